@@ -1,0 +1,116 @@
+//! The model of an `#[injectable]` block.
+
+use proc_macro2::{Span, TokenStream};
+use quote::ToTokens;
+use syn::{Attribute, Error, FnArg, ImplItem, ImplItemFn, Item, ItemImpl, Meta, Result, ReturnType, Type};
+
+use crate::attributes::{self, is_inject};
+use crate::model::{Construction, Input, Service};
+
+/// One service for each variant of the constructor, of which `#[cfg]` leaves one.
+pub fn read(arguments: TokenStream, item: &Item) -> Result<Vec<Service>> {
+    let Item::Impl(block) = item else {
+        let message = "`#[injectable]` goes on an `impl` block; on a struct, write `#[derive(Inject)]`";
+        return Err(Error::new(Span::call_site(), message));
+    };
+    if let Some((path, _)) = &block.trait_ {
+        return refuse(path, "put `#[injectable]` on the type's own `impl` block, and name traits in `implements(...)`");
+    }
+    constructors(block)?.into_iter().map(|function| service(arguments.clone(), block, function)).collect()
+}
+
+fn constructors(block: &ItemImpl) -> Result<Vec<&ImplItemFn>> {
+    let functions = block.items.iter().filter_map(|item| match item {
+        ImplItem::Fn(function) => Some(function),
+        _ => None,
+    });
+    let mut chosen: Vec<_> = functions.clone().filter(|it| it.attrs.iter().any(is_inject)).collect();
+    if chosen.is_empty() {
+        chosen = functions.clone().filter(|it| it.sig.ident == "new").collect();
+    }
+    if chosen.is_empty() {
+        return refuse(&block.self_ty, "there is no constructor: add a `fn new`, or mark a function `#[inject]`");
+    }
+    if chosen.len() > 1 && chosen.iter().any(|it| !it.attrs.iter().any(is_cfg)) {
+        return refuse(&chosen[1].sig.ident, "a type has one constructor: keep `#[inject]` on one function");
+    }
+    let others = functions.filter(|it| !chosen.iter().any(|chosen| std::ptr::eq(*chosen, *it)));
+    if let Some(stray) = others.flat_map(|it| &it.sig.inputs).flat_map(attributes_of).find(|it| is_inject(it)) {
+        return refuse(stray, "this function is not the constructor: mark it `#[inject]`, or remove this");
+    }
+    Ok(chosen)
+}
+
+fn service(arguments: TokenStream, block: &ItemImpl, function: &ImplItemFn) -> Result<Service> {
+    let options = attributes::options(arguments, &block.attrs, &block.generics)?;
+    let signature = &function.sig;
+    for (position, marker) in function.attrs.iter().filter(|it| is_inject(it)).enumerate() {
+        if position > 0 || !matches!(marker.meta, Meta::Path(_)) {
+            return refuse(marker, "mark the constructor with one plain `#[inject]`; options go in `#[injectable(...)]`");
+        }
+    }
+    if let Some(parameter) = signature.generics.params.first() {
+        return refuse(parameter, "a constructor cannot have generics of its own: move them to the `impl` block");
+    }
+    if let syn::Safety::Unsafe(keyword) = &signature.safety {
+        return refuse(keyword, "a constructor must be safe to call: mark a safe function `#[inject]`");
+    }
+    let ReturnType::Type(_, output) = &signature.output else {
+        return refuse(&signature.ident, "a constructor returns `Self` or `Result<Self, E>`");
+    };
+    Ok(Service {
+        self_type: (*block.self_ty).clone(),
+        generics: block.generics.clone(),
+        options,
+        inputs: signature.inputs.iter().map(input).collect::<Result<_>>()?,
+        construction: Construction::Function {
+            name: signature.ident.clone(),
+            is_async: signature.asyncness.is_some(),
+            output: output.clone(),
+        },
+        conditions: function.attrs.iter().filter(|it| is_cfg(it)).cloned().collect(),
+    })
+}
+
+fn input(argument: &FnArg) -> Result<Input> {
+    let FnArg::Typed(parameter) = argument else {
+        return refuse(argument, "a constructor cannot take `self`: use an associated function");
+    };
+    if let Some(condition) = parameter.attrs.iter().find(|it| is_cfg(it)) {
+        return refuse(condition, "put `#[cfg]` on the whole constructor, and write one for each case");
+    }
+    if let Type::ImplTrait(ty) = &*parameter.ty {
+        return refuse(ty, "the container needs a concrete type: write `Arc<dyn Trait>`");
+    }
+    attributes::input(&parameter.ty, &parameter.attrs)
+}
+
+/// Removes `#[inject]`, which the compiler knows only inside a derive.
+pub fn strip_attributes(item: &mut Item) {
+    let Item::Impl(block) = item else { return };
+    let strip = |attributes: &mut Vec<Attribute>| attributes.retain(|it| !is_inject(it));
+    strip(&mut block.attrs);
+    for item in &mut block.items {
+        let ImplItem::Fn(function) = item else { continue };
+        strip(&mut function.attrs);
+        function.sig.inputs.iter_mut().for_each(|argument| match argument {
+            FnArg::Typed(it) => strip(&mut it.attrs),
+            FnArg::Receiver(it) => strip(&mut it.attrs),
+        });
+    }
+}
+
+fn attributes_of(argument: &FnArg) -> &[Attribute] {
+    match argument {
+        FnArg::Typed(it) => &it.attrs,
+        FnArg::Receiver(it) => &it.attrs,
+    }
+}
+
+fn is_cfg(attribute: &Attribute) -> bool {
+    attribute.path().is_ident("cfg")
+}
+
+fn refuse<T>(tokens: impl ToTokens, message: &str) -> Result<T> {
+    Err(Error::new_spanned(tokens, message))
+}

@@ -1,0 +1,34 @@
+//! The macros of the `container` crate, which re-exports and documents them.
+//!
+//! Each reads its input into one model (`from_struct`, `from_impl`, both through `attributes`), and
+//! `expand` turns that into calls to the public API.
+
+mod attributes;
+mod expand;
+mod from_impl;
+mod from_struct;
+mod model;
+
+use proc_macro::TokenStream;
+use quote::quote;
+use syn::parse_macro_input;
+
+/// Implements `Injectable` from the struct's fields.
+#[proc_macro_derive(Inject, attributes(inject))]
+pub fn derive_inject(input: TokenStream) -> TokenStream {
+    let service = from_struct::read(parse_macro_input!(input));
+    service.map_or_else(syn::Error::into_compile_error, |it| expand::service(&it)).into()
+}
+
+/// Implements `Injectable` from a function in the block.
+#[proc_macro_attribute]
+pub fn injectable(arguments: TokenStream, input: TokenStream) -> TokenStream {
+    let mut item = parse_macro_input!(input as syn::Item);
+    let generated = match from_impl::read(arguments.into(), &item) {
+        Ok(services) => services.iter().map(expand::service).collect(),
+        Err(error) => error.into_compile_error(),
+    };
+    // The block is kept even after an error, so that its callers raise no more.
+    from_impl::strip_attributes(&mut item);
+    quote!(#item #generated).into()
+}

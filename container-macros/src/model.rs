@@ -1,0 +1,44 @@
+//! A service, as both macros describe it.
+
+use syn::punctuated::Punctuated;
+use syn::{Attribute, Expr, Generics, Ident, Member, Path, Token, Type, TypeParamBound};
+
+pub struct Service {
+    pub self_type: Type,
+    pub generics: Generics,
+    pub options: Options,
+    pub inputs: Vec<Input>,
+    pub construction: Construction,
+    /// The `#[cfg]`s of the constructor, which the generated code shares.
+    pub conditions: Vec<Attribute>,
+}
+
+#[derive(Default)]
+pub struct Options {
+    /// The method of `Registration` to call, and its argument.
+    pub lifetime: Option<(Ident, Option<Expr>)>,
+    pub name: Option<Expr>,
+    pub implements: Vec<Punctuated<TypeParamBound, Token![+]>>,
+    pub as_self: bool,
+    pub auto: Option<Ident>,
+    pub krate: Option<Path>,
+}
+
+/// A field or a parameter.
+pub struct Input {
+    pub ty: Type,
+    pub source: Source,
+    pub name: Option<Expr>,
+}
+
+pub enum Source {
+    Dependency,
+    Cloned,
+    Default,
+    Value(Box<Expr>),
+}
+
+pub enum Construction {
+    Fields(Vec<Member>),
+    Function { name: Ident, is_async: bool, output: Box<Type> },
+}

@@ -1,0 +1,117 @@
+//! Connects each parameter to the listings it gets, and reports those that get nothing.
+
+use rustc_hash::FxHashMap;
+
+use super::catalog::Miss;
+use super::hints::Hints;
+use super::text::arrows;
+use super::{Decoration, Dependents, Edge, Findings, Node, Targets, Wiring};
+use crate::key::{Key, Name, Type};
+use crate::lifetimes::Lifetime;
+use crate::register::{Form, Need, Site};
+
+/// How many dependents of a missing service a message shows, and how far up it follows each.
+const SHOWN_CHAINS: usize = 4;
+const SHOWN_LINKS: usize = 8;
+
+/// A type and name that is asked for and has no answer.
+pub(crate) struct Unmet {
+    pub key: Key,
+    pub name: Option<Name>,
+    pub miss: Miss,
+    pub askers: Vec<(usize, Form, Site)>,
+}
+
+impl Wiring {
+    /// The listings that a parameter gets. A collection leaves out the entry that is `asking`.
+    pub fn targets(&self, need: &Need, asking: Option<usize>) -> Result<Targets, Miss> {
+        let catalog = &self.catalog;
+        let all = || catalog.shelf(&need.key).into_iter().flat_map(|shelf| shelf.all.iter().copied());
+        match need.form {
+            Form::All => Ok(all().filter(|&it| Some(catalog.listings[it].entry) != asking).collect()),
+            Form::Named => Ok(all().filter(|&it| self.offer(it).name.is_some()).collect()),
+            form => match catalog.find(&need.key, need.name.as_deref()) {
+                Err(Miss::Missing) if form == Form::Optional => Ok(Targets::new()),
+                found => Ok(Targets::from_slice(&[found?])),
+            },
+        }
+    }
+
+    pub(super) fn connect(&mut self) -> Vec<Unmet> {
+        self.add_nodes();
+        let mut unmet = Vec::new();
+        let mut seen = FxHashMap::default();
+        for index in 0..self.nodes.len() {
+            let node = &self.nodes[index];
+            let wrapped = node.decoration.as_ref().map(|_| Edge { to: node.entry, form: Form::Decorated });
+            let (mut all_targets, mut edges) = (Vec::new(), Vec::from_iter(wrapped));
+            for (need, site) in self.needs(node) {
+                let targets = self.targets(need, Some(node.entry)).unwrap_or_else(|miss| {
+                    let position = *seen.entry((need.key, need.name.clone())).or_insert(unmet.len());
+                    if position == unmet.len() {
+                        unmet.push(Unmet { key: need.key, name: need.name.clone(), miss, askers: Vec::new() });
+                    }
+                    unmet[position].askers.push((index, need.form, site));
+                    Targets::new()
+                });
+                edges.extend(targets.iter().map(|&it| Edge { to: self.catalog.listings[it].node, form: need.form }));
+                all_targets.push(targets);
+            }
+            (self.nodes[index].targets, self.nodes[index].edges) = (all_targets, edges);
+        }
+        unmet
+    }
+
+    fn add_nodes(&mut self) {
+        let node = |entry, decoration, lifetime| Node { entry, decoration, lifetime, targets: Vec::new(), edges: Vec::new() };
+        let entries = &self.declared.entries;
+        self.nodes.extend(entries.iter().enumerate().map(|(index, entry)| node(index, None, entry.lifetime)));
+
+        let mut layers = FxHashMap::<Type, Vec<usize>>::default();
+        for (index, decorator) in self.declared.decorators.iter().enumerate() {
+            layers.entry(decorator.service).or_default().push(index);
+        }
+        for listing in &mut self.catalog.listings {
+            let entry = &entries[listing.entry];
+            let Some(layers) = layers.get(&entry.offers[listing.offer].key.service) else { continue };
+            // A kept wrapper would hold a pooled instance for good, so each loan gets its own.
+            let lifetime = match entry.lifetime {
+                Lifetime::Pooled { .. } => Lifetime::Transient,
+                lifetime => lifetime,
+            };
+            listing.node = self.nodes.len();
+            let decoration = Decoration { offer: listing.offer, layers: layers.clone() };
+            self.nodes.push(node(listing.entry, Some(decoration), lifetime));
+        }
+    }
+}
+
+pub(super) fn report(wiring: &Wiring, dependents: &Dependents, hints: &mut Hints<'_>, findings: &mut Findings) {
+    for Unmet { key, name, miss, askers } in &findings.unmet {
+        let mut askers: Vec<_> = askers.iter().map(|&(node, _, site)| (node, site)).collect();
+        askers.dedup();
+        let shown = askers.iter().take(SHOWN_CHAINS);
+        let mut chains: Vec<_> = shown.map(|&(node, site)| needed_by(wiring, dependents, node, site)).collect();
+        if askers.len() > SHOWN_CHAINS {
+            chains.push(format!("and by {} more", askers.len() - SHOWN_CHAINS));
+        }
+        findings.problems.push(match miss {
+            Miss::Missing => hints.missing(key, name.as_deref(), chains),
+            Miss::Ambiguous => wiring.ambiguous(key).lines(chains).help(wiring.how_to_choose(key)),
+            Miss::Misselected => continue,
+        });
+    }
+}
+
+fn needed_by(wiring: &Wiring, dependents: &Dependents, asker: usize, site: Site) -> String {
+    let mut path = vec![asker];
+    while let Some(edge) = dependents[path[path.len() - 1]].first()
+        && !path.contains(&edge.to)
+        && path.len() < SHOWN_LINKS
+    {
+        path.push(edge.to);
+    }
+    let above = path[1..].iter().rev().map(|&node| wiring.label(node));
+    let labels: Vec<_> = above.chain([wiring.label_at(asker, site)]).collect();
+    format!("needed by {}", arrows(labels.into_iter()))
+}

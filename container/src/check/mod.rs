@@ -1,0 +1,140 @@
+//! Checking: from registrations to a graph, and to every problem in it.
+//!
+//! Nothing here is generic over a service or runs user code, and every pass is linear in
+//! registrations plus edges.
+
+mod captive;
+mod catalog;
+mod edges;
+mod hints;
+mod options;
+mod order;
+mod sharing;
+mod text;
+
+use once_cell::sync::OnceCell;
+use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
+
+pub(crate) use catalog::{Catalog, Miss, NameIndex};
+pub(crate) use edges::Unmet;
+pub(crate) use order::{MAX_DEPTH, too_deep};
+pub(crate) use text::{arrows, cycle, short_name};
+
+use crate::error::Error;
+use crate::lifetimes::Lifetime;
+use crate::register::{Declarations, Entry, Form, Need, Offer, Site};
+
+/// The graph of a set of registrations.
+pub(crate) struct Wiring {
+    /// What is left of the declarations after fallbacks and replacements. Forks start from this.
+    pub declared: Declarations,
+    pub catalog: Catalog,
+    /// One node for each entry, at the entry's index, then one for each decorated listing.
+    pub nodes: Vec<Node>,
+    /// Every node, after all that it needs in order to be built.
+    pub order: Vec<usize>,
+    names: OnceCell<text::TypeNames>,
+}
+
+/// Something that is built: a registration, or the decorators around one of its offers.
+pub(crate) struct Node {
+    pub entry: usize,
+    pub decoration: Option<Decoration>,
+    pub lifetime: Lifetime,
+    /// For each parameter of its constructor or decorators, the listings that it gets.
+    pub targets: Vec<Targets>,
+    pub edges: Vec<Edge>,
+}
+
+pub(crate) struct Decoration {
+    /// Which of the entry's offers is wrapped.
+    pub offer: usize,
+    /// The decorators, innermost first.
+    pub layers: Vec<usize>,
+}
+
+/// Indexes into [`Catalog::listings`].
+pub(crate) type Targets = SmallVec<[usize; 2]>;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Edge {
+    pub to: usize,
+    pub form: Form,
+}
+
+/// The problems of a wiring, and where in its graph they lie.
+#[derive(Default)]
+pub(crate) struct Findings {
+    pub problems: Vec<Error>,
+    /// Registrations at fault, by serial.
+    pub entries: FxHashSet<u64>,
+    pub edges: FxHashSet<(usize, usize)>,
+    pub unmet: Vec<Unmet>,
+}
+
+impl Findings {
+    fn report_path(&mut self, problem: Error, path: &[usize]) {
+        self.edges.extend(path.windows(2).map(|pair| (pair[0], pair[1])));
+        self.problems.push(problem);
+    }
+}
+
+impl Wiring {
+    pub fn check(mut declared: Declarations) -> (Self, Findings) {
+        let mut findings = Findings::default();
+        let names = OnceCell::new();
+        let misuses = options::apply(&mut declared.entries);
+        let conflicts = catalog::settle(&mut declared);
+        let catalog = Catalog::new(&declared);
+        let mut wiring = Self { declared, catalog, nodes: Vec::new(), order: Vec::new(), names };
+
+        findings.unmet = wiring.connect();
+        let dependents = wiring.dependents();
+        let mut hints = hints::Hints::new(&wiring);
+        options::report(&wiring, misuses, &mut findings);
+        catalog::report(&wiring, conflicts, &mut hints, &mut findings);
+        edges::report(&wiring, &dependents, &mut hints, &mut findings);
+        let order = order::check(&wiring, &dependents, &mut findings);
+        captive::check(&wiring, &dependents, &mut findings);
+        wiring.order = order;
+        (wiring, findings)
+    }
+
+    pub fn entry(&self, node: usize) -> &Entry {
+        &self.declared.entries[self.nodes[node].entry]
+    }
+
+    pub fn offer(&self, listing: usize) -> &Offer {
+        let listing = &self.catalog.listings[listing];
+        &self.declared.entries[listing.entry].offers[listing.offer]
+    }
+
+    /// The parameters of a node, in the order of [`Node::targets`], each with its function's site.
+    pub fn needs<'a>(&'a self, node: &'a Node) -> impl Iterator<Item = (&'a Need, Site)> {
+        let entry = &self.declared.entries[node.entry];
+        let own = node.decoration.is_none().then_some((&entry.needs, entry.site));
+        let layers = node.decoration.iter().flat_map(|decoration| &decoration.layers);
+        let layers = layers.map(|&layer| &self.declared.decorators[layer]);
+        (own.into_iter().chain(layers.map(|layer| (&layer.needs, layer.site))))
+            .flat_map(|(needs, site)| needs.iter().map(move |need| (need, site)))
+    }
+
+    /// The nodes that must be built before this one.
+    pub fn direct(&self, node: usize) -> impl Iterator<Item = usize> {
+        self.nodes[node].edges.iter().filter(|edge| !edge.form.is_deferred()).map(|edge| edge.to)
+    }
+
+    /// The graph with its edges turned round.
+    fn dependents(&self) -> Dependents {
+        let mut dependents = vec![SmallVec::new(); self.nodes.len()];
+        for (from, node) in self.nodes.iter().enumerate() {
+            for edge in &node.edges {
+                dependents[edge.to].push(Edge { to: from, form: edge.form });
+            }
+        }
+        dependents
+    }
+}
+
+type Dependents = Vec<SmallVec<[Edge; 2]>>;

@@ -1,0 +1,185 @@
+//! Applies the options chained on each registration, and finds those that cannot apply.
+
+use std::fmt::Display;
+
+use super::text::short_name;
+use super::{Findings, Wiring};
+use crate::error::{Error, ErrorKind};
+use crate::key::{Key, Name, Type};
+use crate::lifetimes::Lifetime;
+use crate::register::{Choice, Entry, Kind, Need, Offer, Setting};
+
+pub(super) struct Misuse {
+    entry: Entry,
+    faults: Faults,
+}
+
+/// What is wrong, and what to do about it.
+type Faults = Vec<(String, &'static str)>;
+
+pub(super) fn apply(entries: &mut [Entry]) -> Vec<Misuse> {
+    let mut misuses = Vec::new();
+    for entry in entries {
+        let Some(choices) = entry.options.take() else { continue };
+        let mut faults = Faults::new();
+        entry.name = choose(&choices, &mut faults, |setting| match setting {
+            Setting::Name(name) => Some((name.clone(), Quoted(name))),
+            _ => None,
+        });
+        apply_lifetime(entry, &choices, &mut faults);
+        apply_offers(entry, &choices, &mut faults);
+        apply_using(&mut entry.needs, &choices, &mut faults);
+        if !faults.is_empty() {
+            misuses.push(Misuse { entry: entry.clone(), faults });
+        }
+    }
+    misuses
+}
+
+pub(super) fn report(wiring: &Wiring, misuses: Vec<Misuse>, findings: &mut Findings) {
+    for Misuse { entry, faults } in misuses {
+        findings.entries.insert(entry.serial);
+        for (fault, help) in faults {
+            let subject = format!("{} {fault}", wiring.entry_label(&entry));
+            findings.problems.push(Error::new(ErrorKind::InvalidOption, subject).help(help));
+        }
+    }
+}
+
+struct Quoted<'a>(&'a Name);
+
+impl Display for Quoted<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "named {:?}", self.0)
+    }
+}
+
+/// The value of an option that can have only one. `read` gives a value and how to show it.
+fn choose<'a, T: PartialEq, S: Display>(
+    choices: &'a [Choice],
+    faults: &mut Faults,
+    read: impl Fn(&'a Setting) -> Option<(T, S)>,
+) -> Option<T> {
+    [false, true].into_iter().find_map(|preset| {
+        let choices = choices.iter().filter(|choice| choice.preset == preset);
+        let mut values = choices.filter_map(|choice| read(&choice.setting));
+        let (value, shown) = values.next()?;
+        if let Some((_, other)) = values.find(|(other, _)| *other != value) {
+            faults.push((format!("is both {shown} and {other}"), "keep one of the two"));
+        }
+        Some(value)
+    })
+}
+
+fn has(choices: &[Choice], wanted: &Setting) -> bool {
+    let wanted = std::mem::discriminant(wanted);
+    choices.iter().any(|choice| std::mem::discriminant(&choice.setting) == wanted)
+}
+
+fn apply_lifetime(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
+    let chosen = choose(choices, faults, |setting| match setting {
+        Setting::Lifetime(lifetime) => Some((*lifetime, lifetime)),
+        _ => None,
+    });
+    match (chosen.filter(|chosen| *chosen != entry.lifetime), entry.kind) {
+        (None, _) => {}
+        (Some(chosen), Kind::Instance) => faults.push((
+            format!("is a ready instance, so it cannot be {chosen}"),
+            "remove the lifetime, or register a function that builds it",
+        )),
+        (Some(chosen), Kind::Factory) => faults.push((
+            format!("takes a run-time argument, so it cannot be {chosen}"),
+            "remove the lifetime: a cached instance would ignore every argument after the first",
+        )),
+        (Some(chosen), _) => entry.lifetime = chosen,
+    }
+
+    let (lifetime, hooks) = (entry.lifetime, entry.recipe.hook_counts());
+    if has(choices, &Setting::Eager) {
+        entry.eager = lifetime == Lifetime::Singleton;
+        if !entry.eager {
+            let fault = format!("is {lifetime}, but only a singleton can be .eager()");
+            faults.push((fault, "make it .singleton(), or remove .eager()"));
+        }
+    }
+    // A ready instance exists whether or not it is resolved, so its hooks must not wait for that.
+    entry.eager |= entry.kind == Kind::Instance && hooks.create + hooks.dispose > 0;
+    if hooks.recycle > 0 && !matches!(lifetime, Lifetime::Pooled { .. }) {
+        let fault = format!("is {lifetime}, so its .on_recycle hook would never run");
+        faults.push((fault, "make it .pooled(max), or remove the hook"));
+    }
+    if lifetime == (Lifetime::Pooled { max: 0 }) {
+        faults.push(("has a pool with room for nothing".into(), "raise the maximum, or make it .transient()"));
+    }
+}
+
+fn apply_offers(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
+    let is_replacing = has(choices, &Setting::Replacing);
+    let is_fallback = has(choices, &Setting::Fallback);
+    if is_replacing && is_fallback {
+        faults.push(("is both .replacing() and .if_absent()".into(), "keep one of the two"));
+    }
+
+    let mut views: Vec<(Type, _, bool)> = Vec::new();
+    for choice in choices {
+        let Setting::Implements(service, view) = &choice.setting else { continue };
+        match views.iter_mut().find(|(seen, ..)| seen == service) {
+            None => views.push((*service, view.clone(), choice.preset)),
+            Some(seen @ (_, _, true)) => *seen = (*service, view.clone(), choice.preset),
+            Some(_) => faults.push((
+                format!("implements {} twice", short_name(service.name)),
+                "remove one .implements",
+            )),
+        }
+    }
+    let own = entry.product.service;
+    if (views.is_empty() || has(choices, &Setting::AsSelf)) && views.iter().all(|view| view.0 != own) {
+        views.push((own, entry.recipe.own_view(), false));
+    }
+
+    entry.offers = Vec::with_capacity(views.len());
+    entry.offers.extend(views.into_iter().map(|(service, view, _)| Offer {
+        key: Key { service, ..entry.product },
+        view,
+        name: entry.name.clone(),
+        rank: entry.serial,
+        is_default: has(choices, &Setting::Default),
+        is_fallback: is_fallback && !is_replacing,
+        is_replacing,
+    }));
+}
+
+fn apply_using(needs: &mut [Need], choices: &[Choice], faults: &mut Faults) {
+    // Strongest first: chained options beat attributes, and a position beats a type.
+    let mut usings: Vec<_> = (choices.iter())
+        .filter_map(|choice| match &choice.setting {
+            Setting::UsingAt(position, name) => Some((choice.preset, Ok(*position), name)),
+            Setting::Using(service, name) => Some((choice.preset, Err(*service), name)),
+            _ => None,
+        })
+        .collect();
+    usings.sort_by_key(|(preset, target, _)| (*preset, target.is_err()));
+
+    for (preset, target, name) in usings {
+        let (mut fits, mut applied) = (false, false);
+        for (position, need) in needs.iter_mut().enumerate() {
+            if (target == Ok(position) || target == Err(need.key.service)) && !need.form.is_collection() {
+                fits = true;
+                applied |= need.name.get_or_insert_with(|| name.clone()) == name;
+            }
+        }
+        let what = || match target {
+            Ok(position) => format!("dependency at position {position}"),
+            Err(service) => short_name(service.name),
+        };
+        if !fits {
+            faults.push((
+                format!("takes no single {} to give the name {name:?}", what()),
+                "a name applies to an Arc, Option, Lazy or Factory parameter; positions start at 0",
+            ));
+        } else if !applied && !preset {
+            let fault = format!("gives its {} the name {name:?}, but it already has another", what());
+            faults.push((fault, "keep one of the two, or tell parameters apart with .using_at"));
+        }
+    }
+}

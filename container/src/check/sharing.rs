@@ -1,0 +1,49 @@
+//! Decides which of a parent's singletons a child container can share.
+
+use rustc_hash::FxHashMap;
+
+use super::Wiring;
+use crate::key::Type;
+use crate::lifetimes::Lifetime;
+use crate::register::Kind;
+
+/// What makes a node the same in parent and child. Decorators are only ever added, so their
+/// number tells whether they changed.
+type Identity = (u64, Option<(Type, usize)>);
+
+impl Wiring {
+    /// For each node, the parent's singleton that it is, if no change reaches it.
+    pub fn shared_with(&self, parent: &Self) -> Vec<Option<usize>> {
+        let originals: FxHashMap<_, _> = (0..parent.nodes.len()).map(|it| (parent.identity(it), it)).collect();
+        let mut shared: Vec<_> = (0..self.nodes.len())
+            .map(|node| {
+                let original = *originals.get(&self.identity(node))?;
+                let unseen = self.entry(node).kind == Kind::Delegate;
+                (!unseen && self.inputs(node).eq(parent.inputs(original))).then_some(original)
+            })
+            .collect();
+
+        // Changes travel through handles too: a shared singleton's would lead into the parent.
+        let dependents = self.dependents();
+        let mut changed: Vec<_> = (0..shared.len()).filter(|&node| shared[node].is_none()).collect();
+        while let Some(node) = changed.pop() {
+            changed.extend(dependents[node].iter().map(|edge| edge.to).filter(|&it| shared[it].take().is_some()));
+        }
+        (shared.into_iter().zip(&self.nodes))
+            .map(|(original, node)| original.filter(|_| node.lifetime == Lifetime::Singleton))
+            .collect()
+    }
+
+    fn identity(&self, node: usize) -> Identity {
+        let entry = self.entry(node);
+        let decoration = self.nodes[node].decoration.as_ref();
+        (entry.serial, decoration.map(|it| (entry.offers[it.offer].key.service, it.layers.len())))
+    }
+
+    /// What each parameter gets, by position.
+    fn inputs(&self, node: usize) -> impl Iterator<Item = (usize, Identity)> {
+        self.nodes[node].targets.iter().enumerate().flat_map(move |(position, targets)| {
+            targets.iter().map(move |&listing| (position, self.identity(self.catalog.listings[listing].node)))
+        })
+    }
+}

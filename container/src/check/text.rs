@@ -1,0 +1,129 @@
+//! How types, registrations and chains are written in messages and drawings.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Wiring;
+use crate::error::{Error, ErrorKind};
+use crate::key::{Key, Type};
+use crate::register::{Entry, Site};
+
+/// How many items of a list or chain a message shows.
+pub(super) const SHOWN: usize = 24;
+
+/// The short names in a wiring. Each maps to its type, or to nothing if several types share it.
+pub(super) struct TypeNames(FxHashMap<String, Option<Type>>);
+
+impl TypeNames {
+    fn new(wiring: &Wiring) -> Self {
+        let declared = &wiring.declared;
+        let needs = declared.entries.iter().flat_map(|entry| &entry.needs);
+        let needs = needs.chain(declared.decorators.iter().flat_map(|decorator| &decorator.needs));
+        let keys = needs.map(|need| &need.key).chain(wiring.catalog.shelves.iter().map(|shelf| &shelf.key));
+        let keys = keys.chain(declared.entries.iter().map(|entry| &entry.product));
+        let types: FxHashSet<_> = keys.flat_map(|key| [key.service, key.argument]).collect();
+        let mut names = FxHashMap::default();
+        for it in types {
+            names.entry(short_name(it.name)).and_modify(|seen| *seen = None).or_insert(Some(it));
+        }
+        Self(names)
+    }
+}
+
+impl Wiring {
+    /// The type without module paths, unless that would confuse it with another.
+    pub fn type_name(&self, it: Type) -> String {
+        let short = short_name(it.name);
+        match self.names.get_or_init(|| TypeNames::new(self)).0.get(&short) {
+            Some(owner) if *owner != Some(it) => it.name.to_owned(),
+            _ => short,
+        }
+    }
+
+    /// What a lookup asks for, such as `dyn Weapon "sword"`.
+    pub fn wanted(&self, key: &Key, name: Option<&str>) -> String {
+        let mut text = self.type_name(key.service);
+        if key.takes_argument() {
+            text = format!("Factory<{text}, {}>", self.type_name(key.argument));
+        }
+        with_name(text, name)
+    }
+
+    /// A node, such as `Sword "sword"`.
+    pub fn title(&self, node: usize) -> String {
+        let entry = self.entry(node);
+        match &self.nodes[node].decoration {
+            None => self.entry_title(entry),
+            Some(decoration) => {
+                let offer = &entry.offers[decoration.offer];
+                with_name(format!("decorated {}", self.type_name(offer.key.service)), offer.name.as_deref())
+            }
+        }
+    }
+
+    /// Where a node's constructor, or its outermost decorator, was registered.
+    pub fn site(&self, node: usize) -> Site {
+        let layer = self.nodes[node].decoration.as_ref().and_then(|it| it.layers.last());
+        layer.map_or(self.entry(node).site, |&layer| self.declared.decorators[layer].site)
+    }
+
+    /// A node with its site, such as `Sword "sword" (src/wiring.rs:9)`.
+    pub fn label(&self, node: usize) -> String {
+        self.label_at(node, self.site(node))
+    }
+
+    pub(super) fn label_at(&self, node: usize, site: Site) -> String {
+        format!("{} ({})", self.title(node), at(site))
+    }
+
+    pub(super) fn entry_label(&self, entry: &Entry) -> String {
+        format!("{} ({})", self.entry_title(entry), at(entry.site))
+    }
+
+    fn entry_title(&self, entry: &Entry) -> String {
+        with_name(self.type_name(entry.product.service), entry.name.as_deref())
+    }
+}
+
+fn with_name(text: String, name: Option<&str>) -> String {
+    name.map(|name| format!("{text} {name:?}")).unwrap_or(text)
+}
+
+pub(super) fn at(site: Site) -> String {
+    format!("{}:{}", site.file(), site.line())
+}
+
+/// Strips the module path from every name in a type. A closure or future keeps its function's name.
+pub(crate) fn short_name(full: &str) -> String {
+    let mut short = String::with_capacity(full.len());
+    let mut pieces = full.split("::").peekable();
+    while let Some(piece) = pieces.next() {
+        let kept = piece.trim_end_matches(|c: char| c.is_alphanumeric() || "_{}".contains(c));
+        match pieces.peek() {
+            None => short.push_str(piece),
+            Some(next) if next.starts_with('{') || kept.len() == piece.len() => short.extend([piece, "::"]),
+            Some(_) => short.push_str(kept),
+        }
+    }
+    short
+}
+
+fn joined(items: impl ExactSizeIterator<Item = String>, separator: &str) -> String {
+    let hidden = items.len().saturating_sub(SHOWN);
+    let more = (hidden > 0).then(|| format!("... {hidden} more"));
+    items.take(SHOWN).chain(more).collect::<Vec<_>>().join(separator)
+}
+
+pub(super) fn listed(items: impl ExactSizeIterator<Item = String>) -> String {
+    joined(items, ", ")
+}
+
+pub(crate) fn arrows(items: impl ExactSizeIterator<Item = String>) -> String {
+    joined(items, " -> ")
+}
+
+/// A cycle of at least one member, each given by its title and its label.
+pub(crate) fn cycle(members: &[(String, String)]) -> Error {
+    let titles = arrows(members.iter().map(|(title, _)| title.clone()));
+    Error::new(ErrorKind::Cycle, format!("{titles} -> {}", members[0].0))
+        .line(listed(members.iter().map(|(_, label)| label.clone())))
+}

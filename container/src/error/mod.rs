@@ -1,0 +1,167 @@
+//! What goes wrong, as values. The text is written where each fault is found.
+
+mod build_error;
+mod kind;
+
+use std::fmt;
+
+pub use build_error::BuildError;
+pub use kind::ErrorKind;
+
+/// The result of resolving, providing or closing.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// One thing that went wrong, with the chain of services that led to it and the likely fix.
+///
+/// Match on [`kind`](Self::kind). The text is for people and may be reworded in any release.
+/// `Debug` prints the same text as `Display`, so that `unwrap` and `?` in `main` stay readable.
+///
+/// ```
+/// use container::{Container, ErrorKind};
+///
+/// let mut services = Container::builder();
+/// services.try_register(|| "eighty".parse::<u16>());
+/// let error = services.build()?.resolve::<u16>().unwrap_err();
+///
+/// assert_eq!(error.kind(), ErrorKind::Failed);
+/// assert!(error.downcast_ref::<std::num::ParseIntError>().is_some());
+/// # Ok::<(), anyhow::Error>(())
+/// ```
+pub struct Error(Box<Details>);
+
+struct Details {
+    kind: ErrorKind,
+    subject: String,
+    lines: Vec<String>,
+    cause: Option<anyhow::Error>,
+    failures: Vec<Error>,
+    culprit: Option<u64>,
+    premature: bool,
+}
+
+/// Equal for two errors that report the same mistake, by whichever chain it was reached.
+#[derive(PartialEq, Eq, Hash)]
+pub(crate) enum Mistake {
+    At(ErrorKind, u64),
+    About(ErrorKind, String),
+}
+
+impl Error {
+    /// What sort of error this is.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The error that a constructor or hook returned, if it is an `E`. When several hooks failed,
+    /// this is the first such error.
+    pub fn downcast_ref<E>(&self) -> Option<&E>
+    where
+        E: fmt::Display + fmt::Debug + Send + Sync + 'static,
+    {
+        let own = self.0.cause.as_ref().and_then(anyhow::Error::downcast_ref);
+        own.or_else(|| self.0.failures.iter().find_map(Self::downcast_ref))
+    }
+
+    /// For an error from closing, one error for each hook that failed, in the order they ran.
+    /// Empty for other errors.
+    pub fn failures(&self) -> &[Error] {
+        &self.0.failures
+    }
+
+    pub(crate) fn new(kind: ErrorKind, subject: impl Into<String>) -> Self {
+        Self(Box::new(Details {
+            kind,
+            subject: subject.into(),
+            lines: Vec::new(),
+            cause: None,
+            failures: Vec::new(),
+            culprit: None,
+            premature: false,
+        }))
+    }
+
+    pub(crate) fn line(mut self, line: impl Into<String>) -> Self {
+        self.0.lines.push(line.into());
+        self
+    }
+
+    pub(crate) fn lines(mut self, lines: impl IntoIterator<Item = String>) -> Self {
+        self.0.lines.extend(lines);
+        self
+    }
+
+    pub(crate) fn help(self, help: impl fmt::Display) -> Self {
+        self.line(format!("help: {help}"))
+    }
+
+    pub(crate) fn caused_by(mut self, cause: anyhow::Error) -> Self {
+        self.0.cause = Some(cause);
+        self
+    }
+
+    pub(crate) fn with_failures(mut self, failures: Vec<Error>) -> Self {
+        self.0.failures = failures;
+        self
+    }
+
+    pub(crate) fn into_failures(self) -> Vec<Error> {
+        self.0.failures
+    }
+
+    pub(crate) fn blaming(mut self, culprit: u64) -> Self {
+        self.0.culprit = Some(culprit);
+        self
+    }
+
+    /// Marks an error that is no wiring mistake: the same call can succeed later.
+    pub(crate) fn premature(mut self, premature: bool) -> Self {
+        self.0.premature = premature;
+        self
+    }
+
+    pub(crate) fn is_premature(&self) -> bool {
+        self.0.premature
+    }
+
+    pub(crate) fn mistake(&self) -> Mistake {
+        match self.0.culprit {
+            Some(culprit) => Mistake::At(self.kind(), culprit),
+            None => Mistake::About(self.kind(), self.0.subject.clone()),
+        }
+    }
+
+    /// Takes back an error of ours that user code passed up, keeping any context it added.
+    pub(crate) fn recover(error: anyhow::Error) -> Result<Self, anyhow::Error> {
+        let context: Vec<String> = (error.chain().take_while(|link| !link.is::<Self>()))
+            .map(|link| format!("context: {link}"))
+            .collect();
+        Ok(error.downcast::<Self>()?.lines(context))
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.0.kind, self.0.subject)?;
+        let cause = self.0.cause.iter().map(|cause| format!("cause: {cause:#}"));
+        let failures = self.0.failures.iter().map(Self::to_string);
+        for paragraph in cause.chain(failures).chain(self.0.lines.iter().cloned()) {
+            paragraph.lines().try_for_each(|line| write!(f, "\n  {line}"))?;
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        match &self.0.cause {
+            Some(cause) => Some(cause.as_ref()),
+            None => self.0.failures.first()?.source(),
+        }
+    }
+}

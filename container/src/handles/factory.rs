@@ -1,0 +1,139 @@
+use std::any::{Any, type_name};
+use std::fmt;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+
+use super::anchor::Anchor;
+use super::{Closure, run};
+use crate::error::Result;
+use crate::key::{Key, Service};
+use crate::link::{Dependency, Fetch, Linker};
+use crate::register::{Form, Need};
+use crate::resolve::{Context, Id};
+
+/// A dependency that resolves a `T` anew on each call, by that service's own lifetime.
+///
+/// `Factory<T, A>` passes a run-time argument to a constructor registered with
+/// [`register_factory`](crate::Builder::register_factory). Once the container or scope is gone,
+/// calls answer [`Closed`](crate::ErrorKind::Closed).
+///
+/// ```
+/// use container::{Container, Factory};
+/// use std::sync::Arc;
+///
+/// struct Currency(&'static str);
+/// struct Price(String);
+///
+/// let mut services = Container::builder();
+/// services.instance(Arc::new(Currency("EUR")));
+/// services.register_factory(|amount: u32, it: Arc<Currency>| Price(format!("{amount} {}", it.0)));
+/// let app = services.build()?;
+///
+/// let prices = app.get::<Factory<Price, u32>>()?;
+/// assert_eq!(prices.create_with(12)?.0, "12 EUR");
+/// # Ok::<(), anyhow::Error>(())
+/// ```
+pub struct Factory<T: ?Sized, A = ()>(Inner<T, A>);
+
+enum Inner<T: ?Sized, A> {
+    Linked(Anchor, usize),
+    ByHand(Closure<T, A>),
+}
+
+impl<T: ?Sized + Service> Factory<T> {
+    /// A handle with no container, which calls `create` each time.
+    pub fn from_fn(create: impl Fn() -> anyhow::Result<Arc<T>> + Send + Sync + 'static) -> Self {
+        Self::from_fn_with(move |()| create())
+    }
+
+    /// Resolves a `T`.
+    ///
+    /// # Errors
+    /// As [`Container::resolve`](crate::Container::resolve).
+    pub fn create(&self) -> Result<Arc<T>> {
+        self.create_with(())
+    }
+
+    /// [`create`](Self::create), awaiting whatever async constructors it needs.
+    ///
+    /// # Errors
+    /// As [`create`](Self::create).
+    pub async fn create_async(&self) -> Result<Arc<T>> {
+        self.create_with_async(()).await
+    }
+}
+
+impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
+    /// A handle with no container, which always gives this value.
+    pub fn from_value(value: Arc<T>) -> Self {
+        Self::from_fn_with(move |_| Ok(value.clone()))
+    }
+
+    /// A handle with no container, which passes each argument to `create`.
+    pub fn from_fn_with(create: impl Fn(A) -> anyhow::Result<Arc<T>> + Send + Sync + 'static) -> Self {
+        Self(Inner::ByHand(Arc::new(create)))
+    }
+
+    /// Builds a `T` from the argument and the constructor's dependencies.
+    ///
+    /// # Errors
+    /// As [`Container::resolve`](crate::Container::resolve).
+    pub fn create_with(&self, argument: A) -> Result<Arc<T>> {
+        match &self.0 {
+            Inner::ByHand(closure) => run(Id::of(closure), || closure(argument)),
+            Inner::Linked(anchor, listing) => {
+                let (call, slot) = (anchor.call::<Self>()?, Mutex::new(Some(argument)));
+                Self::passing(&slot, call.context()).call(call.provider(*listing))
+            }
+        }
+    }
+
+    /// [`create_with`](Self::create_with), awaiting whatever async constructors it needs.
+    ///
+    /// # Errors
+    /// As [`create_with`](Self::create_with).
+    pub async fn create_with_async(&self, argument: A) -> Result<Arc<T>> {
+        let Inner::Linked(anchor, listing) = &self.0 else { return self.create_with(argument) };
+        let (call, slot) = (anchor.call::<Self>()?, Mutex::new(Some(argument)));
+        Self::passing(&slot, call.context()).call_async(call.provider(*listing)).await
+    }
+
+    fn passing<'a>(slot: &'a Mutex<Option<A>>, cx: Context<'a>) -> Context<'a> {
+        let slot: &(dyn Any + Send + Sync) = slot;
+        Context { argument: Key::of::<T, A>().takes_argument().then_some(slot), ..cx }
+    }
+}
+
+impl<T: ?Sized + Service, A: Send + 'static> Dependency for Factory<T, A> {}
+
+impl<T: ?Sized + Service, A: Send + 'static> Fetch for Factory<T, A> {
+    type Link = usize;
+
+    fn need() -> Need {
+        Need::of::<T, A>(Form::Factory)
+    }
+
+    fn link(linker: &mut Linker<'_>) -> usize {
+        linker.next_listing()
+    }
+
+    fn fetch(&listing: &usize, cx: &Context<'_>) -> Result<Self> {
+        Ok(Self(Inner::Linked(Anchor::new(cx), listing)))
+    }
+}
+
+impl<T: ?Sized, A> Clone for Factory<T, A> {
+    fn clone(&self) -> Self {
+        Self(match &self.0 {
+            Inner::Linked(anchor, listing) => Inner::Linked(anchor.clone(), *listing),
+            Inner::ByHand(closure) => Inner::ByHand(closure.clone()),
+        })
+    }
+}
+
+impl<T: ?Sized, A> fmt::Debug for Factory<T, A> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Factory<{}, {}>", type_name::<T>(), type_name::<A>())
+    }
+}

@@ -1,0 +1,25 @@
+//! Handles: dependencies that resolve later. They hold their container or scope weakly, and each
+//! can also be made by hand, for a unit test.
+
+mod anchor;
+mod factory;
+mod lazy;
+mod named;
+
+pub use factory::Factory;
+pub use lazy::Lazy;
+pub use named::Named;
+
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::resolve::{Id, faults, trail};
+
+/// The closure of a handle that was made by hand.
+type Closure<T, A> = Arc<dyn Fn(A) -> anyhow::Result<Arc<T>> + Send + Sync>;
+
+/// Runs such a closure under the same guards as a constructor.
+fn run<T: ?Sized>(id: Id, closure: impl FnOnce() -> anyhow::Result<Arc<T>>) -> Result<Arc<T>> {
+    let _step = trail::enter(id)?;
+    closure().map_err(|cause| faults::failed(id, cause))
+}

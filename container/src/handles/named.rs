@@ -1,0 +1,166 @@
+use std::any::type_name;
+use std::fmt;
+use std::sync::Arc;
+
+use super::anchor::{Anchor, Call};
+use super::{Closure, run};
+use crate::check::{NameIndex, short_name};
+use crate::error::{Error, ErrorKind, Result};
+use crate::key::{Key, Name, Service};
+use crate::link::{Dependency, Fetch, Linker, Provider};
+use crate::register::{Form, Need};
+use crate::resolve::{Context, Id, faults};
+
+/// A dependency on every named `T`, of which one is chosen at run time. Only that one is built.
+///
+/// Once the container or scope is gone, [`get`](Self::get) answers
+/// [`Closed`](crate::ErrorKind::Closed).
+///
+/// ```
+/// use container::{Container, Named};
+///
+/// let mut services = Container::builder();
+/// services.register(|| ',').named("csv");
+/// services.register(|| '\t').named("tsv");
+/// let app = services.build()?;
+///
+/// let separators = app.get::<Named<char>>()?;
+/// assert_eq!(separators.names().collect::<Vec<_>>(), ["csv", "tsv"]);
+/// assert_eq!(*separators.get("csv")?, ',');
+/// # Ok::<(), anyhow::Error>(())
+/// ```
+pub struct Named<T: ?Sized> {
+    names: Names,
+    source: Source<T>,
+}
+
+/// Leads from a name to its listing or, in a handle made by hand, to its position.
+#[derive(Clone)]
+pub struct Names(Arc<NameIndex>);
+
+enum Source<T: ?Sized> {
+    Linked(Anchor),
+    ByHand(Closure<T, usize>),
+}
+
+impl<T: ?Sized + Service> Named<T> {
+    /// A handle to ready values, with no container.
+    ///
+    /// # Panics
+    /// If a name is given twice.
+    #[track_caller]
+    pub fn from_values(values: impl IntoIterator<Item = (impl AsRef<str>, Arc<T>)>) -> Self {
+        let (names, values): (Vec<_>, Vec<_>) = values.into_iter().unzip();
+        let source = Source::ByHand(Arc::new(move |position: usize| Ok(values[position].clone())));
+        Self { names: Names::new(names), source }
+    }
+
+    /// A handle with no container, which calls `create` whenever one of the names is chosen.
+    ///
+    /// # Panics
+    /// If a name is given twice.
+    #[track_caller]
+    pub fn from_fn(
+        names: impl IntoIterator<Item = impl AsRef<str>>,
+        create: impl Fn(&str) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
+    ) -> Self {
+        let names = Names::new(names);
+        let index = names.0.clone();
+        Self { names, source: Source::ByHand(Arc::new(move |position: usize| create(&index.ordered[position]))) }
+    }
+
+    /// The names to choose from, in registration order.
+    pub fn names(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.names.0.ordered.iter().map(|name| &**name)
+    }
+
+    /// Whether there is a `T` with this name. Builds nothing.
+    pub fn contains(&self, name: &str) -> bool {
+        self.names.0.positions.contains_key(name)
+    }
+
+    /// Resolves the `T` with this name, by that service's own lifetime.
+    ///
+    /// # Errors
+    /// As [`Container::resolve_named`](crate::Container::resolve_named).
+    pub fn get(&self, name: &str) -> Result<Arc<T>> {
+        match (&self.source, self.names.0.positions.get(name)) {
+            (Source::Linked(anchor), _) => {
+                let call = anchor.call::<Self>()?;
+                call.context().call(self.provider(&call, name)?)
+            }
+            (Source::ByHand(closure), Some(&position)) => run(Id::of(closure), || closure(position)),
+            (Source::ByHand(_), None) => {
+                let error = Error::new(ErrorKind::Missing, format!("{} {name:?}", short_name(type_name::<T>())));
+                Err(error.line(format!("known names: {:?}", self.names.0.ordered)))
+            }
+        }
+    }
+
+    /// [`get`](Self::get), awaiting whatever async constructors it needs.
+    ///
+    /// # Errors
+    /// As [`get`](Self::get).
+    pub async fn get_async(&self, name: &str) -> Result<Arc<T>> {
+        let Source::Linked(anchor) = &self.source else { return self.get(name) };
+        let call = anchor.call::<Self>()?;
+        call.context().call_async(self.provider(&call, name)?).await
+    }
+
+    fn provider<'a>(&self, call: &'a Call<'_>, name: &str) -> Result<&'a Provider<T>> {
+        match self.names.0.positions.get(name) {
+            Some(&listing) => Ok(call.provider(listing)),
+            None => Err(faults::not_found(call.context().root.plan.wiring(), &Key::of::<T, ()>(), Some(name))),
+        }
+    }
+}
+
+impl Names {
+    #[track_caller]
+    fn new(names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        let mut index = NameIndex::default();
+        for name in names {
+            let name = Name::from(name.as_ref());
+            let earlier = index.positions.insert(name.clone(), index.ordered.len());
+            assert!(earlier.is_none(), "the name {name:?} is given twice");
+            index.ordered.push(name);
+        }
+        Self(Arc::new(index))
+    }
+}
+
+impl<T: ?Sized + Service> Dependency for Named<T> {}
+
+impl<T: ?Sized + Service> Fetch for Named<T> {
+    type Link = Names;
+
+    fn need() -> Need {
+        Need::of::<T, ()>(Form::Named)
+    }
+
+    fn link(linker: &mut Linker<'_>) -> Names {
+        linker.next_listings();
+        let shelf = linker.wiring.catalog.shelf(&Key::of::<T, ()>());
+        Names(shelf.and_then(|shelf| shelf.names.clone()).unwrap_or_default())
+    }
+
+    fn fetch(names: &Names, cx: &Context<'_>) -> Result<Self> {
+        Ok(Self { names: names.clone(), source: Source::Linked(Anchor::new(cx)) })
+    }
+}
+
+impl<T: ?Sized> Clone for Named<T> {
+    fn clone(&self) -> Self {
+        let source = match &self.source {
+            Source::Linked(anchor) => Source::Linked(anchor.clone()),
+            Source::ByHand(closure) => Source::ByHand(closure.clone()),
+        };
+        Self { names: self.names.clone(), source }
+    }
+}
+
+impl<T: ?Sized> fmt::Debug for Named<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Named<{}>{:?}", type_name::<T>(), self.names.0.ordered)
+    }
+}

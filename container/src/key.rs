@@ -1,0 +1,67 @@
+//! What a service is, and what it is looked up by.
+
+use std::any::{TypeId, type_name};
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+/// Any type that a container can hand out: `Send + Sync + 'static`, sized or not.
+///
+/// It is implemented for every such type and is never implemented by hand. It exists so that the
+/// compiler can say what is wrong with a type that does not qualify.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be a service, because it is not `Send + Sync`",
+    label = "services are shared between threads",
+    note = "for a trait, declare it as `trait Name: Send + Sync`",
+    note = "for a struct, use `Arc` in place of `Rc`, and `Mutex` or an atomic in place of `RefCell` or `Cell`"
+)]
+pub trait Service: Send + Sync + 'static {}
+
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized + Send + Sync + 'static> Service for T {}
+
+/// The name of a registration.
+pub(crate) type Name = Arc<str>;
+
+/// A type, compared by identity. Its name is for messages only: two types can share one.
+#[derive(Clone, Copy)]
+pub(crate) struct Type {
+    pub id: TypeId,
+    pub name: &'static str,
+}
+
+impl Type {
+    pub fn of<T: ?Sized + 'static>() -> Self {
+        Self { id: TypeId::of::<T>(), name: type_name::<T>() }
+    }
+}
+
+impl PartialEq for Type {
+    fn eq(&self, other: &Self) -> bool {
+        self.id == other.id
+    }
+}
+
+impl Eq for Type {}
+
+impl Hash for Type {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.id.hash(state);
+    }
+}
+
+/// A service type, with the run-time argument that its constructor takes (`()` for none).
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Key {
+    pub service: Type,
+    pub argument: Type,
+}
+
+impl Key {
+    pub fn of<T: ?Sized + 'static, A: 'static>() -> Self {
+        Self { service: Type::of::<T>(), argument: Type::of::<A>() }
+    }
+
+    pub fn takes_argument(&self) -> bool {
+        self.argument.id != TypeId::of::<()>()
+    }
+}

@@ -1,0 +1,148 @@
+//! The forms that a constructor's parameter can take. The handles add theirs in `handles`.
+
+use std::sync::Arc;
+
+use super::{Linker, Provider};
+use crate::error::Result;
+use crate::key::{Key, Service};
+use crate::register::{Form, Need};
+use crate::resolve::Context;
+
+/// A type that a constructor can take as a parameter, and that `get` can fetch.
+///
+/// | parameter | gets |
+/// |---|---|
+/// | `Arc<T>` | the default `T` |
+/// | `Option<Arc<T>>` | `None` if no such `T` is registered; any other error stays an error |
+/// | `Vec<Arc<T>>` | every `T`, named or not, in registration order, except the one being built |
+/// | [`Lazy<T>`](crate::Lazy) | a `T` built on first use |
+/// | [`Factory<T>`, `Factory<T, A>`](crate::Factory) | a `T` resolved anew on each call |
+/// | [`Named<T>`](crate::Named) | a `T` chosen by name at run time |
+///
+/// A constructor may also group dependencies in tuples. The trait is sealed.
+///
+/// ```
+/// # use container::Container;
+/// # use std::sync::Arc;
+/// let mut services = Container::builder();
+/// services.instance(Arc::new(2_u8));
+/// services.instance(Arc::new(3_u8));
+/// services.register(|all: Vec<Arc<u8>>, unit: Option<Arc<char>>| format!("{all:?} {unit:?}"));
+/// assert_eq!(*services.build()?.resolve::<String>()?, "[2, 3] None");
+/// # Ok::<(), anyhow::Error>(())
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a dependency that the container can supply",
+    label = "not a dependency",
+    note = "take a service as `Arc<T>`, `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>` or `Named<T>`",
+    note = "for a value that is known only at run time, make it the first parameter and use `register_factory`",
+    note = "with the macros, mark it `#[inject(cloned)]`, `#[inject(default)]` or `#[inject(value = ...)]`"
+)]
+pub trait Dependency: Fetch {}
+
+/// The workings of [`Dependency`]: one type both declares a need and fetches it, so the graph that
+/// is checked is the graph that runs.
+#[doc(hidden)]
+pub trait Fetch: Sized + 'static {
+    type Link: Send + Sync + 'static;
+
+    fn need() -> Need;
+    fn link(linker: &mut Linker<'_>) -> Self::Link;
+    fn fetch(link: &Self::Link, cx: &Context<'_>) -> Result<Self>;
+}
+
+/// A dependency, or a tuple of them. `register::constructor` implements it for tuples.
+pub trait Parameters: Sized + 'static {
+    type Links: Send + Sync + 'static;
+
+    fn declare(needs: &mut Vec<Need>);
+    fn link_all(linker: &mut Linker<'_>) -> Self::Links;
+    fn fetch_all(links: &Self::Links, cx: &Context<'_>) -> Result<Self>;
+}
+
+impl<D: Dependency> Parameters for D {
+    type Links = D::Link;
+
+    fn declare(needs: &mut Vec<Need>) {
+        needs.push(D::need());
+    }
+
+    fn link_all(linker: &mut Linker<'_>) -> D::Link {
+        D::link(linker)
+    }
+
+    #[inline]
+    fn fetch_all(link: &D::Link, cx: &Context<'_>) -> Result<Self> {
+        D::fetch(link, cx)
+    }
+}
+
+impl Need {
+    pub(crate) fn of<T: ?Sized + 'static, A: 'static>(form: Form) -> Self {
+        Self { key: Key::of::<T, A>(), form, name: None }
+    }
+}
+
+/// A typed provider, in a form that may appear in the sealed traits.
+pub struct Link<T: ?Sized>(Arc<Provider<T>>);
+
+impl<T: ?Sized + Service> Dependency for Arc<T> {}
+
+impl<T: ?Sized + Service> Fetch for Arc<T> {
+    type Link = Link<T>;
+
+    fn need() -> Need {
+        Need::of::<T, ()>(Form::Required)
+    }
+
+    fn link(linker: &mut Linker<'_>) -> Link<T> {
+        let listing = linker.next_listing();
+        Link(linker.provider(listing))
+    }
+
+    #[inline]
+    fn fetch(link: &Link<T>, cx: &Context<'_>) -> Result<Self> {
+        link.0.get(cx)
+    }
+}
+
+impl<T: ?Sized + Service> Dependency for Option<Arc<T>> {}
+
+impl<T: ?Sized + Service> Fetch for Option<Arc<T>> {
+    type Link = Option<Link<T>>;
+
+    fn need() -> Need {
+        Need::of::<T, ()>(Form::Optional)
+    }
+
+    fn link(linker: &mut Linker<'_>) -> Self::Link {
+        linker.next_listings().first().map(|&listing| Link(linker.provider(listing)))
+    }
+
+    #[inline]
+    fn fetch(link: &Self::Link, cx: &Context<'_>) -> Result<Self> {
+        link.as_ref().map(|link| link.0.get(cx)).transpose()
+    }
+}
+
+impl<T: ?Sized + Service> Dependency for Vec<Arc<T>> {}
+
+impl<T: ?Sized + Service> Fetch for Vec<Arc<T>> {
+    type Link = Vec<Link<T>>;
+
+    fn need() -> Need {
+        Need::of::<T, ()>(Form::All)
+    }
+
+    fn link(linker: &mut Linker<'_>) -> Self::Link {
+        linker.next_listings().iter().map(|&listing| Link(linker.provider(listing))).collect()
+    }
+
+    fn fetch(links: &Self::Link, cx: &Context<'_>) -> Result<Self> {
+        let mut all = Self::with_capacity(links.len());
+        for link in links {
+            all.push(link.0.get(cx)?);
+        }
+        Ok(all)
+    }
+}

@@ -1,0 +1,18 @@
+//! Linking: from a checked graph to typed providers that call each other directly.
+
+mod dependency;
+mod linker;
+mod plan;
+mod producer;
+mod profile;
+mod provider;
+mod recipe;
+mod table;
+
+pub use dependency::{Dependency, Fetch, Parameters};
+pub use linker::Linker;
+pub(crate) use plan::Plan;
+pub(crate) use producer::{AnyProducer, Producer};
+pub(crate) use profile::Profile;
+pub(crate) use provider::{AnyProvider, AnyView, Prefetched, Provider, prefetch, view};
+pub(crate) use recipe::{AnyDecorator, AnyRecipe, DisposeHook, Hooks, Recipe, decorator};

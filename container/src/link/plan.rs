@@ -1,0 +1,97 @@
+use std::any::Any;
+use std::sync::Arc;
+
+use super::table::Table;
+use super::{AnyProducer, AnyProvider, Linker, Profile, Provider};
+use crate::check::{Targets, Wiring};
+use crate::key::Service;
+use crate::register::Kind;
+use crate::resolve::{Id, Roster};
+
+/// A checked wiring, linked.
+pub(crate) struct Plan {
+    pub table: Table,
+    /// By listing.
+    providers: Vec<Option<Arc<dyn AnyProvider>>>,
+    /// By node.
+    producers: Vec<Option<Arc<dyn AnyProducer>>>,
+    pub roster: Roster,
+}
+
+impl Plan {
+    /// A singleton that is shared with `parent` is simply the parent's producer.
+    pub fn link(wiring: Wiring, parent: Option<&Self>) -> Self {
+        let roster = Roster::enrol(wiring);
+        let wiring = roster.wiring();
+        let catalog = &wiring.catalog;
+        let shared = parent.map(|parent| (parent, wiring.shared_with(parent.wiring())));
+
+        let mut listings = vec![Targets::new(); wiring.nodes.len()];
+        catalog.listings.iter().enumerate().for_each(|(index, listing)| listings[listing.node].push(index));
+        let mut providers = vec![None; catalog.listings.len()];
+        let mut producers = vec![None; wiring.nodes.len()];
+        for &node in &wiring.order {
+            let inherited = shared.as_ref().and_then(|(parent, shared)| parent.producers[shared[node]?].clone());
+            let producer = inherited.unwrap_or_else(|| link_node(&roster, node, &providers, &producers));
+            for &listing in &listings[node] {
+                providers[listing] = Some(match &wiring.nodes[node].decoration {
+                    None => wiring.offer(listing).view.link(producer.clone()),
+                    Some(it) => wiring.declared.decorators[it.layers[0]].recipe.own_view().link(producer.clone()),
+                });
+            }
+            producers[node] = Some(producer);
+        }
+
+        let provider = |listing: usize| linked(&providers, listing).clone();
+        let rows = catalog.shelves.iter().filter(|shelf| !shelf.key.takes_argument()).map(|shelf| {
+            let named = shelf.names.iter().flat_map(|names| &names.positions);
+            let mut named = named.map(|(name, &listing)| (name.clone(), provider(listing)));
+            (shelf.key.service.id, provider(shelf.all[0]).row(shelf.default().ok().map(provider), &mut named))
+        });
+        Self { table: Table::new(rows.collect()), providers, producers, roster }
+    }
+
+    pub fn wiring(&self) -> &Wiring {
+        self.roster.wiring()
+    }
+
+    pub fn producer(&self, node: usize) -> &dyn AnyProducer {
+        &**linked(&self.producers, node)
+    }
+
+    pub fn provider<T: ?Sized + Service>(&self, listing: usize) -> &Provider<T> {
+        let provider: &dyn Any = &**linked(&self.providers, listing);
+        provider.downcast_ref().expect("the check matched the types")
+    }
+
+    /// Links a dependency that is asked for at run time.
+    pub fn linker<'a>(&'a self, targets: &'a Targets) -> Linker<'a> {
+        Linker::new(self.wiring(), &self.providers, std::slice::from_ref(targets), true)
+    }
+}
+
+fn linked<T>(all: &[Option<T>], index: usize) -> &T {
+    all[index].as_ref().expect("dependencies are linked first")
+}
+
+fn link_node(
+    roster: &Roster,
+    index: usize,
+    providers: &[Option<Arc<dyn AnyProvider>>],
+    producers: &[Option<Arc<dyn AnyProducer>>],
+) -> Arc<dyn AnyProducer> {
+    let wiring = roster.wiring();
+    let (node, entry) = (&wiring.nodes[index], wiring.entry(index));
+    let kind = if node.decoration.is_some() { Kind::Function } else { entry.kind };
+    let awaits = kind == Kind::Async || wiring.direct(index).any(|it| linked(producers, it).profile().awaited.is_some());
+    let linker = Linker::new(wiring, providers, &node.targets, awaits);
+    let profile = |id: Id, service| Profile { id, lifetime: node.lifetime, service, name: entry.name.clone(), kind, awaited: None };
+
+    let Some(decoration) = &node.decoration else {
+        return entry.recipe.link(profile(roster.id(index), entry.product.service), linker, !entry.borrowed);
+    };
+    let offer = &entry.offers[decoration.offer];
+    let inner = offer.view.link(linked(producers, node.entry).clone());
+    let layers: Vec<_> = decoration.layers.iter().map(|&it| &*wiring.declared.decorators[it].recipe).collect();
+    layers[0].link(profile(roster.id(index), offer.key.service), linker, inner, &layers)
+}

@@ -1,0 +1,200 @@
+//! A producer seen as one of the types it is offered as: what dependents and lookups call.
+
+use std::any::Any;
+use std::collections::VecDeque;
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use futures_util::future::BoxFuture;
+use once_cell::sync::OnceCell;
+use parking_lot::Mutex;
+
+use super::linker::downcast;
+use super::table::Row;
+use super::{AnyProducer, Producer, Profile};
+use crate::error::Result;
+use crate::key::{Name, Service};
+use crate::lifetimes::Lifetime;
+use crate::resolve::Context;
+
+pub(crate) struct Provider<T: ?Sized> {
+    /// A copy of the singleton, once it is built. Reading it is the whole warm path.
+    warm: OnceCell<Arc<T>>,
+    source: Box<dyn Source<T>>,
+}
+
+impl<T: ?Sized + Service> Provider<T> {
+    #[inline]
+    pub fn warm(&self) -> Option<&Arc<T>> {
+        self.warm.get()
+    }
+
+    #[inline]
+    pub fn get(&self, cx: &Context<'_>) -> Result<Arc<T>> {
+        match self.warm.get() {
+            Some(instance) => Ok(instance.clone()),
+            None => self.get_cold(cx),
+        }
+    }
+
+    /// [`get`](Self::get) for a caller that has already looked at [`warm`](Self::warm).
+    #[inline]
+    pub fn get_cold(&self, cx: &Context<'_>) -> Result<Arc<T>> {
+        self.source.get(cx, &self.warm)
+    }
+
+    pub async fn get_async(&self, cx: &Context<'_>) -> Result<Arc<T>> {
+        match self.warm.get() {
+            Some(instance) => Ok(instance.clone()),
+            None => self.source.get_async(cx, &self.warm).await,
+        }
+    }
+}
+
+trait Source<T: ?Sized>: Send + Sync {
+    fn profile(&self) -> &Profile;
+    fn get(&self, cx: &Context<'_>, warm: &OnceCell<Arc<T>>) -> Result<Arc<T>>;
+    fn get_async<'a>(&'a self, cx: &'a Context<'a>, warm: &'a OnceCell<Arc<T>>) -> BoxFuture<'a, Result<Arc<T>>>;
+}
+
+struct Cast<P: ?Sized, F> {
+    producer: Arc<Producer<P>>,
+    is_plain: bool,
+    cast: Arc<F>,
+}
+
+impl<P: ?Sized + Service, T: ?Sized + Service, F: Fn(Arc<P>) -> Arc<T>> Cast<P, F> {
+    #[inline(never)]
+    fn get_managed(&self, cx: &Context<'_>, warm: &OnceCell<Arc<T>>) -> Result<Arc<T>> {
+        match cx.prefetched {
+            Some(prefetched) => Ok(prefetched.take()),
+            None => Ok(self.offer(self.producer.get(cx)?, warm)),
+        }
+    }
+
+    #[inline]
+    fn offer(&self, product: Arc<P>, warm: &OnceCell<Arc<T>>) -> Arc<T> {
+        let instance = (self.cast)(product);
+        match self.producer.profile.lifetime {
+            Lifetime::Singleton => remember(warm, instance),
+            _ => instance,
+        }
+    }
+}
+
+#[cold]
+fn remember<T: ?Sized>(warm: &OnceCell<Arc<T>>, instance: Arc<T>) -> Arc<T> {
+    warm.get_or_init(|| instance).clone()
+}
+
+impl<P, T, F> Source<T> for Cast<P, F>
+where
+    P: ?Sized + Service,
+    T: ?Sized + Service,
+    F: Fn(Arc<P>) -> Arc<T> + Send + Sync,
+{
+    fn profile(&self) -> &Profile {
+        &self.producer.profile
+    }
+
+    fn get(&self, cx: &Context<'_>, warm: &OnceCell<Arc<T>>) -> Result<Arc<T>> {
+        if self.is_plain && cx.prefetched.is_none() {
+            return self.producer.construct(cx).map(&*self.cast);
+        }
+        self.get_managed(cx, warm)
+    }
+
+    fn get_async<'a>(&'a self, cx: &'a Context<'a>, warm: &'a OnceCell<Arc<T>>) -> BoxFuture<'a, Result<Arc<T>>> {
+        Box::pin(async { self.producer.get_async(cx).await.map(|product| self.offer(product, warm)) })
+    }
+}
+
+/// The typed half of an offer: the cast from the product to the offered type.
+pub(crate) trait AnyView: Send + Sync {
+    fn link(&self, producer: Arc<dyn AnyProducer>) -> Arc<dyn AnyProvider>;
+}
+
+struct View<P: ?Sized, F>(Arc<F>, PhantomData<Arc<P>>);
+
+pub(crate) fn view<P: ?Sized + Service, T: ?Sized + Service>(
+    cast: impl Fn(Arc<P>) -> Arc<T> + Send + Sync + 'static,
+) -> Arc<dyn AnyView> {
+    Arc::new(View(Arc::new(cast), PhantomData::<Arc<P>>))
+}
+
+impl<P, T, F> AnyView for View<P, F>
+where
+    P: ?Sized + Service,
+    T: ?Sized + Service,
+    F: Fn(Arc<P>) -> Arc<T> + Send + Sync + 'static,
+{
+    fn link(&self, producer: Arc<dyn AnyProducer>) -> Arc<dyn AnyProvider> {
+        let producer: Arc<Producer<P>> = downcast(producer);
+        let source = Box::new(Cast { is_plain: producer.is_plain(), producer, cast: self.0.clone() });
+        Arc::new(Provider::<T> { warm: OnceCell::new(), source })
+    }
+}
+
+pub(crate) trait AnyProvider: Any + Send + Sync {
+    fn profile(&self) -> &Profile;
+
+    /// Gets an instance for a constructor that will ask for it synchronously in a moment.
+    fn prefetch<'a>(&'a self, cx: &'a Context<'a>, into: &'a mut Prefetched) -> BoxFuture<'a, Result<()>>;
+
+    /// The row of the lookup table for this provider's type.
+    fn row(
+        &self,
+        default: Option<Arc<dyn AnyProvider>>,
+        named: &mut dyn Iterator<Item = (Name, Arc<dyn AnyProvider>)>,
+    ) -> Box<dyn Any + Send + Sync>;
+}
+
+impl<T: ?Sized + Service> AnyProvider for Provider<T> {
+    fn profile(&self) -> &Profile {
+        self.source.profile()
+    }
+
+    fn prefetch<'a>(&'a self, cx: &'a Context<'a>, into: &'a mut Prefetched) -> BoxFuture<'a, Result<()>> {
+        Box::pin(async {
+            if self.warm.get().is_none() {
+                into.put(self.source.get_async(cx, &self.warm).await?, self.profile());
+            }
+            Ok(())
+        })
+    }
+
+    fn row(
+        &self,
+        default: Option<Arc<dyn AnyProvider>>,
+        named: &mut dyn Iterator<Item = (Name, Arc<dyn AnyProvider>)>,
+    ) -> Box<dyn Any + Send + Sync> {
+        let default = default.map(|provider| downcast(provider));
+        Box::new(Row::<T> { default, named: named.map(|(name, provider)| (name, downcast(provider))).collect() })
+    }
+}
+
+/// Awaited dependencies, in the order that the constructor will ask for them.
+#[derive(Default)]
+pub(crate) struct Prefetched(Mutex<VecDeque<Box<dyn Any + Send>>>);
+
+impl Prefetched {
+    fn put<T: ?Sized + Service>(&mut self, instance: Arc<T>, profile: &Profile) {
+        // A singleton is warm by now, so the constructor will not look for it here.
+        if profile.lifetime != Lifetime::Singleton {
+            self.0.get_mut().push_back(Box::new(instance));
+        }
+    }
+
+    fn take<T: ?Sized + Service>(&self) -> Arc<T> {
+        let next = self.0.lock().pop_front().and_then(|it| it.downcast().ok());
+        *next.expect("dependencies are fetched in the order they were linked")
+    }
+}
+
+pub(crate) async fn prefetch(providers: &[Arc<dyn AnyProvider>], cx: &Context<'_>) -> Result<Prefetched> {
+    let mut prefetched = Prefetched::default();
+    for provider in providers {
+        provider.prefetch(cx, &mut prefetched).await?;
+    }
+    Ok(prefetched)
+}

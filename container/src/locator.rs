@@ -1,0 +1,104 @@
+//! An optional process-wide container, for code that cannot be handed its dependencies.
+//!
+//! Prefer constructor parameters: `build` cannot check what is fetched from here.
+//!
+//! ```
+//! use container::{Container, locator};
+//! use std::sync::Arc;
+//!
+//! fn greeting() -> container::Result<Arc<String>> {
+//!     locator::resolve::<String>()
+//! }
+//!
+//! let mut services = Container::builder();
+//! services.instance(Arc::new(String::from("hello")));
+//! locator::install(services.build()?)?;
+//!
+//! let mut services = locator::current()?.fork();
+//! services.replace(Arc::new(String::from("mock")));
+//! assert_eq!(*locator::with(&services.build()?, greeting)?, "mock");
+//! assert_eq!(*greeting()?, "hello");
+//! # Ok::<(), anyhow::Error>(())
+//! ```
+
+use std::cell::RefCell;
+use std::pin::pin;
+use std::sync::Arc;
+
+use once_cell::sync::OnceCell;
+
+use crate::error::{Error, ErrorKind, Result};
+use crate::key::Service;
+use crate::resolve::Container;
+
+static INSTALLED: OnceCell<Container> = OnceCell::new();
+
+thread_local! {
+    static OVERRIDE: RefCell<Option<Container>> = const { RefCell::new(None) };
+}
+
+/// Makes this the container of the process. It is never dropped, so close it yourself at shutdown.
+///
+/// # Errors
+/// `Duplicate` if one is installed already; that one stays.
+pub fn install(container: Container) -> Result<()> {
+    INSTALLED.set(container).map_err(|_| {
+        Error::new(ErrorKind::Duplicate, "a container is already installed in the locator")
+            .help("install one at start-up; in a test, override it with locator::with")
+    })
+}
+
+/// The container that overrides the locator here, or else the installed one.
+///
+/// # Errors
+/// `Missing` if there is neither.
+pub fn current() -> Result<Container> {
+    overriding().map_or_else(|| installed().cloned(), Ok)
+}
+
+/// Resolves the default `T` from the [`current`] container.
+///
+/// # Errors
+/// As [`current`] and [`Container::resolve`].
+pub fn resolve<T: ?Sized + Service>() -> Result<Arc<T>> {
+    match overriding() {
+        Some(container) => container.resolve(),
+        None => installed()?.resolve(),
+    }
+}
+
+/// Runs `work` with the locator overridden on this thread alone, and restores it even on panic.
+/// Threads that `work` spawns do not inherit the override.
+pub fn with<R>(container: &Container, work: impl FnOnce() -> R) -> R {
+    struct Restore(Option<Container>);
+
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            drop(OVERRIDE.replace(self.0.take()));
+        }
+    }
+
+    let _restore = Restore(OVERRIDE.replace(Some(container.clone())));
+    work()
+}
+
+/// [`with`] around a future: the override follows it from thread to thread, and other tasks do not
+/// see it. Tasks that it spawns do not inherit the override.
+pub fn with_async<F: Future>(container: &Container, work: F) -> impl Future<Output = F::Output> + use<F> {
+    let container = container.clone();
+    async move {
+        let mut work = pin!(work);
+        std::future::poll_fn(|task| with(&container, || work.as_mut().poll(task))).await
+    }
+}
+
+fn overriding() -> Option<Container> {
+    OVERRIDE.try_with(|it| it.borrow().clone()).ok().flatten()
+}
+
+fn installed() -> Result<&'static Container> {
+    INSTALLED.get().ok_or_else(|| {
+        Error::new(ErrorKind::Missing, "no container is installed in the locator")
+            .help("call locator::install at start-up, or locator::with in a test")
+    })
+}

@@ -1,0 +1,47 @@
+//! Self-registration: the types marked `#[inject(auto)]`, collected across crates.
+
+use crate::register::Builder;
+
+/// What `#[inject(auto)]` submits. Not public API.
+pub struct AutoRegistration {
+    /// The type's module path and name.
+    pub path: (&'static str, &'static str),
+    /// Its file, line and column, which part types that are local to functions.
+    pub position: (&'static str, u32, u32),
+    /// Registers it.
+    pub register: fn(&mut Builder),
+}
+
+inventory::collect!(AutoRegistration);
+
+impl Builder {
+    /// Registers every type marked `#[inject(auto)]`, in every crate of the program. Needs the
+    /// feature `auto`.
+    ///
+    /// The order is by module path and then by type name, so it is the same on every run, whatever
+    /// the link order. Calling this again, here or on a fork or child, adds nothing.
+    ///
+    /// The linker drops a crate that nothing refers to, and its types with it. Keep such a crate
+    /// with `use that_crate as _;`.
+    ///
+    /// ```
+    /// use container::{Container, Inject};
+    ///
+    /// #[derive(Inject)]
+    /// #[inject(auto, singleton)]
+    /// struct Metrics;
+    ///
+    /// let mut services = Container::builder();
+    /// services.register_auto();
+    /// assert!(services.build()?.contains::<Metrics>());
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    pub fn register_auto(&mut self) {
+        if std::mem::replace(&mut self.declared.has_auto, true) {
+            return;
+        }
+        let mut found: Vec<_> = inventory::iter::<AutoRegistration>().collect();
+        found.sort_by_key(|it| (it.path, it.position));
+        found.into_iter().for_each(|it| (it.register)(self));
+    }
+}

@@ -1,0 +1,270 @@
+use std::fmt;
+use std::panic::Location;
+use std::sync::Arc;
+
+use super::{Constructor, Declarations, Decorator, Entry, Injectable, Kind, Need, Registration, Selection};
+use crate::check::Wiring;
+use crate::error::BuildError;
+use crate::graph::Graph;
+use crate::key::{Key, Service, Type};
+use crate::lifetimes::Lifetime;
+use crate::link::{Parameters, Recipe, decorator};
+use crate::resolve::{Container, Resolver, Root};
+use crate::sync::serials;
+
+/// Collects registrations, and checks them all in [`build`](Self::build).
+///
+/// No registering call fails or panics: mistakes are kept for `build` to report together. To split
+/// a wiring into modules, write plain functions that take `&mut Builder`.
+///
+/// ```
+/// use container::{Builder, Container};
+/// use std::sync::Arc;
+///
+/// struct Port(u16);
+/// struct Server { port: Arc<Port> }
+///
+/// fn web(services: &mut Builder) {
+///     services.register(|port: Arc<Port>| Server { port }).singleton();
+/// }
+///
+/// let mut services = Container::builder();
+/// services.instance(Arc::new(Port(8080)));
+/// web(&mut services);
+/// assert_eq!(services.build()?.resolve::<Server>()?.port.0, 8080);
+/// # Ok::<(), anyhow::Error>(())
+/// ```
+#[derive(Default)]
+#[must_use = "a builder does nothing until `build` is called"]
+pub struct Builder {
+    pub(crate) declared: Declarations,
+    pub(crate) parent: Option<Arc<Root>>,
+}
+
+impl Builder {
+    /// Registers a function that builds a `T` from its [dependencies](crate::Dependency).
+    #[track_caller]
+    pub fn register<F, P, T>(&mut self, constructor: F) -> Registration<'_, T>
+    where
+        F: Constructor<P, Output = T>,
+        P: Parameters,
+        T: Service,
+    {
+        let recipe = Recipe::function(move |parameters, _| Ok(constructor.construct((), parameters)));
+        self.add::<T, ()>(Kind::Function, needs::<P>(), recipe)
+    }
+
+    /// Registers a function that returns `Result<T, E>`. Its error reaches the caller as
+    /// [`Failed`](crate::ErrorKind::Failed), and is not cached.
+    #[track_caller]
+    pub fn try_register<F, P, T, E>(&mut self, constructor: F) -> Registration<'_, T>
+    where
+        F: Constructor<P, Output = Result<T, E>>,
+        P: Parameters,
+        T: Service,
+        E: Into<anyhow::Error>,
+    {
+        let recipe = Recipe::function(move |parameters, _| {
+            constructor.construct((), parameters).map_err(Into::into)
+        });
+        self.add::<T, ()>(Kind::Function, needs::<P>(), recipe)
+    }
+
+    /// Registers an async function that returns `Result<T, E>`. Resolve it with `resolve_async`,
+    /// or make it a singleton and call [`Container::start`].
+    ///
+    /// ```
+    /// # use container::Container;
+    /// struct Pool;
+    /// async fn connect() -> std::io::Result<Pool> { Ok(Pool) }
+    ///
+    /// # futures_executor::block_on(async {
+    /// let mut services = Container::builder();
+    /// services.register_async(connect).singleton();
+    /// let pool = services.build()?.resolve_async::<Pool>().await?;
+    /// # anyhow::Ok(()) }).unwrap();
+    /// ```
+    #[track_caller]
+    pub fn register_async<F, P, T, E>(&mut self, constructor: F) -> Registration<'_, T>
+    where
+        F: Constructor<P, Output: Future<Output = Result<T, E>> + Send + 'static>,
+        P: Parameters,
+        T: Service,
+        E: Into<anyhow::Error>,
+    {
+        let recipe = Recipe::future(move |parameters| {
+            let future = constructor.construct((), parameters);
+            Box::pin(async { future.await.map(Arc::new).map_err(Into::into) })
+        });
+        self.add::<T, ()>(Kind::Async, needs::<P>(), recipe)
+    }
+
+    /// Registers a function whose first parameter is given at run time, through
+    /// [`Factory<T, A>`](crate::Factory). Use a tuple for several. It is always transient.
+    #[track_caller]
+    pub fn register_factory<F, A, P, T>(&mut self, constructor: F) -> Registration<'_, T>
+    where
+        F: Constructor<P, (A,), Output = T>,
+        A: Send + 'static,
+        P: Parameters,
+        T: Service,
+    {
+        let recipe = Recipe::function(move |parameters, cx| {
+            Ok(constructor.construct((cx.take_argument(),), parameters))
+        });
+        self.add::<T, A>(Kind::Factory, needs::<P>(), recipe)
+    }
+
+    /// [`register_factory`](Self::register_factory) for a function that returns `Result<T, E>`.
+    #[track_caller]
+    pub fn try_register_factory<F, A, P, T, E>(&mut self, constructor: F) -> Registration<'_, T>
+    where
+        F: Constructor<P, (A,), Output = Result<T, E>>,
+        A: Send + 'static,
+        P: Parameters,
+        T: Service,
+        E: Into<anyhow::Error>,
+    {
+        let recipe = Recipe::function(move |parameters, cx| {
+            constructor.construct((cx.take_argument(),), parameters).map_err(Into::into)
+        });
+        self.add::<T, A>(Kind::Factory, needs::<P>(), recipe)
+    }
+
+    /// Registers a type marked with `#[derive(Inject)]` or `#[injectable]`. Options chained on the
+    /// result override its attributes.
+    #[track_caller]
+    pub fn register_type<T: Injectable>(&mut self) -> Registration<'_, T> {
+        T::register(self).into_preset(Location::caller())
+    }
+
+    /// Registers a closure that resolves what it likes and returns an `Arc<T>`.
+    ///
+    /// `build` cannot see what a delegate needs; [`Container::verify`] checks it by running it.
+    /// See [`Resolver`] for an example.
+    #[track_caller]
+    pub fn delegate<T: ?Sized + Service>(
+        &mut self,
+        delegate: impl Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
+    ) -> Registration<'_, T> {
+        self.add::<T, ()>(Kind::Delegate, Vec::new(), Recipe::delegate(delegate))
+    }
+
+    /// Registers a ready value, as a singleton. Forks and children share it, and only the
+    /// container that this builder makes runs its hooks.
+    #[track_caller]
+    pub fn instance<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
+        self.add::<T, ()>(Kind::Instance, Vec::new(), Recipe::instance(instance))
+    }
+
+    /// Puts a ready value in the place of the default `T`: short for
+    /// `instance(value).replacing()`. See [`Container::fork`] for an example.
+    #[track_caller]
+    pub fn replace<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
+        self.instance(instance).replacing()
+    }
+
+    /// Wraps every registration of `T`, earlier or later, with a function of the `Arc<T>` and any
+    /// dependencies. The decorator added last is outermost, and each lives as long as what it wraps.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// let mut services = Container::builder();
+    /// services.register(|| String::from("hello"));
+    /// services.decorate(|inner: Arc<String>| Arc::new(format!("<{inner}>")));
+    /// assert_eq!(*services.build()?.resolve::<String>()?, "<hello>");
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    #[track_caller]
+    pub fn decorate<F, P, T>(&mut self, wrap: F)
+    where
+        F: Constructor<P, (Arc<T>,), Output = Arc<T>>,
+        P: Parameters,
+        T: ?Sized + Service,
+    {
+        self.declared.decorators.push(Decorator {
+            site: Location::caller(),
+            service: Type::of::<T>(),
+            needs: needs::<P>(),
+            recipe: decorator(move |inner, parameters| wrap.construct((inner,), parameters)),
+        });
+    }
+
+    /// Makes the registration of `T` with this name the default. `build` reports an unknown name
+    /// and lists the known ones. A fork or child may select another.
+    #[track_caller]
+    pub fn select<T: ?Sized + Service>(&mut self, name: impl AsRef<str>) {
+        self.declared.selections.push(Selection {
+            site: Location::caller(),
+            service: Type::of::<T>(),
+            name: name.as_ref().into(),
+            inherited: false,
+        });
+    }
+
+    /// Declares a value that each scope is given with [`Scope::provide`](crate::Scope::provide).
+    /// Services depend on it like on any scoped service. Several modules may declare the same one.
+    #[track_caller]
+    pub fn scope_input<T: ?Sized + Service>(&mut self) {
+        self.add::<T, ()>(Kind::Input, Vec::new(), Recipe::input());
+    }
+
+    /// The wiring so far, with its problems, as data and as drawings. Builds nothing.
+    pub fn graph(&self) -> Graph {
+        let (wiring, findings) = Wiring::check(self.declared.clone());
+        Graph::new(&wiring, findings)
+    }
+
+    /// Checks the whole wiring, links it, and builds the [eager](Registration::eager) singletons.
+    ///
+    /// # Errors
+    /// Every wiring mistake at once. If there is none, every eager singleton that failed; those
+    /// already built are then disposed.
+    pub fn build(self) -> Result<Container, BuildError> {
+        let (wiring, findings) = Wiring::check(self.declared);
+        BuildError::check(findings.problems)?;
+        Container::open(wiring, self.parent)
+    }
+
+    #[track_caller]
+    fn add<T: ?Sized + Service, A: 'static>(
+        &mut self,
+        kind: Kind,
+        needs: Vec<Need>,
+        recipe: Recipe<T>,
+    ) -> Registration<'_, T> {
+        Registration::new(self.declared.entries.push_mut(Entry {
+            serial: serials(1),
+            site: Location::caller(),
+            product: Key::of::<T, A>(),
+            kind,
+            lifetime: match kind {
+                Kind::Instance => Lifetime::Singleton,
+                Kind::Input => Lifetime::Scoped,
+                _ => Lifetime::Transient,
+            },
+            name: None,
+            eager: false,
+            needs,
+            offers: Vec::new(),
+            recipe: Arc::new(recipe),
+            options: Some(Vec::new()),
+            borrowed: false,
+        }))
+    }
+}
+
+fn needs<P: Parameters>() -> Vec<Need> {
+    let mut needs = Vec::new();
+    P::declare(&mut needs);
+    needs.shrink_to_fit();
+    needs
+}
+
+impl fmt::Debug for Builder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let count = self.declared.entries.len();
+        f.debug_struct("Builder").field("registrations", &count).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,145 @@
+//! Registrations as plain data: what the builder records and the checks read.
+
+use std::panic::Location;
+use std::sync::Arc;
+
+use crate::key::{Key, Name, Type};
+use crate::lifetimes::Lifetime;
+use crate::link::{AnyDecorator, AnyRecipe, AnyView};
+
+/// Where in the user's source something was registered.
+pub(crate) type Site = &'static Location<'static>;
+
+/// All that a builder has been told.
+#[derive(Clone, Default)]
+pub(crate) struct Declarations {
+    pub entries: Vec<Entry>,
+    pub decorators: Vec<Decorator>,
+    pub selections: Vec<Selection>,
+    #[cfg(feature = "auto")]
+    pub has_auto: bool,
+}
+
+/// One registration.
+#[derive(Clone)]
+pub(crate) struct Entry {
+    /// Rises in order of registration, and stays the same in forks and children.
+    pub serial: u64,
+    pub site: Site,
+    /// What the constructor returns, and the run-time argument it takes.
+    pub product: Key,
+    pub kind: Kind,
+    pub lifetime: Lifetime,
+    pub name: Option<Name>,
+    pub eager: bool,
+    pub needs: Vec<Need>,
+    pub offers: Vec<Offer>,
+    pub recipe: Arc<dyn AnyRecipe>,
+    /// The options as they were chained. `None` once they have been applied to the fields above,
+    /// which is how a fork or child inherits the entry.
+    pub options: Option<Vec<Choice>>,
+    /// A ready instance whose hooks are another container's to run.
+    pub borrowed: bool,
+}
+
+/// Where a registration's instances come from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Function,
+    Async,
+    Factory,
+    Delegate,
+    Instance,
+    Input,
+}
+
+/// An option chained on a registration.
+#[derive(Clone)]
+pub(crate) struct Choice {
+    pub setting: Setting,
+    /// Came from an attribute on the type, so a chained option overrides it without conflict.
+    pub preset: bool,
+}
+
+#[derive(Clone)]
+pub(crate) enum Setting {
+    Lifetime(Lifetime),
+    Name(Name),
+    Implements(Type, Arc<dyn AnyView>),
+    AsSelf,
+    Default,
+    Fallback,
+    Replacing,
+    Eager,
+    Using(Type, Name),
+    UsingAt(usize, Name),
+}
+
+/// One type that a registration can be resolved as.
+#[derive(Clone)]
+pub(crate) struct Offer {
+    pub key: Key,
+    pub view: Arc<dyn AnyView>,
+    /// These three are the registration's own, or taken over from the offer it replaced.
+    pub name: Option<Name>,
+    pub rank: u64,
+    pub is_default: bool,
+    pub is_fallback: bool,
+    pub is_replacing: bool,
+}
+
+/// One parameter of a constructor.
+#[derive(Clone)]
+pub struct Need {
+    pub(crate) key: Key,
+    pub(crate) form: Form,
+    pub(crate) name: Option<Name>,
+}
+
+/// How a dependency is taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Form {
+    /// As `Arc<T>`.
+    Required,
+    /// As `Option<Arc<T>>`.
+    Optional,
+    /// As `Vec<Arc<T>>`.
+    All,
+    /// As [`Lazy<T>`](crate::Lazy).
+    Lazy,
+    /// As [`Factory<T, A>`](crate::Factory).
+    Factory,
+    /// As [`Named<T>`](crate::Named).
+    Named,
+    /// As the service that a decorator wraps.
+    Decorated,
+}
+
+impl Form {
+    /// Whether the dependency is taken through a handle, and so is built later or never.
+    pub fn is_deferred(self) -> bool {
+        matches!(self, Self::Lazy | Self::Factory | Self::Named)
+    }
+
+    pub(crate) fn is_collection(self) -> bool {
+        matches!(self, Self::All | Self::Named)
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Decorator {
+    pub site: Site,
+    pub service: Type,
+    pub needs: Vec<Need>,
+    pub recipe: Arc<dyn AnyDecorator>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Selection {
+    pub site: Site,
+    pub service: Type,
+    pub name: Name,
+    /// Made by the container that this builder came from, so a new selection overrides it.
+    pub inherited: bool,
+}

@@ -1,0 +1,91 @@
+use std::any::Any;
+use std::sync::Arc;
+
+use once_cell::race::OnceBox;
+use parking_lot::Mutex;
+
+use super::{Id, Root, ScopeState, faults, trail};
+use crate::error::Result;
+use crate::key::Service;
+use crate::lifetimes::{Cache, Holder, Hook, Ticket};
+use crate::link::{AnyProvider, Prefetched, Profile, Provider};
+
+/// What a resolve carries down to each constructor.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub(crate) root: &'a Arc<Root>,
+    pub(crate) scope: Option<&'a Arc<ScopeState>>,
+    pub(crate) per_resolve: &'a OnceBox<Cache>,
+    /// The long-lived service that is being built, if any. There is then no scope.
+    pub(crate) holder: Option<&'a Holder<'a>>,
+    /// Set for the one constructor whose dependencies have just been awaited.
+    pub(crate) prefetched: Option<&'a Prefetched>,
+    /// A `Mutex<Option<A>>` with the run-time argument of the factory that is being called.
+    pub(crate) argument: Option<&'a (dyn Any + Send + Sync)>,
+    /// The cached services that were under construction when the calling handle was made.
+    pub(crate) origin: &'a [Id],
+}
+
+impl<'a> Context<'a> {
+    #[inline]
+    pub(crate) fn new(root: &'a Arc<Root>, scope: Option<&'a Arc<ScopeState>>, per_resolve: &'a OnceBox<Cache>) -> Self {
+        Self { root, scope, per_resolve, holder: None, prefetched: None, argument: None, origin: &[] }
+    }
+
+    pub(crate) fn take_argument<A: 'static>(&self) -> A {
+        // A factory of `()` is resolved like any service, with no argument in the context.
+        let unit = Mutex::new(Some(()));
+        let slot = self.argument.and_then(|it| it.downcast_ref::<Mutex<Option<A>>>());
+        let slot = slot.or_else(|| (&unit as &dyn Any).downcast_ref());
+        slot.and_then(|slot| slot.lock().take()).expect("only a `Factory` with an argument reaches this key")
+    }
+
+    /// Whether anybody would dispose what is built here.
+    pub(crate) fn has_owner(&self) -> bool {
+        self.scope.is_some() || self.holder.is_some()
+    }
+
+    pub(crate) fn adopt(&self, service: Id, hooks: Vec<Hook>) -> Result<()> {
+        match (self.scope, self.holder) {
+            (Some(scope), _) => scope.owner.adopt(service, Ticket::NONE, hooks),
+            (None, Some(holder)) => self.root.owner.adopt(service, holder.charge(), hooks),
+            (None, None) => Err(faults::ownerless(service)),
+        }
+    }
+
+    /// Checks a call that comes from user code, which may itself be a constructor.
+    #[inline]
+    pub(crate) fn admit<'p>(&self, target: impl FnOnce() -> &'p Profile) -> Result<()> {
+        // A factory may call itself with another argument; the depth limit bounds that.
+        if trail::length() > 0 && self.argument.is_none() {
+            trail::forbid_reentry(target().id)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn call<T: ?Sized + Service>(&self, provider: &Provider<T>) -> Result<Arc<T>> {
+        self.admit(|| provider.profile())?;
+        provider.get(self)
+    }
+
+    pub(crate) async fn call_async<T: ?Sized + Service>(&self, provider: &Provider<T>) -> Result<Arc<T>> {
+        self.admit(|| provider.profile())?;
+        self.sweeping(provider.get_async(self).await).await
+    }
+
+    /// After a failure, runs the async hooks of what that resolve built and could not hand out.
+    pub(crate) async fn sweeping<R>(&self, result: Result<R>) -> Result<R> {
+        if result.is_err() {
+            if let Some(scope) = self.scope {
+                scope.owner.sweep().await;
+            }
+            let mut next = Some(self.root);
+            while let Some(root) = next {
+                root.owner.sweep().await;
+                next = root.parent();
+            }
+        }
+        result
+    }
+}

@@ -1,0 +1,201 @@
+//! The resolving methods, written once for `Container`, `Scope` and `Resolver`.
+
+use std::sync::Arc;
+
+use once_cell::race::OnceBox;
+
+use super::{Context, Root, faults, trail};
+use crate::error::{Error, Result};
+use crate::key::{Key, Service};
+use crate::lifetimes::{Cache, Lifetime};
+use crate::link::{AnyProvider, Dependency, Provider, prefetch};
+
+type Called = Vec<Arc<dyn AnyProvider>>;
+
+/// Somewhere that a resolve can start from.
+pub(super) trait Lookup: Sync + Sized {
+    fn root(&self) -> &Arc<Root>;
+    fn check_open(&self) -> Result<()>;
+
+    /// `fresh` is the per-resolve cache, if this begins a resolve of its own.
+    fn context<'a>(&'a self, fresh: &'a OnceBox<Cache>) -> Context<'a>;
+
+    /// The registration that is asking, which its own collections leave out.
+    fn asking(&self) -> Option<usize> {
+        None
+    }
+
+    /// Brings the trail up to date, for as long as the result lives.
+    #[inline]
+    fn rejoin(&self) -> Option<trail::Step> {
+        None
+    }
+
+    #[inline]
+    fn provider<T: ?Sized + Service>(&self, name: Option<&str>) -> Result<&Provider<T>> {
+        self.check_open()?;
+        let row = self.root().plan.table.row::<T>();
+        let found = row.and_then(|row| name.map_or(row.default.as_ref(), |name| row.named.get(name)));
+        found.map(Arc::as_ref).ok_or_else(|| not_found::<T>(self.root(), name))
+    }
+
+    #[inline]
+    fn one<T: ?Sized + Service>(&self, name: Option<&str>) -> Result<Arc<T>> {
+        let provider = self.provider::<T>(name)?;
+        match provider.warm() {
+            Some(instance) => Ok(instance.clone()),
+            None => self.one_cold(provider),
+        }
+    }
+
+    #[inline]
+    fn one_cold<T: ?Sized + Service>(&self, provider: &Provider<T>) -> Result<Arc<T>> {
+        let (_trail, fresh) = (self.rejoin(), OnceBox::new());
+        let cx = self.context(&fresh);
+        cx.admit(|| provider.profile())?;
+        provider.get_cold(&cx)
+    }
+
+    #[inline]
+    fn lend<T: ?Sized + Service>(&self) -> Result<&T> {
+        let provider = self.provider::<T>(None)?;
+        provider.warm().map_or_else(|| self.lend_cold(provider), |instance| Ok(&**instance))
+    }
+
+    #[cold]
+    fn lend_cold<'a, T: ?Sized + Service>(&self, provider: &'a Provider<T>) -> Result<&'a T> {
+        if provider.profile().lifetime == Lifetime::Singleton {
+            self.one_cold(provider)?;
+        }
+        provider.warm().map(Arc::as_ref).ok_or_else(|| faults::not_singleton(provider.profile()))
+    }
+
+    /// Boxed, so that the future of a warm `resolve_async` stays small.
+    #[cold]
+    fn one_cold_async<'a, T: ?Sized + Service>(
+        &'a self,
+        provider: &'a Provider<T>,
+    ) -> futures_util::future::BoxFuture<'a, Result<Arc<T>>> {
+        Box::pin(async { self.context(&OnceBox::new()).call_async(provider).await })
+    }
+
+    fn has<T: ?Sized + Service>(&self) -> bool {
+        self.root().plan.table.row::<T>().is_some()
+    }
+
+    /// Links a dependency on the spot. Returns its link, and the providers that fetching it calls.
+    fn link<D: Dependency>(&self, cx: &Context<'_>) -> Result<(D::Link, Called)> {
+        self.check_open()?;
+        let (plan, need) = (&self.root().plan, D::need());
+        let targets = plan.wiring().targets(&need, self.asking());
+        let targets = targets.map_err(|_| faults::not_found(plan.wiring(), &need.key, None))?;
+        let mut linker = plan.linker(&targets);
+        let link = D::link(&mut linker);
+        let called = linker.called.unwrap_or_default();
+        called.iter().try_for_each(|provider| cx.admit(|| provider.profile()))?;
+        Ok((link, called))
+    }
+
+    fn fetch<D: Dependency>(&self) -> Result<D> {
+        let (_trail, fresh) = (self.rejoin(), OnceBox::new());
+        let cx = self.context(&fresh);
+        D::fetch(&self.link::<D>(&cx)?.0, &cx)
+    }
+
+    async fn fetch_async<D: Dependency>(&self) -> Result<D> {
+        let fresh = OnceBox::new();
+        let cx = self.context(&fresh);
+        let (link, called) = self.link::<D>(&cx)?;
+        let prefetched = cx.sweeping(prefetch(&called, &cx).await).await?;
+        D::fetch(&link, &Context { prefetched: Some(&prefetched), ..cx })
+    }
+}
+
+#[cold]
+fn not_found<T: ?Sized + Service>(root: &Root, name: Option<&str>) -> Error {
+    faults::not_found(root.plan.wiring(), &Key::of::<T, ()>(), name)
+}
+
+/// Stamps out the public methods, so that callers need no trait in scope.
+macro_rules! lookup_methods {
+    ($type:ty) => {
+        /// Resolving.
+        impl $type {
+            /// The default `T`: the selected one, else the one marked as default, else the only
+            /// unnamed one, else the only one.
+            ///
+            /// # Errors
+            /// If there is no such `T`, if building it fails or needs awaiting or a scope, or after
+            /// a close. See [`ErrorKind`](crate::ErrorKind).
+            #[inline]
+            pub fn resolve<T: ?Sized + $crate::Service>(&self) -> $crate::Result<std::sync::Arc<T>> {
+                self.one(None)
+            }
+
+            /// The `T` with this name. It never falls back to another.
+            ///
+            /// # Errors
+            /// As [`resolve`](Self::resolve).
+            #[inline]
+            pub fn resolve_named<T: ?Sized + $crate::Service>(&self, name: &str) -> $crate::Result<std::sync::Arc<T>> {
+                self.one(Some(name))
+            }
+
+            /// Every `T`, named or not, in registration order. There may be none.
+            ///
+            /// # Errors
+            /// The first error in building one of them.
+            pub fn resolve_all<T: ?Sized + $crate::Service>(&self) -> $crate::Result<Vec<std::sync::Arc<T>>> {
+                self.fetch()
+            }
+
+            /// Lends the default `T`, which must be a singleton, without touching a reference count.
+            ///
+            /// # Errors
+            /// As [`resolve`](Self::resolve), and `NotSingleton` for any other lifetime.
+            #[inline]
+            pub fn resolve_ref<T: ?Sized + $crate::Service>(&self) -> $crate::Result<&T> {
+                self.lend()
+            }
+
+            /// The default `T`, awaiting whatever async constructors it needs. The future can be
+            /// cancelled at any point.
+            ///
+            /// # Errors
+            /// As [`resolve`](Self::resolve).
+            #[inline]
+            pub async fn resolve_async<T: ?Sized + $crate::Service>(&self) -> $crate::Result<std::sync::Arc<T>> {
+                let provider = self.provider::<T>(None)?;
+                if let Some(instance) = provider.warm() {
+                    return Ok(instance.clone());
+                }
+                self.one_cold_async(provider).await
+            }
+
+            /// Any form of [`Dependency`](crate::Dependency), as a constructor would get it:
+            /// `get::<Option<Arc<T>>>()`, `get::<Factory<T, A>>()` and so on.
+            ///
+            /// # Errors
+            /// As [`resolve`](Self::resolve).
+            pub fn get<D: $crate::Dependency>(&self) -> $crate::Result<D> {
+                self.fetch()
+            }
+
+            /// [`get`](Self::get), awaiting whatever async constructors it needs.
+            ///
+            /// # Errors
+            /// As [`resolve`](Self::resolve).
+            pub async fn get_async<D: $crate::Dependency>(&self) -> $crate::Result<D> {
+                self.fetch_async().await
+            }
+
+            /// Whether any `T` is registered, named or not, that needs no run-time argument. Builds
+            /// nothing.
+            pub fn contains<T: ?Sized + $crate::Service>(&self) -> bool {
+                self.has::<T>()
+            }
+        }
+    };
+}
+
+pub(super) use lookup_methods;

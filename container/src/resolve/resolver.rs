@@ -1,0 +1,69 @@
+use std::fmt;
+use std::sync::Arc;
+
+use once_cell::race::OnceBox;
+
+use super::lookup::{Lookup, lookup_methods};
+use super::{Context, Id, Root, trail};
+use crate::error::Result;
+use crate::lifetimes::Cache;
+
+/// What a [delegate](crate::Builder::delegate) resolves its dependencies through. It continues the
+/// resolve that called the delegate, in the same scope.
+///
+/// ```
+/// use container::Container;
+/// use std::{fmt::Display, sync::Arc};
+///
+/// let mut services = Container::builder();
+/// services.instance(Arc::new(8080_u16));
+/// services.delegate::<dyn Display + Send + Sync>(|it| {
+///     Ok(Arc::new(format!("localhost:{}", it.resolve::<u16>()?)))
+/// });
+/// let address = services.build()?.resolve::<dyn Display + Send + Sync>()?;
+/// assert_eq!(address.to_string(), "localhost:8080");
+/// # Ok::<(), anyhow::Error>(())
+/// ```
+pub struct Resolver<'a> {
+    delegate: Id,
+    cx: &'a Context<'a>,
+    /// The delegate may lend this to other threads, which then work on its behalf.
+    trail: trail::Steps,
+}
+
+impl<'a> Resolver<'a> {
+    pub(crate) fn new(delegate: Id, cx: &'a Context<'a>) -> Self {
+        Self { delegate, cx, trail: trail::steps() }
+    }
+}
+
+impl Lookup for Resolver<'_> {
+    fn root(&self) -> &Arc<Root> {
+        self.cx.root
+    }
+
+    fn check_open(&self) -> Result<()> {
+        self.cx.scope.map_or_else(|| self.cx.root.check_open(), |scope| scope.check_open())
+    }
+
+    fn context<'a>(&'a self, _: &'a OnceBox<Cache>) -> Context<'a> {
+        let origin = if self.cx.origin.is_empty() { &self.trail } else { self.cx.origin };
+        Context { argument: None, origin, ..*self.cx }
+    }
+
+    fn asking(&self) -> Option<usize> {
+        self.cx.root.plan.roster.entry(self.delegate)
+    }
+
+    fn rejoin(&self) -> Option<trail::Step> {
+        Some(trail::rejoin(&self.trail))
+    }
+}
+
+lookup_methods!(Resolver<'_>);
+
+impl fmt::Debug for Resolver<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Resolver").finish_non_exhaustive()
+    }
+}

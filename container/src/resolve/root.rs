@@ -1,0 +1,131 @@
+//! What the clones of a container, or of a scope, share.
+
+use std::sync::Arc;
+
+use super::{Id, faults};
+use crate::error::Result;
+use crate::lifetimes::{Owner, Threads};
+use crate::link::Plan;
+
+/// The order of the fields is the order of release: the plan's copies of the singletons go first,
+/// so that the owner's cache decides when each is dropped, and the parent goes last.
+pub(crate) struct Root {
+    pub plan: Plan,
+    pub threads: Threads,
+    pub owner: Owner,
+    parent: Outer<Self>,
+}
+
+impl Root {
+    pub fn new(plan: Plan, parent: Option<Arc<Self>>) -> Arc<Self> {
+        Arc::new(Self { plan, threads: Threads::default(), owner: Owner::default(), parent: Outer(parent) })
+    }
+
+    pub fn parent(&self) -> Option<&Arc<Self>> {
+        self.parent.0.as_ref()
+    }
+
+    /// The container, this or an ancestor, that builds and disposes a singleton.
+    pub fn home_of(mut this: &Arc<Self>, service: Id) -> &Arc<Self> {
+        while let Some(parent) = this.parent().filter(|_| this.plan.roster.entry(service).is_none()) {
+            this = parent;
+        }
+        this
+    }
+
+    #[inline]
+    pub fn check_open(&self) -> Result<()> {
+        check_open(self)
+    }
+}
+
+impl Drop for Root {
+    fn drop(&mut self) {
+        self.owner.abandon();
+        self.threads.release();
+    }
+}
+
+pub(crate) struct ScopeState {
+    pub owner: Owner,
+    outer: Outer<Self>,
+    pub root: Arc<Root>,
+}
+
+impl ScopeState {
+    #[inline]
+    pub fn new(root: Arc<Root>, outer: Option<Arc<Self>>) -> Arc<Self> {
+        Arc::new(Self { owner: Owner::default(), outer: Outer(outer), root })
+    }
+
+    /// This scope, then those around it.
+    pub fn lineage(&self) -> impl Iterator<Item = &Self> {
+        std::iter::successors(Some(self), |scope| scope.outer.0.as_deref())
+    }
+
+    #[inline]
+    pub fn check_open(&self) -> Result<()> {
+        check_open(self)?;
+        self.root.check_open()
+    }
+}
+
+impl Drop for ScopeState {
+    #[inline]
+    fn drop(&mut self) {
+        self.owner.abandon();
+    }
+}
+
+/// An owner that may lie inside another of its kind.
+trait Nested: Sized {
+    fn parts(&self) -> (&Owner, Option<&Self>);
+    fn outer_mut(&mut self) -> &mut Outer<Self>;
+}
+
+impl Nested for Root {
+    #[inline]
+    fn parts(&self) -> (&Owner, Option<&Self>) {
+        (&self.owner, self.parent.0.as_deref())
+    }
+
+    fn outer_mut(&mut self) -> &mut Outer<Self> {
+        &mut self.parent
+    }
+}
+
+impl Nested for ScopeState {
+    #[inline]
+    fn parts(&self) -> (&Owner, Option<&Self>) {
+        (&self.owner, self.outer.0.as_deref())
+    }
+
+    fn outer_mut(&mut self) -> &mut Outer<Self> {
+        &mut self.outer
+    }
+}
+
+#[inline]
+fn check_open<T: Nested>(mut nested: &T) -> Result<()> {
+    loop {
+        let (owner, outer) = nested.parts();
+        if owner.is_closed() {
+            return Err(faults::closed());
+        }
+        let Some(outer) = outer else { return Ok(()) };
+        std::hint::cold_path();
+        nested = outer;
+    }
+}
+
+/// Keeps the enclosing owner alive, and drops a long chain of them without recursion.
+struct Outer<T: Nested>(Option<Arc<T>>);
+
+impl<T: Nested> Drop for Outer<T> {
+    #[inline]
+    fn drop(&mut self) {
+        while let Some(mut last) = self.0.take().and_then(Arc::into_inner) {
+            self.0 = last.outer_mut().0.take();
+        }
+    }
+}

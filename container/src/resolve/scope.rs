@@ -1,0 +1,117 @@
+use std::fmt;
+use std::sync::Arc;
+
+use once_cell::race::OnceBox;
+
+use super::lookup::{Lookup, lookup_methods};
+use super::{Context, Root, ScopeState, faults};
+use crate::error::Result;
+use crate::key::{Key, Service};
+use crate::lifetimes::{Cache, Codec, Found, Outcome};
+use crate::register::Kind;
+
+/// A unit of work, such as a request, a job or a transaction.
+///
+/// It owns one instance of each scoped service, and the disposable transients resolved through
+/// it. Clones share all that. End it with [`close`](Self::close) when the work went well; dropping
+/// the last clone closes it too, but tells the hooks that it did not.
+///
+/// ```
+/// use container::Container;
+/// use std::sync::Arc;
+///
+/// struct User(&'static str);
+/// struct Basket(Arc<User>);
+///
+/// let mut services = Container::builder();
+/// services.scope_input::<User>();
+/// services.register(Basket).scoped();
+/// let app = services.build()?;
+///
+/// let request = app.scope();
+/// request.provide(Arc::new(User("guest")))?;
+/// assert_eq!(request.resolve::<Basket>()?.0.0, "guest");
+/// request.close()?;
+/// # Ok::<(), anyhow::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Scope {
+    pub(crate) state: Arc<ScopeState>,
+}
+
+impl Scope {
+    /// Gives this scope a value declared with [`scope_input`](crate::Builder::scope_input).
+    ///
+    /// # Errors
+    /// `Missing` if `T` is not a declared input. `Duplicate` if this scope already has one, its own
+    /// or an outer scope's that it has used; the first value stays.
+    pub fn provide<T: ?Sized + Service>(&self, value: Arc<T>) -> Result<()> {
+        self.check_open()?;
+        let plan = &self.state.root.plan;
+        let (wiring, key) = (plan.wiring(), Key::of::<T, ()>());
+        let listings = wiring.catalog.shelf(&key).into_iter().flat_map(|shelf| &shelf.all);
+        let mut entries = listings.map(|&listing| wiring.catalog.listings[listing].entry);
+        let Some(input) = entries.find(|&entry| wiring.entry(entry).kind == Kind::Input) else {
+            return Err(faults::undeclared_input(wiring, &key));
+        };
+        let id = plan.roster.id(input);
+        match self.state.owner.cache.find(id, id, &[])? {
+            Found::Vacant(claim) => claim.fill(&(Codec::NESTED.erase)(value)),
+            Found::Ready(_) => Err(faults::provided_twice(id)),
+        }
+    }
+
+    /// Opens a scope inside this one. It has its own instances, and sees this scope's inputs
+    /// unless it is given its own.
+    #[must_use = "the scope closes when it is dropped"]
+    pub fn scope(&self) -> Self {
+        Self { state: ScopeState::new(self.state.root.clone(), Some(self.state.clone())) }
+    }
+
+    /// Records that the work went wrong, so that the hooks get [`Outcome::Failed`] when it closes.
+    pub fn mark_failed(&self) {
+        self.state.owner.mark(Outcome::Failed);
+    }
+
+    /// Runs the dispose hooks of what this scope built, newest first, and releases its instances.
+    /// From then on it and the scopes inside it answer [`Closed`](crate::ErrorKind::Closed).
+    ///
+    /// # Errors
+    /// As [`Container::close`](crate::Container::close).
+    pub fn close(&self) -> Result<()> {
+        self.state.owner.close()
+    }
+
+    /// [`close`](Self::close), with async hooks too.
+    ///
+    /// # Errors
+    /// As [`Container::close_async`](crate::Container::close_async).
+    pub async fn close_async(&self) -> Result<()> {
+        self.state.owner.close_async().await
+    }
+}
+
+impl Lookup for Scope {
+    #[inline]
+    fn root(&self) -> &Arc<Root> {
+        &self.state.root
+    }
+
+    #[inline]
+    fn check_open(&self) -> Result<()> {
+        self.state.check_open()
+    }
+
+    #[inline]
+    fn context<'a>(&'a self, fresh: &'a OnceBox<Cache>) -> Context<'a> {
+        Context::new(&self.state.root, Some(&self.state), fresh)
+    }
+}
+
+lookup_methods!(Scope);
+
+impl fmt::Debug for Scope {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Scope").field("closed", &self.state.owner.is_closed()).finish_non_exhaustive()
+    }
+}

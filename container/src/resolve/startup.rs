@@ -1,0 +1,146 @@
+//! Building services ahead of their first use: eager singletons, `start` and `verify`.
+
+use std::sync::Arc;
+
+use futures_util::FutureExt;
+use futures_util::stream::{FuturesUnordered, TryStreamExt};
+use once_cell::race::OnceBox;
+use rustc_hash::FxHashSet;
+
+use super::lookup::Lookup;
+use super::{Container, Root};
+use crate::check::Wiring;
+use crate::error::{BuildError, Error, Result};
+use crate::lifetimes::{Lifetime, Outcome, is_cached};
+use crate::link::Plan;
+use crate::register::Kind;
+
+impl Container {
+    pub(crate) fn open(wiring: Wiring, parent: Option<Arc<Root>>) -> Result<Self, BuildError> {
+        BuildError::check(parent.iter().filter_map(|parent| parent.check_open().err()).collect())?;
+        let plan = Plan::link(wiring, parent.as_ref().map(|parent| &parent.plan));
+        let container = Self { root: Root::new(plan, parent) };
+        let wiring = container.root.plan.wiring();
+        if wiring.declared.entries.iter().any(|entry| entry.eager) {
+            let problems = at_once(build_each(&container, false, |node| wiring.entry(node).eager));
+            BuildError::check(problems).inspect_err(|_| container.root.owner.mark(Outcome::Failed))?;
+        }
+        Ok(container)
+    }
+
+    /// Builds every service in a throwaway scope, to find what `build` cannot: the needs of
+    /// delegates, and constructors that fail. Singletons stay built; the scope ends as failed, so
+    /// its transactions roll back.
+    ///
+    /// It passes over what cannot be built yet: whatever needs a run-time argument, a scope input
+    /// or awaiting. A wiring with async constructors or hooks wants [`verify_async`](Self::verify_async).
+    ///
+    /// ```
+    /// # use container::{Container, ErrorKind};
+    /// # use std::sync::Arc;
+    /// let mut services = Container::builder();
+    /// services.delegate::<String>(|it| Ok(Arc::new(it.resolve::<u16>()?.to_string())));
+    /// let report = services.build()?.verify().unwrap_err();
+    /// assert_eq!(report.problems()[0].kind(), ErrorKind::Missing);
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// Each failure once, however many services it affects.
+    pub fn verify(&self) -> Result<(), BuildError> {
+        at_once(self.verify_all(false))
+    }
+
+    /// [`verify`](Self::verify), which also awaits async constructors and dispose hooks.
+    ///
+    /// # Errors
+    /// Each failure once, however many services it affects.
+    pub async fn verify_async(&self) -> Result<(), BuildError> {
+        self.verify_all(true).await
+    }
+
+    async fn verify_all(&self, can_await: bool) -> Result<(), BuildError> {
+        BuildError::check(self.check_open().err().into_iter().collect())?;
+        let scope = self.scope();
+        scope.mark_failed();
+        let mut problems = build_each(&scope, can_await, |_| true).await;
+        let closed = if can_await { scope.close_async().await } else { scope.close() };
+        problems.extend(closed.err().into_iter().flat_map(Error::into_failures));
+        BuildError::check(problems)
+    }
+
+    /// Builds the eager singletons and those that need awaiting, independent ones concurrently.
+    /// Afterwards the plain `resolve` serves them.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// struct Pool;
+    ///
+    /// # futures_executor::block_on(async {
+    /// let mut services = Container::builder();
+    /// services.register_async(|| async { anyhow::Ok(Pool) }).singleton();
+    /// let app = services.build()?;
+    /// app.start().await?;
+    /// app.resolve::<Pool>()?;
+    /// # anyhow::Ok(()) }).unwrap();
+    /// ```
+    ///
+    /// # Errors
+    /// The first failure. Constructors still in progress are then cancelled, and the container is
+    /// closed, which disposes what it had built.
+    pub async fn start(&self) -> Result<()> {
+        self.check_open()?;
+        let (plan, fresh) = (&self.root.plan, OnceBox::new());
+        let cx = self.context(&fresh);
+        let all = to_start(plan.wiring()).into_iter().map(|node| plan.producer(node).touch_async(&cx));
+        let result = FuturesUnordered::from_iter(all).try_collect::<()>().await;
+        if result.is_err() {
+            self.root.owner.mark(Outcome::Failed);
+            // The cause matters most. A hook that fails as well has been logged.
+            drop(self.close_async().await);
+        }
+        cx.sweeping(result).await
+    }
+}
+
+/// The eager singletons, and those that would need awaiting even with all other singletons built.
+fn to_start(wiring: &Wiring) -> Vec<usize> {
+    let is_singleton = |node: usize| wiring.nodes[node].lifetime == Lifetime::Singleton;
+    let mut awaits = vec![false; wiring.nodes.len()];
+    for &node in &wiring.order {
+        awaits[node] = wiring.entry(node).kind == Kind::Async || wiring.direct(node).any(|it| awaits[it] && !is_singleton(it));
+    }
+    let order = wiring.order.iter().copied();
+    order.filter(|&node| is_singleton(node) && (awaits[node] || wiring.entry(node).eager)).collect()
+}
+
+/// Builds the wanted nodes, dependencies first, and returns each distinct failure.
+async fn build_each(from: &impl Lookup, can_await: bool, is_wanted: impl Fn(usize) -> bool) -> Vec<Error> {
+    let plan = &from.root().plan;
+    let wiring = plan.wiring();
+    let (mut problems, mut seen) = (Vec::new(), FxHashSet::default());
+    let (mut failed, mut awaits) = (vec![false; wiring.nodes.len()], vec![false; wiring.nodes.len()]);
+    for &node in &wiring.order {
+        let (producer, fresh) = (plan.producer(node), OnceBox::new());
+        let (profile, cx) = (producer.profile(), from.context(&fresh));
+        failed[node] = wiring.direct(node).any(|it| failed[it]);
+        awaits[node] = (profile.kind == Kind::Async || wiring.direct(node).any(|it| awaits[it])) && !is_cached(profile, &cx);
+        let entry = wiring.entry(node);
+        if failed[node] || (awaits[node] && !can_await) || entry.product.takes_argument() || !is_wanted(node) {
+            continue;
+        }
+        let result = match entry.kind {
+            Kind::Input => Err(None),
+            _ if can_await => producer.touch_async(&cx).await.map_err(Some),
+            _ => producer.touch(&cx).map_err(Some),
+        };
+        failed[node] = result.is_err();
+        problems.extend(result.err().flatten().filter(|it| !it.is_premature() && seen.insert(it.mistake())));
+    }
+    problems
+}
+
+/// Runs one of the functions above that has been told it cannot await.
+fn at_once<R>(work: impl Future<Output = R>) -> R {
+    work.now_or_never().expect("nothing is awaited")
+}

@@ -1,0 +1,32 @@
+//! The shop's settings.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use serde::Deserialize;
+
+/// The contents of a file like `checkout.toml`.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Config {
+    /// The shop's name, as it appears on receipts.
+    pub shop: String,
+    /// The name of the payment method.
+    pub payment: String,
+    /// The SQLite file. Without one, orders are kept in memory.
+    pub database: Option<PathBuf>,
+}
+
+impl Config {
+    /// Reads the file at `path`, or else the sample that comes with the example.
+    pub fn load(path: Option<impl AsRef<Path>>) -> Result<Self> {
+        let sample = Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/checkout.toml"));
+        let path = path.as_ref().map_or(sample, AsRef::as_ref);
+        Self::read(path).with_context(|| format!("cannot read the configuration {}", path.display()))
+    }
+
+    fn read(path: &Path) -> Result<Self> {
+        let text = String::from_utf8(std::fs::read(path)?).ok().filter(|text| !text.contains('\0'));
+        Ok(toml::from_str(&text.context("TOML must be UTF-8; save the file with that encoding")?)?)
+    }
+}

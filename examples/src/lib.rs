@@ -1,0 +1,20 @@
+//! A small shop that takes orders. Only [`wiring`] and [`web`] deal with the container; the other
+//! modules are plain Rust, apart from one `Lazy`.
+
+pub mod adapters;
+pub mod checkout;
+pub mod config;
+pub mod ports;
+pub mod web;
+pub mod wiring;
+
+use std::process::ExitCode;
+
+/// Ends a program: an error becomes one message and a failing exit code.
+pub fn exit(result: anyhow::Result<()>) -> ExitCode {
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    // The container's errors include their cause, so its chain would only repeat it.
+    let message = if error.is::<container::Error>() { error.to_string() } else { format!("{error:#}") };
+    eprintln!("error: {}", message.trim_end());
+    ExitCode::FAILURE
+}

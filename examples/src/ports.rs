@@ -1,0 +1,75 @@
+//! What the checkout needs from the world.
+
+use std::fmt;
+
+use anyhow::Result;
+
+/// An amount of money.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Cents(pub u32);
+
+impl fmt::Display for Cents {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}.{:02}", self.0 / 100, self.0 % 100)
+    }
+}
+
+/// Who is ordering. Each unit of work is given one.
+#[derive(Debug)]
+pub struct Customer {
+    /// The name that orders are kept under.
+    pub name: String,
+    /// Where to send receipts, if anywhere.
+    pub email: Option<String>,
+}
+
+/// A stored order.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Order {
+    /// Who placed it.
+    pub customer: String,
+    /// What was bought.
+    pub item: String,
+    /// What it cost.
+    pub price: Cents,
+    /// When, in seconds since 1970.
+    pub placed_at: i64,
+}
+
+/// Tells the time.
+pub trait Clock: Send + Sync {
+    /// Seconds since 1970.
+    fn now(&self) -> i64;
+}
+
+/// A way to pay.
+pub trait Payment: Send + Sync {
+    /// Approves an amount, and says how it will be paid.
+    fn approve(&self, price: Cents) -> Result<&'static str, Declined>;
+}
+
+/// A payment that was refused, with the reason for the customer.
+#[derive(Debug)]
+pub struct Declined(pub String);
+
+impl fmt::Display for Declined {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "payment declined: {}", self.0)
+    }
+}
+
+impl std::error::Error for Declined {}
+
+/// Keeps orders.
+pub trait Orders: Send + Sync {
+    /// Stores an order, and returns its number.
+    fn add(&self, order: &Order) -> Result<i64>;
+    /// Every order, oldest first.
+    fn all(&self) -> Result<Vec<Order>>;
+}
+
+/// Sends mail.
+pub trait Mailer: Send + Sync {
+    /// Sends one message.
+    fn send(&self, to: &str, text: &str) -> Result<()>;
+}

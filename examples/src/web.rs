@@ -1,0 +1,69 @@
+//! The shop over HTTP, with a scope, and so a transaction, for each request.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use axum::extract::Form;
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use axum::response::{IntoResponse, Response};
+use axum::routing::post;
+use axum::{Router, serve as serve_http};
+use container::axum::{Inject, ScopeLayer};
+use container::{Container, Scope};
+use serde::Deserialize;
+use tokio::net::TcpListener;
+
+use crate::checkout::Checkout;
+use crate::ports::{Cents, Customer, Declined, Orders};
+
+/// Serves a started container until `stop`, lets the requests in progress finish, and closes it.
+pub async fn serve(app: Container, listener: TcpListener, stop: impl Future<Output = ()> + Send + 'static) -> Result<()> {
+    let scopes = ScopeLayer::new(app.clone()).on_request(provide_customer);
+    let router = Router::new().route("/orders", post(buy).get(list)).layer(scopes.clone());
+    let served = serve_http(listener, router).with_graceful_shutdown(stop).await;
+    scopes.drained().await;
+    app.close_async().await?;
+    Ok(served?)
+}
+
+/// A real shop would authenticate. This one believes the headers.
+fn provide_customer(request: &Parts, scope: &Scope) -> Result<()> {
+    let header = |name| request.headers.get(name).map(|it| String::from_utf8_lossy(it.as_bytes()).into_owned());
+    let name = header("x-customer").unwrap_or_else(|| "guest".into());
+    Ok(scope.provide(Arc::new(Customer { name, email: header("x-email") }))?)
+}
+
+#[derive(Deserialize)]
+struct Purchase {
+    item: String,
+    cents: u32,
+}
+
+/// The form is read before the checkout is resolved, so that a slow upload holds no transaction.
+async fn buy(scope: Scope, Form(purchase): Form<Purchase>) -> Result<(StatusCode, String), Failure> {
+    let checkout = scope.resolve_async::<Checkout>().await?;
+    Ok((StatusCode::CREATED, checkout.buy(&purchase.item, Cents(purchase.cents))? + "\n"))
+}
+
+async fn list(Inject(orders): Inject<dyn Orders>) -> Result<String, Failure> {
+    Ok(orders.all()?.iter().map(|it| format!("{:?} bought {:?} for {}\n", it.customer, it.item, it.price)).collect())
+}
+
+struct Failure(anyhow::Error);
+
+impl<E: Into<anyhow::Error>> From<E> for Failure {
+    fn from(error: E) -> Self {
+        Self(error.into())
+    }
+}
+
+impl IntoResponse for Failure {
+    fn into_response(self) -> Response {
+        if let Some(declined) = self.0.downcast_ref::<Declined>() {
+            return (StatusCode::PAYMENT_REQUIRED, format!("{declined}\n")).into_response();
+        }
+        tracing::error!("a request failed: {:#}", self.0);
+        StatusCode::INTERNAL_SERVER_ERROR.into_response()
+    }
+}

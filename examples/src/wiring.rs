@@ -1,0 +1,36 @@
+//! The one place that knows which implementation stands behind each trait.
+
+use std::sync::Arc;
+
+use container::{Builder, Container};
+
+use crate::adapters::{Card, ConsoleMailer, Database, Invoice, SystemClock, Transaction};
+use crate::checkout::Checkout;
+use crate::config::Config;
+use crate::ports::{Clock, Customer, Mailer, Orders, Payment};
+
+/// The shop's services, ready to build.
+pub fn services(config: Config) -> Builder {
+    let mut services = Container::builder();
+    services.select::<dyn Payment>(&config.payment);
+    services.instance(Arc::new(config));
+    services.scope_input::<Customer>();
+
+    services.register(Checkout::new);
+    services.register(|| SystemClock).implements::<dyn Clock>(|it| it).singleton();
+    services.register(ConsoleMailer::new).implements::<dyn Mailer>(|it| it).singleton();
+    services.register(|| Card).implements::<dyn Payment>(|it| it).named("card");
+    services.register(|| Invoice).implements::<dyn Payment>(|it| it).named("invoice");
+    storage(&mut services);
+    services
+}
+
+/// A transaction for each scope, committed only if the scope ends well.
+fn storage(services: &mut Builder) {
+    services.register_async(Database::open).singleton().on_dispose_async(Database::close);
+    services
+        .register_async(Transaction::begin)
+        .implements::<dyn Orders>(|it| it)
+        .scoped()
+        .on_dispose_with(|it, outcome| it.finish(outcome.is_success()));
+}

@@ -1,0 +1,119 @@
+//! The shop over a real loopback socket.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::time::Duration;
+
+use container::{Container, ErrorKind};
+use parking_lot::Mutex;
+use shop::config::Config;
+use shop::ports::{Customer, Mailer, Orders};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::oneshot;
+use tokio::task::{JoinHandle, JoinSet};
+
+#[derive(Default)]
+struct Outbox(AtomicUsize);
+
+impl Mailer for Outbox {
+    fn send(&self, to: &str, text: &str) -> anyhow::Result<()> {
+        anyhow::ensure!(!to.starts_with("bounce"), "no such mailbox");
+        anyhow::ensure!(text.contains(&format!(" for {}: ", to.trim_end_matches("@example.com"))), "wrong customer");
+        self.0.fetch_add(1, SeqCst);
+        Ok(())
+    }
+}
+
+/// One probe for each scoped instance, which tells whether it is still alive.
+type Probes = Arc<Mutex<Vec<Box<dyn Fn() -> bool + Send>>>>;
+
+struct Shop {
+    app: Container,
+    address: SocketAddr,
+    outbox: Arc<Outbox>,
+    probes: Probes,
+    stop: oneshot::Sender<()>,
+    server: JoinHandle<anyhow::Result<()>>,
+}
+
+fn probe<T: ?Sized + Send + Sync + 'static>(probes: Probes) -> impl Fn(Arc<T>) -> Arc<T> {
+    move |instance| {
+        let weak = Arc::downgrade(&instance);
+        probes.lock().push(Box::new(move || weak.strong_count() > 0));
+        instance
+    }
+}
+
+async fn open() -> Shop {
+    let (outbox, probes) = (Arc::<Outbox>::default(), Probes::default());
+    let mut services = shop::wiring::services(Config::load(None::<&str>).unwrap());
+    services.replace::<dyn Mailer>(outbox.clone());
+    services.decorate(probe::<dyn Orders>(probes.clone()));
+    services.decorate(probe::<Customer>(probes.clone()));
+    let app = services.build().unwrap();
+    app.start().await.unwrap();
+
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
+    let address = listener.local_addr().unwrap();
+    let (stop, stopped) = oneshot::channel();
+    let server = tokio::spawn(shop::web::serve(app.clone(), listener, async { drop(stopped.await) }));
+    Shop { app, address, outbox, probes, stop, server }
+}
+
+async fn request(address: SocketAddr, method: &str, customer: &str, form: &str) -> (u16, String) {
+    let request = format!(
+        "{method} /orders HTTP/1.1\r\nhost: shop\r\nconnection: close\r\nx-customer: {customer}\r\n\
+         x-email: {customer}@example.com\r\ncontent-type: application/x-www-form-urlencoded\r\n\
+         content-length: {}\r\n\r\n{form}",
+        form.len(),
+    );
+    let exchange = async {
+        let (mut stream, mut response) = (TcpStream::connect(address).await?, String::new());
+        stream.write_all(request.as_bytes()).await?;
+        stream.read_to_string(&mut response).await.map(|_| response)
+    };
+    let response = tokio::time::timeout(Duration::from_secs(30), exchange).await.expect("the server hung").unwrap();
+    (response[9..12].parse().unwrap(), response.split_once("\r\n\r\n").unwrap().1.into())
+}
+
+#[tokio::test]
+async fn a_failed_request_leaves_no_row() {
+    let Shop { address, outbox, stop: _stop, .. } = open().await;
+    assert_eq!(request(address, "POST", "c1", "item=gold&cents=99999").await.0, 402);
+    assert_eq!(request(address, "POST", "bounce", "item=pen&cents=100").await, (500, String::new()));
+    assert_eq!(request(address, "POST", "c2", "item=pen&cents=lots").await.0, 422);
+    assert_eq!(request(address, "POST", "c3", "item=map&cents=250").await.0, 201);
+
+    assert_eq!(request(address, "GET", "c4", "").await, (200, "\"c3\" bought \"map\" for 2.50\n".into()));
+    assert_eq!(outbox.0.load(SeqCst), 1);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn concurrent_requests_share_nothing_and_leave_nothing() {
+    let Shop { app, address, outbox, probes, stop, server } = open().await;
+    let mut clients = JoinSet::new();
+    for client in 0..50 {
+        clients.spawn(async move {
+            for n in client * 40..(client + 1) * 40 {
+                let (status, receipt) = request(address, "POST", &format!("c{n}"), &format!("item=i{n}&cents=1")).await;
+                assert!(status == 201 && receipt.contains(&format!(" for c{n}: i{n}, ")), "{status} {receipt}");
+            }
+        });
+    }
+    clients.join_all().await;
+
+    let mut stored: Vec<_> = request(address, "GET", "c", "").await.1.lines().map(String::from).collect();
+    let mut expected: Vec<_> = (0..2000).map(|n| format!("\"c{n}\" bought \"i{n}\" for 0.01")).collect();
+    stored.sort();
+    expected.sort();
+    assert_eq!(stored, expected);
+    assert_eq!(outbox.0.load(SeqCst), 2000);
+    assert_eq!(probes.lock().len(), 2 * 2000 + 1);
+    assert_eq!(probes.lock().iter().filter(|is_alive| is_alive()).count(), 0);
+
+    stop.send(()).unwrap();
+    server.await.unwrap().unwrap();
+    assert_eq!(app.resolve::<Config>().unwrap_err().kind(), ErrorKind::Closed);
+}

@@ -1,0 +1,92 @@
+//! What goes to `tracing`.
+
+use std::cell::RefCell;
+use std::sync::{Arc, Once};
+
+use axum::body::Body;
+use container::axum::{Inject, ScopeLayer};
+use futures_executor::block_on;
+use tests::{build, says};
+use tower::ServiceExt;
+use tracing_subscriber::fmt::format::FmtSpan;
+
+struct Pool;
+struct Repository;
+
+thread_local!(static WRITTEN: RefCell<String> = RefCell::default());
+
+struct ThisThread;
+
+impl std::io::Write for ThisThread {
+    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+        WRITTEN.with_borrow_mut(|it| it.push_str(&String::from_utf8_lossy(bytes)));
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        Ok(())
+    }
+}
+
+fn logged<R>(work: impl FnOnce() -> R) -> String {
+    static SUBSCRIBE: Once = Once::new();
+    SUBSCRIBE.call_once(|| {
+        let format = tracing_subscriber::fmt().without_time().with_target(false).with_span_events(FmtSpan::NEW);
+        format.with_max_level(tracing::Level::TRACE).with_writer(|| ThisThread).init();
+    });
+    work();
+    WRITTEN.take()
+}
+
+#[test]
+fn spans_nest_as_the_graph_does_and_the_warm_path_is_silent() {
+    let expected = r#"DEBUG build{service="Repository" lifetime=scoped}: new
+DEBUG build{service="Repository" lifetime=scoped}:build{service="Pool" name="main" lifetime=singleton}: new
+"#;
+    let app = build(|s| {
+        s.instance(Arc::new(0_u8));
+        s.register(|_: Arc<u8>| 0_u16);
+        s.register(|_: Arc<u16>| Pool).singleton().named("main");
+        s.register(|_: Arc<Pool>| Repository).scoped();
+    });
+    let scope = app.scope();
+    assert_eq!(logged(|| scope.resolve::<Repository>()), expected);
+    assert_eq!(logged(|| (scope.resolve::<Repository>(), app.resolve::<Pool>(), app.resolve::<u16>())), "");
+
+    let mut services = app.fork();
+    services.register_async(|| async { anyhow::Ok(0_u16) }).replacing();
+    let scope = services.build().unwrap().scope();
+    assert_eq!(logged(|| block_on(scope.resolve_async::<Repository>())), expected);
+}
+
+#[test]
+fn a_failure_is_one_event_however_far_it_travels() {
+    let app = build(|s| {
+        s.try_register(|| Err::<Pool, _>(anyhow::anyhow!("no route")));
+        s.delegate::<Repository>(|it| Ok(it.resolve::<Pool>().map(|_| Arc::new(Repository))?));
+    });
+    let log = logged(|| app.resolve::<Repository>());
+    says(&log, &["WARN", "Pool", "no route", "kind=Failed"]);
+    assert_eq!(log.matches("WARN").count(), 1);
+}
+
+#[test]
+fn dropping_an_owner_warns_of_skipped_and_failed_hooks() {
+    let log = logged(|| {
+        build(|s| {
+            s.register(|| Pool).singleton().eager().on_dispose_async(|_| async { Ok(()) });
+            s.register(|| Repository).singleton().eager().on_dispose(|_| anyhow::bail!("stuck"));
+        })
+    });
+    says(&log, &["WARN", "Repository", "stuck", "WARN", "async dispose hook was skipped", "close_async()", "Pool ("]);
+}
+
+#[test]
+fn a_request_that_cannot_be_served_is_explained_in_the_log() {
+    let router = axum::Router::new().route("/", axum::routing::get(|_: Inject<Repository>| async {}));
+    let serve = |router: axum::Router| {
+        assert_eq!(block_on(router.oneshot(axum::http::Request::new(Body::empty()))).unwrap().status(), 500);
+    };
+    says(&logged(|| serve(router.clone())), &["ERROR", "no scope", "ScopeLayer::new"]);
+    says(&logged(|| serve(router.layer(ScopeLayer::new(build(|_| {}))))), &["ERROR", "missing: Repository", "help:"]);
+}

@@ -1,0 +1,119 @@
+//! Allocation counts and live memory. The allocator is the process's, so this has no test harness,
+//! whose threads would be counted too.
+
+use std::alloc::System;
+use std::sync::Arc;
+
+use container::{Container, Factory, Lazy};
+use futures_util::FutureExt;
+use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
+use tests::build;
+
+#[global_allocator]
+static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
+
+trait Service: Send + Sync {}
+impl<T: Send + Sync> Service for T {}
+
+struct Singleton;
+struct Leaf;
+struct Root;
+struct Session;
+struct Disposable;
+struct PerThread;
+struct Pooled;
+struct Parent(Lazy<Child>);
+struct Child(#[expect(dead_code, reason = "closes the loop")] Arc<Parent>);
+
+/// Of the second call, so that the first can warm things up.
+fn allocations<R>(work: impl Fn() -> R) -> usize {
+    work();
+    let region = Region::new(ALLOCATOR);
+    std::hint::black_box(work());
+    region.change().allocations + region.change().reallocations
+}
+
+/// How many bytes stay allocated after `rounds` of work, once warmed up.
+fn growth(rounds: usize, work: impl Fn()) -> isize {
+    (0..100).for_each(|_| work());
+    let region = Region::new(ALLOCATOR);
+    (0..rounds).for_each(|_| work());
+    region.change().bytes_allocated.cast_signed() - region.change().bytes_deallocated.cast_signed()
+}
+
+fn app() -> Container {
+    build(|s| {
+        s.register(|| Singleton).singleton().named("one").implements::<dyn Service>(|it| it).as_self();
+        s.register(|_: Arc<dyn Service>| Leaf);
+        s.register(|_: Arc<Leaf>, _: Option<Arc<Leaf>>, _: Arc<Singleton>, _: Factory<Leaf>| Root);
+        s.register(|_: Arc<Singleton>| Session).scoped();
+        s.register(|| Disposable).on_dispose(|_| Ok(()));
+        s.register(|_: Arc<Disposable>| PerThread).per_thread();
+        s.register(|_: Arc<Disposable>| Pooled).pooled(1).on_dispose(|_| Ok(()));
+        s.register(Parent).scoped();
+        s.register(Child);
+        s.try_register(|_: Arc<Disposable>| Err::<u8, _>(std::fmt::Error)).singleton();
+        s.scope_input::<u16>();
+    })
+}
+
+fn a_resolve_allocates_only_the_services() {
+    let app = app();
+    let (scope, factory) = (app.scope(), app.get::<Factory<Leaf>>().unwrap());
+    assert_eq!(allocations(|| app.resolve::<dyn Service>().unwrap()), 0);
+    assert_eq!(allocations(|| app.resolve_named::<dyn Service>("one").unwrap()), 0);
+    assert_eq!(allocations(|| app.resolve_ref::<dyn Service>().unwrap()), 0);
+    assert_eq!(allocations(|| app.resolve_async::<dyn Service>().now_or_never().unwrap().unwrap()), 0);
+    assert_eq!(allocations(|| scope.resolve::<Session>().unwrap()), 0);
+    assert_eq!(allocations(|| app.resolve::<Leaf>().unwrap()), 1);
+    assert_eq!(allocations(|| factory.create().unwrap()), 1);
+    assert_eq!(allocations(|| app.resolve::<Root>().unwrap()), 3);
+    assert_eq!(allocations(|| app.scope().resolve::<Session>().unwrap()), 2, "the scope and the service");
+}
+
+fn a_million_scopes_leave_memory_flat() {
+    let app = app();
+    let grown = growth(1_000_000, || {
+        let scope = app.scope();
+        scope.provide(Arc::new(0_u16)).unwrap();
+        scope.resolve::<Disposable>().unwrap();
+        scope.resolve::<Parent>().unwrap().0.get().unwrap();
+    });
+    assert_eq!(grown, 0);
+}
+
+fn ten_thousand_forks_and_children_leave_memory_flat() {
+    let app = app();
+    let grown = growth(10_000, || {
+        for mut services in [app.fork(), app.child()] {
+            services.register(|| Leaf).replacing();
+            let other = services.build().unwrap();
+            other.resolve::<Root>().and(other.resolve::<PerThread>()).unwrap();
+        }
+    });
+    // The thread forgets dead containers in batches, so a few more or fewer may be pending.
+    assert!(grown < 4096, "{grown} bytes");
+}
+
+fn the_root_does_not_grow_with_use() {
+    let app = app();
+    let grown = growth(2_000, || {
+        drop([0; 3].map(|_| app.resolve::<Pooled>().unwrap()));
+        app.get::<Lazy<Leaf>>().unwrap().get().unwrap();
+        app.resolve::<u8>().unwrap_err();
+        let other = app.clone();
+        std::thread::spawn(move || other.resolve::<PerThread>().map(drop)).join().unwrap().unwrap();
+    });
+    assert_eq!(grown, 0);
+}
+
+fn main() {
+    let tests = [
+        a_resolve_allocates_only_the_services,
+        a_million_scopes_leave_memory_flat,
+        ten_thousand_forks_and_children_leave_memory_flat,
+        the_root_does_not_grow_with_use,
+    ];
+    tests.iter().for_each(|test| test());
+    println!("memory: {} passed, 0 failed", tests.len());
+}

@@ -1,0 +1,76 @@
+use crate::prelude::*;
+
+fn wrap(mark: char) -> impl Fn(Arc<dyn Word>) -> Arc<dyn Word> {
+    move |inner| Arc::new(format!("{mark}{}", inner.text()))
+}
+
+#[test]
+fn every_registration_is_wrapped_once_with_the_last_decorator_outermost() {
+    let app = build(|s| {
+        s.decorate(wrap('1'));
+        word(s, "a").as_self();
+        s.instance::<dyn Word>(Arc::new(String::from("b"))).named("b");
+        s.register_factory(|n: u8| n.to_string()).implements::<dyn Word>(|it| it);
+        s.instance(Arc::new('2'));
+        s.decorate(|inner: Arc<dyn Word>, mark: Arc<char>| wrap(*mark)(inner));
+    });
+    for app in [app.fork().build().unwrap(), app.child().build().unwrap(), app] {
+        assert_eq!(words(&app), ["21a", "21b"]);
+        assert_eq!(app.get::<Factory<dyn Word, u8>>().unwrap().create_with(7).unwrap().text(), "217");
+        assert_eq!(*app.resolve::<String>().unwrap(), "a");
+    }
+}
+
+#[test]
+fn a_decorator_shares_the_lifetime_of_what_it_wraps() {
+    let app = build(|s| {
+        word(s, "").named("transient");
+        word(s, "").named("scoped").scoped();
+        word(s, "").named("singleton").singleton();
+        s.decorate(wrap('!'));
+    });
+    let (one, two) = (app.scope(), app.scope());
+    let same = |name| {
+        let [a, b, c] = [&one, &one, &two].map(|it| it.resolve_named::<dyn Word>(name).unwrap());
+        (Arc::ptr_eq(&a, &b), Arc::ptr_eq(&a, &c))
+    };
+    assert_eq!(["transient", "scoped", "singleton"].map(same), [(false, false), (true, false), (true, true)]);
+}
+
+#[test]
+fn a_decorated_pooled_instance_is_on_loan_while_its_wrapper_lives() {
+    let app = build(|s| {
+        s.register(Counter::default().numbers()).pooled(2).implements::<dyn ToString + Send + Sync>(|it| it);
+        s.decorate(|inner: Arc<dyn ToString + Send + Sync>| -> Arc<dyn ToString + Send + Sync> { Arc::new(Shown(inner)) });
+    });
+    struct Shown(Arc<dyn ToString + Send + Sync>);
+    impl std::fmt::Display for Shown {
+        fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+            write!(f, "#{}", self.0.as_ref().to_string())
+        }
+    }
+    let get = || app.resolve::<dyn ToString + Send + Sync>().unwrap();
+    let held = get();
+    assert_eq!([held.to_string(), get().to_string()], ["#0", "#1"]);
+    assert_eq!(get().to_string(), "#1");
+}
+
+#[test]
+fn decorators_are_checked_like_constructors() {
+    let text = problem(Missing, |s| {
+        word(s, "a");
+        word(s, "b");
+        s.decorate(|inner: Arc<dyn Word>, _: Arc<A>| inner);
+    });
+    says(&text, &["missing: A", "needed by decorated dyn Word (", "decorating.rs"]);
+    says(&problem(Missing, |s| s.decorate(wrap('!'))), &["dyn Word", "nothing to wrap"]);
+    problem(Cycle, |s| {
+        word(s, "a");
+        s.decorate(|inner: Arc<dyn Word>, _: Arc<dyn Word>| inner);
+    });
+    problem(Captive, |s| {
+        word(s, "a").singleton();
+        s.register(|| A).scoped();
+        s.decorate(|inner: Arc<dyn Word>, _: Arc<A>| inner);
+    });
+}

@@ -1,0 +1,148 @@
+use crate::prelude::*;
+
+#[test]
+fn a_lazy_builds_on_first_use_and_its_clones_agree() {
+    let built = Counter::default();
+    let app = build(|s| drop(s.register(built.numbers())));
+    let (lazy, other) = (app.get::<Lazy<usize>>().unwrap(), app.get::<Lazy<usize>>().unwrap());
+    let clone = lazy.clone();
+    assert_eq!(built.get(), 0);
+    assert_eq!([&lazy, &other, &clone, &lazy].map(|it| *it.get().unwrap()), [0, 1, 0, 0]);
+
+    let instance = Arc::downgrade(&lazy.get().unwrap());
+    drop(lazy);
+    assert_eq!(instance.strong_count(), 1);
+    drop(clone);
+    assert_eq!(instance.strong_count(), 0, "the container keeps no transient");
+}
+
+#[test]
+fn a_lazy_tries_again_after_a_failure() {
+    let attempt = Counter::default().numbers();
+    let flaky = move || Some(attempt()).filter(|&n| n > 0).ok_or(std::fmt::Error);
+    let app = build(|s| drop(s.try_register(flaky)));
+    let lazy = app.get::<Lazy<usize>>().unwrap();
+    fails(Failed, lazy.get());
+    assert_eq!([*lazy.get().unwrap(), *lazy.get().unwrap()], [1, 1]);
+}
+
+#[test]
+fn a_factory_follows_the_targets_lifetime_and_passes_arguments() {
+    let app = build(|s| {
+        s.register(Counter::default().numbers());
+        s.register(|| A).singleton();
+        s.register_factory(|(word, times): (&'static str, usize), n: Arc<usize>| format!("{}{n}", word.repeat(times)));
+        s.try_register_factory(|text: String| text.parse::<u8>());
+        s.register_factory(|(): ()| 'x');
+    });
+    let (numbers, same) = (app.get::<Factory<usize>>().unwrap(), app.get::<Factory<A>>().unwrap());
+    assert_eq!([*numbers.create().unwrap(), *numbers.clone().create().unwrap()], [0, 1]);
+    assert!(Arc::ptr_eq(&same.create().unwrap(), &same.create().unwrap()));
+    assert_eq!(*app.get::<Factory<String, (&str, usize)>>().unwrap().create_with(("ab", 2)).unwrap(), "abab2");
+    fails(Failed, app.get::<Factory<u8, String>>().unwrap().create_with("x".into()));
+    assert_eq!(*app.resolve::<char>().unwrap(), 'x');
+    assert!(!app.contains::<String>());
+}
+
+#[test]
+fn named_builds_only_the_chosen_one() {
+    let built = Counter::default();
+    let app = build(|s| {
+        s.register(built.numbers()).named("b");
+        s.register(built.numbers());
+        s.register(built.numbers()).named("a");
+    });
+    let named = app.get::<Named<usize>>().unwrap().clone();
+    assert_eq!(named.names().collect::<Vec<_>>(), ["b", "a"]);
+    assert!(named.contains("a") && !named.contains("c"));
+    assert_eq!((*named.get("a").unwrap(), built.get()), (0, 1));
+    says(&fails(Missing, named.get("zebra")), &["known names: \"b\", \"a\""]);
+    assert_eq!(app.get::<Named<A>>().unwrap().names().len(), 0);
+}
+
+#[test]
+fn handles_answer_closed_once_their_owner_is_gone_and_instances_stay_valid() {
+    let app = build(|s| drop(word(s, "x").named("x").singleton()));
+    let (scope, closed) = (app.scope(), app.scope());
+    let from_closed = closed.get::<Factory<dyn Word>>().unwrap();
+    closed.close().unwrap();
+    fails(Closed, from_closed.create());
+
+    let (lazy, named) = (app.get::<Lazy<dyn Word>>().unwrap(), app.get::<Named<dyn Word>>().unwrap());
+    let (factory, instance) = (scope.get::<Factory<dyn Word>>().unwrap(), lazy.get().unwrap());
+    drop((app, scope, closed));
+    for result in [lazy.get(), factory.create(), named.get("x")] {
+        says(&fails(Closed, result), &["<dyn Word", "keep it alive"]);
+    }
+    assert_eq!((instance.text(), Arc::strong_count(&instance)), ("x".into(), 1));
+}
+
+#[test]
+fn services_that_refer_to_each_other_are_dropped_whatever_their_lifetimes() {
+    struct Parent(Lazy<Child>);
+    struct Child(Arc<Parent>);
+    type Wire = fn(&mut Builder);
+    let parents: [Wire; 3] =
+        [|s| drop(s.register(Parent).singleton()), |s| drop(s.register(Parent).scoped()), |s| drop(s.register(Parent).per_thread())];
+    for parent in parents {
+        let scope = build(|s| {
+            parent(s);
+            s.register(Child);
+        })
+        .scope();
+        let parent = scope.resolve::<Parent>().unwrap();
+        let child = parent.0.get().unwrap();
+        assert!(Arc::ptr_eq(&child.0, &parent));
+        let weak = (Arc::downgrade(&parent), Arc::downgrade(&child));
+        drop((parent, child, scope));
+        assert_eq!((weak.0.strong_count(), weak.1.strong_count()), (0, 0));
+    }
+
+    let app = build(|s| {
+        s.register(Parent).per_thread();
+        s.register(Child);
+    });
+    let in_thread = app.clone();
+    let child = watchdog(move || Arc::downgrade(&in_thread.resolve::<Parent>().unwrap().0.get().unwrap()));
+    assert_eq!(child.strong_count(), 0, "the end of the thread breaks the loop");
+}
+
+#[test]
+fn handles_can_be_made_without_a_container() {
+    let numbers = || {
+        let next = Counter::default().numbers();
+        move || Ok(Arc::new(next()))
+    };
+    let (lazy, factory) = (Lazy::from_fn(numbers()), Factory::from_fn(numbers()));
+    assert_eq!([lazy.get(), lazy.get(), factory.create(), factory.clone().create()].map(|it| *it.unwrap()), [0, 0, 0, 1]);
+    assert_eq!(*Lazy::from_value(Arc::new(1)).get().unwrap(), 1);
+    assert_eq!(*Factory::<u8>::from_value(Arc::new(2)).create().unwrap(), 2);
+    assert_eq!(*Factory::from_fn_with(|n: u8| Ok(Arc::new(n + 1))).create_with(2).unwrap(), 3);
+    fails(Failed, Lazy::<u8>::from_fn(|| anyhow::bail!("no")).get());
+
+    let named = Named::from_values([("a", Arc::new(1)), ("b", Arc::new(2))]);
+    assert_eq!(*named.clone().get("b").unwrap(), 2);
+    says(&fails(Missing, named.get("c")), &["\"a\", \"b\""]);
+    assert_eq!(*Named::from_fn(["one", "three"], |name| Ok(Arc::new(name.len()))).get("three").unwrap(), 5);
+
+    let awaited = futures_executor::block_on(async {
+        [*lazy.get_async().await.unwrap(), *factory.create_async().await.unwrap(), *named.get_async("a").await.unwrap()]
+    });
+    assert_eq!(awaited, [0, 2, 1]);
+}
+
+#[test]
+#[should_panic(expected = "\"a\" is given twice")]
+fn a_named_made_by_hand_refuses_a_repeated_name() {
+    Named::from_values([("a", Arc::new(1)), ("a", Arc::new(2))]);
+}
+
+#[test]
+fn a_lazy_made_by_hand_cannot_wait_for_itself() {
+    watchdog(|| {
+        let this = Arc::new(std::sync::OnceLock::<Lazy<u8>>::new());
+        let inner = Arc::downgrade(&this);
+        let lazy = this.get_or_init(|| Lazy::from_fn(move || Ok(inner.upgrade().unwrap().get().unwrap().get()?)));
+        fails(Cycle, lazy.get());
+    });
+}

@@ -1,0 +1,140 @@
+//! Per-thread, per-resolve and pooled.
+
+use std::sync::mpsc::channel;
+
+use crate::prelude::*;
+
+#[test]
+fn a_per_thread_instance_goes_with_its_thread() {
+    let log = Log::default();
+    let app = build(|s| {
+        s.register(|| A).on_dispose(log.hook("held"));
+        s.register(|_: Arc<A>| B).per_thread().on_dispose_with(log.outcome());
+        s.register(Holds::<Arc<B>>).per_thread().on_dispose(log.hook("dependent"));
+    });
+    let mine = app.resolve::<B>().unwrap();
+    assert!(Arc::ptr_eq(&mine, &app.scope().resolve::<B>().unwrap()));
+    let other = app.clone();
+    let theirs = watchdog(move || Arc::downgrade(&other.resolve::<Holds<Arc<B>>>().unwrap().0));
+    assert_eq!(theirs.strong_count(), 0);
+    assert_eq!(log.take(), ["dependent", "Success", "held"]);
+    assert!(Arc::ptr_eq(&mine, &app.resolve::<B>().unwrap()));
+    drop(app);
+    assert_eq!((log.take(), Arc::strong_count(&mine)), (vec!["Dropped".into(), "held".into()], 1));
+}
+
+#[test]
+fn a_per_thread_instance_goes_with_its_container_while_the_thread_lives() {
+    watchdog(|| {
+        let log = Log::default();
+        let app = build(|s| drop(s.register(|| A).per_thread().on_dispose(log.hook("A"))));
+        let ((send, instance), (release, released)) = (channel(), channel::<()>());
+        let thread = std::thread::spawn(move || {
+            let weak = Arc::downgrade(&app.resolve::<A>().unwrap());
+            send.send((weak, app)).unwrap();
+            released.recv().unwrap_err();
+        });
+        let (weak, app) = instance.recv().unwrap();
+        drop(app);
+        assert_eq!((weak.strong_count(), log.take().len()), (0, 1));
+        drop(release);
+        thread.join().unwrap();
+        assert!(log.take().is_empty());
+    });
+}
+
+#[test]
+fn one_thread_keeps_its_instance_in_each_of_many_containers() {
+    let apps: Vec<_> = (0..40).map(|_| build(|s| drop(s.register(|| A).per_thread()))).collect();
+    let first: Vec<_> = apps.iter().map(|it| it.resolve::<A>().unwrap()).collect();
+    assert!(apps.iter().zip(&first).all(|(app, first)| Arc::ptr_eq(first, &app.resolve().unwrap())));
+}
+
+#[test]
+fn a_singleton_may_reach_a_per_thread_service_only_through_a_handle() {
+    let text = problem(Captive, |s| {
+        s.register(|| A).per_thread();
+        s.register(|_: Arc<A>| B);
+        s.register(|_: Arc<B>| C).singleton();
+    });
+    says(&text, &["singleton C would keep per-thread A", "Factory"]);
+
+    let app = build(|s| {
+        s.register(Counter::default().numbers()).per_thread();
+        s.register(Holds::<Arc<usize>>);
+        s.register(|a: Lazy<usize>, b: Factory<usize>, c: Lazy<Holds<Arc<usize>>>| (a, b, c)).singleton();
+    });
+    let handles = app.resolve::<(Lazy<usize>, Factory<usize>, Lazy<Holds<Arc<usize>>>)>().unwrap();
+    let read = move || [*handles.0.get().unwrap(), *handles.1.create().unwrap(), *handles.2.get().unwrap().0];
+    assert_eq!([read(), watchdog(read.clone()), read()], [[0, 0, 0], [1, 1, 0], [0, 0, 0]]);
+}
+
+#[test]
+fn per_resolve_is_shared_within_one_top_level_resolve() {
+    type N = Arc<usize>;
+    let app = build(|s| {
+        s.register(Counter::default().numbers()).per_resolve();
+        s.delegate::<Holds<N>>(|it| Ok(Arc::new(Holds(it.resolve()?))));
+        s.register(|n: N| *n as u8).singleton();
+        s.try_register(|a: N, b: Arc<Holds<N>>, kept: Arc<u8>, c: N, later: Factory<usize>| {
+            later.create().map(|later| [*a, *b.0, *c, usize::from(*kept), *later])
+        });
+    });
+    assert_eq!(*app.resolve::<[usize; 5]>().unwrap(), [0, 0, 0, 1, 2]);
+    assert_eq!(*app.scope().resolve::<[usize; 5]>().unwrap(), [3, 3, 3, 1, 4]);
+}
+
+#[test]
+fn a_pool_reuses_what_is_free_keeps_at_most_max_and_never_blocks() {
+    let log = Log::default();
+    let app = build(|s| drop(s.register(Counter::default().numbers()).pooled(2).on_recycle(log.hook("recycled"))));
+    let take = |count| (0..count).map(|_| app.resolve::<usize>().unwrap()).collect::<Vec<_>>();
+    let weak: Vec<_> = take(3).iter().map(Arc::downgrade).collect();
+    assert_eq!(weak.iter().map(|it| it.strong_count()).collect::<Vec<_>>(), [1, 1, 0]);
+    assert!(log.take().is_empty());
+
+    let mut again: Vec<_> = take(3).iter().map(|it| **it).collect();
+    again.sort();
+    assert_eq!((again, log.take().len()), (vec![0, 1, 3], 2));
+}
+
+#[test]
+fn an_instance_that_cannot_be_recycled_is_disposed_and_replaced() {
+    let log = Log::default();
+    let app = build(|s| {
+        s.register(Counter::default().numbers())
+            .pooled(1)
+            .on_recycle(|n| if *n == 0 { anyhow::bail!("broken") } else { Ok(()) })
+            .on_dispose_with(log.outcome());
+    });
+    assert_eq!([0; 3].map(|_| *app.resolve::<usize>().unwrap()), [0, 1, 1]);
+    assert_eq!(log.take(), ["Failed"]);
+    app.close().unwrap();
+    assert_eq!(log.take(), ["Success"]);
+}
+
+#[test]
+fn surplus_instances_are_disposed_once_free_with_what_they_hold() {
+    let log = Log::default();
+    let app = build(|s| {
+        s.register(|| A).on_dispose(log.hook("held"));
+        s.register(Holds::<Lazy<A>>).pooled(1);
+    });
+    let take = || app.resolve::<Holds<Lazy<A>>>().inspect(|it| drop(it.0.get().unwrap())).unwrap();
+    let burst = [take(), take(), take()];
+    assert!(log.take().is_empty());
+    drop(burst);
+    take();
+    assert_eq!(log.take(), ["held", "held"]);
+    app.close().unwrap();
+    assert_eq!(log.take(), ["held"]);
+}
+
+#[test]
+fn surplus_with_async_hooks_is_reused_until_the_close() {
+    let (log, built) = (Log::default(), Counter::default());
+    let app = build(|s| drop(s.register(built.numbers()).pooled(1).on_dispose_async(log.async_hook("closed"))));
+    (0..5).for_each(|_| drop([0; 3].map(|_| app.resolve::<usize>().unwrap())));
+    futures_executor::block_on(app.close_async()).unwrap();
+    assert_eq!((built.get(), log.take().len()), (3, 3));
+}

@@ -1,0 +1,268 @@
+#![warn(clippy::pedantic, unused_qualifications)]
+
+use container::{Inject, Injectable, injectable};
+use plugin_csv as _;
+use plugin_host::Format;
+
+use crate::prelude::*;
+
+fn resolved<T: Injectable>(wire: impl FnOnce(&mut Builder)) -> Arc<T> {
+    let mut services = wired(wire);
+    services.register_type::<T>();
+    services.build().unwrap().resolve::<T>().unwrap()
+}
+
+fn numbers(services: &mut Builder) {
+    services.instance(Arc::new(1_u8));
+    services.instance(Arc::new(2_u8)).named("two");
+}
+
+#[test]
+fn each_field_attribute_has_its_effect() {
+    type Alias = Arc<u8>;
+    const TWO: &str = "two";
+    #[derive(Inject)]
+    struct Fields {
+        #[inject(default)]
+        default: u8,
+        plain: Alias,
+        #[cfg(any())]
+        absent: NoSuchType,
+        #[inject(value = 1 + 2)]
+        r#type: u8,
+        #[inject(name = "two")]
+        named: Alias,
+        #[inject(cloned)]
+        cloned: u8,
+        #[cfg(test)]
+        #[inject(name = TWO, cloned)]
+        both: u8,
+        all: Vec<Alias>,
+    }
+    let it = resolved::<Fields>(numbers);
+    assert_eq!([it.default, *it.plain, it.r#type, *it.named, it.cloned, it.both, *it.all[1]], [0, 1, 3, 2, 1, 2, 2]);
+}
+
+#[test]
+fn tuple_unit_and_generic_structs_work() {
+    #[derive(Inject, Debug, PartialEq)]
+    struct Unit;
+    #[derive(Inject)]
+    struct Tuple(#[inject(value = 9)] u8, #[inject(name = "two")] Arc<u8>);
+    #[derive(Inject)]
+    #[inject(implements(Word), as_self)]
+    struct Generic<T: ?Sized, U = u8, const N: usize = 4>
+    where
+        U: Copy,
+    {
+        shared: Arc<T>,
+        #[inject(cloned)]
+        cloned: U,
+        #[inject(default)]
+        default: U,
+        #[inject(value = [7; N])]
+        array: [u8; N],
+    }
+    impl<U: Copy + Send + Sync, const N: usize> Word for Generic<str, U, N> {
+        fn text(&self) -> String {
+            self.shared.to_string()
+        }
+    }
+
+    assert_eq!(*resolved::<Unit>(|_| {}), Unit);
+    let tuple = resolved::<Tuple>(numbers);
+    assert_eq!((tuple.0, *tuple.1), (9, 2));
+    let it = resolved::<Generic<str>>(|s| {
+        numbers(s);
+        s.instance::<str>("text".into());
+    });
+    assert_eq!((it.text(), it.cloned, it.default, it.array), ("text".into(), 1, 0, [7; 4]));
+}
+
+#[test]
+fn there_may_be_any_number_of_fields() {
+    macro_rules! wide {
+        ([$($field:tt)*]) => {
+            #[derive(Inject)]
+            #[allow(dead_code, reason = "only the ends are read")]
+            struct Wide($($field)* #[inject(name = "two")] Arc<u8>);
+        };
+        ([$($field:tt)*] $_:tt $($more:tt)*) => { wide!([$($field)* $($field)*] $($more)*); };
+    }
+    wide!([Arc<u8>,] x x x x x x x x);
+    let it = resolved::<Wide>(numbers);
+    assert_eq!([*it.0, *it.255, *it.256], [1, 1, 2]);
+}
+
+#[test]
+fn each_lifetime_attribute_has_its_effect() {
+    macro_rules! lifetime_of {
+        ($($attribute:tt)*) => {{
+            #[derive(Inject)]
+            #[inject($($attribute)*)]
+            struct It;
+            build(|s| drop(s.register_type::<It>())).graph().nodes()[0].lifetime.unwrap().to_string()
+        }};
+    }
+    let all = [
+        lifetime_of!(transient),
+        lifetime_of!(singleton),
+        lifetime_of!(scoped),
+        lifetime_of!(per_thread),
+        lifetime_of!(per_resolve),
+        lifetime_of!(pooled(1 + 2)),
+    ];
+    assert_eq!(all, ["transient", "singleton", "scoped", "per-thread", "per-resolve", "pooled(3)"]);
+}
+
+#[derive(Inject, Debug)]
+#[inject(singleton, name = "described")]
+#[inject(implements(Word, dyn std::fmt::Debug + Send + Sync))]
+struct Described(#[inject(name = "two")] Arc<u8>);
+
+impl Word for Described {
+    fn text(&self) -> String {
+        self.0.to_string()
+    }
+}
+
+#[test]
+fn type_attributes_apply_and_chained_options_override_them() {
+    let look = |app: Container, name| {
+        let [one, two] = [0; 2].map(|_| app.resolve_named::<dyn Word>(name).unwrap());
+        assert!(app.contains::<dyn std::fmt::Debug + Send + Sync>() && !app.contains::<Described>());
+        (one.text(), Arc::ptr_eq(&one, &two))
+    };
+    let mut services = wired(numbers);
+    services.register_type::<Described>();
+    assert_eq!(look(services.build().unwrap(), "described"), ("2".into(), true));
+
+    let mut services = wired(numbers);
+    services.instance(Arc::new(3_u8)).named("three");
+    services.register_type::<Described>().transient().named("other").using::<u8>("three").implements::<dyn Word>(|it| it);
+    assert_eq!(look(services.build().unwrap(), "other"), ("3".into(), false));
+}
+
+#[test]
+fn problems_point_to_the_users_line() {
+    let (text, line) = (problem(Missing, |s| drop(s.register_type::<Described>())), line!());
+    says(&text, &["missing: u8 \"two\"", &format!("({}:{line})", file!())]);
+}
+
+#[test]
+fn injectable_uses_new_or_a_marked_function_plain_fallible_or_async() {
+    struct Plain<T>(T, u8);
+    #[injectable(singleton)]
+    impl<T: Copy> Plain<T> {
+        #[cfg(any())]
+        fn new() -> Self {}
+
+        #[cfg(test)]
+        fn new(#[inject(cloned, name = "two")] value: T, #[inject(value = 5)] extra: u8) -> Self {
+            Self(value, extra)
+        }
+    }
+
+    type Fallible<T> = Result<T, std::fmt::Error>;
+    struct Even(u8);
+    #[injectable]
+    #[inject(name = "even")]
+    impl Even {
+        fn new() -> Self {
+            Self(0)
+        }
+
+        #[inject]
+        fn checked(#[inject(cloned)] n: u8) -> Fallible<Self> {
+            n.is_multiple_of(2).then_some(Self(n)).ok_or(std::fmt::Error)
+        }
+    }
+
+    struct Awaited<const FALLIBLE: bool>(Arc<u8>);
+    #[injectable]
+    impl Awaited<false> {
+        async fn new(n: Arc<u8>) -> Self {
+            Self(std::future::ready(n).await)
+        }
+    }
+    #[injectable]
+    impl Awaited<true> {
+        async fn new(n: Lazy<u8>) -> anyhow::Result<Self> {
+            Ok(Self(n.get_async().await?))
+        }
+    }
+
+    let app = build(|s| {
+        numbers(s);
+        s.register_type::<Plain<u8>>();
+        s.register_type::<Even>();
+        s.register_type::<Awaited<false>>();
+        s.register_type::<Awaited<true>>();
+    });
+    let plain = app.resolve_ref::<Plain<u8>>().unwrap();
+    assert_eq!([plain.0, plain.1], [2, 5]);
+    fails(Failed, app.resolve_named::<Even>("even"));
+    assert_eq!([Even::new().0, Even::checked(4).unwrap().0], [0, 4]);
+    fails(AsyncRequired, app.resolve::<Awaited<false>>());
+    futures_executor::block_on(async {
+        assert_eq!(*app.resolve_async::<Awaited<false>>().await.unwrap().0, 1);
+        assert_eq!(*app.resolve_async::<Awaited<true>>().await.unwrap().0, 1);
+    });
+}
+
+#[test]
+fn generated_code_ignores_shadowed_names() {
+    #[no_implicit_prelude]
+    #[allow(dead_code, non_camel_case_types, reason = "they are there to be in the way")]
+    mod hostile {
+        struct Result;
+        struct Ok;
+        struct Arc;
+        struct Clone;
+        struct Default;
+        struct it;
+        struct services;
+        mod std {}
+        mod core {}
+        mod container {}
+
+        #[derive(::container::Inject)]
+        #[inject(implements(super::Any), as_self)]
+        pub struct Derived(#[inject(cloned)] pub u8, #[inject(default)] pub u8);
+
+        pub struct Constructed(pub u8);
+
+        #[::container::injectable]
+        impl Constructed {
+            fn new(#[inject(cloned)] n: u8) -> Self {
+                Self(n)
+            }
+        }
+    }
+    assert_eq!([resolved::<hostile::Derived>(numbers).0, resolved::<hostile::Constructed>(numbers).0], [1, 1]);
+}
+
+trait Any: Send + Sync {}
+impl<T: Send + Sync> Any for T {}
+
+#[derive(Inject)]
+#[inject(auto, implements(Format))]
+struct Local;
+const LOCAL_LINE: u32 = line!() - 3;
+
+impl Format for Local {
+    fn name(&self) -> &'static str {
+        "local"
+    }
+}
+
+#[test]
+fn auto_registers_across_three_crates_once_in_a_fixed_order() {
+    let mut services = build(Builder::register_auto).fork();
+    services.register_auto();
+    let app = services.build().unwrap();
+    let names: Vec<_> = app.resolve_all::<dyn Format>().unwrap().iter().map(|it| it.name()).collect();
+    assert_eq!(names, ["csv", "json", "yaml", "local"]);
+    let location = app.graph().nodes()[3].location.unwrap();
+    assert_eq!((location.file(), location.line()), (file!(), LOCAL_LINE));
+}

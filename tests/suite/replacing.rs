@@ -1,0 +1,88 @@
+use crate::prelude::*;
+
+fn mock(text: &str) -> Arc<dyn Word> {
+    Arc::new(text.to_owned())
+}
+
+#[test]
+fn a_fork_has_the_registrations_and_none_of_the_instances() {
+    let app = build(|s| drop(s.register(Counter::default().numbers()).singleton()));
+    assert_eq!(*app.resolve::<usize>().unwrap(), 0);
+    assert_eq!(*app.fork().build().unwrap().resolve::<usize>().unwrap(), 1);
+    assert_eq!(*app.resolve::<usize>().unwrap(), 0);
+}
+
+#[test]
+fn a_replacement_takes_the_name_position_and_decorators_of_the_default() {
+    let app = build(|s| {
+        word(s, "a").named("a");
+        word(s, "b").named("b").as_default();
+        word(s, "c").named("c");
+        s.decorate(|inner: Arc<dyn Word>| mock(&inner.text().to_uppercase()));
+    });
+    let mut services = app.fork();
+    services.replace(mock("first"));
+    services.replace(mock("mock"));
+    services.replace(mock("other")).named("a");
+    let test = services.build().unwrap();
+    assert_eq!(words(&test), ["OTHER", "MOCK", "C"]);
+    assert_eq!([default_word(&test), test.resolve_named::<dyn Word>("b").unwrap().text()], ["MOCK", "MOCK"]);
+    assert_eq!(words(&app), ["A", "B", "C"]);
+}
+
+#[test]
+fn a_later_selection_does_not_move_an_earlier_replacement() {
+    let app = build(|s| {
+        s.replace(mock("mock"));
+        word(s, "a").named("a");
+        word(s, "b").named("b");
+        s.select::<dyn Word>("a");
+    });
+    let mut services = app.fork();
+    services.select::<dyn Word>("b");
+    let test = services.build().unwrap();
+    assert_eq!((default_word(&test), words(&test)), ("b".into(), vec!["mock".into(), "b".into()]));
+}
+
+#[test]
+fn a_mock_may_have_dependencies_and_offer_itself() {
+    let app = build(|s| {
+        word(s, "real");
+        s.instance(Arc::new(7_u8));
+    });
+    let mut services = app.fork();
+    services.register(|n: Arc<u8>| n.to_string()).implements::<dyn Word>(|it| it).as_self().replacing();
+    let test = services.build().unwrap();
+    assert_eq!([default_word(&test), test.resolve::<String>().unwrap().text()], ["7", "7"]);
+}
+
+#[test]
+fn a_registration_goes_with_its_needs_and_eagerness_only_when_nothing_is_left() {
+    let wire = |s: &mut Builder, as_self| {
+        let real = s.register(|_: Arc<A>| String::new()).implements::<dyn Word>(|it| it).singleton().eager();
+        drop(if as_self { real.as_self() } else { real });
+        s.replace(mock("mock"));
+    };
+    assert_eq!(words(&build(|s| wire(s, false))), ["mock"]);
+    says(&problem(Missing, |s| wire(s, true)), &["missing: A"]);
+}
+
+#[test]
+fn replacing_nothing_or_several_is_a_problem() {
+    let text = problem(Missing, |s| {
+        word(s, "real");
+        s.replace(Arc::new(String::from("concrete, by mistake")));
+    });
+    says(&text, &["missing: String", "nothing to replace", "replace::<dyn Trait>"]);
+    let text = problem(Missing, |s| {
+        word(s, "real").named("sword");
+        s.replace(mock("")).named("swrod");
+    });
+    says(&text, &["known names: \"sword\"\n", "did you mean \"sword\""]);
+    let text = problem(Ambiguous, |s| {
+        word(s, "a");
+        word(s, "b");
+        s.replace(mock(""));
+    });
+    says(&text, &["could replace any", ".named(name)"]);
+}

@@ -1,0 +1,141 @@
+use crate::prelude::*;
+
+#[test]
+fn each_scope_has_its_own_instances_and_all_other_registrations() {
+    let app = build(|s| {
+        s.register(Counter::default().numbers()).scoped();
+        s.register(Holds::<Arc<usize>>);
+        s.register(|| A).singleton();
+    });
+    let (one, two) = (app.scope(), app.scope());
+    let nested = one.scope();
+    let got = [&one, &two, &nested, &one.clone()].map(|it| *it.resolve::<Holds<Arc<usize>>>().unwrap().0);
+    assert_eq!(got, [0, 1, 2, 0]);
+    assert!(Arc::ptr_eq(&nested.resolve::<A>().unwrap(), &app.resolve::<A>().unwrap()));
+    says(&fails(ScopeRequired, app.resolve::<Holds<Arc<usize>>>()), &["usize", "needed by Holds", "scope()"]);
+}
+
+#[test]
+fn a_scope_holds_any_number_of_instances_until_it_closes() {
+    let next = Counter::default();
+    let scope = build(|s| (0..100).for_each(|_| drop(s.register(next.numbers()).scoped()))).scope();
+    let weak: Vec<_> = scope.resolve_all::<usize>().unwrap().iter().map(Arc::downgrade).collect();
+    assert!(scope.resolve_all::<usize>().unwrap().iter().map(|it| **it).eq(0..100));
+    scope.close().unwrap();
+    assert!(weak.iter().all(|it| it.strong_count() == 0));
+}
+
+#[test]
+fn inputs_are_provided_once_and_only_if_declared() {
+    let app = build(|s| {
+        s.scope_input::<dyn Word>();
+        s.scope_input::<dyn Word>();
+        s.register(|it: Option<Arc<dyn Word>>| it.unwrap().text()).scoped();
+    });
+    let scope = app.scope();
+    says(&fails(NotProvided, scope.resolve::<String>()), &["dyn Word", "needed by String", "provide"]);
+    scope.provide::<dyn Word>(Arc::new(String::from("first"))).unwrap();
+    fails(Duplicate, scope.provide::<dyn Word>(Arc::new(String::from("second"))));
+    assert_eq!(*scope.resolve::<String>().unwrap(), "first");
+
+    says(&fails(Missing, scope.provide(Arc::new(A))), &["scope_input::<A>()"]);
+    fails(Missing, scope.provide(Arc::new(String::new())));
+    fails(ScopeRequired, app.resolve::<dyn Word>());
+    scope.close().unwrap();
+    fails(Closed, scope.provide::<dyn Word>(Arc::new(String::new())));
+}
+
+#[test]
+fn a_nested_scope_sees_outer_inputs_unless_it_has_its_own() {
+    let outer = build(|s| s.scope_input::<u8>()).scope();
+    outer.provide(Arc::new(1_u8)).unwrap();
+    let (seeing, shadowing) = (outer.scope().scope(), outer.scope());
+    shadowing.provide(Arc::new(2_u8)).unwrap();
+    assert_eq!([&seeing, &shadowing, &outer].map(|it| *it.resolve::<u8>().unwrap()), [1, 2, 1]);
+    fails(Duplicate, seeing.provide(Arc::new(3_u8)));
+
+    shadowing.close().unwrap();
+    outer.resolve::<u8>().unwrap();
+    outer.close().unwrap();
+    fails(Closed, seeing.resolve::<u8>());
+}
+
+#[test]
+fn a_singleton_first_built_in_a_request_keeps_nothing_of_it() {
+    let log = Log::default();
+    let app = build(|s| {
+        s.register(|| A).scoped();
+        s.register(|| B).on_dispose(log.hook("B"));
+        s.register(|| C);
+        s.register(|_: Arc<B>, c: Factory<C>| Holds(c)).singleton();
+    });
+    let request = app.scope();
+    let scoped = Arc::downgrade(&request.resolve::<A>().unwrap());
+    let singleton = request.resolve::<Holds<Factory<C>>>().unwrap();
+    drop(request);
+    assert_eq!((scoped.strong_count(), log.take().len()), (0, 0));
+    singleton.0.create().unwrap();
+    drop(app);
+    assert_eq!(log.take(), ["B"]);
+}
+
+#[test]
+fn a_scope_keeps_its_container_alive_until_that_is_closed_explicitly() {
+    let log = Log::default();
+    let wire = |s: &mut Builder| drop(s.register(|| A).singleton().on_dispose(log.hook("A")));
+    let scope = build(wire).scope();
+    scope.resolve::<A>().unwrap();
+    assert!(log.take().is_empty());
+    drop(scope);
+    assert_eq!(log.take(), ["A"]);
+
+    let app = build(wire);
+    let scope = app.scope();
+    scope.resolve::<A>().unwrap();
+    app.close().unwrap();
+    fails(Closed, scope.resolve::<A>());
+    fails(Closed, app.resolve_ref::<A>());
+    fails(Closed, app.scope().get::<Vec<Arc<A>>>());
+}
+
+fn captive<D: container::Dependency>() {
+    type Options = fn(container::Registration<'_, A>);
+    let holders: [(Options, &str); 3] =
+        [(|it| drop(it.singleton()), "singleton A"), (|it| drop(it.per_thread()), "per-thread A"), (|it| drop(it.pooled(1)), "pooled(1) A")];
+    for (lifetime, holder) in holders {
+        let text = problem(Captive, |s| {
+            s.register(|| C).scoped().named("c");
+            s.register(|_: D| B).per_resolve();
+            lifetime(s.register(|_: Arc<B>, _: Lazy<B>| A));
+            s.register(Holds::<Factory<A>>).singleton();
+        });
+        says(&text, &[holder, "would keep scoped C", "A (", "-> B (", "-> C \"c\" (", "make A .scoped()"]);
+    }
+}
+
+#[test]
+fn reaching_a_scoped_service_by_any_form_is_captive() {
+    captive::<Arc<C>>();
+    captive::<Option<Arc<C>>>();
+    captive::<Vec<Arc<C>>>();
+    captive::<Lazy<C>>();
+    captive::<Factory<C>>();
+    captive::<Named<C>>();
+    problem(Captive, |s| {
+        s.scope_input::<C>();
+        s.register(Holds::<Arc<C>>).singleton();
+    });
+}
+
+#[test]
+fn a_delegate_that_captures_is_caught_when_it_runs() {
+    let app = build(|s| {
+        s.register(|| A).scoped();
+        s.register(|| B).per_thread();
+        s.delegate::<A>(|it| Ok(it.resolve()?)).singleton().named("kept");
+        s.delegate::<B>(|it| Ok(it.resolve()?)).singleton().named("kept");
+    });
+    says(&fails(Captive, app.scope().resolve_named::<A>("kept")), &["singleton A \"kept\" would keep scoped A"]);
+    says(&fails(Captive, app.resolve_named::<B>("kept")), &["would keep per-thread B"]);
+    assert_eq!(app.verify().unwrap_err().problems().len(), 2);
+}
