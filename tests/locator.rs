@@ -20,10 +20,14 @@ fn one_container_is_installed_and_overrides_are_restored() {
     fails(ErrorKind::Duplicate, locator::install(with_number(2)));
 
     let seen = locator::with(&with_number(3), || {
-        std::panic::catch_unwind(|| locator::with(&with_number(4), || assert_ne!(number(), 4))).unwrap_err();
+        std::panic::catch_unwind(|| locator::with(&with_number(4), || assert_ne!(number(), 4)))
+            .unwrap_err();
         [number(), *locator::current().unwrap().resolve::<u8>().unwrap(), watchdog(number)]
     });
-    assert_eq!((seen, number(), *locator::current().unwrap().resolve::<u8>().unwrap()), ([3, 3, 1], 1, 1));
+    assert_eq!(
+        (seen, number(), *locator::current().unwrap().resolve::<u8>().unwrap()),
+        ([3, 3, 1], 1, 1)
+    );
 }
 
 #[test]

@@ -31,7 +31,10 @@ impl std::io::Write for ThisThread {
 fn logged<R>(work: impl FnOnce() -> R) -> String {
     static SUBSCRIBE: Once = Once::new();
     SUBSCRIBE.call_once(|| {
-        let format = tracing_subscriber::fmt().without_time().with_target(false).with_span_events(FmtSpan::NEW);
+        let format = tracing_subscriber::fmt()
+            .without_time()
+            .with_target(false)
+            .with_span_events(FmtSpan::NEW);
         format.with_max_level(tracing::Level::TRACE).with_writer(|| ThisThread).init();
     });
     work();
@@ -51,7 +54,10 @@ DEBUG build{service="Repository" lifetime=scoped}:build{service="Pool" name="mai
     });
     let scope = app.scope();
     assert_eq!(logged(|| scope.resolve::<Repository>()), expected);
-    assert_eq!(logged(|| (scope.resolve::<Repository>(), app.resolve::<Pool>(), app.resolve::<u16>())), "");
+    assert_eq!(
+        logged(|| (scope.resolve::<Repository>(), app.resolve::<Pool>(), app.resolve::<u16>())),
+        ""
+    );
 
     let mut services = app.fork();
     services.register_async(|| async { anyhow::Ok(0_u16) }).replacing();
@@ -78,15 +84,33 @@ fn dropping_an_owner_warns_of_skipped_and_failed_hooks() {
             s.register(|| Repository).singleton().eager().on_dispose(|_| anyhow::bail!("stuck"));
         })
     });
-    says(&log, &["WARN", "Repository", "stuck", "WARN", "async dispose hook was skipped", "close_async()", "Pool ("]);
+    says(
+        &log,
+        &[
+            "WARN",
+            "Repository",
+            "stuck",
+            "WARN",
+            "async dispose hook was skipped",
+            "close_async()",
+            "Pool (",
+        ],
+    );
 }
 
 #[test]
 fn a_request_that_cannot_be_served_is_explained_in_the_log() {
-    let router = axum::Router::new().route("/", axum::routing::get(|_: Inject<Repository>| async {}));
+    let router =
+        axum::Router::new().route("/", axum::routing::get(|_: Inject<Repository>| async {}));
     let serve = |router: axum::Router| {
-        assert_eq!(block_on(router.oneshot(axum::http::Request::new(Body::empty()))).unwrap().status(), 500);
+        assert_eq!(
+            block_on(router.oneshot(axum::http::Request::new(Body::empty()))).unwrap().status(),
+            500
+        );
     };
     says(&logged(|| serve(router.clone())), &["ERROR", "no scope", "ScopeLayer::new"]);
-    says(&logged(|| serve(router.layer(ScopeLayer::new(build(|_| {}))))), &["ERROR", "missing: Repository", "help:"]);
+    says(
+        &logged(|| serve(router.layer(ScopeLayer::new(build(|_| {}))))),
+        &["ERROR", "missing: Repository", "help:"],
+    );
 }

@@ -43,7 +43,11 @@ fn growth(rounds: usize, work: impl Fn()) -> isize {
 
 fn app() -> Container {
     build(|s| {
-        s.register(|| Singleton).singleton().named("one").implements::<dyn Service>(|it| it).as_self();
+        s.register(|| Singleton)
+            .singleton()
+            .named("one")
+            .implements::<dyn Service>(|it| it)
+            .as_self();
         s.register(|_: Arc<dyn Service>| Leaf);
         s.register(|_: Arc<Leaf>, _: Option<Arc<Leaf>>, _: Arc<Singleton>, _: Factory<Leaf>| Root);
         s.register(|_: Arc<Singleton>| Session).scoped();
@@ -63,12 +67,19 @@ fn a_resolve_allocates_only_the_services() {
     assert_eq!(allocations(|| app.resolve::<dyn Service>().unwrap()), 0);
     assert_eq!(allocations(|| app.resolve_named::<dyn Service>("one").unwrap()), 0);
     assert_eq!(allocations(|| app.resolve_ref::<dyn Service>().unwrap()), 0);
-    assert_eq!(allocations(|| app.resolve_async::<dyn Service>().now_or_never().unwrap().unwrap()), 0);
+    assert_eq!(
+        allocations(|| app.resolve_async::<dyn Service>().now_or_never().unwrap().unwrap()),
+        0
+    );
     assert_eq!(allocations(|| scope.resolve::<Session>().unwrap()), 0);
     assert_eq!(allocations(|| app.resolve::<Leaf>().unwrap()), 1);
     assert_eq!(allocations(|| factory.create().unwrap()), 1);
     assert_eq!(allocations(|| app.resolve::<Root>().unwrap()), 3);
-    assert_eq!(allocations(|| app.scope().resolve::<Session>().unwrap()), 2, "the scope and the service");
+    assert_eq!(
+        allocations(|| app.scope().resolve::<Session>().unwrap()),
+        2,
+        "the scope and the service"
+    );
 }
 
 fn a_million_scopes_leave_memory_flat() {

@@ -5,7 +5,9 @@ use quote::ToTokens;
 use syn::meta::ParseNestedMeta;
 use syn::parse::{ParseStream, Parser};
 use syn::punctuated::Punctuated;
-use syn::{Attribute, Error, Expr, Generics, Ident, Meta, Result, Token, Type, parenthesized, token};
+use syn::{
+    Attribute, Error, Expr, Generics, Ident, Meta, Result, Token, Type, parenthesized, token,
+};
 
 use crate::model::{Input, Options, Source};
 
@@ -18,15 +20,24 @@ pub fn is_inject(attribute: &Attribute) -> bool {
 }
 
 /// The options of a type: `arguments` of `#[injectable]`, then any `#[inject]` among `attributes`.
-pub fn options(arguments: TokenStream, attributes: &[Attribute], generics: &Generics) -> Result<Options> {
+pub fn options(
+    arguments: TokenStream,
+    attributes: &[Attribute],
+    generics: &Generics,
+) -> Result<Options> {
     let mut options = Options::default();
     each_option(arguments, attributes, ON_A_TYPE, |word, meta| {
         match word.to_string().as_str() {
             "transient" | "singleton" | "scoped" | "per_thread" | "per_resolve" | "pooled" => {
                 if let Some((first, _)) = &options.lifetime {
-                    return Err(meta.error(format!("a service has one lifetime: keep `{first}` or `{word}`")));
+                    return Err(meta
+                        .error(format!("a service has one lifetime: keep `{first}` or `{word}`")));
                 }
-                let max = if word == "pooled" { Some(list(meta, "pooled(8)", Expr::parse_without_eager_brace)?) } else { None };
+                let max = if word == "pooled" {
+                    Some(list(meta, "pooled(8)", Expr::parse_without_eager_brace)?)
+                } else {
+                    None
+                };
                 options.lifetime = Some((word.clone(), max));
             }
             "name" => options.name = Some(value(meta, "name = \"...\"")?),
@@ -39,9 +50,10 @@ pub fn options(arguments: TokenStream, attributes: &[Attribute], generics: &Gene
         Ok(true)
     })?;
     match &options.auto {
-        Some(auto) if !cfg!(feature = "auto") => {
-            Err(Error::new_spanned(auto, "`auto` needs a feature: add `features = [\"auto\"]` to the `container` dependency"))
-        }
+        Some(auto) if !cfg!(feature = "auto") => Err(Error::new_spanned(
+            auto,
+            "`auto` needs a feature: add `features = [\"auto\"]` to the `container` dependency",
+        )),
         Some(auto) if !generics.params.is_empty() => Err(Error::new_spanned(
             auto,
             "`auto` cannot choose generic arguments: remove it, and call `register_type` for each concrete type",
@@ -65,7 +77,9 @@ pub fn input(ty: &Type, attributes: &[Attribute]) -> Result<Input> {
         // The only two that go together are `cloned` and `name`.
         let is_pair = matches!(input.source, Source::Cloned) && (word == "name" || !had_source);
         match earlier.replace(word.clone()) {
-            Some(earlier) if !is_pair => Err(meta.error(format!("`{word}` contradicts `{earlier}`: keep one of them"))),
+            Some(earlier) if !is_pair => {
+                Err(meta.error(format!("`{word}` contradicts `{earlier}`: keep one of them")))
+            }
             _ => Ok(true),
         }
     })?;
@@ -81,7 +95,8 @@ fn each_option(
 ) -> Result<()> {
     let mut seen = Vec::new();
     let mut visit = |meta: ParseNestedMeta<'_>| {
-        let unknown = || Error::new_spanned(&meta.path, format!("unknown option here: write {expected}"));
+        let unknown =
+            || Error::new_spanned(&meta.path, format!("unknown option here: write {expected}"));
         let word = meta.path.get_ident().ok_or_else(unknown)?;
         if seen.contains(word) {
             return Err(meta.error(format!("`{word}` is given twice: write it once")));
@@ -91,7 +106,9 @@ fn each_option(
             return Err(unknown());
         }
         if !meta.input.is_empty() && !meta.input.peek(Token![,]) {
-            return Err(meta.input.error(format!("`{word}` takes nothing more: write a comma or remove this")));
+            return Err(meta
+                .input
+                .error(format!("`{word}` takes nothing more: write a comma or remove this")));
         }
         Ok(())
     };
@@ -99,7 +116,12 @@ fn each_option(
     for attribute in attributes.iter().filter(|it| is_inject(it)) {
         match &attribute.meta {
             Meta::List(list) if !list.tokens.is_empty() => list.parse_nested_meta(&mut visit)?,
-            _ => return Err(Error::new_spanned(attribute, format!("remove this, or write `#[inject(...)]` with {expected}"))),
+            _ => {
+                return Err(Error::new_spanned(
+                    attribute,
+                    format!("remove this, or write `#[inject(...)]` with {expected}"),
+                ));
+            }
         }
     }
     Ok(())
@@ -109,7 +131,11 @@ fn value<T: syn::parse::Parse>(meta: &ParseNestedMeta<'_>, example: &str) -> Res
     meta.value().map_err(|_| meta.error(format!("write `{example}`")))?.parse()
 }
 
-fn list<T>(meta: &ParseNestedMeta<'_>, example: &str, parse: fn(ParseStream<'_>) -> Result<T>) -> Result<T> {
+fn list<T>(
+    meta: &ParseNestedMeta<'_>,
+    example: &str,
+    parse: fn(ParseStream<'_>) -> Result<T>,
+) -> Result<T> {
     if meta.input.peek(token::Paren) {
         let content;
         parenthesized!(content in meta.input);
@@ -123,12 +149,18 @@ fn list<T>(meta: &ParseNestedMeta<'_>, example: &str, parse: fn(ParseStream<'_>)
 /// Traits, each with or without `dyn`, and with any further bounds.
 fn traits(input: ParseStream<'_>) -> Result<Vec<Punctuated<syn::TypeParamBound, Token![+]>>> {
     let all = input.parse_terminated(
-        |input| input.parse::<Option<Token![dyn]>>().and_then(|_| Punctuated::parse_separated_nonempty(input)),
+        |input| {
+            input
+                .parse::<Option<Token![dyn]>>()
+                .and_then(|_| Punctuated::parse_separated_nonempty(input))
+        },
         Token![,],
     )?;
     let mut seen = std::collections::HashSet::new();
     match all.iter().find(|bounds| !seen.insert(bounds.to_token_stream().to_string())) {
-        Some(repeated) => Err(Error::new_spanned(repeated, "this trait is given twice: write it once")),
+        Some(repeated) => {
+            Err(Error::new_spanned(repeated, "this trait is given twice: write it once"))
+        }
         None => Ok(all.into_iter().collect()),
     }
 }

@@ -102,12 +102,15 @@ fn register(service: &Service, krate: &TokenStream) -> TokenStream {
         let variable = format_ident!("__input{index}", span = Span::mixed_site().located_at(span));
         if let Some(dependency) = input.dependency() {
             let krate = moved_to(span, krate);
-            let checked = quote_spanned!(span=> <#dependency as #krate::__private::Checked>::Itself);
+            let checked =
+                quote_spanned!(span=> <#dependency as #krate::__private::Checked>::Itself);
             parameters.push((quote!(#variable), checked));
         }
         values.push(match &input.source {
             Source::Dependency => quote!(#variable),
-            Source::Cloned => quote_spanned!(span=> <#ty as ::core::clone::Clone>::clone(&#variable)),
+            Source::Cloned => {
+                quote_spanned!(span=> <#ty as ::core::clone::Clone>::clone(&#variable))
+            }
             Source::Default => quote_spanned!(span=> <#ty as ::core::default::Default>::default()),
             Source::Value(value) => quote!(#value),
         });
@@ -150,8 +153,11 @@ fn options(service: &Service) -> TokenStream {
         quote!(.implements::<dyn #traits>(|#it| #it))
     });
     let as_self = options.as_self.then(|| quote!(.as_self()));
-    let dependencies = service.inputs.iter().filter(|input| input.dependency().is_some()).enumerate();
-    let using = dependencies.filter_map(|(position, input)| input.name.as_ref().map(|name| quote!(.using_at(#position, #name))));
+    let dependencies =
+        service.inputs.iter().filter(|input| input.dependency().is_some()).enumerate();
+    let using = dependencies.filter_map(|(position, input)| {
+        input.name.as_ref().map(|name| quote!(.using_at(#position, #name)))
+    });
     lifetime.chain(name).chain(implements).chain(as_self).chain(using).collect()
 }
 

@@ -2,7 +2,9 @@
 
 use proc_macro2::{Span, TokenStream};
 use quote::ToTokens;
-use syn::{Attribute, Error, FnArg, ImplItem, ImplItemFn, Item, ItemImpl, Meta, Result, ReturnType, Type};
+use syn::{
+    Attribute, Error, FnArg, ImplItem, ImplItemFn, Item, ItemImpl, Meta, Result, ReturnType, Type,
+};
 
 use crate::attributes::{self, is_inject};
 use crate::model::{Construction, Input, Service};
@@ -10,13 +12,20 @@ use crate::model::{Construction, Input, Service};
 /// One service for each variant of the constructor, of which `#[cfg]` leaves one.
 pub fn read(arguments: TokenStream, item: &Item) -> Result<Vec<Service>> {
     let Item::Impl(block) = item else {
-        let message = "`#[injectable]` goes on an `impl` block; on a struct, write `#[derive(Inject)]`";
+        let message =
+            "`#[injectable]` goes on an `impl` block; on a struct, write `#[derive(Inject)]`";
         return Err(Error::new(Span::call_site(), message));
     };
     if let Some((path, _)) = &block.trait_ {
-        return refuse(path, "put `#[injectable]` on the type's own `impl` block, and name traits in `implements(...)`");
+        return refuse(
+            path,
+            "put `#[injectable]` on the type's own `impl` block, and name traits in `implements(...)`",
+        );
     }
-    constructors(block)?.into_iter().map(|function| service(arguments.clone(), block, function)).collect()
+    constructors(block)?
+        .into_iter()
+        .map(|function| service(arguments.clone(), block, function))
+        .collect()
 }
 
 fn constructors(block: &ItemImpl) -> Result<Vec<&ImplItemFn>> {
@@ -24,19 +33,31 @@ fn constructors(block: &ItemImpl) -> Result<Vec<&ImplItemFn>> {
         ImplItem::Fn(function) => Some(function),
         _ => None,
     });
-    let mut chosen: Vec<_> = functions.clone().filter(|it| it.attrs.iter().any(is_inject)).collect();
+    let mut chosen: Vec<_> =
+        functions.clone().filter(|it| it.attrs.iter().any(is_inject)).collect();
     if chosen.is_empty() {
         chosen = functions.clone().filter(|it| it.sig.ident == "new").collect();
     }
     if chosen.is_empty() {
-        return refuse(&block.self_ty, "there is no constructor: add a `fn new`, or mark a function `#[inject]`");
+        return refuse(
+            &block.self_ty,
+            "there is no constructor: add a `fn new`, or mark a function `#[inject]`",
+        );
     }
     if chosen.len() > 1 && chosen.iter().any(|it| !it.attrs.iter().any(is_cfg)) {
-        return refuse(&chosen[1].sig.ident, "a type has one constructor: keep `#[inject]` on one function");
+        return refuse(
+            &chosen[1].sig.ident,
+            "a type has one constructor: keep `#[inject]` on one function",
+        );
     }
     let others = functions.filter(|it| !chosen.iter().any(|chosen| std::ptr::eq(*chosen, *it)));
-    if let Some(stray) = others.flat_map(|it| &it.sig.inputs).flat_map(attributes_of).find(|it| is_inject(it)) {
-        return refuse(stray, "this function is not the constructor: mark it `#[inject]`, or remove this");
+    if let Some(stray) =
+        others.flat_map(|it| &it.sig.inputs).flat_map(attributes_of).find(|it| is_inject(it))
+    {
+        return refuse(
+            stray,
+            "this function is not the constructor: mark it `#[inject]`, or remove this",
+        );
     }
     Ok(chosen)
 }
@@ -46,14 +67,23 @@ fn service(arguments: TokenStream, block: &ItemImpl, function: &ImplItemFn) -> R
     let signature = &function.sig;
     for (position, marker) in function.attrs.iter().filter(|it| is_inject(it)).enumerate() {
         if position > 0 || !matches!(marker.meta, Meta::Path(_)) {
-            return refuse(marker, "mark the constructor with one plain `#[inject]`; options go in `#[injectable(...)]`");
+            return refuse(
+                marker,
+                "mark the constructor with one plain `#[inject]`; options go in `#[injectable(...)]`",
+            );
         }
     }
     if let Some(parameter) = signature.generics.params.first() {
-        return refuse(parameter, "a constructor cannot have generics of its own: move them to the `impl` block");
+        return refuse(
+            parameter,
+            "a constructor cannot have generics of its own: move them to the `impl` block",
+        );
     }
     if let syn::Safety::Unsafe(keyword) = &signature.safety {
-        return refuse(keyword, "a constructor must be safe to call: mark a safe function `#[inject]`");
+        return refuse(
+            keyword,
+            "a constructor must be safe to call: mark a safe function `#[inject]`",
+        );
     }
     let ReturnType::Type(_, output) = &signature.output else {
         return refuse(&signature.ident, "a constructor returns `Self` or `Result<Self, E>`");
@@ -77,7 +107,10 @@ fn input(argument: &FnArg) -> Result<Input> {
         return refuse(argument, "a constructor cannot take `self`: use an associated function");
     };
     if let Some(condition) = parameter.attrs.iter().find(|it| is_cfg(it)) {
-        return refuse(condition, "put `#[cfg]` on the whole constructor, and write one for each case");
+        return refuse(
+            condition,
+            "put `#[cfg]` on the whole constructor, and write one for each case",
+        );
     }
     if let Type::ImplTrait(ty) = &*parameter.ty {
         return refuse(ty, "the container needs a concrete type: write `Arc<dyn Trait>`");

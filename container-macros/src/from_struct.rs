@@ -8,7 +8,10 @@ use crate::model::{Construction, Service};
 
 pub fn read(input: DeriveInput) -> Result<Service> {
     let not_a_struct = |span| {
-        Error::new(span, "`Inject` builds structs only: write a `new` function, and put `#[injectable]` on its `impl` block")
+        Error::new(
+            span,
+            "`Inject` builds structs only: write a `new` function, and put `#[injectable]` on its `impl` block",
+        )
     };
     let fields = match &input.data {
         Data::Struct(it) => &it.fields,
@@ -19,7 +22,10 @@ pub fn read(input: DeriveInput) -> Result<Service> {
     Ok(Service {
         self_type: parse_quote!(#name #arguments),
         options: attributes::options(TokenStream::new(), &input.attrs, &input.generics)?,
-        inputs: fields.iter().map(|field| attributes::input(&field.ty, &field.attrs)).collect::<Result<_>>()?,
+        inputs: fields
+            .iter()
+            .map(|field| attributes::input(&field.ty, &field.attrs))
+            .collect::<Result<_>>()?,
         construction: Construction::Fields(fields.members().collect()),
         conditions: Vec::new(),
         generics: input.generics,

@@ -1,6 +1,10 @@
 #![doc = include_str!("tour.md")]
 #![forbid(unsafe_code)]
 
+#[cfg(feature = "macros")]
+#[doc(hidden)]
+#[path = "macros/support.rs"]
+pub mod __private;
 #[cfg(feature = "axum")]
 pub mod axum;
 mod check;
@@ -11,10 +15,6 @@ mod key;
 mod lifetimes;
 mod link;
 pub mod locator;
-#[cfg(feature = "macros")]
-#[doc(hidden)]
-#[path = "macros/support.rs"]
-pub mod __private;
 #[cfg(all(test, shuttle))]
 mod model;
 mod register;

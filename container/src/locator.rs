@@ -84,7 +84,10 @@ pub fn with<R>(container: &Container, work: impl FnOnce() -> R) -> R {
 
 /// [`with`] around a future: the override follows it from thread to thread, and other tasks do not
 /// see it. Tasks that it spawns do not inherit the override.
-pub fn with_async<F: Future>(container: &Container, work: F) -> impl Future<Output = F::Output> + use<F> {
+pub fn with_async<F: Future>(
+    container: &Container,
+    work: F,
+) -> impl Future<Output = F::Output> + use<F> {
     let container = container.clone();
     async move {
         let mut work = pin!(work);

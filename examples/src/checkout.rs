@@ -31,9 +31,11 @@ impl Checkout {
     /// Places an order and returns its receipt. After an error, the unit of work must roll back.
     pub fn buy(&self, item: &str, price: Cents) -> Result<String> {
         let Customer { name, email } = &*self.customer;
-        let order = Order { customer: name.clone(), item: item.into(), price, placed_at: self.clock.now() };
+        let order =
+            Order { customer: name.clone(), item: item.into(), price, placed_at: self.clock.now() };
         let number = self.orders.add(&order)?;
-        let receipt = format!("order {number} for {name}: {item}, {price}, {}", self.payment.approve(price)?);
+        let receipt =
+            format!("order {number} for {name}: {item}, {price}, {}", self.payment.approve(price)?);
         if let Some(email) = email {
             self.mailer.get()?.send(email, &receipt)?;
         }

@@ -22,7 +22,8 @@ impl Config {
     pub fn load(path: Option<impl AsRef<Path>>) -> Result<Self> {
         let sample = Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/checkout.toml"));
         let path = path.as_ref().map_or(sample, AsRef::as_ref);
-        Self::read(path).with_context(|| format!("cannot read the configuration {}", path.display()))
+        Self::read(path)
+            .with_context(|| format!("cannot read the configuration {}", path.display()))
     }
 
     fn read(path: &Path) -> Result<Self> {

@@ -14,7 +14,8 @@ use std::process::ExitCode;
 pub fn exit(result: anyhow::Result<()>) -> ExitCode {
     let Err(error) = result else { return ExitCode::SUCCESS };
     // The container's errors include their cause, so its chain would only repeat it.
-    let message = if error.is::<container::Error>() { error.to_string() } else { format!("{error:#}") };
+    let message =
+        if error.is::<container::Error>() { error.to_string() } else { format!("{error:#}") };
     eprintln!("error: {}", message.trim_end());
     ExitCode::FAILURE
 }

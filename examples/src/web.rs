@@ -18,7 +18,11 @@ use crate::checkout::Checkout;
 use crate::ports::{Cents, Customer, Declined, Orders};
 
 /// Serves a started container until `stop`, lets the requests in progress finish, and closes it.
-pub async fn serve(app: Container, listener: TcpListener, stop: impl Future<Output = ()> + Send + 'static) -> Result<()> {
+pub async fn serve(
+    app: Container,
+    listener: TcpListener,
+    stop: impl Future<Output = ()> + Send + 'static,
+) -> Result<()> {
     let scopes = ScopeLayer::new(app.clone()).on_request(provide_customer);
     let router = Router::new().route("/orders", post(buy).get(list)).layer(scopes.clone());
     let served = serve_http(listener, router).with_graceful_shutdown(stop).await;
@@ -29,7 +33,9 @@ pub async fn serve(app: Container, listener: TcpListener, stop: impl Future<Outp
 
 /// A real shop would authenticate. This one believes the headers.
 fn provide_customer(request: &Parts, scope: &Scope) -> Result<()> {
-    let header = |name| request.headers.get(name).map(|it| String::from_utf8_lossy(it.as_bytes()).into_owned());
+    let header = |name| {
+        request.headers.get(name).map(|it| String::from_utf8_lossy(it.as_bytes()).into_owned())
+    };
     let name = header("x-customer").unwrap_or_else(|| "guest".into());
     Ok(scope.provide(Arc::new(Customer { name, email: header("x-email") }))?)
 }
@@ -41,13 +47,20 @@ struct Purchase {
 }
 
 /// The form is read before the checkout is resolved, so that a slow upload holds no transaction.
-async fn buy(scope: Scope, Form(purchase): Form<Purchase>) -> Result<(StatusCode, String), Failure> {
+async fn buy(
+    scope: Scope,
+    Form(purchase): Form<Purchase>,
+) -> Result<(StatusCode, String), Failure> {
     let checkout = scope.resolve_async::<Checkout>().await?;
     Ok((StatusCode::CREATED, checkout.buy(&purchase.item, Cents(purchase.cents))? + "\n"))
 }
 
 async fn list(Inject(orders): Inject<dyn Orders>) -> Result<String, Failure> {
-    Ok(orders.all()?.iter().map(|it| format!("{:?} bought {:?} for {}\n", it.customer, it.item, it.price)).collect())
+    Ok(orders
+        .all()?
+        .iter()
+        .map(|it| format!("{:?} bought {:?} for {}\n", it.customer, it.item, it.price))
+        .collect())
 }
 
 struct Failure(anyhow::Error);

@@ -41,14 +41,28 @@ async fn an_order_is_stored_with_the_time_and_mailed() -> anyhow::Result<()> {
 
     let item = "'); DROP TABLE orders; --";
     let scope = test.scope();
-    scope.provide(Arc::new(Customer { name: "guest".into(), email: Some("guest@example.com".into()) }))?;
+    scope.provide(Arc::new(Customer {
+        name: "guest".into(),
+        email: Some("guest@example.com".into()),
+    }))?;
     scope.resolve_async::<Checkout>().await?.buy(item, Cents(905))?;
     scope.close()?;
 
-    assert_eq!(*outbox.0.lock(), [format!("guest@example.com: order 1 for guest: {item}, 9.05, paid by card")]);
+    assert_eq!(
+        *outbox.0.lock(),
+        [format!("guest@example.com: order 1 for guest: {item}, 9.05, paid by card")]
+    );
     let scope = test.scope();
     let stored = scope.resolve_async::<dyn Orders>().await?.all()?;
-    assert_eq!(stored, [Order { customer: "guest".into(), item: item.into(), price: Cents(905), placed_at: 43_200 }]);
+    assert_eq!(
+        stored,
+        [Order {
+            customer: "guest".into(),
+            item: item.into(),
+            price: Cents(905),
+            placed_at: 43_200
+        }]
+    );
     Ok(())
 }
 
@@ -57,7 +71,13 @@ async fn the_mailer_is_not_built_without_an_address() -> anyhow::Result<()> {
     let scope = app().scope();
     let customer = Arc::new(Customer { name: "guest".into(), email: None });
     let mailer = Lazy::from_fn(|| anyhow::bail!("the mailer was built"));
-    let checkout = Checkout::new(customer, scope.resolve_async().await?, scope.resolve()?, Arc::new(Noon), mailer);
+    let checkout = Checkout::new(
+        customer,
+        scope.resolve_async().await?,
+        scope.resolve()?,
+        Arc::new(Noon),
+        mailer,
+    );
     assert_eq!(checkout.buy("a pen", Cents(100))?, "order 1 for guest: a pen, 1.00, paid by card");
     Ok(())
 }
@@ -72,7 +92,11 @@ fn run_with(config: Option<&[u8]>) -> Output {
     if let Some(config) = config {
         std::fs::write(folder.path().join("shop.toml"), config).unwrap();
     }
-    Command::new(env!("CARGO_BIN_EXE_checkout")).arg("shop.toml").current_dir(&folder).output().unwrap()
+    Command::new(env!("CARGO_BIN_EXE_checkout"))
+        .arg("shop.toml")
+        .current_dir(&folder)
+        .output()
+        .unwrap()
 }
 
 fn printed(output: Output) -> String {
@@ -98,7 +122,9 @@ buying a first edition
 
 #[test]
 fn the_configuration_selects_the_payment_method_even_as_windows_saves_it() {
-    let text = printed(run_with(Some(b"\xEF\xBB\xBFshop = 'S'\r\npayment = 'invoice'\r\ndatabase = 'orders.db'\r\n")));
+    let text = printed(run_with(Some(
+        b"\xEF\xBB\xBFshop = 'S'\r\npayment = 'invoice'\r\ndatabase = 'orders.db'\r\n",
+    )));
     assert!(text.ends_with("1200.00, due in 30 days\n3 orders are stored\n"), "{text}");
 }
 
@@ -111,21 +137,32 @@ fn a_bad_configuration_gets_one_message_and_a_failing_exit() {
         (Some(b"shop = 'S'\npayment = 'card'\ndatabse = 'x'"), "unknown field `databse`"),
         (Some(b"\xFF\xFEs\0h\0"), "must be UTF-8"),
         (Some(b"shop = 'S'\npayment = 'cash'"), "known names: \"card\", \"invoice\""),
-        (Some(b"shop = 'S'\npayment = 'card'\ndatabase = 'no/such/folder.db'"), "unable to open database"),
+        (
+            Some(b"shop = 'S'\npayment = 'card'\ndatabase = 'no/such/folder.db'"),
+            "unable to open database",
+        ),
     ];
     for (config, expected) in cases {
         let output = run_with(config);
         let message = String::from_utf8(output.stderr).unwrap();
         assert_eq!((output.status.code(), output.stdout.len()), (Some(1), 0), "{message}");
         assert!(message.starts_with("error: ") && message.contains(expected), "{message}");
-        assert_eq!(message.lines().filter(|line| line.starts_with("error: ")).count(), 1, "{message}");
+        assert_eq!(
+            message.lines().filter(|line| line.starts_with("error: ")).count(),
+            1,
+            "{message}"
+        );
     }
 }
 
 #[test]
 fn the_docs_show_what_the_programs_print() {
-    let report = printed(Command::new(env!("CARGO_BIN_EXE_broken")).output().unwrap()).replace('\\', "/");
+    let report =
+        printed(Command::new(env!("CARGO_BIN_EXE_broken")).output().unwrap()).replace('\\', "/");
     assert!(include_str!("../../README.md").contains(&report), "the README should show:\n{report}");
     let tree = printed(Command::new(env!("CARGO_BIN_EXE_graph")).output().unwrap());
-    assert!(include_str!("../../docs/graph.md").contains(&tree), "docs/graph.md should show:\n{tree}");
+    assert!(
+        include_str!("../../docs/graph.md").contains(&tree),
+        "docs/graph.md should show:\n{tree}"
+    );
 }

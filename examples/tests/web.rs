@@ -20,7 +20,10 @@ struct Outbox(AtomicUsize);
 impl Mailer for Outbox {
     fn send(&self, to: &str, text: &str) -> anyhow::Result<()> {
         anyhow::ensure!(!to.starts_with("bounce"), "no such mailbox");
-        anyhow::ensure!(text.contains(&format!(" for {}: ", to.trim_end_matches("@example.com"))), "wrong customer");
+        anyhow::ensure!(
+            text.contains(&format!(" for {}: ", to.trim_end_matches("@example.com"))),
+            "wrong customer"
+        );
         self.0.fetch_add(1, SeqCst);
         Ok(())
     }
@@ -58,7 +61,8 @@ async fn open() -> Shop {
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
     let address = listener.local_addr().unwrap();
     let (stop, stopped) = oneshot::channel();
-    let server = tokio::spawn(shop::web::serve(app.clone(), listener, async { drop(stopped.await) }));
+    let server =
+        tokio::spawn(shop::web::serve(app.clone(), listener, async { drop(stopped.await) }));
     Shop { app, address, outbox, probes, stop, server }
 }
 
@@ -74,7 +78,10 @@ async fn request(address: SocketAddr, method: &str, customer: &str, form: &str) 
         stream.write_all(request.as_bytes()).await?;
         stream.read_to_string(&mut response).await.map(|_| response)
     };
-    let response = tokio::time::timeout(Duration::from_secs(30), exchange).await.expect("the server hung").unwrap();
+    let response = tokio::time::timeout(Duration::from_secs(30), exchange)
+        .await
+        .expect("the server hung")
+        .unwrap();
     (response[9..12].parse().unwrap(), response.split_once("\r\n\r\n").unwrap().1.into())
 }
 
@@ -82,11 +89,17 @@ async fn request(address: SocketAddr, method: &str, customer: &str, form: &str) 
 async fn a_failed_request_leaves_no_row() {
     let Shop { address, outbox, stop: _stop, .. } = open().await;
     assert_eq!(request(address, "POST", "c1", "item=gold&cents=99999").await.0, 402);
-    assert_eq!(request(address, "POST", "bounce", "item=pen&cents=100").await, (500, String::new()));
+    assert_eq!(
+        request(address, "POST", "bounce", "item=pen&cents=100").await,
+        (500, String::new())
+    );
     assert_eq!(request(address, "POST", "c2", "item=pen&cents=lots").await.0, 422);
     assert_eq!(request(address, "POST", "c3", "item=map&cents=250").await.0, 201);
 
-    assert_eq!(request(address, "GET", "c4", "").await, (200, "\"c3\" bought \"map\" for 2.50\n".into()));
+    assert_eq!(
+        request(address, "GET", "c4", "").await,
+        (200, "\"c3\" bought \"map\" for 2.50\n".into())
+    );
     assert_eq!(outbox.0.load(SeqCst), 1);
 }
 
@@ -97,15 +110,21 @@ async fn concurrent_requests_share_nothing_and_leave_nothing() {
     for client in 0..50 {
         clients.spawn(async move {
             for n in client * 40..(client + 1) * 40 {
-                let (status, receipt) = request(address, "POST", &format!("c{n}"), &format!("item=i{n}&cents=1")).await;
-                assert!(status == 201 && receipt.contains(&format!(" for c{n}: i{n}, ")), "{status} {receipt}");
+                let (status, receipt) =
+                    request(address, "POST", &format!("c{n}"), &format!("item=i{n}&cents=1")).await;
+                assert!(
+                    status == 201 && receipt.contains(&format!(" for c{n}: i{n}, ")),
+                    "{status} {receipt}"
+                );
             }
         });
     }
     clients.join_all().await;
 
-    let mut stored: Vec<_> = request(address, "GET", "c", "").await.1.lines().map(String::from).collect();
-    let mut expected: Vec<_> = (0..2000).map(|n| format!("\"c{n}\" bought \"i{n}\" for 0.01")).collect();
+    let mut stored: Vec<_> =
+        request(address, "GET", "c", "").await.1.lines().map(String::from).collect();
+    let mut expected: Vec<_> =
+        (0..2000).map(|n| format!("\"c{n}\" bought \"i{n}\" for 0.01")).collect();
     stored.sort();
     expected.sort();
     assert_eq!(stored, expected);

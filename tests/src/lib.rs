@@ -63,7 +63,10 @@ pub fn fails<T>(kind: ErrorKind, result: Result<T, Error>) -> String {
 pub fn says(text: &str, parts: &[&str]) {
     let mut rest = text;
     for part in parts {
-        rest = rest.split_once(part).unwrap_or_else(|| panic!("no {part:?} at its place in:\n{text}")).1;
+        rest = rest
+            .split_once(part)
+            .unwrap_or_else(|| panic!("no {part:?} at its place in:\n{text}"))
+            .1;
     }
 }
 
@@ -74,7 +77,11 @@ pub fn watchdog<R: Send + 'static>(work: impl FnOnce() -> R + Send + 'static) ->
         let _alive = alive;
         work()
     });
-    assert_ne!(done.recv_timeout(Duration::from_secs(60)), Err(RecvTimeoutError::Timeout), "the test hung");
+    assert_ne!(
+        done.recv_timeout(Duration::from_secs(60)),
+        Err(RecvTimeoutError::Timeout),
+        "the test hung"
+    );
     worker.unwrap().join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
@@ -116,7 +123,10 @@ impl Log {
     }
 
     /// A hook that records this event.
-    pub fn hook<T: ?Sized>(&self, event: &'static str) -> impl Fn(&T) -> anyhow::Result<()> + use<T> {
+    pub fn hook<T: ?Sized>(
+        &self,
+        event: &'static str,
+    ) -> impl Fn(&T) -> anyhow::Result<()> + use<T> {
         let this = self.clone();
         move |_| {
             this.push(event);
@@ -125,7 +135,9 @@ impl Log {
     }
 
     /// A hook that records the outcome.
-    pub fn outcome<T: ?Sized>(&self) -> impl Fn(&T, container::Outcome) -> anyhow::Result<()> + use<T> {
+    pub fn outcome<T: ?Sized>(
+        &self,
+    ) -> impl Fn(&T, container::Outcome) -> anyhow::Result<()> + use<T> {
         let this = self.clone();
         move |_, outcome| {
             this.push(format!("{outcome:?}"));

@@ -26,7 +26,10 @@ fn slow(built: &Counter) -> impl Fn() -> BoxFuture<'static, anyhow::Result<usize
     }
 }
 
-fn slow_hook<T>(log: &Log, name: &'static str) -> impl Fn(Arc<T>) -> BoxFuture<'static, anyhow::Result<()>> + use<T> {
+fn slow_hook<T>(
+    log: &Log,
+    name: &'static str,
+) -> impl Fn(Arc<T>) -> BoxFuture<'static, anyhow::Result<()>> + use<T> {
     let log = log.clone();
     move |_| {
         log.push(name);
@@ -37,7 +40,10 @@ fn slow_hook<T>(log: &Log, name: &'static str) -> impl Fn(Arc<T>) -> BoxFuture<'
 /// Runs a scenario on both flavours of tokio and on a second executor.
 fn everywhere<F: Future<Output = ()> + Send + 'static>(scenario: fn() -> F) {
     watchdog(move || {
-        for mut runtime in [tokio::runtime::Builder::new_current_thread(), tokio::runtime::Builder::new_multi_thread()] {
+        for mut runtime in [
+            tokio::runtime::Builder::new_current_thread(),
+            tokio::runtime::Builder::new_multi_thread(),
+        ] {
             let runtime = runtime.build().unwrap();
             runtime.block_on(runtime.spawn(scenario())).unwrap();
         }
@@ -64,15 +70,27 @@ fn a_sync_constructor_may_take_async_services_in_every_form() {
             s.register(built.numbers()).named("sync");
             s.decorate(|n: N| Arc::new(*n + 10));
             s.register_factory(|first: usize, one: N, all: Vec<N>, again: Option<N>| {
-                [first, *one].into_iter().chain(all.iter().chain(&again).map(|it| **it)).collect::<Vec<_>>()
+                [first, *one]
+                    .into_iter()
+                    .chain(all.iter().chain(&again).map(|it| **it))
+                    .collect::<Vec<_>>()
             })
             .using_at(2, "per resolve");
         });
         let scope = app.scope();
         let factory = scope.get::<Factory<Vec<usize>, usize>>().unwrap();
-        says(&fails(AsyncRequired, factory.create_with(0)), &["usize \"singleton\"", "needed by", "resolve_async"]);
-        assert_eq!(*factory.create_with_async(7).await.unwrap(), [7, 10, 11, 10, 12, 13, 14, 15, 13]);
-        assert_eq!(*factory.create_with_async(8).await.unwrap(), [8, 10, 16, 10, 12, 17, 14, 18, 17]);
+        says(
+            &fails(AsyncRequired, factory.create_with(0)),
+            &["usize \"singleton\"", "needed by", "resolve_async"],
+        );
+        assert_eq!(
+            *factory.create_with_async(7).await.unwrap(),
+            [7, 10, 11, 10, 12, 13, 14, 15, 13]
+        );
+        assert_eq!(
+            *factory.create_with_async(8).await.unwrap(),
+            [8, 10, 16, 10, 12, 17, 14, 18, 17]
+        );
 
         assert_eq!(*scope.resolve_named::<usize>("scoped").unwrap(), 12);
         assert_eq!(scope.get_async::<Vec<N>>().await.unwrap().len(), 6);
@@ -92,10 +110,19 @@ fn concurrent_tasks_build_once_and_a_sync_caller_never_blocks_on_them() {
         });
         let lazy = app.get::<Lazy<usize>>().unwrap();
         let holders = join_all((0..8).map(|_| app.resolve_async::<Holds<Arc<usize>>>()));
-        let meanwhile = async { [fails(AsyncRequired, app.resolve::<Holds<Arc<usize>>>()), fails(AsyncRequired, lazy.get())] };
-        let ((holders, lazies), texts) = join(join(holders, join_all((0..8).map(|_| lazy.get_async()))), meanwhile).await;
+        let meanwhile = async {
+            [
+                fails(AsyncRequired, app.resolve::<Holds<Arc<usize>>>()),
+                fails(AsyncRequired, lazy.get()),
+            ]
+        };
+        let ((holders, lazies), texts) =
+            join(join(holders, join_all((0..8).map(|_| lazy.get_async()))), meanwhile).await;
         texts.iter().for_each(|text| says(text, &["being built by a task"]));
-        assert!(holders.into_iter().all(|it| *it.unwrap().0 == 0) && lazies.into_iter().all(|it| *it.unwrap() == 1));
+        assert!(
+            holders.into_iter().all(|it| *it.unwrap().0 == 0)
+                && lazies.into_iter().all(|it| *it.unwrap() == 1)
+        );
         assert_eq!((*lazy.get().unwrap(), built.get()), (1, 2));
     });
 }
@@ -138,7 +165,8 @@ async fn ten_independent_singletons_start_in_the_time_of_one() {
     let lazy = Counter::default();
     let app = build(|s| {
         for n in 0..10_u8 {
-            s.register_async(move || sleep(Duration::from_secs(1)).map(move |()| anyhow::Ok(n))).singleton();
+            s.register_async(move || sleep(Duration::from_secs(1)).map(move |()| anyhow::Ok(n)))
+                .singleton();
         }
         s.register(|all: Vec<Arc<u8>>| all.len() as u16).singleton().eager();
         s.register_async(|| async { anyhow::Ok(A) });
@@ -159,7 +187,9 @@ fn a_failed_start_closes_the_container_and_disposes_what_was_built() {
         let log = Log::default();
         let app = build(|s| {
             s.register(|| A).singleton().eager().on_dispose_with(log.outcome());
-            s.register_async(slow(&Counter::default())).singleton().on_dispose_async(slow_hook(&log, "pool"));
+            s.register_async(slow(&Counter::default()))
+                .singleton()
+                .on_dispose_async(slow_hook(&log, "pool"));
             s.register_async(|_: Arc<usize>| async { Err::<B, _>(std::fmt::Error) }).singleton();
             s.register_async(std::future::pending::<anyhow::Result<C>>).singleton();
         });
@@ -177,15 +207,28 @@ fn cancelling_a_resolve_or_start_at_any_point_frees_the_waiters() {
             let (built, log) = (Counter::default(), Log::default());
             let app = build(|s| {
                 s.register_async(slow(&built)).singleton().on_dispose(log.hook("number"));
-                s.register_async(|_: Arc<usize>| pause().map(|()| anyhow::Ok(A))).singleton().on_dispose(log.hook("A"));
-                s.register_async(|_: Arc<A>| pause().map(|()| anyhow::Ok(B))).singleton().on_dispose(log.hook("B"));
+                s.register_async(|_: Arc<usize>| pause().map(|()| anyhow::Ok(A)))
+                    .singleton()
+                    .on_dispose(log.hook("A"));
+                s.register_async(|_: Arc<A>| pause().map(|()| anyhow::Ok(B)))
+                    .singleton()
+                    .on_dispose(log.hook("B"));
             });
-            let mut doomed = if by_start { app.start().boxed() } else { app.resolve_async::<B>().map(|it| it.map(drop)).boxed() };
+            let mut doomed = if by_start {
+                app.start().boxed()
+            } else {
+                app.resolve_async::<B>().map(|it| it.map(drop)).boxed()
+            };
             advance(&mut doomed, polls);
             // The waiter is polled first, so only a wake-up can get it going again.
-            futures_executor::block_on(join(app.resolve_async::<B>(), async { drop(doomed) })).0.unwrap();
+            futures_executor::block_on(join(app.resolve_async::<B>(), async { drop(doomed) }))
+                .0
+                .unwrap();
             app.close().unwrap();
-            assert_eq!((built.get(), log.take()), (1, vec!["B".into(), "A".into(), "number".into()]));
+            assert_eq!(
+                (built.get(), log.take()),
+                (1, vec!["B".into(), "A".into(), "number".into()])
+            );
         });
     }
 }
@@ -194,7 +237,14 @@ fn cancelling_a_resolve_or_start_at_any_point_frees_the_waiters() {
 fn a_panic_in_an_async_constructor_propagates_and_a_waiter_retries() {
     everywhere(|| async {
         let attempt = slow(&Counter::default());
-        let app = build(|s| drop(s.register_async(move || attempt().inspect(|n| assert_ne!(*n.as_ref().unwrap(), 0))).singleton()));
+        let app = build(|s| {
+            drop(
+                s.register_async(move || {
+                    attempt().inspect(|n| assert_ne!(*n.as_ref().unwrap(), 0))
+                })
+                .singleton(),
+            )
+        });
         let first = std::panic::AssertUnwindSafe(app.resolve_async::<usize>()).catch_unwind();
         let (first, second) = join(first, app.resolve_async::<usize>()).await;
         assert_eq!((first.is_err(), *second.unwrap()), (true, 1));
@@ -205,8 +255,14 @@ fn a_panic_in_an_async_constructor_propagates_and_a_waiter_retries() {
 fn a_cycle_between_tasks_is_an_error_for_both() {
     everywhere(|| async {
         let app = build(|s| {
-            s.register_async(|b: Lazy<B>| async move { pause().then(|()| b.get_async()).await.map(|_| A) }).singleton();
-            s.register_async(|a: Lazy<A>| async move { pause().then(|()| a.get_async()).await.map(|_| B) }).singleton();
+            s.register_async(|b: Lazy<B>| async move {
+                pause().then(|()| b.get_async()).await.map(|_| A)
+            })
+            .singleton();
+            s.register_async(|a: Lazy<A>| async move {
+                pause().then(|()| a.get_async()).await.map(|_| B)
+            })
+            .singleton();
         });
         let (a, b) = join(app.resolve_async::<A>(), app.resolve_async::<B>()).await;
         fails(Cycle, a);
@@ -219,12 +275,17 @@ fn cycle_tracking_follows_a_task_from_thread_to_thread() {
     for is_singleton in [false, true] {
         watchdog(move || {
             let app = build(|s| {
-                let it = s.register_async(|b: Factory<B>| async move { pause().then(|()| b.create_async()).await.map(|_| A) });
+                let it = s.register_async(|b: Factory<B>| async move {
+                    pause().then(|()| b.create_async()).await.map(|_| A)
+                });
                 drop(if is_singleton { it.singleton() } else { it });
-                s.register_async(|a: Lazy<A>| async move { pause().then(|()| a.get_async()).await.map(|_| B) });
+                s.register_async(|a: Lazy<A>| async move {
+                    pause().then(|()| a.get_async()).await.map(|_| B)
+                });
             });
             let mut task = app.resolve_async::<A>().boxed();
-            let poll_on_new_thread = |_| std::thread::scope(|s| s.spawn(|| (&mut task).now_or_never()).join().unwrap());
+            let poll_on_new_thread =
+                |_| std::thread::scope(|s| s.spawn(|| (&mut task).now_or_never()).join().unwrap());
             says(&fails(Cycle, (0..3).find_map(poll_on_new_thread).unwrap()), &["A -> B -> A"]);
         });
     }
@@ -233,10 +294,17 @@ fn cycle_tracking_follows_a_task_from_thread_to_thread() {
 #[tokio::test]
 async fn a_constructor_that_awaits_a_spawned_task_that_needs_it_gets_a_cycle() {
     let app = build(|s| {
-        s.register_async(|this: Lazy<A>| async { anyhow::Ok(tokio::spawn(async move { this.get_async().await }).await?.map(|_| A)?) })
-            .singleton();
+        s.register_async(|this: Lazy<A>| async {
+            anyhow::Ok(tokio::spawn(async move { this.get_async().await }).await?.map(|_| A)?)
+        })
+        .singleton();
     });
-    fails(Cycle, tokio::time::timeout(Duration::from_secs(60), app.resolve_async::<A>()).await.expect("it hung"));
+    fails(
+        Cycle,
+        tokio::time::timeout(Duration::from_secs(60), app.resolve_async::<A>())
+            .await
+            .expect("it hung"),
+    );
 }
 
 fn with_mixed_hooks(log: &Log) -> Container {
@@ -289,7 +357,9 @@ fn async_hooks_that_fail_or_panic_stop_nothing() {
             s.register(|| A)
                 .on_dispose_async(|_| async { anyhow::bail!("failed") })
                 .on_dispose_async(|_| pause().map(|()| panic!("panicked")))
-                .on_dispose_async_with(move |_, outcome| std::future::ready(seen.push(format!("{outcome:?}"))).map(Ok));
+                .on_dispose_async_with(move |_, outcome| {
+                    std::future::ready(seen.push(format!("{outcome:?}"))).map(Ok)
+                });
         })
         .scope();
         scope.resolve::<A>().unwrap();
@@ -303,8 +373,11 @@ fn what_an_async_resolve_cannot_hand_out_is_disposed_with_its_async_hooks() {
     everywhere(|| async {
         let log = Log::default();
         let app = build(|s| {
-            s.register_async(slow(&Counter::default())).scoped().on_dispose_async(slow_hook(&log, "late"));
-            s.register_async(|| async { anyhow::Ok(A) }).on_dispose_async(slow_hook(&log, "orphan"));
+            s.register_async(slow(&Counter::default()))
+                .scoped()
+                .on_dispose_async(slow_hook(&log, "late"));
+            s.register_async(|| async { anyhow::Ok(A) })
+                .on_dispose_async(slow_hook(&log, "orphan"));
             s.try_register(|_: Arc<A>| Err::<B, _>(std::fmt::Error)).singleton();
         });
         let scope = app.scope();

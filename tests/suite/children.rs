@@ -52,7 +52,10 @@ fn a_new_decorator_wraps_the_shared_instance() {
         s.decorate(|n: Arc<usize>| Arc::new(*n + 10));
     });
     let more = child(&app, |s| s.decorate(|n: Arc<usize>| Arc::new(*n + 100)));
-    assert_eq!([*more.resolve::<usize>().unwrap(), *app.resolve::<usize>().unwrap(), built.get()], [110, 10, 1]);
+    assert_eq!(
+        [*more.resolve::<usize>().unwrap(), *app.resolve::<usize>().unwrap(), built.get()],
+        [110, 10, 1]
+    );
 }
 
 #[test]
@@ -63,7 +66,11 @@ fn delegates_their_dependents_and_other_lifetimes_are_never_shared() {
         s.register(|| B).per_thread();
     });
     let child = child(&app, |_| {});
-    assert!(!shares::<A>(&app, &child) && !shares::<Holds<Arc<A>>>(&app, &child) && !shares::<B>(&app, &child));
+    assert!(
+        !shares::<A>(&app, &child)
+            && !shares::<Holds<Arc<A>>>(&app, &child)
+            && !shares::<B>(&app, &child)
+    );
 }
 
 #[test]
@@ -73,7 +80,9 @@ fn each_instance_is_disposed_by_the_container_that_it_belongs_to() {
         s.instance(Arc::new(1_u8));
         s.register(|| C);
         s.register(Holds::<Factory<C>>).singleton().on_dispose(log.hook("shared"));
-        s.register(|_: Arc<u8>, _: Arc<Holds<Factory<C>>>| B).singleton().on_dispose(log.hook("own"));
+        s.register(|_: Arc<u8>, _: Arc<Holds<Factory<C>>>| B)
+            .singleton()
+            .on_dispose(log.hook("own"));
     });
     let grandchild = child(&child(&app, |_| {}), |s| drop(s.replace(Arc::new(2_u8))));
     grandchild.resolve::<B>().unwrap();

@@ -16,7 +16,10 @@ fn every_registration_is_wrapped_once_with_the_last_decorator_outermost() {
     });
     for app in [app.fork().build().unwrap(), app.child().build().unwrap(), app] {
         assert_eq!(words(&app), ["21a", "21b"]);
-        assert_eq!(app.get::<Factory<dyn Word, u8>>().unwrap().create_with(7).unwrap().text(), "217");
+        assert_eq!(
+            app.get::<Factory<dyn Word, u8>>().unwrap().create_with(7).unwrap().text(),
+            "217"
+        );
         assert_eq!(*app.resolve::<String>().unwrap(), "a");
     }
 }
@@ -34,14 +37,21 @@ fn a_decorator_shares_the_lifetime_of_what_it_wraps() {
         let [a, b, c] = [&one, &one, &two].map(|it| it.resolve_named::<dyn Word>(name).unwrap());
         (Arc::ptr_eq(&a, &b), Arc::ptr_eq(&a, &c))
     };
-    assert_eq!(["transient", "scoped", "singleton"].map(same), [(false, false), (true, false), (true, true)]);
+    assert_eq!(
+        ["transient", "scoped", "singleton"].map(same),
+        [(false, false), (true, false), (true, true)]
+    );
 }
 
 #[test]
 fn a_decorated_pooled_instance_is_on_loan_while_its_wrapper_lives() {
     let app = build(|s| {
-        s.register(Counter::default().numbers()).pooled(2).implements::<dyn ToString + Send + Sync>(|it| it);
-        s.decorate(|inner: Arc<dyn ToString + Send + Sync>| -> Arc<dyn ToString + Send + Sync> { Arc::new(Shown(inner)) });
+        s.register(Counter::default().numbers())
+            .pooled(2)
+            .implements::<dyn ToString + Send + Sync>(|it| it);
+        s.decorate(|inner: Arc<dyn ToString + Send + Sync>| -> Arc<dyn ToString + Send + Sync> {
+            Arc::new(Shown(inner))
+        });
     });
     struct Shown(Arc<dyn ToString + Send + Sync>);
     impl std::fmt::Display for Shown {

@@ -9,7 +9,10 @@ use crate::prelude::*;
 fn each_owner_disposes_what_it_built_once_newest_first() {
     let log = Log::default();
     let app = build(|s| {
-        s.register(|_: Arc<B>| C).scoped().on_dispose(log.hook("C, first hook")).on_dispose(log.hook("C, second hook"));
+        s.register(|_: Arc<B>| C)
+            .scoped()
+            .on_dispose(log.hook("C, first hook"))
+            .on_dispose(log.hook("C, second hook"));
         s.register(|_: Arc<A>| B).on_dispose(log.hook("B"));
         s.register(|| A).singleton().on_dispose(log.hook("A"));
         s.register(|| 0_u8).singleton().on_dispose(log.hook("never built"));
@@ -37,7 +40,10 @@ fn hooks_that_fail_or_panic_stop_nothing_and_are_all_returned() {
     let error = app.close().unwrap_err();
     assert_eq!(log.take(), ["Success", "Failed"]);
     assert!(error.failures().len() == 3 && error.downcast_ref::<std::fmt::Error>().is_some());
-    says(&fails(Failed, Err::<(), _>(error)), &["3 dispose hooks", "u8 (", "number 7", "C (", "panicked: boom", "B ("]);
+    says(
+        &fails(Failed, Err::<(), _>(error)),
+        &["3 dispose hooks", "u8 (", "number 7", "C (", "panicked: boom", "B ("],
+    );
     app.close().unwrap();
 }
 
@@ -78,8 +84,14 @@ fn the_root_keeps_no_transient_and_refuses_a_disposable_one() {
         s.register(built.numbers()).on_dispose(|_| Ok(()));
         s.register(Holds::<Arc<usize>>);
     });
-    assert_eq!([app.resolve::<A>(), app.scope().resolve::<A>()].map(|it| Arc::strong_count(&it.unwrap())), [1, 1]);
-    says(&fails(ScopeRequired, app.resolve::<Holds<Arc<usize>>>()), &["dispose hook", "needed by Holds", "from a scope"]);
+    assert_eq!(
+        [app.resolve::<A>(), app.scope().resolve::<A>()].map(|it| Arc::strong_count(&it.unwrap())),
+        [1, 1]
+    );
+    says(
+        &fails(ScopeRequired, app.resolve::<Holds<Arc<usize>>>()),
+        &["dispose hook", "needed by Holds", "from a scope"],
+    );
     fails(ScopeRequired, app.get::<Lazy<usize>>().unwrap().get());
     assert_eq!(built.get(), 0);
 }
@@ -161,7 +173,10 @@ fn a_hook_may_close_its_own_owner() {
         let app = this.get_or_init(|| {
             build(|s| {
                 s.register(|| A).singleton().eager().on_dispose_with(log.outcome());
-                s.register(|| B).singleton().eager().on_dispose(move |_| Ok(inner.upgrade().unwrap().get().unwrap().close()?));
+                s.register(|| B)
+                    .singleton()
+                    .eager()
+                    .on_dispose(move |_| Ok(inner.upgrade().unwrap().get().unwrap().close()?));
             })
         });
         app.close().unwrap();

@@ -16,7 +16,8 @@ fn broken() -> Builder {
 #[test]
 fn a_broken_wiring_is_listed_as_data() {
     let graph = broken().graph();
-    let nodes: Vec<_> = graph.nodes().iter().map(|it| (&*it.title, it.kind, it.has_problem)).collect();
+    let nodes: Vec<_> =
+        graph.nodes().iter().map(|it| (&*it.title, it.kind, it.has_problem)).collect();
     let expected = [
         ("A", NodeKind::Constructor, false),
         ("B", NodeKind::Constructor, false),
@@ -28,9 +29,22 @@ fn a_broken_wiring_is_listed_as_data() {
     assert_eq!(nodes, expected);
     let edges: Vec<_> = graph.edges().iter().map(|it| (it.from, it.to, it.form)).collect();
     use Form::*;
-    assert_eq!(edges, [(0, 1, Required), (0, 4, Lazy), (0, 5, Required), (1, 4, All), (1, 3, Optional), (4, 2, Decorated)]);
+    assert_eq!(
+        edges,
+        [
+            (0, 1, Required),
+            (0, 4, Lazy),
+            (0, 5, Required),
+            (1, 4, All),
+            (1, 3, Optional),
+            (4, 2, Decorated)
+        ]
+    );
     let word = &graph.nodes()[2];
-    assert_eq!((word.name.as_deref(), word.lifetime, &*word.implements[0]), (Some("x"), Some(Lifetime::Singleton), "dyn Word"));
+    assert_eq!(
+        (word.name.as_deref(), word.lifetime, &*word.implements[0]),
+        (Some("x"), Some(Lifetime::Singleton), "dyn Word")
+    );
     assert_eq!((word.location.unwrap().file(), graph.problems()[0].kind()), (file!(), Missing));
 }
 
@@ -53,14 +67,28 @@ missing: u8
 #[test]
 fn diagrams_show_lifetimes_handles_delegates_and_problems() {
     let (dot, mermaid) = (broken().graph().to_dot(), broken().graph().to_mermaid());
-    let line = |text: &str, start: &str| text.lines().find(|it| it.trim().starts_with(start)).unwrap().to_owned();
+    let line = |text: &str, start: &str| {
+        text.lines().find(|it| it.trim().starts_with(start)).unwrap().to_owned()
+    };
     says(&line(&dot, "n0 -> n4"), &["lazy", "dashed"]);
     says(&line(&dot, "n0 -> n5"), &["solid", "color=red"]);
     says(&line(&dot, "n3 "), &["needs unseen", "dashed"]);
     says(&line(&dot, "n5 "), &["missing", "color=red"]);
     assert_eq!(dot.matches(" color=red").count(), 2);
-    says(&mermaid, &["flowchart", "style n3", "dasharray", "style n5", "stroke:red", "n0 -.->|lazy| n4", "linkStyle 2 stroke:red"]);
-    let fills: std::collections::HashSet<_> = dot.split("fillcolor=").skip(1).map(|it| &it[..9]).collect();
+    says(
+        &mermaid,
+        &[
+            "flowchart",
+            "style n3",
+            "dasharray",
+            "style n5",
+            "stroke:red",
+            "n0 -.->|lazy| n4",
+            "linkStyle 2 stroke:red",
+        ],
+    );
+    let fills: std::collections::HashSet<_> =
+        dot.split("fillcolor=").skip(1).map(|it| &it[..9]).collect();
     assert_eq!(fills.len(), 5, "four lifetimes, and the missing service");
     assert_eq!((dot, mermaid), (broken().graph().to_dot(), broken().graph().to_mermaid()));
 }
@@ -76,9 +104,18 @@ fn cycles_captives_and_bad_options_are_marked_where_they_are() {
         s.register(|| 0_u32).eager();
     })
     .graph();
-    assert_eq!(graph.nodes().iter().map(|it| u8::from(it.has_problem)).collect::<Vec<_>>(), [1, 1, 0, 1, 1, 1]);
-    assert_eq!(graph.edges().iter().map(|it| u8::from(it.has_problem)).collect::<Vec<_>>(), [1, 0, 1, 1]);
-    says(&graph.to_string(), &["A [transient] !!\n├─ B [transient] !!\n│  └─ A [transient] !! (see above)"]);
+    assert_eq!(
+        graph.nodes().iter().map(|it| u8::from(it.has_problem)).collect::<Vec<_>>(),
+        [1, 1, 0, 1, 1, 1]
+    );
+    assert_eq!(
+        graph.edges().iter().map(|it| u8::from(it.has_problem)).collect::<Vec<_>>(),
+        [1, 0, 1, 1]
+    );
+    says(
+        &graph.to_string(),
+        &["A [transient] !!\n├─ B [transient] !!\n│  └─ A [transient] !! (see above)"],
+    );
 }
 
 #[test]
@@ -86,7 +123,12 @@ fn names_stay_text() {
     let graph = build(|s| drop(s.register(|| A).named("\"]; x\n<b>&lt;`#\\"))).graph();
     assert_eq!(graph.to_string(), concat!(r#"A "\"]; x\n<b>&lt;`#\\" [transient]"#, "\n"));
     says(&graph.to_dot(), &[r#"label="A \"\\\"]; x\\n<b>&amp;lt;`#\\\\\"\ntransient", style"#]);
-    says(&graph.to_mermaid(), &["n0(\"A #34;#92;#34;#93;#59; x#92;n#60;b#62;#38;lt#59;#96;#35;#92;#92;#34;<br>transient\")\n"]);
+    says(
+        &graph.to_mermaid(),
+        &[
+            "n0(\"A #34;#92;#34;#93;#59; x#92;n#60;b#62;#38;lt#59;#96;#35;#92;#92;#34;<br>transient\")\n",
+        ],
+    );
 }
 
 #[test]
@@ -94,7 +136,9 @@ fn drawings_are_linear_for_long_chains_and_stacked_diamonds() {
     let size = |length: usize| {
         let graph = wired(|s| {
             for n in 0..length {
-                s.register(|_: Option<Arc<A>>, _: Option<Arc<A>>| A).named(format!("{n:05}")).using::<A>(format!("{:05}", n + 1));
+                s.register(|_: Option<Arc<A>>, _: Option<Arc<A>>| A)
+                    .named(format!("{n:05}"))
+                    .using::<A>(format!("{:05}", n + 1));
             }
         })
         .graph();
@@ -103,5 +147,8 @@ fn drawings_are_linear_for_long_chains_and_stacked_diamonds() {
         [tree.len(), graph.to_dot().len(), graph.to_mermaid().len()]
     };
     let (small, large) = watchdog(move || (size(1_000), size(10_000)));
-    assert!(small.iter().zip(large).all(|(small, large)| large < 12 * small), "{small:?} {large:?}");
+    assert!(
+        small.iter().zip(large).all(|(small, large)| large < 12 * small),
+        "{small:?} {large:?}"
+    );
 }

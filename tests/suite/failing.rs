@@ -10,8 +10,14 @@ use crate::prelude::*;
 
 type Options = fn(Registration<'_, usize>) -> Registration<'_, usize>;
 
-const LIFETIMES: [Options; 6] =
-    [|it| it.transient(), |it| it.singleton(), |it| it.scoped(), |it| it.per_thread(), |it| it.per_resolve(), |it| it.pooled(1)];
+const LIFETIMES: [Options; 6] = [
+    |it| it.transient(),
+    |it| it.singleton(),
+    |it| it.scoped(),
+    |it| it.per_thread(),
+    |it| it.per_resolve(),
+    |it| it.pooled(1),
+];
 
 #[test]
 fn a_constructors_error_keeps_its_type_and_gains_the_chain() {
@@ -25,13 +31,18 @@ fn a_constructors_error_keeps_its_type_and_gains_the_chain() {
     assert!(error.downcast_ref::<std::fmt::Error>().is_none() && error.failures().is_empty());
     assert_eq!(std::error::Error::source(&error).unwrap().to_string(), "reading the port");
     let text = fails(Failed, Err::<(), _>(error));
-    says(&text, &["failed: u8 (", "cause: reading the port: invalid digit", "needed by B (", ") -> A ("]);
+    says(
+        &text,
+        &["failed: u8 (", "cause: reading the port: invalid digit", "needed by B (", ") -> A ("],
+    );
     assert_eq!((text.matches("failed").count(), text.matches("u8").count()), (1, 1), "{text}");
 }
 
 #[test]
 fn a_container_error_keeps_its_kind_and_any_context() {
-    let app = build(|s| drop(s.delegate::<A>(|it| it.resolve_named::<A>("x").context("loading a plug-in"))));
+    let app = build(|s| {
+        drop(s.delegate::<A>(|it| it.resolve_named::<A>("x").context("loading a plug-in")))
+    });
     says(&fails(Missing, app.resolve::<A>()), &["needed by A (", "context: loading a plug-in"]);
 }
 
@@ -46,13 +57,18 @@ fn failures_and_panics_are_not_cached_and_poison_nothing() {
                     1 => panic!("second"),
                     n => Ok(n),
                 });
-                lifetime(flaky).on_create(|n| if *n == 2 { anyhow::bail!("third") } else { Ok(()) });
-                s.delegate::<Holds<usize>>(|it| Ok(Arc::new(Holds(*it.resolve::<usize>()?)))).scoped();
+                lifetime(flaky)
+                    .on_create(|n| if *n == 2 { anyhow::bail!("third") } else { Ok(()) });
+                s.delegate::<Holds<usize>>(|it| Ok(Arc::new(Holds(*it.resolve::<usize>()?))))
+                    .scoped();
             })
             .scope();
             let resolve = || scope.resolve::<Holds<usize>>();
             says(&fails(Failed, resolve()), &["first"]);
-            assert_eq!(catch_unwind(AssertUnwindSafe(resolve)).err().unwrap().downcast_ref(), Some(&"second"));
+            assert_eq!(
+                catch_unwind(AssertUnwindSafe(resolve)).err().unwrap().downcast_ref(),
+                Some(&"second")
+            );
             says(&fails(Failed, resolve()), &["create hook", "third"]);
             assert_eq!(resolve().unwrap().0, 3);
         });
@@ -67,13 +83,19 @@ fn a_cycle_through_delegates_is_a_plain_cycle_error_for_every_lifetime() {
             let scope = build(|s| {
                 for (name, other) in [("a", "b"), ("b", "a")] {
                     let call = calls.numbers();
-                    lifetime(s.delegate::<usize>(move |it| Ok((call(), it.resolve_named(other)?).1))).named(name);
+                    lifetime(
+                        s.delegate::<usize>(move |it| Ok((call(), it.resolve_named(other)?).1)),
+                    )
+                    .named(name);
                 }
             })
             .scope();
             for _ in 0..2 {
                 let text = fails(Cycle, scope.resolve_named::<usize>("a"));
-                assert!(text.starts_with("cycle: usize \"a\" -> usize \"b\" -> usize \"a\"\n"), "{text}");
+                assert!(
+                    text.starts_with("cycle: usize \"a\" -> usize \"b\" -> usize \"a\"\n"),
+                    "{text}"
+                );
             }
             assert_eq!(calls.get(), 4);
             fails(Cycle, scope.resolve_all::<usize>());
@@ -88,10 +110,23 @@ fn a_handle_or_container_used_inside_a_constructor_cannot_loop() {
             let this = Arc::new(OnceLock::<container::Scope>::new());
             let inner = Arc::downgrade(&this);
             let app = build(|s| {
-                lifetime(s.try_register(|it: Lazy<usize>| it.get().map(|n| *n))).named("lazy").using_at(0, "lazy");
-                lifetime(s.try_register(|it: Factory<usize>| it.create().map(|n| *n))).named("factory").using_at(0, "factory");
-                lifetime(s.try_register(|it: Named<usize>| it.get("named").map(|n| *n))).named("named");
-                let again = move || inner.upgrade().unwrap().get().unwrap().resolve_named::<usize>("scope").map(|n| *n);
+                lifetime(s.try_register(|it: Lazy<usize>| it.get().map(|n| *n)))
+                    .named("lazy")
+                    .using_at(0, "lazy");
+                lifetime(s.try_register(|it: Factory<usize>| it.create().map(|n| *n)))
+                    .named("factory")
+                    .using_at(0, "factory");
+                lifetime(s.try_register(|it: Named<usize>| it.get("named").map(|n| *n)))
+                    .named("named");
+                let again = move || {
+                    inner
+                        .upgrade()
+                        .unwrap()
+                        .get()
+                        .unwrap()
+                        .resolve_named::<usize>("scope")
+                        .map(|n| *n)
+                };
                 lifetime(s.try_register(again)).named("scope");
             });
             let scope = this.get_or_init(|| app.scope());
@@ -140,13 +175,18 @@ fn chains_of_256_fit_a_small_stack_for_every_lifetime_sync_and_async() {
 fn longer_chains_are_too_deep_in_build_or_at_run_time() {
     watchdog(|| {
         for length in [257, 20_000] {
-            says(&problem(TooDeep, |s| chain(s, length, |it| it)), &["more than 256", "usize \"257\"", "Lazy"]);
+            says(
+                &problem(TooDeep, |s| chain(s, length, |it| it)),
+                &["more than 256", "usize \"257\"", "Lazy"],
+            );
         }
         for lifetime in LIFETIMES {
             let scope = build(|s| {
                 for n in 2..=257 {
                     let below = (n - 1).to_string();
-                    let next = s.delegate::<usize>(move |it| Ok(Arc::new(*it.resolve_named::<usize>(&below)? + 1)));
+                    let next = s.delegate::<usize>(move |it| {
+                        Ok(Arc::new(*it.resolve_named::<usize>(&below)? + 1))
+                    });
                     lifetime(next).named(n.to_string());
                 }
                 s.register(|| 1_usize).named("1");
@@ -173,8 +213,12 @@ fn long_lines_of_scopes_children_and_singletons_drop_without_overflow() {
 
         let app = build(|s| {
             for n in 0..30_000_u32 {
-                let below = move |it: &container::Resolver| n.checked_sub(1).map(|n| it.resolve_named(&n.to_string())).transpose();
-                s.delegate::<Link>(move |it| Ok(Arc::new(Link(below(it)?)))).singleton().named(n.to_string());
+                let below = move |it: &container::Resolver| {
+                    n.checked_sub(1).map(|n| it.resolve_named(&n.to_string())).transpose()
+                };
+                s.delegate::<Link>(move |it| Ok(Arc::new(Link(below(it)?))))
+                    .singleton()
+                    .named(n.to_string());
             }
         });
         app.verify().unwrap();

@@ -31,14 +31,19 @@ fn a_factory_follows_the_targets_lifetime_and_passes_arguments() {
     let app = build(|s| {
         s.register(Counter::default().numbers());
         s.register(|| A).singleton();
-        s.register_factory(|(word, times): (&'static str, usize), n: Arc<usize>| format!("{}{n}", word.repeat(times)));
+        s.register_factory(|(word, times): (&'static str, usize), n: Arc<usize>| {
+            format!("{}{n}", word.repeat(times))
+        });
         s.try_register_factory(|text: String| text.parse::<u8>());
         s.register_factory(|(): ()| 'x');
     });
     let (numbers, same) = (app.get::<Factory<usize>>().unwrap(), app.get::<Factory<A>>().unwrap());
     assert_eq!([*numbers.create().unwrap(), *numbers.clone().create().unwrap()], [0, 1]);
     assert!(Arc::ptr_eq(&same.create().unwrap(), &same.create().unwrap()));
-    assert_eq!(*app.get::<Factory<String, (&str, usize)>>().unwrap().create_with(("ab", 2)).unwrap(), "abab2");
+    assert_eq!(
+        *app.get::<Factory<String, (&str, usize)>>().unwrap().create_with(("ab", 2)).unwrap(),
+        "abab2"
+    );
     fails(Failed, app.get::<Factory<u8, String>>().unwrap().create_with("x".into()));
     assert_eq!(*app.resolve::<char>().unwrap(), 'x');
     assert!(!app.contains::<String>());
@@ -68,7 +73,8 @@ fn handles_answer_closed_once_their_owner_is_gone_and_instances_stay_valid() {
     closed.close().unwrap();
     fails(Closed, from_closed.create());
 
-    let (lazy, named) = (app.get::<Lazy<dyn Word>>().unwrap(), app.get::<Named<dyn Word>>().unwrap());
+    let (lazy, named) =
+        (app.get::<Lazy<dyn Word>>().unwrap(), app.get::<Named<dyn Word>>().unwrap());
     let (factory, instance) = (scope.get::<Factory<dyn Word>>().unwrap(), lazy.get().unwrap());
     drop((app, scope, closed));
     for result in [lazy.get(), factory.create(), named.get("x")] {
@@ -82,8 +88,11 @@ fn services_that_refer_to_each_other_are_dropped_whatever_their_lifetimes() {
     struct Parent(Lazy<Child>);
     struct Child(Arc<Parent>);
     type Wire = fn(&mut Builder);
-    let parents: [Wire; 3] =
-        [|s| drop(s.register(Parent).singleton()), |s| drop(s.register(Parent).scoped()), |s| drop(s.register(Parent).per_thread())];
+    let parents: [Wire; 3] = [
+        |s| drop(s.register(Parent).singleton()),
+        |s| drop(s.register(Parent).scoped()),
+        |s| drop(s.register(Parent).per_thread()),
+    ];
     for parent in parents {
         let scope = build(|s| {
             parent(s);
@@ -103,7 +112,8 @@ fn services_that_refer_to_each_other_are_dropped_whatever_their_lifetimes() {
         s.register(Child);
     });
     let in_thread = app.clone();
-    let child = watchdog(move || Arc::downgrade(&in_thread.resolve::<Parent>().unwrap().0.get().unwrap()));
+    let child =
+        watchdog(move || Arc::downgrade(&in_thread.resolve::<Parent>().unwrap().0.get().unwrap()));
     assert_eq!(child.strong_count(), 0, "the end of the thread breaks the loop");
 }
 
@@ -114,7 +124,10 @@ fn handles_can_be_made_without_a_container() {
         move || Ok(Arc::new(next()))
     };
     let (lazy, factory) = (Lazy::from_fn(numbers()), Factory::from_fn(numbers()));
-    assert_eq!([lazy.get(), lazy.get(), factory.create(), factory.clone().create()].map(|it| *it.unwrap()), [0, 0, 0, 1]);
+    assert_eq!(
+        [lazy.get(), lazy.get(), factory.create(), factory.clone().create()].map(|it| *it.unwrap()),
+        [0, 0, 0, 1]
+    );
     assert_eq!(*Lazy::from_value(Arc::new(1)).get().unwrap(), 1);
     assert_eq!(*Factory::<u8>::from_value(Arc::new(2)).create().unwrap(), 2);
     assert_eq!(*Factory::from_fn_with(|n: u8| Ok(Arc::new(n + 1))).create_with(2).unwrap(), 3);
@@ -123,10 +136,17 @@ fn handles_can_be_made_without_a_container() {
     let named = Named::from_values([("a", Arc::new(1)), ("b", Arc::new(2))]);
     assert_eq!(*named.clone().get("b").unwrap(), 2);
     says(&fails(Missing, named.get("c")), &["\"a\", \"b\""]);
-    assert_eq!(*Named::from_fn(["one", "three"], |name| Ok(Arc::new(name.len()))).get("three").unwrap(), 5);
+    assert_eq!(
+        *Named::from_fn(["one", "three"], |name| Ok(Arc::new(name.len()))).get("three").unwrap(),
+        5
+    );
 
     let awaited = futures_executor::block_on(async {
-        [*lazy.get_async().await.unwrap(), *factory.create_async().await.unwrap(), *named.get_async("a").await.unwrap()]
+        [
+            *lazy.get_async().await.unwrap(),
+            *factory.create_async().await.unwrap(),
+            *named.get_async("a").await.unwrap(),
+        ]
     });
     assert_eq!(awaited, [0, 2, 1]);
 }
@@ -142,7 +162,9 @@ fn a_lazy_made_by_hand_cannot_wait_for_itself() {
     watchdog(|| {
         let this = Arc::new(std::sync::OnceLock::<Lazy<u8>>::new());
         let inner = Arc::downgrade(&this);
-        let lazy = this.get_or_init(|| Lazy::from_fn(move || Ok(inner.upgrade().unwrap().get().unwrap().get()?)));
+        let lazy = this.get_or_init(|| {
+            Lazy::from_fn(move || Ok(inner.upgrade().unwrap().get().unwrap().get()?))
+        });
         fails(Cycle, lazy.get());
     });
 }

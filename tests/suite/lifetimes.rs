@@ -47,7 +47,9 @@ fn a_per_thread_instance_goes_with_its_container_while_the_thread_lives() {
 fn one_thread_keeps_its_instance_in_each_of_many_containers() {
     let apps: Vec<_> = (0..40).map(|_| build(|s| drop(s.register(|| A).per_thread()))).collect();
     let first: Vec<_> = apps.iter().map(|it| it.resolve::<A>().unwrap()).collect();
-    assert!(apps.iter().zip(&first).all(|(app, first)| Arc::ptr_eq(first, &app.resolve().unwrap())));
+    assert!(
+        apps.iter().zip(&first).all(|(app, first)| Arc::ptr_eq(first, &app.resolve().unwrap()))
+    );
 }
 
 #[test]
@@ -62,10 +64,13 @@ fn a_singleton_may_reach_a_per_thread_service_only_through_a_handle() {
     let app = build(|s| {
         s.register(Counter::default().numbers()).per_thread();
         s.register(Holds::<Arc<usize>>);
-        s.register(|a: Lazy<usize>, b: Factory<usize>, c: Lazy<Holds<Arc<usize>>>| (a, b, c)).singleton();
+        s.register(|a: Lazy<usize>, b: Factory<usize>, c: Lazy<Holds<Arc<usize>>>| (a, b, c))
+            .singleton();
     });
     let handles = app.resolve::<(Lazy<usize>, Factory<usize>, Lazy<Holds<Arc<usize>>>)>().unwrap();
-    let read = move || [*handles.0.get().unwrap(), *handles.1.create().unwrap(), *handles.2.get().unwrap().0];
+    let read = move || {
+        [*handles.0.get().unwrap(), *handles.1.create().unwrap(), *handles.2.get().unwrap().0]
+    };
     assert_eq!([read(), watchdog(read.clone()), read()], [[0, 0, 0], [1, 1, 0], [0, 0, 0]]);
 }
 
@@ -87,7 +92,9 @@ fn per_resolve_is_shared_within_one_top_level_resolve() {
 #[test]
 fn a_pool_reuses_what_is_free_keeps_at_most_max_and_never_blocks() {
     let log = Log::default();
-    let app = build(|s| drop(s.register(Counter::default().numbers()).pooled(2).on_recycle(log.hook("recycled"))));
+    let app = build(|s| {
+        drop(s.register(Counter::default().numbers()).pooled(2).on_recycle(log.hook("recycled")))
+    });
     let take = |count| (0..count).map(|_| app.resolve::<usize>().unwrap()).collect::<Vec<_>>();
     let weak: Vec<_> = take(3).iter().map(Arc::downgrade).collect();
     assert_eq!(weak.iter().map(|it| it.strong_count()).collect::<Vec<_>>(), [1, 1, 0]);
@@ -133,7 +140,9 @@ fn surplus_instances_are_disposed_once_free_with_what_they_hold() {
 #[test]
 fn surplus_with_async_hooks_is_reused_until_the_close() {
     let (log, built) = (Log::default(), Counter::default());
-    let app = build(|s| drop(s.register(built.numbers()).pooled(1).on_dispose_async(log.async_hook("closed"))));
+    let app = build(|s| {
+        drop(s.register(built.numbers()).pooled(1).on_dispose_async(log.async_hook("closed")))
+    });
     (0..5).for_each(|_| drop([0; 3].map(|_| app.resolve::<usize>().unwrap())));
     futures_executor::block_on(app.close_async()).unwrap();
     assert_eq!((built.get(), log.take().len()), (3, 3));

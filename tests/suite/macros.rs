@@ -40,7 +40,10 @@ fn each_field_attribute_has_its_effect() {
         all: Vec<Alias>,
     }
     let it = resolved::<Fields>(numbers);
-    assert_eq!([it.default, *it.plain, it.r#type, *it.named, it.cloned, it.both, *it.all[1]], [0, 1, 3, 2, 1, 2, 2]);
+    assert_eq!(
+        [it.default, *it.plain, it.r#type, *it.named, it.cloned, it.both, *it.all[1]],
+        [0, 1, 3, 2, 1, 2, 2]
+    );
 }
 
 #[test]
@@ -130,7 +133,9 @@ impl Word for Described {
 fn type_attributes_apply_and_chained_options_override_them() {
     let look = |app: Container, name| {
         let [one, two] = [0; 2].map(|_| app.resolve_named::<dyn Word>(name).unwrap());
-        assert!(app.contains::<dyn std::fmt::Debug + Send + Sync>() && !app.contains::<Described>());
+        assert!(
+            app.contains::<dyn std::fmt::Debug + Send + Sync>() && !app.contains::<Described>()
+        );
         (one.text(), Arc::ptr_eq(&one, &two))
     };
     let mut services = wired(numbers);
@@ -139,7 +144,12 @@ fn type_attributes_apply_and_chained_options_override_them() {
 
     let mut services = wired(numbers);
     services.instance(Arc::new(3_u8)).named("three");
-    services.register_type::<Described>().transient().named("other").using::<u8>("three").implements::<dyn Word>(|it| it);
+    services
+        .register_type::<Described>()
+        .transient()
+        .named("other")
+        .using::<u8>("three")
+        .implements::<dyn Word>(|it| it);
     assert_eq!(look(services.build().unwrap(), "other"), ("3".into(), false));
 }
 
@@ -239,7 +249,10 @@ fn generated_code_ignores_shadowed_names() {
             }
         }
     }
-    assert_eq!([resolved::<hostile::Derived>(numbers).0, resolved::<hostile::Constructed>(numbers).0], [1, 1]);
+    assert_eq!(
+        [resolved::<hostile::Derived>(numbers).0, resolved::<hostile::Constructed>(numbers).0],
+        [1, 1]
+    );
 }
 
 trait Any: Send + Sync {}
@@ -261,7 +274,8 @@ fn auto_registers_across_three_crates_once_in_a_fixed_order() {
     let mut services = build(Builder::register_auto).fork();
     services.register_auto();
     let app = services.build().unwrap();
-    let names: Vec<_> = app.resolve_all::<dyn Format>().unwrap().iter().map(|it| it.name()).collect();
+    let names: Vec<_> =
+        app.resolve_all::<dyn Format>().unwrap().iter().map(|it| it.name()).collect();
     assert_eq!(names, ["csv", "json", "yaml", "local"]);
     let location = app.graph().nodes()[3].location.unwrap();
     assert_eq!((location.file(), location.line()), (file!(), LOCAL_LINE));

@@ -42,7 +42,10 @@ mod prelude {
     }
 
     #[track_caller]
-    pub fn word<'a>(services: &'a mut Builder, text: &'static str) -> container::Registration<'a, String> {
+    pub fn word<'a>(
+        services: &'a mut Builder,
+        text: &'static str,
+    ) -> container::Registration<'a, String> {
         services.register(move || text.to_owned()).implements::<dyn Word>(|it| it)
     }
 
@@ -61,7 +64,9 @@ mod prelude {
         options: fn(container::Registration<'_, usize>) -> container::Registration<'_, usize>,
     ) {
         for n in 2..=length {
-            options(services.register(|below: Arc<usize>| *below + 1)).named(n.to_string()).using::<usize>((n - 1).to_string());
+            options(services.register(|below: Arc<usize>| *below + 1))
+                .named(n.to_string())
+                .using::<usize>((n - 1).to_string());
         }
         services.register(|| 1_usize).named("1");
     }

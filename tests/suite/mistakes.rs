@@ -33,9 +33,20 @@ cycle: B -> C -> B
 
 #[test]
 fn one_missing_service_is_one_problem_however_many_need_it() {
-    let text = problem(Missing, |s| (0..10).for_each(|n| drop(s.register(|_: Arc<A>| B).named(n.to_string()))));
-    says(&text, &["needed by B \"0\"", "needed by B \"3\"", "and by 6 more", "register a function that returns A"]);
-    let text = problem(Missing, |s| (0..4).for_each(|_| drop(s.register(|_: Factory<dyn Word>| B))));
+    let text = problem(Missing, |s| {
+        (0..10).for_each(|n| drop(s.register(|_: Arc<A>| B).named(n.to_string())))
+    });
+    says(
+        &text,
+        &[
+            "needed by B \"0\"",
+            "needed by B \"3\"",
+            "and by 6 more",
+            "register a function that returns A",
+        ],
+    );
+    let text =
+        problem(Missing, |s| (0..4).for_each(|_| drop(s.register(|_: Factory<dyn Word>| B))));
     assert!(!text.contains("more") && text.contains("register an implementation"), "{text}");
 }
 
@@ -51,7 +62,10 @@ fn hints_name_the_likely_slip() {
         (|s| drop(s.register(|| Box::new(Mailer))), "a pointer too many"),
         (|s| drop(s.register_factory(|_: u8| Mailer)), "take Factory<Mailer, u8>"),
         (|s| drop(s.register(|| Mailers)), "did you mean Mailers"),
-        (|s| drop(s.register(|| Ok::<_, std::fmt::Error>(Mailers))), "register a function that returns Mailer"),
+        (
+            |s| drop(s.register(|| Ok::<_, std::fmt::Error>(Mailers))),
+            "register a function that returns Mailer",
+        ),
     ];
     for (slip, hint) in cases {
         let text = problem(Missing, |s| {
@@ -79,12 +93,23 @@ fn types_with_one_short_name_stay_apart_and_get_long_names() {
         s.register(|| one::Config(1));
         s.register(|| two::Config(2));
     });
-    assert_eq!([app.resolve::<one::Config>().unwrap().0, app.resolve::<two::Config>().unwrap().0], [1, 2]);
+    assert_eq!(
+        [app.resolve::<one::Config>().unwrap().0, app.resolve::<two::Config>().unwrap().0],
+        [1, 2]
+    );
     let text = problem(Missing, |s| {
         s.register(|| one::Config(1));
         s.register(|_: Arc<two::Config>| Vec::<Option<A>>::new());
     });
-    says(&text, &["two::Config\n", "needed by Vec<Option<A>> (", "one::Config", "a different type with the same name"]);
+    says(
+        &text,
+        &[
+            "two::Config\n",
+            "needed by Vec<Option<A>> (",
+            "one::Config",
+            "a different type with the same name",
+        ],
+    );
 }
 
 #[test]
@@ -95,7 +120,15 @@ fn an_unknown_selection_is_one_problem_that_lists_the_names() {
         s.select::<dyn Word>("crad");
         s.register(Holds::<Arc<dyn Word>>);
     });
-    says(&text, &["dyn Word \"crad\"", "selected at", "known names: \"card\", \"invoice\"", "did you mean \"card\""]);
+    says(
+        &text,
+        &[
+            "dyn Word \"crad\"",
+            "selected at",
+            "known names: \"card\", \"invoice\"",
+            "did you mean \"card\"",
+        ],
+    );
     problem(Missing, |s| s.select::<dyn Word>("card"));
 }
 
@@ -151,13 +184,22 @@ fn an_option_that_cannot_apply_is_a_problem() {
         (|s| drop(s.register(|_: Option<Arc<C>>| A).using::<B>("x")), "takes no single B"),
         (|s| drop(s.register(|_: Vec<Arc<B>>| A).using::<B>("x")), "takes no single B"),
         (|s| drop(s.register(|_: Option<Arc<B>>| A).using_at(1, "x")), "position 1"),
-        (|s| drop(s.register(|_: Option<Arc<B>>| A).using::<B>("x").using::<B>("y")), "already has another"),
+        (
+            |s| drop(s.register(|_: Option<Arc<B>>| A).using::<B>("x").using::<B>("y")),
+            "already has another",
+        ),
         (|s| drop(s.instance(Arc::new(A)).scoped()), "ready instance"),
         (|s| drop(s.register_factory(|_: u8| A).singleton()), "run-time argument"),
         (|s| drop(s.register(|| A).on_recycle(|_| Ok(()))), "never run"),
         (|s| drop(s.register(|| A).pooled(0)), "room for nothing"),
         (|s| drop(word(s, "").implements::<dyn Word>(|it| it)), "dyn Word twice"),
-        (|s| { word(s, "real"); word(s, "").if_absent().replacing(); }, "both .replacing()"),
+        (
+            |s| {
+                word(s, "real");
+                word(s, "").if_absent().replacing();
+            },
+            "both .replacing()",
+        ),
     ];
     for (wire, expected) in cases {
         says(&problem(InvalidOption, wire), &["mistakes.rs", expected, "help: "]);
@@ -181,7 +223,9 @@ fn cycles_of_any_length_are_found_and_a_tangle_is_one_problem() {
     let text = watchdog(|| {
         problem(Cycle, |s| {
             for n in 0..20_000 {
-                s.register(|_: Arc<A>| A).named(n.to_string()).using::<A>(((n + 1) % 20_000).to_string());
+                s.register(|_: Arc<A>| A)
+                    .named(n.to_string())
+                    .using::<A>(((n + 1) % 20_000).to_string());
             }
         })
     });

@@ -8,7 +8,8 @@ fn a_transient_is_new_and_a_singleton_is_lazy_and_shared() {
         s.register(built.numbers()).named("singleton").singleton();
     });
     assert_eq!(built.get(), 0);
-    let got = ["transient", "singleton", "transient", "singleton"].map(|it| *app.resolve_named::<usize>(it).unwrap());
+    let got = ["transient", "singleton", "transient", "singleton"]
+        .map(|it| *app.resolve_named::<usize>(it).unwrap());
     assert_eq!(got, [0, 1, 2, 1]);
 }
 
@@ -16,12 +17,18 @@ fn a_transient_is_new_and_a_singleton_is_lazy_and_shared() {
 fn all_views_share_one_instance_and_hide_the_concrete_type() {
     type Shown = dyn std::fmt::Display + Send + Sync;
     let hidden = build(|s| drop(word(s, "x").implements::<Shown>(|it| it).singleton()));
-    assert!(std::ptr::addr_eq(hidden.resolve_ref::<dyn Word>().unwrap(), hidden.resolve_ref::<Shown>().unwrap()));
+    assert!(std::ptr::addr_eq(
+        hidden.resolve_ref::<dyn Word>().unwrap(),
+        hidden.resolve_ref::<Shown>().unwrap()
+    ));
     assert!(!hidden.contains::<String>());
     says(&fails(Missing, hidden.resolve::<String>()), &["offered only as dyn Word", ".as_self()"]);
 
     let open = build(|s| drop(word(s, "x").as_self().singleton()));
-    assert!(std::ptr::addr_eq(open.resolve_ref::<dyn Word>().unwrap(), open.resolve_ref::<String>().unwrap()));
+    assert!(std::ptr::addr_eq(
+        open.resolve_ref::<dyn Word>().unwrap(),
+        open.resolve_ref::<String>().unwrap()
+    ));
 }
 
 #[test]
@@ -38,9 +45,24 @@ fn a_constructor_takes_sixteen_dependencies_and_more_in_tuples() {
     type N = Arc<usize>;
     let app = build(|s| {
         s.register(Counter::default().numbers());
-        s.register(|a: N, _: N, _: N, _: N, _: N, _: N, _: N, _: N, _: N, _: N, _: N, _: N, _: N, _: N, _: N, z: (N, N)| {
-            [*a, *z.0, *z.1]
-        });
+        s.register(
+            |a: N,
+             _: N,
+             _: N,
+             _: N,
+             _: N,
+             _: N,
+             _: N,
+             _: N,
+             _: N,
+             _: N,
+             _: N,
+             _: N,
+             _: N,
+             _: N,
+             _: N,
+             z: (N, N)| { [*a, *z.0, *z.1] },
+        );
     });
     assert_eq!(*app.resolve::<[usize; 3]>().unwrap(), [0, 15, 16]);
 }
@@ -89,12 +111,17 @@ fn names_are_per_type_and_exact_and_never_fall_back() {
     });
     assert_eq!(app.resolve_named::<dyn Word>("x").unwrap().text(), "lower");
     assert_eq!(*app.resolve_named::<u8>("x").unwrap(), 7);
-    says(&fails(Missing, app.resolve_named::<dyn Word>("X")), &["known names: \"x\"", "did you mean \"x\""]);
+    says(
+        &fails(Missing, app.resolve_named::<dyn Word>("X")),
+        &["known names: \"x\"", "did you mean \"x\""],
+    );
 }
 
 #[test]
 fn a_fallback_yields_earlier_or_later_with_its_needs() {
-    let needy = |s: &mut Builder| drop(s.register(|_: Arc<A>| String::new()).implements::<dyn Word>(|it| it).if_absent());
+    let needy = |s: &mut Builder| {
+        drop(s.register(|_: Arc<A>| String::new()).implements::<dyn Word>(|it| it).if_absent())
+    };
     let app = build(|s| {
         needy(s);
         word(s, "firm");
@@ -115,10 +142,18 @@ fn using_names_a_dependency_by_type_or_position() {
     let app = build(|s| {
         word(s, "a").named("a");
         word(s, "b").named("b");
-        s.register(|one: Arc<W>, two: Option<Arc<W>>, three: Lazy<W>, four: Factory<W>, five: Option<Arc<W>>| {
-            assert!(five.is_none());
-            [one, two.unwrap(), three.get().unwrap(), four.create().unwrap()].map(|it| it.text()).concat()
-        })
+        s.register(
+            |one: Arc<W>,
+             two: Option<Arc<W>>,
+             three: Lazy<W>,
+             four: Factory<W>,
+             five: Option<Arc<W>>| {
+                assert!(five.is_none());
+                [one, two.unwrap(), three.get().unwrap(), four.create().unwrap()]
+                    .map(|it| it.text())
+                    .concat()
+            },
+        )
         .using::<W>("a")
         .using_at(2, "b")
         .using_at(4, "absent");
@@ -145,7 +180,8 @@ fn a_composite_is_left_out_of_its_own_list() {
         let app = build(|s| {
             word(s, "a");
             if by_delegate {
-                s.delegate::<dyn Word>(move |it| Ok(Arc::new(join(it.resolve_all()?)))).as_default();
+                s.delegate::<dyn Word>(move |it| Ok(Arc::new(join(it.resolve_all()?))))
+                    .as_default();
             } else {
                 s.register(join).implements::<dyn Word>(|it| it).as_default();
             }
@@ -185,12 +221,16 @@ fn hundreds_of_types_each_find_their_own() {
     }
     let mut services = Container::builder();
     macro_rules! register {
-        ($x:literal, $y:literal) => { services.instance(Arc::new(Numbered::<$x, $y>($x * 20 + $y))) };
+        ($x:literal, $y:literal) => {
+            services.instance(Arc::new(Numbered::<$x, $y>($x * 20 + $y)))
+        };
     }
     each!(register);
     let (app, mut found) = (services.build().unwrap(), Vec::new());
     macro_rules! look {
-        ($x:literal, $y:literal) => { found.push(app.resolve::<Numbered<$x, $y>>().unwrap().0) };
+        ($x:literal, $y:literal) => {
+            found.push(app.resolve::<Numbered<$x, $y>>().unwrap().0)
+        };
     }
     each!(look);
     assert_eq!(found, (0..200).collect::<Vec<_>>());

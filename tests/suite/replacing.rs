@@ -26,7 +26,10 @@ fn a_replacement_takes_the_name_position_and_decorators_of_the_default() {
     services.replace(mock("other")).named("a");
     let test = services.build().unwrap();
     assert_eq!(words(&test), ["OTHER", "MOCK", "C"]);
-    assert_eq!([default_word(&test), test.resolve_named::<dyn Word>("b").unwrap().text()], ["MOCK", "MOCK"]);
+    assert_eq!(
+        [default_word(&test), test.resolve_named::<dyn Word>("b").unwrap().text()],
+        ["MOCK", "MOCK"]
+    );
     assert_eq!(words(&app), ["A", "B", "C"]);
 }
 
@@ -51,7 +54,11 @@ fn a_mock_may_have_dependencies_and_offer_itself() {
         s.instance(Arc::new(7_u8));
     });
     let mut services = app.fork();
-    services.register(|n: Arc<u8>| n.to_string()).implements::<dyn Word>(|it| it).as_self().replacing();
+    services
+        .register(|n: Arc<u8>| n.to_string())
+        .implements::<dyn Word>(|it| it)
+        .as_self()
+        .replacing();
     let test = services.build().unwrap();
     assert_eq!([default_word(&test), test.resolve::<String>().unwrap().text()], ["7", "7"]);
 }
@@ -59,7 +66,11 @@ fn a_mock_may_have_dependencies_and_offer_itself() {
 #[test]
 fn a_registration_goes_with_its_needs_and_eagerness_only_when_nothing_is_left() {
     let wire = |s: &mut Builder, as_self| {
-        let real = s.register(|_: Arc<A>| String::new()).implements::<dyn Word>(|it| it).singleton().eager();
+        let real = s
+            .register(|_: Arc<A>| String::new())
+            .implements::<dyn Word>(|it| it)
+            .singleton()
+            .eager();
         drop(if as_self { real.as_self() } else { real });
         s.replace(mock("mock"));
     };

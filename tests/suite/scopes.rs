@@ -9,10 +9,14 @@ fn each_scope_has_its_own_instances_and_all_other_registrations() {
     });
     let (one, two) = (app.scope(), app.scope());
     let nested = one.scope();
-    let got = [&one, &two, &nested, &one.clone()].map(|it| *it.resolve::<Holds<Arc<usize>>>().unwrap().0);
+    let got =
+        [&one, &two, &nested, &one.clone()].map(|it| *it.resolve::<Holds<Arc<usize>>>().unwrap().0);
     assert_eq!(got, [0, 1, 2, 0]);
     assert!(Arc::ptr_eq(&nested.resolve::<A>().unwrap(), &app.resolve::<A>().unwrap()));
-    says(&fails(ScopeRequired, app.resolve::<Holds<Arc<usize>>>()), &["usize", "needed by Holds", "scope()"]);
+    says(
+        &fails(ScopeRequired, app.resolve::<Holds<Arc<usize>>>()),
+        &["usize", "needed by Holds", "scope()"],
+    );
 }
 
 #[test]
@@ -33,7 +37,10 @@ fn inputs_are_provided_once_and_only_if_declared() {
         s.register(|it: Option<Arc<dyn Word>>| it.unwrap().text()).scoped();
     });
     let scope = app.scope();
-    says(&fails(NotProvided, scope.resolve::<String>()), &["dyn Word", "needed by String", "provide"]);
+    says(
+        &fails(NotProvided, scope.resolve::<String>()),
+        &["dyn Word", "needed by String", "provide"],
+    );
     scope.provide::<dyn Word>(Arc::new(String::from("first"))).unwrap();
     fails(Duplicate, scope.provide::<dyn Word>(Arc::new(String::from("second"))));
     assert_eq!(*scope.resolve::<String>().unwrap(), "first");
@@ -100,8 +107,11 @@ fn a_scope_keeps_its_container_alive_until_that_is_closed_explicitly() {
 
 fn captive<D: container::Dependency>() {
     type Options = fn(container::Registration<'_, A>);
-    let holders: [(Options, &str); 3] =
-        [(|it| drop(it.singleton()), "singleton A"), (|it| drop(it.per_thread()), "per-thread A"), (|it| drop(it.pooled(1)), "pooled(1) A")];
+    let holders: [(Options, &str); 3] = [
+        (|it| drop(it.singleton()), "singleton A"),
+        (|it| drop(it.per_thread()), "per-thread A"),
+        (|it| drop(it.pooled(1)), "pooled(1) A"),
+    ];
     for (lifetime, holder) in holders {
         let text = problem(Captive, |s| {
             s.register(|| C).scoped().named("c");
@@ -109,7 +119,10 @@ fn captive<D: container::Dependency>() {
             lifetime(s.register(|_: Arc<B>, _: Lazy<B>| A));
             s.register(Holds::<Factory<A>>).singleton();
         });
-        says(&text, &[holder, "would keep scoped C", "A (", "-> B (", "-> C \"c\" (", "make A .scoped()"]);
+        says(
+            &text,
+            &[holder, "would keep scoped C", "A (", "-> B (", "-> C \"c\" (", "make A .scoped()"],
+        );
     }
 }
 
@@ -135,7 +148,10 @@ fn a_delegate_that_captures_is_caught_when_it_runs() {
         s.delegate::<A>(|it| Ok(it.resolve()?)).singleton().named("kept");
         s.delegate::<B>(|it| Ok(it.resolve()?)).singleton().named("kept");
     });
-    says(&fails(Captive, app.scope().resolve_named::<A>("kept")), &["singleton A \"kept\" would keep scoped A"]);
+    says(
+        &fails(Captive, app.scope().resolve_named::<A>("kept")),
+        &["singleton A \"kept\" would keep scoped A"],
+    );
     says(&fails(Captive, app.resolve_named::<B>("kept")), &["would keep per-thread B"]);
     assert_eq!(app.verify().unwrap_err().problems().len(), 2);
 }

@@ -18,7 +18,9 @@ fn race<R: Send>(threads: usize, work: impl Fn(usize) -> R + Sync) -> Vec<R> {
 
 #[test]
 fn racing_first_resolves_build_once_and_one_waiter_retries_a_failure() {
-    for (form, fails_first) in ["singleton", "scoped", "lazy"].into_iter().flat_map(|it| [(it, false), (it, true)]) {
+    for (form, fails_first) in
+        ["singleton", "scoped", "lazy"].into_iter().flat_map(|it| [(it, false), (it, true)])
+    {
         watchdog(move || {
             let (arrived, built) = (Counter::default(), Counter::default());
             let (seen, attempt) = (arrived.clone(), built.numbers());
@@ -36,9 +38,14 @@ fn racing_first_resolves_build_once_and_one_waiter_retries_a_failure() {
             })
             .scope();
             let lazy = scope.get::<Lazy<usize>>().unwrap();
-            let got = race(8, |_| (arrived.bump(), if form == "lazy" { lazy.get() } else { scope.resolve() }).1.ok());
+            let got = race(8, |_| {
+                (arrived.bump(), if form == "lazy" { lazy.get() } else { scope.resolve() }).1.ok()
+            });
             let winner = usize::from(fails_first);
-            assert_eq!(got.iter().flatten().map(|it| **it).collect::<Vec<_>>(), vec![winner; 8 - winner]);
+            assert_eq!(
+                got.iter().flatten().map(|it| **it).collect::<Vec<_>>(),
+                vec![winner; 8 - winner]
+            );
             assert_eq!(built.get(), winner + 1);
         });
     }
@@ -77,7 +84,11 @@ fn a_cycle_entered_from_several_threads_is_an_error_for_all() {
                 }
             });
             for text in race(size, |n| fails(Cycle, app.resolve_named::<A>(&n.to_string()))) {
-                assert_eq!(text.lines().next().unwrap().matches("A \"").count(), size + 1, "{text}");
+                assert_eq!(
+                    text.lines().next().unwrap().matches("A \"").count(),
+                    size + 1,
+                    "{text}"
+                );
             }
         });
     }
@@ -86,10 +97,14 @@ fn a_cycle_entered_from_several_threads_is_an_error_for_all() {
 #[test]
 fn a_resolver_lent_to_another_thread_still_sees_cycles() {
     watchdog(|| {
-        let in_thread = |it: &container::Resolver, name| thread::scope(|s| s.spawn(|| it.resolve_named::<A>(name)).join().unwrap());
+        let in_thread = |it: &container::Resolver, name| {
+            thread::scope(|s| s.spawn(|| it.resolve_named::<A>(name)).join().unwrap())
+        };
         let app = build(|s| {
             s.delegate::<A>(move |it| Ok(in_thread(it, "transient")?)).named("transient");
-            s.delegate::<A>(move |it| Ok(in_thread(it, "singleton")?)).named("singleton").singleton();
+            s.delegate::<A>(move |it| Ok(in_thread(it, "singleton")?))
+                .named("singleton")
+                .singleton();
         });
         fails(Cycle, app.resolve_named::<A>("transient"));
         fails(Cycle, app.resolve_named::<A>("singleton"));
@@ -100,7 +115,8 @@ fn a_resolver_lent_to_another_thread_still_sees_cycles() {
 fn a_constructor_that_waits_for_a_thread_that_needs_it_gets_a_cycle() {
     watchdog(|| {
         let app = build(|s| {
-            s.try_register(|b: Lazy<B>| thread::spawn(move || b.get()).join().unwrap().map(|_| A)).singleton();
+            s.try_register(|b: Lazy<B>| thread::spawn(move || b.get()).join().unwrap().map(|_| A))
+                .singleton();
             s.register(|_: Arc<A>| B).singleton();
         });
         says(&fails(Cycle, app.resolve::<A>()), &["A -> B -> A", "another thread"]);
@@ -134,7 +150,9 @@ fn an_instance_finished_after_the_close_is_disposed_and_not_handed_out() {
             let (log, gate) = (Log::default(), Arc::new(Barrier::new(2)));
             let inside = gate.clone();
             let app = build(|s| {
-                let it = s.register(move || [inside.wait(), inside.wait()].len()).on_dispose_with(log.outcome());
+                let it = s
+                    .register(move || [inside.wait(), inside.wait()].len())
+                    .on_dispose_with(log.outcome());
                 drop(match form {
                     "singleton" => it.singleton(),
                     "scoped" => it.scoped(),

@@ -30,7 +30,8 @@ struct Site {
 fn streamed(scope: Scope) -> Body {
     Body::from_stream(stream::iter(0..2).then(move |_| {
         let scope = scope.clone();
-        tokio::task::yield_now().map(move |()| scope.resolve::<String>().map(|path| path.to_string()))
+        tokio::task::yield_now()
+            .map(move |()| scope.resolve::<String>().map(|path| path.to_string()))
     }))
 }
 
@@ -60,7 +61,10 @@ fn site() -> Site {
             Ok(scope.provide(Arc::new(request.uri.path().to_owned()))?)
         });
     let router = Router::new()
-        .route("/ok", get(|path: Inject<String>, _: Inject<Transaction>| async move { path.to_string() }))
+        .route(
+            "/ok",
+            get(|path: Inject<String>, _: Inject<Transaction>| async move { path.to_string() }),
+        )
         .route("/empty", get(|| async {}))
         .route("/refused", get(|| async { StatusCode::BAD_REQUEST }))
         .route("/unresolved", get(|_: Inject<A>| async {}))
@@ -68,29 +72,57 @@ fn site() -> Site {
         .route("/panic", get(|| async { None::<()>.expect("in a handler") }))
         .route("/hang", get(move || (notify.notify_one(), std::future::pending::<()>()).1))
         .route("/stream", get(|scope: Scope| async { streamed(scope) }))
-        .route("/sized", get(|scope: Scope| async { ([("content-length", "12")], streamed(scope)).into_response() }))
-        .route("/unmodified", get(|scope: Scope| async { (StatusCode::NOT_MODIFIED, streamed(scope)) }))
-        .route("/torn", get(|| async { Body::from_stream(stream::iter([Ok("a"), Err(std::fmt::Error)])) }))
-        .route("/endless", get(|| async { Body::from_stream(stream::iter([anyhow::Ok("a")]).chain(stream::pending())) }))
+        .route(
+            "/sized",
+            get(|scope: Scope| async {
+                ([("content-length", "12")], streamed(scope)).into_response()
+            }),
+        )
+        .route(
+            "/unmodified",
+            get(|scope: Scope| async { (StatusCode::NOT_MODIFIED, streamed(scope)) }),
+        )
+        .route(
+            "/torn",
+            get(|| async { Body::from_stream(stream::iter([Ok("a"), Err(std::fmt::Error)])) }),
+        )
+        .route(
+            "/endless",
+            get(|| async {
+                Body::from_stream(stream::iter([anyhow::Ok("a")]).chain(stream::pending()))
+            }),
+        )
         .layer(scopes.clone());
     Site { router, scopes, log, entered }
 }
 
 impl Site {
     async fn call(&self, method: &str, uri: &str) -> Response {
-        self.router.clone().oneshot(Request::builder().method(method).uri(uri).body(Body::empty()).unwrap()).await.unwrap()
+        self.router
+            .clone()
+            .oneshot(Request::builder().method(method).uri(uri).body(Body::empty()).unwrap())
+            .await
+            .unwrap()
     }
 
     async fn outcomes(&self) -> Vec<String> {
-        tokio::time::timeout(Duration::from_secs(60), self.scopes.drained()).await.expect("a scope stayed open");
+        tokio::time::timeout(Duration::from_secs(60), self.scopes.drained())
+            .await
+            .expect("a scope stayed open");
         self.log.take()
     }
 
     async fn connect(&self, uri: &str) -> tokio::net::TcpStream {
         let listener = tokio::net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
-        let mut client = tokio::net::TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
+        let mut client =
+            tokio::net::TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
         tokio::spawn(axum::serve(listener, self.router.clone()).into_future());
-        client.write_all(format!("GET {uri} HTTP/1.1\r\nhost: test\r\nconnection: close\r\n\r\n").as_bytes()).await.unwrap();
+        client
+            .write_all(
+                format!("GET {uri} HTTP/1.1\r\nhost: test\r\nconnection: close\r\n\r\n").as_bytes(),
+            )
+            .await
+            .unwrap();
         client
     }
 }
@@ -116,7 +148,11 @@ async fn the_scope_closes_once_before_a_complete_response_is_sent() {
         ("GET", "/unmodified", 304, None, "Success"),
     ] {
         let response = site.call(method, uri).await;
-        assert_eq!((response.status().as_u16(), site.log.take()), (status, vec![outcome.into()]), "{uri}");
+        assert_eq!(
+            (response.status().as_u16(), site.log.take()),
+            (status, vec![outcome.into()]),
+            "{uri}"
+        );
         if let Some(body) = body {
             assert_eq!(text(response).await.unwrap(), body, "{uri}");
         }
@@ -139,7 +175,9 @@ async fn a_streamed_body_uses_its_scope_until_it_ends() {
 #[tokio::test]
 async fn a_failed_commit_never_looks_like_a_complete_stream() {
     let site = site();
-    for (uri, end) in [("/stream", "\r\n0\r\n\r\n"), ("/sized", "/sized/sized"), ("/ok", "\r\n\r\n/ok")] {
+    for (uri, end) in
+        [("/stream", "\r\n0\r\n\r\n"), ("/sized", "/sized/sized"), ("/ok", "\r\n\r\n/ok")]
+    {
         for query in ["", "?doomed"] {
             let mut received = String::new();
             drop(site.connect(&format!("{uri}{query}")).await.read_to_string(&mut received).await);

@@ -22,7 +22,13 @@ pub(super) async fn close_with(response: Response, open: RequestScope, is_head: 
     let status = head.status;
     let size = inner.size_hint().exact();
     let declared = head.headers.get(CONTENT_LENGTH).and_then(|it| it.to_str().ok()?.parse().ok());
-    let mut body = ScopedBody { inner, held: None, unread: declared.or(size), open: Some(open), closing: None };
+    let mut body = ScopedBody {
+        inner,
+        held: None,
+        unread: declared.or(size),
+        open: Some(open),
+        closing: None,
+    };
 
     // The server never reads these bodies, so waiting for their end would look like a disconnect.
     let mut is_complete = is_head
@@ -31,7 +37,8 @@ pub(super) async fn close_with(response: Response, open: RequestScope, is_head: 
         || body.unread == Some(0);
     // A body that is already in memory yields all of itself at the first poll.
     if !is_complete && size.is_some() {
-        is_complete = std::future::poll_fn(|task| Poll::Ready(body.read(task))).await == Poll::Ready(true);
+        is_complete =
+            std::future::poll_fn(|task| Poll::Ready(body.read(task))).await == Poll::Ready(true);
     }
     if let Some(open) = body.open.take_if(|_| is_complete)
         && let Err(rejection) = open.close().await
@@ -86,7 +93,8 @@ impl http_body::Body for ScopedBody {
             let closed = ready!(closing.as_mut().poll(task));
             self.closing = None;
             if closed.is_err() {
-                self.held = Some(Some(Err(Error::new("the request's scope did not close cleanly"))));
+                self.held =
+                    Some(Some(Err(Error::new("the request's scope did not close cleanly"))));
             }
         }
         Poll::Ready(self.held.take().flatten())
@@ -98,6 +106,8 @@ impl http_body::Body for ScopedBody {
 
     fn size_hint(&self) -> SizeHint {
         let exact = self.inner.size_hint().exact();
-        exact.map_or_else(SizeHint::default, |rest| SizeHint::with_exact(rest + self.held_data().unwrap_or(0)))
+        exact.map_or_else(SizeHint::default, |rest| {
+            SizeHint::with_exact(rest + self.held_data().unwrap_or(0))
+        })
     }
 }

@@ -35,7 +35,10 @@ impl<S: Sync> FromRequestParts<S> for Scope {
 
     async fn from_request_parts(request: &mut Parts, _: &S) -> Result<Self, Rejection> {
         request.extensions.get().cloned().ok_or_else(|| {
-            Rejection::logging("this request has no scope", "add .layer(ScopeLayer::new(container)) after the routes")
+            Rejection::logging(
+                "this request has no scope",
+                "add .layer(ScopeLayer::new(container)) after the routes",
+            )
         })
     }
 }
@@ -46,7 +49,9 @@ impl<T: ?Sized + Service, S: Sync> FromRequestParts<S> for Inject<T> {
     async fn from_request_parts(request: &mut Parts, state: &S) -> Result<Self, Rejection> {
         let scope = Scope::from_request_parts(request, state).await?;
         let resolved = scope.resolve_async().await;
-        resolved.map(Self).map_err(|error| Rejection::logging("a handler's service could not be resolved", error))
+        resolved
+            .map(Self)
+            .map_err(|error| Rejection::logging("a handler's service could not be resolved", error))
     }
 }
 

@@ -34,7 +34,10 @@ impl ScopeLayer {
     /// If it fails, the client gets a 500. Middleware inside this layer, such as a sign-in check
     /// that awaits or refuses, can extract the `Scope` and provide more.
     #[must_use]
-    pub fn on_request(mut self, provide: impl Fn(&Parts, &Scope) -> anyhow::Result<()> + Send + Sync + 'static) -> Self {
+    pub fn on_request(
+        mut self,
+        provide: impl Fn(&Parts, &Scope) -> anyhow::Result<()> + Send + Sync + 'static,
+    ) -> Self {
         self.on_request.push(Arc::new(provide));
         self
     }
@@ -78,15 +81,19 @@ where
         let open = RequestScope::new(container.scope(), open.clone());
         let (mut head, body) = request.into_parts();
         let is_head = head.method == Method::HEAD;
-        let handling = on_request.iter().try_for_each(|provide| provide(&head, &open.scope)).map(|()| {
-            head.extensions.insert(open.scope.clone());
-            self.inner.call(Request::from_parts(head, body))
-        });
+        let handling =
+            on_request.iter().try_for_each(|provide| provide(&head, &open.scope)).map(|()| {
+                head.extensions.insert(open.scope.clone());
+                self.inner.call(Request::from_parts(head, body))
+            });
 
         Box::pin(async move {
             let handled = match handling {
                 Ok(handling) => handling.await.map(IntoResponse::into_response),
-                Err(error) => Ok(Rejection::logging("a request's values could not be provided", error).into_response()),
+                Err(error) => {
+                    Ok(Rejection::logging("a request's values could not be provided", error)
+                        .into_response())
+                }
             };
             if !handled.as_ref().is_ok_and(|response| response.status().as_u16() < 400) {
                 open.scope.mark_failed();

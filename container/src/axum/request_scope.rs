@@ -84,7 +84,8 @@ impl RequestScope {
 impl Drop for RequestScope {
     fn drop(&mut self) {
         if self.counted.is_some() {
-            let outcome = if std::thread::panicking() { Outcome::Panicked } else { Outcome::Dropped };
+            let outcome =
+                if std::thread::panicking() { Outcome::Panicked } else { Outcome::Dropped };
             self.scope.state.owner.mark(outcome);
             self.begin_closing();
         }

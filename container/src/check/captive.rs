@@ -22,21 +22,30 @@ type Routes = Vec<Option<Route>>;
 pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Findings) {
     let lifetime = |node: usize| wiring.nodes[node].lifetime;
     let culprits = |is_culprit: &dyn Fn(usize) -> bool| -> Routes {
-        (0..wiring.nodes.len()).map(|it| is_culprit(it).then_some(Route { next: None, culprit: it })).collect()
+        (0..wiring.nodes.len())
+            .map(|it| is_culprit(it).then_some(Route { next: None, culprit: it }))
+            .collect()
     };
     let captive = |holder: usize, culprit: usize| {
-        let [holder, culprit] = [holder, culprit].map(|it| format!("{} {}", lifetime(it), wiring.title(it)));
+        let [holder, culprit] =
+            [holder, culprit].map(|it| format!("{} {}", lifetime(it), wiring.title(it)));
         Error::new(ErrorKind::Captive, format!("{holder} would keep {culprit}"))
     };
 
-    let scoped = spread(wiring, dependents, culprits(&|it| lifetime(it) == Lifetime::Scoped), |_| true);
+    let scoped =
+        spread(wiring, dependents, culprits(&|it| lifetime(it) == Lifetime::Scoped), |_| true);
     for (holder, culprit, path) in held(wiring, &scoped, |_| true) {
-        let help = format!("make {} .scoped(), or pass {} to its methods", wiring.title(holder), wiring.title(culprit));
+        let help = format!(
+            "make {} .scoped(), or pass {} to its methods",
+            wiring.title(holder),
+            wiring.title(culprit)
+        );
         report(wiring, captive(holder, culprit), &path, help, findings);
     }
 
     let is_direct = |form: Form| !form.is_deferred();
-    let per_thread = spread(wiring, dependents, culprits(&|it| lifetime(it) == Lifetime::PerThread), is_direct);
+    let per_thread =
+        spread(wiring, dependents, culprits(&|it| lifetime(it) == Lifetime::PerThread), is_direct);
     for (holder, culprit, path) in held(wiring, &per_thread, is_direct) {
         if lifetime(holder) != Lifetime::PerThread {
             let help = "take it as Factory<_>, which gives each calling thread its own".into();
@@ -54,13 +63,16 @@ pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
     let repeats = |form: Form| matches!(form, Form::Factory | Form::Named);
     let suppliers = (wiring.nodes.iter())
         .map(|node| {
-            let mut edges = node.edges.iter().filter(|it| repeats(it.form) && node.lifetime.follows_caller());
+            let mut edges =
+                node.edges.iter().filter(|it| repeats(it.form) && node.lifetime.follows_caller());
             edges.find_map(|edge| Some(Route { next: None, ..disposable[edge.to]? }))
         })
         .collect();
     let suppliers = spread(wiring, dependents, suppliers, |_| true);
     let mut seen = FxHashSet::default();
-    for (holder, culprit, path) in [held(wiring, &disposable, repeats), held(wiring, &suppliers, |_| true)].concat() {
+    for (holder, culprit, path) in
+        [held(wiring, &disposable, repeats), held(wiring, &suppliers, |_| true)].concat()
+    {
         if seen.insert((holder, culprit)) {
             let subject = format!(
                 "{} {} would create {} with no scope to dispose it",
@@ -68,15 +80,24 @@ pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
                 wiring.title(holder),
                 wiring.label(culprit),
             );
-            let help = format!("make {} .scoped(), or take a single instance as Arc<_> or Lazy<_>", wiring.title(holder));
+            let help = format!(
+                "make {} .scoped(), or take a single instance as Arc<_> or Lazy<_>",
+                wiring.title(holder)
+            );
             report(wiring, Error::new(ErrorKind::ScopeRequired, subject), &path, help, findings);
         }
     }
 }
 
 /// Extends the routes upwards, through services that live as long as whoever asks for them.
-fn spread(wiring: &Wiring, dependents: &Dependents, mut routes: Routes, follows: impl Fn(Form) -> bool) -> Routes {
-    let mut queue: VecDeque<_> = routes.iter().enumerate().filter_map(|(node, it)| Some((node, (*it)?.culprit))).collect();
+fn spread(
+    wiring: &Wiring,
+    dependents: &Dependents,
+    mut routes: Routes,
+    follows: impl Fn(Form) -> bool,
+) -> Routes {
+    let mut queue: VecDeque<_> =
+        routes.iter().enumerate().filter_map(|(node, it)| Some((node, (*it)?.culprit))).collect();
     while let Some((node, culprit)) = queue.pop_front() {
         for edge in dependents[node].iter().filter(|edge| follows(edge.form)) {
             if routes[edge.to].is_none() && wiring.nodes[edge.to].lifetime.follows_caller() {
@@ -89,15 +110,25 @@ fn spread(wiring: &Wiring, dependents: &Dependents, mut routes: Routes, follows:
 }
 
 /// Each long-lived service with an edge onto a route: itself, the culprit, and the path's start.
-fn held(wiring: &Wiring, routes: &Routes, follows: impl Fn(Form) -> bool) -> Vec<(usize, usize, Vec<usize>)> {
+fn held(
+    wiring: &Wiring,
+    routes: &Routes,
+    follows: impl Fn(Form) -> bool,
+) -> Vec<(usize, usize, Vec<usize>)> {
     let mut seen = FxHashSet::default();
     let mut found = Vec::new();
-    for (holder, node) in wiring.nodes.iter().enumerate().filter(|(_, node)| node.lifetime.outlives_scopes()) {
+    for (holder, node) in
+        wiring.nodes.iter().enumerate().filter(|(_, node)| node.lifetime.outlives_scopes())
+    {
         for edge in node.edges.iter().filter(|edge| follows(edge.form)) {
             let Some(Route { culprit, .. }) = routes[edge.to] else { continue };
             if seen.insert((holder, culprit)) {
                 let rest = std::iter::successors(Some(edge.to), |&node| routes[node]?.next);
-                found.push((holder, culprit, [holder].into_iter().chain(rest.take(SHOWN)).collect()));
+                found.push((
+                    holder,
+                    culprit,
+                    [holder].into_iter().chain(rest.take(SHOWN)).collect(),
+                ));
             }
         }
     }

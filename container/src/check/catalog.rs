@@ -77,7 +77,8 @@ impl Shelf {
 impl Catalog {
     /// Lists every offer but those that still wait to replace another.
     pub(super) fn new(declared: &Declarations) -> Self {
-        let mut offers: Vec<_> = offers(&declared.entries).filter(|it| !it.2.is_replacing).collect();
+        let mut offers: Vec<_> =
+            offers(&declared.entries).filter(|it| !it.2.is_replacing).collect();
         offers.sort_by_key(|(.., offer)| offer.rank);
         let mut catalog = Self::default();
         for (entry, index, offer) in offers {
@@ -86,9 +87,13 @@ impl Catalog {
 
         // A type can have several shelves, one for each argument type of its factories. A selection
         // applies to those that know the name or, as a mistake, to all if none does.
-        let selections: FxHashMap<_, _> = declared.selections.iter().map(|it| (it.service, &it.name)).collect();
-        let knows = |shelf: &Shelf| selections.get(&shelf.key.service).is_some_and(|name| shelf.named(name).is_some());
-        let known: FxHashSet<_> = catalog.shelves.iter().filter(|it| knows(it)).map(|it| it.key.service).collect();
+        let selections: FxHashMap<_, _> =
+            declared.selections.iter().map(|it| (it.service, &it.name)).collect();
+        let knows = |shelf: &Shelf| {
+            selections.get(&shelf.key.service).is_some_and(|name| shelf.named(name).is_some())
+        };
+        let known: FxHashSet<_> =
+            catalog.shelves.iter().filter(|it| knows(it)).map(|it| it.key.service).collect();
         for shelf in &mut catalog.shelves {
             if knows(shelf) || !known.contains(&shelf.key.service) {
                 shelf.selected = selections.get(&shelf.key.service).map(|&name| name.clone());
@@ -103,7 +108,14 @@ impl Catalog {
         let shelf = *self.by_key.entry(offer.key).or_insert(self.shelves.len());
         if shelf == self.shelves.len() {
             let (all, unnamed, defaults) = Default::default();
-            self.shelves.push(Shelf { key: offer.key, all, names: None, unnamed, defaults, selected: None });
+            self.shelves.push(Shelf {
+                key: offer.key,
+                all,
+                names: None,
+                unnamed,
+                defaults,
+                selected: None,
+            });
         }
         let shelf = &mut self.shelves[shelf];
         shelf.all.push(listing);
@@ -164,7 +176,9 @@ fn settle_selections(selections: &mut Vec<Selection>, conflicts: &mut Vec<Confli
         let position = *positions.entry(selection.service).or_insert(selections.len());
         match selections.get_mut(position) {
             None => selections.push(selection),
-            Some(earlier) if earlier.inherited || earlier.name == selection.name => *earlier = selection,
+            Some(earlier) if earlier.inherited || earlier.name == selection.name => {
+                *earlier = selection
+            }
             Some(earlier) => conflicts.push(Conflict::SelectedTwice(earlier.clone(), selection)),
         }
     }
@@ -175,7 +189,9 @@ fn settle_fallbacks(entries: &mut [Entry]) {
     let firm = offers(entries).filter(|(.., offer)| !offer.is_fallback && !offer.is_replacing);
     let mut taken: FxHashSet<_> = firm.map(|(.., offer)| (offer.key, offer.name.clone())).collect();
     for entry in entries {
-        entry.offers.retain(|offer| !offer.is_fallback || taken.insert((offer.key, offer.name.clone())));
+        entry
+            .offers
+            .retain(|offer| !offer.is_fallback || taken.insert((offer.key, offer.name.clone())));
     }
 }
 
@@ -207,7 +223,8 @@ fn settle_replacements(declared: &mut Declarations, conflicts: &mut Vec<Conflict
                 Err(miss) => {
                     gone.insert((entry, index));
                     if miss == Miss::Ambiguous {
-                        conflicts.push(Conflict::ReplacesSeveral(entries[entry].clone(), offer.key));
+                        conflicts
+                            .push(Conflict::ReplacesSeveral(entries[entry].clone(), offer.key));
                     }
                 }
             }
@@ -223,7 +240,12 @@ fn settle_replacements(declared: &mut Declarations, conflicts: &mut Vec<Conflict
     }
 }
 
-pub(super) fn report(wiring: &Wiring, conflicts: Vec<Conflict>, hints: &mut Hints<'_>, findings: &mut Findings) {
+pub(super) fn report(
+    wiring: &Wiring,
+    conflicts: Vec<Conflict>,
+    hints: &mut Hints<'_>,
+    findings: &mut Findings,
+) {
     for conflict in conflicts {
         let problem = match conflict {
             Conflict::ReplacesNothing(entry) => {
@@ -238,7 +260,8 @@ pub(super) fn report(wiring: &Wiring, conflicts: Vec<Conflict>, hints: &mut Hint
                 .help("say which one it replaces with .named(name), or make one .as_default()"),
             Conflict::SelectedTwice(first, second) => {
                 let service = wiring.type_name(first.service);
-                let [first, second] = [first, second].map(|it| format!("{:?} ({})", it.name, at(it.site)));
+                let [first, second] =
+                    [first, second].map(|it| format!("{:?} ({})", it.name, at(it.site)));
                 Error::new(ErrorKind::Duplicate, format!("select for {service}"))
                     .line(format!("both {first} and {second} are selected"))
                     .help("keep one of the two")
@@ -254,7 +277,8 @@ pub(super) fn report(wiring: &Wiring, conflicts: Vec<Conflict>, hints: &mut Hint
 fn report_unknown_targets(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut Findings) {
     let shelves = &wiring.catalog.shelves;
     let plain = |service| Key { service, argument: Type::of::<()>() };
-    let selected = shelves.iter().filter(|shelf| shelf.selected.is_some() && shelf.default().is_ok());
+    let selected =
+        shelves.iter().filter(|shelf| shelf.selected.is_some() && shelf.default().is_ok());
     let selected: FxHashSet<_> = selected.map(|shelf| shelf.key.service).collect();
     for Selection { site, service, name, .. } in &wiring.declared.selections {
         if !selected.contains(service) {
@@ -277,7 +301,8 @@ fn report_unknown_targets(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut
 fn report_rivals(wiring: &Wiring, shelf: &Shelf, findings: &mut Findings) {
     let entry = |listing: usize| &wiring.declared.entries[wiring.catalog.listings[listing].entry];
     let mut rivals = std::collections::BTreeMap::<usize, Vec<usize>>::new();
-    if shelf.all.len() > shelf.unnamed.len() + shelf.names.as_ref().map_or(0, |it| it.ordered.len()) {
+    if shelf.all.len() > shelf.unnamed.len() + shelf.names.as_ref().map_or(0, |it| it.ordered.len())
+    {
         for &listing in &shelf.all {
             let first = wiring.offer(listing).name.as_ref().and_then(|name| shelf.named(name));
             if let Some(first) = first.filter(|&first| first != listing) {
@@ -289,17 +314,26 @@ fn report_rivals(wiring: &Wiring, shelf: &Shelf, findings: &mut Findings) {
         findings.entries.extend(all.iter().map(|&listing| entry(listing).serial));
         let labels = listed(all.iter().map(|&listing| wiring.entry_label(entry(listing))));
         findings.problems.push(
-            Error::new(ErrorKind::Duplicate, wiring.wanted(&shelf.key, wiring.offer(first).name.as_deref()))
-                .line(format!("registered as {labels}"))
-                .help("rename one, or mark the one that should win .replacing()"),
+            Error::new(
+                ErrorKind::Duplicate,
+                wiring.wanted(&shelf.key, wiring.offer(first).name.as_deref()),
+            )
+            .line(format!("registered as {labels}"))
+            .help("rename one, or mark the one that should win .replacing()"),
         );
     }
 
     if shelf.defaults.len() > 1 && shelf.selected.is_none() {
         findings.entries.extend(shelf.defaults.iter().map(|&listing| entry(listing).serial));
         // If something depends on the default, this is reported there, with the chain.
-        if !findings.unmet.iter().any(|unmet| unmet.key == shelf.key && unmet.miss == Miss::Ambiguous) {
-            findings.problems.push(wiring.ambiguous(&shelf.key).help(wiring.how_to_choose(&shelf.key)));
+        if !findings
+            .unmet
+            .iter()
+            .any(|unmet| unmet.key == shelf.key && unmet.miss == Miss::Ambiguous)
+        {
+            findings
+                .problems
+                .push(wiring.ambiguous(&shelf.key).help(wiring.how_to_choose(&shelf.key)));
         }
     }
 }
@@ -307,8 +341,10 @@ fn report_rivals(wiring: &Wiring, shelf: &Shelf, findings: &mut Findings) {
 impl Wiring {
     pub fn ambiguous(&self, key: &Key) -> Error {
         let contenders = self.catalog.shelf(key).map_or(&[][..], Shelf::contenders);
-        let labels = contenders.iter().map(|&listing| self.label(self.catalog.listings[listing].entry));
-        Error::new(ErrorKind::Ambiguous, self.wanted(key, None)).line(format!("candidates: {}", listed(labels)))
+        let labels =
+            contenders.iter().map(|&listing| self.label(self.catalog.listings[listing].entry));
+        Error::new(ErrorKind::Ambiguous, self.wanted(key, None))
+            .line(format!("candidates: {}", listed(labels)))
     }
 
     pub fn how_to_choose(&self, key: &Key) -> String {
@@ -316,6 +352,8 @@ impl Wiring {
         if self.catalog.shelf(key).is_some_and(|shelf| !shelf.defaults.is_empty()) {
             return format!("keep .as_default() on one of them, or select::<{service}>(name)");
         }
-        format!("mark one .as_default(), choose by name with select or .using, or take all as Vec<Arc<{service}>>")
+        format!(
+            "mark one .as_default(), choose by name with select or .using, or take all as Vec<Arc<{service}>>"
+        )
     }
 }

@@ -26,9 +26,12 @@ impl Wiring {
     /// The listings that a parameter gets. A collection leaves out the entry that is `asking`.
     pub fn targets(&self, need: &Need, asking: Option<usize>) -> Result<Targets, Miss> {
         let catalog = &self.catalog;
-        let all = || catalog.shelf(&need.key).into_iter().flat_map(|shelf| shelf.all.iter().copied());
+        let all =
+            || catalog.shelf(&need.key).into_iter().flat_map(|shelf| shelf.all.iter().copied());
         match need.form {
-            Form::All => Ok(all().filter(|&it| Some(catalog.listings[it].entry) != asking).collect()),
+            Form::All => {
+                Ok(all().filter(|&it| Some(catalog.listings[it].entry) != asking).collect())
+            }
             Form::Named => Ok(all().filter(|&it| self.offer(it).name.is_some()).collect()),
             form => match catalog.find(&need.key, need.name.as_deref()) {
                 Err(Miss::Missing) if form == Form::Optional => Ok(Targets::new()),
@@ -43,18 +46,29 @@ impl Wiring {
         let mut seen = FxHashMap::default();
         for index in 0..self.nodes.len() {
             let node = &self.nodes[index];
-            let wrapped = node.decoration.as_ref().map(|_| Edge { to: node.entry, form: Form::Decorated });
+            let wrapped =
+                node.decoration.as_ref().map(|_| Edge { to: node.entry, form: Form::Decorated });
             let (mut all_targets, mut edges) = (Vec::new(), Vec::from_iter(wrapped));
             for (need, site) in self.needs(node) {
                 let targets = self.targets(need, Some(node.entry)).unwrap_or_else(|miss| {
-                    let position = *seen.entry((need.key, need.name.clone())).or_insert(unmet.len());
+                    let position =
+                        *seen.entry((need.key, need.name.clone())).or_insert(unmet.len());
                     if position == unmet.len() {
-                        unmet.push(Unmet { key: need.key, name: need.name.clone(), miss, askers: Vec::new() });
+                        unmet.push(Unmet {
+                            key: need.key,
+                            name: need.name.clone(),
+                            miss,
+                            askers: Vec::new(),
+                        });
                     }
                     unmet[position].askers.push((index, need.form, site));
                     Targets::new()
                 });
-                edges.extend(targets.iter().map(|&it| Edge { to: self.catalog.listings[it].node, form: need.form }));
+                edges.extend(
+                    targets
+                        .iter()
+                        .map(|&it| Edge { to: self.catalog.listings[it].node, form: need.form }),
+                );
                 all_targets.push(targets);
             }
             (self.nodes[index].targets, self.nodes[index].edges) = (all_targets, edges);
@@ -63,9 +77,17 @@ impl Wiring {
     }
 
     fn add_nodes(&mut self) {
-        let node = |entry, decoration, lifetime| Node { entry, decoration, lifetime, targets: Vec::new(), edges: Vec::new() };
+        let node = |entry, decoration, lifetime| Node {
+            entry,
+            decoration,
+            lifetime,
+            targets: Vec::new(),
+            edges: Vec::new(),
+        };
         let entries = &self.declared.entries;
-        self.nodes.extend(entries.iter().enumerate().map(|(index, entry)| node(index, None, entry.lifetime)));
+        self.nodes.extend(
+            entries.iter().enumerate().map(|(index, entry)| node(index, None, entry.lifetime)),
+        );
 
         let mut layers = FxHashMap::<Type, Vec<usize>>::default();
         for (index, decorator) in self.declared.decorators.iter().enumerate() {
@@ -73,7 +95,9 @@ impl Wiring {
         }
         for listing in &mut self.catalog.listings {
             let entry = &entries[listing.entry];
-            let Some(layers) = layers.get(&entry.offers[listing.offer].key.service) else { continue };
+            let Some(layers) = layers.get(&entry.offers[listing.offer].key.service) else {
+                continue;
+            };
             // A kept wrapper would hold a pooled instance for good, so each loan gets its own.
             let lifetime = match entry.lifetime {
                 Lifetime::Pooled { .. } => Lifetime::Transient,
@@ -86,12 +110,18 @@ impl Wiring {
     }
 }
 
-pub(super) fn report(wiring: &Wiring, dependents: &Dependents, hints: &mut Hints<'_>, findings: &mut Findings) {
+pub(super) fn report(
+    wiring: &Wiring,
+    dependents: &Dependents,
+    hints: &mut Hints<'_>,
+    findings: &mut Findings,
+) {
     for Unmet { key, name, miss, askers } in &findings.unmet {
         let mut askers: Vec<_> = askers.iter().map(|&(node, _, site)| (node, site)).collect();
         askers.dedup();
         let shown = askers.iter().take(SHOWN_CHAINS);
-        let mut chains: Vec<_> = shown.map(|&(node, site)| needed_by(wiring, dependents, node, site)).collect();
+        let mut chains: Vec<_> =
+            shown.map(|&(node, site)| needed_by(wiring, dependents, node, site)).collect();
         if askers.len() > SHOWN_CHAINS {
             chains.push(format!("and by {} more", askers.len() - SHOWN_CHAINS));
         }

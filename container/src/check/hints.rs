@@ -32,7 +32,12 @@ impl<'a> Hints<'a> {
         Self { wiring, searches_left: SEARCHES }
     }
 
-    pub fn missing(&mut self, key: &Key, name: Option<&str>, why: impl IntoIterator<Item = String>) -> Error {
+    pub fn missing(
+        &mut self,
+        key: &Key,
+        name: Option<&str>,
+        why: impl IntoIterator<Item = String>,
+    ) -> Error {
         let wiring = self.wiring;
         let error = Error::new(ErrorKind::Missing, wiring.wanted(key, name)).lines(why);
         if let (Some(name), Some(shelf)) = (name, wiring.catalog.shelf(key)) {
@@ -71,11 +76,14 @@ impl<'a> Hints<'a> {
 
     fn for_name(&mut self, shelf: &Shelf, name: &str) -> Vec<String> {
         let Some(names) = &shelf.names else {
-            return vec![format!("help: no registration of this type has a name; add .named({name:?}) to one")];
+            return vec![format!(
+                "help: no registration of this type has a name; add .named({name:?}) to one"
+            )];
         };
         let own = usize::from(names.positions.contains_key(name));
         let mut others = names.ordered.iter().filter(|it| ***it != *name);
-        let known = (own..names.ordered.len()).map(|_| others.next().map_or_else(String::new, |it| format!("{it:?}")));
+        let known = (own..names.ordered.len())
+            .map(|_| others.next().map_or_else(String::new, |it| format!("{it:?}")));
         let known = format!("known names: {}", listed(known));
         let nearest = || -> Option<&Name> {
             let others = names.ordered.iter().filter(|it| ***it != *name);
@@ -90,10 +98,23 @@ impl<'a> Hints<'a> {
 
     /// The guesses of the first rule that has any, from the surest rule to the vaguest.
     fn for_type(&self, key: &Key) -> Vec<String> {
-        let rules = [Self::not_offered, Self::wrapped, Self::namesake, Self::implementor, Self::future, Self::near];
+        let rules = [
+            Self::not_offered,
+            Self::wrapped,
+            Self::namesake,
+            Self::implementor,
+            Self::future,
+            Self::near,
+        ];
         let entries = &self.wiring.declared.entries;
         (rules.into_iter())
-            .map(|rule| entries.iter().filter_map(|entry| rule(self, key, entry)).take(GUESSES).collect::<Vec<_>>())
+            .map(|rule| {
+                entries
+                    .iter()
+                    .filter_map(|entry| rule(self, key, entry))
+                    .take(GUESSES)
+                    .collect::<Vec<_>>()
+            })
             .find(|guesses| !guesses.is_empty())
             .unwrap_or_default()
     }
@@ -106,11 +127,15 @@ impl<'a> Hints<'a> {
             return Some(if offer.key.takes_argument() {
                 format!("{} needs a run-time argument: take {wanted} and call create_with", label())
             } else {
-                format!("{} takes no run-time argument: take Factory<{wanted}>, or use register_factory", label())
+                format!(
+                    "{} takes no run-time argument: take Factory<{wanted}>, or use register_factory",
+                    label()
+                )
             });
         }
         (entry.product.service == key.service).then(|| {
-            let offers = listed(entry.offers.iter().map(|offer| self.wiring.type_name(offer.key.service)));
+            let offers =
+                listed(entry.offers.iter().map(|offer| self.wiring.type_name(offer.key.service)));
             format!("{} is offered only as {offers}: ask for that, or add .as_self()", label())
         })
     }
@@ -126,18 +151,28 @@ impl<'a> Hints<'a> {
             return fits.then(|| format!("{} is a Result: register it with try_register", label()));
         }
         if pointee(product) == Some(wanted) {
-            let fix = format!("return the value itself, or use delegate::<{0}> or instance::<{0}>", service());
+            let fix = format!(
+                "return the value itself, or use delegate::<{0}> or instance::<{0}>",
+                service()
+            );
             return Some(format!("{} has a pointer too many: {fix}", label()));
         }
-        let offer = entry.offers.iter().find(|offer| pointee(wanted) == Some(offer.key.service.name))?;
+        let offer =
+            entry.offers.iter().find(|offer| pointee(wanted) == Some(offer.key.service.name))?;
         let inner = self.wiring.type_name(offer.key.service);
         Some(format!("ask for {inner}, not {}: the container adds the Arc", service()))
     }
 
     fn namesake(&self, key: &Key, entry: &Entry) -> Option<String> {
         let mut offered = entry.offers.iter().map(|offer| offer.key.service.name);
-        let other = offered.find(|other| stem(other) == stem(key.service.name) && short_name(other) == short_name(key.service.name))?;
-        Some(format!("{other} ({}) is a different type with the same name: check the imports", at(entry.site)))
+        let other = offered.find(|other| {
+            stem(other) == stem(key.service.name)
+                && short_name(other) == short_name(key.service.name)
+        })?;
+        Some(format!(
+            "{other} ({}) is a different type with the same name: check the imports",
+            at(entry.site)
+        ))
     }
 
     fn implementor(&self, key: &Key, entry: &Entry) -> Option<String> {
@@ -146,7 +181,8 @@ impl<'a> Hints<'a> {
             && !product.starts_with("dyn ")
             && stem(product).contains(stem(key.service.name));
         fits.then(|| {
-            let (label, service) = (self.wiring.entry_label(entry), self.wiring.type_name(key.service));
+            let (label, service) =
+                (self.wiring.entry_label(entry), self.wiring.type_name(key.service));
             format!("if {label} is one, add .implements::<{service}>(|it| it)")
         })
     }
@@ -155,19 +191,28 @@ impl<'a> Hints<'a> {
     fn future(&self, _: &Key, entry: &Entry) -> Option<String> {
         let product = entry.product.service.name;
         (product.ends_with("{{closure}}") || product.contains("::future::")).then(|| {
-            format!("if the function registered at {} is async, register it with register_async", at(entry.site))
+            format!(
+                "if the function registered at {} is async, register it with register_async",
+                at(entry.site)
+            )
         })
     }
 
     fn near(&self, key: &Key, entry: &Entry) -> Option<String> {
         let is_near = |other| nearness(stem(other), stem(key.service.name)).is_some();
         let offer = entry.offers.iter().find(|offer| is_near(offer.key.service.name))?;
-        Some(format!("did you mean {} ({})?", self.wiring.type_name(offer.key.service), at(entry.site)))
+        Some(format!(
+            "did you mean {} ({})?",
+            self.wiring.type_name(offer.key.service),
+            at(entry.site)
+        ))
     }
 }
 
 fn pointee(name: &str) -> Option<&str> {
-    ["alloc::sync::Arc<", "alloc::boxed::Box<"].iter().find_map(|it| name.strip_prefix(it)?.strip_suffix('>'))
+    ["alloc::sync::Arc<", "alloc::boxed::Box<"]
+        .iter()
+        .find_map(|it| name.strip_prefix(it)?.strip_suffix('>'))
 }
 
 /// The bare name of a type or trait: no `dyn`, path, parameters or further bounds.

@@ -109,7 +109,10 @@ fn apply_lifetime(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
         faults.push((fault, "make it .pooled(max), or remove the hook"));
     }
     if lifetime == (Lifetime::Pooled { max: 0 }) {
-        faults.push(("has a pool with room for nothing".into(), "raise the maximum, or make it .transient()"));
+        faults.push((
+            "has a pool with room for nothing".into(),
+            "raise the maximum, or make it .transient()",
+        ));
     }
 }
 
@@ -133,7 +136,9 @@ fn apply_offers(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
         }
     }
     let own = entry.product.service;
-    if (views.is_empty() || has(choices, &Setting::AsSelf)) && views.iter().all(|view| view.0 != own) {
+    if (views.is_empty() || has(choices, &Setting::AsSelf))
+        && views.iter().all(|view| view.0 != own)
+    {
         views.push((own, entry.recipe.own_view(), false));
     }
 
@@ -163,7 +168,9 @@ fn apply_using(needs: &mut [Need], choices: &[Choice], faults: &mut Faults) {
     for (preset, target, name) in usings {
         let (mut fits, mut applied) = (false, false);
         for (position, need) in needs.iter_mut().enumerate() {
-            if (target == Ok(position) || target == Err(need.key.service)) && !need.form.is_collection() {
+            if (target == Ok(position) || target == Err(need.key.service))
+                && !need.form.is_collection()
+            {
                 fits = true;
                 applied |= need.name.get_or_insert_with(|| name.clone()) == name;
             }
@@ -178,7 +185,8 @@ fn apply_using(needs: &mut [Need], choices: &[Choice], faults: &mut Faults) {
                 "a name applies to an Arc, Option, Lazy or Factory parameter; positions start at 0",
             ));
         } else if !applied && !preset {
-            let fault = format!("gives its {} the name {name:?}, but it already has another", what());
+            let fault =
+                format!("gives its {} the name {name:?}, but it already has another", what());
             faults.push((fault, "keep one of the two, or tell parameters apart with .using_at"));
         }
     }

@@ -12,7 +12,11 @@ use crate::error::{Error, ErrorKind};
 /// The longest chain of services that may be under construction at once.
 pub(crate) const MAX_DEPTH: usize = 256;
 
-pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Findings) -> Vec<usize> {
+pub(super) fn check(
+    wiring: &Wiring,
+    dependents: &Dependents,
+    findings: &mut Findings,
+) -> Vec<usize> {
     let order = dependencies_first(wiring);
     let tangles = tangles(&order, dependents);
     let mut reported = vec![false; order.len()];
@@ -21,7 +25,8 @@ pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
             && let Some(path) = shortest_cycle(wiring, &tangles, start)
         {
             let members = &path[..path.len() - 1];
-            let members: Vec<_> = members.iter().map(|&it| (wiring.title(it), wiring.label(it))).collect();
+            let members: Vec<_> =
+                members.iter().map(|&it| (wiring.title(it), wiring.label(it))).collect();
             findings.report_path(cycle(&members).help("take one of them as Lazy<_>"), &path);
         }
     }
@@ -61,7 +66,9 @@ fn tangles(order: &[usize], dependents: &Dependents) -> Vec<usize> {
         while let Some(node) = stack.pop() {
             if tangles[node] == UNSEEN {
                 tangles[node] = leader;
-                stack.extend(dependents[node].iter().filter(|it| !it.form.is_deferred()).map(|it| it.to));
+                stack.extend(
+                    dependents[node].iter().filter(|it| !it.form.is_deferred()).map(|it| it.to),
+                );
             }
         }
     }
@@ -108,7 +115,8 @@ fn check_depth(wiring: &Wiring, order: &[usize], tangles: &[usize], findings: &m
         }
         longest[node] = chain;
         if chain.length > MAX_DEPTH && reported.insert(chain.last) {
-            let path: Vec<_> = std::iter::successors(Some(node), |&node| longest[node].next).collect();
+            let path: Vec<_> =
+                std::iter::successors(Some(node), |&node| longest[node].next).collect();
             findings.report_path(too_deep(path.iter().map(|&node| wiring.label(node))), &path);
         }
     }

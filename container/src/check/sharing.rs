@@ -14,7 +14,8 @@ type Identity = (u64, Option<(Type, usize)>);
 impl Wiring {
     /// For each node, the parent's singleton that it is, if no change reaches it.
     pub fn shared_with(&self, parent: &Self) -> Vec<Option<usize>> {
-        let originals: FxHashMap<_, _> = (0..parent.nodes.len()).map(|it| (parent.identity(it), it)).collect();
+        let originals: FxHashMap<_, _> =
+            (0..parent.nodes.len()).map(|it| (parent.identity(it), it)).collect();
         let mut shared: Vec<_> = (0..self.nodes.len())
             .map(|node| {
                 let original = *originals.get(&self.identity(node))?;
@@ -25,9 +26,15 @@ impl Wiring {
 
         // Changes travel through handles too: a shared singleton's would lead into the parent.
         let dependents = self.dependents();
-        let mut changed: Vec<_> = (0..shared.len()).filter(|&node| shared[node].is_none()).collect();
+        let mut changed: Vec<_> =
+            (0..shared.len()).filter(|&node| shared[node].is_none()).collect();
         while let Some(node) = changed.pop() {
-            changed.extend(dependents[node].iter().map(|edge| edge.to).filter(|&it| shared[it].take().is_some()));
+            changed.extend(
+                dependents[node]
+                    .iter()
+                    .map(|edge| edge.to)
+                    .filter(|&it| shared[it].take().is_some()),
+            );
         }
         (shared.into_iter().zip(&self.nodes))
             .map(|(original, node)| original.filter(|_| node.lifetime == Lifetime::Singleton))
@@ -43,7 +50,9 @@ impl Wiring {
     /// What each parameter gets, by position.
     fn inputs(&self, node: usize) -> impl Iterator<Item = (usize, Identity)> {
         self.nodes[node].targets.iter().enumerate().flat_map(move |(position, targets)| {
-            targets.iter().map(move |&listing| (position, self.identity(self.catalog.listings[listing].node)))
+            targets
+                .iter()
+                .map(move |&listing| (position, self.identity(self.catalog.listings[listing].node)))
         })
     }
 }

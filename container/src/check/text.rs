@@ -18,7 +18,9 @@ impl TypeNames {
         let declared = &wiring.declared;
         let needs = declared.entries.iter().flat_map(|entry| &entry.needs);
         let needs = needs.chain(declared.decorators.iter().flat_map(|decorator| &decorator.needs));
-        let keys = needs.map(|need| &need.key).chain(wiring.catalog.shelves.iter().map(|shelf| &shelf.key));
+        let keys = needs
+            .map(|need| &need.key)
+            .chain(wiring.catalog.shelves.iter().map(|shelf| &shelf.key));
         let keys = keys.chain(declared.entries.iter().map(|entry| &entry.product));
         let types: FxHashSet<_> = keys.flat_map(|key| [key.service, key.argument]).collect();
         let mut names = FxHashMap::default();
@@ -55,7 +57,10 @@ impl Wiring {
             None => self.entry_title(entry),
             Some(decoration) => {
                 let offer = &entry.offers[decoration.offer];
-                with_name(format!("decorated {}", self.type_name(offer.key.service)), offer.name.as_deref())
+                with_name(
+                    format!("decorated {}", self.type_name(offer.key.service)),
+                    offer.name.as_deref(),
+                )
             }
         }
     }
@@ -100,7 +105,9 @@ pub(crate) fn short_name(full: &str) -> String {
         let kept = piece.trim_end_matches(|c: char| c.is_alphanumeric() || "_{}".contains(c));
         match pieces.peek() {
             None => short.push_str(piece),
-            Some(next) if next.starts_with('{') || kept.len() == piece.len() => short.extend([piece, "::"]),
+            Some(next) if next.starts_with('{') || kept.len() == piece.len() => {
+                short.extend([piece, "::"])
+            }
             Some(_) => short.push_str(kept),
         }
     }

@@ -114,7 +114,8 @@ impl Graph {
     }
 
     pub(crate) fn new(wiring: &Wiring, findings: Findings) -> Self {
-        let mut nodes: Vec<_> = (0..wiring.nodes.len()).map(|index| Node::new(wiring, index, &findings)).collect();
+        let mut nodes: Vec<_> =
+            (0..wiring.nodes.len()).map(|index| Node::new(wiring, index, &findings)).collect();
         let mut edges = Vec::new();
         for (from, node) in wiring.nodes.iter().enumerate() {
             for edge in &node.edges {
@@ -126,12 +127,21 @@ impl Graph {
         }
         for unmet in &findings.unmet {
             let to = nodes.len();
-            edges.extend(unmet.askers.iter().map(|&(from, form, _)| Edge { from, to, form, has_problem: true }));
+            edges.extend(unmet.askers.iter().map(|&(from, form, _)| Edge {
+                from,
+                to,
+                form,
+                has_problem: true,
+            }));
             nodes.push(Node {
                 title: wiring.wanted(&unmet.key, unmet.name.as_deref()),
                 name: unmet.name.as_deref().map(Into::into),
                 implements: Vec::new(),
-                kind: if unmet.miss == Miss::Ambiguous { NodeKind::Ambiguous } else { NodeKind::Missing },
+                kind: if unmet.miss == Miss::Ambiguous {
+                    NodeKind::Ambiguous
+                } else {
+                    NodeKind::Missing
+                },
                 lifetime: None,
                 location: None,
                 has_problem: true,
@@ -146,8 +156,12 @@ impl Node {
     fn new(wiring: &Wiring, index: usize, findings: &Findings) -> Self {
         let (node, entry) = (&wiring.nodes[index], wiring.entry(index));
         let offers = entry.offers.iter().map(|offer| offer.key.service);
-        let offers = offers.filter(|&service| service != entry.product.service && node.decoration.is_none());
-        let name = entry.name.as_ref().or_else(|| entry.offers.iter().find_map(|offer| offer.name.as_ref()));
+        let offers =
+            offers.filter(|&service| service != entry.product.service && node.decoration.is_none());
+        let name = entry
+            .name
+            .as_ref()
+            .or_else(|| entry.offers.iter().find_map(|offer| offer.name.as_ref()));
         Self {
             title: wiring.title(index),
             name: name.map(ToString::to_string),
@@ -179,8 +193,14 @@ impl Node {
             NodeKind::Missing => Some("missing"),
             NodeKind::Ambiguous => Some("ambiguous"),
         };
-        let tags: Vec<_> = self.lifetime.map(|it| it.to_string()).into_iter().chain(kind.map(Into::into)).collect();
-        let implements = (!self.implements.is_empty()).then(|| format!("as {}", self.implements.join(", ")));
+        let tags: Vec<_> = self
+            .lifetime
+            .map(|it| it.to_string())
+            .into_iter()
+            .chain(kind.map(Into::into))
+            .collect();
+        let implements =
+            (!self.implements.is_empty()).then(|| format!("as {}", self.implements.join(", ")));
         (&self.title, implements, tags.join(", "))
     }
 

@@ -12,7 +12,8 @@ impl fmt::Display for Graph {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut is_needed = vec![false; self.nodes.len()];
         self.edges.iter().for_each(|edge| is_needed[edge.to] = true);
-        let (needed, tops): (Vec<_>, Vec<_>) = (0..self.nodes.len()).partition(|&node| is_needed[node]);
+        let (needed, tops): (Vec<_>, Vec<_>) =
+            (0..self.nodes.len()).partition(|&node| is_needed[node]);
 
         // The needed ones come last, for cycles that no top leads to.
         let pending = tops.into_iter().chain(needed).collect();
@@ -33,7 +34,12 @@ struct Tree<'a> {
 }
 
 impl<'a> Tree<'a> {
-    fn write(&mut self, f: &mut fmt::Formatter<'_>, index: usize, indent: &mut Vec<&str>) -> fmt::Result {
+    fn write(
+        &mut self,
+        f: &mut fmt::Formatter<'_>,
+        index: usize,
+        indent: &mut Vec<&str>,
+    ) -> fmt::Result {
         let (node, edges) = (&self.graph.nodes[index], self.edges_from(index));
         let (title, implements, tags) = node.caption();
         let implements = implements.map(|it| format!(" {it}")).unwrap_or_default();
@@ -48,7 +54,8 @@ impl<'a> Tree<'a> {
         writeln!(f)?;
         self.is_listed[index] = true;
         for (position, edge) in edges.iter().enumerate() {
-            let (corner, margin) = if position + 1 == edges.len() { ('└', "   ") } else { ('├', "│  ") };
+            let (corner, margin) =
+                if position + 1 == edges.len() { ('└', "   ") } else { ('├', "│  ") };
             let line = if edge.form.is_deferred() { '╌' } else { '─' };
             let caption = edge.caption().map(|it| format!("{it}: ")).unwrap_or_default();
             write!(f, "{}{corner}{line} {caption}", indent.concat())?;
@@ -61,6 +68,7 @@ impl<'a> Tree<'a> {
 
     fn edges_from(&self, node: usize) -> &'a [Edge] {
         let edges = &self.graph.edges;
-        &edges[edges.partition_point(|edge| edge.from < node)..edges.partition_point(|edge| edge.from <= node)]
+        &edges[edges.partition_point(|edge| edge.from < node)
+            ..edges.partition_point(|edge| edge.from <= node)]
     }
 }

@@ -41,7 +41,8 @@ impl Anchor {
     pub fn new(cx: &Context<'_>) -> Self {
         let mut origin = trail::steps();
         origin.retain(|id| id.is_cached());
-        let inherited: trail::Steps = cx.origin.iter().copied().filter(|id| id.is_cached() && !origin.contains(id)).collect();
+        let inherited: trail::Steps =
+            cx.origin.iter().copied().filter(|id| id.is_cached() && !origin.contains(id)).collect();
         origin.insert_from_slice(0, &inherited);
         let owner = match cx.scope {
             Some(scope) => WeakOwner::Scope(Arc::downgrade(scope)),
@@ -56,7 +57,11 @@ impl Anchor {
             WeakOwner::Root(root) => StrongOwner::Root(root.upgrade()?),
             WeakOwner::Scope(scope) => StrongOwner::Scope(scope.upgrade()?),
         };
-        Some(Call { owner, origin: self.origin.as_deref().unwrap_or_default(), per_resolve: OnceBox::new() })
+        Some(Call {
+            owner,
+            origin: self.origin.as_deref().unwrap_or_default(),
+            per_resolve: OnceBox::new(),
+        })
     }
 
     /// Begins a call on a handle of type `H`.

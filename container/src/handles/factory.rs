@@ -71,7 +71,9 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     }
 
     /// A handle with no container, which passes each argument to `create`.
-    pub fn from_fn_with(create: impl Fn(A) -> anyhow::Result<Arc<T>> + Send + Sync + 'static) -> Self {
+    pub fn from_fn_with(
+        create: impl Fn(A) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
+    ) -> Self {
         Self(Inner::ByHand(Arc::new(create)))
     }
 

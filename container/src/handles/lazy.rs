@@ -89,7 +89,8 @@ impl<T: ?Sized + Service> Lazy<T> {
             Found::Ready(instance) => Ok((Codec::NESTED.restore)(instance)),
             Found::Vacant(claim) => {
                 let holder = linked.tenure.map(|tenure| Holder::resume(cx.root, tenure));
-                let instance = holder.as_ref().map_or(cx, |it| it.context(cx.origin)).call(provider)?;
+                let instance =
+                    holder.as_ref().map_or(cx, |it| it.context(cx.origin)).call(provider)?;
                 claim.fill(&(Codec::NESTED.erase)(instance.clone()))?;
                 self.keep(linked, &call, holder).map(|()| instance)
             }

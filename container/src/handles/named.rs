@@ -66,7 +66,12 @@ impl<T: ?Sized + Service> Named<T> {
     ) -> Self {
         let names = Names::new(names);
         let index = names.0.clone();
-        Self { names, source: Source::ByHand(Arc::new(move |position: usize| create(&index.ordered[position]))) }
+        Self {
+            names,
+            source: Source::ByHand(Arc::new(move |position: usize| {
+                create(&index.ordered[position])
+            })),
+        }
     }
 
     /// The names to choose from, in registration order.
@@ -89,9 +94,14 @@ impl<T: ?Sized + Service> Named<T> {
                 let call = anchor.call::<Self>()?;
                 call.context().call(self.provider(&call, name)?)
             }
-            (Source::ByHand(closure), Some(&position)) => run(Id::of(closure), || closure(position)),
+            (Source::ByHand(closure), Some(&position)) => {
+                run(Id::of(closure), || closure(position))
+            }
             (Source::ByHand(_), None) => {
-                let error = Error::new(ErrorKind::Missing, format!("{} {name:?}", short_name(type_name::<T>())));
+                let error = Error::new(
+                    ErrorKind::Missing,
+                    format!("{} {name:?}", short_name(type_name::<T>())),
+                );
                 Err(error.line(format!("known names: {:?}", self.names.0.ordered)))
             }
         }
@@ -110,7 +120,11 @@ impl<T: ?Sized + Service> Named<T> {
     fn provider<'a>(&self, call: &'a Call<'_>, name: &str) -> Result<&'a Provider<T>> {
         match self.names.0.positions.get(name) {
             Some(&listing) => Ok(call.provider(listing)),
-            None => Err(faults::not_found(call.context().root.plan.wiring(), &Key::of::<T, ()>(), Some(name))),
+            None => Err(faults::not_found(
+                call.context().root.plan.wiring(),
+                &Key::of::<T, ()>(),
+                Some(name),
+            )),
         }
     }
 }

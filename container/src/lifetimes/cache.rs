@@ -110,7 +110,13 @@ impl Cache {
 
     /// Finds nothing if the cache is closed or, with `watch` set, if the slot is taken.
     #[inline]
-    fn attempt(&self, key: Id, work: Id, suspends: bool, watch: &mut Option<Watch>) -> Option<Found<'_>> {
+    fn attempt(
+        &self,
+        key: Id,
+        work: Id,
+        suspends: bool,
+        watch: &mut Option<Watch>,
+    ) -> Option<Found<'_>> {
         let mut slots = self.0.lock();
         if slots.closed {
             return None;
@@ -157,7 +163,9 @@ impl Claim<'_> {
         let mut slots = self.cache.0.lock();
         slots.filled += 1;
         let order = slots.filled;
-        let old = slots.get(self.key).map(|slot| std::mem::replace(slot, Slot::Ready { instance: instance.clone(), order }));
+        let old = slots
+            .get(self.key)
+            .map(|slot| std::mem::replace(slot, Slot::Ready { instance: instance.clone(), order }));
         drop(slots);
         std::mem::forget(self);
         let Some(Slot::Building(busy)) = old else { return Err(faults::closed()) };

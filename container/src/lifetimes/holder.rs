@@ -41,7 +41,14 @@ impl<'a> Holder<'a> {
 
     fn begin(root: &'a Arc<Root>, tenure: Tenure, attempt: Ticket) -> Self {
         let (has_charges, per_resolve) = Default::default();
-        Self { root, tenure, is_direct: attempt == tenure.ticket, attempt, has_charges, per_resolve }
+        Self {
+            root,
+            tenure,
+            is_direct: attempt == tenure.ticket,
+            attempt,
+            has_charges,
+            per_resolve,
+        }
     }
 
     pub fn context<'b>(&'b self, origin: &'b [Id]) -> Context<'b> {

@@ -52,7 +52,11 @@ impl Owner {
         let mut state = self.state.lock();
         let closed = self.is_closed();
         let ticket = if closed { Ticket::OVERDUE } else { ticket };
-        state.disposals.extend(hooks.into_iter().rev().map(|hook| Disposal { service, ticket, hook }));
+        state.disposals.extend(hooks.into_iter().rev().map(|hook| Disposal {
+            service,
+            ticket,
+            hook,
+        }));
         drop(state);
         if closed {
             self.retire(Ticket::OVERDUE, Outcome::Failed);

@@ -44,10 +44,16 @@ pub(super) fn share(root: &Arc<Root>) -> Result<Arc<Share>> {
         }
         let share = Arc::<Share>::default();
         root.threads.0.lock().insert(Id::of(&*share), share.clone());
-        notes.insert(Id::of(&**root), Note { root: Arc::downgrade(root), share: Arc::downgrade(&share) });
+        notes.insert(
+            Id::of(&**root),
+            Note { root: Arc::downgrade(root), share: Arc::downgrade(&share) },
+        );
         Some(share)
     });
-    share.ok().flatten().ok_or_else(|| Error::new(ErrorKind::Closed, "this thread's per-thread services are gone"))
+    share
+        .ok()
+        .flatten()
+        .ok_or_else(|| Error::new(ErrorKind::Closed, "this thread's per-thread services are gone"))
 }
 
 impl Threads {

@@ -34,7 +34,9 @@ impl<'a> Place<'a> {
                 None => return Err(faults::outside_scope(service, cx)),
             },
             (Lifetime::Singleton, _) => Self::Root(Root::home_of(cx.root, service.id)),
-            (Lifetime::PerThread, Some(it)) if it.is_direct && it.tenure.lifetime != Lifetime::PerThread => {
+            (Lifetime::PerThread, Some(it))
+                if it.is_direct && it.tenure.lifetime != Lifetime::PerThread =>
+            {
                 return Err(faults::captive(service, it.tenure));
             }
             (Lifetime::PerThread, _) => Self::Thread(cx.root, share(cx.root)?),
@@ -55,12 +57,19 @@ impl<'a> Place<'a> {
     fn holder(&self, service: &Profile) -> Option<Holder<'a>> {
         match self {
             Self::Caller(_) => None,
-            Self::Root(root) | Self::Thread(root, _) => Some(Holder::new(root, service.id, service.lifetime)),
+            Self::Root(root) | Self::Thread(root, _) => {
+                Some(Holder::new(root, service.id, service.lifetime))
+            }
         }
     }
 
     #[inline]
-    fn keep(&self, claim: Claim<'_>, holder: Option<Holder<'_>>, instance: Instance) -> Result<Instance> {
+    fn keep(
+        &self,
+        claim: Claim<'_>,
+        holder: Option<Holder<'_>>,
+        instance: Instance,
+    ) -> Result<Instance> {
         claim.fill(&instance)?;
         if let (Some(ticket), Self::Thread(_, share)) = (holder.and_then(Holder::keep), self) {
             share.tickets.lock().push(ticket);
@@ -84,7 +93,11 @@ pub(crate) fn cached(service: &Profile, cx: &Context<'_>, maker: &dyn Create) ->
     place.keep(claim, holder, instance)
 }
 
-pub(crate) async fn cached_async(service: &Profile, cx: &Context<'_>, maker: &dyn Create) -> Result<Instance> {
+pub(crate) async fn cached_async(
+    service: &Profile,
+    cx: &Context<'_>,
+    maker: &dyn Create,
+) -> Result<Instance> {
     let place = Place::of(service, cx)?;
     let suspends = || service.must_await(cx);
     let claim = match place.cache().find_async(service.id, service.id, cx.origin, suspends).await? {

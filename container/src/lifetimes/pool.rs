@@ -30,7 +30,9 @@ impl<T: ?Sized> Pool<T> {
 
     /// Lends an idle instance that `recycle` accepts, if there is one.
     pub fn lend(&self, owner: &Owner, recycle: impl Fn(&T) -> Result<()>) -> Option<Arc<T>> {
-        let discard = |member: Member<T>, outcome| member.ticket.into_iter().for_each(|it| owner.retire(it, outcome));
+        let discard = |member: Member<T>, outcome| {
+            member.ticket.into_iter().for_each(|it| owner.retire(it, outcome))
+        };
         while let Some(surplus) = self.take_idle(true) {
             discard(surplus, Outcome::Success);
         }
@@ -65,7 +67,8 @@ impl<T: ?Sized> Pool<T> {
             return None;
         }
         let is_idle = |it: &Member<T>| Arc::strong_count(&it.instance) == self.idle_count;
-        let position = members.iter().rposition(|it| is_idle(it) && !(only_surplus && it.is_pinned))?;
+        let position =
+            members.iter().rposition(|it| is_idle(it) && !(only_surplus && it.is_pinned))?;
         // Pairs with the release in the last borrower's drop, so that its writes are seen.
         fence(Ordering::Acquire);
         Some(members.remove(position))

@@ -125,9 +125,16 @@ impl Waiting {
         let mut waiting = Self { wait, serial: serials(1), suspicion: None };
 
         let mut waits = WAITS.lock();
-        let [certain, suspected] = [true, false].map(|certain| find_cycle(&waits, &waiting.wait, certain));
+        let [certain, suspected] =
+            [true, false].map(|certain| find_cycle(&waits, &waiting.wait, certain));
         if certain.is_none() {
-            waits.extend(waiting.wait.steps.iter().map(|&step| ((step, waiting.serial), waiting.wait.clone())));
+            waits.extend(
+                waiting
+                    .wait
+                    .steps
+                    .iter()
+                    .map(|&step| ((step, waiting.serial), waiting.wait.clone())),
+            );
         }
         drop(waits);
 

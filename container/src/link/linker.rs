@@ -37,7 +37,10 @@ impl<'a> Linker<'a> {
         self.call(self.providers[listing].clone().expect("dependencies are linked first"))
     }
 
-    pub(super) fn call<T: ?Sized + Service>(&mut self, provider: Arc<dyn AnyProvider>) -> Arc<Provider<T>> {
+    pub(super) fn call<T: ?Sized + Service>(
+        &mut self,
+        provider: Arc<dyn AnyProvider>,
+    ) -> Arc<Provider<T>> {
         if let Some(called) = &mut self.called {
             called.push(provider.clone());
         }

@@ -27,27 +27,41 @@ impl Plan {
         let shared = parent.map(|parent| (parent, wiring.shared_with(parent.wiring())));
 
         let mut listings = vec![Targets::new(); wiring.nodes.len()];
-        catalog.listings.iter().enumerate().for_each(|(index, listing)| listings[listing.node].push(index));
+        catalog
+            .listings
+            .iter()
+            .enumerate()
+            .for_each(|(index, listing)| listings[listing.node].push(index));
         let mut providers = vec![None; catalog.listings.len()];
         let mut producers = vec![None; wiring.nodes.len()];
         for &node in &wiring.order {
-            let inherited = shared.as_ref().and_then(|(parent, shared)| parent.producers[shared[node]?].clone());
-            let producer = inherited.unwrap_or_else(|| link_node(&roster, node, &providers, &producers));
+            let inherited = shared
+                .as_ref()
+                .and_then(|(parent, shared)| parent.producers[shared[node]?].clone());
+            let producer =
+                inherited.unwrap_or_else(|| link_node(&roster, node, &providers, &producers));
             for &listing in &listings[node] {
                 providers[listing] = Some(match &wiring.nodes[node].decoration {
                     None => wiring.offer(listing).view.link(producer.clone()),
-                    Some(it) => wiring.declared.decorators[it.layers[0]].recipe.own_view().link(producer.clone()),
+                    Some(it) => wiring.declared.decorators[it.layers[0]]
+                        .recipe
+                        .own_view()
+                        .link(producer.clone()),
                 });
             }
             producers[node] = Some(producer);
         }
 
         let provider = |listing: usize| linked(&providers, listing).clone();
-        let rows = catalog.shelves.iter().filter(|shelf| !shelf.key.takes_argument()).map(|shelf| {
-            let named = shelf.names.iter().flat_map(|names| &names.positions);
-            let mut named = named.map(|(name, &listing)| (name.clone(), provider(listing)));
-            (shelf.key.service.id, provider(shelf.all[0]).row(shelf.default().ok().map(provider), &mut named))
-        });
+        let rows =
+            catalog.shelves.iter().filter(|shelf| !shelf.key.takes_argument()).map(|shelf| {
+                let named = shelf.names.iter().flat_map(|names| &names.positions);
+                let mut named = named.map(|(name, &listing)| (name.clone(), provider(listing)));
+                (
+                    shelf.key.service.id,
+                    provider(shelf.all[0]).row(shelf.default().ok().map(provider), &mut named),
+                )
+            });
         Self { table: Table::new(rows.collect()), providers, producers, roster }
     }
 
@@ -83,15 +97,28 @@ fn link_node(
     let wiring = roster.wiring();
     let (node, entry) = (&wiring.nodes[index], wiring.entry(index));
     let kind = if node.decoration.is_some() { Kind::Function } else { entry.kind };
-    let awaits = kind == Kind::Async || wiring.direct(index).any(|it| linked(producers, it).profile().awaited.is_some());
+    let awaits = kind == Kind::Async
+        || wiring.direct(index).any(|it| linked(producers, it).profile().awaited.is_some());
     let linker = Linker::new(wiring, providers, &node.targets, awaits);
-    let profile = |id: Id, service| Profile { id, lifetime: node.lifetime, service, name: entry.name.clone(), kind, awaited: None };
+    let profile = |id: Id, service| Profile {
+        id,
+        lifetime: node.lifetime,
+        service,
+        name: entry.name.clone(),
+        kind,
+        awaited: None,
+    };
 
     let Some(decoration) = &node.decoration else {
-        return entry.recipe.link(profile(roster.id(index), entry.product.service), linker, !entry.borrowed);
+        return entry.recipe.link(
+            profile(roster.id(index), entry.product.service),
+            linker,
+            !entry.borrowed,
+        );
     };
     let offer = &entry.offers[decoration.offer];
     let inner = offer.view.link(linked(producers, node.entry).clone());
-    let layers: Vec<_> = decoration.layers.iter().map(|&it| &*wiring.declared.decorators[it].recipe).collect();
+    let layers: Vec<_> =
+        decoration.layers.iter().map(|&it| &*wiring.declared.decorators[it].recipe).collect();
     layers[0].link(profile(roster.id(index), offer.key.service), linker, inner, &layers)
 }

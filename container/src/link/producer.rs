@@ -51,7 +51,9 @@ impl<T: ?Sized + Service> Producer<T> {
         match &self.pool {
             Some(pool) => Box::pin(self.get_pooled_async(pool, cx)),
             None if self.profile.lifetime == Lifetime::Transient => Box::pin(self.create_async(cx)),
-            None => Box::pin(async { cached_async(&self.profile, cx, self).await.map(self.codec.restore) }),
+            None => Box::pin(async {
+                cached_async(&self.profile, cx, self).await.map(self.codec.restore)
+            }),
         }
     }
 
@@ -83,7 +85,9 @@ impl<T: ?Sized + Service> Producer<T> {
         let _step = trail::enter(id)?;
         Ok(pool.lend(&cx.root.owner, |instance| {
             let mut hooks = self.hooks.iter().flat_map(|hooks| &hooks.recycle);
-            hooks.try_for_each(|hook| hook(instance)).map_err(|cause| faults::hook_failed(id, "recycle", cause))
+            hooks
+                .try_for_each(|hook| hook(instance))
+                .map_err(|cause| faults::hook_failed(id, "recycle", cause))
         }))
     }
 
@@ -115,7 +119,8 @@ impl<T: ?Sized + Service> Producer<T> {
         self.require_owner(cx)?;
         let id = self.profile.id;
         let mut construction = pin!(async {
-            let prefetched = prefetch(self.profile.awaited.as_deref().unwrap_or_default(), cx).await?;
+            let prefetched =
+                prefetch(self.profile.awaited.as_deref().unwrap_or_default(), cx).await?;
             let cx = Context { prefetched: Some(&prefetched), ..*cx };
             match &self.make {
                 Make::Now(make) => make(&cx),

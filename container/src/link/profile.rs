@@ -39,7 +39,10 @@ impl Profile {
                 return true;
             }
             let called = profile.awaited.iter().flatten().map(|provider| provider.profile());
-            open.extend(called.filter(|it| it.awaited.is_some() && seen.insert(it.id) && !is_cached(it, cx)));
+            open.extend(
+                called
+                    .filter(|it| it.awaited.is_some() && seen.insert(it.id) && !is_cached(it, cx)),
+            );
         }
         false
     }

@@ -54,7 +54,11 @@ impl<T: ?Sized + Service> Provider<T> {
 trait Source<T: ?Sized>: Send + Sync {
     fn profile(&self) -> &Profile;
     fn get(&self, cx: &Context<'_>, warm: &OnceCell<Arc<T>>) -> Result<Arc<T>>;
-    fn get_async<'a>(&'a self, cx: &'a Context<'a>, warm: &'a OnceCell<Arc<T>>) -> BoxFuture<'a, Result<Arc<T>>>;
+    fn get_async<'a>(
+        &'a self,
+        cx: &'a Context<'a>,
+        warm: &'a OnceCell<Arc<T>>,
+    ) -> BoxFuture<'a, Result<Arc<T>>>;
 }
 
 struct Cast<P: ?Sized, F> {
@@ -104,8 +108,14 @@ where
         self.get_managed(cx, warm)
     }
 
-    fn get_async<'a>(&'a self, cx: &'a Context<'a>, warm: &'a OnceCell<Arc<T>>) -> BoxFuture<'a, Result<Arc<T>>> {
-        Box::pin(async { self.producer.get_async(cx).await.map(|product| self.offer(product, warm)) })
+    fn get_async<'a>(
+        &'a self,
+        cx: &'a Context<'a>,
+        warm: &'a OnceCell<Arc<T>>,
+    ) -> BoxFuture<'a, Result<Arc<T>>> {
+        Box::pin(async {
+            self.producer.get_async(cx).await.map(|product| self.offer(product, warm))
+        })
     }
 }
 
@@ -130,7 +140,8 @@ where
 {
     fn link(&self, producer: Arc<dyn AnyProducer>) -> Arc<dyn AnyProvider> {
         let producer: Arc<Producer<P>> = downcast(producer);
-        let source = Box::new(Cast { is_plain: producer.is_plain(), producer, cast: self.0.clone() });
+        let source =
+            Box::new(Cast { is_plain: producer.is_plain(), producer, cast: self.0.clone() });
         Arc::new(Provider::<T> { warm: OnceCell::new(), source })
     }
 }
@@ -139,7 +150,11 @@ pub(crate) trait AnyProvider: Any + Send + Sync {
     fn profile(&self) -> &Profile;
 
     /// Gets an instance for a constructor that will ask for it synchronously in a moment.
-    fn prefetch<'a>(&'a self, cx: &'a Context<'a>, into: &'a mut Prefetched) -> BoxFuture<'a, Result<()>>;
+    fn prefetch<'a>(
+        &'a self,
+        cx: &'a Context<'a>,
+        into: &'a mut Prefetched,
+    ) -> BoxFuture<'a, Result<()>>;
 
     /// The row of the lookup table for this provider's type.
     fn row(
@@ -154,7 +169,11 @@ impl<T: ?Sized + Service> AnyProvider for Provider<T> {
         self.source.profile()
     }
 
-    fn prefetch<'a>(&'a self, cx: &'a Context<'a>, into: &'a mut Prefetched) -> BoxFuture<'a, Result<()>> {
+    fn prefetch<'a>(
+        &'a self,
+        cx: &'a Context<'a>,
+        into: &'a mut Prefetched,
+    ) -> BoxFuture<'a, Result<()>> {
         Box::pin(async {
             if self.warm.get().is_none() {
                 into.put(self.source.get_async(cx, &self.warm).await?, self.profile());
@@ -169,7 +188,10 @@ impl<T: ?Sized + Service> AnyProvider for Provider<T> {
         named: &mut dyn Iterator<Item = (Name, Arc<dyn AnyProvider>)>,
     ) -> Box<dyn Any + Send + Sync> {
         let default = default.map(|provider| downcast(provider));
-        Box::new(Row::<T> { default, named: named.map(|(name, provider)| (name, downcast(provider))).collect() })
+        Box::new(Row::<T> {
+            default,
+            named: named.map(|(name, provider)| (name, downcast(provider))).collect(),
+        })
     }
 }
 
@@ -191,7 +213,10 @@ impl Prefetched {
     }
 }
 
-pub(crate) async fn prefetch(providers: &[Arc<dyn AnyProvider>], cx: &Context<'_>) -> Result<Prefetched> {
+pub(crate) async fn prefetch(
+    providers: &[Arc<dyn AnyProvider>],
+    cx: &Context<'_>,
+) -> Result<Prefetched> {
     let mut prefetched = Prefetched::default();
     for provider in providers {
         provider.prefetch(cx, &mut prefetched).await?;

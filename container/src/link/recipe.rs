@@ -42,7 +42,9 @@ impl<T: Service> Recipe<T> {
         })
     }
 
-    pub fn future<P: Parameters>(function: impl Fn(P) -> Pending<T> + Send + Sync + 'static) -> Self {
+    pub fn future<P: Parameters>(
+        function: impl Fn(P) -> Pending<T> + Send + Sync + 'static,
+    ) -> Self {
         let function = Arc::new(function);
         Self::new(Codec::SIZED, move |_, linker| {
             let (function, links) = (function.clone(), P::link_all(linker));
@@ -52,11 +54,15 @@ impl<T: Service> Recipe<T> {
 }
 
 impl<T: ?Sized + Service> Recipe<T> {
-    pub fn delegate(delegate: impl Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync + 'static) -> Self {
+    pub fn delegate(
+        delegate: impl Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
+    ) -> Self {
         let delegate = Arc::new(delegate);
         Self::new(Codec::NESTED, move |id, _| {
             let delegate = delegate.clone();
-            Make::Now(Box::new(move |cx| delegate(&Resolver::new(id, cx)).map_err(|cause| faults::failed(id, cause))))
+            Make::Now(Box::new(move |cx| {
+                delegate(&Resolver::new(id, cx)).map_err(|cause| faults::failed(id, cause))
+            }))
         })
     }
 
@@ -79,7 +85,10 @@ impl<T: ?Sized + Service> Recipe<T> {
         })
     }
 
-    fn new(codec: Codec<T>, bind: impl Fn(Id, &mut Linker<'_>) -> Make<T> + Send + Sync + 'static) -> Self {
+    fn new(
+        codec: Codec<T>,
+        bind: impl Fn(Id, &mut Linker<'_>) -> Make<T> + Send + Sync + 'static,
+    ) -> Self {
         Self { bind: Box::new(bind), codec, hooks: Hooks::default() }
     }
 }
@@ -100,7 +109,12 @@ impl<T: ?Sized + Service> AnyRecipe for Recipe<T> {
         view(|it: Arc<T>| it)
     }
 
-    fn link(&self, profile: Profile, mut linker: Linker<'_>, with_hooks: bool) -> Arc<dyn AnyProducer> {
+    fn link(
+        &self,
+        profile: Profile,
+        mut linker: Linker<'_>,
+        with_hooks: bool,
+    ) -> Arc<dyn AnyProducer> {
         let make = (self.bind)(profile.id, &mut linker);
         let hooks = if with_hooks { self.hooks.clone() } else { Hooks::default() };
         Arc::new(Producer::new(profile.calling(linker), make, self.codec, hooks))
@@ -109,7 +123,8 @@ impl<T: ?Sized + Service> AnyRecipe for Recipe<T> {
 
 type Check<T> = Arc<dyn Fn(&T) -> anyhow::Result<()> + Send + Sync>;
 type Dispose<T> = Arc<dyn Fn(&T, Outcome) -> anyhow::Result<()> + Send + Sync>;
-type DisposeAsync<T> = Arc<dyn Fn(Arc<T>, Outcome) -> BoxFuture<'static, anyhow::Result<()>> + Send + Sync>;
+type DisposeAsync<T> =
+    Arc<dyn Fn(Arc<T>, Outcome) -> BoxFuture<'static, anyhow::Result<()>> + Send + Sync>;
 
 pub(crate) struct Hooks<T: ?Sized> {
     pub create: Vec<Check<T>>,
@@ -148,7 +163,11 @@ impl<T: ?Sized> Clone for DisposeHook<T> {
 
 impl<T: ?Sized> Clone for Hooks<T> {
     fn clone(&self) -> Self {
-        Self { create: self.create.clone(), recycle: self.recycle.clone(), dispose: self.dispose.clone() }
+        Self {
+            create: self.create.clone(),
+            recycle: self.recycle.clone(),
+            dispose: self.dispose.clone(),
+        }
     }
 }
 
@@ -201,9 +220,13 @@ impl<T: ?Sized + Service> AnyDecorator for DecoratorRecipe<T> {
         layers: &[&dyn AnyDecorator],
     ) -> Arc<dyn AnyProducer> {
         let inner = linker.call::<T>(inner);
-        let typed = layers.iter().map(|&layer| (layer as &dyn Any).downcast_ref::<Self>().expect("one type"));
+        let typed = layers
+            .iter()
+            .map(|&layer| (layer as &dyn Any).downcast_ref::<Self>().expect("one type"));
         let layers: Vec<_> = typed.map(|layer| layer.0(&mut linker)).collect();
-        let make = Make::Now(Box::new(move |cx| layers.iter().try_fold(inner.get(cx)?, |it, layer| layer(it, cx))));
+        let make = Make::Now(Box::new(move |cx| {
+            layers.iter().try_fold(inner.get(cx)?, |it, layer| layer(it, cx))
+        }));
         Arc::new(Producer::new(profile.calling(linker), make, Codec::NESTED, Hooks::default()))
     }
 }

@@ -2,7 +2,9 @@ use std::fmt;
 use std::panic::Location;
 use std::sync::Arc;
 
-use super::{Constructor, Declarations, Decorator, Entry, Injectable, Kind, Need, Registration, Selection};
+use super::{
+    Constructor, Declarations, Decorator, Entry, Injectable, Kind, Need, Registration, Selection,
+};
 use crate::check::Wiring;
 use crate::error::BuildError;
 use crate::graph::Graph;
@@ -50,7 +52,8 @@ impl Builder {
         P: Parameters,
         T: Service,
     {
-        let recipe = Recipe::function(move |parameters, _| Ok(constructor.construct((), parameters)));
+        let recipe =
+            Recipe::function(move |parameters, _| Ok(constructor.construct((), parameters)));
         self.add::<T, ()>(Kind::Function, needs::<P>(), recipe)
     }
 

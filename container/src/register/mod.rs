@@ -12,7 +12,9 @@ mod registration;
 pub use auto::AutoRegistration;
 pub use builder::Builder;
 pub use constructor::Constructor;
-pub(crate) use entry::{Choice, Declarations, Decorator, Entry, Kind, Offer, Selection, Setting, Site};
+pub(crate) use entry::{
+    Choice, Declarations, Decorator, Entry, Kind, Offer, Selection, Setting, Site,
+};
 pub use entry::{Form, Need};
 pub use injectable::Injectable;
 pub use registration::Registration;

@@ -129,21 +129,30 @@ impl<T: ?Sized + Service> Registration<'_, T> {
 impl<T: ?Sized + Service> Registration<'_, T> {
     /// Runs after construction. If it fails, so does the resolve, and the instance is dropped
     /// without being cached or disposed.
-    pub fn on_create(mut self, hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static) -> Self {
+    pub fn on_create(
+        mut self,
+        hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static,
+    ) -> Self {
         self.hooks().create.push(Arc::new(hook));
         self
     }
 
     /// Runs before a [pooled](Self::pooled) instance is reused. If it fails, the failure is logged,
     /// that instance is disposed, and the caller gets another.
-    pub fn on_recycle(mut self, hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static) -> Self {
+    pub fn on_recycle(
+        mut self,
+        hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static,
+    ) -> Self {
         self.hooks().recycle.push(Arc::new(hook));
         self
     }
 
     /// Runs when the scope or container that owns the instance closes. A transient with a dispose
     /// hook needs an owner: a scope, or a singleton that holds it.
-    pub fn on_dispose(self, hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static) -> Self {
+    pub fn on_dispose(
+        self,
+        hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static,
+    ) -> Self {
         self.on_dispose_with(move |it, _| hook(it))
     }
 
@@ -166,7 +175,10 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     }
 
     /// [`on_dispose_with`](Self::on_dispose_with) for a hook that awaits.
-    pub fn on_dispose_async_with<F>(mut self, hook: impl Fn(Arc<T>, Outcome) -> F + Send + Sync + 'static) -> Self
+    pub fn on_dispose_async_with<F>(
+        mut self,
+        hook: impl Fn(Arc<T>, Outcome) -> F + Send + Sync + 'static,
+    ) -> Self
     where
         F: Future<Output = anyhow::Result<()>> + Send + 'static,
     {
@@ -194,7 +206,8 @@ impl<'a, T: ?Sized + Service> Registration<'a, T> {
     }
 
     fn hooks(&mut self) -> &mut Hooks<T> {
-        let recipe: &mut dyn Any = Arc::get_mut(&mut self.entry.recipe).expect("a new recipe is not shared");
+        let recipe: &mut dyn Any =
+            Arc::get_mut(&mut self.entry.recipe).expect("a new recipe is not shared");
         &mut recipe.downcast_mut::<Recipe<T>>().expect("the recipe of a `T`").hooks
     }
 }

@@ -28,8 +28,20 @@ pub struct Context<'a> {
 
 impl<'a> Context<'a> {
     #[inline]
-    pub(crate) fn new(root: &'a Arc<Root>, scope: Option<&'a Arc<ScopeState>>, per_resolve: &'a OnceBox<Cache>) -> Self {
-        Self { root, scope, per_resolve, holder: None, prefetched: None, argument: None, origin: &[] }
+    pub(crate) fn new(
+        root: &'a Arc<Root>,
+        scope: Option<&'a Arc<ScopeState>>,
+        per_resolve: &'a OnceBox<Cache>,
+    ) -> Self {
+        Self {
+            root,
+            scope,
+            per_resolve,
+            holder: None,
+            prefetched: None,
+            argument: None,
+            origin: &[],
+        }
     }
 
     pub(crate) fn take_argument<A: 'static>(&self) -> A {
@@ -37,7 +49,8 @@ impl<'a> Context<'a> {
         let unit = Mutex::new(Some(()));
         let slot = self.argument.and_then(|it| it.downcast_ref::<Mutex<Option<A>>>());
         let slot = slot.or_else(|| (&unit as &dyn Any).downcast_ref());
-        slot.and_then(|slot| slot.lock().take()).expect("only a `Factory` with an argument reaches this key")
+        slot.and_then(|slot| slot.lock().take())
+            .expect("only a `Factory` with an argument reaches this key")
     }
 
     /// Whether anybody would dispose what is built here.
@@ -69,7 +82,10 @@ impl<'a> Context<'a> {
         provider.get(self)
     }
 
-    pub(crate) async fn call_async<T: ?Sized + Service>(&self, provider: &Provider<T>) -> Result<Arc<T>> {
+    pub(crate) async fn call_async<T: ?Sized + Service>(
+        &self,
+        provider: &Provider<T>,
+    ) -> Result<Arc<T>> {
         self.admit(|| provider.profile())?;
         self.sweeping(provider.get_async(self).await).await
     }

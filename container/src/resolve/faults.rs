@@ -52,8 +52,9 @@ pub(crate) fn failed_after_creation(id: Id, cause: anyhow::Error) -> Error {
 }
 
 fn failed_in(id: Id, part: &str, cause: anyhow::Error) -> Error {
-    Error::recover(cause)
-        .unwrap_or_else(|cause| raise(about(ErrorKind::Failed, id, part).caused_by(cause).lines(needed_by(id))))
+    Error::recover(cause).unwrap_or_else(|cause| {
+        raise(about(ErrorKind::Failed, id, part).caused_by(cause).lines(needed_by(id)))
+    })
 }
 
 #[cold]
@@ -91,8 +92,12 @@ pub(crate) fn closed() -> Error {
 
 #[cold]
 pub(crate) fn owner_gone(handle: &str) -> Error {
-    let subject = format!("the container or scope that made this {} is gone", check::short_name(handle));
-    raise(Error::new(ErrorKind::Closed, subject).help("a handle holds it weakly, so keep it alive for as long as the handle is used"))
+    let subject =
+        format!("the container or scope that made this {} is gone", check::short_name(handle));
+    raise(
+        Error::new(ErrorKind::Closed, subject)
+            .help("a handle holds it weakly, so keep it alive for as long as the handle is used"),
+    )
 }
 
 #[cold]
@@ -100,8 +105,13 @@ pub(crate) fn outside_scope(service: &Profile, cx: &Context<'_>) -> Error {
     if let Some(holder) = cx.holder {
         return captive(service, holder.tenure);
     }
-    let error = about(ErrorKind::ScopeRequired, service.id, " is scoped, but was asked of the container");
-    raise(error.lines(needed_by(service.id)).help("open a scope with container.scope(), and resolve from that"))
+    let error =
+        about(ErrorKind::ScopeRequired, service.id, " is scoped, but was asked of the container");
+    raise(
+        error
+            .lines(needed_by(service.id))
+            .help("open a scope with container.scope(), and resolve from that"),
+    )
 }
 
 #[cold]
@@ -114,13 +124,22 @@ pub(crate) fn captive(service: &Profile, holder: Tenure) -> Error {
 
 #[cold]
 pub(crate) fn ownerless(id: Id) -> Error {
-    let error = about(ErrorKind::ScopeRequired, id, " has a dispose hook, and the container keeps no transients");
-    raise(error.lines(needed_by(id)).help("resolve it from a scope, which disposes it when it closes"))
+    let error = about(
+        ErrorKind::ScopeRequired,
+        id,
+        " has a dispose hook, and the container keeps no transients",
+    );
+    raise(
+        error
+            .lines(needed_by(id))
+            .help("resolve it from a scope, which disposes it when it closes"),
+    )
 }
 
 #[cold]
 pub(crate) fn needs_await(service: &Profile) -> Error {
-    let error = about(ErrorKind::AsyncRequired, service.id, " has an async constructor").lines(needed_by(service.id));
+    let error = about(ErrorKind::AsyncRequired, service.id, " has an async constructor")
+        .lines(needed_by(service.id));
     let help = "use resolve_async or a handle's async form, or for a singleton await start() first";
     raise(error.help(help).premature(service.lifetime.is_stable()))
 }
@@ -128,27 +147,40 @@ pub(crate) fn needs_await(service: &Profile) -> Error {
 #[cold]
 pub(crate) fn busy_awaiting(id: Id) -> Error {
     let error = match id.look_up(|_, _| ()) {
-        Some(()) => about(ErrorKind::AsyncRequired, id, " is being built by a task").help("use resolve_async"),
-        None => Error::new(ErrorKind::AsyncRequired, "a task is closing it").help("use close_async()"),
+        Some(()) => about(ErrorKind::AsyncRequired, id, " is being built by a task")
+            .help("use resolve_async"),
+        None => {
+            Error::new(ErrorKind::AsyncRequired, "a task is closing it").help("use close_async()")
+        }
     };
     raise(error.premature(true))
 }
 
 #[cold]
 pub(crate) fn needs_close_async(id: Id) -> Error {
-    about(ErrorKind::AsyncRequired, id, " has an async dispose hook").help("use close_async(); nothing has been closed yet")
+    about(ErrorKind::AsyncRequired, id, " has an async dispose hook")
+        .help("use close_async(); nothing has been closed yet")
 }
 
 #[cold]
 pub(crate) fn not_singleton(service: &Profile) -> Error {
     let what = format!(" is {}, and resolve_ref lends only singletons", service.lifetime);
-    raise(about(ErrorKind::NotSingleton, service.id, &what).help("use resolve, or make it .singleton()"))
+    raise(
+        about(ErrorKind::NotSingleton, service.id, &what)
+            .help("use resolve, or make it .singleton()"),
+    )
 }
 
 #[cold]
 pub(crate) fn not_provided(id: Id) -> Error {
-    let error = about(ErrorKind::NotProvided, id, " is a scope input that this scope was not given");
-    raise(error.lines(needed_by(id)).help("call scope.provide(value) before resolving").premature(true))
+    let error =
+        about(ErrorKind::NotProvided, id, " is a scope input that this scope was not given");
+    raise(
+        error
+            .lines(needed_by(id))
+            .help("call scope.provide(value) before resolving")
+            .premature(true),
+    )
 }
 
 #[cold]

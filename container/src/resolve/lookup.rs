@@ -35,7 +35,8 @@ pub(super) trait Lookup: Sync + Sized {
     fn provider<T: ?Sized + Service>(&self, name: Option<&str>) -> Result<&Provider<T>> {
         self.check_open()?;
         let row = self.root().plan.table.row::<T>();
-        let found = row.and_then(|row| name.map_or(row.default.as_ref(), |name| row.named.get(name)));
+        let found =
+            row.and_then(|row| name.map_or(row.default.as_ref(), |name| row.named.get(name)));
         found.map(Arc::as_ref).ok_or_else(|| not_found::<T>(self.root(), name))
     }
 
@@ -128,7 +129,9 @@ macro_rules! lookup_methods {
             /// If there is no such `T`, if building it fails or needs awaiting or a scope, or after
             /// a close. See [`ErrorKind`](crate::ErrorKind).
             #[inline]
-            pub fn resolve<T: ?Sized + $crate::Service>(&self) -> $crate::Result<std::sync::Arc<T>> {
+            pub fn resolve<T: ?Sized + $crate::Service>(
+                &self,
+            ) -> $crate::Result<std::sync::Arc<T>> {
                 self.one(None)
             }
 
@@ -137,7 +140,10 @@ macro_rules! lookup_methods {
             /// # Errors
             /// As [`resolve`](Self::resolve).
             #[inline]
-            pub fn resolve_named<T: ?Sized + $crate::Service>(&self, name: &str) -> $crate::Result<std::sync::Arc<T>> {
+            pub fn resolve_named<T: ?Sized + $crate::Service>(
+                &self,
+                name: &str,
+            ) -> $crate::Result<std::sync::Arc<T>> {
                 self.one(Some(name))
             }
 
@@ -145,7 +151,9 @@ macro_rules! lookup_methods {
             ///
             /// # Errors
             /// The first error in building one of them.
-            pub fn resolve_all<T: ?Sized + $crate::Service>(&self) -> $crate::Result<Vec<std::sync::Arc<T>>> {
+            pub fn resolve_all<T: ?Sized + $crate::Service>(
+                &self,
+            ) -> $crate::Result<Vec<std::sync::Arc<T>>> {
                 self.fetch()
             }
 
@@ -164,7 +172,9 @@ macro_rules! lookup_methods {
             /// # Errors
             /// As [`resolve`](Self::resolve).
             #[inline]
-            pub async fn resolve_async<T: ?Sized + $crate::Service>(&self) -> $crate::Result<std::sync::Arc<T>> {
+            pub async fn resolve_async<T: ?Sized + $crate::Service>(
+                &self,
+            ) -> $crate::Result<std::sync::Arc<T>> {
                 let provider = self.provider::<T>(None)?;
                 if let Some(instance) = provider.warm() {
                     return Ok(instance.clone());

@@ -18,7 +18,12 @@ pub(crate) struct Root {
 
 impl Root {
     pub fn new(plan: Plan, parent: Option<Arc<Self>>) -> Arc<Self> {
-        Arc::new(Self { plan, threads: Threads::default(), owner: Owner::default(), parent: Outer(parent) })
+        Arc::new(Self {
+            plan,
+            threads: Threads::default(),
+            owner: Owner::default(),
+            parent: Outer(parent),
+        })
     }
 
     pub fn parent(&self) -> Option<&Arc<Self>> {
@@ -27,7 +32,8 @@ impl Root {
 
     /// The container, this or an ancestor, that builds and disposes a singleton.
     pub fn home_of(mut this: &Arc<Self>, service: Id) -> &Arc<Self> {
-        while let Some(parent) = this.parent().filter(|_| this.plan.roster.entry(service).is_none()) {
+        while let Some(parent) = this.parent().filter(|_| this.plan.roster.entry(service).is_none())
+        {
             this = parent;
         }
         this

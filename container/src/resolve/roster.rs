@@ -37,7 +37,9 @@ impl Id {
 
     /// Whether this is the decorators around `inner`.
     pub fn wraps(self, inner: Self) -> bool {
-        self.registration() == inner.registration() && self.0 & DECORATION != 0 && inner.0 & DECORATION == 0
+        self.registration() == inner.registration()
+            && self.0 & DECORATION != 0
+            && inner.0 & DECORATION == 0
     }
 
     pub fn number(self) -> u64 {
@@ -57,7 +59,8 @@ impl Id {
         };
         let entry = usize::try_from(self.registration() - first).ok()?;
         let entries = wiring.declared.entries.len();
-        let mut nodes = (entry < entries).then_some(entry).into_iter().chain(entries..wiring.nodes.len());
+        let mut nodes =
+            (entry < entries).then_some(entry).into_iter().chain(entries..wiring.nodes.len());
         nodes.find(|&node| id(first, &wiring, node) == self).map(|node| read(&wiring, node))
     }
 }
@@ -72,7 +75,8 @@ pub(crate) struct Roster {
 
 impl Roster {
     pub fn enrol(wiring: Wiring) -> Self {
-        let roster = Self { first: serials(wiring.declared.entries.len()), wiring: Arc::new(wiring) };
+        let roster =
+            Self { first: serials(wiring.declared.entries.len()), wiring: Arc::new(wiring) };
         WIRINGS.lock().insert(roster.first, Arc::downgrade(&roster.wiring));
         roster
     }
@@ -101,5 +105,7 @@ impl Drop for Roster {
 fn id(first: u64, wiring: &Wiring, node: usize) -> Id {
     let node = &wiring.nodes[node];
     let decoration = node.decoration.as_ref().map_or(0, |it| it.offer as u64 + 1);
-    Id(((first + node.entry as u64) << REGISTRATION_SHIFT) + (decoration << 1) + u64::from(node.lifetime.is_stable()))
+    Id(((first + node.entry as u64) << REGISTRATION_SHIFT)
+        + (decoration << 1)
+        + u64::from(node.lifetime.is_stable()))
 }

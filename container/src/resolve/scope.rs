@@ -112,6 +112,8 @@ lookup_methods!(Scope);
 
 impl fmt::Debug for Scope {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Scope").field("closed", &self.state.owner.is_closed()).finish_non_exhaustive()
+        f.debug_struct("Scope")
+            .field("closed", &self.state.owner.is_closed())
+            .finish_non_exhaustive()
     }
 }

@@ -23,7 +23,8 @@ impl Container {
         let wiring = container.root.plan.wiring();
         if wiring.declared.entries.iter().any(|entry| entry.eager) {
             let problems = at_once(build_each(&container, false, |node| wiring.entry(node).eager));
-            BuildError::check(problems).inspect_err(|_| container.root.owner.mark(Outcome::Failed))?;
+            BuildError::check(problems)
+                .inspect_err(|_| container.root.owner.mark(Outcome::Failed))?;
         }
         Ok(container)
     }
@@ -92,7 +93,8 @@ impl Container {
         self.check_open()?;
         let (plan, fresh) = (&self.root.plan, OnceBox::new());
         let cx = self.context(&fresh);
-        let all = to_start(plan.wiring()).into_iter().map(|node| plan.producer(node).touch_async(&cx));
+        let all =
+            to_start(plan.wiring()).into_iter().map(|node| plan.producer(node).touch_async(&cx));
         let result = FuturesUnordered::from_iter(all).try_collect::<()>().await;
         if result.is_err() {
             self.root.owner.mark(Outcome::Failed);
@@ -108,25 +110,36 @@ fn to_start(wiring: &Wiring) -> Vec<usize> {
     let is_singleton = |node: usize| wiring.nodes[node].lifetime == Lifetime::Singleton;
     let mut awaits = vec![false; wiring.nodes.len()];
     for &node in &wiring.order {
-        awaits[node] = wiring.entry(node).kind == Kind::Async || wiring.direct(node).any(|it| awaits[it] && !is_singleton(it));
+        awaits[node] = wiring.entry(node).kind == Kind::Async
+            || wiring.direct(node).any(|it| awaits[it] && !is_singleton(it));
     }
     let order = wiring.order.iter().copied();
     order.filter(|&node| is_singleton(node) && (awaits[node] || wiring.entry(node).eager)).collect()
 }
 
 /// Builds the wanted nodes, dependencies first, and returns each distinct failure.
-async fn build_each(from: &impl Lookup, can_await: bool, is_wanted: impl Fn(usize) -> bool) -> Vec<Error> {
+async fn build_each(
+    from: &impl Lookup,
+    can_await: bool,
+    is_wanted: impl Fn(usize) -> bool,
+) -> Vec<Error> {
     let plan = &from.root().plan;
     let wiring = plan.wiring();
     let (mut problems, mut seen) = (Vec::new(), FxHashSet::default());
-    let (mut failed, mut awaits) = (vec![false; wiring.nodes.len()], vec![false; wiring.nodes.len()]);
+    let (mut failed, mut awaits) =
+        (vec![false; wiring.nodes.len()], vec![false; wiring.nodes.len()]);
     for &node in &wiring.order {
         let (producer, fresh) = (plan.producer(node), OnceBox::new());
         let (profile, cx) = (producer.profile(), from.context(&fresh));
         failed[node] = wiring.direct(node).any(|it| failed[it]);
-        awaits[node] = (profile.kind == Kind::Async || wiring.direct(node).any(|it| awaits[it])) && !is_cached(profile, &cx);
+        awaits[node] = (profile.kind == Kind::Async || wiring.direct(node).any(|it| awaits[it]))
+            && !is_cached(profile, &cx);
         let entry = wiring.entry(node);
-        if failed[node] || (awaits[node] && !can_await) || entry.product.takes_argument() || !is_wanted(node) {
+        if failed[node]
+            || (awaits[node] && !can_await)
+            || entry.product.takes_argument()
+            || !is_wanted(node)
+        {
             continue;
         }
         let result = match entry.kind {
@@ -135,7 +148,9 @@ async fn build_each(from: &impl Lookup, can_await: bool, is_wanted: impl Fn(usiz
             _ => producer.touch(&cx).map_err(Some),
         };
         failed[node] = result.is_err();
-        problems.extend(result.err().flatten().filter(|it| !it.is_premature() && seen.insert(it.mistake())));
+        problems.extend(
+            result.err().flatten().filter(|it| !it.is_premature() && seen.insert(it.mistake())),
+        );
     }
     problems
 }

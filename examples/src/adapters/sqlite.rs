@@ -21,7 +21,10 @@ impl Database {
     /// Opens the configured database, and creates its table.
     pub async fn open(config: Arc<Config>) -> Result<Self> {
         let connection = tokio::task::spawn_blocking(move || {
-            let connection = config.database.as_ref().map_or_else(Connection::open_in_memory, Connection::open)?;
+            let connection = config
+                .database
+                .as_ref()
+                .map_or_else(Connection::open_in_memory, Connection::open)?;
             connection.execute_batch(SCHEMA).map(|()| connection)
         });
         Ok(Self { connection: Arc::new(connection.await??.into()) })
@@ -70,9 +73,15 @@ impl Orders for Transaction {
 
     fn all(&self) -> Result<Vec<Order>> {
         self.with(|it| {
-            let mut query = it.prepare("SELECT customer, item, cents, placed_at FROM orders ORDER BY id")?;
+            let mut query =
+                it.prepare("SELECT customer, item, cents, placed_at FROM orders ORDER BY id")?;
             let orders = query.query_map((), |row| {
-                Ok(Order { customer: row.get(0)?, item: row.get(1)?, price: Cents(row.get(2)?), placed_at: row.get(3)? })
+                Ok(Order {
+                    customer: row.get(0)?,
+                    item: row.get(1)?,
+                    price: Cents(row.get(2)?),
+                    placed_at: row.get(3)?,
+                })
             })?;
             orders.collect()
         })

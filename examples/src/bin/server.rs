@@ -22,7 +22,9 @@ async fn run() -> Result<()> {
     let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await;
     let listener = listener.with_context(|| format!("cannot listen on port {port}"))?;
     let address = listener.local_addr()?;
-    println!("listening on {address}; try\n  curl -d 'item=atlas&cents=3900' http://{address}/orders");
+    println!(
+        "listening on {address}; try\n  curl -d 'item=atlas&cents=3900' http://{address}/orders"
+    );
     shop::web::serve(app, listener, async { drop(tokio::signal::ctrl_c().await) }).await?;
     println!("closed");
     Ok(())
