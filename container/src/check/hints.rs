@@ -109,11 +109,13 @@ impl<'a> Hints<'a> {
         let entries = &self.wiring.declared.entries;
         (rules.into_iter())
             .map(|rule| {
-                entries
+                let mut guesses: Vec<_> = entries
                     .iter()
                     .filter_map(|entry| rule(self, key, entry))
                     .take(GUESSES)
-                    .collect::<Vec<_>>()
+                    .collect();
+                guesses.dedup();
+                guesses
             })
             .find(|guesses| !guesses.is_empty())
             .unwrap_or_default()
@@ -224,7 +226,7 @@ fn stem(name: &str) -> &str {
 
 /// The edit distance, ignoring case, if it is small enough for a slip of the hand.
 fn nearness(known: &str, asked: &str) -> Option<usize> {
-    let allowed = known.len().div_ceil(4);
+    let allowed = known.len().div_ceil(4).min(known.len() / 2);
     (known.len().abs_diff(asked.len()) <= allowed)
         .then(|| strsim::osa_distance(&known.to_lowercase(), &asked.to_lowercase()))
         .filter(|&distance| distance <= allowed)

@@ -3,11 +3,9 @@
 use std::any::type_name;
 use std::sync::{Arc, Weak};
 
-use once_cell::race::OnceBox;
-
 use crate::error::Result;
 use crate::key::Service;
-use crate::lifetimes::{Cache, Owner};
+use crate::lifetimes::PerResolve;
 use crate::link::Provider;
 use crate::resolve::{Context, Id, Root, ScopeState, faults, trail};
 
@@ -34,7 +32,7 @@ enum StrongOwner {
 pub(super) struct Call<'a> {
     owner: StrongOwner,
     origin: &'a [Id],
-    per_resolve: OnceBox<Cache>,
+    per_resolve: PerResolve,
 }
 
 impl Anchor {
@@ -60,18 +58,14 @@ impl Anchor {
         Some(Call {
             owner,
             origin: self.origin.as_deref().unwrap_or_default(),
-            per_resolve: OnceBox::new(),
+            per_resolve: PerResolve::default(),
         })
     }
 
     /// Begins a call on a handle of type `H`.
     pub fn call<H>(&self) -> Result<Call<'_>> {
         let call = self.upgrade().ok_or_else(|| faults::owner_gone(type_name::<H>()))?;
-        match &call.owner {
-            StrongOwner::Root(root) => root.check_open()?,
-            StrongOwner::Scope(scope) => scope.check_open()?,
-        }
-        Ok(call)
+        if call.context().is_open() { Ok(call) } else { Err(faults::closed()) }
     }
 }
 
@@ -82,13 +76,6 @@ impl Call<'_> {
             StrongOwner::Scope(scope) => (&scope.root, Some(scope)),
         };
         Context { origin: self.origin, ..Context::new(root, scope, &self.per_resolve) }
-    }
-
-    pub fn owner(&self) -> &Owner {
-        match &self.owner {
-            StrongOwner::Root(root) => &root.owner,
-            StrongOwner::Scope(scope) => &scope.owner,
-        }
     }
 
     pub fn provider<T: ?Sized + Service>(&self, listing: usize) -> &Provider<T> {

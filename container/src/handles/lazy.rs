@@ -2,12 +2,12 @@ use std::any::type_name;
 use std::fmt;
 use std::sync::Arc;
 
-use super::anchor::{Anchor, Call};
+use super::anchor::Anchor;
 use super::{Closure, run};
 use crate::error::Result;
 use crate::key::Service;
 use crate::lifetimes::{Cache, Codec, Found, Holder, Hook, Lifetime, Tenure};
-use crate::link::{AnyProvider, Dependency, Fetch, Linker};
+use crate::link::{AnyProvider, Coming, Dependency, Fetch, Linker, Provider};
 use crate::register::{Form, Need};
 use crate::resolve::{Context, Id};
 
@@ -72,28 +72,16 @@ impl<T: ?Sized + Service> Lazy<T> {
                 let id = Id::of(&**cache);
                 return match cache.find(id, id, &[])? {
                     Found::Ready(instance) => Ok((Codec::NESTED.restore)(instance)),
-                    Found::Vacant(claim) => {
-                        let instance = run(id, || closure(()))?;
-                        claim.fill(&(Codec::NESTED.erase)(instance.clone())).map(|()| instance)
-                    }
+                    Found::Vacant(claim) => claim.fill(run(id, || closure(()))?, Codec::NESTED),
                 };
             }
         };
         let call = linked.anchor.call::<Self>()?;
         let (cx, provider) = (call.context(), call.provider::<T>(linked.listing));
-        let target = provider.profile();
-        if target.lifetime.is_stable() {
-            return cx.call(provider);
-        }
-        match call.owner().cache.find(Id::of(linked), target.id, cx.origin)? {
-            Found::Ready(instance) => Ok((Codec::NESTED.restore)(instance)),
-            Found::Vacant(claim) => {
-                let holder = linked.tenure.map(|tenure| Holder::resume(cx.root, tenure));
-                let instance =
-                    holder.as_ref().map_or(cx, |it| it.context(cx.origin)).call(provider)?;
-                claim.fill(&(Codec::NESTED.erase)(instance.clone()))?;
-                self.keep(linked, &call, holder).map(|()| instance)
-            }
+        if provider.profile().lifetime.is_stable() {
+            cx.call(provider)
+        } else {
+            self.remembered(linked, provider, &cx)
         }
     }
 
@@ -105,28 +93,53 @@ impl<T: ?Sized + Service> Lazy<T> {
         let Inner::Linked(linked) = &*self.0 else { return self.get() };
         let call = linked.anchor.call::<Self>()?;
         let (cx, provider) = (call.context(), call.provider::<T>(linked.listing));
-        let target = provider.profile();
-        if target.lifetime.is_stable() {
+        if provider.profile().lifetime.is_stable() {
             return cx.call_async(provider).await;
         }
-        let suspends = || target.must_await(&cx);
-        match call.owner().cache.find_async(Id::of(linked), target.id, cx.origin, suspends).await? {
+        cx.sweeping(self.remembered_async(linked, provider, &cx)).await
+    }
+
+    /// An instance that its own lifetime would not give again.
+    fn remembered(
+        &self,
+        linked: &Linked,
+        provider: &Provider<T>,
+        cx: &Context<'_>,
+    ) -> Result<Arc<T>> {
+        match cx.owner().cache.find(Id::of(linked), provider.profile().id, cx.origin)? {
             Found::Ready(instance) => Ok((Codec::NESTED.restore)(instance)),
             Found::Vacant(claim) => {
                 let holder = linked.tenure.map(|tenure| Holder::resume(cx.root, tenure));
-                let inner = holder.as_ref().map_or(cx, |it| it.context(cx.origin));
-                let built = inner.admit(|| target).map(|()| provider.get_async(&inner))?.await;
-                let kept = built.and_then(|instance| {
-                    claim.fill(&(Codec::NESTED.erase)(instance.clone()))?;
-                    self.keep(linked, &call, holder).map(|()| instance)
-                });
-                cx.sweeping(kept).await
+                let instance =
+                    holder.as_ref().map_or(*cx, |it| it.context(cx.origin)).call(provider)?;
+                let instance = claim.fill(instance, Codec::NESTED)?;
+                self.keep(linked, cx, holder).map(|()| instance)
             }
         }
     }
 
+    fn remembered_async<'a>(
+        &'a self,
+        linked: &'a Linked,
+        provider: &'a Provider<T>,
+        cx: &'a Context<'a>,
+    ) -> Coming<'a, T> {
+        Box::pin(async {
+            match cx.owner().cache.find_async(Id::of(linked), provider.profile(), cx).await? {
+                Found::Ready(instance) => Ok((Codec::NESTED.restore)(instance)),
+                Found::Vacant(claim) => {
+                    let holder = linked.tenure.map(|tenure| Holder::resume(cx.root, tenure));
+                    let inner = holder.as_ref().map_or(*cx, |it| it.context(cx.origin));
+                    inner.admit(|| provider.profile())?;
+                    let instance = claim.fill(provider.get_async(&inner).await?, Codec::NESTED)?;
+                    self.keep(linked, cx, holder).map(|()| instance)
+                }
+            }
+        })
+    }
+
     /// Hands what was built to the long-lived service that holds this handle, if one does.
-    fn keep(&self, linked: &Linked, call: &Call<'_>, holder: Option<Holder<'_>>) -> Result<()> {
+    fn keep(&self, linked: &Linked, cx: &Context<'_>, holder: Option<Holder<'_>>) -> Result<()> {
         let Some(holder) = holder else { return Ok(()) };
         if holder.tenure.lifetime == Lifetime::PerThread {
             // The instance may refer back to the holder, so the end of the thread must let go of it.
@@ -137,7 +150,7 @@ impl<T: ?Sized + Service> Lazy<T> {
                 }
                 Ok(())
             }));
-            call.owner().adopt(Id::of(linked), holder.charge(), vec![forget])?;
+            cx.owner().adopt(Id::of(linked), holder.charge(), vec![forget])?;
         }
         holder.keep();
         Ok(())
@@ -147,7 +160,7 @@ impl<T: ?Sized + Service> Lazy<T> {
 impl Linked {
     fn forget(&self) {
         if let Some(call) = self.anchor.upgrade() {
-            call.owner().cache.remove(Id::of(self));
+            call.context().owner().cache.remove(Id::of(self));
         }
     }
 }

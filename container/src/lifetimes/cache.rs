@@ -3,18 +3,22 @@
 //! The lock guards bookkeeping only: it is never held while an instance is built or dropped.
 
 use std::any::Any;
+use std::cmp::Reverse;
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
 use rustc_hash::FxHashMap;
 
 use super::wait::{Busy, Watch};
 use crate::error::Result;
 use crate::key::Service;
-use crate::resolve::{Id, faults};
+use crate::link::Profile;
+use crate::resolve::{Context, Id, faults};
 use crate::sync::Mutex;
 
 /// A cached instance with its type erased.
-pub(crate) type Instance = Arc<dyn Any + Send + Sync>;
+type Instance = Arc<dyn Any + Send + Sync>;
 
 /// Turns an `Arc<T>` into an [`Instance`] and back.
 pub(crate) struct Codec<T: ?Sized> {
@@ -52,14 +56,20 @@ pub(crate) struct Cache(Mutex<Slots>);
 #[derive(Default)]
 struct Slots {
     few: [Option<(Id, Slot)>; 4],
-    many: Option<Box<FxHashMap<Id, Slot>>>,
-    filled: u64,
+    many: Option<Box<Many>>,
     closed: bool,
+}
+
+#[derive(Default)]
+struct Many {
+    /// Each with the last time that it was looked up while being built, which is when it was filled.
+    slots: FxHashMap<Id, (Slot, u64)>,
+    clock: u64,
 }
 
 enum Slot {
     Building(Busy),
-    Ready { instance: Instance, order: u64 },
+    Ready(Instance),
 }
 
 pub(crate) enum Found<'a> {
@@ -80,97 +90,99 @@ impl Cache {
     /// `work` is the step that the builder has on its trail meanwhile.
     #[inline]
     pub fn find(&self, key: Id, work: Id, origin: &[Id]) -> Result<Found<'_>> {
+        match self.attempt(key, false) {
+            Some(found) => Ok(found),
+            None => self.find_contended(key, work, origin),
+        }
+    }
+
+    #[cold]
+    fn find_contended(&self, key: Id, work: Id, origin: &[Id]) -> Result<Found<'_>> {
         loop {
-            let mut watch = None;
-            match (self.attempt(key, work, false, &mut watch), watch) {
-                (Some(found), _) => return Ok(found),
-                (None, Some(watch)) => watch.block(origin)?,
-                (None, None) => return Err(faults::closed()),
+            self.watch(key, work)?.map_or(Ok(()), |watch| watch.block(origin))?;
+            if let Some(found) = self.attempt(key, false) {
+                return Ok(found);
             }
         }
     }
 
-    /// `suspends` tells whether the caller would await while it holds the claim.
-    pub async fn find_async(
-        &self,
+    pub fn find_async<'a>(
+        &'a self,
         key: Id,
-        work: Id,
-        origin: &[Id],
-        suspends: impl Fn() -> bool,
-    ) -> Result<Found<'_>> {
-        loop {
-            let mut watch = None;
-            match (self.attempt(key, work, suspends(), &mut watch), watch) {
-                (Some(found), _) => return Ok(found),
-                (None, Some(watch)) => watch.wait(origin).await?,
-                (None, None) => return Err(faults::closed()),
+        service: &'a Profile,
+        cx: &'a Context<'a>,
+    ) -> BoxFuture<'a, Result<Found<'a>>> {
+        Box::pin(async move {
+            loop {
+                if let Some(found) = self.attempt(key, service.must_await(cx)) {
+                    return Ok(found);
+                }
+                if let Some(watch) = self.watch(key, service.id)? {
+                    watch.wait(cx.origin).await?;
+                }
             }
-        }
+        })
     }
 
-    /// Finds nothing if the cache is closed or, with `watch` set, if the slot is taken.
+    /// Finds nothing if the slot is taken or the cache is closed. `suspends` tells whether the
+    /// caller would await while it holds the claim.
     #[inline]
-    fn attempt(
-        &self,
-        key: Id,
-        work: Id,
-        suspends: bool,
-        watch: &mut Option<Watch>,
-    ) -> Option<Found<'_>> {
+    fn attempt(&self, key: Id, suspends: bool) -> Option<Found<'_>> {
         let mut slots = self.0.lock();
-        if slots.closed {
-            return None;
-        }
         match slots.get(key) {
-            Some(Slot::Ready { instance, .. }) => Some(Found::Ready(instance.clone())),
-            Some(Slot::Building(busy)) => {
-                *watch = Some(busy.watch(work));
-                None
-            }
-            None => {
-                slots.insert(key, Slot::Building(Busy::new(suspends)));
-                Some(Found::Vacant(Claim { cache: self, key }))
-            }
+            Some(Slot::Ready(instance)) => return Some(Found::Ready(instance.clone())),
+            Some(Slot::Building(_)) => return None,
+            None => {}
         }
+        (!slots.closed).then(|| {
+            slots.insert(key, Slot::Building(Busy::new(suspends)));
+            Found::Vacant(Claim { cache: self, key })
+        })
+    }
+
+    /// The right to wait for the slot, if it is still taken.
+    fn watch(&self, key: Id, work: Id) -> Result<Option<Watch>> {
+        let mut slots = self.0.lock();
+        if let Some(Slot::Building(busy)) = slots.get(key) {
+            return Ok(Some(busy.watch(work)));
+        }
+        let closed = slots.closed;
+        drop(slots);
+        if closed { Err(faults::closed()) } else { Ok(None) }
     }
 
     pub fn peek(&self, key: Id) -> Option<Instance> {
         match self.0.lock().get(key)? {
-            Slot::Ready { instance, .. } => Some(instance.clone()),
+            Slot::Ready(instance) => Some(instance.clone()),
             Slot::Building(_) => None,
         }
     }
 
     pub fn remove(&self, key: Id) {
         let slot = self.0.lock().remove(key);
-        if let Some(Slot::Building(busy)) = slot {
-            busy.finish();
-        }
+        drop(slot);
     }
 
     /// Refuses all further use, and lets go of the instances.
     pub fn close(&self) {
-        let closed = Slots { closed: true, few: Default::default(), many: None, filled: 0 };
-        let old = std::mem::replace(&mut *self.0.lock(), closed);
+        let old =
+            std::mem::replace(&mut *self.0.lock(), Slots { closed: true, ..Slots::default() });
         drop(old);
     }
 }
 
 impl Claim<'_> {
-    /// Fails if the cache was closed while the instance was being built.
+    /// Caches the instance and gives it back, unless the cache was closed while it was being built.
     #[inline]
-    pub fn fill(self, instance: &Instance) -> Result<()> {
-        let mut slots = self.cache.0.lock();
-        slots.filled += 1;
-        let order = slots.filled;
-        let old = slots
-            .get(self.key)
-            .map(|slot| std::mem::replace(slot, Slot::Ready { instance: instance.clone(), order }));
-        drop(slots);
-        std::mem::forget(self);
-        let Some(Slot::Building(busy)) = old else { return Err(faults::closed()) };
-        busy.finish();
-        Ok(())
+    pub fn fill<T: ?Sized>(self, instance: Arc<T>, codec: Codec<T>) -> Result<Arc<T>> {
+        self.fill_erased((codec.erase)(instance.clone())).map(|()| instance)
+    }
+
+    #[inline]
+    fn fill_erased(self, instance: Instance) -> Result<()> {
+        let (this, mut slot) = (ManuallyDrop::new(self), Slot::Ready(instance));
+        let is_filled = this.cache.0.lock().swap(this.key, &mut slot);
+        if is_filled { Ok(()) } else { Err(faults::closed()) }
     }
 }
 
@@ -185,46 +197,51 @@ impl Slots {
     fn get(&mut self, key: Id) -> Option<&mut Slot> {
         match self.few.iter_mut().flatten().find(|it| it.0 == key) {
             Some((_, slot)) => Some(slot),
-            None => self.many.as_mut()?.get_mut(&key),
+            None => self.many.as_mut()?.get(key),
         }
     }
 
     #[inline]
     fn insert(&mut self, key: Id, slot: Slot) {
         match self.few.iter_mut().find(|it| it.is_none()) {
-            Some(free) => *free = Some((key, slot)),
-            None => drop(self.many.get_or_insert_default().insert(key, slot)),
+            Some(free) => _ = free.get_or_insert((key, slot)),
+            None => Many::insert(&mut self.many, key, slot),
         }
+    }
+
+    /// Exchanges the slot under `key`, if there is one.
+    #[inline]
+    fn swap(&mut self, key: Id, other: &mut Slot) -> bool {
+        self.get(key).map(|slot| std::mem::swap(slot, other)).is_some()
     }
 
     fn remove(&mut self, key: Id) -> Option<Slot> {
         match self.few.iter_mut().find_map(|it| it.take_if(|it| it.0 == key)) {
             Some((_, slot)) => Some(slot),
-            None => self.many.as_mut()?.remove(&key),
+            None => Some(self.many.as_mut()?.slots.remove(&key)?.0),
         }
     }
 }
 
-impl Drop for Slots {
-    /// Many instances go newest first, so that a long chain of them is not dropped by recursion.
-    #[inline]
+impl Many {
+    fn get(&mut self, key: Id) -> Option<&mut Slot> {
+        let (slot, built_at) = self.slots.get_mut(&key)?;
+        if let Slot::Building(_) = slot {
+            self.clock += 1;
+            *built_at = self.clock;
+        }
+        Some(slot)
+    }
+
+    fn insert(this: &mut Option<Box<Self>>, key: Id, slot: Slot) {
+        this.get_or_insert_default().slots.insert(key, (slot, 0));
+    }
+}
+
+impl Drop for Many {
+    /// Newest first, so that a long chain of instances is not dropped by recursion.
     fn drop(&mut self) {
-        let few = self.few.iter_mut().filter_map(Option::take).map(|it| it.1);
-        let Some(many) = self.many.take() else { return few.for_each(Slot::release) };
-        let mut all: Vec<_> = few.chain(many.into_values()).collect();
-        all.sort_unstable_by_key(|slot| match slot {
-            Slot::Ready { order, .. } => *order,
-            Slot::Building(_) => u64::MAX,
-        });
-        all.into_iter().rev().for_each(Slot::release);
-    }
-}
-
-impl Slot {
-    #[inline]
-    fn release(self) {
-        if let Self::Building(busy) = self {
-            busy.finish();
-        }
+        let mut all: Vec<_> = std::mem::take(&mut self.slots).into_values().collect();
+        all.sort_unstable_by_key(|&(_, built_at)| Reverse(built_at));
     }
 }

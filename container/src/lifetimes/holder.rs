@@ -3,9 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use once_cell::race::OnceBox;
-
-use super::{Cache, Lifetime, Outcome, Ticket};
+use super::{Lifetime, Outcome, PerResolve, Ticket};
 use crate::resolve::{Context, Id, Root};
 
 /// The long-lived instance on whose behalf something is built. A `Lazy` remembers it.
@@ -26,7 +24,7 @@ pub(crate) struct Holder<'a> {
     pub is_direct: bool,
     attempt: Ticket,
     has_charges: AtomicBool,
-    per_resolve: OnceBox<Cache>,
+    per_resolve: PerResolve,
 }
 
 impl<'a> Holder<'a> {

@@ -10,11 +10,11 @@ mod place;
 mod pool;
 mod wait;
 
-pub(crate) use cache::{Cache, Codec, Found, Instance};
+pub(crate) use cache::{Cache, Codec, Found};
 pub(crate) use holder::{Holder, Tenure};
 pub(crate) use ledger::{Hook, Ticket};
 pub use lifetime::{Lifetime, Outcome};
 pub(crate) use owner::Owner;
 pub(crate) use per_thread::Threads;
-pub(crate) use place::{Create, cached, cached_async, is_cached};
+pub(crate) use place::{Home, PerResolve, is_cached, scope_cache};
 pub(crate) use pool::Pool;

@@ -225,6 +225,6 @@ impl Drop for Closer<'_> {
             tracing::warn!(service = %faults::label(service), "a dispose hook was cancelled, and will not run again");
         }
         let busy = self.owner.state.lock().closer.take();
-        busy.into_iter().for_each(Busy::finish);
+        drop(busy);
     }
 }

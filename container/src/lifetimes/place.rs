@@ -1,114 +1,76 @@
-//! The cached lifetimes. They differ only in which cache they use, and whose context they build in.
+//! Where each lifetime keeps its instances, and on whose behalf they are built.
 
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
-use futures_util::future::BoxFuture;
-use tracing::{Instrument, Span};
+use once_cell::race::OnceBox;
 
-use super::cache::Claim;
 use super::per_thread::{Share, share};
-use super::{Cache, Found, Holder, Instance, Lifetime};
+use super::{Cache, Holder, Lifetime};
 use crate::error::Result;
 use crate::link::Profile;
 use crate::resolve::{Context, Root, faults};
 
-/// Makes a new instance of a service, whatever its lifetime.
-pub(crate) trait Create: Sync {
-    fn create_erased(&self, cx: &Context<'_>) -> Result<Instance>;
-    fn create_erased_async<'a>(&'a self, cx: &'a Context<'a>) -> BoxFuture<'a, Result<Instance>>;
-}
+/// The cache of one top-level resolve. Most never use it, and pay for one store and one load.
+#[derive(Default)]
+pub(crate) struct PerResolve(ManuallyDrop<OnceBox<Cache>>);
 
-enum Place<'a> {
-    /// In the scope or the resolve that asks.
-    Caller(&'a Cache),
-    Root(&'a Arc<Root>),
-    Thread(&'a Arc<Root>, Arc<Share>),
-}
-
-impl<'a> Place<'a> {
-    #[inline]
-    fn of(service: &Profile, cx: &Context<'a>) -> Result<Self> {
-        Ok(match (service.lifetime, cx.holder) {
-            (Lifetime::Scoped, _) => match cx.scope {
-                Some(scope) => Self::Caller(&scope.owner.cache),
-                None => return Err(faults::outside_scope(service, cx)),
-            },
-            (Lifetime::Singleton, _) => Self::Root(Root::home_of(cx.root, service.id)),
-            (Lifetime::PerThread, Some(it))
-                if it.is_direct && it.tenure.lifetime != Lifetime::PerThread =>
-            {
-                return Err(faults::captive(service, it.tenure));
-            }
-            (Lifetime::PerThread, _) => Self::Thread(cx.root, share(cx.root)?),
-            _ => Self::Caller(cx.per_resolve.get_or_init(Box::default)),
-        })
+impl PerResolve {
+    pub fn cache(&self) -> &Cache {
+        self.0.get_or_init(Box::default)
     }
 
+    #[cold]
+    fn release(&mut self) {
+        drop(std::mem::take(&mut *self.0));
+    }
+}
+
+impl Drop for PerResolve {
     #[inline]
-    fn cache(&self) -> &Cache {
-        match self {
-            Self::Caller(cache) => cache,
-            Self::Root(root) => &root.owner.cache,
-            Self::Thread(_, share) => &share.cache,
+    fn drop(&mut self) {
+        if self.0.get().is_some() {
+            self.release();
+        }
+    }
+}
+
+/// The place of a singleton or per-thread service, which is built against its container.
+pub(crate) struct Home<'a> {
+    root: &'a Arc<Root>,
+    share: Option<Arc<Share>>,
+}
+
+impl<'a> Home<'a> {
+    pub fn of(service: &Profile, cx: &Context<'a>) -> Result<Self> {
+        if service.lifetime == Lifetime::Singleton {
+            return Ok(Self { root: Root::home_of(cx.root, service.id), share: None });
+        }
+        match cx.holder.filter(|it| it.is_direct && it.tenure.lifetime != Lifetime::PerThread) {
+            Some(holder) => Err(faults::captive(service, holder.tenure)),
+            None => Ok(Self { root: cx.root, share: Some(share(cx.root)?) }),
         }
     }
 
-    #[inline]
-    fn holder(&self, service: &Profile) -> Option<Holder<'a>> {
-        match self {
-            Self::Caller(_) => None,
-            Self::Root(root) | Self::Thread(root, _) => {
-                Some(Holder::new(root, service.id, service.lifetime))
-            }
-        }
+    pub fn cache(&self) -> &Cache {
+        self.share.as_ref().map_or(&self.root.owner.cache, |share| &share.cache)
     }
 
-    #[inline]
-    fn keep(
-        &self,
-        claim: Claim<'_>,
-        holder: Option<Holder<'_>>,
-        instance: Instance,
-    ) -> Result<Instance> {
-        claim.fill(&instance)?;
-        if let (Some(ticket), Self::Thread(_, share)) = (holder.and_then(Holder::keep), self) {
+    pub fn holder(&self, service: &Profile) -> Holder<'a> {
+        Holder::new(self.root, service.id, service.lifetime)
+    }
+
+    pub fn keep(&self, holder: Holder<'_>) {
+        if let (Some(ticket), Some(share)) = (holder.keep(), &self.share) {
             share.tickets.lock().push(ticket);
         }
-        Ok(instance)
     }
 }
 
-pub(crate) fn cached(service: &Profile, cx: &Context<'_>, maker: &dyn Create) -> Result<Instance> {
-    let place = Place::of(service, cx)?;
-    let claim = match place.cache().find(service.id, service.id, cx.origin)? {
-        Found::Ready(instance) => return Ok(instance),
-        Found::Vacant(claim) => claim,
-    };
-    let _span = service.span().map(Span::entered);
-    let holder = place.holder(service);
-    let instance = match &holder {
-        Some(holder) => maker.create_erased(&holder.context(cx.origin))?,
-        None => maker.create_erased(cx)?,
-    };
-    place.keep(claim, holder, instance)
-}
-
-pub(crate) async fn cached_async(
-    service: &Profile,
-    cx: &Context<'_>,
-    maker: &dyn Create,
-) -> Result<Instance> {
-    let place = Place::of(service, cx)?;
-    let suspends = || service.must_await(cx);
-    let claim = match place.cache().find_async(service.id, service.id, cx.origin, suspends).await? {
-        Found::Ready(instance) => return Ok(instance),
-        Found::Vacant(claim) => claim,
-    };
-    let span = service.span().unwrap_or_else(Span::none);
-    let holder = place.holder(service);
-    let inner = holder.as_ref().map_or(*cx, |holder| holder.context(cx.origin));
-    let instance = maker.create_erased_async(&inner).instrument(span).await?;
-    place.keep(claim, holder, instance)
+/// The place of a scoped service.
+#[inline]
+pub(crate) fn scope_cache<'a>(service: &Profile, cx: &Context<'a>) -> Result<&'a Cache> {
+    cx.scope.map(|scope| &scope.owner.cache).ok_or_else(|| faults::outside_scope(service, cx))
 }
 
 /// Whether the instance is there now and will stay, whichever thread asks.

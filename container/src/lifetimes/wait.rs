@@ -37,14 +37,21 @@ impl Busy {
         let done = self.done.get_or_insert_default().clone();
         Watch { work, suspends: self.suspends, listener: done.listen(), done }
     }
+}
 
-    /// Wakes the waiters, who look again. Call it with the lock released.
+impl Drop for Busy {
+    /// Wakes the waiters, who look again. It must be dropped with the lock released.
     #[inline]
-    pub fn finish(self) {
-        if let Some(done) = self.done {
-            done.notify(usize::MAX);
+    fn drop(&mut self) {
+        if let Some(done) = &self.done {
+            wake(done);
         }
     }
+}
+
+#[cold]
+fn wake(waiters: &Event) {
+    waiters.notify(usize::MAX);
 }
 
 /// The right to wait for some [`Busy`] work. `origin` is what was being built when the waiter's

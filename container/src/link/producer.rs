@@ -1,18 +1,22 @@
 //! A linked constructor with its lifetime and hooks: one for each node of the graph.
+//!
+//! Each step has a sync and an async form, side by side. The async ones box what they await, since
+//! a debug build would otherwise copy each future through the stack, once for every link of a chain.
 
 use std::any::Any;
-use std::pin::pin;
 use std::sync::Arc;
 
-use futures_util::future::BoxFuture;
-use tracing::{Instrument, Span};
+use futures_util::future::{BoxFuture, ready};
+use tracing::Span;
 
-use super::recipe::Make;
-use super::{Hooks, Profile, prefetch};
+use super::recipe::{Call, Make};
+use super::{Hooks, Prefetched, Profile};
 use crate::error::Result;
 use crate::key::Service;
-use crate::lifetimes::{Codec, Create, Holder, Instance, Lifetime, Pool, cached, cached_async};
+use crate::lifetimes::{Cache, Codec, Found, Holder, Home, Lifetime, Pool, scope_cache};
 use crate::resolve::{Context, faults, trail};
+
+pub(crate) type Coming<'a, T> = BoxFuture<'a, Result<Arc<T>>>;
 
 pub(crate) struct Producer<T: ?Sized> {
     pub profile: Profile,
@@ -32,52 +36,103 @@ impl<T: ?Sized + Service> Producer<T> {
         Self { profile, make, codec, hooks: has_hooks.then(|| Box::new(hooks)), pool }
     }
 
-    /// Whether [`construct`](Self::construct) is all that [`get`](Self::get) would do.
-    pub fn is_plain(&self) -> bool {
-        self.profile.lifetime == Lifetime::Transient && self.hooks.is_none()
+    /// The constructor, if calling it under a step of the trail is all that `get` would do.
+    pub(super) fn plain(&self) -> Option<Call<Arc<T>>> {
+        let is_plain = self.profile.lifetime == Lifetime::Transient && self.hooks.is_none();
+        match &self.make {
+            Make::Now(make) if is_plain => Some(make.clone()),
+            _ => None,
+        }
     }
 
     /// An instance, as the lifetime has it.
     #[inline]
     pub fn get(&self, cx: &Context<'_>) -> Result<Arc<T>> {
-        match &self.pool {
-            Some(pool) => self.get_pooled(pool, cx),
-            None if self.profile.lifetime == Lifetime::Transient => self.create(cx),
-            None => cached(&self.profile, cx, self).map(self.codec.restore),
-        }
-    }
-
-    pub fn get_async<'a>(&'a self, cx: &'a Context<'a>) -> BoxFuture<'a, Result<Arc<T>>> {
-        match &self.pool {
-            Some(pool) => Box::pin(self.get_pooled_async(pool, cx)),
-            None if self.profile.lifetime == Lifetime::Transient => Box::pin(self.create_async(cx)),
-            None => Box::pin(async {
-                cached_async(&self.profile, cx, self).await.map(self.codec.restore)
-            }),
-        }
+        let cache = match self.profile.lifetime {
+            Lifetime::Scoped => scope_cache(&self.profile, cx)?,
+            Lifetime::PerResolve => cx.per_resolve.cache(),
+            _ => return self.get_other(cx),
+        };
+        self.cached(cache, cx)
     }
 
     #[inline(never)]
-    fn get_pooled(&self, pool: &Pool<T>, cx: &Context<'_>) -> Result<Arc<T>> {
-        if let Some(idle) = self.lend(pool, cx)? {
-            return Ok(idle);
+    fn get_other(&self, cx: &Context<'_>) -> Result<Arc<T>> {
+        match &self.pool {
+            Some(pool) => self.pooled(pool, cx),
+            None if self.profile.lifetime == Lifetime::Transient => self.create(cx),
+            None => self.at_home(cx),
         }
-        let _span = self.profile.span().map(Span::entered);
-        let holder = Holder::new(cx.root, self.profile.id, self.profile.lifetime);
-        let instance = self.create(&holder.context(cx.origin))?;
-        pool.admit(&cx.root.owner, &instance, holder.keep());
-        Ok(instance)
     }
 
-    async fn get_pooled_async(&self, pool: &Pool<T>, cx: &Context<'_>) -> Result<Arc<T>> {
+    pub fn get_async<'a>(&'a self, cx: &'a Context<'a>) -> Coming<'a, T> {
+        match (self.profile.lifetime, &self.pool) {
+            (_, Some(pool)) => self.pooled_async(pool, cx),
+            (Lifetime::Transient, _) => self.create_async(None, cx),
+            (Lifetime::PerResolve, _) => self.cached_async(cx.per_resolve.cache(), cx),
+            (Lifetime::Scoped, _) => match scope_cache(&self.profile, cx) {
+                Ok(cache) => self.cached_async(cache, cx),
+                Err(error) => Box::pin(ready(Err(error))),
+            },
+            _ => self.at_home_async(cx),
+        }
+    }
+
+    fn at_home(&self, cx: &Context<'_>) -> Result<Arc<T>> {
+        let home = Home::of(&self.profile, cx)?;
+        if let Some(instance) = home.cache().peek(self.profile.id) {
+            return Ok((self.codec.restore)(instance));
+        }
+        let holder = home.holder(&self.profile);
+        self.cached(home.cache(), &holder.context(cx.origin)).inspect(|_| home.keep(holder))
+    }
+
+    fn at_home_async<'a>(&'a self, cx: &'a Context<'a>) -> Coming<'a, T> {
+        Box::pin(async {
+            let home = Home::of(&self.profile, cx)?;
+            let holder = home.holder(&self.profile);
+            let instance = self.cached_async(home.cache(), &holder.context(cx.origin)).await;
+            instance.inspect(|_| home.keep(holder))
+        })
+    }
+
+    #[inline]
+    fn cached(&self, cache: &Cache, cx: &Context<'_>) -> Result<Arc<T>> {
+        match cache.find(self.profile.id, self.profile.id, cx.origin)? {
+            Found::Ready(instance) => Ok((self.codec.restore)(instance)),
+            Found::Vacant(claim) => claim.fill(self.create_in_span(cx)?, self.codec),
+        }
+    }
+
+    fn cached_async<'a>(&'a self, cache: &'a Cache, cx: &'a Context<'a>) -> Coming<'a, T> {
+        Box::pin(async {
+            match cache.find_async(self.profile.id, &self.profile, cx).await? {
+                Found::Ready(instance) => Ok((self.codec.restore)(instance)),
+                Found::Vacant(claim) => {
+                    claim.fill(self.create_in_span_async(cx).await?, self.codec)
+                }
+            }
+        })
+    }
+
+    fn pooled(&self, pool: &Pool<T>, cx: &Context<'_>) -> Result<Arc<T>> {
         if let Some(idle) = self.lend(pool, cx)? {
             return Ok(idle);
         }
-        let span = self.profile.span().unwrap_or_else(Span::none);
         let holder = Holder::new(cx.root, self.profile.id, self.profile.lifetime);
-        let instance = self.create_async(&holder.context(cx.origin)).instrument(span).await?;
-        pool.admit(&cx.root.owner, &instance, holder.keep());
-        Ok(instance)
+        let instance = self.create_in_span(&holder.context(cx.origin));
+        instance.inspect(|it| pool.admit(&cx.root.owner, it, holder.keep()))
+    }
+
+    fn pooled_async<'a>(&'a self, pool: &'a Pool<T>, cx: &'a Context<'a>) -> Coming<'a, T> {
+        Box::pin(async {
+            if let Some(idle) = self.lend(pool, cx)? {
+                return Ok(idle);
+            }
+            let holder = Holder::new(cx.root, self.profile.id, self.profile.lifetime);
+            let instance = self.create_in_span_async(&holder.context(cx.origin)).await;
+            instance.inspect(|it| pool.admit(&cx.root.owner, it, holder.keep()))
+        })
     }
 
     fn lend(&self, pool: &Pool<T>, cx: &Context<'_>) -> Result<Option<Arc<T>>> {
@@ -91,48 +146,66 @@ impl<T: ?Sized + Service> Producer<T> {
         }))
     }
 
-    /// Runs the constructor, and no hooks.
     #[inline]
-    pub fn construct(&self, cx: &Context<'_>) -> Result<Arc<T>> {
-        let _step = trail::enter(self.profile.id)?;
-        match &self.make {
-            Make::Now(make) => make(cx),
-            Make::Later(_) => Err(faults::needs_await(&self.profile)),
+    fn create_in_span(&self, cx: &Context<'_>) -> Result<Arc<T>> {
+        if self.profile.is_traced() {
+            return self.create_traced(cx);
         }
+        self.create(cx)
+    }
+
+    #[cold]
+    fn create_traced(&self, cx: &Context<'_>) -> Result<Arc<T>> {
+        let _span = self.profile.span().map(Span::entered);
+        self.create(cx)
+    }
+
+    fn create_in_span_async<'a>(&'a self, cx: &'a Context<'a>) -> Coming<'a, T> {
+        self.create_async(self.profile.span(), cx)
     }
 
     /// A new instance, with its hooks.
     #[inline]
     fn create(&self, cx: &Context<'_>) -> Result<Arc<T>> {
-        if self.hooks.is_none() {
-            return self.construct(cx);
+        let _step = trail::enter(self.profile.id)?;
+        match (&self.make, &self.hooks) {
+            (Make::Now(make), None) => make(cx),
+            _ => self.create_with_hooks(cx),
         }
+    }
+
+    #[inline(never)]
+    fn create_with_hooks(&self, cx: &Context<'_>) -> Result<Arc<T>> {
         self.require_owner(cx)?;
-        self.finish(self.construct(cx)?, cx)
+        match &self.make {
+            Make::Now(make) => self.finish(make(cx), cx),
+            Make::Later(_) => Err(faults::needs_await(&self.profile)),
+        }
+    }
+
+    /// The step and the span are entered anew on each poll, so they follow the task between threads.
+    fn create_async<'a>(&'a self, span: Option<Span>, cx: &'a Context<'a>) -> Coming<'a, T> {
+        let mut construction = self.construct_async(cx);
+        Box::pin(std::future::poll_fn(move |task| {
+            let _span = span.as_ref().map(Span::enter);
+            let _step = trail::enter(self.profile.id)?;
+            construction.as_mut().poll(task)
+        }))
     }
 
     /// Awaits the dependencies first, then runs the same constructor as the sync path does.
-    async fn create_async(&self, cx: &Context<'_>) -> Result<Arc<T>> {
-        if !self.profile.must_await(cx) {
-            return self.create(cx);
-        }
-        self.require_owner(cx)?;
-        let id = self.profile.id;
-        let mut construction = pin!(async {
-            let prefetched =
-                prefetch(self.profile.awaited.as_deref().unwrap_or_default(), cx).await?;
-            let cx = Context { prefetched: Some(&prefetched), ..*cx };
-            match &self.make {
-                Make::Now(make) => make(&cx),
-                Make::Later(start) => start(&cx)?.await.map_err(|cause| faults::failed(id, cause)),
+    fn construct_async<'a>(&'a self, cx: &'a Context<'a>) -> Coming<'a, T> {
+        Box::pin(async {
+            if !self.profile.must_await(cx) {
+                return self.create_with_hooks(cx);
             }
-        });
-        // The step is entered anew on each poll, so the trail follows the task between threads.
-        let instance = std::future::poll_fn(|task| {
-            let _step = trail::enter(id)?;
-            construction.as_mut().poll(task)
-        });
-        self.finish(instance.await?, cx)
+            self.require_owner(cx)?;
+            let prefetched = Prefetched::default();
+            for provider in self.profile.awaited.as_deref().unwrap_or_default() {
+                provider.prefetch(cx, &prefetched).await?;
+            }
+            self.finish(self.make.start(&prefetched, cx).await, cx)
+        })
     }
 
     fn require_owner(&self, cx: &Context<'_>) -> Result<()> {
@@ -142,27 +215,16 @@ impl<T: ?Sized + Service> Producer<T> {
         Ok(())
     }
 
-    #[inline(never)]
-    fn finish(&self, instance: Arc<T>, cx: &Context<'_>) -> Result<Arc<T>> {
-        let (Some(hooks), id) = (&self.hooks, self.profile.id) else { return Ok(instance) };
+    fn finish(&self, made: Result<Arc<T>>, cx: &Context<'_>) -> Result<Arc<T>> {
+        let (Some(hooks), id) = (&self.hooks, self.profile.id) else { return made };
+        let instance = made?;
         for hook in &hooks.create {
-            let _step = trail::enter(id)?;
             hook(&instance).map_err(|cause| faults::failed_after_creation(id, cause))?;
         }
         if !hooks.dispose.is_empty() {
             cx.adopt(id, hooks.dispose.iter().map(|hook| hook.bind(instance.clone())).collect())?;
         }
         Ok(instance)
-    }
-}
-
-impl<T: ?Sized + Service> Create for Producer<T> {
-    fn create_erased(&self, cx: &Context<'_>) -> Result<Instance> {
-        self.create(cx).map(self.codec.erase)
-    }
-
-    fn create_erased_async<'a>(&'a self, cx: &'a Context<'a>) -> BoxFuture<'a, Result<Instance>> {
-        Box::pin(async { self.create_async(cx).await.map(self.codec.erase) })
     }
 }
 

@@ -47,20 +47,21 @@ impl Profile {
         false
     }
 
-    /// The span around building a cached instance, if anybody is listening.
+    /// Whether anybody may be listening for spans. It is one load.
     #[inline]
-    pub fn span(&self) -> Option<Span> {
-        let is_wanted = tracing::Level::DEBUG <= tracing::level_filters::LevelFilter::current();
-        (is_wanted && !matches!(self.kind, Kind::Instance | Kind::Input)).then(|| self.new_span())
+    pub fn is_traced(&self) -> bool {
+        tracing::Level::DEBUG <= tracing::level_filters::LevelFilter::current()
     }
 
-    #[cold]
-    fn new_span(&self) -> Span {
-        tracing::debug_span!(
-            "build",
-            service = short_name(self.service.name),
-            name = self.name.as_deref(),
-            lifetime = %self.lifetime,
-        )
+    /// The span around building a cached instance.
+    pub fn span(&self) -> Option<Span> {
+        (self.is_traced() && !matches!(self.kind, Kind::Instance | Kind::Input)).then(|| {
+            tracing::debug_span!(
+                "build",
+                service = short_name(self.service.name),
+                name = self.name.as_deref(),
+                lifetime = %self.lifetime,
+            )
+        })
     }
 }

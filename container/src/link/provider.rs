@@ -5,17 +5,19 @@ use std::collections::VecDeque;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use futures_util::future::BoxFuture;
+use futures_util::future::{BoxFuture, ready};
 use once_cell::sync::OnceCell;
 use parking_lot::Mutex;
 
 use super::linker::downcast;
+use super::producer::Coming;
+use super::recipe::Call;
 use super::table::Row;
 use super::{AnyProducer, Producer, Profile};
 use crate::error::Result;
 use crate::key::{Name, Service};
 use crate::lifetimes::Lifetime;
-use crate::resolve::Context;
+use crate::resolve::{Context, Id, trail};
 
 pub(crate) struct Provider<T: ?Sized> {
     /// A copy of the singleton, once it is built. Reading it is the whole warm path.
@@ -43,10 +45,10 @@ impl<T: ?Sized + Service> Provider<T> {
         self.source.get(cx, &self.warm)
     }
 
-    pub async fn get_async(&self, cx: &Context<'_>) -> Result<Arc<T>> {
+    pub fn get_async<'a>(&'a self, cx: &'a Context<'a>) -> Coming<'a, T> {
         match self.warm.get() {
-            Some(instance) => Ok(instance.clone()),
-            None => self.source.get_async(cx, &self.warm).await,
+            Some(instance) => Box::pin(ready(Ok(instance.clone()))),
+            None => self.source.get_async(cx, &self.warm),
         }
     }
 }
@@ -54,16 +56,13 @@ impl<T: ?Sized + Service> Provider<T> {
 trait Source<T: ?Sized>: Send + Sync {
     fn profile(&self) -> &Profile;
     fn get(&self, cx: &Context<'_>, warm: &OnceCell<Arc<T>>) -> Result<Arc<T>>;
-    fn get_async<'a>(
-        &'a self,
-        cx: &'a Context<'a>,
-        warm: &'a OnceCell<Arc<T>>,
-    ) -> BoxFuture<'a, Result<Arc<T>>>;
+    fn get_async<'a>(&'a self, cx: &'a Context<'a>, warm: &'a OnceCell<Arc<T>>) -> Coming<'a, T>;
 }
 
 struct Cast<P: ?Sized, F> {
     producer: Arc<Producer<P>>,
-    is_plain: bool,
+    /// A short cut past the producer, for a transient without hooks.
+    plain: Option<(Id, Call<Arc<P>>)>,
     cast: Arc<F>,
 }
 
@@ -102,17 +101,15 @@ where
     }
 
     fn get(&self, cx: &Context<'_>, warm: &OnceCell<Arc<T>>) -> Result<Arc<T>> {
-        if self.is_plain && cx.prefetched.is_none() {
-            return self.producer.construct(cx).map(&*self.cast);
+        if let (Some((id, make)), None) = (&self.plain, cx.prefetched)
+            && let Some(_step) = trail::enter_shallow(*id)
+        {
+            return make(cx).map(&*self.cast);
         }
         self.get_managed(cx, warm)
     }
 
-    fn get_async<'a>(
-        &'a self,
-        cx: &'a Context<'a>,
-        warm: &'a OnceCell<Arc<T>>,
-    ) -> BoxFuture<'a, Result<Arc<T>>> {
+    fn get_async<'a>(&'a self, cx: &'a Context<'a>, warm: &'a OnceCell<Arc<T>>) -> Coming<'a, T> {
         Box::pin(async {
             self.producer.get_async(cx).await.map(|product| self.offer(product, warm))
         })
@@ -140,8 +137,8 @@ where
 {
     fn link(&self, producer: Arc<dyn AnyProducer>) -> Arc<dyn AnyProvider> {
         let producer: Arc<Producer<P>> = downcast(producer);
-        let source =
-            Box::new(Cast { is_plain: producer.is_plain(), producer, cast: self.0.clone() });
+        let plain = producer.plain().map(|make| (producer.profile.id, make));
+        let source = Box::new(Cast { producer, plain, cast: self.0.clone() });
         Arc::new(Provider::<T> { warm: OnceCell::new(), source })
     }
 }
@@ -153,7 +150,7 @@ pub(crate) trait AnyProvider: Any + Send + Sync {
     fn prefetch<'a>(
         &'a self,
         cx: &'a Context<'a>,
-        into: &'a mut Prefetched,
+        into: &'a Prefetched,
     ) -> BoxFuture<'a, Result<()>>;
 
     /// The row of the lookup table for this provider's type.
@@ -172,7 +169,7 @@ impl<T: ?Sized + Service> AnyProvider for Provider<T> {
     fn prefetch<'a>(
         &'a self,
         cx: &'a Context<'a>,
-        into: &'a mut Prefetched,
+        into: &'a Prefetched,
     ) -> BoxFuture<'a, Result<()>> {
         Box::pin(async {
             if self.warm.get().is_none() {
@@ -189,6 +186,7 @@ impl<T: ?Sized + Service> AnyProvider for Provider<T> {
     ) -> Box<dyn Any + Send + Sync> {
         let default = default.map(|provider| downcast(provider));
         Box::new(Row::<T> {
+            lent: OnceCell::new(),
             default,
             named: named.map(|(name, provider)| (name, downcast(provider))).collect(),
         })
@@ -200,10 +198,10 @@ impl<T: ?Sized + Service> AnyProvider for Provider<T> {
 pub(crate) struct Prefetched(Mutex<VecDeque<Box<dyn Any + Send>>>);
 
 impl Prefetched {
-    fn put<T: ?Sized + Service>(&mut self, instance: Arc<T>, profile: &Profile) {
+    fn put<T: ?Sized + Service>(&self, instance: Arc<T>, profile: &Profile) {
         // A singleton is warm by now, so the constructor will not look for it here.
         if profile.lifetime != Lifetime::Singleton {
-            self.0.get_mut().push_back(Box::new(instance));
+            self.0.lock().push_back(Box::new(instance));
         }
     }
 
@@ -211,15 +209,4 @@ impl Prefetched {
         let next = self.0.lock().pop_front().and_then(|it| it.downcast().ok());
         *next.expect("dependencies are fetched in the order they were linked")
     }
-}
-
-pub(crate) async fn prefetch(
-    providers: &[Arc<dyn AnyProvider>],
-    cx: &Context<'_>,
-) -> Result<Prefetched> {
-    let mut prefetched = Prefetched::default();
-    for provider in providers {
-        provider.prefetch(cx, &mut prefetched).await?;
-    }
-    Ok(prefetched)
 }

@@ -3,21 +3,33 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use futures_util::future::BoxFuture;
+use futures_util::future::{BoxFuture, FutureExt, ready};
 
-use super::{AnyProducer, AnyProvider, AnyView, Linker, Parameters, Producer, Profile, view};
+use super::producer::Coming;
+use super::{
+    AnyProducer, AnyProvider, AnyView, Linker, Parameters, Prefetched, Producer, Profile, view,
+};
 use crate::error::Result;
 use crate::key::Service;
 use crate::lifetimes::{Codec, Hook, Outcome};
 use crate::resolve::{Context, Id, Resolver, faults};
 
-pub(super) type Pending<T> = BoxFuture<'static, anyhow::Result<Arc<T>>>;
-type Call<R> = Box<dyn Fn(&Context<'_>) -> Result<R> + Send + Sync>;
+pub(super) type Call<R> = Arc<dyn Fn(&Context<'_>) -> Result<R> + Send + Sync>;
 
 /// A constructor bound to the providers of its dependencies.
 pub(super) enum Make<T: ?Sized> {
     Now(Call<Arc<T>>),
-    Later(Call<Pending<T>>),
+    Later(Call<Coming<'static, T>>),
+}
+
+impl<T: ?Sized + Service> Make<T> {
+    pub fn start(&self, prefetched: &Prefetched, cx: &Context<'_>) -> Coming<'static, T> {
+        let cx = Context { prefetched: Some(prefetched), ..*cx };
+        match self {
+            Self::Now(make) => Box::pin(ready(make(&cx))),
+            Self::Later(start) => start(&cx).unwrap_or_else(|error| Box::pin(ready(Err(error)))),
+        }
+    }
 }
 
 type Bind<T> = Box<dyn Fn(Id, &mut Linker<'_>) -> Make<T> + Send + Sync>;
@@ -35,20 +47,28 @@ impl<T: Service> Recipe<T> {
         let function = Arc::new(function);
         Self::new(Codec::SIZED, move |id, linker| {
             let (function, links) = (function.clone(), P::link_all(linker));
-            Make::Now(Box::new(move |cx| match function(P::fetch_all(&links, cx)?, cx) {
+            Make::Now(Arc::new(move |cx| match function(P::fetch_all(&links, cx)?, cx) {
                 Ok(value) => Ok(Arc::new(value)),
                 Err(cause) => Err(faults::failed(id, cause)),
             }))
         })
     }
 
-    pub fn future<P: Parameters>(
-        function: impl Fn(P) -> Pending<T> + Send + Sync + 'static,
-    ) -> Self {
+    pub fn future<P: Parameters, F, E: Into<anyhow::Error>>(
+        function: impl Fn(P) -> F + Send + Sync + 'static,
+    ) -> Self
+    where
+        F: Future<Output = Result<T, E>> + Send + 'static,
+    {
         let function = Arc::new(function);
-        Self::new(Codec::SIZED, move |_, linker| {
+        Self::new(Codec::SIZED, move |id, linker| {
             let (function, links) = (function.clone(), P::link_all(linker));
-            Make::Later(Box::new(move |cx| Ok(function(P::fetch_all(&links, cx)?))))
+            let share = move |made: Result<T, E>| {
+                made.map(Arc::new).map_err(|it| faults::failed(id, it.into()))
+            };
+            Make::Later(Arc::new(move |cx| {
+                Ok(Box::pin(function(P::fetch_all(&links, cx)?).map(share)))
+            }))
         })
     }
 }
@@ -60,7 +80,7 @@ impl<T: ?Sized + Service> Recipe<T> {
         let delegate = Arc::new(delegate);
         Self::new(Codec::NESTED, move |id, _| {
             let delegate = delegate.clone();
-            Make::Now(Box::new(move |cx| {
+            Make::Now(Arc::new(move |cx| {
                 delegate(&Resolver::new(id, cx)).map_err(|cause| faults::failed(id, cause))
             }))
         })
@@ -69,7 +89,7 @@ impl<T: ?Sized + Service> Recipe<T> {
     pub fn instance(instance: Arc<T>) -> Self {
         Self::new(Codec::NESTED, move |_, _| {
             let instance = instance.clone();
-            Make::Now(Box::new(move |_| Ok(instance.clone())))
+            Make::Now(Arc::new(move |_| Ok(instance.clone())))
         })
     }
 
@@ -77,7 +97,7 @@ impl<T: ?Sized + Service> Recipe<T> {
     /// the value, and looks in the scopes around it.
     pub fn input() -> Self {
         Self::new(Codec::NESTED, |id, _| {
-            Make::Now(Box::new(move |cx| {
+            Make::Now(Arc::new(move |cx| {
                 let mut scopes = cx.scope.into_iter().flat_map(|scope| scope.lineage());
                 let provided = scopes.find_map(|scope| scope.owner.cache.peek(id));
                 provided.map(Codec::NESTED.restore).ok_or_else(|| faults::not_provided(id))
@@ -224,7 +244,7 @@ impl<T: ?Sized + Service> AnyDecorator for DecoratorRecipe<T> {
             .iter()
             .map(|&layer| (layer as &dyn Any).downcast_ref::<Self>().expect("one type"));
         let layers: Vec<_> = typed.map(|layer| layer.0(&mut linker)).collect();
-        let make = Make::Now(Box::new(move |cx| {
+        let make = Make::Now(Arc::new(move |cx| {
             layers.iter().try_fold(inner.get(cx)?, |it, layer| layer(it, cx))
         }));
         Arc::new(Producer::new(profile.calling(linker), make, Codec::NESTED, Hooks::default()))

@@ -7,14 +7,24 @@ use std::any::{Any, TypeId};
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
+use once_cell::sync::OnceCell;
 use rustc_hash::FxHashMap;
 
 use super::Provider;
 use crate::key::{Name, Service};
 
 pub(crate) struct Row<T: ?Sized> {
+    /// The default singleton, for `resolve_ref`: a copy of its provider's, one pointer nearer.
+    pub lent: OnceCell<Arc<T>>,
     pub default: Option<Arc<Provider<T>>>,
     pub named: FxHashMap<Name, Arc<Provider<T>>>,
+}
+
+impl<T: ?Sized> Row<T> {
+    #[inline]
+    pub fn find(&self, name: Option<&str>) -> Option<&Provider<T>> {
+        name.map_or(self.default.as_ref(), |name| self.named.get(name)).map(Arc::as_ref)
+    }
 }
 
 type Cell = Option<Box<dyn Any + Send + Sync>>;

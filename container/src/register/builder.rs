@@ -95,10 +95,7 @@ impl Builder {
         T: Service,
         E: Into<anyhow::Error>,
     {
-        let recipe = Recipe::future(move |parameters| {
-            let future = constructor.construct((), parameters);
-            Box::pin(async { future.await.map(Arc::new).map_err(Into::into) })
-        });
+        let recipe = Recipe::future(move |parameters| constructor.construct((), parameters));
         self.add::<T, ()>(Kind::Async, needs::<P>(), recipe)
     }
 

@@ -1,14 +1,12 @@
 use std::fmt;
 use std::sync::Arc;
 
-use once_cell::race::OnceBox;
-
 use super::lookup::{Lookup, lookup_methods};
 use super::{Context, Root, Scope, ScopeState};
 use crate::check::Findings;
 use crate::error::Result;
 use crate::graph::Graph;
-use crate::lifetimes::Cache;
+use crate::lifetimes::PerResolve;
 use crate::register::{Builder, Kind};
 
 /// A checked set of services, and the singletons built from them.
@@ -132,12 +130,12 @@ impl Lookup for Container {
     }
 
     #[inline]
-    fn check_open(&self) -> Result<()> {
-        self.root.check_open()
+    fn is_open(&self) -> bool {
+        self.root.is_open()
     }
 
     #[inline]
-    fn context<'a>(&'a self, fresh: &'a OnceBox<Cache>) -> Context<'a> {
+    fn context<'a>(&'a self, fresh: &'a PerResolve) -> Context<'a> {
         Context::new(&self.root, None, fresh)
     }
 }

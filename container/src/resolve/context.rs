@@ -1,21 +1,21 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use once_cell::race::OnceBox;
+use futures_util::future::{BoxFuture, ready};
 use parking_lot::Mutex;
 
 use super::{Id, Root, ScopeState, faults, trail};
 use crate::error::Result;
 use crate::key::Service;
-use crate::lifetimes::{Cache, Holder, Hook, Ticket};
-use crate::link::{AnyProvider, Prefetched, Profile, Provider};
+use crate::lifetimes::{Holder, Hook, Owner, PerResolve, Ticket};
+use crate::link::{AnyProvider, Coming, Prefetched, Profile, Provider};
 
 /// What a resolve carries down to each constructor.
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
     pub(crate) root: &'a Arc<Root>,
     pub(crate) scope: Option<&'a Arc<ScopeState>>,
-    pub(crate) per_resolve: &'a OnceBox<Cache>,
+    pub(crate) per_resolve: &'a PerResolve,
     /// The long-lived service that is being built, if any. There is then no scope.
     pub(crate) holder: Option<&'a Holder<'a>>,
     /// Set for the one constructor whose dependencies have just been awaited.
@@ -31,7 +31,7 @@ impl<'a> Context<'a> {
     pub(crate) fn new(
         root: &'a Arc<Root>,
         scope: Option<&'a Arc<ScopeState>>,
-        per_resolve: &'a OnceBox<Cache>,
+        per_resolve: &'a PerResolve,
     ) -> Self {
         Self {
             root,
@@ -51,6 +51,15 @@ impl<'a> Context<'a> {
         let slot = slot.or_else(|| (&unit as &dyn Any).downcast_ref());
         slot.and_then(|slot| slot.lock().take())
             .expect("only a `Factory` with an argument reaches this key")
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        self.scope.map_or_else(|| self.root.is_open(), |scope| scope.is_open())
+    }
+
+    /// The scope or, without one, the container.
+    pub(crate) fn owner(&self) -> &'a Owner {
+        self.scope.map_or(&self.root.owner, |scope| &scope.owner)
     }
 
     /// Whether anybody would dispose what is built here.
@@ -82,17 +91,32 @@ impl<'a> Context<'a> {
         provider.get(self)
     }
 
-    pub(crate) async fn call_async<T: ?Sized + Service>(
-        &self,
-        provider: &Provider<T>,
-    ) -> Result<Arc<T>> {
-        self.admit(|| provider.profile())?;
-        self.sweeping(provider.get_async(self).await).await
+    pub(crate) fn call_async<T: ?Sized + Service>(
+        &'a self,
+        provider: &'a Provider<T>,
+    ) -> Coming<'a, T> {
+        match self.admit(|| provider.profile()) {
+            Ok(()) => self.sweeping(provider.get_async(self)),
+            Err(error) => Box::pin(ready(Err(error))),
+        }
     }
 
-    /// After a failure, runs the async hooks of what that resolve built and could not hand out.
-    pub(crate) async fn sweeping<R>(&self, result: Result<R>) -> Result<R> {
-        if result.is_err() {
+    /// If `work` fails, runs the async hooks of what it built and could not hand out.
+    pub(crate) fn sweeping<R: Send + 'a>(
+        &'a self,
+        work: BoxFuture<'a, Result<R>>,
+    ) -> BoxFuture<'a, Result<R>> {
+        Box::pin(async {
+            let result = work.await;
+            if result.is_err() {
+                self.sweep().await;
+            }
+            result
+        })
+    }
+
+    pub(super) fn sweep(&self) -> BoxFuture<'_, ()> {
+        Box::pin(async {
             if let Some(scope) = self.scope {
                 scope.owner.sweep().await;
             }
@@ -101,7 +125,6 @@ impl<'a> Context<'a> {
                 root.owner.sweep().await;
                 next = root.parent();
             }
-        }
-        result
+        })
     }
 }

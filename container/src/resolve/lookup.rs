@@ -2,23 +2,21 @@
 
 use std::sync::Arc;
 
-use once_cell::race::OnceBox;
-
 use super::{Context, Root, faults, trail};
 use crate::error::{Error, Result};
 use crate::key::{Key, Service};
-use crate::lifetimes::{Cache, Lifetime};
-use crate::link::{AnyProvider, Dependency, Provider, prefetch};
+use crate::lifetimes::{Lifetime, PerResolve};
+use crate::link::{AnyProvider, Coming, Dependency, Prefetched, Provider, Row};
 
 type Called = Vec<Arc<dyn AnyProvider>>;
 
 /// Somewhere that a resolve can start from.
 pub(super) trait Lookup: Sync + Sized {
     fn root(&self) -> &Arc<Root>;
-    fn check_open(&self) -> Result<()>;
+    fn is_open(&self) -> bool;
 
     /// `fresh` is the per-resolve cache, if this begins a resolve of its own.
-    fn context<'a>(&'a self, fresh: &'a OnceBox<Cache>) -> Context<'a>;
+    fn context<'a>(&'a self, fresh: &'a PerResolve) -> Context<'a>;
 
     /// The registration that is asking, which its own collections leave out.
     fn asking(&self) -> Option<usize> {
@@ -31,13 +29,27 @@ pub(super) trait Lookup: Sync + Sized {
         None
     }
 
+    fn check_open(&self) -> Result<()> {
+        if self.is_open() { Ok(()) } else { Err(faults::closed()) }
+    }
+
+    #[inline]
+    fn row<T: ?Sized + Service>(&self) -> Option<&Row<T>> {
+        if self.is_open() { self.root().plan.table.row() } else { None }
+    }
+
+    /// Why there is no row, or nothing under that name in it.
+    #[cold]
+    fn refusal<T: ?Sized + Service>(&self, name: Option<&str>) -> Error {
+        let wiring = self.root().plan.wiring();
+        self.check_open()
+            .err()
+            .unwrap_or_else(|| faults::not_found(wiring, &Key::of::<T, ()>(), name))
+    }
+
     #[inline]
     fn provider<T: ?Sized + Service>(&self, name: Option<&str>) -> Result<&Provider<T>> {
-        self.check_open()?;
-        let row = self.root().plan.table.row::<T>();
-        let found =
-            row.and_then(|row| name.map_or(row.default.as_ref(), |name| row.named.get(name)));
-        found.map(Arc::as_ref).ok_or_else(|| not_found::<T>(self.root(), name))
+        self.row().and_then(|row| row.find(name)).ok_or_else(|| self.refusal::<T>(name))
     }
 
     #[inline]
@@ -51,7 +63,7 @@ pub(super) trait Lookup: Sync + Sized {
 
     #[inline]
     fn one_cold<T: ?Sized + Service>(&self, provider: &Provider<T>) -> Result<Arc<T>> {
-        let (_trail, fresh) = (self.rejoin(), OnceBox::new());
+        let (_trail, fresh) = (self.rejoin(), PerResolve::default());
         let cx = self.context(&fresh);
         cx.admit(|| provider.profile())?;
         provider.get_cold(&cx)
@@ -59,25 +71,34 @@ pub(super) trait Lookup: Sync + Sized {
 
     #[inline]
     fn lend<T: ?Sized + Service>(&self) -> Result<&T> {
-        let provider = self.provider::<T>(None)?;
-        provider.warm().map_or_else(|| self.lend_cold(provider), |instance| Ok(&**instance))
+        match self.row().and_then(|row| row.lent.get()) {
+            Some(instance) => Ok(instance),
+            None => self.lend_cold(),
+        }
     }
 
     #[cold]
-    fn lend_cold<'a, T: ?Sized + Service>(&self, provider: &'a Provider<T>) -> Result<&'a T> {
-        if provider.profile().lifetime == Lifetime::Singleton {
-            self.one_cold(provider)?;
+    fn lend_cold<T: ?Sized + Service>(&self) -> Result<&T> {
+        let row = self.row::<T>().ok_or_else(|| self.refusal::<T>(None))?;
+        let provider = row.find(None).ok_or_else(|| self.refusal::<T>(None))?;
+        if provider.profile().lifetime != Lifetime::Singleton {
+            return Err(faults::not_singleton(provider.profile()));
         }
-        provider.warm().map(Arc::as_ref).ok_or_else(|| faults::not_singleton(provider.profile()))
+        let instance = self.one(None)?;
+        Ok(row.lent.get_or_init(|| instance))
+    }
+
+    #[inline]
+    fn warm<T: ?Sized + Service>(&self) -> Option<&Arc<T>> {
+        self.row()?.find(None)?.warm()
     }
 
     /// Boxed, so that the future of a warm `resolve_async` stays small.
     #[cold]
-    fn one_cold_async<'a, T: ?Sized + Service>(
-        &'a self,
-        provider: &'a Provider<T>,
-    ) -> futures_util::future::BoxFuture<'a, Result<Arc<T>>> {
-        Box::pin(async { self.context(&OnceBox::new()).call_async(provider).await })
+    fn one_async<T: ?Sized + Service>(&self) -> Coming<'_, T> {
+        Box::pin(async {
+            self.context(&PerResolve::default()).call_async(self.provider(None)?).await
+        })
     }
 
     fn has<T: ?Sized + Service>(&self) -> bool {
@@ -98,23 +119,21 @@ pub(super) trait Lookup: Sync + Sized {
     }
 
     fn fetch<D: Dependency>(&self) -> Result<D> {
-        let (_trail, fresh) = (self.rejoin(), OnceBox::new());
+        let (_trail, fresh) = (self.rejoin(), PerResolve::default());
         let cx = self.context(&fresh);
         D::fetch(&self.link::<D>(&cx)?.0, &cx)
     }
 
     async fn fetch_async<D: Dependency>(&self) -> Result<D> {
-        let fresh = OnceBox::new();
+        let fresh = PerResolve::default();
         let cx = self.context(&fresh);
         let (link, called) = self.link::<D>(&cx)?;
-        let prefetched = cx.sweeping(prefetch(&called, &cx).await).await?;
+        let prefetched = Prefetched::default();
+        for provider in &called {
+            cx.sweeping(provider.prefetch(&cx, &prefetched)).await?;
+        }
         D::fetch(&link, &Context { prefetched: Some(&prefetched), ..cx })
     }
-}
-
-#[cold]
-fn not_found<T: ?Sized + Service>(root: &Root, name: Option<&str>) -> Error {
-    faults::not_found(root.plan.wiring(), &Key::of::<T, ()>(), name)
 }
 
 /// Stamps out the public methods, so that callers need no trait in scope.
@@ -175,11 +194,10 @@ macro_rules! lookup_methods {
             pub async fn resolve_async<T: ?Sized + $crate::Service>(
                 &self,
             ) -> $crate::Result<std::sync::Arc<T>> {
-                let provider = self.provider::<T>(None)?;
-                if let Some(instance) = provider.warm() {
-                    return Ok(instance.clone());
+                match self.warm::<T>() {
+                    Some(instance) => Ok(instance.clone()),
+                    None => self.one_async().await,
                 }
-                self.one_cold_async(provider).await
             }
 
             /// Any form of [`Dependency`](crate::Dependency), as a constructor would get it:

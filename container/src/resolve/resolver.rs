@@ -1,12 +1,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use once_cell::race::OnceBox;
-
 use super::lookup::{Lookup, lookup_methods};
 use super::{Context, Id, Root, trail};
-use crate::error::Result;
-use crate::lifetimes::Cache;
+use crate::lifetimes::PerResolve;
 
 /// What a [delegate](crate::Builder::delegate) resolves its dependencies through. It continues the
 /// resolve that called the delegate, in the same scope.
@@ -42,11 +39,11 @@ impl Lookup for Resolver<'_> {
         self.cx.root
     }
 
-    fn check_open(&self) -> Result<()> {
-        self.cx.scope.map_or_else(|| self.cx.root.check_open(), |scope| scope.check_open())
+    fn is_open(&self) -> bool {
+        self.cx.is_open()
     }
 
-    fn context<'a>(&'a self, _: &'a OnceBox<Cache>) -> Context<'a> {
+    fn context<'a>(&'a self, _: &'a PerResolve) -> Context<'a> {
         let origin = if self.cx.origin.is_empty() { &self.trail } else { self.cx.origin };
         Context { argument: None, origin, ..*self.cx }
     }

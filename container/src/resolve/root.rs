@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Id, faults};
-use crate::error::Result;
+use super::Id;
 use crate::lifetimes::{Owner, Threads};
 use crate::link::Plan;
 
@@ -40,8 +39,8 @@ impl Root {
     }
 
     #[inline]
-    pub fn check_open(&self) -> Result<()> {
-        check_open(self)
+    pub fn is_open(&self) -> bool {
+        is_open(self)
     }
 }
 
@@ -70,9 +69,8 @@ impl ScopeState {
     }
 
     #[inline]
-    pub fn check_open(&self) -> Result<()> {
-        check_open(self)?;
-        self.root.check_open()
+    pub fn is_open(&self) -> bool {
+        is_open(self) && self.root.is_open()
     }
 }
 
@@ -112,16 +110,14 @@ impl Nested for ScopeState {
 }
 
 #[inline]
-fn check_open<T: Nested>(mut nested: &T) -> Result<()> {
-    loop {
-        let (owner, outer) = nested.parts();
-        if owner.is_closed() {
-            return Err(faults::closed());
-        }
-        let Some(outer) = outer else { return Ok(()) };
-        std::hint::cold_path();
-        nested = outer;
-    }
+fn is_open<T: Nested>(nested: &T) -> bool {
+    let (owner, outer) = nested.parts();
+    !owner.is_closed() && outer.is_none_or(all_are_open)
+}
+
+#[cold]
+fn all_are_open<T: Nested>(nested: &T) -> bool {
+    std::iter::successors(Some(nested), |it| it.parts().1).all(|it| !it.parts().0.is_closed())
 }
 
 /// Keeps the enclosing owner alive, and drops a long chain of them without recursion.

@@ -1,13 +1,11 @@
 use std::fmt;
 use std::sync::Arc;
 
-use once_cell::race::OnceBox;
-
 use super::lookup::{Lookup, lookup_methods};
 use super::{Context, Root, ScopeState, faults};
 use crate::error::Result;
 use crate::key::{Key, Service};
-use crate::lifetimes::{Cache, Codec, Found, Outcome};
+use crate::lifetimes::{Codec, Found, Outcome, PerResolve};
 use crate::register::Kind;
 
 /// A unit of work, such as a request, a job or a transaction.
@@ -56,7 +54,7 @@ impl Scope {
         };
         let id = plan.roster.id(input);
         match self.state.owner.cache.find(id, id, &[])? {
-            Found::Vacant(claim) => claim.fill(&(Codec::NESTED.erase)(value)),
+            Found::Vacant(claim) => claim.fill(value, Codec::NESTED).map(drop),
             Found::Ready(_) => Err(faults::provided_twice(id)),
         }
     }
@@ -98,12 +96,12 @@ impl Lookup for Scope {
     }
 
     #[inline]
-    fn check_open(&self) -> Result<()> {
-        self.state.check_open()
+    fn is_open(&self) -> bool {
+        self.state.is_open()
     }
 
     #[inline]
-    fn context<'a>(&'a self, fresh: &'a OnceBox<Cache>) -> Context<'a> {
+    fn context<'a>(&'a self, fresh: &'a PerResolve) -> Context<'a> {
         Context::new(&self.state.root, Some(&self.state), fresh)
     }
 }

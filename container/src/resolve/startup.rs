@@ -4,20 +4,21 @@ use std::sync::Arc;
 
 use futures_util::FutureExt;
 use futures_util::stream::{FuturesUnordered, TryStreamExt};
-use once_cell::race::OnceBox;
 use rustc_hash::FxHashSet;
 
 use super::lookup::Lookup;
-use super::{Container, Root};
+use super::{Container, Root, faults};
 use crate::check::Wiring;
 use crate::error::{BuildError, Error, Result};
-use crate::lifetimes::{Lifetime, Outcome, is_cached};
+use crate::lifetimes::{Lifetime, Outcome, PerResolve, is_cached};
 use crate::link::Plan;
 use crate::register::Kind;
 
 impl Container {
     pub(crate) fn open(wiring: Wiring, parent: Option<Arc<Root>>) -> Result<Self, BuildError> {
-        BuildError::check(parent.iter().filter_map(|parent| parent.check_open().err()).collect())?;
+        BuildError::check(
+            parent.iter().filter(|it| !it.is_open()).map(|_| faults::closed()).collect(),
+        )?;
         let plan = Plan::link(wiring, parent.as_ref().map(|parent| &parent.plan));
         let container = Self { root: Root::new(plan, parent) };
         let wiring = container.root.plan.wiring();
@@ -91,7 +92,7 @@ impl Container {
     /// closed, which disposes what it had built.
     pub async fn start(&self) -> Result<()> {
         self.check_open()?;
-        let (plan, fresh) = (&self.root.plan, OnceBox::new());
+        let (plan, fresh) = (&self.root.plan, PerResolve::default());
         let cx = self.context(&fresh);
         let all =
             to_start(plan.wiring()).into_iter().map(|node| plan.producer(node).touch_async(&cx));
@@ -100,8 +101,9 @@ impl Container {
             self.root.owner.mark(Outcome::Failed);
             // The cause matters most. A hook that fails as well has been logged.
             drop(self.close_async().await);
+            cx.sweep().await;
         }
-        cx.sweeping(result).await
+        result
     }
 }
 
@@ -129,7 +131,7 @@ async fn build_each(
     let (mut failed, mut awaits) =
         (vec![false; wiring.nodes.len()], vec![false; wiring.nodes.len()]);
     for &node in &wiring.order {
-        let (producer, fresh) = (plan.producer(node), OnceBox::new());
+        let (producer, fresh) = (plan.producer(node), PerResolve::default());
         let (profile, cx) = (producer.profile(), from.context(&fresh));
         failed[node] = wiring.direct(node).any(|it| failed[it]);
         awaits[node] = (profile.kind == Kind::Async || wiring.direct(node).any(|it| awaits[it]))
@@ -144,7 +146,7 @@ async fn build_each(
         }
         let result = match entry.kind {
             Kind::Input => Err(None),
-            _ if can_await => producer.touch_async(&cx).await.map_err(Some),
+            _ if can_await => cx.sweeping(producer.touch_async(&cx)).await.map_err(Some),
             _ => producer.touch(&cx).map_err(Some),
         };
         failed[node] = result.is_err();

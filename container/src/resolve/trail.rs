@@ -38,10 +38,13 @@ impl Drop for Step {
 
 #[inline]
 pub(crate) fn enter(id: Id) -> Result<Step> {
-    if length() >= MAX_DEPTH {
-        check_depth(id)?;
-    }
-    Ok(enter_if_room(id))
+    enter_shallow(id).map_or_else(|| enter_deep(id), Ok)
+}
+
+/// Enters only if the depth is plainly within the limit.
+#[inline]
+pub(crate) fn enter_shallow(id: Id) -> Option<Step> {
+    (length() < MAX_DEPTH).then(|| enter_if_room(id))
 }
 
 #[inline]
@@ -57,11 +60,11 @@ pub(crate) fn enter_if_room(id: Id) -> Step {
 }
 
 #[cold]
-fn check_depth(id: Id) -> Result<()> {
+fn enter_deep(id: Id) -> Result<Step> {
     let mut steps = steps();
     steps.push(id);
     let depth = steps.len() - steps.windows(2).filter(|pair| pair[0].wraps(pair[1])).count();
-    if depth > MAX_DEPTH { Err(faults::too_deep(&steps)) } else { Ok(()) }
+    if depth > MAX_DEPTH { Err(faults::too_deep(&steps)) } else { Ok(enter_if_room(id)) }
 }
 
 #[inline]

@@ -1,0 +1,136 @@
+//! Prints the speed tables. Arguments, if any, choose the cases whose names contain them.
+
+use std::hint::black_box;
+use std::sync::Barrier;
+use std::time::{Duration, Instant};
+
+use benches::contenders::{self, Contender, PEERS, WORKLOADS, ours};
+use benches::large;
+use benches::services::Clock;
+use benches::stopwatch::{Stopwatch, consume};
+use container::Container;
+use criterion::BatchSize;
+use futures_util::FutureExt;
+
+/// Ours over hand, for each workload.
+const TARGETS: [f64; 4] = [1.3, 1.4, 1.2, 3.5];
+const TARGET_OVER_PEER: f64 = 0.65;
+
+/// What is compared, the two cases, and the most that their ratio may be.
+const COMPARISONS: &[(&str, &str, &str, f64)] = &[
+    ("`resolve_ref` / cloning and dropping an `Arc`", "singleton/lent", "singleton/hand", 0.5),
+    ("`resolve_ref`, time a call: two threads / one", "threads/2", "threads/1", 1.0 / 1.8),
+    ("named singleton / unnamed", "singleton/named", "singleton/container", 2.0),
+    ("warm `resolve_async` / `resolve`", "singleton/async", "singleton/container", 2.0),
+    ("graph: derived / registered as functions", "graph/derived", "graph/container", 1.05),
+    ("singleton: 10,000 registrations / 10", "singleton/large", "singleton/container", 1.2),
+    ("graph: 10,000 registrations / 10", "graph/large", "graph/container", 1.2),
+    ("scope: 10,000 registrations / 10", "scope/large", "scope/container", 1.2),
+    ("`build()`: 10,000 registrations / 1,000", "build/10000", "build/1000", 12.0),
+    ("the same, half of them broken", "broken/10000", "broken/1000", 12.0),
+];
+
+fn main() {
+    let mut watch = Stopwatch::default();
+    contenders::add_all(&mut watch);
+    add_variations(&mut watch);
+    watch.run(&std::env::args().skip(1).collect::<Vec<_>>());
+    print_contenders(&watch);
+    print_comparisons(&watch);
+}
+
+fn add_variations(watch: &mut Stopwatch) {
+    let app = || ours::services().build().unwrap();
+    watch.add_on("singleton/lent", app(), lend);
+    watch.add_on("singleton/named", ours::with_named_clock().build().unwrap(), |it| {
+        consume(it.resolve_named::<dyn Clock>(black_box("system")).unwrap());
+    });
+    watch.add_on("singleton/async", app(), |it| {
+        consume(it.resolve_async::<dyn Clock>().now_or_never().unwrap().unwrap());
+    });
+    let derived = ours::derived_services().build().unwrap();
+    watch.add_on("graph/derived", derived, |it| consume(Contender::graph(it)));
+
+    let large = large::services(10_000, false).build().unwrap();
+    watch.add_on("singleton/large", large.clone(), |it| consume(it.singleton()));
+    watch.add_on("graph/large", large.clone(), |it| consume(Contender::graph(it)));
+    watch.add_on("scope/large", large, |it| consume(Contender::scope(it)));
+
+    for threads in [1, 2] {
+        let app = app();
+        watch.add(format!("threads/{threads}"), move |bencher| {
+            bencher.iter_custom(|calls| lend_on_threads(&app, threads, calls));
+        });
+    }
+    for (group, is_broken) in [("build", false), ("broken", true)] {
+        for count in [1_000, 10_000] {
+            assert_eq!(large::services(count, is_broken).build().is_err(), is_broken);
+            watch.add(format!("{group}/{count}"), move |bencher| {
+                let services = || large::services(count, is_broken);
+                bencher.iter_batched(services, |it| it.build(), BatchSize::PerIteration);
+            });
+        }
+    }
+}
+
+#[inline]
+fn lend(app: &Container) {
+    consume(app.resolve_ref::<dyn Clock>().unwrap());
+}
+
+/// How long the slowest thread takes over its share of the calls.
+fn lend_on_threads(app: &Container, threads: usize, calls: u64) -> Duration {
+    let start = Barrier::new(threads);
+    let work = || {
+        start.wait();
+        let begun = Instant::now();
+        (0..calls.div_ceil(threads as u64)).for_each(|_| lend(black_box(app)));
+        begun.elapsed()
+    };
+    std::thread::scope(|scope| {
+        let workers: Vec<_> = (0..threads).map(|_| scope.spawn(work)).collect();
+        workers.into_iter().map(|it| it.join().unwrap()).max().unwrap()
+    })
+}
+
+fn print_contenders(watch: &Stopwatch) {
+    println!(
+        "| workload | hand | container | {} | shaku | container / fastest peer |",
+        PEERS.join(" | ")
+    );
+    println!("|{}", "---|".repeat(PEERS.len() + 5));
+    for (workload, target) in WORKLOADS.into_iter().zip(TARGETS) {
+        let case = |contender: &str| format!("{workload}/{contender}");
+        let over_hand = |contender| watch.ratio(&case(contender), &case("hand"));
+        let Some(hand) = watch.time(&case("hand")) else { continue };
+        let others = PEERS.into_iter().chain(["shaku"]);
+        let others: Vec<_> =
+            others.map(|it| over_hand(it).map_or("-".into(), |it| format!("{it:.2}"))).collect();
+        let over_peers =
+            PEERS.iter().filter_map(|peer| watch.ratio(&case("container"), &case(peer)));
+        println!(
+            "| {workload} | {hand:.1} ns | {} | {} | {} |",
+            judged(over_hand("container"), target),
+            others.join(" | "),
+            judged(over_peers.reduce(f64::max), TARGET_OVER_PEER),
+        );
+    }
+}
+
+fn print_comparisons(watch: &Stopwatch) {
+    println!("\n| comparison | ratio | at most | time of the first |\n|---|---|---|---|");
+    for &(title, case, base, target) in COMPARISONS {
+        let Some((time, ratio)) = watch.time(case).zip(watch.ratio(case, base)) else { continue };
+        let time =
+            if time < 1e5 { format!("{time:.1} ns") } else { format!("{:.1} ms", time / 1e6) };
+        println!("| {title} | {} | {target:.2} | {time} |", judged(Some(ratio), target));
+    }
+}
+
+fn judged(ratio: Option<f64>, target: f64) -> String {
+    match ratio {
+        Some(ratio) if ratio > target => format!("{ratio:.2} (misses {target:.2})"),
+        Some(ratio) => format!("{ratio:.2}"),
+        None => "-".into(),
+    }
+}

@@ -1,0 +1,51 @@
+use di::{Injectable, Ref, ServiceCollection, ServiceProvider, injectable};
+
+use super::{Contender, Handle};
+use crate::services::*;
+
+macro_rules! service {
+    ($lifetime:ident $trait:ident $type:ident { $($field:ident: $Pointer:ident<$of:ident>),* }) => {
+        #[injectable($trait)]
+        struct $type { $($field: Ref<dyn $of>),* }
+    };
+}
+
+declare!(service, Ref, Ref, Ref);
+
+pub fn wire() -> ServiceProvider {
+    ServiceCollection::new()
+        .add(TheClock::singleton())
+        .add(TheConfig::singleton())
+        .add(TheStore::singleton())
+        .add(TheToken::transient())
+        .add(ThePrices::transient())
+        .add(TheTaxes::transient())
+        .add(TheStock::transient())
+        .add(TheCheckout::transient())
+        .add(TheSession::scoped())
+        .add(TheHandler::scoped())
+        .build_provider()
+        .unwrap()
+}
+
+impl Contender for ServiceProvider {
+    #[inline]
+    fn singleton(&self) -> impl Handle {
+        self.get_required::<dyn Clock>()
+    }
+
+    #[inline]
+    fn transient(&self) -> impl Handle {
+        self.get_required::<dyn Token>()
+    }
+
+    #[inline]
+    fn graph(&self) -> impl Handle {
+        self.get_required::<dyn Checkout>()
+    }
+
+    #[inline]
+    fn scope(&self) -> Option<impl Handle> {
+        Some(self.create_scope().get_required::<dyn Handler>())
+    }
+}

@@ -1,0 +1,75 @@
+//! shaku is wired at compile time. Its transients are `Box`es, and it has no scopes.
+
+use std::sync::Arc;
+
+use shaku::{Component, HasComponent, HasProvider, Provider, module};
+
+use super::{Contender, Handle};
+use crate::services::*;
+
+macro_rules! service {
+    (singleton $trait:ident $type:ident {}) => {
+        #[derive(Component)]
+        #[shaku(interface = $trait)]
+        pub struct $type {}
+    };
+    (transient Checkout $($rest:tt)*) => {};
+    (transient $trait:ident $type:ident { $($field:ident: $Pointer:ident<$of:ident>),* }) => {
+        #[derive(Provider)]
+        #[shaku(interface = $trait)]
+        pub struct $type { $(#[shaku(inject)] $field: Arc<dyn $of>),* }
+    };
+    (scoped $($rest:tt)*) => { plain!(scoped $($rest)*); };
+}
+
+declare!(service, Arc, Box, Arc);
+
+#[derive(Provider)]
+#[shaku(interface = Checkout)]
+pub struct TheCheckout {
+    #[shaku(inject)]
+    clock: Arc<dyn Clock>,
+    #[shaku(inject)]
+    config: Arc<dyn Config>,
+    #[shaku(inject)]
+    store: Arc<dyn Store>,
+    #[shaku(provide)]
+    prices: Box<dyn Prices>,
+    #[shaku(provide)]
+    taxes: Box<dyn Taxes>,
+    #[shaku(provide)]
+    stock: Box<dyn Stock>,
+}
+
+module! {
+    pub Shop {
+        components = [TheClock, TheConfig, TheStore],
+        providers = [TheToken, ThePrices, TheTaxes, TheStock, TheCheckout]
+    }
+}
+
+pub fn wire() -> Shop {
+    Shop::builder().build()
+}
+
+impl Contender for Shop {
+    #[inline]
+    fn singleton(&self) -> impl Handle {
+        HasComponent::<dyn Clock>::resolve(self)
+    }
+
+    #[inline]
+    fn transient(&self) -> impl Handle {
+        HasProvider::<dyn Token>::provide(self).unwrap()
+    }
+
+    #[inline]
+    fn graph(&self) -> impl Handle {
+        HasProvider::<dyn Checkout>::provide(self).unwrap()
+    }
+
+    #[inline]
+    fn scope(&self) -> Option<impl Handle> {
+        None::<Arc<TheHandler>>
+    }
+}
