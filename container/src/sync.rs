@@ -4,10 +4,10 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 
 #[cfg(not(all(test, shuttle)))]
-pub(crate) use {parking_lot::Mutex, std::sync::atomic::AtomicBool, std::thread_local};
+pub(crate) use {parking_lot::Mutex, std::sync::atomic::AtomicU8, std::thread_local};
 
 #[cfg(all(test, shuttle))]
-pub(crate) use crate::model::primitives::{AtomicBool, Mutex, block_on, thread_local};
+pub(crate) use crate::model::primitives::{AtomicU8, Mutex, block_on, thread_local};
 
 #[cfg(not(all(test, shuttle)))]
 pub(crate) fn block_on(listener: event_listener::EventListener) {

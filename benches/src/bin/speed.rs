@@ -45,8 +45,9 @@ fn add_variations(watch: &mut Stopwatch) {
     watch.add_on("singleton/named", ours::with_named_clock().build().unwrap(), |it| {
         consume(it.resolve_named::<dyn Clock>(black_box("system")).unwrap());
     });
-    watch.add_on("singleton/async", app(), |it| {
-        consume(it.resolve_async::<dyn Clock>().now_or_never().unwrap().unwrap());
+    let awaited = app();
+    watch.add("singleton/async", move |bencher| {
+        bencher.iter_custom(|calls| await_each(&awaited, calls).now_or_never().unwrap());
     });
     let derived = ours::derived_services().build().unwrap();
     watch.add_on("graph/derived", derived, |it| consume(Contender::graph(it)));
@@ -73,9 +74,17 @@ fn add_variations(watch: &mut Stopwatch) {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn lend(app: &Container) {
     consume(app.resolve_ref::<dyn Clock>().unwrap());
+}
+
+async fn await_each(app: &Container, calls: u64) -> Duration {
+    let begun = Instant::now();
+    for _ in 0..calls {
+        consume(black_box(app).resolve_async::<dyn Clock>().await.unwrap());
+    }
+    begun.elapsed()
 }
 
 /// How long the slowest thread takes over its share of the calls.

@@ -36,22 +36,22 @@ pub fn wire() -> Catalog {
 }
 
 impl Contender for Catalog {
-    #[inline]
+    #[inline(always)]
     fn singleton(&self) -> impl Handle {
         self.get_one::<dyn Clock>().unwrap()
     }
 
-    #[inline]
+    #[inline(always)]
     fn transient(&self) -> impl Handle {
         self.get_one::<dyn Token>().unwrap()
     }
 
-    #[inline]
+    #[inline(always)]
     fn graph(&self) -> impl Handle {
         self.get_one::<dyn Checkout>().unwrap()
     }
 
-    #[inline]
+    #[inline(always)]
     fn scope(&self) -> Option<impl Handle> {
         let scope = self.builder_chained().add_value(TransactionCache::new()).build();
         Some(scope.get_one::<dyn Handler>().unwrap())

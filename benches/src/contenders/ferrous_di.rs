@@ -28,22 +28,22 @@ pub fn wire() -> ServiceProvider {
 }
 
 impl Contender for ServiceProvider {
-    #[inline]
+    #[inline(always)]
     fn singleton(&self) -> impl Handle {
         self.get_required_trait::<dyn Clock>()
     }
 
-    #[inline]
+    #[inline(always)]
     fn transient(&self) -> impl Handle {
         self.get_required_trait::<dyn Token>()
     }
 
-    #[inline]
+    #[inline(always)]
     fn graph(&self) -> impl Handle {
         self.get_required_trait::<dyn Checkout>()
     }
 
-    #[inline]
+    #[inline(always)]
     fn scope(&self) -> Option<impl Handle> {
         Some(self.create_scope().get_required_trait::<dyn Handler>())
     }

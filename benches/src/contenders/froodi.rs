@@ -35,22 +35,22 @@ pub fn wire() -> Container {
 }
 
 impl Contender for Container {
-    #[inline]
+    #[inline(always)]
     fn singleton(&self) -> impl Handle {
         self.get::<Box<dyn Clock>>().unwrap()
     }
 
-    #[inline]
+    #[inline(always)]
     fn transient(&self) -> impl Handle {
         self.get_transient::<Arc<dyn Token>>().unwrap()
     }
 
-    #[inline]
+    #[inline(always)]
     fn graph(&self) -> impl Handle {
         self.get_transient::<Arc<dyn Checkout>>().unwrap()
     }
 
-    #[inline]
+    #[inline(always)]
     fn scope(&self) -> Option<impl Handle> {
         Some(self.clone().enter_build().unwrap().get::<Box<dyn Handler>>().unwrap())
     }

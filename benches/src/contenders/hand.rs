@@ -20,17 +20,17 @@ pub fn wire() -> Hand {
 }
 
 impl Contender for Hand {
-    #[inline]
+    #[inline(always)]
     fn singleton(&self) -> impl Handle {
         self.clock.clone()
     }
 
-    #[inline]
+    #[inline(always)]
     fn transient(&self) -> impl Handle {
         Arc::new(TheToken {}) as Arc<dyn Token>
     }
 
-    #[inline]
+    #[inline(always)]
     fn graph(&self) -> impl Handle {
         Arc::new(TheCheckout {
             clock: self.clock.clone(),
@@ -42,7 +42,7 @@ impl Contender for Hand {
         }) as Arc<dyn Checkout>
     }
 
-    #[inline]
+    #[inline(always)]
     fn scope(&self) -> Option<impl Handle> {
         let handler = TheHandler { session: Arc::new(TheSession {}), clock: self.clock.clone() };
         Some(Arc::new(handler) as Arc<dyn Handler>)

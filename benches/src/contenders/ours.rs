@@ -50,22 +50,22 @@ pub fn with_named_clock() -> Builder {
 }
 
 impl Contender for Container {
-    #[inline]
+    #[inline(always)]
     fn singleton(&self) -> impl Handle {
         self.resolve::<dyn Clock>().unwrap()
     }
 
-    #[inline]
+    #[inline(always)]
     fn transient(&self) -> impl Handle {
         self.resolve::<dyn Token>().unwrap()
     }
 
-    #[inline]
+    #[inline(always)]
     fn graph(&self) -> impl Handle {
         self.resolve::<dyn Checkout>().unwrap()
     }
 
-    #[inline]
+    #[inline(always)]
     fn scope(&self) -> Option<impl Handle> {
         Some(Container::scope(self).resolve::<dyn Handler>().unwrap())
     }

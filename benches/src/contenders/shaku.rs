@@ -53,22 +53,22 @@ pub fn wire() -> Shop {
 }
 
 impl Contender for Shop {
-    #[inline]
+    #[inline(always)]
     fn singleton(&self) -> impl Handle {
         HasComponent::<dyn Clock>::resolve(self)
     }
 
-    #[inline]
+    #[inline(always)]
     fn transient(&self) -> impl Handle {
         HasProvider::<dyn Token>::provide(self).unwrap()
     }
 
-    #[inline]
+    #[inline(always)]
     fn graph(&self) -> impl Handle {
         HasProvider::<dyn Checkout>::provide(self).unwrap()
     }
 
-    #[inline]
+    #[inline(always)]
     fn scope(&self) -> Option<impl Handle> {
         None::<Arc<TheHandler>>
     }

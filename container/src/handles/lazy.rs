@@ -130,7 +130,7 @@ impl<T: ?Sized + Service> Lazy<T> {
                 Found::Vacant(claim) => {
                     let holder = linked.tenure.map(|tenure| Holder::resume(cx.root, tenure));
                     let inner = holder.as_ref().map_or(*cx, |it| it.context(cx.origin));
-                    inner.admit(|| provider.profile())?;
+                    inner.admit(provider)?;
                     let instance = claim.fill(provider.get_async(&inner).await?, Codec::NESTED)?;
                     self.keep(linked, cx, holder).map(|()| instance)
                 }

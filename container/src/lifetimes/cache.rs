@@ -126,7 +126,7 @@ impl Cache {
 
     /// Finds nothing if the slot is taken or the cache is closed. `suspends` tells whether the
     /// caller would await while it holds the claim.
-    #[inline]
+    #[inline(always)]
     fn attempt(&self, key: Id, suspends: bool) -> Option<Found<'_>> {
         let mut slots = self.0.lock();
         match slots.get(key) {
@@ -178,7 +178,7 @@ impl Claim<'_> {
         self.fill_erased((codec.erase)(instance.clone())).map(|()| instance)
     }
 
-    #[inline]
+    #[inline(always)]
     fn fill_erased(self, instance: Instance) -> Result<()> {
         let (this, mut slot) = (ManuallyDrop::new(self), Slot::Ready(instance));
         let is_filled = this.cache.0.lock().swap(this.key, &mut slot);

@@ -11,12 +11,16 @@ use super::wait::{Busy, Watch};
 use super::{Cache, Outcome};
 use crate::error::{Error, ErrorKind, Result};
 use crate::resolve::{Id, faults, trail};
-use crate::sync::{AtomicBool, Mutex};
+use crate::sync::{AtomicU8, Mutex};
 
-#[derive(Default)]
+/// The values of [`Owner::gate`].
+const OPEN: u8 = 0;
+const OPEN_IF_OUTER_IS: u8 = 1;
+const CLOSED: u8 = 2;
+
 pub(crate) struct Owner {
     /// Written only under the lock on `state`, and read without it by every resolve.
-    closed: AtomicBool,
+    gate: AtomicU8,
     pub cache: Cache,
     state: Mutex<State>,
 }
@@ -38,8 +42,19 @@ enum Turn<'a> {
 
 impl Owner {
     #[inline]
+    pub fn new(is_nested: bool) -> Self {
+        let gate = AtomicU8::new(if is_nested { OPEN_IF_OUTER_IS } else { OPEN });
+        Self { gate, cache: Cache::default(), state: Mutex::default() }
+    }
+
+    /// Whether it is open, and lies in no other owner that might not be.
+    #[inline]
+    pub fn is_plainly_open(&self) -> bool {
+        self.gate.load(Ordering::Acquire) == OPEN
+    }
+
     pub fn is_closed(&self) -> bool {
-        self.closed.load(Ordering::Acquire)
+        self.gate.load(Ordering::Acquire) == CLOSED
     }
 
     pub fn mark(&self, outcome: Outcome) {
@@ -160,7 +175,7 @@ impl Owner {
             drop(state);
             return Err(faults::needs_close_async(service));
         }
-        self.closed.store(true, Ordering::Release);
+        self.gate.store(CLOSED, Ordering::Release);
         if state.disposals.is_empty() {
             return Ok(Turn::Nothing);
         }

@@ -16,4 +16,3 @@ pub(crate) use producer::{AnyProducer, Coming, Producer};
 pub(crate) use profile::Profile;
 pub(crate) use provider::{AnyProvider, AnyView, Prefetched, Provider, view};
 pub(crate) use recipe::{AnyDecorator, AnyRecipe, DisposeHook, Hooks, Recipe, decorator};
-pub(crate) use table::Row;

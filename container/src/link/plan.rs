@@ -53,16 +53,17 @@ impl Plan {
         }
 
         let provider = |listing: usize| linked(&providers, listing).clone();
-        let rows =
-            catalog.shelves.iter().filter(|shelf| !shelf.key.takes_argument()).map(|shelf| {
-                let named = shelf.names.iter().flat_map(|names| &names.positions);
-                let mut named = named.map(|(name, &listing)| (name.clone(), provider(listing)));
-                (
-                    shelf.key.service.id,
-                    provider(shelf.all[0]).row(shelf.default().ok().map(provider), &mut named),
-                )
-            });
-        Self { table: Table::new(rows.collect()), providers, producers, roster }
+        let mut table = Table::default();
+        for shelf in catalog.shelves.iter().filter(|shelf| !shelf.key.takes_argument()) {
+            let named = shelf.names.iter().flat_map(|names| &names.positions);
+            let mut named = named.map(|(name, &listing)| (name.clone(), provider(listing)));
+            provider(shelf.all[0]).enter(
+                &mut table,
+                shelf.default().ok().map(provider),
+                &mut named,
+            );
+        }
+        Self { table, providers, producers, roster }
     }
 
     pub fn wiring(&self) -> &Wiring {

@@ -7,9 +7,9 @@ use std::any::Any;
 use std::sync::Arc;
 
 use futures_util::future::{BoxFuture, ready};
-use tracing::Span;
+use tracing::{Instrument, Span};
 
-use super::recipe::{Call, Make};
+use super::recipe::Make;
 use super::{Hooks, Prefetched, Profile};
 use crate::error::Result;
 use crate::key::Service;
@@ -36,13 +36,15 @@ impl<T: ?Sized + Service> Producer<T> {
         Self { profile, make, codec, hooks: has_hooks.then(|| Box::new(hooks)), pool }
     }
 
-    /// The constructor, if calling it under a step of the trail is all that `get` would do.
-    pub(super) fn plain(&self) -> Option<Call<Arc<T>>> {
-        let is_plain = self.profile.lifetime == Lifetime::Transient && self.hooks.is_none();
-        match &self.make {
-            Make::Now(make) if is_plain => Some(make.clone()),
-            _ => None,
-        }
+    /// Whether [`construct`](Self::construct) is all that [`get`](Self::get) would do.
+    pub fn is_plain(&self) -> bool {
+        self.profile.lifetime == Lifetime::Transient && self.hooks.is_none()
+    }
+
+    /// Runs the constructor, and no hooks.
+    #[inline]
+    pub fn construct(&self, cx: &Context<'_>) -> Result<Arc<T>> {
+        (self.make.now)(cx)
     }
 
     /// An instance, as the lifetime has it.
@@ -68,7 +70,7 @@ impl<T: ?Sized + Service> Producer<T> {
     pub fn get_async<'a>(&'a self, cx: &'a Context<'a>) -> Coming<'a, T> {
         match (self.profile.lifetime, &self.pool) {
             (_, Some(pool)) => self.pooled_async(pool, cx),
-            (Lifetime::Transient, _) => self.create_async(None, cx),
+            (Lifetime::Transient, _) => self.create_async(cx),
             (Lifetime::PerResolve, _) => self.cached_async(cx.per_resolve.cache(), cx),
             (Lifetime::Scoped, _) => match scope_cache(&self.profile, cx) {
                 Ok(cache) => self.cached_async(cache, cx),
@@ -148,63 +150,44 @@ impl<T: ?Sized + Service> Producer<T> {
 
     #[inline]
     fn create_in_span(&self, cx: &Context<'_>) -> Result<Arc<T>> {
-        if self.profile.is_traced() {
-            return self.create_traced(cx);
+        if self.hooks.is_none() && !self.profile.is_traced() {
+            self.construct(cx)
+        } else {
+            self.create_traced(cx)
         }
-        self.create(cx)
     }
 
-    #[cold]
+    #[inline(never)]
     fn create_traced(&self, cx: &Context<'_>) -> Result<Arc<T>> {
         let _span = self.profile.span().map(Span::entered);
         self.create(cx)
     }
 
     fn create_in_span_async<'a>(&'a self, cx: &'a Context<'a>) -> Coming<'a, T> {
-        self.create_async(self.profile.span(), cx)
+        match self.profile.span() {
+            Some(span) => Box::pin(self.create_async(cx).instrument(span)),
+            None => self.create_async(cx),
+        }
     }
 
     /// A new instance, with its hooks.
-    #[inline]
     fn create(&self, cx: &Context<'_>) -> Result<Arc<T>> {
-        let _step = trail::enter(self.profile.id)?;
-        match (&self.make, &self.hooks) {
-            (Make::Now(make), None) => make(cx),
-            _ => self.create_with_hooks(cx),
-        }
-    }
-
-    #[inline(never)]
-    fn create_with_hooks(&self, cx: &Context<'_>) -> Result<Arc<T>> {
         self.require_owner(cx)?;
-        match &self.make {
-            Make::Now(make) => self.finish(make(cx), cx),
-            Make::Later(_) => Err(faults::needs_await(&self.profile)),
-        }
-    }
-
-    /// The step and the span are entered anew on each poll, so they follow the task between threads.
-    fn create_async<'a>(&'a self, span: Option<Span>, cx: &'a Context<'a>) -> Coming<'a, T> {
-        let mut construction = self.construct_async(cx);
-        Box::pin(std::future::poll_fn(move |task| {
-            let _span = span.as_ref().map(Span::enter);
-            let _step = trail::enter(self.profile.id)?;
-            construction.as_mut().poll(task)
-        }))
+        self.finish(self.construct(cx), cx)
     }
 
     /// Awaits the dependencies first, then runs the same constructor as the sync path does.
-    fn construct_async<'a>(&'a self, cx: &'a Context<'a>) -> Coming<'a, T> {
+    fn create_async<'a>(&'a self, cx: &'a Context<'a>) -> Coming<'a, T> {
         Box::pin(async {
             if !self.profile.must_await(cx) {
-                return self.create_with_hooks(cx);
+                return self.create(cx);
             }
             self.require_owner(cx)?;
-            let prefetched = Prefetched::default();
+            let (id, prefetched) = (self.profile.id, Prefetched::default());
             for provider in self.profile.awaited.as_deref().unwrap_or_default() {
-                provider.prefetch(cx, &prefetched).await?;
+                trail::enter_on_poll(id, provider.prefetch(cx, &prefetched)).await?;
             }
-            self.finish(self.make.start(&prefetched, cx).await, cx)
+            self.finish(self.make.start(id, &prefetched, cx).await, cx)
         })
     }
 
@@ -219,6 +202,7 @@ impl<T: ?Sized + Service> Producer<T> {
         let (Some(hooks), id) = (&self.hooks, self.profile.id) else { return made };
         let instance = made?;
         for hook in &hooks.create {
+            let _step = trail::enter(id)?;
             hook(&instance).map_err(|cause| faults::failed_after_creation(id, cause))?;
         }
         if !hooks.dispose.is_empty() {

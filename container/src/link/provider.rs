@@ -11,13 +11,12 @@ use parking_lot::Mutex;
 
 use super::linker::downcast;
 use super::producer::Coming;
-use super::recipe::Call;
-use super::table::Row;
+use super::table::Table;
 use super::{AnyProducer, Producer, Profile};
 use crate::error::Result;
 use crate::key::{Name, Service};
 use crate::lifetimes::Lifetime;
-use crate::resolve::{Context, Id, trail};
+use crate::resolve::Context;
 
 pub(crate) struct Provider<T: ?Sized> {
     /// A copy of the singleton, once it is built. Reading it is the whole warm path.
@@ -54,6 +53,7 @@ impl<T: ?Sized + Service> Provider<T> {
 }
 
 trait Source<T: ?Sized>: Send + Sync {
+    fn copy(&self) -> Box<dyn Source<T>>;
     fn profile(&self) -> &Profile;
     fn get(&self, cx: &Context<'_>, warm: &OnceCell<Arc<T>>) -> Result<Arc<T>>;
     fn get_async<'a>(&'a self, cx: &'a Context<'a>, warm: &'a OnceCell<Arc<T>>) -> Coming<'a, T>;
@@ -61,12 +61,15 @@ trait Source<T: ?Sized>: Send + Sync {
 
 struct Cast<P: ?Sized, F> {
     producer: Arc<Producer<P>>,
-    /// A short cut past the producer, for a transient without hooks.
-    plain: Option<(Id, Call<Arc<P>>)>,
+    is_plain: bool,
     cast: Arc<F>,
 }
 
 impl<P: ?Sized + Service, T: ?Sized + Service, F: Fn(Arc<P>) -> Arc<T>> Cast<P, F> {
+    fn new(producer: Arc<Producer<P>>, cast: Arc<F>) -> Self {
+        Self { is_plain: producer.is_plain(), producer, cast }
+    }
+
     #[inline(never)]
     fn get_managed(&self, cx: &Context<'_>, warm: &OnceCell<Arc<T>>) -> Result<Arc<T>> {
         match cx.prefetched {
@@ -94,17 +97,19 @@ impl<P, T, F> Source<T> for Cast<P, F>
 where
     P: ?Sized + Service,
     T: ?Sized + Service,
-    F: Fn(Arc<P>) -> Arc<T> + Send + Sync,
+    F: Fn(Arc<P>) -> Arc<T> + Send + Sync + 'static,
 {
+    fn copy(&self) -> Box<dyn Source<T>> {
+        Box::new(Self::new(self.producer.clone(), self.cast.clone()))
+    }
+
     fn profile(&self) -> &Profile {
         &self.producer.profile
     }
 
     fn get(&self, cx: &Context<'_>, warm: &OnceCell<Arc<T>>) -> Result<Arc<T>> {
-        if let (Some((id, make)), None) = (&self.plain, cx.prefetched)
-            && let Some(_step) = trail::enter_shallow(*id)
-        {
-            return make(cx).map(&*self.cast);
+        if self.is_plain && cx.prefetched.is_none() {
+            return self.producer.construct(cx).map(&*self.cast);
         }
         self.get_managed(cx, warm)
     }
@@ -136,9 +141,7 @@ where
     F: Fn(Arc<P>) -> Arc<T> + Send + Sync + 'static,
 {
     fn link(&self, producer: Arc<dyn AnyProducer>) -> Arc<dyn AnyProvider> {
-        let producer: Arc<Producer<P>> = downcast(producer);
-        let plain = producer.plain().map(|make| (producer.profile.id, make));
-        let source = Box::new(Cast { producer, plain, cast: self.0.clone() });
+        let source = Box::new(Cast::<P, F>::new(downcast(producer), self.0.clone()));
         Arc::new(Provider::<T> { warm: OnceCell::new(), source })
     }
 }
@@ -153,12 +156,13 @@ pub(crate) trait AnyProvider: Any + Send + Sync {
         into: &'a Prefetched,
     ) -> BoxFuture<'a, Result<()>>;
 
-    /// The row of the lookup table for this provider's type.
-    fn row(
+    /// Enters the providers of this one's type in the lookup table.
+    fn enter(
         &self,
+        table: &mut Table,
         default: Option<Arc<dyn AnyProvider>>,
         named: &mut dyn Iterator<Item = (Name, Arc<dyn AnyProvider>)>,
-    ) -> Box<dyn Any + Send + Sync>;
+    );
 }
 
 impl<T: ?Sized + Service> AnyProvider for Provider<T> {
@@ -179,17 +183,16 @@ impl<T: ?Sized + Service> AnyProvider for Provider<T> {
         })
     }
 
-    fn row(
+    fn enter(
         &self,
+        table: &mut Table,
         default: Option<Arc<dyn AnyProvider>>,
         named: &mut dyn Iterator<Item = (Name, Arc<dyn AnyProvider>)>,
-    ) -> Box<dyn Any + Send + Sync> {
-        let default = default.map(|provider| downcast(provider));
-        Box::new(Row::<T> {
-            lent: OnceCell::new(),
-            default,
-            named: named.map(|(name, provider)| (name, downcast(provider))).collect(),
-        })
+    ) {
+        // The table gets a copy of the default, which spares each resolve one pointer.
+        let copy = |it: Arc<Self>| Self { warm: OnceCell::new(), source: it.source.copy() };
+        let named = named.map(|(name, provider)| (name, downcast(provider)));
+        table.add(default.map(|provider| copy(downcast(provider))), named);
     }
 }
 

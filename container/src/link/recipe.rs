@@ -12,24 +12,40 @@ use super::{
 use crate::error::Result;
 use crate::key::Service;
 use crate::lifetimes::{Codec, Hook, Outcome};
-use crate::resolve::{Context, Id, Resolver, faults};
+use crate::resolve::{Context, Id, Resolver, faults, trail};
 
-pub(super) type Call<R> = Arc<dyn Fn(&Context<'_>) -> Result<R> + Send + Sync>;
+type Call<R> = Box<dyn Fn(&Context<'_>) -> Result<R> + Send + Sync>;
 
-/// A constructor bound to the providers of its dependencies.
-pub(super) enum Make<T: ?Sized> {
-    Now(Call<Arc<T>>),
-    Later(Call<Coming<'static, T>>),
+/// A constructor bound to the providers of its dependencies. It runs as a step of the trail.
+pub(super) struct Make<T: ?Sized> {
+    /// For an async constructor, this is the refusal to run it.
+    pub now: Call<Arc<T>>,
+    later: Option<Call<Coming<'static, T>>>,
 }
 
 impl<T: ?Sized + Service> Make<T> {
-    pub fn start(&self, prefetched: &Prefetched, cx: &Context<'_>) -> Coming<'static, T> {
+    fn new(id: Id, make: impl Fn(&Context<'_>) -> Result<Arc<T>> + Send + Sync + 'static) -> Self {
+        Self { now: on_trail(id, make), later: None }
+    }
+
+    pub fn start(&self, id: Id, prefetched: &Prefetched, cx: &Context<'_>) -> Coming<'static, T> {
         let cx = Context { prefetched: Some(prefetched), ..*cx };
-        match self {
-            Self::Now(make) => Box::pin(ready(make(&cx))),
-            Self::Later(start) => start(&cx).unwrap_or_else(|error| Box::pin(ready(Err(error)))),
+        match self.later.as_ref().map(|start| start(&cx)) {
+            None => Box::pin(ready((self.now)(&cx))),
+            Some(Ok(coming)) => trail::enter_on_poll(id, coming),
+            Some(Err(error)) => Box::pin(ready(Err(error))),
         }
     }
+}
+
+fn on_trail<R>(
+    id: Id,
+    call: impl Fn(&Context<'_>) -> Result<R> + Send + Sync + 'static,
+) -> Call<R> {
+    Box::new(move |cx| {
+        let _step = trail::enter(id)?;
+        call(cx)
+    })
 }
 
 type Bind<T> = Box<dyn Fn(Id, &mut Linker<'_>) -> Make<T> + Send + Sync>;
@@ -47,10 +63,10 @@ impl<T: Service> Recipe<T> {
         let function = Arc::new(function);
         Self::new(Codec::SIZED, move |id, linker| {
             let (function, links) = (function.clone(), P::link_all(linker));
-            Make::Now(Arc::new(move |cx| match function(P::fetch_all(&links, cx)?, cx) {
+            Make::new(id, move |cx| match function(P::fetch_all(&links, cx)?, cx) {
                 Ok(value) => Ok(Arc::new(value)),
                 Err(cause) => Err(faults::failed(id, cause)),
-            }))
+            })
         })
     }
 
@@ -66,9 +82,12 @@ impl<T: Service> Recipe<T> {
             let share = move |made: Result<T, E>| {
                 made.map(Arc::new).map_err(|it| faults::failed(id, it.into()))
             };
-            Make::Later(Arc::new(move |cx| {
-                Ok(Box::pin(function(P::fetch_all(&links, cx)?).map(share)))
-            }))
+            let start =
+                move |cx: &Context<'_>| Ok(function(P::fetch_all(&links, cx)?).map(share).boxed());
+            Make {
+                now: Box::new(move |_| Err(faults::needs_await(id))),
+                later: Some(on_trail(id, start)),
+            }
         })
     }
 }
@@ -80,16 +99,16 @@ impl<T: ?Sized + Service> Recipe<T> {
         let delegate = Arc::new(delegate);
         Self::new(Codec::NESTED, move |id, _| {
             let delegate = delegate.clone();
-            Make::Now(Arc::new(move |cx| {
+            Make::new(id, move |cx| {
                 delegate(&Resolver::new(id, cx)).map_err(|cause| faults::failed(id, cause))
-            }))
+            })
         })
     }
 
     pub fn instance(instance: Arc<T>) -> Self {
-        Self::new(Codec::NESTED, move |_, _| {
+        Self::new(Codec::NESTED, move |id, _| {
             let instance = instance.clone();
-            Make::Now(Arc::new(move |_| Ok(instance.clone())))
+            Make::new(id, move |_| Ok(instance.clone()))
         })
     }
 
@@ -97,11 +116,11 @@ impl<T: ?Sized + Service> Recipe<T> {
     /// the value, and looks in the scopes around it.
     pub fn input() -> Self {
         Self::new(Codec::NESTED, |id, _| {
-            Make::Now(Arc::new(move |cx| {
+            Make::new(id, move |cx| {
                 let mut scopes = cx.scope.into_iter().flat_map(|scope| scope.lineage());
                 let provided = scopes.find_map(|scope| scope.owner.cache.peek(id));
                 provided.map(Codec::NESTED.restore).ok_or_else(|| faults::not_provided(id))
-            }))
+            })
         })
     }
 
@@ -244,9 +263,9 @@ impl<T: ?Sized + Service> AnyDecorator for DecoratorRecipe<T> {
             .iter()
             .map(|&layer| (layer as &dyn Any).downcast_ref::<Self>().expect("one type"));
         let layers: Vec<_> = typed.map(|layer| layer.0(&mut linker)).collect();
-        let make = Make::Now(Arc::new(move |cx| {
+        let make = Make::new(profile.id, move |cx| {
             layers.iter().try_fold(inner.get(cx)?, |it, layer| layer(it, cx))
-        }));
+        });
         Arc::new(Producer::new(profile.calling(linker), make, Codec::NESTED, Hooks::default()))
     }
 }

@@ -44,7 +44,7 @@ macro_rules! arity {
                 ($($D::link_all(linker),)*)
             }
 
-            #[inline]
+            #[inline(always)]
             fn fetch_all(links: &Self::Links, cx: &Context<'_>) -> Result<Self> {
                 Ok(($($D::fetch_all(&links.$index, cx)?,)*))
             }

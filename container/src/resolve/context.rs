@@ -8,7 +8,7 @@ use super::{Id, Root, ScopeState, faults, trail};
 use crate::error::Result;
 use crate::key::Service;
 use crate::lifetimes::{Holder, Hook, Owner, PerResolve, Ticket};
-use crate::link::{AnyProvider, Coming, Prefetched, Profile, Provider};
+use crate::link::{AnyProvider, Coming, Prefetched, Provider};
 
 /// What a resolve carries down to each constructor.
 #[derive(Clone, Copy)]
@@ -77,17 +77,17 @@ impl<'a> Context<'a> {
 
     /// Checks a call that comes from user code, which may itself be a constructor.
     #[inline]
-    pub(crate) fn admit<'p>(&self, target: impl FnOnce() -> &'p Profile) -> Result<()> {
+    pub(crate) fn admit(&self, target: &dyn AnyProvider) -> Result<()> {
         // A factory may call itself with another argument; the depth limit bounds that.
         if trail::length() > 0 && self.argument.is_none() {
-            trail::forbid_reentry(target().id)?;
+            trail::forbid_reentry(target)?;
         }
         Ok(())
     }
 
     #[inline]
     pub(crate) fn call<T: ?Sized + Service>(&self, provider: &Provider<T>) -> Result<Arc<T>> {
-        self.admit(|| provider.profile())?;
+        self.admit(provider)?;
         provider.get(self)
     }
 
@@ -95,7 +95,7 @@ impl<'a> Context<'a> {
         &'a self,
         provider: &'a Provider<T>,
     ) -> Coming<'a, T> {
-        match self.admit(|| provider.profile()) {
+        match self.admit(provider) {
             Ok(()) => self.sweeping(provider.get_async(self)),
             Err(error) => Box::pin(ready(Err(error))),
         }

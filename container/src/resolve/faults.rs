@@ -137,11 +137,11 @@ pub(crate) fn ownerless(id: Id) -> Error {
 }
 
 #[cold]
-pub(crate) fn needs_await(service: &Profile) -> Error {
-    let error = about(ErrorKind::AsyncRequired, service.id, " has an async constructor")
-        .lines(needed_by(service.id));
+pub(crate) fn needs_await(id: Id) -> Error {
+    let error =
+        about(ErrorKind::AsyncRequired, id, " has an async constructor").lines(needed_by(id));
     let help = "use resolve_async or a handle's async form, or for a singleton await start() first";
-    raise(error.help(help).premature(service.lifetime.is_stable()))
+    raise(error.help(help).premature(id.is_cached()))
 }
 
 #[cold]

@@ -1,12 +1,13 @@
 //! The resolving methods, written once for `Container`, `Scope` and `Resolver`.
 
 use std::sync::Arc;
+use std::task::Poll;
 
 use super::{Context, Root, faults, trail};
 use crate::error::{Error, Result};
 use crate::key::{Key, Service};
 use crate::lifetimes::{Lifetime, PerResolve};
-use crate::link::{AnyProvider, Coming, Dependency, Prefetched, Provider, Row};
+use crate::link::{AnyProvider, Coming, Dependency, Prefetched, Provider};
 
 type Called = Vec<Arc<dyn AnyProvider>>;
 
@@ -33,12 +34,12 @@ pub(super) trait Lookup: Sync + Sized {
         if self.is_open() { Ok(()) } else { Err(faults::closed()) }
     }
 
-    #[inline]
-    fn row<T: ?Sized + Service>(&self) -> Option<&Row<T>> {
-        if self.is_open() { self.root().plan.table.row() } else { None }
+    #[inline(always)]
+    fn find<T: ?Sized + Service>(&self, name: Option<&str>) -> Option<&Provider<T>> {
+        if self.is_open() { self.root().plan.table.find(name) } else { None }
     }
 
-    /// Why there is no row, or nothing under that name in it.
+    /// Why `find` found nothing.
     #[cold]
     fn refusal<T: ?Sized + Service>(&self, name: Option<&str>) -> Error {
         let wiring = self.root().plan.wiring();
@@ -47,62 +48,60 @@ pub(super) trait Lookup: Sync + Sized {
             .unwrap_or_else(|| faults::not_found(wiring, &Key::of::<T, ()>(), name))
     }
 
-    #[inline]
+    #[inline(always)]
     fn provider<T: ?Sized + Service>(&self, name: Option<&str>) -> Result<&Provider<T>> {
-        self.row().and_then(|row| row.find(name)).ok_or_else(|| self.refusal::<T>(name))
+        self.find(name).ok_or_else(|| self.refusal::<T>(name))
     }
 
-    #[inline]
+    /// Always inlined, because a call would cost as much as the rest of a warm resolve.
+    #[inline(always)]
     fn one<T: ?Sized + Service>(&self, name: Option<&str>) -> Result<Arc<T>> {
         let provider = self.provider::<T>(name)?;
-        match provider.warm() {
-            Some(instance) => Ok(instance.clone()),
-            None => self.one_cold(provider),
+        if let Some(instance) = provider.warm() {
+            return Ok(instance.clone());
         }
-    }
-
-    #[inline]
-    fn one_cold<T: ?Sized + Service>(&self, provider: &Provider<T>) -> Result<Arc<T>> {
         let (_trail, fresh) = (self.rejoin(), PerResolve::default());
         let cx = self.context(&fresh);
-        cx.admit(|| provider.profile())?;
+        cx.admit(provider)?;
         provider.get_cold(&cx)
     }
 
-    #[inline]
-    fn lend<T: ?Sized + Service>(&self) -> Result<&T> {
-        match self.row().and_then(|row| row.lent.get()) {
-            Some(instance) => Ok(instance),
-            None => self.lend_cold(),
-        }
-    }
-
-    #[cold]
-    fn lend_cold<T: ?Sized + Service>(&self) -> Result<&T> {
-        let row = self.row::<T>().ok_or_else(|| self.refusal::<T>(None))?;
-        let provider = row.find(None).ok_or_else(|| self.refusal::<T>(None))?;
-        if provider.profile().lifetime != Lifetime::Singleton {
-            return Err(faults::not_singleton(provider.profile()));
-        }
-        let instance = self.one(None)?;
-        Ok(row.lent.get_or_init(|| instance))
-    }
-
-    #[inline]
+    #[inline(always)]
     fn warm<T: ?Sized + Service>(&self) -> Option<&Arc<T>> {
-        self.row()?.find(None)?.warm()
+        self.find(None)?.warm()
     }
 
-    /// Boxed, so that the future of a warm `resolve_async` stays small.
     #[cold]
-    fn one_async<T: ?Sized + Service>(&self) -> Coming<'_, T> {
+    fn lend<T: ?Sized + Service>(&self) -> Result<&T> {
+        let provider = self.provider::<T>(None)?;
+        if provider.profile().lifetime == Lifetime::Singleton {
+            self.one::<T>(None)?;
+        }
+        provider.warm().map(Arc::as_ref).ok_or_else(|| faults::not_singleton(provider.profile()))
+    }
+
+    /// Not an `async fn`, whose state machine would cost more than the rest of a warm resolve.
+    #[inline(always)]
+    fn one_async<T: ?Sized + Service>(&self) -> impl Future<Output = Result<Arc<T>>> + Send {
+        let mut coming: Option<Coming<'_, T>> = None;
+        std::future::poll_fn(
+            #[inline(always)]
+            move |task| match self.warm::<T>().filter(|_| coming.is_none()) {
+                Some(instance) => Poll::Ready(Ok(instance.clone())),
+                None => coming.get_or_insert_with(|| self.begin()).as_mut().poll(task),
+            },
+        )
+    }
+
+    #[cold]
+    fn begin<T: ?Sized + Service>(&self) -> Coming<'_, T> {
         Box::pin(async {
             self.context(&PerResolve::default()).call_async(self.provider(None)?).await
         })
     }
 
     fn has<T: ?Sized + Service>(&self) -> bool {
-        self.root().plan.table.row::<T>().is_some()
+        self.root().plan.table.contains::<T>()
     }
 
     /// Links a dependency on the spot. Returns its link, and the providers that fetching it calls.
@@ -114,7 +113,7 @@ pub(super) trait Lookup: Sync + Sized {
         let mut linker = plan.linker(&targets);
         let link = D::link(&mut linker);
         let called = linker.called.unwrap_or_default();
-        called.iter().try_for_each(|provider| cx.admit(|| provider.profile()))?;
+        called.iter().try_for_each(|provider| cx.admit(&**provider))?;
         Ok((link, called))
     }
 
@@ -147,7 +146,7 @@ macro_rules! lookup_methods {
             /// # Errors
             /// If there is no such `T`, if building it fails or needs awaiting or a scope, or after
             /// a close. See [`ErrorKind`](crate::ErrorKind).
-            #[inline]
+            #[inline(always)]
             pub fn resolve<T: ?Sized + $crate::Service>(
                 &self,
             ) -> $crate::Result<std::sync::Arc<T>> {
@@ -158,7 +157,7 @@ macro_rules! lookup_methods {
             ///
             /// # Errors
             /// As [`resolve`](Self::resolve).
-            #[inline]
+            #[inline(always)]
             pub fn resolve_named<T: ?Sized + $crate::Service>(
                 &self,
                 name: &str,
@@ -180,9 +179,9 @@ macro_rules! lookup_methods {
             ///
             /// # Errors
             /// As [`resolve`](Self::resolve), and `NotSingleton` for any other lifetime.
-            #[inline]
+            #[inline(always)]
             pub fn resolve_ref<T: ?Sized + $crate::Service>(&self) -> $crate::Result<&T> {
-                self.lend()
+                self.warm::<T>().map_or_else(|| self.lend(), |instance| Ok(&**instance))
             }
 
             /// The default `T`, awaiting whatever async constructors it needs. The future can be
@@ -190,14 +189,11 @@ macro_rules! lookup_methods {
             ///
             /// # Errors
             /// As [`resolve`](Self::resolve).
-            #[inline]
-            pub async fn resolve_async<T: ?Sized + $crate::Service>(
+            #[inline(always)]
+            pub fn resolve_async<T: ?Sized + $crate::Service>(
                 &self,
-            ) -> $crate::Result<std::sync::Arc<T>> {
-                match self.warm::<T>() {
-                    Some(instance) => Ok(instance.clone()),
-                    None => self.one_async().await,
-                }
+            ) -> impl Future<Output = $crate::Result<std::sync::Arc<T>>> + Send {
+                self.one_async()
             }
 
             /// Any form of [`Dependency`](crate::Dependency), as a constructor would get it:

@@ -20,7 +20,7 @@ impl Root {
         Arc::new(Self {
             plan,
             threads: Threads::default(),
-            owner: Owner::default(),
+            owner: Owner::new(parent.is_some()),
             parent: Outer(parent),
         })
     }
@@ -40,7 +40,7 @@ impl Root {
 
     #[inline]
     pub fn is_open(&self) -> bool {
-        is_open(self)
+        self.owner.is_plainly_open() || all_are_open(self)
     }
 }
 
@@ -60,7 +60,7 @@ pub(crate) struct ScopeState {
 impl ScopeState {
     #[inline]
     pub fn new(root: Arc<Root>, outer: Option<Arc<Self>>) -> Arc<Self> {
-        Arc::new(Self { owner: Owner::default(), outer: Outer(outer), root })
+        Arc::new(Self { owner: Owner::new(outer.is_some()), outer: Outer(outer), root })
     }
 
     /// This scope, then those around it.
@@ -70,7 +70,7 @@ impl ScopeState {
 
     #[inline]
     pub fn is_open(&self) -> bool {
-        is_open(self) && self.root.is_open()
+        (self.owner.is_plainly_open() || all_are_open(self)) && self.root.is_open()
     }
 }
 
@@ -107,12 +107,6 @@ impl Nested for ScopeState {
     fn outer_mut(&mut self) -> &mut Outer<Self> {
         &mut self.outer
     }
-}
-
-#[inline]
-fn is_open<T: Nested>(nested: &T) -> bool {
-    let (owner, outer) = nested.parts();
-    !owner.is_closed() && outer.is_none_or(all_are_open)
 }
 
 #[cold]

@@ -5,11 +5,13 @@
 
 use std::cell::Cell;
 
+use futures_util::future::BoxFuture;
 use smallvec::SmallVec;
 
 use super::{Id, faults};
 use crate::check::MAX_DEPTH;
 use crate::error::Result;
+use crate::link::AnyProvider;
 use crate::sync::thread_local;
 
 /// A decorated service takes two steps but counts as one.
@@ -38,13 +40,21 @@ impl Drop for Step {
 
 #[inline]
 pub(crate) fn enter(id: Id) -> Result<Step> {
-    enter_shallow(id).map_or_else(|| enter_deep(id), Ok)
+    if length() >= MAX_DEPTH {
+        check_depth(id)?;
+    }
+    Ok(enter_if_room(id))
 }
 
-/// Enters only if the depth is plainly within the limit.
-#[inline]
-pub(crate) fn enter_shallow(id: Id) -> Option<Step> {
-    (length() < MAX_DEPTH).then(|| enter_if_room(id))
+/// Enters anew on each poll, so that the trail follows a task between threads.
+pub(crate) fn enter_on_poll<'a, R: 'a>(
+    id: Id,
+    mut work: BoxFuture<'a, Result<R>>,
+) -> BoxFuture<'a, Result<R>> {
+    Box::pin(std::future::poll_fn(move |task| {
+        let _step = enter(id)?;
+        work.as_mut().poll(task)
+    }))
 }
 
 #[inline]
@@ -60,11 +70,11 @@ pub(crate) fn enter_if_room(id: Id) -> Step {
 }
 
 #[cold]
-fn enter_deep(id: Id) -> Result<Step> {
+fn check_depth(id: Id) -> Result<()> {
     let mut steps = steps();
     steps.push(id);
     let depth = steps.len() - steps.windows(2).filter(|pair| pair[0].wraps(pair[1])).count();
-    if depth > MAX_DEPTH { Err(faults::too_deep(&steps)) } else { Ok(enter_if_room(id)) }
+    if depth > MAX_DEPTH { Err(faults::too_deep(&steps)) } else { Ok(()) }
 }
 
 #[inline]
@@ -80,8 +90,8 @@ pub(crate) fn steps() -> Steps {
 /// code need this, since `build` has ruled out the other cycles; and only for services that are
 /// not cached, since the others run into their own claim.
 #[cold]
-pub(crate) fn forbid_reentry(id: Id) -> Result<()> {
-    let steps = steps();
+pub(crate) fn forbid_reentry(target: &dyn AnyProvider) -> Result<()> {
+    let (id, steps) = (target.profile().id, steps());
     match steps.iter().position(|&step| step == id) {
         Some(start) if !id.is_cached() => Err(faults::cycle(&steps[start..])),
         _ => Ok(()),
