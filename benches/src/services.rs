@@ -70,7 +70,7 @@ pub(crate) use declare;
 /// For [`declare`]: a struct with no annotations.
 macro_rules! plain {
     ($lifetime:ident $trait:ident $type:ident { $($field:ident: $Pointer:ident<$of:ident>),* }) => {
-        #[allow(dead_code, reason = "shaku has no scoped services")]
+        #[allow(dead_code, reason = "not every contender has scopes")]
         pub struct $type { $(pub $field: $Pointer<dyn $of>),* }
     };
 }

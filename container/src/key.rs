@@ -24,20 +24,21 @@ pub(crate) type Name = Arc<str>;
 
 /// A type, compared by identity. Its name is for messages only: two types can share one.
 #[derive(Clone, Copy)]
-pub(crate) struct Type {
-    pub id: TypeId,
-    pub name: &'static str,
-}
+pub(crate) struct Type(&'static (TypeId, fn() -> &'static str));
 
 impl Type {
     pub fn of<T: ?Sized + 'static>() -> Self {
-        Self { id: TypeId::of::<T>(), name: type_name::<T>() }
+        Self(const { &(TypeId::of::<T>(), type_name::<T>) })
+    }
+
+    pub fn name(self) -> &'static str {
+        self.0.1()
     }
 }
 
 impl PartialEq for Type {
     fn eq(&self, other: &Self) -> bool {
-        self.id == other.id
+        self.0.0 == other.0.0
     }
 }
 
@@ -45,7 +46,7 @@ impl Eq for Type {}
 
 impl Hash for Type {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.id.hash(state);
+        self.0.0.hash(state);
     }
 }
 
@@ -62,6 +63,6 @@ impl Key {
     }
 
     pub fn takes_argument(&self) -> bool {
-        self.argument.id != TypeId::of::<()>()
+        self.argument != Type::of::<()>()
     }
 }

@@ -20,7 +20,7 @@ const TARGET_OVER_PEER: f64 = 0.65;
 const COMPARISONS: &[(&str, &str, &str, f64)] = &[
     ("`resolve_ref` / cloning and dropping an `Arc`", "singleton/lent", "singleton/hand", 0.5),
     ("`resolve_ref`, time a call: two threads / one", "threads/2", "threads/1", 1.0 / 1.8),
-    ("named singleton / unnamed", "singleton/named", "singleton/container", 2.0),
+    ("named singleton, one of four / unnamed", "singleton/named", "singleton/container", 2.0),
     ("warm `resolve_async` / `resolve`", "singleton/async", "singleton/container", 2.0),
     ("graph: derived / registered as functions", "graph/derived", "graph/container", 1.05),
     ("singleton: 10,000 registrations / 10", "singleton/large", "singleton/container", 1.2),
@@ -42,8 +42,15 @@ fn main() {
 fn add_variations(watch: &mut Stopwatch) {
     let app = || ours::services().build().unwrap();
     watch.add_on("singleton/lent", app(), lend);
-    watch.add_on("singleton/named", ours::with_named_clock().build().unwrap(), |it| {
-        consume(it.resolve_named::<dyn Clock>(black_box("system")).unwrap());
+    let names = ["system", "frozen", "network", "monotonic"];
+    let named = ours::with_clocks(&names).build().unwrap();
+    watch.add("singleton/named", move |bencher| {
+        // Each name in turn, so that the figure does not depend on where one lies.
+        let mut turn = 0;
+        bencher.iter(|| {
+            turn = (turn + 1) % names.len();
+            consume(black_box(&named).resolve_named::<dyn Clock>(names[turn]).unwrap());
+        });
     });
     let awaited = app();
     watch.add("singleton/async", move |bencher| {
@@ -104,15 +111,15 @@ fn lend_on_threads(app: &Container, threads: usize, calls: u64) -> Duration {
 
 fn print_contenders(watch: &Stopwatch) {
     println!(
-        "| workload | hand | container | {} | shaku | container / fastest peer |",
+        "| workload | hand | container | {} | shaku | closures | container / fastest peer |",
         PEERS.join(" | ")
     );
-    println!("|{}", "---|".repeat(PEERS.len() + 5));
+    println!("|{}", "---|".repeat(PEERS.len() + 6));
     for (workload, target) in WORKLOADS.into_iter().zip(TARGETS) {
         let case = |contender: &str| format!("{workload}/{contender}");
         let over_hand = |contender| watch.ratio(&case(contender), &case("hand"));
         let Some(hand) = watch.time(&case("hand")) else { continue };
-        let others = PEERS.into_iter().chain(["shaku"]);
+        let others = PEERS.into_iter().chain(["shaku", "closures"]);
         let others: Vec<_> =
             others.map(|it| over_hand(it).map_or("-".into(), |it| format!("{it:.2}"))).collect();
         let over_peers =

@@ -1,5 +1,6 @@
 //! The same four workloads, wired by each contender as its own documentation advises.
 
+mod closures;
 mod dill;
 mod ferrous_di;
 mod froodi;
@@ -23,6 +24,7 @@ pub fn add_all(watch: &mut Stopwatch) {
     add(watch, "ferrous-di", ferrous_di::wire);
     add(watch, "more-di", more_di::wire);
     add(watch, "shaku", shaku::wire);
+    add(watch, "closures", closures::wire);
 }
 
 /// A pointer to a service, of whichever sort the contender hands out.

@@ -42,10 +42,12 @@ macro_rules! wirings {
 
 wirings!(TheClock TheConfig TheStore TheToken ThePrices TheTaxes TheStock TheCheckout TheSession TheHandler);
 
-/// The services, with a second clock that has a name.
-pub fn with_named_clock() -> Builder {
+/// The services, with a further clock for each name.
+pub fn with_clocks(names: &[&str]) -> Builder {
     let mut services = services();
-    services.register(|| TheClock {}).implements::<dyn Clock>(|it| it).named("system").singleton();
+    for name in names {
+        services.register(|| TheClock {}).implements::<dyn Clock>(|it| it).named(name).singleton();
+    }
     services
 }
 

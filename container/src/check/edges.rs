@@ -1,6 +1,7 @@
 //! Connects each parameter to the listings it gets, and reports those that get nothing.
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::catalog::Miss;
 use super::hints::Hints;
@@ -48,7 +49,7 @@ impl Wiring {
             let node = &self.nodes[index];
             let wrapped =
                 node.decoration.as_ref().map(|_| Edge { to: node.entry, form: Form::Decorated });
-            let (mut all_targets, mut edges) = (Vec::new(), Vec::from_iter(wrapped));
+            let (mut all_targets, mut edges) = (SmallVec::new(), SmallVec::from_iter(wrapped));
             for (need, site) in self.needs(node) {
                 let targets = self.targets(need, Some(node.entry)).unwrap_or_else(|miss| {
                     let position =
@@ -81,8 +82,8 @@ impl Wiring {
             entry,
             decoration,
             lifetime,
-            targets: Vec::new(),
-            edges: Vec::new(),
+            targets: SmallVec::new(),
+            edges: SmallVec::new(),
         };
         let entries = &self.declared.entries;
         self.nodes.extend(

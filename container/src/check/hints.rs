@@ -144,7 +144,7 @@ impl<'a> Hints<'a> {
 
     /// One side has the type inside a `Result`, `Arc` or `Box`.
     fn wrapped(&self, key: &Key, entry: &Entry) -> Option<String> {
-        let (wanted, product) = (key.service.name, entry.product.service.name);
+        let (wanted, product) = (key.service.name(), entry.product.service.name());
         let label = || self.wiring.entry_label(entry);
         let service = || self.wiring.type_name(key.service);
         if let Some(inside) = product.strip_prefix("core::result::Result<") {
@@ -160,16 +160,16 @@ impl<'a> Hints<'a> {
             return Some(format!("{} has a pointer too many: {fix}", label()));
         }
         let offer =
-            entry.offers.iter().find(|offer| pointee(wanted) == Some(offer.key.service.name))?;
+            entry.offers.iter().find(|offer| pointee(wanted) == Some(offer.key.service.name()))?;
         let inner = self.wiring.type_name(offer.key.service);
         Some(format!("ask for {inner}, not {}: the container adds the Arc", service()))
     }
 
     fn namesake(&self, key: &Key, entry: &Entry) -> Option<String> {
-        let mut offered = entry.offers.iter().map(|offer| offer.key.service.name);
+        let mut offered = entry.offers.iter().map(|offer| offer.key.service.name());
         let other = offered.find(|other| {
-            stem(other) == stem(key.service.name)
-                && short_name(other) == short_name(key.service.name)
+            stem(other) == stem(key.service.name())
+                && short_name(other) == short_name(key.service.name())
         })?;
         Some(format!(
             "{other} ({}) is a different type with the same name: check the imports",
@@ -178,10 +178,10 @@ impl<'a> Hints<'a> {
     }
 
     fn implementor(&self, key: &Key, entry: &Entry) -> Option<String> {
-        let product = entry.product.service.name;
-        let fits = key.service.name.starts_with("dyn ")
+        let product = entry.product.service.name();
+        let fits = key.service.name().starts_with("dyn ")
             && !product.starts_with("dyn ")
-            && stem(product).contains(stem(key.service.name));
+            && stem(product).contains(stem(key.service.name()));
         fits.then(|| {
             let (label, service) =
                 (self.wiring.entry_label(entry), self.wiring.type_name(key.service));
@@ -191,7 +191,7 @@ impl<'a> Hints<'a> {
 
     /// The name of a future's type does not tell its output, so any future is a suspect.
     fn future(&self, _: &Key, entry: &Entry) -> Option<String> {
-        let product = entry.product.service.name;
+        let product = entry.product.service.name();
         (product.ends_with("{{closure}}") || product.contains("::future::")).then(|| {
             format!(
                 "if the function registered at {} is async, register it with register_async",
@@ -201,8 +201,8 @@ impl<'a> Hints<'a> {
     }
 
     fn near(&self, key: &Key, entry: &Entry) -> Option<String> {
-        let is_near = |other| nearness(stem(other), stem(key.service.name)).is_some();
-        let offer = entry.offers.iter().find(|offer| is_near(offer.key.service.name))?;
+        let is_near = |other| nearness(stem(other), stem(key.service.name())).is_some();
+        let offer = entry.offers.iter().find(|offer| is_near(offer.key.service.name()))?;
         Some(format!(
             "did you mean {} ({})?",
             self.wiring.type_name(offer.key.service),

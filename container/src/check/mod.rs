@@ -43,8 +43,8 @@ pub(crate) struct Node {
     pub decoration: Option<Decoration>,
     pub lifetime: Lifetime,
     /// For each parameter of its constructor or decorators, the listings that it gets.
-    pub targets: Vec<Targets>,
-    pub edges: Vec<Edge>,
+    pub targets: SmallVec<[Targets; 2]>,
+    pub edges: SmallVec<[Edge; 2]>,
 }
 
 pub(crate) struct Decoration {

@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 
+use smallvec::SmallVec;
+
 use super::text::short_name;
 use super::{Findings, Wiring};
 use crate::error::{Error, ErrorKind};
@@ -123,14 +125,14 @@ fn apply_offers(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
         faults.push(("is both .replacing() and .if_absent()".into(), "keep one of the two"));
     }
 
-    let mut views: Vec<(Type, _, bool)> = Vec::new();
+    let mut views = SmallVec::<[(Type, _, bool); 2]>::new();
     for choice in choices {
         let Setting::Implements(service, view) = &choice.setting else { continue };
         match views.iter_mut().find(|(seen, ..)| seen == service) {
             None => views.push((*service, view.clone(), choice.preset)),
             Some(seen @ (_, _, true)) => *seen = (*service, view.clone(), choice.preset),
             Some(_) => faults.push((
-                format!("implements {} twice", short_name(service.name)),
+                format!("implements {} twice", short_name(service.name())),
                 "remove one .implements",
             )),
         }
@@ -142,7 +144,6 @@ fn apply_offers(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
         views.push((own, entry.recipe.own_view(), false));
     }
 
-    entry.offers = Vec::with_capacity(views.len());
     entry.offers.extend(views.into_iter().map(|(service, view, _)| Offer {
         key: Key { service, ..entry.product },
         view,
@@ -156,7 +157,7 @@ fn apply_offers(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
 
 fn apply_using(needs: &mut [Need], choices: &[Choice], faults: &mut Faults) {
     // Strongest first: chained options beat attributes, and a position beats a type.
-    let mut usings: Vec<_> = (choices.iter())
+    let mut usings: SmallVec<[_; 2]> = (choices.iter())
         .filter_map(|choice| match &choice.setting {
             Setting::UsingAt(position, name) => Some((choice.preset, Ok(*position), name)),
             Setting::Using(service, name) => Some((choice.preset, Err(*service), name)),
@@ -177,7 +178,7 @@ fn apply_using(needs: &mut [Need], choices: &[Choice], faults: &mut Faults) {
         }
         let what = || match target {
             Ok(position) => format!("dependency at position {position}"),
-            Err(service) => short_name(service.name),
+            Err(service) => short_name(service.name()),
         };
         if !fits {
             faults.push((

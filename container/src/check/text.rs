@@ -25,7 +25,7 @@ impl TypeNames {
         let types: FxHashSet<_> = keys.flat_map(|key| [key.service, key.argument]).collect();
         let mut names = FxHashMap::default();
         for it in types {
-            names.entry(short_name(it.name)).and_modify(|seen| *seen = None).or_insert(Some(it));
+            names.entry(short_name(it.name())).and_modify(|seen| *seen = None).or_insert(Some(it));
         }
         Self(names)
     }
@@ -34,9 +34,9 @@ impl TypeNames {
 impl Wiring {
     /// The type without module paths, unless that would confuse it with another.
     pub fn type_name(&self, it: Type) -> String {
-        let short = short_name(it.name);
+        let short = short_name(it.name());
         match self.names.get_or_init(|| TypeNames::new(self)).0.get(&short) {
-            Some(owner) if *owner != Some(it) => it.name.to_owned(),
+            Some(owner) if *owner != Some(it) => it.name().to_owned(),
             _ => short,
         }
     }

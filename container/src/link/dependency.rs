@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Linker, Provider};
 use crate::error::Result;
 use crate::key::{Key, Service};
-use crate::register::{Form, Need};
+use crate::register::{Form, Need, Needs};
 use crate::resolve::Context;
 
 /// A type that a constructor can take as a parameter, and that `get` can fetch.
@@ -55,7 +55,7 @@ pub trait Fetch: Sized + 'static {
 pub trait Parameters: Sized + 'static {
     type Links: Send + Sync + 'static;
 
-    fn declare(needs: &mut Vec<Need>);
+    fn declare(needs: &mut Needs);
     fn link_all(linker: &mut Linker<'_>) -> Self::Links;
     fn fetch_all(links: &Self::Links, cx: &Context<'_>) -> Result<Self>;
 }
@@ -63,7 +63,7 @@ pub trait Parameters: Sized + 'static {
 impl<D: Dependency> Parameters for D {
     type Links = D::Link;
 
-    fn declare(needs: &mut Vec<Need>) {
+    fn declare(needs: &mut Needs) {
         needs.push(D::need());
     }
 

@@ -42,7 +42,7 @@ impl Plan {
                 inherited.unwrap_or_else(|| link_node(&roster, node, &providers, &producers));
             for &listing in &listings[node] {
                 providers[listing] = Some(match &wiring.nodes[node].decoration {
-                    None => wiring.offer(listing).view.link(producer.clone()),
+                    None => wiring.offer(listing).view.clone().link(producer.clone()),
                     Some(it) => wiring.declared.decorators[it.layers[0]]
                         .recipe
                         .own_view()
@@ -118,7 +118,7 @@ fn link_node(
         );
     };
     let offer = &entry.offers[decoration.offer];
-    let inner = offer.view.link(linked(producers, node.entry).clone());
+    let inner = offer.view.clone().link(linked(producers, node.entry).clone());
     let layers: Vec<_> =
         decoration.layers.iter().map(|&it| &*wiring.declared.decorators[it].recipe).collect();
     layers[0].link(profile(roster.id(index), offer.key.service), linker, inner, &layers)

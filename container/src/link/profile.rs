@@ -58,7 +58,7 @@ impl Profile {
         (self.is_traced() && !matches!(self.kind, Kind::Instance | Kind::Input)).then(|| {
             tracing::debug_span!(
                 "build",
-                service = short_name(self.service.name),
+                service = short_name(self.service.name()),
                 name = self.name.as_deref(),
                 lifetime = %self.lifetime,
             )

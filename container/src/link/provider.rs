@@ -62,12 +62,12 @@ trait Source<T: ?Sized>: Send + Sync {
 struct Cast<P: ?Sized, F> {
     producer: Arc<Producer<P>>,
     is_plain: bool,
-    cast: Arc<F>,
+    view: Arc<View<P, F>>,
 }
 
 impl<P: ?Sized + Service, T: ?Sized + Service, F: Fn(Arc<P>) -> Arc<T>> Cast<P, F> {
-    fn new(producer: Arc<Producer<P>>, cast: Arc<F>) -> Self {
-        Self { is_plain: producer.is_plain(), producer, cast }
+    fn new(producer: Arc<Producer<P>>, view: Arc<View<P, F>>) -> Self {
+        Self { is_plain: producer.is_plain(), producer, view }
     }
 
     #[inline(never)]
@@ -80,7 +80,7 @@ impl<P: ?Sized + Service, T: ?Sized + Service, F: Fn(Arc<P>) -> Arc<T>> Cast<P, 
 
     #[inline]
     fn offer(&self, product: Arc<P>, warm: &OnceCell<Arc<T>>) -> Arc<T> {
-        let instance = (self.cast)(product);
+        let instance = self.view.0(product);
         match self.producer.profile.lifetime {
             Lifetime::Singleton => remember(warm, instance),
             _ => instance,
@@ -100,7 +100,7 @@ where
     F: Fn(Arc<P>) -> Arc<T> + Send + Sync + 'static,
 {
     fn copy(&self) -> Box<dyn Source<T>> {
-        Box::new(Self::new(self.producer.clone(), self.cast.clone()))
+        Box::new(Self::new(self.producer.clone(), self.view.clone()))
     }
 
     fn profile(&self) -> &Profile {
@@ -109,7 +109,7 @@ where
 
     fn get(&self, cx: &Context<'_>, warm: &OnceCell<Arc<T>>) -> Result<Arc<T>> {
         if self.is_plain && cx.prefetched.is_none() {
-            return self.producer.construct(cx).map(&*self.cast);
+            return self.producer.construct(cx).map(&self.view.0);
         }
         self.get_managed(cx, warm)
     }
@@ -123,15 +123,15 @@ where
 
 /// The typed half of an offer: the cast from the product to the offered type.
 pub(crate) trait AnyView: Send + Sync {
-    fn link(&self, producer: Arc<dyn AnyProducer>) -> Arc<dyn AnyProvider>;
+    fn link(self: Arc<Self>, producer: Arc<dyn AnyProducer>) -> Arc<dyn AnyProvider>;
 }
 
-struct View<P: ?Sized, F>(Arc<F>, PhantomData<Arc<P>>);
+struct View<P: ?Sized, F>(F, PhantomData<Arc<P>>);
 
 pub(crate) fn view<P: ?Sized + Service, T: ?Sized + Service>(
     cast: impl Fn(Arc<P>) -> Arc<T> + Send + Sync + 'static,
 ) -> Arc<dyn AnyView> {
-    Arc::new(View(Arc::new(cast), PhantomData::<Arc<P>>))
+    Arc::new(View(cast, PhantomData::<Arc<P>>))
 }
 
 impl<P, T, F> AnyView for View<P, F>
@@ -140,8 +140,8 @@ where
     T: ?Sized + Service,
     F: Fn(Arc<P>) -> Arc<T> + Send + Sync + 'static,
 {
-    fn link(&self, producer: Arc<dyn AnyProducer>) -> Arc<dyn AnyProvider> {
-        let source = Box::new(Cast::<P, F>::new(downcast(producer), self.0.clone()));
+    fn link(self: Arc<Self>, producer: Arc<dyn AnyProducer>) -> Arc<dyn AnyProvider> {
+        let source = Box::new(Cast::<P, F>::new(downcast(producer), self));
         Arc::new(Provider::<T> { warm: OnceCell::new(), source })
     }
 }

@@ -1,6 +1,5 @@
 //! The one lookup of a resolve: from a type to its providers.
 
-use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
@@ -13,10 +12,13 @@ use crate::key::{Name, Service};
 #[derive(Default)]
 pub(crate) struct Table(anymap3::Map<dyn std::any::Any + Send + Sync>);
 
+/// Most types have a handful of short names, and reading through those is quicker than hashing.
 struct Names<T: ?Sized> {
-    short: FxHashMap<ShortName, Arc<Provider<T>>>,
-    long: FxHashMap<Name, Arc<Provider<T>>>,
+    few: Vec<(ShortName, Arc<Provider<T>>)>,
+    all: FxHashMap<Name, Arc<Provider<T>>>,
 }
+
+const FEW: usize = 8;
 
 /// A name of up to 16 bytes as its length and two words that cover it, so that comparing it is no call.
 #[derive(PartialEq, Eq)]
@@ -28,12 +30,13 @@ impl Table {
         default: Option<Provider<T>>,
         named: impl Iterator<Item = (Name, Arc<Provider<T>>)>,
     ) {
-        let mut names = Names { short: FxHashMap::default(), long: FxHashMap::default() };
-        for (name, provider) in named {
-            match ShortName::new(&name) {
-                Some(short) => names.short.insert(short, provider),
-                None => names.long.insert(name, provider),
-            };
+        let mut names = Names { few: Vec::new(), all: named.collect() };
+        if names.all.len() <= FEW {
+            let short = names
+                .all
+                .iter()
+                .filter_map(|(name, provider)| Some((ShortName::new(name)?, provider.clone())));
+            names.few = short.collect();
         }
         self.0.insert(names);
         if let Some(provider) = default {
@@ -45,9 +48,11 @@ impl Table {
     pub fn find<T: ?Sized + Service>(&self, name: Option<&str>) -> Option<&Provider<T>> {
         let Some(name) = name else { return self.0.get() };
         let names = self.0.get::<Names<T>>()?;
-        ShortName::new(name)
-            .map_or_else(|| names.long.get(name), |short| names.short.get(&short))
-            .map(Arc::as_ref)
+        let short = ShortName::new(name);
+        match names.few.iter().find(|it| Some(&it.0) == short.as_ref()) {
+            Some((_, provider)) => Some(provider),
+            None => names.all.get(name).map(Arc::as_ref),
+        }
     }
 
     pub fn contains<T: ?Sized + Service>(&self) -> bool {
@@ -72,12 +77,5 @@ impl ShortName {
             _ => return None,
         };
         Some(Self(bytes.len(), head, tail))
-    }
-}
-
-impl Hash for ShortName {
-    #[inline]
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        (self.1, self.2).hash(state);
     }
 }

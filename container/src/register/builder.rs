@@ -3,7 +3,7 @@ use std::panic::Location;
 use std::sync::Arc;
 
 use super::{
-    Constructor, Declarations, Decorator, Entry, Injectable, Kind, Need, Registration, Selection,
+    Constructor, Declarations, Decorator, Entry, Injectable, Kind, Needs, Registration, Selection,
 };
 use crate::check::Wiring;
 use crate::error::BuildError;
@@ -147,14 +147,14 @@ impl Builder {
         &mut self,
         delegate: impl Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
     ) -> Registration<'_, T> {
-        self.add::<T, ()>(Kind::Delegate, Vec::new(), Recipe::delegate(delegate))
+        self.add::<T, ()>(Kind::Delegate, Needs::new(), Recipe::delegate(delegate))
     }
 
     /// Registers a ready value, as a singleton. Forks and children share it, and only the
     /// container that this builder makes runs its hooks.
     #[track_caller]
     pub fn instance<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
-        self.add::<T, ()>(Kind::Instance, Vec::new(), Recipe::instance(instance))
+        self.add::<T, ()>(Kind::Instance, Needs::new(), Recipe::instance(instance))
     }
 
     /// Puts a ready value in the place of the default `T`: short for
@@ -207,7 +207,7 @@ impl Builder {
     /// Services depend on it like on any scoped service. Several modules may declare the same one.
     #[track_caller]
     pub fn scope_input<T: ?Sized + Service>(&mut self) {
-        self.add::<T, ()>(Kind::Input, Vec::new(), Recipe::input());
+        self.add::<T, ()>(Kind::Input, Needs::new(), Recipe::input());
     }
 
     /// The wiring so far, with its problems, as data and as drawings. Builds nothing.
@@ -231,7 +231,7 @@ impl Builder {
     fn add<T: ?Sized + Service, A: 'static>(
         &mut self,
         kind: Kind,
-        needs: Vec<Need>,
+        needs: Needs,
         recipe: Recipe<T>,
     ) -> Registration<'_, T> {
         Registration::new(self.declared.entries.push_mut(Entry {
@@ -247,7 +247,7 @@ impl Builder {
             name: None,
             eager: false,
             needs,
-            offers: Vec::new(),
+            offers: Default::default(),
             recipe: Arc::new(recipe),
             options: Some(Vec::new()),
             borrowed: false,
@@ -255,10 +255,9 @@ impl Builder {
     }
 }
 
-fn needs<P: Parameters>() -> Vec<Need> {
-    let mut needs = Vec::new();
+fn needs<P: Parameters>() -> Needs {
+    let mut needs = Needs::new();
     P::declare(&mut needs);
-    needs.shrink_to_fit();
     needs
 }
 

@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::link::{Linker, Parameters};
-use crate::register::Need;
+use crate::register::Needs;
 use crate::resolve::Context;
 
 /// A function or closure that can be registered: `Fn + Send + Sync + 'static`, with up to 16
@@ -36,7 +36,7 @@ macro_rules! arity {
         impl<$($D: Parameters),*> Parameters for ($($D,)*) {
             type Links = ($($D::Links,)*);
 
-            fn declare(needs: &mut Vec<Need>) {
+            fn declare(needs: &mut Needs) {
                 $($D::declare(needs);)*
             }
 

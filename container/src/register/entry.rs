@@ -3,12 +3,17 @@
 use std::panic::Location;
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use crate::key::{Key, Name, Type};
 use crate::lifetimes::Lifetime;
 use crate::link::{AnyDecorator, AnyRecipe, AnyView};
 
 /// Where in the user's source something was registered.
 pub(crate) type Site = &'static Location<'static>;
+
+/// The parameters of a function. Most take few, and `build` is quicker with them in line.
+pub type Needs = SmallVec<[Need; 2]>;
 
 /// All that a builder has been told.
 #[derive(Clone, Default)]
@@ -32,8 +37,8 @@ pub(crate) struct Entry {
     pub lifetime: Lifetime,
     pub name: Option<Name>,
     pub eager: bool,
-    pub needs: Vec<Need>,
-    pub offers: Vec<Offer>,
+    pub needs: Needs,
+    pub offers: SmallVec<[Offer; 1]>,
     pub recipe: Arc<dyn AnyRecipe>,
     /// The options as they were chained. `None` once they have been applied to the fields above,
     /// which is how a fork or child inherits the entry.
@@ -131,7 +136,7 @@ impl Form {
 pub(crate) struct Decorator {
     pub site: Site,
     pub service: Type,
-    pub needs: Vec<Need>,
+    pub needs: Needs,
     pub recipe: Arc<dyn AnyDecorator>,
 }
 

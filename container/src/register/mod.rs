@@ -15,6 +15,6 @@ pub use constructor::Constructor;
 pub(crate) use entry::{
     Choice, Declarations, Decorator, Entry, Kind, Offer, Selection, Setting, Site,
 };
-pub use entry::{Form, Need};
+pub use entry::{Form, Need, Needs};
 pub use injectable::Injectable;
 pub use registration::Registration;

@@ -1,5 +1,6 @@
 //! The resolving methods, written once for `Container`, `Scope` and `Resolver`.
 
+use std::pin::Pin;
 use std::sync::Arc;
 use std::task::Poll;
 
@@ -80,19 +81,6 @@ pub(super) trait Lookup: Sync + Sized {
         provider.warm().map(Arc::as_ref).ok_or_else(|| faults::not_singleton(provider.profile()))
     }
 
-    /// Not an `async fn`, whose state machine would cost more than the rest of a warm resolve.
-    #[inline(always)]
-    fn one_async<T: ?Sized + Service>(&self) -> impl Future<Output = Result<Arc<T>>> + Send {
-        let mut coming: Option<Coming<'_, T>> = None;
-        std::future::poll_fn(
-            #[inline(always)]
-            move |task| match self.warm::<T>().filter(|_| coming.is_none()) {
-                Some(instance) => Poll::Ready(Ok(instance.clone())),
-                None => coming.get_or_insert_with(|| self.begin()).as_mut().poll(task),
-            },
-        )
-    }
-
     #[cold]
     fn begin<T: ?Sized + Service>(&self) -> Coming<'_, T> {
         Box::pin(async {
@@ -132,6 +120,27 @@ pub(super) trait Lookup: Sync + Sized {
             cx.sweeping(provider.prefetch(&cx, &prefetched)).await?;
         }
         D::fetch(&link, &Context { prefetched: Some(&prefetched), ..cx })
+    }
+}
+
+/// The future of `resolve_async`. An `async fn`'s state machine would cost more than a warm resolve.
+pub(super) struct Resolving<'a, L, T: ?Sized> {
+    pub from: &'a L,
+    pub coming: Option<Coming<'a, T>>,
+}
+
+impl<L: Lookup, T: ?Sized + Service> Future for Resolving<'_, L, T> {
+    type Output = Result<Arc<T>>;
+
+    #[inline(always)]
+    fn poll(mut self: Pin<&mut Self>, task: &mut std::task::Context<'_>) -> Poll<Self::Output> {
+        let from = self.from;
+        if self.coming.is_none()
+            && let Some(instance) = from.warm::<T>()
+        {
+            return Poll::Ready(Ok(instance.clone()));
+        }
+        self.coming.get_or_insert_with(|| from.begin()).as_mut().poll(task)
     }
 }
 
@@ -193,7 +202,7 @@ macro_rules! lookup_methods {
             pub fn resolve_async<T: ?Sized + $crate::Service>(
                 &self,
             ) -> impl Future<Output = $crate::Result<std::sync::Arc<T>>> + Send {
-                self.one_async()
+                $crate::resolve::lookup::Resolving { from: self, coming: None }
             }
 
             /// Any form of [`Dependency`](crate::Dependency), as a constructor would get it:
