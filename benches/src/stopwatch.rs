@@ -1,13 +1,17 @@
-//! Runs cases under criterion in many short, interleaved rounds. A shared machine's speed drifts
-//! within seconds, so each ratio is taken within a round, where the drift slows both sides alike.
+//! Runs cases under criterion in many short rounds, each in a new process. A shared machine's speed
+//! drifts within seconds, so each ratio is taken within a round; and a process's random addresses
+//! can move a ratio by a fifth, so the figure is the median over the rounds.
 
 use std::hint::black_box;
 use std::path::Path;
+use std::process::Command;
 use std::time::Duration;
 
 use criterion::{Bencher, Criterion};
 
-const ROUNDS: usize = 51;
+const ROUNDS: usize = 41;
+/// Set in the environment of the process that runs one round.
+const IS_ROUND: &str = "STOPWATCH_ROUND";
 
 struct Case {
     name: String,
@@ -40,22 +44,33 @@ impl Stopwatch {
         self.0.retain(|case| filters.is_empty() || filters.iter().any(|it| case.name.contains(it)));
         self.0.sort_by(|a, b| a.name.cmp(&b.name));
         let directory = Path::new(env!("CARGO_MANIFEST_DIR")).join("target/criterion");
+        if std::env::var_os(IS_ROUND).is_some() {
+            self.run_round(&directory);
+            std::process::exit(0);
+        }
+        for round in 1..=ROUNDS {
+            eprint!("round {round} of {ROUNDS}\r");
+            let mut command = Command::new(std::env::current_exe().unwrap());
+            let output = command.args(filters).env(IS_ROUND, "1").output().unwrap();
+            assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+            for case in &mut self.0 {
+                let file = std::fs::read(directory.join(&case.name).join("new/estimates.json"));
+                let estimates: serde_json::Value = serde_json::from_slice(&file.unwrap()).unwrap();
+                case.times.push(estimates["median"]["point_estimate"].as_f64().unwrap());
+            }
+        }
+    }
+
+    fn run_round(&mut self, directory: &Path) {
         let mut criterion = Criterion::default()
-            .output_directory(&directory)
+            .output_directory(directory)
             .warm_up_time(Duration::from_millis(5))
             .measurement_time(Duration::from_millis(15))
             .sample_size(10)
             .nresamples(1001);
-        for round in 1..=ROUNDS {
-            eprintln!("round {round} of {ROUNDS}");
-            for case in &mut self.0 {
-                let (group, member) = case.name.split_once('/').expect("group/member");
-                criterion.benchmark_group(group).bench_function(member, &mut case.run);
-                let file = directory.join(&case.name).join("new/estimates.json");
-                let estimates: serde_json::Value =
-                    serde_json::from_slice(&std::fs::read(file).unwrap()).unwrap();
-                case.times.push(estimates["median"]["point_estimate"].as_f64().unwrap());
-            }
+        for case in &mut self.0 {
+            let (group, member) = case.name.split_once('/').expect("group/member");
+            criterion.benchmark_group(group).bench_function(member, &mut case.run);
         }
     }
 

@@ -1,6 +1,7 @@
 //! Prints the speed tables. Arguments, if any, choose the cases whose names contain them.
 
 use std::hint::black_box;
+use std::process::Command;
 use std::sync::Barrier;
 use std::time::{Duration, Instant};
 
@@ -26,15 +27,26 @@ const COMPARISONS: &[(&str, &str, &str, f64)] = &[
     ("singleton: 10,000 registrations / 10", "singleton/large", "singleton/container", 1.2),
     ("graph: 10,000 registrations / 10", "graph/large", "graph/container", 1.2),
     ("scope: 10,000 registrations / 10", "scope/large", "scope/container", 1.2),
-    ("`build()`: 10,000 registrations / 1,000", "build/10000", "build/1000", 12.0),
-    ("the same, half of them broken", "broken/10000", "broken/1000", 12.0),
+    ("`build()` at start-up: 10,000 registrations / 1,000", "start/10000", "start/1000", 12.0),
+    ("the same, half of them broken", "start-broken/10000", "start-broken/1000", 12.0),
+    ("`build()` repeated in a loop: 10,000 / 1,000", "loop/10000", "loop/1000", 12.0),
+    ("the same, half of them broken", "loop-broken/10000", "loop-broken/1000", 12.0),
 ];
 
 fn main() {
+    let arguments: Vec<_> = std::env::args().skip(1).collect();
+    if let [flag, count, is_broken] = &arguments[..]
+        && flag == "--build"
+    {
+        let services = large::services(count.parse().unwrap(), is_broken.parse().unwrap());
+        let begun = Instant::now();
+        let _built = services.build();
+        return print!("{}", begun.elapsed().as_nanos());
+    }
     let mut watch = Stopwatch::default();
     contenders::add_all(&mut watch);
     add_variations(&mut watch);
-    watch.run(&std::env::args().skip(1).collect::<Vec<_>>());
+    watch.run(&arguments);
     print_contenders(&watch);
     print_comparisons(&watch);
 }
@@ -70,10 +82,15 @@ fn add_variations(watch: &mut Stopwatch) {
             bencher.iter_custom(|calls| lend_on_threads(&app, threads, calls));
         });
     }
-    for (group, is_broken) in [("build", false), ("broken", true)] {
+    for (suffix, is_broken) in [("", false), ("-broken", true)] {
         for count in [1_000, 10_000] {
             assert_eq!(large::services(count, is_broken).build().is_err(), is_broken);
-            watch.add(format!("{group}/{count}"), move |bencher| {
+            watch.add(format!("start{suffix}/{count}"), move |bencher| {
+                bencher.iter_custom(|runs| {
+                    (0..runs).map(|_| build_in_new_process(count, is_broken)).sum()
+                });
+            });
+            watch.add(format!("loop{suffix}/{count}"), move |bencher| {
                 let services = || large::services(count, is_broken);
                 bencher.iter_batched(services, |it| it.build(), BatchSize::PerIteration);
             });
@@ -84,6 +101,14 @@ fn add_variations(watch: &mut Stopwatch) {
 #[inline(always)]
 fn lend(app: &Container) {
     consume(app.resolve_ref::<dyn Clock>().unwrap());
+}
+
+/// How long `build()` takes where programs call it: once, with cold caches and fresh memory.
+fn build_in_new_process(count: usize, is_broken: bool) -> Duration {
+    let mut command = Command::new(std::env::current_exe().unwrap());
+    let output =
+        command.args(["--build", &count.to_string(), &is_broken.to_string()]).output().unwrap();
+    Duration::from_nanos(String::from_utf8(output.stdout).unwrap().parse().unwrap())
 }
 
 async fn await_each(app: &Container, calls: u64) -> Duration {

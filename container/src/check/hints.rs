@@ -1,5 +1,7 @@
 //! Guesses why something is missing, and says what to write.
 
+use rustc_hash::FxHashMap;
+
 use super::Wiring;
 use super::catalog::{Miss, Shelf};
 use super::text::{at, listed, short_name};
@@ -15,6 +17,8 @@ const GUESSES: usize = 3;
 pub(super) struct Hints<'a> {
     wiring: &'a Wiring,
     searches_left: usize,
+    /// The list of known names, written once for each key.
+    known: FxHashMap<Key, String>,
 }
 
 impl Wiring {
@@ -29,7 +33,7 @@ impl Wiring {
 
 impl<'a> Hints<'a> {
     pub fn new(wiring: &'a Wiring) -> Self {
-        Self { wiring, searches_left: SEARCHES }
+        Self { wiring, searches_left: SEARCHES, known: FxHashMap::default() }
     }
 
     pub fn missing(
@@ -80,11 +84,18 @@ impl<'a> Hints<'a> {
                 "help: no registration of this type has a name; add .named({name:?}) to one"
             )];
         };
-        let own = usize::from(names.positions.contains_key(name));
-        let mut others = names.ordered.iter().filter(|it| ***it != *name);
-        let known = (own..names.ordered.len())
-            .map(|_| others.next().map_or_else(String::new, |it| format!("{it:?}")));
-        let known = format!("known names: {}", listed(known));
+        // A replacement that replaced nothing has put its own name on the shelf.
+        let is_own = names.positions.contains_key(name);
+        let list = || {
+            let count = names.ordered.len() - usize::from(is_own);
+            let mut others = names.ordered.iter().filter(|it| ***it != *name);
+            listed((0..count).map(|_| format!("{:?}", others.next().map_or("", |it| it))))
+        };
+        let known = if is_own {
+            format!("known names: {}", list())
+        } else {
+            format!("known names: {}", self.known.entry(shelf.key).or_insert_with(list))
+        };
         let nearest = || -> Option<&Name> {
             let others = names.ordered.iter().filter(|it| ***it != *name);
             Some(others.filter_map(|it| Some((nearness(it, name)?, it))).min_by_key(|it| it.0)?.1)
