@@ -166,16 +166,12 @@ fn auto(service: &Service, krate: &TokenStream) -> Option<TokenStream> {
     let (Service { self_type, conditions, .. }, services) = (service, local("services"));
     Some(quote! {
         #(#conditions)*
-        // `inventory` names operating systems that some compilers do not know.
-        #[allow(unexpected_cfgs)]
-        const _: () = {
-            #krate::__private::inventory::submit! {
-                #krate::__private::AutoRegistration {
-                    path: (::core::module_path!(), ::core::stringify!(#self_type)),
-                    position: (::core::file!(), ::core::line!(), ::core::column!()),
-                    register: |#services| { #services.register_type::<#self_type>(); },
-                }
+        #krate::__private::inventory::submit! {
+            #krate::__private::AutoRegistration {
+                path: (::core::module_path!(), ::core::stringify!(#self_type)),
+                position: (::core::file!(), ::core::line!(), ::core::column!()),
+                register: |#services| { #services.register_type::<#self_type>(); },
             }
-        };
+        }
     })
 }

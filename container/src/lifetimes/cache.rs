@@ -49,27 +49,36 @@ impl<T: ?Sized> Clone for Codec<T> {
 
 impl<T: ?Sized> Copy for Codec<T> {}
 
-#[derive(Default)]
 pub(crate) struct Cache(Mutex<Slots>);
 
+impl Default for Cache {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
 /// Most scopes hold a handful of instances, so the first few slots need no allocation.
-#[derive(Default)]
+const FEW: usize = 4;
+
 struct Slots {
-    few: [Option<(Id, Slot)>; 4],
-    many: Option<Box<Many>>,
+    /// `Id::NONE` marks a free one.
+    keys: [Id; FEW],
+    few: [Slot; FEW],
+    rest: Option<Box<Rest>>,
     closed: bool,
 }
 
+/// Empty while its instance is being built.
+type Slot = Option<Instance>;
+
+/// What most caches never need.
 #[derive(Default)]
-struct Many {
-    /// Each with the last time that it was looked up while being built, which is when it was filled.
+struct Rest {
+    /// Each with the last time that it was looked up while empty, which is when it was filled.
     slots: FxHashMap<Id, (Slot, u64)>,
     clock: u64,
-}
-
-enum Slot {
-    Building(Busy),
-    Ready(Instance),
+    /// The empty slots that have waiters, or whose builder may be suspended.
+    busy: FxHashMap<Id, Busy>,
 }
 
 pub(crate) enum Found<'a> {
@@ -86,6 +95,10 @@ pub(crate) struct Claim<'a> {
 }
 
 impl Cache {
+    pub const fn new() -> Self {
+        Self(Mutex::new(Slots::new(false)))
+    }
+
     /// Finds the instance under `key` or claims its slot, waiting if somebody else is building it.
     /// `work` is the step that the builder has on its trail meanwhile.
     #[inline]
@@ -126,16 +139,17 @@ impl Cache {
 
     /// Finds nothing if the slot is taken or the cache is closed. `suspends` tells whether the
     /// caller would await while it holds the claim.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn attempt(&self, key: Id, suspends: bool) -> Option<Found<'_>> {
         let mut slots = self.0.lock();
-        match slots.get(key) {
-            Some(Slot::Ready(instance)) => return Some(Found::Ready(instance.clone())),
-            Some(Slot::Building(_)) => return None,
-            None => {}
+        if let Some(slot) = slots.get(key) {
+            return slot.clone().map(Found::Ready);
         }
         (!slots.closed).then(|| {
-            slots.insert(key, Slot::Building(Busy::new(suspends)));
+            slots.insert(key);
+            if suspends {
+                slots.busy(key, true);
+            }
             Found::Vacant(Claim { cache: self, key })
         })
     }
@@ -143,8 +157,8 @@ impl Cache {
     /// The right to wait for the slot, if it is still taken.
     fn watch(&self, key: Id, work: Id) -> Result<Option<Watch>> {
         let mut slots = self.0.lock();
-        if let Some(Slot::Building(busy)) = slots.get(key) {
-            return Ok(Some(busy.watch(work)));
+        if let Some(None) = slots.get(key) {
+            return Ok(Some(slots.busy(key, false).watch(work)));
         }
         let closed = slots.closed;
         drop(slots);
@@ -152,10 +166,7 @@ impl Cache {
     }
 
     pub fn peek(&self, key: Id) -> Option<Instance> {
-        match self.0.lock().get(key)? {
-            Slot::Ready(instance) => Some(instance.clone()),
-            Slot::Building(_) => None,
-        }
+        self.0.lock().get(key)?.clone()
     }
 
     pub fn remove(&self, key: Id) {
@@ -165,24 +176,26 @@ impl Cache {
 
     /// Refuses all further use, and lets go of the instances.
     pub fn close(&self) {
-        let old =
-            std::mem::replace(&mut *self.0.lock(), Slots { closed: true, ..Slots::default() });
+        let old = std::mem::replace(&mut *self.0.lock(), Slots::new(true));
         drop(old);
     }
 }
 
 impl Claim<'_> {
     /// Caches the instance and gives it back, unless the cache was closed while it was being built.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn fill<T: ?Sized>(self, instance: Arc<T>, codec: Codec<T>) -> Result<Arc<T>> {
-        self.fill_erased((codec.erase)(instance.clone())).map(|()| instance)
-    }
-
-    #[inline(always)]
-    fn fill_erased(self, instance: Instance) -> Result<()> {
-        let (this, mut slot) = (ManuallyDrop::new(self), Slot::Ready(instance));
-        let is_filled = this.cache.0.lock().swap(this.key, &mut slot);
-        if is_filled { Ok(()) } else { Err(faults::closed()) }
+        let this = ManuallyDrop::new(self);
+        let mut slots = this.cache.0.lock();
+        let Some(slot) = slots.get(this.key) else {
+            drop(slots);
+            return Err(faults::closed());
+        };
+        slot.get_or_insert_with(|| (codec.erase)(instance.clone()));
+        let waiters = slots.rest.as_mut().and_then(|rest| rest.end(this.key));
+        drop(slots);
+        drop(waiters);
+        Ok(instance)
     }
 }
 
@@ -193,52 +206,70 @@ impl Drop for Claim<'_> {
 }
 
 impl Slots {
+    const fn new(closed: bool) -> Self {
+        Self { keys: [Id::NONE; FEW], few: [const { None }; FEW], rest: None, closed }
+    }
+
+    #[inline]
+    fn position(&self, key: Id) -> Option<usize> {
+        self.keys.iter().position(|&it| it == key)
+    }
+
     #[inline]
     fn get(&mut self, key: Id) -> Option<&mut Slot> {
-        match self.few.iter_mut().flatten().find(|it| it.0 == key) {
-            Some((_, slot)) => Some(slot),
-            None => self.many.as_mut()?.get(key),
+        match self.position(key) {
+            Some(position) => Some(&mut self.few[position]),
+            None => self.rest.as_mut()?.get(key),
         }
     }
 
     #[inline]
-    fn insert(&mut self, key: Id, slot: Slot) {
-        match self.few.iter_mut().find(|it| it.is_none()) {
-            Some(free) => _ = free.get_or_insert((key, slot)),
-            None => Many::insert(&mut self.many, key, slot),
+    fn insert(&mut self, key: Id) {
+        match self.position(Id::NONE) {
+            Some(free) => self.keys[free] = key,
+            None => self.insert_in_rest(key),
         }
     }
 
-    /// Exchanges the slot under `key`, if there is one.
-    #[inline]
-    fn swap(&mut self, key: Id, other: &mut Slot) -> bool {
-        self.get(key).map(|slot| std::mem::swap(slot, other)).is_some()
+    #[cold]
+    fn insert_in_rest(&mut self, key: Id) {
+        self.rest.get_or_insert_default().slots.insert(key, (None, 0));
     }
 
-    fn remove(&mut self, key: Id) -> Option<Slot> {
-        match self.few.iter_mut().find_map(|it| it.take_if(|it| it.0 == key)) {
-            Some((_, slot)) => Some(slot),
-            None => Some(self.many.as_mut()?.slots.remove(&key)?.0),
-        }
+    #[cold]
+    fn busy(&mut self, key: Id, suspends: bool) -> &mut Busy {
+        self.rest.get_or_insert_default().busy.entry(key).or_insert_with(|| Busy::new(suspends))
+    }
+
+    /// Gives what is to be dropped once the lock is released.
+    fn remove(&mut self, key: Id) -> (Slot, Option<Busy>) {
+        let slot = match self.position(key) {
+            Some(position) => {
+                self.keys[position] = Id::NONE;
+                self.few[position].take()
+            }
+            None => self.rest.as_mut().and_then(|rest| rest.slots.remove(&key)?.0),
+        };
+        (slot, self.rest.as_mut().and_then(|rest| rest.end(key)))
     }
 }
 
-impl Many {
+impl Rest {
     fn get(&mut self, key: Id) -> Option<&mut Slot> {
         let (slot, built_at) = self.slots.get_mut(&key)?;
-        if let Slot::Building(_) = slot {
+        if slot.is_none() {
             self.clock += 1;
             *built_at = self.clock;
         }
         Some(slot)
     }
 
-    fn insert(this: &mut Option<Box<Self>>, key: Id, slot: Slot) {
-        this.get_or_insert_default().slots.insert(key, (slot, 0));
+    fn end(&mut self, key: Id) -> Option<Busy> {
+        self.busy.remove(&key)
     }
 }
 
-impl Drop for Many {
+impl Drop for Rest {
     /// Newest first, so that a long chain of instances is not dropped by recursion.
     fn drop(&mut self) {
         let mut all: Vec<_> = std::mem::take(&mut self.slots).into_values().collect();

@@ -3,6 +3,7 @@
 //! A hook leaves the list before it runs, under the lock, so it runs at most once. Only one caller
 //! at a time works through the list, so the order holds when closes race.
 
+use std::mem::ManuallyDrop;
 use std::pin::pin;
 use std::sync::atomic::Ordering;
 
@@ -25,10 +26,9 @@ pub(crate) struct Owner {
     state: Mutex<State>,
 }
 
-#[derive(Default)]
 struct State {
-    /// In order of creation.
-    disposals: Vec<Disposal>,
+    /// In order of creation. `abandon` frees it, so that an owner without hooks drops for nothing.
+    disposals: ManuallyDrop<Vec<Disposal>>,
     /// The first thing that went wrong.
     trouble: Option<Outcome>,
     closer: Option<Busy>,
@@ -43,8 +43,17 @@ enum Turn<'a> {
 impl Owner {
     #[inline]
     pub fn new(is_nested: bool) -> Self {
-        let gate = AtomicU8::new(if is_nested { OPEN_IF_OUTER_IS } else { OPEN });
-        Self { gate, cache: Cache::default(), state: Mutex::default() }
+        // As constants, they are written in one go rather than assembled on the stack.
+        if is_nested {
+            const { Self::empty(OPEN_IF_OUTER_IS) }
+        } else {
+            const { Self::empty(OPEN) }
+        }
+    }
+
+    const fn empty(gate: u8) -> Self {
+        let state = State { disposals: ManuallyDrop::new(Vec::new()), trouble: None, closer: None };
+        Self { gate: AtomicU8::new(gate), cache: Cache::new(), state: Mutex::new(state) }
     }
 
     /// Whether it is open, and lies in no other owner that might not be.
@@ -190,12 +199,17 @@ impl Owner {
     #[inline]
     pub fn abandon(&mut self) {
         let state = self.state.get_mut();
-        if state.disposals.is_empty() {
-            return;
+        if state.disposals.capacity() > 0 {
+            state.abandon();
         }
+    }
+}
+
+impl State {
+    fn abandon(&mut self) {
         let how = if std::thread::panicking() { Outcome::Panicked } else { Outcome::Dropped };
-        while let Some(disposal) = state.disposals.pop() {
-            drop(disposal.run(state.trouble.unwrap_or(how)));
+        for disposal in std::mem::take(&mut *self.disposals).into_iter().rev() {
+            drop(disposal.run(self.trouble.unwrap_or(how)));
         }
     }
 }

@@ -48,7 +48,7 @@ impl<T: ?Sized + Service> Producer<T> {
     }
 
     /// An instance, as the lifetime has it.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn get(&self, cx: &Context<'_>) -> Result<Arc<T>> {
         let cache = match self.profile.lifetime {
             Lifetime::Scoped => scope_cache(&self.profile, cx)?,
@@ -98,7 +98,7 @@ impl<T: ?Sized + Service> Producer<T> {
         })
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn cached(&self, cache: &Cache, cx: &Context<'_>) -> Result<Arc<T>> {
         match cache.find(self.profile.id, self.profile.id, cx.origin)? {
             Found::Ready(instance) => Ok((self.codec.restore)(instance)),

@@ -208,6 +208,7 @@ impl Prefetched {
         }
     }
 
+    #[cold]
     fn take<T: ?Sized + Service>(&self) -> Arc<T> {
         let next = self.0.lock().pop_front().and_then(|it| it.downcast().ok());
         *next.expect("dependencies are fetched in the order they were linked")

@@ -44,7 +44,7 @@ macro_rules! arity {
                 ($($D::link_all(linker),)*)
             }
 
-            #[inline(always)]
+            #[cfg_attr(not(debug_assertions), inline(always))]
             fn fetch_all(links: &Self::Links, cx: &Context<'_>) -> Result<Self> {
                 Ok(($($D::fetch_all(&links.$index, cx)?,)*))
             }

@@ -58,7 +58,7 @@ pub(crate) struct ScopeState {
 }
 
 impl ScopeState {
-    #[inline]
+    #[inline(always)]
     pub fn new(root: Arc<Root>, outer: Option<Arc<Self>>) -> Arc<Self> {
         Arc::new(Self { owner: Owner::new(outer.is_some()), outer: Outer(outer), root })
     }
