@@ -100,16 +100,21 @@ fn register(service: &Service, krate: &TokenStream) -> TokenStream {
     for (index, input) in service.inputs.iter().enumerate() {
         let (ty, span) = (&input.ty, blame(&input.ty));
         let variable = format_ident!("__input{index}", span = Span::mixed_site().located_at(span));
-        if let Some(dependency) = input.dependency() {
-            let krate = moved_to(span, krate);
-            let checked =
-                quote_spanned!(span=> <#dependency as #krate::__private::Checked>::Itself);
-            parameters.push((quote!(#variable), checked));
+        let mut fetched = quote!(#variable);
+        match input.dependency() {
+            // A generic type's inputs are checked by its bounds.
+            Some(dependency) if service.generics.params.is_empty() => {
+                let krate = moved_to(span, krate);
+                parameters.push((fetched, quote!(_)));
+                fetched =
+                    quote_spanned!(span=> #krate::__private::accept::<#dependency, _>(#variable));
+            }
+            dependency => parameters.extend(dependency.map(|it| (fetched.clone(), it))),
         }
         values.push(match &input.source {
-            Source::Dependency => quote!(#variable),
+            Source::Dependency => fetched,
             Source::Cloned => {
-                quote_spanned!(span=> <#ty as ::core::clone::Clone>::clone(&#variable))
+                quote_spanned!(span=> <#ty as ::core::clone::Clone>::clone(&#fetched))
             }
             Source::Default => quote_spanned!(span=> <#ty as ::core::default::Default>::default()),
             Source::Value(value) => quote!(#value),

@@ -33,6 +33,6 @@ pub use error::{BuildError, Error, ErrorKind, Result};
 pub use handles::{Factory, Lazy, Named};
 pub use key::Service;
 pub use lifetimes::{Lifetime, Outcome};
-pub use link::Dependency;
+pub use link::{Dependency, Parameters};
 pub use register::{Builder, Constructor, Injectable, Registration};
 pub use resolve::{Container, Resolver, Scope};

@@ -172,6 +172,34 @@ fn chains_of_256_fit_a_small_stack_for_every_lifetime_sync_and_async() {
 }
 
 #[test]
+fn so_do_chains_of_wide_constructors_and_chains_awaited_through_handles() {
+    type Five = (Vec<Arc<A>>, Vec<Arc<A>>, Vec<Arc<A>>, Vec<Arc<A>>, Vec<Arc<A>>);
+    for (lifetime, is_wide) in LIFETIMES.into_iter().flat_map(|it| [(it, false), (it, true)]) {
+        watchdog(move || {
+            let app = build(|s| {
+                for n in 2..=256 {
+                    let next = if is_wide {
+                        s.register(|_: (Five, Five, Five), below: Arc<usize>| *below + 1)
+                    } else {
+                        s.register_async(|below: Lazy<usize>| async move {
+                            below.get_async().await.map(|it| *it + 1)
+                        })
+                    };
+                    lifetime(next).named(n.to_string()).using::<usize>((n - 1).to_string());
+                }
+                s.register(|| 1_usize).named("1");
+                s.select::<usize>("256");
+                s.decorate(|inner: Arc<usize>| inner);
+            });
+            assert_eq!(
+                *futures_executor::block_on(app.scope().resolve_async::<usize>()).unwrap(),
+                256
+            );
+        });
+    }
+}
+
+#[test]
 fn longer_chains_are_too_deep_in_build_or_at_run_time() {
     watchdog(|| {
         for length in [257, 20_000] {

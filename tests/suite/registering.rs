@@ -254,3 +254,22 @@ fn the_public_types_have_the_promised_traits() {
     assert_eq!(error::<container::Error>(), size_of::<usize>());
     error::<container::BuildError>();
 }
+
+#[test]
+fn names_of_any_length_are_told_apart_by_every_byte_among_few_or_many() {
+    for (length, padding) in (0..20).flat_map(|length| [(length, 0), (length, 20)]) {
+        let name = "a".repeat(length);
+        let app = build(|s| {
+            s.register(|| A).named(&name);
+            (0..padding).for_each(|n| _ = s.register(|| A).named(n.to_string()));
+        });
+        app.resolve_named::<A>(&name).unwrap();
+        fails(Missing, app.resolve_named::<A>(&format!("{name}a")));
+        fails(Missing, app.resolve_named::<A>(&format!("\0{name}")));
+        for position in 0..length {
+            let mut other = name.clone();
+            other.replace_range(position..=position, "b");
+            fails(Missing, app.resolve_named::<A>(&other));
+        }
+    }
+}

@@ -51,12 +51,30 @@ pub trait Fetch: Sized + 'static {
     fn fetch(link: &Self::Link, cx: &Context<'_>) -> Result<Self>;
 }
 
-/// A dependency, or a tuple of them. `register::constructor` implements it for tuples.
+/// The parameters of a [`Constructor`](crate::Constructor): a tuple of dependencies, or of such
+/// tuples. The trait is sealed. Name it to pass a constructor through a function of your own:
+///
+/// ```
+/// use container::{Builder, Constructor, Container, Parameters, Service};
+///
+/// fn eager<P: Parameters, T: Service>(services: &mut Builder, new: impl Constructor<P, Output = T>) {
+///     services.register(new).singleton().eager();
+/// }
+///
+/// let mut services = Container::builder();
+/// eager(&mut services, || 8080_u16);
+/// assert_eq!(services.build()?.resolve_ref::<u16>()?, &8080);
+/// # Ok::<(), anyhow::Error>(())
+/// ```
 pub trait Parameters: Sized + 'static {
+    #[doc(hidden)]
     type Links: Send + Sync + 'static;
 
+    #[doc(hidden)]
     fn declare(needs: &mut Needs);
+    #[doc(hidden)]
     fn link_all(linker: &mut Linker<'_>) -> Self::Links;
+    #[doc(hidden)]
     fn fetch_all(links: &Self::Links, cx: &Context<'_>) -> Result<Self>;
 }
 

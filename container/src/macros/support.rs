@@ -4,16 +4,40 @@
 #[cfg(feature = "auto")]
 pub use {crate::register::AutoRegistration, inventory};
 
-use crate::link::Dependency;
+use std::sync::Arc;
 
-/// Names a field's type, or fails to, with one error at that type and none where it is used.
-pub trait Checked {
-    type Itself;
+use crate::{Factory, Lazy, Named};
+
+/// Gives a constructor's parameter the type of a field, or fails to, with one error at that type and
+/// none in `register`. Under a blanket impl the compiler would go on with the bad type.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a dependency that the container can supply",
+    label = "not a dependency",
+    note = "take a service as `Arc<T>`, `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>` or `Named<T>`",
+    note = "or mark it `#[inject(cloned)]`, `#[inject(default)]` or `#[inject(value = ...)]`"
+)]
+pub trait Checked<P> {
+    fn accept(parameter: P) -> Self;
 }
 
-impl<D: Dependency> Checked for D {
-    type Itself = D;
+#[inline]
+pub fn accept<D: Checked<P>, P>(parameter: P) -> D {
+    D::accept(parameter)
 }
+
+macro_rules! checked {
+    ($($form:ty $(where $A:ident)?),*) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<T: ?Sized, $($A)?> Checked<Self> for $form {
+            #[inline]
+            fn accept(parameter: Self) -> Self {
+                parameter
+            }
+        }
+    )*};
+}
+
+checked!(Arc<T>, Option<Arc<T>>, Vec<Arc<T>>, Lazy<T>, Factory<T, A> where A, Named<T>);
 
 /// Tells a plain constructor from a fallible one by its type, however that is spelled.
 #[diagnostic::on_unimplemented(

@@ -8,7 +8,7 @@ use crate::resolve::Context;
 /// A function or closure that can be registered: `Fn + Send + Sync + 'static`, with up to 16
 /// [dependencies](crate::Dependency) as its parameters.
 ///
-/// `P` is the tuple of those parameters. `G` is `(A,)` when a first parameter `A` comes from
+/// `P` is the tuple of those [`Parameters`]. `G` is `(A,)` when a first parameter `A` comes from
 /// elsewhere, as in a factory or a decorator. The compiler infers both. The trait is sealed.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be registered as a constructor",

@@ -1,0 +1,9 @@
+use container::Container;
+
+trait Mailer {}
+
+fn resolve(app: Container) {
+    let _ = app.resolve::<dyn Mailer>();
+}
+
+fn main() {}
