@@ -6,7 +6,7 @@ use container::{Container, ErrorKind, locator};
 use tests::{build, fails, says, watchdog};
 
 fn with_number(n: u8) -> Container {
-    build(|s| drop(s.instance(Arc::new(n))))
+    build(|s| _ = s.instance(Arc::new(n)))
 }
 
 fn number() -> u8 {

@@ -238,12 +238,9 @@ fn a_panic_in_an_async_constructor_propagates_and_a_waiter_retries() {
     everywhere(|| async {
         let attempt = slow(&Counter::default());
         let app = build(|s| {
-            drop(
-                s.register_async(move || {
-                    attempt().inspect(|n| assert_ne!(*n.as_ref().unwrap(), 0))
-                })
-                .singleton(),
-            )
+            _ = s
+                .register_async(move || attempt().inspect(|n| assert_ne!(*n.as_ref().unwrap(), 0)))
+                .singleton()
         });
         let first = std::panic::AssertUnwindSafe(app.resolve_async::<usize>()).catch_unwind();
         let (first, second) = join(first, app.resolve_async::<usize>()).await;
@@ -278,7 +275,7 @@ fn cycle_tracking_follows_a_task_from_thread_to_thread() {
                 let it = s.register_async(|b: Factory<B>| async move {
                     pause().then(|()| b.create_async()).await.map(|_| A)
                 });
-                drop(if is_singleton { it.singleton() } else { it });
+                _ = if is_singleton { it.singleton() } else { it };
                 s.register_async(|a: Lazy<A>| async move {
                     pause().then(|()| a.get_async()).await.map(|_| B)
                 });
@@ -358,7 +355,8 @@ fn async_hooks_that_fail_or_panic_stop_nothing() {
                 .on_dispose_async(|_| async { anyhow::bail!("failed") })
                 .on_dispose_async(|_| pause().map(|()| panic!("panicked")))
                 .on_dispose_async_with(move |_, outcome| {
-                    std::future::ready(seen.push(format!("{outcome:?}"))).map(Ok)
+                    seen.push(format!("{outcome:?}"));
+                    std::future::ready(Ok(()))
                 });
         })
         .scope();

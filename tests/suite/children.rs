@@ -37,10 +37,10 @@ fn a_child_rebuilds_only_what_its_changes_reach() {
         .map(u8::from)
     };
     assert_eq!(shared(child(&app, |_| {})), [1, 1, 1, 1, 1, 1, 1]);
-    assert_eq!(shared(child(&app, |s| drop(s.replace(Arc::new(2_u8))))), [1, 1, 0, 0, 1, 1, 1]);
-    assert_eq!(shared(child(&app, |s| drop(s.register(|| B)))), [1, 1, 1, 1, 0, 1, 1]);
-    assert_eq!(shared(child(&app, |s| drop(word(s, "y")))), [1, 1, 1, 1, 1, 0, 1]);
-    assert_eq!(shared(child(&app, |s| drop(word(s, "y").named("y")))), [1, 1, 1, 1, 1, 0, 0]);
+    assert_eq!(shared(child(&app, |s| _ = s.replace(Arc::new(2_u8)))), [1, 1, 0, 0, 1, 1, 1]);
+    assert_eq!(shared(child(&app, |s| _ = s.register(|| B))), [1, 1, 1, 1, 0, 1, 1]);
+    assert_eq!(shared(child(&app, |s| _ = word(s, "y"))), [1, 1, 1, 1, 1, 0, 1]);
+    assert_eq!(shared(child(&app, |s| _ = word(s, "y").named("y"))), [1, 1, 1, 1, 1, 0, 0]);
     assert_eq!(shared(child(&app, |s| s.decorate(|it: Arc<u16>| it))), [1, 1, 0, 1, 1, 1, 1]);
 }
 
@@ -84,13 +84,13 @@ fn each_instance_is_disposed_by_the_container_that_it_belongs_to() {
             .singleton()
             .on_dispose(log.hook("own"));
     });
-    let grandchild = child(&child(&app, |_| {}), |s| drop(s.replace(Arc::new(2_u8))));
+    let grandchild = child(&child(&app, |_| {}), |s| _ = s.replace(Arc::new(2_u8)));
     grandchild.resolve::<B>().unwrap();
     drop(grandchild);
     assert_eq!(log.take(), ["own"]);
     app.resolve::<Holds<Factory<C>>>().unwrap().0.create().unwrap();
 
-    let last = child(&app, |s| drop(s.replace(Arc::new(2_u8))));
+    let last = child(&app, |s| _ = s.replace(Arc::new(2_u8)));
     drop(app);
     last.resolve::<B>().unwrap();
     assert!(log.take().is_empty(), "a child keeps its parent alive");
@@ -100,7 +100,7 @@ fn each_instance_is_disposed_by_the_container_that_it_belongs_to() {
 
 #[test]
 fn closing_a_parent_closes_the_way_to_its_children_but_not_its_forks() {
-    let app = build(|s| drop(s.register(|| A).singleton()));
+    let app = build(|s| _ = s.register(|| A).singleton());
     let grandchild = child(&child(&app, |_| {}), |_| {});
     grandchild.resolve::<A>().unwrap();
     app.close().unwrap();

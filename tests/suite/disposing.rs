@@ -50,7 +50,7 @@ fn hooks_that_fail_or_panic_stop_nothing_and_are_all_returned() {
 #[test]
 fn a_hook_learns_how_its_scope_ended() {
     let log = Log::default();
-    let app = build(|s| drop(s.register(|| A).scoped().on_dispose_with(log.outcome())));
+    let app = build(|s| _ = s.register(|| A).scoped().on_dispose_with(log.outcome()));
     struct ClosesOnDrop(Scope);
     impl Drop for ClosesOnDrop {
         fn drop(&mut self) {
@@ -99,7 +99,7 @@ fn the_root_keeps_no_transient_and_refuses_a_disposable_one() {
 #[test]
 fn the_root_owns_a_disposable_that_a_singleton_holds_but_no_endless_supply() {
     let log = Log::default();
-    let disposable = |s: &mut Builder| drop(s.register(|| A).named("a").on_dispose(log.hook("A")));
+    let disposable = |s: &mut Builder| _ = s.register(|| A).named("a").on_dispose(log.hook("A"));
     let app = build(|s| {
         disposable(s);
         s.register(Holds::<Lazy<A>>).singleton();

@@ -120,7 +120,7 @@ fn cycles_captives_and_bad_options_are_marked_where_they_are() {
 
 #[test]
 fn names_stay_text() {
-    let graph = build(|s| drop(s.register(|| A).named("\"]; x\n<b>&lt;`#\\"))).graph();
+    let graph = build(|s| _ = s.register(|| A).named("\"]; x\n<b>&lt;`#\\")).graph();
     assert_eq!(graph.to_string(), concat!(r#"A "\"]; x\n<b>&lt;`#\\" [transient]"#, "\n"));
     says(&graph.to_dot(), &[r#"label="A \"\\\"]; x\\n<b>&amp;lt;`#\\\\\"\ntransient", style"#]);
     says(

@@ -41,7 +41,7 @@ fn a_constructors_error_keeps_its_type_and_gains_the_chain() {
 #[test]
 fn a_container_error_keeps_its_kind_and_any_context() {
     let app = build(|s| {
-        drop(s.delegate::<A>(|it| it.resolve_named::<A>("x").context("loading a plug-in")))
+        _ = s.delegate::<A>(|it| it.resolve_named::<A>("x").context("loading a plug-in"))
     });
     says(&fails(Missing, app.resolve::<A>()), &["needed by A (", "context: loading a plug-in"]);
 }
@@ -231,7 +231,7 @@ fn longer_chains_are_too_deep_in_build_or_at_run_time() {
 fn long_lines_of_scopes_children_and_singletons_drop_without_overflow() {
     struct Link(#[expect(dead_code, reason = "held to be dropped")] Option<Arc<Link>>);
     watchdog(|| {
-        let mut app = build(|s| drop(s.register(|| A).singleton()));
+        let mut app = build(|s| _ = s.register(|| A).singleton());
         let first = Arc::downgrade(&app.resolve::<A>().unwrap());
         let mut scope = app.scope();
         (0..50_000).for_each(|_| scope = scope.scope());

@@ -3,7 +3,7 @@ use crate::prelude::*;
 #[test]
 fn a_lazy_builds_on_first_use_and_its_clones_agree() {
     let built = Counter::default();
-    let app = build(|s| drop(s.register(built.numbers())));
+    let app = build(|s| _ = s.register(built.numbers()));
     let (lazy, other) = (app.get::<Lazy<usize>>().unwrap(), app.get::<Lazy<usize>>().unwrap());
     let clone = lazy.clone();
     assert_eq!(built.get(), 0);
@@ -20,7 +20,7 @@ fn a_lazy_builds_on_first_use_and_its_clones_agree() {
 fn a_lazy_tries_again_after_a_failure() {
     let attempt = Counter::default().numbers();
     let flaky = move || Some(attempt()).filter(|&n| n > 0).ok_or(std::fmt::Error);
-    let app = build(|s| drop(s.try_register(flaky)));
+    let app = build(|s| _ = s.try_register(flaky));
     let lazy = app.get::<Lazy<usize>>().unwrap();
     fails(Failed, lazy.get());
     assert_eq!([*lazy.get().unwrap(), *lazy.get().unwrap()], [1, 1]);
@@ -67,7 +67,7 @@ fn named_builds_only_the_chosen_one() {
 
 #[test]
 fn handles_answer_closed_once_their_owner_is_gone_and_instances_stay_valid() {
-    let app = build(|s| drop(word(s, "x").named("x").singleton()));
+    let app = build(|s| _ = word(s, "x").named("x").singleton());
     let (scope, closed) = (app.scope(), app.scope());
     let from_closed = closed.get::<Factory<dyn Word>>().unwrap();
     closed.close().unwrap();
@@ -89,9 +89,9 @@ fn services_that_refer_to_each_other_are_dropped_whatever_their_lifetimes() {
     struct Child(Arc<Parent>);
     type Wire = fn(&mut Builder);
     let parents: [Wire; 3] = [
-        |s| drop(s.register(Parent).singleton()),
-        |s| drop(s.register(Parent).scoped()),
-        |s| drop(s.register(Parent).per_thread()),
+        |s| _ = s.register(Parent).singleton(),
+        |s| _ = s.register(Parent).scoped(),
+        |s| _ = s.register(Parent).per_thread(),
     ];
     for parent in parents {
         let scope = build(|s| {

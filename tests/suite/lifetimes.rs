@@ -27,7 +27,7 @@ fn a_per_thread_instance_goes_with_its_thread() {
 fn a_per_thread_instance_goes_with_its_container_while_the_thread_lives() {
     watchdog(|| {
         let log = Log::default();
-        let app = build(|s| drop(s.register(|| A).per_thread().on_dispose(log.hook("A"))));
+        let app = build(|s| _ = s.register(|| A).per_thread().on_dispose(log.hook("A")));
         let ((send, instance), (release, released)) = (channel(), channel::<()>());
         let thread = std::thread::spawn(move || {
             let weak = Arc::downgrade(&app.resolve::<A>().unwrap());
@@ -45,7 +45,7 @@ fn a_per_thread_instance_goes_with_its_container_while_the_thread_lives() {
 
 #[test]
 fn one_thread_keeps_its_instance_in_each_of_many_containers() {
-    let apps: Vec<_> = (0..40).map(|_| build(|s| drop(s.register(|| A).per_thread()))).collect();
+    let apps: Vec<_> = (0..40).map(|_| build(|s| _ = s.register(|| A).per_thread())).collect();
     let first: Vec<_> = apps.iter().map(|it| it.resolve::<A>().unwrap()).collect();
     assert!(
         apps.iter().zip(&first).all(|(app, first)| Arc::ptr_eq(first, &app.resolve().unwrap()))
@@ -93,7 +93,7 @@ fn per_resolve_is_shared_within_one_top_level_resolve() {
 fn a_pool_reuses_what_is_free_keeps_at_most_max_and_never_blocks() {
     let log = Log::default();
     let app = build(|s| {
-        drop(s.register(Counter::default().numbers()).pooled(2).on_recycle(log.hook("recycled")))
+        _ = s.register(Counter::default().numbers()).pooled(2).on_recycle(log.hook("recycled"))
     });
     let take = |count| (0..count).map(|_| app.resolve::<usize>().unwrap()).collect::<Vec<_>>();
     let weak: Vec<_> = take(3).iter().map(Arc::downgrade).collect();
@@ -141,7 +141,7 @@ fn surplus_instances_are_disposed_once_free_with_what_they_hold() {
 fn surplus_with_async_hooks_is_reused_until_the_close() {
     let (log, built) = (Log::default(), Counter::default());
     let app = build(|s| {
-        drop(s.register(built.numbers()).pooled(1).on_dispose_async(log.async_hook("closed")))
+        _ = s.register(built.numbers()).pooled(1).on_dispose_async(log.async_hook("closed"))
     });
     (0..5).for_each(|_| drop([0; 3].map(|_| app.resolve::<usize>().unwrap())));
     futures_executor::block_on(app.close_async()).unwrap();

@@ -104,7 +104,7 @@ fn each_lifetime_attribute_has_its_effect() {
             #[derive(Inject)]
             #[inject($($attribute)*)]
             struct It;
-            build(|s| drop(s.register_type::<It>())).graph().nodes()[0].lifetime.unwrap().to_string()
+            build(|s| _ = s.register_type::<It>()).graph().nodes()[0].lifetime.unwrap().to_string()
         }};
     }
     let all = [
@@ -155,7 +155,7 @@ fn type_attributes_apply_and_chained_options_override_them() {
 
 #[test]
 fn problems_point_to_the_users_line() {
-    let (text, line) = (problem(Missing, |s| drop(s.register_type::<Described>())), line!());
+    let (text, line) = (problem(Missing, |s| _ = s.register_type::<Described>()), line!());
     says(&text, &["missing: u8 \"two\"", &format!("({}:{line})", file!())]);
 }
 

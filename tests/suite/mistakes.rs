@@ -34,7 +34,7 @@ cycle: B -> C -> B
 #[test]
 fn one_missing_service_is_one_problem_however_many_need_it() {
     let text = problem(Missing, |s| {
-        (0..10).for_each(|n| drop(s.register(|_: Arc<A>| B).named(n.to_string())))
+        (0..10).for_each(|n| _ = s.register(|_: Arc<A>| B).named(n.to_string()))
     });
     says(
         &text,
@@ -45,8 +45,7 @@ fn one_missing_service_is_one_problem_however_many_need_it() {
             "register a function that returns A",
         ],
     );
-    let text =
-        problem(Missing, |s| (0..4).for_each(|_| drop(s.register(|_: Factory<dyn Word>| B))));
+    let text = problem(Missing, |s| (0..4).for_each(|_| _ = s.register(|_: Factory<dyn Word>| B)));
     assert!(!text.contains("more") && text.contains("register an implementation"), "{text}");
 }
 
@@ -56,14 +55,14 @@ fn hints_name_the_likely_slip() {
     struct Mailers;
     type Wire = fn(&mut Builder);
     let cases: [(Wire, &str); 7] = [
-        (|s| drop(s.register(|| Ok::<_, std::fmt::Error>(Mailer))), "try_register"),
-        (|s| drop(s.register(|| async { anyhow::Ok(Mailer) })), "register_async"),
-        (|s| drop(s.register(|| Arc::new(Mailer))), "a pointer too many"),
-        (|s| drop(s.register(|| Box::new(Mailer))), "a pointer too many"),
-        (|s| drop(s.register_factory(|_: u8| Mailer)), "take Factory<Mailer, u8>"),
-        (|s| drop(s.register(|| Mailers)), "did you mean Mailers"),
+        (|s| _ = s.register(|| Ok::<_, std::fmt::Error>(Mailer)), "try_register"),
+        (|s| _ = s.register(|| async { anyhow::Ok(Mailer) }), "register_async"),
+        (|s| _ = s.register(|| Arc::new(Mailer)), "a pointer too many"),
+        (|s| _ = s.register(|| Box::new(Mailer)), "a pointer too many"),
+        (|s| _ = s.register_factory(|_: u8| Mailer), "take Factory<Mailer, u8>"),
+        (|s| _ = s.register(|| Mailers), "did you mean Mailers"),
         (
-            |s| drop(s.register(|| Ok::<_, std::fmt::Error>(Mailers))),
+            |s| _ = s.register(|| Ok::<_, std::fmt::Error>(Mailers)),
             "register a function that returns Mailer",
         ),
     ];
@@ -74,7 +73,7 @@ fn hints_name_the_likely_slip() {
         });
         says(&text, &["help: ", hint]);
     }
-    let app = build(|s| drop(s.register(|| Mailer)));
+    let app = build(|s| _ = s.register(|| Mailer));
     says(&fails(Missing, app.resolve::<Arc<Mailer>>()), &["ask for Mailer, not Arc<Mailer>"]);
     says(&fails(Missing, app.get::<Factory<Mailer, u8>>()), &["takes no run-time argument"]);
     says(&fails(Missing, app.get::<Factory<A, u8>>()), &["Factory<A, u8>", "register_factory"]);
@@ -149,7 +148,7 @@ fn no_duplicate_wins_silently() {
     let text = problem(Duplicate, |s| {
         word(s, "unnamed");
         word(s, "other").named("y");
-        (0..3).for_each(|_| drop(word(s, "").named("x")));
+        (0..3).for_each(|_| _ = word(s, "").named("x"));
     });
     assert_eq!(text.matches("mistakes.rs").count(), 3, "{text}");
     problem(Duplicate, |s| {
@@ -177,22 +176,22 @@ fn no_duplicate_wins_silently() {
 fn an_option_that_cannot_apply_is_a_problem() {
     type Wire = fn(&mut Builder);
     let cases: [(Wire, &str); 14] = [
-        (|s| drop(s.register(|| A).eager()), "only a singleton"),
-        (|s| drop(s.register(|| A).singleton().scoped()), "both singleton and scoped"),
-        (|s| drop(s.register(|| A).named("x").named("y")), "both named \"x\" and named \"y\""),
-        (|s| drop(s.register(|| A).using::<B>("x")), "takes no single B"),
-        (|s| drop(s.register(|_: Option<Arc<C>>| A).using::<B>("x")), "takes no single B"),
-        (|s| drop(s.register(|_: Vec<Arc<B>>| A).using::<B>("x")), "takes no single B"),
-        (|s| drop(s.register(|_: Option<Arc<B>>| A).using_at(1, "x")), "position 1"),
+        (|s| _ = s.register(|| A).eager(), "only a singleton"),
+        (|s| _ = s.register(|| A).singleton().scoped(), "both singleton and scoped"),
+        (|s| _ = s.register(|| A).named("x").named("y"), "both named \"x\" and named \"y\""),
+        (|s| _ = s.register(|| A).using::<B>("x"), "takes no single B"),
+        (|s| _ = s.register(|_: Option<Arc<C>>| A).using::<B>("x"), "takes no single B"),
+        (|s| _ = s.register(|_: Vec<Arc<B>>| A).using::<B>("x"), "takes no single B"),
+        (|s| _ = s.register(|_: Option<Arc<B>>| A).using_at(1, "x"), "position 1"),
         (
-            |s| drop(s.register(|_: Option<Arc<B>>| A).using::<B>("x").using::<B>("y")),
+            |s| _ = s.register(|_: Option<Arc<B>>| A).using::<B>("x").using::<B>("y"),
             "already has another",
         ),
-        (|s| drop(s.instance(Arc::new(A)).scoped()), "ready instance"),
-        (|s| drop(s.register_factory(|_: u8| A).singleton()), "run-time argument"),
-        (|s| drop(s.register(|| A).on_recycle(|_| Ok(()))), "never run"),
-        (|s| drop(s.register(|| A).pooled(0)), "room for nothing"),
-        (|s| drop(word(s, "").implements::<dyn Word>(|it| it)), "dyn Word twice"),
+        (|s| _ = s.instance(Arc::new(A)).scoped(), "ready instance"),
+        (|s| _ = s.register_factory(|_: u8| A).singleton(), "run-time argument"),
+        (|s| _ = s.register(|| A).on_recycle(|_| Ok(())), "never run"),
+        (|s| _ = s.register(|| A).pooled(0), "room for nothing"),
+        (|s| _ = word(s, "").implements::<dyn Word>(|it| it), "dyn Word twice"),
         (
             |s| {
                 word(s, "real");
@@ -219,7 +218,7 @@ fn a_diamond_is_no_cycle_and_handles_break_one() {
 
 #[test]
 fn cycles_of_any_length_are_found_and_a_tangle_is_one_problem() {
-    says(&problem(Cycle, |s| drop(s.register(|_: Arc<A>| A))), &["cycle: A -> A\n"]);
+    says(&problem(Cycle, |s| _ = s.register(|_: Arc<A>| A)), &["cycle: A -> A\n"]);
     let text = watchdog(|| {
         problem(Cycle, |s| {
             for n in 0..20_000 {

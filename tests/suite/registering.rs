@@ -16,7 +16,7 @@ fn a_transient_is_new_and_a_singleton_is_lazy_and_shared() {
 #[test]
 fn all_views_share_one_instance_and_hide_the_concrete_type() {
     type Shown = dyn std::fmt::Display + Send + Sync;
-    let hidden = build(|s| drop(word(s, "x").implements::<Shown>(|it| it).singleton()));
+    let hidden = build(|s| _ = word(s, "x").implements::<Shown>(|it| it).singleton());
     assert!(std::ptr::addr_eq(
         hidden.resolve_ref::<dyn Word>().unwrap(),
         hidden.resolve_ref::<Shown>().unwrap()
@@ -24,7 +24,7 @@ fn all_views_share_one_instance_and_hide_the_concrete_type() {
     assert!(!hidden.contains::<String>());
     says(&fails(Missing, hidden.resolve::<String>()), &["offered only as dyn Word", ".as_self()"]);
 
-    let open = build(|s| drop(word(s, "x").as_self().singleton()));
+    let open = build(|s| _ = word(s, "x").as_self().singleton());
     assert!(std::ptr::addr_eq(
         open.resolve_ref::<dyn Word>().unwrap(),
         open.resolve_ref::<String>().unwrap()
@@ -120,7 +120,7 @@ fn names_are_per_type_and_exact_and_never_fall_back() {
 #[test]
 fn a_fallback_yields_earlier_or_later_with_its_needs() {
     let needy = |s: &mut Builder| {
-        drop(s.register(|_: Arc<A>| String::new()).implements::<dyn Word>(|it| it).if_absent())
+        _ = s.register(|_: Arc<A>| String::new()).implements::<dyn Word>(|it| it).if_absent()
     };
     let app = build(|s| {
         needy(s);
@@ -206,7 +206,7 @@ fn eager_builds_in_build_and_contains_builds_nothing() {
 #[test]
 fn resolve_ref_lends_only_singletons_and_builds_nothing_else() {
     let built = Counter::default();
-    let app = build(|s| drop(s.register(built.numbers())));
+    let app = build(|s| _ = s.register(built.numbers()));
     says(&fails(NotSingleton, app.resolve_ref::<usize>()), &["transient", "use resolve"]);
     assert_eq!(built.get(), 0);
 }
@@ -245,7 +245,7 @@ fn the_public_types_have_the_promised_traits() {
     fn error<T: std::error::Error + Send + Sync + 'static>() -> usize {
         size_of::<T>()
     }
-    let app = build(|s| drop(word(s, "x").named("x")));
+    let app = build(|s| _ = word(s, "x").named("x"));
     says(&shared(&app), &["Container", "registrations: 1"]);
     says(&shared(&app.scope()), &["Scope"]);
     says(&shared(&app.get::<Lazy<dyn Word>>().unwrap()), &["Lazy<dyn", "Word>"]);

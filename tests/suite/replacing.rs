@@ -6,7 +6,7 @@ fn mock(text: &str) -> Arc<dyn Word> {
 
 #[test]
 fn a_fork_has_the_registrations_and_none_of_the_instances() {
-    let app = build(|s| drop(s.register(Counter::default().numbers()).singleton()));
+    let app = build(|s| _ = s.register(Counter::default().numbers()).singleton());
     assert_eq!(*app.resolve::<usize>().unwrap(), 0);
     assert_eq!(*app.fork().build().unwrap().resolve::<usize>().unwrap(), 1);
     assert_eq!(*app.resolve::<usize>().unwrap(), 0);
@@ -71,7 +71,7 @@ fn a_registration_goes_with_its_needs_and_eagerness_only_when_nothing_is_left() 
             .implements::<dyn Word>(|it| it)
             .singleton()
             .eager();
-        drop(if as_self { real.as_self() } else { real });
+        _ = if as_self { real.as_self() } else { real };
         s.replace(mock("mock"));
     };
     assert_eq!(words(&build(|s| wire(s, false))), ["mock"]);

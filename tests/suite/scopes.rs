@@ -22,7 +22,7 @@ fn each_scope_has_its_own_instances_and_all_other_registrations() {
 #[test]
 fn a_scope_holds_any_number_of_instances_until_it_closes() {
     let next = Counter::default();
-    let scope = build(|s| (0..100).for_each(|_| drop(s.register(next.numbers()).scoped()))).scope();
+    let scope = build(|s| (0..100).for_each(|_| _ = s.register(next.numbers()).scoped())).scope();
     let weak: Vec<_> = scope.resolve_all::<usize>().unwrap().iter().map(Arc::downgrade).collect();
     assert!(scope.resolve_all::<usize>().unwrap().iter().map(|it| **it).eq(0..100));
     scope.close().unwrap();
@@ -89,7 +89,7 @@ fn a_singleton_first_built_in_a_request_keeps_nothing_of_it() {
 #[test]
 fn a_scope_keeps_its_container_alive_until_that_is_closed_explicitly() {
     let log = Log::default();
-    let wire = |s: &mut Builder| drop(s.register(|| A).singleton().on_dispose(log.hook("A")));
+    let wire = |s: &mut Builder| _ = s.register(|| A).singleton().on_dispose(log.hook("A"));
     let scope = build(wire).scope();
     scope.resolve::<A>().unwrap();
     assert!(log.take().is_empty());
@@ -108,9 +108,9 @@ fn a_scope_keeps_its_container_alive_until_that_is_closed_explicitly() {
 fn captive<D: container::Dependency>() {
     type Options = fn(container::Registration<'_, A>);
     let holders: [(Options, &str); 3] = [
-        (|it| drop(it.singleton()), "singleton A"),
-        (|it| drop(it.per_thread()), "per-thread A"),
-        (|it| drop(it.pooled(1)), "pooled(1) A"),
+        (|it| _ = it.singleton(), "singleton A"),
+        (|it| _ = it.per_thread(), "per-thread A"),
+        (|it| _ = it.pooled(1), "pooled(1) A"),
     ];
     for (lifetime, holder) in holders {
         let text = problem(Captive, |s| {

@@ -59,7 +59,7 @@ fn different_services_are_built_at_the_same_time() {
             for n in 0..4 {
                 let all_inside = all_inside.clone();
                 let it = s.register(move || all_inside.wait().is_leader()).named(n.to_string());
-                drop(if n < 2 { it.singleton() } else { it.scoped() });
+                _ = if n < 2 { it.singleton() } else { it.scoped() };
             }
         })
         .scope();
@@ -153,13 +153,13 @@ fn an_instance_finished_after_the_close_is_disposed_and_not_handed_out() {
                 let it = s
                     .register(move || [inside.wait(), inside.wait()].len())
                     .on_dispose_with(log.outcome());
-                drop(match form {
+                _ = match form {
                     "singleton" => it.singleton(),
                     "scoped" => it.scoped(),
                     "per_thread" => it.per_thread(),
                     "pooled" => it.pooled(1),
                     _ => it,
-                });
+                };
             });
             let scope = app.scope();
             thread::scope(|s| {
@@ -178,7 +178,7 @@ fn an_instance_finished_after_the_close_is_disposed_and_not_handed_out() {
 #[test]
 fn a_pooled_instance_is_never_lent_twice() {
     watchdog(|| {
-        let app = build(|s| drop(s.register(|| Mutex::new(())).pooled(2).on_dispose(|_| Ok(()))));
+        let app = build(|s| _ = s.register(|| Mutex::new(())).pooled(2).on_dispose(|_| Ok(())));
         let all_hold_one = Barrier::new(4);
         let clashes = race(4, |_| {
             let round = |_: &i32| {

@@ -69,7 +69,7 @@ fn site() -> Site {
         .route("/refused", get(|| async { StatusCode::BAD_REQUEST }))
         .route("/unresolved", get(|_: Inject<A>| async {}))
         .route("/unprovided", get(|| async {}))
-        .route("/panic", get(|| async { None::<()>.expect("in a handler") }))
+        .route("/panic", get(async || -> String { panic!("in a handler") }))
         .route("/hang", get(move || (notify.notify_one(), std::future::pending::<()>()).1))
         .route("/stream", get(|scope: Scope| async { streamed(scope) }))
         .route(
