@@ -280,10 +280,15 @@ fn report_unknown_targets(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut
     let selected =
         shelves.iter().filter(|shelf| shelf.selected.is_some() && shelf.default().is_ok());
     let selected: FxHashSet<_> = selected.map(|shelf| shelf.key.service).collect();
+    // A type may have names on a factory's shelf alone.
+    let with_names = shelves.iter().rev().filter(|shelf| shelf.names.is_some());
+    let with_names: FxHashMap<_, _> =
+        with_names.map(|shelf| (shelf.key.service, shelf.key)).collect();
     for Selection { site, service, name, .. } in &wiring.declared.selections {
         if !selected.contains(service) {
             let why = format!("selected at {}", at(site));
-            findings.problems.push(hints.missing(&plain(*service), Some(name), [why]));
+            let key = with_names.get(service).copied().unwrap_or(plain(*service));
+            findings.problems.push(hints.missing(&key, Some(name), [why]));
         }
     }
 
