@@ -49,7 +49,7 @@ impl Stopwatch {
             std::process::exit(0);
         }
         for round in 1..=ROUNDS {
-            eprint!("round {round} of {ROUNDS}\r");
+            eprintln!("round {round} of {ROUNDS}");
             let mut command = Command::new(std::env::current_exe().unwrap());
             let output = command.args(filters).env(IS_ROUND, "1").output().unwrap();
             assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));

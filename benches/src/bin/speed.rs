@@ -2,7 +2,7 @@
 
 use std::hint::black_box;
 use std::process::Command;
-use std::sync::Barrier;
+use std::sync::{Arc, Barrier};
 use std::time::{Duration, Instant};
 
 use benches::contenders::{self, Contender, PEERS, WORKLOADS, ours};
@@ -20,7 +20,14 @@ const TARGET_OVER_PEER: f64 = 0.65;
 /// What is compared, the two cases, and the most that their ratio may be.
 const COMPARISONS: &[(&str, &str, &str, f64)] = &[
     ("`resolve_ref` / cloning and dropping an `Arc`", "singleton/lent", "singleton/hand", 0.5),
+    ("a bare map lookup / the same", "singleton/map", "singleton/hand", 0.5),
     ("`resolve_ref`, time a call: two threads / one", "threads/2", "threads/1", 1.0 / 1.8),
+    (
+        "the same for a bare map lookup, which shares nothing",
+        "threads/map-2",
+        "threads/map-1",
+        1.0 / 1.8,
+    ),
     ("named singleton, one of four / unnamed", "singleton/named", "singleton/container", 2.0),
     ("warm `resolve_async` / `resolve`", "singleton/async", "singleton/container", 2.0),
     ("graph: derived / registered as functions", "graph/derived", "graph/container", 1.05),
@@ -54,6 +61,7 @@ fn main() {
 fn add_variations(watch: &mut Stopwatch) {
     let app = || ours::services().build().unwrap();
     watch.add_on("singleton/lent", app(), lend);
+    watch.add_on("singleton/map", bare_map(), look_up);
     let names = ["system", "frozen", "network", "monotonic"];
     let named = ours::with_clocks(&names).build().unwrap();
     watch.add("singleton/named", move |bencher| {
@@ -79,7 +87,11 @@ fn add_variations(watch: &mut Stopwatch) {
     for threads in [1, 2] {
         let app = app();
         watch.add(format!("threads/{threads}"), move |bencher| {
-            bencher.iter_custom(|calls| lend_on_threads(&app, threads, calls));
+            bencher.iter_custom(|calls| on_threads(threads, calls, || lend(black_box(&app))));
+        });
+        watch.add(format!("threads/map-{threads}"), move |bencher| {
+            let map = bare_map();
+            bencher.iter_custom(|calls| on_threads(threads, calls, || look_up(black_box(&map))));
         });
     }
     for (suffix, is_broken) in [("", false), ("-broken", true)] {
@@ -103,6 +115,20 @@ fn lend(app: &Container) {
     consume(app.resolve_ref::<dyn Clock>().unwrap());
 }
 
+type Map = anymap3::Map<dyn std::any::Any + Send + Sync>;
+
+/// The yardstick for `resolve_ref`: the same lookup, with nothing to check.
+fn bare_map() -> Map {
+    let mut map = Map::new();
+    map.insert(ours::services().build().unwrap().resolve::<dyn Clock>().unwrap());
+    map
+}
+
+#[inline(always)]
+fn look_up(map: &Map) {
+    consume(&**map.get::<Arc<dyn Clock>>().unwrap());
+}
+
 /// How long `build()` takes where programs call it: once, with cold caches and fresh memory.
 fn build_in_new_process(count: usize, is_broken: bool) -> Duration {
     let mut command = Command::new(std::env::current_exe().unwrap());
@@ -120,12 +146,12 @@ async fn await_each(app: &Container, calls: u64) -> Duration {
 }
 
 /// How long the slowest thread takes over its share of the calls.
-fn lend_on_threads(app: &Container, threads: usize, calls: u64) -> Duration {
+fn on_threads(threads: usize, calls: u64, call: impl Fn() + Sync) -> Duration {
     let start = Barrier::new(threads);
     let work = || {
         start.wait();
         let begun = Instant::now();
-        (0..calls.div_ceil(threads as u64)).for_each(|_| lend(black_box(app)));
+        (0..calls.div_ceil(threads as u64)).for_each(|_| call());
         begun.elapsed()
     };
     std::thread::scope(|scope| {

@@ -16,7 +16,7 @@ use once_cell::sync::OnceCell;
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
-pub(crate) use catalog::{Catalog, Miss, NameIndex};
+pub(crate) use catalog::{Catalog, Miss, NameIndex, Shelf};
 pub(crate) use edges::Unmet;
 pub(crate) use order::{MAX_DEPTH, too_deep};
 pub(crate) use text::{arrows, cycle, short_name};

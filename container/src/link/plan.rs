@@ -55,13 +55,7 @@ impl Plan {
         let provider = |listing: usize| linked(&providers, listing).clone();
         let mut table = Table::default();
         for shelf in catalog.shelves.iter().filter(|shelf| !shelf.key.takes_argument()) {
-            let named = shelf.names.iter().flat_map(|names| &names.positions);
-            let mut named = named.map(|(name, &listing)| (name.clone(), provider(listing)));
-            provider(shelf.all[0]).enter(
-                &mut table,
-                shelf.default().ok().map(provider),
-                &mut named,
-            );
+            provider(shelf.all[0]).enter(&mut table, shelf, &provider);
         }
         Self { table, providers, producers, roster }
     }
@@ -72,6 +66,11 @@ impl Plan {
 
     pub fn producer(&self, node: usize) -> &dyn AnyProducer {
         &**linked(&self.producers, node)
+    }
+
+    #[inline(always)]
+    pub fn find<T: ?Sized + Service>(&self, name: Option<&str>) -> Option<&Provider<T>> {
+        self.table.find(name, |listing| self.provider(listing))
     }
 
     pub fn provider<T: ?Sized + Service>(&self, listing: usize) -> &Provider<T> {

@@ -13,8 +13,9 @@ use super::linker::downcast;
 use super::producer::Coming;
 use super::table::Table;
 use super::{AnyProducer, Producer, Profile};
+use crate::check::Shelf;
 use crate::error::Result;
-use crate::key::{Name, Service};
+use crate::key::Service;
 use crate::lifetimes::Lifetime;
 use crate::resolve::Context;
 
@@ -25,6 +26,10 @@ pub(crate) struct Provider<T: ?Sized> {
 }
 
 impl<T: ?Sized + Service> Provider<T> {
+    pub(super) fn copy(&self) -> Self {
+        Self { warm: OnceCell::new(), source: self.source.copy() }
+    }
+
     #[inline]
     pub fn warm(&self) -> Option<&Arc<T>> {
         self.warm.get()
@@ -160,8 +165,8 @@ pub(crate) trait AnyProvider: Any + Send + Sync {
     fn enter(
         &self,
         table: &mut Table,
-        default: Option<Arc<dyn AnyProvider>>,
-        named: &mut dyn Iterator<Item = (Name, Arc<dyn AnyProvider>)>,
+        shelf: &Shelf,
+        provider: &dyn Fn(usize) -> Arc<dyn AnyProvider>,
     );
 }
 
@@ -186,13 +191,10 @@ impl<T: ?Sized + Service> AnyProvider for Provider<T> {
     fn enter(
         &self,
         table: &mut Table,
-        default: Option<Arc<dyn AnyProvider>>,
-        named: &mut dyn Iterator<Item = (Name, Arc<dyn AnyProvider>)>,
+        shelf: &Shelf,
+        provider: &dyn Fn(usize) -> Arc<dyn AnyProvider>,
     ) {
-        // The table gets a copy of the default, which spares each resolve one pointer.
-        let copy = |it: Arc<Self>| Self { warm: OnceCell::new(), source: it.source.copy() };
-        let named = named.map(|(name, provider)| (name, downcast(provider)));
-        table.add(default.map(|provider| copy(downcast(provider))), named);
+        table.add::<T>(shelf, |listing| downcast(provider(listing)));
     }
 }
 

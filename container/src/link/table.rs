@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
-
 use super::Provider;
-use crate::key::{Name, Service};
+use crate::check::{NameIndex, Shelf};
+use crate::key::Service;
 
 /// Holds a `Provider<T>` for each type that has a default, and a `Names<T>` for every type. The map
 /// takes the `TypeId` as its hash, and needs no downcast afterwards.
@@ -15,7 +14,7 @@ pub(crate) struct Table(anymap3::Map<dyn std::any::Any + Send + Sync>);
 /// Most types have a handful of short names, and reading through those is quicker than hashing.
 struct Names<T: ?Sized> {
     few: Vec<(ShortName, Arc<Provider<T>>)>,
-    all: FxHashMap<Name, Arc<Provider<T>>>,
+    all: Option<Arc<NameIndex>>,
 }
 
 const FEW: usize = 8;
@@ -25,33 +24,35 @@ const FEW: usize = 8;
 struct ShortName(usize, u64, u64);
 
 impl Table {
+    /// `provider` gives the provider of a listing.
     pub(super) fn add<T: ?Sized + Service>(
         &mut self,
-        default: Option<Provider<T>>,
-        named: impl Iterator<Item = (Name, Arc<Provider<T>>)>,
+        shelf: &Shelf,
+        provider: impl Fn(usize) -> Arc<Provider<T>>,
     ) {
-        let mut names = Names { few: Vec::new(), all: named.collect() };
-        if names.all.len() <= FEW {
-            let short = names
-                .all
-                .iter()
-                .filter_map(|(name, provider)| Some((ShortName::new(name)?, provider.clone())));
-            names.few = short.collect();
-        }
-        self.0.insert(names);
-        if let Some(provider) = default {
-            self.0.insert(provider);
+        let few =
+            shelf.names.iter().map(|names| &names.positions).filter(|it| it.len() <= FEW).flatten();
+        let few =
+            few.filter_map(|(name, &listing)| Some((ShortName::new(name)?, provider(listing))));
+        self.0.insert(Names { few: few.collect(), all: shelf.names.clone() });
+        if let Ok(listing) = shelf.default() {
+            // A copy spares each resolve one pointer.
+            self.0.insert(provider(listing).copy());
         }
     }
 
+    /// The provider with this name or, without one, the default. `provider` is as for `add`.
     #[inline(always)]
-    pub fn find<T: ?Sized + Service>(&self, name: Option<&str>) -> Option<&Provider<T>> {
+    pub(super) fn find<'a, T: ?Sized + Service>(
+        &'a self,
+        name: Option<&str>,
+        provider: impl FnOnce(usize) -> &'a Provider<T>,
+    ) -> Option<&'a Provider<T>> {
         let Some(name) = name else { return self.0.get() };
-        let names = self.0.get::<Names<T>>()?;
-        let short = ShortName::new(name);
+        let (names, short) = (self.0.get::<Names<T>>()?, ShortName::new(name));
         match names.few.iter().find(|it| Some(&it.0) == short.as_ref()) {
             Some((_, provider)) => Some(provider),
-            None => names.all.get(name).map(Arc::as_ref),
+            None => names.all.as_ref()?.positions.get(name).map(|&listing| provider(listing)),
         }
     }
 

@@ -37,7 +37,7 @@ pub(super) trait Lookup: Sync + Sized {
 
     #[inline(always)]
     fn find<T: ?Sized + Service>(&self, name: Option<&str>) -> Option<&Provider<T>> {
-        if self.is_open() { self.root().plan.table.find(name) } else { None }
+        if self.is_open() { self.root().plan.find(name) } else { None }
     }
 
     /// Why `find` found nothing.
