@@ -5,10 +5,12 @@
 
 mod captive;
 mod catalog;
+mod conflicts;
 mod edges;
 mod hints;
 mod options;
 mod order;
+mod settle;
 mod sharing;
 mod text;
 
@@ -85,7 +87,7 @@ impl Wiring {
         let mut findings = Findings::default();
         let names = OnceCell::new();
         let misuses = options::apply(&mut declared.entries);
-        let conflicts = catalog::settle(&mut declared);
+        let conflicts = settle::settle(&mut declared);
         let catalog = Catalog::new(&declared);
         let mut wiring = Self { declared, catalog, nodes: Vec::new(), order: Vec::new(), names };
 
@@ -93,7 +95,7 @@ impl Wiring {
         let dependents = wiring.dependents();
         let mut hints = hints::Hints::new(&wiring);
         options::report(&wiring, misuses, &mut findings);
-        catalog::report(&wiring, conflicts, &mut hints, &mut findings);
+        conflicts::report(&wiring, conflicts, &mut hints, &mut findings);
         edges::report(&wiring, &dependents, &mut hints, &mut findings);
         let order = order::check(&wiring, &dependents, &mut findings);
         captive::check(&wiring, &dependents, &mut findings);

@@ -1,0 +1,101 @@
+//! Applies fallbacks, replacements and selections to the declarations.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::catalog::{Catalog, Miss, offers};
+use crate::key::Key;
+use crate::register::{Declarations, Entry, Kind, Selection};
+
+/// A mistake that settling erases the evidence of.
+pub(super) enum Conflict {
+    ReplacesNothing(Entry),
+    ReplacesSeveral(Entry, Key),
+    SelectedTwice(Selection, Selection),
+}
+
+/// Drops whatever yields or is replaced, so that each remaining offer stands for itself. A fork
+/// starts from the result, so its own changes cannot redirect an earlier replacement.
+pub(super) fn settle(declared: &mut Declarations) -> Vec<Conflict> {
+    let mut conflicts = Vec::new();
+    settle_selections(&mut declared.selections, &mut conflicts);
+    let mut inputs = FxHashSet::default();
+    declared.entries.retain(|entry| entry.kind != Kind::Input || inputs.insert(entry.product));
+    if offers(&declared.entries).any(|(.., offer)| offer.is_fallback) {
+        settle_fallbacks(&mut declared.entries);
+    }
+    if offers(&declared.entries).any(|(.., offer)| offer.is_replacing) {
+        settle_replacements(declared, &mut conflicts);
+    }
+    declared.entries.retain(|entry| !entry.offers.is_empty());
+    conflicts
+}
+
+fn settle_selections(selections: &mut Vec<Selection>, conflicts: &mut Vec<Conflict>) {
+    let mut positions = FxHashMap::default();
+    for selection in std::mem::take(selections) {
+        let position = *positions.entry(selection.service).or_insert(selections.len());
+        match selections.get_mut(position) {
+            None => selections.push(selection),
+            Some(earlier) if earlier.inherited || earlier.name == selection.name => {
+                *earlier = selection
+            }
+            Some(earlier) => conflicts.push(Conflict::SelectedTwice(earlier.clone(), selection)),
+        }
+    }
+    selections.iter_mut().for_each(|selection| selection.inherited = true);
+}
+
+fn settle_fallbacks(entries: &mut [Entry]) {
+    let firm = offers(entries).filter(|(.., offer)| !offer.is_fallback && !offer.is_replacing);
+    let mut taken: FxHashSet<_> = firm.map(|(.., offer)| (offer.key, offer.name.clone())).collect();
+    for entry in entries {
+        entry
+            .offers
+            .retain(|offer| !offer.is_fallback || taken.insert((offer.key, offer.name.clone())));
+    }
+}
+
+fn settle_replacements(declared: &mut Declarations, conflicts: &mut Vec<Conflict>) {
+    let mut catalog = Catalog::new(declared);
+    let entries = &mut declared.entries;
+    let mut gone = FxHashSet::default();
+    for entry in 0..entries.len() {
+        let mut unmatched = 0;
+        for index in 0..entries[entry].offers.len() {
+            let mut offer = entries[entry].offers[index].clone();
+            if !std::mem::take(&mut offer.is_replacing) {
+                continue;
+            }
+            match catalog.find(&offer.key, offer.name.as_deref()) {
+                Ok(listing) => {
+                    let listing = &mut catalog.listings[listing];
+                    let old = &entries[listing.entry].offers[listing.offer];
+                    (offer.name, offer.rank) = (old.name.clone(), old.rank);
+                    offer.is_default |= old.is_default;
+                    gone.insert((listing.entry, listing.offer));
+                    (listing.entry, listing.offer) = (entry, index);
+                }
+                // A mock may offer more than what it replaces, such as itself.
+                Err(Miss::Missing) => {
+                    unmatched += 1;
+                    catalog.add(entry, index, &offer);
+                }
+                Err(miss) => {
+                    gone.insert((entry, index));
+                    if miss == Miss::Ambiguous {
+                        conflicts
+                            .push(Conflict::ReplacesSeveral(entries[entry].clone(), offer.key));
+                    }
+                }
+            }
+            entries[entry].offers[index] = offer;
+        }
+        if unmatched > 0 && unmatched == entries[entry].offers.len() {
+            conflicts.push(Conflict::ReplacesNothing(entries[entry].clone()));
+        }
+    }
+    for (entry, it) in entries.iter_mut().enumerate() {
+        let mut indexes = 0..;
+        it.offers.retain(|_| indexes.next().is_some_and(|index| !gone.contains(&(entry, index))));
+    }
+}
