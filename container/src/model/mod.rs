@@ -156,7 +156,10 @@ fn racing_closes_keep_the_order_and_both_wait_for_the_hooks() {
         let mut services = Container::builder();
         services.instance(Arc::new(Count::default()));
         for position in [1, 0] {
-            let hook = move |it: &Arc<Count>| anyhow::Ok(anyhow::ensure!(it.bump() == position));
+            let hook = move |it: &Arc<Count>| {
+                anyhow::ensure!(it.bump() == position);
+                Ok(())
+            };
             services.register(|count: Arc<Count>| count).scoped().on_dispose(hook);
         }
         let scope = services.build().unwrap().scope();
