@@ -2,6 +2,7 @@
 //! whose threads would be counted too.
 
 use std::alloc::System;
+use std::pin::pin;
 use std::sync::Arc;
 
 use container::{Container, Factory, Lazy};
@@ -118,12 +119,27 @@ fn the_root_does_not_grow_with_use() {
     assert_eq!(grown, 0);
 }
 
+fn a_wait_leaves_nothing_behind() {
+    let app = build(|s| {
+        s.register_async(std::future::pending::<anyhow::Result<Session>>).scoped();
+        s.register(|_: Arc<Session>| Leaf);
+    });
+    let grown = growth(2_000, || {
+        let scope = app.scope();
+        let mut builder = pin!(scope.resolve_async::<Session>());
+        assert!(builder.as_mut().now_or_never().is_none());
+        assert!(scope.resolve_async::<Leaf>().now_or_never().is_none());
+    });
+    assert_eq!(grown, 0);
+}
+
 fn main() {
     let tests = [
         a_resolve_allocates_only_the_services,
         a_million_scopes_leave_memory_flat,
         ten_thousand_forks_and_children_leave_memory_flat,
         the_root_does_not_grow_with_use,
+        a_wait_leaves_nothing_behind,
     ];
     tests.iter().for_each(|test| test());
     println!("memory: {} passed, 0 failed", tests.len());

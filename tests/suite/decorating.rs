@@ -84,3 +84,18 @@ fn decorators_are_checked_like_constructors() {
         s.decorate(|inner: Arc<dyn Word>, _: Arc<A>| inner);
     });
 }
+
+#[test]
+fn a_ready_instance_is_decorated_on_first_use() {
+    for has_hook in [false, true] {
+        let wrapped = Counter::default();
+        let app = build(|s| {
+            let (it, wrapped) = (s.instance(Arc::new(A)), wrapped.clone());
+            has_hook.then(|| it.on_dispose(|_| Ok(())));
+            s.decorate(move |it: Arc<A>| (wrapped.bump(), it).1);
+        });
+        assert_eq!(wrapped.get(), 0, "with a hook: {has_hook}");
+        app.resolve::<A>().and(app.resolve::<A>()).unwrap();
+        assert_eq!(wrapped.get(), 1);
+    }
+}

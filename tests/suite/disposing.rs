@@ -1,7 +1,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::OnceLock;
 
-use container::Scope;
+use container::{Outcome, Scope};
 
 use crate::prelude::*;
 
@@ -117,11 +117,14 @@ fn the_root_owns_a_disposable_that_a_singleton_holds_but_no_endless_supply() {
         s.register(|_: Factory<A>, _: Named<A>| B).singleton();
     });
     says(&text, &["singleton B would create A \"a\"", "no scope"]);
-    problem(ScopeRequired, |s| {
+    let text = problem(ScopeRequired, |s| {
         disposable(s);
-        s.register(Holds::<Named<A>>);
-        s.register(|_: Arc<Holds<Named<A>>>| B).singleton();
+        s.register(|_: Arc<A>| C).named("c");
+        s.register(Holds::<Named<C>>);
+        s.register(|_: Arc<Holds<Named<C>>>| B).singleton();
     });
+    let chain = text.lines().nth(1).unwrap();
+    assert!(chain.rsplit(" -> ").next().unwrap().starts_with("Holds<Named<C>>"), "{text}");
 }
 
 #[test]
@@ -163,6 +166,24 @@ fn a_ready_instance_is_disposed_by_its_first_container_alone() {
     assert_eq!(log.take(), ["created"]);
     drop(app);
     assert_eq!(log.take(), ["disposed"]);
+}
+
+#[test]
+fn a_ready_instance_has_its_hooks_run_though_nobody_resolves_it() {
+    let log = Log::default();
+    let app = build(|s| {
+        s.instance(Arc::new(A)).on_dispose(log.hook("disposed"));
+        s.instance(Arc::new(B)).on_create(log.hook("created"));
+    });
+    assert_eq!(log.take(), ["created"]);
+    app.close().unwrap();
+    assert_eq!(log.take(), ["disposed"]);
+}
+
+#[test]
+fn only_success_means_commit() {
+    let all = [Outcome::Success, Outcome::Failed, Outcome::Dropped, Outcome::Panicked];
+    assert_eq!(all.map(Outcome::is_success), [true, false, false, false]);
 }
 
 #[test]

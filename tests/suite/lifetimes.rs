@@ -90,6 +90,12 @@ fn per_resolve_is_shared_within_one_top_level_resolve() {
 }
 
 #[test]
+fn a_per_resolve_instance_is_let_go_when_the_resolve_ends() {
+    let app = build(|s| _ = s.register(|| A).per_resolve());
+    assert_eq!(Arc::strong_count(&app.resolve::<A>().unwrap()), 1);
+}
+
+#[test]
 fn a_pool_reuses_what_is_free_keeps_at_most_max_and_never_blocks() {
     let log = Log::default();
     let app = build(|s| {
@@ -135,6 +141,18 @@ fn surplus_instances_are_disposed_once_free_with_what_they_hold() {
     assert_eq!(log.take(), ["held", "held"]);
     app.close().unwrap();
     assert_eq!(log.take(), ["held"]);
+}
+
+#[test]
+fn surplus_with_sync_hooks_does_not_wait_for_another_services_async_ones() {
+    let log = Log::default();
+    let app = build(|s| {
+        s.register(|| A).singleton().eager().on_dispose_async(log.async_hook("A"));
+        s.register(|| B).pooled(1).on_dispose(log.hook("B"));
+    });
+    drop([0; 3].map(|_| app.resolve::<B>().unwrap()));
+    app.resolve::<B>().unwrap();
+    assert_eq!(log.take(), ["B", "B"]);
 }
 
 #[test]

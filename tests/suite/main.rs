@@ -7,6 +7,7 @@ mod disposing;
 mod drawing;
 mod failing;
 mod handles;
+mod hints;
 mod lifetimes;
 mod macros;
 mod mistakes;

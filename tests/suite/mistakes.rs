@@ -50,68 +50,6 @@ fn one_missing_service_is_one_problem_however_many_need_it() {
 }
 
 #[test]
-fn hints_name_the_likely_slip() {
-    struct Mailer;
-    struct Mailers;
-    type Wire = fn(&mut Builder);
-    let cases: [(Wire, &str); 7] = [
-        (|s| _ = s.register(|| Ok::<_, std::fmt::Error>(Mailer)), "try_register"),
-        (|s| _ = s.register(|| async { anyhow::Ok(Mailer) }), "register_async"),
-        (|s| _ = s.register(|| Arc::new(Mailer)), "a pointer too many"),
-        (|s| _ = s.register(|| Box::new(Mailer)), "a pointer too many"),
-        (|s| _ = s.register_factory(|_: u8| Mailer), "take Factory<Mailer, u8>"),
-        (|s| _ = s.register(|| Mailers), "did you mean Mailers"),
-        (
-            |s| _ = s.register(|| Ok::<_, std::fmt::Error>(Mailers)),
-            "register a function that returns Mailer",
-        ),
-    ];
-    for (slip, hint) in cases {
-        let text = problem(Missing, |s| {
-            slip(s);
-            s.register(|_: Arc<Mailer>| A);
-        });
-        says(&text, &["help: ", hint]);
-    }
-    let app = build(|s| _ = s.register(|| Mailer));
-    says(&fails(Missing, app.resolve::<Arc<Mailer>>()), &["ask for Mailer, not Arc<Mailer>"]);
-    says(&fails(Missing, app.get::<Factory<Mailer, u8>>()), &["takes no run-time argument"]);
-    says(&fails(Missing, app.get::<Factory<A, u8>>()), &["Factory<A, u8>", "register_factory"]);
-    says(&fails(Missing, app.resolve_named::<Mailer>("x")), &["add .named(\"x\")"]);
-}
-
-#[test]
-fn types_with_one_short_name_stay_apart_and_get_long_names() {
-    mod one {
-        pub struct Config(pub u8);
-    }
-    mod two {
-        pub struct Config(pub u8);
-    }
-    let app = build(|s| {
-        s.register(|| one::Config(1));
-        s.register(|| two::Config(2));
-    });
-    assert_eq!(
-        [app.resolve::<one::Config>().unwrap().0, app.resolve::<two::Config>().unwrap().0],
-        [1, 2]
-    );
-    let text = problem(Missing, |s| {
-        s.register(|| one::Config(1));
-        s.register(|_: Arc<two::Config>| Vec::<Option<A>>::new());
-    });
-    says(
-        &text,
-        &[
-            "two::Config\n",
-            "needed by Vec<Option<A>> (",
-            "one::Config",
-            "a different type with the same name",
-        ],
-    );
-}
-
-#[test]
 fn an_unknown_selection_is_one_problem_that_lists_the_names() {
     let text = problem(Missing, |s| {
         word(s, "").named("card");
@@ -151,11 +89,12 @@ fn no_duplicate_wins_silently() {
         (0..3).for_each(|_| _ = word(s, "").named("x"));
     });
     assert_eq!(text.matches("mistakes.rs").count(), 3, "{text}");
-    problem(Duplicate, |s| {
+    let text = problem(Duplicate, |s| {
         word(s, "").named("x");
         word(s, "").named("y");
         ["x", "x", "y"].into_iter().for_each(|name| s.select::<dyn Word>(name));
     });
+    says(&text, &["both \"x\" (", "and \"y\" ("]);
     for is_needed in [false, true] {
         let text = problem(Ambiguous, |s| {
             word(s, "").as_default();

@@ -85,6 +85,8 @@ fn replacing_nothing_or_several_is_a_problem() {
         s.replace(Arc::new(String::from("concrete, by mistake")));
     });
     says(&text, &["missing: String", "nothing to replace", "replace::<dyn Trait>"]);
+    let text = problem(Missing, |s| _ = s.replace(mock("")).named("sword"));
+    says(&text, &["nothing to replace", "replace::<dyn Trait>"]);
     let text = problem(Missing, |s| {
         word(s, "real").named("sword");
         s.replace(mock("")).named("swrod");

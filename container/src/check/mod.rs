@@ -25,7 +25,7 @@ pub(crate) use text::{arrows, cycle, short_name};
 
 use crate::error::Error;
 use crate::lifetimes::Lifetime;
-use crate::register::{Declarations, Entry, Form, Need, Offer, Site};
+use crate::register::{Declarations, Entry, Form, Kind, Need, Offer, Site};
 
 /// The graph of a set of registrations.
 pub(crate) struct Wiring {
@@ -125,6 +125,18 @@ impl Wiring {
     /// The nodes that must be built before this one.
     pub fn direct(&self, node: usize) -> impl Iterator<Item = usize> {
         self.nodes[node].edges.iter().filter(|edge| !edge.form.is_deferred()).map(|edge| edge.to)
+    }
+
+    /// Whether the node is built at start-up. A ready instance exists whether or not it is resolved,
+    /// so its hooks must not wait for that. Its decorators do.
+    pub fn is_eager(&self, node: usize) -> bool {
+        let entry = self.entry(node);
+        let is_ready = entry.kind == Kind::Instance && self.nodes[node].decoration.is_none();
+        let has_hooks = || {
+            let hooks = entry.recipe.hook_counts();
+            hooks.create + hooks.dispose > 0
+        };
+        entry.eager || (is_ready && has_hooks())
     }
 
     /// The graph with its edges turned round.

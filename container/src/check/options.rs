@@ -104,8 +104,6 @@ fn apply_lifetime(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
             faults.push((fault, "make it .singleton(), or remove .eager()"));
         }
     }
-    // A ready instance exists whether or not it is resolved, so its hooks must not wait for that.
-    entry.eager |= entry.kind == Kind::Instance && hooks.create + hooks.dispose > 0;
     if hooks.recycle > 0 && !matches!(lifetime, Lifetime::Pooled { .. }) {
         let fault = format!("is {lifetime}, so its .on_recycle hook would never run");
         faults.push((fault, "make it .pooled(max), or remove the hook"));

@@ -90,7 +90,7 @@ fn settle_replacements(declared: &mut Declarations, conflicts: &mut Vec<Conflict
             }
             entries[entry].offers[index] = offer;
         }
-        if unmatched > 0 && unmatched == entries[entry].offers.len() {
+        if unmatched == entries[entry].offers.len() {
             conflicts.push(Conflict::ReplacesNothing(entries[entry].clone()));
         }
     }

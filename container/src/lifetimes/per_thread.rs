@@ -56,16 +56,11 @@ pub(super) fn share(root: &Arc<Root>) -> Result<Arc<Share>> {
         .ok_or_else(|| Error::new(ErrorKind::Closed, "this thread's per-thread services are gone"))
 }
 
-impl Threads {
-    pub fn release(&self) {
-        let shares = std::mem::take(&mut *self.0.lock());
-        shares.values().for_each(|share| share.cache.close());
-    }
-}
-
 impl Drop for Note {
     fn drop(&mut self) {
-        let (Some(root), Some(share)) = (self.root.upgrade(), self.share.upgrade()) else { return };
+        // The root first, so that a share is never kept past a container that is being dropped.
+        let Some(root) = self.root.upgrade() else { return };
+        let Some(share) = self.share.upgrade() else { return };
         root.threads.0.lock().remove(&Id::of(&*share));
         let tickets = std::mem::take(&mut *share.tickets.lock());
         tickets.into_iter().rev().for_each(|ticket| root.owner.retire(ticket, Outcome::Success));

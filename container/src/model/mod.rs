@@ -101,6 +101,23 @@ fn a_cancelled_builder_leaves_no_waiter_stuck() {
 }
 
 #[test]
+fn a_sync_caller_waits_for_an_async_one_that_has_nothing_left_to_await() {
+    explore(|| {
+        let mut services = Container::builder();
+        services.register_async(|| async { anyhow::Ok(A) }).singleton();
+        services.register_async(|| async { anyhow::Ok(Count::default()) }).scoped();
+        services.register(|_: Arc<A>, count: Arc<Count>| count.bump()).scoped();
+        let scope = services.build().unwrap().scope();
+        block_on(scope.resolve_async::<A>()).and(block_on(scope.resolve_async::<Count>())).unwrap();
+        let got = race::<2, _, _>(&scope, |it, number| match number {
+            0 => *block_on(it.resolve_async::<usize>()).unwrap(),
+            _ => *it.resolve::<usize>().unwrap(),
+        });
+        assert_eq!(got, [0; 2]);
+    });
+}
+
+#[test]
 fn a_lazy_is_built_once() {
     explore(|| {
         let count = Count::default();

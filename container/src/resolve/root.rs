@@ -47,7 +47,6 @@ impl Root {
 impl Drop for Root {
     fn drop(&mut self) {
         self.owner.abandon();
-        self.threads.release();
     }
 }
 

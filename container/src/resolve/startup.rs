@@ -22,8 +22,8 @@ impl Container {
         let plan = Plan::link(wiring, parent.as_ref().map(|parent| &parent.plan));
         let container = Self { root: Root::new(plan, parent) };
         let wiring = container.root.plan.wiring();
-        if wiring.declared.entries.iter().any(|entry| entry.eager) {
-            let problems = at_once(build_each(&container, false, |node| wiring.entry(node).eager));
+        if (0..wiring.nodes.len()).any(|node| wiring.is_eager(node)) {
+            let problems = at_once(build_each(&container, false, |node| wiring.is_eager(node)));
             BuildError::check(problems)
                 .inspect_err(|_| container.root.owner.mark(Outcome::Failed))?;
         }
