@@ -45,6 +45,20 @@ fn a_child_rebuilds_only_what_its_changes_reach() {
 }
 
 #[test]
+fn selecting_another_of_the_parents_services_is_a_change() {
+    let app = build(|s| {
+        word(s, "card").named("card").singleton();
+        word(s, "invoice").named("invoice").singleton();
+        s.select::<dyn Word>("card");
+        s.register(Holds::<Arc<dyn Word>>).singleton();
+    });
+    let [same, other] = ["card", "invoice"].map(|name| child(&app, |s| s.select::<dyn Word>(name)));
+    assert!(shares::<Holds<Arc<dyn Word>>>(&app, &same));
+    let held = other.resolve::<Holds<Arc<dyn Word>>>().unwrap();
+    assert!(Arc::ptr_eq(&held.0, &app.resolve_named("invoice").unwrap()));
+}
+
+#[test]
 fn a_new_decorator_wraps_the_shared_instance() {
     let built = Counter::default();
     let app = build(|s| {
