@@ -153,13 +153,17 @@ fn a_failing_eager_singleton_leaks_nothing() {
     assert_eq!(log.take(), ["Failed"]);
 }
 
+fn with_ready_instances(log: &Log) -> Container {
+    build(|s| {
+        s.instance(Arc::new(A)).on_dispose(log.hook("disposed"));
+        s.instance(Arc::new(B)).on_create(log.hook("created"));
+    })
+}
+
 #[test]
 fn a_ready_instance_is_disposed_by_its_first_container_alone() {
     let log = Log::default();
-    let app = build(|s| {
-        s.instance(Arc::new(A)).on_dispose(log.hook("disposed"));
-        s.instance(Arc::new(B)).on_create(log.hook("created"));
-    });
+    let app = with_ready_instances(&log);
     for other in [app.fork(), app.child()] {
         other.build().unwrap().verify().unwrap();
     }
@@ -171,10 +175,7 @@ fn a_ready_instance_is_disposed_by_its_first_container_alone() {
 #[test]
 fn a_ready_instance_has_its_hooks_run_though_nobody_resolves_it() {
     let log = Log::default();
-    let app = build(|s| {
-        s.instance(Arc::new(A)).on_dispose(log.hook("disposed"));
-        s.instance(Arc::new(B)).on_create(log.hook("created"));
-    });
+    let app = with_ready_instances(&log);
     assert_eq!(log.take(), ["created"]);
     app.close().unwrap();
     assert_eq!(log.take(), ["disposed"]);

@@ -78,6 +78,7 @@ pub trait Parameters: Sized + 'static {
     fn fetch_all(links: &Self::Links, cx: &Context<'_>) -> Result<Self>;
 }
 
+#[doc(hidden)]
 impl<D: Dependency> Parameters for D {
     type Links = D::Link;
 

@@ -116,7 +116,7 @@ fn to_start(wiring: &Wiring) -> Vec<usize> {
             || wiring.direct(node).any(|it| awaits[it] && !is_singleton(it));
     }
     let order = wiring.order.iter().copied();
-    order.filter(|&node| is_singleton(node) && (awaits[node] || wiring.entry(node).eager)).collect()
+    order.filter(|&node| is_singleton(node) && (awaits[node] || wiring.is_eager(node))).collect()
 }
 
 /// Builds the wanted nodes, dependencies first, and returns each distinct failure.
