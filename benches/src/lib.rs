@@ -1,6 +1,11 @@
 //! The workloads. `bin/speed.rs` and `bin/memory.rs` measure them, and `run` runs everything.
 
+#![recursion_limit = "1024"]
+
+pub mod calls;
 pub mod contenders;
+pub mod growth;
 pub mod large;
+pub mod requests;
 pub mod services;
 pub mod stopwatch;

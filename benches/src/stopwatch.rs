@@ -5,10 +5,13 @@
 use std::hint::black_box;
 use std::path::Path;
 use std::process::Command;
-use std::time::Duration;
+use std::rc::Rc;
+use std::sync::Barrier;
+use std::time::{Duration, Instant};
 
 use criterion::{Bencher, Criterion};
 
+/// Unless the environment variable of this name says otherwise.
 const ROUNDS: usize = 41;
 /// Set in the environment of the process that runs one round.
 const IS_ROUND: &str = "STOPWATCH_ROUND";
@@ -16,6 +19,7 @@ const IS_ROUND: &str = "STOPWATCH_ROUND";
 struct Case {
     name: String,
     run: Box<dyn FnMut(&mut Bencher<'_>)>,
+    repeat: Option<Rc<dyn Fn(u64)>>,
     /// Criterion's median for each round, in nanoseconds.
     times: Vec<f64>,
 }
@@ -26,7 +30,12 @@ pub struct Stopwatch(Vec<Case>);
 impl Stopwatch {
     /// Adds a case named `group/member`.
     pub fn add(&mut self, name: impl Into<String>, run: impl FnMut(&mut Bencher<'_>) + 'static) {
-        self.0.push(Case { name: name.into(), run: Box::new(run), times: Vec::new() });
+        self.0.push(Case {
+            name: name.into(),
+            run: Box::new(run),
+            repeat: None,
+            times: Vec::new(),
+        });
     }
 
     /// Adds a case that times `work`, which gets `subject` through `black_box`.
@@ -36,7 +45,35 @@ impl Stopwatch {
         subject: S,
         work: impl Fn(&S) + 'static,
     ) {
-        self.add(name, move |bencher| bencher.iter(|| work(black_box(&subject))));
+        let repeat = Rc::new(move |calls| (0..calls).for_each(|_| work(black_box(&subject))));
+        let timed = repeat.clone();
+        self.add(name, move |bencher| {
+            bencher.iter_custom(|calls| {
+                let begun = Instant::now();
+                timed(calls);
+                begun.elapsed()
+            });
+        });
+        self.0.last_mut().unwrap().repeat = Some(repeat);
+    }
+
+    /// [`add_on`](Self::add_on), with the calls spread over threads that share `subject`.
+    pub fn add_on_threads<S: Sync + 'static>(
+        &mut self,
+        name: String,
+        threads: usize,
+        subject: S,
+        work: impl Fn(&S) + Sync + 'static,
+    ) {
+        self.add(name, move |bencher| {
+            bencher.iter_custom(|calls| on_threads(threads, calls, || work(black_box(&subject))));
+        });
+    }
+
+    /// Runs one case so many times, untimed, for a profiler.
+    pub fn repeat(&mut self, name: &str, calls: u64) {
+        let case = self.0.iter().find(|case| case.name == name);
+        case.and_then(|case| case.repeat.as_ref()).expect("the name of a plain case")(calls);
     }
 
     /// Measures the cases whose names contain one of the filters, or all if there are none.
@@ -48,8 +85,9 @@ impl Stopwatch {
             self.run_round(&directory);
             std::process::exit(0);
         }
-        for round in 1..=ROUNDS {
-            eprintln!("round {round} of {ROUNDS}");
+        let rounds = std::env::var("ROUNDS").map_or(ROUNDS, |it| it.parse().expect("a number"));
+        for round in 1..=rounds {
+            eprintln!("round {round} of {rounds}");
             let mut command = Command::new(std::env::current_exe().unwrap());
             let output = command.args(filters).env(IS_ROUND, "1").output().unwrap();
             assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
@@ -87,6 +125,21 @@ impl Stopwatch {
     fn times(&self, name: &str) -> Option<&[f64]> {
         Some(&self.0.iter().find(|case| case.name == name)?.times)
     }
+}
+
+/// How long the slowest thread takes over its share of the calls.
+fn on_threads(threads: usize, calls: u64, call: impl Fn() + Sync) -> Duration {
+    let start = Barrier::new(threads);
+    let work = || {
+        start.wait();
+        let begun = Instant::now();
+        (0..calls.div_ceil(threads as u64)).for_each(|_| call());
+        begun.elapsed()
+    };
+    std::thread::scope(|scope| {
+        let workers: Vec<_> = (0..threads).map(|_| scope.spawn(work)).collect();
+        workers.into_iter().map(|it| it.join().unwrap()).max().unwrap()
+    })
 }
 
 fn median(mut values: Vec<f64>) -> f64 {

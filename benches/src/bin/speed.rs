@@ -1,14 +1,15 @@
 //! Prints the speed tables. Arguments, if any, choose the cases whose names contain them.
+//! `--repeat CASE CALLS` runs one case untimed, for a profiler.
 
 use std::hint::black_box;
 use std::process::Command;
-use std::sync::{Arc, Barrier};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use benches::contenders::{self, Contender, PEERS, WORKLOADS, ours};
-use benches::large;
 use benches::services::Clock;
 use benches::stopwatch::{Stopwatch, consume};
+use benches::{calls, growth, large, requests};
 use container::Container;
 use criterion::BatchSize;
 use futures_util::FutureExt;
@@ -52,10 +53,21 @@ fn main() {
     }
     let mut watch = Stopwatch::default();
     contenders::add_all(&mut watch);
+    requests::add_all(&mut watch);
+    calls::add_all(&mut watch);
+    growth::add_all(&mut watch);
     add_variations(&mut watch);
+    if let [flag, case, calls] = &arguments[..]
+        && flag == "--repeat"
+    {
+        return watch.repeat(case, calls.parse().unwrap());
+    }
     watch.run(&arguments);
+    print_requests(&watch);
     print_contenders(&watch);
+    print_calls(&watch);
     print_comparisons(&watch);
+    print_growths(&watch);
 }
 
 fn add_variations(watch: &mut Stopwatch) {
@@ -85,14 +97,8 @@ fn add_variations(watch: &mut Stopwatch) {
     watch.add_on("scope/large", large, |it| consume(Contender::scope(it)));
 
     for threads in [1, 2] {
-        let app = app();
-        watch.add(format!("threads/{threads}"), move |bencher| {
-            bencher.iter_custom(|calls| on_threads(threads, calls, || lend(black_box(&app))));
-        });
-        watch.add(format!("threads/map-{threads}"), move |bencher| {
-            let map = bare_map();
-            bencher.iter_custom(|calls| on_threads(threads, calls, || look_up(black_box(&map))));
-        });
+        watch.add_on_threads(format!("threads/{threads}"), threads, app(), lend);
+        watch.add_on_threads(format!("threads/map-{threads}"), threads, bare_map(), look_up);
     }
     for (suffix, is_broken) in [("", false), ("-broken", true)] {
         for count in [1_000, 10_000] {
@@ -145,19 +151,41 @@ async fn await_each(app: &Container, calls: u64) -> Duration {
     begun.elapsed()
 }
 
-/// How long the slowest thread takes over its share of the calls.
-fn on_threads(threads: usize, calls: u64, call: impl Fn() + Sync) -> Duration {
-    let start = Barrier::new(threads);
-    let work = || {
-        start.wait();
-        let begun = Instant::now();
-        (0..calls.div_ceil(threads as u64)).for_each(|_| call());
-        begun.elapsed()
-    };
-    std::thread::scope(|scope| {
-        let workers: Vec<_> = (0..threads).map(|_| scope.spawn(work)).collect();
-        workers.into_iter().map(|it| it.join().unwrap()).max().unwrap()
-    })
+/// One row: the time by hand, then ours and each peer's as multiples of it.
+fn print_row(watch: &Stopwatch, title: &str, group: &str, target: f64, peers: &[&str]) {
+    let Some(hand) = watch.time(&format!("{group}/hand")) else { return };
+    let over_hand = |member| watch.ratio(&format!("{group}/{member}"), &format!("{group}/hand"));
+    let peers: Vec<_> = peers.iter().map(|&it| judged(over_hand(it), f64::INFINITY)).collect();
+    let ours = judged(over_hand("container"), target);
+    println!("| {title} | {hand:.0} ns | {ours} | {} |", peers.join(" | "));
+}
+
+fn print_requests(watch: &Stopwatch) {
+    println!("| request | hand | container | froodi |\n|---|---|---|---|");
+    for (workload, target) in [("request", 2.5), ("async-request", 3.5)] {
+        for threads in ["", "-threads"] {
+            for size in requests::SIZES {
+                let group = format!("{workload}-{size}{threads}");
+                print_row(watch, &group, &group, target, &["froodi"]);
+            }
+        }
+    }
+    println!();
+}
+
+fn print_calls(watch: &Stopwatch) {
+    println!("\n| call | hand | container | froodi | dill | more-di |\n|{}", "---|".repeat(6));
+    for (group, title) in calls::CALLS {
+        print_row(watch, title, group, 2.0, &["froodi", "dill", "more-di"]);
+    }
+}
+
+fn print_growths(watch: &Stopwatch) {
+    println!("\n| work | smaller size | time at ten times the size |\n|---|---|---|");
+    for (group, title, size, ..) in growth::GROWTHS {
+        let ratio = watch.ratio(&format!("{group}/large"), &format!("{group}/small"));
+        println!("| {title} | {size} | {} |", judged(ratio, 15.0));
+    }
 }
 
 fn print_contenders(watch: &Stopwatch) {
