@@ -7,32 +7,36 @@
 pub mod __private;
 #[cfg(feature = "axum")]
 pub mod axum;
+mod builder;
 mod check;
+mod declare;
+mod engine;
 mod error;
 pub mod graph;
 mod handles;
 mod key;
-mod lifetimes;
-mod link;
+mod lifetime;
 pub mod locator;
 #[cfg(all(test, shuttle))]
+#[path = "../tests/model/mod.rs"]
 mod model;
-mod register;
 mod resolve;
+mod storage;
 mod sync;
+mod trail;
 
 /// The error type of delegates and hooks, so that using them needs no second dependency.
 pub use anyhow;
+pub use builder::{Builder, Constructor, Injectable, Registration};
 #[cfg(feature = "macros")]
 #[doc = include_str!("macros/inject.md")]
 pub use container_macros::Inject;
 #[cfg(feature = "macros")]
 #[doc = include_str!("macros/injectable.md")]
 pub use container_macros::injectable;
+pub use engine::{Dependency, Parameters};
 pub use error::{BuildError, Error, ErrorKind, Result};
 pub use handles::{Factory, Lazy, Named};
 pub use key::Service;
-pub use lifetimes::{Lifetime, Outcome};
-pub use link::{Dependency, Parameters};
-pub use register::{Builder, Constructor, Injectable, Registration};
+pub use lifetime::{Lifetime, Outcome};
 pub use resolve::{Container, Resolver, Scope};

@@ -6,9 +6,9 @@ use rustc_hash::FxHashSet;
 
 use super::text::{SHOWN, arrows};
 use super::{Dependents, Findings, Wiring};
+use crate::builder::Form;
 use crate::error::{Error, ErrorKind};
-use crate::lifetimes::Lifetime;
-use crate::register::Form;
+use crate::storage::Lifetime;
 
 /// A node's way to a culprit: the next node on the path, and the culprit at its end.
 #[derive(Clone, Copy)]

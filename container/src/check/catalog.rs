@@ -5,8 +5,8 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
+use crate::builder::{Declarations, Entry, Offer};
 use crate::key::{Key, Name};
-use crate::register::{Declarations, Entry, Offer};
 
 /// Every offer, grouped by key.
 #[derive(Default)]

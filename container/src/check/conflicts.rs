@@ -7,9 +7,9 @@ use super::hints::Hints;
 use super::settle::Conflict;
 use super::text::{at, listed};
 use super::{Findings, Wiring};
+use crate::builder::{Offer, Selection};
 use crate::error::{Error, ErrorKind};
 use crate::key::{Key, Type};
-use crate::register::{Offer, Selection};
 
 pub(super) fn report(
     wiring: &Wiring,

@@ -7,9 +7,9 @@ use super::catalog::Miss;
 use super::hints::Hints;
 use super::text::arrows;
 use super::{Decoration, Dependents, Edge, Findings, Node, Targets, Wiring};
+use crate::builder::{Form, Need, Site};
 use crate::key::{Key, Name, Type};
-use crate::lifetimes::Lifetime;
-use crate::register::{Form, Need, Site};
+use crate::storage::Lifetime;
 
 /// How many dependents of a missing service a message shows, and how far up it follows each.
 const SHOWN_CHAINS: usize = 4;

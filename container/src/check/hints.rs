@@ -5,9 +5,9 @@ use rustc_hash::FxHashMap;
 use super::Wiring;
 use super::catalog::{Miss, Shelf};
 use super::text::{at, listed, short_name};
+use crate::builder::Entry;
 use crate::error::{Error, ErrorKind};
 use crate::key::{Key, Name};
-use crate::register::Entry;
 
 /// A guess reads every registration, so only this many problems of one report get one. That keeps
 /// `build` linear however much is broken.

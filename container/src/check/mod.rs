@@ -23,9 +23,9 @@ pub(crate) use edges::Unmet;
 pub(crate) use order::{MAX_DEPTH, too_deep};
 pub(crate) use text::{arrows, cycle, short_name};
 
+use crate::builder::{Declarations, Entry, Form, Kind, Need, Offer, Site};
 use crate::error::Error;
-use crate::lifetimes::Lifetime;
-use crate::register::{Declarations, Entry, Form, Kind, Need, Offer, Site};
+use crate::storage::Lifetime;
 
 /// The graph of a set of registrations.
 pub(crate) struct Wiring {

@@ -6,10 +6,10 @@ use smallvec::SmallVec;
 
 use super::text::short_name;
 use super::{Findings, Wiring};
+use crate::builder::{Choice, Entry, Kind, Need, Offer, Setting};
 use crate::error::{Error, ErrorKind};
 use crate::key::{Key, Name, Type};
-use crate::lifetimes::Lifetime;
-use crate::register::{Choice, Entry, Kind, Need, Offer, Setting};
+use crate::storage::Lifetime;
 
 pub(super) struct Misuse {
     entry: Entry,

@@ -3,8 +3,8 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::catalog::{Catalog, Miss, offers};
+use crate::builder::{Declarations, Entry, Kind, Selection};
 use crate::key::Key;
-use crate::register::{Declarations, Entry, Kind, Selection};
 
 /// A mistake that settling erases the evidence of.
 pub(super) enum Conflict {

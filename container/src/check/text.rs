@@ -3,9 +3,9 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Wiring;
+use crate::builder::{Entry, Site};
 use crate::error::{Error, ErrorKind};
 use crate::key::{Key, Type};
-use crate::register::{Entry, Site};
 
 /// How many items of a list or chain a message shows.
 pub(super) const SHOWN: usize = 24;

@@ -6,11 +6,11 @@ mod tree;
 
 use std::panic::Location;
 
+pub use crate::builder::Form;
+use crate::builder::Kind;
 use crate::check::{Findings, Miss, Wiring};
 use crate::error::Error;
-use crate::lifetimes::Lifetime;
-pub use crate::register::Form;
-use crate::register::Kind;
+use crate::storage::Lifetime;
 
 /// The services of a wiring and their dependencies, from [`Container::graph`](crate::Container::graph)
 /// or, even when it is broken, [`Builder::graph`](crate::Builder::graph).

@@ -3,11 +3,11 @@
 use std::any::type_name;
 use std::sync::{Arc, Weak};
 
+use crate::engine::Provider;
 use crate::error::Result;
 use crate::key::Service;
-use crate::lifetimes::PerResolve;
-use crate::link::Provider;
 use crate::resolve::{Context, Id, Root, ScopeState, faults, trail};
+use crate::storage::PerResolve;
 
 #[derive(Clone)]
 pub(super) struct Anchor {

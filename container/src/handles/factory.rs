@@ -6,10 +6,10 @@ use parking_lot::Mutex;
 
 use super::anchor::Anchor;
 use super::{Closure, run};
+use crate::builder::{Form, Need};
+use crate::engine::{Dependency, Fetch, Linker};
 use crate::error::Result;
 use crate::key::{Key, Service};
-use crate::link::{Dependency, Fetch, Linker};
-use crate::register::{Form, Need};
 use crate::resolve::{Context, Id};
 
 /// A dependency that resolves a `T` anew on each call, by that service's own lifetime.

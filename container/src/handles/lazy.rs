@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::anchor::Anchor;
 use super::{Closure, run};
+use crate::builder::{Form, Need};
+use crate::engine::{AnyProvider, Coming, Dependency, Fetch, Linker, Provider};
 use crate::error::Result;
 use crate::key::Service;
-use crate::lifetimes::{Cache, Codec, Found, Holder, Hook, Lifetime, Tenure};
-use crate::link::{AnyProvider, Coming, Dependency, Fetch, Linker, Provider};
-use crate::register::{Form, Need};
 use crate::resolve::{Context, Id};
+use crate::storage::{Cache, Codec, Found, Holder, Hook, Lifetime, Tenure};
 
 /// A dependency that is built on first use, and is the same afterwards. It also breaks a cycle.
 ///

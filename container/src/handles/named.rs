@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::anchor::{Anchor, Call};
 use super::{Closure, run};
+use crate::builder::{Form, Need};
 use crate::check::{NameIndex, short_name};
+use crate::engine::{Dependency, Fetch, Linker, Provider};
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::{Key, Name, Service};
-use crate::link::{Dependency, Fetch, Linker, Provider};
-use crate::register::{Form, Need};
 use crate::resolve::{Context, Id, faults};
 
 /// A dependency on every named `T`, of which one is chosen at run time. Only that one is built.

@@ -2,7 +2,7 @@
 //! released in lockstep.
 
 #[cfg(feature = "auto")]
-pub use {crate::register::AutoRegistration, inventory};
+pub use {crate::builder::AutoRegistration, inventory};
 
 use std::sync::Arc;
 

@@ -3,11 +3,11 @@ use std::sync::Arc;
 
 use super::lookup::{Lookup, lookup_methods};
 use super::{Context, Root, Scope, ScopeState};
+use crate::builder::{Builder, Kind};
 use crate::check::Findings;
 use crate::error::Result;
 use crate::graph::Graph;
-use crate::lifetimes::PerResolve;
-use crate::register::{Builder, Kind};
+use crate::storage::PerResolve;
 
 /// A checked set of services, and the singletons built from them.
 ///

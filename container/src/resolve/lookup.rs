@@ -5,10 +5,10 @@ use std::sync::Arc;
 use std::task::Poll;
 
 use super::{Context, Root, faults, trail};
+use crate::engine::{AnyProvider, Coming, Dependency, Prefetched, Provider};
 use crate::error::{Error, Result};
 use crate::key::{Key, Service};
-use crate::lifetimes::{Lifetime, PerResolve};
-use crate::link::{AnyProvider, Coming, Dependency, Prefetched, Provider};
+use crate::storage::{Lifetime, PerResolve};
 
 type Called = Vec<Arc<dyn AnyProvider>>;
 

@@ -1,19 +1,15 @@
 //! Resolving: the container, its scopes, and what travels with a resolve.
 
 mod container;
-mod context;
-pub(crate) mod faults;
 mod lookup;
 mod resolver;
-mod root;
-mod roster;
 mod scope;
 mod startup;
-pub(crate) mod trail;
+pub(crate) use crate::trail::{self, faults};
 
+pub use crate::engine::context::Context;
+pub(crate) use crate::engine::owners::{Root, ScopeState};
+pub(crate) use crate::trail::id::{Id, Roster};
 pub use container::Container;
-pub use context::Context;
 pub use resolver::Resolver;
-pub(crate) use root::{Root, ScopeState};
-pub(crate) use roster::{Id, Roster};
 pub use scope::Scope;

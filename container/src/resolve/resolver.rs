@@ -3,7 +3,7 @@ use std::sync::Arc;
 
 use super::lookup::{Lookup, lookup_methods};
 use super::{Context, Id, Root, trail};
-use crate::lifetimes::PerResolve;
+use crate::storage::PerResolve;
 
 /// What a [delegate](crate::Builder::delegate) resolves its dependencies through. It continues the
 /// resolve that called the delegate, in the same scope.

@@ -3,10 +3,10 @@ use std::sync::Arc;
 
 use super::lookup::{Lookup, lookup_methods};
 use super::{Context, Root, ScopeState, faults};
+use crate::builder::Kind;
 use crate::error::Result;
 use crate::key::{Key, Service};
-use crate::lifetimes::{Codec, Found, Outcome, PerResolve};
-use crate::register::Kind;
+use crate::storage::{Codec, Found, Outcome, PerResolve};
 
 /// A unit of work, such as a request, a job or a transaction.
 ///

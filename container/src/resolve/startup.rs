@@ -8,11 +8,11 @@ use rustc_hash::FxHashSet;
 
 use super::lookup::Lookup;
 use super::{Container, Root, faults};
+use crate::builder::Kind;
 use crate::check::Wiring;
+use crate::engine::Plan;
 use crate::error::{BuildError, Error, Result};
-use crate::lifetimes::{Lifetime, Outcome, PerResolve, is_cached};
-use crate::link::Plan;
-use crate::register::Kind;
+use crate::storage::{Lifetime, Outcome, PerResolve, is_cached};
 
 impl Container {
     pub(crate) fn open(wiring: Wiring, parent: Option<Arc<Root>>) -> Result<Self, BuildError> {

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
+use crate::engine::{AnyDecorator, AnyRecipe, AnyView};
 use crate::key::{Key, Name, Type};
-use crate::lifetimes::Lifetime;
-use crate::link::{AnyDecorator, AnyRecipe, AnyView};
+use crate::storage::Lifetime;
 
 /// Where in the user's source something was registered.
 pub(crate) type Site = &'static Location<'static>;

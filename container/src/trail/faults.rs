@@ -1,12 +1,12 @@
 //! The errors of a running container. Each is worded, and logged, once: where it arises. The chain
 //! that led there is read off the trail, so nothing is recorded for it on the way down or up.
 
-use super::{Context, Id, trail};
 use crate::check::{self, Wiring, arrows};
+use crate::engine::Profile;
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::Key;
-use crate::lifetimes::Tenure;
-use crate::link::Profile;
+use crate::resolve::{Context, Id, trail};
+use crate::storage::Tenure;
 
 const UNNAMED: &str = "a closure";
 

@@ -2,19 +2,17 @@
 
 #[cfg(feature = "auto")]
 mod auto;
-mod builder;
-mod constructor;
-mod entry;
 mod injectable;
+mod methods;
 mod registration;
 
-#[cfg(feature = "auto")]
-pub use auto::AutoRegistration;
-pub use builder::Builder;
-pub use constructor::Constructor;
-pub(crate) use entry::{
+pub(crate) use crate::declare::{
     Choice, Declarations, Decorator, Entry, Kind, Offer, Selection, Setting, Site,
 };
-pub use entry::{Form, Need, Needs};
+pub use crate::declare::{Form, Need, Needs};
+pub use crate::engine::constructor::Constructor;
+#[cfg(feature = "auto")]
+pub use auto::AutoRegistration;
 pub use injectable::Injectable;
+pub use methods::Builder;
 pub use registration::Registration;

@@ -3,15 +3,18 @@
 //! It is per thread rather than passed along, so it also sees a container or handle that a
 //! constructor uses. It bounds the stack, and is what cycles and error chains are read from.
 
+pub(crate) mod faults;
+pub(crate) mod id;
+
 use std::cell::Cell;
 
 use futures_util::future::BoxFuture;
 use smallvec::SmallVec;
 
-use super::{Id, faults};
 use crate::check::MAX_DEPTH;
+use crate::engine::AnyProvider;
 use crate::error::Result;
-use crate::link::AnyProvider;
+use crate::resolve::Id;
 use crate::sync::thread_local;
 
 /// A decorated service takes two steps but counts as one.

@@ -4,11 +4,11 @@ use std::sync::Arc;
 use futures_util::future::{BoxFuture, ready};
 use parking_lot::Mutex;
 
-use super::{Id, Root, ScopeState, faults, trail};
+use crate::engine::{AnyProvider, Coming, Prefetched, Provider};
 use crate::error::Result;
 use crate::key::Service;
-use crate::lifetimes::{Holder, Hook, Owner, PerResolve, Ticket};
-use crate::link::{AnyProvider, Coming, Prefetched, Provider};
+use crate::resolve::{Id, Root, ScopeState, faults, trail};
+use crate::storage::{Holder, Hook, Owner, PerResolve, Ticket};
 
 /// What a resolve carries down to each constructor.
 #[derive(Clone, Copy)]
@@ -115,7 +115,7 @@ impl<'a> Context<'a> {
         })
     }
 
-    pub(super) fn sweep(&self) -> BoxFuture<'_, ()> {
+    pub(crate) fn sweep(&self) -> BoxFuture<'_, ()> {
         Box::pin(async {
             if let Some(scope) = self.scope {
                 scope.owner.sweep().await;

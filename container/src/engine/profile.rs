@@ -4,11 +4,11 @@ use rustc_hash::FxHashSet;
 use tracing::Span;
 
 use super::{AnyProvider, Linker};
+use crate::builder::Kind;
 use crate::check::short_name;
 use crate::key::{Name, Type};
-use crate::lifetimes::{Lifetime, is_cached};
-use crate::register::Kind;
 use crate::resolve::{Context, Id};
+use crate::storage::{Lifetime, is_cached};
 
 /// What is known about a linked service apart from its type.
 pub(crate) struct Profile {

@@ -4,9 +4,9 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::{Choice, Entry, Setting, Site};
+use crate::engine::{DisposeHook, Hooks, Recipe, view};
 use crate::key::{Service, Type};
-use crate::lifetimes::{Lifetime, Outcome};
-use crate::link::{DisposeHook, Hooks, Recipe, view};
+use crate::storage::{Lifetime, Outcome};
 
 /// The options of one registration. They chain in any order, and there is no final call.
 ///

@@ -6,12 +6,12 @@ use super::{
     Constructor, Declarations, Decorator, Entry, Injectable, Kind, Needs, Registration, Selection,
 };
 use crate::check::Wiring;
+use crate::engine::{Parameters, Recipe, decorator};
 use crate::error::BuildError;
 use crate::graph::Graph;
 use crate::key::{Key, Service, Type};
-use crate::lifetimes::Lifetime;
-use crate::link::{Parameters, Recipe, decorator};
 use crate::resolve::{Container, Resolver, Root};
+use crate::storage::Lifetime;
 use crate::sync::serials;
 
 /// Collects registrations, and checks them all in [`build`](Self::build).

@@ -7,8 +7,8 @@ use once_cell::race::OnceBox;
 
 use super::per_thread::{Share, share};
 use super::{Cache, Holder, Lifetime};
+use crate::engine::Profile;
 use crate::error::Result;
-use crate::link::Profile;
 use crate::resolve::{Context, Root, faults};
 
 /// The cache of one top-level resolve. Most never use it, and pay for one store and one load.

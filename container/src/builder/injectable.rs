@@ -1,5 +1,5 @@
+use crate::builder::{Builder, Registration};
 use crate::key::Service;
-use crate::register::{Builder, Registration};
 
 /// A type that knows how to register itself, for [`Builder::register_type`].
 ///

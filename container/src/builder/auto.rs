@@ -1,6 +1,6 @@
 //! Self-registration: the types marked `#[inject(auto)]`, collected across crates.
 
-use crate::register::Builder;
+use crate::builder::Builder;
 
 /// What `#[inject(auto)]` submits. Not public API.
 pub struct AutoRegistration {

@@ -13,8 +13,8 @@ use super::recipe::Make;
 use super::{Hooks, Prefetched, Profile};
 use crate::error::Result;
 use crate::key::Service;
-use crate::lifetimes::{Cache, Codec, Found, Holder, Home, Lifetime, Pool, scope_cache};
 use crate::resolve::{Context, faults, trail};
+use crate::storage::{Cache, Codec, Found, Holder, Home, Lifetime, Pool, scope_cache};
 
 pub(crate) type Coming<'a, T> = BoxFuture<'a, Result<Arc<T>>>;
 

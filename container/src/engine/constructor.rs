@@ -1,8 +1,8 @@
 //! Plain functions as constructors: one trait, and one macro over arities.
 
+use crate::builder::Needs;
+use crate::engine::{Linker, Parameters};
 use crate::error::Result;
-use crate::link::{Linker, Parameters};
-use crate::register::Needs;
 use crate::resolve::Context;
 
 /// A function or closure that can be registered: `Fn + Send + Sync + 'static`, with up to 16

@@ -10,10 +10,10 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 use rustc_hash::FxHashMap;
 
-use super::wait::{Busy, Watch};
+use super::waiting::{Busy, Watch};
+use crate::engine::Profile;
 use crate::error::Result;
 use crate::key::Service;
-use crate::link::Profile;
 use crate::resolve::{Context, Id, faults};
 use crate::sync::Mutex;
 

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::{Linker, Provider};
+use crate::builder::{Form, Need, Needs};
 use crate::error::Result;
 use crate::key::{Key, Service};
-use crate::register::{Form, Need, Needs};
 use crate::resolve::Context;
 
 /// A type that a constructor can take as a parameter, and that `get` can fetch.

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{Lifetime, Outcome, PerResolve, Ticket};
 use crate::resolve::{Context, Id, Root};
+use crate::storage::{Lifetime, Outcome, PerResolve, Ticket};
 
 /// The long-lived instance on whose behalf something is built. A `Lazy` remembers it.
 #[derive(Clone, Copy)]

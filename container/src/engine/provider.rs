@@ -9,15 +9,15 @@ use futures_util::future::{BoxFuture, ready};
 use once_cell::sync::OnceCell;
 use parking_lot::Mutex;
 
+use super::by_type::Table;
 use super::linker::downcast;
 use super::producer::Coming;
-use super::table::Table;
 use super::{AnyProducer, Producer, Profile};
 use crate::check::Shelf;
 use crate::error::Result;
 use crate::key::Service;
-use crate::lifetimes::Lifetime;
 use crate::resolve::Context;
+use crate::storage::Lifetime;
 
 pub(crate) struct Provider<T: ?Sized> {
     /// A copy of the singleton, once it is built. Reading it is the whole warm path.

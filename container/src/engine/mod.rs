@@ -1,13 +1,17 @@
 //! Linking: from a checked graph to typed providers that call each other directly.
 
+pub(crate) mod attempt;
+mod by_type;
+pub(crate) mod constructor;
+pub(crate) mod context;
 mod dependency;
 mod linker;
+pub(crate) mod owners;
 mod plan;
 mod producer;
 mod profile;
 mod provider;
 mod recipe;
-mod table;
 
 pub use dependency::{Dependency, Fetch, Parameters};
 pub use linker::Linker;

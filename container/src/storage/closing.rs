@@ -7,8 +7,8 @@ use std::mem::ManuallyDrop;
 use std::pin::pin;
 use std::sync::atomic::Ordering;
 
-use super::ledger::{Disposal, Hook, Ticket};
-use super::wait::{Busy, Watch};
+use super::disposal::{Disposal, Hook, Ticket};
+use super::waiting::{Busy, Watch};
 use super::{Cache, Outcome};
 use crate::error::{Error, ErrorKind, Result};
 use crate::resolve::{Id, faults, trail};

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::Id;
-use crate::lifetimes::{Owner, Threads};
-use crate::link::Plan;
+use crate::engine::Plan;
+use crate::resolve::Id;
+use crate::storage::{Owner, Threads};
 
 /// The order of the fields is the order of release: the plan's copies of the singletons go first,
 /// so that the owner's cache decides when each is dropped, and the parent goes last.

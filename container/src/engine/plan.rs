@@ -1,11 +1,11 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use super::table::Table;
+use super::by_type::Table;
 use super::{AnyProducer, AnyProvider, Linker, Profile, Provider};
+use crate::builder::Kind;
 use crate::check::{Targets, Wiring};
 use crate::key::Service;
-use crate::register::Kind;
 use crate::resolve::{Id, Roster};
 
 /// A checked wiring, linked.

@@ -11,8 +11,8 @@ use super::{
 };
 use crate::error::Result;
 use crate::key::Service;
-use crate::lifetimes::{Codec, Hook, Outcome};
 use crate::resolve::{Context, Id, Resolver, faults, trail};
+use crate::storage::{Codec, Hook, Outcome};
 
 type Call<R> = Box<dyn Fn(&Context<'_>) -> Result<R> + Send + Sync>;
 
