@@ -11,22 +11,22 @@ use crate::key::{Key, Name};
 /// Every offer, grouped by key.
 #[derive(Default)]
 pub(crate) struct Catalog {
-    pub listings: Vec<Listing>,
+    pub indexed_offers: Vec<IndexedOffer>,
     /// In order of first registration.
-    pub shelves: Vec<Shelf>,
+    pub candidate_lists: Vec<Candidates>,
     by_key: FxHashMap<Key, usize>,
 }
 
 /// An offer's place in the catalog.
-pub(crate) struct Listing {
+pub(crate) struct IndexedOffer {
     pub entry: usize,
     pub offer: usize,
     /// The node that yields it: its entry's, or that of the decorators around it.
     pub node: usize,
 }
 
-/// The listings of one key.
-pub(crate) struct Shelf {
+/// The offers of one key.
+pub(crate) struct Candidates {
     pub key: Key,
     /// In registration order.
     pub all: SmallVec<[usize; 2]>,
@@ -51,17 +51,17 @@ pub(crate) enum Miss {
     Misselected,
 }
 
-impl Shelf {
+impl Candidates {
     pub(super) fn named(&self, name: &str) -> Option<usize> {
         self.names.as_ref()?.positions.get(name).copied()
     }
 
-    /// Whether two listings have the same name.
+    /// Whether two offers have the same name.
     pub(super) fn repeats_a_name(&self) -> bool {
         self.all.len() > self.unnamed.len() + self.names.as_ref().map_or(0, |it| it.ordered.len())
     }
 
-    /// The listings that compete to be the default.
+    /// The offers that compete to be the default.
     pub fn contenders(&self) -> &[usize] {
         [&self.defaults, &self.unnamed].into_iter().find(|it| !it.is_empty()).unwrap_or(&self.all)
     }
@@ -86,30 +86,37 @@ impl Catalog {
             catalog.add(entry, index, offer);
         }
 
-        // A type can have several shelves, one for each argument type of its factories. A selection
+        // A type can have several lists of candidates, one for each argument type of its factories. A selection
         // applies to those that know the name or, as a mistake, to all if none does.
         let selections: FxHashMap<_, _> =
             declared.selections.iter().map(|it| (it.service, &it.name)).collect();
-        let knows = |shelf: &Shelf| {
-            selections.get(&shelf.key.service).is_some_and(|name| shelf.named(name).is_some())
+        let knows = |candidates: &Candidates| {
+            selections
+                .get(&candidates.key.service)
+                .is_some_and(|name| candidates.named(name).is_some())
         };
-        let known: FxHashSet<_> =
-            catalog.shelves.iter().filter(|it| knows(it)).map(|it| it.key.service).collect();
-        for shelf in &mut catalog.shelves {
-            if knows(shelf) || !known.contains(&shelf.key.service) {
-                shelf.selected = selections.get(&shelf.key.service).map(|&name| name.clone());
+        let known: FxHashSet<_> = catalog
+            .candidate_lists
+            .iter()
+            .filter(|it| knows(it))
+            .map(|it| it.key.service)
+            .collect();
+        for candidates in &mut catalog.candidate_lists {
+            if knows(candidates) || !known.contains(&candidates.key.service) {
+                candidates.selected =
+                    selections.get(&candidates.key.service).map(|&name| name.clone());
             }
         }
         catalog
     }
 
     pub(super) fn add(&mut self, entry: usize, index: usize, offer: &Offer) {
-        let listing = self.listings.len();
-        self.listings.push(Listing { entry, offer: index, node: entry });
-        let shelf = *self.by_key.entry(offer.key).or_insert(self.shelves.len());
-        if shelf == self.shelves.len() {
+        let offer_id = self.indexed_offers.len();
+        self.indexed_offers.push(IndexedOffer { entry, offer: index, node: entry });
+        let candidates = *self.by_key.entry(offer.key).or_insert(self.candidate_lists.len());
+        if candidates == self.candidate_lists.len() {
             let (all, unnamed, defaults) = Default::default();
-            self.shelves.push(Shelf {
+            self.candidate_lists.push(Candidates {
                 key: offer.key,
                 all,
                 names: None,
@@ -118,26 +125,29 @@ impl Catalog {
                 selected: None,
             });
         }
-        let shelf = &mut self.shelves[shelf];
-        shelf.all.push(listing);
+        let candidates = &mut self.candidate_lists[candidates];
+        candidates.all.push(offer_id);
         if offer.is_default {
-            shelf.defaults.push(listing);
+            candidates.defaults.push(offer_id);
         }
-        let Some(name) = &offer.name else { return shelf.unnamed.push(listing) };
-        let names = Arc::make_mut(shelf.names.get_or_insert_default());
-        if *names.positions.entry(name.clone()).or_insert(listing) == listing {
+        let Some(name) = &offer.name else { return candidates.unnamed.push(offer_id) };
+        let names = Arc::make_mut(candidates.names.get_or_insert_default());
+        if *names.positions.entry(name.clone()).or_insert(offer_id) == offer_id {
             names.ordered.push(name.clone());
         }
     }
 
-    pub fn shelf(&self, key: &Key) -> Option<&Shelf> {
-        self.by_key.get(key).map(|&shelf| &self.shelves[shelf])
+    pub fn candidates(&self, key: &Key) -> Option<&Candidates> {
+        self.by_key.get(key).map(|&candidates| &self.candidate_lists[candidates])
     }
 
-    /// The listing with this name or, without one, the default.
+    /// The offer with this name or, without one, the default.
     pub fn find(&self, key: &Key, name: Option<&str>) -> Result<usize, Miss> {
-        let shelf = self.shelf(key).ok_or(Miss::Missing)?;
-        name.map_or_else(|| shelf.default(), |name| shelf.named(name).ok_or(Miss::Missing))
+        let candidates = self.candidates(key).ok_or(Miss::Missing)?;
+        name.map_or_else(
+            || candidates.default(),
+            |name| candidates.named(name).ok_or(Miss::Missing),
+        )
     }
 }
 

@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::catalog::{Miss, Shelf};
+use super::catalog::{Candidates, Miss};
 use super::hints::Hints;
 use super::settle::Conflict;
 use super::text::{at, listed};
@@ -41,20 +41,25 @@ pub(super) fn report(
         findings.problems.push(problem);
     }
     report_unknown_targets(wiring, hints, findings);
-    wiring.catalog.shelves.iter().for_each(|shelf| report_rivals(wiring, shelf, findings));
+    wiring
+        .catalog
+        .candidate_lists
+        .iter()
+        .for_each(|candidates| report_rivals(wiring, candidates, findings));
 }
 
 /// Selections and decorators of something that is not there.
 fn report_unknown_targets(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut Findings) {
-    let shelves = &wiring.catalog.shelves;
+    let candidate_lists = &wiring.catalog.candidate_lists;
     let plain = |service| Key { service, argument: Type::of::<()>() };
-    let selected =
-        shelves.iter().filter(|shelf| shelf.selected.is_some() && shelf.default().is_ok());
-    let selected: FxHashSet<_> = selected.map(|shelf| shelf.key.service).collect();
-    // A type may have names on a factory's shelf alone.
-    let with_names = shelves.iter().rev().filter(|shelf| shelf.names.is_some());
+    let selected = candidate_lists
+        .iter()
+        .filter(|candidates| candidates.selected.is_some() && candidates.default().is_ok());
+    let selected: FxHashSet<_> = selected.map(|candidates| candidates.key.service).collect();
+    // A type may have names on its factories alone.
+    let with_names = candidate_lists.iter().rev().filter(|candidates| candidates.names.is_some());
     let with_names: FxHashMap<_, _> =
-        with_names.map(|shelf| (shelf.key.service, shelf.key)).collect();
+        with_names.map(|candidates| (candidates.key.service, candidates.key)).collect();
     for Selection { site, service, name, .. } in &wiring.declared.selections {
         if !selected.contains(service) {
             let why = format!("selected at {}", at(site));
@@ -63,7 +68,8 @@ fn report_unknown_targets(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut
         }
     }
 
-    let mut offered: FxHashSet<_> = shelves.iter().map(|shelf| shelf.key.service).collect();
+    let mut offered: FxHashSet<_> =
+        candidate_lists.iter().map(|candidates| candidates.key.service).collect();
     offered.extend(findings.unmet.iter().map(|unmet| unmet.key.service));
     for decorator in &wiring.declared.decorators {
         if offered.insert(decorator.service) {
@@ -73,58 +79,61 @@ fn report_unknown_targets(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut
     }
 }
 
-/// Listings of one key that claim the same name, or that each claim to be the default.
-fn report_rivals(wiring: &Wiring, shelf: &Shelf, findings: &mut Findings) {
-    let entry = |listing: usize| &wiring.declared.entries[wiring.catalog.listings[listing].entry];
+/// Offers of one key that claim the same name, or that each claim to be the default.
+fn report_rivals(wiring: &Wiring, candidates: &Candidates, findings: &mut Findings) {
+    let entry =
+        |offer_id: usize| &wiring.declared.entries[wiring.catalog.indexed_offers[offer_id].entry];
     let mut rivals = std::collections::BTreeMap::<usize, Vec<usize>>::new();
-    if shelf.repeats_a_name() {
-        for &listing in &shelf.all {
-            let first = wiring.offer(listing).name.as_ref().and_then(|name| shelf.named(name));
-            if let Some(first) = first.filter(|&first| first != listing) {
-                rivals.entry(first).or_insert_with(|| vec![first]).push(listing);
+    if candidates.repeats_a_name() {
+        for &offer_id in &candidates.all {
+            let first =
+                wiring.offer(offer_id).name.as_ref().and_then(|name| candidates.named(name));
+            if let Some(first) = first.filter(|&first| first != offer_id) {
+                rivals.entry(first).or_insert_with(|| vec![first]).push(offer_id);
             }
         }
     }
     for (first, all) in rivals {
-        findings.entries.extend(all.iter().map(|&listing| entry(listing).serial));
-        let labels = listed(all.iter().map(|&listing| wiring.entry_label(entry(listing))));
+        findings.entries.extend(all.iter().map(|&offer_id| entry(offer_id).serial));
+        let labels = listed(all.iter().map(|&offer_id| wiring.entry_label(entry(offer_id))));
         findings.problems.push(
             Error::new(
                 ErrorKind::Duplicate,
-                wiring.wanted(&shelf.key, wiring.offer(first).name.as_deref()),
+                wiring.wanted(&candidates.key, wiring.offer(first).name.as_deref()),
             )
             .line(format!("registered as {labels}"))
             .help("rename one, or mark the one that should win .replacing()"),
         );
     }
 
-    if shelf.defaults.len() > 1 && shelf.selected.is_none() {
-        findings.entries.extend(shelf.defaults.iter().map(|&listing| entry(listing).serial));
+    if candidates.defaults.len() > 1 && candidates.selected.is_none() {
+        findings.entries.extend(candidates.defaults.iter().map(|&offer_id| entry(offer_id).serial));
         // If something depends on the default, this is reported there, with the chain.
         if !findings
             .unmet
             .iter()
-            .any(|unmet| unmet.key == shelf.key && unmet.miss == Miss::Ambiguous)
+            .any(|unmet| unmet.key == candidates.key && unmet.miss == Miss::Ambiguous)
         {
-            findings
-                .problems
-                .push(wiring.ambiguous(&shelf.key).help(wiring.how_to_choose(&shelf.key)));
+            findings.problems.push(
+                wiring.ambiguous(&candidates.key).help(wiring.how_to_choose(&candidates.key)),
+            );
         }
     }
 }
 
 impl Wiring {
     pub fn ambiguous(&self, key: &Key) -> Error {
-        let contenders = self.catalog.shelf(key).map_or(&[][..], Shelf::contenders);
-        let labels =
-            contenders.iter().map(|&listing| self.label(self.catalog.listings[listing].entry));
+        let contenders = self.catalog.candidates(key).map_or(&[][..], Candidates::contenders);
+        let labels = contenders
+            .iter()
+            .map(|&offer_id| self.label(self.catalog.indexed_offers[offer_id].entry));
         Error::new(ErrorKind::Ambiguous, self.wanted(key, None))
             .line(format!("candidates: {}", listed(labels)))
     }
 
     pub fn how_to_choose(&self, key: &Key) -> String {
         let service = self.type_name(key.service);
-        if self.catalog.shelf(key).is_some_and(|shelf| !shelf.defaults.is_empty()) {
+        if self.catalog.candidates(key).is_some_and(|candidates| !candidates.defaults.is_empty()) {
             return format!("keep .as_default() on one of them, or select::<{service}>(name)");
         }
         format!(

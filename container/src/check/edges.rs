@@ -1,4 +1,4 @@
-//! Connects each parameter to the listings it gets, and reports those that get nothing.
+//! Connects each parameter to the offers it gets, and reports those that get nothing.
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -24,14 +24,18 @@ pub(crate) struct Unmet {
 }
 
 impl Wiring {
-    /// The listings that a parameter gets. A collection leaves out the entry that is `asking`.
+    /// The offers that a parameter gets. A collection leaves out the entry that is `asking`.
     pub fn targets(&self, need: &Need, asking: Option<usize>) -> Result<Targets, Miss> {
         let catalog = &self.catalog;
-        let all =
-            || catalog.shelf(&need.key).into_iter().flat_map(|shelf| shelf.all.iter().copied());
+        let all = || {
+            catalog
+                .candidates(&need.key)
+                .into_iter()
+                .flat_map(|candidates| candidates.all.iter().copied())
+        };
         match need.form {
             Form::All => {
-                Ok(all().filter(|&it| Some(catalog.listings[it].entry) != asking).collect())
+                Ok(all().filter(|&it| Some(catalog.indexed_offers[it].entry) != asking).collect())
             }
             Form::Named => Ok(all().filter(|&it| self.offer(it).name.is_some()).collect()),
             form => match catalog.find(&need.key, need.name.as_deref()) {
@@ -66,9 +70,10 @@ impl Wiring {
                     Targets::new()
                 });
                 edges.extend(
-                    targets
-                        .iter()
-                        .map(|&it| Edge { to: self.catalog.listings[it].node, form: need.form }),
+                    targets.iter().map(|&it| Edge {
+                        to: self.catalog.indexed_offers[it].node,
+                        form: need.form,
+                    }),
                 );
                 all_targets.push(targets);
             }
@@ -94,9 +99,9 @@ impl Wiring {
         for (index, decorator) in self.declared.decorators.iter().enumerate() {
             layers.entry(decorator.service).or_default().push(index);
         }
-        for listing in &mut self.catalog.listings {
-            let entry = &entries[listing.entry];
-            let Some(layers) = layers.get(&entry.offers[listing.offer].key.service) else {
+        for offer_id in &mut self.catalog.indexed_offers {
+            let entry = &entries[offer_id.entry];
+            let Some(layers) = layers.get(&entry.offers[offer_id.offer].key.service) else {
                 continue;
             };
             // A kept wrapper would hold a pooled instance for good, so each loan gets its own.
@@ -104,9 +109,9 @@ impl Wiring {
                 Lifetime::Pooled { .. } => Lifetime::Transient,
                 lifetime => lifetime,
             };
-            listing.node = self.nodes.len();
-            let decoration = Decoration { offer: listing.offer, layers: layers.clone() };
-            self.nodes.push(node(listing.entry, Some(decoration), lifetime));
+            offer_id.node = self.nodes.len();
+            let decoration = Decoration { offer: offer_id.offer, layers: layers.clone() };
+            self.nodes.push(node(offer_id.entry, Some(decoration), lifetime));
         }
     }
 }

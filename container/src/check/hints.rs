@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::Wiring;
-use super::catalog::{Miss, Shelf};
+use super::catalog::{Candidates, Miss};
 use super::text::{at, listed, short_name};
 use crate::builder::Entry;
 use crate::error::{Error, ErrorKind};
@@ -44,8 +44,8 @@ impl<'a> Hints<'a> {
     ) -> Error {
         let wiring = self.wiring;
         let error = Error::new(ErrorKind::Missing, wiring.wanted(key, name)).lines(why);
-        if let (Some(name), Some(shelf)) = (name, wiring.catalog.shelf(key)) {
-            return error.lines(self.for_name(shelf, name));
+        if let (Some(name), Some(candidates)) = (name, wiring.catalog.candidates(key)) {
+            return error.lines(self.for_name(candidates, name));
         }
         let guesses = if self.may_search() { self.for_type(key) } else { Vec::new() };
         if !guesses.is_empty() {
@@ -64,8 +64,10 @@ impl<'a> Hints<'a> {
     /// For a replacement that found nothing to replace, and so is in the catalog itself.
     pub fn for_replacement(&mut self, entry: &Entry) -> Vec<String> {
         let offer = &entry.offers[0];
-        match (&offer.name, self.wiring.catalog.shelf(&offer.key)) {
-            (Some(name), Some(shelf)) if shelf.all.len() > 1 => self.for_name(shelf, name),
+        match (&offer.name, self.wiring.catalog.candidates(&offer.key)) {
+            (Some(name), Some(candidates)) if candidates.all.len() > 1 => {
+                self.for_name(candidates, name)
+            }
             _ => vec![
                 "help: replace the type that dependents ask for, as in replace::<dyn Trait>(mock), \
                  or register this without replacing"
@@ -78,13 +80,13 @@ impl<'a> Hints<'a> {
         self.searches_left.checked_sub(1).map(|left| self.searches_left = left).is_some()
     }
 
-    fn for_name(&mut self, shelf: &Shelf, name: &str) -> Vec<String> {
-        let Some(names) = &shelf.names else {
+    fn for_name(&mut self, candidates: &Candidates, name: &str) -> Vec<String> {
+        let Some(names) = &candidates.names else {
             return vec![format!(
                 "help: no registration of this type has a name; add .named({name:?}) to one"
             )];
         };
-        // A replacement that replaced nothing has put its own name on the shelf.
+        // A replacement that replaced nothing has put its own name among the candidates.
         let is_own = names.positions.contains_key(name);
         let list = || {
             let count = names.ordered.len() - usize::from(is_own);
@@ -94,7 +96,7 @@ impl<'a> Hints<'a> {
         let known = if is_own {
             format!("known names: {}", list())
         } else {
-            format!("known names: {}", self.known.entry(shelf.key).or_insert_with(list))
+            format!("known names: {}", self.known.entry(candidates.key).or_insert_with(list))
         };
         let nearest = || -> Option<&Name> {
             let others = names.ordered.iter().filter(|it| ***it != *name);

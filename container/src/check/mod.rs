@@ -18,7 +18,7 @@ use once_cell::sync::OnceCell;
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
-pub(crate) use catalog::{Catalog, Miss, NameIndex, Shelf};
+pub(crate) use catalog::{Candidates, Catalog, Miss, NameIndex};
 pub(crate) use edges::Unmet;
 pub(crate) use order::{MAX_DEPTH, too_deep};
 pub(crate) use text::{arrows, cycle, short_name};
@@ -32,7 +32,7 @@ pub(crate) struct Wiring {
     /// What is left of the declarations after fallbacks and replacements. Forks start from this.
     pub declared: Declarations,
     pub catalog: Catalog,
-    /// One node for each entry, at the entry's index, then one for each decorated listing.
+    /// One node for each entry, at the entry's index, then one for each decorated offer.
     pub nodes: Vec<Node>,
     /// Every node, after all that it needs in order to be built.
     pub order: Vec<usize>,
@@ -44,7 +44,7 @@ pub(crate) struct Node {
     pub entry: usize,
     pub decoration: Option<Decoration>,
     pub lifetime: Lifetime,
-    /// For each parameter of its constructor or decorators, the listings that it gets.
+    /// For each parameter of its constructor or decorators, the offers that it gets.
     pub targets: SmallVec<[Targets; 2]>,
     pub edges: SmallVec<[Edge; 2]>,
 }
@@ -56,7 +56,7 @@ pub(crate) struct Decoration {
     pub layers: Vec<usize>,
 }
 
-/// Indexes into [`Catalog::listings`].
+/// Indexes into [`Catalog::indexed_offers`].
 pub(crate) type Targets = SmallVec<[usize; 2]>;
 
 #[derive(Clone, Copy)]
@@ -107,9 +107,9 @@ impl Wiring {
         &self.declared.entries[self.nodes[node].entry]
     }
 
-    pub fn offer(&self, listing: usize) -> &Offer {
-        let listing = &self.catalog.listings[listing];
-        &self.declared.entries[listing.entry].offers[listing.offer]
+    pub fn offer(&self, offer_id: usize) -> &Offer {
+        let offer_id = &self.catalog.indexed_offers[offer_id];
+        &self.declared.entries[offer_id.entry].offers[offer_id.offer]
     }
 
     /// The parameters of a node, in the order of [`Node::targets`], each with its function's site.

@@ -67,13 +67,13 @@ fn settle_replacements(declared: &mut Declarations, conflicts: &mut Vec<Conflict
                 continue;
             }
             match catalog.find(&offer.key, offer.name.as_deref()) {
-                Ok(listing) => {
-                    let listing = &mut catalog.listings[listing];
-                    let old = &entries[listing.entry].offers[listing.offer];
+                Ok(offer_id) => {
+                    let offer_id = &mut catalog.indexed_offers[offer_id];
+                    let old = &entries[offer_id.entry].offers[offer_id.offer];
                     (offer.name, offer.rank) = (old.name.clone(), old.rank);
                     offer.is_default |= old.is_default;
-                    gone.insert((listing.entry, listing.offer));
-                    (listing.entry, listing.offer) = (entry, index);
+                    gone.insert((offer_id.entry, offer_id.offer));
+                    (offer_id.entry, offer_id.offer) = (entry, index);
                 }
                 // A mock may offer more than what it replaces, such as itself.
                 Err(Miss::Missing) => {

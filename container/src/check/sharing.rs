@@ -50,9 +50,9 @@ impl Wiring {
     /// What each parameter gets, by position.
     fn inputs(&self, node: usize) -> impl Iterator<Item = (usize, Identity)> {
         self.nodes[node].targets.iter().enumerate().flat_map(move |(position, targets)| {
-            targets
-                .iter()
-                .map(move |&listing| (position, self.identity(self.catalog.listings[listing].node)))
+            targets.iter().map(move |&offer_id| {
+                (position, self.identity(self.catalog.indexed_offers[offer_id].node))
+            })
         })
     }
 }

@@ -20,7 +20,7 @@ impl TypeNames {
         let needs = needs.chain(declared.decorators.iter().flat_map(|decorator| &decorator.needs));
         let keys = needs
             .map(|need| &need.key)
-            .chain(wiring.catalog.shelves.iter().map(|shelf| &shelf.key));
+            .chain(wiring.catalog.candidate_lists.iter().map(|candidates| &candidates.key));
         let keys = keys.chain(declared.entries.iter().map(|entry| &entry.product));
         let types: FxHashSet<_> = keys.flat_map(|key| [key.service, key.argument]).collect();
         let mut names = FxHashMap::default();

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Provider;
-use crate::check::{NameIndex, Shelf};
+use crate::check::{Candidates, NameIndex};
 use crate::key::Service;
 
 /// Holds a `Provider<T>` for each type that has a default, and a `Names<T>` for every type. The map
@@ -24,20 +24,24 @@ const FEW: usize = 8;
 struct ShortName(usize, u64, u64);
 
 impl Table {
-    /// `provider` gives the provider of a listing.
+    /// `provider` gives the provider of an offer.
     pub(super) fn add<T: ?Sized + Service>(
         &mut self,
-        shelf: &Shelf,
+        candidates: &Candidates,
         provider: impl Fn(usize) -> Arc<Provider<T>>,
     ) {
+        let few = candidates
+            .names
+            .iter()
+            .map(|names| &names.positions)
+            .filter(|it| it.len() <= FEW)
+            .flatten();
         let few =
-            shelf.names.iter().map(|names| &names.positions).filter(|it| it.len() <= FEW).flatten();
-        let few =
-            few.filter_map(|(name, &listing)| Some((ShortName::new(name)?, provider(listing))));
-        self.0.insert(Names { few: few.collect(), all: shelf.names.clone() });
-        if let Ok(listing) = shelf.default() {
+            few.filter_map(|(name, &offer_id)| Some((ShortName::new(name)?, provider(offer_id))));
+        self.0.insert(Names { few: few.collect(), all: candidates.names.clone() });
+        if let Ok(offer_id) = candidates.default() {
             // A copy spares each resolve one pointer.
-            self.0.insert(provider(listing).copy());
+            self.0.insert(provider(offer_id).copy());
         }
     }
 
@@ -52,7 +56,7 @@ impl Table {
         let (names, short) = (self.0.get::<Names<T>>()?, ShortName::new(name));
         match names.few.iter().find(|it| Some(&it.0) == short.as_ref()) {
             Some((_, provider)) => Some(provider),
-            None => names.all.as_ref()?.positions.get(name).map(|&listing| provider(listing)),
+            None => names.all.as_ref()?.positions.get(name).map(|&offer_id| provider(offer_id)),
         }
     }
 

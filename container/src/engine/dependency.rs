@@ -115,8 +115,8 @@ impl<T: ?Sized + Service> Fetch for Arc<T> {
     }
 
     fn link(linker: &mut Linker<'_>) -> Link<T> {
-        let listing = linker.next_listing();
-        Link(linker.provider(listing))
+        let offer_id = linker.next_offer();
+        Link(linker.provider(offer_id))
     }
 
     #[inline]
@@ -135,7 +135,7 @@ impl<T: ?Sized + Service> Fetch for Option<Arc<T>> {
     }
 
     fn link(linker: &mut Linker<'_>) -> Self::Link {
-        linker.next_listings().first().map(|&listing| Link(linker.provider(listing)))
+        linker.next_offers().first().map(|&offer_id| Link(linker.provider(offer_id)))
     }
 
     #[inline]
@@ -154,7 +154,7 @@ impl<T: ?Sized + Service> Fetch for Vec<Arc<T>> {
     }
 
     fn link(linker: &mut Linker<'_>) -> Self::Link {
-        linker.next_listings().iter().map(|&listing| Link(linker.provider(listing))).collect()
+        linker.next_offers().iter().map(|&offer_id| Link(linker.provider(offer_id))).collect()
     }
 
     fn fetch(links: &Self::Link, cx: &Context<'_>) -> Result<Self> {

@@ -8,7 +8,7 @@ use crate::key::Service;
 /// Hands the parameters of one constructor, in order, what the check found for them.
 pub struct Linker<'a> {
     pub(crate) wiring: &'a Wiring,
-    /// By listing. In building order, those that the constructor takes directly are already there.
+    /// By offer. In building order, those that the constructor takes directly are already there.
     providers: &'a [Option<Arc<dyn AnyProvider>>],
     targets: std::slice::Iter<'a, Targets>,
     /// The providers that the constructor will call, in order, if the caller wants to know.
@@ -25,16 +25,16 @@ impl<'a> Linker<'a> {
         Self { wiring, providers, targets: targets.iter(), called: record.then(Vec::new) }
     }
 
-    pub(crate) fn next_listings(&mut self) -> &'a [usize] {
+    pub(crate) fn next_offers(&mut self) -> &'a [usize] {
         self.targets.next().expect("each declared parameter has targets")
     }
 
-    pub(crate) fn next_listing(&mut self) -> usize {
-        self.next_listings()[0]
+    pub(crate) fn next_offer(&mut self) -> usize {
+        self.next_offers()[0]
     }
 
-    pub(crate) fn provider<T: ?Sized + Service>(&mut self, listing: usize) -> Arc<Provider<T>> {
-        self.call(self.providers[listing].clone().expect("dependencies are linked first"))
+    pub(crate) fn provider<T: ?Sized + Service>(&mut self, offer_id: usize) -> Arc<Provider<T>> {
+        self.call(self.providers[offer_id].clone().expect("dependencies are linked first"))
     }
 
     pub(super) fn call<T: ?Sized + Service>(

@@ -11,7 +11,7 @@ use crate::resolve::{Id, Roster};
 /// A checked wiring, linked.
 pub(crate) struct Plan {
     pub table: Table,
-    /// By listing.
+    /// By offer.
     providers: Vec<Option<Arc<dyn AnyProvider>>>,
     /// By node.
     producers: Vec<Option<Arc<dyn AnyProducer>>>,
@@ -26,13 +26,13 @@ impl Plan {
         let catalog = &wiring.catalog;
         let shared = parent.map(|parent| (parent, wiring.shared_with(parent.wiring())));
 
-        let mut listings = vec![Targets::new(); wiring.nodes.len()];
+        let mut indexed_offers = vec![Targets::new(); wiring.nodes.len()];
         catalog
-            .listings
+            .indexed_offers
             .iter()
             .enumerate()
-            .for_each(|(index, listing)| listings[listing.node].push(index));
-        let mut providers = vec![None; catalog.listings.len()];
+            .for_each(|(index, offer_id)| indexed_offers[offer_id.node].push(index));
+        let mut providers = vec![None; catalog.indexed_offers.len()];
         let mut producers = vec![None; wiring.nodes.len()];
         for &node in &wiring.order {
             let inherited = shared
@@ -40,9 +40,9 @@ impl Plan {
                 .and_then(|(parent, shared)| parent.producers[shared[node]?].clone());
             let producer =
                 inherited.unwrap_or_else(|| link_node(&roster, node, &providers, &producers));
-            for &listing in &listings[node] {
-                providers[listing] = Some(match &wiring.nodes[node].decoration {
-                    None => wiring.offer(listing).view.clone().link(producer.clone()),
+            for &offer_id in &indexed_offers[node] {
+                providers[offer_id] = Some(match &wiring.nodes[node].decoration {
+                    None => wiring.offer(offer_id).view.clone().link(producer.clone()),
                     Some(it) => wiring.declared.decorators[it.layers[0]]
                         .recipe
                         .own_view()
@@ -52,10 +52,12 @@ impl Plan {
             producers[node] = Some(producer);
         }
 
-        let provider = |listing: usize| linked(&providers, listing).clone();
+        let provider = |offer_id: usize| linked(&providers, offer_id).clone();
         let mut table = Table::default();
-        for shelf in catalog.shelves.iter().filter(|shelf| !shelf.key.takes_argument()) {
-            provider(shelf.all[0]).enter(&mut table, shelf, &provider);
+        for candidates in
+            catalog.candidate_lists.iter().filter(|candidates| !candidates.key.takes_argument())
+        {
+            provider(candidates.all[0]).enter(&mut table, candidates, &provider);
         }
         Self { table, providers, producers, roster }
     }
@@ -70,11 +72,11 @@ impl Plan {
 
     #[inline(always)]
     pub fn find<T: ?Sized + Service>(&self, name: Option<&str>) -> Option<&Provider<T>> {
-        self.table.find(name, |listing| self.provider(listing))
+        self.table.find(name, |offer_id| self.provider(offer_id))
     }
 
-    pub fn provider<T: ?Sized + Service>(&self, listing: usize) -> &Provider<T> {
-        let provider: &dyn Any = &**linked(&self.providers, listing);
+    pub fn provider<T: ?Sized + Service>(&self, offer_id: usize) -> &Provider<T> {
+        let provider: &dyn Any = &**linked(&self.providers, offer_id);
         provider.downcast_ref().expect("the check matched the types")
     }
 

@@ -13,7 +13,7 @@ use super::by_type::Table;
 use super::linker::downcast;
 use super::producer::Coming;
 use super::{AnyProducer, Producer, Profile};
-use crate::check::Shelf;
+use crate::check::Candidates;
 use crate::error::Result;
 use crate::key::Service;
 use crate::resolve::Context;
@@ -165,7 +165,7 @@ pub(crate) trait AnyProvider: Any + Send + Sync {
     fn enter(
         &self,
         table: &mut Table,
-        shelf: &Shelf,
+        candidates: &Candidates,
         provider: &dyn Fn(usize) -> Arc<dyn AnyProvider>,
     );
 }
@@ -191,10 +191,10 @@ impl<T: ?Sized + Service> AnyProvider for Provider<T> {
     fn enter(
         &self,
         table: &mut Table,
-        shelf: &Shelf,
+        candidates: &Candidates,
         provider: &dyn Fn(usize) -> Arc<dyn AnyProvider>,
     ) {
-        table.add::<T>(shelf, |listing| downcast(provider(listing)));
+        table.add::<T>(candidates, |offer_id| downcast(provider(offer_id)));
     }
 }
 

@@ -78,7 +78,7 @@ impl Call<'_> {
         Context { origin: self.origin, ..Context::new(root, scope, &self.per_resolve) }
     }
 
-    pub fn provider<T: ?Sized + Service>(&self, listing: usize) -> &Provider<T> {
-        self.context().root.plan.provider(listing)
+    pub fn provider<T: ?Sized + Service>(&self, offer_id: usize) -> &Provider<T> {
+        self.context().root.plan.provider(offer_id)
     }
 }

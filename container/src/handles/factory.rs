@@ -84,9 +84,9 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     pub fn create_with(&self, argument: A) -> Result<Arc<T>> {
         match &self.0 {
             Inner::ByHand(closure) => run(Id::of(closure), || closure(argument)),
-            Inner::Linked(anchor, listing) => {
+            Inner::Linked(anchor, offer_id) => {
                 let (call, slot) = (anchor.call::<Self>()?, Mutex::new(Some(argument)));
-                Self::passing(&slot, call.context()).call(call.provider(*listing))
+                Self::passing(&slot, call.context()).call(call.provider(*offer_id))
             }
         }
     }
@@ -96,9 +96,9 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     /// # Errors
     /// As [`create_with`](Self::create_with).
     pub async fn create_with_async(&self, argument: A) -> Result<Arc<T>> {
-        let Inner::Linked(anchor, listing) = &self.0 else { return self.create_with(argument) };
+        let Inner::Linked(anchor, offer_id) = &self.0 else { return self.create_with(argument) };
         let (call, slot) = (anchor.call::<Self>()?, Mutex::new(Some(argument)));
-        Self::passing(&slot, call.context()).call_async(call.provider(*listing)).await
+        Self::passing(&slot, call.context()).call_async(call.provider(*offer_id)).await
     }
 
     fn passing<'a>(slot: &'a Mutex<Option<A>>, cx: Context<'a>) -> Context<'a> {
@@ -117,18 +117,18 @@ impl<T: ?Sized + Service, A: Send + 'static> Fetch for Factory<T, A> {
     }
 
     fn link(linker: &mut Linker<'_>) -> usize {
-        linker.next_listing()
+        linker.next_offer()
     }
 
-    fn fetch(&listing: &usize, cx: &Context<'_>) -> Result<Self> {
-        Ok(Self(Inner::Linked(Anchor::new(cx), listing)))
+    fn fetch(&offer_id: &usize, cx: &Context<'_>) -> Result<Self> {
+        Ok(Self(Inner::Linked(Anchor::new(cx), offer_id)))
     }
 }
 
 impl<T: ?Sized, A> Clone for Factory<T, A> {
     fn clone(&self) -> Self {
         Self(match &self.0 {
-            Inner::Linked(anchor, listing) => Inner::Linked(anchor.clone(), *listing),
+            Inner::Linked(anchor, offer_id) => Inner::Linked(anchor.clone(), *offer_id),
             Inner::ByHand(closure) => Inner::ByHand(closure.clone()),
         })
     }

@@ -45,7 +45,7 @@ enum Inner<T: ?Sized> {
 /// An instance that its lifetime would not keep lies in the owner's cache, under this one's address.
 struct Linked {
     anchor: Anchor,
-    listing: usize,
+    offer_id: usize,
     /// The long-lived service that holds the handle, and so will hold the instance.
     tenure: Option<Tenure>,
 }
@@ -77,7 +77,7 @@ impl<T: ?Sized + Service> Lazy<T> {
             }
         };
         let call = linked.anchor.call::<Self>()?;
-        let (cx, provider) = (call.context(), call.provider::<T>(linked.listing));
+        let (cx, provider) = (call.context(), call.provider::<T>(linked.offer_id));
         if provider.profile().lifetime.is_stable() {
             cx.call(provider)
         } else {
@@ -92,7 +92,7 @@ impl<T: ?Sized + Service> Lazy<T> {
     pub async fn get_async(&self) -> Result<Arc<T>> {
         let Inner::Linked(linked) = &*self.0 else { return self.get() };
         let call = linked.anchor.call::<Self>()?;
-        let (cx, provider) = (call.context(), call.provider::<T>(linked.listing));
+        let (cx, provider) = (call.context(), call.provider::<T>(linked.offer_id));
         if provider.profile().lifetime.is_stable() {
             return cx.call_async(provider).await;
         }
@@ -181,16 +181,16 @@ impl<T: ?Sized + Service> Fetch for Lazy<T> {
     }
 
     fn link(linker: &mut Linker<'_>) -> usize {
-        linker.next_listing()
+        linker.next_offer()
     }
 
-    fn fetch(&listing: &usize, cx: &Context<'_>) -> Result<Self> {
-        let may_charge = !cx.root.plan.provider::<T>(listing).profile().lifetime.is_stable();
+    fn fetch(&offer_id: &usize, cx: &Context<'_>) -> Result<Self> {
+        let may_charge = !cx.root.plan.provider::<T>(offer_id).profile().lifetime.is_stable();
         let tenure = cx.holder.filter(|_| may_charge).map(|holder| {
             holder.charge();
             holder.tenure
         });
-        Ok(Self(Arc::new(Inner::Linked(Linked { anchor: Anchor::new(cx), listing, tenure }))))
+        Ok(Self(Arc::new(Inner::Linked(Linked { anchor: Anchor::new(cx), offer_id, tenure }))))
     }
 }
 

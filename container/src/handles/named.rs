@@ -34,7 +34,7 @@ pub struct Named<T: ?Sized> {
     source: Source<T>,
 }
 
-/// Leads from a name to its listing or, in a handle made by hand, to its position.
+/// Leads from a name to its offer or, in a handle made by hand, to its position.
 #[derive(Clone)]
 pub struct Names(Arc<NameIndex>);
 
@@ -119,7 +119,7 @@ impl<T: ?Sized + Service> Named<T> {
 
     fn provider<'a>(&self, call: &'a Call<'_>, name: &str) -> Result<&'a Provider<T>> {
         match self.names.0.positions.get(name) {
-            Some(&listing) => Ok(call.provider(listing)),
+            Some(&offer_id) => Ok(call.provider(offer_id)),
             None => Err(faults::not_found(
                 call.context().root.plan.wiring(),
                 &Key::of::<T, ()>(),
@@ -153,9 +153,9 @@ impl<T: ?Sized + Service> Fetch for Named<T> {
     }
 
     fn link(linker: &mut Linker<'_>) -> Names {
-        linker.next_listings();
-        let shelf = linker.wiring.catalog.shelf(&Key::of::<T, ()>());
-        Names(shelf.and_then(|shelf| shelf.names.clone()).unwrap_or_default())
+        linker.next_offers();
+        let candidates = linker.wiring.catalog.candidates(&Key::of::<T, ()>());
+        Names(candidates.and_then(|candidates| candidates.names.clone()).unwrap_or_default())
     }
 
     fn fetch(names: &Names, cx: &Context<'_>) -> Result<Self> {

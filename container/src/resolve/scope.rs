@@ -47,8 +47,10 @@ impl Scope {
         self.check_open()?;
         let plan = &self.state.root.plan;
         let (wiring, key) = (plan.wiring(), Key::of::<T, ()>());
-        let listings = wiring.catalog.shelf(&key).into_iter().flat_map(|shelf| &shelf.all);
-        let mut entries = listings.map(|&listing| wiring.catalog.listings[listing].entry);
+        let indexed_offers =
+            wiring.catalog.candidates(&key).into_iter().flat_map(|candidates| &candidates.all);
+        let mut entries =
+            indexed_offers.map(|&offer_id| wiring.catalog.indexed_offers[offer_id].entry);
         let Some(input) = entries.find(|&entry| wiring.entry(entry).kind == Kind::Input) else {
             return Err(faults::undeclared_input(wiring, &key));
         };
