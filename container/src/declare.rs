@@ -1,16 +1,19 @@
 //! Registrations as plain data: what the builder records and the checks read.
 
+use std::any::Any;
 use std::panic::Location;
 use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use crate::engine::{AnyDecorator, AnyRecipe, AnyView};
 use crate::key::{Key, Name, Type};
-use crate::storage::Lifetime;
+use crate::lifetime::Lifetime;
 
 /// Where in the user's source something was registered.
 pub(crate) type Site = &'static Location<'static>;
+
+/// Typed code, such as a constructor or a cast, that is carried unopened from builder to engine.
+pub(crate) type Code = Arc<dyn Any + Send + Sync>;
 
 /// The parameters of a function. Most take few, and `build` is quicker with them in line.
 pub type Needs = SmallVec<[Need; 2]>;
@@ -39,12 +42,20 @@ pub(crate) struct Entry {
     pub eager: bool,
     pub needs: Needs,
     pub offers: SmallVec<[Offer; 1]>,
-    pub recipe: Arc<dyn AnyRecipe>,
+    pub recipe: Code,
+    pub hooks: HookCounts,
     /// The options as they were chained. `None` once they have been applied to the fields above,
     /// which is how a fork or child inherits the entry.
     pub options: Option<Vec<Choice>>,
     /// A ready instance whose hooks are another container's to run.
     pub borrowed: bool,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct HookCounts {
+    pub create: usize,
+    pub recycle: usize,
+    pub dispose: usize,
 }
 
 /// Where a registration's instances come from.
@@ -70,7 +81,7 @@ pub(crate) struct Choice {
 pub(crate) enum Setting {
     Lifetime(Lifetime),
     Name(Name),
-    Implements(Type, Arc<dyn AnyView>),
+    Implements(Type, Code),
     AsSelf,
     Default,
     Fallback,
@@ -84,7 +95,8 @@ pub(crate) enum Setting {
 #[derive(Clone)]
 pub(crate) struct Offer {
     pub key: Key,
-    pub view: Arc<dyn AnyView>,
+    /// The cast from what is built, unless that is offered as itself.
+    pub view: Option<Code>,
     /// These three are the registration's own, or taken over from the offer it replaced.
     pub name: Option<Name>,
     pub rank: u64,
@@ -99,6 +111,12 @@ pub struct Need {
     pub(crate) key: Key,
     pub(crate) form: Form,
     pub(crate) name: Option<Name>,
+}
+
+impl Need {
+    pub(crate) fn of<T: ?Sized + 'static, A: 'static>(form: Form) -> Self {
+        Self { key: Key::of::<T, A>(), form, name: None }
+    }
 }
 
 /// How a dependency is taken.
@@ -137,7 +155,7 @@ pub(crate) struct Decorator {
     pub site: Site,
     pub service: Type,
     pub needs: Needs,
-    pub recipe: Arc<dyn AnyDecorator>,
+    pub recipe: Code,
 }
 
 #[derive(Clone)]

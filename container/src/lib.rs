@@ -27,14 +27,14 @@ mod trail;
 
 /// The error type of delegates and hooks, so that using them needs no second dependency.
 pub use anyhow;
-pub use builder::{Builder, Constructor, Injectable, Registration};
+pub use builder::{Builder, Injectable, Registration};
 #[cfg(feature = "macros")]
 #[doc = include_str!("macros/inject.md")]
 pub use container_macros::Inject;
 #[cfg(feature = "macros")]
 #[doc = include_str!("macros/injectable.md")]
 pub use container_macros::injectable;
-pub use engine::{Dependency, Parameters};
+pub use engine::{Constructor, Dependency, Parameters};
 pub use error::{BuildError, Error, ErrorKind, Result};
 pub use handles::{Factory, Lazy, Named};
 pub use key::Service;

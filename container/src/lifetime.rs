@@ -37,6 +37,11 @@ impl Lifetime {
         matches!(self, Self::PerThread | Self::Pooled { .. } | Self::Singleton)
     }
 
+    /// Asking again in the same scope, from whichever thread, gives the same instance.
+    pub(crate) fn stays_cached(self) -> bool {
+        matches!(self, Self::Scoped | Self::Singleton)
+    }
+
     /// Asking again, later, gives the same instance.
     pub(crate) fn is_stable(self) -> bool {
         matches!(self, Self::Scoped | Self::PerThread | Self::Singleton)
@@ -94,5 +99,10 @@ impl Outcome {
     /// Whether to commit. Everything else means roll back.
     pub fn is_success(self) -> bool {
         self == Self::Success
+    }
+
+    /// How it ends if it is dropped now.
+    pub(crate) fn of_drop() -> Self {
+        if std::thread::panicking() { Self::Panicked } else { Self::Dropped }
     }
 }

@@ -1,4 +1,4 @@
-//! Races between threads. The model checker in `container/src/model` tries the interleavings that
+//! Races between threads. The model checker in `container/tests/model` tries the interleavings that
 //! barriers cannot force.
 
 use std::sync::mpsc::channel;

@@ -86,7 +86,7 @@ impl Drop for RequestScope {
         if self.counted.is_some() {
             let outcome =
                 if std::thread::panicking() { Outcome::Panicked } else { Outcome::Dropped };
-            self.scope.state.owner.mark(outcome);
+            self.scope.state.store.mark(outcome);
             self.begin_closing();
         }
     }

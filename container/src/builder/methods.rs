@@ -2,16 +2,18 @@ use std::fmt;
 use std::panic::Location;
 use std::sync::Arc;
 
-use super::{
-    Constructor, Declarations, Decorator, Entry, Injectable, Kind, Needs, Registration, Selection,
-};
+use super::{Injectable, Registration};
 use crate::check::Wiring;
-use crate::engine::{Parameters, Recipe, decorator};
+use crate::declare::{Declarations, Decorator, Entry, Kind, Needs, Selection};
+use crate::engine::{
+    Constructor, DecoratorRecipe, Parameters, Recipe, Root, Supplied, TypedRecipe,
+};
 use crate::error::BuildError;
 use crate::graph::Graph;
 use crate::key::{Key, Service, Type};
-use crate::resolve::{Container, Resolver, Root};
-use crate::storage::Lifetime;
+use crate::lifetime::Lifetime;
+use crate::resolve::{Container, Resolver};
+use crate::storage::Erasure;
 use crate::sync::serials;
 
 /// Collects registrations, and checks them all in [`build`](Self::build).
@@ -52,8 +54,9 @@ impl Builder {
         P: Parameters,
         T: Service,
     {
-        let recipe =
-            Recipe::function(move |parameters, _| Ok(constructor.construct((), parameters)));
+        let recipe = Recipe::function(Erasure::SIZED, move |parameters, _, _| {
+            Ok(Arc::new(constructor.construct((), parameters)))
+        });
         self.add::<T, ()>(Kind::Function, needs::<P>(), recipe)
     }
 
@@ -67,8 +70,8 @@ impl Builder {
         T: Service,
         E: Into<anyhow::Error>,
     {
-        let recipe = Recipe::function(move |parameters, _| {
-            constructor.construct((), parameters).map_err(Into::into)
+        let recipe = Recipe::function(Erasure::SIZED, move |parameters, _, _| {
+            constructor.construct((), parameters).map(Arc::new).map_err(Into::into)
         });
         self.add::<T, ()>(Kind::Function, needs::<P>(), recipe)
     }
@@ -109,8 +112,8 @@ impl Builder {
         P: Parameters,
         T: Service,
     {
-        let recipe = Recipe::function(move |parameters, cx| {
-            Ok(constructor.construct((cx.take_argument(),), parameters))
+        let recipe = Recipe::function(Erasure::SIZED, move |parameters, _, supplied| {
+            Ok(Arc::new(constructor.construct((Supplied::take_argument(supplied),), parameters)))
         });
         self.add::<T, A>(Kind::Factory, needs::<P>(), recipe)
     }
@@ -125,8 +128,11 @@ impl Builder {
         T: Service,
         E: Into<anyhow::Error>,
     {
-        let recipe = Recipe::function(move |parameters, cx| {
-            constructor.construct((cx.take_argument(),), parameters).map_err(Into::into)
+        let recipe = Recipe::function(Erasure::SIZED, move |parameters, _, supplied| {
+            constructor
+                .construct((Supplied::take_argument(supplied),), parameters)
+                .map(Arc::new)
+                .map_err(Into::into)
         });
         self.add::<T, A>(Kind::Factory, needs::<P>(), recipe)
     }
@@ -147,14 +153,17 @@ impl Builder {
         &mut self,
         delegate: impl Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
     ) -> Registration<'_, T> {
-        self.add::<T, ()>(Kind::Delegate, Needs::new(), Recipe::delegate(delegate))
+        let recipe =
+            Recipe::function(Erasure::NESTED, move |(), cx, _| delegate(&Resolver::new(cx)));
+        self.add::<T, ()>(Kind::Delegate, Needs::new(), recipe)
     }
 
     /// Registers a ready value, as a singleton. Forks and children share it, and only the
     /// container that this builder makes runs its hooks.
     #[track_caller]
     pub fn instance<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
-        self.add::<T, ()>(Kind::Instance, Needs::new(), Recipe::instance(instance))
+        let recipe = Recipe::function(Erasure::NESTED, move |(), _, _| Ok(instance.clone()));
+        self.add::<T, ()>(Kind::Instance, Needs::new(), recipe)
     }
 
     /// Puts a ready value in the place of the default `T`: short for
@@ -187,7 +196,9 @@ impl Builder {
             site: Location::caller(),
             service: Type::of::<T>(),
             needs: needs::<P>(),
-            recipe: decorator(move |inner, parameters| wrap.construct((inner,), parameters)),
+            recipe: Arc::new(DecoratorRecipe::new(move |inner, parameters| {
+                wrap.construct((inner,), parameters)
+            })),
         });
     }
 
@@ -232,9 +243,10 @@ impl Builder {
         &mut self,
         kind: Kind,
         needs: Needs,
-        recipe: Recipe<T>,
+        (recipe, erasure): TypedRecipe<T>,
     ) -> Registration<'_, T> {
-        Registration::new(self.declared.entries.push_mut(Entry {
+        let entries = &mut self.declared.entries;
+        entries.push(Entry {
             serial: serials(1),
             site: Location::caller(),
             product: Key::of::<T, A>(),
@@ -249,9 +261,11 @@ impl Builder {
             needs,
             offers: Default::default(),
             recipe: Arc::new(recipe),
+            hooks: Default::default(),
             options: Some(Vec::new()),
             borrowed: false,
-        }))
+        });
+        Registration::new(entries.last_mut().expect("it was just added"), erasure)
     }
 }
 

@@ -1,16 +1,12 @@
-//! Registering: the builder, and the plain data that it records.
+//! Registering: the builder turns typed calls into declarations, each with its code for the engine.
 
 #[cfg(feature = "auto")]
 mod auto;
 mod injectable;
 mod methods;
 mod registration;
+mod starting_points;
 
-pub(crate) use crate::declare::{
-    Choice, Declarations, Decorator, Entry, Kind, Offer, Selection, Setting, Site,
-};
-pub use crate::declare::{Form, Need, Needs};
-pub use crate::engine::constructor::Constructor;
 #[cfg(feature = "auto")]
 pub use auto::AutoRegistration;
 pub use injectable::Injectable;

@@ -3,10 +3,11 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::{Choice, Entry, Setting, Site};
-use crate::engine::{DisposeHook, Hooks, Recipe, view};
+use crate::declare::{Choice, Entry, Setting, Site};
+use crate::engine::{Hooks, Recipe, View};
 use crate::key::{Service, Type};
-use crate::storage::{Lifetime, Outcome};
+use crate::lifetime::{Lifetime, Outcome};
+use crate::storage::{Erasure, HookRun};
 
 /// The options of one registration. They chain in any order, and there is no final call.
 ///
@@ -27,6 +28,8 @@ use crate::storage::{Lifetime, Outcome};
 /// ```
 pub struct Registration<'a, T: ?Sized> {
     entry: &'a mut Entry,
+    /// A `&'static Erasure<T>`. Naming that type here would ask more of `T` than users' code does.
+    erasure: &'static (dyn Any + Send + Sync),
     product: PhantomData<Arc<T>>,
 }
 
@@ -78,7 +81,8 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         self,
         cast: impl Fn(Arc<T>) -> Arc<I> + Send + Sync + 'static,
     ) -> Self {
-        self.set(Setting::Implements(Type::of::<I>(), view(cast)))
+        let view = Arc::new(View::new(self.erasure(), cast));
+        self.set(Setting::Implements(Type::of::<I>(), view))
     }
 
     /// Offers `T` itself as well as the traits it [`implements`](Self::implements).
@@ -130,21 +134,21 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// Runs after construction. If it fails, so does the resolve, and the instance is dropped
     /// without being cached or disposed.
     pub fn on_create(
-        mut self,
+        self,
         hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static,
     ) -> Self {
-        self.hooks().create.push(Arc::new(hook));
-        self
+        let borrow = self.erasure().borrow;
+        self.add_hook(|hooks| hooks.create.push(Arc::new(move |it| hook(borrow(it)))))
     }
 
     /// Runs before a [pooled](Self::pooled) instance is reused. If it fails, the failure is logged,
     /// that instance is disposed, and the caller gets another.
     pub fn on_recycle(
-        mut self,
+        self,
         hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static,
     ) -> Self {
-        self.hooks().recycle.push(Arc::new(hook));
-        self
+        let borrow = self.erasure().borrow;
+        self.add_hook(|hooks| hooks.recycle.push(Arc::new(move |it| hook(borrow(it)))))
     }
 
     /// Runs when the scope or container that owns the instance closes. A transient with a dispose
@@ -159,11 +163,12 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// [`on_dispose`](Self::on_dispose) for a hook that learns how its owner ended. See [`Outcome`]
     /// for an example.
     pub fn on_dispose_with(
-        mut self,
+        self,
         hook: impl Fn(&T, Outcome) -> anyhow::Result<()> + Send + Sync + 'static,
     ) -> Self {
-        self.hooks().dispose.push(DisposeHook::Sync(Arc::new(hook)));
-        self
+        let borrow = self.erasure().borrow;
+        let start = move |it, outcome| HookRun::Finished(hook(borrow(&it), outcome));
+        self.add_hook(|hooks| hooks.add_dispose(false, start))
     }
 
     /// [`on_dispose`](Self::on_dispose) for a hook that awaits. Only `close_async` runs it.
@@ -176,21 +181,21 @@ impl<T: ?Sized + Service> Registration<'_, T> {
 
     /// [`on_dispose_with`](Self::on_dispose_with) for a hook that awaits.
     pub fn on_dispose_async_with<F>(
-        mut self,
+        self,
         hook: impl Fn(Arc<T>, Outcome) -> F + Send + Sync + 'static,
     ) -> Self
     where
         F: Future<Output = anyhow::Result<()>> + Send + 'static,
     {
-        let hook = DisposeHook::Async(Arc::new(move |it, outcome| Box::pin(hook(it, outcome))));
-        self.hooks().dispose.push(hook);
-        self
+        let restore = self.erasure().restore;
+        let start = move |it, outcome| HookRun::Started(Box::pin(hook(restore(it), outcome)));
+        self.add_hook(|hooks| hooks.add_dispose(true, start))
     }
 }
 
 impl<'a, T: ?Sized + Service> Registration<'a, T> {
-    pub(super) fn new(entry: &'a mut Entry) -> Self {
-        Self { entry, product: PhantomData }
+    pub(super) fn new(entry: &'a mut Entry, erasure: &'static Erasure<T>) -> Self {
+        Self { entry, erasure, product: PhantomData }
     }
 
     /// Turns the options so far into ones that later options override.
@@ -205,10 +210,16 @@ impl<'a, T: ?Sized + Service> Registration<'a, T> {
         self
     }
 
-    fn hooks(&mut self) -> &mut Hooks<T> {
-        let recipe: &mut dyn Any =
-            Arc::get_mut(&mut self.entry.recipe).expect("a new recipe is not shared");
-        &mut recipe.downcast_mut::<Recipe<T>>().expect("the recipe of a `T`").hooks
+    fn erasure(&self) -> &'static Erasure<T> {
+        self.erasure.downcast_ref().expect("the erasure of a `T`")
+    }
+
+    fn add_hook(self, add: impl FnOnce(&mut Hooks)) -> Self {
+        let recipe = Arc::get_mut(&mut self.entry.recipe).and_then(|it| it.downcast_mut());
+        let Recipe { hooks, .. } = recipe.expect("a new recipe is not shared");
+        add(hooks);
+        self.entry.hooks = hooks.counts();
+        self
     }
 }
 

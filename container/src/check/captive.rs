@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashSet;
 
-use super::text::{SHOWN, arrows};
 use super::{Dependents, Findings, Wiring};
-use crate::builder::Form;
+use crate::declare::Form;
+use crate::error::text::{SHOWN, arrows};
 use crate::error::{Error, ErrorKind};
-use crate::storage::Lifetime;
+use crate::lifetime::Lifetime;
 
 /// A node's way to a culprit: the next node on the path, and the culprit at its end.
 #[derive(Clone, Copy)]
@@ -57,7 +57,7 @@ pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
     let is_disposable = |it: usize| {
         lifetime(it).follows_caller()
             && wiring.nodes[it].decoration.is_none()
-            && wiring.entry(it).recipe.hook_counts().dispose > 0
+            && wiring.entry(it).hooks.dispose > 0
     };
     let disposable = spread(wiring, dependents, culprits(&is_disposable), |_| true);
     let repeats = |form: Form| matches!(form, Form::Factory | Form::Named);

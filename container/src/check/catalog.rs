@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use crate::builder::{Declarations, Entry, Offer};
+use crate::declare::{Declarations, Entry, Offer};
 use crate::key::{Key, Name};
 
 /// Every offer, grouped by key.

@@ -5,9 +5,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::catalog::{Candidates, Miss};
 use super::hints::Hints;
 use super::settle::Conflict;
-use super::text::{at, listed};
 use super::{Findings, Wiring};
-use crate::builder::{Offer, Selection};
+use crate::declare::{Offer, Selection};
+use crate::error::text::{at, listed};
 use crate::error::{Error, ErrorKind};
 use crate::key::{Key, Type};
 

@@ -5,11 +5,11 @@ use smallvec::SmallVec;
 
 use super::catalog::Miss;
 use super::hints::Hints;
-use super::text::arrows;
 use super::{Decoration, Dependents, Edge, Findings, Node, Targets, Wiring};
-use crate::builder::{Form, Need, Site};
+use crate::declare::{Form, Need, Site};
+use crate::error::text::arrows;
 use crate::key::{Key, Name, Type};
-use crate::storage::Lifetime;
+use crate::lifetime::Lifetime;
 
 /// How many dependents of a missing service a message shows, and how far up it follows each.
 const SHOWN_CHAINS: usize = 4;

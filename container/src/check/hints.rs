@@ -4,8 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::Wiring;
 use super::catalog::{Candidates, Miss};
-use super::text::{at, listed, short_name};
-use crate::builder::Entry;
+use crate::declare::Entry;
+use crate::error::text::{at, listed, short_name};
 use crate::error::{Error, ErrorKind};
 use crate::key::{Key, Name};
 

@@ -20,14 +20,13 @@ use smallvec::SmallVec;
 
 pub(crate) use catalog::{Candidates, Catalog, Miss, NameIndex};
 pub(crate) use edges::Unmet;
-pub(crate) use order::{MAX_DEPTH, too_deep};
-pub(crate) use text::{arrows, cycle, short_name};
 
-use crate::builder::{Declarations, Entry, Form, Kind, Need, Offer, Site};
+use crate::declare::{Declarations, Entry, Form, Kind, Need, Offer, Site};
 use crate::error::Error;
-use crate::storage::Lifetime;
+use crate::lifetime::Lifetime;
 
 /// The graph of a set of registrations.
+#[derive(Default)]
 pub(crate) struct Wiring {
     /// What is left of the declarations after fallbacks and replacements. Forks start from this.
     pub declared: Declarations,
@@ -132,11 +131,7 @@ impl Wiring {
     pub fn is_eager(&self, node: usize) -> bool {
         let entry = self.entry(node);
         let is_ready = entry.kind == Kind::Instance && self.nodes[node].decoration.is_none();
-        let has_hooks = || {
-            let hooks = entry.recipe.hook_counts();
-            hooks.create + hooks.dispose > 0
-        };
-        entry.eager || (is_ready && has_hooks())
+        entry.eager || (is_ready && entry.hooks.create + entry.hooks.dispose > 0)
     }
 
     /// The graph with its edges turned round.

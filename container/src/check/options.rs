@@ -4,12 +4,12 @@ use std::fmt::Display;
 
 use smallvec::SmallVec;
 
-use super::text::short_name;
 use super::{Findings, Wiring};
-use crate::builder::{Choice, Entry, Kind, Need, Offer, Setting};
+use crate::declare::{Choice, Entry, Kind, Need, Offer, Setting};
+use crate::error::text::short_name;
 use crate::error::{Error, ErrorKind};
 use crate::key::{Key, Name, Type};
-use crate::storage::Lifetime;
+use crate::lifetime::Lifetime;
 
 pub(super) struct Misuse {
     entry: Entry,
@@ -96,7 +96,7 @@ fn apply_lifetime(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
         (Some(chosen), _) => entry.lifetime = chosen,
     }
 
-    let (lifetime, hooks) = (entry.lifetime, entry.recipe.hook_counts());
+    let (lifetime, hooks) = (entry.lifetime, entry.hooks);
     if has(choices, &Setting::Eager) {
         entry.eager = lifetime == Lifetime::Singleton;
         if !entry.eager {
@@ -127,8 +127,8 @@ fn apply_offers(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
     for choice in choices {
         let Setting::Implements(service, view) = &choice.setting else { continue };
         match views.iter_mut().find(|(seen, ..)| seen == service) {
-            None => views.push((*service, view.clone(), choice.preset)),
-            Some(seen @ (_, _, true)) => *seen = (*service, view.clone(), choice.preset),
+            None => views.push((*service, Some(view.clone()), choice.preset)),
+            Some(seen @ (_, _, true)) => *seen = (*service, Some(view.clone()), choice.preset),
             Some(_) => faults.push((
                 format!("implements {} twice", short_name(service.name())),
                 "remove one .implements",
@@ -139,7 +139,7 @@ fn apply_offers(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
     if (views.is_empty() || has(choices, &Setting::AsSelf))
         && views.iter().all(|view| view.0 != own)
     {
-        views.push((own, entry.recipe.own_view(), false));
+        views.push((own, None, false));
     }
 
     entry.offers.extend(views.into_iter().map(|(service, view, _)| Offer {

@@ -5,12 +5,8 @@ use std::collections::VecDeque;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::text::{arrows, cycle};
 use super::{Dependents, Findings, Wiring};
-use crate::error::{Error, ErrorKind};
-
-/// The longest chain of services that may be under construction at once.
-pub(crate) const MAX_DEPTH: usize = 256;
+use crate::error::text::{MAX_DEPTH, cycle, too_deep};
 
 pub(super) fn check(
     wiring: &Wiring,
@@ -120,10 +116,4 @@ fn check_depth(wiring: &Wiring, order: &[usize], tangles: &[usize], findings: &m
             findings.report_path(too_deep(path.iter().map(|&node| wiring.label(node))), &path);
         }
     }
-}
-
-pub(crate) fn too_deep(chain: impl ExactSizeIterator<Item = String>) -> Error {
-    Error::new(ErrorKind::TooDeep, format!("a chain of more than {MAX_DEPTH} services"))
-        .line(arrows(chain))
-        .help("break the chain with Lazy<_>, and use that handle only after construction")
 }

@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::catalog::{Catalog, Miss, offers};
-use crate::builder::{Declarations, Entry, Kind, Selection};
+use crate::declare::{Declarations, Entry, Kind, Selection};
 use crate::key::Key;
 
 /// A mistake that settling erases the evidence of.

@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 
 use super::Wiring;
-use crate::builder::Kind;
+use crate::declare::Kind;
 use crate::key::Type;
-use crate::storage::Lifetime;
+use crate::lifetime::Lifetime;
 
 /// What makes a node the same in parent and child. Decorators are only ever added, so their
 /// number tells whether they changed.

@@ -1,14 +1,11 @@
-//! How types, registrations and chains are written in messages and drawings.
+//! How the types and registrations of a wiring are written in messages and drawings.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Wiring;
-use crate::builder::{Entry, Site};
-use crate::error::{Error, ErrorKind};
+use crate::declare::{Entry, Site};
+use crate::error::text::{at, short_name};
 use crate::key::{Key, Type};
-
-/// How many items of a list or chain a message shows.
-pub(super) const SHOWN: usize = 24;
 
 /// The short names in a wiring. Each maps to its type, or to nothing if several types share it.
 pub(super) struct TypeNames(FxHashMap<String, Option<Type>>);
@@ -91,46 +88,4 @@ impl Wiring {
 
 fn with_name(text: String, name: Option<&str>) -> String {
     name.map(|name| format!("{text} {name:?}")).unwrap_or(text)
-}
-
-pub(super) fn at(site: Site) -> String {
-    format!("{}:{}", site.file(), site.line())
-}
-
-/// Strips the module path from every name in a type. A closure or future keeps its function's name.
-pub(crate) fn short_name(full: &str) -> String {
-    let mut short = String::with_capacity(full.len());
-    let mut pieces = full.split("::").peekable();
-    while let Some(piece) = pieces.next() {
-        let kept = piece.trim_end_matches(|c: char| c.is_alphanumeric() || "_{}".contains(c));
-        match pieces.peek() {
-            None => short.push_str(piece),
-            Some(next) if next.starts_with('{') || kept.len() == piece.len() => {
-                short.extend([piece, "::"])
-            }
-            Some(_) => short.push_str(kept),
-        }
-    }
-    short
-}
-
-fn joined(items: impl ExactSizeIterator<Item = String>, separator: &str) -> String {
-    let hidden = items.len().saturating_sub(SHOWN);
-    let more = (hidden > 0).then(|| format!("... {hidden} more"));
-    items.take(SHOWN).chain(more).collect::<Vec<_>>().join(separator)
-}
-
-pub(super) fn listed(items: impl ExactSizeIterator<Item = String>) -> String {
-    joined(items, ", ")
-}
-
-pub(crate) fn arrows(items: impl ExactSizeIterator<Item = String>) -> String {
-    joined(items, " -> ")
-}
-
-/// A cycle of at least one member, each given by its title and its label.
-pub(crate) fn cycle(members: &[(String, String)]) -> Error {
-    let titles = arrows(members.iter().map(|(title, _)| title.clone()));
-    Error::new(ErrorKind::Cycle, format!("{titles} -> {}", members[0].0))
-        .line(listed(members.iter().map(|(_, label)| label.clone())))
 }

@@ -1,79 +1,128 @@
-//! Building a service that belongs to the container rather than to whoever asked for it.
+//! One attempt to build something that will be kept, and what is cleaned up if it does not finish.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::resolve::{Context, Id, Root};
-use crate::storage::{Lifetime, Outcome, PerResolve, Ticket};
+use super::{Context, PerResolve, Root};
+use crate::error::Result;
+use crate::lifetime::{Lifetime, Outcome};
+use crate::storage::{Claim, DisposalGroup, Instance, Store};
+use crate::trail::ServiceId;
 
-/// The long-lived instance on whose behalf something is built. A `Lazy` remembers it.
+/// A singleton, per-thread or pooled instance on whose behalf something is built.
 #[derive(Clone, Copy)]
-pub(crate) struct Tenure {
-    pub service: Id,
+pub(crate) struct LongLived {
+    pub service: ServiceId,
     pub lifetime: Lifetime,
-    pub ticket: Ticket,
+    /// Its own hooks, and those of the transients that it holds.
+    pub group: DisposalGroup,
 }
 
-/// One attempt to build a singleton, per-thread or pooled instance, or something that one holds
-/// lazily. It is a resolve of its own, against the root, so it captures nothing of the caller's.
-/// Unless it is [kept](Self::keep), the disposable transients built for it are disposed again.
-pub(crate) struct Holder<'a> {
+/// An attempt for a long-lived instance is a resolve of its own, against the container, so that it
+/// captures nothing of the caller's. If it fails or is cancelled, the disposable transients built
+/// for it are disposed again. In a scope, only a cancelled attempt is cleaned up so.
+pub(crate) struct Attempt<'a> {
     root: &'a Arc<Root>,
-    pub tenure: Tenure,
-    /// Whether this is the instance's own construction, not that of a `Lazy` in it.
-    pub is_direct: bool,
-    attempt: Ticket,
-    has_charges: AtomicBool,
+    store: &'a Store,
+    pub long_lived: Option<LongLived>,
+    /// Where hooks go until the attempt has ended.
+    group: DisposalGroup,
+    uses_group: AtomicBool,
     per_resolve: PerResolve,
+    claim: Option<Claim<'a>>,
+    lazy_slot: Option<ServiceId>,
 }
 
-impl<'a> Holder<'a> {
-    pub fn new(root: &'a Arc<Root>, service: Id, lifetime: Lifetime) -> Self {
-        let ticket = Ticket::new();
-        Self::begin(root, Tenure { service, lifetime, ticket }, ticket)
+impl<'a> Attempt<'a> {
+    /// For a long-lived instance itself.
+    pub fn for_long_lived(
+        root: &'a Arc<Root>,
+        (service, lifetime): (ServiceId, Lifetime),
+        claim: Option<Claim<'a>>,
+    ) -> Self {
+        let group = DisposalGroup::new();
+        Self::new(root, &root.store, Some(LongLived { service, lifetime, group }), group, claim)
     }
 
-    pub fn resume(root: &'a Arc<Root>, tenure: Tenure) -> Self {
-        Self::begin(root, tenure, Ticket::new())
+    /// For a scoped instance.
+    pub fn in_scope(cx: &Context<'a>, claim: Claim<'a>) -> Self {
+        Self::new(cx.root, cx.store(), None, DisposalGroup::new(), Some(claim))
     }
 
-    fn begin(root: &'a Arc<Root>, tenure: Tenure, attempt: Ticket) -> Self {
-        let (has_charges, per_resolve) = Default::default();
-        Self {
-            root,
-            tenure,
-            is_direct: attempt == tenure.ticket,
-            attempt,
-            has_charges,
-            per_resolve,
+    /// For what a `Lazy` remembers in `slot`.
+    pub fn for_lazy(
+        cx: &Context<'a>,
+        holder: Option<LongLived>,
+        slot: ServiceId,
+        claim: Claim<'a>,
+    ) -> Self {
+        let mut attempt = Self::new(cx.root, cx.store(), holder, DisposalGroup::new(), Some(claim));
+        attempt.lazy_slot = Some(slot);
+        attempt
+    }
+
+    fn new(
+        root: &'a Arc<Root>,
+        store: &'a Store,
+        long_lived: Option<LongLived>,
+        group: DisposalGroup,
+        claim: Option<Claim<'a>>,
+    ) -> Self {
+        let (uses_group, per_resolve) = Default::default();
+        Self { root, store, long_lived, group, uses_group, per_resolve, claim, lazy_slot: None }
+    }
+
+    pub fn context<'b>(&'b self, caller: &Context<'b>) -> Context<'b> {
+        let own = Context::new(self.root, None, &self.per_resolve);
+        let place = if self.long_lived.is_some() { own } else { *caller };
+        Context { attempt: Some(self), origin: caller.origin, ..place }
+    }
+
+    /// The long-lived instance, if this is its own construction and not that of a `Lazy` in it.
+    pub fn constructing(&self) -> Option<LongLived> {
+        self.long_lived.filter(|_| self.lazy_slot.is_none())
+    }
+
+    /// The long-lived instance, for a `Lazy` that may add to its group later.
+    pub fn holder_of_lazy(&self) -> Option<LongLived> {
+        self.long_lived.inspect(|_| _ = self.use_group())
+    }
+
+    /// The group for a hook that is added on this attempt's behalf.
+    pub fn use_group(&self) -> DisposalGroup {
+        self.uses_group.store(true, Ordering::Relaxed);
+        self.group
+    }
+
+    /// Ends the attempt. Gives the instance, and its group if it has a use for one.
+    pub fn finish(mut self, built: Result<Instance>) -> Result<(Instance, Option<DisposalGroup>)> {
+        let Some(LongLived { group, .. }) = self.long_lived else {
+            *self.uses_group.get_mut() = false;
+            return Ok((self.fill(built?)?, None));
+        };
+        let instance = self.fill(built?)?;
+        let uses_group = std::mem::take(self.uses_group.get_mut());
+        if let Some(slot) = self.lazy_slot {
+            // The instance may refer back to its holder, so disposing the holder must let go of it.
+            self.store.add_slot_to_group(slot, group);
+            self.store.merge_group(self.group, group);
         }
+        Ok((instance, uses_group.then_some(group)))
     }
 
-    pub fn context<'b>(&'b self, origin: &'b [Id]) -> Context<'b> {
-        Context { holder: Some(self), origin, ..Context::new(self.root, None, &self.per_resolve) }
-    }
-
-    /// Notes that the root has, or may later get, hooks on this instance's behalf.
-    pub fn charge(&self) -> Ticket {
-        self.has_charges.store(true, Ordering::Relaxed);
-        self.attempt
-    }
-
-    /// Ends a successful attempt. Returns the ticket to retire with the instance, if there is need.
-    pub fn keep(mut self) -> Option<Ticket> {
-        let has_charges = std::mem::take(self.has_charges.get_mut());
-        if has_charges && !self.is_direct {
-            self.root.owner.retag(self.attempt, self.tenure.ticket);
-        }
-        has_charges.then_some(self.tenure.ticket)
+    fn fill(&mut self, instance: Instance) -> Result<Instance> {
+        self.claim.take().map_or(Ok(()), |claim| claim.fill(instance.clone()))?;
+        Ok(instance)
     }
 }
 
-impl Drop for Holder<'_> {
+impl Drop for Attempt<'_> {
     fn drop(&mut self) {
-        if *self.has_charges.get_mut() {
-            self.root.owner.retag(self.attempt, Ticket::OVERDUE);
-            self.root.owner.retire(Ticket::OVERDUE, Outcome::Failed);
+        if *self.uses_group.get_mut() {
+            // The next attempt must find the hooks overdue, and no hook may run under the claim.
+            self.store.merge_group(self.group, DisposalGroup::OVERDUE);
+            self.claim = None;
+            self.store.dispose_group(&self.root.plan, DisposalGroup::OVERDUE, Outcome::Failed);
         }
     }
 }

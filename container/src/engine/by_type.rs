@@ -2,19 +2,28 @@
 
 use std::sync::Arc;
 
-use super::Provider;
+use super::linker::downcast;
+use super::{Plan, Provider};
 use crate::check::{Candidates, NameIndex};
+use crate::declare::Kind;
 use crate::key::Service;
+use crate::trail::ServiceId;
 
-/// Holds a `Provider<T>` for each type that has a default, and a `Names<T>` for every type. The map
-/// takes the `TypeId` as its hash, and needs no downcast afterwards.
+/// Holds a `Provider<T>` for each type that has a default, and a `ServicesOf<T>` for every type. The
+/// map takes the `TypeId` as its hash, and needs no downcast afterwards.
 #[derive(Default)]
-pub(crate) struct Table(anymap3::Map<dyn std::any::Any + Send + Sync>);
+pub(crate) struct ServicesByType(anymap3::Map<dyn std::any::Any + Send + Sync>);
 
-/// Most types have a handful of short names, and reading through those is quicker than hashing.
-struct Names<T: ?Sized> {
-    few: Vec<(ShortName, Arc<Provider<T>>)>,
-    all: Option<Arc<NameIndex>>,
+pub(super) type AddToIndex = fn(&mut ServicesByType, &Candidates, &Plan);
+
+pub(crate) struct ServicesOf<T: ?Sized> {
+    /// In registration order.
+    pub all: Vec<Arc<Provider<T>>>,
+    /// The slot that `provide` fills, if `T` is a scope input.
+    pub input: Option<ServiceId>,
+    /// Most types have a handful of short names, and reading through those is quicker than hashing.
+    few_names: Vec<(ShortName, Arc<Provider<T>>)>,
+    names: Option<Arc<NameIndex>>,
 }
 
 const FEW: usize = 8;
@@ -23,45 +32,45 @@ const FEW: usize = 8;
 #[derive(PartialEq, Eq)]
 struct ShortName(usize, u64, u64);
 
-impl Table {
-    /// `provider` gives the provider of an offer.
-    pub(super) fn add<T: ?Sized + Service>(
-        &mut self,
-        candidates: &Candidates,
-        provider: impl Fn(usize) -> Arc<Provider<T>>,
-    ) {
-        let few = candidates
-            .names
-            .iter()
-            .map(|names| &names.positions)
-            .filter(|it| it.len() <= FEW)
-            .flatten();
+impl ServicesByType {
+    pub(super) fn add<T: ?Sized + Service>(&mut self, candidates: &Candidates, plan: &Plan) {
+        let provider = |offer_id| downcast::<Provider<T>>(plan.erased_provider(offer_id).clone());
+        let few = candidates.names.iter().map(|it| &it.positions).filter(|it| it.len() <= FEW);
         let few =
-            few.filter_map(|(name, &offer_id)| Some((ShortName::new(name)?, provider(offer_id))));
-        self.0.insert(Names { few: few.collect(), all: candidates.names.clone() });
+            few.flatten().filter_map(|(name, &it)| Some((ShortName::new(name)?, provider(it))));
+        let entries = candidates.all.iter().map(|&it| plan.wiring.catalog.indexed_offers[it].entry);
+        self.0.insert(ServicesOf {
+            all: candidates.all.iter().copied().map(provider).collect(),
+            input: entries
+                .map(|it| plan.producer(it))
+                .find(|it| it.kind == Kind::Input)
+                .map(|it| it.id),
+            few_names: few.collect(),
+            names: candidates.names.clone(),
+        });
         if let Ok(offer_id) = candidates.default() {
-            // A copy spares each resolve one pointer.
-            self.0.insert(provider(offer_id).copy());
+            // A provider of the map's own spares each resolve one pointer.
+            let own = Arc::into_inner(downcast::<Provider<T>>(plan.new_provider(offer_id)));
+            self.0.insert(own.expect("it is new"));
         }
     }
 
-    /// The provider with this name or, without one, the default. `provider` is as for `add`.
     #[inline(always)]
-    pub(super) fn find<'a, T: ?Sized + Service>(
-        &'a self,
-        name: Option<&str>,
-        provider: impl FnOnce(usize) -> &'a Provider<T>,
-    ) -> Option<&'a Provider<T>> {
-        let Some(name) = name else { return self.0.get() };
-        let (names, short) = (self.0.get::<Names<T>>()?, ShortName::new(name));
-        match names.few.iter().find(|it| Some(&it.0) == short.as_ref()) {
-            Some((_, provider)) => Some(provider),
-            None => names.all.as_ref()?.positions.get(name).map(|&offer_id| provider(offer_id)),
-        }
+    pub fn of<T: ?Sized + Service>(&self) -> Option<&ServicesOf<T>> {
+        self.0.get()
     }
+}
 
-    pub fn contains<T: ?Sized + Service>(&self) -> bool {
-        self.0.contains::<Names<T>>()
+impl Plan {
+    /// The provider with this name or, without one, the default.
+    #[inline(always)]
+    pub fn find<T: ?Sized + Service>(&self, name: Option<&str>) -> Option<&Provider<T>> {
+        let Some(name) = name else { return self.by_type.0.get() };
+        let (services, short) = (self.by_type.of::<T>()?, ShortName::new(name));
+        match services.few_names.iter().find(|it| Some(&it.0) == short.as_ref()) {
+            Some((_, provider)) => Some(provider),
+            None => services.names.as_ref()?.positions.get(name).map(|&it| self.provider(it)),
+        }
     }
 }
 

@@ -1,9 +1,8 @@
 //! Plain functions as constructors: one trait, and one macro over arities.
 
-use crate::builder::Needs;
-use crate::engine::{Linker, Parameters};
+use super::{Context, Linker, Parameters, Supplied};
+use crate::declare::Needs;
 use crate::error::Result;
-use crate::resolve::Context;
 
 /// A function or closure that can be registered: `Fn + Send + Sync + 'static`, with up to 16
 /// [dependencies](crate::Dependency) as its parameters.
@@ -45,8 +44,8 @@ macro_rules! arity {
             }
 
             #[cfg_attr(not(debug_assertions), inline(always))]
-            fn fetch_all(links: &Self::Links, cx: &Context<'_>) -> Result<Self> {
-                Ok(($($D::fetch_all(&links.$index, cx)?,)*))
+            fn fetch_all(links: &Self::Links, cx: &Context<'_>, supplied: &mut Option<&mut Supplied<'_>>) -> Result<Self> {
+                Ok(($($D::fetch_all(&links.$index, cx, supplied)?,)*))
             }
         }
     };

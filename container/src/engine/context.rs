@@ -1,29 +1,26 @@
-use std::any::Any;
+//! What a resolve carries down to each constructor.
+
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
-use futures_util::future::{BoxFuture, ready};
-use parking_lot::Mutex;
+use once_cell::race::OnceBox;
 
-use crate::engine::{AnyProvider, Coming, Prefetched, Provider};
+use super::{Argument, Attempt, LongLived, Producer, Provider, Root, ScopeState};
 use crate::error::Result;
 use crate::key::Service;
-use crate::resolve::{Id, Root, ScopeState, faults, trail};
-use crate::storage::{Holder, Hook, Owner, PerResolve, Ticket};
+use crate::storage::Store;
+use crate::trail::{self, ServiceId};
 
-/// What a resolve carries down to each constructor.
+/// Where a resolve takes place, and on whose behalf.
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
     pub(crate) root: &'a Arc<Root>,
     pub(crate) scope: Option<&'a Arc<ScopeState>>,
     pub(crate) per_resolve: &'a PerResolve,
-    /// The long-lived service that is being built, if any. There is then no scope.
-    pub(crate) holder: Option<&'a Holder<'a>>,
-    /// Set for the one constructor whose dependencies have just been awaited.
-    pub(crate) prefetched: Option<&'a Prefetched>,
-    /// A `Mutex<Option<A>>` with the run-time argument of the factory that is being called.
-    pub(crate) argument: Option<&'a (dyn Any + Send + Sync)>,
+    /// The attempt that answers for the disposable transients built here, if one does.
+    pub(crate) attempt: Option<&'a Attempt<'a>>,
     /// The cached services that were under construction when the calling handle was made.
-    pub(crate) origin: &'a [Id],
+    pub(crate) origin: &'a [ServiceId],
 }
 
 impl<'a> Context<'a> {
@@ -33,98 +30,69 @@ impl<'a> Context<'a> {
         scope: Option<&'a Arc<ScopeState>>,
         per_resolve: &'a PerResolve,
     ) -> Self {
-        Self {
-            root,
-            scope,
-            per_resolve,
-            holder: None,
-            prefetched: None,
-            argument: None,
-            origin: &[],
-        }
+        Self { root, scope, per_resolve, attempt: None, origin: &[] }
     }
 
-    pub(crate) fn take_argument<A: 'static>(&self) -> A {
-        // A factory of `()` is resolved like any service, with no argument in the context.
-        let unit = Mutex::new(Some(()));
-        let slot = self.argument.and_then(|it| it.downcast_ref::<Mutex<Option<A>>>());
-        let slot = slot.or_else(|| (&unit as &dyn Any).downcast_ref());
-        slot.and_then(|slot| slot.lock().take())
-            .expect("only a `Factory` with an argument reaches this key")
-    }
-
+    #[inline]
     pub(crate) fn is_open(&self) -> bool {
         self.scope.map_or_else(|| self.root.is_open(), |scope| scope.is_open())
     }
 
-    /// The scope or, without one, the container.
-    pub(crate) fn owner(&self) -> &'a Owner {
-        self.scope.map_or(&self.root.owner, |scope| &scope.owner)
+    /// That of the scope or, without one, of the container.
+    pub(crate) fn store(&self) -> &'a Store {
+        self.scope.map_or(&self.root.store, |scope| &scope.store)
     }
 
-    /// Whether anybody would dispose what is built here.
-    pub(crate) fn has_owner(&self) -> bool {
-        self.scope.is_some() || self.holder.is_some()
-    }
-
-    pub(crate) fn adopt(&self, service: Id, hooks: Vec<Hook>) -> Result<()> {
-        match (self.scope, self.holder) {
-            (Some(scope), _) => scope.owner.adopt(service, Ticket::NONE, hooks),
-            (None, Some(holder)) => self.root.owner.adopt(service, holder.charge(), hooks),
-            (None, None) => Err(faults::ownerless(service)),
-        }
+    /// The long-lived service that is being built for, if any. There is then no scope.
+    pub(crate) fn long_lived(&self) -> Option<LongLived> {
+        self.attempt?.long_lived
     }
 
     /// Checks a call that comes from user code, which may itself be a constructor.
     #[inline]
-    pub(crate) fn admit(&self, target: &dyn AnyProvider) -> Result<()> {
+    pub(crate) fn admit(target: &Producer) -> Result<()> {
+        if trail::length() > 0 { trail::forbid_reentry(target.id) } else { Ok(()) }
+    }
+
+    /// Resolves for a caller in user code.
+    #[inline(always)]
+    pub(crate) fn call<T: ?Sized + Service>(
+        &self,
+        provider: &Provider<T>,
+        argument: Argument<'_>,
+    ) -> Result<Arc<T>> {
         // A factory may call itself with another argument; the depth limit bounds that.
-        if trail::length() > 0 && self.argument.is_none() {
-            trail::forbid_reentry(target)?;
+        if argument.is_some() {
+            return provider.get_with(self, argument);
         }
-        Ok(())
+        if let Some(instance) = provider.warm() {
+            return Ok(instance.clone());
+        }
+        Self::admit(&provider.producer)?;
+        provider.get_cold(self)
+    }
+}
+
+/// The store of one top-level resolve. Most never use it, and pay for one write and one read.
+#[derive(Default)]
+pub(crate) struct PerResolve(ManuallyDrop<OnceBox<Store>>);
+
+impl PerResolve {
+    pub fn store(&self) -> &Store {
+        self.0.get_or_init(Box::default)
     }
 
+    #[cold]
+    fn release(&mut self) {
+        drop(std::mem::take(&mut *self.0));
+    }
+}
+
+impl Drop for PerResolve {
     #[inline]
-    pub(crate) fn call<T: ?Sized + Service>(&self, provider: &Provider<T>) -> Result<Arc<T>> {
-        self.admit(provider)?;
-        provider.get(self)
-    }
-
-    pub(crate) fn call_async<T: ?Sized + Service>(
-        &'a self,
-        provider: &'a Provider<T>,
-    ) -> Coming<'a, T> {
-        match self.admit(provider) {
-            Ok(()) => self.sweeping(provider.get_async(self)),
-            Err(error) => Box::pin(ready(Err(error))),
+    fn drop(&mut self) {
+        if self.0.get().is_some() {
+            self.release();
         }
-    }
-
-    /// If `work` fails, runs the async hooks of what it built and could not hand out.
-    pub(crate) fn sweeping<R: Send + 'a>(
-        &'a self,
-        work: BoxFuture<'a, Result<R>>,
-    ) -> BoxFuture<'a, Result<R>> {
-        Box::pin(async {
-            let result = work.await;
-            if result.is_err() {
-                self.sweep().await;
-            }
-            result
-        })
-    }
-
-    pub(crate) fn sweep(&self) -> BoxFuture<'_, ()> {
-        Box::pin(async {
-            if let Some(scope) = self.scope {
-                scope.owner.sweep().await;
-            }
-            let mut next = Some(self.root);
-            while let Some(root) = next {
-                root.owner.sweep().await;
-                next = root.parent();
-            }
-        })
     }
 }

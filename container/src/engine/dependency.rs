@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Linker, Provider};
-use crate::builder::{Form, Need, Needs};
+use super::{Context, Linker, Provider, Supplied};
+use crate::declare::{Form, Need, Needs};
 use crate::error::Result;
-use crate::key::{Key, Service};
-use crate::resolve::Context;
+use crate::key::Service;
 
 /// A type that a constructor can take as a parameter, and that `get` can fetch.
 ///
@@ -44,11 +43,20 @@ pub trait Dependency: Fetch {}
 /// is checked is the graph that runs.
 #[doc(hidden)]
 pub trait Fetch: Sized + 'static {
-    type Link: Send + Sync + 'static;
+    type Link: Clone + Send + Sync + 'static;
 
     fn need() -> Need;
     fn link(linker: &mut Linker<'_>) -> Self::Link;
-    fn fetch(link: &Self::Link, cx: &Context<'_>) -> Result<Self>;
+    fn fetch(
+        link: &Self::Link,
+        cx: &Context<'_>,
+        supplied: &mut Option<&mut Supplied<'_>>,
+    ) -> Result<Self>;
+
+    /// Fetches it for a caller of `get` straight from the index by type, if that has the answer.
+    fn look_up(_: &Context<'_>) -> Option<Result<Self>> {
+        None
+    }
 }
 
 /// The parameters of a [`Constructor`](crate::Constructor): a tuple of dependencies, or of such
@@ -68,14 +76,18 @@ pub trait Fetch: Sized + 'static {
 /// ```
 pub trait Parameters: Sized + 'static {
     #[doc(hidden)]
-    type Links: Send + Sync + 'static;
+    type Links: Clone + Send + Sync + 'static;
 
     #[doc(hidden)]
     fn declare(needs: &mut Needs);
     #[doc(hidden)]
     fn link_all(linker: &mut Linker<'_>) -> Self::Links;
     #[doc(hidden)]
-    fn fetch_all(links: &Self::Links, cx: &Context<'_>) -> Result<Self>;
+    fn fetch_all(
+        links: &Self::Links,
+        cx: &Context<'_>,
+        supplied: &mut Option<&mut Supplied<'_>>,
+    ) -> Result<Self>;
 }
 
 #[doc(hidden)]
@@ -90,20 +102,24 @@ impl<D: Dependency> Parameters for D {
         D::link(linker)
     }
 
-    #[inline]
-    fn fetch_all(link: &D::Link, cx: &Context<'_>) -> Result<Self> {
-        D::fetch(link, cx)
-    }
-}
-
-impl Need {
-    pub(crate) fn of<T: ?Sized + 'static, A: 'static>(form: Form) -> Self {
-        Self { key: Key::of::<T, A>(), form, name: None }
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn fetch_all(
+        link: &D::Link,
+        cx: &Context<'_>,
+        supplied: &mut Option<&mut Supplied<'_>>,
+    ) -> Result<Self> {
+        D::fetch(link, cx, supplied)
     }
 }
 
 /// A typed provider, in a form that may appear in the sealed traits.
 pub struct Link<T: ?Sized>(Arc<Provider<T>>);
+
+impl<T: ?Sized> Clone for Link<T> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
 
 impl<T: ?Sized + Service> Dependency for Arc<T> {}
 
@@ -119,9 +135,18 @@ impl<T: ?Sized + Service> Fetch for Arc<T> {
         Link(linker.provider(offer_id))
     }
 
-    #[inline]
-    fn fetch(link: &Link<T>, cx: &Context<'_>) -> Result<Self> {
-        link.0.get(cx)
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn fetch(
+        link: &Link<T>,
+        cx: &Context<'_>,
+        supplied: &mut Option<&mut Supplied<'_>>,
+    ) -> Result<Self> {
+        link.0.fetch(cx, supplied)
+    }
+
+    #[inline(always)]
+    fn look_up(cx: &Context<'_>) -> Option<Result<Self>> {
+        Some(cx.call(cx.root.plan.find(None)?, None))
     }
 }
 
@@ -138,9 +163,21 @@ impl<T: ?Sized + Service> Fetch for Option<Arc<T>> {
         linker.next_offers().first().map(|&offer_id| Link(linker.provider(offer_id)))
     }
 
-    #[inline]
-    fn fetch(link: &Self::Link, cx: &Context<'_>) -> Result<Self> {
-        link.as_ref().map(|link| link.0.get(cx)).transpose()
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn fetch(
+        link: &Self::Link,
+        cx: &Context<'_>,
+        supplied: &mut Option<&mut Supplied<'_>>,
+    ) -> Result<Self> {
+        link.as_ref().map(|link| link.0.fetch(cx, supplied)).transpose()
+    }
+
+    #[inline(always)]
+    fn look_up(cx: &Context<'_>) -> Option<Result<Self>> {
+        match Arc::look_up(cx) {
+            Some(found) => Some(found.map(Some)),
+            None => cx.root.plan.by_type.of::<T>().is_none().then_some(Ok(None)),
+        }
     }
 }
 
@@ -157,11 +194,28 @@ impl<T: ?Sized + Service> Fetch for Vec<Arc<T>> {
         linker.next_offers().iter().map(|&offer_id| Link(linker.provider(offer_id))).collect()
     }
 
-    fn fetch(links: &Self::Link, cx: &Context<'_>) -> Result<Self> {
+    fn fetch(
+        links: &Self::Link,
+        cx: &Context<'_>,
+        supplied: &mut Option<&mut Supplied<'_>>,
+    ) -> Result<Self> {
         let mut all = Self::with_capacity(links.len());
         for link in links {
-            all.push(link.0.get(cx)?);
+            all.push(link.0.fetch(cx, supplied)?);
         }
         Ok(all)
+    }
+
+    #[inline]
+    fn look_up(cx: &Context<'_>) -> Option<Result<Self>> {
+        let providers = cx.root.plan.by_type.of::<T>().map_or(&[][..], |it| &it.all);
+        let mut all = Self::with_capacity(providers.len());
+        for provider in providers {
+            match cx.call(provider, None) {
+                Ok(instance) => all.push(instance),
+                Err(error) => return Some(Err(error)),
+            }
+        }
+        Some(Ok(all))
     }
 }

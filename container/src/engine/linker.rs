@@ -1,28 +1,27 @@
-use std::any::Any;
 use std::sync::Arc;
 
-use super::{AnyProvider, Provider};
+use super::{LinkedDependency, Provider};
 use crate::check::{Targets, Wiring};
+use crate::declare::Code;
 use crate::key::Service;
 
 /// Hands the parameters of one constructor, in order, what the check found for them.
 pub struct Linker<'a> {
     pub(crate) wiring: &'a Wiring,
     /// By offer. In building order, those that the constructor takes directly are already there.
-    providers: &'a [Option<Arc<dyn AnyProvider>>],
+    providers: &'a [Option<Code>],
     targets: std::slice::Iter<'a, Targets>,
-    /// The providers that the constructor will call, in order, if the caller wants to know.
-    pub(crate) called: Option<Vec<Arc<dyn AnyProvider>>>,
+    /// What the constructor will fetch, in order.
+    pub(crate) dependencies: Vec<LinkedDependency>,
 }
 
 impl<'a> Linker<'a> {
-    pub(crate) fn new(
+    pub(super) fn new(
         wiring: &'a Wiring,
-        providers: &'a [Option<Arc<dyn AnyProvider>>],
+        providers: &'a [Option<Code>],
         targets: &'a [Targets],
-        record: bool,
     ) -> Self {
-        Self { wiring, providers, targets: targets.iter(), called: record.then(Vec::new) }
+        Self { wiring, providers, targets: targets.iter(), dependencies: Vec::new() }
     }
 
     pub(crate) fn next_offers(&mut self) -> &'a [usize] {
@@ -33,21 +32,22 @@ impl<'a> Linker<'a> {
         self.next_offers()[0]
     }
 
-    pub(crate) fn provider<T: ?Sized + Service>(&mut self, offer_id: usize) -> Arc<Provider<T>> {
-        self.call(self.providers[offer_id].clone().expect("dependencies are linked first"))
+    pub(super) fn provider<T: ?Sized + Service>(&mut self, offer_id: usize) -> Arc<Provider<T>> {
+        self.record(self.providers[offer_id].clone().expect("dependencies are linked first"))
     }
 
-    pub(super) fn call<T: ?Sized + Service>(
-        &mut self,
-        provider: Arc<dyn AnyProvider>,
-    ) -> Arc<Provider<T>> {
-        if let Some(called) = &mut self.called {
-            called.push(provider.clone());
-        }
-        downcast(provider)
+    pub(super) fn record<T: ?Sized + Service>(&mut self, provider: Code) -> Arc<Provider<T>> {
+        let provider: Arc<Provider<T>> = downcast(provider);
+        self.dependencies.push(LinkedDependency::new(&provider));
+        provider
     }
 }
 
-pub(super) fn downcast<T: Service>(erased: Arc<dyn Any + Send + Sync>) -> Arc<T> {
-    erased.downcast().expect("the check matched the types")
+pub(super) fn downcast<T: Service>(code: Code) -> Arc<T> {
+    code.downcast().expect("the check matched the types")
+}
+
+#[inline]
+pub(super) fn open<T: Service>(code: &Code) -> &T {
+    code.downcast_ref().expect("the check matched the types")
 }

@@ -1,22 +1,36 @@
-//! Linking: from a checked graph to typed providers that call each other directly.
+//! The engine: it links a checked wiring into constructors that call each other, and runs them.
+//!
+//! Each node of the graph becomes a [`Producer`], which knows its lifetime and hooks but not its
+//! type. Each type that it is offered as gets a [`Provider`], which is typed, and is what
+//! dependents and lookups call.
 
-pub(crate) mod attempt;
+mod attempt;
+mod awaiting;
 mod by_type;
-pub(crate) mod constructor;
-pub(crate) mod context;
+mod checkpoints;
+mod constructor;
+mod context;
 mod dependency;
+mod hooks;
 mod linker;
-pub(crate) mod owners;
+mod owners;
 mod plan;
 mod producer;
-mod profile;
 mod provider;
 mod recipe;
+mod supplied;
 
+pub(crate) use attempt::{Attempt, LongLived};
+pub use constructor::Constructor;
+pub use context::Context;
+pub(crate) use context::PerResolve;
 pub use dependency::{Dependency, Fetch, Parameters};
+pub(crate) use hooks::Hooks;
 pub use linker::Linker;
+pub(crate) use owners::{Root, ScopeState};
 pub(crate) use plan::Plan;
-pub(crate) use producer::{AnyProducer, Coming, Producer};
-pub(crate) use profile::Profile;
-pub(crate) use provider::{AnyProvider, AnyView, Prefetched, Provider, view};
-pub(crate) use recipe::{AnyDecorator, AnyRecipe, DisposeHook, Hooks, Recipe, decorator};
+pub(crate) use producer::Producer;
+pub(crate) use provider::{LinkedDependency, Provider, View};
+pub(crate) use recipe::{DecoratorRecipe, Recipe, TypedRecipe};
+pub(crate) use supplied::Argument;
+pub use supplied::Supplied;

@@ -2,16 +2,20 @@
 
 use std::sync::Arc;
 
-use crate::engine::Plan;
-use crate::resolve::Id;
-use crate::storage::{Owner, Threads};
+use super::Plan;
+use crate::lifetime::Outcome;
+use crate::storage::{DisposalGroup, Instance, PerThread, PerThreadOwner, Progress, Store};
+use crate::trail::ServiceId;
 
 /// The order of the fields is the order of release: the plan's copies of the singletons go first,
-/// so that the owner's cache decides when each is dropped, and the parent goes last.
+/// so that the store decides when each is dropped, and the parent goes last.
+///
+/// The alignment keeps the reference count, which every scope writes, apart from what resolves read.
+#[repr(align(128))]
 pub(crate) struct Root {
     pub plan: Plan,
-    pub threads: Threads,
-    pub owner: Owner,
+    pub per_thread: PerThread,
+    pub store: Store,
     parent: Outer<Self>,
 }
 
@@ -19,8 +23,8 @@ impl Root {
     pub fn new(plan: Plan, parent: Option<Arc<Self>>) -> Arc<Self> {
         Arc::new(Self {
             plan,
-            threads: Threads::default(),
-            owner: Owner::new(parent.is_some()),
+            per_thread: PerThread::default(),
+            store: Store::new(parent.is_some(), true),
             parent: Outer(parent),
         })
     }
@@ -30,9 +34,8 @@ impl Root {
     }
 
     /// The container, this or an ancestor, that builds and disposes a singleton.
-    pub fn home_of(mut this: &Arc<Self>, service: Id) -> &Arc<Self> {
-        while let Some(parent) = this.parent().filter(|_| this.plan.roster.entry(service).is_none())
-        {
+    pub fn home_of(mut this: &Arc<Self>, service: ServiceId) -> &Arc<Self> {
+        while let Some(parent) = this.parent().filter(|_| this.plan.ids.node(service).is_none()) {
             this = parent;
         }
         this
@@ -40,18 +43,30 @@ impl Root {
 
     #[inline]
     pub fn is_open(&self) -> bool {
-        self.owner.is_plainly_open() || all_are_open(self)
+        self.store.is_plainly_open() || all_are_open(self)
+    }
+}
+
+impl PerThreadOwner for Root {
+    fn per_thread(&self) -> &PerThread {
+        &self.per_thread
+    }
+
+    fn dispose_with_thread(&self, groups: Vec<DisposalGroup>) {
+        for group in groups.into_iter().rev() {
+            self.store.dispose_group(&self.plan, group, Outcome::Success);
+        }
     }
 }
 
 impl Drop for Root {
     fn drop(&mut self) {
-        self.owner.abandon();
+        self.store.close_dropped(&self.plan);
     }
 }
 
 pub(crate) struct ScopeState {
-    pub owner: Owner,
+    pub store: Store,
     outer: Outer<Self>,
     pub root: Arc<Root>,
 }
@@ -59,7 +74,16 @@ pub(crate) struct ScopeState {
 impl ScopeState {
     #[inline(always)]
     pub fn new(root: Arc<Root>, outer: Option<Arc<Self>>) -> Arc<Self> {
-        Arc::new(Self { owner: Owner::new(outer.is_some()), outer: Outer(outer), root })
+        Arc::new(Self { store: Store::new(outer.is_some(), false), outer: Outer(outer), root })
+    }
+
+    /// The value given to this scope, or else to the nearest one around it.
+    pub fn input(&self, id: ServiceId) -> Option<Instance> {
+        self.lineage().find_map(|scope| scope.store.peek(id))
+    }
+
+    pub fn has_input(&self, id: ServiceId) -> bool {
+        self.lineage().any(|scope| scope.store.progress(id) == Progress::Filled)
     }
 
     /// This scope, then those around it.
@@ -69,27 +93,29 @@ impl ScopeState {
 
     #[inline]
     pub fn is_open(&self) -> bool {
-        (self.owner.is_plainly_open() || all_are_open(self)) && self.root.is_open()
+        (self.store.is_plainly_open() || all_are_open(self)) && self.root.is_open()
     }
 }
 
 impl Drop for ScopeState {
     #[inline]
     fn drop(&mut self) {
-        self.owner.abandon();
+        if self.store.has_disposals() {
+            self.store.close_dropped(&self.root.plan);
+        }
     }
 }
 
 /// An owner that may lie inside another of its kind.
 trait Nested: Sized {
-    fn parts(&self) -> (&Owner, Option<&Self>);
+    fn parts(&self) -> (&Store, Option<&Self>);
     fn outer_mut(&mut self) -> &mut Outer<Self>;
 }
 
 impl Nested for Root {
     #[inline]
-    fn parts(&self) -> (&Owner, Option<&Self>) {
-        (&self.owner, self.parent.0.as_deref())
+    fn parts(&self) -> (&Store, Option<&Self>) {
+        (&self.store, self.parent.0.as_deref())
     }
 
     fn outer_mut(&mut self) -> &mut Outer<Self> {
@@ -99,8 +125,8 @@ impl Nested for Root {
 
 impl Nested for ScopeState {
     #[inline]
-    fn parts(&self) -> (&Owner, Option<&Self>) {
-        (&self.owner, self.outer.0.as_deref())
+    fn parts(&self) -> (&Store, Option<&Self>) {
+        (&self.store, self.outer.0.as_deref())
     }
 
     fn outer_mut(&mut self) -> &mut Outer<Self> {

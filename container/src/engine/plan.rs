@@ -1,126 +1,185 @@
-use std::any::Any;
+//! Linking a checked wiring.
+
 use std::sync::Arc;
 
-use super::by_type::Table;
-use super::{AnyProducer, AnyProvider, Linker, Profile, Provider};
-use crate::builder::Kind;
+use super::by_type::ServicesByType;
+use super::checkpoints::AwaitPlan;
+use super::linker::open;
+use super::{DecoratorRecipe, Linker, Producer, Provider, Recipe, View};
 use crate::check::{Targets, Wiring};
-use crate::key::Service;
-use crate::resolve::{Id, Roster};
+use crate::declare::{Code, Kind};
+use crate::error::Error;
+use crate::key::{Key, Service};
+use crate::lifetime::{Lifetime, Outcome};
+use crate::storage::{Disposal, DisposeHooks, HookRun, Instance, Pool};
+use crate::trail::{IdRange, NodeNames, ServiceId, faults};
 
 /// A checked wiring, linked.
+#[derive(Default)]
 pub(crate) struct Plan {
-    pub table: Table,
-    /// By offer.
-    providers: Vec<Option<Arc<dyn AnyProvider>>>,
+    pub by_type: ServicesByType,
+    /// By offer, each a `Provider<T>`.
+    providers: Vec<Option<Code>>,
     /// By node.
-    producers: Vec<Option<Arc<dyn AnyProducer>>>,
-    pub roster: Roster,
+    producers: Vec<Option<Arc<Producer>>>,
+    pub ids: IdRange,
+    pub wiring: Arc<Wiring>,
 }
 
 impl Plan {
     /// A singleton that is shared with `parent` is simply the parent's producer.
     pub fn link(wiring: Wiring, parent: Option<&Self>) -> Self {
-        let roster = Roster::enrol(wiring);
-        let wiring = roster.wiring();
-        let catalog = &wiring.catalog;
-        let shared = parent.map(|parent| (parent, wiring.shared_with(parent.wiring())));
+        let wiring = Arc::new(wiring);
+        let (nodes, offers) = (wiring.nodes.len(), &wiring.catalog.indexed_offers);
+        let shared = parent.map(|parent| (parent, wiring.shared_with(&parent.wiring)));
+        let mut plan = Self {
+            by_type: ServicesByType::default(),
+            providers: vec![None; offers.len()],
+            producers: vec![None; nodes],
+            ids: IdRange::reserve(nodes, &wiring),
+            wiring: wiring.clone(),
+        };
 
-        let mut indexed_offers = vec![Targets::new(); wiring.nodes.len()];
-        catalog
-            .indexed_offers
-            .iter()
-            .enumerate()
-            .for_each(|(index, offer_id)| indexed_offers[offer_id.node].push(index));
-        let mut providers = vec![None; catalog.indexed_offers.len()];
-        let mut producers = vec![None; wiring.nodes.len()];
+        let (mut offers_of, mut is_decorated) = (vec![Targets::new(); nodes], vec![false; nodes]);
+        for (offer_id, offer) in offers.iter().enumerate() {
+            offers_of[offer.node].push(offer_id);
+            is_decorated[offer.entry] |= offer.node != offer.entry;
+        }
         for &node in &wiring.order {
-            let inherited = shared
-                .as_ref()
-                .and_then(|(parent, shared)| parent.producers[shared[node]?].clone());
+            let inherited =
+                shared.as_ref().and_then(|(parent, it)| Some(parent.producer(it[node]?)));
             let producer =
-                inherited.unwrap_or_else(|| link_node(&roster, node, &providers, &producers));
-            for &offer_id in &indexed_offers[node] {
-                providers[offer_id] = Some(match &wiring.nodes[node].decoration {
-                    None => wiring.offer(offer_id).view.clone().link(producer.clone()),
-                    Some(it) => wiring.declared.decorators[it.layers[0]]
-                        .recipe
-                        .own_view()
-                        .link(producer.clone()),
-                });
+                inherited.cloned().unwrap_or_else(|| plan.link_node(node, is_decorated[node]));
+            plan.producers[node] = Some(producer);
+            for &offer_id in &offers_of[node] {
+                plan.providers[offer_id] = Some(plan.new_provider(offer_id));
             }
-            producers[node] = Some(producer);
         }
 
-        let provider = |offer_id: usize| linked(&providers, offer_id).clone();
-        let mut table = Table::default();
+        let mut by_type = ServicesByType::default();
         for candidates in
-            catalog.candidate_lists.iter().filter(|candidates| !candidates.key.takes_argument())
+            wiring.catalog.candidate_lists.iter().filter(|it| !it.key.takes_argument())
         {
-            provider(candidates.all[0]).enter(&mut table, candidates, &provider);
+            (final_view(&wiring, candidates.all[0]).add_to_index)(&mut by_type, candidates, &plan);
         }
-        Self { table, providers, producers, roster }
+        Self { by_type, ..plan }
     }
 
-    pub fn wiring(&self) -> &Wiring {
-        self.roster.wiring()
+    fn link_node(&self, index: usize, is_decorated: bool) -> Arc<Producer> {
+        let wiring = &*self.wiring;
+        let (node, entry) = (&wiring.nodes[index], wiring.entry(index));
+        let (lifetime, is_decorators) = (node.lifetime, node.decoration.is_some());
+        let id = self.ids.id(index, lifetime.is_stable(), is_decorators, is_decorated);
+        let recipe: &Recipe = open(&entry.recipe);
+        let mut linker = Linker::new(wiring, &self.providers, &node.targets);
+
+        let (kind, service, constructor) = match &node.decoration {
+            None => (entry.kind, entry.product.service, (recipe.link)(id, &mut linker)),
+            Some(decoration) => {
+                let offer = &entry.offers[decoration.offer];
+                let view = offer.view.as_ref().map_or(&recipe.own_view, open);
+                let inner = (view.provider)(self.producer(node.entry));
+                let layers = decoration.layers.iter().map(|&it| decorator(wiring, it));
+                let layers: Vec<_> = layers.collect();
+                (
+                    Kind::Function,
+                    offer.key.service,
+                    (layers[0].link)(id, &mut linker, inner, &layers),
+                )
+            }
+        };
+        let has_hooks = !(is_decorators || entry.borrowed || recipe.hooks.is_empty());
+        let pool = match lifetime {
+            Lifetime::Pooled { max } => Some(Pool::new(max, entry.hooks.dispose, recipe.holders)),
+            _ => None,
+        };
+        let dependencies = linker.dependencies;
+        let awaits =
+            kind == Kind::Async || dependencies.iter().any(|it| it.producer.awaiting.is_some());
+        let leaves_hooks_to_caller = lifetime == Lifetime::Transient
+            && ((has_hooks && entry.hooks.dispose > 0)
+                || kind == Kind::Delegate
+                || dependencies.iter().any(|it| it.producer.leaves_hooks_to_caller));
+        Arc::new(Producer {
+            id,
+            lifetime,
+            kind,
+            service,
+            name: entry.name.clone(),
+            constructor,
+            hooks: has_hooks.then(|| Box::new(recipe.hooks.clone())),
+            pool: pool.map(Box::new),
+            awaiting: awaits.then(|| Box::new(AwaitPlan::new(kind, lifetime, dependencies))),
+            leaves_hooks_to_caller,
+            is_built: Default::default(),
+        })
     }
 
-    pub fn producer(&self, node: usize) -> &dyn AnyProducer {
-        &**linked(&self.producers, node)
+    pub(super) fn new_provider(&self, offer_id: usize) -> Code {
+        let node = self.wiring.catalog.indexed_offers[offer_id].node;
+        (final_view(&self.wiring, offer_id).provider)(self.producer(node))
     }
 
-    #[inline(always)]
-    pub fn find<T: ?Sized + Service>(&self, name: Option<&str>) -> Option<&Provider<T>> {
-        self.table.find(name, |offer_id| self.provider(offer_id))
+    pub fn producer(&self, node: usize) -> &Arc<Producer> {
+        self.producers[node].as_ref().expect("dependencies are linked first")
     }
 
+    #[inline]
+    pub(super) fn erased_provider(&self, offer_id: usize) -> &Code {
+        self.providers[offer_id].as_ref().expect("every offer is linked")
+    }
+
+    #[inline]
     pub fn provider<T: ?Sized + Service>(&self, offer_id: usize) -> &Provider<T> {
-        let provider: &dyn Any = &**linked(&self.providers, offer_id);
-        provider.downcast_ref().expect("the check matched the types")
+        open(self.erased_provider(offer_id))
     }
 
     /// Links a dependency that is asked for at run time.
     pub fn linker<'a>(&'a self, targets: &'a Targets) -> Linker<'a> {
-        Linker::new(self.wiring(), &self.providers, std::slice::from_ref(targets), true)
+        Linker::new(&self.wiring, &self.providers, std::slice::from_ref(targets))
+    }
+
+    /// Why a lookup has no answer.
+    #[cold]
+    pub fn not_found(&self, key: &Key, name: Option<&str>) -> Error {
+        faults::not_found(|chain| self.wiring.explain(key, name, chain))
+    }
+
+    /// The node of a service that this container builds.
+    pub(super) fn node(&self, service: ServiceId) -> usize {
+        self.ids.node(service).expect("an instance is disposed by the container that built it")
     }
 }
 
-fn linked<T>(all: &[Option<T>], index: usize) -> &T {
-    all[index].as_ref().expect("dependencies are linked first")
+/// The view from the node that yields an offer, which is the decorators if there are any.
+fn final_view(wiring: &Wiring, offer_id: usize) -> &View {
+    let node = wiring.catalog.indexed_offers[offer_id].node;
+    match (&wiring.nodes[node].decoration, &wiring.offer(offer_id).view) {
+        (Some(decoration), _) => &decorator(wiring, decoration.layers[0]).own_view,
+        (None, Some(view)) => open(view),
+        (None, None) => &open::<Recipe>(&wiring.entry(node).recipe).own_view,
+    }
 }
 
-fn link_node(
-    roster: &Roster,
-    index: usize,
-    providers: &[Option<Arc<dyn AnyProvider>>],
-    producers: &[Option<Arc<dyn AnyProducer>>],
-) -> Arc<dyn AnyProducer> {
-    let wiring = roster.wiring();
-    let (node, entry) = (&wiring.nodes[index], wiring.entry(index));
-    let kind = if node.decoration.is_some() { Kind::Function } else { entry.kind };
-    let awaits = kind == Kind::Async
-        || wiring.direct(index).any(|it| linked(producers, it).profile().awaited.is_some());
-    let linker = Linker::new(wiring, providers, &node.targets, awaits);
-    let profile = |id: Id, service| Profile {
-        id,
-        lifetime: node.lifetime,
-        service,
-        name: entry.name.clone(),
-        kind,
-        awaited: None,
-    };
+fn decorator(wiring: &Wiring, index: usize) -> &DecoratorRecipe {
+    open(&wiring.declared.decorators[index].recipe)
+}
 
-    let Some(decoration) = &node.decoration else {
-        return entry.recipe.link(
-            profile(roster.id(index), entry.product.service),
-            linker,
-            !entry.borrowed,
-        );
-    };
-    let offer = &entry.offers[decoration.offer];
-    let inner = offer.view.clone().link(linked(producers, node.entry).clone());
-    let layers: Vec<_> =
-        decoration.layers.iter().map(|&it| &*wiring.declared.decorators[it].recipe).collect();
-    layers[0].link(profile(roster.id(index), offer.key.service), linker, inner, &layers)
+impl NodeNames for Wiring {
+    fn title(&self, node: usize) -> String {
+        self.title(node)
+    }
+
+    fn label(&self, node: usize) -> String {
+        self.label(node)
+    }
+}
+
+impl DisposeHooks for Plan {
+    fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun {
+        let hooks = self.producer(self.node(disposal.service)).hooks.as_ref();
+        (hooks.expect("it was given hooks").dispose[disposal.hook as usize].start)(
+            instance, outcome,
+        )
+    }
 }

@@ -1,235 +1,256 @@
 //! A linked constructor with its lifetime and hooks: one for each node of the graph.
-//!
-//! Each step has a sync and an async form, side by side. The async ones box what they await, since
-//! a debug build would otherwise copy each future through the stack, once for every link of a chain.
 
-use std::any::Any;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
-use futures_util::future::{BoxFuture, ready};
-use tracing::{Instrument, Span};
+use tracing::Span;
 
-use super::recipe::Make;
-use super::{Hooks, Prefetched, Profile};
-use crate::error::Result;
-use crate::key::Service;
-use crate::resolve::{Context, faults, trail};
-use crate::storage::{Cache, Codec, Found, Holder, Home, Lifetime, Pool, scope_cache};
+use super::checkpoints::AwaitPlan;
+use super::recipe::LinkedConstructor;
+use super::{Argument, Attempt, Context, Hooks, Root, Supplied};
+use crate::declare::Kind;
+use crate::error::text::short_name;
+use crate::error::{Error, Result};
+use crate::key::{Name, Type};
+use crate::lifetime::Lifetime;
+use crate::storage::{Claim, Found, Instance, Pool, Store, ThreadStore};
+use crate::sync::AtomicBool;
+use crate::trail::{self, ServiceId, faults};
 
-pub(crate) type Coming<'a, T> = BoxFuture<'a, Result<Arc<T>>>;
-
-pub(crate) struct Producer<T: ?Sized> {
-    pub profile: Profile,
-    make: Make<T>,
-    codec: Codec<T>,
-    hooks: Option<Box<Hooks<T>>>,
-    pool: Option<Box<Pool<T>>>,
+pub(crate) struct Producer {
+    pub id: ServiceId,
+    pub lifetime: Lifetime,
+    pub kind: Kind,
+    pub(super) service: Type,
+    pub(super) name: Option<Name>,
+    pub(super) constructor: LinkedConstructor,
+    pub(super) hooks: Option<Box<Hooks>>,
+    pub(super) pool: Option<Box<Pool>>,
+    /// Present if building it could run an async constructor.
+    pub(super) awaiting: Option<Box<AwaitPlan>>,
+    /// It is a transient that may add dispose hooks, its own or those of others, for its caller.
+    pub(super) leaves_hooks_to_caller: bool,
+    /// Set once a singleton is in its slot, which spares async callers the container's lock.
+    pub(super) is_built: AtomicBool,
 }
 
-impl<T: ?Sized + Service> Producer<T> {
-    pub(super) fn new(profile: Profile, make: Make<T>, codec: Codec<T>, hooks: Hooks<T>) -> Self {
-        let pool = match profile.lifetime {
-            Lifetime::Pooled { max } => Some(Box::new(Pool::new(max, hooks.dispose.len()))),
-            _ => None,
-        };
-        let has_hooks = hooks.create.len() + hooks.recycle.len() + hooks.dispose.len() > 0;
-        Self { profile, make, codec, hooks: has_hooks.then(|| Box::new(hooks)), pool }
-    }
+/// Where a cached lifetime keeps its instance.
+#[derive(Clone, Copy)]
+pub(super) enum Place<'a> {
+    Resolve(&'a Store),
+    Scope(&'a Store),
+    Container(&'a Arc<Root>),
+    Thread(&'a ThreadStore),
+}
 
-    /// Whether [`construct`](Self::construct) is all that [`get`](Self::get) would do.
-    pub fn is_plain(&self) -> bool {
-        self.profile.lifetime == Lifetime::Transient && self.hooks.is_none()
-    }
-
-    /// Runs the constructor, and no hooks.
+impl<'a> Place<'a> {
     #[inline]
-    pub fn construct(&self, cx: &Context<'_>) -> Result<Arc<T>> {
-        (self.make.now)(cx)
+    pub fn store(self) -> &'a Store {
+        match self {
+            Self::Resolve(store) | Self::Scope(store) => store,
+            Self::Container(root) => &root.store,
+            Self::Thread(thread) => &thread.instances,
+        }
     }
+}
 
+impl Producer {
     /// An instance, as the lifetime has it.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn get(&self, cx: &Context<'_>) -> Result<Arc<T>> {
-        let cache = match self.profile.lifetime {
-            Lifetime::Scoped => scope_cache(&self.profile, cx)?,
-            Lifetime::PerResolve => cx.per_resolve.cache(),
-            _ => return self.get_other(cx),
-        };
-        self.cached(cache, cx)
-    }
-
-    #[inline(never)]
-    fn get_other(&self, cx: &Context<'_>) -> Result<Arc<T>> {
-        match &self.pool {
-            Some(pool) => self.pooled(pool, cx),
-            None if self.profile.lifetime == Lifetime::Transient => self.create(cx),
-            None => self.at_home(cx),
+    pub fn get(&self, cx: &Context<'_>, argument: Argument<'_>) -> Result<Instance> {
+        match self.lifetime {
+            Lifetime::Transient => self.create(cx, Some(&mut Supplied::new(argument, &mut []))),
+            Lifetime::Pooled { .. } => self.get_pooled(cx),
+            _ => self.get_cached(cx),
         }
     }
 
-    pub fn get_async<'a>(&'a self, cx: &'a Context<'a>) -> Coming<'a, T> {
-        match (self.profile.lifetime, &self.pool) {
-            (_, Some(pool)) => self.pooled_async(pool, cx),
-            (Lifetime::Transient, _) => self.create_async(cx),
-            (Lifetime::PerResolve, _) => self.cached_async(cx.per_resolve.cache(), cx),
-            (Lifetime::Scoped, _) => match scope_cache(&self.profile, cx) {
-                Ok(cache) => self.cached_async(cache, cx),
-                Err(error) => Box::pin(ready(Err(error))),
+    fn get_cached(&self, cx: &Context<'_>) -> Result<Instance> {
+        let mut thread = None;
+        let place = self.place(cx, &mut thread)?;
+        match place.store().find(self.id, self.id, cx.origin, Instance::clone)? {
+            Found::Filled(instance) => Ok(instance),
+            Found::Claimed(claim) => self.fill_in_span(place, claim, cx),
+        }
+    }
+
+    #[inline]
+    pub(super) fn fill_in_span(
+        &self,
+        place: Place<'_>,
+        claim: Claim<'_>,
+        cx: &Context<'_>,
+    ) -> Result<Instance> {
+        let _span = self.span().map(Span::entered);
+        self.fill(place, claim, cx)
+    }
+
+    /// Builds the instance for a claimed slot.
+    pub(super) fn fill(
+        &self,
+        place: Place<'_>,
+        claim: Claim<'_>,
+        cx: &Context<'_>,
+    ) -> Result<Instance> {
+        if self.lifetime.outlives_scopes() {
+            return self.fill_long_lived(place, claim, cx);
+        }
+        let built = self.create(&shared_context(cx), None);
+        built.and_then(|instance| claim.fill(instance.clone()).map(|()| instance))
+    }
+
+    fn fill_long_lived(
+        &self,
+        place: Place<'_>,
+        claim: Claim<'_>,
+        cx: &Context<'_>,
+    ) -> Result<Instance> {
+        let attempt = self.long_lived_attempt(place, claim, cx);
+        let built = self.create(&attempt.context(cx), None);
+        self.keep(place, attempt, built)
+    }
+
+    /// `thread` keeps the calling thread's store alive, if that is the place.
+    pub(super) fn place<'a>(
+        &self,
+        cx: &Context<'a>,
+        thread: &'a mut Option<Arc<ThreadStore>>,
+    ) -> Result<Place<'a>> {
+        Ok(match (self.lifetime, cx.scope) {
+            (Lifetime::Scoped, Some(scope)) => Place::Scope(&scope.store),
+            (Lifetime::Scoped, None) => return Err(self.out_of_reach(cx)),
+            (Lifetime::Singleton, _) => Place::Container(Root::home_of(cx.root, self.id)),
+            (Lifetime::PerThread, _) => match cx.attempt.and_then(Attempt::constructing) {
+                Some(it) if it.lifetime != Lifetime::PerThread => return Err(self.out_of_reach(cx)),
+                _ => Place::Thread(thread.insert(ThreadStore::current(cx.root)?)),
             },
-            _ => self.at_home_async(cx),
-        }
-    }
-
-    fn at_home(&self, cx: &Context<'_>) -> Result<Arc<T>> {
-        let home = Home::of(&self.profile, cx)?;
-        if let Some(instance) = home.cache().peek(self.profile.id) {
-            return Ok((self.codec.restore)(instance));
-        }
-        let holder = home.holder(&self.profile);
-        self.cached(home.cache(), &holder.context(cx.origin)).inspect(|_| home.keep(holder))
-    }
-
-    fn at_home_async<'a>(&'a self, cx: &'a Context<'a>) -> Coming<'a, T> {
-        Box::pin(async {
-            let home = Home::of(&self.profile, cx)?;
-            let holder = home.holder(&self.profile);
-            let instance = self.cached_async(home.cache(), &holder.context(cx.origin)).await;
-            instance.inspect(|_| home.keep(holder))
+            _ => Place::Resolve(cx.per_resolve.store()),
         })
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn cached(&self, cache: &Cache, cx: &Context<'_>) -> Result<Arc<T>> {
-        match cache.find(self.profile.id, self.profile.id, cx.origin)? {
-            Found::Ready(instance) => Ok((self.codec.restore)(instance)),
-            Found::Vacant(claim) => claim.fill(self.create_in_span(cx)?, self.codec),
+    #[cold]
+    fn out_of_reach(&self, cx: &Context<'_>) -> Error {
+        match cx.long_lived() {
+            Some(it) => faults::captive((self.id, self.lifetime), (it.service, it.lifetime)),
+            None => faults::outside_scope(self.id),
         }
     }
 
-    fn cached_async<'a>(&'a self, cache: &'a Cache, cx: &'a Context<'a>) -> Coming<'a, T> {
-        Box::pin(async {
-            match cache.find_async(self.profile.id, &self.profile, cx).await? {
-                Found::Ready(instance) => Ok((self.codec.restore)(instance)),
-                Found::Vacant(claim) => {
-                    claim.fill(self.create_in_span_async(cx).await?, self.codec)
-                }
-            }
-        })
+    pub(super) fn long_lived_attempt<'a>(
+        &self,
+        place: Place<'a>,
+        claim: Claim<'a>,
+        cx: &Context<'a>,
+    ) -> Attempt<'a> {
+        let root = if let Place::Container(root) = place { root } else { cx.root };
+        Attempt::for_long_lived(root, (self.id, self.lifetime), Some(claim))
     }
 
-    fn pooled(&self, pool: &Pool<T>, cx: &Context<'_>) -> Result<Arc<T>> {
-        if let Some(idle) = self.lend(pool, cx)? {
+    pub(super) fn keep(
+        &self,
+        place: Place<'_>,
+        attempt: Attempt<'_>,
+        built: Result<Instance>,
+    ) -> Result<Instance> {
+        let (instance, group) = attempt.finish(built)?;
+        match place {
+            Place::Thread(thread) => thread.groups.lock().extend(group),
+            Place::Container(_) => self.is_built.store(true, Ordering::Release),
+            Place::Resolve(_) | Place::Scope(_) => {}
+        }
+        Ok(instance)
+    }
+
+    fn get_pooled(&self, cx: &Context<'_>) -> Result<Instance> {
+        if let Some(idle) = self.lend(cx)? {
             return Ok(idle);
         }
-        let holder = Holder::new(cx.root, self.profile.id, self.profile.lifetime);
-        let instance = self.create_in_span(&holder.context(cx.origin));
-        instance.inspect(|it| pool.admit(&cx.root.owner, it, holder.keep()))
+        let attempt = Attempt::for_long_lived(cx.root, (self.id, self.lifetime), None);
+        let _span = self.span().map(Span::entered);
+        let built = self.create(&attempt.context(cx), None);
+        self.admit(cx, attempt, built)
     }
 
-    fn pooled_async<'a>(&'a self, pool: &'a Pool<T>, cx: &'a Context<'a>) -> Coming<'a, T> {
-        Box::pin(async {
-            if let Some(idle) = self.lend(pool, cx)? {
-                return Ok(idle);
-            }
-            let holder = Holder::new(cx.root, self.profile.id, self.profile.lifetime);
-            let instance = self.create_in_span_async(&holder.context(cx.origin)).await;
-            instance.inspect(|it| pool.admit(&cx.root.owner, it, holder.keep()))
-        })
-    }
-
-    fn lend(&self, pool: &Pool<T>, cx: &Context<'_>) -> Result<Option<Arc<T>>> {
-        let id = self.profile.id;
-        let _step = trail::enter(id)?;
-        Ok(pool.lend(&cx.root.owner, |instance| {
+    pub(super) fn lend(&self, cx: &Context<'_>) -> Result<Option<Instance>> {
+        let _step = trail::enter(self.id)?;
+        let recycle = |instance: &Instance| {
             let mut hooks = self.hooks.iter().flat_map(|hooks| &hooks.recycle);
-            hooks
-                .try_for_each(|hook| hook(instance))
-                .map_err(|cause| faults::hook_failed(id, "recycle", cause))
-        }))
+            let recycled = hooks.try_for_each(|hook| hook(instance));
+            recycled.map_err(|cause| faults::hook_failed(self.id, "recycle", cause))
+        };
+        Ok(self.pool.as_ref().and_then(|it| it.lend((&cx.root.store, &cx.root.plan), recycle)))
     }
 
-    #[inline]
-    fn create_in_span(&self, cx: &Context<'_>) -> Result<Arc<T>> {
-        if self.hooks.is_none() && !self.profile.is_traced() {
-            self.construct(cx)
-        } else {
-            self.create_traced(cx)
-        }
-    }
-
-    #[inline(never)]
-    fn create_traced(&self, cx: &Context<'_>) -> Result<Arc<T>> {
-        let _span = self.profile.span().map(Span::entered);
-        self.create(cx)
-    }
-
-    fn create_in_span_async<'a>(&'a self, cx: &'a Context<'a>) -> Coming<'a, T> {
-        match self.profile.span() {
-            Some(span) => Box::pin(self.create_async(cx).instrument(span)),
-            None => self.create_async(cx),
-        }
+    /// Gives a new instance to the pool.
+    pub(super) fn admit(
+        &self,
+        cx: &Context<'_>,
+        attempt: Attempt<'_>,
+        built: Result<Instance>,
+    ) -> Result<Instance> {
+        let (instance, group) = attempt.finish(built)?;
+        self.pool.iter().for_each(|pool| pool.admit(&cx.root.store, instance.clone(), group));
+        Ok(instance)
     }
 
     /// A new instance, with its hooks.
-    fn create(&self, cx: &Context<'_>) -> Result<Arc<T>> {
+    #[inline]
+    pub(super) fn create(
+        &self,
+        cx: &Context<'_>,
+        supplied: Option<&mut Supplied<'_>>,
+    ) -> Result<Instance> {
         self.require_owner(cx)?;
-        self.finish(self.construct(cx), cx)
+        self.apply_hooks((self.constructor.call)(cx, supplied)?, cx)
     }
 
-    /// Awaits the dependencies first, then runs the same constructor as the sync path does.
-    fn create_async<'a>(&'a self, cx: &'a Context<'a>) -> Coming<'a, T> {
-        Box::pin(async {
-            if !self.profile.must_await(cx) {
-                return self.create(cx);
-            }
-            self.require_owner(cx)?;
-            let (id, prefetched) = (self.profile.id, Prefetched::default());
-            for provider in self.profile.awaited.as_deref().unwrap_or_default() {
-                trail::enter_on_poll(id, provider.prefetch(cx, &prefetched)).await?;
-            }
-            self.finish(self.make.start(id, &prefetched, cx).await, cx)
-        })
+    /// Refuses to build what nobody would dispose.
+    pub(super) fn require_owner(&self, cx: &Context<'_>) -> Result<()> {
+        let has_owner = cx.scope.is_some() || cx.long_lived().is_some();
+        if self.is_disposable() && !has_owner { Err(faults::ownerless(self.id)) } else { Ok(()) }
     }
 
-    fn require_owner(&self, cx: &Context<'_>) -> Result<()> {
-        if self.hooks.as_ref().is_some_and(|hooks| !hooks.dispose.is_empty()) && !cx.has_owner() {
-            return Err(faults::ownerless(self.profile.id));
-        }
-        Ok(())
+    pub(super) fn is_disposable(&self) -> bool {
+        self.hooks.as_ref().is_some_and(|hooks| !hooks.dispose.is_empty())
     }
 
-    fn finish(&self, made: Result<Arc<T>>, cx: &Context<'_>) -> Result<Arc<T>> {
-        let (Some(hooks), id) = (&self.hooks, self.profile.id) else { return made };
-        let instance = made?;
+    pub(super) fn apply_hooks(&self, instance: Instance, cx: &Context<'_>) -> Result<Instance> {
+        let (Some(hooks), id) = (&self.hooks, self.id) else { return Ok(instance) };
         for hook in &hooks.create {
             let _step = trail::enter(id)?;
             hook(&instance).map_err(|cause| faults::failed_after_creation(id, cause))?;
         }
         if !hooks.dispose.is_empty() {
-            cx.adopt(id, hooks.dispose.iter().map(|hook| hook.bind(instance.clone())).collect())?;
+            let are_async = hooks.dispose.iter().map(|hook| hook.is_async);
+            let group = cx.attempt.map(Attempt::use_group);
+            cx.store().add_disposals(&cx.root.plan, (id, &instance), are_async, group)?;
         }
         Ok(instance)
     }
+
+    /// The span around building a cached instance.
+    #[inline]
+    pub(super) fn span(&self) -> Option<Span> {
+        (is_traced() && !matches!(self.kind, Kind::Instance | Kind::Input)).then(|| self.new_span())
+    }
+
+    #[cold]
+    fn new_span(&self) -> Span {
+        tracing::debug_span!(
+            "build",
+            service = short_name(self.service.name()),
+            name = self.name.as_deref(),
+            lifetime = %self.lifetime,
+        )
+    }
 }
 
-pub(crate) trait AnyProducer: Any + Send + Sync {
-    fn profile(&self) -> &Profile;
-
-    /// Gets an instance and lets go of it.
-    fn touch(&self, cx: &Context<'_>) -> Result<()>;
-    fn touch_async<'a>(&'a self, cx: &'a Context<'a>) -> BoxFuture<'a, Result<()>>;
+/// For building what others in the scope will share, which no caller's attempt may clean up.
+pub(super) fn shared_context<'a>(cx: &Context<'a>) -> Context<'a> {
+    Context { attempt: cx.attempt.filter(|it| it.long_lived.is_some()), ..*cx }
 }
 
-impl<T: ?Sized + Service> AnyProducer for Producer<T> {
-    fn profile(&self) -> &Profile {
-        &self.profile
-    }
-
-    fn touch(&self, cx: &Context<'_>) -> Result<()> {
-        self.get(cx).map(drop)
-    }
-
-    fn touch_async<'a>(&'a self, cx: &'a Context<'a>) -> BoxFuture<'a, Result<()>> {
-        Box::pin(async { self.get_async(cx).await.map(drop) })
-    }
+/// Whether anybody may be listening for spans. It is one load.
+#[inline]
+pub(super) fn is_traced() -> bool {
+    tracing::Level::DEBUG <= tracing::level_filters::LevelFilter::current()
 }

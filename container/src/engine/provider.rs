@@ -1,41 +1,38 @@
 //! A producer seen as one of the types it is offered as: what dependents and lookups call.
 
-use std::any::Any;
-use std::collections::VecDeque;
-use std::marker::PhantomData;
 use std::sync::Arc;
 
-use futures_util::future::{BoxFuture, ready};
 use once_cell::sync::OnceCell;
-use parking_lot::Mutex;
 
-use super::by_type::Table;
+use super::by_type::{AddToIndex, ServicesByType};
 use super::linker::downcast;
-use super::producer::Coming;
-use super::{AnyProducer, Producer, Profile};
-use crate::check::Candidates;
+use super::producer::{Place, is_traced};
+use super::recipe::{Call, PlainCall, TypedConstructor};
+use super::{Argument, Context, Producer, Supplied};
+use crate::declare::Code;
 use crate::error::Result;
 use crate::key::Service;
-use crate::resolve::Context;
-use crate::storage::Lifetime;
+use crate::lifetime::Lifetime;
+use crate::storage::{Claim, Erasure, Found, Instance};
 
 pub(crate) struct Provider<T: ?Sized> {
     /// A copy of the singleton, once it is built. Reading it is the whole warm path.
     warm: OnceCell<Arc<T>>,
-    source: Box<dyn Source<T>>,
+    /// For a transient or scoped service, it goes round the producer's erased code where it can.
+    get: Option<PlainCall<T>>,
+    /// The same for a constructor with a run-time argument.
+    get_with: Option<Call<Arc<T>>>,
+    pub producer: Arc<Producer>,
+    cast: Box<dyn Fn(Instance) -> Arc<T> + Send + Sync>,
 }
 
 impl<T: ?Sized + Service> Provider<T> {
-    pub(super) fn copy(&self) -> Self {
-        Self { warm: OnceCell::new(), source: self.source.copy() }
-    }
-
     #[inline]
     pub fn warm(&self) -> Option<&Arc<T>> {
         self.warm.get()
     }
 
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn get(&self, cx: &Context<'_>) -> Result<Arc<T>> {
         match self.warm.get() {
             Some(instance) => Ok(instance.clone()),
@@ -44,175 +41,167 @@ impl<T: ?Sized + Service> Provider<T> {
     }
 
     /// [`get`](Self::get) for a caller that has already looked at [`warm`](Self::warm).
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn get_cold(&self, cx: &Context<'_>) -> Result<Arc<T>> {
-        self.source.get(cx, &self.warm)
-    }
-
-    pub fn get_async<'a>(&'a self, cx: &'a Context<'a>) -> Coming<'a, T> {
-        match self.warm.get() {
-            Some(instance) => Box::pin(ready(Ok(instance.clone()))),
-            None => self.source.get_async(cx, &self.warm),
+        match &self.get {
+            Some(get) => get(cx),
+            None => self.produce(cx, None),
         }
     }
-}
 
-trait Source<T: ?Sized>: Send + Sync {
-    fn copy(&self) -> Box<dyn Source<T>>;
-    fn profile(&self) -> &Profile;
-    fn get(&self, cx: &Context<'_>, warm: &OnceCell<Arc<T>>) -> Result<Arc<T>>;
-    fn get_async<'a>(&'a self, cx: &'a Context<'a>, warm: &'a OnceCell<Arc<T>>) -> Coming<'a, T>;
-}
+    #[inline]
+    pub(super) fn get_with(&self, cx: &Context<'_>, argument: Argument<'_>) -> Result<Arc<T>> {
+        match &self.get_with {
+            Some(get) => get(cx, Some(&mut Supplied::new(argument, &mut []))),
+            None => self.produce(cx, argument),
+        }
+    }
 
-struct Cast<P: ?Sized, F> {
-    producer: Arc<Producer<P>>,
-    is_plain: bool,
-    view: Arc<View<P, F>>,
-}
-
-impl<P: ?Sized + Service, T: ?Sized + Service, F: Fn(Arc<P>) -> Arc<T>> Cast<P, F> {
-    fn new(producer: Arc<Producer<P>>, view: Arc<View<P, F>>) -> Self {
-        Self { is_plain: producer.is_plain(), producer, view }
+    /// [`get`](Self::get) for a constructor, whose caller may have obtained the instance already.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn fetch(
+        &self,
+        cx: &Context<'_>,
+        supplied: &mut Option<&mut Supplied<'_>>,
+    ) -> Result<Arc<T>> {
+        match supplied.as_mut().and_then(|supplied| supplied.next_instance()) {
+            None => self.get(cx),
+            Some(instance) => Ok((Erasure::NESTED.restore)(instance)),
+        }
     }
 
     #[inline(never)]
-    fn get_managed(&self, cx: &Context<'_>, warm: &OnceCell<Arc<T>>) -> Result<Arc<T>> {
-        match cx.prefetched {
-            Some(prefetched) => Ok(prefetched.take()),
-            None => Ok(self.offer(self.producer.get(cx)?, warm)),
-        }
+    fn produce(&self, cx: &Context<'_>, argument: Argument<'_>) -> Result<Arc<T>> {
+        Ok(self.offer(self.producer.get(cx, argument)?))
     }
 
+    /// The producer's instance as a `T`.
+    #[inline(never)]
+    pub fn offer(&self, instance: Instance) -> Arc<T> {
+        if self.producer.lifetime != Lifetime::Singleton {
+            return (self.cast)(instance);
+        }
+        let offered = self.warm.get().cloned().unwrap_or_else(|| (self.cast)(instance));
+        self.warm.get_or_init(|| offered).clone()
+    }
+}
+
+/// A constructor's dependency, for those who obtain it ahead and do not know its type.
+#[derive(Clone)]
+pub(crate) struct LinkedDependency {
+    pub producer: Arc<Producer>,
+    provider: Arc<dyn ErasedProvider>,
+}
+
+trait ErasedProvider: Send + Sync {
+    fn offer_erased(&self, instance: Instance) -> Instance;
+}
+
+impl<T: ?Sized + Service> ErasedProvider for Provider<T> {
+    fn offer_erased(&self, instance: Instance) -> Instance {
+        (Erasure::NESTED.erase)(self.offer(instance))
+    }
+}
+
+impl LinkedDependency {
+    pub(super) fn new<T: ?Sized + Service>(provider: &Arc<Provider<T>>) -> Self {
+        Self { producer: provider.producer.clone(), provider: provider.clone() }
+    }
+
+    /// What to supply to the constructor, which is nothing if it can fetch the same again.
     #[inline]
-    fn offer(&self, product: Arc<P>, warm: &OnceCell<Arc<T>>) -> Arc<T> {
-        let instance = self.view.0(product);
-        match self.producer.profile.lifetime {
-            Lifetime::Singleton => remember(warm, instance),
-            _ => instance,
-        }
+    pub fn to_supply(&self, instance: Instance) -> Option<Instance> {
+        (!self.producer.lifetime.stays_cached()).then(|| self.provider.offer_erased(instance))
     }
 }
 
-#[cold]
-fn remember<T: ?Sized>(warm: &OnceCell<Arc<T>>, instance: Arc<T>) -> Arc<T> {
-    warm.get_or_init(|| instance).clone()
+type NewProvider = Box<dyn Fn(&Arc<Producer>) -> Code + Send + Sync>;
+
+/// The code of an offer: it makes a `Provider<T>` for a producer.
+pub(crate) struct View {
+    pub(super) provider: NewProvider,
+    pub(super) add_to_index: AddToIndex,
 }
 
-impl<P, T, F> Source<T> for Cast<P, F>
-where
-    P: ?Sized + Service,
-    T: ?Sized + Service,
-    F: Fn(Arc<P>) -> Arc<T> + Send + Sync + 'static,
-{
-    fn copy(&self) -> Box<dyn Source<T>> {
-        Box::new(Self::new(self.producer.clone(), self.view.clone()))
-    }
-
-    fn profile(&self) -> &Profile {
-        &self.producer.profile
-    }
-
-    fn get(&self, cx: &Context<'_>, warm: &OnceCell<Arc<T>>) -> Result<Arc<T>> {
-        if self.is_plain && cx.prefetched.is_none() {
-            return self.producer.construct(cx).map(&self.view.0);
-        }
-        self.get_managed(cx, warm)
-    }
-
-    fn get_async<'a>(&'a self, cx: &'a Context<'a>, warm: &'a OnceCell<Arc<T>>) -> Coming<'a, T> {
-        Box::pin(async {
-            self.producer.get_async(cx).await.map(|product| self.offer(product, warm))
+impl View {
+    /// Offers a `P` as a `T`.
+    pub fn new<P: ?Sized + Service, T: ?Sized + Service>(
+        erasure: &'static Erasure<P>,
+        cast: impl Fn(Arc<P>) -> Arc<T> + Send + Sync + 'static,
+    ) -> Self {
+        let cast = Arc::new(cast);
+        Self::with(erasure, cast.clone(), move |construct| {
+            let cast = cast.clone();
+            Box::new(move |cx| construct(cx).map(&*cast))
         })
     }
-}
 
-/// The typed half of an offer: the cast from the product to the offered type.
-pub(crate) trait AnyView: Send + Sync {
-    fn link(self: Arc<Self>, producer: Arc<dyn AnyProducer>) -> Arc<dyn AnyProvider>;
-}
-
-struct View<P: ?Sized, F>(F, PhantomData<Arc<P>>);
-
-pub(crate) fn view<P: ?Sized + Service, T: ?Sized + Service>(
-    cast: impl Fn(Arc<P>) -> Arc<T> + Send + Sync + 'static,
-) -> Arc<dyn AnyView> {
-    Arc::new(View(cast, PhantomData::<Arc<P>>))
-}
-
-impl<P, T, F> AnyView for View<P, F>
-where
-    P: ?Sized + Service,
-    T: ?Sized + Service,
-    F: Fn(Arc<P>) -> Arc<T> + Send + Sync + 'static,
-{
-    fn link(self: Arc<Self>, producer: Arc<dyn AnyProducer>) -> Arc<dyn AnyProvider> {
-        let source = Box::new(Cast::<P, F>::new(downcast(producer), self));
-        Arc::new(Provider::<T> { warm: OnceCell::new(), source })
-    }
-}
-
-pub(crate) trait AnyProvider: Any + Send + Sync {
-    fn profile(&self) -> &Profile;
-
-    /// Gets an instance for a constructor that will ask for it synchronously in a moment.
-    fn prefetch<'a>(
-        &'a self,
-        cx: &'a Context<'a>,
-        into: &'a Prefetched,
-    ) -> BoxFuture<'a, Result<()>>;
-
-    /// Enters the providers of this one's type in the lookup table.
-    fn enter(
-        &self,
-        table: &mut Table,
-        candidates: &Candidates,
-        provider: &dyn Fn(usize) -> Arc<dyn AnyProvider>,
-    );
-}
-
-impl<T: ?Sized + Service> AnyProvider for Provider<T> {
-    fn profile(&self) -> &Profile {
-        self.source.profile()
+    pub fn identity<T: ?Sized + Service>(erasure: &'static Erasure<T>) -> Self {
+        Self::with(erasure, Arc::new(|it| it), |construct| construct)
     }
 
-    fn prefetch<'a>(
-        &'a self,
-        cx: &'a Context<'a>,
-        into: &'a Prefetched,
-    ) -> BoxFuture<'a, Result<()>> {
-        Box::pin(async {
-            if self.warm.get().is_none() {
-                into.put(self.source.get_async(cx, &self.warm).await?, self.profile());
+    /// `with_cast` applies the cast to a constructor.
+    fn with<P: ?Sized + Service, T: ?Sized + Service>(
+        erasure: &'static Erasure<P>,
+        cast: Arc<impl Fn(Arc<P>) -> Arc<T> + Send + Sync + 'static>,
+        with_cast: impl Fn(PlainCall<P>) -> PlainCall<T> + Send + Sync + 'static,
+    ) -> Self {
+        let provider = move |producer: &Arc<Producer>| -> Code {
+            let typed = producer.constructor.typed.clone().map(downcast::<TypedConstructor<P>>);
+            let (mut get, mut get_with) = (None, None::<Call<_>>);
+            match (producer.lifetime, typed) {
+                (Lifetime::Transient, Some(typed)) if producer.hooks.is_none() => {
+                    let cast = cast.clone();
+                    get = Some(with_cast((typed.copy_plain)()));
+                    get_with = Some(Box::new(move |cx, it| (typed.call)(cx, it).map(&*cast)));
+                }
+                (Lifetime::Scoped, typed) => {
+                    let construct = typed.map(|typed| (typed.copy_plain)());
+                    get = Some(scoped(producer.clone(), construct, erasure, cast.clone()));
+                }
+                _ => {}
             }
-            Ok(())
-        })
-    }
-
-    fn enter(
-        &self,
-        table: &mut Table,
-        candidates: &Candidates,
-        provider: &dyn Fn(usize) -> Arc<dyn AnyProvider>,
-    ) {
-        table.add::<T>(candidates, |offer_id| downcast(provider(offer_id)));
+            let (cast, producer) = (cast.clone(), producer.clone());
+            let cast = Box::new(move |instance| cast((erasure.restore)(instance)));
+            Arc::new(Provider { warm: OnceCell::new(), get, get_with, producer, cast })
+        };
+        Self { provider: Box::new(provider), add_to_index: ServicesByType::add::<T> }
     }
 }
 
-/// Awaited dependencies, in the order that the constructor will ask for them.
-#[derive(Default)]
-pub(crate) struct Prefetched(Mutex<VecDeque<Box<dyn Any + Send>>>);
+/// What [`Producer::get`] does for a scoped service, for the usual case and with the types known.
+fn scoped<P: ?Sized + Service, T: ?Sized + Service>(
+    producer: Arc<Producer>,
+    construct: Option<PlainCall<P>>,
+    erasure: &'static Erasure<P>,
+    cast: Arc<impl Fn(Arc<P>) -> Arc<T> + Send + Sync + 'static>,
+) -> PlainCall<T> {
+    let (id, has_hooks) = (producer.id, producer.hooks.is_some());
+    Box::new(move |cx| {
+        let found = cx.scope.and_then(|scope| scope.store.try_find(id, false, erasure.share));
+        Ok(cast(match (found, &construct) {
+            (Some(Found::Filled(instance)), _) => instance,
+            (Some(Found::Claimed(claim)), Some(construct))
+                if cx.attempt.is_none() && !is_traced() =>
+            {
+                let instance = construct(cx)?;
+                let mut erased = (erasure.erase)(instance.clone());
+                if has_hooks {
+                    erased = producer.apply_hooks(erased, cx)?;
+                }
+                claim.fill(erased)?;
+                instance
+            }
+            (found, _) => {
+                (erasure.restore)(get_scoped(&producer, cx, found.and_then(Found::claim))?)
+            }
+        }))
+    })
+}
 
-impl Prefetched {
-    fn put<T: ?Sized + Service>(&self, instance: Arc<T>, profile: &Profile) {
-        // A singleton is warm by now, so the constructor will not look for it here.
-        if profile.lifetime != Lifetime::Singleton {
-            self.0.lock().push_back(Box::new(instance));
-        }
-    }
-
-    #[cold]
-    fn take<T: ?Sized + Service>(&self) -> Arc<T> {
-        let next = self.0.lock().pop_front().and_then(|it| it.downcast().ok());
-        *next.expect("dependencies are fetched in the order they were linked")
-    }
+/// The unusual cases, for a caller that may have claimed the slot already.
+#[cold]
+fn get_scoped(producer: &Producer, cx: &Context<'_>, claim: Option<Claim<'_>>) -> Result<Instance> {
+    let Some(claim) = claim else { return producer.get(cx, None) };
+    producer.fill_in_span(Place::Scope(cx.store()), claim, cx)
 }

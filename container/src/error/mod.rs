@@ -2,6 +2,7 @@
 
 mod build_error;
 mod kind;
+pub(crate) mod text;
 
 use std::fmt;
 
@@ -37,6 +38,7 @@ struct Details {
     failures: Vec<Error>,
     culprit: Option<u64>,
     premature: bool,
+    is_worth_retrying: bool,
 }
 
 /// Equal for two errors that report the same mistake, by whichever chain it was reached.
@@ -77,6 +79,7 @@ impl Error {
             failures: Vec::new(),
             culprit: None,
             premature: false,
+            is_worth_retrying: false,
         }))
     }
 
@@ -123,6 +126,16 @@ impl Error {
         self.0.premature
     }
 
+    /// Marks an error that an async caller can avoid by starting again and waiting.
+    pub(crate) fn worth_retrying(mut self, is_worth_retrying: bool) -> Self {
+        self.0.is_worth_retrying = is_worth_retrying;
+        self
+    }
+
+    pub(crate) fn is_worth_retrying(&self) -> bool {
+        self.0.is_worth_retrying
+    }
+
     pub(crate) fn mistake(&self) -> Mistake {
         match self.0.culprit {
             Some(culprit) => Mistake::At(self.kind(), culprit),
@@ -135,7 +148,7 @@ impl Error {
         let context: Vec<String> = (error.chain().take_while(|link| !link.is::<Self>()))
             .map(|link| format!("context: {link}"))
             .collect();
-        Ok(error.downcast::<Self>()?.lines(context))
+        Ok(error.downcast::<Self>()?.lines(context).worth_retrying(false))
     }
 }
 

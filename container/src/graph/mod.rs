@@ -6,11 +6,11 @@ mod tree;
 
 use std::panic::Location;
 
-pub use crate::builder::Form;
-use crate::builder::Kind;
 use crate::check::{Findings, Miss, Wiring};
+pub use crate::declare::Form;
+use crate::declare::Kind;
 use crate::error::Error;
-use crate::storage::Lifetime;
+use crate::lifetime::Lifetime;
 
 /// The services of a wiring and their dependencies, from [`Container::graph`](crate::Container::graph)
 /// or, even when it is broken, [`Builder::graph`](crate::Builder::graph).

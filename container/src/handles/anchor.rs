@@ -3,18 +3,17 @@
 use std::any::type_name;
 use std::sync::{Arc, Weak};
 
-use crate::engine::Provider;
+use crate::engine::{Context, PerResolve, Provider, Root, ScopeState};
 use crate::error::Result;
 use crate::key::Service;
-use crate::resolve::{Context, Id, Root, ScopeState, faults, trail};
-use crate::storage::PerResolve;
+use crate::trail::{self, ServiceId, faults};
 
 #[derive(Clone)]
 pub(super) struct Anchor {
     owner: WeakOwner,
     /// The cached services under construction when the handle was made. If it is used on another
     /// thread before they finish, they may be waiting for that thread.
-    origin: Option<Arc<[Id]>>,
+    origin: Option<Arc<[ServiceId]>>,
 }
 
 #[derive(Clone)]
@@ -31,7 +30,7 @@ enum StrongOwner {
 /// An anchor held firmly for the length of one call, which is a resolve of its own.
 pub(super) struct Call<'a> {
     owner: StrongOwner,
-    origin: &'a [Id],
+    origin: &'a Option<Arc<[ServiceId]>>,
     per_resolve: PerResolve,
 }
 
@@ -50,35 +49,42 @@ impl Anchor {
     }
 
     /// The owner, open or closed, if it still exists.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn upgrade(&self) -> Option<Call<'_>> {
         let owner = match &self.owner {
             WeakOwner::Root(root) => StrongOwner::Root(root.upgrade()?),
             WeakOwner::Scope(scope) => StrongOwner::Scope(scope.upgrade()?),
         };
-        Some(Call {
-            owner,
-            origin: self.origin.as_deref().unwrap_or_default(),
-            per_resolve: PerResolve::default(),
-        })
+        Some(Call { owner, origin: &self.origin, per_resolve: PerResolve::default() })
     }
 
     /// Begins a call on a handle of type `H`.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn call<H>(&self) -> Result<Call<'_>> {
-        let call = self.upgrade().ok_or_else(|| faults::owner_gone(type_name::<H>()))?;
-        if call.context().is_open() { Ok(call) } else { Err(faults::closed()) }
+        self.upgrade().ok_or_else(|| faults::owner_gone(type_name::<H>()))
     }
 }
 
 impl Call<'_> {
+    #[inline]
     pub fn context(&self) -> Context<'_> {
         let (root, scope) = match &self.owner {
             StrongOwner::Root(root) => (root, None),
             StrongOwner::Scope(scope) => (&scope.root, Some(scope)),
         };
-        Context { origin: self.origin, ..Context::new(root, scope, &self.per_resolve) }
+        Context {
+            origin: self.origin.as_deref().unwrap_or_default(),
+            ..Context::new(root, scope, &self.per_resolve)
+        }
     }
 
-    pub fn provider<T: ?Sized + Service>(&self, offer_id: usize) -> &Provider<T> {
-        self.context().root.plan.provider(offer_id)
+    /// The context and the provider of an offer, unless the owner has been closed.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn enter<T: ?Sized + Service>(
+        &self,
+        offer_id: usize,
+    ) -> Result<(Context<'_>, &Provider<T>)> {
+        let cx = self.context();
+        if cx.is_open() { Ok((cx, cx.root.plan.provider(offer_id))) } else { Err(faults::closed()) }
     }
 }

@@ -1,16 +1,14 @@
-use std::any::{Any, type_name};
+use std::any::type_name;
 use std::fmt;
 use std::sync::Arc;
 
-use parking_lot::Mutex;
-
 use super::anchor::Anchor;
-use super::{Closure, run};
-use crate::builder::{Form, Need};
-use crate::engine::{Dependency, Fetch, Linker};
+use super::{Closure, as_argument, run};
+use crate::declare::{Form, Need};
+use crate::engine::{Context, Dependency, Fetch, Linker, Supplied};
 use crate::error::Result;
-use crate::key::{Key, Service};
-use crate::resolve::{Context, Id};
+use crate::key::Service;
+use crate::trail::ServiceId;
 
 /// A dependency that resolves a `T` anew on each call, by that service's own lifetime.
 ///
@@ -81,12 +79,14 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     ///
     /// # Errors
     /// As [`Container::resolve`](crate::Container::resolve).
+    #[inline]
     pub fn create_with(&self, argument: A) -> Result<Arc<T>> {
         match &self.0 {
-            Inner::ByHand(closure) => run(Id::of(closure), || closure(argument)),
+            Inner::ByHand(closure) => run(ServiceId::of(closure), || closure(argument)),
             Inner::Linked(anchor, offer_id) => {
-                let (call, slot) = (anchor.call::<Self>()?, Mutex::new(Some(argument)));
-                Self::passing(&slot, call.context()).call(call.provider(*offer_id))
+                let (call, mut slot) = (anchor.call::<Self>()?, Some(argument));
+                let (cx, provider) = call.enter(*offer_id)?;
+                cx.call(provider, as_argument(&mut slot))
             }
         }
     }
@@ -97,13 +97,9 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     /// As [`create_with`](Self::create_with).
     pub async fn create_with_async(&self, argument: A) -> Result<Arc<T>> {
         let Inner::Linked(anchor, offer_id) = &self.0 else { return self.create_with(argument) };
-        let (call, slot) = (anchor.call::<Self>()?, Mutex::new(Some(argument)));
-        Self::passing(&slot, call.context()).call_async(call.provider(*offer_id)).await
-    }
-
-    fn passing<'a>(slot: &'a Mutex<Option<A>>, cx: Context<'a>) -> Context<'a> {
-        let slot: &(dyn Any + Send + Sync) = slot;
-        Context { argument: Key::of::<T, A>().takes_argument().then_some(slot), ..cx }
+        let (call, mut slot) = (anchor.call::<Self>()?, Some(argument));
+        let (cx, provider) = call.enter(*offer_id)?;
+        cx.call_async(provider, as_argument(&mut slot)).await
     }
 }
 
@@ -120,7 +116,11 @@ impl<T: ?Sized + Service, A: Send + 'static> Fetch for Factory<T, A> {
         linker.next_offer()
     }
 
-    fn fetch(&offer_id: &usize, cx: &Context<'_>) -> Result<Self> {
+    fn fetch(
+        &offer_id: &usize,
+        cx: &Context<'_>,
+        _: &mut Option<&mut Supplied<'_>>,
+    ) -> Result<Self> {
         Ok(Self(Inner::Linked(Anchor::new(cx), offer_id)))
     }
 }

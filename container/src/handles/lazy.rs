@@ -2,14 +2,16 @@ use std::any::type_name;
 use std::fmt;
 use std::sync::Arc;
 
+use futures_util::future::BoxFuture;
+
 use super::anchor::Anchor;
 use super::{Closure, run};
-use crate::builder::{Form, Need};
-use crate::engine::{AnyProvider, Coming, Dependency, Fetch, Linker, Provider};
+use crate::declare::{Form, Need};
+use crate::engine::{Attempt, Context, Dependency, Fetch, Linker, LongLived, Provider, Supplied};
 use crate::error::Result;
 use crate::key::Service;
-use crate::resolve::{Context, Id};
-use crate::storage::{Cache, Codec, Found, Holder, Hook, Lifetime, Tenure};
+use crate::storage::{Erasure, Found, Store};
+use crate::trail::ServiceId;
 
 /// A dependency that is built on first use, and is the same afterwards. It also breaks a cycle.
 ///
@@ -39,15 +41,16 @@ pub struct Lazy<T: ?Sized>(Arc<Inner<T>>);
 
 enum Inner<T: ?Sized> {
     Linked(Linked),
-    ByHand(Closure<T, ()>, Box<Cache>),
+    ByHand(Closure<T, ()>, Box<Store>),
 }
 
-/// An instance that its lifetime would not keep lies in the owner's cache, under this one's address.
 struct Linked {
     anchor: Anchor,
     offer_id: usize,
-    /// The long-lived service that holds the handle, and so will hold the instance.
-    tenure: Option<Tenure>,
+    /// For an instance that its own lifetime would not give again, its slot in the owner's store.
+    slot: Option<ServiceId>,
+    /// The long-lived service that holds the handle, and so will hold that instance.
+    holder: Option<LongLived>,
 }
 
 impl<T: ?Sized + Service> Lazy<T> {
@@ -68,20 +71,27 @@ impl<T: ?Sized + Service> Lazy<T> {
     pub fn get(&self) -> Result<Arc<T>> {
         let linked = match &*self.0 {
             Inner::Linked(linked) => linked,
-            Inner::ByHand(closure, cache) => {
-                let id = Id::of(&**cache);
-                return match cache.find(id, id, &[])? {
-                    Found::Ready(instance) => Ok((Codec::NESTED.restore)(instance)),
-                    Found::Vacant(claim) => claim.fill(run(id, || closure(()))?, Codec::NESTED),
+            Inner::ByHand(closure, store) => {
+                let (id, erasure) = (ServiceId::of(&**store), Erasure::NESTED);
+                return match store.find(id, id, &[], erasure.share)? {
+                    Found::Filled(instance) => Ok(instance),
+                    Found::Claimed(claim) => {
+                        let instance = run(id, || closure(()))?;
+                        claim.fill((erasure.erase)(instance.clone())).map(|()| instance)
+                    }
                 };
             }
         };
         let call = linked.anchor.call::<Self>()?;
-        let (cx, provider) = (call.context(), call.provider::<T>(linked.offer_id));
-        if provider.profile().lifetime.is_stable() {
-            cx.call(provider)
-        } else {
-            self.remembered(linked, provider, &cx)
+        let (cx, provider) = call.enter::<T>(linked.offer_id)?;
+        let Some(slot) = linked.slot else { return cx.call(provider, None) };
+        match cx.store().find(slot, provider.producer.id, cx.origin, Erasure::NESTED.share)? {
+            Found::Filled(instance) => Ok(instance),
+            Found::Claimed(claim) => {
+                let attempt = Attempt::for_lazy(&cx, linked.holder, slot, claim);
+                let built = attempt.context(&cx).call(provider, None);
+                remember(attempt, built)
+            }
         }
     }
 
@@ -92,82 +102,52 @@ impl<T: ?Sized + Service> Lazy<T> {
     pub async fn get_async(&self) -> Result<Arc<T>> {
         let Inner::Linked(linked) = &*self.0 else { return self.get() };
         let call = linked.anchor.call::<Self>()?;
-        let (cx, provider) = (call.context(), call.provider::<T>(linked.offer_id));
-        if provider.profile().lifetime.is_stable() {
-            return cx.call_async(provider).await;
+        let (cx, provider) = call.enter::<T>(linked.offer_id)?;
+        let Some(slot) = linked.slot else { return cx.call_async(provider, None).await };
+        let result = linked.remembered_async(slot, provider, &cx).await;
+        if result.is_err() {
+            cx.dispose_overdue().await;
         }
-        cx.sweeping(self.remembered_async(linked, provider, &cx)).await
-    }
-
-    /// An instance that its own lifetime would not give again.
-    fn remembered(
-        &self,
-        linked: &Linked,
-        provider: &Provider<T>,
-        cx: &Context<'_>,
-    ) -> Result<Arc<T>> {
-        match cx.owner().cache.find(Id::of(linked), provider.profile().id, cx.origin)? {
-            Found::Ready(instance) => Ok((Codec::NESTED.restore)(instance)),
-            Found::Vacant(claim) => {
-                let holder = linked.tenure.map(|tenure| Holder::resume(cx.root, tenure));
-                let instance =
-                    holder.as_ref().map_or(*cx, |it| it.context(cx.origin)).call(provider)?;
-                let instance = claim.fill(instance, Codec::NESTED)?;
-                self.keep(linked, cx, holder).map(|()| instance)
-            }
-        }
-    }
-
-    fn remembered_async<'a>(
-        &'a self,
-        linked: &'a Linked,
-        provider: &'a Provider<T>,
-        cx: &'a Context<'a>,
-    ) -> Coming<'a, T> {
-        Box::pin(async {
-            match cx.owner().cache.find_async(Id::of(linked), provider.profile(), cx).await? {
-                Found::Ready(instance) => Ok((Codec::NESTED.restore)(instance)),
-                Found::Vacant(claim) => {
-                    let holder = linked.tenure.map(|tenure| Holder::resume(cx.root, tenure));
-                    let inner = holder.as_ref().map_or(*cx, |it| it.context(cx.origin));
-                    inner.admit(provider)?;
-                    let instance = claim.fill(provider.get_async(&inner).await?, Codec::NESTED)?;
-                    self.keep(linked, cx, holder).map(|()| instance)
-                }
-            }
-        })
-    }
-
-    /// Hands what was built to the long-lived service that holds this handle, if one does.
-    fn keep(&self, linked: &Linked, cx: &Context<'_>, holder: Option<Holder<'_>>) -> Result<()> {
-        let Some(holder) = holder else { return Ok(()) };
-        if holder.tenure.lifetime == Lifetime::PerThread {
-            // The instance may refer back to the holder, so the end of the thread must let go of it.
-            let this = Arc::downgrade(&self.0);
-            let forget = Hook::Sync(Box::new(move |_| {
-                if let Some(Inner::Linked(linked)) = this.upgrade().as_deref() {
-                    linked.forget();
-                }
-                Ok(())
-            }));
-            cx.owner().adopt(Id::of(linked), holder.charge(), vec![forget])?;
-        }
-        holder.keep();
-        Ok(())
+        result
     }
 }
 
+fn remember<T: ?Sized + Service>(attempt: Attempt<'_>, built: Result<Arc<T>>) -> Result<Arc<T>> {
+    let erasure = Erasure::NESTED;
+    attempt.finish(built.map(erasure.erase)).map(|(instance, _)| (erasure.restore)(instance))
+}
+
 impl Linked {
-    fn forget(&self) {
-        if let Some(call) = self.anchor.upgrade() {
-            call.context().owner().cache.remove(Id::of(self));
-        }
+    fn remembered_async<'a, T: ?Sized + Service>(
+        &'a self,
+        slot: ServiceId,
+        provider: &'a Provider<T>,
+        cx: &'a Context<'a>,
+    ) -> BoxFuture<'a, Result<Arc<T>>> {
+        Box::pin(async move {
+            let claim = loop {
+                let suspends = provider.producer.must_await(cx);
+                match cx.store().try_find(slot, suspends, Erasure::NESTED.share) {
+                    Some(Found::Filled(instance)) => return Ok(instance),
+                    Some(Found::Claimed(claim)) => break claim,
+                    None => {
+                        cx.store().wait_while_claimed(slot, provider.producer.id, cx.origin).await?
+                    }
+                }
+            };
+            let attempt = Attempt::for_lazy(cx, self.holder, slot, claim);
+            let built = attempt.context(cx).call_async(provider, None).await;
+            remember(attempt, built)
+        })
     }
 }
 
 impl Drop for Linked {
     fn drop(&mut self) {
-        self.forget();
+        if let Some((slot, call)) = self.slot.and_then(|slot| Some((slot, self.anchor.upgrade()?)))
+        {
+            call.context().store().remove(slot);
+        }
     }
 }
 
@@ -184,13 +164,16 @@ impl<T: ?Sized + Service> Fetch for Lazy<T> {
         linker.next_offer()
     }
 
-    fn fetch(&offer_id: &usize, cx: &Context<'_>) -> Result<Self> {
-        let may_charge = !cx.root.plan.provider::<T>(offer_id).profile().lifetime.is_stable();
-        let tenure = cx.holder.filter(|_| may_charge).map(|holder| {
-            holder.charge();
-            holder.tenure
-        });
-        Ok(Self(Arc::new(Inner::Linked(Linked { anchor: Anchor::new(cx), offer_id, tenure }))))
+    fn fetch(
+        &offer_id: &usize,
+        cx: &Context<'_>,
+        _: &mut Option<&mut Supplied<'_>>,
+    ) -> Result<Self> {
+        let is_stable = cx.root.plan.provider::<T>(offer_id).producer.lifetime.is_stable();
+        let slot = (!is_stable).then(ServiceId::unique);
+        let holder = cx.attempt.filter(|_| !is_stable).and_then(Attempt::holder_of_lazy);
+        let linked = Linked { anchor: Anchor::new(cx), offer_id, slot, holder };
+        Ok(Self(Arc::new(Inner::Linked(linked))))
     }
 }
 

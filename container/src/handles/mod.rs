@@ -10,16 +10,27 @@ pub use factory::Factory;
 pub use lazy::Lazy;
 pub use named::Named;
 
+use std::any::TypeId;
 use std::sync::Arc;
 
+use crate::engine::Argument;
 use crate::error::Result;
-use crate::resolve::{Id, faults, trail};
+use crate::trail::{self, ServiceId, faults};
 
 /// The closure of a handle that was made by hand.
 type Closure<T, A> = Arc<dyn Fn(A) -> anyhow::Result<Arc<T>> + Send + Sync>;
 
 /// Runs such a closure under the same guards as a constructor.
-fn run<T: ?Sized>(id: Id, closure: impl FnOnce() -> anyhow::Result<Arc<T>>) -> Result<Arc<T>> {
+fn run<T: ?Sized>(
+    id: ServiceId,
+    closure: impl FnOnce() -> anyhow::Result<Arc<T>>,
+) -> Result<Arc<T>> {
     let _step = trail::enter(id)?;
     closure().map_err(|cause| faults::failed(id, cause))
+}
+
+/// `()` stands for no argument.
+#[inline]
+fn as_argument<A: Send + 'static>(slot: &mut Option<A>) -> Argument<'_> {
+    (TypeId::of::<A>() != TypeId::of::<()>()).then_some(slot)
 }

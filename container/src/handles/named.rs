@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use super::anchor::{Anchor, Call};
 use super::{Closure, run};
-use crate::builder::{Form, Need};
-use crate::check::{NameIndex, short_name};
-use crate::engine::{Dependency, Fetch, Linker, Provider};
+use crate::check::NameIndex;
+use crate::declare::{Form, Need};
+use crate::engine::{Context, Dependency, Fetch, Linker, Provider, Supplied};
+use crate::error::text::short_name;
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::{Key, Name, Service};
-use crate::resolve::{Context, Id, faults};
+use crate::trail::{ServiceId, faults};
 
 /// A dependency on every named `T`, of which one is chosen at run time. Only that one is built.
 ///
@@ -92,10 +93,11 @@ impl<T: ?Sized + Service> Named<T> {
         match (&self.source, self.names.0.positions.get(name)) {
             (Source::Linked(anchor), _) => {
                 let call = anchor.call::<Self>()?;
-                call.context().call(self.provider(&call, name)?)
+                let (cx, provider) = self.enter(&call, name)?;
+                cx.call(provider, None)
             }
             (Source::ByHand(closure), Some(&position)) => {
-                run(Id::of(closure), || closure(position))
+                run(ServiceId::of(closure), || closure(position))
             }
             (Source::ByHand(_), None) => {
                 let error = Error::new(
@@ -114,17 +116,15 @@ impl<T: ?Sized + Service> Named<T> {
     pub async fn get_async(&self, name: &str) -> Result<Arc<T>> {
         let Source::Linked(anchor) = &self.source else { return self.get(name) };
         let call = anchor.call::<Self>()?;
-        call.context().call_async(self.provider(&call, name)?).await
+        let (cx, provider) = self.enter(&call, name)?;
+        cx.call_async(provider, None).await
     }
 
-    fn provider<'a>(&self, call: &'a Call<'_>, name: &str) -> Result<&'a Provider<T>> {
+    fn enter<'a>(&self, call: &'a Call<'_>, name: &str) -> Result<(Context<'a>, &'a Provider<T>)> {
         match self.names.0.positions.get(name) {
-            Some(&offer_id) => Ok(call.provider(offer_id)),
-            None => Err(faults::not_found(
-                call.context().root.plan.wiring(),
-                &Key::of::<T, ()>(),
-                Some(name),
-            )),
+            Some(&offer_id) => call.enter(offer_id),
+            None if !call.context().is_open() => Err(faults::closed()),
+            None => Err(call.context().root.plan.not_found(&Key::of::<T, ()>(), Some(name))),
         }
     }
 }
@@ -158,7 +158,7 @@ impl<T: ?Sized + Service> Fetch for Named<T> {
         Names(candidates.and_then(|candidates| candidates.names.clone()).unwrap_or_default())
     }
 
-    fn fetch(names: &Names, cx: &Context<'_>) -> Result<Self> {
+    fn fetch(names: &Names, cx: &Context<'_>, _: &mut Option<&mut Supplied<'_>>) -> Result<Self> {
         Ok(Self { names: names.clone(), source: Source::Linked(Anchor::new(cx)) })
     }
 }

@@ -4,13 +4,15 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::Poll;
 
-use super::{Context, Root, faults, trail};
-use crate::engine::{AnyProvider, Coming, Dependency, Prefetched, Provider};
+use futures_util::future::BoxFuture;
+
+use crate::engine::{
+    Context, Dependency, LinkedDependency, PerResolve, Producer, Provider, Root, Supplied,
+};
 use crate::error::{Error, Result};
 use crate::key::{Key, Service};
-use crate::storage::{Lifetime, PerResolve};
-
-type Called = Vec<Arc<dyn AnyProvider>>;
+use crate::lifetime::Lifetime;
+use crate::trail::{self, faults};
 
 /// Somewhere that a resolve can start from.
 pub(super) trait Lookup: Sync + Sized {
@@ -43,10 +45,8 @@ pub(super) trait Lookup: Sync + Sized {
     /// Why `find` found nothing.
     #[cold]
     fn refusal<T: ?Sized + Service>(&self, name: Option<&str>) -> Error {
-        let wiring = self.root().plan.wiring();
-        self.check_open()
-            .err()
-            .unwrap_or_else(|| faults::not_found(wiring, &Key::of::<T, ()>(), name))
+        let not_found = || self.root().plan.not_found(&Key::of::<T, ()>(), name);
+        self.check_open().err().unwrap_or_else(not_found)
     }
 
     #[inline(always)]
@@ -62,9 +62,8 @@ pub(super) trait Lookup: Sync + Sized {
             return Ok(instance.clone());
         }
         let (_trail, fresh) = (self.rejoin(), PerResolve::default());
-        let cx = self.context(&fresh);
-        cx.admit(provider)?;
-        provider.get_cold(&cx)
+        Context::admit(&provider.producer)?;
+        provider.get_cold(&self.context(&fresh))
     }
 
     #[inline(always)]
@@ -75,58 +74,85 @@ pub(super) trait Lookup: Sync + Sized {
     #[cold]
     fn lend<T: ?Sized + Service>(&self) -> Result<&T> {
         let provider = self.provider::<T>(None)?;
-        if provider.profile().lifetime == Lifetime::Singleton {
+        let Producer { id, lifetime, .. } = *provider.producer;
+        if lifetime == Lifetime::Singleton {
             self.one::<T>(None)?;
         }
-        provider.warm().map(Arc::as_ref).ok_or_else(|| faults::not_singleton(provider.profile()))
-    }
-
-    #[cold]
-    fn begin<T: ?Sized + Service>(&self) -> Coming<'_, T> {
-        Box::pin(async {
-            self.context(&PerResolve::default()).call_async(self.provider(None)?).await
-        })
+        provider.warm().map(Arc::as_ref).ok_or_else(|| faults::not_singleton(id, lifetime))
     }
 
     fn has<T: ?Sized + Service>(&self) -> bool {
-        self.root().plan.table.contains::<T>()
+        self.root().plan.by_type.of::<T>().is_some()
     }
 
-    /// Links a dependency on the spot. Returns its link, and the providers that fetching it calls.
-    fn link<D: Dependency>(&self, cx: &Context<'_>) -> Result<(D::Link, Called)> {
+    /// Links a dependency on the spot. Returns its link, and what fetching it will get.
+    fn link<D: Dependency>(&self) -> Result<(D::Link, Vec<LinkedDependency>)> {
         self.check_open()?;
         let (plan, need) = (&self.root().plan, D::need());
-        let targets = plan.wiring().targets(&need, self.asking());
-        let targets = targets.map_err(|_| faults::not_found(plan.wiring(), &need.key, None))?;
+        let targets = plan.wiring.targets(&need, self.asking());
+        let targets = targets.map_err(|_| plan.not_found(&need.key, None))?;
         let mut linker = plan.linker(&targets);
         let link = D::link(&mut linker);
-        let called = linker.called.unwrap_or_default();
-        called.iter().try_for_each(|provider| cx.admit(&**provider))?;
-        Ok((link, called))
+        linker.dependencies.iter().try_for_each(|it| Context::admit(&it.producer))?;
+        Ok((link, linker.dependencies))
     }
 
+    #[inline(always)]
     fn fetch<D: Dependency>(&self) -> Result<D> {
         let (_trail, fresh) = (self.rejoin(), PerResolve::default());
         let cx = self.context(&fresh);
-        D::fetch(&self.link::<D>(&cx)?.0, &cx)
+        let is_plain = self.is_open() && self.asking().is_none();
+        is_plain.then(|| D::look_up(&cx)).flatten().unwrap_or_else(|| self.fetch_linked(&cx))
+    }
+
+    #[inline(never)]
+    fn fetch_linked<D: Dependency>(&self, cx: &Context<'_>) -> Result<D> {
+        D::fetch(&self.link::<D>()?.0, cx, &mut None)
     }
 
     async fn fetch_async<D: Dependency>(&self) -> Result<D> {
         let fresh = PerResolve::default();
-        let cx = self.context(&fresh);
-        let (link, called) = self.link::<D>(&cx)?;
-        let prefetched = Prefetched::default();
-        for provider in &called {
-            cx.sweeping(provider.prefetch(&cx, &prefetched)).await?;
+        let (cx, mut supplied) = (self.context(&fresh), Vec::new());
+        let (link, dependencies) = self.link::<D>()?;
+        for dependency in &dependencies {
+            supplied.push(match &dependency.producer {
+                producer if producer.is_at_hand(&cx) => None,
+                producer => dependency.to_supply(cx.await_instance(producer, None).await?),
+            });
         }
-        D::fetch(&link, &Context { prefetched: Some(&prefetched), ..cx })
+        D::fetch(&link, &cx, &mut Some(&mut Supplied::new(None, &mut supplied)))
     }
 }
 
-/// The future of `resolve_async`. An `async fn`'s state machine would cost more than a warm resolve.
+/// The future of `resolve_async`. With nothing to await it allocates nothing, and costs little more
+/// than `resolve`.
 pub(super) struct Resolving<'a, L, T: ?Sized> {
     pub from: &'a L,
-    pub coming: Option<Coming<'a, T>>,
+    pub rest: Option<BoxFuture<'a, Result<Arc<T>>>>,
+}
+
+impl<'a, L: Lookup, T: ?Sized + Service> Resolving<'a, L, T> {
+    /// Resolves at once if it can, and otherwise leaves the `rest` to be awaited.
+    #[inline]
+    fn begin(&mut self, provider: &'a Provider<T>) -> Option<Arc<T>> {
+        let (from, fresh) = (self.from, PerResolve::default());
+        let cx = from.context(&fresh);
+        match provider.producer.is_immediate(&cx).then(|| cx.call(provider, None)) {
+            Some(Ok(instance)) => return Some(instance),
+            Some(Err(error)) if !error.is_worth_retrying() => {
+                self.rest = Some(Box::pin(async move {
+                    from.context(&PerResolve::default()).dispose_overdue().await;
+                    Err(error)
+                }));
+            }
+            _ => {
+                self.rest = Some(Box::pin(async move {
+                    from.context(&PerResolve::default()).call_async(provider, None).await
+                }));
+            }
+        }
+        None
+    }
 }
 
 impl<L: Lookup, T: ?Sized + Service> Future for Resolving<'_, L, T> {
@@ -134,13 +160,15 @@ impl<L: Lookup, T: ?Sized + Service> Future for Resolving<'_, L, T> {
 
     #[inline(always)]
     fn poll(mut self: Pin<&mut Self>, task: &mut std::task::Context<'_>) -> Poll<Self::Output> {
-        let from = self.from;
-        if self.coming.is_none()
-            && let Some(instance) = from.warm::<T>()
-        {
-            return Poll::Ready(Ok(instance.clone()));
+        loop {
+            if let Some(rest) = &mut self.rest {
+                return rest.as_mut().poll(task);
+            }
+            let provider = self.from.provider::<T>(None)?;
+            if let Some(instance) = provider.warm().cloned().or_else(|| self.begin(provider)) {
+                return Poll::Ready(Ok(instance));
+            }
         }
-        self.coming.get_or_insert_with(|| from.begin()).as_mut().poll(task)
     }
 }
 
@@ -178,6 +206,7 @@ macro_rules! lookup_methods {
             ///
             /// # Errors
             /// The first error in building one of them.
+            #[inline]
             pub fn resolve_all<T: ?Sized + $crate::Service>(
                 &self,
             ) -> $crate::Result<Vec<std::sync::Arc<T>>> {
@@ -202,7 +231,7 @@ macro_rules! lookup_methods {
             pub fn resolve_async<T: ?Sized + $crate::Service>(
                 &self,
             ) -> impl Future<Output = $crate::Result<std::sync::Arc<T>>> + Send {
-                $crate::resolve::lookup::Resolving { from: self, coming: None }
+                $crate::resolve::lookup::Resolving { from: self, rest: None }
             }
 
             /// Any form of [`Dependency`](crate::Dependency), as a constructor would get it:
@@ -210,6 +239,7 @@ macro_rules! lookup_methods {
             ///
             /// # Errors
             /// As [`resolve`](Self::resolve).
+            #[inline(always)]
             pub fn get<D: $crate::Dependency>(&self) -> $crate::Result<D> {
                 self.fetch()
             }

@@ -2,8 +2,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::lookup::{Lookup, lookup_methods};
-use super::{Context, Id, Root, trail};
-use crate::storage::PerResolve;
+use crate::engine::{Context, PerResolve, Root};
+use crate::trail::{self, ServiceId};
 
 /// What a [delegate](crate::Builder::delegate) resolves its dependencies through. It continues the
 /// resolve that called the delegate, in the same scope.
@@ -22,15 +22,17 @@ use crate::storage::PerResolve;
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 pub struct Resolver<'a> {
-    delegate: Id,
+    /// The last step of the trail.
+    delegate: ServiceId,
     cx: &'a Context<'a>,
     /// The delegate may lend this to other threads, which then work on its behalf.
     trail: trail::Steps,
 }
 
 impl<'a> Resolver<'a> {
-    pub(crate) fn new(delegate: Id, cx: &'a Context<'a>) -> Self {
-        Self { delegate, cx, trail: trail::steps() }
+    pub(crate) fn new(cx: &'a Context<'a>) -> Self {
+        let trail = trail::steps();
+        Self { delegate: trail[trail.len() - 1], cx, trail }
     }
 }
 
@@ -45,11 +47,11 @@ impl Lookup for Resolver<'_> {
 
     fn context<'a>(&'a self, _: &'a PerResolve) -> Context<'a> {
         let origin = if self.cx.origin.is_empty() { &self.trail } else { self.cx.origin };
-        Context { argument: None, origin, ..*self.cx }
+        Context { origin, ..*self.cx }
     }
 
     fn asking(&self) -> Option<usize> {
-        self.cx.root.plan.roster.entry(self.delegate)
+        self.cx.root.plan.ids.node(self.delegate)
     }
 
     fn rejoin(&self) -> Option<trail::Step> {

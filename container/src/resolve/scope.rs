@@ -2,11 +2,12 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::lookup::{Lookup, lookup_methods};
-use super::{Context, Root, ScopeState, faults};
-use crate::builder::Kind;
+use crate::engine::{Context, PerResolve, Root, ScopeState};
 use crate::error::Result;
 use crate::key::{Key, Service};
-use crate::storage::{Codec, Found, Outcome, PerResolve};
+use crate::lifetime::Outcome;
+use crate::storage::Erasure;
+use crate::trail::faults;
 
 /// A unit of work, such as a request, a job or a transaction.
 ///
@@ -46,19 +47,11 @@ impl Scope {
     pub fn provide<T: ?Sized + Service>(&self, value: Arc<T>) -> Result<()> {
         self.check_open()?;
         let plan = &self.state.root.plan;
-        let (wiring, key) = (plan.wiring(), Key::of::<T, ()>());
-        let indexed_offers =
-            wiring.catalog.candidates(&key).into_iter().flat_map(|candidates| &candidates.all);
-        let mut entries =
-            indexed_offers.map(|&offer_id| wiring.catalog.indexed_offers[offer_id].entry);
-        let Some(input) = entries.find(|&entry| wiring.entry(entry).kind == Kind::Input) else {
-            return Err(faults::undeclared_input(wiring, &key));
+        let Some(input) = plan.by_type.of::<T>().and_then(|services| services.input) else {
+            return Err(faults::undeclared_input(&plan.wiring.wanted(&Key::of::<T, ()>(), None)));
         };
-        let id = plan.roster.id(input);
-        match self.state.owner.cache.find(id, id, &[])? {
-            Found::Vacant(claim) => claim.fill(value, Codec::NESTED).map(drop),
-            Found::Ready(_) => Err(faults::provided_twice(id)),
-        }
+        let was_vacant = self.state.store.fill_vacant(input, (Erasure::NESTED.erase)(value))?;
+        if was_vacant { Ok(()) } else { Err(faults::provided_twice(input)) }
     }
 
     /// Opens a scope inside this one. It has its own instances, and sees this scope's inputs
@@ -70,7 +63,7 @@ impl Scope {
 
     /// Records that the work went wrong, so that the hooks get [`Outcome::Failed`] when it closes.
     pub fn mark_failed(&self) {
-        self.state.owner.mark(Outcome::Failed);
+        self.state.store.mark(Outcome::Failed);
     }
 
     /// Runs the dispose hooks of what this scope built, newest first, and releases its instances.
@@ -79,7 +72,7 @@ impl Scope {
     /// # Errors
     /// As [`Container::close`](crate::Container::close).
     pub fn close(&self) -> Result<()> {
-        self.state.owner.close()
+        self.state.store.close(&self.state.root.plan)
     }
 
     /// [`close`](Self::close), with async hooks too.
@@ -87,7 +80,7 @@ impl Scope {
     /// # Errors
     /// As [`Container::close_async`](crate::Container::close_async).
     pub async fn close_async(&self) -> Result<()> {
-        self.state.owner.close_async().await
+        self.state.store.close_async(&self.state.root.plan).await
     }
 }
 
@@ -113,7 +106,7 @@ lookup_methods!(Scope);
 impl fmt::Debug for Scope {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Scope")
-            .field("closed", &self.state.owner.is_closed())
+            .field("closed", &self.state.store.is_closed())
             .finish_non_exhaustive()
     }
 }

@@ -2,17 +2,18 @@
 
 use std::sync::Arc;
 
-use futures_util::FutureExt;
 use futures_util::stream::{FuturesUnordered, TryStreamExt};
+use futures_util::{FutureExt, TryFutureExt};
 use rustc_hash::FxHashSet;
 
+use super::Container;
 use super::lookup::Lookup;
-use super::{Container, Root, faults};
-use crate::builder::Kind;
 use crate::check::Wiring;
-use crate::engine::Plan;
+use crate::declare::Kind;
+use crate::engine::{PerResolve, Plan, Root};
 use crate::error::{BuildError, Error, Result};
-use crate::storage::{Lifetime, Outcome, PerResolve, is_cached};
+use crate::lifetime::{Lifetime, Outcome};
+use crate::trail::faults;
 
 impl Container {
     pub(crate) fn open(wiring: Wiring, parent: Option<Arc<Root>>) -> Result<Self, BuildError> {
@@ -21,11 +22,11 @@ impl Container {
         )?;
         let plan = Plan::link(wiring, parent.as_ref().map(|parent| &parent.plan));
         let container = Self { root: Root::new(plan, parent) };
-        let wiring = container.root.plan.wiring();
+        let wiring = &container.root.plan.wiring;
         if (0..wiring.nodes.len()).any(|node| wiring.is_eager(node)) {
             let problems = at_once(build_each(&container, false, |node| wiring.is_eager(node)));
             BuildError::check(problems)
-                .inspect_err(|_| container.root.owner.mark(Outcome::Failed))?;
+                .inspect_err(|_| container.root.store.mark(Outcome::Failed))?;
         }
         Ok(container)
     }
@@ -94,14 +95,14 @@ impl Container {
         self.check_open()?;
         let (plan, fresh) = (&self.root.plan, PerResolve::default());
         let cx = self.context(&fresh);
-        let all =
-            to_start(plan.wiring()).into_iter().map(|node| plan.producer(node).touch_async(&cx));
+        let all = to_start(&plan.wiring).into_iter();
+        let all = all.map(|node| cx.await_instance(plan.producer(node), None).map_ok(drop));
         let result = FuturesUnordered::from_iter(all).try_collect::<()>().await;
         if result.is_err() {
-            self.root.owner.mark(Outcome::Failed);
+            self.root.store.mark(Outcome::Failed);
             // The cause matters most. A hook that fails as well has been logged.
             drop(self.close_async().await);
-            cx.sweep().await;
+            cx.dispose_overdue().await;
         }
         result
     }
@@ -126,28 +127,24 @@ async fn build_each(
     is_wanted: impl Fn(usize) -> bool,
 ) -> Vec<Error> {
     let plan = &from.root().plan;
-    let wiring = plan.wiring();
+    let wiring = &plan.wiring;
     let (mut problems, mut seen) = (Vec::new(), FxHashSet::default());
-    let (mut failed, mut awaits) =
-        (vec![false; wiring.nodes.len()], vec![false; wiring.nodes.len()]);
+    let mut failed = vec![false; wiring.nodes.len()];
     for &node in &wiring.order {
         let (producer, fresh) = (plan.producer(node), PerResolve::default());
-        let (profile, cx) = (producer.profile(), from.context(&fresh));
+        let (entry, cx) = (wiring.entry(node), from.context(&fresh));
         failed[node] = wiring.direct(node).any(|it| failed[it]);
-        awaits[node] = (profile.kind == Kind::Async || wiring.direct(node).any(|it| awaits[it]))
-            && !is_cached(profile, &cx);
-        let entry = wiring.entry(node);
         if failed[node]
-            || (awaits[node] && !can_await)
-            || entry.product.takes_argument()
             || !is_wanted(node)
+            || entry.product.takes_argument()
+            || (!can_await && producer.must_await(&cx))
         {
             continue;
         }
         let result = match entry.kind {
             Kind::Input => Err(None),
-            _ if can_await => cx.sweeping(producer.touch_async(&cx)).await.map_err(Some),
-            _ => producer.touch(&cx).map_err(Some),
+            _ if can_await => cx.await_instance(producer, None).await.map_err(Some),
+            _ => producer.get(&cx, None).map_err(Some),
         };
         failed[node] = result.is_err();
         problems.extend(

@@ -1,216 +1,86 @@
-//! What a container and a scope have in common: instances, their hooks, and closing.
+//! Closing a store. It passes through three phases, and never goes back:
 //!
-//! A hook leaves the list before it runs, under the lock, so it runs at most once. Only one caller
-//! at a time works through the list, so the order holds when closes race.
+//! - **Open.** Slots can be claimed and filled, and hooks added.
+//! - **Closing.** Nothing new is accepted: an instance that is finished now is disposed at once, and
+//!   not handed out. The hooks run, and the instances are still in their slots.
+//! - **Closed.** The hooks have run, and a scope's slots are empty.
+//!
+//! Only one caller at a time, the [`Closer`], runs the hooks, so their order holds when closes race.
+//! The others wait for it. If it is cancelled, the store stays in the second phase, and the next
+//! close goes on from there.
 
-use std::mem::ManuallyDrop;
-use std::pin::pin;
 use std::sync::atomic::Ordering;
+use std::task::{Context, Poll, ready};
 
-use super::disposal::{Disposal, Hook, Ticket};
-use super::waiting::{Busy, Watch};
-use super::{Cache, Outcome};
+use super::disposal::idle_task;
+use super::waiting::Watch;
+use super::{CLOSED, CLOSING, Disposal, DisposeHooks, State, StateGuard, Store};
 use crate::error::{Error, ErrorKind, Result};
-use crate::resolve::{Id, faults, trail};
-use crate::sync::{AtomicU8, Mutex};
+use crate::lifetime::Outcome;
+use crate::trail::{self, ServiceId, faults};
 
-/// The values of [`Owner::gate`].
-const OPEN: u8 = 0;
-const OPEN_IF_OUTER_IS: u8 = 1;
-const CLOSED: u8 = 2;
-
-pub(crate) struct Owner {
-    /// Written only under the lock on `state`, and read without it by every resolve.
-    gate: AtomicU8,
-    pub cache: Cache,
-    state: Mutex<State>,
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Manner {
+    /// It refuses to begin if there are async hooks.
+    Blocking,
+    Awaiting,
+    /// The owner is being dropped, so async hooks are skipped.
+    Dropping,
 }
 
-struct State {
-    /// In order of creation. `abandon` frees it, so that an owner without hooks drops for nothing.
-    disposals: ManuallyDrop<Vec<Disposal>>,
-    /// The first thing that went wrong.
-    trouble: Option<Outcome>,
-    closer: Option<Busy>,
+/// The turn to run the hooks.
+struct Closer<'a> {
+    store: &'a Store,
+    hooks: &'a dyn DisposeHooks,
+    manner: Manner,
+    has_turn: bool,
+    /// The hook in progress.
+    current: Option<(Disposal, Outcome)>,
+    failures: Vec<Error>,
 }
 
-enum Turn<'a> {
-    Mine(Closer<'a>),
-    Wait(Watch),
-    Nothing,
-}
-
-impl Owner {
+impl Store {
     #[inline]
-    pub fn new(is_nested: bool) -> Self {
-        // As constants, they are written in one go rather than assembled on the stack.
-        if is_nested {
-            const { Self::empty(OPEN_IF_OUTER_IS) }
-        } else {
-            const { Self::empty(OPEN) }
-        }
+    pub fn close(&self, hooks: &dyn DisposeHooks) -> Result<()> {
+        self.close_now(hooks, Manner::Blocking)
     }
 
-    const fn empty(gate: u8) -> Self {
-        let state = State { disposals: ManuallyDrop::new(Vec::new()), trouble: None, closer: None };
-        Self { gate: AtomicU8::new(gate), cache: Cache::new(), state: Mutex::new(state) }
-    }
-
-    /// Whether it is open, and lies in no other owner that might not be.
-    #[inline]
-    pub fn is_plainly_open(&self) -> bool {
-        self.gate.load(Ordering::Acquire) == OPEN
-    }
-
-    pub fn is_closed(&self) -> bool {
-        self.gate.load(Ordering::Acquire) == CLOSED
-    }
-
-    pub fn mark(&self, outcome: Outcome) {
-        self.state.lock().trouble.get_or_insert(outcome);
-    }
-
-    /// Takes on an instance's hooks, which will run in the order given. If the owner has closed
-    /// meanwhile, they are due now, and the instance must not be handed out.
-    pub fn adopt(&self, service: Id, ticket: Ticket, hooks: Vec<Hook>) -> Result<()> {
-        let mut state = self.state.lock();
-        let closed = self.is_closed();
-        let ticket = if closed { Ticket::OVERDUE } else { ticket };
-        state.disposals.extend(hooks.into_iter().rev().map(|hook| Disposal {
-            service,
-            ticket,
-            hook,
-        }));
-        drop(state);
-        if closed {
-            self.retire(Ticket::OVERDUE, Outcome::Failed);
-            return Err(faults::closed());
-        }
-        Ok(())
-    }
-
-    pub fn retag(&self, old: Ticket, new: Ticket) {
-        let mut state = self.state.lock();
-        state.disposals.iter_mut().filter(|it| it.ticket == old).for_each(|it| it.ticket = new);
-    }
-
-    pub fn has_async(&self, ticket: Ticket) -> bool {
-        self.state.lock().disposals.iter().any(|it| it.ticket == ticket && it.is_async())
-    }
-
-    /// Runs a ticket's hooks now, newest first, as far as that needs no awaiting. Failures are
-    /// logged, since no caller asked for this.
-    pub fn retire(&self, ticket: Ticket, outcome: Outcome) {
-        while let Some(disposal) = self.take_newest(ticket, false) {
-            drop(disposal.run(outcome));
-        }
-    }
-
-    /// Runs the overdue hooks that `retire` could not.
-    pub async fn sweep(&self) {
-        while let Some(disposal) = self.take_newest(Ticket::OVERDUE, true) {
-            drop(disposal.run_async(Outcome::Failed).await);
-        }
-    }
-
-    fn take_newest(&self, ticket: Ticket, can_await: bool) -> Option<Disposal> {
-        let disposals = &mut self.state.lock().disposals;
-        let newest = disposals.iter().rposition(|it| it.ticket == ticket)?;
-        (can_await || !disposals[newest].is_async()).then(|| disposals.remove(newest))
-    }
-
-    pub fn close(&self) -> Result<()> {
-        let closer = loop {
-            match self.turn(false)? {
-                Turn::Mine(closer) => break Some(closer),
-                Turn::Wait(watch) => match watch.block(&[]) {
-                    Ok(()) => {}
-                    Err(error) => return unless_reentered(error),
-                },
-                Turn::Nothing => break None,
+    pub async fn close_async(&self, hooks: &dyn DisposeHooks) -> Result<()> {
+        let mut closer = Closer::new(self, hooks, Manner::Awaiting);
+        while let Some(watch) = closer.begin()? {
+            if let Err(error) = Box::pin(watch.wait(&[])).await {
+                return unless_reentered(error);
             }
+        }
+        std::future::poll_fn(|task| closer.poll(task)).await
+    }
+
+    /// Whether dropping it would leave hooks unrun.
+    #[inline]
+    pub fn has_disposals(&mut self) -> bool {
+        self.state.get_mut().is_some_and(|state| {
+            !state.disposals.is_empty()
+                || state.rare.as_ref().is_some_and(|it| !it.groups.is_empty())
+        })
+    }
+
+    /// Closes the store of an owner that is being dropped. Failures are only logged.
+    pub fn close_dropped(&self, hooks: &dyn DisposeHooks) {
+        self.mark(Outcome::of_drop());
+        drop(self.close_now(hooks, Manner::Dropping));
+    }
+
+    fn close_now(&self, hooks: &dyn DisposeHooks, manner: Manner) -> Result<()> {
+        let mut closer = Closer::new(self, hooks, manner);
+        while let Some(watch) = closer.begin()? {
+            if let Err(error) = watch.block(&[]) {
+                return unless_reentered(error);
+            }
+        }
+        let Poll::Ready(result) = closer.poll(&mut idle_task()) else {
+            unreachable!("only async hooks wait");
         };
-        let mut failures = Vec::new();
-        if let Some(mut closer) = closer {
-            let _step = trail::enter_if_room(self.id());
-            while let Some((disposal, outcome)) = closer.next() {
-                closer.record(disposal.run(outcome), &mut failures);
-            }
-        }
-        self.cache.close();
-        faults::hooks_failed(failures)
-    }
-
-    pub async fn close_async(&self) -> Result<()> {
-        let closer = loop {
-            match self.turn(true)? {
-                Turn::Mine(closer) => break Some(closer),
-                Turn::Wait(watch) => match watch.wait(&[]).await {
-                    Ok(()) => {}
-                    Err(error) => return unless_reentered(error),
-                },
-                Turn::Nothing => break None,
-            }
-        };
-        let mut failures = Vec::new();
-        if let Some(mut closer) = closer {
-            let mut hooks = pin!(async {
-                while let Some((disposal, outcome)) = closer.next() {
-                    closer.record(disposal.run_async(outcome).await, &mut failures);
-                }
-            });
-            std::future::poll_fn(|task| {
-                let _step = trail::enter_if_room(self.id());
-                hooks.as_mut().poll(task)
-            })
-            .await;
-        }
-        self.cache.close();
-        faults::hooks_failed(failures)
-    }
-
-    /// Stands for the closing on the trail, so that a hook that closes its own owner is noticed.
-    fn id(&self) -> Id {
-        Id::of(self)
-    }
-
-    fn turn(&self, can_await: bool) -> Result<Turn<'_>> {
-        let mut state = self.state.lock();
-        if let Some(busy) = &mut state.closer {
-            return Ok(Turn::Wait(busy.watch(self.id())));
-        }
-        let awaited = state.disposals.iter().find(|it| it.is_async()).map(|it| it.service);
-        if let (Some(service), false) = (awaited, can_await) {
-            drop(state);
-            return Err(faults::needs_close_async(service));
-        }
-        self.gate.store(CLOSED, Ordering::Release);
-        if state.disposals.is_empty() {
-            return Ok(Turn::Nothing);
-        }
-        if std::thread::panicking() {
-            state.trouble.get_or_insert(Outcome::Panicked);
-        }
-        state.closer = Some(Busy::new(awaited.is_some()));
-        Ok(Turn::Mine(Closer { owner: self, suspends: awaited.is_some(), running: None }))
-    }
-
-    /// Closes an owner that is being dropped. Nobody else can reach it, so there is no locking.
-    #[inline]
-    pub fn abandon(&mut self) {
-        let state = self.state.get_mut();
-        if state.disposals.capacity() > 0 {
-            state.abandon();
-        }
-    }
-}
-
-impl State {
-    fn abandon(&mut self) {
-        let how = if std::thread::panicking() { Outcome::Panicked } else { Outcome::Dropped };
-        for disposal in std::mem::take(&mut *self.disposals).into_iter().rev() {
-            drop(disposal.run(self.trouble.unwrap_or(how)));
-        }
+        result
     }
 }
 
@@ -219,41 +89,110 @@ fn unless_reentered(error: Error) -> Result<()> {
     if error.kind() == ErrorKind::Cycle { Ok(()) } else { Err(error) }
 }
 
-/// The turn to run the hooks. If its future is cancelled, the rest stay for the next close.
-struct Closer<'a> {
-    owner: &'a Owner,
-    suspends: bool,
-    running: Option<Id>,
-}
-
-impl Closer<'_> {
-    fn next(&mut self) -> Option<(Disposal, Outcome)> {
-        let mut state = self.owner.state.lock();
-        // An async hook that this turn cannot run came after the close. It is left to the resolve
-        // that brought it, or to the next `close_async`.
-        let newest = state.disposals.iter().rposition(|it| self.suspends || !it.is_async())?;
-        let disposal = state.disposals.remove(newest);
-        self.running = Some(disposal.service);
-        let overdue = (disposal.ticket == Ticket::OVERDUE).then_some(Outcome::Failed);
-        Some((disposal, overdue.or(state.trouble).unwrap_or(Outcome::Success)))
+impl State {
+    /// The service of some async hook, if there is one.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn awaited_service(&self) -> Option<ServiceId> {
+        let find = |all: &[Disposal]| all.iter().find(|it| it.is_async).map(|it| it.service);
+        let in_groups = || self.rare.as_ref()?.groups.values().find_map(|it| find(&it.disposals));
+        find(&self.disposals).or_else(in_groups)
     }
 
-    fn record(&mut self, result: Result<()>, failures: &mut Vec<Error>) {
-        self.running = None;
-        if let Err(failure) = result {
-            self.owner.mark(Outcome::Failed);
-            failures.push(failure);
+    /// Puts the hooks of all groups among the others.
+    #[cold]
+    fn ungroup(&mut self) {
+        let Some(rare) = self.rare.as_mut().filter(|rare| !rare.groups.is_empty()) else { return };
+        self.disposals.extend(rare.groups.drain().flat_map(|(_, members)| members.disposals));
+        self.disposals.sort_unstable_by_key(|disposal| disposal.age);
+    }
+}
+
+impl<'a> Closer<'a> {
+    #[inline]
+    fn new(store: &'a Store, hooks: &'a dyn DisposeHooks, manner: Manner) -> Self {
+        Self { store, hooks, manner, has_turn: false, current: None, failures: Vec::new() }
+    }
+
+    /// Takes the turn, or gives the right to wait for whoever has it.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn begin(&mut self) -> Result<Option<Watch>> {
+        let (mut state, id) = (self.store.state.lock(), ServiceId::of(self.store));
+        if let Some(suspends) = state.closer_suspends {
+            return Ok(Some(state.rare().waiters.entry(id).or_default().watch(id, suspends)));
         }
+        let awaited = state.awaited_service();
+        if let (Some(service), Manner::Blocking) = (awaited, self.manner) {
+            drop(state);
+            return Err(faults::needs_close_async(service));
+        }
+        self.store.phase.store(CLOSING, Ordering::Release);
+        (state.closer_suspends, self.has_turn) = (Some(awaited.is_some()), true);
+        if std::thread::panicking() {
+            state.trouble.get_or_insert(Outcome::Panicked);
+        }
+        if state.rare.is_some() {
+            state.ungroup();
+        }
+        self.advance(state);
+        Ok(None)
+    }
+
+    /// Takes the next hook or, if there is none, ends the close.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn advance(&mut self, mut state: StateGuard<'_>) {
+        if let Some(disposal) = state.disposals.pop() {
+            self.current = Some((disposal, state.trouble.unwrap_or(Outcome::Success)));
+            return;
+        }
+        self.store.phase.store(CLOSED, Ordering::Release);
+        (state.closer_suspends, self.has_turn) = (None, false);
+        let waiters = state.rare.as_mut().map(|rare| std::mem::take(&mut rare.waiters));
+        if self.store.keeps_instances {
+            drop(state)
+        } else {
+            state.release_instances()
+        }
+        drop(waiters);
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn poll(&mut self, task: &mut Context<'_>) -> Poll<Result<()>> {
+        // On the trail, a hook that closes its own store is noticed as a cycle.
+        let _step = trail::enter_if_room(ServiceId::of(self.store));
+        while let Some((disposal, outcome)) = &mut self.current {
+            if disposal.is_async && self.manner == Manner::Dropping {
+                let service = faults::label(disposal.service);
+                tracing::warn!(%service, "an async dispose hook was skipped; call close_async() before dropping its owner");
+            } else if let Err(failure) = ready!(disposal.poll(self.hooks, *outcome, task)) {
+                self.store.mark(Outcome::Failed);
+                self.failures.push(failure);
+            }
+            drop(self.current.take());
+            self.advance(self.store.state.lock());
+        }
+        Poll::Ready(faults::hooks_failed(std::mem::take(&mut self.failures)))
+    }
+
+    #[cold]
+    fn give_up(&mut self) {
+        if let Some((disposal, _)) = self.current.take() {
+            self.store.mark(Outcome::Failed);
+            let service = faults::label(disposal.service);
+            tracing::warn!(%service, "a dispose hook was cancelled, and will not run again");
+        }
+        let mut state = self.store.state.lock();
+        state.closer_suspends = None;
+        let waiters = state.take_waiters(ServiceId::of(self.store));
+        drop(state);
+        drop(waiters);
     }
 }
 
 impl Drop for Closer<'_> {
+    #[inline]
     fn drop(&mut self) {
-        if let Some(service) = self.running {
-            self.owner.mark(Outcome::Failed);
-            tracing::warn!(service = %faults::label(service), "a dispose hook was cancelled, and will not run again");
+        if self.has_turn {
+            self.give_up();
         }
-        let busy = self.owner.state.lock().closer.take();
-        drop(busy);
     }
 }

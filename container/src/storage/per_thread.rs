@@ -1,69 +1,81 @@
-//! Per-thread instances. The container holds them, so that they go when it goes; the thread holds
-//! a note, whose destructor releases them if the thread goes first.
+//! Per-thread instances. The container holds them, so that they go when it goes. The thread holds a
+//! guard, whose destructor releases them if the thread goes first.
 
 use std::cell::RefCell;
 use std::sync::{Arc, Weak};
 
 use rustc_hash::FxHashMap;
 
-use super::{Cache, Outcome, Ticket};
+use super::{DisposalGroup, Store};
 use crate::error::{Error, ErrorKind, Result};
-use crate::resolve::{Id, Root};
-use crate::sync::{Mutex, thread_local};
+use crate::sync::{BriefLock, thread_local};
+use crate::trail::ServiceId;
 
-/// A container's shares, by their address.
-#[derive(Default)]
-pub(crate) struct Threads(Mutex<FxHashMap<Id, Arc<Share>>>);
-
-/// What one thread has in one container.
-#[derive(Default)]
-pub(super) struct Share {
-    pub cache: Cache,
-    pub tickets: Mutex<Vec<Ticket>>,
+/// The stores of all threads in one container.
+pub(crate) struct PerThread {
+    id: ServiceId,
+    /// By their address.
+    stores: BriefLock<FxHashMap<ServiceId, Arc<ThreadStore>>>,
 }
 
-struct Note {
-    root: Weak<Root>,
-    share: Weak<Share>,
+/// What one thread has in one container. The hooks are in the container's store, in these groups.
+#[derive(Default)]
+pub(crate) struct ThreadStore {
+    pub instances: Store,
+    pub groups: BriefLock<Vec<DisposalGroup>>,
+}
+
+/// A container, as a thread that ends sees it.
+pub(crate) trait PerThreadOwner: Send + Sync {
+    fn per_thread(&self) -> &PerThread;
+    fn dispose_with_thread(&self, groups: Vec<DisposalGroup>);
+}
+
+struct ThreadEndGuard {
+    owner: Weak<dyn PerThreadOwner>,
+    store: Weak<ThreadStore>,
 }
 
 thread_local! {
-    /// By the root's address, which the note's `Weak` keeps from being reused.
-    static NOTES: RefCell<FxHashMap<Id, Note>> = RefCell::default();
+    /// By the id of the container's [`PerThread`].
+    static GUARDS: RefCell<FxHashMap<ServiceId, ThreadEndGuard>> = RefCell::default();
 }
 
-/// The calling thread's share of a container.
-pub(super) fn share(root: &Arc<Root>) -> Result<Arc<Share>> {
-    let share = NOTES.try_with(|notes| {
-        let mut notes = notes.borrow_mut();
-        if let Some(note) = notes.get(&Id::of(&**root)) {
-            return note.share.upgrade();
-        }
-        if notes.len() == notes.capacity() {
-            notes.retain(|_, note| note.root.strong_count() > 0);
-        }
-        let share = Arc::<Share>::default();
-        root.threads.0.lock().insert(Id::of(&*share), share.clone());
-        notes.insert(
-            Id::of(&**root),
-            Note { root: Arc::downgrade(root), share: Arc::downgrade(&share) },
-        );
-        Some(share)
-    });
-    share
-        .ok()
-        .flatten()
-        .ok_or_else(|| Error::new(ErrorKind::Closed, "this thread's per-thread services are gone"))
+impl Default for PerThread {
+    fn default() -> Self {
+        Self { id: ServiceId::unique(), stores: BriefLock::default() }
+    }
 }
 
-impl Drop for Note {
+impl ThreadStore {
+    /// The calling thread's store in a container.
+    pub fn current(owner: &Arc<impl PerThreadOwner + 'static>) -> Result<Arc<Self>> {
+        let PerThread { id, stores } = owner.per_thread();
+        let store = GUARDS.try_with(|guards| {
+            let mut guards = guards.borrow_mut();
+            if let Some(guard) = guards.get(id) {
+                return guard.store.upgrade();
+            }
+            if guards.len() == guards.capacity() {
+                guards.retain(|_, guard| guard.owner.strong_count() > 0);
+            }
+            let (store, owner) = (Arc::<Self>::default(), Arc::downgrade(owner));
+            stores.lock().insert(ServiceId::of(&*store), store.clone());
+            guards.insert(*id, ThreadEndGuard { owner, store: Arc::downgrade(&store) });
+            Some(store)
+        });
+        let gone = || Error::new(ErrorKind::Closed, "this thread's per-thread services are gone");
+        store.ok().flatten().ok_or_else(gone)
+    }
+}
+
+impl Drop for ThreadEndGuard {
     fn drop(&mut self) {
-        // The root first, so that a share is never kept past a container that is being dropped.
-        let Some(root) = self.root.upgrade() else { return };
-        let Some(share) = self.share.upgrade() else { return };
-        root.threads.0.lock().remove(&Id::of(&*share));
-        let tickets = std::mem::take(&mut *share.tickets.lock());
-        tickets.into_iter().rev().for_each(|ticket| root.owner.retire(ticket, Outcome::Success));
-        share.cache.close();
+        // The owner first, so that a store is never kept past a container that is being dropped.
+        let Some(owner) = self.owner.upgrade() else { return };
+        let Some(store) = self.store.upgrade() else { return };
+        owner.per_thread().stores.lock().remove(&ServiceId::of(&*store));
+        let groups = std::mem::take(&mut *store.groups.lock());
+        owner.dispose_with_thread(groups);
     }
 }

@@ -1,76 +1,97 @@
 //! Pooled instances. One is on loan for as long as anybody holds its `Arc`, so nothing has to be
-//! handed back.
+//! handed back, and finding an idle one means looking at reference counts.
 
-use std::sync::Arc;
+use std::collections::VecDeque;
 use std::sync::atomic::{Ordering, fence};
 
-use super::{Outcome, Owner, Ticket};
+use parking_lot::Mutex;
+
+use super::{DisposalGroup, DisposeHooks, Instance, Store};
 use crate::error::Result;
-use crate::sync::Mutex;
+use crate::lifetime::Outcome;
 
-pub(crate) struct Pool<T: ?Sized> {
+/// A search of the surplus gives up after this many in a row are on loan, and the next one goes on
+/// from there. So a loan costs no more however many others are out.
+const SURPLUS_PROBES: usize = 16;
+
+pub(crate) struct Pool {
     max: usize,
-    /// The strong count of an idle instance: the pool's reference, and one for each dispose hook.
-    idle_count: usize,
-    members: Mutex<Vec<Member<T>>>,
+    holders: fn(&Instance) -> usize,
+    /// The holders of an idle instance: the pool, and each dispose hook.
+    idle_holders: usize,
+    members: Mutex<Members>,
 }
 
-struct Member<T: ?Sized> {
-    instance: Arc<T>,
-    /// An instance with hooks to run is tracked even beyond `max`, until it is idle.
-    ticket: Option<Ticket>,
-    /// Its hooks await, so only closing can run them. Reusing it meanwhile bounds the pool.
-    is_pinned: bool,
+#[derive(Default)]
+struct Members {
+    kept: Vec<Member>,
+    /// Those beyond `max` that have hooks to run once they are idle.
+    surplus: VecDeque<Member>,
 }
 
-impl<T: ?Sized> Pool<T> {
-    pub fn new(max: usize, dispose_hooks: usize) -> Self {
-        Self { max, idle_count: 1 + dispose_hooks, members: Mutex::default() }
+struct Member {
+    instance: Instance,
+    group: Option<DisposalGroup>,
+    /// Only closing can run its hooks then. Reusing it meanwhile bounds the pool.
+    has_async_hooks: bool,
+}
+
+impl Pool {
+    pub fn new(max: usize, dispose_hooks: usize, holders: fn(&Instance) -> usize) -> Self {
+        Self { max, holders, idle_holders: 1 + dispose_hooks, members: Mutex::default() }
     }
 
-    /// Lends an idle instance that `recycle` accepts, if there is one.
-    pub fn lend(&self, owner: &Owner, recycle: impl Fn(&T) -> Result<()>) -> Option<Arc<T>> {
-        let discard = |member: Member<T>, outcome| {
-            member.ticket.into_iter().for_each(|it| owner.retire(it, outcome))
-        };
-        while let Some(surplus) = self.take_idle(true) {
-            discard(surplus, Outcome::Success);
-        }
+    /// Disposes idle surplus, and lends an idle instance that `recycle` accepts, if there is one.
+    pub fn lend(
+        &self,
+        (store, hooks): (&Store, &dyn DisposeHooks),
+        recycle: impl Fn(&Instance) -> Result<()>,
+    ) -> Option<Instance> {
         // The member is out of the pool while the hook runs, so a panic there discards it too.
         // Closing runs the hooks, after which the count no longer tells who is idle.
-        while let Some(member) = self.take_idle(false).filter(|_| !owner.is_closed()) {
-            if recycle(&member.instance).is_ok() {
+        while let Some((member, is_wanted)) = self.take_idle().filter(|_| !store.is_closed()) {
+            if is_wanted && recycle(&member.instance).is_ok() {
                 let instance = member.instance.clone();
                 self.put(member);
                 return Some(instance);
             }
-            discard(member, Outcome::Failed);
+            let outcome = if is_wanted { Outcome::Failed } else { Outcome::Success };
+            member.group.into_iter().for_each(|it| store.dispose_group(hooks, it, outcome));
         }
         None
     }
 
-    pub fn admit(&self, owner: &Owner, instance: &Arc<T>, ticket: Option<Ticket>) {
-        let is_pinned = ticket.is_some_and(|ticket| owner.has_async(ticket));
-        self.put(Member { instance: instance.clone(), ticket, is_pinned });
+    pub fn admit(&self, store: &Store, instance: Instance, group: Option<DisposalGroup>) {
+        let has_async_hooks = group.is_some_and(|group| store.has_async_hooks(group));
+        self.put(Member { instance, group, has_async_hooks });
     }
 
-    fn put(&self, member: Member<T>) {
+    fn put(&self, member: Member) {
         let mut members = self.members.lock();
-        if members.len() < self.max || member.ticket.is_some() {
-            members.push(member);
+        if members.kept.len() < self.max {
+            members.kept.push(member);
+        } else if member.group.is_some() {
+            members.surplus.push_back(member);
         }
     }
 
-    fn take_idle(&self, only_surplus: bool) -> Option<Member<T>> {
-        let mut members = self.members.lock();
-        if only_surplus && members.len() <= self.max {
-            return None;
+    /// An idle member, and whether it is to be lent rather than disposed.
+    fn take_idle(&self) -> Option<(Member, bool)> {
+        let is_idle = |member: &Member| {
+            let is_idle = (self.holders)(&member.instance) == self.idle_holders;
+            // Pairs with the release in the last borrower's drop, so that its writes are seen.
+            fence(Ordering::Acquire);
+            is_idle
+        };
+        let Members { kept, surplus } = &mut *self.members.lock();
+        for _ in 0..surplus.len().min(SURPLUS_PROBES) {
+            let member = surplus.pop_front()?;
+            if is_idle(&member) {
+                let is_wanted = member.has_async_hooks || kept.len() < self.max;
+                return Some((member, is_wanted));
+            }
+            surplus.push_back(member);
         }
-        let is_idle = |it: &Member<T>| Arc::strong_count(&it.instance) == self.idle_count;
-        let position =
-            members.iter().rposition(|it| is_idle(it) && !(only_surplus && it.is_pinned))?;
-        // Pairs with the release in the last borrower's drop, so that its writes are seen.
-        fence(Ordering::Acquire);
-        Some(members.remove(position))
+        Some((kept.remove(kept.iter().rposition(is_idle)?), true))
     }
 }

@@ -1,278 +1,200 @@
-//! Build-once storage, shared by every lifetime that caches and by `Lazy`.
+//! Building an instance once, however many callers ask for it.
 //!
-//! The lock guards bookkeeping only: it is never held while an instance is built or dropped.
+//! A key's slot is in one of three states, and changes only under the store's lock:
+//!
+//! - **Vacant.** There is no slot. The next caller claims it, unless the store has begun to close.
+//! - **Claimed.** The slot is empty, and exactly one [`Claim`] for it exists. Other callers wait.
+//! - **Filled.** The slot holds the instance, until it is removed or the store has closed.
+//!
+//! A claim ends by filling its slot or, when dropped by an error, a panic or a cancelled future, by
+//! making it vacant again. Either way it wakes the waiters. They sign up under the same lock, so
+//! none is missed.
 
-use std::any::Any;
-use std::cmp::Reverse;
 use std::mem::ManuallyDrop;
-use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
-use rustc_hash::FxHashMap;
 
-use super::waiting::{Busy, Watch};
-use crate::engine::Profile;
-use crate::error::Result;
-use crate::key::Service;
-use crate::resolve::{Context, Id, faults};
-use crate::sync::Mutex;
+use super::slot_table::Slot;
+use super::waiting::Watch;
+use super::{Instance, StateGuard, Store};
+use crate::error::{Error, Result};
+use crate::trail::{ServiceId, faults};
 
-/// A cached instance with its type erased.
-type Instance = Arc<dyn Any + Send + Sync>;
-
-/// Turns an `Arc<T>` into an [`Instance`] and back.
-pub(crate) struct Codec<T: ?Sized> {
-    pub erase: fn(Arc<T>) -> Instance,
-    pub restore: fn(Instance) -> Arc<T>,
-}
-
-const MISMATCH: &str = "a slot holds the type that its key stands for";
-
-impl<T: Service> Codec<T> {
-    /// Allocates nothing.
-    pub const SIZED: Self = Self { erase: |it| it, restore: |it| it.downcast().expect(MISMATCH) };
-}
-
-impl<T: ?Sized + Service> Codec<T> {
-    /// Works for trait objects, at the price of a second `Arc` around the first.
-    pub const NESTED: Self = Self {
-        erase: |it| Arc::new(it),
-        restore: |it| Arc::clone(it.downcast_ref::<Arc<T>>().expect(MISMATCH)),
-    };
-}
-
-impl<T: ?Sized> Clone for Codec<T> {
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<T: ?Sized> Copy for Codec<T> {}
-
-pub(crate) struct Cache(Mutex<Slots>);
-
-impl Default for Cache {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-/// Most scopes hold a handful of instances, so the first few slots need no allocation.
-const FEW: usize = 4;
-
-struct Slots {
-    /// `Id::NONE` marks a free one.
-    keys: [Id; FEW],
-    few: [Slot; FEW],
-    rest: Option<Box<Rest>>,
-    closed: bool,
-}
-
-/// Empty while its instance is being built.
-type Slot = Option<Instance>;
-
-/// What most caches never need.
-#[derive(Default)]
-struct Rest {
-    /// Each with the last time that it was looked up while empty, which is when it was filled.
-    slots: FxHashMap<Id, (Slot, u64)>,
-    clock: u64,
-    /// The empty slots that have waiters, or whose builder may be suspended.
-    busy: FxHashMap<Id, Busy>,
-}
-
-pub(crate) enum Found<'a> {
-    Ready(Instance),
+pub(crate) enum Found<'a, R> {
+    Filled(R),
     /// The caller is to build it.
-    Vacant(Claim<'a>),
+    Claimed(Claim<'a>),
 }
 
-/// The sole right to fill a slot. Dropped unfilled, by an error, a panic or a cancelled future, it
-/// empties the slot for the next caller.
+impl<'a, R> Found<'a, R> {
+    pub fn claim(self) -> Option<Claim<'a>> {
+        if let Self::Claimed(claim) = self { Some(claim) } else { None }
+    }
+}
+
+/// The sole right to fill a slot.
 pub(crate) struct Claim<'a> {
-    cache: &'a Cache,
-    key: Id,
+    store: &'a Store,
+    key: ServiceId,
+    position: usize,
 }
 
-impl Cache {
-    pub const fn new() -> Self {
-        Self(Mutex::new(Slots::new(false)))
+/// What a slot looked like a moment ago.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Progress {
+    Vacant,
+    Claimed { suspends: bool },
+    Filled,
+}
+
+impl Store {
+    /// Reads the instance under `key` or claims its slot, waiting if somebody else is building it.
+    /// `work` is the step that the builder has on its trail meanwhile.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn find<R>(
+        &self,
+        key: ServiceId,
+        work: ServiceId,
+        origin: &[ServiceId],
+        read: impl Fn(&Instance) -> R,
+    ) -> Result<Found<'_, R>> {
+        loop {
+            if let Some(found) = self.try_find(key, false, &read) {
+                return Ok(found);
+            }
+            self.block_while_claimed(key, work, origin)?;
+        }
     }
 
-    /// Finds the instance under `key` or claims its slot, waiting if somebody else is building it.
-    /// `work` is the step that the builder has on its trail meanwhile.
-    #[inline]
-    pub fn find(&self, key: Id, work: Id, origin: &[Id]) -> Result<Found<'_>> {
-        match self.attempt(key, false) {
-            Some(found) => Ok(found),
-            None => self.find_contended(key, work, origin),
+    /// Gives nothing if the slot is claimed, or is vacant and cannot be claimed any more.
+    /// `suspends` tells whether the caller would await while it holds the claim.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn try_find<R>(
+        &self,
+        key: ServiceId,
+        suspends: bool,
+        read: impl Fn(&Instance) -> R,
+    ) -> Option<Found<'_, R>> {
+        let mut state = self.state.lock();
+        if let Some(slot) = state.slots.get(key) {
+            return slot.instance.as_ref().map(read).map(Found::Filled);
         }
+        if self.is_closed() {
+            return None;
+        }
+        let position = state.slots.insert(key, suspends, None);
+        Some(Found::Claimed(Claim { store: self, key, position }))
     }
 
     #[cold]
-    fn find_contended(&self, key: Id, work: Id, origin: &[Id]) -> Result<Found<'_>> {
-        loop {
-            self.watch(key, work)?.map_or(Ok(()), |watch| watch.block(origin))?;
-            if let Some(found) = self.attempt(key, false) {
-                return Ok(found);
-            }
-        }
+    fn block_while_claimed(
+        &self,
+        key: ServiceId,
+        work: ServiceId,
+        origin: &[ServiceId],
+    ) -> Result<()> {
+        self.watch(key, work)?.map_or(Ok(()), |watch| watch.block(origin))
     }
 
-    pub fn find_async<'a>(
+    /// What an async caller does when [`try_find`](Self::try_find) gives nothing.
+    pub fn wait_while_claimed<'a>(
         &'a self,
-        key: Id,
-        service: &'a Profile,
-        cx: &'a Context<'a>,
-    ) -> BoxFuture<'a, Result<Found<'a>>> {
+        key: ServiceId,
+        work: ServiceId,
+        origin: &'a [ServiceId],
+    ) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
-            loop {
-                if let Some(found) = self.attempt(key, service.must_await(cx)) {
-                    return Ok(found);
-                }
-                if let Some(watch) = self.watch(key, service.id)? {
-                    watch.wait(cx.origin).await?;
-                }
-            }
+            let Some(watch) = self.watch(key, work)? else { return Ok(()) };
+            watch.wait(origin).await
         })
     }
 
-    /// Finds nothing if the slot is taken or the cache is closed. `suspends` tells whether the
-    /// caller would await while it holds the claim.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn attempt(&self, key: Id, suspends: bool) -> Option<Found<'_>> {
-        let mut slots = self.0.lock();
-        if let Some(slot) = slots.get(key) {
-            return slot.clone().map(Found::Ready);
+    /// The right to wait for the slot, if it is still claimed.
+    fn watch(&self, key: ServiceId, work: ServiceId) -> Result<Option<Watch>> {
+        let mut state = self.state.lock();
+        if self.is_closed() {
+            drop(state);
+            return Err(faults::closed());
         }
-        (!slots.closed).then(|| {
-            slots.insert(key);
-            if suspends {
-                slots.busy(key, true);
+        let claimed = state.slots.get(key).filter(|slot| slot.instance.is_none());
+        let suspends = claimed.map(|slot| slot.suspends);
+        Ok(suspends.map(|it| state.rare().waiters.entry(key).or_default().watch(work, it)))
+    }
+
+    /// Fills a vacant slot with a ready instance, and tells whether it was vacant.
+    #[inline]
+    pub fn fill_vacant(&self, key: ServiceId, instance: Instance) -> Result<bool> {
+        loop {
+            let mut state = self.state.lock();
+            match state.slots.get(key) {
+                Some(slot) if slot.instance.is_some() => return Ok(false),
+                None if !self.is_closed() => {
+                    state.slots.insert(key, false, Some(instance));
+                    return Ok(true);
+                }
+                _ => drop(state),
             }
-            Found::Vacant(Claim { cache: self, key })
-        })
-    }
-
-    /// The right to wait for the slot, if it is still taken.
-    fn watch(&self, key: Id, work: Id) -> Result<Option<Watch>> {
-        let mut slots = self.0.lock();
-        if let Some(None) = slots.get(key) {
-            return Ok(Some(slots.busy(key, false).watch(work)));
+            self.block_while_claimed(key, key, &[])?;
         }
-        let closed = slots.closed;
-        drop(slots);
-        if closed { Err(faults::closed()) } else { Ok(None) }
     }
 
-    pub fn peek(&self, key: Id) -> Option<Instance> {
-        self.0.lock().get(key)?.clone()
+    pub fn peek(&self, key: ServiceId) -> Option<Instance> {
+        self.state.lock().slots.get(key)?.instance.clone()
     }
 
-    pub fn remove(&self, key: Id) {
-        let slot = self.0.lock().remove(key);
-        drop(slot);
+    #[inline]
+    pub fn progress(&self, key: ServiceId) -> Progress {
+        match self.state.lock().slots.get(key) {
+            None => Progress::Vacant,
+            Some(slot) if slot.instance.is_some() => Progress::Filled,
+            Some(slot) => Progress::Claimed { suspends: slot.suspends },
+        }
     }
 
-    /// Refuses all further use, and lets go of the instances.
-    pub fn close(&self) {
-        let old = std::mem::replace(&mut *self.0.lock(), Slots::new(true));
-        drop(old);
+    /// Makes a slot vacant.
+    pub fn remove(&self, key: ServiceId) {
+        let mut state = self.state.lock();
+        let released = (state.slots.remove(key), state.take_waiters(key));
+        drop(state);
+        drop(released);
     }
 }
 
 impl Claim<'_> {
-    /// Caches the instance and gives it back, unless the cache was closed while it was being built.
+    /// Fails if the store has begun to close meanwhile. The instance must then not be handed out.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn fill<T: ?Sized>(self, instance: Arc<T>, codec: Codec<T>) -> Result<Arc<T>> {
-        let this = ManuallyDrop::new(self);
-        let mut slots = this.cache.0.lock();
-        let Some(slot) = slots.get(this.key) else {
-            drop(slots);
-            return Err(faults::closed());
-        };
-        slot.get_or_insert_with(|| (codec.erase)(instance.clone()));
-        let waiters = slots.rest.as_mut().and_then(|rest| rest.end(this.key));
-        drop(slots);
-        drop(waiters);
-        Ok(instance)
+    pub fn fill(self, instance: Instance) -> Result<()> {
+        let Self { store, key, position } = *ManuallyDrop::new(self);
+        let mut state = store.state.lock();
+        match state.slots.get_at(position, key) {
+            Some(Slot { instance: empty @ None, .. }) if !store.is_closed() => {
+                *empty = Some(instance)
+            }
+            _ => return Err(refuse(state, Claim { store, key, position }, instance)),
+        }
+        if state.rare.is_some() {
+            wake(state, key);
+        }
+        Ok(())
     }
+}
+
+#[cold]
+fn refuse(state: StateGuard<'_>, claim: Claim<'_>, instance: Instance) -> Error {
+    drop(state);
+    drop((claim, instance));
+    faults::closed()
+}
+
+#[cold]
+fn wake(mut state: StateGuard<'_>, key: ServiceId) {
+    let waiters = state.take_waiters(key);
+    drop(state);
+    drop(waiters);
 }
 
 impl Drop for Claim<'_> {
     fn drop(&mut self) {
-        self.cache.remove(self.key);
-    }
-}
-
-impl Slots {
-    const fn new(closed: bool) -> Self {
-        Self { keys: [Id::NONE; FEW], few: [const { None }; FEW], rest: None, closed }
-    }
-
-    #[inline]
-    fn position(&self, key: Id) -> Option<usize> {
-        self.keys.iter().position(|&it| it == key)
-    }
-
-    #[inline]
-    fn get(&mut self, key: Id) -> Option<&mut Slot> {
-        match self.position(key) {
-            Some(position) => Some(&mut self.few[position]),
-            None => self.rest.as_mut()?.get(key),
-        }
-    }
-
-    #[inline]
-    fn insert(&mut self, key: Id) {
-        match self.position(Id::NONE) {
-            Some(free) => self.keys[free] = key,
-            None => self.insert_in_rest(key),
-        }
-    }
-
-    #[cold]
-    fn insert_in_rest(&mut self, key: Id) {
-        self.rest.get_or_insert_default().slots.insert(key, (None, 0));
-    }
-
-    #[cold]
-    fn busy(&mut self, key: Id, suspends: bool) -> &mut Busy {
-        self.rest.get_or_insert_default().busy.entry(key).or_insert_with(|| Busy::new(suspends))
-    }
-
-    /// Gives what is to be dropped once the lock is released.
-    fn remove(&mut self, key: Id) -> (Slot, Option<Busy>) {
-        let slot = match self.position(key) {
-            Some(position) => {
-                self.keys[position] = Id::NONE;
-                self.few[position].take()
-            }
-            None => self.rest.as_mut().and_then(|rest| rest.slots.remove(&key)?.0),
-        };
-        (slot, self.rest.as_mut().and_then(|rest| rest.end(key)))
-    }
-}
-
-impl Rest {
-    fn get(&mut self, key: Id) -> Option<&mut Slot> {
-        let (slot, built_at) = self.slots.get_mut(&key)?;
-        if slot.is_none() {
-            self.clock += 1;
-            *built_at = self.clock;
-        }
-        Some(slot)
-    }
-
-    fn end(&mut self, key: Id) -> Option<Busy> {
-        self.busy.remove(&key)
-    }
-}
-
-impl Drop for Rest {
-    /// Newest first, so that a long chain of instances is not dropped by recursion.
-    fn drop(&mut self) {
-        let mut all: Vec<_> = std::mem::take(&mut self.slots).into_values().collect();
-        all.sort_unstable_by_key(|&(_, built_at)| Reverse(built_at));
+        self.store.remove(self.key);
     }
 }

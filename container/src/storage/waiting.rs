@@ -1,7 +1,11 @@
 //! Waiting for work that another thread or task has begun, without ever deadlocking.
 //!
-//! Each waiter publishes what it is building and what it waits for. Whoever would close a loop of
-//! such waits gets a `Cycle` error instead of waiting.
+//! A wait begins with a [`Watch`], taken under the lock of the work that it is for, so the end of
+//! that work cannot be missed. It is then published, with what the waiter itself is building, until
+//! the waiter is woken. A woken waiter knows nothing, and looks again.
+//!
+//! The published waits never form a loop: whoever would close one gets a `Cycle` error instead. A
+//! thread never blocks on a future, because that future may need this very thread to be polled.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -13,51 +17,35 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 
 use crate::error::{Error, Result};
-use crate::resolve::{Id, faults, trail};
 use crate::sync::{block_on, serials};
+use crate::trail::{self, ServiceId, faults};
 
 /// A constructor may give its handle to a thread or task, which then needs the very service being
 /// built. That is harmless if the constructor goes on to return, and a deadlock if it waits for the
 /// other. The two look alike, so such a wait gets this long before it is called a cycle.
 const GRACE: Duration = Duration::from_secs(2);
 
-/// Work in progress. It lives under the lock of whatever it is work on.
-pub(super) struct Busy {
-    /// The worker is a future that may be suspended, perhaps on the very thread that would block.
-    suspends: bool,
-    done: Option<Arc<Event>>,
-}
+/// Those who wait for one piece of work. Dropping it wakes them, so do that with no lock held.
+#[derive(Default)]
+pub(super) struct Waiters(Arc<Event>);
 
-impl Busy {
-    pub fn new(suspends: bool) -> Self {
-        Self { suspends, done: None }
-    }
-
-    pub fn watch(&mut self, work: Id) -> Watch {
-        let done = self.done.get_or_insert_default().clone();
-        Watch { work, suspends: self.suspends, listener: done.listen(), done }
+impl Waiters {
+    /// `suspends` tells whether the worker is a future that may be suspended before it is done.
+    pub fn watch(&self, work: ServiceId, suspends: bool) -> Watch {
+        Watch { work, suspends, listener: self.0.listen(), done: self.0.clone() }
     }
 }
 
-impl Drop for Busy {
-    /// Wakes the waiters, who look again. It must be dropped with the lock released.
-    #[inline]
+impl Drop for Waiters {
     fn drop(&mut self) {
-        if let Some(done) = &self.done {
-            wake(done);
-        }
+        self.0.notify(usize::MAX);
     }
 }
 
-#[cold]
-fn wake(waiters: &Event) {
-    waiters.notify(usize::MAX);
-}
-
-/// The right to wait for some [`Busy`] work. `origin` is what was being built when the waiter's
+/// The right to wait for some work. `origin` is what was being built when the waiter's
 /// handle was made.
 pub(super) struct Watch {
-    work: Id,
+    work: ServiceId,
     suspends: bool,
     done: Arc<Event>,
     listener: EventListener,
@@ -65,7 +53,7 @@ pub(super) struct Watch {
 
 impl Watch {
     #[cold]
-    pub fn block(self, origin: &[Id]) -> Result<()> {
+    pub fn block(self, origin: &[ServiceId]) -> Result<()> {
         let waiting = Waiting::begin(&self, origin)?;
         if self.suspends {
             return Err(faults::busy_awaiting(self.work));
@@ -74,7 +62,7 @@ impl Watch {
         waiting.end()
     }
 
-    pub async fn wait(self, origin: &[Id]) -> Result<()> {
+    pub async fn wait(self, origin: &[ServiceId]) -> Result<()> {
         let waiting = Waiting::begin(&self, origin)?;
         self.listener.await;
         waiting.end()
@@ -83,14 +71,14 @@ impl Watch {
 
 struct Wait {
     /// The waiter's origin, which may be waiting for it, then its trail, which is.
-    steps: Vec<Id>,
+    steps: Vec<ServiceId>,
     certain_from: usize,
-    work: Id,
+    work: ServiceId,
 }
 
 impl Wait {
     /// The chain from `step` down to the waiter, if this wait holds `step` up.
-    fn chain_from(&self, step: Id, certain: bool) -> Option<&[Id]> {
+    fn chain_from(&self, step: ServiceId, certain: bool) -> Option<&[ServiceId]> {
         let position = self.steps.iter().rposition(|&it| it == step)?;
         (!certain || position >= self.certain_from).then(|| &self.steps[position..])
     }
@@ -98,9 +86,9 @@ impl Wait {
 
 /// Every wait in the process, once under each of its steps. Cycles can span containers.
 static WAITS: Mutex<Waits> = Mutex::new(BTreeMap::new());
-type Waits = BTreeMap<(Id, u64), Arc<Wait>>;
+type Waits = BTreeMap<(ServiceId, u64), Arc<Wait>>;
 
-fn find_cycle(waits: &Waits, mine: &Wait, certain: bool) -> Option<Vec<Id>> {
+fn find_cycle(waits: &Waits, mine: &Wait, certain: bool) -> Option<Vec<ServiceId>> {
     let mut seen = FxHashSet::default();
     let mut open = vec![(mine.work, Vec::new())];
     while let Some((work, path)) = open.pop() {
@@ -108,9 +96,8 @@ fn find_cycle(waits: &Waits, mine: &Wait, certain: bool) -> Option<Vec<Id>> {
             return Some([chain, &path].concat());
         }
         for other in waits.range((work, 0)..=(work, u64::MAX)).map(|it| it.1) {
-            if let Some(chain) = other.chain_from(work, certain)
-                && seen.insert(other.work)
-            {
+            let chain = other.chain_from(work, certain);
+            if let Some(chain) = chain.filter(|_| seen.insert(other.work)) {
                 open.push((other.work, [&path, chain].concat()));
             }
         }
@@ -122,11 +109,11 @@ fn find_cycle(waits: &Waits, mine: &Wait, certain: bool) -> Option<Vec<Id>> {
 struct Waiting {
     wait: Arc<Wait>,
     serial: u64,
-    suspicion: Option<(Vec<Id>, Arc<AtomicBool>)>,
+    suspicion: Option<(Vec<ServiceId>, Arc<AtomicBool>)>,
 }
 
 impl Waiting {
-    fn begin(watch: &Watch, origin: &[Id]) -> Result<Self> {
+    fn begin(watch: &Watch, origin: &[ServiceId]) -> Result<Self> {
         let steps = [origin, &trail::steps()].concat();
         let wait = Arc::new(Wait { steps, certain_from: origin.len(), work: watch.work });
         let mut waiting = Self { wait, serial: serials(1), suspicion: None };
@@ -185,7 +172,7 @@ fn start_grace(done: Arc<Event>) -> std::io::Result<Arc<AtomicBool>> {
     Ok(expired)
 }
 
-fn overdue(cycle: &[Id]) -> Error {
+fn overdue(cycle: &[ServiceId]) -> Error {
     faults::cycle(cycle).line(format!(
         "a constructor gave its handle to another thread or task, and had not returned {GRACE:?} after that one used it"
     ))

@@ -4,108 +4,110 @@
 //! is process-wide; it is used only to word an error.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
-use crate::check::Wiring;
-use crate::sync::serials;
+use crate::sync::{serials, unique_number};
 
-/// A node of some container's graph, or some other object that can be waited for.
+/// A node of some container's graph, or something else that can be waited for, such as a close.
 ///
-/// From the top: a flag for other objects; the registration; which of its offers is decorated,
-/// plus one, or zero for the registration itself; and a flag for lifetimes that cache.
+/// The high bits are a number that the process uses once, and the low bits are the flags below.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Id(u64);
+pub(crate) struct ServiceId(u64);
 
-const OTHER: u64 = 1 << 63;
-const REGISTRATION_SHIFT: u32 = 12;
-const DECORATION: u64 = (1 << REGISTRATION_SHIFT) - 2;
-const CACHED: u64 = 1;
+const FLAG_BITS: u32 = 4;
+const IS_CACHED: u64 = 1;
+const IS_DECORATORS: u64 = 2;
+const IS_DECORATED: u64 = 4;
+const IS_REMOVED: u64 = 8;
+const IS_ADDRESS: u64 = 1 << 63;
 
-impl Id {
+impl ServiceId {
     pub const NONE: Self = Self(0);
 
     /// Stands for an object while it lives at this address.
     pub fn of<T>(object: &T) -> Self {
-        Self(OTHER + ((std::ptr::from_ref(object).addr() as u64) << 1))
+        Self(IS_ADDRESS | ((std::ptr::from_ref(object).addr() as u64) << FLAG_BITS))
+    }
+
+    pub fn unique() -> Self {
+        Self(unique_number() << FLAG_BITS)
     }
 
     pub fn is_cached(self) -> bool {
-        self.0 & CACHED != 0
+        self.0 & IS_CACHED != 0
     }
 
-    /// Whether this is the decorators around `inner`.
+    /// An id with the same number that stands for nothing, to mark a slot as removed.
+    pub fn to_removed(self) -> Self {
+        Self(self.0 | IS_REMOVED)
+    }
+
+    pub fn is_removed(self) -> bool {
+        self.0 & IS_REMOVED != 0
+    }
+
+    /// Whether this is decorators and `inner` is something that decorators wrap.
     pub fn wraps(self, inner: Self) -> bool {
-        self.registration() == inner.registration()
-            && self.0 & DECORATION != 0
-            && inner.0 & DECORATION == 0
+        self.0 & IS_DECORATORS != 0 && inner.0 & IS_DECORATED != 0
     }
 
+    /// The nodes of one graph have consecutive numbers.
+    #[inline]
     pub fn number(self) -> u64 {
-        self.0
+        self.0 >> FLAG_BITS
     }
 
-    fn registration(self) -> u64 {
-        self.0 >> REGISTRATION_SHIFT
-    }
-
-    /// Calls `read` with the wiring and node that this stands for, if there still is one.
-    pub fn look_up<R>(self, read: impl FnOnce(&Wiring, usize) -> R) -> Option<R> {
-        let (first, wiring) = {
-            let wirings = WIRINGS.lock();
-            let (first, wiring) = wirings.range(..=self.registration()).next_back()?;
-            (*first, wiring.upgrade()?)
-        };
-        let entry = usize::try_from(self.registration() - first).ok()?;
-        let entries = wiring.declared.entries.len();
-        let mut nodes =
-            (entry < entries).then_some(entry).into_iter().chain(entries..wiring.nodes.len());
-        nodes.find(|&node| id(first, &wiring, node) == self).map(|node| read(&wiring, node))
+    /// Calls `read` with the graph and node that this stands for, if there still is one.
+    pub fn look_up<R>(self, read: impl FnOnce(&dyn NodeNames, usize) -> R) -> Option<R> {
+        let graphs = GRAPHS.lock();
+        let (&first, (end, names)) = graphs.range(..=self.number()).next_back()?;
+        let names = (self.number() < *end).then(|| names.upgrade())??;
+        drop(graphs);
+        Some(read(&*names, (self.number() - first) as usize))
     }
 }
 
-static WIRINGS: Mutex<BTreeMap<u64, Weak<Wiring>>> = Mutex::new(BTreeMap::new());
-
-/// A wiring whose nodes have numbers, for as long as this lives.
-pub(crate) struct Roster {
-    first: u64,
-    wiring: Arc<Wiring>,
+/// How messages write the nodes of a graph.
+pub(crate) trait NodeNames: Send + Sync {
+    fn title(&self, node: usize) -> String;
+    /// The title, with the place of the registration.
+    fn label(&self, node: usize) -> String;
 }
 
-impl Roster {
-    pub fn enrol(wiring: Wiring) -> Self {
-        let roster =
-            Self { first: serials(wiring.declared.entries.len()), wiring: Arc::new(wiring) };
-        WIRINGS.lock().insert(roster.first, Arc::downgrade(&roster.wiring));
-        roster
+/// By its first number, where each graph's numbers end and how its nodes are written.
+static GRAPHS: Mutex<Graphs> = Mutex::new(BTreeMap::new());
+type Graphs = BTreeMap<u64, (u64, Weak<dyn NodeNames>)>;
+
+/// The ids of one graph's nodes, which lead back to their names for as long as this lives.
+#[derive(Default)]
+pub(crate) struct IdRange(Range<u64>);
+
+impl IdRange {
+    pub fn reserve(count: usize, names: &Arc<impl NodeNames + 'static>) -> Self {
+        let first = serials(count);
+        let (end, names) = (first + count as u64, Arc::downgrade(names));
+        GRAPHS.lock().insert(first, (end, names));
+        Self(first..end)
     }
 
-    pub fn wiring(&self) -> &Wiring {
-        &self.wiring
+    pub fn id(&self, node: usize, cached: bool, decorators: bool, decorated: bool) -> ServiceId {
+        let flags = [(cached, IS_CACHED), (decorators, IS_DECORATORS), (decorated, IS_DECORATED)];
+        let flags: u64 = flags.into_iter().map(|(is_set, flag)| u64::from(is_set) * flag).sum();
+        ServiceId(((self.0.start + node as u64) << FLAG_BITS) | flags)
     }
 
-    pub fn id(&self, node: usize) -> Id {
-        id(self.first, &self.wiring, node)
-    }
-
-    /// The index of the registration that `id` belongs to, if it is one of these.
-    pub fn entry(&self, id: Id) -> Option<usize> {
-        let entry = usize::try_from(id.registration().checked_sub(self.first)?).ok()?;
-        (entry < self.wiring.declared.entries.len()).then_some(entry)
+    /// The node that `id` stands for, if it is one of these.
+    #[inline]
+    pub fn node(&self, id: ServiceId) -> Option<usize> {
+        self.0.contains(&id.number()).then(|| (id.number() - self.0.start) as usize)
     }
 }
 
-impl Drop for Roster {
+impl Drop for IdRange {
     fn drop(&mut self) {
-        WIRINGS.lock().remove(&self.first);
+        GRAPHS.lock().remove(&self.0.start);
     }
-}
-
-fn id(first: u64, wiring: &Wiring, node: usize) -> Id {
-    let node = &wiring.nodes[node];
-    let decoration = node.decoration.as_ref().map_or(0, |it| it.offer as u64 + 1);
-    Id(((first + node.entry as u64) << REGISTRATION_SHIFT)
-        + (decoration << 1)
-        + u64::from(node.lifetime.is_stable()))
 }

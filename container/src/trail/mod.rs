@@ -4,17 +4,15 @@
 //! constructor uses. It bounds the stack, and is what cycles and error chains are read from.
 
 pub(crate) mod faults;
-pub(crate) mod id;
+mod id;
 
 use std::cell::Cell;
 
-use futures_util::future::BoxFuture;
+pub(crate) use id::{IdRange, NodeNames, ServiceId};
 use smallvec::SmallVec;
 
-use crate::check::MAX_DEPTH;
-use crate::engine::AnyProvider;
 use crate::error::Result;
-use crate::resolve::Id;
+use crate::error::text::MAX_DEPTH;
 use crate::sync::thread_local;
 
 /// A decorated service takes two steps but counts as one.
@@ -22,14 +20,14 @@ const ROOM: usize = 2 * MAX_DEPTH;
 
 struct Trail {
     length: Cell<usize>,
-    steps: [Cell<Id>; ROOM],
+    steps: [Cell<ServiceId>; ROOM],
 }
 
 thread_local! {
-    static TRAIL: Trail = const { Trail { length: Cell::new(0), steps: [const { Cell::new(Id::NONE) }; ROOM] } };
+    static TRAIL: Trail = const { Trail { length: Cell::new(0), steps: [const { Cell::new(ServiceId::NONE) }; ROOM] } };
 }
 
-pub(crate) type Steps = SmallVec<[Id; 8]>;
+pub(crate) type Steps = SmallVec<[ServiceId; 8]>;
 
 /// Restores the trail's length when dropped. It must not live across an `await`.
 pub(crate) struct Step(usize);
@@ -42,26 +40,35 @@ impl Drop for Step {
 }
 
 #[inline]
-pub(crate) fn enter(id: Id) -> Result<Step> {
-    if length() >= MAX_DEPTH {
-        check_depth(id)?;
+pub(crate) fn enter(id: ServiceId) -> Result<Step> {
+    let length = length();
+    if length < MAX_DEPTH {
+        TRAIL.with(|trail| {
+            trail.steps[length].set(id);
+            trail.length.set(length + 1);
+        });
+    } else {
+        enter_deep(id)?;
     }
-    Ok(enter_if_room(id))
-}
-
-/// Enters anew on each poll, so that the trail follows a task between threads.
-pub(crate) fn enter_on_poll<'a, R: 'a>(
-    id: Id,
-    mut work: BoxFuture<'a, Result<R>>,
-) -> BoxFuture<'a, Result<R>> {
-    Box::pin(std::future::poll_fn(move |task| {
-        let _step = enter(id)?;
-        work.as_mut().poll(task)
-    }))
+    Ok(Step(length))
 }
 
 #[inline]
-pub(crate) fn enter_if_room(id: Id) -> Step {
+pub(crate) fn enter_all(first: ServiceId, rest: impl Iterator<Item = ServiceId>) -> Result<Step> {
+    let restore = enter(first)?;
+    for id in rest {
+        std::mem::forget(enter(id)?);
+    }
+    Ok(restore)
+}
+
+/// Takes back the last step, whose own guard was forgotten.
+pub(crate) fn leave() {
+    drop(Step(length().saturating_sub(1)));
+}
+
+#[inline]
+pub(crate) fn enter_if_room(id: ServiceId) -> Step {
     TRAIL.with(|trail| {
         let length = trail.length.get();
         if let Some(step) = trail.steps.get(length) {
@@ -73,11 +80,15 @@ pub(crate) fn enter_if_room(id: Id) -> Step {
 }
 
 #[cold]
-fn check_depth(id: Id) -> Result<()> {
+fn enter_deep(id: ServiceId) -> Result<()> {
     let mut steps = steps();
     steps.push(id);
     let depth = steps.len() - steps.windows(2).filter(|pair| pair[0].wraps(pair[1])).count();
-    if depth > MAX_DEPTH { Err(faults::too_deep(&steps)) } else { Ok(()) }
+    if depth > MAX_DEPTH {
+        return Err(faults::too_deep(&steps));
+    }
+    std::mem::forget(enter_if_room(id));
+    Ok(())
 }
 
 #[inline]
@@ -93,8 +104,8 @@ pub(crate) fn steps() -> Steps {
 /// code need this, since `build` has ruled out the other cycles; and only for services that are
 /// not cached, since the others run into their own claim.
 #[cold]
-pub(crate) fn forbid_reentry(target: &dyn AnyProvider) -> Result<()> {
-    let (id, steps) = (target.profile().id, steps());
+pub(crate) fn forbid_reentry(id: ServiceId) -> Result<()> {
+    let steps = steps();
     match steps.iter().position(|&step| step == id) {
         Some(start) if !id.is_cached() => Err(faults::cycle(&steps[start..])),
         _ => Ok(()),
@@ -102,7 +113,7 @@ pub(crate) fn forbid_reentry(target: &dyn AnyProvider) -> Result<()> {
 }
 
 /// Continues, on this thread, a trail that began on another which is waiting for this one.
-pub(crate) fn rejoin(other: &[Id]) -> Step {
+pub(crate) fn rejoin(other: &[ServiceId]) -> Step {
     let restore = Step(length());
     if !steps().starts_with(other) {
         other.iter().for_each(|&id| std::mem::forget(enter_if_room(id)));

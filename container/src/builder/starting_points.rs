@@ -1,0 +1,64 @@
+//! Where a builder starts from: nothing, or the registrations of a container.
+
+use super::Builder;
+use crate::declare::Kind;
+use crate::resolve::Container;
+
+/// Making builders.
+impl Container {
+    /// An empty builder.
+    pub fn builder() -> Builder {
+        Builder::default()
+    }
+
+    /// A builder with the same registrations and none of the built instances.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// let mut services = Container::builder();
+    /// services.register(|| String::from("real")).singleton();
+    /// let app = services.build()?;
+    ///
+    /// let mut services = app.fork();
+    /// services.replace::<String>(Arc::new("mock".into()));
+    /// assert_eq!(*services.build()?.resolve::<String>()?, "mock");
+    /// assert_eq!(*app.resolve::<String>()?, "real");
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    pub fn fork(&self) -> Builder {
+        let mut declared = self.root.plan.wiring.declared.clone();
+        for entry in declared.entries.iter_mut().filter(|entry| entry.kind == Kind::Instance) {
+            entry.borrowed = true;
+        }
+        Builder { declared, parent: None }
+    }
+
+    /// A builder whose container shares each of this one's singletons that its changes do not
+    /// reach, and builds its own of the rest. It never shares a delegate, whose needs are unseen.
+    ///
+    /// Each instance is disposed by the container that built it. A child keeps its parent alive.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// struct Pool;
+    /// struct Greeter(Arc<String>);
+    ///
+    /// let mut services = Container::builder();
+    /// services.instance(Arc::new(String::from("hello")));
+    /// services.register(|| Pool).singleton();
+    /// services.register(Greeter).singleton();
+    /// let app = services.build()?;
+    ///
+    /// let mut services = app.child();
+    /// services.replace(Arc::new(String::from("bonjour")));
+    /// let tenant = services.build()?;
+    /// assert_eq!(*tenant.resolve::<Greeter>()?.0, "bonjour");
+    /// assert!(Arc::ptr_eq(&tenant.resolve::<Pool>()?, &app.resolve::<Pool>()?));
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    pub fn child(&self) -> Builder {
+        Builder { parent: Some(self.root.clone()), ..self.fork() }
+    }
+}

@@ -1,0 +1,332 @@
+//! Resolving when async constructors may have to run.
+//!
+//! Services are built in the same order as on the sync path, and by the same code. First a
+//! [`Preparation`] obtains a constructor's first dependencies, up to the last one that needs
+//! awaiting. The constructor then fetches the rest as usual.
+
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{self, Poll, ready};
+
+use futures_util::future::{BoxFuture, FutureExt};
+use smallvec::SmallVec;
+use tracing::Span;
+
+use super::producer::{Place, is_traced, shared_context};
+use super::{Argument, Attempt, Context, LinkedDependency, Producer, Provider, Supplied};
+use crate::error::Result;
+use crate::key::Service;
+use crate::lifetime::Lifetime;
+use crate::storage::{Found, Instance};
+use crate::trail;
+
+/// A part of getting a cached instance.
+enum Stage<'a> {
+    /// Awaiting the dependencies, or somebody else's claim. The slot is then looked at again.
+    Earlier(BoxFuture<'a, Result<()>>),
+    Last(BoxFuture<'a, Result<Instance>>),
+}
+
+impl Producer {
+    /// [`get`](Self::get), awaiting what it must. The future is to be polled at once, since it may
+    /// hold a claim already.
+    pub fn get_async<'a>(
+        &'a self,
+        cx: &'a Context<'a>,
+        argument: Argument<'a>,
+    ) -> BoxFuture<'a, Result<Instance>> {
+        match self.lifetime {
+            Lifetime::Transient => self.create_async(cx, None, argument),
+            Lifetime::Pooled { .. } => self.get_pooled_async(cx),
+            _ => self.get_cached_async(cx),
+        }
+    }
+
+    fn get_cached_async<'a>(&'a self, cx: &'a Context<'a>) -> BoxFuture<'a, Result<Instance>> {
+        let mut span = None;
+        if let (Lifetime::Scoped, Some(scope)) = (self.lifetime, cx.scope) {
+            // A request usually has one stage only, and needs no second future to loop over them.
+            if let Stage::Last(last) = self.next_stage(Place::Scope(&scope.store), cx, &mut span) {
+                return last;
+            }
+        }
+        Box::pin(async move {
+            let mut thread = None;
+            let place = self.place(cx, &mut thread)?;
+            loop {
+                match self.next_stage(place, cx, &mut span) {
+                    Stage::Earlier(earlier) => earlier.await?,
+                    Stage::Last(last) => return last.await,
+                }
+            }
+        })
+    }
+
+    fn next_stage<'a>(
+        &'a self,
+        place: Place<'a>,
+        cx: &'a Context<'a>,
+        span: &mut Option<Option<Span>>,
+    ) -> Stage<'a> {
+        let mut span = || span.get_or_insert_with(|| self.span()).clone();
+        let ready = |result| Stage::Last(std::future::ready(result).boxed());
+        let awaits = self.creation_awaits(cx);
+        if awaits && self.claims_late() {
+            let (mut preparation, span) = (Preparation::new(self, None), span());
+            return Stage::Earlier(Box::pin(poll_fn(move |task| {
+                let _span = span.as_ref().map(Span::enter);
+                preparation.poll(cx, task)
+            })));
+        }
+        let (claim, span) = match place.store().try_find(self.id, awaits, Instance::clone) {
+            Some(Found::Filled(instance)) => return ready(Ok(instance)),
+            Some(Found::Claimed(claim)) => (claim, span()),
+            None => {
+                return Stage::Earlier(
+                    place.store().wait_while_claimed(self.id, self.id, cx.origin),
+                );
+            }
+        };
+        if !awaits {
+            let _span = span.map(Span::entered);
+            return ready(self.fill(place, claim, cx));
+        }
+        let attempt = match place {
+            Place::Scope(_) if self.gathers_hooks() => Attempt::in_scope(cx, claim),
+            Place::Scope(_) | Place::Resolve(_) => {
+                return Stage::Last(Box::pin(async move {
+                    let built =
+                        Creation::new(self, &shared_context(cx), span.as_ref(), None).await?;
+                    claim.fill(built.clone()).map(|()| built)
+                }));
+            }
+            _ => self.long_lived_attempt(place, claim, cx),
+        };
+        Stage::Last(Box::pin(async move {
+            let built = self.create_async(&attempt.context(cx), span.as_ref(), None).await;
+            self.keep(place, attempt, built)
+        }))
+    }
+
+    fn get_pooled_async<'a>(&'a self, cx: &'a Context<'a>) -> BoxFuture<'a, Result<Instance>> {
+        Box::pin(async move {
+            if let Some(idle) = self.lend(cx)? {
+                return Ok(idle);
+            }
+            let attempt = Attempt::for_long_lived(cx.root, (self.id, self.lifetime), None);
+            let built = self.create_async(&attempt.context(cx), self.span().as_ref(), None).await;
+            self.admit(cx, attempt, built)
+        })
+    }
+
+    fn create_async<'a>(
+        &'a self,
+        cx: &'a Context<'a>,
+        span: Option<&'a Span>,
+        argument: Argument<'a>,
+    ) -> BoxFuture<'a, Result<Instance>> {
+        Box::pin(Creation::new(self, cx, span, argument))
+    }
+}
+
+/// [`Producer::create`], awaiting what it must. Like a preparation, it enters the trail anew on each
+/// poll, so that the trail follows a task between threads.
+struct Creation<'a> {
+    producer: &'a Producer,
+    cx: &'a Context<'a>,
+    span: Option<&'a Span>,
+    preparation: Preparation<'a>,
+    constructor: Option<BoxFuture<'static, Result<Instance>>>,
+}
+
+impl<'a> Creation<'a> {
+    #[inline]
+    fn new(
+        producer: &'a Producer,
+        cx: &'a Context<'a>,
+        span: Option<&'a Span>,
+        argument: Argument<'a>,
+    ) -> Self {
+        let preparation = Preparation::new(producer, argument);
+        Self { producer, cx, span, preparation, constructor: None }
+    }
+
+    /// Calls the constructor, once its dependencies need no more awaiting.
+    fn construct(&mut self, task: &mut task::Context<'_>) -> Poll<Result<Instance>> {
+        let (producer, Preparation { argument, instances, .. }) =
+            (self.producer, &mut self.preparation);
+        let is_supplied = argument.is_some() || !instances.is_empty();
+        let mut supplied = Supplied::new(argument.take().map(|it| it as _), instances);
+        let supplied = is_supplied.then_some(&mut supplied);
+        let future = match (&mut self.constructor, &producer.constructor.start) {
+            (Some(future), _) => future,
+            (none, Some(start)) => none.insert(start(self.cx, supplied)?),
+            (_, None) => return Poll::Ready(producer.create(self.cx, supplied)),
+        };
+        let step = trail::enter(producer.id)?;
+        let instance = ready!(future.as_mut().poll(task))?;
+        drop(step);
+        Poll::Ready(producer.apply_hooks(instance, self.cx))
+    }
+}
+
+impl Future for Creation<'_> {
+    type Output = Result<Instance>;
+
+    fn poll(self: Pin<&mut Self>, task: &mut task::Context<'_>) -> Poll<Self::Output> {
+        let this = self.get_mut();
+        let _span = this.span.map(Span::enter);
+        if this.constructor.is_none() {
+            this.producer.require_owner(this.cx)?;
+            ready!(this.preparation.poll(this.cx, task))?;
+        }
+        this.construct(task)
+    }
+}
+
+/// Obtains a constructor's dependencies in order, until the rest need no awaiting.
+///
+/// It walks down through the services that claim their slots late, since those have nothing to hold
+/// meanwhile. Only the others get a future of their own.
+struct Preparation<'a> {
+    producer: &'a Producer,
+    /// The dependencies yet to be got, of the last service walked into or else of the producer. The
+    /// first of them is the one that is being awaited.
+    rest: &'a [LinkedDependency],
+    /// For each service that has been walked into, the `rest` that begins with it.
+    path: SmallVec<[&'a [LinkedDependency]; 2]>,
+    awaited: Option<BoxFuture<'a, Result<Instance>>>,
+    argument: Argument<'a>,
+    instances: Vec<Option<Instance>>,
+}
+
+impl<'a> Preparation<'a> {
+    #[inline]
+    fn new(producer: &'a Producer, argument: Argument<'a>) -> Self {
+        let (rest, path) = (producer.dependencies_to_prepare(), SmallVec::new());
+        Self { producer, rest, path, awaited: None, argument, instances: Vec::new() }
+    }
+
+    fn poll(&mut self, cx: &'a Context<'a>, task: &mut task::Context<'_>) -> Poll<Result<()>> {
+        let walked_into = self.path.iter().map(|rest| rest[0].producer.id);
+        let _steps = trail::enter_all(self.producer.id, walked_into)?;
+        loop {
+            if let Some(awaited) = &mut self.awaited {
+                let instance = ready!(awaited.as_mut().poll(task))?;
+                self.awaited = None;
+                self.supply(instance);
+                if !self.producer.dependencies_await(cx) {
+                    return Poll::Ready(Ok(()));
+                }
+            }
+            self.awaited = self.next_to_await(cx)?;
+            if self.awaited.is_none() {
+                return Poll::Ready(Ok(()));
+            }
+        }
+    }
+
+    /// Builds what comes before the next service that needs a future, and gives that future.
+    fn next_to_await(
+        &mut self,
+        cx: &'a Context<'a>,
+    ) -> Result<Option<BoxFuture<'a, Result<Instance>>>> {
+        loop {
+            let Some(LinkedDependency { producer: next, .. }) = self.rest.first() else {
+                let Some(rest) = self.path.pop() else { return Ok(None) };
+                self.rest = rest;
+                trail::leave();
+                self.supply(rest[0].producer.get(cx, None)?);
+                continue;
+            };
+            // Decorators pass the argument on to what they wrap, which is their first dependency.
+            let argument = self.argument.take_if(|_| self.producer.id.wraps(next.id));
+            if next.is_at_hand(cx) {
+                self.rest = &self.rest[1..];
+            } else if !next.must_await(cx) {
+                self.supply(next.get(cx, argument)?);
+            } else if next.claims_late() && !is_traced() {
+                std::mem::forget(trail::enter(next.id)?);
+                self.path.push(std::mem::replace(&mut self.rest, next.dependencies_to_prepare()));
+            } else {
+                return Ok(Some(next.get_async(cx, argument)));
+            }
+        }
+    }
+
+    /// Moves past the first of the rest. Below the producer's own dependencies, all stay cached.
+    fn supply(&mut self, instance: Instance) {
+        if let Some(instance) = self.rest[0].to_supply(instance) {
+            let position = self.producer.dependencies_to_prepare().len() - self.rest.len();
+            self.instances.resize(position, None);
+            self.instances.push(Some(instance));
+        }
+        self.rest = &self.rest[1..];
+    }
+}
+
+impl Context<'_> {
+    /// Gets an instance for an async caller in user code, and cleans up what it could not hand out.
+    pub(crate) async fn await_instance(
+        &self,
+        producer: &Producer,
+        mut argument: Argument<'_>,
+    ) -> Result<Instance> {
+        let has_argument = argument.is_some();
+        if !has_argument {
+            Self::admit(producer)?;
+        }
+        loop {
+            let result = producer.get_async(self, argument.take().map(|it| it as _)).await;
+            if result.as_ref().is_ok() {
+                return result;
+            }
+            // Another task claimed a slot between our finding nothing to await and our getting there.
+            if has_argument || !result.as_ref().is_err_and(|error| error.is_worth_retrying()) {
+                self.dispose_overdue().await;
+                return result;
+            }
+            yield_now().await;
+        }
+    }
+
+    /// [`call`](Self::call), awaiting what it must.
+    pub(crate) async fn call_async<T: ?Sized + Service>(
+        &self,
+        provider: &Provider<T>,
+        argument: Argument<'_>,
+    ) -> Result<Arc<T>> {
+        if let Some(instance) = provider.warm() {
+            return Ok(instance.clone());
+        }
+        Ok(provider.offer(self.await_instance(&provider.producer, argument).await?))
+    }
+
+    /// Runs the async hooks of what was built and could not be handed out.
+    pub(crate) fn dispose_overdue(&self) -> BoxFuture<'_, ()> {
+        Box::pin(async {
+            if let Some(scope) = self.scope.filter(|scope| scope.store.has_overdue()) {
+                scope.store.dispose_overdue(&self.root.plan).await;
+            }
+            let mut next = Some(self.root);
+            while let Some(root) = next {
+                if root.store.has_overdue() {
+                    root.store.dispose_overdue(&root.plan).await;
+                }
+                next = root.parent();
+            }
+        })
+    }
+}
+
+fn yield_now() -> impl Future<Output = ()> {
+    let mut has_yielded = false;
+    poll_fn(move |task| {
+        if std::mem::replace(&mut has_yielded, true) {
+            return Poll::Ready(());
+        }
+        task.waker().wake_by_ref();
+        Poll::Pending
+    })
+}

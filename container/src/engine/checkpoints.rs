@@ -1,0 +1,158 @@
+//! Telling whether getting a service would await.
+//!
+//! Each service lists its *checkpoints* when it is linked: the nearest services below it whose state
+//! decides that. They are the async constructors, and the cached services that hide one or that stay
+//! claimed while one is awaited. The lists are short, so the question costs the same however deep
+//! the graph is.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use rustc_hash::FxHashSet;
+
+use super::{Context, LinkedDependency, Producer};
+use crate::declare::Kind;
+use crate::lifetime::Lifetime;
+use crate::storage::Progress;
+
+/// A service with more checkpoints becomes one itself, which keeps linking linear.
+const MAX_CHECKPOINTS: usize = 8;
+
+pub(super) struct AwaitPlan {
+    /// The dependencies in the order they are fetched, up to the last that may need awaiting.
+    dependencies: Vec<LinkedDependency>,
+    checkpoints: Vec<Arc<Producer>>,
+    is_checkpoint: bool,
+    /// All that it awaits is cached and stays so. It can then leave its slot vacant until the
+    /// awaiting is over, since a rival that does the same builds nothing twice.
+    claims_late: bool,
+    /// Building it may build disposable transients, which a cancelled attempt would leave behind.
+    gathers_hooks: bool,
+}
+
+impl AwaitPlan {
+    pub fn new(kind: Kind, lifetime: Lifetime, mut dependencies: Vec<LinkedDependency>) -> Self {
+        let gathers_hooks = dependencies.iter().any(|it| it.producer.leaves_hooks_to_caller);
+        let last = dependencies.iter().rposition(|it| it.producer.awaiting.is_some());
+        dependencies.truncate(last.map_or(0, |last| last + 1));
+        let mut seen = FxHashSet::default();
+        let checkpoints = dependencies.iter().flat_map(|it| checkpoints_of(&it.producer));
+        let checkpoints: Vec<_> = checkpoints.filter(|it| seen.insert(it.id)).cloned().collect();
+
+        let claims_late = kind != Kind::Async
+            && lifetime.stays_cached()
+            && dependencies.iter().all(|it| it.producer.lifetime.stays_cached());
+        let has_slot = !matches!(lifetime, Lifetime::Transient | Lifetime::Pooled { .. });
+        let is_checkpoint = kind == Kind::Async
+            || (has_slot && !claims_late)
+            || checkpoints.len() > MAX_CHECKPOINTS;
+        Self { dependencies, checkpoints, is_checkpoint, claims_late, gathers_hooks }
+    }
+}
+
+/// What a dependent must look at to tell whether getting this would await.
+#[inline]
+fn checkpoints_of(producer: &Arc<Producer>) -> &[Arc<Producer>] {
+    match &producer.awaiting {
+        None => &[],
+        Some(plan) if plan.is_checkpoint => std::slice::from_ref(producer),
+        Some(plan) => &plan.checkpoints,
+    }
+}
+
+#[inline]
+fn any_awaits(checkpoints: &[Arc<Producer>], cx: &Context<'_>) -> bool {
+    // They are built in order, so the last is the likeliest to end the search.
+    for checkpoint in checkpoints.iter().rev() {
+        match checkpoint.verdict(cx) {
+            Some(false) => {}
+            Some(true) => return true,
+            None => return any_awaits_below(checkpoints, cx),
+        }
+    }
+    false
+}
+
+#[cold]
+fn any_awaits_below(checkpoints: &[Arc<Producer>], cx: &Context<'_>) -> bool {
+    let mut seen = FxHashSet::default();
+    let mut open: Vec<_> = checkpoints.iter().collect();
+    while let Some(checkpoint) = open.pop() {
+        match (checkpoint.verdict(cx), &checkpoint.awaiting) {
+            (Some(true), _) => return true,
+            (None, Some(plan)) if seen.insert(checkpoint.id) => open.extend(&plan.checkpoints),
+            _ => {}
+        }
+    }
+    false
+}
+
+impl Producer {
+    pub(super) fn claims_late(&self) -> bool {
+        self.awaiting.as_ref().is_none_or(|plan| plan.claims_late)
+    }
+
+    pub(super) fn dependencies_to_prepare(&self) -> &[LinkedDependency] {
+        self.awaiting.as_ref().map_or(&[], |plan| &plan.dependencies)
+    }
+
+    /// Whether getting an instance now would run an async constructor, or wait for a future.
+    #[inline]
+    pub fn must_await(self: &Arc<Self>, cx: &Context<'_>) -> bool {
+        any_awaits(checkpoints_of(self), cx)
+    }
+
+    /// Whether an async caller can take the sync path, and not block on this service's own slot.
+    #[inline]
+    pub fn is_immediate(self: &Arc<Self>, cx: &Context<'_>) -> bool {
+        !self.must_await(cx) && !matches!(self.progress(cx), Progress::Claimed { .. })
+    }
+
+    /// For a checkpoint, whether getting it would await. `None` if that depends on those below.
+    #[inline]
+    fn verdict(&self, cx: &Context<'_>) -> Option<bool> {
+        match self.progress(cx) {
+            Progress::Filled => Some(false),
+            Progress::Claimed { suspends: true } => Some(true),
+            _ => (self.kind == Kind::Async).then_some(true),
+        }
+    }
+
+    #[inline]
+    fn progress(&self, cx: &Context<'_>) -> Progress {
+        match (self.lifetime, cx.scope) {
+            (Lifetime::Singleton, _) if self.is_built.load(Ordering::Acquire) => Progress::Filled,
+            (Lifetime::Scoped, Some(scope)) => scope.store.progress(self.id),
+            (Lifetime::Singleton | Lifetime::PerThread, _) => self.progress_in_container(cx),
+            _ => Progress::Vacant,
+        }
+    }
+
+    #[cold]
+    fn progress_in_container(&self, cx: &Context<'_>) -> Progress {
+        let mut thread = None;
+        let place = self.place(&Context { attempt: None, ..*cx }, &mut thread);
+        place.map_or(Progress::Vacant, |place| place.store().progress(self.id))
+    }
+
+    /// Whether building a new instance now would await.
+    #[inline]
+    pub(super) fn creation_awaits(&self, cx: &Context<'_>) -> bool {
+        self.kind == Kind::Async || self.dependencies_await(cx)
+    }
+
+    #[inline]
+    pub(super) fn dependencies_await(&self, cx: &Context<'_>) -> bool {
+        self.awaiting.as_ref().is_some_and(|plan| any_awaits(&plan.checkpoints, cx))
+    }
+
+    pub(super) fn gathers_hooks(&self) -> bool {
+        self.awaiting.as_ref().is_some_and(|plan| plan.gathers_hooks)
+    }
+
+    /// Whether a constructor that fetches it builds nothing, so that it need not be got ahead.
+    pub fn is_at_hand(&self, cx: &Context<'_>) -> bool {
+        self.is_built.load(Ordering::Acquire)
+            || (self.kind == Kind::Input && cx.scope.is_some_and(|it| it.has_input(self.id)))
+    }
+}
