@@ -1,0 +1,49 @@
+//! Closing, against resolves and against other closes.
+
+use super::*;
+
+#[test]
+fn whatever_is_built_while_closing_is_disposed_once() {
+    explore(|| {
+        let (built, disposed) = (Arc::<Count>::default(), Arc::<Count>::default());
+        let mut services = Container::builder();
+        let (count, hook) = (built.clone(), disposed.clone());
+        let dispose = move || anyhow::Ok(_ = hook.bump());
+        let dispose_too = dispose.clone();
+        services.instance(count);
+        services.register(|it: Arc<Count>| it.bump()).singleton().on_dispose(move |_| dispose());
+        services
+            .register(|it: Arc<Count>, _: Arc<usize>| it.bump() > 0)
+            .singleton()
+            .on_dispose(move |_| dispose_too());
+        let app = services.build().unwrap();
+        let got = race::<4, _, _>(&app, |it, number| match number {
+            0 | 1 => kind(&it.close()),
+            _ => kind(&it.resolve::<bool>()).filter(|&kind| kind != ErrorKind::Closed),
+        });
+        assert_eq!((got, disposed.get()), ([None; 4], built.get()));
+        assert_eq!(kind(&app.resolve::<bool>()), Some(ErrorKind::Closed));
+    });
+}
+
+#[test]
+fn racing_closes_keep_the_order_and_both_wait_for_the_hooks() {
+    explore(|| {
+        let mut services = Container::builder();
+        services.instance(Arc::new(Count::default()));
+        for position in [1, 0] {
+            let hook = move |it: &Arc<Count>| {
+                anyhow::ensure!(it.bump() == position);
+                Ok(())
+            };
+            services.register(|count: Arc<Count>| count).scoped().on_dispose(hook);
+        }
+        let scope = services.build().unwrap().scope();
+        let count = scope.resolve_all::<Arc<Count>>().unwrap().remove(0);
+        let got = race::<2, _, _>(&(scope, count), |(scope, count), number| {
+            if number == 0 { scope.close() } else { block_on(scope.close_async()) }.unwrap();
+            count.get()
+        });
+        assert_eq!(got, [2; 2]);
+    });
+}
