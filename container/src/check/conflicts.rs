@@ -41,11 +41,11 @@ pub(super) fn report(
         findings.problems.push(problem);
     }
     report_unknown_targets(wiring, hints, findings);
-    wiring
-        .catalog
-        .candidate_lists
-        .iter()
-        .for_each(|candidates| report_rivals(wiring, candidates, findings));
+    let ambiguous = findings.unmet.iter().filter(|unmet| unmet.miss == Miss::Ambiguous);
+    let needed: FxHashSet<_> = ambiguous.map(|unmet| unmet.key).collect();
+    for candidates in &wiring.catalog.candidate_lists {
+        report_rivals(wiring, candidates, needed.contains(&candidates.key), findings);
+    }
 }
 
 /// Selections and decorators of something that is not there.
@@ -80,7 +80,12 @@ fn report_unknown_targets(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut
 }
 
 /// Offers of one key that claim the same name, or that each claim to be the default.
-fn report_rivals(wiring: &Wiring, candidates: &Candidates, findings: &mut Findings) {
+fn report_rivals(
+    wiring: &Wiring,
+    candidates: &Candidates,
+    is_needed: bool,
+    findings: &mut Findings,
+) {
     let entry =
         |offer_id: usize| &wiring.declared.entries[wiring.catalog.indexed_offers[offer_id].entry];
     let mut rivals = std::collections::BTreeMap::<usize, Vec<usize>>::new();
@@ -109,11 +114,7 @@ fn report_rivals(wiring: &Wiring, candidates: &Candidates, findings: &mut Findin
     if candidates.defaults.len() > 1 && candidates.selected.is_none() {
         findings.entries.extend(candidates.defaults.iter().map(|&offer_id| entry(offer_id).serial));
         // If something depends on the default, this is reported there, with the chain.
-        if !findings
-            .unmet
-            .iter()
-            .any(|unmet| unmet.key == candidates.key && unmet.miss == Miss::Ambiguous)
-        {
+        if !is_needed {
             findings.problems.push(
                 wiring.ambiguous(&candidates.key).help(wiring.how_to_choose(&candidates.key)),
             );

@@ -47,3 +47,19 @@ fn racing_closes_keep_the_order_and_both_wait_for_the_hooks() {
         assert_eq!(got, [2; 2]);
     });
 }
+
+#[test]
+fn a_closed_scope_builds_nothing_again_and_keeps_nothing() {
+    explore(|| {
+        let count = Arc::<Count>::default();
+        let mut services = Container::builder();
+        services.instance(count.clone());
+        services.register(|count: Arc<Count>| count.bump()).scoped();
+        let scope = services.build().unwrap().scope();
+        let got = race::<3, _, _>(&scope, |it, number| match number {
+            0 => it.close().map(|()| None).unwrap(),
+            _ => it.resolve::<usize>().ok().map(|it| Arc::downgrade(&it)),
+        });
+        assert!(count.get() <= 1 && got.iter().flatten().all(|it| it.strong_count() == 0));
+    });
+}

@@ -87,3 +87,53 @@ fn a_cycle_entered_from_both_ends_is_an_error() {
         assert_eq!(got, [Some(ErrorKind::Cycle); 2]);
     });
 }
+
+#[test]
+fn services_that_claim_their_slots_after_awaiting_are_built_once() {
+    explore(|| {
+        let mut services = Container::builder();
+        let slowly = || yield_now().map(|()| anyhow::Ok(Count::default()));
+        services.register_async(slowly).scoped();
+        services.register(|count: Arc<Count>| count.bump()).scoped();
+        services.register(|below: Arc<usize>, count: Arc<Count>| [*below, count.bump()]).scoped();
+        let scope = services.build().unwrap().scope();
+        let got =
+            race::<3, _, _>(&scope, |it, _| *block_on(it.resolve_async::<[usize; 2]>()).unwrap());
+        assert_eq!((got, scope.resolve::<Count>().unwrap().get()), ([[0, 1]; 3], 2));
+    });
+}
+
+#[test]
+fn a_claim_finds_its_slot_after_the_table_was_rebuilt() {
+    explore(|| {
+        let mut services = Container::builder();
+        services.instance(Arc::new(Count::default()));
+        services.try_register(|| Err::<A, _>(std::fmt::Error)).scoped();
+        services.register(|count: Arc<Count>| count.bump()).scoped();
+        (0..8_u8).for_each(|n| _ = services.register(move || n).scoped());
+        let scope = services.build().unwrap().scope();
+        // This leaves a removed slot, so that rebuilding the table moves all the others.
+        assert_eq!(kind(&scope.resolve::<A>()), Some(ErrorKind::Failed));
+        let got = race::<2, _, _>(&scope, |it, number| match number {
+            0 => *it.resolve::<usize>().unwrap(),
+            _ => it.resolve_all::<u8>().unwrap().iter().map(|n| usize::from(**n)).sum(),
+        });
+        assert_eq!((got, *scope.resolve::<usize>().unwrap()), ([0, 28], 0));
+    });
+}
+
+#[test]
+fn an_input_has_one_value_when_providing_races_with_using_the_outer_one() {
+    explore(|| {
+        let mut services = Container::builder();
+        services.scope_input::<u8>();
+        let outer = services.build().unwrap().scope();
+        outer.provide(Arc::new(1_u8)).unwrap();
+        let inner = outer.scope();
+        let got = race::<2, _, _>(&inner, |it, number| match number {
+            0 => it.provide(Arc::new(2_u8)).map_or(1, |()| 2),
+            _ => *it.resolve::<u8>().unwrap(),
+        });
+        assert_eq!(got, [*inner.resolve::<u8>().unwrap(); 2]);
+    });
+}
