@@ -185,11 +185,12 @@ fn scoped<P: ?Sized + Service, T: ?Sized + Service>(
                 if cx.attempt.is_none() && !is_traced() =>
             {
                 let instance = construct(cx)?;
-                let mut erased = (erasure.erase)(instance.clone());
+                let erased = (erasure.erase)(instance.clone());
                 if has_hooks {
-                    erased = producer.apply_hooks(erased, cx)?;
+                    claim.fill(producer.apply_hooks(erased, cx)?)?;
+                } else {
+                    claim.fill(erased)?;
                 }
-                claim.fill(erased)?;
                 instance
             }
             (found, _) => {

@@ -105,9 +105,11 @@ impl SlotTable {
     /// Drops the instances, newest first so that a long chain of them is not dropped by recursion.
     #[inline]
     pub fn clear(&mut self) {
-        while let Some(slot) = self.slots.pop() {
-            let bucket = self.bucket(slot.key);
-            self.buckets[bucket] = END_OF_CHAIN;
+        let mask = self.buckets.len().wrapping_sub(1);
+        for slot in self.slots.iter_mut().rev() {
+            self.buckets[slot.key.number() as usize & mask] = END_OF_CHAIN;
+            slot.instance = None;
         }
+        self.slots.clear();
     }
 }

@@ -165,12 +165,18 @@ impl Claim<'_> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn fill(self, instance: Instance) -> Result<()> {
         let Self { store, key, position } = *ManuallyDrop::new(self);
+        // With no destructor to run on a panic, it stays in registers.
+        let instance = ManuallyDrop::new(instance);
         let mut state = store.state.lock();
+        let is_open = !store.is_closed();
         match state.slots.get_at(position, key) {
-            Some(Slot { instance: empty @ None, .. }) if !store.is_closed() => {
-                *empty = Some(instance)
+            Some(Slot { instance: empty @ None, .. }) if is_open => {
+                *empty = Some(ManuallyDrop::into_inner(instance));
             }
-            _ => return Err(refuse(state, Claim { store, key, position }, instance)),
+            _ => {
+                let claim = Claim { store, key, position };
+                return Err(refuse(state, claim, ManuallyDrop::into_inner(instance)));
+            }
         }
         if state.rare.is_some() {
             wake(state, key);
@@ -194,6 +200,7 @@ fn wake(mut state: StateGuard<'_>, key: ServiceId) {
 }
 
 impl Drop for Claim<'_> {
+    #[inline(always)]
     fn drop(&mut self) {
         self.store.remove(self.key);
     }
