@@ -10,6 +10,7 @@ mod edges;
 mod hints;
 mod options;
 mod order;
+mod passes;
 mod settle;
 mod sharing;
 mod text;

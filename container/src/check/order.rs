@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::passes::{successors_first, tangles};
 use super::{Dependents, Findings, Wiring};
 use crate::error::text::{MAX_DEPTH, cycle, too_deep};
 
@@ -13,8 +14,11 @@ pub(super) fn check(
     dependents: &Dependents,
     findings: &mut Findings,
 ) -> Vec<usize> {
-    let order = dependencies_first(wiring);
-    let tangles = tangles(&order, dependents);
+    let order = successors_first(wiring.nodes.len(), |node| wiring.direct(node));
+    // A tangle is one mistake, however many loops it has.
+    let tangles = tangles(&order, |node| {
+        dependents[node].iter().filter(|it| !it.form.is_deferred()).map(|it| it.to)
+    });
     let mut reported = vec![false; order.len()];
     for start in 0..order.len() {
         if !std::mem::replace(&mut reported[tangles[start]], true)
@@ -28,47 +32,6 @@ pub(super) fn check(
     }
     check_depth(wiring, &order, &tangles, findings);
     order
-}
-
-fn dependencies_first(wiring: &Wiring) -> Vec<usize> {
-    let mut order = Vec::with_capacity(wiring.nodes.len());
-    let mut seen = vec![false; wiring.nodes.len()];
-    let mut stack = Vec::new();
-    for start in 0..wiring.nodes.len() {
-        if !std::mem::replace(&mut seen[start], true) {
-            stack.push((start, wiring.direct(start)));
-        }
-        while let Some((node, rest)) = stack.last_mut() {
-            if let Some(next) = rest.find(|&next| !seen[next]) {
-                seen[next] = true;
-                stack.push((next, wiring.direct(next)));
-            } else {
-                order.push(*node);
-                stack.pop();
-            }
-        }
-    }
-    order
-}
-
-/// For each node, one node that stands for all that need it and that it needs: its strongly
-/// connected component, by Kosaraju's second pass. A tangle is one mistake however many loops it has.
-fn tangles(order: &[usize], dependents: &Dependents) -> Vec<usize> {
-    const UNSEEN: usize = usize::MAX;
-    let mut tangles = vec![UNSEEN; order.len()];
-    let mut stack = Vec::new();
-    for &leader in order.iter().rev() {
-        stack.push(leader);
-        while let Some(node) = stack.pop() {
-            if tangles[node] == UNSEEN {
-                tangles[node] = leader;
-                stack.extend(
-                    dependents[node].iter().filter(|it| !it.form.is_deferred()).map(|it| it.to),
-                );
-            }
-        }
-    }
-    tangles
 }
 
 /// A path from `start` back to `start`, with both ends.
