@@ -117,6 +117,12 @@ impl Log {
         self.0.lock().push(event.to_string());
     }
 
+    /// [`push`](Self::push), as the result of a hook or task.
+    pub fn push_ok(&self, event: impl ToString) -> anyhow::Result<()> {
+        self.push(event);
+        Ok(())
+    }
+
     /// The events since the last call.
     pub fn take(&self) -> Vec<String> {
         std::mem::take(&mut self.0.lock())

@@ -2,6 +2,7 @@
 
 mod awaiting;
 mod children;
+mod closing_order;
 mod decorating;
 mod disposing;
 mod drawing;

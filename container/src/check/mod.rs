@@ -13,6 +13,7 @@ mod order;
 mod passes;
 mod settle;
 mod sharing;
+mod shutdown_order;
 mod text;
 
 use once_cell::sync::OnceCell;
@@ -21,6 +22,7 @@ use smallvec::SmallVec;
 
 pub(crate) use catalog::{Candidates, Catalog, Miss, NameIndex};
 pub(crate) use edges::Unmet;
+pub(crate) use shutdown_order::{Reached, dependents_first};
 
 use crate::declare::{Declarations, Entry, Form, Kind, Need, Offer, Site};
 use crate::error::Error;

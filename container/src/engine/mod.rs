@@ -11,6 +11,7 @@ mod checkpoints;
 mod constructor;
 mod context;
 mod dependency;
+mod dispose_hooks;
 mod hooks;
 mod linker;
 mod owners;

@@ -53,7 +53,12 @@ impl PerThreadOwner for Root {
     }
 
     fn dispose_with_thread(&self, groups: Vec<DisposalGroup>) {
-        for group in groups.into_iter().rev() {
+        // As one group, they are ordered by their handles too. An async hook would hold all up.
+        let together = DisposalGroup::new();
+        let (awaited, others): (Vec<_>, Vec<_>) =
+            groups.into_iter().partition(|&group| self.store.has_async_hooks(group));
+        others.into_iter().for_each(|group| self.store.merge_group(group, together));
+        for group in awaited.into_iter().rev().chain([together]) {
             self.store.dispose_group(&self.plan, group, Outcome::Success);
         }
     }

@@ -10,9 +10,9 @@ use crate::check::{Targets, Wiring};
 use crate::declare::{Code, Kind};
 use crate::error::Error;
 use crate::key::{Key, Service};
-use crate::lifetime::{Lifetime, Outcome};
-use crate::storage::{Disposal, DisposeHooks, HookRun, Instance, Pool};
-use crate::trail::{IdRange, NodeNames, ServiceId, faults};
+use crate::lifetime::Lifetime;
+use crate::storage::Pool;
+use crate::trail::{IdRange, NodeNames, faults};
 
 /// A checked wiring, linked.
 #[derive(Default)]
@@ -100,6 +100,11 @@ impl Plan {
             && ((has_hooks && entry.hooks.dispose > 0)
                 || kind == Kind::Delegate
                 || dependencies.iter().any(|it| it.producer.leaves_hooks_to_caller));
+        let holds_handle = kind == Kind::Delegate
+            || node
+                .edges
+                .iter()
+                .any(|it| it.form.is_deferred() || self.producer(it.to).holds_handle);
         Arc::new(Producer {
             id,
             lifetime,
@@ -111,6 +116,8 @@ impl Plan {
             pool: pool.map(Box::new),
             awaiting: awaits.then(|| Box::new(AwaitPlan::new(kind, lifetime, dependencies))),
             leaves_hooks_to_caller,
+            holds_handle,
+            observed: Default::default(),
             is_built: Default::default(),
         })
     }
@@ -144,11 +151,6 @@ impl Plan {
     pub fn not_found(&self, key: &Key, name: Option<&str>) -> Error {
         faults::not_found(|chain| self.wiring.explain(key, name, chain))
     }
-
-    /// The node of a service that this container builds.
-    pub(super) fn node(&self, service: ServiceId) -> usize {
-        self.ids.node(service).expect("an instance is disposed by the container that built it")
-    }
 }
 
 /// The view from the node that yields an offer, which is the decorators if there are any.
@@ -172,14 +174,5 @@ impl NodeNames for Wiring {
 
     fn label(&self, node: usize) -> String {
         self.label(node)
-    }
-}
-
-impl DisposeHooks for Plan {
-    fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun {
-        let hooks = self.producer(self.node(disposal.service)).hooks.as_ref();
-        (hooks.expect("it was given hooks").dispose[disposal.hook as usize].start)(
-            instance, outcome,
-        )
     }
 }

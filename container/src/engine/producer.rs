@@ -3,11 +3,14 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use parking_lot::Mutex;
+use rustc_hash::FxHashSet;
 use tracing::Span;
 
 use super::checkpoints::AwaitPlan;
 use super::recipe::LinkedConstructor;
 use super::{Argument, Attempt, Context, Hooks, Root, Supplied};
+use crate::check::Reached;
 use crate::declare::Kind;
 use crate::error::text::short_name;
 use crate::error::{Error, Result};
@@ -30,6 +33,10 @@ pub(crate) struct Producer {
     pub(super) awaiting: Option<Box<AwaitPlan>>,
     /// It is a transient that may add dispose hooks, its own or those of others, for its caller.
     pub(super) leaves_hooks_to_caller: bool,
+    /// Its instances may hold a handle, themselves or through their dependencies.
+    pub(super) holds_handle: bool,
+    /// What a delegate has asked for so far.
+    pub(super) observed: Mutex<FxHashSet<Reached>>,
     /// Set once a singleton is in its slot, which spares async callers the container's lock.
     pub(super) is_built: AtomicBool,
 }
@@ -222,7 +229,12 @@ impl Producer {
         if !hooks.dispose.is_empty() {
             let are_async = hooks.dispose.iter().map(|hook| hook.is_async);
             let group = cx.attempt.map(Attempt::use_group);
-            cx.store().add_disposals(&cx.root.plan, (id, &instance), are_async, group)?;
+            cx.store().add_disposals(
+                &cx.root.plan,
+                (id, &instance, self.holds_handle),
+                are_async,
+                group,
+            )?;
         }
         Ok(instance)
     }

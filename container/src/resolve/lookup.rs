@@ -7,7 +7,7 @@ use std::task::Poll;
 use futures_util::future::BoxFuture;
 
 use crate::engine::{
-    Context, Dependency, LinkedDependency, PerResolve, Producer, Provider, Root, Supplied,
+    Context, Dependency, LinkedDependency, PerResolve, Plan, Producer, Provider, Root, Supplied,
 };
 use crate::error::{Error, Result};
 use crate::key::{Key, Service};
@@ -42,6 +42,15 @@ pub(super) trait Lookup: Sync + Sized {
         if self.is_open() { self.root().plan.find(name) } else { None }
     }
 
+    /// Records what a delegate asks for, since the order of disposal depends on it.
+    #[inline(always)]
+    fn observe(&self, node: impl FnOnce(&Plan) -> Option<usize>, is_handle: bool) {
+        let plan = &self.root().plan;
+        if let Some((delegate, node)) = self.asking().and_then(|it| Some((it, node(plan)?))) {
+            plan.observe(delegate, (node, is_handle));
+        }
+    }
+
     /// Why `find` found nothing.
     #[cold]
     fn refusal<T: ?Sized + Service>(&self, name: Option<&str>) -> Error {
@@ -51,7 +60,9 @@ pub(super) trait Lookup: Sync + Sized {
 
     #[inline(always)]
     fn provider<T: ?Sized + Service>(&self, name: Option<&str>) -> Result<&Provider<T>> {
-        self.find(name).ok_or_else(|| self.refusal::<T>(name))
+        let provider = self.find(name).ok_or_else(|| self.refusal::<T>(name))?;
+        self.observe(|plan| plan.ids.node(provider.producer.id), false);
+        Ok(provider)
     }
 
     /// Always inlined, because a call would cost as much as the rest of a warm resolve.
@@ -68,7 +79,7 @@ pub(super) trait Lookup: Sync + Sized {
 
     #[inline(always)]
     fn warm<T: ?Sized + Service>(&self) -> Option<&Arc<T>> {
-        self.find(None)?.warm()
+        self.find(None).filter(|_| self.asking().is_none())?.warm()
     }
 
     #[cold]
@@ -91,6 +102,10 @@ pub(super) trait Lookup: Sync + Sized {
         let (plan, need) = (&self.root().plan, D::need());
         let targets = plan.wiring.targets(&need, self.asking());
         let targets = targets.map_err(|_| plan.not_found(&need.key, None))?;
+        for &offer_id in &targets {
+            let node = plan.wiring.catalog.indexed_offers[offer_id].node;
+            self.observe(|_| Some(node), need.form.is_deferred());
+        }
         let mut linker = plan.linker(&targets);
         let link = D::link(&mut linker);
         linker.dependencies.iter().try_for_each(|it| Context::admit(&it.producer))?;

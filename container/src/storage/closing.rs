@@ -133,6 +133,10 @@ impl<'a> Closer<'a> {
         if state.rare.is_some() {
             state.ungroup();
         }
+        if state.disposals.len() > 1 {
+            let State { disposals, slots, .. } = &mut *state;
+            self.store.sort(self.hooks, disposals, slots);
+        }
         self.advance(state);
         Ok(None)
     }
@@ -147,7 +151,7 @@ impl<'a> Closer<'a> {
         self.store.phase.store(CLOSED, Ordering::Release);
         (state.closer_suspends, self.has_turn) = (None, false);
         let waiters = state.rare.as_mut().map(|rare| std::mem::take(&mut rare.waiters));
-        if self.store.keeps_instances {
+        if self.store.is_container {
             drop(state)
         } else {
             state.release_instances()

@@ -9,6 +9,7 @@ use std::task::{Context, Poll, Waker};
 
 use futures_util::future::BoxFuture;
 
+use super::slot_table::SlotTable;
 use super::{Instance, State, Store};
 use crate::error::Result;
 use crate::lifetime::Outcome;
@@ -18,6 +19,17 @@ use crate::trail::{ServiceId, faults};
 /// What knows the code of the hooks. A store records only which hook is due for which instance.
 pub(crate) trait DisposeHooks: Sync {
     fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun;
+
+    /// The positions of these hooks in the order they are to run, if that is not newest first.
+    fn order(&self, _oldest_first: &[Disposal], _: Contents<'_>) -> Option<Vec<usize>> {
+        None
+    }
+}
+
+/// What the order of a store's hooks depends on.
+pub(crate) struct Contents<'a> {
+    pub is_container: bool,
+    pub has_slot: &'a mut dyn FnMut(ServiceId) -> bool,
 }
 
 pub(crate) enum HookRun {
@@ -31,6 +43,8 @@ pub(crate) struct Disposal {
     /// Which of the service's dispose hooks it is.
     pub hook: u32,
     pub is_async: bool,
+    /// Its instance may hold a handle, and so may depend on something newer than itself.
+    pub(super) holds_handle: bool,
     /// Its instance was never handed out, so it is told `Failed` however the store ends.
     pub(super) is_overdue: bool,
     pub(super) age: u64,
@@ -96,7 +110,7 @@ impl Store {
     pub fn add_disposals(
         &self,
         hooks: &dyn DisposeHooks,
-        (service, instance): (ServiceId, &Instance),
+        (service, instance, holds_handle): (ServiceId, &Instance, bool),
         are_async: impl DoubleEndedIterator<Item = bool> + ExactSizeIterator,
         group: Option<DisposalGroup>,
     ) -> Result<()> {
@@ -105,7 +119,16 @@ impl Store {
         for (hook, is_async) in are_async.enumerate().rev() {
             state.clock += 1;
             let (hook, age, instance) = (hook as u32, state.clock, Some(instance.clone()));
-            let new = Disposal { service, hook, is_async, is_overdue, age, instance, future: None };
+            let new = Disposal {
+                service,
+                hook,
+                is_async,
+                holds_handle,
+                is_overdue,
+                age,
+                instance,
+                future: None,
+            };
             match if is_overdue { Some(DisposalGroup::OVERDUE) } else { group } {
                 None => state.disposals.push(new),
                 Some(group) => self.members(&mut state, group).disposals.push(new),
@@ -124,6 +147,33 @@ impl Store {
             self.has_overdue.store(true, Ordering::Release);
         }
         state.rare().groups.entry(group).or_default()
+    }
+
+    /// Sorts hooks so that the next to run is the last.
+    #[cold]
+    pub(super) fn sort(
+        &self,
+        hooks: &dyn DisposeHooks,
+        all: &mut Vec<Disposal>,
+        slots: &mut SlotTable,
+    ) {
+        if all.len() < 2 || !all.iter().any(|it| it.holds_handle) {
+            return;
+        }
+        let has_slot = &mut |key| slots.get(key).is_some();
+        if let Some(order) =
+            hooks.order(all, Contents { is_container: self.is_container, has_slot })
+        {
+            let mut unsorted: Vec<_> = all.drain(..).map(Some).collect();
+            all.extend(order.into_iter().rev().filter_map(|position| unsorted[position].take()));
+        }
+    }
+
+    fn sort_group(&self, hooks: &dyn DisposeHooks, group: DisposalGroup) {
+        let State { rare, slots, .. } = &mut *self.state.lock();
+        if let Some(members) = rare.as_mut().and_then(|rare| rare.groups.get_mut(&group)) {
+            self.sort(hooks, &mut members.disposals, slots);
+        }
     }
 
     /// Has the slot emptied when the group is disposed.
@@ -153,7 +203,8 @@ impl Store {
     /// Runs a group's hooks now, as far as that needs no awaiting. Failures are only logged, since
     /// no caller asked for this.
     pub fn dispose_group(&self, hooks: &dyn DisposeHooks, group: DisposalGroup, outcome: Outcome) {
-        while let Some(mut disposal) = self.take_newest(group, false) {
+        self.sort_group(hooks, group);
+        while let Some(mut disposal) = self.take_next(group, false) {
             drop(disposal.poll(hooks, outcome, &mut idle_task()));
         }
     }
@@ -172,7 +223,8 @@ impl Store {
             }
         }
 
-        while let Some(disposal) = self.take_newest(DisposalGroup::OVERDUE, true) {
+        self.sort_group(hooks, DisposalGroup::OVERDUE);
+        while let Some(disposal) = self.take_next(DisposalGroup::OVERDUE, true) {
             let mut running = PutBack(self, None);
             let disposal = running.1.insert(disposal);
             drop(std::future::poll_fn(|task| disposal.poll(hooks, Outcome::Failed, task)).await);
@@ -181,7 +233,7 @@ impl Store {
     }
 
     /// With no hook left, it empties the group's slots and forgets the group.
-    fn take_newest(&self, group: DisposalGroup, can_await: bool) -> Option<Disposal> {
+    fn take_next(&self, group: DisposalGroup, can_await: bool) -> Option<Disposal> {
         let mut state = self.state.lock();
         let groups = &mut state.rare().groups;
         let disposals = groups.get_mut(&group).map(|members| &mut members.disposals);

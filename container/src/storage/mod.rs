@@ -13,7 +13,7 @@ mod waiting;
 
 use std::sync::atomic::Ordering;
 
-pub(crate) use disposal::{Disposal, DisposalGroup, DisposeHooks, HookRun};
+pub(crate) use disposal::{Contents, Disposal, DisposalGroup, DisposeHooks, HookRun};
 pub(crate) use instance::{Erasure, Instance};
 pub(crate) use per_thread::{PerThread, PerThreadOwner, ThreadStore};
 pub(crate) use pool::Pool;
@@ -33,7 +33,7 @@ pub(crate) struct Store {
     has_overdue: AtomicBool,
     /// A container's singletons stay until it is dropped. Its plan has copies of them, and only if
     /// the store lets go last are they dropped in order.
-    keeps_instances: bool,
+    is_container: bool,
     state: LockedState,
 }
 
@@ -51,11 +51,11 @@ impl Default for Store {
 impl Store {
     /// `is_nested` tells whether it lies in another store, and is open only while that one is.
     #[inline(always)]
-    pub fn new(is_nested: bool, keeps_instances: bool) -> Self {
+    pub fn new(is_nested: bool, is_container: bool) -> Self {
         Self {
             phase: AtomicU8::new(if is_nested { OPEN_IF_OUTER_IS } else { OPEN }),
             has_overdue: AtomicBool::new(false),
-            keeps_instances,
+            is_container,
             state: LockedState::default(),
         }
     }

@@ -203,7 +203,7 @@ struct Run<'a> {
     attempts: HashMap<usize, usize>,
     cached: HashMap<(Place, Node), usize>,
     /// Each instance that awaits disposal, oldest first, with the resolve that built it.
-    undisposed: Vec<(usize, Resolve)>,
+    undisposed: Vec<(usize, Resolve, Node)>,
     handles: Vec<Handle>,
     closed: HashSet<Option<usize>>,
 }
@@ -240,7 +240,7 @@ impl Run<'_> {
     /// A resolve of its own against the container, which disposes what it built if it fails.
     fn held(&mut self, work: impl FnOnce(&mut Self, Resolve) -> Got) -> Got {
         let resolve = Resolve { is_held: true, ..self.begin(None)? };
-        work(self, resolve).inspect_err(|_| self.dispose(|it| it.number == resolve.number))
+        work(self, resolve).inspect_err(|_| self.dispose(None, |it| it.number == resolve.number))
     }
 
     fn create(&mut self, node: Node, resolve: Resolve) -> Got {
@@ -269,7 +269,7 @@ impl Run<'_> {
             remembered: None,
         }));
         let instance = self.instance(Event::Built { service: node.0, from });
-        self.undisposed.extend(service.is_disposable.then_some((instance, resolve)));
+        self.undisposed.extend(service.is_disposable.then_some((instance, resolve, node)));
         Ok(instance)
     }
 
@@ -279,9 +279,31 @@ impl Run<'_> {
         self.instances - 1
     }
 
-    fn dispose(&mut self, is_due: impl Fn(Resolve) -> bool) {
-        let due: Vec<_> = self.undisposed.extract_if(.., |it| is_due(it.1)).collect();
-        self.events.extend(due.into_iter().rev().map(|it| Event::Disposed(it.0)));
+    /// The newest goes first, of those that nothing else left has to go before.
+    fn dispose(&mut self, scope: Option<usize>, is_due: impl Fn(Resolve) -> bool) {
+        let mut due: Vec<_> = self.undisposed.extract_if(.., |it| is_due(it.1)).collect();
+        let behind: HashMap<_, _> =
+            due.iter().map(|it| (it.2, self.behind_handles(it.2, scope))).collect();
+        let precedes = |a: Node, b: Node| behind[&a].contains(&b) && !behind[&b].contains(&a);
+        while let Some(next) = due.iter().rposition(|b| !due.iter().any(|a| precedes(a.2, b.2))) {
+            self.events.push(Event::Disposed(due.remove(next).0));
+        }
+    }
+
+    /// What `from` reaches by way of a handle, among what can exist in the scope or container.
+    fn behind_handles(&self, from: Node, scope: Option<usize>) -> HashSet<Node> {
+        let may_exist = |node| match (self.catalog.life(node), scope) {
+            (Life::Scoped, Some(scope)) => self.cached.contains_key(&(Place::Scope(scope), node)),
+            (Life::Singleton, None) => self.cached.contains_key(&(Place::Container, node)),
+            (life, scope) => scope.is_none() || is_short(life),
+        };
+        let (mut reached, mut open) = (HashSet::new(), vec![(from, false)]);
+        while let Some((node, is_behind)) = open.pop() {
+            let edges = self.catalog.edges(node).into_iter().filter(|it| may_exist(it.1));
+            let next = edges.map(|(form, to)| (to, is_behind || is_handle(form)));
+            open.extend(next.filter(|&it| reached.insert(it)));
+        }
+        reached.into_iter().filter_map(|(node, is_behind)| is_behind.then_some(node)).collect()
     }
 
     fn resolve(&mut self, scope: Option<usize>, key: Key) -> Got {
@@ -328,7 +350,7 @@ pub(super) fn run(wiring: &Wiring, actions: &[Action]) -> Result<Vec<Event>, Vec
             Action::Call(choice, name) => run.call(choice % run.handles.len(), name),
             Action::Close(scope) => {
                 run.closed.insert(scope);
-                run.dispose(|it| it.scope == scope);
+                run.dispose(scope, |it| it.scope == scope);
                 Ok(0)
             }
         };

@@ -1,0 +1,89 @@
+//! The order in which instances are disposed and tasks are stopped.
+//!
+//! Newest first would do if every dependency were older than its dependent. Only a handle can lead
+//! to something newer. So an instance goes before all that lies behind the handles that it holds,
+//! itself or through its direct dependencies, and otherwise the newest goes first. Within a loop,
+//! age alone decides, which puts a direct holder before what it holds.
+
+use std::collections::BinaryHeap;
+
+use rustc_hash::FxHashMap;
+
+use super::passes::{successors_first, tangles};
+
+/// A node of the wiring, and whether a handle lies on the way to it.
+pub(crate) type Reached = (usize, bool);
+
+/// Takes the node of each instance, oldest first, and gives their positions in the order to end
+/// them. `edges` gives a node's dependencies, and whether each is taken through a handle.
+pub(crate) fn dependents_first(
+    instances: &[usize],
+    edges: impl FnMut(usize) -> Vec<Reached>,
+) -> Vec<usize> {
+    let successors = precedence(instances, edges);
+    let count = successors.len();
+    let mut predecessors = vec![Vec::new(); count];
+    for (from, all) in successors.iter().enumerate() {
+        all.iter().for_each(|&to| predecessors[to].push(from));
+    }
+    let order = successors_first(count, |vertex| successors[vertex].iter().copied());
+    let tangles = tangles(&order, |vertex| predecessors[vertex].iter().copied());
+
+    // A tangle is free once all the vertices of those before it have ended.
+    let (mut members, mut blockers) = (vec![Vec::new(); count], vec![0_usize; count]);
+    let outside = |from: usize| {
+        let tangles = &tangles;
+        successors[from].iter().map(|&to| tangles[to]).filter(move |&it| it != tangles[from])
+    };
+    for vertex in 0..count {
+        members[tangles[vertex]].push(vertex);
+        outside(vertex).for_each(|later| blockers[later] += 1);
+    }
+    let mut unfinished: Vec<_> = members.iter().map(Vec::len).collect();
+    // The other vertices have higher numbers than the instances, so they end as soon as they can.
+    let mut free: BinaryHeap<_> = (0..count).filter(|&it| blockers[tangles[it]] == 0).collect();
+    let mut ended = Vec::with_capacity(instances.len());
+    while let Some(vertex) = free.pop() {
+        ended.extend((vertex < instances.len()).then_some(vertex));
+        unfinished[tangles[vertex]] -= 1;
+        if unfinished[tangles[vertex]] == 0 {
+            for later in members[tangles[vertex]].iter().flat_map(|&it| outside(it)) {
+                blockers[later] -= 1;
+                if blockers[later] == 0 {
+                    free.extend(&members[later]);
+                }
+            }
+        }
+    }
+    ended
+}
+
+/// What must end after each vertex. The vertices are the instances, then the nodes that they reach.
+fn precedence(
+    instances: &[usize],
+    mut edges: impl FnMut(usize) -> Vec<Reached>,
+) -> Vec<Vec<usize>> {
+    let mut instances_of = FxHashMap::<usize, Vec<usize>>::default();
+    for (position, &node) in instances.iter().enumerate() {
+        instances_of.entry(node).or_default().push(position);
+    }
+    let (mut numbers, mut reached) = (FxHashMap::default(), Vec::new());
+    let mut number = |it: Reached, reached: &mut Vec<Reached>| {
+        *numbers.entry(it).or_insert_with(|| {
+            reached.push(it);
+            instances.len() + reached.len() - 1
+        })
+    };
+    let mut successors: Vec<_> =
+        instances.iter().map(|&node| vec![number((node, false), &mut reached)]).collect();
+    while let Some(&(node, is_behind_handle)) = reached.get(successors.len() - instances.len()) {
+        let next =
+            edges(node).into_iter().map(|(to, is_handle)| (to, is_behind_handle || is_handle));
+        let mut next: Vec<_> = next.map(|it| number(it, &mut reached)).collect();
+        if is_behind_handle {
+            next.extend(instances_of.get(&node).into_iter().flatten());
+        }
+        successors.push(next);
+    }
+    successors
+}

@@ -1,0 +1,47 @@
+//! A plan as a store sees it: the code of the dispose hooks, and the order to run them in.
+
+use super::Plan;
+use crate::check::{Reached, dependents_first};
+use crate::lifetime::{Lifetime, Outcome};
+use crate::storage::{Contents, Disposal, DisposeHooks, HookRun, Instance};
+use crate::trail::ServiceId;
+
+impl DisposeHooks for Plan {
+    fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun {
+        let hooks = self.producer(self.node(disposal.service)).hooks.as_ref();
+        let hook = &hooks.expect("it was given hooks").dispose[disposal.hook as usize];
+        (hook.start)(instance, outcome)
+    }
+
+    fn order(&self, oldest_first: &[Disposal], store: Contents<'_>) -> Option<Vec<usize>> {
+        let nodes: Vec<_> = oldest_first.iter().map(|it| self.node(it.service)).collect();
+        // What was never built holds nothing, and must not close a loop.
+        let mut may_exist = |node: usize| match (self.producer(node).lifetime, store.is_container) {
+            (Lifetime::Singleton, true) | (Lifetime::Scoped, false) => {
+                (store.has_slot)(self.producer(node).id)
+            }
+            (lifetime, is_container) => is_container || !lifetime.outlives_scopes(),
+        };
+        Some(dependents_first(&nodes, |node| {
+            self.dependencies(node).into_iter().filter(|&(to, _)| may_exist(to)).collect()
+        }))
+    }
+}
+
+impl Plan {
+    /// What a node declares that it takes, or what its delegate has been seen to ask for.
+    pub fn dependencies(&self, node: usize) -> Vec<Reached> {
+        let declared =
+            self.wiring.nodes[node].edges.iter().map(|it| (it.to, it.form.is_deferred()));
+        declared.chain(self.producer(node).observed.lock().iter().copied()).collect()
+    }
+
+    /// Records that a delegate has asked for a node.
+    pub fn observe(&self, delegate: usize, dependency: Reached) {
+        self.producer(delegate).observed.lock().insert(dependency);
+    }
+
+    fn node(&self, service: ServiceId) -> usize {
+        self.ids.node(service).expect("an instance is disposed by the container that built it")
+    }
+}

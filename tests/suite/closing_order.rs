@@ -1,0 +1,136 @@
+//! The order of dispose hooks when dependencies are taken through handles.
+
+use container::Registration;
+
+use crate::prelude::*;
+
+struct Db;
+struct Outbox(Lazy<Db>);
+
+type Life<T> = fn(Registration<'_, T>) -> Registration<'_, T>;
+
+#[test]
+fn the_holder_of_a_lazy_goes_before_what_it_built_later() {
+    let holders: [Life<Outbox>; 6] = [
+        |it| it.singleton(),
+        |it| it.per_thread(),
+        |it| it.pooled(1),
+        |it| it.scoped(),
+        |it| it.per_resolve(),
+        |it| it.transient(),
+    ];
+    let dependencies: [Life<Db>; 5] = [
+        |it| it.singleton(),
+        |it| it.per_thread(),
+        |it| it.pooled(1),
+        |it| it.per_resolve(),
+        |it| it.transient(),
+    ];
+    for (holder, dependency) in holders.iter().flat_map(|a| dependencies.map(|b| (a, b))) {
+        let log = Log::default();
+        let app = build(|s| {
+            holder(s.register(Outbox)).on_dispose(log.hook("outbox"));
+            dependency(s.register(|| Db)).on_dispose(log.hook("db"));
+        });
+        let scope = app.scope();
+        scope.resolve::<Outbox>().unwrap().0.get().unwrap();
+        scope.close().and(app.close()).unwrap();
+        assert_eq!(log.take(), ["outbox", "db"]);
+    }
+}
+
+#[test]
+fn the_order_follows_every_handle_at_any_depth_and_is_otherwise_newest_first() {
+    type Middle = Holds<(Factory<B>, Named<C>)>;
+    let log = Log::default();
+    let app = build(|s| {
+        s.register(Holds::<Arc<Middle>>).scoped().on_dispose(log.hook("top"));
+        s.register(Holds::<(Factory<B>, Named<C>)>);
+        s.register(|_: Arc<A>| B).on_dispose(log.hook("B"));
+        s.register(|| A).scoped().on_dispose(log.hook("A"));
+        s.register(|| C).named("c").scoped().on_dispose(log.hook("C"));
+        s.register(|| Db).scoped().on_dispose(log.hook("unrelated"));
+    });
+    let scope = app.scope();
+    let top = scope.resolve::<Holds<Arc<Middle>>>().unwrap();
+    scope.resolve::<Db>().unwrap();
+    let (factory, named) = &top.0.0;
+    named.get("c").and(factory.create()).unwrap();
+    scope.close().unwrap();
+    assert_eq!(log.take(), ["unrelated", "top", "B", "A", "C"]);
+}
+
+#[test]
+fn in_a_loop_the_direct_holder_goes_first() {
+    struct Parent(Lazy<Child>, Lazy<Db>);
+    struct Child;
+    let log = Log::default();
+    let app = build(|s| {
+        s.register(Parent).singleton().on_dispose(log.hook("parent"));
+        s.register(|_: Arc<Parent>| Child).singleton().on_dispose(log.hook("child"));
+        s.register(|| Db).singleton().on_dispose(log.hook("db"));
+    });
+    let parent = app.resolve::<Parent>().unwrap();
+    parent.0.get().and(parent.1.get()).unwrap();
+    app.close().unwrap();
+    assert_eq!(log.take(), ["child", "parent", "db"]);
+}
+
+#[test]
+fn the_order_follows_what_delegates_asked_for() {
+    let log = Log::default();
+    let app = build(|s| {
+        s.delegate(|it| Ok(Arc::new(Outbox(it.get()?)))).singleton().on_dispose(log.hook("outbox"));
+        s.delegate(|it| Ok(it.resolve::<A>().map(|_| Arc::new(Db))?))
+            .singleton()
+            .on_dispose(log.hook("db"));
+        s.register(|| A).singleton().on_dispose(log.hook("A"));
+    });
+    app.resolve::<Outbox>().unwrap().0.get().unwrap();
+    app.close().unwrap();
+    assert_eq!(log.take(), ["outbox", "db", "A"]);
+}
+
+#[test]
+fn the_order_holds_when_a_thread_ends_or_a_pool_sheds_its_surplus() {
+    let log = Log::default();
+    let wire = |holder: Life<Outbox>, dependency: Life<Db>| {
+        build(|s| {
+            holder(s.register(Outbox)).on_dispose(log.hook("outbox"));
+            dependency(s.register(|| Db)).on_dispose(log.hook("db"));
+        })
+    };
+    let app = wire(|it| it.per_thread(), |it| it.per_thread());
+    let other = app.clone();
+    std::thread::spawn(move || other.resolve::<Outbox>().unwrap().0.get().map(drop).unwrap())
+        .join()
+        .unwrap();
+    assert_eq!(log.take(), ["outbox", "db"]);
+
+    let app = wire(|it| it.pooled(1), |it| it);
+    let _kept = app.resolve::<Outbox>().unwrap();
+    app.resolve::<Outbox>().unwrap().0.get().unwrap();
+    app.resolve::<Outbox>().unwrap();
+    assert_eq!(log.take(), ["outbox", "db"]);
+}
+
+#[test]
+fn a_long_chain_of_lazies_closes_on_a_small_stack() {
+    struct Link(usize, Lazy<Link>);
+    const LENGTH: usize = 20_000;
+    watchdog(|| {
+        let log = Log::default();
+        let app = build(|s| {
+            for n in 0..LENGTH {
+                let (log, next) = (log.clone(), (n + 1).min(LENGTH - 1).to_string());
+                let link = s.register(move |next| Link(n, next)).singleton().eager();
+                link.named(n.to_string())
+                    .using::<Link>(next)
+                    .on_dispose(move |it| log.push_ok(it.0));
+            }
+        });
+        assert_eq!(app.resolve_named::<Link>("0").unwrap().1.get().unwrap().0, 1);
+        app.close().unwrap();
+        assert!(log.take().into_iter().eq((0..LENGTH).map(|n| n.to_string())));
+    });
+}
