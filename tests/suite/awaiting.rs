@@ -389,3 +389,27 @@ fn what_an_async_resolve_cannot_hand_out_is_disposed_with_its_async_hooks() {
         app.close().unwrap();
     });
 }
+
+#[test]
+fn what_a_cancelled_attempt_built_is_cleaned_up_by_the_next() {
+    type Life = fn(container::Registration<'_, B>) -> container::Registration<'_, B>;
+    let lives: [Life; 4] =
+        [|it| it.singleton(), |it| it.per_thread(), |it| it.pooled(1), |it| it.scoped()];
+    for (life, is_lazy) in lives.into_iter().zip([false; 4]).chain([((|it| it) as Life, true)]) {
+        let (opened, log) = (Counter::default(), Log::default());
+        let app = build(|s| {
+            s.register(opened.numbers()).on_dispose_async(log.async_hook("closed"));
+            life(s.register_async(|_: Arc<usize>| pause().map(|()| anyhow::Ok(B))));
+        });
+        let scope = app.scope();
+        let lazy = scope.get::<Lazy<B>>().unwrap();
+        let attempt =
+            || if is_lazy { lazy.get_async().boxed() } else { scope.resolve_async().boxed() };
+        for round in 0..50 {
+            assert!(attempt().now_or_never().is_none());
+            assert_eq!(log.take().len(), round.min(1));
+        }
+        futures_executor::block_on(attempt()).unwrap();
+        assert_eq!((opened.get(), log.take().len()), (51, 1));
+    }
+}

@@ -3,6 +3,7 @@
 mod awaiting;
 mod children;
 mod closing_order;
+mod closing_reach;
 mod decorating;
 mod disposing;
 mod drawing;

@@ -6,17 +6,15 @@
 
 use std::future::poll_fn;
 use std::pin::Pin;
-use std::sync::Arc;
 use std::task::{self, Poll, ready};
 
-use futures_util::future::{BoxFuture, FutureExt};
+use futures_util::future::{BoxFuture, FutureExt, OptionFuture};
 use smallvec::SmallVec;
 use tracing::Span;
 
 use super::producer::{Place, is_traced, shared_context};
-use super::{Argument, Attempt, Context, LinkedDependency, Producer, Provider, Supplied};
+use super::{Argument, Attempt, Context, LinkedDependency, Producer, Supplied};
 use crate::error::Result;
-use crate::key::Service;
 use crate::lifetime::Lifetime;
 use crate::storage::{Found, Instance};
 use crate::trail;
@@ -267,54 +265,43 @@ impl<'a> Preparation<'a> {
 }
 
 impl Context<'_> {
-    /// Gets an instance for an async caller in user code, and cleans up what it could not hand out.
+    /// Gets an instance for an async caller in user code. Before and after, it cleans up what this
+    /// attempt or a cancelled one could not hand out.
     pub(crate) async fn await_instance(
         &self,
         producer: &Producer,
         mut argument: Argument<'_>,
     ) -> Result<Instance> {
         let has_argument = argument.is_some();
-        if !has_argument {
-            Self::admit(producer)?;
-        }
+        let mut result = if has_argument { None } else { Self::admit(producer).err().map(Err) };
         loop {
-            let result = producer.get_async(self, argument.take().map(|it| it as _)).await;
-            if result.as_ref().is_ok() {
-                return result;
+            self.dispose_overdue().await;
+            match result {
+                None => {}
+                // Another task claimed a slot between our finding nothing to await and our getting there.
+                Some(Err(error)) if error.is_worth_retrying() && !has_argument => yield_now().await,
+                Some(result) => return result,
             }
-            // Another task claimed a slot between our finding nothing to await and our getting there.
-            if has_argument || !result.as_ref().is_err_and(|error| error.is_worth_retrying()) {
-                self.dispose_overdue().await;
-                return result;
-            }
-            yield_now().await;
+            result = Some(producer.get_async(self, argument.take().map(|it| it as _)).await);
         }
-    }
-
-    /// [`call`](Self::call), awaiting what it must.
-    pub(crate) async fn call_async<T: ?Sized + Service>(
-        &self,
-        provider: &Provider<T>,
-        argument: Argument<'_>,
-    ) -> Result<Arc<T>> {
-        if let Some(instance) = provider.warm() {
-            return Ok(instance.clone());
-        }
-        Ok(provider.offer(self.await_instance(&provider.producer, argument).await?))
     }
 
     /// Runs the async hooks of what was built and could not be handed out.
-    pub(crate) fn dispose_overdue(&self) -> BoxFuture<'_, ()> {
+    #[inline]
+    pub(crate) fn dispose_overdue(&self) -> OptionFuture<BoxFuture<'_, ()>> {
+        let is_due = self.scope.is_some_and(|scope| scope.store.has_overdue())
+            || self.root.lineage().any(|root| root.store.has_overdue());
+        is_due.then(|| self.dispose_all_overdue()).into()
+    }
+
+    #[cold]
+    fn dispose_all_overdue(&self) -> BoxFuture<'_, ()> {
         Box::pin(async {
-            if let Some(scope) = self.scope.filter(|scope| scope.store.has_overdue()) {
+            if let Some(scope) = self.scope {
                 scope.store.dispose_overdue(&self.root.plan).await;
             }
-            let mut next = Some(self.root);
-            while let Some(root) = next {
-                if root.store.has_overdue() {
-                    root.store.dispose_overdue(&root.plan).await;
-                }
-                next = root.parent();
+            for root in self.root.lineage().collect::<Vec<_>>() {
+                root.store.dispose_overdue(&root.plan).await;
             }
         })
     }

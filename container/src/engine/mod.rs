@@ -20,6 +20,7 @@ mod producer;
 mod provider;
 mod recipe;
 mod supplied;
+mod while_closing;
 
 pub(crate) use attempt::{Attempt, LongLived};
 pub use constructor::Constructor;
@@ -35,3 +36,4 @@ pub(crate) use provider::{LinkedDependency, Provider, View};
 pub(crate) use recipe::{DecoratorRecipe, Recipe, TypedRecipe};
 pub(crate) use supplied::Argument;
 pub use supplied::Supplied;
+pub(crate) use while_closing::Owner;

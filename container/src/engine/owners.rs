@@ -1,8 +1,9 @@
 //! What the clones of a container, or of a scope, share.
 
+use std::mem::take;
 use std::sync::Arc;
 
-use super::Plan;
+use super::{Owner, Plan};
 use crate::lifetime::Outcome;
 use crate::storage::{DisposalGroup, Instance, PerThread, PerThreadOwner, Progress, Store};
 use crate::trail::ServiceId;
@@ -31,6 +32,12 @@ impl Root {
 
     pub fn parent(&self) -> Option<&Arc<Self>> {
         self.parent.0.as_ref()
+    }
+
+    /// This container, then its ancestors.
+    #[inline]
+    pub fn lineage(&self) -> impl Iterator<Item = &Self> {
+        std::iter::successors(Some(self), |root| root.parent.0.as_deref())
     }
 
     /// The container, this or an ancestor, that builds and disposes a singleton.
@@ -66,7 +73,16 @@ impl PerThreadOwner for Root {
 
 impl Drop for Root {
     fn drop(&mut self) {
-        self.store.close_dropped(&self.plan);
+        if !self.store.hooks_hold_handles() {
+            return self.store.close_dropped(&self.plan);
+        }
+        let stand_in = Self {
+            plan: take(&mut self.plan),
+            per_thread: take(&mut self.per_thread),
+            store: take(&mut self.store),
+            parent: Outer(self.parent.0.clone()),
+        };
+        Owner::Root(Arc::new(stand_in)).close_in_place_of(self);
     }
 }
 
@@ -91,6 +107,15 @@ impl ScopeState {
         self.lineage().any(|scope| scope.store.progress(id) == Progress::Filled)
     }
 
+    fn close_dropped(&mut self) {
+        if !self.store.hooks_hold_handles() {
+            return self.store.close_dropped(&self.root.plan);
+        }
+        let (store, outer) = (take(&mut self.store), Outer(self.outer.0.clone()));
+        Owner::Scope(Arc::new(Self { store, outer, root: self.root.clone() }))
+            .close_in_place_of(self);
+    }
+
     /// This scope, then those around it.
     pub fn lineage(&self) -> impl Iterator<Item = &Self> {
         std::iter::successors(Some(self), |scope| scope.outer.0.as_deref())
@@ -106,42 +131,34 @@ impl Drop for ScopeState {
     #[inline]
     fn drop(&mut self) {
         if self.store.has_disposals() {
-            self.store.close_dropped(&self.root.plan);
+            self.close_dropped();
         }
     }
 }
 
 /// An owner that may lie inside another of its kind.
 trait Nested: Sized {
-    fn parts(&self) -> (&Store, Option<&Self>);
-    fn outer_mut(&mut self) -> &mut Outer<Self>;
+    fn parts(&self) -> (&Store, Option<&Arc<Self>>);
 }
 
 impl Nested for Root {
     #[inline]
-    fn parts(&self) -> (&Store, Option<&Self>) {
-        (&self.store, self.parent.0.as_deref())
-    }
-
-    fn outer_mut(&mut self) -> &mut Outer<Self> {
-        &mut self.parent
+    fn parts(&self) -> (&Store, Option<&Arc<Self>>) {
+        (&self.store, self.parent.0.as_ref())
     }
 }
 
 impl Nested for ScopeState {
     #[inline]
-    fn parts(&self) -> (&Store, Option<&Self>) {
-        (&self.store, self.outer.0.as_deref())
-    }
-
-    fn outer_mut(&mut self) -> &mut Outer<Self> {
-        &mut self.outer
+    fn parts(&self) -> (&Store, Option<&Arc<Self>>) {
+        (&self.store, self.outer.0.as_ref())
     }
 }
 
 #[cold]
 fn all_are_open<T: Nested>(nested: &T) -> bool {
-    std::iter::successors(Some(nested), |it| it.parts().1).all(|it| !it.parts().0.is_closed())
+    let mut lineage = std::iter::successors(Some(nested), |it| it.parts().1.map(Arc::as_ref));
+    lineage.all(|it| !it.parts().0.is_closed())
 }
 
 /// Keeps the enclosing owner alive, and drops a long chain of them without recursion.
@@ -150,8 +167,8 @@ struct Outer<T: Nested>(Option<Arc<T>>);
 impl<T: Nested> Drop for Outer<T> {
     #[inline]
     fn drop(&mut self) {
-        while let Some(mut last) = self.0.take().and_then(Arc::into_inner) {
-            self.0 = last.outer_mut().0.take();
+        while let Some(last) = self.0.take().filter(|it| Arc::strong_count(it) == 1) {
+            self.0 = last.parts().1.cloned();
         }
     }
 }

@@ -107,6 +107,7 @@ impl Plan {
                 .any(|it| it.form.is_deferred() || self.producer(it.to).holds_handle);
         Arc::new(Producer {
             id,
+            undecorated: if is_decorators { self.producer(node.entry).id } else { id },
             lifetime,
             kind,
             service,

@@ -22,6 +22,8 @@ use crate::trail::{self, ServiceId, faults};
 
 pub(crate) struct Producer {
     pub id: ServiceId,
+    /// The service inside the decorators, which has the hooks, or else this one.
+    pub(super) undecorated: ServiceId,
     pub lifetime: Lifetime,
     pub kind: Kind,
     pub(super) service: Type,

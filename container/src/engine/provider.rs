@@ -32,6 +32,11 @@ impl<T: ?Sized + Service> Provider<T> {
         self.warm.get()
     }
 
+    /// The singleton, if it has been handed out before.
+    pub fn kept(&self) -> Option<&T> {
+        self.warm.get().map(Arc::as_ref)
+    }
+
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn get(&self, cx: &Context<'_>) -> Result<Arc<T>> {
         match self.warm.get() {
@@ -111,7 +116,12 @@ impl LinkedDependency {
     /// What to supply to the constructor, which is nothing if it can fetch the same again.
     #[inline]
     pub fn to_supply(&self, instance: Instance) -> Option<Instance> {
-        (!self.producer.lifetime.stays_cached()).then(|| self.provider.offer_erased(instance))
+        (!self.producer.lifetime.stays_cached()).then(|| self.offer(instance))
+    }
+
+    /// The producer's instance, as the type that the constructor takes.
+    pub fn offer(&self, instance: Instance) -> Instance {
+        self.provider.offer_erased(instance)
     }
 }
 

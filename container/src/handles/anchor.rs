@@ -3,7 +3,7 @@
 use std::any::type_name;
 use std::sync::{Arc, Weak};
 
-use crate::engine::{Context, PerResolve, Provider, Root, ScopeState};
+use crate::engine::{Argument, Context, Owner, PerResolve, Root, ScopeState};
 use crate::error::Result;
 use crate::key::Service;
 use crate::trail::{self, ServiceId, faults};
@@ -22,14 +22,9 @@ enum WeakOwner {
     Scope(Weak<ScopeState>),
 }
 
-enum StrongOwner {
-    Root(Arc<Root>),
-    Scope(Arc<ScopeState>),
-}
-
 /// An anchor held firmly for the length of one call, which is a resolve of its own.
 pub(super) struct Call<'a> {
-    owner: StrongOwner,
+    owner: Owner,
     origin: &'a Option<Arc<[ServiceId]>>,
     per_resolve: PerResolve,
 }
@@ -52,9 +47,12 @@ impl Anchor {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn upgrade(&self) -> Option<Call<'_>> {
         let owner = match &self.owner {
-            WeakOwner::Root(root) => StrongOwner::Root(root.upgrade()?),
-            WeakOwner::Scope(scope) => StrongOwner::Scope(scope.upgrade()?),
+            WeakOwner::Root(root) => root.upgrade().map(Owner::Root).ok_or(root.as_ptr().addr()),
+            WeakOwner::Scope(scope) => {
+                scope.upgrade().map(Owner::Scope).ok_or(scope.as_ptr().addr())
+            }
         };
+        let owner = owner.map_or_else(Owner::standing_in_for, Some)?;
         Some(Call { owner, origin: &self.origin, per_resolve: PerResolve::default() })
     }
 
@@ -69,8 +67,8 @@ impl Call<'_> {
     #[inline]
     pub fn context(&self) -> Context<'_> {
         let (root, scope) = match &self.owner {
-            StrongOwner::Root(root) => (root, None),
-            StrongOwner::Scope(scope) => (&scope.root, Some(scope)),
+            Owner::Root(root) => (root, None),
+            Owner::Scope(scope) => (&scope.root, Some(scope)),
         };
         Context {
             origin: self.origin.as_deref().unwrap_or_default(),
@@ -78,13 +76,29 @@ impl Call<'_> {
         }
     }
 
-    /// The context and the provider of an offer, unless the owner has been closed.
+    /// Resolves an offer. While the owner is closing, that gives only what is built already.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn enter<T: ?Sized + Service>(
+    pub fn get<T: ?Sized + Service>(
         &self,
         offer_id: usize,
-    ) -> Result<(Context<'_>, &Provider<T>)> {
+        argument: Argument<'_>,
+    ) -> Result<Arc<T>> {
         let cx = self.context();
-        if cx.is_open() { Ok((cx, cx.root.plan.provider(offer_id))) } else { Err(faults::closed()) }
+        let provider = cx.root.plan.provider(offer_id);
+        if cx.is_open() { cx.call(provider, argument) } else { cx.reach(provider, None) }
+    }
+
+    /// [`get`](Self::get), awaiting what it must.
+    pub async fn get_async<T: ?Sized + Service>(
+        &self,
+        offer_id: usize,
+        argument: Argument<'_>,
+    ) -> Result<Arc<T>> {
+        let cx = self.context();
+        let provider = cx.root.plan.provider(offer_id);
+        if !cx.is_open() || provider.warm().is_some() {
+            return self.get(offer_id, argument);
+        }
+        cx.await_instance(&provider.producer, argument).await.map(|it| provider.offer(it))
     }
 }

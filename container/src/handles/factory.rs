@@ -84,9 +84,7 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
         match &self.0 {
             Inner::ByHand(closure) => run(ServiceId::of(closure), || closure(argument)),
             Inner::Linked(anchor, offer_id) => {
-                let (call, mut slot) = (anchor.call::<Self>()?, Some(argument));
-                let (cx, provider) = call.enter(*offer_id)?;
-                cx.call(provider, as_argument(&mut slot))
+                anchor.call::<Self>()?.get(*offer_id, as_argument(&mut Some(argument)))
             }
         }
     }
@@ -97,9 +95,7 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     /// As [`create_with`](Self::create_with).
     pub async fn create_with_async(&self, argument: A) -> Result<Arc<T>> {
         let Inner::Linked(anchor, offer_id) = &self.0 else { return self.create_with(argument) };
-        let (call, mut slot) = (anchor.call::<Self>()?, Some(argument));
-        let (cx, provider) = call.enter(*offer_id)?;
-        cx.call_async(provider, as_argument(&mut slot)).await
+        anchor.call::<Self>()?.get_async(*offer_id, as_argument(&mut Some(argument))).await
     }
 }
 

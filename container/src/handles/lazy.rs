@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::anchor::Anchor;
+use super::anchor::{Anchor, Call};
 use super::{Closure, run};
 use crate::declare::{Form, Need};
 use crate::engine::{Attempt, Context, Dependency, Fetch, Linker, LongLived, Provider, Supplied};
@@ -83,8 +83,12 @@ impl<T: ?Sized + Service> Lazy<T> {
             }
         };
         let call = linked.anchor.call::<Self>()?;
-        let (cx, provider) = call.enter::<T>(linked.offer_id)?;
-        let Some(slot) = linked.slot else { return cx.call(provider, None) };
+        let Some(slot) = linked.slot else { return call.get(linked.offer_id, None) };
+        let cx = call.context();
+        let provider = cx.root.plan.provider(linked.offer_id);
+        if !cx.is_open() {
+            return cx.reach(provider, Some(slot));
+        }
         match cx.store().find(slot, provider.producer.id, cx.origin, Erasure::NESTED.share)? {
             Found::Filled(instance) => Ok(instance),
             Found::Claimed(claim) => {
@@ -101,14 +105,10 @@ impl<T: ?Sized + Service> Lazy<T> {
     /// As [`get`](Self::get).
     pub async fn get_async(&self) -> Result<Arc<T>> {
         let Inner::Linked(linked) = &*self.0 else { return self.get() };
-        let call = linked.anchor.call::<Self>()?;
-        let (cx, provider) = call.enter::<T>(linked.offer_id)?;
-        let Some(slot) = linked.slot else { return cx.call_async(provider, None).await };
-        let result = linked.remembered_async(slot, provider, &cx).await;
-        if result.is_err() {
-            cx.dispose_overdue().await;
+        match linked.anchor.upgrade() {
+            Some(call) if call.context().is_open() => linked.get_async(&call).await,
+            _ => self.get(),
         }
-        result
     }
 }
 
@@ -118,27 +118,39 @@ fn remember<T: ?Sized + Service>(attempt: Attempt<'_>, built: Result<Arc<T>>) ->
 }
 
 impl Linked {
-    fn remembered_async<'a, T: ?Sized + Service>(
+    fn get_async<'a, T: ?Sized + Service>(
         &'a self,
-        slot: ServiceId,
-        provider: &'a Provider<T>,
-        cx: &'a Context<'a>,
+        call: &'a Call<'a>,
     ) -> BoxFuture<'a, Result<Arc<T>>> {
+        let Some(slot) = self.slot else { return Box::pin(call.get_async(self.offer_id, None)) };
         Box::pin(async move {
-            let claim = loop {
-                let suspends = provider.producer.must_await(cx);
-                match cx.store().try_find(slot, suspends, Erasure::NESTED.share) {
-                    Some(Found::Filled(instance)) => return Ok(instance),
-                    Some(Found::Claimed(claim)) => break claim,
-                    None => {
-                        cx.store().wait_while_claimed(slot, provider.producer.id, cx.origin).await?
-                    }
-                }
+            let cx = call.context();
+            let provider: &Provider<T> = cx.root.plan.provider(self.offer_id);
+            let attempt = match find_async(slot, provider, &cx).await {
+                Ok(Found::Claimed(claim)) => Attempt::for_lazy(&cx, self.holder, slot, claim),
+                Ok(Found::Filled(instance)) => return Ok(instance),
+                Err(error) => return Err(error),
             };
-            let attempt = Attempt::for_lazy(cx, self.holder, slot, claim);
-            let built = attempt.context(cx).call_async(provider, None).await;
-            remember(attempt, built)
+            let built = attempt.context(&cx).await_instance(&provider.producer, None).await;
+            let result = remember(attempt, built.map(|it| provider.offer(it)));
+            cx.dispose_overdue().await;
+            result
         })
+    }
+}
+
+/// [`Store::find`] for an async caller.
+async fn find_async<'a, T: ?Sized + Service>(
+    slot: ServiceId,
+    provider: &Provider<T>,
+    cx: &Context<'a>,
+) -> Result<Found<'a, Arc<T>>> {
+    loop {
+        cx.dispose_overdue().await;
+        match cx.store().try_find(slot, provider.producer.must_await(cx), Erasure::NESTED.share) {
+            Some(found) => return Ok(found),
+            None => cx.store().wait_while_claimed(slot, provider.producer.id, cx.origin).await?,
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use super::anchor::{Anchor, Call};
 use super::{Closure, run};
 use crate::check::NameIndex;
 use crate::declare::{Form, Need};
-use crate::engine::{Context, Dependency, Fetch, Linker, Provider, Supplied};
+use crate::engine::{Context, Dependency, Fetch, Linker, Supplied};
 use crate::error::text::short_name;
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::{Key, Name, Service};
@@ -93,8 +93,7 @@ impl<T: ?Sized + Service> Named<T> {
         match (&self.source, self.names.0.positions.get(name)) {
             (Source::Linked(anchor), _) => {
                 let call = anchor.call::<Self>()?;
-                let (cx, provider) = self.enter(&call, name)?;
-                cx.call(provider, None)
+                call.get(self.offer(&call, name)?, None)
             }
             (Source::ByHand(closure), Some(&position)) => {
                 run(ServiceId::of(closure), || closure(position))
@@ -116,13 +115,12 @@ impl<T: ?Sized + Service> Named<T> {
     pub async fn get_async(&self, name: &str) -> Result<Arc<T>> {
         let Source::Linked(anchor) = &self.source else { return self.get(name) };
         let call = anchor.call::<Self>()?;
-        let (cx, provider) = self.enter(&call, name)?;
-        cx.call_async(provider, None).await
+        call.get_async(self.offer(&call, name)?, None).await
     }
 
-    fn enter<'a>(&self, call: &'a Call<'_>, name: &str) -> Result<(Context<'a>, &'a Provider<T>)> {
+    fn offer(&self, call: &Call<'_>, name: &str) -> Result<usize> {
         match self.names.0.positions.get(name) {
-            Some(&offer_id) => call.enter(offer_id),
+            Some(&offer_id) => Ok(offer_id),
             None if !call.context().is_open() => Err(faults::closed()),
             None => Err(call.context().root.plan.not_found(&Key::of::<T, ()>(), Some(name))),
         }

@@ -9,7 +9,7 @@ use futures_util::future::BoxFuture;
 use crate::engine::{
     Context, Dependency, LinkedDependency, PerResolve, Plan, Producer, Provider, Root, Supplied,
 };
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::key::{Key, Service};
 use crate::lifetime::Lifetime;
 use crate::trail::{self, faults};
@@ -39,7 +39,9 @@ pub(super) trait Lookup: Sync + Sized {
 
     #[inline(always)]
     fn find<T: ?Sized + Service>(&self, name: Option<&str>) -> Option<&Provider<T>> {
-        if self.is_open() { self.root().plan.find(name) } else { None }
+        let provider = if self.is_open() { self.root().plan.find(name)? } else { return None };
+        self.observe(|plan| plan.ids.node(provider.producer.id), false);
+        Some(provider)
     }
 
     /// Records what a delegate asks for, since the order of disposal depends on it.
@@ -51,24 +53,22 @@ pub(super) trait Lookup: Sync + Sized {
         }
     }
 
-    /// Why `find` found nothing.
+    /// What is left to try when `find` found nothing.
     #[cold]
-    fn refusal<T: ?Sized + Service>(&self, name: Option<&str>) -> Error {
-        let not_found = || self.root().plan.not_found(&Key::of::<T, ()>(), name);
-        self.check_open().err().unwrap_or_else(not_found)
-    }
-
-    #[inline(always)]
-    fn provider<T: ?Sized + Service>(&self, name: Option<&str>) -> Result<&Provider<T>> {
-        let provider = self.find(name).ok_or_else(|| self.refusal::<T>(name))?;
-        self.observe(|plan| plan.ids.node(provider.producer.id), false);
-        Ok(provider)
+    fn refuse_or_reach<T: ?Sized + Service>(&self, name: Option<&str>) -> Result<Arc<T>> {
+        let (plan, fresh) = (&self.root().plan, PerResolve::default());
+        let cx = self.context(&fresh);
+        match plan.find(name) {
+            _ if !self.is_open() && !cx.is_in_hook() => Err(faults::closed()),
+            Some(provider) => cx.reach(provider, None),
+            None => Err(plan.not_found(&Key::of::<T, ()>(), name)),
+        }
     }
 
     /// Always inlined, because a call would cost as much as the rest of a warm resolve.
     #[inline(always)]
     fn one<T: ?Sized + Service>(&self, name: Option<&str>) -> Result<Arc<T>> {
-        let provider = self.provider::<T>(name)?;
+        let Some(provider) = self.find::<T>(name) else { return self.refuse_or_reach(name) };
         if let Some(instance) = provider.warm() {
             return Ok(instance.clone());
         }
@@ -79,17 +79,24 @@ pub(super) trait Lookup: Sync + Sized {
 
     #[inline(always)]
     fn warm<T: ?Sized + Service>(&self) -> Option<&Arc<T>> {
-        self.find(None).filter(|_| self.asking().is_none())?.warm()
+        self.find(None)?.warm()
     }
 
     #[cold]
     fn lend<T: ?Sized + Service>(&self) -> Result<&T> {
-        let provider = self.provider::<T>(None)?;
+        let Some(provider) = self.root().plan.find::<T>(None) else {
+            return Err(self
+                .check_open()
+                .err()
+                .unwrap_or_else(|| self.root().plan.not_found(&Key::of::<T, ()>(), None)));
+        };
         let Producer { id, lifetime, .. } = *provider.producer;
         if lifetime == Lifetime::Singleton {
-            self.one::<T>(None)?;
-        }
-        provider.warm().map(Arc::as_ref).ok_or_else(|| faults::not_singleton(id, lifetime))
+            self.one::<T>(None).map(drop)
+        } else {
+            self.check_open()
+        }?;
+        provider.kept().ok_or_else(|| faults::not_singleton(id, lifetime))
     }
 
     fn has<T: ?Sized + Service>(&self) -> bool {
@@ -98,7 +105,6 @@ pub(super) trait Lookup: Sync + Sized {
 
     /// Links a dependency on the spot. Returns its link, and what fetching it will get.
     fn link<D: Dependency>(&self) -> Result<(D::Link, Vec<LinkedDependency>)> {
-        self.check_open()?;
         let (plan, need) = (&self.root().plan, D::need());
         let targets = plan.wiring.targets(&need, self.asking());
         let targets = targets.map_err(|_| plan.not_found(&need.key, None))?;
@@ -122,12 +128,24 @@ pub(super) trait Lookup: Sync + Sized {
 
     #[inline(never)]
     fn fetch_linked<D: Dependency>(&self, cx: &Context<'_>) -> Result<D> {
-        D::fetch(&self.link::<D>()?.0, cx, &mut None)
+        if self.is_open() {
+            return D::fetch(&self.link::<D>()?.0, cx, &mut None);
+        }
+        if !cx.is_in_hook() {
+            return Err(faults::closed());
+        }
+        let (link, dependencies) = self.link::<D>()?;
+        let reach = |it: &LinkedDependency| Ok(Some(it.offer(cx.reach_instance(&it.producer)?)));
+        let mut supplied = dependencies.iter().map(reach).collect::<Result<Vec<_>>>()?;
+        D::fetch(&link, cx, &mut Some(&mut Supplied::new(None, &mut supplied)))
     }
 
     async fn fetch_async<D: Dependency>(&self) -> Result<D> {
         let fresh = PerResolve::default();
         let (cx, mut supplied) = (self.context(&fresh), Vec::new());
+        if !self.is_open() {
+            return self.fetch_linked(&cx);
+        }
         let (link, dependencies) = self.link::<D>()?;
         for dependency in &dependencies {
             supplied.push(match &dependency.producer {
@@ -162,7 +180,9 @@ impl<'a, L: Lookup, T: ?Sized + Service> Resolving<'a, L, T> {
             }
             _ => {
                 self.rest = Some(Box::pin(async move {
-                    from.context(&PerResolve::default()).call_async(provider, None).await
+                    let fresh = PerResolve::default();
+                    let built = from.context(&fresh).await_instance(&provider.producer, None).await;
+                    built.map(|it| provider.offer(it))
                 }));
             }
         }
@@ -179,7 +199,9 @@ impl<L: Lookup, T: ?Sized + Service> Future for Resolving<'_, L, T> {
             if let Some(rest) = &mut self.rest {
                 return rest.as_mut().poll(task);
             }
-            let provider = self.from.provider::<T>(None)?;
+            let Some(provider) = self.from.find::<T>(None) else {
+                return Poll::Ready(self.from.refuse_or_reach(None));
+            };
             if let Some(instance) = provider.warm().cloned().or_else(|| self.begin(provider)) {
                 return Poll::Ready(Ok(instance));
             }

@@ -2,7 +2,7 @@
 //!
 //! - **Open.** Slots can be claimed and filled, and hooks added.
 //! - **Closing.** Nothing new is accepted: an instance that is finished now is disposed at once, and
-//!   not handed out. The hooks run, and the instances are still in their slots.
+//!   not handed out. The hooks run, and can reach the instances whose own hooks have not.
 //! - **Closed.** The hooks have run, and a scope's slots are empty.
 //!
 //! Only one caller at a time, the [`Closer`], runs the hooks, so their order holds when closes race.
@@ -64,6 +64,30 @@ impl Store {
         })
     }
 
+    /// Whether a hook that is left might use a handle.
+    pub fn hooks_hold_handles(&mut self) -> bool {
+        self.state.get_mut().is_some_and(|state| state.all_disposals().any(|it| it.holds_handle))
+    }
+
+    /// Whether somebody is running the hooks of a close.
+    pub fn is_running_hooks(&self) -> bool {
+        self.is_closed() && self.state.lock().closer_suspends.is_some()
+    }
+
+    /// Whether the close is over, or has come to an instance of this service.
+    pub fn has_disposed(&self, service: ServiceId) -> bool {
+        let mut state = self.state.lock();
+        let recent = std::mem::take(&mut state.disposed);
+        state.rare().disposed.extend(recent);
+        state.rare().disposed.contains(&service) || self.phase.load(Ordering::Acquire) == CLOSED
+    }
+
+    /// Refuses all further claims, in a store whose hooks are kept elsewhere.
+    pub fn freeze(&self) {
+        let _state = self.state.lock();
+        self.phase.store(CLOSING, Ordering::Release);
+    }
+
     /// Closes the store of an owner that is being dropped. Failures are only logged.
     pub fn close_dropped(&self, hooks: &dyn DisposeHooks) {
         self.mark(Outcome::of_drop());
@@ -90,12 +114,19 @@ fn unless_reentered(error: Error) -> Result<()> {
 }
 
 impl State {
+    fn all_disposals(&self) -> impl Iterator<Item = &Disposal> {
+        let groups = self.rare.iter().flat_map(|rare| rare.groups.values());
+        self.disposals.iter().chain(groups.flat_map(|members| &members.disposals))
+    }
+
     /// The service of some async hook, if there is one.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn awaited_service(&self) -> Option<ServiceId> {
-        let find = |all: &[Disposal]| all.iter().find(|it| it.is_async).map(|it| it.service);
-        let in_groups = || self.rare.as_ref()?.groups.values().find_map(|it| find(&it.disposals));
-        find(&self.disposals).or_else(in_groups)
+        let awaited = match self.rare {
+            None => self.disposals.iter().find(|it| it.is_async),
+            Some(_) => self.all_disposals().find(|it| it.is_async),
+        };
+        awaited.map(|it| it.service)
     }
 
     /// Puts the hooks of all groups among the others.
@@ -145,6 +176,7 @@ impl<'a> Closer<'a> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn advance(&mut self, mut state: StateGuard<'_>) {
         if let Some(disposal) = state.disposals.pop() {
+            state.disposed.push(disposal.service);
             self.current = Some((disposal, state.trouble.unwrap_or(Outcome::Success)));
             return;
         }

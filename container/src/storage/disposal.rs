@@ -223,6 +223,9 @@ impl Store {
             }
         }
 
+        if !self.has_overdue() {
+            return;
+        }
         self.sort_group(hooks, DisposalGroup::OVERDUE);
         while let Some(disposal) = self.take_next(DisposalGroup::OVERDUE, true) {
             let mut running = PutBack(self, None);

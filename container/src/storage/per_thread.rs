@@ -1,7 +1,7 @@
 //! Per-thread instances. The container holds them, so that they go when it goes. The thread holds a
 //! guard, whose destructor releases them if the thread goes first.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::{Arc, Weak};
 
 use rustc_hash::FxHashMap;
@@ -41,6 +41,11 @@ thread_local! {
     static GUARDS: RefCell<FxHashMap<ServiceId, ThreadEndGuard>> = RefCell::default();
 }
 
+std::thread_local! {
+    /// While the guards are dropped, the ids of the container and the store whose hooks are running.
+    static ENDING: Cell<(ServiceId, ServiceId)> = const { Cell::new((ServiceId::NONE, ServiceId::NONE)) };
+}
+
 impl Default for PerThread {
     fn default() -> Self {
         Self { id: ServiceId::unique(), stores: BriefLock::default() }
@@ -65,7 +70,9 @@ impl ThreadStore {
             Some(store)
         });
         let gone = || Error::new(ErrorKind::Closed, "this thread's per-thread services are gone");
-        store.ok().flatten().ok_or_else(gone)
+        let ending =
+            || stores.lock().get(&ENDING.get().1).filter(|_| ENDING.get().0 == *id).cloned();
+        store.ok().flatten().or_else(ending).ok_or_else(gone)
     }
 }
 
@@ -74,8 +81,10 @@ impl Drop for ThreadEndGuard {
         // The owner first, so that a store is never kept past a container that is being dropped.
         let Some(owner) = self.owner.upgrade() else { return };
         let Some(store) = self.store.upgrade() else { return };
-        owner.per_thread().stores.lock().remove(&ServiceId::of(&*store));
         let groups = std::mem::take(&mut *store.groups.lock());
+        store.instances.freeze();
+        ENDING.set((owner.per_thread().id, ServiceId::of(&*store)));
         owner.dispose_with_thread(groups);
+        owner.per_thread().stores.lock().remove(&ServiceId::of(&*store));
     }
 }

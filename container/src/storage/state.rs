@@ -4,7 +4,7 @@
 use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::disposal::{Disposal, DisposalGroup, GroupMembers};
 use super::slot_table::SlotTable;
@@ -24,6 +24,8 @@ pub(super) struct State {
     pub slots: SlotTable,
     /// The hooks that are in no group, oldest first.
     pub disposals: Vec<Disposal>,
+    /// The services whose hooks a close has begun to run.
+    pub disposed: Vec<ServiceId>,
     /// How many hooks have been added.
     pub clock: u64,
     /// The first thing that went wrong.
@@ -41,6 +43,8 @@ pub(super) struct State {
 pub(super) struct RareState {
     /// By the key of a slot, or the store's own id for those who wait for its close.
     pub waiters: FxHashMap<ServiceId, Waiters>,
+    /// [`State::disposed`] moves here when somebody searches it.
+    pub disposed: FxHashSet<ServiceId>,
     pub groups: FxHashMap<DisposalGroup, GroupMembers>,
 }
 
@@ -67,6 +71,7 @@ impl State {
     /// Drops the instances, so no lock may be held.
     pub fn recycle(mut self: Box<Self>) {
         self.slots.clear();
+        self.disposed.clear();
         let capacity = self.slots.capacity().max(self.disposals.capacity());
         if capacity > MAX_SPARE_CAPACITY || self.rare.is_some() || !self.disposals.is_empty() {
             return;

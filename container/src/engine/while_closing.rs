@@ -1,0 +1,83 @@
+//! What a dispose hook can reach: whatever is built and not yet disposed. Nothing new is built.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use super::{Context, Producer, Provider, Root, ScopeState};
+use crate::error::Result;
+use crate::key::Service;
+use crate::storage::{Erasure, Instance};
+use crate::trail::{self, ServiceId, faults};
+
+impl Context<'_> {
+    /// Whether this thread is running a hook of the close.
+    pub(crate) fn is_in_hook(&self) -> bool {
+        trail::steps().contains(&ServiceId::of(self.store()))
+    }
+
+    /// The cached instance, for a call on an owner that is not open.
+    #[cold]
+    pub(crate) fn reach_instance(&self, producer: &Producer) -> Result<Instance> {
+        let mut thread = None;
+        let is_there = producer.lifetime.is_stable() && self.may_reach(producer);
+        let place = is_there.then(|| producer.place(self, &mut thread).ok()).flatten();
+        place.and_then(|place| place.store().peek(producer.id)).ok_or_else(faults::closed)
+    }
+
+    /// [`reach_instance`](Self::reach_instance) as a `T`, or what a `Lazy` remembers in `slot`.
+    #[cold]
+    pub(crate) fn reach<T: ?Sized + Service>(
+        &self,
+        provider: &Provider<T>,
+        slot: Option<ServiceId>,
+    ) -> Result<Arc<T>> {
+        let Some(slot) = slot else {
+            return Ok(provider.offer(self.reach_instance(&provider.producer)?));
+        };
+        let remembered = self.store().peek(slot).filter(|_| self.may_reach(&provider.producer));
+        remembered.map(Erasure::NESTED.restore).ok_or_else(faults::closed)
+    }
+
+    fn may_reach(&self, producer: &Producer) -> bool {
+        let service = producer.undecorated;
+        let owner = match producer.lifetime.outlives_scopes() {
+            true => &Root::home_of(self.root, service).store,
+            false => self.store(),
+        };
+        self.store().is_running_hooks() && !owner.has_disposed(service)
+    }
+}
+
+/// A container or a scope.
+#[derive(Clone)]
+pub(crate) enum Owner {
+    Root(Arc<Root>),
+    Scope(Arc<ScopeState>),
+}
+
+thread_local! {
+    /// By the address of the owner that each stands in for.
+    static STAND_INS: RefCell<Vec<(usize, Owner)>> = const { RefCell::new(Vec::new()) };
+}
+
+impl Owner {
+    /// Closes this owner, which has taken over the contents of one that is being dropped. Handles
+    /// hold that one weakly and can no longer reach it, so on this thread they get this one.
+    #[cold]
+    pub(super) fn close_in_place_of<T>(self, dropped: &T) {
+        let address = std::ptr::from_ref(dropped).addr();
+        let _ = STAND_INS.try_with(|all| all.borrow_mut().push((address, self.clone())));
+        match &self {
+            Self::Root(root) => root.store.close_dropped(&root.plan),
+            Self::Scope(scope) => scope.store.close_dropped(&scope.root.plan),
+        }
+        let _ = STAND_INS.try_with(|all| all.borrow_mut().retain(|it| it.0 != address));
+    }
+
+    #[cold]
+    pub fn standing_in_for(address: usize) -> Option<Self> {
+        let find =
+            |all: &[(usize, Self)]| all.iter().find(|it| it.0 == address).map(|it| it.1.clone());
+        STAND_INS.try_with(|all| find(&all.borrow())).ok().flatten()
+    }
+}
