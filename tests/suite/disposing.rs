@@ -205,3 +205,96 @@ fn a_hook_may_close_its_own_owner() {
         assert_eq!(log.take(), ["Success"]);
     });
 }
+
+#[test]
+fn a_ready_instance_outlives_a_dropped_source_for_as_long_as_a_fork_offers_it() {
+    let log = Log::default();
+    let source = || build(|s| _ = s.instance(Arc::new(A)).on_dispose(log.hook("disposed")));
+    let services = source().fork();
+    let first = services.build().unwrap();
+    let second = first.child().build().unwrap().fork().build().unwrap();
+    first.resolve_ref::<A>().unwrap();
+    first.close().unwrap();
+    second.resolve::<A>().unwrap();
+    assert!(log.take().is_empty());
+    second.close().unwrap();
+    assert_eq!(log.take(), ["disposed"]);
+    drop((first, second));
+    assert!(log.take().is_empty());
+
+    let mut services = source().fork();
+    services.replace(Arc::new(A));
+    let _without_it = services.build().unwrap();
+    let never_built = source().fork();
+    assert_eq!(log.take(), ["disposed"]);
+    drop(never_built);
+    assert_eq!(log.take(), ["disposed"]);
+}
+
+#[test]
+fn the_last_fork_runs_a_ready_instances_async_hook_after_its_dependents() {
+    let log = Log::default();
+    let source = build(|s| {
+        s.instance(Arc::new(A)).on_dispose_async(log.async_hook("A"));
+        s.register(|_: Arc<A>| B).singleton().on_dispose(log.hook("B"));
+    });
+    let [first, last] = [0; 2].map(|_| source.fork().build().unwrap());
+    drop(source);
+    first.close().unwrap();
+    last.resolve::<B>().unwrap();
+    fails(AsyncRequired, last.close());
+    futures_executor::block_on(last.close_async()).unwrap();
+    assert_eq!(log.take(), ["B", "A"]);
+}
+
+#[test]
+fn no_fork_hands_out_a_ready_instance_whose_source_was_closed() {
+    let log = Log::default();
+    let source = build(|s| {
+        s.instance(Arc::new(A)).on_dispose(log.hook("disposed"));
+        s.register(Holds::<Arc<A>>);
+    });
+    let earlier = source.fork().build().unwrap();
+    earlier.resolve_ref::<A>().unwrap();
+    source.close().unwrap();
+    for fork in [earlier, source.fork().build().unwrap()] {
+        says(&fails(Closed, fork.resolve::<A>()), &["was disposed", "forked from"]);
+        fails(Closed, fork.resolve_ref::<A>());
+        fails(Closed, futures_executor::block_on(fork.resolve_async::<Holds<Arc<A>>>()));
+    }
+    drop(source);
+    assert_eq!(log.take(), ["disposed"]);
+}
+
+#[test]
+fn verify_begins_nothing_that_it_could_not_roll_back() {
+    let (begun, log) = (Counter::default(), Log::default());
+    let app = build(|s| {
+        s.register(begun.numbers()).scoped().on_dispose_async(log.async_hook("rolled back"));
+        s.register(Holds::<Arc<usize>>).scoped();
+        s.delegate(|it| Ok(it.resolve::<usize>().map(|_| Arc::new(A))?));
+        s.register(|| B).on_dispose_async(log.async_hook("B"));
+        s.register(|| C).scoped().on_dispose_with(log.outcome());
+    });
+    app.verify().unwrap();
+    assert_eq!((begun.get(), log.take()), (0, vec!["Failed".to_owned()]));
+    futures_executor::block_on(app.verify_async()).unwrap();
+    assert_eq!((begun.get(), log.take().len()), (1, 3));
+}
+
+#[test]
+fn hooks_that_fail_after_a_failed_start_are_reported_with_it() {
+    let failing = |s: &mut Builder| {
+        s.register(|| A).singleton().eager().on_dispose(|_| anyhow::bail!("stuck"));
+    };
+    let report = wired(|s| {
+        failing(s);
+        s.try_register(|| Err::<B, _>(anyhow::anyhow!("no route"))).singleton().eager();
+    });
+    says(&report.build().unwrap_err().to_string(), &["2 problems", "no route", "stuck"]);
+    let app = build(|s| {
+        failing(s);
+        s.register_async(|| async { Err::<B, _>(anyhow::anyhow!("no route")) }).singleton();
+    });
+    says(&fails(Failed, futures_executor::block_on(app.start())), &["no route", "stuck"]);
+}

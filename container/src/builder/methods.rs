@@ -6,7 +6,7 @@ use super::{Injectable, Registration};
 use crate::check::Wiring;
 use crate::declare::{Declarations, Decorator, Entry, Kind, Needs, Selection};
 use crate::engine::{
-    Constructor, DecoratorRecipe, Parameters, Recipe, Root, Supplied, TypedRecipe,
+    Constructor, DecoratorRecipe, Parameters, Recipe, Root, Share, Supplied, TypedRecipe,
 };
 use crate::error::BuildError;
 use crate::graph::Graph;
@@ -43,6 +43,7 @@ use crate::sync::serials;
 pub struct Builder {
     pub(crate) declared: Declarations,
     pub(crate) parent: Option<Arc<Root>>,
+    pub(crate) shares: Vec<Share>,
 }
 
 impl Builder {
@@ -158,8 +159,9 @@ impl Builder {
         self.add::<T, ()>(Kind::Delegate, Needs::new(), recipe)
     }
 
-    /// Registers a ready value, as a singleton. Forks and children share it, and only the
-    /// container that this builder makes runs its hooks.
+    /// Registers a ready value, as a singleton. Forks and children share it, and its hooks run
+    /// once: when the container that this builder makes is closed or, if that is only dropped, when
+    /// the last fork that offers it ends.
     #[track_caller]
     pub fn instance<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
         let recipe = Recipe::function(Erasure::NESTED, move |(), _, _| Ok(instance.clone()));
@@ -235,7 +237,7 @@ impl Builder {
     pub fn build(self) -> Result<Container, BuildError> {
         let (wiring, findings) = Wiring::check(self.declared);
         BuildError::check(findings.problems)?;
-        Container::open(wiring, self.parent)
+        Container::open(wiring, self.parent, &self.shares)
     }
 
     #[track_caller]

@@ -31,11 +31,12 @@ impl Container {
         for entry in declared.entries.iter_mut().filter(|entry| entry.kind == Kind::Instance) {
             entry.borrowed = true;
         }
-        Builder { declared, parent: None }
+        Builder { declared, parent: None, shares: self.root.shares() }
     }
 
     /// A builder whose container shares each of this one's singletons that its changes do not
-    /// reach, and builds its own of the rest. It never shares a delegate, whose needs are unseen.
+    /// reach, and builds its own of the rest. It never shares a delegate, whose needs are unseen,
+    /// or anything that depends on one.
     ///
     /// Each instance is disposed by the container that built it. A child keeps its parent alive.
     ///
@@ -59,6 +60,6 @@ impl Container {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     pub fn child(&self) -> Builder {
-        Builder { parent: Some(self.root.clone()), ..self.fork() }
+        Builder { parent: Some(self.root.clone()), shares: Vec::new(), ..self.fork() }
     }
 }

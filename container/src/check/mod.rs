@@ -134,7 +134,7 @@ impl Wiring {
     pub fn is_eager(&self, node: usize) -> bool {
         let entry = self.entry(node);
         let is_ready = entry.kind == Kind::Instance && self.nodes[node].decoration.is_none();
-        entry.eager || (is_ready && entry.hooks.create + entry.hooks.dispose > 0)
+        entry.eager || (is_ready && !entry.borrowed && entry.hooks.create + entry.hooks.dispose > 0)
     }
 
     /// The graph with its edges turned round.

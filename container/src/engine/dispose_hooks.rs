@@ -1,16 +1,20 @@
 //! A plan as a store sees it: the code of the dispose hooks, and the order to run them in.
 
-use super::Plan;
+use super::linker::open;
+use super::{Plan, Recipe};
 use crate::check::{Reached, dependents_first};
+use crate::declare::Kind;
 use crate::lifetime::{Lifetime, Outcome};
 use crate::storage::{Contents, Disposal, DisposeHooks, HookRun, Instance};
 use crate::trail::ServiceId;
 
 impl DisposeHooks for Plan {
     fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun {
-        let hooks = self.producer(self.node(disposal.service)).hooks.as_ref();
-        let hook = &hooks.expect("it was given hooks").dispose[disposal.hook as usize];
-        (hook.start)(instance, outcome)
+        let producer = self.producer(self.node(disposal.service));
+        let entry = || open::<Recipe>(&self.wiring.entry(self.node(disposal.service)).recipe);
+        // A fork's producer of a ready instance has none, and the fork may have to run them even so.
+        let hooks = producer.hooks.as_deref().unwrap_or_else(|| &entry().hooks);
+        hooks.start_dispose(disposal, instance, outcome, producer.kind == Kind::Instance)
     }
 
     fn order(&self, oldest_first: &[Disposal], store: Contents<'_>) -> Option<Vec<usize>> {

@@ -1,10 +1,11 @@
 //! The hooks of a registration, taking instances with their types erased.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::declare::HookCounts;
 use crate::lifetime::Outcome;
-use crate::storage::{HookRun, Instance};
+use crate::storage::{Disposal, HookRun, Instance};
 
 type Check = Arc<dyn Fn(&Instance) -> anyhow::Result<()> + Send + Sync>;
 
@@ -13,6 +14,8 @@ pub(crate) struct Hooks {
     pub create: Vec<Check>,
     pub recycle: Vec<Check>,
     pub(super) dispose: Vec<DisposeHook>,
+    /// For a ready instance, whether any container has begun to run the dispose hooks.
+    pub(super) has_disposed: Arc<AtomicBool>,
 }
 
 #[derive(Clone)]
@@ -31,8 +34,28 @@ impl Hooks {
     }
 
     pub fn counts(&self) -> HookCounts {
-        let Self { create, recycle, dispose } = self;
+        let Self { create, recycle, dispose, .. } = self;
         HookCounts { create: create.len(), recycle: recycle.len(), dispose: dispose.len() }
+    }
+
+    /// The sort of each dispose hook, in the order they are to run.
+    #[inline]
+    pub(super) fn are_async(&self) -> impl DoubleEndedIterator<Item = bool> + ExactSizeIterator {
+        self.dispose.iter().map(|hook| hook.is_async)
+    }
+
+    #[inline]
+    pub(super) fn start_dispose(
+        &self,
+        due: &Disposal,
+        instance: Instance,
+        outcome: Outcome,
+        is_ready_instance: bool,
+    ) -> HookRun {
+        if is_ready_instance {
+            self.has_disposed.store(true, Ordering::Release);
+        }
+        (self.dispose[due.hook as usize].start)(instance, outcome)
     }
 
     pub(super) fn is_empty(&self) -> bool {

@@ -3,7 +3,9 @@
 use std::mem::take;
 use std::sync::Arc;
 
-use super::{Owner, Plan};
+use parking_lot::Mutex;
+
+use super::{Owner, Plan, Share};
 use crate::lifetime::Outcome;
 use crate::storage::{DisposalGroup, Instance, PerThread, PerThreadOwner, Progress, Store};
 use crate::trail::ServiceId;
@@ -17,6 +19,7 @@ pub(crate) struct Root {
     pub plan: Plan,
     pub per_thread: PerThread,
     pub store: Store,
+    pub(super) shares: Mutex<Vec<Share>>,
     parent: Outer<Self>,
 }
 
@@ -26,6 +29,7 @@ impl Root {
             plan,
             per_thread: PerThread::default(),
             store: Store::new(parent.is_some(), true),
+            shares: Mutex::default(),
             parent: Outer(parent),
         })
     }
@@ -73,6 +77,7 @@ impl PerThreadOwner for Root {
 
 impl Drop for Root {
     fn drop(&mut self) {
+        self.release_shares(true);
         if !self.store.hooks_hold_handles() {
             return self.store.close_dropped(&self.plan);
         }
@@ -80,6 +85,7 @@ impl Drop for Root {
             plan: take(&mut self.plan),
             per_thread: take(&mut self.per_thread),
             store: take(&mut self.store),
+            shares: Mutex::default(),
             parent: Outer(self.parent.0.clone()),
         };
         Owner::Root(Arc::new(stand_in)).close_in_place_of(self);
@@ -88,14 +94,21 @@ impl Drop for Root {
 
 pub(crate) struct ScopeState {
     pub store: Store,
+    /// False for the scope of `verify`, whose close cannot run async hooks.
+    pub can_await: bool,
     outer: Outer<Self>,
     pub root: Arc<Root>,
 }
 
 impl ScopeState {
     #[inline(always)]
-    pub fn new(root: Arc<Root>, outer: Option<Arc<Self>>) -> Arc<Self> {
-        Arc::new(Self { store: Store::new(outer.is_some(), false), outer: Outer(outer), root })
+    pub fn new(root: Arc<Root>, outer: Option<Arc<Self>>, can_await: bool) -> Arc<Self> {
+        Arc::new(Self {
+            store: Store::new(outer.is_some(), false),
+            can_await,
+            outer: Outer(outer),
+            root,
+        })
     }
 
     /// The value given to this scope, or else to the nearest one around it.
@@ -112,7 +125,7 @@ impl ScopeState {
             return self.store.close_dropped(&self.root.plan);
         }
         let (store, outer) = (take(&mut self.store), Outer(self.outer.0.clone()));
-        Owner::Scope(Arc::new(Self { store, outer, root: self.root.clone() }))
+        Owner::Scope(Arc::new(Self { store, can_await: false, outer, root: self.root.clone() }))
             .close_in_place_of(self);
     }
 

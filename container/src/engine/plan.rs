@@ -118,6 +118,8 @@ impl Plan {
             awaiting: awaits.then(|| Box::new(AwaitPlan::new(kind, lifetime, dependencies))),
             leaves_hooks_to_caller,
             holds_handle,
+            is_disposed_elsewhere: (entry.borrowed && entry.hooks.dispose > 0)
+                .then(|| recipe.hooks.has_disposed.clone()),
             observed: Default::default(),
             is_built: Default::default(),
         })

@@ -39,6 +39,8 @@ pub(crate) struct Producer {
     pub(super) holds_handle: bool,
     /// What a delegate has asked for so far.
     pub(super) observed: Mutex<FxHashSet<Reached>>,
+    /// For a ready instance that another container may dispose, whether one has.
+    pub(super) is_disposed_elsewhere: Option<Arc<std::sync::atomic::AtomicBool>>,
     /// Set once a singleton is in its slot, which spares async callers the container's lock.
     pub(super) is_built: AtomicBool,
 }
@@ -127,7 +129,12 @@ impl Producer {
         Ok(match (self.lifetime, cx.scope) {
             (Lifetime::Scoped, Some(scope)) => Place::Scope(&scope.store),
             (Lifetime::Scoped, None) => return Err(self.out_of_reach(cx)),
-            (Lifetime::Singleton, _) => Place::Container(Root::home_of(cx.root, self.id)),
+            (Lifetime::Singleton, _) => match &self.is_disposed_elsewhere {
+                Some(it) if it.load(Ordering::Acquire) => {
+                    return Err(faults::disposed_by_source(self.id));
+                }
+                _ => Place::Container(Root::home_of(cx.root, self.id)),
+            },
             (Lifetime::PerThread, _) => match cx.attempt.and_then(Attempt::constructing) {
                 Some(it) if it.lifetime != Lifetime::PerThread => return Err(self.out_of_reach(cx)),
                 _ => Place::Thread(thread.insert(ThreadStore::current(cx.root)?)),
@@ -214,12 +221,16 @@ impl Producer {
 
     /// Refuses to build what nobody would dispose.
     pub(super) fn require_owner(&self, cx: &Context<'_>) -> Result<()> {
-        let has_owner = cx.scope.is_some() || cx.long_lived().is_some();
-        if self.is_disposable() && !has_owner { Err(faults::ownerless(self.id)) } else { Ok(()) }
-    }
-
-    pub(super) fn is_disposable(&self) -> bool {
-        self.hooks.as_ref().is_some_and(|hooks| !hooks.dispose.is_empty())
+        let Some(hooks) = self.hooks.as_ref().filter(|it| !it.dispose.is_empty()) else {
+            return Ok(());
+        };
+        match cx.scope {
+            None if cx.long_lived().is_none() => Err(faults::ownerless(self.id)),
+            Some(scope) if !scope.can_await && hooks.are_async().any(|it| it) => {
+                Err(faults::needs_verify_async(self.id))
+            }
+            _ => Ok(()),
+        }
     }
 
     pub(super) fn apply_hooks(&self, instance: Instance, cx: &Context<'_>) -> Result<Instance> {
@@ -229,12 +240,11 @@ impl Producer {
             hook(&instance).map_err(|cause| faults::failed_after_creation(id, cause))?;
         }
         if !hooks.dispose.is_empty() {
-            let are_async = hooks.dispose.iter().map(|hook| hook.is_async);
             let group = cx.attempt.map(Attempt::use_group);
             cx.store().add_disposals(
                 &cx.root.plan,
                 (id, &instance, self.holds_handle),
-                are_async,
+                hooks.are_async(),
                 group,
             )?;
         }

@@ -18,6 +18,8 @@ use crate::storage::{Claim, Erasure, Found, Instance};
 pub(crate) struct Provider<T: ?Sized> {
     /// A copy of the singleton, once it is built. Reading it is the whole warm path.
     warm: OnceCell<Arc<T>>,
+    /// It takes the place of `warm` for an instance that has to be checked each time.
+    checked: Option<Box<OnceCell<Arc<T>>>>,
     /// For a transient or scoped service, it goes round the producer's erased code where it can.
     get: Option<PlainCall<T>>,
     /// The same for a constructor with a run-time argument.
@@ -34,7 +36,7 @@ impl<T: ?Sized + Service> Provider<T> {
 
     /// The singleton, if it has been handed out before.
     pub fn kept(&self) -> Option<&T> {
-        self.warm.get().map(Arc::as_ref)
+        self.checked.as_deref().unwrap_or(&self.warm).get().map(Arc::as_ref)
     }
 
     #[cfg_attr(not(debug_assertions), inline(always))]
@@ -86,8 +88,9 @@ impl<T: ?Sized + Service> Provider<T> {
         if self.producer.lifetime != Lifetime::Singleton {
             return (self.cast)(instance);
         }
-        let offered = self.warm.get().cloned().unwrap_or_else(|| (self.cast)(instance));
-        self.warm.get_or_init(|| offered).clone()
+        let kept = self.checked.as_deref().unwrap_or(&self.warm);
+        let offered = kept.get().cloned().unwrap_or_else(|| (self.cast)(instance));
+        kept.get_or_init(|| offered).clone()
     }
 }
 
@@ -173,7 +176,8 @@ impl View {
             }
             let (cast, producer) = (cast.clone(), producer.clone());
             let cast = Box::new(move |instance| cast((erasure.restore)(instance)));
-            Arc::new(Provider { warm: OnceCell::new(), get, get_with, producer, cast })
+            let checked = producer.is_disposed_elsewhere.as_ref().map(|_| Box::default());
+            Arc::new(Provider { warm: OnceCell::new(), checked, get, get_with, producer, cast })
         };
         Self { provider: Box::new(provider), add_to_index: ServicesByType::add::<T> }
     }
@@ -194,6 +198,9 @@ fn scoped<P: ?Sized + Service, T: ?Sized + Service>(
             (Some(Found::Claimed(claim)), Some(construct))
                 if cx.attempt.is_none() && !is_traced() =>
             {
+                if has_hooks {
+                    producer.require_owner(cx)?;
+                }
                 let instance = construct(cx)?;
                 let erased = (erasure.erase)(instance.clone());
                 if has_hooks {

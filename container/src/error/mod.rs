@@ -64,8 +64,8 @@ impl Error {
         own.or_else(|| self.0.failures.iter().find_map(Self::downcast_ref))
     }
 
-    /// For an error from closing, one error for each hook that failed, in the order they ran.
-    /// Empty for other errors.
+    /// For an error from closing, one error for each hook that failed, in the order they ran. For
+    /// another error, whatever else failed while cleaning up after it.
     pub fn failures(&self) -> &[Error] {
         &self.0.failures
     }
@@ -103,7 +103,7 @@ impl Error {
     }
 
     pub(crate) fn with_failures(mut self, failures: Vec<Error>) -> Self {
-        self.0.failures = failures;
+        self.0.failures.extend(failures);
         self
     }
 

@@ -37,7 +37,7 @@ impl Container {
     #[inline]
     #[must_use = "the scope closes when it is dropped"]
     pub fn scope(&self) -> Scope {
-        Scope { state: ScopeState::new(self.root.clone(), None) }
+        Scope { state: ScopeState::new(self.root.clone(), None, true) }
     }
 
     /// The wiring, as data and as drawings. Builds nothing.
@@ -45,14 +45,16 @@ impl Container {
         Graph::new(&self.root.plan.wiring, Findings::default())
     }
 
-    /// Runs the dispose hooks of what this container built, newest first. From then on it, its
-    /// scopes and its children answer [`Closed`](crate::ErrorKind::Closed); close those first, as
-    /// their instances are theirs to dispose. Closing again does nothing.
+    /// Runs the dispose hooks of what this container built, dependents first. From then on it, its
+    /// scopes and its children answer [`Closed`](crate::ErrorKind::Closed). Close those first, since
+    /// each runs its own hooks. The singletons are dropped only with the last clone of the container.
+    /// Closing again does nothing.
     ///
     /// # Errors
     /// `Failed` with [every hook that failed](crate::Error::failures) or panicked. `AsyncRequired`
     /// if there are async hooks to run; nothing has then been closed.
     pub fn close(&self) -> Result<()> {
+        self.root.release_shares(false);
         self.root.store.close(&self.root.plan)
     }
 
@@ -62,6 +64,7 @@ impl Container {
     /// # Errors
     /// `Failed` with [every hook that failed](crate::Error::failures) or panicked.
     pub async fn close_async(&self) -> Result<()> {
+        self.root.release_shares(false);
         self.root.store.close_async(&self.root.plan).await
     }
 }

@@ -58,7 +58,7 @@ impl Scope {
     /// unless it is given its own.
     #[must_use = "the scope closes when it is dropped"]
     pub fn scope(&self) -> Self {
-        Self { state: ScopeState::new(self.state.root.clone(), Some(self.state.clone())) }
+        Self { state: ScopeState::new(self.state.root.clone(), Some(self.state.clone()), true) }
     }
 
     /// Records that the work went wrong, so that the hooks get [`Outcome::Failed`] when it closes.
@@ -66,7 +66,7 @@ impl Scope {
         self.state.store.mark(Outcome::Failed);
     }
 
-    /// Runs the dispose hooks of what this scope built, newest first, and releases its instances.
+    /// Runs the dispose hooks of what this scope built, dependents first, and releases its instances.
     /// From then on it and the scopes inside it answer [`Closed`](crate::ErrorKind::Closed).
     ///
     /// # Errors

@@ -6,28 +6,38 @@ use futures_util::stream::{FuturesUnordered, TryStreamExt};
 use futures_util::{FutureExt, TryFutureExt};
 use rustc_hash::FxHashSet;
 
-use super::Container;
 use super::lookup::Lookup;
+use super::{Container, Scope};
 use crate::check::Wiring;
 use crate::declare::Kind;
-use crate::engine::{PerResolve, Plan, Root};
+use crate::engine::{PerResolve, Plan, Root, ScopeState, Share};
 use crate::error::{BuildError, Error, Result};
 use crate::lifetime::{Lifetime, Outcome};
 use crate::trail::faults;
 
 impl Container {
-    pub(crate) fn open(wiring: Wiring, parent: Option<Arc<Root>>) -> Result<Self, BuildError> {
+    pub(crate) fn open(
+        wiring: Wiring,
+        parent: Option<Arc<Root>>,
+        shares: &[Share],
+    ) -> Result<Self, BuildError> {
         BuildError::check(
             parent.iter().filter(|it| !it.is_open()).map(|_| faults::closed()).collect(),
         )?;
         let plan = Plan::link(wiring, parent.as_ref().map(|parent| &parent.plan));
         let container = Self { root: Root::new(plan, parent) };
         let wiring = &container.root.plan.wiring;
+        let mut problems = Vec::new();
         if (0..wiring.nodes.len()).any(|node| wiring.is_eager(node)) {
-            let problems = at_once(build_each(&container, false, |node| wiring.is_eager(node)));
-            BuildError::check(problems)
-                .inspect_err(|_| container.root.store.mark(Outcome::Failed))?;
+            problems = at_once(build_each(&container, false, |node| wiring.is_eager(node)));
         }
+        container.root.take_shares(shares);
+        if !problems.is_empty() {
+            container.root.store.mark(Outcome::Failed);
+            // With async hooks this is refused, and the drop then runs the others.
+            problems.extend(container.close().err().into_iter().flat_map(Error::into_failures));
+        }
+        BuildError::check(problems)?;
         Ok(container)
     }
 
@@ -35,8 +45,8 @@ impl Container {
     /// delegates, and constructors that fail. Singletons stay built; the scope ends as failed, so
     /// its transactions roll back.
     ///
-    /// It passes over what cannot be built yet: whatever needs a run-time argument, a scope input
-    /// or awaiting. A wiring with async constructors or hooks wants [`verify_async`](Self::verify_async).
+    /// It passes over what cannot be built yet: whatever needs a run-time argument, a scope input,
+    /// awaiting, or an async dispose hook in that scope. A wiring with async constructors or hooks wants [`verify_async`](Self::verify_async).
     ///
     /// ```
     /// # use container::{Container, ErrorKind};
@@ -64,11 +74,14 @@ impl Container {
 
     async fn verify_all(&self, can_await: bool) -> Result<(), BuildError> {
         BuildError::check(self.check_open().err().into_iter().collect())?;
-        let scope = self.scope();
+        let scope = Scope { state: ScopeState::new(self.root.clone(), None, can_await) };
         scope.mark_failed();
         let mut problems = build_each(&scope, can_await, |_| true).await;
         let closed = if can_await { scope.close_async().await } else { scope.close() };
-        problems.extend(closed.err().into_iter().flat_map(Error::into_failures));
+        match closed {
+            Err(error) if error.failures().is_empty() => problems.push(error),
+            closed => problems.extend(closed.err().into_iter().flat_map(Error::into_failures)),
+        }
         BuildError::check(problems)
     }
 
@@ -90,7 +103,8 @@ impl Container {
     ///
     /// # Errors
     /// The first failure. Constructors still in progress are then cancelled, and the container is
-    /// closed, which disposes what it had built.
+    /// closed, which disposes what it had built. Hooks that fail too are among the error's
+    /// [`failures`](Error::failures).
     pub async fn start(&self) -> Result<()> {
         self.check_open()?;
         let (plan, fresh) = (&self.root.plan, PerResolve::default());
@@ -98,13 +112,11 @@ impl Container {
         let all = to_start(&plan.wiring).into_iter();
         let all = all.map(|node| cx.await_instance(plan.producer(node), None).map_ok(drop));
         let result = FuturesUnordered::from_iter(all).try_collect::<()>().await;
-        if result.is_err() {
-            self.root.store.mark(Outcome::Failed);
-            // The cause matters most. A hook that fails as well has been logged.
-            drop(self.close_async().await);
-            cx.dispose_overdue().await;
-        }
-        result
+        let Err(cause) = result else { return Ok(()) };
+        self.root.store.mark(Outcome::Failed);
+        let closed = self.close_async().await;
+        cx.dispose_overdue().await;
+        Err(cause.with_failures(closed.err().into_iter().flat_map(Error::into_failures).collect()))
     }
 }
 

@@ -131,10 +131,10 @@ impl State {
 
     /// Puts the hooks of all groups among the others.
     #[cold]
-    fn ungroup(&mut self) {
+    pub(super) fn ungroup(&mut self) {
         let Some(rare) = self.rare.as_mut().filter(|rare| !rare.groups.is_empty()) else { return };
         self.disposals.extend(rare.groups.drain().flat_map(|(_, members)| members.disposals));
-        self.disposals.sort_unstable_by_key(|disposal| disposal.age);
+        self.disposals.sort_by_key(|disposal| disposal.age);
     }
 }
 

@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering;
 use std::task::{Context, Poll, Waker};
 
 use futures_util::future::BoxFuture;
+use rustc_hash::FxHashSet;
 
 use super::slot_table::SlotTable;
 use super::{Instance, State, Store};
@@ -75,6 +76,21 @@ pub(super) struct GroupMembers {
 }
 
 impl Disposal {
+    #[inline]
+    fn new(service: ServiceId, instance: &Instance, hook: usize, is_async: bool) -> Self {
+        let (hook, instance) = (hook as u32, Some(instance.clone()));
+        Self {
+            service,
+            hook,
+            is_async,
+            holds_handle: false,
+            is_overdue: false,
+            age: 0,
+            instance,
+            future: None,
+        }
+    }
+
     /// Starts the hook, or goes on with it. A panic counts as a failure.
     #[inline]
     pub(super) fn poll(
@@ -118,17 +134,8 @@ impl Store {
         let is_overdue = self.is_closed();
         for (hook, is_async) in are_async.enumerate().rev() {
             state.clock += 1;
-            let (hook, age, instance) = (hook as u32, state.clock, Some(instance.clone()));
-            let new = Disposal {
-                service,
-                hook,
-                is_async,
-                holds_handle,
-                is_overdue,
-                age,
-                instance,
-                future: None,
-            };
+            let mut new = Disposal::new(service, instance, hook, is_async);
+            (new.age, new.holds_handle, new.is_overdue) = (state.clock, holds_handle, is_overdue);
             match if is_overdue { Some(DisposalGroup::OVERDUE) } else { group } {
                 None => state.disposals.push(new),
                 Some(group) => self.members(&mut state, group).disposals.push(new),
@@ -140,6 +147,29 @@ impl Store {
             return Err(faults::closed());
         }
         Ok(())
+    }
+
+    /// Takes on the hooks of an instance that is older than all that was built here.
+    pub fn adopt_disposals(
+        &self,
+        (service, instance): (ServiceId, &Instance),
+        are_async: impl DoubleEndedIterator<Item = bool> + ExactSizeIterator,
+    ) {
+        let adopted = are_async
+            .enumerate()
+            .rev()
+            .map(|(hook, it)| Disposal::new(service, instance, hook, it));
+        self.state.lock().disposals.splice(0..0, adopted);
+    }
+
+    /// Drops the hooks of these services without running them.
+    pub fn forget_disposals(&self, services: FxHashSet<ServiceId>) {
+        if !services.is_empty() {
+            // Their slots still hold the instances, so none is dropped under the lock.
+            let mut state = self.state.lock();
+            state.ungroup();
+            state.disposals.retain(|it| !services.contains(&it.service));
+        }
     }
 
     fn members<'a>(&self, state: &'a mut State, group: DisposalGroup) -> &'a mut GroupMembers {

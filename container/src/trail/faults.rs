@@ -199,3 +199,20 @@ pub(crate) fn undeclared_input(service: &str) -> Error {
     let error = Error::new(ErrorKind::Missing, format!("{service} is not a declared scope input"));
     raise(error.help(format!("add services.scope_input::<{service}>()")))
 }
+
+#[cold]
+pub(crate) fn disposed_by_source(id: ServiceId) -> Error {
+    let what = " was disposed when the container that this one was forked from was closed";
+    raise(
+        about(ErrorKind::Closed, id, what)
+            .lines(needed_by(id))
+            .help("close that container last, or replace the instance in the fork"),
+    )
+}
+
+#[cold]
+pub(crate) fn needs_verify_async(id: ServiceId) -> Error {
+    about(ErrorKind::AsyncRequired, id, " has an async dispose hook")
+        .help("use verify_async()")
+        .premature(true)
+}

@@ -1,0 +1,106 @@
+//! Disposing a ready instance that a container shares with its forks.
+//!
+//! The first container has its hooks, and runs them if it is closed. If it is only dropped, they pass
+//! to whichever fork, or builder of a fork, lets go of the instance last. Each holds one [`Share`].
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use rustc_hash::FxHashMap;
+
+use super::linker::open;
+use super::{Hooks, Recipe, Root};
+use crate::declare::{Code, Kind};
+use crate::lifetime::Outcome;
+use crate::storage::{Disposal, DisposeHooks, HookRun, Instance, Store};
+use crate::trail::ServiceId;
+
+pub(crate) type Share = Arc<ReadyInstance>;
+
+/// Dropping it runs the hooks, unless they have run or a container has taken them on.
+pub(crate) struct ReadyInstance {
+    /// That of its registration.
+    serial: u64,
+    recipe: Code,
+    instance: Option<Instance>,
+}
+
+impl ReadyInstance {
+    fn hooks(&self) -> &Hooks {
+        &open::<Recipe>(&self.recipe).hooks
+    }
+
+    fn take_undisposed(&mut self) -> Option<Instance> {
+        self.instance.take().filter(|_| !self.hooks().has_disposed.load(Ordering::Acquire))
+    }
+}
+
+impl DisposeHooks for ReadyInstance {
+    fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun {
+        self.hooks().start_dispose(disposal, instance, outcome, true)
+    }
+}
+
+impl Drop for ReadyInstance {
+    fn drop(&mut self) {
+        if let Some(instance) = self.take_undisposed() {
+            let store = Store::default();
+            store.adopt_disposals((ServiceId::NONE, &instance), self.hooks().are_async());
+            store.close_dropped(self);
+        }
+    }
+}
+
+impl Root {
+    /// What a fork starts with.
+    pub fn shares(&self) -> Vec<Share> {
+        self.lineage().flat_map(|root| root.shares.lock().clone()).collect()
+    }
+
+    /// Takes a share of each disposable ready instance that it offers, its own or an inherited one.
+    pub fn take_shares(&self, inherited: &[Share]) {
+        let inherited: FxHashMap<_, _> = inherited.iter().map(|it| (it.serial, it)).collect();
+        let entries = self.plan.wiring.declared.entries.iter().enumerate();
+        let ready = entries.filter(|(_, it)| it.kind == Kind::Instance && it.hooks.dispose > 0);
+        let shares = ready.filter_map(|(node, entry)| {
+            let share = if entry.borrowed {
+                Arc::clone(inherited.get(&entry.serial)?)
+            } else {
+                let instance = Some(self.store.peek(self.plan.producer(node).id)?);
+                Arc::new(ReadyInstance {
+                    serial: entry.serial,
+                    recipe: entry.recipe.clone(),
+                    instance,
+                })
+            };
+            Some(share)
+        });
+        *self.shares.lock() = shares.collect();
+    }
+
+    /// Settles which ready instances the close that follows is to dispose.
+    pub fn release_shares(&self, is_dropped: bool) {
+        let entries = &self.plan.wiring.declared.entries;
+        let shares = std::mem::take(&mut *self.shares.lock());
+        let (mut kept, mut left_to_others) = (Vec::new(), Vec::new());
+        for share in shares.into_iter().rev() {
+            let node = entries.partition_point(|entry| entry.serial < share.serial);
+            let (id, is_own) = (self.plan.producer(node).id, !entries[node].borrowed);
+            if is_own && !is_dropped {
+                // No fork may become the last before this close has run the hooks.
+                kept.push(share);
+                continue;
+            }
+            let has_disposed = share.hooks().has_disposed.load(Ordering::Acquire);
+            match Arc::into_inner(share).as_mut().map(|it| (it.take_undisposed(), it.hooks())) {
+                Some((Some(instance), hooks)) if !is_own => {
+                    self.store.adopt_disposals((id, &instance), hooks.are_async());
+                }
+                None if is_own && !has_disposed => left_to_others.push(id),
+                _ => {}
+            }
+        }
+        self.shares.lock().extend(kept);
+        self.store.forget_disposals(left_to_others.into_iter().collect());
+    }
+}
