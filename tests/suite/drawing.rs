@@ -126,7 +126,7 @@ fn names_stay_text() {
     says(
         &graph.to_mermaid(),
         &[
-            "n0(\"A #34;#92;#34;#93;#59; x#92;n#60;b#62;#38;lt#59;#96;#35;#92;#92;#34;<br>transient\")\n",
+            "n0(\"A #34;#92;<wbr>#34;#93;#59; x#92;<wbr>n#60;b#62;#38;lt#59;#96;#35;#92;<wbr>#92;<wbr>#34;<br>transient\")\n",
         ],
     );
 }
@@ -151,4 +151,17 @@ fn drawings_are_linear_for_long_chains_and_stacked_diamonds() {
         small.iter().zip(large).all(|(small, large)| large < 12 * small),
         "{small:?} {large:?}"
     );
+}
+
+/// Each of these was checked in Mermaid 11.17, in Chromium.
+#[test]
+fn names_that_mean_something_to_mermaid_stay_text() {
+    for (name, label) in [
+        ("direction TB", "direction#32;TB"),
+        ("fa:fa-car", "fa#58;<wbr>fa-car"),
+        ("$$x^2$$", "#36;<wbr>#36;<wbr>x#94;2#36;<wbr>#36;<wbr>"),
+        ("ﬂ°lt¶ß", "#64258;<wbr>#176;lt#182;<wbr>ß"),
+    ] {
+        says(&wired(|s| _ = s.register(|| A).named(name)).graph().to_mermaid(), &[label]);
+    }
 }

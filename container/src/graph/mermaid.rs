@@ -1,7 +1,8 @@
 use super::{Graph, NodeKind};
 
 impl Graph {
-    /// The graph as a Mermaid flowchart, styled like [`to_dot`](Self::to_dot).
+    /// The graph as a Mermaid flowchart, styled like [`to_dot`](Self::to_dot). By default, Mermaid
+    /// refuses more than 50,000 characters or 500 edges; raise its `maxTextSize` and `maxEdges`.
     pub fn to_mermaid(&self) -> String {
         let mut chart = String::from("flowchart LR\n");
         for (index, node) in self.nodes.iter().enumerate() {
@@ -27,9 +28,19 @@ impl Graph {
 }
 
 /// A label is read as Mermaid, Markdown and HTML in turn, so all but plain text becomes an entity.
+/// Mermaid looks for icons, formulas, line breaks and its own placeholders once more after it has
+/// decoded those, so an invisible tag follows each character that could begin one.
 fn escape(text: &str) -> String {
-    let is_plain = |c: char| c.is_alphanumeric() || " ,-".contains(c);
-    text.chars()
-        .map(|c| if is_plain(c) { c.to_string() } else { format!("#{};", u32::from(c)) })
-        .collect()
+    let mut escaped = String::new();
+    for c in text.chars() {
+        let code = u32::from(c);
+        match c {
+            ':' | '$' | '\\' | 'ﬂ' | '¶' => escaped += &format!("#{code};<wbr>"),
+            // Any line with this word and a space in it is taken for a statement.
+            ' ' if !escaped.ends_with("direction") => escaped.push(c),
+            _ if c.is_alphanumeric() || ",-".contains(c) => escaped.push(c),
+            _ => escaped += &format!("#{code};"),
+        }
+    }
+    escaped
 }
