@@ -24,6 +24,8 @@ pub(crate) struct Declarations {
     pub entries: Vec<Entry>,
     pub decorators: Vec<Decorator>,
     pub selections: Vec<Selection>,
+    /// The scope inputs whose place something else has taken.
+    pub replaced_inputs: Vec<Type>,
     #[cfg(feature = "auto")]
     pub has_auto: bool,
 }
@@ -101,6 +103,8 @@ pub(crate) struct Offer {
     pub name: Option<Name>,
     pub rank: u64,
     pub is_default: bool,
+    /// The lifetime of the offer that it replaced.
+    pub replaced_lifetime: Option<Lifetime>,
     pub is_fallback: bool,
     pub is_replacing: bool,
 }

@@ -37,6 +37,12 @@ impl Lifetime {
         matches!(self, Self::PerThread | Self::Pooled { .. } | Self::Singleton)
     }
 
+    /// The lifetime of the decorators around it. A kept wrapper would hold a pooled instance for
+    /// good, so each loan gets its own.
+    pub(crate) fn of_wrapper(self) -> Self {
+        if matches!(self, Self::Pooled { .. }) { Self::Transient } else { self }
+    }
+
     /// Asking again in the same scope, from whichever thread, gives the same instance.
     pub(crate) fn stays_cached(self) -> bool {
         matches!(self, Self::Scoped | Self::Singleton)

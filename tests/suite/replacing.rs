@@ -99,3 +99,44 @@ fn replacing_nothing_or_several_is_a_problem() {
     });
     says(&text, &["could replace any", ".named(name)"]);
 }
+
+#[test]
+fn a_decorator_with_a_scoped_dependency_wraps_a_ready_mock_in_each_scope() {
+    for is_scoped in [true, false] {
+        let app = build(|s| {
+            s.scope_input::<u8>();
+            let real = word(s, "real");
+            _ = if is_scoped { real.scoped() } else { real };
+            s.decorate(|inner: Arc<dyn Word>, user: Arc<u8>| -> Arc<dyn Word> {
+                Arc::new(format!("{} for {user}", inner.text()))
+            });
+            s.replace::<dyn Word>(Arc::new(String::from("first mock")));
+        });
+        let mut services = app.fork();
+        services.replace::<dyn Word>(Arc::new(String::from("mock")));
+        let test = services.build().unwrap();
+        for user in [1_u8, 2] {
+            let scope = test.scope();
+            scope.provide(Arc::new(user)).unwrap();
+            let [one, other] = [0; 2].map(|_| scope.resolve::<dyn Word>().unwrap());
+            assert_eq!(
+                (one.text(), Arc::ptr_eq(&one, &other)),
+                (format!("mock for {user}"), is_scoped)
+            );
+        }
+    }
+}
+
+#[test]
+fn a_replaced_scope_input_wins_over_what_is_provided() {
+    let app = build(|s| {
+        s.scope_input::<u8>();
+        s.replace(Arc::new(7_u8));
+    });
+    for app in [app.fork().build().unwrap(), app] {
+        let scope = app.scope();
+        scope.provide(Arc::new(1_u8)).unwrap();
+        assert_eq!(*scope.resolve::<u8>().unwrap(), 7);
+        fails(Missing, scope.provide(Arc::new(1_u16)));
+    }
+}

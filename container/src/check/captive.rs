@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Dependents, Findings, Wiring};
 use crate::declare::Form;
@@ -18,6 +18,28 @@ struct Route {
 }
 
 type Routes = Vec<Option<Route>>;
+
+/// Decorators live as long as what they wrap, and a ready mock is a singleton. Where that would make
+/// them captive, they keep the lifetime that they had around the service which was replaced.
+pub(super) fn shorten_wrappers_of_mocks(wiring: &mut Wiring, dependents: &Dependents) {
+    let earlier_lifetime = |index: usize| {
+        let offer = &wiring.entry(index).offers[wiring.nodes[index].decoration.as_ref()?.offer];
+        Some((index, offer.replaced_lifetime?.of_wrapper()))
+    };
+    let mut wrappers: FxHashMap<_, _> =
+        (0..wiring.nodes.len()).filter_map(earlier_lifetime).collect();
+    while !wrappers.is_empty() {
+        let mut findings = Findings::default();
+        check(wiring, dependents, &mut findings);
+        let holders =
+            findings.edges.iter().filter(|it| wiring.nodes[it.0].lifetime.outlives_scopes());
+        let shortened: Vec<_> = holders.filter_map(|it| wrappers.remove_entry(&it.0)).collect();
+        if shortened.is_empty() {
+            return;
+        }
+        shortened.into_iter().for_each(|(node, lifetime)| wiring.nodes[node].lifetime = lifetime);
+    }
+}
 
 pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Findings) {
     let lifetime = |node: usize| wiring.nodes[node].lifetime;

@@ -9,7 +9,6 @@ use super::{Decoration, Dependents, Edge, Findings, Node, Targets, Wiring};
 use crate::declare::{Form, Need, Site};
 use crate::error::text::arrows;
 use crate::key::{Key, Name, Type};
-use crate::lifetime::Lifetime;
 
 /// How many dependents of a missing service a message shows, and how far up it follows each.
 const SHOWN_CHAINS: usize = 4;
@@ -104,14 +103,9 @@ impl Wiring {
             let Some(layers) = layers.get(&entry.offers[offer_id.offer].key.service) else {
                 continue;
             };
-            // A kept wrapper would hold a pooled instance for good, so each loan gets its own.
-            let lifetime = match entry.lifetime {
-                Lifetime::Pooled { .. } => Lifetime::Transient,
-                lifetime => lifetime,
-            };
             offer_id.node = self.nodes.len();
             let decoration = Decoration { offer: offer_id.offer, layers: layers.clone() };
-            self.nodes.push(node(offer_id.entry, Some(decoration), lifetime));
+            self.nodes.push(node(offer_id.entry, Some(decoration), entry.lifetime.of_wrapper()));
         }
     }
 }

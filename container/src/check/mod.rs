@@ -95,6 +95,7 @@ impl Wiring {
 
         findings.unmet = wiring.connect();
         let dependents = wiring.dependents();
+        captive::shorten_wrappers_of_mocks(&mut wiring, &dependents);
         let mut hints = hints::Hints::new(&wiring);
         options::report(&wiring, misuses, &mut findings);
         conflicts::report(&wiring, conflicts, &mut hints, &mut findings);

@@ -148,6 +148,7 @@ fn apply_offers(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
         name: entry.name.clone(),
         rank: entry.serial,
         is_default: has(choices, &Setting::Default),
+        replaced_lifetime: None,
         is_fallback: is_fallback && !is_replacing,
         is_replacing,
     }));

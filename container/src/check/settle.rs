@@ -26,6 +26,9 @@ pub(super) fn settle(declared: &mut Declarations) -> Vec<Conflict> {
     if offers(&declared.entries).any(|(.., offer)| offer.is_replacing) {
         settle_replacements(declared, &mut conflicts);
     }
+    let replaced =
+        declared.entries.iter().filter(|it| it.kind == Kind::Input && it.offers.is_empty());
+    declared.replaced_inputs.extend(replaced.map(|input| input.product.service));
     declared.entries.retain(|entry| !entry.offers.is_empty());
     conflicts
 }
@@ -72,6 +75,8 @@ fn settle_replacements(declared: &mut Declarations, conflicts: &mut Vec<Conflict
                     let old = &entries[offer_id.entry].offers[offer_id.offer];
                     (offer.name, offer.rank) = (old.name.clone(), old.rank);
                     offer.is_default |= old.is_default;
+                    offer.replaced_lifetime =
+                        old.replaced_lifetime.or(Some(entries[offer_id.entry].lifetime));
                     gone.insert((offer_id.entry, offer_id.offer));
                     (offer_id.entry, offer_id.offer) = (entry, index);
                 }

@@ -8,7 +8,7 @@ use super::linker::open;
 use super::{DecoratorRecipe, Linker, Producer, Provider, Recipe, View};
 use crate::check::{Targets, Wiring};
 use crate::declare::{Code, Kind};
-use crate::error::Error;
+use crate::error::{Error, Result};
 use crate::key::{Key, Service};
 use crate::lifetime::Lifetime;
 use crate::storage::Pool;
@@ -147,6 +147,16 @@ impl Plan {
     /// Links a dependency that is asked for at run time.
     pub fn linker<'a>(&'a self, targets: &'a Targets) -> Linker<'a> {
         Linker::new(&self.wiring, &self.providers, std::slice::from_ref(targets))
+    }
+
+    /// The answer to `provide` for a type that has no slot to fill.
+    #[cold]
+    pub fn provide_to_no_input(&self, key: Key) -> Result<()> {
+        if self.wiring.declared.replaced_inputs.contains(&key.service) {
+            return Ok(());
+        }
+        let is_registered = self.wiring.catalog.candidates(&key).is_some();
+        Err(faults::undeclared_input(&self.wiring.wanted(&key, None), is_registered))
     }
 
     /// Why a lookup has no answer.

@@ -39,7 +39,8 @@ pub struct Scope {
 }
 
 impl Scope {
-    /// Gives this scope a value declared with [`scope_input`](crate::Builder::scope_input).
+    /// Gives this scope a value declared with [`scope_input`](crate::Builder::scope_input). If a
+    /// test has replaced that input, the replacement wins and this does nothing.
     ///
     /// # Errors
     /// `Missing` if `T` is not a declared input. `Duplicate` if this scope already has one, its own
@@ -48,7 +49,7 @@ impl Scope {
         self.check_open()?;
         let plan = &self.state.root.plan;
         let Some(input) = plan.by_type.of::<T>().and_then(|services| services.input) else {
-            return Err(faults::undeclared_input(&plan.wiring.wanted(&Key::of::<T, ()>(), None)));
+            return plan.provide_to_no_input(Key::of::<T, ()>());
         };
         let was_vacant = self.state.store.fill_vacant(input, (Erasure::NESTED.erase)(value))?;
         if was_vacant { Ok(()) } else { Err(faults::provided_twice(input)) }

@@ -195,9 +195,10 @@ pub(crate) fn provided_twice(id: ServiceId) -> Error {
 }
 
 #[cold]
-pub(crate) fn undeclared_input(service: &str) -> Error {
+pub(crate) fn undeclared_input(service: &str, is_registered: bool) -> Error {
     let error = Error::new(ErrorKind::Missing, format!("{service} is not a declared scope input"));
-    raise(error.help(format!("add services.scope_input::<{service}>()")))
+    let place = if is_registered { " in place of its registration" } else { "" };
+    raise(error.help(format!("add services.scope_input::<{service}>(){place}")))
 }
 
 #[cold]
