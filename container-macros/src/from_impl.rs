@@ -118,21 +118,6 @@ fn input(argument: &FnArg) -> Result<Input> {
     attributes::input(&parameter.ty, &parameter.attrs)
 }
 
-/// Removes `#[inject]`, which the compiler knows only inside a derive.
-pub fn strip_attributes(item: &mut Item) {
-    let Item::Impl(block) = item else { return };
-    let strip = |attributes: &mut Vec<Attribute>| attributes.retain(|it| !is_inject(it));
-    strip(&mut block.attrs);
-    for item in &mut block.items {
-        let ImplItem::Fn(function) = item else { continue };
-        strip(&mut function.attrs);
-        function.sig.inputs.iter_mut().for_each(|argument| match argument {
-            FnArg::Typed(it) => strip(&mut it.attrs),
-            FnArg::Receiver(it) => strip(&mut it.attrs),
-        });
-    }
-}
-
 fn attributes_of(argument: &FnArg) -> &[Attribute] {
     match argument {
         FnArg::Typed(it) => &it.attrs,

@@ -4,6 +4,7 @@
 //! `expand` turns that into calls to the public API.
 
 mod attributes;
+mod conditional;
 mod expand;
 mod from_impl;
 mod from_struct;
@@ -24,11 +25,13 @@ pub fn derive_inject(input: TokenStream) -> TokenStream {
 #[proc_macro_attribute]
 pub fn injectable(arguments: TokenStream, input: TokenStream) -> TokenStream {
     let mut item = parse_macro_input!(input as syn::Item);
-    let generated = match from_impl::read(arguments.into(), &item) {
-        Ok(services) => services.iter().map(expand::service).collect(),
-        Err(error) => error.into_compile_error(),
-    };
+    let arguments = proc_macro2::TokenStream::from(arguments);
+    let generated =
+        conditional::each_case(&item, &|item| match from_impl::read(arguments.clone(), item) {
+            Ok(services) => services.iter().map(expand::service).collect(),
+            Err(error) => error.into_compile_error(),
+        });
     // The block is kept even after an error, so that its callers raise no more.
-    from_impl::strip_attributes(&mut item);
+    conditional::strip_attributes(&mut item);
     quote!(#item #generated).into()
 }

@@ -280,3 +280,29 @@ fn auto_registers_across_three_crates_once_in_a_fixed_order() {
     let location = app.graph().nodes()[3].location.unwrap();
     assert_eq!((location.file(), location.line()), (file!(), LOCAL_LINE));
 }
+
+#[test]
+fn inject_may_stand_inside_cfg_attr_as_a_library_with_an_optional_dependency_writes_it() {
+    struct Server(u8, u8, u8);
+
+    #[cfg_attr(test, container::injectable)]
+    #[cfg_attr(test, inject(singleton))]
+    impl Server {
+        #[cfg_attr(test, inject, must_use)]
+        fn start(
+            #[cfg_attr(test, inject(name = "port"))] port: Arc<u8>,
+            #[cfg_attr(not(test), inject(name = "unknown"))] plain: Arc<u8>,
+            #[cfg_attr(test, cfg_attr(any(unix, windows), inject(value = 3)))] retries: u8,
+        ) -> Self {
+            Self(*port, *plain, retries)
+        }
+    }
+
+    let app = build(|s| {
+        s.instance(Arc::new(1_u8)).named("port");
+        s.instance(Arc::new(2_u8));
+        s.register_type::<Server>();
+    });
+    let Server(port, plain, retries) = app.resolve_ref().unwrap();
+    assert_eq!([port, plain, retries], [&1, &2, &3]);
+}
