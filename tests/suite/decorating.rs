@@ -99,3 +99,12 @@ fn a_ready_instance_is_decorated_on_first_use() {
         assert_eq!(wrapped.get(), 1);
     }
 }
+
+#[test]
+fn the_type_that_a_decorator_returns_is_inferred_from_the_one_it_takes() {
+    let app = build(|s| {
+        s.register(|| 1_u8);
+        s.decorate(|inner: Arc<u8>| (*inner + 1).into());
+    });
+    assert_eq!(*app.resolve::<u8>().unwrap(), 2);
+}

@@ -2,6 +2,7 @@ use std::fmt;
 use std::panic::Location;
 use std::sync::Arc;
 
+use super::bounds::{ConstructorError, Decorates};
 use super::{Injectable, Registration};
 use crate::check::Wiring;
 use crate::declare::{Declarations, Decorator, Entry, Kind, Needs, Selection};
@@ -69,7 +70,7 @@ impl Builder {
         F: Constructor<P, Output = Result<T, E>>,
         P: Parameters,
         T: Service,
-        E: Into<anyhow::Error>,
+        E: ConstructorError,
     {
         let recipe = Recipe::function(Erasure::SIZED, move |parameters, _, _| {
             constructor.construct((), parameters).map(Arc::new).map_err(Into::into)
@@ -97,7 +98,7 @@ impl Builder {
         F: Constructor<P, Output: Future<Output = Result<T, E>> + Send + 'static>,
         P: Parameters,
         T: Service,
-        E: Into<anyhow::Error>,
+        E: ConstructorError,
     {
         let recipe = Recipe::future(move |parameters| constructor.construct((), parameters));
         self.add::<T, ()>(Kind::Async, needs::<P>(), recipe)
@@ -127,7 +128,7 @@ impl Builder {
         A: Send + 'static,
         P: Parameters,
         T: Service,
-        E: Into<anyhow::Error>,
+        E: ConstructorError,
     {
         let recipe = Recipe::function(Erasure::SIZED, move |parameters, _, supplied| {
             constructor
@@ -190,7 +191,7 @@ impl Builder {
     #[track_caller]
     pub fn decorate<F, P, T>(&mut self, wrap: F)
     where
-        F: Constructor<P, (Arc<T>,), Output = Arc<T>>,
+        F: Decorates<P, T>,
         P: Parameters,
         T: ?Sized + Service,
     {

@@ -2,6 +2,7 @@
 
 #[cfg(feature = "auto")]
 mod auto;
+mod bounds;
 mod injectable;
 mod methods;
 mod registration;

@@ -43,7 +43,8 @@ checked!(Arc<T>, Option<Arc<T>>, Vec<Arc<T>>, Lazy<T>, Factory<T, A> where A, Na
 #[diagnostic::on_unimplemented(
     message = "a constructor of `{T}` cannot return `{Self}`",
     label = "expected `Self` or `Result<Self, E>`",
-    note = "`E` must convert into `anyhow::Error`; for a future, write `async fn`"
+    note = "`E` must convert into `anyhow::Error`; for a future, write `async fn`",
+    note = "for a `Box<dyn Error + Send + Sync>`, add `.map_err(container::anyhow::Error::from_boxed)`"
 )]
 pub trait Constructed<T> {
     fn into_result(self) -> anyhow::Result<T>;
