@@ -42,6 +42,8 @@ pub(crate) struct Entry {
     pub lifetime: Lifetime,
     pub name: Option<Name>,
     pub eager: bool,
+    /// A scope input that a scope may lack.
+    pub is_optional: bool,
     pub needs: Needs,
     pub offers: SmallVec<[Offer; 1]>,
     pub recipe: Code,
@@ -58,6 +60,7 @@ pub(crate) struct HookCounts {
     pub create: usize,
     pub recycle: usize,
     pub dispose: usize,
+    pub tasks: usize,
 }
 
 /// Where a registration's instances come from.
@@ -114,16 +117,33 @@ pub(crate) struct Offer {
 pub struct Need {
     pub(crate) key: Key,
     pub(crate) form: Form,
+    pub(crate) quantity: Quantity,
     pub(crate) name: Option<Name>,
 }
 
+/// How many of the offers of its key a parameter gets.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Quantity {
+    One,
+    OneIfAny,
+    All,
+    AllNamed,
+    /// It has no key, and may ask for anything at run time.
+    Unseen,
+}
+
 impl Need {
-    pub(crate) fn of<T: ?Sized + 'static, A: 'static>(form: Form) -> Self {
-        Self { key: Key::of::<T, A>(), form, name: None }
+    pub(crate) fn of<T: ?Sized + 'static, A: 'static>(form: Form, quantity: Quantity) -> Self {
+        Self { key: Key::of::<T, A>(), form, quantity, name: None }
+    }
+
+    /// Whether a name can choose what it gets.
+    pub(crate) fn is_single(&self) -> bool {
+        matches!(self.quantity, Quantity::One | Quantity::OneIfAny)
     }
 }
 
-/// How a dependency is taken.
+/// How a dependency is taken. A handle in an `Option` or `Vec` has the form of that handle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Form {
@@ -141,16 +161,14 @@ pub enum Form {
     Named,
     /// As the service that a decorator wraps.
     Decorated,
+    /// As [`ScopeFactory<T>`](crate::ScopeFactory).
+    ScopeFactory,
 }
 
 impl Form {
     /// Whether the dependency is taken through a handle, and so is built later or never.
     pub fn is_deferred(self) -> bool {
-        matches!(self, Self::Lazy | Self::Factory | Self::Named)
-    }
-
-    pub(crate) fn is_collection(self) -> bool {
-        matches!(self, Self::All | Self::Named)
+        matches!(self, Self::Lazy | Self::Factory | Self::Named | Self::ScopeFactory)
     }
 }
 

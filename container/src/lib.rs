@@ -5,6 +5,7 @@
 #[doc(hidden)]
 #[path = "macros/support.rs"]
 pub mod __private;
+mod application;
 #[cfg(feature = "axum")]
 pub mod axum;
 mod builder;
@@ -21,12 +22,14 @@ pub mod locator;
 #[path = "../tests/model/mod.rs"]
 mod model;
 mod resolve;
+mod stop;
 mod storage;
 mod sync;
 mod trail;
 
 /// The error type of delegates and hooks, so that using them needs no second dependency.
 pub use anyhow;
+pub use application::{Run, ScopeFactory};
 pub use builder::{Builder, Injectable, Registration};
 #[cfg(feature = "macros")]
 #[doc = include_str!("macros/inject.md")]
@@ -40,3 +43,4 @@ pub use handles::{Factory, Lazy, Named};
 pub use key::Service;
 pub use lifetime::{Lifetime, Outcome};
 pub use resolve::{Container, Resolver, Scope};
+pub use stop::Stop;

@@ -1,5 +1,3 @@
-use std::cell::Cell;
-use std::task::Poll;
 use std::time::Duration;
 
 use futures_util::FutureExt;
@@ -7,15 +5,6 @@ use futures_util::future::{BoxFuture, join, join_all};
 use tokio::time::{Instant, sleep};
 
 use crate::prelude::*;
-
-/// An await point that needs no particular executor, in a future that is not `Sync`.
-fn pause() -> impl Future<Output = ()> + Send {
-    let paused = Cell::new(false);
-    std::future::poll_fn(move |task| {
-        task.waker().wake_by_ref();
-        if paused.replace(true) { Poll::Ready(()) } else { Poll::Pending }
-    })
-}
 
 /// A constructor of 0, 1, 2 and so on, which awaits first.
 fn slow(built: &Counter) -> impl Fn() -> BoxFuture<'static, anyhow::Result<usize>> + use<> {
@@ -35,20 +24,6 @@ fn slow_hook<T>(
         log.push(name);
         pause().map(Ok).boxed()
     }
-}
-
-/// Runs a scenario on both flavours of tokio and on a second executor.
-fn everywhere<F: Future<Output = ()> + Send + 'static>(scenario: fn() -> F) {
-    watchdog(move || {
-        for mut runtime in [
-            tokio::runtime::Builder::new_current_thread(),
-            tokio::runtime::Builder::new_multi_thread(),
-        ] {
-            let runtime = runtime.build().unwrap();
-            runtime.block_on(runtime.spawn(scenario())).unwrap();
-        }
-        futures_executor::block_on(scenario());
-    });
 }
 
 /// Polls a future so many times, and tells whether it finished.

@@ -168,3 +168,41 @@ fn a_lazy_made_by_hand_cannot_wait_for_itself() {
         fails(Cycle, lazy.get());
     });
 }
+
+#[test]
+fn a_vec_has_a_handle_for_each_registration_and_builds_only_what_is_used() {
+    let built = Counter::default();
+    let app = build(|s| {
+        s.register(built.numbers()).named("first");
+        s.register(built.numbers());
+        s.register_factory(|n: u8| u16::from(n) + 1);
+        s.register_factory(|n: u8| u16::from(n) * 2).named("double");
+    });
+    let lazies = app.get::<Vec<Lazy<usize>>>().unwrap();
+    assert_eq!((lazies.len(), built.get()), (2, 0));
+    assert_eq!([&lazies[1], &lazies[1], &lazies[0]].map(|it| *it.get().unwrap()), [0, 0, 1]);
+    let factories = app.get::<Vec<Factory<u16, u8>>>().unwrap();
+    assert!(factories.iter().map(|it| *it.create_with(5).unwrap()).eq([6, 10]));
+    assert!(app.get::<Vec<Factory<A>>>().unwrap().is_empty());
+}
+
+#[test]
+fn an_optional_handle_is_none_only_if_nothing_is_registered_and_is_checked_like_any() {
+    let app = build(|s| {
+        s.register(|| 1_u8);
+        s.register(|| 2_u8).named("two");
+        s.register(|it: Option<Lazy<u8>>, none: Option<Factory<A>>| Holds((it, none)))
+            .using::<u8>("two");
+    });
+    let holder = app.resolve::<Holds<(Option<Lazy<u8>>, Option<Factory<A>>)>>().unwrap();
+    let (some, none) = &holder.0;
+    assert!(*some.as_ref().unwrap().get().unwrap() == 2 && none.is_none());
+    problem(Captive, |s| {
+        s.register(|| A).scoped();
+        s.register(|_: Vec<Lazy<A>>| B).singleton();
+    });
+    problem(Ambiguous, |s| {
+        (0..2).for_each(|_| _ = s.register(|| A));
+        s.register(|_: Option<Factory<A>>| B);
+    });
+}

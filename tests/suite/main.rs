@@ -7,6 +7,7 @@ mod closing_reach;
 mod decorating;
 mod disposing;
 mod drawing;
+mod executors;
 mod failing;
 mod handles;
 mod hints;
@@ -16,16 +17,20 @@ mod mistakes;
 mod random_graphs;
 mod registering;
 mod replacing;
+mod running;
 mod scopes;
 mod threads;
+mod units_of_work;
 mod web;
 
 mod prelude {
     pub use std::sync::{Arc, Barrier};
 
     pub use container::ErrorKind::*;
-    pub use container::{Builder, Container, Factory, Lazy, Named};
+    pub use container::{Builder, Container, Factory, Lazy, Named, ScopeFactory};
     pub use tests::*;
+
+    pub use crate::executors::*;
 
     pub struct A;
     pub struct B;

@@ -155,3 +155,32 @@ fn a_delegate_that_captures_is_caught_when_it_runs() {
     says(&fails(Captive, app.resolve_named::<B>("kept")), &["would keep per-thread B"]);
     assert_eq!(app.verify().unwrap_err().problems().len(), 2);
 }
+
+#[test]
+fn an_optional_input_is_none_where_it_was_not_provided() {
+    let built = Counter::default();
+    let numbers = built.numbers();
+    let app = build(|s| {
+        s.scope_input::<u8>();
+        s.optional_scope_input::<u8>();
+        s.decorate(|user: Arc<u8>| Arc::new(*user + 1));
+        s.register_async(|| async { anyhow::Ok('x') });
+        s.register(|user: Option<Arc<u8>>, all: Vec<Arc<u8>>, awaited: Arc<char>| {
+            format!("{user:?} {all:?} {awaited}")
+        });
+        s.register(move |_: Option<Arc<u8>>| numbers());
+    });
+    let (guest, member) = (app.scope(), app.scope());
+    member.provide(Arc::new(1_u8)).unwrap();
+    let text = |scope: &container::Scope| {
+        futures_executor::block_on(scope.resolve_async::<String>()).unwrap()
+    };
+    assert_eq!([text(&guest).as_str(), &text(&member.scope())], ["None [] x", "Some(2) [2] x"]);
+    assert!(
+        guest.get::<Option<Arc<u8>>>().unwrap().is_none()
+            && guest.resolve_all::<u8>().unwrap().is_empty()
+    );
+    fails(NotProvided, guest.resolve::<u8>());
+    app.verify().unwrap();
+    assert_eq!(built.get(), 1);
+}

@@ -11,7 +11,7 @@ use tower_service::Service;
 
 use super::request_scope::{OpenScopes, RequestScope};
 use super::{Rejection, body};
-use crate::{Container, Scope};
+use crate::{Container, Scope, ScopeFactory};
 
 type OnRequest = Arc<dyn Fn(&Parts, &Scope) -> anyhow::Result<()> + Send + Sync>;
 
@@ -19,15 +19,16 @@ type OnRequest = Arc<dyn Fn(&Parts, &Scope) -> anyhow::Result<()> + Send + Sync>
 /// [module's documentation](super) has an example, and the rules for closing.
 #[derive(Clone)]
 pub struct ScopeLayer {
-    container: Container,
+    scopes: ScopeFactory,
     on_request: Vec<OnRequest>,
     open: Arc<OpenScopes>,
 }
 
 impl ScopeLayer {
-    /// A layer that opens scopes of this container.
+    /// A layer that opens scopes of this container. A service that runs the server takes a
+    /// [`ScopeFactory`] instead, and calls `ScopeLayer::from`.
     pub fn new(container: Container) -> Self {
-        Self { container, on_request: Vec::new(), open: Arc::default() }
+        ScopeFactory::from_container(container).into()
     }
 
     /// Adds a function that [provides](Scope::provide) values from the request to its new scope.
@@ -44,8 +45,16 @@ impl ScopeLayer {
 
     /// Waits until every scope opened by this layer or its clones has closed. A scope whose client
     /// left may still be closing when the server stops, so await this before closing the container.
+    /// [`Container::run`] does that by itself.
     pub async fn drained(&self) {
         self.open.drained().await;
+    }
+}
+
+/// Once the container has gone or is shutting down, requests get a 503.
+impl From<ScopeFactory> for ScopeLayer {
+    fn from(scopes: ScopeFactory) -> Self {
+        Self { scopes, on_request: Vec::new(), open: Arc::default() }
     }
 }
 
@@ -77,8 +86,11 @@ where
     }
 
     fn call(&mut self, request: Request<B>) -> Self::Future {
-        let ScopeLayer { container, on_request, open } = &self.layer;
-        let open = RequestScope::new(container.scope(), open.clone());
+        let ScopeLayer { scopes, on_request, open } = &self.layer;
+        let Ok(scope) = scopes.open_for_request() else {
+            return Box::pin(async { Ok(http::StatusCode::SERVICE_UNAVAILABLE.into_response()) });
+        };
+        let open = RequestScope::new(scope, open.clone());
         let (mut head, body) = request.into_parts();
         let is_head = head.method == Method::HEAD;
         let handling =
@@ -111,6 +123,6 @@ where
 
 impl fmt::Debug for ScopeLayer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ScopeLayer").field("container", &self.container).finish_non_exhaustive()
+        f.debug_struct("ScopeLayer").finish_non_exhaustive()
     }
 }

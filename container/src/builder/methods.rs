@@ -224,6 +224,14 @@ impl Builder {
         self.add::<T, ()>(Kind::Input, Needs::new(), Recipe::input());
     }
 
+    /// Declares an input that a scope may lack, such as the user who is signed in. In such a scope
+    /// `Option<Arc<T>>` is `None`, a `Vec` leaves it out, and `Arc<T>` is
+    /// [`NotProvided`](crate::ErrorKind::NotProvided). It wins over [`scope_input`](Self::scope_input).
+    #[track_caller]
+    pub fn optional_scope_input<T: ?Sized + Service>(&mut self) {
+        self.add::<T, ()>(Kind::Input, Needs::new(), Recipe::input()).entry.is_optional = true;
+    }
+
     /// The wiring so far, with its problems, as data and as drawings. Builds nothing.
     pub fn graph(&self) -> Graph {
         let (wiring, findings) = Wiring::check(self.declared.clone());
@@ -261,6 +269,7 @@ impl Builder {
             },
             name: None,
             eager: false,
+            is_optional: false,
             needs,
             offers: Default::default(),
             recipe: Arc::new(recipe),

@@ -7,6 +7,7 @@ use crate::declare::{Choice, Entry, Setting, Site};
 use crate::engine::{Hooks, Recipe, View};
 use crate::key::{Service, Type};
 use crate::lifetime::{Lifetime, Outcome};
+use crate::stop::Stop;
 use crate::storage::{Erasure, HookRun};
 
 /// The options of one registration. They chain in any order, and there is no final call.
@@ -27,7 +28,7 @@ use crate::storage::{Erasure, HookRun};
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 pub struct Registration<'a, T: ?Sized> {
-    entry: &'a mut Entry,
+    pub(super) entry: &'a mut Entry,
     /// A `&'static Erasure<T>`. Naming that type here would ask more of `T` than users' code does.
     erasure: &'static (dyn Any + Send + Sync),
     product: PhantomData<Arc<T>>,
@@ -129,7 +130,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     }
 }
 
-/// Hooks.
+/// Hooks and tasks.
 impl<T: ?Sized + Service> Registration<'_, T> {
     /// Runs after construction. If it fails, so does the resolve, and the instance is dropped
     /// without being cached or disposed.
@@ -190,6 +191,19 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         let restore = self.erasure().restore;
         let start = move |it, outcome| HookRun::Started(Box::pin(hook(restore(it), outcome)));
         self.add_hook(|hooks| hooks.add_dispose(true, start))
+    }
+
+    /// Gives this singleton a background task, which [`Container::run`](crate::Container::run) starts
+    /// and stops. Usually it is a method: `async fn work(self: Arc<Self>, stop: Stop)`. If it fails
+    /// or panics, the application shuts down; if it returns `Ok`, it just ends.
+    pub fn task<F>(self, task: impl Fn(Arc<T>, Stop) -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output = anyhow::Result<()>> + Send + 'static,
+    {
+        let restore = self.erasure().restore;
+        self.add_hook(|hooks| {
+            hooks.tasks.push(Arc::new(move |it, stop| Box::pin(task(restore(it), stop))));
+        })
     }
 }
 

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Dependents, Findings, Wiring};
-use crate::declare::Form;
+use crate::declare::{Form, Kind};
 use crate::error::text::{SHOWN, arrows};
 use crate::error::{Error, ErrorKind};
 use crate::lifetime::Lifetime;
@@ -54,14 +54,13 @@ pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
         Error::new(ErrorKind::Captive, format!("{holder} would keep {culprit}"))
     };
 
+    // What a scope factory resolves belongs to the scopes that it opens.
+    let is_kept = |form: Form| form != Form::ScopeFactory;
     let scoped =
-        spread(wiring, dependents, culprits(&|it| lifetime(it) == Lifetime::Scoped), |_| true);
-    for (holder, culprit, path) in held(wiring, &scoped, |_| true) {
-        let help = format!(
-            "make {} .scoped(), or pass {} to its methods",
-            wiring.title(holder),
-            wiring.title(culprit)
-        );
+        spread(wiring, dependents, culprits(&|it| lifetime(it) == Lifetime::Scoped), is_kept);
+    for (holder, culprit, path) in held(wiring, &scoped, is_kept) {
+        let help =
+            how_to_free(wiring, &path, format!("pass {} to its methods", wiring.title(culprit)));
         report(wiring, captive(holder, culprit), &path, help, findings);
     }
 
@@ -81,7 +80,7 @@ pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
             && wiring.nodes[it].decoration.is_none()
             && wiring.entry(it).hooks.dispose > 0
     };
-    let disposable = spread(wiring, dependents, culprits(&is_disposable), |_| true);
+    let disposable = spread(wiring, dependents, culprits(&is_disposable), is_kept);
     let repeats = |form: Form| matches!(form, Form::Factory | Form::Named);
     let suppliers = (wiring.nodes.iter())
         .map(|node| {
@@ -90,10 +89,10 @@ pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
             edges.find_map(|edge| Some(Route { next: None, ..disposable[edge.to]? }))
         })
         .collect();
-    let suppliers = spread(wiring, dependents, suppliers, |_| true);
+    let suppliers = spread(wiring, dependents, suppliers, is_kept);
     let mut seen = FxHashSet::default();
     for (holder, culprit, path) in
-        [held(wiring, &disposable, repeats), held(wiring, &suppliers, |_| true)].concat()
+        [held(wiring, &disposable, repeats), held(wiring, &suppliers, is_kept)].concat()
     {
         if seen.insert((holder, culprit)) {
             let subject = format!(
@@ -102,10 +101,8 @@ pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
                 wiring.title(holder),
                 wiring.label(culprit),
             );
-            let help = format!(
-                "make {} .scoped(), or take a single instance as Arc<_> or Lazy<_>",
-                wiring.title(holder)
-            );
+            let help =
+                how_to_free(wiring, &path, "take a single instance as Arc<_> or Lazy<_>".into());
             report(wiring, Error::new(ErrorKind::ScopeRequired, subject), &path, help, findings);
         }
     }
@@ -160,4 +157,22 @@ fn held(
 fn report(wiring: &Wiring, problem: Error, path: &[usize], help: String, findings: &mut Findings) {
     let chain = arrows(path.iter().map(|&node| wiring.label(node)));
     findings.report_path(problem.line(chain).help(help), path);
+}
+
+/// The ways for the holder at the start of `path` to stop keeping what the path leads to.
+fn how_to_free(wiring: &Wiring, path: &[usize], otherwise: String) -> String {
+    let (holder, entry) = (&wiring.nodes[path[0]], wiring.entry(path[0]));
+    let title = wiring.entry_title(entry);
+    let shorten = match (entry.kind, entry.hooks.tasks, entry.eager) {
+        (Kind::Instance, ..) => {
+            Some(format!("register a .scoped() function in place of the ready {title}"))
+        }
+        (_, 1.., _) => None,
+        (_, _, true) => Some(format!("make {title} .scoped() and not .eager()")),
+        _ => Some(format!("make {title} .scoped()")),
+    };
+    let has_handle = holder.edges.iter().any(|it| it.to == path[1] && it.form.is_deferred());
+    let open_scopes = (has_handle || shorten.is_none())
+        .then(|| "take it as ScopeFactory<_>, which opens a scope for each use".to_owned());
+    [open_scopes, shorten, Some(otherwise)].into_iter().flatten().collect::<Vec<_>>().join(", or ")
 }

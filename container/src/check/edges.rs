@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use super::catalog::Miss;
 use super::hints::Hints;
 use super::{Decoration, Dependents, Edge, Findings, Node, Targets, Wiring};
-use crate::declare::{Form, Need, Site};
+use crate::declare::{Form, Need, Quantity, Site};
 use crate::error::text::arrows;
 use crate::key::{Key, Name, Type};
 
@@ -32,13 +32,14 @@ impl Wiring {
                 .into_iter()
                 .flat_map(|candidates| candidates.all.iter().copied())
         };
-        match need.form {
-            Form::All => {
+        match need.quantity {
+            Quantity::All => {
                 Ok(all().filter(|&it| Some(catalog.indexed_offers[it].entry) != asking).collect())
             }
-            Form::Named => Ok(all().filter(|&it| self.offer(it).name.is_some()).collect()),
-            form => match catalog.find(&need.key, need.name.as_deref()) {
-                Err(Miss::Missing) if form == Form::Optional => Ok(Targets::new()),
+            Quantity::AllNamed => Ok(all().filter(|&it| self.offer(it).name.is_some()).collect()),
+            Quantity::Unseen => Ok(Targets::new()),
+            quantity => match catalog.find(&need.key, need.name.as_deref()) {
+                Err(Miss::Missing) if quantity == Quantity::OneIfAny => Ok(Targets::new()),
                 found => Ok(Targets::from_slice(&[found?])),
             },
         }

@@ -24,7 +24,7 @@ pub(crate) use catalog::{Candidates, Catalog, Miss, NameIndex};
 pub(crate) use edges::Unmet;
 pub(crate) use shutdown_order::{Reached, dependents_first};
 
-use crate::declare::{Declarations, Entry, Form, Kind, Need, Offer, Site};
+use crate::declare::{Declarations, Entry, Form, Kind, Need, Offer, Quantity, Site};
 use crate::error::Error;
 use crate::lifetime::Lifetime;
 
@@ -123,6 +123,12 @@ impl Wiring {
         let layers = layers.map(|&layer| &self.declared.decorators[layer]);
         (own.into_iter().chain(layers.map(|layer| (&layer.needs, layer.site))))
             .flat_map(|(needs, site)| needs.iter().map(move |need| (need, site)))
+    }
+
+    /// Whether it may ask for services that it does not declare.
+    pub fn has_unseen_needs(&self, node: usize) -> bool {
+        (self.entry(node).kind == Kind::Delegate && self.nodes[node].decoration.is_none())
+            || self.needs(&self.nodes[node]).any(|(need, _)| need.quantity == Quantity::Unseen)
     }
 
     /// The nodes that must be built before this one.

@@ -97,16 +97,27 @@ fn apply_lifetime(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
     }
 
     let (lifetime, hooks) = (entry.lifetime, entry.hooks);
+    // Where the lifetime cannot be chosen, advice to change it could not be followed.
+    let is_fixed = matches!(entry.kind, Kind::Instance | Kind::Factory);
+    let advise = |change, otherwise| if is_fixed { otherwise } else { change };
     if has(choices, &Setting::Eager) {
         entry.eager = lifetime == Lifetime::Singleton;
         if !entry.eager {
             let fault = format!("is {lifetime}, but only a singleton can be .eager()");
-            faults.push((fault, "make it .singleton(), or remove .eager()"));
+            faults.push((
+                fault,
+                advise("make it .singleton(), or remove .eager()", "remove .eager()"),
+            ));
         }
+    }
+    if hooks.tasks > 0 && lifetime != Lifetime::Singleton {
+        let fault = format!("is {lifetime}, but only a singleton can have a .task");
+        let otherwise = "give the task to a singleton that takes this as a Factory";
+        faults.push((fault, advise("make it .singleton(), or remove the task", otherwise)));
     }
     if hooks.recycle > 0 && !matches!(lifetime, Lifetime::Pooled { .. }) {
         let fault = format!("is {lifetime}, so its .on_recycle hook would never run");
-        faults.push((fault, "make it .pooled(max), or remove the hook"));
+        faults.push((fault, advise("make it .pooled(max), or remove the hook", "remove the hook")));
     }
     if lifetime == (Lifetime::Pooled { max: 0 }) {
         faults.push((
@@ -168,9 +179,7 @@ fn apply_using(needs: &mut [Need], choices: &[Choice], faults: &mut Faults) {
     for (preset, target, name) in usings {
         let (mut fits, mut applied) = (false, false);
         for (position, need) in needs.iter_mut().enumerate() {
-            if (target == Ok(position) || target == Err(need.key.service))
-                && !need.form.is_collection()
-            {
+            if (target == Ok(position) || target == Err(need.key.service)) && need.is_single() {
                 fits = true;
                 applied |= need.name.get_or_insert_with(|| name.clone()) == name;
             }

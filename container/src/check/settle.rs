@@ -18,8 +18,7 @@ pub(super) enum Conflict {
 pub(super) fn settle(declared: &mut Declarations) -> Vec<Conflict> {
     let mut conflicts = Vec::new();
     settle_selections(&mut declared.selections, &mut conflicts);
-    let mut inputs = FxHashSet::default();
-    declared.entries.retain(|entry| entry.kind != Kind::Input || inputs.insert(entry.product));
+    merge_inputs(&mut declared.entries);
     if offers(&declared.entries).any(|(.., offer)| offer.is_fallback) {
         settle_fallbacks(&mut declared.entries);
     }
@@ -31,6 +30,17 @@ pub(super) fn settle(declared: &mut Declarations) -> Vec<Conflict> {
     declared.replaced_inputs.extend(replaced.map(|input| input.product.service));
     declared.entries.retain(|entry| !entry.offers.is_empty());
     conflicts
+}
+
+/// Keeps the first declaration of each scope input, which is optional if any of them is.
+fn merge_inputs(entries: &mut Vec<Entry>) {
+    let optional: FxHashSet<_> =
+        entries.iter().filter(|it| it.is_optional).map(|it| it.product).collect();
+    let mut seen = FxHashSet::default();
+    entries.retain(|entry| entry.kind != Kind::Input || seen.insert(entry.product));
+    for input in entries.iter_mut().filter(|entry| entry.kind == Kind::Input) {
+        input.is_optional = optional.contains(&input.product);
+    }
 }
 
 fn settle_selections(selections: &mut Vec<Selection>, conflicts: &mut Vec<Conflict>) {

@@ -3,7 +3,6 @@
 use rustc_hash::FxHashMap;
 
 use super::Wiring;
-use crate::declare::Kind;
 use crate::key::Type;
 use crate::lifetime::Lifetime;
 
@@ -19,7 +18,7 @@ impl Wiring {
         let mut shared: Vec<_> = (0..self.nodes.len())
             .map(|node| {
                 let original = *originals.get(&self.identity(node))?;
-                let unseen = self.entry(node).kind == Kind::Delegate;
+                let unseen = self.has_unseen_needs(node);
                 (!unseen && self.inputs(node).eq(parent.inputs(original))).then_some(original)
             })
             .collect();

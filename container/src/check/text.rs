@@ -81,7 +81,7 @@ impl Wiring {
         format!("{} ({})", self.entry_title(entry), at(entry.site))
     }
 
-    fn entry_title(&self, entry: &Entry) -> String {
+    pub(super) fn entry_title(&self, entry: &Entry) -> String {
         with_name(self.type_name(entry.product.service), entry.name.as_deref())
     }
 }

@@ -290,7 +290,10 @@ impl Context<'_> {
     #[inline]
     pub(crate) fn dispose_overdue(&self) -> OptionFuture<BoxFuture<'_, ()>> {
         let is_due = self.scope.is_some_and(|scope| scope.store.has_overdue())
-            || self.root.lineage().any(|root| root.store.has_overdue());
+            || self
+                .root
+                .lineage()
+                .any(|root| root.store.has_overdue() || !root.leftovers.is_empty());
         is_due.then(|| self.dispose_all_overdue()).into()
     }
 
@@ -301,13 +304,14 @@ impl Context<'_> {
                 scope.store.dispose_overdue(&self.root.plan).await;
             }
             for root in self.root.lineage().collect::<Vec<_>>() {
+                root.leftovers.catch_up().await;
                 root.store.dispose_overdue(&root.plan).await;
             }
         })
     }
 }
 
-fn yield_now() -> impl Future<Output = ()> {
+pub(super) fn yield_now() -> impl Future<Output = ()> {
     let mut has_yielded = false;
     poll_fn(move |task| {
         if std::mem::replace(&mut has_yielded, true) {

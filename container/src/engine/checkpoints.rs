@@ -153,6 +153,7 @@ impl Producer {
     /// Whether a constructor that fetches it builds nothing, so that it need not be got ahead.
     pub fn is_at_hand(&self, cx: &Context<'_>) -> bool {
         self.is_built.load(Ordering::Acquire)
+            || self.is_absent(cx)
             || (self.kind == Kind::Input && cx.scope.is_some_and(|it| it.has_input(self.id)))
     }
 }

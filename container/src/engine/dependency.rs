@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Context, Linker, Provider, Supplied};
-use crate::declare::{Form, Need, Needs};
+use crate::declare::{Form, Need, Needs, Quantity};
 use crate::error::Result;
 use crate::key::Service;
 
@@ -12,11 +12,13 @@ use crate::key::Service;
 /// | parameter | gets |
 /// |---|---|
 /// | `Arc<T>` | the default `T` |
-/// | `Option<Arc<T>>` | `None` if no such `T` is registered; any other error stays an error |
+/// | `Option<Arc<T>>` | `None` if no such `T` is registered, or it is an optional input that the scope lacks; any other error stays an error |
 /// | `Vec<Arc<T>>` | every `T`, named or not, in registration order, except the one being built |
 /// | [`Lazy<T>`](crate::Lazy) | a `T` built on first use |
 /// | [`Factory<T>`, `Factory<T, A>`](crate::Factory) | a `T` resolved anew on each call |
 /// | [`Named<T>`](crate::Named) | a `T` chosen by name at run time |
+/// | [`ScopeFactory<T>`](crate::ScopeFactory) | a `T` in a new scope for each unit of work |
+/// | `Option<H>`, `Vec<H>` | of a handle `H` other than `Named`: one if there is such a `T`; one for each `T` |
 ///
 /// A constructor may also group dependencies in tuples. The trait is sealed.
 ///
@@ -127,7 +129,7 @@ impl<T: ?Sized + Service> Fetch for Arc<T> {
     type Link = Link<T>;
 
     fn need() -> Need {
-        Need::of::<T, ()>(Form::Required)
+        Need::of::<T, ()>(Form::Required, Quantity::One)
     }
 
     fn link(linker: &mut Linker<'_>) -> Link<T> {
@@ -156,7 +158,7 @@ impl<T: ?Sized + Service> Fetch for Option<Arc<T>> {
     type Link = Option<Link<T>>;
 
     fn need() -> Need {
-        Need::of::<T, ()>(Form::Optional)
+        Need::of::<T, ()>(Form::Optional, Quantity::OneIfAny)
     }
 
     fn link(linker: &mut Linker<'_>) -> Self::Link {
@@ -169,13 +171,14 @@ impl<T: ?Sized + Service> Fetch for Option<Arc<T>> {
         cx: &Context<'_>,
         supplied: &mut Option<&mut Supplied<'_>>,
     ) -> Result<Self> {
-        link.as_ref().map(|link| link.0.fetch(cx, supplied)).transpose()
+        link.as_ref().map_or(Ok(None), |link| link.0.fetch_if_present(cx, supplied))
     }
 
     #[inline(always)]
     fn look_up(cx: &Context<'_>) -> Option<Result<Self>> {
-        match Arc::look_up(cx) {
-            Some(found) => Some(found.map(Some)),
+        match cx.root.plan.find::<T>(None) {
+            Some(provider) if provider.is_absent(cx) => Some(Ok(None)),
+            Some(provider) => Some(cx.call(provider, None).map(Some)),
             None => cx.root.plan.by_type.of::<T>().is_none().then_some(Ok(None)),
         }
     }
@@ -187,7 +190,7 @@ impl<T: ?Sized + Service> Fetch for Vec<Arc<T>> {
     type Link = Vec<Link<T>>;
 
     fn need() -> Need {
-        Need::of::<T, ()>(Form::All)
+        Need::of::<T, ()>(Form::All, Quantity::All)
     }
 
     fn link(linker: &mut Linker<'_>) -> Self::Link {
@@ -201,7 +204,7 @@ impl<T: ?Sized + Service> Fetch for Vec<Arc<T>> {
     ) -> Result<Self> {
         let mut all = Self::with_capacity(links.len());
         for link in links {
-            all.push(link.0.fetch(cx, supplied)?);
+            all.extend(link.0.fetch_if_present(cx, supplied)?);
         }
         Ok(all)
     }
@@ -210,7 +213,7 @@ impl<T: ?Sized + Service> Fetch for Vec<Arc<T>> {
     fn look_up(cx: &Context<'_>) -> Option<Result<Self>> {
         let providers = cx.root.plan.by_type.of::<T>().map_or(&[][..], |it| &it.all);
         let mut all = Self::with_capacity(providers.len());
-        for provider in providers {
+        for provider in providers.iter().filter(|it| !it.is_absent(cx)) {
             match cx.call(provider, None) {
                 Ok(instance) => all.push(instance),
                 Err(error) => return Some(Err(error)),

@@ -1,7 +1,7 @@
 //! A plan as a store sees it: the code of the dispose hooks, and the order to run them in.
 
 use super::linker::open;
-use super::{Plan, Recipe};
+use super::{Hooks, Plan, Recipe};
 use crate::check::{Reached, dependents_first};
 use crate::declare::Kind;
 use crate::lifetime::{Lifetime, Outcome};
@@ -10,10 +10,10 @@ use crate::trail::ServiceId;
 
 impl DisposeHooks for Plan {
     fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun {
-        let producer = self.producer(self.node(disposal.service));
-        let entry = || open::<Recipe>(&self.wiring.entry(self.node(disposal.service)).recipe);
+        let node = self.node(disposal.service);
+        let producer = self.producer(node);
         // A fork's producer of a ready instance has none, and the fork may have to run them even so.
-        let hooks = producer.hooks.as_deref().unwrap_or_else(|| &entry().hooks);
+        let hooks = producer.hooks.as_deref().unwrap_or_else(|| self.declared_hooks(node));
         hooks.start_dispose(disposal, instance, outcome, producer.kind == Kind::Instance)
     }
 
@@ -33,6 +33,11 @@ impl DisposeHooks for Plan {
 }
 
 impl Plan {
+    /// The hooks of a node's registration, whoever is to run them.
+    pub fn declared_hooks(&self, node: usize) -> &Hooks {
+        &open::<Recipe>(&self.wiring.entry(node).recipe).hooks
+    }
+
     /// What a node declares that it takes, or what its delegate has been seen to ask for.
     pub fn dependencies(&self, node: usize) -> Vec<Reached> {
         let declared =

@@ -3,16 +3,22 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use futures_util::future::BoxFuture;
+
 use crate::declare::HookCounts;
 use crate::lifetime::Outcome;
+use crate::stop::Stop;
 use crate::storage::{Disposal, HookRun, Instance};
 
 type Check = Arc<dyn Fn(&Instance) -> anyhow::Result<()> + Send + Sync>;
+
+type Task = Arc<dyn Fn(Instance, Stop) -> BoxFuture<'static, anyhow::Result<()>> + Send + Sync>;
 
 #[derive(Clone, Default)]
 pub(crate) struct Hooks {
     pub create: Vec<Check>,
     pub recycle: Vec<Check>,
+    pub tasks: Vec<Task>,
     pub(super) dispose: Vec<DisposeHook>,
     /// For a ready instance, whether any container has begun to run the dispose hooks.
     pub(super) has_disposed: Arc<AtomicBool>,
@@ -34,8 +40,13 @@ impl Hooks {
     }
 
     pub fn counts(&self) -> HookCounts {
-        let Self { create, recycle, dispose, .. } = self;
-        HookCounts { create: create.len(), recycle: recycle.len(), dispose: dispose.len() }
+        let Self { create, recycle, dispose, tasks, .. } = self;
+        HookCounts {
+            create: create.len(),
+            recycle: recycle.len(),
+            dispose: dispose.len(),
+            tasks: tasks.len(),
+        }
     }
 
     /// The sort of each dispose hook, in the order they are to run.

@@ -2,10 +2,14 @@
 
 use std::mem::take;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use parking_lot::Mutex;
 
+use super::leftovers::Leftovers;
+use super::tracked_scopes::TrackedScopes;
 use super::{Owner, Plan, Share};
+use crate::error::Result;
 use crate::lifetime::Outcome;
 use crate::storage::{DisposalGroup, Instance, PerThread, PerThreadOwner, Progress, Store};
 use crate::trail::ServiceId;
@@ -20,16 +24,33 @@ pub(crate) struct Root {
     pub per_thread: PerThread,
     pub store: Store,
     pub(super) shares: Mutex<Vec<Share>>,
+    pub leftovers: Leftovers,
+    /// Boxed, since it is written for each of its scopes.
+    pub tracked: Box<TrackedScopes>,
+    pub is_running: AtomicBool,
     parent: Outer<Self>,
 }
 
 impl Root {
     pub fn new(plan: Plan, parent: Option<Arc<Self>>) -> Arc<Self> {
+        Self::around(plan, PerThread::default(), Store::new(parent.is_some(), true), parent)
+    }
+
+    fn around(
+        plan: Plan,
+        per_thread: PerThread,
+        store: Store,
+        parent: Option<Arc<Self>>,
+    ) -> Arc<Self> {
+        let (shares, leftovers, tracked, is_running) = Default::default();
         Arc::new(Self {
             plan,
-            per_thread: PerThread::default(),
-            store: Store::new(parent.is_some(), true),
-            shares: Mutex::default(),
+            per_thread,
+            store,
+            shares,
+            leftovers,
+            tracked,
+            is_running,
             parent: Outer(parent),
         })
     }
@@ -77,38 +98,56 @@ impl PerThreadOwner for Root {
 
 impl Drop for Root {
     fn drop(&mut self) {
+        self.leftovers.close_dropped(&self.plan);
         self.release_shares(true);
         if !self.store.hooks_hold_handles() {
             return self.store.close_dropped(&self.plan);
         }
-        let stand_in = Self {
-            plan: take(&mut self.plan),
-            per_thread: take(&mut self.per_thread),
-            store: take(&mut self.store),
-            shares: Mutex::default(),
-            parent: Outer(self.parent.0.clone()),
-        };
-        Owner::Root(Arc::new(stand_in)).close_in_place_of(self);
+        let (plan, per_thread) = (take(&mut self.plan), take(&mut self.per_thread));
+        let root = Self::around(plan, per_thread, take(&mut self.store), self.parent.0.clone());
+        let close = || root.store.close_dropped(&root.plan);
+        Owner::Root(root.clone()).stand_in_for(std::ptr::from_ref(self).addr(), close);
     }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    Plain,
+    /// Its container waits for it before closing.
+    Tracked,
+    /// That of `verify`, whose close cannot run async hooks.
+    Blocking,
 }
 
 pub(crate) struct ScopeState {
     pub store: Store,
-    /// False for the scope of `verify`, whose close cannot run async hooks.
-    pub can_await: bool,
+    pub(super) role: Role,
     outer: Outer<Self>,
     pub root: Arc<Root>,
 }
 
 impl ScopeState {
     #[inline(always)]
-    pub fn new(root: Arc<Root>, outer: Option<Arc<Self>>, can_await: bool) -> Arc<Self> {
+    pub fn new(root: Arc<Root>, outer: Option<Arc<Self>>, role: Role) -> Arc<Self> {
         Arc::new(Self {
             store: Store::new(outer.is_some(), false),
-            can_await,
+            role,
             outer: Outer(outer),
             root,
         })
+    }
+
+    pub(super) fn around(store: Store, root: Arc<Root>) -> Arc<Self> {
+        Arc::new(Self { store, role: Role::Plain, outer: Outer(None), root })
+    }
+
+    /// Passes on the result of a close. One that was refused or cancelled leaves the scope tracked.
+    #[inline]
+    pub fn after_close(&self, result: Result<()>) -> Result<()> {
+        if self.role == Role::Tracked && self.store.has_finished_closing() {
+            self.stop_tracking();
+        }
+        result
     }
 
     /// The value given to this scope, or else to the nearest one around it.
@@ -125,8 +164,9 @@ impl ScopeState {
             return self.store.close_dropped(&self.root.plan);
         }
         let (store, outer) = (take(&mut self.store), Outer(self.outer.0.clone()));
-        Owner::Scope(Arc::new(Self { store, can_await: false, outer, root: self.root.clone() }))
-            .close_in_place_of(self);
+        let scope = Arc::new(Self { store, role: Role::Plain, outer, root: self.root.clone() });
+        let close = || scope.store.close_dropped(&scope.root.plan);
+        Owner::Scope(scope.clone()).stand_in_for(std::ptr::from_ref(self).addr(), close);
     }
 
     /// This scope, then those around it.
@@ -146,6 +186,7 @@ impl Drop for ScopeState {
         if self.store.has_disposals() {
             self.close_dropped();
         }
+        self.stop_tracking();
     }
 }
 

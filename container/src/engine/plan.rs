@@ -110,6 +110,7 @@ impl Plan {
             undecorated: if is_decorators { self.producer(node.entry).id } else { id },
             lifetime,
             kind,
+            is_optional_input: entry.is_optional,
             service,
             name: entry.name.clone(),
             constructor,
@@ -126,12 +127,15 @@ impl Plan {
     }
 
     pub(super) fn new_provider(&self, offer_id: usize) -> Code {
-        let node = self.wiring.catalog.indexed_offers[offer_id].node;
-        (final_view(&self.wiring, offer_id).provider)(self.producer(node))
+        (final_view(&self.wiring, offer_id).provider)(self.offered_by(offer_id))
     }
 
     pub fn producer(&self, node: usize) -> &Arc<Producer> {
         self.producers[node].as_ref().expect("dependencies are linked first")
+    }
+
+    pub fn offered_by(&self, offer_id: usize) -> &Arc<Producer> {
+        self.producer(self.wiring.catalog.indexed_offers[offer_id].node)
     }
 
     #[inline]

@@ -9,7 +9,7 @@ use tracing::Span;
 
 use super::checkpoints::AwaitPlan;
 use super::recipe::LinkedConstructor;
-use super::{Argument, Attempt, Context, Hooks, Root, Supplied};
+use super::{Argument, Attempt, Context, Hooks, Role, Root, Supplied};
 use crate::check::Reached;
 use crate::declare::Kind;
 use crate::error::text::short_name;
@@ -26,6 +26,7 @@ pub(crate) struct Producer {
     pub(super) undecorated: ServiceId,
     pub lifetime: Lifetime,
     pub kind: Kind,
+    pub(super) is_optional_input: bool,
     pub(super) service: Type,
     pub(super) name: Option<Name>,
     pub(super) constructor: LinkedConstructor,
@@ -219,6 +220,12 @@ impl Producer {
         self.apply_hooks((self.constructor.call)(cx, supplied)?, cx)
     }
 
+    /// Whether it is an optional input that the scope was not given.
+    #[inline]
+    pub(super) fn is_absent(&self, cx: &Context<'_>) -> bool {
+        self.is_optional_input && cx.scope.is_some_and(|scope| !scope.has_input(self.undecorated))
+    }
+
     /// Refuses to build what nobody would dispose.
     pub(super) fn require_owner(&self, cx: &Context<'_>) -> Result<()> {
         let Some(hooks) = self.hooks.as_ref().filter(|it| !it.dispose.is_empty()) else {
@@ -226,7 +233,7 @@ impl Producer {
         };
         match cx.scope {
             None if cx.long_lived().is_none() => Err(faults::ownerless(self.id)),
-            Some(scope) if !scope.can_await && hooks.are_async().any(|it| it) => {
+            Some(scope) if scope.role == Role::Blocking && hooks.are_async().any(|it| it) => {
                 Err(faults::needs_verify_async(self.id))
             }
             _ => Ok(()),

@@ -77,6 +77,24 @@ impl<T: ?Sized + Service> Provider<T> {
         }
     }
 
+    #[inline]
+    pub(super) fn is_absent(&self, cx: &Context<'_>) -> bool {
+        self.warm.get().is_none() && self.producer.is_absent(cx)
+    }
+
+    #[inline]
+    pub(super) fn fetch_if_present(
+        &self,
+        cx: &Context<'_>,
+        supplied: &mut Option<&mut Supplied<'_>>,
+    ) -> Result<Option<Arc<T>>> {
+        if self.is_absent(cx) {
+            supplied.iter_mut().for_each(|supplied| drop(supplied.next_instance()));
+            return Ok(None);
+        }
+        self.fetch(cx, supplied).map(Some)
+    }
+
     #[inline(never)]
     fn produce(&self, cx: &Context<'_>, argument: Argument<'_>) -> Result<Arc<T>> {
         Ok(self.offer(self.producer.get(cx, argument)?))

@@ -61,17 +61,14 @@ thread_local! {
 }
 
 impl Owner {
-    /// Closes this owner, which has taken over the contents of one that is being dropped. Handles
-    /// hold that one weakly and can no longer reach it, so on this thread they get this one.
+    /// Runs the hooks of an owner that has been dropped, whose contents this one has taken over.
+    /// Handles hold that one weakly and can no longer reach it, so on this thread they get this one.
     #[cold]
-    pub(super) fn close_in_place_of<T>(self, dropped: &T) {
-        let address = std::ptr::from_ref(dropped).addr();
+    pub(super) fn stand_in_for<R>(self, address: usize, run_hooks: impl FnOnce() -> R) -> R {
         let _ = STAND_INS.try_with(|all| all.borrow_mut().push((address, self.clone())));
-        match &self {
-            Self::Root(root) => root.store.close_dropped(&root.plan),
-            Self::Scope(scope) => scope.store.close_dropped(&scope.root.plan),
-        }
+        let result = run_hooks();
         let _ = STAND_INS.try_with(|all| all.borrow_mut().retain(|it| it.0 != address));
+        result
     }
 
     #[cold]

@@ -30,6 +30,8 @@ pub enum ErrorKind {
     NotSingleton,
     /// The container or scope has been closed or dropped.
     Closed,
+    /// Tasks or scopes had not ended when the [grace](crate::Run::grace) ran out.
+    TimedOut,
 }
 
 impl fmt::Display for ErrorKind {
@@ -48,6 +50,7 @@ impl fmt::Display for ErrorKind {
             Self::AsyncRequired => "async required",
             Self::NotSingleton => "not a singleton",
             Self::Closed => "closed",
+            Self::TimedOut => "timed out",
         })
     }
 }

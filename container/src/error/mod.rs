@@ -65,7 +65,7 @@ impl Error {
     }
 
     /// For an error from closing, one error for each hook that failed, in the order they ran. For
-    /// another error, whatever else failed while cleaning up after it.
+    /// another error, whatever else failed while cleaning up or shutting down after it.
     pub fn failures(&self) -> &[Error] {
         &self.0.failures
     }

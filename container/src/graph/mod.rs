@@ -55,6 +55,11 @@ pub struct Node {
     pub lifetime: Option<Lifetime>,
     /// Where it was registered. `None` for something that is not there.
     pub location: Option<&'static Location<'static>>,
+    /// Whether it may have dependencies that are not drawn: it is a delegate, or takes a
+    /// [`ScopeFactory`](crate::ScopeFactory) without a type.
+    pub has_unseen_needs: bool,
+    /// Whether it has a background [task](crate::Registration::task).
+    pub has_task: bool,
     /// Whether one of the [problems](Graph::problems) concerns it.
     pub has_problem: bool,
 }
@@ -144,6 +149,8 @@ impl Graph {
                 },
                 lifetime: None,
                 location: None,
+                has_unseen_needs: false,
+                has_task: false,
                 has_problem: true,
             });
         }
@@ -177,6 +184,8 @@ impl Node {
             },
             lifetime: Some(node.lifetime),
             location: Some(wiring.site(index)),
+            has_unseen_needs: wiring.has_unseen_needs(index),
+            has_task: entry.hooks.tasks > 0 && node.decoration.is_none(),
             has_problem: findings.entries.contains(&entry.serial),
         }
     }
@@ -187,7 +196,7 @@ impl Node {
             NodeKind::Constructor | NodeKind::Decorators => None,
             NodeKind::Async => Some("async"),
             NodeKind::Factory => Some("takes an argument"),
-            NodeKind::Delegate => Some("delegate, needs unseen"),
+            NodeKind::Delegate => Some("delegate"),
             NodeKind::Instance => Some("instance"),
             NodeKind::ScopeInput => Some("input"),
             NodeKind::Missing => Some("missing"),
@@ -197,7 +206,12 @@ impl Node {
             .lifetime
             .map(|it| it.to_string())
             .into_iter()
-            .chain(kind.map(Into::into))
+            .chain(
+                kind.into_iter()
+                    .chain(self.has_task.then_some("task"))
+                    .chain(self.has_unseen_needs.then_some("needs unseen"))
+                    .map(Into::into),
+            )
             .collect();
         let implements =
             (!self.implements.is_empty()).then(|| format!("as {}", self.implements.join(", ")));
@@ -233,6 +247,7 @@ impl Edge {
             Form::Lazy => Some("lazy"),
             Form::Factory => Some("factory"),
             Form::Named => Some("named"),
+            Form::ScopeFactory => Some("scope factory"),
             Form::Decorated => Some("wraps"),
         }
     }

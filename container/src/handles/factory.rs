@@ -3,9 +3,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::anchor::Anchor;
-use super::{Closure, as_argument, run};
-use crate::declare::{Form, Need};
-use crate::engine::{Context, Dependency, Fetch, Linker, Supplied};
+use super::{Closure, Handle, as_argument, run};
+use crate::declare::{Form, Need, Quantity};
+use crate::engine::{Context, Dependency};
 use crate::error::Result;
 use crate::key::Service;
 use crate::trail::ServiceId;
@@ -101,23 +101,13 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
 
 impl<T: ?Sized + Service, A: Send + 'static> Dependency for Factory<T, A> {}
 
-impl<T: ?Sized + Service, A: Send + 'static> Fetch for Factory<T, A> {
-    type Link = usize;
-
+impl<T: ?Sized + Service, A: Send + 'static> Handle for Factory<T, A> {
     fn need() -> Need {
-        Need::of::<T, A>(Form::Factory)
+        Need::of::<T, A>(Form::Factory, Quantity::One)
     }
 
-    fn link(linker: &mut Linker<'_>) -> usize {
-        linker.next_offer()
-    }
-
-    fn fetch(
-        &offer_id: &usize,
-        cx: &Context<'_>,
-        _: &mut Option<&mut Supplied<'_>>,
-    ) -> Result<Self> {
-        Ok(Self(Inner::Linked(Anchor::new(cx), offer_id)))
+    fn new(cx: &Context<'_>, offer_id: usize) -> Self {
+        Self(Inner::Linked(Anchor::new(cx), offer_id))
     }
 }
 

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use super::anchor::{Anchor, Call};
-use super::{Closure, run};
-use crate::declare::{Form, Need};
-use crate::engine::{Attempt, Context, Dependency, Fetch, Linker, LongLived, Provider, Supplied};
+use super::{Closure, Handle, run};
+use crate::declare::{Form, Need, Quantity};
+use crate::engine::{Attempt, Context, Dependency, LongLived, Provider};
 use crate::error::Result;
 use crate::key::Service;
 use crate::storage::{Erasure, Found, Store};
@@ -165,27 +165,17 @@ impl Drop for Linked {
 
 impl<T: ?Sized + Service> Dependency for Lazy<T> {}
 
-impl<T: ?Sized + Service> Fetch for Lazy<T> {
-    type Link = usize;
-
+impl<T: ?Sized + Service> Handle for Lazy<T> {
     fn need() -> Need {
-        Need::of::<T, ()>(Form::Lazy)
+        Need::of::<T, ()>(Form::Lazy, Quantity::One)
     }
 
-    fn link(linker: &mut Linker<'_>) -> usize {
-        linker.next_offer()
-    }
-
-    fn fetch(
-        &offer_id: &usize,
-        cx: &Context<'_>,
-        _: &mut Option<&mut Supplied<'_>>,
-    ) -> Result<Self> {
+    fn new(cx: &Context<'_>, offer_id: usize) -> Self {
         let is_stable = cx.root.plan.provider::<T>(offer_id).producer.lifetime.is_stable();
         let slot = (!is_stable).then(ServiceId::unique);
         let holder = cx.attempt.filter(|_| !is_stable).and_then(Attempt::holder_of_lazy);
         let linked = Linked { anchor: Anchor::new(cx), offer_id, slot, holder };
-        Ok(Self(Arc::new(Inner::Linked(linked))))
+        Self(Arc::new(Inner::Linked(linked)))
     }
 }
 

@@ -3,10 +3,12 @@
 
 mod anchor;
 mod factory;
+mod forms;
 mod lazy;
 mod named;
 
 pub use factory::Factory;
+pub use forms::Handle;
 pub use lazy::Lazy;
 pub use named::Named;
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::anchor::{Anchor, Call};
 use super::{Closure, run};
 use crate::check::NameIndex;
-use crate::declare::{Form, Need};
+use crate::declare::{Form, Need, Quantity};
 use crate::engine::{Context, Dependency, Fetch, Linker, Supplied};
 use crate::error::text::short_name;
 use crate::error::{Error, ErrorKind, Result};
@@ -147,7 +147,7 @@ impl<T: ?Sized + Service> Fetch for Named<T> {
     type Link = Names;
 
     fn need() -> Need {
-        Need::of::<T, ()>(Form::Named)
+        Need::of::<T, ()>(Form::Named, Quantity::AllNamed)
     }
 
     fn link(linker: &mut Linker<'_>) -> Names {

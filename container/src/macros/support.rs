@@ -6,7 +6,8 @@ pub use {crate::builder::AutoRegistration, inventory};
 
 use std::sync::Arc;
 
-use crate::{Factory, Lazy, Named};
+use crate::handles::Handle;
+use crate::{Factory, Lazy, Named, ScopeFactory};
 
 /// Gives a constructor's parameter the type of a field, or fails to, with one error at that type and
 /// none in `register`. Under a blanket impl the compiler would go on with the bad type.
@@ -26,9 +27,9 @@ pub fn accept<D: Checked<P>, P>(parameter: P) -> D {
 }
 
 macro_rules! checked {
-    ($($form:ty $(where $A:ident)?),*) => {$(
+    ($([$($generics:tt)*] $form:ty,)*) => {$(
         #[diagnostic::do_not_recommend]
-        impl<T: ?Sized, $($A)?> Checked<Self> for $form {
+        impl<$($generics)*> Checked<Self> for $form {
             #[inline]
             fn accept(parameter: Self) -> Self {
                 parameter
@@ -37,7 +38,17 @@ macro_rules! checked {
     )*};
 }
 
-checked!(Arc<T>, Option<Arc<T>>, Vec<Arc<T>>, Lazy<T>, Factory<T, A> where A, Named<T>);
+checked! {
+    [T: ?Sized] Arc<T>,
+    [T: ?Sized] Option<Arc<T>>,
+    [T: ?Sized] Vec<Arc<T>>,
+    [T: ?Sized] Lazy<T>,
+    [T: ?Sized, A] Factory<T, A>,
+    [T: ?Sized] Named<T>,
+    [T: ?Sized] ScopeFactory<T>,
+    [H: Handle] Option<H>,
+    [H: Handle] Vec<H>,
+}
 
 /// Tells a plain constructor from a fallible one by its type, however that is spelled.
 #[diagnostic::on_unimplemented(

@@ -4,9 +4,10 @@ use std::sync::Arc;
 use super::Scope;
 use super::lookup::{Lookup, lookup_methods};
 use crate::check::Findings;
-use crate::engine::{Context, PerResolve, Root, ScopeState};
+use crate::engine::{Context, PerResolve, Role, Root, ScopeState};
 use crate::error::Result;
 use crate::graph::Graph;
+use crate::trail::faults;
 
 /// A checked set of services, and the singletons built from them.
 ///
@@ -37,7 +38,7 @@ impl Container {
     #[inline]
     #[must_use = "the scope closes when it is dropped"]
     pub fn scope(&self) -> Scope {
-        Scope { state: ScopeState::new(self.root.clone(), None, true) }
+        Scope { state: ScopeState::new(self.root.clone(), None, Role::Plain) }
     }
 
     /// The wiring, as data and as drawings. Builds nothing.
@@ -54,18 +55,24 @@ impl Container {
     /// `Failed` with [every hook that failed](crate::Error::failures) or panicked. `AsyncRequired`
     /// if there are async hooks to run; nothing has then been closed.
     pub fn close(&self) -> Result<()> {
+        if !self.root.leftovers.is_empty() {
+            return Err(faults::leftovers_need_close_async());
+        }
         self.root.release_shares(false);
         self.root.store.close(&self.root.plan)
     }
 
-    /// [`close`](Self::close), with async hooks too. If it is cancelled, the hook in progress is
+    /// [`close`](Self::close), with async hooks too, and first of all those that cancelled
+    /// [units of work](Scope::run_async) have left. If it is cancelled, the hook in progress is
     /// dropped and the rest stay for the next call.
     ///
     /// # Errors
     /// `Failed` with [every hook that failed](crate::Error::failures) or panicked.
     pub async fn close_async(&self) -> Result<()> {
+        let leftovers = &self.root.leftovers;
+        leftovers.drive_until(|| leftovers.is_empty()).await;
         self.root.release_shares(false);
-        self.root.store.close_async(&self.root.plan).await
+        self.root.store.close_async(&self.root.plan, false).await
     }
 }
 

@@ -5,6 +5,7 @@ mod lookup;
 mod resolver;
 mod scope;
 mod startup;
+mod unit_of_work;
 
 pub use container::Container;
 pub use resolver::Resolver;

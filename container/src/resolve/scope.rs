@@ -2,7 +2,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::lookup::{Lookup, lookup_methods};
-use crate::engine::{Context, PerResolve, Root, ScopeState};
+use crate::engine::{Context, PerResolve, Role, Root, ScopeState};
 use crate::error::Result;
 use crate::key::{Key, Service};
 use crate::lifetime::Outcome;
@@ -59,7 +59,9 @@ impl Scope {
     /// unless it is given its own.
     #[must_use = "the scope closes when it is dropped"]
     pub fn scope(&self) -> Self {
-        Self { state: ScopeState::new(self.state.root.clone(), Some(self.state.clone()), true) }
+        Self {
+            state: ScopeState::new(self.state.root.clone(), Some(self.state.clone()), Role::Plain),
+        }
     }
 
     /// Records that the work went wrong, so that the hooks get [`Outcome::Failed`] when it closes.
@@ -73,7 +75,7 @@ impl Scope {
     /// # Errors
     /// As [`Container::close`](crate::Container::close).
     pub fn close(&self) -> Result<()> {
-        self.state.store.close(&self.state.root.plan)
+        self.state.after_close(self.state.store.close(&self.state.root.plan))
     }
 
     /// [`close`](Self::close), with async hooks too.
@@ -81,7 +83,7 @@ impl Scope {
     /// # Errors
     /// As [`Container::close_async`](crate::Container::close_async).
     pub async fn close_async(&self) -> Result<()> {
-        self.state.store.close_async(&self.state.root.plan).await
+        self.state.after_close(self.state.store.close_async(&self.state.root.plan, false).await)
     }
 }
 

@@ -7,12 +7,14 @@ use futures_util::{FutureExt, TryFutureExt};
 use rustc_hash::FxHashSet;
 
 use super::lookup::Lookup;
+use super::unit_of_work::UnitOfWork;
 use super::{Container, Scope};
 use crate::check::Wiring;
 use crate::declare::Kind;
-use crate::engine::{PerResolve, Plan, Root, ScopeState, Share};
+use crate::engine::{PerResolve, Plan, Role, Root, ScopeState, Share};
 use crate::error::{BuildError, Error, Result};
 use crate::lifetime::{Lifetime, Outcome};
+use crate::storage::Instance;
 use crate::trail::faults;
 
 impl Container {
@@ -74,7 +76,9 @@ impl Container {
 
     async fn verify_all(&self, can_await: bool) -> Result<(), BuildError> {
         BuildError::check(self.check_open().err().into_iter().collect())?;
-        let scope = Scope { state: ScopeState::new(self.root.clone(), None, can_await) };
+        let role = if can_await { Role::Plain } else { Role::Blocking };
+        let scope = Scope { state: ScopeState::new(self.root.clone(), None, role) };
+        let _if_cancelled = UnitOfWork(&scope);
         scope.mark_failed();
         let mut problems = build_each(&scope, can_await, |_| true).await;
         let closed = if can_await { scope.close_async().await } else { scope.close() };
@@ -107,16 +111,34 @@ impl Container {
     /// [`failures`](Error::failures).
     pub async fn start(&self) -> Result<()> {
         self.check_open()?;
-        let (plan, fresh) = (&self.root.plan, PerResolve::default());
-        let cx = self.context(&fresh);
-        let all = to_start(&plan.wiring).into_iter();
-        let all = all.map(|node| cx.await_instance(plan.producer(node), None).map_ok(drop));
-        let result = FuturesUnordered::from_iter(all).try_collect::<()>().await;
-        let Err(cause) = result else { return Ok(()) };
-        self.root.store.mark(Outcome::Failed);
+        let Err(cause) = self.build_at_start().await else { return Ok(()) };
+        self.close_after(vec![cause]).await
+    }
+
+    pub(crate) async fn build_at_start(&self) -> Result<()> {
+        let all = to_start(&self.root.plan.wiring).into_iter();
+        FuturesUnordered::from_iter(all.map(|node| self.singleton(node).map_ok(drop)))
+            .try_collect()
+            .await
+    }
+
+    pub(crate) async fn singleton(&self, node: usize) -> Result<Instance> {
+        let fresh = PerResolve::default();
+        self.context(&fresh).await_instance(self.root.plan.producer(node), None).await
+    }
+
+    /// Closes the container. The error is the first of all failures, and lists the others.
+    pub(crate) async fn close_after(&self, mut failures: Vec<Error>) -> Result<()> {
+        if !failures.is_empty() {
+            self.root.store.mark(Outcome::Failed);
+        }
         let closed = self.close_async().await;
-        cx.dispose_overdue().await;
-        Err(cause.with_failures(closed.err().into_iter().flat_map(Error::into_failures).collect()))
+        self.context(&PerResolve::default()).dispose_overdue().await;
+        if failures.is_empty() {
+            return closed;
+        }
+        failures.extend(closed.err().into_iter().flat_map(Error::into_failures));
+        Err(failures.remove(0).with_failures(failures))
     }
 }
 
@@ -154,6 +176,7 @@ async fn build_each(
             continue;
         }
         let result = match entry.kind {
+            Kind::Input if entry.is_optional => continue,
             Kind::Input => Err(None),
             _ if can_await => cx.await_instance(producer, None).await.map_err(Some),
             _ => producer.get(&cx, None).map_err(Some),

@@ -5,6 +5,9 @@
 //!   not handed out. The hooks run, and can reach the instances whose own hooks have not.
 //! - **Closed.** The hooks have run, and a scope's slots are empty.
 //!
+//! An open or closing scope can also be **abandoned**: its instances and hooks move to a new store,
+//! which its container closes. The old one is empty from then on, and closing it is an error.
+//!
 //! Only one caller at a time, the [`Closer`], runs the hooks, so their order holds when closes race.
 //! The others wait for it. If it is cancelled, the store stays in the second phase, and the next
 //! close goes on from there.
@@ -14,7 +17,7 @@ use std::task::{Context, Poll, ready};
 
 use super::disposal::idle_task;
 use super::waiting::Watch;
-use super::{CLOSED, CLOSING, Disposal, DisposeHooks, State, StateGuard, Store};
+use super::{ABANDONED, CLOSED, CLOSING, Disposal, DisposeHooks, State, StateGuard, Store};
 use crate::error::{Error, ErrorKind, Result};
 use crate::lifetime::Outcome;
 use crate::trail::{self, ServiceId, faults};
@@ -24,6 +27,8 @@ enum Manner {
     /// It refuses to begin if there are async hooks.
     Blocking,
     Awaiting,
+    /// If it is cancelled, the next close goes on with the very hook that was in progress.
+    Resumable,
     /// The owner is being dropped, so async hooks are skipped.
     Dropping,
 }
@@ -45,8 +50,9 @@ impl Store {
         self.close_now(hooks, Manner::Blocking)
     }
 
-    pub async fn close_async(&self, hooks: &dyn DisposeHooks) -> Result<()> {
-        let mut closer = Closer::new(self, hooks, Manner::Awaiting);
+    pub async fn close_async(&self, hooks: &dyn DisposeHooks, is_resumable: bool) -> Result<()> {
+        let manner = if is_resumable { Manner::Resumable } else { Manner::Awaiting };
+        let mut closer = Closer::new(self, hooks, manner);
         while let Some(watch) = closer.begin()? {
             if let Err(error) = Box::pin(watch.wait(&[])).await {
                 return unless_reentered(error);
@@ -79,10 +85,31 @@ impl Store {
         let mut state = self.state.lock();
         let recent = std::mem::take(&mut state.disposed);
         state.rare().disposed.extend(recent);
-        state.rare().disposed.contains(&service) || self.phase.load(Ordering::Acquire) == CLOSED
+        state.rare().disposed.contains(&service) || self.has_finished_closing()
     }
 
-    /// Refuses all further claims, in a store whose hooks are kept elsewhere.
+    /// Moves all that it holds to a new store, unless it is closed or somebody is closing it.
+    pub fn abandon(&self) -> Option<Self> {
+        let mut state = self.state.lock();
+        if state.closer_suspends.is_some() || self.has_finished_closing() {
+            return None;
+        }
+        self.phase.store(ABANDONED, Ordering::Release);
+        let mut contents = std::mem::take(&mut *state);
+        drop(state);
+        drop(contents.rare.as_mut().map(|rare| std::mem::take(&mut rare.waiters)));
+        let heir = Self::default();
+        *heir.state.lock() = contents;
+        heir.freeze();
+        Some(heir)
+    }
+
+    #[inline]
+    pub fn has_finished_closing(&self) -> bool {
+        self.phase.load(Ordering::Acquire) >= CLOSED
+    }
+
+    /// Refuses all further claims, without running any hook.
     pub fn freeze(&self) {
         let _state = self.state.lock();
         self.phase.store(CLOSING, Ordering::Release);
@@ -151,6 +178,11 @@ impl<'a> Closer<'a> {
         if let Some(suspends) = state.closer_suspends {
             return Ok(Some(state.rare().waiters.entry(id).or_default().watch(id, suspends)));
         }
+        if self.store.phase.load(Ordering::Acquire) == ABANDONED && self.manner != Manner::Dropping
+        {
+            drop(state);
+            return Err(faults::abandoned());
+        }
         let awaited = state.awaited_service();
         if let (Some(service), Manner::Blocking) = (awaited, self.manner) {
             drop(state);
@@ -211,7 +243,9 @@ impl<'a> Closer<'a> {
 
     #[cold]
     fn give_up(&mut self) {
-        if let Some((disposal, _)) = self.current.take() {
+        if let Some((disposal, _)) = self.current.take_if(|_| self.manner == Manner::Resumable) {
+            self.store.state.lock().disposals.push(disposal);
+        } else if let Some((disposal, _)) = self.current.take() {
             self.store.mark(Outcome::Failed);
             let service = faults::label(disposal.service);
             tracing::warn!(%service, "a dispose hook was cancelled, and will not run again");

@@ -41,6 +41,7 @@ const OPEN: u8 = 0;
 const OPEN_IF_OUTER_IS: u8 = 1;
 const CLOSING: u8 = 2;
 const CLOSED: u8 = 3;
+const ABANDONED: u8 = 4;
 
 impl Default for Store {
     fn default() -> Self {

@@ -2,6 +2,8 @@
 //! that led there is read off the trail, so nothing is recorded for it on the way down or up.
 
 use std::any::Any;
+use std::collections::BTreeMap;
+use std::time::Duration;
 
 use super::{ServiceId, steps};
 use crate::error::text::{self, arrows};
@@ -14,7 +16,7 @@ pub(crate) fn label(id: ServiceId) -> String {
     id.look_up(|names, node| names.label(node)).unwrap_or_else(|| UNNAMED.into())
 }
 
-fn title(id: ServiceId) -> String {
+pub(crate) fn title(id: ServiceId) -> String {
     id.look_up(|names, node| names.title(node)).unwrap_or_else(|| UNNAMED.into())
 }
 
@@ -216,4 +218,63 @@ pub(crate) fn needs_verify_async(id: ServiceId) -> Error {
     about(ErrorKind::AsyncRequired, id, " has an async dispose hook")
         .help("use verify_async()")
         .premature(true)
+}
+
+#[cold]
+pub(crate) fn abandoned() -> Error {
+    let subject = "the scope was cancelled, or outlasted the grace, so its work is rolled back";
+    raise(Error::new(ErrorKind::Closed, subject))
+}
+
+#[cold]
+pub(crate) fn leftovers_need_close_async() -> Error {
+    Error::new(ErrorKind::AsyncRequired, "a cancelled unit of work has left async dispose hooks")
+        .help("use close_async(); nothing has been closed yet")
+}
+
+#[cold]
+pub(crate) fn needs_run_async() -> Error {
+    let error = Error::new(ErrorKind::AsyncRequired, "a unit of work has an async dispose hook");
+    raise(error.help("use run_async(); the container will roll this one back"))
+}
+
+#[cold]
+pub(crate) fn task_failed(id: ServiceId, cause: anyhow::Error) -> Error {
+    let error = about(ErrorKind::Failed, id, ", in its task").caused_by(cause);
+    tracing::error!(service = title(id), "{error}");
+    error
+}
+
+#[cold]
+pub(crate) fn panicked_in(part: &str, panic: &(dyn Any + Send)) -> Error {
+    raise(Error::new(ErrorKind::Failed, part).caused_by(panicked(panic)))
+}
+
+#[cold]
+pub(crate) fn already_running() -> Error {
+    let error = Error::new(ErrorKind::Duplicate, "the container is running already");
+    raise(error.help("call run once; a fork can run beside it, with tasks of its own"))
+}
+
+/// `scopes` has the service that each scope was opened for, where that is known.
+#[cold]
+pub(crate) fn out_of_grace(
+    grace: Duration,
+    tasks: &[ServiceId],
+    scopes: impl Iterator<Item = Option<ServiceId>>,
+) -> Error {
+    let mut counts = BTreeMap::<_, usize>::new();
+    scopes.for_each(|purpose| *counts.entry(purpose.map(label)).or_default() += 1);
+    let scopes = counts.into_iter().map(|(purpose, count)| {
+        let plural = if count == 1 { "" } else { "s" };
+        let purpose = purpose.unwrap_or_else(|| "a web layer or a plain ScopeFactory".into());
+        format!("cancelled: {count} open scope{plural} of {purpose}")
+    });
+    let error =
+        Error::new(ErrorKind::TimedOut, format!("the shutdown outlasted its grace of {grace:?}"))
+            .lines(tasks.iter().map(|&id| format!("cancelled: the task of {}", label(id))))
+            .lines(scopes);
+    raise(
+        error.help("make the first of these end soon after Stop is requested, or raise the grace"),
+    )
 }

@@ -1,0 +1,29 @@
+//! Helpers for async scenarios.
+
+use std::cell::Cell;
+use std::task::Poll;
+
+use tests::watchdog;
+
+/// An await point that needs no particular executor, in a future that is not `Sync`.
+pub fn pause() -> impl Future<Output = ()> + Send {
+    let paused = Cell::new(false);
+    std::future::poll_fn(move |task| {
+        task.waker().wake_by_ref();
+        if paused.replace(true) { Poll::Ready(()) } else { Poll::Pending }
+    })
+}
+
+/// Runs a scenario on both flavours of tokio and on a second executor.
+pub fn everywhere<F: Future<Output = ()> + Send + 'static>(scenario: fn() -> F) {
+    watchdog(move || {
+        for mut runtime in [
+            tokio::runtime::Builder::new_current_thread(),
+            tokio::runtime::Builder::new_multi_thread(),
+        ] {
+            let runtime = runtime.build().unwrap();
+            runtime.block_on(runtime.spawn(scenario())).unwrap();
+        }
+        futures_executor::block_on(scenario());
+    });
+}
