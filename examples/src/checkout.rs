@@ -3,17 +3,16 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use container::Lazy;
 
-use crate::ports::{Cents, Clock, Customer, Mailer, Order, Orders, Payment};
+use crate::ports::{Cents, Clock, Customer, Mail, Order, Orders, Outbox, Payment};
 
 /// Takes one customer's orders.
 pub struct Checkout {
     customer: Arc<Customer>,
     orders: Arc<dyn Orders>,
+    outbox: Arc<dyn Outbox>,
     payment: Arc<dyn Payment>,
     clock: Arc<dyn Clock>,
-    mailer: Lazy<dyn Mailer>,
 }
 
 impl Checkout {
@@ -21,14 +20,17 @@ impl Checkout {
     pub fn new(
         customer: Arc<Customer>,
         orders: Arc<dyn Orders>,
+        outbox: Arc<dyn Outbox>,
         payment: Arc<dyn Payment>,
         clock: Arc<dyn Clock>,
-        mailer: Lazy<dyn Mailer>,
     ) -> Self {
-        Self { customer, orders, payment, clock, mailer }
+        Self { customer, orders, outbox, payment, clock }
     }
 
     /// Places an order and returns its receipt. After an error, the unit of work must roll back.
+    ///
+    /// The receipt goes to the outbox, in the order's transaction. Mail that was sent from here
+    /// could not be taken back if the commit failed.
     pub fn buy(&self, item: &str, price: Cents) -> Result<String> {
         let Customer { name, email } = &*self.customer;
         let order =
@@ -37,7 +39,7 @@ impl Checkout {
         let receipt =
             format!("order {number} for {name}: {item}, {price}, {}", self.payment.approve(price)?);
         if let Some(email) = email {
-            self.mailer.get()?.send(email, &receipt)?;
+            self.outbox.put(&Mail { to: email.clone(), text: receipt.clone() })?;
         }
         Ok(receipt)
     }

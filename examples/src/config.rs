@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 
 /// The contents of a file like `checkout.toml`.
@@ -15,6 +15,13 @@ pub struct Config {
     pub payment: String,
     /// The SQLite file. Without one, orders are kept in memory.
     pub database: Option<PathBuf>,
+    /// How long the server may take to stop.
+    #[serde(default = "default_grace_seconds")]
+    pub grace_seconds: u64,
+}
+
+fn default_grace_seconds() -> u64 {
+    10
 }
 
 impl Config {
@@ -28,6 +35,12 @@ impl Config {
 
     fn read(path: &Path) -> Result<Self> {
         let text = String::from_utf8(std::fs::read(path)?).ok().filter(|text| !text.contains('\0'));
-        Ok(toml::from_str(&text.context("TOML must be UTF-8; save the file with that encoding")?)?)
+        let text = text.context("TOML must be UTF-8; save the file with that encoding")?;
+        let config: Self = toml::from_str(&text)?;
+        ensure!(
+            !config.shop.trim().is_empty(),
+            "`shop` is empty; give the name to put on receipts"
+        );
+        Ok(config)
     }
 }

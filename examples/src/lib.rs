@@ -1,10 +1,11 @@
-//! A small shop that takes orders. Only [`wiring`] and [`web`] deal with the container; the other
-//! modules are plain Rust, apart from one `Lazy`.
+//! A small shop that takes orders. Only [`wiring`] registers services. [`web`] and [`receipts`] open
+//! scopes, and the other modules know nothing of the container.
 
 pub mod adapters;
 pub mod checkout;
 pub mod config;
 pub mod ports;
+pub mod receipts;
 pub mod web;
 pub mod wiring;
 

@@ -68,6 +68,25 @@ pub trait Orders: Send + Sync {
     fn all(&self) -> Result<Vec<Order>>;
 }
 
+/// One message.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Mail {
+    /// The recipient's address.
+    pub to: String,
+    /// What it says.
+    pub text: String,
+}
+
+/// Keeps mail until it has been sent.
+pub trait Outbox: Send + Sync {
+    /// Stores a message.
+    fn put(&self, mail: &Mail) -> Result<()>;
+    /// The numbers of the stored messages, oldest first.
+    fn waiting(&self) -> Result<Vec<i64>>;
+    /// Removes a message, and returns it.
+    fn take(&self, number: i64) -> Result<Mail>;
+}
+
 /// Sends mail.
 pub trait Mailer: Send + Sync {
     /// Sends one message.

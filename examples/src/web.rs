@@ -1,34 +1,49 @@
 //! The shop over HTTP, with a scope, and so a transaction, for each request.
 
+use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
+use axum::Router;
 use axum::extract::Form;
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use axum::routing::post;
-use axum::{Router, serve as serve_http};
 use container::axum::{Inject, ScopeLayer};
-use container::{Container, Scope};
+use container::{Scope, ScopeFactory, Stop};
+use parking_lot::Mutex;
 use serde::Deserialize;
 use tokio::net::TcpListener;
 
 use crate::checkout::Checkout;
 use crate::ports::{Cents, Customer, Declined, Orders};
 
-/// Serves a started container until `stop`, lets the requests in progress finish, and closes it.
-pub async fn serve(
-    app: Container,
-    listener: TcpListener,
-    stop: impl Future<Output = ()> + Send + 'static,
-) -> Result<()> {
-    let scopes = ScopeLayer::new(app.clone()).on_request(provide_customer);
-    let router = Router::new().route("/orders", post(buy).get(list)).layer(scopes.clone());
-    let served = serve_http(listener, router).with_graceful_shutdown(stop).await;
-    scopes.drained().await;
-    app.close_async().await?;
-    Ok(served?)
+/// The web server: a service with a task, like any other.
+pub struct Server {
+    /// Where it listens.
+    pub address: SocketAddr,
+    listener: Mutex<Option<TcpListener>>,
+    scopes: ScopeFactory,
+}
+
+impl Server {
+    /// Listens on loopback. With port 0, the system picks a free one.
+    pub async fn bind(port: u16, scopes: ScopeFactory) -> Result<Self> {
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await;
+        let listener = listener.with_context(|| format!("cannot listen on port {port}"))?;
+        Ok(Self { address: listener.local_addr()?, listener: Mutex::new(Some(listener)), scopes })
+    }
+
+    /// Serves until it is asked to stop, and lets the requests in progress finish.
+    pub async fn serve(self: Arc<Self>, stop: Stop) -> Result<()> {
+        let listener = self.listener.lock().take().context("the server has been run before")?;
+        let scopes = ScopeLayer::from(self.scopes.clone()).on_request(provide_customer);
+        let router = Router::new().route("/orders", post(buy).get(list)).layer(scopes);
+        println!("listening on {}; try", self.address);
+        println!("  curl -d 'item=atlas&cents=3900' http://{}/orders", self.address);
+        Ok(axum::serve(listener, router).with_graceful_shutdown(stop.requested()).await?)
+    }
 }
 
 /// A real shop would authenticate. This one believes the headers.

@@ -7,7 +7,9 @@ use container::{Builder, Container};
 use crate::adapters::{Card, ConsoleMailer, Database, Invoice, SystemClock, Transaction};
 use crate::checkout::Checkout;
 use crate::config::Config;
-use crate::ports::{Clock, Customer, Mailer, Orders, Payment};
+use crate::ports::{Clock, Customer, Mailer, Orders, Outbox, Payment};
+use crate::receipts::{Delivery, ReceiptSender};
+use crate::web::Server;
 
 /// The shop's services, ready to build.
 pub fn services(config: Config) -> Builder {
@@ -17,11 +19,23 @@ pub fn services(config: Config) -> Builder {
     services.scope_input::<Customer>();
 
     services.register(Checkout::new);
+    services.register(Delivery::new);
+    services.register(ReceiptSender::new).singleton().task(ReceiptSender::work);
     services.register(|| SystemClock).implements::<dyn Clock>(|it| it).singleton();
     services.register(ConsoleMailer::new).implements::<dyn Mailer>(|it| it).singleton();
     services.register(|| Card).implements::<dyn Payment>(|it| it).named("card");
     services.register(|| Invoice).implements::<dyn Payment>(|it| it).named("invoice");
     storage(&mut services);
+    services
+}
+
+/// The same with a web server. Its task is registered last, so it is the first to stop.
+pub fn web_services(config: Config, port: u16) -> Builder {
+    let mut services = services(config);
+    services
+        .register_async(move |scopes| Server::bind(port, scopes))
+        .singleton()
+        .task(Server::serve);
     services
 }
 
@@ -31,6 +45,7 @@ fn storage(services: &mut Builder) {
     services
         .register_async(Transaction::begin)
         .implements::<dyn Orders>(|it| it)
+        .implements::<dyn Outbox>(|it| it)
         .scoped()
         .on_dispose_with(|it, outcome| it.finish(outcome.is_success()));
 }

@@ -3,17 +3,19 @@
 use std::process::{Command, Output};
 use std::sync::Arc;
 
-use container::{Container, Lazy};
+use container::{Container, ScopeFactory};
 use parking_lot::Mutex;
 use shop::checkout::Checkout;
 use shop::config::Config;
 use shop::ports::{Cents, Clock, Customer, Mailer, Order, Orders};
+use shop::receipts::ReceiptSender;
 
 #[derive(Default)]
-struct Outbox(Mutex<Vec<String>>);
+struct Mailbox(Mutex<Vec<String>>);
 
-impl Mailer for Outbox {
+impl Mailer for Mailbox {
     fn send(&self, to: &str, text: &str) -> anyhow::Result<()> {
+        anyhow::ensure!(to != "nobody", "no such mailbox");
         self.0.lock().push(format!("{to}: {text}"));
         Ok(())
     }
@@ -31,54 +33,59 @@ fn app() -> Container {
     shop::wiring::services(Config::load(None::<&str>).unwrap()).build().unwrap()
 }
 
+async fn buy(app: &Container, email: Option<&str>, item: &str) -> anyhow::Result<String> {
+    let customer = Arc::new(Customer { name: "guest".into(), email: email.map(Into::into) });
+    let checkouts = app.get::<ScopeFactory<Checkout>>()?.with(customer);
+    checkouts.run_async(|it| async move { it.buy(item, Cents(905)) }).await
+}
+
 #[tokio::test]
-async fn an_order_is_stored_with_the_time_and_mailed() -> anyhow::Result<()> {
-    let outbox = Arc::new(Outbox::default());
+async fn an_order_is_stored_with_the_time_and_mailed_once_whatever_else_bounces()
+-> anyhow::Result<()> {
+    let mailbox = Arc::new(Mailbox::default());
     let mut services = app().fork();
-    services.replace::<dyn Mailer>(outbox.clone());
+    services.replace::<dyn Mailer>(mailbox.clone());
     services.replace::<dyn Clock>(Arc::new(Noon));
     let test = services.build()?;
 
     let item = "'); DROP TABLE orders; --";
-    let scope = test.scope();
-    scope.provide(Arc::new(Customer {
-        name: "guest".into(),
-        email: Some("guest@example.com".into()),
-    }))?;
-    scope.resolve_async::<Checkout>().await?.buy(item, Cents(905))?;
-    scope.close()?;
+    buy(&test, Some("nobody"), "a pen").await?;
+    buy(&test, Some("guest@example.com"), item).await?;
+    assert!(mailbox.0.lock().is_empty());
 
+    for _round in 0..2 {
+        test.resolve::<ReceiptSender>()?.send_waiting().await?;
+    }
     assert_eq!(
-        *outbox.0.lock(),
-        [format!("guest@example.com: order 1 for guest: {item}, 9.05, paid by card")]
+        *mailbox.0.lock(),
+        [format!("guest@example.com: order 2 for guest: {item}, 9.05, paid by card")]
     );
+
     let scope = test.scope();
-    let stored = scope.resolve_async::<dyn Orders>().await?.all()?;
+    assert_eq!(scope.resolve_async::<dyn shop::ports::Outbox>().await?.waiting()?, [1]);
     assert_eq!(
-        stored,
-        [Order {
-            customer: "guest".into(),
-            item: item.into(),
-            price: Cents(905),
-            placed_at: 43_200
-        }]
+        scope.resolve_async::<dyn Orders>().await?.all()?[1],
+        Order { customer: "guest".into(), item: item.into(), price: Cents(905), placed_at: 43_200 }
     );
     Ok(())
 }
 
 #[tokio::test]
 async fn the_mailer_is_not_built_without_an_address() -> anyhow::Result<()> {
-    let scope = app().scope();
-    let customer = Arc::new(Customer { name: "guest".into(), email: None });
-    let mailer = Lazy::from_fn(|| anyhow::bail!("the mailer was built"));
-    let checkout = Checkout::new(
-        customer,
-        scope.resolve_async().await?,
-        scope.resolve()?,
-        Arc::new(Noon),
-        mailer,
-    );
-    assert_eq!(checkout.buy("a pen", Cents(100))?, "order 1 for guest: a pen, 1.00, paid by card");
+    let mailers = Arc::new(Mutex::new(0));
+    let built = mailers.clone();
+    let mut services = app().fork();
+    services.decorate(move |mailer: Arc<dyn Mailer>| {
+        *built.lock() += 1;
+        mailer
+    });
+    let test = services.build()?;
+
+    for (email, expected) in [(None, 0), (Some("guest@example.com"), 1)] {
+        buy(&test, email, "a pen").await?;
+        test.resolve::<ReceiptSender>()?.send_waiting().await?;
+        assert_eq!(*mailers.lock(), expected);
+    }
     Ok(())
 }
 
@@ -110,11 +117,12 @@ fn the_program_prints_what_happened() {
 buying a notebook
   order 1 for guest: a notebook, 4.50, paid by card
 buying an atlas
-  (mailer started)
-  mail from Corner Books to guest@example.com: order 2 for guest: an atlas, 39.00, paid by card
   order 2 for guest: an atlas, 39.00, paid by card
 buying a first edition
   payment declined: 1200.00 is over the card's limit of 500.00; rolled back
+sending receipts
+  (mailer started)
+  mail from Corner Books to guest@example.com: order 2 for guest: an atlas, 39.00, paid by card
 2 orders are stored
 ";
     assert_eq!(printed(Command::new(env!("CARGO_BIN_EXE_checkout")).output().unwrap()), expected);
@@ -130,7 +138,9 @@ fn the_configuration_selects_the_payment_method_even_as_windows_saves_it() {
 
 #[test]
 fn a_bad_configuration_gets_one_message_and_a_failing_exit() {
-    let cases: [(Option<&[u8]>, &str); 7] = [
+    let cases: [(Option<&[u8]>, &str); 9] = [
+        (Some(b"shop = ''\npayment = 'card'"), "`shop` is empty"),
+        (Some(b"shop = ' '\npayment = 'card'"), "`shop` is empty"),
         (None, "cannot read the configuration shop.toml"),
         (Some(b"shop = "), "line 1"),
         (Some(b"shop = 'S'"), "missing field `payment`"),

@@ -1,25 +1,24 @@
 //! The shop over a real loopback socket.
 
-use std::net::{Ipv4Addr, SocketAddr};
+mod client;
+
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::time::Duration;
 
 use container::{Container, ErrorKind};
 use parking_lot::Mutex;
 use shop::config::Config;
 use shop::ports::{Customer, Mailer, Orders};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpStream};
+use shop::web::Server;
 use tokio::sync::oneshot;
 use tokio::task::{JoinHandle, JoinSet};
 
 #[derive(Default)]
-struct Outbox(AtomicUsize);
+struct Mailbox(AtomicUsize);
 
-impl Mailer for Outbox {
+impl Mailer for Mailbox {
     fn send(&self, to: &str, text: &str) -> anyhow::Result<()> {
-        anyhow::ensure!(!to.starts_with("bounce"), "no such mailbox");
         anyhow::ensure!(
             text.contains(&format!(" for {}: ", to.trim_end_matches("@example.com"))),
             "wrong customer"
@@ -35,10 +34,10 @@ type Probes = Arc<Mutex<Vec<Box<dyn Fn() -> bool + Send>>>>;
 struct Shop {
     app: Container,
     address: SocketAddr,
-    outbox: Arc<Outbox>,
+    mailbox: Arc<Mailbox>,
     probes: Probes,
     stop: oneshot::Sender<()>,
-    server: JoinHandle<anyhow::Result<()>>,
+    server: JoinHandle<container::Result<()>>,
 }
 
 fn probe<T: ?Sized + Send + Sync + 'static>(probes: Probes) -> impl Fn(Arc<T>) -> Arc<T> {
@@ -50,49 +49,26 @@ fn probe<T: ?Sized + Send + Sync + 'static>(probes: Probes) -> impl Fn(Arc<T>) -
 }
 
 async fn open() -> Shop {
-    let (outbox, probes) = (Arc::<Outbox>::default(), Probes::default());
-    let mut services = shop::wiring::services(Config::load(None::<&str>).unwrap());
-    services.replace::<dyn Mailer>(outbox.clone());
+    let (mailbox, probes) = (Arc::<Mailbox>::default(), Probes::default());
+    let mut services = shop::wiring::web_services(Config::load(None::<&str>).unwrap(), 0);
+    services.replace::<dyn Mailer>(mailbox.clone());
     services.decorate(probe::<dyn Orders>(probes.clone()));
     services.decorate(probe::<Customer>(probes.clone()));
     let app = services.build().unwrap();
-    app.start().await.unwrap();
-
-    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
-    let address = listener.local_addr().unwrap();
+    let address = app.resolve_async::<Server>().await.unwrap().address;
     let (stop, stopped) = oneshot::channel();
-    let server =
-        tokio::spawn(shop::web::serve(app.clone(), listener, async { drop(stopped.await) }));
-    Shop { app, address, outbox, probes, stop, server }
+    let server = tokio::spawn(app.run(stopped));
+    Shop { app, address, mailbox, probes, stop, server }
 }
 
 async fn request(address: SocketAddr, method: &str, customer: &str, form: &str) -> (u16, String) {
-    let request = format!(
-        "{method} /orders HTTP/1.1\r\nhost: shop\r\nconnection: close\r\nx-customer: {customer}\r\n\
-         x-email: {customer}@example.com\r\ncontent-type: application/x-www-form-urlencoded\r\n\
-         content-length: {}\r\n\r\n{form}",
-        form.len(),
-    );
-    let exchange = async {
-        let (mut stream, mut response) = (TcpStream::connect(address).await?, String::new());
-        stream.write_all(request.as_bytes()).await?;
-        stream.read_to_string(&mut response).await.map(|_| response)
-    };
-    let response = tokio::time::timeout(Duration::from_secs(30), exchange)
-        .await
-        .expect("the server hung")
-        .unwrap();
-    (response[9..12].parse().unwrap(), response.split_once("\r\n\r\n").unwrap().1.into())
+    client::request(address, method, customer, form).await.unwrap()
 }
 
 #[tokio::test]
 async fn a_failed_request_leaves_no_row() {
-    let Shop { address, outbox, stop: _stop, .. } = open().await;
+    let Shop { address, mailbox, stop, server, .. } = open().await;
     assert_eq!(request(address, "POST", "c1", "item=gold&cents=99999").await.0, 402);
-    assert_eq!(
-        request(address, "POST", "bounce", "item=pen&cents=100").await,
-        (500, String::new())
-    );
     assert_eq!(request(address, "POST", "c2", "item=pen&cents=lots").await.0, 422);
     assert_eq!(request(address, "POST", "c3", "item=map&cents=250").await.0, 201);
 
@@ -100,12 +76,14 @@ async fn a_failed_request_leaves_no_row() {
         request(address, "GET", "c4", "").await,
         (200, "\"c3\" bought \"map\" for 2.50\n".into())
     );
-    assert_eq!(outbox.0.load(SeqCst), 1);
+    stop.send(()).unwrap();
+    client::in_time(server).await.unwrap().unwrap();
+    assert_eq!(mailbox.0.load(SeqCst), 1);
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn concurrent_requests_share_nothing_and_leave_nothing() {
-    let Shop { app, address, outbox, probes, stop, server } = open().await;
+    let Shop { app, address, mailbox, probes, stop, server } = open().await;
     let mut clients = JoinSet::new();
     for client in 0..50 {
         clients.spawn(async move {
@@ -128,11 +106,11 @@ async fn concurrent_requests_share_nothing_and_leave_nothing() {
     stored.sort();
     expected.sort();
     assert_eq!(stored, expected);
-    assert_eq!(outbox.0.load(SeqCst), 2000);
-    assert_eq!(probes.lock().len(), 2 * 2000 + 1);
-    assert_eq!(probes.lock().iter().filter(|is_alive| is_alive()).count(), 0);
 
     stop.send(()).unwrap();
-    server.await.unwrap().unwrap();
+    client::in_time(server).await.unwrap().unwrap();
+    assert_eq!(mailbox.0.load(SeqCst), 2000);
+    assert_eq!(probes.lock().len(), 2 * 2000 + 1);
+    assert_eq!(probes.lock().iter().filter(|is_alive| is_alive()).count(), 0);
     assert_eq!(app.resolve::<Config>().unwrap_err().kind(), ErrorKind::Closed);
 }

@@ -6,11 +6,15 @@ use rusqlite::Connection;
 use tokio::sync::OwnedMutexGuard;
 
 use crate::config::Config;
-use crate::ports::{Cents, Order, Orders};
+use crate::ports::{Cents, Mail, Order, Orders, Outbox};
 
-const SCHEMA: &str = "CREATE TABLE IF NOT EXISTS orders (
-    id INTEGER PRIMARY KEY, customer TEXT NOT NULL, item TEXT NOT NULL,
-    cents INTEGER NOT NULL, placed_at INTEGER NOT NULL)";
+const SCHEMA: &str = "
+    PRAGMA busy_timeout = 1000;
+    CREATE TABLE IF NOT EXISTS orders (
+        id INTEGER PRIMARY KEY, customer TEXT NOT NULL, item TEXT NOT NULL,
+        cents INTEGER NOT NULL, placed_at INTEGER NOT NULL);
+    CREATE TABLE IF NOT EXISTS outbox (
+        id INTEGER PRIMARY KEY, recipient TEXT NOT NULL, text TEXT NOT NULL)";
 
 /// One connection, at which transactions take turns, since SQLite has one writer anyway.
 pub struct Database {
@@ -18,7 +22,7 @@ pub struct Database {
 }
 
 impl Database {
-    /// Opens the configured database, and creates its table.
+    /// Opens the configured database, and creates its tables.
     pub async fn open(config: Arc<Config>) -> Result<Self> {
         let connection = tokio::task::spawn_blocking(move || {
             let connection = config
@@ -36,7 +40,7 @@ impl Database {
     }
 }
 
-/// The orders, as one unit of work sees them.
+/// The orders and the outbox, as one unit of work sees them.
 pub struct Transaction {
     connection: Mutex<Option<OwnedMutexGuard<Connection>>>,
 }
@@ -84,6 +88,30 @@ impl Orders for Transaction {
                 })
             })?;
             orders.collect()
+        })
+    }
+}
+
+impl Outbox for Transaction {
+    fn put(&self, mail: &Mail) -> Result<()> {
+        self.with(|it| {
+            it.execute("INSERT INTO outbox VALUES (NULL, ?, ?)", (&mail.to, &mail.text))
+        })?;
+        Ok(())
+    }
+
+    fn waiting(&self) -> Result<Vec<i64>> {
+        self.with(|it| {
+            it.prepare("SELECT id FROM outbox ORDER BY id")?
+                .query_map((), |row| row.get(0))?
+                .collect()
+        })
+    }
+
+    fn take(&self, number: i64) -> Result<Mail> {
+        let delete = "DELETE FROM outbox WHERE id = ? RETURNING recipient, text";
+        self.with(|it| {
+            it.query_row(delete, [number], |row| Ok(Mail { to: row.get(0)?, text: row.get(1)? }))
         })
     }
 }

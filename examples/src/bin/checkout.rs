@@ -4,10 +4,11 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use anyhow::Result;
-use container::Container;
+use container::ScopeFactory;
 use shop::checkout::Checkout;
 use shop::config::Config;
 use shop::ports::{Cents, Customer, Declined, Orders};
+use shop::receipts::ReceiptSender;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
@@ -18,26 +19,31 @@ async fn run() -> Result<()> {
     let app = shop::wiring::services(Config::load(std::env::args_os().nth(1))?).build()?;
     app.start().await?;
 
-    buy(&app, None, "a notebook", Cents(450)).await?;
-    buy(&app, Some("guest@example.com"), "an atlas", Cents(3_900)).await?;
-    buy(&app, Some("guest@example.com"), "a first edition", Cents(120_000)).await?;
+    let checkouts = app.get::<ScopeFactory<Checkout>>()?;
+    buy(&checkouts, None, "a notebook", Cents(450)).await?;
+    buy(&checkouts, Some("guest@example.com"), "an atlas", Cents(3_900)).await?;
+    buy(&checkouts, Some("guest@example.com"), "a first edition", Cents(120_000)).await?;
 
-    let scope = app.scope();
-    println!("{} orders are stored", scope.resolve_async::<dyn Orders>().await?.all()?.len());
-    scope.close()?;
+    println!("sending receipts");
+    app.resolve::<ReceiptSender>()?.send_waiting().await?;
+
+    let orders = app.get::<ScopeFactory<dyn Orders>>()?;
+    let stored = orders.run_async(|orders| async move { orders.all() }).await?;
+    println!("{} orders are stored", stored.len());
     Ok(app.close_async().await?)
 }
 
-/// One unit of work. Leaving without `close` rolls it back.
-async fn buy(app: &Container, email: Option<&str>, item: &str, price: Cents) -> Result<()> {
+/// One unit of work: it commits after `Ok`, and rolls back otherwise.
+async fn buy(
+    checkouts: &ScopeFactory<Checkout>,
+    email: Option<&str>,
+    item: &str,
+    price: Cents,
+) -> Result<()> {
     println!("buying {item}");
-    let scope = app.scope();
-    scope.provide(Arc::new(Customer { name: "guest".into(), email: email.map(Into::into) }))?;
-    match scope.resolve_async::<Checkout>().await?.buy(item, price) {
-        Ok(receipt) => {
-            scope.close()?;
-            println!("  {receipt}");
-        }
+    let customer = Arc::new(Customer { name: "guest".into(), email: email.map(Into::into) });
+    match checkouts.with(customer).run_async(|it| async move { it.buy(item, price) }).await {
+        Ok(receipt) => println!("  {receipt}"),
         Err(error) => println!("  {}; rolled back", error.downcast::<Declined>()?),
     }
     Ok(())

@@ -1,11 +1,10 @@
-//! Serves the shop on loopback until Ctrl-C. Usage: `server [PORT [CONFIG]]`.
+//! Serves the shop on loopback until Ctrl-C or SIGTERM. Usage: `server [PORT [CONFIG]]`.
 
-use std::net::Ipv4Addr;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use shop::config::Config;
-use tokio::net::TcpListener;
 
 #[tokio::main]
 async fn main() -> ExitCode {
@@ -16,16 +15,29 @@ async fn main() -> ExitCode {
 async fn run() -> Result<()> {
     let port = std::env::args_os().nth(1).map_or(Ok(3000), |port| port.to_string_lossy().parse());
     let port: u16 = port.context("the first argument must be a port number")?;
-    let app = shop::wiring::services(Config::load(std::env::args_os().nth(2))?).build()?;
-    app.start().await?;
+    let config = Config::load(std::env::args_os().nth(2))?;
+    let grace = Duration::from_secs(config.grace_seconds);
 
-    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await;
-    let listener = listener.with_context(|| format!("cannot listen on port {port}"))?;
-    let address = listener.local_addr()?;
-    println!(
-        "listening on {address}; try\n  curl -d 'item=atlas&cents=3900' http://{address}/orders"
-    );
-    shop::web::serve(app, listener, async { drop(tokio::signal::ctrl_c().await) }).await?;
-    println!("closed");
-    Ok(())
+    let app = shop::wiring::web_services(config, port).build()?;
+    Ok(app.run(stop_signal()?).grace(grace).await?)
+}
+
+/// Listens from this call on, so that a signal during the start-up is not missed.
+#[cfg(unix)]
+fn stop_signal() -> Result<impl Future> {
+    use tokio::signal::unix::{SignalKind, signal};
+
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn stop_signal() -> Result<impl Future> {
+    Ok(tokio::signal::ctrl_c())
 }
