@@ -6,6 +6,7 @@ use std::sync::{Arc, Once};
 use axum::body::Body;
 use container::axum::{Inject, ScopeLayer};
 use futures_executor::block_on;
+use futures_util::FutureExt;
 use tests::{build, says};
 use tower::ServiceExt;
 use tracing_subscriber::fmt::format::FmtSpan;
@@ -112,5 +113,27 @@ fn a_request_that_cannot_be_served_is_explained_in_the_log() {
     says(
         &logged(|| serve(router.layer(ScopeLayer::new(build(|_| {}))))),
         &["ERROR", "missing: Repository", "help:"],
+    );
+}
+
+#[test]
+fn tasks_are_logged_as_they_start_stop_and_fail() {
+    let app = build(|s| {
+        s.register(|| Pool).singleton().task(|_, stop| stop.requested().map(Ok));
+        s.register(|| Repository)
+            .singleton()
+            .task(|_, _| async { anyhow::bail!("lost the queue") });
+    });
+    let log = logged(|| block_on(app.run(std::future::pending::<()>())));
+    says(
+        &log,
+        &[
+            r#"INFO starting a task service="Pool""#,
+            r#"INFO starting a task service="Repository""#,
+            "ERROR",
+            "lost the queue",
+            r#"INFO stopping a task service="Pool""#,
+            r#"INFO a task has ended service="Pool""#,
+        ],
     );
 }

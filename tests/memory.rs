@@ -5,7 +5,7 @@ use std::alloc::System;
 use std::pin::pin;
 use std::sync::Arc;
 
-use container::{Container, Factory, Lazy};
+use container::{Container, Factory, Lazy, ScopeFactory};
 use futures_util::FutureExt;
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
 use tests::build;
@@ -94,6 +94,31 @@ fn a_million_scopes_leave_memory_flat() {
     assert_eq!(grown, 0);
 }
 
+fn a_million_jobs_leave_memory_flat_though_some_fail_and_some_are_cancelled() {
+    let rollbacks = tests::Counter::default();
+    let app = build(|s| {
+        let rollbacks = rollbacks.clone();
+        s.scope_input::<u16>();
+        s.register(|_: Arc<u16>| Session).scoped().on_dispose_async_with(move |_, outcome| {
+            if !outcome.is_success() {
+                rollbacks.bump();
+            }
+            async { Ok(()) }
+        });
+    });
+    let jobs = app.get::<ScopeFactory<Session>>().unwrap();
+    let grown = growth(333_334, || {
+        let jobs = jobs.with(Arc::new(0_u16));
+        let cancelled = jobs.run_async(|_| std::future::pending::<anyhow::Result<()>>());
+        assert!(cancelled.now_or_never().is_none());
+        for result in [Ok(()), Err(anyhow::anyhow!("refused"))] {
+            let is_ok = result.is_ok();
+            assert_eq!(jobs.run_async(|_| async { result }).now_or_never().unwrap().is_ok(), is_ok);
+        }
+    });
+    assert_eq!((grown, rollbacks.get()), (0, 2 * (333_334 + 100)));
+}
+
 fn ten_thousand_forks_and_children_leave_memory_flat() {
     let app = app();
     let grown = growth(10_000, || {
@@ -137,6 +162,7 @@ fn main() {
     let tests = [
         a_resolve_allocates_only_the_services,
         a_million_scopes_leave_memory_flat,
+        a_million_jobs_leave_memory_flat_though_some_fail_and_some_are_cancelled,
         ten_thousand_forks_and_children_leave_memory_flat,
         the_root_does_not_grow_with_use,
         a_wait_leaves_nothing_behind,

@@ -9,3 +9,4 @@ pub mod large;
 pub mod requests;
 pub mod services;
 pub mod stopwatch;
+pub mod units_of_work;

@@ -213,3 +213,29 @@ async fn a_disconnect_cannot_cancel_a_commit() {
     assert!(site.call("GET", "/ok").now_or_never().is_none());
     assert_eq!(site.outcomes().await, ["Success"]);
 }
+
+#[tokio::test]
+async fn a_run_waits_for_the_requests_of_a_layer_that_was_made_from_a_scope_factory() {
+    let app = build(|s| _ = s.register(|| A).singleton());
+    let (entered, release) = (Arc::new(Notify::new()), Arc::new(Notify::new()));
+    let handler = {
+        let (entered, release) = (entered.clone(), release.clone());
+        async move |scope: Scope| {
+            entered.notify_one();
+            release.notified().await;
+            scope.resolve::<A>().unwrap();
+        }
+    };
+    let scopes = ScopeLayer::from(app.get::<ScopeFactory>().unwrap());
+    let router = Router::new().route("/", get(handler)).layer(scopes);
+    let call =
+        || router.clone().oneshot(Request::new(Body::empty())).map(|it| it.unwrap().status());
+
+    let request = tokio::spawn(call());
+    entered.notified().await;
+    let mut run = app.run(async {});
+    assert!((&mut run).now_or_never().is_none());
+    release.notify_one();
+    run.await.unwrap();
+    assert_eq!([request.await.unwrap().as_u16(), call().await.as_u16()], [200, 503]);
+}

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use benches::contenders::{self, Contender, PEERS, WORKLOADS, ours};
 use benches::services::Clock;
 use benches::stopwatch::{Stopwatch, consume};
-use benches::{calls, growth, large, requests};
+use benches::{calls, growth, large, requests, units_of_work};
 use container::Container;
 use criterion::BatchSize;
 use futures_util::FutureExt;
@@ -29,6 +29,10 @@ const COMPARISONS: &[(&str, &str, &str, f64)] = &[
         "threads/map-1",
         1.0 / 1.8,
     ),
+    ("unit of work: `Scope::run` / opening and closing", "unit/run", "unit/oneself", 1.2),
+    ("the same: `ScopeFactory::run`", "unit/factory", "unit/oneself", 1.2),
+    ("the same, async: `Scope::run_async`", "unit/async-run", "unit/async-oneself", 1.2),
+    ("the same, async: `ScopeFactory::run_async`", "unit/async-factory", "unit/async-oneself", 1.2),
     ("named singleton, one of four / unnamed", "singleton/named", "singleton/container", 2.0),
     ("warm `resolve_async` / `resolve`", "singleton/async", "singleton/container", 2.0),
     ("graph: derived / registered as functions", "graph/derived", "graph/container", 1.05),
@@ -56,6 +60,7 @@ fn main() {
     requests::add_all(&mut watch);
     calls::add_all(&mut watch);
     growth::add_all(&mut watch);
+    units_of_work::add_all(&mut watch);
     add_variations(&mut watch);
     if let [flag, case, calls] = &arguments[..]
         && flag == "--repeat"

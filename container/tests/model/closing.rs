@@ -63,3 +63,32 @@ fn a_closed_scope_builds_nothing_again_and_keeps_nothing() {
         assert!(count.get() <= 1 && got.iter().flatten().all(|it| it.strong_count() == 0));
     });
 }
+
+#[test]
+fn a_unit_of_work_that_opens_as_the_run_ends_is_waited_for_or_refused() {
+    explore(|| {
+        let commits = Arc::<Count>::default();
+        let mut services = Container::builder();
+        services.instance(commits.clone());
+        services.register(|| A).singleton();
+        services.register(|commits: Arc<Count>, _: Arc<A>| commits).scoped().on_dispose_with(
+            |commits, outcome| Ok(_ = outcome.is_success().then(|| commits.bump())),
+        );
+        let app = services.build().unwrap();
+        let scopes = app.get::<crate::ScopeFactory>().unwrap();
+        let got = race::<3, _, _>(&(app, scopes), |(app, scopes), number| {
+            if number == 0 {
+                block_on(app.run(async {})).unwrap();
+                return false;
+            }
+            match scopes.open() {
+                Ok(scope) => scope.run(|it| it.resolve::<Arc<Count>>()).map(|_| true).unwrap(),
+                Err(error) => {
+                    assert_eq!(error.kind(), ErrorKind::Closed);
+                    false
+                }
+            }
+        });
+        assert_eq!(commits.get(), got.iter().filter(|&&has_run| has_run).count());
+    });
+}
