@@ -163,6 +163,8 @@ pub enum Form {
     Decorated,
     /// As [`ScopeFactory<T>`](crate::ScopeFactory).
     ScopeFactory,
+    /// As `&T`.
+    Borrowed,
 }
 
 impl Form {

@@ -37,7 +37,7 @@ pub use container_macros::Inject;
 #[cfg(feature = "macros")]
 #[doc = include_str!("macros/injectable.md")]
 pub use container_macros::injectable;
-pub use engine::{Constructor, Dependency, Parameters};
+pub use engine::{Constructor, Dependency, LentParameters, Parameters};
 pub use error::{BuildError, Error, ErrorKind, Result};
 pub use handles::{Factory, Lazy, Named};
 pub use key::Service;

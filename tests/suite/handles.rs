@@ -206,3 +206,29 @@ fn an_optional_handle_is_none_only_if_nothing_is_registered_and_is_checked_like_
         s.register(|_: Option<Factory<A>>| B);
     });
 }
+
+#[test]
+fn an_async_constructor_takes_a_run_time_argument() {
+    async fn fetch(page: u8, site: Arc<char>, _: Arc<A>) -> anyhow::Result<String> {
+        pause().await;
+        anyhow::ensure!(page > 0, "no page 0");
+        Ok(format!("{site}/{page}"))
+    }
+    everywhere(|| async {
+        let app = build(|services| {
+            services.register_async(|| async { anyhow::Ok('w') });
+            services.register(|| A);
+            services.register_async_factory(fetch);
+            services.decorate(|inner: Arc<String>| Arc::new(format!("<{inner}>")));
+        });
+        let pages = app.get::<Factory<String, u8>>().unwrap();
+        assert_eq!(*pages.create_with_async(7).await.unwrap(), "<w/7>");
+        says(&fails(Failed, pages.create_with_async(0).await), &["no page 0"]);
+        fails(AsyncRequired, pages.create_with(7));
+        says(&app.graph().to_string(), &["async, takes an argument"]);
+    });
+    let cached = |services: &mut Builder| {
+        services.register_async_factory(|n: u8| async move { anyhow::Ok(n) }).singleton();
+    };
+    says(&problem(InvalidOption, cached), &["takes a run-time argument"]);
+}

@@ -66,7 +66,7 @@ fn tuple_unit_and_generic_structs_work() {
         #[inject(value = [7; N])]
         array: [u8; N],
     }
-    impl<U: Copy + Send + Sync, const N: usize> Word for Generic<str, U, N> {
+    impl<U: Copy + Send + Sync + 'static, const N: usize> Word for Generic<str, U, N> {
         fn text(&self) -> String {
             self.shared.to_string()
         }

@@ -1,6 +1,7 @@
 //! The tests that can share a process, one file for each thing a user does.
 
 mod awaiting;
+mod borrowing;
 mod children;
 mod closing_order;
 mod closing_reach;
@@ -39,7 +40,7 @@ mod prelude {
     /// A service that only holds its dependency.
     pub struct Holds<D>(pub D);
 
-    pub trait Word: Send + Sync {
+    pub trait Word: Send + Sync + 'static {
         fn text(&self) -> String;
     }
 

@@ -5,10 +5,10 @@ use std::sync::{Arc, Weak};
 
 use crate::declare::{Form, Need, Quantity};
 use crate::engine::{
-    Context, Dependency, Fetch, Linker, PerResolve, Provider, Root, ScopeState, Supplied,
+    Context, Fetch, Linker, PerResolve, Provider, Root, ScopeState, Supplied, dependency,
 };
 use crate::error::{Error, Result};
-use crate::handles::Handle;
+use crate::handles::{Handle, handle};
 use crate::key::Service;
 use crate::resolve::{Container, Scope};
 use crate::trail::faults;
@@ -176,7 +176,7 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
     }
 }
 
-impl<T: ?Sized + Service> Dependency for ScopeFactory<T> {}
+handle!([T: ?Sized + Service] ScopeFactory<T>);
 
 impl<T: ?Sized + Service> Handle for ScopeFactory<T> {
     fn need() -> Need {
@@ -188,7 +188,7 @@ impl<T: ?Sized + Service> Handle for ScopeFactory<T> {
     }
 }
 
-impl Dependency for ScopeFactory {}
+dependency!([] ScopeFactory);
 
 impl Fetch for ScopeFactory {
     type Link = ();

@@ -3,19 +3,18 @@ use std::panic::Location;
 use std::sync::Arc;
 
 use super::bounds::{ConstructorError, Decorates};
+use super::entries::needs;
 use super::{Injectable, Registration};
 use crate::check::Wiring;
-use crate::declare::{Declarations, Decorator, Entry, Kind, Needs, Selection};
+use crate::declare::{Declarations, Decorator, Kind, Needs, Selection};
 use crate::engine::{
-    Constructor, DecoratorRecipe, Parameters, Recipe, Root, Share, Supplied, TypedRecipe,
+    Constructor, DecoratorRecipe, LentParameters, Parameters, Recipe, Root, Share, Signature,
 };
 use crate::error::BuildError;
 use crate::graph::Graph;
-use crate::key::{Key, Service, Type};
-use crate::lifetime::Lifetime;
+use crate::key::{Service, Type};
 use crate::resolve::{Container, Resolver};
 use crate::storage::Erasure;
-use crate::sync::serials;
 
 /// Collects registrations, and checks them all in [`build`](Self::build).
 ///
@@ -52,14 +51,11 @@ impl Builder {
     #[track_caller]
     pub fn register<F, P, T>(&mut self, constructor: F) -> Registration<'_, T>
     where
-        F: Constructor<P, Output = T>,
-        P: Parameters,
+        F: Signature<P, ()> + Constructor<P, Output = T>,
+        P: LentParameters,
         T: Service,
     {
-        let recipe = Recipe::function(Erasure::SIZED, move |parameters, _, _| {
-            Ok(Arc::new(constructor.construct((), parameters)))
-        });
-        self.add::<T, ()>(Kind::Function, needs::<P>(), recipe)
+        self.add_function(constructor, |value| Ok(Arc::new(value)))
     }
 
     /// Registers a function that returns `Result<T, E>`. Its error reaches the caller as
@@ -67,15 +63,12 @@ impl Builder {
     #[track_caller]
     pub fn try_register<F, P, T, E>(&mut self, constructor: F) -> Registration<'_, T>
     where
-        F: Constructor<P, Output = Result<T, E>>,
-        P: Parameters,
+        F: Signature<P, ()> + Constructor<P, Output = Result<T, E>>,
+        P: LentParameters,
         T: Service,
         E: ConstructorError,
     {
-        let recipe = Recipe::function(Erasure::SIZED, move |parameters, _, _| {
-            constructor.construct((), parameters).map(Arc::new).map_err(Into::into)
-        });
-        self.add::<T, ()>(Kind::Function, needs::<P>(), recipe)
+        self.add_function(constructor, |made| made.map(Arc::new).map_err(Into::into))
     }
 
     /// Registers an async function that returns `Result<T, E>`. Resolve it with `resolve_async`,
@@ -95,13 +88,13 @@ impl Builder {
     #[track_caller]
     pub fn register_async<F, P, T, E>(&mut self, constructor: F) -> Registration<'_, T>
     where
-        F: Constructor<P, Output: Future<Output = Result<T, E>> + Send + 'static>,
+        F: Signature<P, ()>
+            + Constructor<P, Output: Future<Output = Result<T, E>> + Send + 'static>,
         P: Parameters,
         T: Service,
         E: ConstructorError,
     {
-        let recipe = Recipe::future(move |parameters| constructor.construct((), parameters));
-        self.add::<T, ()>(Kind::Async, needs::<P>(), recipe)
+        self.add_future(constructor, |made| made.map(Arc::new).map_err(Into::into))
     }
 
     /// Registers a function whose first parameter is given at run time, through
@@ -109,34 +102,40 @@ impl Builder {
     #[track_caller]
     pub fn register_factory<F, A, P, T>(&mut self, constructor: F) -> Registration<'_, T>
     where
-        F: Constructor<P, (A,), Output = T>,
+        F: Signature<P, (A,)> + Constructor<P, (A,), Output = T>,
         A: Send + 'static,
-        P: Parameters,
+        P: LentParameters,
         T: Service,
     {
-        let recipe = Recipe::function(Erasure::SIZED, move |parameters, _, supplied| {
-            Ok(Arc::new(constructor.construct((Supplied::take_argument(supplied),), parameters)))
-        });
-        self.add::<T, A>(Kind::Factory, needs::<P>(), recipe)
+        self.add_function(constructor, |value| Ok(Arc::new(value)))
     }
 
     /// [`register_factory`](Self::register_factory) for a function that returns `Result<T, E>`.
     #[track_caller]
     pub fn try_register_factory<F, A, P, T, E>(&mut self, constructor: F) -> Registration<'_, T>
     where
-        F: Constructor<P, (A,), Output = Result<T, E>>,
+        F: Signature<P, (A,)> + Constructor<P, (A,), Output = Result<T, E>>,
+        A: Send + 'static,
+        P: LentParameters,
+        T: Service,
+        E: ConstructorError,
+    {
+        self.add_function(constructor, |made| made.map(Arc::new).map_err(Into::into))
+    }
+
+    /// [`register_factory`](Self::register_factory) for an async function that returns
+    /// `Result<T, E>`. Call it with [`Factory::create_with_async`](crate::Factory::create_with_async).
+    #[track_caller]
+    pub fn register_async_factory<F, A, P, T, E>(&mut self, constructor: F) -> Registration<'_, T>
+    where
+        F: Signature<P, (A,)>
+            + Constructor<P, (A,), Output: Future<Output = Result<T, E>> + Send + 'static>,
         A: Send + 'static,
         P: Parameters,
         T: Service,
         E: ConstructorError,
     {
-        let recipe = Recipe::function(Erasure::SIZED, move |parameters, _, supplied| {
-            constructor
-                .construct((Supplied::take_argument(supplied),), parameters)
-                .map(Arc::new)
-                .map_err(Into::into)
-        });
-        self.add::<T, A>(Kind::Factory, needs::<P>(), recipe)
+        self.add_future(constructor, |made| made.map(Arc::new).map_err(Into::into))
     }
 
     /// Registers a type marked with `#[derive(Inject)]` or `#[injectable]`. Options chained on the
@@ -155,8 +154,9 @@ impl Builder {
         &mut self,
         delegate: impl Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
     ) -> Registration<'_, T> {
-        let recipe =
-            Recipe::function(Erasure::NESTED, move |(), cx, _| delegate(&Resolver::new(cx)));
+        let recipe = Recipe::function::<(), T>(Erasure::NESTED, move |(), cx, _| {
+            delegate(&Resolver::new(cx))
+        });
         self.add::<T, ()>(Kind::Delegate, Needs::new(), recipe)
     }
 
@@ -165,7 +165,8 @@ impl Builder {
     /// the last fork that offers it ends.
     #[track_caller]
     pub fn instance<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
-        let recipe = Recipe::function(Erasure::NESTED, move |(), _, _| Ok(instance.clone()));
+        let recipe =
+            Recipe::function::<(), T>(Erasure::NESTED, move |(), _, _| Ok(instance.clone()));
         self.add::<T, ()>(Kind::Instance, Needs::new(), recipe)
     }
 
@@ -192,15 +193,15 @@ impl Builder {
     pub fn decorate<F, P, T>(&mut self, wrap: F)
     where
         F: Decorates<P, T>,
-        P: Parameters,
+        P: LentParameters,
         T: ?Sized + Service,
     {
         self.declared.decorators.push(Decorator {
             site: Location::caller(),
             service: Type::of::<T>(),
             needs: needs::<P>(),
-            recipe: Arc::new(DecoratorRecipe::new(move |inner, parameters| {
-                wrap.construct((inner,), parameters)
+            recipe: Arc::new(DecoratorRecipe::new::<T, P>(move |inner, parameters| {
+                Ok(wrap.construct((inner,), parameters))
             })),
         });
     }
@@ -248,43 +249,6 @@ impl Builder {
         BuildError::check(findings.problems)?;
         Container::open(wiring, self.parent, &self.shares)
     }
-
-    #[track_caller]
-    fn add<T: ?Sized + Service, A: 'static>(
-        &mut self,
-        kind: Kind,
-        needs: Needs,
-        (recipe, erasure): TypedRecipe<T>,
-    ) -> Registration<'_, T> {
-        let entries = &mut self.declared.entries;
-        entries.push(Entry {
-            serial: serials(1),
-            site: Location::caller(),
-            product: Key::of::<T, A>(),
-            kind,
-            lifetime: match kind {
-                Kind::Instance => Lifetime::Singleton,
-                Kind::Input => Lifetime::Scoped,
-                _ => Lifetime::Transient,
-            },
-            name: None,
-            eager: false,
-            is_optional: false,
-            needs,
-            offers: Default::default(),
-            recipe: Arc::new(recipe),
-            hooks: Default::default(),
-            options: Some(Vec::new()),
-            borrowed: false,
-        });
-        Registration::new(entries.last_mut().expect("it was just added"), erasure)
-    }
-}
-
-fn needs<P: Parameters>() -> Needs {
-    let mut needs = Needs::new();
-    P::declare(&mut needs);
-    needs
 }
 
 impl fmt::Debug for Builder {

@@ -3,6 +3,7 @@
 #[cfg(feature = "auto")]
 mod auto;
 mod bounds;
+mod entries;
 mod injectable;
 mod methods;
 mod registration;

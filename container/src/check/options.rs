@@ -83,13 +83,14 @@ fn apply_lifetime(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
         Setting::Lifetime(lifetime) => Some((*lifetime, lifetime)),
         _ => None,
     });
+    let takes_argument = entry.kind == Kind::Factory || entry.product.takes_argument();
     match (chosen.filter(|chosen| *chosen != entry.lifetime), entry.kind) {
         (None, _) => {}
         (Some(chosen), Kind::Instance) => faults.push((
             format!("is a ready instance, so it cannot be {chosen}"),
             "remove the lifetime, or register a function that builds it",
         )),
-        (Some(chosen), Kind::Factory) => faults.push((
+        (Some(chosen), _) if takes_argument => faults.push((
             format!("takes a run-time argument, so it cannot be {chosen}"),
             "remove the lifetime: a cached instance would ignore every argument after the first",
         )),
@@ -98,7 +99,7 @@ fn apply_lifetime(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
 
     let (lifetime, hooks) = (entry.lifetime, entry.hooks);
     // Where the lifetime cannot be chosen, advice to change it could not be followed.
-    let is_fixed = matches!(entry.kind, Kind::Instance | Kind::Factory);
+    let is_fixed = entry.kind == Kind::Instance || takes_argument;
     let advise = |change, otherwise| if is_fixed { otherwise } else { change };
     if has(choices, &Setting::Eager) {
         entry.eager = lifetime == Lifetime::Singleton;
@@ -191,7 +192,7 @@ fn apply_using(needs: &mut [Need], choices: &[Choice], faults: &mut Faults) {
         if !fits {
             faults.push((
                 format!("takes no single {} to give the name {name:?}", what()),
-                "a name applies to an Arc, Option, Lazy or Factory parameter; positions start at 0",
+                "a name applies to a parameter that gets one service, not a Vec or Named; positions start at 0",
             ));
         } else if !applied && !preset {
             let fault =

@@ -1,13 +1,13 @@
 //! Plain functions as constructors: one trait, and one macro over arities.
 
-use super::{Context, Linker, Parameters, Supplied};
+use super::{Context, LentParameters, Linker, Parameters, Supplied};
 use crate::declare::Needs;
 use crate::error::Result;
 
 /// A function or closure that can be registered: `Fn + Send + Sync + 'static`, with up to 16
 /// [dependencies](crate::Dependency) as its parameters.
 ///
-/// `P` is the tuple of those [`Parameters`]. `G` is `(A,)` when a first parameter `A` comes from
+/// `P` is the tuple of those [parameters](LentParameters). `G` is `(A,)` when a first parameter `A` comes from
 /// elsewhere, as in a factory or a decorator. The compiler infers both. The trait is sealed.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be registered as a constructor",
@@ -16,24 +16,61 @@ use crate::error::Result;
     note = "a closure needs a type on each parameter, and must be `Fn + Send + Sync + 'static`",
     note = "for more than 16 dependencies, group some of them in a tuple"
 )]
-pub trait Constructor<P, G = ()>: Sealed<P, G> + Send + Sync + 'static {
+pub trait Constructor<P, G = ()>: Signature<P, G> + Send + Sync + 'static {
     /// What the function returns.
     type Output;
 
     #[doc(hidden)]
-    fn construct(&self, given: G, parameters: P) -> Self::Output;
+    fn construct(&self, given: G, parameters: P::Lent<'_>) -> Self::Output
+    where
+        P: LentParameters;
 }
 
-pub trait Sealed<P, G> {}
+/// Seals [`Constructor`]. As a bound of its own it tells the compiler `P` even when a parameter is no
+/// dependency, so that the error is about that parameter.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be registered as a constructor",
+    label = "expected a function or closure whose parameters are dependencies"
+)]
+pub trait Signature<P, G> {}
+
+/// Parameters that `F` takes with references that last for one call only.
+pub trait LendsTo<F, G, R>: LentParameters {
+    fn call(function: &F, given: G, parameters: Self::Lent<'_>) -> R;
+}
+
+/// Repeats [`LendsTo`] for the sake of its message. With two impls to choose from, the compiler tests
+/// lifetimes while it chooses, and so says this in place of "not general enough".
+#[diagnostic::on_unimplemented(
+    message = "a reference cannot be lent to this constructor",
+    label = "it must take `&T` for the length of one call, and keep nothing of it",
+    note = "for `&dyn Trait`, declare the trait as `trait Name: Send + Sync + 'static`, or write `&(dyn Trait + 'static)`",
+    note = "to keep the service, or to use it in an `async fn`, take an `Arc<T>`"
+)]
+pub trait BorrowsBriefly<F, G, R> {}
+
+#[diagnostic::do_not_recommend]
+impl<P: LendsTo<F, G, R>, F, G, R> BorrowsBriefly<F, G, R> for (P,) {}
+
+#[diagnostic::do_not_recommend]
+impl<P: Unimplemented, F, G, R> BorrowsBriefly<F, G, R> for P {}
+
+pub trait Unimplemented {}
 
 macro_rules! arity {
     ($($D:ident $index:tt)*) => {
         arity!(@function [] $($D $index)*);
         arity!(@function [A 0] $($D $index)*);
 
+        impl<$($D: Parameters),*> Parameters for ($($D,)*) {}
+
         #[allow(unused_variables, clippy::unused_unit, reason = "the empty tuple")]
-        impl<$($D: Parameters),*> Parameters for ($($D,)*) {
+        impl<$($D: LentParameters),*> LentParameters for ($($D,)*) {
+            type Lent<'a> = ($($D::Lent<'a>,)*);
             type Links = ($($D::Links,)*);
+            type Kept = ($($D::Kept,)*);
+
+            const NOTHING_KEPT: Self::Kept = ($($D::NOTHING_KEPT,)*);
 
             fn declare(needs: &mut Needs) {
                 $($D::declare(needs);)*
@@ -44,25 +81,41 @@ macro_rules! arity {
             }
 
             #[cfg_attr(not(debug_assertions), inline(always))]
-            fn fetch_all(links: &Self::Links, cx: &Context<'_>, supplied: &mut Option<&mut Supplied<'_>>) -> Result<Self> {
-                Ok(($($D::fetch_all(&links.$index, cx, supplied)?,)*))
+            fn lend_all<'a>(
+                links: &'a Self::Links,
+                kept: &'a mut Self::Kept,
+                cx: &Context<'_>,
+                supplied: &mut Option<&mut Supplied<'_>>,
+            ) -> Result<Self::Lent<'a>> {
+                Ok(($($D::lend_all(&links.$index, &mut kept.$index, cx, supplied)?,)*))
             }
         }
     };
     (@function [$($A:ident $first:tt)?] $($D:ident $index:tt)*) => {
-        impl<F, R, $($A,)? $($D),*> Sealed<($($D,)*), ($($A,)?)> for F where F: Fn($($A,)? $($D),*) -> R {}
+        impl<F, R, $($A,)? $($D),*> Signature<($($D,)*), ($($A,)?)> for F where F: Fn($($A,)? $($D),*) -> R {}
 
-        #[diagnostic::do_not_recommend]
-        impl<F, R, $($A,)? $($D),*> Constructor<($($D,)*), ($($A,)?)> for F
+        impl<F, R, $($A,)? $($D: LentParameters),*> Constructor<($($D,)*), ($($A,)?)> for F
         where
             F: Fn($($A,)? $($D),*) -> R + Send + Sync + 'static,
+            ($($D,)*): LendsTo<F, ($($A,)?), R>,
+            (($($D::Lent<'static>,)*),): BorrowsBriefly<F, ($($A,)?), R>,
         {
             type Output = R;
 
             #[inline]
+            fn construct(&self, given: ($($A,)?), parameters: <($($D,)*) as LentParameters>::Lent<'_>) -> R {
+                <($($D,)*)>::call(self, given, parameters)
+            }
+        }
+
+        impl<F, R, $($A,)? $($D: LentParameters),*> LendsTo<F, ($($A,)?), R> for ($($D,)*)
+        where
+            F: for<'a> Fn($($A,)? $($D::Lent<'a>),*) -> R,
+        {
+            #[inline]
             #[allow(unused_variables, reason = "the empty tuple")]
-            fn construct(&self, given: ($($A,)?), parameters: ($($D,)*)) -> R {
-                self($(given.$first,)? $(parameters.$index),*)
+            fn call(function: &F, given: ($($A,)?), parameters: Self::Lent<'_>) -> R {
+                function($(given.$first,)? $(parameters.$index),*)
             }
         }
     };

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::{Context, Linker, Provider, Supplied};
-use crate::declare::{Form, Need, Needs, Quantity};
+use super::{Context, Linker, Parameters, Provider, Supplied};
+use crate::declare::{Form, Need, Quantity};
 use crate::error::Result;
 use crate::key::Service;
 
@@ -16,11 +16,12 @@ use crate::key::Service;
 /// | `Vec<Arc<T>>` | every `T`, named or not, in registration order, except the one being built |
 /// | [`Lazy<T>`](crate::Lazy) | a `T` built on first use |
 /// | [`Factory<T>`, `Factory<T, A>`](crate::Factory) | a `T` resolved anew on each call |
-/// | [`Named<T>`](crate::Named) | a `T` chosen by name at run time |
+/// | [`Named<T>`, `Named<T, A>`](crate::Named) | a `T` chosen by name at run time |
 /// | [`ScopeFactory<T>`](crate::ScopeFactory) | a `T` in a new scope for each unit of work |
 /// | `Option<H>`, `Vec<H>` | of a handle `H` other than `Named`: one if there is such a `T`; one for each `T` |
 ///
-/// A constructor may also group dependencies in tuples. The trait is sealed.
+/// A constructor may also group dependencies in tuples, and a sync one may
+/// [borrow](crate::LentParameters) a service as `&T`. The trait is sealed.
 ///
 /// ```
 /// # use container::Container;
@@ -35,11 +36,10 @@ use crate::key::Service;
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a dependency that the container can supply",
     label = "not a dependency",
-    note = "take a service as `Arc<T>`, `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>` or `Named<T>`",
-    note = "for a value that is known only at run time, make it the first parameter and use `register_factory`",
-    note = "with the macros, mark it `#[inject(cloned)]`, `#[inject(default)]` or `#[inject(value = ...)]`"
+    note = "take a service as `Arc<T>`, `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>`, `Named<T>` or `ScopeFactory<T>`",
+    note = "with the macros, mark it `#[inject(cloned)]`, `#[inject(default)]`, `#[inject(value = ...)]` or `#[inject(argument)]`"
 )]
-pub trait Dependency: Fetch {}
+pub trait Dependency: Parameters + Fetch {}
 
 /// The workings of [`Dependency`]: one type both declares a need and fetches it, so the graph that
 /// is checked is the graph that runs.
@@ -61,61 +61,49 @@ pub trait Fetch: Sized + 'static {
     }
 }
 
-/// The parameters of a [`Constructor`](crate::Constructor): a tuple of dependencies, or of such
-/// tuples. The trait is sealed. Name it to pass a constructor through a function of your own:
-///
-/// ```
-/// use container::{Builder, Constructor, Container, Parameters, Service};
-///
-/// fn eager<P: Parameters, T: Service>(services: &mut Builder, new: impl Constructor<P, Output = T>) {
-///     services.register(new).singleton().eager();
-/// }
-///
-/// let mut services = Container::builder();
-/// eager(&mut services, || 8080_u16);
-/// assert_eq!(services.build()?.resolve_ref::<u16>()?, &8080);
-/// # Ok::<(), anyhow::Error>(())
-/// ```
-pub trait Parameters: Sized + 'static {
-    #[doc(hidden)]
-    type Links: Clone + Send + Sync + 'static;
+/// Makes a type that implements [`Fetch`] a [`Dependency`]. A blanket impl would collide with the
+/// one for references.
+macro_rules! dependency {
+    ([$($generics:tt)*] $form:ty) => {
+        #[diagnostic::do_not_recommend]
+        impl<$($generics)*> $crate::engine::Dependency for $form {}
 
-    #[doc(hidden)]
-    fn declare(needs: &mut Needs);
-    #[doc(hidden)]
-    fn link_all(linker: &mut Linker<'_>) -> Self::Links;
-    #[doc(hidden)]
-    fn fetch_all(
-        links: &Self::Links,
-        cx: &Context<'_>,
-        supplied: &mut Option<&mut Supplied<'_>>,
-    ) -> Result<Self>;
+        #[doc(hidden)]
+        impl<$($generics)*> $crate::engine::Parameters for $form {}
+
+        #[doc(hidden)]
+        impl<$($generics)*> $crate::engine::LentParameters for $form {
+            type Lent<'a> = Self;
+            type Links = <Self as $crate::engine::Fetch>::Link;
+            type Kept = ();
+
+            const NOTHING_KEPT: () = ();
+
+            fn declare(needs: &mut $crate::declare::Needs) {
+                needs.push(<Self as $crate::engine::Fetch>::need());
+            }
+
+            fn link_all(linker: &mut $crate::engine::Linker<'_>) -> Self::Links {
+                <Self as $crate::engine::Fetch>::link(linker)
+            }
+
+            #[cfg_attr(not(debug_assertions), inline(always))]
+            fn lend_all(
+                link: &Self::Links,
+                (): &mut (),
+                cx: &$crate::engine::Context<'_>,
+                supplied: &mut Option<&mut $crate::engine::Supplied<'_>>,
+            ) -> $crate::error::Result<Self> {
+                <Self as $crate::engine::Fetch>::fetch(link, cx, supplied)
+            }
+        }
+    };
 }
 
-#[doc(hidden)]
-impl<D: Dependency> Parameters for D {
-    type Links = D::Link;
-
-    fn declare(needs: &mut Needs) {
-        needs.push(D::need());
-    }
-
-    fn link_all(linker: &mut Linker<'_>) -> D::Link {
-        D::link(linker)
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn fetch_all(
-        link: &D::Link,
-        cx: &Context<'_>,
-        supplied: &mut Option<&mut Supplied<'_>>,
-    ) -> Result<Self> {
-        D::fetch(link, cx, supplied)
-    }
-}
+pub(crate) use dependency;
 
 /// A typed provider, in a form that may appear in the sealed traits.
-pub struct Link<T: ?Sized>(Arc<Provider<T>>);
+pub struct Link<T: ?Sized>(pub(super) Arc<Provider<T>>);
 
 impl<T: ?Sized> Clone for Link<T> {
     fn clone(&self) -> Self {
@@ -123,7 +111,7 @@ impl<T: ?Sized> Clone for Link<T> {
     }
 }
 
-impl<T: ?Sized + Service> Dependency for Arc<T> {}
+dependency!([T: ?Sized + Service] Arc<T>);
 
 impl<T: ?Sized + Service> Fetch for Arc<T> {
     type Link = Link<T>;
@@ -152,7 +140,7 @@ impl<T: ?Sized + Service> Fetch for Arc<T> {
     }
 }
 
-impl<T: ?Sized + Service> Dependency for Option<Arc<T>> {}
+dependency!([T: ?Sized + Service] Option<Arc<T>>);
 
 impl<T: ?Sized + Service> Fetch for Option<Arc<T>> {
     type Link = Option<Link<T>>;
@@ -184,7 +172,7 @@ impl<T: ?Sized + Service> Fetch for Option<Arc<T>> {
     }
 }
 
-impl<T: ?Sized + Service> Dependency for Vec<Arc<T>> {}
+dependency!([T: ?Sized + Service] Vec<Arc<T>>);
 
 impl<T: ?Sized + Service> Fetch for Vec<Arc<T>> {
     type Link = Vec<Link<T>>;

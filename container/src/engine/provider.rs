@@ -89,7 +89,7 @@ impl<T: ?Sized + Service> Provider<T> {
         supplied: &mut Option<&mut Supplied<'_>>,
     ) -> Result<Option<Arc<T>>> {
         if self.is_absent(cx) {
-            supplied.iter_mut().for_each(|supplied| drop(supplied.next_instance()));
+            Supplied::skip_instance(supplied);
             return Ok(None);
         }
         self.fetch(cx, supplied).map(Some)

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use futures_util::future::{BoxFuture, FutureExt};
 
 use super::linker::downcast;
-use super::{Context, Hooks, Linker, Parameters, Provider, Supplied, View};
+use super::{Context, Hooks, LentParameters, Linker, Parameters, Provider, Supplied, View};
 use crate::declare::Code;
 use crate::error::Result;
 use crate::key::Service;
@@ -77,9 +77,13 @@ pub(crate) type TypedRecipe<T> = (Recipe, &'static Erasure<T>);
 
 impl Recipe {
     /// A sync constructor. It may take its run-time argument from what was supplied.
-    pub fn function<P: Parameters, T: ?Sized + Service>(
+    pub fn function<P: LentParameters, T: ?Sized + Service>(
         erasure: &'static Erasure<T>,
-        function: impl Fn(P, &Context<'_>, Option<&mut Supplied<'_>>) -> anyhow::Result<Arc<T>>
+        function: impl Fn(
+            P::Lent<'_>,
+            &Context<'_>,
+            Option<&mut Supplied<'_>>,
+        ) -> anyhow::Result<Arc<T>>
         + Send
         + Sync
         + 'static,
@@ -90,28 +94,29 @@ impl Recipe {
             let (function_too, links_too) = (function.clone(), links.clone());
             LinkedConstructor::new(
                 erasure,
-                move |cx, supplied| construct(id, &*function, &links, cx, supplied),
-                move |cx| construct(id, &*function_too, &links_too, cx, None),
+                move |cx, supplied| construct::<P, T>(id, &*function, &links, cx, supplied),
+                move |cx| construct::<P, T>(id, &*function_too, &links_too, cx, None),
             )
         })
     }
 
-    pub fn future<P: Parameters, T: Service, E: Into<anyhow::Error>, F>(
-        function: impl Fn(P) -> F + Send + Sync + 'static,
-    ) -> TypedRecipe<T>
-    where
-        F: Future<Output = Result<T, E>> + Send + 'static,
-    {
+    /// An async constructor. `finish` makes the instance of what its future gives.
+    pub fn future<P: Parameters, T: Service, F: Future + Send + 'static>(
+        function: impl Fn(P, Option<&mut Supplied<'_>>) -> F + Send + Sync + 'static,
+        finish: impl Fn(F::Output) -> anyhow::Result<Arc<T>> + Copy + Send + Sync + 'static,
+    ) -> TypedRecipe<T> {
         let function = Arc::new(function);
         Self::new(Erasure::<T>::SIZED, move |id, linker| {
             let (function, links) = (function.clone(), P::link_all(linker));
-            let erase = move |made: Result<T, E>| match made {
-                Ok(value) => Ok(Arc::new(value) as Instance),
-                Err(cause) => Err(faults::failed(id, cause.into())),
+            let erase = move |made| match finish(made) {
+                Ok(instance) => Ok(instance as Instance),
+                Err(cause) => Err(faults::failed(id, cause)),
             };
             let start: Call<_> = Box::new(move |cx, mut supplied| {
                 let _step = trail::enter(id)?;
-                Ok(function(P::fetch_all(&links, cx, &mut supplied)?).map(erase).boxed())
+                let mut kept = P::NOTHING_KEPT;
+                let parameters = P::lend_all(&links, &mut kept, cx, &mut supplied)?;
+                Ok(function(parameters, supplied).map(erase).boxed())
             });
             let call: Call<_> = Box::new(move |_, _| Err(faults::needs_await(id)));
             LinkedConstructor { call, typed: None, start: Some(start) }
@@ -140,16 +145,17 @@ impl Recipe {
 }
 
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn construct<P: Parameters, T: ?Sized>(
+fn construct<P: LentParameters, T: ?Sized>(
     id: ServiceId,
-    function: &impl Fn(P, &Context<'_>, Option<&mut Supplied<'_>>) -> anyhow::Result<Arc<T>>,
+    function: &impl Fn(P::Lent<'_>, &Context<'_>, Option<&mut Supplied<'_>>) -> anyhow::Result<Arc<T>>,
     links: &P::Links,
     cx: &Context<'_>,
     mut supplied: Option<&mut Supplied<'_>>,
 ) -> Result<Arc<T>> {
     let _step = trail::enter(id)?;
+    let mut kept = P::NOTHING_KEPT;
     // No `?`, whose copies of the parameters would swell each level of a debug build's stack.
-    P::fetch_all(links, cx, &mut supplied).and_then(|parameters| {
+    P::lend_all(links, &mut kept, cx, &mut supplied).and_then(|parameters| {
         function(parameters, cx, supplied).map_err(|cause| faults::failed(id, cause))
     })
 }
@@ -159,7 +165,7 @@ type Layer<T> = Box<
     dyn Fn(Arc<T>, &Context<'_>, &mut Option<&mut Supplied<'_>>) -> Result<Arc<T>> + Send + Sync,
 >;
 
-type LinkLayer<T> = Box<dyn Fn(&mut Linker<'_>) -> Layer<T> + Send + Sync>;
+type LinkLayer<T> = Box<dyn Fn(ServiceId, &mut Linker<'_>) -> Layer<T> + Send + Sync>;
 
 pub(crate) struct DecoratorRecipe {
     /// A `LinkLayer<T>`.
@@ -170,14 +176,16 @@ pub(crate) struct DecoratorRecipe {
 }
 
 impl DecoratorRecipe {
-    pub fn new<T: ?Sized + Service, P: Parameters>(
-        wrap: impl Fn(Arc<T>, P) -> Arc<T> + Send + Sync + 'static,
+    pub fn new<T: ?Sized + Service, P: LentParameters>(
+        wrap: impl Fn(Arc<T>, P::Lent<'_>) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
     ) -> Self {
         let wrap = Arc::new(wrap);
-        let layer: LinkLayer<T> = Box::new(move |linker| {
+        let layer: LinkLayer<T> = Box::new(move |id, linker| {
             let (wrap, links) = (wrap.clone(), P::link_all(linker));
             Box::new(move |inner, cx, supplied| {
-                Ok(wrap(inner, P::fetch_all(&links, cx, supplied)?))
+                let mut kept = P::NOTHING_KEPT;
+                let parameters = P::lend_all(&links, &mut kept, cx, supplied)?;
+                wrap(inner, parameters).map_err(|cause| faults::failed(id, cause))
             })
         });
         let own_view = View::identity(Erasure::<T>::NESTED);
@@ -192,7 +200,7 @@ fn link_layers<T: ?Sized + Service>(
     layers: &[&DecoratorRecipe],
 ) -> LinkedConstructor {
     let inner: Arc<Provider<T>> = linker.record(inner);
-    let layers = layers.iter().map(|it| downcast::<LinkLayer<T>>(it.layer.clone())(linker));
+    let layers = layers.iter().map(|it| downcast::<LinkLayer<T>>(it.layer.clone())(id, linker));
     let layers: Arc<[_]> = layers.collect();
     LinkedConstructor::from_call(move |cx, mut supplied| {
         let _step = trail::enter(id)?;

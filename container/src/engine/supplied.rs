@@ -26,6 +26,14 @@ impl<'a> Supplied<'a> {
         self.instances.next()?.take()
     }
 
+    /// Passes over a dependency that is not fetched.
+    #[inline]
+    pub(super) fn skip_instance(this: &mut Option<&mut Self>) {
+        if let Some(this) = this {
+            this.instances.next();
+        }
+    }
+
     #[inline]
     pub(crate) fn take_argument<A: 'static>(this: Option<&mut Self>) -> A {
         // A factory of `()` is resolved like any service, with no argument.

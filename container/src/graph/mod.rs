@@ -58,6 +58,8 @@ pub struct Node {
     /// Whether it may have dependencies that are not drawn: it is a delegate, or takes a
     /// [`ScopeFactory`](crate::ScopeFactory) without a type.
     pub has_unseen_needs: bool,
+    /// Whether its constructor takes a run-time argument.
+    pub takes_argument: bool,
     /// Whether it has a background [task](crate::Registration::task).
     pub has_task: bool,
     /// Whether one of the [problems](Graph::problems) concerns it.
@@ -72,7 +74,7 @@ pub enum NodeKind {
     Constructor,
     /// An async constructor.
     Async,
-    /// A constructor with a run-time argument.
+    /// A sync constructor with a run-time argument.
     Factory,
     /// A delegate. Its dependencies are unseen, so it has no edges.
     Delegate,
@@ -150,6 +152,7 @@ impl Graph {
                 lifetime: None,
                 location: None,
                 has_unseen_needs: false,
+                takes_argument: false,
                 has_task: false,
                 has_problem: true,
             });
@@ -185,6 +188,8 @@ impl Node {
             lifetime: Some(node.lifetime),
             location: Some(wiring.site(index)),
             has_unseen_needs: wiring.has_unseen_needs(index),
+            takes_argument: node.decoration.is_none()
+                && (entry.kind == Kind::Factory || entry.product.takes_argument()),
             has_task: entry.hooks.tasks > 0 && node.decoration.is_none(),
             has_problem: findings.entries.contains(&entry.serial),
         }
@@ -193,9 +198,9 @@ impl Node {
     /// Its title, the traits it is offered as if any, and its lifetime and kind.
     fn caption(&self) -> (&str, Option<String>, String) {
         let kind = match self.kind {
-            NodeKind::Constructor | NodeKind::Decorators => None,
+            NodeKind::Constructor | NodeKind::Factory | NodeKind::Decorators => None,
             NodeKind::Async => Some("async"),
-            NodeKind::Factory => Some("takes an argument"),
+
             NodeKind::Delegate => Some("delegate"),
             NodeKind::Instance => Some("instance"),
             NodeKind::ScopeInput => Some("input"),
@@ -208,6 +213,7 @@ impl Node {
             .into_iter()
             .chain(
                 kind.into_iter()
+                    .chain(self.takes_argument.then_some("takes an argument"))
                     .chain(self.has_task.then_some("task"))
                     .chain(self.has_unseen_needs.then_some("needs unseen"))
                     .map(Into::into),
@@ -242,6 +248,7 @@ impl Edge {
     fn caption(&self) -> Option<&'static str> {
         match self.form {
             Form::Required => None,
+            Form::Borrowed => Some("borrows"),
             Form::Optional => Some("optional"),
             Form::All => Some("all"),
             Form::Lazy => Some("lazy"),

@@ -3,9 +3,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::anchor::Anchor;
-use super::{Closure, Handle, as_argument, run};
+use super::{Closure, Handle, as_argument, handle, run};
 use crate::declare::{Form, Need, Quantity};
-use crate::engine::{Context, Dependency};
+use crate::engine::Context;
 use crate::error::Result;
 use crate::key::Service;
 use crate::trail::ServiceId;
@@ -99,7 +99,7 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     }
 }
 
-impl<T: ?Sized + Service, A: Send + 'static> Dependency for Factory<T, A> {}
+handle!([T: ?Sized + Service, A: Send + 'static] Factory<T, A>);
 
 impl<T: ?Sized + Service, A: Send + 'static> Handle for Factory<T, A> {
     fn need() -> Need {

@@ -1,7 +1,7 @@
 //! A handle as a parameter: alone, in an `Option` or in a `Vec`.
 
 use crate::declare::{Need, Quantity};
-use crate::engine::{Context, Dependency, Fetch, Linker, Supplied};
+use crate::engine::{Context, Fetch, Linker, Supplied, dependency};
 use crate::error::Result;
 
 /// A handle to one registration.
@@ -11,23 +11,37 @@ pub trait Handle: Sized + 'static {
     fn new(cx: &Context<'_>, offer_id: usize) -> Self;
 }
 
-impl<H: Handle> Fetch for H {
-    type Link = usize;
+/// Makes a [`Handle`] a dependency. A blanket impl would have the compiler name `Handle` in its errors
+/// about any other type.
+macro_rules! handle {
+    ([$($generics:tt)*] $handle:ty) => {
+        $crate::engine::dependency!([$($generics)*] $handle);
 
-    fn need() -> Need {
-        <H as Handle>::need()
-    }
+        impl<$($generics)*> $crate::engine::Fetch for $handle {
+            type Link = usize;
 
-    fn link(linker: &mut Linker<'_>) -> usize {
-        linker.next_offer()
-    }
+            fn need() -> $crate::declare::Need {
+                <Self as $crate::handles::Handle>::need()
+            }
 
-    fn fetch(link: &usize, cx: &Context<'_>, _: &mut Option<&mut Supplied<'_>>) -> Result<Self> {
-        Ok(H::new(cx, *link))
-    }
+            fn link(linker: &mut $crate::engine::Linker<'_>) -> usize {
+                linker.next_offer()
+            }
+
+            fn fetch(
+                offer_id: &usize,
+                cx: &$crate::engine::Context<'_>,
+                _: &mut Option<&mut $crate::engine::Supplied<'_>>,
+            ) -> $crate::error::Result<Self> {
+                Ok($crate::handles::Handle::new(cx, *offer_id))
+            }
+        }
+    };
 }
 
-impl<H: Handle> Dependency for Option<H> {}
+pub(crate) use handle;
+
+dependency!([H: Handle] Option<H>);
 
 impl<H: Handle> Fetch for Option<H> {
     type Link = Option<usize>;
@@ -49,7 +63,7 @@ impl<H: Handle> Fetch for Option<H> {
     }
 }
 
-impl<H: Handle> Dependency for Vec<H> {}
+dependency!([H: Handle] Vec<H>);
 
 impl<H: Handle> Fetch for Vec<H> {
     type Link = Vec<usize>;

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use super::anchor::{Anchor, Call};
-use super::{Closure, Handle, run};
+use super::{Closure, Handle, handle, run};
 use crate::declare::{Form, Need, Quantity};
-use crate::engine::{Attempt, Context, Dependency, LongLived, Provider};
+use crate::engine::{Attempt, Context, LongLived, Provider};
 use crate::error::Result;
 use crate::key::Service;
 use crate::storage::{Erasure, Found, Store};
@@ -163,7 +163,7 @@ impl Drop for Linked {
     }
 }
 
-impl<T: ?Sized + Service> Dependency for Lazy<T> {}
+handle!([T: ?Sized + Service] Lazy<T>);
 
 impl<T: ?Sized + Service> Handle for Lazy<T> {
     fn need() -> Need {

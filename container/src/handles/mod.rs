@@ -9,6 +9,7 @@ mod named;
 
 pub use factory::Factory;
 pub use forms::Handle;
+pub(crate) use forms::handle;
 pub use lazy::Lazy;
 pub use named::Named;
 

@@ -6,7 +6,7 @@ use super::anchor::{Anchor, Call};
 use super::{Closure, run};
 use crate::check::NameIndex;
 use crate::declare::{Form, Need, Quantity};
-use crate::engine::{Context, Dependency, Fetch, Linker, Supplied};
+use crate::engine::{Context, Fetch, Linker, Supplied, dependency};
 use crate::error::text::short_name;
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::{Key, Name, Service};
@@ -141,7 +141,7 @@ impl Names {
     }
 }
 
-impl<T: ?Sized + Service> Dependency for Named<T> {}
+dependency!([T: ?Sized + Service] Named<T>);
 
 impl<T: ?Sized + Service> Fetch for Named<T> {
     type Link = Names;

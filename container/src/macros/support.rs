@@ -6,7 +6,6 @@ pub use {crate::builder::AutoRegistration, inventory};
 
 use std::sync::Arc;
 
-use crate::handles::Handle;
 use crate::{Factory, Lazy, Named, ScopeFactory};
 
 /// Gives a constructor's parameter the type of a field, or fails to, with one error at that type and
@@ -14,7 +13,7 @@ use crate::{Factory, Lazy, Named, ScopeFactory};
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a dependency that the container can supply",
     label = "not a dependency",
-    note = "take a service as `Arc<T>`, `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>` or `Named<T>`",
+    note = "take a service as `Arc<T>`, `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>`, `Named<T>` or `ScopeFactory<T>`",
     note = "or mark it `#[inject(cloned)]`, `#[inject(default)]` or `#[inject(value = ...)]`"
 )]
 pub trait Checked<P> {
@@ -43,11 +42,15 @@ checked! {
     [T: ?Sized] Option<Arc<T>>,
     [T: ?Sized] Vec<Arc<T>>,
     [T: ?Sized] Lazy<T>,
+    [T: ?Sized] Option<Lazy<T>>,
+    [T: ?Sized] Vec<Lazy<T>>,
     [T: ?Sized, A] Factory<T, A>,
-    [T: ?Sized] Named<T>,
+    [T: ?Sized, A] Option<Factory<T, A>>,
+    [T: ?Sized, A] Vec<Factory<T, A>>,
     [T: ?Sized] ScopeFactory<T>,
-    [H: Handle] Option<H>,
-    [H: Handle] Vec<H>,
+    [T: ?Sized] Option<ScopeFactory<T>>,
+    [T: ?Sized] Vec<ScopeFactory<T>>,
+    [T: ?Sized] Named<T>,
 }
 
 /// Tells a plain constructor from a fallible one by its type, however that is spelled.

@@ -1,0 +1,119 @@
+//! Constructors that borrow their dependencies, and helpers that pass constructors on.
+
+use container::{Constructor, Dependency, LentParameters, Parameters, Registration, Service};
+
+use crate::prelude::*;
+
+type Options = fn(Registration<'_, usize>) -> Registration<'_, usize>;
+
+#[test]
+fn a_reference_borrows_a_service_of_any_lifetime() {
+    let lifetimes: [(Options, _); 6] = [
+        (|it| it.transient(), ["0 1", "2 3"]),
+        (|it| it.per_resolve(), ["0 0", "1 1"]),
+        (|it| it.pooled(2), ["0 1", "0 1"]),
+        (|it| it.scoped(), ["0 0", "0 0"]),
+        (|it| it.per_thread(), ["0 0", "0 0"]),
+        (|it| it.singleton(), ["0 0", "0 0"]),
+    ];
+    for (lifetime, expected) in lifetimes {
+        let scope = build(|services| {
+            lifetime(services.register(Counter::default().numbers()));
+            services.register(|a: &usize, b: &usize| format!("{} {}", a.min(b), a.max(b)));
+        })
+        .scope();
+        assert_eq!([(); 2].map(|()| scope.resolve::<String>().unwrap().to_string()), expected);
+    }
+}
+
+#[test]
+fn borrowing_a_built_singleton_leaves_its_count_alone() {
+    struct Config(std::sync::Weak<Config>);
+    let config = Arc::new_cyclic(|it| Config(it.clone()));
+    let app = build(|services| {
+        services.instance(config.clone());
+        services.register(|config: &Config| config.0.strong_count());
+    });
+    app.resolve::<usize>().unwrap();
+    assert_eq!(*app.resolve::<usize>().unwrap(), Arc::strong_count(&config));
+}
+
+#[test]
+fn references_take_names_and_mix_with_other_forms_in_tuples() {
+    fn sentence(first: &dyn Word, (second, all): (&dyn Word, Vec<Arc<dyn Word>>)) -> Holds<String> {
+        Holds(format!("{} {} {}", first.text(), second.text(), all.len()))
+    }
+    let app = build(|services| {
+        word(services, "one").named("a");
+        word(services, "two").named("b").singleton();
+        services.register(sentence).using::<dyn Word>("b").using_at(1, "a");
+    });
+    assert_eq!(app.resolve::<Holds<String>>().unwrap().0, "two one 2");
+    assert!(app.graph().to_string().contains("borrows: String"), "{}", app.graph());
+}
+
+#[test]
+fn factories_and_decorators_borrow_too() {
+    let app = build(|services| {
+        services.instance(Arc::new('!'));
+        services.try_register(|mark: &char| anyhow::Ok(mark.len_utf8()));
+        services.register_factory(|n: u8, mark: &char| format!("{n}{mark}"));
+        services.try_register_factory(|n: u16, size: &usize| anyhow::Ok(format!("{n}x{size}")));
+        services.decorate(|inner: Arc<String>, mark: &char| Arc::new(format!("{mark}{inner}")));
+    });
+    for _cold_then_warm in 0..2 {
+        assert_eq!(*app.get::<Factory<String, u8>>().unwrap().create_with(7).unwrap(), "!7!");
+        assert_eq!(*app.get::<Factory<String, u16>>().unwrap().create_with(7).unwrap(), "!7x1");
+    }
+}
+
+#[test]
+fn a_sync_constructor_borrows_what_was_awaited_for_it() {
+    let app = build(|services| {
+        services.register(|| 'x').singleton();
+        services.register_async(|| async { anyhow::Ok(1_u8) });
+        services.register_async(|| async { anyhow::Ok(2_u16) }).singleton();
+        services.register(|a: &char, b: &u16, c: &u8, d: &char| format!("{a}{b}{c}{d}"));
+    });
+    for _cold_then_warm in 0..2 {
+        assert_eq!(*futures_executor::block_on(app.resolve_async::<String>()).unwrap(), "x21x");
+    }
+}
+
+#[test]
+fn a_reference_is_checked_like_an_arc() {
+    says(&problem(Missing, |services| drop(services.register(|_: &A| B))), &["A", "needed by B"]);
+    problem(Cycle, |services| drop(services.register(|_: &A| A)));
+    problem(Captive, |services| {
+        services.register(|| A).scoped();
+        services.register(|_: &A| B).singleton();
+    });
+}
+
+#[test]
+fn helpers_pass_on_constructors_in_every_way() {
+    fn lent<P: LentParameters, T: Service>(to: &mut Builder, new: impl Constructor<P, Output = T>) {
+        to.register(new);
+    }
+    fn owned<P: Parameters, T: Service>(to: &mut Builder, new: impl Constructor<P, Output = T>) {
+        to.register(new);
+    }
+    fn function<D: Dependency, T: Service>(to: &mut Builder, new: impl Fn(D) -> T + Service) {
+        to.register(new);
+    }
+    fn borrowing<D: Service, T: Service>(to: &mut Builder, new: impl Fn(&D) -> T + Service) {
+        to.register(new);
+    }
+    fn closure<P: Parameters + Service>(to: &mut Builder) {
+        to.register(|parameters: P| Holds(parameters));
+    }
+    let app = build(|services| {
+        services.instance(Arc::new(1_u8));
+        lent(services, |n: &u8| u16::from(*n) + 1);
+        owned(services, |n: Arc<u16>| u32::from(*n) + 1);
+        function(services, |n: Arc<u32>| u64::from(*n) + 1);
+        borrowing(services, |n: &u64| u128::from(*n) + 1);
+        closure::<(Arc<u128>,)>(services);
+    });
+    assert_eq!(*app.resolve::<Holds<(Arc<u128>,)>>().unwrap().0.0, 5);
+}
