@@ -94,6 +94,7 @@ pub(crate) enum Setting {
     Eager,
     Using(Type, Name),
     UsingAt(usize, Name),
+    FlattenedTooOften,
 }
 
 /// One type that a registration can be resolved as.

@@ -10,6 +10,7 @@ mod disposing;
 mod drawing;
 mod executors;
 mod failing;
+mod flattening;
 mod handles;
 mod hints;
 mod lifetimes;

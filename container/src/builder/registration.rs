@@ -130,6 +130,35 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     }
 }
 
+impl<'a, I: ?Sized + Service> Registration<'a, Arc<I>> {
+    /// Offers the `Arc<I>` that the constructor gives as an `I`. That makes a function which chooses
+    /// an implementation a checked registration of the trait. Later options and hooks see the `I`.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::{fmt::Display, sync::Arc};
+    /// type Shown = dyn Display + Send + Sync;
+    ///
+    /// fn pick(in_words: &bool) -> Arc<Shown> {
+    ///     if *in_words { Arc::new("one") } else { Arc::new(1) }
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.instance(Arc::new(true));
+    /// services.register(pick).flatten().singleton();
+    /// assert_eq!(services.build()?.resolve::<Shown>()?.to_string(), "one");
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    pub fn flatten(mut self) -> Registration<'a, I> {
+        let Some(erasure) = self.erasure().flattened() else {
+            return Registration::new(self.entry, Erasure::NESTED).set(Setting::FlattenedTooOften);
+        };
+        self.recipe().read_as(erasure);
+        self.entry.product.service = Type::of::<I>();
+        Registration::new(self.entry, erasure)
+    }
+}
+
 /// Hooks and tasks.
 impl<T: ?Sized + Service> Registration<'_, T> {
     /// Runs after construction. If it fails, so does the resolve, and the instance is dropped
@@ -228,11 +257,14 @@ impl<'a, T: ?Sized + Service> Registration<'a, T> {
         self.erasure.downcast_ref().expect("the erasure of a `T`")
     }
 
-    fn add_hook(self, add: impl FnOnce(&mut Hooks)) -> Self {
+    fn recipe(&mut self) -> &mut Recipe {
         let recipe = Arc::get_mut(&mut self.entry.recipe).and_then(|it| it.downcast_mut());
-        let Recipe { hooks, .. } = recipe.expect("a new recipe is not shared");
-        add(hooks);
-        self.entry.hooks = hooks.counts();
+        recipe.expect("a new recipe is not shared")
+    }
+
+    fn add_hook(mut self, add: impl FnOnce(&mut Hooks)) -> Self {
+        add(&mut self.recipe().hooks);
+        self.entry.hooks = self.recipe().hooks.counts();
         self
     }
 }

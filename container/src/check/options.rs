@@ -135,6 +135,9 @@ fn apply_offers(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
         faults.push(("is both .replacing() and .if_absent()".into(), "keep one of the two"));
     }
 
+    if has(choices, &Setting::FlattenedTooOften) {
+        faults.push(("has too many Arcs to .flatten()".into(), "take the outer Arcs off yourself"));
+    }
     let mut views = SmallVec::<[(Type, _, bool); 2]>::new();
     for choice in choices {
         let Setting::Implements(service, view) = &choice.setting else { continue };

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use once_cell::sync::OnceCell;
 
 use super::by_type::{AddToIndex, ServicesByType};
-use super::linker::downcast;
 use super::producer::{Place, is_traced};
 use super::recipe::{Call, PlainCall, TypedConstructor};
 use super::{Argument, Context, Producer, Supplied};
@@ -178,7 +177,9 @@ impl View {
         with_cast: impl Fn(PlainCall<P>) -> PlainCall<T> + Send + Sync + 'static,
     ) -> Self {
         let provider = move |producer: &Arc<Producer>| -> Code {
-            let typed = producer.constructor.typed.clone().map(downcast::<TypedConstructor<P>>);
+            // The constructor of a flattened service has another type, and is called erased.
+            let typed = producer.constructor.typed.clone();
+            let typed = typed.and_then(|it| it.downcast::<TypedConstructor<P>>().ok());
             let (mut get, mut get_with) = (None, None::<Call<_>>);
             match (producer.lifetime, typed) {
                 (Lifetime::Transient, Some(typed)) if producer.hooks.is_none() => {

@@ -135,6 +135,11 @@ impl Recipe {
         })
     }
 
+    /// From now on its own type is `T`. Hooks and views made before go on reading it as they did.
+    pub fn read_as<T: ?Sized + Service>(&mut self, erasure: &'static Erasure<T>) {
+        (self.own_view, self.holders) = (View::identity(erasure), erasure.holders);
+    }
+
     fn new<T: ?Sized + Service>(
         erasure: &'static Erasure<T>,
         link: impl Fn(ServiceId, &mut Linker<'_>) -> LinkedConstructor + Send + Sync + 'static,
