@@ -232,3 +232,31 @@ fn an_async_constructor_takes_a_run_time_argument() {
     };
     says(&problem(InvalidOption, cached), &["takes a run-time argument"]);
 }
+
+#[test]
+fn a_name_and_an_argument_are_both_chosen_at_run_time() {
+    struct Reports(Named<String, u16>);
+    everywhere(|| async {
+        let app = build(|services| {
+            services.register_factory(|year: u16| format!("{year}.csv")).named("csv");
+            services
+                .register_async_factory(
+                    |year: u16| async move { anyhow::Ok(format!("{year}.pdf")) },
+                )
+                .named("pdf");
+            services.register(|| String::from("no argument")).named("plain");
+            services.register(Reports).singleton();
+        });
+        let reports = &app.resolve::<Reports>().unwrap().0;
+        assert_eq!(reports.names().collect::<Vec<_>>(), ["csv", "pdf"]);
+        assert_eq!(*reports.get_with("csv", 2026).unwrap(), "2026.csv");
+        assert_eq!(*reports.get_with_async("pdf", 2025).await.unwrap(), "2025.pdf");
+        says(&fails(Missing, reports.get_with("cvs", 2026)), &["did you mean \"csv\""]);
+        app.close().unwrap();
+        fails(Closed, reports.get_with("csv", 2026));
+    });
+    let by_hand =
+        Named::from_fn_with(["csv"], |name, year: u16| Ok(Arc::new(format!("{year}.{name}"))));
+    assert_eq!(*by_hand.get_with("csv", 1999).unwrap(), "1999.csv");
+    fails(Missing, by_hand.get_with("pdf", 1999));
+}

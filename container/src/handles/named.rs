@@ -3,7 +3,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::anchor::{Anchor, Call};
-use super::{Closure, run};
+use super::{Closure, as_argument, run};
 use crate::check::NameIndex;
 use crate::declare::{Form, Need, Quantity};
 use crate::engine::{Context, Fetch, Linker, Supplied, dependency};
@@ -14,6 +14,7 @@ use crate::trail::{ServiceId, faults};
 
 /// A dependency on every named `T`, of which one is chosen at run time. Only that one is built.
 ///
+/// `Named<T, A>` chooses among the constructors that take a run-time argument `A`.
 /// Once the container or scope is gone, [`get`](Self::get) answers
 /// [`Closed`](crate::ErrorKind::Closed).
 ///
@@ -30,18 +31,18 @@ use crate::trail::{ServiceId, faults};
 /// assert_eq!(*separators.get("csv")?, ',');
 /// # Ok::<(), anyhow::Error>(())
 /// ```
-pub struct Named<T: ?Sized> {
+pub struct Named<T: ?Sized, A = ()> {
     names: Names,
-    source: Source<T>,
+    source: Source<T, A>,
 }
 
 /// Leads from a name to its offer or, in a handle made by hand, to its position.
 #[derive(Clone)]
 pub struct Names(Arc<NameIndex>);
 
-enum Source<T: ?Sized> {
+enum Source<T: ?Sized, A> {
     Linked(Anchor),
-    ByHand(Closure<T, usize>),
+    ByHand(Closure<T, (usize, A)>),
 }
 
 impl<T: ?Sized + Service> Named<T> {
@@ -52,7 +53,9 @@ impl<T: ?Sized + Service> Named<T> {
     #[track_caller]
     pub fn from_values(values: impl IntoIterator<Item = (impl AsRef<str>, Arc<T>)>) -> Self {
         let (names, values): (Vec<_>, Vec<_>) = values.into_iter().unzip();
-        let source = Source::ByHand(Arc::new(move |position: usize| Ok(values[position].clone())));
+        let source = Source::ByHand(Arc::new(move |(position, ()): (usize, ())| {
+            Ok(values[position].clone())
+        }));
         Self { names: Names::new(names), source }
     }
 
@@ -65,14 +68,41 @@ impl<T: ?Sized + Service> Named<T> {
         names: impl IntoIterator<Item = impl AsRef<str>>,
         create: impl Fn(&str) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
     ) -> Self {
+        Self::from_fn_with(names, move |name, ()| create(name))
+    }
+
+    /// Resolves the `T` with this name, by that service's own lifetime.
+    ///
+    /// # Errors
+    /// As [`Container::resolve_named`](crate::Container::resolve_named).
+    pub fn get(&self, name: &str) -> Result<Arc<T>> {
+        self.get_with(name, ())
+    }
+
+    /// [`get`](Self::get), awaiting whatever async constructors it needs.
+    ///
+    /// # Errors
+    /// As [`get`](Self::get).
+    pub async fn get_async(&self, name: &str) -> Result<Arc<T>> {
+        self.get_with_async(name, ()).await
+    }
+}
+
+impl<T: ?Sized + Service, A: Send + 'static> Named<T, A> {
+    /// A handle with no container, which passes each chosen name and argument to `create`.
+    ///
+    /// # Panics
+    /// If a name is given twice.
+    #[track_caller]
+    pub fn from_fn_with(
+        names: impl IntoIterator<Item = impl AsRef<str>>,
+        create: impl Fn(&str, A) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
+    ) -> Self {
         let names = Names::new(names);
         let index = names.0.clone();
-        Self {
-            names,
-            source: Source::ByHand(Arc::new(move |position: usize| {
-                create(&index.ordered[position])
-            })),
-        }
+        let create =
+            move |(position, argument): (usize, A)| create(&index.ordered[position], argument);
+        Self { names, source: Source::ByHand(Arc::new(create)) }
     }
 
     /// The names to choose from, in registration order.
@@ -85,18 +115,18 @@ impl<T: ?Sized + Service> Named<T> {
         self.names.0.positions.contains_key(name)
     }
 
-    /// Resolves the `T` with this name, by that service's own lifetime.
+    /// Builds the `T` with this name from the argument and its constructor's dependencies.
     ///
     /// # Errors
     /// As [`Container::resolve_named`](crate::Container::resolve_named).
-    pub fn get(&self, name: &str) -> Result<Arc<T>> {
+    pub fn get_with(&self, name: &str, argument: A) -> Result<Arc<T>> {
         match (&self.source, self.names.0.positions.get(name)) {
             (Source::Linked(anchor), _) => {
                 let call = anchor.call::<Self>()?;
-                call.get(self.offer(&call, name)?, None)
+                call.get(self.offer(&call, name)?, as_argument(&mut Some(argument)))
             }
             (Source::ByHand(closure), Some(&position)) => {
-                run(ServiceId::of(closure), || closure(position))
+                run(ServiceId::of(closure), || closure((position, argument)))
             }
             (Source::ByHand(_), None) => {
                 let error = Error::new(
@@ -108,21 +138,21 @@ impl<T: ?Sized + Service> Named<T> {
         }
     }
 
-    /// [`get`](Self::get), awaiting whatever async constructors it needs.
+    /// [`get_with`](Self::get_with), awaiting whatever async constructors it needs.
     ///
     /// # Errors
-    /// As [`get`](Self::get).
-    pub async fn get_async(&self, name: &str) -> Result<Arc<T>> {
-        let Source::Linked(anchor) = &self.source else { return self.get(name) };
+    /// As [`get_with`](Self::get_with).
+    pub async fn get_with_async(&self, name: &str, argument: A) -> Result<Arc<T>> {
+        let Source::Linked(anchor) = &self.source else { return self.get_with(name, argument) };
         let call = anchor.call::<Self>()?;
-        call.get_async(self.offer(&call, name)?, None).await
+        call.get_async(self.offer(&call, name)?, as_argument(&mut Some(argument))).await
     }
 
     fn offer(&self, call: &Call<'_>, name: &str) -> Result<usize> {
         match self.names.0.positions.get(name) {
             Some(&offer_id) => Ok(offer_id),
             None if !call.context().is_open() => Err(faults::closed()),
-            None => Err(call.context().root.plan.not_found(&Key::of::<T, ()>(), Some(name))),
+            None => Err(call.context().root.plan.not_found(&Key::of::<T, A>(), Some(name))),
         }
     }
 }
@@ -141,18 +171,18 @@ impl Names {
     }
 }
 
-dependency!([T: ?Sized + Service] Named<T>);
+dependency!([T: ?Sized + Service, A: Send + 'static] Named<T, A>);
 
-impl<T: ?Sized + Service> Fetch for Named<T> {
+impl<T: ?Sized + Service, A: Send + 'static> Fetch for Named<T, A> {
     type Link = Names;
 
     fn need() -> Need {
-        Need::of::<T, ()>(Form::Named, Quantity::AllNamed)
+        Need::of::<T, A>(Form::Named, Quantity::AllNamed)
     }
 
     fn link(linker: &mut Linker<'_>) -> Names {
         linker.next_offers();
-        let candidates = linker.wiring.catalog.candidates(&Key::of::<T, ()>());
+        let candidates = linker.wiring.catalog.candidates(&Key::of::<T, A>());
         Names(candidates.and_then(|candidates| candidates.names.clone()).unwrap_or_default())
     }
 
@@ -161,7 +191,7 @@ impl<T: ?Sized + Service> Fetch for Named<T> {
     }
 }
 
-impl<T: ?Sized> Clone for Named<T> {
+impl<T: ?Sized, A> Clone for Named<T, A> {
     fn clone(&self) -> Self {
         let source = match &self.source {
             Source::Linked(anchor) => Source::Linked(anchor.clone()),
@@ -171,7 +201,7 @@ impl<T: ?Sized> Clone for Named<T> {
     }
 }
 
-impl<T: ?Sized> fmt::Debug for Named<T> {
+impl<T: ?Sized, A> fmt::Debug for Named<T, A> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "Named<{}>{:?}", type_name::<T>(), self.names.0.ordered)
     }

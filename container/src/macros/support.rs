@@ -50,7 +50,7 @@ checked! {
     [T: ?Sized] ScopeFactory<T>,
     [T: ?Sized] Option<ScopeFactory<T>>,
     [T: ?Sized] Vec<ScopeFactory<T>>,
-    [T: ?Sized] Named<T>,
+    [T: ?Sized, A] Named<T, A>,
 }
 
 /// Tells a plain constructor from a fallible one by its type, however that is spelled.
