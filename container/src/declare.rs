@@ -24,7 +24,8 @@ pub(crate) struct Declarations {
     pub entries: Vec<Entry>,
     pub decorators: Vec<Decorator>,
     pub selections: Vec<Selection>,
-    /// The scope inputs whose place something else has taken.
+    pub removals: Vec<Removal>,
+    /// The scope inputs that were removed, or whose place something else has taken.
     pub replaced_inputs: Vec<Type>,
     #[cfg(feature = "auto")]
     pub has_auto: bool,
@@ -181,6 +182,38 @@ pub(crate) struct Decorator {
     pub service: Type,
     pub needs: Needs,
     pub recipe: Code,
+    /// It wraps the offers for which all of these hold.
+    pub conditions: Vec<Condition>,
+    pub may_wrap_nothing: bool,
+}
+
+type Condition = Arc<dyn Fn(&DecoratorTarget<'_>) -> bool + Send + Sync>;
+
+/// A registration that a decorator could wrap, as [`when`](crate::DecoratorOptions::when) sees it.
+#[derive(Clone, Copy, Debug)]
+pub struct DecoratorTarget<'a> {
+    pub(crate) name: Option<&'a str>,
+    pub(crate) is_default: bool,
+}
+
+impl<'a> DecoratorTarget<'a> {
+    /// The name that it answers to.
+    pub fn name(&self) -> Option<&'a str> {
+        self.name
+    }
+
+    /// Whether it is the one that `resolve` gives.
+    pub fn is_default(&self) -> bool {
+        self.is_default
+    }
+}
+
+/// Drops the entries with a lower serial that build or offer the service.
+#[derive(Clone)]
+pub(crate) struct Removal {
+    pub serial: u64,
+    pub site: Site,
+    pub service: Type,
 }
 
 #[derive(Clone)]

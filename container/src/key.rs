@@ -62,6 +62,11 @@ impl Key {
         Self { service: Type::of::<T>(), argument: Type::of::<A>() }
     }
 
+    /// The key of a service without a run-time argument.
+    pub fn plain(service: Type) -> Self {
+        Self { service, argument: Type::of::<()>() }
+    }
+
     pub fn takes_argument(&self) -> bool {
         self.argument != Type::of::<()>()
     }

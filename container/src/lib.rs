@@ -30,13 +30,14 @@ mod trail;
 /// The error type of delegates and hooks, so that using them needs no second dependency.
 pub use anyhow;
 pub use application::{Run, ScopeFactory};
-pub use builder::{Builder, Injectable, Registration};
+pub use builder::{Builder, DecoratorOptions, Injectable, Registration};
 #[cfg(feature = "macros")]
 #[doc = include_str!("macros/inject.md")]
 pub use container_macros::Inject;
 #[cfg(feature = "macros")]
 #[doc = include_str!("macros/injectable.md")]
 pub use container_macros::injectable;
+pub use declare::DecoratorTarget;
 pub use engine::{Constructor, Dependency, LentParameters, Parameters};
 pub use error::{BuildError, Error, ErrorKind, Result};
 pub use handles::{Factory, Lazy, Named};

@@ -108,3 +108,86 @@ fn the_type_that_a_decorator_returns_is_inferred_from_the_one_it_takes() {
     });
     assert_eq!(*app.resolve::<u8>().unwrap(), 2);
 }
+
+fn shout(inner: Arc<dyn Word>) -> Arc<dyn Word> {
+    Arc::new(inner.text().to_uppercase())
+}
+
+fn composite(services: &mut Builder) {
+    word(services, "disk").named("local").singleton();
+    word(services, "cloud").named("remote").singleton();
+    let join = |all: Vec<Arc<dyn Word>>| format!("both {} {}", all[0].text(), all[1].text());
+    services.register(join).implements::<dyn Word>(|it| it);
+}
+
+#[test]
+fn a_condition_chooses_what_is_wrapped() {
+    type Condition = fn(&container::DecoratorTarget<'_>) -> bool;
+    let cases: [(Condition, &str); 3] = [
+        (|target| target.name() == Some("remote"), "both disk CLOUD"),
+        (|target| !target.is_default(), "both DISK CLOUD"),
+        (|target| target.is_default(), "BOTH DISK CLOUD"),
+    ];
+    for (condition, expected) in cases {
+        let app = build(|services| {
+            services.decorator(shout).when(condition);
+            composite(services);
+        });
+        assert_eq!(default_word(&app), expected);
+    }
+    let app = build(|services| {
+        composite(services);
+        services
+            .decorator(shout)
+            .when(|it| it.name().is_some())
+            .when(|it| it.name() != Some("remote"));
+    });
+    assert_eq!(words(&app), ["DISK", "cloud", "both DISK cloud"]);
+}
+
+#[test]
+fn a_child_asks_the_condition_anew_and_shares_no_other_wrapper() {
+    let app = build(|services| {
+        word(services, "disk").named("local").singleton().as_default();
+        word(services, "cloud").named("remote").singleton();
+        services.decorator(shout).when(|target| target.is_default());
+        services
+            .decorator(|it: Arc<dyn Word>| -> Arc<dyn Word> { Arc::new(it.text() + "?") })
+            .when(|target| !target.is_default());
+    });
+    assert_eq!(words(&app), ["DISK", "cloud?"]);
+    let mut services = app.child();
+    services.select::<dyn Word>("remote");
+    assert_eq!(words(&services.build().unwrap()), ["disk?", "CLOUD"]);
+}
+
+#[test]
+fn wrapping_nothing_is_missing_unless_it_is_allowed() {
+    let text = problem(Missing, |services| {
+        composite(services);
+        services.decorator(shout).when(|target| target.name() == Some("remot"));
+    });
+    says(&text, &["nothing to wrap", "refuses String \"local\"", "\"remote\"", ".if_present()"]);
+    says(&problem(Missing, |s| s.decorate(shout)), &["nothing to wrap", ".if_present()"]);
+
+    let app = build(|s| _ = s.decorator(|it: Arc<dyn Word>, _: &A| shout(it)).if_present());
+    assert!(words(&app).is_empty());
+    let mut services = app.fork();
+    services.register(|| A);
+    word(&mut services, "plug-in");
+    assert_eq!(words(&services.build().unwrap()), ["PLUG-IN"]);
+}
+
+#[test]
+fn a_decorator_that_fails_is_tried_again() {
+    let tries = Counter::default();
+    let app = build(|services| {
+        word(services, "late").singleton();
+        services.try_decorator(move |inner: Arc<dyn Word>| {
+            anyhow::ensure!(tries.bump() > 0, "not yet");
+            Ok(shout(inner))
+        });
+    });
+    says(&fails(Failed, app.resolve::<dyn Word>()), &["decorated dyn Word", "not yet"]);
+    assert_eq!(default_word(&app), "LATE");
+}

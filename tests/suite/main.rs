@@ -18,6 +18,7 @@ mod macros;
 mod mistakes;
 mod random_graphs;
 mod registering;
+mod removing;
 mod replacing;
 mod running;
 mod scopes;

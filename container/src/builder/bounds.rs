@@ -22,9 +22,27 @@ impl<E: Into<anyhow::Error>> ConstructorError for E {}
     message = "`{Self}` cannot be a decorator",
     label = "expected a function that takes an `Arc<T>` first, and returns the same type",
     note = "a closure needs its return type written out, as in `|inner: Arc<dyn Trait>| -> Arc<dyn Trait> {{ Arc::new(...) }}`",
-    note = "its other parameters are dependencies, and each needs a type"
+    note = "its other parameters are dependencies, and each needs a type; write a borrowed trait as `&(dyn Trait + 'static)`"
 )]
 pub trait Decorates<P, T: ?Sized>: Constructor<P, (Arc<T>,), Output = Arc<T>> {}
 
 #[diagnostic::do_not_recommend]
 impl<F: Constructor<P, (Arc<T>,), Output = Arc<T>>, P, T: ?Sized> Decorates<P, T> for F {}
+
+/// [`Decorates`] for a function that may fail with `E`.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be a decorator that may fail",
+    label = "expected a function that takes an `Arc<T>` first, and returns a `Result` of the same type",
+    note = "a closure needs its return type written out, as in `|inner: Arc<dyn Trait>| -> anyhow::Result<Arc<dyn Trait>> {{ ... }}`",
+    note = "its other parameters are dependencies, and each needs a type; write a borrowed trait as `&(dyn Trait + 'static)`"
+)]
+pub trait TriesToDecorate<P, T: ?Sized, E>:
+    Constructor<P, (Arc<T>,), Output = Result<Arc<T>, E>>
+{
+}
+
+#[diagnostic::do_not_recommend]
+impl<F, P, T: ?Sized, E> TriesToDecorate<P, T, E> for F where
+    F: Constructor<P, (Arc<T>,), Output = Result<Arc<T>, E>>
+{
+}

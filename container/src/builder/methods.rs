@@ -2,19 +2,17 @@ use std::fmt;
 use std::panic::Location;
 use std::sync::Arc;
 
-use super::bounds::{ConstructorError, Decorates};
-use super::entries::needs;
+use super::bounds::ConstructorError;
 use super::{Injectable, Registration};
 use crate::check::Wiring;
-use crate::declare::{Declarations, Decorator, Kind, Needs, Selection};
-use crate::engine::{
-    Constructor, DecoratorRecipe, LentParameters, Parameters, Recipe, Root, Share, Signature,
-};
+use crate::declare::{Declarations, Kind, Needs, Removal, Selection};
+use crate::engine::{Constructor, LentParameters, Parameters, Recipe, Root, Share, Signature};
 use crate::error::BuildError;
 use crate::graph::Graph;
 use crate::key::{Service, Type};
 use crate::resolve::{Container, Resolver};
 use crate::storage::Erasure;
+use crate::sync::serials;
 
 /// Collects registrations, and checks them all in [`build`](Self::build).
 ///
@@ -177,33 +175,24 @@ impl Builder {
         self.instance(instance).replacing()
     }
 
-    /// Wraps every registration of `T`, earlier or later, with a function of the `Arc<T>` and any
-    /// dependencies. The decorator added last is outermost, and each lives as long as what it wraps.
+    /// Drops the earlier registrations that build or offer `T`, named or not, with their eagerness
+    /// and tasks. Their decorators may then wrap nothing. Removing nothing is a
+    /// [`Missing`](crate::ErrorKind::Missing) problem.
     ///
     /// ```
     /// # use container::Container;
-    /// # use std::sync::Arc;
+    /// struct Metrics;
+    ///
     /// let mut services = Container::builder();
-    /// services.register(|| String::from("hello"));
-    /// services.decorate(|inner: Arc<String>| Arc::new(format!("<{inner}>")));
-    /// assert_eq!(*services.build()?.resolve::<String>()?, "<hello>");
+    /// services.register(|| Metrics).singleton().eager();
+    /// services.remove::<Metrics>();
+    /// assert!(!services.build()?.contains::<Metrics>());
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     #[track_caller]
-    pub fn decorate<F, P, T>(&mut self, wrap: F)
-    where
-        F: Decorates<P, T>,
-        P: LentParameters,
-        T: ?Sized + Service,
-    {
-        self.declared.decorators.push(Decorator {
-            site: Location::caller(),
-            service: Type::of::<T>(),
-            needs: needs::<P>(),
-            recipe: Arc::new(DecoratorRecipe::new::<T, P>(move |inner, parameters| {
-                Ok(wrap.construct((inner,), parameters))
-            })),
-        });
+    pub fn remove<T: ?Sized + Service>(&mut self) {
+        let (serial, site, service) = (serials(1), Location::caller(), Type::of::<T>());
+        self.declared.removals.push(Removal { serial, site, service });
     }
 
     /// Makes the registration of `T` with this name the default. `build` reports an unknown name

@@ -3,6 +3,7 @@
 #[cfg(feature = "auto")]
 mod auto;
 mod bounds;
+mod decorators;
 mod entries;
 mod injectable;
 mod methods;
@@ -11,6 +12,7 @@ mod starting_points;
 
 #[cfg(feature = "auto")]
 pub use auto::AutoRegistration;
+pub use decorators::DecoratorOptions;
 pub use injectable::Injectable;
 pub use methods::Builder;
 pub use registration::Registration;

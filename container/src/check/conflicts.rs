@@ -6,10 +6,10 @@ use super::catalog::{Candidates, Miss};
 use super::hints::Hints;
 use super::settle::Conflict;
 use super::{Findings, Wiring};
-use crate::declare::{Offer, Selection};
+use crate::declare::{Offer, Removal, Selection};
 use crate::error::text::{at, listed};
 use crate::error::{Error, ErrorKind};
-use crate::key::{Key, Type};
+use crate::key::Key;
 
 pub(super) fn report(
     wiring: &Wiring,
@@ -29,6 +29,11 @@ pub(super) fn report(
             Conflict::ReplacesSeveral(entry, key) => (wiring.ambiguous(&key))
                 .line(format!("{} could replace any of them", wiring.entry_label(&entry)))
                 .help("say which one it replaces with .named(name), or make one .as_default()"),
+            Conflict::RemovesNothing(Removal { site, service, .. }) => {
+                Error::new(ErrorKind::Missing, wiring.type_name(service))
+                    .line(format!("nothing that is registered before {} builds or offers it", at(site)))
+                    .help("call remove after the registration, and name the type that it builds or implements")
+            }
             Conflict::SelectedTwice(first, second) => {
                 let service = wiring.type_name(first.service);
                 let [first, second] =
@@ -51,7 +56,6 @@ pub(super) fn report(
 /// Selections and decorators of something that is not there.
 fn report_unknown_targets(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut Findings) {
     let candidate_lists = &wiring.catalog.candidate_lists;
-    let plain = |service| Key { service, argument: Type::of::<()>() };
     let selected = candidate_lists
         .iter()
         .filter(|candidates| candidates.selected.is_some() && candidates.default().is_ok());
@@ -63,19 +67,40 @@ fn report_unknown_targets(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut
     for Selection { site, service, name, .. } in &wiring.declared.selections {
         if !selected.contains(service) {
             let why = format!("selected at {}", at(site));
-            let key = with_names.get(service).copied().unwrap_or(plain(*service));
+            let key = with_names.get(service).copied().unwrap_or(Key::plain(*service));
             findings.problems.push(hints.missing(&key, Some(name), [why]));
         }
     }
 
-    let mut offered: FxHashSet<_> =
-        candidate_lists.iter().map(|candidates| candidates.key.service).collect();
-    offered.extend(findings.unmet.iter().map(|unmet| unmet.key.service));
-    for decorator in &wiring.declared.decorators {
-        if offered.insert(decorator.service) {
-            let why = format!("the decorator at {} has nothing to wrap", at(decorator.site));
-            findings.problems.push(hints.missing(&plain(decorator.service), None, [why]));
+    report_idle_decorators(wiring, hints, findings);
+}
+
+fn report_idle_decorators(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut Findings) {
+    let decorations = wiring.nodes.iter().filter_map(|node| node.decoration.as_ref());
+    let wrapping: FxHashSet<_> = decorations.flat_map(|it| &it.layers).collect();
+    let offered: FxHashMap<_, _> =
+        wiring.catalog.candidate_lists.iter().rev().map(|it| (it.key.service, it)).collect();
+    let mut reported: FxHashSet<_> = findings.unmet.iter().map(|unmet| unmet.key.service).collect();
+    for (index, decorator) in wiring.declared.decorators.iter().enumerate() {
+        if decorator.may_wrap_nothing || wrapping.contains(&index) {
+            continue;
         }
+        let key = Key::plain(decorator.service);
+        let why = format!("the decorator at {} has nothing to wrap", at(decorator.site));
+        let problem = match offered.get(&decorator.service) {
+            Some(candidates) => {
+                let entry = |&it: &usize| wiring.label(wiring.catalog.indexed_offers[it].entry);
+                Error::new(ErrorKind::Missing, wiring.wanted(&key, None))
+                    .line(why)
+                    .line(format!("its .when refuses {}", listed(candidates.all.iter().map(entry))))
+                    .help("correct the condition")
+            }
+            None if reported.insert(decorator.service) => hints.missing(&key, None, [why]),
+            None => continue,
+        };
+        findings.problems.push(
+            problem.help("if there may be nothing to wrap, write decorator(...).if_present()"),
+        );
     }
 }
 

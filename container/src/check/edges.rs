@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use super::catalog::Miss;
 use super::hints::Hints;
 use super::{Decoration, Dependents, Edge, Findings, Node, Targets, Wiring};
-use crate::declare::{Form, Need, Quantity, Site};
+use crate::declare::{DecoratorTarget, Form, Need, Quantity, Site};
 use crate::error::text::arrows;
 use crate::key::{Key, Name, Type};
 
@@ -99,14 +99,22 @@ impl Wiring {
         for (index, decorator) in self.declared.decorators.iter().enumerate() {
             layers.entry(decorator.service).or_default().push(index);
         }
-        for offer_id in &mut self.catalog.indexed_offers {
-            let entry = &entries[offer_id.entry];
-            let Some(layers) = layers.get(&entry.offers[offer_id.offer].key.service) else {
-                continue;
+        for offer_id in 0..self.catalog.indexed_offers.len() {
+            let offer = self.offer(offer_id);
+            let Some(layers) = layers.get(&offer.key.service) else { continue };
+            let is_default = self.catalog.find(&offer.key, None) == Ok(offer_id);
+            let target = DecoratorTarget { name: offer.name.as_deref(), is_default };
+            let applies = |&layer: &usize| {
+                self.declared.decorators[layer].conditions.iter().all(|holds| holds(&target))
             };
-            offer_id.node = self.nodes.len();
-            let decoration = Decoration { offer: offer_id.offer, layers: layers.clone() };
-            self.nodes.push(node(offer_id.entry, Some(decoration), entry.lifetime.of_wrapper()));
+            let layers: Vec<_> = layers.iter().copied().filter(applies).collect();
+            if !layers.is_empty() {
+                let indexed = &mut self.catalog.indexed_offers[offer_id];
+                indexed.node = self.nodes.len();
+                let decoration = Decoration { offer: indexed.offer, layers };
+                let lifetime = entries[indexed.entry].lifetime.of_wrapper();
+                self.nodes.push(node(indexed.entry, Some(decoration), lifetime));
+            }
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Checking: from registrations to a graph, and to every problem in it.
 //!
-//! Nothing here is generic over a service or runs user code, and every pass is linear in
-//! registrations plus edges.
+//! Nothing here is generic over a service or builds one, and every pass is linear in registrations
+//! plus edges.
 
 mod captive;
 mod catalog;

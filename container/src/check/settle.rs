@@ -1,15 +1,16 @@
-//! Applies fallbacks, replacements and selections to the declarations.
+//! Applies removals, fallbacks, replacements and selections to the declarations.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::catalog::{Catalog, Miss, offers};
-use crate::declare::{Declarations, Entry, Kind, Selection};
+use crate::declare::{Declarations, Entry, Kind, Removal, Selection};
 use crate::key::Key;
 
 /// A mistake that settling erases the evidence of.
 pub(super) enum Conflict {
     ReplacesNothing(Entry),
     ReplacesSeveral(Entry, Key),
+    RemovesNothing(Removal),
     SelectedTwice(Selection, Selection),
 }
 
@@ -17,6 +18,9 @@ pub(super) enum Conflict {
 /// starts from the result, so its own changes cannot redirect an earlier replacement.
 pub(super) fn settle(declared: &mut Declarations) -> Vec<Conflict> {
     let mut conflicts = Vec::new();
+    if !declared.removals.is_empty() {
+        settle_removals(declared, &mut conflicts);
+    }
     settle_selections(&mut declared.selections, &mut conflicts);
     merge_inputs(&mut declared.entries);
     if offers(&declared.entries).any(|(.., offer)| offer.is_fallback) {
@@ -30,6 +34,40 @@ pub(super) fn settle(declared: &mut Declarations) -> Vec<Conflict> {
     declared.replaced_inputs.extend(replaced.map(|input| input.product.service));
     declared.entries.retain(|entry| !entry.offers.is_empty());
     conflicts
+}
+
+fn settle_removals(declared: &mut Declarations, conflicts: &mut Vec<Conflict>) {
+    let removals = std::mem::take(&mut declared.removals);
+    let mut by_service = FxHashMap::<_, Vec<u64>>::default();
+    removals.iter().for_each(|it| by_service.entry(it.service).or_default().push(it.serial));
+
+    let (mut effective, mut gone) = (FxHashSet::default(), FxHashSet::default());
+    declared.entries.retain(|entry| {
+        let offered = entry.offers.iter().map(|offer| offer.key.service);
+        let later = offered.chain([entry.product.service]).filter_map(|service| {
+            let serials = by_service.get(&service)?;
+            serials.get(serials.partition_point(|&serial| serial < entry.serial))
+        });
+        let Some(&first) = later.min() else { return true };
+        effective.insert(first);
+        gone.extend(entry.offers.iter().map(|offer| (offer.key.service, offer.name.clone())));
+        declared
+            .replaced_inputs
+            .extend((entry.kind == Kind::Input).then_some(entry.product.service));
+        false
+    });
+    let idle = removals.into_iter().filter(|it| !effective.contains(&it.serial));
+    conflicts.extend(idle.map(Conflict::RemovesNothing));
+
+    // What spoke of a removed registration is no mistake now.
+    let services: FxHashSet<_> = gone.iter().map(|(service, _)| *service).collect();
+    for decorator in &mut declared.decorators {
+        decorator.may_wrap_nothing |= services.contains(&decorator.service);
+    }
+    for (.., offer) in offers(&declared.entries) {
+        gone.remove(&(offer.key.service, offer.name.clone()));
+    }
+    declared.selections.retain(|it| !gone.contains(&(it.service, Some(it.name.clone()))));
 }
 
 /// Keeps the first declaration of each scope input, which is optional if any of them is.

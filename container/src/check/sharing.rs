@@ -6,9 +6,9 @@ use super::Wiring;
 use crate::key::Type;
 use crate::lifetime::Lifetime;
 
-/// What makes a node the same in parent and child. Decorators are only ever added, so their
-/// number tells whether they changed.
-type Identity = (u64, Option<(Type, usize)>);
+/// What makes a node the same in parent and child. Decorators are only ever added, so each
+/// keeps its index.
+type Identity<'a> = (u64, Option<(Type, &'a [usize])>);
 
 impl Wiring {
     /// For each node, the parent's singleton that it is, if no change reaches it.
@@ -40,14 +40,14 @@ impl Wiring {
             .collect()
     }
 
-    fn identity(&self, node: usize) -> Identity {
+    fn identity(&self, node: usize) -> Identity<'_> {
         let entry = self.entry(node);
         let decoration = self.nodes[node].decoration.as_ref();
-        (entry.serial, decoration.map(|it| (entry.offers[it.offer].key.service, it.layers.len())))
+        (entry.serial, decoration.map(|it| (entry.offers[it.offer].key.service, &it.layers[..])))
     }
 
     /// What each parameter gets, by position.
-    fn inputs(&self, node: usize) -> impl Iterator<Item = (usize, Identity)> {
+    fn inputs(&self, node: usize) -> impl Iterator<Item = (usize, Identity<'_>)> {
         self.nodes[node].targets.iter().enumerate().flat_map(move |(position, targets)| {
             targets.iter().map(move |&offer_id| {
                 (position, self.identity(self.catalog.indexed_offers[offer_id].node))

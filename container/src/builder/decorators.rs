@@ -1,0 +1,127 @@
+//! Registering decorators, and their options.
+
+use std::fmt;
+use std::panic::Location;
+use std::sync::Arc;
+
+use super::Builder;
+use super::bounds::{ConstructorError, Decorates, TriesToDecorate};
+use super::entries::needs;
+use crate::declare::{Decorator, DecoratorTarget};
+use crate::engine::{DecoratorRecipe, LentParameters};
+use crate::key::{Service, Type};
+
+/// Decorators.
+impl Builder {
+    /// Wraps every registration of `T`, earlier or later, with a function of the `Arc<T>` and any
+    /// dependencies. The decorator added last is outermost, and each lives as long as what it wraps.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// let mut services = Container::builder();
+    /// services.register(|| String::from("hello"));
+    /// services.decorate(|inner: Arc<String>| Arc::new(format!("<{inner}>")));
+    /// assert_eq!(*services.build()?.resolve::<String>()?, "<hello>");
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    #[track_caller]
+    pub fn decorate<F, P, T>(&mut self, wrap: F)
+    where
+        F: Decorates<P, T>,
+        P: LentParameters,
+        T: ?Sized + Service,
+    {
+        self.decorator(wrap);
+    }
+
+    /// [`decorate`](Self::decorate), with [options](DecoratorOptions).
+    #[track_caller]
+    pub fn decorator<F, P, T>(&mut self, wrap: F) -> DecoratorOptions<'_>
+    where
+        F: Decorates<P, T>,
+        P: LentParameters,
+        T: ?Sized + Service,
+    {
+        self.add_decorator::<P, T>(
+            move |inner, parameters| Ok(wrap.construct((inner,), parameters)),
+        )
+    }
+
+    /// [`decorator`](Self::decorator) for a function that returns `Result<Arc<T>, E>`. Its error
+    /// reaches the caller as [`Failed`](crate::ErrorKind::Failed), and is not cached.
+    #[track_caller]
+    pub fn try_decorator<F, P, T, E>(&mut self, wrap: F) -> DecoratorOptions<'_>
+    where
+        F: TriesToDecorate<P, T, E>,
+        P: LentParameters,
+        T: ?Sized + Service,
+        E: ConstructorError,
+    {
+        self.add_decorator::<P, T>(move |inner, parameters| {
+            wrap.construct((inner,), parameters).map_err(Into::into)
+        })
+    }
+
+    #[track_caller]
+    fn add_decorator<P: LentParameters, T: ?Sized + Service>(
+        &mut self,
+        wrap: impl Fn(Arc<T>, P::Lent<'_>) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
+    ) -> DecoratorOptions<'_> {
+        let decorators = &mut self.declared.decorators;
+        decorators.push(Decorator {
+            site: Location::caller(),
+            service: Type::of::<T>(),
+            needs: needs::<P>(),
+            recipe: Arc::new(DecoratorRecipe::new::<T, P>(wrap)),
+            conditions: Vec::new(),
+            may_wrap_nothing: false,
+        });
+        DecoratorOptions(decorators.last_mut().expect("it was just added"))
+    }
+}
+
+/// The options of one decorator. They chain in any order, and there is no final call.
+///
+/// ```
+/// # use container::Container;
+/// # use std::sync::Arc;
+/// let mut services = Container::builder();
+/// services.register(|| String::from("disk")).named("local");
+/// services.register(|| String::from("cloud")).named("remote");
+/// services
+///     .decorator(|inner: Arc<String>| Arc::new(format!("cached {inner}")))
+///     .when(|target| target.name() == Some("remote"));
+///
+/// let stores = services.build()?.resolve_all::<String>()?;
+/// assert_eq!([stores[0].as_str(), stores[1].as_str()], ["disk", "cached cloud"]);
+/// # Ok::<(), anyhow::Error>(())
+/// ```
+pub struct DecoratorOptions<'a>(&'a mut Decorator);
+
+impl DecoratorOptions<'_> {
+    /// Wraps only the registrations for which the condition holds, and any earlier one too. It is
+    /// asked when the wiring is checked, which a fork or child does anew.
+    pub fn when(
+        self,
+        condition: impl Fn(&DecoratorTarget<'_>) -> bool + Send + Sync + 'static,
+    ) -> Self {
+        self.0.conditions.push(Arc::new(condition));
+        self
+    }
+
+    /// Lets the decorator wrap nothing, which is otherwise a [`Missing`](crate::ErrorKind::Missing)
+    /// problem. Its dependencies are then not needed either.
+    pub fn if_present(self) -> Self {
+        self.0.may_wrap_nothing = true;
+        self
+    }
+}
+
+impl fmt::Debug for DecoratorOptions<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("DecoratorOptions")
+            .field("service", &self.0.service.name())
+            .finish_non_exhaustive()
+    }
+}

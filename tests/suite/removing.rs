@@ -1,0 +1,94 @@
+//! Taking registrations out.
+
+use crate::prelude::*;
+
+struct Noisy;
+
+impl Word for Noisy {
+    fn text(&self) -> String {
+        "noisy".into()
+    }
+}
+
+#[test]
+fn a_test_switches_off_one_eager_member_of_a_collection() {
+    let log = Log::default();
+    let app = build(|services| {
+        word(services, "quiet");
+        let noisy = services.register(|| Noisy).implements::<dyn Word>(|it| it).singleton();
+        noisy.eager().on_create(log.hook("built")).task(|_, _| async { anyhow::bail!("it ran") });
+    });
+    assert_eq!(log.take(), ["built"]);
+    for mut services in [app.fork(), app.child()] {
+        services.remove::<Noisy>();
+        let changed = services.build().unwrap();
+        assert_eq!(words(&changed), ["quiet"]);
+        assert!(changed.graph().nodes().iter().all(|node| !node.has_task));
+        assert_eq!(words(&changed.fork().build().unwrap()), ["quiet"]);
+    }
+    assert!(log.take().is_empty());
+    assert_eq!(words(&app), ["quiet", "noisy"]);
+}
+
+#[test]
+fn removing_a_trait_drops_all_that_came_before_and_lets_in_what_follows() {
+    let app = build(|services| {
+        word(services, "one").as_self();
+        word(services, "two").named("two");
+        services.register_factory(|_: u8| Noisy).implements::<dyn Word>(|it| it);
+        services.select::<dyn Word>("two");
+        services.remove::<dyn Word>();
+        word(services, "three").if_absent();
+    });
+    assert_eq!((words(&app), default_word(&app)), (vec!["three".into()], "three".into()));
+    assert!(!app.contains::<String>());
+    fails(Missing, app.get::<Factory<dyn Word, u8>>());
+}
+
+#[test]
+fn removing_nothing_or_something_needed_is_missing() {
+    let text = problem(Missing, |services| {
+        services.remove::<A>();
+        services.register(|| A);
+    });
+    says(&text, &["A", "registered before", "removing.rs:", "call remove after"]);
+    problem(Missing, |services| {
+        services.register(|| A);
+        services.remove::<A>();
+        services.remove::<A>();
+    });
+    let text = problem(Missing, |services| {
+        services.register(|| A);
+        services.register(|_: &A| B);
+        services.remove::<A>();
+    });
+    says(&text, &["needed by B"]);
+}
+
+#[test]
+fn decorators_and_middleware_of_what_was_removed_need_no_change() {
+    let app = build(|services| {
+        services.register(|| A);
+        services.decorate(|inner: Arc<A>| inner);
+        services.scope_input::<B>();
+    });
+    let mut services = app.fork();
+    services.remove::<A>();
+    services.remove::<B>();
+    let scope = services.build().unwrap().scope();
+    scope.provide(Arc::new(B)).unwrap();
+    assert!(!scope.contains::<A>() && !scope.contains::<B>());
+}
+
+#[test]
+fn a_child_rebuilds_the_singleton_whose_collection_lost_a_member() {
+    let app = build(|services| {
+        word(services, "quiet");
+        services.register(|| Noisy).implements::<dyn Word>(|it| it);
+        services.register(|all: Vec<Arc<dyn Word>>| all.len()).singleton();
+    });
+    assert_eq!(*app.resolve::<usize>().unwrap(), 2);
+    let mut services = app.child();
+    services.remove::<Noisy>();
+    assert_eq!(*services.build().unwrap().resolve::<usize>().unwrap(), 1);
+}
