@@ -67,6 +67,16 @@ DEBUG build{service="Repository" lifetime=scoped}:build{service="Pool" name="mai
 }
 
 #[test]
+fn a_build_logs_each_warning() {
+    let log = logged(|| build(|s| _ = s.register(|| async {}).singleton().eager()));
+    says(&log, &["WARN", "logging.rs", "register_async"]);
+    assert_eq!(
+        logged(|| build(|s| _ = s.register(|| Pool).singleton().eager())).find("WARN"),
+        None
+    );
+}
+
+#[test]
 fn a_failure_is_one_event_however_far_it_travels() {
     let app = build(|s| {
         s.try_register(|| Err::<Pool, _>(anyhow::anyhow!("no route")));

@@ -27,6 +27,8 @@ pub(crate) struct Declarations {
     pub removals: Vec<Removal>,
     /// The scope inputs that were removed, or whose place something else has taken.
     pub replaced_inputs: Vec<Type>,
+    /// Whether warnings count as problems.
+    pub is_strict: bool,
     #[cfg(feature = "auto")]
     pub has_auto: bool,
 }

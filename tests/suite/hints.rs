@@ -65,15 +65,16 @@ fn types_with_one_short_name_stay_apart_and_get_long_names() {
 }
 
 #[test]
-fn generic_types_are_compared_by_their_own_name() {
+fn a_generic_type_is_suspected_only_for_its_own_type_arguments() {
     trait Store<T>: Send + Sync {}
     struct SqlStore<T>(T);
     let app = build(|s| {
         s.register(|| SqlStore(0_u8));
         s.register(|| Holds(A));
     });
-    says(&fails(Missing, app.resolve::<dyn Store<A>>()), &["if SqlStore<u8> (", "is one"]);
-    says(&fails(Missing, app.resolve::<Holds<B>>()), &["did you mean Holds<A>"]);
+    says(&fails(Missing, app.resolve::<dyn Store<u8>>()), &["if SqlStore<u8> (", "is one"]);
+    assert!(!fails(Missing, app.resolve::<dyn Store<A>>()).contains("SqlStore"));
+    says(&fails(Missing, app.resolve::<Holds<B>>()), &["returns Holds<B>", "other type arguments"]);
 }
 
 #[test]

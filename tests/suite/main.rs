@@ -11,6 +11,7 @@ mod drawing;
 mod executors;
 mod failing;
 mod flattening;
+mod following_hints;
 mod handles;
 mod hints;
 mod lifetimes;
@@ -24,6 +25,7 @@ mod running;
 mod scopes;
 mod threads;
 mod units_of_work;
+mod warnings;
 mod web;
 
 mod prelude {

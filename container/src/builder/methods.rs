@@ -222,6 +222,22 @@ impl Builder {
         self.add::<T, ()>(Kind::Input, Needs::new(), Recipe::input()).entry.is_optional = true;
     }
 
+    /// Makes `build` refuse what would otherwise be [warnings](Graph::warnings), here and in forks and
+    /// children. A later release may know more of them.
+    ///
+    /// ```
+    /// # use container::{Container, ErrorKind};
+    /// async fn migrate() {}
+    ///
+    /// let mut services = Container::builder();
+    /// services.strict();
+    /// services.register(migrate).singleton().eager(); // its future would never be awaited
+    /// assert_eq!(services.build().unwrap_err().problems()[0].kind(), ErrorKind::Suspicious);
+    /// ```
+    pub fn strict(&mut self) {
+        self.declared.is_strict = true;
+    }
+
     /// The wiring so far, with its problems, as data and as drawings. Builds nothing.
     pub fn graph(&self) -> Graph {
         let (wiring, findings) = Wiring::check(self.declared.clone());
@@ -236,6 +252,7 @@ impl Builder {
     pub fn build(self) -> Result<Container, BuildError> {
         let (wiring, findings) = Wiring::check(self.declared);
         BuildError::check(findings.problems)?;
+        findings.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         Container::open(wiring, self.parent, &self.shares)
     }
 }

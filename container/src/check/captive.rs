@@ -101,8 +101,13 @@ pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
                 wiring.title(holder),
                 wiring.label(culprit),
             );
-            let help =
-                how_to_free(wiring, &path, "take a single instance as Arc<_> or Lazy<_>".into());
+            let has_argument = |node: &usize| wiring.entry(*node).product.takes_argument();
+            let otherwise = if path.iter().chain([&culprit]).any(has_argument) {
+                "clean up in Drop, with no dispose hook"
+            } else {
+                "take a single instance as Arc<_> or Lazy<_>"
+            };
+            let help = how_to_free(wiring, &path, otherwise.into());
             report(wiring, Error::new(ErrorKind::ScopeRequired, subject), &path, help, findings);
         }
     }
@@ -171,8 +176,14 @@ fn how_to_free(wiring: &Wiring, path: &[usize], otherwise: String) -> String {
         (_, _, true) => Some(format!("make {title} .scoped() and not .eager()")),
         _ => Some(format!("make {title} .scoped()")),
     };
-    let has_handle = holder.edges.iter().any(|it| it.to == path[1] && it.form.is_deferred());
-    let open_scopes = (has_handle || shorten.is_none())
-        .then(|| "take it as ScopeFactory<_>, which opens a scope for each use".to_owned());
+    let handle = holder.edges.iter().find(|it| it.to == path[1] && it.form.is_deferred());
+    let chooses_at_run_time = handle.is_some_and(|it| it.form == Form::Named)
+        || wiring.entry(path[1]).product.takes_argument();
+    let open_scopes = if chooses_at_run_time {
+        "take a ScopeFactory, and get the handle from each scope that it opens"
+    } else {
+        "take it as ScopeFactory<_>, which opens a scope for each use"
+    };
+    let open_scopes = (handle.is_some() || shorten.is_none()).then(|| open_scopes.to_owned());
     [open_scopes, shorten, Some(otherwise)].into_iter().flatten().collect::<Vec<_>>().join(", or ")
 }

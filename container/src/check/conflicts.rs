@@ -6,7 +6,7 @@ use super::catalog::{Candidates, Miss};
 use super::hints::Hints;
 use super::settle::Conflict;
 use super::{Findings, Wiring};
-use crate::declare::{Offer, Removal, Selection};
+use crate::declare::{Form, Offer, Removal, Selection};
 use crate::error::text::{at, listed};
 use crate::error::{Error, ErrorKind};
 use crate::key::Key;
@@ -28,7 +28,7 @@ pub(super) fn report(
             }
             Conflict::ReplacesSeveral(entry, key) => (wiring.ambiguous(&key))
                 .line(format!("{} could replace any of them", wiring.entry_label(&entry)))
-                .help("say which one it replaces with .named(name), or make one .as_default()"),
+                .help(wiring.how_to_replace_one(&key)),
             Conflict::RemovesNothing(Removal { site, service, .. }) => {
                 Error::new(ErrorKind::Missing, wiring.type_name(service))
                     .line(format!("nothing that is registered before {} builds or offers it", at(site)))
@@ -141,7 +141,7 @@ fn report_rivals(
         // If something depends on the default, this is reported there, with the chain.
         if !is_needed {
             findings.problems.push(
-                wiring.ambiguous(&candidates.key).help(wiring.how_to_choose(&candidates.key)),
+                wiring.ambiguous(&candidates.key).help(wiring.how_to_choose(&candidates.key, None)),
             );
         }
     }
@@ -157,13 +157,50 @@ impl Wiring {
             .line(format!("candidates: {}", listed(labels)))
     }
 
-    pub fn how_to_choose(&self, key: &Key) -> String {
-        let service = self.type_name(key.service);
-        if self.catalog.candidates(key).is_some_and(|candidates| !candidates.defaults.is_empty()) {
-            return format!("keep .as_default() on one of them, or select::<{service}>(name)");
+    /// `form` is how a constructor asked, if one did.
+    pub fn how_to_choose(&self, key: &Key, form: Option<Form>) -> String {
+        let [service, argument] = [key.service, key.argument].map(|it| self.type_name(it));
+        let by_name =
+            if self.contenders_have_names(key) { "choose by name" } else { "name them and choose" };
+        if self.has_defaults(key) {
+            return format!(
+                "keep .as_default() on one of them, or {by_name} with select::<{service}>(name)"
+            );
         }
-        format!(
-            "mark one .as_default(), choose by name with select or .using, or take all as Vec<Arc<{service}>>"
-        )
+        let using = form.map_or("", |_| " or .using");
+        let each = match form {
+            _ if key.takes_argument() => format!("Factory<{service}, {argument}>"),
+            Some(Form::Lazy) => format!("Lazy<{service}>"),
+            Some(Form::Factory) => format!("Factory<{service}>"),
+            Some(Form::ScopeFactory) => format!("ScopeFactory<{service}>"),
+            _ => format!("Arc<{service}>"),
+        };
+        format!("mark one .as_default(), {by_name} with select{using}, or take all as Vec<{each}>")
+    }
+
+    fn has_defaults(&self, key: &Key) -> bool {
+        self.catalog.candidates(key).is_some_and(|it| !it.defaults.is_empty())
+    }
+
+    fn contenders_have_names(&self, key: &Key) -> bool {
+        let mut contenders =
+            self.catalog.candidates(key).into_iter().flat_map(Candidates::contenders);
+        contenders.all(|&it| self.offer(it).name.is_some())
+    }
+
+    fn how_to_replace_one(&self, key: &Key) -> String {
+        let replace_all = format!(
+            "remove::<{}>() first and register this without replacing",
+            self.type_name(key.service)
+        );
+        match (self.has_defaults(key), self.contenders_have_names(key)) {
+            (true, _) => format!("keep .as_default() on one of them, or {replace_all}"),
+            (false, true) => {
+                "say which one it replaces with .named(name), or make one .as_default()".into()
+            }
+            (false, false) => format!(
+                "make one .as_default(), name them and choose with .named(name), or {replace_all}"
+            ),
+        }
     }
 }

@@ -126,6 +126,7 @@ pub(super) fn report(
     findings: &mut Findings,
 ) {
     for Unmet { key, name, miss, askers } in &findings.unmet {
+        let form = askers.first().map(|&(_, form, _)| form);
         let mut askers: Vec<_> = askers.iter().map(|&(node, _, site)| (node, site)).collect();
         askers.dedup();
         let shown = askers.iter().take(SHOWN_CHAINS);
@@ -136,7 +137,9 @@ pub(super) fn report(
         }
         findings.problems.push(match miss {
             Miss::Missing => hints.missing(key, name.as_deref(), chains),
-            Miss::Ambiguous => wiring.ambiguous(key).lines(chains).help(wiring.how_to_choose(key)),
+            Miss::Ambiguous => {
+                wiring.ambiguous(key).lines(chains).help(wiring.how_to_choose(key, form))
+            }
             Miss::Misselected => continue,
         });
     }

@@ -7,6 +7,7 @@ mod captive;
 mod catalog;
 mod conflicts;
 mod edges;
+mod guesses;
 mod hints;
 mod options;
 mod order;
@@ -15,6 +16,8 @@ mod settle;
 mod sharing;
 mod shutdown_order;
 mod text;
+mod type_names;
+mod warnings;
 
 use once_cell::sync::OnceCell;
 use rustc_hash::FxHashSet;
@@ -71,6 +74,7 @@ pub(crate) struct Edge {
 #[derive(Default)]
 pub(crate) struct Findings {
     pub problems: Vec<Error>,
+    pub warnings: Vec<Error>,
     /// Registrations at fault, by serial.
     pub entries: FxHashSet<u64>,
     pub edges: FxHashSet<(usize, usize)>,
@@ -102,6 +106,10 @@ impl Wiring {
         edges::report(&wiring, &dependents, &mut hints, &mut findings);
         let order = order::check(&wiring, &dependents, &mut findings);
         captive::check(&wiring, &dependents, &mut findings);
+        findings.warnings = wiring.warnings_with(&dependents);
+        if wiring.declared.is_strict {
+            findings.problems.append(&mut findings.warnings);
+        }
         wiring.order = order;
         (wiring, findings)
     }

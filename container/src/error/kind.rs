@@ -32,6 +32,9 @@ pub enum ErrorKind {
     Closed,
     /// Tasks or scopes had not ended when the [grace](crate::Run::grace) ran out.
     TimedOut,
+    /// The wiring is legal, and nearly always a slip. It is a warning unless the builder is
+    /// [strict](crate::Builder::strict).
+    Suspicious,
 }
 
 impl fmt::Display for ErrorKind {
@@ -51,6 +54,7 @@ impl fmt::Display for ErrorKind {
             Self::NotSingleton => "not a singleton",
             Self::Closed => "closed",
             Self::TimedOut => "timed out",
+            Self::Suspicious => "suspicious",
         })
     }
 }

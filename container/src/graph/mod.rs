@@ -37,6 +37,7 @@ pub struct Graph {
     nodes: Vec<Node>,
     edges: Vec<Edge>,
     problems: Vec<Error>,
+    warnings: Vec<Error>,
 }
 
 /// A registration, the decorators around one, or something needed and not there.
@@ -120,6 +121,12 @@ impl Graph {
         &self.problems
     }
 
+    /// What is legal, and nearly always a slip. `build` logs these. In a
+    /// [strict](crate::Builder::strict) wiring they are among the problems instead.
+    pub fn warnings(&self) -> &[Error] {
+        &self.warnings
+    }
+
     pub(crate) fn new(wiring: &Wiring, findings: Findings) -> Self {
         let mut nodes: Vec<_> =
             (0..wiring.nodes.len()).map(|index| Node::new(wiring, index, &findings)).collect();
@@ -158,7 +165,7 @@ impl Graph {
             });
         }
         edges.sort_by_key(|edge| edge.from);
-        Self { nodes, edges, problems: findings.problems }
+        Self { nodes, edges, problems: findings.problems, warnings: findings.warnings }
     }
 }
 

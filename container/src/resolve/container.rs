@@ -43,7 +43,8 @@ impl Container {
 
     /// The wiring, as data and as drawings. Builds nothing.
     pub fn graph(&self) -> Graph {
-        Graph::new(&self.root.plan.wiring, Findings::default())
+        let wiring = &self.root.plan.wiring;
+        Graph::new(wiring, Findings { warnings: wiring.warnings(), ..Findings::default() })
     }
 
     /// Runs the dispose hooks of what this container built, dependents first. From then on it, its

@@ -1,0 +1,182 @@
+//! Guesses which registration was meant to offer a missing type, and says how to mend it.
+
+use super::Wiring;
+use super::type_names::{arguments, in_arc, may_be_future, nearness, pointee, stem, success};
+use crate::declare::{Entry, Kind};
+use crate::error::text::{at, listed, short_name};
+use crate::key::Key;
+
+const GUESSES: usize = 3;
+
+type Rule = fn(&Wiring, &Key, &Entry) -> Option<String>;
+
+/// From the surest rule to the vaguest.
+const RULES: [Rule; 9] = [
+    other_argument,
+    hidden,
+    wrapped,
+    asked_with_pointer,
+    namesake,
+    implementor,
+    other_type_arguments,
+    future,
+    near,
+];
+
+/// The guesses of the first rule that has any.
+pub(super) fn why_missing(wiring: &Wiring, key: &Key) -> Vec<String> {
+    let apply = |rule: Rule| {
+        let entries = wiring.declared.entries.iter();
+        let mut guesses: Vec<_> =
+            entries.filter_map(|entry| rule(wiring, key, entry)).take(GUESSES).collect();
+        guesses.dedup();
+        guesses
+    };
+    RULES.into_iter().map(apply).find(|guesses| !guesses.is_empty()).unwrap_or_default()
+}
+
+/// The name of the type that a registration has inside a `Result`, a pointer, or both.
+pub(super) fn wrapped_type(entry: &Entry) -> Option<&'static str> {
+    let product = entry.product.service.name();
+    let value = success(product);
+    pointee(value.unwrap_or(product)).or(value)
+}
+
+/// What is wrong with a registration that has a [`wrapped_type`], and how to mend it.
+pub(super) fn how_to_unwrap(entry: &Entry) -> String {
+    let product = entry.product.service.name();
+    let value = success(product).unwrap_or(product);
+    let pointer = pointee(value).map(|_| match in_arc(value) {
+        Some(_) => "add .flatten()",
+        None => "return the value itself, or return an Arc and add .flatten()",
+    });
+    if success(product).is_none() {
+        return format!("has a pointer too many: {}", pointer.unwrap_or_default());
+    }
+    let result = match entry.kind {
+        Kind::Function => "register it with try_register",
+        Kind::Factory => "register it with try_register_factory",
+        _ => "take the value out of it with ?",
+    };
+    format!(
+        "is a Result: {}",
+        [result].into_iter().chain(pointer).collect::<Vec<_>>().join(", and ")
+    )
+}
+
+pub(super) fn how_to_await(entry: &Entry) -> &'static str {
+    match entry.kind {
+        Kind::Factory => "register it with register_async_factory, and have it give a Result",
+        Kind::Function => "register it with register_async, and have it give a Result",
+        _ => "await the future that it returns",
+    }
+}
+
+/// The registration, if offering the type would be all that it takes to answer to the key.
+fn with_same_argument<'a>(key: &Key, entry: &'a Entry) -> Option<&'a Entry> {
+    Some(entry).filter(|entry| entry.product.argument == key.argument)
+}
+
+fn offered_names(entry: &Entry) -> impl Iterator<Item = &'static str> {
+    entry.offers.iter().map(|offer| offer.key.service.name())
+}
+
+fn other_argument(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
+    let offer = entry.offers.iter().find(|offer| offer.key.service == key.service)?;
+    let (label, wanted) = (wiring.entry_label(entry), wiring.wanted(&offer.key, None));
+    Some(if offer.key.takes_argument() {
+        let call = if entry.kind == Kind::Async { "create_with_async" } else { "create_with" };
+        format!("{label} needs a run-time argument: take {wanted} and call {call}")
+    } else {
+        format!(
+            "{label} takes no run-time argument: take Factory<{wanted}>, or use register_factory"
+        )
+    })
+}
+
+/// The type is built, but offered only as its traits.
+fn hidden(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
+    (entry.product.service == key.service).then(|| {
+        let offers = listed(entry.offers.iter().map(|offer| wiring.wanted(&offer.key, None)));
+        let or_self = with_same_argument(key, entry).map_or("", |_| ", or add .as_self()");
+        format!("{} is offered only as {offers}: ask for that{or_self}", wiring.entry_label(entry))
+    })
+}
+
+fn wrapped(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
+    (wrapped_type(with_same_argument(key, entry)?)? == key.service.name())
+        .then(|| format!("{} {}", wiring.entry_label(entry), how_to_unwrap(entry)))
+}
+
+fn asked_with_pointer(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
+    let inner = pointee(key.service.name())?;
+    let offer =
+        with_same_argument(key, entry)?.offers.iter().find(|it| it.key.service.name() == inner)?;
+    let [inner, asked] = [offer.key.service, key.service].map(|it| wiring.type_name(it));
+    Some(format!("ask for {inner}, not {asked}: the container adds the Arc"))
+}
+
+fn namesake(_: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
+    let wanted = key.service.name();
+    let other = offered_names(entry)
+        .find(|other| stem(other) == stem(wanted) && short_name(other) == short_name(wanted))?;
+    Some(format!(
+        "{other} ({}) is a different type with the same name: check the imports",
+        at(entry.site)
+    ))
+}
+
+fn implementor(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
+    let (wanted, product) = (key.service.name(), with_same_argument(key, entry)?.product);
+    let built = product.service.name();
+    let is_alike = wanted.starts_with("dyn ")
+        && !built.starts_with("dyn ")
+        && stem(built).contains(stem(wanted));
+    // One that asks for the trait is a user of it, and one with other type arguments is no such thing.
+    let could_be = || {
+        let (wanted_arguments, built_arguments) = (arguments(wanted), arguments(built));
+        entry.needs.iter().all(|need| need.key != *key)
+            && offered_names(entry).all(|it| it == built || stem(it) != stem(wanted))
+            && (built_arguments.is_empty()
+                || wanted_arguments.iter().all(|it| built_arguments.contains(it)))
+    };
+    (is_alike && could_be()).then(|| {
+        let (label, service) = (wiring.entry_label(entry), wiring.type_name(key.service));
+        let is_asked_for =
+            || wiring.nodes.iter().flat_map(|it| wiring.needs(it)).any(|it| it.0.key == product);
+        let keep_self = if entry.offers.len() == 1 && is_asked_for() { ".as_self()" } else { "" };
+        format!("if {label} is one, add .implements::<{service}>(|it| it){keep_self}")
+    })
+}
+
+fn other_type_arguments(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
+    let path = |name: &'static str| Some(name.split_once('<')?.0);
+    let wanted = path(key.service.name())?;
+    offered_names(entry).any(|it| path(it) == Some(wanted)).then(|| {
+        format!("{}; one for other type arguments does not count", wiring.how_to_register(key))
+    })
+}
+
+/// The name of a future's type does not tell its output, so any future is a suspect.
+fn future(_: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
+    (entry.kind != Kind::Instance
+        && offered_names(with_same_argument(key, entry)?).any(may_be_future))
+    .then(|| {
+        format!(
+            "if the function registered at {} is async, {}",
+            at(entry.site),
+            how_to_await(entry)
+        )
+    })
+}
+
+fn near(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
+    let wanted = key.service.name();
+    let is_near = |other| {
+        nearness(stem(other), stem(wanted)).is_some() && arguments(other) == arguments(wanted)
+    };
+    let offer = entry.offers.iter().find(|offer| is_near(offer.key.service.name()))?;
+    let is_the_asker = entry.needs.iter().any(|need| need.key == *key);
+    (!is_the_asker)
+        .then(|| format!("did you mean {} ({})?", wiring.wanted(&offer.key, None), at(entry.site)))
+}
