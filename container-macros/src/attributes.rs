@@ -12,8 +12,20 @@ use syn::{
 use crate::model::{Input, Options, Source};
 
 const ON_A_TYPE: &str = "a lifetime (`transient`, `singleton`, `scoped`, `per_thread`, `per_resolve`, \
-    `pooled(max)`), `name = \"...\"`, `implements(Trait)`, `as_self`, `auto` or `crate = path`";
-const ON_AN_INPUT: &str = "`name = \"...\"`, `cloned`, `default` or `value = ...`";
+    `pooled(max)`), `eager`, `name = \"...\"`, `implements(Trait)`, `as_self`, a hook such as \
+    `on_dispose = ...`, `task = ...`, `auto` or `crate = path`";
+const ON_AN_INPUT: &str = "`name = \"...\"`, `cloned`, `argument`, `default` or `value = ...`";
+
+/// The methods of `Registration` that take a function. Only these options may be repeated.
+const HOOKS: [&str; 7] = [
+    "on_create",
+    "on_recycle",
+    "on_dispose",
+    "on_dispose_with",
+    "on_dispose_async",
+    "on_dispose_async_with",
+    "task",
+];
 
 pub fn is_inject(attribute: &Attribute) -> bool {
     attribute.path().is_ident("inject")
@@ -43,6 +55,10 @@ pub fn options(
             "name" => options.name = Some(value(meta, "name = \"...\"")?),
             "implements" => options.implements = list(meta, "implements(Trait)", traits)?,
             "as_self" => options.as_self = true,
+            "eager" => options.eager = true,
+            hook if HOOKS.contains(&hook) => {
+                options.hooks.push((word.clone(), value(meta, &format!("{hook} = Self::method"))?));
+            }
             "auto" => options.auto = Some(word.clone()),
             "crate" => options.krate = Some(value(meta, "crate = path")?),
             _ => return Ok(false),
@@ -70,6 +86,7 @@ pub fn input(ty: &Type, attributes: &[Attribute]) -> Result<Input> {
         match word.to_string().as_str() {
             "name" => input.name = Some(value(meta, "name = \"...\"")?),
             "cloned" => input.source = Source::Cloned,
+            "argument" => input.source = Source::Argument,
             "default" => input.source = Source::Default,
             "value" => input.source = Source::Value(value(meta, "value = ...")?),
             _ => return Ok(false),
@@ -98,7 +115,7 @@ fn each_option(
         let unknown =
             || Error::new_spanned(&meta.path, format!("unknown option here: write {expected}"));
         let word = meta.path.get_ident().ok_or_else(unknown)?;
-        if seen.contains(word) {
+        if seen.contains(word) && !HOOKS.iter().any(|hook| word == hook) {
             return Err(meta.error(format!("`{word}` is given twice: write it once")));
         }
         seen.push(word.clone());

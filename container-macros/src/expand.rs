@@ -3,13 +3,13 @@
 //! Paths are absolute and local names are hygienic. Whatever can fail to compile is placed at the
 //! user's token that would be to blame.
 
-use proc_macro_crate::{FoundCrate, crate_name};
-use proc_macro2::{Span, TokenStream, TokenTree};
+use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::spanned::Spanned;
-use syn::{Generics, Ident, parse_quote};
+use syn::{Generics, parse_quote};
 
 use crate::model::{Construction, Input, Service, Source};
+use crate::syntax::{blame, find_crate, local, moved_to};
 
 /// The most parameters that a constructor, or a tuple among them, can have.
 const ARITY: usize = 16;
@@ -26,46 +26,22 @@ pub fn service(service: &Service) -> TokenStream {
         #[automatically_derived]
         impl #parameters #krate::Injectable for #self_type #bounds {
             fn register(#services: &mut #krate::Builder) -> #krate::Registration<'_, Self> {
-                #services.#register #options
+                #register #options
             }
         }
         #auto
     }
 }
 
-fn find_crate() -> TokenStream {
-    let name = match crate_name("container") {
-        Ok(FoundCrate::Name(renamed)) => format_ident!("{renamed}"),
-        _ => format_ident!("container"),
-    };
-    quote!(::#name)
-}
-
-fn local(name: &str) -> Ident {
-    format_ident!("__{name}", span = Span::mixed_site())
-}
-
-/// Generated code, for lints; the user's token, for errors.
-fn blame(tokens: &impl ToTokens) -> Span {
-    Span::call_site().located_at(tokens.span())
-}
-
-fn moved_to(span: Span, tokens: &TokenStream) -> TokenStream {
-    let moved = |mut token: TokenTree| {
-        token.set_span(token.span().located_at(span));
-        token
-    };
-    tokens.clone().into_iter().map(moved).collect()
-}
-
 impl Input {
     /// The type that is asked of the container, if any is.
     fn dependency(&self) -> Option<TokenStream> {
         let ty = &self.ty;
-        match self.source {
+        match &self.source {
             Source::Dependency => Some(quote!(#ty)),
             Source::Cloned => Some(quote_spanned!(blame(ty)=> ::std::sync::Arc<#ty>)),
-            Source::Default | Source::Value(_) => None,
+            Source::Borrowed(service) => Some(quote!(#service)),
+            Source::Argument | Source::Default | Source::Value(_) => None,
         }
     }
 }
@@ -83,7 +59,10 @@ fn bounded(service: &Service, krate: &TokenStream) -> Generics {
     }
     for Input { ty, source, .. } in &service.inputs {
         let krate = moved_to(ty.span(), krate);
+        let ty = if let Source::Borrowed(service) = source { &**service } else { ty };
         let bound = match source {
+            Source::Borrowed(_) => quote_spanned!(blame(ty)=> #krate::Service),
+            Source::Argument => quote_spanned!(blame(ty)=> ::core::marker::Send + 'static),
             Source::Dependency => quote_spanned!(blame(ty)=> #krate::Dependency),
             Source::Cloned => quote_spanned!(blame(ty)=> ::core::clone::Clone + #krate::Service),
             Source::Default => quote_spanned!(blame(ty)=> ::core::default::Default),
@@ -96,12 +75,15 @@ fn bounded(service: &Service, krate: &TokenStream) -> Generics {
 
 /// The call that registers the constructor.
 fn register(service: &Service, krate: &TokenStream) -> TokenStream {
-    let (mut parameters, mut values) = (Vec::new(), Vec::new());
+    let (mut arguments, mut parameters, mut values) = (Vec::new(), Vec::new(), Vec::new());
     for (index, input) in service.inputs.iter().enumerate() {
         let (ty, span) = (&input.ty, blame(&input.ty));
         let variable = format_ident!("__input{index}", span = Span::mixed_site().located_at(span));
         let mut fetched = quote!(#variable);
         match input.dependency() {
+            Some(service) if matches!(input.source, Source::Borrowed(_)) => {
+                parameters.push((fetched.clone(), quote!(&#krate::__private::Static<#service>)));
+            }
             // A generic type's inputs are checked by its bounds.
             Some(dependency) if service.generics.params.is_empty() => {
                 let krate = moved_to(span, krate);
@@ -112,7 +94,11 @@ fn register(service: &Service, krate: &TokenStream) -> TokenStream {
             dependency => parameters.extend(dependency.map(|it| (fetched.clone(), it))),
         }
         values.push(match &input.source {
-            Source::Dependency => fetched,
+            Source::Dependency | Source::Borrowed(_) => fetched,
+            Source::Argument => {
+                arguments.push((fetched.clone(), quote!(#ty)));
+                fetched
+            }
             Source::Cloned => {
                 quote_spanned!(span=> <#ty as ::core::clone::Clone>::clone(&#fetched))
             }
@@ -123,11 +109,24 @@ fn register(service: &Service, krate: &TokenStream) -> TokenStream {
     while parameters.len() > ARITY {
         parameters = parameters.chunks(ARITY).map(tuple).collect();
     }
-    let parameters = parameters.iter().map(|(pattern, ty)| quote!(#pattern: #ty));
-    let closure = quote!(|#(#parameters),*|);
+    let argument = if arguments.len() > 1 { Some(tuple(&arguments)) } else { arguments.pop() };
+    let given = argument.iter().map(|(_, ty)| ty);
+    let parameters = argument.iter().chain(&parameters).map(|(pattern, ty)| quote!(#pattern: #ty));
+    let ((method, body), services) = (construction(service, &values, krate), local("services"));
+    quote!(#krate::__private::#method::<(#(#given,)*), _, _, _>(#services, |#(#parameters),*| #body))
+}
 
+/// The function that registers the constructor, and the body of the closure that is given to it.
+fn construction(
+    service: &Service,
+    values: &[TokenStream],
+    krate: &TokenStream,
+) -> (TokenStream, TokenStream) {
     match &service.construction {
-        Construction::Fields(fields) => quote!(register(#closure Self { #(#fields: #values),* })),
+        Construction::Fields(fields) => (
+            quote!(register),
+            quote!(#krate::__private::Constructed::<Self>::into_result(Self { #(#fields: #values),* })),
+        ),
         Construction::Function { name, is_async, output } => {
             let (krate, span) = (moved_to(output.span(), krate), blame(output));
             let made = local("made");
@@ -135,9 +134,9 @@ fn register(service: &Service, krate: &TokenStream) -> TokenStream {
             let result = quote_spanned!(span=> #krate::__private::Constructed::<Self>::into_result(#argument));
             let call = quote!(let #made = Self::#name(#(#values),*));
             if *is_async {
-                quote!(register_async(#closure async move { #call.await; #result }))
+                (quote!(register_async), quote!(async move { #call.await; #result }))
             } else {
-                quote!(try_register(#closure { #call; #result }))
+                (quote!(register), quote!({ #call; #result }))
             }
         }
     }
@@ -158,12 +157,21 @@ fn options(service: &Service) -> TokenStream {
         quote!(.implements::<dyn #traits>(|#it| #it))
     });
     let as_self = options.as_self.then(|| quote!(.as_self()));
+    let eager = options.eager.then(|| quote!(.eager()));
+    let hooks = options.hooks.iter().map(|(method, function)| quote!(.#method(#function)));
     let dependencies =
         service.inputs.iter().filter(|input| input.dependency().is_some()).enumerate();
     let using = dependencies.filter_map(|(position, input)| {
         input.name.as_ref().map(|name| quote!(.using_at(#position, #name)))
     });
-    lifetime.chain(name).chain(implements).chain(as_self).chain(using).collect()
+    lifetime
+        .chain(name)
+        .chain(implements)
+        .chain(as_self)
+        .chain(eager)
+        .chain(hooks)
+        .chain(using)
+        .collect()
 }
 
 fn auto(service: &Service, krate: &TokenStream) -> Option<TokenStream> {

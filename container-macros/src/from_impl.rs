@@ -1,13 +1,14 @@
 //! The model of an `#[injectable]` block.
 
 use proc_macro2::{Span, TokenStream};
-use quote::ToTokens;
 use syn::{
-    Attribute, Error, FnArg, ImplItem, ImplItemFn, Item, ItemImpl, Meta, Result, ReturnType, Type,
+    Attribute, Error, FnArg, ImplItem, ImplItemFn, Item, ItemImpl, Meta, Result, ReturnType,
+    Signature, Type,
 };
 
 use crate::attributes::{self, is_inject};
-use crate::model::{Construction, Input, Service};
+use crate::model::{Construction, Input, Service, Source};
+use crate::syntax::{bare, is_cfg, refuse};
 
 /// One service for each variant of the constructor, of which `#[cfg]` leaves one.
 pub fn read(arguments: TokenStream, item: &Item) -> Result<Vec<Service>> {
@@ -86,13 +87,16 @@ fn service(arguments: TokenStream, block: &ItemImpl, function: &ImplItemFn) -> R
         );
     }
     let ReturnType::Type(_, output) = &signature.output else {
-        return refuse(&signature.ident, "a constructor returns `Self` or `Result<Self, E>`");
+        return refuse(
+            &signature.ident,
+            "a constructor returns `Self` or `Arc<Self>`, or a `Result` of either",
+        );
     };
     Ok(Service {
         self_type: (*block.self_ty).clone(),
         generics: block.generics.clone(),
         options,
-        inputs: signature.inputs.iter().map(input).collect::<Result<_>>()?,
+        inputs: signature.inputs.iter().map(|it| input(it, signature)).collect::<Result<_>>()?,
         construction: Construction::Function {
             name: signature.ident.clone(),
             is_async: signature.asyncness.is_some(),
@@ -102,7 +106,7 @@ fn service(arguments: TokenStream, block: &ItemImpl, function: &ImplItemFn) -> R
     })
 }
 
-fn input(argument: &FnArg) -> Result<Input> {
+fn input(argument: &FnArg, constructor: &Signature) -> Result<Input> {
     let FnArg::Typed(parameter) = argument else {
         return refuse(argument, "a constructor cannot take `self`: use an associated function");
     };
@@ -115,7 +119,25 @@ fn input(argument: &FnArg) -> Result<Input> {
     if let Type::ImplTrait(ty) = &*parameter.ty {
         return refuse(ty, "the container needs a concrete type: write `Arc<dyn Trait>`");
     }
-    attributes::input(&parameter.ty, &parameter.attrs)
+    let mut input = attributes::input(&parameter.ty, &parameter.attrs)?;
+    if let (Source::Dependency, Type::Reference(reference)) = (&input.source, bare(&parameter.ty)) {
+        if reference.mutability.is_some() {
+            return refuse(
+                reference,
+                "services are shared: take `&T`, and keep what changes behind a lock",
+            );
+        }
+        if constructor.asyncness.is_some()
+            || reference.lifetime.as_ref().is_some_and(|it| it.ident != "_")
+        {
+            return refuse(
+                reference,
+                "a reference is lent for one sync call only: take an `Arc<T>`",
+            );
+        }
+        input.source = Source::Borrowed(Box::new(bare(&reference.elem).clone()));
+    }
+    Ok(input)
 }
 
 fn attributes_of(argument: &FnArg) -> &[Attribute] {
@@ -123,12 +145,4 @@ fn attributes_of(argument: &FnArg) -> &[Attribute] {
         FnArg::Typed(it) => &it.attrs,
         FnArg::Receiver(it) => &it.attrs,
     }
-}
-
-fn is_cfg(attribute: &Attribute) -> bool {
-    attribute.path().is_ident("cfg")
-}
-
-fn refuse<T>(tokens: impl ToTokens, message: &str) -> Result<T> {
-    Err(Error::new_spanned(tokens, message))
 }

@@ -1,7 +1,7 @@
 //! The macros of the `container` crate, which re-exports and documents them.
 //!
 //! Each reads its input into one model (`from_struct`, `from_impl`, both through `attributes`), and
-//! `expand` turns that into calls to the public API.
+//! `expand` turns that into a registration with its options.
 
 mod attributes;
 mod conditional;
@@ -9,6 +9,7 @@ mod expand;
 mod from_impl;
 mod from_struct;
 mod model;
+mod syntax;
 
 use proc_macro::TokenStream;
 use quote::quote;

@@ -20,6 +20,9 @@ pub struct Options {
     pub name: Option<Expr>,
     pub implements: Vec<Punctuated<TypeParamBound, Token![+]>>,
     pub as_self: bool,
+    pub eager: bool,
+    /// Hooks and tasks, in order: the method of `Registration` to call, and the function to give it.
+    pub hooks: Vec<(Ident, Expr)>,
     pub auto: Option<Ident>,
     pub krate: Option<Path>,
 }
@@ -33,6 +36,10 @@ pub struct Input {
 
 pub enum Source {
     Dependency,
+    /// A parameter `&T`, with its `T`.
+    Borrowed(Box<Type>),
+    /// All or part of a factory's run-time argument.
+    Argument,
     Cloned,
     Default,
     Value(Box<Expr>),

@@ -15,6 +15,7 @@ mod following_hints;
 mod handles;
 mod hints;
 mod lifetimes;
+mod macro_options;
 mod macros;
 mod mistakes;
 mod random_graphs;

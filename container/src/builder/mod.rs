@@ -13,6 +13,8 @@ mod starting_points;
 #[cfg(feature = "auto")]
 pub use auto::AutoRegistration;
 pub use decorators::DecoratorOptions;
+#[cfg(feature = "macros")]
+pub use entries::Given;
 pub use injectable::Injectable;
 pub use methods::Builder;
 pub use registration::Registration;

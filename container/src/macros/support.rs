@@ -4,9 +4,43 @@
 #[cfg(feature = "auto")]
 pub use {crate::builder::AutoRegistration, inventory};
 
+use std::convert::identity;
 use std::sync::Arc;
 
-use crate::{Factory, Lazy, Named, ScopeFactory};
+use crate::builder::Given;
+use crate::engine::Signature;
+use crate::{
+    Builder, Constructor, Factory, Lazy, LentParameters, Named, Parameters, Registration,
+    ScopeFactory, Service,
+};
+
+/// `T` itself. Behind a reference, it keeps a `dyn Trait` from taking the reference's lifetime.
+pub type Static<T> = T;
+
+/// Registers a sync constructor. `G` is `(A,)` if it takes a run-time argument, and `()` if not.
+#[track_caller]
+pub fn register<G: Given, F, P: LentParameters, T: Service>(
+    services: &mut Builder,
+    constructor: F,
+) -> Registration<'_, T>
+where
+    F: Signature<P, G> + Constructor<P, G, Output = anyhow::Result<Arc<T>>>,
+{
+    services.add_function(constructor, identity)
+}
+
+/// As [`register`], for an async constructor.
+#[track_caller]
+pub fn register_async<G: Given, F, P: Parameters, T: Service>(
+    services: &mut Builder,
+    constructor: F,
+) -> Registration<'_, T>
+where
+    F: Signature<P, G>
+        + Constructor<P, G, Output: Future<Output = anyhow::Result<Arc<T>>> + Send + 'static>,
+{
+    services.add_future(constructor, identity)
+}
 
 /// Gives a constructor's parameter the type of a field, or fails to, with one error at that type and
 /// none in `register`. Under a blanket impl the compiler would go on with the bad type.
@@ -14,7 +48,7 @@ use crate::{Factory, Lazy, Named, ScopeFactory};
     message = "`{Self}` is not a dependency that the container can supply",
     label = "not a dependency",
     note = "take a service as `Arc<T>`, `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>`, `Named<T>` or `ScopeFactory<T>`",
-    note = "or mark it `#[inject(cloned)]`, `#[inject(default)]` or `#[inject(value = ...)]`"
+    note = "or mark it `#[inject(cloned)]`, `#[inject(argument)]`, `#[inject(default)]` or `#[inject(value = ...)]`"
 )]
 pub trait Checked<P> {
     fn accept(parameter: P) -> Self;
@@ -56,26 +90,35 @@ checked! {
 /// Tells a plain constructor from a fallible one by its type, however that is spelled.
 #[diagnostic::on_unimplemented(
     message = "a constructor of `{T}` cannot return `{Self}`",
-    label = "expected `Self` or `Result<Self, E>`",
+    label = "expected `Self`, `Arc<Self>` or a `Result` of either",
     note = "`E` must convert into `anyhow::Error`; for a future, write `async fn`",
     note = "for a `Box<dyn Error + Send + Sync>`, add `.map_err(container::anyhow::Error::from_boxed)`"
 )]
 pub trait Constructed<T> {
-    fn into_result(self) -> anyhow::Result<T>;
+    fn into_result(self) -> anyhow::Result<Arc<T>>;
 }
 
-#[diagnostic::do_not_recommend]
-impl<T> Constructed<T> for T {
-    #[inline]
-    fn into_result(self) -> anyhow::Result<T> {
-        Ok(self)
-    }
+macro_rules! constructed {
+    ($($made:ty => $share:expr,)*) => {$(
+        #[diagnostic::do_not_recommend]
+        impl<T> Constructed<T> for $made {
+            #[inline]
+            fn into_result(self) -> anyhow::Result<Arc<T>> {
+                Ok($share(self))
+            }
+        }
+
+        #[diagnostic::do_not_recommend]
+        impl<T, E: Into<anyhow::Error>> Constructed<T> for Result<$made, E> {
+            #[inline]
+            fn into_result(self) -> anyhow::Result<Arc<T>> {
+                self.map($share).map_err(Into::into)
+            }
+        }
+    )*};
 }
 
-#[diagnostic::do_not_recommend]
-impl<T, E: Into<anyhow::Error>> Constructed<T> for Result<T, E> {
-    #[inline]
-    fn into_result(self) -> anyhow::Result<T> {
-        self.map_err(Into::into)
-    }
+constructed! {
+    T => Arc::new,
+    Arc<T> => identity,
 }

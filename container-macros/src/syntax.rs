@@ -1,0 +1,49 @@
+//! What all the macros need in reading code and in writing it.
+
+use proc_macro_crate::{FoundCrate, crate_name};
+use proc_macro2::{Span, TokenStream, TokenTree};
+use quote::{ToTokens, format_ident, quote};
+use syn::spanned::Spanned;
+use syn::{Attribute, Error, Ident, Result, Type};
+
+pub fn find_crate() -> TokenStream {
+    let name = match crate_name("container") {
+        Ok(FoundCrate::Name(renamed)) => format_ident!("{renamed}"),
+        _ => format_ident!("container"),
+    };
+    quote!(::#name)
+}
+
+pub fn local(name: &str) -> Ident {
+    format_ident!("__{name}", span = Span::mixed_site())
+}
+
+/// Generated code, for lints; the user's token, for errors.
+pub fn blame(tokens: &impl ToTokens) -> Span {
+    Span::call_site().located_at(tokens.span())
+}
+
+pub fn moved_to(span: Span, tokens: &TokenStream) -> TokenStream {
+    let moved = |mut token: TokenTree| {
+        token.set_span(token.span().located_at(span));
+        token
+    };
+    tokens.clone().into_iter().map(moved).collect()
+}
+
+/// The type without the parentheses around it, which a `macro_rules!` adds unseen.
+pub fn bare(ty: &Type) -> &Type {
+    match ty {
+        Type::Group(inner) => bare(&inner.elem),
+        Type::Paren(inner) => bare(&inner.elem),
+        _ => ty,
+    }
+}
+
+pub fn is_cfg(attribute: &Attribute) -> bool {
+    attribute.path().is_ident("cfg")
+}
+
+pub fn refuse<T>(tokens: impl ToTokens, message: &str) -> Result<T> {
+    Err(Error::new_spanned(tokens, message))
+}
