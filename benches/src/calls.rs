@@ -48,6 +48,29 @@ pub fn add_all(watch: &mut Stopwatch) {
     add_by_hand(watch);
     add_ours(watch);
     add_peers(watch);
+    add_parameter_forms(watch);
+}
+
+/// A transient that reads a singleton and keeps nothing of it. Two threads show the shared count.
+fn add_parameter_forms(watch: &mut Stopwatch) {
+    let mut services = Container::builder();
+    services.register(|| Pool(1)).singleton();
+    services.register(|pool: &Pool| pool.0);
+    services.register(|pool: Arc<Pool>| pool.0 as i64);
+    let app = services.build().unwrap();
+    for threads in [1, 2] {
+        watch.add_on_threads(
+            format!("parameter/borrowed-{threads}"),
+            threads,
+            app.clone(),
+            |app| {
+                consume(app.resolve::<u64>().unwrap());
+            },
+        );
+        watch.add_on_threads(format!("parameter/shared-{threads}"), threads, app.clone(), |app| {
+            consume(app.resolve::<i64>().unwrap());
+        });
+    }
 }
 
 fn plugins() -> Vec<Arc<dyn Plugin>> {

@@ -14,6 +14,7 @@ use crate::web::Server;
 /// The shop's services, ready to build.
 pub fn services(config: Config) -> Builder {
     let mut services = Container::builder();
+    services.strict();
     services.select::<dyn Payment>(&config.payment);
     services.instance(Arc::new(config));
     services.scope_input::<Customer>();

@@ -18,6 +18,7 @@ impl Mailer for SmtpMailer {}
 
 fn main() {
     let mut services = Container::builder();
+    services.strict();
     services.register(|| SmtpMailer);
     services.register(|_: Arc<dyn Mailer>| Receipts);
     services.register(|_: Arc<Receipts>| Checkout);
