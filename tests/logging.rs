@@ -5,6 +5,7 @@ use std::sync::{Arc, Once};
 
 use axum::body::Body;
 use container::axum::{Inject, ScopeLayer};
+use container::proxy::Traced;
 use futures_executor::block_on;
 use futures_util::FutureExt;
 use tests::{build, says};
@@ -64,6 +65,29 @@ DEBUG build{service="Repository" lifetime=scoped}:build{service="Pool" name="mai
     services.register_async(|| async { anyhow::Ok(0_u16) }).replacing();
     let scope = services.build().unwrap().scope();
     assert_eq!(logged(|| block_on(scope.resolve_async::<Repository>())), expected);
+}
+
+#[test]
+fn a_traced_call_runs_in_a_span() {
+    #[container::proxy]
+    #[async_trait::async_trait]
+    trait Store: Send + Sync {
+        fn get(&self) {
+            tracing::info!("inside");
+        }
+        async fn put(&self) {
+            self.get();
+        }
+    }
+    impl Store for Pool {}
+    let app = build(|s| {
+        s.instance::<dyn Store>(Arc::new(Pool));
+        s.register_type::<Traced>();
+        s.intercept::<dyn Store, Traced>();
+    });
+    let store = app.resolve::<dyn Store>().unwrap();
+    says(&logged(|| store.get()), &[r#"call{service="Store" method="get"}: inside"#]);
+    says(&logged(|| block_on(store.put())), &[r#"call{service="Store" method="put"}: inside"#]);
 }
 
 #[test]

@@ -5,6 +5,7 @@
 pub mod calls;
 pub mod contenders;
 pub mod growth;
+pub mod interception;
 pub mod large;
 pub mod requests;
 pub mod services;

@@ -1,7 +1,7 @@
 //! The macros of the `container` crate, which re-exports and documents them.
 //!
 //! Each reads its input into one model (`from_struct`, `from_impl`, both through `attributes`), and
-//! `expand` turns that into a registration with its options.
+//! `expand` turns that into a registration with its options. `proxy` has stages of its own.
 
 mod attributes;
 mod conditional;
@@ -9,6 +9,8 @@ mod expand;
 mod from_impl;
 mod from_struct;
 mod model;
+#[cfg(feature = "proxy")]
+mod proxy;
 mod syntax;
 
 use proc_macro::TokenStream;
@@ -35,4 +37,11 @@ pub fn injectable(arguments: TokenStream, input: TokenStream) -> TokenStream {
     // The block is kept even after an error, so that its callers raise no more.
     conditional::strip_attributes(&mut item);
     quote!(#item #generated).into()
+}
+
+/// Implements a trait for the container's proxy and stub.
+#[cfg(feature = "proxy")]
+#[proc_macro_attribute]
+pub fn proxy(arguments: TokenStream, input: TokenStream) -> TokenStream {
+    proxy::apply(arguments.into(), &parse_macro_input!(input)).into()
 }

@@ -18,6 +18,9 @@ pub(crate) type Code = Arc<dyn Any + Send + Sync>;
 /// The parameters of a function. Most take few, and `build` is quicker with them in line.
 pub type Needs = SmallVec<[Need; 2]>;
 
+/// Gives a registration of the key, if it can.
+pub(crate) type MakeStandIn = fn(Key) -> Option<Entry>;
+
 /// All that a builder has been told.
 #[derive(Clone, Default)]
 pub(crate) struct Declarations {
@@ -29,6 +32,8 @@ pub(crate) struct Declarations {
     pub replaced_inputs: Vec<Type>,
     /// Whether warnings count as problems.
     pub is_strict: bool,
+    /// What makes stand-ins for the required dependencies that are missing, and where it was set.
+    pub stand_ins: Option<(MakeStandIn, Site)>,
     #[cfg(feature = "auto")]
     pub has_auto: bool,
 }
@@ -47,6 +52,8 @@ pub(crate) struct Entry {
     pub eager: bool,
     /// A scope input that a scope may lack.
     pub is_optional: bool,
+    /// Fills in for a missing registration. Only a parameter that requires it gets it.
+    pub is_stand_in: bool,
     pub needs: Needs,
     pub offers: SmallVec<[Offer; 1]>,
     pub recipe: Code,

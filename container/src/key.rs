@@ -31,6 +31,11 @@ impl Type {
         Self(const { &(TypeId::of::<T>(), type_name::<T>) })
     }
 
+    #[cfg(feature = "proxy")]
+    pub fn id(self) -> TypeId {
+        self.0.0
+    }
+
     pub fn name(self) -> &'static str {
         self.0.1()
     }

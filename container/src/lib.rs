@@ -21,6 +21,8 @@ pub mod locator;
 #[cfg(all(test, shuttle))]
 #[path = "../tests/model/mod.rs"]
 mod model;
+#[cfg(feature = "proxy")]
+pub mod proxy;
 mod resolve;
 mod stop;
 mod storage;
@@ -37,6 +39,9 @@ pub use container_macros::Inject;
 #[cfg(feature = "macros")]
 #[doc = include_str!("macros/injectable.md")]
 pub use container_macros::injectable;
+#[cfg(feature = "proxy")]
+#[doc = include_str!("macros/proxy.md")]
+pub use container_macros::proxy;
 pub use declare::DecoratorTarget;
 pub use engine::{Constructor, Dependency, LentParameters, Parameters};
 pub use error::{BuildError, Error, ErrorKind, Result};

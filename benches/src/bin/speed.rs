@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use benches::contenders::{self, Contender, PEERS, WORKLOADS, ours};
 use benches::services::Clock;
 use benches::stopwatch::{Stopwatch, consume};
-use benches::{calls, growth, large, requests, units_of_work};
+use benches::{calls, growth, interception, large, requests, units_of_work};
 use container::Container;
 use criterion::BatchSize;
 use futures_util::FutureExt;
@@ -35,6 +35,7 @@ const COMPARISONS: &[(&str, &str, &str, f64)] = &[
     ("the same, async: `ScopeFactory::run_async`", "unit/async-factory", "unit/async-oneself", 1.2),
     ("a singleton parameter: `&T` / `Arc<T>`", "parameter/borrowed-1", "parameter/shared-1", 1.0),
     ("the same on two threads", "parameter/borrowed-2", "parameter/shared-2", 1.0),
+    ("a call: through an interceptor / a decorator by hand", "proxy/intercepted", "proxy/hand", 1.2),
     ("named singleton, one of four / unnamed", "singleton/named", "singleton/container", 2.0),
     ("warm `resolve_async` / `resolve`", "singleton/async", "singleton/container", 2.0),
     ("graph: derived / registered as functions", "graph/derived", "graph/container", 1.05),
@@ -62,6 +63,7 @@ fn main() {
     requests::add_all(&mut watch);
     calls::add_all(&mut watch);
     growth::add_all(&mut watch);
+    interception::add_all(&mut watch);
     units_of_work::add_all(&mut watch);
     add_variations(&mut watch);
     if let [flag, case, calls] = &arguments[..]

@@ -90,6 +90,7 @@ impl Builder {
             name: None,
             eager: false,
             is_optional: false,
+            is_stand_in: false,
             needs,
             offers: Default::default(),
             recipe: Arc::new(recipe),

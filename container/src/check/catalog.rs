@@ -28,7 +28,8 @@ pub(crate) struct IndexedOffer {
 /// The offers of one key.
 pub(crate) struct Candidates {
     pub key: Key,
-    /// In registration order.
+    pub first: usize,
+    /// In registration order, without stand-ins.
     pub all: SmallVec<[usize; 2]>,
     pub names: Option<Arc<NameIndex>>,
     unnamed: SmallVec<[usize; 2]>,
@@ -69,6 +70,7 @@ impl Candidates {
     pub fn default(&self) -> Result<usize, Miss> {
         match (&self.selected, self.contenders()) {
             (Some(name), _) => self.named(name).ok_or(Miss::Misselected),
+            (None, []) => Err(Miss::Missing),
             (None, [only]) => Ok(*only),
             (None, _) => Err(Miss::Ambiguous),
         }
@@ -83,7 +85,7 @@ impl Catalog {
         offers.sort_by_key(|(.., offer)| offer.rank);
         let mut catalog = Self::default();
         for (entry, index, offer) in offers {
-            catalog.add(entry, index, offer);
+            catalog.add(entry, index, offer, declared.entries[entry].is_stand_in);
         }
 
         // A type can have several lists of candidates, one for each argument type of its factories. A selection
@@ -110,7 +112,7 @@ impl Catalog {
         catalog
     }
 
-    pub(super) fn add(&mut self, entry: usize, index: usize, offer: &Offer) {
+    pub(super) fn add(&mut self, entry: usize, index: usize, offer: &Offer, is_stand_in: bool) {
         let offer_id = self.indexed_offers.len();
         self.indexed_offers.push(IndexedOffer { entry, offer: index, node: entry });
         let candidates = *self.by_key.entry(offer.key).or_insert(self.candidate_lists.len());
@@ -118,6 +120,7 @@ impl Catalog {
             let (all, unnamed, defaults) = Default::default();
             self.candidate_lists.push(Candidates {
                 key: offer.key,
+                first: offer_id,
                 all,
                 names: None,
                 unnamed,
@@ -126,13 +129,15 @@ impl Catalog {
             });
         }
         let candidates = &mut self.candidate_lists[candidates];
-        candidates.all.push(offer_id);
+        if !is_stand_in {
+            candidates.all.push(offer_id);
+        }
         if offer.is_default {
             candidates.defaults.push(offer_id);
         }
         let Some(name) = &offer.name else { return candidates.unnamed.push(offer_id) };
         let names = Arc::make_mut(candidates.names.get_or_insert_default());
-        if *names.positions.entry(name.clone()).or_insert(offer_id) == offer_id {
+        if *names.positions.entry(name.clone()).or_insert(offer_id) == offer_id && !is_stand_in {
             names.ordered.push(name.clone());
         }
     }

@@ -40,6 +40,13 @@ impl Wiring {
             Quantity::Unseen => Ok(Targets::new()),
             quantity => match catalog.find(&need.key, need.name.as_deref()) {
                 Err(Miss::Missing) if quantity == Quantity::OneIfAny => Ok(Targets::new()),
+                Ok(found)
+                    if quantity == Quantity::OneIfAny
+                        && self.declared.entries[catalog.indexed_offers[found].entry]
+                            .is_stand_in =>
+                {
+                    Ok(Targets::new())
+                }
                 found => Ok(Targets::from_slice(&[found?])),
             },
         }

@@ -15,6 +15,7 @@ mod passes;
 mod settle;
 mod sharing;
 mod shutdown_order;
+mod stand_ins;
 mod text;
 mod type_names;
 mod warnings;
@@ -89,7 +90,14 @@ impl Findings {
 }
 
 impl Wiring {
-    pub fn check(mut declared: Declarations) -> (Self, Findings) {
+    pub fn check(declared: Declarations) -> (Self, Findings) {
+        match declared.stand_ins {
+            Some((make, site)) => stand_ins::check_with(declared, make, site),
+            None => Self::check_as_declared(declared),
+        }
+    }
+
+    fn check_as_declared(mut declared: Declarations) -> (Self, Findings) {
         let mut findings = Findings::default();
         let names = OnceCell::new();
         let misuses = options::apply(&mut declared.entries);

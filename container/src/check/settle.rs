@@ -23,6 +23,9 @@ pub(super) fn settle(declared: &mut Declarations) -> Vec<Conflict> {
     }
     settle_selections(&mut declared.selections, &mut conflicts);
     merge_inputs(&mut declared.entries);
+    if declared.stand_ins.is_some() {
+        super::stand_ins::drop_superseded(&mut declared.entries);
+    }
     if offers(&declared.entries).any(|(.., offer)| offer.is_fallback) {
         settle_fallbacks(&mut declared.entries);
     }
@@ -131,7 +134,7 @@ fn settle_replacements(declared: &mut Declarations, conflicts: &mut Vec<Conflict
                 // A mock may offer more than what it replaces, such as itself.
                 Err(Miss::Missing) => {
                     unmatched += 1;
-                    catalog.add(entry, index, &offer);
+                    catalog.add(entry, index, &offer, false);
                 }
                 Err(miss) => {
                     gone.insert((entry, index));

@@ -60,7 +60,7 @@ impl Plan {
         for candidates in
             wiring.catalog.candidate_lists.iter().filter(|it| !it.key.takes_argument())
         {
-            (final_view(&wiring, candidates.all[0]).add_to_index)(&mut by_type, candidates, &plan);
+            (final_view(&wiring, candidates.first).add_to_index)(&mut by_type, candidates, &plan);
         }
         Self { by_type, ..plan }
     }

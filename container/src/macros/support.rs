@@ -2,7 +2,11 @@
 //! released in lockstep.
 
 #[cfg(feature = "auto")]
-pub use {crate::builder::AutoRegistration, inventory};
+pub use crate::builder::AutoRegistration;
+#[cfg(feature = "proxy")]
+pub use crate::proxy::generated as proxy;
+#[cfg(any(feature = "auto", feature = "proxy"))]
+pub use inventory;
 
 use std::convert::identity;
 use std::sync::Arc;

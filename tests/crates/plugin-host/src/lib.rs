@@ -3,6 +3,7 @@
 pub use di;
 
 /// A file format.
+#[di::proxy]
 pub trait Format: Send + Sync {
     /// Its name.
     fn name(&self) -> &'static str;

@@ -1,0 +1,237 @@
+//! Implements the trait for the proxy and the stub, and tells the container of both.
+//!
+//! Each impl holds only if the supertraits have theirs. So a supertrait without a proxy gets one
+//! error, from `expect_proxy` or from the call that needs it.
+
+use proc_macro2::TokenStream;
+use quote::{ToTokens, quote, quote_spanned};
+use syn::ext::IdentExt;
+use syn::spanned::Spanned;
+use syn::{FnArg, Generics, Ident, ReturnType, Signature, Type, parse_quote};
+
+use super::model::{Argument, Forwarding, Method, Proxied, Receiver};
+use crate::syntax::{blame, local, moved_to};
+
+pub fn proxied(proxied: &Proxied<'_>, krate: &TokenStream) -> TokenStream {
+    let (name, (_, arguments, _)) =
+        (&proxied.declared.ident, proxied.declared.generics.split_for_impl());
+    let writer = Writer {
+        proxied,
+        krate,
+        support: quote!(#krate::__private::proxy),
+        path: quote!(#name #arguments),
+    };
+    let path = &writer.path;
+    let objects =
+        [quote!(dyn #path), quote!(dyn #path + ::core::marker::Send + ::core::marker::Sync)];
+    let (proxy, stub, known) = (writer.proxy(), writer.stub(), writer.known_stubs(&objects));
+    let conversions = objects.iter().map(|object| writer.conversions(object));
+    let support = &writer.support;
+    quote! {
+        #[allow(unknown_lints, deprecated, mismatched_lifetime_syntaxes, unused, unused_qualifications)]
+        #[allow(clippy::all, clippy::pedantic)]
+        const _: () = {
+            use #support::{
+                AnyError as _, Consumed as _, HasNoStub as _, HasStub as _, IoError as _, NoError as _,
+                OwnError as _, Repeatable as _, TextError as _,
+            };
+            #proxy
+            #stub
+            #(#conversions)*
+            #known
+        };
+    }
+}
+
+struct Writer<'a> {
+    proxied: &'a Proxied<'a>,
+    krate: &'a TokenStream,
+    support: TokenStream,
+    /// The trait with its generic arguments.
+    path: TokenStream,
+}
+
+impl Writer<'_> {
+    /// The trait's own generics, with more parameters and bounds.
+    fn generics(&self, parameters: TokenStream, bounds: TokenStream) -> Generics {
+        let added: Generics = parse_quote!(<#parameters>);
+        let clause: syn::WhereClause = parse_quote!(where #bounds);
+        let mut generics = self.proxied.declared.generics.clone();
+        generics.params.extend(added.params);
+        generics.make_where_clause().predicates.extend(clause.predicates);
+        generics
+    }
+
+    fn implementation(
+        &self,
+        generics: &Generics,
+        implementor: TokenStream,
+        body: impl Fn(&Method<'_>) -> TokenStream,
+    ) -> TokenStream {
+        let ((parameters, _, bounds), path) = (generics.split_for_impl(), &self.path);
+        let methods = self.proxied.methods.iter().map(|method| {
+            let (conditions, signature, body) =
+                (&method.conditions, with_plain_parameters(method.signature), body(method));
+            quote!(#(#conditions)* #[inline] #signature { #body })
+        });
+        quote!(impl #parameters #path for #implementor #bounds { #(#methods)* })
+    }
+
+    fn names(&self, method: &Method<'_>) -> TokenStream {
+        let names = [&self.proxied.declared.ident, &method.signature.ident]
+            .map(|it| it.unraw().to_string());
+        quote!(&(#(#names),*))
+    }
+
+    fn stub(&self) -> TokenStream {
+        let (krate, supertraits) = (self.krate, &self.proxied.declared.supertraits);
+        let generics =
+            self.generics(quote!(__Service: ?::core::marker::Sized), quote!(Self: #supertraits));
+        self.implementation(&generics, quote!(#krate::proxy::Stub<__Service>), |method| {
+            let names = self.names(method);
+            quote!(#krate::proxy::Stub::<__Service>::called(#names))
+        })
+    }
+
+    fn proxy(&self) -> TokenStream {
+        let Self { proxied: Proxied { declared, methods }, krate, support, path } = self;
+        // An interceptor's future holds the arguments and the reply, and is `Send`.
+        let has_async = methods.iter().flat_map(|it| &it.forwarding).any(|it| it.is_async);
+        let sent = declared.generics.type_params().filter(|_| has_async).map(|it| &it.ident);
+        let supertraits = &declared.supertraits;
+        let generics = self.generics(
+            quote!(__Service: ?::core::marker::Sized + #krate::Service + #path, __Interceptor: #krate::proxy::Interceptor),
+            quote!(Self: #supertraits, #(#sent: #krate::Service),*),
+        );
+        let implementor = quote!(#support::Intercepted<__Service, __Interceptor>);
+        self.implementation(&generics, implementor, |method| match &method.forwarding {
+            Some(forwarding) => self.forward(method, forwarding),
+            None => quote!(::core::panic!(
+                "a proxy is handed out as a trait object, which lacks this method"
+            )),
+        })
+    }
+
+    fn forward(&self, method: &Method<'_>, forwarding: &Forwarding) -> TokenStream {
+        let Self { support, path, .. } = self;
+        let (signature, names) = (method.signature, self.names(method));
+        let (service, is_last) = (local("service"), local("is_last"));
+        let this = signature.receiver().map(|it| it.self_token);
+        let (borrow, share) = (
+            |field| quote!(&*#this.#field),
+            |field| quote!(::std::sync::Arc::clone(&#this.#field)),
+        );
+        let (inner, interceptor) = (quote!(inner), quote!(interceptor));
+        let (held, receiver) = match forwarding.receiver {
+            Receiver::Borrowed => (borrow(&inner), quote!(*#service)),
+            Receiver::Kept => (share(&inner), quote!(&**#service)),
+            Receiver::Shared => (share(&inner), quote!(::std::sync::Arc::clone(#service))),
+        };
+        let is_kept = forwarding.is_async && forwarding.receiver != Receiver::Borrowed;
+        let interceptor = if is_kept { share(&interceptor) } else { borrow(&interceptor) };
+
+        let variables: Vec<_> = parameters(signature).collect();
+        let (stored, passed): (Vec<_>, Vec<_>) = (forwarding.arguments.iter().zip(&variables))
+            .map(|(argument, it)| match argument {
+                Argument::Moved => (
+                    quote!(::core::option::Option::Some(#it)),
+                    quote!((&&#support::Probe::of(#it)).pass(#it, #is_last)?),
+                ),
+                Argument::Reborrowed => (quote!(#it), quote!(&mut **#it)),
+                Argument::Kept => (quote!(#support::keep(#it)), quote!(#it.lend())),
+            })
+            .unzip();
+
+        let output = match &signature.output {
+            ReturnType::Type(_, ty) => ty.to_token_stream(),
+            ReturnType::Default => quote!(()),
+        };
+        let (intercept, reply) = if forwarding.is_async {
+            (quote!(intercept_async), quote!(<#output as ::core::future::Future>::Output))
+        } else {
+            (quote!(intercept), output)
+        };
+        let errors = match &signature.output {
+            // `!` cannot be written as a generic argument.
+            ReturnType::Type(_, ty) if matches!(**ty, Type::Never(_)) => {
+                quote!(#support::NoError::errors(&#support::Probe::NEW))
+            }
+            _ => quote!((&&&#support::Probe::<#reply>::NEW).errors()),
+        };
+        let name = &signature.ident;
+        let intercept = moved_to(name.span(), &quote!(#support::#intercept));
+        quote_spanned! {blame(name)=>
+            #intercept(
+                #interceptor,
+                #names,
+                #errors,
+                (#held, #(#stored,)*),
+                |(#service, #(#variables,)*), #is_last| {
+                    ::core::option::Option::Some(<__Service as #path>::#name(#receiver, #(#passed),*))
+                },
+            )
+        }
+    }
+
+    fn conversions(&self, object: &TokenStream) -> TokenStream {
+        let Self { krate, support, path, .. } = self;
+        let (stub, proxy) =
+            (quote!(#krate::proxy::Stub<Self>), quote!(#support::Intercepted<Self, __Interceptor>));
+        // With a lifetime in it, a bound that does not hold is no error by itself.
+        let for_stub = self.generics(quote!(), quote!(for<'__any> #stub: #path + 'static));
+        let for_proxy =
+            self.generics(quote!(__Interceptor), quote!(#proxy: #path + #krate::Service));
+        let (stub_parameters, _, stub_bounds) = for_stub.split_for_impl();
+        let (proxy_parameters, _, proxy_bounds) = for_proxy.split_for_impl();
+        let it = local("it");
+        quote! {
+            #[diagnostic::do_not_recommend]
+            impl #stub_parameters #krate::proxy::Stubbable for #object #stub_bounds {
+                fn from_stub(#it: ::std::sync::Arc<#stub>) -> ::std::sync::Arc<Self> { #it }
+            }
+            #[diagnostic::do_not_recommend]
+            impl #proxy_parameters #krate::proxy::Interceptable<__Interceptor> for #object #proxy_bounds {
+                fn from_proxy(#it: ::std::sync::Arc<#proxy>) -> ::std::sync::Arc<Self> { #it }
+            }
+        }
+    }
+
+    /// Makes a trait without generics known to `stub_missing`.
+    fn known_stubs(&self, objects: &[TokenStream; 2]) -> Option<TokenStream> {
+        let Self { proxied: Proxied { declared, .. }, krate, support, .. } = self;
+        let checked = moved_to(declared.supertraits.span(), &objects[0]);
+        declared.generics.params.is_empty().then(|| {
+            quote! {
+                #support::expect_proxy::<#checked>();
+                #krate::__private::inventory::submit! {
+                    #support::KnownStubs(|| [#((&&#support::Probe::<#objects>::NEW).stub()),*])
+                }
+            }
+        })
+    }
+}
+
+/// A hygienic name for each parameter but `self`.
+fn parameters(signature: &Signature) -> impl Iterator<Item = Ident> {
+    let typed = signature.inputs.iter().filter(|it| matches!(it, FnArg::Typed(_)));
+    typed.enumerate().map(|(index, parameter)| {
+        let mut name = local(&format!("argument{index}"));
+        name.set_span(name.span().located_at(parameter.span()));
+        name
+    })
+}
+
+/// The signature with those names in place of its patterns.
+fn with_plain_parameters(original: &Signature) -> Signature {
+    let (mut signature, mut names) = (original.clone(), parameters(original));
+    for argument in &mut signature.inputs {
+        match argument {
+            FnArg::Receiver(receiver) => receiver.mutability = None,
+            FnArg::Typed(parameter) => {
+                let name = names.next();
+                *parameter.pat = parse_quote!(#name);
+            }
+        }
+    }
+    signature
+}

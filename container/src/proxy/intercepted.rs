@@ -1,0 +1,64 @@
+//! Interception, as a decorator.
+
+use std::error::Error;
+use std::fmt;
+use std::sync::Arc;
+
+use super::Interceptor;
+use crate::builder::{Builder, DecoratorOptions};
+use crate::key::Service;
+
+/// A trait object whose calls can pass through `I`. [`#[proxy]`](macro@crate::proxy) implements it;
+/// name it only in bounds.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no proxy",
+    note = "put `#[container::proxy]` on the trait, and on each supertrait other than `Send`, `Sync`, `Debug`, `Display` and `Error`"
+)]
+pub trait Interceptable<I> {
+    #[doc(hidden)]
+    fn from_proxy(proxy: Arc<Intercepted<Self, I>>) -> Arc<Self>;
+}
+
+/// The proxy. Generated code implements each proxied trait for it that `T` implements.
+pub struct Intercepted<T: ?Sized, I> {
+    /// The service.
+    pub inner: Arc<T>,
+    /// What its calls pass through.
+    pub interceptor: Arc<I>,
+}
+
+impl Builder {
+    /// Passes each call of a [proxied](macro@crate::proxy) trait through the service `I`, which must
+    /// be registered too. Needs the feature `proxy`.
+    ///
+    /// This is a [`decorator`](Self::decorator) that depends on `I`, and has the same options and
+    /// rules: the first to be registered is the innermost.
+    #[track_caller]
+    pub fn intercept<T, I>(&mut self) -> DecoratorOptions<'_>
+    where
+        T: ?Sized + Service + Interceptable<I>,
+        I: Interceptor,
+    {
+        self.decorator(|inner: Arc<T>, interceptor: Arc<I>| {
+            T::from_proxy(Arc::new(Intercepted { inner, interceptor }))
+        })
+    }
+}
+
+impl<T: ?Sized + fmt::Debug, I> fmt::Debug for Intercepted<T, I> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.inner.fmt(f)
+    }
+}
+
+impl<T: ?Sized + fmt::Display, I> fmt::Display for Intercepted<T, I> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.inner.fmt(f)
+    }
+}
+
+impl<T: ?Sized + Error, I> Error for Intercepted<T, I> {
+    fn source(&self) -> Option<&(dyn Error + 'static)> {
+        self.inner.source()
+    }
+}

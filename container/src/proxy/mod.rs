@@ -1,0 +1,51 @@
+//! Interceptors and stubs, for traits marked [`#[proxy]`](macro@crate::proxy). Needs the feature
+//! `proxy`.
+//!
+//! ```
+//! use container::Container;
+//! use container::proxy::Traced;
+//! use std::sync::Arc;
+//!
+//! #[container::proxy]
+//! trait Prices: Send + Sync {
+//!     fn cents(&self, item: &str) -> anyhow::Result<u32>;
+//! }
+//!
+//! struct FlatRate;
+//!
+//! impl Prices for FlatRate {
+//!     fn cents(&self, _item: &str) -> anyhow::Result<u32> {
+//!         Ok(100)
+//!     }
+//! }
+//!
+//! let mut services = Container::builder();
+//! services.instance::<dyn Prices>(Arc::new(FlatRate));
+//! services.register_type::<Traced>();
+//! services.intercept::<dyn Prices, Traced>();
+//!
+//! let prices = services.build()?.resolve::<dyn Prices>()?;
+//! assert_eq!(prices.cents("tea")?, 100);
+//! # Ok::<(), anyhow::Error>(())
+//! ```
+
+mod call;
+mod intercepted;
+mod invocation;
+mod probes;
+mod stub;
+mod traced;
+
+pub use call::{AsyncCall, Call, Interceptor, Method, Reply};
+pub use intercepted::Interceptable;
+pub use stub::{Stub, Stubbable};
+pub use traced::Traced;
+
+/// What the code that `#[proxy]` generates refers to. Not public API.
+#[doc(hidden)]
+pub mod generated {
+    pub use super::intercepted::Intercepted;
+    pub use super::invocation::{intercept, intercept_async};
+    pub use super::probes::*;
+    pub use super::stub::{KnownStubs, expect_proxy};
+}

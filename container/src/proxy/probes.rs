@@ -1,0 +1,142 @@
+//! Asks the compiler what a type can do, which a macro cannot tell from its spelling.
+//!
+//! Generated code calls a method on `&&&&Probe<T>`. Method lookup takes one reference off at a time,
+//! and settles on the first impl whose bounds hold. So each question has an impl for each answer, and
+//! the best answer has the most references.
+
+use std::any::TypeId;
+use std::marker::PhantomData;
+
+use super::stub::Stubbable;
+use crate::builder::Builder;
+use crate::key::Service;
+
+/// Stands for the type that is asked about.
+pub struct Probe<T: ?Sized>(PhantomData<T>);
+
+impl<T: ?Sized> Probe<T> {
+    /// For a type that can be written down.
+    pub const NEW: Self = Self(PhantomData);
+}
+
+impl<T> Probe<T> {
+    /// For the type of an argument.
+    #[inline(always)]
+    pub fn of(_: &Option<T>) -> Self {
+        Self::NEW
+    }
+}
+
+/// How to recognise and to make an error of a method that gives an `R`.
+pub struct Errors<R> {
+    pub(super) is_err: fn(&R) -> bool,
+    pub(super) make: Option<fn(anyhow::Error) -> R>,
+}
+
+/// Registers the stub of the service with this id.
+pub type RegisterStub = (TypeId, fn(&mut Builder));
+
+/// One answer to the question "which errors can this method give?".
+macro_rules! errors {
+    ($($(#[$doc:meta])* $answer:ident [$($generics:tt)*] [$($references:tt)*] $reply:ty: $is_err:expr, $make:expr;)*) => {$(
+        $(#[$doc])*
+        pub trait $answer<R> {
+            /// The answer.
+            fn errors(&self) -> Errors<R>;
+        }
+
+        impl<$($generics)*> $answer<$reply> for $($references)* Probe<$reply> {
+            #[inline(always)]
+            fn errors(&self) -> Errors<$reply> {
+                Errors { is_err: $is_err, make: $make }
+            }
+        }
+    )*};
+}
+
+errors! {
+    /// Its error can be made from any other.
+    AnyError [T, E: From<anyhow::Error>] [&&] Result<T, E>: Result::is_err, Some(|it| Err(it.into()));
+    /// Its error is an `io::Error`.
+    IoError [T] [&&] std::io::Result<T>: Result::is_err, Some(|it| Err(std::io::Error::other(it)));
+    /// Its error is a message.
+    TextError [T] [&&] Result<T, String>: Result::is_err, Some(|it| Err(format!("{it:#}")));
+    /// Only the service can make its error.
+    OwnError [T, E] [&] Result<T, E>: Result::is_err, None;
+    /// It gives no `Result`.
+    NoError [T] [] T: |_| false, None;
+}
+
+/// An argument that can be passed more than once.
+pub trait Repeatable<T> {
+    /// The argument itself for the last call, and a clone for the others.
+    fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T>;
+}
+
+impl<T: Clone> Repeatable<T> for &Probe<T> {
+    #[inline(always)]
+    fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T> {
+        if is_last { argument.take() } else { argument.clone() }
+    }
+}
+
+/// An argument that can be passed once.
+pub trait Consumed<T> {
+    /// The argument for the last call, and nothing for the others.
+    fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T>;
+}
+
+impl<T> Consumed<T> for Probe<T> {
+    #[inline(always)]
+    fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T> {
+        argument.take_if(|_| is_last)
+    }
+}
+
+/// A trait object that is a service.
+pub trait HasStub {
+    /// The answer.
+    fn stub(&self) -> Option<RegisterStub>;
+}
+
+impl<T: ?Sized + Service + Stubbable> HasStub for &Probe<T> {
+    fn stub(&self) -> Option<RegisterStub> {
+        Some((TypeId::of::<T>(), |services| _ = services.stub::<T>()))
+    }
+}
+
+/// A trait object that is not `Send + Sync`.
+pub trait HasNoStub {
+    /// The answer.
+    fn stub(&self) -> Option<RegisterStub> {
+        None
+    }
+}
+
+impl<T: ?Sized> HasNoStub for Probe<T> {}
+
+/// An argument that a future keeps a copy of, since it may outlive the reference.
+#[diagnostic::on_unimplemented(
+    message = "a proxy cannot keep `&{Self}` until the future is polled",
+    label = "the future may outlive this reference, and what it refers to is not `Clone`",
+    note = "give the future the reference's lifetime, as in `fn get<'a>(&'a self, key: &'a Key) -> BoxFuture<'a, T>`"
+)]
+pub trait Keep: ToOwned {}
+
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized + ToOwned> Keep for T {}
+
+/// A copy of what a reference refers to.
+pub struct Kept<T: ?Sized + ToOwned>(T::Owned);
+
+/// Makes the copy.
+pub fn keep<T: ?Sized + Keep>(argument: &T) -> Kept<T> {
+    Kept(argument.to_owned())
+}
+
+impl<T: ?Sized + ToOwned> Kept<T> {
+    /// A reference in place of the original.
+    pub fn lend(&self) -> &T {
+        std::borrow::Borrow::borrow(&self.0)
+    }
+}

@@ -1,0 +1,42 @@
+//! The one interceptor that comes with the crate.
+
+use tracing::{Instrument, Span};
+
+use super::{AsyncCall, Call, Interceptor, Method, Reply};
+use crate::builder::{Builder, Injectable, Registration};
+
+/// Runs each call in a `tracing` span at the level `INFO`.
+///
+/// The span is named `call`. Its fields are `service` and `method`, with their names, and `failed`,
+/// which says at the end whether the call gave an `Err`. Register it with
+/// [`register_type`](Builder::register_type), which makes it a singleton.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Traced;
+
+impl Interceptor for Traced {
+    fn intercept<C: Call>(&self, call: C) -> C::Reply {
+        let span = span_of(call.method());
+        let reply = span.in_scope(|| call.proceed());
+        span.record("failed", reply.is_err());
+        reply
+    }
+
+    async fn intercept_async<C: AsyncCall>(&self, call: C) -> C::Reply {
+        let span = span_of(call.method());
+        let reply = call.proceed().instrument(span.clone()).await;
+        span.record("failed", reply.is_err());
+        reply
+    }
+}
+
+impl Injectable for Traced {
+    fn register(services: &mut Builder) -> Registration<'_, Self> {
+        services.register(Self::default).singleton()
+    }
+}
+
+fn span_of(method: Method) -> Span {
+    let (service, method) = (method.trait_name(), method.name());
+    tracing::info_span!("call", service, method, failed = tracing::field::Empty)
+}
