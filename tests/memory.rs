@@ -5,6 +5,7 @@ use std::alloc::System;
 use std::pin::pin;
 use std::sync::Arc;
 
+use container::proxy::{AsyncCall, Call, Interceptor};
 use container::{Container, Factory, Lazy, ScopeFactory};
 use futures_util::FutureExt;
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
@@ -81,6 +82,41 @@ fn a_resolve_allocates_only_the_services() {
         2,
         "the scope and the service"
     );
+}
+
+fn a_sync_call_through_an_interceptor_allocates_nothing() {
+    #[container::proxy]
+    trait Measure: Send + Sync {
+        fn length(&self, text: &str) -> anyhow::Result<usize>;
+    }
+
+    impl Measure for Leaf {
+        fn length(&self, text: &str) -> anyhow::Result<usize> {
+            Ok(text.len())
+        }
+    }
+
+    struct Counting(tests::Counter);
+
+    impl Interceptor for Counting {
+        fn intercept<C: Call>(&self, call: C) -> C::Reply {
+            self.0.bump();
+            call.proceed()
+        }
+
+        async fn intercept_async<C: AsyncCall>(&self, call: C) -> C::Reply {
+            call.proceed().await
+        }
+    }
+
+    let calls = tests::Counter::default();
+    let app = build(|s| {
+        s.instance(Arc::new(Counting(calls.clone())));
+        s.register(|| Leaf).implements::<dyn Measure>(|it| it);
+        s.intercept::<dyn Measure, Counting>();
+    });
+    let measure = app.resolve::<dyn Measure>().unwrap();
+    assert_eq!((allocations(|| measure.length("four").unwrap()), calls.get()), (0, 2));
 }
 
 fn a_million_scopes_leave_memory_flat() {
@@ -161,6 +197,7 @@ fn a_wait_leaves_nothing_behind() {
 fn main() {
     let tests = [
         a_resolve_allocates_only_the_services,
+        a_sync_call_through_an_interceptor_allocates_nothing,
         a_million_scopes_leave_memory_flat,
         a_million_jobs_leave_memory_flat_though_some_fail_and_some_are_cancelled,
         ten_thousand_forks_and_children_leave_memory_flat,

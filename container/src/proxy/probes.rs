@@ -5,6 +5,7 @@
 //! the best answer has the most references.
 
 use std::any::TypeId;
+use std::borrow::Borrow;
 use std::marker::PhantomData;
 
 use super::stub::Stubbable;
@@ -121,22 +122,30 @@ impl<T: ?Sized> HasNoStub for Probe<T> {}
     label = "the future may outlive this reference, and what it refers to is not `Clone`",
     note = "give the future the reference's lifetime, as in `fn get<'a>(&'a self, key: &'a Key) -> BoxFuture<'a, T>`"
 )]
-pub trait Keep: ToOwned {}
-
-#[diagnostic::do_not_recommend]
-impl<T: ?Sized + ToOwned> Keep for T {}
-
-/// A copy of what a reference refers to.
-pub struct Kept<T: ?Sized + ToOwned>(T::Owned);
-
-/// Makes the copy.
-pub fn keep<T: ?Sized + Keep>(argument: &T) -> Kept<T> {
-    Kept(argument.to_owned())
+pub trait Keep<'a> {
+    /// Makes the copy.
+    fn copy(&self) -> Kept<'a, Self>;
 }
 
-impl<T: ?Sized + ToOwned> Kept<T> {
+#[diagnostic::do_not_recommend]
+impl<'a, T: ?Sized + ToOwned<Owned: Send + Sync + 'a>> Keep<'a> for T {
+    fn copy(&self) -> Kept<'a, T> {
+        Kept(Box::new(self.to_owned()))
+    }
+}
+
+/// A copy of what a reference refers to. Its type does not name the copy's, so that a `T` which
+/// cannot be copied gets one error and not one for each use.
+pub struct Kept<'a, T: ?Sized>(Box<dyn Borrow<T> + Send + Sync + 'a>);
+
+/// Makes the copy.
+pub fn keep<'a, T: ?Sized + Keep<'a>>(argument: &T) -> Kept<'a, T> {
+    argument.copy()
+}
+
+impl<T: ?Sized> Kept<'_, T> {
     /// A reference in place of the original.
     pub fn lend(&self) -> &T {
-        std::borrow::Borrow::borrow(&self.0)
+        Borrow::borrow(&*self.0)
     }
 }

@@ -30,6 +30,7 @@ impl Interceptor for Traced {
     }
 }
 
+#[diagnostic::do_not_recommend]
 impl Injectable for Traced {
     fn register(services: &mut Builder) -> Registration<'_, Self> {
         services.register(Self::default).singleton()
