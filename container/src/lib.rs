@@ -28,6 +28,8 @@ mod stop;
 mod storage;
 mod sync;
 mod trail;
+#[cfg(feature = "axum")]
+mod web;
 
 /// The error type of delegates and hooks, so that using them needs no second dependency.
 pub use anyhow;

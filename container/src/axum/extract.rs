@@ -18,7 +18,7 @@ pub struct Inject<T: ?Sized>(pub Arc<T>);
 pub struct Rejection(());
 
 impl Rejection {
-    pub(super) fn logging(what: &str, error: impl fmt::Display) -> Self {
+    pub(crate) fn logging(what: &str, error: impl fmt::Display) -> Self {
         tracing::error!("{what}: {error:#}");
         Self(())
     }

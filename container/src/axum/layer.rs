@@ -9,8 +9,9 @@ use http::{Method, Request};
 use tower_layer::Layer;
 use tower_service::Service;
 
-use super::request_scope::{OpenScopes, RequestScope};
-use super::{Rejection, body};
+use super::Rejection;
+use crate::web::body;
+use crate::web::request_scope::{OpenScopes, RequestScope};
 use crate::{Container, Scope, ScopeFactory};
 
 type OnRequest = Arc<dyn Fn(&Parts, &Scope) -> anyhow::Result<()> + Send + Sync>;

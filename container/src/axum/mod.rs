@@ -40,10 +40,8 @@
 //!
 //! Errors are logged in full through `tracing`. The client learns only that there was one.
 
-mod body;
 mod extract;
 mod layer;
-mod request_scope;
 
 pub use extract::{Inject, Rejection};
 pub use layer::{ScopeLayer, ScopeService};

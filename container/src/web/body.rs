@@ -12,12 +12,12 @@ use http::StatusCode;
 use http::header::CONTENT_LENGTH;
 use http_body::{Body as _, Frame, SizeHint};
 
-use super::Rejection;
 use super::request_scope::RequestScope;
+use crate::axum::Rejection;
 
 type Next = Option<Result<Frame<Bytes>, Error>>;
 
-pub(super) async fn close_with(response: Response, open: RequestScope, is_head: bool) -> Response {
+pub(crate) async fn close_with(response: Response, open: RequestScope, is_head: bool) -> Response {
     let (head, inner) = response.into_parts();
     let status = head.status;
     let size = inner.size_hint().exact();

@@ -8,12 +8,12 @@ use tokio::runtime::Handle;
 use tokio::task::JoinHandle;
 use tracing::Instrument;
 
-use super::Rejection;
+use crate::axum::Rejection;
 use crate::{ErrorKind, Outcome, Scope};
 
 /// Counts the scopes that have not finished closing.
 #[derive(Default)]
-pub(super) struct OpenScopes {
+pub(crate) struct OpenScopes {
     count: AtomicUsize,
     none_left: Event,
 }
@@ -40,7 +40,7 @@ impl Drop for Counted {
     }
 }
 
-pub(super) struct RequestScope {
+pub(crate) struct RequestScope {
     pub scope: Scope,
     /// Taken when closing begins.
     counted: Option<Counted>,
