@@ -12,6 +12,7 @@ mod executors;
 mod failing;
 mod flattening;
 mod following_hints;
+mod grpc;
 mod handles;
 mod hints;
 mod intercepting;
@@ -31,6 +32,9 @@ mod threads;
 mod units_of_work;
 mod warnings;
 mod web;
+mod web_endings;
+mod web_layers;
+mod web_site;
 
 mod prelude {
     pub use std::sync::{Arc, Barrier};

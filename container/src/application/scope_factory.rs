@@ -88,7 +88,7 @@ impl<T: ?Sized> ScopeFactory<T> {
             Source::Given(container) | Source::MadeUp(container) => container.root.clone(),
         };
         let purpose = self.offer_id.map(|it| root.plan.offered_by(it).id);
-        let scope = Scope { state: ScopeState::tracked(root, purpose)? };
+        let scope = Scope::new(ScopeState::tracked(root, purpose)?);
         self.inputs.iter().try_for_each(|(_, provide)| provide(&scope))?;
         Ok(scope)
     }
@@ -112,6 +112,16 @@ impl ScopeFactory {
             Source::Given(container) if !container.root.is_open() => Ok(container.scope()),
             _ => self.open(),
         }
+    }
+
+    /// Whether the scope belongs to the container that this opens scopes of.
+    #[cfg(feature = "axum")]
+    pub(crate) fn is_source_of(&self, scope: &Scope) -> bool {
+        let root = match &self.source {
+            Source::Linked(root) => root.as_ptr(),
+            Source::Given(container) | Source::MadeUp(container) => Arc::as_ptr(&container.root),
+        };
+        root == Arc::as_ptr(&scope.state.root)
     }
 }
 

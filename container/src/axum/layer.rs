@@ -4,25 +4,21 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use axum_core::response::{IntoResponse, Response};
+use http::header::CONTENT_TYPE;
 use http::request::Parts;
-use http::{Method, Request};
+use http::{HeaderValue, Request, Version};
 use tower_layer::Layer;
 use tower_service::Service;
 
-use super::Rejection;
-use crate::web::body;
-use crate::web::request_scope::{OpenScopes, RequestScope};
+use super::response::{close_with, refuse};
+use crate::web::{Opened, RequestKind, ScopeOpener};
 use crate::{Container, Scope, ScopeFactory};
-
-type OnRequest = Arc<dyn Fn(&Parts, &Scope) -> anyhow::Result<()> + Send + Sync>;
 
 /// A tower layer that opens a [`Scope`] for each request and closes it afterwards. The
 /// [module's documentation](super) has an example, and the rules for closing.
 #[derive(Clone)]
 pub struct ScopeLayer {
-    scopes: ScopeFactory,
-    on_request: Vec<OnRequest>,
-    open: Arc<OpenScopes>,
+    opener: ScopeOpener<Parts>,
 }
 
 impl ScopeLayer {
@@ -40,7 +36,7 @@ impl ScopeLayer {
         mut self,
         provide: impl Fn(&Parts, &Scope) -> anyhow::Result<()> + Send + Sync + 'static,
     ) -> Self {
-        self.on_request.push(Arc::new(provide));
+        self.opener.on_request(Arc::new(provide));
         self
     }
 
@@ -48,14 +44,14 @@ impl ScopeLayer {
     /// left may still be closing when the server stops, so await this before closing the container.
     /// [`Container::run`] does that by itself.
     pub async fn drained(&self) {
-        self.open.drained().await;
+        self.opener.drained().await;
     }
 }
 
 /// Once the container has gone or is shutting down, requests get a 503.
 impl From<ScopeFactory> for ScopeLayer {
     fn from(scopes: ScopeFactory) -> Self {
-        Self { scopes, on_request: Vec::new(), open: Arc::default() }
+        Self { opener: ScopeOpener::new(scopes) }
     }
 }
 
@@ -87,34 +83,28 @@ where
     }
 
     fn call(&mut self, request: Request<B>) -> Self::Future {
-        let ScopeLayer { scopes, on_request, open } = &self.layer;
-        let Ok(scope) = scopes.open_for_request() else {
-            return Box::pin(async { Ok(http::StatusCode::SERVICE_UNAVAILABLE.into_response()) });
-        };
-        let open = RequestScope::new(scope, open.clone());
         let (mut head, body) = request.into_parts();
-        let is_head = head.method == Method::HEAD;
-        let handling =
-            on_request.iter().try_for_each(|provide| provide(&head, &open.scope)).map(|()| {
-                head.extensions.insert(open.scope.clone());
-                self.inner.call(Request::from_parts(head, body))
-            });
+        let content_type = head.headers.get(CONTENT_TYPE).map(HeaderValue::as_bytes);
+        let kind =
+            RequestKind::new(head.method.as_str(), head.version == Version::HTTP_10, content_type);
+        let outer_layers = head.extensions.remove();
+        let Opened { extensions, to_close } = self.layer.opener.open(&head, outer_layers);
+        let handling = extensions.map(|(scope, layers)| {
+            head.extensions.insert(scope);
+            head.extensions.insert(layers);
+            self.inner.call(Request::from_parts(head, body))
+        });
 
         Box::pin(async move {
             let handled = match handling {
                 Ok(handling) => handling.await.map(IntoResponse::into_response),
-                Err(error) => {
-                    Ok(Rejection::logging("a request's values could not be provided", error)
-                        .into_response())
-                }
+                Err(refusal) => Ok(refuse(refusal, kind)),
             };
-            if !handled.as_ref().is_ok_and(|response| response.status().as_u16() < 400) {
-                open.scope.mark_failed();
-            }
-            match handled {
-                Ok(response) => Ok(body::close_with(response, open, is_head).await),
-                Err(error) => {
-                    drop(open.close().await);
+            match (handled, to_close) {
+                (handled, None) => handled,
+                (Ok(response), Some(scope)) => Ok(close_with(response, kind, scope).await),
+                (Err(error), Some(scope)) => {
+                    scope.close_as_failed().await;
                     Err(error)
                 }
             }

@@ -42,6 +42,9 @@
 
 mod extract;
 mod layer;
+mod response;
 
-pub use extract::{Inject, Rejection};
+pub use extract::Rejection;
 pub use layer::{ScopeLayer, ScopeService};
+
+pub use crate::web::Inject;

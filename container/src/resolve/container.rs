@@ -38,7 +38,7 @@ impl Container {
     #[inline]
     #[must_use = "the scope closes when it is dropped"]
     pub fn scope(&self) -> Scope {
-        Scope { state: ScopeState::new(self.root.clone(), None, Role::Plain) }
+        Scope::new(ScopeState::new(self.root.clone(), None, Role::Plain))
     }
 
     /// The wiring, as data and as drawings. Builds nothing.

@@ -36,9 +36,16 @@ use crate::trail::faults;
 #[derive(Clone)]
 pub struct Scope {
     pub(crate) state: Arc<ScopeState>,
+    /// Set for an inner web layer, which cannot know what an outer one has provided.
+    pub(crate) accepts_repeated_inputs: bool,
 }
 
 impl Scope {
+    #[inline]
+    pub(crate) fn new(state: Arc<ScopeState>) -> Self {
+        Self { state, accepts_repeated_inputs: false }
+    }
+
     /// Gives this scope a value declared with [`scope_input`](crate::Builder::scope_input). If a
     /// test has replaced that input, the replacement wins and this does nothing.
     ///
@@ -52,16 +59,22 @@ impl Scope {
             return plan.provide_to_no_input(Key::of::<T, ()>());
         };
         let was_vacant = self.state.store.fill_vacant(input, (Erasure::NESTED.erase)(value))?;
-        if was_vacant { Ok(()) } else { Err(faults::provided_twice(input)) }
+        match (was_vacant, self.accepts_repeated_inputs) {
+            (true, _) => {}
+            (false, true) => tracing::warn!(
+                "two layers provide {} to one request, and the outer layer's value stays",
+                std::any::type_name::<T>()
+            ),
+            (false, false) => return Err(faults::provided_twice(input)),
+        }
+        Ok(())
     }
 
     /// Opens a scope inside this one. It has its own instances, and sees this scope's inputs
     /// unless it is given its own.
     #[must_use = "the scope closes when it is dropped"]
     pub fn scope(&self) -> Self {
-        Self {
-            state: ScopeState::new(self.state.root.clone(), Some(self.state.clone()), Role::Plain),
-        }
+        Self::new(ScopeState::new(self.state.root.clone(), Some(self.state.clone()), Role::Plain))
     }
 
     /// Records that the work went wrong, so that the hooks get [`Outcome::Failed`] when it closes.

@@ -77,7 +77,7 @@ impl Container {
     async fn verify_all(&self, can_await: bool) -> Result<(), BuildError> {
         BuildError::check(self.check_open().err().into_iter().collect())?;
         let role = if can_await { Role::Plain } else { Role::Blocking };
-        let scope = Scope { state: ScopeState::new(self.root.clone(), None, role) };
+        let scope = Scope::new(ScopeState::new(self.root.clone(), None, role));
         let _if_cancelled = UnitOfWork(&scope);
         scope.mark_failed();
         let mut problems = build_each(&scope, can_await, |_| true).await;

@@ -70,7 +70,7 @@ impl Scope {
     {
         let unit = UnitOfWork(self.clone());
         async move {
-            let Self { state } = unit.scope();
+            let Self { state, .. } = unit.scope();
             let leftovers = &state.root.leftovers;
             if !leftovers.is_empty() {
                 Box::pin(leftovers.catch_up()).await;

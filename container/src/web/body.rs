@@ -1,113 +1,216 @@
 //! Closes a request's scope after its response is complete, and before the client can tell so.
+//!
+//! A body goes through three states. While its scope is open, frames are read and passed on. Once
+//! the last frame has been read, that frame is held and the scope is closing. Then the scope is
+//! closed, and the client gets either the last frame or an error in its place.
 
+use std::collections::VecDeque;
+use std::future::poll_fn;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
+use std::time::Duration;
 
-use axum_core::Error;
-use axum_core::body::Body;
-use axum_core::response::{IntoResponse, Response};
 use bytes::Bytes;
+use futures_timer::Delay;
+use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
-use http::StatusCode;
-use http::header::CONTENT_LENGTH;
-use http_body::{Body as _, Frame, SizeHint};
+use http::{HeaderName, HeaderValue};
+use http_body::{Body, Frame, SizeHint};
 
+use super::Refusal;
+use super::head::{End, GRPC_OK, Head};
 use super::request_scope::RequestScope;
-use crate::axum::Rejection;
 
-type Next = Option<Result<Frame<Bytes>, Error>>;
+/// How much of a stream is held back from a client that could not tell its end from a failure.
+const MOST_BYTES_HELD: usize = 1 << 20;
+/// And for how long.
+const LONGEST_HOLD: Duration = Duration::from_secs(1);
 
-pub(crate) async fn close_with(response: Response, open: RequestScope, is_head: bool) -> Response {
-    let (head, inner) = response.into_parts();
-    let status = head.status;
-    let size = inner.size_hint().exact();
-    let declared = head.headers.get(CONTENT_LENGTH).and_then(|it| it.to_str().ok()?.parse().ok());
-    let mut body = ScopedBody {
-        inner,
-        held: None,
-        unread: declared.or(size),
-        open: Some(open),
-        closing: None,
-    };
-
-    // The server never reads these bodies, so waiting for their end would look like a disconnect.
-    let mut is_complete = is_head
-        || status.is_informational()
-        || matches!(status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED)
-        || body.unread == Some(0);
-    // A body that is already in memory yields all of itself at the first poll.
-    if !is_complete && size.is_some() {
-        is_complete =
-            std::future::poll_fn(|task| Poll::Ready(body.read(task))).await == Poll::Ready(true);
-    }
-    if let Some(open) = body.open.take_if(|_| is_complete)
-        && let Err(rejection) = open.close().await
-        && status.as_u16() < 400
-    {
-        return rejection.into_response();
-    }
-    Response::from_parts(head, Body::new(body))
+/// The body of a response in some framework.
+pub(crate) trait ServerBody: Body<Data = Bytes> + Unpin {
+    /// An error, on which the server breaks the connection.
+    fn error(message: &'static str) -> Self::Error;
 }
 
-struct ScopedBody {
-    inner: Body,
-    /// Read and not yet passed on. The last frame waits here while the scope closes.
-    held: Option<Next>,
-    /// With a known length, the last byte tells the client that all went well.
+/// A body that keeps its request's scope open.
+pub(crate) struct ScopedBody<B: Body> {
+    inner: B,
+    has_inner_ended: bool,
+    /// Read and not yet passed on.
+    held: VecDeque<Result<Frame<Bytes>, B::Error>>,
+    /// How many of the promised bytes are still to be read.
     unread: Option<u64>,
-    open: Option<RequestScope>,
-    closing: Option<BoxFuture<'static, Result<(), Rejection>>>,
+    end: End,
+    /// Whether the head or the trailers tell the client that the request failed.
+    reports_failure: bool,
+    scope: Option<RequestScope>,
+    closing: Option<BoxFuture<'static, Result<(), Refusal>>>,
 }
 
-impl ScopedBody {
-    /// Reads a frame into `held`, and tells whether it is the last.
-    fn read(&mut self, task: &mut Context<'_>) -> Poll<bool> {
-        let next = ready!(Pin::new(&mut self.inner).poll_frame(task));
-        if let (Some(Err(_)), Some(open)) = (&next, &self.open) {
-            open.scope.mark_failed();
+impl<B: ServerBody> ScopedBody<B> {
+    /// Closes the scope now if the response is complete, and otherwise leaves that to the body.
+    ///
+    /// # Errors
+    /// If the head would promise a success that has already turned out to be none.
+    pub async fn new(inner: B, head: Head, scope: RequestScope) -> Result<Self, Refusal> {
+        let size = inner.size_hint().exact();
+        let mut body = Self {
+            inner,
+            has_inner_ended: false,
+            held: VecDeque::new(),
+            unread: head.length.filter(|_| head.end != End::Head),
+            end: head.end,
+            reports_failure: head.reports_failure,
+            scope: Some(scope),
+            closing: None,
+        };
+        let is_complete = match head.end {
+            End::Head => true,
+            End::HangUp if !head.reports_failure => body.hold_back().await,
+            // A body that is already in memory yields all of itself at the first poll.
+            _ if size.is_some() => {
+                poll_fn(|task| Poll::Ready(body.read(task) == Poll::Ready(true))).await
+            }
+            _ => false,
+        };
+        if let Some(scope) = body.scope.as_ref().filter(|_| body.has_failed()) {
+            scope.mark_failed();
         }
-        self.held = Some(next);
-        let length = self.held_data();
-        self.unread = self.unread.map(|unread| unread.saturating_sub(length.unwrap_or(0)));
-        Poll::Ready(length.is_none() || self.unread == Some(0) || self.inner.is_end_stream())
-    }
-
-    fn held_data(&self) -> Option<u64> {
-        let frame = self.held.as_ref()?.as_ref()?.as_ref().ok()?;
-        frame.data_ref().map(|data| data.len() as u64)
-    }
-}
-
-impl http_body::Body for ScopedBody {
-    type Data = Bytes;
-    type Error = Error;
-
-    fn poll_frame(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<Next> {
-        if self.held.is_none()
-            && ready!(self.read(task))
-            && let Some(open) = self.open.take()
-        {
-            self.closing = Some(Box::pin(open.close()));
-        }
-        if let Some(closing) = &mut self.closing {
-            let closed = ready!(closing.as_mut().poll(task));
-            self.closing = None;
-            if closed.is_err() {
-                self.held =
-                    Some(Some(Err(Error::new("the request's scope did not close cleanly"))));
+        if let Some(scope) = body.scope.take_if(|_| is_complete) {
+            let closed = scope.close().await;
+            if !body.reports_failure {
+                closed?;
+                if body.is_broken() {
+                    let what = "a response could not be sent";
+                    return Err(Refusal::logging(what, "its body failed, or ended too early"));
+                }
             }
         }
-        Poll::Ready(self.held.take().flatten())
+        Ok(body)
+    }
+
+    /// Reads the body as far as the limits allow, and tells whether that was all of it.
+    async fn hold_back(&mut self) -> bool {
+        let (mut bytes, mut deadline) = (0, None);
+        poll_fn(|task| {
+            while let Poll::Ready(is_last) = self.read(task) {
+                bytes += size_of::<Frame<Bytes>>() + self.held.back().map_or(0, data_length);
+                if is_last || bytes > MOST_BYTES_HELD {
+                    return Poll::Ready(is_last);
+                }
+            }
+            let deadline = deadline.get_or_insert_with(|| Delay::new(LONGEST_HOLD));
+            deadline.poll_unpin(task).map(|()| false)
+        })
+        .await
+    }
+
+    /// Reads a frame into `held`, and tells whether it completes the response.
+    fn read(&mut self, task: &mut Context<'_>) -> Poll<bool> {
+        let next = ready!(Pin::new(&mut self.inner).poll_frame(task));
+        let is_last = match next {
+            Some(Ok(frame)) => self.hold(frame) || self.inner.is_end_stream(),
+            Some(Err(error)) => {
+                self.held.push_back(Err(error));
+                true
+            }
+            None => {
+                self.has_inner_ended = true;
+                true
+            }
+        };
+        if is_last && self.unread.is_some_and(|it| it > 0) && !self.is_broken() {
+            self.held.push_back(Err(B::error("the body is shorter than its Content-Length")));
+        }
+        // To a gRPC client, a response without a status is a failure too.
+        if is_last && self.end == End::GrpcStatus && !self.is_broken() {
+            let trailers = self.held.back().and_then(|it| it.as_ref().ok()?.trailers_ref());
+            let status = trailers.and_then(|it| it.get("grpc-status"));
+            self.reports_failure |= status.is_none_or(|it| it != GRPC_OK);
+        }
+        Poll::Ready(is_last)
+    }
+
+    /// Holds a frame, cut to the promised length, and tells whether the client will expect no more.
+    fn hold(&mut self, mut frame: Frame<Bytes>) -> bool {
+        let mut is_last = frame.is_trailers();
+        if let (Some(data), Some(unread)) = (frame.data_mut(), &mut self.unread) {
+            if data.len() as u64 > *unread {
+                data.truncate(*unread as usize);
+                self.has_inner_ended = true;
+            }
+            *unread -= data.len() as u64;
+            is_last = self.has_inner_ended || (*unread == 0 && self.end != End::GrpcStatus);
+        }
+        self.held.push_back(Ok(frame));
+        is_last
+    }
+
+    fn is_broken(&self) -> bool {
+        matches!(self.held.back(), Some(Err(_)))
+    }
+
+    fn has_failed(&self) -> bool {
+        self.reports_failure || self.is_broken()
+    }
+
+    /// Replaces the last frame, which would have told the client that all went well.
+    fn report(&mut self, refusal: Refusal) {
+        if self.end != End::GrpcStatus {
+            self.held = [Err(B::error("the request's scope did not close cleanly"))].into();
+        } else if !self.has_failed() {
+            let fields = refusal.grpc_fields().map(|(name, value)| {
+                (HeaderName::from_static(name), HeaderValue::from_static(value))
+            });
+            self.held = [Ok(Frame::trailers(fields.into_iter().collect()))].into();
+        }
+    }
+}
+
+impl<B: ServerBody<Error: Unpin>> Body for ScopedBody<B> {
+    type Data = Bytes;
+    type Error = B::Error;
+
+    fn poll_frame(
+        self: Pin<&mut Self>,
+        task: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, B::Error>>> {
+        let body = self.get_mut();
+        if body.held.is_empty() && !body.has_inner_ended {
+            if body.scope.is_none() && body.unread.is_none() {
+                return Pin::new(&mut body.inner).poll_frame(task);
+            }
+            let is_last = ready!(body.read(task));
+            if let Some(scope) = body.scope.take_if(|_| is_last) {
+                if body.has_failed() {
+                    scope.mark_failed();
+                }
+                body.closing = Some(Box::pin(scope.close()));
+            }
+        }
+        if let Some(closing) = &mut body.closing {
+            let closed = ready!(closing.as_mut().poll(task));
+            body.closing = None;
+            if let Err(refusal) = closed {
+                body.report(refusal);
+            }
+        }
+        Poll::Ready(body.held.pop_front())
     }
 
     fn is_end_stream(&self) -> bool {
-        self.open.is_none() && self.held.is_none() && self.inner.is_end_stream()
+        let is_closed = self.scope.is_none() && self.closing.is_none();
+        is_closed && self.held.is_empty() && (self.has_inner_ended || self.inner.is_end_stream())
     }
 
     fn size_hint(&self) -> SizeHint {
-        let exact = self.inner.size_hint().exact();
-        exact.map_or_else(SizeHint::default, |rest| {
-            SizeHint::with_exact(rest + self.held_data().unwrap_or(0))
-        })
+        let is_all_held = self.end == End::HangUp && self.scope.is_none() && !self.is_broken();
+        let unread = self.unread.or(is_all_held.then_some(0)).or(self.inner.size_hint().exact());
+        let held: usize = self.held.iter().map(data_length).sum();
+        unread.map_or_else(SizeHint::default, |unread| SizeHint::with_exact(unread + held as u64))
     }
+}
+
+fn data_length<E>(frame: &Result<Frame<Bytes>, E>) -> usize {
+    frame.as_ref().ok().and_then(Frame::data_ref).map_or(0, Bytes::len)
 }

@@ -1,4 +1,18 @@
 //! What the web frameworks share: when a request's scope opens, and when and how it closes.
+//!
+//! One rule decides everything here. The hooks get `Success` only if the client is about to see a
+//! success, and the client sees a success only after the hooks have succeeded.
 
-pub(crate) mod body;
-pub(crate) mod request_scope;
+mod body;
+mod head;
+mod inject;
+mod opening;
+mod refusal;
+mod request_scope;
+
+pub(crate) use body::{ScopedBody, ServerBody};
+pub(crate) use head::{Head, RequestKind};
+pub use inject::Inject;
+pub(crate) use opening::{Opened, ScopeOpener};
+pub(crate) use refusal::Refusal;
+pub(crate) use request_scope::RequestScope;

@@ -4,16 +4,17 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use event_listener::Event;
+use parking_lot::Mutex;
 use tokio::runtime::Handle;
 use tokio::task::JoinHandle;
 use tracing::Instrument;
 
-use crate::axum::Rejection;
+use super::Refusal;
 use crate::{ErrorKind, Outcome, Scope};
 
 /// Counts the scopes that have not finished closing.
 #[derive(Default)]
-pub(crate) struct OpenScopes {
+pub(super) struct OpenScopes {
     count: AtomicUsize,
     none_left: Event,
 }
@@ -40,24 +41,53 @@ impl Drop for Counted {
     }
 }
 
-pub(crate) struct RequestScope {
+/// A scope as every layer that the request passes through knows it.
+pub(super) struct SharedScope {
     pub scope: Scope,
-    /// Taken when closing begins.
-    counted: Option<Counted>,
+    /// One for each of those layers, until closing begins.
+    counted: Mutex<Vec<Counted>>,
+}
+
+impl SharedScope {
+    pub fn new(scope: Scope) -> Arc<Self> {
+        Arc::new(Self { scope, counted: Mutex::default() })
+    }
+
+    /// Counts it among a layer's open scopes, until it has closed.
+    pub fn count_in(&self, open: &Arc<OpenScopes>) {
+        open.count.fetch_add(1, Ordering::AcqRel);
+        self.counted.lock().push(Counted(open.clone()));
+    }
+}
+
+/// The duty to close a scope, which the outermost layer has.
+pub(crate) struct RequestScope {
+    shared: Arc<SharedScope>,
+    is_closing: bool,
 }
 
 enum Closing {
-    Done(Result<(), Rejection>),
-    Running(JoinHandle<Result<(), Rejection>>),
+    Done(Result<(), Refusal>),
+    Running(JoinHandle<Result<(), Refusal>>),
 }
 
 impl RequestScope {
-    pub fn new(scope: Scope, open: Arc<OpenScopes>) -> Self {
-        open.count.fetch_add(1, Ordering::AcqRel);
-        Self { scope, counted: Some(Counted(open)) }
+    pub(super) fn new(shared: Arc<SharedScope>) -> Self {
+        Self { shared, is_closing: false }
     }
 
-    pub async fn close(mut self) -> Result<(), Rejection> {
+    pub(super) fn mark_failed(&self) {
+        self.shared.scope.mark_failed();
+    }
+
+    /// For a request that ends without a response.
+    pub async fn close_as_failed(self) {
+        self.mark_failed();
+        // It has been logged, and the client gets an error anyway.
+        _ = self.close().await;
+    }
+
+    pub(super) async fn close(mut self) -> Result<(), Refusal> {
         match self.begin_closing() {
             Closing::Done(result) => result,
             Closing::Running(task) => task.await.unwrap_or_else(|error| Err(unclosed(error))),
@@ -66,10 +96,12 @@ impl RequestScope {
 
     /// Async hooks run in a task of their own, so that a disconnect cannot cancel a commit.
     fn begin_closing(&mut self) -> Closing {
-        let counted = self.counted.take();
-        match (self.scope.close(), Handle::try_current()) {
+        self.is_closing = true;
+        let (scope, counted) =
+            (&self.shared.scope, std::mem::take(&mut *self.shared.counted.lock()));
+        match (scope.close(), Handle::try_current()) {
             (Err(error), Ok(runtime)) if error.kind() == ErrorKind::AsyncRequired => {
-                let scope = self.scope.clone();
+                let scope = scope.clone();
                 let close = async move {
                     let _counted = counted;
                     scope.close_async().await.map_err(unclosed)
@@ -83,15 +115,15 @@ impl RequestScope {
 
 impl Drop for RequestScope {
     fn drop(&mut self) {
-        if self.counted.is_some() {
+        if !self.is_closing {
             let outcome =
                 if std::thread::panicking() { Outcome::Panicked } else { Outcome::Dropped };
-            self.scope.state.store.mark(outcome);
+            self.shared.scope.state.store.mark(outcome);
             self.begin_closing();
         }
     }
 }
 
-fn unclosed(error: impl std::fmt::Display) -> Rejection {
-    Rejection::logging("a request's scope did not close cleanly", error)
+fn unclosed(error: impl std::fmt::Display) -> Refusal {
+    Refusal::logging("a request's scope did not close cleanly", error)
 }

@@ -1,0 +1,38 @@
+//! Translates between axum's responses and the code that closes scopes.
+
+use axum_core::body::Body;
+use axum_core::response::Response;
+use http::{HeaderValue, StatusCode};
+use http_body::Body as _;
+
+use crate::web::{Head, Refusal, RequestKind, RequestScope, ScopedBody, ServerBody};
+
+impl ServerBody for Body {
+    fn error(message: &'static str) -> axum_core::Error {
+        axum_core::Error::new(message)
+    }
+}
+
+pub(super) async fn close_with(
+    response: Response,
+    request: RequestKind,
+    scope: RequestScope,
+) -> Response {
+    let (parts, body) = response.into_parts();
+    let header = |name: &str| parts.headers.get(name).map(HeaderValue::as_bytes);
+    let head = Head::new(request, parts.status.as_u16(), body.size_hint().exact(), header);
+    match ScopedBody::new(body, head, scope).await {
+        Ok(body) => Response::from_parts(parts, Body::new(body)),
+        Err(refusal) => refuse(refusal, request),
+    }
+}
+
+pub(super) fn refuse(refusal: Refusal, request: RequestKind) -> Response {
+    let answer = refusal.answer(request);
+    let mut response = Response::new(Body::from(answer.body));
+    *response.status_mut() = StatusCode::from_u16(answer.status).expect("it is a status");
+    for (name, value) in answer.headers {
+        response.headers_mut().insert(name, HeaderValue::from_static(value));
+    }
+    response
+}

@@ -1,0 +1,82 @@
+//! What the heads of a request and its response say about how the response will end.
+
+/// What is remembered of a request until its response is there.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct RequestKind {
+    is_head: bool,
+    is_http_1_0: bool,
+    /// For a gRPC call, the content type of an answer to it.
+    pub(super) grpc_content_type: Option<&'static str>,
+}
+
+impl RequestKind {
+    pub fn new(method: &str, is_http_1_0: bool, content_type: Option<&[u8]>) -> Self {
+        let grpc_content_type = [GRPC, "application/grpc-web", "application/grpc-web-text"]
+            .into_iter()
+            .find(|grpc| is_of_type(content_type, grpc));
+        Self { is_head: method == "HEAD", is_http_1_0, grpc_content_type }
+    }
+}
+
+/// How the client learns that it has the whole response.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum End {
+    /// The head is all of it.
+    Head,
+    /// By counting bytes if it knows the length, or else by a mark after the last one.
+    Body,
+    /// By the connection closing, which is also all that it sees of a failure.
+    HangUp,
+    /// By a `grpc-status` in the trailers.
+    GrpcStatus,
+}
+
+/// The head of a response.
+#[derive(Clone, Copy)]
+pub(crate) struct Head {
+    pub(super) reports_failure: bool,
+    pub(super) end: End,
+    /// The length that the client will be told.
+    pub(super) length: Option<u64>,
+}
+
+impl Head {
+    /// `header` gives the headers that the server will send.
+    pub fn new<'a>(
+        request: RequestKind,
+        status: u16,
+        body_size: Option<u64>,
+        header: impl Fn(&str) -> Option<&'a [u8]>,
+    ) -> Self {
+        let declared = header("content-length")
+            .and_then(|digits| std::str::from_utf8(digits).ok()?.parse().ok());
+        let length = declared.or(body_size);
+        let (content_type, grpc_status) = (header("content-type"), header("grpc-status"));
+        let end = if request.is_head || matches!(status, ..200 | 204 | 304) {
+            End::Head
+        } else if is_of_type(content_type, GRPC) && grpc_status.is_none() {
+            End::GrpcStatus
+        } else if length == Some(0) {
+            End::Head
+        } else if request.is_http_1_0
+            && length.is_none()
+            // Events must not be held back, and their client expects the connection to break.
+            && !is_of_type(content_type, "text/event-stream")
+        {
+            End::HangUp
+        } else {
+            End::Body
+        };
+        let reports_failure = status >= 400 || grpc_status.is_some_and(|it| it != GRPC_OK);
+        Self { reports_failure, end, length }
+    }
+}
+
+const GRPC: &str = "application/grpc";
+pub(super) const GRPC_OK: &[u8] = b"0";
+
+/// Leaves out a suffix such as `+proto`, and parameters such as `; charset=utf-8`.
+fn is_of_type(content_type: Option<&[u8]>, wanted: &str) -> bool {
+    let name = content_type.and_then(|it| it.split(|byte| b"+;".contains(byte)).next());
+    name.is_some_and(|name| name.trim_ascii().eq_ignore_ascii_case(wanted.as_bytes()))
+}

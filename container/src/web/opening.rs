@@ -1,0 +1,87 @@
+//! Gives a request one scope for each container, however many layers it passes through.
+
+use std::sync::Arc;
+
+use super::Refusal;
+use super::request_scope::{OpenScopes, RequestScope, SharedScope};
+use crate::{Scope, ScopeFactory};
+
+type OnRequest<R> = Arc<dyn Fn(&R, &Scope) -> anyhow::Result<()> + Send + Sync>;
+
+/// The settings of a layer, for a framework whose requests are `R`s.
+pub(crate) struct ScopeOpener<R> {
+    scopes: ScopeFactory,
+    on_request: Vec<OnRequest<R>>,
+    open: Arc<OpenScopes>,
+}
+
+/// The layers that a request has passed through, each with the scope that it gave. It travels in the
+/// request's extensions.
+pub(crate) struct OuterLayers<R>(Vec<(Arc<SharedScope>, Vec<OnRequest<R>>)>);
+
+/// What a layer has done with a request.
+pub(crate) struct Opened<R> {
+    /// What to put in the request's extensions, or else what to answer.
+    pub extensions: Result<(Scope, OuterLayers<R>), Refusal>,
+    /// There only if this layer opened the scope.
+    pub to_close: Option<RequestScope>,
+}
+
+impl<R> ScopeOpener<R> {
+    pub fn new(scopes: ScopeFactory) -> Self {
+        Self { scopes, on_request: Vec::new(), open: Arc::default() }
+    }
+
+    pub fn on_request(&mut self, provide: OnRequest<R>) {
+        self.on_request.push(provide);
+    }
+
+    pub async fn drained(&self) {
+        self.open.drained().await;
+    }
+
+    pub fn open(&self, request: &R, outer: Option<OuterLayers<R>>) -> Opened<R> {
+        let mut layers = outer.map_or_else(Vec::new, |outer| outer.0);
+        let is_ours = |scope: &Scope| self.scopes.is_source_of(scope) && scope.state.is_open();
+        let joined = layers.iter().map(|layer| &layer.0).find(|it| is_ours(&it.scope)).cloned();
+        let is_joined = joined.is_some();
+        let Some(shared) =
+            joined.or_else(|| self.scopes.open_for_request().ok().map(SharedScope::new))
+        else {
+            return Opened { extensions: Err(Refusal::Unavailable), to_close: None };
+        };
+        shared.count_in(&self.open);
+        let to_close = (!is_joined).then(|| RequestScope::new(shared.clone()));
+
+        // A clone of this layer further out has called the same functions.
+        let has_run = |provide: &OnRequest<R>| {
+            let on_this_scope = layers.iter().filter(|layer| Arc::ptr_eq(&layer.0, &shared));
+            on_this_scope.flat_map(|layer| &layer.1).any(|it| Arc::ptr_eq(it, provide))
+        };
+        let scope = Scope { accepts_repeated_inputs: is_joined, ..shared.scope.clone() };
+        let provided = (self.on_request.iter().filter(|provide| !has_run(provide)))
+            .try_for_each(|provide| provide(request, &scope))
+            .map_err(|error| Refusal::logging("a request's values could not be provided", error));
+        layers.push((shared.clone(), self.on_request.clone()));
+        Opened {
+            extensions: provided.map(|()| (shared.scope.clone(), OuterLayers(layers))),
+            to_close,
+        }
+    }
+}
+
+impl<R> Clone for ScopeOpener<R> {
+    fn clone(&self) -> Self {
+        Self {
+            scopes: self.scopes.clone(),
+            on_request: self.on_request.clone(),
+            open: self.open.clone(),
+        }
+    }
+}
+
+impl<R> Clone for OuterLayers<R> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
