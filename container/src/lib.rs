@@ -5,6 +5,8 @@
 #[doc(hidden)]
 #[path = "macros/support.rs"]
 pub mod __private;
+#[cfg(feature = "actix")]
+pub mod actix;
 mod application;
 #[cfg(feature = "axum")]
 pub mod axum;
@@ -28,7 +30,7 @@ mod stop;
 mod storage;
 mod sync;
 mod trail;
-#[cfg(feature = "axum")]
+#[cfg(any(feature = "actix", feature = "axum"))]
 mod web;
 
 /// The error type of delegates and hooks, so that using them needs no second dependency.

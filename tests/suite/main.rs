@@ -1,5 +1,6 @@
 //! The tests that can share a process, one file for each thing a user does.
 
+mod actix;
 mod awaiting;
 mod borrowing;
 mod children;

@@ -76,6 +76,73 @@ fn serve_with_axum(site: &Site) -> Server {
     Server { address, drained: Box::new(drained) }
 }
 
+fn serve_with_actix(site: &Site) -> Server {
+    use actix_web::body::MessageBody;
+    use actix_web::dev::{ServiceRequest, ServiceResponse};
+    use actix_web::middleware::{Next, from_fn};
+    use actix_web::{App, HttpRequest, HttpResponse, HttpServer, web};
+    use container::Scope;
+    use container::actix::Inject;
+    use futures_util::TryStreamExt;
+
+    async fn outer(
+        scope: Scope,
+        request: ServiceRequest,
+        next: Next<impl MessageBody + 'static>,
+    ) -> actix_web::Result<ServiceResponse> {
+        scope.provide(Arc::new(User)).unwrap();
+        let is_overruled = request.path().ends_with("/overruled");
+        let response = next.call(request).await?.map_into_boxed_body();
+        Ok(if is_overruled {
+            response.into_response(HttpResponse::Conflict().finish())
+        } else {
+            response
+        })
+    }
+
+    async fn handler(
+        site: web::Data<Site>,
+        scope: Scope,
+        _: Inject<User>,
+        request: HttpRequest,
+    ) -> HttpResponse {
+        let Reply { status, header, content } = site.reply(scope, request.path()).await;
+        let mut response = HttpResponse::build(status.try_into().unwrap());
+        if let Some(header) = header {
+            response.insert_header(header);
+        }
+        match content {
+            Content::Text(text) => response.body(text),
+            Content::Stream(stream) => response.streaming(stream.map_ok(web::Bytes::from)),
+        }
+    }
+
+    fn routes(config: &mut web::ServiceConfig) {
+        config.route("/unresolved", web::to(async |_: Inject<A>| ""));
+        config.route("/{ending}", web::to(handler));
+    }
+
+    let (scopes, second) = (site.middleware(), site.middleware());
+    let (first, site) = (scopes.clone(), web::Data::new(site.clone()));
+    let app = move || {
+        App::new()
+            .app_data(site.clone())
+            .service(web::scope("/cloned").configure(routes).wrap(first.clone()))
+            .service(web::scope("/second").configure(routes).wrap(second.clone()))
+            .configure(routes)
+            .wrap(from_fn(outer))
+            .wrap(first.clone())
+    };
+    let (listener, address) = listen();
+    let server = HttpServer::new(app).workers(2).disable_signals().h1_allow_half_closed(false);
+    tokio::spawn(server.listen(listener).unwrap().run());
+    let drained = move || {
+        let scopes = scopes.clone();
+        Box::pin(async move { scopes.drained().await }) as _
+    };
+    Server { address, drained: Box::new(drained) }
+}
+
 /// The status and the body, or nothing if the response was not whole.
 type Seen<'a> = Option<(u16, &'a str)>;
 
@@ -186,4 +253,9 @@ async fn check(serve: fn(&Site) -> Server) {
 #[tokio::test]
 async fn with_axum() {
     check(serve_with_axum).await;
+}
+
+#[tokio::test]
+async fn with_actix() {
+    check(serve_with_actix).await;
 }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use container::Scope;
+use container::actix::ScopeMiddleware;
 use container::axum::ScopeLayer;
 use futures_util::stream::BoxStream;
 use futures_util::{StreamExt, stream};
@@ -60,6 +61,12 @@ impl Site {
     pub fn layer(&self) -> ScopeLayer {
         ScopeLayer::new(self.app.clone()).on_request(|request, scope| {
             begin(scope, request.uri.path(), request.headers.contains_key("doomed"))
+        })
+    }
+
+    pub fn middleware(&self) -> ScopeMiddleware {
+        ScopeMiddleware::new(self.app.clone()).on_request(|request, scope| {
+            begin(scope, request.path(), request.headers().contains_key("doomed"))
         })
     }
 

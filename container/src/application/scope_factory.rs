@@ -106,7 +106,7 @@ impl ScopeFactory {
 
     /// A closed container that was given by hand still has scopes, which refuse every resolve. So
     /// the routes that resolve nothing go on working.
-    #[cfg(feature = "axum")]
+    #[cfg(any(feature = "actix", feature = "axum"))]
     pub(crate) fn open_for_request(&self) -> Result<Scope> {
         match &self.source {
             Source::Given(container) if !container.root.is_open() => Ok(container.scope()),
@@ -115,7 +115,7 @@ impl ScopeFactory {
     }
 
     /// Whether the scope belongs to the container that this opens scopes of.
-    #[cfg(feature = "axum")]
+    #[cfg(any(feature = "actix", feature = "axum"))]
     pub(crate) fn is_source_of(&self, scope: &Scope) -> bool {
         let root = match &self.source {
             Source::Linked(root) => root.as_ptr(),

@@ -1,44 +1,36 @@
-//! A scope for each request of an axum application. Needs the feature `axum`.
+//! A scope for each request of an axum application, or each call of a tonic service. Needs the
+//! feature `axum`.
 //!
 //! ```
+//! use std::sync::Arc;
+//!
 //! use axum::{Router, routing::get};
 //! use container::Container;
 //! use container::axum::{Inject, ScopeLayer};
-//! use std::sync::Arc;
 //!
-//! struct Path(String);
-//! struct Greeter(Arc<Path>);
+//! struct Visit {
+//!     path: String,
+//! }
 //!
-//! async fn greet(Inject(greeter): Inject<Greeter>) -> String {
-//!     format!("you asked for {}", greeter.0.0)
+//! async fn greet(visit: Inject<Visit>) -> String {
+//!     format!("you asked for {}", visit.path)
 //! }
 //!
 //! let mut services = Container::builder();
-//! services.scope_input::<Path>();
-//! services.register(Greeter).scoped();
+//! services.scope_input::<Visit>();
 //!
 //! let scopes = ScopeLayer::new(services.build()?).on_request(|request, scope| {
-//!     Ok(scope.provide(Arc::new(Path(request.uri.path().into())))?)
+//!     let path = request.uri.path().to_owned();
+//!     Ok(scope.provide(Arc::new(Visit { path }))?)
 //! });
 //! let router: Router = Router::new().route("/", get(greet)).layer(scopes);
 //! # Ok::<(), anyhow::Error>(())
 //! ```
 //!
-//! The scope is closed exactly once, async hooks included:
+#![doc = include_str!("../web/endings.md")]
 //!
-//! | the request ends with | it is closed | hooks get | if a hook fails, the client gets |
-//! |---|---|---|---|
-//! | a status below 400 | before the response is sent | `Success` | 500 |
-//! | a status of 400 or above | before the response is sent | `Failed` | that status |
-//! | a streamed body | before the body's end is sent | by the status; `Failed` if the body fails | a broken connection |
-//! | a panic | at once | `Panicked` | |
-//! | a client that disconnects | at once | `Dropped` | |
-//!
-//! A response that has no body by the rules of HTTP (to `HEAD`, or with status 1xx, 204 or 304) does
-//! not count as streamed, so the scope does not outlive a WebSocket handshake. Put this layer inside
-//! layers that rewrite the body, such as compression, or every response will count as streamed.
-//!
-//! Errors are logged in full through `tracing`. The client learns only that there was one.
+//! Put timeouts inside this layer, so that they cannot answer while a commit is under way. Put
+//! layers that rewrite the body, such as compression, outside it.
 
 mod extract;
 mod layer;

@@ -70,6 +70,12 @@ impl Head {
         let reports_failure = status >= 400 || grpc_status.is_some_and(|it| it != GRPC_OK);
         Self { reports_failure, end, length }
     }
+
+    /// Whether the client expects no body, whatever the handler has given.
+    #[cfg(feature = "actix")]
+    pub fn is_whole_response(&self) -> bool {
+        self.end == End::Head
+    }
 }
 
 const GRPC: &str = "application/grpc";

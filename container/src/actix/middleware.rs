@@ -1,0 +1,135 @@
+use std::fmt;
+use std::future::{Ready, ready};
+use std::sync::Arc;
+
+use actix_web::body::MessageBody;
+use actix_web::dev::{Service, ServiceRequest, ServiceResponse, Transform, forward_ready};
+use actix_web::http::Version;
+use actix_web::http::header::{CONTENT_TYPE, HeaderValue};
+use actix_web::{HttpMessage, HttpRequest};
+use futures_util::future::LocalBoxFuture;
+
+use super::response::{close_with, refuse};
+use crate::web::{Opened, RequestKind, ScopeOpener};
+use crate::{Container, Scope, ScopeFactory};
+
+/// Middleware that opens a [`Scope`] for each request and closes it afterwards. Make one, and give
+/// each worker's `App` a clone. The [module's documentation](super) has an example, and the rules
+/// for closing.
+#[derive(Clone)]
+pub struct ScopeMiddleware {
+    opener: ScopeOpener<HttpRequest>,
+}
+
+impl ScopeMiddleware {
+    /// Middleware that opens scopes of this container. A service that runs the server takes a
+    /// [`ScopeFactory`] instead, and calls `ScopeMiddleware::from`.
+    pub fn new(container: Container) -> Self {
+        ScopeFactory::from_container(container).into()
+    }
+
+    /// Adds a function that [provides](Scope::provide) values from the request to its new scope.
+    /// If it fails, the client gets a 500. Middleware further in can extract the `Scope` and
+    /// provide more.
+    #[must_use]
+    pub fn on_request(
+        mut self,
+        provide: impl Fn(&HttpRequest, &Scope) -> anyhow::Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        self.opener.on_request(Arc::new(provide));
+        self
+    }
+
+    /// Waits until every scope opened by this middleware or its clones has closed.
+    pub async fn drained(&self) {
+        self.opener.drained().await;
+    }
+}
+
+/// Once the container has gone or is shutting down, requests get a 503.
+impl From<ScopeFactory> for ScopeMiddleware {
+    fn from(scopes: ScopeFactory) -> Self {
+        Self { opener: ScopeOpener::new(scopes) }
+    }
+}
+
+impl<S, B> Transform<S, ServiceRequest> for ScopeMiddleware
+where
+    S: Service<ServiceRequest, Response = ServiceResponse<B>, Error: 'static, Future: 'static>,
+    B: MessageBody + 'static,
+{
+    type Response = ServiceResponse;
+    type Error = S::Error;
+    type Transform = ScopeService<S>;
+    type InitError = ();
+    type Future = Ready<Result<ScopeService<S>, ()>>;
+
+    fn new_transform(&self, inner: S) -> Self::Future {
+        ready(Ok(ScopeService { inner, middleware: self.clone() }))
+    }
+}
+
+/// The service that [`ScopeMiddleware`] wraps around another.
+#[derive(Debug)]
+pub struct ScopeService<S> {
+    inner: S,
+    middleware: ScopeMiddleware,
+}
+
+impl<S, B> Service<ServiceRequest> for ScopeService<S>
+where
+    S: Service<ServiceRequest, Response = ServiceResponse<B>, Error: 'static, Future: 'static>,
+    B: MessageBody + 'static,
+{
+    type Response = ServiceResponse;
+    type Error = S::Error;
+    type Future = LocalBoxFuture<'static, Result<ServiceResponse, S::Error>>;
+
+    forward_ready!(inner);
+
+    fn call(&self, request: ServiceRequest) -> Self::Future {
+        let content_type = request.headers().get(CONTENT_TYPE).map(HeaderValue::as_bytes);
+        let is_http_1_0 = request.version() == Version::HTTP_10;
+        let kind = RequestKind::new(request.method().as_str(), is_http_1_0, content_type);
+        let outer_layers = request.extensions_mut().remove();
+        let Opened { extensions, to_close } =
+            self.middleware.opener.open(request.request(), outer_layers);
+        let mut outer_scope = None;
+        let handling = match extensions {
+            Ok((scope, layers)) => {
+                outer_scope = request.extensions_mut().insert(scope);
+                request.extensions_mut().insert(layers);
+                Ok(self.inner.call(request))
+            }
+            Err(refusal) => Err(request.into_response(refuse(refusal, kind))),
+        };
+
+        Box::pin(async move {
+            let handled = match handling {
+                Ok(handling) => handling.await.map(ServiceResponse::map_into_boxed_body),
+                Err(refused) => Ok(refused),
+            };
+            // Middleware further out sees the request again, and must find its own scope there.
+            if let (Ok(response), Some(scope)) = (&handled, outer_scope) {
+                response.request().extensions_mut().insert(scope);
+            }
+            match (handled, to_close) {
+                (handled, None) => handled,
+                (Ok(response), Some(scope)) => {
+                    let (request, response) = response.into_parts();
+                    Ok(ServiceResponse::new(request, close_with(response, kind, scope).await))
+                }
+                (Err(error), Some(scope)) => {
+                    scope.close_as_failed().await;
+                    Err(error)
+                }
+            }
+        })
+    }
+}
+
+impl fmt::Debug for ScopeMiddleware {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ScopeMiddleware").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,105 @@
+//! Translates between actix-web's responses and the code that closes scopes.
+
+use std::error::Error;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use actix_web::HttpResponse;
+use actix_web::body::{BodySize, BoxBody, MessageBody};
+use actix_web::http::StatusCode;
+use actix_web::http::header::HeaderValue;
+use bytes::Bytes;
+use http_body::{Body, Frame, SizeHint};
+
+use crate::web::{Head, Refusal, RequestKind, RequestScope, ScopedBody, ServerBody};
+
+pub(super) async fn close_with(
+    response: HttpResponse,
+    request: RequestKind,
+    scope: RequestScope,
+) -> HttpResponse {
+    let (response, body) = response.into_parts();
+    let (size, body) = (body.size(), HandlerBody(body));
+    // Otherwise the server leaves out the handler's header, and goes by the body.
+    let is_length_sent = size == BodySize::Stream && !response.head().chunked();
+    let header = |name: &str| {
+        let value = response.headers().get(name).map(HeaderValue::as_bytes);
+        value.filter(|_| name != "content-length" || is_length_sent)
+    };
+    let head = Head::new(request, response.status().as_u16(), body.size_hint().exact(), header);
+    // The server reads even a body that it does not send, and by then the scope is closed.
+    let is_sent = !head.is_whole_response() || response.status() == StatusCode::SWITCHING_PROTOCOLS;
+    match ScopedBody::new(body, head, scope).await {
+        Ok(body) => {
+            let size = match body.size_hint().exact() {
+                Some(length) if size == BodySize::Stream => BodySize::Sized(length),
+                _ => size,
+            };
+            response.set_body(BoxBody::new(SentBody { size, body: is_sent.then_some(body) }))
+        }
+        Err(refusal) => refuse(refusal, request),
+    }
+}
+
+pub(super) fn refuse(refusal: Refusal, request: RequestKind) -> HttpResponse {
+    let answer = refusal.answer(request);
+    let status = StatusCode::from_u16(answer.status).expect("it is a status");
+    let mut response = HttpResponse::build(status);
+    for header in answer.headers {
+        response.insert_header(header);
+    }
+    response.body(answer.body)
+}
+
+/// The handler's body, as the shared code reads it.
+struct HandlerBody(BoxBody);
+
+impl Body for HandlerBody {
+    type Data = Bytes;
+    type Error = Box<dyn Error>;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        task: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Self::Error>>> {
+        Pin::new(&mut self.0).poll_next(task).map_ok(Frame::data)
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        match self.0.size() {
+            BodySize::None => SizeHint::with_exact(0),
+            BodySize::Sized(length) => SizeHint::with_exact(length),
+            BodySize::Stream => SizeHint::default(),
+        }
+    }
+}
+
+impl ServerBody for HandlerBody {
+    fn error(message: &'static str) -> Box<dyn Error> {
+        message.into()
+    }
+}
+
+/// The body that the server reads.
+struct SentBody {
+    size: BodySize,
+    body: Option<ScopedBody<HandlerBody>>,
+}
+
+impl MessageBody for SentBody {
+    type Error = Box<dyn Error>;
+
+    fn size(&self) -> BodySize {
+        self.size
+    }
+
+    fn poll_next(
+        mut self: Pin<&mut Self>,
+        task: &mut Context<'_>,
+    ) -> Poll<Option<Result<Bytes, Self::Error>>> {
+        let Some(body) = &mut self.body else { return Poll::Ready(None) };
+        // actix-web cannot send trailers, so they end the body.
+        let frame = ready!(Pin::new(body).poll_frame(task));
+        Poll::Ready(frame.and_then(|frame| frame.map(|it| it.into_data().ok()).transpose()))
+    }
+}
