@@ -35,7 +35,12 @@ const COMPARISONS: &[(&str, &str, &str, f64)] = &[
     ("the same, async: `ScopeFactory::run_async`", "unit/async-factory", "unit/async-oneself", 1.2),
     ("a singleton parameter: `&T` / `Arc<T>`", "parameter/borrowed-1", "parameter/shared-1", 1.0),
     ("the same on two threads", "parameter/borrowed-2", "parameter/shared-2", 1.0),
-    ("a call: through an interceptor / a decorator by hand", "proxy/intercepted", "proxy/hand", 1.2),
+    (
+        "a call: through an interceptor / a decorator by hand",
+        "proxy/intercepted",
+        "proxy/hand",
+        1.2,
+    ),
     ("named singleton, one of four / unnamed", "singleton/named", "singleton/container", 2.0),
     ("warm `resolve_async` / `resolve`", "singleton/async", "singleton/container", 2.0),
     ("graph: derived / registered as functions", "graph/derived", "graph/container", 1.05),
