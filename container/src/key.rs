@@ -24,26 +24,31 @@ pub(crate) type Name = Arc<str>;
 
 /// A type, compared by identity. Its name is for messages only: two types can share one.
 #[derive(Clone, Copy)]
-pub(crate) struct Type(&'static (TypeId, fn() -> &'static str));
+pub(crate) struct Type(&'static TypeFunctions);
+
+/// Functions, since `TypeId::of` cannot be called in a constant on the oldest supported Rust.
+struct TypeFunctions {
+    id: fn() -> TypeId,
+    name: fn() -> &'static str,
+}
 
 impl Type {
     pub fn of<T: ?Sized + 'static>() -> Self {
-        Self(const { &(TypeId::of::<T>(), type_name::<T>) })
+        Self(const { &TypeFunctions { id: TypeId::of::<T>, name: type_name::<T> } })
     }
 
-    #[cfg(feature = "proxy")]
     pub fn id(self) -> TypeId {
-        self.0.0
+        (self.0.id)()
     }
 
     pub fn name(self) -> &'static str {
-        self.0.1()
+        (self.0.name)()
     }
 }
 
 impl PartialEq for Type {
     fn eq(&self, other: &Self) -> bool {
-        self.0.0 == other.0.0
+        self.id() == other.id()
     }
 }
 
@@ -51,7 +56,7 @@ impl Eq for Type {}
 
 impl Hash for Type {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.0.0.hash(state);
+        self.id().hash(state);
     }
 }
 

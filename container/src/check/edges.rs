@@ -154,10 +154,10 @@ pub(super) fn report(
 
 fn needed_by(wiring: &Wiring, dependents: &Dependents, asker: usize, site: Site) -> String {
     let mut path = vec![asker];
-    while let Some(edge) = dependents[path[path.len() - 1]].first()
-        && !path.contains(&edge.to)
-        && path.len() < SHOWN_LINKS
-    {
+    while let Some(edge) = dependents[path[path.len() - 1]].first() {
+        if path.contains(&edge.to) || path.len() >= SHOWN_LINKS {
+            break;
+        }
         path.push(edge.to);
     }
     let above = path[1..].iter().rev().map(|&node| wiring.label(node));

@@ -21,9 +21,10 @@ pub(super) fn check(
     });
     let mut reported = vec![false; order.len()];
     for start in 0..order.len() {
-        if !std::mem::replace(&mut reported[tangles[start]], true)
-            && let Some(path) = shortest_cycle(wiring, &tangles, start)
-        {
+        if std::mem::replace(&mut reported[tangles[start]], true) {
+            continue;
+        }
+        if let Some(path) = shortest_cycle(wiring, &tangles, start) {
             let members = &path[..path.len() - 1];
             let members: Vec<_> =
                 members.iter().map(|&it| (wiring.title(it), wiring.label(it))).collect();
