@@ -73,18 +73,23 @@ impl fmt::Display for Lifetime {
 /// ```
 /// # use container::Container;
 /// # use std::sync::Mutex;
-/// struct Transaction(Mutex<&'static str>);
+/// struct Transaction {
+///     state: Mutex<&'static str>,
+/// }
 ///
 /// let mut services = Container::builder();
-/// services.register(|| Transaction(Mutex::new("open"))).scoped().on_dispose_with(|it, outcome| {
-///     *it.0.lock().unwrap() = if outcome.is_success() { "committed" } else { "rolled back" };
-///     Ok(())
-/// });
+/// services.register(|| Transaction { state: Mutex::new("open") }).scoped().on_dispose_with(
+///     |it, outcome| {
+///         *it.state.lock().unwrap() =
+///             if outcome.is_success() { "committed" } else { "rolled back" };
+///         Ok(())
+///     },
+/// );
 ///
 /// let scope = services.build()?.scope();
 /// let transaction = scope.resolve::<Transaction>()?;
 /// drop(scope); // never closed, as after an early `?`
-/// assert_eq!(*transaction.0.lock().unwrap(), "rolled back");
+/// assert_eq!(*transaction.state.lock().unwrap(), "rolled back");
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -26,7 +26,9 @@ use crate::trail::faults;
 /// use container::{Container, ScopeFactory};
 /// use std::sync::Arc;
 ///
-/// struct Message(String);
+/// struct Message {
+///     text: String,
+/// }
 ///
 /// struct Job {
 ///     message: Arc<Message>,
@@ -38,8 +40,8 @@ use crate::trail::faults;
 /// let app = services.build()?;
 ///
 /// let jobs = app.get::<ScopeFactory<Job>>()?;
-/// let message = Arc::new(Message("hello".into()));
-/// let length = jobs.with(message).run(|job| anyhow::Ok(job.message.0.len()))?;
+/// let message = Arc::new(Message { text: "hello".into() });
+/// let length = jobs.with(message).run(|job| anyhow::Ok(job.message.text.len()))?;
 /// assert_eq!(length, 5);
 /// # Ok::<(), anyhow::Error>(())
 /// ```

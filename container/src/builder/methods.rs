@@ -23,17 +23,22 @@ use crate::sync::serials;
 /// use container::{Builder, Container};
 /// use std::sync::Arc;
 ///
-/// struct Port(u16);
-/// struct Server { port: Arc<Port> }
+/// struct Config {
+///     port: u16,
+/// }
+///
+/// struct Server {
+///     port: u16,
+/// }
 ///
 /// fn web(services: &mut Builder) {
-///     services.register(|port: Arc<Port>| Server { port }).singleton();
+///     services.register(|config: &Config| Server { port: config.port }).singleton();
 /// }
 ///
 /// let mut services = Container::builder();
-/// services.instance(Arc::new(Port(8080)));
+/// services.instance(Arc::new(Config { port: 8080 }));
 /// web(&mut services);
-/// assert_eq!(services.build()?.resolve::<Server>()?.port.0, 8080);
+/// assert_eq!(services.build()?.resolve::<Server>()?.port, 8080);
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 #[derive(Default)]
@@ -75,7 +80,9 @@ impl Builder {
     /// ```
     /// # use container::Container;
     /// struct Pool;
-    /// async fn connect() -> std::io::Result<Pool> { Ok(Pool) }
+    /// async fn connect() -> std::io::Result<Pool> {
+    ///     Ok(Pool)
+    /// }
     ///
     /// # futures_executor::block_on(async {
     /// let mut services = Container::builder();

@@ -44,18 +44,20 @@ impl Container {
     /// # use container::Container;
     /// # use std::sync::Arc;
     /// struct Pool;
-    /// struct Greeter(Arc<String>);
+    /// struct Greeter {
+    ///     greeting: Arc<String>,
+    /// }
     ///
     /// let mut services = Container::builder();
     /// services.instance(Arc::new(String::from("hello")));
     /// services.register(|| Pool).singleton();
-    /// services.register(Greeter).singleton();
+    /// services.register(|greeting| Greeter { greeting }).singleton();
     /// let app = services.build()?;
     ///
     /// let mut services = app.child();
     /// services.replace(Arc::new(String::from("bonjour")));
     /// let tenant = services.build()?;
-    /// assert_eq!(*tenant.resolve::<Greeter>()?.0, "bonjour");
+    /// assert_eq!(*tenant.resolve::<Greeter>()?.greeting, "bonjour");
     /// assert!(Arc::ptr_eq(&tenant.resolve::<Pool>()?, &app.resolve::<Pool>()?));
     /// # Ok::<(), anyhow::Error>(())
     /// ```

@@ -22,10 +22,12 @@ use crate::lifetime::Lifetime;
 /// use container::{Container, Lazy};
 ///
 /// struct Mailer;
-/// struct Checkout(Lazy<Mailer>);
+/// struct Checkout {
+///     mailer: Lazy<Mailer>,
+/// }
 ///
 /// let mut services = Container::builder();
-/// services.register(Checkout);
+/// services.register(|mailer| Checkout { mailer });
 /// services.register(|| Mailer).singleton();
 /// let graph = services.graph();
 ///

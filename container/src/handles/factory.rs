@@ -20,16 +20,23 @@ use crate::trail::ServiceId;
 /// use container::{Container, Factory};
 /// use std::sync::Arc;
 ///
-/// struct Currency(&'static str);
-/// struct Price(String);
+/// struct Currency {
+///     code: &'static str,
+/// }
+///
+/// struct Price {
+///     text: String,
+/// }
 ///
 /// let mut services = Container::builder();
-/// services.instance(Arc::new(Currency("EUR")));
-/// services.register_factory(|amount: u32, it: Arc<Currency>| Price(format!("{amount} {}", it.0)));
+/// services.instance(Arc::new(Currency { code: "EUR" }));
+/// services.register_factory(|amount: u32, currency: &Currency| Price {
+///     text: format!("{amount} {}", currency.code),
+/// });
 /// let app = services.build()?;
 ///
 /// let prices = app.get::<Factory<Price, u32>>()?;
-/// assert_eq!(prices.create_with(12)?.0, "12 EUR");
+/// assert_eq!(prices.create_with(12)?.text, "12 EUR");
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 pub struct Factory<T: ?Sized, A = ()>(Inner<T, A>);

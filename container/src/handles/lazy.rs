@@ -24,7 +24,9 @@ use crate::trail::ServiceId;
 /// use std::sync::Arc;
 ///
 /// struct Mailer;
-/// struct Checkout { mailer: Lazy<Mailer> }
+/// struct Checkout {
+///     mailer: Lazy<Mailer>,
+/// }
 ///
 /// let mut services = Container::builder();
 /// services.register(|| Mailer);

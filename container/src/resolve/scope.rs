@@ -19,17 +19,22 @@ use crate::trail::faults;
 /// use container::Container;
 /// use std::sync::Arc;
 ///
-/// struct User(&'static str);
-/// struct Basket(Arc<User>);
+/// struct User {
+///     name: &'static str,
+/// }
+///
+/// struct Basket {
+///     owner: Arc<User>,
+/// }
 ///
 /// let mut services = Container::builder();
 /// services.scope_input::<User>();
-/// services.register(Basket).scoped();
+/// services.register(|owner| Basket { owner }).scoped();
 /// let app = services.build()?;
 ///
 /// let request = app.scope();
-/// request.provide(Arc::new(User("guest")))?;
-/// assert_eq!(request.resolve::<Basket>()?.0.0, "guest");
+/// request.provide(Arc::new(User { name: "guest" }))?;
+/// assert_eq!(request.resolve::<Basket>()?.owner.name, "guest");
 /// request.close()?;
 /// # Ok::<(), anyhow::Error>(())
 /// ```

@@ -48,7 +48,8 @@ impl Container {
     /// its transactions roll back.
     ///
     /// It passes over what cannot be built yet: whatever needs a run-time argument, a scope input,
-    /// awaiting, or an async dispose hook in that scope. A wiring with async constructors or hooks wants [`verify_async`](Self::verify_async).
+    /// awaiting, or an async dispose hook in that scope. A wiring with async constructors or hooks
+    /// wants [`verify_async`](Self::verify_async).
     ///
     /// ```
     /// # use container::{Container, ErrorKind};
