@@ -18,10 +18,12 @@ macro_rules! manual {
 
 manual! {
     readme = "../../README.md",
+    applications = "../../docs/applications.md",
     cookbook = "../../docs/cookbook.md",
     errors = "../../docs/errors.md",
     graph = "../../docs/graph.md",
     guide = "../../docs/guide.md",
+    interceptors = "../../docs/interceptors.md",
     lifetimes = "../../docs/lifetimes.md",
     limits = "../../docs/limits.md",
     spring4d = "../../docs/spring4d.md",
