@@ -164,8 +164,13 @@ fn add_size<S: Server, P: Parts>(
     watch.add_on_threads(format!("{group}-threads/{contender}"), 2, server, work);
 }
 
-/// Nothing in a request waits, so one poll ends it.
+/// The work never waits, so one poll nearly always ends it. On two threads, a peer may wait for a lock.
 #[inline(always)]
 pub fn serve<S: Server, P: Parts>(server: &S) -> Arc<Handler<P>> {
-    server.serve().now_or_never().unwrap()
+    let mut request = std::pin::pin!(server.serve());
+    loop {
+        if let Some(handler) = request.as_mut().now_or_never() {
+            return handler;
+        }
+    }
 }
