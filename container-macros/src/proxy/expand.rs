@@ -167,7 +167,7 @@ impl Writer<'_> {
                 #errors,
                 (#held, #(#stored,)*),
                 |(#service, #(#variables,)*), #is_last| {
-                    ::core::option::Option::Some(<__Service as #path>::#name(#receiver, #(#passed),*))
+                    #support::forwarded(<__Service as #path>::#name(#receiver, #(#passed),*))
                 },
             )
         }

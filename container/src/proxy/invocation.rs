@@ -3,12 +3,23 @@
 //! That function is told whether this is the last time. If so it may move the arguments, and gives
 //! `Some`. If not it copies them, and gives `None` when it cannot.
 
+use std::cell::Cell;
 use std::ops::Deref;
 
 use futures_util::future::BoxFuture;
 
 use super::call::{AsyncCall, Call, Interceptor, Method, Names, Reply, Sealed};
 use super::probes::Errors;
+
+/// What that function gives. A `Cell` keeps `None` from being stored as a spare value of `R`, so the
+/// compiler knows that the last call gave `Some`, and the proxy can jump straight to the service.
+type Forwarded<R> = Option<Cell<R>>;
+
+/// Wraps what the service returned.
+#[inline(always)]
+pub fn forwarded<R>(result: R) -> Forwarded<R> {
+    Some(Cell::new(result))
+}
 
 /// Passes a sync call through the interceptor.
 #[inline(always)]
@@ -17,12 +28,12 @@ pub fn intercept<A, R>(
     names: &'static Names,
     errors: Errors<R>,
     arguments: A,
-    forward: impl Fn(&mut A, bool) -> Option<R>,
+    forward: impl Fn(&mut A, bool) -> Forwarded<R>,
 ) -> R {
     interceptor.intercept(Invocation { method: Method(names), errors, arguments, forward }).value
 }
 
-type ForwardAsync<A, R> = for<'a> fn(&'a mut A, bool) -> Option<BoxFuture<'a, R>>;
+type ForwardAsync<A, R> = for<'a> fn(&'a mut A, bool) -> Forwarded<BoxFuture<'a, R>>;
 
 /// Passes an async call through the interceptor.
 pub fn intercept_async<'a, A: Send + 'a, R: Send + 'a>(
@@ -78,18 +89,18 @@ macro_rules! common_methods {
     };
 }
 
-impl<A, R, F: Fn(&mut A, bool) -> Option<R>> Call for Invocation<A, R, F> {
+impl<A, R, F: Fn(&mut A, bool) -> Forwarded<R>> Call for Invocation<A, R, F> {
     common_methods!();
 
     #[inline(always)]
     fn proceed(mut self) -> Answer<R> {
-        let value = (self.forward)(&mut self.arguments, true).expect(LAST_CALL);
+        let value = (self.forward)(&mut self.arguments, true).expect(LAST_CALL).into_inner();
         Answer { value, is_err: self.errors.is_err }
     }
 
     #[inline]
     fn attempt(&mut self) -> Option<Answer<R>> {
-        let value = (self.forward)(&mut self.arguments, false)?;
+        let value = (self.forward)(&mut self.arguments, false)?.into_inner();
         Some(Answer { value, is_err: self.errors.is_err })
     }
 }
@@ -98,12 +109,12 @@ impl<A: Send, R: Send> AsyncCall for Invocation<A, R, ForwardAsync<A, R>> {
     common_methods!();
 
     async fn proceed(mut self) -> Answer<R> {
-        let value = (self.forward)(&mut self.arguments, true).expect(LAST_CALL).await;
+        let value = (self.forward)(&mut self.arguments, true).expect(LAST_CALL).into_inner().await;
         Answer { value, is_err: self.errors.is_err }
     }
 
     async fn attempt(&mut self) -> Option<Answer<R>> {
-        let value = (self.forward)(&mut self.arguments, false)?.await;
+        let value = (self.forward)(&mut self.arguments, false)?.into_inner().await;
         Some(Answer { value, is_err: self.errors.is_err })
     }
 }

@@ -45,7 +45,7 @@ pub use traced::Traced;
 #[doc(hidden)]
 pub mod generated {
     pub use super::intercepted::Intercepted;
-    pub use super::invocation::{intercept, intercept_async};
+    pub use super::invocation::{forwarded, intercept, intercept_async};
     pub use super::probes::*;
     pub use super::stub::{KnownStubs, expect_proxy};
 }
