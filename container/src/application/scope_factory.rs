@@ -150,7 +150,7 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
         work: impl FnOnce(Arc<T>) -> Result<R, E>,
     ) -> Result<R, E> {
         let scope = self.open()?;
-        scope.run(|scope| {
+        scope.close_after(|| {
             let fresh = PerResolve::default();
             let (cx, provider) = self.enter(&scope, &fresh);
             work(cx.call(provider, None)?)

@@ -72,7 +72,7 @@ impl ScopeState {
 impl Leftover {
     /// Failures are only logged, since the caller that would get them has gone.
     fn poll(&self, root: Arc<Root>, task: &mut task::Context<'_>) -> Poll<()> {
-        let scope = ScopeState::around(std::mem::take(&mut *self.store.lock()), root);
+        let scope = ScopeState::around(std::mem::take(&mut *self.store.lock()), root, None);
         let close = || pin!(scope.store.close_async(&scope.root.plan, true)).poll(task);
         let poll = Owner::Scope(scope.clone()).stand_in_for(self.original.as_ptr().addr(), close);
         *self.store.lock() = scope.store.abandon().unwrap_or_default();

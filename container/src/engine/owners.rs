@@ -113,8 +113,6 @@ impl Drop for Root {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
     Plain,
-    /// Its container waits for it before closing.
-    Tracked,
     /// That of `verify`, whose close cannot run async hooks.
     Blocking,
 }
@@ -122,6 +120,8 @@ pub(crate) enum Role {
 pub(crate) struct ScopeState {
     pub store: Store,
     pub(super) role: Role,
+    /// Whether its container is still to wait for it before closing.
+    pub(super) is_tracked: AtomicBool,
     outer: Outer<Self>,
     pub root: Arc<Root>,
 }
@@ -132,19 +132,21 @@ impl ScopeState {
         Arc::new(Self {
             store: Store::new(outer.is_some(), false),
             role,
+            is_tracked: AtomicBool::new(false),
             outer: Outer(outer),
             root,
         })
     }
 
-    pub(super) fn around(store: Store, root: Arc<Root>) -> Arc<Self> {
-        Arc::new(Self { store, role: Role::Plain, outer: Outer(None), root })
+    pub(super) fn around(store: Store, root: Arc<Root>, outer: Option<Arc<Self>>) -> Arc<Self> {
+        let is_tracked = AtomicBool::new(false);
+        Arc::new(Self { store, role: Role::Plain, is_tracked, outer: Outer(outer), root })
     }
 
     /// Passes on the result of a close. One that was refused or cancelled leaves the scope tracked.
     #[inline]
     pub fn after_close(&self, result: Result<()>) -> Result<()> {
-        if self.role == Role::Tracked && self.store.has_finished_closing() {
+        if self.is_tracked() && self.store.has_finished_closing() {
             self.stop_tracking();
         }
         result
@@ -163,8 +165,7 @@ impl ScopeState {
         if !self.store.hooks_hold_handles() {
             return self.store.close_dropped(&self.root.plan);
         }
-        let (store, outer) = (take(&mut self.store), Outer(self.outer.0.clone()));
-        let scope = Arc::new(Self { store, role: Role::Plain, outer, root: self.root.clone() });
+        let scope = Self::around(take(&mut self.store), self.root.clone(), self.outer.0.clone());
         let close = || scope.store.close_dropped(&scope.root.plan);
         Owner::Scope(scope.clone()).stand_in_for(std::ptr::from_ref(self).addr(), close);
     }

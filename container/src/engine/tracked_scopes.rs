@@ -2,6 +2,7 @@
 //!
 //! The list is sealed under the lock that opening takes, so a scope is either waited for or refused.
 
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Weak};
 
 use event_listener::Event;
@@ -28,22 +29,29 @@ struct List {
 
 impl ScopeState {
     pub fn tracked(root: Arc<Root>, purpose: Option<ServiceId>) -> Result<Arc<Self>> {
-        let scope = Self::new(root, None, Role::Tracked);
+        let scope = Self::new(root, None, Role::Plain);
         let mut list = scope.root.tracked.list.lock();
         if list.is_sealed || !scope.root.is_open() {
             drop(list);
             return Err(faults::closed());
         }
         list.open.insert(ServiceId::of(&*scope), (Arc::downgrade(&scope), purpose));
+        scope.is_tracked.store(true, Ordering::Release);
         drop(list);
         Ok(scope)
+    }
+
+    #[inline]
+    pub(super) fn is_tracked(&self) -> bool {
+        self.is_tracked.load(Ordering::Acquire)
     }
 
     /// Takes it off the list, once it has closed or is being dropped.
     #[inline]
     pub fn stop_tracking(&self) {
-        if self.role == Role::Tracked {
+        if self.is_tracked() {
             self.root.tracked.remove(ServiceId::of(self));
+            self.is_tracked.store(false, Ordering::Release);
         }
     }
 }

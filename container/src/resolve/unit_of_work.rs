@@ -41,8 +41,17 @@ impl Scope {
     /// async hooks, that is `AsyncRequired`, and the container runs them later as `Failed`.
     #[inline]
     pub fn run<R, E: From<Error>>(&self, work: impl FnOnce(Self) -> Result<R, E>) -> Result<R, E> {
+        self.close_after(|| work(self.clone()))
+    }
+
+    /// [`run`](Self::run) for work that needs no clone of the scope.
+    #[inline]
+    pub(crate) fn close_after<R, E: From<Error>>(
+        &self,
+        work: impl FnOnce() -> Result<R, E>,
+    ) -> Result<R, E> {
         let _if_it_panics = UnitOfWork(self);
-        let result = work(self.clone());
+        let result = work();
         if result.is_err() {
             self.mark_failed();
         }
