@@ -82,8 +82,8 @@ fn a_sync_constructor_borrows_what_was_awaited_for_it() {
 
 #[test]
 fn a_reference_is_checked_like_an_arc() {
-    says(&problem(Missing, |services| drop(services.register(|_: &A| B))), &["A", "needed by B"]);
-    problem(Cycle, |services| drop(services.register(|_: &A| A)));
+    says(&problem(Missing, |services| _ = services.register(|_: &A| B)), &["A", "needed by B"]);
+    problem(Cycle, |services| _ = services.register(|_: &A| A));
     problem(Captive, |services| {
         services.register(|| A).scoped();
         services.register(|_: &A| B).singleton();

@@ -21,6 +21,7 @@ fn a_constructor_borrows_types_and_traits() {
     struct Greeting(String);
     #[injectable]
     impl Greeting {
+        #[expect(clippy::needless_pass_by_value, reason = "an `Arc` among the references")]
         fn new(
             clock: &dyn Clock,
             #[inject(name = "who")] who: &str,

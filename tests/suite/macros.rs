@@ -289,6 +289,7 @@ fn inject_may_stand_inside_cfg_attr_as_a_library_with_an_optional_dependency_wri
     #[cfg_attr(test, inject(singleton))]
     impl Server {
         #[cfg_attr(test, inject, must_use)]
+        #[expect(clippy::needless_pass_by_value, reason = "the test reads copies")]
         fn start(
             #[cfg_attr(test, inject(name = "port"))] port: Arc<u8>,
             #[cfg_attr(not(test), inject(name = "unknown"))] plain: Arc<u8>,

@@ -50,7 +50,7 @@ fn borrows_patterns_defaults_and_conditions() {
             Rc::new(extra)
         }
         fn r#type(&self, visit: &mut dyn FnMut(&str), text: Cow<'_, str>) {
-            visit(&text.into_owned());
+            visit(&text);
         }
         fn overridden(&self) -> bool {
             false

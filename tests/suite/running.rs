@@ -71,7 +71,8 @@ fn tasks_stop_one_at_a_time_dependents_first_and_otherwise_newest_first() {
 #[test]
 fn the_first_failure_is_the_error_and_the_others_are_listed() {
     everywhere(|| async {
-        let causes: [(fn() -> Result<()>, _); 2] =
+        type Cause = fn() -> Result<()>;
+        let causes: [(Cause, _); 2] =
             [(|| Err(anyhow!("port taken")), "port taken"), (|| panic!("bug"), "panicked: bug")];
         for ((cause, text), is_at_once) in
             causes.into_iter().flat_map(|it| [(it, true), (it, false)])
