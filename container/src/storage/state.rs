@@ -10,7 +10,7 @@ use super::disposal::{Disposal, DisposalGroup, GroupMembers};
 use super::slot_table::SlotTable;
 use super::waiting::Waiters;
 use crate::lifetime::Outcome;
-use crate::sync::{BriefLock, Guard};
+use crate::sync::{BriefLock, Guard, thread_local};
 use crate::trail::ServiceId;
 
 /// A thread keeps so many spare states, each with room for so many slots or hooks at most.
