@@ -116,9 +116,7 @@ impl RequestScope {
 impl Drop for RequestScope {
     fn drop(&mut self) {
         if !self.is_closing {
-            let outcome =
-                if std::thread::panicking() { Outcome::Panicked } else { Outcome::Dropped };
-            self.shared.scope.state.store.mark(outcome);
+            self.shared.scope.state.store.mark(Outcome::of_drop());
             self.begin_closing();
         }
     }
