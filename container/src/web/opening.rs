@@ -7,17 +7,19 @@ use super::request_scope::{OpenScopes, RequestScope, SharedScope};
 use crate::{Scope, ScopeFactory};
 
 type OnRequest<R> = Arc<dyn Fn(&R, &Scope) -> anyhow::Result<()> + Send + Sync>;
+/// Shared, because each request takes a clone.
+type OnRequestList<R> = Arc<[OnRequest<R>]>;
 
 /// The settings of a layer, for a framework whose requests are `R`s.
 pub(crate) struct ScopeOpener<R> {
     scopes: ScopeFactory,
-    on_request: Vec<OnRequest<R>>,
+    on_request: OnRequestList<R>,
     open: Arc<OpenScopes>,
 }
 
 /// The layers that a request has passed through, each with the scope that it gave. It travels in the
 /// request's extensions.
-pub(crate) struct OuterLayers<R>(Vec<(Arc<SharedScope>, Vec<OnRequest<R>>)>);
+pub(crate) struct OuterLayers<R>(Vec<(Arc<SharedScope>, OnRequestList<R>)>);
 
 /// What a layer has done with a request.
 pub(crate) struct Opened<R> {
@@ -29,11 +31,11 @@ pub(crate) struct Opened<R> {
 
 impl<R> ScopeOpener<R> {
     pub fn new(scopes: ScopeFactory) -> Self {
-        Self { scopes, on_request: Vec::new(), open: Arc::default() }
+        Self { scopes, on_request: Arc::default(), open: Arc::default() }
     }
 
     pub fn on_request(&mut self, provide: OnRequest<R>) {
-        self.on_request.push(provide);
+        self.on_request = self.on_request.iter().cloned().chain([provide]).collect();
     }
 
     pub async fn drained(&self) {
@@ -56,7 +58,7 @@ impl<R> ScopeOpener<R> {
         // A clone of this layer further out has called the same functions.
         let has_run = |provide: &OnRequest<R>| {
             let on_this_scope = layers.iter().filter(|layer| Arc::ptr_eq(&layer.0, &shared));
-            on_this_scope.flat_map(|layer| &layer.1).any(|it| Arc::ptr_eq(it, provide))
+            on_this_scope.flat_map(|layer| layer.1.iter()).any(|it| Arc::ptr_eq(it, provide))
         };
         let scope = Scope { accepts_repeated_inputs: is_joined, ..shared.scope.clone() };
         let provided = (self.on_request.iter().filter(|provide| !has_run(provide)))
