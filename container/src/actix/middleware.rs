@@ -69,7 +69,8 @@ where
     }
 }
 
-/// The service that [`ScopeMiddleware`] wraps around another.
+/// The service that [`ScopeMiddleware`] wraps around another. Users never name it, so it is not
+/// exported.
 #[derive(Debug)]
 pub struct ScopeService<S> {
     inner: S,

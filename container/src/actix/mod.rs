@@ -36,6 +36,6 @@ mod extract;
 mod middleware;
 mod response;
 
-pub use middleware::{ScopeMiddleware, ScopeService};
+pub use middleware::ScopeMiddleware;
 
 pub use crate::web::Inject;
