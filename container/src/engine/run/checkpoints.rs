@@ -10,15 +10,15 @@ use std::sync::atomic::Ordering;
 
 use rustc_hash::FxHashSet;
 
-use super::{Context, LinkedDependency, Producer};
 use crate::declare::Kind;
+use crate::engine::{Context, LinkedDependency, Producer};
 use crate::lifetime::Lifetime;
 use crate::storage::Progress;
 
 /// A service with more checkpoints becomes one itself, which keeps linking linear.
 const MAX_CHECKPOINTS: usize = 8;
 
-pub(super) struct AwaitPlan {
+pub(crate) struct AwaitPlan {
     /// The dependencies in the order they are fetched, up to the last that may need awaiting.
     dependencies: Vec<LinkedDependency>,
     checkpoints: Vec<Arc<Producer>>,
@@ -88,11 +88,11 @@ fn any_awaits_below(checkpoints: &[Arc<Producer>], cx: &Context<'_>) -> bool {
 }
 
 impl Producer {
-    pub(super) fn claims_late(&self) -> bool {
+    pub fn claims_late(&self) -> bool {
         self.awaiting.as_ref().is_none_or(|plan| plan.claims_late)
     }
 
-    pub(super) fn dependencies_to_prepare(&self) -> &[LinkedDependency] {
+    pub fn dependencies_to_prepare(&self) -> &[LinkedDependency] {
         self.awaiting.as_ref().map_or(&[], |plan| &plan.dependencies)
     }
 
@@ -137,16 +137,16 @@ impl Producer {
 
     /// Whether building a new instance now would await.
     #[inline]
-    pub(super) fn creation_awaits(&self, cx: &Context<'_>) -> bool {
+    pub fn creation_awaits(&self, cx: &Context<'_>) -> bool {
         self.kind == Kind::Async || self.dependencies_await(cx)
     }
 
     #[inline]
-    pub(super) fn dependencies_await(&self, cx: &Context<'_>) -> bool {
+    pub fn dependencies_await(&self, cx: &Context<'_>) -> bool {
         self.awaiting.as_ref().is_some_and(|plan| any_awaits(&plan.checkpoints, cx))
     }
 
-    pub(super) fn gathers_hooks(&self) -> bool {
+    pub fn gathers_hooks(&self) -> bool {
         self.awaiting.as_ref().is_some_and(|plan| plan.gathers_hooks)
     }
 

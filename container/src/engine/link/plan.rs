@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::by_type::ServicesByType;
-use super::checkpoints::AwaitPlan;
 use super::linker::open;
-use super::{DecoratorRecipe, Linker, Producer, Provider, Recipe, View};
 use crate::check::{Targets, Wiring};
 use crate::declare::{Code, Kind};
+use crate::engine::run::checkpoints::AwaitPlan;
+use crate::engine::{DecoratorRecipe, Linker, Producer, Provider, Recipe, View};
 use crate::error::{Error, Result};
 use crate::key::{Key, Service};
 use crate::lifetime::Lifetime;
@@ -126,7 +126,7 @@ impl Plan {
         })
     }
 
-    pub(super) fn new_provider(&self, offer_id: usize) -> Code {
+    pub fn new_provider(&self, offer_id: usize) -> Code {
         (final_view(&self.wiring, offer_id).provider)(self.offered_by(offer_id))
     }
 
@@ -139,7 +139,7 @@ impl Plan {
     }
 
     #[inline]
-    pub(super) fn erased_provider(&self, offer_id: usize) -> &Code {
+    pub fn erased_provider(&self, offer_id: usize) -> &Code {
         self.providers[offer_id].as_ref().expect("every offer is linked")
     }
 

@@ -9,7 +9,7 @@ pub(crate) type Argument<'a> = Option<&'a mut (dyn Any + Send)>;
 
 /// A constructor's run-time argument, and those of its dependencies that have been awaited.
 pub struct Supplied<'a> {
-    pub(super) argument: Argument<'a>,
+    pub(crate) argument: Argument<'a>,
     /// The first dependencies in the order they are fetched, each an `Arc` of the type asked for.
     /// `None` is one to be fetched as usual.
     instances: std::slice::IterMut<'a, Option<Instance>>,
@@ -22,13 +22,13 @@ impl<'a> Supplied<'a> {
     }
 
     #[inline]
-    pub(super) fn next_instance(&mut self) -> Option<Instance> {
+    pub(crate) fn next_instance(&mut self) -> Option<Instance> {
         self.instances.next()?.take()
     }
 
     /// Passes over a dependency that is not fetched.
     #[inline]
-    pub(super) fn skip_instance(this: &mut Option<&mut Self>) {
+    pub(crate) fn skip_instance(this: &mut Option<&mut Self>) {
         if let Some(this) = this {
             this.instances.next();
         }

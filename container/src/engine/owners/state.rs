@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 
 use super::leftovers::Leftovers;
 use super::tracked_scopes::TrackedScopes;
-use super::{Owner, Plan, Share};
+use crate::engine::{Owner, Plan, Share};
 use crate::error::Result;
 use crate::lifetime::Outcome;
 use crate::storage::{DisposalGroup, Instance, PerThread, PerThreadOwner, Progress, Store};
@@ -23,7 +23,7 @@ pub(crate) struct Root {
     pub plan: Plan,
     pub per_thread: PerThread,
     pub store: Store,
-    pub(super) shares: Mutex<Vec<Share>>,
+    pub shares: Mutex<Vec<Share>>,
     pub leftovers: Leftovers,
     /// Boxed, since it is written for each of its scopes.
     pub tracked: Box<TrackedScopes>,
@@ -119,9 +119,9 @@ pub(crate) enum Role {
 
 pub(crate) struct ScopeState {
     pub store: Store,
-    pub(super) role: Role,
+    pub role: Role,
     /// Whether its container is still to wait for it before closing.
-    pub(super) is_tracked: AtomicBool,
+    pub is_tracked: AtomicBool,
     outer: Outer<Self>,
     pub root: Arc<Root>,
 }
@@ -138,7 +138,7 @@ impl ScopeState {
         })
     }
 
-    pub(super) fn around(store: Store, root: Arc<Root>, outer: Option<Arc<Self>>) -> Arc<Self> {
+    pub fn around(store: Store, root: Arc<Root>, outer: Option<Arc<Self>>) -> Arc<Self> {
         let is_tracked = AtomicBool::new(false);
         Arc::new(Self { store, role: Role::Plain, is_tracked, outer: Outer(outer), root })
     }

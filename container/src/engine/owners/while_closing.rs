@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use super::{Context, Producer, Provider, Root, ScopeState};
+use crate::engine::{Context, Producer, Provider, Root, ScopeState};
 use crate::error::Result;
 use crate::key::Service;
 use crate::storage::{Erasure, Instance};
@@ -64,7 +64,7 @@ impl Owner {
     /// Runs the hooks of an owner that has been dropped, whose contents this one has taken over.
     /// Handles hold that one weakly and can no longer reach it, so on this thread they get this one.
     #[cold]
-    pub(super) fn stand_in_for<R>(self, address: usize, run_hooks: impl FnOnce() -> R) -> R {
+    pub fn stand_in_for<R>(self, address: usize, run_hooks: impl FnOnce() -> R) -> R {
         let _ = STAND_INS.try_with(|all| all.borrow_mut().push((address, self.clone())));
         let result = run_hooks();
         let _ = STAND_INS.try_with(|all| all.borrow_mut().retain(|it| it.0 != address));

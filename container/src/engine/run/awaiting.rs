@@ -13,7 +13,7 @@ use smallvec::SmallVec;
 use tracing::Span;
 
 use super::producer::{Place, is_traced, shared_context};
-use super::{Argument, Attempt, Context, LinkedDependency, Producer, Supplied};
+use crate::engine::{Argument, Attempt, Context, LinkedDependency, Producer, Supplied};
 use crate::error::Result;
 use crate::lifetime::Lifetime;
 use crate::storage::{Found, Instance};
@@ -311,7 +311,7 @@ impl Context<'_> {
     }
 }
 
-pub(super) fn yield_now() -> impl Future<Output = ()> {
+pub(crate) fn yield_now() -> impl Future<Output = ()> {
     let mut has_yielded = false;
     poll_fn(move |task| {
         if std::mem::replace(&mut has_yielded, true) {

@@ -14,7 +14,7 @@ use futures_util::stream::{FuturesUnordered, StreamExt};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
-use super::{Owner, Plan, Root, ScopeState};
+use crate::engine::{Owner, Plan, Root, ScopeState};
 use crate::lifetime::Outcome;
 use crate::storage::Store;
 use crate::sync::unique_number;
@@ -126,7 +126,7 @@ impl Leftovers {
             }
             listener.await;
             // A hook that wakes itself would otherwise keep this loop from ever yielding.
-            super::awaiting::yield_now().await;
+            crate::engine::run::awaiting::yield_now().await;
         }
     }
 
@@ -151,7 +151,7 @@ impl Leftovers {
     }
 
     /// Runs the sync hooks, for a container that is being dropped.
-    pub(super) fn close_dropped(&mut self, plan: &Plan) {
+    pub fn close_dropped(&mut self, plan: &Plan) {
         for (_, leftover) in self.unfinished.get_mut().drain() {
             let store = std::mem::take(&mut *leftover.store.lock());
             store.close_dropped(plan);

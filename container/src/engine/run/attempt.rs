@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{Context, PerResolve, Root};
+use crate::engine::{Context, PerResolve, Root};
 use crate::error::Result;
 use crate::lifetime::{Lifetime, Outcome};
 use crate::storage::{Claim, DisposalGroup, Instance, Store};

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use once_cell::sync::OnceCell;
 
-use super::by_type::{AddToIndex, ServicesByType};
 use super::producer::{Place, is_traced};
-use super::recipe::{Call, PlainCall, TypedConstructor};
-use super::{Argument, Context, Producer, Supplied};
 use crate::declare::Code;
+use crate::engine::link::by_type::{AddToIndex, ServicesByType};
+use crate::engine::link::recipe::{Call, PlainCall, TypedConstructor};
+use crate::engine::{Argument, Context, Producer, Supplied};
 use crate::error::Result;
 use crate::key::Service;
 use crate::lifetime::Lifetime;
@@ -56,7 +56,7 @@ impl<T: ?Sized + Service> Provider<T> {
     }
 
     #[inline]
-    pub(super) fn get_with(&self, cx: &Context<'_>, argument: Argument<'_>) -> Result<Arc<T>> {
+    pub fn get_with(&self, cx: &Context<'_>, argument: Argument<'_>) -> Result<Arc<T>> {
         match &self.get_with {
             Some(get) => get(cx, Some(&mut Supplied::new(argument, &mut []))),
             None => self.produce(cx, argument),
@@ -77,12 +77,12 @@ impl<T: ?Sized + Service> Provider<T> {
     }
 
     #[inline]
-    pub(super) fn is_absent(&self, cx: &Context<'_>) -> bool {
+    pub fn is_absent(&self, cx: &Context<'_>) -> bool {
         self.warm.get().is_none() && self.producer.is_absent(cx)
     }
 
     #[inline]
-    pub(super) fn fetch_if_present(
+    pub fn fetch_if_present(
         &self,
         cx: &Context<'_>,
         supplied: &mut Option<&mut Supplied<'_>>,
@@ -129,7 +129,7 @@ impl<T: ?Sized + Service> ErasedProvider for Provider<T> {
 }
 
 impl LinkedDependency {
-    pub(super) fn new<T: ?Sized + Service>(provider: &Arc<Provider<T>>) -> Self {
+    pub fn new<T: ?Sized + Service>(provider: &Arc<Provider<T>>) -> Self {
         Self { producer: provider.producer.clone(), provider: provider.clone() }
     }
 
@@ -149,8 +149,8 @@ type NewProvider = Box<dyn Fn(&Arc<Producer>) -> Code + Send + Sync>;
 
 /// The code of an offer: it makes a `Provider<T>` for a producer.
 pub(crate) struct View {
-    pub(super) provider: NewProvider,
-    pub(super) add_to_index: AddToIndex,
+    pub provider: NewProvider,
+    pub add_to_index: AddToIndex,
 }
 
 impl View {

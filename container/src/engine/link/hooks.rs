@@ -19,13 +19,13 @@ pub(crate) struct Hooks {
     pub create: Vec<Check>,
     pub recycle: Vec<Check>,
     pub tasks: Vec<Task>,
-    pub(super) dispose: Vec<DisposeHook>,
+    pub dispose: Vec<DisposeHook>,
     /// For a ready instance, whether any container has begun to run the dispose hooks.
-    pub(super) has_disposed: Arc<AtomicBool>,
+    pub has_disposed: Arc<AtomicBool>,
 }
 
 #[derive(Clone)]
-pub(super) struct DisposeHook {
+pub(crate) struct DisposeHook {
     pub is_async: bool,
     pub start: Arc<dyn Fn(Instance, Outcome) -> HookRun + Send + Sync>,
 }
@@ -51,12 +51,12 @@ impl Hooks {
 
     /// The sort of each dispose hook, in the order they are to run.
     #[inline]
-    pub(super) fn are_async(&self) -> impl DoubleEndedIterator<Item = bool> + ExactSizeIterator {
+    pub fn are_async(&self) -> impl DoubleEndedIterator<Item = bool> + ExactSizeIterator {
         self.dispose.iter().map(|hook| hook.is_async)
     }
 
     #[inline]
-    pub(super) fn start_dispose(
+    pub fn start_dispose(
         &self,
         due: &Disposal,
         instance: Instance,
@@ -69,7 +69,7 @@ impl Hooks {
         (self.dispose[due.hook as usize].start)(instance, outcome)
     }
 
-    pub(super) fn is_empty(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         self.create.is_empty() && self.recycle.is_empty() && self.dispose.is_empty()
     }
 }

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::linker::downcast;
-use super::{Plan, Provider};
 use crate::check::{Candidates, NameIndex};
 use crate::declare::Kind;
+use crate::engine::{Plan, Provider};
 use crate::key::Service;
 use crate::trail::ServiceId;
 
@@ -14,7 +14,7 @@ use crate::trail::ServiceId;
 #[derive(Default)]
 pub(crate) struct ServicesByType(anymap3::Map<dyn std::any::Any + Send + Sync>);
 
-pub(super) type AddToIndex = fn(&mut ServicesByType, &Candidates, &Plan);
+pub(crate) type AddToIndex = fn(&mut ServicesByType, &Candidates, &Plan);
 
 pub(crate) struct ServicesOf<T: ?Sized> {
     /// In registration order.
@@ -33,7 +33,7 @@ const FEW: usize = 8;
 struct ShortName(usize, u64, u64);
 
 impl ServicesByType {
-    pub(super) fn add<T: ?Sized + Service>(&mut self, candidates: &Candidates, plan: &Plan) {
+    pub fn add<T: ?Sized + Service>(&mut self, candidates: &Candidates, plan: &Plan) {
         let provider = |offer_id| downcast::<Provider<T>>(plan.erased_provider(offer_id).clone());
         let few = candidates.names.iter().map(|it| &it.positions).filter(|it| it.len() <= FEW);
         let few =

@@ -5,21 +5,21 @@ use std::sync::Arc;
 use futures_util::future::{BoxFuture, FutureExt};
 
 use super::linker::downcast;
-use super::{Context, Hooks, LentParameters, Linker, Parameters, Provider, Supplied, View};
 use crate::declare::Code;
+use crate::engine::{Context, Hooks, LentParameters, Linker, Parameters, Provider, Supplied, View};
 use crate::error::Result;
 use crate::key::Service;
 use crate::storage::{Erasure, Instance};
 use crate::trail::{self, ServiceId, faults};
 
-pub(super) type Call<R> =
+pub(crate) type Call<R> =
     Box<dyn Fn(&Context<'_>, Option<&mut Supplied<'_>>) -> Result<R> + Send + Sync>;
 
 /// A [`Call`] with nothing supplied, which is all that the sync path needs.
-pub(super) type PlainCall<T> = Box<dyn Fn(&Context<'_>) -> Result<Arc<T>> + Send + Sync>;
+pub(crate) type PlainCall<T> = Box<dyn Fn(&Context<'_>) -> Result<Arc<T>> + Send + Sync>;
 
 /// A constructor that fetches its own dependencies, and runs as a step of the trail.
-pub(super) struct LinkedConstructor {
+pub(crate) struct LinkedConstructor {
     /// For an async constructor, this is the refusal to run it.
     pub call: Call<Instance>,
     /// A [`TypedConstructor`], for the providers that can go round the producer.
@@ -27,7 +27,7 @@ pub(super) struct LinkedConstructor {
     pub start: Option<Call<BoxFuture<'static, Result<Instance>>>>,
 }
 
-pub(super) struct TypedConstructor<T: ?Sized> {
+pub(crate) struct TypedConstructor<T: ?Sized> {
     pub call: Call<Arc<T>>,
     /// Each provider gets a copy of its own, which spares each resolve a pointer.
     pub copy_plain: Box<dyn Fn() -> PlainCall<T> + Send + Sync>,
@@ -66,9 +66,9 @@ impl LinkedConstructor {
 type Link = Box<dyn Fn(ServiceId, &mut Linker<'_>) -> LinkedConstructor + Send + Sync>;
 
 pub(crate) struct Recipe {
-    pub(super) link: Link,
-    pub(super) own_view: View,
-    pub(super) holders: fn(&Instance) -> usize,
+    pub link: Link,
+    pub own_view: View,
+    pub holders: fn(&Instance) -> usize,
     pub hooks: Hooks,
 }
 
@@ -176,8 +176,8 @@ pub(crate) struct DecoratorRecipe {
     /// A `LinkLayer<T>`.
     layer: Code,
     /// Links all the decorators of the type around a provider, innermost first, as one service.
-    pub(super) link: fn(ServiceId, &mut Linker<'_>, Code, &[&Self]) -> LinkedConstructor,
-    pub(super) own_view: View,
+    pub link: fn(ServiceId, &mut Linker<'_>, Code, &[&Self]) -> LinkedConstructor,
+    pub own_view: View,
 }
 
 impl DecoratorRecipe {

@@ -8,9 +8,9 @@ use std::sync::atomic::Ordering;
 
 use rustc_hash::FxHashMap;
 
-use super::linker::open;
-use super::{Hooks, Recipe, Root};
 use crate::declare::{Code, Kind};
+use crate::engine::link::linker::open;
+use crate::engine::{Hooks, Recipe, Root};
 use crate::lifetime::Outcome;
 use crate::storage::{Disposal, DisposeHooks, HookRun, Instance, Store};
 use crate::trail::ServiceId;

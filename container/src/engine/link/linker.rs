@@ -1,8 +1,8 @@
 use std::sync::Arc;
 
-use super::{LinkedDependency, Provider};
 use crate::check::{Targets, Wiring};
 use crate::declare::Code;
+use crate::engine::{LinkedDependency, Provider};
 use crate::key::Service;
 
 /// Hands the parameters of one constructor, in order, what the check found for them.
@@ -16,7 +16,7 @@ pub struct Linker<'a> {
 }
 
 impl<'a> Linker<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         wiring: &'a Wiring,
         providers: &'a [Option<Code>],
         targets: &'a [Targets],
@@ -32,22 +32,22 @@ impl<'a> Linker<'a> {
         self.next_offers()[0]
     }
 
-    pub(super) fn provider<T: ?Sized + Service>(&mut self, offer_id: usize) -> Arc<Provider<T>> {
+    pub(crate) fn provider<T: ?Sized + Service>(&mut self, offer_id: usize) -> Arc<Provider<T>> {
         self.record(self.providers[offer_id].clone().expect("dependencies are linked first"))
     }
 
-    pub(super) fn record<T: ?Sized + Service>(&mut self, provider: Code) -> Arc<Provider<T>> {
+    pub(crate) fn record<T: ?Sized + Service>(&mut self, provider: Code) -> Arc<Provider<T>> {
         let provider: Arc<Provider<T>> = downcast(provider);
         self.dependencies.push(LinkedDependency::new(&provider));
         provider
     }
 }
 
-pub(super) fn downcast<T: Service>(code: Code) -> Arc<T> {
+pub(crate) fn downcast<T: Service>(code: Code) -> Arc<T> {
     code.downcast().expect("the check matched the types")
 }
 
 #[inline]
-pub(super) fn open<T: Service>(code: &Code) -> &T {
+pub(crate) fn open<T: Service>(code: &Code) -> &T {
     code.downcast_ref().expect("the check matched the types")
 }

@@ -8,10 +8,10 @@ use rustc_hash::FxHashSet;
 use tracing::Span;
 
 use super::checkpoints::AwaitPlan;
-use super::recipe::LinkedConstructor;
-use super::{Argument, Attempt, Context, Hooks, Role, Root, Supplied};
 use crate::check::Reached;
 use crate::declare::Kind;
+use crate::engine::link::recipe::LinkedConstructor;
+use crate::engine::{Argument, Attempt, Context, Hooks, Role, Root, Supplied};
 use crate::error::text::short_name;
 use crate::error::{Error, Result};
 use crate::key::{Name, Type};
@@ -23,32 +23,32 @@ use crate::trail::{self, ServiceId, faults};
 pub(crate) struct Producer {
     pub id: ServiceId,
     /// The service inside the decorators, which has the hooks, or else this one.
-    pub(super) undecorated: ServiceId,
+    pub undecorated: ServiceId,
     pub lifetime: Lifetime,
     pub kind: Kind,
-    pub(super) is_optional_input: bool,
-    pub(super) service: Type,
-    pub(super) name: Option<Name>,
-    pub(super) constructor: LinkedConstructor,
-    pub(super) hooks: Option<Box<Hooks>>,
-    pub(super) pool: Option<Box<Pool>>,
+    pub is_optional_input: bool,
+    pub service: Type,
+    pub name: Option<Name>,
+    pub constructor: LinkedConstructor,
+    pub hooks: Option<Box<Hooks>>,
+    pub pool: Option<Box<Pool>>,
     /// Present if building it could run an async constructor.
-    pub(super) awaiting: Option<Box<AwaitPlan>>,
+    pub awaiting: Option<Box<AwaitPlan>>,
     /// It is a transient that may add dispose hooks, its own or those of others, for its caller.
-    pub(super) leaves_hooks_to_caller: bool,
+    pub leaves_hooks_to_caller: bool,
     /// Its instances may hold a handle, themselves or through their dependencies.
-    pub(super) holds_handle: bool,
+    pub holds_handle: bool,
     /// What a delegate has asked for so far.
-    pub(super) observed: Mutex<FxHashSet<Reached>>,
+    pub observed: Mutex<FxHashSet<Reached>>,
     /// For a ready instance that another container may dispose, whether one has.
-    pub(super) is_disposed_elsewhere: Option<Arc<std::sync::atomic::AtomicBool>>,
+    pub is_disposed_elsewhere: Option<Arc<std::sync::atomic::AtomicBool>>,
     /// Set once a singleton is in its slot, which spares async callers the container's lock.
-    pub(super) is_built: AtomicBool,
+    pub is_built: AtomicBool,
 }
 
 /// Where a cached lifetime keeps its instance.
 #[derive(Clone, Copy)]
-pub(super) enum Place<'a> {
+pub(crate) enum Place<'a> {
     Resolve(&'a Store),
     Scope(&'a Store),
     Container(&'a Arc<Root>),
@@ -86,7 +86,7 @@ impl Producer {
     }
 
     #[inline]
-    pub(super) fn fill_in_span(
+    pub fn fill_in_span(
         &self,
         place: Place<'_>,
         claim: Claim<'_>,
@@ -97,12 +97,7 @@ impl Producer {
     }
 
     /// Builds the instance for a claimed slot.
-    pub(super) fn fill(
-        &self,
-        place: Place<'_>,
-        claim: Claim<'_>,
-        cx: &Context<'_>,
-    ) -> Result<Instance> {
+    pub fn fill(&self, place: Place<'_>, claim: Claim<'_>, cx: &Context<'_>) -> Result<Instance> {
         if self.lifetime.outlives_scopes() {
             return self.fill_long_lived(place, claim, cx);
         }
@@ -122,7 +117,7 @@ impl Producer {
     }
 
     /// `thread` keeps the calling thread's store alive, if that is the place.
-    pub(super) fn place<'a>(
+    pub fn place<'a>(
         &self,
         cx: &Context<'a>,
         thread: &'a mut Option<Arc<ThreadStore>>,
@@ -152,7 +147,7 @@ impl Producer {
         }
     }
 
-    pub(super) fn long_lived_attempt<'a>(
+    pub fn long_lived_attempt<'a>(
         &self,
         place: Place<'a>,
         claim: Claim<'a>,
@@ -162,7 +157,7 @@ impl Producer {
         Attempt::for_long_lived(root, (self.id, self.lifetime), Some(claim))
     }
 
-    pub(super) fn keep(
+    pub fn keep(
         &self,
         place: Place<'_>,
         attempt: Attempt<'_>,
@@ -187,7 +182,7 @@ impl Producer {
         self.admit(cx, attempt, built)
     }
 
-    pub(super) fn lend(&self, cx: &Context<'_>) -> Result<Option<Instance>> {
+    pub fn lend(&self, cx: &Context<'_>) -> Result<Option<Instance>> {
         let _step = trail::enter(self.id)?;
         let recycle = |instance: &Instance| {
             let mut hooks = self.hooks.iter().flat_map(|hooks| &hooks.recycle);
@@ -198,7 +193,7 @@ impl Producer {
     }
 
     /// Gives a new instance to the pool.
-    pub(super) fn admit(
+    pub fn admit(
         &self,
         cx: &Context<'_>,
         attempt: Attempt<'_>,
@@ -211,7 +206,7 @@ impl Producer {
 
     /// A new instance, with its hooks.
     #[inline]
-    pub(super) fn create(
+    pub fn create(
         &self,
         cx: &Context<'_>,
         supplied: Option<&mut Supplied<'_>>,
@@ -222,12 +217,12 @@ impl Producer {
 
     /// Whether it is an optional input that the scope was not given.
     #[inline]
-    pub(super) fn is_absent(&self, cx: &Context<'_>) -> bool {
+    pub fn is_absent(&self, cx: &Context<'_>) -> bool {
         self.is_optional_input && cx.scope.is_some_and(|scope| !scope.has_input(self.undecorated))
     }
 
     /// Refuses to build what nobody would dispose.
-    pub(super) fn require_owner(&self, cx: &Context<'_>) -> Result<()> {
+    pub fn require_owner(&self, cx: &Context<'_>) -> Result<()> {
         let Some(hooks) = self.hooks.as_ref().filter(|it| !it.dispose.is_empty()) else {
             return Ok(());
         };
@@ -240,7 +235,7 @@ impl Producer {
         }
     }
 
-    pub(super) fn apply_hooks(&self, instance: Instance, cx: &Context<'_>) -> Result<Instance> {
+    pub fn apply_hooks(&self, instance: Instance, cx: &Context<'_>) -> Result<Instance> {
         let (Some(hooks), id) = (&self.hooks, self.id) else { return Ok(instance) };
         for hook in &hooks.create {
             let _step = trail::enter(id)?;
@@ -260,7 +255,7 @@ impl Producer {
 
     /// The span around building a cached instance.
     #[inline]
-    pub(super) fn span(&self) -> Option<Span> {
+    pub fn span(&self) -> Option<Span> {
         (is_traced() && !matches!(self.kind, Kind::Instance | Kind::Input)).then(|| self.new_span())
     }
 
@@ -276,12 +271,12 @@ impl Producer {
 }
 
 /// For building what others in the scope will share, which no caller's attempt may clean up.
-pub(super) fn shared_context<'a>(cx: &Context<'a>) -> Context<'a> {
+pub(crate) fn shared_context<'a>(cx: &Context<'a>) -> Context<'a> {
     Context { attempt: cx.attempt.filter(|it| it.long_lived.is_some()), ..*cx }
 }
 
 /// Whether anybody may be listening for spans. It is one load.
 #[inline]
-pub(super) fn is_traced() -> bool {
+pub(crate) fn is_traced() -> bool {
     tracing::Level::DEBUG <= tracing::level_filters::LevelFilter::current()
 }

@@ -1,9 +1,9 @@
 //! A plan as a store sees it: the code of the dispose hooks, and the order to run them in.
 
-use super::linker::open;
-use super::{Hooks, Plan, Recipe};
 use crate::check::{Reached, dependents_first};
 use crate::declare::Kind;
+use crate::engine::link::linker::open;
+use crate::engine::{Hooks, Plan, Recipe};
 use crate::lifetime::{Lifetime, Outcome};
 use crate::storage::{Contents, Disposal, DisposeHooks, HookRun, Instance};
 use crate::trail::ServiceId;

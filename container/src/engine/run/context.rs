@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use once_cell::race::OnceBox;
 
-use super::{Argument, Attempt, LongLived, Producer, Provider, Root, ScopeState};
+use crate::engine::{Argument, Attempt, LongLived, Producer, Provider, Root, ScopeState};
 use crate::error::Result;
 use crate::key::Service;
 use crate::storage::Store;

@@ -8,7 +8,7 @@ use std::sync::{Arc, Weak};
 use event_listener::Event;
 use rustc_hash::FxHashMap;
 
-use super::{Role, Root, ScopeState};
+use crate::engine::{Role, Root, ScopeState};
 use crate::error::Result;
 use crate::sync::BriefLock;
 use crate::trail::{ServiceId, faults};
@@ -42,7 +42,7 @@ impl ScopeState {
     }
 
     #[inline]
-    pub(super) fn is_tracked(&self) -> bool {
+    pub fn is_tracked(&self) -> bool {
         self.is_tracked.load(Ordering::Acquire)
     }
 

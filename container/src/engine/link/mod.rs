@@ -1,0 +1,7 @@
+//! Linking: from a checked wiring to producers that call each other. It happens once, in `build`.
+
+pub(super) mod by_type;
+pub(super) mod hooks;
+pub(super) mod linker;
+pub(super) mod plan;
+pub(super) mod recipe;

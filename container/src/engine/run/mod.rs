@@ -1,0 +1,9 @@
+//! Running: what a resolve does, sync or async.
+
+pub(super) mod attempt;
+pub(super) mod awaiting;
+pub(super) mod checkpoints;
+pub(super) mod context;
+pub(super) mod producer;
+pub(super) mod provider;
+pub(super) mod supplied;
