@@ -16,7 +16,7 @@ pub(crate) type Site = &'static Location<'static>;
 pub(crate) type Code = Arc<dyn Any + Send + Sync>;
 
 /// The parameters of a function. Most take few, and `build` is quicker with them in line.
-pub type Needs = SmallVec<[Need; 2]>;
+pub(crate) type Needs = SmallVec<[Need; 2]>;
 
 /// Gives a registration of the key, if it can.
 pub(crate) type MakeStandIn = fn(Key) -> Option<Entry>;
@@ -125,11 +125,11 @@ pub(crate) struct Offer {
 
 /// One parameter of a constructor.
 #[derive(Clone)]
-pub struct Need {
-    pub(crate) key: Key,
-    pub(crate) form: Form,
-    pub(crate) quantity: Quantity,
-    pub(crate) name: Option<Name>,
+pub(crate) struct Need {
+    pub key: Key,
+    pub form: Form,
+    pub quantity: Quantity,
+    pub name: Option<Name>,
 }
 
 /// How many of the offers of its key a parameter gets.
@@ -143,11 +143,46 @@ pub(crate) enum Quantity {
     Unseen,
 }
 
-impl Need {
-    pub(crate) fn of<T: ?Sized + 'static, A: 'static>(form: Form, quantity: Quantity) -> Self {
-        Self { key: Key::of::<T, A>(), form, quantity, name: None }
+/// What a parameter needs, or a tuple of them. It is a constant, so it costs users' crates no code.
+pub struct Shape {
+    one: Option<(Key, Form, Quantity)>,
+    members: &'static [Self],
+}
+
+impl Shape {
+    pub(crate) const fn of<T: ?Sized + 'static, A: 'static>(
+        form: Form,
+        quantity: Quantity,
+    ) -> Self {
+        Self { one: Some((Key::of::<T, A>(), form, quantity)), members: &[] }
     }
 
+    pub(crate) const fn tuple(members: &'static [Self]) -> Self {
+        Self { one: None, members }
+    }
+
+    /// The same parameter in an `Option` or `Vec`.
+    pub(crate) const fn times(self, quantity: Quantity) -> Self {
+        let Some((key, form, _)) = self.one else { panic!("a tuple is in no collection") };
+        Self { one: Some((key, form, quantity)), ..self }
+    }
+
+    /// The need of a parameter that is no tuple.
+    #[inline]
+    pub(crate) fn only(&self) -> Need {
+        let (key, form, quantity) = self.one.expect("a dependency is no tuple");
+        Need { key, form, quantity, name: None }
+    }
+
+    pub(crate) fn needs(&self) -> Needs {
+        match self.one {
+            Some(_) => [self.only()].into_iter().collect(),
+            None => self.members.iter().flat_map(Self::needs).collect(),
+        }
+    }
+}
+
+impl Need {
     /// Whether a name can choose what it gets.
     pub(crate) fn is_single(&self) -> bool {
         matches!(self.quantity, Quantity::One | Quantity::OneIfAny)

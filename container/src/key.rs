@@ -33,10 +33,11 @@ struct TypeFunctions {
 }
 
 impl Type {
-    pub fn of<T: ?Sized + 'static>() -> Self {
+    pub const fn of<T: ?Sized + 'static>() -> Self {
         Self(const { &TypeFunctions { id: TypeId::of::<T>, name: type_name::<T> } })
     }
 
+    #[inline]
     pub fn id(self) -> TypeId {
         (self.0.id)()
     }
@@ -68,7 +69,7 @@ pub(crate) struct Key {
 }
 
 impl Key {
-    pub fn of<T: ?Sized + 'static, A: 'static>() -> Self {
+    pub const fn of<T: ?Sized + 'static, A: 'static>() -> Self {
         Self { service: Type::of::<T>(), argument: Type::of::<A>() }
     }
 

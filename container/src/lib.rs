@@ -30,6 +30,7 @@ mod stop;
 mod storage;
 mod sync;
 mod trail;
+mod typed;
 #[cfg(any(feature = "actix", feature = "axum"))]
 mod web;
 
@@ -47,10 +48,10 @@ pub use container_macros::injectable;
 #[doc = include_str!("macros/proxy.md")]
 pub use container_macros::proxy;
 pub use declare::DecoratorTarget;
-pub use engine::{Constructor, Dependency, LentParameters, Parameters};
 pub use error::{BuildError, Error, ErrorKind, Result};
 pub use handles::{Factory, Lazy, Named};
 pub use key::Service;
 pub use lifetime::{Lifetime, Outcome};
 pub use resolve::{Container, Resolver, Scope};
 pub use stop::Stop;
+pub use typed::{Constructor, Dependency, LentParameters, Parameters};

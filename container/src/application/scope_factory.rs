@@ -3,15 +3,14 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::{Arc, Weak};
 
-use crate::declare::{Form, Need, Quantity};
-use crate::engine::{
-    Context, Fetch, Linker, PerResolve, Provider, Root, ScopeState, Supplied, dependency,
-};
+use crate::declare::{Form, Quantity, Shape};
+use crate::engine::{Arguments, Context, PerResolve, Provider, Root, ScopeState};
 use crate::error::{Error, Result};
 use crate::handles::{Handle, handle};
 use crate::key::Service;
 use crate::resolve::{Container, Scope};
 use crate::trail::faults;
+use crate::typed::{dependency, unpack};
 
 /// A dependency that opens scopes, so that a long-lived service can run units of work.
 ///
@@ -89,7 +88,7 @@ impl<T: ?Sized> ScopeFactory<T> {
             }
             Source::Given(container) | Source::MadeUp(container) => container.root.clone(),
         };
-        let purpose = self.offer_id.map(|it| root.plan.offered_by(it).id);
+        let purpose = self.offer_id.map(|it| root.plan.provider(it).producer.id);
         let scope = Scope::new(ScopeState::tracked(root, purpose)?);
         self.inputs.iter().try_for_each(|(_, provide)| provide(&scope))?;
         Ok(scope)
@@ -153,7 +152,7 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
         scope.close_after(|| {
             let fresh = PerResolve::default();
             let (cx, provider) = self.enter(&scope, &fresh);
-            work(cx.call(provider, None)?)
+            work(unpack(cx.call(provider, None))?)
         })
     }
 
@@ -175,14 +174,16 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
             let unit = this.open()?.run_async(|scope| async move {
                 let fresh = PerResolve::default();
                 let (cx, provider) = this.enter(&scope, &fresh);
-                let service = provider.offer(cx.await_instance(&provider.producer, None).await?);
+                let service = unpack(
+                    cx.await_instance(&provider.producer, None).await.map(|it| provider.offer(it)),
+                )?;
                 work(service).await
             });
             unit.await
         }
     }
 
-    fn enter<'a>(&self, scope: &'a Scope, fresh: &'a PerResolve) -> (Context<'a>, &'a Provider<T>) {
+    fn enter<'a>(&self, scope: &'a Scope, fresh: &'a PerResolve) -> (Context<'a>, &'a Provider) {
         let (root, offer_id) = (&scope.state.root, self.offer_id.expect("it has a service"));
         (Context::new(root, Some(&scope.state), fresh), root.plan.provider(offer_id))
     }
@@ -191,32 +192,20 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
 handle!([T: ?Sized + Service] ScopeFactory<T>);
 
 impl<T: ?Sized + Service> Handle for ScopeFactory<T> {
-    fn need() -> Need {
-        Need::of::<T, ()>(Form::ScopeFactory, Quantity::One)
-    }
+    const NEED: Shape = Shape::of::<T, ()>(Form::ScopeFactory, Quantity::One);
 
-    fn new(cx: &Context<'_>, offer_id: usize) -> Self {
-        Self::from_source(Source::Linked(Arc::downgrade(cx.root)), Some(offer_id))
+    fn new(arguments: &Arguments<'_>, offer_id: usize) -> Self {
+        Self::from_source(Source::Linked(Arc::downgrade(arguments.cx.root)), Some(offer_id))
     }
 }
 
-dependency!([] ScopeFactory);
-
-impl Fetch for ScopeFactory {
-    type Link = ();
-
-    fn need() -> Need {
-        Need::of::<dyn NoService, ()>(Form::ScopeFactory, Quantity::Unseen)
+dependency!(
+    [] ScopeFactory: Shape::of::<dyn NoService, ()>(Form::ScopeFactory, Quantity::Unseen),
+    |arguments| {
+        arguments.deferred();
+        Ok(Self::from_source(Source::Linked(Arc::downgrade(arguments.cx.root)), None))
     }
-
-    fn link(linker: &mut Linker<'_>) {
-        linker.next_offers();
-    }
-
-    fn fetch((): &(), cx: &Context<'_>, _: &mut Option<&mut Supplied<'_>>) -> Result<Self> {
-        Ok(Self::from_source(Source::Linked(Arc::downgrade(cx.root)), None))
-    }
-}
+);
 
 impl<T: ?Sized> Clone for ScopeFactory<T> {
     fn clone(&self) -> Self {

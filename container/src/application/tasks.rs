@@ -54,8 +54,8 @@ impl Tasks {
                 self.all.push(Task { node, service, stop: stop.clone(), has_ended: false });
                 tracing::info!(service = faults::title(service), "starting a task");
                 let (work, instance) = (work.clone(), instance.clone());
-                let work =
-                    AssertUnwindSafe(async move { work(instance, stop).await }).catch_unwind();
+                let work = AssertUnwindSafe(async move { work.start(instance, stop).await })
+                    .catch_unwind();
                 let work = work.map(|it| it.unwrap_or_else(|panic| Err(faults::panicked(&*panic))));
                 self.running.push(work.map(move |result| (position, result)).boxed());
             }

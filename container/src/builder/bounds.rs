@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::engine::Constructor;
+use crate::typed::Constructor;
 
 /// Any error that converts into [`anyhow::Error`].
 #[diagnostic::on_unimplemented(

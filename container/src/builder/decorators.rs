@@ -1,15 +1,16 @@
 //! Registering decorators, and their options.
 
 use std::fmt;
+use std::marker::PhantomData;
 use std::panic::Location;
 use std::sync::Arc;
 
 use super::Builder;
 use super::bounds::{ConstructorError, Decorates, TriesToDecorate};
-use super::entries::needs;
-use crate::declare::{Decorator, DecoratorTarget};
-use crate::engine::{DecoratorRecipe, LentParameters};
+use crate::declare::{Decorator, DecoratorTarget, Shape};
+use crate::engine::{Cast, DecoratorRecipe, Erased, Wrap};
 use crate::key::{Service, Type};
+use crate::typed::{Decorating, Erasure, Fallible, LentParameters, Plain, own_offer};
 
 /// Decorators.
 impl Builder {
@@ -43,9 +44,9 @@ impl Builder {
         P: LentParameters,
         T: ?Sized + Service,
     {
-        self.add_decorator::<P, T>(
-            move |inner, parameters| Ok(wrap.construct((inner,), parameters)),
-        )
+        let wrap = Box::new(Decorating::<F, P, T, Plain>(wrap, PhantomData));
+        let own_cast = own_offer(const { Erasure::<T>::NESTED.restore });
+        self.add_decorator(const { (Type::of::<T>(), &P::SHAPE) }, wrap, own_cast)
     }
 
     /// [`decorator`](Self::decorator) for a function that returns `Result<Arc<T>, E>`. Its error
@@ -58,22 +59,27 @@ impl Builder {
         T: ?Sized + Service,
         E: ConstructorError,
     {
-        self.add_decorator::<P, T>(move |inner, parameters| {
-            wrap.construct((inner,), parameters).map_err(Into::into)
-        })
+        let wrap = Box::new(Decorating::<F, P, T, Fallible>(wrap, PhantomData));
+        let own_cast = own_offer(const { Erasure::<T>::NESTED.restore });
+        self.add_decorator(const { (Type::of::<T>(), &P::SHAPE) }, wrap, own_cast)
     }
 
     #[track_caller]
-    fn add_decorator<P: LentParameters, T: ?Sized + Service>(
+    fn add_decorator(
         &mut self,
-        wrap: impl Fn(Arc<T>, P::Lent<'_>) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
+        (service, parameters): (Type, &Shape),
+        wrap: Box<dyn Wrap>,
+        own_cast: Erased,
     ) -> DecoratorOptions<'_> {
         let decorators = &mut self.declared.decorators;
         decorators.push(Decorator {
             site: Location::caller(),
-            service: Type::of::<T>(),
-            needs: needs::<P>(),
-            recipe: Arc::new(DecoratorRecipe::new::<T, P>(wrap)),
+            service,
+            needs: parameters.needs(),
+            recipe: Arc::new(DecoratorRecipe {
+                wrap: wrap.into(),
+                own_cast: Cast::own(Some(own_cast)),
+            }),
             conditions: Vec::new(),
             may_wrap_nothing: false,
         });

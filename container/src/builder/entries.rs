@@ -1,86 +1,107 @@
 //! What every form of registering comes down to: an entry with its recipe.
 
+use std::marker::PhantomData;
 use std::panic::Location;
 use std::sync::Arc;
 
 use super::{Builder, Registration};
-use crate::declare::{Entry, Kind, Needs};
-use crate::engine::{Constructor, LentParameters, Parameters, Recipe, Supplied, TypedRecipe};
+use crate::declare::{Entry, Kind, Shape};
+use crate::engine::{Arguments, Build, Cast, Construct, Delegate, Erased, Function, Recipe, Start};
+use crate::error::Result;
 use crate::key::{Key, Service};
 use crate::lifetime::Lifetime;
-use crate::storage::Erasure;
+use crate::resolve::Resolver;
+use crate::storage::Instance;
 use crate::sync::serials;
+use crate::typed::{Erasure, Given, LentParameters, Restore, answer, own_offer};
 
-/// What a constructor takes before its dependencies: nothing, or a run-time argument.
-pub trait Given: 'static {
-    type Argument: 'static;
-
-    const IS_ARGUMENT: bool;
-
-    fn take(supplied: Option<&mut Supplied<'_>>) -> Self;
+/// What the types of a registration say about it. It is a constant, so it costs no code.
+pub(crate) struct Product<T: ?Sized> {
+    facts: Facts,
+    restore: Restore<T>,
 }
 
-impl Given for () {
-    type Argument = ();
-
-    const IS_ARGUMENT: bool = false;
-
-    #[inline(always)]
-    fn take(_: Option<&mut Supplied<'_>>) {}
+struct Facts {
+    key: Key,
+    kind: Kind,
+    parameters: &'static Shape,
+    nesting: u8,
+    holders: fn(&Instance) -> usize,
 }
 
-impl<A: Send + 'static> Given for (A,) {
-    type Argument = A;
-
-    const IS_ARGUMENT: bool = true;
-
-    #[inline(always)]
-    fn take(supplied: Option<&mut Supplied<'_>>) -> Self {
-        (Supplied::take_argument(supplied),)
+impl<T: Service> Product<T> {
+    /// That of a sync constructor.
+    pub const fn of<P: LentParameters, G: Given>() -> Self {
+        let kind = if G::IS_ARGUMENT { Kind::Factory } else { Kind::Function };
+        Self::new::<P, G>(kind, Erasure::SIZED)
     }
+
+    pub const fn awaited<P: LentParameters, G: Given>() -> Self {
+        Self::new::<P, G>(Kind::Async, Erasure::SIZED)
+    }
+}
+
+impl<T: ?Sized + Service> Product<T> {
+    /// For the kinds that have no parameters, and are given an `Arc<T>`.
+    pub const fn nested(kind: Kind) -> Self {
+        Self::new::<(), ()>(kind, Erasure::NESTED)
+    }
+
+    const fn new<P: LentParameters, G: Given>(kind: Kind, erasure: Erasure<T>) -> Self {
+        let (Erasure { restore, holders, nesting }, key) = (erasure, Key::of::<T, G::Argument>());
+        let parameters = const { &P::SHAPE };
+        Self { facts: Facts { key, kind, parameters, nesting, holders }, restore }
+    }
+}
+
+/// The code of a new registration. It is put in `Arc`s here, where that is compiled once.
+pub(crate) enum Source {
+    Function(Box<dyn Function>),
+    Delegate(Box<dyn Construct>),
+    Async(Box<dyn Start>),
+    Ready(Instance),
+    Input,
 }
 
 impl Builder {
-    /// `finish` makes the instance of what the constructor returns.
     #[track_caller]
-    pub(crate) fn add_function<F: Constructor<P, G>, G: Given, P: LentParameters, T: Service>(
+    pub(crate) fn add_function<T: Service>(
         &mut self,
-        constructor: F,
-        finish: impl Fn(F::Output) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
+        product: Product<T>,
+        function: Box<dyn Function>,
     ) -> Registration<'_, T> {
-        let recipe = Recipe::function::<P, T>(Erasure::SIZED, move |parameters, _, supplied| {
-            finish(constructor.construct(G::take(supplied), parameters))
-        });
-        let kind = if G::IS_ARGUMENT { Kind::Factory } else { Kind::Function };
-        self.add::<T, G::Argument>(kind, needs::<P>(), recipe)
-    }
-
-    /// `finish` makes the instance of what the constructor's future gives.
-    #[track_caller]
-    pub(crate) fn add_future<G: Given, P: Parameters, R, T: Service>(
-        &mut self,
-        constructor: impl Constructor<P, G, Output: Future<Output = R> + Send + 'static>,
-        finish: impl Fn(R) -> anyhow::Result<Arc<T>> + Copy + Send + Sync + 'static,
-    ) -> Registration<'_, T> {
-        let recipe = Recipe::future::<P, T, _>(
-            move |parameters, supplied| constructor.construct(G::take(supplied), parameters),
-            finish,
-        );
-        self.add::<T, G::Argument>(Kind::Async, needs::<P>(), recipe)
+        let entry = self.add_entry(product.facts, Source::Function(function), None);
+        Registration { entry, restore: product.restore, product: PhantomData }
     }
 
     #[track_caller]
-    pub(super) fn add<T: ?Sized + Service, A: 'static>(
+    pub(crate) fn add<T: ?Sized + Service>(
         &mut self,
-        kind: Kind,
-        needs: Needs,
-        (recipe, erasure): TypedRecipe<T>,
+        product: Product<T>,
+        source: Source,
     ) -> Registration<'_, T> {
+        let entry = self.add_entry(product.facts, source, Some(own_offer(product.restore)));
+        Registration { entry, restore: product.restore, product: PhantomData }
+    }
+
+    /// A sync constructor is its own offer.
+    #[track_caller]
+    fn add_entry(&mut self, facts: Facts, source: Source, own_offer: Option<Erased>) -> &mut Entry {
+        let build = match source {
+            Source::Function(function) => Build::Unlinked(function.into()),
+            Source::Delegate(delegate) => Build::Delegate(delegate.into()),
+            Source::Async(constructor) => Build::Async(constructor.into()),
+            Source::Ready(instance) => Build::Ready(instance),
+            Source::Input => Build::Input,
+        };
+        let own_cast = Cast::own(own_offer);
+        let Facts { key, kind, parameters, nesting, holders } = facts;
+        let hooks = Default::default();
         let entries = &mut self.declared.entries;
         entries.push(Entry {
             serial: serials(1),
             site: Location::caller(),
-            product: Key::of::<T, A>(),
+            product: key,
             kind,
             lifetime: match kind {
                 Kind::Instance => Lifetime::Singleton,
@@ -91,19 +112,28 @@ impl Builder {
             eager: false,
             is_optional: false,
             is_stand_in: false,
-            needs,
+            needs: parameters.needs(),
             offers: Default::default(),
-            recipe: Arc::new(recipe),
+            recipe: Arc::new(Recipe { build, own_cast, nesting, holders, hooks }),
             hooks: Default::default(),
             options: Some(Vec::new()),
             borrowed: false,
         });
-        Registration::new(entries.last_mut().expect("it was just added"), erasure)
+        entries.last_mut().expect("it was just added")
     }
 }
 
-pub(super) fn needs<P: LentParameters>() -> Needs {
-    let mut needs = Needs::new();
-    P::declare(&mut needs);
-    needs
+/// A delegate, in the shape that the engine calls.
+pub(super) struct Delegating<F>(pub F);
+
+impl<T: ?Sized + Service, F> Construct for Delegating<F>
+where
+    F: Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync,
+{
+    fn construct(&self, arguments: &mut Arguments<'_>) -> Result<Instance> {
+        answer(match self.0(&Resolver(Delegate::new(arguments.cx))) {
+            Ok(service) => Ok(Arc::new(service)),
+            Err(cause) => Err(cause),
+        })
+    }
 }

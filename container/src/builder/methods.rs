@@ -1,18 +1,22 @@
 use std::fmt;
+use std::marker::PhantomData;
 use std::panic::Location;
 use std::sync::Arc;
 
 use super::bounds::ConstructorError;
+use super::entries::{Delegating, Product, Source};
 use super::{Injectable, Registration};
 use crate::check::Wiring;
-use crate::declare::{Declarations, Kind, Needs, Removal, Selection};
-use crate::engine::{Constructor, LentParameters, Parameters, Recipe, Root, Share, Signature};
+use crate::declare::{Declarations, Kind, Removal, Selection};
+use crate::engine::{Root, Share};
 use crate::error::BuildError;
 use crate::graph::Graph;
 use crate::key::{Service, Type};
 use crate::resolve::{Container, Resolver};
-use crate::storage::Erasure;
 use crate::sync::serials;
+use crate::typed::{
+    Awaited, Constructor, Fallible, LentParameters, Parameters, Plain, Signature, function,
+};
 
 /// Collects registrations, and checks them all in [`build`](Self::build).
 ///
@@ -58,7 +62,8 @@ impl Builder {
         P: LentParameters,
         T: Service,
     {
-        self.add_function(constructor, |value| Ok(Arc::new(value)))
+        let constructor = function::<F, P, (), Plain>(constructor);
+        self.add_function(const { Product::of::<P, ()>() }, constructor)
     }
 
     /// Registers a function that returns `Result<T, E>`. Its error reaches the caller as
@@ -71,7 +76,8 @@ impl Builder {
         T: Service,
         E: ConstructorError,
     {
-        self.add_function(constructor, |made| made.map(Arc::new).map_err(Into::into))
+        let constructor = function::<F, P, (), Fallible>(constructor);
+        self.add_function(const { Product::of::<P, ()>() }, constructor)
     }
 
     /// Registers an async function that returns `Result<T, E>`. Resolve it with `resolve_async`,
@@ -99,7 +105,8 @@ impl Builder {
         T: Service,
         E: ConstructorError,
     {
-        self.add_future(constructor, |made| made.map(Arc::new).map_err(Into::into))
+        let constructor = Awaited::<F, P, (), Fallible>(constructor, PhantomData);
+        self.add(const { Product::awaited::<P, ()>() }, Source::Async(Box::new(constructor)))
     }
 
     /// Registers a function whose first parameter is given at run time, through
@@ -112,7 +119,8 @@ impl Builder {
         P: LentParameters,
         T: Service,
     {
-        self.add_function(constructor, |value| Ok(Arc::new(value)))
+        let constructor = function::<F, P, (A,), Plain>(constructor);
+        self.add_function(const { Product::of::<P, (A,)>() }, constructor)
     }
 
     /// [`register_factory`](Self::register_factory) for a function that returns `Result<T, E>`.
@@ -125,7 +133,8 @@ impl Builder {
         T: Service,
         E: ConstructorError,
     {
-        self.add_function(constructor, |made| made.map(Arc::new).map_err(Into::into))
+        let constructor = function::<F, P, (A,), Fallible>(constructor);
+        self.add_function(const { Product::of::<P, (A,)>() }, constructor)
     }
 
     /// [`register_factory`](Self::register_factory) for an async function that returns
@@ -140,14 +149,17 @@ impl Builder {
         T: Service,
         E: ConstructorError,
     {
-        self.add_future(constructor, |made| made.map(Arc::new).map_err(Into::into))
+        let constructor = Awaited::<F, P, (A,), Fallible>(constructor, PhantomData);
+        self.add(const { Product::awaited::<P, (A,)>() }, Source::Async(Box::new(constructor)))
     }
 
     /// Registers a type marked with `#[derive(Inject)]` or `#[injectable]`. Options chained on the
     /// result override its attributes.
     #[track_caller]
     pub fn register_type<T: Injectable>(&mut self) -> Registration<'_, T> {
-        T::register(self).into_preset(Location::caller())
+        let registration = T::register(self);
+        registration.entry.make_options_presets(Location::caller());
+        registration
     }
 
     /// Registers a closure that resolves what it likes and returns an `Arc<T>`.
@@ -159,10 +171,8 @@ impl Builder {
         &mut self,
         delegate: impl Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
     ) -> Registration<'_, T> {
-        let recipe = Recipe::function::<(), T>(Erasure::NESTED, move |(), cx, _| {
-            delegate(&Resolver::new(cx))
-        });
-        self.add::<T, ()>(Kind::Delegate, Needs::new(), recipe)
+        let source = Source::Delegate(Box::new(Delegating(delegate)));
+        self.add(const { Product::nested(Kind::Delegate) }, source)
     }
 
     /// Registers a ready value, as a singleton. Forks and children share it, and its hooks run
@@ -170,9 +180,7 @@ impl Builder {
     /// the last fork that offers it ends.
     #[track_caller]
     pub fn instance<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
-        let recipe =
-            Recipe::function::<(), T>(Erasure::NESTED, move |(), _, _| Ok(instance.clone()));
-        self.add::<T, ()>(Kind::Instance, Needs::new(), recipe)
+        self.add(const { Product::nested(Kind::Instance) }, Source::Ready(Arc::new(instance)))
     }
 
     /// Puts a ready value in the place of the default `T`: short for
@@ -218,7 +226,7 @@ impl Builder {
     /// Services depend on it like on any scoped service. Several modules may declare the same one.
     #[track_caller]
     pub fn scope_input<T: ?Sized + Service>(&mut self) {
-        self.add::<T, ()>(Kind::Input, Needs::new(), Recipe::input());
+        self.add::<T>(const { Product::nested(Kind::Input) }, Source::Input);
     }
 
     /// Declares an input that a scope may lack, such as the user who is signed in. In such a scope
@@ -226,7 +234,8 @@ impl Builder {
     /// [`NotProvided`](crate::ErrorKind::NotProvided). It wins over [`scope_input`](Self::scope_input).
     #[track_caller]
     pub fn optional_scope_input<T: ?Sized + Service>(&mut self) {
-        self.add::<T, ()>(Kind::Input, Needs::new(), Recipe::input()).entry.is_optional = true;
+        self.add::<T>(const { Product::nested(Kind::Input) }, Source::Input).entry.is_optional =
+            true;
     }
 
     /// Makes `build` refuse what would otherwise be [warnings](Graph::warnings), here and in forks and

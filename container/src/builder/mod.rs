@@ -14,7 +14,7 @@ mod starting_points;
 pub use auto::AutoRegistration;
 pub use decorators::DecoratorOptions;
 #[cfg(feature = "macros")]
-pub use entries::Given;
+pub(crate) use entries::{Product, Source};
 pub use injectable::Injectable;
 pub use methods::Builder;
 pub use registration::Registration;

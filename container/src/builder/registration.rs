@@ -1,14 +1,15 @@
-use std::any::{Any, type_name};
+use std::any::type_name;
 use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
 use crate::declare::{Choice, Entry, Setting, Site};
-use crate::engine::{Hooks, Recipe, View};
+use crate::engine::{Cast, Erased, Hook, Moment, Recipe, Task, UserCast};
 use crate::key::{Service, Type};
 use crate::lifetime::{Lifetime, Outcome};
 use crate::stop::Stop;
-use crate::storage::{Erasure, HookRun};
+use crate::storage::Instance;
+use crate::typed::{AsyncHook, Erasure, Restore, SyncHook, TaskFunction, own_offer, user_cast};
 
 /// The options of one registration. They chain in any order, and there is no final call.
 ///
@@ -29,48 +30,54 @@ use crate::storage::{Erasure, HookRun};
 /// ```
 pub struct Registration<'a, T: ?Sized> {
     pub(super) entry: &'a mut Entry,
-    /// A `&'static Erasure<T>`. Naming that type here would ask more of `T` than users' code does.
-    erasure: &'static (dyn Any + Send + Sync),
-    product: PhantomData<Arc<T>>,
+    pub(super) restore: Restore<T>,
+    pub(super) product: PhantomData<Arc<T>>,
 }
 
 /// Lifetimes. See [`Lifetime`] for who owns each and what it may depend on.
 impl<T: ?Sized + Service> Registration<'_, T> {
     /// A new instance every time. This is the default.
     pub fn transient(self) -> Self {
-        self.set(Setting::Lifetime(Lifetime::Transient))
+        self.entry.set(Setting::Lifetime(Lifetime::Transient));
+        self
     }
 
     /// One instance for the container, built on first use.
     pub fn singleton(self) -> Self {
-        self.set(Setting::Lifetime(Lifetime::Singleton))
+        self.entry.set(Setting::Lifetime(Lifetime::Singleton));
+        self
     }
 
     /// One instance for each [`Scope`](crate::Scope).
     pub fn scoped(self) -> Self {
-        self.set(Setting::Lifetime(Lifetime::Scoped))
+        self.entry.set(Setting::Lifetime(Lifetime::Scoped));
+        self
     }
 
     /// One instance for each thread, released when the thread or the container ends.
     pub fn per_thread(self) -> Self {
-        self.set(Setting::Lifetime(Lifetime::PerThread))
+        self.entry.set(Setting::Lifetime(Lifetime::PerThread));
+        self
     }
 
     /// One instance within one top-level resolve.
     pub fn per_resolve(self) -> Self {
-        self.set(Setting::Lifetime(Lifetime::PerResolve))
+        self.entry.set(Setting::Lifetime(Lifetime::PerResolve));
+        self
     }
 
     /// An instance is reused once nobody else holds it. Up to `max` are kept; when all are in use
     /// another is built, so a resolve never waits for one.
     pub fn pooled(self, max: usize) -> Self {
-        self.set(Setting::Lifetime(Lifetime::Pooled { max }))
+        self.entry.set(Setting::Lifetime(Lifetime::Pooled { max }));
+        self
     }
 
     /// Builds this singleton in `build`, or in [`start`](crate::Container::start) if it needs
     /// awaiting, rather than on first use.
     pub fn eager(self) -> Self {
-        self.set(Setting::Eager)
+        self.entry.set(Setting::Eager);
+        self
     }
 }
 
@@ -82,51 +89,58 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         self,
         cast: impl Fn(Arc<T>) -> Arc<I> + Send + Sync + 'static,
     ) -> Self {
-        let view = Arc::new(View::new(self.erasure(), cast));
-        self.set(Setting::Implements(Type::of::<I>(), view))
+        self.entry.implement(const { Type::of::<I>() }, user_cast(self.restore, cast));
+        self
     }
 
     /// Offers `T` itself as well as the traits it [`implements`](Self::implements).
     #[allow(clippy::wrong_self_convention, reason = "an option, not a conversion")]
     pub fn as_self(self) -> Self {
-        self.set(Setting::AsSelf)
+        self.entry.set(Setting::AsSelf);
+        self
     }
 
     /// Names the registration. Names are case-sensitive, and each type has its own.
     pub fn named(self, name: impl AsRef<str>) -> Self {
-        self.set(Setting::Name(name.as_ref().into()))
+        self.entry.set(Setting::Name(name.as_ref().into()));
+        self
     }
 
     /// Makes this the one to use when there are several and none is
     /// [selected](crate::Builder::select).
     #[allow(clippy::wrong_self_convention, reason = "an option, not a conversion")]
     pub fn as_default(self) -> Self {
-        self.set(Setting::Default)
+        self.entry.set(Setting::Default);
+        self
     }
 
     /// Makes this a fallback, which yields to any other registration of the same type and name,
     /// earlier or later. Of several fallbacks, the first stays.
     pub fn if_absent(self) -> Self {
-        self.set(Setting::Fallback)
+        self.entry.set(Setting::Fallback);
+        self
     }
 
     /// Takes the place of the registration with this name or, without a name, of the default one,
     /// including its name and its position in collections. Decorators still apply. Replacing
     /// nothing at all is a [`Missing`](crate::ErrorKind::Missing) problem.
     pub fn replacing(self) -> Self {
-        self.set(Setting::Replacing)
+        self.entry.set(Setting::Replacing);
+        self
     }
 
     /// Gives this constructor the `D` with this name, wherever it takes one `D`.
     pub fn using<D: ?Sized + Service>(self, name: impl AsRef<str>) -> Self {
-        self.set(Setting::Using(Type::of::<D>(), name.as_ref().into()))
+        self.entry.set(Setting::Using(Type::of::<D>(), name.as_ref().into()));
+        self
     }
 
     /// Gives one dependency of this constructor the service with this name, and wins over
     /// [`using`](Self::using). Positions count dependencies from 0: a factory's run-time argument
     /// is not counted, and each member of a tuple is.
     pub fn using_at(self, position: usize, name: impl AsRef<str>) -> Self {
-        self.set(Setting::UsingAt(position, name.as_ref().into()))
+        self.entry.set(Setting::UsingAt(position, name.as_ref().into()));
+        self
     }
 }
 
@@ -149,13 +163,13 @@ impl<'a, I: ?Sized + Service> Registration<'a, Arc<I>> {
     /// assert_eq!(services.build()?.resolve::<Shown>()?.to_string(), "one");
     /// # Ok::<(), anyhow::Error>(())
     /// ```
-    pub fn flatten(mut self) -> Registration<'a, I> {
-        let Some(erasure) = self.erasure().flattened() else {
-            return Registration::new(self.entry, Erasure::NESTED).set(Setting::FlattenedTooOften);
+    pub fn flatten(self) -> Registration<'a, I> {
+        let Erasure { restore, holders, nesting } = match self.entry.recipe().nesting {
+            0 => Erasure::<I>::NESTED,
+            _ => Erasure::TWICE_NESTED,
         };
-        self.recipe().read_as(erasure);
-        self.entry.product.service = Type::of::<I>();
-        Registration::new(self.entry, erasure)
+        self.entry.flatten(const { Type::of::<I>() }, own_offer(restore), holders, nesting);
+        Registration { entry: self.entry, restore, product: PhantomData }
     }
 }
 
@@ -167,8 +181,9 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         self,
         hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static,
     ) -> Self {
-        let borrow = self.erasure().borrow;
-        self.add_hook(|hooks| hooks.create.push(Arc::new(move |it| hook(borrow(it)))))
+        let hook = SyncHook(self.restore, move |it: &T, _| hook(it));
+        self.entry.add_hook(Moment::Create, Box::new(hook));
+        self
     }
 
     /// Runs before a [pooled](Self::pooled) instance is reused. If it fails, the failure is logged,
@@ -177,8 +192,9 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         self,
         hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static,
     ) -> Self {
-        let borrow = self.erasure().borrow;
-        self.add_hook(|hooks| hooks.recycle.push(Arc::new(move |it| hook(borrow(it)))))
+        let hook = SyncHook(self.restore, move |it: &T, _| hook(it));
+        self.entry.add_hook(Moment::Recycle, Box::new(hook));
+        self
     }
 
     /// Runs when the scope or container that owns the instance closes. A transient with a dispose
@@ -196,9 +212,9 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         self,
         hook: impl Fn(&T, Outcome) -> anyhow::Result<()> + Send + Sync + 'static,
     ) -> Self {
-        let borrow = self.erasure().borrow;
-        let start = move |it, outcome| HookRun::Finished(hook(borrow(&it), outcome));
-        self.add_hook(|hooks| hooks.add_dispose(false, start))
+        let hook = SyncHook(self.restore, hook);
+        self.entry.add_hook(Moment::Dispose { is_async: false }, Box::new(hook));
+        self
     }
 
     /// [`on_dispose`](Self::on_dispose) for a hook that awaits. Only `close_async` runs it.
@@ -217,9 +233,9 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     where
         F: Future<Output = anyhow::Result<()>> + Send + 'static,
     {
-        let restore = self.erasure().restore;
-        let start = move |it, outcome| HookRun::Started(Box::pin(hook(restore(it), outcome)));
-        self.add_hook(|hooks| hooks.add_dispose(true, start))
+        let hook = AsyncHook(self.restore, hook);
+        self.entry.add_hook(Moment::Dispose { is_async: true }, Box::new(hook));
+        self
     }
 
     /// Gives this singleton a background task, which [`Container::run`](crate::Container::run) starts
@@ -229,43 +245,67 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     where
         F: Future<Output = anyhow::Result<()>> + Send + 'static,
     {
-        let restore = self.erasure().restore;
-        self.add_hook(|hooks| {
-            hooks.tasks.push(Arc::new(move |it, stop| Box::pin(task(restore(it), stop))));
-        })
+        self.entry.add_task(Box::new(TaskFunction(self.restore, task)));
+        self
     }
 }
 
-impl<'a, T: ?Sized + Service> Registration<'a, T> {
-    pub(super) fn new(entry: &'a mut Entry, erasure: &'static Erasure<T>) -> Self {
-        Self { entry, erasure, product: PhantomData }
+#[cfg(feature = "proxy")]
+impl Registration<'_, ()> {
+    /// Has it pass for a `product` that implements `service`. The offer makes the instances itself.
+    pub(crate) fn disguise(self, product: Type, service: Type, offer: Erased) {
+        self.entry.product.service = product;
+        self.entry.set(Setting::Implements(service, Arc::new(Cast::own(Some(offer)))));
+    }
+}
+
+/// What the options do, in code that is not generic.
+impl Entry {
+    fn set(&mut self, setting: Setting) {
+        self.options.get_or_insert_default().push(Choice { setting, preset: false });
     }
 
     /// Turns the options so far into ones that later options override.
-    pub(super) fn into_preset(self, site: Site) -> Self {
-        self.entry.site = site;
-        self.entry.options.iter_mut().flatten().for_each(|choice| choice.preset = true);
-        self
+    pub(super) fn make_options_presets(&mut self, site: Site) {
+        self.site = site;
+        self.options.iter_mut().flatten().for_each(|choice| choice.preset = true);
     }
 
-    fn set(self, setting: Setting) -> Self {
-        self.entry.options.get_or_insert_default().push(Choice { setting, preset: false });
-        self
+    fn implement(&mut self, service: Type, cast: Box<dyn UserCast>) {
+        let cast = Cast { by_user: Some(cast.into()), ..self.recipe().own_cast.clone() };
+        self.set(Setting::Implements(service, Arc::new(cast)));
     }
 
-    fn erasure(&self) -> &'static Erasure<T> {
-        self.erasure.downcast_ref().expect("the erasure of a `T`")
+    /// Its own type becomes `service`. Hooks and casts from before go on reading it as they did.
+    fn flatten(
+        &mut self,
+        service: Type,
+        own_cast: Erased,
+        holders: fn(&Instance) -> usize,
+        nesting: u8,
+    ) {
+        let recipe = self.recipe();
+        if recipe.nesting == nesting {
+            return self.set(Setting::FlattenedTooOften);
+        }
+        (recipe.own_cast, recipe.holders, recipe.nesting) =
+            (Cast::own(Some(own_cast)), holders, nesting);
+        self.product.service = service;
+    }
+
+    fn add_hook(&mut self, moment: Moment, hook: Box<dyn Hook>) {
+        self.recipe().hooks.add(moment, hook.into());
+        self.hooks = self.recipe().hooks.counts();
+    }
+
+    fn add_task(&mut self, task: Box<dyn Task>) {
+        self.recipe().hooks.tasks.push(task.into());
+        self.hooks.tasks += 1;
     }
 
     fn recipe(&mut self) -> &mut Recipe {
-        let recipe = Arc::get_mut(&mut self.entry.recipe).and_then(|it| it.downcast_mut());
+        let recipe = Arc::get_mut(&mut self.recipe).and_then(|it| it.downcast_mut());
         recipe.expect("a new recipe is not shared")
-    }
-
-    fn add_hook(mut self, add: impl FnOnce(&mut Hooks)) -> Self {
-        add(&mut self.recipe().hooks);
-        self.entry.hooks = self.recipe().hooks.counts();
-        self
     }
 }
 

@@ -28,7 +28,6 @@ pub(crate) struct IndexedOffer {
 /// The offers of one key.
 pub(crate) struct Candidates {
     pub key: Key,
-    pub first: usize,
     /// In registration order, without stand-ins.
     pub all: SmallVec<[usize; 2]>,
     pub names: Option<Arc<NameIndex>>,
@@ -120,7 +119,6 @@ impl Catalog {
             let (all, unnamed, defaults) = Default::default();
             self.candidate_lists.push(Candidates {
                 key: offer.key,
-                first: offer_id,
                 all,
                 names: None,
                 unnamed,

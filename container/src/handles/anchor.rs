@@ -1,11 +1,10 @@
 //! A handle's weak hold on the container or scope that made it.
 
-use std::any::type_name;
 use std::sync::{Arc, Weak};
 
-use crate::engine::{Argument, Context, Owner, PerResolve, Root, ScopeState};
+use crate::engine::{Context, Owner, PerResolve, Root, ScopeState};
 use crate::error::Result;
-use crate::key::Service;
+use crate::key::Type;
 use crate::trail::{self, ServiceId, faults};
 
 #[derive(Clone)]
@@ -44,7 +43,7 @@ impl Anchor {
     }
 
     /// The owner, open or closed, if it still exists.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline]
     pub fn upgrade(&self) -> Option<Call<'_>> {
         let owner = match &self.owner {
             WeakOwner::Root(root) => root.upgrade().map(Owner::Root).ok_or(root.as_ptr().addr()),
@@ -56,10 +55,10 @@ impl Anchor {
         Some(Call { owner, origin: &self.origin, per_resolve: PerResolve::default() })
     }
 
-    /// Begins a call on a handle of type `H`.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn call<H>(&self) -> Result<Call<'_>> {
-        self.upgrade().ok_or_else(|| faults::owner_gone(type_name::<H>()))
+    /// Begins a call on a handle of this type.
+    #[inline]
+    pub fn call(&self, handle: impl FnOnce() -> Type) -> Result<Call<'_>> {
+        self.upgrade().ok_or_else(|| faults::owner_gone(handle().name()))
     }
 }
 
@@ -74,31 +73,5 @@ impl Call<'_> {
             origin: self.origin.as_deref().unwrap_or_default(),
             ..Context::new(root, scope, &self.per_resolve)
         }
-    }
-
-    /// Resolves an offer. While the owner is closing, that gives only what is built already.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn get<T: ?Sized + Service>(
-        &self,
-        offer_id: usize,
-        argument: Argument<'_>,
-    ) -> Result<Arc<T>> {
-        let cx = self.context();
-        let provider = cx.root.plan.provider(offer_id);
-        if cx.is_open() { cx.call(provider, argument) } else { cx.reach(provider, None) }
-    }
-
-    /// [`get`](Self::get), awaiting what it must.
-    pub async fn get_async<T: ?Sized + Service>(
-        &self,
-        offer_id: usize,
-        argument: Argument<'_>,
-    ) -> Result<Arc<T>> {
-        let cx = self.context();
-        let provider = cx.root.plan.provider(offer_id);
-        if !cx.is_open() || provider.warm().is_some() {
-            return self.get(offer_id, argument);
-        }
-        cx.await_instance(&provider.producer, argument).await.map(|it| provider.offer(it))
     }
 }

@@ -1,14 +1,14 @@
 use std::any::type_name;
 use std::fmt;
+use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::anchor::Anchor;
-use super::{Closure, Handle, as_argument, handle, run};
-use crate::declare::{Form, Need, Quantity};
-use crate::engine::Context;
+use super::source::{Asking, Source};
+use super::{Handle, handle};
+use crate::declare::{Form, Quantity, Shape};
+use crate::engine::Arguments;
 use crate::error::Result;
-use crate::key::Service;
-use crate::trail::ServiceId;
+use crate::key::{Service, Type};
 
 /// A dependency that resolves a `T` anew on each call, by that service's own lifetime.
 ///
@@ -39,11 +39,10 @@ use crate::trail::ServiceId;
 /// assert_eq!(prices.create_with(12)?.text, "12 EUR");
 /// # Ok::<(), anyhow::Error>(())
 /// ```
-pub struct Factory<T: ?Sized, A = ()>(Inner<T, A>);
-
-enum Inner<T: ?Sized, A> {
-    Linked(Anchor, usize),
-    ByHand(Closure<T, A>),
+pub struct Factory<T: ?Sized, A = ()> {
+    source: Source,
+    offer_id: usize,
+    types: PhantomData<fn(A) -> Arc<T>>,
 }
 
 impl<T: ?Sized + Service> Factory<T> {
@@ -79,7 +78,8 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     pub fn from_fn_with(
         create: impl Fn(A) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
     ) -> Self {
-        Self(Inner::ByHand(Arc::new(create)))
+        let source = Source::by_hand(move |_, argument| create(argument));
+        Self { source, offer_id: 0, types: PhantomData }
     }
 
     /// Builds a `T` from the argument and the constructor's dependencies.
@@ -88,12 +88,9 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     /// As [`Container::resolve`](crate::Container::resolve).
     #[inline]
     pub fn create_with(&self, argument: A) -> Result<Arc<T>> {
-        match &self.0 {
-            Inner::ByHand(closure) => run(ServiceId::of(closure), || closure(argument)),
-            Inner::Linked(anchor, offer_id) => {
-                anchor.call::<Self>()?.get(*offer_id, as_argument(&mut Some(argument)))
-            }
-        }
+        let mut asking = Asking::new(const { Type::of::<Self>() }, argument);
+        let asked = self.source.get(self.offer_id, &mut asking);
+        asking.finish(asked)
     }
 
     /// [`create_with`](Self::create_with), awaiting whatever async constructors it needs.
@@ -101,29 +98,25 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     /// # Errors
     /// As [`create_with`](Self::create_with).
     pub async fn create_with_async(&self, argument: A) -> Result<Arc<T>> {
-        let Inner::Linked(anchor, offer_id) = &self.0 else { return self.create_with(argument) };
-        anchor.call::<Self>()?.get_async(*offer_id, as_argument(&mut Some(argument))).await
+        let mut asking = Asking::new(const { Type::of::<Self>() }, argument);
+        let asked = self.source.get_async(self.offer_id, &mut asking).await;
+        asking.finish(asked)
     }
 }
 
 handle!([T: ?Sized + Service, A: Send + 'static] Factory<T, A>);
 
 impl<T: ?Sized + Service, A: Send + 'static> Handle for Factory<T, A> {
-    fn need() -> Need {
-        Need::of::<T, A>(Form::Factory, Quantity::One)
-    }
+    const NEED: Shape = Shape::of::<T, A>(Form::Factory, Quantity::One);
 
-    fn new(cx: &Context<'_>, offer_id: usize) -> Self {
-        Self(Inner::Linked(Anchor::new(cx), offer_id))
+    fn new(arguments: &Arguments<'_>, offer_id: usize) -> Self {
+        Self { source: Source::linked(arguments.cx), offer_id, types: PhantomData }
     }
 }
 
 impl<T: ?Sized, A> Clone for Factory<T, A> {
     fn clone(&self) -> Self {
-        Self(match &self.0 {
-            Inner::Linked(anchor, offer_id) => Inner::Linked(anchor.clone(), *offer_id),
-            Inner::ByHand(closure) => Inner::ByHand(closure.clone()),
-        })
+        Self { source: self.source.clone(), ..*self }
     }
 }
 

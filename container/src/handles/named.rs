@@ -1,16 +1,17 @@
 use std::any::type_name;
 use std::fmt;
+use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::anchor::{Anchor, Call};
-use super::{Closure, as_argument, run};
+use super::source::{Asking, Source};
 use crate::check::NameIndex;
-use crate::declare::{Form, Need, Quantity};
-use crate::engine::{Context, Fetch, Linker, Supplied, dependency};
+use crate::declare::{Form, Quantity, Shape};
+use crate::engine::Arguments;
 use crate::error::text::short_name;
 use crate::error::{Error, ErrorKind, Result};
-use crate::key::{Key, Name, Service};
-use crate::trail::{ServiceId, faults};
+use crate::key::{Key, Name, Service, Type};
+use crate::trail::faults;
+use crate::typed::dependency;
 
 /// A dependency on every named `T`, of which one is chosen at run time. Only that one is built.
 ///
@@ -31,18 +32,13 @@ use crate::trail::{ServiceId, faults};
 /// assert_eq!(*separators.get("csv")?, ',');
 /// # Ok::<(), anyhow::Error>(())
 /// ```
-pub struct Named<T: ?Sized, A = ()> {
-    names: Names,
-    source: Source<T, A>,
-}
+pub struct Named<T: ?Sized, A = ()>(Choices, PhantomData<fn(A) -> Arc<T>>);
 
-/// Leads from a name to its offer or, in a handle made by hand, to its position.
 #[derive(Clone)]
-pub struct Names(Arc<NameIndex>);
-
-enum Source<T: ?Sized, A> {
-    Linked(Anchor),
-    ByHand(Closure<T, (usize, A)>),
+struct Choices {
+    /// Leads from a name to its offer or, in a handle made by hand, to its position.
+    names: Arc<NameIndex>,
+    source: Source,
 }
 
 impl<T: ?Sized + Service> Named<T> {
@@ -53,10 +49,8 @@ impl<T: ?Sized + Service> Named<T> {
     #[track_caller]
     pub fn from_values(values: impl IntoIterator<Item = (impl AsRef<str>, Arc<T>)>) -> Self {
         let (names, values): (Vec<_>, Vec<_>) = values.into_iter().unzip();
-        let source = Source::ByHand(Arc::new(move |(position, ()): (usize, ())| {
-            Ok(values[position].clone())
-        }));
-        Self { names: Names::new(names), source }
+        let source = Source::by_hand(move |position, ()| Ok(values[position].clone()));
+        Self(Choices { names: index(names), source }, PhantomData)
     }
 
     /// A handle with no container, which calls `create` whenever one of the names is chosen.
@@ -98,21 +92,21 @@ impl<T: ?Sized + Service, A: Send + 'static> Named<T, A> {
         names: impl IntoIterator<Item = impl AsRef<str>>,
         create: impl Fn(&str, A) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
     ) -> Self {
-        let names = Names::new(names);
-        let index = names.0.clone();
-        let create =
-            move |(position, argument): (usize, A)| create(&index.ordered[position], argument);
-        Self { names, source: Source::ByHand(Arc::new(create)) }
+        let names = index(names);
+        let index = names.clone();
+        let source =
+            Source::by_hand(move |position, argument| create(&index.ordered[position], argument));
+        Self(Choices { names, source }, PhantomData)
     }
 
     /// The names to choose from, in registration order.
     pub fn names(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.names.0.ordered.iter().map(|name| &**name)
+        self.0.names.ordered.iter().map(|name| &**name)
     }
 
     /// Whether there is a `T` with this name. Builds nothing.
     pub fn contains(&self, name: &str) -> bool {
-        self.names.0.positions.contains_key(name)
+        self.0.names.positions.contains_key(name)
     }
 
     /// Builds the `T` with this name from the argument and its constructor's dependencies.
@@ -120,22 +114,12 @@ impl<T: ?Sized + Service, A: Send + 'static> Named<T, A> {
     /// # Errors
     /// As [`Container::resolve_named`](crate::Container::resolve_named).
     pub fn get_with(&self, name: &str, argument: A) -> Result<Arc<T>> {
-        match (&self.source, self.names.0.positions.get(name)) {
-            (Source::Linked(anchor), _) => {
-                let call = anchor.call::<Self>()?;
-                call.get(self.offer(&call, name)?, as_argument(&mut Some(argument)))
-            }
-            (Source::ByHand(closure), Some(&position)) => {
-                run(ServiceId::of(closure), || closure((position, argument)))
-            }
-            (Source::ByHand(_), None) => {
-                let error = Error::new(
-                    ErrorKind::Missing,
-                    format!("{} {name:?}", short_name(type_name::<T>())),
-                );
-                Err(error.line(format!("known names: {:?}", self.names.0.ordered)))
-            }
-        }
+        let mut asking = Asking::new(const { Type::of::<Self>() }, argument);
+        let asked = match self.0.choose(name, const { (Type::of::<Self>(), Key::of::<T, A>()) }) {
+            Ok(chosen) => self.0.source.get(chosen, &mut asking),
+            Err(error) => Err(error),
+        };
+        asking.finish(asked)
     }
 
     /// [`get_with`](Self::get_with), awaiting whatever async constructors it needs.
@@ -143,66 +127,63 @@ impl<T: ?Sized + Service, A: Send + 'static> Named<T, A> {
     /// # Errors
     /// As [`get_with`](Self::get_with).
     pub async fn get_with_async(&self, name: &str, argument: A) -> Result<Arc<T>> {
-        let Source::Linked(anchor) = &self.source else { return self.get_with(name, argument) };
-        let call = anchor.call::<Self>()?;
-        call.get_async(self.offer(&call, name)?, as_argument(&mut Some(argument))).await
+        let mut asking = Asking::new(const { Type::of::<Self>() }, argument);
+        let asked = match self.0.choose(name, const { (Type::of::<Self>(), Key::of::<T, A>()) }) {
+            Ok(chosen) => self.0.source.get_async(chosen, &mut asking).await,
+            Err(error) => Err(error),
+        };
+        asking.finish(asked)
+    }
+}
+
+impl Choices {
+    fn linked(arguments: &mut Arguments<'_>, key: Key) -> Self {
+        arguments.deferred();
+        let candidates = arguments.cx.root.plan.wiring.catalog.candidates(&key);
+        let names = candidates.and_then(|it| it.names.clone()).unwrap_or_default();
+        Self { names, source: Source::linked(arguments.cx) }
     }
 
-    fn offer(&self, call: &Call<'_>, name: &str) -> Result<usize> {
-        match self.names.0.positions.get(name) {
-            Some(&offer_id) => Ok(offer_id),
-            None if !call.context().is_open() => Err(faults::closed()),
-            None => Err(call.context().root.plan.not_found(&Key::of::<T, A>(), Some(name))),
+    fn choose(&self, name: &str, (handle, key): (Type, Key)) -> Result<usize> {
+        if let Some(&chosen) = self.names.positions.get(name) {
+            return Ok(chosen);
         }
+        let Source::Linked(anchor) = &self.source else {
+            let subject = format!("{} {name:?}", short_name(key.service.name()));
+            let known = format!("known names: {:?}", self.names.ordered);
+            return Err(Error::new(ErrorKind::Missing, subject).line(known));
+        };
+        let call = anchor.call(|| handle)?;
+        let cx = call.context();
+        Err(if cx.is_open() { cx.root.plan.not_found(&key, Some(name)) } else { faults::closed() })
     }
 }
 
-impl Names {
-    #[track_caller]
-    fn new(names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
-        let mut index = NameIndex::default();
-        for name in names {
-            let name = Name::from(name.as_ref());
-            let earlier = index.positions.insert(name.clone(), index.ordered.len());
-            assert!(earlier.is_none(), "the name {name:?} is given twice");
-            index.ordered.push(name);
-        }
-        Self(Arc::new(index))
+#[track_caller]
+fn index(names: impl IntoIterator<Item = impl AsRef<str>>) -> Arc<NameIndex> {
+    let mut index = NameIndex::default();
+    for name in names {
+        let name = Name::from(name.as_ref());
+        let earlier = index.positions.insert(name.clone(), index.ordered.len());
+        assert!(earlier.is_none(), "the name {name:?} is given twice");
+        index.ordered.push(name);
     }
+    Arc::new(index)
 }
 
-dependency!([T: ?Sized + Service, A: Send + 'static] Named<T, A>);
-
-impl<T: ?Sized + Service, A: Send + 'static> Fetch for Named<T, A> {
-    type Link = Names;
-
-    fn need() -> Need {
-        Need::of::<T, A>(Form::Named, Quantity::AllNamed)
-    }
-
-    fn link(linker: &mut Linker<'_>) -> Names {
-        linker.next_offers();
-        let candidates = linker.wiring.catalog.candidates(&Key::of::<T, A>());
-        Names(candidates.and_then(|candidates| candidates.names.clone()).unwrap_or_default())
-    }
-
-    fn fetch(names: &Names, cx: &Context<'_>, _: &mut Option<&mut Supplied<'_>>) -> Result<Self> {
-        Ok(Self { names: names.clone(), source: Source::Linked(Anchor::new(cx)) })
-    }
-}
+dependency!(
+    [T: ?Sized + Service, A: Send + 'static] Named<T, A>: Shape::of::<T, A>(Form::Named, Quantity::AllNamed),
+    |arguments| Ok(Self(Choices::linked(arguments, const { Key::of::<T, A>() }), PhantomData))
+);
 
 impl<T: ?Sized, A> Clone for Named<T, A> {
     fn clone(&self) -> Self {
-        let source = match &self.source {
-            Source::Linked(anchor) => Source::Linked(anchor.clone()),
-            Source::ByHand(closure) => Source::ByHand(closure.clone()),
-        };
-        Self { names: self.names.clone(), source }
+        Self(self.0.clone(), PhantomData)
     }
 }
 
 impl<T: ?Sized, A> fmt::Debug for Named<T, A> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Named<{}>{:?}", type_name::<T>(), self.names.0.ordered)
+        write!(f, "Named<{}>{:?}", type_name::<T>(), self.0.names.ordered)
     }
 }

@@ -9,10 +9,11 @@ pub use crate::proxy::generated as proxy;
 pub use inventory;
 
 use std::convert::identity;
+use std::marker::PhantomData;
 use std::sync::Arc;
 
-use crate::builder::Given;
-use crate::engine::Signature;
+use crate::builder::{Product, Source};
+use crate::typed::{Awaited, Given, Shared, Signature, function};
 use crate::{
     Builder, Constructor, Factory, Lazy, LentParameters, Named, Parameters, Registration,
     ScopeFactory, Service,
@@ -30,7 +31,8 @@ pub fn register<G: Given, F, P: LentParameters, T: Service>(
 where
     F: Signature<P, G> + Constructor<P, G, Output = anyhow::Result<Arc<T>>>,
 {
-    services.add_function(constructor, identity)
+    let constructor = function::<F, P, G, Shared>(constructor);
+    services.add_function(const { Product::of::<P, G>() }, constructor)
 }
 
 /// As [`register`], for an async constructor.
@@ -43,7 +45,8 @@ where
     F: Signature<P, G>
         + Constructor<P, G, Output: Future<Output = anyhow::Result<Arc<T>>> + Send + 'static>,
 {
-    services.add_future(constructor, identity)
+    let constructor = Awaited::<F, P, G, Shared>(constructor, PhantomData);
+    services.add(const { Product::awaited::<P, G>() }, Source::Async(Box::new(constructor)))
 }
 
 /// Gives a constructor's parameter the type of a field, or fails to, with one error at that type and
@@ -116,7 +119,10 @@ macro_rules! constructed {
         impl<T, E: Into<anyhow::Error>> Constructed<T> for Result<$made, E> {
             #[inline]
             fn into_result(self) -> anyhow::Result<Arc<T>> {
-                self.map($share).map_err(Into::into)
+                match self {
+                    Ok(made) => Ok($share(made)),
+                    Err(cause) => Err(cause.into()),
+                }
             }
         }
     )*};

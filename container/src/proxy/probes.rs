@@ -4,12 +4,10 @@
 //! and settles on the first impl whose bounds hold. So each question has an impl for each answer, and
 //! the best answer has the most references.
 
-use std::any::TypeId;
 use std::borrow::Borrow;
 use std::marker::PhantomData;
 
-use super::stub::Stubbable;
-use crate::builder::Builder;
+use super::stub::{KnownStub, Stubbable};
 use crate::key::Service;
 
 /// Stands for the type that is asked about.
@@ -33,9 +31,6 @@ pub struct Errors<R> {
     pub(super) is_err: fn(&R) -> bool,
     pub(super) make: Option<fn(anyhow::Error) -> R>,
 }
-
-/// Registers the stub of the service with this id.
-pub type RegisterStub = (TypeId, fn(&mut Builder));
 
 /// One answer to the question "which errors can this method give?".
 macro_rules! errors {
@@ -97,19 +92,19 @@ impl<T> Consumed<T> for Probe<T> {
 /// A trait object that is a service.
 pub trait HasStub {
     /// The answer.
-    fn stub(&self) -> Option<RegisterStub>;
+    fn stub(&self) -> Option<KnownStub>;
 }
 
 impl<T: ?Sized + Service + Stubbable> HasStub for &Probe<T> {
-    fn stub(&self) -> Option<RegisterStub> {
-        Some((TypeId::of::<T>(), |services| _ = services.stub::<T>()))
+    fn stub(&self) -> Option<KnownStub> {
+        Some(const { KnownStub::of::<T>() })
     }
 }
 
 /// A trait object that is not `Send + Sync`.
 pub trait HasNoStub {
     /// The answer.
-    fn stub(&self) -> Option<RegisterStub> {
+    fn stub(&self) -> Option<KnownStub> {
         None
     }
 }

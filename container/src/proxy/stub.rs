@@ -7,11 +7,13 @@ use std::panic::Location;
 use std::sync::Arc;
 
 use super::call::{Method, Names};
-use super::probes::RegisterStub;
 use crate::builder::{Builder, Registration};
 use crate::declare::Entry;
+use crate::engine::Erased;
 use crate::error::text::short_name;
-use crate::key::{Key, Service};
+use crate::key::{Key, Service, Type};
+use crate::storage::Instance;
+use crate::typed::own_offer;
 
 /// A trait object that has a stub. [`#[proxy]`](macro@crate::proxy) implements it; name it only in
 /// bounds.
@@ -29,9 +31,30 @@ pub struct Stub<T: ?Sized>(PhantomData<fn(&T)>);
 
 /// What `#[proxy]` submits for a trait without generics: the stubs of `dyn Trait` and of
 /// `dyn Trait + Send + Sync`.
-pub struct KnownStubs(pub fn() -> [Option<RegisterStub>; 2]);
+pub struct KnownStubs(pub fn() -> [Option<KnownStub>; 2]);
 
 inventory::collect!(KnownStubs);
+
+/// Every proxied trait compiles this, so it is less than a registration.
+pub struct KnownStub {
+    service: Type,
+    stub: Type,
+    offer: fn() -> Erased,
+}
+
+impl KnownStub {
+    pub(super) const fn of<T: ?Sized + Service + Stubbable>() -> Self {
+        Self { service: Type::of::<T>(), stub: Type::of::<Stub<T>>(), offer: offer_stub::<T> }
+    }
+}
+
+fn offer_stub<T: ?Sized + Service + Stubbable>() -> Erased {
+    own_offer(new_stub::<T>)
+}
+
+fn new_stub<T: ?Sized + Stubbable>(_: Instance) -> Arc<T> {
+    T::from_stub(Arc::new(Stub(PhantomData)))
+}
 
 /// Has the compiler check, where the trait is declared, that its supertraits have proxies.
 pub const fn expect_proxy<T: ?Sized + Stubbable>() {}
@@ -57,9 +80,9 @@ impl Builder {
 
 fn stub_for(key: Key) -> Option<Entry> {
     let mut known = inventory::iter::<KnownStubs>().flat_map(|it| it.0()).flatten();
-    let (_, register) = known.find(|(id, _)| *id == key.service.id() && !key.takes_argument())?;
+    let known = known.find(|it| Key::plain(it.service) == key)?;
     let mut services = Builder::default();
-    register(&mut services);
+    services.register(|| ()).if_absent().disguise(known.stub, known.service, (known.offer)());
     services.declared.entries.pop()
 }
 

@@ -2,9 +2,9 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::Scope;
-use super::lookup::{Lookup, lookup_methods};
+use super::methods::lookup_methods;
 use crate::check::Findings;
-use crate::engine::{Context, PerResolve, Role, Root, ScopeState};
+use crate::engine::{Lookup, Role, Root, ScopeState};
 use crate::error::Result;
 use crate::graph::Graph;
 use crate::trail::faults;
@@ -75,22 +75,10 @@ impl Container {
         self.root.release_shares(false);
         self.root.store.close_async(&self.root.plan, false).await
     }
-}
-
-impl Lookup for Container {
-    #[inline]
-    fn root(&self) -> &Arc<Root> {
-        &self.root
-    }
 
     #[inline]
-    fn is_open(&self) -> bool {
-        self.root.is_open()
-    }
-
-    #[inline]
-    fn context<'a>(&'a self, fresh: &'a PerResolve) -> Context<'a> {
-        Context::new(&self.root, None, fresh)
+    pub(crate) fn lookup(&self) -> Lookup<'_> {
+        Lookup { root: &self.root, scope: None, delegate: None }
     }
 }
 

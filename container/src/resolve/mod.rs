@@ -1,7 +1,7 @@
 //! The public places that a resolve can start from: the container, a scope, and a delegate's resolver.
 
 mod container;
-mod lookup;
+mod methods;
 mod resolver;
 mod scope;
 mod startup;

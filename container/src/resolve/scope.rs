@@ -1,12 +1,12 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::lookup::{Lookup, lookup_methods};
-use crate::engine::{Context, PerResolve, Role, Root, ScopeState};
+use super::methods::lookup_methods;
+use crate::engine::{Lookup, Role, ScopeState};
 use crate::error::Result;
-use crate::key::{Key, Service};
+use crate::key::{Key, Service, Type};
 use crate::lifetime::Outcome;
-use crate::storage::Erasure;
+use crate::storage::Instance;
 use crate::trail::faults;
 
 /// A unit of work, such as a request, a job or a transaction.
@@ -58,17 +58,22 @@ impl Scope {
     /// `Missing` if `T` is not a declared input. `Duplicate` if this scope already has one, its own
     /// or an outer scope's that it has used; the first value stays.
     pub fn provide<T: ?Sized + Service>(&self, value: Arc<T>) -> Result<()> {
-        self.check_open()?;
+        self.provide_instance(const { Type::of::<T>() }, Arc::new(value))
+    }
+
+    pub(crate) fn provide_instance(&self, service: Type, value: Instance) -> Result<()> {
+        self.lookup().check_open()?;
         let plan = &self.state.root.plan;
-        let Some(input) = plan.by_type.of::<T>().and_then(|services| services.input) else {
-            return plan.provide_to_no_input(Key::of::<T, ()>());
+        let Some(input) = plan.by_type.get(&service.id()).and_then(|services| services.input)
+        else {
+            return plan.provide_to_no_input(Key::plain(service));
         };
-        let was_vacant = self.state.store.fill_vacant(input, (Erasure::NESTED.erase)(value))?;
+        let was_vacant = self.state.store.fill_vacant(input, value)?;
         match (was_vacant, self.accepts_repeated_inputs) {
             (true, _) => {}
             (false, true) => tracing::warn!(
                 "two layers provide {} to one request, and the outer layer's value stays",
-                std::any::type_name::<T>()
+                service.name()
             ),
             (false, false) => return Err(faults::provided_twice(input)),
         }
@@ -103,22 +108,10 @@ impl Scope {
     pub async fn close_async(&self) -> Result<()> {
         self.state.after_close(self.state.store.close_async(&self.state.root.plan, false).await)
     }
-}
-
-impl Lookup for Scope {
-    #[inline]
-    fn root(&self) -> &Arc<Root> {
-        &self.state.root
-    }
 
     #[inline]
-    fn is_open(&self) -> bool {
-        self.state.is_open()
-    }
-
-    #[inline]
-    fn context<'a>(&'a self, fresh: &'a PerResolve) -> Context<'a> {
-        Context::new(&self.state.root, Some(&self.state), fresh)
+    pub(crate) fn lookup(&self) -> Lookup<'_> {
+        Lookup { root: &self.state.root, scope: Some(&self.state), delegate: None }
     }
 }
 

@@ -6,12 +6,11 @@ use futures_util::stream::{FuturesUnordered, TryStreamExt};
 use futures_util::{FutureExt, TryFutureExt};
 use rustc_hash::FxHashSet;
 
-use super::lookup::Lookup;
 use super::unit_of_work::UnitOfWork;
 use super::{Container, Scope};
 use crate::check::Wiring;
 use crate::declare::Kind;
-use crate::engine::{PerResolve, Plan, Role, Root, ScopeState, Share};
+use crate::engine::{Lookup, PerResolve, Plan, Role, Root, ScopeState, Share};
 use crate::error::{BuildError, Error, Result};
 use crate::lifetime::{Lifetime, Outcome};
 use crate::storage::Instance;
@@ -31,7 +30,7 @@ impl Container {
         let wiring = &container.root.plan.wiring;
         let mut problems = Vec::new();
         if (0..wiring.nodes.len()).any(|node| wiring.is_eager(node)) {
-            problems = at_once(build_each(&container, false, |node| wiring.is_eager(node)));
+            problems = at_once(build_each(container.lookup(), false, |node| wiring.is_eager(node)));
         }
         container.root.take_shares(shares);
         if !problems.is_empty() {
@@ -76,12 +75,12 @@ impl Container {
     }
 
     async fn verify_all(&self, can_await: bool) -> Result<(), BuildError> {
-        BuildError::check(self.check_open().err().into_iter().collect())?;
+        BuildError::check(self.lookup().check_open().err().into_iter().collect())?;
         let role = if can_await { Role::Plain } else { Role::Blocking };
         let scope = Scope::new(ScopeState::new(self.root.clone(), None, role));
         let _if_cancelled = UnitOfWork(&scope);
         scope.mark_failed();
-        let mut problems = build_each(&scope, can_await, |_| true).await;
+        let mut problems = build_each(scope.lookup(), can_await, |_| true).await;
         let closed = if can_await { scope.close_async().await } else { scope.close() };
         match closed {
             Err(error) if error.failures().is_empty() => problems.push(error),
@@ -111,7 +110,7 @@ impl Container {
     /// closed, which disposes what it had built. Hooks that fail too are among the error's
     /// [`failures`](Error::failures).
     pub async fn start(&self) -> Result<()> {
-        self.check_open()?;
+        self.lookup().check_open()?;
         let Err(cause) = self.build_at_start().await else { return Ok(()) };
         self.close_after(vec![cause]).await
     }
@@ -125,7 +124,7 @@ impl Container {
 
     pub(crate) async fn singleton(&self, node: usize) -> Result<Instance> {
         let fresh = PerResolve::default();
-        self.context(&fresh).await_instance(self.root.plan.producer(node), None).await
+        self.lookup().context(&fresh).await_instance(self.root.plan.producer(node), None).await
     }
 
     /// Closes the container. The error is the first of all failures, and lists the others.
@@ -134,7 +133,7 @@ impl Container {
             self.root.store.mark(Outcome::Failed);
         }
         let closed = self.close_async().await;
-        self.context(&PerResolve::default()).dispose_overdue().await;
+        self.lookup().context(&PerResolve::default()).dispose_overdue().await;
         if failures.is_empty() {
             return closed;
         }
@@ -157,11 +156,11 @@ fn to_start(wiring: &Wiring) -> Vec<usize> {
 
 /// Builds the wanted nodes, dependencies first, and returns each distinct failure.
 async fn build_each(
-    from: &impl Lookup,
+    from: Lookup<'_>,
     can_await: bool,
     is_wanted: impl Fn(usize) -> bool,
 ) -> Vec<Error> {
-    let plan = &from.root().plan;
+    let plan = &from.root.plan;
     let wiring = &plan.wiring;
     let (mut problems, mut seen) = (Vec::new(), FxHashSet::default());
     let mut failed = vec![false; wiring.nodes.len()];

@@ -3,7 +3,6 @@
 
 mod closing;
 mod disposal;
-mod instance;
 mod per_thread;
 mod pool;
 mod slot_table;
@@ -11,10 +10,11 @@ mod slots;
 mod state;
 mod waiting;
 
+use std::any::Any;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 pub(crate) use disposal::{Contents, Disposal, DisposalGroup, DisposeHooks, HookRun};
-pub(crate) use instance::{Erasure, Instance};
 pub(crate) use per_thread::{PerThread, PerThreadOwner, ThreadStore};
 pub(crate) use pool::Pool;
 pub(crate) use slots::{Claim, Found, Progress};
@@ -22,6 +22,10 @@ use state::{LockedState, State, StateGuard};
 
 use crate::lifetime::Outcome;
 use crate::sync::{AtomicBool, AtomicU8};
+
+/// A service with its type erased: the `Arc<T>` itself if `T` is sized, and otherwise a second `Arc`
+/// around it.
+pub(crate) type Instance = Arc<dyn Any + Send + Sync>;
 
 /// The instances of one container, scope, thread or resolve, and the dispose hooks yet to be run.
 ///

@@ -1,4 +1,4 @@
-//! A hash table of slots that keeps them in order of insertion.
+//! A hash table of slots that remembers their order of insertion.
 //!
 //! A scope must cost nothing for the services that it does not use, and a few instructions for each
 //! that it does. So a key is its own hash, as the services of a container have consecutive numbers.
@@ -7,14 +7,11 @@
 use super::Instance;
 use crate::trail::ServiceId;
 
-const FIRST_CAPACITY: usize = 8;
-const END_OF_CHAIN: u32 = u32::MAX;
+const FIRST_LENGTH: usize = 16;
 
 pub(super) struct Slot {
-    /// A removed slot keeps its number, and its place in its chain, until the table is rebuilt.
+    /// `NONE` in a place that is free. A removed slot keeps its place until the table is rebuilt.
     key: ServiceId,
-    /// The position of the next slot of its bucket.
-    next: u32,
     /// Whether its builder is a future that may be suspended before it fills the slot.
     pub suspends: bool,
     pub instance: Option<Instance>,
@@ -22,22 +19,46 @@ pub(super) struct Slot {
 
 #[derive(Default)]
 pub(super) struct SlotTable {
-    slots: Vec<Slot>,
-    /// The position of each bucket's newest slot. The length is zero or a power of two.
-    buckets: Box<[u32]>,
+    /// The length is zero or a power of two, and at least half are free.
+    slots: Box<[Slot]>,
+    /// The positions that are taken, oldest first.
+    taken: Vec<u32>,
 }
 
+const FREE: Slot = Slot { key: ServiceId::NONE, suspends: false, instance: None };
+
 impl SlotTable {
+    /// Where the key is, or else where it would go.
     #[inline(always)]
-    pub fn get(&mut self, key: ServiceId) -> Option<&mut Slot> {
-        let mut position = *self.buckets.get(self.bucket(key))? as usize;
-        loop {
-            let slot = self.slots.get(position)?;
-            if slot.key == key {
-                return self.slots.get_mut(position);
+    pub fn position(&self, key: ServiceId) -> usize {
+        let position = key.number() as usize & self.slots.len().wrapping_sub(1);
+        match self.slots.get(position) {
+            Some(slot) if slot.key != key && slot.key != ServiceId::NONE => {
+                self.search(key, position)
             }
-            position = slot.next as usize;
+            _ => position,
         }
+    }
+
+    /// Consecutive numbers fill long runs, so each key leaps by an odd stride of its own.
+    #[cold]
+    fn search(&self, key: ServiceId, mut position: usize) -> usize {
+        let stride = (key.number().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize | 1;
+        while self.slots[position].key != key && self.slots[position].key != ServiceId::NONE {
+            position = position.wrapping_add(stride) & (self.slots.len() - 1);
+        }
+        position
+    }
+
+    /// The key's slot, if it is at this position.
+    #[inline(always)]
+    pub fn at(&mut self, position: usize, key: ServiceId) -> Option<&mut Slot> {
+        self.slots.get_mut(position).filter(|slot| slot.key == key)
+    }
+
+    #[inline]
+    pub fn get(&mut self, key: ServiceId) -> Option<&mut Slot> {
+        self.at(self.position(key), key)
     }
 
     /// [`get`](Self::get) for a slot that is probably still where it was inserted.
@@ -45,27 +66,21 @@ impl SlotTable {
     pub fn get_at(&mut self, position: usize, key: ServiceId) -> Option<&mut Slot> {
         match self.slots.get(position) {
             Some(slot) if slot.key == key => self.slots.get_mut(position),
-            _ => self.get_moved(key),
+            _ => self.get(key),
         }
     }
 
-    #[cold]
-    fn get_moved(&mut self, key: ServiceId) -> Option<&mut Slot> {
-        self.get(key)
-    }
-
-    /// Adds a slot for a key that has none, and gives its position.
+    /// Adds an empty slot at the [`position`](Self::position) of a key that has none, and tells where it is.
     #[inline(always)]
-    pub fn insert(&mut self, key: ServiceId, suspends: bool, instance: Option<Instance>) -> usize {
-        let (position, bucket) = (self.slots.len(), self.bucket(key));
-        match self.buckets.get_mut(bucket) {
-            Some(head) if position != self.slots.capacity() => {
-                self.slots.push(Slot { key, next: *head, suspends, instance });
-                *head = position as u32;
-                position
-            }
-            _ => self.make_room_and_insert(key, suspends, instance),
+    pub fn insert(&mut self, mut position: usize, key: ServiceId, suspends: bool) -> usize {
+        if 2 * self.taken.len() >= self.slots.len() {
+            self.rebuild();
+            position = self.position(key);
         }
+        let slot = &mut self.slots[position];
+        (slot.key, slot.suspends) = (key, suspends);
+        self.taken.push(position as u32);
+        position
     }
 
     pub fn remove(&mut self, key: ServiceId) -> Option<Instance> {
@@ -74,42 +89,32 @@ impl SlotTable {
         slot.instance.take()
     }
 
-    #[inline(always)]
-    fn bucket(&self, key: ServiceId) -> usize {
-        key.number() as usize & self.buckets.len().wrapping_sub(1)
-    }
-
     /// Drops the removed slots, and leaves room for as many slots again as remain.
     #[cold]
-    fn make_room_and_insert(
-        &mut self,
-        key: ServiceId,
-        suspends: bool,
-        instance: Option<Instance>,
-    ) -> usize {
-        self.slots.retain(|slot| !slot.key.is_removed());
-        self.slots.reserve_exact(self.slots.len().max(FIRST_CAPACITY));
-        self.buckets = vec![END_OF_CHAIN; 2 * self.slots.capacity().next_power_of_two()].into();
-        for position in 0..self.slots.len() {
-            let bucket = self.bucket(self.slots[position].key);
-            self.slots[position].next =
-                std::mem::replace(&mut self.buckets[bucket], position as u32);
+    fn rebuild(&mut self) {
+        let Self { slots: mut old, mut taken } = std::mem::take(self);
+        taken.retain(|&position| !old[position as usize].key.is_removed());
+        let length = (4 * taken.len()).next_power_of_two().max(FIRST_LENGTH);
+        self.slots = std::iter::repeat_with(|| FREE).take(length).collect();
+        for place in &mut taken {
+            let slot = std::mem::replace(&mut old[*place as usize], FREE);
+            let position = self.position(slot.key);
+            (self.slots[position], *place) = (slot, position as u32);
         }
-        self.insert(key, suspends, instance)
+        self.taken = taken;
     }
 
+    /// How many slots it has room for.
     pub fn capacity(&self) -> usize {
-        self.slots.capacity()
+        self.slots.len() / 2
     }
 
     /// Drops the instances, newest first so that a long chain of them is not dropped by recursion.
     #[inline]
     pub fn clear(&mut self) {
-        let mask = self.buckets.len().wrapping_sub(1);
-        for slot in self.slots.iter_mut().rev() {
-            self.buckets[slot.key.number() as usize & mask] = END_OF_CHAIN;
-            slot.instance = None;
+        while let Some(position) = self.taken.pop() {
+            let slot = &mut self.slots[position as usize];
+            (slot.key, slot.instance) = (ServiceId::NONE, None);
         }
-        self.slots.clear();
     }
 }

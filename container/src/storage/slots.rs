@@ -20,16 +20,10 @@ use super::{Instance, StateGuard, Store};
 use crate::error::{Error, Result};
 use crate::trail::{ServiceId, faults};
 
-pub(crate) enum Found<'a, R> {
-    Filled(R),
+pub(crate) enum Found<'a> {
+    Filled(Instance),
     /// The caller is to build it.
     Claimed(Claim<'a>),
-}
-
-impl<'a, R> Found<'a, R> {
-    pub fn claim(self) -> Option<Claim<'a>> {
-        if let Self::Claimed(claim) = self { Some(claim) } else { None }
-    }
 }
 
 /// The sole right to fill a slot.
@@ -50,16 +44,9 @@ pub(crate) enum Progress {
 impl Store {
     /// Reads the instance under `key` or claims its slot, waiting if somebody else is building it.
     /// `work` is the step that the builder has on its trail meanwhile.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn find<R>(
-        &self,
-        key: ServiceId,
-        work: ServiceId,
-        origin: &[ServiceId],
-        read: impl Fn(&Instance) -> R,
-    ) -> Result<Found<'_, R>> {
+    pub fn find(&self, key: ServiceId, work: ServiceId, origin: &[ServiceId]) -> Result<Found<'_>> {
         loop {
-            if let Some(found) = self.try_find(key, false, &read) {
+            if let Some(found) = self.try_find(key, false) {
                 return Ok(found);
             }
             self.block_while_claimed(key, work, origin)?;
@@ -69,20 +56,16 @@ impl Store {
     /// Gives nothing if the slot is claimed, or is vacant and cannot be claimed any more.
     /// `suspends` tells whether the caller would await while it holds the claim.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn try_find<R>(
-        &self,
-        key: ServiceId,
-        suspends: bool,
-        read: impl Fn(&Instance) -> R,
-    ) -> Option<Found<'_, R>> {
+    pub fn try_find(&self, key: ServiceId, suspends: bool) -> Option<Found<'_>> {
         let mut state = self.state.lock();
-        if let Some(slot) = state.slots.get(key) {
-            return slot.instance.as_ref().map(read).map(Found::Filled);
+        let position = state.slots.position(key);
+        if let Some(slot) = state.slots.at(position, key) {
+            return slot.instance.clone().map(Found::Filled);
         }
         if self.is_closed() {
             return None;
         }
-        let position = state.slots.insert(key, suspends, None);
+        let position = state.slots.insert(position, key, suspends);
         Some(Found::Claimed(Claim { store: self, key, position }))
     }
 
@@ -126,10 +109,13 @@ impl Store {
     pub fn fill_vacant(&self, key: ServiceId, instance: Instance) -> Result<bool> {
         loop {
             let mut state = self.state.lock();
-            match state.slots.get(key) {
+            let position = state.slots.position(key);
+            match state.slots.at(position, key) {
                 Some(slot) if slot.instance.is_some() => return Ok(false),
                 None if !self.is_closed() => {
-                    state.slots.insert(key, false, Some(instance));
+                    let position = state.slots.insert(position, key, false);
+                    state.slots.at(position, key).expect("it was just inserted").instance =
+                        Some(instance);
                     return Ok(true);
                 }
                 _ => drop(state),

@@ -48,6 +48,12 @@ pub(crate) fn failed(id: ServiceId, cause: anyhow::Error) -> Error {
     failed_in(id, "", cause)
 }
 
+/// For the constructor that has just returned, which is the last step of the trail.
+#[cold]
+pub(crate) fn constructor_failed(cause: anyhow::Error) -> Error {
+    failed(super::last(), cause)
+}
+
 #[cold]
 pub(crate) fn failed_after_creation(id: ServiceId, cause: anyhow::Error) -> Error {
     failed_in(id, ", in its create hook", cause)

@@ -18,13 +18,9 @@ use crate::sync::thread_local;
 /// A decorated service takes two steps but counts as one.
 const ROOM: usize = 2 * MAX_DEPTH;
 
-struct Trail {
-    length: Cell<usize>,
-    steps: [Cell<ServiceId>; ROOM],
-}
-
 thread_local! {
-    static TRAIL: Trail = const { Trail { length: Cell::new(0), steps: [const { Cell::new(ServiceId::NONE) }; ROOM] } };
+    static LENGTH: Cell<usize> = const { Cell::new(0) };
+    static STEPS: [Cell<ServiceId>; ROOM] = const { [const { Cell::new(ServiceId::NONE) }; ROOM] };
 }
 
 pub(crate) type Steps = SmallVec<[ServiceId; 8]>;
@@ -35,18 +31,16 @@ pub(crate) struct Step(usize);
 impl Drop for Step {
     #[inline]
     fn drop(&mut self) {
-        TRAIL.with(|trail| trail.length.set(self.0));
+        LENGTH.with(|length| length.set(self.0));
     }
 }
 
-#[inline]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn enter(id: ServiceId) -> Result<Step> {
     let length = length();
     if length < MAX_DEPTH {
-        TRAIL.with(|trail| {
-            trail.steps[length].set(id);
-            trail.length.set(length + 1);
-        });
+        STEPS.with(|steps| steps[length].set(id));
+        LENGTH.with(|it| it.set(length + 1));
     } else {
         enter_deep(id)?;
     }
@@ -69,14 +63,12 @@ pub(crate) fn leave() {
 
 #[inline]
 pub(crate) fn enter_if_room(id: ServiceId) -> Step {
-    TRAIL.with(|trail| {
-        let length = trail.length.get();
-        if let Some(step) = trail.steps.get(length) {
-            step.set(id);
-            trail.length.set(length + 1);
-        }
-        Step(length)
-    })
+    let length = length();
+    if length < ROOM {
+        STEPS.with(|steps| steps[length].set(id));
+        LENGTH.with(|it| it.set(length + 1));
+    }
+    Step(length)
 }
 
 #[cold]
@@ -93,11 +85,15 @@ fn enter_deep(id: ServiceId) -> Result<()> {
 
 #[inline]
 pub(crate) fn length() -> usize {
-    TRAIL.with(|trail| trail.length.get())
+    LENGTH.with(Cell::get)
+}
+
+pub(crate) fn last() -> ServiceId {
+    steps().last().copied().unwrap_or(ServiceId::NONE)
 }
 
 pub(crate) fn steps() -> Steps {
-    TRAIL.with(|trail| trail.steps[..trail.length.get()].iter().map(Cell::get).collect())
+    STEPS.with(|steps| steps[..length()].iter().map(Cell::get).collect())
 }
 
 /// Refuses to start on a service that is already under construction here. Only calls from user

@@ -1,28 +1,25 @@
 //! The one lookup of a resolve: from a type to its providers.
 
+use std::any::TypeId;
 use std::sync::Arc;
 
-use super::linker::downcast;
+use rustc_hash::FxHashMap;
+
 use crate::check::{Candidates, NameIndex};
 use crate::declare::Kind;
-use crate::engine::{Plan, Provider};
-use crate::key::Service;
+use crate::engine::{Link, Plan, Provider};
 use crate::trail::ServiceId;
 
-/// Holds a `Provider<T>` for each type that has a default, and a `ServicesOf<T>` for every type. The
-/// map takes the `TypeId` as its hash, and needs no downcast afterwards.
-#[derive(Default)]
-pub(crate) struct ServicesByType(anymap3::Map<dyn std::any::Any + Send + Sync>);
+pub(crate) type ServicesByType = FxHashMap<TypeId, ServicesOfType>;
 
-pub(crate) type AddToIndex = fn(&mut ServicesByType, &Candidates, &Plan);
-
-pub(crate) struct ServicesOf<T: ?Sized> {
+pub(crate) struct ServicesOfType {
+    pub default: Option<Link>,
     /// In registration order.
-    pub all: Vec<Arc<Provider<T>>>,
-    /// The slot that `provide` fills, if `T` is a scope input.
+    pub all: Link,
+    /// The slot that `provide` fills, if the type is a scope input.
     pub input: Option<ServiceId>,
     /// Most types have a handful of short names, and reading through those is quicker than hashing.
-    few_names: Vec<(ShortName, Arc<Provider<T>>)>,
+    few_names: Vec<(ShortName, Arc<Provider>)>,
     names: Option<Arc<NameIndex>>,
 }
 
@@ -32,50 +29,45 @@ const FEW: usize = 8;
 #[derive(PartialEq, Eq)]
 struct ShortName(usize, u64, u64);
 
-impl ServicesByType {
-    pub fn add<T: ?Sized + Service>(&mut self, candidates: &Candidates, plan: &Plan) {
-        let provider = |offer_id| downcast::<Provider<T>>(plan.erased_provider(offer_id).clone());
+impl ServicesOfType {
+    pub fn new(candidates: &Candidates, plan: &Plan) -> Self {
+        let provider = |offer_id| plan.provider(offer_id).clone();
         let few = candidates.names.iter().map(|it| &it.positions).filter(|it| it.len() <= FEW);
         let few =
             few.flatten().filter_map(|(name, &it)| Some((ShortName::new(name)?, provider(it))));
         let entries = candidates.all.iter().map(|&it| plan.wiring.catalog.indexed_offers[it].entry);
-        self.0.insert(ServicesOf {
-            all: candidates.all.iter().copied().map(provider).collect(),
-            input: entries
-                .map(|it| plan.producer(it))
-                .find(|it| it.kind == Kind::Input)
-                .map(|it| it.id),
+        let input = entries.map(|it| plan.producer(it)).find(|it| it.kind == Kind::Input);
+        Self {
+            default: candidates.default().ok().map(provider).map(Link::One),
+            all: Link::Any(candidates.all.iter().copied().map(provider).collect()),
+            input: input.map(|it| it.id),
             few_names: few.collect(),
             names: candidates.names.clone(),
-        });
-        if let Ok(offer_id) = candidates.default() {
-            // A provider of the map's own spares each resolve one pointer.
-            let own = Arc::into_inner(downcast::<Provider<T>>(plan.new_provider(offer_id)));
-            self.0.insert(own.expect("it is new"));
         }
     }
 
-    #[inline(always)]
-    pub fn of<T: ?Sized + Service>(&self) -> Option<&ServicesOf<T>> {
-        self.0.get()
+    fn named<'a>(&'a self, name: &str, plan: &'a Plan) -> Option<&'a Provider> {
+        let short = ShortName::new(name);
+        match self.few_names.iter().find(|it| Some(&it.0) == short.as_ref()) {
+            Some((_, provider)) => Some(provider),
+            None => Some(plan.provider(*self.names.as_ref()?.positions.get(name)?)),
+        }
     }
 }
 
 impl Plan {
     /// The provider with this name or, without one, the default.
-    #[inline(always)]
-    pub fn find<T: ?Sized + Service>(&self, name: Option<&str>) -> Option<&Provider<T>> {
-        let Some(name) = name else { return self.by_type.0.get() };
-        let (services, short) = (self.by_type.of::<T>()?, ShortName::new(name));
-        match services.few_names.iter().find(|it| Some(&it.0) == short.as_ref()) {
-            Some((_, provider)) => Some(provider),
-            None => services.names.as_ref()?.positions.get(name).map(|&it| self.provider(it)),
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn find(&self, service: TypeId, name: Option<&str>) -> Option<&Provider> {
+        let services = self.by_type.get(&service)?;
+        match (name, &services.default) {
+            (None, Some(Link::One(default))) => Some(default),
+            _ => services.named(name?, self),
         }
     }
 }
 
 impl ShortName {
-    #[inline(always)]
     fn new(name: &str) -> Option<Self> {
         let bytes = name.as_bytes();
         let (head, tail) = match bytes.len() {

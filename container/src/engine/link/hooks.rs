@@ -1,4 +1,4 @@
-//! The hooks of a registration, taking instances with their types erased.
+//! The hooks and tasks of a registration, taking instances with their types erased.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,33 +10,40 @@ use crate::lifetime::Outcome;
 use crate::stop::Stop;
 use crate::storage::{Disposal, HookRun, Instance};
 
-type Check = Arc<dyn Fn(&Instance) -> anyhow::Result<()> + Send + Sync>;
+pub(crate) trait Hook: Send + Sync {
+    fn start(&self, instance: Instance, outcome: Outcome) -> HookRun;
+}
 
-type Task = Arc<dyn Fn(Instance, Stop) -> BoxFuture<'static, anyhow::Result<()>> + Send + Sync>;
+pub(crate) trait Task: Send + Sync {
+    fn start(&self, instance: Instance, stop: Stop) -> BoxFuture<'static, anyhow::Result<()>>;
+}
+
+/// When a hook runs.
+#[derive(Clone, Copy)]
+pub(crate) enum Moment {
+    Create,
+    Recycle,
+    Dispose { is_async: bool },
+}
 
 #[derive(Clone, Default)]
 pub(crate) struct Hooks {
-    pub create: Vec<Check>,
-    pub recycle: Vec<Check>,
-    pub tasks: Vec<Task>,
-    pub dispose: Vec<DisposeHook>,
+    pub create: Vec<Arc<dyn Hook>>,
+    pub recycle: Vec<Arc<dyn Hook>>,
+    pub tasks: Vec<Arc<dyn Task>>,
+    /// Each with whether it is async.
+    pub dispose: Vec<(Arc<dyn Hook>, bool)>,
     /// For a ready instance, whether any container has begun to run the dispose hooks.
     pub has_disposed: Arc<AtomicBool>,
 }
 
-#[derive(Clone)]
-pub(crate) struct DisposeHook {
-    pub is_async: bool,
-    pub start: Arc<dyn Fn(Instance, Outcome) -> HookRun + Send + Sync>,
-}
-
 impl Hooks {
-    pub fn add_dispose(
-        &mut self,
-        is_async: bool,
-        start: impl Fn(Instance, Outcome) -> HookRun + Send + Sync + 'static,
-    ) {
-        self.dispose.push(DisposeHook { is_async, start: Arc::new(start) });
+    pub fn add(&mut self, moment: Moment, hook: Arc<dyn Hook>) {
+        match moment {
+            Moment::Create => self.create.push(hook),
+            Moment::Recycle => self.recycle.push(hook),
+            Moment::Dispose { is_async } => self.dispose.push((hook, is_async)),
+        }
     }
 
     pub fn counts(&self) -> HookCounts {
@@ -49,10 +56,18 @@ impl Hooks {
         }
     }
 
+    /// Runs create or recycle hooks, until one fails.
+    pub fn run_all(hooks: &[Arc<dyn Hook>], instance: &Instance) -> anyhow::Result<()> {
+        hooks.iter().try_for_each(|hook| match hook.start(instance.clone(), Outcome::Success) {
+            HookRun::Finished(result) => result,
+            HookRun::Started(_) => unreachable!("only dispose hooks can be async"),
+        })
+    }
+
     /// The sort of each dispose hook, in the order they are to run.
     #[inline]
     pub fn are_async(&self) -> impl DoubleEndedIterator<Item = bool> + ExactSizeIterator {
-        self.dispose.iter().map(|hook| hook.is_async)
+        self.dispose.iter().map(|hook| hook.1)
     }
 
     #[inline]
@@ -66,7 +81,7 @@ impl Hooks {
         if is_ready_instance {
             self.has_disposed.store(true, Ordering::Release);
         }
-        (self.dispose[due.hook as usize].start)(instance, outcome)
+        self.dispose[due.hook as usize].0.start(instance, outcome)
     }
 
     pub fn is_empty(&self) -> bool {

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::by_type::ServicesByType;
-use super::linker::open;
+use super::by_type::{ServicesByType, ServicesOfType};
+use super::recipe::open;
 use crate::check::{Targets, Wiring};
-use crate::declare::{Code, Kind};
+use crate::declare::Kind;
 use crate::engine::run::checkpoints::AwaitPlan;
-use crate::engine::{DecoratorRecipe, Linker, Producer, Provider, Recipe, View};
+use crate::engine::{Build, Cast, DecoratorRecipe, Link, Producer, Provider, Recipe, View};
 use crate::error::{Error, Result};
-use crate::key::{Key, Service};
+use crate::key::Key;
 use crate::lifetime::Lifetime;
 use crate::storage::Pool;
 use crate::trail::{IdRange, NodeNames, faults};
@@ -18,8 +18,8 @@ use crate::trail::{IdRange, NodeNames, faults};
 #[derive(Default)]
 pub(crate) struct Plan {
     pub by_type: ServicesByType,
-    /// By offer, each a `Provider<T>`.
-    providers: Vec<Option<Code>>,
+    /// By offer.
+    providers: Vec<Option<Arc<Provider>>>,
     /// By node.
     producers: Vec<Option<Arc<Producer>>>,
     pub ids: IdRange,
@@ -50,18 +50,16 @@ impl Plan {
                 shared.as_ref().and_then(|(parent, it)| Some(parent.producer(it[node]?)));
             let producer =
                 inherited.cloned().unwrap_or_else(|| plan.link_node(node, is_decorated[node]));
-            plan.producers[node] = Some(producer);
             for &offer_id in &offers_of[node] {
-                plan.providers[offer_id] = Some(plan.new_provider(offer_id));
+                let cast = final_cast(&wiring, offer_id);
+                plan.providers[offer_id] = Some(Provider::new(producer.clone(), cast));
             }
+            plan.producers[node] = Some(producer);
         }
 
-        let mut by_type = ServicesByType::default();
-        for candidates in
-            wiring.catalog.candidate_lists.iter().filter(|it| !it.key.takes_argument())
-        {
-            (final_view(&wiring, candidates.first).add_to_index)(&mut by_type, candidates, &plan);
-        }
+        let plain = wiring.catalog.candidate_lists.iter().filter(|it| !it.key.takes_argument());
+        let by_type =
+            plain.map(|it| (it.key.service.id(), ServicesOfType::new(it, &plan))).collect();
         Self { by_type, ..plan }
     }
 
@@ -71,35 +69,43 @@ impl Plan {
         let (lifetime, is_decorators) = (node.lifetime, node.decoration.is_some());
         let id = self.ids.id(index, lifetime.is_stable(), is_decorators, is_decorated);
         let recipe: &Recipe = open(&entry.recipe);
-        let mut linker = Linker::new(wiring, &self.providers, &node.targets);
 
-        let (kind, service, constructor) = match &node.decoration {
-            None => (entry.kind, entry.product.service, (recipe.link)(id, &mut linker)),
+        let mut links = Vec::with_capacity(node.targets.len() + usize::from(is_decorators));
+        let (kind, service, build) = match &node.decoration {
+            None => (entry.kind, entry.product.service, recipe.build.clone()),
             Some(decoration) => {
                 let offer = &entry.offers[decoration.offer];
-                let view = offer.view.as_ref().map_or(&recipe.own_view, open);
-                let inner = (view.provider)(self.producer(node.entry));
-                let layers = decoration.layers.iter().map(|&it| decorator(wiring, it));
-                let layers: Vec<_> = layers.collect();
-                (
-                    Kind::Function,
-                    offer.key.service,
-                    (layers[0].link)(id, &mut linker, inner, &layers),
-                )
+                let cast = offer.view.as_ref().map_or(&recipe.own_cast, open);
+                links.push(Link::One(Provider::new(self.producer(node.entry).clone(), cast)));
+                let layers = decoration.layers.iter().map(|&it| decorator(wiring, it).wrap.clone());
+                let view = View::new(&decorator(wiring, decoration.layers[0]).own_cast, None);
+                let build = Build::Decorators(Arc::new((layers.collect(), view)));
+                (Kind::Function, offer.key.service, build)
             }
         };
+        let needs = wiring.needs(node).zip(&node.targets);
+        links.extend(needs.map(|((need, _), targets)| Link::new(self, need, targets)));
+        let build = match build {
+            Build::Unlinked(function) => {
+                let (offer, call) = function.link(&links);
+                Build::Function(offer.into(), call)
+            }
+            other => other,
+        };
+
         let has_hooks = !(is_decorators || entry.borrowed || recipe.hooks.is_empty());
         let pool = match lifetime {
             Lifetime::Pooled { max } => Some(Pool::new(max, entry.hooks.dispose, recipe.holders)),
             _ => None,
         };
-        let dependencies = linker.dependencies;
-        let awaits =
-            kind == Kind::Async || dependencies.iter().any(|it| it.producer.awaiting.is_some());
+        let dependencies = || links.iter().flat_map(Link::providers);
+        let awaits = kind == Kind::Async || dependencies().any(|it| it.producer.awaiting.is_some());
+        let awaiting = awaits
+            .then(|| Box::new(AwaitPlan::new(kind, lifetime, dependencies().cloned().collect())));
         let leaves_hooks_to_caller = lifetime == Lifetime::Transient
             && ((has_hooks && entry.hooks.dispose > 0)
                 || kind == Kind::Delegate
-                || dependencies.iter().any(|it| it.producer.leaves_hooks_to_caller));
+                || dependencies().any(|it| it.producer.leaves_hooks_to_caller));
         let holds_handle = kind == Kind::Delegate
             || node
                 .edges
@@ -113,10 +119,11 @@ impl Plan {
             is_optional_input: entry.is_optional,
             service,
             name: entry.name.clone(),
-            constructor,
+            build,
+            links: links.into(),
             hooks: has_hooks.then(|| Box::new(recipe.hooks.clone())),
             pool: pool.map(Box::new),
-            awaiting: awaits.then(|| Box::new(AwaitPlan::new(kind, lifetime, dependencies))),
+            awaiting,
             leaves_hooks_to_caller,
             holds_handle,
             is_disposed_elsewhere: (entry.borrowed && entry.hooks.dispose > 0)
@@ -126,31 +133,13 @@ impl Plan {
         })
     }
 
-    pub fn new_provider(&self, offer_id: usize) -> Code {
-        (final_view(&self.wiring, offer_id).provider)(self.offered_by(offer_id))
-    }
-
     pub fn producer(&self, node: usize) -> &Arc<Producer> {
         self.producers[node].as_ref().expect("dependencies are linked first")
     }
 
-    pub fn offered_by(&self, offer_id: usize) -> &Arc<Producer> {
-        self.producer(self.wiring.catalog.indexed_offers[offer_id].node)
-    }
-
     #[inline]
-    pub fn erased_provider(&self, offer_id: usize) -> &Code {
-        self.providers[offer_id].as_ref().expect("every offer is linked")
-    }
-
-    #[inline]
-    pub fn provider<T: ?Sized + Service>(&self, offer_id: usize) -> &Provider<T> {
-        open(self.erased_provider(offer_id))
-    }
-
-    /// Links a dependency that is asked for at run time.
-    pub fn linker<'a>(&'a self, targets: &'a Targets) -> Linker<'a> {
-        Linker::new(&self.wiring, &self.providers, std::slice::from_ref(targets))
+    pub fn provider(&self, offer_id: usize) -> &Arc<Provider> {
+        self.providers[offer_id].as_ref().expect("dependencies are linked first")
     }
 
     /// The answer to `provide` for a type that has no slot to fill.
@@ -170,13 +159,13 @@ impl Plan {
     }
 }
 
-/// The view from the node that yields an offer, which is the decorators if there are any.
-fn final_view(wiring: &Wiring, offer_id: usize) -> &View {
+/// The cast from the node that yields an offer, which is the decorators if there are any.
+fn final_cast(wiring: &Wiring, offer_id: usize) -> &Cast {
     let node = wiring.catalog.indexed_offers[offer_id].node;
     match (&wiring.nodes[node].decoration, &wiring.offer(offer_id).view) {
-        (Some(decoration), _) => &decorator(wiring, decoration.layers[0]).own_view,
-        (None, Some(view)) => open(view),
-        (None, None) => &open::<Recipe>(&wiring.entry(node).recipe).own_view,
+        (Some(decoration), _) => &decorator(wiring, decoration.layers[0]).own_cast,
+        (None, Some(cast)) => open(cast),
+        (None, None) => &open::<Recipe>(&wiring.entry(node).recipe).own_cast,
     }
 }
 

@@ -2,7 +2,7 @@
 
 use crate::check::{Reached, dependents_first};
 use crate::declare::Kind;
-use crate::engine::link::linker::open;
+use crate::engine::link::recipe::open;
 use crate::engine::{Hooks, Plan, Recipe};
 use crate::lifetime::{Lifetime, Outcome};
 use crate::storage::{Contents, Disposal, DisposeHooks, HookRun, Instance};

@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering;
 use rustc_hash::FxHashMap;
 
 use crate::declare::{Code, Kind};
-use crate::engine::link::linker::open;
+use crate::engine::link::recipe::open;
 use crate::engine::{Hooks, Recipe, Root};
 use crate::lifetime::Outcome;
 use crate::storage::{Disposal, DisposeHooks, HookRun, Instance, Store};

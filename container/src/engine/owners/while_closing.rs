@@ -3,10 +3,9 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use crate::engine::{Context, Producer, Provider, Root, ScopeState};
+use crate::engine::{Context, Producer, Root, ScopeState};
 use crate::error::Result;
-use crate::key::Service;
-use crate::storage::{Erasure, Instance};
+use crate::storage::Instance;
 use crate::trail::{self, ServiceId, faults};
 
 impl Context<'_> {
@@ -17,25 +16,21 @@ impl Context<'_> {
 
     /// The cached instance, for a call on an owner that is not open.
     #[cold]
-    pub(crate) fn reach_instance(&self, producer: &Producer) -> Result<Instance> {
+    pub(crate) fn reach(&self, producer: &Producer) -> Result<Instance> {
         let mut thread = None;
         let is_there = producer.lifetime.is_stable() && self.may_reach(producer);
         let place = is_there.then(|| producer.place(self, &mut thread).ok()).flatten();
         place.and_then(|place| place.store().peek(producer.id)).ok_or_else(faults::closed)
     }
 
-    /// [`reach_instance`](Self::reach_instance) as a `T`, or what a `Lazy` remembers in `slot`.
+    /// [`reach`](Self::reach) for what a `Lazy` remembers in `slot`.
     #[cold]
-    pub(crate) fn reach<T: ?Sized + Service>(
+    pub(crate) fn reach_remembered(
         &self,
-        provider: &Provider<T>,
-        slot: Option<ServiceId>,
-    ) -> Result<Arc<T>> {
-        let Some(slot) = slot else {
-            return Ok(provider.offer(self.reach_instance(&provider.producer)?));
-        };
-        let remembered = self.store().peek(slot).filter(|_| self.may_reach(&provider.producer));
-        remembered.map(Erasure::NESTED.restore).ok_or_else(faults::closed)
+        producer: &Producer,
+        slot: ServiceId,
+    ) -> Result<Instance> {
+        self.store().peek(slot).filter(|_| self.may_reach(producer)).ok_or_else(faults::closed)
     }
 
     fn may_reach(&self, producer: &Producer) -> bool {

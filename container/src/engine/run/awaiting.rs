@@ -6,6 +6,7 @@
 
 use std::future::poll_fn;
 use std::pin::Pin;
+use std::sync::Arc;
 use std::task::{self, Poll, ready};
 
 use futures_util::future::{BoxFuture, FutureExt, OptionFuture};
@@ -13,11 +14,11 @@ use smallvec::SmallVec;
 use tracing::Span;
 
 use super::producer::{Place, is_traced, shared_context};
-use crate::engine::{Argument, Attempt, Context, LinkedDependency, Producer, Supplied};
+use crate::engine::{Argument, Arguments, Attempt, Build, Context, Producer, Provider, Supplied};
 use crate::error::Result;
 use crate::lifetime::Lifetime;
 use crate::storage::{Found, Instance};
-use crate::trail;
+use crate::trail::{self, faults};
 
 /// A part of getting a cached instance.
 enum Stage<'a> {
@@ -77,7 +78,7 @@ impl Producer {
                 preparation.poll(cx, task)
             })));
         }
-        let (claim, span) = match place.store().try_find(self.id, awaits, Instance::clone) {
+        let (claim, span) = match place.store().try_find(self.id, awaits) {
             Some(Found::Filled(instance)) => return ready(Ok(instance)),
             Some(Found::Claimed(claim)) => (claim, span()),
             None => {
@@ -87,8 +88,7 @@ impl Producer {
             }
         };
         if !awaits {
-            let _span = span.map(Span::entered);
-            return ready(self.fill(place, claim, cx));
+            return ready(self.fill(place, claim, cx, span));
         }
         let attempt = match place {
             Place::Scope(_) if self.gathers_hooks() => Attempt::in_scope(cx, claim),
@@ -135,7 +135,7 @@ struct Creation<'a> {
     cx: &'a Context<'a>,
     span: Option<&'a Span>,
     preparation: Preparation<'a>,
-    constructor: Option<BoxFuture<'static, Result<Instance>>>,
+    constructor: Option<BoxFuture<'static, anyhow::Result<Instance>>>,
 }
 
 impl<'a> Creation<'a> {
@@ -154,16 +154,20 @@ impl<'a> Creation<'a> {
     fn construct(&mut self, task: &mut task::Context<'_>) -> Poll<Result<Instance>> {
         let (producer, Preparation { argument, instances, .. }) =
             (self.producer, &mut self.preparation);
-        let is_supplied = argument.is_some() || !instances.is_empty();
-        let mut supplied = Supplied::new(argument.take().map(|it| it as _), instances);
-        let supplied = is_supplied.then_some(&mut supplied);
-        let future = match (&mut self.constructor, &producer.constructor.start) {
-            (Some(future), _) => future,
-            (none, Some(start)) => none.insert(start(self.cx, supplied)?),
-            (_, None) => return Poll::Ready(producer.create(self.cx, supplied)),
+        let argument = argument.take().map(|it| it as _);
+        let Build::Async(constructor) = &producer.build else {
+            return Poll::Ready(producer.create(self.cx, argument, instances));
         };
         let step = trail::enter(producer.id)?;
-        let instance = ready!(future.as_mut().poll(task))?;
+        let future = match &mut self.constructor {
+            Some(future) => future,
+            none => {
+                let mut arguments = Arguments::new(self.cx, &producer.links, argument, instances);
+                none.insert(constructor.start(&mut arguments)?)
+            }
+        };
+        let made = ready!(future.as_mut().poll(task));
+        let instance = made.map_err(|cause| faults::failed(producer.id, cause))?;
         drop(step);
         Poll::Ready(producer.apply_hooks(instance, self.cx))
     }
@@ -191,12 +195,12 @@ struct Preparation<'a> {
     producer: &'a Producer,
     /// The dependencies yet to be got, of the last service walked into or else of the producer. The
     /// first of them is the one that is being awaited.
-    rest: &'a [LinkedDependency],
+    rest: &'a [Arc<Provider>],
     /// For each service that has been walked into, the `rest` that begins with it.
-    path: SmallVec<[&'a [LinkedDependency]; 2]>,
+    path: SmallVec<[&'a [Arc<Provider>]; 2]>,
     awaited: Option<BoxFuture<'a, Result<Instance>>>,
     argument: Argument<'a>,
-    instances: Vec<Option<Instance>>,
+    instances: Vec<Option<Supplied>>,
 }
 
 impl<'a> Preparation<'a> {
@@ -231,7 +235,7 @@ impl<'a> Preparation<'a> {
         cx: &'a Context<'a>,
     ) -> Result<Option<BoxFuture<'a, Result<Instance>>>> {
         loop {
-            let Some(LinkedDependency { producer: next, .. }) = self.rest.first() else {
+            let Some(next) = self.rest.first().map(|it| &it.producer) else {
                 let Some(rest) = self.path.pop() else { return Ok(None) };
                 self.rest = rest;
                 trail::leave();
@@ -255,9 +259,9 @@ impl<'a> Preparation<'a> {
 
     /// Moves past the first of the rest. Below the producer's own dependencies, all stay cached.
     fn supply(&mut self, instance: Instance) {
-        if let Some(instance) = self.rest[0].to_supply(instance) {
+        if let Some(instance) = self.rest[0].supply(instance) {
             let position = self.producer.dependencies_to_prepare().len() - self.rest.len();
-            self.instances.resize(position, None);
+            self.instances.resize_with(position, || None);
             self.instances.push(Some(instance));
         }
         self.rest = &self.rest[1..];

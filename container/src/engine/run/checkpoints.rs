@@ -11,7 +11,7 @@ use std::sync::atomic::Ordering;
 use rustc_hash::FxHashSet;
 
 use crate::declare::Kind;
-use crate::engine::{Context, LinkedDependency, Producer};
+use crate::engine::{Context, Producer, Provider};
 use crate::lifetime::Lifetime;
 use crate::storage::Progress;
 
@@ -20,7 +20,7 @@ const MAX_CHECKPOINTS: usize = 8;
 
 pub(crate) struct AwaitPlan {
     /// The dependencies in the order they are fetched, up to the last that may need awaiting.
-    dependencies: Vec<LinkedDependency>,
+    dependencies: Vec<Arc<Provider>>,
     checkpoints: Vec<Arc<Producer>>,
     is_checkpoint: bool,
     /// All that it awaits is cached and stays so. It can then leave its slot vacant until the
@@ -31,7 +31,7 @@ pub(crate) struct AwaitPlan {
 }
 
 impl AwaitPlan {
-    pub fn new(kind: Kind, lifetime: Lifetime, mut dependencies: Vec<LinkedDependency>) -> Self {
+    pub fn new(kind: Kind, lifetime: Lifetime, mut dependencies: Vec<Arc<Provider>>) -> Self {
         let gathers_hooks = dependencies.iter().any(|it| it.producer.leaves_hooks_to_caller);
         let last = dependencies.iter().rposition(|it| it.producer.awaiting.is_some());
         dependencies.truncate(last.map_or(0, |last| last + 1));
@@ -92,7 +92,7 @@ impl Producer {
         self.awaiting.as_ref().is_none_or(|plan| plan.claims_late)
     }
 
-    pub fn dependencies_to_prepare(&self) -> &[LinkedDependency] {
+    pub fn dependencies_to_prepare(&self) -> &[Arc<Provider>] {
         self.awaiting.as_ref().map_or(&[], |plan| &plan.dependencies)
     }
 

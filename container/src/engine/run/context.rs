@@ -5,27 +5,26 @@ use std::sync::Arc;
 
 use once_cell::race::OnceBox;
 
-use crate::engine::{Argument, Attempt, LongLived, Producer, Provider, Root, ScopeState};
+use crate::engine::{Argument, Attempt, LongLived, Producer, Provider, Root, ScopeState, Served};
 use crate::error::Result;
-use crate::key::Service;
 use crate::storage::Store;
 use crate::trail::{self, ServiceId};
 
 /// Where a resolve takes place, and on whose behalf.
 #[derive(Clone, Copy)]
-pub struct Context<'a> {
-    pub(crate) root: &'a Arc<Root>,
-    pub(crate) scope: Option<&'a Arc<ScopeState>>,
-    pub(crate) per_resolve: &'a PerResolve,
+pub(crate) struct Context<'a> {
+    pub root: &'a Arc<Root>,
+    pub scope: Option<&'a Arc<ScopeState>>,
+    pub per_resolve: &'a PerResolve,
     /// The attempt that answers for the disposable transients built here, if one does.
-    pub(crate) attempt: Option<&'a Attempt<'a>>,
+    pub attempt: Option<&'a Attempt<'a>>,
     /// The cached services that were under construction when the calling handle was made.
-    pub(crate) origin: &'a [ServiceId],
+    pub origin: &'a [ServiceId],
 }
 
 impl<'a> Context<'a> {
     #[inline]
-    pub(crate) fn new(
+    pub fn new(
         root: &'a Arc<Root>,
         scope: Option<&'a Arc<ScopeState>>,
         per_resolve: &'a PerResolve,
@@ -34,42 +33,34 @@ impl<'a> Context<'a> {
     }
 
     #[inline]
-    pub(crate) fn is_open(&self) -> bool {
+    pub fn is_open(&self) -> bool {
         self.scope.map_or_else(|| self.root.is_open(), |scope| scope.is_open())
     }
 
     /// That of the scope or, without one, of the container.
-    pub(crate) fn store(&self) -> &'a Store {
+    pub fn store(&self) -> &'a Store {
         self.scope.map_or(&self.root.store, |scope| &scope.store)
     }
 
     /// The long-lived service that is being built for, if any. There is then no scope.
-    pub(crate) fn long_lived(&self) -> Option<LongLived> {
+    pub fn long_lived(&self) -> Option<LongLived> {
         self.attempt?.long_lived
     }
 
     /// Checks a call that comes from user code, which may itself be a constructor.
     #[inline]
-    pub(crate) fn admit(target: &Producer) -> Result<()> {
+    pub fn admit(target: &Producer) -> Result<()> {
         if trail::length() > 0 { trail::forbid_reentry(target.id) } else { Ok(()) }
     }
 
     /// Resolves for a caller in user code.
-    #[inline(always)]
-    pub(crate) fn call<T: ?Sized + Service>(
-        &self,
-        provider: &Provider<T>,
-        argument: Argument<'_>,
-    ) -> Result<Arc<T>> {
+    #[inline]
+    pub fn call<'p>(&self, provider: &'p Provider, argument: Argument<'_>) -> Result<Served<'p>> {
         // A factory may call itself with another argument; the depth limit bounds that.
-        if argument.is_some() {
-            return provider.get_with(self, argument);
+        if argument.is_none() {
+            Self::admit(&provider.producer)?;
         }
-        if let Some(instance) = provider.warm() {
-            return Ok(instance.clone());
-        }
-        Self::admit(&provider.producer)?;
-        provider.get_cold(self)
+        provider.get(self, argument)
     }
 }
 

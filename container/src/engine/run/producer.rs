@@ -10,8 +10,10 @@ use tracing::Span;
 use super::checkpoints::AwaitPlan;
 use crate::check::Reached;
 use crate::declare::Kind;
-use crate::engine::link::recipe::LinkedConstructor;
-use crate::engine::{Argument, Attempt, Context, Hooks, Role, Root, Supplied};
+use crate::engine::{
+    Argument, Arguments, Attempt, Build, Context, Hooks, Link, Role, Root, Served, Supplied, View,
+    Wrap,
+};
 use crate::error::text::short_name;
 use crate::error::{Error, Result};
 use crate::key::{Name, Type};
@@ -29,7 +31,9 @@ pub(crate) struct Producer {
     pub is_optional_input: bool,
     pub service: Type,
     pub name: Option<Name>,
-    pub constructor: LinkedConstructor,
+    pub build: Build,
+    /// One for each parameter. Those of decorators begin with what they wrap.
+    pub links: Box<[Link]>,
     pub hooks: Option<Box<Hooks>>,
     pub pool: Option<Box<Pool>>,
     /// Present if building it could run an async constructor.
@@ -44,6 +48,12 @@ pub(crate) struct Producer {
     pub is_disposed_elsewhere: Option<Arc<std::sync::atomic::AtomicBool>>,
     /// Set once a singleton is in its slot, which spares async callers the container's lock.
     pub is_built: AtomicBool,
+}
+
+pub(crate) enum Begun<'a> {
+    Done(Result<Instance>),
+    /// The caller is to construct it during this step, and then to fill the slot, if there is one.
+    Building(Option<Claim<'a>>, trail::Step),
 }
 
 /// Where a cached lifetime keeps its instance.
@@ -69,54 +79,97 @@ impl<'a> Place<'a> {
 impl Producer {
     /// An instance, as the lifetime has it.
     pub fn get(&self, cx: &Context<'_>, argument: Argument<'_>) -> Result<Instance> {
-        match self.lifetime {
-            Lifetime::Transient => self.create(cx, Some(&mut Supplied::new(argument, &mut []))),
-            Lifetime::Pooled { .. } => self.get_pooled(cx),
+        match (self.lifetime, cx.scope) {
+            (Lifetime::Transient, _) => self.create(cx, argument, &mut []),
+            (Lifetime::Pooled { .. }, _) => self.get_pooled(cx),
+            (Lifetime::Scoped, Some(scope)) => self.get_scoped(&scope.store, cx),
             _ => self.get_cached(cx),
         }
     }
 
-    fn get_cached(&self, cx: &Context<'_>) -> Result<Instance> {
-        let mut thread = None;
-        let place = self.place(cx, &mut thread)?;
-        match place.store().find(self.id, self.id, cx.origin, Instance::clone)? {
-            Found::Filled(instance) => Ok(instance),
-            Found::Claimed(claim) => self.fill_in_span(place, claim, cx),
+    fn get_scoped(&self, store: &Store, cx: &Context<'_>) -> Result<Instance> {
+        match store.try_find(self.id, false) {
+            Some(Found::Filled(instance)) => Ok(instance),
+            Some(Found::Claimed(claim)) => self.fill(Place::Scope(store), claim, cx, self.span()),
+            None => self.get_cached(cx),
         }
+    }
+
+    /// [`get`](Self::get) for the typed shell, which calls a sync constructor itself in the
+    /// usual cases.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn begin<'a>(&self, cx: &Context<'a>) -> Begun<'a> {
+        let claim = match (self.lifetime, cx.scope) {
+            (Lifetime::Scoped, Some(scope)) => match scope.store.try_find(self.id, false) {
+                Some(Found::Filled(instance)) => return Begun::Done(Ok(instance)),
+                Some(Found::Claimed(claim)) if cx.attempt.is_none() && !is_traced() => Some(claim),
+                Some(Found::Claimed(claim)) => {
+                    return Begun::Done(self.fill(
+                        Place::Scope(&scope.store),
+                        claim,
+                        cx,
+                        self.span(),
+                    ));
+                }
+                None => return Begun::Done(self.get_cached(cx)),
+            },
+            (Lifetime::Transient, _) if self.hooks.is_none() => None,
+            _ => return Begun::Done(self.get(cx, None)),
+        };
+        if self.hooks.is_some() {
+            if let Err(error) = self.require_owner(cx) {
+                return Begun::Done(Err(error));
+            }
+        }
+        match trail::enter(self.id) {
+            Ok(step) => Begun::Building(claim, step),
+            Err(error) => Begun::Done(Err(error)),
+        }
+    }
+
+    /// Runs the hooks of a scoped instance that has been [begun](Self::begin), and fills its slot.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn finish(&self, claim: Claim<'_>, instance: Instance, cx: &Context<'_>) -> Result<()> {
+        claim.fill(if self.hooks.is_none() { instance } else { self.apply_hooks(instance, cx)? })
     }
 
     #[inline]
-    pub fn fill_in_span(
+    pub fn arguments<'a>(&'a self, cx: &'a Context<'a>) -> Arguments<'a> {
+        Arguments::new(cx, &self.links, None, &mut [])
+    }
+
+    #[inline(never)]
+    fn get_cached(&self, cx: &Context<'_>) -> Result<Instance> {
+        let mut thread = None;
+        let place = self.place(cx, &mut thread)?;
+        match place.store().find(self.id, self.id, cx.origin)? {
+            Found::Filled(instance) => Ok(instance),
+            Found::Claimed(claim) => self.fill(place, claim, cx, self.span()),
+        }
+    }
+
+    /// Builds the instance for a claimed slot. It is one function, since a debug build has one frame
+    /// for each function at each link of a chain.
+    #[inline(never)]
+    pub fn fill(
         &self,
         place: Place<'_>,
         claim: Claim<'_>,
         cx: &Context<'_>,
+        span: Option<Span>,
     ) -> Result<Instance> {
-        let _span = self.span().map(Span::entered);
-        self.fill(place, claim, cx)
-    }
-
-    /// Builds the instance for a claimed slot.
-    pub fn fill(&self, place: Place<'_>, claim: Claim<'_>, cx: &Context<'_>) -> Result<Instance> {
+        let _span = span.as_ref().map(Span::enter);
         if self.lifetime.outlives_scopes() {
-            return self.fill_long_lived(place, claim, cx);
+            let attempt = self.long_lived_attempt(place, claim, cx);
+            let built = self.create(&attempt.context(cx), None, &mut []);
+            return self.keep(place, attempt, built);
         }
-        let built = self.create(&shared_context(cx), None);
+        let built = self.create(&shared_context(cx), None, &mut []);
         built.and_then(|instance| claim.fill(instance.clone()).map(|()| instance))
     }
 
-    fn fill_long_lived(
-        &self,
-        place: Place<'_>,
-        claim: Claim<'_>,
-        cx: &Context<'_>,
-    ) -> Result<Instance> {
-        let attempt = self.long_lived_attempt(place, claim, cx);
-        let built = self.create(&attempt.context(cx), None);
-        self.keep(place, attempt, built)
-    }
-
     /// `thread` keeps the calling thread's store alive, if that is the place.
+    #[inline]
     pub fn place<'a>(
         &self,
         cx: &Context<'a>,
@@ -172,21 +225,22 @@ impl Producer {
         Ok(instance)
     }
 
+    #[inline(never)]
     fn get_pooled(&self, cx: &Context<'_>) -> Result<Instance> {
         if let Some(idle) = self.lend(cx)? {
             return Ok(idle);
         }
         let attempt = Attempt::for_long_lived(cx.root, (self.id, self.lifetime), None);
         let _span = self.span().map(Span::entered);
-        let built = self.create(&attempt.context(cx), None);
+        let built = self.create(&attempt.context(cx), None, &mut []);
         self.admit(cx, attempt, built)
     }
 
     pub fn lend(&self, cx: &Context<'_>) -> Result<Option<Instance>> {
         let _step = trail::enter(self.id)?;
         let recycle = |instance: &Instance| {
-            let mut hooks = self.hooks.iter().flat_map(|hooks| &hooks.recycle);
-            let recycled = hooks.try_for_each(|hook| hook(instance));
+            let recycled =
+                self.hooks.iter().try_for_each(|it| Hooks::run_all(&it.recycle, instance));
             recycled.map_err(|cause| faults::hook_failed(self.id, "recycle", cause))
         };
         Ok(self.pool.as_ref().and_then(|it| it.lend((&cx.root.store, &cx.root.plan), recycle)))
@@ -205,14 +259,34 @@ impl Producer {
     }
 
     /// A new instance, with its hooks.
-    #[inline]
-    pub fn create(
-        &self,
-        cx: &Context<'_>,
-        supplied: Option<&mut Supplied<'_>>,
+    pub fn create<'a>(
+        &'a self,
+        cx: &'a Context<'a>,
+        argument: Argument<'a>,
+        supplied: &'a mut [Option<Supplied>],
     ) -> Result<Instance> {
-        self.require_owner(cx)?;
-        self.apply_hooks((self.constructor.call)(cx, supplied)?, cx)
+        let mut arguments = Arguments::new(cx, &self.links, argument, supplied);
+        let built = match self.require_owner(cx).and_then(|()| trail::enter(self.id)) {
+            Err(error) => Err(error),
+            Ok(_step) => match &self.build {
+                Build::Function(code, call) => call(code, self, &mut arguments),
+                Build::Delegate(delegate) => delegate.construct(&mut arguments),
+                Build::Decorators(all) => decorate(&all.0, &all.1, &mut arguments),
+                _ => self.without_calling(cx),
+            },
+        };
+        built.and_then(|instance| self.apply_hooks(instance, cx))
+    }
+
+    fn without_calling(&self, cx: &Context<'_>) -> Result<Instance> {
+        match &self.build {
+            Build::Ready(instance) => Ok(instance.clone()),
+            Build::Input => {
+                let provided = cx.scope.and_then(|scope| scope.input(self.id));
+                provided.ok_or_else(|| faults::not_provided(self.id))
+            }
+            _ => Err(faults::needs_await(self.id)),
+        }
     }
 
     /// Whether it is an optional input that the scope was not given.
@@ -222,6 +296,7 @@ impl Producer {
     }
 
     /// Refuses to build what nobody would dispose.
+    #[inline]
     pub fn require_owner(&self, cx: &Context<'_>) -> Result<()> {
         let Some(hooks) = self.hooks.as_ref().filter(|it| !it.dispose.is_empty()) else {
             return Ok(());
@@ -237,9 +312,10 @@ impl Producer {
 
     pub fn apply_hooks(&self, instance: Instance, cx: &Context<'_>) -> Result<Instance> {
         let (Some(hooks), id) = (&self.hooks, self.id) else { return Ok(instance) };
-        for hook in &hooks.create {
+        if !hooks.create.is_empty() {
             let _step = trail::enter(id)?;
-            hook(&instance).map_err(|cause| faults::failed_after_creation(id, cause))?;
+            let created = Hooks::run_all(&hooks.create, &instance);
+            created.map_err(|cause| faults::failed_after_creation(id, cause))?;
         }
         if !hooks.dispose.is_empty() {
             let group = cx.attempt.map(Attempt::use_group);
@@ -268,6 +344,19 @@ impl Producer {
             lifetime = %self.lifetime,
         )
     }
+}
+
+/// Decorators pass the run-time argument on to what they wrap.
+#[inline(never)]
+fn decorate(
+    layers: &[Arc<dyn Wrap>],
+    view: &View,
+    arguments: &mut Arguments<'_>,
+) -> Result<Instance> {
+    let (inner, argument) = (arguments.one(), arguments.argument.take());
+    let innermost = layers[0].wrap(arguments.fetch(inner, argument)?, arguments)?;
+    let wrap = |inner, layer: &Arc<dyn Wrap>| layer.wrap(Served::Uncast(view, inner), arguments);
+    layers[1..].iter().try_fold(innermost, wrap)
 }
 
 /// For building what others in the scope will share, which no caller's attempt may clean up.

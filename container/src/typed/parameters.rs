@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
-use super::dependency::Link;
-use super::{Context, Fetch, Linker, Supplied};
-use crate::declare::{Form, Need, Needs, Quantity};
+use super::Shortcut;
+use crate::declare::{Form, Quantity, Shape};
+use crate::engine::{Arguments, Link};
 use crate::error::Result;
 use crate::key::Service;
+
+pub(crate) type Links<'a> = std::slice::Iter<'a, Link>;
 
 /// The parameters of a sync [`Constructor`](crate::Constructor): a tuple of
 /// [dependencies](crate::Dependency), references and such tuples.
@@ -44,25 +46,28 @@ pub trait LentParameters: Sized + 'static {
     /// The parameters as the function gets them, with references that last for one call.
     #[doc(hidden)]
     type Lent<'a>;
-    #[doc(hidden)]
-    type Links: Clone + Send + Sync + 'static;
     /// What keeps the borrowed instances alive during the call.
     #[doc(hidden)]
     type Kept;
+    #[doc(hidden)]
+    type Shortcuts: Send + Sync + 'static;
 
     #[doc(hidden)]
     const NOTHING_KEPT: Self::Kept;
+    #[doc(hidden)]
+    const NO_SHORTCUTS: Self::Shortcuts;
+    /// One type both declares a need and fetches it, so the graph that is checked is the graph that
+    /// runs.
+    #[doc(hidden)]
+    const SHAPE: Shape;
 
     #[doc(hidden)]
-    fn declare(needs: &mut Needs);
+    fn shortcuts(links: &mut Links<'_>) -> Self::Shortcuts;
     #[doc(hidden)]
-    fn link_all(linker: &mut Linker<'_>) -> Self::Links;
-    #[doc(hidden)]
-    fn lend_all<'a>(
-        links: &'a Self::Links,
+    fn lend<'a, 'b: 'a>(
+        shortcuts: &'a Self::Shortcuts,
         kept: &'a mut Self::Kept,
-        cx: &Context<'_>,
-        supplied: &mut Option<&mut Supplied<'_>>,
+        arguments: &mut Arguments<'b>,
     ) -> Result<Self::Lent<'a>>;
 }
 
@@ -81,30 +86,31 @@ pub trait Parameters: for<'a> LentParameters<Lent<'a> = Self> {}
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized + Service> LentParameters for &'static T {
     type Lent<'a> = &'a T;
-    type Links = Link<T>;
     type Kept = Option<Arc<T>>;
+    type Shortcuts = Shortcut<T>;
 
     const NOTHING_KEPT: Self::Kept = None;
+    const NO_SHORTCUTS: Shortcut<T> = Shortcut::NONE;
+    const SHAPE: Shape = Shape::of::<T, ()>(Form::Borrowed, Quantity::One);
 
-    fn declare(needs: &mut Needs) {
-        needs.push(Need::of::<T, ()>(Form::Borrowed, Quantity::One));
+    #[inline(always)]
+    fn shortcuts(links: &mut Links<'_>) -> Shortcut<T> {
+        Shortcut::new(links)
     }
 
-    fn link_all(linker: &mut Linker<'_>) -> Link<T> {
-        Arc::<T>::link(linker)
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn lend_all<'a>(
-        link: &'a Link<T>,
+    #[inline]
+    fn lend<'a, 'b: 'a>(
+        shortcut: &'a Shortcut<T>,
         kept: &'a mut Self::Kept,
-        cx: &Context<'_>,
-        supplied: &mut Option<&mut Supplied<'_>>,
+        arguments: &mut Arguments<'b>,
     ) -> Result<&'a T> {
-        if let Some(singleton) = link.0.warm() {
-            Supplied::skip_instance(supplied);
-            return Ok(singleton);
+        let provider = arguments.one();
+        match provider.warm() {
+            Some(singleton) if arguments.has_nothing_supplied() => Ok(super::kept::<T>(singleton)),
+            _ => match shortcut.fetch(arguments, provider) {
+                Ok(service) => Ok(&**kept.insert(service)),
+                Err(error) => Err(error),
+            },
         }
-        link.0.fetch(cx, supplied).map(|instance| &**kept.insert(instance))
     }
 }

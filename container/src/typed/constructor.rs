@@ -1,7 +1,9 @@
 //! Plain functions as constructors: one trait, and one macro over arities.
 
-use super::{Context, LentParameters, Linker, Parameters, Supplied};
-use crate::declare::Needs;
+use super::parameters::Links;
+use super::{LentParameters, Parameters};
+use crate::declare::Shape;
+use crate::engine::Arguments;
 use crate::error::Result;
 
 /// A function or closure that can be registered: `Fn + Send + Sync + 'static`, with up to 16
@@ -21,7 +23,12 @@ pub trait Constructor<P, G = ()>: Signature<P, G> + Send + Sync + 'static {
     type Output;
 
     #[doc(hidden)]
-    fn construct(&self, given: G, parameters: P::Lent<'_>) -> Self::Output
+    fn construct(
+        &self,
+        given: G,
+        shortcuts: &P::Shortcuts,
+        arguments: &mut Arguments<'_>,
+    ) -> Result<Self::Output>
     where
         P: LentParameters;
 }
@@ -36,7 +43,12 @@ pub trait Signature<P, G> {}
 
 /// Parameters that `F` takes with references that last for one call only.
 pub trait LendsTo<F, G, R>: LentParameters {
-    fn call(function: &F, given: G, parameters: Self::Lent<'_>) -> R;
+    fn call(
+        function: &F,
+        given: G,
+        shortcuts: &Self::Shortcuts,
+        arguments: &mut Arguments<'_>,
+    ) -> Result<R>;
 }
 
 /// Repeats [`LendsTo`] for the sake of its message. With two impls to choose from, the compiler tests
@@ -57,6 +69,16 @@ impl<P: Unimplemented, F, G, R> BorrowsBriefly<F, G, R> for P {}
 
 pub trait Unimplemented {}
 
+/// Takes one parameter, or returns its error.
+macro_rules! lent {
+    ($D:ident, $shortcut:expr, $kept:expr, $arguments:ident) => {
+        match $D::lend($shortcut, $kept, $arguments) {
+            Ok(parameter) => parameter,
+            Err(error) => return Err(error),
+        }
+    };
+}
+
 macro_rules! arity {
     ($($D:ident $index:tt)*) => {
         arity!(@function [] $($D $index)*);
@@ -67,27 +89,25 @@ macro_rules! arity {
         #[allow(unused_variables, clippy::unused_unit, reason = "the empty tuple")]
         impl<$($D: LentParameters),*> LentParameters for ($($D,)*) {
             type Lent<'a> = ($($D::Lent<'a>,)*);
-            type Links = ($($D::Links,)*);
             type Kept = ($($D::Kept,)*);
+            type Shortcuts = ($($D::Shortcuts,)*);
 
             const NOTHING_KEPT: Self::Kept = ($($D::NOTHING_KEPT,)*);
+            const NO_SHORTCUTS: Self::Shortcuts = ($($D::NO_SHORTCUTS,)*);
+            const SHAPE: Shape = Shape::tuple(&[$($D::SHAPE),*]);
 
-            fn declare(needs: &mut Needs) {
-                $($D::declare(needs);)*
+            #[inline(always)]
+            fn shortcuts(links: &mut Links<'_>) -> Self::Shortcuts {
+                ($($D::shortcuts(links),)*)
             }
 
-            fn link_all(linker: &mut Linker<'_>) -> Self::Links {
-                ($($D::link_all(linker),)*)
-            }
-
-            #[cfg_attr(not(debug_assertions), inline(always))]
-            fn lend_all<'a>(
-                links: &'a Self::Links,
+            #[inline]
+            fn lend<'a, 'b: 'a>(
+                shortcuts: &'a Self::Shortcuts,
                 kept: &'a mut Self::Kept,
-                cx: &Context<'_>,
-                supplied: &mut Option<&mut Supplied<'_>>,
+                arguments: &mut Arguments<'b>,
             ) -> Result<Self::Lent<'a>> {
-                Ok(($($D::lend_all(&links.$index, &mut kept.$index, cx, supplied)?,)*))
+                Ok(($(lent!($D, &shortcuts.$index, &mut kept.$index, arguments),)*))
             }
         }
     };
@@ -102,9 +122,14 @@ macro_rules! arity {
         {
             type Output = R;
 
-            #[inline]
-            fn construct(&self, given: ($($A,)?), parameters: <($($D,)*) as LentParameters>::Lent<'_>) -> R {
-                <($($D,)*)>::call(self, given, parameters)
+            #[inline(always)]
+            fn construct(
+                &self,
+                given: ($($A,)?),
+                shortcuts: &<($($D,)*) as LentParameters>::Shortcuts,
+                arguments: &mut Arguments<'_>,
+            ) -> Result<R> {
+                <($($D,)*)>::call(self, given, shortcuts, arguments)
             }
         }
 
@@ -113,9 +138,15 @@ macro_rules! arity {
             F: for<'a> Fn($($A,)? $($D::Lent<'a>),*) -> R,
         {
             #[inline]
-            #[allow(unused_variables, reason = "the empty tuple")]
-            fn call(function: &F, given: ($($A,)?), parameters: Self::Lent<'_>) -> R {
-                function($(given.$first,)? $(parameters.$index),*)
+            #[allow(unused, clippy::let_unit_value, reason = "the empty tuple")]
+            fn call(
+                function: &F,
+                given: ($($A,)?),
+                shortcuts: &Self::Shortcuts,
+                arguments: &mut Arguments<'_>,
+            ) -> Result<R> {
+                let mut kept = Self::NOTHING_KEPT;
+                Ok(function($(given.$first,)? $(lent!($D, &shortcuts.$index, &mut kept.$index, arguments)),*))
             }
         }
     };

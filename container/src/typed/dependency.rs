@@ -1,0 +1,179 @@
+//! The forms that a constructor's parameter can take. The handles add theirs in `handles`.
+
+use std::sync::Arc;
+
+use super::{LentParameters, Links, Parameters, Shortcut, kept, receive};
+use crate::declare::{Form, Quantity, Shape};
+use crate::engine::{Arguments, Lookup, Prepared};
+use crate::error::Result;
+use crate::key::{Service, Type};
+
+/// A type that a constructor can take as a parameter, and that `get` can fetch.
+///
+/// | parameter | gets |
+/// |---|---|
+/// | `Arc<T>` | the default `T` |
+/// | `Option<Arc<T>>` | `None` if no such `T` is registered, or it is an optional input that the scope lacks; any other error stays an error |
+/// | `Vec<Arc<T>>` | every `T`, named or not, in registration order, except the one being built |
+/// | [`Lazy<T>`](crate::Lazy) | a `T` built on first use |
+/// | [`Factory<T>`, `Factory<T, A>`](crate::Factory) | a `T` resolved anew on each call |
+/// | [`Named<T>`, `Named<T, A>`](crate::Named) | a `T` chosen by name at run time |
+/// | [`ScopeFactory<T>`](crate::ScopeFactory) | a `T` in a new scope for each unit of work |
+/// | `Option<H>`, `Vec<H>` | of a handle `H` other than `Named`: one if there is such a `T`; one for each `T` |
+///
+/// A constructor may also group dependencies in tuples, and a sync one may
+/// [borrow](crate::LentParameters) a service as `&T`. The trait is sealed.
+///
+/// ```
+/// # use container::Container;
+/// # use std::sync::Arc;
+/// let mut services = Container::builder();
+/// services.instance(Arc::new(2_u8));
+/// services.instance(Arc::new(3_u8));
+/// services.register(|all: Vec<Arc<u8>>, unit: Option<Arc<char>>| format!("{all:?} {unit:?}"));
+/// assert_eq!(*services.build()?.resolve::<String>()?, "[2, 3] None");
+/// # Ok::<(), anyhow::Error>(())
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a dependency that the container can supply",
+    label = "not a dependency",
+    note = "take a service as `Arc<T>`, `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>`, `Named<T>` or `ScopeFactory<T>`",
+    note = "with the macros, mark it `#[inject(cloned)]`, `#[inject(default)]`, `#[inject(value = ...)]` or `#[inject(argument)]`"
+)]
+pub trait Dependency: Parameters {
+    /// Fetches it for a caller of `get`.
+    #[doc(hidden)]
+    #[inline]
+    fn look_up(from: Lookup<'_>) -> Result<Self> {
+        take(from, None)
+    }
+}
+
+/// Fetches a dependency as a constructor would.
+pub(crate) fn take<D: Parameters>(from: Lookup<'_>, ahead: Option<Prepared>) -> Result<D> {
+    let mut taken = None;
+    from.get(const { &D::SHAPE }, ahead, &mut |arguments| {
+        match D::lend(&{ D::NO_SHORTCUTS }, &mut { D::NOTHING_KEPT }, arguments) {
+            Ok(dependency) => taken = Some(dependency),
+            Err(error) => return Err(error),
+        }
+        Ok(())
+    })?;
+    match taken {
+        Some(dependency) => Ok(dependency),
+        None => unreachable!("it has been taken"),
+    }
+}
+
+/// Makes a type a [`Dependency`], from its shape and the way to take it. A blanket impl would
+/// collide with the one for references.
+macro_rules! dependency {
+    ([$($generics:tt)*] $form:ty: $shape:expr, |$arguments:ident| $take:expr $(, $look_up:item)?) => {
+        #[diagnostic::do_not_recommend]
+        impl<$($generics)*> $crate::typed::Dependency for $form {
+            $($look_up)?
+        }
+
+        #[doc(hidden)]
+        impl<$($generics)*> $crate::typed::Parameters for $form {}
+
+        #[doc(hidden)]
+        impl<$($generics)*> $crate::typed::LentParameters for $form {
+            type Lent<'a> = Self;
+            type Kept = ();
+            type Shortcuts = ();
+
+            const NOTHING_KEPT: () = ();
+            const NO_SHORTCUTS: () = ();
+            const SHAPE: $crate::declare::Shape = $shape;
+
+            #[inline(always)]
+            fn shortcuts(links: &mut $crate::typed::Links<'_>) {
+                links.next();
+            }
+
+            #[inline]
+            fn lend<'a, 'b: 'a>(
+                (): &'a (),
+                (): &'a mut (),
+                $arguments: &mut $crate::engine::Arguments<'b>,
+            ) -> $crate::error::Result<Self::Lent<'a>> {
+                $take
+            }
+        }
+    };
+}
+
+pub(crate) use dependency;
+
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized + Service> Dependency for Arc<T> {
+    #[inline]
+    fn look_up(from: Lookup<'_>) -> Result<Self> {
+        receive(from, None)
+    }
+}
+
+#[doc(hidden)]
+impl<T: ?Sized + Service> Parameters for Arc<T> {}
+
+#[doc(hidden)]
+impl<T: ?Sized + Service> LentParameters for Arc<T> {
+    type Lent<'a> = Self;
+    type Kept = ();
+    type Shortcuts = Shortcut<T>;
+
+    const NOTHING_KEPT: () = ();
+    const NO_SHORTCUTS: Shortcut<T> = Shortcut::NONE;
+    const SHAPE: Shape = Shape::of::<T, ()>(Form::Required, Quantity::One);
+
+    #[inline(always)]
+    fn shortcuts(links: &mut Links<'_>) -> Shortcut<T> {
+        Shortcut::new(links)
+    }
+
+    #[inline(always)]
+    fn lend<'a, 'b: 'a>(
+        shortcut: &'a Shortcut<T>,
+        (): &'a mut (),
+        arguments: &mut Arguments<'b>,
+    ) -> Result<Self::Lent<'a>> {
+        let provider = arguments.one();
+        shortcut.fetch(arguments, provider)
+    }
+}
+
+dependency!(
+    [T: ?Sized + Service] Option<Arc<T>>: Shape::of::<T, ()>(Form::Optional, Quantity::OneIfAny),
+    |arguments| match arguments.any() {
+        [provider] if !arguments.is_absent(provider) => match Shortcut::<T>::NONE.fetch(arguments, provider) {
+            Ok(service) => Ok(Some(service)),
+            Err(error) => Err(error),
+        },
+        _ => Ok(None),
+    },
+    #[inline]
+    fn look_up(from: Lookup<'_>) -> Result<Self> {
+        match from.warm(const { Type::of::<T>() }) {
+            Some(singleton) => Ok(Some(kept::<T>(singleton).clone())),
+            None => take(from, None),
+        }
+    }
+);
+
+dependency!(
+    [T: ?Sized + Service] Vec<Arc<T>>: Shape::of::<T, ()>(Form::All, Quantity::All),
+    |arguments| {
+        let providers = arguments.any();
+        let mut all = Self::with_capacity(providers.len());
+        for provider in providers {
+            if !arguments.is_absent(provider) {
+                match Shortcut::<T>::NONE.fetch(arguments, provider) {
+                    Ok(service) => all.push(service),
+                    Err(error) => return Err(error),
+                }
+            }
+        }
+        Ok(all)
+    }
+);

@@ -1,0 +1,44 @@
+//! Users' hooks and tasks, in the shapes that the engine calls.
+
+use std::sync::Arc;
+
+use futures_util::future::BoxFuture;
+
+use super::Restore;
+use crate::engine::{Hook, Task};
+use crate::lifetime::Outcome;
+use crate::stop::Stop;
+use crate::storage::{HookRun, Instance};
+
+pub(crate) struct SyncHook<T: ?Sized, F>(pub Restore<T>, pub F);
+pub(crate) struct AsyncHook<T: ?Sized, F>(pub Restore<T>, pub F);
+pub(crate) struct TaskFunction<T: ?Sized, F>(pub Restore<T>, pub F);
+
+impl<T: ?Sized, F> Hook for SyncHook<T, F>
+where
+    F: Fn(&T, Outcome) -> anyhow::Result<()> + Send + Sync,
+{
+    fn start(&self, instance: Instance, outcome: Outcome) -> HookRun {
+        HookRun::Finished(self.1(&self.0(instance), outcome))
+    }
+}
+
+impl<T: ?Sized, F, R> Hook for AsyncHook<T, F>
+where
+    F: Fn(Arc<T>, Outcome) -> R + Send + Sync,
+    R: Future<Output = anyhow::Result<()>> + Send + 'static,
+{
+    fn start(&self, instance: Instance, outcome: Outcome) -> HookRun {
+        HookRun::Started(Box::pin(self.1(self.0(instance), outcome)))
+    }
+}
+
+impl<T: ?Sized, F, R> Task for TaskFunction<T, F>
+where
+    F: Fn(Arc<T>, Stop) -> R + Send + Sync,
+    R: Future<Output = anyhow::Result<()>> + Send + 'static,
+{
+    fn start(&self, instance: Instance, stop: Stop) -> BoxFuture<'static, anyhow::Result<()>> {
+        Box::pin(self.1(self.0(instance), stop))
+    }
+}

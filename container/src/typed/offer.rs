@@ -1,0 +1,191 @@
+//! Getting a service as one of the types that it is offered as.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use super::held::{Held, captures_nothing};
+use super::instance::mismatch;
+use super::{Links, Restore, kept};
+use crate::declare::Code;
+use crate::engine::{
+    Arguments, Context, Erased, Link, Lookup, PerResolve, Producer, Provider, Served, UserCast,
+};
+use crate::error::Result;
+use crate::key::{Service, Type};
+use crate::storage::Instance;
+
+/// The code of an offer of `T`. The engine carries it as a `Box<dyn Offer<T>>` that it never opens.
+pub(crate) trait Offer<T: ?Sized>: Send + Sync {
+    fn cast(&self, instance: Instance) -> Arc<T>;
+
+    /// What the producer gives. With `arguments`, it is the engine that calls a sync constructor.
+    fn get<'a>(
+        &self,
+        producer: &'a Producer,
+        cx: &'a Context<'a>,
+        arguments: Option<&mut Arguments<'a>>,
+    ) -> Result<Arc<T>>;
+}
+
+/// Offers as itself what is not built by a sync constructor.
+impl<T: ?Sized> Offer<T> for Restore<T> {
+    fn cast(&self, instance: Instance) -> Arc<T> {
+        self(instance)
+    }
+
+    fn get(
+        &self,
+        producer: &Producer,
+        cx: &Context<'_>,
+        _: Option<&mut Arguments<'_>>,
+    ) -> Result<Arc<T>> {
+        match producer.get(cx, None) {
+            Ok(instance) => Ok(self(instance)),
+            Err(error) => Err(error),
+        }
+    }
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(super) fn open<T: ?Sized + Service>(offer: &Code) -> &dyn Offer<T> {
+    match <dyn Any>::downcast_ref::<Box<dyn Offer<T>>>(&**offer) {
+        Some(offer) => &**offer,
+        None => mismatch(()),
+    }
+}
+
+pub(crate) fn own_offer<T: ?Sized + Service>(restore: Restore<T>) -> Erased {
+    Box::new(Box::new(restore) as Box<dyn Offer<T>>)
+}
+
+/// The function of an `implements`, from `T` to `I`.
+#[inline(always)]
+pub(crate) fn user_cast<T: ?Sized + Service, I: ?Sized + Service, F>(
+    restore: Restore<T>,
+    cast: F,
+) -> Box<dyn UserCast>
+where
+    F: Fn(Arc<T>) -> Arc<I> + Send + Sync + 'static,
+{
+    if const { captures_nothing::<F>() } {
+        Box::new(CastWith(restore, &*Box::leak(Box::new(cast))))
+    } else {
+        Box::new(CastWith(restore, Arc::new(cast)))
+    }
+}
+
+struct CastWith<T: ?Sized, H>(Restore<T>, H);
+
+struct LinkedCast<T: ?Sized, H> {
+    own: Code,
+    restore: Restore<T>,
+    cast: H,
+}
+
+impl<T: ?Sized + Service, I: ?Sized + Service, H> UserCast for CastWith<T, H>
+where
+    H: Held<Function: Fn(Arc<T>) -> Arc<I>>,
+{
+    fn link(&self, own: Code) -> Erased {
+        let linked = LinkedCast { own, restore: self.0, cast: self.1.share() };
+        Box::new(Box::new(linked) as Box<dyn Offer<I>>)
+    }
+
+    fn cast(&self, instance: Instance) -> Erased {
+        Box::new(self.1.function()(self.0(instance)))
+    }
+}
+
+impl<T: ?Sized + Service, I: ?Sized, H: Held<Function: Fn(Arc<T>) -> Arc<I>>> Offer<I>
+    for LinkedCast<T, H>
+{
+    fn cast(&self, instance: Instance) -> Arc<I> {
+        self.cast.function()((self.restore)(instance))
+    }
+
+    fn get<'a>(
+        &self,
+        producer: &'a Producer,
+        cx: &'a Context<'a>,
+        _: Option<&mut Arguments<'a>>,
+    ) -> Result<Arc<I>> {
+        match open::<T>(&self.own).get(producer, cx, None) {
+            Ok(service) => Ok(self.cast.function()(service)),
+            Err(error) => Err(error),
+        }
+    }
+}
+
+/// The offer that a parameter is linked to, opened once in place of at each call.
+pub struct Shortcut<T: ?Sized>(Option<Arc<Box<dyn Offer<T>>>>);
+
+impl<T: ?Sized + Service> Shortcut<T> {
+    pub(super) const NONE: Self = Self(None);
+
+    pub(super) fn new(links: &mut Links<'_>) -> Self {
+        let Some(offer) = Link::offer_unless_singleton(links.next()) else { return Self::NONE };
+        match offer.downcast() {
+            Ok(offer) => Self(Some(offer)),
+            Err(other) => mismatch(other),
+        }
+    }
+
+    /// The `Arc<T>` that the provider has for a constructor.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn fetch<'a>(
+        &self,
+        arguments: &mut Arguments<'a>,
+        provider: &'a Provider,
+    ) -> Result<Arc<T>> {
+        if arguments.has_nothing_supplied() {
+            if let Some(offer) = &self.0 {
+                return offer.get(&provider.producer, arguments.cx, None);
+            }
+            if let Some(singleton) = provider.warm() {
+                return Ok(kept::<T>(singleton).clone());
+            }
+        }
+        unpack(arguments.fetch(provider, None))
+    }
+}
+
+/// The `Arc<T>` for a call of `resolve`.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn receive<T: ?Sized + Service>(from: Lookup<'_>, name: Option<&str>) -> Result<Arc<T>> {
+    let wanted = const { Type::of::<T>() };
+    match from.find(wanted.id(), name) {
+        Some(provider) => receive_from(from, provider),
+        None => unpack(from.refuse_or_reach(wanted, name)),
+    }
+}
+
+/// [`receive`], once the provider has been found.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn receive_from<T: ?Sized + Service>(
+    from: Lookup<'_>,
+    provider: &Provider,
+) -> Result<Arc<T>> {
+    if let Some(singleton) = provider.warm() {
+        return Ok(kept::<T>(singleton).clone());
+    }
+    if provider.view.is_singleton || !from.is_outermost() {
+        return unpack(from.serve(provider));
+    }
+    let fresh = PerResolve::default();
+    let cx = Context::new(from.root, from.scope, &fresh);
+    open::<T>(&provider.view.offer).get(&provider.producer, &cx, None)
+}
+
+/// The `Arc<T>` that the engine has served. Every other way of asking for a `T` ends here.
+#[inline(never)]
+pub(crate) fn unpack<T: ?Sized + Service>(served: Result<Served<'_>>) -> Result<Arc<T>> {
+    Ok(match served {
+        Err(error) => return Err(error),
+        Ok(Served::Uncast(view, instance)) => match open::<T>(&view.offer).cast(instance) {
+            singleton if view.is_singleton => kept::<T>(view.keep(Box::new(singleton))).clone(),
+            service => service,
+        },
+        Ok(Served::Kept(service)) => kept::<T>(service).clone(),
+        Ok(Served::Cast(service)) => kept::<T>(&*service).clone(),
+    })
+}
