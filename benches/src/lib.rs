@@ -4,6 +4,7 @@
 
 pub mod calls;
 pub mod contenders;
+pub mod distinct;
 pub mod growth;
 pub mod interception;
 pub mod large;

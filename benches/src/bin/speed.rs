@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use benches::contenders::{self, Contender, PEERS, WORKLOADS, ours};
 use benches::services::Clock;
 use benches::stopwatch::{Stopwatch, consume};
-use benches::{calls, growth, interception, large, requests, units_of_work};
+use benches::{calls, distinct, growth, interception, large, requests, units_of_work};
 use container::Container;
 use criterion::BatchSize;
 use futures_util::FutureExt;
@@ -67,6 +67,7 @@ fn main() {
     contenders::add_all(&mut watch);
     requests::add_all(&mut watch);
     calls::add_all(&mut watch);
+    distinct::add_all(&mut watch);
     growth::add_all(&mut watch);
     interception::add_all(&mut watch);
     units_of_work::add_all(&mut watch);
@@ -80,6 +81,7 @@ fn main() {
     print_requests(&watch);
     print_contenders(&watch);
     print_calls(&watch);
+    print_distinct(&watch);
     print_comparisons(&watch);
     print_growths(&watch);
 }
@@ -191,6 +193,13 @@ fn print_calls(watch: &Stopwatch) {
     println!("\n| call | hand | container | froodi | dill | more-di |\n|{}", "---|".repeat(6));
     for (group, title) in calls::CALLS {
         print_row(watch, title, group, 2.0, &["froodi", "dill", "more-di"]);
+    }
+}
+
+fn print_distinct(watch: &Stopwatch) {
+    println!("\n| work | hand | container | dependency-injector |\n|---|---|---|---|");
+    for (group, title) in distinct::ROWS {
+        print_row(watch, title, group, 2.5, &["dependency-injector"]);
     }
 }
 
