@@ -10,6 +10,7 @@ pub mod actix;
 mod application;
 #[cfg(feature = "axum")]
 pub mod axum;
+mod background;
 mod builder;
 mod check;
 mod declare;
@@ -36,6 +37,8 @@ mod web;
 
 /// The error type of delegates and hooks, so that using them needs no second dependency.
 pub use anyhow;
+#[cfg(feature = "tokio")]
+pub use application::stop_signal;
 pub use application::{Run, ScopeFactory};
 pub use builder::{Builder, DecoratorOptions, Injectable, Registration};
 #[cfg(feature = "macros")]

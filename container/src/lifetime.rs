@@ -98,9 +98,10 @@ pub enum Outcome {
     /// It was closed, and nothing went wrong.
     Success,
     /// It was [marked as failed](crate::Scope::mark_failed), an earlier hook of the same close
-    /// failed or was cancelled, or the resolve that built the instance failed.
+    /// failed or was cancelled, the resolve that built the instance failed, or its container had
+    /// closed before it.
     Failed,
-    /// It was dropped without being closed.
+    /// It was dropped without being closed, or its work was cancelled.
     Dropped,
     /// It was closed or dropped during a panic.
     Panicked,
@@ -110,10 +111,5 @@ impl Outcome {
     /// Whether to commit. Everything else means roll back.
     pub fn is_success(self) -> bool {
         self == Self::Success
-    }
-
-    /// How it ends if it is dropped now.
-    pub(crate) fn of_drop() -> Self {
-        if std::thread::panicking() { Self::Panicked } else { Self::Dropped }
     }
 }

@@ -21,21 +21,17 @@
 //! # Ok::<(), anyhow::Error>(())
 //! ```
 
-use std::cell::RefCell;
 use std::pin::pin;
 use std::sync::Arc;
 
 use once_cell::sync::OnceCell;
 
+use crate::engine::surroundings;
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::Service;
 use crate::resolve::Container;
 
 static INSTALLED: OnceCell<Container> = OnceCell::new();
-
-thread_local! {
-    static OVERRIDE: RefCell<Option<Container>> = const { RefCell::new(None) };
-}
 
 /// Makes this the container of the process. It is never dropped, so close it yourself at shutdown.
 ///
@@ -70,16 +66,7 @@ pub fn resolve<T: ?Sized + Service>() -> Result<Arc<T>> {
 /// Runs `work` with the locator overridden on this thread alone, and restores it even on panic.
 /// Threads that `work` spawns do not inherit the override.
 pub fn with<R>(container: &Container, work: impl FnOnce() -> R) -> R {
-    struct Restore(Option<Container>);
-
-    impl Drop for Restore {
-        fn drop(&mut self) {
-            drop(OVERRIDE.replace(self.0.take()));
-        }
-    }
-
-    let _restore = Restore(OVERRIDE.replace(Some(container.clone())));
-    work()
+    surroundings::with_locator_override(Some(container.root.clone()), work)
 }
 
 /// [`with`] around a future: the override follows it from thread to thread, and other tasks do not
@@ -96,7 +83,7 @@ pub fn with_async<F: Future>(
 }
 
 fn overriding() -> Option<Container> {
-    OVERRIDE.try_with(|it| it.borrow().clone()).ok().flatten()
+    surroundings::locator_override().map(Container::new)
 }
 
 fn installed() -> Result<&'static Container> {

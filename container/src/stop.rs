@@ -1,4 +1,4 @@
-//! The request that a background task ends.
+//! The request that a background task ends. Inside the crate it also serves for any news that comes once.
 
 use std::fmt;
 use std::sync::Arc;
@@ -40,6 +40,11 @@ impl Stop {
         self.0.made.notify(usize::MAX);
     }
 
+    /// Makes the request when the result is dropped.
+    pub(crate) fn request_on_drop(&self) -> RequestOnDrop {
+        RequestOnDrop(self.clone())
+    }
+
     /// Whether the request has been made.
     pub fn is_requested(&self) -> bool {
         self.0.is_made.load(Ordering::SeqCst)
@@ -54,6 +59,14 @@ impl Stop {
                 listener.await;
             }
         }
+    }
+}
+
+pub(crate) struct RequestOnDrop(pub Stop);
+
+impl Drop for RequestOnDrop {
+    fn drop(&mut self) {
+        self.0.request();
     }
 }
 

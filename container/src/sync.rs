@@ -2,6 +2,7 @@
 //! for the model checker's, so that it explores the real code.
 
 use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 #[cfg(not(all(test, shuttle)))]
@@ -9,6 +10,11 @@ pub(crate) use real::*;
 
 #[cfg(all(test, shuttle))]
 pub(crate) use crate::model::primitives::*;
+
+/// Runs code whose panic has nobody to go to. The panic hook has reported it.
+pub(crate) fn contain<R>(work: impl FnOnce() -> R) -> Option<R> {
+    catch_unwind(AssertUnwindSafe(work)).ok()
+}
 
 /// Reserves `count` consecutive numbers, higher than all before. None of them is zero.
 pub(crate) fn serials(count: usize) -> u64 {

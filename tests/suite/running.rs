@@ -178,11 +178,11 @@ fn what_outlasts_the_grace_is_cancelled_named_and_rolled_back() {
         let forgotten = app.get::<ScopeFactory>().unwrap().open().unwrap();
         forgotten.resolve::<B>().unwrap();
         let error = fails(TimedOut, app.run(pause()).grace(BRIEF).await);
-        says(
-            &error,
-            &["20ms", "task of Holds", "task of A", "1 open scope of a web", "1 open scope of B"],
-        );
-        assert_eq!(log.take(), ["Dropped", "Dropped", "pool closed"]);
+        says(&error, &["20ms", "task of Holds", "1 open scope of a web", "1 open scope of B"]);
+        assert!(!error.contains("task of A"), "{error}");
+        let mut log = log.take();
+        log[..4].sort();
+        assert_eq!(log, ["Dropped", "Dropped", "a ended", "stop a", "pool closed"]);
         fails(Closed, forgotten.close_async().await);
     });
 }

@@ -6,6 +6,7 @@ use actix_web::body::MessageBody;
 use actix_web::dev::{Service, ServiceRequest, ServiceResponse, Transform, forward_ready};
 use actix_web::http::Version;
 use actix_web::http::header::{CONTENT_TYPE, HeaderValue};
+use actix_web::test::TestRequest;
 use actix_web::{HttpMessage, HttpRequest};
 use futures_util::future::LocalBoxFuture;
 
@@ -106,9 +107,18 @@ where
         };
 
         Box::pin(async move {
-            let handled = match handling {
-                Ok(handling) => handling.await.map(ServiceResponse::map_into_boxed_body),
-                Err(refused) => Ok(refused),
+            let mut to_close = to_close;
+            let handling =
+                handling.map(|it| async { it.await.map(ServiceResponse::map_into_boxed_body) });
+            let handled = match (handling, &mut to_close) {
+                (Ok(handling), Some(scope)) => {
+                    scope.handle(handling).await.unwrap_or_else(|refusal| {
+                        // The request went with its handler, and the router allows no clone of it.
+                        Ok(TestRequest::default().to_srv_response(refuse(refusal, kind)))
+                    })
+                }
+                (Ok(handling), None) => handling.await,
+                (Err(refused), _) => Ok(refused),
             };
             // Middleware further out sees the request again, and must find its own scope there.
             if let (Ok(response), Some(scope)) = (&handled, outer_scope) {

@@ -78,6 +78,10 @@ impl ServerBody for HandlerBody {
     fn error(message: &'static str) -> Box<dyn Error> {
         message.into()
     }
+
+    fn empty() -> Self {
+        Self(BoxBody::new(()))
+    }
 }
 
 /// The body that the server reads.

@@ -1,8 +1,19 @@
 //! Running a whole application: opening scopes from within it, its tasks, and its shutdown.
 
+mod faults;
+mod opener;
 mod run;
 mod scope_factory;
+mod shutdown;
+#[cfg(feature = "tokio")]
+mod signal;
 mod tasks;
+mod turns;
+mod waits;
 
+#[cfg(any(feature = "actix", feature = "axum"))]
+pub(crate) use opener::Opener;
 pub use run::Run;
 pub use scope_factory::ScopeFactory;
+#[cfg(feature = "tokio")]
+pub use signal::stop_signal;

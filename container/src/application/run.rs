@@ -1,38 +1,41 @@
 //! The life of an application: start up, work, stop the tasks, wait for the scopes, close.
 
 use std::fmt;
+use std::future::poll_fn;
 use std::panic::AssertUnwindSafe;
 use std::pin::{Pin, pin};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::Arc;
 use std::task::{self, Poll};
 use std::time::Duration;
 
-use futures_timer::Delay;
-use futures_util::future::{BoxFuture, Either, FutureExt, select};
+use futures_util::future::{BoxFuture, FutureExt};
 
+use super::faults;
+use super::shutdown::{Settings, Shutdown};
 use super::tasks::Tasks;
-use crate::engine::Root;
+use super::waits::{Wait, logging_waits, unless};
+use crate::background::Interest;
+use crate::engine::{Root, RunControl, surroundings};
 use crate::error::Result;
-use crate::lifetime::Outcome;
 use crate::resolve::Container;
-use crate::trail::faults;
 
 const DEFAULT_GRACE: Duration = Duration::from_secs(30);
 /// Ten years. Much more would overflow the clock.
-const LONGEST_GRACE: Duration = Duration::from_secs(10 * 365 * 24 * 60 * 60);
+const LONGEST_WAIT: Duration = Duration::from_secs(10 * 365 * 24 * 60 * 60);
 
 /// Running an application.
 impl Container {
     /// [Starts](Self::start) the container, and runs the [tasks](crate::Registration::task) of the
-    /// singletons that it builds, until `until` completes or a task fails or panics. Then it:
+    /// singletons that it builds, dependencies first. That ends when `until` completes, a task fails or
+    /// panics, or the container is closed. Then it:
     ///
     /// 1. stops the tasks one at a time: a dependent before what it depends on, and otherwise the
-    ///    last registered first;
-    /// 2. waits for the scopes that a [`ScopeFactory`](crate::ScopeFactory) or a web layer opened;
+    ///    last registered first. Each outlasts the units of work that use it;
+    /// 2. waits for the units of work and requests that are left, and for those of its children;
     /// 3. closes the container.
     ///
     /// The container stays open through the first two steps, which share the [grace](Run::grace).
-    /// The tasks take turns within this one future, so none may block, or loop without waiting.
+    /// The tasks take turns within this one future, so none may block.
     /// Dropping the future cancels them, and leaves the container open.
     ///
     /// ```
@@ -61,24 +64,47 @@ impl Container {
     /// The first thing that went wrong, with the others as its [`failures`](crate::Error::failures).
     /// `TimedOut` names what outlasted the grace. `Duplicate` if the container is running already.
     pub fn run(&self, until: impl Future + Send + 'static) -> Run {
-        let until = until.map(drop).boxed();
-        Run { unstarted: Some((self.clone(), until)), grace: DEFAULT_GRACE, started: None }
+        self.run_until(Box::pin(async move { _ = until.await }))
+    }
+
+    fn run_until(&self, until: BoxFuture<'static, ()>) -> Run {
+        let control = RunControl { opener: surroundings::current_task(), ..RunControl::default() };
+        let settings = Settings { grace: DEFAULT_GRACE, is_concurrent: false, close_within: None };
+        Run { unstarted: Some((self.clone(), until, Arc::new(control))), settings, started: None }
     }
 }
 
-/// The future of [`Container::run`].
+/// The future of [`Container::run`]. Its options count only if they are set before it is awaited.
 #[must_use = "the application does not run until this is awaited"]
 pub struct Run {
-    unstarted: Option<(Container, BoxFuture<'static, ()>)>,
-    grace: Duration,
+    unstarted: Option<(Container, BoxFuture<'static, ()>, Arc<RunControl>)>,
+    settings: Settings,
     started: Option<BoxFuture<'static, Result<()>>>,
 }
 
 impl Run {
-    /// How long the tasks and scopes together may take to end: 30 seconds, unless this is called
-    /// before awaiting. What is left then is cancelled, and the container is closed all the same.
-    pub fn grace(self, grace: Duration) -> Self {
-        Self { grace: grace.min(LONGEST_GRACE), ..self }
+    /// How long the tasks and units of work together may take to end: 30 seconds unless this is called.
+    /// It is real time, even on a paused clock.
+    ///
+    /// Then the tasks that were asked, and the units still at work, are dropped. A commit in progress is
+    /// not. The other tasks are asked, and share as long again, or 5 seconds if that is less.
+    pub fn grace(mut self, grace: Duration) -> Self {
+        self.settings.grace = grace.min(LONGEST_WAIT);
+        self
+    }
+
+    /// Asks the tasks that do not depend on each other to stop at the same time.
+    pub fn stop_concurrently(mut self) -> Self {
+        self.settings.is_concurrent = true;
+        self
+    }
+
+    /// Bounds the last step: the rollbacks of cancelled work, and the container's own hooks. Past the
+    /// limit, the error is [`TimedOut`](crate::ErrorKind::TimedOut), and names the hook in progress and
+    /// those that were not run. Without this there is no limit.
+    pub fn close_within(mut self, limit: Duration) -> Self {
+        self.settings.close_within = Some(limit.min(LONGEST_WAIT));
+        self
     }
 }
 
@@ -86,8 +112,8 @@ impl Future for Run {
     type Output = Result<()>;
 
     fn poll(mut self: Pin<&mut Self>, task: &mut task::Context<'_>) -> Poll<Result<()>> {
-        if let Some((app, until)) = self.unstarted.take() {
-            self.started = Some(run(app, until, self.grace).boxed());
+        if let Some((app, until, control)) = self.unstarted.take() {
+            self.started = Some(run(app, until, control, self.settings).boxed());
         }
         self.started.as_mut().expect("it has been started").poll_unpin(task)
     }
@@ -95,67 +121,75 @@ impl Future for Run {
 
 impl fmt::Debug for Run {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Run").field("grace", &self.grace).finish_non_exhaustive()
+        f.debug_struct("Run").field("grace", &self.settings.grace).finish_non_exhaustive()
     }
 }
 
-struct Running<'a>(&'a AtomicBool);
+/// A container's one run.
+struct Running<'a>(&'a Root);
+
+impl<'a> Running<'a> {
+    fn begin(root: &'a Root, control: &Arc<RunControl>) -> Option<Self> {
+        Arc::ptr_eq(root.run.lock().get_or_insert_with(|| control.clone()), control)
+            .then(|| Self(root))
+    }
+}
 
 impl Drop for Running<'_> {
     fn drop(&mut self) {
-        self.0.store(false, Ordering::Release);
+        self.0.set_sealed(!self.0.is_open());
+        let control = self.0.run.lock().take();
+        control.inspect(|it| it.ended.request());
     }
 }
 
-async fn run(app: Container, until: BoxFuture<'static, ()>, grace: Duration) -> Result<()> {
-    let root = &*app.root;
-    if !root.is_open() {
-        return Err(faults::closed());
-    }
-    if root.is_running.swap(true, Ordering::AcqRel) {
-        return Err(faults::already_running());
-    }
-    let _running = Running(&root.is_running);
-    let mut tasks = Tasks::default();
-    root.leftovers
-        .drive_during(pin!(async {
-            let worked = AssertUnwindSafe(work(&app, &mut tasks, until)).catch_unwind().await;
-            let worked = worked.unwrap_or_else(|panic| {
-                Err(faults::panicked_in("the start-up, or the future that ends the run", &*panic))
-            });
-            tasks.failures.extend(worked.err());
-            wind_down(root, &mut tasks, grace).await;
-        }))
-        .await;
-    app.close_after(tasks.failures).await
+async fn run(
+    app: Container,
+    until: BoxFuture<'static, ()>,
+    control: Arc<RunControl>,
+    settings: Settings,
+) -> Result<()> {
+    let root = &app.root;
+    // In this order, a close that races with it is either seen here, or sees it.
+    let running = Running::begin(root, &control);
+    app.lookup().check_open()?;
+    let _running = running.ok_or_else(faults::already_running)?;
+    let whole = async {
+        let (mut tasks, signal) = (Tasks::default(), unless(control.stop.requested(), until));
+        let worked = AssertUnwindSafe(work(&app, &mut tasks, signal)).catch_unwind().await;
+        let worked = worked.unwrap_or_else(|panic| {
+            Err(faults::panicked_in("the start-up, or the future that ends the run", &*panic))
+        });
+        tasks.failures.extend(worked.err());
+        Shutdown { root, control: &control, settings }.run(tasks).await
+    };
+    root.background.attend(Interest::Owner, whole).await
 }
 
 /// The signal may come at any time, and cancels a start-up that is still waiting for something.
-async fn work(app: &Container, tasks: &mut Tasks, until: BoxFuture<'static, ()>) -> Result<()> {
-    let work = pin!(async {
-        app.build_at_start().await?;
-        tasks.start(app).await?;
-        tasks.until_failure().await;
-        Ok(())
+async fn work(app: &Container, tasks: &mut Tasks, signal: impl Future) -> Result<()> {
+    let mut work = pin!(async {
+        let start = async {
+            app.build_at_start().await?;
+            tasks.start(app).await
+        };
+        logging_waits(start, || Wait::for_constructors(&app.root)).await?;
+        poll_fn(|run| {
+            tasks.poll(run);
+            if tasks.failures.is_empty() { Poll::Pending } else { Poll::Ready(Ok(())) }
+        })
+        .await
     });
-    match select(work, until).await {
-        Either::Left((result, _)) => result,
-        Either::Right(_) => Ok(()),
-    }
-}
-
-async fn wind_down(root: &Root, tasks: &mut Tasks, grace: Duration) {
-    let in_order = async {
-        tasks.stop_in_order(&root.plan).await;
-        root.tracked.seal_when_empty().await;
-    };
-    // The timer has a thread of its own, which is started only if there is something to wait for.
-    let deadline = async { Delay::new(grace).await };
-    if matches!(select(pin!(in_order), pin!(deadline)).await, Either::Left(_)) {
-        return;
-    }
-    let scopes = root.tracked.seal();
-    let cancelled = tasks.cancel(&root.plan);
-    scopes.iter().for_each(|(scope, _)| scope.hand_over(Outcome::Dropped));
-    tasks.failures.push(faults::out_of_grace(grace, &cancelled, scopes.iter().map(|it| it.1)));
+    let (mut signal, mut has_begun) = (pin!(signal), false);
+    poll_fn(|run| {
+        // The signal goes first, since a busy task may leave nothing of a runtime's budget for it. But
+        // the application begins before the signal is looked at.
+        let mut is_signalled = has_begun && signal.as_mut().poll(run).is_ready();
+        let worked = work.as_mut().poll(run);
+        if !std::mem::replace(&mut has_begun, true) && worked.is_pending() {
+            is_signalled = signal.as_mut().poll(run).is_ready();
+        }
+        if is_signalled && worked.is_pending() { Poll::Ready(Ok(())) } else { worked }
+    })
+    .await
 }

@@ -1,37 +1,74 @@
 //! The background tasks of a running container. They are all polled by the future of `run`.
 
-use std::panic::AssertUnwindSafe;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::task::{Context, Poll, Wake, Waker};
 
-use futures_util::future::{BoxFuture, FutureExt, try_join_all};
-use futures_util::stream::{FuturesUnordered, StreamExt};
+use futures_util::future::{BoxFuture, try_join_all};
+use futures_util::task::AtomicWaker;
 
+use super::faults;
 use crate::check::dependents_first;
-use crate::engine::Plan;
-use crate::error::{Error, Result};
+use crate::engine::{Plan, surroundings};
+use crate::error::{Error, ErrorKind, Result};
 use crate::resolve::Container;
-use crate::stop::Stop;
-use crate::trail::{ServiceId, faults};
+use crate::stop::{RequestOnDrop, Stop};
+use crate::trail::ServiceId;
+use crate::trail::faults::{panicked, title};
 
 #[derive(Default)]
 pub(super) struct Tasks {
     /// In order of registration.
-    all: Vec<Task>,
-    /// Each ends with its position in `all`.
-    running: FuturesUnordered<BoxFuture<'static, (usize, anyhow::Result<()>)>>,
+    pub all: Vec<Task>,
+    /// Their positions, in the order to poll them next.
+    queue: Vec<usize>,
+    run: Arc<AtomicWaker>,
     pub failures: Vec<Error>,
+    /// Once units of work are being cancelled, the services whose tasks have passed on that error.
+    pub cut_short: Option<Vec<ServiceId>>,
 }
 
-struct Task {
-    node: usize,
-    service: ServiceId,
-    stop: Stop,
-    has_ended: bool,
+pub(super) struct Task {
+    pub node: usize,
+    pub service: ServiceId,
+    /// Whatever a cancelled task has spawned may be waiting for it.
+    stop: RequestOnDrop,
+    /// Until it has ended.
+    work: Option<BoxFuture<'static, anyhow::Result<()>>>,
+    alarm: Arc<Alarm>,
 }
 
-/// Whatever a cancelled task has spawned may be waiting for its `Stop`.
-impl Drop for Task {
-    fn drop(&mut self) {
-        self.stop.request();
+struct Alarm {
+    has_rung: AtomicBool,
+    run: Arc<AtomicWaker>,
+}
+
+impl Wake for Alarm {
+    fn wake(self: Arc<Self>) {
+        self.has_rung.store(true, Ordering::Release);
+        self.run.wake();
+    }
+}
+
+impl Task {
+    pub fn has_ended(&self) -> bool {
+        self.work.is_none()
+    }
+
+    pub fn ask_to_stop(&self) {
+        if !self.has_ended() {
+            tracing::info!(service = title(self.service), "stopping a task");
+        }
+        self.stop.0.request();
+    }
+
+    fn poll(&mut self) -> Poll<anyhow::Result<()>> {
+        let Some(work) = &mut self.work else { return Poll::Pending };
+        let waker = Waker::from(self.alarm.clone());
+        let poll = AssertUnwindSafe(|| work.as_mut().poll(&mut Context::from_waker(&waker)));
+        let poll = surroundings::in_task(Some(self.service), || catch_unwind(poll));
+        poll.unwrap_or_else(|panic| Poll::Ready(Err(panicked(&*panic))))
     }
 }
 
@@ -48,72 +85,71 @@ impl Tasks {
         let nodes: Vec<_> = (0..plan.wiring.declared.entries.len()).filter(is_own).collect();
         let instances = try_join_all(nodes.iter().map(|&node| app.singleton(node))).await?;
         for (node, instance) in nodes.into_iter().zip(instances) {
-            for work in &plan.declared_hooks(node).tasks {
-                let (position, service, stop) =
-                    (self.all.len(), plan.producer(node).id, Stop::new());
-                self.all.push(Task { node, service, stop: stop.clone(), has_ended: false });
-                tracing::info!(service = faults::title(service), "starting a task");
-                let (work, instance) = (work.clone(), instance.clone());
-                let work = AssertUnwindSafe(async move { work.start(instance, stop).await })
-                    .catch_unwind();
-                let work = work.map(|it| it.unwrap_or_else(|panic| Err(faults::panicked(&*panic))));
-                self.running.push(work.map(move |result| (position, result)).boxed());
+            for task in &plan.declared_hooks(node).tasks {
+                let (task, instance, stop) = (task.clone(), instance.clone(), Stop::new());
+                self.all.push(Task {
+                    node,
+                    service: plan.producer(node).id,
+                    stop: stop.request_on_drop(),
+                    work: Some(Box::pin(async move { task.start(instance, stop).await })),
+                    alarm: Arc::new(Alarm { has_rung: true.into(), run: self.run.clone() }),
+                });
             }
+        }
+        self.queue = self.stop_order(plan);
+        self.queue.reverse();
+        for &position in &self.queue {
+            tracing::info!(service = title(self.all[position].service), "starting a task");
         }
         Ok(())
     }
 
-    /// Runs them until one has failed, which may be never.
-    pub async fn until_failure(&mut self) {
-        while self.failures.is_empty() {
-            self.next_end().await;
+    /// Polls each that has been woken, once, and tells whether any has ended.
+    ///
+    /// A runtime may give the whole of `run` one budget of work for each poll, which a busy task uses
+    /// up. So whichever goes first goes last the next time.
+    pub fn poll(&mut self, run: &mut Context<'_>) -> bool {
+        self.run.register(run.waker());
+        let (mut first, mut has_any_ended) = (None, false);
+        for turn in 0..self.queue.len() {
+            let position = self.queue[turn];
+            let task = &mut self.all[position];
+            if !task.alarm.has_rung.swap(false, Ordering::AcqRel) {
+                continue;
+            }
+            first.get_or_insert(turn);
+            match task.poll() {
+                Poll::Pending => continue,
+                Poll::Ready(Ok(())) => {
+                    tracing::info!(service = title(task.service), "a task has ended")
+                }
+                Poll::Ready(Err(cause)) => {
+                    match (&mut self.cut_short, cause.downcast_ref().map(Error::kind)) {
+                        (Some(cut_short), Some(ErrorKind::Closed)) => cut_short.push(task.service),
+                        _ => self.failures.push(faults::task_failed(task.service, cause)),
+                    }
+                }
+            }
+            self.drop_work(position);
+            has_any_ended = true;
+        }
+        self.queue.rotate_left(first.map_or(0, |turn| turn + 1));
+        has_any_ended
+    }
+
+    pub fn drop_work(&mut self, position: usize) {
+        let work = self.all[position].work.take();
+        if let Err(panic) = catch_unwind(AssertUnwindSafe(|| drop(work))) {
+            self.failures.push(faults::panicked_in("cancelling a task", &*panic));
         }
     }
 
-    /// Stops them one at a time. Those whose turn has not come keep running.
-    pub async fn stop_in_order(&mut self, plan: &Plan) {
-        for position in self.stop_order(plan) {
-            let Task { service, stop, has_ended, .. } = &self.all[position];
-            if !has_ended {
-                tracing::info!(service = faults::title(*service), "stopping a task");
-            }
-            stop.request();
-            while !self.all[position].has_ended {
-                self.next_end().await;
-            }
-        }
-    }
-
-    /// Drops those that are left, and gives their services in the order that they were to stop.
-    pub fn cancel(&mut self, plan: &Plan) -> Vec<ServiceId> {
-        let order = self.stop_order(plan).into_iter().map(|position| &self.all[position]);
-        let services = order.filter(|task| !task.has_ended).map(|task| task.service).collect();
-        self.all.clear();
-        for work in std::mem::take(&mut self.running) {
-            if let Err(panic) = std::panic::catch_unwind(AssertUnwindSafe(|| drop(work))) {
-                self.failures.push(faults::panicked_in("cancelling a task", &*panic));
-            }
-        }
-        services
-    }
-
-    fn stop_order(&self, plan: &Plan) -> Vec<usize> {
+    /// Their positions: dependents first, and otherwise the last registered first.
+    pub fn stop_order(&self, plan: &Plan) -> Vec<usize> {
         let nodes: Vec<_> = self.all.iter().map(|task| task.node).collect();
         // Like a handle, any dependency can lead to a later registration.
         dependents_first(&nodes, |node| {
             plan.dependencies(node).into_iter().map(|(to, _)| (to, true)).collect()
         })
-    }
-
-    async fn next_end(&mut self) {
-        let Some((position, result)) = self.running.next().await else {
-            return std::future::pending().await;
-        };
-        let task = &mut self.all[position];
-        task.has_ended = true;
-        match result {
-            Ok(()) => tracing::info!(service = faults::title(task.service), "a task has ended"),
-            Err(cause) => self.failures.push(faults::task_failed(task.service, cause)),
-        }
     }
 }

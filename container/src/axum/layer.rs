@@ -96,10 +96,14 @@ where
         });
 
         Box::pin(async move {
-            let handled = match handling {
-                Ok(handling) => handling.await.map(IntoResponse::into_response),
-                Err(refusal) => Ok(refuse(refusal, kind)),
+            let mut to_close = to_close;
+            let handling = handling.map(|it| async { it.await.map(IntoResponse::into_response) });
+            let handled = match (handling, &mut to_close) {
+                (Ok(handling), Some(scope)) => scope.handle(handling).await,
+                (Ok(handling), None) => Ok(handling.await),
+                (Err(refusal), _) => Err(refusal),
             };
+            let handled = handled.unwrap_or_else(|refusal| Ok(refuse(refusal, kind)));
             match (handled, to_close) {
                 (handled, None) => handled,
                 (Ok(response), Some(scope)) => Ok(close_with(response, kind, scope).await),

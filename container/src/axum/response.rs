@@ -11,6 +11,10 @@ impl ServerBody for Body {
     fn error(message: &'static str) -> axum_core::Error {
         axum_core::Error::new(message)
     }
+
+    fn empty() -> Self {
+        Self::empty()
+    }
 }
 
 pub(super) async fn close_with(

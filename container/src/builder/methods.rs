@@ -8,7 +8,7 @@ use super::entries::{Delegating, Product, Source};
 use super::{Injectable, Registration};
 use crate::check::Wiring;
 use crate::declare::{Declarations, Kind, Removal, Selection};
-use crate::engine::{Root, Share};
+use crate::engine::Share;
 use crate::error::BuildError;
 use crate::graph::Graph;
 use crate::key::{Service, Type};
@@ -49,7 +49,7 @@ use crate::typed::{
 #[must_use = "a builder does nothing until `build` is called"]
 pub struct Builder {
     pub(crate) declared: Declarations,
-    pub(crate) parent: Option<Arc<Root>>,
+    pub(crate) parent: Option<Container>,
     pub(crate) shares: Vec<Share>,
 }
 
@@ -269,7 +269,7 @@ impl Builder {
         let (wiring, findings) = Wiring::check(self.declared);
         BuildError::check(findings.problems)?;
         findings.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-        Container::open(wiring, self.parent, &self.shares)
+        Container::open(wiring, self.parent.as_ref().map(|it| it.root.clone()), &self.shares)
     }
 }
 

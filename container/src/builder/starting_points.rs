@@ -62,6 +62,6 @@ impl Container {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     pub fn child(&self) -> Builder {
-        Builder { parent: Some(self.root.clone()), shares: Vec::new(), ..self.fork() }
+        Builder { parent: Some(self.clone()), shares: Vec::new(), ..self.fork() }
     }
 }

@@ -16,8 +16,12 @@ pub(crate) use link::plan::Plan;
 pub(crate) use link::recipe::{
     Build, Call, Cast, Construct, DecoratorRecipe, Function, Recipe, Start, UserCast, Wrap,
 };
+pub(crate) use owners::closing::{PATIENCE, RunControl};
+pub(crate) use owners::lanes::{Entrance, Lane, Lanes, Pass};
 pub(crate) use owners::ready::Share;
 pub(crate) use owners::state::{Role, Root, ScopeState};
+pub(crate) use owners::surroundings;
+pub(crate) use owners::units::OpenUnit;
 pub(crate) use owners::while_closing::Owner;
 pub(crate) use run::arguments::Argument;
 pub use run::arguments::Arguments;

@@ -9,6 +9,8 @@ use std::fmt;
 pub use build_error::BuildError;
 pub use kind::ErrorKind;
 
+use crate::stop::Stop;
+
 /// The result of resolving, providing or closing.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -39,6 +41,8 @@ struct Details {
     culprit: Option<u64>,
     premature: bool,
     is_worth_retrying: bool,
+    /// Each is requested once some of what the failed call had built is disposed.
+    disposals: Vec<Stop>,
 }
 
 /// Equal for two errors that report the same mistake, by whichever chain it was reached.
@@ -80,6 +84,7 @@ impl Error {
             culprit: None,
             premature: false,
             is_worth_retrying: false,
+            disposals: Vec::new(),
         }))
     }
 
@@ -111,6 +116,18 @@ impl Error {
         self.0.failures
     }
 
+    /// The first of all that went wrong before and during a close, listing the others.
+    pub(crate) fn first_of(mut failures: Vec<Self>, closed: Result<()>) -> Result<()> {
+        match closed {
+            closed if failures.is_empty() => return closed,
+            Err(error) if error.kind() == ErrorKind::Failed => {
+                failures.extend(error.into_failures())
+            }
+            closed => failures.extend(closed.err()),
+        }
+        Err(failures.remove(0).with_failures(failures))
+    }
+
     pub(crate) fn blaming(mut self, culprit: u64) -> Self {
         self.0.culprit = Some(culprit);
         self
@@ -134,6 +151,19 @@ impl Error {
 
     pub(crate) fn is_worth_retrying(&self) -> bool {
         self.0.is_worth_retrying
+    }
+
+    pub(crate) fn leaving(mut self, disposal: Option<Stop>) -> Self {
+        self.0.disposals.extend(disposal);
+        self
+    }
+
+    /// Waits for the async hooks of what the failed call had built, and could not hand out.
+    pub(crate) async fn after_disposals(mut self) -> Self {
+        while let Some(disposal) = self.0.disposals.pop() {
+            disposal.requested().await;
+        }
+        self
     }
 
     pub(crate) fn mistake(&self) -> Mistake {

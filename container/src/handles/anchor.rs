@@ -51,7 +51,7 @@ impl Anchor {
                 scope.upgrade().map(Owner::Scope).ok_or(scope.as_ptr().addr())
             }
         };
-        let owner = owner.map_or_else(Owner::standing_in_for, Some)?;
+        let owner = owner.map_or_else(Owner::successor_of, Some)?;
         Some(Call { owner, origin: &self.origin, per_resolve: PerResolve::default() })
     }
 
@@ -67,7 +67,7 @@ impl Call<'_> {
     pub fn context(&self) -> Context<'_> {
         let (root, scope) = match &self.owner {
             Owner::Root(root) => (root, None),
-            Owner::Scope(scope) => (&scope.root, Some(scope)),
+            Owner::Scope(scope) => (scope.root(), Some(scope)),
         };
         Context {
             origin: self.origin.as_deref().unwrap_or_default(),

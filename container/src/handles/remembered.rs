@@ -1,11 +1,13 @@
 //! The workings of a `Lazy`: resolving once, and giving the same afterwards.
 
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
+use super::anchor::Call;
 use super::source::{Request, Source, run};
-use crate::engine::{Attempt, Context, Erased, LongLived, Served};
+use crate::engine::{Attempt, Context, Erased, LongLived, Provider, Served};
 use crate::error::Result;
 use crate::storage::{Found, Instance, Store};
 use crate::trail::ServiceId;
@@ -94,46 +96,68 @@ impl Remembered {
         if matches!(self.memory, Memory::Unneeded) {
             return self.source.get_async(self.offer_id, request);
         }
+        // A chain of lazies has this frame at each link, so all that can be is done in other functions.
         Box::pin(async move {
-            let (Source::Linked(anchor), &Memory::Slot(slot, holder)) =
-                (&self.source, &self.memory)
-            else {
-                return self.get(request, settle);
-            };
-            let call = anchor.call(|| request.handle())?;
+            let Some(call) = self.call_if_open() else { return self.get(request, settle) };
             let cx = call.context();
-            if !cx.is_open() {
-                return self.get(request, settle);
-            }
-            let instance = self.await_in_slot(&cx, (slot, holder), settle).await;
-            cx.dispose_overdue().await;
-            request.answer(Served::Kept(&*instance?));
-            Ok(())
+            let provider = cx.root.plan.provider(self.offer_id);
+            let got = match self.claim(provider, &cx).await {
+                ControlFlow::Break(got) => got,
+                ControlFlow::Continue(attempt) => {
+                    let built = attempt.context(&cx).await_instance(&provider.producer, None).await;
+                    remember(attempt, provider, built, settle)
+                }
+            };
+            answer(got, &cx, request).await
         })
     }
 
-    async fn await_in_slot(
-        &self,
-        cx: &Context<'_>,
-        (slot, holder): (ServiceId, Option<LongLived>),
-        settle: Settle,
-    ) -> Result<Instance> {
-        let provider = cx.root.plan.provider(self.offer_id);
-        let claim = loop {
-            cx.dispose_overdue().await;
-            match cx.store().try_find(slot, provider.producer.must_await(cx)) {
-                Some(Found::Filled(instance)) => return Ok(instance),
-                Some(Found::Claimed(claim)) => break claim,
-                None => {
-                    cx.store().wait_while_claimed(slot, provider.producer.id, cx.origin).await?
-                }
-            }
-        };
-        let attempt = Attempt::for_lazy(cx, holder, slot, claim);
-        let built = attempt.context(cx).await_instance(&provider.producer, None).await;
-        let built = settle(built.map(|it| provider.offer(it)));
-        Ok(attempt.finish(built.map(Instance::from))?.0)
+    fn call_if_open(&self) -> Option<Call<'_>> {
+        let Source::Linked(anchor) = &self.source else { return None };
+        anchor.upgrade().filter(|call| call.context().is_open())
     }
+
+    async fn claim<'a>(
+        &self,
+        provider: &Provider,
+        cx: &Context<'a>,
+    ) -> ControlFlow<Result<Instance>, Box<Attempt<'a>>> {
+        let Memory::Slot(slot, holder) = self.memory else { unreachable!("it is linked") };
+        loop {
+            cx.root.background.advance();
+            let waited = match cx.store().try_find(slot, provider.producer.must_await(cx)) {
+                Some(Found::Filled(instance)) => return ControlFlow::Break(Ok(instance)),
+                Some(Found::Claimed(claim)) => {
+                    return ControlFlow::Continue(Box::new(Attempt::for_lazy(
+                        cx, holder, slot, claim,
+                    )));
+                }
+                None => cx.store().wait_while_claimed(slot, provider.producer.id, cx.origin).await,
+            };
+            if let Err(error) = waited {
+                return ControlFlow::Break(Err(error));
+            }
+        }
+    }
+}
+
+#[allow(clippy::boxed_local, reason = "it keeps the caller's frame small")]
+fn remember(
+    attempt: Box<Attempt<'_>>,
+    provider: &Provider,
+    built: Result<Instance>,
+    settle: Settle,
+) -> Result<Instance> {
+    let built = settle(built.map(|it| provider.offer(it)));
+    Ok(attempt.finish(built.map(Instance::from))?.0)
+}
+
+async fn answer(got: Result<Instance>, cx: &Context<'_>, request: &mut dyn Request) -> Result<()> {
+    match got {
+        Ok(instance) => request.answer(Served::Kept(&*instance)),
+        Err(error) => return Err(cx.after_disposals(error).await),
+    }
+    Ok(())
 }
 
 impl Drop for Remembered {

@@ -4,10 +4,9 @@ use std::sync::Arc;
 use super::Scope;
 use super::methods::lookup_methods;
 use crate::check::Findings;
-use crate::engine::{Lookup, Role, Root, ScopeState};
+use crate::engine::{Lanes, Lookup, Role, Root};
 use crate::error::Result;
 use crate::graph::Graph;
-use crate::trail::faults;
 
 /// A checked set of services, and the singletons built from them.
 ///
@@ -31,14 +30,19 @@ use crate::trail::faults;
 #[derive(Clone)]
 pub struct Container {
     pub(crate) root: Arc<Root>,
+    pub(crate) lanes: Arc<Lanes>,
 }
 
 impl Container {
+    pub(crate) fn new(root: Arc<Root>) -> Self {
+        Self { lanes: Lanes::of(&root), root }
+    }
+
     /// Opens a unit of work, such as a request, with its own scoped instances.
     #[inline]
     #[must_use = "the scope closes when it is dropped"]
     pub fn scope(&self) -> Scope {
-        Scope::new(ScopeState::new(self.root.clone(), None, Role::Plain))
+        Scope::new(self.lanes.pass(), Role::Plain, None)
     }
 
     /// The wiring, as data and as drawings. Builds nothing.
@@ -49,31 +53,25 @@ impl Container {
 
     /// Runs the dispose hooks of what this container built, dependents first. From then on it, its
     /// scopes and its children answer [`Closed`](crate::ErrorKind::Closed). Close those first, since
-    /// each runs its own hooks. The singletons are dropped only with the last clone of the container.
+    /// each runs its own hooks, and a scope can no longer commit. Its [`run`](Self::run) ends, and so do
+    /// those of its children. The singletons are dropped only with the last clone of the container.
     /// Closing again does nothing.
     ///
     /// # Errors
     /// `Failed` with [every hook that failed](crate::Error::failures) or panicked. `AsyncRequired`
     /// if there are async hooks to run; nothing has then been closed.
     pub fn close(&self) -> Result<()> {
-        if !self.root.leftovers.is_empty() {
-            return Err(faults::leftovers_need_close_async());
-        }
-        self.root.release_shares(false);
-        self.root.store.close(&self.root.plan)
+        self.root.close()
     }
 
-    /// [`close`](Self::close), with async hooks too, and first of all those that cancelled
-    /// [units of work](Scope::run_async) have left. If it is cancelled, the hook in progress is
-    /// dropped and the rest stay for the next call.
+    /// [`close`](Self::close), with async hooks too. First it gives a `run` one second to end, and waits
+    /// for the commits in progress and the hooks of cancelled [units of work](Scope::run_async). If it is
+    /// cancelled, its own hook in progress is dropped, and the rest stay for the next call.
     ///
     /// # Errors
     /// `Failed` with [every hook that failed](crate::Error::failures) or panicked.
     pub async fn close_async(&self) -> Result<()> {
-        let leftovers = &self.root.leftovers;
-        leftovers.drive_until(|| leftovers.is_empty()).await;
-        self.root.release_shares(false);
-        self.root.store.close_async(&self.root.plan, false).await
+        self.root.close_async(true).await
     }
 
     #[inline]

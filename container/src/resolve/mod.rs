@@ -10,3 +10,4 @@ mod unit_of_work;
 pub use container::Container;
 pub use resolver::Resolver;
 pub use scope::Scope;
+pub(crate) use unit_of_work::{HandOverOnDrop, Unit, run_unit};

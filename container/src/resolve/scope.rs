@@ -2,12 +2,13 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::methods::lookup_methods;
-use crate::engine::{Lookup, Role, ScopeState};
+use crate::background::{Attendance, Interest};
+use crate::engine::{Lookup, Pass, Role, ScopeState};
 use crate::error::Result;
 use crate::key::{Key, Service, Type};
 use crate::lifetime::Outcome;
-use crate::storage::Instance;
-use crate::trail::faults;
+use crate::storage::{Instance, Manner};
+use crate::trail::{ServiceId, faults};
 
 /// A unit of work, such as a request, a job or a transaction.
 ///
@@ -41,14 +42,20 @@ use crate::trail::faults;
 #[derive(Clone)]
 pub struct Scope {
     pub(crate) state: Arc<ScopeState>,
+    pub(crate) attendance: Arc<Attendance>,
     /// Set for an inner web layer, which cannot know what an outer one has provided.
     pub(crate) accepts_repeated_inputs: bool,
 }
 
 impl Scope {
     #[inline]
-    pub(crate) fn new(state: Arc<ScopeState>) -> Self {
-        Self { state, accepts_repeated_inputs: false }
+    pub(crate) fn new(
+        Pass { lane, attendance }: Pass,
+        role: Role,
+        opener: Option<ServiceId>,
+    ) -> Self {
+        let state = ScopeState::new(lane, None, role, opener);
+        Self { state, attendance, accepts_repeated_inputs: false }
     }
 
     /// Gives this scope a value declared with [`scope_input`](crate::Builder::scope_input). If a
@@ -63,7 +70,7 @@ impl Scope {
 
     pub(crate) fn provide_instance(&self, service: Type, value: Instance) -> Result<()> {
         self.lookup().check_open()?;
-        let plan = &self.state.root.plan;
+        let plan = &self.state.root().plan;
         let Some(input) = plan.by_type.get(&service.id()).and_then(|services| services.input)
         else {
             return plan.provide_to_no_input(Key::plain(service));
@@ -84,7 +91,10 @@ impl Scope {
     /// unless it is given its own.
     #[must_use = "the scope closes when it is dropped"]
     pub fn scope(&self) -> Self {
-        Self::new(ScopeState::new(self.state.root.clone(), Some(self.state.clone()), Role::Plain))
+        let outer = &self.state;
+        let state =
+            ScopeState::new(outer.lane.clone(), Some(outer.clone()), outer.role, outer.opener);
+        Self { state, attendance: self.attendance.clone(), accepts_repeated_inputs: false }
     }
 
     /// Records that the work went wrong, so that the hooks get [`Outcome::Failed`] when it closes.
@@ -96,22 +106,26 @@ impl Scope {
     /// From then on it and the scopes inside it answer [`Closed`](crate::ErrorKind::Closed).
     ///
     /// # Errors
-    /// As [`Container::close`](crate::Container::close).
+    /// As [`Container::close`](crate::Container::close). `Closed` if its hooks were told that it had
+    /// failed, because it was cancelled or its container had closed.
     pub fn close(&self) -> Result<()> {
-        self.state.after_close(self.state.store.close(&self.state.root.plan))
+        self.state.after_close(self.state.store.close(&**self.state.root()))
     }
 
-    /// [`close`](Self::close), with async hooks too.
+    /// [`close`](Self::close), with async hooks too. First it waits for the hooks of inner scopes whose
+    /// work was cancelled.
     ///
     /// # Errors
     /// As [`Container::close_async`](crate::Container::close_async).
     pub async fn close_async(&self) -> Result<()> {
-        self.state.after_close(self.state.store.close_async(&self.state.root.plan, false).await)
+        let (state, root) = (&self.state, self.state.root());
+        let close = state.store.close_async(&**root, Manner::Awaiting);
+        state.after_close(root.background.attend(Interest::Bystander, close).await)
     }
 
     #[inline]
     pub(crate) fn lookup(&self) -> Lookup<'_> {
-        Lookup { root: &self.state.root, scope: Some(&self.state), delegate: None }
+        Lookup { root: self.state.root(), scope: Some(&self.state), delegate: None }
     }
 }
 

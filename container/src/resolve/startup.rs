@@ -6,11 +6,11 @@ use futures_util::stream::{FuturesUnordered, TryStreamExt};
 use futures_util::{FutureExt, TryFutureExt};
 use rustc_hash::FxHashSet;
 
-use super::unit_of_work::UnitOfWork;
+use super::unit_of_work::HandOverOnDrop;
 use super::{Container, Scope};
 use crate::check::Wiring;
 use crate::declare::Kind;
-use crate::engine::{Lookup, PerResolve, Plan, Role, Root, ScopeState, Share};
+use crate::engine::{Lookup, PerResolve, Plan, Role, Root, Share};
 use crate::error::{BuildError, Error, Result};
 use crate::lifetime::{Lifetime, Outcome};
 use crate::storage::Instance;
@@ -26,7 +26,7 @@ impl Container {
             parent.iter().filter(|it| !it.is_open()).map(|_| faults::closed()).collect(),
         )?;
         let plan = Plan::link(wiring, parent.as_ref().map(|parent| &parent.plan));
-        let container = Self { root: Root::new(plan, parent) };
+        let container = Self::new(Root::new(plan, parent));
         let wiring = &container.root.plan.wiring;
         let mut problems = Vec::new();
         if (0..wiring.nodes.len()).any(|node| wiring.is_eager(node)) {
@@ -77,8 +77,8 @@ impl Container {
     async fn verify_all(&self, can_await: bool) -> Result<(), BuildError> {
         BuildError::check(self.lookup().check_open().err().into_iter().collect())?;
         let role = if can_await { Role::Plain } else { Role::Blocking };
-        let scope = Scope::new(ScopeState::new(self.root.clone(), None, role));
-        let _if_cancelled = UnitOfWork(&scope);
+        let scope = Scope::new(self.lanes.pass(), role, None);
+        let _if_cancelled = HandOverOnDrop(&scope.state);
         scope.mark_failed();
         let mut problems = build_each(scope.lookup(), can_await, |_| true).await;
         let closed = if can_await { scope.close_async().await } else { scope.close() };
@@ -112,7 +112,8 @@ impl Container {
     pub async fn start(&self) -> Result<()> {
         self.lookup().check_open()?;
         let Err(cause) = self.build_at_start().await else { return Ok(()) };
-        self.close_after(vec![cause]).await
+        self.root.store.mark(Outcome::Failed);
+        Error::first_of(vec![cause], self.close_async().await)
     }
 
     pub(crate) async fn build_at_start(&self) -> Result<()> {
@@ -125,20 +126,6 @@ impl Container {
     pub(crate) async fn singleton(&self, node: usize) -> Result<Instance> {
         let fresh = PerResolve::default();
         self.lookup().context(&fresh).await_instance(self.root.plan.producer(node), None).await
-    }
-
-    /// Closes the container. The error is the first of all failures, and lists the others.
-    pub(crate) async fn close_after(&self, mut failures: Vec<Error>) -> Result<()> {
-        if !failures.is_empty() {
-            self.root.store.mark(Outcome::Failed);
-        }
-        let closed = self.close_async().await;
-        self.lookup().context(&PerResolve::default()).dispose_overdue().await;
-        if failures.is_empty() {
-            return closed;
-        }
-        failures.extend(closed.err().into_iter().flat_map(Error::into_failures));
-        Err(failures.remove(0).with_failures(failures))
     }
 }
 

@@ -1,14 +1,19 @@
 //! Running some work in a scope, and closing the scope by how the work ended.
 
-use std::borrow::Borrow;
-use std::panic::{AssertUnwindSafe, resume_unwind};
-use std::pin::pin;
-
-use futures_util::FutureExt;
+use std::any::Any;
+use std::future::poll_fn;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::pin::{Pin, pin};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::task::{Context, Poll};
 
 use super::Scope;
-use crate::error::{Error, ErrorKind};
+use crate::background::{Interest, Waiter};
+use crate::engine::{ScopeState, surroundings};
+use crate::error::{Error, ErrorKind, Result};
 use crate::lifetime::Outcome;
+use crate::storage::Manner;
 use crate::trail::faults;
 
 /// Units of work.
@@ -41,33 +46,23 @@ impl Scope {
     /// async hooks, that is `AsyncRequired`, and the container runs them later as `Failed`.
     #[inline]
     pub fn run<R, E: From<Error>>(&self, work: impl FnOnce(Self) -> Result<R, E>) -> Result<R, E> {
-        self.close_after(|| work(self.clone()))
-    }
-
-    /// [`run`](Self::run) for work that needs no clone of the scope.
-    #[inline]
-    pub(crate) fn close_after<R, E: From<Error>>(
-        &self,
-        work: impl FnOnce() -> Result<R, E>,
-    ) -> Result<R, E> {
-        let _if_it_panics = UnitOfWork(self);
-        let result = work();
-        if result.is_err() {
-            self.mark_failed();
-        }
-        let closed = self.close_or_hand_over(Outcome::Failed);
-        result.and_then(|value| closed.map(|()| value).map_err(E::from))
+        let unit = match self.state.accept(None) {
+            Ok(()) => HandOverOnDrop::begin(&self.state),
+            Err(error) => return Err(self.refused(error).into()),
+        };
+        unit.end(work(self.clone()))
     }
 
     /// [`run`](Self::run) for async work and async hooks.
     ///
-    /// If the future is cancelled, the container takes over the hooks that are left, and runs them as
-    /// [`Dropped`](Outcome::Dropped). It does so during another `run_async`, a resolve that awaits or
-    /// [`Container::run`](crate::Container::run), and at the latest in `close_async`. A hook that was
-    /// in progress is finished, and not begun again.
+    /// If the future is dropped, nobody can await the hooks, so the container runs them as
+    /// [`Dropped`](Outcome::Dropped). With the feature `tokio`, inside a runtime, it does so at once.
+    /// Otherwise they advance during other async calls, and end at the latest in `close_async`. A close
+    /// that had begun goes on as it began, with the hook that was in progress.
     ///
     /// # Errors
-    /// The work's own error, or else that of the close, such as a failed commit.
+    /// The work's own error, or else that of the close, such as a failed commit. `Closed` if
+    /// [`Container::run`](crate::Container::run) has cancelled the work.
     pub fn run_async<R, E, W, F>(
         &self,
         work: W,
@@ -77,68 +72,183 @@ impl Scope {
         F: Future<Output = Result<R, E>>,
         E: From<Error>,
     {
-        let unit = UnitOfWork(self.clone());
-        async move {
-            let Self { state, .. } = unit.scope();
-            let leftovers = &state.root.leftovers;
-            if !leftovers.is_empty() {
-                Box::pin(leftovers.catch_up()).await;
-            }
-            let whole = pin!(async {
-                let result = AssertUnwindSafe(async { work(unit.scope().clone()).await })
-                    .catch_unwind()
-                    .await;
-                match result {
-                    Ok(Ok(_)) => {}
-                    Ok(Err(_)) => state.store.mark(Outcome::Failed),
-                    Err(_) => state.store.mark(Outcome::Panicked),
-                }
-                let closed =
-                    state.after_close(state.store.close_async(&state.root.plan, true).await);
-                let value = result.unwrap_or_else(|panic| resume_unwind(panic))?;
-                closed.map(|()| value).map_err(E::from)
-            });
-            leftovers.drive_during(whole).await
+        run_unit(Unit::accept(self), work)
+    }
+
+    /// Ends a scope whose work will not begin.
+    #[cold]
+    fn refused(&self, error: Error) -> Error {
+        self.state.hand_over(Outcome::Failed);
+        error
+    }
+}
+
+/// Ends a scope that has not finished closing, because its work was cancelled or has panicked.
+pub(crate) struct HandOverOnDrop<'a>(pub &'a Arc<ScopeState>);
+
+impl<'a> HandOverOnDrop<'a> {
+    #[inline]
+    pub fn begin(scope: &'a Arc<ScopeState>) -> Self {
+        scope.store.begin_work();
+        Self(scope)
+    }
+
+    /// Ends sync work.
+    #[inline]
+    pub fn end<R, E: From<Error>>(self, result: Result<R, E>) -> Result<R, E> {
+        match (self.close(result.is_ok()), result) {
+            (Err(error), Ok(_)) => Err(error.into()),
+            (_, result) => result,
         }
     }
 
-    #[inline]
-    fn close_or_hand_over(&self, outcome: Outcome) -> Result<(), Error> {
-        self.close().map_err(|error| {
+    fn close(&self, has_succeeded: bool) -> Result<()> {
+        if !has_succeeded {
+            self.0.store.mark(Outcome::Failed);
+        }
+        self.0.store.close(&**self.0.root()).map_err(|error| {
             if error.kind() != ErrorKind::AsyncRequired {
                 return error;
             }
-            self.state.hand_over(outcome);
+            self.0.hand_over(Outcome::Failed);
             faults::needs_run_async()
         })
     }
 }
 
-/// Ends a scope whose work was cancelled or has panicked.
-pub(super) struct UnitOfWork<S: Borrow<Scope>>(pub S);
-
-impl<S: Borrow<Scope>> UnitOfWork<S> {
-    fn scope(&self) -> &Scope {
-        self.0.borrow()
-    }
-}
-
-impl<S: Borrow<Scope>> Drop for UnitOfWork<S> {
+impl Drop for HandOverOnDrop<'_> {
     #[inline]
     fn drop(&mut self) {
-        if !self.scope().state.store.has_finished_closing() {
-            self.scope().cancel(Outcome::of_drop());
+        if self.0.store.has_finished_closing() {
+            self.0.unlist();
+        } else {
+            self.0.hand_over(self.0.store.outcome_of_drop());
         }
     }
 }
 
-impl Scope {
-    /// Ends it without awaiting. Hooks that fail are only logged.
-    #[cold]
-    pub(crate) fn cancel(&self, outcome: Outcome) {
-        self.state.store.mark(outcome);
-        if self.close().is_err_and(|error| error.kind() == ErrorKind::AsyncRequired) {
-            self.state.hand_over(outcome);
+/// The part of an async unit of work that is compiled for each.
+#[allow(clippy::manual_async_fn, reason = "the work is kept in the future once, and not twice")]
+pub(crate) fn run_unit<R, E: From<Error>, F: Future<Output = Result<R, E>>>(
+    unit: Result<Unit>,
+    work: impl FnOnce(Scope) -> F,
+) -> impl Future<Output = Result<R, E>> {
+    async move {
+        let mut unit = match unit {
+            Ok(unit) => unit,
+            Err(error) => return Err(error.into()),
+        };
+        let (scope, mut result) = (unit.scope.clone(), None);
+        let ending = {
+            let mut work = pin!(async {
+                result = Some(work(scope).await);
+                matches!(result, Some(Ok(_)))
+            });
+            poll_fn(|task| unit.poll_work(task, work.as_mut())).await
+        };
+        match (unit.end(ending).await, result) {
+            (Ok(()), Some(result)) | (Err(_), Some(result @ Err(_))) => result,
+            (Err(error), _) => Err(error.into()),
+            (Ok(()), None) => unreachable!("work that does not return is an error or a panic"),
         }
+    }
+}
+
+/// An async unit of work, or a request, from when it is accepted until its scope has closed.
+pub(crate) struct Unit {
+    pub scope: Scope,
+    waiter: Waiter,
+    has_waited: bool,
+}
+
+/// How its work ended.
+pub(crate) enum Ending {
+    Returned { is_ok: bool },
+    Panicked(Box<dyn Any + Send>),
+    Cancelled,
+}
+
+impl Unit {
+    /// For a scope that has been accepted.
+    pub fn new(scope: Scope) -> Self {
+        Self { scope, waiter: Waiter::default(), has_waited: false }
+    }
+
+    fn accept(scope: &Scope) -> Result<Self> {
+        scope.state.accept(None).map_err(|error| scope.refused(error))?;
+        Ok(Self::new(scope.clone()))
+    }
+
+    /// Polls its work, or gives nothing if that has been cancelled and is to be dropped.
+    pub fn poll<R>(
+        &mut self,
+        task: &mut Context<'_>,
+        work: impl FnOnce(&mut Context<'_>) -> Poll<R>,
+    ) -> Poll<Option<R>> {
+        let (state, has_waited) = (&self.scope.state, &mut self.has_waited);
+        state.is_polled.store(true, Ordering::Release);
+        self.waiter.poll((&state.root().background, Interest::Bystander), task, |task| {
+            if !state.store.is_cancelled() {
+                if let Poll::Ready(done) = work(task) {
+                    return Poll::Ready(Some(done));
+                }
+                *has_waited = true;
+                state.waker.register(task.waker());
+            }
+            if state.store.is_cancelled() { Poll::Ready(None) } else { Poll::Pending }
+        })
+    }
+
+    fn poll_work(
+        &mut self,
+        task: &mut Context<'_>,
+        work: Pin<&mut dyn Future<Output = bool>>,
+    ) -> Poll<Ending> {
+        let state = &self.scope.state;
+        if !state.is_polled.load(Ordering::Relaxed) {
+            state.store.begin_work();
+            if surroundings::has_task_had_its_turn() {
+                state.is_polled.store(true, Ordering::Release);
+                task.waker().wake_by_ref();
+                return Poll::Pending;
+            }
+        }
+        let poll =
+            self.poll(task, |task| match catch_unwind(AssertUnwindSafe(|| work.poll(task))) {
+                Ok(poll) => poll.map(|is_ok| Ending::Returned { is_ok }),
+                Err(panic) => Poll::Ready(Ending::Panicked(panic)),
+            });
+        poll.map(|ending| ending.unwrap_or(Ending::Cancelled))
+    }
+
+    async fn end(&mut self, ending: Ending) -> Result<()> {
+        match ending {
+            Ending::Returned { is_ok: true } => {}
+            Ending::Returned { is_ok: false } => self.scope.mark_failed(),
+            Ending::Panicked(_) => self.scope.state.store.mark(Outcome::Panicked),
+            Ending::Cancelled => return Err(faults::cancelled()),
+        }
+        let closed = self.close().await;
+        if let Ending::Panicked(panic) = ending { resume_unwind(panic) } else { closed }
+    }
+
+    /// If this is dropped, the container goes on with it.
+    pub async fn close(&mut self) -> Result<()> {
+        let (state, root) = (&self.scope.state, self.scope.state.root());
+        let mut close = pin!(state.store.close_async(&**root, Manner::Resumable));
+        // It is dropped before the close is, so that a container never sees the hooks unattended.
+        let _if_dropped = HandOverOnDrop(state);
+        let bystander = (&root.background, Interest::Bystander);
+        poll_fn(|task| self.waiter.poll(bystander, task, |task| close.as_mut().poll(task))).await
+    }
+}
+
+impl Drop for Unit {
+    fn drop(&mut self) {
+        if self.has_waited {
+            // The waker may own the task that owns this scope.
+            self.scope.state.waker.take();
+        }
+        drop(HandOverOnDrop(&self.scope.state));
     }
 }

@@ -5,8 +5,8 @@
 //!   not handed out. The hooks run, and can reach the instances whose own hooks have not.
 //! - **Closed.** The hooks have run, and a scope's slots are empty.
 //!
-//! An open or closing scope can also be **abandoned**: its instances and hooks move to a new store,
-//! which its container closes. The old one is empty from then on, and closing it is an error.
+//! A scope whose close has not begun can be **cancelled**. That moves it to the second phase, and
+//! from then on only its container runs its hooks. Anybody else who closes it gets an error.
 //!
 //! Only one caller at a time, the [`Closer`], runs the hooks, so their order holds when closes race.
 //! The others wait for it. If it is cancelled, the store stays in the second phase, and the next
@@ -17,18 +17,20 @@ use std::task::{Context, Poll, ready};
 
 use super::disposal::idle_task;
 use super::waiting::Watch;
-use super::{ABANDONED, CLOSED, CLOSING, Disposal, DisposeHooks, State, StateGuard, Store};
+use super::{CLOSED, CLOSING, Disposal, DisposeHooks, State, StateGuard, Store};
 use crate::error::{Error, ErrorKind, Result};
 use crate::lifetime::Outcome;
 use crate::trail::{self, ServiceId, faults};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Manner {
+pub(crate) enum Manner {
     /// It refuses to begin if there are async hooks.
     Blocking,
     Awaiting,
     /// If it is cancelled, the next close goes on with the very hook that was in progress.
     Resumable,
+    /// The same for a scope that its container has taken over. No panic gets out of it.
+    HandedOver,
     /// The owner is being dropped, so async hooks are skipped.
     Dropping,
 }
@@ -42,6 +44,8 @@ struct Closer<'a> {
     /// The hook in progress.
     current: Option<(Disposal, Outcome)>,
     failures: Vec<Error>,
+    /// Whether it was asked to commit after its container had closed.
+    is_too_late: bool,
 }
 
 impl Store {
@@ -50,8 +54,7 @@ impl Store {
         self.close_now(hooks, Manner::Blocking)
     }
 
-    pub async fn close_async(&self, hooks: &dyn DisposeHooks, is_resumable: bool) -> Result<()> {
-        let manner = if is_resumable { Manner::Resumable } else { Manner::Awaiting };
+    pub async fn close_async(&self, hooks: &dyn DisposeHooks, manner: Manner) -> Result<()> {
         let mut closer = Closer::new(self, hooks, manner);
         while let Some(watch) = closer.begin()? {
             if let Err(error) = Box::pin(watch.wait(&[])).await {
@@ -59,6 +62,14 @@ impl Store {
             }
         }
         std::future::poll_fn(|task| closer.poll(task)).await
+    }
+
+    /// Closes a scope that has been handed over, unless that would wait. Failures are only logged.
+    pub fn try_close(&self, hooks: &dyn DisposeHooks) -> bool {
+        let mut closer = Closer::new(self, hooks, Manner::HandedOver);
+        let can_close =
+            self.state.lock().awaited_service().is_none() && matches!(closer.begin(), Ok(None));
+        can_close && closer.poll(&mut idle_task()).is_ready()
     }
 
     /// Whether dropping it would leave hooks unrun.
@@ -88,20 +99,36 @@ impl Store {
         state.rare().disposed.contains(&service) || self.has_finished_closing()
     }
 
-    /// Moves all that it holds to a new store, unless it is closed or somebody is closing it.
-    pub fn abandon(&self) -> Option<Self> {
+    /// The service whose hook a close is running.
+    pub fn disposing(&self) -> Option<ServiceId> {
+        let state = self.state.lock();
+        state.closer_suspends.and(state.disposing)
+    }
+
+    /// The services whose hooks have yet to begin, the next one first.
+    pub fn undisposed(&self) -> Vec<ServiceId> {
+        let mut all: Vec<_> = self.state.lock().all_disposals().map(|it| it.service).collect();
+        all.reverse();
+        all
+    }
+
+    /// Settles how the work ended, unless a close has begun. So a commit is never half rolled back.
+    pub fn mark_unless_closing(&self, outcome: Outcome) {
         let mut state = self.state.lock();
-        if state.closer_suspends.is_some() || self.has_finished_closing() {
-            return None;
+        if !state.has_begun_closing {
+            state.trouble.get_or_insert(outcome);
         }
-        self.phase.store(ABANDONED, Ordering::Release);
-        let mut contents = std::mem::take(&mut *state);
-        drop(state);
-        drop(contents.rare.as_mut().map(|rare| std::mem::take(&mut rare.waiters)));
-        let heir = Self::default();
-        *heir.state.lock() = contents;
-        heir.freeze();
-        Some(heir)
+    }
+
+    /// Tells whether this call has cancelled it.
+    pub fn cancel(&self, outcome: Outcome) -> bool {
+        let mut state = self.state.lock();
+        if state.has_begun_closing || self.has_finished_closing() {
+            return false;
+        }
+        state.trouble.get_or_insert(outcome);
+        self.phase.store(CLOSING, Ordering::Release);
+        !self.is_cancelled.swap(true, Ordering::AcqRel)
     }
 
     #[inline]
@@ -112,12 +139,17 @@ impl Store {
     /// Refuses all further claims, without running any hook.
     pub fn freeze(&self) {
         let _state = self.state.lock();
-        self.phase.store(CLOSING, Ordering::Release);
+        self.phase.fetch_max(CLOSING, Ordering::Release);
+    }
+
+    /// Whether a blocking close would be refused for its own hooks.
+    pub fn has_async_hooks(&self) -> bool {
+        self.state.lock().awaited_service().is_some()
     }
 
     /// Closes the store of an owner that is being dropped. Failures are only logged.
     pub fn close_dropped(&self, hooks: &dyn DisposeHooks) {
-        self.mark(Outcome::of_drop());
+        self.mark(self.outcome_of_drop());
         drop(self.close_now(hooks, Manner::Dropping));
     }
 
@@ -168,46 +200,76 @@ impl State {
 impl<'a> Closer<'a> {
     #[inline]
     fn new(store: &'a Store, hooks: &'a dyn DisposeHooks, manner: Manner) -> Self {
-        Self { store, hooks, manner, has_turn: false, current: None, failures: Vec::new() }
+        Self {
+            store,
+            hooks,
+            manner,
+            has_turn: false,
+            current: None,
+            failures: Vec::new(),
+            is_too_late: false,
+        }
     }
 
-    /// Takes the turn, or gives the right to wait for whoever has it.
+    /// Takes the turn, or gives the right to wait for what comes first.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn begin(&mut self) -> Result<Option<Watch>> {
-        let (mut state, id) = (self.store.state.lock(), ServiceId::of(self.store));
-        if let Some(suspends) = state.closer_suspends {
-            return Ok(Some(state.rare().waiters.entry(id).or_default().watch(id, suspends)));
-        }
-        if self.store.phase.load(Ordering::Acquire) == ABANDONED && self.manner != Manner::Dropping
-        {
+        let (store, mut state) = (self.store, self.store.state.lock());
+        if store.is_cancelled() && !matches!(self.manner, Manner::HandedOver | Manner::Dropping) {
             drop(state);
-            return Err(faults::abandoned());
+            return Err(faults::cancelled());
+        }
+        if let Some(watch) = state.watch_closer(ServiceId::of(store)) {
+            return Ok(Some(watch));
+        }
+        if let Some(watch) = state.rare.is_some().then(|| state.watch_hold()).flatten() {
+            return Ok(Some(watch));
         }
         let awaited = state.awaited_service();
         if let (Some(service), Manner::Blocking) = (awaited, self.manner) {
             drop(state);
             return Err(faults::needs_close_async(service));
         }
-        self.store.phase.store(CLOSING, Ordering::Release);
+        if let Some(rare) = &mut state.rare {
+            self.failures.append(&mut rare.failures);
+        }
+        if store.has_finished_closing() {
+            return Ok(None);
+        }
+        store.phase.store(CLOSING, Ordering::Release);
         (state.closer_suspends, self.has_turn) = (Some(awaited.is_some()), true);
-        if std::thread::panicking() {
-            state.trouble.get_or_insert(Outcome::Panicked);
-        }
-        if state.rare.is_some() {
-            state.ungroup();
-        }
-        if state.disposals.len() > 1 {
-            let State { disposals, slots, .. } = &mut *state;
-            self.store.sort(self.hooks, disposals, slots);
+        if !std::mem::replace(&mut state.has_begun_closing, true) {
+            self.settle(&mut state);
         }
         self.advance(state);
         Ok(None)
+    }
+
+    /// Settles what the hooks are told, and their order.
+    #[inline]
+    fn settle(&mut self, state: &mut State) {
+        if state.rare.is_some() {
+            state.ungroup();
+        }
+        if self.store.outcome_of_drop() == Outcome::Panicked {
+            state.trouble.get_or_insert(Outcome::Panicked);
+        }
+        // This is under the lock that a closing container takes to look for commits. So either this
+        // sees that it has closed, or it sees this commit and waits.
+        let would_commit = state.trouble.is_none() && !state.disposals.is_empty();
+        if would_commit && !self.store.is_container && !self.hooks.is_container_open() {
+            (state.trouble, self.is_too_late) = (Some(Outcome::Failed), true);
+        }
+        if state.disposals.len() > 1 {
+            self.store.sort(self.hooks, &mut state.disposals, &mut state.slots);
+        }
     }
 
     /// Takes the next hook or, if there is none, ends the close.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn advance(&mut self, mut state: StateGuard<'_>) {
         if let Some(disposal) = state.disposals.pop() {
+            state.disposing = Some(disposal.service);
             state.disposed.push(disposal.service);
             self.current = Some((disposal, state.trouble.unwrap_or(Outcome::Success)));
             return;
@@ -218,7 +280,7 @@ impl<'a> Closer<'a> {
         if self.store.is_container {
             drop(state)
         } else {
-            state.release_instances()
+            state.release_instances(self.manner == Manner::HandedOver)
         }
         drop(waiters);
     }
@@ -238,12 +300,17 @@ impl<'a> Closer<'a> {
             drop(self.current.take());
             self.advance(self.store.state.lock());
         }
-        Poll::Ready(faults::hooks_failed(std::mem::take(&mut self.failures)))
+        let failures = std::mem::take(&mut self.failures);
+        Poll::Ready(if self.is_too_late {
+            Err(faults::too_late(failures))
+        } else {
+            faults::hooks_failed(failures)
+        })
     }
 
     #[cold]
     fn give_up(&mut self) {
-        if let Some((disposal, _)) = self.current.take_if(|_| self.manner == Manner::Resumable) {
+        if let Some((disposal, _)) = self.current.take_if(|_| self.manner != Manner::Awaiting) {
             self.store.state.lock().disposals.push(disposal);
         } else if let Some((disposal, _)) = self.current.take() {
             self.store.mark(Outcome::Failed);

@@ -4,7 +4,6 @@
 //! that may be due before the store closes are kept in groups, where finding them takes no search.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::Ordering;
 use std::task::{Context, Poll, Waker};
 
 use futures_util::future::BoxFuture;
@@ -12,7 +11,8 @@ use rustc_hash::FxHashSet;
 
 use super::slot_table::SlotTable;
 use super::{Instance, State, Store};
-use crate::error::Result;
+use crate::error::text::SHOWN;
+use crate::error::{Error, Result};
 use crate::lifetime::Outcome;
 use crate::sync::unique_number;
 use crate::trail::{ServiceId, faults};
@@ -20,6 +20,11 @@ use crate::trail::{ServiceId, faults};
 /// What knows the code of the hooks. A store records only which hook is due for which instance.
 pub(crate) trait DisposeHooks: Sync {
     fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun;
+
+    /// Whether a scope that ends now may still commit.
+    fn is_container_open(&self) -> bool {
+        true
+    }
 
     /// The positions of these hooks in the order they are to run, if that is not newest first.
     fn order(&self, _oldest_first: &[Disposal], _: Contents<'_>) -> Option<Vec<usize>> {
@@ -46,8 +51,6 @@ pub(crate) struct Disposal {
     pub is_async: bool,
     /// Its instance may hold a handle, and so may depend on something newer than itself.
     pub(super) holds_handle: bool,
-    /// Its instance was never handed out, so it is told `Failed` however the store ends.
-    pub(super) is_overdue: bool,
     pub(super) age: u64,
     /// Taken when the hook starts.
     instance: Option<Instance>,
@@ -59,9 +62,6 @@ pub(crate) struct Disposal {
 pub(crate) struct DisposalGroup(u64);
 
 impl DisposalGroup {
-    /// Of instances that could not be handed out. They run as soon as somebody can run them.
-    pub const OVERDUE: Self = Self(0);
-
     pub fn new() -> Self {
         Self(unique_number())
     }
@@ -79,16 +79,7 @@ impl Disposal {
     #[inline]
     fn new(service: ServiceId, instance: &Instance, hook: usize, is_async: bool) -> Self {
         let (hook, instance) = (hook as u32, Some(instance.clone()));
-        Self {
-            service,
-            hook,
-            is_async,
-            holds_handle: false,
-            is_overdue: false,
-            age: 0,
-            instance,
-            future: None,
-        }
+        Self { service, hook, is_async, holds_handle: false, age: 0, instance, future: None }
     }
 
     /// Starts the hook, or goes on with it. A panic counts as a failure.
@@ -99,7 +90,6 @@ impl Disposal {
         outcome: Outcome,
         task: &mut Context<'_>,
     ) -> Poll<Result<()>> {
-        let outcome = if self.is_overdue { Outcome::Failed } else { outcome };
         let step = catch_unwind(AssertUnwindSafe(|| {
             if let Some(instance) = self.instance.take() {
                 match hooks.start(self, instance, outcome) {
@@ -121,32 +111,36 @@ pub(super) fn idle_task() -> Context<'static> {
 
 impl Store {
     /// Takes on an instance's hooks, of which `are_async` tells the sort in the order they are to
-    /// run. If the store has begun to close, they are due now, and the instance must not be handed out.
+    /// run. If the store has begun to close it gives them back, and the instance must not be handed out.
     #[inline]
     pub fn add_disposals(
         &self,
-        hooks: &dyn DisposeHooks,
         (service, instance, holds_handle): (ServiceId, &Instance, bool),
         are_async: impl DoubleEndedIterator<Item = bool> + ExactSizeIterator,
         group: Option<DisposalGroup>,
-    ) -> Result<()> {
+    ) -> Result<(), Vec<Disposal>> {
         let mut state = self.state.lock();
-        let is_overdue = self.is_closed();
-        for (hook, is_async) in are_async.enumerate().rev() {
-            state.clock += 1;
-            let mut new = Disposal::new(service, instance, hook, is_async);
-            (new.age, new.holds_handle, new.is_overdue) = (state.clock, holds_handle, is_overdue);
-            match if is_overdue { Some(DisposalGroup::OVERDUE) } else { group } {
-                None => state.disposals.push(new),
-                Some(group) => self.members(&mut state, group).disposals.push(new),
-            }
+        let (age, mut refused) = (state.clock, Vec::new());
+        state.clock += are_async.len() as u64;
+        let list = match group {
+            _ if self.is_closed() => &mut refused,
+            None => &mut state.disposals,
+            Some(group) => &mut state.members(group).disposals,
+        };
+        for ((hook, is_async), age) in are_async.enumerate().rev().zip(age + 1..) {
+            list.push(Disposal {
+                age,
+                holds_handle,
+                ..Disposal::new(service, instance, hook, is_async)
+            });
         }
-        drop(state);
-        if is_overdue {
-            self.dispose_group(hooks, DisposalGroup::OVERDUE, Outcome::Failed);
-            return Err(faults::closed());
-        }
-        Ok(())
+        if refused.is_empty() { Ok(()) } else { Err(refused) }
+    }
+
+    /// Gives a new store the hooks that another has let go of, in the order that they are in.
+    pub fn take_over(&self, mut disposals: Vec<Disposal>) {
+        disposals.iter_mut().for_each(|it| it.holds_handle = false);
+        self.state.lock().disposals.append(&mut disposals);
     }
 
     /// Takes on the hooks of an instance that is older than all that was built here.
@@ -172,13 +166,6 @@ impl Store {
         }
     }
 
-    fn members<'a>(&self, state: &'a mut State, group: DisposalGroup) -> &'a mut GroupMembers {
-        if group == DisposalGroup::OVERDUE {
-            self.has_overdue.store(true, Ordering::Release);
-        }
-        state.rare().groups.entry(group).or_default()
-    }
-
     /// Sorts hooks so that the next to run is the last.
     #[cold]
     pub(super) fn sort(
@@ -199,86 +186,83 @@ impl Store {
         }
     }
 
-    fn sort_group(&self, hooks: &dyn DisposeHooks, group: DisposalGroup) {
-        let State { rare, slots, .. } = &mut *self.state.lock();
-        if let Some(members) = rare.as_mut().and_then(|rare| rare.groups.get_mut(&group)) {
-            self.sort(hooks, &mut members.disposals, slots);
-        }
-    }
-
     /// Has the slot emptied when the group is disposed.
     pub fn add_slot_to_group(&self, key: ServiceId, group: DisposalGroup) {
-        self.members(&mut self.state.lock(), group).slots.push(key);
+        self.state.lock().members(group).slots.push(key);
     }
 
     pub fn merge_group(&self, from: DisposalGroup, into: DisposalGroup) {
         let mut state = self.state.lock();
         let Some(mut moved) = state.rare().groups.remove(&from) else { return };
-        moved.disposals.iter_mut().for_each(|it| it.is_overdue = into == DisposalGroup::OVERDUE);
-        let members = self.members(&mut state, into);
+        let members = state.members(into);
         members.disposals.append(&mut moved.disposals);
         members.slots.append(&mut moved.slots);
     }
 
-    pub fn has_async_hooks(&self, group: DisposalGroup) -> bool {
+    pub fn is_awaited(&self, group: DisposalGroup) -> bool {
         let mut state = self.state.lock();
         state.rare().groups.get(&group).is_some_and(|it| it.disposals.iter().any(|it| it.is_async))
     }
 
-    #[inline]
-    pub fn has_overdue(&self) -> bool {
-        self.has_overdue.load(Ordering::Acquire)
+    /// Takes out a group's hooks, sorted so that the next to run is the last, and names its slots.
+    pub fn take_group(
+        &self,
+        hooks: &dyn DisposeHooks,
+        group: DisposalGroup,
+    ) -> (Vec<Disposal>, Vec<ServiceId>) {
+        let mut state = self.state.lock();
+        let mut members = state.rare().groups.remove(&group).unwrap_or_default();
+        self.sort(hooks, &mut members.disposals, &mut state.slots);
+        (members.disposals, members.slots)
     }
 
-    /// Runs a group's hooks now, as far as that needs no awaiting. Failures are only logged, since
-    /// no caller asked for this.
-    pub fn dispose_group(&self, hooks: &dyn DisposeHooks, group: DisposalGroup, outcome: Outcome) {
-        self.sort_group(hooks, group);
-        while let Some(mut disposal) = self.take_next(group, false) {
-            drop(disposal.poll(hooks, outcome, &mut idle_task()));
-        }
-    }
-
-    /// Runs the overdue hooks, async ones too. If this is cancelled, the next call goes on with the
-    /// hook that was in progress.
-    pub async fn dispose_overdue(&self, hooks: &dyn DisposeHooks) {
-        struct PutBack<'a>(&'a Store, Option<Disposal>);
-
-        impl Drop for PutBack<'_> {
-            fn drop(&mut self) {
-                if let Some(unfinished) = self.1.take() {
-                    let mut state = self.0.state.lock();
-                    self.0.members(&mut state, DisposalGroup::OVERDUE).disposals.push(unfinished);
-                }
+    /// Runs a group's hooks now, up to the first that needs awaiting. The close runs the rest. Gives
+    /// the failures, which have been logged.
+    pub fn dispose_group(
+        &self,
+        hooks: &dyn DisposeHooks,
+        group: DisposalGroup,
+        outcome: Outcome,
+    ) -> Vec<Error> {
+        {
+            let State { rare, slots, .. } = &mut *self.state.lock();
+            if let Some(members) = rare.as_mut().and_then(|rare| rare.groups.get_mut(&group)) {
+                self.sort(hooks, &mut members.disposals, slots);
             }
         }
+        let mut failures = Vec::new();
+        while let Some(mut disposal) = self.take_next(group) {
+            if let Poll::Ready(Err(failure)) = disposal.poll(hooks, outcome, &mut idle_task()) {
+                failures.push(failure);
+            }
+        }
+        failures
+    }
 
-        if !self.has_overdue() {
-            return;
-        }
-        self.sort_group(hooks, DisposalGroup::OVERDUE);
-        while let Some(disposal) = self.take_next(DisposalGroup::OVERDUE, true) {
-            let mut running = PutBack(self, None);
-            let disposal = running.1.insert(disposal);
-            drop(std::future::poll_fn(|task| disposal.poll(hooks, Outcome::Failed, task)).await);
-            running.1 = None;
-        }
+    /// Has the close report these failures, or as many as a message shows.
+    pub fn report_at_close(&self, mut failures: Vec<Error>) {
+        let mut state = self.state.lock();
+        let kept = &mut state.rare().failures;
+        kept.extend(failures.drain(..failures.len().min(SHOWN - kept.len())));
     }
 
     /// With no hook left, it empties the group's slots and forgets the group.
-    fn take_next(&self, group: DisposalGroup, can_await: bool) -> Option<Disposal> {
+    fn take_next(&self, group: DisposalGroup) -> Option<Disposal> {
         let mut state = self.state.lock();
         let groups = &mut state.rare().groups;
         let disposals = groups.get_mut(&group).map(|members| &mut members.disposals);
         if let Some(disposals) = disposals.filter(|it| !it.is_empty()) {
-            return (can_await || !disposals.last()?.is_async).then(|| disposals.pop())?;
+            return (!disposals.last()?.is_async).then(|| disposals.pop())?;
         }
         let members = groups.remove(&group);
-        if group == DisposalGroup::OVERDUE {
-            self.has_overdue.store(false, Ordering::Release);
-        }
         drop(state);
         members?.slots.into_iter().for_each(|key| self.remove(key));
         None
+    }
+}
+
+impl State {
+    fn members(&mut self, group: DisposalGroup) -> &mut GroupMembers {
+        self.rare().groups.entry(group).or_default()
     }
 }

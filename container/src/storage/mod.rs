@@ -3,6 +3,7 @@
 
 mod closing;
 mod disposal;
+mod holds;
 mod per_thread;
 mod pool;
 mod slot_table;
@@ -14,11 +15,13 @@ use std::any::Any;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+pub(crate) use closing::Manner;
 pub(crate) use disposal::{Contents, Disposal, DisposalGroup, DisposeHooks, HookRun};
 pub(crate) use per_thread::{PerThread, PerThreadOwner, ThreadStore};
 pub(crate) use pool::Pool;
 pub(crate) use slots::{Claim, Found, Progress};
 use state::{LockedState, State, StateGuard};
+pub(crate) use waiting::Watch;
 
 use crate::lifetime::Outcome;
 use crate::sync::{AtomicBool, AtomicU8};
@@ -33,8 +36,11 @@ pub(crate) type Instance = Arc<dyn Any + Send + Sync>;
 pub(crate) struct Store {
     /// One of the phases below. It is written under the lock, and read without it by every resolve.
     phase: AtomicU8,
-    /// Whether the group of overdue hooks may have members. It is written under the lock too.
-    has_overdue: AtomicBool,
+    /// Whether its work was cut short, so that nobody may close it as a success. It too is written
+    /// under the lock.
+    is_cancelled: AtomicBool,
+    /// Whether its work began during a panic, which is then none of its own.
+    began_in_panic: std::sync::atomic::AtomicBool,
     /// A container's singletons stay until it is dropped. Its plan has copies of them, and only if
     /// the store lets go last are they dropped in order.
     is_container: bool,
@@ -45,7 +51,6 @@ const OPEN: u8 = 0;
 const OPEN_IF_OUTER_IS: u8 = 1;
 const CLOSING: u8 = 2;
 const CLOSED: u8 = 3;
-const ABANDONED: u8 = 4;
 
 impl Default for Store {
     fn default() -> Self {
@@ -59,7 +64,8 @@ impl Store {
     pub fn new(is_nested: bool, is_container: bool) -> Self {
         Self {
             phase: AtomicU8::new(if is_nested { OPEN_IF_OUTER_IS } else { OPEN }),
-            has_overdue: AtomicBool::new(false),
+            is_cancelled: AtomicBool::new(false),
+            began_in_panic: std::thread::panicking().into(),
             is_container,
             state: LockedState::default(),
         }
@@ -75,6 +81,23 @@ impl Store {
     #[inline]
     pub fn is_closed(&self) -> bool {
         self.phase.load(Ordering::Acquire) >= CLOSING
+    }
+
+    #[inline]
+    pub fn is_cancelled(&self) -> bool {
+        self.is_cancelled.load(Ordering::Acquire)
+    }
+
+    #[inline]
+    pub fn begin_work(&self) {
+        self.began_in_panic.store(std::thread::panicking(), Ordering::Relaxed);
+    }
+
+    /// How it ends if it is dropped now.
+    #[inline]
+    pub fn outcome_of_drop(&self) -> Outcome {
+        let has_panicked = std::thread::panicking() && !self.began_in_panic.load(Ordering::Relaxed);
+        if has_panicked { Outcome::Panicked } else { Outcome::Dropped }
     }
 
     /// Sets the outcome that the hooks will get, unless something went wrong earlier.

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::{DisposalGroup, Store};
 use crate::error::{Error, ErrorKind, Result};
-use crate::sync::{BriefLock, thread_local};
+use crate::sync::{BriefLock, contain, thread_local};
 use crate::trail::ServiceId;
 
 /// The stores of all threads in one container.
@@ -28,7 +28,7 @@ pub(crate) struct ThreadStore {
 /// A container, as a thread that ends sees it.
 pub(crate) trait PerThreadOwner: Send + Sync {
     fn per_thread(&self) -> &PerThread;
-    fn dispose_with_thread(&self, groups: Vec<DisposalGroup>);
+    fn dispose_with_thread(&self, thread: &ThreadStore);
 }
 
 struct ThreadEndGuard {
@@ -81,10 +81,12 @@ impl Drop for ThreadEndGuard {
         // The owner first, so that a store is never kept past a container that is being dropped.
         let Some(owner) = self.owner.upgrade() else { return };
         let Some(store) = self.store.upgrade() else { return };
-        let groups = std::mem::take(&mut *store.groups.lock());
         store.instances.freeze();
         ENDING.set((owner.per_thread().id, ServiceId::of(&*store)));
-        owner.dispose_with_thread(groups);
+        // A panic that left a thread's destructors would abort the process.
+        contain(|| owner.dispose_with_thread(&store));
         owner.per_thread().stores.lock().remove(&ServiceId::of(&*store));
+        contain(|| drop(store));
+        contain(|| drop(owner));
     }
 }

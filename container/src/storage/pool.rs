@@ -56,13 +56,13 @@ impl Pool {
                 return Some(instance);
             }
             let outcome = if is_wanted { Outcome::Failed } else { Outcome::Success };
-            member.group.into_iter().for_each(|it| store.dispose_group(hooks, it, outcome));
+            member.group.into_iter().for_each(|it| drop(store.dispose_group(hooks, it, outcome)));
         }
         None
     }
 
     pub fn admit(&self, store: &Store, instance: Instance, group: Option<DisposalGroup>) {
-        let has_async_hooks = group.is_some_and(|group| store.has_async_hooks(group));
+        let has_async_hooks = group.is_some_and(|group| store.is_awaited(group));
         self.put(Member { instance, group, has_async_hooks });
     }
 

@@ -104,6 +104,12 @@ impl SlotTable {
         self.taken = taken;
     }
 
+    /// The keys whose slots are claimed.
+    pub fn claimed(&self) -> Vec<ServiceId> {
+        let slots = self.taken.iter().map(|&position| &self.slots[position as usize]);
+        slots.filter(|it| it.instance.is_none() && !it.key.is_removed()).map(|it| it.key).collect()
+    }
+
     /// How many slots it has room for.
     pub fn capacity(&self) -> usize {
         self.slots.len() / 2
@@ -114,7 +120,8 @@ impl SlotTable {
     pub fn clear(&mut self) {
         while let Some(position) = self.taken.pop() {
             let slot = &mut self.slots[position as usize];
-            (slot.key, slot.instance) = (ServiceId::NONE, None);
+            slot.key = ServiceId::NONE;
+            drop(slot.instance.take());
         }
     }
 }

@@ -137,6 +137,11 @@ impl Store {
         }
     }
 
+    /// What is being built.
+    pub fn claimed(&self) -> Vec<ServiceId> {
+        self.state.lock().slots.claimed()
+    }
+
     /// Makes a slot vacant.
     pub fn remove(&self, key: ServiceId) {
         let mut state = self.state.lock();

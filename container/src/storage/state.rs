@@ -2,6 +2,7 @@
 //! thread's next store, so that a request allocates nothing for its bookkeeping.
 
 use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::ops::{Deref, DerefMut};
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -9,8 +10,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::disposal::{Disposal, DisposalGroup, GroupMembers};
 use super::slot_table::SlotTable;
 use super::waiting::Waiters;
+use crate::error::Error;
 use crate::lifetime::Outcome;
-use crate::sync::{BriefLock, Guard, thread_local};
+use crate::sync::{BriefLock, Guard, contain, thread_local};
 use crate::trail::ServiceId;
 
 /// A thread keeps so many spare states, each with room for so many slots or hooks at most.
@@ -24,7 +26,9 @@ pub(super) struct State {
     pub slots: SlotTable,
     /// The hooks that are in no group, oldest first.
     pub disposals: Vec<Disposal>,
-    /// The services whose hooks a close has begun to run.
+    /// The service whose hook a close has last begun to run.
+    pub disposing: Option<ServiceId>,
+    /// All those whose hooks it has begun to run.
     pub disposed: Vec<ServiceId>,
     /// How many hooks have been added.
     pub clock: u64,
@@ -32,6 +36,8 @@ pub(super) struct State {
     pub trouble: Option<Outcome>,
     /// If somebody is running the hooks of a close, whether they may be suspended.
     pub closer_suspends: Option<bool>,
+    /// Whether a close has settled the order of the hooks, and how the work ended.
+    pub has_begun_closing: bool,
     pub rare: Option<Box<RareState>>,
     /// While this is a spare, the next one, and how many follow in all.
     next_spare: Option<Box<Self>>,
@@ -41,11 +47,15 @@ pub(super) struct State {
 /// What most stores never need.
 #[derive(Default)]
 pub(super) struct RareState {
-    /// By the key of a slot, or the store's own id for those who wait for its close.
+    /// By the key of a slot, the id of a hold, or the store's own for those who wait for its close.
     pub waiters: FxHashMap<ServiceId, Waiters>,
     /// [`State::disposed`] moves here when somebody searches it.
     pub disposed: FxHashSet<ServiceId>,
     pub groups: FxHashMap<DisposalGroup, GroupMembers>,
+    /// What must end before a close begins, with how many holds it has and whether it may be suspended.
+    pub holds: BTreeMap<ServiceId, (usize, bool)>,
+    /// Those of hooks that ran with nobody to tell, for the close to report.
+    pub failures: Vec<Error>,
 }
 
 impl State {
@@ -76,7 +86,7 @@ impl State {
         if capacity > MAX_SPARE_CAPACITY || self.rare.is_some() || !self.disposals.is_empty() {
             return;
         }
-        (self.trouble, self.closer_suspends) = (None, None);
+        (self.trouble, self.closer_suspends, self.has_begun_closing) = (None, None, false);
         let _ = SPARES.try_with(|spares| {
             let others = spares.take();
             self.later_spares = others.as_ref().map_or(0, |next| next.later_spares + 1);
@@ -120,13 +130,16 @@ impl Drop for LockedState {
 impl StateGuard<'_> {
     /// Unlocks, and then drops the instances. It is for a store that has no hooks left.
     #[inline]
-    pub fn release_instances(mut self) {
+    pub fn release_instances(mut self, contains_panics: bool) {
         let state = match self.rare {
             None => self.0.take(),
             Some(_) => Some(self.split_off_slots()),
         };
         drop(self);
-        state.into_iter().for_each(State::recycle);
+        let Some(mut state) = state else { return };
+        // A panic ends one round, and the next goes on with the instances that are left.
+        while contains_panics && contain(|| state.slots.clear()).is_none() {}
+        state.recycle();
     }
 
     #[cold]

@@ -44,7 +44,7 @@ impl Drop for Waiters {
 
 /// The right to wait for some work. `origin` is what was being built when the waiter's
 /// handle was made.
-pub(super) struct Watch {
+pub(crate) struct Watch {
     work: ServiceId,
     suspends: bool,
     done: Arc<Event>,

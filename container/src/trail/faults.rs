@@ -2,13 +2,12 @@
 //! that led there is read off the trail, so nothing is recorded for it on the way down or up.
 
 use std::any::Any;
-use std::collections::BTreeMap;
-use std::time::Duration;
 
 use super::{ServiceId, steps};
 use crate::error::text::{self, arrows};
 use crate::error::{Error, ErrorKind, Result};
 use crate::lifetime::Lifetime;
+use crate::sync::contain;
 
 const UNNAMED: &str = "a closure";
 
@@ -29,12 +28,13 @@ fn needed_by(subject: ServiceId) -> Option<String> {
     (!steps.is_empty()).then(|| format!("needed by {}", arrows(steps.into_iter().map(label))))
 }
 
-fn about(kind: ErrorKind, id: ServiceId, what: &str) -> Error {
+pub(crate) fn about(kind: ErrorKind, id: ServiceId, what: &str) -> Error {
     Error::new(kind, format!("{}{what}", label(id))).blaming(id.number())
 }
 
-fn raise(error: Error) -> Error {
-    tracing::warn!(kind = ?error.kind(), "{error}");
+/// Logs an error. As a thread ends, a subscriber may have lost its buffer, and then panics.
+pub(crate) fn raise(error: Error) -> Error {
+    contain(|| tracing::warn!(kind = ?error.kind(), "{error}"));
     error
 }
 
@@ -165,9 +165,11 @@ pub(crate) fn busy_awaiting(id: ServiceId) -> Error {
     let error = match id.look_up(|_, _| ()) {
         Some(()) => about(ErrorKind::AsyncRequired, id, " is being built by a task")
             .help("use resolve_async"),
-        None => {
-            Error::new(ErrorKind::AsyncRequired, "a task is closing it").help("use close_async()")
-        }
+        None => Error::new(
+            ErrorKind::AsyncRequired,
+            "a task is closing it, or a cancelled unit of work inside it",
+        )
+        .help("use close_async()"),
     };
     raise(error.premature(true).worth_retrying(true))
 }
@@ -227,60 +229,20 @@ pub(crate) fn needs_verify_async(id: ServiceId) -> Error {
 }
 
 #[cold]
-pub(crate) fn abandoned() -> Error {
+pub(crate) fn cancelled() -> Error {
     let subject = "the scope was cancelled, or outlasted the grace, so its work is rolled back";
     raise(Error::new(ErrorKind::Closed, subject))
 }
 
 #[cold]
-pub(crate) fn leftovers_need_close_async() -> Error {
-    Error::new(ErrorKind::AsyncRequired, "a cancelled unit of work has left async dispose hooks")
-        .help("use close_async(); nothing has been closed yet")
+pub(crate) fn too_late(failures: Vec<Error>) -> Error {
+    let subject = "the container closed before this scope did, so its work is rolled back";
+    let help = "close the scopes first, or open them with a ScopeFactory and let run wait for them";
+    raise(Error::new(ErrorKind::Closed, subject).with_failures(failures).help(help))
 }
 
 #[cold]
 pub(crate) fn needs_run_async() -> Error {
     let error = Error::new(ErrorKind::AsyncRequired, "a unit of work has an async dispose hook");
     raise(error.help("use run_async(); the container will roll this one back"))
-}
-
-#[cold]
-pub(crate) fn task_failed(id: ServiceId, cause: anyhow::Error) -> Error {
-    let error = about(ErrorKind::Failed, id, ", in its task").caused_by(cause);
-    tracing::error!(service = title(id), "{error}");
-    error
-}
-
-#[cold]
-pub(crate) fn panicked_in(part: &str, panic: &(dyn Any + Send)) -> Error {
-    raise(Error::new(ErrorKind::Failed, part).caused_by(panicked(panic)))
-}
-
-#[cold]
-pub(crate) fn already_running() -> Error {
-    let error = Error::new(ErrorKind::Duplicate, "the container is running already");
-    raise(error.help("call run once; a fork can run beside it, with tasks of its own"))
-}
-
-/// `scopes` has the service that each scope was opened for, where that is known.
-#[cold]
-pub(crate) fn out_of_grace(
-    grace: Duration,
-    tasks: &[ServiceId],
-    scopes: impl Iterator<Item = Option<ServiceId>>,
-) -> Error {
-    let mut counts = BTreeMap::<_, usize>::new();
-    scopes.for_each(|purpose| *counts.entry(purpose.map(label)).or_default() += 1);
-    let scopes = counts.into_iter().map(|(purpose, count)| {
-        let plural = if count == 1 { "" } else { "s" };
-        let purpose = purpose.unwrap_or_else(|| "a web layer or a plain ScopeFactory".into());
-        format!("cancelled: {count} open scope{plural} of {purpose}")
-    });
-    let error =
-        Error::new(ErrorKind::TimedOut, format!("the shutdown outlasted its grace of {grace:?}"))
-            .lines(tasks.iter().map(|&id| format!("cancelled: the task of {}", label(id))))
-            .lines(scopes);
-    raise(
-        error.help("make the first of these end soon after Stop is requested, or raise the grace"),
-    )
 }

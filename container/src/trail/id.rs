@@ -36,6 +36,10 @@ impl ServiceId {
         Self(unique_number() << FLAG_BITS)
     }
 
+    pub fn is_address(self) -> bool {
+        self.0 & IS_ADDRESS != 0
+    }
+
     pub fn is_cached(self) -> bool {
         self.0 & IS_CACHED != 0
     }

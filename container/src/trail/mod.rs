@@ -108,6 +108,27 @@ pub(crate) fn forbid_reentry(id: ServiceId) -> Result<()> {
     }
 }
 
+/// Whether this thread is running a hook of some close.
+pub(crate) fn is_in_hook() -> bool {
+    steps().iter().any(|step| step.is_address())
+}
+
+/// Runs work that has nothing to do with what this thread is building.
+pub(crate) fn set_aside<R>(work: impl FnOnce() -> R) -> R {
+    struct PutBack(Steps);
+
+    impl Drop for PutBack {
+        fn drop(&mut self) {
+            drop(Step(0));
+            std::mem::forget(rejoin(&self.0));
+        }
+    }
+
+    let _put_back = PutBack(steps());
+    drop(Step(0));
+    work()
+}
+
 /// Continues, on this thread, a trail that began on another which is waiting for this one.
 pub(crate) fn rejoin(other: &[ServiceId]) -> Step {
     let restore = Step(length());

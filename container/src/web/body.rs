@@ -30,6 +30,8 @@ const LONGEST_HOLD: Duration = Duration::from_secs(1);
 pub(crate) trait ServerBody: Body<Data = Bytes> + Unpin {
     /// An error, on which the server breaks the connection.
     fn error(message: &'static str) -> Self::Error;
+
+    fn empty() -> Self;
 }
 
 /// A body that keeps its request's scope open.
@@ -107,7 +109,15 @@ impl<B: ServerBody> ScopedBody<B> {
 
     /// Reads a frame into `held`, and tells whether it completes the response.
     fn read(&mut self, task: &mut Context<'_>) -> Poll<bool> {
-        let next = ready!(Pin::new(&mut self.inner).poll_frame(task));
+        let mut read = |task: &mut Context<'_>| Pin::new(&mut self.inner).poll_frame(task);
+        let next = match &mut self.scope {
+            Some(scope) => ready!(scope.poll(task, read)),
+            None => Some(ready!(read(task))),
+        };
+        let next = next.unwrap_or_else(|| {
+            self.inner = B::empty();
+            Some(Err(B::error("the response was cancelled by the shutdown")))
+        });
         let is_last = match next {
             Some(Ok(frame)) => self.hold(frame) || self.inner.is_end_stream(),
             Some(Err(error)) => {

@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use super::Refusal;
 use super::request_scope::{OpenScopes, RequestScope, SharedScope};
+use crate::application::Opener;
+use crate::background::Interest;
 use crate::{Scope, ScopeFactory};
 
 type OnRequest<R> = Arc<dyn Fn(&R, &Scope) -> anyhow::Result<()> + Send + Sync>;
@@ -12,7 +14,7 @@ type OnRequestList<R> = Arc<[OnRequest<R>]>;
 
 /// The settings of a layer, for a framework whose requests are `R`s.
 pub(crate) struct ScopeOpener<R> {
-    scopes: ScopeFactory,
+    scopes: Opener,
     on_request: OnRequestList<R>,
     open: Arc<OpenScopes>,
 }
@@ -31,7 +33,8 @@ pub(crate) struct Opened<R> {
 
 impl<R> ScopeOpener<R> {
     pub fn new(scopes: ScopeFactory) -> Self {
-        Self { scopes, on_request: Arc::default(), open: Arc::default() }
+        // A copy belongs to the task that makes it, which is the server.
+        Self { scopes: scopes.opener.clone(), on_request: Arc::default(), open: Arc::default() }
     }
 
     pub fn on_request(&mut self, provide: OnRequest<R>) {
@@ -39,7 +42,13 @@ impl<R> ScopeOpener<R> {
     }
 
     pub async fn drained(&self) {
-        self.open.drained().await;
+        // The rollbacks that it waits for may have nobody else to poll them.
+        match self.scopes.pass() {
+            Ok(pass) => {
+                pass.lane.root.background.attend(Interest::Owner, self.open.drained()).await
+            }
+            Err(_) => self.open.drained().await,
+        }
     }
 
     pub fn open(&self, request: &R, outer: Option<OuterLayers<R>>) -> Opened<R> {

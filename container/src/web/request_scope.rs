@@ -1,16 +1,18 @@
 //! A request's scope, which gets closed however the request ends.
 
+use std::future::poll_fn;
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use std::task::{Context, Poll};
+
 use event_listener::Event;
 use parking_lot::Mutex;
-use tokio::runtime::Handle;
-use tokio::task::JoinHandle;
-use tracing::Instrument;
 
 use super::Refusal;
-use crate::{ErrorKind, Outcome, Scope};
+use crate::Scope;
+use crate::resolve::Unit;
 
 /// Counts the scopes that have not finished closing.
 #[derive(Default)]
@@ -44,7 +46,7 @@ impl Drop for Counted {
 /// A scope as every layer that the request passes through knows it.
 pub(super) struct SharedScope {
     pub scope: Scope,
-    /// One for each of those layers, until closing begins.
+    /// One for each of those layers, until it has closed.
     counted: Mutex<Vec<Counted>>,
 }
 
@@ -63,21 +65,32 @@ impl SharedScope {
 /// The duty to close a scope, which the outermost layer has.
 pub(crate) struct RequestScope {
     shared: Arc<SharedScope>,
-    is_closing: bool,
-}
-
-enum Closing {
-    Done(Result<(), Refusal>),
-    Running(JoinHandle<Result<(), Refusal>>),
+    unit: Unit,
 }
 
 impl RequestScope {
     pub(super) fn new(shared: Arc<SharedScope>) -> Self {
-        Self { shared, is_closing: false }
+        Self { unit: Unit::new(shared.scope.clone()), shared }
     }
 
     pub(super) fn mark_failed(&self) {
         self.shared.scope.mark_failed();
+    }
+
+    /// Awaits a handler, or drops it if the shutdown cancels the request.
+    pub async fn handle<F: Future>(&mut self, handling: F) -> Result<F::Output, Refusal> {
+        let mut handling = pin!(handling);
+        let handled = poll_fn(|task| self.poll(task, |task| handling.as_mut().poll(task))).await;
+        handled.ok_or(Refusal::Unavailable)
+    }
+
+    /// Polls a part of the request's work, or gives nothing if that has been cancelled.
+    pub(super) fn poll<R>(
+        &mut self,
+        task: &mut Context<'_>,
+        work: impl FnOnce(&mut Context<'_>) -> Poll<R>,
+    ) -> Poll<Option<R>> {
+        self.unit.poll(task, work)
     }
 
     /// For a request that ends without a response.
@@ -87,41 +100,19 @@ impl RequestScope {
         _ = self.close().await;
     }
 
+    /// If the client leaves meanwhile, the container goes on with the commit.
     pub(super) async fn close(mut self) -> Result<(), Refusal> {
-        match self.begin_closing() {
-            Closing::Done(result) => result,
-            Closing::Running(task) => task.await.unwrap_or_else(|error| Err(unclosed(error))),
-        }
-    }
-
-    /// Async hooks run in a task of their own, so that a disconnect cannot cancel a commit.
-    fn begin_closing(&mut self) -> Closing {
-        self.is_closing = true;
-        let (scope, counted) =
-            (&self.shared.scope, std::mem::take(&mut *self.shared.counted.lock()));
-        match (scope.close(), Handle::try_current()) {
-            (Err(error), Ok(runtime)) if error.kind() == ErrorKind::AsyncRequired => {
-                let scope = scope.clone();
-                let close = async move {
-                    let _counted = counted;
-                    scope.close_async().await.map_err(unclosed)
-                };
-                Closing::Running(runtime.spawn(close.in_current_span()))
-            }
-            (result, _) => Closing::Done(result.map_err(unclosed)),
-        }
+        let closed = self.unit.close().await;
+        closed.map_err(|error| Refusal::logging("a request's scope did not close cleanly", error))
     }
 }
 
 impl Drop for RequestScope {
     fn drop(&mut self) {
-        if !self.is_closing {
-            self.shared.scope.state.store.mark(Outcome::of_drop());
-            self.begin_closing();
+        let (counted, state) =
+            (std::mem::take(&mut *self.shared.counted.lock()), &self.shared.scope.state);
+        if !state.store.has_finished_closing() {
+            state.keep_until_ended(Box::new(counted));
         }
     }
-}
-
-fn unclosed(error: impl std::fmt::Display) -> Refusal {
-    Refusal::logging("a request's scope did not close cleanly", error)
 }

@@ -1,33 +1,39 @@
-//! A plan as a store sees it: the code of the dispose hooks, and the order to run them in.
+//! A container as a store sees it: the code of the dispose hooks, and the order to run them in.
 
 use crate::check::{Reached, dependents_first};
 use crate::declare::Kind;
 use crate::engine::link::recipe::open;
-use crate::engine::{Hooks, Plan, Recipe};
+use crate::engine::{Hooks, Plan, Recipe, Root};
 use crate::lifetime::{Lifetime, Outcome};
 use crate::storage::{Contents, Disposal, DisposeHooks, HookRun, Instance};
 use crate::trail::ServiceId;
 
-impl DisposeHooks for Plan {
+impl DisposeHooks for Root {
+    #[inline]
+    fn is_container_open(&self) -> bool {
+        self.is_open()
+    }
+
     fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun {
-        let node = self.node(disposal.service);
-        let producer = self.producer(node);
+        let node = self.plan.node(disposal.service);
+        let producer = self.plan.producer(node);
         // A fork's producer of a ready instance has none, and the fork may have to run them even so.
-        let hooks = producer.hooks.as_deref().unwrap_or_else(|| self.declared_hooks(node));
+        let hooks = producer.hooks.as_deref().unwrap_or_else(|| self.plan.declared_hooks(node));
         hooks.start_dispose(disposal, instance, outcome, producer.kind == Kind::Instance)
     }
 
     fn order(&self, oldest_first: &[Disposal], store: Contents<'_>) -> Option<Vec<usize>> {
-        let nodes: Vec<_> = oldest_first.iter().map(|it| self.node(it.service)).collect();
+        let nodes: Vec<_> = oldest_first.iter().map(|it| self.plan.node(it.service)).collect();
         // What was never built holds nothing, and must not close a loop.
-        let mut may_exist = |node: usize| match (self.producer(node).lifetime, store.is_container) {
-            (Lifetime::Singleton, true) | (Lifetime::Scoped, false) => {
-                (store.has_slot)(self.producer(node).id)
-            }
-            (lifetime, is_container) => is_container || !lifetime.outlives_scopes(),
-        };
+        let mut may_exist =
+            |node: usize| match (self.plan.producer(node).lifetime, store.is_container) {
+                (Lifetime::Singleton, true) | (Lifetime::Scoped, false) => {
+                    (store.has_slot)(self.plan.producer(node).id)
+                }
+                (lifetime, is_container) => is_container || !lifetime.outlives_scopes(),
+            };
         Some(dependents_first(&nodes, |node| {
-            self.dependencies(node).into_iter().filter(|&(to, _)| may_exist(to)).collect()
+            self.plan.dependencies(node).into_iter().filter(|&(to, _)| may_exist(to)).collect()
         }))
     }
 }

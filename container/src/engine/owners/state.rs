@@ -1,33 +1,40 @@
 //! What the clones of a container, or of a scope, share.
 
 use std::mem::take;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, Weak};
 
+use futures_util::task::AtomicWaker;
+use once_cell::sync::OnceCell;
 use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
 
-use super::leftovers::Leftovers;
-use super::tracked_scopes::TrackedScopes;
-use crate::engine::{Owner, Plan, Share};
+use super::units::{NOT_LISTED, Units};
+use crate::background::Background;
+use crate::engine::{Entrance, Lane, Owner, Plan, RunControl, Share};
 use crate::error::Result;
 use crate::lifetime::Outcome;
-use crate::storage::{DisposalGroup, Instance, PerThread, PerThreadOwner, Progress, Store};
-use crate::trail::ServiceId;
+use crate::storage::{
+    DisposalGroup, Instance, PerThread, PerThreadOwner, Progress, Store, ThreadStore,
+};
+use crate::sync::contain;
+use crate::trail::{self, ServiceId};
 
 /// The order of the fields is the order of release: the plan's copies of the singletons go first,
 /// so that the store decides when each is dropped, and the parent goes last.
-///
-/// The alignment keeps the reference count, which every scope writes, apart from what resolves read.
-#[repr(align(128))]
 pub(crate) struct Root {
     pub plan: Plan,
     pub per_thread: PerThread,
     pub store: Store,
     pub shares: Mutex<Vec<Share>>,
-    pub leftovers: Leftovers,
-    /// Boxed, since it is written for each of its scopes.
-    pub tracked: Box<TrackedScopes>,
-    pub is_running: AtomicBool,
+    /// It is the parent's, if there is one.
+    pub background: Arc<Background>,
+    pub units: Units,
+    pub entrance: OnceCell<Arc<Entrance>>,
+    pub run: Mutex<Option<Arc<RunControl>>>,
+    /// By their address.
+    children: Mutex<FxHashMap<ServiceId, Weak<Self>>>,
     parent: Outer<Self>,
 }
 
@@ -42,17 +49,37 @@ impl Root {
         store: Store,
         parent: Option<Arc<Self>>,
     ) -> Arc<Self> {
-        let (shares, leftovers, tracked, is_running) = Default::default();
-        Arc::new(Self {
+        let background = parent.as_ref().map_or_else(Arc::default, |it| it.background.clone());
+        let (shares, units, entrance, run, children) = Default::default();
+        let parent = Outer(parent);
+        let root = Arc::new(Self {
             plan,
             per_thread,
             store,
             shares,
-            leftovers,
-            tracked,
-            is_running,
-            parent: Outer(parent),
-        })
+            background,
+            units,
+            entrance,
+            run,
+            children,
+            parent,
+        });
+        if let Some(parent) = root.parent() {
+            parent.children.lock().insert(ServiceId::of(&*root), Arc::downgrade(&root));
+        }
+        root
+    }
+
+    /// This container, then its descendants.
+    pub fn family(self: &Arc<Self>) -> Vec<Arc<Self>> {
+        let (mut family, mut next) = (vec![self.clone()], 0);
+        while let Some(member) = family.get(next) {
+            let children: Vec<_> =
+                member.children.lock().values().filter_map(Weak::upgrade).collect();
+            family.extend(children);
+            next += 1;
+        }
+        family
     }
 
     pub fn parent(&self) -> Option<&Arc<Self>> {
@@ -84,29 +111,42 @@ impl PerThreadOwner for Root {
         &self.per_thread
     }
 
-    fn dispose_with_thread(&self, groups: Vec<DisposalGroup>) {
+    fn dispose_with_thread(&self, thread: &ThreadStore) {
+        let id = ServiceId::of(&thread.instances);
+        let _step = trail::enter_if_room(id);
+        self.lineage().for_each(|root| root.store.hold(id, false));
+        let groups = take(&mut *thread.groups.lock());
+        contain(|| self.dispose_groups(groups));
+        self.lineage().for_each(|root| root.store.release(id));
+    }
+}
+
+impl Root {
+    fn dispose_groups(&self, groups: Vec<DisposalGroup>) {
         // As one group, they are ordered by their handles too. An async hook would hold all up.
         let together = DisposalGroup::new();
         let (awaited, others): (Vec<_>, Vec<_>) =
-            groups.into_iter().partition(|&group| self.store.has_async_hooks(group));
+            groups.into_iter().partition(|&group| self.store.is_awaited(group));
         others.into_iter().for_each(|group| self.store.merge_group(group, together));
         for group in awaited.into_iter().rev().chain([together]) {
-            self.store.dispose_group(&self.plan, group, Outcome::Success);
+            self.store.report_at_close(self.store.dispose_group(self, group, Outcome::Success));
         }
     }
 }
 
 impl Drop for Root {
     fn drop(&mut self) {
-        self.leftovers.close_dropped(&self.plan);
+        if let Some(parent) = self.parent() {
+            parent.children.lock().remove(&ServiceId::of(self));
+        }
         self.release_shares(true);
         if !self.store.hooks_hold_handles() {
-            return self.store.close_dropped(&self.plan);
+            return self.store.close_dropped(self);
         }
         let (plan, per_thread) = (take(&mut self.plan), take(&mut self.per_thread));
         let root = Self::around(plan, per_thread, take(&mut self.store), self.parent.0.clone());
-        let close = || root.store.close_dropped(&root.plan);
-        Owner::Root(root.clone()).stand_in_for(std::ptr::from_ref(self).addr(), close);
+        let close = || root.store.close_dropped(&*root);
+        Owner::Root(root.clone()).succeed(std::ptr::from_ref(self).addr(), close);
     }
 }
 
@@ -120,34 +160,65 @@ pub(crate) enum Role {
 pub(crate) struct ScopeState {
     pub store: Store,
     pub role: Role,
-    /// Whether its container is still to wait for it before closing.
-    pub is_tracked: AtomicBool,
+    /// The service whose scope factory opened it, or a scope around it.
+    pub opener: Option<ServiceId>,
+    /// Its place among its container's units of work.
+    pub(super) listed_at: AtomicUsize,
+    pub is_handed_over: AtomicBool,
+    /// Whether a future is doing its work, and how to wake that when it is cancelled.
+    pub is_polled: AtomicBool,
+    pub waker: AtomicWaker,
     outer: Outer<Self>,
-    pub root: Arc<Root>,
+    pub lane: Arc<Lane>,
 }
 
 impl ScopeState {
     #[inline(always)]
-    pub fn new(root: Arc<Root>, outer: Option<Arc<Self>>, role: Role) -> Arc<Self> {
+    pub fn new(
+        lane: Arc<Lane>,
+        outer: Option<Arc<Self>>,
+        role: Role,
+        opener: Option<ServiceId>,
+    ) -> Arc<Self> {
+        Self::around(Store::new(outer.is_some(), false), lane, outer, (role, opener))
+    }
+
+    #[inline(always)]
+    fn around(
+        store: Store,
+        lane: Arc<Lane>,
+        outer: Option<Arc<Self>>,
+        (role, opener): (Role, Option<ServiceId>),
+    ) -> Arc<Self> {
+        let (listed_at, outer) = (AtomicUsize::new(NOT_LISTED), Outer(outer));
+        let (is_handed_over, is_polled, waker) = Default::default();
         Arc::new(Self {
-            store: Store::new(outer.is_some(), false),
+            store,
             role,
-            is_tracked: AtomicBool::new(false),
-            outer: Outer(outer),
-            root,
+            opener,
+            listed_at,
+            is_handed_over,
+            is_polled,
+            waker,
+            outer,
+            lane,
         })
     }
 
-    pub fn around(store: Store, root: Arc<Root>, outer: Option<Arc<Self>>) -> Arc<Self> {
-        let is_tracked = AtomicBool::new(false);
-        Arc::new(Self { store, role: Role::Plain, is_tracked, outer: Outer(outer), root })
+    #[inline]
+    pub fn root(&self) -> &Arc<Root> {
+        &self.lane.root
     }
 
-    /// Passes on the result of a close. One that was refused or cancelled leaves the scope tracked.
+    pub fn outer(&self) -> Option<&Arc<Self>> {
+        self.outer.0.as_ref()
+    }
+
+    /// Passes on the result of a close. One that was refused or cancelled leaves the scope listed.
     #[inline]
     pub fn after_close(&self, result: Result<()>) -> Result<()> {
-        if self.is_tracked() && self.store.has_finished_closing() {
-            self.stop_tracking();
+        if self.store.has_finished_closing() {
+            self.unlist();
         }
         result
     }
@@ -163,11 +234,16 @@ impl ScopeState {
 
     fn close_dropped(&mut self) {
         if !self.store.hooks_hold_handles() {
-            return self.store.close_dropped(&self.root.plan);
+            return self.store.close_dropped(&**self.root());
         }
-        let scope = Self::around(take(&mut self.store), self.root.clone(), self.outer.0.clone());
-        let close = || scope.store.close_dropped(&scope.root.plan);
-        Owner::Scope(scope.clone()).stand_in_for(std::ptr::from_ref(self).addr(), close);
+        let scope = Self::around(
+            take(&mut self.store),
+            self.lane.clone(),
+            self.outer.0.clone(),
+            (self.role, self.opener),
+        );
+        let close = || scope.store.close_dropped(&**scope.root());
+        Owner::Scope(scope.clone()).succeed(std::ptr::from_ref(self).addr(), close);
     }
 
     /// This scope, then those around it.
@@ -177,7 +253,7 @@ impl ScopeState {
 
     #[inline]
     pub fn is_open(&self) -> bool {
-        (self.store.is_plainly_open() || all_are_open(self)) && self.root.is_open()
+        (self.store.is_plainly_open() || all_are_open(self)) && self.root().is_open()
     }
 }
 
@@ -185,9 +261,12 @@ impl Drop for ScopeState {
     #[inline]
     fn drop(&mut self) {
         if self.store.has_disposals() {
-            self.close_dropped();
+            // A panic in dropping an instance must not leave it listed.
+            let closed = catch_unwind(AssertUnwindSafe(|| self.close_dropped()));
+            self.unlist();
+            closed.unwrap_or_else(|panic| resume_unwind(panic));
         }
-        self.stop_tracking();
+        self.unlist();
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::engine::{Context, Producer, Root, ScopeState};
 use crate::error::Result;
-use crate::storage::Instance;
+use crate::storage::{Instance, Store};
 use crate::trail::{self, ServiceId, faults};
 
 impl Context<'_> {
@@ -51,25 +51,32 @@ pub(crate) enum Owner {
 }
 
 thread_local! {
-    /// By the address of the owner that each stands in for.
-    static STAND_INS: RefCell<Vec<(usize, Owner)>> = const { RefCell::new(Vec::new()) };
+    /// By the address of the owner that each has succeeded.
+    static SUCCESSORS: RefCell<Vec<(usize, Owner)>> = const { RefCell::new(Vec::new()) };
 }
 
 impl Owner {
+    pub fn store(&self) -> &Store {
+        match self {
+            Self::Root(root) => &root.store,
+            Self::Scope(scope) => &scope.store,
+        }
+    }
+
     /// Runs the hooks of an owner that has been dropped, whose contents this one has taken over.
     /// Handles hold that one weakly and can no longer reach it, so on this thread they get this one.
     #[cold]
-    pub fn stand_in_for<R>(self, address: usize, run_hooks: impl FnOnce() -> R) -> R {
-        let _ = STAND_INS.try_with(|all| all.borrow_mut().push((address, self.clone())));
+    pub fn succeed<R>(self, address: usize, run_hooks: impl FnOnce() -> R) -> R {
+        let _ = SUCCESSORS.try_with(|all| all.borrow_mut().push((address, self.clone())));
         let result = run_hooks();
-        let _ = STAND_INS.try_with(|all| all.borrow_mut().retain(|it| it.0 != address));
+        let _ = SUCCESSORS.try_with(|all| all.borrow_mut().retain(|it| it.0 != address));
         result
     }
 
     #[cold]
-    pub fn standing_in_for(address: usize) -> Option<Self> {
+    pub fn successor_of(address: usize) -> Option<Self> {
         let find =
             |all: &[(usize, Self)]| all.iter().find(|it| it.0 == address).map(|it| it.1.clone());
-        STAND_INS.try_with(|all| find(&all.borrow())).ok().flatten()
+        SUCCESSORS.try_with(|all| find(&all.borrow())).ok().flatten()
     }
 }

@@ -3,9 +3,11 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::engine::{Context, PerResolve, Root};
+use crate::engine::owners::hand_over::discard;
+use crate::engine::{Context, PerResolve, Root, ScopeState};
 use crate::error::Result;
-use crate::lifetime::{Lifetime, Outcome};
+use crate::lifetime::Lifetime;
+use crate::stop::Stop;
 use crate::storage::{Claim, DisposalGroup, Instance, Store};
 use crate::trail::ServiceId;
 
@@ -23,7 +25,7 @@ pub(crate) struct LongLived {
 /// for it are disposed again. In a scope, only a cancelled attempt is cleaned up so.
 pub(crate) struct Attempt<'a> {
     root: &'a Arc<Root>,
-    store: &'a Store,
+    scope: Option<&'a Arc<ScopeState>>,
     pub long_lived: Option<LongLived>,
     /// Where hooks go until the attempt has ended.
     group: DisposalGroup,
@@ -41,12 +43,12 @@ impl<'a> Attempt<'a> {
         claim: Option<Claim<'a>>,
     ) -> Self {
         let group = DisposalGroup::new();
-        Self::new(root, &root.store, Some(LongLived { service, lifetime, group }), group, claim)
+        Self::new(root, None, Some(LongLived { service, lifetime, group }), group, claim)
     }
 
     /// For a scoped instance.
     pub fn in_scope(cx: &Context<'a>, claim: Claim<'a>) -> Self {
-        Self::new(cx.root, cx.store(), None, DisposalGroup::new(), Some(claim))
+        Self::new(cx.root, cx.scope, None, DisposalGroup::new(), Some(claim))
     }
 
     /// For what a `Lazy` remembers in `slot`.
@@ -56,20 +58,20 @@ impl<'a> Attempt<'a> {
         slot: ServiceId,
         claim: Claim<'a>,
     ) -> Self {
-        let mut attempt = Self::new(cx.root, cx.store(), holder, DisposalGroup::new(), Some(claim));
+        let mut attempt = Self::new(cx.root, cx.scope, holder, DisposalGroup::new(), Some(claim));
         attempt.lazy_slot = Some(slot);
         attempt
     }
 
     fn new(
         root: &'a Arc<Root>,
-        store: &'a Store,
+        scope: Option<&'a Arc<ScopeState>>,
         long_lived: Option<LongLived>,
         group: DisposalGroup,
         claim: Option<Claim<'a>>,
     ) -> Self {
         let (uses_group, per_resolve) = Default::default();
-        Self { root, store, long_lived, group, uses_group, per_resolve, claim, lazy_slot: None }
+        Self { root, scope, long_lived, group, uses_group, per_resolve, claim, lazy_slot: None }
     }
 
     pub fn context<'b>(&'b self, caller: &Context<'b>) -> Context<'b> {
@@ -100,12 +102,13 @@ impl<'a> Attempt<'a> {
             *self.uses_group.get_mut() = false;
             return Ok((self.fill(built?)?, None));
         };
-        let instance = self.fill(built?)?;
+        let instance =
+            built.and_then(|it| self.fill(it)).map_err(|it| it.leaving(self.give_up()))?;
         let uses_group = std::mem::take(self.uses_group.get_mut());
         if let Some(slot) = self.lazy_slot {
             // The instance may refer back to its holder, so disposing the holder must let go of it.
-            self.store.add_slot_to_group(slot, group);
-            self.store.merge_group(self.group, group);
+            self.store().add_slot_to_group(slot, group);
+            self.store().merge_group(self.group, group);
         }
         Ok((instance, uses_group.then_some(group)))
     }
@@ -114,15 +117,27 @@ impl<'a> Attempt<'a> {
         self.claim.take().map_or(Ok(()), |claim| claim.fill(instance.clone()))?;
         Ok(instance)
     }
+
+    fn store(&self) -> &'a Store {
+        self.scope.map_or(&self.root.store, |scope| &scope.store)
+    }
+
+    /// Disposes what was built for it.
+    fn give_up(&mut self) -> Option<Stop> {
+        if !std::mem::take(self.uses_group.get_mut()) {
+            return None;
+        }
+        let (disposals, slots) = self.store().take_group(&**self.root, self.group);
+        // No hook may run under the claim.
+        self.claim = None;
+        let disposed = discard(self.root, self.scope, disposals);
+        slots.into_iter().for_each(|slot| self.store().remove(slot));
+        disposed
+    }
 }
 
 impl Drop for Attempt<'_> {
     fn drop(&mut self) {
-        if *self.uses_group.get_mut() {
-            // The next attempt must find the hooks overdue, and no hook may run under the claim.
-            self.store.merge_group(self.group, DisposalGroup::OVERDUE);
-            self.claim = None;
-            self.store.dispose_group(&self.root.plan, DisposalGroup::OVERDUE, Outcome::Failed);
-        }
+        self.give_up();
     }
 }

@@ -9,13 +9,14 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{self, Poll, ready};
 
-use futures_util::future::{BoxFuture, FutureExt, OptionFuture};
+use futures_util::future::{BoxFuture, FutureExt};
 use smallvec::SmallVec;
 use tracing::Span;
 
 use super::producer::{Place, is_traced, shared_context};
+use crate::background::{Interest, Waiter};
 use crate::engine::{Argument, Arguments, Attempt, Build, Context, Producer, Provider, Supplied};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::lifetime::Lifetime;
 use crate::storage::{Found, Instance};
 use crate::trail::{self, faults};
@@ -269,53 +270,45 @@ impl<'a> Preparation<'a> {
 }
 
 impl Context<'_> {
-    /// Gets an instance for an async caller in user code. Before and after, it cleans up what this
-    /// attempt or a cancelled one could not hand out.
+    /// Gets an instance for an async caller in user code. If that fails, it waits for the hooks of what
+    /// was built and could not be handed out.
     pub(crate) async fn await_instance(
         &self,
         producer: &Producer,
         mut argument: Argument<'_>,
     ) -> Result<Instance> {
-        let has_argument = argument.is_some();
-        let mut result = if has_argument { None } else { Self::admit(producer).err().map(Err) };
+        let (has_argument, mut waiter) = (argument.is_some(), Waiter::default());
+        let bystander = (&self.root.background, Interest::Bystander);
+        if !has_argument {
+            Self::admit(producer)?;
+        }
         loop {
-            self.dispose_overdue().await;
-            match result {
-                None => {}
+            self.root.background.advance();
+            let mut getting = producer.get_async(self, argument.take().map(|it| it as _));
+            // It may hold a claim already, so no job comes before its first poll.
+            let mut is_first = true;
+            let got = poll_fn(|task| match std::mem::take(&mut is_first) {
+                true => waiter.follow(bystander, getting.poll_unpin(task), task),
+                false => waiter.poll(bystander, task, |task| getting.poll_unpin(task)),
+            });
+            let got = got.await;
+            drop(getting);
+            match got {
                 // Another task claimed a slot between our finding nothing to await and our getting there.
-                Some(Err(error)) if error.is_worth_retrying() && !has_argument => yield_now().await,
-                Some(result) => return result,
+                Err(error) if error.is_worth_retrying() && !has_argument => yield_now().await,
+                Err(error) => return Err(self.after_disposals(error).await),
+                Ok(instance) => return Ok(instance),
             }
-            result = Some(producer.get_async(self, argument.take().map(|it| it as _)).await);
         }
     }
 
-    /// Runs the async hooks of what was built and could not be handed out.
-    #[inline]
-    pub(crate) fn dispose_overdue(&self) -> OptionFuture<BoxFuture<'_, ()>> {
-        let is_due = self.scope.is_some_and(|scope| scope.store.has_overdue())
-            || self
-                .root
-                .lineage()
-                .any(|root| root.store.has_overdue() || !root.leftovers.is_empty());
-        is_due.then(|| self.dispose_all_overdue()).into()
-    }
-
     #[cold]
-    fn dispose_all_overdue(&self) -> BoxFuture<'_, ()> {
-        Box::pin(async {
-            if let Some(scope) = self.scope {
-                scope.store.dispose_overdue(&self.root.plan).await;
-            }
-            for root in self.root.lineage().collect::<Vec<_>>() {
-                root.leftovers.catch_up().await;
-                root.store.dispose_overdue(&root.plan).await;
-            }
-        })
+    pub(crate) fn after_disposals(&self, error: Error) -> BoxFuture<'_, Error> {
+        Box::pin(self.root.background.attend(Interest::Bystander, error.after_disposals()))
     }
 }
 
-pub(crate) fn yield_now() -> impl Future<Output = ()> {
+fn yield_now() -> impl Future<Output = ()> {
     let mut has_yielded = false;
     poll_fn(move |task| {
         if std::mem::replace(&mut has_yielded, true) {

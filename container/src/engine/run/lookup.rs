@@ -193,6 +193,7 @@ impl<'a> Lookup<'a> {
         Box::pin(async move {
             let fresh = PerResolve::default();
             let cx = self.context(&fresh);
+            self.root.background.advance();
             let Prepared { link, mut supplied } = self.prepare(&shape.only(), &cx)?;
             for provider in &link.providers()[supplied.len()..] {
                 supplied.push(match &provider.producer {
@@ -221,6 +222,7 @@ impl<'a> Resolving<'a> {
     /// On the first poll, gives the provider if the caller can take the sync path to it.
     #[inline]
     pub fn begin(&mut self, service: Type) -> Option<&'a Provider> {
+        self.from.root.background.advance();
         let provider = self.rest.is_none().then(|| self.from.find(service.id(), None))??;
         let is_immediate =
             || provider.producer.is_immediate(&self.from.context(&PerResolve::default()));
@@ -238,8 +240,7 @@ impl<'a> Resolving<'a> {
             let fresh = PerResolve::default();
             let cx = from.context(&fresh);
             if let Some(error) = failure.filter(|it| !it.is_worth_retrying()) {
-                cx.dispose_overdue().await;
-                return Err(error);
+                return Err(cx.after_disposals(error).await);
             }
             Ok(provider.offer(cx.await_instance(&provider.producer, None).await?))
         }));

@@ -10,6 +10,7 @@ use tracing::Span;
 use super::checkpoints::AwaitPlan;
 use crate::check::Reached;
 use crate::declare::Kind;
+use crate::engine::owners::hand_over::discard;
 use crate::engine::{
     Argument, Arguments, Attempt, Build, Context, Hooks, Link, Role, Root, Served, Supplied, View,
     Wrap,
@@ -243,7 +244,7 @@ impl Producer {
                 self.hooks.iter().try_for_each(|it| Hooks::run_all(&it.recycle, instance));
             recycled.map_err(|cause| faults::hook_failed(self.id, "recycle", cause))
         };
-        Ok(self.pool.as_ref().and_then(|it| it.lend((&cx.root.store, &cx.root.plan), recycle)))
+        Ok(self.pool.as_ref().and_then(|it| it.lend((&cx.root.store, &**cx.root), recycle)))
     }
 
     /// Gives a new instance to the pool.
@@ -319,12 +320,11 @@ impl Producer {
         }
         if !hooks.dispose.is_empty() {
             let group = cx.attempt.map(Attempt::use_group);
-            cx.store().add_disposals(
-                &cx.root.plan,
-                (id, &instance, self.holds_handle),
-                hooks.are_async(),
-                group,
-            )?;
+            let owned = (id, &instance, self.holds_handle);
+            if let Err(too_late) = cx.store().add_disposals(owned, hooks.are_async(), group) {
+                let disposed = discard(cx.root, cx.scope, too_late);
+                return Err(faults::closed().leaving(disposed));
+            }
         }
         Ok(instance)
     }

@@ -1,0 +1,116 @@
+//! The workings of a `ScopeFactory`, with the types erased.
+
+use std::sync::Arc;
+
+use crate::engine::{Context, Entrance, Pass, PerResolve, Provider, Role, Served, surroundings};
+use crate::error::Result;
+use crate::key::Type;
+use crate::resolve::{Container, Scope};
+use crate::storage::Instance;
+use crate::trail::{ServiceId, faults};
+
+pub(crate) struct Opener {
+    source: Source,
+    pub(super) offer_id: Option<usize>,
+    inputs: Vec<(Type, Instance)>,
+    /// The service whose units these are, when no task is the caller: the one whose task made this
+    /// copy, or else the one that it was injected into.
+    holder: Option<ServiceId>,
+}
+
+#[derive(Clone)]
+pub(super) enum Source {
+    Linked(Arc<Entrance>),
+    Given(Container),
+    /// A container that was made up for a unit test, and so declares no inputs.
+    MadeUp(Container),
+}
+
+impl Clone for Opener {
+    fn clone(&self) -> Self {
+        let holder = surroundings::current_task().or(self.holder);
+        Self {
+            source: self.source.clone(),
+            offer_id: self.offer_id,
+            inputs: self.inputs.clone(),
+            holder,
+        }
+    }
+}
+
+impl Opener {
+    pub(super) fn new(source: Source, offer_id: Option<usize>) -> Self {
+        Self { source, offer_id, inputs: Vec::new(), holder: surroundings::current_task() }
+    }
+
+    pub(super) fn linked(cx: &Context<'_>, offer_id: Option<usize>) -> Self {
+        let mut opener = Self::new(Source::Linked(Entrance::of(cx.root)), offer_id);
+        opener.holder = cx
+            .long_lived()
+            .map(|it| it.service)
+            .or(opener.holder)
+            .or(cx.scope.and_then(|it| it.opener));
+        opener
+    }
+
+    pub(super) fn with(&self, service: Type, input: Instance) -> Self {
+        let mut copy = self.clone();
+        if !matches!(self.source, Source::MadeUp(_)) {
+            copy.inputs.retain(|earlier| earlier.0 != service);
+            copy.inputs.push((service, input));
+        }
+        copy
+    }
+
+    pub fn pass(&self) -> Result<Pass> {
+        match &self.source {
+            Source::Linked(entrance) => {
+                entrance.pass().ok_or_else(|| faults::owner_gone("ScopeFactory"))
+            }
+            Source::Given(container) | Source::MadeUp(container) => Ok(container.lanes.pass()),
+        }
+    }
+
+    /// Opens a scope, which counts as a unit of work from now on.
+    pub(super) fn open(&self, role: Role) -> Result<Scope> {
+        let scope = Scope::new(self.pass()?, role, surroundings::current_task().or(self.holder));
+        scope.state.accept(self.offer_id)?;
+        scope.lookup().check_open()?;
+        self.inputs
+            .iter()
+            .try_for_each(|(service, input)| scope.provide_instance(*service, input.clone()))?;
+        Ok(scope)
+    }
+
+    /// A closed container that was given by hand still has scopes, which refuse every resolve. So
+    /// the routes that resolve nothing go on working.
+    #[cfg(any(feature = "actix", feature = "axum"))]
+    pub fn open_for_request(&self) -> Result<Scope> {
+        match &self.source {
+            Source::Given(container) if !container.root.is_open() => Ok(container.scope()),
+            _ => self.open(Role::Plain),
+        }
+    }
+
+    /// Whether the scope belongs to the container that this opens scopes of.
+    #[cfg(any(feature = "actix", feature = "axum"))]
+    pub fn is_source_of(&self, scope: &Scope) -> bool {
+        let root = match &self.source {
+            Source::Linked(entrance) => entrance.root.as_ptr(),
+            Source::Given(container) | Source::MadeUp(container) => Arc::as_ptr(&container.root),
+        };
+        root == Arc::as_ptr(scope.state.root())
+    }
+}
+
+pub(super) fn provider(scope: &Scope, offer_id: Option<usize>) -> &Provider {
+    scope.state.root().plan.provider(offer_id.expect("it has a service"))
+}
+
+/// Gets the service of a unit of work.
+pub(super) async fn serve(scope: &Scope, offer_id: Option<usize>) -> Result<Served<'_>> {
+    let (provider, fresh) = (provider(scope, offer_id), PerResolve::default());
+    scope.lookup().check_open()?;
+    Ok(provider
+        .offer(scope.lookup().context(&fresh).await_instance(&provider.producer, None).await?))
+}

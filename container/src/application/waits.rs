@@ -1,0 +1,86 @@
+//! Waiting with a limit, and telling the log what a long wait is for.
+
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use futures_timer::Delay;
+use futures_util::future::{Either, select};
+use rustc_hash::FxHashMap;
+
+use super::faults::purpose;
+use crate::engine::Root;
+use crate::storage::Store;
+use crate::trail::ServiceId;
+use crate::trail::faults::label;
+
+const LONG_WAIT: Duration = Duration::from_secs(5);
+const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
+
+/// The timer has a thread of its own, which is started only if this is polled.
+pub(super) async fn sleep(time: Duration) {
+    Delay::new(time).await;
+}
+
+/// The result of `work`, unless `limit` completes while it is waiting.
+pub(super) async fn unless<F: Future>(limit: impl Future, work: F) -> Option<F::Output> {
+    match select(pin!(work), pin!(limit)).await {
+        Either::Left((result, _)) => Some(result),
+        Either::Right(_) => None,
+    }
+}
+
+/// Something that a run is waiting for.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Wait {
+    Constructor(ServiceId),
+    Task(ServiceId),
+    Unit(Option<ServiceId>),
+    /// That of a service, in a store.
+    Hook(ServiceId, ServiceId),
+}
+
+impl Wait {
+    pub fn for_constructors(root: &Root) -> Vec<Self> {
+        let claimed = root.lineage().flat_map(|it| it.store.claimed());
+        claimed.filter(|it| it.is_cached()).map(Self::Constructor).collect()
+    }
+
+    pub fn for_units_and_hooks(root: &Arc<Root>) -> Vec<Self> {
+        let hook = |store: &Store| Some(Self::Hook(store.disposing()?, ServiceId::of(store)));
+        let units = root.open_units().into_iter();
+        let units = units.map(|it| {
+            it.scope.upgrade().and_then(|it| hook(&it.store)).unwrap_or(Self::Unit(it.service()))
+        });
+        root.family().iter().filter_map(|it| hook(&it.store)).chain(units).collect()
+    }
+
+    fn log(self) {
+        let what = match self {
+            Self::Constructor(service) => format!("the constructor of {}", label(service)),
+            Self::Task(service) => format!("the task of {} to stop", label(service)),
+            Self::Unit(service) => format!("an open scope of {}", purpose(service)),
+            Self::Hook(service, _) => format!("the hook of {}", label(service)),
+        };
+        tracing::warn!("run has waited {LONG_WAIT:?} for {what}");
+    }
+}
+
+/// Awaits `work`, and logs once each thing that it has been waiting for too long.
+pub(super) async fn logging_waits<F: Future>(work: F, waits: impl Fn() -> Vec<Wait>) -> F::Output {
+    let watch = async {
+        // Each with when it was first seen, until it has been logged.
+        let mut seen = FxHashMap::<Wait, Option<Instant>>::default();
+        loop {
+            sleep(BETWEEN_LOOKS).await;
+            let since = |wait| (wait, seen.get(&wait).copied().unwrap_or(Some(Instant::now())));
+            seen = waits().into_iter().map(since).collect();
+            for (wait, since) in &mut seen {
+                since
+                    .take_if(|it| it.elapsed() + BETWEEN_LOOKS / 2 >= LONG_WAIT)
+                    .inspect(|_| wait.log());
+            }
+        }
+    };
+    unless(watch, work).await.expect("the watch never ends")
+}

@@ -1,0 +1,93 @@
+//! Opening scopes on many threads, without all of them writing to the same memory.
+//!
+//! A scope must keep its container alive, and one reference count for that would pass between the
+//! processors with every request. So a container has several **lanes**, each with a count of its own,
+//! and a thread always takes the same one.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Weak};
+
+use crate::background::Attendance;
+use crate::engine::Root;
+
+pub(super) const LANES: usize = 8;
+
+#[repr(align(128))]
+pub(crate) struct Lane {
+    pub root: Arc<Root>,
+    pub index: usize,
+}
+
+/// What a new scope needs. Its state keeps the lane, and its handles keep the attendance.
+#[derive(Clone)]
+pub(crate) struct Pass {
+    pub lane: Arc<Lane>,
+    pub attendance: Arc<Attendance>,
+}
+
+/// What the clones of a `Container` hold.
+pub(crate) struct Lanes([Pass; LANES]);
+
+/// A weak hold on a container's lanes.
+pub(crate) struct Entrance {
+    pub root: Weak<Root>,
+    all: Weak<Lanes>,
+    passes: Vec<(Weak<Lane>, Weak<Attendance>)>,
+}
+
+#[inline]
+fn lane_of_thread() -> usize {
+    static NEXT: AtomicUsize = AtomicUsize::new(0);
+    thread_local!(static INDEX: usize = NEXT.fetch_add(1, Ordering::Relaxed));
+    INDEX.with(|index| index % LANES)
+}
+
+impl Lane {
+    pub fn new(root: Arc<Root>, index: usize) -> Arc<Self> {
+        Arc::new(Self { root, index })
+    }
+}
+
+impl Pass {
+    fn new(root: &Arc<Root>, index: usize) -> Self {
+        let attendance = Arc::new(Attendance::new(&root.background));
+        Self { lane: Lane::new(root.clone(), index), attendance }
+    }
+}
+
+impl Lanes {
+    pub fn of(root: &Arc<Root>) -> Arc<Self> {
+        if let Some(lanes) = root.entrance.get().and_then(|it| it.all.upgrade()) {
+            return lanes;
+        }
+        let lanes = Arc::new(Self(std::array::from_fn(|index| Pass::new(root, index))));
+        let weak = |pass: &Pass| (Arc::downgrade(&pass.lane), Arc::downgrade(&pass.attendance));
+        let (all, passes) = (Arc::downgrade(&lanes), lanes.0.iter().map(weak).collect());
+        root.entrance
+            .get_or_init(|| Arc::new(Entrance { root: Arc::downgrade(root), all, passes }));
+        lanes
+    }
+
+    #[inline]
+    pub fn pass(&self) -> Pass {
+        self.0[lane_of_thread()].clone()
+    }
+}
+
+impl Entrance {
+    pub fn of(root: &Arc<Root>) -> Arc<Self> {
+        let without_lanes =
+            || Self { root: Arc::downgrade(root), all: Weak::new(), passes: Vec::new() };
+        root.entrance.get().cloned().unwrap_or_else(|| Arc::new(without_lanes()))
+    }
+
+    /// The lanes go with the last `Container`, but a scope or child may still keep the container.
+    #[inline]
+    pub fn pass(&self) -> Option<Pass> {
+        let index = lane_of_thread();
+        let usual = self.passes.get(index).and_then(|(lane, attendance)| {
+            Some(Pass { lane: lane.upgrade()?, attendance: attendance.upgrade()? })
+        });
+        usual.or_else(|| Some(Pass::new(&self.root.upgrade()?, index)))
+    }
+}
