@@ -49,8 +49,8 @@ impl Head {
         header: impl Fn(&str) -> Option<&'a [u8]>,
     ) -> Self {
         let declared = header("content-length")
-            .and_then(|digits| std::str::from_utf8(digits).ok()?.parse().ok());
-        let length = declared.or(body_size);
+            .map(|digits| std::str::from_utf8(digits).ok()?.parse::<u64>().ok());
+        let length = declared.flatten().or(body_size);
         let (content_type, grpc_status) = (header("content-type"), header("grpc-status"));
         let end = if request.is_head || matches!(status, ..200 | 204 | 304) {
             End::Head
@@ -67,7 +67,10 @@ impl Head {
         } else {
             End::Body
         };
-        let reports_failure = status >= 400 || grpc_status.is_some_and(|it| it != GRPC_OK);
+        // The server cannot send these as the final answer, so the client sees an error.
+        let is_unsendable = matches!(status, 100 | 102..200) || declared == Some(None);
+        let reports_failure =
+            is_unsendable || status >= 400 || grpc_status.is_some_and(|it| it != GRPC_OK);
         Self { reports_failure, end, length }
     }
 
