@@ -17,13 +17,15 @@ const ON_A_TYPE: &str = "a lifetime (`transient`, `singleton`, `scoped`, `per_th
 const ON_AN_INPUT: &str = "`name = \"...\"`, `cloned`, `argument`, `default` or `value = ...`";
 
 /// The methods of `Registration` that take a function. Only these options may be repeated.
-const HOOKS: [&str; 7] = [
+const HOOKS: [&str; 9] = [
     "on_create",
     "on_recycle",
     "on_dispose",
     "on_dispose_with",
     "on_dispose_async",
     "on_dispose_async_with",
+    "after_success",
+    "after_success_async",
     "task",
 ];
 

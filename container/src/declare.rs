@@ -69,7 +69,9 @@ pub(crate) struct Entry {
 pub(crate) struct HookCounts {
     pub create: usize,
     pub recycle: usize,
+    /// All that a close may run, and how many of those follow success.
     pub dispose: usize,
+    pub after_success: usize,
     pub tasks: usize,
 }
 

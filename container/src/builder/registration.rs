@@ -213,7 +213,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         hook: impl Fn(&T, Outcome) -> anyhow::Result<()> + Send + Sync + 'static,
     ) -> Self {
         let hook = SyncHook(self.restore, hook);
-        self.entry.add_hook(Moment::Dispose { is_async: false }, Box::new(hook));
+        self.entry.add_hook(Moment::dispose(false), Box::new(hook));
         self
     }
 
@@ -234,7 +234,47 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         F: Future<Output = anyhow::Result<()>> + Send + 'static,
     {
         let hook = AsyncHook(self.restore, hook);
-        self.entry.add_hook(Moment::Dispose { is_async: true }, Box::new(hook));
+        self.entry.add_hook(Moment::dispose(true), Box::new(hook));
+        self
+    }
+
+    /// Runs once all the dispose hooks of the instance's scope have succeeded with
+    /// [`Success`](Outcome::Success), in whatever order they were built, and even if the caller has been
+    /// cancelled meanwhile. It is for what must not come before a commit, such as sending a message. Its
+    /// error is logged, and changes no result.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::mpsc;
+    /// struct Transaction;
+    /// struct Mails;
+    ///
+    /// let (sender, sent) = mpsc::channel();
+    /// let mut services = Container::builder();
+    /// services.register(|| Transaction).scoped().on_dispose(|_| anyhow::bail!("the commit failed"));
+    /// services.register(|_: &Transaction| Mails).scoped().after_success(move |_| Ok(sender.send(())?));
+    ///
+    /// assert!(services.build()?.scope().run(|scope| scope.resolve::<Mails>()).is_err());
+    /// assert!(sent.try_recv().is_err());
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    pub fn after_success(
+        self,
+        hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        let hook = SyncHook(self.restore, move |it: &T, _| hook(it));
+        self.entry.add_hook(Moment::after_success(false), Box::new(hook));
+        self
+    }
+
+    /// [`after_success`](Self::after_success) for a hook that awaits. Its scope needs `close_async` or
+    /// `run_async`.
+    pub fn after_success_async<F>(self, hook: impl Fn(Arc<T>) -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output = anyhow::Result<()>> + Send + 'static,
+    {
+        let hook = AsyncHook(self.restore, move |it, _| hook(it));
+        self.entry.add_hook(Moment::after_success(true), Box::new(hook));
         self
     }
 

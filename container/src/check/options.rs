@@ -116,6 +116,19 @@ fn apply_lifetime(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
         let otherwise = "give the task to a singleton that takes this as a Factory";
         faults.push((fault, advise("make it .singleton(), or remove the task", otherwise)));
     }
+    if hooks.after_success > 0 && lifetime.outlives_scopes() {
+        let fault = format!(
+            "is {lifetime}, so it has no scope whose success an .after_success hook could follow"
+        );
+        let otherwise = "give the hook to a scoped service that takes this one";
+        faults.push((
+            fault,
+            advise(
+                "make it .scoped(), or give the hook to a scoped service that takes it",
+                otherwise,
+            ),
+        ));
+    }
     if hooks.recycle > 0 && !matches!(lifetime, Lifetime::Pooled { .. }) {
         let fault = format!("is {lifetime}, so its .on_recycle hook would never run");
         faults.push((fault, advise("make it .pooled(max), or remove the hook", "remove the hook")));

@@ -1,4 +1,5 @@
 use std::fmt;
+use std::pin::pin;
 use std::sync::Arc;
 
 use super::methods::lookup_methods;
@@ -119,7 +120,8 @@ impl Scope {
     /// As [`Container::close_async`](crate::Container::close_async).
     pub async fn close_async(&self) -> Result<()> {
         let (state, root) = (&self.state, self.state.root());
-        let close = state.store.close_async(&**root, Manner::Awaiting);
+        let close = pin!(state.store.close_async(&**root, Manner::Awaiting));
+        let _if_cancelled = FollowSuccess(state);
         state.after_close(root.background.attend(Interest::Bystander, close).await)
     }
 
@@ -130,6 +132,18 @@ impl Scope {
 }
 
 lookup_methods!(Scope);
+
+/// Once a scope has committed, its `after_success` hooks run whatever becomes of the caller.
+struct FollowSuccess<'a>(&'a Arc<ScopeState>);
+
+impl Drop for FollowSuccess<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        if self.0.store.is_following_success() {
+            self.0.hand_over(Outcome::Success);
+        }
+    }
+}
 
 impl fmt::Debug for Scope {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

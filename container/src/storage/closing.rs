@@ -17,7 +17,7 @@ use std::task::{Context, Poll, ready};
 
 use super::disposal::idle_task;
 use super::waiting::Watch;
-use super::{CLOSED, CLOSING, Disposal, DisposeHooks, State, StateGuard, Store};
+use super::{CLOSED, CLOSING, Disposal, DisposeHooks, HookSort, State, StateGuard, Store};
 use crate::error::{Error, ErrorKind, Result};
 use crate::lifetime::Outcome;
 use crate::trail::{self, ServiceId, faults};
@@ -97,6 +97,11 @@ impl Store {
         let recent = std::mem::take(&mut state.disposed);
         state.rare().disposed.extend(recent);
         state.rare().disposed.contains(&service) || self.has_finished_closing()
+    }
+
+    /// Whether all that is left of its close is hooks that follow success.
+    pub fn is_following_success(&self) -> bool {
+        !self.has_finished_closing() && self.state.lock().has_succeeded
     }
 
     /// The service whose hook a close is running.
@@ -181,9 +186,12 @@ impl State {
     /// The service of some async hook, if there is one.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn awaited_service(&self) -> Option<ServiceId> {
+        let may_succeed = self.trouble.is_none() || self.has_succeeded;
+        let is_awaited =
+            |it: &&Disposal| it.sort.is_async && (may_succeed || !it.sort.follows_success);
         let awaited = match self.rare {
-            None => self.disposals.iter().find(|it| it.is_async),
-            Some(_) => self.all_disposals().find(|it| it.is_async),
+            None => self.disposals.iter().find(is_awaited),
+            Some(_) => self.all_disposals().find(is_awaited),
         };
         awaited.map(|it| it.service)
     }
@@ -262,6 +270,9 @@ impl<'a> Closer<'a> {
         }
         if state.disposals.len() > 1 {
             self.store.sort(self.hooks, &mut state.disposals, &mut state.slots);
+            if state.disposals.iter().any(|it| it.sort.follows_success) {
+                state.disposals.sort_by_key(|it| !it.sort.follows_success);
+            }
         }
     }
 
@@ -270,8 +281,13 @@ impl<'a> Closer<'a> {
     fn advance(&mut self, mut state: StateGuard<'_>) {
         if let Some(disposal) = state.disposals.pop() {
             state.disposing = Some(disposal.service);
-            state.disposed.push(disposal.service);
-            self.current = Some((disposal, state.trouble.unwrap_or(Outcome::Success)));
+            if disposal.sort.follows_success {
+                state.has_succeeded |= state.trouble.is_none();
+            } else {
+                state.disposed.push(disposal.service);
+            }
+            let trouble = state.trouble.filter(|_| !state.has_succeeded);
+            self.current = Some((disposal, trouble.unwrap_or(Outcome::Success)));
             return;
         }
         self.store.phase.store(CLOSED, Ordering::Release);
@@ -290,12 +306,17 @@ impl<'a> Closer<'a> {
         // On the trail, a hook that closes its own store is noticed as a cycle.
         let _step = trail::enter_if_room(ServiceId::of(self.store));
         while let Some((disposal, outcome)) = &mut self.current {
-            if disposal.is_async && self.manner == Manner::Dropping {
+            let HookSort { is_async, follows_success } = disposal.sort;
+            if follows_success && !outcome.is_success() {
+                // It is passed over here, and not under the lock, since that may drop its instance.
+            } else if is_async && self.manner == Manner::Dropping {
                 let service = faults::label(disposal.service);
                 tracing::warn!(%service, "an async dispose hook was skipped; call close_async() before dropping its owner");
             } else if let Err(failure) = ready!(disposal.poll(self.hooks, *outcome, task)) {
-                self.store.mark(Outcome::Failed);
-                self.failures.push(failure);
+                if !follows_success {
+                    self.store.mark(Outcome::Failed);
+                    self.failures.push(failure);
+                }
             }
             drop(self.current.take());
             self.advance(self.store.state.lock());
@@ -310,7 +331,9 @@ impl<'a> Closer<'a> {
 
     #[cold]
     fn give_up(&mut self) {
-        if let Some((disposal, _)) = self.current.take_if(|_| self.manner != Manner::Awaiting) {
+        if let Some((disposal, _)) =
+            self.current.take_if(|it| self.manner != Manner::Awaiting || it.0.sort.follows_success)
+        {
             self.store.state.lock().disposals.push(disposal);
         } else if let Some((disposal, _)) = self.current.take() {
             self.store.mark(Outcome::Failed);

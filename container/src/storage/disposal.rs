@@ -43,12 +43,19 @@ pub(crate) enum HookRun {
     Started(BoxFuture<'static, anyhow::Result<()>>),
 }
 
+#[derive(Clone, Copy)]
+pub(crate) struct HookSort {
+    pub is_async: bool,
+    /// It runs after all the others, and only if they have succeeded with `Success`.
+    pub follows_success: bool,
+}
+
 /// One hook of one instance.
 pub(crate) struct Disposal {
     pub service: ServiceId,
     /// Which of the service's dispose hooks it is.
     pub hook: u32,
-    pub is_async: bool,
+    pub sort: HookSort,
     /// Its instance may hold a handle, and so may depend on something newer than itself.
     pub(super) holds_handle: bool,
     pub(super) age: u64,
@@ -77,9 +84,9 @@ pub(super) struct GroupMembers {
 
 impl Disposal {
     #[inline]
-    fn new(service: ServiceId, instance: &Instance, hook: usize, is_async: bool) -> Self {
+    fn new(service: ServiceId, instance: &Instance, hook: usize, sort: HookSort) -> Self {
         let (hook, instance) = (hook as u32, Some(instance.clone()));
-        Self { service, hook, is_async, holds_handle: false, age: 0, instance, future: None }
+        Self { service, hook, sort, holds_handle: false, age: 0, instance, future: None }
     }
 
     /// Starts the hook, or goes on with it. A panic counts as a failure.
@@ -100,7 +107,8 @@ impl Disposal {
             self.future.as_mut().expect("a finished hook is not polled").as_mut().poll(task)
         }));
         let step = step.unwrap_or_else(|panic| Poll::Ready(Err(faults::panicked(&*panic))));
-        step.map_err(|cause| faults::hook_failed(self.service, "dispose", cause))
+        let hook = if self.sort.follows_success { "after_success" } else { "dispose" };
+        step.map_err(|cause| faults::hook_failed(self.service, hook, cause))
     }
 }
 
@@ -110,28 +118,28 @@ pub(super) fn idle_task() -> Context<'static> {
 }
 
 impl Store {
-    /// Takes on an instance's hooks, of which `are_async` tells the sort in the order they are to
+    /// Takes on an instance's hooks, of which `sorts` tells in the order they are to
     /// run. If the store has begun to close it gives them back, and the instance must not be handed out.
     #[inline]
     pub fn add_disposals(
         &self,
         (service, instance, holds_handle): (ServiceId, &Instance, bool),
-        are_async: impl DoubleEndedIterator<Item = bool> + ExactSizeIterator,
+        sorts: impl DoubleEndedIterator<Item = HookSort> + ExactSizeIterator,
         group: Option<DisposalGroup>,
     ) -> Result<(), Vec<Disposal>> {
         let mut state = self.state.lock();
         let (age, mut refused) = (state.clock, Vec::new());
-        state.clock += are_async.len() as u64;
+        state.clock += sorts.len() as u64;
         let list = match group {
             _ if self.is_closed() => &mut refused,
             None => &mut state.disposals,
             Some(group) => &mut state.members(group).disposals,
         };
-        for ((hook, is_async), age) in are_async.enumerate().rev().zip(age + 1..) {
+        for ((hook, sort), age) in sorts.enumerate().rev().zip(age + 1..) {
             list.push(Disposal {
                 age,
                 holds_handle,
-                ..Disposal::new(service, instance, hook, is_async)
+                ..Disposal::new(service, instance, hook, sort)
             });
         }
         if refused.is_empty() { Ok(()) } else { Err(refused) }
@@ -147,12 +155,10 @@ impl Store {
     pub fn adopt_disposals(
         &self,
         (service, instance): (ServiceId, &Instance),
-        are_async: impl DoubleEndedIterator<Item = bool> + ExactSizeIterator,
+        sorts: impl DoubleEndedIterator<Item = HookSort> + ExactSizeIterator,
     ) {
-        let adopted = are_async
-            .enumerate()
-            .rev()
-            .map(|(hook, it)| Disposal::new(service, instance, hook, it));
+        let adopted =
+            sorts.enumerate().rev().map(|(hook, it)| Disposal::new(service, instance, hook, it));
         self.state.lock().disposals.splice(0..0, adopted);
     }
 
@@ -201,7 +207,11 @@ impl Store {
 
     pub fn is_awaited(&self, group: DisposalGroup) -> bool {
         let mut state = self.state.lock();
-        state.rare().groups.get(&group).is_some_and(|it| it.disposals.iter().any(|it| it.is_async))
+        state
+            .rare()
+            .groups
+            .get(&group)
+            .is_some_and(|it| it.disposals.iter().any(|it| it.sort.is_async))
     }
 
     /// Takes out a group's hooks, sorted so that the next to run is the last, and names its slots.
@@ -232,6 +242,9 @@ impl Store {
         }
         let mut failures = Vec::new();
         while let Some(mut disposal) = self.take_next(group) {
+            if disposal.sort.follows_success {
+                continue;
+            }
             if let Poll::Ready(Err(failure)) = disposal.poll(hooks, outcome, &mut idle_task()) {
                 failures.push(failure);
             }
@@ -252,7 +265,7 @@ impl Store {
         let groups = &mut state.rare().groups;
         let disposals = groups.get_mut(&group).map(|members| &mut members.disposals);
         if let Some(disposals) = disposals.filter(|it| !it.is_empty()) {
-            return (!disposals.last()?.is_async).then(|| disposals.pop())?;
+            return (!disposals.last()?.sort.is_async).then(|| disposals.pop())?;
         }
         let members = groups.remove(&group);
         drop(state);

@@ -16,7 +16,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 pub(crate) use closing::Manner;
-pub(crate) use disposal::{Contents, Disposal, DisposalGroup, DisposeHooks, HookRun};
+pub(crate) use disposal::{Contents, Disposal, DisposalGroup, DisposeHooks, HookRun, HookSort};
 pub(crate) use per_thread::{PerThread, PerThreadOwner, ThreadStore};
 pub(crate) use pool::Pool;
 pub(crate) use slots::{Claim, Found, Progress};

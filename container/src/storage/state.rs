@@ -38,6 +38,8 @@ pub(super) struct State {
     pub closer_suspends: Option<bool>,
     /// Whether a close has settled the order of the hooks, and how the work ended.
     pub has_begun_closing: bool,
+    /// Whether all its dispose hooks have succeeded, and it has gone on to those that follow success.
+    pub has_succeeded: bool,
     pub rare: Option<Box<RareState>>,
     /// While this is a spare, the next one, and how many follow in all.
     next_spare: Option<Box<Self>>,
@@ -87,6 +89,7 @@ impl State {
             return;
         }
         (self.trouble, self.closer_suspends, self.has_begun_closing) = (None, None, false);
+        self.has_succeeded = false;
         let _ = SPARES.try_with(|spares| {
             let others = spares.take();
             self.later_spares = others.as_ref().map_or(0, |next| next.later_spares + 1);

@@ -8,7 +8,7 @@ use futures_util::future::BoxFuture;
 use crate::declare::HookCounts;
 use crate::lifetime::Outcome;
 use crate::stop::Stop;
-use crate::storage::{Disposal, HookRun, Instance};
+use crate::storage::{Disposal, HookRun, HookSort, Instance};
 
 pub(crate) trait Hook: Send + Sync {
     fn start(&self, instance: Instance, outcome: Outcome) -> HookRun;
@@ -23,7 +23,17 @@ pub(crate) trait Task: Send + Sync {
 pub(crate) enum Moment {
     Create,
     Recycle,
-    Dispose { is_async: bool },
+    Close(HookSort),
+}
+
+impl Moment {
+    pub const fn dispose(is_async: bool) -> Self {
+        Self::Close(HookSort { is_async, follows_success: false })
+    }
+
+    pub const fn after_success(is_async: bool) -> Self {
+        Self::Close(HookSort { is_async, follows_success: true })
+    }
 }
 
 #[derive(Clone, Default)]
@@ -31,8 +41,8 @@ pub(crate) struct Hooks {
     pub create: Vec<Arc<dyn Hook>>,
     pub recycle: Vec<Arc<dyn Hook>>,
     pub tasks: Vec<Arc<dyn Task>>,
-    /// Each with whether it is async.
-    pub dispose: Vec<(Arc<dyn Hook>, bool)>,
+    /// Those that follow success too.
+    pub dispose: Vec<(Arc<dyn Hook>, HookSort)>,
     /// For a ready instance, whether any container has begun to run the dispose hooks.
     pub has_disposed: Arc<AtomicBool>,
 }
@@ -42,7 +52,7 @@ impl Hooks {
         match moment {
             Moment::Create => self.create.push(hook),
             Moment::Recycle => self.recycle.push(hook),
-            Moment::Dispose { is_async } => self.dispose.push((hook, is_async)),
+            Moment::Close(sort) => self.dispose.push((hook, sort)),
         }
     }
 
@@ -52,6 +62,7 @@ impl Hooks {
             create: create.len(),
             recycle: recycle.len(),
             dispose: dispose.len(),
+            after_success: self.sorts().filter(|it| it.follows_success).count(),
             tasks: tasks.len(),
         }
     }
@@ -66,7 +77,7 @@ impl Hooks {
 
     /// The sort of each dispose hook, in the order they are to run.
     #[inline]
-    pub fn are_async(&self) -> impl DoubleEndedIterator<Item = bool> + ExactSizeIterator {
+    pub fn sorts(&self) -> impl DoubleEndedIterator<Item = HookSort> + ExactSizeIterator {
         self.dispose.iter().map(|hook| hook.1)
     }
 

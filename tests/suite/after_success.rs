@@ -1,0 +1,113 @@
+//! Hooks that follow a commit.
+
+use std::future::ready;
+
+use anyhow::anyhow;
+use container::{Outcome, Scope};
+use futures_util::FutureExt;
+
+use crate::prelude::*;
+
+struct Transaction;
+struct Mails;
+
+/// The mails are built after the transaction, so their dispose hooks would run before it.
+fn shop(log: &Log, is_doomed: bool) -> Container {
+    let (committed, sent) = (log.clone(), log.clone());
+    build(|s| {
+        s.register(|| Transaction).scoped().on_dispose_async_with(move |_, outcome: Outcome| {
+            let log = committed.clone();
+            pause().map(move |()| log.push(format!("{outcome:?}"))).map(move |()| match is_doomed {
+                true => Err(anyhow!("conflict")),
+                false => Ok(()),
+            })
+        });
+        let send = move |_| {
+            let log = sent.clone();
+            pause().map(move |()| log.push_ok("sent"))
+        };
+        let mails = s.register(|_: &Transaction| Mails).scoped().after_success(|_| panic!("lost"));
+        mails.after_success_async(send).after_success(log.hook("woken"));
+    })
+}
+
+#[test]
+fn they_run_only_after_all_has_succeeded_and_change_no_result() {
+    everywhere(|| async {
+        let cases: [(_, _, &[&str]); 3] = [
+            (true, false, &["Success", "sent", "woken"]),
+            (true, true, &["Success"]),
+            (false, false, &["Failed"]),
+        ];
+        for (is_ok, is_doomed, expected) in cases {
+            let log = Log::default();
+            let app = shop(&log, is_doomed);
+            let work = |_| ready(if is_ok { Ok(()) } else { Err(anyhow!("no")) });
+            let result = app.get::<ScopeFactory<Mails>>().unwrap().run_async(work).await;
+            assert_eq!(result.is_ok(), is_ok && !is_doomed);
+            assert_eq!(log.take(), expected);
+        }
+    });
+}
+
+#[test]
+fn a_caller_that_is_cancelled_after_the_commit_has_begun_loses_none() {
+    type End = fn(Scope) -> futures_util::future::BoxFuture<'static, container::Result<()>>;
+    everywhere(|| async {
+        let as_unit: End = |scope| scope.run_async(|_| ready(Ok(()))).boxed();
+        let by_hand: End = |scope| async move { scope.close_async().await }.boxed();
+        for (end, polls) in [(as_unit, 1), (as_unit, 2), (by_hand, 2)] {
+            let log = Log::default();
+            let app = shop(&log, false);
+            let scope = app.scope();
+            scope.resolve::<Mails>().unwrap();
+            let mut caller = end(scope);
+            (0..polls).for_each(|_| assert!(caller.as_mut().now_or_never().is_none()));
+            drop(caller);
+            app.close_async().await.unwrap();
+            assert_eq!(log.take(), ["Success", "sent", "woken"]);
+        }
+    });
+}
+
+#[test]
+fn an_async_one_needs_awaiting_only_if_it_is_to_run() {
+    let log = Log::default();
+    let app = build(|s| _ = s.register(|| A).after_success_async(log.async_hook("sent")));
+    let scope = app.scope();
+    scope.resolve::<A>().unwrap();
+    fails(AsyncRequired, scope.close());
+    scope.mark_failed();
+    scope.close().unwrap();
+    assert!(log.take().is_empty());
+    fails(ScopeRequired, app.resolve::<A>());
+}
+
+#[test]
+fn a_long_lived_service_has_no_scope_to_follow() {
+    let text =
+        problem(InvalidOption, |s| _ = s.register(|| A).singleton().after_success(|_| Ok(())));
+    says(&text, &["is singleton", ".after_success", "make it .scoped()"]);
+}
+
+#[test]
+fn the_macros_take_them_and_forks_keep_them() {
+    #[derive(container::Inject)]
+    #[inject(scoped, after_success = Self::tell, after_success_async = |it| ready(it.tell()))]
+    struct Teller(Arc<Log>);
+
+    impl Teller {
+        fn tell(&self) -> anyhow::Result<()> {
+            self.0.push_ok("told")
+        }
+    }
+
+    let log = Log::default();
+    let app = build(|s| {
+        s.instance(Arc::new(log.clone()));
+        s.register_type::<Teller>();
+    });
+    let unit = app.fork().build().unwrap().scope().run_async(|it| ready(it.resolve::<Teller>()));
+    futures_executor::block_on(unit).unwrap();
+    assert_eq!(log.take(), ["told"; 2]);
+}
