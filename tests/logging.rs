@@ -171,3 +171,46 @@ fn tasks_are_logged_as_they_start_stop_and_fail() {
         ],
     );
 }
+
+#[test]
+fn a_hook_that_logs_or_fails_as_its_thread_ends_aborts_nothing() {
+    type Hook = fn(&Pool) -> anyhow::Result<()>;
+    let hooks: [Hook; 2] = [|_| Ok(tracing::info!("flushed")), |_| anyhow::bail!("disk full")];
+    for hook in hooks {
+        let app = build(|s| _ = s.register(|| Pool).per_thread().on_dispose(hook));
+        let other = app.clone();
+        // The subscriber's buffer is newer than the container's guard, and so is destroyed first.
+        let work = move || logged(|| (other.resolve::<Pool>(), tracing::warn!("at work")));
+        std::thread::spawn(work).join().unwrap();
+        says(&app.close().unwrap_err().to_string(), &["Pool (", "in its dispose hook"]);
+    }
+}
+
+#[test]
+fn a_long_wait_is_logged_once_with_its_name() {
+    use std::future::pending;
+    use std::time::Duration;
+    const LONG: Duration = Duration::from_secs(6);
+
+    let [starting, stopping, closing] = [0, 1, 2].map(|phase| {
+        let app = build(|s| match phase {
+            0 => _ = s.register_async(pending::<anyhow::Result<Pool>>).singleton(),
+            1 => _ = s.register(|| Pool).singleton().task(|_, _| pending()),
+            _ => _ = s.register(|| Pool).singleton().eager().on_dispose_async(|_| pending()),
+        });
+        let signal = container::Stop::new();
+        let run = app.run(signal.requested()).grace(LONG).close_within(LONG);
+        std::thread::spawn(move || {
+            (std::thread::sleep(if phase == 0 { LONG } else { Duration::ZERO }), signal.request())
+        });
+        std::thread::spawn(|| logged(|| block_on(run)))
+    });
+    for (log, what) in [
+        (starting, "the constructor of Pool"),
+        (stopping, "the task of Pool"),
+        (closing, "the hook of Pool"),
+    ] {
+        let log = log.join().unwrap();
+        assert_eq!(log.matches(&format!("WARN run has waited 5s for {what}")).count(), 1, "{log}");
+    }
+}

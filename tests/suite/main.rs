@@ -1,6 +1,7 @@
 //! The tests that can share a process, one file for each thing a user does.
 
 mod actix;
+mod after_success;
 mod awaiting;
 mod borrowing;
 mod children;
@@ -28,14 +29,18 @@ mod removing;
 mod replacing;
 mod running;
 mod scopes;
+mod simulation;
+mod stopping;
 mod stubbing;
 mod threads;
+mod unattended;
 mod units_of_work;
 mod warnings;
 mod web;
 mod web_endings;
 mod web_layers;
 mod web_site;
+mod web_stopping;
 
 mod prelude {
     pub use std::sync::{Arc, Barrier};
