@@ -28,6 +28,7 @@ pub(crate) struct Declarations {
     pub decorators: Vec<Decorator>,
     pub selections: Vec<Selection>,
     pub removals: Vec<Removal>,
+    pub requirements: Vec<Requirement>,
     /// The scope inputs that were removed, or whose place something else has taken.
     pub replaced_inputs: Vec<Type>,
     /// Whether warnings count as problems.
@@ -252,6 +253,24 @@ impl<'a> DecoratorTarget<'a> {
     pub fn is_default(&self) -> bool {
         self.is_default
     }
+}
+
+/// A default service that application code resolves.
+#[derive(Clone)]
+pub(crate) struct Requirement {
+    pub site: Site,
+    pub service: Required,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Required {
+    Type(Type),
+    /// Generic code can learn no more about a handler's parameter than the name of its type.
+    #[cfg_attr(not(any(feature = "actix", feature = "axum")), expect(dead_code))]
+    ByHandler {
+        type_name: &'static str,
+        handler: &'static str,
+    },
 }
 
 /// Drops the entries with a lower serial that build or offer the service.

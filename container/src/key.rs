@@ -1,8 +1,11 @@
 //! What a service is, and what it is looked up by.
 
 use std::any::{TypeId, type_name};
+use std::collections::BTreeMap;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 /// Any type that a container can hand out: `Send + Sync + 'static`, sized or not.
 ///
@@ -30,11 +33,30 @@ pub(crate) struct Type(&'static TypeFunctions);
 struct TypeFunctions {
     id: fn() -> TypeId,
     name: fn() -> &'static str,
+    /// It is there for a type of which nothing but the name is known.
+    only_name: Option<&'static str>,
 }
 
 impl Type {
     pub const fn of<T: ?Sized + 'static>() -> Self {
-        Self(const { &TypeFunctions { id: TypeId::of::<T>, name: type_name::<T> } })
+        Self(
+            const { &TypeFunctions { id: TypeId::of::<T>, name: type_name::<T>, only_name: None } },
+        )
+    }
+
+    /// A type that no registration has, and so equals none of theirs.
+    pub fn unknown(name: &'static str) -> Self {
+        // Each name is kept once, so there are no more of these than the program has types.
+        static ALL: Mutex<BTreeMap<&str, Type>> = Mutex::new(BTreeMap::new());
+        *ALL.lock().entry(name).or_insert_with(|| {
+            let functions = TypeFunctions { only_name: Some(name), ..*Self::of::<Self>().0 };
+            Self(Box::leak(Box::new(functions)))
+        })
+    }
+
+    #[cfg(feature = "proxy")]
+    pub fn is_only_named(self, name: &str) -> bool {
+        self.0.only_name == Some(name)
     }
 
     #[inline]
@@ -43,13 +65,13 @@ impl Type {
     }
 
     pub fn name(self) -> &'static str {
-        (self.0.name)()
+        self.0.only_name.unwrap_or_else(self.0.name)
     }
 }
 
 impl PartialEq for Type {
     fn eq(&self, other: &Self) -> bool {
-        self.id() == other.id()
+        self.id() == other.id() && self.0.only_name == other.0.only_name
     }
 }
 

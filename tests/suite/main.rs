@@ -27,6 +27,7 @@ mod random_graphs;
 mod registering;
 mod removing;
 mod replacing;
+mod requiring;
 mod running;
 mod scopes;
 mod simulation;

@@ -7,7 +7,7 @@ use super::bounds::ConstructorError;
 use super::entries::{Delegating, Product, Source};
 use super::{Injectable, Registration};
 use crate::check::Wiring;
-use crate::declare::{Declarations, Kind, Removal, Selection};
+use crate::declare::{Declarations, Kind, Removal, Required, Requirement, Selection};
 use crate::engine::Share;
 use crate::error::BuildError;
 use crate::graph::Graph;
@@ -238,8 +238,29 @@ impl Builder {
             true;
     }
 
+    /// Says that application code resolves the default `T`, by hand or through the locator. `build` then
+    /// checks that there is one, as it does for a parameter `Arc<T>`, here and in forks and children.
+    ///
+    /// ```
+    /// # use container::{Container, ErrorKind};
+    /// trait Reports: Send + Sync {}
+    ///
+    /// let mut services = Container::builder();
+    /// services.require::<dyn Reports>();
+    /// assert_eq!(services.build().unwrap_err().problems()[0].kind(), ErrorKind::Missing);
+    /// ```
+    #[track_caller]
+    pub fn require<T: ?Sized + Service>(&mut self) {
+        self.add_requirement(const { Required::Type(Type::of::<T>()) });
+    }
+
+    #[track_caller]
+    pub(crate) fn add_requirement(&mut self, service: Required) {
+        self.declared.requirements.push(Requirement { site: Location::caller(), service });
+    }
+
     /// Makes `build` refuse what would otherwise be [warnings](Graph::warnings), here and in forks and
-    /// children. A later release may know more of them.
+    /// children. The list is closed: no later release adds to it.
     ///
     /// ```
     /// # use container::{Container, ErrorKind};

@@ -20,6 +20,14 @@ pub(crate) struct Unmet {
     pub name: Option<Name>,
     pub miss: Miss,
     pub askers: Vec<(usize, Form, Site)>,
+    /// The application code that asks, as messages write it.
+    pub required_by: Vec<String>,
+}
+
+impl Unmet {
+    pub(super) fn new(key: Key, name: Option<Name>, miss: Miss) -> Self {
+        Self { key, name, miss, askers: Vec::new(), required_by: Vec::new() }
+    }
 }
 
 impl Wiring {
@@ -66,12 +74,7 @@ impl Wiring {
                     let position =
                         *seen.entry((need.key, need.name.clone())).or_insert(unmet.len());
                     if position == unmet.len() {
-                        unmet.push(Unmet {
-                            key: need.key,
-                            name: need.name.clone(),
-                            miss,
-                            askers: Vec::new(),
-                        });
+                        unmet.push(Unmet::new(need.key, need.name.clone(), miss));
                     }
                     unmet[position].askers.push((index, need.form, site));
                     Targets::new()
@@ -132,16 +135,16 @@ pub(super) fn report(
     hints: &mut Hints<'_>,
     findings: &mut Findings,
 ) {
-    for Unmet { key, name, miss, askers } in &findings.unmet {
+    for Unmet { key, name, miss, askers, required_by } in &findings.unmet {
         let form = askers.first().map(|&(_, form, _)| form);
         let mut askers: Vec<_> = askers.iter().map(|&(node, _, site)| (node, site)).collect();
         askers.dedup();
         let shown = askers.iter().take(SHOWN_CHAINS);
         let mut chains: Vec<_> =
             shown.map(|&(node, site)| needed_by(wiring, dependents, node, site)).collect();
-        if askers.len() > SHOWN_CHAINS {
-            chains.push(format!("and by {} more", askers.len() - SHOWN_CHAINS));
-        }
+        chains.extend(required_by.iter().take(SHOWN_CHAINS).cloned());
+        let hidden = askers.len() + required_by.len() - chains.len();
+        chains.extend((hidden > 0).then(|| format!("and by {hidden} more")));
         findings.problems.push(match miss {
             Miss::Missing => hints.missing(key, name.as_deref(), chains),
             Miss::Ambiguous => {

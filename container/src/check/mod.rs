@@ -12,12 +12,13 @@ mod hints;
 mod options;
 mod order;
 mod passes;
+mod requirements;
 mod settle;
 mod sharing;
 mod shutdown_order;
 mod stand_ins;
 mod text;
-mod type_names;
+pub(crate) mod type_names;
 mod warnings;
 
 use once_cell::sync::OnceCell;
@@ -42,6 +43,8 @@ pub(crate) struct Wiring {
     pub nodes: Vec<Node>,
     /// Every node, after all that it needs in order to be built.
     pub order: Vec<usize>,
+    /// The nodes that application code resolves, sorted.
+    pub required: Vec<usize>,
     names: OnceCell<text::TypeNames>,
 }
 
@@ -99,13 +102,13 @@ impl Wiring {
 
     fn check_as_declared(mut declared: Declarations) -> (Self, Findings) {
         let mut findings = Findings::default();
-        let names = OnceCell::new();
         let misuses = options::apply(&mut declared.entries);
         let conflicts = settle::settle(&mut declared);
         let catalog = Catalog::new(&declared);
-        let mut wiring = Self { declared, catalog, nodes: Vec::new(), order: Vec::new(), names };
+        let mut wiring = Self { declared, catalog, ..Self::default() };
 
         findings.unmet = wiring.connect();
+        wiring.required = wiring.find_required(&mut findings.unmet);
         let dependents = wiring.dependents();
         captive::shorten_wrappers_of_mocks(&mut wiring, &dependents);
         let mut hints = hints::Hints::new(&wiring);

@@ -1,11 +1,16 @@
-//! Reading the names that the compiler gives types. They are not exact, so only hints and warnings
-//! may rest on them.
+//! Reading the names that the compiler gives types. They are not exact, so only hints, warnings
+//! and the check of handlers may rest on them.
 
 /// The `T` of a `Result<T, E>`.
 pub(super) fn success(name: &str) -> Option<&str> {
     let arguments = name.strip_prefix("core::result::Result<")?;
+    members(arguments.strip_suffix('>')?).next()
+}
+
+/// The types of a list with commas, however many brackets each has.
+pub(crate) fn members(list: &str) -> impl Iterator<Item = &str> {
     let (mut depth, mut previous) = (0, ' ');
-    let end = arguments.find(|next| {
+    let is_separator = move |next| {
         match (std::mem::replace(&mut previous, next), next) {
             ('-', '>') => {}
             (_, '<' | '(' | '[') => depth += 1,
@@ -13,8 +18,8 @@ pub(super) fn success(name: &str) -> Option<&str> {
             _ => {}
         }
         depth == 0 && next == ','
-    })?;
-    Some(&arguments[..end])
+    };
+    list.split(is_separator).map(str::trim).filter(|it| !it.is_empty())
 }
 
 pub(super) fn in_arc(name: &str) -> Option<&str> {

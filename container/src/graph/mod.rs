@@ -65,6 +65,8 @@ pub struct Node {
     pub takes_argument: bool,
     /// Whether it has a background [task](crate::Registration::task).
     pub has_task: bool,
+    /// Whether application code [says](crate::Builder::require) that it resolves it.
+    pub is_required: bool,
     /// Whether one of the [problems](Graph::problems) concerns it.
     pub has_problem: bool,
 }
@@ -163,6 +165,7 @@ impl Graph {
                 has_unseen_needs: false,
                 takes_argument: false,
                 has_task: false,
+                is_required: !unmet.required_by.is_empty(),
                 has_problem: true,
             });
         }
@@ -200,6 +203,7 @@ impl Node {
             takes_argument: node.decoration.is_none()
                 && (entry.kind == Kind::Factory || entry.product.takes_argument()),
             has_task: entry.hooks.tasks > 0 && node.decoration.is_none(),
+            is_required: wiring.required.binary_search(&index).is_ok(),
             has_problem: findings.entries.contains(&entry.serial),
         }
     }
@@ -224,6 +228,7 @@ impl Node {
                 kind.into_iter()
                     .chain(self.takes_argument.then_some("takes an argument"))
                     .chain(self.has_task.then_some("task"))
+                    .chain(self.is_required.then_some("required"))
                     .chain(self.has_unseen_needs.then_some("needs unseen"))
                     .map(Into::into),
             )

@@ -80,7 +80,8 @@ impl Builder {
 
 fn stub_for(key: Key) -> Option<Entry> {
     let mut known = inventory::iter::<KnownStubs>().flat_map(|it| it.0()).flatten();
-    let known = known.find(|it| Key::plain(it.service) == key)?;
+    let is_it = |known: Type| known == key.service || key.service.is_only_named(known.name());
+    let known = known.find(|it| is_it(it.service) && !key.takes_argument())?;
     let mut services = Builder::default();
     services.register(|| ()).if_absent().disguise(known.stub, known.service, (known.offer)());
     services.declared.entries.pop()

@@ -4,6 +4,7 @@
 //! success, and the client sees a success only after the hooks have succeeded.
 
 mod body;
+mod handler;
 mod head;
 mod inject;
 mod opening;

@@ -1,0 +1,82 @@
+//! `require` and `handler`: what application code resolves.
+
+use axum::extract::Path;
+use container::Scope;
+use container::axum::Inject;
+
+use crate::prelude::*;
+
+struct Pair<T, U>(T, U);
+
+type Aliased = Inject<Pair<u8, fn(u8, u8) -> u8>>;
+
+async fn buy(_: Scope, _: Inject<dyn Word>, _: Path<(u8, u8)>, _: (Aliased, Inject<A>)) {}
+
+#[test]
+fn a_requirement_is_checked_like_a_parameter_also_in_forks_and_children() {
+    let line = line!() + 1;
+    let text = problem(Missing, |s| s.require::<dyn Word>());
+    says(&text, &["dyn Word", &format!("required at {}:{line}", file!()), "help: register an"]);
+    problem(Ambiguous, |s| {
+        (0..2).for_each(|_| _ = word(s, "either"));
+        s.require::<dyn Word>();
+    });
+    let text = problem(Missing, |s| {
+        s.register(Holds::<Arc<A>>);
+        s.require::<A>();
+    });
+    says(&text, &["needed by Holds", "required at"]);
+
+    let app = build(|s| {
+        s.require::<A>();
+        s.register(|| A).scoped();
+    });
+    assert_eq!(app.graph().to_string(), "A [scoped, required]\n");
+    for mut services in [app.fork(), app.child()] {
+        services.remove::<A>();
+        says(&services.graph().to_string(), &["A [missing, required] !!"]);
+        services.build().unwrap_err();
+    }
+}
+
+#[test]
+fn a_handler_requires_what_it_injects_and_is_given_back() {
+    let mut services = Container::builder();
+    let line = line!() + 1;
+    let _: axum::routing::MethodRouter = axum::routing::post(services.handler(buy));
+    let handler = format!("needed by the handler buy ({}:{line})", file!());
+    let report = services.graph();
+    assert_eq!(report.problems().len(), 3);
+    says(
+        &report.to_string(),
+        &["missing: dyn Word", &handler, "missing: Pair<u8, fn(u8, u8) -> u8>", "missing: A"],
+    );
+
+    word(&mut services, "there");
+    services.scope_input::<A>();
+    services.register(|| Pair(0_u8, u8::max as fn(u8, u8) -> u8));
+    assert!(services.build().unwrap().graph().nodes().iter().all(|it| it.is_required));
+}
+
+#[test]
+fn it_passes_over_what_may_fail_and_gives_the_usual_hints() {
+    type Tried = Result<Inject<A>, actix_web::Error>;
+    build(|s| _ = actix_web::web::to(s.handler(|_: Option<Inject<A>>, _: Tried| async { "" })));
+    let text = problem(Missing, |s| {
+        word(s, "hidden");
+        _ = s.handler(|_: Inject<String>| async {});
+    });
+    says(&text, &["offered only as dyn Word"]);
+}
+
+#[test]
+fn a_stub_can_stand_in_for_what_a_handler_injects() {
+    #[container::proxy]
+    trait Prices: Send + Sync {}
+
+    let app = build(|s| {
+        s.stub_missing();
+        _ = s.handler(|_: Inject<dyn Prices>| async {});
+    });
+    app.resolve::<dyn Prices>().unwrap();
+}
