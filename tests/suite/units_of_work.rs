@@ -212,7 +212,10 @@ fn a_singleton_opens_a_scope_for_each_consumer_with_the_inputs_that_it_gives() {
             .map(|it| it.run(|text| anyhow::Ok(text.to_string())).unwrap())
             .eq(["mail b0", "bill b1"])
     );
-    fails(NotProvided, consumers[0].run(Ok));
+    says(
+        &fails(NotProvided, consumers[0].run(Ok)),
+        &["see no inputs of the request", ".with(value)"],
+    );
     fails(Missing, consumers[0].with(Arc::new(A)).open());
     says(&app.graph().to_string(), &["╌ scope factory: String"]);
     says(&problem(Missing, |s| _ = s.register(|_: ScopeFactory<A>| B)), &["A", "needed by B"]);

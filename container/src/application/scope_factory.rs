@@ -67,7 +67,7 @@ impl<T: ?Sized> ScopeFactory<T> {
     /// # Errors
     /// `Closed` if the container has begun to close or is gone. `Missing` for an undeclared input.
     pub fn open(&self) -> Result<Scope> {
-        self.opener.open(Role::Plain)
+        self.opener.open(Role::OfFactory)
     }
 }
 
@@ -100,7 +100,7 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
         &self,
         work: impl FnOnce(Arc<T>) -> Result<R, E>,
     ) -> Result<R, E> {
-        let scope = match self.opener.open(Role::Plain) {
+        let scope = match self.opener.open(Role::OfFactory) {
             Ok(scope) => scope,
             Err(error) => return Err(error.into()),
         };
@@ -126,7 +126,7 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
         E: From<Error>,
     {
         let offer_id = self.opener.offer_id;
-        run_unit(self.opener.open(Role::Plain).map(Unit::new), move |scope| async move {
+        run_unit(self.opener.open(Role::OfFactory).map(Unit::new), move |scope| async move {
             match unpack(serve(&scope, offer_id).await) {
                 Ok(service) => work(service).await,
                 Err(error) => Err(error.into()),

@@ -187,15 +187,16 @@ pub(crate) fn not_singleton(id: ServiceId, lifetime: Lifetime) -> Error {
 }
 
 #[cold]
-pub(crate) fn not_provided(id: ServiceId) -> Error {
+pub(crate) fn not_provided(id: ServiceId, is_of_factory: bool) -> Error {
     let error =
         about(ErrorKind::NotProvided, id, " is a scope input that this scope was not given");
-    raise(
-        error
-            .lines(needed_by(id))
-            .help("call scope.provide(value) before resolving")
-            .premature(true),
-    )
+    let help = match is_of_factory {
+        true => {
+            "a ScopeFactory's scopes see no inputs of the request or scope that it is used in; pass the value on with .with(value)"
+        }
+        false => "call scope.provide(value) before resolving",
+    };
+    raise(error.lines(needed_by(id)).help(help).premature(true))
 }
 
 #[cold]

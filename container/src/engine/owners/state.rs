@@ -153,6 +153,8 @@ impl Drop for Root {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
     Plain,
+    /// A `ScopeFactory` has opened it, or a scope around it.
+    OfFactory,
     /// That of `verify`, whose close cannot run async hooks.
     Blocking,
 }

@@ -284,7 +284,8 @@ impl Producer {
             Build::Ready(instance) => Ok(instance.clone()),
             Build::Input => {
                 let provided = cx.scope.and_then(|scope| scope.input(self.id));
-                provided.ok_or_else(|| faults::not_provided(self.id))
+                let is_of_factory = cx.scope.is_some_and(|it| it.role == Role::OfFactory);
+                provided.ok_or_else(|| faults::not_provided(self.id, is_of_factory))
             }
             _ => Err(faults::needs_await(self.id)),
         }
