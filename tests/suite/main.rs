@@ -39,6 +39,7 @@ mod units_of_work;
 mod warnings;
 mod web;
 mod web_endings;
+mod web_errors;
 mod web_layers;
 mod web_site;
 mod web_stopping;

@@ -5,8 +5,8 @@ use actix_web::error::InternalError;
 use actix_web::{Error, FromRequest, HttpMessage, HttpRequest};
 use futures_util::future::LocalBoxFuture;
 
-use super::response::refuse;
-use crate::web::{Inject, Refusal, RequestKind};
+use super::response::plain;
+use crate::web::{Inject, Injecting, OuterLayers, Refusal, RequestKind};
 use crate::{Scope, Service};
 
 impl FromRequest for Scope {
@@ -15,10 +15,8 @@ impl FromRequest for Scope {
 
     fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
         ready(request.extensions().get().cloned().ok_or_else(|| {
-            reject(Refusal::logging(
-                "this request has no scope",
-                "add .wrap(ScopeMiddleware::new(container)) to the App",
-            ))
+            let help = "add .wrap(ScopeMiddleware::new(container)) to the App";
+            reject((Refusal::logging("this request has no scope", help), RequestKind::default()))
         }))
     }
 }
@@ -28,12 +26,23 @@ impl<T: ?Sized + Service> FromRequest for Inject<T> {
     type Future = LocalBoxFuture<'static, Result<Self, Error>>;
 
     fn from_request(request: &HttpRequest, payload: &mut Payload) -> Self::Future {
-        let scope = Scope::from_request(request, payload).into_inner();
-        Box::pin(async { Self::from_scope(scope?).await.map_err(reject) })
+        let injecting = injecting(request, payload);
+        Box::pin(async move {
+            match injecting {
+                Ok(injecting) => injecting.resolve().await.map_err(reject),
+                Err(error) => Err(error),
+            }
+        })
     }
 }
 
-fn reject(refusal: Refusal) -> Error {
-    let response = refuse(refusal, RequestKind::default());
+fn injecting(request: &HttpRequest, payload: &mut Payload) -> Result<Injecting, Error> {
+    let scope = Scope::from_request(request, payload).into_inner()?;
+    Ok(Injecting::new(scope, request.extensions().get::<OuterLayers<HttpRequest>>()))
+}
+
+fn reject((refusal, request): (Refusal, RequestKind)) -> Error {
+    let response =
+        refusal.chosen(request).unwrap_or_else(|| plain(&refusal, RequestKind::default()));
     InternalError::from_response("a service could not be injected", response).into()
 }

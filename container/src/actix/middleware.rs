@@ -7,12 +7,12 @@ use actix_web::dev::{Service, ServiceRequest, ServiceResponse, Transform, forwar
 use actix_web::http::Version;
 use actix_web::http::header::{CONTENT_TYPE, HeaderValue};
 use actix_web::test::TestRequest;
-use actix_web::{HttpMessage, HttpRequest};
+use actix_web::{HttpMessage, HttpRequest, HttpResponse};
 use futures_util::future::LocalBoxFuture;
 
 use super::response::{close_with, refuse};
 use crate::web::{Opened, RequestKind, ScopeOpener};
-use crate::{Container, Scope, ScopeFactory};
+use crate::{Container, Error, Scope, ScopeFactory};
 
 /// Middleware that opens a [`Scope`] for each request and closes it afterwards. Make one, and give
 /// each worker's `App` a clone. The [module's documentation](super) has an example, and the rules
@@ -38,6 +38,20 @@ impl ScopeMiddleware {
         provide: impl Fn(&HttpRequest, &Scope) -> anyhow::Result<()> + Send + Sync + 'static,
     ) -> Self {
         self.opener.on_request(Arc::new(provide));
+        self
+    }
+
+    /// Adds a function that chooses the response when an `Inject`, an `on_request` function or the commit
+    /// fails, as long as the head has not been sent. [`Error::downcast_ref`] gives your own error.
+    ///
+    /// The function that was added last, on the innermost layer, is asked first. `None` asks the next.
+    /// With none left, or a response that would mean success, the client gets the plain 500.
+    #[must_use]
+    pub fn on_error(
+        mut self,
+        respond: impl Fn(&Error) -> Option<HttpResponse> + Send + Sync + 'static,
+    ) -> Self {
+        self.opener.on_error(Box::new(respond));
         self
     }
 
@@ -95,7 +109,7 @@ where
         let kind = RequestKind::new(request.method().as_str(), is_http_1_0, content_type);
         let outer_layers = request.extensions_mut().remove();
         let Opened { extensions, to_close } =
-            self.middleware.opener.open(request.request(), outer_layers);
+            self.middleware.opener.open((request.request(), kind), outer_layers);
         let mut outer_scope = None;
         let handling = match extensions {
             Ok((scope, layers)) => {

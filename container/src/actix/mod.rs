@@ -29,8 +29,8 @@
 #![doc = include_str!("../web/endings.md")]
 //!
 //! actix-web goes on with a handler whose HTTP/1 client has left, unless the server is made with
-//! `h1_allow_half_closed(false)`. Async hooks run on the request's worker, and a worker that stops
-//! cancels them. So pause the server and await [`ScopeMiddleware::drained`] before you stop it.
+//! `h1_allow_half_closed(false)`. A worker that stops takes its runtime with it, which hooks may
+//! need. So pause the server and await [`ScopeMiddleware::drained`] before you stop it.
 
 mod extract;
 mod middleware;

@@ -11,7 +11,7 @@ use actix_web::http::header::HeaderValue;
 use bytes::Bytes;
 use http_body::{Body, Frame, SizeHint};
 
-use crate::web::{Head, Refusal, RequestKind, RequestScope, ScopedBody, ServerBody};
+use crate::web::{Chosen, Head, Refusal, RequestKind, RequestScope, ScopedBody, ServerBody};
 
 pub(super) async fn close_with(
     response: HttpResponse,
@@ -42,6 +42,10 @@ pub(super) async fn close_with(
 }
 
 pub(super) fn refuse(refusal: Refusal, request: RequestKind) -> HttpResponse {
+    refusal.chosen(request).unwrap_or_else(|| plain(&refusal, request))
+}
+
+pub(super) fn plain(refusal: &Refusal, request: RequestKind) -> HttpResponse {
     let answer = refusal.answer(request);
     let status = StatusCode::from_u16(answer.status).expect("it is a status");
     let mut response = HttpResponse::build(status);
@@ -49,6 +53,16 @@ pub(super) fn refuse(refusal: Refusal, request: RequestKind) -> HttpResponse {
         response.insert_header(header);
     }
     response.body(answer.body)
+}
+
+impl Chosen for HttpResponse {
+    fn status(&self) -> u16 {
+        self.status().as_u16()
+    }
+
+    fn grpc_status(&self) -> Option<&[u8]> {
+        self.headers().get("grpc-status").map(HeaderValue::as_bytes)
+    }
 }
 
 /// The handler's body, as the shared code reads it.

@@ -12,7 +12,7 @@ use tower_service::Service;
 
 use super::response::{close_with, refuse};
 use crate::web::{Opened, RequestKind, ScopeOpener};
-use crate::{Container, Scope, ScopeFactory};
+use crate::{Container, Error, Scope, ScopeFactory};
 
 /// A tower layer that opens a [`Scope`] for each request and closes it afterwards. The
 /// [module's documentation](super) has an example, and the rules for closing.
@@ -37,6 +37,23 @@ impl ScopeLayer {
         provide: impl Fn(&Parts, &Scope) -> anyhow::Result<()> + Send + Sync + 'static,
     ) -> Self {
         self.opener.on_request(Arc::new(provide));
+        self
+    }
+
+    /// Adds a function that chooses the response when an `Inject`, an `on_request` function or the commit
+    /// fails, as long as the head has not been sent. [`Error::downcast_ref`] gives your own error.
+    ///
+    /// The function that was added last, on the innermost layer, is asked first. `None` asks the next.
+    /// With none left, or a response that would mean success, the client gets the plain 500.
+    ///
+    /// For gRPC, give a response with a `grpc-status`. After a failed commit, its headers become the
+    /// trailers.
+    #[must_use]
+    pub fn on_error(
+        mut self,
+        respond: impl Fn(&Error) -> Option<Response> + Send + Sync + 'static,
+    ) -> Self {
+        self.opener.on_error(Box::new(respond));
         self
     }
 
@@ -88,7 +105,7 @@ where
         let kind =
             RequestKind::new(head.method.as_str(), head.version == Version::HTTP_10, content_type);
         let outer_layers = head.extensions.remove();
-        let Opened { extensions, to_close } = self.layer.opener.open(&head, outer_layers);
+        let Opened { extensions, to_close } = self.layer.opener.open((&head, kind), outer_layers);
         let handling = extensions.map(|(scope, layers)| {
             head.extensions.insert(scope);
             head.extensions.insert(layers);

@@ -32,6 +32,7 @@
 //! Put timeouts inside this layer, so that they cannot answer while a commit is under way. Put
 //! layers that rewrite the body, such as compression, outside it.
 
+#[allow(clippy::question_mark, reason = "`?` would be compiled again for each injected type")]
 mod extract;
 mod layer;
 mod response;

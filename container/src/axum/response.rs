@@ -2,10 +2,11 @@
 
 use axum_core::body::Body;
 use axum_core::response::Response;
-use http::{HeaderValue, StatusCode};
+use http::header::{CONTENT_LENGTH, CONTENT_TYPE};
+use http::{HeaderMap, HeaderValue, StatusCode};
 use http_body::Body as _;
 
-use crate::web::{Head, Refusal, RequestKind, RequestScope, ScopedBody, ServerBody};
+use crate::web::{Chosen, Head, Refusal, RequestKind, RequestScope, ScopedBody, ServerBody};
 
 impl ServerBody for Body {
     fn error(message: &'static str) -> axum_core::Error {
@@ -14,6 +15,23 @@ impl ServerBody for Body {
 
     fn empty() -> Self {
         Self::empty()
+    }
+
+    fn chosen_trailers(refusal: &Refusal, request: RequestKind) -> Option<HeaderMap> {
+        let mut fields = refusal.chosen::<Response>(request)?.into_parts().0.headers;
+        fields.remove(CONTENT_TYPE);
+        fields.remove(CONTENT_LENGTH);
+        fields.contains_key("grpc-status").then_some(fields)
+    }
+}
+
+impl Chosen for Response {
+    fn status(&self) -> u16 {
+        self.status().as_u16()
+    }
+
+    fn grpc_status(&self) -> Option<&[u8]> {
+        self.headers().get("grpc-status").map(HeaderValue::as_bytes)
     }
 }
 
@@ -32,6 +50,10 @@ pub(super) async fn close_with(
 }
 
 pub(super) fn refuse(refusal: Refusal, request: RequestKind) -> Response {
+    refusal.chosen(request).unwrap_or_else(|| plain(&refusal, request))
+}
+
+pub(super) fn plain(refusal: &Refusal, request: RequestKind) -> Response {
     let answer = refusal.answer(request);
     let mut response = Response::new(Body::from(answer.body));
     *response.status_mut() = StatusCode::from_u16(answer.status).expect("it is a status");

@@ -14,11 +14,11 @@ use bytes::Bytes;
 use futures_timer::Delay;
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
-use http::{HeaderName, HeaderValue};
+use http::{HeaderMap, HeaderName, HeaderValue};
 use http_body::{Body, Frame, SizeHint};
 
 use super::Refusal;
-use super::head::{End, GRPC_OK, Head};
+use super::head::{End, GRPC_OK, Head, RequestKind};
 use super::request_scope::RequestScope;
 
 /// How much of a stream is held back from a client that could not tell its end from a failure.
@@ -32,6 +32,11 @@ pub(crate) trait ServerBody: Body<Data = Bytes> + Unpin {
     fn error(message: &'static str) -> Self::Error;
 
     fn empty() -> Self;
+
+    /// The gRPC status that the application chooses for a failure, as trailers.
+    fn chosen_trailers(_: &Refusal, _: RequestKind) -> Option<HeaderMap> {
+        None
+    }
 }
 
 /// A body that keeps its request's scope open.
@@ -42,6 +47,7 @@ pub(crate) struct ScopedBody<B: Body> {
     held: VecDeque<Result<Frame<Bytes>, B::Error>>,
     /// How many of the promised bytes are still to be read.
     unread: Option<u64>,
+    request: RequestKind,
     end: End,
     /// Whether the head or the trailers tell the client that the request failed.
     reports_failure: bool,
@@ -61,6 +67,7 @@ impl<B: ServerBody> ScopedBody<B> {
             has_inner_ended: false,
             held: VecDeque::new(),
             unread: head.length.filter(|_| head.end != End::Head),
+            request: head.request,
             end: head.end,
             reports_failure: head.reports_failure,
             scope: Some(scope),
@@ -172,7 +179,9 @@ impl<B: ServerBody> ScopedBody<B> {
             let fields = refusal.grpc_fields().map(|(name, value)| {
                 (HeaderName::from_static(name), HeaderValue::from_static(value))
             });
-            self.held = [Ok(Frame::trailers(fields.into_iter().collect()))].into();
+            let chosen = B::chosen_trailers(&refusal, self.request);
+            let trailers = chosen.unwrap_or_else(|| fields.into_iter().collect());
+            self.held = [Ok(Frame::trailers(trailers))].into();
         }
     }
 }

@@ -1,7 +1,7 @@
 //! What the heads of a request and its response say about how the response will end.
 
 /// What is remembered of a request until its response is there.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct RequestKind {
     is_head: bool,
     is_http_1_0: bool,
@@ -34,6 +34,7 @@ pub(super) enum End {
 /// The head of a response.
 #[derive(Clone, Copy)]
 pub(crate) struct Head {
+    pub(super) request: RequestKind,
     pub(super) reports_failure: bool,
     pub(super) end: End,
     /// The length that the client will be told.
@@ -71,7 +72,7 @@ impl Head {
         let is_unsendable = matches!(status, 100 | 102..200) || declared == Some(None);
         let reports_failure =
             is_unsendable || status >= 400 || grpc_status.is_some_and(|it| it != GRPC_OK);
-        Self { reports_failure, end, length }
+        Self { request, reports_failure, end, length }
     }
 
     /// Whether the client expects no body, whatever the handler has given.

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::Refusal;
+use super::refusal::OnErrorList;
 use super::request_scope::{OpenScopes, RequestScope, SharedScope};
+use super::{OnError, Refusal, RequestKind};
 use crate::application::Opener;
 use crate::background::Interest;
-use crate::{Scope, ScopeFactory};
+use crate::{Error, ErrorKind, Scope, ScopeFactory};
 
 type OnRequest<R> = Arc<dyn Fn(&R, &Scope) -> anyhow::Result<()> + Send + Sync>;
 /// Shared, because each request takes a clone.
@@ -16,6 +17,7 @@ type OnRequestList<R> = Arc<[OnRequest<R>]>;
 pub(crate) struct ScopeOpener<R> {
     scopes: Opener,
     on_request: OnRequestList<R>,
+    on_error: Arc<OnErrorList>,
     open: Arc<OpenScopes>,
 }
 
@@ -34,11 +36,20 @@ pub(crate) struct Opened<R> {
 impl<R> ScopeOpener<R> {
     pub fn new(scopes: ScopeFactory) -> Self {
         // A copy belongs to the task that makes it, which is the server.
-        Self { scopes: scopes.opener.clone(), on_request: Arc::default(), open: Arc::default() }
+        Self {
+            scopes: scopes.opener.clone(),
+            on_request: Arc::default(),
+            on_error: Arc::default(),
+            open: Arc::default(),
+        }
     }
 
     pub fn on_request(&mut self, provide: OnRequest<R>) {
         self.on_request = self.on_request.iter().cloned().chain([provide]).collect();
+    }
+
+    pub fn on_error<A: 'static>(&mut self, respond: OnError<A>) {
+        Arc::make_mut(&mut self.on_error).push(Arc::new(respond));
     }
 
     pub async fn drained(&self) {
@@ -51,17 +62,24 @@ impl<R> ScopeOpener<R> {
         }
     }
 
-    pub fn open(&self, request: &R, outer: Option<OuterLayers<R>>) -> Opened<R> {
+    pub fn open(
+        &self,
+        (request, kind): (&R, RequestKind),
+        outer: Option<OuterLayers<R>>,
+    ) -> Opened<R> {
         let mut layers = outer.map_or_else(Vec::new, |outer| outer.0);
         let is_ours = |scope: &Scope| self.scopes.is_source_of(scope) && scope.state.is_open();
         let joined = layers.iter().map(|layer| &layer.0).find(|it| is_ours(&it.scope)).cloned();
         let is_joined = joined.is_some();
-        let Some(shared) =
-            joined.or_else(|| self.scopes.open_for_request().ok().map(SharedScope::new))
+        let Some(shared) = joined
+            .or_else(|| self.scopes.open_for_request().ok().map(|it| SharedScope::new(it, kind)))
         else {
             return Opened { extensions: Err(Refusal::Unavailable), to_close: None };
         };
         shared.count_in(&self.open);
+        if !self.on_error.is_empty() {
+            shared.on_error.lock().extend(self.on_error.iter().cloned());
+        }
         let to_close = (!is_joined).then(|| RequestScope::new(shared.clone()));
 
         // A clone of this layer further out has called the same functions.
@@ -72,7 +90,11 @@ impl<R> ScopeOpener<R> {
         let scope = Scope { accepts_repeated_inputs: is_joined, ..shared.scope.clone() };
         let provided = (self.on_request.iter().filter(|provide| !has_run(provide)))
             .try_for_each(|provide| provide(request, &scope))
-            .map_err(|error| Refusal::logging("a request's values could not be provided", error));
+            .map_err(|cause| {
+                let failed = |cause| Error::new(ErrorKind::Failed, "on_request").caused_by(cause);
+                let error = Error::recover(cause).unwrap_or_else(failed);
+                shared.refusal("a request's values could not be provided", error)
+            });
         layers.push((shared.clone(), self.on_request.clone()));
         Opened {
             extensions: provided.map(|()| (shared.scope.clone(), OuterLayers(layers))),
@@ -86,8 +108,17 @@ impl<R> Clone for ScopeOpener<R> {
         Self {
             scopes: self.scopes.clone(),
             on_request: self.on_request.clone(),
+            on_error: self.on_error.clone(),
             open: self.open.clone(),
         }
+    }
+}
+
+impl<R> OuterLayers<R> {
+    /// The scope of the innermost layer that gave this one.
+    pub fn sharing(&self, scope: &Scope) -> Option<Arc<SharedScope>> {
+        let mut all = self.0.iter().rev().map(|layer| &layer.0);
+        all.find(|it| Arc::ptr_eq(&it.scope.state, &scope.state)).cloned()
     }
 }
 

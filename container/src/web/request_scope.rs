@@ -10,9 +10,10 @@ use std::task::{Context, Poll};
 use event_listener::Event;
 use parking_lot::Mutex;
 
-use super::Refusal;
-use crate::Scope;
+use super::refusal::OnErrorList;
+use super::{Refusal, RequestKind};
 use crate::resolve::Unit;
+use crate::{Error, Scope};
 
 /// Counts the scopes that have not finished closing.
 #[derive(Default)]
@@ -44,19 +45,26 @@ impl Drop for Counted {
 }
 
 /// A scope as every layer that the request passes through knows it.
-pub(super) struct SharedScope {
+pub(crate) struct SharedScope {
     pub scope: Scope,
+    pub kind: RequestKind,
+    /// Those of all these layers, outermost first.
+    pub(super) on_error: Mutex<OnErrorList>,
     /// One for each of those layers, until it has closed.
     counted: Mutex<Vec<Counted>>,
 }
 
 impl SharedScope {
-    pub fn new(scope: Scope) -> Arc<Self> {
-        Arc::new(Self { scope, counted: Mutex::default() })
+    pub(super) fn new(scope: Scope, kind: RequestKind) -> Arc<Self> {
+        Arc::new(Self { scope, kind, on_error: Mutex::default(), counted: Mutex::default() })
+    }
+
+    pub(super) fn refusal(&self, what: &str, error: Error) -> Refusal {
+        Refusal::failure(what, error, self.on_error.lock().clone())
     }
 
     /// Counts it among a layer's open scopes, until it has closed.
-    pub fn count_in(&self, open: &Arc<OpenScopes>) {
+    pub(super) fn count_in(&self, open: &Arc<OpenScopes>) {
         open.count.fetch_add(1, Ordering::AcqRel);
         self.counted.lock().push(Counted(open.clone()));
     }
@@ -103,7 +111,8 @@ impl RequestScope {
     /// If the client leaves meanwhile, the container goes on with the commit.
     pub(super) async fn close(mut self) -> Result<(), Refusal> {
         let closed = self.unit.close().await;
-        closed.map_err(|error| Refusal::logging("a request's scope did not close cleanly", error))
+        closed
+            .map_err(|error| self.shared.refusal("a request's scope did not close cleanly", error))
     }
 }
 
