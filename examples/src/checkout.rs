@@ -31,15 +31,15 @@ impl Checkout {
     ///
     /// The receipt goes to the outbox, in the order's transaction. Mail that was sent from here
     /// could not be taken back if the commit failed.
-    pub fn buy(&self, item: &str, price: Cents) -> Result<String> {
+    pub async fn buy(&self, item: &str, price: Cents) -> Result<String> {
         let Customer { name, email } = &*self.customer;
         let order =
             Order { customer: name.clone(), item: item.into(), price, placed_at: self.clock.now() };
-        let number = self.orders.add(&order)?;
+        let number = self.orders.add(&order).await?;
         let receipt =
             format!("order {number} for {name}: {item}, {price}, {}", self.payment.approve(price)?);
         if let Some(email) = email {
-            self.outbox.put(&Mail { to: email.clone(), text: receipt.clone() })?;
+            self.outbox.put(&Mail { to: email.clone(), text: receipt.clone() }).await?;
         }
         Ok(receipt)
     }

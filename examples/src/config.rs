@@ -13,7 +13,7 @@ pub struct Config {
     pub shop: String,
     /// The name of the payment method.
     pub payment: String,
-    /// The SQLite file. Without one, orders are kept in memory.
+    /// An SQLite file or a `postgres://` URL. Without one, orders are kept in memory.
     pub database: Option<PathBuf>,
     /// How long the server may take to stop.
     #[serde(default = "default_grace_seconds")]

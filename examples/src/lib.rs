@@ -1,11 +1,12 @@
-//! A small shop that takes orders. Only [`wiring`] registers services. [`web`] and [`receipts`] open
-//! scopes, and the other modules know nothing of the container.
+//! A small shop that takes orders. Only [`wiring`] registers services. [`web`], [`till`] and [`receipts`]
+//! open scopes, and the other modules know nothing of the container.
 
 pub mod adapters;
 pub mod checkout;
 pub mod config;
 pub mod ports;
 pub mod receipts;
+pub mod till;
 pub mod web;
 pub mod wiring;
 

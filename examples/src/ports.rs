@@ -3,6 +3,8 @@
 use std::fmt;
 
 use anyhow::Result;
+use async_trait::async_trait;
+use tokio::sync::Notify;
 
 /// An amount of money.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -61,11 +63,12 @@ impl fmt::Display for Declined {
 impl std::error::Error for Declined {}
 
 /// Keeps orders.
+#[async_trait]
 pub trait Orders: Send + Sync {
     /// Stores an order, and returns its number.
-    fn add(&self, order: &Order) -> Result<i64>;
+    async fn add(&self, order: &Order) -> Result<i64>;
     /// Every order, oldest first.
-    fn all(&self) -> Result<Vec<Order>>;
+    async fn all(&self) -> Result<Vec<Order>>;
 }
 
 /// One message.
@@ -78,14 +81,19 @@ pub struct Mail {
 }
 
 /// Keeps mail until it has been sent.
+#[async_trait]
 pub trait Outbox: Send + Sync {
     /// Stores a message.
-    fn put(&self, mail: &Mail) -> Result<()>;
+    async fn put(&self, mail: &Mail) -> Result<()>;
     /// The numbers of the stored messages, oldest first.
-    fn waiting(&self) -> Result<Vec<i64>>;
-    /// Removes a message, and returns it.
-    fn take(&self, number: i64) -> Result<Mail>;
+    async fn waiting(&self) -> Result<Vec<i64>>;
+    /// Removes a message, and returns it, unless another shop has done so.
+    async fn take(&self, number: i64) -> Result<Option<Mail>>;
 }
+
+/// Tells whoever sends mail that the outbox has more.
+#[derive(Default)]
+pub struct NewMail(pub Notify);
 
 /// Sends mail.
 pub trait Mailer: Send + Sync {

@@ -1,7 +1,7 @@
 //! Sends what is in the outbox, in the background.
 //!
 //! A message leaves the outbox only once it has been sent. So none is lost, though one may be sent
-//! twice if the process dies between the sending and the commit.
+//! twice if the process or the database dies between the sending and the commit.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,9 +9,10 @@ use std::time::Duration;
 use anyhow::Result;
 use container::{Lazy, ScopeFactory, Stop};
 
-use crate::ports::{Mailer, Outbox};
+use crate::ports::{Mailer, NewMail, Outbox};
 
-const PAUSE_BETWEEN_ROUNDS: Duration = Duration::from_millis(250);
+/// How soon a message is tried again, or one found that another shop left behind.
+const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 
 /// One job, with a transaction of its own.
 pub struct Delivery {
@@ -26,8 +27,8 @@ impl Delivery {
     }
 
     /// After an error, the rollback puts the message back.
-    pub fn send(&self, number: i64) -> Result<()> {
-        let mail = self.outbox.take(number)?;
+    pub async fn send(&self, number: i64) -> Result<()> {
+        let Some(mail) = self.outbox.take(number).await? else { return Ok(()) };
         self.mailer.get()?.send(&mail.to, &mail.text)
     }
 }
@@ -35,12 +36,13 @@ impl Delivery {
 /// The worker. It lives as long as the application, and opens a scope for each job.
 pub struct ReceiptSender {
     deliveries: ScopeFactory<Delivery>,
+    new_mail: Arc<NewMail>,
 }
 
 impl ReceiptSender {
     /// Taking a scope factory lets `build` check all that a job needs.
-    pub fn new(deliveries: ScopeFactory<Delivery>) -> Self {
-        Self { deliveries }
+    pub fn new(deliveries: ScopeFactory<Delivery>, new_mail: Arc<NewMail>) -> Self {
+        Self { deliveries, new_mail }
     }
 
     /// The background task. After the request to stop, it makes one more round.
@@ -54,7 +56,8 @@ impl ReceiptSender {
                 return Ok(());
             }
             tokio::select! {
-                () = tokio::time::sleep(PAUSE_BETWEEN_ROUNDS) => {}
+                () = self.new_mail.0.notified() => {}
+                () = tokio::time::sleep(LONGEST_PAUSE) => {}
                 () = stop.requested() => {}
             }
         }
@@ -62,19 +65,13 @@ impl ReceiptSender {
 
     /// Tries each stored message once. One that fails stays for the next round.
     pub async fn send_waiting(&self) -> Result<()> {
-        for number in self.job(|delivery| delivery.outbox.waiting()).await? {
-            if let Err(error) = self.job(move |delivery| delivery.send(number)).await {
+        let waiting = self.deliveries.run_async(|it| async move { it.outbox.waiting().await });
+        for number in waiting.await? {
+            let sent = self.deliveries.run_async(|it| async move { it.send(number).await });
+            if let Err(error) = sent.await {
                 tracing::warn!("cannot send message {number}: {error:#}");
             }
         }
         Ok(())
-    }
-
-    /// Jobs are spawned because SQLite blocks, which would hold up the application's other tasks.
-    async fn job<R: Send + 'static>(
-        &self,
-        work: impl FnOnce(&Delivery) -> Result<R> + Send + 'static,
-    ) -> Result<R> {
-        tokio::spawn(self.deliveries.run_async(|delivery| async move { work(&delivery) })).await?
     }
 }

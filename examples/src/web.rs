@@ -1,5 +1,6 @@
 //! The shop over HTTP, with a scope, and so a transaction, for each request.
 
+use std::error::Error;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 
@@ -11,35 +12,45 @@ use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use axum::routing::post;
 use container::axum::{Inject, ScopeLayer};
-use container::{Scope, ScopeFactory, Stop};
+use container::{Builder, Scope, ScopeFactory, Stop};
 use parking_lot::Mutex;
 use serde::Deserialize;
 use tokio::net::TcpListener;
 
-use crate::checkout::Checkout;
+use crate::adapters::transaction::{is_conflict, sqlx_cause};
 use crate::ports::{Cents, Customer, Declined, Orders};
+use crate::till::Till;
+
+/// The routes. Passing each handler through the builder lets `build` check what it injects.
+pub fn routes(services: &mut Builder) -> Router {
+    Router::new().route("/orders", post(services.handler(buy)).get(services.handler(list)))
+}
 
 /// The web server: a service with a task, like any other.
 pub struct Server {
     /// Where it listens.
     pub address: SocketAddr,
     listener: Mutex<Option<TcpListener>>,
+    routes: Router,
     scopes: ScopeFactory,
 }
 
 impl Server {
     /// Listens on loopback. With port 0, the system picks a free one.
-    pub async fn bind(port: u16, scopes: ScopeFactory) -> Result<Self> {
+    pub async fn bind(port: u16, routes: Router, scopes: ScopeFactory) -> Result<Self> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await;
         let listener = listener.with_context(|| format!("cannot listen on port {port}"))?;
-        Ok(Self { address: listener.local_addr()?, listener: Mutex::new(Some(listener)), scopes })
+        let address = listener.local_addr()?;
+        Ok(Self { address, listener: Mutex::new(Some(listener)), routes, scopes })
     }
 
     /// Serves until it is asked to stop, and lets the requests in progress finish.
     pub async fn serve(self: Arc<Self>, stop: Stop) -> Result<()> {
         let listener = self.listener.lock().take().context("the server has been run before")?;
-        let scopes = ScopeLayer::from(self.scopes.clone()).on_request(provide_customer);
-        let router = Router::new().route("/orders", post(buy).get(list)).layer(scopes);
+        let scopes = ScopeLayer::from(self.scopes.clone())
+            .on_request(provide_customer)
+            .on_error(|error| explain(error));
+        let router = self.routes.clone().layer(scopes);
         println!("listening on {}; try", self.address);
         println!("  curl -d 'item=atlas&cents=3900' http://{}/orders", self.address);
         Ok(axum::serve(listener, router).with_graceful_shutdown(stop.requested()).await?)
@@ -61,18 +72,19 @@ struct Purchase {
     cents: u32,
 }
 
-/// The form is read before the checkout is resolved, so that a slow upload holds no transaction.
 async fn buy(
-    scope: Scope,
+    Inject(till): Inject<Till>,
+    Inject(customer): Inject<Customer>,
     Form(purchase): Form<Purchase>,
 ) -> Result<(StatusCode, String), Failure> {
-    let checkout = scope.resolve_async::<Checkout>().await?;
-    Ok((StatusCode::CREATED, checkout.buy(&purchase.item, Cents(purchase.cents))? + "\n"))
+    let receipt = till.sell(customer, &purchase.item, Cents(purchase.cents)).await?;
+    Ok((StatusCode::CREATED, receipt + "\n"))
 }
 
 async fn list(Inject(orders): Inject<dyn Orders>) -> Result<String, Failure> {
     Ok(orders
-        .all()?
+        .all()
+        .await?
         .iter()
         .map(|it| format!("{:?} bought {:?} for {}\n", it.customer, it.item, it.price))
         .collect())
@@ -88,10 +100,30 @@ impl<E: Into<anyhow::Error>> From<E> for Failure {
 
 impl IntoResponse for Failure {
     fn into_response(self) -> Response {
-        if let Some(declined) = self.0.downcast_ref::<Declined>() {
-            return (StatusCode::PAYMENT_REQUIRED, format!("{declined}\n")).into_response();
+        explain(self.0.as_ref()).unwrap_or_else(|| {
+            tracing::error!("a request failed: {:#}", self.0);
+            StatusCode::INTERNAL_SERVER_ERROR.into_response()
+        })
+    }
+}
+
+/// The response for a failure that a client can act on, from a handler or from the end of its scope.
+fn explain(error: &(dyn Error + 'static)) -> Option<Response> {
+    let respond =
+        |status: StatusCode, why: &str| Some((status, format!("{why}\n")).into_response());
+    if let Some(declined) = error.downcast_ref::<Declined>() {
+        return respond(StatusCode::PAYMENT_REQUIRED, &declined.to_string());
+    }
+    match sqlx_cause(error)? {
+        sqlx::Error::Database(cause) if cause.is_unique_violation() => {
+            respond(StatusCode::CONFLICT, "that has been ordered already")
         }
-        tracing::error!("a request failed: {:#}", self.0);
-        StatusCode::INTERNAL_SERVER_ERROR.into_response()
+        sqlx::Error::Database(cause) if cause.code().as_deref() == Some("22021") => {
+            respond(StatusCode::UNPROCESSABLE_ENTITY, "the database cannot store a NUL character")
+        }
+        cause if matches!(cause, sqlx::Error::PoolTimedOut) || is_conflict(cause) => {
+            respond(StatusCode::SERVICE_UNAVAILABLE, "the shop is busy; try again")
+        }
+        _ => None,
     }
 }

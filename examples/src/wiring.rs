@@ -4,12 +4,15 @@ use std::sync::Arc;
 
 use container::{Builder, Container};
 
-use crate::adapters::{Card, ConsoleMailer, Database, Invoice, SystemClock, Transaction};
+use crate::adapters::{
+    Card, ConsoleMailer, Database, Invoice, OrderTable, OutboxTable, SystemClock, Transaction,
+};
 use crate::checkout::Checkout;
 use crate::config::Config;
-use crate::ports::{Clock, Customer, Mailer, Orders, Outbox, Payment};
+use crate::ports::{Clock, Customer, Mailer, NewMail, Orders, Outbox, Payment};
 use crate::receipts::{Delivery, ReceiptSender};
-use crate::web::Server;
+use crate::till::Till;
+use crate::web::{self, Server};
 
 /// The shop's services, ready to build.
 pub fn services(config: Config) -> Builder {
@@ -19,8 +22,10 @@ pub fn services(config: Config) -> Builder {
     services.instance(Arc::new(config));
     services.scope_input::<Customer>();
 
+    services.register(Till).singleton();
     services.register(Checkout::new);
     services.register(Delivery::new);
+    services.register(NewMail::default).singleton();
     services.register(ReceiptSender::new).singleton().task(ReceiptSender::work);
     services.register(|| SystemClock).implements::<dyn Clock>(|it| it).singleton();
     services.register(ConsoleMailer::new).implements::<dyn Mailer>(|it| it).singleton();
@@ -33,8 +38,9 @@ pub fn services(config: Config) -> Builder {
 /// The same with a web server. Its task is registered last, so it is the first to stop.
 pub fn web_services(config: Config, port: u16) -> Builder {
     let mut services = services(config);
+    let routes = web::routes(&mut services);
     services
-        .register_async(move |scopes| Server::bind(port, scopes))
+        .register_async(move |scopes| Server::bind(port, routes.clone(), scopes))
         .singleton()
         .task(Server::serve);
     services
@@ -44,9 +50,13 @@ pub fn web_services(config: Config, port: u16) -> Builder {
 fn storage(services: &mut Builder) {
     services.register_async(Database::open).singleton().on_dispose_async(Database::close);
     services
-        .register_async(Transaction::begin)
-        .implements::<dyn Orders>(|it| it)
+        .register(|database: &Database| Transaction::new(&database.pool))
+        .scoped()
+        .on_dispose_async_with(|it, outcome| async move { it.finish(outcome.is_success()).await });
+    services.register(OrderTable).implements::<dyn Orders>(|it| it).scoped();
+    services
+        .register(OutboxTable::new)
         .implements::<dyn Outbox>(|it| it)
         .scoped()
-        .on_dispose_with(|it, outcome| it.finish(outcome.is_success()));
+        .after_success(OutboxTable::announce);
 }

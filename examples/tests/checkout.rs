@@ -1,5 +1,6 @@
 //! The checkout with a mock mailer and clock, and the programs as a user runs them.
 
+use std::pin::pin;
 use std::process::{Command, Output};
 use std::sync::Arc;
 
@@ -7,7 +8,7 @@ use container::{Container, ScopeFactory};
 use parking_lot::Mutex;
 use shop::checkout::Checkout;
 use shop::config::Config;
-use shop::ports::{Cents, Clock, Customer, Mailer, Order, Orders};
+use shop::ports::{Cents, Clock, Customer, Mail, Mailer, NewMail, Order, Orders, Outbox};
 use shop::receipts::ReceiptSender;
 
 #[derive(Default)]
@@ -36,7 +37,7 @@ fn app() -> Container {
 async fn buy(app: &Container, email: Option<&str>, item: &str) -> anyhow::Result<String> {
     let customer = Arc::new(Customer { name: "guest".into(), email: email.map(Into::into) });
     let checkouts = app.get::<ScopeFactory<Checkout>>()?.with(customer);
-    checkouts.run_async(|it| async move { it.buy(item, Cents(905)) }).await
+    checkouts.run_async(|it| async move { it.buy(item, Cents(905)).await }).await
 }
 
 #[tokio::test]
@@ -62,9 +63,9 @@ async fn an_order_is_stored_with_the_time_and_mailed_once_whatever_else_bounces(
     );
 
     let scope = test.scope();
-    assert_eq!(scope.resolve_async::<dyn shop::ports::Outbox>().await?.waiting()?, [1]);
+    assert_eq!(scope.resolve_async::<dyn Outbox>().await?.waiting().await?, [1]);
     assert_eq!(
-        scope.resolve_async::<dyn Orders>().await?.all()?[1],
+        scope.resolve_async::<dyn Orders>().await?.all().await?[1],
         Order { customer: "guest".into(), item: item.into(), price: Cents(905), placed_at: 43_200 }
     );
     Ok(())
@@ -86,6 +87,25 @@ async fn the_mailer_is_not_built_without_an_address() -> anyhow::Result<()> {
         test.resolve::<ReceiptSender>()?.send_waiting().await?;
         assert_eq!(*mailers.lock(), expected);
     }
+    Ok(())
+}
+
+#[tokio::test]
+async fn the_sender_is_woken_by_mail_that_was_committed() -> anyhow::Result<()> {
+    let app = app();
+    let new_mail = app.resolve::<NewMail>()?;
+    let is_woken = || pin!(new_mail.0.notified()).enable();
+
+    buy(&app, None, "a pen").await?;
+    let rolled_back = app.get::<ScopeFactory<dyn Outbox>>()?.run_async(|outbox| async move {
+        outbox.put(&Mail { to: "guest@example.com".into(), text: String::new() }).await?;
+        Err::<(), _>(anyhow::anyhow!("no sale"))
+    });
+    assert_eq!(rolled_back.await.unwrap_err().to_string(), "no sale");
+    assert!(!is_woken());
+
+    buy(&app, Some("guest@example.com"), "a pen").await?;
+    assert!(is_woken());
     Ok(())
 }
 

@@ -110,7 +110,8 @@ async fn concurrent_requests_share_nothing_and_leave_nothing() {
     stop.send(()).unwrap();
     client::in_time(server).await.unwrap().unwrap();
     assert_eq!(mailbox.0.load(SeqCst), 2000);
-    assert_eq!(probes.lock().len(), 2 * 2000 + 1);
+    // The orders of each purchase and of the list, and the customer of each request and purchase.
+    assert_eq!(probes.lock().len(), 3 * 2000 + 1);
     assert_eq!(probes.lock().iter().filter(|is_alive| is_alive()).count(), 0);
     assert_eq!(app.resolve::<Config>().unwrap_err().kind(), ErrorKind::Closed);
 }

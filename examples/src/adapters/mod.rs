@@ -1,9 +1,13 @@
 //! The implementations of the [ports](crate::ports).
 
+mod database;
 mod payment;
-mod sqlite;
 mod system;
+mod tables;
+pub mod transaction;
 
+pub use database::Database;
 pub use payment::{Card, Invoice};
-pub use sqlite::{Database, Transaction};
 pub use system::{ConsoleMailer, SystemClock};
+pub use tables::{OrderTable, OutboxTable};
+pub use transaction::Transaction;

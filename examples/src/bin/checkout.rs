@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use container::ScopeFactory;
-use shop::checkout::Checkout;
 use shop::config::Config;
 use shop::ports::{Cents, Customer, Declined, Orders};
 use shop::receipts::ReceiptSender;
+use shop::till::Till;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
@@ -19,30 +19,25 @@ async fn run() -> Result<()> {
     let app = shop::wiring::services(Config::load(std::env::args_os().nth(1))?).build()?;
     app.start().await?;
 
-    let checkouts = app.get::<ScopeFactory<Checkout>>()?;
-    buy(&checkouts, None, "a notebook", Cents(450)).await?;
-    buy(&checkouts, Some("guest@example.com"), "an atlas", Cents(3_900)).await?;
-    buy(&checkouts, Some("guest@example.com"), "a first edition", Cents(120_000)).await?;
+    let till = app.resolve::<Till>()?;
+    buy(&till, None, "a notebook", Cents(450)).await?;
+    buy(&till, Some("guest@example.com"), "an atlas", Cents(3_900)).await?;
+    buy(&till, Some("guest@example.com"), "a first edition", Cents(120_000)).await?;
 
     println!("sending receipts");
     app.resolve::<ReceiptSender>()?.send_waiting().await?;
 
     let orders = app.get::<ScopeFactory<dyn Orders>>()?;
-    let stored = orders.run_async(|orders| async move { orders.all() }).await?;
+    let stored = orders.run_async(|orders| async move { orders.all().await }).await?;
     println!("{} orders are stored", stored.len());
     Ok(app.close_async().await?)
 }
 
 /// One unit of work: it commits after `Ok`, and rolls back otherwise.
-async fn buy(
-    checkouts: &ScopeFactory<Checkout>,
-    email: Option<&str>,
-    item: &str,
-    price: Cents,
-) -> Result<()> {
+async fn buy(till: &Till, email: Option<&str>, item: &str, price: Cents) -> Result<()> {
     println!("buying {item}");
     let customer = Arc::new(Customer { name: "guest".into(), email: email.map(Into::into) });
-    match checkouts.with(customer).run_async(|it| async move { it.buy(item, price) }).await {
+    match till.sell(customer, item, price).await {
         Ok(receipt) => println!("  {receipt}"),
         Err(error) => println!("  {}; rolled back", error.downcast::<Declined>()?),
     }

@@ -19,25 +19,5 @@ async fn run() -> Result<()> {
     let grace = Duration::from_secs(config.grace_seconds);
 
     let app = shop::wiring::web_services(config, port).build()?;
-    Ok(app.run(stop_signal()?).grace(grace).await?)
-}
-
-/// Listens from this call on, so that a signal during the start-up is not missed.
-#[cfg(unix)]
-fn stop_signal() -> Result<impl Future> {
-    use tokio::signal::unix::{SignalKind, signal};
-
-    let mut interrupt = signal(SignalKind::interrupt())?;
-    let mut terminate = signal(SignalKind::terminate())?;
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
-}
-
-#[cfg(not(unix))]
-fn stop_signal() -> Result<impl Future> {
-    Ok(tokio::signal::ctrl_c())
+    Ok(app.run(container::stop_signal()?).grace(grace).await?)
 }

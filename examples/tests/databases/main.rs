@@ -1,0 +1,9 @@
+//! The shop on real databases. `.ci/postgres` starts a PostgreSQL server and runs the ignored tests.
+#![cfg(unix)]
+
+#[path = "../client/mod.rs"]
+mod client;
+mod postgres;
+mod server;
+mod sqlite;
+mod transaction;

@@ -1,0 +1,146 @@
+//! The server on PostgreSQL, with more clients than connections.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use sqlx::{AssertSqlSafe, Executor};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio::process::Command;
+
+use crate::client::{in_time, request};
+use crate::server::{Load, Server, connect, shop_folder, stored_customers, who_stayed};
+
+fn setting(name: &str) -> String {
+    std::env::var(name).unwrap_or_else(|_| panic!("{name} is not set; run .ci/postgres"))
+}
+
+/// The URL of a new, empty database.
+pub async fn database(name: &str) -> String {
+    let server = setting("SHOP_POSTGRES");
+    let mut admin = connect(&format!("{server}/postgres")).await;
+    admin.execute(AssertSqlSafe(format!("DROP DATABASE IF EXISTS {name} (FORCE)"))).await.unwrap();
+    admin.execute(AssertSqlSafe(format!("CREATE DATABASE {name}"))).await.unwrap();
+    format!("{server}/{name}")
+}
+
+pub async fn execute(url: &str, statements: &'static str) {
+    connect(url).await.execute(statements).await.unwrap();
+}
+
+pub async fn count(url: &str, select: &'static str) -> i64 {
+    sqlx::query_scalar(select).fetch_one(&mut connect(url).await).await.unwrap()
+}
+
+pub async fn until_count_is(expected: i64, url: &str, select: &'static str) {
+    in_time(async {
+        while count(url, select).await != expected {
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+    })
+    .await;
+}
+
+pub const IDLE_IN_TRANSACTION: &str = "SELECT count(*) FROM pg_stat_activity
+    WHERE datname = current_database() AND state LIKE 'idle in transaction%'";
+
+async fn order(server: &Server, customer: &str) -> u16 {
+    request(server.address, "POST", customer, "item=pen&cents=1").await.unwrap().0
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL: run .ci/postgres"]
+async fn two_shops_store_and_mail_each_order_once() {
+    let url = database("two_shops").await;
+    let folder = shop_folder(&url, 50);
+    let (one, other) = tokio::join!(Server::start(folder.path()), Server::start(folder.path()));
+    let mut load = Load::on(&[&one, &other]);
+    load.more_orders().await;
+    let (one, other) = tokio::join!(one.end("TERM"), other.end("TERM"));
+    assert_eq!((one.code, other.code), (Some(0), Some(0)), "{}{}", one.log, other.log);
+
+    let stored = stored_customers(&url).await;
+    assert_eq!(who_stayed(&stored), load.acknowledged().await);
+    assert!(!one.mailed.is_empty() && !other.mailed.is_empty());
+    let mut mailed = [one.mailed, other.mailed].concat();
+    mailed.sort();
+    assert_eq!(mailed, stored);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL: run .ci/postgres"]
+async fn a_restart_of_the_database_loses_no_acknowledged_order() {
+    let url = database("restart").await;
+    let server = Server::start(shop_folder(&url, 50).path()).await;
+    let mut load = Load::on(&[&server]);
+    load.more_orders().await;
+    let restart = Command::new("sh").args(["-c", &setting("SHOP_POSTGRES_RESTART")]).status();
+    assert!(restart.await.unwrap().success());
+    load.more_orders().await;
+    let ended = server.end("TERM").await;
+    assert_eq!(ended.code, Some(0), "{}", ended.log);
+
+    // The restart may fall between a commit and its answer, or between a mail and its commit.
+    let stored = stored_customers(&url).await;
+    assert!(load.acknowledged().await.iter().all(|customer| stored.contains(customer)));
+    assert!(ended.mailed.len() <= stored.len() + 1);
+    assert_eq!(Vec::from_iter(BTreeSet::from_iter(ended.mailed)), stored);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL: run .ci/postgres"]
+async fn slow_uploads_and_clients_that_hang_up_leave_no_session_in_a_transaction() {
+    let url = database("hang_ups").await;
+    let server = Server::start(shop_folder(&url, 50).path()).await;
+    let mut uploads = Vec::new();
+    for _ in 0..10 {
+        let mut upload = TcpStream::connect(server.address).await.unwrap();
+        let head = "POST /orders HTTP/1.1\r\nhost: shop\r\nexpect: 100-continue\r\n\
+                    content-type: application/x-www-form-urlencoded\r\ncontent-length: 99\r\n\r\n";
+        upload.write_all(head.as_bytes()).await.unwrap();
+        in_time(upload.read_exact(&mut [0; 12])).await.unwrap();
+        uploads.push(upload);
+    }
+
+    // All five connections wait for this lock, in mid-statement, when their clients go.
+    let mut locker = connect(&url).await;
+    locker.execute("BEGIN; LOCK orders").await.unwrap();
+    let mut clients = tokio::task::JoinSet::new();
+    for _ in 0..10 {
+        clients.spawn(request(server.address, "POST", "gone", "item=pen&cents=1"));
+    }
+    until_count_is(5, &url, "SELECT count(*) FROM pg_locks WHERE NOT granted").await;
+    clients.shutdown().await;
+    assert_eq!(order(&server, "turned-away").await, 503);
+    locker.execute("ROLLBACK").await.unwrap();
+
+    assert_eq!(order(&server, "served").await, 201);
+    until_count_is(0, &url, IDLE_IN_TRANSACTION).await;
+    assert_eq!(stored_customers(&url).await, ["served"]);
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL: run .ci/postgres"]
+async fn a_failed_commit_is_retried_or_explained() {
+    let url = database("failed_commits").await;
+    let server = Server::start(shop_folder(&url, 50).path()).await;
+    execute(
+        &url,
+        "ALTER TABLE orders ADD UNIQUE (customer) DEFERRABLE INITIALLY DEFERRED;
+        CREATE FUNCTION conflict() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+            IF NEW.id < 3 OR NEW.customer = 'unlucky' THEN RAISE serialization_failure; END IF;
+            RETURN NULL;
+        END $$;
+        CREATE CONSTRAINT TRIGGER conflict AFTER INSERT ON orders DEFERRABLE INITIALLY DEFERRED
+            FOR EACH ROW EXECUTE FUNCTION conflict()",
+    )
+    .await;
+
+    assert_eq!(order(&server, "third-time-lucky").await, 201);
+    assert_eq!(count(&url, "SELECT max(id) FROM orders").await, 3);
+    assert_eq!(order(&server, "third-time-lucky").await, 409);
+    assert_eq!(order(&server, "unlucky").await, 503);
+    assert_eq!(request(server.address, "POST", "nul", "item=%00&cents=1").await.unwrap().0, 422);
+    assert_eq!(server.end("TERM").await.mailed, ["third-time-lucky"]);
+    assert_eq!(stored_customers(&url).await, ["third-time-lucky"]);
+}

@@ -1,0 +1,99 @@
+//! The server with a database file, stopped in each way that a process can be.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use sqlx::{Connection, Executor};
+use tempfile::TempDir;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+
+use crate::client::{in_time, request};
+use crate::server::{Server, connect, end_under_load, shop_folder, stored_customers, who_stayed};
+
+fn url(folder: &TempDir) -> String {
+    format!("sqlite:{}", folder.path().join("shop.db").display())
+}
+
+#[tokio::test]
+async fn a_file_from_version_0_2_opens_whole_whatever_its_name() {
+    let name = "old shop?mode=ro#100%41.db";
+    let folder = shop_folder(name, 50);
+    std::fs::write(folder.path().join(name), include_bytes!("shop-0.2.0.db")).unwrap();
+    let server = Server::start(folder.path()).await;
+
+    let (status, receipt) =
+        request(server.address, "POST", "new", "item=map&cents=1").await.unwrap();
+    assert_eq!((status, &*receipt), (201, "order 4 for new: map, 0.01, paid by card\n"));
+    let orders = r#""Zoë" bought "an atlas" for 39.00
+"guest" bought "'); --" for 0.00
+"unsent" bought "pen" for 1.50
+"new" bought "map" for 0.01
+"#;
+    assert_eq!(request(server.address, "GET", "new", "").await.unwrap(), (200, orders.into()));
+    assert_eq!(server.end("TERM").await.mailed, ["unsent", "new"]);
+}
+
+#[tokio::test]
+async fn after_a_signal_to_stop_each_acknowledged_order_is_stored_and_mailed_once() {
+    for signal in ["TERM", "INT"] {
+        let folder = shop_folder("shop.db", 50);
+        let (acknowledged, mut ended) =
+            end_under_load(Server::start(folder.path()).await, signal).await;
+        ended.mailed.sort();
+        assert_eq!(ended.code, Some(0), "{}", ended.log);
+        let stored = stored_customers(&url(&folder)).await;
+        assert_eq!(who_stayed(&stored), acknowledged);
+        assert_eq!(ended.mailed, stored);
+    }
+}
+
+#[tokio::test]
+async fn after_a_kill_and_a_restart_no_order_or_receipt_is_lost() {
+    let folder = shop_folder("shop.db", 50);
+    let (acknowledged, killed) = end_under_load(Server::start(folder.path()).await, "KILL").await;
+    let restarted = Server::start(folder.path()).await.end("TERM").await;
+    assert_eq!((killed.code, restarted.code), (None, Some(0)));
+
+    // The kill may fall between a commit and its response, or between a mail and its commit.
+    let stored = stored_customers(&url(&folder)).await;
+    let mailed: Vec<_> = killed.mailed.into_iter().chain(restarted.mailed).collect();
+    assert!(acknowledged.iter().all(|customer| stored.contains(customer)));
+    assert!(mailed.len() <= stored.len() + 1);
+    assert_eq!(Vec::from_iter(BTreeSet::from_iter(mailed)), stored);
+}
+
+#[tokio::test]
+async fn an_order_whose_commit_fails_gets_no_receipt() {
+    let folder = shop_folder("shop.db", 50);
+    let server = Server::start(folder.path()).await;
+    let mut reader = connect(&url(&folder)).await;
+    reader.execute("BEGIN; CREATE TEMP TABLE copy AS SELECT * FROM orders").await.unwrap();
+    let order = async |customer| {
+        request(server.address, "POST", customer, "item=pen&cents=1").await.unwrap().0
+    };
+    assert_eq!(order("locked-out").await, 500);
+    reader.close().await.unwrap();
+    assert_eq!(order("next").await, 201);
+
+    assert_eq!(server.end("TERM").await.mailed, ["next"]);
+    assert_eq!(stored_customers(&url(&folder)).await, ["next"]);
+}
+
+#[tokio::test]
+async fn a_stalled_upload_holds_the_server_no_longer_than_the_grace() {
+    let folder = shop_folder("shop.db", 1);
+    let server = Server::start(folder.path()).await;
+    let mut upload = TcpStream::connect(server.address).await.unwrap();
+    let head = "POST /orders HTTP/1.1\r\nhost: shop\r\nexpect: 100-continue\r\n\
+                content-type: application/x-www-form-urlencoded\r\ncontent-length: 99\r\n\r\n";
+    upload.write_all(head.as_bytes()).await.unwrap();
+    // The server says to continue once the handler is reading the body.
+    in_time(upload.read_exact(&mut [0; 12])).await.unwrap();
+    assert_eq!(request(server.address, "POST", "other", "item=pen&cents=1").await.unwrap().0, 201);
+
+    let ended = tokio::time::timeout(Duration::from_secs(30), server.end("TERM")).await.unwrap();
+    assert_eq!((ended.code, ended.mailed), (Some(1), vec!["other".into()]));
+    let error = ended.log.split_once("error: ").unwrap().1;
+    assert!(error.contains("grace") && error.contains("Server"), "{error}");
+}
