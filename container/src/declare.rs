@@ -1,6 +1,6 @@
 //! Registrations as plain data: what the builder records and the checks read.
 
-use std::any::Any;
+use std::any::{Any, TypeId};
 use std::panic::Location;
 use std::sync::Arc;
 
@@ -48,6 +48,8 @@ pub(crate) struct Entry {
     /// What the constructor returns, and the run-time argument it takes.
     pub product: Key,
     pub kind: Kind,
+    /// The type of the constructor, if that captures nothing and so is the same wherever it is used.
+    pub stateless: Option<fn() -> TypeId>,
     pub lifetime: Lifetime,
     pub name: Option<Name>,
     pub eager: bool,
@@ -64,6 +66,8 @@ pub(crate) struct Entry {
     pub options: Option<Vec<Choice>>,
     /// A ready instance whose hooks are another container's to run.
     pub borrowed: bool,
+    /// A type that it was offered as until a replacement, and the site of that.
+    pub replaced_as: Option<(Type, Site)>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -232,6 +236,14 @@ pub(crate) struct Decorator {
     /// It wraps the offers for which all of these hold.
     pub conditions: Vec<Condition>,
     pub may_wrap_nothing: bool,
+    pub caveats: Vec<Caveat>,
+}
+
+/// Something that an interceptor cannot do for the trait that it wraps.
+#[derive(Clone)]
+pub(crate) struct Caveat {
+    pub subject: String,
+    pub fix: String,
 }
 
 type Condition = Arc<dyn Fn(&DecoratorTarget<'_>) -> bool + Send + Sync>;

@@ -112,6 +112,8 @@ async fn the_sender_is_woken_by_mail_that_was_committed() -> anyhow::Result<()> 
 #[tokio::test]
 async fn the_wiring_verifies() {
     app().verify_async().await.unwrap();
+    let server = shop::wiring::web_services(Config::load(None::<&str>).unwrap(), 0);
+    assert_eq!(server.graph().advice(), []);
 }
 
 fn run_with(config: Option<&[u8]>) -> Output {

@@ -82,6 +82,7 @@ impl Builder {
             }),
             conditions: Vec::new(),
             may_wrap_nothing: false,
+            caveats: Vec::new(),
         });
         DecoratorOptions(decorators.last_mut().expect("it was just added"))
     }
@@ -103,7 +104,7 @@ impl Builder {
 /// assert_eq!([stores[0].as_str(), stores[1].as_str()], ["disk", "cached cloud"]);
 /// # Ok::<(), anyhow::Error>(())
 /// ```
-pub struct DecoratorOptions<'a>(&'a mut Decorator);
+pub struct DecoratorOptions<'a>(pub(crate) &'a mut Decorator);
 
 impl DecoratorOptions<'_> {
     /// Wraps only the registrations for which the condition holds, and any earlier one too. It is

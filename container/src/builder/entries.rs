@@ -1,5 +1,6 @@
 //! What every form of registering comes down to: an entry with its recipe.
 
+use std::any::TypeId;
 use std::marker::PhantomData;
 use std::panic::Location;
 use std::sync::Arc;
@@ -13,7 +14,7 @@ use crate::lifetime::Lifetime;
 use crate::resolve::Resolver;
 use crate::storage::Instance;
 use crate::sync::serials;
-use crate::typed::{Erasure, Given, LentParameters, Restore, answer, own_offer};
+use crate::typed::{Erasure, Given, LentParameters, Restore, answer, captures_nothing, own_offer};
 
 /// What the types of a registration say about it. It is a constant, so it costs no code.
 pub(crate) struct Product<T: ?Sized> {
@@ -24,6 +25,7 @@ pub(crate) struct Product<T: ?Sized> {
 struct Facts {
     key: Key,
     kind: Kind,
+    stateless: Option<fn() -> TypeId>,
     parameters: &'static Shape,
     nesting: u8,
     holders: fn(&Instance) -> usize,
@@ -31,13 +33,20 @@ struct Facts {
 
 impl<T: Service> Product<T> {
     /// That of a sync constructor.
-    pub const fn of<P: LentParameters, G: Given>() -> Self {
+    pub const fn of<F: 'static, P: LentParameters, G: Given>() -> Self {
         let kind = if G::IS_ARGUMENT { Kind::Factory } else { Kind::Function };
-        Self::new::<P, G>(kind, Erasure::SIZED)
+        Self::new::<P, G>(kind, Erasure::SIZED).made_by::<F>()
     }
 
-    pub const fn awaited<P: LentParameters, G: Given>() -> Self {
-        Self::new::<P, G>(Kind::Async, Erasure::SIZED)
+    pub const fn awaited<F: 'static, P: LentParameters, G: Given>() -> Self {
+        Self::new::<P, G>(Kind::Async, Erasure::SIZED).made_by::<F>()
+    }
+
+    const fn made_by<F: 'static>(mut self) -> Self {
+        if captures_nothing::<F>() {
+            self.facts.stateless = Some(TypeId::of::<F>);
+        }
+        self
     }
 }
 
@@ -50,7 +59,7 @@ impl<T: ?Sized + Service> Product<T> {
     const fn new<P: LentParameters, G: Given>(kind: Kind, erasure: Erasure<T>) -> Self {
         let (Erasure { restore, holders, nesting }, key) = (erasure, Key::of::<T, G::Argument>());
         let parameters = const { &P::SHAPE };
-        Self { facts: Facts { key, kind, parameters, nesting, holders }, restore }
+        Self { facts: Facts { key, kind, stateless: None, parameters, nesting, holders }, restore }
     }
 }
 
@@ -95,7 +104,7 @@ impl Builder {
             Source::Input => Build::Input,
         };
         let own_cast = Cast::own(own_offer);
-        let Facts { key, kind, parameters, nesting, holders } = facts;
+        let Facts { key, kind, stateless, parameters, nesting, holders } = facts;
         let hooks = Default::default();
         let entries = &mut self.declared.entries;
         entries.push(Entry {
@@ -103,6 +112,7 @@ impl Builder {
             site: Location::caller(),
             product: key,
             kind,
+            stateless,
             lifetime: match kind {
                 Kind::Instance => Lifetime::Singleton,
                 Kind::Input => Lifetime::Scoped,
@@ -118,6 +128,7 @@ impl Builder {
             hooks: Default::default(),
             options: Some(Vec::new()),
             borrowed: false,
+            replaced_as: None,
         });
         entries.last_mut().expect("it was just added")
     }

@@ -63,7 +63,7 @@ impl Builder {
         T: Service,
     {
         let constructor = function::<F, P, (), Plain>(constructor);
-        self.add_function(const { Product::of::<P, ()>() }, constructor)
+        self.add_function(const { Product::of::<F, P, ()>() }, constructor)
     }
 
     /// Registers a function that returns `Result<T, E>`. Its error reaches the caller as
@@ -77,7 +77,7 @@ impl Builder {
         E: ConstructorError,
     {
         let constructor = function::<F, P, (), Fallible>(constructor);
-        self.add_function(const { Product::of::<P, ()>() }, constructor)
+        self.add_function(const { Product::of::<F, P, ()>() }, constructor)
     }
 
     /// Registers an async function that returns `Result<T, E>`. Resolve it with `resolve_async`,
@@ -106,7 +106,7 @@ impl Builder {
         E: ConstructorError,
     {
         let constructor = Awaited::<F, P, (), Fallible>(constructor, PhantomData);
-        self.add(const { Product::awaited::<P, ()>() }, Source::Async(Box::new(constructor)))
+        self.add(const { Product::awaited::<F, P, ()>() }, Source::Async(Box::new(constructor)))
     }
 
     /// Registers a function whose first parameter is given at run time, through
@@ -120,7 +120,7 @@ impl Builder {
         T: Service,
     {
         let constructor = function::<F, P, (A,), Plain>(constructor);
-        self.add_function(const { Product::of::<P, (A,)>() }, constructor)
+        self.add_function(const { Product::of::<F, P, (A,)>() }, constructor)
     }
 
     /// [`register_factory`](Self::register_factory) for a function that returns `Result<T, E>`.
@@ -134,7 +134,7 @@ impl Builder {
         E: ConstructorError,
     {
         let constructor = function::<F, P, (A,), Fallible>(constructor);
-        self.add_function(const { Product::of::<P, (A,)>() }, constructor)
+        self.add_function(const { Product::of::<F, P, (A,)>() }, constructor)
     }
 
     /// [`register_factory`](Self::register_factory) for an async function that returns
@@ -150,7 +150,7 @@ impl Builder {
         E: ConstructorError,
     {
         let constructor = Awaited::<F, P, (A,), Fallible>(constructor, PhantomData);
-        self.add(const { Product::awaited::<P, (A,)>() }, Source::Async(Box::new(constructor)))
+        self.add(const { Product::awaited::<F, P, (A,)>() }, Source::Async(Box::new(constructor)))
     }
 
     /// Registers a type marked with `#[derive(Inject)]` or `#[injectable]`. Options chained on the

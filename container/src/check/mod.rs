@@ -3,6 +3,7 @@
 //! Nothing here is generic over a service or builds one, and every pass is linear in registrations
 //! plus edges.
 
+mod advice;
 mod captive;
 mod catalog;
 mod conflicts;
@@ -25,6 +26,7 @@ use once_cell::sync::OnceCell;
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
+pub use advice::Advice;
 pub(crate) use catalog::{Candidates, Catalog, Miss, NameIndex};
 pub(crate) use edges::Unmet;
 pub(crate) use shutdown_order::{Reached, dependents_first};

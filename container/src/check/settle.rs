@@ -129,6 +129,8 @@ fn settle_replacements(declared: &mut Declarations, conflicts: &mut Vec<Conflict
                     offer.replaced_lifetime =
                         old.replaced_lifetime.or(Some(entries[offer_id.entry].lifetime));
                     gone.insert((offer_id.entry, offer_id.offer));
+                    entries[offer_id.entry].replaced_as =
+                        Some((offer.key.service, entries[entry].site));
                     (offer_id.entry, offer_id.offer) = (entry, index);
                 }
                 // A mock may offer more than what it replaces, such as itself.

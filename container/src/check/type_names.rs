@@ -2,7 +2,7 @@
 //! and the check of handlers may rest on them.
 
 /// The `T` of a `Result<T, E>`.
-pub(super) fn success(name: &str) -> Option<&str> {
+pub(crate) fn success(name: &str) -> Option<&str> {
     let arguments = name.strip_prefix("core::result::Result<")?;
     members(arguments.strip_suffix('>')?).next()
 }

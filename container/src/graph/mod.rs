@@ -6,6 +6,7 @@ mod tree;
 
 use std::panic::Location;
 
+pub use crate::check::Advice;
 use crate::check::{Findings, Miss, Wiring};
 pub use crate::declare::Form;
 use crate::declare::Kind;
@@ -40,6 +41,7 @@ pub struct Graph {
     edges: Vec<Edge>,
     problems: Vec<Error>,
     warnings: Vec<Error>,
+    advice: Vec<Advice>,
 }
 
 /// A registration, the decorators around one, or something needed and not there.
@@ -131,6 +133,12 @@ impl Graph {
         &self.warnings
     }
 
+    /// What is often a slip, and sometimes meant. It is never logged and never fails a build, and later
+    /// releases may find more.
+    pub fn advice(&self) -> &[Advice] {
+        &self.advice
+    }
+
     pub(crate) fn new(wiring: &Wiring, findings: Findings) -> Self {
         let mut nodes: Vec<_> =
             (0..wiring.nodes.len()).map(|index| Node::new(wiring, index, &findings)).collect();
@@ -170,7 +178,8 @@ impl Graph {
             });
         }
         edges.sort_by_key(|edge| edge.from);
-        Self { nodes, edges, problems: findings.problems, warnings: findings.warnings }
+        let Findings { problems, warnings, .. } = findings;
+        Self { nodes, edges, problems, warnings, advice: wiring.advice() }
     }
 }
 

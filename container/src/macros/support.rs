@@ -32,7 +32,7 @@ where
     F: Signature<P, G> + Constructor<P, G, Output = anyhow::Result<Arc<T>>>,
 {
     let constructor = function::<F, P, G, Shared>(constructor);
-    services.add_function(const { Product::of::<P, G>() }, constructor)
+    services.add_function(const { Product::of::<F, P, G>() }, constructor)
 }
 
 /// As [`register`], for an async constructor.
@@ -46,7 +46,7 @@ where
         + Constructor<P, G, Output: Future<Output = anyhow::Result<Arc<T>>> + Send + 'static>,
 {
     let constructor = Awaited::<F, P, G, Shared>(constructor, PhantomData);
-    services.add(const { Product::awaited::<P, G>() }, Source::Async(Box::new(constructor)))
+    services.add(const { Product::awaited::<F, P, G>() }, Source::Async(Box::new(constructor)))
 }
 
 /// Gives a constructor's parameter the type of a field, or fails to, with one error at that type and

@@ -11,7 +11,7 @@ pub(super) trait Held: Send + Sync + 'static {
     fn share(&self) -> Self;
 }
 
-pub(super) const fn captures_nothing<F>() -> bool {
+pub(crate) const fn captures_nothing<F>() -> bool {
     size_of::<F>() == 0 && !std::mem::needs_drop::<F>()
 }
 

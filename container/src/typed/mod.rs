@@ -22,6 +22,7 @@ pub use functions::Given;
 #[cfg(feature = "macros")]
 pub(crate) use functions::Shared;
 pub(crate) use functions::{Awaited, Decorating, Fallible, Plain, answer, function, take_argument};
+pub(crate) use held::captures_nothing;
 pub(crate) use hooks::{AsyncHook, SyncHook, TaskFunction};
 pub(crate) use instance::{Erasure, Restore, kept};
 pub(crate) use offer::{Offer, Shortcut, own_offer, receive, receive_from, unpack, user_cast};

@@ -1,0 +1,143 @@
+//! Finds wirings that are often a slip, and sometimes meant.
+
+use std::fmt;
+use std::panic::Location;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Wiring;
+use crate::declare::{Entry, Kind};
+use crate::error::text::at;
+use crate::lifetime::Lifetime;
+
+/// Something that is often a slip and sometimes meant, from
+/// [`Graph::advice`](crate::graph::Graph::advice). It displays as its message and its fix.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Advice {
+    /// What looks wrong. Its wording may change between releases.
+    pub message: String,
+    /// What to change, if it is a slip.
+    pub fix: String,
+    /// The file and line that it is about.
+    pub location: &'static Location<'static>,
+}
+
+impl fmt::Display for Advice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}\n  help: {}", self.message, self.fix)
+    }
+}
+
+impl Wiring {
+    pub fn advice(&self) -> Vec<Advice> {
+        (self.split_instances().chain(self.repeats()))
+            .chain(self.half_replaced_tasks())
+            .chain(self.unreachable())
+            .chain(self.blind_interceptors())
+            .collect()
+    }
+
+    fn advise(&self, entry: &Entry, predicate: &str, fix: String) -> Advice {
+        let message = format!("{} {predicate}", self.entry_label(entry));
+        Advice { message, fix, location: entry.site }
+    }
+
+    /// One shared type, registered once for each of its traits.
+    fn split_instances(&self) -> impl Iterator<Item = Advice> {
+        let (mut firsts, mut offered) = (FxHashMap::default(), FxHashSet::default());
+        let shared = self.declared.entries.iter().filter(|it| {
+            matches!(it.kind, Kind::Function | Kind::Async)
+                && matches!(it.lifetime, Lifetime::Singleton | Lifetime::Scoped)
+        });
+        shared.filter_map(move |entry| {
+            let kin = (entry.product, &entry.name, entry.lifetime == Lifetime::Singleton);
+            let first: &Entry = firsts.entry(kin).or_insert(entry);
+            let new_offers = entry.offers.iter().filter(|it| offered.insert((kin, it.key))).count();
+            (new_offers == entry.offers.len() && first.serial != entry.serial).then(|| {
+                let predicate = format!("is a second instance, beside that of {}", at(first.site));
+                let fix = "to share one, register it once and chain an .implements for each trait";
+                self.advise(entry, &predicate, fix.into())
+            })
+        })
+    }
+
+    /// The same line, run twice to the same effect. A loop's constructors capture what tells them apart.
+    fn repeats(&self) -> impl Iterator<Item = Advice> {
+        let mut times = FxHashMap::default();
+        self.declared.entries.iter().filter_map(move |entry| {
+            let offers: Vec<_> = entry.offers.iter().map(|it| (it.key, &it.name)).collect();
+            let chosen: Vec<_> = entry.needs.iter().map(|it| &it.name).collect();
+            let times = times.entry((entry.site, entry.stateless?(), offers, chosen)).or_insert(0);
+            *times += 1;
+            (*times == 2).then(|| {
+                let predicate =
+                    "is registered again by the same line, so a collection has it twice";
+                let fix = "call the function that registers it once, or add .if_absent()";
+                self.advise(entry, predicate, fix.into())
+            })
+        })
+    }
+
+    fn half_replaced_tasks(&self) -> impl Iterator<Item = Advice> {
+        self.declared.entries.iter().filter(|it| it.hooks.tasks > 0).filter_map(|entry| {
+            let (replaced, site) = entry.replaced_as?;
+            let predicate = format!(
+                "is replaced as {} ({}), but its task still runs, since it is also {}",
+                self.type_name(replaced),
+                at(site),
+                self.type_name(entry.offers.first()?.key.service)
+            );
+            let product = self.type_name(entry.product.service);
+            let fix = format!(
+                "replace all that it is offered as, or take it out with .remove::<{product}>()"
+            );
+            Some(self.advise(entry, &predicate, fix))
+        })
+    }
+
+    fn unreachable(&self) -> impl Iterator<Item = Advice> {
+        let entries = &self.declared.entries;
+        let is_knowable = !self.declared.requirements.is_empty()
+            && entries.iter().all(|it| it.kind != Kind::Delegate);
+        let mut is_reached = vec![!is_knowable; self.nodes.len()];
+        // Another configuration would select the others.
+        let selectable: FxHashSet<_> =
+            self.declared.selections.iter().map(|it| it.service).collect();
+        let roots = (0..self.nodes.len()).filter(|&node| {
+            let entry = self.entry(node);
+            self.is_eager(node)
+                || entry.hooks.tasks > 0
+                || entry.offers.iter().any(|it| selectable.contains(&it.key.service))
+        });
+        let mut pending: Vec<_> = roots.chain(self.required.iter().copied()).collect();
+        while let Some(node) = pending.pop() {
+            if !std::mem::replace(&mut is_reached[node], true) {
+                pending.extend(self.nodes[node].edges.iter().map(|edge| edge.to));
+            }
+        }
+        let unreached = entries.iter().zip(is_reached).filter(|(_, is_reached)| !is_reached);
+        unreached.filter(|(it, _)| it.kind != Kind::Input && !it.is_stand_in).map(|(entry, _)| {
+            let predicate = "is needed by nothing that is required, eager or has a task";
+            let service = self.type_name(entry.offers[0].key.service);
+            let fix =
+                format!("remove it, or if code resolves it, say so with .require::<{service}>()");
+            self.advise(entry, predicate, fix)
+        })
+    }
+
+    fn blind_interceptors(&self) -> impl Iterator<Item = Advice> {
+        self.declared.decorators.iter().flat_map(move |decorator| {
+            decorator.caveats.iter().map(move |caveat| Advice {
+                message: format!(
+                    "the interceptor of {} ({}) {}",
+                    self.type_name(decorator.service),
+                    at(decorator.site),
+                    caveat.subject
+                ),
+                fix: caveat.fix.clone(),
+                location: decorator.site,
+            })
+        })
+    }
+}
