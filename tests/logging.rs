@@ -78,6 +78,9 @@ fn a_traced_call_runs_in_a_span() {
         async fn put(&self) {
             self.get();
         }
+        fn fail(&self) -> anyhow::Result<()> {
+            Err(anyhow::anyhow!("disk full").context("saving"))
+        }
     }
     impl Store for Pool {}
     let app = build(|s| {
@@ -88,6 +91,10 @@ fn a_traced_call_runs_in_a_span() {
     let store = app.resolve::<dyn Store>().unwrap();
     says(&logged(|| store.get()), &[r#"call{service="Store" method="get"}: inside"#]);
     says(&logged(|| block_on(store.put())), &[r#"call{service="Store" method="put"}: inside"#]);
+    let at_close =
+        tracing_subscriber::fmt().with_span_events(FmtSpan::CLOSE).with_writer(|| ThisThread);
+    let failure = logged(|| tracing::subscriber::with_default(at_close.finish(), || store.fail()));
+    says(&failure, &[r#"method="fail" failed=true error=saving: disk full}"#]);
 }
 
 #[test]

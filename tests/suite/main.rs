@@ -1,6 +1,7 @@
 //! The tests that can share a process, one file for each thing a user does.
 
 mod actix;
+mod advice;
 mod after_success;
 mod awaiting;
 mod borrowing;
@@ -17,6 +18,7 @@ mod following_hints;
 mod grpc;
 mod handles;
 mod hints;
+mod intercepted_errors;
 mod intercepting;
 mod lifetimes;
 mod macro_options;

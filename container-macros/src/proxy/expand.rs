@@ -10,7 +10,8 @@ use syn::spanned::Spanned;
 use syn::{FnArg, Generics, Ident, ReturnType, Signature, Type, parse_quote};
 
 use super::model::{Argument, Forwarding, Method, Proxied, Receiver};
-use crate::syntax::{blame, local, moved_to};
+use super::replies::{has_named_lifetime, is_named, mentions, with_lasting_error};
+use crate::syntax::{bare, blame, local, moved_to};
 
 pub fn proxied(proxied: &Proxied<'_>, krate: &TokenStream) -> TokenStream {
     let (name, (_, arguments, _)) =
@@ -33,7 +34,9 @@ pub fn proxied(proxied: &Proxied<'_>, krate: &TokenStream) -> TokenStream {
         const _: () = {
             use #support::{
                 AnyError as _, Consumed as _, HasNoStub as _, HasStub as _, IoError as _, NoError as _,
-                OwnError as _, Repeatable as _, TextError as _,
+                NoOwnedError as _, OwnError as _, OwnedError as _, ReadAnyhow as _, ReadBoxed as _,
+                ReadDebug as _, ReadDisplay as _, ReadIo as _, ReadLocalBoxed as _, ReadName as _,
+                ReadNothing as _, ReadStd as _, Repeatable as _, TextError as _,
             };
             #proxy
             #stub
@@ -94,9 +97,9 @@ impl Writer<'_> {
     }
 
     fn proxy(&self) -> TokenStream {
-        let Self { proxied: Proxied { declared, methods }, krate, support, path } = self;
+        let Self { proxied: proxied @ Proxied { declared, .. }, krate, support, path } = self;
         // An interceptor's future holds the arguments and the reply, and is `Send`.
-        let has_async = methods.iter().flat_map(|it| &it.forwarding).any(|it| it.is_async);
+        let has_async = proxied.has_async();
         let sent = declared.generics.type_params().filter(|_| has_async).map(|it| &it.ident);
         let supertraits = &declared.supertraits;
         let generics = self.generics(
@@ -112,9 +115,9 @@ impl Writer<'_> {
         })
     }
 
-    fn forward(&self, method: &Method<'_>, forwarding: &Forwarding) -> TokenStream {
+    fn forward(&self, method: &Method<'_>, forwarding: &Forwarding<'_>) -> TokenStream {
         let Self { support, path, .. } = self;
-        let (signature, names) = (method.signature, self.names(method));
+        let signature = method.signature;
         let (service, is_last) = (local("service"), local("is_last"));
         let this = signature.receiver().map(|it| it.self_token);
         let (borrow, share) = (
@@ -142,35 +145,86 @@ impl Writer<'_> {
             })
             .unzip();
 
-        let output = match &signature.output {
-            ReturnType::Type(_, ty) => ty.to_token_stream(),
-            ReturnType::Default => quote!(()),
-        };
-        let (intercept, reply) = if forwarding.is_async {
-            (quote!(intercept_async), quote!(<#output as ::core::future::Future>::Output))
-        } else {
-            (quote!(intercept), output)
-        };
-        let errors = match &signature.output {
-            // `!` cannot be written as a generic argument.
-            ReturnType::Type(_, ty) if matches!(**ty, Type::Never(_)) => {
-                quote!(#support::NoError::errors(&#support::Probe::NEW))
-            }
-            _ => quote!((&&&#support::Probe::<#reply>::NEW).errors()),
-        };
+        let intercept =
+            if forwarding.is_async { quote!(intercept_async) } else { quote!(intercept) };
+        let described = self.describe(method, forwarding);
         let name = &signature.ident;
         let intercept = moved_to(name.span(), &quote!(#support::#intercept));
         quote_spanned! {blame(name)=>
             #intercept(
                 #interceptor,
-                #names,
-                #errors,
+                #described,
                 (#held, #(#stored,)*),
                 |(#service, #(#variables,)*), #is_last| {
                     #support::forwarded(<__Service as #path>::#name(#receiver, #(#passed),*))
                 },
             )
         }
+    }
+
+    /// The `Signature` that the interceptor's questions are answered from.
+    fn describe(&self, method: &Method<'_>, forwarding: &Forwarding<'_>) -> TokenStream {
+        let (support, names) = (&self.support, self.names(method));
+        let output = match &method.signature.output {
+            ReturnType::Type(_, ty) => ty.to_token_stream(),
+            ReturnType::Default => quote!(()),
+        };
+        let reply = match forwarding.is_async {
+            true => quote!(<#output as ::core::future::Future>::Output),
+            false => output,
+        };
+        let (errors, read) = match &method.signature.output {
+            // `!` cannot be written as a generic argument.
+            ReturnType::Type(_, ty) if matches!(**ty, Type::Never(_)) => (
+                quote!(#support::NoError::errors(&#support::Probe::NEW)),
+                quote!(|_| ::core::option::Option::None),
+            ),
+            _ => {
+                let probe = quote!(#support::Probe::<#reply>::NEW);
+                let lasting = with_lasting_error(self.proxied, forwarding.reply);
+                let question =
+                    quote!((&&#support::Probe::<fn(&()) -> #lasting>::NEW).lasting(#probe));
+                (quote!((&&&#probe).errors()), quote!((&&&&&&#question).reader()))
+            }
+        };
+        let is_mutable =
+            |ty: &&Type| matches!(bare(ty), Type::Reference(it) if it.mutability.is_some());
+        let has_mutable_argument = forwarding.argument_types.iter().any(is_mutable);
+        quote! {
+            #support::Signature {
+                names: #names, has_mutable_argument: #has_mutable_argument, errors: #errors, read: #read,
+            }
+        }
+    }
+
+    /// Tells of the methods whose arguments or replies are only known where the trait is used.
+    fn blind_spots(&self) -> Option<TokenStream> {
+        let (support, spots) = (&self.support, local("spots"));
+        let generics = &self.proxied.declared.generics;
+        let parameters: Vec<_> = generics.type_params().map(|it| &it.ident).collect();
+        let mut checks = Vec::new();
+        for method in &self.proxied.methods {
+            let Some(forwarding) = &method.forwarding else { continue };
+            let (conditions, names) = (&method.conditions, self.names(method));
+            let is_reply = |it: &&&Ident| forwarding.reply.is_some_and(|ty| is_named(ty, it));
+            checks.extend(parameters.iter().find(is_reply).map(|it| {
+                quote!(#(#conditions)* #spots.returns(#names, ::core::stringify!(#it), ::core::any::type_name::<#it>());)
+            }));
+            let consumed = forwarding.argument_types.iter().filter(|ty| {
+                !matches!(bare(ty), Type::Reference(_))
+                    && mentions(ty, &parameters)
+                    && !has_named_lifetime(ty)
+            });
+            checks.extend(consumed.map(|ty| {
+                quote!(#(#conditions)* #spots.consumes(#names, ::core::stringify!(#ty), (&&#support::Probe::<#ty>::NEW).is_clone());)
+            }));
+        }
+        (!checks.is_empty()).then(|| {
+            quote! {
+                const BLIND_SPOTS: ::core::option::Option<fn(&mut #support::BlindSpots)> =
+                    ::core::option::Option::Some(|#spots| { #(#checks)* });
+            }
+        })
     }
 
     fn conversions(&self, object: &TokenStream) -> TokenStream {
@@ -183,7 +237,7 @@ impl Writer<'_> {
             self.generics(quote!(__Interceptor), quote!(#proxy: #path + #krate::Service));
         let (stub_parameters, _, stub_bounds) = for_stub.split_for_impl();
         let (proxy_parameters, _, proxy_bounds) = for_proxy.split_for_impl();
-        let it = local("it");
+        let (it, blind_spots) = (local("it"), self.blind_spots());
         quote! {
             #[diagnostic::do_not_recommend]
             impl #stub_parameters #krate::proxy::Stubbable for #object #stub_bounds {
@@ -192,6 +246,7 @@ impl Writer<'_> {
             #[diagnostic::do_not_recommend]
             impl #proxy_parameters #krate::proxy::Interceptable<__Interceptor> for #object #proxy_bounds {
                 fn from_proxy(#it: ::std::sync::Arc<#proxy>) -> ::std::sync::Arc<Self> { #it }
+                #blind_spots
             }
         }
     }

@@ -4,6 +4,7 @@ mod expand;
 mod lifetimes;
 mod model;
 mod read;
+mod replies;
 
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};

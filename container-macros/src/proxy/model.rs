@@ -1,10 +1,16 @@
 //! A trait, as far as its proxy and stub need to know it.
 
-use syn::{Attribute, ItemTrait, Signature};
+use syn::{Attribute, ItemTrait, Signature, Type};
 
 pub struct Proxied<'a> {
     pub declared: &'a ItemTrait,
     pub methods: Vec<Method<'a>>,
+}
+
+impl Proxied<'_> {
+    pub fn has_async(&self) -> bool {
+        self.methods.iter().flat_map(|it| &it.forwarding).any(|it| it.is_async)
+    }
 }
 
 pub struct Method<'a> {
@@ -12,13 +18,16 @@ pub struct Method<'a> {
     /// Its `#[cfg]`s.
     pub conditions: Vec<&'a Attribute>,
     /// `None` for a method that a trait object does not have.
-    pub forwarding: Option<Forwarding>,
+    pub forwarding: Option<Forwarding<'a>>,
 }
 
-pub struct Forwarding {
+pub struct Forwarding<'a> {
     pub is_async: bool,
     pub receiver: Receiver,
     pub arguments: Vec<Argument>,
+    pub argument_types: Vec<&'a Type>,
+    /// What the method or its future gives, as far as that is written out.
+    pub reply: Option<&'a Type>,
 }
 
 /// How a call holds on to the service and the interceptor.

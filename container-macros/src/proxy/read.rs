@@ -84,7 +84,7 @@ fn output(signature: &Signature) -> Option<&Type> {
     }
 }
 
-fn forwarding(signature: &Signature) -> Result<Forwarding> {
+fn forwarding(signature: &Signature) -> Result<Forwarding<'_>> {
     let generics = &signature.generics;
     if let Some(keyword) = &signature.asyncness {
         return refuse(
@@ -140,7 +140,7 @@ fn forwarding(signature: &Signature) -> Result<Forwarding> {
         }
     };
     let arguments = types.iter().map(|ty| argument(ty)).collect::<Result<_>>()?;
-    Ok(Forwarding { is_async: future.is_some(), receiver, arguments })
+    Ok(Forwarding { is_async: future.is_some(), receiver, arguments, argument_types: types, reply })
 }
 
 const GENERIC: &str =

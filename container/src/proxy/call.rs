@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::ErrorRef;
 use crate::key::Service;
 
 /// A service that stands between callers and the methods of any [proxied](macro@crate::proxy) trait.
@@ -38,6 +39,10 @@ macro_rules! common_methods {
         /// The method that is called.
         fn method(&self) -> Method;
 
+        /// Whether the method takes a `&mut`, so that one attempt can change what the next one gets.
+        /// A change through a shared reference, as to a `Mutex` or a `File`, cannot be seen.
+        fn has_mutable_argument(&self) -> bool;
+
         /// Whether [`refuse`](Self::refuse) can answer with an error. It can if the method gives a
         /// `Result` whose error is `From<anyhow::Error>`, an `io::Error` or a `String`.
         fn can_refuse(&self) -> bool;
@@ -48,6 +53,10 @@ macro_rules! common_methods {
         /// If there is [no way to return the error](Self::can_refuse). The method is not called then
         /// either.
         fn refuse(self, error: impl Into<anyhow::Error>) -> Self::Reply;
+
+        /// A way to answer with an error once `proceed` has consumed the call, as a deadline does.
+        /// It is `None` if there is [no way to return the error](Self::can_refuse).
+        fn refuser(&self) -> Option<Self::Refuser>;
     };
 }
 
@@ -55,6 +64,8 @@ macro_rules! common_methods {
 pub trait Call: Sealed + Sized {
     /// What the method returns.
     type Reply: Reply;
+    /// What [`refuser`](Self::refuser) gives.
+    type Refuser: Refuser<Self::Reply>;
 
     common_methods!();
 
@@ -71,6 +82,8 @@ pub trait Call: Sealed + Sized {
 pub trait AsyncCall: Sealed + Sized + Send {
     /// What the method's future gives.
     type Reply: Reply + Send;
+    /// What [`refuser`](Self::refuser) gives.
+    type Refuser: Refuser<Self::Reply>;
 
     common_methods!();
 
@@ -85,6 +98,15 @@ pub trait AsyncCall: Sealed + Sized + Send {
 pub trait Reply: Sealed {
     /// Whether it is an `Err`. It never is for a method that gives no `Result`.
     fn is_err(&self) -> bool;
+
+    /// The error, if it is an `Err`.
+    fn error(&self) -> Option<ErrorRef<'_>>;
+}
+
+/// Makes the reply `R` from an error. The trait is sealed.
+pub trait Refuser<R>: Sealed + Send + Sync {
+    /// The reply that gives the caller this error.
+    fn refuse(&self, error: impl Into<anyhow::Error>) -> R;
 }
 
 pub trait Sealed {}

@@ -1,10 +1,12 @@
 //! Interception, as a decorator.
 
+use std::any::TypeId;
 use std::error::Error;
 use std::fmt;
 use std::sync::Arc;
 
-use super::Interceptor;
+use super::blind_spots::BlindSpots;
+use super::{Interceptor, Traced};
 use crate::builder::{Builder, DecoratorOptions};
 use crate::key::Service;
 
@@ -17,6 +19,9 @@ use crate::key::Service;
 pub trait Interceptable<I> {
     #[doc(hidden)]
     fn from_proxy(proxy: Arc<Intercepted<Self, I>>) -> Arc<Self>;
+
+    #[doc(hidden)]
+    const BLIND_SPOTS: Option<fn(&mut BlindSpots)> = None;
 }
 
 /// The proxy. Generated code implements each proxied trait for it that `T` implements.
@@ -39,10 +44,24 @@ impl Builder {
         T: ?Sized + Service + Interceptable<I>,
         I: Interceptor,
     {
-        self.decorator(|inner: Arc<T>, interceptor: Arc<I>| {
+        let options = self.decorator(|inner: Arc<T>, interceptor: Arc<I>| {
             T::from_proxy(Arc::new(Intercepted { inner, interceptor }))
-        })
+        });
+        with_blind_spots(options, T::BLIND_SPOTS, TypeId::of::<I>())
     }
+}
+
+fn with_blind_spots(
+    options: DecoratorOptions<'_>,
+    find: Option<fn(&mut BlindSpots)>,
+    interceptor: TypeId,
+) -> DecoratorOptions<'_> {
+    let Some(find) = find else { return options };
+    let may_repeat = interceptor != TypeId::of::<Traced>();
+    let mut spots = BlindSpots { found: Vec::new(), may_repeat };
+    find(&mut spots);
+    options.0.caveats = spots.found;
+    options
 }
 
 impl<T: ?Sized + fmt::Debug, I> fmt::Debug for Intercepted<T, I> {

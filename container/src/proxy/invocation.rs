@@ -8,8 +8,22 @@ use std::ops::Deref;
 
 use futures_util::future::BoxFuture;
 
-use super::call::{AsyncCall, Call, Interceptor, Method, Names, Reply, Sealed};
+use super::call::{AsyncCall, Call, Interceptor, Method, Names, Refuser, Reply, Sealed};
+use super::error_ref::ErrorRef;
 use super::probes::Errors;
+use super::readers::Reader;
+
+/// What the macro and the compiler know of a method that gives an `R`.
+pub struct Signature<R> {
+    /// Its own and its trait's.
+    pub names: &'static Names,
+    /// Whether it takes a `&mut`.
+    pub has_mutable_argument: bool,
+    /// How to make its error.
+    pub errors: Errors<R>,
+    /// How to read its error.
+    pub read: Reader<R>,
+}
 
 /// What that function gives. A `Cell` keeps `None` from being stored as a spare value of `R`, so the
 /// compiler knows that the last call gave `Some`, and the proxy can jump straight to the service.
@@ -25,12 +39,11 @@ pub fn forwarded<R>(result: R) -> Forwarded<R> {
 #[inline(always)]
 pub fn intercept<A, R>(
     interceptor: &impl Interceptor,
-    names: &'static Names,
-    errors: Errors<R>,
+    signature: Signature<R>,
     arguments: A,
     forward: impl Fn(&mut A, bool) -> Forwarded<R>,
 ) -> R {
-    interceptor.intercept(Invocation { method: Method(names), errors, arguments, forward }).value
+    interceptor.intercept(Invocation { signature, arguments, forward }).value
 }
 
 type ForwardAsync<A, R> = for<'a> fn(&'a mut A, bool) -> Forwarded<BoxFuture<'a, R>>;
@@ -38,25 +51,44 @@ type ForwardAsync<A, R> = for<'a> fn(&'a mut A, bool) -> Forwarded<BoxFuture<'a,
 /// Passes an async call through the interceptor.
 pub fn intercept_async<'a, A: Send + 'a, R: Send + 'a>(
     interceptor: impl Deref<Target: Interceptor> + Send + 'a,
-    names: &'static Names,
-    errors: Errors<R>,
+    signature: Signature<R>,
     arguments: A,
     forward: ForwardAsync<A, R>,
 ) -> BoxFuture<'a, R> {
-    let call = Invocation { method: Method(names), errors, arguments, forward };
+    let call = Invocation { signature, arguments, forward };
     Box::pin(async move { interceptor.intercept_async(call).await.value })
 }
 
 struct Invocation<A, R, F> {
-    method: Method,
-    errors: Errors<R>,
+    signature: Signature<R>,
     arguments: A,
     forward: F,
 }
 
 struct Answer<R> {
     value: R,
-    is_err: fn(&R) -> bool,
+    read: Reader<R>,
+}
+
+struct Refusal<R> {
+    make: fn(anyhow::Error) -> R,
+    read: Reader<R>,
+}
+
+impl<R> Refuser<Answer<R>> for Refusal<R> {
+    fn refuse(&self, error: impl Into<anyhow::Error>) -> Answer<R> {
+        Answer { value: (self.make)(error.into()), read: self.read }
+    }
+}
+
+#[track_caller]
+fn cannot_refuse(method: Method, error: anyhow::Error) -> ! {
+    panic!(
+        "a call of {method} was refused: {error:#}\n  \
+         help: to get this as an error, have it return a Result whose error is From<anyhow::Error>\n  \
+         help: a generic trait must say so itself: write the Result in its method, and put that bound \
+         on its error parameter"
+    )
 }
 
 const LAST_CALL: &str = "the last call moves its arguments";
@@ -64,27 +96,33 @@ const LAST_CALL: &str = "the last call moves its arguments";
 macro_rules! common_methods {
     () => {
         type Reply = Answer<R>;
+        type Refuser = Refusal<R>;
 
         #[inline]
         fn method(&self) -> Method {
-            self.method
+            Method(self.signature.names)
+        }
+
+        #[inline]
+        fn has_mutable_argument(&self) -> bool {
+            self.signature.has_mutable_argument
         }
 
         #[inline]
         fn can_refuse(&self) -> bool {
-            self.errors.make.is_some()
+            self.signature.errors.make.is_some()
         }
 
         #[track_caller]
         fn refuse(self, error: impl Into<anyhow::Error>) -> Answer<R> {
-            let (method, error) = (self.method, error.into());
-            match self.errors.make {
-                Some(make) => Answer { value: make(error), is_err: self.errors.is_err },
-                None => panic!(
-                    "a call of {method} was refused: {error:#}\n  \
-                     help: to get this as an error, have it return a Result whose error is From<anyhow::Error>"
-                ),
+            match self.refuser() {
+                Some(refuser) => refuser.refuse(error),
+                None => cannot_refuse(self.method(), error.into()),
             }
+        }
+
+        fn refuser(&self) -> Option<Refusal<R>> {
+            Some(Refusal { make: self.signature.errors.make?, read: self.signature.read })
         }
     };
 }
@@ -95,13 +133,13 @@ impl<A, R, F: Fn(&mut A, bool) -> Forwarded<R>> Call for Invocation<A, R, F> {
     #[inline(always)]
     fn proceed(mut self) -> Answer<R> {
         let value = (self.forward)(&mut self.arguments, true).expect(LAST_CALL).into_inner();
-        Answer { value, is_err: self.errors.is_err }
+        Answer { value, read: self.signature.read }
     }
 
     #[inline]
     fn attempt(&mut self) -> Option<Answer<R>> {
         let value = (self.forward)(&mut self.arguments, false)?.into_inner();
-        Some(Answer { value, is_err: self.errors.is_err })
+        Some(Answer { value, read: self.signature.read })
     }
 }
 
@@ -110,21 +148,27 @@ impl<A: Send, R: Send> AsyncCall for Invocation<A, R, ForwardAsync<A, R>> {
 
     async fn proceed(mut self) -> Answer<R> {
         let value = (self.forward)(&mut self.arguments, true).expect(LAST_CALL).into_inner().await;
-        Answer { value, is_err: self.errors.is_err }
+        Answer { value, read: self.signature.read }
     }
 
     async fn attempt(&mut self) -> Option<Answer<R>> {
         let value = (self.forward)(&mut self.arguments, false)?.into_inner().await;
-        Some(Answer { value, is_err: self.errors.is_err })
+        Some(Answer { value, read: self.signature.read })
     }
 }
 
 impl<R> Reply for Answer<R> {
     #[inline]
     fn is_err(&self) -> bool {
-        (self.is_err)(&self.value)
+        (self.read)(&self.value).is_some()
+    }
+
+    #[inline]
+    fn error(&self) -> Option<ErrorRef<'_>> {
+        (self.read)(&self.value)
     }
 }
 
 impl<A, R, F> Sealed for Invocation<A, R, F> {}
 impl<R> Sealed for Answer<R> {}
+impl<R> Sealed for Refusal<R> {}

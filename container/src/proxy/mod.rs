@@ -29,14 +29,18 @@
 //! # Ok::<(), anyhow::Error>(())
 //! ```
 
+mod blind_spots;
 mod call;
+mod error_ref;
 mod intercepted;
 mod invocation;
 mod probes;
+mod readers;
 mod stub;
 mod traced;
 
-pub use call::{AsyncCall, Call, Interceptor, Method, Reply};
+pub use call::{AsyncCall, Call, Interceptor, Method, Refuser, Reply};
+pub use error_ref::ErrorRef;
 pub use intercepted::Interceptable;
 pub use stub::{Stub, Stubbable};
 pub use traced::Traced;
@@ -44,8 +48,10 @@ pub use traced::Traced;
 /// What the code that `#[proxy]` generates refers to. Not public API.
 #[doc(hidden)]
 pub mod generated {
+    pub use super::blind_spots::BlindSpots;
     pub use super::intercepted::Intercepted;
-    pub use super::invocation::{forwarded, intercept, intercept_async};
+    pub use super::invocation::{Signature, forwarded, intercept, intercept_async};
     pub use super::probes::*;
+    pub use super::readers::*;
     pub use super::stub::{KnownStubs, expect_proxy};
 }

@@ -26,15 +26,14 @@ impl<T> Probe<T> {
     }
 }
 
-/// How to recognise and to make an error of a method that gives an `R`.
+/// How to make an error of a method that gives an `R`.
 pub struct Errors<R> {
-    pub(super) is_err: fn(&R) -> bool,
     pub(super) make: Option<fn(anyhow::Error) -> R>,
 }
 
 /// One answer to the question "which errors can this method give?".
 macro_rules! errors {
-    ($($(#[$doc:meta])* $answer:ident [$($generics:tt)*] [$($references:tt)*] $reply:ty: $is_err:expr, $make:expr;)*) => {$(
+    ($($(#[$doc:meta])* $answer:ident [$($generics:tt)*] [$($references:tt)*] $reply:ty: $make:expr;)*) => {$(
         $(#[$doc])*
         pub trait $answer<R> {
             /// The answer.
@@ -44,7 +43,7 @@ macro_rules! errors {
         impl<$($generics)*> $answer<$reply> for $($references)* Probe<$reply> {
             #[inline(always)]
             fn errors(&self) -> Errors<$reply> {
-                Errors { is_err: $is_err, make: $make }
+                Errors { make: $make }
             }
         }
     )*};
@@ -52,21 +51,26 @@ macro_rules! errors {
 
 errors! {
     /// Its error can be made from any other.
-    AnyError [T, E: From<anyhow::Error>] [&&] Result<T, E>: Result::is_err, Some(|it| Err(it.into()));
+    AnyError [T, E: From<anyhow::Error>] [&&] Result<T, E>: Some(|it| Err(it.into()));
     /// Its error is an `io::Error`.
-    IoError [T] [&&] std::io::Result<T>: Result::is_err, Some(|it| Err(std::io::Error::other(it)));
+    IoError [T] [&&] std::io::Result<T>: Some(|it| Err(std::io::Error::other(it)));
     /// Its error is a message.
-    TextError [T] [&&] Result<T, String>: Result::is_err, Some(|it| Err(format!("{it:#}")));
+    TextError [T] [&&] Result<T, String>: Some(|it| Err(format!("{it:#}")));
     /// Only the service can make its error.
-    OwnError [T, E] [&] Result<T, E>: Result::is_err, None;
+    OwnError [T, E] [&] Result<T, E>: None;
     /// It gives no `Result`.
-    NoError [T] [] T: |_| false, None;
+    NoError [T] [] T: None;
 }
 
 /// An argument that can be passed more than once.
 pub trait Repeatable<T> {
     /// The argument itself for the last call, and a clone for the others.
     fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T>;
+
+    /// Which of the two answers this is.
+    fn is_clone(&self) -> bool {
+        true
+    }
 }
 
 impl<T: Clone> Repeatable<T> for &Probe<T> {
@@ -80,6 +84,11 @@ impl<T: Clone> Repeatable<T> for &Probe<T> {
 pub trait Consumed<T> {
     /// The argument for the last call, and nothing for the others.
     fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T>;
+
+    /// Which of the two answers this is.
+    fn is_clone(&self) -> bool {
+        false
+    }
 }
 
 impl<T> Consumed<T> for Probe<T> {
