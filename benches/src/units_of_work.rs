@@ -1,6 +1,7 @@
 //! A unit of work, beside opening and closing its scope oneself.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use container::{Container, Result, ScopeFactory};
 use futures_util::FutureExt;
@@ -41,6 +42,16 @@ pub fn add_all(watch: &mut Stopwatch) {
     });
     watch.add_on("unit/run", app(false), |app| app.scope().run(|it| work(it.resolve()?)).unwrap());
     watch.add_on("unit/factory", with_factory(app(false)), |(jobs, _)| jobs.run(work).unwrap());
+
+    // Each thread keeps to one of the two factories, which in the first case are of one container.
+    let (shared, own) = (app(false), [app(false), app(false)]);
+    for (name, apps) in [("unit/one-container", [shared.clone(), shared]), ("unit/one-each", own)] {
+        watch.add_on_threads(name.into(), 2, apps.map(with_factory), |factories| {
+            static NEXT: AtomicUsize = AtomicUsize::new(0);
+            thread_local!(static OWN: usize = NEXT.fetch_add(1, Ordering::Relaxed) % 2);
+            factories[OWN.with(|it| *it)].0.run(work).unwrap();
+        });
+    }
 
     watch.add_on("unit/async-oneself", app(true), |app| {
         finish(async {

@@ -33,6 +33,12 @@ const COMPARISONS: &[(&str, &str, &str, f64)] = &[
     ("the same: `ScopeFactory::run`", "unit/factory", "unit/oneself", 1.2),
     ("the same, async: `Scope::run_async`", "unit/async-run", "unit/async-oneself", 1.2),
     ("the same, async: `ScopeFactory::run_async`", "unit/async-factory", "unit/async-oneself", 1.2),
+    (
+        "`ScopeFactory::run`, two threads: one container / one each",
+        "unit/one-container",
+        "unit/one-each",
+        1.5,
+    ),
     ("a singleton parameter: `&T` / `Arc<T>`", "parameter/borrowed-1", "parameter/shared-1", 1.0),
     ("the same on two threads", "parameter/borrowed-2", "parameter/shared-2", 1.0),
     (
