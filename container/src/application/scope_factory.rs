@@ -96,6 +96,7 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
     ///
     /// # Errors
     /// As [`open`](Self::open), [`Scope::resolve`] and [`Scope::run`].
+    #[expect(clippy::question_mark, reason = "`?` is more functions to compile for each caller")]
     pub fn run<R, E: From<Error>>(
         &self,
         work: impl FnOnce(Arc<T>) -> Result<R, E>,
@@ -105,7 +106,7 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
             Err(error) => return Err(error.into()),
         };
         let unit = HandOverOnDrop::begin(&scope.state);
-        unit.end(match receive_from(scope.lookup(), provider(&scope, self.opener.offer_id)) {
+        unit.end(match receive_from(&scope.lookup(), provider(&scope, self.opener.offer_id)) {
             Ok(service) => work(service),
             Err(error) => Err(error.into()),
         })

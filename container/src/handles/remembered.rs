@@ -21,6 +21,7 @@ pub(super) struct Remembered {
     memory: Memory,
 }
 
+#[cfg_attr(shuttle, allow(clippy::large_enum_variant, reason = "its locks are large only there"))]
 enum Memory {
     /// The service's own lifetime gives the same instance again.
     Unneeded,
@@ -63,7 +64,7 @@ impl Remembered {
             }
             _ => return self.source.get(self.offer_id, request),
         };
-        request.answer(Served::Kept(&*instance));
+        request.answer(Ok(Served::Kept(&*instance)));
         Ok(())
     }
 
@@ -154,7 +155,7 @@ fn remember(
 
 async fn answer(got: Result<Instance>, cx: &Context<'_>, request: &mut dyn Request) -> Result<()> {
     match got {
-        Ok(instance) => request.answer(Served::Kept(&*instance)),
+        Ok(instance) => request.answer(Ok(Served::Kept(&*instance))),
         Err(error) => return Err(cx.after_disposals(error).await),
     }
     Ok(())

@@ -26,7 +26,7 @@ pub(super) trait Request: Send {
     /// The type of the handle, for messages.
     fn handle(&self) -> Type;
     fn argument(&mut self) -> Argument<'_>;
-    fn answer(&mut self, served: Served<'_>);
+    fn answer(&mut self, served: Result<Served<'_>>);
 }
 
 /// The typed side of a call that passes an `A`, and gets a `T`.
@@ -62,8 +62,8 @@ impl<T: ?Sized + Service, A: Send + 'static> Request for Asking<T, A> {
         if TypeId::of::<A>() == TypeId::of::<()>() { None } else { Some(&mut self.argument) }
     }
 
-    fn answer(&mut self, served: Served<'_>) {
-        self.answer = Some(unpack(Ok(served)));
+    fn answer(&mut self, served: Result<Served<'_>>) {
+        self.answer = Some(unpack(served));
     }
 }
 
@@ -86,18 +86,19 @@ impl Source {
             Self::Linked(anchor) => anchor,
             Self::ByHand(closure) => {
                 let made = run(ServiceId::of(closure), || closure(chosen, request.argument()))?;
-                request.answer(Served::Cast(made));
+                request.answer(Ok(Served::Cast(made)));
                 return Ok(());
             }
         };
         let call = anchor.call(|| request.handle())?;
         let cx = call.context();
         let provider = cx.root.plan.provider(chosen);
-        let served = match cx.is_open() {
-            true => cx.call(provider, request.argument())?,
-            false => provider.offer(cx.reach(&provider.producer)?),
-        };
-        request.answer(served);
+        if cx.is_open() {
+            let served = cx.call(provider, request.argument());
+            request.answer(served);
+        } else {
+            request.answer(cx.reach(&provider.producer).map(|it| provider.offer(it)));
+        }
         Ok(())
     }
 
@@ -116,7 +117,7 @@ impl Source {
                 return self.get(chosen, request);
             }
             let instance = cx.await_instance(&provider.producer, request.argument()).await?;
-            request.answer(provider.offer(instance));
+            request.answer(Ok(provider.offer(instance)));
             Ok(())
         })
     }

@@ -20,7 +20,7 @@ impl<T: ?Sized + Service> Future for ResolveAsync<'_, T> {
     fn poll(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<Self::Output> {
         let (Self(state, _), service) = (&mut *self, const { Type::of::<T>() });
         if let Some(provider) = state.begin(service) {
-            match receive_from(state.from, provider) {
+            match receive_from(&state.from, provider) {
                 Ok(service) => return Poll::Ready(Ok(service)),
                 Err(error) => state.go_on(provider, Some(error)),
             }

@@ -154,15 +154,15 @@ impl<T: ?Sized + Service> Shortcut<T> {
 pub(crate) fn receive<T: ?Sized + Service>(from: Lookup<'_>, name: Option<&str>) -> Result<Arc<T>> {
     let wanted = const { Type::of::<T>() };
     match from.find(wanted.id(), name) {
-        Some(provider) => receive_from(from, provider),
+        Some(provider) => receive_from(&from, provider),
         None => unpack(from.refuse_or_reach(wanted, name)),
     }
 }
 
-/// [`receive`], once the provider has been found.
+/// [`receive`], once the provider has been found. A copy of `from` would double the time for a singleton.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn receive_from<T: ?Sized + Service>(
-    from: Lookup<'_>,
+    from: &Lookup<'_>,
     provider: &Provider,
 ) -> Result<Arc<T>> {
     if let Some(singleton) = provider.warm() {
