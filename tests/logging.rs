@@ -182,7 +182,13 @@ fn tasks_are_logged_as_they_start_stop_and_fail() {
 #[test]
 fn a_hook_that_logs_or_fails_as_its_thread_ends_aborts_nothing() {
     type Hook = fn(&Pool) -> anyhow::Result<()>;
-    let hooks: [Hook; 2] = [|_| Ok(tracing::info!("flushed")), |_| anyhow::bail!("disk full")];
+    let hooks: [Hook; 2] = [
+        |_| {
+            tracing::info!("flushed");
+            Ok(())
+        },
+        |_| anyhow::bail!("disk full"),
+    ];
     for hook in hooks {
         let app = build(|s| _ = s.register(|| Pool).per_thread().on_dispose(hook));
         let other = app.clone();

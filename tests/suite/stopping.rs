@@ -129,7 +129,10 @@ fn a_task_waits_neither_for_strangers_nor_for_what_only_a_later_task_can_end() {
             let unrelated = unrelated.clone();
             s.register(|| A).singleton().task(obeys(&log, "worker")).task(move |_, stop| {
                 let unrelated = unrelated.clone();
-                stop.requested().map(move |()| Ok(unrelated.request()))
+                stop.requested().map(move |()| {
+                    unrelated.request();
+                    Ok(())
+                })
             });
         });
         let job = app

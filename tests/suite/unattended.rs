@@ -46,7 +46,10 @@ async fn inside_a_runtime_they_run_at_once_though_the_container_is_dropped() {
     let app = build(|s| {
         with_pool_of_one(s, &log, || tokio::time::sleep(Duration::from_millis(1)).boxed());
         let done = done.clone();
-        s.register(|| A).singleton().eager().on_dispose(move |_| Ok(done.request()));
+        s.register(|| A).singleton().eager().on_dispose(move |_| {
+            done.request();
+            Ok(())
+        });
     });
     drop((stuck::<Transaction>(&app), app));
     tokio::time::timeout(Duration::from_secs(60), done.requested()).await.unwrap();

@@ -162,8 +162,10 @@ impl World {
                     }
                 };
                 let world = self.clone();
-                let follow =
-                    move |node: &Node| Ok(world.record(Event::Followed(node.unit.unwrap())));
+                let follow = move |node: &Node| {
+                    world.record(Event::Followed(node.unit.unwrap()));
+                    Ok(())
+                };
                 services.register_async(build).scoped().after_success(follow)
             };
             let node = self.with_hook(node).named(index.to_string());
