@@ -138,15 +138,14 @@ impl<T: ?Sized + Service> LentParameters for Arc<T> {
         (): &'a mut (),
         arguments: &mut Arguments<'b>,
     ) -> Result<Self::Lent<'a>> {
-        let provider = arguments.one();
-        shortcut.fetch(arguments, provider)
+        shortcut.fetch(arguments, None)
     }
 }
 
 dependency!(
     [T: ?Sized + Service] Option<Arc<T>>: Shape::of::<T, ()>(Form::Optional, Quantity::OneIfAny),
     |arguments| match arguments.any() {
-        [provider] if !arguments.is_absent(provider) => match Shortcut::<T>::NONE.fetch(arguments, provider) {
+        [provider] if !arguments.is_absent(provider) => match Shortcut::<T>::NONE.fetch(arguments, Some(provider)) {
             Ok(service) => Ok(Some(service)),
             Err(error) => Err(error),
         },
@@ -168,7 +167,7 @@ dependency!(
         let mut all = Self::with_capacity(providers.len());
         for provider in providers {
             if !arguments.is_absent(provider) {
-                match Shortcut::<T>::NONE.fetch(arguments, provider) {
+                match Shortcut::<T>::NONE.fetch(arguments, Some(provider)) {
                     Ok(service) => all.push(service),
                     Err(error) => return Err(error),
                 }

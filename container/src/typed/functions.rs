@@ -11,7 +11,8 @@ use super::offer::open;
 use super::{Constructor, LentParameters, Offer, unpack};
 use crate::declare::Code;
 use crate::engine::{
-    self, Argument, Arguments, Begun, Call, Context, Erased, Link, Producer, Served, Start, Wrap,
+    self, Argument, Arguments, Begun, Building, Call, Context, Erased, Link, Producer, Served,
+    Start, Wrap,
 };
 use crate::error::Result;
 use crate::key::Service;
@@ -164,19 +165,13 @@ where
         cx: &'a Context<'a>,
         arguments: Option<&mut Arguments<'a>>,
     ) -> Result<Arc<M::Service>> {
-        let (mut own_arguments, building);
+        let mut building = Building::NOT_BEGUN;
         let arguments = match arguments {
-            Some(arguments) => {
-                building = None;
-                arguments
-            }
-            None => match producer.begin(cx) {
+            Some(arguments) => arguments,
+            None => match building.begin(producer, cx) {
                 Begun::Done(Ok(instance)) => return Ok(restore_sized(instance)),
                 Begun::Done(Err(error)) => return Err(error),
-                Begun::Building(claim, step) => {
-                    (building, own_arguments) = (Some((claim, step)), producer.arguments(cx));
-                    &mut own_arguments
-                }
+                Begun::Construct(arguments) => arguments,
             },
         };
         let service = match self.0.function().construct(G::take(arguments), &self.1, arguments) {
@@ -186,9 +181,8 @@ where
             },
             Err(error) => return Err(error),
         };
-        if let Some((Some(claim), step)) = building {
-            drop(step);
-            if let Err(error) = producer.finish(claim, Arc::<M::Service>::clone(&service), cx) {
+        if building.has_slot() {
+            if let Err(error) = building.fill(producer, Arc::<M::Service>::clone(&service)) {
                 return Err(error);
             }
         }

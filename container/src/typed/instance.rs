@@ -37,7 +37,7 @@ impl<T: ?Sized + Service> Erasure<T> {
     };
 }
 
-#[inline]
+#[inline(never)]
 pub(super) fn restore_sized<T: Service>(instance: Instance) -> Arc<T> {
     match instance.downcast() {
         Ok(service) => service,

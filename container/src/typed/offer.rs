@@ -122,6 +122,7 @@ pub struct Shortcut<T: ?Sized>(Option<Arc<Box<dyn Offer<T>>>>);
 impl<T: ?Sized + Service> Shortcut<T> {
     pub(super) const NONE: Self = Self(None);
 
+    #[inline(never)]
     pub(super) fn new(links: &mut Links<'_>) -> Self {
         let Some(offer) = Link::offer_unless_singleton(links.next()) else { return Self::NONE };
         match offer.downcast() {
@@ -130,13 +131,17 @@ impl<T: ?Sized + Service> Shortcut<T> {
         }
     }
 
-    /// The `Arc<T>` that the provider has for a constructor.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    /// The `Arc<T>` for a constructor, from this provider or else from that of the next parameter.
+    #[inline(never)]
     pub(super) fn fetch<'a>(
         &self,
         arguments: &mut Arguments<'a>,
-        provider: &'a Provider,
+        provider: Option<&'a Provider>,
     ) -> Result<Arc<T>> {
+        let provider = match provider {
+            Some(provider) => provider,
+            None => arguments.one(),
+        };
         if arguments.has_nothing_supplied() {
             if let Some(offer) = &self.0 {
                 return offer.get(&provider.producer, arguments.cx, None);
@@ -179,13 +184,19 @@ pub(crate) fn receive_from<T: ?Sized + Service>(
 /// The `Arc<T>` that the engine has served. Every other way of asking for a `T` ends here.
 #[inline(never)]
 pub(crate) fn unpack<T: ?Sized + Service>(served: Result<Served<'_>>) -> Result<Arc<T>> {
-    Ok(match served {
-        Err(error) => return Err(error),
+    // Each way out of here is compiled for each type, so there are few.
+    let owned;
+    let service: &dyn Any = match served {
         Ok(Served::Uncast(view, instance)) => match open::<T>(&view.offer).cast(instance) {
-            singleton if view.is_singleton => kept::<T>(view.keep(Box::new(singleton))).clone(),
-            service => service,
+            singleton if view.is_singleton => view.keep(Box::new(singleton)),
+            service => return Ok(service),
         },
-        Ok(Served::Kept(service)) => kept::<T>(service).clone(),
-        Ok(Served::Cast(service)) => kept::<T>(&*service).clone(),
-    })
+        Ok(Served::Kept(service)) => service,
+        Ok(Served::Cast(service)) => {
+            owned = service;
+            &*owned
+        }
+        Err(error) => return Err(error),
+    };
+    Ok(kept::<T>(service).clone())
 }

@@ -107,7 +107,7 @@ impl<T: ?Sized + Service> LentParameters for &'static T {
         let provider = arguments.one();
         match provider.warm() {
             Some(singleton) if arguments.has_nothing_supplied() => Ok(super::kept::<T>(singleton)),
-            _ => match shortcut.fetch(arguments, provider) {
+            _ => match shortcut.fetch(arguments, Some(provider)) {
                 Ok(service) => Ok(&**kept.insert(service)),
                 Err(error) => Err(error),
             },

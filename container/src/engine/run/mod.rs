@@ -3,6 +3,7 @@
 pub(super) mod arguments;
 pub(super) mod attempt;
 pub(super) mod awaiting;
+pub(super) mod building;
 pub(super) mod checkpoints;
 pub(super) mod context;
 pub(super) mod lookup;

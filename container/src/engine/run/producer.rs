@@ -51,12 +51,6 @@ pub(crate) struct Producer {
     pub is_built: AtomicBool,
 }
 
-pub(crate) enum Begun<'a> {
-    Done(Result<Instance>),
-    /// The caller is to construct it during this step, and then to fill the slot, if there is one.
-    Building(Option<Claim<'a>>, trail::Step),
-}
-
 /// Where a cached lifetime keeps its instance.
 #[derive(Clone, Copy)]
 pub(crate) enum Place<'a> {
@@ -94,49 +88,6 @@ impl Producer {
             Some(Found::Claimed(claim)) => self.fill(Place::Scope(store), claim, cx, self.span()),
             None => self.get_cached(cx),
         }
-    }
-
-    /// [`get`](Self::get) for the typed shell, which calls a sync constructor itself in the
-    /// usual cases.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn begin<'a>(&self, cx: &Context<'a>) -> Begun<'a> {
-        let claim = match (self.lifetime, cx.scope) {
-            (Lifetime::Scoped, Some(scope)) => match scope.store.try_find(self.id, false) {
-                Some(Found::Filled(instance)) => return Begun::Done(Ok(instance)),
-                Some(Found::Claimed(claim)) if cx.attempt.is_none() && !is_traced() => Some(claim),
-                Some(Found::Claimed(claim)) => {
-                    return Begun::Done(self.fill(
-                        Place::Scope(&scope.store),
-                        claim,
-                        cx,
-                        self.span(),
-                    ));
-                }
-                None => return Begun::Done(self.get_cached(cx)),
-            },
-            (Lifetime::Transient, _) if self.hooks.is_none() => None,
-            _ => return Begun::Done(self.get(cx, None)),
-        };
-        if self.hooks.is_some() {
-            if let Err(error) = self.require_owner(cx) {
-                return Begun::Done(Err(error));
-            }
-        }
-        match trail::enter(self.id) {
-            Ok(step) => Begun::Building(claim, step),
-            Err(error) => Begun::Done(Err(error)),
-        }
-    }
-
-    /// Runs the hooks of a scoped instance that has been [begun](Self::begin), and fills its slot.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn finish(&self, claim: Claim<'_>, instance: Instance, cx: &Context<'_>) -> Result<()> {
-        claim.fill(if self.hooks.is_none() { instance } else { self.apply_hooks(instance, cx)? })
-    }
-
-    #[inline]
-    pub fn arguments<'a>(&'a self, cx: &'a Context<'a>) -> Arguments<'a> {
-        Arguments::new(cx, &self.links, None, &mut [])
     }
 
     #[inline(never)]
