@@ -76,10 +76,7 @@ impl Builder {
             site: Location::caller(),
             service,
             needs: parameters.needs(),
-            recipe: Arc::new(DecoratorRecipe {
-                wrap: wrap.into(),
-                own_cast: Cast::own(Some(own_cast)),
-            }),
+            recipe: Arc::new(DecoratorRecipe { wrap: wrap.into(), own_cast: Cast::own(own_cast) }),
             conditions: Vec::new(),
             may_wrap_nothing: false,
             caveats: Vec::new(),

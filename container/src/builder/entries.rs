@@ -7,14 +7,14 @@ use std::sync::Arc;
 
 use super::{Builder, Registration};
 use crate::declare::{Entry, Kind, Shape};
-use crate::engine::{Arguments, Build, Cast, Construct, Delegate, Erased, Function, Recipe, Start};
+use crate::engine::{Arguments, Build, Call, Cast, Construct, Delegate, Erased, Recipe, Start};
 use crate::error::Result;
 use crate::key::{Key, Service};
 use crate::lifetime::Lifetime;
 use crate::resolve::Resolver;
 use crate::storage::Instance;
 use crate::sync::serials;
-use crate::typed::{Erasure, Given, LentParameters, Restore, answer, captures_nothing, own_offer};
+use crate::typed::{Erasure, Given, LentParameters, Restore, answer, own_offer};
 
 /// What the types of a registration say about it. It is a constant, so it costs no code.
 pub(crate) struct Product<T: ?Sized> {
@@ -43,7 +43,7 @@ impl<T: Service> Product<T> {
     }
 
     const fn made_by<F: 'static>(mut self) -> Self {
-        if captures_nothing::<F>() {
+        if size_of::<F>() == 0 {
             self.facts.stateless = Some(TypeId::of::<F>);
         }
         self
@@ -65,7 +65,7 @@ impl<T: ?Sized + Service> Product<T> {
 
 /// The code of a new registration. It is put in `Arc`s here, where that is compiled once.
 pub(crate) enum Source {
-    Function(Box<dyn Function>),
+    Function(Call),
     Delegate(Box<dyn Construct>),
     Async(Box<dyn Start>),
     Ready(Instance),
@@ -77,9 +77,9 @@ impl Builder {
     pub(crate) fn add_function<T: Service>(
         &mut self,
         product: Product<T>,
-        function: Box<dyn Function>,
+        (offer, call): (Erased, Call),
     ) -> Registration<'_, T> {
-        let entry = self.add_entry(product.facts, Source::Function(function), None);
+        let entry = self.add_entry(product.facts, Source::Function(call), offer);
         Registration { entry, restore: product.restore, product: PhantomData }
     }
 
@@ -89,21 +89,20 @@ impl Builder {
         product: Product<T>,
         source: Source,
     ) -> Registration<'_, T> {
-        let entry = self.add_entry(product.facts, source, Some(own_offer(product.restore)));
+        let entry = self.add_entry(product.facts, source, own_offer(product.restore));
         Registration { entry, restore: product.restore, product: PhantomData }
     }
 
-    /// A sync constructor is its own offer.
     #[track_caller]
-    fn add_entry(&mut self, facts: Facts, source: Source, own_offer: Option<Erased>) -> &mut Entry {
+    fn add_entry(&mut self, facts: Facts, source: Source, own_offer: Erased) -> &mut Entry {
+        let own_cast = Cast::own(own_offer);
         let build = match source {
-            Source::Function(function) => Build::Unlinked(function.into()),
+            Source::Function(call) => Build::Function(own_cast.offer.clone(), call),
             Source::Delegate(delegate) => Build::Delegate(delegate.into()),
             Source::Async(constructor) => Build::Async(constructor.into()),
             Source::Ready(instance) => Build::Ready(instance),
             Source::Input => Build::Input,
         };
-        let own_cast = Cast::own(own_offer);
         let Facts { key, kind, stateless, parameters, nesting, holders } = facts;
         let hooks = Default::default();
         let entries = &mut self.declared.entries;

@@ -3,8 +3,8 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use crate::declare::{Choice, Entry, Setting, Site};
-use crate::engine::{Cast, Erased, Hook, Moment, Recipe, Task, UserCast};
+use crate::declare::{Choice, Code, Entry, Setting, Site};
+use crate::engine::{Cast, EraseCast, Erased, Hook, Moment, Recipe, Task};
 use crate::key::{Service, Type};
 use crate::lifetime::{Lifetime, Outcome};
 use crate::stop::Stop;
@@ -89,7 +89,8 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         self,
         cast: impl Fn(Arc<T>) -> Arc<I> + Send + Sync + 'static,
     ) -> Self {
-        self.entry.implement(const { Type::of::<I>() }, user_cast(self.restore, cast));
+        let cast = user_cast(self.entry.own_offer(), self.restore, cast);
+        self.entry.implement(const { Type::of::<I>() }, cast);
         self
     }
 
@@ -295,7 +296,7 @@ impl Registration<'_, ()> {
     /// Has it pass for a `product` that implements `service`. The offer makes the instances itself.
     pub(crate) fn disguise(self, product: Type, service: Type, offer: Erased) {
         self.entry.product.service = product;
-        self.entry.set(Setting::Implements(service, Arc::new(Cast::own(Some(offer)))));
+        self.entry.set(Setting::Implements(service, Arc::new(Cast::own(offer))));
     }
 }
 
@@ -311,8 +312,12 @@ impl Entry {
         self.options.iter_mut().flatten().for_each(|choice| choice.preset = true);
     }
 
-    fn implement(&mut self, service: Type, cast: Box<dyn UserCast>) {
-        let cast = Cast { by_user: Some(cast.into()), ..self.recipe().own_cast.clone() };
+    fn own_offer(&mut self) -> Code {
+        self.recipe().own_cast.offer.clone()
+    }
+
+    fn implement(&mut self, service: Type, (offer, erase): (Erased, EraseCast)) {
+        let cast = Cast { offer: offer.into(), by_user: Some(erase) };
         self.set(Setting::Implements(service, Arc::new(cast)));
     }
 
@@ -328,8 +333,7 @@ impl Entry {
         if recipe.nesting == nesting {
             return self.set(Setting::FlattenedTooOften);
         }
-        (recipe.own_cast, recipe.holders, recipe.nesting) =
-            (Cast::own(Some(own_cast)), holders, nesting);
+        (recipe.own_cast, recipe.holders, recipe.nesting) = (Cast::own(own_cast), holders, nesting);
         self.product.service = service;
     }
 

@@ -14,7 +14,7 @@ pub(crate) use link::hooks::{Hook, Hooks, Moment, Task};
 pub use link::links::Link;
 pub(crate) use link::plan::Plan;
 pub(crate) use link::recipe::{
-    Build, Call, Cast, Construct, DecoratorRecipe, Function, Recipe, Start, UserCast, Wrap,
+    Build, Call, Cast, Construct, DecoratorRecipe, EraseCast, Recipe, Start, Wrap,
 };
 pub(crate) use owners::closing::{PATIENCE, RunControl};
 pub(crate) use owners::lanes::{Entrance, Lane, Lanes, Pass};

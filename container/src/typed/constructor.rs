@@ -1,6 +1,5 @@
 //! Plain functions as constructors: one trait, and one macro over arities.
 
-use super::parameters::Links;
 use super::{LentParameters, Parameters};
 use crate::declare::Shape;
 use crate::engine::Arguments;
@@ -23,12 +22,7 @@ pub trait Constructor<P, G = ()>: Signature<P, G> + Send + Sync + 'static {
     type Output;
 
     #[doc(hidden)]
-    fn construct(
-        &self,
-        given: G,
-        shortcuts: &P::Shortcuts,
-        arguments: &mut Arguments<'_>,
-    ) -> Result<Self::Output>
+    fn construct(&self, given: G, arguments: &mut Arguments<'_>) -> Result<Self::Output>
     where
         P: LentParameters;
 }
@@ -43,12 +37,7 @@ pub trait Signature<P, G> {}
 
 /// Parameters that `F` takes with references that last for one call only.
 pub trait LendsTo<F, G, R>: LentParameters {
-    fn call(
-        function: &F,
-        given: G,
-        shortcuts: &Self::Shortcuts,
-        arguments: &mut Arguments<'_>,
-    ) -> Result<R>;
+    fn call(function: &F, given: G, arguments: &mut Arguments<'_>) -> Result<R>;
 }
 
 /// Repeats [`LendsTo`] for the sake of its message. With two impls to choose from, the compiler tests
@@ -71,8 +60,8 @@ pub trait Unimplemented {}
 
 /// Takes one parameter, or returns its error.
 macro_rules! lent {
-    ($D:ident, $shortcut:expr, $kept:expr, $arguments:ident) => {
-        match $D::lend($shortcut, $kept, $arguments) {
+    ($D:ident, $kept:expr, $arguments:ident) => {
+        match $D::lend($kept, $arguments) {
             Ok(parameter) => parameter,
             Err(error) => return Err(error),
         }
@@ -90,24 +79,16 @@ macro_rules! arity {
         impl<$($D: LentParameters),*> LentParameters for ($($D,)*) {
             type Lent<'a> = ($($D::Lent<'a>,)*);
             type Kept = ($($D::Kept,)*);
-            type Shortcuts = ($($D::Shortcuts,)*);
 
             const NOTHING_KEPT: Self::Kept = ($($D::NOTHING_KEPT,)*);
-            const NO_SHORTCUTS: Self::Shortcuts = ($($D::NO_SHORTCUTS,)*);
             const SHAPE: Shape = Shape::tuple(&[$($D::SHAPE),*]);
-
-            #[inline(always)]
-            fn shortcuts(links: &mut Links<'_>) -> Self::Shortcuts {
-                ($($D::shortcuts(links),)*)
-            }
 
             #[inline]
             fn lend<'a, 'b: 'a>(
-                shortcuts: &'a Self::Shortcuts,
                 kept: &'a mut Self::Kept,
                 arguments: &mut Arguments<'b>,
             ) -> Result<Self::Lent<'a>> {
-                Ok(($(lent!($D, &shortcuts.$index, &mut kept.$index, arguments),)*))
+                Ok(($(lent!($D, &mut kept.$index, arguments),)*))
             }
         }
     };
@@ -126,10 +107,9 @@ macro_rules! arity {
             fn construct(
                 &self,
                 given: ($($A,)?),
-                shortcuts: &<($($D,)*) as LentParameters>::Shortcuts,
                 arguments: &mut Arguments<'_>,
             ) -> Result<R> {
-                <($($D,)*)>::call(self, given, shortcuts, arguments)
+                <($($D,)*)>::call(self, given, arguments)
             }
         }
 
@@ -142,11 +122,10 @@ macro_rules! arity {
             fn call(
                 function: &F,
                 given: ($($A,)?),
-                shortcuts: &Self::Shortcuts,
                 arguments: &mut Arguments<'_>,
             ) -> Result<R> {
                 let mut kept = Self::NOTHING_KEPT;
-                Ok(function($(given.$first,)? $(lent!($D, &shortcuts.$index, &mut kept.$index, arguments)),*))
+                Ok(function($(given.$first,)? $(lent!($D, &mut kept.$index, arguments)),*))
             }
         }
     };

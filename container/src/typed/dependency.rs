@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{LentParameters, Links, Parameters, Shortcut, kept, receive};
+use super::{LentParameters, Parameters, fetch, kept, receive};
 use crate::declare::{Form, Quantity, Shape};
 use crate::engine::{Arguments, Lookup, Prepared};
 use crate::error::Result;
@@ -53,7 +53,7 @@ pub trait Dependency: Parameters {
 pub(crate) fn take<D: Parameters>(from: Lookup<'_>, ahead: Option<Prepared>) -> Result<D> {
     let mut taken = None;
     from.get(const { &D::SHAPE }, ahead, &mut |arguments| {
-        match D::lend(&{ D::NO_SHORTCUTS }, &mut { D::NOTHING_KEPT }, arguments) {
+        match D::lend(&mut { D::NOTHING_KEPT }, arguments) {
             Ok(dependency) => taken = Some(dependency),
             Err(error) => return Err(error),
         }
@@ -81,20 +81,12 @@ macro_rules! dependency {
         impl<$($generics)*> $crate::typed::LentParameters for $form {
             type Lent<'a> = Self;
             type Kept = ();
-            type Shortcuts = ();
 
             const NOTHING_KEPT: () = ();
-            const NO_SHORTCUTS: () = ();
             const SHAPE: $crate::declare::Shape = $shape;
-
-            #[inline(always)]
-            fn shortcuts(links: &mut $crate::typed::Links<'_>) {
-                links.next();
-            }
 
             #[inline]
             fn lend<'a, 'b: 'a>(
-                (): &'a (),
                 (): &'a mut (),
                 $arguments: &mut $crate::engine::Arguments<'b>,
             ) -> $crate::error::Result<Self::Lent<'a>> {
@@ -121,31 +113,20 @@ impl<T: ?Sized + Service> Parameters for Arc<T> {}
 impl<T: ?Sized + Service> LentParameters for Arc<T> {
     type Lent<'a> = Self;
     type Kept = ();
-    type Shortcuts = Shortcut<T>;
 
     const NOTHING_KEPT: () = ();
-    const NO_SHORTCUTS: Shortcut<T> = Shortcut::NONE;
     const SHAPE: Shape = Shape::of::<T, ()>(Form::Required, Quantity::One);
 
     #[inline(always)]
-    fn shortcuts(links: &mut Links<'_>) -> Shortcut<T> {
-        Shortcut::new(links)
-    }
-
-    #[inline(always)]
-    fn lend<'a, 'b: 'a>(
-        shortcut: &'a Shortcut<T>,
-        (): &'a mut (),
-        arguments: &mut Arguments<'b>,
-    ) -> Result<Self::Lent<'a>> {
-        shortcut.fetch(arguments, None)
+    fn lend<'a, 'b: 'a>((): &'a mut (), arguments: &mut Arguments<'b>) -> Result<Self::Lent<'a>> {
+        fetch(arguments, None)
     }
 }
 
 dependency!(
     [T: ?Sized + Service] Option<Arc<T>>: Shape::of::<T, ()>(Form::Optional, Quantity::OneIfAny),
     |arguments| match arguments.any() {
-        [provider] if !arguments.is_absent(provider) => match Shortcut::<T>::NONE.fetch(arguments, Some(provider)) {
+        [provider] if !arguments.is_absent(provider) => match fetch(arguments, Some(provider)) {
             Ok(service) => Ok(Some(service)),
             Err(error) => Err(error),
         },
@@ -167,7 +148,7 @@ dependency!(
         let mut all = Self::with_capacity(providers.len());
         for provider in providers {
             if !arguments.is_absent(provider) {
-                match Shortcut::<T>::NONE.fetch(arguments, Some(provider)) {
+                match fetch(arguments, Some(provider)) {
                     Ok(service) => all.push(service),
                     Err(error) => return Err(error),
                 }

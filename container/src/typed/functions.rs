@@ -5,14 +5,12 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::held::{Held, captures_nothing};
 use super::instance::restore_sized;
 use super::offer::open;
 use super::{Constructor, LentParameters, Offer, unpack};
 use crate::declare::Code;
 use crate::engine::{
-    self, Argument, Arguments, Begun, Building, Call, Context, Erased, Link, Producer, Served,
-    Start, Wrap,
+    Argument, Arguments, Begun, Building, Call, Context, Erased, Producer, Served, Start, Wrap,
 };
 use crate::error::Result;
 use crate::key::Service;
@@ -115,44 +113,28 @@ pub(crate) fn answer<T: Service>(made: anyhow::Result<Arc<T>>) -> Result<Instanc
 pub(crate) type Choices<P, G, M> = PhantomData<fn() -> (P, G, M)>;
 
 /// A sync constructor, with its parameters `P`, what it is [`Given`], and how to [`Finish`].
-struct Function<H, P, G, M>(H, Choices<P, G, M>);
+struct Function<F, P, G, M>(F, Choices<P, G, M>);
 /// The same for an async constructor.
 pub(crate) struct Awaited<F, P, G, M>(pub F, pub Choices<P, G, M>);
 /// The same for a decorator of `T`.
 pub(crate) struct Decorating<F, P, T: ?Sized, M>(pub F, pub Choices<P, Arc<T>, M>);
 
-#[inline(always)]
-pub(crate) fn function<F, P: LentParameters, G: Given, M>(
-    constructor: F,
-) -> Box<dyn engine::Function>
+/// The constructor as the offer of its own type, and the way for the engine to call that.
+#[inline(never)]
+pub(crate) fn function<F, P: LentParameters, G: Given, M>(constructor: F) -> (Erased, Call)
 where
     F: Constructor<P, G>,
     M: Finish<F::Output>,
 {
-    if const { captures_nothing::<F>() } {
-        Box::new(Function::<&F, P, G, M>(Box::leak(Box::new(constructor)), PhantomData))
-    } else {
-        Box::new(Function::<_, P, G, M>(Arc::new(constructor), PhantomData))
-    }
+    let offer: Box<dyn Offer<M::Service>> =
+        Box::new(Function::<F, P, G, M>(constructor, PhantomData));
+    (Box::new(offer), call::<M::Service>)
 }
 
-struct LinkedFunction<H, P: LentParameters, G, M>(H, P::Shortcuts, Choices<P, G, M>);
-
-impl<H, P: LentParameters, G: Given, M> engine::Function for Function<H, P, G, M>
+impl<F, P: LentParameters, G: Given, M> Offer<M::Service> for Function<F, P, G, M>
 where
-    H: Held<Function: Constructor<P, G>>,
-    M: Finish<<H::Function as Constructor<P, G>>::Output>,
-{
-    fn link(&self, links: &[Link]) -> (Erased, Call) {
-        let linked = LinkedFunction(self.0.share(), P::shortcuts(&mut links.iter()), self.1);
-        (Box::new(Box::new(linked) as Box<dyn Offer<M::Service>>), call::<M::Service>)
-    }
-}
-
-impl<H, P: LentParameters, G: Given, M> Offer<M::Service> for LinkedFunction<H, P, G, M>
-where
-    H: Held<Function: Constructor<P, G>>,
-    M: Finish<<H::Function as Constructor<P, G>>::Output>,
+    F: Constructor<P, G>,
+    M: Finish<F::Output>,
 {
     fn cast(&self, instance: Instance) -> Arc<M::Service> {
         restore_sized(instance)
@@ -174,7 +156,7 @@ where
                 Begun::Construct(arguments) => arguments,
             },
         };
-        let service = match self.0.function().construct(G::take(arguments), &self.1, arguments) {
+        let service = match self.0.construct(G::take(arguments), arguments) {
             Ok(made) => match M::finish(made) {
                 Ok(service) => service,
                 Err(cause) => return Err(faults::constructor_failed(cause)),
@@ -211,7 +193,7 @@ where
         &self,
         arguments: &mut Arguments<'_>,
     ) -> Result<BoxFuture<'static, anyhow::Result<Instance>>> {
-        match self.0.construct(G::take(arguments), &{ P::NO_SHORTCUTS }, arguments) {
+        match self.0.construct(G::take(arguments), arguments) {
             Ok(future) => Ok(Box::pin(async move {
                 match M::finish(future.await) {
                     Ok(service) => Ok(service as Instance),
@@ -230,7 +212,7 @@ where
 {
     fn wrap(&self, inner: Served<'_>, arguments: &mut Arguments<'_>) -> Result<Instance> {
         let made = match unpack(Ok(inner)) {
-            Ok(inner) => self.0.construct((inner,), &{ P::NO_SHORTCUTS }, arguments),
+            Ok(inner) => self.0.construct((inner,), arguments),
             Err(error) => Err(error),
         };
         match made {

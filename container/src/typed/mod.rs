@@ -9,7 +9,6 @@
 mod constructor;
 mod dependency;
 mod functions;
-mod held;
 mod hooks;
 mod instance;
 mod offer;
@@ -22,9 +21,7 @@ pub use functions::Given;
 #[cfg(feature = "macros")]
 pub(crate) use functions::Shared;
 pub(crate) use functions::{Awaited, Decorating, Fallible, Plain, answer, function, take_argument};
-pub(crate) use held::captures_nothing;
 pub(crate) use hooks::{AsyncHook, SyncHook, TaskFunction};
 pub(crate) use instance::{Erasure, Restore, kept};
-pub(crate) use offer::{Offer, Shortcut, own_offer, receive, receive_from, unpack, user_cast};
-pub(crate) use parameters::Links;
+pub(crate) use offer::{Offer, fetch, own_offer, receive, receive_from, unpack, user_cast};
 pub use parameters::{LentParameters, Parameters};

@@ -3,12 +3,11 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use super::held::{Held, captures_nothing};
 use super::instance::mismatch;
-use super::{Links, Restore, kept};
+use super::{Restore, kept};
 use crate::declare::Code;
 use crate::engine::{
-    Arguments, Context, Erased, Link, Lookup, PerResolve, Producer, Provider, Served, UserCast,
+    Arguments, Context, EraseCast, Erased, Lookup, PerResolve, Producer, Provider, Served,
 };
 use crate::error::Result;
 use crate::key::{Service, Type};
@@ -58,49 +57,36 @@ pub(crate) fn own_offer<T: ?Sized + Service>(restore: Restore<T>) -> Erased {
     Box::new(Box::new(restore) as Box<dyn Offer<T>>)
 }
 
-/// The function of an `implements`, from `T` to `I`.
-#[inline(always)]
+/// The offer that an `implements` makes of `I`, around the offer of the `T` that is built.
+#[inline(never)]
 pub(crate) fn user_cast<T: ?Sized + Service, I: ?Sized + Service, F>(
+    own: Code,
     restore: Restore<T>,
     cast: F,
-) -> Box<dyn UserCast>
+) -> (Erased, EraseCast)
 where
     F: Fn(Arc<T>) -> Arc<I> + Send + Sync + 'static,
 {
-    if const { captures_nothing::<F>() } {
-        Box::new(CastWith(restore, &*Box::leak(Box::new(cast))))
-    } else {
-        Box::new(CastWith(restore, Arc::new(cast)))
-    }
+    let offer: Box<dyn Offer<I>> = Box::new(UserCast { own, restore, cast });
+    (Box::new(offer), erase_cast::<I>)
 }
 
-struct CastWith<T: ?Sized, H>(Restore<T>, H);
+fn erase_cast<T: ?Sized + Service>(offer: &Code, instance: Instance) -> Erased {
+    Box::new(open::<T>(offer).cast(instance))
+}
 
-struct LinkedCast<T: ?Sized, H> {
+struct UserCast<T: ?Sized, F> {
     own: Code,
     restore: Restore<T>,
-    cast: H,
+    cast: F,
 }
 
-impl<T: ?Sized + Service, I: ?Sized + Service, H> UserCast for CastWith<T, H>
+impl<T: ?Sized + Service, I: ?Sized, F> Offer<I> for UserCast<T, F>
 where
-    H: Held<Function: Fn(Arc<T>) -> Arc<I>>,
-{
-    fn link(&self, own: Code) -> Erased {
-        let linked = LinkedCast { own, restore: self.0, cast: self.1.share() };
-        Box::new(Box::new(linked) as Box<dyn Offer<I>>)
-    }
-
-    fn cast(&self, instance: Instance) -> Erased {
-        Box::new(self.1.function()(self.0(instance)))
-    }
-}
-
-impl<T: ?Sized + Service, I: ?Sized, H: Held<Function: Fn(Arc<T>) -> Arc<I>>> Offer<I>
-    for LinkedCast<T, H>
+    F: Fn(Arc<T>) -> Arc<I> + Send + Sync,
 {
     fn cast(&self, instance: Instance) -> Arc<I> {
-        self.cast.function()((self.restore)(instance))
+        (self.cast)((self.restore)(instance))
     }
 
     fn get<'a>(
@@ -110,48 +96,31 @@ impl<T: ?Sized + Service, I: ?Sized, H: Held<Function: Fn(Arc<T>) -> Arc<I>>> Of
         _: Option<&mut Arguments<'a>>,
     ) -> Result<Arc<I>> {
         match open::<T>(&self.own).get(producer, cx, None) {
-            Ok(service) => Ok(self.cast.function()(service)),
+            Ok(service) => Ok((self.cast)(service)),
             Err(error) => Err(error),
         }
     }
 }
 
-/// The offer that a parameter is linked to, opened once in place of at each call.
-pub struct Shortcut<T: ?Sized>(Option<Arc<Box<dyn Offer<T>>>>);
-
-impl<T: ?Sized + Service> Shortcut<T> {
-    pub(super) const NONE: Self = Self(None);
-
-    #[inline(never)]
-    pub(super) fn new(links: &mut Links<'_>) -> Self {
-        let Some(offer) = Link::offer_unless_singleton(links.next()) else { return Self::NONE };
-        match offer.downcast() {
-            Ok(offer) => Self(Some(offer)),
-            Err(other) => mismatch(other),
+/// The `Arc<T>` for a constructor, from this provider or else from that of the next parameter.
+#[inline(never)]
+pub(crate) fn fetch<'a, T: ?Sized + Service>(
+    arguments: &mut Arguments<'a>,
+    provider: Option<&'a Provider>,
+) -> Result<Arc<T>> {
+    let provider = match provider {
+        Some(provider) => provider,
+        None => arguments.one(),
+    };
+    if arguments.has_nothing_supplied() {
+        if !provider.view.is_singleton {
+            return open::<T>(&provider.view.offer).get(&provider.producer, arguments.cx, None);
+        }
+        if let Some(singleton) = provider.warm() {
+            return Ok(kept::<T>(singleton).clone());
         }
     }
-
-    /// The `Arc<T>` for a constructor, from this provider or else from that of the next parameter.
-    #[inline(never)]
-    pub(super) fn fetch<'a>(
-        &self,
-        arguments: &mut Arguments<'a>,
-        provider: Option<&'a Provider>,
-    ) -> Result<Arc<T>> {
-        let provider = match provider {
-            Some(provider) => provider,
-            None => arguments.one(),
-        };
-        if arguments.has_nothing_supplied() {
-            if let Some(offer) = &self.0 {
-                return offer.get(&provider.producer, arguments.cx, None);
-            }
-            if let Some(singleton) = provider.warm() {
-                return Ok(kept::<T>(singleton).clone());
-            }
-        }
-        unpack(arguments.fetch(provider, None))
-    }
+    unpack(arguments.fetch(provider, None))
 }
 
 /// The `Arc<T>` for a call of `resolve`.

@@ -2,13 +2,11 @@
 
 use std::sync::Arc;
 
-use super::Shortcut;
+use super::fetch;
 use crate::declare::{Form, Quantity, Shape};
-use crate::engine::{Arguments, Link};
+use crate::engine::Arguments;
 use crate::error::Result;
 use crate::key::Service;
-
-pub(crate) type Links<'a> = std::slice::Iter<'a, Link>;
 
 /// The parameters of a sync [`Constructor`](crate::Constructor): a tuple of
 /// [dependencies](crate::Dependency), references and such tuples.
@@ -49,23 +47,16 @@ pub trait LentParameters: Sized + 'static {
     /// What keeps the borrowed instances alive during the call.
     #[doc(hidden)]
     type Kept;
-    #[doc(hidden)]
-    type Shortcuts: Send + Sync + 'static;
 
     #[doc(hidden)]
     const NOTHING_KEPT: Self::Kept;
-    #[doc(hidden)]
-    const NO_SHORTCUTS: Self::Shortcuts;
     /// One type both declares a need and fetches it, so the graph that is checked is the graph that
     /// runs.
     #[doc(hidden)]
     const SHAPE: Shape;
 
     #[doc(hidden)]
-    fn shortcuts(links: &mut Links<'_>) -> Self::Shortcuts;
-    #[doc(hidden)]
     fn lend<'a, 'b: 'a>(
-        shortcuts: &'a Self::Shortcuts,
         kept: &'a mut Self::Kept,
         arguments: &mut Arguments<'b>,
     ) -> Result<Self::Lent<'a>>;
@@ -87,27 +78,16 @@ pub trait Parameters: for<'a> LentParameters<Lent<'a> = Self> {}
 impl<T: ?Sized + Service> LentParameters for &'static T {
     type Lent<'a> = &'a T;
     type Kept = Option<Arc<T>>;
-    type Shortcuts = Shortcut<T>;
 
     const NOTHING_KEPT: Self::Kept = None;
-    const NO_SHORTCUTS: Shortcut<T> = Shortcut::NONE;
     const SHAPE: Shape = Shape::of::<T, ()>(Form::Borrowed, Quantity::One);
 
-    #[inline(always)]
-    fn shortcuts(links: &mut Links<'_>) -> Shortcut<T> {
-        Shortcut::new(links)
-    }
-
     #[inline]
-    fn lend<'a, 'b: 'a>(
-        shortcut: &'a Shortcut<T>,
-        kept: &'a mut Self::Kept,
-        arguments: &mut Arguments<'b>,
-    ) -> Result<&'a T> {
+    fn lend<'a, 'b: 'a>(kept: &'a mut Self::Kept, arguments: &mut Arguments<'b>) -> Result<&'a T> {
         let provider = arguments.one();
         match provider.warm() {
             Some(singleton) if arguments.has_nothing_supplied() => Ok(super::kept::<T>(singleton)),
-            _ => match shortcut.fetch(arguments, Some(provider)) {
+            _ => match fetch(arguments, Some(provider)) {
                 Ok(service) => Ok(&**kept.insert(service)),
                 Err(error) => Err(error),
             },

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::check::Targets;
-use crate::declare::{Code, Need, Quantity};
+use crate::declare::{Need, Quantity};
 use crate::engine::{Plan, Provider};
 
 pub enum Link {
@@ -22,11 +22,6 @@ impl Link {
             Quantity::One => Self::One(plan.provider(targets[0]).clone()),
             _ => Self::Any(targets.iter().map(|&it| plan.provider(it).clone()).collect()),
         }
-    }
-
-    /// The offer of a single service, unless that is a singleton.
-    pub(crate) fn offer_unless_singleton(link: Option<&Self>) -> Option<Code> {
-        Some(link?.providers().first().filter(|it| !it.view.is_singleton)?.view.offer.clone())
     }
 
     /// What is built before the constructor is called.

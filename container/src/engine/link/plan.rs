@@ -78,20 +78,13 @@ impl Plan {
                 let cast = offer.view.as_ref().map_or(&recipe.own_cast, open);
                 links.push(Link::One(Provider::new(self.producer(node.entry).clone(), cast)));
                 let layers = decoration.layers.iter().map(|&it| decorator(wiring, it).wrap.clone());
-                let view = View::new(&decorator(wiring, decoration.layers[0]).own_cast, None);
+                let view = View::new(&decorator(wiring, decoration.layers[0]).own_cast);
                 let build = Build::Decorators(Arc::new((layers.collect(), view)));
                 (Kind::Function, offer.key.service, build)
             }
         };
         let needs = wiring.needs(node).zip(&node.targets);
         links.extend(needs.map(|((need, _), targets)| Link::new(self, need, targets)));
-        let build = match build {
-            Build::Unlinked(function) => {
-                let (offer, call) = function.link(&links);
-                Build::Function(offer.into(), call)
-            }
-            other => other,
-        };
 
         let has_hooks = !(is_decorators || entry.borrowed || recipe.hooks.is_empty());
         let pool = match lifetime {

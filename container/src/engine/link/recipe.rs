@@ -5,16 +5,11 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use crate::declare::Code;
-use crate::engine::{Arguments, Erased, Hooks, Link, Producer, Served, View};
+use crate::engine::{Arguments, Erased, Hooks, Producer, Served, View};
 use crate::error::Result;
 use crate::storage::Instance;
 
-/// A sync constructor, before it is linked.
-pub(crate) trait Function: Send + Sync {
-    /// Gives the offer of its own type, and the way for the engine to call that.
-    fn link(&self, links: &[Link]) -> (Erased, Call);
-}
-
+/// Calls a sync constructor, which is the offer of its own type.
 pub(crate) type Call = for<'a> fn(&Code, &'a Producer, &mut Arguments<'a>) -> Result<Instance>;
 
 /// A delegate.
@@ -35,32 +30,28 @@ pub(crate) trait Wrap: Send + Sync {
     fn wrap(&self, inner: Served<'_>, arguments: &mut Arguments<'_>) -> Result<Instance>;
 }
 
-/// The function of an `implements`.
-pub(crate) trait UserCast: Send + Sync {
-    /// Gives its offer, around that of the type that is built.
-    fn link(&self, own: Code) -> Erased;
-
-    fn cast(&self, instance: Instance) -> Erased;
-}
+/// Casts an instance with an offer, and erases the `Arc<T>` that this gives.
+pub(crate) type EraseCast = fn(&Code, Instance) -> Erased;
 
 /// Turns an instance into one of the types that it is offered as.
 #[derive(Clone)]
 pub(crate) struct Cast {
-    /// The offer of the type that is built, unless linking a [`Function`] gives that.
-    pub own: Option<Code>,
-    pub by_user: Option<Arc<dyn UserCast>>,
+    /// Only the typed shell can open it.
+    pub offer: Code,
+    /// It is there if the cast runs the function of an `implements`.
+    pub by_user: Option<EraseCast>,
 }
 
 impl Cast {
-    pub fn own(offer: Option<Erased>) -> Self {
-        Self { own: offer.map(Code::from), by_user: None }
+    /// To the type that is built.
+    pub fn own(offer: impl Into<Code>) -> Self {
+        Self { offer: offer.into(), by_user: None }
     }
 }
 
 /// Where a producer gets a new instance.
 #[derive(Clone)]
 pub(crate) enum Build {
-    Unlinked(Arc<dyn Function>),
     Function(Code, Call),
     Delegate(Arc<dyn Construct>),
     Async(Arc<dyn Start>),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use once_cell::sync::OnceCell;
 
 use crate::declare::Code;
-use crate::engine::{Argument, Build, Cast, Context, Producer, UserCast};
+use crate::engine::{Argument, Cast, Context, EraseCast, Producer};
 use crate::error::Result;
 use crate::lifetime::Lifetime;
 use crate::storage::Instance;
@@ -29,7 +29,7 @@ pub(crate) struct View {
     pub is_singleton: bool,
     /// Only the typed shell can open it.
     pub offer: Code,
-    by_user: Option<Arc<dyn UserCast>>,
+    by_user: Option<EraseCast>,
 }
 
 /// The engine's answer, which `typed::unpack` makes an `Arc<T>`.
@@ -48,11 +48,8 @@ pub(crate) enum Supplied {
 
 impl View {
     /// One that keeps nothing.
-    pub fn new(cast: &Cast, linked_function: Option<&Code>) -> Self {
-        let own = cast.own.as_ref().or(linked_function).expect("every type has an offer");
-        let offer =
-            cast.by_user.as_ref().map_or_else(|| own.clone(), |it| it.link(own.clone()).into());
-        let by_user = cast.by_user.clone();
+    pub fn new(cast: &Cast) -> Self {
+        let Cast { offer, by_user } = cast.clone();
         Self { warm: OnceCell::new(), checked: None, is_singleton: false, offer, by_user }
     }
 
@@ -73,14 +70,9 @@ impl View {
 
 impl Provider {
     pub(crate) fn new(producer: Arc<Producer>, cast: &Cast) -> Arc<Self> {
-        let function =
-            if let Build::Function(offer, _) = &producer.build { Some(offer) } else { None };
         let checked = producer.is_disposed_elsewhere.as_ref().map(|_| Box::default());
         let is_singleton = producer.lifetime == Lifetime::Singleton;
-        Arc::new(Self {
-            view: View { checked, is_singleton, ..View::new(cast, function) },
-            producer,
-        })
+        Arc::new(Self { view: View { checked, is_singleton, ..View::new(cast) }, producer })
     }
 
     #[inline]
@@ -100,7 +92,7 @@ impl Provider {
     pub(crate) fn supply(&self, instance: Instance) -> Option<Supplied> {
         // The constructor can fetch the same again, if it stays cached.
         (!self.producer.lifetime.stays_cached()).then(|| match &self.view.by_user {
-            Some(cast) => Supplied::Cast(cast.cast(instance)),
+            Some(cast) => Supplied::Cast(cast(&self.view.offer, instance)),
             None => Supplied::Uncast(instance),
         })
     }
