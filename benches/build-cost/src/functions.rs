@@ -8,22 +8,22 @@ const SERVICES: usize = 20;
 
 /// A way to register, with its attributes, its statement, and the most functions for each service.
 const REGISTRATIONS: [(&str, [&str; 3], &str, usize); 5] = [
-    ("a function", [""; 3], REGISTER, 64),
-    ("`#[derive(Inject)]`", ["", DERIVE, ""], "s.register_type::<S#n>()", 67),
-    ("`#[injectable]`", ["", "", INJECTABLE], "s.register_type::<S#n>()", 68),
+    ("a function", [""; 3], REGISTER, 56),
+    ("`#[derive(Inject)]`", ["", DERIVE, ""], "s.register_type::<S#n>()", 59),
+    ("`#[injectable]`", ["", "", INJECTABLE], "s.register_type::<S#n>()", 60),
     (
         "an async function",
         [""; 3],
         "s.register_async(|#fields| async move { container::anyhow::Ok(S#n::new(#names)) })
             .implements::<dyn T#n>(|it| it).#lifetime()",
-        66,
+        56,
     ),
     (
         "a function that may fail",
         [""; 3],
         "s.try_register(|#fields| container::anyhow::Ok(S#n::new(#names)))
             .implements::<dyn T#n>(|it| it).#lifetime()",
-        65,
+        57,
     ),
 ];
 
@@ -46,8 +46,8 @@ const ADDITIONS: [(&str, &str, &str, usize); 15] = [
     ),
     ("`resolve`", "", "; scope().resolve::<dyn T#n>()", 7),
     ("`resolve_async`", "", "; poll(Box::pin(async { scope().resolve_async::<dyn T#n>().await; }))", 13),
-    ("`get` of an `Option`", "", "; scope().get::<Option<Arc<dyn T#n>>>()", 15),
-    ("`resolve_all`", "", "; scope().resolve_all::<dyn T#n>()", 22),
+    ("`get` of an `Option`", "", "; scope().get::<Option<Arc<dyn T#n>>>()", 14),
+    ("`resolve_all`", "", "; scope().resolve_all::<dyn T#n>()", 21),
     ("`get` of a `Lazy`, and its use", "", "; if let Ok(it) = scope().get::<container::Lazy<dyn T#n>>() { it.get(); }", 27),
     ("`get` of a `Factory`, and its use", "", "; if let Ok(it) = scope().get::<container::Factory<dyn T#n>>() { it.create(); }", 27),
     (
@@ -56,13 +56,13 @@ const ADDITIONS: [(&str, &str, &str, usize); 15] = [
         "; if let Ok(it) = scope().get::<container::ScopeFactory<dyn T#n>>() {
             poll(Box::pin(async move { it.run_async(|_| async { container::anyhow::Ok(()) }).await; }))
         }",
-        95,
+        37,
     ),
     (
         "`Scope::run_async`",
         "",
         "; poll(Box::pin(async { scope().run_async(|_| async { container::anyhow::Ok(()) }).await; }))",
-        57,
+        19,
     ),
     (
         "axum's `Inject`",
@@ -71,7 +71,7 @@ const ADDITIONS: [(&str, &str, &str, usize); 15] = [
             use axum_core::extract::FromRequestParts;
             container::axum::Inject::<dyn T#n>::from_request_parts(head(), &()).await;
         }))",
-        29,
+        22,
     ),
 ];
 
