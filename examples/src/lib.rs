@@ -12,6 +12,10 @@ pub mod wiring;
 
 use std::process::ExitCode;
 
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/databases.md")]
+mod manual {}
+
 /// Ends a program: an error becomes one message and a failing exit code.
 pub fn exit(result: anyhow::Result<()>) -> ExitCode {
     let Err(error) = result else { return ExitCode::SUCCESS };

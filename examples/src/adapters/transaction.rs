@@ -34,7 +34,7 @@ impl Transaction {
     pub async fn run(&self, statement: Query<'_, Any, AnyArguments>) -> Result<Vec<AnyRow>> {
         let mut state = self.state.lock().await;
         let mut open = match mem::replace(&mut *state, State::Ended) {
-            // From 0.9.1 on, sqlx rolls back a `BEGIN` that is cancelled.
+            // sqlx 0.9.1 rolls back a `BEGIN` that is cancelled. With 0.8, spawn this call.
             State::NotBegun => self.pool.begin().await?,
             State::Open(open) => open,
             State::Ended => bail!("the transaction has ended"),
