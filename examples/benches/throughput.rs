@@ -21,8 +21,8 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
 
 const CLIENTS: usize = 20;
-const ROUNDS: usize = 40;
-const TURN: Duration = Duration::from_millis(500);
+const ROUNDS: usize = 200;
+const TURN: Duration = Duration::from_millis(250);
 
 #[derive(serde::Deserialize)]
 struct Purchase {
