@@ -62,7 +62,9 @@ async fn two_shops_store_and_mail_each_order_once() {
     let stored = stored_customers(&url).await;
     assert_eq!(who_stayed(&stored), load.acknowledged().await);
     assert!(!one.mailed.is_empty() && !other.mailed.is_empty());
-    let mut mailed = [one.mailed, other.mailed].concat();
+    // The commit of a client that hung up can end after the last round, and is mailed at the next start.
+    let next = Server::start(folder.path()).await.end("TERM").await;
+    let mut mailed = [one.mailed, other.mailed, next.mailed].concat();
     mailed.sort();
     assert_eq!(mailed, stored);
 }
@@ -71,14 +73,16 @@ async fn two_shops_store_and_mail_each_order_once() {
 #[ignore = "needs PostgreSQL: run .ci/postgres"]
 async fn a_restart_of_the_database_loses_no_acknowledged_order() {
     let url = database("restart").await;
-    let server = Server::start(shop_folder(&url, 50).path()).await;
+    let folder = shop_folder(&url, 50);
+    let server = Server::start(folder.path()).await;
     let mut load = Load::on(&[&server]);
     load.more_orders().await;
     let restart = Command::new("sh").args(["-c", &setting("SHOP_POSTGRES_RESTART")]).status();
     assert!(restart.await.unwrap().success());
     load.more_orders().await;
-    let ended = server.end("TERM").await;
+    let mut ended = server.end("TERM").await;
     assert_eq!(ended.code, Some(0), "{}", ended.log);
+    ended.mailed.extend(Server::start(folder.path()).await.end("TERM").await.mailed);
 
     // The restart may fall between a commit and its answer, or between a mail and its commit.
     let stored = stored_customers(&url).await;
