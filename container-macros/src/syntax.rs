@@ -47,3 +47,12 @@ pub fn is_cfg(attribute: &Attribute) -> bool {
 pub fn refuse<T>(tokens: impl ToTokens, message: &str) -> Result<T> {
     Err(Error::new_spanned(tokens, message))
 }
+
+/// Whether the type is this one word, such as `Self` or a generic parameter.
+#[cfg(feature = "proxy")]
+pub fn is_named<N: ?Sized>(ty: &Type, name: &N) -> bool
+where
+    Ident: PartialEq<N>,
+{
+    matches!(bare(ty), Type::Path(it) if it.qself.is_none() && it.path.is_ident(name))
+}

@@ -10,8 +10,8 @@ use syn::spanned::Spanned;
 use syn::{FnArg, Generics, Ident, ReturnType, Signature, Type, parse_quote};
 
 use super::model::{Argument, Forwarding, Method, Proxied, Receiver};
-use super::replies::{has_named_lifetime, is_named, mentions, with_lasting_error};
-use crate::syntax::{bare, blame, local, moved_to};
+use super::replies::{has_named_lifetime, mentions, with_lasting_error};
+use crate::syntax::{bare, blame, is_named, local, moved_to};
 
 pub fn proxied(proxied: &Proxied<'_>, krate: &TokenStream) -> TokenStream {
     let (name, (_, arguments, _)) =
@@ -206,7 +206,7 @@ impl Writer<'_> {
         for method in &self.proxied.methods {
             let Some(forwarding) = &method.forwarding else { continue };
             let (conditions, names) = (&method.conditions, self.names(method));
-            let is_reply = |it: &&&Ident| forwarding.reply.is_some_and(|ty| is_named(ty, it));
+            let is_reply = |it: &&&Ident| forwarding.reply.is_some_and(|ty| is_named(ty, **it));
             checks.extend(parameters.iter().find(is_reply).map(|it| {
                 quote!(#(#conditions)* #spots.returns(#names, ::core::stringify!(#it), ::core::any::type_name::<#it>());)
             }));

@@ -7,7 +7,7 @@ use syn::{
 
 use super::lifetimes::{self, ELIDED, STATIC, boxed_future, inside, outlives, within};
 use super::model::{Argument, Forwarding, Method, Proxied, Receiver};
-use crate::syntax::{bare, is_cfg, refuse};
+use crate::syntax::{bare, is_cfg, is_named, refuse};
 
 pub fn proxied(declared: &ItemTrait) -> Result<Proxied<'_>> {
     if let Some(keyword) = &declared.unsafety {
@@ -74,7 +74,7 @@ fn needs_sized_self(signature: &Signature) -> bool {
 }
 
 fn is_self(ty: &Type) -> bool {
-    matches!(bare(ty), Type::Path(it) if it.path.is_ident("Self"))
+    is_named(ty, "Self")
 }
 
 fn output(signature: &Signature) -> Option<&Type> {

@@ -8,7 +8,7 @@ use syn::{
 
 use super::lifetimes::{ELIDED, STATIC, within};
 use super::model::Proxied;
-use crate::syntax::bare;
+use crate::syntax::{bare, is_named};
 
 /// A type with the reply's error and no named lifetime, or `()` if the error may have one. The
 /// compiler is asked about those that are elided.
@@ -78,8 +78,4 @@ impl Proxied<'_> {
         self.has_async()
             || bounds.any(|it| matches!(it, TypeParamBound::Lifetime(it) if it.ident == STATIC))
     }
-}
-
-pub fn is_named(ty: &Type, name: &Ident) -> bool {
-    matches!(bare(ty), Type::Path(it) if it.qself.is_none() && it.path.is_ident(name))
 }
