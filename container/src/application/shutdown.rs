@@ -114,7 +114,7 @@ impl Shutdown<'_> {
     }
 
     fn children(&self) -> impl Iterator<Item = Arc<RunControl>> {
-        self.root.runs().into_iter().filter(|run| !Arc::ptr_eq(run, self.control))
+        self.root.runs_besides(self.control).into_iter()
     }
 
     fn cancel_units(&self) -> Vec<OpenUnit> {

@@ -152,7 +152,7 @@ impl<'a> Turns<'a> {
 
     fn users_of(&mut self, service: ServiceId) -> Vec<User> {
         let mut users = Vec::new();
-        let children = self.root.runs().into_iter().filter(|it| !Arc::ptr_eq(it, self.control));
+        let children = self.root.runs_besides(self.control).into_iter();
         for run in children.filter(|it| it.opener != Some(service)) {
             run.stop.request();
             users.push(User {

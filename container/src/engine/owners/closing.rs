@@ -102,8 +102,13 @@ impl Root {
     }
 
     /// Its own run, and those of its children.
-    pub fn runs(self: &Arc<Self>) -> Vec<Arc<RunControl>> {
+    fn runs(self: &Arc<Self>) -> Vec<Arc<RunControl>> {
         self.family().iter().filter_map(|root| root.run.lock().clone()).collect()
+    }
+
+    /// The runs of its children, for its `own` to wait for.
+    pub fn runs_besides(self: &Arc<Self>, own: &Arc<RunControl>) -> Vec<Arc<RunControl>> {
+        self.runs().into_iter().filter(|run| !Arc::ptr_eq(run, own)).collect()
     }
 
     async fn end_runs(self: &Arc<Self>) {

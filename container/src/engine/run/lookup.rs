@@ -206,8 +206,7 @@ impl<'a> Lookup<'a> {
     }
 }
 
-/// The state of `resolve_async`. With nothing to await it allocates nothing, and costs little more
-/// than `resolve`.
+/// The state of `resolve_async`. With nothing to await it allocates nothing.
 pub(crate) struct Resolving<'a> {
     pub from: Lookup<'a>,
     rest: Option<BoxFuture<'a, Result<Served<'a>>>>,
