@@ -18,9 +18,15 @@ use crate::sync::thread_local;
 /// A decorated service takes two steps but counts as one.
 const ROOM: usize = 2 * MAX_DEPTH;
 
+struct Trail {
+    length: Cell<usize>,
+    steps: [Cell<ServiceId>; ROOM],
+}
+
 thread_local! {
-    static LENGTH: Cell<usize> = const { Cell::new(0) };
-    static STEPS: [Cell<ServiceId>; ROOM] = const { [const { Cell::new(ServiceId::NONE) }; ROOM] };
+    static TRAIL: Trail = const {
+        Trail { length: Cell::new(0), steps: [const { Cell::new(ServiceId::NONE) }; ROOM] }
+    };
 }
 
 pub(crate) type Steps = SmallVec<[ServiceId; 8]>;
@@ -28,23 +34,31 @@ pub(crate) type Steps = SmallVec<[ServiceId; 8]>;
 /// Restores the trail's length when dropped. It must not live across an `await`.
 pub(crate) struct Step(usize);
 
+impl Step {
+    /// Ends it, for a caller that will not drop it.
+    #[inline]
+    pub fn end(&self) {
+        TRAIL.with(|trail| trail.length.set(self.0));
+    }
+}
+
 impl Drop for Step {
     #[inline]
     fn drop(&mut self) {
-        LENGTH.with(|length| length.set(self.0));
+        self.end();
     }
 }
 
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn enter(id: ServiceId) -> Result<Step> {
+    enter_if_shallow(id).map_or_else(|| enter_deep(id), Ok)
+}
+
+/// Enters unless the depth has to be counted with care.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn enter_if_shallow(id: ServiceId) -> Option<Step> {
     let length = length();
-    if length < MAX_DEPTH {
-        STEPS.with(|steps| steps[length].set(id));
-        LENGTH.with(|it| it.set(length + 1));
-    } else {
-        enter_deep(id)?;
-    }
-    Ok(Step(length))
+    if length < MAX_DEPTH { Some(record(length, id)) } else { None }
 }
 
 #[inline]
@@ -64,28 +78,33 @@ pub(crate) fn leave() {
 #[inline]
 pub(crate) fn enter_if_room(id: ServiceId) -> Step {
     let length = length();
-    if length < ROOM {
-        STEPS.with(|steps| steps[length].set(id));
-        LENGTH.with(|it| it.set(length + 1));
-    }
-    Step(length)
+    if length < ROOM { record(length, id) } else { Step(length) }
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn record(position: usize, id: ServiceId) -> Step {
+    // A closure that could panic would keep `with` from being inlined.
+    TRAIL.with(move |trail| {
+        trail.steps[position % ROOM].set(id);
+        trail.length.set(position + 1);
+    });
+    Step(position)
 }
 
 #[cold]
-fn enter_deep(id: ServiceId) -> Result<()> {
+fn enter_deep(id: ServiceId) -> Result<Step> {
     let mut steps = steps();
     steps.push(id);
     let depth = steps.len() - steps.windows(2).filter(|pair| pair[0].wraps(pair[1])).count();
     if depth > MAX_DEPTH {
         return Err(faults::too_deep(&steps));
     }
-    std::mem::forget(enter_if_room(id));
-    Ok(())
+    Ok(enter_if_room(id))
 }
 
 #[inline]
 pub(crate) fn length() -> usize {
-    LENGTH.with(Cell::get)
+    TRAIL.with(|trail| trail.length.get())
 }
 
 pub(crate) fn last() -> ServiceId {
@@ -93,7 +112,7 @@ pub(crate) fn last() -> ServiceId {
 }
 
 pub(crate) fn steps() -> Steps {
-    STEPS.with(|steps| steps[..length()].iter().map(Cell::get).collect())
+    TRAIL.with(|trail| trail.steps[..length()].iter().map(Cell::get).collect())
 }
 
 /// Refuses to start on a service that is already under construction here. Only calls from user
