@@ -8,79 +8,75 @@ use super::Instance;
 use crate::trail::ServiceId;
 
 const FIRST_LENGTH: usize = 16;
+const NO_POSITION: u32 = u32::MAX;
 
 pub(super) struct Slot {
     /// `NONE` in a place that is free. A removed slot keeps its place until the table is rebuilt.
     key: ServiceId,
+    /// The position of the slot that was inserted before it.
+    older: u32,
     /// Whether its builder is a future that may be suspended before it fills the slot.
     pub suspends: bool,
     pub instance: Option<Instance>,
 }
 
-#[derive(Default)]
 pub(super) struct SlotTable {
     /// The length is zero or a power of two, and at least half are free.
     slots: Box<[Slot]>,
-    /// The positions that are taken, oldest first.
-    taken: Vec<u32>,
+    newest: u32,
+    /// How many more can be inserted before it is rebuilt.
+    room: usize,
 }
 
-const FREE: Slot = Slot { key: ServiceId::NONE, suspends: false, instance: None };
+const FREE: Slot = Slot { key: ServiceId::NONE, older: 0, suspends: false, instance: None };
+
+impl Default for SlotTable {
+    fn default() -> Self {
+        Self { slots: Box::default(), newest: NO_POSITION, room: 0 }
+    }
+}
 
 impl SlotTable {
-    /// Where the key is, or else where it would go.
+    /// `Ok` where the key is, or `Err` where it would go. An empty table has neither.
     #[inline(always)]
-    pub fn position(&self, key: ServiceId) -> usize {
-        let position = key.number() as usize & self.slots.len().wrapping_sub(1);
-        match self.slots.get(position) {
-            Some(slot) if slot.key != key && slot.key != ServiceId::NONE => {
-                self.search(key, position)
+    pub fn search(&self, key: ServiceId) -> Option<Result<usize, usize>> {
+        let mask = self.slots.len().wrapping_sub(1);
+        let mut position = key.number() as usize & mask;
+        loop {
+            match self.slots.get(position)?.key {
+                found if found == key => return Some(Ok(position)),
+                ServiceId::NONE => return Some(Err(position)),
+                _ => position = position.wrapping_add(stride(key)) & mask,
             }
-            _ => position,
         }
     }
 
-    /// Consecutive numbers fill long runs, so each key leaps by an odd stride of its own.
-    #[cold]
-    fn search(&self, key: ServiceId, mut position: usize) -> usize {
-        let stride = (key.number().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize | 1;
-        while self.slots[position].key != key && self.slots[position].key != ServiceId::NONE {
-            position = position.wrapping_add(stride) & (self.slots.len() - 1);
-        }
-        position
-    }
-
-    /// The key's slot, if it is at this position.
+    /// Adds an empty slot where a [search](Self::search) has put it, if it [has room](Self::make_room).
     #[inline(always)]
-    pub fn at(&mut self, position: usize, key: ServiceId) -> Option<&mut Slot> {
-        self.slots.get_mut(position).filter(|slot| slot.key == key)
+    pub fn insert(&mut self, position: usize, key: ServiceId) -> Option<&mut Slot> {
+        self.room = self.room.checked_sub(1)?;
+        let slot = self.slots.get_mut(position)?;
+        (slot.key, slot.older) = (key, std::mem::replace(&mut self.newest, position as u32));
+        Some(slot)
+    }
+
+    #[inline]
+    pub fn make_room(&mut self) {
+        if self.room == 0 {
+            self.rebuild();
+        }
     }
 
     #[inline]
     pub fn get(&mut self, key: ServiceId) -> Option<&mut Slot> {
-        self.at(self.position(key), key)
+        let position = self.search(key)?.ok()?;
+        self.slots.get_mut(position)
     }
 
-    /// [`get`](Self::get) for a slot that is probably still where it was inserted.
+    /// The key's slot, if it is still where it was inserted.
     #[inline(always)]
-    pub fn get_at(&mut self, position: usize, key: ServiceId) -> Option<&mut Slot> {
-        match self.slots.get(position) {
-            Some(slot) if slot.key == key => self.slots.get_mut(position),
-            _ => self.get(key),
-        }
-    }
-
-    /// Adds an empty slot at the [`position`](Self::position) of a key that has none, and tells where it is.
-    #[inline(always)]
-    pub fn insert(&mut self, mut position: usize, key: ServiceId, suspends: bool) -> usize {
-        if 2 * self.taken.len() >= self.slots.len() {
-            self.rebuild();
-            position = self.position(key);
-        }
-        let slot = &mut self.slots[position];
-        (slot.key, slot.suspends) = (key, suspends);
-        self.taken.push(position as u32);
-        position
+    pub fn at(&mut self, position: usize, key: ServiceId) -> Option<&mut Slot> {
+        self.slots.get_mut(position).filter(|slot| slot.key == key)
     }
 
     pub fn remove(&mut self, key: ServiceId) -> Option<Instance> {
@@ -89,25 +85,34 @@ impl SlotTable {
         slot.instance.take()
     }
 
+    /// The positions of the slots that have not been removed, newest first.
+    fn positions(&self) -> impl Iterator<Item = usize> {
+        let taken = |position: u32| (position != NO_POSITION).then_some(position as usize);
+        std::iter::successors(taken(self.newest), move |&it| taken(self.slots[it].older))
+            .filter(|&it| !self.slots[it].key.is_removed())
+    }
+
     /// Drops the removed slots, and leaves room for as many slots again as remain.
     #[cold]
     fn rebuild(&mut self) {
-        let Self { slots: mut old, mut taken } = std::mem::take(self);
-        taken.retain(|&position| !old[position as usize].key.is_removed());
-        let length = (4 * taken.len()).next_power_of_two().max(FIRST_LENGTH);
-        self.slots = std::iter::repeat_with(|| FREE).take(length).collect();
-        for place in &mut taken {
-            let slot = std::mem::replace(&mut old[*place as usize], FREE);
-            let position = self.position(slot.key);
-            (self.slots[position], *place) = (slot, position as u32);
+        let positions: Vec<_> = self.positions().collect();
+        let length = (4 * positions.len()).next_power_of_two().max(FIRST_LENGTH);
+        let slots = std::iter::repeat_with(|| FREE).take(length).collect();
+        let room = length / 2 - positions.len();
+        let mut old = std::mem::replace(self, Self { slots, newest: NO_POSITION, room }).slots;
+        for from in positions.into_iter().rev() {
+            let slot = std::mem::replace(&mut old[from], FREE);
+            let Some(Err(to)) = self.search(slot.key) else { unreachable!("a key has one slot") };
+            self.slots[to] = Slot { older: std::mem::replace(&mut self.newest, to as u32), ..slot };
         }
-        self.taken = taken;
     }
 
-    /// The keys whose slots are claimed.
+    /// The keys whose slots are claimed, oldest first.
     pub fn claimed(&self) -> Vec<ServiceId> {
-        let slots = self.taken.iter().map(|&position| &self.slots[position as usize]);
-        slots.filter(|it| it.instance.is_none() && !it.key.is_removed()).map(|it| it.key).collect()
+        let slots = self.positions().map(|position| &self.slots[position]);
+        let mut keys: Vec<_> = slots.filter(|it| it.instance.is_none()).map(|it| it.key).collect();
+        keys.reverse();
+        keys
     }
 
     /// How many slots it has room for.
@@ -118,10 +123,16 @@ impl SlotTable {
     /// Drops the instances, newest first so that a long chain of them is not dropped by recursion.
     #[inline]
     pub fn clear(&mut self) {
-        while let Some(position) = self.taken.pop() {
-            let slot = &mut self.slots[position as usize];
-            slot.key = ServiceId::NONE;
+        while let Some(slot) = self.slots.get_mut(self.newest as usize) {
+            (slot.key, self.newest) = (ServiceId::NONE, slot.older);
             drop(slot.instance.take());
         }
+        self.room = self.capacity();
     }
+}
+
+/// Consecutive numbers fill long runs, so each key leaps by an odd stride of its own.
+#[inline(always)]
+fn stride(key: ServiceId) -> usize {
+    (key.number().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize | 1
 }

@@ -14,10 +14,10 @@ use std::mem::ManuallyDrop;
 
 use futures_util::future::BoxFuture;
 
-use super::slot_table::Slot;
+use super::slot_table::{Slot, SlotTable};
 use super::waiting::Watch;
-use super::{Instance, StateGuard, Store};
-use crate::error::{Error, Result};
+use super::{Instance, Store};
+use crate::error::Result;
 use crate::trail::{ServiceId, faults};
 
 pub(crate) enum Found<'a> {
@@ -55,18 +55,23 @@ impl Store {
 
     /// Gives nothing if the slot is claimed, or is vacant and cannot be claimed any more.
     /// `suspends` tells whether the caller would await while it holds the claim.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline]
     pub fn try_find(&self, key: ServiceId, suspends: bool) -> Option<Found<'_>> {
         let mut state = self.state.lock();
-        let position = state.slots.position(key);
-        if let Some(slot) = state.slots.at(position, key) {
-            return slot.instance.clone().map(Found::Filled);
+        state.slots.make_room();
+        self.find_in(&mut state.slots, key, suspends)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn find_in(&self, slots: &mut SlotTable, key: ServiceId, suspends: bool) -> Option<Found<'_>> {
+        match slots.search(key)? {
+            Ok(position) => slots.at(position, key)?.instance.clone().map(Found::Filled),
+            Err(_) if self.is_closed() => None,
+            Err(position) => {
+                slots.insert(position, key)?.suspends = suspends;
+                Some(Found::Claimed(Claim { store: self, key, position }))
+            }
         }
-        if self.is_closed() {
-            return None;
-        }
-        let position = state.slots.insert(position, key, suspends);
-        Some(Found::Claimed(Claim { store: self, key, position }))
     }
 
     #[cold]
@@ -109,13 +114,16 @@ impl Store {
     pub fn fill_vacant(&self, key: ServiceId, instance: Instance) -> Result<bool> {
         loop {
             let mut state = self.state.lock();
-            let position = state.slots.position(key);
-            match state.slots.at(position, key) {
-                Some(slot) if slot.instance.is_some() => return Ok(false),
-                None if !self.is_closed() => {
-                    let position = state.slots.insert(position, key, false);
-                    state.slots.at(position, key).expect("it was just inserted").instance =
-                        Some(instance);
+            let slots = &mut state.slots;
+            slots.make_room();
+            match slots.search(key) {
+                Some(Ok(position))
+                    if slots.at(position, key).is_some_and(|it| it.instance.is_some()) =>
+                {
+                    return Ok(false);
+                }
+                Some(Err(position)) if !self.is_closed() => {
+                    slots.insert(position, key).expect("it has room").instance = Some(instance);
                     return Ok(true);
                 }
                 _ => drop(state),
@@ -153,41 +161,54 @@ impl Store {
 
 impl Claim<'_> {
     /// Fails if the store has begun to close meanwhile. The instance must then not be handed out.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline]
     pub fn fill(self, instance: Instance) -> Result<()> {
-        let Self { store, key, position } = *ManuallyDrop::new(self);
-        // With no destructor to run on a panic, it stays in registers.
-        let instance = ManuallyDrop::new(instance);
-        let mut state = store.state.lock();
-        let is_open = !store.is_closed();
-        match state.slots.get_at(position, key) {
-            Some(Slot { instance: empty @ None, .. }) if is_open => {
-                *empty = Some(ManuallyDrop::into_inner(instance));
-            }
-            _ => {
-                let claim = Claim { store, key, position };
-                return Err(refuse(state, claim, ManuallyDrop::into_inner(instance)));
-            }
-        }
-        if state.rare.is_some() {
-            wake(state, key);
-        }
+        let Some(instance) = self.fill_at_once(instance) else {
+            std::mem::forget(self);
+            return Ok(());
+        };
+        self.fill_with_care(instance)
+    }
+
+    /// Gives the instance back if there is anything to take care of. Otherwise the claim has ended, and
+    /// must not be dropped.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn fill_at_once(&self, instance: Instance) -> Option<Instance> {
+        let mut instance = ManuallyDrop::new(Some(instance));
+        self.store.state.at_once(
+            #[inline(always)]
+            |state| {
+                if self.store.is_closed() || state.rare.is_some() {
+                    return None;
+                }
+                let Slot { instance: empty @ None, .. } =
+                    state.slots.at(self.position, self.key)?
+                else {
+                    return None;
+                };
+                *empty = instance.take();
+                Some(())
+            },
+        );
+        ManuallyDrop::into_inner(instance)
+    }
+
+    /// The slot may have moved, the store may have begun to close, and others may be waiting.
+    #[inline(never)]
+    fn fill_with_care(self, instance: Instance) -> Result<()> {
+        let mut state = self.store.state.lock();
+        let Some(slot) = state.slots.get(self.key).filter(|_| !self.store.is_closed()) else {
+            drop(state);
+            drop((self, instance));
+            return Err(faults::closed());
+        };
+        slot.instance = Some(instance);
+        let waiters = state.take_waiters(self.key);
+        drop(state);
+        std::mem::forget(self);
+        drop(waiters);
         Ok(())
     }
-}
-
-#[cold]
-fn refuse(state: StateGuard<'_>, claim: Claim<'_>, instance: Instance) -> Error {
-    drop(state);
-    drop((claim, instance));
-    faults::closed()
-}
-
-#[cold]
-fn wake(mut state: StateGuard<'_>, key: ServiceId) {
-    let waiters = state.take_waiters(key);
-    drop(state);
-    drop(waiters);
 }
 
 impl Drop for Claim<'_> {

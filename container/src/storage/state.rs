@@ -115,6 +115,12 @@ impl LockedState {
         StateGuard(guard)
     }
 
+    /// Does brief work, unless that would take waiting or making the state.
+    #[inline(always)]
+    pub fn at_once<R>(&self, work: impl FnOnce(&mut State) -> Option<R>) -> Option<R> {
+        work(self.0.try_lock()?.as_mut()?)
+    }
+
     #[inline]
     pub fn get_mut(&mut self) -> Option<&mut State> {
         self.0.get_mut().as_deref_mut()
