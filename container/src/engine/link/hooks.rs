@@ -42,7 +42,9 @@ pub(crate) struct Hooks {
     pub recycle: Vec<Arc<dyn Hook>>,
     pub tasks: Vec<Arc<dyn Task>>,
     /// Those that follow success too.
-    pub dispose: Vec<(Arc<dyn Hook>, HookSort)>,
+    pub dispose: Vec<Arc<dyn Hook>>,
+    /// One for each of those, in the order they are to run.
+    pub sorts: Vec<HookSort>,
     /// For a ready instance, whether any container has begun to run the dispose hooks.
     pub has_disposed: Arc<AtomicBool>,
 }
@@ -52,7 +54,10 @@ impl Hooks {
         match moment {
             Moment::Create => self.create.push(hook),
             Moment::Recycle => self.recycle.push(hook),
-            Moment::Close(sort) => self.dispose.push((hook, sort)),
+            Moment::Close(sort) => {
+                self.dispose.push(hook);
+                self.sorts.push(sort);
+            }
         }
     }
 
@@ -62,7 +67,7 @@ impl Hooks {
             create: create.len(),
             recycle: recycle.len(),
             dispose: dispose.len(),
-            after_success: self.sorts().filter(|it| it.follows_success).count(),
+            after_success: self.sorts.iter().filter(|it| it.follows_success).count(),
             tasks: tasks.len(),
         }
     }
@@ -73,12 +78,6 @@ impl Hooks {
             HookRun::Finished(result) => result,
             HookRun::Started(_) => unreachable!("only dispose hooks can be async"),
         })
-    }
-
-    /// The sort of each dispose hook, in the order they are to run.
-    #[inline]
-    pub fn sorts(&self) -> impl DoubleEndedIterator<Item = HookSort> + ExactSizeIterator {
-        self.dispose.iter().map(|hook| hook.1)
     }
 
     #[inline]
@@ -92,7 +91,7 @@ impl Hooks {
         if is_ready_instance {
             self.has_disposed.store(true, Ordering::Release);
         }
-        self.dispose[due.hook as usize].0.start(instance, outcome)
+        self.dispose[due.hook as usize].start(instance, outcome)
     }
 
     pub fn is_empty(&self) -> bool {

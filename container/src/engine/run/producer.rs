@@ -258,7 +258,7 @@ impl Producer {
             None if cx.long_lived().is_none() => Err(faults::ownerless(self.id)),
             Some(scope)
                 if scope.role == Role::Blocking
-                    && hooks.sorts().any(|it| it.is_async && !it.follows_success) =>
+                    && hooks.sorts.iter().any(|it| it.is_async && !it.follows_success) =>
             {
                 Err(faults::needs_verify_async(self.id))
             }
@@ -276,7 +276,7 @@ impl Producer {
         if !hooks.dispose.is_empty() {
             let group = cx.attempt.map(Attempt::use_group);
             let owned = (id, &instance, self.holds_handle);
-            if let Err(too_late) = cx.store().add_disposals(owned, hooks.sorts(), group) {
+            if let Err(too_late) = cx.store().add_disposals(owned, &hooks.sorts, group) {
                 let disposed = discard(cx.root, cx.scope, too_late);
                 return Err(faults::closed().leaving(disposed));
             }
