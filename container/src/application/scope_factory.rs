@@ -150,7 +150,7 @@ dependency!(
     [] ScopeFactory: Shape::of::<dyn NoService, ()>(Form::ScopeFactory, Quantity::Unseen),
     |arguments| {
         arguments.deferred();
-        Ok(Self { opener: Opener::linked(arguments.cx, None), service: PhantomData })
+        Some(Self { opener: Opener::linked(arguments.cx, None), service: PhantomData })
     }
 );
 

@@ -7,8 +7,7 @@ use std::sync::Arc;
 
 use super::{Builder, Registration};
 use crate::declare::{Entry, Kind, Shape};
-use crate::engine::{Arguments, Build, Call, Cast, Construct, Delegate, Erased, Recipe, Start};
-use crate::error::Result;
+use crate::engine::{Arguments, Build, Cast, Construct, Delegate, Erased, Function, Recipe, Start};
 use crate::key::{Key, Service};
 use crate::lifetime::Lifetime;
 use crate::resolve::Resolver;
@@ -65,7 +64,7 @@ impl<T: ?Sized + Service> Product<T> {
 
 /// The code of a new registration. It is put in `Arc`s here, where that is compiled once.
 pub(crate) enum Source {
-    Function(Call),
+    Function(Box<dyn Function>),
     Delegate(Box<dyn Construct>),
     Async(Box<dyn Start>),
     Ready(Instance),
@@ -77,9 +76,9 @@ impl Builder {
     pub(crate) fn add_function<T: Service>(
         &mut self,
         product: Product<T>,
-        (offer, call): (Erased, Call),
+        function: Box<dyn Function>,
     ) -> Registration<'_, T> {
-        let entry = self.add_entry(product.facts, Source::Function(call), offer);
+        let entry = self.add_entry(product.facts, Source::Function(function), None);
         Registration { entry, restore: product.restore, product: PhantomData }
     }
 
@@ -89,16 +88,16 @@ impl Builder {
         product: Product<T>,
         source: Source,
     ) -> Registration<'_, T> {
-        let entry = self.add_entry(product.facts, source, own_offer(product.restore));
+        let entry = self.add_entry(product.facts, source, Some(own_offer(product.restore)));
         Registration { entry, restore: product.restore, product: PhantomData }
     }
 
     #[track_caller]
-    fn add_entry(&mut self, facts: Facts, source: Source, own_offer: Erased) -> &mut Entry {
-        let own_cast = Cast::own(own_offer);
+    fn add_entry(&mut self, facts: Facts, source: Source, own_offer: Option<Erased>) -> &mut Entry {
+        let own_cast = own_offer.map(Cast::own);
         let build = match source {
-            Source::Function(call) => Build::Function(own_cast.offer.clone(), call),
-            Source::Delegate(delegate) => Build::Delegate(delegate.into()),
+            Source::Function(function) => Build::Function(function.into()),
+            Source::Delegate(delegate) => Build::Sync(delegate.into()),
             Source::Async(constructor) => Build::Async(constructor.into()),
             Source::Ready(instance) => Build::Ready(instance),
             Source::Input => Build::Input,
@@ -140,10 +139,11 @@ impl<T: ?Sized + Service, F> Construct for Delegating<F>
 where
     F: Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync,
 {
-    fn construct(&self, arguments: &mut Arguments<'_>) -> Result<Instance> {
-        answer(match self.0(&Resolver(Delegate::new(arguments.cx))) {
+    fn construct(&self, arguments: &mut Arguments<'_>) -> Option<Instance> {
+        let made = match self.0(&Resolver(Delegate::new(arguments.cx))) {
             Ok(service) => Ok(Arc::new(service)),
             Err(cause) => Err(cause),
-        })
+        };
+        answer(made, arguments)
     }
 }

@@ -3,7 +3,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use crate::declare::{Choice, Code, Entry, Setting, Site};
+use crate::declare::{Choice, Entry, Setting, Site};
 use crate::engine::{Cast, EraseCast, Erased, Hook, Moment, Recipe, Task};
 use crate::key::{Service, Type};
 use crate::lifetime::{Lifetime, Outcome};
@@ -89,7 +89,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         self,
         cast: impl Fn(Arc<T>) -> Arc<I> + Send + Sync + 'static,
     ) -> Self {
-        let cast = user_cast(self.entry.own_offer(), self.restore, cast);
+        let cast = user_cast(self.restore, cast);
         self.entry.implement(const { Type::of::<I>() }, cast);
         self
     }
@@ -312,10 +312,6 @@ impl Entry {
         self.options.iter_mut().flatten().for_each(|choice| choice.preset = true);
     }
 
-    fn own_offer(&mut self) -> Code {
-        self.recipe().own_cast.offer.clone()
-    }
-
     fn implement(&mut self, service: Type, (offer, erase): (Erased, EraseCast)) {
         let cast = Cast { offer: offer.into(), by_user: Some(erase) };
         self.set(Setting::Implements(service, Arc::new(cast)));
@@ -333,7 +329,8 @@ impl Entry {
         if recipe.nesting == nesting {
             return self.set(Setting::FlattenedTooOften);
         }
-        (recipe.own_cast, recipe.holders, recipe.nesting) = (Cast::own(own_cast), holders, nesting);
+        (recipe.own_cast, recipe.holders, recipe.nesting) =
+            (Some(Cast::own(own_cast)), holders, nesting);
         self.product.service = service;
     }
 

@@ -14,7 +14,7 @@ pub(crate) use link::hooks::{Hook, Hooks, Moment, Task};
 pub use link::links::Link;
 pub(crate) use link::plan::Plan;
 pub(crate) use link::recipe::{
-    Build, Call, Cast, Construct, DecoratorRecipe, EraseCast, Recipe, Start, Wrap,
+    Build, Cast, Construct, DecoratorRecipe, EraseCast, Function, Linked, Recipe, Start, Wrap,
 };
 pub(crate) use owners::closing::{PATIENCE, RunControl};
 pub(crate) use owners::lanes::{Entrance, Lane, Lanes, Pass};
@@ -23,11 +23,12 @@ pub(crate) use owners::state::{Role, Root, ScopeState};
 pub(crate) use owners::surroundings;
 pub(crate) use owners::units::OpenUnit;
 pub(crate) use owners::while_closing::Owner;
-pub(crate) use run::arguments::Argument;
 pub use run::arguments::Arguments;
+pub(crate) use run::arguments::{Argument, Fetched};
 pub(crate) use run::attempt::{Attempt, LongLived};
-pub(crate) use run::building::{Begun, Building};
+pub(crate) use run::building::{Building, Route};
 pub(crate) use run::context::{Context, PerResolve};
+pub(crate) use run::failure::Failure;
 pub use run::lookup::Lookup;
 pub(crate) use run::lookup::{Delegate, Prepared, Resolving};
 pub(crate) use run::producer::Producer;

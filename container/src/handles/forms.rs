@@ -19,7 +19,7 @@ macro_rules! handle {
             [$($generics)*] $handle: <Self as $crate::handles::Handle>::NEED,
             |arguments| {
                 let offer_id = arguments.deferred()[0];
-                Ok($crate::handles::Handle::new(arguments, offer_id))
+                Some($crate::handles::Handle::new(arguments, offer_id))
             }
         );
     };
@@ -29,7 +29,7 @@ pub(crate) use handle;
 
 dependency!(
     [H: Handle] Option<H>: H::NEED.times(Quantity::OneIfAny),
-    |arguments| Ok(match *arguments.deferred() {
+    |arguments| Some(match *arguments.deferred() {
         [] => None,
         [offer_id, ..] => Some(H::new(arguments, offer_id)),
     })
@@ -43,6 +43,6 @@ dependency!(
         for &offer_id in offers {
             all.push(H::new(arguments, offer_id));
         }
-        Ok(all)
+        Some(all)
     }
 );

@@ -173,7 +173,7 @@ fn index(names: impl IntoIterator<Item = impl AsRef<str>>) -> Arc<NameIndex> {
 
 dependency!(
     [T: ?Sized + Service, A: Send + 'static] Named<T, A>: Shape::of::<T, A>(Form::Named, Quantity::AllNamed),
-    |arguments| Ok(Self(Choices::linked(arguments, const { Key::of::<T, A>() }), PhantomData))
+    |arguments| Some(Self(Choices::linked(arguments, const { Key::of::<T, A>() }), PhantomData))
 );
 
 impl<T: ?Sized, A> Clone for Named<T, A> {

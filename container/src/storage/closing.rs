@@ -318,7 +318,7 @@ impl<'a> Closer<'a> {
                     self.failures.push(failure);
                 }
             }
-            drop(self.current.take());
+            self.current = None;
             self.advance(self.store.state.lock());
         }
         let failures = std::mem::take(&mut self.failures);

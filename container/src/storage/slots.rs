@@ -62,6 +62,15 @@ impl Store {
         self.find_in(&mut state.slots, key, suspends)
     }
 
+    /// [`try_find`](Self::try_find), which also gives nothing where it would have to wait or allocate.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn glance(&self, key: ServiceId) -> Option<Found<'_>> {
+        self.state.at_once(
+            #[inline(always)]
+            |state| self.find_in(&mut state.slots, key, false),
+        )
+    }
+
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn find_in(&self, slots: &mut SlotTable, key: ServiceId, suspends: bool) -> Option<Found<'_>> {
         match slots.search(key)? {

@@ -1,9 +1,10 @@
 //! Plain functions as constructors: one trait, and one macro over arities.
 
+use std::slice;
+
 use super::{LentParameters, Parameters};
 use crate::declare::Shape;
-use crate::engine::Arguments;
-use crate::error::Result;
+use crate::engine::{Arguments, Link};
 
 /// A function or closure that can be registered: `Fn + Send + Sync + 'static`, with up to 16
 /// [dependencies](crate::Dependency) as its parameters.
@@ -22,7 +23,12 @@ pub trait Constructor<P, G = ()>: Signature<P, G> + Send + Sync + 'static {
     type Output;
 
     #[doc(hidden)]
-    fn construct(&self, given: G, arguments: &mut Arguments<'_>) -> Result<Self::Output>
+    fn construct(
+        &self,
+        given: G,
+        links: &P::Links,
+        arguments: &mut Arguments<'_>,
+    ) -> Option<Self::Output>
     where
         P: LentParameters;
 }
@@ -37,7 +43,12 @@ pub trait Signature<P, G> {}
 
 /// Parameters that `F` takes with references that last for one call only.
 pub trait LendsTo<F, G, R>: LentParameters {
-    fn call(function: &F, given: G, arguments: &mut Arguments<'_>) -> Result<R>;
+    fn call(
+        function: &F,
+        given: G,
+        links: &Self::Links,
+        arguments: &mut Arguments<'_>,
+    ) -> Option<R>;
 }
 
 /// Repeats [`LendsTo`] for the sake of its message. With two impls to choose from, the compiler tests
@@ -60,10 +71,10 @@ pub trait Unimplemented {}
 
 /// Takes one parameter, or returns its error.
 macro_rules! lent {
-    ($D:ident, $kept:expr, $arguments:ident) => {
-        match $D::lend($kept, $arguments) {
-            Ok(parameter) => parameter,
-            Err(error) => return Err(error),
+    ($D:ident, $kept:expr, $links:expr, $arguments:ident) => {
+        match $D::lend($kept, $links, $arguments) {
+            Some(parameter) => parameter,
+            None => return None,
         }
     };
 }
@@ -79,16 +90,24 @@ macro_rules! arity {
         impl<$($D: LentParameters),*> LentParameters for ($($D,)*) {
             type Lent<'a> = ($($D::Lent<'a>,)*);
             type Kept = ($($D::Kept,)*);
+            type Links = ($($D::Links,)*);
 
             const NOTHING_KEPT: Self::Kept = ($($D::NOTHING_KEPT,)*);
             const SHAPE: Shape = Shape::tuple(&[$($D::SHAPE),*]);
+            const UNLINKED: Self::Links = ($($D::UNLINKED,)*);
+
+            #[inline(always)]
+            fn link(typed: &mut Self::Links, links: &mut slice::Iter<'_, Link>) {
+                $($D::link(&mut typed.$index, links);)*
+            }
 
             #[inline]
             fn lend<'a, 'b: 'a>(
                 kept: &'a mut Self::Kept,
+                links: &Self::Links,
                 arguments: &mut Arguments<'b>,
-            ) -> Result<Self::Lent<'a>> {
-                Ok(($(lent!($D, &mut kept.$index, arguments),)*))
+            ) -> Option<Self::Lent<'a>> {
+                Some(($(lent!($D, &mut kept.$index, &links.$index, arguments),)*))
             }
         }
     };
@@ -107,9 +126,10 @@ macro_rules! arity {
             fn construct(
                 &self,
                 given: ($($A,)?),
+                links: &<($($D,)*) as LentParameters>::Links,
                 arguments: &mut Arguments<'_>,
-            ) -> Result<R> {
-                <($($D,)*)>::call(self, given, arguments)
+            ) -> Option<R> {
+                <($($D,)*)>::call(self, given, links, arguments)
             }
         }
 
@@ -122,10 +142,11 @@ macro_rules! arity {
             fn call(
                 function: &F,
                 given: ($($A,)?),
+                links: &Self::Links,
                 arguments: &mut Arguments<'_>,
-            ) -> Result<R> {
+            ) -> Option<R> {
                 let mut kept = Self::NOTHING_KEPT;
-                Ok(function($(given.$first,)? $(lent!($D, &mut kept.$index, arguments)),*))
+                Some(function($(given.$first,)? $(lent!($D, &mut kept.$index, &links.$index, arguments)),*))
             }
         }
     };

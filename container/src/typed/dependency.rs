@@ -1,10 +1,13 @@
 //! The forms that a constructor's parameter can take. The handles add theirs in `handles`.
 
+use std::mem::ManuallyDrop;
+use std::slice;
 use std::sync::Arc;
 
+use super::link::TypedLink;
 use super::{LentParameters, Parameters, fetch, kept, receive};
 use crate::declare::{Form, Quantity, Shape};
-use crate::engine::{Arguments, Lookup, Prepared};
+use crate::engine::{Arguments, Link, Lookup, Prepared};
 use crate::error::Result;
 use crate::key::{Service, Type};
 
@@ -53,11 +56,11 @@ pub trait Dependency: Parameters {
 pub(crate) fn take<D: Parameters>(from: Lookup<'_>, ahead: Option<Prepared>) -> Result<D> {
     let mut taken = None;
     from.get(const { &D::SHAPE }, ahead, &mut |arguments| {
-        match D::lend(&mut { D::NOTHING_KEPT }, arguments) {
-            Ok(dependency) => taken = Some(dependency),
-            Err(error) => return Err(error),
+        match D::lend(&mut { D::NOTHING_KEPT }, &ManuallyDrop::new(D::UNLINKED), arguments) {
+            Some(dependency) => taken = Some(dependency),
+            None => return None,
         }
-        Ok(())
+        Some(())
     })?;
     match taken {
         Some(dependency) => Ok(dependency),
@@ -81,15 +84,18 @@ macro_rules! dependency {
         impl<$($generics)*> $crate::typed::LentParameters for $form {
             type Lent<'a> = Self;
             type Kept = ();
+            type Links = ();
 
             const NOTHING_KEPT: () = ();
+            const UNLINKED: () = ();
             const SHAPE: $crate::declare::Shape = $shape;
 
             #[inline]
             fn lend<'a, 'b: 'a>(
                 (): &'a mut (),
+                (): &(),
                 $arguments: &mut $crate::engine::Arguments<'b>,
-            ) -> $crate::error::Result<Self::Lent<'a>> {
+            ) -> Option<Self::Lent<'a>> {
                 $take
             }
         }
@@ -113,13 +119,24 @@ impl<T: ?Sized + Service> Parameters for Arc<T> {}
 impl<T: ?Sized + Service> LentParameters for Arc<T> {
     type Lent<'a> = Self;
     type Kept = ();
+    type Links = TypedLink<T>;
 
     const NOTHING_KEPT: () = ();
+    const UNLINKED: Self::Links = TypedLink::NONE;
     const SHAPE: Shape = Shape::of::<T, ()>(Form::Required, Quantity::One);
 
     #[inline(always)]
-    fn lend<'a, 'b: 'a>((): &'a mut (), arguments: &mut Arguments<'b>) -> Result<Self::Lent<'a>> {
-        fetch(arguments, None)
+    fn link(typed: &mut Self::Links, links: &mut slice::Iter<'_, Link>) {
+        typed.set(links);
+    }
+
+    #[inline(always)]
+    fn lend<'a, 'b: 'a>(
+        (): &'a mut (),
+        link: &Self::Links,
+        arguments: &mut Arguments<'b>,
+    ) -> Option<Self::Lent<'a>> {
+        link.follow(arguments)
     }
 }
 
@@ -127,10 +144,10 @@ dependency!(
     [T: ?Sized + Service] Option<Arc<T>>: Shape::of::<T, ()>(Form::Optional, Quantity::OneIfAny),
     |arguments| match arguments.any() {
         [provider] if !arguments.is_absent(provider) => match fetch(arguments, Some(provider)) {
-            Ok(service) => Ok(Some(service)),
-            Err(error) => Err(error),
+            Some(service) => Some(Some(service)),
+            None => None,
         },
-        _ => Ok(None),
+        _ => Some(None),
     },
     #[inline]
     fn look_up(from: Lookup<'_>) -> Result<Self> {
@@ -149,11 +166,11 @@ dependency!(
         for provider in providers {
             if !arguments.is_absent(provider) {
                 match fetch(arguments, Some(provider)) {
-                    Ok(service) => all.push(service),
-                    Err(error) => return Err(error),
+                    Some(service) => all.push(service),
+                    None => return None,
                 }
             }
         }
-        Ok(all)
+        Some(all)
     }
 );

@@ -1,21 +1,18 @@
 //! Users' constructors and decorators, in the shapes that the engine calls.
 
 use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
 use super::instance::restore_sized;
-use super::offer::open;
-use super::{Constructor, LentParameters, Offer, unpack};
-use crate::declare::Code;
+use super::{Constructor, LentParameters, Offer, unpack_served};
 use crate::engine::{
-    Argument, Arguments, Begun, Building, Call, Context, Erased, Producer, Served, Start, Wrap,
+    Argument, Arguments, Building, Construct, Function, Link, Linked, Served, Start, Wrap,
 };
-use crate::error::Result;
 use crate::key::Service;
 use crate::storage::Instance;
-use crate::trail::faults;
 
 /// What a constructor takes before its dependencies: nothing, or a run-time argument.
 pub trait Given: 'static {
@@ -102,10 +99,16 @@ impl<T: Service> Finish<anyhow::Result<Arc<T>>> for Shared {
 
 /// Passes on what a constructor has made, and words its failure.
 #[inline]
-pub(crate) fn answer<T: Service>(made: anyhow::Result<Arc<T>>) -> Result<Instance> {
+pub(crate) fn answer<T: Service>(
+    made: anyhow::Result<Arc<T>>,
+    arguments: &mut Arguments<'_>,
+) -> Option<Instance> {
     match made {
-        Ok(service) => Ok(service),
-        Err(cause) => Err(faults::constructor_failed(cause)),
+        Ok(service) => Some(service),
+        Err(cause) => {
+            arguments.failure.blame_constructor(cause);
+            None
+        }
     }
 }
 
@@ -113,74 +116,84 @@ pub(crate) fn answer<T: Service>(made: anyhow::Result<Arc<T>>) -> Result<Instanc
 pub(crate) type Choices<P, G, M> = PhantomData<fn() -> (P, G, M)>;
 
 /// A sync constructor, with its parameters `P`, what it is [`Given`], and how to [`Finish`].
-struct Function<F, P, G, M>(F, Choices<P, G, M>);
+struct Blocking<F, P, G, M>(F, Choices<P, G, M>);
+/// The same in one container, with the typed links of its parameters.
+struct Wired<F, P: LentParameters, G, M>(Arc<Blocking<F, P, G, M>>, P::Links);
 /// The same for an async constructor.
 pub(crate) struct Awaited<F, P, G, M>(pub F, pub Choices<P, G, M>);
 /// The same for a decorator of `T`.
 pub(crate) struct Decorating<F, P, T: ?Sized, M>(pub F, pub Choices<P, Arc<T>, M>);
 
-/// The constructor as the offer of its own type, and the way for the engine to call that.
-#[inline(never)]
-pub(crate) fn function<F, P: LentParameters, G: Given, M>(constructor: F) -> (Erased, Call)
+#[inline(always)]
+pub(crate) fn function<F, P: LentParameters, G: Given, M>(constructor: F) -> Box<dyn Function>
 where
     F: Constructor<P, G>,
     M: Finish<F::Output>,
 {
-    let offer: Box<dyn Offer<M::Service>> =
-        Box::new(Function::<F, P, G, M>(constructor, PhantomData));
-    (Box::new(offer), call::<M::Service>)
+    Box::new(Blocking::<F, P, G, M>(constructor, PhantomData))
 }
 
-impl<F, P: LentParameters, G: Given, M> Offer<M::Service> for Function<F, P, G, M>
-where
-    F: Constructor<P, G>,
-    M: Finish<F::Output>,
+impl<F: Constructor<P, G>, P: LentParameters, G: Given, M: Finish<F::Output>> Function
+    for Blocking<F, P, G, M>
+{
+    fn link(self: Arc<Self>, links: &[Link], as_offer: bool) -> Linked {
+        // Linking does not panic, so it needs no code for that.
+        let mut wired = ManuallyDrop::new(Box::new(Wired(self, P::UNLINKED)));
+        P::link(&mut wired.1, &mut links.iter());
+        let wired = ManuallyDrop::into_inner(wired);
+        match as_offer {
+            true => Linked::Offer(Box::new(wired as Box<dyn Offer<M::Service>>)),
+            false => Linked::Constructor(wired),
+        }
+    }
+}
+
+impl<F: Constructor<P, G>, P: LentParameters, G: Given, M: Finish<F::Output>> Wired<F, P, G, M> {
+    #[inline(never)]
+    fn make(&self, arguments: &mut Arguments<'_>) -> Option<Arc<M::Service>> {
+        match self.0.0.construct(G::take(arguments), &self.1, arguments) {
+            Some(made) => match M::finish(made) {
+                Ok(service) => Some(service),
+                Err(cause) => {
+                    arguments.failure.blame_constructor(cause);
+                    None
+                }
+            },
+            None => None,
+        }
+    }
+}
+
+impl<F: Constructor<P, G>, P: LentParameters, G: Given, M: Finish<F::Output>> Construct
+    for Wired<F, P, G, M>
+{
+    fn construct(&self, arguments: &mut Arguments<'_>) -> Option<Instance> {
+        match self.make(arguments) {
+            Some(service) => Some(service),
+            None => None,
+        }
+    }
+}
+
+impl<F: Constructor<P, G>, P: LentParameters, G: Given, M: Finish<F::Output>> Offer<M::Service>
+    for Wired<F, P, G, M>
 {
     fn cast(&self, instance: Instance) -> Arc<M::Service> {
         restore_sized(instance)
     }
 
-    /// A request is made of this call. Knowing the type spares it two indirect calls for each service.
-    fn get<'a>(
-        &self,
-        producer: &'a Producer,
-        cx: &'a Context<'a>,
-        arguments: Option<&mut Arguments<'a>>,
-    ) -> Result<Arc<M::Service>> {
-        let mut building = Building::NOT_BEGUN;
-        let arguments = match arguments {
-            Some(arguments) => arguments,
-            None => match building.begin(producer, cx) {
-                Begun::Done(Ok(instance)) => return Ok(restore_sized(instance)),
-                Begun::Done(Err(error)) => return Err(error),
-                Begun::Construct(arguments) => arguments,
-            },
-        };
-        let service = match self.0.construct(G::take(arguments), arguments) {
-            Ok(made) => match M::finish(made) {
-                Ok(service) => service,
-                Err(cause) => return Err(faults::constructor_failed(cause)),
-            },
-            Err(error) => return Err(error),
-        };
-        if building.has_slot() {
-            if let Err(error) = building.fill(producer, Arc::<M::Service>::clone(&service)) {
-                return Err(error);
-            }
+    /// Knowing the type of the new instance spares it a check and two indirect calls.
+    fn get(&self, dependent: &mut Arguments<'_>) -> Option<Arc<M::Service>> {
+        let mut building = Building::new();
+        if let Some(instance) = building.begin(dependent) {
+            return Some(restore_sized(instance));
         }
-        Ok(service)
-    }
-}
-
-/// Calls a [`Function`] for the engine, which cannot name `T`.
-fn call<'a, T: Service>(
-    code: &Code,
-    producer: &'a Producer,
-    arguments: &mut Arguments<'a>,
-) -> Result<Instance> {
-    match open::<T>(code).get(producer, arguments.cx, Some(arguments)) {
-        Ok(service) => Ok(service),
-        Err(error) => Err(error),
+        let Some(arguments) = building.arguments() else { return None };
+        let Some(service) = self.make(arguments) else { return None };
+        if building.has_slot() && !building.fill(service.clone()) {
+            return None;
+        }
+        Some(service)
     }
 }
 
@@ -192,15 +205,15 @@ where
     fn start(
         &self,
         arguments: &mut Arguments<'_>,
-    ) -> Result<BoxFuture<'static, anyhow::Result<Instance>>> {
-        match self.0.construct(G::take(arguments), arguments) {
-            Ok(future) => Ok(Box::pin(async move {
+    ) -> Option<BoxFuture<'static, anyhow::Result<Instance>>> {
+        match self.0.construct(G::take(arguments), &ManuallyDrop::new(P::UNLINKED), arguments) {
+            Some(future) => Some(Box::pin(async move {
                 match M::finish(future.await) {
                     Ok(service) => Ok(service as Instance),
                     Err(cause) => Err(cause),
                 }
             })),
-            Err(error) => Err(error),
+            None => None,
         }
     }
 }
@@ -210,14 +223,11 @@ where
     F: Constructor<P, (Arc<T>,)>,
     M: Finish<F::Output>,
 {
-    fn wrap(&self, inner: Served<'_>, arguments: &mut Arguments<'_>) -> Result<Instance> {
-        let made = match unpack(Ok(inner)) {
-            Ok(inner) => self.0.construct((inner,), arguments),
-            Err(error) => Err(error),
-        };
-        match made {
-            Ok(made) => answer(M::finish(made)),
-            Err(error) => Err(error),
+    fn wrap(&self, inner: Served<'_>, arguments: &mut Arguments<'_>) -> Option<Instance> {
+        match self.0.construct((unpack_served(inner),), &ManuallyDrop::new(P::UNLINKED), arguments)
+        {
+            Some(made) => answer(M::finish(made), arguments),
+            None => None,
         }
     }
 }

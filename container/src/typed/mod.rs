@@ -2,7 +2,8 @@
 //!
 //! All of it is compiled again in the user's crate, for each of their types. So each function is a
 //! few lines that call code which is not generic. It uses `match` where `?`, `map` or `expect` would
-//! read better, since a debug build compiles each of those again too. `benches/build-cost` holds the count.
+//! read better, since a debug build compiles each of those again too. A `ManuallyDrop` marks a value that no
+//! panic can come between, and spares the code to drop it. `benches/build-cost` holds the count.
 
 #![allow(clippy::question_mark, clippy::manual_map, clippy::needless_match, reason = "see above")]
 
@@ -11,6 +12,7 @@ mod dependency;
 mod functions;
 mod hooks;
 mod instance;
+mod link;
 mod offer;
 mod parameters;
 
@@ -23,5 +25,6 @@ pub(crate) use functions::Shared;
 pub(crate) use functions::{Awaited, Decorating, Fallible, Plain, answer, function, take_argument};
 pub(crate) use hooks::{AsyncHook, SyncHook, TaskFunction};
 pub(crate) use instance::{Erasure, Restore, kept};
-pub(crate) use offer::{Offer, fetch, own_offer, receive, receive_from, unpack, user_cast};
+pub(crate) use link::fetch;
+pub(crate) use offer::{Offer, own_offer, receive, receive_from, unpack, unpack_served, user_cast};
 pub use parameters::{LentParameters, Parameters};

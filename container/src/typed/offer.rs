@@ -1,14 +1,13 @@
 //! Getting a service as one of the types that it is offered as.
 
 use std::any::Any;
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
 use super::instance::mismatch;
 use super::{Restore, kept};
 use crate::declare::Code;
-use crate::engine::{
-    Arguments, Context, EraseCast, Erased, Lookup, PerResolve, Producer, Provider, Served,
-};
+use crate::engine::{Arguments, Context, EraseCast, Erased, Lookup, PerResolve, Provider, Served};
 use crate::error::Result;
 use crate::key::{Service, Type};
 use crate::storage::Instance;
@@ -17,30 +16,20 @@ use crate::storage::Instance;
 pub(crate) trait Offer<T: ?Sized>: Send + Sync {
     fn cast(&self, instance: Instance) -> Arc<T>;
 
-    /// What the producer gives. With `arguments`, it is the engine that calls a sync constructor.
-    fn get<'a>(
-        &self,
-        producer: &'a Producer,
-        cx: &'a Context<'a>,
-        arguments: Option<&mut Arguments<'a>>,
-    ) -> Result<Arc<T>>;
+    /// The service of a constructor's next parameter, which must be linked to this offer.
+    fn get(&self, dependent: &mut Arguments<'_>) -> Option<Arc<T>>;
 }
 
-/// Offers as itself what is not built by a sync constructor.
+/// Offers as itself what is not built by a constructor.
 impl<T: ?Sized> Offer<T> for Restore<T> {
     fn cast(&self, instance: Instance) -> Arc<T> {
         self(instance)
     }
 
-    fn get(
-        &self,
-        producer: &Producer,
-        cx: &Context<'_>,
-        _: Option<&mut Arguments<'_>>,
-    ) -> Result<Arc<T>> {
-        match producer.get(cx, None) {
-            Ok(instance) => Ok(self(instance)),
-            Err(error) => Err(error),
+    fn get(&self, dependent: &mut Arguments<'_>) -> Option<Arc<T>> {
+        match dependent.produce() {
+            Some(instance) => Some(self.cast(instance)),
+            None => None,
         }
     }
 }
@@ -60,23 +49,22 @@ pub(crate) fn own_offer<T: ?Sized + Service>(restore: Restore<T>) -> Erased {
 /// The offer that an `implements` makes of `I`, around the offer of the `T` that is built.
 #[inline(never)]
 pub(crate) fn user_cast<T: ?Sized + Service, I: ?Sized + Service, F>(
-    own: Code,
     restore: Restore<T>,
     cast: F,
 ) -> (Erased, EraseCast)
 where
     F: Fn(Arc<T>) -> Arc<I> + Send + Sync + 'static,
 {
-    let offer: Box<dyn Offer<I>> = Box::new(UserCast { own, restore, cast });
+    let offer: Box<dyn Offer<I>> = Box::new(UserCast { restore, cast });
     (Box::new(offer), erase_cast::<I>)
 }
 
-fn erase_cast<T: ?Sized + Service>(offer: &Code, instance: Instance) -> Erased {
-    Box::new(open::<T>(offer).cast(instance))
+pub(super) fn erase_cast<T: ?Sized + Service>(offer: &Code, instance: Instance) -> Erased {
+    let instance = ManuallyDrop::new(instance);
+    Box::new(open::<T>(offer).cast(ManuallyDrop::into_inner(instance)))
 }
 
 struct UserCast<T: ?Sized, F> {
-    own: Code,
     restore: Restore<T>,
     cast: F,
 }
@@ -89,38 +77,12 @@ where
         (self.cast)((self.restore)(instance))
     }
 
-    fn get<'a>(
-        &self,
-        producer: &'a Producer,
-        cx: &'a Context<'a>,
-        _: Option<&mut Arguments<'a>>,
-    ) -> Result<Arc<I>> {
-        match open::<T>(&self.own).get(producer, cx, None) {
-            Ok(service) => Ok((self.cast)(service)),
-            Err(error) => Err(error),
+    fn get(&self, dependent: &mut Arguments<'_>) -> Option<Arc<I>> {
+        match dependent.produce() {
+            Some(instance) => Some(self.cast(instance)),
+            None => None,
         }
     }
-}
-
-/// The `Arc<T>` for a constructor, from this provider or else from that of the next parameter.
-#[inline(never)]
-pub(crate) fn fetch<'a, T: ?Sized + Service>(
-    arguments: &mut Arguments<'a>,
-    provider: Option<&'a Provider>,
-) -> Result<Arc<T>> {
-    let provider = match provider {
-        Some(provider) => provider,
-        None => arguments.one(),
-    };
-    if arguments.has_nothing_supplied() {
-        if !provider.view.is_singleton {
-            return open::<T>(&provider.view.offer).get(&provider.producer, arguments.cx, None);
-        }
-        if let Some(singleton) = provider.warm() {
-            return Ok(kept::<T>(singleton).clone());
-        }
-    }
-    unpack(arguments.fetch(provider, None))
 }
 
 /// The `Arc<T>` for a call of `resolve`.
@@ -147,25 +109,36 @@ pub(crate) fn receive_from<T: ?Sized + Service>(
     }
     let fresh = PerResolve::default();
     let cx = Context::new(from.root, from.scope, &fresh);
-    open::<T>(&provider.view.offer).get(&provider.producer, &cx, None)
+    let offer = open::<T>(&provider.view.offer);
+    match provider.producer.get(&cx, None) {
+        Ok(instance) => Ok(offer.cast(instance)),
+        Err(error) => Err(error),
+    }
 }
 
 /// The `Arc<T>` that the engine has served. Every other way of asking for a `T` ends here.
 #[inline(never)]
 pub(crate) fn unpack<T: ?Sized + Service>(served: Result<Served<'_>>) -> Result<Arc<T>> {
+    match served {
+        Ok(served) => Ok(unpack_served(served)),
+        Err(error) => Err(error),
+    }
+}
+
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(crate) fn unpack_served<T: ?Sized + Service>(served: Served<'_>) -> Arc<T> {
     // Each way out of here is compiled for each type, so there are few.
     let owned;
     let service: &dyn Any = match served {
-        Ok(Served::Uncast(view, instance)) => match open::<T>(&view.offer).cast(instance) {
+        Served::Uncast(view, instance) => match open::<T>(&view.offer).cast(instance) {
             singleton if view.is_singleton => view.keep(Box::new(singleton)),
-            service => return Ok(service),
+            service => return service,
         },
-        Ok(Served::Kept(service)) => service,
-        Ok(Served::Cast(service)) => {
+        Served::Kept(service) => service,
+        Served::Cast(service) => {
             owned = service;
             &*owned
         }
-        Err(error) => return Err(error),
     };
-    Ok(kept::<T>(service).clone())
+    kept::<T>(service).clone()
 }

@@ -1,11 +1,11 @@
 //! The parameters of a constructor as a whole, and those that are borrowed.
 
+use std::slice;
 use std::sync::Arc;
 
 use super::fetch;
 use crate::declare::{Form, Quantity, Shape};
-use crate::engine::Arguments;
-use crate::error::Result;
+use crate::engine::{Arguments, Link};
 use crate::key::Service;
 
 /// The parameters of a sync [`Constructor`](crate::Constructor): a tuple of
@@ -47,19 +47,32 @@ pub trait LentParameters: Sized + 'static {
     /// What keeps the borrowed instances alive during the call.
     #[doc(hidden)]
     type Kept;
+    /// The typed links of those parameters that have one.
+    #[doc(hidden)]
+    type Links: Send + Sync;
 
     #[doc(hidden)]
     const NOTHING_KEPT: Self::Kept;
+    #[doc(hidden)]
+    const UNLINKED: Self::Links;
     /// One type both declares a need and fetches it, so the graph that is checked is the graph that
     /// runs.
     #[doc(hidden)]
     const SHAPE: Shape;
 
+    /// Takes one of the links for each parameter.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn link(_: &mut Self::Links, links: &mut slice::Iter<'_, Link>) {
+        links.next();
+    }
+
     #[doc(hidden)]
     fn lend<'a, 'b: 'a>(
         kept: &'a mut Self::Kept,
+        links: &Self::Links,
         arguments: &mut Arguments<'b>,
-    ) -> Result<Self::Lent<'a>>;
+    ) -> Option<Self::Lent<'a>>;
 }
 
 /// [`LentParameters`] with no reference among them, which is what an async constructor may take.
@@ -79,17 +92,25 @@ impl<T: ?Sized + Service> LentParameters for &'static T {
     type Lent<'a> = &'a T;
     type Kept = Option<Arc<T>>;
 
+    type Links = ();
+    const UNLINKED: () = ();
     const NOTHING_KEPT: Self::Kept = None;
     const SHAPE: Shape = Shape::of::<T, ()>(Form::Borrowed, Quantity::One);
 
     #[inline]
-    fn lend<'a, 'b: 'a>(kept: &'a mut Self::Kept, arguments: &mut Arguments<'b>) -> Result<&'a T> {
+    fn lend<'a, 'b: 'a>(
+        kept: &'a mut Self::Kept,
+        (): &(),
+        arguments: &mut Arguments<'b>,
+    ) -> Option<&'a T> {
         let provider = arguments.one();
         match provider.warm() {
-            Some(singleton) if arguments.has_nothing_supplied() => Ok(super::kept::<T>(singleton)),
+            Some(singleton) if arguments.has_nothing_supplied() => {
+                Some(super::kept::<T>(singleton))
+            }
             _ => match fetch(arguments, Some(provider)) {
-                Ok(service) => Ok(&**kept.insert(service)),
-                Err(error) => Err(error),
+                Some(service) => Some(&**kept.insert(service)),
+                None => None,
             },
         }
     }

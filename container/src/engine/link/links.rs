@@ -1,9 +1,11 @@
 //! What the check found for each parameter of a constructor.
 
+use std::mem::ManuallyDrop;
+use std::slice;
 use std::sync::Arc;
 
 use crate::check::Targets;
-use crate::declare::{Need, Quantity};
+use crate::declare::{Code, Need, Quantity};
 use crate::engine::{Plan, Provider};
 
 pub enum Link {
@@ -25,10 +27,17 @@ impl Link {
     }
 
     /// What is built before the constructor is called.
+    /// Takes the next link, and gives its offer unless it is a singleton's, whose provider has a copy.
+    #[inline(never)]
+    pub(crate) fn take_offer(links: &mut slice::Iter<'_, Self>) -> Option<ManuallyDrop<Code>> {
+        let view = &links.next()?.providers()[0].view;
+        (!view.is_singleton).then(|| ManuallyDrop::new(view.offer.clone()))
+    }
+
     #[inline]
     pub(crate) fn providers(&self) -> &[Arc<Provider>] {
         match self {
-            Self::One(provider) => std::slice::from_ref(provider),
+            Self::One(provider) => slice::from_ref(provider),
             Self::Any(providers) => providers,
             Self::Deferred(_) => &[],
         }

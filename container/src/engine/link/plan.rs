@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::by_type::{ServicesByType, ServicesOfType};
 use super::recipe::open;
 use crate::check::{Targets, Wiring};
-use crate::declare::Kind;
+use crate::declare::{Kind, Offer};
 use crate::engine::run::checkpoints::AwaitPlan;
-use crate::engine::{Build, Cast, DecoratorRecipe, Link, Producer, Provider, Recipe, View};
+use crate::engine::{Build, Cast, DecoratorRecipe, Link, Producer, Provider, Recipe, Route, View};
 use crate::error::{Error, Result};
 use crate::key::Key;
 use crate::lifetime::Lifetime;
@@ -51,8 +51,8 @@ impl Plan {
             let producer =
                 inherited.cloned().unwrap_or_else(|| plan.link_node(node, is_decorated[node]));
             for &offer_id in &offers_of[node] {
-                let cast = final_cast(&wiring, offer_id);
-                plan.providers[offer_id] = Some(Provider::new(producer.clone(), cast));
+                let cast = final_cast(&wiring, offer_id, &producer);
+                plan.providers[offer_id] = Some(Provider::new(producer.clone(), &cast));
             }
             plan.producers[node] = Some(producer);
         }
@@ -75,8 +75,8 @@ impl Plan {
             None => (entry.kind, entry.product.service, recipe.build.clone()),
             Some(decoration) => {
                 let offer = &entry.offers[decoration.offer];
-                let cast = offer.view.as_ref().map_or(&recipe.own_cast, open);
-                links.push(Link::One(Provider::new(self.producer(node.entry).clone(), cast)));
+                let inner = self.producer(node.entry);
+                links.push(Link::One(Provider::new(inner.clone(), &cast(offer, recipe, inner))));
                 let layers = decoration.layers.iter().map(|&it| decorator(wiring, it).wrap.clone());
                 let view = View::new(&decorator(wiring, decoration.layers[0]).own_cast);
                 let build = Build::Decorators(Arc::new((layers.collect(), view)));
@@ -99,6 +99,12 @@ impl Plan {
             && ((has_hooks && entry.hooks.dispose > 0)
                 || kind == Kind::Delegate
                 || dependencies().any(|it| it.producer.leaves_hooks_to_caller));
+        let (linked, build) = match build {
+            Build::Function(it) => {
+                (Some(it.constructor(&links)), Build::Sync(it.constructor(&[]).into()))
+            }
+            other => (None, other),
+        };
         let holds_handle = kind == Kind::Delegate
             || node
                 .edges
@@ -113,6 +119,8 @@ impl Plan {
             service,
             name: entry.name.clone(),
             build,
+            linked,
+            route: Route::of(lifetime, has_hooks),
             links: links.into(),
             hooks: has_hooks.then(|| Box::new(recipe.hooks.clone())),
             pool: pool.map(Box::new),
@@ -153,13 +161,19 @@ impl Plan {
 }
 
 /// The cast from the node that yields an offer, which is the decorators if there are any.
-fn final_cast(wiring: &Wiring, offer_id: usize) -> &Cast {
+fn final_cast(wiring: &Wiring, offer_id: usize, producer: &Producer) -> Cast {
     let node = wiring.catalog.indexed_offers[offer_id].node;
-    match (&wiring.nodes[node].decoration, &wiring.offer(offer_id).view) {
-        (Some(decoration), _) => &decorator(wiring, decoration.layers[0]).own_cast,
-        (None, Some(cast)) => open(cast),
-        (None, None) => &open::<Recipe>(&wiring.entry(node).recipe).own_cast,
+    match &wiring.nodes[node].decoration {
+        Some(decoration) => decorator(wiring, decoration.layers[0]).own_cast.clone(),
+        None => cast(wiring.offer(offer_id), open(&wiring.entry(node).recipe), producer),
     }
+}
+
+fn cast(offer: &Offer, recipe: &Recipe, producer: &Producer) -> Cast {
+    offer
+        .view
+        .as_ref()
+        .map_or_else(|| recipe.own_cast(&producer.links), |it| open::<Cast>(it).clone())
 }
 
 fn decorator(wiring: &Wiring, index: usize) -> &DecoratorRecipe {

@@ -15,7 +15,9 @@ use tracing::Span;
 
 use super::producer::{Place, is_traced, shared_context};
 use crate::background::{Interest, Waiter};
-use crate::engine::{Argument, Arguments, Attempt, Build, Context, Producer, Provider, Supplied};
+use crate::engine::{
+    Argument, Arguments, Attempt, Build, Context, Failure, Producer, Provider, Supplied,
+};
 use crate::error::{Error, Result};
 use crate::lifetime::Lifetime;
 use crate::storage::{Found, Instance};
@@ -155,22 +157,22 @@ impl<'a> Creation<'a> {
     fn construct(&mut self, task: &mut task::Context<'_>) -> Poll<Result<Instance>> {
         let (producer, Preparation { argument, instances, .. }) =
             (self.producer, &mut self.preparation);
-        let argument = argument.take().map(|it| it as _);
+        let argument = argument.take();
         let Build::Async(constructor) = &producer.build else {
             return Poll::Ready(producer.create(self.cx, argument, instances));
         };
         let step = trail::enter(producer.id)?;
         let future = match &mut self.constructor {
             Some(future) => future,
-            none => {
-                let mut arguments = Arguments::new(self.cx, &producer.links, argument, instances);
-                none.insert(constructor.start(&mut arguments)?)
-            }
+            none => none.insert(Failure::around(|failure| {
+                let arguments = Arguments::new(self.cx, &producer.links, failure);
+                constructor.start(&mut arguments.with(argument.map(|it| it as _), instances))
+            })?),
         };
         let made = ready!(future.as_mut().poll(task));
         let instance = made.map_err(|cause| faults::failed(producer.id, cause))?;
         drop(step);
-        Poll::Ready(producer.apply_hooks(instance, self.cx))
+        Poll::Ready(producer.apply_hooks(&instance, self.cx).map(|()| instance))
     }
 }
 

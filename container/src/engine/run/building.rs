@@ -1,56 +1,94 @@
-//! What the engine holds while the typed shell calls a sync constructor itself.
+//! The usual case of [`Producer::get`], which is what a request is made of: a service that is scoped, or
+//! is transient and has no hooks.
 //!
-//! None of this is inlined. Copied into each of a user's constructors, it would make the release
-//! build of a large application half as long again.
+//! It has two steps, `begin` and `fill`. Between them the typed shell can call the constructor itself,
+//! and then needs no check of the new instance's type. Each step makes no call, unless to leave all the
+//! rest to the general path in `producer`.
 
-use std::mem::ManuallyDrop;
+use std::mem::{ManuallyDrop, forget};
 
-use super::producer::{Place, is_traced};
-use crate::engine::{Arguments, Context, Producer};
-use crate::error::Result;
+use crate::engine::{Arguments, Producer};
 use crate::lifetime::Lifetime;
 use crate::storage::{Claim, Found, Instance};
 use crate::trail;
 
-/// Room in the shell's frame. Dropping it ends the step on the trail, and frees a slot that is not filled.
+/// Which of the usual cases a producer is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Route {
+    Scoped,
+    Transient,
+    General,
+}
+
+impl Route {
+    pub fn of(lifetime: Lifetime, has_hooks: bool) -> Self {
+        match lifetime {
+            Lifetime::Scoped => Self::Scoped,
+            Lifetime::Transient if !has_hooks => Self::Transient,
+            _ => Self::General,
+        }
+    }
+}
+
+/// Room for one call of a constructor, in the frame of its caller. Dropping it ends the step on the
+/// trail, and frees a slot that is not filled.
 pub(crate) struct Building<'a>(ManuallyDrop<Option<Underway<'a>>>);
 
 struct Underway<'a> {
     arguments: Arguments<'a>,
+    producer: &'a Producer,
     step: trail::Step,
     claim: Option<Claim<'a>>,
 }
 
-pub(crate) enum Begun<'b, 'a> {
-    Done(Result<Instance>),
-    /// The caller is to construct it from these, and then to fill the slot, if there is one.
-    Construct(&'b mut Arguments<'a>),
-}
-
 impl<'a> Building<'a> {
-    pub const NOT_BEGUN: Self = Self(ManuallyDrop::new(None));
+    #[inline]
+    pub fn new() -> Self {
+        Self(ManuallyDrop::new(None))
+    }
 
-    /// [`Producer::get`], which in the usual cases leaves the constructor to the caller.
+    /// Begins on the dependent's next parameter. If that gives no instance, it has either left an error,
+    /// or left the caller to construct one from the [arguments](Self::arguments).
     #[inline(never)]
-    pub fn begin(&mut self, producer: &'a Producer, cx: &'a Context<'a>) -> Begun<'_, 'a> {
-        let claim = match (producer.lifetime, cx.scope) {
-            (Lifetime::Scoped, Some(scope)) => match scope.store.try_find(producer.id, false) {
-                Some(Found::Filled(instance)) => return Begun::Done(Ok(instance)),
-                Some(Found::Claimed(claim)) if cx.attempt.is_none() && !is_traced() => Some(claim),
-                Some(Found::Claimed(claim)) => return by_engine(producer, cx, Some(claim)),
-                None => return by_engine(producer, cx, None),
+    pub fn begin(&mut self, dependent: &'a mut Arguments<'_>) -> Option<Instance> {
+        self.begin_on(&dependent.one().producer, dependent)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn begin_on(
+        &mut self,
+        producer: &'a Producer,
+        dependent: &'a mut Arguments<'_>,
+    ) -> Option<Instance> {
+        match dependent.usual_store {
+            Some(store) if producer.route == Route::Scoped => match store.glance(producer.id) {
+                Some(Found::Filled(instance)) => Some(instance),
+                Some(Found::Claimed(claim)) => self.enter(producer, dependent, Some(claim)),
+                None => dependent.get_generally(producer, false),
             },
-            (Lifetime::Transient, _) if producer.hooks.is_none() => None,
-            _ => return by_engine(producer, cx, None),
-        };
-        match producer.require_owner(cx).and_then(|()| trail::enter(producer.id)) {
-            Ok(step) => {
-                let arguments = Arguments::new(cx, &producer.links, None, &mut []);
-                self.0 = ManuallyDrop::new(Some(Underway { arguments, step, claim }));
-                Begun::Construct(&mut self.0.as_mut().expect("it was just set").arguments)
-            }
-            Err(error) => Begun::Done(Err(error)),
+            _ if producer.route == Route::Transient => self.enter(producer, dependent, None),
+            _ => dependent.get_generally(producer, false),
         }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn enter(
+        &mut self,
+        producer: &'a Producer,
+        dependent: &'a mut Arguments<'_>,
+        claim: Option<Claim<'a>>,
+    ) -> Option<Instance> {
+        let Some(step) = trail::enter_if_shallow(producer.id) else {
+            return dependent.get_generally(producer, claim.map(forget).is_some());
+        };
+        let arguments = dependent.of_dependency(&producer.links);
+        self.0 = ManuallyDrop::new(Some(Underway { arguments, producer, step, claim }));
+        None
+    }
+
+    #[inline]
+    pub fn arguments(&mut self) -> Option<&mut Arguments<'a>> {
+        self.0.as_mut().map(|it| &mut it.arguments)
     }
 
     #[inline]
@@ -58,17 +96,41 @@ impl<'a> Building<'a> {
         matches!(*self.0, Some(Underway { claim: Some(_), .. }))
     }
 
-    /// Runs the hooks of a scoped instance, and fills its slot.
+    /// Runs the hooks of a scoped instance, and fills its slot. If that fails, it leaves an error.
     #[inline(never)]
-    pub fn fill(&mut self, producer: &Producer, instance: Instance) -> Result<()> {
-        let Some(Underway { arguments, step, claim: Some(claim) }) = self.0.take() else {
+    pub fn fill(&mut self, instance: Instance) -> bool {
+        let Some(Underway {
+            producer: Producer { hooks: None, .. }, step, claim: Some(claim), ..
+        }) = &*self.0
+        else {
+            return self.fill_generally(instance);
+        };
+        if let Some(instance) = claim.fill_at_once(instance) {
+            return self.fill_generally(instance);
+        }
+        step.end();
+        self.0 = ManuallyDrop::new(None);
+        true
+    }
+
+    #[inline(never)]
+    fn fill_generally(&mut self, instance: Instance) -> bool {
+        let Some(Underway { arguments, producer, step, claim: Some(claim) }) = self.0.take() else {
             unreachable!("it has a slot")
         };
         drop(step);
-        match producer.hooks {
-            None => claim.fill(instance),
-            Some(_) => claim.fill(producer.apply_hooks(instance, arguments.cx)?),
+        let filled =
+            producer.apply_hooks(&instance, arguments.cx).and_then(|()| claim.fill(instance));
+        arguments.failure.catch(filled).is_some()
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn finish(&mut self, built: Option<Instance>) -> Option<Instance> {
+        if self.has_slot() {
+            return built.filter(|instance| self.fill(instance.clone()));
         }
+        *self.0 = None;
+        built
     }
 
     #[inline(never)]
@@ -77,25 +139,39 @@ impl<'a> Building<'a> {
     }
 }
 
-#[cold]
-fn by_engine<'b, 'a>(
-    producer: &Producer,
-    cx: &Context<'_>,
-    claim: Option<Claim<'_>>,
-) -> Begun<'b, 'a> {
-    Begun::Done(match claim.zip(cx.scope) {
-        Some((claim, scope)) => {
-            producer.fill(Place::Scope(&scope.store), claim, cx, producer.span())
-        }
-        None => producer.get(cx, None),
-    })
-}
-
 impl Drop for Building<'_> {
     #[inline]
     fn drop(&mut self) {
         if self.0.is_some() {
             self.end();
         }
+    }
+}
+
+impl Arguments<'_> {
+    /// The instance for the next parameter, with its type erased.
+    #[inline(never)]
+    pub(crate) fn produce(&mut self) -> Option<Instance> {
+        let producer = &self.one().producer;
+        self.produce_by(producer)
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub(super) fn produce_by(&mut self, producer: &Producer) -> Option<Instance> {
+        let mut building = Building::new();
+        let found = building.begin_on(producer, self);
+        let (None, Some(arguments)) = (&found, building.arguments()) else { return found };
+        let built = producer.construct(arguments);
+        building.finish(built)
+    }
+
+    /// `frees_slot` is for a claim that the caller has forgotten.
+    #[cold]
+    #[inline(never)]
+    fn get_generally(&mut self, producer: &Producer, frees_slot: bool) -> Option<Instance> {
+        if frees_slot {
+            self.cx.store().remove(producer.id);
+        }
+        self.failure.catch(producer.get_generally(self.cx))
     }
 }

@@ -8,7 +8,8 @@ use futures_util::future::BoxFuture;
 
 use crate::declare::{Need, Quantity, Shape};
 use crate::engine::{
-    Arguments, Context, Link, PerResolve, Producer, Provider, Root, ScopeState, Served, Supplied,
+    Arguments, Context, Failure, Link, PerResolve, Producer, Provider, Root, ScopeState, Served,
+    Supplied,
 };
 use crate::error::{Error, Result};
 use crate::key::{Key, Type};
@@ -43,7 +44,7 @@ impl<'a> Delegate<'a> {
 }
 
 /// Takes one dependency from the arguments, and keeps it for the caller.
-type Take<'a> = &'a mut (dyn FnMut(&mut Arguments<'_>) -> Result<()> + 'a);
+type Take<'a> = &'a mut (dyn FnMut(&mut Arguments<'_>) -> Option<()> + 'a);
 
 /// A dependency that has been linked on the spot, with what was got ahead for it.
 pub(crate) struct Prepared {
@@ -146,7 +147,7 @@ impl<'a> Lookup<'a> {
         let cx = self.context(&fresh);
         let mut take_from = |link: &Link, supplied: &mut [Option<Supplied>]| {
             let links = std::slice::from_ref(link);
-            take(&mut Arguments::new(&cx, links, None, supplied))
+            Failure::around(|it| take(&mut Arguments::new(&cx, links, it).with(None, supplied)))
         };
         if let Some(link) = self.indexed(&need).filter(|_| ahead.is_none()) {
             return take_from(link, &mut []);

@@ -6,6 +6,7 @@ pub(super) mod awaiting;
 pub(super) mod building;
 pub(super) mod checkpoints;
 pub(super) mod context;
+pub(super) mod failure;
 pub(super) mod lookup;
 pub(super) mod producer;
 pub(super) mod provider;

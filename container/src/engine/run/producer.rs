@@ -12,14 +12,14 @@ use crate::check::Reached;
 use crate::declare::Kind;
 use crate::engine::owners::hand_over::discard;
 use crate::engine::{
-    Argument, Arguments, Attempt, Build, Context, Hooks, Link, Role, Root, Served, Supplied, View,
-    Wrap,
+    Argument, Arguments, Attempt, Build, Construct, Context, Failure, Hooks, Link, Role, Root,
+    Route, Served, Supplied, View, Wrap,
 };
 use crate::error::text::short_name;
 use crate::error::{Error, Result};
 use crate::key::{Name, Type};
 use crate::lifetime::Lifetime;
-use crate::storage::{Claim, Found, Instance, Pool, Store, ThreadStore};
+use crate::storage::{Claim, Disposal, Found, Instance, Pool, Store, ThreadStore};
 use crate::sync::AtomicBool;
 use crate::trail::{self, ServiceId, faults};
 
@@ -28,11 +28,14 @@ pub(crate) struct Producer {
     /// The service inside the decorators, which has the hooks, or else this one.
     pub undecorated: ServiceId,
     pub lifetime: Lifetime,
+    pub route: Route,
     pub kind: Kind,
     pub is_optional_input: bool,
     pub service: Type,
     pub name: Option<Name>,
     pub build: Build,
+    /// For a sync constructor, a copy that has typed links, and so takes nothing that is supplied.
+    pub linked: Option<Box<dyn Construct>>,
     /// One for each parameter. Those of decorators begin with what they wrap.
     pub links: Box<[Link]>,
     pub hooks: Option<Box<Hooks>>,
@@ -72,21 +75,22 @@ impl<'a> Place<'a> {
 }
 
 impl Producer {
-    /// An instance, as the lifetime has it.
+    /// An instance, as the lifetime has it. Only a transient takes a run-time argument.
+    #[inline(never)]
     pub fn get(&self, cx: &Context<'_>, argument: Argument<'_>) -> Result<Instance> {
-        match (self.lifetime, cx.scope) {
-            (Lifetime::Transient, _) => self.create(cx, argument, &mut []),
-            (Lifetime::Pooled { .. }, _) => self.get_pooled(cx),
-            (Lifetime::Scoped, Some(scope)) => self.get_scoped(&scope.store, cx),
-            _ => self.get_cached(cx),
+        match argument {
+            Some(_) => self.create(cx, argument, &mut []),
+            None if self.route == Route::General => self.get_generally(cx),
+            None => Failure::around(|failure| Arguments::new(cx, &[], failure).produce_by(self)),
         }
     }
 
-    fn get_scoped(&self, store: &Store, cx: &Context<'_>) -> Result<Instance> {
-        match store.try_find(self.id, false) {
-            Some(Found::Filled(instance)) => Ok(instance),
-            Some(Found::Claimed(claim)) => self.fill(Place::Scope(store), claim, cx, self.span()),
-            None => self.get_cached(cx),
+    /// It is for all cases, where `building` is for the usual ones.
+    pub(super) fn get_generally(&self, cx: &Context<'_>) -> Result<Instance> {
+        match self.lifetime {
+            Lifetime::Transient => self.create(cx, None, &mut []),
+            Lifetime::Pooled { .. } => self.get_pooled(cx),
+            _ => self.get_cached(cx),
         }
     }
 
@@ -211,23 +215,36 @@ impl Producer {
     }
 
     /// A new instance, with its hooks.
-    pub fn create<'a>(
-        &'a self,
-        cx: &'a Context<'a>,
-        argument: Argument<'a>,
-        supplied: &'a mut [Option<Supplied>],
+    pub fn create(
+        &self,
+        cx: &Context<'_>,
+        argument: Argument<'_>,
+        supplied: &mut [Option<Supplied>],
     ) -> Result<Instance> {
-        let mut arguments = Arguments::new(cx, &self.links, argument, supplied);
-        let built = match self.require_owner(cx).and_then(|()| trail::enter(self.id)) {
-            Err(error) => Err(error),
-            Ok(_step) => match &self.build {
-                Build::Function(code, call) => call(code, self, &mut arguments),
-                Build::Delegate(delegate) => delegate.construct(&mut arguments),
-                Build::Decorators(all) => decorate(&all.0, &all.1, &mut arguments),
-                _ => self.without_calling(cx),
-            },
-        };
-        built.and_then(|instance| self.apply_hooks(instance, cx))
+        self.require_owner(cx)?;
+        let step = trail::enter(self.id)?;
+        let instance = Failure::around(|failure| {
+            self.construct(&mut Arguments::new(cx, &self.links, failure).with(argument, supplied))
+        })?;
+        drop(step);
+        self.apply_hooks(&instance, cx).map(|()| instance)
+    }
+
+    #[inline(always)]
+    pub(super) fn construct(&self, arguments: &mut Arguments<'_>) -> Option<Instance> {
+        match &self.linked {
+            Some(linked) if arguments.has_nothing_supplied() => linked.construct(arguments),
+            _ => self.construct_unlinked(arguments),
+        }
+    }
+
+    #[inline(never)]
+    fn construct_unlinked(&self, arguments: &mut Arguments<'_>) -> Option<Instance> {
+        match &self.build {
+            Build::Sync(constructor) => constructor.construct(arguments),
+            Build::Decorators(all) => decorate(&all.0, &all.1, arguments),
+            _ => arguments.failure.catch(self.without_calling(arguments.cx)),
+        }
     }
 
     fn without_calling(&self, cx: &Context<'_>) -> Result<Instance> {
@@ -266,22 +283,25 @@ impl Producer {
         }
     }
 
-    pub fn apply_hooks(&self, instance: Instance, cx: &Context<'_>) -> Result<Instance> {
-        let (Some(hooks), id) = (&self.hooks, self.id) else { return Ok(instance) };
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn apply_hooks(&self, instance: &Instance, cx: &Context<'_>) -> Result<()> {
+        let Some(hooks) = &self.hooks else { return Ok(()) };
         if !hooks.create.is_empty() {
-            let _step = trail::enter(id)?;
-            let created = Hooks::run_all(&hooks.create, &instance);
-            created.map_err(|cause| faults::failed_after_creation(id, cause))?;
+            self.run_create_hooks(hooks, instance)?;
         }
-        if !hooks.dispose.is_empty() {
-            let group = cx.attempt.map(Attempt::use_group);
-            let owned = (id, &instance, self.holds_handle);
-            if let Err(too_late) = cx.store().add_disposals(owned, &hooks.sorts, group) {
-                let disposed = discard(cx.root, cx.scope, too_late);
-                return Err(faults::closed().leaving(disposed));
-            }
+        if hooks.dispose.is_empty() {
+            return Ok(());
         }
-        Ok(instance)
+        let group = cx.attempt.map(Attempt::use_group);
+        let owned = (self.id, instance, self.holds_handle);
+        cx.store().add_disposals(owned, &hooks.sorts, group).map_err(|it| too_late(cx, it))
+    }
+
+    #[inline(never)]
+    fn run_create_hooks(&self, hooks: &Hooks, instance: &Instance) -> Result<()> {
+        let _step = trail::enter(self.id)?;
+        let created = Hooks::run_all(&hooks.create, instance);
+        created.map_err(|cause| faults::failed_after_creation(self.id, cause))
     }
 
     /// The span around building a cached instance.
@@ -301,15 +321,19 @@ impl Producer {
     }
 }
 
-/// Decorators pass the run-time argument on to what they wrap.
+#[cold]
+fn too_late(cx: &Context<'_>, disposals: Vec<Disposal>) -> Error {
+    let disposed = discard(cx.root, cx.scope, disposals);
+    faults::closed().leaving(disposed)
+}
+
 #[inline(never)]
 fn decorate(
     layers: &[Arc<dyn Wrap>],
     view: &View,
     arguments: &mut Arguments<'_>,
-) -> Result<Instance> {
-    let (inner, argument) = (arguments.one(), arguments.argument.take());
-    let innermost = layers[0].wrap(arguments.fetch(inner, argument)?, arguments)?;
+) -> Option<Instance> {
+    let innermost = layers[0].wrap(arguments.wrapped()?, arguments)?;
     let wrap = |inner, layer: &Arc<dyn Wrap>| layer.wrap(Served::Uncast(view, inner), arguments);
     layers[1..].iter().try_fold(innermost, wrap)
 }

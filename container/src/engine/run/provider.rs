@@ -97,6 +97,14 @@ impl Provider {
         })
     }
 
+    #[inline]
+    pub(crate) fn offer_supplied(&self, supplied: Supplied) -> Served<'_> {
+        match supplied {
+            Supplied::Uncast(instance) => self.offer(instance),
+            Supplied::Cast(service) => Served::Cast(service),
+        }
+    }
+
     /// Serves an instance of its producer.
     #[inline]
     pub(crate) fn offer(&self, instance: Instance) -> Served<'_> {
