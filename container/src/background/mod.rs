@@ -12,7 +12,7 @@ mod waiter;
 use std::cell::Cell;
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::task::{Context, Poll};
 
 use async_task::{Runnable, Task};
@@ -36,6 +36,8 @@ thread_local!(static POLLING: Cell<usize> = const { Cell::new(0) });
 pub(crate) struct Background {
     /// Whether `due` has any. Every unit of work reads it.
     has_due: AtomicBool,
+    /// How often wakers have been taken out to be woken. It changes under the lock.
+    calls: AtomicU64,
     state: Mutex<State>,
 }
 
@@ -135,7 +137,10 @@ impl Background {
 
     fn call_for_polling(&self) {
         if self.has_due.load(Ordering::Acquire) && !self.is_polling_here() {
-            let wakers = self.state.lock().waiters.choose();
+            let mut state = self.state.lock();
+            let wakers = state.waiters.choose();
+            self.calls.fetch_add(1, Ordering::Release);
+            drop(state);
             wakers.into_iter().for_each(std::task::Waker::wake);
         }
     }

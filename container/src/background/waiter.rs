@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::pin::pin;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::task::{Context, Poll, Waker};
 
 use futures_util::future::poll_fn;
@@ -58,7 +59,14 @@ impl Waiters {
 
 /// A future's place among those that poll jobs. It takes one only if it has to wait.
 #[derive(Default)]
-pub(crate) struct Waiter(Option<(Arc<Background>, Key)>);
+pub(crate) struct Waiter(Option<Place>);
+
+struct Place {
+    background: Arc<Background>,
+    key: Key,
+    /// The waker that it has left there, and the count of calls at that time.
+    left: Option<(Waker, u64)>,
+}
 
 impl Waiter {
     /// Polls the jobs that are due, and then the future's own work.
@@ -92,21 +100,32 @@ impl Waiter {
         if background.is_polling_here() {
             return;
         }
-        let (_, key) = self.0.get_or_insert_with(|| {
+        let place = self.0.get_or_insert_with(|| {
             let is_spared = interest == Interest::Bystander && Runtime::is_current();
             let interest = if is_spared { Interest::BystanderInRuntime } else { interest };
-            (background.clone(), (interest, serials(1)))
+            Place { background: background.clone(), key: (interest, serials(1)), left: None }
         });
-        let waker = waker.clone();
-        let replaced = background.state.lock().waiters.wakers.insert(*key, waker);
-        drop(replaced);
+        // A request waits many times, and mostly no job is due meanwhile. Its waker is then still there.
+        let calls = background.calls.load(Ordering::Acquire);
+        if !place.left.as_ref().is_some_and(|it| it.1 == calls && it.0.will_wake(waker)) {
+            let copy = waker.clone();
+            let replaced = background.state.lock().waiters.wakers.insert(place.key, copy);
+            drop(replaced);
+            place.left = Some((waker.clone(), calls));
+        }
         background.call_for_polling();
     }
 
-    /// It may have been woken for a job, so it passes that on.
     #[inline]
     fn leave(&mut self) {
-        if let Some((background, key)) = self.0.take() {
+        if self.0.is_some() {
+            self.give_up_place();
+        }
+    }
+
+    /// It may have been woken for a job, so it passes that on.
+    fn give_up_place(&mut self) {
+        if let Some(Place { background, key, .. }) = self.0.take() {
             let removed = background.state.lock().waiters.wakers.remove(&key);
             drop(removed);
             background.call_for_polling();
