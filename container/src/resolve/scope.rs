@@ -1,9 +1,10 @@
 use std::fmt;
+use std::future::poll_fn;
 use std::pin::pin;
 use std::sync::Arc;
 
 use super::methods::lookup_methods;
-use crate::background::{Attendance, Interest};
+use crate::background::{Attendance, Interest, Waiter};
 use crate::engine::{Lookup, Pass, Role, ScopeState};
 use crate::error::Result;
 use crate::key::{Key, Service, Type};
@@ -71,9 +72,8 @@ impl Scope {
 
     pub(crate) fn provide_instance(&self, service: Type, value: Instance) -> Result<()> {
         self.lookup().check_open()?;
-        let plan = &self.state.root().plan;
-        let Some(input) = plan.by_type.get(&service.id()).and_then(|services| services.input)
-        else {
+        let (plan, id) = (&self.state.root().plan, service.id());
+        let Some(&(_, input)) = plan.inputs.iter().find(|it| it.0 == id) else {
             return plan.provide_to_no_input(Key::plain(service));
         };
         let was_vacant = self.state.store.fill_vacant(input, value)?;
@@ -120,9 +120,11 @@ impl Scope {
     /// As [`Container::close_async`](crate::Container::close_async).
     pub async fn close_async(&self) -> Result<()> {
         let (state, root) = (&self.state, self.state.root());
-        let close = pin!(state.store.close_async(&**root, Manner::Awaiting));
+        let mut close = pin!(state.store.close_async(&**root, Manner::Awaiting));
         let _if_cancelled = FollowSuccess(state);
-        state.after_close(root.background.attend(Interest::Bystander, close).await)
+        let (bystander, mut waiter) = ((&root.background, Interest::Bystander), Waiter::default());
+        let closed = poll_fn(|task| waiter.poll(bystander, task, |task| close.as_mut().poll(task)));
+        state.after_close(closed.await)
     }
 
     #[inline]

@@ -6,9 +6,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use crate::check::{Candidates, NameIndex};
-use crate::declare::Kind;
 use crate::engine::{Link, Plan, Provider};
-use crate::trail::ServiceId;
 
 pub(crate) type ServicesByType = FxHashMap<TypeId, ServicesOfType>;
 
@@ -16,8 +14,6 @@ pub(crate) struct ServicesOfType {
     pub default: Option<Link>,
     /// In registration order.
     pub all: Link,
-    /// The slot that `provide` fills, if the type is a scope input.
-    pub input: Option<ServiceId>,
     /// Most types have a handful of short names, and reading through those is quicker than hashing.
     few_names: Vec<(ShortName, Arc<Provider>)>,
     names: Option<Arc<NameIndex>>,
@@ -35,12 +31,9 @@ impl ServicesOfType {
         let few = candidates.names.iter().map(|it| &it.positions).filter(|it| it.len() <= FEW);
         let few =
             few.flatten().filter_map(|(name, &it)| Some((ShortName::new(name)?, provider(it))));
-        let entries = candidates.all.iter().map(|&it| plan.wiring.catalog.indexed_offers[it].entry);
-        let input = entries.map(|it| plan.producer(it)).find(|it| it.kind == Kind::Input);
         Self {
             default: candidates.default().ok().map(provider).map(Link::One),
             all: Link::Any(candidates.all.iter().copied().map(provider).collect()),
-            input: input.map(|it| it.id),
             few_names: few.collect(),
             names: candidates.names.clone(),
         }

@@ -1,5 +1,6 @@
 //! Linking a checked wiring.
 
+use std::any::TypeId;
 use std::sync::Arc;
 
 use super::by_type::{ServicesByType, ServicesOfType};
@@ -12,12 +13,14 @@ use crate::error::{Error, Result};
 use crate::key::Key;
 use crate::lifetime::Lifetime;
 use crate::storage::Pool;
-use crate::trail::{IdRange, NodeNames, faults};
+use crate::trail::{IdRange, NodeNames, ServiceId, faults};
 
 /// A checked wiring, linked.
 #[derive(Default)]
 pub(crate) struct Plan {
     pub by_type: ServicesByType,
+    /// The slot for each type that a scope can be given. There are few, so a search beats hashing.
+    pub inputs: Vec<(TypeId, ServiceId)>,
     /// By offer.
     providers: Vec<Option<Arc<Provider>>>,
     /// By node.
@@ -34,6 +37,7 @@ impl Plan {
         let shared = parent.map(|parent| (parent, wiring.shared_with(&parent.wiring)));
         let mut plan = Self {
             by_type: ServicesByType::default(),
+            inputs: Vec::new(),
             providers: vec![None; offers.len()],
             producers: vec![None; nodes],
             ids: IdRange::reserve(nodes, &wiring),
@@ -58,9 +62,12 @@ impl Plan {
         }
 
         let plain = wiring.catalog.candidate_lists.iter().filter(|it| !it.key.takes_argument());
-        let by_type =
-            plain.map(|it| (it.key.service.id(), ServicesOfType::new(it, &plan))).collect();
-        Self { by_type, ..plan }
+        let inputs = plain.clone().filter_map(|candidates| {
+            let mut producers = candidates.all.iter().map(|&it| plan.producer(offers[it].entry));
+            Some((candidates.key.service.id(), producers.find(|it| it.kind == Kind::Input)?.id))
+        });
+        let by_type = plain.map(|it| (it.key.service.id(), ServicesOfType::new(it, &plan)));
+        Self { by_type: by_type.collect(), inputs: inputs.collect(), ..plan }
     }
 
     fn link_node(&self, index: usize, is_decorated: bool) -> Arc<Producer> {
