@@ -71,6 +71,12 @@ impl Store {
         }
     }
 
+    /// That of a scope, which is about to be used.
+    #[inline(always)]
+    pub fn of_scope(is_nested: bool) -> Self {
+        Self { state: LockedState::from_spare(), ..Self::new(is_nested, false) }
+    }
+
     /// Whether it is open, and lies in no other store that might not be.
     #[inline]
     pub fn is_plainly_open(&self) -> bool {

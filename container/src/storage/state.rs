@@ -72,12 +72,17 @@ impl State {
 
     #[inline(never)]
     fn spare_or_new() -> Box<Self> {
+        Self::spare().unwrap_or_default()
+    }
+
+    #[inline]
+    fn spare() -> Option<Box<Self>> {
         let spare = SPARES.try_with(|spares| {
             let mut spare = spares.take()?;
             spares.set(spare.next_spare.take());
             Some(spare)
         });
-        spare.ok().flatten().unwrap_or_default()
+        spare.ok().flatten()
     }
 
     /// Drops the instances, so no lock may be held.
@@ -108,6 +113,13 @@ pub(super) struct LockedState(BriefLock<Option<Box<State>>>);
 pub(super) struct StateGuard<'a>(Guard<'a, Option<Box<State>>>);
 
 impl LockedState {
+    #[inline]
+    pub fn from_spare() -> Self {
+        let mut locked = Self::default();
+        *locked.0.get_mut() = State::spare();
+        locked
+    }
+
     #[inline(always)]
     pub fn lock(&self) -> StateGuard<'_> {
         let mut guard = self.0.lock();

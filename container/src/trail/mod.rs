@@ -18,6 +18,8 @@ use crate::sync::thread_local;
 /// A decorated service takes two steps but counts as one.
 const ROOM: usize = 2 * MAX_DEPTH;
 
+/// With the length last it would lie 4 KiB from the first step, and the processor would confuse the two.
+#[repr(C)]
 struct Trail {
     length: Cell<usize>,
     steps: [Cell<ServiceId>; ROOM],

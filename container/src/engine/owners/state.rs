@@ -182,7 +182,7 @@ impl ScopeState {
         role: Role,
         opener: Option<ServiceId>,
     ) -> Arc<Self> {
-        Self::around(Store::new(outer.is_some(), false), lane, outer, (role, opener))
+        Self::around(Store::of_scope(outer.is_some()), lane, outer, (role, opener))
     }
 
     #[inline(always)]

@@ -92,12 +92,17 @@ impl ScopeState {
     #[inline]
     pub fn unlist(&self) {
         if self.is_listed() {
-            let mut list = self.own_list().lock();
-            let entry = list.try_remove(self.listed_at.load(Ordering::Acquire));
-            self.listed_at.store(NOT_LISTED, Ordering::Release);
-            drop(list);
-            drop(entry);
+            self.leave_list();
         }
+    }
+
+    #[inline(never)]
+    fn leave_list(&self) {
+        let mut list = self.own_list().lock();
+        let entry = list.try_remove(self.listed_at.load(Ordering::Acquire));
+        self.listed_at.store(NOT_LISTED, Ordering::Release);
+        drop(list);
+        drop(entry);
     }
 
     /// Keeps `watcher` for as long as it is listed.

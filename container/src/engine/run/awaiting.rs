@@ -9,7 +9,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{self, Poll, ready};
 
-use futures_util::future::{BoxFuture, FutureExt};
+use futures_util::future::{BoxFuture, Either, FutureExt};
 use smallvec::SmallVec;
 use tracing::Span;
 
@@ -286,7 +286,12 @@ impl Context<'_> {
         }
         loop {
             self.root.background.advance();
-            let mut getting = producer.get_async(self, argument.take().map(|it| it as _));
+            let argument = argument.take().map(|it| it as _);
+            // What a request resolves is mostly a transient, and this spares it a box.
+            let mut getting = match producer.lifetime {
+                Lifetime::Transient => Either::Left(Creation::new(producer, self, None, argument)),
+                _ => Either::Right(producer.get_async(self, argument)),
+            };
             // It may hold a claim already, so no job comes before its first poll.
             let mut is_first = true;
             let got = poll_fn(|task| match std::mem::take(&mut is_first) {
