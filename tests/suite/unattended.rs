@@ -156,6 +156,45 @@ fn idle_units_are_not_all_woken_for_it() {
 }
 
 #[test]
+fn a_unit_that_waits_is_woken_for_each_such_hook_through_its_latest_waker() {
+    use std::task::{Context, Wake, Waker};
+
+    struct Logging(Log, &'static str);
+
+    impl Wake for Logging {
+        fn wake(self: Arc<Self>) {
+            self.0.push(self.1);
+        }
+    }
+
+    let log = Log::default();
+    let app = build(|s| {
+        s.register(|| A);
+        let log = log.clone();
+        s.register(|| B).scoped().on_dispose_async(move |_| {
+            let log = log.clone();
+            poll_fn(move |_| std::task::Poll::Ready(log.push_ok("hook")))
+        });
+    });
+    let (mut waiting, cancelled) = (stuck::<A>(&app), [(); 3].map(|()| app.scope()));
+    let wakers = ["first", "second"].map(|it| Waker::from(Arc::new(Logging(log.clone(), it))));
+    let cancelled = cancelled.map(|scope| {
+        scope.resolve::<B>().unwrap();
+        scope.run_async(|_| pending::<Result<()>>())
+    });
+    for (unit, (waker, name)) in
+        cancelled.into_iter().zip([(0, "first"), (0, "first"), (1, "second")])
+    {
+        let mut poll = || waiting.poll_unpin(&mut Context::from_waker(&wakers[waker])).is_pending();
+        assert!(poll() && poll());
+        drop(unit);
+        assert_eq!(log.take(), [name]);
+        assert!(poll());
+        assert_eq!(log.take(), ["hook"]);
+    }
+}
+
+#[test]
 fn whoever_waits_for_the_connection_gets_it_even_from_a_child_that_is_dropped() {
     everywhere(|| async {
         let log = Log::default();

@@ -34,11 +34,18 @@ thread_local!(static POLLING: Cell<usize> = const { Cell::new(0) });
 
 #[derive(Default)]
 pub(crate) struct Background {
-    /// Whether `due` has any. Every unit of work reads it.
+    news: News,
+    state: Mutex<State>,
+}
+
+/// Every poll of a unit of work reads this, so it lies apart from what those write.
+#[derive(Default)]
+#[repr(align(128))]
+struct News {
+    /// Whether `due` has any.
     has_due: AtomicBool,
     /// How often wakers have been taken out to be woken. It changes under the lock.
     calls: AtomicU64,
-    state: Mutex<State>,
 }
 
 #[derive(Default)]
@@ -102,7 +109,7 @@ impl Background {
     fn schedule(&self, job: Runnable) {
         let mut state = self.state.lock();
         state.due.push_back(job);
-        self.has_due.store(true, Ordering::Release);
+        self.news.has_due.store(true, Ordering::Release);
         drop(state);
         self.call_for_polling();
     }
@@ -110,14 +117,14 @@ impl Background {
     fn next_due(&self) -> Option<Runnable> {
         let mut state = self.state.lock();
         let job = state.due.pop_front();
-        self.has_due.store(!state.due.is_empty(), Ordering::Release);
+        self.news.has_due.store(!state.due.is_empty(), Ordering::Release);
         job
     }
 
     /// Polls the jobs that are due, and waits for none.
     #[inline]
     pub fn advance(&self) {
-        if self.has_due.load(Ordering::Acquire) && !self.is_polling_here() {
+        if self.news.has_due.load(Ordering::Acquire) && !self.is_polling_here() {
             self.poll_due();
         }
     }
@@ -135,14 +142,20 @@ impl Background {
         POLLING.with(Cell::get) == std::ptr::from_ref(self).addr()
     }
 
+    #[inline]
     fn call_for_polling(&self) {
-        if self.has_due.load(Ordering::Acquire) && !self.is_polling_here() {
-            let mut state = self.state.lock();
-            let wakers = state.waiters.choose();
-            self.calls.fetch_add(1, Ordering::Release);
-            drop(state);
-            wakers.into_iter().for_each(std::task::Waker::wake);
+        if self.news.has_due.load(Ordering::Acquire) && !self.is_polling_here() {
+            self.wake_waiters();
         }
+    }
+
+    #[cold]
+    fn wake_waiters(&self) {
+        let mut state = self.state.lock();
+        let wakers = state.waiters.choose();
+        self.news.calls.fetch_add(1, Ordering::Release);
+        drop(state);
+        wakers.into_iter().for_each(std::task::Waker::wake);
     }
 }
 

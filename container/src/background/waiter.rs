@@ -96,7 +96,23 @@ impl Waiter {
         poll
     }
 
+    /// A request waits many times, and mostly no job is due meanwhile. Its waker is then still there.
+    #[inline]
     fn wait(&mut self, background: &Arc<Background>, interest: Interest, waker: &Waker) {
+        let calls = background.news.calls.load(Ordering::Acquire);
+        match &self.0 {
+            Some(Place { left: Some(left), .. }) if left.1 == calls && left.0.will_wake(waker) => {}
+            _ => self.leave_waker(background, interest, (waker, calls)),
+        }
+        background.call_for_polling();
+    }
+
+    fn leave_waker(
+        &mut self,
+        background: &Arc<Background>,
+        interest: Interest,
+        (waker, calls): (&Waker, u64),
+    ) {
         if background.is_polling_here() {
             return;
         }
@@ -105,15 +121,10 @@ impl Waiter {
             let interest = if is_spared { Interest::BystanderInRuntime } else { interest };
             Place { background: background.clone(), key: (interest, serials(1)), left: None }
         });
-        // A request waits many times, and mostly no job is due meanwhile. Its waker is then still there.
-        let calls = background.calls.load(Ordering::Acquire);
-        if !place.left.as_ref().is_some_and(|it| it.1 == calls && it.0.will_wake(waker)) {
-            let copy = waker.clone();
-            let replaced = background.state.lock().waiters.wakers.insert(place.key, copy);
-            drop(replaced);
-            place.left = Some((waker.clone(), calls));
-        }
-        background.call_for_polling();
+        let copy = waker.clone();
+        let replaced = background.state.lock().waiters.wakers.insert(place.key, copy);
+        drop(replaced);
+        place.left = Some((waker.clone(), calls));
     }
 
     #[inline]
