@@ -1,5 +1,6 @@
 use std::fmt;
 use std::future::{Ready, ready};
+use std::pin::pin;
 use std::sync::Arc;
 
 use actix_web::body::MessageBody;
@@ -126,7 +127,7 @@ where
                 handling.map(|it| async { it.await.map(ServiceResponse::map_into_boxed_body) });
             let handled = match (handling, &mut to_close) {
                 (Ok(handling), Some(scope)) => {
-                    scope.handle(handling).await.unwrap_or_else(|refusal| {
+                    scope.handle(pin!(handling)).await.unwrap_or_else(|refusal| {
                         // The request went with its handler, and the router allows no clone of it.
                         Ok(TestRequest::default().to_srv_response(refuse(refusal, kind)))
                     })

@@ -1,5 +1,5 @@
 use std::fmt;
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
@@ -114,11 +114,17 @@ where
 
         Box::pin(async move {
             let mut to_close = to_close;
-            let handling = handling.map(|it| async { it.await.map(IntoResponse::into_response) });
-            let handled = match (handling, &mut to_close) {
-                (Ok(handling), Some(scope)) => scope.handle(handling).await,
-                (Ok(handling), None) => Ok(handling.await),
-                (Err(refusal), _) => Err(refusal),
+            // The future of a router is large, so it is moved once only.
+            let handled = match handling {
+                Ok(handling) => {
+                    let handling = pin!(handling);
+                    match &mut to_close {
+                        Some(scope) => scope.handle(handling).await,
+                        None => Ok(handling.await),
+                    }
+                    .map(|handled| handled.map(IntoResponse::into_response))
+                }
+                Err(refusal) => Err(refusal),
             };
             let handled = handled.unwrap_or_else(|refusal| Ok(refuse(refusal, kind)));
             match (handled, to_close) {

@@ -180,6 +180,7 @@ impl Unit {
     }
 
     /// Polls its work, or gives nothing if that has been cancelled and is to be dropped.
+    #[inline]
     pub fn poll<R>(
         &mut self,
         task: &mut Context<'_>,

@@ -87,6 +87,11 @@ pub(super) const GRPC_OK: &[u8] = b"0";
 
 /// Leaves out a suffix such as `+proto`, and parameters such as `; charset=utf-8`.
 fn is_of_type(content_type: Option<&[u8]>, wanted: &str) -> bool {
-    let name = content_type.and_then(|it| it.split(|byte| b"+;".contains(byte)).next());
-    name.is_some_and(|name| name.trim_ascii().eq_ignore_ascii_case(wanted.as_bytes()))
+    let Some((name, rest)) =
+        content_type.and_then(|it| it.trim_ascii_start().split_at_checked(wanted.len()))
+    else {
+        return false;
+    };
+    matches!(rest.trim_ascii_start(), [] | [b'+' | b';', ..])
+        && name.eq_ignore_ascii_case(wanted.as_bytes())
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::refusal::OnErrorList;
-use super::request_scope::{OpenScopes, RequestScope, SharedScope};
+use super::request_scope::{OpenScopes, PerLayer, RequestScope, SharedScope};
 use super::{OnError, Refusal, RequestKind};
 use crate::application::Opener;
 use crate::background::Interest;
@@ -16,6 +16,11 @@ type OnRequestList<R> = Arc<[OnRequest<R>]>;
 /// The settings of a layer, for a framework whose requests are `R`s.
 pub(crate) struct ScopeOpener<R> {
     scopes: Opener,
+    /// A server clones its layers for each request, so that counts one reference and not three.
+    settings: Arc<Settings<R>>,
+}
+
+struct Settings<R> {
     on_request: OnRequestList<R>,
     on_error: Arc<OnErrorList>,
     open: Arc<OpenScopes>,
@@ -23,7 +28,7 @@ pub(crate) struct ScopeOpener<R> {
 
 /// The layers that a request has passed through, each with the scope that it gave. It travels in the
 /// request's extensions.
-pub(crate) struct OuterLayers<R>(Vec<(Arc<SharedScope>, OnRequestList<R>)>);
+pub(crate) struct OuterLayers<R>(PerLayer<(Arc<SharedScope>, OnRequestList<R>)>);
 
 /// What a layer has done with a request.
 pub(crate) struct Opened<R> {
@@ -36,29 +41,33 @@ pub(crate) struct Opened<R> {
 impl<R> ScopeOpener<R> {
     pub fn new(scopes: ScopeFactory) -> Self {
         // A copy belongs to the task that makes it, which is the server.
+        let (on_request, on_error, open) = Default::default();
         Self {
             scopes: scopes.opener.clone(),
-            on_request: Arc::default(),
-            on_error: Arc::default(),
-            open: Arc::default(),
+            settings: Arc::new(Settings { on_request, on_error, open }),
         }
     }
 
     pub fn on_request(&mut self, provide: OnRequest<R>) {
-        self.on_request = self.on_request.iter().cloned().chain([provide]).collect();
+        let list = &mut Arc::make_mut(&mut self.settings).on_request;
+        *list = list.iter().cloned().chain([provide]).collect();
     }
 
     pub fn on_error<A: 'static>(&mut self, respond: OnError<A>) {
-        Arc::make_mut(&mut self.on_error).push(Arc::new(respond));
+        Arc::make_mut(&mut Arc::make_mut(&mut self.settings).on_error).push(Arc::new(respond));
     }
 
     pub async fn drained(&self) {
         // The rollbacks that it waits for may have nobody else to poll them.
         match self.scopes.pass() {
             Ok(pass) => {
-                pass.lane.root.background.attend(Interest::Owner, self.open.drained()).await
+                pass.lane
+                    .root
+                    .background
+                    .attend(Interest::Owner, self.settings.open.drained())
+                    .await
             }
-            Err(_) => self.open.drained().await,
+            Err(_) => self.settings.open.drained().await,
         }
     }
 
@@ -67,7 +76,7 @@ impl<R> ScopeOpener<R> {
         (request, kind): (&R, RequestKind),
         outer: Option<OuterLayers<R>>,
     ) -> Opened<R> {
-        let mut layers = outer.map_or_else(Vec::new, |outer| outer.0);
+        let mut layers = outer.map_or_else(PerLayer::new, |outer| outer.0);
         let is_ours = |scope: &Scope| self.scopes.is_source_of(scope) && scope.state.is_open();
         let joined = layers.iter().map(|layer| &layer.0).find(|it| is_ours(&it.scope)).cloned();
         let is_joined = joined.is_some();
@@ -76,9 +85,9 @@ impl<R> ScopeOpener<R> {
         else {
             return Opened { extensions: Err(Refusal::Unavailable), to_close: None };
         };
-        shared.count_in(&self.open);
-        if !self.on_error.is_empty() {
-            shared.on_error.lock().extend(self.on_error.iter().cloned());
+        shared.count_in(&self.settings.open);
+        if !self.settings.on_error.is_empty() {
+            shared.on_error.lock().push(self.settings.on_error.clone());
         }
         let to_close = (!is_joined).then(|| RequestScope::new(shared.clone()));
 
@@ -88,14 +97,14 @@ impl<R> ScopeOpener<R> {
             on_this_scope.flat_map(|layer| layer.1.iter()).any(|it| Arc::ptr_eq(it, provide))
         };
         let scope = Scope { accepts_repeated_inputs: is_joined, ..shared.scope.clone() };
-        let provided = (self.on_request.iter().filter(|provide| !has_run(provide)))
+        let provided = (self.settings.on_request.iter().filter(|provide| !has_run(provide)))
             .try_for_each(|provide| provide(request, &scope))
             .map_err(|cause| {
                 let failed = |cause| Error::new(ErrorKind::Failed, "on_request").caused_by(cause);
                 let error = Error::recover(cause).unwrap_or_else(failed);
                 shared.refusal("a request's values could not be provided", error)
             });
-        layers.push((shared.clone(), self.on_request.clone()));
+        layers.push((shared.clone(), self.settings.on_request.clone()));
         Opened {
             extensions: provided.map(|()| (shared.scope.clone(), OuterLayers(layers))),
             to_close,
@@ -105,12 +114,14 @@ impl<R> ScopeOpener<R> {
 
 impl<R> Clone for ScopeOpener<R> {
     fn clone(&self) -> Self {
-        Self {
-            scopes: self.scopes.clone(),
-            on_request: self.on_request.clone(),
-            on_error: self.on_error.clone(),
-            open: self.open.clone(),
-        }
+        Self { scopes: self.scopes.clone(), settings: self.settings.clone() }
+    }
+}
+
+impl<R> Clone for Settings<R> {
+    fn clone(&self) -> Self {
+        let Self { on_request, on_error, open } = self;
+        Self { on_request: on_request.clone(), on_error: on_error.clone(), open: open.clone() }
     }
 }
 

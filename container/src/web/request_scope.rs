@@ -1,7 +1,7 @@
 //! A request's scope, which gets closed however the request ends.
 
 use std::future::poll_fn;
-use std::pin::pin;
+use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -9,11 +9,15 @@ use std::task::{Context, Poll};
 
 use event_listener::Event;
 use parking_lot::Mutex;
+use smallvec::SmallVec;
 
 use super::refusal::OnErrorList;
 use super::{Refusal, RequestKind};
 use crate::resolve::Unit;
 use crate::{Error, Scope};
+
+/// Most requests pass through one layer.
+pub(super) type PerLayer<T> = SmallVec<[T; 1]>;
 
 /// Counts the scopes that have not finished closing.
 #[derive(Default)]
@@ -49,9 +53,9 @@ pub(crate) struct SharedScope {
     pub scope: Scope,
     pub kind: RequestKind,
     /// Those of all these layers, outermost first.
-    pub(super) on_error: Mutex<OnErrorList>,
+    pub(super) on_error: Mutex<PerLayer<Arc<OnErrorList>>>,
     /// One for each of those layers, until it has closed.
-    counted: Mutex<Vec<Counted>>,
+    counted: Mutex<PerLayer<Counted>>,
 }
 
 impl SharedScope {
@@ -60,7 +64,8 @@ impl SharedScope {
     }
 
     pub(super) fn refusal(&self, what: &str, error: Error) -> Refusal {
-        Refusal::failure(what, error, self.on_error.lock().clone())
+        let on_error = self.on_error.lock().iter().flat_map(|it| it.iter().cloned()).collect();
+        Refusal::failure(what, error, on_error)
     }
 
     /// Counts it among a layer's open scopes, until it has closed.
@@ -86,10 +91,14 @@ impl RequestScope {
     }
 
     /// Awaits a handler, or drops it if the shutdown cancels the request.
-    pub async fn handle<F: Future>(&mut self, handling: F) -> Result<F::Output, Refusal> {
-        let mut handling = pin!(handling);
-        let handled = poll_fn(|task| self.poll(task, |task| handling.as_mut().poll(task))).await;
-        handled.ok_or(Refusal::Unavailable)
+    pub fn handle<'a, F: Future>(
+        &'a mut self,
+        mut handling: Pin<&'a mut F>,
+    ) -> impl Future<Output = Result<F::Output, Refusal>> + 'a {
+        poll_fn(move |task| {
+            let handled = self.poll(task, |task| handling.as_mut().poll(task));
+            handled.map(|it| it.ok_or(Refusal::Unavailable))
+        })
     }
 
     /// Polls a part of the request's work, or gives nothing if that has been cancelled.
