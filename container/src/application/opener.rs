@@ -111,6 +111,11 @@ pub(super) fn provider(scope: &Scope, offer_id: Option<usize>) -> &Provider {
 pub(super) async fn serve(scope: &Scope, offer_id: Option<usize>) -> Result<Served<'_>> {
     let (provider, fresh) = (provider(scope, offer_id), PerResolve::default());
     scope.lookup().check_open()?;
-    Ok(provider
-        .offer(scope.lookup().context(&fresh).await_instance(&provider.producer, None).await?))
+    let (cx, producer) = (scope.lookup().context(&fresh), &provider.producer);
+    // Once the async singletons have started, most services have nothing to await.
+    match producer.is_immediate(&cx).then(|| cx.call(provider, None)) {
+        Some(Ok(served)) => Ok(served),
+        Some(Err(error)) if !error.is_worth_retrying() => Err(cx.after_disposals(error).await),
+        _ => Ok(provider.offer(cx.await_instance(producer, None).await?)),
+    }
 }
