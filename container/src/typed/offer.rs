@@ -20,7 +20,7 @@ pub(crate) trait Offer<T: ?Sized>: Send + Sync {
     fn get(&self, dependent: &mut Arguments<'_>) -> Option<Arc<T>>;
 }
 
-/// Offers as itself what is not built by a constructor.
+/// Offers as itself what is not built by a sync constructor.
 impl<T: ?Sized> Offer<T> for Restore<T> {
     fn cast(&self, instance: Instance) -> Arc<T> {
         self(instance)
@@ -46,7 +46,7 @@ pub(crate) fn own_offer<T: ?Sized + Service>(restore: Restore<T>) -> Erased {
     Box::new(Box::new(restore) as Box<dyn Offer<T>>)
 }
 
-/// The offer that an `implements` makes of `I`, around the offer of the `T` that is built.
+/// The offer that an `implements` makes of `I`, for the `T` that is built.
 #[inline(never)]
 pub(crate) fn user_cast<T: ?Sized + Service, I: ?Sized + Service, F>(
     restore: Restore<T>,
@@ -59,6 +59,7 @@ where
     (Box::new(offer), erase_cast::<I>)
 }
 
+/// Casts for the engine, which cannot name `T`.
 pub(super) fn erase_cast<T: ?Sized + Service>(offer: &Code, instance: Instance) -> Erased {
     let instance = ManuallyDrop::new(instance);
     Box::new(open::<T>(offer).cast(ManuallyDrop::into_inner(instance)))
@@ -116,7 +117,7 @@ pub(crate) fn receive_from<T: ?Sized + Service>(
     }
 }
 
-/// The `Arc<T>` that the engine has served. Every other way of asking for a `T` ends here.
+/// The `Arc<T>` that the engine has served. It is for callers that are no constructors.
 #[inline(never)]
 pub(crate) fn unpack<T: ?Sized + Service>(served: Result<Served<'_>>) -> Result<Arc<T>> {
     match served {

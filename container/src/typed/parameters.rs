@@ -3,7 +3,7 @@
 use std::slice;
 use std::sync::Arc;
 
-use super::fetch;
+use super::link::TypedLink;
 use crate::declare::{Form, Quantity, Shape};
 use crate::engine::{Arguments, Link};
 use crate::key::Service;
@@ -91,27 +91,29 @@ pub trait Parameters: for<'a> LentParameters<Lent<'a> = Self> {}
 impl<T: ?Sized + Service> LentParameters for &'static T {
     type Lent<'a> = &'a T;
     type Kept = Option<Arc<T>>;
+    type Links = TypedLink<T>;
 
-    type Links = ();
-    const UNLINKED: () = ();
     const NOTHING_KEPT: Self::Kept = None;
+    const UNLINKED: Self::Links = TypedLink::NONE;
     const SHAPE: Shape = Shape::of::<T, ()>(Form::Borrowed, Quantity::One);
+
+    #[inline(always)]
+    fn link(typed: &mut Self::Links, links: &mut slice::Iter<'_, Link>) {
+        typed.set(links);
+    }
 
     #[inline]
     fn lend<'a, 'b: 'a>(
         kept: &'a mut Self::Kept,
-        (): &(),
+        link: &Self::Links,
         arguments: &mut Arguments<'b>,
     ) -> Option<&'a T> {
-        let provider = arguments.one();
-        match provider.warm() {
-            Some(singleton) if arguments.has_nothing_supplied() => {
-                Some(super::kept::<T>(singleton))
-            }
-            _ => match fetch(arguments, Some(provider)) {
-                Some(service) => Some(&**kept.insert(service)),
-                None => None,
-            },
+        if let Some(singleton) = arguments.take_singleton() {
+            return Some(super::kept::<T>(singleton));
+        }
+        match link.follow(arguments) {
+            Some(service) => Some(&**kept.insert(service)),
+            None => None,
         }
     }
 }

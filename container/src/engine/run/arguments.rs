@@ -92,9 +92,18 @@ impl<'a> Arguments<'a> {
         is_absent
     }
 
-    /// Whether the caller may go to the provider itself, in place of [`fetch`](Self::fetch).
+    /// Takes the next parameter if it is a singleton that has been handed out before.
     #[inline]
-    pub(crate) fn has_nothing_supplied(&self) -> bool {
+    pub(crate) fn take_singleton(&mut self) -> Option<&'a (dyn Any + Send + Sync)> {
+        let [Link::One(provider), ..] = self.links.as_slice() else { undeclared() };
+        let singleton = provider.warm()?;
+        self.links.next();
+        self.move_on();
+        Some(singleton)
+    }
+
+    #[inline]
+    pub(super) fn has_nothing_supplied(&self) -> bool {
         self.supplied.is_empty()
     }
 
