@@ -8,22 +8,22 @@ const SERVICES: usize = 20;
 
 /// A way to register, with its attributes, its statement, and the most functions for each service.
 const REGISTRATIONS: [(&str, [&str; 3], &str, usize); 5] = [
-    ("a function", [""; 3], REGISTER, 56),
-    ("`#[derive(Inject)]`", ["", DERIVE, ""], "s.register_type::<S#n>()", 59),
-    ("`#[injectable]`", ["", "", INJECTABLE], "s.register_type::<S#n>()", 60),
+    ("a function", [""; 3], REGISTER, 68),
+    ("`#[derive(Inject)]`", ["", DERIVE, ""], "s.register_type::<S#n>()", 71),
+    ("`#[injectable]`", ["", "", INJECTABLE], "s.register_type::<S#n>()", 72),
     (
         "an async function",
         [""; 3],
         "s.register_async(|#fields| async move { container::anyhow::Ok(S#n::new(#names)) })
             .implements::<dyn T#n>(|it| it).#lifetime()",
-        56,
+        54,
     ),
     (
         "a function that may fail",
         [""; 3],
         "s.try_register(|#fields| container::anyhow::Ok(S#n::new(#names)))
             .implements::<dyn T#n>(|it| it).#lifetime()",
-        57,
+        69,
     ),
 ];
 
