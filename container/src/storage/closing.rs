@@ -321,12 +321,21 @@ impl<'a> Closer<'a> {
             self.current = None;
             self.advance(self.store.state.lock());
         }
+        Poll::Ready(if self.failures.is_empty() && !self.is_too_late {
+            Ok(())
+        } else {
+            self.fail()
+        })
+    }
+
+    #[cold]
+    fn fail(&mut self) -> Result<()> {
         let failures = std::mem::take(&mut self.failures);
-        Poll::Ready(if self.is_too_late {
+        if self.is_too_late {
             Err(faults::too_late(failures))
         } else {
             faults::hooks_failed(failures)
-        })
+        }
     }
 
     #[cold]

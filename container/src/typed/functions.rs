@@ -186,6 +186,8 @@ impl<F: Constructor<P, G>, P: LentParameters, G: Given, M: Finish<F::Output>> Of
     fn get(&self, dependent: &mut Arguments<'_>) -> Option<Arc<M::Service>> {
         let mut building = Building::new();
         if let Some(instance) = building.begin(dependent) {
+            // Nothing is underway, and so this can be a jump and not a call.
+            std::mem::forget(building);
             return Some(restore_sized(instance));
         }
         let Some(arguments) = building.arguments() else { return None };
