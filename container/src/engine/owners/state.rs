@@ -194,8 +194,7 @@ impl ScopeState {
     ) -> Arc<Self> {
         let (listed_at, outer) = (AtomicUsize::new(NOT_LISTED), Outer(outer));
         let (is_handed_over, is_polled, waker) = Default::default();
-        // Unlike `new`, this writes it in its place, and not by way of the stack.
-        Arc::new_cyclic(|_| Self {
+        Arc::new(Self {
             store,
             role,
             opener,
