@@ -1,20 +1,26 @@
 //! Each rule of the transaction, against the sqlx that the shop uses.
 
 use std::future::poll_fn;
+use std::net::Ipv4Addr;
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::task::Poll;
 
 use anyhow::Result;
+use axum::http::StatusCode;
+use axum::middleware::{self, Next};
+use axum::{Router, routing::post};
+use container::axum::{Inject, ScopeLayer};
 use container::{Container, ScopeFactory};
 use shop::adapters::transaction::retry;
 use shop::adapters::{Database, Transaction};
 use shop::config::Config;
 use sqlx::{Executor, query};
+use tokio::net::TcpListener;
 use tokio::sync::Barrier;
 
-use crate::client::in_time;
+use crate::client::{in_time, request};
 use crate::postgres::{IDLE_IN_TRANSACTION, count, database, until_count_is};
 use crate::server::connect;
 
@@ -99,20 +105,32 @@ async fn a_transaction_holds_no_connection_before_its_first_statement() {
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL: run .ci/postgres"]
-async fn a_timeout_does_not_wait_for_the_statement() {
+async fn a_timeout_answers_408_without_waiting_for_the_statement() {
     let url = database("timeout").await;
-    let (_app, units) = shop(&url).await;
+    let (app, _units) = shop(&url).await;
     let mut locker = connect(&url).await;
     locker.execute("BEGIN; LOCK outbox").await.unwrap();
     let waiting = "SELECT count(*) FROM pg_locks WHERE NOT granted";
 
-    let unit = units.run_async(async |it| {
-        tokio::select! {
-            result = insert(it) => result,
-            () = until_count_is(1, &url, waiting) => anyhow::bail!("timed out"),
+    // The time is up once the statement waits for the lock, which is held until after the answer.
+    let watched = url.clone();
+    let timeout = middleware::from_fn(move |request, next: Next| {
+        let url = watched.clone();
+        async move {
+            tokio::select! {
+                response = next.run(request) => Ok(response),
+                () = until_count_is(1, &url, waiting) => Err(StatusCode::REQUEST_TIMEOUT),
+            }
         }
     });
-    assert_eq!(in_time(unit).await.unwrap_err().to_string(), "timed out");
+    let handler = |Inject(transaction)| async { insert(transaction).await.unwrap() };
+    let router = Router::new().route("/orders", post(handler));
+    let router = router.layer(timeout).layer(ScopeLayer::new(app));
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
+    let address = listener.local_addr().unwrap();
+    tokio::spawn(async { axum::serve(listener, router).await });
+
+    assert_eq!(request(address, "POST", "guest", "").await.unwrap().0, 408);
     assert_eq!(count(&url, waiting).await, 1);
 
     locker.execute("ROLLBACK").await.unwrap();
