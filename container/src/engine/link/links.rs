@@ -26,7 +26,6 @@ impl Link {
         }
     }
 
-    /// What is built before the constructor is called.
     /// Takes the next link, and gives its offer unless it is a singleton's, whose provider has a copy.
     #[inline(never)]
     pub(crate) fn take_offer(links: &mut slice::Iter<'_, Self>) -> Option<ManuallyDrop<Code>> {
@@ -34,6 +33,7 @@ impl Link {
         (!view.is_singleton).then(|| ManuallyDrop::new(view.offer.clone()))
     }
 
+    /// What is built before the constructor is called.
     #[inline]
     pub(crate) fn providers(&self) -> &[Arc<Provider>] {
         match self {
