@@ -12,8 +12,6 @@ mod application;
 pub mod axum;
 mod background;
 mod builder;
-mod check;
-mod declare;
 mod engine;
 mod error;
 pub mod graph;
@@ -26,6 +24,7 @@ pub mod locator;
 mod model;
 #[cfg(feature = "proxy")]
 pub mod proxy;
+mod registrations;
 mod resolve;
 mod stop;
 mod storage;
@@ -34,6 +33,7 @@ mod trail;
 mod typed;
 #[cfg(any(feature = "actix", feature = "axum"))]
 mod web;
+mod wiring;
 
 /// The error type of delegates and hooks, so that using them needs no second dependency.
 pub use anyhow;
@@ -50,11 +50,11 @@ pub use container_macros::injectable;
 #[cfg(feature = "proxy")]
 #[doc = include_str!("macros/proxy.md")]
 pub use container_macros::proxy;
-pub use declare::DecoratorTarget;
 pub use error::{BuildError, Error, ErrorKind, Result};
 pub use handles::{Factory, Lazy, Named};
 pub use key::Service;
 pub use lifetime::{Lifetime, Outcome};
+pub use registrations::DecoratorTarget;
 pub use resolve::{Container, Resolver, Scope};
 pub use stop::Stop;
 pub use typed::{Constructor, Dependency, LentParameters, Parameters};

@@ -4,11 +4,11 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::opener::{Opener, Source, provider, serve};
-use crate::declare::{Form, Quantity, Shape};
 use crate::engine::{Arguments, Role};
 use crate::error::{Error, Result};
 use crate::handles::{Handle, handle};
 use crate::key::{Service, Type};
+use crate::registrations::{Form, Quantity, Shape};
 use crate::resolve::{Container, HandOverOnDrop, Scope, Unit, run_unit};
 use crate::typed::{dependency, receive_from, unpack};
 

@@ -9,13 +9,13 @@ use futures_util::future::{BoxFuture, try_join_all};
 use futures_util::task::AtomicWaker;
 
 use super::faults;
-use crate::check::dependents_first;
 use crate::engine::{Plan, surroundings};
 use crate::error::{Error, ErrorKind, Result};
 use crate::resolve::Container;
 use crate::stop::{RequestOnDrop, Stop};
 use crate::trail::ServiceId;
 use crate::trail::faults::{panicked, title};
+use crate::wiring::dependents_first;
 
 #[derive(Default)]
 pub(super) struct Tasks {

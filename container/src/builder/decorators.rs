@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use super::Builder;
 use super::bounds::{ConstructorError, Decorates, TriesToDecorate};
-use crate::declare::{Decorator, DecoratorTarget, Shape};
 use crate::engine::{Cast, DecoratorRecipe, Erased, Wrap};
 use crate::key::{Service, Type};
+use crate::registrations::{Decorator, DecoratorTarget, Shape};
 use crate::typed::{Decorating, Erasure, Fallible, LentParameters, Plain, own_offer};
 
 /// Decorators.

@@ -6,10 +6,10 @@ use std::panic::Location;
 use std::sync::Arc;
 
 use super::{Builder, Registration};
-use crate::declare::{Entry, Kind, Shape};
 use crate::engine::{Arguments, Build, Cast, Construct, Delegate, Erased, Function, Recipe, Start};
 use crate::key::{Key, Service};
 use crate::lifetime::Lifetime;
+use crate::registrations::{Entry, Kind, Shape};
 use crate::resolve::Resolver;
 use crate::storage::Instance;
 use crate::sync::serials;

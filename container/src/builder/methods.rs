@@ -6,17 +6,17 @@ use std::sync::Arc;
 use super::bounds::ConstructorError;
 use super::entries::{Delegating, Product, Source};
 use super::{Injectable, Registration};
-use crate::check::Wiring;
-use crate::declare::{Declarations, Kind, Removal, Required, Requirement, Selection};
 use crate::engine::Share;
 use crate::error::BuildError;
 use crate::graph::Graph;
 use crate::key::{Service, Type};
+use crate::registrations::{Declarations, Kind, Removal, Required, Requirement, Selection};
 use crate::resolve::{Container, Resolver};
 use crate::sync::serials;
 use crate::typed::{
     Awaited, Constructor, Fallible, LentParameters, Parameters, Plain, Signature, function,
 };
+use crate::wiring::Wiring;
 
 /// Collects registrations, and checks them all in [`build`](Self::build).
 ///

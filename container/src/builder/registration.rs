@@ -3,10 +3,10 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use crate::declare::{Choice, Entry, Setting, Site};
 use crate::engine::{Cast, EraseCast, Erased, Hook, Moment, Recipe, Task};
 use crate::key::{Service, Type};
 use crate::lifetime::{Lifetime, Outcome};
+use crate::registrations::{Choice, Entry, Setting, Site};
 use crate::stop::Stop;
 use crate::storage::Instance;
 use crate::typed::{AsyncHook, Erasure, Restore, SyncHook, TaskFunction, own_offer, user_cast};

@@ -1,7 +1,7 @@
 //! Where a builder starts from: nothing, or the registrations of a container.
 
 use super::Builder;
-use crate::declare::Kind;
+use crate::registrations::Kind;
 use crate::resolve::Container;
 
 /// Making builders.

@@ -6,16 +6,21 @@
 //! Each node of the graph becomes a [`Producer`], which has its constructor, lifetime and hooks. Each
 //! type that it is offered as gets a [`Provider`], which is what dependents and lookups call.
 
-mod link;
+mod build;
 mod owners;
-mod run;
+mod plan;
 
-pub(crate) use link::hooks::{Hook, Hooks, Moment, Task};
-pub use link::links::Link;
-pub(crate) use link::plan::Plan;
-pub(crate) use link::recipe::{
-    Build, Cast, Construct, DecoratorRecipe, EraseCast, Function, Linked, Recipe, Start, Wrap,
-};
+pub use build::arguments::Arguments;
+pub(crate) use build::arguments::{Argument, Fetched};
+pub(crate) use build::attempt::{Attempt, LongLived};
+pub(crate) use build::building::{Building, Route};
+pub(crate) use build::context::{Context, PerResolve};
+pub(crate) use build::failure::Failure;
+pub use build::lookup::Lookup;
+pub(crate) use build::lookup::{Delegate, Prepared, Resolving};
+pub(crate) use build::producer::Producer;
+pub use build::provider::Provider;
+pub(crate) use build::provider::{Erased, Served, Supplied, View};
 pub(crate) use owners::closing::{PATIENCE, RunControl};
 pub(crate) use owners::lanes::{Entrance, Lane, Lanes, Pass};
 pub(crate) use owners::ready::Share;
@@ -23,14 +28,9 @@ pub(crate) use owners::state::{Role, Root, ScopeState};
 pub(crate) use owners::surroundings;
 pub(crate) use owners::units::OpenUnit;
 pub(crate) use owners::while_closing::Owner;
-pub use run::arguments::Arguments;
-pub(crate) use run::arguments::{Argument, Fetched};
-pub(crate) use run::attempt::{Attempt, LongLived};
-pub(crate) use run::building::{Building, Route};
-pub(crate) use run::context::{Context, PerResolve};
-pub(crate) use run::failure::Failure;
-pub use run::lookup::Lookup;
-pub(crate) use run::lookup::{Delegate, Prepared, Resolving};
-pub(crate) use run::producer::Producer;
-pub use run::provider::Provider;
-pub(crate) use run::provider::{Erased, Served, Supplied, View};
+pub(crate) use plan::hooks::{Hook, Hooks, Moment, Task};
+pub(crate) use plan::linking::Plan;
+pub use plan::links::Link;
+pub(crate) use plan::recipe::{
+    Build, Cast, Construct, DecoratorRecipe, EraseCast, Function, Linked, Recipe, Start, Wrap,
+};

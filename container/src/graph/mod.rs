@@ -6,12 +6,12 @@ mod tree;
 
 use std::panic::Location;
 
-pub use crate::check::Advice;
-use crate::check::{Findings, Miss, Wiring};
-pub use crate::declare::Form;
-use crate::declare::Kind;
 use crate::error::Error;
 use crate::lifetime::Lifetime;
+pub use crate::registrations::Form;
+use crate::registrations::Kind;
+pub use crate::wiring::Advice;
+use crate::wiring::{Findings, Miss, Wiring};
 
 /// The services of a wiring and their dependencies, from [`Container::graph`](crate::Container::graph)
 /// or, even when it is broken, [`Builder::graph`](crate::Builder::graph).

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::source::{Asking, Source};
 use super::{Handle, handle};
-use crate::declare::{Form, Quantity, Shape};
 use crate::engine::Arguments;
 use crate::error::Result;
 use crate::key::{Service, Type};
+use crate::registrations::{Form, Quantity, Shape};
 
 /// A dependency that resolves a `T` anew on each call, by that service's own lifetime.
 ///

@@ -1,7 +1,7 @@
 //! A handle as a parameter: alone, in an `Option` or in a `Vec`.
 
-use crate::declare::{Quantity, Shape};
 use crate::engine::Arguments;
+use crate::registrations::{Quantity, Shape};
 use crate::typed::dependency;
 
 /// A handle to one registration.

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use super::remembered::Remembered;
 use super::source::{Asking, Source};
 use super::{Handle, handle};
-use crate::declare::{Form, Quantity, Shape};
 use crate::engine::{Arguments, Erased, Served};
 use crate::error::Result;
 use crate::key::{Service, Type};
+use crate::registrations::{Form, Quantity, Shape};
 use crate::typed::unpack;
 
 /// A dependency that is built on first use, and is the same afterwards. It also breaks a cycle.

@@ -4,14 +4,14 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::source::{Asking, Source};
-use crate::check::NameIndex;
-use crate::declare::{Form, Quantity, Shape};
 use crate::engine::Arguments;
 use crate::error::text::short_name;
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::{Key, Name, Service, Type};
+use crate::registrations::{Form, Quantity, Shape};
 use crate::trail::faults;
 use crate::typed::dependency;
+use crate::wiring::NameIndex;
 
 /// A dependency on every named `T`, of which one is chosen at run time. Only that one is built.
 ///

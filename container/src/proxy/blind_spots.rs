@@ -1,9 +1,9 @@
 //! What the proxy of a generic trait cannot do, since it is compiled for the trait's bounds alone.
 
 use super::call::{Method, Names};
-use crate::check::type_names::success;
-use crate::declare::Caveat;
 use crate::error::text::short_name;
+use crate::registrations::Caveat;
+use crate::wiring::type_names::success;
 
 /// Collects the advice for one use of `intercept`.
 pub struct BlindSpots {

@@ -8,10 +8,10 @@ use std::sync::Arc;
 
 use super::call::{Method, Names};
 use crate::builder::{Builder, Registration};
-use crate::declare::Entry;
 use crate::engine::Erased;
 use crate::error::text::short_name;
 use crate::key::{Key, Service, Type};
+use crate::registrations::Entry;
 use crate::storage::Instance;
 use crate::typed::own_offer;
 

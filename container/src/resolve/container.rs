@@ -3,10 +3,10 @@ use std::sync::Arc;
 
 use super::Scope;
 use super::methods::lookup_methods;
-use crate::check::Findings;
 use crate::engine::{Lanes, Lookup, Role, Root};
 use crate::error::Result;
 use crate::graph::Graph;
+use crate::wiring::Findings;
 
 /// A checked set of services, and the singletons built from them.
 ///

@@ -8,13 +8,13 @@ use rustc_hash::FxHashSet;
 
 use super::unit_of_work::HandOverOnDrop;
 use super::{Container, Scope};
-use crate::check::Wiring;
-use crate::declare::Kind;
 use crate::engine::{Lookup, PerResolve, Plan, Role, Root, Share};
 use crate::error::{BuildError, Error, Result};
 use crate::lifetime::{Lifetime, Outcome};
+use crate::registrations::Kind;
 use crate::storage::Instance;
 use crate::trail::faults;
+use crate::wiring::Wiring;
 
 impl Container {
     pub(crate) fn open(

@@ -3,8 +3,8 @@
 use std::slice;
 
 use super::{LentParameters, Parameters};
-use crate::declare::Shape;
 use crate::engine::{Arguments, Link};
+use crate::registrations::Shape;
 
 /// A function or closure that can be registered: `Fn + Send + Sync + 'static`, with up to 16
 /// [dependencies](crate::Dependency) as its parameters.

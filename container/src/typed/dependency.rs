@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use super::link::TypedLink;
 use super::{LentParameters, Parameters, fetch, kept, receive};
-use crate::declare::{Form, Quantity, Shape};
 use crate::engine::{Arguments, Link, Lookup, Prepared};
 use crate::error::Result;
 use crate::key::{Service, Type};
+use crate::registrations::{Form, Quantity, Shape};
 
 /// A type that a constructor can take as a parameter, and that `get` can fetch.
 ///
@@ -88,7 +88,7 @@ macro_rules! dependency {
 
             const NOTHING_KEPT: () = ();
             const UNLINKED: () = ();
-            const SHAPE: $crate::declare::Shape = $shape;
+            const SHAPE: $crate::registrations::Shape = $shape;
 
             #[inline]
             fn lend<'a, 'b: 'a>(

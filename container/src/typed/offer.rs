@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use super::instance::mismatch;
 use super::{Restore, kept};
-use crate::declare::Code;
 use crate::engine::{Arguments, Context, EraseCast, Erased, Lookup, PerResolve, Provider, Served};
 use crate::error::Result;
 use crate::key::{Service, Type};
+use crate::registrations::Code;
 use crate::storage::Instance;
 
 /// The code of an offer of `T`. The engine carries it as a `Box<dyn Offer<T>>` that it never opens.

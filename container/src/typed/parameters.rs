@@ -4,9 +4,9 @@ use std::slice;
 use std::sync::Arc;
 
 use super::link::TypedLink;
-use crate::declare::{Form, Quantity, Shape};
 use crate::engine::{Arguments, Link};
 use crate::key::Service;
+use crate::registrations::{Form, Quantity, Shape};
 
 /// The parameters of a sync [`Constructor`](crate::Constructor): a tuple of
 /// [dependencies](crate::Dependency), references and such tuples.

@@ -4,8 +4,8 @@ use std::any::type_name;
 
 use super::Inject;
 use crate::builder::Builder;
-use crate::check::type_names::members;
-use crate::declare::Required;
+use crate::registrations::Required;
+use crate::wiring::type_names::members;
 
 /// A function that takes the parameters `P`.
 #[diagnostic::on_unimplemented(

@@ -1,12 +1,12 @@
 //! A container as a store sees it: the code of the dispose hooks, and the order to run them in.
 
-use crate::check::{Reached, dependents_first};
-use crate::declare::Kind;
-use crate::engine::link::recipe::open;
+use crate::engine::plan::recipe::open;
 use crate::engine::{Hooks, Plan, Recipe, Root};
 use crate::lifetime::{Lifetime, Outcome};
+use crate::registrations::Kind;
 use crate::storage::{Contents, Disposal, DisposeHooks, HookRun, Instance};
 use crate::trail::ServiceId;
+use crate::wiring::{Reached, dependents_first};
 
 impl DisposeHooks for Root {
     #[inline]

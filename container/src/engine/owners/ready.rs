@@ -8,10 +8,10 @@ use std::sync::atomic::Ordering;
 
 use rustc_hash::FxHashMap;
 
-use crate::declare::{Code, Kind};
-use crate::engine::link::recipe::open;
+use crate::engine::plan::recipe::open;
 use crate::engine::{Hooks, Recipe, Root};
 use crate::lifetime::Outcome;
+use crate::registrations::{Code, Kind};
 use crate::storage::{Disposal, DisposeHooks, HookRun, Instance, Store};
 use crate::trail::ServiceId;
 

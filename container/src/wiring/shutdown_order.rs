@@ -9,7 +9,7 @@ use std::collections::BinaryHeap;
 
 use rustc_hash::FxHashMap;
 
-use super::passes::{successors_first, tangles};
+use super::passes::{strongly_connected_components, successors_first};
 
 /// A node of the wiring, and whether a handle lies on the way to it.
 pub(crate) type Reached = (usize, bool);
@@ -27,27 +27,28 @@ pub(crate) fn dependents_first(
         all.iter().for_each(|&to| predecessors[to].push(from));
     }
     let order = successors_first(count, |vertex| successors[vertex].iter().copied());
-    let tangles = tangles(&order, |vertex| predecessors[vertex].iter().copied());
+    let components =
+        strongly_connected_components(&order, |vertex| predecessors[vertex].iter().copied());
 
-    // A tangle is free once all the vertices of those before it have ended.
+    // A component is free once all the vertices of those before it have ended.
     let (mut members, mut blockers) = (vec![Vec::new(); count], vec![0_usize; count]);
     let outside = |from: usize| {
-        let tangles = &tangles;
-        successors[from].iter().map(|&to| tangles[to]).filter(move |&it| it != tangles[from])
+        let components = &components;
+        successors[from].iter().map(|&to| components[to]).filter(move |&it| it != components[from])
     };
     for vertex in 0..count {
-        members[tangles[vertex]].push(vertex);
+        members[components[vertex]].push(vertex);
         outside(vertex).for_each(|later| blockers[later] += 1);
     }
     let mut unfinished: Vec<_> = members.iter().map(Vec::len).collect();
     // The other vertices have higher numbers than the instances, so they end as soon as they can.
-    let mut free: BinaryHeap<_> = (0..count).filter(|&it| blockers[tangles[it]] == 0).collect();
+    let mut free: BinaryHeap<_> = (0..count).filter(|&it| blockers[components[it]] == 0).collect();
     let mut ended = Vec::with_capacity(instances.len());
     while let Some(vertex) = free.pop() {
         ended.extend((vertex < instances.len()).then_some(vertex));
-        unfinished[tangles[vertex]] -= 1;
-        if unfinished[tangles[vertex]] == 0 {
-            for later in members[tangles[vertex]].iter().flat_map(|&it| outside(it)) {
+        unfinished[components[vertex]] -= 1;
+        if unfinished[components[vertex]] == 0 {
+            for later in members[components[vertex]].iter().flat_map(|&it| outside(it)) {
                 blockers[later] -= 1;
                 if blockers[later] == 0 {
                     free.extend(&members[later]);

@@ -10,9 +10,9 @@ use std::sync::atomic::Ordering;
 
 use rustc_hash::FxHashSet;
 
-use crate::declare::Kind;
 use crate::engine::{Context, Producer, Provider};
 use crate::lifetime::Lifetime;
+use crate::registrations::Kind;
 use crate::storage::Progress;
 
 /// A service with more checkpoints becomes one itself, which keeps linking linear.

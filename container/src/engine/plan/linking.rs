@@ -5,15 +5,15 @@ use std::sync::Arc;
 
 use super::by_type::{ServicesByType, ServicesOfType};
 use super::recipe::open;
-use crate::check::{Targets, Wiring};
-use crate::declare::{Kind, Offer};
-use crate::engine::run::checkpoints::AwaitPlan;
+use crate::engine::build::checkpoints::AwaitPlan;
 use crate::engine::{Build, Cast, DecoratorRecipe, Link, Producer, Provider, Recipe, Route, View};
 use crate::error::{Error, Result};
 use crate::key::Key;
 use crate::lifetime::Lifetime;
+use crate::registrations::{Kind, Offer};
 use crate::storage::Pool;
 use crate::trail::{IdRange, NodeNames, ServiceId, faults};
+use crate::wiring::{Targets, Wiring};
 
 /// A checked wiring, linked.
 #[derive(Default)]

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashSet;
 
 use super::{Findings, Miss, Wiring};
-use crate::declare::{Choice, Declarations, Entry, MakeStandIn, Setting, Site};
+use crate::registrations::{Choice, Declarations, Entry, MakeStandIn, Setting, Site};
 
 /// Checks again for as long as that finds something to fill in for: a stand-in wakes the decorators
 /// of its service, whose own dependencies may be missing.

@@ -2,6 +2,6 @@
 
 pub(super) mod by_type;
 pub(super) mod hooks;
+pub(super) mod linking;
 pub(super) mod links;
-pub(super) mod plan;
 pub(super) mod recipe;

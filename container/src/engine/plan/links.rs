@@ -4,9 +4,9 @@ use std::mem::ManuallyDrop;
 use std::slice;
 use std::sync::Arc;
 
-use crate::check::Targets;
-use crate::declare::{Code, Need, Quantity};
 use crate::engine::{Plan, Provider};
+use crate::registrations::{Code, Need, Quantity};
+use crate::wiring::Targets;
 
 pub enum Link {
     /// For an `Arc` or a reference.

@@ -8,8 +8,6 @@ use rustc_hash::FxHashSet;
 use tracing::Span;
 
 use super::checkpoints::AwaitPlan;
-use crate::check::Reached;
-use crate::declare::Kind;
 use crate::engine::owners::hand_over::discard;
 use crate::engine::{
     Argument, Arguments, Attempt, Build, Construct, Context, Failure, Hooks, Link, Role, Root,
@@ -19,9 +17,11 @@ use crate::error::text::short_name;
 use crate::error::{Error, Result};
 use crate::key::{Name, Type};
 use crate::lifetime::Lifetime;
+use crate::registrations::Kind;
 use crate::storage::{Claim, Disposal, Found, Instance, Pool, Store, ThreadStore};
 use crate::sync::AtomicBool;
 use crate::trail::{self, ServiceId, faults};
+use crate::wiring::Reached;
 
 pub(crate) struct Producer {
     pub id: ServiceId,

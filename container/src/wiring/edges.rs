@@ -6,9 +6,9 @@ use smallvec::SmallVec;
 use super::catalog::Miss;
 use super::hints::Hints;
 use super::{Decoration, Dependents, Edge, Findings, Node, Targets, Wiring};
-use crate::declare::{DecoratorTarget, Form, Need, Quantity, Site};
 use crate::error::text::arrows;
 use crate::key::{Key, Name, Type};
+use crate::registrations::{DecoratorTarget, Form, Need, Quantity, Site};
 
 /// How many dependents of a missing service a message shows, and how far up it follows each.
 const SHOWN_CHAINS: usize = 4;

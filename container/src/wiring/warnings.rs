@@ -5,9 +5,9 @@ use rustc_hash::FxHashMap;
 use super::guesses::{how_to_await, how_to_unwrap, wrapped_type};
 use super::type_names::{is_anonymous, may_be_future, success};
 use super::{Dependents, Wiring};
-use crate::declare::{Entry, Form, Kind, Need, Quantity, Site};
 use crate::error::{Error, ErrorKind};
 use crate::lifetime::Lifetime;
+use crate::registrations::{Entry, Form, Kind, Need, Quantity, Site};
 
 /// Who asks for a type and gets none, by the name of that type.
 type EmptyHanded<'a> = FxHashMap<&'static str, (usize, &'a Need, Site)>;

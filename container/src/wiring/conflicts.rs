@@ -6,10 +6,10 @@ use super::catalog::{Candidates, Miss};
 use super::hints::Hints;
 use super::settle::Conflict;
 use super::{Findings, Wiring};
-use crate::declare::{Form, Offer, Removal, Selection};
 use crate::error::text::{at, listed};
 use crate::error::{Error, ErrorKind};
 use crate::key::Key;
+use crate::registrations::{Form, Offer, Removal, Selection};
 
 pub(super) fn report(
     wiring: &Wiring,

@@ -6,9 +6,9 @@ use std::panic::Location;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Wiring;
-use crate::declare::{Entry, Kind};
 use crate::error::text::at;
 use crate::lifetime::Lifetime;
+use crate::registrations::{Entry, Kind};
 
 /// Something that is often a slip and sometimes meant, from
 /// [`Graph::advice`](crate::graph::Graph::advice). It displays as its message and its fix.

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use crate::check::{Candidates, NameIndex};
 use crate::engine::{Link, Plan, Provider};
+use crate::wiring::{Candidates, NameIndex};
 
 pub(crate) type ServicesByType = FxHashMap<TypeId, ServicesOfType>;
 

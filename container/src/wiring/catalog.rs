@@ -5,8 +5,8 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use crate::declare::{Declarations, Entry, Offer};
 use crate::key::{Key, Name};
+use crate::registrations::{Declarations, Entry, Offer};
 
 /// Every offer, grouped by key.
 #[derive(Default)]

@@ -5,11 +5,11 @@ use std::fmt::Display;
 use smallvec::SmallVec;
 
 use super::{Findings, Wiring};
-use crate::declare::{Choice, Entry, Kind, Need, Offer, Setting};
 use crate::error::text::short_name;
 use crate::error::{Error, ErrorKind};
 use crate::key::{Key, Name, Type};
 use crate::lifetime::Lifetime;
+use crate::registrations::{Choice, Entry, Kind, Need, Offer, Setting};
 
 pub(super) struct Misuse {
     entry: Entry,

@@ -6,8 +6,8 @@ use std::slice;
 use std::sync::Arc;
 
 use super::producer::is_traced;
-use crate::declare::Code;
 use crate::engine::{Context, EraseCast, Failure, Link, Provider, Role, Served, Supplied};
+use crate::registrations::Code;
 use crate::storage::{Instance, Store};
 
 /// The run-time argument of a factory, as an `Option<A>` for the constructor to take.

@@ -6,7 +6,6 @@ use std::task::{self, Poll};
 
 use futures_util::future::BoxFuture;
 
-use crate::declare::{Need, Quantity, Shape};
 use crate::engine::{
     Arguments, Context, Failure, Link, PerResolve, Producer, Provider, Root, ScopeState, Served,
     Supplied,
@@ -14,6 +13,7 @@ use crate::engine::{
 use crate::error::{Error, Result};
 use crate::key::{Key, Type};
 use crate::lifetime::Lifetime;
+use crate::registrations::{Need, Quantity, Shape};
 use crate::trail::{self, faults};
 
 /// Somewhere that a resolve can start from.

@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 
 use super::{Unmet, Wiring};
-use crate::declare::{Required, Requirement};
 use crate::error::text::{at, short_name};
 use crate::key::{Key, Type};
+use crate::registrations::{Required, Requirement};
 
 impl Wiring {
     /// Gives the node of each that is there, and adds the others to what is unmet.

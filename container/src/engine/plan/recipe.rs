@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use crate::declare::Code;
 use crate::engine::{Arguments, Erased, Hooks, Link, Served, View};
+use crate::registrations::Code;
 use crate::storage::Instance;
 
 /// A sync constructor, as it is registered. Each container makes its own copies.

@@ -2,9 +2,9 @@
 
 use super::Wiring;
 use super::type_names::{arguments, in_arc, may_be_future, nearness, pointee, stem, success};
-use crate::declare::{Entry, Kind};
 use crate::error::text::{at, listed, short_name};
 use crate::key::Key;
+use crate::registrations::{Entry, Kind};
 
 const GUESSES: usize = 3;
 

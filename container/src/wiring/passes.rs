@@ -26,21 +26,21 @@ pub(super) fn successors_first<I: Iterator<Item = usize>>(
 
 /// For each vertex, one that stands for all that lie on a loop with it: its strongly connected
 /// component, by Kosaraju's second pass. `order` comes from [`successors_first`].
-pub(super) fn tangles<I: Iterator<Item = usize>>(
+pub(super) fn strongly_connected_components<I: Iterator<Item = usize>>(
     order: &[usize],
     predecessors: impl Fn(usize) -> I,
 ) -> Vec<usize> {
     const UNSEEN: usize = usize::MAX;
-    let mut tangles = vec![UNSEEN; order.len()];
+    let mut components = vec![UNSEEN; order.len()];
     let mut stack = Vec::new();
     for &leader in order.iter().rev() {
         stack.push(leader);
         while let Some(vertex) = stack.pop() {
-            if tangles[vertex] == UNSEEN {
-                tangles[vertex] = leader;
+            if components[vertex] == UNSEEN {
+                components[vertex] = leader;
                 stack.extend(predecessors(vertex));
             }
         }
     }
-    tangles
+    components
 }

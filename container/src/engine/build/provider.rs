@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use once_cell::sync::OnceCell;
 
-use crate::declare::Code;
 use crate::engine::{Argument, Cast, Context, EraseCast, Producer};
 use crate::error::Result;
 use crate::lifetime::Lifetime;
+use crate::registrations::Code;
 use crate::storage::Instance;
 
 /// A value with its type erased. Where it is a service, it is an `Arc<T>`.

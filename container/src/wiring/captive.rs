@@ -5,10 +5,10 @@ use std::collections::VecDeque;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Dependents, Findings, Wiring};
-use crate::declare::{Form, Kind};
 use crate::error::text::{SHOWN, arrows};
 use crate::error::{Error, ErrorKind};
 use crate::lifetime::Lifetime;
+use crate::registrations::{Form, Kind};
 
 /// A node's way to a culprit: the next node on the path, and the culprit at its end.
 #[derive(Clone, Copy)]

@@ -31,9 +31,9 @@ pub(crate) use catalog::{Candidates, Catalog, Miss, NameIndex};
 pub(crate) use edges::Unmet;
 pub(crate) use shutdown_order::{Reached, dependents_first};
 
-use crate::declare::{Declarations, Entry, Form, Kind, Need, Offer, Quantity, Site};
 use crate::error::Error;
 use crate::lifetime::Lifetime;
+use crate::registrations::{Declarations, Entry, Form, Kind, Need, Offer, Quantity, Site};
 
 /// The graph of a set of registrations.
 #[derive(Default)]

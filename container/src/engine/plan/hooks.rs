@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use futures_util::future::BoxFuture;
 
-use crate::declare::HookCounts;
 use crate::lifetime::Outcome;
+use crate::registrations::HookCounts;
 use crate::stop::Stop;
 use crate::storage::{Disposal, HookRun, HookSort, Instance};
 

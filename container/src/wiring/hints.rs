@@ -5,10 +5,10 @@ use rustc_hash::FxHashMap;
 use super::catalog::{Candidates, Miss};
 use super::type_names::nearness;
 use super::{Wiring, guesses};
-use crate::declare::Entry;
 use crate::error::text::listed;
 use crate::error::{Error, ErrorKind};
 use crate::key::{Key, Name};
+use crate::registrations::Entry;
 
 /// A guess reads every registration, so only this many problems of one report get one. That keeps
 /// `build` linear however much is broken.

@@ -3,9 +3,9 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Wiring;
-use crate::declare::{Entry, Site};
 use crate::error::text::{at, short_name};
 use crate::key::{Key, Type};
+use crate::registrations::{Entry, Site};
 
 /// The short names in a wiring. Each maps to its type, or to nothing if several types share it.
 pub(super) struct TypeNames(FxHashMap<String, Option<Type>>);

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::passes::{successors_first, tangles};
+use super::passes::{strongly_connected_components, successors_first};
 use super::{Dependents, Findings, Wiring};
 use crate::error::text::{MAX_DEPTH, cycle, too_deep};
 
@@ -15,33 +15,33 @@ pub(super) fn check(
     findings: &mut Findings,
 ) -> Vec<usize> {
     let order = successors_first(wiring.nodes.len(), |node| wiring.direct(node));
-    // A tangle is one mistake, however many loops it has.
-    let tangles = tangles(&order, |node| {
+    // A component is one mistake, however many loops it has.
+    let components = strongly_connected_components(&order, |node| {
         dependents[node].iter().filter(|it| !it.form.is_deferred()).map(|it| it.to)
     });
     let mut reported = vec![false; order.len()];
     for start in 0..order.len() {
-        if std::mem::replace(&mut reported[tangles[start]], true) {
+        if std::mem::replace(&mut reported[components[start]], true) {
             continue;
         }
-        if let Some(path) = shortest_cycle(wiring, &tangles, start) {
+        if let Some(path) = shortest_cycle(wiring, &components, start) {
             let members = &path[..path.len() - 1];
             let members: Vec<_> =
                 members.iter().map(|&it| (wiring.title(it), wiring.label(it))).collect();
             findings.report_path(cycle(&members).help("take one of them as Lazy<_>"), &path);
         }
     }
-    check_depth(wiring, &order, &tangles, findings);
+    check_depth(wiring, &order, &components, findings);
     order
 }
 
 /// A path from `start` back to `start`, with both ends.
-fn shortest_cycle(wiring: &Wiring, tangles: &[usize], start: usize) -> Option<Vec<usize>> {
+fn shortest_cycle(wiring: &Wiring, components: &[usize], start: usize) -> Option<Vec<usize>> {
     let mut came_from = FxHashMap::default();
     let mut queue = VecDeque::new();
     let mut node = start;
     while !wiring.direct(node).any(|next| next == start) {
-        for next in wiring.direct(node).filter(|&next| tangles[next] == tangles[start]) {
+        for next in wiring.direct(node).filter(|&next| components[next] == components[start]) {
             came_from.entry(next).or_insert_with(|| {
                 queue.push_back(next);
                 node
@@ -55,7 +55,7 @@ fn shortest_cycle(wiring: &Wiring, tangles: &[usize], start: usize) -> Option<Ve
     Some(path)
 }
 
-fn check_depth(wiring: &Wiring, order: &[usize], tangles: &[usize], findings: &mut Findings) {
+fn check_depth(wiring: &Wiring, order: &[usize], components: &[usize], findings: &mut Findings) {
     #[derive(Clone, Copy, Default)]
     struct Chain {
         length: usize,
@@ -66,7 +66,7 @@ fn check_depth(wiring: &Wiring, order: &[usize], tangles: &[usize], findings: &m
     let mut reported = FxHashSet::default();
     for &node in order {
         let mut chain = Chain { length: 1, next: None, last: node };
-        for next in wiring.direct(node).filter(|&next| tangles[next] != tangles[node]) {
+        for next in wiring.direct(node).filter(|&next| components[next] != components[node]) {
             // Decorators and the service inside them count as one.
             let length = longest[next].length + usize::from(wiring.nodes[node].entry != next);
             if length > chain.length {

@@ -3,8 +3,8 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::catalog::{Catalog, Miss, offers};
-use crate::declare::{Declarations, Entry, Kind, Removal, Selection};
 use crate::key::Key;
+use crate::registrations::{Declarations, Entry, Kind, Removal, Selection};
 
 /// A mistake that settling erases the evidence of.
 pub(super) enum Conflict {
