@@ -57,11 +57,6 @@ mod real {
             self.0.try_lock().unwrap_or_else(|| self.lock_contended())
         }
 
-        #[inline]
-        pub fn try_lock(&self) -> Option<Guard<'_, T>> {
-            self.0.try_lock()
-        }
-
         /// It ends by sleeping, so that a preempted holder gets to run whatever its priority.
         #[cold]
         fn lock_contended(&self) -> Guard<'_, T> {

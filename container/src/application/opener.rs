@@ -1,8 +1,9 @@
 //! The workings of a `ScopeFactory`, with the types erased.
 
+use std::any::Any;
 use std::sync::Arc;
 
-use crate::engine::{Context, Entrance, Pass, PerResolve, Provider, Role, Served, surroundings};
+use crate::engine::{Context, Entrance, Kept, Pass, Resolving, Role, surroundings};
 use crate::error::Result;
 use crate::key::Type;
 use crate::resolve::{Container, Scope};
@@ -103,19 +104,17 @@ impl Opener {
     }
 }
 
-pub(super) fn provider(scope: &Scope, offer_id: Option<usize>) -> &Provider {
-    scope.state.root().plan.provider(offer_id.expect("it has a service"))
+/// Resolves the service of a unit of work.
+pub(super) fn serve<'a>(
+    scope: &'a Scope,
+    offer_id: Option<usize>,
+    place: &mut dyn Any,
+) -> Result<Kept<'a>> {
+    let from = scope.lookup();
+    from.serve(from.root.plan.provider(offer_id.expect("it has a service")), place)
 }
 
-/// Gets the service of a unit of work.
-pub(super) async fn serve(scope: &Scope, offer_id: Option<usize>) -> Result<Served<'_>> {
-    let (provider, fresh) = (provider(scope, offer_id), PerResolve::default());
-    scope.lookup().check_open()?;
-    let (cx, producer) = (scope.lookup().context(&fresh), &provider.producer);
-    // Once the async singletons have started, most services have nothing to await.
-    match producer.is_immediate(&cx).then(|| cx.call(provider, None)) {
-        Some(Ok(served)) => Ok(served),
-        Some(Err(error)) if !error.is_worth_retrying() => Err(cx.after_disposals(error).await),
-        _ => Ok(provider.offer(cx.await_instance(producer, None).await?)),
-    }
+/// [`serve`], awaiting what it must.
+pub(super) fn serve_async(scope: &Scope, offer_id: Option<usize>) -> Resolving<'_> {
+    Resolving::of_offer(scope.lookup(), offer_id.expect("it has a service"))
 }

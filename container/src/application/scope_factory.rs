@@ -3,14 +3,14 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::opener::{Opener, Source, provider, serve};
+use super::opener::{Opener, Source, serve, serve_async};
 use crate::engine::{Arguments, Role};
 use crate::error::{Error, Result};
 use crate::handles::{Handle, handle};
 use crate::key::{Service, Type};
 use crate::registrations::{Form, Quantity, Shape};
 use crate::resolve::{Container, HandOverOnDrop, Scope, Unit, run_unit};
-use crate::typed::{dependency, receive_from, unpack};
+use crate::typed::{ResolveAsync, dependency, received};
 
 /// A dependency that opens scopes, so that a long-lived service can run units of work.
 ///
@@ -105,8 +105,8 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
             Ok(scope) => scope,
             Err(error) => return Err(error.into()),
         };
-        let unit = HandOverOnDrop::begin(&scope.state);
-        unit.end(match receive_from(&scope.lookup(), provider(&scope, self.opener.offer_id)) {
+        let (unit, mut place) = (HandOverOnDrop::begin(&scope.state), None);
+        unit.end(match received(serve(&scope, self.opener.offer_id, &mut place), place) {
             Ok(service) => work(service),
             Err(error) => Err(error.into()),
         })
@@ -128,7 +128,7 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
     {
         let offer_id = self.opener.offer_id;
         run_unit(self.opener.open(Role::OfFactory).map(Unit::new), move |scope| async move {
-            match unpack(serve(&scope, offer_id).await) {
+            match ResolveAsync(serve_async(&scope, offer_id), PhantomData).await {
                 Ok(service) => work(service).await,
                 Err(error) => Err(error.into()),
             }
@@ -149,7 +149,7 @@ impl<T: ?Sized + Service> Handle for ScopeFactory<T> {
 dependency!(
     [] ScopeFactory: Shape::of::<dyn NoService, ()>(Form::ScopeFactory, Quantity::Unseen),
     |arguments| {
-        arguments.deferred();
+        arguments.handles();
         Some(Self { opener: Opener::linked(arguments.cx, None), service: PhantomData })
     }
 );

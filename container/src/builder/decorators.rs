@@ -7,10 +7,10 @@ use std::sync::Arc;
 
 use super::Builder;
 use super::bounds::{ConstructorError, Decorates, TriesToDecorate};
-use crate::engine::{Cast, DecoratorRecipe, Erased, Wrap};
+use crate::engine::{DecoratorRecipe, OwnCast, Wrap};
 use crate::key::{Service, Type};
 use crate::registrations::{Decorator, DecoratorTarget, Shape};
-use crate::typed::{Decorating, Erasure, Fallible, LentParameters, Plain, own_offer};
+use crate::typed::{Decorating, Erasure, Fallible, LentParameters, Plain};
 
 /// Decorators.
 impl Builder {
@@ -45,7 +45,7 @@ impl Builder {
         T: ?Sized + Service,
     {
         let wrap = Box::new(Decorating::<F, P, T, Plain>(wrap, PhantomData));
-        let own_cast = own_offer(const { Erasure::<T>::NESTED.restore });
+        let own_cast = const { Erasure::<T>::NESTED.own_cast };
         self.add_decorator(const { (Type::of::<T>(), &P::SHAPE) }, wrap, own_cast)
     }
 
@@ -60,7 +60,7 @@ impl Builder {
         E: ConstructorError,
     {
         let wrap = Box::new(Decorating::<F, P, T, Fallible>(wrap, PhantomData));
-        let own_cast = own_offer(const { Erasure::<T>::NESTED.restore });
+        let own_cast = const { Erasure::<T>::NESTED.own_cast };
         self.add_decorator(const { (Type::of::<T>(), &P::SHAPE) }, wrap, own_cast)
     }
 
@@ -69,14 +69,14 @@ impl Builder {
         &mut self,
         (service, parameters): (Type, &Shape),
         wrap: Box<dyn Wrap>,
-        own_cast: Erased,
+        own_cast: OwnCast,
     ) -> DecoratorOptions<'_> {
         let decorators = &mut self.declared.decorators;
         decorators.push(Decorator {
             site: Location::caller(),
             service,
             needs: parameters.needs(),
-            recipe: Arc::new(DecoratorRecipe { wrap: wrap.into(), own_cast: Cast::own(own_cast) }),
+            recipe: Arc::new(DecoratorRecipe { wrap: wrap.into(), own_cast }),
             conditions: Vec::new(),
             may_wrap_nothing: false,
             caveats: Vec::new(),

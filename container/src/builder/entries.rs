@@ -1,19 +1,18 @@
 //! What every form of registering comes down to: an entry with its recipe.
 
 use std::any::TypeId;
-use std::marker::PhantomData;
 use std::panic::Location;
 use std::sync::Arc;
 
 use super::{Builder, Registration};
-use crate::engine::{Arguments, Build, Cast, Construct, Delegate, Erased, Function, Recipe, Start};
+use crate::engine::{Arguments, Build, Construct, Delegate, OwnCast, Recipe, Start};
 use crate::key::{Key, Service};
 use crate::lifetime::Lifetime;
 use crate::registrations::{Entry, Kind, Shape};
 use crate::resolve::Resolver;
 use crate::storage::Instance;
 use crate::sync::serials;
-use crate::typed::{Erasure, Given, LentParameters, Restore, answer, own_offer};
+use crate::typed::{Erasure, Given, LentParameters, Restore};
 
 /// What the types of a registration say about it. It is a constant, so it costs no code.
 pub(crate) struct Product<T: ?Sized> {
@@ -26,12 +25,13 @@ struct Facts {
     kind: Kind,
     stateless: Option<fn() -> TypeId>,
     parameters: &'static Shape,
+    own_cast: OwnCast,
     nesting: u8,
     holders: fn(&Instance) -> usize,
 }
 
 impl<T: Service> Product<T> {
-    /// That of a sync constructor.
+    /// The product of a sync constructor.
     pub const fn of<F: 'static, P: LentParameters, G: Given>() -> Self {
         let kind = if G::IS_ARGUMENT { Kind::Factory } else { Kind::Function };
         Self::new::<P, G>(kind, Erasure::SIZED).made_by::<F>()
@@ -56,53 +56,46 @@ impl<T: ?Sized + Service> Product<T> {
     }
 
     const fn new<P: LentParameters, G: Given>(kind: Kind, erasure: Erasure<T>) -> Self {
-        let (Erasure { restore, holders, nesting }, key) = (erasure, Key::of::<T, G::Argument>());
-        let parameters = const { &P::SHAPE };
-        Self { facts: Facts { key, kind, stateless: None, parameters, nesting, holders }, restore }
+        let Erasure { restore, own_cast, holders, nesting } = erasure;
+        let (key, parameters) = (Key::of::<T, G::Argument>(), const { &P::SHAPE });
+        let facts = Facts { key, kind, stateless: None, parameters, own_cast, nesting, holders };
+        Self { facts, restore }
     }
 }
 
 /// The code of a new registration. It is put in `Arc`s here, where that is compiled once.
 pub(crate) enum Source {
-    Function(Box<dyn Function>),
-    Delegate(Box<dyn Construct>),
+    Sync(Box<dyn Construct>),
     Async(Box<dyn Start>),
     Ready(Instance),
     Input,
 }
 
 impl Builder {
-    #[track_caller]
-    pub(crate) fn add_function<T: Service>(
-        &mut self,
-        product: Product<T>,
-        function: Box<dyn Function>,
-    ) -> Registration<'_, T> {
-        let entry = self.add_entry(product.facts, Source::Function(function), None);
-        Registration { entry, restore: product.restore, product: PhantomData }
-    }
-
+    /// Inlining spares a debug build one function for each registration.
+    #[inline(always)]
     #[track_caller]
     pub(crate) fn add<T: ?Sized + Service>(
         &mut self,
-        product: Product<T>,
+        product: &Product<T>,
         source: Source,
     ) -> Registration<'_, T> {
-        let entry = self.add_entry(product.facts, source, Some(own_offer(product.restore)));
-        Registration { entry, restore: product.restore, product: PhantomData }
+        Registration {
+            entry: self.add_entry(&product.facts, source),
+            restore: product.restore,
+            product: std::marker::PhantomData,
+        }
     }
 
     #[track_caller]
-    fn add_entry(&mut self, facts: Facts, source: Source, own_offer: Option<Erased>) -> &mut Entry {
-        let own_cast = own_offer.map(Cast::own);
+    fn add_entry(&mut self, facts: &Facts, source: Source) -> &mut Entry {
         let build = match source {
-            Source::Function(function) => Build::Function(function.into()),
-            Source::Delegate(delegate) => Build::Sync(delegate.into()),
+            Source::Sync(constructor) => Build::Sync(constructor.into()),
             Source::Async(constructor) => Build::Async(constructor.into()),
             Source::Ready(instance) => Build::Ready(instance),
             Source::Input => Build::Input,
         };
-        let Facts { key, kind, stateless, parameters, nesting, holders } = facts;
+        let Facts { key, kind, stateless, parameters, own_cast, nesting, holders } = *facts;
         let hooks = Default::default();
         let entries = &mut self.declared.entries;
         entries.push(Entry {
@@ -140,10 +133,9 @@ where
     F: Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync,
 {
     fn construct(&self, arguments: &mut Arguments<'_>) -> Option<Instance> {
-        let made = match self.0(&Resolver(Delegate::new(arguments.cx))) {
+        arguments.unless_failed(match self.0(&Resolver(Delegate::new(arguments.cx))) {
             Ok(service) => Ok(Arc::new(service)),
             Err(cause) => Err(cause),
-        };
-        answer(made, arguments)
+        })
     }
 }

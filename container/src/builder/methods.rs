@@ -14,7 +14,7 @@ use crate::registrations::{Declarations, Kind, Removal, Required, Requirement, S
 use crate::resolve::{Container, Resolver};
 use crate::sync::serials;
 use crate::typed::{
-    Awaited, Constructor, Fallible, LentParameters, Parameters, Plain, Signature, function,
+    Awaited, Blocking, Constructor, Fallible, LentParameters, Parameters, Plain, Signature,
 };
 use crate::wiring::Wiring;
 
@@ -62,8 +62,8 @@ impl Builder {
         P: LentParameters,
         T: Service,
     {
-        let constructor = function::<F, P, (), Plain>(constructor);
-        self.add_function(const { Product::of::<F, P, ()>() }, constructor)
+        let constructor = Blocking::<F, P, (), Plain>(constructor, PhantomData);
+        self.add(const { &Product::of::<F, P, ()>() }, Source::Sync(Box::new(constructor)))
     }
 
     /// Registers a function that returns `Result<T, E>`. Its error reaches the caller as
@@ -76,8 +76,8 @@ impl Builder {
         T: Service,
         E: ConstructorError,
     {
-        let constructor = function::<F, P, (), Fallible>(constructor);
-        self.add_function(const { Product::of::<F, P, ()>() }, constructor)
+        let constructor = Blocking::<F, P, (), Fallible>(constructor, PhantomData);
+        self.add(const { &Product::of::<F, P, ()>() }, Source::Sync(Box::new(constructor)))
     }
 
     /// Registers an async function that returns `Result<T, E>`. Resolve it with `resolve_async`,
@@ -106,7 +106,7 @@ impl Builder {
         E: ConstructorError,
     {
         let constructor = Awaited::<F, P, (), Fallible>(constructor, PhantomData);
-        self.add(const { Product::awaited::<F, P, ()>() }, Source::Async(Box::new(constructor)))
+        self.add(const { &Product::awaited::<F, P, ()>() }, Source::Async(Box::new(constructor)))
     }
 
     /// Registers a function whose first parameter is given at run time, through
@@ -119,8 +119,8 @@ impl Builder {
         P: LentParameters,
         T: Service,
     {
-        let constructor = function::<F, P, (A,), Plain>(constructor);
-        self.add_function(const { Product::of::<F, P, (A,)>() }, constructor)
+        let constructor = Blocking::<F, P, (A,), Plain>(constructor, PhantomData);
+        self.add(const { &Product::of::<F, P, (A,)>() }, Source::Sync(Box::new(constructor)))
     }
 
     /// [`register_factory`](Self::register_factory) for a function that returns `Result<T, E>`.
@@ -133,8 +133,8 @@ impl Builder {
         T: Service,
         E: ConstructorError,
     {
-        let constructor = function::<F, P, (A,), Fallible>(constructor);
-        self.add_function(const { Product::of::<F, P, (A,)>() }, constructor)
+        let constructor = Blocking::<F, P, (A,), Fallible>(constructor, PhantomData);
+        self.add(const { &Product::of::<F, P, (A,)>() }, Source::Sync(Box::new(constructor)))
     }
 
     /// [`register_factory`](Self::register_factory) for an async function that returns
@@ -150,7 +150,7 @@ impl Builder {
         E: ConstructorError,
     {
         let constructor = Awaited::<F, P, (A,), Fallible>(constructor, PhantomData);
-        self.add(const { Product::awaited::<F, P, (A,)>() }, Source::Async(Box::new(constructor)))
+        self.add(const { &Product::awaited::<F, P, (A,)>() }, Source::Async(Box::new(constructor)))
     }
 
     /// Registers a type marked with `#[derive(Inject)]` or `#[injectable]`. Options chained on the
@@ -171,8 +171,8 @@ impl Builder {
         &mut self,
         delegate: impl Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
     ) -> Registration<'_, T> {
-        let source = Source::Delegate(Box::new(Delegating(delegate)));
-        self.add(const { Product::nested(Kind::Delegate) }, source)
+        let source = Source::Sync(Box::new(Delegating(delegate)));
+        self.add(const { &Product::nested(Kind::Delegate) }, source)
     }
 
     /// Registers a ready value, as a singleton. Forks and children share it, and its hooks run
@@ -180,7 +180,7 @@ impl Builder {
     /// the last fork that offers it ends.
     #[track_caller]
     pub fn instance<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
-        self.add(const { Product::nested(Kind::Instance) }, Source::Ready(Arc::new(instance)))
+        self.add(const { &Product::nested(Kind::Instance) }, Source::Ready(Arc::new(instance)))
     }
 
     /// Puts a ready value in the place of the default `T`: short for
@@ -226,7 +226,7 @@ impl Builder {
     /// Services depend on it like on any scoped service. Several modules may declare the same one.
     #[track_caller]
     pub fn scope_input<T: ?Sized + Service>(&mut self) {
-        self.add::<T>(const { Product::nested(Kind::Input) }, Source::Input);
+        self.add::<T>(const { &Product::nested(Kind::Input) }, Source::Input);
     }
 
     /// Declares an input that a scope may lack, such as the user who is signed in. In such a scope
@@ -234,7 +234,7 @@ impl Builder {
     /// [`NotProvided`](crate::ErrorKind::NotProvided). It wins over [`scope_input`](Self::scope_input).
     #[track_caller]
     pub fn optional_scope_input<T: ?Sized + Service>(&mut self) {
-        self.add::<T>(const { Product::nested(Kind::Input) }, Source::Input).entry.is_optional =
+        self.add::<T>(const { &Product::nested(Kind::Input) }, Source::Input).entry.is_optional =
             true;
     }
 

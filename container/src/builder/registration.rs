@@ -3,13 +3,13 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use crate::engine::{Cast, EraseCast, Erased, Hook, Moment, Recipe, Task};
+use crate::engine::{Cast, Erased, Hook, Moment, OwnCast, Put, Recipe, Task};
 use crate::key::{Service, Type};
 use crate::lifetime::{Lifetime, Outcome};
 use crate::registrations::{Choice, Entry, Setting, Site};
 use crate::stop::Stop;
 use crate::storage::Instance;
-use crate::typed::{AsyncHook, Erasure, Restore, SyncHook, TaskFunction, own_offer, user_cast};
+use crate::typed::{AsyncHook, Erasure, Restore, SyncHook, TaskFunction, UserCast, new_place};
 
 /// The options of one registration. They chain in any order, and there is no final call.
 ///
@@ -89,8 +89,8 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         self,
         cast: impl Fn(Arc<T>) -> Arc<I> + Send + Sync + 'static,
     ) -> Self {
-        let cast = user_cast(self.restore, cast);
-        self.entry.implement(const { Type::of::<I>() }, cast);
+        let cast = Box::new(UserCast(self.restore, cast));
+        self.entry.implement(const { Type::of::<I>() }, cast, new_place::<I>);
         self
     }
 
@@ -165,11 +165,11 @@ impl<'a, I: ?Sized + Service> Registration<'a, Arc<I>> {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     pub fn flatten(self) -> Registration<'a, I> {
-        let Erasure { restore, holders, nesting } = match self.entry.recipe().nesting {
+        let Erasure { restore, own_cast, holders, nesting } = match self.entry.recipe().nesting {
             0 => Erasure::<I>::NESTED,
             _ => Erasure::TWICE_NESTED,
         };
-        self.entry.flatten(const { Type::of::<I>() }, own_offer(restore), holders, nesting);
+        self.entry.flatten(const { Type::of::<I>() }, own_cast, holders, nesting);
         Registration { entry: self.entry, restore, product: PhantomData }
     }
 }
@@ -293,10 +293,10 @@ impl<T: ?Sized + Service> Registration<'_, T> {
 
 #[cfg(feature = "proxy")]
 impl Registration<'_, ()> {
-    /// Has it pass for a `product` that implements `service`. The offer makes the instances itself.
-    pub(crate) fn disguise(self, product: Type, service: Type, offer: Erased) {
+    /// Has it pass for a `product` that implements `service`. The cast makes the instances itself.
+    pub(crate) fn disguise(self, product: Type, service: Type, cast: OwnCast) {
         self.entry.product.service = product;
-        self.entry.set(Setting::Implements(service, Arc::new(Cast::own(offer))));
+        self.entry.set(Setting::Implements(service, Arc::new(Cast::Own(cast))));
     }
 }
 
@@ -312,8 +312,8 @@ impl Entry {
         self.options.iter_mut().flatten().for_each(|choice| choice.preset = true);
     }
 
-    fn implement(&mut self, service: Type, (offer, erase): (Erased, EraseCast)) {
-        let cast = Cast { offer: offer.into(), by_user: Some(erase) };
+    fn implement(&mut self, service: Type, function: Box<dyn Put>, new_place: fn() -> Erased) {
+        let cast = Cast::ByUser { function: function.into(), new_place };
         self.set(Setting::Implements(service, Arc::new(cast)));
     }
 
@@ -321,7 +321,7 @@ impl Entry {
     fn flatten(
         &mut self,
         service: Type,
-        own_cast: Erased,
+        own_cast: OwnCast,
         holders: fn(&Instance) -> usize,
         nesting: u8,
     ) {
@@ -329,8 +329,7 @@ impl Entry {
         if recipe.nesting == nesting {
             return self.set(Setting::FlattenedTooOften);
         }
-        (recipe.own_cast, recipe.holders, recipe.nesting) =
-            (Some(Cast::own(own_cast)), holders, nesting);
+        (recipe.own_cast, recipe.holders, recipe.nesting) = (own_cast, holders, nesting);
         self.product.service = service;
     }
 

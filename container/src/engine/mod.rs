@@ -1,7 +1,8 @@
-//! The engine: it links a checked wiring into constructors that call each other, and runs them.
+//! The engine: a checked wiring is linked into a `plan`, from which `owners` (containers and scopes)
+//! `build` instances, and close them.
 //!
 //! **Nothing here is generic over a service**, so all of it is compiled once, in this crate. It
-//! reaches users' types only through the traits in `link/recipe.rs`, which `typed` implements.
+//! reaches users' types only through the traits in `plan/recipe.rs`, which `typed` implements.
 //!
 //! Each node of the graph becomes a [`Producer`], which has its constructor, lifetime and hooks. Each
 //! type that it is offered as gets a [`Provider`], which is what dependents and lookups call.
@@ -10,17 +11,14 @@ mod build;
 mod owners;
 mod plan;
 
+pub(crate) use build::arguments::Argument;
 pub use build::arguments::Arguments;
-pub(crate) use build::arguments::{Argument, Fetched};
 pub(crate) use build::attempt::{Attempt, LongLived};
-pub(crate) use build::building::{Building, Route};
 pub(crate) use build::context::{Context, PerResolve};
-pub(crate) use build::failure::Failure;
-pub use build::lookup::Lookup;
-pub(crate) use build::lookup::{Delegate, Prepared, Resolving};
+pub(crate) use build::lookup::{Delegate, Lookup, Prepared, Taker};
 pub(crate) use build::producer::Producer;
-pub use build::provider::Provider;
-pub(crate) use build::provider::{Erased, Served, Supplied, View};
+pub(crate) use build::provider::{Kept, Provider, Supplied};
+pub(crate) use build::resolving::Resolving;
 pub(crate) use owners::closing::{PATIENCE, RunControl};
 pub(crate) use owners::lanes::{Entrance, Lane, Lanes, Pass};
 pub(crate) use owners::ready::Share;
@@ -30,7 +28,7 @@ pub(crate) use owners::units::OpenUnit;
 pub(crate) use owners::while_closing::Owner;
 pub(crate) use plan::hooks::{Hook, Hooks, Moment, Task};
 pub(crate) use plan::linking::Plan;
-pub use plan::links::Link;
+pub(crate) use plan::links::Link;
 pub(crate) use plan::recipe::{
-    Build, Cast, Construct, DecoratorRecipe, EraseCast, Function, Linked, Recipe, Start, Wrap,
+    Build, Cast, Construct, DecoratorRecipe, Erased, OwnCast, Put, Recipe, Start, Wrap,
 };

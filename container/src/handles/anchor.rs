@@ -57,8 +57,8 @@ impl Anchor {
 
     /// Begins a call on a handle of this type.
     #[inline]
-    pub fn call(&self, handle: impl FnOnce() -> Type) -> Result<Call<'_>> {
-        self.upgrade().ok_or_else(|| faults::owner_gone(handle().name()))
+    pub fn call(&self, handle: Type) -> Result<Call<'_>> {
+        self.upgrade().ok_or_else(|| faults::owner_gone(handle.name()))
     }
 }
 

@@ -3,12 +3,13 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::source::{Asking, Source};
+use super::source::{Request, Source};
 use super::{Handle, handle};
 use crate::engine::Arguments;
 use crate::error::Result;
 use crate::key::{Service, Type};
 use crate::registrations::{Form, Quantity, Shape};
+use crate::typed::received;
 
 /// A dependency that resolves a `T` anew on each call, by that service's own lifetime.
 ///
@@ -88,9 +89,9 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     /// As [`Container::resolve`](crate::Container::resolve).
     #[inline]
     pub fn create_with(&self, argument: A) -> Result<Arc<T>> {
-        let mut asking = Asking::new(const { Type::of::<Self>() }, argument);
-        let asked = self.source.get(self.offer_id, &mut asking);
-        asking.finish(asked)
+        let (handle, mut place) = (const { Type::of::<Self>() }, None);
+        let request = Request { handle, argument: &mut Some(argument), place: &mut place };
+        received(self.source.get(self.offer_id, request), place)
     }
 
     /// [`create_with`](Self::create_with), awaiting whatever async constructors it needs.
@@ -98,9 +99,9 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     /// # Errors
     /// As [`create_with`](Self::create_with).
     pub async fn create_with_async(&self, argument: A) -> Result<Arc<T>> {
-        let mut asking = Asking::new(const { Type::of::<Self>() }, argument);
-        let asked = self.source.get_async(self.offer_id, &mut asking).await;
-        asking.finish(asked)
+        let (handle, mut place) = (const { Type::of::<Self>() }, None);
+        let request = Request { handle, argument: &mut Some(argument), place: &mut place };
+        received(self.source.get_async(self.offer_id, request).await, place)
     }
 }
 

@@ -18,7 +18,7 @@ macro_rules! handle {
         $crate::typed::dependency!(
             [$($generics)*] $handle: <Self as $crate::handles::Handle>::NEED,
             |arguments| {
-                let offer_id = arguments.deferred()[0];
+                let offer_id = arguments.handles()[0];
                 Some($crate::handles::Handle::new(arguments, offer_id))
             }
         );
@@ -29,7 +29,7 @@ pub(crate) use handle;
 
 dependency!(
     [H: Handle] Option<H>: H::NEED.times(Quantity::OneIfAny),
-    |arguments| Some(match *arguments.deferred() {
+    |arguments| Some(match *arguments.handles() {
         [] => None,
         [offer_id, ..] => Some(H::new(arguments, offer_id)),
     })
@@ -38,7 +38,7 @@ dependency!(
 dependency!(
     [H: Handle] Vec<H>: H::NEED.times(Quantity::All),
     |arguments| {
-        let offers = arguments.deferred();
+        let offers = arguments.handles();
         let mut all = Self::with_capacity(offers.len());
         for &offer_id in offers {
             all.push(H::new(arguments, offer_id));

@@ -4,13 +4,13 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::remembered::Remembered;
-use super::source::{Asking, Source};
+use super::source::Source;
 use super::{Handle, handle};
-use crate::engine::{Arguments, Erased, Served};
+use crate::engine::Arguments;
 use crate::error::Result;
 use crate::key::{Service, Type};
 use crate::registrations::{Form, Quantity, Shape};
-use crate::typed::unpack;
+use crate::typed::received;
 
 /// A dependency that is built on first use, and is the same afterwards. It also breaks a cycle.
 ///
@@ -56,9 +56,8 @@ impl<T: ?Sized + Service> Lazy<T> {
     /// # Errors
     /// As [`Container::resolve`](crate::Container::resolve). A failure is not remembered.
     pub fn get(&self) -> Result<Arc<T>> {
-        let mut asking = Asking::new(const { Type::of::<Self>() }, ());
-        let asked = self.0.get(&mut asking, settle::<T>);
-        asking.finish(asked)
+        let mut place = None;
+        received(self.0.get(const { Type::of::<Self>() }, &mut place), place)
     }
 
     /// [`get`](Self::get), awaiting whatever async constructors it needs.
@@ -66,16 +65,8 @@ impl<T: ?Sized + Service> Lazy<T> {
     /// # Errors
     /// As [`get`](Self::get).
     pub async fn get_async(&self) -> Result<Arc<T>> {
-        let mut asking = Asking::new(const { Type::of::<Self>() }, ());
-        let asked = self.0.get_async(&mut asking, settle::<T>).await;
-        asking.finish(asked)
-    }
-}
-
-fn settle<T: ?Sized + Service>(served: Result<Served<'_>>) -> Result<Erased> {
-    match unpack::<T>(served) {
-        Ok(service) => Ok(Box::new(service)),
-        Err(error) => Err(error),
+        let mut place = None;
+        received(self.0.get_async(const { Type::of::<Self>() }, &mut place).await, place)
     }
 }
 

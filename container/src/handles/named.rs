@@ -3,14 +3,14 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::source::{Asking, Source};
+use super::source::{Request, Source};
 use crate::engine::Arguments;
 use crate::error::text::short_name;
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::{Key, Name, Service, Type};
 use crate::registrations::{Form, Quantity, Shape};
 use crate::trail::faults;
-use crate::typed::dependency;
+use crate::typed::{dependency, received};
 use crate::wiring::NameIndex;
 
 /// A dependency on every named `T`, of which one is chosen at run time. Only that one is built.
@@ -114,12 +114,12 @@ impl<T: ?Sized + Service, A: Send + 'static> Named<T, A> {
     /// # Errors
     /// As [`Container::resolve_named`](crate::Container::resolve_named).
     pub fn get_with(&self, name: &str, argument: A) -> Result<Arc<T>> {
-        let mut asking = Asking::new(const { Type::of::<Self>() }, argument);
-        let asked = match self.0.choose(name, const { (Type::of::<Self>(), Key::of::<T, A>()) }) {
-            Ok(chosen) => self.0.source.get(chosen, &mut asking),
+        let (handle, mut place) = (const { Type::of::<Self>() }, None);
+        let request = Request { handle, argument: &mut Some(argument), place: &mut place };
+        match self.0.choose(name, handle, const { Key::of::<T, A>() }) {
+            Ok(chosen) => received(self.0.source.get(chosen, request), place),
             Err(error) => Err(error),
-        };
-        asking.finish(asked)
+        }
     }
 
     /// [`get_with`](Self::get_with), awaiting whatever async constructors it needs.
@@ -127,24 +127,24 @@ impl<T: ?Sized + Service, A: Send + 'static> Named<T, A> {
     /// # Errors
     /// As [`get_with`](Self::get_with).
     pub async fn get_with_async(&self, name: &str, argument: A) -> Result<Arc<T>> {
-        let mut asking = Asking::new(const { Type::of::<Self>() }, argument);
-        let asked = match self.0.choose(name, const { (Type::of::<Self>(), Key::of::<T, A>()) }) {
-            Ok(chosen) => self.0.source.get_async(chosen, &mut asking).await,
+        let (handle, mut place) = (const { Type::of::<Self>() }, None);
+        let request = Request { handle, argument: &mut Some(argument), place: &mut place };
+        match self.0.choose(name, handle, const { Key::of::<T, A>() }) {
+            Ok(chosen) => received(self.0.source.get_async(chosen, request).await, place),
             Err(error) => Err(error),
-        };
-        asking.finish(asked)
+        }
     }
 }
 
 impl Choices {
     fn linked(arguments: &mut Arguments<'_>, key: Key) -> Self {
-        arguments.deferred();
+        arguments.handles();
         let candidates = arguments.cx.root.plan.wiring.catalog.candidates(&key);
         let names = candidates.and_then(|it| it.names.clone()).unwrap_or_default();
         Self { names, source: Source::linked(arguments.cx) }
     }
 
-    fn choose(&self, name: &str, (handle, key): (Type, Key)) -> Result<usize> {
+    fn choose(&self, name: &str, handle: Type, key: Key) -> Result<usize> {
         if let Some(&chosen) = self.names.positions.get(name) {
             return Ok(chosen);
         }
@@ -153,7 +153,7 @@ impl Choices {
             let known = format!("known names: {:?}", self.names.ordered);
             return Err(Error::new(ErrorKind::Missing, subject).line(known));
         };
-        let call = anchor.call(|| handle)?;
+        let call = anchor.call(handle)?;
         let cx = call.context();
         Err(if cx.is_open() { cx.root.plan.not_found(&key, Some(name)) } else { faults::closed() })
     }

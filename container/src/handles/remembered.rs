@@ -1,19 +1,18 @@
 //! The workings of a `Lazy`: resolving once, and giving the same afterwards.
 
+use std::any::Any;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
 use super::anchor::Call;
-use super::source::{Request, Source, run};
-use crate::engine::{Attempt, Context, Erased, LongLived, Provider, Served};
+use super::source::{Request, Source, owned, run};
+use crate::engine::{Attempt, Context, Kept, LongLived, Provider};
 use crate::error::Result;
+use crate::key::Type;
 use crate::storage::{Found, Instance, Store};
 use crate::trail::ServiceId;
-
-/// Casts what is served, so that the very same `Arc<T>` can be given again.
-pub(super) type Settle = fn(Result<Served<'_>>) -> Result<Erased>;
 
 pub(super) struct Remembered {
     source: Source,
@@ -25,7 +24,7 @@ pub(super) struct Remembered {
 enum Memory {
     /// The service's own lifetime gives the same instance again.
     Unneeded,
-    /// A slot in the owner's store, with the long-lived service that holds the handle, if one does.
+    /// A slot in the owner's store for the filled place, with the long-lived service that holds the handle, if one does.
     Slot(ServiceId, Option<LongLived>),
     /// That of a handle made by hand.
     Own(Store),
@@ -46,33 +45,28 @@ impl Remembered {
         Arc::new(Self { source, offer_id: 0, memory: Memory::Own(Store::default()) })
     }
 
-    pub fn get(&self, request: &mut dyn Request, settle: Settle) -> Result<()> {
-        let instance = match (&self.source, &self.memory) {
+    /// `handle` is the type of the `Lazy`, for messages.
+    pub fn get(&self, handle: Type, place: &mut (dyn Any + Send)) -> Result<Kept<'static>> {
+        match (&self.source, &self.memory) {
             (Source::ByHand(closure), Memory::Own(store)) => {
                 let id = ServiceId::of(store);
                 match store.find(id, id, &[])? {
-                    Found::Filled(instance) => instance,
-                    Found::Claimed(claim) => {
-                        let instance = Instance::from(run(id, || closure(0, None))?);
-                        claim.fill(instance.clone()).map(|()| instance)?
-                    }
+                    Found::Filled(instance) => Ok(owned(instance)),
+                    Found::Claimed(claim) => claim.fill(run(id, || closure(0, None))?).map(owned),
                 }
             }
             (Source::Linked(anchor), &Memory::Slot(slot, holder)) => {
-                let call = anchor.call(|| request.handle())?;
-                self.get_in_slot(&call.context(), (slot, holder), settle)?
+                self.get_in_slot(&anchor.call(handle)?.context(), slot, holder).map(owned)
             }
-            _ => return self.source.get(self.offer_id, request),
-        };
-        request.answer(Ok(Served::Kept(&*instance)));
-        Ok(())
+            _ => self.source.get(self.offer_id, Request { handle, argument: &mut Some(()), place }),
+        }
     }
 
     fn get_in_slot(
         &self,
         cx: &Context<'_>,
-        (slot, holder): (ServiceId, Option<LongLived>),
-        settle: Settle,
+        slot: ServiceId,
+        holder: Option<LongLived>,
     ) -> Result<Instance> {
         let provider = cx.root.plan.provider(self.offer_id);
         if !cx.is_open() {
@@ -82,8 +76,8 @@ impl Remembered {
             Found::Filled(instance) => Ok(instance),
             Found::Claimed(claim) => {
                 let attempt = Attempt::for_lazy(cx, holder, slot, claim);
-                let built = settle(attempt.context(cx).call(provider, None));
-                Ok(attempt.finish(built.map(Instance::from))?.0)
+                let built = attempt.context(cx).call(&provider.producer, None);
+                remember(attempt, provider, built)
             }
         }
     }
@@ -91,25 +85,29 @@ impl Remembered {
     /// [`get`](Self::get), awaiting what it must.
     pub fn get_async<'a>(
         &'a self,
-        request: &'a mut dyn Request,
-        settle: Settle,
-    ) -> BoxFuture<'a, Result<()>> {
-        if matches!(self.memory, Memory::Unneeded) {
-            return self.source.get_async(self.offer_id, request);
-        }
+        handle: Type,
+        place: &'a mut (dyn Any + Send),
+    ) -> BoxFuture<'a, Result<Kept<'static>>> {
         // A chain of lazies has this frame at each link, so all that can be is done in other functions.
         Box::pin(async move {
-            let Some(call) = self.call_if_open() else { return self.get(request, settle) };
+            if matches!(self.memory, Memory::Unneeded) {
+                let request = Request { handle, argument: &mut Some(()), place };
+                return self.source.get_async(self.offer_id, request).await;
+            }
+            let Some(call) = self.call_if_open() else { return self.get(handle, place) };
             let cx = call.context();
             let provider = cx.root.plan.provider(self.offer_id);
             let got = match self.claim(provider, &cx).await {
                 ControlFlow::Break(got) => got,
                 ControlFlow::Continue(attempt) => {
                     let built = attempt.context(&cx).await_instance(&provider.producer, None).await;
-                    remember(attempt, provider, built, settle)
+                    remember(*attempt, provider, built)
                 }
             };
-            answer(got, &cx, request).await
+            match got {
+                Ok(instance) => Ok(owned(instance)),
+                Err(error) => Err(cx.after_disposals(error).await),
+            }
         })
     }
 
@@ -142,23 +140,13 @@ impl Remembered {
     }
 }
 
-#[allow(clippy::boxed_local, reason = "it keeps the caller's frame small")]
+/// Fills the slot with the cast instance, so that the very same `Arc<T>` is given again.
 fn remember(
-    attempt: Box<Attempt<'_>>,
+    attempt: Attempt<'_>,
     provider: &Provider,
     built: Result<Instance>,
-    settle: Settle,
 ) -> Result<Instance> {
-    let built = settle(built.map(|it| provider.offer(it)));
-    Ok(attempt.finish(built.map(Instance::from))?.0)
-}
-
-async fn answer(got: Result<Instance>, cx: &Context<'_>, request: &mut dyn Request) -> Result<()> {
-    match got {
-        Ok(instance) => request.answer(Ok(Served::Kept(&*instance))),
-        Err(error) => return Err(cx.after_disposals(error).await),
-    }
-    Ok(())
+    Ok(attempt.finish(built.map(|it| provider.cast.to_keep(it)))?.0)
 }
 
 impl Drop for Remembered {

@@ -13,7 +13,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use crate::builder::{Product, Source};
-use crate::typed::{Awaited, Given, Shared, Signature, function};
+use crate::typed::{Awaited, Blocking, Given, Shared, Signature};
 use crate::{
     Builder, Constructor, Factory, Lazy, LentParameters, Named, Parameters, Registration,
     ScopeFactory, Service,
@@ -31,8 +31,8 @@ pub fn register<G: Given, F, P: LentParameters, T: Service>(
 where
     F: Signature<P, G> + Constructor<P, G, Output = anyhow::Result<Arc<T>>>,
 {
-    let constructor = function::<F, P, G, Shared>(constructor);
-    services.add_function(const { Product::of::<F, P, G>() }, constructor)
+    let constructor = Blocking::<F, P, G, Shared>(constructor, PhantomData);
+    services.add(const { &Product::of::<F, P, G>() }, Source::Sync(Box::new(constructor)))
 }
 
 /// As [`register`], for an async constructor.
@@ -46,7 +46,7 @@ where
         + Constructor<P, G, Output: Future<Output = anyhow::Result<Arc<T>>> + Send + 'static>,
 {
     let constructor = Awaited::<F, P, G, Shared>(constructor, PhantomData);
-    services.add(const { Product::awaited::<F, P, G>() }, Source::Async(Box::new(constructor)))
+    services.add(const { &Product::awaited::<F, P, G>() }, Source::Async(Box::new(constructor)))
 }
 
 /// Gives a constructor's parameter the type of a field, or fails to, with one error at that type and

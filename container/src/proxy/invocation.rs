@@ -30,13 +30,13 @@ pub struct Signature<R> {
 type Forwarded<R> = Option<Cell<R>>;
 
 /// Wraps what the service returned.
-#[inline(always)]
+#[inline]
 pub fn forwarded<R>(result: R) -> Forwarded<R> {
     Some(Cell::new(result))
 }
 
 /// Passes a sync call through the interceptor.
-#[inline(always)]
+#[inline]
 pub fn intercept<A, R>(
     interceptor: &impl Interceptor,
     signature: Signature<R>,
@@ -130,7 +130,7 @@ macro_rules! common_methods {
 impl<A, R, F: Fn(&mut A, bool) -> Forwarded<R>> Call for Invocation<A, R, F> {
     common_methods!();
 
-    #[inline(always)]
+    #[inline]
     fn proceed(mut self) -> Answer<R> {
         let value = (self.forward)(&mut self.arguments, true).expect(LAST_CALL).into_inner();
         Answer { value, read: self.signature.read }

@@ -20,7 +20,7 @@ impl<T: ?Sized> Probe<T> {
 
 impl<T> Probe<T> {
     /// For the type of an argument.
-    #[inline(always)]
+    #[inline]
     pub fn of(_: &Option<T>) -> Self {
         Self::NEW
     }
@@ -41,7 +41,7 @@ macro_rules! errors {
         }
 
         impl<$($generics)*> $answer<$reply> for $($references)* Probe<$reply> {
-            #[inline(always)]
+            #[inline]
             fn errors(&self) -> Errors<$reply> {
                 Errors { make: $make }
             }
@@ -74,7 +74,7 @@ pub trait Repeatable<T> {
 }
 
 impl<T: Clone> Repeatable<T> for &Probe<T> {
-    #[inline(always)]
+    #[inline]
     fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T> {
         if is_last { argument.take() } else { argument.clone() }
     }
@@ -92,7 +92,7 @@ pub trait Consumed<T> {
 }
 
 impl<T> Consumed<T> for Probe<T> {
-    #[inline(always)]
+    #[inline]
     fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T> {
         argument.take_if(|_| is_last)
     }

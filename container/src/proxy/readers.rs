@@ -20,7 +20,7 @@ pub enum MayBorrow {}
 /// A `Result` that does not depend on the lifetime of a call.
 pub trait OwnedError<E> {
     /// The question how to read a reply `R`, given that `E` borrows nothing.
-    #[inline(always)]
+    #[inline]
     fn lasting<R>(&self, _: Probe<R>) -> Probe<(R, E)> {
         Probe::NEW
     }
@@ -31,7 +31,7 @@ impl<T, E> OwnedError<E> for &Probe<fn(&()) -> Result<T, E>> {}
 /// Any other reply.
 pub trait NoOwnedError {
     /// The question how to read a reply `R`.
-    #[inline(always)]
+    #[inline]
     fn lasting<R>(&self, _: Probe<R>) -> Probe<(R, MayBorrow)> {
         Probe::NEW
     }
@@ -49,7 +49,7 @@ macro_rules! readers {
         }
 
         impl<T, $($generics)*> $answer<Result<T, $error>> for $($references)* Probe<(Result<T, $error>, $lasting)> {
-            #[inline(always)]
+            #[inline]
             fn reader(&self) -> Reader<Result<T, $error>> {
                 |reply| match reply {
                     Ok(_) => None,
@@ -84,7 +84,7 @@ readers! {
 /// A reply that is no `Result`.
 pub trait ReadNothing<R> {
     /// The answer.
-    #[inline(always)]
+    #[inline]
     fn reader(&self) -> Reader<R> {
         |_| None
     }

@@ -1,6 +1,6 @@
 //! Stubs, as fallbacks and stand-ins.
 
-use std::any::type_name;
+use std::any::{Any, type_name};
 use std::fmt;
 use std::marker::PhantomData;
 use std::panic::Location;
@@ -8,12 +8,12 @@ use std::sync::Arc;
 
 use super::call::{Method, Names};
 use crate::builder::{Builder, Registration};
-use crate::engine::Erased;
+use crate::engine::OwnCast;
 use crate::error::text::short_name;
 use crate::key::{Key, Service, Type};
 use crate::registrations::Entry;
 use crate::storage::Instance;
-use crate::typed::own_offer;
+use crate::typed::{new_place, place_of};
 
 /// A trait object that has a stub. [`#[proxy]`](macro@crate::proxy) implements it; name it only in
 /// bounds.
@@ -39,21 +39,18 @@ inventory::collect!(KnownStubs);
 pub struct KnownStub {
     service: Type,
     stub: Type,
-    offer: fn() -> Erased,
+    cast: OwnCast,
 }
 
 impl KnownStub {
     pub(super) const fn of<T: ?Sized + Service + Stubbable>() -> Self {
-        Self { service: Type::of::<T>(), stub: Type::of::<Stub<T>>(), offer: offer_stub::<T> }
+        let cast = OwnCast { put: put_stub::<T>, new_place: new_place::<T> };
+        Self { service: Type::of::<T>(), stub: Type::of::<Stub<T>>(), cast }
     }
 }
 
-fn offer_stub<T: ?Sized + Service + Stubbable>() -> Erased {
-    own_offer(new_stub::<T>)
-}
-
-fn new_stub<T: ?Sized + Stubbable>(_: Instance) -> Arc<T> {
-    T::from_stub(Arc::new(Stub(PhantomData)))
+fn put_stub<T: ?Sized + Service + Stubbable>(_: Instance, place: &mut dyn Any) {
+    *place_of(place) = Some(T::from_stub(Arc::new(Stub(PhantomData))));
 }
 
 /// Has the compiler check, where the trait is declared, that its supertraits have proxies.
@@ -83,7 +80,7 @@ fn stub_for(key: Key) -> Option<Entry> {
     let is_it = |known: Type| known == key.service || key.service.is_only_named(known.name());
     let known = known.find(|it| is_it(it.service) && !key.takes_argument())?;
     let mut services = Builder::default();
-    services.register(|| ()).if_absent().disguise(known.stub, known.service, (known.offer)());
+    services.register(|| ()).if_absent().disguise(known.stub, known.service, known.cast);
     services.declared.entries.pop()
 }
 

@@ -1,47 +1,5 @@
 //! The resolving methods, written once for `Container`, `Scope` and `Resolver`.
 
-use std::marker::PhantomData;
-use std::pin::Pin;
-use std::sync::Arc;
-use std::task::{Context, Poll};
-
-use crate::engine::{Lookup, Resolving};
-use crate::error::Result;
-use crate::key::{Service, Type};
-use crate::typed::{kept, receive, receive_from, unpack};
-
-/// The future of `resolve_async`.
-pub(super) struct ResolveAsync<'a, T: ?Sized>(pub Resolving<'a>, pub PhantomData<fn(&T)>);
-
-impl<T: ?Sized + Service> Future for ResolveAsync<'_, T> {
-    type Output = Result<Arc<T>>;
-
-    #[inline]
-    fn poll(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<Self::Output> {
-        let (Self(state, _), service) = (&mut *self, const { Type::of::<T>() });
-        if let Some(provider) = state.begin(service) {
-            match receive_from(&state.from, provider) {
-                Ok(service) => return Poll::Ready(Ok(service)),
-                Err(error) => state.go_on(provider, Some(error)),
-            }
-        }
-        match state.poll(service, task) {
-            Poll::Ready(served) => Poll::Ready(unpack(served)),
-            Poll::Pending => Poll::Pending,
-        }
-    }
-}
-
-/// `resolve_ref` for a singleton that is not warm.
-#[cold]
-pub(super) fn lend<T: ?Sized + Service>(from: Lookup<'_>) -> Result<&T> {
-    let service = const { Type::of::<T>() };
-    from.expect_singleton(service)?;
-    receive::<T>(from, None)?;
-    let singleton = from.root.plan.find(service.id(), None).and_then(|it| it.view.kept());
-    Ok(kept::<T>(singleton.expect("unpacking keeps a singleton")))
-}
-
 /// Stamps out the public methods, so that callers need no trait in scope. The type has a method
 /// `lookup`.
 macro_rules! lookup_methods {
@@ -58,7 +16,8 @@ macro_rules! lookup_methods {
             pub fn resolve<T: ?Sized + $crate::Service>(
                 &self,
             ) -> $crate::Result<std::sync::Arc<T>> {
-                $crate::typed::receive(self.lookup(), None)
+                let (service, mut place) = (const { $crate::key::Type::of::<T>() }, None);
+                $crate::typed::received(self.lookup().resolve(service, None, &mut place), place)
             }
 
             /// The `T` with this name. It never falls back to another.
@@ -70,7 +29,9 @@ macro_rules! lookup_methods {
                 &self,
                 name: &str,
             ) -> $crate::Result<std::sync::Arc<T>> {
-                $crate::typed::receive(self.lookup(), Some(name))
+                let (service, mut place) = (const { $crate::key::Type::of::<T>() }, None);
+                let answer = self.lookup().resolve(service, Some(name), &mut place);
+                $crate::typed::received(answer, place)
             }
 
             /// Every `T`, named or not, in registration order. There may be none.
@@ -81,7 +42,7 @@ macro_rules! lookup_methods {
             pub fn resolve_all<T: ?Sized + $crate::Service>(
                 &self,
             ) -> $crate::Result<Vec<std::sync::Arc<T>>> {
-                $crate::typed::take(self.lookup(), None)
+                $crate::typed::look_up(self.lookup(), None)
             }
 
             /// Lends the default `T`, which must be a singleton, without touching a reference count.
@@ -90,9 +51,9 @@ macro_rules! lookup_methods {
             /// As [`resolve`](Self::resolve), and `NotSingleton` for any other lifetime.
             #[inline]
             pub fn resolve_ref<T: ?Sized + $crate::Service>(&self) -> $crate::Result<&T> {
-                match self.lookup().warm(const { $crate::key::Type::of::<T>() }) {
-                    Some(singleton) => Ok($crate::typed::kept::<T>(singleton)),
-                    None => $crate::resolve::methods::lend(self.lookup()),
+                match self.lookup().singleton(const { $crate::key::Type::of::<T>() }) {
+                    Ok(singleton) => Ok($crate::typed::kept::<T>(singleton)),
+                    Err(error) => Err(error),
                 }
             }
 
@@ -105,8 +66,9 @@ macro_rules! lookup_methods {
             pub fn resolve_async<T: ?Sized + $crate::Service>(
                 &self,
             ) -> impl Future<Output = $crate::Result<std::sync::Arc<T>>> + Send {
-                let state = $crate::engine::Resolving::new(self.lookup());
-                $crate::resolve::methods::ResolveAsync(state, std::marker::PhantomData)
+                let service = const { $crate::key::Type::of::<T>() };
+                let state = $crate::engine::Resolving::of_type(self.lookup(), service);
+                $crate::typed::ResolveAsync(state, std::marker::PhantomData)
             }
 
             /// Any form of [`Dependency`](crate::Dependency), as a constructor would get it:
@@ -116,7 +78,7 @@ macro_rules! lookup_methods {
             /// As [`resolve`](Self::resolve).
             #[inline]
             pub fn get<D: $crate::Dependency>(&self) -> $crate::Result<D> {
-                D::look_up(self.lookup())
+                $crate::typed::look_up(self.lookup(), None)
             }
 
             /// [`get`](Self::get), awaiting whatever async constructors it needs.
@@ -126,7 +88,7 @@ macro_rules! lookup_methods {
             pub async fn get_async<D: $crate::Dependency>(&self) -> $crate::Result<D> {
                 let ahead = self.lookup().prepare_async(const { &D::SHAPE }).await;
                 match ahead {
-                    Ok(ahead) => $crate::typed::take(self.lookup(), Some(ahead)),
+                    Ok(ahead) => $crate::typed::look_up(self.lookup(), Some(ahead)),
                     Err(error) => Err(error),
                 }
             }

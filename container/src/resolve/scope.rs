@@ -1,10 +1,8 @@
 use std::fmt;
-use std::future::poll_fn;
-use std::pin::pin;
 use std::sync::Arc;
 
 use super::methods::lookup_methods;
-use crate::background::{Attendance, Interest, Waiter};
+use crate::background::{Attendance, Interest};
 use crate::engine::{Lookup, Pass, Role, ScopeState};
 use crate::error::Result;
 use crate::key::{Key, Service, Type};
@@ -120,11 +118,9 @@ impl Scope {
     /// As [`Container::close_async`](crate::Container::close_async).
     pub async fn close_async(&self) -> Result<()> {
         let (state, root) = (&self.state, self.state.root());
-        let mut close = pin!(state.store.close_async(&**root, Manner::Awaiting));
         let _if_cancelled = FollowSuccess(state);
-        let (bystander, mut waiter) = ((&root.background, Interest::Bystander), Waiter::default());
-        let closed = poll_fn(|task| waiter.poll(bystander, task, |task| close.as_mut().poll(task)));
-        state.after_close(closed.await)
+        let close = state.store.close_async(&**root, Manner::Awaiting);
+        state.after_close(root.background.attend(Interest::Bystander, close).await)
     }
 
     #[inline]

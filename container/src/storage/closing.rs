@@ -184,7 +184,7 @@ impl State {
     }
 
     /// The service of some async hook, if there is one.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline]
     fn awaited_service(&self) -> Option<ServiceId> {
         let may_succeed = self.trouble.is_none() || self.has_succeeded;
         let is_awaited =
@@ -220,7 +220,7 @@ impl<'a> Closer<'a> {
     }
 
     /// Takes the turn, or gives the right to wait for what comes first.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline]
     fn begin(&mut self) -> Result<Option<Watch>> {
         let (store, mut state) = (self.store, self.store.state.lock());
         if store.is_cancelled() && !matches!(self.manner, Manner::HandedOver | Manner::Dropping) {
@@ -277,7 +277,7 @@ impl<'a> Closer<'a> {
     }
 
     /// Takes the next hook or, if there is none, ends the close.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline]
     fn advance(&mut self, mut state: StateGuard<'_>) {
         if let Some(disposal) = state.disposals.pop() {
             state.disposing = Some(disposal.service);
@@ -301,7 +301,7 @@ impl<'a> Closer<'a> {
         drop(waiters);
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline]
     fn poll(&mut self, task: &mut Context<'_>) -> Poll<Result<()>> {
         // On the trail, a hook that closes its own store is noticed as a cycle.
         let _step = trail::enter_if_room(ServiceId::of(self.store));

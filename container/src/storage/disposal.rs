@@ -120,24 +120,21 @@ pub(super) fn idle_task() -> Context<'static> {
 impl Store {
     /// Takes on an instance's hooks, of which `sorts` tells in the order they are to
     /// run. If the store has begun to close it gives them back, and the instance must not be handed out.
-    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn add_disposals(
         &self,
         (service, instance, holds_handle): (ServiceId, &Instance, bool),
-        sorts: &[HookSort],
+        sorts: impl DoubleEndedIterator<Item = HookSort> + ExactSizeIterator,
         group: Option<DisposalGroup>,
     ) -> Result<(), Vec<Disposal>> {
         let mut state = self.state.lock();
         let state = &mut *state;
         state.clock += sorts.len() as u64;
         let newest = state.clock;
-        let hooks =
-            (0..sorts.len()).map(move |it| sorts.len() - 1 - it).map(move |hook| Disposal {
-                age: newest - hook as u64,
-                holds_handle,
-                ..Disposal::new(service, instance, hook, sorts[hook])
-            });
-        // Unlike `push`, `extend` writes each in its place, and not by way of the stack.
+        let hooks = sorts.enumerate().rev().map(move |(hook, sort)| Disposal {
+            age: newest - hook as u64,
+            holds_handle,
+            ..Disposal::new(service, instance, hook, sort)
+        });
         match group {
             _ if self.is_closed() => return Err(hooks.collect()),
             None => state.disposals.extend(hooks),
@@ -153,12 +150,13 @@ impl Store {
     }
 
     /// Takes on the hooks of an instance that is older than all that was built here.
-    pub fn adopt_disposals(&self, (service, instance): (ServiceId, &Instance), sorts: &[HookSort]) {
-        let adopted = sorts
-            .iter()
-            .enumerate()
-            .rev()
-            .map(|(hook, &it)| Disposal::new(service, instance, hook, it));
+    pub fn adopt_disposals(
+        &self,
+        (service, instance): (ServiceId, &Instance),
+        sorts: impl DoubleEndedIterator<Item = HookSort> + ExactSizeIterator,
+    ) {
+        let adopted =
+            sorts.enumerate().rev().map(|(hook, it)| Disposal::new(service, instance, hook, it));
         self.state.lock().disposals.splice(0..0, adopted);
     }
 

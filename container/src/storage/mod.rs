@@ -60,7 +60,7 @@ impl Default for Store {
 
 impl Store {
     /// `is_nested` tells whether it lies in another store, and is open only while that one is.
-    #[inline(always)]
+    #[inline]
     pub fn new(is_nested: bool, is_container: bool) -> Self {
         Self {
             phase: AtomicU8::new(if is_nested { OPEN_IF_OUTER_IS } else { OPEN }),
@@ -72,7 +72,7 @@ impl Store {
     }
 
     /// That of a scope, which is about to be used.
-    #[inline(always)]
+    #[inline]
     pub fn of_scope(is_nested: bool) -> Self {
         Self { state: LockedState::from_spare(), ..Self::new(is_nested, false) }
     }

@@ -37,46 +37,42 @@ impl Default for SlotTable {
 }
 
 impl SlotTable {
-    /// `Ok` where the key is, or `Err` where it would go. An empty table has neither.
-    #[inline(always)]
-    pub fn search(&self, key: ServiceId) -> Option<Result<usize, usize>> {
+    /// `Ok` where the key is, or else `Err` where it would go.
+    #[inline]
+    fn position(&self, key: ServiceId) -> Result<usize, usize> {
         let mask = self.slots.len().wrapping_sub(1);
         let mut position = key.number() as usize & mask;
         loop {
-            match self.slots.get(position)?.key {
-                found if found == key => return Some(Ok(position)),
-                ServiceId::NONE => return Some(Err(position)),
+            match self.slots.get(position).map_or(ServiceId::NONE, |slot| slot.key) {
+                found if found == key => return Ok(position),
+                ServiceId::NONE => return Err(position),
                 _ => position = position.wrapping_add(stride(key)) & mask,
             }
         }
     }
 
-    /// Adds an empty slot where a [search](Self::search) has put it, if it [has room](Self::make_room).
-    #[inline(always)]
-    pub fn insert(&mut self, position: usize, key: ServiceId) -> Option<&mut Slot> {
-        self.room = self.room.checked_sub(1)?;
-        let slot = self.slots.get_mut(position)?;
-        (slot.key, slot.older) = (key, std::mem::replace(&mut self.newest, position as u32));
-        Some(slot)
+    /// The key's slot, or else the vacancy to [insert](Self::insert) it at.
+    #[inline]
+    pub fn search(&mut self, key: ServiceId) -> Result<&mut Slot, usize> {
+        self.position(key).map(|position| &mut self.slots[position])
     }
 
+    /// Adds an empty slot.
     #[inline]
-    pub fn make_room(&mut self) {
+    pub fn insert(&mut self, mut vacancy: usize, key: ServiceId) -> &mut Slot {
         if self.room == 0 {
             self.rebuild();
+            vacancy = self.position(key).expect_err("the key has no slot yet");
         }
+        self.room -= 1;
+        let slot = &mut self.slots[vacancy];
+        (slot.key, slot.older) = (key, std::mem::replace(&mut self.newest, vacancy as u32));
+        slot
     }
 
     #[inline]
     pub fn get(&mut self, key: ServiceId) -> Option<&mut Slot> {
-        let position = self.search(key)?.ok()?;
-        self.slots.get_mut(position)
-    }
-
-    /// The key's slot, if it is still where it was inserted.
-    #[inline(always)]
-    pub fn at(&mut self, position: usize, key: ServiceId) -> Option<&mut Slot> {
-        self.slots.get_mut(position).filter(|slot| slot.key == key)
+        self.search(key).ok()
     }
 
     pub fn remove(&mut self, key: ServiceId) -> Option<Instance> {
@@ -102,7 +98,7 @@ impl SlotTable {
         let mut old = std::mem::replace(self, Self { slots, newest: NO_POSITION, room }).slots;
         for from in positions.into_iter().rev() {
             let slot = std::mem::replace(&mut old[from], FREE);
-            let Some(Err(to)) = self.search(slot.key) else { unreachable!("a key has one slot") };
+            let to = self.position(slot.key).expect_err("a key has one slot");
             self.slots[to] = Slot { older: std::mem::replace(&mut self.newest, to as u32), ..slot };
         }
     }
@@ -132,7 +128,7 @@ impl SlotTable {
 }
 
 /// Consecutive numbers fill long runs, so each key leaps by an odd stride of its own.
-#[inline(always)]
+#[inline]
 fn stride(key: ServiceId) -> usize {
     (key.number().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize | 1
 }

@@ -10,11 +10,8 @@
 //! making it vacant again. Either way it wakes the waiters. They sign up under the same lock, so
 //! none is missed.
 
-use std::mem::ManuallyDrop;
-
 use futures_util::future::BoxFuture;
 
-use super::slot_table::{Slot, SlotTable};
 use super::waiting::Watch;
 use super::{Instance, Store};
 use crate::error::Result;
@@ -30,7 +27,6 @@ pub(crate) enum Found<'a> {
 pub(crate) struct Claim<'a> {
     store: &'a Store,
     key: ServiceId,
-    position: usize,
 }
 
 /// What a slot looked like a moment ago.
@@ -44,6 +40,7 @@ pub(crate) enum Progress {
 impl Store {
     /// Reads the instance under `key` or claims its slot, waiting if somebody else is building it.
     /// `work` is the step that the builder has on its trail meanwhile.
+    #[inline]
     pub fn find(&self, key: ServiceId, work: ServiceId, origin: &[ServiceId]) -> Result<Found<'_>> {
         loop {
             if let Some(found) = self.try_find(key, false) {
@@ -57,28 +54,13 @@ impl Store {
     /// `suspends` tells whether the caller would await while it holds the claim.
     #[inline]
     pub fn try_find(&self, key: ServiceId, suspends: bool) -> Option<Found<'_>> {
-        let mut state = self.state.lock();
-        state.slots.make_room();
-        self.find_in(&mut state.slots, key, suspends)
-    }
-
-    /// [`try_find`](Self::try_find), which also gives nothing where it would have to wait or allocate.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn glance(&self, key: ServiceId) -> Option<Found<'_>> {
-        self.state.at_once(
-            #[inline(always)]
-            |state| self.find_in(&mut state.slots, key, false),
-        )
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn find_in(&self, slots: &mut SlotTable, key: ServiceId, suspends: bool) -> Option<Found<'_>> {
-        match slots.search(key)? {
-            Ok(position) => slots.at(position, key)?.instance.clone().map(Found::Filled),
+        let slots = &mut self.state.lock().slots;
+        match slots.search(key) {
+            Ok(slot) => slot.instance.clone().map(Found::Filled),
             Err(_) if self.is_closed() => None,
-            Err(position) => {
-                slots.insert(position, key)?.suspends = suspends;
-                Some(Found::Claimed(Claim { store: self, key, position }))
+            Err(vacancy) => {
+                slots.insert(vacancy, key).suspends = suspends;
+                Some(Found::Claimed(Claim { store: self, key }))
             }
         }
     }
@@ -119,25 +101,10 @@ impl Store {
     }
 
     /// Fills a vacant slot with a ready instance, and tells whether it was vacant.
-    #[inline]
     pub fn fill_vacant(&self, key: ServiceId, instance: Instance) -> Result<bool> {
-        loop {
-            let mut state = self.state.lock();
-            let slots = &mut state.slots;
-            slots.make_room();
-            match slots.search(key) {
-                Some(Ok(position))
-                    if slots.at(position, key).is_some_and(|it| it.instance.is_some()) =>
-                {
-                    return Ok(false);
-                }
-                Some(Err(position)) if !self.is_closed() => {
-                    slots.insert(position, key).expect("it has room").instance = Some(instance);
-                    return Ok(true);
-                }
-                _ => drop(state),
-            }
-            self.block_while_claimed(key, key, &[])?;
+        match self.find(key, key, &[])? {
+            Found::Filled(_) => Ok(false),
+            Found::Claimed(claim) => claim.fill(instance).map(|_| true),
         }
     }
 
@@ -169,59 +136,27 @@ impl Store {
 }
 
 impl Claim<'_> {
-    /// Fails if the store has begun to close meanwhile. The instance must then not be handed out.
+    /// Fills the slot, and gives the instance back to be handed out. That fails if the store has begun
+    /// to close meanwhile.
     #[inline]
-    pub fn fill(self, instance: Instance) -> Result<()> {
-        let Some(instance) = self.fill_at_once(instance) else {
-            std::mem::forget(self);
-            return Ok(());
-        };
-        self.fill_with_care(instance)
-    }
-
-    /// Gives the instance back if there is anything to take care of. Otherwise the claim has ended, and
-    /// must not be dropped.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn fill_at_once(&self, instance: Instance) -> Option<Instance> {
-        let mut instance = ManuallyDrop::new(Some(instance));
-        self.store.state.at_once(
-            #[inline(always)]
-            |state| {
-                if self.store.is_closed() || state.rare.is_some() {
-                    return None;
-                }
-                let Slot { instance: empty @ None, .. } =
-                    state.slots.at(self.position, self.key)?
-                else {
-                    return None;
-                };
-                *empty = instance.take();
-                Some(())
-            },
-        );
-        ManuallyDrop::into_inner(instance)
-    }
-
-    /// The slot may have moved, the store may have begun to close, and others may be waiting.
-    #[inline(never)]
-    fn fill_with_care(self, instance: Instance) -> Result<()> {
+    pub fn fill(self, instance: Instance) -> Result<Instance> {
         let mut state = self.store.state.lock();
         let Some(slot) = state.slots.get(self.key).filter(|_| !self.store.is_closed()) else {
             drop(state);
             drop((self, instance));
             return Err(faults::closed());
         };
-        slot.instance = Some(instance);
+        slot.instance = Some(instance.clone());
         let waiters = state.take_waiters(self.key);
         drop(state);
+        // Dropping the claim would make the slot vacant again.
         std::mem::forget(self);
         drop(waiters);
-        Ok(())
+        Ok(instance)
     }
 }
 
 impl Drop for Claim<'_> {
-    #[inline(always)]
     fn drop(&mut self) {
         self.store.remove(self.key);
     }

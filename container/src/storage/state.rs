@@ -66,6 +66,7 @@ impl State {
         self.rare.get_or_insert_default()
     }
 
+    #[inline]
     pub fn take_waiters(&mut self, key: ServiceId) -> Option<Waiters> {
         self.rare.as_mut()?.waiters.remove(&key)
     }
@@ -120,17 +121,11 @@ impl LockedState {
         locked
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn lock(&self) -> StateGuard<'_> {
         let mut guard = self.0.lock();
         guard.get_or_insert_with(State::spare_or_new);
         StateGuard(guard)
-    }
-
-    /// Does brief work, unless that would take waiting or making the state.
-    #[inline(always)]
-    pub fn at_once<R>(&self, work: impl FnOnce(&mut State) -> Option<R>) -> Option<R> {
-        work(self.0.try_lock()?.as_mut()?)
     }
 
     #[inline]
@@ -172,14 +167,14 @@ impl StateGuard<'_> {
 impl Deref for StateGuard<'_> {
     type Target = State;
 
-    #[inline(always)]
+    #[inline]
     fn deref(&self) -> &State {
         self.0.as_deref().expect("locking provides it")
     }
 }
 
 impl DerefMut for StateGuard<'_> {
-    #[inline(always)]
+    #[inline]
     fn deref_mut(&mut self) -> &mut State {
         self.0.as_deref_mut().expect("locking provides it")
     }

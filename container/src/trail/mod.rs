@@ -36,45 +36,17 @@ pub(crate) type Steps = SmallVec<[ServiceId; 8]>;
 /// Restores the trail's length when dropped. It must not live across an `await`.
 pub(crate) struct Step(usize);
 
-impl Step {
-    /// Ends it, for a caller that will not drop it.
+impl Drop for Step {
     #[inline]
-    pub fn end(&self) {
+    fn drop(&mut self) {
         TRAIL.with(|trail| trail.length.set(self.0));
     }
 }
 
-impl Drop for Step {
-    #[inline]
-    fn drop(&mut self) {
-        self.end();
-    }
-}
-
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn enter(id: ServiceId) -> Result<Step> {
-    enter_if_shallow(id).map_or_else(|| enter_deep(id), Ok)
-}
-
-/// Enters unless the depth has to be counted with care.
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn enter_if_shallow(id: ServiceId) -> Option<Step> {
-    let length = length();
-    if length < MAX_DEPTH { Some(record(length, id)) } else { None }
-}
-
 #[inline]
-pub(crate) fn enter_all(first: ServiceId, rest: impl Iterator<Item = ServiceId>) -> Result<Step> {
-    let restore = enter(first)?;
-    for id in rest {
-        std::mem::forget(enter(id)?);
-    }
-    Ok(restore)
-}
-
-/// Takes back the last step, whose own guard was forgotten.
-pub(crate) fn leave() {
-    drop(Step(length().saturating_sub(1)));
+pub(crate) fn enter(id: ServiceId) -> Result<Step> {
+    let length = length();
+    if length < MAX_DEPTH { Ok(record(length, id)) } else { enter_deep(id) }
 }
 
 #[inline]
@@ -83,7 +55,7 @@ pub(crate) fn enter_if_room(id: ServiceId) -> Step {
     if length < ROOM { record(length, id) } else { Step(length) }
 }
 
-#[cfg_attr(not(debug_assertions), inline(always))]
+#[inline]
 fn record(position: usize, id: ServiceId) -> Step {
     // A closure that could panic would keep `with` from being inlined.
     TRAIL.with(move |trail| {
@@ -141,7 +113,7 @@ pub(crate) fn set_aside<R>(work: impl FnOnce() -> R) -> R {
     impl Drop for PutBack {
         fn drop(&mut self) {
             drop(Step(0));
-            std::mem::forget(rejoin(&self.0));
+            extend(&self.0);
         }
     }
 
@@ -154,7 +126,12 @@ pub(crate) fn set_aside<R>(work: impl FnOnce() -> R) -> R {
 pub(crate) fn rejoin(other: &[ServiceId]) -> Step {
     let restore = Step(length());
     if !steps().starts_with(other) {
-        other.iter().for_each(|&id| std::mem::forget(enter_if_room(id)));
+        extend(other);
     }
     restore
+}
+
+/// Adds steps that have no guards of their own.
+fn extend(steps: &[ServiceId]) {
+    steps.iter().for_each(|&id| std::mem::forget(enter_if_room(id)));
 }

@@ -1,9 +1,7 @@
 //! Plain functions as constructors: one trait, and one macro over arities.
 
-use std::slice;
-
 use super::{LentParameters, Parameters};
-use crate::engine::{Arguments, Link};
+use crate::engine::Arguments;
 use crate::registrations::Shape;
 
 /// A function or closure that can be registered: `Fn + Send + Sync + 'static`, with up to 16
@@ -23,14 +21,7 @@ pub trait Constructor<P, G = ()>: Signature<P, G> + Send + Sync + 'static {
     type Output;
 
     #[doc(hidden)]
-    fn construct(
-        &self,
-        given: G,
-        links: &P::Links,
-        arguments: &mut Arguments<'_>,
-    ) -> Option<Self::Output>
-    where
-        P: LentParameters;
+    fn construct(&self, given: G, arguments: &mut Arguments<'_>) -> Option<Self::Output>;
 }
 
 /// Seals [`Constructor`]. As a bound of its own it tells the compiler `P` even when a parameter is no
@@ -43,12 +34,7 @@ pub trait Signature<P, G> {}
 
 /// Parameters that `F` takes with references that last for one call only.
 pub trait LendsTo<F, G, R>: LentParameters {
-    fn call(
-        function: &F,
-        given: G,
-        links: &Self::Links,
-        arguments: &mut Arguments<'_>,
-    ) -> Option<R>;
+    fn call(function: &F, given: G, arguments: &mut Arguments<'_>) -> Option<R>;
 }
 
 /// Repeats [`LendsTo`] for the sake of its message. With two impls to choose from, the compiler tests
@@ -69,10 +55,10 @@ impl<P: Unimplemented, F, G, R> BorrowsBriefly<F, G, R> for P {}
 
 pub trait Unimplemented {}
 
-/// Takes one parameter, or returns its error.
+/// Takes one parameter, or returns from the function if that has failed.
 macro_rules! lent {
-    ($D:ident, $kept:expr, $links:expr, $arguments:ident) => {
-        match $D::lend($kept, $links, $arguments) {
+    ($D:ident, $kept:expr, $arguments:ident) => {
+        match $D::lend($kept, $arguments) {
             Some(parameter) => parameter,
             None => return None,
         }
@@ -90,24 +76,16 @@ macro_rules! arity {
         impl<$($D: LentParameters),*> LentParameters for ($($D,)*) {
             type Lent<'a> = ($($D::Lent<'a>,)*);
             type Kept = ($($D::Kept,)*);
-            type Links = ($($D::Links,)*);
 
             const NOTHING_KEPT: Self::Kept = ($($D::NOTHING_KEPT,)*);
             const SHAPE: Shape = Shape::tuple(&[$($D::SHAPE),*]);
-            const UNLINKED: Self::Links = ($($D::UNLINKED,)*);
-
-            #[inline(always)]
-            fn link(typed: &mut Self::Links, links: &mut slice::Iter<'_, Link>) {
-                $($D::link(&mut typed.$index, links);)*
-            }
 
             #[inline]
             fn lend<'a, 'b: 'a>(
                 kept: &'a mut Self::Kept,
-                links: &Self::Links,
                 arguments: &mut Arguments<'b>,
             ) -> Option<Self::Lent<'a>> {
-                Some(($(lent!($D, &mut kept.$index, &links.$index, arguments),)*))
+                Some(($(lent!($D, &mut kept.$index, arguments),)*))
             }
         }
     };
@@ -122,14 +100,14 @@ macro_rules! arity {
         {
             type Output = R;
 
+            // Inlining spares a debug build one function for each constructor.
             #[inline(always)]
             fn construct(
                 &self,
                 given: ($($A,)?),
-                links: &<($($D,)*) as LentParameters>::Links,
                 arguments: &mut Arguments<'_>,
             ) -> Option<R> {
-                <($($D,)*)>::call(self, given, links, arguments)
+                <($($D,)*)>::call(self, given, arguments)
             }
         }
 
@@ -142,11 +120,10 @@ macro_rules! arity {
             fn call(
                 function: &F,
                 given: ($($A,)?),
-                links: &Self::Links,
                 arguments: &mut Arguments<'_>,
             ) -> Option<R> {
                 let mut kept = Self::NOTHING_KEPT;
-                Some(function($(given.$first,)? $(lent!($D, &mut kept.$index, &links.$index, arguments)),*))
+                Some(function($(given.$first,)? $(lent!($D, &mut kept.$index, arguments)),*))
             }
         }
     };

@@ -1,14 +1,11 @@
 //! The forms that a constructor's parameter can take. The handles add theirs in `handles`.
 
-use std::mem::ManuallyDrop;
-use std::slice;
 use std::sync::Arc;
 
-use super::link::TypedLink;
-use super::{LentParameters, Parameters, fetch, kept, receive};
-use crate::engine::{Arguments, Link, Lookup, Prepared};
+use super::{Parameters, kept};
+use crate::engine::{Arguments, Lookup, Prepared, Taker};
 use crate::error::Result;
-use crate::key::{Service, Type};
+use crate::key::Service;
 use crate::registrations::{Form, Quantity, Shape};
 
 /// A type that a constructor can take as a parameter, and that `get` can fetch.
@@ -43,39 +40,31 @@ use crate::registrations::{Form, Quantity, Shape};
     note = "take a service as `Arc<T>`, `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>`, `Named<T>` or `ScopeFactory<T>`",
     note = "with the macros, mark it `#[inject(cloned)]`, `#[inject(default)]`, `#[inject(value = ...)]` or `#[inject(argument)]`"
 )]
-pub trait Dependency: Parameters {
-    /// Fetches it for a caller of `get`.
-    #[doc(hidden)]
-    #[inline]
-    fn look_up(from: Lookup<'_>) -> Result<Self> {
-        take(from, None)
+pub trait Dependency: Parameters {}
+
+/// Gets a dependency for a caller of `get`, as a constructor would.
+pub(crate) fn look_up<D: Parameters>(from: Lookup<'_>, ahead: Option<Prepared<'_>>) -> Result<D> {
+    let mut taken = None;
+    let error = from.get(const { &D::SHAPE }, ahead, &mut taken);
+    match (taken, error) {
+        (Some(dependency), _) => Ok(dependency),
+        (None, Err(error)) => Err(error),
+        (None, Ok(())) => unreachable!("a dependency that is not taken leaves an error"),
     }
 }
 
-/// Fetches a dependency as a constructor would.
-pub(crate) fn take<D: Parameters>(from: Lookup<'_>, ahead: Option<Prepared>) -> Result<D> {
-    let mut taken = None;
-    from.get(const { &D::SHAPE }, ahead, &mut |arguments| {
-        match D::lend(&mut { D::NOTHING_KEPT }, &ManuallyDrop::new(D::UNLINKED), arguments) {
-            Some(dependency) => taken = Some(dependency),
-            None => return None,
-        }
-        Some(())
-    })?;
-    match taken {
-        Some(dependency) => Ok(dependency),
-        None => unreachable!("it has been taken"),
+impl<D: Parameters> Taker for Option<D> {
+    fn take_from(&mut self, arguments: &mut Arguments<'_>) {
+        *self = D::lend(&mut { D::NOTHING_KEPT }, arguments);
     }
 }
 
 /// Makes a type a [`Dependency`], from its shape and the way to take it. A blanket impl would
 /// collide with the one for references.
 macro_rules! dependency {
-    ([$($generics:tt)*] $form:ty: $shape:expr, |$arguments:ident| $take:expr $(, $look_up:item)?) => {
+    ([$($generics:tt)*] $form:ty: $shape:expr, |$arguments:ident| $take:expr) => {
         #[diagnostic::do_not_recommend]
-        impl<$($generics)*> $crate::typed::Dependency for $form {
-            $($look_up)?
-        }
+        impl<$($generics)*> $crate::typed::Dependency for $form {}
 
         #[doc(hidden)]
         impl<$($generics)*> $crate::typed::Parameters for $form {}
@@ -84,16 +73,14 @@ macro_rules! dependency {
         impl<$($generics)*> $crate::typed::LentParameters for $form {
             type Lent<'a> = Self;
             type Kept = ();
-            type Links = ();
 
             const NOTHING_KEPT: () = ();
-            const UNLINKED: () = ();
             const SHAPE: $crate::registrations::Shape = $shape;
 
-            #[inline]
+            // One copy serves all the constructors that take this type.
+            #[inline(never)]
             fn lend<'a, 'b: 'a>(
                 (): &'a mut (),
-                (): &(),
                 $arguments: &mut $crate::engine::Arguments<'b>,
             ) -> Option<Self::Lent<'a>> {
                 $take
@@ -104,56 +91,26 @@ macro_rules! dependency {
 
 pub(crate) use dependency;
 
-#[diagnostic::do_not_recommend]
-impl<T: ?Sized + Service> Dependency for Arc<T> {
-    #[inline]
-    fn look_up(from: Lookup<'_>) -> Result<Self> {
-        receive(from, None)
+dependency!(
+    [T: ?Sized + Service] Arc<T>: Shape::of::<T, ()>(Form::Required, Quantity::One),
+    |arguments| {
+        let mut place: Option<Self> = None;
+        match arguments.next(&mut place) {
+            Some(other) => Some(kept::<T>(&other).clone()),
+            None => place,
+        }
     }
-}
-
-#[doc(hidden)]
-impl<T: ?Sized + Service> Parameters for Arc<T> {}
-
-#[doc(hidden)]
-impl<T: ?Sized + Service> LentParameters for Arc<T> {
-    type Lent<'a> = Self;
-    type Kept = ();
-    type Links = TypedLink<T>;
-
-    const NOTHING_KEPT: () = ();
-    const UNLINKED: Self::Links = TypedLink::NONE;
-    const SHAPE: Shape = Shape::of::<T, ()>(Form::Required, Quantity::One);
-
-    #[inline(always)]
-    fn link(typed: &mut Self::Links, links: &mut slice::Iter<'_, Link>) {
-        typed.set(links);
-    }
-
-    #[inline(always)]
-    fn lend<'a, 'b: 'a>(
-        (): &'a mut (),
-        link: &Self::Links,
-        arguments: &mut Arguments<'b>,
-    ) -> Option<Self::Lent<'a>> {
-        link.follow(arguments)
-    }
-}
+);
 
 dependency!(
     [T: ?Sized + Service] Option<Arc<T>>: Shape::of::<T, ()>(Form::Optional, Quantity::OneIfAny),
-    |arguments| match arguments.any() {
-        [provider] if !arguments.is_absent(provider) => match fetch(arguments, Some(provider)) {
+    |arguments| {
+        if arguments.count() == 0 || arguments.skip_if_absent() {
+            return Some(None);
+        }
+        match Arc::lend(&mut (), arguments) {
             Some(service) => Some(Some(service)),
             None => None,
-        },
-        _ => Some(None),
-    },
-    #[inline]
-    fn look_up(from: Lookup<'_>) -> Result<Self> {
-        match from.warm(const { Type::of::<T>() }) {
-            Some(singleton) => Ok(Some(kept::<T>(singleton).clone())),
-            None => take(from, None),
         }
     }
 );
@@ -161,11 +118,11 @@ dependency!(
 dependency!(
     [T: ?Sized + Service] Vec<Arc<T>>: Shape::of::<T, ()>(Form::All, Quantity::All),
     |arguments| {
-        let providers = arguments.any();
-        let mut all = Self::with_capacity(providers.len());
-        for provider in providers {
-            if !arguments.is_absent(provider) {
-                match fetch(arguments, Some(provider)) {
+        let count = arguments.count();
+        let mut all = Self::with_capacity(count);
+        for _ in 0..count {
+            if !arguments.skip_if_absent() {
+                match Arc::lend(&mut (), arguments) {
                     Some(service) => all.push(service),
                     None => return None,
                 }

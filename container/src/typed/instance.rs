@@ -1,9 +1,11 @@
-//! Between an `Arc<T>` and the engine's [`Instance`], which has no type.
+//! From the engine's [`Instance`], which has no type, back to an `Arc<T>`.
 
 use std::any::Any;
 use std::sync::Arc;
 use std::sync::atomic::{Ordering, fence};
 
+use super::place::{new_place, place_of, wrong_type};
+use crate::engine::{OwnCast, Put};
 use crate::key::Service;
 use crate::storage::Instance;
 
@@ -12,45 +14,78 @@ pub(crate) type Restore<T> = fn(Instance) -> Arc<T>;
 /// How a registration's instances hold its `Arc<T>`.
 pub(crate) struct Erasure<T: ?Sized> {
     pub restore: Restore<T>,
-    /// As in [`Recipe`](crate::engine::Recipe).
+    /// These three are as in [`Recipe`](crate::engine::Recipe).
+    pub own_cast: OwnCast,
     pub holders: fn(&Instance) -> usize,
     pub nesting: u8,
 }
 
 impl<T: Service> Erasure<T> {
     /// The instance is the `Arc<T>` itself.
-    pub const SIZED: Self = Self { restore: restore_sized, holders: Arc::strong_count, nesting: 0 };
+    pub const SIZED: Self = Self {
+        restore: restore_sized,
+        own_cast: OwnCast { put: put_sized::<T>, new_place: new_place::<T> },
+        holders: Arc::strong_count,
+        nesting: 0,
+    };
 }
 
 impl<T: ?Sized + Service> Erasure<T> {
     /// The instance is a second `Arc` around it, which works for trait objects too.
-    pub const NESTED: Self =
-        Self { restore: restore_nested, holders: nested_holders::<T>, nesting: 1 };
+    pub const NESTED: Self = Self {
+        restore: restore_nested,
+        own_cast: OwnCast { put: put_nested::<T>, new_place: new_place::<T> },
+        holders: nested_holders::<T>,
+        nesting: 1,
+    };
 
+    /// The instance has two `Arc`s around it.
     pub const TWICE_NESTED: Self = Self {
-        restore: |it| Arc::clone(kept::<Arc<T>>(&*it)),
-        holders: |it| {
-            let outer = nested_holders::<Arc<T>>(it);
-            and_inner_holders::<T>(outer, kept::<Arc<T>>(&**it))
+        restore: |it| Arc::clone(inner::<Arc<T>>(&it)),
+        own_cast: OwnCast {
+            put: |it, place| *place_of(place) = Some(Arc::<T>::clone(inner::<Arc<T>>(&it))),
+            new_place: new_place::<T>,
         },
+        holders: |it| and_inner_holders::<T>(nested_holders::<Arc<T>>(it), inner::<Arc<T>>(it)),
         nesting: 2,
     };
 }
 
-#[inline(never)]
-pub(super) fn restore_sized<T: Service>(instance: Instance) -> Arc<T> {
+fn restore_sized<T: Service>(instance: Instance) -> Arc<T> {
     match instance.downcast() {
         Ok(service) => service,
-        Err(other) => mismatch(other),
+        Err(other) => wrong_instance(other),
     }
 }
 
-fn restore_nested<T: ?Sized + Service>(instance: Instance) -> Arc<T> {
-    kept::<T>(&*instance).clone()
+#[cold]
+fn wrong_instance(_: Instance) -> ! {
+    wrong_type()
+}
+
+fn put_sized<T: Service>(instance: Instance, place: &mut dyn Any) {
+    let place = place_of::<T>(place);
+    *place = Some(restore_sized(instance));
+}
+
+pub(super) fn restore_nested<T: ?Sized + Service>(instance: Instance) -> Arc<T> {
+    inner::<T>(&instance).clone()
+}
+
+fn put_nested<T: ?Sized + Service>(instance: Instance, place: &mut dyn Any) {
+    let place = place_of::<T>(place);
+    *place = Some(restore_nested(instance));
+}
+
+fn inner<T: ?Sized + Service>(nested: &Instance) -> &Arc<T> {
+    match <dyn Any>::downcast_ref(&**nested) {
+        Some(service) => service,
+        None => wrong_type(),
+    }
 }
 
 fn nested_holders<T: ?Sized + Service>(instance: &Instance) -> usize {
-    and_inner_holders(Arc::strong_count(instance), kept::<T>(&**instance))
+    and_inner_holders(Arc::strong_count(instance), inner::<T>(instance))
 }
 
 fn and_inner_holders<T: ?Sized>(outer: usize, inner: &Arc<T>) -> usize {
@@ -59,16 +94,15 @@ fn and_inner_holders<T: ?Sized>(outer: usize, inner: &Arc<T>) -> usize {
     outer + Arc::strong_count(inner) - 1
 }
 
-/// Reads an [`Erased`](crate::engine::Erased).
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn kept<T: ?Sized + Service>(service: &dyn Any) -> &Arc<T> {
-    match service.downcast_ref() {
-        Some(service) => service,
-        None => mismatch(()),
-    }
-}
+/// The function of an `implements`, for the `T` that is built.
+pub(crate) struct UserCast<T: ?Sized, F>(pub Restore<T>, pub F);
 
-#[cold]
-pub(super) fn mismatch(_: impl Sized) -> ! {
-    unreachable!("an instance has the type of its registration")
+impl<T: ?Sized + Service, I: ?Sized + Service, F> Put for UserCast<T, F>
+where
+    F: Fn(Arc<T>) -> Arc<I> + Send + Sync,
+{
+    fn put(&self, instance: Instance, place: &mut dyn Any) {
+        let place = place_of::<I>(place);
+        *place = Some(self.1(self.0(instance)));
+    }
 }

@@ -2,8 +2,8 @@
 //!
 //! All of it is compiled again in the user's crate, for each of their types. So each function is a
 //! few lines that call code which is not generic. It uses `match` where `?`, `map` or `expect` would
-//! read better, since a debug build compiles each of those again too. A `ManuallyDrop` marks a value that no
-//! panic can come between, and spares the code to drop it. `benches/build-cost` holds the count.
+//! read better, since a debug build compiles each of those again too. `benches/build-cost` holds the
+//! count of functions.
 
 #![allow(clippy::question_mark, clippy::manual_map, clippy::needless_match, reason = "see above")]
 
@@ -12,19 +12,19 @@ mod dependency;
 mod functions;
 mod hooks;
 mod instance;
-mod link;
-mod offer;
 mod parameters;
+mod place;
 
 pub use constructor::{Constructor, Signature};
 pub use dependency::Dependency;
-pub(crate) use dependency::{dependency, take};
+pub(crate) use dependency::{dependency, look_up};
 pub use functions::Given;
 #[cfg(feature = "macros")]
 pub(crate) use functions::Shared;
-pub(crate) use functions::{Awaited, Decorating, Fallible, Plain, answer, function, take_argument};
+pub(crate) use functions::{Awaited, Blocking, Decorating, Fallible, Plain, take_argument};
 pub(crate) use hooks::{AsyncHook, SyncHook, TaskFunction};
-pub(crate) use instance::{Erasure, Restore, kept};
-pub(crate) use link::fetch;
-pub(crate) use offer::{Offer, own_offer, receive, receive_from, unpack, unpack_served, user_cast};
+pub(crate) use instance::{Erasure, Restore, UserCast};
 pub use parameters::{LentParameters, Parameters};
+#[cfg(feature = "proxy")]
+pub(crate) use place::place_of;
+pub(crate) use place::{ResolveAsync, kept, new_place, received};

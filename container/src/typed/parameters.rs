@@ -1,10 +1,10 @@
 //! The parameters of a constructor as a whole, and those that are borrowed.
 
-use std::slice;
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::link::TypedLink;
-use crate::engine::{Arguments, Link};
+use super::kept;
+use crate::engine::Arguments;
 use crate::key::Service;
 use crate::registrations::{Form, Quantity, Shape};
 
@@ -47,30 +47,18 @@ pub trait LentParameters: Sized + 'static {
     /// What keeps the borrowed instances alive during the call.
     #[doc(hidden)]
     type Kept;
-    /// The typed links of those parameters that have one.
-    #[doc(hidden)]
-    type Links: Send + Sync;
 
     #[doc(hidden)]
     const NOTHING_KEPT: Self::Kept;
-    #[doc(hidden)]
-    const UNLINKED: Self::Links;
     /// One type both declares a need and fetches it, so the graph that is checked is the graph that
     /// runs.
     #[doc(hidden)]
     const SHAPE: Shape;
 
-    /// Takes one of the links for each parameter.
-    #[doc(hidden)]
-    #[inline(always)]
-    fn link(_: &mut Self::Links, links: &mut slice::Iter<'_, Link>) {
-        links.next();
-    }
-
+    /// Takes the parameters. `None` means that `arguments` holds an error.
     #[doc(hidden)]
     fn lend<'a, 'b: 'a>(
         kept: &'a mut Self::Kept,
-        links: &Self::Links,
         arguments: &mut Arguments<'b>,
     ) -> Option<Self::Lent<'a>>;
 }
@@ -91,28 +79,18 @@ pub trait Parameters: for<'a> LentParameters<Lent<'a> = Self> {}
 impl<T: ?Sized + Service> LentParameters for &'static T {
     type Lent<'a> = &'a T;
     type Kept = Option<Arc<T>>;
-    type Links = TypedLink<T>;
 
     const NOTHING_KEPT: Self::Kept = None;
-    const UNLINKED: Self::Links = TypedLink::NONE;
     const SHAPE: Shape = Shape::of::<T, ()>(Form::Borrowed, Quantity::One);
 
-    #[inline(always)]
-    fn link(typed: &mut Self::Links, links: &mut slice::Iter<'_, Link>) {
-        typed.set(links);
-    }
-
-    #[inline]
-    fn lend<'a, 'b: 'a>(
-        kept: &'a mut Self::Kept,
-        link: &Self::Links,
-        arguments: &mut Arguments<'b>,
-    ) -> Option<&'a T> {
-        if let Some(singleton) = arguments.take_singleton() {
-            return Some(super::kept::<T>(singleton));
+    fn lend<'a, 'b: 'a>(owned: &'a mut Self::Kept, arguments: &mut Arguments<'b>) -> Option<&'a T> {
+        match arguments.next(owned) {
+            Some(Cow::Borrowed(singleton)) => return Some(kept::<T>(singleton)),
+            Some(Cow::Owned(other)) => *owned = Some(kept::<T>(&other).clone()),
+            None => {}
         }
-        match link.follow(arguments) {
-            Some(service) => Some(&**kept.insert(service)),
+        match owned {
+            Some(service) => Some(&**service),
             None => None,
         }
     }

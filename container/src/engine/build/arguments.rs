@@ -1,14 +1,13 @@
 //! What a constructor takes its parameters from, one after another.
 
 use std::any::Any;
-use std::mem::{ManuallyDrop, take};
+use std::borrow::Cow;
 use std::slice;
-use std::sync::Arc;
 
-use super::producer::is_traced;
-use crate::engine::{Context, EraseCast, Failure, Link, Provider, Role, Served, Supplied};
-use crate::registrations::Code;
-use crate::storage::{Instance, Store};
+use crate::engine::{Context, Kept, Link, Supplied};
+use crate::error::{Error, Result};
+use crate::storage::Instance;
+use crate::trail::faults;
 
 /// The run-time argument of a factory, as an `Option<A>` for the constructor to take.
 pub(crate) type Argument<'a> = Option<&'a mut (dyn Any + Send)>;
@@ -16,166 +15,96 @@ pub(crate) type Argument<'a> = Option<&'a mut (dyn Any + Send)>;
 /// The parameters of one call. Each is taken once and in order, by the method for its [`Link`].
 pub struct Arguments<'a> {
     pub(crate) cx: &'a Context<'a>,
-    pub(crate) failure: &'a mut Failure,
+    /// A factory takes it before its parameters. Decorators leave it to the service that they wrap.
     pub(crate) argument: Argument<'a>,
-    /// That of the scope, unless building there takes more than the [usual steps](super::building).
-    pub(super) usual_store: Option<&'a Store>,
     links: slice::Iter<'a, Link>,
-    /// What the caller has got ahead, in the order of the links' providers. `None`, or the end, stands
-    /// for one that is to be fetched as usual.
-    supplied: &'a mut [Option<Supplied>],
-}
-
-/// A parameter, in a form that takes little generic code to open. It has nothing to drop.
-pub(crate) enum Fetched<'a> {
-    /// An `Arc<T>` to clone. The caller then [moves on](Arguments::move_on).
-    Kept(&'a (dyn Any + Send + Sync)),
-    /// An offer, and the instance for it to cast.
-    Uncast(&'a Code, ManuallyDrop<Instance>),
-    Failed,
+    /// What the caller has built ahead, one for each `Link::Service`. `None`, or the end, stands for a
+    /// service that is to be built as usual.
+    supplied: slice::IterMut<'a, Option<Supplied>>,
+    /// The error waits here while the constructor returns `None`. A `Result` would make each of the
+    /// users' constructors larger.
+    error: Option<Error>,
 }
 
 impl<'a> Arguments<'a> {
     #[inline]
-    pub(crate) fn new(cx: &'a Context<'a>, links: &'a [Link], failure: &'a mut Failure) -> Self {
-        let is_usual = |role| role != Role::Blocking && cx.attempt.is_none() && !is_traced();
-        let usual_store = cx.scope.filter(|it| is_usual(it.role)).map(|it| &it.store);
-        Self { cx, failure, argument: None, usual_store, links: links.iter(), supplied: &mut [] }
+    pub(crate) fn new(
+        cx: &'a Context<'a>,
+        links: &'a [Link],
+        argument: Argument<'a>,
+        supplied: &'a mut [Option<Supplied>],
+    ) -> Self {
+        Self { cx, argument, links: links.iter(), supplied: supplied.iter_mut(), error: None }
     }
 
-    #[inline]
-    pub(crate) fn with(self, argument: Argument<'a>, supplied: &'a mut [Option<Supplied>]) -> Self {
-        Self { argument, supplied, ..self }
-    }
-
-    /// Those of a constructor that is called for one of these.
-    #[inline]
-    pub(super) fn of_dependency<'b>(&'b mut self, links: &'b [Link]) -> Arguments<'b> {
-        let Self { cx, usual_store, ref mut failure, .. } = *self;
-        Arguments {
-            cx,
-            failure,
-            argument: None,
-            usual_store,
-            links: links.iter(),
-            supplied: &mut [],
+    /// Gets the next service. If it returns nothing and leaves `place` empty, that has failed.
+    pub(crate) fn next(&mut self, place: &mut dyn Any) -> Kept<'a> {
+        let Some(Link::Service(provider)) = self.links.next() else { undeclared() };
+        let supplied = self.supplied.next();
+        if let Some(singleton) = provider.warm() {
+            return Some(Cow::Borrowed(singleton));
         }
+        let built = match supplied.and_then(Option::take) {
+            None => provider.producer.get(self.cx, self.argument.take()),
+            Some(Supplied::Uncast(instance)) => Ok(instance),
+            Some(Supplied::Cast(filled_place)) => return Some(Cow::Owned(filled_place)),
+        };
+        provider.offer(self.catch(built)?, place)
     }
 
-    /// It is then to be fetched.
+    /// Begins an `Option` or `Vec`, and returns the number of its members.
     #[inline]
-    pub(crate) fn one(&mut self) -> &'a Provider {
-        let Some(Link::One(provider)) = self.links.next() else { undeclared() };
-        provider
+    pub(crate) fn count(&mut self) -> usize {
+        let Some(&Link::Count(count)) = self.links.next() else { undeclared() };
+        count
     }
 
-    /// Each is then to be fetched, unless it [is absent](Self::is_absent).
-    #[inline]
-    pub(crate) fn any(&mut self) -> &'a [Arc<Provider>] {
-        self.links.next().unwrap_or_else(|| undeclared()).providers()
-    }
-
-    /// The offers that a parameter gets handles to.
-    #[inline]
-    pub(crate) fn deferred(&mut self) -> &'a [usize] {
-        let Some(Link::Deferred(offers)) = self.links.next() else { undeclared() };
-        offers
-    }
-
-    /// Passes over an optional input that the scope lacks.
-    #[inline]
-    pub(crate) fn is_absent(&mut self, provider: &Provider) -> bool {
-        let is_absent = provider.warm().is_none() && provider.producer.is_absent(self.cx);
+    /// Passes over the next service if it is an optional input that the scope lacks.
+    pub(crate) fn skip_if_absent(&mut self) -> bool {
+        let [Link::Service(provider), ..] = self.links.as_slice() else { undeclared() };
+        let is_absent = provider.producer.is_absent(self.cx);
         if is_absent {
-            self.move_on();
+            self.links.next();
+            self.supplied.next();
         }
         is_absent
     }
 
-    /// Takes the next parameter if it is a singleton that has been handed out before.
+    /// The offers that the next parameter gets handles to.
     #[inline]
-    pub(crate) fn take_singleton(&mut self) -> Option<&'a (dyn Any + Send + Sync)> {
-        let [Link::One(provider), ..] = self.links.as_slice() else { undeclared() };
-        let singleton = provider.warm()?;
-        self.links.next();
-        self.move_on();
-        Some(singleton)
+    pub(crate) fn handles(&mut self) -> &'a [usize] {
+        let Some(Link::Handles(offers)) = self.links.next() else { undeclared() };
+        offers
     }
 
+    /// Passes on what the constructor has made, or keeps its error.
     #[inline]
-    pub(super) fn has_nothing_supplied(&self) -> bool {
-        self.supplied.is_empty()
-    }
-
-    /// From this provider, or else from that of the next parameter. `cast` is for a new singleton.
-    #[inline]
-    pub(crate) fn fetch(&mut self, provider: Option<&'a Provider>, cast: EraseCast) -> Fetched<'_> {
-        let provider = provider.unwrap_or_else(|| self.one());
-        match provider.warm() {
-            Some(singleton) if self.has_nothing_supplied() => Fetched::Kept(singleton),
-            _ => self.fetch_cold(provider, cast),
-        }
-    }
-
-    /// It is two functions, so that a debug build has a small frame at each link of a chain.
-    #[inline(never)]
-    fn fetch_cold(&mut self, provider: &'a Provider, cast: EraseCast) -> Fetched<'_> {
-        let served = match self.supplied.first_mut().and_then(Option::take) {
-            Some(supplied) => Some(provider.offer_supplied(supplied)),
-            None => self.failure.catch(provider.get(self.cx, None)),
-        };
-        self.simplify(served, cast)
-    }
-
-    #[inline]
-    fn simplify(&mut self, served: Option<Served<'a>>, cast: EraseCast) -> Fetched<'_> {
-        match served {
-            None => Fetched::Failed,
-            Some(Served::Kept(service)) => Fetched::Kept(service),
-            Some(Served::Uncast(view, instance)) if view.is_singleton => {
-                Fetched::Kept(view.keep(cast(&view.offer, instance)))
-            }
-            Some(Served::Uncast(view, instance)) => {
-                self.move_on();
-                Fetched::Uncast(&view.offer, ManuallyDrop::new(instance))
-            }
-            // It goes back to its place, and is dropped when the caller moves on.
-            Some(Served::Cast(service)) => match self.supplied[0].insert(Supplied::Cast(service)) {
-                Supplied::Cast(service) => Fetched::Kept(&**service),
-                Supplied::Uncast(_) => unreachable!("it was just put there"),
-            },
-        }
-    }
-
-    #[inline]
-    pub(crate) fn move_on(&mut self) {
-        if !self.has_nothing_supplied() {
-            self.drop_supplied();
-        }
+    pub(crate) fn unless_failed(&mut self, made: anyhow::Result<Instance>) -> Option<Instance> {
+        made.map_err(|cause| self.blame_constructor(cause)).ok()
     }
 
     #[cold]
-    fn drop_supplied(&mut self) {
-        drop(self.next_supplied());
+    fn blame_constructor(&mut self, cause: anyhow::Error) {
+        self.error = Some(faults::constructor_failed(cause));
     }
 
-    fn next_supplied(&mut self) -> Option<Supplied> {
-        let (first, rest) = take(&mut self.supplied).split_first_mut()?;
-        self.supplied = rest;
-        first.take()
+    #[inline]
+    pub(super) fn catch<T>(&mut self, result: Result<T>) -> Option<T> {
+        result.map_err(|error| self.error = Some(error)).ok()
     }
 
-    /// What decorators wrap, which is their first parameter and gets their run-time argument.
-    pub(super) fn wrapped(&mut self) -> Option<Served<'a>> {
-        let provider = self.one();
-        match self.next_supplied() {
-            Some(supplied) => Some(provider.offer_supplied(supplied)),
-            None => self.failure.catch(provider.get(self.cx, self.argument.take())),
-        }
+    /// Turns what a constructor has returned into a `Result`.
+    #[inline]
+    pub(super) fn result<T>(&mut self, returned: Option<T>) -> Result<T> {
+        returned.ok_or_else(|| self.error.take().expect("whoever returns `None` leaves an error"))
+    }
+
+    pub(super) fn into_error(self) -> Option<Error> {
+        self.error
     }
 }
 
 #[cold]
 fn undeclared() -> ! {
-    unreachable!("a parameter is fetched in the form that it declared")
+    unreachable!("a parameter is taken in the form that it declared")
 }

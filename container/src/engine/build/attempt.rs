@@ -114,8 +114,10 @@ impl<'a> Attempt<'a> {
     }
 
     fn fill(&mut self, instance: Instance) -> Result<Instance> {
-        self.claim.take().map_or(Ok(()), |claim| claim.fill(instance.clone()))?;
-        Ok(instance)
+        match self.claim.take() {
+            Some(claim) => claim.fill(instance),
+            None => Ok(instance),
+        }
     }
 
     fn store(&self) -> &'a Store {

@@ -131,8 +131,8 @@ impl Producer {
     #[cold]
     fn progress_in_container(&self, cx: &Context<'_>) -> Progress {
         let mut thread = None;
-        let place = self.place(&Context { attempt: None, ..*cx }, &mut thread);
-        place.map_or(Progress::Vacant, |place| place.store().progress(self.id))
+        let home = self.home(&Context { attempt: None, ..*cx }, &mut thread);
+        home.map_or(Progress::Vacant, |home| home.store().progress(self.id))
     }
 
     /// Whether building a new instance now would await.
@@ -150,7 +150,7 @@ impl Producer {
         self.awaiting.as_ref().is_some_and(|plan| plan.gathers_hooks)
     }
 
-    /// Whether a constructor that fetches it builds nothing, so that it need not be got ahead.
+    /// Whether a constructor that takes it builds nothing, so that it need not be built ahead.
     pub fn is_at_hand(&self, cx: &Context<'_>) -> bool {
         self.is_built.load(Ordering::Acquire)
             || self.is_absent(cx)

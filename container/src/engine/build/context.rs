@@ -1,13 +1,12 @@
 //! What a resolve carries down to each constructor.
 
-use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
 use once_cell::race::OnceBox;
 
-use crate::engine::{Argument, Attempt, LongLived, Producer, Provider, Root, ScopeState, Served};
+use crate::engine::{Argument, Attempt, LongLived, Producer, Root, ScopeState};
 use crate::error::Result;
-use crate::storage::Store;
+use crate::storage::{Instance, Store};
 use crate::trail::{self, ServiceId};
 
 /// Where a resolve takes place, and on whose behalf.
@@ -55,35 +54,21 @@ impl<'a> Context<'a> {
 
     /// Resolves for a caller in user code.
     #[inline]
-    pub fn call<'p>(&self, provider: &'p Provider, argument: Argument<'_>) -> Result<Served<'p>> {
+    pub fn call(&self, producer: &Producer, argument: Argument<'_>) -> Result<Instance> {
         // A factory may call itself with another argument; the depth limit bounds that.
         if argument.is_none() {
-            Self::admit(&provider.producer)?;
+            Self::admit(producer)?;
         }
-        provider.get(self, argument)
+        producer.get(self, argument)
     }
 }
 
-/// The store of one top-level resolve. Most never use it, and pay for one write and one read.
+/// The store of one top-level resolve, which is made only if a per-resolve service needs it.
 #[derive(Default)]
-pub(crate) struct PerResolve(ManuallyDrop<OnceBox<Store>>);
+pub(crate) struct PerResolve(OnceBox<Store>);
 
 impl PerResolve {
     pub fn store(&self) -> &Store {
         self.0.get_or_init(Box::default)
-    }
-
-    #[cold]
-    fn release(&mut self) {
-        drop(std::mem::take(&mut *self.0));
-    }
-}
-
-impl Drop for PerResolve {
-    #[inline]
-    fn drop(&mut self) {
-        if self.0.get().is_some() {
-            self.release();
-        }
     }
 }

@@ -45,7 +45,7 @@ impl Drop for ReadyInstance {
     fn drop(&mut self) {
         if let Some(instance) = self.take_undisposed() {
             let store = Store::default();
-            store.adopt_disposals((ServiceId::NONE, &instance), &self.hooks().sorts);
+            store.adopt_disposals((ServiceId::NONE, &instance), self.hooks().sorts());
             store.close_dropped(self);
         }
     }
@@ -94,7 +94,7 @@ impl Root {
             let has_disposed = share.hooks().has_disposed.load(Ordering::Acquire);
             match Arc::into_inner(share).as_mut().map(|it| (it.take_undisposed(), it.hooks())) {
                 Some((Some(instance), hooks)) if !is_own => {
-                    self.store.adopt_disposals((id, &instance), &hooks.sorts);
+                    self.store.adopt_disposals((id, &instance), hooks.sorts());
                 }
                 None if is_own && !has_disposed => left_to_others.push(id),
                 _ => {}

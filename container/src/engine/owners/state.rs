@@ -175,7 +175,7 @@ pub(crate) struct ScopeState {
 }
 
 impl ScopeState {
-    #[inline(always)]
+    #[inline]
     pub fn new(
         lane: Arc<Lane>,
         outer: Option<Arc<Self>>,
@@ -185,7 +185,7 @@ impl ScopeState {
         Self::around(Store::of_scope(outer.is_some()), lane, outer, (role, opener))
     }
 
-    #[inline(always)]
+    #[inline]
     fn around(
         store: Store,
         lane: Arc<Lane>,

@@ -19,8 +19,8 @@ impl Context<'_> {
     pub(crate) fn reach(&self, producer: &Producer) -> Result<Instance> {
         let mut thread = None;
         let is_there = producer.lifetime.is_stable() && self.may_reach(producer);
-        let place = is_there.then(|| producer.place(self, &mut thread).ok()).flatten();
-        place.and_then(|place| place.store().peek(producer.id)).ok_or_else(faults::closed)
+        let home = is_there.then(|| producer.home(self, &mut thread).ok()).flatten();
+        home.and_then(|home| home.store().peek(producer.id)).ok_or_else(faults::closed)
     }
 
     /// [`reach`](Self::reach) for what a `Lazy` remembers in `slot`.

@@ -41,10 +41,8 @@ pub(crate) struct Hooks {
     pub create: Vec<Arc<dyn Hook>>,
     pub recycle: Vec<Arc<dyn Hook>>,
     pub tasks: Vec<Arc<dyn Task>>,
-    /// Those that follow success too.
-    pub dispose: Vec<Arc<dyn Hook>>,
-    /// One for each of those, in the order they are to run.
-    pub sorts: Vec<HookSort>,
+    /// Those that follow success too, all in the order they are to run.
+    pub dispose: Vec<(HookSort, Arc<dyn Hook>)>,
     /// For a ready instance, whether any container has begun to run the dispose hooks.
     pub has_disposed: Arc<AtomicBool>,
 }
@@ -54,11 +52,12 @@ impl Hooks {
         match moment {
             Moment::Create => self.create.push(hook),
             Moment::Recycle => self.recycle.push(hook),
-            Moment::Close(sort) => {
-                self.dispose.push(hook);
-                self.sorts.push(sort);
-            }
+            Moment::Close(sort) => self.dispose.push((sort, hook)),
         }
+    }
+
+    pub fn sorts(&self) -> impl DoubleEndedIterator<Item = HookSort> + ExactSizeIterator {
+        self.dispose.iter().map(|it| it.0)
     }
 
     pub fn counts(&self) -> HookCounts {
@@ -67,7 +66,7 @@ impl Hooks {
             create: create.len(),
             recycle: recycle.len(),
             dispose: dispose.len(),
-            after_success: self.sorts.iter().filter(|it| it.follows_success).count(),
+            after_success: self.sorts().filter(|it| it.follows_success).count(),
             tasks: tasks.len(),
         }
     }
@@ -91,7 +90,7 @@ impl Hooks {
         if is_ready_instance {
             self.has_disposed.store(true, Ordering::Release);
         }
-        self.dispose[due.hook as usize].start(instance, outcome)
+        self.dispose[due.hook as usize].1.start(instance, outcome)
     }
 
     pub fn is_empty(&self) -> bool {

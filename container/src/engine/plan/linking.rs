@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::by_type::{ServicesByType, ServicesOfType};
 use super::recipe::open;
 use crate::engine::build::checkpoints::AwaitPlan;
-use crate::engine::{Build, Cast, DecoratorRecipe, Link, Producer, Provider, Recipe, Route, View};
+use crate::engine::{Build, Cast, DecoratorRecipe, Link, Producer, Provider, Recipe};
 use crate::error::{Error, Result};
 use crate::key::Key;
 use crate::lifetime::Lifetime;
@@ -55,8 +55,8 @@ impl Plan {
             let producer =
                 inherited.cloned().unwrap_or_else(|| plan.link_node(node, is_decorated[node]));
             for &offer_id in &offers_of[node] {
-                let cast = final_cast(&wiring, offer_id, &producer);
-                plan.providers[offer_id] = Some(Provider::new(producer.clone(), &cast));
+                let cast = final_cast(&wiring, offer_id);
+                plan.providers[offer_id] = Some(Provider::new(producer.clone(), cast));
             }
             plan.producers[node] = Some(producer);
         }
@@ -83,22 +83,22 @@ impl Plan {
             Some(decoration) => {
                 let offer = &entry.offers[decoration.offer];
                 let inner = self.producer(node.entry);
-                links.push(Link::One(Provider::new(inner.clone(), &cast(offer, recipe, inner))));
+                links.push(Link::Service(Provider::new(inner.clone(), cast(offer, recipe))));
                 let layers = decoration.layers.iter().map(|&it| decorator(wiring, it).wrap.clone());
-                let view = View::new(&decorator(wiring, decoration.layers[0]).own_cast);
-                let build = Build::Decorators(Arc::new((layers.collect(), view)));
+                let build = Build::Decorators(layers.collect());
                 (Kind::Function, offer.key.service, build)
             }
         };
-        let needs = wiring.needs(node).zip(&node.targets);
-        links.extend(needs.map(|((need, _), targets)| Link::new(self, need, targets)));
+        for ((need, _), targets) in wiring.needs(node).zip(&node.targets) {
+            Link::add_parameter(&mut links, self, need, targets);
+        }
 
         let has_hooks = !(is_decorators || entry.borrowed || recipe.hooks.is_empty());
         let pool = match lifetime {
             Lifetime::Pooled { max } => Some(Pool::new(max, entry.hooks.dispose, recipe.holders)),
             _ => None,
         };
-        let dependencies = || links.iter().flat_map(Link::providers);
+        let dependencies = || links.iter().filter_map(Link::provider);
         let awaits = kind == Kind::Async || dependencies().any(|it| it.producer.awaiting.is_some());
         let awaiting = awaits
             .then(|| Box::new(AwaitPlan::new(kind, lifetime, dependencies().cloned().collect())));
@@ -106,12 +106,6 @@ impl Plan {
             && ((has_hooks && entry.hooks.dispose > 0)
                 || kind == Kind::Delegate
                 || dependencies().any(|it| it.producer.leaves_hooks_to_caller));
-        let (linked, build) = match build {
-            Build::Function(it) => {
-                (Some(it.constructor(&links)), Build::Sync(it.constructor(&[]).into()))
-            }
-            other => (None, other),
-        };
         let holds_handle = kind == Kind::Delegate
             || node
                 .edges
@@ -126,8 +120,6 @@ impl Plan {
             service,
             name: entry.name.clone(),
             build,
-            linked,
-            route: Route::of(lifetime, has_hooks),
             links: links.into(),
             hooks: has_hooks.then(|| Box::new(recipe.hooks.clone())),
             pool: pool.map(Box::new),
@@ -168,19 +160,16 @@ impl Plan {
 }
 
 /// The cast from the node that yields an offer, which is the decorators if there are any.
-fn final_cast(wiring: &Wiring, offer_id: usize, producer: &Producer) -> Cast {
+fn final_cast(wiring: &Wiring, offer_id: usize) -> Cast {
     let node = wiring.catalog.indexed_offers[offer_id].node;
     match &wiring.nodes[node].decoration {
-        Some(decoration) => decorator(wiring, decoration.layers[0]).own_cast.clone(),
-        None => cast(wiring.offer(offer_id), open(&wiring.entry(node).recipe), producer),
+        Some(decoration) => Cast::Own(decorator(wiring, decoration.layers[0]).own_cast),
+        None => cast(wiring.offer(offer_id), open(&wiring.entry(node).recipe)),
     }
 }
 
-fn cast(offer: &Offer, recipe: &Recipe, producer: &Producer) -> Cast {
-    offer
-        .view
-        .as_ref()
-        .map_or_else(|| recipe.own_cast(&producer.links), |it| open::<Cast>(it).clone())
+fn cast(offer: &Offer, recipe: &Recipe) -> Cast {
+    offer.view.as_ref().map_or(Cast::Own(recipe.own_cast), |it| open::<Cast>(it).clone())
 }
 
 fn decorator(wiring: &Wiring, index: usize) -> &DecoratorRecipe {

@@ -1,45 +1,38 @@
-//! What the check found for each parameter of a constructor.
+//! What the check found for the parameters of a constructor.
 
-use std::mem::ManuallyDrop;
-use std::slice;
 use std::sync::Arc;
 
 use crate::engine::{Plan, Provider};
-use crate::registrations::{Code, Need, Quantity};
+use crate::registrations::{Need, Quantity};
 use crate::wiring::Targets;
 
-pub enum Link {
-    /// For an `Arc` or a reference.
-    One(Arc<Provider>),
-    /// For an `Option` or `Vec` of `Arc`s.
-    Any(Box<[Arc<Provider>]>),
-    /// For handles. Their offers may not be linked yet.
-    Deferred(Box<[usize]>),
+/// A constructor reads its links in order, as it takes its parameters.
+#[derive(Clone)]
+pub(crate) enum Link {
+    /// A service that is built before the constructor is called.
+    Service(Arc<Provider>),
+    /// Begins an `Option` or `Vec`, whose members are the next so many links.
+    Count(usize),
+    /// The offers that a parameter gets handles to. They may not be linked yet.
+    Handles(Box<[usize]>),
 }
 
 impl Link {
-    pub(crate) fn new(plan: &Plan, need: &Need, targets: &Targets) -> Self {
-        match need.quantity {
-            _ if need.form.is_deferred() => Self::Deferred(targets[..].into()),
-            Quantity::One => Self::One(plan.provider(targets[0]).clone()),
-            _ => Self::Any(targets.iter().map(|&it| plan.provider(it).clone()).collect()),
+    /// Appends the links of one parameter.
+    pub fn add_parameter(links: &mut Vec<Self>, plan: &Plan, need: &Need, targets: &Targets) {
+        if need.form.is_deferred() {
+            return links.push(Self::Handles(targets[..].into()));
         }
+        if need.quantity != Quantity::One {
+            links.push(Self::Count(targets.len()));
+        }
+        links.extend(targets.iter().map(|&it| Self::Service(plan.provider(it).clone())));
     }
 
-    /// Takes the next link, and gives its offer unless it is a singleton's, whose provider has a copy.
-    #[inline(never)]
-    pub(crate) fn take_offer(links: &mut slice::Iter<'_, Self>) -> Option<ManuallyDrop<Code>> {
-        let view = &links.next()?.providers()[0].view;
-        (!view.is_singleton).then(|| ManuallyDrop::new(view.offer.clone()))
-    }
-
-    /// What is built before the constructor is called.
-    #[inline]
-    pub(crate) fn providers(&self) -> &[Arc<Provider>] {
+    pub fn provider(&self) -> Option<&Arc<Provider>> {
         match self {
-            Self::One(provider) => slice::from_ref(provider),
-            Self::Any(providers) => providers,
-            Self::Deferred(_) => &[],
+            Self::Service(provider) => Some(provider),
+            Self::Count(_) | Self::Handles(_) => None,
         }
     }
 }

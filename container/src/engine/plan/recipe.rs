@@ -1,42 +1,18 @@
 //! The code of a registration, as the engine sees it.
 
+use std::any::Any;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use crate::engine::{Arguments, Erased, Hooks, Link, Served, View};
+use crate::engine::{Arguments, Hooks};
 use crate::registrations::Code;
 use crate::storage::Instance;
 
-/// A sync constructor, as it is registered. Each container makes its own copies.
-pub(crate) trait Function: Send + Sync {
-    /// A copy with typed links, as far as there are `links`. One method for both its uses is less code.
-    fn link(self: Arc<Self>, links: &[Link], as_offer: bool) -> Linked;
-}
+/// A value with its type erased.
+pub(crate) type Erased = Box<dyn Any + Send + Sync>;
 
-pub(crate) enum Linked {
-    Constructor(Box<dyn Construct>),
-    Offer(Erased),
-}
-
-impl dyn Function {
-    pub fn constructor(self: &Arc<Self>, links: &[Link]) -> Box<dyn Construct> {
-        let Linked::Constructor(constructor) = self.clone().link(links, false) else { unasked() };
-        constructor
-    }
-
-    /// That of the type that it builds.
-    pub fn offer(self: &Arc<Self>, links: &[Link]) -> Cast {
-        let Linked::Offer(offer) = self.clone().link(links, true) else { unasked() };
-        Cast::own(offer)
-    }
-}
-
-fn unasked() -> ! {
-    unreachable!("a function is linked for the use that was asked")
-}
-
-/// A linked [`Function`], or a delegate.
+/// A sync constructor or a delegate. `None` means that `arguments` holds an error.
 pub(crate) trait Construct: Send + Sync {
     fn construct(&self, arguments: &mut Arguments<'_>) -> Option<Instance>;
 }
@@ -49,70 +25,81 @@ pub(crate) trait Start: Send + Sync {
     ) -> Option<BoxFuture<'static, anyhow::Result<Instance>>>;
 }
 
-/// A decorator.
+/// A decorator. `inner` is what the decorator inside it has made. The innermost gets `None`, and takes
+/// the service as its first parameter.
 pub(crate) trait Wrap: Send + Sync {
-    fn wrap(&self, inner: Served<'_>, arguments: &mut Arguments<'_>) -> Option<Instance>;
+    fn wrap(&self, inner: Option<Instance>, arguments: &mut Arguments<'_>) -> Option<Instance>;
 }
 
-/// Casts an instance with an offer, and erases the `Arc<T>` that this gives.
-pub(crate) type EraseCast = fn(&Code, Instance) -> Erased;
+/// The function of an `implements`. It writes its `Arc<I>` to the place.
+pub(crate) trait Put: Send + Sync {
+    fn put(&self, instance: Instance, place: &mut dyn Any);
+}
 
-/// Turns an instance into one of the types that it is offered as.
+/// Turns an instance into the `Arc<T>` of one of the types that it is offered as.
 #[derive(Clone)]
-pub(crate) struct Cast {
-    /// Only the typed shell can open it.
-    pub offer: Code,
-    /// It is there if the cast runs the function of an `implements`.
-    pub by_user: Option<EraseCast>,
+pub(crate) enum Cast {
+    Own(OwnCast),
+    ByUser { function: Arc<dyn Put>, new_place: fn() -> Erased },
+}
+
+/// The cast to the type that is built, which runs no code of the user's.
+#[derive(Clone, Copy)]
+pub(crate) struct OwnCast {
+    pub put: fn(Instance, &mut dyn Any),
+    pub new_place: fn() -> Erased,
 }
 
 impl Cast {
-    /// To the type that is built.
-    pub fn own(offer: impl Into<Code>) -> Self {
-        Self { offer: offer.into(), by_user: None }
+    /// Writes the `Arc<T>` to `place`, which is an `Option<Arc<T>>`.
+    #[inline]
+    pub fn put(&self, instance: Instance, place: &mut dyn Any) {
+        match self {
+            Self::Own(own) => (own.put)(instance, place),
+            Self::ByUser { function, .. } => function.put(instance, place),
+        }
+    }
+
+    /// An empty `Option<Arc<T>>`.
+    pub fn new_place(&self) -> Erased {
+        let (Self::Own(OwnCast { new_place, .. }) | Self::ByUser { new_place, .. }) = self;
+        new_place()
+    }
+
+    /// Writes the `Arc<T>` to a new place, for the engine to keep.
+    pub fn to_keep(&self, instance: Instance) -> Instance {
+        let mut place = self.new_place();
+        self.put(instance, &mut *place);
+        place.into()
     }
 }
 
 /// Where a producer gets a new instance.
 #[derive(Clone)]
 pub(crate) enum Build {
-    /// Only a recipe has this. Its producer has a `Sync` copy.
-    Function(Arc<dyn Function>),
     Sync(Arc<dyn Construct>),
     Async(Arc<dyn Start>),
     Ready(Instance),
     /// `provide` fills the scope's slot directly, so this is for a scope that was not given the
     /// value, and looks in the scopes around it.
     Input,
-    /// Innermost first, with the view of what each of them gives.
-    Decorators(Arc<(Vec<Arc<dyn Wrap>>, View)>),
+    /// Innermost first.
+    Decorators(Arc<[Arc<dyn Wrap>]>),
 }
 
 pub(crate) struct Recipe {
     pub build: Build,
-    /// For the type that is built, unless a [`Function`] makes that offer.
-    pub own_cast: Option<Cast>,
-    /// How many `Arc`s an instance has around the `Arc` of that type.
+    pub own_cast: OwnCast,
+    /// How many `Arc`s an instance has around the `Arc` of the type that is built.
     pub nesting: u8,
     /// How many references to the service there are, through any of those `Arc`s.
     pub holders: fn(&Instance) -> usize,
     pub hooks: Hooks,
 }
 
-impl Recipe {
-    /// To the type that is built, for a producer that has these links.
-    pub fn own_cast(&self, links: &[Link]) -> Cast {
-        match (&self.own_cast, &self.build) {
-            (Some(cast), _) => cast.clone(),
-            (None, Build::Function(function)) => function.offer(links),
-            (None, _) => unreachable!("only a function makes its own offer"),
-        }
-    }
-}
-
 pub(crate) struct DecoratorRecipe {
     pub wrap: Arc<dyn Wrap>,
-    pub own_cast: Cast,
+    pub own_cast: OwnCast,
 }
 
 /// Reads what a declaration has carried from the builder.

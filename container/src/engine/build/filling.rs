@@ -1,0 +1,146 @@
+//! Where a cached instance lives, and the steps from claiming its slot there to filling it.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use crate::engine::{Attempt, Context, Producer, Root};
+use crate::error::{Error, Result};
+use crate::lifetime::Lifetime;
+use crate::storage::{Claim, Instance, Store, ThreadStore};
+use crate::trail::faults;
+
+/// Where a cached lifetime keeps its instance.
+#[derive(Clone, Copy)]
+pub(crate) enum Home<'a> {
+    Resolve(&'a Store),
+    Scope(&'a Store),
+    Container(&'a Arc<Root>),
+    Thread(&'a ThreadStore),
+}
+
+impl<'a> Home<'a> {
+    #[inline]
+    pub fn store(self) -> &'a Store {
+        match self {
+            Self::Resolve(store) | Self::Scope(store) => store,
+            Self::Container(root) => &root.store,
+            Self::Thread(thread) => &thread.instances,
+        }
+    }
+}
+
+impl Producer {
+    /// `thread` keeps the calling thread's store alive, if that is the home.
+    #[inline]
+    pub fn home<'a>(
+        &self,
+        cx: &Context<'a>,
+        thread: &'a mut Option<Arc<ThreadStore>>,
+    ) -> Result<Home<'a>> {
+        match (self.lifetime, cx.scope) {
+            (Lifetime::Scoped, Some(scope)) => Ok(Home::Scope(&scope.store)),
+            _ => self.home_outside_scope(cx, thread),
+        }
+    }
+
+    fn home_outside_scope<'a>(
+        &self,
+        cx: &Context<'a>,
+        thread: &'a mut Option<Arc<ThreadStore>>,
+    ) -> Result<Home<'a>> {
+        match self.lifetime {
+            Lifetime::Scoped => Err(self.out_of_reach(cx)),
+            Lifetime::Singleton => match &self.is_disposed_elsewhere {
+                Some(it) if it.load(Ordering::Acquire) => Err(faults::disposed_by_source(self.id)),
+                _ => Ok(Home::Container(Root::home_of(cx.root, self.id))),
+            },
+            Lifetime::PerThread => match cx.attempt.and_then(Attempt::constructing) {
+                Some(it) if it.lifetime != Lifetime::PerThread => Err(self.out_of_reach(cx)),
+                _ => Ok(Home::Thread(thread.insert(ThreadStore::current(cx.root)?))),
+            },
+            _ => Ok(Home::Resolve(cx.per_resolve.store())),
+        }
+    }
+
+    #[cold]
+    fn out_of_reach(&self, cx: &Context<'_>) -> Error {
+        match cx.long_lived() {
+            Some(it) => faults::captive((self.id, self.lifetime), (it.service, it.lifetime)),
+            None => faults::outside_scope(self.id),
+        }
+    }
+}
+
+/// A claimed slot whose instance is being built. Dropping it frees the slot.
+pub(super) enum Filling<'a> {
+    /// Whatever is built on the way belongs to the scope or resolve, even if this instance fails.
+    Plain(Claim<'a>),
+    /// What is built on the way is disposed again if this instance is not finished.
+    InAttempt(Box<(Attempt<'a>, Home<'a>)>),
+}
+
+impl<'a> Filling<'a> {
+    /// `suspends` tells whether the builder is a future, which could be cancelled half way.
+    #[inline]
+    pub fn begin(
+        producer: &Producer,
+        (home, claim): (Home<'a>, Claim<'a>),
+        cx: &Context<'a>,
+        suspends: bool,
+    ) -> Self {
+        match home {
+            Home::Resolve(_) => Self::Plain(claim),
+            Home::Scope(_) if !(suspends && producer.gathers_hooks()) => Self::Plain(claim),
+            _ => Self::InAttempt(Self::attempt(producer, (home, claim), cx)),
+        }
+    }
+
+    fn attempt(
+        producer: &Producer,
+        (home, claim): (Home<'a>, Claim<'a>),
+        cx: &Context<'a>,
+    ) -> Box<(Attempt<'a>, Home<'a>)> {
+        let service = (producer.id, producer.lifetime);
+        let attempt = match home {
+            Home::Scope(_) | Home::Resolve(_) => Attempt::in_scope(cx, claim),
+            Home::Container(root) => Attempt::for_long_lived(root, service, Some(claim)),
+            Home::Thread(_) => Attempt::for_long_lived(cx.root, service, Some(claim)),
+        };
+        Box::new((attempt, home))
+    }
+
+    /// The context to build the instance in.
+    #[inline]
+    pub fn context<'b>(&'b self, caller: &Context<'b>) -> Context<'b> {
+        match self {
+            // Others in the scope will share the instance, so the caller's attempt may not clean it up.
+            Self::Plain(_) => {
+                Context { attempt: caller.attempt.filter(|it| it.long_lived.is_some()), ..*caller }
+            }
+            Self::InAttempt(attempt) => attempt.0.context(caller),
+        }
+    }
+
+    /// Fills the slot, or frees it if building has failed.
+    #[inline]
+    pub fn finish(self, producer: &Producer, built: Result<Instance>) -> Result<Instance> {
+        match self {
+            Self::Plain(claim) => claim.fill(built?),
+            Self::InAttempt(attempt) => Self::finish_attempt(*attempt, producer, built),
+        }
+    }
+
+    fn finish_attempt(
+        (attempt, home): (Attempt<'_>, Home<'_>),
+        producer: &Producer,
+        built: Result<Instance>,
+    ) -> Result<Instance> {
+        let (instance, group) = attempt.finish(built)?;
+        match home {
+            Home::Thread(thread) => thread.groups.lock().extend(group),
+            Home::Container(_) => producer.is_built.store(true, Ordering::Release),
+            Home::Resolve(_) | Home::Scope(_) => {}
+        }
+        Ok(instance)
+    }
+}
