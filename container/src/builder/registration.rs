@@ -3,13 +3,13 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use crate::engine::{Cast, Erased, Hook, Moment, OwnCast, Put, Recipe, Task};
+use crate::engine::{Cast, CopyPlace, Hook, Moment, OwnCast, Put, Recipe, Task};
 use crate::key::{Service, Type};
 use crate::lifetime::{Lifetime, Outcome};
 use crate::registrations::{Choice, Entry, Setting, Site};
 use crate::stop::Stop;
 use crate::storage::Instance;
-use crate::typed::{AsyncHook, Erasure, Restore, SyncHook, TaskFunction, UserCast, new_place};
+use crate::typed::{AsyncHook, Erasure, Restore, SyncHook, TaskFunction, UserCast, copy_place};
 
 /// The options of one registration. They chain in any order, and there is no final call.
 ///
@@ -90,7 +90,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         cast: impl Fn(Arc<T>) -> Arc<I> + Send + Sync + 'static,
     ) -> Self {
         let cast = Box::new(UserCast(self.restore, cast));
-        self.entry.implement(const { Type::of::<I>() }, cast, new_place::<I>);
+        self.entry.implement(const { Type::of::<I>() }, cast, copy_place::<I>);
         self
     }
 
@@ -312,8 +312,8 @@ impl Entry {
         self.options.iter_mut().flatten().for_each(|choice| choice.preset = true);
     }
 
-    fn implement(&mut self, service: Type, function: Box<dyn Put>, new_place: fn() -> Erased) {
-        let cast = Cast::ByUser { function: function.into(), new_place };
+    fn implement(&mut self, service: Type, function: Box<dyn Put>, copy: CopyPlace) {
+        let cast = Cast::ByUser { function: function.into(), copy };
         self.set(Setting::Implements(service, Arc::new(cast)));
     }
 

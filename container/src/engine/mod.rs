@@ -30,5 +30,5 @@ pub(crate) use plan::hooks::{Hook, Hooks, Moment, Task};
 pub(crate) use plan::linking::Plan;
 pub(crate) use plan::links::Link;
 pub(crate) use plan::recipe::{
-    Build, Cast, Construct, DecoratorRecipe, Erased, OwnCast, Put, Recipe, Start, Wrap,
+    Build, Cast, Construct, CopyPlace, DecoratorRecipe, Erased, OwnCast, Put, Recipe, Start, Wrap,
 };

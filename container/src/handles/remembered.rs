@@ -7,8 +7,8 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use super::anchor::Call;
-use super::source::{Request, Source, owned, run};
-use crate::engine::{Attempt, Context, Kept, LongLived, Provider};
+use super::source::{Request, Source, run};
+use crate::engine::{Attempt, Context, LongLived, Provider};
 use crate::error::Result;
 use crate::key::Type;
 use crate::storage::{Found, Instance, Store};
@@ -46,17 +46,17 @@ impl Remembered {
     }
 
     /// `handle` is the type of the `Lazy`, for messages.
-    pub fn get(&self, handle: Type, place: &mut (dyn Any + Send)) -> Result<Kept<'static>> {
+    pub fn get(&self, handle: Type, place: &mut (dyn Any + Send)) -> Result<Option<Instance>> {
         match (&self.source, &self.memory) {
             (Source::ByHand(closure), Memory::Own(store)) => {
                 let id = ServiceId::of(store);
                 match store.find(id, id, &[])? {
-                    Found::Filled(instance) => Ok(owned(instance)),
-                    Found::Claimed(claim) => claim.fill(run(id, || closure(0, None))?).map(owned),
+                    Found::Filled(instance) => Ok(Some(instance)),
+                    Found::Claimed(claim) => claim.fill(run(id, || closure(0, None))?).map(Some),
                 }
             }
             (Source::Linked(anchor), &Memory::Slot(slot, holder)) => {
-                self.get_in_slot(&anchor.call(handle)?.context(), slot, holder).map(owned)
+                self.get_in_slot(&anchor.call(handle)?.context(), slot, holder).map(Some)
             }
             _ => self.source.get(self.offer_id, Request { handle, argument: &mut Some(()), place }),
         }
@@ -87,7 +87,7 @@ impl Remembered {
         &'a self,
         handle: Type,
         place: &'a mut (dyn Any + Send),
-    ) -> BoxFuture<'a, Result<Kept<'static>>> {
+    ) -> BoxFuture<'a, Result<Option<Instance>>> {
         // A chain of lazies has this frame at each link, so all that can be is done in other functions.
         Box::pin(async move {
             if matches!(self.memory, Memory::Unneeded) {
@@ -105,7 +105,7 @@ impl Remembered {
                 }
             };
             match got {
-                Ok(instance) => Ok(owned(instance)),
+                Ok(instance) => Ok(Some(instance)),
                 Err(error) => Err(cx.after_disposals(error).await),
             }
         })

@@ -1,13 +1,12 @@
 //! What a handle resolves through, with the types erased.
 
 use std::any::Any;
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
 use super::anchor::Anchor;
-use crate::engine::{Argument, Context, Kept};
+use crate::engine::{Argument, Context};
 use crate::error::Result;
 use crate::key::{Service, Type};
 use crate::storage::Instance;
@@ -53,12 +52,14 @@ impl Source {
     }
 
     /// Resolves an offer. While the owner is closing, that gives only what is built already.
-    pub fn get(&self, chosen: usize, mut request: Request<'_>) -> Result<Kept<'static>> {
+    ///
+    /// A handle holds its owner only during the call, so the answer is an owned [`Kept`](crate::engine::Kept).
+    pub fn get(&self, chosen: usize, mut request: Request<'_>) -> Result<Option<Instance>> {
         let anchor = match self {
             Self::Linked(anchor) => anchor,
             Self::ByHand(closure) => {
                 return run(ServiceId::of(closure), || closure(chosen, request.argument()))
-                    .map(owned);
+                    .map(Some);
             }
         };
         let call = anchor.call(request.handle)?;
@@ -66,10 +67,10 @@ impl Source {
         let provider = cx.root.plan.provider(chosen);
         let instance = match provider.warm() {
             _ if !cx.is_open() => cx.reach(&provider.producer)?,
-            Some(singleton) => return Ok(owned(singleton.clone())),
+            Some(singleton) => return Ok(Some(singleton.clone())),
             None => cx.call(&provider.producer, request.argument())?,
         };
-        Ok(outlasting_the_call(provider.offer(instance, request.place)))
+        Ok(provider.offer(instance, request.place).cloned())
     }
 
     /// [`get`](Self::get), awaiting what it must.
@@ -77,7 +78,7 @@ impl Source {
         &'a self,
         chosen: usize,
         mut request: Request<'a>,
-    ) -> BoxFuture<'a, Result<Kept<'static>>> {
+    ) -> BoxFuture<'a, Result<Option<Instance>>> {
         Box::pin(async move {
             let Self::Linked(anchor) = self else { return self.get(chosen, request) };
             let call = anchor.call(request.handle)?;
@@ -87,18 +88,9 @@ impl Source {
                 return self.get(chosen, request);
             }
             let instance = cx.await_instance(&provider.producer, request.argument()).await?;
-            Ok(outlasting_the_call(provider.offer(instance, request.place)))
+            Ok(provider.offer(instance, request.place).cloned())
         })
     }
-}
-
-pub(super) fn owned(filled_place: Instance) -> Kept<'static> {
-    Some(Cow::Owned(filled_place))
-}
-
-/// A handle holds its owner only during a call, so its answer cannot borrow from the owner.
-fn outlasting_the_call(kept: Kept<'_>) -> Kept<'static> {
-    owned(kept?.into_owned())
 }
 
 /// Runs the closure of a handle that was made by hand, under the same guards as a constructor.

@@ -8,12 +8,12 @@ use std::sync::Arc;
 
 use super::call::{Method, Names};
 use crate::builder::{Builder, Registration};
-use crate::engine::OwnCast;
+use crate::engine::{Erased, OwnCast, Put};
 use crate::error::text::short_name;
 use crate::key::{Key, Service, Type};
 use crate::registrations::Entry;
 use crate::storage::Instance;
-use crate::typed::{new_place, place_of};
+use crate::typed::place_of;
 
 /// A trait object that has a stub. [`#[proxy]`](macro@crate::proxy) implements it; name it only in
 /// bounds.
@@ -44,13 +44,22 @@ pub struct KnownStub {
 
 impl KnownStub {
     pub(super) const fn of<T: ?Sized + Service + Stubbable>() -> Self {
-        let cast = OwnCast { put: put_stub::<T>, new_place: new_place::<T> };
+        let cast = &MakeStub::<T>(PhantomData);
         Self { service: Type::of::<T>(), stub: Type::of::<Stub<T>>(), cast }
     }
 }
 
-fn put_stub<T: ?Sized + Service + Stubbable>(_: Instance, place: &mut dyn Any) {
-    *place_of(place) = Some(T::from_stub(Arc::new(Stub(PhantomData))));
+/// A cast that ignores its instance, and makes a stub.
+struct MakeStub<T: ?Sized>(PhantomData<fn(&T)>);
+
+impl<T: ?Sized + Service + Stubbable> Put for MakeStub<T> {
+    fn put(&self, _: Instance, place: &mut dyn Any) {
+        *place_of(place) = Some(T::from_stub(Arc::new(Stub(PhantomData))));
+    }
+
+    fn new_place(&self) -> Erased {
+        Box::new(None::<Arc<T>>)
+    }
 }
 
 /// Has the compiler check, where the trait is declared, that its supertraits have proxies.

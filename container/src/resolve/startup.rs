@@ -166,7 +166,7 @@ async fn build_each(
             Kind::Input if entry.is_optional => continue,
             Kind::Input => Err(None),
             _ if can_await => cx.await_instance(producer, None).await.map_err(Some),
-            _ => producer.get(&cx, None).map_err(Some),
+            _ => cx.call(producer, None).map_err(Some),
         };
         failed[node] = result.is_err();
         problems.extend(

@@ -40,13 +40,26 @@ impl SlotTable {
     /// `Ok` where the key is, or else `Err` where it would go.
     #[inline]
     fn position(&self, key: ServiceId) -> Result<usize, usize> {
-        let mask = self.slots.len().wrapping_sub(1);
-        let mut position = key.number() as usize & mask;
+        let first = key.number() as usize & self.slots.len().wrapping_sub(1);
+        match self.slots.get(first).map_or(ServiceId::NONE, |slot| slot.key) {
+            found if found == key => Ok(first),
+            ServiceId::NONE => Err(first),
+            _ => self.position_after_collision(key, first),
+        }
+    }
+
+    #[inline(never)]
+    fn position_after_collision(
+        &self,
+        key: ServiceId,
+        mut position: usize,
+    ) -> Result<usize, usize> {
         loop {
-            match self.slots.get(position).map_or(ServiceId::NONE, |slot| slot.key) {
+            position = position.wrapping_add(stride(key)) & (self.slots.len() - 1);
+            match self.slots[position].key {
                 found if found == key => return Ok(position),
                 ServiceId::NONE => return Err(position),
-                _ => position = position.wrapping_add(stride(key)) & mask,
+                _ => {}
             }
         }
     }

@@ -14,7 +14,7 @@ use futures_util::future::BoxFuture;
 
 use super::waiting::Watch;
 use super::{Instance, Store};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::trail::{ServiceId, faults};
 
 pub(crate) enum Found<'a> {
@@ -40,19 +40,32 @@ pub(crate) enum Progress {
 impl Store {
     /// Reads the instance under `key` or claims its slot, waiting if somebody else is building it.
     /// `work` is the step that the builder has on its trail meanwhile.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn find(&self, key: ServiceId, work: ServiceId, origin: &[ServiceId]) -> Result<Found<'_>> {
+        match self.try_find(key, false) {
+            Some(found) => Ok(found),
+            None => self.find_after_waiting(key, work, origin),
+        }
+    }
+
+    #[cold]
+    fn find_after_waiting(
+        &self,
+        key: ServiceId,
+        work: ServiceId,
+        origin: &[ServiceId],
+    ) -> Result<Found<'_>> {
         loop {
+            self.block_while_claimed(key, work, origin)?;
             if let Some(found) = self.try_find(key, false) {
                 return Ok(found);
             }
-            self.block_while_claimed(key, work, origin)?;
         }
     }
 
     /// Gives nothing if the slot is claimed, or is vacant and cannot be claimed any more.
     /// `suspends` tells whether the caller would await while it holds the claim.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn try_find(&self, key: ServiceId, suspends: bool) -> Option<Found<'_>> {
         let slots = &mut self.state.lock().slots;
         match slots.search(key) {
@@ -102,9 +115,17 @@ impl Store {
 
     /// Fills a vacant slot with a ready instance, and tells whether it was vacant.
     pub fn fill_vacant(&self, key: ServiceId, instance: Instance) -> Result<bool> {
-        match self.find(key, key, &[])? {
-            Found::Filled(_) => Ok(false),
-            Found::Claimed(claim) => claim.fill(instance).map(|_| true),
+        loop {
+            let mut state = self.state.lock();
+            match state.slots.search(key) {
+                Ok(slot) if slot.instance.is_some() => return Ok(false),
+                Err(vacancy) if !self.is_closed() => {
+                    state.slots.insert(vacancy, key).instance = Some(instance);
+                    return Ok(true);
+                }
+                _ => drop(state),
+            }
+            self.block_while_claimed(key, key, &[])?;
         }
     }
 
@@ -138,21 +159,24 @@ impl Store {
 impl Claim<'_> {
     /// Fills the slot, and gives the instance back to be handed out. That fails if the store has begun
     /// to close meanwhile.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn fill(self, instance: Instance) -> Result<Instance> {
         let mut state = self.store.state.lock();
         let Some(slot) = state.slots.get(self.key).filter(|_| !self.store.is_closed()) else {
             drop(state);
-            drop((self, instance));
-            return Err(faults::closed());
+            return Err(self.refuse(instance));
         };
-        slot.instance = Some(instance.clone());
-        let waiters = state.take_waiters(self.key);
-        drop(state);
+        slot.instance.get_or_insert_with(|| instance.clone());
+        state.unlock_and_wake(self.key);
         // Dropping the claim would make the slot vacant again.
         std::mem::forget(self);
-        drop(waiters);
         Ok(instance)
+    }
+
+    #[cold]
+    fn refuse(self, instance: Instance) -> Error {
+        drop((self, instance));
+        faults::closed()
     }
 }
 

@@ -144,6 +144,21 @@ impl Drop for LockedState {
 }
 
 impl StateGuard<'_> {
+    /// Unlocks, and then wakes those who wait for `key`.
+    #[inline]
+    pub fn unlock_and_wake(self, key: ServiceId) {
+        if self.rare.is_some() {
+            self.wake(key);
+        }
+    }
+
+    #[cold]
+    fn wake(mut self, key: ServiceId) {
+        let waiters = self.take_waiters(key);
+        drop(self);
+        drop(waiters);
+    }
+
     /// Unlocks, and then drops the instances. It is for a store that has no hooks left.
     #[inline]
     pub fn release_instances(mut self, contains_panics: bool) {

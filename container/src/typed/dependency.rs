@@ -96,7 +96,7 @@ dependency!(
     |arguments| {
         let mut place: Option<Self> = None;
         match arguments.next(&mut place) {
-            Some(other) => Some(kept::<T>(&other).clone()),
+            Some(singleton) => Some(kept::<T>(singleton).clone()),
             None => place,
         }
     }

@@ -1,11 +1,12 @@
 //! From the engine's [`Instance`], which has no type, back to an `Arc<T>`.
 
 use std::any::Any;
+use std::marker::PhantomData;
 use std::sync::Arc;
 use std::sync::atomic::{Ordering, fence};
 
-use super::place::{new_place, place_of, wrong_type};
-use crate::engine::{OwnCast, Put};
+use super::place::{place_of, wrong_type};
+use crate::engine::{Erased, OwnCast, Put};
 use crate::key::Service;
 use crate::storage::Instance;
 
@@ -24,7 +25,7 @@ impl<T: Service> Erasure<T> {
     /// The instance is the `Arc<T>` itself.
     pub const SIZED: Self = Self {
         restore: restore_sized,
-        own_cast: OwnCast { put: put_sized::<T>, new_place: new_place::<T> },
+        own_cast: &SizedCast::<T>(PhantomData),
         holders: Arc::strong_count,
         nesting: 0,
     };
@@ -34,18 +35,15 @@ impl<T: ?Sized + Service> Erasure<T> {
     /// The instance is a second `Arc` around it, which works for trait objects too.
     pub const NESTED: Self = Self {
         restore: restore_nested,
-        own_cast: OwnCast { put: put_nested::<T>, new_place: new_place::<T> },
+        own_cast: &NestedCast::<T>(PhantomData),
         holders: nested_holders::<T>,
         nesting: 1,
     };
 
     /// The instance has two `Arc`s around it.
     pub const TWICE_NESTED: Self = Self {
-        restore: |it| Arc::clone(inner::<Arc<T>>(&it)),
-        own_cast: OwnCast {
-            put: |it, place| *place_of(place) = Some(Arc::<T>::clone(inner::<Arc<T>>(&it))),
-            new_place: new_place::<T>,
-        },
+        restore: restore_twice_nested,
+        own_cast: &TwiceNestedCast::<T>(PhantomData),
         holders: |it| and_inner_holders::<T>(nested_holders::<Arc<T>>(it), inner::<Arc<T>>(it)),
         nesting: 2,
     };
@@ -63,18 +61,12 @@ fn wrong_instance(_: Instance) -> ! {
     wrong_type()
 }
 
-fn put_sized<T: Service>(instance: Instance, place: &mut dyn Any) {
-    let place = place_of::<T>(place);
-    *place = Some(restore_sized(instance));
-}
-
 pub(super) fn restore_nested<T: ?Sized + Service>(instance: Instance) -> Arc<T> {
     inner::<T>(&instance).clone()
 }
 
-fn put_nested<T: ?Sized + Service>(instance: Instance, place: &mut dyn Any) {
-    let place = place_of::<T>(place);
-    *place = Some(restore_nested(instance));
+fn restore_twice_nested<T: ?Sized + Service>(instance: Instance) -> Arc<T> {
+    Arc::clone(inner::<Arc<T>>(&instance))
 }
 
 fn inner<T: ?Sized + Service>(nested: &Instance) -> &Arc<T> {
@@ -94,15 +86,32 @@ fn and_inner_holders<T: ?Sized>(outer: usize, inner: &Arc<T>) -> usize {
     outer + Arc::strong_count(inner) - 1
 }
 
+/// Implements [`Put`] from the expression that gives the `Arc<$offered>`.
+macro_rules! put {
+    ([$($generics:tt)*] $cast:ty => $offered:ty, |$this:ident, $instance:ident| $service:expr) => {
+        impl<$($generics)*> Put for $cast {
+            fn put(&$this, $instance: Instance, place: &mut dyn Any) {
+                let place = place_of::<$offered>(place);
+                *place = Some($service);
+            }
+
+            fn new_place(&self) -> Erased {
+                Box::new(None::<Arc<$offered>>)
+            }
+        }
+    };
+}
+
+struct SizedCast<T>(PhantomData<fn() -> T>);
+struct NestedCast<T: ?Sized>(PhantomData<fn(&T)>);
+struct TwiceNestedCast<T: ?Sized>(PhantomData<fn(&T)>);
 /// The function of an `implements`, for the `T` that is built.
 pub(crate) struct UserCast<T: ?Sized, F>(pub Restore<T>, pub F);
 
-impl<T: ?Sized + Service, I: ?Sized + Service, F> Put for UserCast<T, F>
-where
-    F: Fn(Arc<T>) -> Arc<I> + Send + Sync,
-{
-    fn put(&self, instance: Instance, place: &mut dyn Any) {
-        let place = place_of::<I>(place);
-        *place = Some(self.1(self.0(instance)));
-    }
-}
+put!([T: Service] SizedCast<T> => T, |self, it| restore_sized(it));
+put!([T: ?Sized + Service] NestedCast<T> => T, |self, it| restore_nested(it));
+put!([T: ?Sized + Service] TwiceNestedCast<T> => T, |self, it| restore_twice_nested(it));
+put!(
+    [T: ?Sized + Service, I: ?Sized + Service, F: Fn(Arc<T>) -> Arc<I> + Send + Sync]
+    UserCast<T, F> => I, |self, it| self.1(self.0(it))
+);

@@ -27,4 +27,4 @@ pub(crate) use instance::{Erasure, Restore, UserCast};
 pub use parameters::{LentParameters, Parameters};
 #[cfg(feature = "proxy")]
 pub(crate) use place::place_of;
-pub(crate) use place::{ResolveAsync, kept, new_place, received};
+pub(crate) use place::{ResolveAsync, copy_place, kept, received};

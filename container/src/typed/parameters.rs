@@ -1,6 +1,5 @@
 //! The parameters of a constructor as a whole, and those that are borrowed.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::kept;
@@ -84,10 +83,8 @@ impl<T: ?Sized + Service> LentParameters for &'static T {
     const SHAPE: Shape = Shape::of::<T, ()>(Form::Borrowed, Quantity::One);
 
     fn lend<'a, 'b: 'a>(owned: &'a mut Self::Kept, arguments: &mut Arguments<'b>) -> Option<&'a T> {
-        match arguments.next(owned) {
-            Some(Cow::Borrowed(singleton)) => return Some(kept::<T>(singleton)),
-            Some(Cow::Owned(other)) => *owned = Some(kept::<T>(&other).clone()),
-            None => {}
+        if let Some(singleton) = arguments.next(owned) {
+            return Some(kept::<T>(singleton));
         }
         match owned {
             Some(service) => Some(&**service),

@@ -2,21 +2,23 @@
 //!
 //! The caller passes a **place**: an empty `Option<Arc<T>>`, seen as a `&mut dyn Any`. Either a
 //! [`Cast`](crate::engine::Cast) fills that place, or the engine answers with a filled place that it
-//! has [`Kept`], and the caller clones the `Arc<T>` from there.
+//! has [kept](crate::engine::Kept), and the caller clones the `Arc<T>` from there.
 
 use std::any::Any;
+use std::borrow::Borrow;
 use std::marker::PhantomData;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use crate::engine::{Erased, Kept, Resolving};
+use crate::engine::Resolving;
 use crate::error::Result;
 use crate::key::Service;
 use crate::storage::Instance;
 
-pub(crate) fn new_place<T: ?Sized + Service>() -> Erased {
-    Box::new(None::<Arc<T>>)
+pub(crate) fn copy_place<T: ?Sized + Service>(from: &Instance, to: &mut dyn Any) {
+    let to = place_of::<T>(to);
+    *to = Some(kept::<T>(from).clone());
 }
 
 /// Gives a place its type back. Inlining spares a debug build two functions for each service.
@@ -38,13 +40,13 @@ pub(crate) fn kept<T: ?Sized + Service>(place: &Instance) -> &Arc<T> {
 }
 
 /// The result for a caller that has passed `place` to the engine, and got this answer.
-#[inline]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn received<T: ?Sized + Service>(
-    answer: Result<Kept<'_>>,
+    answer: Result<Option<impl Borrow<Instance>>>,
     place: Option<Arc<T>>,
 ) -> Result<Arc<T>> {
     match answer {
-        Ok(Some(other)) => Ok(kept::<T>(&other).clone()),
+        Ok(Some(other)) => Ok(kept::<T>(other.borrow()).clone()),
         Ok(None) => match place {
             Some(service) => Ok(service),
             None => wrong_type(),

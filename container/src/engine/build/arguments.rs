@@ -1,10 +1,9 @@
 //! What a constructor takes its parameters from, one after another.
 
 use std::any::Any;
-use std::borrow::Cow;
 use std::slice;
 
-use crate::engine::{Context, Kept, Link, Supplied};
+use crate::engine::{Context, Kept, Link, Producer, Provider, Supplied};
 use crate::error::{Error, Result};
 use crate::storage::Instance;
 use crate::trail::faults;
@@ -20,7 +19,7 @@ pub struct Arguments<'a> {
     links: slice::Iter<'a, Link>,
     /// What the caller has built ahead, one for each `Link::Service`. `None`, or the end, stands for a
     /// service that is to be built as usual.
-    supplied: slice::IterMut<'a, Option<Supplied>>,
+    supplied: &'a mut [Option<Supplied>],
     /// The error waits here while the constructor returns `None`. A `Result` would make each of the
     /// users' constructors larger.
     error: Option<Error>,
@@ -34,22 +33,46 @@ impl<'a> Arguments<'a> {
         argument: Argument<'a>,
         supplied: &'a mut [Option<Supplied>],
     ) -> Self {
-        Self { cx, argument, links: links.iter(), supplied: supplied.iter_mut(), error: None }
+        Self { cx, argument, links: links.iter(), supplied, error: None }
     }
 
     /// Gets the next service. If it returns nothing and leaves `place` empty, that has failed.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn next(&mut self, place: &mut dyn Any) -> Kept<'a> {
         let Some(Link::Service(provider)) = self.links.next() else { undeclared() };
-        let supplied = self.supplied.next();
-        if let Some(singleton) = provider.warm() {
-            return Some(Cow::Borrowed(singleton));
+        if !self.supplied.is_empty() {
+            return self.next_supplied(provider, place);
         }
-        let built = match supplied.and_then(Option::take) {
-            None => provider.producer.get(self.cx, self.argument.take()),
-            Some(Supplied::Uncast(instance)) => Ok(instance),
-            Some(Supplied::Cast(filled_place)) => return Some(Cow::Owned(filled_place)),
+        match provider.warm() {
+            None => provider.offer(self.build(&provider.producer)?, place),
+            singleton => singleton,
+        }
+    }
+
+    #[inline(never)]
+    fn build(&mut self, producer: &Producer) -> Option<Instance> {
+        let built = producer.get(self.cx, &mut self.argument);
+        self.catch(built)
+    }
+
+    #[inline(never)]
+    fn next_supplied(&mut self, provider: &'a Provider, place: &mut dyn Any) -> Kept<'a> {
+        let instance = match self.take_supplied() {
+            None if provider.warm().is_some() => return provider.warm(),
+            None => self.build(&provider.producer)?,
+            Some(Supplied::Uncast(instance)) => instance,
+            Some(Supplied::Cast(filled_place, copy)) => {
+                copy(&filled_place, place);
+                return None;
+            }
         };
-        provider.offer(self.catch(built)?, place)
+        provider.offer(instance, place)
+    }
+
+    fn take_supplied(&mut self) -> Option<Supplied> {
+        let (first, rest) = std::mem::take(&mut self.supplied).split_first_mut()?;
+        self.supplied = rest;
+        first.take()
     }
 
     /// Begins an `Option` or `Vec`, and returns the number of its members.
@@ -65,7 +88,7 @@ impl<'a> Arguments<'a> {
         let is_absent = provider.producer.is_absent(self.cx);
         if is_absent {
             self.links.next();
-            self.supplied.next();
+            self.take_supplied();
         }
         is_absent
     }
@@ -95,8 +118,11 @@ impl<'a> Arguments<'a> {
 
     /// Turns what a constructor has returned into a `Result`.
     #[inline]
-    pub(super) fn result<T>(&mut self, returned: Option<T>) -> Result<T> {
-        returned.ok_or_else(|| self.error.take().expect("whoever returns `None` leaves an error"))
+    pub(super) fn result<T>(self, returned: Option<T>) -> Result<T> {
+        match self.error {
+            None => Ok(returned.expect("whoever returns `None` leaves an error")),
+            Some(error) => Err(error),
+        }
     }
 
     pub(super) fn into_error(self) -> Option<Error> {

@@ -56,10 +56,12 @@ impl Producer {
             };
             let span = span.or_else(|| self.span());
             if !suspends {
-                return self.fill((home, claim), cx, span.as_deref());
+                return self.fill((home, claim), cx, span);
             }
             let filling = Filling::begin(self, (home, claim), cx, true);
-            let built = Creation::new(self, &filling.context(cx), span.as_deref(), None).await;
+            let own = filling.context(cx);
+            let built =
+                Creation::new(self, own.as_ref().unwrap_or(cx), span.as_deref(), None).await;
             filling.finish(self, built)
         })
     }
@@ -186,7 +188,7 @@ impl<'a> Preparation<'a> {
             } else if next.must_await(cx) {
                 return Ok(Some(next.get_async(cx, argument)));
             } else {
-                self.supply(next.get(cx, argument)?);
+                self.supply(next.get(cx, &mut { argument })?);
             }
         }
         Ok(None)

@@ -59,7 +59,7 @@ impl<'a> Context<'a> {
         if argument.is_none() {
             Self::admit(producer)?;
         }
-        producer.get(self, argument)
+        producer.get(self, &mut { argument })
     }
 }
 

@@ -37,19 +37,11 @@ impl Producer {
         cx: &Context<'a>,
         thread: &'a mut Option<Arc<ThreadStore>>,
     ) -> Result<Home<'a>> {
-        match (self.lifetime, cx.scope) {
-            (Lifetime::Scoped, Some(scope)) => Ok(Home::Scope(&scope.store)),
-            _ => self.home_outside_scope(cx, thread),
-        }
-    }
-
-    fn home_outside_scope<'a>(
-        &self,
-        cx: &Context<'a>,
-        thread: &'a mut Option<Arc<ThreadStore>>,
-    ) -> Result<Home<'a>> {
         match self.lifetime {
-            Lifetime::Scoped => Err(self.out_of_reach(cx)),
+            Lifetime::Scoped => match cx.scope {
+                Some(scope) => Ok(Home::Scope(&scope.store)),
+                None => Err(self.out_of_reach(cx)),
+            },
             Lifetime::Singleton => match &self.is_disposed_elsewhere {
                 Some(it) if it.load(Ordering::Acquire) => Err(faults::disposed_by_source(self.id)),
                 _ => Ok(Home::Container(Root::home_of(cx.root, self.id))),
@@ -109,32 +101,35 @@ impl<'a> Filling<'a> {
         Box::new((attempt, home))
     }
 
-    /// The context to build the instance in.
+    /// The context to build the instance in, if that is not the caller's.
     #[inline]
-    pub fn context<'b>(&'b self, caller: &Context<'b>) -> Context<'b> {
+    pub fn context<'b>(&'b self, caller: &Context<'b>) -> Option<Context<'b>> {
         match self {
             // Others in the scope will share the instance, so the caller's attempt may not clean it up.
             Self::Plain(_) => {
-                Context { attempt: caller.attempt.filter(|it| it.long_lived.is_some()), ..*caller }
+                caller.attempt?.long_lived.is_none().then_some(Context { attempt: None, ..*caller })
             }
-            Self::InAttempt(attempt) => attempt.0.context(caller),
+            Self::InAttempt(attempt) => Some(attempt.0.context(caller)),
         }
     }
 
     /// Fills the slot, or frees it if building has failed.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn finish(self, producer: &Producer, built: Result<Instance>) -> Result<Instance> {
         match self {
             Self::Plain(claim) => claim.fill(built?),
-            Self::InAttempt(attempt) => Self::finish_attempt(*attempt, producer, built),
+            Self::InAttempt(attempt) => Self::finish_attempt(attempt, producer, built),
         }
     }
 
+    #[inline(never)]
+    #[expect(clippy::boxed_local, reason = "it keeps the caller's frame small")]
     fn finish_attempt(
-        (attempt, home): (Attempt<'_>, Home<'_>),
+        boxed: Box<(Attempt<'_>, Home<'_>)>,
         producer: &Producer,
         built: Result<Instance>,
     ) -> Result<Instance> {
+        let (attempt, home) = *boxed;
         let (instance, group) = attempt.finish(built)?;
         match home {
             Home::Thread(thread) => thread.groups.lock().extend(group),

@@ -101,7 +101,7 @@ impl<'a> Lookup<'a> {
     }
 
     /// Resolves the service with this name or, without one, the default.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn resolve(
         &self,
         service: Type,
@@ -110,7 +110,7 @@ impl<'a> Lookup<'a> {
     ) -> Result<Kept<'a>> {
         match self.find(service.id(), name) {
             Some(provider) => match provider.warm() {
-                Some(singleton) => Ok(Some(Cow::Borrowed(singleton))),
+                Some(singleton) => Ok(Some(singleton)),
                 None => self.serve(provider, place),
             },
             None => self.refuse_or_reach(service, name, place),
@@ -153,10 +153,7 @@ impl<'a> Lookup<'a> {
             self.check_open()?;
             return Err(faults::not_singleton(other.id, other.lifetime));
         }
-        match self.resolve(service, None, &mut ())? {
-            Some(Cow::Borrowed(singleton)) => Ok(singleton),
-            _ => unreachable!("its provider keeps a singleton"),
-        }
+        Ok(self.resolve(service, None, &mut ())?.expect("its provider keeps a singleton"))
     }
 
     pub(crate) fn has(&self, service: Type) -> bool {

@@ -52,35 +52,42 @@ pub(crate) struct Producer {
 
 impl Producer {
     /// An instance, as the lifetime has it. Only a transient takes a run-time argument.
-    #[inline]
-    pub fn get(&self, cx: &Context<'_>, argument: Argument<'_>) -> Result<Instance> {
-        match self.lifetime {
-            Lifetime::Transient => self.create(cx, argument, &mut []),
-            Lifetime::Pooled { .. } => self.get_pooled(cx),
-            _ => self.get_cached(cx),
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn get(&self, cx: &Context<'_>, argument: &mut Argument<'_>) -> Result<Instance> {
+        match (self.lifetime, cx.scope) {
+            (Lifetime::Scoped, Some(scope)) => self.get_cached(Home::Scope(&scope.store), cx),
+            (Lifetime::Transient, _) => self.create(cx, argument.take(), &mut []),
+            _ => self.get_outside_scope(cx),
         }
     }
 
-    fn get_cached(&self, cx: &Context<'_>) -> Result<Instance> {
-        let mut thread = None;
-        let home = self.home(cx, &mut thread)?;
+    #[inline(never)]
+    fn get_outside_scope(&self, cx: &Context<'_>) -> Result<Instance> {
+        match self.lifetime {
+            Lifetime::Pooled { .. } => self.get_pooled(cx),
+            _ => self.get_cached(self.home(cx, &mut None)?, cx),
+        }
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn get_cached(&self, home: Home<'_>, cx: &Context<'_>) -> Result<Instance> {
         match home.store().find(self.id, self.id, cx.origin)? {
             Found::Filled(instance) => Ok(instance),
-            Found::Claimed(claim) => self.fill((home, claim), cx, self.span().as_deref()),
+            Found::Claimed(claim) => self.fill((home, claim), cx, self.span()),
         }
     }
 
     /// Builds the instance for a claimed slot.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn fill(
         &self,
         slot: (Home<'_>, Claim<'_>),
         cx: &Context<'_>,
-        span: Option<&Span>,
+        span: Option<Box<Span>>,
     ) -> Result<Instance> {
-        let _span = span.map(Span::enter);
+        let _span = span.as_deref().map(Span::enter);
         let filling = Filling::begin(self, slot, cx, false);
-        let built = self.create(&filling.context(cx), None, &mut []);
+        let built = self.create(filling.context(cx).as_ref().unwrap_or(cx), None, &mut []);
         filling.finish(self, built)
     }
 
@@ -117,6 +124,7 @@ impl Producer {
     }
 
     /// A new instance, with its hooks.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn create(
         &self,
         cx: &Context<'_>,
@@ -125,10 +133,10 @@ impl Producer {
     ) -> Result<Instance> {
         self.require_owner(cx)?;
         let step = trail::enter(self.id)?;
-        let arguments = &mut Arguments::new(cx, &self.links, argument.map(|it| it as _), supplied);
+        let mut arguments = Arguments::new(cx, &self.links, argument.map(|it| it as _), supplied);
         let returned = match &self.build {
-            Build::Sync(constructor) => constructor.construct(arguments),
-            Build::Decorators(layers) => decorate(layers, arguments),
+            Build::Sync(constructor) => constructor.construct(&mut arguments),
+            Build::Decorators(layers) => decorate(layers, &mut arguments),
             _ => arguments.catch(self.without_calling(cx)),
         };
         let instance = arguments.result(returned)?;
@@ -175,11 +183,16 @@ impl Producer {
     /// Runs the create hooks of a new instance, and gives its dispose hooks to the owner.
     #[inline]
     pub fn apply_hooks(&self, instance: Instance, cx: &Context<'_>) -> Result<Instance> {
-        if let Some(hooks) = &self.hooks {
-            self.run_create_hooks(hooks, &instance)?;
-            self.add_dispose_hooks(hooks, &instance, cx)?;
+        match &self.hooks {
+            None => Ok(instance),
+            Some(hooks) => self.apply(hooks, &instance, cx).map(|()| instance),
         }
-        Ok(instance)
+    }
+
+    #[inline(never)]
+    fn apply(&self, hooks: &Hooks, instance: &Instance, cx: &Context<'_>) -> Result<()> {
+        self.run_create_hooks(hooks, instance)?;
+        self.add_dispose_hooks(hooks, instance, cx)
     }
 
     fn run_create_hooks(&self, hooks: &Hooks, instance: &Instance) -> Result<()> {

@@ -1,18 +1,17 @@
 //! A producer seen as one of the types it is offered as: what dependents and lookups call.
 
 use std::any::Any;
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use once_cell::sync::OnceCell;
 
-use crate::engine::{Cast, Producer};
+use crate::engine::{Cast, CopyPlace, Producer};
 use crate::lifetime::Lifetime;
 use crate::storage::Instance;
 
 /// A filled place that the engine keeps, for the caller to clone its `Arc<T>` from. `None` means that
 /// the engine has written to the caller's own place.
-pub(crate) type Kept<'a> = Option<Cow<'a, Instance>>;
+pub(crate) type Kept<'a> = Option<&'a Instance>;
 
 pub(crate) struct Provider {
     /// The filled place of a singleton, once it is built. Reading it is the whole warm path.
@@ -27,8 +26,8 @@ pub(crate) struct Provider {
 /// A dependency that was built ahead of the constructor that takes it.
 pub(crate) enum Supplied {
     Uncast(Instance),
-    /// A filled place.
-    Cast(Instance),
+    /// A filled place, and the way to copy it.
+    Cast(Instance, CopyPlace),
 }
 
 impl Provider {
@@ -43,12 +42,12 @@ impl Provider {
     }
 
     /// Hands out an instance of the producer.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn offer(&self, instance: Instance, place: &mut dyn Any) -> Kept<'_> {
         if self.producer.lifetime == Lifetime::Singleton {
-            return Some(Cow::Borrowed(self.keep_singleton(instance)));
+            return Some(self.keep_singleton(instance));
         }
-        self.cast.put(instance, place);
+        self.cast.code().put(instance, place);
         None
     }
 
@@ -67,7 +66,7 @@ impl Provider {
     pub fn supply(&self, instance: Instance) -> Option<Supplied> {
         // The constructor can get the same again, if it stays cached.
         (!self.producer.lifetime.stays_cached()).then(|| match self.cast {
-            Cast::ByUser { .. } => Supplied::Cast(self.cast.to_keep(instance)),
+            Cast::ByUser { copy, .. } => Supplied::Cast(self.cast.to_keep(instance), copy),
             Cast::Own(_) => Supplied::Uncast(instance),
         })
     }

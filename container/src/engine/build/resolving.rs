@@ -1,7 +1,6 @@
 //! An async resolve for user code: it tries the sync driver, and otherwise awaits.
 
 use std::any::Any;
-use std::borrow::Cow;
 use std::task::{self, Poll, ready};
 
 use futures_util::future::BoxFuture;
@@ -59,7 +58,7 @@ impl<'a> Resolving<'a> {
             }
         };
         if let Some(singleton) = provider.warm() {
-            return Poll::Ready(Ok(Some(Cow::Borrowed(singleton))));
+            return Poll::Ready(Ok(Some(singleton)));
         }
         // Once the async singletons have started, most services have nothing to await.
         let is_immediate = provider.producer.is_immediate(&from.context(&PerResolve::default()));

@@ -31,45 +31,44 @@ pub(crate) trait Wrap: Send + Sync {
     fn wrap(&self, inner: Option<Instance>, arguments: &mut Arguments<'_>) -> Option<Instance>;
 }
 
-/// The function of an `implements`. It writes its `Arc<I>` to the place.
+/// The code of a cast to `T`.
 pub(crate) trait Put: Send + Sync {
+    /// Writes the `Arc<T>` to `place`, which is an `Option<Arc<T>>`.
     fn put(&self, instance: Instance, place: &mut dyn Any);
+    /// An empty `Option<Arc<T>>`.
+    fn new_place(&self) -> Erased;
 }
 
 /// Turns an instance into the `Arc<T>` of one of the types that it is offered as.
 #[derive(Clone)]
 pub(crate) enum Cast {
     Own(OwnCast),
-    ByUser { function: Arc<dyn Put>, new_place: fn() -> Erased },
+    /// The function of an `implements`.
+    ByUser {
+        function: Arc<dyn Put>,
+        copy: CopyPlace,
+    },
 }
 
 /// The cast to the type that is built, which runs no code of the user's.
-#[derive(Clone, Copy)]
-pub(crate) struct OwnCast {
-    pub put: fn(Instance, &mut dyn Any),
-    pub new_place: fn() -> Erased,
-}
+pub(crate) type OwnCast = &'static dyn Put;
+
+/// Clones the `Arc<T>` of a filled place into an empty one.
+pub(crate) type CopyPlace = fn(&Instance, &mut dyn Any);
 
 impl Cast {
-    /// Writes the `Arc<T>` to `place`, which is an `Option<Arc<T>>`.
     #[inline]
-    pub fn put(&self, instance: Instance, place: &mut dyn Any) {
+    pub fn code(&self) -> &dyn Put {
         match self {
-            Self::Own(own) => (own.put)(instance, place),
-            Self::ByUser { function, .. } => function.put(instance, place),
+            Self::Own(own) => *own,
+            Self::ByUser { function, .. } => &**function,
         }
-    }
-
-    /// An empty `Option<Arc<T>>`.
-    pub fn new_place(&self) -> Erased {
-        let (Self::Own(OwnCast { new_place, .. }) | Self::ByUser { new_place, .. }) = self;
-        new_place()
     }
 
     /// Writes the `Arc<T>` to a new place, for the engine to keep.
     pub fn to_keep(&self, instance: Instance) -> Instance {
-        let mut place = self.new_place();
-        self.put(instance, &mut *place);
+        let mut place = self.code().new_place();
+        self.code().put(instance, &mut *place);
         place.into()
     }
 }
