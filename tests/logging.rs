@@ -141,6 +141,18 @@ fn dropping_an_owner_warns_of_skipped_and_failed_hooks() {
 }
 
 #[test]
+fn a_commit_that_is_dropped_half_way_is_logged_as_unknown_and_not_as_skipped() {
+    let log = logged(|| {
+        let app = build(|s| {
+            _ = s.register(|| Pool).scoped().on_dispose_async(|_| std::future::pending())
+        });
+        app.scope().run_async(|it| async move { it.resolve::<Pool>() }).now_or_never()
+    });
+    says(&log, &["WARN", "outcome is unknown", "Pool ("]);
+    assert!(!log.contains("skipped"), "{log}");
+}
+
+#[test]
 fn a_request_that_cannot_be_served_is_explained_in_the_log() {
     let router =
         axum::Router::new().route("/", axum::routing::get(|_: Inject<Repository>| async {}));

@@ -194,6 +194,26 @@ fn a_wait_leaves_nothing_behind() {
     assert_eq!(grown, 0);
 }
 
+fn a_shutdown_that_outlasts_its_grace_allocates_in_proportion_to_tasks_plus_units() {
+    let bytes = |tasks: usize, units: usize| {
+        let app = build(|s| {
+            for _ in 0..tasks {
+                s.register(|| Singleton).singleton().task(|_, _| std::future::pending());
+            }
+            s.register(|_: Vec<Arc<Singleton>>| Session).scoped();
+        });
+        let (typed, plain) = (app.get::<ScopeFactory<Session>>(), app.get::<ScopeFactory>());
+        let (typed, plain) = (typed.unwrap(), plain.unwrap());
+        let _open: Vec<_> = (0..units / 2).flat_map(|_| [typed.open(), plain.open()]).collect();
+        let region = Region::new(ALLOCATOR);
+        let run = app.run(async {}).stop_concurrently().grace(std::time::Duration::from_millis(20));
+        futures_executor::block_on(run).unwrap_err();
+        region.change().bytes_allocated
+    };
+    let (small, large) = (bytes(100, 1_000), bytes(1_000, 10_000));
+    assert!(large < 20 * small && large < 100 << 20, "{small} and {large} bytes");
+}
+
 fn main() {
     let tests = [
         a_resolve_allocates_only_the_services,
@@ -203,6 +223,7 @@ fn main() {
         ten_thousand_forks_and_children_leave_memory_flat,
         the_root_does_not_grow_with_use,
         a_wait_leaves_nothing_behind,
+        a_shutdown_that_outlasts_its_grace_allocates_in_proportion_to_tasks_plus_units,
     ];
     tests.iter().for_each(|test| test());
     println!("memory: {} passed, 0 failed", tests.len());

@@ -29,6 +29,7 @@ mod resolve;
 mod stop;
 mod storage;
 mod sync;
+mod timer;
 mod trail;
 mod typed;
 #[cfg(any(feature = "actix", feature = "axum"))]

@@ -66,7 +66,7 @@ pub fn resolve<T: ?Sized + Service>() -> Result<Arc<T>> {
 /// Runs `work` with the locator overridden on this thread alone, and restores it even on panic.
 /// Threads that `work` spawns do not inherit the override.
 pub fn with<R>(container: &Container, work: impl FnOnce() -> R) -> R {
-    surroundings::with_locator_override(Some(container.root.clone()), work)
+    surroundings::with_locator_override(Some(container.hold()), work)
 }
 
 /// [`with`] around a future: the override follows it from thread to thread, and other tasks do not

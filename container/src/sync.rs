@@ -53,6 +53,11 @@ mod real {
 
     impl<T> BriefLock<T> {
         #[inline]
+        pub fn new(value: T) -> Self {
+            Self(SpinMutex::new(value))
+        }
+
+        #[inline]
         pub fn lock(&self) -> Guard<'_, T> {
             self.0.try_lock().unwrap_or_else(|| self.lock_contended())
         }
@@ -72,10 +77,6 @@ mod real {
                     return guard;
                 }
             }
-        }
-
-        pub fn get_mut(&mut self) -> &mut T {
-            self.0.get_mut()
         }
     }
 

@@ -27,3 +27,15 @@ pub fn everywhere<F: Future<Output = ()> + Send + 'static>(scenario: fn() -> F) 
         futures_executor::block_on(scenario());
     });
 }
+
+/// Runs a scenario on both flavours of tokio, with timers.
+pub fn on_tokio<F: Future<Output = ()> + Send + 'static>(scenario: fn() -> F) {
+    watchdog(move || {
+        for mut runtime in [
+            tokio::runtime::Builder::new_current_thread(),
+            tokio::runtime::Builder::new_multi_thread(),
+        ] {
+            runtime.enable_all().build().unwrap().block_on(scenario());
+        }
+    });
+}

@@ -24,6 +24,7 @@ mod lifetimes;
 mod macro_options;
 mod macros;
 mod mistakes;
+mod owners;
 mod proxied_traits;
 mod random_graphs;
 mod registering;

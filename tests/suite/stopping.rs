@@ -10,24 +10,12 @@ use futures_util::future::{BoxFuture, join};
 use tokio::time::sleep;
 
 use crate::prelude::*;
-use crate::unattended::{Transaction, briefly, with_pool_of_one};
+use crate::unattended::{Transaction, briefly, stuck, with_pool_of_one};
 
-const BRIEF: Duration = Duration::from_millis(40);
-
-/// Runs a scenario on both flavours of tokio, with timers.
-fn on_tokio<F: Future<Output = ()> + Send + 'static>(scenario: fn() -> F) {
-    watchdog(move || {
-        for mut runtime in [
-            tokio::runtime::Builder::new_current_thread(),
-            tokio::runtime::Builder::new_multi_thread(),
-        ] {
-            runtime.enable_all().build().unwrap().block_on(scenario());
-        }
-    });
-}
+pub const BRIEF: Duration = Duration::from_millis(40);
 
 /// A task that logs its name when it is asked to stop.
-fn obeys<T>(
+pub fn obeys<T>(
     log: &Log,
     name: &'static str,
 ) -> impl Fn(Arc<T>, Stop) -> BoxFuture<'static, Result<()>> + use<T> {
@@ -279,4 +267,62 @@ fn closing_ends_a_run_even_one_that_is_not_being_polled() {
 #[test]
 fn the_signal_needs_a_runtime() {
     says(&fails(Failed, container::stop_signal()), &["listening for signals", "Tokio"]);
+}
+
+#[test]
+fn a_follow_up_job_that_opens_during_the_shutdown_still_finds_its_mailer() {
+    struct Mailer;
+    type FollowUp = Holds<Arc<Mailer>>;
+    type Job = Holds<ScopeFactory<FollowUp>>;
+    on_tokio(|| async {
+        let log = Log::default();
+        let app = build(|s| {
+            s.register(|| Mailer).singleton().task(obeys(&log, "mailer"));
+            s.register(Holds::<Arc<Mailer>>).scoped().on_dispose(log.hook("follow-up"));
+            s.register(Holds::<ScopeFactory<FollowUp>>).scoped();
+        });
+        let job = app.get::<ScopeFactory<Job>>().unwrap().run_async(|job| async move {
+            sleep(BRIEF).await;
+            tokio::spawn(job.0.run_async(|_| sleep(BRIEF).map(anyhow::Ok)));
+            anyhow::Ok(())
+        });
+        let (job, run) = join(job, app.run(async {})).await;
+        job.and(run.map_err(Into::into)).unwrap();
+        assert_eq!(log.take(), ["follow-up", "mailer"]);
+    });
+}
+
+#[test]
+fn work_that_nobody_polls_leaves_most_of_the_limit_to_the_hooks() {
+    on_tokio(|| async {
+        let log = Log::default();
+        let app = build(|s| with_pool_of_one(s, &log, briefly));
+        let _stalled = stuck::<Transaction>(&app);
+        let run = app.run(async {}).grace(BRIEF).close_within(Duration::from_millis(900));
+        let error = run.await.unwrap_err();
+        assert!(error.failures().is_empty(), "{error}");
+        assert_eq!(log.take(), ["Dropped", "pool closed"]);
+    });
+}
+
+#[test]
+fn a_commit_that_outlasts_the_limit_has_an_unknown_outcome() {
+    on_tokio(|| async {
+        let (log, may_commit) = (Log::default(), Stop::new());
+        let app = build(|s| {
+            let (log, may_commit) = (log.clone(), may_commit.clone());
+            s.register(|| A).scoped().on_dispose_async(move |_| {
+                let log = log.clone();
+                may_commit.requested().map(move |()| log.push_ok("committed"))
+            });
+        });
+        let mut job =
+            app.get::<ScopeFactory<A>>().unwrap().run_async(|_| ready(anyhow::Ok(()))).boxed();
+        assert!((&mut job).now_or_never().is_none());
+        let error = fails(TimedOut, app.run(async {}).grace(BRIEF).close_within(BRIEF).await);
+        says(&error, &["in progress: the hook of A", "outcome is unknown"]);
+        may_commit.request();
+        job.await.unwrap();
+        assert_eq!(log.take(), ["committed"]);
+    });
 }

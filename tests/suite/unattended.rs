@@ -34,7 +34,7 @@ pub fn briefly() -> BoxFuture<'static, ()> {
 }
 
 /// A unit of work that has its `T`, and will never end.
-fn stuck<T: container::Service>(app: &Container) -> BoxFuture<'static, Result<()>> {
+pub fn stuck<T: container::Service>(app: &Container) -> BoxFuture<'static, Result<()>> {
     let mut unit = app.get::<ScopeFactory<T>>().unwrap().run_async(|_| pending()).boxed();
     assert!(unit.as_mut().now_or_never().is_none());
     unit

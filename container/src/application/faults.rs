@@ -71,6 +71,9 @@ impl Cancelled {
     }
 }
 
+const UNKNOWN_OUTCOME: &str =
+    "for a hook in progress, the outcome is unknown: a commit may still succeed";
+
 pub(super) fn close_timed_out(
     limit: Duration,
     running: &[ServiceId],
@@ -86,6 +89,7 @@ pub(super) fn close_timed_out(
     raise(
         error
             .lines(lines)
+            .lines((!running.is_empty()).then(|| UNKNOWN_OUTCOME.into()))
             .help("give the hook in progress a timeout of its own, or raise close_within"),
     )
 }

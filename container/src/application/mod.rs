@@ -9,6 +9,7 @@ mod shutdown;
 mod signal;
 mod tasks;
 mod turns;
+mod users;
 mod waits;
 
 #[cfg(any(feature = "actix", feature = "axum"))]

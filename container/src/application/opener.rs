@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use crate::engine::{Context, Entrance, Kept, Pass, Resolving, Role, surroundings};
+use crate::engine::{Context, Kept, Pass, Resolving, Role, WeakLanes, surroundings};
 use crate::error::Result;
 use crate::key::Type;
 use crate::resolve::{Container, Scope};
@@ -21,7 +21,7 @@ pub(crate) struct Opener {
 
 #[derive(Clone)]
 pub(super) enum Source {
-    Linked(Arc<Entrance>),
+    Linked(Arc<WeakLanes>),
     Given(Container),
     /// A container that was made up for a unit test, and so declares no inputs.
     MadeUp(Container),
@@ -45,7 +45,7 @@ impl Opener {
     }
 
     pub(super) fn linked(cx: &Context<'_>, offer_id: Option<usize>) -> Self {
-        let mut opener = Self::new(Source::Linked(Entrance::of(cx.root)), offer_id);
+        let mut opener = Self::new(Source::Linked(WeakLanes::of(cx.root)), offer_id);
         opener.holder = cx
             .long_lived()
             .map(|it| it.service)
@@ -65,8 +65,8 @@ impl Opener {
 
     pub fn pass(&self) -> Result<Pass> {
         match &self.source {
-            Source::Linked(entrance) => {
-                entrance.pass().ok_or_else(|| faults::owner_gone("ScopeFactory"))
+            Source::Linked(weak_lanes) => {
+                weak_lanes.pass().ok_or_else(|| faults::owner_gone("ScopeFactory"))
             }
             Source::Given(container) | Source::MadeUp(container) => Ok(container.lanes.pass()),
         }
@@ -97,7 +97,7 @@ impl Opener {
     #[cfg(any(feature = "actix", feature = "axum"))]
     pub fn is_source_of(&self, scope: &Scope) -> bool {
         let root = match &self.source {
-            Source::Linked(entrance) => entrance.root.as_ptr(),
+            Source::Linked(weak_lanes) => weak_lanes.root.as_ptr(),
             Source::Given(container) | Source::MadeUp(container) => Arc::as_ptr(&container.root),
         };
         root == Arc::as_ptr(scope.state.root())

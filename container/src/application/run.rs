@@ -13,11 +13,12 @@ use futures_util::future::{BoxFuture, FutureExt};
 use super::faults;
 use super::shutdown::{Settings, Shutdown};
 use super::tasks::Tasks;
-use super::waits::{Wait, logging_waits, unless};
+use super::waits::{Wait, logging_waits};
 use crate::background::Interest;
-use crate::engine::{Root, RunControl, surroundings};
+use crate::engine::{Arrival, Root, RunControl, surroundings};
 use crate::error::Result;
 use crate::resolve::Container;
+use crate::timer::unless;
 
 const DEFAULT_GRACE: Duration = Duration::from_secs(30);
 /// Ten years. Much more would overflow the clock.
@@ -86,8 +87,9 @@ impl Run {
     /// How long the tasks and units of work together may take to end: 30 seconds unless this is called.
     /// It is real time, even on a paused clock.
     ///
-    /// Then the tasks that were asked, and the units still at work, are dropped. A commit in progress is
-    /// not. The other tasks are asked, and share as long again, or 5 seconds if that is less.
+    /// When it ends, the tasks that were asked to stop are dropped, and so is all unfinished work. A commit
+    /// in progress goes on. Tasks that were not yet asked are asked now. They get a second grace of the same
+    /// length, or of 5 seconds if that is less.
     pub fn grace(mut self, grace: Duration) -> Self {
         self.settings.grace = grace.min(LONGEST_WAIT);
         self
@@ -101,7 +103,8 @@ impl Run {
 
     /// Bounds the last step: the rollbacks of cancelled work, and the container's own hooks. Past the
     /// limit, the error is [`TimedOut`](crate::ErrorKind::TimedOut), and names the hook in progress and
-    /// those that were not run. Without this there is no limit.
+    /// those that were not run. The outcome of a hook in progress is unknown: a commit may still have reached
+    /// its database. Without this call there is no limit.
     pub fn close_within(mut self, limit: Duration) -> Self {
         self.settings.close_within = Some(limit.min(LONGEST_WAIT));
         self
@@ -137,7 +140,8 @@ impl<'a> Running<'a> {
 
 impl Drop for Running<'_> {
     fn drop(&mut self) {
-        self.0.set_sealed(!self.0.is_open());
+        self.0.admission.set_counting(false);
+        self.0.admission.set_sealed(!self.0.is_open());
         let control = self.0.run.lock().take();
         control.inspect(|it| it.ended.request());
     }
@@ -154,6 +158,7 @@ async fn run(
     let running = Running::begin(root, &control);
     app.lookup().check_open()?;
     let _running = running.ok_or_else(faults::already_running)?;
+    root.announce(&Arrival::RunOfChild(control.clone()));
     let whole = async {
         let (mut tasks, signal) = (Tasks::default(), unless(control.stop.requested(), until));
         let worked = AssertUnwindSafe(work(&app, &mut tasks, signal)).catch_unwind().await;

@@ -23,7 +23,7 @@ pub(super) struct Tasks {
     pub all: Vec<Task>,
     /// Their positions, in the order to poll them next.
     queue: Vec<usize>,
-    run: Arc<AtomicWaker>,
+    run: Arc<RunAlarm>,
     pub failures: Vec<Error>,
     /// Once units of work are being cancelled, the services whose tasks have passed on that error.
     pub cut_short: Option<Vec<ServiceId>>,
@@ -41,13 +41,21 @@ pub(super) struct Task {
 
 struct Alarm {
     has_rung: AtomicBool,
-    run: Arc<AtomicWaker>,
+    run: Arc<RunAlarm>,
+}
+
+#[derive(Default)]
+struct RunAlarm {
+    /// Whether the alarm of any task has rung.
+    has_rung: AtomicBool,
+    waker: AtomicWaker,
 }
 
 impl Wake for Alarm {
     fn wake(self: Arc<Self>) {
         self.has_rung.store(true, Ordering::Release);
-        self.run.wake();
+        self.run.has_rung.store(true, Ordering::Release);
+        self.run.waker.wake();
     }
 }
 
@@ -98,6 +106,7 @@ impl Tasks {
         }
         self.queue = self.stop_order(plan);
         self.queue.reverse();
+        self.run.has_rung.store(true, Ordering::Release);
         for &position in &self.queue {
             tracing::info!(service = title(self.all[position].service), "starting a task");
         }
@@ -109,7 +118,10 @@ impl Tasks {
     /// A runtime may give the whole of `run` one budget of work for each poll, which a busy task uses
     /// up. So whichever goes first goes last the next time.
     pub fn poll(&mut self, run: &mut Context<'_>) -> bool {
-        self.run.register(run.waker());
+        self.run.waker.register(run.waker());
+        if !self.run.has_rung.swap(false, Ordering::AcqRel) {
+            return false;
+        }
         let (mut first, mut has_any_ended) = (None, false);
         for turn in 0..self.queue.len() {
             let position = self.queue[turn];

@@ -1,70 +1,61 @@
 //! Asking the tasks to stop, each after those who use it.
 //!
-//! A task's **turn** comes when the tasks before it have ended. Its **users** are then the units of
-//! work that are open and may depend on it, and the runs of children, apart from what it has opened
-//! itself. It is asked once they have ended.
+//! A task's **turn** comes when the tasks before it have ended. It is then asked at the first moment when
+//! no open work is known to use it, and the scopes whose needs are unseen, such as requests, have ended.
+//! Of those scopes only the ones count that were open when its turn came. What the task has opened itself
+//! never counts.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::task::{Context, Poll};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures_util::future::{BoxFuture, FutureExt};
 use parking_lot::Mutex;
-use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::tasks::Tasks;
-use super::waits::sleep;
-use crate::engine::{OpenUnit, Plan, Root, RunControl};
+use super::users::{Group, Users};
+use crate::engine::{Root, RunControl};
+use crate::timer::sleep;
 use crate::trail::ServiceId;
 
 pub(super) struct Turns<'a> {
-    root: &'a Arc<Root>,
     control: &'a Arc<RunControl>,
     pub tasks: &'a mut Tasks,
+    users: Users<'a>,
     /// The services whose tasks have been asked and have not ended, for the log.
     awaited: &'a Mutex<Vec<ServiceId>>,
     order: Vec<usize>,
     /// For each task, those before it in the order that depend on it.
     dependents: Vec<Vec<usize>>,
     turns: Vec<Turn>,
+    turns_given: usize,
     /// How long a task waits for the users that another task has opened, before that one is asked.
     patience: Duration,
-    /// By the service that a unit of work resolves.
-    reaches: FxHashMap<(ServiceId, usize), Reach>,
-    closed: BoxFuture<'static, ()>,
+    /// When the patience of each waiting task ends, soonest first, and the timer for the first of them.
+    deadlines: VecDeque<(Instant, usize)>,
+    timer: Option<BoxFuture<'static, ()>>,
+    closed: Option<BoxFuture<'static, ()>>,
 }
 
+#[derive(Clone, Copy)]
 enum Turn {
     NotCome,
-    Waiting { users: Vec<User>, patience: Option<BoxFuture<'static, ()>> },
+    Waiting(Waiting),
     Asked,
 }
 
-struct User {
-    opener: Option<ServiceId>,
-    /// If not, what it depends on is unseen.
-    is_certain: bool,
-    ended: BoxFuture<'static, ()>,
-}
-
-/// All that a service depends on, itself included.
-struct Reach {
-    services: FxHashSet<ServiceId>,
-    has_unseen_needs: bool,
-}
-
-impl Reach {
-    fn of(plan: &Plan, node: usize) -> Self {
-        let (mut reach, mut open) =
-            (Self { services: FxHashSet::default(), has_unseen_needs: false }, vec![node]);
-        while let Some(node) = open.pop() {
-            if reach.services.insert(plan.producer(node).id) {
-                reach.has_unseen_needs |= plan.wiring.has_unseen_needs(node);
-                open.extend(plan.dependencies(node).into_iter().map(|(to, _)| to));
-            }
-        }
-        reach
-    }
+#[derive(Clone, Copy)]
+struct Waiting {
+    /// How many turns were given before this one.
+    number: usize,
+    /// Whether it was given out of order, because another task is waiting for what this one opened.
+    is_early: bool,
+    /// The users whose needs are unseen count only if their numbers are below this.
+    users_before: u64,
+    /// No group before this one has such a user that counts.
+    next_group: usize,
+    is_patient: bool,
 }
 
 impl<'a> Turns<'a> {
@@ -74,40 +65,71 @@ impl<'a> Turns<'a> {
         awaited: &'a Mutex<Vec<ServiceId>>,
         patience: Duration,
     ) -> Self {
-        let order = tasks.stop_order(&root.plan);
-        let mut dependents = vec![Vec::new(); order.len()];
-        for (rank, &position) in order.iter().enumerate() {
+        let (order, users) =
+            (tasks.stop_order(&root.plan), Users::new((root, control), &tasks.all, patience));
+        let (mut dependents, mut is_earlier) =
+            (vec![Vec::new(); order.len()], vec![false; order.len()]);
+        for &position in &order {
             let task = &tasks.all[position];
-            let reach = Reach::of(&root.plan, task.node);
-            let is_needed = |service| service != task.service && reach.services.contains(&service);
-            let needed = order[rank..].iter().filter(|&&it| is_needed(tasks.all[it].service));
-            needed.for_each(|&it| dependents[it].push(position));
+            let is_needed = |&it: &usize| !is_earlier[it] && tasks.all[it].service != task.service;
+            let needed = users.reach_of(&root.plan, task.node).tasks.into_iter().filter(is_needed);
+            needed.for_each(|it| dependents[it].push(position));
+            is_earlier[position] = true;
         }
-        let turns = order.iter().map(|_| Turn::NotCome).collect();
-        let (reaches, closed) = (FxHashMap::default(), control.closed.requested().fuse().boxed());
-        Self { root, control, tasks, awaited, order, dependents, turns, patience, reaches, closed }
+        Self {
+            control,
+            tasks,
+            users,
+            awaited,
+            turns: vec![Turn::NotCome; order.len()],
+            order,
+            dependents,
+            turns_given: 0,
+            patience,
+            deadlines: VecDeque::new(),
+            timer: None,
+            closed: Some(control.closed.requested().boxed()),
+        }
     }
 
-    /// Ready once all have been asked, and have ended. If `is_concurrent`, a task's turn comes as soon
+    /// Completes once all have been asked, and have ended. If `is_concurrent`, a task's turn comes as soon
     /// as its dependents have ended.
-    pub fn poll(&mut self, run: &mut Context<'_>, is_concurrent: bool) -> Poll<()> {
-        _ = self.closed.poll_unpin(run);
+    pub async fn finish(&mut self, is_concurrent: bool) {
+        let mut is_first = true;
+        std::future::poll_fn(|run| self.poll(run, is_concurrent, std::mem::take(&mut is_first)))
+            .await;
+        self.users.stop_counting();
+    }
+
+    /// Most polls change nothing for any task, and those must not take a look at each.
+    fn poll(&mut self, run: &mut Context<'_>, is_concurrent: bool, mut has_news: bool) -> Poll<()> {
+        has_news |= self.closed.take_if(|it| it.poll_unpin(run).is_ready()).is_some();
         loop {
-            let mut are_earlier_over = true;
-            for rank in 0..self.order.len() {
-                let position = self.order[rank];
-                if is_concurrent || are_earlier_over {
-                    self.give_turn(position);
-                }
-                self.advance(position, run);
-                are_earlier_over &= self.is_over(position);
+            has_news |= self.users.poll(run) | self.end_patience(run);
+            if has_news && self.advance_all(is_concurrent) {
+                return Poll::Ready(());
             }
-            if are_earlier_over || !self.tasks.poll(run) {
-                let running = self.asked_and_running().into_iter();
-                *self.awaited.lock() = running.map(|it| self.tasks.all[it].service).collect();
-                return if are_earlier_over { Poll::Ready(()) } else { Poll::Pending };
+            has_news = self.tasks.poll(run) | self.end_patience(run);
+            if !has_news {
+                return Poll::Pending;
             }
         }
+    }
+
+    /// Returns whether all have been asked, and have ended.
+    fn advance_all(&mut self, is_concurrent: bool) -> bool {
+        let mut are_earlier_over = true;
+        for rank in 0..self.order.len() {
+            let position = self.order[rank];
+            if is_concurrent || are_earlier_over {
+                self.give_turn(position, false);
+            }
+            self.advance(position);
+            are_earlier_over &= self.is_over(position);
+        }
+        let running = self.asked_and_running().into_iter();
+        *self.awaited.lock() = running.map(|it| self.tasks.all[it].service).collect();
+        are_earlier_over
     }
 
     /// Asks those that have not been asked, whoever still uses them.
@@ -138,84 +160,89 @@ impl<'a> Turns<'a> {
         }
     }
 
-    /// Tells whether its turn has come with this call.
-    fn give_turn(&mut self, position: usize) -> bool {
-        let is_due = matches!(self.turns[position], Turn::NotCome)
-            && self.dependents[position].iter().all(|&it| self.is_over(it));
-        if is_due {
-            let users = self.users_of(self.tasks.all[position].service);
-            self.turns[position] =
-                Turn::Waiting { users, patience: Some(sleep(self.patience).boxed()) };
+    /// Gives a task its turn, if it has not had it and its dependents have ended.
+    fn give_turn(&mut self, position: usize, is_early: bool) {
+        if matches!(self.turns[position], Turn::NotCome)
+            && self.dependents[position].iter().rev().all(|&it| self.is_over(it))
+        {
+            let (number, users_before) = (self.turns_given, self.users.now());
+            let waiting =
+                Waiting { number, is_early, users_before, next_group: 0, is_patient: true };
+            self.turns[position] = Turn::Waiting(waiting);
+            self.turns_given += 1;
+            self.deadlines.push_back((Instant::now() + self.patience, position));
         }
-        is_due
     }
 
-    fn users_of(&mut self, service: ServiceId) -> Vec<User> {
-        let mut users = Vec::new();
-        let children = self.root.runs_besides(self.control).into_iter();
-        for run in children.filter(|it| it.opener != Some(service)) {
-            run.stop.request();
-            users.push(User {
-                opener: None,
-                is_certain: true,
-                ended: run.ended.requested().boxed(),
-            });
-        }
-        for unit in self.root.open_units().iter().filter(|it| it.purpose.opener != Some(service)) {
-            let (is_certain, is_unseen) = self
-                .reach_of(unit)
-                .map_or((false, true), |it| (it.services.contains(&service), it.has_unseen_needs));
-            if is_certain || is_unseen {
-                users.push(User {
-                    opener: unit.purpose.opener,
-                    is_certain,
-                    ended: unit.ended().requested().boxed(),
-                });
+    fn advance(&mut self, position: usize) {
+        let Turn::Waiting(mut waiting) = self.turns[position] else { return };
+        self.users.stop_runs_besides_those_of(self.tasks.all[position].service);
+        let mut groups = self.users.groups[waiting.next_group..].iter();
+        let is_awaited = |group: &Group| {
+            self.may_use(group, position, waiting)
+                && (waiting.is_patient || self.is_stopping(group.opener, waiting))
+        };
+        let awaited =
+            if self.users.is_used(position) { Some(0) } else { groups.position(is_awaited) };
+        match awaited.filter(|_| !self.control.closed.is_requested()) {
+            Some(skipped) => {
+                waiting.next_group += skipped;
+                self.turns[position] = Turn::Waiting(waiting);
             }
+            None => self.ask(position),
         }
-        users
     }
 
-    fn reach_of(&mut self, unit: &OpenUnit) -> Option<&Reach> {
-        let (plan, offer_id) = (&unit.root.plan, unit.purpose.offer_id?);
-        let reach = self.reaches.entry((ServiceId::of(plan), offer_id));
-        Some(
-            reach.or_insert_with(|| {
-                Reach::of(plan, plan.wiring.catalog.indexed_offers[offer_id].node)
-            }),
-        )
+    /// Whether the group has a user with unseen needs that the task has to wait for.
+    fn may_use(&self, group: &Group, position: usize, waiting: Waiting) -> bool {
+        group.reach.has_unseen_needs
+            && group.opener != Some(self.tasks.all[position].service)
+            && group.open.first().is_some_and(|&oldest| oldest < waiting.users_before)
     }
 
-    fn advance(&mut self, position: usize, run: &mut Context<'_>) {
-        let Turn::Waiting { users, patience } = &mut self.turns[position] else { return };
-        while users.last_mut().is_some_and(|user| user.ended.poll_unpin(run).is_ready()) {
-            users.pop();
+    /// Whether the opener's tasks are being stopped, and are not waiting for the task that asks.
+    fn is_stopping(&self, opener: Option<ServiceId>, asking: Waiting) -> bool {
+        self.users.tasks_of(opener).iter().all(|&task| match self.turns[task] {
+            Turn::NotCome => false,
+            Turn::Waiting(other) => other.is_early && other.number > asking.number,
+            Turn::Asked => true,
+        })
+    }
+
+    /// Deals with the tasks whose patience has ended, and returns whether there were any.
+    fn end_patience(&mut self, run: &mut Context<'_>) -> bool {
+        let mut has_ended_any = false;
+        while let Some(&(deadline, position)) = self.deadlines.front() {
+            if let Turn::Waiting(waiting) = self.turns[position] {
+                let left = deadline.saturating_duration_since(Instant::now());
+                let timer = self.timer.get_or_insert_with(|| sleep(left).boxed());
+                if !left.is_zero() && timer.poll_unpin(run).is_pending() {
+                    break;
+                }
+                self.hurry_openers(position, waiting);
+                has_ended_any = true;
+            }
+            (self.timer, _) = (None, self.deadlines.pop_front());
         }
-        if users.is_empty() || self.control.closed.is_requested() {
-            return self.ask(position);
-        }
-        if patience.take_if(|it| it.poll_unpin(run).is_ready()).is_some() {
-            let mut users = std::mem::take(users);
-            let mut will_end = FxHashMap::default();
-            users.retain(|user| {
-                *will_end.entry(user.opener).or_insert_with(|| self.hurry(user.opener))
-                    || user.is_certain
-            });
-            self.turns[position] = Turn::Waiting { users, patience: None };
-            run.waker().wake_by_ref();
-        }
+        has_ended_any
     }
 
     /// A user, such as a stream of events, may end only when the task that opened it is asked to stop.
-    /// This gives that task its turn early. It tells whether there is now no such task left to wait for.
-    fn hurry(&mut self, opener: Option<ServiceId>) -> bool {
-        let mut is_under_way = true;
-        for position in 0..self.turns.len() {
-            if Some(self.tasks.all[position].service) == opener {
-                is_under_way &=
-                    matches!(self.turns[position], Turn::Asked) || self.give_turn(position);
+    /// This gives those tasks their turns early.
+    fn hurry_openers(&mut self, position: usize, waiting: Waiting) {
+        let is_user = |group: &&Group| {
+            self.may_use(group, position, waiting)
+                || (!group.open.is_empty() && group.reach.tasks.binary_search(&position).is_ok())
+        };
+        let groups = self.users.groups.iter().filter(is_user);
+        let openers: Vec<_> =
+            groups.flat_map(|it| self.users.tasks_of(it.opener)).copied().collect();
+        let service = self.tasks.all[position].service;
+        for opener in openers {
+            if self.tasks.all[opener].service != service {
+                self.give_turn(opener, true);
             }
         }
-        is_under_way
+        self.turns[position] = Turn::Waiting(Waiting { is_patient: false, ..waiting });
     }
 }

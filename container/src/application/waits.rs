@@ -1,34 +1,18 @@
-//! Waiting with a limit, and telling the log what a long wait is for.
+//! Telling the log what a long wait is for.
 
-use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use futures_timer::Delay;
-use futures_util::future::{Either, select};
 use rustc_hash::FxHashMap;
 
 use super::faults::purpose;
-use crate::engine::Root;
-use crate::storage::Store;
+use crate::engine::{Holdable, Node, Owner, Root};
+use crate::timer::{sleep, unless};
 use crate::trail::ServiceId;
 use crate::trail::faults::label;
 
 const LONG_WAIT: Duration = Duration::from_secs(5);
 const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
-
-/// The timer has a thread of its own, which is started only if this is polled.
-pub(super) async fn sleep(time: Duration) {
-    Delay::new(time).await;
-}
-
-/// The result of `work`, unless `limit` completes while it is waiting.
-pub(super) async fn unless<F: Future>(limit: impl Future, work: F) -> Option<F::Output> {
-    match select(pin!(work), pin!(limit)).await {
-        Either::Left((result, _)) => Some(result),
-        Either::Right(_) => None,
-    }
-}
 
 /// Something that a run is waiting for.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -47,12 +31,12 @@ impl Wait {
     }
 
     pub fn for_units_and_hooks(root: &Arc<Root>) -> Vec<Self> {
-        let hook = |store: &Store| Some(Self::Hook(store.disposing()?, ServiceId::of(store)));
-        let units = root.open_units().into_iter();
-        let units = units.map(|it| {
-            it.scope.upgrade().and_then(|it| hook(&it.store)).unwrap_or(Self::Unit(it.service()))
-        });
-        root.family().iter().filter_map(|it| hook(&it.store)).chain(units).collect()
+        let wait = |owner: Owner<'_>| match owner.store().disposing() {
+            Some(service) => Some(Self::Hook(service, owner.store().id())),
+            None => Some(Self::Unit(owner.scope?.unit()?.service)),
+        };
+        let inside = root.owner().descendants();
+        inside.iter().map(Node::owner).chain([root.owner()]).filter_map(wait).collect()
     }
 
     fn log(self) {

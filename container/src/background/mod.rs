@@ -1,30 +1,34 @@
 //! Runs the jobs that nobody awaits, for a container and all its relatives.
 //!
-//! async-task polls a job, and this says who does: a driver that is spawned for it inside a tokio
-//! runtime, and any [`Waiter`] that is polled. A job that is due lies in one queue, and no driver owns
-//! it. So when a runtime drops its drivers, the next waiter goes on.
+//! async-task polls a job, and this says who does:
 //!
-//! No waker is called or dropped under the lock, since it may lead back here.
+//! | the job | is polled by |
+//! |---|---|
+//! | began inside a tokio runtime | a **driver**, which is a task of its own there. Callers outside any runtime poll it too, since that runtime may be standing still |
+//! | began elsewhere, or its runtime has dropped the driver | any caller of the container, after its own work. One [`Waiter`] is woken at a time |
+//!
+//! Whoever waits for a job to end also [helps](Job::help) it. No waker is called or dropped under the
+//! lock, since it may lead back here.
 
+mod job;
 mod runtime;
 mod waiter;
 
 use std::cell::Cell;
-use std::collections::VecDeque;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::task::{Context, Poll};
 
 use async_task::{Runnable, Task};
-use futures_util::future::{BoxFuture, poll_fn};
+pub(crate) use job::Job;
 use parking_lot::Mutex;
 use runtime::Runtime;
 use rustc_hash::FxHashMap;
 use waiter::Waiters;
 pub(crate) use waiter::{Interest, Waiter};
 
-use crate::stop::Stop;
-use crate::sync::{contain, thread_local, unique_number};
+use crate::sync::thread_local;
+use crate::trail;
 
 /// How many polls of jobs one poll of a waiter may take, so that its own work gets on too.
 const POLLS_AT_A_TIME: usize = 64;
@@ -38,26 +42,33 @@ pub(crate) struct Background {
     state: Mutex<State>,
 }
 
-/// Every poll of a unit of work reads this, so it lies apart from what those write.
+/// Every poll of a unit of work reads this, so it lies apart from what those write. It changes under
+/// the lock.
 #[derive(Default)]
 #[repr(align(128))]
 struct News {
-    /// Whether `due` has any.
+    /// Whether any job is due, and whether one without a driver is.
     has_due: AtomicBool,
-    /// How often wakers have been taken out to be woken. It changes under the lock.
+    has_driverless: AtomicBool,
+    /// How often wakers have been taken out to be woken.
     calls: AtomicU64,
 }
 
 #[derive(Default)]
 struct State {
+    /// All the unfinished jobs, by number.
     jobs: FxHashMap<u64, Task<()>>,
-    due: VecDeque<Runnable>,
+    /// The jobs that are due, by number.
+    driven: BTreeMap<u64, Runnable>,
+    driverless: BTreeMap<u64, Runnable>,
+    /// The number of the job that a caller polled last. The next goes on after it, so that none starves.
+    last_polled: u64,
     waiters: Waiters,
     attendances: usize,
 }
 
-/// Held by whatever could still become a waiter. Jobs keep their container alive, so when the last
-/// of these goes, they are dropped unfinished, or nothing ever would be.
+/// Held by whatever could still poll a job. Jobs keep their container alive, so when the last of these
+/// goes, they are dropped unfinished, or nothing ever would be.
 #[repr(align(128))]
 pub(crate) struct Attendance(Arc<Background>);
 
@@ -77,64 +88,69 @@ impl Drop for Attendance {
             drop(state);
             // Dropping its task makes a job due, and dropping it from the queue drops its future.
             drop(jobs);
-            while self.0.next_due().is_some() {}
+            while self.0.next_due(true).is_some() {}
         }
     }
 }
 
 impl Background {
-    /// Takes on a job. The result is requested once the job has ended, and has been dropped.
-    pub fn spawn(self: &Arc<Self>, future: BoxFuture<'static, ()>) -> Stop {
-        let (attendance, number, ended) = (Attendance::new(self), unique_number(), Stop::new());
-        let (runtime, background) = (Runtime::current(), Arc::downgrade(self));
-        let mut job = Job { future: Some(future), ended: ended.clone() };
-        let (own_runtime, own_background) = (runtime.clone(), background.clone());
-        let future = async move {
-            poll_fn(|task| own_runtime.around(|| job.poll(task))).await;
-            let own_task =
-                own_background.upgrade().and_then(|it| it.state.lock().jobs.remove(&number));
-            own_task.into_iter().for_each(Task::detach);
-        };
-        let schedule = move |job| {
-            if let Some(background) = background.upgrade() {
-                background.schedule(job);
-            }
-        };
-        let (job, task) = async_task::spawn(future, schedule);
-        self.state.lock().jobs.insert(number, task);
-        runtime.spawn_driver(attendance, &ended, || job.schedule());
-        ended
+    /// Changes the jobs that are due, and publishes the news of that.
+    fn change_due<R>(&self, change: impl FnOnce(&mut State) -> R) -> R {
+        let mut state = self.state.lock();
+        let result = change(&mut state);
+        let has_driverless = !state.driverless.is_empty();
+        self.news.has_driverless.store(has_driverless, Ordering::Release);
+        self.news.has_due.store(has_driverless || !state.driven.is_empty(), Ordering::Release);
+        result
     }
 
-    fn schedule(&self, job: Runnable) {
-        let mut state = self.state.lock();
-        state.due.push_back(job);
-        self.news.has_due.store(true, Ordering::Release);
-        drop(state);
-        self.call_for_polling();
+    fn next_due(&self, may_take_driven: bool) -> Option<Runnable> {
+        self.change_due(|State { driven, driverless, last_polled, .. }| {
+            let after_last =
+                |due: &BTreeMap<u64, _>| due.range(*last_polled + 1..).next().map(|it| *it.0);
+            let first = |due: &BTreeMap<u64, _>| due.keys().next().copied();
+            let queues = || [&*driverless].into_iter().chain(may_take_driven.then_some(&*driven));
+            let next = queues()
+                .filter_map(after_last)
+                .min()
+                .or_else(|| queues().filter_map(first).min())?;
+            *last_polled = next;
+            driverless.remove(&next).or_else(|| driven.remove(&next))
+        })
     }
 
-    fn next_due(&self) -> Option<Runnable> {
-        let mut state = self.state.lock();
-        let job = state.due.pop_front();
-        self.news.has_due.store(!state.due.is_empty(), Ordering::Release);
-        job
+    /// Whether a job is due that the calling thread is to poll.
+    #[inline]
+    fn has_due_here(&self) -> bool {
+        self.news.has_due.load(Ordering::Acquire) && self.may_poll_here()
+    }
+
+    #[cold]
+    fn may_poll_here(&self) -> bool {
+        (self.news.has_driverless.load(Ordering::Acquire) || !Runtime::is_inside_any())
+            && !self.is_polling_here()
     }
 
     /// Polls the jobs that are due, and waits for none.
     #[inline]
     pub fn advance(&self) {
-        if self.news.has_due.load(Ordering::Acquire) && !self.is_polling_here() {
+        if self.has_due_here() {
             self.poll_due();
         }
     }
 
     #[cold]
     fn poll_due(&self) {
+        let may_take_driven = !Runtime::is_inside_any();
+        self.poll_jobs(std::iter::from_fn(|| self.next_due(may_take_driven)).take(POLLS_AT_A_TIME));
+    }
+
+    /// A job has nothing to do with what the calling thread is building, so it gets a trail of its own.
+    fn poll_jobs(&self, jobs: impl IntoIterator<Item = Runnable>) {
         let outer = POLLING.with(|it| it.replace(std::ptr::from_ref(self).addr()));
-        std::iter::from_fn(|| self.next_due()).take(POLLS_AT_A_TIME).for_each(|job| _ = job.run());
+        trail::set_aside(|| jobs.into_iter().for_each(|job| _ = job.run()));
         POLLING.with(|it| it.set(outer));
-        self.call_for_polling();
+        self.wake_waiter();
     }
 
     /// A job neither polls nor waits for the others, since whoever polls it does that.
@@ -142,39 +158,17 @@ impl Background {
         POLLING.with(Cell::get) == std::ptr::from_ref(self).addr()
     }
 
-    #[inline]
-    fn call_for_polling(&self) {
-        if self.news.has_due.load(Ordering::Acquire) && !self.is_polling_here() {
-            self.wake_waiters();
-        }
-    }
-
+    /// Wakes one waiter that may poll the jobs that are due, if any are.
     #[cold]
-    fn wake_waiters(&self) {
+    fn wake_waiter(&self) {
+        if !self.news.has_due.load(Ordering::Acquire) || self.is_polling_here() {
+            return;
+        }
         let mut state = self.state.lock();
-        let wakers = state.waiters.choose();
+        let may_be_in_runtime = !state.driverless.is_empty();
+        let Some(waker) = state.waiters.choose(may_be_in_runtime) else { return };
         self.news.calls.fetch_add(1, Ordering::Release);
         drop(state);
-        wakers.into_iter().for_each(std::task::Waker::wake);
-    }
-}
-
-/// Keeps a job's panics from the stranger who polls or drops it.
-struct Job {
-    future: Option<BoxFuture<'static, ()>>,
-    ended: Stop,
-}
-
-impl Job {
-    fn poll(&mut self, task: &mut Context<'_>) -> Poll<()> {
-        let Some(future) = &mut self.future else { return Poll::Ready(()) };
-        contain(|| future.as_mut().poll(task)).unwrap_or(Poll::Ready(()))
-    }
-}
-
-impl Drop for Job {
-    fn drop(&mut self) {
-        contain(|| drop(self.future.take()));
-        self.ended.request();
+        waker.wake();
     }
 }

@@ -5,68 +5,50 @@ pub(super) use none::Runtime;
 #[cfg(feature = "tokio")]
 pub(super) use with_tokio::Runtime;
 
-use super::Attendance;
-use crate::stop::Stop;
-
 #[cfg(feature = "tokio")]
 mod with_tokio {
     use tokio::runtime::Handle;
 
-    use super::{Attendance, Stop};
-    use crate::background::Interest;
-
-    #[derive(Clone)]
     pub struct Runtime(Option<Handle>);
-
-    /// It counts from before it is spawned, so that no bystander is woken meanwhile.
-    struct Driver(Attendance);
-
-    impl Drop for Driver {
-        fn drop(&mut self) {
-            self.0.0.state.lock().waiters.drivers -= 1;
-            self.0.0.call_for_polling();
-        }
-    }
 
     impl Runtime {
         pub fn current() -> Self {
             Self(Handle::try_current().ok())
         }
 
-        pub fn is_current() -> bool {
+        pub fn is_inside_any() -> bool {
             Handle::try_current().is_ok()
         }
 
-        /// A job may need its runtime's timers, though it is polled from outside.
-        pub fn around<R>(&self, poll: impl FnOnce() -> R) -> R {
-            let _entered = self.0.as_ref().filter(|_| !Self::is_current()).map(Handle::enter);
+        pub fn exists(&self) -> bool {
+            self.0.is_some()
+        }
+
+        pub fn is_current(&self) -> bool {
+            let own = self.0.as_ref().map(Handle::id);
+            Handle::try_current().is_ok_and(|current| Some(current.id()) == own)
+        }
+
+        /// Polls a job in this runtime's context, since the job may need its timers. A runtime that has
+        /// dropped the job's driver is used only if the caller has none.
+        pub fn around<R>(&self, is_alive: bool, poll: impl FnOnce() -> R) -> R {
+            let is_entered = match Handle::try_current() {
+                Ok(_) => is_alive && !self.is_current(),
+                // Entering panics once the thread has begun to end.
+                Err(error) => !error.is_thread_local_destroyed(),
+            };
+            let _entered = self.0.as_ref().filter(|_| is_entered).map(Handle::enter);
             poll()
         }
 
-        /// Calls `start`, and has jobs polled until `ended`.
-        pub(in crate::background) fn spawn_driver(
-            &self,
-            attendance: Attendance,
-            ended: &Stop,
-            start: impl FnOnce(),
-        ) {
-            let Some(runtime) = &self.0 else { return start() };
-            attendance.0.state.lock().waiters.drivers += 1;
-            let (driver, ended) = (Driver(attendance), ended.requested());
-            start();
-            runtime.spawn(async move {
-                let driver = driver;
-                driver.0.0.attend(Interest::Driver, ended).await;
-            });
+        pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+            self.0.as_ref().map(|runtime| runtime.spawn(task));
         }
     }
 }
 
 #[cfg(not(feature = "tokio"))]
 mod none {
-    use super::{Attendance, Stop};
-
-    #[derive(Clone)]
     pub struct Runtime;
 
     impl Runtime {
@@ -74,21 +56,22 @@ mod none {
             Self
         }
 
-        pub fn is_current() -> bool {
+        pub fn is_inside_any() -> bool {
             false
         }
 
-        pub fn around<R>(&self, poll: impl FnOnce() -> R) -> R {
+        pub fn exists(&self) -> bool {
+            false
+        }
+
+        pub fn is_current(&self) -> bool {
+            false
+        }
+
+        pub fn around<R>(&self, _is_alive: bool, poll: impl FnOnce() -> R) -> R {
             poll()
         }
 
-        pub(in crate::background) fn spawn_driver(
-            &self,
-            _attendance: Attendance,
-            _: &Stop,
-            start: impl FnOnce(),
-        ) {
-            start();
-        }
+        pub fn spawn(&self, _task: impl Future<Output = ()>) {}
     }
 }

@@ -7,69 +7,55 @@ use std::sync::atomic::Ordering;
 use std::task::{Context, Poll, Waker};
 
 use futures_util::future::poll_fn;
-use smallvec::SmallVec;
 
 use super::{Background, Runtime};
 use crate::sync::serials;
 
-/// Why a future polls jobs.
+/// Why a future polls jobs. The later is woken in preference.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Interest {
     /// It has work of its own, which may be waiting for something that a job holds.
     Bystander,
-    /// The same inside a tokio runtime, where a driver spares it.
-    BystanderInRuntime,
-    /// It was spawned for that.
-    Driver,
     /// It cannot end before they do, as with `run` and a container's close.
     Owner,
 }
 
-type Key = (Interest, u64);
+/// A waiter's interest, and a number that rises with each new waiter.
+type Rank = (Interest, u64);
 
+/// Each is taken out when it is woken, and comes back when it is polled.
 #[derive(Default)]
 pub(super) struct Waiters {
-    /// Each is taken out when it is woken, and comes back when it is polled.
-    wakers: BTreeMap<Key, Waker>,
-    /// Whether they are waiting or not.
-    pub drivers: usize,
+    in_runtime: BTreeMap<Rank, Waker>,
+    outside: BTreeMap<Rank, Waker>,
 }
 
 impl Waiters {
-    /// All the owners and one driver. Failing those, the newest bystander alone.
-    pub fn choose(&mut self) -> SmallVec<[Waker; 2]> {
-        let mut chosen: SmallVec<_> = std::iter::from_fn(|| self.newest(Interest::Owner)).collect();
-        if chosen.is_empty() {
-            // One outside the runtime cannot count on it, since it may be standing still.
-            let needs_any = self.drivers == 0;
-            let outside = self.newest(Interest::Bystander);
-            chosen.extend(
-                outside.or_else(|| needs_any.then(|| self.newest(Interest::BystanderInRuntime))?),
-            );
-        }
-        chosen.extend(self.newest(Interest::Driver));
-        chosen
+    /// The newest owner, or else the newest bystander.
+    pub fn choose(&mut self, may_be_in_runtime: bool) -> Option<Waker> {
+        let inside = may_be_in_runtime.then_some(&mut self.in_runtime);
+        let candidates = inside.into_iter().chain([&mut self.outside]);
+        Some(candidates.filter_map(BTreeMap::last_entry).max_by_key(|it| *it.key())?.remove())
     }
 
-    fn newest(&mut self, interest: Interest) -> Option<Waker> {
-        let (&key, _) = self.wakers.range((interest, 0)..=(interest, u64::MAX)).next_back()?;
-        self.wakers.remove(&key)
+    fn remove(&mut self, rank: Rank) -> Option<Waker> {
+        self.in_runtime.remove(&rank).or_else(|| self.outside.remove(&rank))
     }
 }
 
-/// A future's place among those that poll jobs. It takes one only if it has to wait.
+/// A future's seat among those that poll jobs. It takes one only if it has to wait.
 #[derive(Default)]
-pub(crate) struct Waiter(Option<Place>);
+pub(crate) struct Waiter(Option<Seat>);
 
-struct Place {
+struct Seat {
     background: Arc<Background>,
-    key: Key,
+    rank: Rank,
     /// The waker that it has left there, and the count of calls at that time.
-    left: Option<(Waker, u64)>,
+    left: (Waker, u64),
 }
 
 impl Waiter {
-    /// Polls the jobs that are due, and then the future's own work.
+    /// Polls the future's own work, and then the jobs that are due.
     #[inline]
     pub fn poll<R>(
         &mut self,
@@ -77,18 +63,8 @@ impl Waiter {
         task: &mut Context<'_>,
         own_work: impl FnOnce(&mut Context<'_>) -> Poll<R>,
     ) -> Poll<R> {
+        let poll = own_work(task);
         background.advance();
-        self.follow((background, interest), own_work(task), task)
-    }
-
-    /// Waits for jobs too, if the future's own work has to wait.
-    #[inline]
-    pub fn follow<R>(
-        &mut self,
-        (background, interest): (&Arc<Background>, Interest),
-        poll: Poll<R>,
-        task: &Context<'_>,
-    ) -> Poll<R> {
         match poll {
             Poll::Pending => self.wait(background, interest, task.waker()),
             Poll::Ready(_) => self.leave(),
@@ -97,14 +73,16 @@ impl Waiter {
     }
 
     /// A request waits many times, and mostly no job is due meanwhile. Its waker is then still there.
-    #[inline]
     fn wait(&mut self, background: &Arc<Background>, interest: Interest, waker: &Waker) {
         let calls = background.news.calls.load(Ordering::Acquire);
         match &self.0 {
-            Some(Place { left: Some(left), .. }) if left.1 == calls && left.0.will_wake(waker) => {}
+            Some(Seat { left, .. }) if left.1 == calls && left.0.will_wake(waker) => {}
+            _ if background.is_polling_here() => {}
             _ => self.leave_waker(background, interest, (waker, calls)),
         }
-        background.call_for_polling();
+        if background.has_due_here() {
+            background.wake_waiter();
+        }
     }
 
     fn leave_waker(
@@ -113,33 +91,31 @@ impl Waiter {
         interest: Interest,
         (waker, calls): (&Waker, u64),
     ) {
-        if background.is_polling_here() {
-            return;
-        }
-        let place = self.0.get_or_insert_with(|| {
-            let is_spared = interest == Interest::Bystander && Runtime::is_current();
-            let interest = if is_spared { Interest::BystanderInRuntime } else { interest };
-            Place { background: background.clone(), key: (interest, serials(1)), left: None }
-        });
-        let copy = waker.clone();
-        let replaced = background.state.lock().waiters.wakers.insert(place.key, copy);
+        let rank = self.0.as_ref().map_or_else(|| (interest, serials(1)), |seat| seat.rank);
+        let (copy, is_in_runtime) = (waker.clone(), Runtime::is_inside_any());
+        let mut state = background.state.lock();
+        let Waiters { in_runtime, outside } = &mut state.waiters;
+        let (own, other) =
+            if is_in_runtime { (in_runtime, outside) } else { (outside, in_runtime) };
+        let replaced = (own.insert(rank, copy), other.remove(&rank));
+        drop(state);
         drop(replaced);
-        place.left = Some((waker.clone(), calls));
+        self.0 = Some(Seat { background: background.clone(), rank, left: (waker.clone(), calls) });
     }
 
     #[inline]
     fn leave(&mut self) {
         if self.0.is_some() {
-            self.give_up_place();
+            self.give_up_seat();
         }
     }
 
-    /// It may have been woken for a job, so it passes that on.
-    fn give_up_place(&mut self) {
-        if let Some(Place { background, key, .. }) = self.0.take() {
-            let removed = background.state.lock().waiters.wakers.remove(&key);
-            drop(removed);
-            background.call_for_polling();
+    fn give_up_seat(&mut self) {
+        let Some(Seat { background, rank, .. }) = self.0.take() else { return };
+        let unused = background.state.lock().waiters.remove(rank);
+        // If its waker has been used, it may have been woken for a job, and passes that on.
+        if unused.is_none() {
+            background.wake_waiter();
         }
     }
 }

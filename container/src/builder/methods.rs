@@ -290,7 +290,7 @@ impl Builder {
         let (wiring, findings) = Wiring::check(self.declared);
         BuildError::check(findings.problems)?;
         findings.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-        Container::open(wiring, self.parent.as_ref().map(|it| it.root.clone()), &self.shares)
+        Container::open(wiring, self.parent.as_ref().map(Container::hold), &self.shares)
     }
 }
 

@@ -1,58 +1,61 @@
 //! A handle's weak hold on the container or scope that made it.
 
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
-use crate::engine::{Context, Owner, PerResolve, Root, ScopeState};
+use crate::engine::{Context, Held, Holdable, Node, Owner, PerResolve, Root, ScopeState, WeakNode};
 use crate::error::Result;
 use crate::key::Type;
-use crate::trail::{self, ServiceId, faults};
+use crate::trail::{self, Work, faults};
 
 #[derive(Clone)]
 pub(super) struct Anchor {
-    owner: WeakOwner,
+    owner: WeakNode,
     /// The cached services under construction when the handle was made. If it is used on another
     /// thread before they finish, they may be waiting for that thread.
-    origin: Option<Arc<[ServiceId]>>,
-}
-
-#[derive(Clone)]
-enum WeakOwner {
-    Root(Weak<Root>),
-    Scope(Weak<ScopeState>),
+    origin: Option<Arc<[Work]>>,
 }
 
 /// An anchor held firmly for the length of one call, which is a resolve of its own.
 pub(super) struct Call<'a> {
-    owner: Owner,
-    origin: &'a Option<Arc<[ServiceId]>>,
+    hold: Hold,
+    origin: &'a Option<Arc<[Work]>>,
     per_resolve: PerResolve,
+}
+
+enum Hold {
+    Root(Held<Root>),
+    Scope(Held<ScopeState>),
+    /// The owner's last hold has gone, and its hooks may be making this call.
+    Dropped(Node),
 }
 
 impl Anchor {
     pub fn new(cx: &Context<'_>) -> Self {
         let mut origin = trail::steps();
-        origin.retain(|id| id.is_cached());
-        let inherited: trail::Steps =
-            cx.origin.iter().copied().filter(|id| id.is_cached() && !origin.contains(id)).collect();
+        origin.retain(|work| work.service.is_cached());
+        let is_inherited = |work: &Work| work.service.is_cached() && !origin.contains(work);
+        let inherited: trail::Steps = cx.origin.iter().copied().filter(is_inherited).collect();
         origin.insert_from_slice(0, &inherited);
-        let owner = match cx.scope {
-            Some(scope) => WeakOwner::Scope(Arc::downgrade(scope)),
-            None => WeakOwner::Root(Arc::downgrade(cx.root)),
-        };
-        Self { owner, origin: (!origin.is_empty()).then(|| origin[..].into()) }
+        Self {
+            owner: cx.owner().downgrade(),
+            origin: (!origin.is_empty()).then(|| origin[..].into()),
+        }
     }
 
     /// The owner, open or closed, if it still exists.
     #[inline]
     pub fn upgrade(&self) -> Option<Call<'_>> {
-        let owner = match &self.owner {
-            WeakOwner::Root(root) => root.upgrade().map(Owner::Root).ok_or(root.as_ptr().addr()),
-            WeakOwner::Scope(scope) => {
-                scope.upgrade().map(Owner::Scope).ok_or(scope.as_ptr().addr())
-            }
+        let held = match self.owner.upgrade()? {
+            Node::Root(root) => Held::try_new(root).map(Hold::Root).map_err(Node::Root),
+            Node::Scope(scope) => Held::try_new(scope).map(Hold::Scope).map_err(Node::Scope),
         };
-        let owner = owner.map_or_else(Owner::successor_of, Some)?;
-        Some(Call { owner, origin: &self.origin, per_resolve: PerResolve::default() })
+        let hold = match held {
+            Ok(hold) => hold,
+            // Its drop has not frozen it yet, and nothing may be built for it any more.
+            Err(node) if node.owner().store().is_open() => return None,
+            Err(node) => Hold::Dropped(node),
+        };
+        Some(Call { hold, origin: &self.origin, per_resolve: PerResolve::default() })
     }
 
     /// Begins a call on a handle of this type.
@@ -65,9 +68,10 @@ impl Anchor {
 impl Call<'_> {
     #[inline]
     pub fn context(&self) -> Context<'_> {
-        let (root, scope) = match &self.owner {
-            Owner::Root(root) => (root, None),
-            Owner::Scope(scope) => (scope.root(), Some(scope)),
+        let Owner { root, scope } = match &self.hold {
+            Hold::Root(root) => root.owner(),
+            Hold::Scope(scope) => scope.owner(),
+            Hold::Dropped(node) => node.owner(),
         };
         Context {
             origin: self.origin.as_deref().unwrap_or_default(),

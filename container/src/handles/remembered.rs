@@ -50,7 +50,7 @@ impl Remembered {
         match (&self.source, &self.memory) {
             (Source::ByHand(closure), Memory::Own(store)) => {
                 let id = ServiceId::of(store);
-                match store.find(id, id, &[])? {
+                match store.find(id, id.into(), &[])? {
                     Found::Filled(instance) => Ok(Some(instance)),
                     Found::Claimed(claim) => claim.fill(run(id, || closure(0, None))?).map(Some),
                 }
@@ -72,7 +72,7 @@ impl Remembered {
         if !cx.is_open() {
             return cx.reach_remembered(&provider.producer, slot);
         }
-        match cx.store().find(slot, provider.producer.id, cx.origin)? {
+        match cx.store().find(slot, cx.work(provider.producer.id), cx.origin)? {
             Found::Filled(instance) => Ok(instance),
             Found::Claimed(claim) => {
                 let attempt = Attempt::for_lazy(cx, holder, slot, claim);
@@ -123,7 +123,6 @@ impl Remembered {
     ) -> ControlFlow<Result<Instance>, Box<Attempt<'a>>> {
         let Memory::Slot(slot, holder) = self.memory else { unreachable!("it is linked") };
         loop {
-            cx.root.background.advance();
             let waited = match cx.store().try_find(slot, provider.producer.must_await(cx)) {
                 Some(Found::Filled(instance)) => return ControlFlow::Break(Ok(instance)),
                 Some(Found::Claimed(claim)) => {
@@ -131,7 +130,11 @@ impl Remembered {
                         cx, holder, slot, claim,
                     )));
                 }
-                None => cx.store().wait_while_claimed(slot, provider.producer.id, cx.origin).await,
+                None => {
+                    cx.store()
+                        .wait_while_claimed(slot, cx.work(provider.producer.id), cx.origin)
+                        .await
+                }
             };
             if let Err(error) = waited {
                 return ControlFlow::Break(Err(error));

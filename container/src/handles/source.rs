@@ -84,9 +84,10 @@ impl Source {
             let call = anchor.call(request.handle)?;
             let cx = call.context();
             let provider = cx.root.plan.provider(chosen);
-            if !cx.is_open() || provider.warm().is_some() {
+            let Some(cx) = cx.open_for(&provider.producer).filter(|_| provider.warm().is_none())
+            else {
                 return self.get(chosen, request);
-            }
+            };
             let instance = cx.await_instance(&provider.producer, request.argument()).await?;
             Ok(provider.offer(instance, request.place).cloned())
         })
@@ -98,6 +99,6 @@ pub(super) fn run(
     id: ServiceId,
     closure: impl FnOnce() -> anyhow::Result<Instance>,
 ) -> Result<Instance> {
-    let _step = trail::enter(id)?;
+    let _step = trail::enter(id.into())?;
     closure().map_err(|cause| faults::failed(id, cause))
 }

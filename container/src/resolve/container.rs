@@ -3,9 +3,10 @@ use std::sync::Arc;
 
 use super::Scope;
 use super::methods::lookup_methods;
-use crate::engine::{Lanes, Lookup, Role, Root};
+use crate::engine::{Held, Holdable, Lanes, Lookup, Role, Root};
 use crate::error::Result;
 use crate::graph::Graph;
+use crate::storage::Closer;
 use crate::wiring::Findings;
 
 /// A checked set of services, and the singletons built from them.
@@ -34,8 +35,13 @@ pub struct Container {
 }
 
 impl Container {
-    pub(crate) fn new(root: Arc<Root>) -> Self {
-        Self { lanes: Lanes::of(&root), root }
+    pub(crate) fn new(root: Held<Root>) -> Self {
+        Self { root: Arc::clone(&root), lanes: Lanes::of(&root) }
+    }
+
+    /// A hold of its own on the container, which counts as no `Container`.
+    pub(crate) fn hold(&self) -> Held<Root> {
+        self.lanes.root().clone()
     }
 
     /// Opens a unit of work, such as a request, with its own scoped instances.
@@ -61,17 +67,17 @@ impl Container {
     /// `Failed` with [every hook that failed](crate::Error::failures) or panicked. `AsyncRequired`
     /// if there are async hooks to run; nothing has then been closed.
     pub fn close(&self) -> Result<()> {
-        self.root.close()
+        self.root.owner().close_blocking(Closer::BLOCKING)
     }
 
     /// [`close`](Self::close), with async hooks too. First it gives a `run` one second to end, and waits
-    /// for the commits in progress and the hooks of cancelled [units of work](Scope::run_async). If it is
-    /// cancelled, its own hook in progress is dropped, and the rest stay for the next call.
+    /// for the scopes and children that were cancelled or have begun to close. If it is cancelled, its own
+    /// hook in progress is dropped, and the rest stay for the next call.
     ///
     /// # Errors
     /// `Failed` with [every hook that failed](crate::Error::failures) or panicked.
     pub async fn close_async(&self) -> Result<()> {
-        self.root.close_async(true).await
+        self.root.close_async().await
     }
 
     #[inline]
@@ -86,7 +92,7 @@ impl fmt::Debug for Container {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Container")
             .field("registrations", &self.root.plan.wiring.declared.entries.len())
-            .field("closed", &self.root.store.is_closed())
+            .field("closed", &!self.root.store.is_open())
             .finish_non_exhaustive()
     }
 }

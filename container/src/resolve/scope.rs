@@ -3,11 +3,11 @@ use std::sync::Arc;
 
 use super::methods::lookup_methods;
 use crate::background::{Attendance, Interest};
-use crate::engine::{Lookup, Pass, Role, ScopeState};
+use crate::engine::{Held, Holdable, Lookup, Pass, Role, ScopeState};
 use crate::error::Result;
 use crate::key::{Key, Service, Type};
 use crate::lifetime::Outcome;
-use crate::storage::{Instance, Manner};
+use crate::storage::{Closer, Instance};
 use crate::trail::{ServiceId, faults};
 
 /// A unit of work, such as a request, a job or a transaction.
@@ -41,7 +41,7 @@ use crate::trail::{ServiceId, faults};
 /// ```
 #[derive(Clone)]
 pub struct Scope {
-    pub(crate) state: Arc<ScopeState>,
+    pub(crate) state: Held<ScopeState>,
     pub(crate) attendance: Arc<Attendance>,
     /// Set for an inner web layer, which cannot know what an outer one has provided.
     pub(crate) accepts_repeated_inputs: bool,
@@ -108,19 +108,17 @@ impl Scope {
     /// As [`Container::close`](crate::Container::close). `Closed` if its hooks were told that it had
     /// failed, because it was cancelled or its container had closed.
     pub fn close(&self) -> Result<()> {
-        self.state.after_close(self.state.store.close(&**self.state.root()))
+        self.state.owner().close_blocking(Closer::BLOCKING)
     }
 
-    /// [`close`](Self::close), with async hooks too. First it waits for the hooks of inner scopes whose
-    /// work was cancelled.
+    /// [`close`](Self::close), with async hooks too. First it waits for the inner scopes that were
+    /// cancelled or have begun to close.
     ///
     /// # Errors
     /// As [`Container::close_async`](crate::Container::close_async).
     pub async fn close_async(&self) -> Result<()> {
-        let (state, root) = (&self.state, self.state.root());
-        let _if_cancelled = FollowSuccess(state);
-        let close = state.store.close_async(&**root, Manner::Awaiting);
-        state.after_close(root.background.attend(Interest::Bystander, close).await)
+        let close = self.state.owner().close_for_caller();
+        self.state.root().background.attend(Interest::Bystander, close).await
     }
 
     #[inline]
@@ -131,22 +129,10 @@ impl Scope {
 
 lookup_methods!(Scope);
 
-/// Once a scope has committed, its `after_success` hooks run whatever becomes of the caller.
-struct FollowSuccess<'a>(&'a Arc<ScopeState>);
-
-impl Drop for FollowSuccess<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        if self.0.store.is_following_success() {
-            self.0.hand_over(Outcome::Success);
-        }
-    }
-}
-
 impl fmt::Debug for Scope {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Scope")
-            .field("closed", &self.state.store.is_closed())
+            .field("closed", &!self.state.store.is_open())
             .finish_non_exhaustive()
     }
 }

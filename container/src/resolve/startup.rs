@@ -1,14 +1,12 @@
 //! Building services ahead of their first use: eager singletons, `start` and `verify`.
 
-use std::sync::Arc;
-
 use futures_util::stream::{FuturesUnordered, TryStreamExt};
 use futures_util::{FutureExt, TryFutureExt};
 use rustc_hash::FxHashSet;
 
 use super::unit_of_work::HandOverOnDrop;
 use super::{Container, Scope};
-use crate::engine::{Lookup, PerResolve, Plan, Role, Root, Share};
+use crate::engine::{Held, Lookup, PerResolve, Plan, Role, Root, Share};
 use crate::error::{BuildError, Error, Result};
 use crate::lifetime::{Lifetime, Outcome};
 use crate::registrations::Kind;
@@ -19,7 +17,7 @@ use crate::wiring::Wiring;
 impl Container {
     pub(crate) fn open(
         wiring: Wiring,
-        parent: Option<Arc<Root>>,
+        parent: Option<Held<Root>>,
         shares: &[Share],
     ) -> Result<Self, BuildError> {
         BuildError::check(

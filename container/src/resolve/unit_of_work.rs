@@ -10,10 +10,10 @@ use std::task::{Context, Poll};
 
 use super::Scope;
 use crate::background::{Interest, Waiter};
-use crate::engine::{ScopeState, surroundings};
+use crate::engine::{Holdable, ScopeState, surroundings};
 use crate::error::{Error, ErrorKind, Result};
 use crate::lifetime::Outcome;
-use crate::storage::Manner;
+use crate::storage::Closer;
 use crate::trail::faults;
 
 /// Units of work.
@@ -56,13 +56,13 @@ impl Scope {
     /// [`run`](Self::run) for async work and async hooks.
     ///
     /// If the future is dropped, nobody can await the hooks, so the container runs them as
-    /// [`Dropped`](Outcome::Dropped). With the feature `tokio`, inside a runtime, it does so at once.
+    /// [`Dropped`](Outcome::Dropped). With the feature `tokio`, inside a runtime, they get a task of their own.
     /// Otherwise they advance during other async calls, and end at the latest in `close_async`. A close
     /// that had begun goes on as it began, with the hook that was in progress.
     ///
     /// # Errors
-    /// The work's own error, or else that of the close, such as a failed commit. `Closed` if
-    /// [`Container::run`](crate::Container::run) has cancelled the work.
+    /// The work's own error, or else that of the close, such as a failed commit. `Closed` if this scope
+    /// or one around it was cancelled, as [`Container::run`](crate::Container::run) does after its grace.
     pub fn run_async<R, E, W, F>(
         &self,
         work: W,
@@ -106,7 +106,7 @@ impl<'a> HandOverOnDrop<'a> {
         if !has_succeeded {
             self.0.store.mark(Outcome::Failed);
         }
-        self.0.store.close(&**self.0.root()).map_err(|error| {
+        self.0.owner().close_blocking(Closer::BLOCKING).map_err(|error| {
             if error.kind() != ErrorKind::AsyncRequired {
                 return error;
             }
@@ -119,9 +119,7 @@ impl<'a> HandOverOnDrop<'a> {
 impl Drop for HandOverOnDrop<'_> {
     #[inline]
     fn drop(&mut self) {
-        if self.0.store.has_finished_closing() {
-            self.0.unlist();
-        } else {
+        if !self.0.store.phase().is_over() {
             self.0.hand_over(self.0.store.outcome_of_drop());
         }
     }
@@ -189,14 +187,14 @@ impl Unit {
         let (state, has_waited) = (&self.scope.state, &mut self.has_waited);
         state.is_polled.store(true, Ordering::Release);
         self.waiter.poll((&state.root().background, Interest::Bystander), task, |task| {
-            if !state.store.is_cancelled() {
+            if !state.store.phase().is_cancelled() {
                 if let Poll::Ready(done) = work(task) {
                     return Poll::Ready(Some(done));
                 }
                 *has_waited = true;
                 state.waker.register(task.waker());
             }
-            if state.store.is_cancelled() { Poll::Ready(None) } else { Poll::Pending }
+            if state.store.phase().is_cancelled() { Poll::Ready(None) } else { Poll::Pending }
         })
     }
 
@@ -236,7 +234,7 @@ impl Unit {
     /// If this is dropped, the container goes on with it.
     pub async fn close(&mut self) -> Result<()> {
         let (state, root) = (&self.scope.state, self.scope.state.root());
-        let mut close = pin!(state.store.close_async(&**root, Manner::Resumable));
+        let mut close = pin!(state.owner().close(Closer::AWAITING));
         // It is dropped before the close is, so that a container never sees the hooks unattended.
         let _if_dropped = HandOverOnDrop(state);
         let bystander = (&root.background, Interest::Bystander);

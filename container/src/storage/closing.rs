@@ -1,113 +1,139 @@
-//! Closing a store. It passes through three phases, and never goes back:
+//! The turn to close a store, and the one runner of dispose hooks. [`phase`](super::phase) has the
+//! states that it moves through.
 //!
-//! - **Open.** Slots can be claimed and filled, and hooks added.
-//! - **Closing.** Nothing new is accepted: an instance that is finished now is disposed at once, and
-//!   not handed out. The hooks run, and can reach the instances whose own hooks have not.
-//! - **Closed.** The hooks have run, and a scope's slots are empty.
-//!
-//! A scope whose close has not begun can be **cancelled**. That moves it to the second phase, and
-//! from then on only its container runs its hooks. Anybody else who closes it gets an error.
-//!
-//! Only one caller at a time, the [`Closer`], runs the hooks, so their order holds when closes race.
-//! The others wait for it. If it is cancelled, the store stays in the second phase, and the next
-//! close goes on from there.
+//! Only the holder of the turn runs hooks, so their order holds when closes race. The others wait for
+//! it. A holder that is dropped half way puts back the hook in progress, and the next goes on from there.
 
-use std::sync::atomic::Ordering;
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::task::{Context, Poll, ready};
 
-use super::disposal::idle_task;
-use super::waiting::Watch;
-use super::{CLOSED, CLOSING, Disposal, DisposeHooks, HookSort, State, StateGuard, Store};
+use super::state::{TurnHolder, unlock_and_wake};
+use super::{Disposal, DisposeHooks, HookSort, Keeper, Phase, State, Store, Watch};
 use crate::error::{Error, ErrorKind, Result};
 use crate::lifetime::Outcome;
-use crate::trail::{self, ServiceId, faults};
+use crate::sync::{Guard, contain};
+use crate::trail::{ServiceId, faults};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Manner {
-    /// It refuses to begin if there are async hooks.
-    Blocking,
-    Awaiting,
-    /// If it is cancelled, the next close goes on with the very hook that was in progress.
-    Resumable,
-    /// The same for a scope that its container has taken over. No panic gets out of it.
-    HandedOver,
-    /// The owner is being dropped, so async hooks are skipped.
-    Dropping,
+/// Who is closing.
+#[derive(Clone, Copy)]
+pub(crate) struct Closer {
+    /// If not, it blocks where it must wait, and cannot run async hooks.
+    pub can_await: bool,
+    /// The container closes it on its own account, and nobody could call again. So the close is never
+    /// refused: it runs the hooks of a cancelled scope, and skips the async hooks that it cannot await.
+    pub is_unattended: bool,
 }
 
-/// The turn to run the hooks.
-struct Closer<'a> {
+impl Closer {
+    /// A caller of `close`.
+    pub const BLOCKING: Self = Self { can_await: false, is_unattended: false };
+    /// A caller of `close_async`.
+    pub const AWAITING: Self = Self { can_await: true, is_unattended: false };
+    /// The drop of the last handle.
+    pub const DROP: Self = Self { can_await: false, is_unattended: true };
+    /// The keeper of a scope that was handed over.
+    pub const KEEPER: Self = Self { can_await: true, is_unattended: true };
+}
+
+/// The sole right to close a store.
+pub(crate) struct Turn<'a> {
     store: &'a Store,
-    hooks: &'a dyn DisposeHooks,
-    manner: Manner,
-    has_turn: bool,
+    closer: Closer,
     /// The hook in progress.
     current: Option<(Disposal, Outcome)>,
     failures: Vec<Error>,
-    /// Whether it was asked to commit after its container had closed.
+    /// Whether it was asked to commit when it no longer could.
     is_too_late: bool,
+    /// The first panic in dropping an instance. It goes on once the close is complete.
+    panic: Option<Box<dyn Any + Send>>,
 }
 
 impl Store {
+    /// Takes the turn, after whoever holds it. Returns `None` if there is nothing left to do.
     #[inline]
-    pub fn close(&self, hooks: &dyn DisposeHooks) -> Result<()> {
-        self.close_now(hooks, Manner::Blocking)
-    }
-
-    pub async fn close_async(&self, hooks: &dyn DisposeHooks, manner: Manner) -> Result<()> {
-        let mut closer = Closer::new(self, hooks, manner);
-        while let Some(watch) = closer.begin()? {
-            if let Err(error) = Box::pin(watch.wait(&[])).await {
-                return unless_reentered(error);
+    pub async fn take_turn(&self, closer: Closer) -> Result<Option<Turn<'_>>> {
+        loop {
+            let watch = match self.try_take_turn(closer)? {
+                Ok(turn) => return Ok(turn),
+                Err(watch) => watch,
+            };
+            match Box::pin(watch.wait_or_block(closer.can_await)).await {
+                // A close from within a hook has nothing to add to the close that runs the hook.
+                Err(error) if error.kind() == ErrorKind::Cycle => return Ok(None),
+                waited => waited?,
             }
         }
-        std::future::poll_fn(|task| closer.poll(task)).await
     }
 
-    /// Closes a scope that has been handed over, unless that would wait. Failures are only logged.
-    pub fn try_close(&self, hooks: &dyn DisposeHooks) -> bool {
-        let mut closer = Closer::new(self, hooks, Manner::HandedOver);
-        let can_close =
-            self.state.lock().awaited_service().is_none() && matches!(closer.begin(), Ok(None));
-        can_close && closer.poll(&mut idle_task()).is_ready()
-    }
-
-    /// Whether dropping it would leave hooks unrun.
     #[inline]
-    pub fn has_disposals(&mut self) -> bool {
-        self.state.get_mut().is_some_and(|state| {
-            !state.disposals.is_empty()
-                || state.rare.as_ref().is_some_and(|it| !it.groups.is_empty())
-        })
+    fn try_take_turn(&self, closer: Closer) -> Result<Result<Option<Turn<'_>>, Watch>> {
+        let mut state = self.state.lock();
+        let phase = self.phase();
+        if !phase.is_cancelled() || closer.is_unattended {
+            if phase.is_over() {
+                return Ok(Ok(None));
+            }
+            if let Some(TurnHolder { suspends, .. }) = state.closer {
+                return Ok(Err(state.watch(self.id(), self.id().into(), suspends)));
+            }
+        }
+        let (mut state, suspends) = self.admit(state, closer)?;
+        state.closer = Some(TurnHolder { suspends, disposing: None });
+        let (current, failures, is_too_late, panic) = Default::default();
+        Ok(Ok(Some(Turn { store: self, closer, current, failures, is_too_late, panic })))
     }
 
-    /// Whether a hook that is left might use a handle.
-    pub fn hooks_hold_handles(&mut self) -> bool {
-        self.state.get_mut().is_some_and(|state| state.all_disposals().any(|it| it.holds_handle))
+    /// Refuses a closer that may not run these hooks. Otherwise returns whether it will await any.
+    #[inline]
+    fn admit<'a>(
+        &self,
+        state: Guard<'a, State>,
+        closer: Closer,
+    ) -> Result<(Guard<'a, State>, bool)> {
+        let (phase, awaited) = (self.phase(), state.awaited_service(self.phase()));
+        match awaited {
+            _ if closer.is_unattended => {}
+            _ if phase.is_cancelled() => return Err(unlocked(state, faults::cancelled)),
+            Some(service) if !closer.can_await => {
+                return Err(unlocked(state, || faults::needs_close_async(service)));
+            }
+            _ => {}
+        }
+        Ok((state, closer.can_await && awaited.is_some()))
     }
 
-    /// Whether somebody is running the hooks of a close.
-    pub fn is_running_hooks(&self) -> bool {
-        self.is_closed() && self.state.lock().closer_suspends.is_some()
+    /// Whether a close would begin at once, and run only sync hooks.
+    pub fn can_close_in_place(&self) -> bool {
+        let state = self.state.lock();
+        state.closer.is_none() && state.awaited_service(self.phase()).is_none()
     }
 
-    /// Whether the close is over, or has come to an instance of this service.
+    /// Drops the dispose hook that a cancelled `close_async` has left half done.
+    #[cold]
+    pub fn abandon_hook(&self) {
+        let mut state = self.state.lock();
+        let is_nobodys = state.closer.is_none() && matches!(state.keeper, Keeper::Nobody);
+        let is_abandoned = |it: &Disposal| is_nobodys && it.has_begun() && !it.sort.follows_success;
+        if state.disposals.last().is_some_and(is_abandoned) {
+            state.trouble.get_or_insert(Outcome::Failed);
+            let abandoned = state.disposals.pop();
+            drop(state);
+            abandoned.iter().for_each(warn_of_unfinished);
+        }
+    }
+
+    /// Whether a close has come to an instance of this service.
     pub fn has_disposed(&self, service: ServiceId) -> bool {
         let mut state = self.state.lock();
         let recent = std::mem::take(&mut state.disposed);
         state.rare().disposed.extend(recent);
-        state.rare().disposed.contains(&service) || self.has_finished_closing()
-    }
-
-    /// Whether all that is left of its close is hooks that follow success.
-    pub fn is_following_success(&self) -> bool {
-        !self.has_finished_closing() && self.state.lock().has_succeeded
+        state.rare().disposed.contains(&service) || self.phase().is_over()
     }
 
     /// The service whose hook a close is running.
     pub fn disposing(&self) -> Option<ServiceId> {
-        let state = self.state.lock();
-        state.closer_suspends.and(state.disposing)
+        self.state.lock().closer.as_ref()?.disposing
     }
 
     /// The services whose hooks have yet to begin, the next one first.
@@ -116,77 +142,39 @@ impl Store {
         all.reverse();
         all
     }
-
-    /// Settles how the work ended, unless a close has begun. So a commit is never half rolled back.
-    pub fn mark_unless_closing(&self, outcome: Outcome) {
-        let mut state = self.state.lock();
-        if !state.has_begun_closing {
-            state.trouble.get_or_insert(outcome);
-        }
-    }
-
-    /// Tells whether this call has cancelled it.
-    pub fn cancel(&self, outcome: Outcome) -> bool {
-        let mut state = self.state.lock();
-        if state.has_begun_closing || self.has_finished_closing() {
-            return false;
-        }
-        state.trouble.get_or_insert(outcome);
-        self.phase.store(CLOSING, Ordering::Release);
-        !self.is_cancelled.swap(true, Ordering::AcqRel)
-    }
-
-    #[inline]
-    pub fn has_finished_closing(&self) -> bool {
-        self.phase.load(Ordering::Acquire) >= CLOSED
-    }
-
-    /// Refuses all further claims, without running any hook.
-    pub fn freeze(&self) {
-        let _state = self.state.lock();
-        self.phase.fetch_max(CLOSING, Ordering::Release);
-    }
-
-    /// Whether a blocking close would be refused for its own hooks.
-    pub fn has_async_hooks(&self) -> bool {
-        self.state.lock().awaited_service().is_some()
-    }
-
-    /// Closes the store of an owner that is being dropped. Failures are only logged.
-    pub fn close_dropped(&self, hooks: &dyn DisposeHooks) {
-        self.mark(self.outcome_of_drop());
-        drop(self.close_now(hooks, Manner::Dropping));
-    }
-
-    fn close_now(&self, hooks: &dyn DisposeHooks, manner: Manner) -> Result<()> {
-        let mut closer = Closer::new(self, hooks, manner);
-        while let Some(watch) = closer.begin()? {
-            if let Err(error) = watch.block(&[]) {
-                return unless_reentered(error);
-            }
-        }
-        let Poll::Ready(result) = closer.poll(&mut idle_task()) else {
-            unreachable!("only async hooks wait");
-        };
-        result
-    }
 }
 
-/// A close from within a hook has nothing to add to the close that runs the hook.
-fn unless_reentered(error: Error) -> Result<()> {
-    if error.kind() == ErrorKind::Cycle { Ok(()) } else { Err(error) }
+/// Wording an error logs it, which runs the user's subscriber.
+#[cold]
+fn unlocked(state: Guard<'_, State>, word: impl FnOnce() -> Error) -> Error {
+    drop(state);
+    word()
+}
+
+/// As a thread ends, a subscriber may have lost its buffer, and then panics.
+#[cold]
+fn warn_of_unfinished(disposal: &Disposal) {
+    let service = faults::label(disposal.service);
+    contain(|| match disposal.has_begun() {
+        true => {
+            tracing::warn!(%service, "a dispose hook was cancelled, and will not run again; its outcome is unknown")
+        }
+        false => {
+            tracing::warn!(%service, "an async dispose hook was skipped; call close_async() before dropping its owner")
+        }
+    });
 }
 
 impl State {
-    fn all_disposals(&self) -> impl Iterator<Item = &Disposal> {
+    pub(super) fn all_disposals(&self) -> impl Iterator<Item = &Disposal> {
         let groups = self.rare.iter().flat_map(|rare| rare.groups.values());
         self.disposals.iter().chain(groups.flat_map(|members| &members.disposals))
     }
 
-    /// The service of some async hook, if there is one.
+    /// The service of some async hook that is due, if there is one.
     #[inline]
-    fn awaited_service(&self) -> Option<ServiceId> {
-        let may_succeed = self.trouble.is_none() || self.has_succeeded;
+    fn awaited_service(&self, phase: Phase) -> Option<ServiceId> {
+        let may_succeed = self.trouble.is_none() || phase == Phase::AfterSuccess;
         let is_awaited =
             |it: &&Disposal| it.sort.is_async && (may_succeed || !it.sort.follows_success);
         let awaited = match self.rare {
@@ -205,71 +193,60 @@ impl State {
     }
 }
 
-impl<'a> Closer<'a> {
-    #[inline]
-    fn new(store: &'a Store, hooks: &'a dyn DisposeHooks, manner: Manner) -> Self {
-        Self {
-            store,
-            hooks,
-            manner,
-            has_turn: false,
-            current: None,
-            failures: Vec::new(),
-            is_too_late: false,
-        }
+impl Turn<'_> {
+    pub fn closer(&self) -> Closer {
+        self.closer
     }
 
-    /// Takes the turn, or gives the right to wait for what comes first.
+    /// Says that the holder is about to await, so that no thread goes on blocking on it.
+    pub fn suspend(&self) {
+        let mut state = self.store.state.lock();
+        state.closer.as_mut().expect("invariant 2").suspends = true;
+        unlock_and_wake(state, self.store.id());
+    }
+
+    /// Refuses new instances from now on, unless the close itself has to be refused.
+    pub fn freeze(&self) -> Result<()> {
+        drop(self.store.admit(self.store.state.lock(), self.closer)?);
+        self.store.freeze();
+        Ok(())
+    }
+
+    /// Settles what the hooks are told and their order, unless an earlier close has, and takes the first.
     #[inline]
-    fn begin(&mut self) -> Result<Option<Watch>> {
-        let (store, mut state) = (self.store, self.store.state.lock());
-        if store.is_cancelled() && !matches!(self.manner, Manner::HandedOver | Manner::Dropping) {
-            drop(state);
-            return Err(faults::cancelled());
-        }
-        if let Some(watch) = state.watch_closer(ServiceId::of(store)) {
-            return Ok(Some(watch));
-        }
-        if let Some(watch) = state.rare.is_some().then(|| state.watch_hold()).flatten() {
-            return Ok(Some(watch));
-        }
-        let awaited = state.awaited_service();
-        if let (Some(service), Manner::Blocking) = (awaited, self.manner) {
-            drop(state);
-            return Err(faults::needs_close_async(service));
-        }
+    pub fn begin_hooks(&mut self, hooks: &dyn DisposeHooks) -> Result<()> {
+        let store = self.store;
+        let (mut state, suspends) = store.admit(store.state.lock(), self.closer)?;
+        state.closer = Some(TurnHolder { suspends, disposing: None });
+        let mut waiters = None;
         if let Some(rare) = &mut state.rare {
             self.failures.append(&mut rare.failures);
-        }
-        if store.has_finished_closing() {
-            return Ok(None);
-        }
-        store.phase.store(CLOSING, Ordering::Release);
-        (state.closer_suspends, self.has_turn) = (Some(awaited.is_some()), true);
-        if !std::mem::replace(&mut state.has_begun_closing, true) {
-            self.settle(&mut state);
-        }
-        self.advance(state);
-        Ok(None)
-    }
-
-    /// Settles what the hooks are told, and their order.
-    #[inline]
-    fn settle(&mut self, state: &mut State) {
-        if state.rare.is_some() {
+            waiters = state.take_all_waiters();
             state.ungroup();
         }
+        if !store.phase().is_running_hooks() {
+            self.settle(&mut state, hooks);
+        }
+        self.advance(state);
+        drop(waiters);
+        Ok(())
+    }
+
+    #[inline]
+    fn settle(&mut self, state: &mut State, hooks: &dyn DisposeHooks) {
+        let is_cancelled = self.store.phase().is_cancelled();
+        self.store
+            .set_phase(state, if is_cancelled { Phase::RollingBack } else { Phase::Disposing });
         if self.store.outcome_of_drop() == Outcome::Panicked {
             state.trouble.get_or_insert(Outcome::Panicked);
         }
-        // This is under the lock that a closing container takes to look for commits. So either this
-        // sees that it has closed, or it sees this commit and waits.
-        let would_commit = state.trouble.is_none() && !state.disposals.is_empty();
-        if would_commit && !self.store.is_container && !self.hooks.is_container_open() {
+        // This is under the lock that a closing container takes to look inside itself. So either this
+        // sees that it is frozen, or it sees this commit and waits.
+        if state.trouble.is_none() && !state.disposals.is_empty() && !hooks.may_commit() {
             (state.trouble, self.is_too_late) = (Some(Outcome::Failed), true);
         }
         if state.disposals.len() > 1 {
-            self.store.sort(self.hooks, &mut state.disposals, &mut state.slots);
+            self.store.sort(hooks, &mut state.disposals, &mut state.slots);
             if state.disposals.iter().any(|it| it.sort.follows_success) {
                 state.disposals.sort_by_key(|it| !it.sort.follows_success);
             }
@@ -277,91 +254,86 @@ impl<'a> Closer<'a> {
     }
 
     /// Takes the next hook or, if there is none, ends the close.
-    #[inline]
-    fn advance(&mut self, mut state: StateGuard<'_>) {
-        if let Some(disposal) = state.disposals.pop() {
-            state.disposing = Some(disposal.service);
-            if disposal.sort.follows_success {
-                state.has_succeeded |= state.trouble.is_none();
-            } else {
-                state.disposed.push(disposal.service);
-            }
-            let trouble = state.trouble.filter(|_| !state.has_succeeded);
-            self.current = Some((disposal, trouble.unwrap_or(Outcome::Success)));
-            return;
+    fn advance(&mut self, mut state: Guard<'_, State>) {
+        let store = self.store;
+        let Some(disposal) = state.disposals.pop() else { return self.release_instances(state) };
+        state.closer.as_mut().expect("invariant 2").disposing = Some(disposal.service);
+        if !disposal.sort.follows_success {
+            state.disposed.push(disposal.service);
+        } else if state.trouble.is_none() {
+            store.set_phase(&mut state, Phase::AfterSuccess);
         }
-        self.store.phase.store(CLOSED, Ordering::Release);
-        (state.closer_suspends, self.has_turn) = (None, false);
-        let waiters = state.rare.as_mut().map(|rare| std::mem::take(&mut rare.waiters));
-        if self.store.is_container {
-            drop(state)
-        } else {
-            state.release_instances(self.manner == Manner::HandedOver)
+        let trouble = state.trouble.filter(|_| store.phase() != Phase::AfterSuccess);
+        self.current = Some((disposal, trouble.unwrap_or(Outcome::Success)));
+    }
+
+    fn release_instances(&mut self, mut state: Guard<'_, State>) {
+        let is_cancelled = self.store.phase().is_cancelled();
+        self.store
+            .set_phase(&mut state, if is_cancelled { Phase::RolledBack } else { Phase::Closed });
+        if !self.store.is_container {
+            let mut buffers = state.take_buffers();
+            drop(state);
+            // A panic ends one round, and the next goes on with the instances that are left.
+            while self.catch_panic(|| buffers.slots.clear()) {}
+            buffers.recycle();
         }
-        drop(waiters);
     }
 
     #[inline]
-    fn poll(&mut self, task: &mut Context<'_>) -> Poll<Result<()>> {
-        // On the trail, a hook that closes its own store is noticed as a cycle.
-        let _step = trail::enter_if_room(ServiceId::of(self.store));
+    fn catch_panic(&mut self, work: impl FnOnce()) -> bool {
+        let Err(panic) = catch_unwind(AssertUnwindSafe(work)) else { return false };
+        self.panic.get_or_insert(panic);
+        true
+    }
+
+    /// Runs the hooks, after [`begin_hooks`](Self::begin_hooks).
+    pub fn poll_hooks(
+        &mut self,
+        hooks: &dyn DisposeHooks,
+        task: &mut Context<'_>,
+    ) -> Poll<Result<()>> {
         while let Some((disposal, outcome)) = &mut self.current {
             let HookSort { is_async, follows_success } = disposal.sort;
             if follows_success && !outcome.is_success() {
                 // It is passed over here, and not under the lock, since that may drop its instance.
-            } else if is_async && self.manner == Manner::Dropping {
-                let service = faults::label(disposal.service);
-                tracing::warn!(%service, "an async dispose hook was skipped; call close_async() before dropping its owner");
-            } else if let Err(failure) = ready!(disposal.poll(self.hooks, *outcome, task)) {
+            } else if is_async && !self.closer.can_await {
+                warn_of_unfinished(disposal);
+            } else if let Err(failure) = ready!(disposal.poll(hooks, *outcome, task)) {
                 if !follows_success {
                     self.store.mark(Outcome::Failed);
                     self.failures.push(failure);
                 }
             }
-            self.current = None;
+            let finished = self.current.take();
+            self.catch_panic(|| drop(finished));
             self.advance(self.store.state.lock());
         }
-        Poll::Ready(if self.failures.is_empty() && !self.is_too_late {
-            Ok(())
-        } else {
-            self.fail()
-        })
+        let is_well = self.failures.is_empty() && !self.is_too_late && self.panic.is_none();
+        Poll::Ready(if is_well { Ok(()) } else { self.fail() })
     }
 
     #[cold]
     fn fail(&mut self) -> Result<()> {
+        if let Some(panic) = self.panic.take().filter(|_| !std::thread::panicking()) {
+            resume_unwind(panic);
+        }
         let failures = std::mem::take(&mut self.failures);
-        if self.is_too_late {
-            Err(faults::too_late(failures))
-        } else {
-            faults::hooks_failed(failures)
+        match self.is_too_late {
+            true => Err(faults::too_late(failures)),
+            false => faults::hooks_failed(failures),
         }
-    }
-
-    #[cold]
-    fn give_up(&mut self) {
-        if let Some((disposal, _)) =
-            self.current.take_if(|it| self.manner != Manner::Awaiting || it.0.sort.follows_success)
-        {
-            self.store.state.lock().disposals.push(disposal);
-        } else if let Some((disposal, _)) = self.current.take() {
-            self.store.mark(Outcome::Failed);
-            let service = faults::label(disposal.service);
-            tracing::warn!(%service, "a dispose hook was cancelled, and will not run again");
-        }
-        let mut state = self.store.state.lock();
-        state.closer_suspends = None;
-        let waiters = state.take_waiters(ServiceId::of(self.store));
-        drop(state);
-        drop(waiters);
     }
 }
 
-impl Drop for Closer<'_> {
+impl Drop for Turn<'_> {
     #[inline]
     fn drop(&mut self) {
-        if self.has_turn {
-            self.give_up();
+        let mut state = self.store.state.lock();
+        if let Some((in_progress, _)) = self.current.take() {
+            state.disposals.push(in_progress);
         }
+        state.closer = None;
+        unlock_and_wake(state, self.store.id());
     }
 }

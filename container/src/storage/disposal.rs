@@ -1,10 +1,11 @@
-//! The dispose hooks that a store has yet to run, and the running of those that are due early.
+//! The dispose hooks that a store has yet to run.
 //!
 //! A hook is taken out of the store, under its lock, before it runs, so it runs at most once. Hooks
 //! that may be due before the store closes are kept in groups, where finding them takes no search.
 
+use std::collections::hash_map::Entry;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll};
 
 use futures_util::future::BoxFuture;
 use rustc_hash::FxHashSet;
@@ -21,8 +22,8 @@ use crate::trail::{ServiceId, faults};
 pub(crate) trait DisposeHooks: Sync {
     fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun;
 
-    /// Whether a scope that ends now may still commit.
-    fn is_container_open(&self) -> bool {
+    /// Whether the hooks may still be told `Success`.
+    fn may_commit(&self) -> bool {
         true
     }
 
@@ -75,11 +76,11 @@ impl DisposalGroup {
 }
 
 #[derive(Default)]
-pub(super) struct GroupMembers {
+pub(crate) struct GroupMembers {
     /// Oldest first.
     pub disposals: Vec<Disposal>,
     /// Slots that hold instances on the group's behalf, and are emptied with it.
-    slots: Vec<ServiceId>,
+    pub slots: Vec<ServiceId>,
 }
 
 impl Disposal {
@@ -87,6 +88,10 @@ impl Disposal {
     fn new(service: ServiceId, instance: &Instance, hook: usize, sort: HookSort) -> Self {
         let (hook, instance) = (hook as u32, Some(instance.clone()));
         Self { service, hook, sort, holds_handle: false, age: 0, instance, future: None }
+    }
+
+    pub(super) fn has_begun(&self) -> bool {
+        self.instance.is_none()
     }
 
     /// Starts the hook, or goes on with it. A panic counts as a failure.
@@ -112,11 +117,6 @@ impl Disposal {
     }
 }
 
-/// For polling what never waits.
-pub(super) fn idle_task() -> Context<'static> {
-    Context::from_waker(Waker::noop())
-}
-
 impl Store {
     /// Takes on an instance's hooks, of which `sorts` tells in the order they are to
     /// run. If the store has begun to close it gives them back, and the instance must not be handed out.
@@ -136,7 +136,7 @@ impl Store {
             ..Disposal::new(service, instance, hook, sort)
         });
         match group {
-            _ if self.is_closed() => return Err(hooks.collect()),
+            _ if !self.is_open() => return Err(hooks.collect()),
             None => state.disposals.extend(hooks),
             Some(group) => state.members(group).disposals.extend(hooks),
         }
@@ -212,42 +212,32 @@ impl Store {
             .is_some_and(|it| it.disposals.iter().any(|it| it.sort.is_async))
     }
 
-    /// Takes out a group's hooks, sorted so that the next to run is the last, and names its slots.
-    pub fn take_group(
-        &self,
-        hooks: &dyn DisposeHooks,
-        group: DisposalGroup,
-    ) -> (Vec<Disposal>, Vec<ServiceId>) {
+    /// Takes out a group, with its hooks sorted so that the next to run is the last. Once the store
+    /// is no longer open, its groups are left to its close.
+    pub fn take_group(&self, hooks: &dyn DisposeHooks, group: DisposalGroup) -> GroupMembers {
         let mut state = self.state.lock();
-        let mut members = state.rare().groups.remove(&group).unwrap_or_default();
+        let members = self.is_open().then(|| state.rare().groups.remove(&group)).flatten();
+        let mut members = members.unwrap_or_default();
         self.sort(hooks, &mut members.disposals, &mut state.slots);
-        (members.disposals, members.slots)
+        members
     }
 
-    /// Runs a group's hooks now, up to the first that needs awaiting. The close runs the rest. Gives
-    /// the failures, which have been logged.
-    pub fn dispose_group(
-        &self,
-        hooks: &dyn DisposeHooks,
-        group: DisposalGroup,
-        outcome: Outcome,
-    ) -> Vec<Error> {
-        {
-            let State { rare, slots, .. } = &mut *self.state.lock();
-            if let Some(members) = rare.as_mut().and_then(|rare| rare.groups.get_mut(&group)) {
-                self.sort(hooks, &mut members.disposals, slots);
+    /// Takes out the hooks of a group that come before its first async one. The group keeps the rest for
+    /// the close, and its slots with them.
+    pub fn take_sync_hooks(&self, hooks: &dyn DisposeHooks, group: DisposalGroup) -> GroupMembers {
+        let State { rare, slots, .. } = &mut *self.state.lock();
+        let groups = rare.as_mut().filter(|_| self.is_open()).map(|rare| &mut rare.groups);
+        let Some(Entry::Occupied(mut entry)) = groups.map(|it| it.entry(group)) else {
+            return GroupMembers::default();
+        };
+        let disposals = &mut entry.get_mut().disposals;
+        self.sort(hooks, disposals, slots);
+        match disposals.iter().rposition(|it| it.sort.is_async) {
+            Some(last) => {
+                GroupMembers { disposals: disposals.split_off(last + 1), slots: Vec::new() }
             }
+            None => entry.remove(),
         }
-        let mut failures = Vec::new();
-        while let Some(mut disposal) = self.take_next(group) {
-            if disposal.sort.follows_success {
-                continue;
-            }
-            if let Poll::Ready(Err(failure)) = disposal.poll(hooks, outcome, &mut idle_task()) {
-                failures.push(failure);
-            }
-        }
-        failures
     }
 
     /// Has the close report these failures, or as many as a message shows.
@@ -255,20 +245,6 @@ impl Store {
         let mut state = self.state.lock();
         let kept = &mut state.rare().failures;
         kept.extend(failures.drain(..failures.len().min(SHOWN - kept.len())));
-    }
-
-    /// With no hook left, it empties the group's slots and forgets the group.
-    fn take_next(&self, group: DisposalGroup) -> Option<Disposal> {
-        let mut state = self.state.lock();
-        let groups = &mut state.rare().groups;
-        let disposals = groups.get_mut(&group).map(|members| &mut members.disposals);
-        if let Some(disposals) = disposals.filter(|it| !it.is_empty()) {
-            return (!disposals.last()?.sort.is_async).then(|| disposals.pop())?;
-        }
-        let members = groups.remove(&group);
-        drop(state);
-        members?.slots.into_iter().for_each(|key| self.remove(key));
-        None
     }
 }
 

@@ -18,17 +18,17 @@ pub(crate) struct PerThread {
     stores: BriefLock<FxHashMap<ServiceId, Arc<ThreadStore>>>,
 }
 
-/// What one thread has in one container. The hooks are in the container's store, in these groups.
+/// What one thread has in one container. The hooks are in the container's store, in a group for each service.
 #[derive(Default)]
 pub(crate) struct ThreadStore {
     pub instances: Store,
-    pub groups: BriefLock<Vec<DisposalGroup>>,
+    pub groups: BriefLock<Vec<(ServiceId, DisposalGroup)>>,
 }
 
 /// A container, as a thread that ends sees it.
 pub(crate) trait PerThreadOwner: Send + Sync {
     fn per_thread(&self) -> &PerThread;
-    fn dispose_with_thread(&self, thread: &ThreadStore);
+    fn dispose_with_thread(self: Arc<Self>, thread: &ThreadStore);
 }
 
 struct ThreadEndGuard {
@@ -84,7 +84,7 @@ impl Drop for ThreadEndGuard {
         store.instances.freeze();
         ENDING.set((owner.per_thread().id, ServiceId::of(&*store)));
         // A panic that left a thread's destructors would abort the process.
-        contain(|| owner.dispose_with_thread(&store));
+        contain(|| owner.clone().dispose_with_thread(&store));
         owner.per_thread().stores.lock().remove(&ServiceId::of(&*store));
         contain(|| drop(store));
         contain(|| drop(owner));

@@ -6,7 +6,7 @@ use std::sync::atomic::{Ordering, fence};
 
 use parking_lot::Mutex;
 
-use super::{DisposalGroup, DisposeHooks, Instance, Store};
+use super::{DisposalGroup, Instance, Store};
 use crate::error::Result;
 use crate::lifetime::Outcome;
 
@@ -44,19 +44,20 @@ impl Pool {
     /// Disposes idle surplus, and lends an idle instance that `recycle` accepts, if there is one.
     pub fn lend(
         &self,
-        (store, hooks): (&Store, &dyn DisposeHooks),
+        store: &Store,
         recycle: impl Fn(&Instance) -> Result<()>,
+        dispose: impl Fn(DisposalGroup, Outcome),
     ) -> Option<Instance> {
         // The member is out of the pool while the hook runs, so a panic there discards it too.
         // Closing runs the hooks, after which the count no longer tells who is idle.
-        while let Some((member, is_wanted)) = self.take_idle().filter(|_| !store.is_closed()) {
+        while let Some((member, is_wanted)) = self.take_idle().filter(|_| store.is_open()) {
             if is_wanted && recycle(&member.instance).is_ok() {
                 let instance = member.instance.clone();
                 self.put(member);
                 return Some(instance);
             }
             let outcome = if is_wanted { Outcome::Failed } else { Outcome::Success };
-            member.group.into_iter().for_each(|it| drop(store.dispose_group(hooks, it, outcome)));
+            member.group.into_iter().for_each(|it| dispose(it, outcome));
         }
         None
     }

@@ -7,15 +7,16 @@
 //! - **Filled.** The slot holds the instance, until it is removed or the store has closed.
 //!
 //! A claim ends by filling its slot or, when dropped by an error, a panic or a cancelled future, by
-//! making it vacant again. Either way it wakes the waiters. They sign up under the same lock, so
-//! none is missed.
+//! making it vacant again. Waiters sign up under the same lock, so none is missed. Filling wakes them
+//! all. A future that fails wakes one, which claims the slot in its turn, so that each try costs one poll.
 
 use futures_util::future::BoxFuture;
 
-use super::waiting::Watch;
+use super::state::unlock_and_wake;
+use super::waiting::{Waiters, Watch};
 use super::{Instance, Store};
 use crate::error::{Error, Result};
-use crate::trail::{ServiceId, faults};
+use crate::trail::{ServiceId, Work, faults};
 
 pub(crate) enum Found<'a> {
     Filled(Instance),
@@ -41,7 +42,7 @@ impl Store {
     /// Reads the instance under `key` or claims its slot, waiting if somebody else is building it.
     /// `work` is the step that the builder has on its trail meanwhile.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn find(&self, key: ServiceId, work: ServiceId, origin: &[ServiceId]) -> Result<Found<'_>> {
+    pub fn find(&self, key: ServiceId, work: Work, origin: &[Work]) -> Result<Found<'_>> {
         match self.try_find(key, false) {
             Some(found) => Ok(found),
             None => self.find_after_waiting(key, work, origin),
@@ -49,12 +50,7 @@ impl Store {
     }
 
     #[cold]
-    fn find_after_waiting(
-        &self,
-        key: ServiceId,
-        work: ServiceId,
-        origin: &[ServiceId],
-    ) -> Result<Found<'_>> {
+    fn find_after_waiting(&self, key: ServiceId, work: Work, origin: &[Work]) -> Result<Found<'_>> {
         loop {
             self.block_while_claimed(key, work, origin)?;
             if let Some(found) = self.try_find(key, false) {
@@ -70,7 +66,7 @@ impl Store {
         let slots = &mut self.state.lock().slots;
         match slots.search(key) {
             Ok(slot) => slot.instance.clone().map(Found::Filled),
-            Err(_) if self.is_closed() => None,
+            Err(_) if !self.is_open() => None,
             Err(vacancy) => {
                 slots.insert(vacancy, key).suspends = suspends;
                 Some(Found::Claimed(Claim { store: self, key }))
@@ -79,12 +75,7 @@ impl Store {
     }
 
     #[cold]
-    fn block_while_claimed(
-        &self,
-        key: ServiceId,
-        work: ServiceId,
-        origin: &[ServiceId],
-    ) -> Result<()> {
+    fn block_while_claimed(&self, key: ServiceId, work: Work, origin: &[Work]) -> Result<()> {
         self.watch(key, work)?.map_or(Ok(()), |watch| watch.block(origin))
     }
 
@@ -92,8 +83,8 @@ impl Store {
     pub fn wait_while_claimed<'a>(
         &'a self,
         key: ServiceId,
-        work: ServiceId,
-        origin: &'a [ServiceId],
+        work: Work,
+        origin: &'a [Work],
     ) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
             let Some(watch) = self.watch(key, work)? else { return Ok(()) };
@@ -102,15 +93,15 @@ impl Store {
     }
 
     /// The right to wait for the slot, if it is still claimed.
-    fn watch(&self, key: ServiceId, work: ServiceId) -> Result<Option<Watch>> {
+    fn watch(&self, key: ServiceId, work: Work) -> Result<Option<Watch>> {
         let mut state = self.state.lock();
-        if self.is_closed() {
+        if !self.is_open() {
             drop(state);
             return Err(faults::closed());
         }
         let claimed = state.slots.get(key).filter(|slot| slot.instance.is_none());
         let suspends = claimed.map(|slot| slot.suspends);
-        Ok(suspends.map(|it| state.rare().waiters.entry(key).or_default().watch(work, it)))
+        Ok(suspends.map(|it| state.watch(key, work, it)))
     }
 
     /// Fills a vacant slot with a ready instance, and tells whether it was vacant.
@@ -119,13 +110,13 @@ impl Store {
             let mut state = self.state.lock();
             match state.slots.search(key) {
                 Ok(slot) if slot.instance.is_some() => return Ok(false),
-                Err(vacancy) if !self.is_closed() => {
+                Err(vacancy) if self.is_open() => {
                     state.slots.insert(vacancy, key).instance = Some(instance);
                     return Ok(true);
                 }
                 _ => drop(state),
             }
-            self.block_while_claimed(key, key, &[])?;
+            self.block_while_claimed(key, key.into(), &[])?;
         }
     }
 
@@ -162,12 +153,12 @@ impl Claim<'_> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn fill(self, instance: Instance) -> Result<Instance> {
         let mut state = self.store.state.lock();
-        let Some(slot) = state.slots.get(self.key).filter(|_| !self.store.is_closed()) else {
+        let Some(slot) = state.slots.get(self.key).filter(|_| self.store.is_open()) else {
             drop(state);
             return Err(self.refuse(instance));
         };
         slot.instance.get_or_insert_with(|| instance.clone());
-        state.unlock_and_wake(self.key);
+        unlock_and_wake(state, self.key);
         // Dropping the claim would make the slot vacant again.
         std::mem::forget(self);
         Ok(instance)
@@ -182,6 +173,18 @@ impl Claim<'_> {
 
 impl Drop for Claim<'_> {
     fn drop(&mut self) {
-        self.store.remove(self.key);
+        let mut state = self.store.state.lock();
+        let suspends = state.slots.get(self.key).is_some_and(|slot| slot.suspends);
+        state.slots.remove(self.key);
+        // A thread may be blocked on a builder that does not suspend, and cannot wait for a future to
+        // pass the wake-up on.
+        let waiters = state.rare.as_ref().and_then(|rare| rare.waiters.get(&self.key));
+        match waiters.filter(|_| suspends).and_then(Waiters::next_in_line) {
+            Some(next) => {
+                drop(state);
+                next.notify(1);
+            }
+            None => unlock_and_wake(state, self.key),
+        }
     }
 }

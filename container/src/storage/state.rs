@@ -1,196 +1,147 @@
-//! What a store's lock guards. A store gets its state on first use, and leaves it emptied to the
-//! thread's next store, so that a request allocates nothing for its bookkeeping.
+//! What a store's lock guards.
 
-use std::cell::Cell;
-use std::collections::BTreeMap;
-use std::ops::{Deref, DerefMut};
+use std::cell::RefCell;
+use std::mem::take;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::disposal::{Disposal, DisposalGroup, GroupMembers};
 use super::slot_table::SlotTable;
-use super::waiting::Waiters;
+use super::waiting::{Waiters, Watch};
+use super::{Keeper, Purpose};
 use crate::error::Error;
 use crate::lifetime::Outcome;
-use crate::sync::{BriefLock, Guard, contain, thread_local};
-use crate::trail::ServiceId;
+use crate::sync::{Guard, thread_local};
+use crate::trail::{ServiceId, Work};
 
-/// A thread keeps so many spare states, each with room for so many slots or hooks at most.
+/// A thread keeps so many spare buffers, each with room for so many slots or hooks at most.
 const MAX_SPARES: usize = 16;
 const MAX_SPARE_CAPACITY: usize = 512;
 
-thread_local!(static SPARES: Cell<Option<Box<State>>> = const { Cell::new(None) });
+thread_local!(static SPARES: RefCell<Vec<Buffers>> = const { RefCell::new(Vec::new()) });
 
 #[derive(Default)]
 pub(super) struct State {
     pub slots: SlotTable,
-    /// The hooks that are in no group, oldest first.
+    /// The hooks that are in no group. The next to run is the last.
     pub disposals: Vec<Disposal>,
-    /// The service whose hook a close has last begun to run.
-    pub disposing: Option<ServiceId>,
-    /// All those whose hooks it has begun to run.
+    /// The services whose dispose hooks a close has begun to run.
     pub disposed: Vec<ServiceId>,
     /// How many hooks have been added.
     pub clock: u64,
     /// The first thing that went wrong.
     pub trouble: Option<Outcome>,
-    /// If somebody is running the hooks of a close, whether they may be suspended.
-    pub closer_suspends: Option<bool>,
-    /// Whether a close has settled the order of the hooks, and how the work ended.
-    pub has_begun_closing: bool,
-    /// Whether all its dispose hooks have succeeded, and it has gone on to those that follow success.
-    pub has_succeeded: bool,
+    /// Present while somebody holds the turn to close.
+    pub closer: Option<TurnHolder>,
+    pub keeper: Keeper,
+    pub unit: Option<Purpose>,
     pub rare: Option<Box<RareState>>,
-    /// While this is a spare, the next one, and how many follow in all.
-    next_spare: Option<Box<Self>>,
-    later_spares: usize,
+}
+
+pub(super) struct TurnHolder {
+    /// Whether it is a future that may be suspended, which no thread may block on.
+    pub suspends: bool,
+    /// The service whose hook it is running.
+    pub disposing: Option<ServiceId>,
 }
 
 /// What most stores never need.
 #[derive(Default)]
 pub(super) struct RareState {
-    /// By the key of a slot, the id of a hold, or the store's own for those who wait for its close.
+    /// By the key of a slot, or by the store's own id for those who wait for its status to change.
     pub waiters: FxHashMap<ServiceId, Waiters>,
     /// [`State::disposed`] moves here when somebody searches it.
     pub disposed: FxHashSet<ServiceId>,
     pub groups: FxHashMap<DisposalGroup, GroupMembers>,
-    /// What must end before a close begins, with how many holds it has and whether it may be suspended.
-    pub holds: BTreeMap<ServiceId, (usize, bool)>,
-    /// Those of hooks that ran with nobody to tell, for the close to report.
+    /// The failures of hooks that ran with nobody to tell, for the close to report.
     pub failures: Vec<Error>,
 }
 
+/// A state's allocations. A store leaves them, emptied, to its thread's next store. The manual
+/// promises that a scope is one allocation, and these would be three more.
+#[derive(Default)]
+pub(super) struct Buffers {
+    pub slots: SlotTable,
+    disposals: Vec<Disposal>,
+    disposed: Vec<ServiceId>,
+}
+
 impl State {
+    #[inline]
+    pub fn with_spare_buffers() -> Self {
+        let spare = SPARES.try_with(|spares| spares.borrow_mut().pop()).ok().flatten();
+        let Buffers { slots, disposals, disposed } = spare.unwrap_or_default();
+        let (clock, trouble, closer, keeper, unit, rare) = Default::default();
+        Self { slots, disposals, disposed, clock, trouble, closer, keeper, unit, rare }
+    }
+
+    #[inline]
+    pub fn take_buffers(&mut self) -> Buffers {
+        Buffers {
+            slots: take(&mut self.slots),
+            disposals: take(&mut self.disposals),
+            disposed: take(&mut self.disposed),
+        }
+    }
+
     #[cold]
     pub fn rare(&mut self) -> &mut RareState {
         self.rare.get_or_insert_default()
     }
 
-    #[inline]
+    /// The right to wait for `work`, until those who wait under `key` are woken.
+    pub fn watch(&mut self, key: ServiceId, work: Work, suspends: bool) -> Watch {
+        self.rare().waiters.entry(key).or_default().watch(work, suspends)
+    }
+
     pub fn take_waiters(&mut self, key: ServiceId) -> Option<Waiters> {
         self.rare.as_mut()?.waiters.remove(&key)
     }
 
-    #[inline(never)]
-    fn spare_or_new() -> Box<Self> {
-        Self::spare().unwrap_or_default()
-    }
-
     #[inline]
-    fn spare() -> Option<Box<Self>> {
-        let spare = SPARES.try_with(|spares| {
-            let mut spare = spares.take()?;
-            spares.set(spare.next_spare.take());
-            Some(spare)
-        });
-        spare.ok().flatten()
-    }
-
-    /// Drops the instances, so no lock may be held.
-    pub fn recycle(mut self: Box<Self>) {
-        self.slots.clear();
-        self.disposed.clear();
-        let capacity = self.slots.capacity().max(self.disposals.capacity());
-        if capacity > MAX_SPARE_CAPACITY || self.rare.is_some() || !self.disposals.is_empty() {
-            return;
-        }
-        (self.trouble, self.closer_suspends, self.has_begun_closing) = (None, None, false);
-        self.has_succeeded = false;
-        let _ = SPARES.try_with(|spares| {
-            let others = spares.take();
-            self.later_spares = others.as_ref().map_or(0, |next| next.later_spares + 1);
-            if self.later_spares == MAX_SPARES {
-                return spares.set(others);
-            }
-            self.next_spare = others;
-            spares.set(Some(self));
-        });
+    pub fn take_all_waiters(&mut self) -> Option<FxHashMap<ServiceId, Waiters>> {
+        self.rare.as_mut().map(|rare| take(&mut rare.waiters))
     }
 }
 
-#[derive(Default)]
-pub(super) struct LockedState(BriefLock<Option<Box<State>>>);
-
-pub(super) struct StateGuard<'a>(Guard<'a, Option<Box<State>>>);
-
-impl LockedState {
-    #[inline]
-    pub fn from_spare() -> Self {
-        let mut locked = Self::default();
-        *locked.0.get_mut() = State::spare();
-        locked
-    }
-
-    #[inline]
-    pub fn lock(&self) -> StateGuard<'_> {
-        let mut guard = self.0.lock();
-        guard.get_or_insert_with(State::spare_or_new);
-        StateGuard(guard)
-    }
-
-    #[inline]
-    pub fn get_mut(&mut self) -> Option<&mut State> {
-        self.0.get_mut().as_deref_mut()
-    }
-}
-
-impl Drop for LockedState {
+impl Drop for State {
     #[inline]
     fn drop(&mut self) {
-        if let Some(state) = self.0.get_mut().take() {
-            state.recycle();
+        if self.slots.capacity() > 0 || self.disposals.capacity() > 0 {
+            self.take_buffers().recycle();
         }
     }
 }
 
-impl StateGuard<'_> {
-    /// Unlocks, and then wakes those who wait for `key`.
-    #[inline]
-    pub fn unlock_and_wake(self, key: ServiceId) {
-        if self.rare.is_some() {
-            self.wake(key);
+impl Buffers {
+    /// Drops the instances, so no lock may be held.
+    pub fn recycle(mut self) {
+        self.slots.clear();
+        self.disposals.clear();
+        self.disposed.clear();
+        let capacity = self.slots.capacity().max(self.disposals.capacity());
+        if (1..=MAX_SPARE_CAPACITY).contains(&capacity) {
+            _ = SPARES.try_with(|spares| {
+                let mut spares = spares.borrow_mut();
+                if spares.len() < MAX_SPARES {
+                    spares.push(self);
+                }
+            });
         }
     }
+}
 
+/// Unlocks, and then wakes those who wait under `key`.
+#[inline]
+pub(super) fn unlock_and_wake(state: Guard<'_, State>, key: ServiceId) {
     #[cold]
-    fn wake(mut self, key: ServiceId) {
-        let waiters = self.take_waiters(key);
-        drop(self);
+    fn wake(mut state: Guard<'_, State>, key: ServiceId) {
+        let waiters = state.take_waiters(key);
+        drop(state);
         drop(waiters);
     }
 
-    /// Unlocks, and then drops the instances. It is for a store that has no hooks left.
-    #[inline]
-    pub fn release_instances(mut self, contains_panics: bool) {
-        let state = match self.rare {
-            None => self.0.take(),
-            Some(_) => Some(self.split_off_slots()),
-        };
-        drop(self);
-        let Some(mut state) = state else { return };
-        // A panic ends one round, and the next goes on with the instances that are left.
-        while contains_panics && contain(|| state.slots.clear()).is_none() {}
-        state.recycle();
-    }
-
-    #[cold]
-    fn split_off_slots(&mut self) -> Box<State> {
-        Box::new(State { slots: std::mem::take(&mut self.slots), ..State::default() })
-    }
-}
-
-impl Deref for StateGuard<'_> {
-    type Target = State;
-
-    #[inline]
-    fn deref(&self) -> &State {
-        self.0.as_deref().expect("locking provides it")
-    }
-}
-
-impl DerefMut for StateGuard<'_> {
-    #[inline]
-    fn deref_mut(&mut self) -> &mut State {
-        self.0.as_deref_mut().expect("locking provides it")
+    if state.rare.is_some() {
+        wake(state, key);
     }
 }

@@ -18,12 +18,12 @@ use rustc_hash::FxHashSet;
 
 use crate::error::{Error, Result};
 use crate::sync::{block_on, serials};
-use crate::trail::{self, ServiceId, faults};
+use crate::trail::{self, Work, faults};
 
 /// A constructor may give its handle to a thread or task, which then needs the very service being
 /// built. That is harmless if the constructor goes on to return, and a deadlock if it waits for the
 /// other. The two look alike, so such a wait gets this long before it is called a cycle.
-const GRACE: Duration = Duration::from_secs(2);
+const HANDLE_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Those who wait for one piece of work. Dropping it wakes them, so do that with no lock held.
 #[derive(Default)]
@@ -31,8 +31,13 @@ pub(super) struct Waiters(Arc<Event>);
 
 impl Waiters {
     /// `suspends` tells whether the worker is a future that may be suspended before it is done.
-    pub fn watch(&self, work: ServiceId, suspends: bool) -> Watch {
+    pub fn watch(&self, work: Work, suspends: bool) -> Watch {
         Watch { work, suspends, listener: self.0.listen(), done: self.0.clone() }
+    }
+
+    /// The way to wake just one of them, if there is any. One that is dropped passes its wake-up on.
+    pub fn next_in_line(&self) -> Option<Arc<Event>> {
+        (self.0.total_listeners() > 0).then(|| self.0.clone())
     }
 }
 
@@ -45,7 +50,7 @@ impl Drop for Waiters {
 /// The right to wait for some work. `origin` is what was being built when the waiter's
 /// handle was made.
 pub(crate) struct Watch {
-    work: ServiceId,
+    work: Work,
     suspends: bool,
     done: Arc<Event>,
     listener: EventListener,
@@ -53,32 +58,36 @@ pub(crate) struct Watch {
 
 impl Watch {
     #[cold]
-    pub fn block(self, origin: &[ServiceId]) -> Result<()> {
+    pub fn block(self, origin: &[Work]) -> Result<()> {
         let waiting = Waiting::begin(&self, origin)?;
         if self.suspends {
-            return Err(faults::busy_awaiting(self.work));
+            return Err(faults::busy_awaiting(self.work.service));
         }
         block_on(self.listener);
         waiting.end()
     }
 
-    pub async fn wait(self, origin: &[ServiceId]) -> Result<()> {
+    pub async fn wait(self, origin: &[Work]) -> Result<()> {
         let waiting = Waiting::begin(&self, origin)?;
         self.listener.await;
         waiting.end()
+    }
+
+    pub async fn wait_or_block(self, can_await: bool) -> Result<()> {
+        if can_await { self.wait(&[]).await } else { self.block(&[]) }
     }
 }
 
 struct Wait {
     /// The waiter's origin, which may be waiting for it, then its trail, which is.
-    steps: Vec<ServiceId>,
+    steps: Vec<Work>,
     certain_from: usize,
-    work: ServiceId,
+    work: Work,
 }
 
 impl Wait {
     /// The chain from `step` down to the waiter, if this wait holds `step` up.
-    fn chain_from(&self, step: ServiceId, certain: bool) -> Option<&[ServiceId]> {
+    fn chain_from(&self, step: Work, certain: bool) -> Option<&[Work]> {
         let position = self.steps.iter().rposition(|&it| it == step)?;
         (!certain || position >= self.certain_from).then(|| &self.steps[position..])
     }
@@ -86,9 +95,9 @@ impl Wait {
 
 /// Every wait in the process, once under each of its steps. Cycles can span containers.
 static WAITS: Mutex<Waits> = Mutex::new(BTreeMap::new());
-type Waits = BTreeMap<(ServiceId, u64), Arc<Wait>>;
+type Waits = BTreeMap<(Work, u64), Arc<Wait>>;
 
-fn find_cycle(waits: &Waits, mine: &Wait, certain: bool) -> Option<Vec<ServiceId>> {
+fn find_cycle(waits: &Waits, mine: &Wait, certain: bool) -> Option<Vec<Work>> {
     let mut seen = FxHashSet::default();
     let mut open = vec![(mine.work, Vec::new())];
     while let Some((work, path)) = open.pop() {
@@ -109,11 +118,11 @@ fn find_cycle(waits: &Waits, mine: &Wait, certain: bool) -> Option<Vec<ServiceId
 struct Waiting {
     wait: Arc<Wait>,
     serial: u64,
-    suspicion: Option<(Vec<ServiceId>, Arc<AtomicBool>)>,
+    suspicion: Option<(Vec<Work>, Arc<AtomicBool>)>,
 }
 
 impl Waiting {
-    fn begin(watch: &Watch, origin: &[ServiceId]) -> Result<Self> {
+    fn begin(watch: &Watch, origin: &[Work]) -> Result<Self> {
         let steps = [origin, &trail::steps()].concat();
         let wait = Arc::new(Wait { steps, certain_from: origin.len(), work: watch.work });
         let mut waiting = Self { wait, serial: serials(1), suspicion: None };
@@ -133,10 +142,10 @@ impl Waiting {
         drop(waits);
 
         if let Some(cycle) = certain {
-            return Err(faults::cycle(&cycle));
+            return Err(cycle_error(&cycle));
         }
         if let Some(cycle) = suspected {
-            let expired = start_grace(watch.done.clone()).map_err(|_| overdue(&cycle))?;
+            let expired = start_timeout(watch.done.clone()).map_err(|_| overdue(&cycle))?;
             waiting.suspicion = Some((cycle, expired));
         }
         Ok(waiting)
@@ -159,21 +168,24 @@ impl Drop for Waiting {
     }
 }
 
-/// Wakes the waiters if the work outlasts the grace. A thread keeps the time, as there is no runtime.
-fn start_grace(done: Arc<Event>) -> std::io::Result<Arc<AtomicBool>> {
+/// Wakes the waiters if the work outlasts the timeout. A thread keeps the time, as there is no runtime.
+fn start_timeout(done: Arc<Event>) -> std::io::Result<Arc<AtomicBool>> {
     let expired = Arc::new(AtomicBool::new(false));
     let (flag, listener) = (expired.clone(), done.listen());
-    std::thread::Builder::new().name("container-grace".into()).spawn(move || {
-        if listener.wait_timeout(GRACE).is_none() {
-            flag.store(true, Ordering::Release);
-            done.notify(usize::MAX);
-        }
+    std::thread::Builder::new().name("container-cycle-check".into()).spawn(move || {
+        flag.store(listener.wait_timeout(HANDLE_TIMEOUT).is_none(), Ordering::Release);
+        // This thread may have taken a wake-up that was meant for one waiter.
+        done.notify(usize::MAX);
     })?;
     Ok(expired)
 }
 
-fn overdue(cycle: &[ServiceId]) -> Error {
-    faults::cycle(cycle).line(format!(
-        "a constructor gave its handle to another thread or task, and had not returned {GRACE:?} after that one used it"
+fn cycle_error(cycle: &[Work]) -> Error {
+    faults::cycle(&cycle.iter().map(|work| work.service).collect::<Vec<_>>())
+}
+
+fn overdue(cycle: &[Work]) -> Error {
+    cycle_error(cycle).line(format!(
+        "a constructor gave its handle to another thread or task, and had not returned {HANDLE_TIMEOUT:?} after that one used it"
     ))
 }

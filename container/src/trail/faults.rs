@@ -3,7 +3,7 @@
 
 use std::any::Any;
 
-use super::{ServiceId, steps};
+use super::{ServiceId, services};
 use crate::error::text::{self, arrows};
 use crate::error::{Error, ErrorKind, Result};
 use crate::lifetime::Lifetime;
@@ -21,7 +21,7 @@ pub(crate) fn title(id: ServiceId) -> String {
 
 /// Who is asking for `subject`, if anybody is.
 fn needed_by(subject: ServiceId) -> Option<String> {
-    let mut steps = steps();
+    let mut steps = services();
     if steps.last() == Some(&subject) {
         steps.pop();
     }
@@ -167,7 +167,7 @@ pub(crate) fn busy_awaiting(id: ServiceId) -> Error {
             .help("use resolve_async"),
         None => Error::new(
             ErrorKind::AsyncRequired,
-            "a task is closing it, or a cancelled unit of work inside it",
+            "a task is closing it, or is closing something inside it",
         )
         .help("use close_async()"),
     };

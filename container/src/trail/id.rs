@@ -74,6 +74,21 @@ impl ServiceId {
     }
 }
 
+/// Something that is being built or closed, and that others may wait for. Two scopes that build the
+/// same service do different work.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Work {
+    pub service: ServiceId,
+    /// The address of the scope, or zero for work that belongs to no scope.
+    pub scope: usize,
+}
+
+impl From<ServiceId> for Work {
+    fn from(service: ServiceId) -> Self {
+        Self { service, scope: 0 }
+    }
+}
+
 /// How messages write the nodes of a graph.
 pub(crate) trait NodeNames: Send + Sync {
     fn title(&self, node: usize) -> String;
@@ -95,6 +110,11 @@ impl IdRange {
         let (end, names) = (first + count as u64, Arc::downgrade(names));
         GRAPHS.lock().insert(first, (end, names));
         Self(first..end)
+    }
+
+    /// A number that no other graph has.
+    pub fn first(&self) -> u64 {
+        self.0.start
     }
 
     pub fn id(&self, node: usize, cached: bool, decorators: bool, decorated: bool) -> ServiceId {

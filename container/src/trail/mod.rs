@@ -8,7 +8,7 @@ mod id;
 
 use std::cell::Cell;
 
-pub(crate) use id::{IdRange, NodeNames, ServiceId};
+pub(crate) use id::{IdRange, NodeNames, ServiceId, Work};
 use smallvec::SmallVec;
 
 use crate::error::Result;
@@ -18,20 +18,20 @@ use crate::sync::thread_local;
 /// A decorated service takes two steps but counts as one.
 const ROOM: usize = 2 * MAX_DEPTH;
 
-/// With the length last it would lie 4 KiB from the first step, and the processor would confuse the two.
+/// With the length last it would lie a multiple of 4 KiB from the first step, and the processor would confuse the two.
 #[repr(C)]
 struct Trail {
     length: Cell<usize>,
-    steps: [Cell<ServiceId>; ROOM],
+    steps: [Cell<Work>; ROOM],
 }
 
 thread_local! {
     static TRAIL: Trail = const {
-        Trail { length: Cell::new(0), steps: [const { Cell::new(ServiceId::NONE) }; ROOM] }
+        Trail { length: Cell::new(0), steps: [const { Cell::new(Work { service: ServiceId::NONE, scope: 0 }) }; ROOM] }
     };
 }
 
-pub(crate) type Steps = SmallVec<[ServiceId; 8]>;
+pub(crate) type Steps = SmallVec<[Work; 8]>;
 
 /// Restores the trail's length when dropped. It must not live across an `await`.
 pub(crate) struct Step(usize);
@@ -44,36 +44,36 @@ impl Drop for Step {
 }
 
 #[inline]
-pub(crate) fn enter(id: ServiceId) -> Result<Step> {
+pub(crate) fn enter(work: Work) -> Result<Step> {
     let length = length();
-    if length < MAX_DEPTH { Ok(record(length, id)) } else { enter_deep(id) }
+    if length < MAX_DEPTH { Ok(record(length, work)) } else { enter_deep(work) }
 }
 
 #[inline]
-pub(crate) fn enter_if_room(id: ServiceId) -> Step {
+pub(crate) fn enter_if_room(work: Work) -> Step {
     let length = length();
-    if length < ROOM { record(length, id) } else { Step(length) }
+    if length < ROOM { record(length, work) } else { Step(length) }
 }
 
 #[inline]
-fn record(position: usize, id: ServiceId) -> Step {
+fn record(position: usize, work: Work) -> Step {
     // A closure that could panic would keep `with` from being inlined.
     TRAIL.with(move |trail| {
-        trail.steps[position % ROOM].set(id);
+        trail.steps[position % ROOM].set(work);
         trail.length.set(position + 1);
     });
     Step(position)
 }
 
 #[cold]
-fn enter_deep(id: ServiceId) -> Result<Step> {
-    let mut steps = steps();
-    steps.push(id);
+fn enter_deep(work: Work) -> Result<Step> {
+    let mut steps = services();
+    steps.push(work.service);
     let depth = steps.len() - steps.windows(2).filter(|pair| pair[0].wraps(pair[1])).count();
     if depth > MAX_DEPTH {
         return Err(faults::too_deep(&steps));
     }
-    Ok(enter_if_room(id))
+    Ok(enter_if_room(work))
 }
 
 #[inline]
@@ -82,11 +82,20 @@ pub(crate) fn length() -> usize {
 }
 
 pub(crate) fn last() -> ServiceId {
-    steps().last().copied().unwrap_or(ServiceId::NONE)
+    services().last().copied().unwrap_or(ServiceId::NONE)
 }
 
 pub(crate) fn steps() -> Steps {
     TRAIL.with(|trail| trail.steps[..length()].iter().map(Cell::get).collect())
+}
+
+/// The services of the steps, as messages name them.
+fn services() -> SmallVec<[ServiceId; 8]> {
+    steps().iter().map(|step| step.service).collect()
+}
+
+pub(crate) fn contains(work: Work) -> bool {
+    steps().contains(&work)
 }
 
 /// Refuses to start on a service that is already under construction here. Only calls from user
@@ -94,7 +103,7 @@ pub(crate) fn steps() -> Steps {
 /// not cached, since the others run into their own claim.
 #[cold]
 pub(crate) fn forbid_reentry(id: ServiceId) -> Result<()> {
-    let steps = steps();
+    let steps = services();
     match steps.iter().position(|&step| step == id) {
         Some(start) if !id.is_cached() => Err(faults::cycle(&steps[start..])),
         _ => Ok(()),
@@ -103,7 +112,7 @@ pub(crate) fn forbid_reentry(id: ServiceId) -> Result<()> {
 
 /// Whether this thread is running a hook of some close.
 pub(crate) fn is_in_hook() -> bool {
-    steps().iter().any(|step| step.is_address())
+    steps().iter().any(|step| step.service.is_address())
 }
 
 /// Runs work that has nothing to do with what this thread is building.
@@ -123,7 +132,7 @@ pub(crate) fn set_aside<R>(work: impl FnOnce() -> R) -> R {
 }
 
 /// Continues, on this thread, a trail that began on another which is waiting for this one.
-pub(crate) fn rejoin(other: &[ServiceId]) -> Step {
+pub(crate) fn rejoin(other: &[Work]) -> Step {
     let restore = Step(length());
     if !steps().starts_with(other) {
         extend(other);
@@ -132,6 +141,6 @@ pub(crate) fn rejoin(other: &[ServiceId]) -> Step {
 }
 
 /// Adds steps that have no guards of their own.
-fn extend(steps: &[ServiceId]) {
-    steps.iter().for_each(|&id| std::mem::forget(enter_if_room(id)));
+fn extend(steps: &[Work]) {
+    steps.iter().for_each(|&work| std::mem::forget(enter_if_room(work)));
 }

@@ -6,12 +6,11 @@
 
 use std::collections::VecDeque;
 use std::future::poll_fn;
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_timer::Delay;
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use http::{HeaderMap, HeaderName, HeaderValue};
@@ -20,6 +19,7 @@ use http_body::{Body, Frame, SizeHint};
 use super::Refusal;
 use super::head::{End, GRPC_OK, Head, RequestKind};
 use super::request_scope::RequestScope;
+use crate::timer::sleep;
 
 /// How much of a stream is held back from a client that could not tell its end from a failure.
 const MOST_BYTES_HELD: usize = 1 << 20;
@@ -100,7 +100,7 @@ impl<B: ServerBody> ScopedBody<B> {
 
     /// Reads the body as far as the limits allow, and tells whether that was all of it.
     async fn hold_back(&mut self) -> bool {
-        let (mut bytes, mut deadline) = (0, None);
+        let (mut bytes, mut deadline) = (0, pin!(sleep(LONGEST_HOLD)));
         poll_fn(|task| {
             while let Poll::Ready(is_last) = self.read(task) {
                 bytes += size_of::<Frame<Bytes>>() + self.held.back().map_or(0, data_length);
@@ -108,7 +108,6 @@ impl<B: ServerBody> ScopedBody<B> {
                     return Poll::Ready(is_last);
                 }
             }
-            let deadline = deadline.get_or_insert_with(|| Delay::new(LONGEST_HOLD));
             deadline.poll_unpin(task).map(|()| false)
         })
         .await
@@ -123,7 +122,7 @@ impl<B: ServerBody> ScopedBody<B> {
         };
         let next = next.unwrap_or_else(|| {
             self.inner = B::empty();
-            Some(Err(B::error("the response was cancelled by the shutdown")))
+            Some(Err(B::error("the response was cancelled")))
         });
         let is_last = match next {
             Some(Ok(frame)) => self.hold(frame) || self.inner.is_end_stream(),

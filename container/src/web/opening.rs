@@ -2,11 +2,16 @@
 
 use std::sync::Arc;
 
+use futures_util::stream::{FuturesUnordered, StreamExt};
+
 use super::refusal::OnErrorList;
-use super::request_scope::{OpenScopes, PerLayer, RequestScope, SharedScope};
+use super::request_scope::{PerLayer, RequestScope, SharedScope};
 use super::{OnError, Refusal, RequestKind};
 use crate::application::Opener;
 use crate::background::Interest;
+use crate::engine::{Holdable, ScopeState};
+use crate::sync::unique_number;
+use crate::timer::PATIENCE;
 use crate::{Error, ErrorKind, Scope, ScopeFactory};
 
 type OnRequest<R> = Arc<dyn Fn(&R, &Scope) -> anyhow::Result<()> + Send + Sync>;
@@ -23,7 +28,8 @@ pub(crate) struct ScopeOpener<R> {
 struct Settings<R> {
     on_request: OnRequestList<R>,
     on_error: Arc<OnErrorList>,
-    open: Arc<OpenScopes>,
+    /// It is the same in all clones of the layer, and marks the scopes of their requests.
+    number: u64,
 }
 
 /// The layers that a request has passed through, each with the scope that it gave. It travels in the
@@ -41,10 +47,10 @@ pub(crate) struct Opened<R> {
 impl<R> ScopeOpener<R> {
     pub fn new(scopes: ScopeFactory) -> Self {
         // A copy belongs to the task that makes it, which is the server.
-        let (on_request, on_error, open) = Default::default();
+        let (on_request, on_error) = Default::default();
         Self {
             scopes: scopes.opener.clone(),
-            settings: Arc::new(Settings { on_request, on_error, open }),
+            settings: Arc::new(Settings { on_request, on_error, number: unique_number() }),
         }
     }
 
@@ -58,16 +64,19 @@ impl<R> ScopeOpener<R> {
     }
 
     pub async fn drained(&self) {
-        // The rollbacks that it waits for may have nobody else to poll them.
-        match self.scopes.pass() {
-            Ok(pass) => {
-                pass.lane
-                    .root
-                    .background
-                    .attend(Interest::Owner, self.settings.open.drained())
-                    .await
+        let Ok(pass) = self.scopes.pass() else { return };
+        let root = &pass.lane.root;
+        let is_open_request = |scope: &Arc<ScopeState>| {
+            scope.layers.lock().contains(&self.settings.number) && !scope.store.status().has_ended()
+        };
+        loop {
+            let open = root.owner().scopes_inside().filter(is_open_request);
+            let ends: FuturesUnordered<_> =
+                open.map(|scope| scope.owner().downgrade().ended(PATIENCE)).collect();
+            // The rollbacks that it waits for may have nobody else to poll them.
+            if root.background.attend(Interest::Owner, ends.count()).await == 0 {
+                return;
             }
-            Err(_) => self.settings.open.drained().await,
         }
     }
 
@@ -85,7 +94,7 @@ impl<R> ScopeOpener<R> {
         else {
             return Opened { extensions: Err(Refusal::Unavailable), to_close: None };
         };
-        shared.count_in(&self.settings.open);
+        shared.scope.state.layers.lock().push(self.settings.number);
         if !self.settings.on_error.is_empty() {
             shared.on_error.lock().push(self.settings.on_error.clone());
         }
@@ -120,8 +129,8 @@ impl<R> Clone for ScopeOpener<R> {
 
 impl<R> Clone for Settings<R> {
     fn clone(&self) -> Self {
-        let Self { on_request, on_error, open } = self;
-        Self { on_request: on_request.clone(), on_error: on_error.clone(), open: open.clone() }
+        let Self { on_request, on_error, number } = self;
+        Self { on_request: on_request.clone(), on_error: on_error.clone(), number: *number }
     }
 }
 

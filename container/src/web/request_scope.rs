@@ -3,50 +3,19 @@
 use std::future::poll_fn;
 use std::pin::Pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
-
 use std::task::{Context, Poll};
 
-use event_listener::Event;
 use parking_lot::Mutex;
 use smallvec::SmallVec;
 
 use super::refusal::OnErrorList;
 use super::{Refusal, RequestKind};
 use crate::resolve::Unit;
+use crate::trail::faults;
 use crate::{Error, Scope};
 
 /// Most requests pass through one layer.
 pub(super) type PerLayer<T> = SmallVec<[T; 1]>;
-
-/// Counts the scopes that have not finished closing.
-#[derive(Default)]
-pub(super) struct OpenScopes {
-    count: AtomicUsize,
-    none_left: Event,
-}
-
-impl OpenScopes {
-    pub async fn drained(&self) {
-        loop {
-            let listener = self.none_left.listen();
-            if self.count.load(Ordering::Acquire) == 0 {
-                return;
-            }
-            listener.await;
-        }
-    }
-}
-
-struct Counted(Arc<OpenScopes>);
-
-impl Drop for Counted {
-    fn drop(&mut self) {
-        if self.0.count.fetch_sub(1, Ordering::AcqRel) == 1 {
-            self.0.none_left.notify(usize::MAX);
-        }
-    }
-}
 
 /// A scope as every layer that the request passes through knows it.
 pub(crate) struct SharedScope {
@@ -54,24 +23,16 @@ pub(crate) struct SharedScope {
     pub kind: RequestKind,
     /// Those of all these layers, outermost first.
     pub(super) on_error: Mutex<PerLayer<Arc<OnErrorList>>>,
-    /// One for each of those layers, until it has closed.
-    counted: Mutex<PerLayer<Counted>>,
 }
 
 impl SharedScope {
     pub(super) fn new(scope: Scope, kind: RequestKind) -> Arc<Self> {
-        Arc::new(Self { scope, kind, on_error: Mutex::default(), counted: Mutex::default() })
+        Arc::new(Self { scope, kind, on_error: Mutex::default() })
     }
 
     pub(super) fn refusal(&self, what: &str, error: Error) -> Refusal {
         let on_error = self.on_error.lock().iter().flat_map(|it| it.iter().cloned()).collect();
         Refusal::failure(what, error, on_error)
-    }
-
-    /// Counts it among a layer's open scopes, until it has closed.
-    pub(super) fn count_in(&self, open: &Arc<OpenScopes>) {
-        open.count.fetch_add(1, Ordering::AcqRel);
-        self.counted.lock().push(Counted(open.clone()));
     }
 }
 
@@ -97,8 +58,21 @@ impl RequestScope {
     ) -> impl Future<Output = Result<F::Output, Refusal>> + 'a {
         poll_fn(move |task| {
             let handled = self.poll(task, |task| handling.as_mut().poll(task));
-            handled.map(|it| it.ok_or(Refusal::Unavailable))
+            handled.map(|it| it.ok_or_else(|| self.cancelled()))
         })
+    }
+
+    /// The answer to a request whose scope was cancelled: by a shutdown, or else by its own handler.
+    fn cancelled(&self) -> Refusal {
+        let mut containers = self.shared.scope.state.root().lineage();
+        match containers
+            .any(|it| it.run.lock().as_ref().is_some_and(|run| run.hurry.is_requested()))
+        {
+            true => Refusal::Unavailable,
+            false => {
+                self.shared.refusal("a request's scope did not close cleanly", faults::cancelled())
+            }
+        }
     }
 
     /// Polls a part of the request's work, or gives nothing if that has been cancelled.
@@ -122,15 +96,5 @@ impl RequestScope {
         let closed = self.unit.close().await;
         closed
             .map_err(|error| self.shared.refusal("a request's scope did not close cleanly", error))
-    }
-}
-
-impl Drop for RequestScope {
-    fn drop(&mut self) {
-        let (counted, state) =
-            (std::mem::take(&mut *self.shared.counted.lock()), &self.shared.scope.state);
-        if !state.store.has_finished_closing() {
-            state.keep_until_ended(Box::new(counted));
-        }
     }
 }

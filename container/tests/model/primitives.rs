@@ -13,11 +13,7 @@ impl<T> BriefLock<T> {
         self.0.lock().unwrap()
     }
 
-    pub fn try_lock(&self) -> Option<Guard<'_, T>> {
-        self.0.try_lock().ok()
-    }
-
-    pub fn get_mut(&mut self) -> &mut T {
-        self.0.get_mut().unwrap()
+    pub fn new(value: T) -> Self {
+        Self(shuttle::sync::Mutex::new(value))
     }
 }

@@ -3,8 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::engine::owners::hand_over::discard;
-use crate::engine::{Context, PerResolve, Root, ScopeState};
+use crate::engine::{Context, Owner, PerResolve, Root, ScopeState};
 use crate::error::Result;
 use crate::lifetime::Lifetime;
 use crate::stop::Stop;
@@ -120,8 +119,12 @@ impl<'a> Attempt<'a> {
         }
     }
 
+    fn owner(&self) -> Owner<'a> {
+        Owner { root: self.root, scope: self.scope }
+    }
+
     fn store(&self) -> &'a Store {
-        self.scope.map_or(&self.root.store, |scope| &scope.store)
+        self.owner().store()
     }
 
     /// Disposes what was built for it.
@@ -129,10 +132,13 @@ impl<'a> Attempt<'a> {
         if !std::mem::take(self.uses_group.get_mut()) {
             return None;
         }
-        let (disposals, slots) = self.store().take_group(&**self.root, self.group);
-        // No hook may run under the claim.
-        self.claim = None;
-        let disposed = discard(self.root, self.scope, disposals);
+        let (owner, mut slots) = (self.owner(), Vec::new());
+        let disposed = owner.discard(|| {
+            let members = owner.store().take_group(&owner, self.group);
+            // No hook may run under the claim.
+            (self.claim, slots) = (None, members.slots);
+            members.disposals
+        });
         slots.into_iter().for_each(|slot| self.store().remove(slot));
         disposed
     }

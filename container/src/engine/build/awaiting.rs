@@ -17,6 +17,7 @@ use crate::engine::{Argument, Arguments, Attempt, Build, Context, Producer, Supp
 use crate::error::{Error, Result};
 use crate::lifetime::Lifetime;
 use crate::storage::{Found, Instance};
+use crate::timer::yield_now;
 use crate::trail::{self, faults};
 
 impl Producer {
@@ -51,7 +52,10 @@ impl Producer {
                 match home.store().try_find(self.id, suspends) {
                     Some(Found::Filled(instance)) => return Ok(instance),
                     Some(Found::Claimed(claim)) => break (claim, suspends),
-                    None => home.store().wait_while_claimed(self.id, self.id, cx.origin).await?,
+                    None => {
+                        let work = home.work(self.id, cx);
+                        home.store().wait_while_claimed(self.id, work, cx.origin).await?;
+                    }
                 }
             };
             let span = span.or_else(|| self.span());
@@ -109,7 +113,7 @@ impl<'a> Creation<'a> {
         let Build::Async(constructor) = &producer.build else {
             return Poll::Ready(producer.create(self.cx, argument, supplied));
         };
-        let step = trail::enter(producer.id)?;
+        let step = trail::enter(self.cx.work(producer.id))?;
         let future = match &mut self.constructor {
             Some(future) => future,
             none => {
@@ -157,7 +161,7 @@ impl<'a> Preparation<'a> {
     }
 
     fn poll(&mut self, cx: &'a Context<'a>, task: &mut task::Context<'_>) -> Poll<Result<()>> {
-        let _step = trail::enter(self.producer.id)?;
+        let _step = trail::enter(cx.work(self.producer.id))?;
         loop {
             if let Some(awaited) = &mut self.awaited {
                 let instance = ready!(awaited.as_mut().poll(task))?;
@@ -232,15 +236,4 @@ impl Context<'_> {
     pub(crate) fn after_disposals(&self, error: Error) -> BoxFuture<'_, Error> {
         Box::pin(self.root.background.attend(Interest::Bystander, error.after_disposals()))
     }
-}
-
-fn yield_now() -> impl Future<Output = ()> {
-    let mut has_yielded = false;
-    poll_fn(move |task| {
-        if std::mem::replace(&mut has_yielded, true) {
-            return Poll::Ready(());
-        }
-        task.waker().wake_by_ref();
-        Poll::Pending
-    })
 }

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use once_cell::race::OnceBox;
 
-use crate::engine::{Argument, Attempt, LongLived, Producer, Root, ScopeState};
+use crate::engine::{Argument, Attempt, LongLived, Owner, Producer, Root, ScopeState};
 use crate::error::Result;
 use crate::storage::{Instance, Store};
-use crate::trail::{self, ServiceId};
+use crate::trail::{self, ServiceId, Work};
 
 /// Where a resolve takes place, and on whose behalf.
 #[derive(Clone, Copy)]
@@ -18,7 +18,7 @@ pub(crate) struct Context<'a> {
     /// The attempt that answers for the disposable transients built here, if one does.
     pub attempt: Option<&'a Attempt<'a>>,
     /// The cached services that were under construction when the calling handle was made.
-    pub origin: &'a [ServiceId],
+    pub origin: &'a [Work],
 }
 
 impl<'a> Context<'a> {
@@ -36,9 +36,21 @@ impl<'a> Context<'a> {
         self.scope.map_or_else(|| self.root.is_open(), |scope| scope.is_open())
     }
 
-    /// That of the scope or, without one, of the container.
+    #[inline]
+    pub fn owner(&self) -> Owner<'a> {
+        Owner { root: self.root, scope: self.scope }
+    }
+
+    /// The store of the scope or, without one, of the container.
+    #[inline]
     pub fn store(&self) -> &'a Store {
-        self.scope.map_or(&self.root.store, |scope| &scope.store)
+        self.owner().store()
+    }
+
+    /// The building of this service here.
+    #[inline]
+    pub fn work(&self, service: ServiceId) -> Work {
+        Work { service, scope: self.scope.map_or(0, |scope| Arc::as_ptr(scope).addr()) }
     }
 
     /// The long-lived service that is being built for, if any. There is then no scope.

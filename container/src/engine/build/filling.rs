@@ -7,7 +7,7 @@ use crate::engine::{Attempt, Context, Producer, Root};
 use crate::error::{Error, Result};
 use crate::lifetime::Lifetime;
 use crate::storage::{Claim, Instance, Store, ThreadStore};
-use crate::trail::faults;
+use crate::trail::{ServiceId, Work, faults};
 
 /// Where a cached lifetime keeps its instance.
 #[derive(Clone, Copy)]
@@ -25,6 +25,15 @@ impl<'a> Home<'a> {
             Self::Resolve(store) | Self::Scope(store) => store,
             Self::Container(root) => &root.store,
             Self::Thread(thread) => &thread.instances,
+        }
+    }
+
+    /// The step that whoever builds this service has on the trail.
+    #[inline]
+    pub fn work(self, service: ServiceId, cx: &Context<'_>) -> Work {
+        match self {
+            Self::Resolve(_) | Self::Scope(_) => cx.work(service),
+            Self::Container(_) | Self::Thread(_) => service.into(),
         }
     }
 }
@@ -132,7 +141,7 @@ impl<'a> Filling<'a> {
         let (attempt, home) = *boxed;
         let (instance, group) = attempt.finish(built)?;
         match home {
-            Home::Thread(thread) => thread.groups.lock().extend(group),
+            Home::Thread(thread) => thread.groups.lock().extend(group.map(|it| (producer.id, it))),
             Home::Container(_) => producer.is_built.store(true, Ordering::Release),
             Home::Resolve(_) | Home::Scope(_) => {}
         }

@@ -221,7 +221,6 @@ impl<'a> Lookup<'a> {
         Box::pin(async move {
             let fresh = PerResolve::default();
             let cx = self.context(&fresh);
-            self.root.background.advance();
             let Prepared { links, mut supplied } = self.prepare(&shape.only(), &cx)?;
             for provider in links.iter().filter_map(Link::provider).skip(supplied.len()) {
                 supplied.push(match &provider.producer {

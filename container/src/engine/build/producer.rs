@@ -8,9 +8,8 @@ use tracing::Span;
 
 use super::checkpoints::AwaitPlan;
 use super::filling::{Filling, Home};
-use crate::engine::owners::hand_over::discard;
 use crate::engine::{
-    Argument, Arguments, Attempt, Build, Context, Hooks, Link, Role, Supplied, Wrap,
+    Argument, Arguments, Attempt, Build, Context, Holdable, Hooks, Link, Role, Supplied, Wrap,
 };
 use crate::error::Result;
 use crate::error::text::short_name;
@@ -71,7 +70,7 @@ impl Producer {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn get_cached(&self, home: Home<'_>, cx: &Context<'_>) -> Result<Instance> {
-        match home.store().find(self.id, self.id, cx.origin)? {
+        match home.store().find(self.id, home.work(self.id, cx), cx.origin)? {
             Found::Filled(instance) => Ok(instance),
             Found::Claimed(claim) => self.fill((home, claim), cx, self.span()),
         }
@@ -102,13 +101,14 @@ impl Producer {
     }
 
     pub fn lend(&self, cx: &Context<'_>) -> Result<Option<Instance>> {
-        let _step = trail::enter(self.id)?;
+        let _step = trail::enter(cx.work(self.id))?;
         let recycle = |instance: &Instance| {
             let recycled =
                 self.hooks.iter().try_for_each(|it| Hooks::run_all(&it.recycle, instance));
             recycled.map_err(|cause| faults::hook_failed(self.id, "recycle", cause))
         };
-        Ok(self.pool.as_ref().and_then(|it| it.lend((&cx.root.store, &**cx.root), recycle)))
+        let dispose = |group, outcome| drop(cx.root.owner().dispose_early(group, outcome));
+        Ok(self.pool.as_ref().and_then(|it| it.lend(&cx.root.store, recycle, dispose)))
     }
 
     /// Gives a new instance to the pool.
@@ -132,7 +132,7 @@ impl Producer {
         supplied: &mut [Option<Supplied>],
     ) -> Result<Instance> {
         self.require_owner(cx)?;
-        let step = trail::enter(self.id)?;
+        let step = trail::enter(cx.work(self.id))?;
         let mut arguments = Arguments::new(cx, &self.links, argument.map(|it| it as _), supplied);
         let returned = match &self.build {
             Build::Sync(constructor) => constructor.construct(&mut arguments),
@@ -191,15 +191,15 @@ impl Producer {
 
     #[inline(never)]
     fn apply(&self, hooks: &Hooks, instance: &Instance, cx: &Context<'_>) -> Result<()> {
-        self.run_create_hooks(hooks, instance)?;
+        self.run_create_hooks(hooks, instance, cx)?;
         self.add_dispose_hooks(hooks, instance, cx)
     }
 
-    fn run_create_hooks(&self, hooks: &Hooks, instance: &Instance) -> Result<()> {
+    fn run_create_hooks(&self, hooks: &Hooks, instance: &Instance, cx: &Context<'_>) -> Result<()> {
         if hooks.create.is_empty() {
             return Ok(());
         }
-        let _step = trail::enter(self.id)?;
+        let _step = trail::enter(cx.work(self.id))?;
         let created = Hooks::run_all(&hooks.create, instance);
         created.map_err(|cause| faults::failed_after_creation(self.id, cause))
     }
@@ -216,7 +216,7 @@ impl Producer {
         let group = cx.attempt.map(Attempt::use_group);
         let owned = (self.id, instance, self.holds_handle);
         cx.store().add_disposals(owned, hooks.sorts(), group).map_err(|too_late| {
-            let disposed = discard(cx.root, cx.scope, too_late);
+            let disposed = cx.owner().discard(|| too_late);
             faults::closed().leaving(disposed)
         })
     }

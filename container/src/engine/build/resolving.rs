@@ -39,19 +39,29 @@ impl<'a> Resolving<'a> {
         task: &mut task::Context<'_>,
         place: &mut dyn Any,
     ) -> Poll<Result<Kept<'a>>> {
+        let poll = self.poll_own_work(task, place);
+        // While it awaits, the async driver polls the jobs.
+        if poll.is_ready() {
+            self.from.root.background.advance();
+        }
+        poll
+    }
+
+    fn poll_own_work(
+        &mut self,
+        task: &mut task::Context<'_>,
+        place: &mut dyn Any,
+    ) -> Poll<Result<Kept<'a>>> {
         let from = self.from;
         let provider = match &mut self.stage {
             Stage::Awaiting(provider, rest) => {
                 let (provider, instance) = (*provider, ready!(rest.as_mut().poll(task))?);
                 return Poll::Ready(Ok(provider.offer(instance, place)));
             }
-            &mut Stage::OfType(service) => {
-                from.root.background.advance();
-                match from.find(service.id(), None) {
-                    Some(provider) => provider,
-                    None => return Poll::Ready(from.refuse_or_reach(service, None, place)),
-                }
-            }
+            &mut Stage::OfType(service) => match from.find(service.id(), None) {
+                Some(provider) => provider,
+                None => return Poll::Ready(from.refuse_or_reach(service, None, place)),
+            },
             &mut Stage::OfOffer(offer_id) => {
                 from.check_open()?;
                 from.root.plan.provider(offer_id)
@@ -67,7 +77,7 @@ impl<'a> Resolving<'a> {
             tried => tried.and_then(Result::err),
         };
         self.stage = Stage::Awaiting(provider, Box::pin(await_rest(from, provider, failure)));
-        self.poll(task, place)
+        self.poll_own_work(task, place)
     }
 }
 

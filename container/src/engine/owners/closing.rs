@@ -1,149 +1,224 @@
-//! Closing a container: after its run, and after the hooks that are running inside it.
+//! The one way to close an owner, whoever begins it: a caller, the last drop, or a keeper.
+//!
+//! 1. Take the turn. A close that is refused has changed nothing.
+//! 2. Wait for what is ending inside, while its hooks can still use this owner.
+//! 3. Freeze, so that nothing more begins to commit inside, and wait for whatever began meanwhile.
+//! 4. Run the hooks.
 
+use std::future::poll_fn;
 use std::pin::pin;
-use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use futures_timer::Delay;
-use futures_util::future::{join_all, select};
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use futures_util::stream::{FuturesUnordered, StreamExt};
+use rustc_hash::FxHashSet;
 
-use crate::background::Interest;
-use crate::engine::{Owner, Root, ScopeState};
+use crate::engine::{Node, Owner, Role, WeakNode};
 use crate::error::{ErrorKind, Result};
-use crate::stop::Stop;
-use crate::storage::{Manner, Store, Watch};
-use crate::trail::ServiceId;
+use crate::lifetime::Outcome;
+use crate::storage::{Closer, Keeper, Phase, Status, Turn};
+use crate::timer::{PATIENCE, sleep, unless};
+use crate::trail::{self, ServiceId};
 
-/// How long to wait for a future that has been woken to end. It may be one that nobody polls.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(1);
-
-/// What others can tell the `run` of a container, and learn of it.
-#[derive(Default)]
-pub(crate) struct RunControl {
-    /// The service whose task called `run`, if one did.
-    pub opener: Option<ServiceId>,
-    /// It does what the signal does.
-    pub stop: Stop,
-    /// A parent's grace has run out, and so has this one.
-    pub hurry: Stop,
-    /// The container has closed, so no unit of work can commit any more.
-    pub closed: Stop,
-    pub ended: Stop,
-}
-
-/// Keeps owners from beginning to close, while the hooks of a store inside them run.
-pub(super) struct Holds {
-    inside: ServiceId,
-    /// Innermost first.
-    owners: Vec<Owner>,
-}
-
-impl Holds {
-    pub fn around_scope(scope: &ScopeState) -> Self {
-        let scopes =
-            std::iter::successors(scope.outer(), |it| it.outer()).cloned().map(Owner::Scope);
-        Self::new(&scope.store, scopes.collect(), Some(scope.root()), true)
+impl Owner<'_> {
+    /// [`close`](Self::close) for a closer that cannot await.
+    #[inline]
+    pub fn close_blocking(self, closer: Closer) -> Result<()> {
+        self.close(closer).now_or_never().expect("it blocks where it must wait")
     }
 
-    fn new(
-        inside: &Store,
-        mut owners: Vec<Owner>,
-        root: Option<&Arc<Root>>,
-        suspends: bool,
-    ) -> Self {
-        owners.extend(std::iter::successors(root, |it| it.parent()).cloned().map(Owner::Root));
-        let inside = ServiceId::of(inside);
-        owners.iter().for_each(|owner| owner.store().hold(inside, suspends));
-        Self { inside, owners }
-    }
-}
-
-impl Drop for Holds {
-    fn drop(&mut self) {
-        for owner in self.owners.drain(..) {
-            owner.store().release(self.inside);
-            // Dropping the owner may run users' code, and the others must be released whatever that does.
-            crate::sync::contain(|| drop(owner));
+    /// Closes an owner whose last hold has gone. Failures are only logged.
+    #[inline]
+    pub(super) fn close_dropped(self) {
+        if !self.store().phase().is_over() {
+            self.store().mark(self.store().outcome_of_drop());
+            drop(self.close_blocking(Closer::DROP));
         }
     }
-}
 
-/// What is inside is waited for twice: first while its hooks can still use the container, and again
-/// once the container is frozen, and no more can begin to commit.
-impl Root {
-    pub fn close(self: &Arc<Self>) -> Result<()> {
-        let _holds = Holds::new(&self.store, Vec::new(), self.parent(), false);
-        self.block_on_hooks_inside()?;
-        self.release_shares(false);
-        if !self.store.has_async_hooks() {
-            self.store.freeze();
-            self.block_on_hooks_inside()?;
-        }
-        let closed = self.store.close(&**self);
-        self.tell_runs_if_closed();
-        closed
-    }
+    /// The close of a caller that awaits it. If the caller is cancelled, the dispose hook in progress is
+    /// dropped, and the others wait for the next close. The `after_success` hooks of a scope still run.
+    pub async fn close_for_caller(self) -> Result<()> {
+        struct IfCancelled<'a>(Owner<'a>);
 
-    /// `ends_runs` is false for the close that a run makes, which has ended them itself.
-    pub async fn close_async(self: &Arc<Self>, ends_runs: bool) -> Result<()> {
-        let close = async {
-            if ends_runs {
-                self.end_runs().await;
+        impl Drop for IfCancelled<'_> {
+            #[inline]
+            fn drop(&mut self) {
+                match (self.0.store().phase(), self.0.scope) {
+                    (Phase::Disposing, _) => self.0.store().abandon_hook(),
+                    (Phase::AfterSuccess, Some(scope)) => _ = scope.hand_over(Outcome::Success),
+                    _ => {}
+                }
             }
-            let _holds = Holds::new(&self.store, Vec::new(), self.parent(), true);
-            self.await_hooks_inside().await;
-            self.release_shares(false);
-            self.store.freeze();
-            self.tell_runs_if_closed();
-            self.await_hooks_inside().await;
-            self.store.close_async(&**self, Manner::Awaiting).await
+        }
+
+        let _if_cancelled = IfCancelled(self);
+        self.close(Closer::AWAITING).await
+    }
+
+    /// If this is dropped, the next close goes on with the very hook that was in progress.
+    pub async fn close(self, closer: Closer) -> Result<()> {
+        let Some(mut turn) = self.store().take_turn(closer).await? else { return Ok(()) };
+        let mut steps = pin!(async {
+            if self.may_have_members() {
+                Box::pin(self.end_inside(&mut turn)).await?;
+            }
+            turn.begin_hooks(&self)?;
+            poll_fn(|task| turn.poll_hooks(&self, task)).await
+        });
+        poll_fn(|task| {
+            // With this on the trail, a hook that closes its own owner is noticed as a cycle.
+            let _step = trail::enter_if_room(self.store().id().into());
+            steps.as_mut().poll(task)
+        })
+        .await
+    }
+
+    /// Steps 2 and 3.
+    async fn end_inside(self, turn: &mut Turn<'_>) -> Result<()> {
+        let (closer, mut passed_over) = (turn.closer(), FxHashSet::default());
+        let container = self.scope.is_none().then_some(self.root);
+        container.map_or(Ok(()), |root| root.admit_closer_of_shares(closer))?;
+        self.wait_inside(turn, &mut passed_over).await?;
+        turn.freeze()?;
+        container.inspect(|root| root.tell_runs_of_close());
+        while self.wait_inside(turn, &mut passed_over).await? {}
+        container.inspect(|root| root.release_shares(closer.is_unattended));
+        Ok(())
+    }
+
+    /// Waits for all that is ending inside now, and closes the children that only that work kept alive.
+    /// Returns whether there was anything to wait for.
+    ///
+    /// `passed_over` collects the owners that are waiting for this very call, since one of their hooks
+    /// has made it.
+    async fn wait_inside(
+        self,
+        turn: &mut Turn<'_>,
+        passed_over: &mut FxHashSet<ServiceId>,
+    ) -> Result<bool> {
+        let closer = turn.closer();
+        passed_over.extend(trail::steps().iter().map(|step| step.service));
+        let wait = |(id, node): (ServiceId, WeakNode)| async move {
+            (id, node.wait_until(has_settled, closer.can_await, PATIENCE).await)
         };
-        self.background.attend(Interest::Owner, close).await
-    }
-
-    /// Its own run, and those of its children.
-    fn runs(self: &Arc<Self>) -> Vec<Arc<RunControl>> {
-        self.family().iter().filter_map(|root| root.run.lock().clone()).collect()
-    }
-
-    /// The runs of its children, for its `own` to wait for.
-    pub fn runs_besides(self: &Arc<Self>, own: &Arc<RunControl>) -> Vec<Arc<RunControl>> {
-        self.runs().into_iter().filter(|run| !Arc::ptr_eq(run, own)).collect()
-    }
-
-    async fn end_runs(self: &Arc<Self>) {
-        let runs = self.runs();
-        runs.iter().for_each(|run| run.stop.request());
-        let ended = join_all(runs.iter().map(|run| run.ended.requested()));
-        select(ended, pin!(async { Delay::new(PATIENCE).await })).await;
-    }
-
-    fn tell_runs_if_closed(self: &Arc<Self>) {
-        for run in self.runs().iter().filter(|_| self.store.is_closed()) {
-            run.closed.request();
-            run.stop.request();
+        let ending = self.ending_inside().into_iter().filter(|(id, _)| !passed_over.contains(id));
+        let mut waits: FuturesUnordered<_> = ending.map(wait).collect();
+        let has_waited = !waits.is_empty();
+        if has_waited && closer.can_await {
+            turn.suspend();
         }
-    }
-
-    /// The commits in progress, and then the holds.
-    fn hooks_inside(self: &Arc<Self>) -> impl Iterator<Item = Watch> + Send {
-        let scopes = self.open_units().into_iter().filter_map(|unit| unit.scope.upgrade());
-        let commits: Vec<_> = scopes.filter_map(|scope| scope.store.watch_closer()).collect();
-        commits.into_iter().chain(std::iter::from_fn(|| self.store.watch_hold()))
-    }
-
-    fn block_on_hooks_inside(self: &Arc<Self>) -> Result<()> {
-        match self.hooks_inside().try_for_each(|watch| watch.block(&[])) {
-            Err(error) if error.kind() != ErrorKind::Cycle => Err(error),
-            _ => Ok(()),
-        }
-    }
-
-    async fn await_hooks_inside(self: &Arc<Self>) {
-        for watch in self.hooks_inside() {
-            if watch.wait(&[]).await.is_err() {
-                return;
+        while let Some((id, waited)) = waits.next().await {
+            match waited {
+                Err(error) if error.kind() == ErrorKind::Cycle || closer.is_unattended => {
+                    passed_over.insert(id);
+                }
+                waited => waited?,
             }
         }
+        for child in self.abandoned_children() {
+            if closer.can_await {
+                turn.suspend();
+            }
+            close_abandoned(child, closer.can_await).await;
+        }
+        Ok(has_waited)
+    }
+
+    /// Waits for all that is ending inside now. Cancelled work gets so much `patience` to be dropped.
+    pub async fn wait_for_ending_inside(self, patience: Duration) {
+        let ending = self.ending_inside().into_iter();
+        let waits = ending.map(|(_, node)| node.wait_until(has_settled, true, patience));
+        waits.collect::<FuturesUnordered<_>>().count().await;
+    }
+
+    fn ending_inside(self) -> Vec<(ServiceId, WeakNode)> {
+        let inside = self.descendants();
+        let ending =
+            inside.iter().map(Node::owner).filter(|it| !has_settled(*it, &it.store().status()));
+        ending.map(|it| (it.store().id(), it.downgrade())).collect()
+    }
+
+    /// The children that no `Container` refers to, and in which all has ended, innermost first. Each is
+    /// about to be dropped, by whoever lets go of its last scope.
+    fn abandoned_children(self) -> Vec<Node> {
+        let (mut inside, mut in_use) = (self.descendants(), FxHashSet::default());
+        inside.reverse();
+        inside.retain(|node| {
+            let (owner, is_over) = (node.owner(), node.owner().store().phase().is_over());
+            let is_kept =
+                owner.scope.is_some() || owner.root.containers.load(Ordering::Acquire) > 0;
+            let is_in_use = (is_kept && !is_over) || in_use.contains(&owner.store().id());
+            if is_in_use {
+                in_use.extend(owner.outer_store().map(|store| store.id()));
+            }
+            !is_in_use && !is_over && !trail::contains(owner.store().id().into())
+        });
+        inside
+    }
+}
+
+/// The box ends the recursion of the future's type.
+fn close_abandoned(child: Node, can_await: bool) -> BoxFuture<'static, ()> {
+    Box::pin(async move {
+        child.owner().store().mark(Outcome::Dropped);
+        drop(child.owner().close(Closer { can_await, is_unattended: true }).await);
+    })
+}
+
+/// Whether an owner delays no close around it: it has ended, or it is idle.
+fn has_settled(owner: Owner<'_>, status: &Status) -> bool {
+    match owner.scope {
+        Some(scope) if scope.role == Role::Cleanup => status.has_ended(),
+        _ => !status.is_ending(),
+    }
+}
+
+impl WeakNode {
+    /// Waits until the owner has ended, with its hooks.
+    pub async fn ended(self, patience: Duration) {
+        drop(self.wait_until(|_, status| status.has_ended(), true, patience).await);
+    }
+
+    /// Waits until the owner's status `is_reached`, and helps it to get there.
+    ///
+    /// Cancelled work is woken so that it is dropped before its rollback, but it may never be polled
+    /// again. After so much `patience`, it is rolled back even so.
+    pub async fn wait_until(
+        self,
+        is_reached: fn(Owner<'_>, &Status) -> bool,
+        can_await: bool,
+        patience: Duration,
+    ) -> Result<()> {
+        let roll_back = || self.upgrade()?.owner().scope?.hand_over(Outcome::Dropped);
+        while let Some(node) = self.upgrade() {
+            let owner = node.owner();
+            let Some((status, watch)) = owner.store().watch_status(|it| is_reached(owner, it))
+            else {
+                break;
+            };
+            let is_polled = owner.scope.is_some_and(|it| it.is_polled.load(Ordering::Acquire));
+            drop(node);
+            let is_unkept =
+                status.phase.is_cancelled() && !status.has_closer && !status.is_handed_over();
+            if is_unkept && !is_polled {
+                roll_back();
+                if !can_await {
+                    continue;
+                }
+            }
+            let help = async {
+                match &status.keeper {
+                    Keeper::Job(job) => job.help().await,
+                    _ if is_unkept => _ = sleep(patience).map(|()| roll_back()).await,
+                    _ => {}
+                }
+                std::future::pending::<()>().await;
+            };
+            unless(help, watch.wait_or_block(can_await)).await.transpose()?;
+        }
+        Ok(())
     }
 }

@@ -1,39 +1,40 @@
-//! A container as a store sees it: the code of the dispose hooks, and the order to run them in.
+//! An owner as its store sees it: the code of the dispose hooks, and the order to run them in.
 
 use crate::engine::plan::recipe::open;
-use crate::engine::{Hooks, Plan, Recipe, Root};
+use crate::engine::{Hooks, Owner, Plan, Recipe, Role};
 use crate::lifetime::{Lifetime, Outcome};
 use crate::registrations::Kind;
 use crate::storage::{Contents, Disposal, DisposeHooks, HookRun, Instance};
 use crate::trail::ServiceId;
 use crate::wiring::{Reached, dependents_first};
 
-impl DisposeHooks for Root {
-    #[inline]
-    fn is_container_open(&self) -> bool {
-        self.is_open()
+impl DisposeHooks for Owner<'_> {
+    fn may_commit(&self) -> bool {
+        let scope = self.scope.filter(|it| it.role != Role::Cleanup);
+        scope.is_none_or(|it| self.root.is_open() && !it.is_in_cancelled_scope())
     }
 
     fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun {
-        let node = self.plan.node(disposal.service);
-        let producer = self.plan.producer(node);
+        let node = self.root.plan.node(disposal.service);
+        let producer = self.root.plan.producer(node);
         // A fork's producer of a ready instance has none, and the fork may have to run them even so.
-        let hooks = producer.hooks.as_deref().unwrap_or_else(|| self.plan.declared_hooks(node));
+        let hooks =
+            producer.hooks.as_deref().unwrap_or_else(|| self.root.plan.declared_hooks(node));
         hooks.start_dispose(disposal, instance, outcome, producer.kind == Kind::Instance)
     }
 
     fn order(&self, oldest_first: &[Disposal], store: Contents<'_>) -> Option<Vec<usize>> {
-        let nodes: Vec<_> = oldest_first.iter().map(|it| self.plan.node(it.service)).collect();
+        let nodes: Vec<_> = oldest_first.iter().map(|it| self.root.plan.node(it.service)).collect();
         // What was never built holds nothing, and must not close a loop.
         let mut may_exist =
-            |node: usize| match (self.plan.producer(node).lifetime, store.is_container) {
+            |node: usize| match (self.root.plan.producer(node).lifetime, store.is_container) {
                 (Lifetime::Singleton, true) | (Lifetime::Scoped, false) => {
-                    (store.has_slot)(self.plan.producer(node).id)
+                    (store.has_slot)(self.root.plan.producer(node).id)
                 }
                 (lifetime, is_container) => is_container || !lifetime.outlives_scopes(),
             };
         Some(dependents_first(&nodes, |node| {
-            self.plan.dependencies(node).into_iter().filter(|&(to, _)| may_exist(to)).collect()
+            self.root.plan.dependencies(node).into_iter().filter(|&(to, _)| may_exist(to)).collect()
         }))
     }
 }

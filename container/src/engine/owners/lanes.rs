@@ -8,13 +8,13 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Weak};
 
 use crate::background::Attendance;
-use crate::engine::Root;
+use crate::engine::{Held, Root};
 
 pub(super) const LANES: usize = 8;
 
 #[repr(align(128))]
 pub(crate) struct Lane {
-    pub root: Arc<Root>,
+    pub root: Held<Root>,
     pub index: usize,
 }
 
@@ -29,7 +29,7 @@ pub(crate) struct Pass {
 pub(crate) struct Lanes([Pass; LANES]);
 
 /// A weak hold on a container's lanes.
-pub(crate) struct Entrance {
+pub(crate) struct WeakLanes {
     pub root: Weak<Root>,
     all: Weak<Lanes>,
     passes: Vec<(Weak<Lane>, Weak<Attendance>)>,
@@ -43,29 +43,34 @@ fn lane_of_thread() -> usize {
 }
 
 impl Lane {
-    pub fn new(root: Arc<Root>, index: usize) -> Arc<Self> {
+    pub fn new(root: Held<Root>, index: usize) -> Arc<Self> {
         Arc::new(Self { root, index })
     }
 }
 
 impl Pass {
-    fn new(root: &Arc<Root>, index: usize) -> Self {
+    fn new(root: &Held<Root>, index: usize) -> Self {
         let attendance = Arc::new(Attendance::new(&root.background));
         Self { lane: Lane::new(root.clone(), index), attendance }
     }
 }
 
 impl Lanes {
-    pub fn of(root: &Arc<Root>) -> Arc<Self> {
-        if let Some(lanes) = root.entrance.get().and_then(|it| it.all.upgrade()) {
+    pub fn of(root: &Held<Root>) -> Arc<Self> {
+        if let Some(lanes) = root.weak_lanes.get().and_then(|it| it.all.upgrade()) {
             return lanes;
         }
+        root.containers.fetch_add(1, Ordering::AcqRel);
         let lanes = Arc::new(Self(std::array::from_fn(|index| Pass::new(root, index))));
         let weak = |pass: &Pass| (Arc::downgrade(&pass.lane), Arc::downgrade(&pass.attendance));
         let (all, passes) = (Arc::downgrade(&lanes), lanes.0.iter().map(weak).collect());
-        root.entrance
-            .get_or_init(|| Arc::new(Entrance { root: Arc::downgrade(root), all, passes }));
+        root.weak_lanes
+            .get_or_init(|| Arc::new(WeakLanes { root: Arc::downgrade(root), all, passes }));
         lanes
+    }
+
+    pub fn root(&self) -> &Held<Root> {
+        &self.0[0].lane.root
     }
 
     #[inline]
@@ -74,11 +79,17 @@ impl Lanes {
     }
 }
 
-impl Entrance {
+impl Drop for Lanes {
+    fn drop(&mut self) {
+        self.root().containers.fetch_sub(1, Ordering::AcqRel);
+    }
+}
+
+impl WeakLanes {
     pub fn of(root: &Arc<Root>) -> Arc<Self> {
         let without_lanes =
             || Self { root: Arc::downgrade(root), all: Weak::new(), passes: Vec::new() };
-        root.entrance.get().cloned().unwrap_or_else(|| Arc::new(without_lanes()))
+        root.weak_lanes.get().cloned().unwrap_or_else(|| Arc::new(without_lanes()))
     }
 
     /// The lanes go with the last `Container`, but a scope or child may still keep the container.
@@ -88,6 +99,6 @@ impl Entrance {
         let usual = self.passes.get(index).and_then(|(lane, attendance)| {
             Some(Pass { lane: lane.upgrade()?, attendance: attendance.upgrade()? })
         });
-        usual.or_else(|| Some(Pass::new(&self.root.upgrade()?, index)))
+        usual.or_else(|| Some(Pass::new(&Held::try_new(self.root.upgrade()?).ok()?, index)))
     }
 }

@@ -3,17 +3,20 @@
 //! The first container has its hooks, and runs them if it is closed. If it is only dropped, they pass
 //! to whichever fork, or builder of a fork, lets go of the instance last. Each holds one [`Share`].
 
+use std::future::poll_fn;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use futures_util::FutureExt;
 use rustc_hash::FxHashMap;
 
 use crate::engine::plan::recipe::open;
 use crate::engine::{Hooks, Recipe, Root};
+use crate::error::Result;
 use crate::lifetime::Outcome;
 use crate::registrations::{Code, Kind};
-use crate::storage::{Disposal, DisposeHooks, HookRun, Instance, Store};
-use crate::trail::ServiceId;
+use crate::storage::{Closer, Disposal, DisposeHooks, HookRun, Instance, Store};
+use crate::trail::{self, ServiceId, faults};
 
 pub(crate) type Share = Arc<ReadyInstance>;
 
@@ -46,7 +49,13 @@ impl Drop for ReadyInstance {
         if let Some(instance) = self.take_undisposed() {
             let store = Store::default();
             store.adopt_disposals((ServiceId::NONE, &instance), self.hooks().sorts());
-            store.close_dropped(self);
+            store.mark(store.outcome_of_drop());
+            if let Some(Ok(Some(mut turn))) = store.take_turn(Closer::DROP).now_or_never() {
+                let _step = trail::enter_if_room(store.id().into());
+                if turn.begin_hooks(self).is_ok() {
+                    poll_fn(|task| turn.poll_hooks(self, task)).now_or_never();
+                }
+            }
         }
     }
 }
@@ -78,13 +87,33 @@ impl Root {
         *self.shares.lock() = shares.collect();
     }
 
+    /// Refuses a blocking close that would be left with the async hook of an inherited instance.
+    pub(super) fn admit_closer_of_shares(&self, closer: Closer) -> Result<()> {
+        let shares = self.shares.lock();
+        let is_due = |share: &&Share| {
+            Arc::strong_count(share) == 1
+                && !share.hooks().has_disposed.load(Ordering::Acquire)
+                && share.hooks().sorts().any(|it| it.is_async)
+        };
+        let awaited = shares.iter().find(is_due).map(|share| self.node_of(share));
+        drop(shares);
+        match awaited.filter(|_| !closer.can_await && !closer.is_unattended) {
+            Some(node) => Err(faults::needs_close_async(self.plan.producer(node).id)),
+            None => Ok(()),
+        }
+    }
+
+    fn node_of(&self, share: &Share) -> usize {
+        self.plan.wiring.declared.entries.partition_point(|entry| entry.serial < share.serial)
+    }
+
     /// Settles which ready instances the close that follows is to dispose.
-    pub fn release_shares(&self, is_dropped: bool) {
+    pub(super) fn release_shares(&self, is_dropped: bool) {
         let entries = &self.plan.wiring.declared.entries;
         let shares = std::mem::take(&mut *self.shares.lock());
         let (mut kept, mut left_to_others) = (Vec::new(), Vec::new());
         for share in shares.into_iter().rev() {
-            let node = entries.partition_point(|entry| entry.serial < share.serial);
+            let node = self.node_of(&share);
             let (id, is_own) = (self.plan.producer(node).id, !entries[node].borrowed);
             if is_own && !is_dropped {
                 // No fork may become the last before this close has run the hooks.

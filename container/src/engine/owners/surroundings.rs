@@ -1,10 +1,9 @@
 //! What a thread knows about the code that it is running, besides the trail.
 
 use std::cell::{Cell, RefCell};
-use std::sync::Arc;
 use std::thread::LocalKey;
 
-use crate::engine::Root;
+use crate::engine::{Held, Root};
 use crate::trail::ServiceId;
 
 /// A task that never has to wait would keep the signal and the other tasks out. So it yields after
@@ -15,7 +14,7 @@ thread_local! {
     /// The service whose task `run` is polling, and how many units of work it has begun in this poll.
     static TASK: RefCell<Option<(ServiceId, Cell<u32>)>> = const { RefCell::new(None) };
     /// The container that overrides the locator.
-    static LOCATOR: RefCell<Option<Arc<Root>>> = const { RefCell::new(None) };
+    static LOCATOR: RefCell<Option<Held<Root>>> = const { RefCell::new(None) };
 }
 
 #[inline]
@@ -35,11 +34,11 @@ pub(crate) fn has_task_had_its_turn() -> bool {
     })
 }
 
-pub(crate) fn locator_override() -> Option<Arc<Root>> {
+pub(crate) fn locator_override() -> Option<Held<Root>> {
     LOCATOR.try_with(|it| it.borrow().clone()).ok().flatten()
 }
 
-pub(crate) fn with_locator_override<R>(root: Option<Arc<Root>>, work: impl FnOnce() -> R) -> R {
+pub(crate) fn with_locator_override<R>(root: Option<Held<Root>>, work: impl FnOnce() -> R) -> R {
     let _restore = Restore::new(&LOCATOR, root);
     work()
 }

@@ -1,162 +1,102 @@
-//! The units of work that a container has accepted, from then until their hooks have run.
+//! Units of work: the scopes that a shutdown waits for, from their acceptance until they have ended.
 //!
-//! A container is sealed before its lists are read, and a unit looks for the seal under the lock of
-//! its list. So a unit is either seen or refused.
+//! A shutdown changes its container's [`Admission`] before it walks the tree, and a unit reads that
+//! under its own lock. So a unit is either found by the walk, or sees the change.
 
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Weak};
 
-use slab::Slab;
-
-use super::lanes::LANES;
-use crate::engine::{Root, ScopeState, surroundings};
+use super::held::Holdable;
+use crate::engine::{Arrival, Root, ScopeState, WeakNode, surroundings};
 use crate::error::Result;
-use crate::stop::Stop;
-use crate::sync::{AtomicBool, BriefLock};
+use crate::storage::Purpose;
+use crate::sync::AtomicBool;
 use crate::trail::{self, ServiceId, faults};
 
-pub(super) const NOT_LISTED: usize = usize::MAX;
-
+/// What happens to a new unit of work in a container or its children.
 #[derive(Default)]
-pub(crate) struct Units {
-    /// One for each lane.
-    lists: [List; LANES],
+pub(crate) struct Admission {
+    /// It is [announced](Root::announce) to the shutdown.
+    is_counting: AtomicBool,
+    /// It is refused, unless other work needs it in order to end.
     is_sealed: AtomicBool,
 }
 
-#[derive(Default)]
-#[repr(align(128))]
-struct List(BriefLock<Slab<Entry>>);
+impl Admission {
+    #[inline]
+    pub fn is_counting(&self) -> bool {
+        self.is_counting.load(Ordering::Acquire)
+    }
 
-struct Entry {
-    scope: Weak<ScopeState>,
-    purpose: Purpose,
-    /// These are dropped when it ends.
-    watchers: Vec<Box<dyn Send>>,
+    pub fn set_counting(&self, is_counting: bool) {
+        self.is_counting.store(is_counting, Ordering::Release);
+    }
+
+    #[inline]
+    pub fn is_sealed(&self) -> bool {
+        self.is_sealed.load(Ordering::Acquire)
+    }
+
+    pub fn set_sealed(&self, is_sealed: bool) {
+        self.is_sealed.store(is_sealed, Ordering::Release);
+    }
 }
 
-/// What a unit of work is for, as far as that is known.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Purpose {
-    /// The one offer that it resolves.
-    pub offer_id: Option<usize>,
-    /// The service, perhaps with a task, that opened it.
-    pub opener: Option<ServiceId>,
-}
-
-/// A unit of work that was listed a moment ago.
+/// A unit of work that had not ended a moment ago.
+#[derive(Clone)]
 pub(crate) struct OpenUnit {
-    pub scope: Weak<ScopeState>,
+    pub scope: WeakNode,
+    pub root: Weak<Root>,
     pub purpose: Purpose,
-    pub root: Arc<Root>,
-    place: (usize, usize),
+    /// The service that it resolves.
+    pub service: Option<ServiceId>,
 }
 
 impl ScopeState {
     /// Counts it as a unit of work, if it is none yet.
-    ///
-    /// A sealed container still accepts what other work needs in order to end.
     #[inline]
     pub fn accept(self: &Arc<Self>, offer_id: Option<usize>) -> Result<()> {
-        let is_sealed =
-            || self.root().lineage().any(|it| it.units.is_sealed.load(Ordering::Acquire));
-        let is_needed = || trail::is_in_hook() || self.lineage().any(Self::is_listed);
-        if self.list(offer_id, || !is_sealed() || is_needed()) {
-            Ok(())
-        } else {
-            Err(faults::closed())
-        }
-    }
-
-    #[inline]
-    pub(super) fn list(
-        self: &Arc<Self>,
-        offer_id: Option<usize>,
-        may: impl FnOnce() -> bool,
-    ) -> bool {
         let purpose = Purpose { offer_id, opener: surroundings::current_task().or(self.opener) };
-        let mut list = self.own_list().lock();
-        if !self.is_listed() && may() {
-            let entry = Entry { scope: Arc::downgrade(self), purpose, watchers: Vec::new() };
-            self.listed_at.store(list.insert(entry), Ordering::Release);
+        let any_container = |holds: fn(&Admission) -> bool| {
+            self.root().lineage().any(|root| holds(&root.admission))
+        };
+        let is_new = self.store.begin_unit(purpose, || {
+            !any_container(Admission::is_sealed) || self.is_needed_by_other_work()
+        })?;
+        if self.is_in_cancelled_scope() {
+            return Err(faults::cancelled());
         }
-        self.is_listed()
-    }
-
-    #[inline]
-    fn is_listed(&self) -> bool {
-        self.listed_at.load(Ordering::Acquire) != NOT_LISTED
-    }
-
-    /// Takes it off the list, once it has closed or is being dropped.
-    #[inline]
-    pub fn unlist(&self) {
-        if self.is_listed() {
-            self.leave_list();
+        if is_new && any_container(Admission::is_counting) {
+            self.unit().inspect(|unit| self.root().announce(&Arrival::Unit(unit.clone())));
         }
+        Ok(())
     }
 
-    #[inline(never)]
-    fn leave_list(&self) {
-        let mut list = self.own_list().lock();
-        let entry = list.try_remove(self.listed_at.load(Ordering::Acquire));
-        self.listed_at.store(NOT_LISTED, Ordering::Release);
-        drop(list);
-        drop(entry);
+    /// It is called under this scope's lock, and takes those of the scopes around it one at a time.
+    #[cold]
+    fn is_needed_by_other_work(&self) -> bool {
+        let mut around = self.lineage().skip(1).map(|scope| scope.store.status());
+        trail::is_in_hook() || around.any(|it| it.unit.is_some() && !it.has_ended())
     }
 
-    /// Keeps `watcher` for as long as it is listed.
-    #[cfg(any(feature = "actix", feature = "axum"))]
-    pub fn keep_until_ended(&self, watcher: Box<dyn Send>) {
-        let mut list = self.own_list().lock();
-        if let Some(entry) = list.get_mut(self.listed_at.load(Ordering::Acquire)) {
-            entry.watchers.push(watcher);
-        }
+    /// Describes it, if it is a unit of work that has not ended.
+    #[cold]
+    pub fn unit(self: &Arc<Self>) -> Option<OpenUnit> {
+        let status = self.store.status();
+        let purpose = status.unit.filter(|_| !status.has_ended())?;
+        let root = Arc::downgrade(self.root());
+        Some(OpenUnit { scope: self.owner().downgrade(), root, purpose, service: self.service() })
     }
 
-    #[inline]
-    fn own_list(&self) -> &BriefLock<Slab<Entry>> {
-        &self.root().units.lists[self.lane.index].0
+    /// The service that it was opened for, if that is known.
+    pub fn service(&self) -> Option<ServiceId> {
+        Some(self.root().plan.provider(self.store.status().unit?.offer_id?).producer.id)
     }
 }
 
 impl Root {
-    /// Has it and its children refuse new units of work, or accept them again.
-    pub fn set_sealed(&self, is_sealed: bool) {
-        self.units.is_sealed.store(is_sealed, Ordering::Release);
-    }
-
-    /// Its own, and those of its children.
+    /// Its own units of work, and those of its children.
     pub fn open_units(self: &Arc<Self>) -> Vec<OpenUnit> {
-        let mut all = Vec::new();
-        for root in self.family() {
-            for (lane, list) in root.units.lists.iter().enumerate() {
-                all.extend(list.0.lock().iter().map(|(key, entry)| OpenUnit {
-                    scope: entry.scope.clone(),
-                    purpose: entry.purpose,
-                    root: root.clone(),
-                    place: (lane, key),
-                }));
-            }
-        }
-        all
-    }
-}
-
-impl OpenUnit {
-    /// The service that it resolves.
-    pub fn service(&self) -> Option<ServiceId> {
-        Some(self.root.plan.provider(self.purpose.offer_id?).producer.id)
-    }
-
-    /// It is requested once the unit has ended, with its hooks.
-    pub fn ended(&self) -> Stop {
-        let (ended, (lane, key)) = (Stop::new(), self.place);
-        let watcher = ended.request_on_drop();
-        let mut list = self.root.units.lists[lane].0.lock();
-        if let Some(entry) = list.get_mut(key).filter(|it| it.scope.ptr_eq(&self.scope)) {
-            entry.watchers.push(Box::new(watcher));
-        }
-        ended
+        self.owner().scopes_inside().filter_map(|scope| scope.unit()).collect()
     }
 }

@@ -1,0 +1,168 @@
+//! One job: starting it, driving it on its runtime, and helping it from outside.
+
+use std::future::{pending, poll_fn};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
+use std::task::{Context, Poll};
+
+use async_task::{Runnable, Task};
+use event_listener::Event;
+use futures_util::future::BoxFuture;
+
+use super::{Attendance, Background, Runtime};
+use crate::stop::Stop;
+use crate::sync::{contain, serials};
+use crate::timer::{PATIENCE, sleep, unless, yield_now};
+
+#[derive(Clone)]
+pub(crate) struct Job(Arc<Shared>);
+
+struct Shared {
+    number: u64,
+    background: Weak<Background>,
+    runtime: Runtime,
+    /// It changes under the background's lock.
+    has_driver: AtomicBool,
+    polls_by_driver: AtomicU64,
+    became_due: Event,
+    ended: Stop,
+}
+
+impl Background {
+    /// Takes on a job, and gives it a driver if the caller is inside a runtime.
+    pub fn spawn(self: &Arc<Self>, future: BoxFuture<'static, ()>) -> Job {
+        let (attendance, runtime) = (Attendance::new(self), Runtime::current());
+        let job = Job(Arc::new(Shared {
+            number: serials(1),
+            background: Arc::downgrade(self),
+            has_driver: runtime.exists().into(),
+            runtime,
+            polls_by_driver: AtomicU64::new(0),
+            became_due: Event::new(),
+            ended: Stop::new(),
+        }));
+        let mut work = Contained { future: Some(future), job: job.clone() };
+        let scheduled = job.clone();
+        let (runnable, task) =
+            async_task::spawn(poll_fn(move |task| work.poll(task)), move |runnable| {
+                scheduled.schedule(runnable)
+            });
+        self.state.lock().jobs.insert(job.0.number, task);
+        runnable.schedule();
+        if job.0.runtime.exists() {
+            job.0.runtime.spawn(Driver(job.clone(), attendance).drive());
+        }
+        job
+    }
+}
+
+impl Job {
+    /// It is requested once the job has ended, and its future has been dropped.
+    pub fn ended(&self) -> Stop {
+        self.0.ended.clone()
+    }
+
+    fn has_driver(&self) -> bool {
+        self.0.has_driver.load(Ordering::Acquire)
+    }
+
+    fn schedule(&self, runnable: Runnable) {
+        let Some(background) = self.0.background.upgrade() else { return };
+        background.change_due(|state| {
+            let due = if self.has_driver() { &mut state.driven } else { &mut state.driverless };
+            due.insert(self.0.number, runnable)
+        });
+        self.0.became_due.notify(usize::MAX);
+        background.wake_waiter();
+    }
+
+    /// Completes when the job is due, and waiting for its driver.
+    async fn due(&self, background: &Background) {
+        loop {
+            let listener = self.0.became_due.listen();
+            if background.state.lock().driven.contains_key(&self.0.number) {
+                return;
+            }
+            listener.await;
+        }
+    }
+
+    /// Polls the job, unless somebody else has meanwhile, and then lets other tasks run.
+    async fn poll_once(&self, background: &Background) {
+        background.poll_jobs(background.change_due(|state| state.driven.remove(&self.0.number)));
+        yield_now().await;
+    }
+
+    /// Polls the job in place of a driver whose runtime may be standing still. It never completes.
+    ///
+    /// A caller on that very runtime gives the driver some time first. If the driver does not come,
+    /// the caller is blocking the runtime's thread.
+    pub async fn help(&self) {
+        let background = self.0.background.upgrade();
+        let Some(background) = background.filter(|it| !it.is_polling_here()) else {
+            return pending().await;
+        };
+        let polls_by_driver = || self.0.polls_by_driver.load(Ordering::Relaxed);
+        let mut stalled_at = None;
+        loop {
+            self.due(&background).await;
+            let polls = polls_by_driver();
+            if self.0.runtime.is_current() && stalled_at != Some(polls) {
+                sleep(PATIENCE).await;
+                stalled_at = Some(polls);
+            } else {
+                self.poll_once(&background).await;
+            }
+        }
+    }
+}
+
+/// The task that polls one job on its runtime. If the runtime drops it, the job is anybody's to poll.
+struct Driver(Job, Attendance);
+
+impl Driver {
+    async fn drive(self) {
+        let Self(job, Attendance(background)) = &self;
+        while unless(job.due(background), job.0.ended.requested()).await.is_none() {
+            job.0.polls_by_driver.fetch_add(1, Ordering::Relaxed);
+            job.poll_once(background).await;
+        }
+    }
+}
+
+impl Drop for Driver {
+    fn drop(&mut self) {
+        let Self(Job(job), Attendance(background)) = self;
+        background.change_due(|state| {
+            job.has_driver.store(false, Ordering::Release);
+            state.driverless.extend(state.driven.remove_entry(&job.number));
+        });
+        background.wake_waiter();
+    }
+}
+
+/// The future of a job. It keeps its panics from the stranger who polls or drops it.
+struct Contained {
+    future: Option<BoxFuture<'static, ()>>,
+    job: Job,
+}
+
+impl Contained {
+    fn poll(&mut self, task: &mut Context<'_>) -> Poll<()> {
+        let (Some(future), job) = (&mut self.future, &self.job) else { return Poll::Ready(()) };
+        let poll = || job.0.runtime.around(job.has_driver(), || future.as_mut().poll(task));
+        let poll = contain(poll).unwrap_or(Poll::Ready(()));
+        if let (Poll::Ready(()), Some(background)) = (poll, job.0.background.upgrade()) {
+            let own_task = background.state.lock().jobs.remove(&job.0.number);
+            own_task.into_iter().for_each(Task::detach);
+        }
+        poll
+    }
+}
+
+impl Drop for Contained {
+    fn drop(&mut self) {
+        contain(|| drop(self.future.take()));
+        self.job.0.ended.request();
+    }
+}

@@ -1,0 +1,96 @@
+//! Disposing some of an owner's instances before the owner closes: those of a failed attempt, of a pool's
+//! surplus, and of a thread that ends.
+//!
+//! Their hooks move to a scope of their own inside the owner, and that scope is closed as any other is.
+//! It counts as ending from the start, and joins the tree before it takes the hooks. So the owner's own
+//! close either finds the hooks, or waits for them.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
+
+use super::held::Holdable;
+use crate::engine::{Held, Lane, Owner, Role, Root, ScopeState};
+use crate::error::Error;
+use crate::lifetime::Outcome;
+use crate::stop::Stop;
+use crate::storage::{
+    Closer, Disposal, DisposalGroup, GroupMembers, PerThread, PerThreadOwner, ThreadStore,
+};
+use crate::sync::contain;
+use crate::trail::ServiceId;
+
+impl Owner<'_> {
+    /// Returns `None` if the owner's last hold has gone, since its drop then disposes everything.
+    fn cleanup_scope(self) -> Option<Held<ScopeState>> {
+        let (lane, outer) = match self.scope {
+            Some(scope) => (scope.lane.clone(), Some(Held::try_new(scope.clone()).ok()?)),
+            None => (Lane::new(Held::try_new(self.root.clone()).ok()?, 0), None),
+        };
+        Some(ScopeState::new(lane, outer, Role::Cleanup, None))
+    }
+
+    /// Disposes instances that were built for this owner, and cannot be handed out. If that leaves a job,
+    /// the result tells when the job ends.
+    #[cold]
+    pub fn discard(self, take: impl FnOnce() -> Vec<Disposal>) -> Option<Stop> {
+        let cleanup = self.cleanup_scope()?;
+        cleanup.store.take_over(take());
+        cleanup.hand_over(Outcome::Failed)
+    }
+
+    /// Runs the hooks of a group, up to the first async one. The owner's close runs the rest. Returns the
+    /// failures, which have been logged.
+    pub fn dispose_early(self, group: DisposalGroup, outcome: Outcome) -> Vec<Error> {
+        let Some(cleanup) = self.cleanup_scope() else { return Vec::new() };
+        let GroupMembers { disposals, slots } = self.store().take_sync_hooks(&self, group);
+        let (_unearned, disposals): (Vec<_>, _) =
+            disposals.into_iter().partition(|it| it.sort.follows_success);
+        cleanup.store.take_over(disposals);
+        if !outcome.is_success() {
+            cleanup.store.mark(outcome);
+        }
+        let closed = cleanup.owner().close_blocking(Closer::DROP);
+        slots.into_iter().for_each(|slot| self.store().remove(slot));
+        closed.err().map(Error::into_failures).unwrap_or_default()
+    }
+}
+
+impl PerThreadOwner for Root {
+    fn per_thread(&self) -> &PerThread {
+        &self.per_thread
+    }
+
+    fn dispose_with_thread(self: Arc<Self>, thread: &ThreadStore) {
+        // This keeps a close of the container waiting until the failures below have been reported to it.
+        let Some(thread_end) = self.owner().cleanup_scope() else { return };
+        let _step = crate::trail::enter_if_room(thread_end.store.id().into());
+        let mut groups = std::mem::take(&mut *thread.groups.lock());
+        let is_awaited = |&(_, group): &(ServiceId, DisposalGroup)| self.store.is_awaited(group);
+        let needed = self.dependencies_of(groups.iter().filter(|it| is_awaited(it)).map(|it| it.0));
+        groups.retain(|(service, _)| !needed.contains(service));
+
+        // As one group, they are ordered by their handles too. An async hook would hold all up.
+        let (awaited, others): (Vec<_>, Vec<_>) = groups.into_iter().partition(is_awaited);
+        let together = DisposalGroup::new();
+        others.into_iter().for_each(|(_, group)| self.store.merge_group(group, together));
+        for group in awaited.into_iter().rev().map(|it| it.1).chain([together]) {
+            let failures = contain(|| self.owner().dispose_early(group, Outcome::Success));
+            self.store.report_at_close(failures.unwrap_or_default());
+        }
+    }
+}
+
+impl Root {
+    /// All that these services depend on, at any depth. An async hook waits for the container's close, and
+    /// so must whatever it may use.
+    fn dependencies_of(&self, services: impl Iterator<Item = ServiceId>) -> FxHashSet<ServiceId> {
+        let mut open: Vec<_> = services.filter_map(|it| self.plan.ids.node(it)).collect();
+        let mut reached = FxHashSet::default();
+        while let Some(node) = open.pop() {
+            let dependencies = self.plan.dependencies(node).into_iter().map(|(to, _)| to);
+            open.extend(dependencies.filter(|&to| reached.insert(self.plan.producer(to).id)));
+        }
+        reached
+    }
+}

@@ -1,0 +1,78 @@
+//! The `run` of a container, as the tree of owners sees it.
+
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+use futures_util::task::AtomicWaker;
+use parking_lot::Mutex;
+
+use super::held::Holdable;
+use crate::background::Interest;
+use crate::engine::{OpenUnit, Root};
+use crate::error::Result;
+use crate::stop::Stop;
+use crate::timer::{PATIENCE, sleep, unless};
+use crate::trail::ServiceId;
+
+/// What others can tell the `run` of a container, and learn of it.
+#[derive(Default)]
+pub(crate) struct RunControl {
+    /// The service whose task called `run`, if one did.
+    pub opener: Option<ServiceId>,
+    /// It does what the signal does.
+    pub stop: Stop,
+    /// Its grace has run out, or that of a parent has.
+    pub hurry: Stop,
+    /// The container has closed, so no unit of work can commit any more.
+    pub closed: Stop,
+    pub ended: Stop,
+    /// What has begun since the shutdown last looked, and how to wake the shutdown.
+    pub arrivals: Mutex<Vec<Arrival>>,
+    pub waker: AtomicWaker,
+}
+
+/// Work that may use the tasks of a container that is shutting down.
+#[derive(Clone)]
+pub(crate) enum Arrival {
+    Unit(OpenUnit),
+    RunOfChild(Arc<RunControl>),
+}
+
+impl Root {
+    /// Ends the runs of this container and its children, and then closes it.
+    pub async fn close_async(self: &Arc<Self>) -> Result<()> {
+        let close = async {
+            let runs = self.runs();
+            runs.iter().for_each(|run| run.stop.request());
+            unless(sleep(PATIENCE), join_all(runs.iter().map(|run| run.ended.requested()))).await;
+            self.owner().close_for_caller().await
+        };
+        self.background.attend(Interest::Owner, close).await
+    }
+
+    /// Its own run, and those of its children.
+    fn runs(self: &Arc<Self>) -> Vec<Arc<RunControl>> {
+        self.family().iter().filter_map(|root| root.run.lock().clone()).collect()
+    }
+
+    /// The runs of its children, for its `own` to wait for.
+    pub fn runs_besides(self: &Arc<Self>, own: &Arc<RunControl>) -> Vec<Arc<RunControl>> {
+        self.runs().into_iter().filter(|run| !Arc::ptr_eq(run, own)).collect()
+    }
+
+    pub(super) fn tell_runs_of_close(self: &Arc<Self>) {
+        for run in self.runs() {
+            run.closed.request();
+            run.stop.request();
+        }
+    }
+
+    /// Tells the shutdowns of this container and its ancestors of new work, if they are counting it.
+    pub fn announce(&self, arrival: &Arrival) {
+        let counting = self.lineage().filter(|root| root.admission.is_counting());
+        for run in counting.filter_map(|root| root.run.lock().clone()) {
+            run.arrivals.lock().push(arrival.clone());
+            run.waker.wake();
+        }
+    }
+}

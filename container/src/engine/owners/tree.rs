@@ -1,0 +1,154 @@
+//! The tree of owners. A scope lies in a container or in another scope, and a child lies in its parent.
+//!
+//! Each owner holds the one that it lies in, and is listed there from its creation until its memory is
+//! freed. No two lists are ever locked at once.
+
+use std::sync::atomic::{Ordering, fence};
+use std::sync::{Arc, Weak};
+
+use slab::Slab;
+
+use super::held::Holdable;
+use crate::engine::{Root, ScopeState};
+use crate::storage::Store;
+use crate::sync::BriefLock;
+
+/// A scope or, without one, a container.
+#[derive(Clone, Copy)]
+pub(crate) struct Owner<'a> {
+    pub root: &'a Arc<Root>,
+    pub scope: Option<&'a Arc<ScopeState>>,
+}
+
+/// Keeps an owner's memory, but does not keep the owner open.
+pub(crate) enum Node {
+    Root(Arc<Root>),
+    Scope(Arc<ScopeState>),
+}
+
+#[derive(Clone)]
+pub(crate) enum WeakNode {
+    Root(Weak<Root>),
+    Scope(Weak<ScopeState>),
+}
+
+impl Node {
+    pub fn owner(&self) -> Owner<'_> {
+        match self {
+            Self::Root(root) => root.owner(),
+            Self::Scope(scope) => scope.owner(),
+        }
+    }
+}
+
+impl WeakNode {
+    #[inline]
+    pub fn upgrade(&self) -> Option<Node> {
+        match self {
+            Self::Root(root) => root.upgrade().map(Node::Root),
+            Self::Scope(scope) => scope.upgrade().map(Node::Scope),
+        }
+    }
+}
+
+/// The owners of one kind that lie directly in another.
+pub(super) struct Members<T>(BriefLock<Slab<Weak<T>>>);
+
+impl<T> Default for Members<T> {
+    fn default() -> Self {
+        Self(BriefLock::new(Slab::new()))
+    }
+}
+
+impl<T> Members<T> {
+    /// Returns the key to [`leave`](Self::leave) with.
+    #[inline]
+    pub fn join(&self, member: &Arc<T>) -> usize {
+        let member = Arc::downgrade(member);
+        self.0.lock().insert(member)
+    }
+
+    #[inline]
+    pub fn leave(&self, key: usize) {
+        self.0.lock().remove(key);
+    }
+
+    pub fn all(&self) -> Vec<Arc<T>> {
+        self.0.lock().iter().filter_map(|(_, member)| member.upgrade()).collect()
+    }
+}
+
+impl<'a> Owner<'a> {
+    #[inline]
+    pub fn store(self) -> &'a Store {
+        self.scope.map_or(&self.root.store, |scope| &scope.store)
+    }
+
+    pub fn downgrade(self) -> WeakNode {
+        match self.scope {
+            Some(scope) => WeakNode::Scope(Arc::downgrade(scope)),
+            None => WeakNode::Root(Arc::downgrade(self.root)),
+        }
+    }
+
+    /// The store of the owner that it lies in.
+    pub fn outer_store(self) -> Option<&'a Store> {
+        match self.scope {
+            Some(scope) => Some(scope.outer().map_or(&self.root.store, |outer| &outer.store)),
+            None => self.root.parent().map(|parent| &parent.store),
+        }
+    }
+
+    /// Whether anything may lie in it.
+    #[inline]
+    pub fn may_have_members(self) -> bool {
+        self.scope.is_none_or(|scope| scope.inner.get().is_some())
+    }
+
+    /// All that lies in it at any depth, each before what lies in that.
+    pub fn descendants(self) -> Vec<Node> {
+        // Pairs with the fence of a new inner scope. Either that scope is found here, or it sees what
+        // the caller has changed.
+        fence(Ordering::SeqCst);
+        let (mut all, mut next) = (self.members(), 0);
+        while let Some(node) = all.get(next) {
+            let members = node.owner().members();
+            all.extend(members);
+            next += 1;
+        }
+        all
+    }
+
+    /// The scopes among its [`descendants`](Self::descendants).
+    pub fn scopes_inside(self) -> impl Iterator<Item = Arc<ScopeState>> {
+        self.descendants().into_iter().filter_map(|node| match node {
+            Node::Scope(scope) => Some(scope),
+            Node::Root(_) => None,
+        })
+    }
+
+    fn members(self) -> Vec<Node> {
+        match self.scope {
+            Some(scope) => {
+                scope.inner.get().into_iter().flat_map(Members::all).map(Node::Scope).collect()
+            }
+            None => {
+                let scopes = self.root.scopes.iter().flat_map(|lane| lane.0.all()).map(Node::Scope);
+                scopes.chain(self.root.children.all().into_iter().map(Node::Root)).collect()
+            }
+        }
+    }
+}
+
+impl Root {
+    /// This container, then its descendants that are containers.
+    pub fn family(self: &Arc<Self>) -> Vec<Arc<Self>> {
+        let (mut family, mut next) = (vec![self.clone()], 0);
+        while let Some(member) = family.get(next) {
+            let children = member.children.all();
+            family.extend(children);
+            next += 1;
+        }
+        family
+    }
+}

@@ -1,0 +1,65 @@
+//! Waiting for some time or for other tasks, with no async runtime.
+
+use std::future::poll_fn;
+use std::pin::pin;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::task::Poll;
+use std::time::{Duration, Instant};
+
+use futures_timer::Delay;
+use futures_util::future::{Either, FutureExt, select};
+
+use crate::sync::contain;
+
+/// How long to wait for a future that has been woken to do its part. It may be one that nobody polls.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(1);
+
+/// The timer has a thread of its own, which is started only if this is polled. If the system has no
+/// thread to give, this reads the clock each time that the executor comes round.
+pub(crate) async fn sleep(time: Duration) {
+    if has_timer_thread() {
+        return Delay::new(time).await;
+    }
+    let start = Instant::now();
+    while start.elapsed() < time {
+        yield_now().await;
+    }
+}
+
+fn has_timer_thread() -> bool {
+    static IS_RUNNING: AtomicBool = AtomicBool::new(false);
+    static HAS_WARNED: AtomicBool = AtomicBool::new(false);
+    if IS_RUNNING.load(Ordering::Relaxed) {
+        return true;
+    }
+    // A `Delay` tells of a missing thread only by panicking, so a thread of our own is tried first.
+    let can_spawn = std::thread::Builder::new().spawn(|| {}).map(|it| it.join()).is_ok();
+    let is_running = can_spawn && contain(|| Delay::new(Duration::ZERO).now_or_never()).is_some();
+    IS_RUNNING.fetch_or(is_running, Ordering::Relaxed);
+    if !is_running && !HAS_WARNED.swap(true, Ordering::Relaxed) {
+        tracing::warn!(
+            "no thread could be started for the timer, so time limits are kept by polling"
+        );
+    }
+    is_running
+}
+
+/// The result of `work`, unless `limit` completes while it is waiting.
+pub(crate) async fn unless<F: Future>(limit: impl Future, work: F) -> Option<F::Output> {
+    match select(pin!(work), pin!(limit)).await {
+        Either::Left((result, _)) => Some(result),
+        Either::Right(_) => None,
+    }
+}
+
+/// Lets the executor poll its other tasks.
+pub(crate) fn yield_now() -> impl Future<Output = ()> {
+    let mut has_yielded = false;
+    poll_fn(move |task| {
+        if std::mem::replace(&mut has_yielded, true) {
+            return Poll::Ready(());
+        }
+        task.waker().wake_by_ref();
+        Poll::Pending
+    })
+}
