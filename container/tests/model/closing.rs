@@ -92,3 +92,81 @@ fn a_unit_of_work_that_opens_as_the_run_ends_is_waited_for_or_refused() {
         assert_eq!(commits.get(), got.iter().filter(|&&has_run| has_run).count());
     });
 }
+
+/// A scoped `A` and `B`, whose hooks record in one list when they begin and end, and with what outcome.
+fn with_outer_and_inner() -> (Container, Arc<std::sync::Mutex<Vec<(char, Outcome)>>>) {
+    fn hook<T>(
+        log: &Arc<std::sync::Mutex<Vec<(char, Outcome)>>>,
+        name: char,
+    ) -> impl Fn(&T, Outcome) -> anyhow::Result<()> + use<T> {
+        let log = log.clone();
+        move |_, outcome| {
+            log.lock().unwrap().push((name, outcome));
+            thread::yield_now();
+            log.lock().unwrap().push((name, outcome));
+            Ok(())
+        }
+    }
+    let (mut services, log) = (Container::builder(), Arc::default());
+    services.register(|| A).scoped().on_dispose_with(hook(&log, 'a'));
+    services.register(|| B).scoped().on_dispose_with(hook(&log, 'b'));
+    services.register(|| 'c').singleton().eager().on_dispose_with(hook(&log, 'c'));
+    (services.build().unwrap(), log)
+}
+
+#[test]
+fn a_scope_that_is_cancelled_as_it_closes_either_commits_or_says_that_it_did_not() {
+    explore(|| {
+        let (app, log) = with_outer_and_inner();
+        let scope = app.scope();
+        scope.resolve::<A>().unwrap();
+        let got = race::<3, _, _>(&scope, |it, number| match number {
+            0 => it.close().is_ok(),
+            1 => block_on(it.close_async()).is_ok(),
+            _ => (drop(it.run_async(|_| std::future::pending::<Result<()>>())), false).1,
+        });
+        block_on(app.close_async()).unwrap();
+        let outcome = if got.contains(&true) { Outcome::Success } else { Outcome::Dropped };
+        assert_eq!(
+            log.lock().unwrap()[..3],
+            [('a', outcome), ('a', outcome), ('c', Outcome::Success)]
+        );
+    });
+}
+
+#[test]
+fn a_commit_that_races_with_the_close_of_its_container_ends_first_or_is_rolled_back() {
+    explore(|| {
+        let (app, log) = with_outer_and_inner();
+        let scope = app.scope().scope();
+        scope.resolve::<A>().unwrap();
+        let got = race::<2, _, _>(&(app, scope), |(app, scope), number| match number {
+            0 => kind(&app.close()),
+            _ => kind(&scope.close()),
+        });
+        let log = log.lock().unwrap();
+        match got {
+            [None, None] => assert_eq!(log[..2], [('a', Outcome::Success); 2]),
+            _ => assert!(
+                got == [None, Some(ErrorKind::Closed)] && log.contains(&('a', Outcome::Failed))
+            ),
+        }
+    });
+}
+
+#[test]
+fn units_that_are_cancelled_on_two_threads_roll_back_from_the_inside() {
+    explore(|| {
+        let (app, log) = with_outer_and_inner();
+        let outer = app.scope();
+        let inner = outer.scope();
+        outer.resolve::<A>().and(inner.resolve::<B>()).unwrap();
+        let units = [outer, inner].map(|it| it.run_async(|_| std::future::pending::<Result<()>>()));
+        units
+            .map(|unit| thread::spawn(move || drop(unit)))
+            .into_iter()
+            .for_each(|it| it.join().unwrap());
+        block_on(app.close_async()).unwrap();
+        assert_eq!(log.lock().unwrap().iter().map(|it| it.0).collect::<String>(), "bbaacc");
+    });
+}

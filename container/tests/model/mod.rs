@@ -13,7 +13,7 @@ use shuttle::future::{block_on, yield_now};
 use shuttle::scheduler::{PctScheduler, RandomScheduler};
 use shuttle::{Config, Runner, thread};
 
-use crate::{Container, ErrorKind, Lazy, Result};
+use crate::{Container, ErrorKind, Lazy, Outcome, Result};
 
 const SEED: u64 = 1;
 const SCHEDULES: usize = 5_000;

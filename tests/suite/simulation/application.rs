@@ -42,6 +42,21 @@ pub enum Event {
     TaskBegun(usize),
     Asked(usize),
     UsedAfterStop,
+    /// An instance of a scope, with the unit of work of that scope.
+    BuiltFor {
+        instance: usize,
+        unit: usize,
+    },
+    /// A unit of work that runs in a scope inside that of another.
+    Nested {
+        inner: usize,
+        outer: usize,
+    },
+    SyncHook,
+    PlainScope,
+    FollowUp,
+    /// The singleton of a child that only its work keeps alive.
+    Buffer,
 }
 
 pub struct Report {
@@ -60,6 +75,8 @@ struct World {
     /// The singletons whose tasks have been asked to stop.
     stopped: Mutex<HashSet<usize>>,
     has_grace: bool,
+    /// How many hooks in four are sync, on average.
+    sync_hooks_in_four: usize,
     is_reported: Mutex<bool>,
 }
 
@@ -72,8 +89,12 @@ struct Node {
 }
 
 /// The service that a unit of work resolves.
-struct Job(Arc<Node>);
+struct Job(Arc<Node>, ScopeFactory<Job>);
+/// A singleton of a child, which its jobs use.
+struct Buffer(Node);
 struct Worker(ScopeFactory<Job>);
+/// A scoped instance that takes no connection, and needs no awaiting.
+struct Marker(#[expect(dead_code, reason = "it is only resolved")] Arc<Node>);
 struct UnitNumber(usize);
 
 impl World {
@@ -112,26 +133,47 @@ impl World {
     ) -> Node {
         let number = self.numbers.bump();
         self.record(Event::Built(number));
+        unit.inspect(|&unit| self.record(Event::BuiltFor { instance: number, unit }));
         needs.iter().for_each(|it| self.record(Event::Uses { user: number, used: it.number }));
         let reaches =
             needs.iter().flat_map(|it| it.reaches.iter().copied()).chain([number]).collect();
         Node { number, unit, reaches, connection: connection.into() }
     }
 
+    fn end(&self, node: &Node, outcome: Outcome) -> Result<()> {
+        self.record(Event::Ended { instance: node.number, unit: node.unit, outcome });
+        drop(node.connection.lock().take());
+        let Some(unit) = node.unit.filter(|_| self.below(20) == 0) else { return Ok(()) };
+        self.record(Event::HookFailed(unit));
+        self.mishap(1)
+    }
+
     fn with_hook<'a>(self: &Arc<Self>, node: Registration<'a, Node>) -> Registration<'a, Node> {
         let world = self.clone();
+        if self.below(4) < self.sync_hooks_in_four {
+            return node.on_dispose_with(move |node, outcome| {
+                world.record(Event::SyncHook);
+                world.record(Event::HookBegun(node.number));
+                world.end(node, outcome)
+            });
+        }
         node.on_dispose_async_with(move |node, outcome| {
             let world = world.clone();
             world.record(Event::HookBegun(node.number));
-            async move {
-                world.pauses(3).await;
-                world.record(Event::Ended { instance: node.number, unit: node.unit, outcome });
-                drop(node.connection.lock().take());
-                let Some(unit) = node.unit.filter(|_| world.below(20) == 0) else { return Ok(()) };
-                world.record(Event::HookFailed(unit));
-                world.mishap(1)
-            }
+            world.pauses(3).map(move |()| world.end(&node, outcome))
         })
+    }
+
+    /// Gives a child a singleton on the parent's first. A drop runs its hook, so that is sync.
+    fn add_buffer(self: &Arc<Self>, services: &mut Builder) {
+        let (builder, world) = (self.clone(), self.clone());
+        let buffer =
+            services.register(move |pool: &Node| Buffer(builder.node(None, &[pool], None)));
+        buffer.using::<Node>("0").singleton().eager().on_dispose_with(move |it, outcome| {
+            world.record(Event::Buffer);
+            world.record(Event::HookBegun(it.0.number));
+            world.end(&it.0, outcome)
+        });
     }
 
     /// Singletons, some with tasks, then scoped services on them. The first of those takes a connection.
@@ -171,6 +213,10 @@ impl World {
             let node = self.with_hook(node).named(index.to_string());
             node.using_at(0, (index - 1).to_string()).using_at(1, self.below(index).to_string());
         }
+        let world = self.clone();
+        let marker = move |pool: &Node, unit: &UnitNumber| world.node(Some(unit.0), &[pool], None);
+        let marker = self.with_hook(services.register(marker)).using::<Node>("0").scoped();
+        marker.implements::<Marker>(|it| Arc::new(Marker(it)));
         services.register(Job).using::<Node>((all - 1).to_string());
         (0..self.below(3)).for_each(|_| self.add_worker(services));
     }
@@ -223,17 +269,51 @@ impl World {
         self.await_or_cancel(unit, job.boxed())
     }
 
-    /// An outer unit of work, whose inner ones take the connections.
-    fn nested(self: &Arc<Self>, scope: &Scope, depth: usize) -> BoxFuture<'static, ()> {
+    /// An outer unit of work, whose inner ones take the connections. An inner one may be spawned, and is
+    /// then still at work when the outer is cancelled.
+    fn nested(
+        self: &Arc<Self>,
+        scope: &Scope,
+        depth: usize,
+        outer: Option<usize>,
+    ) -> BoxFuture<'static, ()> {
         let (world, unit) = (self.clone(), self.numbers.bump());
+        outer.inspect(|&outer| self.record(Event::Nested { inner: unit, outer }));
         let job = scope.run_async(move |scope| async move {
             scope.provide(Arc::new(UnitNumber(unit)))?;
             if depth > 0 {
-                world.nested(&scope.scope(), depth - 1).await;
+                let inner = world.nested(&scope.scope(), depth - 1, Some(unit));
+                let inner = world.perhaps_spawned(inner);
+                scope.resolve_async::<Marker>().await?;
+                inner.await;
             }
             world.steps(unit, scope.resolve_async().await?).await
         });
         self.await_or_cancel(unit, job.boxed())
+    }
+
+    /// Dropping the result does not cancel what has been spawned.
+    fn perhaps_spawned(&self, work: BoxFuture<'static, ()>) -> BoxFuture<'static, ()> {
+        if self.below(2) == 0 {
+            return work;
+        }
+        let ended = Stop::new();
+        let end = ended.requested();
+        self.executor.spawn(work.map(move |()| ended.request()));
+        end.boxed()
+    }
+
+    /// A scope that is no unit of work. It has begun to close when this returns, so nobody has to wait
+    /// for its work, and yet its container waits for its commit.
+    fn plain(self: &Arc<Self>, scope: Scope) {
+        let unit = self.numbers.bump();
+        scope.provide(Arc::new(UnitNumber(unit))).and(scope.resolve::<Marker>()).unwrap();
+        self.record(Event::PlainScope);
+        self.record(Event::Worked(unit));
+        let mut closing = async move { drop(scope.close_async().await) }.boxed();
+        if (&mut closing).now_or_never().is_none() {
+            self.executor.spawn(closing);
+        }
     }
 
     async fn steps(self: Arc<Self>, unit: usize, job: Arc<Job>) -> Result<()> {
@@ -243,6 +323,10 @@ impl World {
             if job.0.reaches.iter().any(|it| self.stopped.lock().contains(it)) {
                 self.record(Event::UsedAfterStop);
             }
+        }
+        if self.below(6) == 0 {
+            self.record(Event::FollowUp);
+            self.executor.spawn(self.job(&job.1));
         }
         if !self.has_grace && self.below(8) == 0 {
             pending::<()>().await;
@@ -302,20 +386,24 @@ pub fn simulate(seed: u64) -> Report {
         pool,
         stopped,
         has_grace,
+        sync_hooks_in_four: rng.usize(..=4),
         is_reported,
     });
     let app = build(|services| world.wire(services));
     for _ in 0..world.below(4) {
         let mut services = app.child();
         world.add_worker(&mut services);
+        world.add_buffer(&mut services);
         let child = services.build().unwrap();
-        match world.below(3) {
-            0 => world.executor.spawn(world.nested(&child.scope(), world.below(3))),
+        match world.below(4) {
+            0 => world.executor.spawn(world.nested(&child.scope(), world.below(3), None)),
+            3 => world.plain(child.scope()),
             1 => world.executor.spawn(world.job(&child.get().unwrap())),
             _ => world.run(&child, pending().boxed()),
         }
     }
-    world.executor.spawn(world.nested(&app.scope(), world.below(3)));
+    world.executor.spawn(world.nested(&app.scope(), world.below(3), None));
+    (0..world.below(3)).for_each(|_| world.plain(app.scope()));
     world.run(&app, world.pauses(40));
     let has_ended = world.executor.run(&mut rng);
     let events = std::mem::take(&mut *world.events.lock());

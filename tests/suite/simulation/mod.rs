@@ -64,10 +64,18 @@ fn check(Report { events, has_grace, is_reported }: &Report) -> Result<(), Strin
                     "after_success follows success",
                 )?;
             }
-            Event::CutShort(_) => ensure(
-                !has_grace && *is_reported,
-                "accepted work is cut short only by the grace, which is reported",
-            )?,
+            Event::CutShort(unit) => {
+                let is_outer_dropped = events.iter().any(|it| match *it {
+                    Event::Nested { inner, outer } if inner == unit => {
+                        !outcomes(outer).contains(&Outcome::Success)
+                    }
+                    _ => false,
+                });
+                ensure(
+                    is_outer_dropped || (!has_grace && *is_reported),
+                    "accepted work is cut short only with its outer unit, or by the grace, which is reported",
+                )?;
+            }
             Event::Step(unit) => {
                 let has_ended = events[..at]
                     .iter()
@@ -76,6 +84,17 @@ fn check(Report { events, has_grace, is_reported }: &Report) -> Result<(), Strin
             }
             Event::TaskBegun(task) => {
                 ensure(position(Event::Asked(task)).is_some(), "no task is dropped unasked")?
+            }
+            Event::Nested { inner, outer } => {
+                let is_of = |unit, instance| position(Event::BuiltFor { instance, unit }).is_some();
+                let first_outer = events
+                    .iter()
+                    .position(|it| matches!(*it, Event::HookBegun(it) if is_of(outer, it)));
+                let last_inner = events.iter().rposition(
+                    |it| matches!(*it, Event::Ended { unit, .. } if unit == Some(inner)),
+                );
+                let is_in_order = first_outer.is_none() || last_inner < first_outer;
+                ensure(is_in_order, "an inner scope ends before the hooks of the outer begin")?;
             }
             Event::UsedAfterStop => ensure(!has_grace, "a task outlasts its users")?,
             _ => {}
@@ -112,6 +131,11 @@ fn no_work_is_lost_and_every_run_ends() {
             "Followed",
             "HookFailed",
             "Asked",
+            "Nested",
+            "SyncHook",
+            "PlainScope",
+            "FollowUp",
+            "Buffer",
         ] {
             assert!(seen.get(sort) >= Some(&100), "too few of {sort}: {seen:?}");
         }
