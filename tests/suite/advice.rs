@@ -123,3 +123,18 @@ fn once_anything_is_required_what_nothing_reaches_gets_advice() {
         s.require::<String>();
     });
 }
+
+#[test]
+fn a_server_that_would_outlast_the_mailer_of_its_requests_gets_advice() {
+    struct Server(#[expect(dead_code, reason = "it marks a server")] ScopeFactory);
+    struct Mailer;
+    let server = |s: &mut Builder| _ = s.register(Server).singleton().task(idle);
+    let mailer = |s: &mut Builder| _ = s.register(|| Mailer).singleton().task(idle);
+    let used = |s: &mut Builder| _ = s.register(|_: Arc<Mailer>| A).scoped();
+    advises(&["Server", "after the task of Mailer", "register Server after Mailer"], |s| {
+        _ = (server(s), mailer(s), used(s))
+    });
+    is_silent(|s| _ = (mailer(s), server(s), used(s)));
+    // No scoped service uses it, so it may be a readiness task.
+    is_silent(|s| _ = (server(s), mailer(s)));
+}

@@ -5,10 +5,10 @@ use std::panic::Location;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Wiring;
+use super::{Wiring, dependents_first};
 use crate::error::text::at;
 use crate::lifetime::Lifetime;
-use crate::registrations::{Entry, Kind};
+use crate::registrations::{Entry, Kind, Quantity};
 
 /// Something that is often a slip and sometimes meant, from
 /// [`Graph::advice`](crate::graph::Graph::advice). It displays as its message and its fix.
@@ -33,6 +33,7 @@ impl Wiring {
     pub fn advice(&self) -> Vec<Advice> {
         (self.split_instances().chain(self.repeats()))
             .chain(self.half_replaced_tasks())
+            .chain(self.servers_that_outlast_tasks())
             .chain(self.unreachable())
             .chain(self.blind_interceptors())
             .collect()
@@ -96,11 +97,41 @@ impl Wiring {
         })
     }
 
+    /// A task that opens scopes without a type is taken for a server. Its requests may begin until it is
+    /// stopped, so it should stop before the tasks that scoped services use.
+    fn servers_that_outlast_tasks(&self) -> impl Iterator<Item = Advice> {
+        let entries = &self.declared.entries;
+        let tasks: Vec<_> = (0..entries.len()).filter(|&it| entries[it].hooks.tasks > 0).collect();
+        let edges = |node: usize| self.nodes[node].edges.iter().map(|it| (it.to, true)).collect();
+        let stop_order: Vec<_> =
+            dependents_first(&tasks, edges).iter().map(|&it| tasks[it]).collect();
+        let scoped =
+            (0..self.nodes.len()).filter(|&it| self.nodes[it].lifetime == Lifetime::Scoped);
+        let is_used = self.reached_from(scoped);
+        let is_server =
+            |node: usize| entries[node].needs.iter().any(|it| it.quantity == Quantity::Unseen);
+        let mut first_used = None;
+        stop_order.into_iter().filter_map(move |node| {
+            let earlier = first_used;
+            first_used = first_used.or((is_used[node] && !is_server(node)).then_some(node));
+            // A task that depends on the server has to stop first.
+            let used = earlier.filter(|&it| is_server(node) && !self.reached_from([it])[node])?;
+            let (server, used) = (&entries[node], &entries[used]);
+            let predicate = format!(
+                "still serves requests after the task of {} has stopped, which scoped services use",
+                self.entry_label(used)
+            );
+            let (server_name, used_name) =
+                (self.type_name(server.product.service), self.type_name(used.product.service));
+            let fix = format!("register {server_name} after {used_name}, so that it stops first");
+            Some(self.advise(server, &predicate, fix))
+        })
+    }
+
     fn unreachable(&self) -> impl Iterator<Item = Advice> {
         let entries = &self.declared.entries;
         let is_knowable = !self.declared.requirements.is_empty()
             && entries.iter().all(|it| it.kind != Kind::Delegate);
-        let mut is_reached = vec![!is_knowable; self.nodes.len()];
         // Another configuration would select the others.
         let selectable: FxHashSet<_> =
             self.declared.selections.iter().map(|it| it.service).collect();
@@ -110,13 +141,8 @@ impl Wiring {
                 || entry.hooks.tasks > 0
                 || entry.offers.iter().any(|it| selectable.contains(&it.key.service))
         });
-        let mut pending: Vec<_> = roots.chain(self.required.iter().copied()).collect();
-        while let Some(node) = pending.pop() {
-            if !std::mem::replace(&mut is_reached[node], true) {
-                pending.extend(self.nodes[node].edges.iter().map(|edge| edge.to));
-            }
-        }
-        let unreached = entries.iter().zip(is_reached).filter(|(_, is_reached)| !is_reached);
+        let is_reached = self.reached_from(roots.chain(self.required.iter().copied()));
+        let unreached = entries.iter().zip(is_reached).filter(move |(_, it)| is_knowable && !it);
         unreached.filter(|(it, _)| it.kind != Kind::Input && !it.is_stand_in).map(|(entry, _)| {
             let predicate = "is needed by nothing that is required, eager or has a task";
             let service = self.type_name(entry.offers[0].key.service);

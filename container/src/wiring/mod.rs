@@ -157,6 +157,27 @@ impl Wiring {
         self.nodes[node].edges.iter().filter(|edge| !edge.form.is_deferred()).map(|edge| edge.to)
     }
 
+    /// For each node, whether it is one of these or they depend on it, directly or through a handle.
+    pub fn reached_from(&self, roots: impl IntoIterator<Item = usize>) -> Vec<bool> {
+        self.follow(roots, |_| true)
+    }
+
+    /// [`reached_from`](Self::reached_from), along only the edges whose form `is_followed`.
+    pub fn follow(
+        &self,
+        roots: impl IntoIterator<Item = usize>,
+        is_followed: fn(Form) -> bool,
+    ) -> Vec<bool> {
+        let (mut is_reached, mut open) = (vec![false; self.nodes.len()], Vec::from_iter(roots));
+        while let Some(node) = open.pop() {
+            if !std::mem::replace(&mut is_reached[node], true) {
+                let edges = self.nodes[node].edges.iter().filter(|edge| is_followed(edge.form));
+                open.extend(edges.map(|edge| edge.to));
+            }
+        }
+        is_reached
+    }
+
     /// Whether the node is built at start-up. A ready instance exists whether or not it is resolved,
     /// so its hooks must not wait for that. Its decorators do.
     pub fn is_eager(&self, node: usize) -> bool {
