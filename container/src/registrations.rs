@@ -153,7 +153,7 @@ pub(crate) enum Quantity {
 /// What a parameter needs, or a tuple of them. It is a constant, so it costs users' crates no code.
 pub struct Shape {
     one: Option<(Key, Form, Quantity)>,
-    members: &'static [Self],
+    members: &'static [&'static Self],
 }
 
 impl Shape {
@@ -164,7 +164,7 @@ impl Shape {
         Self { one: Some((Key::of::<T, A>(), form, quantity)), members: &[] }
     }
 
-    pub(crate) const fn tuple(members: &'static [Self]) -> Self {
+    pub(crate) const fn tuple(members: &'static [&'static Self]) -> Self {
         Self { one: None, members }
     }
 
@@ -184,7 +184,7 @@ impl Shape {
     pub(crate) fn needs(&self) -> Needs {
         match self.one {
             Some(_) => [self.only()].into_iter().collect(),
-            None => self.members.iter().flat_map(Self::needs).collect(),
+            None => self.members.iter().flat_map(|member| member.needs()).collect(),
         }
     }
 }

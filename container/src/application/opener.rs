@@ -1,9 +1,8 @@
 //! The workings of a `ScopeFactory`, with the types erased.
 
-use std::any::Any;
 use std::sync::Arc;
 
-use crate::engine::{Context, Kept, Pass, Resolving, Role, WeakLanes, surroundings};
+use crate::engine::{Context, Kept, Pass, Place, Resolving, Role, WeakLanes, surroundings};
 use crate::error::Result;
 use crate::key::Type;
 use crate::resolve::{Container, Scope};
@@ -108,7 +107,7 @@ impl Opener {
 pub(super) fn serve<'a>(
     scope: &'a Scope,
     offer_id: Option<usize>,
-    place: &mut dyn Any,
+    place: Place<'_>,
 ) -> Result<Kept<'a>> {
     let from = scope.lookup();
     from.serve(from.root.plan.provider(offer_id.expect("it has a service")), place)

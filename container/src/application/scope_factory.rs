@@ -10,7 +10,7 @@ use crate::handles::{Handle, handle};
 use crate::key::{Service, Type};
 use crate::registrations::{Form, Quantity, Shape};
 use crate::resolve::{Container, HandOverOnDrop, Scope, Unit, run_unit};
-use crate::typed::{ResolveAsync, dependency, received};
+use crate::typed::{ResolveAsync, dependency, place, received};
 
 /// A dependency that opens scopes, so that a long-lived service can run units of work.
 ///
@@ -106,7 +106,7 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
             Err(error) => return Err(error.into()),
         };
         let (unit, mut place) = (HandOverOnDrop::begin(&scope.state), None);
-        unit.end(match received(serve(&scope, self.opener.offer_id, &mut place), place) {
+        unit.end(match received(serve(&scope, self.opener.offer_id, place!(place: T)), place) {
             Ok(service) => work(service),
             Err(error) => Err(error.into()),
         })

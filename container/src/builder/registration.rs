@@ -3,13 +3,13 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use crate::engine::{Cast, CopyPlace, Hook, Moment, OwnCast, Put, Recipe, Task};
+use crate::engine::{Cast, Hook, Moment, NewPlace, OwnCast, Put, Recipe, Task};
 use crate::key::{Service, Type};
 use crate::lifetime::{Lifetime, Outcome};
 use crate::registrations::{Choice, Entry, Setting, Site};
 use crate::stop::Stop;
 use crate::storage::Instance;
-use crate::typed::{AsyncHook, Erasure, Restore, SyncHook, TaskFunction, UserCast, copy_place};
+use crate::typed::{AsyncHook, Erasure, Restore, SyncHook, TaskFunction, UserCast, new_place};
 
 /// The options of one registration. They chain in any order, and there is no final call.
 ///
@@ -38,38 +38,38 @@ pub struct Registration<'a, T: ?Sized> {
 impl<T: ?Sized + Service> Registration<'_, T> {
     /// A new instance every time. This is the default.
     pub fn transient(self) -> Self {
-        self.entry.set(Setting::Lifetime(Lifetime::Transient));
+        self.entry.set_lifetime(Lifetime::Transient);
         self
     }
 
     /// One instance for the container, built on first use.
     pub fn singleton(self) -> Self {
-        self.entry.set(Setting::Lifetime(Lifetime::Singleton));
+        self.entry.set_lifetime(Lifetime::Singleton);
         self
     }
 
     /// One instance for each [`Scope`](crate::Scope).
     pub fn scoped(self) -> Self {
-        self.entry.set(Setting::Lifetime(Lifetime::Scoped));
+        self.entry.set_lifetime(Lifetime::Scoped);
         self
     }
 
     /// One instance for each thread, released when the thread or the container ends.
     pub fn per_thread(self) -> Self {
-        self.entry.set(Setting::Lifetime(Lifetime::PerThread));
+        self.entry.set_lifetime(Lifetime::PerThread);
         self
     }
 
     /// One instance within one top-level resolve.
     pub fn per_resolve(self) -> Self {
-        self.entry.set(Setting::Lifetime(Lifetime::PerResolve));
+        self.entry.set_lifetime(Lifetime::PerResolve);
         self
     }
 
     /// An instance is reused once nobody else holds it. Up to `max` are kept; when all are in use
     /// another is built, so a resolve never waits for one.
     pub fn pooled(self, max: usize) -> Self {
-        self.entry.set(Setting::Lifetime(Lifetime::Pooled { max }));
+        self.entry.set_lifetime(Lifetime::Pooled { max });
         self
     }
 
@@ -90,7 +90,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         cast: impl Fn(Arc<T>) -> Arc<I> + Send + Sync + 'static,
     ) -> Self {
         let cast = Box::new(UserCast(self.restore, cast));
-        self.entry.implement(const { Type::of::<I>() }, cast, copy_place::<I>);
+        self.entry.implement(const { Type::of::<I>() }, cast, new_place::<I>);
         self
     }
 
@@ -306,14 +306,18 @@ impl Entry {
         self.options.get_or_insert_default().push(Choice { setting, preset: false });
     }
 
+    fn set_lifetime(&mut self, lifetime: Lifetime) {
+        self.set(Setting::Lifetime(lifetime));
+    }
+
     /// Turns the options so far into ones that later options override.
     pub(super) fn make_options_presets(&mut self, site: Site) {
         self.site = site;
         self.options.iter_mut().flatten().for_each(|choice| choice.preset = true);
     }
 
-    fn implement(&mut self, service: Type, function: Box<dyn Put>, copy: CopyPlace) {
-        let cast = Cast::ByUser { function: function.into(), copy };
+    fn implement(&mut self, service: Type, function: Box<dyn Put>, new_place: NewPlace) {
+        let cast = Cast::ByUser { function: function.into(), new_place };
         self.set(Setting::Implements(service, Arc::new(cast)));
     }
 

@@ -17,7 +17,7 @@ pub(crate) use build::attempt::{Attempt, LongLived};
 pub(crate) use build::context::{Context, PerResolve};
 pub(crate) use build::lookup::{Delegate, Lookup, Prepared, Taker};
 pub(crate) use build::producer::Producer;
-pub(crate) use build::provider::{Kept, Provider, Supplied};
+pub(crate) use build::provider::{Kept, Place, Provider, Served};
 pub(crate) use build::resolving::Resolving;
 pub(crate) use owners::held::{Held, Holdable};
 pub(crate) use owners::lanes::{Lane, Lanes, Pass, WeakLanes};
@@ -31,5 +31,5 @@ pub(crate) use plan::hooks::{Hook, Hooks, Moment, Task};
 pub(crate) use plan::linking::Plan;
 pub(crate) use plan::links::Link;
 pub(crate) use plan::recipe::{
-    Build, Cast, Construct, CopyPlace, DecoratorRecipe, Erased, OwnCast, Put, Recipe, Start, Wrap,
+    Build, Cast, Construct, DecoratorRecipe, Erased, NewPlace, OwnCast, Put, Recipe, Start, Wrap,
 };

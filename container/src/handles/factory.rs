@@ -9,7 +9,7 @@ use crate::engine::Arguments;
 use crate::error::Result;
 use crate::key::{Service, Type};
 use crate::registrations::{Form, Quantity, Shape};
-use crate::typed::received;
+use crate::typed::{place, received};
 
 /// A dependency that resolves a `T` anew on each call, by that service's own lifetime.
 ///
@@ -90,7 +90,7 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     #[inline]
     pub fn create_with(&self, argument: A) -> Result<Arc<T>> {
         let (handle, mut place) = (const { Type::of::<Self>() }, None);
-        let request = Request { handle, argument: &mut Some(argument), place: &mut place };
+        let request = Request { handle, argument: &mut Some(argument), place: place!(place: T) };
         received(self.source.get(self.offer_id, request), place)
     }
 
@@ -100,7 +100,7 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     /// As [`create_with`](Self::create_with).
     pub async fn create_with_async(&self, argument: A) -> Result<Arc<T>> {
         let (handle, mut place) = (const { Type::of::<Self>() }, None);
-        let request = Request { handle, argument: &mut Some(argument), place: &mut place };
+        let request = Request { handle, argument: &mut Some(argument), place: place!(place: T) };
         received(self.source.get_async(self.offer_id, request).await, place)
     }
 }

@@ -10,7 +10,7 @@ use crate::engine::Arguments;
 use crate::error::Result;
 use crate::key::{Service, Type};
 use crate::registrations::{Form, Quantity, Shape};
-use crate::typed::received;
+use crate::typed::{place, received};
 
 /// A dependency that is built on first use, and is the same afterwards. It also breaks a cycle.
 ///
@@ -57,7 +57,7 @@ impl<T: ?Sized + Service> Lazy<T> {
     /// As [`Container::resolve`](crate::Container::resolve). A failure is not remembered.
     pub fn get(&self) -> Result<Arc<T>> {
         let mut place = None;
-        received(self.0.get(const { Type::of::<Self>() }, &mut place), place)
+        received(self.0.get(const { Type::of::<Self>() }, place!(place: T)), place)
     }
 
     /// [`get`](Self::get), awaiting whatever async constructors it needs.
@@ -66,7 +66,7 @@ impl<T: ?Sized + Service> Lazy<T> {
     /// As [`get`](Self::get).
     pub async fn get_async(&self) -> Result<Arc<T>> {
         let mut place = None;
-        received(self.0.get_async(const { Type::of::<Self>() }, &mut place).await, place)
+        received(self.0.get_async(const { Type::of::<Self>() }, place!(place: T)).await, place)
     }
 }
 

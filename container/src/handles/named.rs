@@ -10,7 +10,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::key::{Key, Name, Service, Type};
 use crate::registrations::{Form, Quantity, Shape};
 use crate::trail::faults;
-use crate::typed::{dependency, received};
+use crate::typed::{dependency, place, received};
 use crate::wiring::NameIndex;
 
 /// A dependency on every named `T`, of which one is chosen at run time. Only that one is built.
@@ -115,7 +115,7 @@ impl<T: ?Sized + Service, A: Send + 'static> Named<T, A> {
     /// As [`Container::resolve_named`](crate::Container::resolve_named).
     pub fn get_with(&self, name: &str, argument: A) -> Result<Arc<T>> {
         let (handle, mut place) = (const { Type::of::<Self>() }, None);
-        let request = Request { handle, argument: &mut Some(argument), place: &mut place };
+        let request = Request { handle, argument: &mut Some(argument), place: place!(place: T) };
         match self.0.choose(name, handle, const { Key::of::<T, A>() }) {
             Ok(chosen) => received(self.0.source.get(chosen, request), place),
             Err(error) => Err(error),
@@ -128,7 +128,7 @@ impl<T: ?Sized + Service, A: Send + 'static> Named<T, A> {
     /// As [`get_with`](Self::get_with).
     pub async fn get_with_async(&self, name: &str, argument: A) -> Result<Arc<T>> {
         let (handle, mut place) = (const { Type::of::<Self>() }, None);
-        let request = Request { handle, argument: &mut Some(argument), place: &mut place };
+        let request = Request { handle, argument: &mut Some(argument), place: place!(place: T) };
         match self.0.choose(name, handle, const { Key::of::<T, A>() }) {
             Ok(chosen) => received(self.0.source.get_async(chosen, request).await, place),
             Err(error) => Err(error),

@@ -1,6 +1,5 @@
 //! The workings of a `Lazy`: resolving once, and giving the same afterwards.
 
-use std::any::Any;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
@@ -8,7 +7,7 @@ use futures_util::future::BoxFuture;
 
 use super::anchor::Call;
 use super::source::{Request, Source, run};
-use crate::engine::{Attempt, Context, LongLived, Provider};
+use crate::engine::{Attempt, Context, LongLived, NewPlace, Place, Provider};
 use crate::error::Result;
 use crate::key::Type;
 use crate::storage::{Found, Instance, Store};
@@ -46,7 +45,7 @@ impl Remembered {
     }
 
     /// `handle` is the type of the `Lazy`, for messages.
-    pub fn get(&self, handle: Type, place: &mut (dyn Any + Send)) -> Result<Option<Instance>> {
+    pub fn get(&self, handle: Type, place: Place<'_>) -> Result<Option<Instance>> {
         match (&self.source, &self.memory) {
             (Source::ByHand(closure), Memory::Own(store)) => {
                 let id = ServiceId::of(store);
@@ -55,9 +54,9 @@ impl Remembered {
                     Found::Claimed(claim) => claim.fill(run(id, || closure(0, None))?).map(Some),
                 }
             }
-            (Source::Linked(anchor), &Memory::Slot(slot, holder)) => {
-                self.get_in_slot(&anchor.call(handle)?.context(), slot, holder).map(Some)
-            }
+            (Source::Linked(anchor), &Memory::Slot(slot, holder)) => self
+                .get_in_slot(&anchor.call(handle)?.context(), (slot, holder), place.new)
+                .map(Some),
             _ => self.source.get(self.offer_id, Request { handle, argument: &mut Some(()), place }),
         }
     }
@@ -65,8 +64,8 @@ impl Remembered {
     fn get_in_slot(
         &self,
         cx: &Context<'_>,
-        slot: ServiceId,
-        holder: Option<LongLived>,
+        (slot, holder): (ServiceId, Option<LongLived>),
+        new_place: NewPlace,
     ) -> Result<Instance> {
         let provider = cx.root.plan.provider(self.offer_id);
         if !cx.is_open() {
@@ -77,7 +76,7 @@ impl Remembered {
             Found::Claimed(claim) => {
                 let attempt = Attempt::for_lazy(cx, holder, slot, claim);
                 let built = attempt.context(cx).call(&provider.producer, None);
-                remember(attempt, provider, built)
+                remember(attempt, provider, built, new_place)
             }
         }
     }
@@ -86,7 +85,7 @@ impl Remembered {
     pub fn get_async<'a>(
         &'a self,
         handle: Type,
-        place: &'a mut (dyn Any + Send),
+        place: Place<'a>,
     ) -> BoxFuture<'a, Result<Option<Instance>>> {
         // A chain of lazies has this frame at each link, so all that can be is done in other functions.
         Box::pin(async move {
@@ -101,7 +100,7 @@ impl Remembered {
                 ControlFlow::Break(got) => got,
                 ControlFlow::Continue(attempt) => {
                     let built = attempt.context(&cx).await_instance(&provider.producer, None).await;
-                    remember(*attempt, provider, built)
+                    remember(*attempt, provider, built, place.new)
                 }
             };
             match got {
@@ -148,8 +147,9 @@ fn remember(
     attempt: Attempt<'_>,
     provider: &Provider,
     built: Result<Instance>,
+    new_place: NewPlace,
 ) -> Result<Instance> {
-    Ok(attempt.finish(built.map(|it| provider.cast.to_keep(it)))?.0)
+    Ok(attempt.finish(built.map(|it| provider.cast.to_keep(it, new_place)))?.0)
 }
 
 impl Drop for Remembered {

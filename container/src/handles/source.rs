@@ -6,7 +6,7 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use super::anchor::Anchor;
-use crate::engine::{Argument, Context};
+use crate::engine::{Argument, Context, Place};
 use crate::error::Result;
 use crate::key::{Service, Type};
 use crate::storage::Instance;
@@ -29,7 +29,7 @@ pub(super) struct Request<'a> {
     pub handle: Type,
     /// An `Option<A>`. `A` is `()` if the handle passes no argument.
     pub argument: &'a mut (dyn Any + Send),
-    pub place: &'a mut (dyn Any + Send),
+    pub place: Place<'a>,
 }
 
 impl Request<'_> {

@@ -1,6 +1,6 @@
 //! Stubs, as fallbacks and stand-ins.
 
-use std::any::{Any, type_name};
+use std::any::type_name;
 use std::fmt;
 use std::marker::PhantomData;
 use std::panic::Location;
@@ -8,12 +8,11 @@ use std::sync::Arc;
 
 use super::call::{Method, Names};
 use crate::builder::{Builder, Registration};
-use crate::engine::{Erased, OwnCast, Put};
+use crate::engine::OwnCast;
 use crate::error::text::short_name;
 use crate::key::{Key, Service, Type};
 use crate::registrations::Entry;
-use crate::storage::Instance;
-use crate::typed::place_of;
+use crate::typed::put;
 
 /// A trait object that has a stub. [`#[proxy]`](macro@crate::proxy) implements it; name it only in
 /// bounds.
@@ -52,15 +51,7 @@ impl KnownStub {
 /// A cast that ignores its instance, and makes a stub.
 struct MakeStub<T: ?Sized>(PhantomData<fn(&T)>);
 
-impl<T: ?Sized + Service + Stubbable> Put for MakeStub<T> {
-    fn put(&self, _: Instance, place: &mut dyn Any) {
-        *place_of(place) = Some(T::from_stub(Arc::new(Stub(PhantomData))));
-    }
-
-    fn new_place(&self) -> Erased {
-        Box::new(None::<Arc<T>>)
-    }
-}
+put!([T: ?Sized + Service + Stubbable] MakeStub<T> => T, |self, _| T::from_stub(Arc::new(Stub(PhantomData))));
 
 /// Has the compiler check, where the trait is declared, that its supertraits have proxies.
 pub const fn expect_proxy<T: ?Sized + Stubbable>() {}

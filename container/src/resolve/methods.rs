@@ -17,7 +17,7 @@ macro_rules! lookup_methods {
                 &self,
             ) -> $crate::Result<std::sync::Arc<T>> {
                 let (service, mut place) = (const { $crate::key::Type::of::<T>() }, None);
-                $crate::typed::received(self.lookup().resolve(service, None, &mut place), place)
+                $crate::typed::received(self.lookup().resolve(service, None, $crate::typed::place!(place: T)), place)
             }
 
             /// The `T` with this name. It never falls back to another.
@@ -30,7 +30,7 @@ macro_rules! lookup_methods {
                 name: &str,
             ) -> $crate::Result<std::sync::Arc<T>> {
                 let (service, mut place) = (const { $crate::key::Type::of::<T>() }, None);
-                let answer = self.lookup().resolve(service, Some(name), &mut place);
+                let answer = self.lookup().resolve(service, Some(name), $crate::typed::place!(place: T));
                 $crate::typed::received(answer, place)
             }
 
@@ -51,7 +51,7 @@ macro_rules! lookup_methods {
             /// As [`resolve`](Self::resolve), and `NotSingleton` for any other lifetime.
             #[inline]
             pub fn resolve_ref<T: ?Sized + $crate::Service>(&self) -> $crate::Result<&T> {
-                match self.lookup().singleton(const { $crate::key::Type::of::<T>() }) {
+                match self.lookup().singleton(const { $crate::key::Type::of::<T>() }, $crate::typed::new_place::<T>) {
                     Ok(singleton) => Ok($crate::typed::kept::<T>(singleton)),
                     Err(error) => Err(error),
                 }

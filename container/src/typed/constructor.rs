@@ -78,7 +78,7 @@ macro_rules! arity {
             type Kept = ($($D::Kept,)*);
 
             const NOTHING_KEPT: Self::Kept = ($($D::NOTHING_KEPT,)*);
-            const SHAPE: Shape = Shape::tuple(&[$($D::SHAPE),*]);
+            const SHAPE: Shape = Shape::tuple(&[$(const { &$D::SHAPE }),*]);
 
             #[inline]
             fn lend<'a, 'b: 'a>(

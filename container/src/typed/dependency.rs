@@ -1,9 +1,10 @@
 //! The forms that a constructor's parameter can take. The handles add theirs in `handles`.
 
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
-use super::{Parameters, kept};
-use crate::engine::{Arguments, Lookup, Prepared, Taker};
+use super::{Parameters, kept, new_place};
+use crate::engine::{Arguments, Lookup, Prepared, Served, Taker};
 use crate::error::Result;
 use crate::key::Service;
 use crate::registrations::{Form, Quantity, Shape};
@@ -94,10 +95,20 @@ pub(crate) use dependency;
 dependency!(
     [T: ?Sized + Service] Arc<T>: Shape::of::<T, ()>(Form::Required, Quantity::One),
     |arguments| {
-        let mut place: Option<Self> = None;
-        match arguments.next(&mut place) {
-            Some(singleton) => Some(kept::<T>(singleton).clone()),
-            None => place,
+        // A cast that panics has not filled it, so each type is spared the code to drop it then.
+        // It is emptied before the build: some processors stall if that comes just before the cast's write.
+        let mut place = ManuallyDrop::new(None::<Self>);
+        match arguments.next(new_place::<T>) {
+            Some(Served::Uncast(cast, instance)) => {
+                cast.put(instance, &mut *place);
+                ManuallyDrop::into_inner(place)
+            }
+            Some(Served::Kept(place)) => {
+                let service = kept::<T>(place).clone();
+                arguments.move_on();
+                Some(service)
+            }
+            None => None,
         }
     }
 );

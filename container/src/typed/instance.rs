@@ -5,8 +5,8 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::sync::atomic::{Ordering, fence};
 
-use super::place::{place_of, wrong_type};
-use crate::engine::{Erased, OwnCast, Put};
+use super::{put, wrong_type};
+use crate::engine::OwnCast;
 use crate::key::Service;
 use crate::storage::Instance;
 
@@ -84,22 +84,6 @@ fn and_inner_holders<T: ?Sized>(outer: usize, inner: &Arc<T>) -> usize {
     // A holder takes the inner `Arc` before it lets go of the outer, so this misses none.
     fence(Ordering::Acquire);
     outer + Arc::strong_count(inner) - 1
-}
-
-/// Implements [`Put`] from the expression that gives the `Arc<$offered>`.
-macro_rules! put {
-    ([$($generics:tt)*] $cast:ty => $offered:ty, |$this:ident, $instance:ident| $service:expr) => {
-        impl<$($generics)*> Put for $cast {
-            fn put(&$this, $instance: Instance, place: &mut dyn Any) {
-                let place = place_of::<$offered>(place);
-                *place = Some($service);
-            }
-
-            fn new_place(&self) -> Erased {
-                Box::new(None::<Arc<$offered>>)
-            }
-        }
-    };
 }
 
 struct SizedCast<T>(PhantomData<fn() -> T>);

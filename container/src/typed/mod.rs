@@ -25,6 +25,4 @@ pub(crate) use functions::{Awaited, Blocking, Decorating, Fallible, Plain, take_
 pub(crate) use hooks::{AsyncHook, SyncHook, TaskFunction};
 pub(crate) use instance::{Erasure, Restore, UserCast};
 pub use parameters::{LentParameters, Parameters};
-#[cfg(feature = "proxy")]
-pub(crate) use place::place_of;
-pub(crate) use place::{ResolveAsync, copy_place, kept, received};
+pub(crate) use place::{ResolveAsync, kept, new_place, place, put, received, wrong_type};

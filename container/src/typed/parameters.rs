@@ -83,9 +83,10 @@ impl<T: ?Sized + Service> LentParameters for &'static T {
     const SHAPE: Shape = Shape::of::<T, ()>(Form::Borrowed, Quantity::One);
 
     fn lend<'a, 'b: 'a>(owned: &'a mut Self::Kept, arguments: &mut Arguments<'b>) -> Option<&'a T> {
-        if let Some(singleton) = arguments.next(owned) {
+        if let Some(singleton) = arguments.next_if_warm() {
             return Some(kept::<T>(singleton));
         }
+        *owned = Arc::lend(&mut (), arguments);
         match owned {
             Some(service) => Some(&**service),
             None => None,

@@ -11,24 +11,41 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use crate::engine::Resolving;
+use crate::engine::{Erased, Resolving};
 use crate::error::Result;
 use crate::key::Service;
 use crate::storage::Instance;
 
-pub(crate) fn copy_place<T: ?Sized + Service>(from: &Instance, to: &mut dyn Any) {
-    let to = place_of::<T>(to);
-    *to = Some(kept::<T>(from).clone());
+pub(crate) fn new_place<T: ?Sized + Service>() -> Erased {
+    Box::new(None::<Arc<T>>)
 }
 
-/// Gives a place its type back. Inlining spares a debug build two functions for each service.
-#[inline(always)]
-pub(crate) fn place_of<T: ?Sized + Service>(place: &mut dyn Any) -> &mut Option<Arc<T>> {
-    match place.downcast_mut() {
-        Some(place) => place,
-        None => wrong_type(),
-    }
+/// The [`Place`](crate::engine::Place) for the engine to fill this `Option<Arc<T>>`. A function would be compiled for each `T`.
+macro_rules! place {
+    ($own:ident: $T:ty) => {
+        $crate::engine::Place { own: &mut $own, new: $crate::typed::new_place::<$T> }
+    };
 }
+
+pub(crate) use place;
+
+/// Implements [`Put`](crate::engine::Put) from the expression that gives the `Arc<$offered>`.
+macro_rules! put {
+    ([$($generics:tt)*] $cast:ty => $offered:ty, |$this:ident, $instance:pat_param| $service:expr) => {
+        impl<$($generics)*> $crate::engine::Put for $cast {
+            fn put(&$this, $instance: $crate::storage::Instance, place: &mut dyn std::any::Any) {
+                // The place is never the wrong one, so each type is spared the code to drop this.
+                let service = std::mem::ManuallyDrop::<Arc<$offered>>::new($service);
+                match place.downcast_mut() {
+                    Some(place @ None) => *place = Some(std::mem::ManuallyDrop::into_inner(service)),
+                    _ => $crate::typed::wrong_type(),
+                }
+            }
+        }
+    };
+}
+
+pub(crate) use put;
 
 /// Reads a place that the engine has kept.
 #[inline]
@@ -56,7 +73,7 @@ pub(crate) fn received<T: ?Sized + Service>(
 }
 
 #[cold]
-pub(super) fn wrong_type() -> ! {
+pub(crate) fn wrong_type() -> ! {
     unreachable!("an instance has the type of its registration")
 }
 
@@ -69,7 +86,7 @@ impl<T: ?Sized + Service> Future for ResolveAsync<'_, T> {
     #[inline]
     fn poll(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<Self::Output> {
         let mut place = None;
-        match self.0.poll(task, &mut place) {
+        match self.0.poll(task, place!(place: T)) {
             Poll::Ready(answer) => Poll::Ready(received(answer, place)),
             Poll::Pending => Poll::Pending,
         }

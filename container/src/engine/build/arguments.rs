@@ -3,8 +3,9 @@
 use std::any::Any;
 use std::slice;
 
-use crate::engine::{Context, Kept, Link, Producer, Provider, Supplied};
+use crate::engine::{Context, Link, NewPlace, Provider, Served};
 use crate::error::{Error, Result};
+use crate::lifetime::Lifetime;
 use crate::storage::Instance;
 use crate::trail::faults;
 
@@ -17,9 +18,9 @@ pub struct Arguments<'a> {
     /// A factory takes it before its parameters. Decorators leave it to the service that they wrap.
     pub(crate) argument: Argument<'a>,
     links: slice::Iter<'a, Link>,
-    /// What the caller has built ahead, one for each `Link::Service`. `None`, or the end, stands for a
+    /// What the caller has [supplied](Provider::supply), one for each `Link::Service`. `None`, or the end, stands for a
     /// service that is to be built as usual.
-    supplied: &'a mut [Option<Supplied>],
+    supplied: &'a mut [Option<Instance>],
     /// The error waits here while the constructor returns `None`. A `Result` would make each of the
     /// users' constructors larger.
     error: Option<Error>,
@@ -31,48 +32,73 @@ impl<'a> Arguments<'a> {
         cx: &'a Context<'a>,
         links: &'a [Link],
         argument: Argument<'a>,
-        supplied: &'a mut [Option<Supplied>],
+        supplied: &'a mut [Option<Instance>],
     ) -> Self {
         Self { cx, argument, links: links.iter(), supplied, error: None }
     }
 
-    /// Gets the next service. If it returns nothing and leaves `place` empty, that has failed.
+    /// Gets the next service, or `None` after a failure. A caller that has cloned from a
+    /// [`Served::Kept`] must then call [`move_on`](Self::move_on).
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn next(&mut self, place: &mut dyn Any) -> Kept<'a> {
+    pub(crate) fn next(&mut self, new_place: NewPlace) -> Option<Served<'_>> {
         let Some(Link::Service(provider)) = self.links.next() else { undeclared() };
-        if !self.supplied.is_empty() {
-            return self.next_supplied(provider, place);
+        if let Some(singleton) = provider.warm() {
+            return Some(Served::Kept(singleton));
         }
-        match provider.warm() {
-            None => provider.offer(self.build(&provider.producer)?, place),
-            singleton => singleton,
+        match self.build(provider, new_place) {
+            Some(instance) => Some(Served::Uncast(provider.cast.code(), instance)),
+            None => self.already_cast(provider).map(Served::Kept),
         }
     }
 
+    /// Returns the instance, unless building it has failed or it is [cast already](Self::already_cast).
     #[inline(never)]
-    fn build(&mut self, producer: &Producer) -> Option<Instance> {
-        let built = producer.get(self.cx, &mut self.argument);
-        self.catch(built)
-    }
-
-    #[inline(never)]
-    fn next_supplied(&mut self, provider: &'a Provider, place: &mut dyn Any) -> Kept<'a> {
-        let instance = match self.take_supplied() {
-            None if provider.warm().is_some() => return provider.warm(),
-            None => self.build(&provider.producer)?,
-            Some(Supplied::Uncast(instance)) => instance,
-            Some(Supplied::Cast(filled_place, copy)) => {
-                copy(&filled_place, place);
-                return None;
+    fn build(&mut self, provider: &Provider, new_place: NewPlace) -> Option<Instance> {
+        let instance = match self.supplied {
+            [Some(_), ..] if provider.casts_ahead() => return None,
+            [supplied @ Some(_), ..] => supplied.take()?,
+            _ => {
+                let built = provider.producer.get(self.cx, &mut self.argument);
+                self.catch(built)?
             }
         };
-        provider.offer(instance, place)
+        if provider.producer.lifetime == Lifetime::Singleton {
+            provider.keep_singleton(instance, new_place);
+            return None;
+        }
+        self.move_on();
+        Some(instance)
     }
 
-    fn take_supplied(&mut self) -> Option<Supplied> {
-        let (first, rest) = std::mem::take(&mut self.supplied).split_first_mut()?;
-        self.supplied = rest;
-        first.take()
+    #[cold]
+    fn already_cast(&self, provider: &'a Provider) -> Option<&Instance> {
+        let kept = provider.singleton_cell().get().or_else(|| self.supplied.first()?.as_ref());
+        kept.filter(|_| self.error.is_none())
+    }
+
+    /// Lets go of what was supplied for the last service, so that the constructor is its only holder.
+    #[inline]
+    pub(crate) fn move_on(&mut self) {
+        if !self.supplied.is_empty() {
+            self.drop_supplied();
+        }
+    }
+
+    #[inline(never)]
+    fn drop_supplied(&mut self) {
+        if let Some((first, rest)) = std::mem::take(&mut self.supplied).split_first_mut() {
+            (*first, self.supplied) = (None, rest);
+        }
+    }
+
+    /// Takes the next service if it is a singleton that has been handed out before.
+    #[inline]
+    pub(crate) fn next_if_warm(&mut self) -> Option<&'a Instance> {
+        let [Link::Service(provider), ..] = self.links.as_slice() else { undeclared() };
+        let singleton = provider.warm()?;
+        self.links.next();
+        self.move_on();
+        Some(singleton)
     }
 
     /// Begins an `Option` or `Vec`, and returns the number of its members.
@@ -88,7 +114,7 @@ impl<'a> Arguments<'a> {
         let is_absent = provider.producer.is_absent(self.cx);
         if is_absent {
             self.links.next();
-            self.take_supplied();
+            self.move_on();
         }
         is_absent
     }

@@ -13,7 +13,7 @@ use tracing::Span;
 
 use super::filling::Filling;
 use crate::background::Interest;
-use crate::engine::{Argument, Arguments, Attempt, Build, Context, Producer, Supplied};
+use crate::engine::{Argument, Arguments, Attempt, Build, Context, Producer};
 use crate::error::{Error, Result};
 use crate::lifetime::Lifetime;
 use crate::storage::{Found, Instance};
@@ -38,7 +38,8 @@ impl Producer {
         Box::pin(async move {
             let (mut thread, mut span) = (None, None);
             let home = self.home(cx, &mut thread)?;
-            if self.claims_late() && self.dependencies_await(cx) {
+            let is_prepared = self.claims_late() && self.dependencies_await(cx);
+            if is_prepared {
                 span = self.span();
                 let mut preparation = Preparation::new(self, None);
                 poll_fn(|task| {
@@ -48,7 +49,7 @@ impl Producer {
                 .await?;
             }
             let (claim, suspends) = loop {
-                let suspends = self.creation_awaits(cx);
+                let suspends = !is_prepared && self.creation_awaits(cx);
                 match home.store().try_find(self.id, suspends) {
                     Some(Found::Filled(instance)) => return Ok(instance),
                     Some(Found::Claimed(claim)) => break (claim, suspends),
@@ -151,7 +152,7 @@ struct Preparation<'a> {
     position: usize,
     awaited: Option<BoxFuture<'a, Result<Instance>>>,
     argument: Argument<'a>,
-    supplied: Vec<Option<Supplied>>,
+    supplied: Vec<Option<Instance>>,
 }
 
 impl<'a> Preparation<'a> {
@@ -201,9 +202,10 @@ impl<'a> Preparation<'a> {
     /// Keeps the instance of the next dependency for the constructor, and moves past it.
     fn supply(&mut self, instance: Instance) {
         let provider = &self.producer.dependencies_to_prepare()[self.position];
-        if let Some(supplied) = provider.supply(instance) {
-            self.supplied.resize_with(self.position, || None);
-            self.supplied.push(Some(supplied));
+        // The constructor can get the same again if it stays cached, and that spares an allocation.
+        if !provider.producer.lifetime.stays_cached() {
+            self.supplied.resize(self.position, None);
+            self.supplied.push(Some(provider.supply(instance)));
         }
         self.position += 1;
     }

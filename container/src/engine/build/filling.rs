@@ -127,7 +127,7 @@ impl<'a> Filling<'a> {
     pub fn finish(self, producer: &Producer, built: Result<Instance>) -> Result<Instance> {
         match self {
             Self::Plain(claim) => claim.fill(built?),
-            Self::InAttempt(attempt) => Self::finish_attempt(attempt, producer, built),
+            Self::InAttempt(attempt) => Ok(Self::finish_attempt(attempt, producer, built)?),
         }
     }
 

@@ -1,13 +1,14 @@
 //! Resolving for user code: written once, for `Container`, `Scope` and `Resolver`.
 
-use std::any::{Any, TypeId};
+use std::any::TypeId;
 use std::borrow::Cow;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
 use crate::engine::{
-    Arguments, Context, Kept, Link, PerResolve, Producer, Provider, Root, ScopeState, Supplied,
+    Arguments, Context, Kept, Link, NewPlace, PerResolve, Place, Producer, Provider, Root,
+    ScopeState,
 };
 use crate::error::Result;
 use crate::key::{Key, Type};
@@ -51,7 +52,7 @@ pub(crate) trait Taker {
 /// The links of a dependency that `get` was asked for, with what was built ahead for it.
 pub(crate) struct Prepared<'a> {
     links: Cow<'a, [Link]>,
-    supplied: Vec<Option<Supplied>>,
+    supplied: Vec<Option<Instance>>,
 }
 
 impl<'a> Lookup<'a> {
@@ -106,7 +107,7 @@ impl<'a> Lookup<'a> {
         &self,
         service: Type,
         name: Option<&str>,
-        place: &mut dyn Any,
+        place: Place<'_>,
     ) -> Result<Kept<'a>> {
         match self.find(service.id(), name) {
             Some(provider) => match provider.warm() {
@@ -117,7 +118,7 @@ impl<'a> Lookup<'a> {
         }
     }
 
-    pub(crate) fn serve(&self, provider: &'a Provider, place: &mut dyn Any) -> Result<Kept<'a>> {
+    pub(crate) fn serve(&self, provider: &'a Provider, place: Place<'_>) -> Result<Kept<'a>> {
         let (_trail, fresh) = (self.rejoin(), PerResolve::default());
         Ok(provider.offer(self.context(&fresh).call(&provider.producer, None)?, place))
     }
@@ -128,7 +129,7 @@ impl<'a> Lookup<'a> {
         &self,
         service: Type,
         name: Option<&str>,
-        place: &mut dyn Any,
+        place: Place<'_>,
     ) -> Result<Kept<'a>> {
         let (plan, fresh) = (&self.root.plan, PerResolve::default());
         let cx = self.context(&fresh);
@@ -141,19 +142,21 @@ impl<'a> Lookup<'a> {
 
     /// The filled place of the default service, which must be a singleton.
     #[inline]
-    pub(crate) fn singleton(&self, service: Type) -> Result<&'a Instance> {
+    pub(crate) fn singleton(&self, service: Type, new: NewPlace) -> Result<&'a Instance> {
         let warm = self.find(service.id(), None).and_then(Provider::warm);
-        warm.map_or_else(|| self.build_singleton(service), Ok)
+        warm.map_or_else(|| self.build_singleton(service, new), Ok)
     }
 
     #[cold]
-    fn build_singleton(&self, service: Type) -> Result<&'a Instance> {
+    fn build_singleton(&self, service: Type, new: NewPlace) -> Result<&'a Instance> {
         let producer = self.root.plan.find(service.id(), None).map(|it| &*it.producer);
         if let Some(other) = producer.filter(|it| it.lifetime != Lifetime::Singleton) {
             self.check_open()?;
             return Err(faults::not_singleton(other.id, other.lifetime));
         }
-        Ok(self.resolve(service, None, &mut ())?.expect("its provider keeps a singleton"))
+        Ok(self
+            .resolve(service, None, Place { own: &mut (), new })?
+            .expect("its provider keeps a singleton"))
     }
 
     pub(crate) fn has(&self, service: Type) -> bool {
@@ -187,7 +190,7 @@ impl<'a> Lookup<'a> {
         for provider in links.iter().filter_map(Link::provider) {
             Context::admit(&provider.producer)?;
             if !is_open {
-                supplied.push(Some(Supplied::Uncast(cx.reach(&provider.producer)?)));
+                supplied.push(Some(provider.supply(cx.reach(&provider.producer)?)));
             }
         }
         Ok(Prepared { links, supplied })
@@ -225,7 +228,7 @@ impl<'a> Lookup<'a> {
             for provider in links.iter().filter_map(Link::provider).skip(supplied.len()) {
                 supplied.push(match &provider.producer {
                     producer if producer.is_at_hand(&cx) => None,
-                    producer => provider.supply(cx.await_instance(producer, None).await?),
+                    producer => Some(provider.supply(cx.await_instance(producer, None).await?)),
                 });
             }
             Ok(Prepared { links, supplied })

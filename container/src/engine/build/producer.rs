@@ -9,7 +9,7 @@ use tracing::Span;
 use super::checkpoints::AwaitPlan;
 use super::filling::{Filling, Home};
 use crate::engine::{
-    Argument, Arguments, Attempt, Build, Context, Holdable, Hooks, Link, Role, Supplied, Wrap,
+    Argument, Arguments, Attempt, Build, Context, Holdable, Hooks, Link, Role, Wrap,
 };
 use crate::error::Result;
 use crate::error::text::short_name;
@@ -56,7 +56,7 @@ impl Producer {
         match (self.lifetime, cx.scope) {
             (Lifetime::Scoped, Some(scope)) => self.get_cached(Home::Scope(&scope.store), cx),
             (Lifetime::Transient, _) => self.create(cx, argument.take(), &mut []),
-            _ => self.get_outside_scope(cx),
+            _ => Ok(self.get_outside_scope(cx)?),
         }
     }
 
@@ -129,7 +129,7 @@ impl Producer {
         &self,
         cx: &Context<'_>,
         argument: Argument<'_>,
-        supplied: &mut [Option<Supplied>],
+        supplied: &mut [Option<Instance>],
     ) -> Result<Instance> {
         self.require_owner(cx)?;
         let step = trail::enter(cx.work(self.id))?;
@@ -165,10 +165,13 @@ impl Producer {
     /// Refuses to build what nobody would dispose.
     #[inline]
     pub fn require_owner(&self, cx: &Context<'_>) -> Result<()> {
-        let Some(hooks) = self.hooks.as_ref().filter(|it| !it.dispose.is_empty()) else {
-            return Ok(());
-        };
+        self.hooks.as_ref().map_or(Ok(()), |hooks| self.require_owner_of(hooks, cx))
+    }
+
+    #[inline(never)]
+    fn require_owner_of(&self, hooks: &Hooks, cx: &Context<'_>) -> Result<()> {
         match cx.scope {
+            _ if hooks.dispose.is_empty() => Ok(()),
             None if cx.long_lived().is_none() => Err(faults::ownerless(self.id)),
             Some(scope)
                 if scope.role == Role::Blocking
@@ -185,14 +188,14 @@ impl Producer {
     pub fn apply_hooks(&self, instance: Instance, cx: &Context<'_>) -> Result<Instance> {
         match &self.hooks {
             None => Ok(instance),
-            Some(hooks) => self.apply(hooks, &instance, cx).map(|()| instance),
+            Some(hooks) => Ok(self.apply(hooks, instance, cx)?),
         }
     }
 
     #[inline(never)]
-    fn apply(&self, hooks: &Hooks, instance: &Instance, cx: &Context<'_>) -> Result<()> {
-        self.run_create_hooks(hooks, instance, cx)?;
-        self.add_dispose_hooks(hooks, instance, cx)
+    fn apply(&self, hooks: &Hooks, instance: Instance, cx: &Context<'_>) -> Result<Instance> {
+        self.run_create_hooks(hooks, &instance, cx)?;
+        self.add_dispose_hooks(hooks, &instance, cx).map(|()| instance)
     }
 
     fn run_create_hooks(&self, hooks: &Hooks, instance: &Instance, cx: &Context<'_>) -> Result<()> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use once_cell::sync::OnceCell;
 
-use crate::engine::{Cast, CopyPlace, Producer};
+use crate::engine::{Cast, NewPlace, Producer, Put};
 use crate::lifetime::Lifetime;
 use crate::storage::Instance;
 
@@ -23,11 +23,21 @@ pub(crate) struct Provider {
     pub producer: Arc<Producer>,
 }
 
-/// A dependency that was built ahead of the constructor that takes it.
-pub(crate) enum Supplied {
-    Uncast(Instance),
-    /// A filled place, and the way to copy it.
-    Cast(Instance, CopyPlace),
+/// Where a caller wants its `Arc<T>`.
+pub(crate) struct Place<'a> {
+    /// An empty `Option<Arc<T>>`.
+    pub own: &'a mut (dyn Any + Send),
+    /// Makes another, if the engine is to keep the answer.
+    pub new: NewPlace,
+}
+
+/// A constructor's parameter on its way to becoming an `Arc<T>`. The typed shell calls the cast, because
+/// a processor predicts a call better where it has one target than where it has hundreds.
+pub(crate) enum Served<'a> {
+    /// A filled place to clone it from.
+    Kept(&'a Instance),
+    /// The cast that will write it to the caller's place.
+    Uncast(&'a dyn Put, Instance),
 }
 
 impl Provider {
@@ -42,32 +52,45 @@ impl Provider {
     }
 
     /// Hands out an instance of the producer.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn offer(&self, instance: Instance, place: &mut dyn Any) -> Kept<'_> {
+    #[inline]
+    pub fn offer(&self, instance: Instance, place: Place<'_>) -> Kept<'_> {
         if self.producer.lifetime == Lifetime::Singleton {
-            return Some(self.keep_singleton(instance));
+            return Some(self.keep_singleton(instance, place.new));
         }
-        self.cast.code().put(instance, place);
+        self.cast.code().put(instance, place.own);
         None
+    }
+
+    pub(super) fn singleton_cell(&self) -> &OnceCell<Instance> {
+        if self.producer.is_disposed_elsewhere.is_some() { &self.checked } else { &self.warm }
     }
 
     /// If two threads race, both cast, since a cast is user code and runs under no lock. The first wins.
     #[cold]
-    pub fn keep_singleton(&self, instance: Instance) -> &Instance {
-        let is_checked = self.producer.is_disposed_elsewhere.is_some();
-        let cell = if is_checked { &self.checked } else { &self.warm };
+    pub(super) fn keep_singleton(&self, instance: Instance, new_place: NewPlace) -> &Instance {
+        let cell = self.singleton_cell();
         cell.get().unwrap_or_else(|| {
-            cell.try_insert(self.cast.to_keep(instance)).unwrap_or_else(|(first, _)| first)
+            cell.try_insert(self.cast.to_keep(instance, new_place))
+                .unwrap_or_else(|(first, _)| first)
         })
     }
 
-    /// Prepares an instance that was built ahead. The user's cast runs now, as it would in a sync
-    /// resolve before the next dependency is built.
-    pub fn supply(&self, instance: Instance) -> Option<Supplied> {
-        // The constructor can get the same again, if it stays cached.
-        (!self.producer.lifetime.stays_cached()).then(|| match self.cast {
-            Cast::ByUser { copy, .. } => Supplied::Cast(self.cast.to_keep(instance), copy),
-            Cast::Own(_) => Supplied::Uncast(instance),
-        })
+    /// Prepares an instance that was built ahead of the constructor that takes it. If the cast is the
+    /// user's, it runs now, as it would in a sync resolve before the next dependency is built. The result
+    /// is then a filled place.
+    pub fn supply(&self, instance: Instance) -> Instance {
+        match self.cast {
+            Cast::ByUser { new_place, .. } if self.casts_ahead() => {
+                self.cast.to_keep(instance, new_place)
+            }
+            _ => instance,
+        }
+    }
+
+    /// Whether [`supply`](Self::supply) runs the cast. A cast may drop its instance, and for one that stays
+    /// cached that changes nothing.
+    #[inline]
+    pub fn casts_ahead(&self) -> bool {
+        matches!(self.cast, Cast::ByUser { .. }) && !self.producer.lifetime.stays_cached()
     }
 }

@@ -1,11 +1,10 @@
 //! An async resolve for user code: it tries the sync driver, and otherwise awaits.
 
-use std::any::Any;
 use std::task::{self, Poll, ready};
 
 use futures_util::future::BoxFuture;
 
-use crate::engine::{Kept, Lookup, PerResolve, Provider};
+use crate::engine::{Kept, Lookup, PerResolve, Place, Provider};
 use crate::error::{Error, Result};
 use crate::key::Type;
 use crate::storage::Instance;
@@ -37,7 +36,7 @@ impl<'a> Resolving<'a> {
     pub fn poll(
         &mut self,
         task: &mut task::Context<'_>,
-        place: &mut dyn Any,
+        place: Place<'_>,
     ) -> Poll<Result<Kept<'a>>> {
         let poll = self.poll_own_work(task, place);
         // While it awaits, the async driver polls the jobs.
@@ -50,7 +49,7 @@ impl<'a> Resolving<'a> {
     fn poll_own_work(
         &mut self,
         task: &mut task::Context<'_>,
-        place: &mut dyn Any,
+        place: Place<'_>,
     ) -> Poll<Result<Kept<'a>>> {
         let from = self.from;
         let provider = match &mut self.stage {
@@ -72,10 +71,11 @@ impl<'a> Resolving<'a> {
         }
         // Once the async singletons have started, most services have nothing to await.
         let is_immediate = provider.producer.is_immediate(&from.context(&PerResolve::default()));
-        let failure = match is_immediate.then(|| from.serve(provider, place)) {
-            Some(Ok(kept)) => return Poll::Ready(Ok(kept)),
-            tried => tried.and_then(Result::err),
-        };
+        let failure =
+            match is_immediate.then(|| from.serve(provider, Place { own: place.own, ..place })) {
+                Some(Ok(kept)) => return Poll::Ready(Ok(kept)),
+                tried => tried.and_then(Result::err),
+            };
         self.stage = Stage::Awaiting(provider, Box::pin(await_rest(from, provider, failure)));
         self.poll_own_work(task, place)
     }

@@ -95,7 +95,7 @@ impl Root {
         self.store.is_open() && (self.parent.0.is_none() || self.is_lineage_open())
     }
 
-    #[inline(never)]
+    #[cold]
     fn is_lineage_open(&self) -> bool {
         self.lineage().all(|root| root.store.is_open())
     }

@@ -33,11 +33,12 @@ pub(crate) trait Wrap: Send + Sync {
 
 /// The code of a cast to `T`.
 pub(crate) trait Put: Send + Sync {
-    /// Writes the `Arc<T>` to `place`, which is an `Option<Arc<T>>`.
+    /// Writes the `Arc<T>` to `place`, which is an empty `Option<Arc<T>>`.
     fn put(&self, instance: Instance, place: &mut dyn Any);
-    /// An empty `Option<Arc<T>>`.
-    fn new_place(&self) -> Erased;
 }
+
+/// Makes an empty `Option<Arc<T>>`.
+pub(crate) type NewPlace = fn() -> Erased;
 
 /// Turns an instance into the `Arc<T>` of one of the types that it is offered as.
 #[derive(Clone)]
@@ -46,15 +47,12 @@ pub(crate) enum Cast {
     /// The function of an `implements`.
     ByUser {
         function: Arc<dyn Put>,
-        copy: CopyPlace,
+        new_place: NewPlace,
     },
 }
 
 /// The cast to the type that is built, which runs no code of the user's.
 pub(crate) type OwnCast = &'static dyn Put;
-
-/// Clones the `Arc<T>` of a filled place into an empty one.
-pub(crate) type CopyPlace = fn(&Instance, &mut dyn Any);
 
 impl Cast {
     #[inline]
@@ -66,8 +64,8 @@ impl Cast {
     }
 
     /// Writes the `Arc<T>` to a new place, for the engine to keep.
-    pub fn to_keep(&self, instance: Instance) -> Instance {
-        let mut place = self.code().new_place();
+    pub fn to_keep(&self, instance: Instance, new_place: NewPlace) -> Instance {
+        let mut place = new_place();
         self.code().put(instance, &mut *place);
         place.into()
     }
