@@ -33,6 +33,8 @@ pub(crate) struct Type(&'static TypeFunctions);
 struct TypeFunctions {
     id: fn() -> TypeId,
     name: fn() -> &'static str,
+    /// The id of `Option<Arc<T>>`. That type is compiled for each service anyway, and `Arc<T>`'s id is not.
+    optional_arc_id: fn() -> TypeId,
     /// It is there for a type of which nothing but the name is known.
     only_name: Option<&'static str>,
 }
@@ -40,7 +42,14 @@ struct TypeFunctions {
 impl Type {
     pub const fn of<T: ?Sized + 'static>() -> Self {
         Self(
-            const { &TypeFunctions { id: TypeId::of::<T>, name: type_name::<T>, only_name: None } },
+            const {
+                &TypeFunctions {
+                    id: TypeId::of::<T>,
+                    name: type_name::<T>,
+                    optional_arc_id: TypeId::of::<Option<Arc<T>>>,
+                    only_name: None,
+                }
+            },
         )
     }
 
@@ -62,6 +71,10 @@ impl Type {
     #[inline]
     pub fn id(self) -> TypeId {
         (self.0.id)()
+    }
+
+    pub fn optional_arc_id(self) -> TypeId {
+        (self.0.optional_arc_id)()
     }
 
     pub fn name(self) -> &'static str {

@@ -36,6 +36,12 @@ mod typed;
 mod web;
 mod wiring;
 
+/// What `bind!` expands to. Not public API.
+#[doc(hidden)]
+pub mod __bind {
+    pub use crate::builder::bind::Target;
+}
+
 /// The error type of delegates and hooks, so that using them needs no second dependency.
 pub use anyhow;
 #[cfg(feature = "tokio")]
@@ -58,4 +64,4 @@ pub use lifetime::{Lifetime, Outcome};
 pub use registrations::DecoratorTarget;
 pub use resolve::{Container, Resolver, Scope};
 pub use stop::Stop;
-pub use typed::{Constructor, Dependency, LentParameters, Parameters};
+pub use typed::{Constructor, Dependency, LentParameters, Parameters, cloning};

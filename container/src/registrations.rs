@@ -4,6 +4,7 @@ use std::any::{Any, TypeId};
 use std::panic::Location;
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use crate::key::{Key, Name, Type};
@@ -31,6 +32,12 @@ pub(crate) struct Declarations {
     pub requirements: Vec<Requirement>,
     /// The scope inputs that were removed, or whose place something else has taken.
     pub replaced_inputs: Vec<Type>,
+    /// The calls of `remove_decorators` that found none.
+    pub idle_decorator_removals: Vec<(Type, Site)>,
+    /// The types of the modules' functions that `include` has called.
+    pub included: FxHashSet<TypeId>,
+    /// Whether a start builds what is required, and not all that is async.
+    pub starts_required: bool,
     /// Whether warnings count as problems.
     pub is_strict: bool,
     /// What makes stand-ins for the required dependencies that are missing, and where it was set.
@@ -52,6 +59,10 @@ pub(crate) struct Entry {
     pub stateless: Option<fn() -> TypeId>,
     pub lifetime: Lifetime,
     pub name: Option<Name>,
+    /// Whether an option or an attribute has chosen its lifetime.
+    pub has_chosen_lifetime: bool,
+    /// Whether `register_auto` has registered it.
+    pub is_auto: bool,
     pub eager: bool,
     /// A scope input that a scope may lack.
     pub is_optional: bool,
@@ -137,6 +148,15 @@ pub(crate) struct Need {
     pub form: Form,
     pub quantity: Quantity,
     pub name: Option<Name>,
+    /// Present for a parameter of a `cloning` constructor.
+    pub by_value: Option<&'static ValueType>,
+}
+
+/// The type `P` of a parameter that is taken by value.
+pub(crate) struct ValueType {
+    pub own: Type,
+    /// The id of `Option<P>`, which equals some service's [`Type::optional_arc_id`] if `P` is its `Arc`.
+    pub optional_id: fn() -> TypeId,
 }
 
 /// How many of the offers of its key a parameter gets.
@@ -153,6 +173,7 @@ pub(crate) enum Quantity {
 /// What a parameter needs, or a tuple of them. It is a constant, so it costs users' crates no code.
 pub struct Shape {
     one: Option<(Key, Form, Quantity)>,
+    by_value: Option<&'static ValueType>,
     members: &'static [&'static Self],
 }
 
@@ -161,11 +182,17 @@ impl Shape {
         form: Form,
         quantity: Quantity,
     ) -> Self {
-        Self { one: Some((Key::of::<T, A>(), form, quantity)), members: &[] }
+        Self { one: Some((Key::of::<T, A>(), form, quantity)), by_value: None, members: &[] }
+    }
+
+    pub(crate) const fn by_value<P: 'static>() -> Self {
+        let value =
+            const { &ValueType { own: Type::of::<P>(), optional_id: TypeId::of::<Option<P>> } };
+        Self { by_value: Some(value), ..Self::of::<P, ()>(Form::Required, Quantity::One) }
     }
 
     pub(crate) const fn tuple(members: &'static [&'static Self]) -> Self {
-        Self { one: None, members }
+        Self { one: None, by_value: None, members }
     }
 
     /// The same parameter in an `Option` or `Vec`.
@@ -178,7 +205,7 @@ impl Shape {
     #[inline]
     pub(crate) fn only(&self) -> Need {
         let (key, form, quantity) = self.one.expect("a dependency is no tuple");
-        Need { key, form, quantity, name: None }
+        Need { key, form, quantity, name: None, by_value: self.by_value }
     }
 
     pub(crate) fn needs(&self) -> Needs {
@@ -190,6 +217,11 @@ impl Shape {
 }
 
 impl Need {
+    /// Whether it is taken by value, and is the `Arc` of its service.
+    pub(crate) fn is_arc_by_value(&self) -> bool {
+        self.by_value.is_some_and(|value| value.own != self.key.service)
+    }
+
     /// Whether a name can choose what it gets.
     pub(crate) fn is_single(&self) -> bool {
         matches!(self.quantity, Quantity::One | Quantity::OneIfAny)
@@ -236,6 +268,10 @@ pub(crate) struct Decorator {
     /// It wraps the offers for which all of these hold.
     pub conditions: Vec<Condition>,
     pub may_wrap_nothing: bool,
+    /// A removed one wraps nothing. It keeps its index, by which a child knows its parent's decorators.
+    pub is_removed: bool,
+    /// As in [`Entry`].
+    pub stateless: Option<fn() -> TypeId>,
     pub caveats: Vec<Caveat>,
 }
 

@@ -92,3 +92,38 @@ fn a_child_rebuilds_the_singleton_whose_collection_lost_a_member() {
     services.remove::<Noisy>();
     assert_eq!(*services.build().unwrap().resolve::<usize>().unwrap(), 1);
 }
+
+#[test]
+fn decorators_that_were_added_before_can_be_removed_here_and_in_a_child() {
+    fn wrap(services: &mut Builder, mark: &'static str) {
+        services.decorate(move |it: Arc<dyn Word>, _: Arc<A>| -> Arc<dyn Word> {
+            Arc::new(it.text() + mark)
+        });
+    }
+    let app = build(|s| {
+        word(s, "real").singleton().as_self();
+        s.register(|| A).singleton();
+        wrap(s, " cached");
+        wrap(s, " retried");
+    });
+    for mut services in [app.fork(), app.child()] {
+        services.remove_decorators::<dyn Word>();
+        wrap(&mut services, " logged");
+        assert_eq!(default_word(&services.build().unwrap()), "real logged");
+    }
+    let mut services = app.child();
+    services.remove_decorators::<dyn Word>();
+    services.remove::<A>();
+    let child = services.build().unwrap();
+    assert_eq!([default_word(&child), default_word(&app)], ["real", "real cached retried"]);
+    assert!(Arc::ptr_eq(&child.resolve::<String>().unwrap(), &app.resolve().unwrap()));
+    assert_eq!(child.graph().nodes().len(), 1);
+
+    let mut again = child.fork();
+    again.remove_decorators::<dyn Word>();
+    let report = again.build().unwrap_err();
+    says(
+        &report.to_string(),
+        &["1 problem", "missing: a decorator of dyn Word", "removing.rs", "help: "],
+    );
+}

@@ -22,7 +22,8 @@ impl Builder {
     /// the link order. Calling this again, here or on a fork or child, adds nothing.
     ///
     /// The linker drops a crate that nothing refers to, and its types with it. Keep such a crate
-    /// with `use that_crate as _;`.
+    /// with `use that_crate as _;`. A crate that was built against another version of `container` has a list
+    /// of its own, so its types are not found either.
     ///
     /// ```
     /// use container::{Container, Inject};
@@ -42,6 +43,8 @@ impl Builder {
         }
         let mut found: Vec<_> = inventory::iter::<AutoRegistration>().collect();
         found.sort_by_key(|it| (it.path, it.position));
+        let first = self.declared.entries.len();
         found.into_iter().for_each(|it| (it.register)(self));
+        self.declared.entries[first..].iter_mut().for_each(|entry| entry.is_auto = true);
     }
 }

@@ -1,5 +1,6 @@
 //! Registering decorators, and their options.
 
+use std::any::TypeId;
 use std::fmt;
 use std::marker::PhantomData;
 use std::panic::Location;
@@ -7,6 +8,7 @@ use std::sync::Arc;
 
 use super::Builder;
 use super::bounds::{ConstructorError, Decorates, TriesToDecorate};
+use super::entries::stateless;
 use crate::engine::{DecoratorRecipe, OwnCast, Wrap};
 use crate::key::{Service, Type};
 use crate::registrations::{Decorator, DecoratorTarget, Shape};
@@ -46,7 +48,7 @@ impl Builder {
     {
         let wrap = Box::new(Decorating::<F, P, T, Plain>(wrap, PhantomData));
         let own_cast = const { Erasure::<T>::NESTED.own_cast };
-        self.add_decorator(const { (Type::of::<T>(), &P::SHAPE) }, wrap, own_cast)
+        self.add_decorator(const { (Type::of::<T>(), &P::SHAPE, stateless::<F>()) }, wrap, own_cast)
     }
 
     /// [`decorator`](Self::decorator) for a function that returns `Result<Arc<T>, E>`. Its error
@@ -61,13 +63,44 @@ impl Builder {
     {
         let wrap = Box::new(Decorating::<F, P, T, Fallible>(wrap, PhantomData));
         let own_cast = const { Erasure::<T>::NESTED.own_cast };
-        self.add_decorator(const { (Type::of::<T>(), &P::SHAPE) }, wrap, own_cast)
+        self.add_decorator(const { (Type::of::<T>(), &P::SHAPE, stateless::<F>()) }, wrap, own_cast)
+    }
+
+    /// Drops the decorators and interceptors of `T` that were added before, such as a cache or a retry
+    /// that a test does not want around its mock. Removing none is a
+    /// [`Missing`](crate::ErrorKind::Missing) problem.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// let mut services = Container::builder();
+    /// services.register(|| String::from("plain"));
+    /// services.decorate(|inner: Arc<String>| Arc::new(format!("cached {inner}")));
+    /// services.remove_decorators::<String>();
+    /// assert_eq!(*services.build()?.resolve::<String>()?, "plain");
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    #[track_caller]
+    pub fn remove_decorators<T: ?Sized + Service>(&mut self) {
+        self.remove_decorators_of(const { Type::of::<T>() });
+    }
+
+    #[track_caller]
+    fn remove_decorators_of(&mut self, service: Type) {
+        let decorators = self.declared.decorators.iter_mut();
+        let mut own = decorators.filter(|it| it.service == service && !it.is_removed).peekable();
+        if own.peek().is_none() {
+            self.declared.idle_decorator_removals.push((service, Location::caller()));
+        }
+        own.for_each(|it| {
+            (it.is_removed, it.may_wrap_nothing, it.caveats) = (true, true, Vec::new())
+        });
     }
 
     #[track_caller]
     fn add_decorator(
         &mut self,
-        (service, parameters): (Type, &Shape),
+        (service, parameters, stateless): (Type, &Shape, Option<fn() -> TypeId>),
         wrap: Box<dyn Wrap>,
         own_cast: OwnCast,
     ) -> DecoratorOptions<'_> {
@@ -79,6 +112,8 @@ impl Builder {
             recipe: Arc::new(DecoratorRecipe { wrap: wrap.into(), own_cast }),
             conditions: Vec::new(),
             may_wrap_nothing: false,
+            is_removed: false,
+            stateless,
             caveats: Vec::new(),
         });
         DecoratorOptions(decorators.last_mut().expect("it was just added"))

@@ -42,9 +42,7 @@ impl<T: Service> Product<T> {
     }
 
     const fn made_by<F: 'static>(mut self) -> Self {
-        if size_of::<F>() == 0 {
-            self.facts.stateless = Some(TypeId::of::<F>);
-        }
+        self.facts.stateless = stateless::<F>();
         self
     }
 }
@@ -61,6 +59,11 @@ impl<T: ?Sized + Service> Product<T> {
         let facts = Facts { key, kind, stateless: None, parameters, own_cast, nesting, holders };
         Self { facts, restore }
     }
+}
+
+/// The type of a function that captures nothing, and so is the same wherever it is used.
+pub(super) const fn stateless<F: 'static>() -> Option<fn() -> TypeId> {
+    if size_of::<F>() == 0 { Some(TypeId::of::<F>) } else { None }
 }
 
 /// The code of a new registration. It is put in `Arc`s here, where that is compiled once.
@@ -110,6 +113,8 @@ impl Builder {
                 _ => Lifetime::Transient,
             },
             name: None,
+            has_chosen_lifetime: false,
+            is_auto: false,
             eager: false,
             is_optional: false,
             is_stand_in: false,

@@ -1,3 +1,4 @@
+use std::any::TypeId;
 use std::fmt;
 use std::marker::PhantomData;
 use std::panic::Location;
@@ -21,7 +22,8 @@ use crate::wiring::Wiring;
 /// Collects registrations, and checks them all in [`build`](Self::build).
 ///
 /// No registering call fails or panics: mistakes are kept for `build` to report together. To split
-/// a wiring into modules, write plain functions that take `&mut Builder`.
+/// a wiring into modules, write plain functions that take `&mut Builder`, and
+/// [`include`](Self::include) them.
 ///
 /// ```
 /// use container::{Builder, Container};
@@ -41,7 +43,7 @@ use crate::wiring::Wiring;
 ///
 /// let mut services = Container::builder();
 /// services.instance(Arc::new(Config { port: 8080 }));
-/// web(&mut services);
+/// services.include(web);
 /// assert_eq!(services.build()?.resolve::<Server>()?.port, 8080);
 /// # Ok::<(), anyhow::Error>(())
 /// ```
@@ -257,6 +259,73 @@ impl Builder {
     #[track_caller]
     pub(crate) fn add_requirement(&mut self, service: Required) {
         self.declared.requirements.push(Requirement { site: Location::caller(), service });
+    }
+
+    /// Has [`start`](Container::start) and [`run`](Container::run) build the singletons that the
+    /// [requirements](Self::require), tasks and eager services reach, here and in forks and children.
+    ///
+    /// A sync singleton that cannot be built then stops the start, unless it lies behind a `Lazy`, `Factory`
+    /// or `Named`. An async one that nothing reaches is not built, so a test that mocks the pool's only user
+    /// needs no database. A delegate's needs are unseen, so one that is reached has all async singletons built.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # futures_executor::block_on(async {
+    /// let mut services = Container::builder();
+    /// services.try_register(|| "eighty".parse::<u16>()).singleton();
+    /// services.require::<u16>();
+    /// services.start_required();
+    /// assert!(services.build()?.start().await.is_err());
+    /// # anyhow::Ok(()) }).unwrap();
+    /// ```
+    pub fn start_required(&mut self) {
+        self.declared.starts_required = true;
+    }
+
+    /// Calls a module's function, unless it has been included already: here, or in the container that this
+    /// builder was forked from or is a child of. So several modules can each include what they need.
+    ///
+    /// ```
+    /// # use container::{Builder, Container};
+    /// fn clock(services: &mut Builder) {
+    ///     services.register(std::time::Instant::now);
+    /// }
+    ///
+    /// fn billing(services: &mut Builder) {
+    ///     services.include(clock);
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.include(billing);
+    /// services.include(clock);
+    /// assert_eq!(services.build()?.resolve_all::<std::time::Instant>()?.len(), 1);
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    ///
+    /// A function is known by its type. Pointers to different functions share one type, and so do the
+    /// closures of one line that capture different values. Neither compiles:
+    ///
+    /// ```compile_fail,E0080
+    /// # use container::{Builder, Container};
+    /// let pointer: fn(&mut Builder) = |_| {};
+    /// Container::builder().include(pointer);
+    /// ```
+    ///
+    /// ```compile_fail,E0080
+    /// # use container::Container;
+    /// let port = 80_u16;
+    /// Container::builder().include(move |services| _ = services.register(move || port));
+    /// ```
+    pub fn include<F: FnOnce(&mut Self) + 'static>(&mut self, module: F) {
+        const {
+            assert!(
+                size_of::<F>() == 0,
+                "`include` takes a function by its name. A pointer, or a closure that captures, cannot be told from others of its type: call it yourself"
+            );
+        }
+        if self.declared.included.insert(TypeId::of::<F>()) {
+            module(self);
+        }
     }
 
     /// Makes `build` refuse what would otherwise be [warnings](Graph::warnings), here and in forks and

@@ -2,6 +2,7 @@
 
 #[cfg(feature = "auto")]
 mod auto;
+pub(crate) mod bind;
 mod bounds;
 mod decorators;
 mod entries;

@@ -85,6 +85,8 @@ impl<T: ?Sized + Service> Registration<'_, T> {
 impl<T: ?Sized + Service> Registration<'_, T> {
     /// Offers the service as `I`; write the closure as `|it| it`. Repeat it for more traits: all of
     /// them share one instance. `T` itself is then hidden, unless [`as_self`](Self::as_self).
+    ///
+    /// `I` is the trait object, without its `Arc`. For an alias of `Arc<dyn Trait>`, use [`bind!`](crate::bind).
     pub fn implements<I: ?Sized + Service>(
         self,
         cast: impl Fn(Arc<T>) -> Arc<I> + Send + Sync + 'static,

@@ -8,7 +8,7 @@ use super::unit_of_work::HandOverOnDrop;
 use super::{Container, Scope};
 use crate::engine::{Held, Lookup, PerResolve, Plan, Role, Root, Share};
 use crate::error::{BuildError, Error, Result};
-use crate::lifetime::{Lifetime, Outcome};
+use crate::lifetime::Outcome;
 use crate::registrations::Kind;
 use crate::storage::Instance;
 use crate::trail::faults;
@@ -88,7 +88,8 @@ impl Container {
     }
 
     /// Builds the eager singletons and those that need awaiting, independent ones concurrently.
-    /// Afterwards the plain `resolve` serves them.
+    /// Afterwards the plain `resolve` serves them. [`start_required`](crate::Builder::start_required) changes
+    /// which singletons those are.
     ///
     /// ```
     /// # use container::Container;
@@ -115,7 +116,7 @@ impl Container {
     }
 
     pub(crate) async fn build_at_start(&self) -> Result<()> {
-        let all = to_start(&self.root.plan.wiring).into_iter();
+        let all = self.root.plan.wiring.singletons_to_start().into_iter();
         FuturesUnordered::from_iter(all.map(|node| self.singleton(node).map_ok(drop)))
             .try_collect()
             .await
@@ -125,18 +126,6 @@ impl Container {
         let fresh = PerResolve::default();
         self.lookup().context(&fresh).await_instance(self.root.plan.producer(node), None).await
     }
-}
-
-/// The eager singletons, and those that would need awaiting even with all other singletons built.
-fn to_start(wiring: &Wiring) -> Vec<usize> {
-    let is_singleton = |node: usize| wiring.nodes[node].lifetime == Lifetime::Singleton;
-    let mut awaits = vec![false; wiring.nodes.len()];
-    for &node in &wiring.order {
-        awaits[node] = wiring.entry(node).kind == Kind::Async
-            || wiring.direct(node).any(|it| awaits[it] && !is_singleton(it));
-    }
-    let order = wiring.order.iter().copied();
-    order.filter(|&node| is_singleton(node) && (awaits[node] || wiring.is_eager(node))).collect()
 }
 
 /// Builds the wanted nodes, dependencies first, and returns each distinct failure.

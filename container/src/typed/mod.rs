@@ -7,6 +7,7 @@
 
 #![allow(clippy::question_mark, clippy::manual_map, clippy::needless_match, reason = "see above")]
 
+mod cloning;
 mod constructor;
 mod dependency;
 mod functions;
@@ -15,6 +16,7 @@ mod instance;
 mod parameters;
 mod place;
 
+pub use cloning::cloning;
 pub use constructor::{Constructor, Signature};
 pub use dependency::Dependency;
 pub(crate) use dependency::{dependency, look_up};

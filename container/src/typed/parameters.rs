@@ -36,6 +36,7 @@ use crate::registrations::{Form, Quantity, Shape};
     message = "`{Self}` is not a dependency that the container can supply",
     label = "not a dependency",
     note = "take a service as `&T`, `Arc<T>`, `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>`, `Named<T>` or `ScopeFactory<T>`",
+    note = "to take a `Clone` service by value, wrap the function: `register(cloning(Type::new))`",
     note = "for a value that is known only at run time, make it the first parameter and use `register_factory`",
     note = "with the macros, mark it `#[inject(cloned)]`, `#[inject(default)]` or `#[inject(value = ...)]`"
 )]
@@ -69,6 +70,7 @@ pub trait LentParameters: Sized + 'static {
     label = "not an owned dependency",
     note = "in place of `&T`, take an `Arc<T>`: the future outlives the call that a reference is lent for",
     note = "the other forms are `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>`, `Named<T>` and `ScopeFactory<T>`",
+    note = "to take a `Clone` service by value, wrap the function: `register_async(cloning(Type::new))`",
     note = "for a value that is known only at run time, make it the first parameter and use `register_async_factory`",
     note = "in a helper of your own that passes on sync constructors, use the bound `LentParameters`"
 )]

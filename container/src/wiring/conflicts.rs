@@ -73,6 +73,13 @@ fn report_unknown_targets(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut
     }
 
     report_idle_decorators(wiring, hints, findings);
+    for &(service, site) in &wiring.declared.idle_decorator_removals {
+        findings.problems.push(
+            Error::new(ErrorKind::Missing, format!("a decorator of {}", wiring.type_name(service)))
+                .line(format!("none that is added before {} is left to remove", at(site)))
+                .help("call remove_decorators after the decorator is added, and name the type that it wraps"),
+        );
+    }
 }
 
 fn report_idle_decorators(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut Findings) {

@@ -106,7 +106,9 @@ impl Wiring {
         );
 
         let mut layers = FxHashMap::<Type, Vec<usize>>::default();
-        for (index, decorator) in self.declared.decorators.iter().enumerate() {
+        for (index, decorator) in
+            self.declared.decorators.iter().enumerate().filter(|it| !it.1.is_removed)
+        {
             layers.entry(decorator.service).or_default().push(index);
         }
         for offer_id in 0..self.catalog.indexed_offers.len() {

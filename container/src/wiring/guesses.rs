@@ -11,7 +11,8 @@ const GUESSES: usize = 3;
 type Rule = fn(&Wiring, &Key, &Entry) -> Option<String>;
 
 /// From the surest rule to the vaguest.
-const RULES: [Rule; 9] = [
+const RULES: [Rule; 10] = [
+    super::by_value::needs_a_closure,
     other_argument,
     hidden,
     wrapped,

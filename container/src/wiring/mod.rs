@@ -4,6 +4,7 @@
 //! plus edges.
 
 mod advice;
+mod by_value;
 mod captive;
 mod catalog;
 mod conflicts;
@@ -18,6 +19,7 @@ mod settle;
 mod sharing;
 mod shutdown_order;
 mod stand_ins;
+mod starting;
 mod text;
 pub(crate) mod type_names;
 mod warnings;
@@ -104,6 +106,7 @@ impl Wiring {
 
     fn check_as_declared(mut declared: Declarations) -> (Self, Findings) {
         let mut findings = Findings::default();
+        by_value::find_services(&mut declared.entries);
         let misuses = options::apply(&mut declared.entries);
         let conflicts = settle::settle(&mut declared);
         let catalog = Catalog::new(&declared);

@@ -83,6 +83,7 @@ fn apply_lifetime(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
         Setting::Lifetime(lifetime) => Some((*lifetime, lifetime)),
         _ => None,
     });
+    entry.has_chosen_lifetime = chosen.is_some();
     let takes_argument = entry.kind == Kind::Factory || entry.product.takes_argument();
     match (chosen.filter(|chosen| *chosen != entry.lifetime), entry.kind) {
         (None, _) => {}

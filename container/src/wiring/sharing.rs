@@ -6,8 +6,8 @@ use super::Wiring;
 use crate::key::Type;
 use crate::lifetime::Lifetime;
 
-/// What makes a node the same in parent and child. Decorators are only ever added, so each
-/// keeps its index.
+/// What makes a node the same in parent and child. A decorator keeps its index even when it is
+/// removed.
 type Identity<'a> = (u64, Option<(Type, &'a [usize])>);
 
 impl Wiring {

@@ -26,6 +26,13 @@ pub(super) fn in_arc(name: &str) -> Option<&str> {
     name.strip_prefix("alloc::sync::Arc<")?.strip_suffix('>')
 }
 
+/// The `T` of an `Option<T>` or a `Vec<T>`.
+pub(super) fn in_collection(name: &str) -> Option<&str> {
+    let inside =
+        name.strip_prefix("core::option::Option<").or(name.strip_prefix("alloc::vec::Vec<"));
+    inside?.strip_suffix('>')
+}
+
 /// The `T` of an `Arc<T>` or a `Box<T>`.
 pub(super) fn pointee(name: &str) -> Option<&str> {
     in_arc(name).or_else(|| name.strip_prefix("alloc::boxed::Box<")?.strip_suffix('>'))

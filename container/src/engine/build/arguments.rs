@@ -101,6 +101,11 @@ impl<'a> Arguments<'a> {
         Some(singleton)
     }
 
+    /// Begins a parameter that is taken by value, and returns whether it is the `Arc` of its service.
+    pub(crate) fn is_arc_by_value(&mut self) -> bool {
+        matches!(self.links.as_slice(), [Link::ArcByValue, ..]) && self.links.next().is_some()
+    }
+
     /// Begins an `Option` or `Vec`, and returns the number of its members.
     #[inline]
     pub(crate) fn count(&mut self) -> usize {

@@ -13,6 +13,8 @@ pub(crate) enum Link {
     Service(Arc<Provider>),
     /// Begins an `Option` or `Vec`, whose members are the next so many links.
     Count(usize),
+    /// Says that the next service is taken by value, and that its `Arc` is that value.
+    ArcByValue,
     /// The offers that a parameter gets handles to. They may not be linked yet.
     Handles(Box<[usize]>),
 }
@@ -26,13 +28,16 @@ impl Link {
         if need.quantity != Quantity::One {
             links.push(Self::Count(targets.len()));
         }
+        if need.is_arc_by_value() {
+            links.push(Self::ArcByValue);
+        }
         links.extend(targets.iter().map(|&it| Self::Service(plan.provider(it).clone())));
     }
 
     pub fn provider(&self) -> Option<&Arc<Provider>> {
         match self {
             Self::Service(provider) => Some(provider),
-            Self::Count(_) | Self::Handles(_) => None,
+            _ => None,
         }
     }
 }

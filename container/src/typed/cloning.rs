@@ -1,0 +1,142 @@
+//! Constructors that take their services by value.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use super::{Constructor, LentParameters, Parameters, wrong_type};
+use crate::engine::{Arguments, Erased, Served};
+use crate::key::Service;
+use crate::registrations::Shape;
+
+/// Lets a constructor take services by value, such as a `PgPool`.
+///
+/// Each parameter must be `Clone`. An `Arc<T>` gets the service `T`, as it always does. Any other `P` gets
+/// a clone of the service `P`. It works with [`register`](crate::Builder::register), `try_register`,
+/// `register_async` and [`bind!`](crate::bind).
+///
+/// ```
+/// use container::{Container, cloning};
+/// use std::sync::Arc;
+///
+/// #[derive(Clone)]
+/// struct Pool;
+/// struct Clock;
+/// struct Users(Pool, Arc<Clock>);
+///
+/// let mut services = Container::builder();
+/// services.register(|| Pool).singleton();
+/// services.register(|| Clock).singleton();
+/// services.register(cloning(Users));
+/// services.build()?.resolve::<Users>()?;
+/// # Ok::<(), anyhow::Error>(())
+/// ```
+///
+/// It does not take a handle, or an `Option` or `Vec` of services. `build` reports such a parameter, and
+/// shows the closure to write in its place.
+pub fn cloning<F: Function<P> + TakesValues<P>, P>(
+    constructor: F,
+) -> impl Constructor<F::Taken, Output = F::Output> {
+    constructor.with_clones()
+}
+
+/// Any function with the parameters `P`. It tells the compiler the types even when a parameter is not
+/// `Clone`, so that one mistake does not bring a string of errors.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be registered as a constructor",
+    label = "expected a function or closure with up to 16 parameters, each with its type"
+)]
+pub trait Function<P> {
+    type Taken;
+    type Output;
+}
+
+/// A function whose parameters `P` can all be cloned out of services.
+#[diagnostic::on_unimplemented(
+    message = "`cloning` cannot give `{Self}` its parameters",
+    label = "expected a function whose parameters are all `Clone + Send + Sync + 'static`",
+    note = "for a parameter that is not `Clone`, take an `Arc<T>`",
+    note = "to mix values with references, write a closure, as in `|pool: &Pool, config: &Config| Users::new(pool.clone(), config)`"
+)]
+pub trait TakesValues<P>: Function<P> {
+    fn with_clones(self) -> impl Constructor<Self::Taken, Output = Self::Output>;
+}
+
+macro_rules! takes_values {
+    ($($P:ident $value:ident)*) => {
+        impl<F: Fn($($P),*) -> R, R, $($P),*> Function<($($P,)*)> for F {
+            type Taken = ($(ByValue<$P>,)*);
+            type Output = R;
+        }
+
+        #[diagnostic::do_not_recommend]
+        impl<F, R, $($P: Clone + Service),*> TakesValues<($($P,)*)> for F
+        where
+            F: Fn($($P),*) -> R + Send + Sync + 'static,
+        {
+            fn with_clones(self) -> impl Constructor<Self::Taken, Output = R> {
+                move |$($value: ByValue<$P>),*| self($($value.0),*)
+            }
+        }
+    };
+}
+
+macro_rules! all_arities {
+    () => { takes_values!(); };
+    ($P:ident $value:ident $($rest:tt)*) => {
+        takes_values!($P $value $($rest)*);
+        all_arities!($($rest)*);
+    };
+}
+
+all_arities!(
+    P0 p0 P1 p1 P2 p2 P3 p3 P4 p4 P5 p5 P6 p6 P7 p7 P8 p8 P9 p9 P10 p10 P11 p11 P12 p12 P13 p13 P14 p14 P15 p15
+);
+
+/// A parameter of a [`cloning`] constructor. Generic code cannot tell whether `P` is an `Arc`, so `build`
+/// finds that out, and says so in the links.
+pub struct ByValue<P>(P);
+
+#[doc(hidden)]
+#[diagnostic::do_not_recommend]
+impl<P: Clone + Service> Parameters for ByValue<P> {}
+
+#[doc(hidden)]
+#[diagnostic::do_not_recommend]
+impl<P: Clone + Service> LentParameters for ByValue<P> {
+    type Lent<'a> = Self;
+    type Kept = ();
+
+    const NOTHING_KEPT: () = ();
+    const SHAPE: Shape = Shape::by_value::<P>();
+
+    #[inline(never)]
+    fn lend<'a, 'b: 'a>((): &'a mut (), arguments: &mut Arguments<'b>) -> Option<Self::Lent<'a>> {
+        let mut place = None::<P>;
+        if !arguments.is_arc_by_value() {
+            match Arc::<P>::lend(&mut (), arguments) {
+                Some(service) => place = Some(P::clone(&service)),
+                None => return None,
+            }
+        } else {
+            match arguments.next(new_place::<P>) {
+                Some(Served::Uncast(cast, instance)) => cast.put(instance, &mut place),
+                Some(Served::Kept(kept)) => {
+                    match <dyn Any>::downcast_ref(&**kept) {
+                        Some(Some(service)) => place = Some(P::clone(service)),
+                        _ => wrong_type(),
+                    }
+                    arguments.move_on();
+                }
+                None => return None,
+            }
+        }
+        match place {
+            Some(value) => Some(Self(value)),
+            None => None,
+        }
+    }
+}
+
+fn new_place<P: Service>() -> Erased {
+    Box::new(None::<P>)
+}

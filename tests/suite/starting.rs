@@ -1,0 +1,82 @@
+//! `start_required`: a start builds what the application needs, and nothing else.
+
+use std::future::ready;
+
+use futures_executor::block_on;
+
+use crate::prelude::*;
+
+struct Pool;
+
+/// What a start builds, of an async `Pool`, a sync `A` and what `wire` adds.
+fn started(wire: fn(&mut Builder)) -> Vec<String> {
+    let log = Log::default();
+    let app = build(|s| {
+        s.register_async(|| ready(anyhow::Ok(Pool))).singleton().on_create(log.hook("pool"));
+        s.register(|| A).singleton().on_create(log.hook("a"));
+        s.start_required();
+    });
+    let mut services = app.fork();
+    wire(&mut services);
+    block_on(services.build().unwrap().start()).unwrap();
+    log.take()
+}
+
+fn required<D: container::LentParameters + Send + Sync>(services: &mut Builder)
+where
+    fn(D) -> Holds<D>: container::Constructor<(D,), Output = Holds<D>>,
+{
+    services.register(Holds as fn(D) -> Holds<D>).scoped();
+    services.require::<Holds<D>>();
+}
+
+#[test]
+fn it_builds_what_requirements_tasks_and_eager_services_reach() {
+    assert_eq!(started(|_| {}), [""; 0]);
+    assert_eq!(started(required::<(Arc<Pool>, Option<Arc<A>>)>), ["pool", "a"]);
+    assert_eq!(started(required::<ScopeFactory<A>>), ["a"]);
+    assert_eq!(
+        started(|s| _ = s.register(|_: &A| B).singleton().task(|_, _| ready(Ok(())))),
+        ["a"]
+    );
+    assert_eq!(started(|s| _ = s.register(|_: &Pool| B).singleton().eager()), ["pool"]);
+    assert_eq!(started(required::<ScopeFactory>), [""; 0]);
+}
+
+#[test]
+fn behind_a_handle_or_a_delegate_it_builds_only_what_needs_awaiting() {
+    assert_eq!(started(required::<(Lazy<Pool>, Lazy<A>)>), ["pool"]);
+    assert_eq!(started(required::<(Factory<Pool>, Factory<A>)>), ["pool"]);
+    assert_eq!(started(|s| _ = s.delegate(|_| Ok(Arc::new(B)))), [""; 0]);
+    let reached = |s: &mut Builder| {
+        s.delegate(|_| Ok(Arc::new(B)));
+        s.require::<B>();
+    };
+    assert_eq!(started(reached), ["pool"]);
+}
+
+#[test]
+fn a_mock_of_the_pool_s_only_user_needs_no_database() {
+    let mocked = |s: &mut Builder| {
+        s.register(|_: &Pool| String::from("real")).implements::<dyn Word>(|it| it).singleton();
+        s.require::<dyn Word>();
+        s.replace::<dyn Word>(Arc::new(String::from("mock")));
+    };
+    assert_eq!(started(mocked), [""; 0]);
+}
+
+#[test]
+fn run_does_not_begin_if_a_sync_singleton_of_a_handler_cannot_be_built() {
+    for starts_required in [false, true] {
+        let log = Log::default();
+        let app = build(|s| {
+            s.try_register(|| "eighty".parse::<u16>()).singleton();
+            _ = s.handler(|_: container::axum::Inject<u16>| async {});
+            let log = log.clone();
+            s.register(|| A).singleton().task(move |_, _| ready(log.push_ok("serving")));
+            starts_required.then(|| s.start_required());
+        });
+        let has_failed = block_on(app.run(async {})).is_err();
+        assert_eq!((has_failed, log.take().is_empty()), (starts_required, starts_required));
+    }
+}
