@@ -55,3 +55,37 @@ async fn an_override_follows_its_future_and_no_other() {
     });
     futures_util::future::try_join_all(tasks).await.unwrap();
 }
+
+#[test]
+fn what_a_parent_builds_for_itself_never_sees_the_override_of_its_child() {
+    struct Seen(Vec<u8>);
+    struct Part(u8);
+    type Life = fn(container::Registration<'_, Seen>) -> container::Registration<'_, Seen>;
+    let lives: [Life; 3] = [|it| it.singleton(), |it| it.pooled(1), |it| it.per_thread()];
+    for (index, is_async) in (0..lives.len()).flat_map(|it| [(it, false), (it, true)]) {
+        let app = build(|s| {
+            s.instance(Arc::new(1_u8));
+            s.register(|| Part(number()));
+            lives[index](match is_async {
+                false => s.register(|part: Arc<Part>| Seen(vec![part.0, number()])),
+                true => s.register_async(|part: Arc<Part>| async move {
+                    tokio::task::yield_now().await;
+                    anyhow::Ok(Seen(vec![part.0, number()]))
+                }),
+            });
+            s.register(|lazy: container::Lazy<Part>| lazy).singleton();
+        });
+        let mut services = app.child();
+        services.replace(Arc::new(9_u8));
+        let child = services.build().unwrap();
+        // Only a singleton is the parent's when it is asked of the child.
+        let asked = if index == 0 { &child } else { &app };
+        let seen =
+            futures_executor::block_on(locator::with_async(&child, asked.resolve_async::<Seen>()));
+        assert_eq!(seen.unwrap().0, [1, 1]);
+        locator::with(&child, || {
+            let kept_by_parent = child.resolve::<container::Lazy<Part>>().unwrap().get().unwrap();
+            assert_eq!([kept_by_parent.0, child.resolve::<Part>().unwrap().0, number()], [1, 9, 9]);
+        });
+    }
+}

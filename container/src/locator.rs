@@ -65,6 +65,9 @@ pub fn resolve<T: ?Sized + Service>() -> Result<Arc<T>> {
 
 /// Runs `work` with the locator overridden on this thread alone, and restores it even on panic.
 /// Threads that `work` spawns do not inherit the override.
+///
+/// If `container` is a child, what its parent builds for itself meanwhile gets the parent from the locator.
+/// So a child's mock never stays in the parent.
 pub fn with<R>(container: &Container, work: impl FnOnce() -> R) -> R {
     surroundings::with_locator_override(Some(container.hold()), work)
 }

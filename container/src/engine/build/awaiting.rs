@@ -136,7 +136,7 @@ impl Future for Creation<'_> {
 
     fn poll(self: Pin<&mut Self>, task: &mut task::Context<'_>) -> Poll<Self::Output> {
         let this = self.get_mut();
-        let _span = this.span.map(Span::enter);
+        let _surroundings = (this.span.map(Span::enter), this.cx.guard_locator());
         if this.constructor.is_none() {
             this.producer.require_owner(this.cx)?;
             ready!(this.preparation.poll(this.cx, task))?;

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use once_cell::race::OnceBox;
 
-use crate::engine::{Argument, Attempt, LongLived, Owner, Producer, Root, ScopeState};
+use crate::engine::{
+    Argument, Attempt, LongLived, Owner, Producer, Root, ScopeState, surroundings,
+};
 use crate::error::Result;
 use crate::storage::{Instance, Store};
 use crate::trail::{self, ServiceId, Work};
@@ -56,6 +58,12 @@ impl<'a> Context<'a> {
     /// The long-lived service that is being built for, if any. There is then no scope.
     pub fn long_lived(&self) -> Option<LongLived> {
         self.attempt?.long_lived
+    }
+
+    /// Keeps a child's override of the locator from a long-lived instance, for as long as the result lives.
+    #[inline]
+    pub fn guard_locator(&self) -> Option<impl Sized + use<>> {
+        self.long_lived().and_then(|_| surroundings::hide_override_by_child(self.root))
     }
 
     /// Checks a call that comes from user code, which may itself be a constructor.

@@ -132,6 +132,7 @@ impl Producer {
         supplied: &mut [Option<Instance>],
     ) -> Result<Instance> {
         self.require_owner(cx)?;
+        let _locator = cx.guard_locator();
         let step = trail::enter(cx.work(self.id))?;
         let mut arguments = Arguments::new(cx, &self.links, argument.map(|it| it as _), supplied);
         let returned = match &self.build {

@@ -1,6 +1,7 @@
 //! What a thread knows about the code that it is running, besides the trail.
 
 use std::cell::{Cell, RefCell};
+use std::sync::Arc;
 use std::thread::LocalKey;
 
 use crate::engine::{Held, Root};
@@ -43,8 +44,17 @@ pub(crate) fn with_locator_override<R>(root: Option<Held<Root>>, work: impl FnOn
     work()
 }
 
+/// While a container builds something to keep, the locator must not give one of its children, or a mock
+/// of the child would stay in the parent. This has the locator give the container itself meanwhile.
+#[cold]
+pub(crate) fn hide_override_by_child(root: &Arc<Root>) -> Option<Box<Restore<Held<Root>>>> {
+    let is_child = |it: &Held<Root>| it.lineage().skip(1).any(|it| std::ptr::eq(it, &**root));
+    locator_override().filter(is_child)?;
+    Some(Box::new(Restore::new(&LOCATOR, Held::try_new(root.clone()).ok())))
+}
+
 /// Puts the earlier value back, even on a panic. On a thread that is ending, it does nothing.
-struct Restore<T: 'static>(&'static LocalKey<RefCell<Option<T>>>, Option<T>);
+pub(crate) struct Restore<T: 'static>(&'static LocalKey<RefCell<Option<T>>>, Option<T>);
 
 impl<T> Restore<T> {
     fn new(key: &'static LocalKey<RefCell<Option<T>>>, value: Option<T>) -> Self {
