@@ -347,3 +347,47 @@ fn options_do_not_apply() {
     let text = problem(InvalidOption, |s| _ = s.register_factory(|_: u8| A).eager());
     assert!(text.ends_with("help: remove .eager()"), "{text}");
 }
+
+#[test]
+fn a_replacement_must_take_the_run_time_argument_of_what_it_replaces() {
+    check(
+        Missing,
+        |s| _ = s.register_factory(|_: u8| A),
+        |s| _ = s.replace(Arc::new(A)),
+        &[("register_factory(|_: u8| mock).replacing()", |s| {
+            _ = s.register_factory(|_: u8| A).replacing()
+        })],
+    );
+    check(
+        Missing,
+        |s| _ = s.register(|| A),
+        |s| _ = s.register_factory(|_: u8| A).replacing(),
+        &[("register(|| mock).replacing()", |s| _ = s.register(|| A).replacing())],
+    );
+}
+
+#[test]
+fn a_replacement_that_takes_what_it_replaces_is_a_decorator() {
+    let rests: [Wire; 2] = [
+        |s| _ = word(s, "real"),
+        |s| {
+            word(s, "real");
+            s.decorate(|it: Arc<dyn Word>| it);
+        },
+    ];
+    for rest in rests {
+        check(
+            Cycle,
+            rest,
+            |s| {
+                _ = s
+                    .register(|it: Arc<dyn Word>| it.text())
+                    .implements::<dyn Word>(|it| it)
+                    .replacing()
+            },
+            &[("decorate(|inner: Arc<dyn Word>| -> Arc<dyn Word>", |s| {
+                s.decorate(|inner: Arc<dyn Word>| -> Arc<dyn Word> { Arc::new(inner.text()) })
+            })],
+        );
+    }
+}

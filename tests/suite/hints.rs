@@ -106,3 +106,20 @@ fn only_the_first_24_problems_get_a_guess() {
     let counts = ["known names", "did you mean"].map(|part| text.matches(part).count());
     assert_eq!(counts, [30, 24], "{text}");
 }
+
+#[test]
+fn two_types_with_one_full_name_suggest_two_versions_of_a_crate() {
+    // Types in sibling blocks have the same path, as those of two versions have.
+    let text = problem(Missing, |s| {
+        {
+            struct Config;
+            s.register(|| Config);
+        }
+        struct Config;
+        s.register(|_: Arc<Config>| A);
+    });
+    says(
+        &text,
+        &["help: ", "same name", "another version of its crate", "cargo tree --duplicates"],
+    );
+}

@@ -121,10 +121,13 @@ fn namesake(_: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
     let wanted = key.service.name();
     let other = offered_names(entry)
         .find(|other| stem(other) == stem(wanted) && short_name(other) == short_name(wanted))?;
-    Some(format!(
-        "{other} ({}) is a different type with the same name: check the imports",
-        at(entry.site)
-    ))
+    let fix = match other == wanted {
+        true => {
+            "it may come from another version of its crate, which `cargo tree --duplicates` shows"
+        }
+        false => "check the imports",
+    };
+    Some(format!("{other} ({}) is a different type with the same name: {fix}", at(entry.site)))
 }
 
 fn implementor(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<String> {

@@ -80,6 +80,10 @@ impl<'a> Hints<'a> {
     /// For a replacement that found nothing to replace, and so is in the catalog itself.
     pub fn for_replacement(&mut self, entry: &Entry) -> Vec<String> {
         let offer = &entry.offers[0];
+        if let Some(help) = self.may_search().then(|| self.for_other_argument(&offer.key)).flatten()
+        {
+            return vec![help];
+        }
         match (&offer.name, self.wiring.catalog.candidates(&offer.key)) {
             (Some(name), Some(candidates)) if candidates.all.len() > 1 => {
                 self.for_name(candidates, name)
@@ -90,6 +94,25 @@ impl<'a> Hints<'a> {
                     .into(),
             ],
         }
+    }
+
+    /// For a replacement of a service that is there, but with another run-time argument.
+    fn for_other_argument(&self, key: &Key) -> Option<String> {
+        let wiring = self.wiring;
+        let is_other = |it: &&Candidates| it.key.service == key.service && it.key != *key;
+        let other = wiring.catalog.candidate_lists.iter().find(is_other)?;
+        let label = wiring.label(wiring.catalog.indexed_offers[*other.all.first()?].entry);
+        let argument = wiring.type_name(other.key.argument);
+        Some(match other.key.takes_argument() {
+            true => format!(
+                "help: {label} takes a run-time argument, so its replacement must too: \
+                 register_factory(|_: {argument}| mock).replacing()"
+            ),
+            false => format!(
+                "help: {label} takes no run-time argument, so its replacement must take none: \
+                 register(|| mock).replacing()"
+            ),
+        })
     }
 
     fn may_search(&mut self) -> bool {
