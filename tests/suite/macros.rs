@@ -260,7 +260,7 @@ impl<T: Send + Sync> Any for T {}
 
 #[derive(Inject)]
 #[inject(auto, implements(Format))]
-struct Local;
+pub struct Local;
 const LOCAL_LINE: u32 = line!() - 3;
 
 impl Format for Local {

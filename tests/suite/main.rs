@@ -16,6 +16,7 @@ mod drawing;
 mod executors;
 mod failing;
 mod flattening;
+mod following_advice;
 mod following_hints;
 mod growth;
 mod grpc;

@@ -1,9 +1,13 @@
 //! Finds wirings that are often a slip, and sometimes meant.
 
+mod lookalikes;
+mod replacements;
+mod twice;
+
 use std::fmt;
 use std::panic::Location;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::{Wiring, dependents_first};
 use crate::error::text::at;
@@ -32,7 +36,11 @@ impl fmt::Display for Advice {
 impl Wiring {
     pub fn advice(&self) -> Vec<Advice> {
         (self.split_instances().chain(self.repeats()))
+            .chain(self.registered_by_hand_and_auto())
+            .chain(self.repeated_decorators())
+            .chain(self.empty_beside_lookalikes())
             .chain(self.half_replaced_tasks())
+            .chain(self.fakes_that_became_transient())
             .chain(self.servers_that_outlast_tasks())
             .chain(self.unreachable())
             .chain(self.blind_interceptors())
@@ -42,59 +50,6 @@ impl Wiring {
     fn advise(&self, entry: &Entry, predicate: &str, fix: String) -> Advice {
         let message = format!("{} {predicate}", self.entry_label(entry));
         Advice { message, fix, location: entry.site }
-    }
-
-    /// One shared type, registered once for each of its traits.
-    fn split_instances(&self) -> impl Iterator<Item = Advice> {
-        let (mut firsts, mut offered) = (FxHashMap::default(), FxHashSet::default());
-        let shared = self.declared.entries.iter().filter(|it| {
-            matches!(it.kind, Kind::Function | Kind::Async)
-                && matches!(it.lifetime, Lifetime::Singleton | Lifetime::Scoped)
-        });
-        shared.filter_map(move |entry| {
-            let kin = (entry.product, &entry.name, entry.lifetime == Lifetime::Singleton);
-            let first: &Entry = firsts.entry(kin).or_insert(entry);
-            let new_offers = entry.offers.iter().filter(|it| offered.insert((kin, it.key))).count();
-            (new_offers == entry.offers.len() && first.serial != entry.serial).then(|| {
-                let predicate = format!("is a second instance, beside that of {}", at(first.site));
-                let fix = "to share one, register it once and chain an .implements for each trait";
-                self.advise(entry, &predicate, fix.into())
-            })
-        })
-    }
-
-    /// The same line, run twice to the same effect. A loop's constructors capture what tells them apart.
-    fn repeats(&self) -> impl Iterator<Item = Advice> {
-        let mut times = FxHashMap::default();
-        self.declared.entries.iter().filter_map(move |entry| {
-            let offers: Vec<_> = entry.offers.iter().map(|it| (it.key, &it.name)).collect();
-            let chosen: Vec<_> = entry.needs.iter().map(|it| &it.name).collect();
-            let times = times.entry((entry.site, entry.stateless?(), offers, chosen)).or_insert(0);
-            *times += 1;
-            (*times == 2).then(|| {
-                let predicate =
-                    "is registered again by the same line, so a collection has it twice";
-                let fix = "call the function that registers it once, or add .if_absent()";
-                self.advise(entry, predicate, fix.into())
-            })
-        })
-    }
-
-    fn half_replaced_tasks(&self) -> impl Iterator<Item = Advice> {
-        self.declared.entries.iter().filter(|it| it.hooks.tasks > 0).filter_map(|entry| {
-            let (replaced, site) = entry.replaced_as?;
-            let predicate = format!(
-                "is replaced as {} ({}), but its task still runs, since it is also {}",
-                self.type_name(replaced),
-                at(site),
-                self.type_name(entry.offers.first()?.key.service)
-            );
-            let product = self.type_name(entry.product.service);
-            let fix = format!(
-                "replace all that it is offered as, or take it out with .remove::<{product}>()"
-            );
-            Some(self.advise(entry, &predicate, fix))
-        })
     }
 
     /// A task that opens scopes without a type is taken for a server. Its requests may begin until it is
@@ -135,13 +90,11 @@ impl Wiring {
         // Another configuration would select the others.
         let selectable: FxHashSet<_> =
             self.declared.selections.iter().map(|it| it.service).collect();
-        let roots = (0..self.nodes.len()).filter(|&node| {
-            let entry = self.entry(node);
-            self.is_eager(node)
-                || entry.hooks.tasks > 0
-                || entry.offers.iter().any(|it| selectable.contains(&it.key.service))
-        });
-        let is_reached = self.reached_from(roots.chain(self.required.iter().copied()));
+        let is_selectable = |&node: &usize| {
+            self.entry(node).offers.iter().any(|it| selectable.contains(&it.key.service))
+        };
+        let selectable = (0..self.nodes.len()).filter(is_selectable);
+        let is_reached = self.reached_from(self.entry_points().chain(selectable));
         let unreached = entries.iter().zip(is_reached).filter(move |(_, it)| is_knowable && !it);
         unreached.filter(|(it, _)| it.kind != Kind::Input && !it.is_stand_in).map(|(entry, _)| {
             let predicate = "is needed by nothing that is required, eager or has a task";

@@ -1,0 +1,45 @@
+//! Advice on replacements that change more, or less, than they seem to.
+
+use super::Advice;
+use crate::error::text::at;
+use crate::lifetime::Lifetime;
+use crate::wiring::Wiring;
+
+impl Wiring {
+    pub(super) fn half_replaced_tasks(&self) -> impl Iterator<Item = Advice> {
+        self.declared.entries.iter().filter(|it| it.hooks.tasks > 0).filter_map(|entry| {
+            let (replaced, site) = entry.replaced_as?;
+            let predicate = format!(
+                "is replaced as {} ({}), but its task still runs, since it is also {}",
+                self.type_name(replaced),
+                at(site),
+                self.type_name(entry.offers.first()?.key.service)
+            );
+            let product = self.type_name(entry.product.service);
+            let fix = format!(
+                "replace all that it is offered as, or take it out with .remove::<{product}>()"
+            );
+            Some(self.advise(entry, &predicate, fix))
+        })
+    }
+
+    /// A replacement keeps its own lifetime, which is transient unless it has chosen another.
+    pub(super) fn fakes_that_became_transient(&self) -> impl Iterator<Item = Advice> {
+        let entries = self.declared.entries.iter();
+        let transients =
+            entries.filter(|it| it.lifetime == Lifetime::Transient && !it.has_chosen_lifetime);
+        transients.filter_map(|entry| {
+            let shared = |it: &Lifetime| it.stays_cached();
+            let (offer, lifetime) = entry
+                .offers
+                .iter()
+                .find_map(|it| Some((it, it.replaced_lifetime.filter(shared)?)))?;
+            let service = self.type_name(offer.key.service);
+            let predicate = format!(
+                "replaces the {lifetime} {service} but is transient, so each user gets another one"
+            );
+            let fix = format!("add .{lifetime}(), or .transient() if that is meant");
+            Some(self.advise(entry, &predicate, fix))
+        })
+    }
+}
