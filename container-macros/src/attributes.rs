@@ -9,7 +9,7 @@ use syn::{
     Attribute, Error, Expr, Generics, Ident, Meta, Result, Token, Type, parenthesized, token,
 };
 
-use crate::model::{Input, Options, Source};
+use crate::model::{Input, Offered, Options, Source};
 
 const ON_A_TYPE: &str = "a lifetime (`transient`, `singleton`, `scoped`, `per_thread`, `per_resolve`, \
     `pooled(max)`), `eager`, `name = \"...\"`, `implements(Trait)`, `as_self`, a hook such as \
@@ -165,16 +165,16 @@ fn list<T>(
     Err(meta.error(format!("write `{example}`")))
 }
 
-/// Traits, each with or without `dyn`, and with any further bounds.
-fn traits(input: ParseStream<'_>) -> Result<Vec<Punctuated<syn::TypeParamBound, Token![+]>>> {
-    let all = input.parse_terminated(
-        |input| {
-            input
-                .parse::<Option<Token![dyn]>>()
-                .and_then(|_| Punctuated::parse_separated_nonempty(input))
-        },
-        Token![,],
-    )?;
+/// Traits, each with or without `dyn` and with any further bounds, or aliases after `type`.
+fn traits(input: ParseStream<'_>) -> Result<Vec<Offered>> {
+    let offered = |input: ParseStream<'_>| {
+        if input.parse::<Option<Token![type]>>()?.is_some() {
+            return input.parse().map(Offered::Alias);
+        }
+        input.parse::<Option<Token![dyn]>>()?;
+        Punctuated::parse_separated_nonempty(input).map(Offered::Traits)
+    };
+    let all = input.parse_terminated(offered, Token![,])?;
     let mut seen = std::collections::HashSet::new();
     match all.iter().find(|bounds| !seen.insert(bounds.to_token_stream().to_string())) {
         Some(repeated) => {

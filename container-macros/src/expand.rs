@@ -6,23 +6,23 @@
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::spanned::Spanned;
-use syn::{Generics, parse_quote};
+use syn::{Generics, Ident, Type, parse_quote};
 
-use crate::model::{Construction, Input, Service, Source};
-use crate::syntax::{blame, find_crate, local, moved_to};
+use crate::model::{Construction, Input, Offered, Service, Source};
+use crate::syntax::{bare, blame, find_crate, local, moved_to};
 
 /// The most parameters that a constructor, or a tuple among them, can have.
 const ARITY: usize = 16;
 
 pub fn service(service: &Service) -> TokenStream {
-    let Service { self_type, conditions, .. } = service;
+    let Service { self_type, attributes, .. } = service;
     let krate = service.options.krate.as_ref().map_or_else(find_crate, ToTokens::to_token_stream);
     let generics = bounded(service, &krate);
     let (parameters, _, bounds) = generics.split_for_impl();
-    let (register, options) = (register(service, &krate), options(service));
+    let (register, options) = (register(service, &krate), options(service, &krate));
     let (services, auto) = (local("services"), auto(service, &krate));
     quote! {
-        #(#conditions)*
+        #(#attributes)*
         #[automatically_derived]
         impl #parameters #krate::Injectable for #self_type #bounds {
             fn register(#services: &mut #krate::Builder) -> #krate::Registration<'_, Self> {
@@ -34,15 +34,21 @@ pub fn service(service: &Service) -> TokenStream {
 }
 
 impl Input {
-    /// The type that is asked of the container, if any is.
-    fn dependency(&self) -> Option<TokenStream> {
-        let ty = &self.ty;
+    /// The types that are asked of the container for it. A tuple asks for each of its members.
+    fn dependencies(&self) -> Vec<&Type> {
         match &self.source {
-            Source::Dependency => Some(quote!(#ty)),
-            Source::Cloned => Some(quote_spanned!(blame(ty)=> ::std::sync::Arc<#ty>)),
-            Source::Borrowed(service) => Some(quote!(#service)),
-            Source::Argument | Source::Default | Source::Value(_) => None,
+            Source::Dependency => members(&self.ty),
+            Source::Cloned | Source::Borrowed(_) => vec![&self.ty],
+            Source::Argument | Source::Default | Source::Value(_) => Vec::new(),
         }
+    }
+}
+
+/// The type itself or, if it is written as a tuple, its members at any depth.
+fn members(ty: &Type) -> Vec<&Type> {
+    match bare(ty) {
+        Type::Tuple(tuple) => tuple.elems.iter().flat_map(members).collect(),
+        _ => vec![ty],
     }
 }
 
@@ -54,10 +60,18 @@ fn bounded(service: &Service, krate: &TokenStream) -> Generics {
     }
     let bounds = &mut generics.make_where_clause().predicates;
     bounds.push(parse_quote!(Self: #krate::Service));
-    for traits in &service.options.implements {
-        bounds.push(parse_quote!(Self: #traits));
+    for offered in &service.options.implements {
+        if let Offered::Traits(traits) = offered {
+            bounds.push(parse_quote!(Self: #traits));
+        }
     }
-    for Input { ty, source, .. } in &service.inputs {
+    let types = service.inputs.iter().flat_map(|input| match input.source {
+        Source::Dependency => {
+            members(&input.ty).into_iter().map(|ty| (ty, &input.source)).collect()
+        }
+        _ => vec![(&input.ty, &input.source)],
+    });
+    for (ty, source) in types {
         let krate = moved_to(ty.span(), krate);
         let ty = if let Source::Borrowed(service) = source { &**service } else { ty };
         let bound = match source {
@@ -75,37 +89,15 @@ fn bounded(service: &Service, krate: &TokenStream) -> Generics {
 
 /// The call that registers the constructor.
 fn register(service: &Service, krate: &TokenStream) -> TokenStream {
-    let (mut arguments, mut parameters, mut values) = (Vec::new(), Vec::new(), Vec::new());
-    for (index, input) in service.inputs.iter().enumerate() {
-        let (ty, span) = (&input.ty, blame(&input.ty));
-        let variable = format_ident!("__input{index}", span = Span::mixed_site().located_at(span));
-        let mut fetched = quote!(#variable);
-        match input.dependency() {
-            Some(service) if matches!(input.source, Source::Borrowed(_)) => {
-                parameters.push((fetched.clone(), quote!(&#krate::__private::Static<#service>)));
-            }
-            // A generic type's inputs are checked by its bounds.
-            Some(dependency) if service.generics.params.is_empty() => {
-                let krate = moved_to(span, krate);
-                parameters.push((fetched, quote!(_)));
-                fetched =
-                    quote_spanned!(span=> #krate::__private::accept::<#dependency, _>(#variable));
-            }
-            dependency => parameters.extend(dependency.map(|it| (fetched.clone(), it))),
-        }
-        values.push(match &input.source {
-            Source::Dependency | Source::Borrowed(_) => fetched,
-            Source::Argument => {
-                arguments.push((fetched.clone(), quote!(#ty)));
-                fetched
-            }
-            Source::Cloned => {
-                quote_spanned!(span=> <#ty as ::core::clone::Clone>::clone(&#fetched))
-            }
-            Source::Default => quote_spanned!(span=> <#ty as ::core::default::Default>::default()),
-            Source::Value(value) => quote!(#value),
-        });
-    }
+    let mut closure = Closure {
+        krate,
+        is_generic: !service.generics.params.is_empty(),
+        variables: 0,
+        arguments: Vec::new(),
+        parameters: Vec::new(),
+    };
+    let values: Vec<_> = service.inputs.iter().map(|input| closure.value(input)).collect();
+    let Closure { mut arguments, mut parameters, .. } = closure;
     while parameters.len() > ARITY {
         parameters = parameters.chunks(ARITY).map(tuple).collect();
     }
@@ -114,6 +106,65 @@ fn register(service: &Service, krate: &TokenStream) -> TokenStream {
     let parameters = argument.iter().chain(&parameters).map(|(pattern, ty)| quote!(#pattern: #ty));
     let ((method, body), services) = (construction(service, &values, krate), local("services"));
     quote!(#krate::__private::#method::<(#(#given,)*), _, _, _>(#services, |#(#parameters),*| #body))
+}
+
+/// The parameters of the closure that is registered, each as its pattern and its type.
+struct Closure<'a> {
+    krate: &'a TokenStream,
+    is_generic: bool,
+    variables: usize,
+    arguments: Vec<(TokenStream, TokenStream)>,
+    parameters: Vec<(TokenStream, TokenStream)>,
+}
+
+impl Closure<'_> {
+    /// Adds the parameters that an input needs, and returns the expression for its value.
+    fn value(&mut self, input: &Input) -> TokenStream {
+        let (ty, span, krate) = (&input.ty, blame(&input.ty), self.krate);
+        match &input.source {
+            Source::Dependency => self.dependency(ty),
+            Source::Borrowed(service) => {
+                let variable = self.variable(span).into_token_stream();
+                self.parameters
+                    .push((variable.clone(), quote!(&#krate::__private::Static<#service>)));
+                variable
+            }
+            Source::Argument => {
+                let variable = self.variable(span).into_token_stream();
+                self.arguments.push((variable.clone(), quote!(#ty)));
+                variable
+            }
+            Source::Cloned => {
+                let shared = self.parameter(quote_spanned!(span=> ::std::sync::Arc<#ty>), span);
+                quote_spanned!(span=> <#ty as ::core::clone::Clone>::clone(&#shared))
+            }
+            Source::Default => quote_spanned!(span=> <#ty as ::core::default::Default>::default()),
+            Source::Value(value) => quote!(#value),
+        }
+    }
+
+    fn dependency(&mut self, ty: &Type) -> TokenStream {
+        let Type::Tuple(tuple) = bare(ty) else { return self.parameter(quote!(#ty), blame(ty)) };
+        let members: Vec<_> = tuple.elems.iter().map(|member| self.dependency(member)).collect();
+        quote!((#(#members,)*))
+    }
+
+    fn parameter(&mut self, dependency: TokenStream, span: Span) -> TokenStream {
+        let variable = self.variable(span);
+        // A generic type's inputs are checked by its bounds.
+        if self.is_generic {
+            self.parameters.push((quote!(#variable), dependency));
+            return quote!(#variable);
+        }
+        let krate = moved_to(span, self.krate);
+        self.parameters.push((quote!(#variable), quote!(_)));
+        quote_spanned!(span=> #krate::__private::accept::<#dependency, _>(#variable))
+    }
+
+    fn variable(&mut self, span: Span) -> Ident {
+        self.variables += 1;
+        format_ident!("__input{}", self.variables - 1, span = Span::mixed_site().located_at(span))
+    }
 }
 
 /// The function that registers the constructor, and the body of the closure that is given to it.
@@ -148,19 +199,25 @@ fn tuple(members: &[(TokenStream, TokenStream)]) -> (TokenStream, TokenStream) {
 }
 
 /// The options to chain on the registration.
-fn options(service: &Service) -> TokenStream {
+fn options(service: &Service, krate: &TokenStream) -> TokenStream {
     let options = &service.options;
     let lifetime = options.lifetime.iter().map(|(method, max)| quote!(.#method(#max)));
     let name = options.name.iter().map(|name| quote!(.named(#name)));
-    let implements = options.implements.iter().map(|traits| {
-        let it = moved_to(traits.span(), &local("it").into_token_stream());
-        quote!(.implements::<dyn #traits>(|#it| #it))
+    let implements = options.implements.iter().map(|offered| match offered {
+        Offered::Traits(traits) => {
+            let it = moved_to(traits.span(), &local("it").into_token_stream());
+            quote!(.implements::<dyn #traits>(|#it| #it))
+        }
+        Offered::Alias(alias) => {
+            let krate = moved_to(alias.span(), krate);
+            quote_spanned!(blame(alias)=> .implements(#krate::__cast_to!(#alias)))
+        }
     });
     let as_self = options.as_self.then(|| quote!(.as_self()));
     let eager = options.eager.then(|| quote!(.eager()));
     let hooks = options.hooks.iter().map(|(method, function)| quote!(.#method(#function)));
     let dependencies =
-        service.inputs.iter().filter(|input| input.dependency().is_some()).enumerate();
+        service.inputs.iter().flat_map(|it| vec![it; it.dependencies().len()]).enumerate();
     let using = dependencies.filter_map(|(position, input)| {
         input.name.as_ref().map(|name| quote!(.using_at(#position, #name)))
     });
@@ -176,15 +233,15 @@ fn options(service: &Service) -> TokenStream {
 
 fn auto(service: &Service, krate: &TokenStream) -> Option<TokenStream> {
     service.options.auto.as_ref()?;
-    let (Service { self_type, conditions, .. }, services) = (service, local("services"));
+    let (Service { self_type, attributes, .. }, services) = (service, local("services"));
     Some(quote! {
-        #(#conditions)*
-        #krate::__private::inventory::submit! {
+        #(#attributes)*
+        const _: () = { #krate::__private::inventory::submit! {
             #krate::__private::AutoRegistration {
                 path: (::core::module_path!(), ::core::stringify!(#self_type)),
                 position: (::core::file!(), ::core::line!(), ::core::column!()),
                 register: |#services| { #services.register_type::<#self_type>(); },
             }
-        }
+        } };
     })
 }

@@ -1,20 +1,26 @@
 //! The model of an `#[injectable]` block.
 
 use proc_macro2::{Span, TokenStream};
+use syn::visit::Visit;
 use syn::{
-    Attribute, Error, FnArg, ImplItem, ImplItemFn, Item, ItemImpl, Meta, Result, ReturnType,
-    Signature, Type,
+    Attribute, Error, FnArg, ImplItem, ImplItemFn, Item, ItemImpl, Lifetime, Meta, Result,
+    ReturnType, Signature, Type,
 };
 
 use crate::attributes::{self, is_inject};
 use crate::model::{Construction, Input, Service, Source};
-use crate::syntax::{bare, is_cfg, refuse};
+use crate::syntax::{bare, is_cfg, lint_allowances, refuse};
 
 /// One service for each variant of the constructor, of which `#[cfg]` leaves one.
 pub fn read(arguments: TokenStream, item: &Item) -> Result<Vec<Service>> {
     let Item::Impl(block) = item else {
-        let message =
-            "`#[injectable]` goes on an `impl` block; on a struct, write `#[derive(Inject)]`";
+        let message = match item {
+            // mockall copies the attributes below its own onto the struct that it makes.
+            Item::Struct(it) if it.ident.to_string().starts_with("Mock") => {
+                "`#[injectable]` goes on an `impl` block: put it above `#[automock]`, which otherwise copies it to the mock"
+            }
+            _ => "`#[injectable]` goes on an `impl` block; on a struct, write `#[derive(Inject)]`",
+        };
         return Err(Error::new(Span::call_site(), message));
     };
     if let Some((path, _)) = &block.trait_ {
@@ -23,10 +29,39 @@ pub fn read(arguments: TokenStream, item: &Item) -> Result<Vec<Service>> {
             "put `#[injectable]` on the type's own `impl` block, and name traits in `implements(...)`",
         );
     }
+    if let Some(elided) = elided_lifetime(&block.self_ty) {
+        return refuse(
+            elided,
+            "a service is `'static`: write `'static` here, or name the lifetime, as in `impl<'a> View<'a>`",
+        );
+    }
     constructors(block)?
         .into_iter()
         .map(|function| service(arguments.clone(), block, function))
         .collect()
+}
+
+fn elided_lifetime(ty: &Type) -> Option<Lifetime> {
+    struct Finder(Option<Lifetime>);
+
+    impl Visit<'_> for Finder {
+        fn visit_lifetime(&mut self, lifetime: &Lifetime) {
+            self.0 = self.0.take().or_else(|| (lifetime.ident == "_").then(|| lifetime.clone()));
+        }
+
+        // A function's own parameters may have one.
+        fn visit_parenthesized_generic_arguments(
+            &mut self,
+            _: &syn::ParenthesizedGenericArguments,
+        ) {
+        }
+
+        fn visit_type_fn_ptr(&mut self, _: &syn::TypeFnPtr) {}
+    }
+
+    let mut finder = Finder(None);
+    finder.visit_type(ty);
+    finder.0
 }
 
 fn constructors(block: &ItemImpl) -> Result<Vec<&ImplItemFn>> {
@@ -92,9 +127,13 @@ fn service(arguments: TokenStream, block: &ItemImpl, function: &ImplItemFn) -> R
             "a constructor returns `Self` or `Arc<Self>`, or a `Result` of either",
         );
     };
+    let mut generics = block.generics.clone();
+    let own_bounds = signature.generics.where_clause.iter().flat_map(|it| it.predicates.clone());
+    generics.make_where_clause().predicates.extend(own_bounds);
+    let conditions = function.attrs.iter().filter(|it| is_cfg(it)).cloned();
     Ok(Service {
         self_type: (*block.self_ty).clone(),
-        generics: block.generics.clone(),
+        generics,
         options,
         inputs: signature.inputs.iter().map(|it| input(it, signature)).collect::<Result<_>>()?,
         construction: Construction::Function {
@@ -102,7 +141,9 @@ fn service(arguments: TokenStream, block: &ItemImpl, function: &ImplItemFn) -> R
             is_async: signature.asyncness.is_some(),
             output: output.clone(),
         },
-        conditions: function.attrs.iter().filter(|it| is_cfg(it)).cloned().collect(),
+        attributes: conditions
+            .chain(lint_allowances(block.attrs.iter().chain(&function.attrs)))
+            .collect(),
     })
 }
 

@@ -5,6 +5,7 @@ use syn::{Data, DeriveInput, Error, Result, parse_quote};
 
 use crate::attributes;
 use crate::model::{Construction, Service};
+use crate::syntax::lint_allowances;
 
 pub fn read(input: DeriveInput) -> Result<Service> {
     let not_a_struct = |span| {
@@ -27,7 +28,9 @@ pub fn read(input: DeriveInput) -> Result<Service> {
             .map(|field| attributes::input(&field.ty, &field.attrs))
             .collect::<Result<_>>()?,
         construction: Construction::Fields(fields.members().collect()),
-        conditions: Vec::new(),
+        attributes: lint_allowances(
+            input.attrs.iter().chain(fields.iter().flat_map(|it| &it.attrs)),
+        ),
         generics: input.generics,
     })
 }

@@ -1,5 +1,7 @@
 //! A service, as both macros describe it.
 
+use proc_macro2::TokenStream;
+use quote::ToTokens;
 use syn::punctuated::Punctuated;
 use syn::{Attribute, Expr, Generics, Ident, Member, Path, Token, Type, TypeParamBound};
 
@@ -9,8 +11,8 @@ pub struct Service {
     pub options: Options,
     pub inputs: Vec<Input>,
     pub construction: Construction,
-    /// The `#[cfg]`s of the constructor, which the generated code shares.
-    pub conditions: Vec<Attribute>,
+    /// The `#[cfg]`s of the constructor and the lints that the user allows, which the generated code shares.
+    pub attributes: Vec<Attribute>,
 }
 
 #[derive(Default)]
@@ -18,13 +20,29 @@ pub struct Options {
     /// The method of `Registration` to call, and its argument.
     pub lifetime: Option<(Ident, Option<Expr>)>,
     pub name: Option<Expr>,
-    pub implements: Vec<Punctuated<TypeParamBound, Token![+]>>,
+    pub implements: Vec<Offered>,
     pub as_self: bool,
     pub eager: bool,
     /// Hooks and tasks, in order: the method of `Registration` to call, and the function to give it.
     pub hooks: Vec<(Ident, Expr)>,
     pub auto: Option<Ident>,
     pub krate: Option<Path>,
+}
+
+/// What a service is offered as.
+pub enum Offered {
+    Traits(Punctuated<TypeParamBound, Token![+]>),
+    /// An alias of a trait object, or of its `Arc`.
+    Alias(Box<Type>),
+}
+
+impl ToTokens for Offered {
+    fn to_tokens(&self, tokens: &mut TokenStream) {
+        match self {
+            Self::Traits(traits) => traits.to_tokens(tokens),
+            Self::Alias(alias) => alias.to_tokens(tokens),
+        }
+    }
 }
 
 /// A field or a parameter.

@@ -4,7 +4,7 @@ use proc_macro_crate::{FoundCrate, crate_name};
 use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote};
 use syn::spanned::Spanned;
-use syn::{Attribute, Error, Ident, Result, Type};
+use syn::{Attribute, Error, Ident, Meta, Result, Type, parse_quote};
 
 pub fn find_crate() -> TokenStream {
     let name = match crate_name("container") {
@@ -42,6 +42,20 @@ pub fn bare(ty: &Type) -> &Type {
 
 pub fn is_cfg(attribute: &Attribute) -> bool {
     attribute.path().is_ident("cfg")
+}
+
+/// The attributes that let generated code do what these let the user's own code do.
+pub fn lint_allowances<'a>(attributes: impl IntoIterator<Item = &'a Attribute>) -> Vec<Attribute> {
+    let allowance = |attribute: &Attribute| match &attribute.meta {
+        // An expectation would go unmet in the generated code.
+        Meta::List(it) if it.path.is_ident("allow") || it.path.is_ident("expect") => {
+            let lints = &it.tokens;
+            Some(parse_quote!(#[allow(#lints)]))
+        }
+        meta if meta.path().is_ident("deprecated") => Some(parse_quote!(#[allow(deprecated)])),
+        _ => None,
+    };
+    attributes.into_iter().filter_map(allowance).collect()
 }
 
 pub fn refuse<T>(tokens: impl ToTokens, message: &str) -> Result<T> {

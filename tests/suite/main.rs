@@ -26,6 +26,7 @@ mod including;
 mod intercepted_errors;
 mod intercepting;
 mod lifetimes;
+mod macro_hygiene;
 mod macro_options;
 mod macros;
 mod mistakes;

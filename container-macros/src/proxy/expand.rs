@@ -11,7 +11,7 @@ use syn::{FnArg, Generics, Ident, ReturnType, Signature, Type, parse_quote};
 
 use super::model::{Argument, Forwarding, Method, Proxied, Receiver};
 use super::replies::{has_named_lifetime, mentions, with_lasting_error};
-use crate::syntax::{bare, blame, is_named, local, moved_to};
+use crate::syntax::{bare, blame, is_named, lint_allowances, local, moved_to};
 
 pub fn proxied(proxied: &Proxied<'_>, krate: &TokenStream) -> TokenStream {
     let (name, (_, arguments, _)) =
@@ -28,9 +28,12 @@ pub fn proxied(proxied: &Proxied<'_>, krate: &TokenStream) -> TokenStream {
     let (proxy, stub, known) = (writer.proxy(), writer.stub(), writer.known_stubs(&objects));
     let conversions = objects.iter().map(|object| writer.conversions(object));
     let support = &writer.support;
+    // It allows little beyond what the user does, since a lint that they forbid cannot be allowed again.
+    let of_methods = proxied.methods.iter().flat_map(|method| method.attributes);
+    let allowances = lint_allowances(proxied.declared.attrs.iter().chain(of_methods));
     quote! {
-        #[allow(unknown_lints, deprecated, mismatched_lifetime_syntaxes, unused, unused_qualifications)]
-        #[allow(clippy::all, clippy::pedantic)]
+        #(#allowances)*
+        #[allow(dead_code, unreachable_code, clippy::all, clippy::pedantic)]
         const _: () = {
             use #support::{
                 AnyError as _, Consumed as _, HasNoStub as _, HasStub as _, IoError as _, NoError as _,
@@ -239,12 +242,10 @@ impl Writer<'_> {
         let (proxy_parameters, _, proxy_bounds) = for_proxy.split_for_impl();
         let (it, blind_spots) = (local("it"), self.blind_spots());
         quote! {
-            #[diagnostic::do_not_recommend]
-            impl #stub_parameters #krate::proxy::Stubbable for #object #stub_bounds {
+            impl #stub_parameters #support::FromStub for #object #stub_bounds {
                 fn from_stub(#it: ::std::sync::Arc<#stub>) -> ::std::sync::Arc<Self> { #it }
             }
-            #[diagnostic::do_not_recommend]
-            impl #proxy_parameters #krate::proxy::Interceptable<__Interceptor> for #object #proxy_bounds {
+            impl #proxy_parameters #support::FromProxy<__Interceptor> for #object #proxy_bounds {
                 fn from_proxy(#it: ::std::sync::Arc<#proxy>) -> ::std::sync::Arc<Self> { #it }
                 #blind_spots
             }

@@ -11,7 +11,7 @@ use quote::{ToTokens, quote};
 use syn::parse::Parser;
 use syn::{Attribute, Error, Item, ItemTrait, Path, Result};
 
-use crate::syntax::find_crate;
+use crate::syntax::{find_crate, lint_allowances};
 
 #[derive(Default)]
 struct Options {
@@ -41,7 +41,7 @@ fn generate(options: Options, item: &Item) -> Result<TokenStream> {
         // Let it go first, so that there is one kind of async method to read. It gets a copy, since
         // other macros may need to see the trait as it was written.
         Some(async_trait) => {
-            let copy = ItemTrait { attrs: Vec::new(), ..declared.clone() };
+            let copy = ItemTrait { attrs: lint_allowances(&declared.attrs), ..declared.clone() };
             Ok(quote!(#async_trait #[#krate::proxy(crate = #krate, __copy)] #copy))
         }
         None => read::proxied(declared).map(|proxied| expand::proxied(&proxied, &krate)),

@@ -15,6 +15,7 @@ impl Proxied<'_> {
 
 pub struct Method<'a> {
     pub signature: &'a Signature,
+    pub attributes: &'a [Attribute],
     /// Its `#[cfg]`s.
     pub conditions: Vec<&'a Attribute>,
     /// `None` for a method that a trait object does not have.

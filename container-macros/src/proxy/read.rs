@@ -61,6 +61,7 @@ fn method(function: &TraitItemFn) -> Result<Option<Method<'_>>> {
     }
     Ok(Some(Method {
         signature,
+        attributes: &function.attrs,
         conditions: function.attrs.iter().filter(|it| is_cfg(it)).collect(),
         forwarding: if is_for_sized { None } else { Some(forwarding(signature)?) },
     }))

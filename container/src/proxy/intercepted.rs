@@ -16,11 +16,17 @@ use crate::key::Service;
     message = "`{Self}` has no proxy",
     note = "put `#[container::proxy]` on the trait, and on each supertrait other than `Send`, `Sync`, `Debug`, `Display` and `Error`"
 )]
-pub trait Interceptable<I> {
-    #[doc(hidden)]
+pub trait Interceptable<I>: FromProxy<I> {}
+
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized + FromProxy<I>, I> Interceptable<I> for T {}
+
+/// What `#[proxy]` implements. Its impls cannot carry the attribute above, which needs the prelude.
+pub trait FromProxy<I> {
+    /// Gives the proxy as the trait object.
     fn from_proxy(proxy: Arc<Intercepted<Self, I>>) -> Arc<Self>;
 
-    #[doc(hidden)]
+    /// Finds the methods that an interceptor cannot fully serve.
     const BLIND_SPOTS: Option<fn(&mut BlindSpots)> = None;
 }
 

@@ -49,9 +49,9 @@ pub use traced::Traced;
 #[doc(hidden)]
 pub mod generated {
     pub use super::blind_spots::BlindSpots;
-    pub use super::intercepted::Intercepted;
+    pub use super::intercepted::{FromProxy, Intercepted};
     pub use super::invocation::{Signature, forwarded, intercept, intercept_async};
     pub use super::probes::*;
     pub use super::readers::*;
-    pub use super::stub::{KnownStubs, expect_proxy};
+    pub use super::stub::{FromStub, KnownStubs, expect_proxy};
 }

@@ -20,8 +20,14 @@ use crate::typed::put;
     message = "`{Self}` has no proxy",
     note = "put `#[container::proxy]` on the trait, and on each supertrait other than `Send`, `Sync`, `Debug`, `Display` and `Error`"
 )]
-pub trait Stubbable {
-    #[doc(hidden)]
+pub trait Stubbable: FromStub {}
+
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized + FromStub> Stubbable for T {}
+
+/// What `#[proxy]` implements. Its impls cannot carry the attribute above, which needs the prelude.
+pub trait FromStub {
+    /// Gives the stub as the trait object.
     fn from_stub(stub: Arc<Stub<Self>>) -> Arc<Self>;
 }
 
