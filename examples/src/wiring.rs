@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use container::{Builder, Container};
+use container::{Builder, Container, bind};
 
 use crate::adapters::{
     Card, ConsoleMailer, Database, Invoice, OrderTable, OutboxTable, SystemClock, Transaction,
@@ -27,11 +27,11 @@ pub fn services(config: Config) -> Builder {
     services.register(Delivery::new);
     services.register(NewMail::default).singleton();
     services.register(ReceiptSender::new).singleton().task(ReceiptSender::work);
-    services.register(|| SystemClock).implements::<dyn Clock>(|it| it).singleton();
-    services.register(ConsoleMailer::new).implements::<dyn Mailer>(|it| it).singleton();
-    services.register(|| Card).implements::<dyn Payment>(|it| it).named("card");
-    services.register(|| Invoice).implements::<dyn Payment>(|it| it).named("invoice");
-    storage(&mut services);
+    bind!(services, || SystemClock => dyn Clock).singleton();
+    bind!(services, ConsoleMailer::new => dyn Mailer).singleton();
+    bind!(services, || Card => dyn Payment).named("card");
+    bind!(services, || Invoice => dyn Payment).named("invoice");
+    services.include(storage);
     services
 }
 
@@ -39,6 +39,7 @@ pub fn services(config: Config) -> Builder {
 pub fn web_services(config: Config, port: u16) -> Builder {
     let mut services = services(config);
     let routes = web::routes(&mut services);
+    services.start_required();
     services
         .register_async(move |scopes| Server::bind(port, routes.clone(), scopes))
         .singleton()
@@ -53,10 +54,6 @@ fn storage(services: &mut Builder) {
         .register(|database: &Database| Transaction::new(&database.pool))
         .scoped()
         .on_dispose_async_with(|it, outcome| async move { it.finish(outcome.is_success()).await });
-    services.register(OrderTable).implements::<dyn Orders>(|it| it).scoped();
-    services
-        .register(OutboxTable::new)
-        .implements::<dyn Outbox>(|it| it)
-        .scoped()
-        .after_success(OutboxTable::announce);
+    bind!(services, OrderTable => dyn Orders).scoped();
+    bind!(services, OutboxTable::new => dyn Outbox).scoped().after_success(OutboxTable::announce);
 }
