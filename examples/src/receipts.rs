@@ -1,7 +1,7 @@
 //! Sends what is in the outbox, in the background.
 //!
 //! A message leaves the outbox only once it has been sent. So none is lost, though one may be sent
-//! twice if the process or the database dies between the sending and the commit.
+//! twice if the commit fails after the sending, as when the process dies or the disk is full.
 
 use std::sync::Arc;
 use std::time::Duration;

@@ -9,6 +9,7 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use sqlx::any::AnyPoolOptions;
 use sqlx::{AnyConnection, AnyPool, Connection, Executor};
 
+use super::transaction::is_conflict;
 use crate::config::Config;
 
 /// What differs between the two kinds of database.
@@ -21,7 +22,9 @@ struct Dialect {
 const SQLITE: Dialect = Dialect {
     // SQLite has one writer anyway, and the pool's queue is fairer than its lock.
     connections: 1,
-    on_connect: "PRAGMA busy_timeout = 1000",
+    // With a write-ahead log, a reader cannot refuse the commit of a receipt that has been sent. The first
+    // connection that has an older file to itself converts it. Until then the shop writes nothing.
+    on_connect: "PRAGMA busy_timeout = 1000; PRAGMA journal_mode = WAL",
     schema: "
         CREATE TABLE IF NOT EXISTS orders (
             id INTEGER PRIMARY KEY, customer TEXT NOT NULL, item TEXT NOT NULL,
@@ -60,6 +63,14 @@ impl Database {
         let (url, dialect) = locate(config.database.as_deref());
         // Unlike a pool, this says why it cannot connect.
         let mut first = AnyConnection::connect(&url).await?;
+        match first.execute(dialect.on_connect).await {
+            Err(error) if is_conflict(&error) => {
+                tracing::warn!(
+                    "the shop is busy until another program lets go of its file: {error}"
+                );
+            }
+            result => _ = result?,
+        }
         first.execute(dialect.schema).await?;
         let anchor = if url.ends_with(IN_MEMORY) {
             Some(first)
@@ -77,9 +88,12 @@ impl Database {
         Ok(Self { pool, _anchor: Mutex::new(anchor) })
     }
 
-    /// Waits for the connections that are in use, and closes them all.
+    /// Closes the connections. Every commit has ended before this hook runs, so a connection that is still
+    /// in use is running a cancelled statement, which the database rolls back when the process exits.
     pub async fn close(self: Arc<Self>) -> Result<()> {
-        self.pool.close().await;
+        if tokio::time::timeout(Duration::from_millis(500), self.pool.close()).await.is_err() {
+            tracing::warn!("a cancelled statement is still running, and is left to the database");
+        }
         Ok(())
     }
 }

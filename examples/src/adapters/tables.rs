@@ -1,10 +1,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use async_trait::async_trait;
-use sqlx::any::AnyRow;
-use sqlx::{Row, query};
+use sqlx::{query, query_as, query_scalar};
 
 use super::Transaction;
 use crate::ports::{Cents, Mail, NewMail, Order, Orders, Outbox};
@@ -15,27 +14,21 @@ pub struct OrderTable(pub Arc<Transaction>);
 #[async_trait]
 impl Orders for OrderTable {
     async fn add(&self, order: &Order) -> Result<i64> {
-        let insert = query(
+        let insert = query_scalar(
             "INSERT INTO orders (customer, item, cents, placed_at) VALUES ($1, $2, $3, $4) RETURNING id",
         );
         let insert = insert.bind(&order.customer).bind(&order.item);
-        let rows = self.0.run(insert.bind(i64::from(order.price.0)).bind(order.placed_at)).await?;
-        Ok(rows.first().context("the order got no number")?.try_get(0)?)
+        Ok(insert.bind(i64::from(order.price.0)).bind(order.placed_at).fetch_one(&*self.0).await?)
     }
 
     async fn all(&self) -> Result<Vec<Order>> {
-        let select = query("SELECT customer, item, cents, placed_at FROM orders ORDER BY id");
-        self.0.run(select).await?.iter().map(order).collect()
+        let select = query_as("SELECT customer, item, cents, placed_at FROM orders ORDER BY id");
+        select.fetch_all(&*self.0).await?.into_iter().map(order).collect()
     }
 }
 
-fn order(row: &AnyRow) -> Result<Order> {
-    Ok(Order {
-        customer: row.try_get(0)?,
-        item: row.try_get(1)?,
-        price: Cents(row.try_get::<i64, _>(2)?.try_into()?),
-        placed_at: row.try_get(3)?,
-    })
+fn order((customer, item, cents, placed_at): (String, String, i64, i64)) -> Result<Order> {
+    Ok(Order { customer, item, price: Cents(cents.try_into()?), placed_at })
 }
 
 /// The outbox, as one unit of work sees it.
@@ -64,20 +57,19 @@ impl OutboxTable {
 impl Outbox for OutboxTable {
     async fn put(&self, mail: &Mail) -> Result<()> {
         let insert = query("INSERT INTO outbox (recipient, text) VALUES ($1, $2)");
-        self.transaction.run(insert.bind(&mail.to).bind(&mail.text)).await?;
+        insert.bind(&mail.to).bind(&mail.text).execute(&*self.transaction).await?;
         self.has_grown.store(true, Relaxed);
         Ok(())
     }
 
     async fn waiting(&self) -> Result<Vec<i64>> {
-        let rows = self.transaction.run(query("SELECT id FROM outbox ORDER BY id")).await?;
-        rows.iter().map(|row| Ok(row.try_get(0)?)).collect()
+        Ok(query_scalar("SELECT id FROM outbox ORDER BY id").fetch_all(&*self.transaction).await?)
     }
 
     async fn take(&self, number: i64) -> Result<Option<Mail>> {
         // This locks the row. Another shop waits for the commit, and then finds it gone.
-        let delete = query("DELETE FROM outbox WHERE id = $1 RETURNING recipient, text");
-        let rows = self.transaction.run(delete.bind(number)).await?;
-        rows.first().map(|row| Ok(Mail { to: row.try_get(0)?, text: row.try_get(1)? })).transpose()
+        let delete = query_as("DELETE FROM outbox WHERE id = $1 RETURNING recipient, text");
+        let row = delete.bind(number).fetch_optional(&*self.transaction).await?;
+        Ok(row.map(|(to, text)| Mail { to, text }))
     }
 }

@@ -3,6 +3,7 @@
 
 #[path = "../client/mod.rs"]
 mod client;
+mod executor;
 mod postgres;
 mod server;
 mod sqlite;

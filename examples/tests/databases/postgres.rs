@@ -148,3 +148,39 @@ async fn a_failed_commit_is_retried_or_explained() {
     assert_eq!(server.end("TERM").await.mailed, ["third-time-lucky"]);
     assert_eq!(stored_customers(&url).await, ["third-time-lucky"]);
 }
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL: run .ci/postgres"]
+async fn the_shop_exits_while_a_cancelled_statement_runs_but_not_during_a_commit() {
+    let url = database("slow_exit").await;
+    let server = Server::start(shop_folder(&url, 1).path()).await;
+    execute(
+        &url,
+        "CREATE FUNCTION stall() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+            PERFORM pg_advisory_xact_lock(hashtext(NEW.customer));
+            RETURN NULL;
+        END $$;
+        CREATE TRIGGER statement AFTER INSERT ON orders
+            FOR EACH ROW WHEN (NEW.customer = 'slow-statement') EXECUTE FUNCTION stall();
+        CREATE CONSTRAINT TRIGGER commit AFTER INSERT ON orders DEFERRABLE INITIALLY DEFERRED
+            FOR EACH ROW WHEN (NEW.customer = 'slow-commit') EXECUTE FUNCTION stall()",
+    )
+    .await;
+    let mut locker = connect(&url).await;
+    let lock = "SELECT pg_advisory_lock(hashtext('slow-statement')), pg_advisory_lock(hashtext('slow-commit'))";
+    locker.execute(lock).await.unwrap();
+    let [statement, _commit] = ["slow-statement", "slow-commit"].map(|customer| {
+        tokio::spawn(request(server.address, "POST", customer, "item=pen&cents=1"))
+    });
+    let waiting = "SELECT count(*) FROM pg_locks WHERE NOT granted";
+    until_count_is(2, &url, waiting).await;
+
+    let (ended, ()) = tokio::join!(server.end("TERM"), async {
+        // This answer comes at the end of the grace.
+        assert_eq!(statement.await.unwrap().unwrap().0, 503);
+        locker.execute("SELECT pg_advisory_unlock(hashtext('slow-commit'))").await.unwrap();
+    });
+    assert!(ended.log.contains("a cancelled statement is still running"), "{}", ended.log);
+    assert_eq!(count(&url, waiting).await, 1);
+    assert_eq!(stored_customers(&url).await, ["slow-commit"]);
+}

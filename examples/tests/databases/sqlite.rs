@@ -63,21 +63,62 @@ async fn after_a_kill_and_a_restart_no_order_or_receipt_is_lost() {
     assert_eq!(Vec::from_iter(BTreeSet::from_iter(mailed)), stored);
 }
 
+async fn order(server: &Server, customer: &str) -> u16 {
+    request(server.address, "POST", customer, "item=pen&cents=1").await.unwrap().0
+}
+
+const HOLD_A_READ: &str = "BEGIN; CREATE TEMP TABLE copy AS SELECT * FROM orders";
+
 #[tokio::test]
 async fn an_order_whose_commit_fails_gets_no_receipt() {
     let folder = shop_folder("shop.db", 50);
     let server = Server::start(folder.path()).await;
-    let mut reader = connect(&url(&folder)).await;
-    reader.execute("BEGIN; CREATE TEMP TABLE copy AS SELECT * FROM orders").await.unwrap();
-    let order = async |customer| {
-        request(server.address, "POST", customer, "item=pen&cents=1").await.unwrap().0
-    };
-    assert_eq!(order("locked-out").await, 500);
-    reader.close().await.unwrap();
-    assert_eq!(order("next").await, 201);
+    let fail_at_commit = "
+        CREATE TABLE audit (id REFERENCES orders DEFERRABLE INITIALLY DEFERRED);
+        CREATE TRIGGER audited AFTER INSERT ON orders WHEN NEW.customer = 'doomed'
+            BEGIN INSERT INTO audit VALUES (-1); END";
+    connect(&url(&folder)).await.execute(fail_at_commit).await.unwrap();
+    assert_eq!(order(&server, "doomed").await, 500);
+    assert_eq!(order(&server, "next").await, 201);
 
     assert_eq!(server.end("TERM").await.mailed, ["next"]);
     assert_eq!(stored_customers(&url(&folder)).await, ["next"]);
+}
+
+#[tokio::test]
+async fn a_busy_database_is_answered_with_503() {
+    let folder = shop_folder("shop.db", 50);
+    let server = Server::start(folder.path()).await;
+    let mut writer = connect(&url(&folder)).await;
+    writer.execute("BEGIN IMMEDIATE").await.unwrap();
+    assert_eq!(order(&server, "locked-out").await, 503);
+    writer.close().await.unwrap();
+    assert_eq!(order(&server, "next").await, 201);
+    assert_eq!(server.end("TERM").await.mailed, ["next"]);
+}
+
+#[tokio::test]
+async fn a_reader_holds_up_no_order_and_repeats_no_receipt() {
+    let folder = shop_folder("shop.db", 50);
+    let server = Server::start(folder.path()).await;
+    let mut reader = connect(&url(&folder)).await;
+    reader.execute(HOLD_A_READ).await.unwrap();
+    assert_eq!((order(&server, "one").await, order(&server, "two").await), (201, 201));
+    assert_eq!(server.end("TERM").await.mailed, ["one", "two"]);
+    assert!(Server::start(folder.path()).await.end("TERM").await.mailed.is_empty());
+}
+
+#[tokio::test]
+async fn an_older_file_with_a_reader_opens_and_its_receipt_is_sent_once() {
+    let folder = shop_folder("shop.db", 50);
+    std::fs::write(folder.path().join("shop.db"), include_bytes!("shop-0.2.0.db")).unwrap();
+    let mut reader = connect(&url(&folder)).await;
+    reader.execute(HOLD_A_READ).await.unwrap();
+    let server = Server::start(folder.path()).await;
+    assert_eq!(order(&server, "locked-out").await, 503);
+    reader.close().await.unwrap();
+    assert_eq!(order(&server, "new").await, 201);
+    assert_eq!(server.end("TERM").await.mailed, ["unsent", "new"]);
 }
 
 #[tokio::test]
