@@ -35,6 +35,9 @@ struct TypeFunctions {
     name: fn() -> &'static str,
     /// The id of `Option<Arc<T>>`. That type is compiled for each service anyway, and `Arc<T>`'s id is not.
     optional_arc_id: fn() -> TypeId,
+    /// The id of `Inject<T>`, by which a handler's parameter is matched to its service.
+    #[cfg(any(feature = "actix", feature = "axum"))]
+    injected_id: fn() -> TypeId,
     /// It is there for a type of which nothing but the name is known.
     only_name: Option<&'static str>,
 }
@@ -47,6 +50,8 @@ impl Type {
                     id: TypeId::of::<T>,
                     name: type_name::<T>,
                     optional_arc_id: TypeId::of::<Option<Arc<T>>>,
+                    #[cfg(any(feature = "actix", feature = "axum"))]
+                    injected_id: TypeId::of::<crate::inject::Inject<T>>,
                     only_name: None,
                 }
             },
@@ -75,6 +80,14 @@ impl Type {
 
     pub fn optional_arc_id(self) -> TypeId {
         (self.0.optional_arc_id)()
+    }
+
+    /// The id of `Inject<T>`, if a web feature is on.
+    pub fn injected_id(self) -> Option<TypeId> {
+        #[cfg(any(feature = "actix", feature = "axum"))]
+        return Some((self.0.injected_id)());
+        #[cfg(not(any(feature = "actix", feature = "axum")))]
+        None
     }
 
     pub fn name(self) -> &'static str {

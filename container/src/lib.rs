@@ -16,6 +16,8 @@ mod engine;
 mod error;
 pub mod graph;
 mod handles;
+#[cfg(any(feature = "actix", feature = "axum"))]
+mod inject;
 mod key;
 mod lifetime;
 pub mod locator;

@@ -313,10 +313,12 @@ pub(crate) struct Requirement {
 #[derive(Clone, Copy)]
 pub(crate) enum Required {
     Type(Type),
-    /// Generic code can learn no more about a handler's parameter than the name of its type.
+    /// The `T` of a handler's `Inject<T>`. Generic code can learn only its name.
     #[cfg_attr(not(any(feature = "actix", feature = "axum")), expect(dead_code))]
     ByHandler {
         type_name: &'static str,
+        /// The id of the `Inject<T>`. It is unknown for a member of a tuple.
+        parameter_id: Option<TypeId>,
         handler: &'static str,
     },
 }

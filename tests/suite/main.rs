@@ -51,6 +51,8 @@ mod warnings;
 mod web;
 mod web_endings;
 mod web_errors;
+mod web_extractors;
+mod web_heads;
 mod web_layers;
 mod web_site;
 mod web_stopping;

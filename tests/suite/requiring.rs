@@ -80,3 +80,31 @@ fn a_stub_can_stand_in_for_what_a_handler_injects() {
     });
     app.resolve::<dyn Prices>().unwrap();
 }
+
+#[test]
+fn a_handler_tells_apart_two_types_of_one_name() {
+    type Wire = fn(&mut Builder);
+    macro_rules! a_type_named_twin {
+        () => {{
+            #[derive(Default)]
+            struct Twin;
+            fn register(services: &mut Builder) {
+                services.register(Twin::default);
+            }
+            fn handle(services: &mut Builder) {
+                _ = services.handler(|_: Scope, _: Inject<Twin>| async {});
+            }
+            (register as Wire, handle as Wire)
+        }};
+    }
+    let (register_one, handle_one) = a_type_named_twin!();
+    let (register_other, handle_other) = a_type_named_twin!();
+
+    problem(Missing, |s| _ = (register_other(s), handle_one(s)));
+    problem(Missing, |s| _ = (register_one(s), handle_one(s), handle_other(s)));
+    build(|s| _ = (register_one(s), register_other(s), register_other(s), handle_one(s)));
+    build(|s| _ = (register_other(s), register_other(s), register_one(s), handle_one(s)));
+    problem(Ambiguous, |s| {
+        _ = (register_one(s), register_one(s), register_other(s), handle_one(s))
+    });
+}

@@ -12,7 +12,7 @@ use actix_web::{HttpMessage, HttpRequest, HttpResponse};
 use futures_util::future::LocalBoxFuture;
 
 use super::response::{close_with, refuse};
-use crate::web::{Opened, RequestKind, ScopeOpener};
+use crate::web::{Opened, Protocol, RequestKind, ScopeOpener};
 use crate::{Container, Error, Scope, ScopeFactory};
 
 /// Middleware that opens a [`Scope`] for each request and closes it afterwards. Make one, and give
@@ -106,8 +106,12 @@ where
 
     fn call(&self, request: ServiceRequest) -> Self::Future {
         let content_type = request.headers().get(CONTENT_TYPE).map(HeaderValue::as_bytes);
-        let is_http_1_0 = request.version() == Version::HTTP_10;
-        let kind = RequestKind::new(request.method().as_str(), is_http_1_0, content_type);
+        let protocol = match request.version() {
+            Version::HTTP_10 => Protocol::Http10,
+            Version::HTTP_2 | Version::HTTP_3 => Protocol::Http2OrLater,
+            _ => Protocol::Http11,
+        };
+        let kind = RequestKind::new(request.method().as_str(), protocol, content_type);
         let outer_layers = request.extensions_mut().remove();
         let Opened { extensions, to_close } =
             self.middleware.opener.open((request.request(), kind), outer_layers);
@@ -128,7 +132,10 @@ where
             let handled = match (handling, &mut to_close) {
                 (Ok(handling), Some(scope)) => {
                     scope.handle(pin!(handling)).await.unwrap_or_else(|refusal| {
-                        // The request went with its handler, and the router allows no clone of it.
+                        // A response needs an `HttpRequest`, and the real one was dropped with the
+                        // cancelled handler. We cannot keep a clone, since the router panics unless
+                        // it has the only one, and we cannot return an error, since `S::Error` may be
+                        // any type. `TestRequest` is actix-web's only public way to make a request.
                         Ok(TestRequest::default().to_srv_response(refuse(refusal, kind)))
                     })
                 }

@@ -7,11 +7,14 @@ use std::task::{Context, Poll, ready};
 use actix_web::HttpResponse;
 use actix_web::body::{BodySize, BoxBody, MessageBody};
 use actix_web::http::StatusCode;
-use actix_web::http::header::HeaderValue;
+use actix_web::http::header::{CONTENT_LENGTH, HeaderMap, HeaderValue, TE, TRANSFER_ENCODING};
 use bytes::Bytes;
 use http_body::{Body, Frame, SizeHint};
 
-use crate::web::{Chosen, Head, Refusal, RequestKind, RequestScope, ScopedBody, ServerBody};
+use crate::web::{
+    Chosen, Head, Protocol, Refusal, RequestKind, RequestScope, ScopedBody, ServerBody,
+    parse_length,
+};
 
 pub(super) async fn close_with(
     response: HttpResponse,
@@ -22,6 +25,9 @@ pub(super) async fn close_with(
     let (size, body) = (body.size(), HandlerBody(body));
     // Otherwise the server leaves out the handler's header, and goes by the body.
     let is_length_sent = size == BodySize::Stream && !response.head().chunked();
+    if let Some(fault) = fault_in_head(response.headers(), is_length_sent, request) {
+        return refuse(scope.refuse_head(fault).await, request);
+    }
     let header = |name: &str| {
         let value = response.headers().get(name).map(HeaderValue::as_bytes);
         value.filter(|_| name != "content-length" || is_length_sent)
@@ -32,12 +38,35 @@ pub(super) async fn close_with(
     match ScopedBody::new(body, head, scope).await {
         Ok(body) => {
             let size = match body.size_hint().exact() {
+                // The server would miss the bytes that we leave out, and break the connection.
+                _ if matches!(response.status().as_u16(), 204 | 304) => BodySize::None,
                 Some(length) if size == BodySize::Stream => BodySize::Sized(length),
                 _ => size,
             };
             response.set_body(BoxBody::new(SentBody { size, body: is_sent.then_some(body) }))
         }
         Err(refusal) => refuse(refusal, request),
+    }
+}
+
+/// Why a response with these headers would not reach the client. actix-http's HTTP/1 encoder refuses no
+/// head, but with `no_chunking` it passes on framing headers that the client must refuse.
+fn fault_in_head(
+    headers: &HeaderMap,
+    is_length_sent: bool,
+    request: RequestKind,
+) -> Option<&'static str> {
+    let mut lengths = headers.get_all(CONTENT_LENGTH).map(|it| parse_length(it.as_bytes()));
+    let first_length = lengths.next().filter(|_| is_length_sent);
+    if first_length.is_some_and(|first| first.is_none() || lengths.any(|other| other != first)) {
+        Some("its Content-Length is not one number")
+    } else if request.protocol == Protocol::Http2OrLater {
+        let is_refused = headers.get(TE).is_some_and(|value| value != "trailers");
+        is_refused.then_some("it has a TE header, which HTTP/2 forbids")
+    } else {
+        let is_refused =
+            first_length.is_some() && !request.is_head && headers.contains_key(TRANSFER_ENCODING);
+        is_refused.then_some("it has both a Content-Length and a Transfer-Encoding")
     }
 }
 

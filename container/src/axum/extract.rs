@@ -1,4 +1,7 @@
-use axum_core::extract::FromRequestParts;
+use std::fmt;
+use std::sync::Arc;
+
+use axum_core::extract::{FromRequestParts, OptionalFromRequestParts};
 use axum_core::response::{IntoResponse, Response};
 use http::request::Parts;
 
@@ -8,8 +11,32 @@ use crate::{Scope, Service};
 
 /// The response for a failure that has been logged: a plain 500, or what
 /// [`on_error`](super::ScopeLayer::on_error) chooses.
+///
+/// As an error, it displays the failure, which names your types and is not for clients. Its `source` is the
+/// container's [`Error`](crate::Error), if there is one.
 #[derive(Debug)]
 pub struct Rejection(Refusal, RequestKind);
+
+impl fmt::Display for Rejection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0.error() {
+            Some(error) => write!(f, "a handler's service could not be resolved: {error}"),
+            None if matches!(self.0, Refusal::Unavailable) => {
+                f.write_str("the container has closed")
+            }
+            None => write!(f, "{NO_SCOPE}: {ADD_LAYER}"),
+        }
+    }
+}
+
+impl std::error::Error for Rejection {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        Some(self.0.error()?)
+    }
+}
+
+const NO_SCOPE: &str = "this request has no scope";
+const ADD_LAYER: &str = "add .layer(ScopeLayer::new(container)) after the routes";
 
 impl IntoResponse for Rejection {
     fn into_response(self) -> Response {
@@ -33,18 +60,30 @@ impl<T: ?Sized + Service, S: Sync> FromRequestParts<S> for Inject<T> {
             Ok(injecting) => injecting,
             Err(rejection) => return Err(rejection),
         };
-        match injecting.resolve().await {
-            Ok(service) => Ok(service),
+        match injecting.get().await {
+            Ok(service) => Ok(Inject(service)),
+            Err((refusal, kind)) => Err(Rejection(refusal, kind)),
+        }
+    }
+}
+
+impl<T: ?Sized + Service, S: Sync> OptionalFromRequestParts<S> for Inject<T> {
+    type Rejection = Rejection;
+
+    async fn from_request_parts(request: &mut Parts, _: &S) -> Result<Option<Self>, Rejection> {
+        match injecting(request)?.get::<Option<Arc<T>>>().await {
+            Ok(service) => Ok(service.map(Inject)),
             Err((refusal, kind)) => Err(Rejection(refusal, kind)),
         }
     }
 }
 
 fn scope_of(request: &Parts) -> Result<Scope, Rejection> {
-    request.extensions.get().cloned().ok_or_else(|| {
-        let help = "add .layer(ScopeLayer::new(container)) after the routes";
-        Rejection(Refusal::logging("this request has no scope", help), RequestKind::default())
-    })
+    request
+        .extensions
+        .get()
+        .cloned()
+        .ok_or_else(|| Rejection(Refusal::logging(NO_SCOPE, ADD_LAYER), RequestKind::default()))
 }
 
 fn injecting(request: &Parts) -> Result<Injecting, Rejection> {

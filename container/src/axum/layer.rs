@@ -11,7 +11,7 @@ use tower_layer::Layer;
 use tower_service::Service;
 
 use super::response::{close_with, refuse};
-use crate::web::{Opened, RequestKind, ScopeOpener};
+use crate::web::{Opened, Protocol, RequestKind, ScopeOpener};
 use crate::{Container, Error, Scope, ScopeFactory};
 
 /// A tower layer that opens a [`Scope`] for each request and closes it afterwards. The
@@ -102,8 +102,12 @@ where
     fn call(&mut self, request: Request<B>) -> Self::Future {
         let (mut head, body) = request.into_parts();
         let content_type = head.headers.get(CONTENT_TYPE).map(HeaderValue::as_bytes);
-        let kind =
-            RequestKind::new(head.method.as_str(), head.version == Version::HTTP_10, content_type);
+        let protocol = match head.version {
+            Version::HTTP_10 => Protocol::Http10,
+            Version::HTTP_2 | Version::HTTP_3 => Protocol::Http2OrLater,
+            _ => Protocol::Http11,
+        };
+        let kind = RequestKind::new(head.method.as_str(), protocol, content_type);
         let outer_layers = head.extensions.remove();
         let Opened { extensions, to_close } = self.layer.opener.open((&head, kind), outer_layers);
         let handling = extensions.map(|(scope, layers)| {

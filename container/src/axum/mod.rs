@@ -36,6 +36,7 @@
 mod extract;
 mod layer;
 mod response;
+mod unsendable;
 
 pub use extract::Rejection;
 pub use layer::{ScopeLayer, ScopeService};

@@ -6,6 +6,7 @@ use http::header::{CONTENT_LENGTH, CONTENT_TYPE};
 use http::{HeaderMap, HeaderValue, StatusCode};
 use http_body::Body as _;
 
+use super::unsendable::fault_in_head;
 use crate::web::{Chosen, Head, Refusal, RequestKind, RequestScope, ScopedBody, ServerBody};
 
 impl ServerBody for Body {
@@ -41,6 +42,9 @@ pub(super) async fn close_with(
     scope: RequestScope,
 ) -> Response {
     let (parts, body) = response.into_parts();
+    if let Some(fault) = fault_in_head(&parts, body.size_hint().exact(), request) {
+        return refuse(scope.refuse_head(fault).await, request);
+    }
     let header = |name: &str| parts.headers.get(name).map(HeaderValue::as_bytes);
     let head = Head::new(request, parts.status.as_u16(), body.size_hint().exact(), header);
     match ScopedBody::new(body, head, scope).await {

@@ -1,6 +1,6 @@
 //! Reading what a handler injects off its signature.
 
-use std::any::type_name;
+use std::any::{TypeId, type_name};
 
 use super::Inject;
 use crate::builder::Builder;
@@ -12,14 +12,22 @@ use crate::wiring::type_names::members;
     message = "`{Self}` is not a handler",
     label = "expected a function or closure with up to 16 parameters, each with its type"
 )]
-pub trait Handler<P> {}
+pub trait Handler<P> {
+    /// The id of each parameter's type.
+    fn parameter_ids() -> Vec<TypeId>;
+}
 
 macro_rules! handlers {
-    () => {
-        impl<F: FnOnce() -> R, R> Handler<()> for F {}
+    ($($parameter:ident)*) => {
+        impl<F: FnOnce($($parameter),*) -> R, R, $($parameter: 'static),*> Handler<($($parameter,)*)> for F {
+            fn parameter_ids() -> Vec<TypeId> {
+                Vec::from([$(TypeId::of::<$parameter>()),*])
+            }
+        }
+        handlers!(@shorter $($parameter)*);
     };
-    ($first:ident $($rest:ident)*) => {
-        impl<F: FnOnce($first, $($rest),*) -> R, R, $first, $($rest),*> Handler<($first, $($rest,)*)> for F {}
+    (@shorter) => {};
+    (@shorter $first:ident $($rest:ident)*) => {
         handlers!($($rest)*);
     };
 }
@@ -31,21 +39,27 @@ impl Builder {
     /// handler back unchanged. Needs the feature `axum` or `actix`.
     ///
     /// It sees through aliases and tuples. It passes over other extractors, and so over an `Inject`
-    /// inside an `Option` or `Result`, whose failure the handler deals with.
+    /// inside an `Option` or `Result`, whose failure the handler deals with. For an `Inject` inside an
+    /// extractor of your own, call `require`.
     #[track_caller]
     pub fn handler<F: Handler<P>, P>(&mut self, handler: F) -> F {
-        self.require_injected(type_name::<P>(), type_name::<F>());
+        self.require_injected(type_name::<P>(), &F::parameter_ids(), type_name::<F>());
         handler
     }
 
+    /// Requires what the members of `tuple` inject. `ids` are theirs, or none if they are unknown.
     #[track_caller]
-    fn require_injected(&mut self, parameter: &'static str, handler: &'static str) {
-        let inside = |opening, closing| parameter.strip_prefix(opening)?.strip_suffix(closing);
-        if let Some(type_name) = inside(type_name::<Inject<u8>>().trim_end_matches("u8>"), '>') {
-            self.add_requirement(Required::ByHandler { type_name, handler });
-        }
-        for member in inside("(", ')').into_iter().flat_map(members) {
-            self.require_injected(member, handler);
+    fn require_injected(&mut self, tuple: &'static str, ids: &[TypeId], handler: &'static str) {
+        let inject = type_name::<Inject<u8>>().trim_end_matches("u8>");
+        let inside = tuple.strip_prefix('(').and_then(|it| it.strip_suffix(')'));
+        for (position, member) in inside.into_iter().flat_map(members).enumerate() {
+            match member.strip_prefix(inject).and_then(|it| it.strip_suffix('>')) {
+                Some(type_name) => {
+                    let parameter_id = ids.get(position).copied();
+                    self.add_requirement(Required::ByHandler { type_name, parameter_id, handler });
+                }
+                None => self.require_injected(member, &[], handler),
+            }
         }
     }
 }

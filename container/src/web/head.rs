@@ -3,18 +3,34 @@
 /// What is remembered of a request until its response is there.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct RequestKind {
-    is_head: bool,
-    is_http_1_0: bool,
+    pub is_head: bool,
+    #[cfg_attr(not(feature = "axum"), expect(dead_code))]
+    pub is_connect: bool,
+    pub protocol: Protocol,
     /// For a gRPC call, the content type of an answer to it.
     pub(super) grpc_content_type: Option<&'static str>,
 }
 
+/// The version of HTTP that a request came by.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Protocol {
+    Http10,
+    #[default]
+    Http11,
+    Http2OrLater,
+}
+
 impl RequestKind {
-    pub fn new(method: &str, is_http_1_0: bool, content_type: Option<&[u8]>) -> Self {
+    pub fn new(method: &str, protocol: Protocol, content_type: Option<&[u8]>) -> Self {
         let grpc_content_type = [GRPC, "application/grpc-web", "application/grpc-web-text"]
             .into_iter()
             .find(|grpc| is_of_type(content_type, grpc));
-        Self { is_head: method == "HEAD", is_http_1_0, grpc_content_type }
+        Self {
+            is_head: method == "HEAD",
+            is_connect: method == "CONNECT",
+            protocol,
+            grpc_content_type,
+        }
     }
 }
 
@@ -49,9 +65,7 @@ impl Head {
         body_size: Option<u64>,
         header: impl Fn(&str) -> Option<&'a [u8]>,
     ) -> Self {
-        let declared = header("content-length")
-            .map(|digits| std::str::from_utf8(digits).ok()?.parse::<u64>().ok());
-        let length = declared.flatten().or(body_size);
+        let length = header("content-length").and_then(parse_length).or(body_size);
         let (content_type, grpc_status) = (header("content-type"), header("grpc-status"));
         let end = if request.is_head || matches!(status, ..200 | 204 | 304) {
             End::Head
@@ -59,7 +73,7 @@ impl Head {
             End::GrpcStatus
         } else if length == Some(0) {
             End::Head
-        } else if request.is_http_1_0
+        } else if request.protocol == Protocol::Http10
             && length.is_none()
             // Events must not be held back, and their client expects the connection to break.
             && !is_of_type(content_type, "text/event-stream")
@@ -69,7 +83,8 @@ impl Head {
             End::Body
         };
         // The server cannot send these as the final answer, so the client sees an error.
-        let is_unsendable = matches!(status, 100 | 102..200) || declared == Some(None);
+        let is_unsendable = matches!(status, 100 | 102..200)
+            || (status == 101 && request.protocol == Protocol::Http2OrLater);
         let reports_failure =
             is_unsendable || status >= 400 || grpc_status.is_some_and(|it| it != GRPC_OK);
         Self { request, reports_failure, end, length }
@@ -80,6 +95,11 @@ impl Head {
     pub fn is_whole_response(&self) -> bool {
         self.end == End::Head
     }
+}
+
+/// Reads a `Content-Length`, which is digits and nothing else.
+pub(crate) fn parse_length(digits: &[u8]) -> Option<u64> {
+    std::str::from_utf8(digits).ok().filter(|it| !it.starts_with('+'))?.parse().ok()
 }
 
 const GRPC: &str = "application/grpc";

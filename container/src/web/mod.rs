@@ -11,9 +11,9 @@ mod opening;
 mod refusal;
 mod request_scope;
 
+pub use crate::inject::Inject;
 pub(crate) use body::{ScopedBody, ServerBody};
-pub(crate) use head::{Head, RequestKind};
-pub use inject::Inject;
+pub(crate) use head::{Head, Protocol, RequestKind, parse_length};
 pub(crate) use inject::Injecting;
 pub(crate) use opening::{Opened, OuterLayers, ScopeOpener};
 pub(crate) use refusal::{Chosen, OnError, Refusal};

@@ -58,6 +58,13 @@ impl Refusal {
         Self::InternalError(Some(Failure(AssertUnwindSafe(Box::new((error, on_error))))))
     }
 
+    /// The error of the resolve or commit that failed.
+    #[cfg(feature = "axum")]
+    pub fn error(&self) -> Option<&Error> {
+        let Self::InternalError(Some(Failure(failure))) = self else { return None };
+        Some(&failure.0.0)
+    }
+
     /// The application's response, if it has one that this client will take for a failure.
     pub fn chosen<R: Chosen>(&self, request: RequestKind) -> Option<R> {
         let Self::InternalError(Some(Failure(failure))) = self else { return None };

@@ -1,5 +1,7 @@
 //! Finds the services that application code says it resolves.
 
+use std::any::TypeId;
+
 use rustc_hash::FxHashMap;
 
 use super::{Unmet, Wiring};
@@ -13,12 +15,17 @@ impl Wiring {
         if self.declared.requirements.is_empty() {
             return Vec::new();
         }
-        // An offer comes last, so that it wins over any other type of its name.
         let needs = self.nodes.iter().flat_map(|it| self.needs(it)).map(|it| it.0.key);
         let products = self.declared.entries.iter().map(|it| it.product);
         let keys =
             needs.chain(products).chain(self.catalog.candidate_lists.iter().map(|it| it.key));
-        let by_name: FxHashMap<_, _> = keys.map(|key| (key.service.name(), key.service)).collect();
+        let mut by_name: FxHashMap<_, Vec<Type>> = FxHashMap::default();
+        for Key { service, .. } in keys {
+            let namesakes = by_name.entry(service.name()).or_default();
+            if !namesakes.contains(&service) {
+                namesakes.push(service);
+            }
+        }
         let defaults = unmet.iter().enumerate().filter(|(_, it)| it.name.is_none());
         let mut positions: FxHashMap<_, _> =
             defaults.map(|(position, it)| (it.key, position)).collect();
@@ -27,8 +34,11 @@ impl Wiring {
         for &Requirement { site, service } in &self.declared.requirements {
             let (service, asker) = match service {
                 Required::Type(service) => (service, format!("required at {}", at(site))),
-                Required::ByHandler { type_name, handler } => (
-                    by_name.get(type_name).copied().unwrap_or_else(|| Type::unknown(type_name)),
+                Required::ByHandler { type_name, parameter_id, handler } => (
+                    by_name
+                        .get(type_name)
+                        .and_then(|namesakes| self.injected_type(namesakes, parameter_id))
+                        .unwrap_or_else(|| Type::unknown(type_name)),
                     format!("needed by the handler {} ({})", short_name(handler), at(site)),
                 ),
             };
@@ -47,5 +57,15 @@ impl Wiring {
         found.sort_unstable();
         found.dedup();
         found
+    }
+
+    /// Which of the types with one name a handler injects. Without an id, one that resolves is preferred,
+    /// so that a sound wiring is not refused.
+    fn injected_type(&self, namesakes: &[Type], parameter_id: Option<TypeId>) -> Option<Type> {
+        let mut namesakes = namesakes.iter().copied();
+        match parameter_id {
+            Some(_) => namesakes.find(|it| it.injected_id() == parameter_id),
+            None => namesakes.max_by_key(|&it| self.catalog.find(&Key::plain(it), None).is_ok()),
+        }
     }
 }

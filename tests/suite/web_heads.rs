@@ -1,0 +1,162 @@
+//! Every mix of framing headers on the real servers: a transaction commits just if the client gets a success.
+
+use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+
+use axum::http::{Request, Version};
+use futures_util::stream;
+use http_body_util::BodyExt;
+use hyper_util::rt::TokioIo;
+
+use crate::prelude::*;
+use crate::web_site::Site;
+
+const CHUNKED: (&str, &str) = ("transfer-encoding", "chunked");
+const TWO: (&str, &str) = ("content-length", "2");
+const ZERO: (&str, &str) = ("content-length", "0");
+
+const HEADERS: &[&[(&str, &str)]] = &[
+    &[],
+    &[CHUNKED],
+    &[("transfer-encoding", "gzip")],
+    &[CHUNKED, TWO],
+    &[TWO, CHUNKED],
+    &[ZERO, CHUNKED],
+    &[ZERO],
+    &[TWO, TWO],
+    &[TWO, ("content-length", "3")],
+    &[("content-length", "+2")],
+];
+
+/// Reads a path such as `/200/3/stream`: a status, an index into `HEADERS`, and a kind of body.
+fn wanted(path: &str) -> (u16, &'static [(&'static str, &'static str)], &str) {
+    let parts: Vec<_> = path.split('/').collect();
+    (parts[1].parse().unwrap(), HEADERS[parts[2].parse::<usize>().unwrap()], parts[3])
+}
+
+fn axum_site() -> axum::Router {
+    use axum::body::Body;
+    axum::Router::new().fallback(async |uri: axum::http::Uri| {
+        let (status, headers, body) = wanted(uri.path());
+        let head = axum::response::Response::builder().status(status);
+        let head = headers.iter().fold(head, |head, &(name, value)| head.header(name, value));
+        let body = match body {
+            "empty" => Body::empty(),
+            "text" => Body::from("ab"),
+            _ => Body::from_stream(stream::iter([anyhow::Ok("ab")])),
+        };
+        head.body(body).unwrap()
+    })
+}
+
+async fn actix_site(request: actix_web::HttpRequest) -> actix_web::HttpResponse {
+    let (status, headers, body) = wanted(request.path());
+    let mut head = actix_web::HttpResponse::build(status.try_into().unwrap());
+    if body == "unchunked" {
+        head.no_chunking(2);
+    }
+    for &header in headers {
+        head.append_header(header);
+    }
+    let stream = stream::iter([anyhow::Ok(actix_web::web::Bytes::from("ab"))]);
+    if body == "text" {
+        head.body("ab")
+    } else {
+        head.body(actix_web::body::BodyStream::new(stream))
+    }
+}
+
+async fn succeeds(address: SocketAddr, (method, version): (&str, Version), path: &str) -> bool {
+    let socket = TokioIo::new(tokio::net::TcpStream::connect(address).await.unwrap());
+    let (mut client, connection) = hyper::client::conn::http1::handshake(socket).await.unwrap();
+    tokio::spawn(connection);
+    let request =
+        Request::builder().method(method).version(version).uri(path).header("host", "test");
+    let Ok(response) = client.send_request(request.body(String::new()).unwrap()).await else {
+        return false;
+    };
+    response.status().as_u16() < 400 && response.collect().await.is_ok()
+}
+
+fn listen() -> (SocketAddr, TcpListener) {
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
+    listener.set_nonblocking(true).unwrap();
+    (listener.local_addr().unwrap(), listener)
+}
+
+fn serve_with_axum(router: axum::Router) -> SocketAddr {
+    let (address, listener) = listen();
+    let listener = tokio::net::TcpListener::from_std(listener).unwrap();
+    tokio::spawn(axum::serve(listener, router).into_future());
+    address
+}
+
+fn paths(bodies: &[&str]) -> Vec<String> {
+    let heads = [200, 204, 304].into_iter().flat_map(|it| (0..HEADERS.len()).map(move |n| (it, n)));
+    heads
+        .flat_map(|(status, n)| bodies.iter().map(move |it| format!("/{status}/{n}/{it}")))
+        .collect()
+}
+
+const REQUESTS: [(&str, Version); 3] =
+    [("GET", Version::HTTP_11), ("GET", Version::HTTP_10), ("HEAD", Version::HTTP_11)];
+
+#[test]
+fn with_axum_a_head_that_hyper_refuses_rolls_back_and_no_other_does() {
+    watchdog(|| {
+        tokio::runtime::Runtime::new().unwrap().block_on(async {
+            let site = Site::new();
+            let layer = site.layer();
+            let scoped = serve_with_axum(axum_site().layer(layer.clone()));
+            let bare = serve_with_axum(axum_site());
+            for request in REQUESTS {
+                for path in paths(&["empty", "text", "stream"]) {
+                    let is_seen = succeeds(scoped, request, &path).await;
+                    layer.drained().await;
+                    let is_committed = site.log.take() == ["Success"];
+                    // A length that is wrong in itself rolls back even where hyper would pass over it.
+                    let (_, headers, body) = wanted(&path);
+                    let has_sound_length = headers.iter().filter(|it| it.0 == TWO.0).all(|&it| {
+                        it == if body == "empty" { ZERO } else { TWO } && headers != [TWO, TWO]
+                    });
+                    assert!(is_seen || !is_committed, "{request:?} {path}");
+                    if has_sound_length {
+                        let is_sendable = succeeds(bare, request, &path).await;
+                        assert_eq!(
+                            (is_seen, is_committed),
+                            (is_sendable, is_sendable),
+                            "{request:?} {path}"
+                        );
+                    }
+                    assert!(is_committed || !is_seen, "{request:?} {path}");
+                }
+            }
+            assert!(!succeeds(scoped, REQUESTS[0], "/200/1/text").await);
+        });
+    });
+}
+
+#[test]
+fn with_actix_a_head_that_the_client_refuses_rolls_back() {
+    watchdog(|| {
+        actix_web::rt::System::new().block_on(async {
+            let site = Site::new();
+            let (scopes, (address, listener)) = (site.middleware(), listen());
+            let shared = scopes.clone();
+            let app = move || {
+                actix_web::App::new()
+                    .default_service(actix_web::web::to(actix_site))
+                    .wrap(shared.clone())
+            };
+            let server = actix_web::HttpServer::new(app).workers(1).disable_signals();
+            actix_web::rt::spawn(server.listen(listener).unwrap().run());
+            for request in REQUESTS {
+                for path in paths(&["text", "stream", "unchunked"]) {
+                    let is_seen = succeeds(address, request, &path).await;
+                    scopes.drained().await;
+                    assert_eq!(is_seen, site.log.take() == ["Success"], "{request:?} {path}");
+                }
+            }
+            assert!(!succeeds(address, REQUESTS[0], "/200/1/unchunked").await);
+        });
+    });
+}
