@@ -1,11 +1,8 @@
 //! What a service is, and what it is looked up by.
 
 use std::any::{TypeId, type_name};
-use std::collections::BTreeMap;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
-
-use parking_lot::Mutex;
 
 /// Any type that a container can hand out: `Send + Sync + 'static`, sized or not.
 ///
@@ -27,77 +24,82 @@ pub(crate) type Name = Arc<str>;
 
 /// A type, compared by identity. Its name is for messages only: two types can share one.
 #[derive(Clone, Copy)]
-pub(crate) struct Type(&'static TypeFunctions);
+pub(crate) enum Type {
+    /// A function, since `TypeId::of` cannot be called in a constant on the oldest supported Rust. One
+    /// function for all the facts makes a smaller program than one for each.
+    Known(fn() -> TypeFacts),
+    /// A type that no registration has, and of which nothing but the name is known.
+    OnlyNamed(&'static str),
+}
 
-/// Functions, since `TypeId::of` cannot be called in a constant on the oldest supported Rust.
-struct TypeFunctions {
-    id: fn() -> TypeId,
-    name: fn() -> &'static str,
-    /// The id of `Option<Arc<T>>`. That type is compiled for each service anyway, and `Arc<T>`'s id is not.
-    optional_arc_id: fn() -> TypeId,
+pub(crate) struct TypeFacts {
+    id: TypeId,
+    name: &'static str,
+    /// The id of `Option<Arc<T>>`, by which a `cloning` constructor's parameter is matched to its service.
+    optional_arc_id: TypeId,
     /// The id of `Inject<T>`, by which a handler's parameter is matched to its service.
     #[cfg(any(feature = "actix", feature = "axum"))]
-    injected_id: fn() -> TypeId,
-    /// It is there for a type of which nothing but the name is known.
-    only_name: Option<&'static str>,
+    injected_id: TypeId,
+}
+
+fn facts_of<T: ?Sized + 'static>() -> TypeFacts {
+    TypeFacts {
+        id: TypeId::of::<T>(),
+        name: type_name::<T>(),
+        optional_arc_id: TypeId::of::<Option<Arc<T>>>(),
+        #[cfg(any(feature = "actix", feature = "axum"))]
+        injected_id: TypeId::of::<crate::inject::Inject<T>>(),
+    }
 }
 
 impl Type {
     pub const fn of<T: ?Sized + 'static>() -> Self {
-        Self(
-            const {
-                &TypeFunctions {
-                    id: TypeId::of::<T>,
-                    name: type_name::<T>,
-                    optional_arc_id: TypeId::of::<Option<Arc<T>>>,
-                    #[cfg(any(feature = "actix", feature = "axum"))]
-                    injected_id: TypeId::of::<crate::inject::Inject<T>>,
-                    only_name: None,
-                }
-            },
-        )
+        Self::Known(facts_of::<T>)
     }
 
-    /// A type that no registration has, and so equals none of theirs.
-    pub fn unknown(name: &'static str) -> Self {
-        // Each name is kept once, so there are no more of these than the program has types.
-        static ALL: Mutex<BTreeMap<&str, Type>> = Mutex::new(BTreeMap::new());
-        *ALL.lock().entry(name).or_insert_with(|| {
-            let functions = TypeFunctions { only_name: Some(name), ..*Self::of::<Self>().0 };
-            Self(Box::leak(Box::new(functions)))
-        })
+    /// All the types that are only named have the ids of one type that is never a service.
+    #[inline]
+    fn facts(self) -> TypeFacts {
+        match self {
+            Self::Known(facts) => facts(),
+            Self::OnlyNamed(name) => TypeFacts { name, ..facts_of::<Self>() },
+        }
+    }
+
+    fn only_name(self) -> Option<&'static str> {
+        if let Self::OnlyNamed(name) = self { Some(name) } else { None }
     }
 
     #[cfg(feature = "proxy")]
     pub fn is_only_named(self, name: &str) -> bool {
-        self.0.only_name == Some(name)
+        self.only_name() == Some(name)
     }
 
     #[inline]
     pub fn id(self) -> TypeId {
-        (self.0.id)()
+        self.facts().id
     }
 
     pub fn optional_arc_id(self) -> TypeId {
-        (self.0.optional_arc_id)()
+        self.facts().optional_arc_id
     }
 
     /// The id of `Inject<T>`, if a web feature is on.
     pub fn injected_id(self) -> Option<TypeId> {
         #[cfg(any(feature = "actix", feature = "axum"))]
-        return Some((self.0.injected_id)());
+        return Some(self.facts().injected_id);
         #[cfg(not(any(feature = "actix", feature = "axum")))]
         None
     }
 
     pub fn name(self) -> &'static str {
-        self.0.only_name.unwrap_or_else(self.0.name)
+        self.facts().name
     }
 }
 
 impl PartialEq for Type {
     fn eq(&self, other: &Self) -> bool {
-        self.id() == other.id() && self.0.only_name == other.0.only_name
+        self.id() == other.id() && self.only_name() == other.only_name()
     }
 }
 

@@ -28,6 +28,7 @@ mod model;
 pub mod proxy;
 mod registrations;
 mod resolve;
+mod sorting;
 mod stop;
 mod storage;
 mod sync;

@@ -12,6 +12,7 @@ use super::state::{TurnHolder, unlock_and_wake};
 use super::{Disposal, DisposeHooks, HookSort, Keeper, Phase, State, Store, Watch};
 use crate::error::{Error, ErrorKind, Result};
 use crate::lifetime::Outcome;
+use crate::sorting::sort_by_number;
 use crate::sync::{Guard, contain};
 use crate::trail::{ServiceId, faults};
 
@@ -189,7 +190,7 @@ impl State {
     pub(super) fn ungroup(&mut self) {
         let Some(rare) = self.rare.as_mut().filter(|rare| !rare.groups.is_empty()) else { return };
         self.disposals.extend(rare.groups.drain().flat_map(|(_, members)| members.disposals));
-        self.disposals.sort_by_key(|disposal| disposal.age);
+        sort_by_number(&mut self.disposals, |disposal| disposal.age);
     }
 }
 
@@ -248,7 +249,7 @@ impl Turn<'_> {
         if state.disposals.len() > 1 {
             self.store.sort(hooks, &mut state.disposals, &mut state.slots);
             if state.disposals.iter().any(|it| it.sort.follows_success) {
-                state.disposals.sort_by_key(|it| !it.sort.follows_success);
+                sort_by_number(&mut state.disposals, |it| u64::from(!it.sort.follows_success));
             }
         }
     }

@@ -19,7 +19,7 @@ pub(super) fn find_services(entries: &mut [Entry]) {
     for need in entries.iter_mut().flat_map(|entry| &mut entry.needs) {
         let Some(value) = need.by_value else { continue };
         let known = by_id.get(&(value.optional_id)()).copied();
-        let unknown = || in_arc(value.own.name()).map(Type::unknown);
+        let unknown = || in_arc(value.own.name()).map(Type::OnlyNamed);
         need.key.service = known.or_else(unknown).unwrap_or(value.own);
     }
 }

@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 
 use crate::key::{Key, Name};
 use crate::registrations::{Declarations, Entry, Offer};
+use crate::sorting::sort_by_number;
 
 /// Every offer, grouped by key.
 #[derive(Default)]
@@ -81,7 +82,7 @@ impl Catalog {
     pub(super) fn new(declared: &Declarations) -> Self {
         let mut offers: Vec<_> =
             offers(&declared.entries).filter(|it| !it.2.is_replacing).collect();
-        offers.sort_by_key(|(.., offer)| offer.rank);
+        sort_by_number(&mut offers, |(.., offer)| offer.rank);
         let mut catalog = Self::default();
         for (entry, index, offer) in offers {
             catalog.add(entry, index, offer, declared.entries[entry].is_stand_in);

@@ -10,6 +10,7 @@ use crate::error::{Error, ErrorKind};
 use crate::key::{Key, Name, Type};
 use crate::lifetime::Lifetime;
 use crate::registrations::{Choice, Entry, Kind, Need, Offer, Setting};
+use crate::sorting::sort_by_number;
 
 pub(super) struct Misuse {
     entry: Entry,
@@ -192,7 +193,9 @@ fn apply_using(needs: &mut [Need], choices: &[Choice], faults: &mut Faults) {
             _ => None,
         })
         .collect();
-    usings.sort_by_key(|(preset, target, _)| (*preset, target.is_err()));
+    sort_by_number(&mut usings, |(preset, target, _)| {
+        2 * u64::from(*preset) + u64::from(target.is_err())
+    });
 
     for (preset, target, name) in usings {
         let (mut fits, mut applied) = (false, false);

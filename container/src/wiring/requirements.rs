@@ -8,6 +8,7 @@ use super::{Unmet, Wiring};
 use crate::error::text::{at, short_name};
 use crate::key::{Key, Type};
 use crate::registrations::{Required, Requirement};
+use crate::sorting::sort_by_number;
 
 impl Wiring {
     /// Gives the node of each that is there, and adds the others to what is unmet.
@@ -38,7 +39,7 @@ impl Wiring {
                     by_name
                         .get(type_name)
                         .and_then(|namesakes| self.injected_type(namesakes, parameter_id))
-                        .unwrap_or_else(|| Type::unknown(type_name)),
+                        .unwrap_or_else(|| Type::OnlyNamed(type_name)),
                     format!("needed by the handler {} ({})", short_name(handler), at(site)),
                 ),
             };
@@ -54,7 +55,7 @@ impl Wiring {
                 }
             }
         }
-        found.sort_unstable();
+        sort_by_number(&mut found, |&node| node as u64);
         found.dedup();
         found
     }

@@ -61,7 +61,7 @@ impl Producer {
             };
             let span = span.or_else(|| self.span());
             if !suspends {
-                return self.fill((home, claim), cx, span);
+                return self.fill((home, claim), cx, span.as_deref());
             }
             let filling = Filling::begin(self, (home, claim), cx, true);
             let own = filling.context(cx);

@@ -72,7 +72,12 @@ impl Producer {
     fn get_cached(&self, home: Home<'_>, cx: &Context<'_>) -> Result<Instance> {
         match home.store().find(self.id, home.work(self.id, cx), cx.origin)? {
             Found::Filled(instance) => Ok(instance),
-            Found::Claimed(claim) => self.fill((home, claim), cx, self.span()),
+            Found::Claimed(claim) => {
+                let span = self.span();
+                let filled = self.fill((home, claim), cx, span.as_deref());
+                drop_if_some(span);
+                filled
+            }
         }
     }
 
@@ -82,9 +87,9 @@ impl Producer {
         &self,
         slot: (Home<'_>, Claim<'_>),
         cx: &Context<'_>,
-        span: Option<Box<Span>>,
+        span: Option<&Span>,
     ) -> Result<Instance> {
-        let _span = span.as_deref().map(Span::enter);
+        let _entered = span.map(Span::enter);
         let filling = Filling::begin(self, slot, cx, false);
         let built = self.create(filling.context(cx).as_ref().unwrap_or(cx), None, &mut []);
         filling.finish(self, built)
@@ -132,7 +137,7 @@ impl Producer {
         supplied: &mut [Option<Instance>],
     ) -> Result<Instance> {
         self.require_owner(cx)?;
-        let _locator = cx.guard_locator();
+        let locator = cx.guard_locator();
         let step = trail::enter(cx.work(self.id))?;
         let mut arguments = Arguments::new(cx, &self.links, argument.map(|it| it as _), supplied);
         let returned = match &self.build {
@@ -142,7 +147,9 @@ impl Producer {
         };
         let instance = arguments.result(returned)?;
         drop(step);
-        self.apply_hooks(instance, cx)
+        let finished = self.apply_hooks(instance, cx);
+        drop_if_some(locator);
+        finished
     }
 
     fn without_calling(&self, cx: &Context<'_>) -> Result<Instance> {
@@ -240,6 +247,14 @@ impl Producer {
             name = self.name.as_deref(),
             lifetime = %self.lifetime,
         ))
+    }
+}
+
+/// Drops a guard that is nearly always `None`. The compiler would call its drop code even then.
+#[inline]
+fn drop_if_some(guard: Option<impl Sized>) {
+    if let Some(guard) = guard {
+        drop(guard);
     }
 }
 
