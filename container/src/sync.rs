@@ -40,45 +40,9 @@ pub(crate) fn unique_number() -> u64 {
 mod real {
     pub(crate) use std::sync::atomic::{AtomicBool, AtomicU8};
     pub(crate) use std::thread_local;
-    use std::time::Duration;
 
-    use spin::mutex::{SpinMutex, SpinMutexGuard};
-
-    pub(crate) type Guard<'a, T> = SpinMutexGuard<'a, T>;
-
-    /// A lock for bookkeeping, never held while user code runs. It has no queue of sleepers to
-    /// check, so taking and releasing it is one atomic operation, where a mutex needs two.
-    #[derive(Default)]
-    pub(crate) struct BriefLock<T>(SpinMutex<T>);
-
-    impl<T> BriefLock<T> {
-        #[inline]
-        pub fn new(value: T) -> Self {
-            Self(SpinMutex::new(value))
-        }
-
-        #[inline]
-        pub fn lock(&self) -> Guard<'_, T> {
-            self.0.try_lock().unwrap_or_else(|| self.lock_contended())
-        }
-
-        /// It ends by sleeping, so that a preempted holder gets to run whatever its priority.
-        #[cold]
-        fn lock_contended(&self) -> Guard<'_, T> {
-            let mut round = 0_u32;
-            loop {
-                match round {
-                    0..7 => (0..1 << round).for_each(|_| std::hint::spin_loop()),
-                    7..16 => std::thread::yield_now(),
-                    _ => std::thread::sleep(Duration::from_micros(20)),
-                }
-                round = round.saturating_add(1);
-                if let Some(guard) = self.0.try_lock() {
-                    return guard;
-                }
-            }
-        }
-    }
+    /// A `BriefLock` is for bookkeeping, and is never held while user code runs.
+    pub(crate) use parking_lot::{Mutex as BriefLock, MutexGuard as Guard};
 
     pub(crate) fn block_on(listener: event_listener::EventListener) {
         event_listener::Listener::wait(listener);

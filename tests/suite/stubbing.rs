@@ -146,3 +146,17 @@ fn a_stub_by_name_is_a_fallback() {
         &["Repo::load", "dyn Repo<u8>"],
     );
 }
+
+#[test]
+fn an_option_stays_none_for_every_way_of_asking_though_another_service_gets_a_stub() {
+    type Maybe = Option<Arc<dyn Mailer>>;
+    let app = build(|s| {
+        s.stub_missing();
+        s.register(Holds::<Arc<dyn Mailer>>);
+        s.register(Holds::<Maybe>);
+    });
+    app.resolve::<Holds<Arc<dyn Mailer>>>().unwrap();
+    assert!(app.resolve::<Holds<Maybe>>().unwrap().0.is_none());
+    assert!(app.get::<Maybe>().unwrap().is_none());
+    assert!(futures_executor::block_on(app.get_async::<Maybe>()).unwrap().is_none());
+}

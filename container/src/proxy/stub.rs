@@ -43,14 +43,15 @@ inventory::collect!(KnownStubs);
 /// Every proxied trait compiles this, so it is less than a registration.
 pub struct KnownStub {
     service: Type,
-    stub: Type,
+    /// A whole `Type` would cost more to compile, and nothing asks for the stub as itself.
+    stub_name: fn() -> &'static str,
     cast: OwnCast,
 }
 
 impl KnownStub {
     pub(super) const fn of<T: ?Sized + Service + Stubbable>() -> Self {
         let cast = &MakeStub::<T>(PhantomData);
-        Self { service: Type::of::<T>(), stub: Type::of::<Stub<T>>(), cast }
+        Self { service: Type::of::<T>(), stub_name: type_name::<Stub<T>>, cast }
     }
 }
 
@@ -86,7 +87,8 @@ fn stub_for(key: Key) -> Option<Entry> {
     let is_it = |known: Type| known == key.service || key.service.is_only_named(known.name());
     let known = known.find(|it| is_it(it.service) && !key.takes_argument())?;
     let mut services = Builder::default();
-    services.register(|| ()).if_absent().disguise(known.stub, known.service, known.cast);
+    let stub = Type::OnlyNamed((known.stub_name)());
+    services.register(|| ()).if_absent().disguise(stub, known.service, known.cast);
     services.declared.entries.pop()
 }
 

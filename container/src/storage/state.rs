@@ -14,7 +14,8 @@ use crate::lifetime::Outcome;
 use crate::sync::{Guard, thread_local};
 use crate::trail::{ServiceId, Work};
 
-/// A thread keeps so many spare buffers, each with room for so many slots or hooks at most.
+/// A thread keeps so many spare buffers, each with room for so many slots or hooks at most. With them a
+/// scope's tables cost no allocation, which `tests/memory.rs` holds.
 const MAX_SPARES: usize = 16;
 const MAX_SPARE_CAPACITY: usize = 512;
 

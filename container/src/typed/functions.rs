@@ -70,7 +70,8 @@ impl<T: Service> Finish<T> for Plain {
 }
 
 impl<T: Service, E: Into<anyhow::Error>> Finish<Result<T, E>> for Fallible {
-    #[inline]
+    // Inlining spares a debug build one function for each constructor.
+    #[inline(always)]
     fn finish(made: Result<T, E>) -> anyhow::Result<Instance> {
         match made {
             Ok(service) => Ok(Arc::new(service)),

@@ -62,7 +62,10 @@ fn wrong_instance(_: Instance) -> ! {
 }
 
 pub(super) fn restore_nested<T: ?Sized + Service>(instance: Instance) -> Arc<T> {
-    inner::<T>(&instance).clone()
+    match <dyn Any>::downcast_ref::<Arc<T>>(&*instance) {
+        Some(service) => service.clone(),
+        None => wrong_type(),
+    }
 }
 
 fn restore_twice_nested<T: ?Sized + Service>(instance: Instance) -> Arc<T> {

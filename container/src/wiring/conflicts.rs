@@ -10,6 +10,7 @@ use crate::error::text::{at, listed};
 use crate::error::{Error, ErrorKind};
 use crate::key::Key;
 use crate::registrations::{Form, Offer, Removal, Selection};
+use crate::sorting::sort_by_number;
 
 pub(super) fn report(
     wiring: &Wiring,
@@ -120,17 +121,22 @@ fn report_rivals(
 ) {
     let entry =
         |offer_id: usize| &wiring.declared.entries[wiring.catalog.indexed_offers[offer_id].entry];
-    let mut rivals = std::collections::BTreeMap::<usize, Vec<usize>>::new();
+    // Each offer that repeats a name, after the first offer of that name.
+    let mut rivals = Vec::new();
     if candidates.repeats_a_name() {
         for &offer_id in &candidates.all {
             let first =
                 wiring.offer(offer_id).name.as_ref().and_then(|name| candidates.named(name));
             if let Some(first) = first.filter(|&first| first != offer_id) {
-                rivals.entry(first).or_insert_with(|| vec![first]).push(offer_id);
+                rivals.push((first, offer_id));
             }
         }
     }
-    for (first, all) in rivals {
+    sort_by_number(&mut rivals, |&(first, _)| first as u64);
+    for namesakes in rivals.chunk_by(|one, next| one.0 == next.0) {
+        let first = namesakes[0].0;
+        let mut all = vec![first];
+        all.extend(namesakes.iter().map(|it| it.1));
         findings.entries.extend(all.iter().map(|&offer_id| entry(offer_id).serial));
         let labels = listed(all.iter().map(|&offer_id| wiring.entry_label(entry(offer_id))));
         findings.problems.push(

@@ -72,6 +72,8 @@ enum Event {
     Built { service: usize, from: Vec<usize> },
     Wrapped(usize),
     Disposed(usize),
+    Cast(usize),
+    Dropped(usize),
     Got(Result<usize, ErrorKind>),
 }
 
@@ -150,6 +152,17 @@ fn actions(rng: &mut Rng, wiring: &Wiring) -> Vec<Action> {
     random.chain(places.map(Action::Close)).chain([Action::Resolve(None, keys[0])]).collect()
 }
 
+/// All that happens for each seed, with every cast and drop.
+#[allow(dead_code, reason = "`tests/traced_graphs.rs` uses it")]
+pub fn detailed_runs() -> Vec<String> {
+    let run = |seed| {
+        let rng = &mut Rng::with_seed(seed);
+        let wiring = wiring(rng);
+        format!("seed {seed}: {:?}", real::run(&wiring, &actions(rng, &wiring), true))
+    };
+    (0..SEEDS).map(run).collect()
+}
+
 #[test]
 fn the_container_agrees_with_the_model() {
     let mut seen = HashMap::<String, usize>::new();
@@ -165,7 +178,7 @@ fn the_container_agrees_with_the_model() {
             });
             problems
         };
-        let outcome = real::run(&wiring, &actions).map_err(sorted);
+        let outcome = real::run(&wiring, &actions, false).map_err(sorted);
         assert_eq!(
             outcome,
             model::run(&wiring, &actions).map_err(sorted),

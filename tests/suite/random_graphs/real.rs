@@ -11,7 +11,14 @@ use tests::Counter;
 
 use super::{Action, Event, Form, Life, Service, Wiring};
 
-struct Instance(usize);
+/// Its number, and the log that is to hear of its drop.
+struct Instance(usize, Option<Arc<Mutex<Vec<Event>>>>);
+
+impl Drop for Instance {
+    fn drop(&mut self) {
+        self.1.iter().for_each(|events| events.lock().push(Event::Dropped(self.0)));
+    }
+}
 
 trait Kind<const K: usize>: Send + Sync {
     fn number(&self) -> usize;
@@ -33,16 +40,29 @@ struct World {
     /// Every instance is kept, so a pool never has one to reuse.
     kept: Arc<Mutex<Vec<Arc<dyn Send + Sync>>>>,
     numbers: Counter,
+    /// Keeps no instance after all, and logs each cast and drop. The model knows nothing of those.
+    is_detailed: bool,
 }
 
 impl World {
     fn instance(&self, event: Event) -> Instance {
         self.events.lock().push(event);
-        Instance(self.numbers.bump())
+        Instance(self.numbers.bump(), self.is_detailed.then(|| self.events.clone()))
+    }
+
+    fn cast(&self, instance: Arc<Instance>) -> Arc<Instance> {
+        if self.is_detailed {
+            self.events.lock().push(Event::Cast(instance.0));
+        } else {
+            self.kept.lock().push(instance.clone());
+        }
+        instance
     }
 
     fn number<const K: usize>(&self, instance: Arc<dyn Kind<K>>) -> usize {
-        self.kept.lock().push(Arc::new(instance.clone()));
+        if !self.is_detailed {
+            self.kept.lock().push(Arc::new(instance.clone()));
+        }
         instance.number()
     }
 }
@@ -152,14 +172,10 @@ fn add(services: &mut Builder, world: &World, wiring: &Wiring, index: usize) {
         attempts: Counter::default(),
     };
     let it = maker.register(services, service, wiring.is_async);
-    let kept = world.kept.clone();
-    let keep = move |it: Arc<Instance>| {
-        kept.lock().push(it.clone());
-        it
-    };
+    let caster = World { handles: Arc::default(), ..world.clone() };
     let it = match service.key.0 {
-        0 => it.implements::<dyn Kind<0>>(move |it| keep(it)),
-        _ => it.implements::<dyn Kind<1>>(move |it| keep(it)),
+        0 => it.implements::<dyn Kind<0>>(move |it| caster.cast(it)),
+        _ => it.implements::<dyn Kind<1>>(move |it| caster.cast(it)),
     };
     let mut it = match service.life {
         Life::Transient => it.transient(),
@@ -207,8 +223,12 @@ macro_rules! resolve {
     };
 }
 
-pub(super) fn run(wiring: &Wiring, actions: &[Action]) -> Result<Vec<Event>, Vec<ErrorKind>> {
-    let (mut services, world) = (Container::builder(), World::default());
+pub(super) fn run(
+    wiring: &Wiring,
+    actions: &[Action],
+    is_detailed: bool,
+) -> Result<Vec<Event>, Vec<ErrorKind>> {
+    let (mut services, world) = (Container::builder(), World { is_detailed, ..World::default() });
     (0..wiring.services.len()).for_each(|index| add(&mut services, &world, wiring, index));
     decorate::<0>(&mut services, &world, wiring);
     decorate::<1>(&mut services, &world, wiring);

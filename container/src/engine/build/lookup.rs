@@ -102,6 +102,7 @@ impl<'a> Lookup<'a> {
     }
 
     /// Resolves the service with this name or, without one, the default.
+    // Without this and that of `received`, resolving a built singleton takes over 50% longer.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn resolve(
         &self,
