@@ -13,6 +13,14 @@ fn main() {
     let build = "Arc::new(S#n::new(#each(get#d!())#)) as Arc<dyn T#n>";
     let keep = format!("let s#n = {build}; macro_rules! get#n {{ () => {{ s#n.clone() }} }}\n");
     let transient = format!("macro_rules! get#n {{ () => {{ {build} }} }}\n");
+    // A handler builds just the scoped services that it reaches.
+    let (kept, transients) = (app.each(&keep), app.each(&transient));
+    let handler_by_hand = |handler: usize| {
+        let reached = app.reached_from(handler).into_iter().filter(|&it| it >= SINGLETONS);
+        let lines: String =
+            reached.map(|it| if it < KEPT { &*kept[it] } else { &*transients[it] }).collect();
+        format!("sum += (|| {{ {lines} black_box(get{handler}!()).value() }})();\n")
+    };
     let source = [
         app.types([""; 3]),
         app.function("wire", "&mut container::Builder", &format!("{REGISTER};")),
@@ -21,7 +29,17 @@ fn main() {
             "sum += black_box(scope.resolve::<dyn T#n>().unwrap()).value();\n",
             SINGLETONS..SERVICES,
         ),
-        "sum } pub fn by_hand() -> impl Fn() -> u64 {".into(),
+        "sum } pub fn handlers_by_container(app: &container::Container) -> u64 { let mut sum = 0;"
+            .into(),
+        each(
+            "sum += black_box(app.scope().resolve::<dyn T#n>().unwrap()).value();\n",
+            KEPT..SERVICES,
+        ),
+        "sum } pub fn handlers_by_hand() -> impl Fn() -> u64 {".into(),
+        each(&keep, 0..SINGLETONS),
+        "move || { let mut sum = 0;".into(),
+        (KEPT..SERVICES).map(handler_by_hand).collect(),
+        "sum } } pub fn by_hand() -> impl Fn() -> u64 {".into(),
         each(&keep, 0..SINGLETONS),
         "move || { let mut sum = 0;".into(),
         each(&keep, SINGLETONS..KEPT),

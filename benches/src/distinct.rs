@@ -12,7 +12,8 @@ mod application {
 }
 
 /// The group of each case, and its title.
-pub const ROWS: [(&str, &str); 3] = [
+pub const ROWS: [(&str, &str); 4] = [
+    ("handlers", "80 handlers over 400 types, each with a scope of its own"),
     ("distinct", "a request for each scoped and transient service, of 400 types"),
     ("one-type", "one built singleton"),
     ("eight-types", "eight built singletons in turn"),
@@ -28,6 +29,12 @@ fn add_request(watch: &mut Stopwatch) {
     application::wire(&mut services);
     let (app, by_hand) = (services.build().unwrap(), application::by_hand());
     assert_eq!(application::by_container(&app.scope()), by_hand());
+    let handlers = application::handlers_by_hand();
+    assert_eq!(application::handlers_by_container(&app), handlers());
+    watch.add_on("handlers/hand", handlers, |requests| consume(requests()));
+    watch.add_on("handlers/container", app.clone(), |app| {
+        consume(application::handlers_by_container(app))
+    });
     watch.add_on("distinct/hand", by_hand, |request| consume(request()));
     watch.add_on("distinct/container", app, |app| consume(application::by_container(&app.scope())));
 }

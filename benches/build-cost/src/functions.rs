@@ -7,23 +7,30 @@ use crate::project::Project;
 const SERVICES: usize = 20;
 
 /// A way to register, with its attributes, its statement, and the most functions for each service.
-const REGISTRATIONS: [(&str, [&str; 3], &str, usize); 5] = [
-    ("a function", [""; 3], REGISTER, 68),
-    ("`#[derive(Inject)]`", ["", DERIVE, ""], "s.register_type::<S#n>()", 71),
-    ("`#[injectable]`", ["", "", INJECTABLE], "s.register_type::<S#n>()", 72),
+const REGISTRATIONS: [(&str, [&str; 3], &str, usize); 7] = [
+    ("a function", [""; 3], REGISTER, 47),
+    ("the same with `bind!`", [""; 3], "container::bind!(s, S#n::new => dyn T#n).#lifetime()", 47),
+    (
+        "the same with `cloning`",
+        [""; 3],
+        "container::bind!(s, container::cloning(S#n::new) => dyn T#n).#lifetime()",
+        62,
+    ),
+    ("`#[derive(Inject)]`", ["", DERIVE, ""], "s.register_type::<S#n>()", 52),
+    ("`#[injectable]`", ["", "", INJECTABLE], "s.register_type::<S#n>()", 53),
     (
         "an async function",
         [""; 3],
         "s.register_async(|#fields| async move { container::anyhow::Ok(S#n::new(#names)) })
             .implements::<dyn T#n>(|it| it).#lifetime()",
-        54,
+        53,
     ),
     (
         "a function that may fail",
         [""; 3],
         "s.try_register(|#fields| container::anyhow::Ok(S#n::new(#names)))
             .implements::<dyn T#n>(|it| it).#lifetime()",
-        69,
+        48,
     ),
 ];
 
@@ -33,23 +40,23 @@ const INJECTABLE: &str = "#[container::injectable(#lifetime, implements(T#n))]";
 /// What is added to each registered function: an attribute on its trait, what follows its
 /// registration, and the most functions that this may add. `app` and `scope` are there to be used.
 const ADDITIONS: [(&str, &str, &str, usize); 15] = [
-    ("`on_dispose`", "", ".on_dispose(|_| Ok(()))", 7),
-    ("`on_dispose_async`", "", ".on_dispose_async(|_| async { Ok(()) })", 8),
-    ("`task`", "", ".task(|_, _| async { Ok(()) })", 6),
-    ("a decorator", "", "; s.decorate(|it: Arc<dyn T#n>| it)", 17),
-    ("`#[proxy]`", "#[container::proxy]", "", 33),
+    ("`on_dispose`", "", ".on_dispose(|_| Ok(()))", 6),
+    ("`on_dispose_async`", "", ".on_dispose_async(|_| async { Ok(()) })", 7),
+    ("`task`", "", ".task(|_, _| async { Ok(()) })", 5),
+    ("a decorator", "", "; s.decorate(|it: Arc<dyn T#n>| it)", 14),
+    ("`#[proxy]`", "#[container::proxy]", "", 30),
     (
         "`#[proxy]`, intercepted by `Traced`",
         "#[container::proxy]",
         "; s.intercept::<dyn T#n, container::proxy::Traced>()",
         57,
     ),
-    ("`resolve`", "", "; scope().resolve::<dyn T#n>()", 7),
-    ("`resolve_async`", "", "; poll(Box::pin(async { scope().resolve_async::<dyn T#n>().await; }))", 13),
-    ("`get` of an `Option`", "", "; scope().get::<Option<Arc<dyn T#n>>>()", 14),
-    ("`resolve_all`", "", "; scope().resolve_all::<dyn T#n>()", 21),
-    ("`get` of a `Lazy`, and its use", "", "; if let Ok(it) = scope().get::<container::Lazy<dyn T#n>>() { it.get(); }", 27),
-    ("`get` of a `Factory`, and its use", "", "; if let Ok(it) = scope().get::<container::Factory<dyn T#n>>() { it.create(); }", 27),
+    ("`resolve`", "", "; scope().resolve::<dyn T#n>()", 4),
+    ("`resolve_async`", "", "; poll(Box::pin(async { scope().resolve_async::<dyn T#n>().await; }))", 11),
+    ("`get` of an `Option`", "", "; scope().get::<Option<Arc<dyn T#n>>>()", 8),
+    ("`resolve_all`", "", "; scope().resolve_all::<dyn T#n>()", 17),
+    ("`get` of a `Lazy`, and its use", "", "; if let Ok(it) = scope().get::<container::Lazy<dyn T#n>>() { it.get(); }", 17),
+    ("`get` of a `Factory`, and its use", "", "; if let Ok(it) = scope().get::<container::Factory<dyn T#n>>() { it.create(); }", 18),
     (
         "`get` of a `ScopeFactory`, and `run_async`",
         "",
@@ -62,7 +69,7 @@ const ADDITIONS: [(&str, &str, &str, usize); 15] = [
         "`Scope::run_async`",
         "",
         "; poll(Box::pin(async { scope().run_async(|_| async { container::anyhow::Ok(()) }).await; }))",
-        19,
+        18,
     ),
     (
         "axum's `Inject`",
@@ -71,7 +78,7 @@ const ADDITIONS: [(&str, &str, &str, usize); 15] = [
             use axum_core::extract::FromRequestParts;
             container::axum::Inject::<dyn T#n>::from_request_parts(head(), &()).await;
         }))",
-        22,
+        20,
     ),
 ];
 

@@ -27,6 +27,12 @@ impl Application {
         Self { needs: needs.collect() }
     }
 
+    /// A service and all that it needs, at any depth, with dependencies first.
+    pub fn reached_from(&self, service: usize) -> std::collections::BTreeSet<usize> {
+        let needed = self.needs[service].iter().flat_map(|&need| self.reached_from(need));
+        needed.chain([service]).collect()
+    }
+
     /// Repeats a template for each service. It may have `#n` for the service's number, `#lifetime`,
     /// `#fields` for its typed parameters, `#names` for their names, and `#each(...)#` for a list
     /// with one item for each dependency `#d`.
