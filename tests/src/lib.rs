@@ -18,6 +18,7 @@ macro_rules! manual {
 
 manual! {
     readme = "../../README.md",
+    packaged_readme = "../../container/README.md",
     applications = "../../docs/applications.md",
     cookbook = "../../docs/cookbook.md",
     errors = "../../docs/errors.md",
