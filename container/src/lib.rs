@@ -1,14 +1,18 @@
 #![doc = include_str!("tour.md")]
 #![forbid(unsafe_code)]
+// On docs.rs, this marks every item that is behind a feature.
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 #[cfg(feature = "macros")]
 #[doc(hidden)]
 #[path = "macros/support.rs"]
 pub mod __private;
 #[cfg(feature = "actix")]
+#[cfg_attr(docsrs, doc(cfg(feature = "actix")))]
 pub mod actix;
 mod application;
 #[cfg(feature = "axum")]
+#[cfg_attr(docsrs, doc(cfg(feature = "axum")))]
 pub mod axum;
 mod background;
 mod builder;
@@ -25,6 +29,7 @@ pub mod locator;
 #[path = "../tests/model/mod.rs"]
 mod model;
 #[cfg(feature = "proxy")]
+#[cfg_attr(docsrs, doc(cfg(feature = "proxy")))]
 pub mod proxy;
 mod registrations;
 mod resolve;
@@ -48,16 +53,20 @@ pub mod __bind {
 /// The error type of delegates and hooks, so that using them needs no second dependency.
 pub use anyhow;
 #[cfg(feature = "tokio")]
+#[cfg_attr(docsrs, doc(cfg(feature = "tokio")))]
 pub use application::stop_signal;
 pub use application::{Run, ScopeFactory};
 pub use builder::{Builder, DecoratorOptions, Injectable, Registration};
 #[cfg(feature = "macros")]
+#[cfg_attr(docsrs, doc(cfg(feature = "macros")))]
 #[doc = include_str!("macros/inject.md")]
 pub use container_macros::Inject;
 #[cfg(feature = "macros")]
+#[cfg_attr(docsrs, doc(cfg(feature = "macros")))]
 #[doc = include_str!("macros/injectable.md")]
 pub use container_macros::injectable;
 #[cfg(feature = "proxy")]
+#[cfg_attr(docsrs, doc(cfg(feature = "proxy")))]
 #[doc = include_str!("macros/proxy.md")]
 pub use container_macros::proxy;
 pub use error::{BuildError, Error, ErrorKind, Result};

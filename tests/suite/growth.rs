@@ -47,7 +47,11 @@ fn a_waiter_that_is_dropped_after_it_was_woken_passes_that_on() {
     let opened = gate.clone();
     let app = build(|s| {
         let result = move || if tries.bump() == 0 { Err(std::fmt::Error) } else { Ok(A) };
-        s.register_async(move || (|it| opened.requested().map(move |()| it))(result())).singleton();
+        let connect = move || {
+            let result = result();
+            opened.requested().map(move |()| result)
+        };
+        s.register_async(connect).singleton();
     });
     let (mut pool, polls) = (LocalPool::new(), Counter::default());
     let [mut first, mut second] = [(); 2].map(|()| app.resolve_async::<A>());
@@ -91,7 +95,7 @@ fn two_requests_that_wait_for_the_same_services_in_opposite_orders_are_no_cycle(
         gate: Arc<Stop>,
     ) -> anyhow::Result<()> {
         match other {
-            Some(other) => Ok(drop(other.get_async().await?)),
+            Some(other) => Ok(other.get_async().await.map(drop)?),
             None => gate.requested().map(Ok).await,
         }
     }

@@ -1,5 +1,6 @@
 //! The macros accept ordinary code, and add no warning to it.
 #![deny(warnings)]
+#![allow(clippy::type_complexity, reason = "nested tuples are under test")]
 
 use container::{Inject, injectable};
 

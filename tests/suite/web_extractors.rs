@@ -31,7 +31,7 @@ fn an_optional_service_is_none_when_absent_and_an_error_when_it_fails() {
         ask(Router::new().route("/", get(handler)).layer(ScopeLayer::new(build(wire))))
     };
     assert_eq!(answer(|_| {}), (200, "None".into()));
-    assert_eq!(answer(|s| _ = s.optional_scope_input::<u16>()), (200, "None".into()));
+    assert_eq!(answer(Builder::optional_scope_input::<u16>), (200, "None".into()));
     assert_eq!(
         answer(|s| _ = s.register_async(async || anyhow::Ok(80_u16))),
         (200, "Some(80)".into())

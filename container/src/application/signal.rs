@@ -8,8 +8,9 @@ use crate::error::{Error, ErrorKind, Result};
 /// Completes at Ctrl-C or SIGTERM, for [`Container::run`](crate::Container::run). Needs the feature
 /// `tokio`.
 ///
-/// A signal is heard from this call on, even before the future is polled. From then on neither ends
-/// the process by itself. On Windows the two are Ctrl-C and Ctrl-Break.
+/// A signal is heard from this call on, even before the future is polled. On Unix, neither signal
+/// ends the process from then on. On Windows the two are Ctrl-C and Ctrl-Break, and a second one, after
+/// the future has completed, does end the process.
 ///
 /// ```no_run
 /// # async fn serve(app: container::Container) -> container::Result<()> {

@@ -100,7 +100,7 @@ impl Builder {
     #[track_caller]
     fn add_decorator(
         &mut self,
-        (service, parameters, stateless): (Type, &Shape, Option<fn() -> TypeId>),
+        (service, parameters, stateless): DecoratorFacts,
         wrap: Box<dyn Wrap>,
         own_cast: OwnCast,
     ) -> DecoratorOptions<'_> {
@@ -164,3 +164,6 @@ impl fmt::Debug for DecoratorOptions<'_> {
             .finish_non_exhaustive()
     }
 }
+
+/// The service that a decorator wraps, its other parameters, and its type if it captures nothing.
+type DecoratorFacts = (Type, &'static Shape, Option<fn() -> TypeId>);

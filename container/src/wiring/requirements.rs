@@ -39,7 +39,7 @@ impl Wiring {
                     by_name
                         .get(type_name)
                         .and_then(|namesakes| self.injected_type(namesakes, parameter_id))
-                        .unwrap_or_else(|| Type::OnlyNamed(type_name)),
+                        .unwrap_or(Type::OnlyNamed(type_name)),
                     format!("needed by the handler {} ({})", short_name(handler), at(site)),
                 ),
             };
