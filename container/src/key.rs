@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 /// Any type that a container can hand out: `Send + Sync + 'static`, sized or not.
 ///
-/// It is implemented for every such type and is never implemented by hand. It exists so that the
+/// This trait is implemented for every such type and is never implemented by hand. It exists so that the
 /// compiler can say what is wrong with a type that does not qualify.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be a service, because it is not `Send + Sync`",

@@ -95,15 +95,15 @@ impl fmt::Display for Lifetime {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Outcome {
-    /// It was closed, and nothing went wrong.
+    /// The scope or container was closed, and nothing went wrong.
     Success,
-    /// It was [marked as failed](crate::Scope::mark_failed), an earlier hook of the same close
+    /// The owner was [marked as failed](crate::Scope::mark_failed), an earlier hook of the same close
     /// failed or was cancelled, the resolve that built the instance failed, or its container had
     /// closed before it.
     Failed,
-    /// It was dropped without being closed, or its work was cancelled.
+    /// The scope or container was dropped without being closed, or its work was cancelled.
     Dropped,
-    /// It was closed or dropped during a panic.
+    /// The scope or container was closed or dropped during a panic.
     Panicked,
 }
 

@@ -131,7 +131,7 @@ pub(crate) struct Offer {
     pub key: Key,
     /// The cast from what is built, unless that is offered as itself.
     pub view: Option<Code>,
-    /// These three are the registration's own, or taken over from the offer it replaced.
+    /// This field and the next two are the registration's own, or taken over from the offer it replaced.
     pub name: Option<Name>,
     pub rank: u64,
     pub is_default: bool,
@@ -166,7 +166,7 @@ pub(crate) enum Quantity {
     OneIfAny,
     All,
     AllNamed,
-    /// It has no key, and may ask for anything at run time.
+    /// The parameter has no key, and may ask for anything at run time.
     Unseen,
 }
 
@@ -217,7 +217,7 @@ impl Shape {
 }
 
 impl Need {
-    /// Whether it is taken by value, and is the `Arc` of its service.
+    /// Whether the parameter is taken by value, and is the `Arc` of its service.
     pub(crate) fn is_arc_by_value(&self) -> bool {
         self.by_value.is_some_and(|value| value.own != self.key.service)
     }
@@ -265,7 +265,7 @@ pub(crate) struct Decorator {
     pub service: Type,
     pub needs: Needs,
     pub recipe: Code,
-    /// It wraps the offers for which all of these hold.
+    /// The decorator wraps the offers for which all of these hold.
     pub conditions: Vec<Condition>,
     pub may_wrap_nothing: bool,
     /// A removed one wraps nothing. It keeps its index, by which a child knows its parent's decorators.
@@ -297,7 +297,7 @@ impl<'a> DecoratorTarget<'a> {
         self.name
     }
 
-    /// Whether it is the one that `resolve` gives.
+    /// Whether the registration is the one that `resolve` gives.
     pub fn is_default(&self) -> bool {
         self.is_default
     }

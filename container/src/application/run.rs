@@ -85,7 +85,7 @@ pub struct Run {
 
 impl Run {
     /// How long the tasks and units of work together may take to end: 30 seconds unless this is called.
-    /// It is real time, even on a paused clock.
+    /// The grace is real time, even on a paused clock.
     ///
     /// When it ends, the tasks that were asked to stop are dropped, and so is all unfinished work. A commit
     /// in progress goes on. Tasks that were not yet asked are asked now. They get a second grace of the same

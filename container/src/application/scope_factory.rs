@@ -95,7 +95,7 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
     /// Opens a scope, resolves the `T` there, and runs `work` as [`Scope::run`] does.
     ///
     /// # Errors
-    /// As [`open`](Self::open), [`Scope::resolve`] and [`Scope::run`].
+    /// Fails as [`open`](Self::open) does, [`Scope::resolve`] and [`Scope::run`].
     #[expect(clippy::question_mark, reason = "`?` is more functions to compile for each caller")]
     pub fn run<R, E: From<Error>>(
         &self,
@@ -116,7 +116,7 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
     /// counts from this call, so [`Container::run`] waits for a future that has only just been spawned.
     ///
     /// # Errors
-    /// As [`run`](Self::run).
+    /// Fails as [`run`](Self::run) does.
     pub fn run_async<R, E, W, F>(
         &self,
         work: W,

@@ -49,7 +49,7 @@ enum Turn {
 struct Waiting {
     /// How many turns were given before this one.
     number: usize,
-    /// Whether it was given out of order, because another task is waiting for what this one opened.
+    /// Whether the turn was given out of order, because another task is waiting for what this one opened.
     is_early: bool,
     /// The users whose needs are unseen count only if their numbers are below this.
     users_before: u64,

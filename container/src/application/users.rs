@@ -51,7 +51,7 @@ enum Sort {
 pub(super) struct Reach {
     /// Their positions, sorted.
     pub tasks: Vec<usize>,
-    /// Whether it may use others too.
+    /// Whether the service may use other tasks too.
     pub has_unseen_needs: bool,
 }
 
@@ -98,7 +98,7 @@ impl<'a> Users<'a> {
         users
     }
 
-    /// It is for when every task has been asked.
+    /// Stops counting new work, once every task has been asked.
     pub fn stop_counting(&self) {
         self.root.admission.set_counting(false);
     }

@@ -20,7 +20,7 @@ pub(super) enum Wait {
     Constructor(ServiceId),
     Task(ServiceId),
     Unit(Option<ServiceId>),
-    /// That of a service, in a store.
+    /// The dispose hook of a service, in a store.
     Hook(ServiceId, ServiceId),
 }
 

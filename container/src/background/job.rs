@@ -21,7 +21,7 @@ struct Shared {
     number: u64,
     background: Weak<Background>,
     runtime: Runtime,
-    /// It changes under the background's lock.
+    /// Whether a task on the job's runtime polls the job. This changes under the background's lock.
     has_driver: AtomicBool,
     polls_by_driver: AtomicU64,
     became_due: Event,
@@ -57,7 +57,7 @@ impl Background {
 }
 
 impl Job {
-    /// It is requested once the job has ended, and its future has been dropped.
+    /// A `Stop` that is requested once the job has ended, and its future has been dropped.
     pub fn ended(&self) -> Stop {
         self.0.ended.clone()
     }

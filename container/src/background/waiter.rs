@@ -14,9 +14,9 @@ use crate::sync::serials;
 /// Why a future polls jobs. The later is woken in preference.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Interest {
-    /// It has work of its own, which may be waiting for something that a job holds.
+    /// The caller has work of its own, which may be waiting for something that a job holds.
     Bystander,
-    /// It cannot end before they do, as with `run` and a container's close.
+    /// The caller cannot end before the jobs do, as with `run` and a container's close.
     Owner,
 }
 

@@ -6,7 +6,7 @@ use crate::builder::Builder;
 pub struct AutoRegistration {
     /// The type's module path and name.
     pub path: (&'static str, &'static str),
-    /// Its file, line and column, which part types that are local to functions.
+    /// The file, line and column, which tell apart types that are local to functions.
     pub position: (&'static str, u32, u32),
     /// Registers it.
     pub register: fn(&mut Builder),

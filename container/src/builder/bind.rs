@@ -12,7 +12,7 @@ use std::sync::Arc;
 /// | `try Smtp::connect => dyn Mailer, dyn Health` | [`try_register`](crate::Builder::try_register), with an `implements` for each trait |
 /// | `async Bucket::open => dyn Store` | [`register_async`](crate::Builder::register_async), and the same |
 ///
-/// It gives the [`Registration`](crate::Registration), so options chain on it. `services` is a
+/// The macro gives the [`Registration`](crate::Registration), so options chain on it. `services` is a
 /// [`Builder`](crate::Builder) or a `&mut` one. A target is a trait object, an alias of one, or an alias of
 /// `Arc<dyn Trait>`. Without `=>` the service is offered as its own type.
 ///
@@ -77,14 +77,14 @@ impl<T: ?Sized> Target<T> {
 }
 
 impl<T: ?Sized> Target<Arc<T>> {
-    /// It is there for its type, and is never called.
+    /// Only its return type is used. The method is never called.
     pub fn as_arc(&self) -> Arc<T> {
         self.0.as_arc().as_ref().clone()
     }
 }
 
 impl<T: ?Sized> TraitObject<T> {
-    /// It is there for its type, and is never called.
+    /// Only its return type is used. The method is never called.
     pub fn as_arc(&self) -> Arc<T> {
         unreachable!("`bind!` only names this")
     }

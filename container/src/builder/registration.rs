@@ -323,7 +323,7 @@ impl Entry {
         self.set(Setting::Implements(service, Arc::new(cast)));
     }
 
-    /// Its own type becomes `service`. Hooks and casts from before go on reading it as they did.
+    /// The registration's own type becomes `service`. Hooks and casts from before go on reading it as they did.
     fn flatten(
         &mut self,
         service: Type,

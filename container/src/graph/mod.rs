@@ -60,12 +60,12 @@ pub struct Node {
     pub lifetime: Option<Lifetime>,
     /// Where it was registered. `None` for something that is not there.
     pub location: Option<&'static Location<'static>>,
-    /// Whether it may have dependencies that are not drawn: it is a delegate, or takes a
+    /// Whether the service may have dependencies that are not drawn: it is a delegate, or takes a
     /// [`ScopeFactory`](crate::ScopeFactory) without a type.
     pub has_unseen_needs: bool,
-    /// Whether its constructor takes a run-time argument.
+    /// Whether the service's constructor takes a run-time argument.
     pub takes_argument: bool,
-    /// Whether it has a background [task](crate::Registration::task).
+    /// Whether the service has a background [task](crate::Registration::task).
     pub has_task: bool,
     /// Whether application code [says](crate::Builder::require) that it resolves it.
     pub is_required: bool,
@@ -107,7 +107,7 @@ pub struct Edge {
     pub to: usize,
     /// How the dependency is taken.
     pub form: Form,
-    /// Whether it is part of one of the [problems](Graph::problems).
+    /// Whether this is part of one of the [problems](Graph::problems).
     pub has_problem: bool,
 }
 
@@ -217,7 +217,7 @@ impl Node {
         }
     }
 
-    /// Its title, the traits it is offered as if any, and its lifetime and kind.
+    /// The node's title, the traits it is offered as if any, and its lifetime and kind.
     fn caption(&self) -> (&str, Option<String>, String) {
         let kind = match self.kind {
             NodeKind::Constructor | NodeKind::Factory | NodeKind::Decorators => None,

@@ -55,7 +55,7 @@ impl<T: ?Sized + Service> Factory<T> {
     /// Resolves a `T`.
     ///
     /// # Errors
-    /// As [`Container::resolve`](crate::Container::resolve).
+    /// Fails as [`Container::resolve`](crate::Container::resolve) does.
     pub fn create(&self) -> Result<Arc<T>> {
         self.create_with(())
     }
@@ -63,7 +63,7 @@ impl<T: ?Sized + Service> Factory<T> {
     /// [`create`](Self::create), awaiting whatever async constructors it needs.
     ///
     /// # Errors
-    /// As [`create`](Self::create).
+    /// Fails as [`create`](Self::create) does.
     pub async fn create_async(&self) -> Result<Arc<T>> {
         self.create_with_async(()).await
     }
@@ -86,7 +86,7 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     /// Builds a `T` from the argument and the constructor's dependencies.
     ///
     /// # Errors
-    /// As [`Container::resolve`](crate::Container::resolve).
+    /// Fails as [`Container::resolve`](crate::Container::resolve) does.
     #[inline]
     pub fn create_with(&self, argument: A) -> Result<Arc<T>> {
         let (handle, mut place) = (const { Type::of::<Self>() }, None);
@@ -97,7 +97,7 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     /// [`create_with`](Self::create_with), awaiting whatever async constructors it needs.
     ///
     /// # Errors
-    /// As [`create_with`](Self::create_with).
+    /// Fails as [`create_with`](Self::create_with) does.
     pub async fn create_with_async(&self, argument: A) -> Result<Arc<T>> {
         let (handle, mut place) = (const { Type::of::<Self>() }, None);
         let request = Request { handle, argument: &mut Some(argument), place: place!(place: T) };

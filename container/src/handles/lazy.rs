@@ -54,7 +54,7 @@ impl<T: ?Sized + Service> Lazy<T> {
     /// The instance, built now if this is the first use.
     ///
     /// # Errors
-    /// As [`Container::resolve`](crate::Container::resolve). A failure is not remembered.
+    /// Fails as [`Container::resolve`](crate::Container::resolve) does. A failure is not remembered.
     pub fn get(&self) -> Result<Arc<T>> {
         let mut place = None;
         received(self.0.get(const { Type::of::<Self>() }, place!(place: T)), place)
@@ -63,7 +63,7 @@ impl<T: ?Sized + Service> Lazy<T> {
     /// [`get`](Self::get), awaiting whatever async constructors it needs.
     ///
     /// # Errors
-    /// As [`get`](Self::get).
+    /// Fails as [`get`](Self::get) does.
     pub async fn get_async(&self) -> Result<Arc<T>> {
         let mut place = None;
         received(self.0.get_async(const { Type::of::<Self>() }, place!(place: T)).await, place)

@@ -68,7 +68,7 @@ impl<T: ?Sized + Service> Named<T> {
     /// Resolves the `T` with this name, by that service's own lifetime.
     ///
     /// # Errors
-    /// As [`Container::resolve_named`](crate::Container::resolve_named).
+    /// Fails as [`Container::resolve_named`](crate::Container::resolve_named) does.
     pub fn get(&self, name: &str) -> Result<Arc<T>> {
         self.get_with(name, ())
     }
@@ -76,7 +76,7 @@ impl<T: ?Sized + Service> Named<T> {
     /// [`get`](Self::get), awaiting whatever async constructors it needs.
     ///
     /// # Errors
-    /// As [`get`](Self::get).
+    /// Fails as [`get`](Self::get) does.
     pub async fn get_async(&self, name: &str) -> Result<Arc<T>> {
         self.get_with_async(name, ()).await
     }
@@ -112,7 +112,7 @@ impl<T: ?Sized + Service, A: Send + 'static> Named<T, A> {
     /// Builds the `T` with this name from the argument and its constructor's dependencies.
     ///
     /// # Errors
-    /// As [`Container::resolve_named`](crate::Container::resolve_named).
+    /// Fails as [`Container::resolve_named`](crate::Container::resolve_named) does.
     pub fn get_with(&self, name: &str, argument: A) -> Result<Arc<T>> {
         let (handle, mut place) = (const { Type::of::<Self>() }, None);
         let request = Request { handle, argument: &mut Some(argument), place: place!(place: T) };
@@ -125,7 +125,7 @@ impl<T: ?Sized + Service, A: Send + 'static> Named<T, A> {
     /// [`get_with`](Self::get_with), awaiting whatever async constructors it needs.
     ///
     /// # Errors
-    /// As [`get_with`](Self::get_with).
+    /// Fails as [`get_with`](Self::get_with) does.
     pub async fn get_with_async(&self, name: &str, argument: A) -> Result<Arc<T>> {
         let (handle, mut place) = (const { Type::of::<Self>() }, None);
         let request = Request { handle, argument: &mut Some(argument), place: place!(place: T) };

@@ -25,7 +25,7 @@ enum Memory {
     Unneeded,
     /// A slot in the owner's store for the filled place, with the long-lived service that holds the handle, if one does.
     Slot(ServiceId, Option<LongLived>),
-    /// That of a handle made by hand.
+    /// A handle that was made by hand keeps its instance in a store of its own.
     Own(Store),
 }
 

@@ -55,7 +55,7 @@ macro_rules! common_methods {
         fn refuse(self, error: impl Into<anyhow::Error>) -> Self::Reply;
 
         /// A way to answer with an error once `proceed` has consumed the call, as a deadline does.
-        /// It is `None` if there is [no way to return the error](Self::can_refuse).
+        /// The result is `None` if there is [no way to return the error](Self::can_refuse).
         fn refuser(&self) -> Option<Self::Refuser>;
     };
 }
@@ -96,7 +96,7 @@ pub trait AsyncCall: Sealed + Sized + Send {
 
 /// The answer to a call, on its way to the caller. The trait is sealed.
 pub trait Reply: Sealed {
-    /// Whether it is an `Err`. It never is for a method that gives no `Result`.
+    /// Whether the reply is an `Err`. It never is for a method that gives no `Result`.
     fn is_err(&self) -> bool;
 
     /// The error, if it is an `Err`.
@@ -124,7 +124,7 @@ impl Method {
         self.0.0
     }
 
-    /// Its own name.
+    /// The method's name, without its trait's.
     pub fn name(self) -> &'static str {
         self.0.1
     }

@@ -5,7 +5,7 @@ use std::fmt;
 
 /// The error that a method returned, from [`Reply::error`](super::Reply::error).
 ///
-/// It displays as the error does, or else as its `Debug` does, or else as the name of its type.
+/// An `ErrorRef` displays as the error does, or else as its `Debug` does, or else as the name of its type.
 #[derive(Clone, Copy)]
 pub struct ErrorRef<'a>(pub(super) Seen<'a>);
 

@@ -15,9 +15,9 @@ use super::readers::Reader;
 
 /// What the macro and the compiler know of a method that gives an `R`.
 pub struct Signature<R> {
-    /// Its own and its trait's.
+    /// The names of the method and of its trait.
     pub names: &'static Names,
-    /// Whether it takes a `&mut`.
+    /// Whether the method takes a `&mut`.
     pub has_mutable_argument: bool,
     /// How to make its error.
     pub errors: Errors<R>,

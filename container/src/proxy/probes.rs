@@ -50,15 +50,15 @@ macro_rules! errors {
 }
 
 errors! {
-    /// Its error can be made from any other.
+    /// The method's error can be made from any other.
     AnyError [T, E: From<anyhow::Error>] [&&] Result<T, E>: Some(|it| Err(it.into()));
-    /// Its error is an `io::Error`.
+    /// The method's error is an `io::Error`.
     IoError [T] [&&] std::io::Result<T>: Some(|it| Err(std::io::Error::other(it)));
-    /// Its error is a message.
+    /// The method's error is a message.
     TextError [T] [&&] Result<T, String>: Some(|it| Err(format!("{it:#}")));
     /// Only the service can make its error.
     OwnError [T, E] [&] Result<T, E>: None;
-    /// It gives no `Result`.
+    /// The method gives no `Result`.
     NoError [T] [] T: None;
 }
 

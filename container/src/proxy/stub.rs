@@ -74,7 +74,7 @@ impl Builder {
     /// Has [`build`](Self::build) give a [stub](Self::stub) to each required dependency that nothing
     /// provides, if it is a proxied trait without generics. Needs the feature `proxy`.
     ///
-    /// It holds for registrations before and after this call, and in forks and children. An `Option`
+    /// The setting holds for registrations before and after this call, and in forks and children. An `Option`
     /// or `Vec` parameter never gets such a stub.
     #[track_caller]
     pub fn stub_missing(&mut self) {

@@ -23,7 +23,7 @@ macro_rules! lookup_methods {
             /// The `T` with this name. It never falls back to another.
             ///
             /// # Errors
-            /// As [`resolve`](Self::resolve).
+            /// Fails as [`resolve`](Self::resolve) does.
             #[inline]
             pub fn resolve_named<T: ?Sized + $crate::Service>(
                 &self,
@@ -48,7 +48,7 @@ macro_rules! lookup_methods {
             /// Lends the default `T`, which must be a singleton, without touching a reference count.
             ///
             /// # Errors
-            /// As [`resolve`](Self::resolve), and `NotSingleton` for any other lifetime.
+            /// Fails as [`resolve`](Self::resolve) does, and `NotSingleton` for any other lifetime.
             #[inline]
             pub fn resolve_ref<T: ?Sized + $crate::Service>(&self) -> $crate::Result<&T> {
                 match self.lookup().singleton(const { $crate::key::Type::of::<T>() }, $crate::typed::new_place::<T>) {
@@ -61,7 +61,7 @@ macro_rules! lookup_methods {
             /// cancelled at any point.
             ///
             /// # Errors
-            /// As [`resolve`](Self::resolve).
+            /// Fails as [`resolve`](Self::resolve) does.
             #[inline]
             pub fn resolve_async<T: ?Sized + $crate::Service>(
                 &self,
@@ -75,7 +75,7 @@ macro_rules! lookup_methods {
             /// `get::<Option<Arc<T>>>()`, `get::<Factory<T, A>>()` and so on.
             ///
             /// # Errors
-            /// As [`resolve`](Self::resolve).
+            /// Fails as [`resolve`](Self::resolve) does.
             #[inline]
             pub fn get<D: $crate::Dependency>(&self) -> $crate::Result<D> {
                 $crate::typed::look_up(self.lookup(), None)
@@ -84,7 +84,7 @@ macro_rules! lookup_methods {
             /// [`get`](Self::get), awaiting whatever async constructors it needs.
             ///
             /// # Errors
-            /// As [`resolve`](Self::resolve).
+            /// Fails as [`resolve`](Self::resolve) does.
             pub async fn get_async<D: $crate::Dependency>(&self) -> $crate::Result<D> {
                 let ahead = self.lookup().prepare_async(const { &D::SHAPE }).await;
                 match ahead {

@@ -12,7 +12,7 @@ use crate::trail::{ServiceId, faults};
 
 /// A unit of work, such as a request, a job or a transaction.
 ///
-/// It owns one instance of each scoped service, and the disposable transients resolved through
+/// A scope owns one instance of each scoped service, and the disposable transients resolved through
 /// it. Clones share all that. End it with [`close`](Self::close) when the work went well; dropping
 /// the last clone closes it too, but tells the hooks that it did not.
 ///
@@ -105,7 +105,7 @@ impl Scope {
     /// From then on it and the scopes inside it answer [`Closed`](crate::ErrorKind::Closed).
     ///
     /// # Errors
-    /// As [`Container::close`](crate::Container::close). `Closed` if its hooks were told that it had
+    /// Fails as [`Container::close`](crate::Container::close) does. `Closed` if its hooks were told that it had
     /// failed, because it was cancelled or its container had closed.
     pub fn close(&self) -> Result<()> {
         self.state.owner().close_blocking(Closer::BLOCKING)
@@ -115,7 +115,7 @@ impl Scope {
     /// cancelled or have begun to close.
     ///
     /// # Errors
-    /// As [`Container::close_async`](crate::Container::close_async).
+    /// Fails as [`Container::close_async`](crate::Container::close_async) does.
     pub async fn close_async(&self) -> Result<()> {
         let close = self.state.owner().close_for_caller();
         self.state.root().background.attend(Interest::Bystander, close).await

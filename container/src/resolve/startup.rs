@@ -44,7 +44,7 @@ impl Container {
     /// delegates, and constructors that fail. Singletons stay built; the scope ends as failed, so
     /// its transactions roll back.
     ///
-    /// It passes over what cannot be built yet: whatever needs a run-time argument, a scope input,
+    /// The check passes over what cannot be built yet: whatever needs a run-time argument, a scope input,
     /// awaiting, or an async dispose hook in that scope. A wiring with async constructors or hooks
     /// wants [`verify_async`](Self::verify_async).
     ///

@@ -44,7 +44,7 @@ pub(crate) struct Turn<'a> {
     /// The hook in progress.
     current: Option<(Disposal, Outcome)>,
     failures: Vec<Error>,
-    /// Whether it was asked to commit when it no longer could.
+    /// Whether the owner was asked to commit when it no longer could.
     is_too_late: bool,
     /// The first panic in dropping an instance. It goes on once the close is complete.
     panic: Option<Box<dyn Any + Send>>,

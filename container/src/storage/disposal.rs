@@ -47,7 +47,7 @@ pub(crate) enum HookRun {
 #[derive(Clone, Copy)]
 pub(crate) struct HookSort {
     pub is_async: bool,
-    /// It runs after all the others, and only if they have succeeded with `Success`.
+    /// Whether the hook runs after all the others, and only if they have succeeded with `Success`.
     pub follows_success: bool,
 }
 
@@ -57,7 +57,7 @@ pub(crate) struct Disposal {
     /// Which of the service's dispose hooks it is.
     pub hook: u32,
     pub sort: HookSort,
-    /// Its instance may hold a handle, and so may depend on something newer than itself.
+    /// Whether the instance may hold a handle, and so may depend on something newer than itself.
     pub(super) holds_handle: bool,
     pub(super) age: u64,
     /// Taken when the hook starts.

@@ -36,14 +36,14 @@ use crate::trail::{ServiceId, faults};
 #[repr(u8)]
 pub(crate) enum Phase {
     Open,
-    /// It refuses new instances. Its close waits for what is ending inside it.
+    /// The owner refuses new instances. Its close waits for what is ending inside it.
     Frozen,
     /// The outcome and the order of the hooks are settled, and the dispose hooks run.
     Disposing,
     /// All the dispose hooks have succeeded, and the `after_success` hooks run.
     AfterSuccess,
     Closed,
-    /// Its work was cut short, and its hooks have not begun.
+    /// The owner's work was cut short, and its hooks have not begun.
     Cancelled,
     RollingBack,
     RolledBack,
@@ -101,7 +101,7 @@ pub(crate) struct Status {
 }
 
 impl Status {
-    /// Whether its hooks have run, and its instances have been released.
+    /// Whether the owner's hooks have run, and its instances have been released.
     pub fn has_ended(&self) -> bool {
         self.phase.is_over() && !self.has_closer
     }
@@ -110,7 +110,7 @@ impl Status {
         !matches!(self.keeper, Keeper::Nobody)
     }
 
-    /// Whether it was cancelled or is being closed, and has not ended yet.
+    /// Whether the owner was cancelled or is being closed, and has not ended yet.
     pub fn is_ending(&self) -> bool {
         !self.has_ended() && (self.has_closer || self.is_handed_over() || self.phase.is_cancelled())
     }

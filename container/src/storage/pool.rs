@@ -25,7 +25,7 @@ pub(crate) struct Pool {
 #[derive(Default)]
 struct Members {
     kept: Vec<Member>,
-    /// Those beyond `max` that have hooks to run once they are idle.
+    /// The instances beyond `max` that have hooks to run once they are idle.
     surplus: VecDeque<Member>,
 }
 

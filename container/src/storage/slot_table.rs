@@ -15,7 +15,7 @@ pub(super) struct Slot {
     key: ServiceId,
     /// The position of the slot that was inserted before it.
     older: u32,
-    /// Whether its builder is a future that may be suspended before it fills the slot.
+    /// Whether the slot's builder is a future that may be suspended before it fills the slot.
     pub suspends: bool,
     pub instance: Option<Instance>,
 }

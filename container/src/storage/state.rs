@@ -40,7 +40,7 @@ pub(super) struct State {
 }
 
 pub(super) struct TurnHolder {
-    /// Whether it is a future that may be suspended, which no thread may block on.
+    /// Whether the closer is a future that may be suspended, which no thread may block on.
     pub suspends: bool,
     /// The service whose hook it is running.
     pub disposing: Option<ServiceId>,

@@ -25,7 +25,7 @@ use crate::trail::{self, Work, faults};
 /// other. The two look alike, so such a wait gets this long before it is called a cycle.
 const HANDLE_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// Those who wait for one piece of work. Dropping it wakes them, so do that with no lock held.
+/// The callers who wait for one piece of work. Dropping this wakes them, so do that with no lock held.
 #[derive(Default)]
 pub(super) struct Waiters(Arc<Event>);
 

@@ -31,7 +31,7 @@ use crate::registrations::Shape;
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 ///
-/// It does not take a handle, or an `Option` or `Vec` of services. `build` reports such a parameter, and
+/// `cloning` does not take a handle, or an `Option` or `Vec` of services. `build` reports such a parameter, and
 /// shows the closure to write in its place.
 pub fn cloning<F: Function<P> + TakesValues<P>, P>(
     constructor: F,

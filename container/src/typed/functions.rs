@@ -53,11 +53,11 @@ pub(crate) trait Finish<R>: 'static {
     fn finish(made: R) -> anyhow::Result<Instance>;
 }
 
-/// It returns the service.
+/// The function returns the service.
 pub(crate) struct Plain;
-/// It returns a `Result` of the service.
+/// The function returns a `Result` of the service.
 pub(crate) struct Fallible;
-/// It returns an `anyhow::Result` of the service in its `Arc`.
+/// The function returns an `anyhow::Result` of the service in its `Arc`.
 #[cfg(feature = "macros")]
 pub(crate) struct Shared;
 
@@ -96,9 +96,9 @@ pub(crate) type Choices<P, G, M> = PhantomData<fn() -> (P, G, M)>;
 
 /// A sync constructor, with its parameters `P`, what it is [`Given`], and how to [`Finish`].
 pub(crate) struct Blocking<F, P, G, M>(pub F, pub Choices<P, G, M>);
-/// The same for an async constructor.
+/// An async constructor, with the type parameters of [`Blocking`].
 pub(crate) struct Awaited<F, P, G, M>(pub F, pub Choices<P, G, M>);
-/// The same for a decorator of `T`.
+/// A decorator of `T`, with its other parameters `P`, and how to [`Finish`].
 pub(crate) struct Decorating<F, P, T: ?Sized, M>(pub F, pub Choices<P, Arc<T>, M>);
 
 impl<F: Constructor<P, G>, P, G: Given, M: Finish<F::Output>> Construct for Blocking<F, P, G, M> {

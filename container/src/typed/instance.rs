@@ -15,7 +15,7 @@ pub(crate) type Restore<T> = fn(Instance) -> Arc<T>;
 /// How a registration's instances hold its `Arc<T>`.
 pub(crate) struct Erasure<T: ?Sized> {
     pub restore: Restore<T>,
-    /// These three are as in [`Recipe`](crate::engine::Recipe).
+    /// [`Recipe`](crate::engine::Recipe) explains this field and the next two.
     pub own_cast: OwnCast,
     pub holders: fn(&Instance) -> usize,
     pub nesting: u8,

@@ -38,7 +38,7 @@ impl Builder {
     /// [Requires](Self::require) the `T` of each `Inject<T>` among a handler's parameters, and gives the
     /// handler back unchanged. Needs the feature `axum` or `actix`.
     ///
-    /// It sees through aliases and tuples. It passes over other extractors, and so over an `Inject`
+    /// The check sees through aliases and tuples. It passes over other extractors, and so over an `Inject`
     /// inside an `Option` or `Result`, whose failure the handler deals with. For an `Inject` inside an
     /// extractor of your own, call `require`.
     #[track_caller]

@@ -9,7 +9,7 @@ use crate::{Dependency, Error, Scope};
 /// What the extractor reads from a request.
 pub(crate) struct Injecting {
     scope: Scope,
-    /// It is missing if the application has put a scope of its own in the request.
+    /// `None` if the application has put a scope of its own in the request.
     shared: Option<Arc<SharedScope>>,
 }
 

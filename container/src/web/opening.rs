@@ -28,7 +28,7 @@ pub(crate) struct ScopeOpener<R> {
 struct Settings<R> {
     on_request: OnRequestList<R>,
     on_error: Arc<OnErrorList>,
-    /// It is the same in all clones of the layer, and marks the scopes of their requests.
+    /// A number that all clones of the layer share, and that marks the scopes of their requests.
     number: u64,
 }
 

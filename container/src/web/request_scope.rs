@@ -21,7 +21,7 @@ pub(super) type PerLayer<T> = SmallVec<[T; 1]>;
 pub(crate) struct SharedScope {
     pub scope: Scope,
     pub kind: RequestKind,
-    /// Those of all these layers, outermost first.
+    /// The `on_error` functions of the request's layers, outermost first.
     pub(super) on_error: Mutex<PerLayer<Arc<OnErrorList>>>,
 }
 

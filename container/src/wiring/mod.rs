@@ -149,7 +149,7 @@ impl Wiring {
             .flat_map(|(needs, site)| needs.iter().map(move |need| (need, site)))
     }
 
-    /// Whether it may ask for services that it does not declare.
+    /// Whether the node may ask for services that it does not declare.
     pub fn has_unseen_needs(&self, node: usize) -> bool {
         (self.entry(node).kind == Kind::Delegate && self.nodes[node].decoration.is_none())
             || self.needs(&self.nodes[node]).any(|(need, _)| need.quantity == Quantity::Unseen)

@@ -15,7 +15,7 @@ use crate::trail::ServiceId;
 pub(crate) struct LongLived {
     pub service: ServiceId,
     pub lifetime: Lifetime,
-    /// Its own hooks, and those of the transients that it holds.
+    /// The hooks of the instance, and of the transients that it holds.
     pub group: DisposalGroup,
 }
 

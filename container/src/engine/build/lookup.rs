@@ -28,9 +28,9 @@ pub(crate) struct Lookup<'a> {
 /// A delegate that is running. What it asks for continues the resolve that called it.
 pub(crate) struct Delegate<'a> {
     cx: &'a Context<'a>,
-    /// Its own node, which its collections leave out.
+    /// The delegate's node, which its collections leave out.
     node: Option<usize>,
-    /// It may lend its resolver to other threads, which then work on its behalf.
+    /// The delegate's trail, which a thread continues if the delegate lends it the resolver.
     trail: trail::Steps,
 }
 

@@ -37,9 +37,9 @@ pub(crate) struct Producer {
     pub pool: Option<Box<Pool>>,
     /// Present if building it could run an async constructor.
     pub awaiting: Option<Box<AwaitPlan>>,
-    /// It is a transient that may add dispose hooks, its own or those of others, for its caller.
+    /// Whether this is a transient that may add dispose hooks, its own or those of others, for its caller.
     pub leaves_hooks_to_caller: bool,
-    /// Its instances may hold a handle, themselves or through their dependencies.
+    /// Whether the instances may hold a handle, themselves or through their dependencies.
     pub holds_handle: bool,
     /// What a delegate has asked for so far.
     pub observed: Mutex<FxHashSet<Reached>>,
@@ -168,7 +168,7 @@ impl Producer {
         }
     }
 
-    /// Whether it is an optional input that the scope was not given.
+    /// Whether the service is an optional input that the scope was not given.
     #[inline]
     pub fn is_absent(&self, cx: &Context<'_>) -> bool {
         self.is_optional_input && cx.scope.is_some_and(|scope| !scope.has_input(self.undecorated))

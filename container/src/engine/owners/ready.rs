@@ -22,7 +22,7 @@ pub(crate) type Share = Arc<ReadyInstance>;
 
 /// Dropping it runs the hooks, unless they have run or a container has taken them on.
 pub(crate) struct ReadyInstance {
-    /// That of its registration.
+    /// The serial number of the instance's registration.
     serial: u64,
     recipe: Code,
     instance: Option<Instance>,

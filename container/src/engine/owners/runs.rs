@@ -19,9 +19,9 @@ use crate::trail::ServiceId;
 pub(crate) struct RunControl {
     /// The service whose task called `run`, if one did.
     pub opener: Option<ServiceId>,
-    /// It does what the signal does.
+    /// Begins the shutdown, as the signal does.
     pub stop: Stop,
-    /// Its grace has run out, or that of a parent has.
+    /// Requested when the grace of this run, or of a parent's run, has ended.
     pub hurry: Stop,
     /// The container has closed, so no unit of work can commit any more.
     pub closed: Stop,
@@ -50,7 +50,7 @@ impl Root {
         self.background.attend(Interest::Owner, close).await
     }
 
-    /// Its own run, and those of its children.
+    /// The runs of this container and of its children.
     fn runs(self: &Arc<Self>) -> Vec<Arc<RunControl>> {
         self.family().iter().filter_map(|root| root.run.lock().clone()).collect()
     }

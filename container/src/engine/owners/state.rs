@@ -24,18 +24,18 @@ pub(crate) struct Root {
     pub per_thread: PerThread,
     pub store: Store,
     pub shares: Mutex<Vec<Share>>,
-    /// It is the parent's, if there is one.
+    /// The queue of background jobs, which a child shares with its parent.
     pub background: Arc<Background>,
     pub admission: Admission,
     pub weak_lanes: OnceCell<Arc<WeakLanes>>,
     pub run: Mutex<Option<Arc<RunControl>>>,
     /// The number of its `Lanes`, which is zero once no `Container` refers to it.
     pub(super) containers: AtomicUsize,
-    /// Its outermost scopes, by lane.
+    /// The container's outermost scopes, by lane.
     pub(super) scopes: [Padded<Members<ScopeState>>; LANES],
     pub(super) children: Members<Self>,
     holds: Padded<AtomicUsize>,
-    /// Its key among its parent's children.
+    /// The container's key among its parent's children.
     key: AtomicUsize,
     parent: Outer<Self>,
 }
@@ -130,7 +130,7 @@ pub(crate) enum Role {
     OfFactory,
     /// The scope of `verify`, whose close cannot run async hooks.
     Blocking,
-    /// It disposes instances that its owner has given up early. See [`cleanup`](super::cleanup).
+    /// The scope disposes instances that its owner has given up early. See [`cleanup`](super::cleanup).
     Cleanup,
 }
 
@@ -147,7 +147,7 @@ pub(crate) struct ScopeState {
     pub layers: Mutex<smallvec::SmallVec<[u64; 1]>>,
     pub(super) inner: OnceBox<Members<Self>>,
     holds: AtomicUsize,
-    /// Its key among the members of the scope or lane that it lies in.
+    /// The scope's key among the members of the scope or lane that it lies in.
     key: AtomicUsize,
     outer: Outer<Self>,
     pub lane: Arc<Lane>,

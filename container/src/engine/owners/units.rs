@@ -16,9 +16,9 @@ use crate::trail::{self, ServiceId, faults};
 /// What happens to a new unit of work in a container or its children.
 #[derive(Default)]
 pub(crate) struct Admission {
-    /// It is [announced](Root::announce) to the shutdown.
+    /// Whether a new unit of work is [announced](Root::announce) to the shutdown.
     is_counting: AtomicBool,
-    /// It is refused, unless other work needs it in order to end.
+    /// Whether a new unit of work is refused, unless other work needs it in order to end.
     is_sealed: AtomicBool,
 }
 
@@ -72,7 +72,7 @@ impl ScopeState {
         Ok(())
     }
 
-    /// It is called under this scope's lock, and takes those of the scopes around it one at a time.
+    /// Runs under this scope's lock, and takes the locks of the scopes around it one at a time.
     #[cold]
     fn is_needed_by_other_work(&self) -> bool {
         let mut around = self.lineage().skip(1).map(|scope| scope.store.status());
@@ -95,7 +95,7 @@ impl ScopeState {
 }
 
 impl Root {
-    /// Its own units of work, and those of its children.
+    /// The units of work of this container and of its children.
     pub fn open_units(self: &Arc<Self>) -> Vec<OpenUnit> {
         self.owner().scopes_inside().filter_map(|scope| scope.unit()).collect()
     }

@@ -41,7 +41,7 @@ pub(crate) struct Hooks {
     pub create: Vec<Arc<dyn Hook>>,
     pub recycle: Vec<Arc<dyn Hook>>,
     pub tasks: Vec<Arc<dyn Task>>,
-    /// Those that follow success too, all in the order they are to run.
+    /// The dispose hooks and the `after_success` hooks, in the order they are to run.
     pub dispose: Vec<(HookSort, Arc<dyn Hook>)>,
     /// For a ready instance, whether any container has begun to run the dispose hooks.
     pub has_disposed: Arc<AtomicBool>,

@@ -31,7 +31,7 @@ impl Wiring {
         })
     }
 
-    /// The same line, run twice to the same effect. A loop's constructors capture what tells them apart.
+    /// Finds a line that registers the same thing twice. A loop's constructors capture what tells them apart.
     pub(super) fn repeats(&self) -> impl Iterator<Item = Advice> {
         let mut times = FxHashMap::default();
         self.declared.entries.iter().filter_map(move |entry| {
@@ -69,7 +69,7 @@ impl Wiring {
         })
     }
 
-    /// The same line, run twice to wrap the same service in the same way.
+    /// Finds a line that runs twice, and wraps the same service in the same way.
     pub(super) fn repeated_decorators(&self) -> impl Iterator<Item = Advice> {
         let (mut seen, mut advised) = (FxHashSet::default(), FxHashSet::default());
         let decorations = self
