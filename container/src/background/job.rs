@@ -9,7 +9,7 @@ use async_task::{Runnable, Task};
 use event_listener::Event;
 use futures_util::future::BoxFuture;
 
-use super::{Attendance, Background, Runtime};
+use super::{Background, PollerGuard, Runtime};
 use crate::stop::Stop;
 use crate::sync::{contain, serials};
 use crate::timer::{PATIENCE, sleep, unless, yield_now};
@@ -31,7 +31,7 @@ struct Shared {
 impl Background {
     /// Takes on a job, and gives it a driver if the caller is inside a runtime.
     pub fn spawn(self: &Arc<Self>, future: BoxFuture<'static, ()>) -> Job {
-        let (attendance, runtime) = (Attendance::new(self), Runtime::current());
+        let (poller_guard, runtime) = (PollerGuard::new(self), Runtime::current());
         let job = Job(Arc::new(Shared {
             number: serials(1),
             background: Arc::downgrade(self),
@@ -50,7 +50,7 @@ impl Background {
         self.state.lock().jobs.insert(job.0.number, task);
         runnable.schedule();
         if job.0.runtime.exists() {
-            job.0.runtime.spawn(Driver(job.clone(), attendance).drive());
+            job.0.runtime.spawn(Driver(job.clone(), poller_guard).drive());
         }
         job
     }
@@ -118,11 +118,11 @@ impl Job {
 }
 
 /// The task that polls one job on its runtime. If the runtime drops it, the job is anybody's to poll.
-struct Driver(Job, Attendance);
+struct Driver(Job, PollerGuard);
 
 impl Driver {
     async fn drive(self) {
-        let Self(job, Attendance(background)) = &self;
+        let Self(job, PollerGuard(background)) = &self;
         while unless(job.due(background), job.0.ended.requested()).await.is_none() {
             job.0.polls_by_driver.fetch_add(1, Ordering::Relaxed);
             job.poll_once(background).await;
@@ -132,7 +132,7 @@ impl Driver {
 
 impl Drop for Driver {
     fn drop(&mut self) {
-        let Self(Job(job), Attendance(background)) = self;
+        let Self(Job(job), PollerGuard(background)) = self;
         background.change_due(|state| {
             job.has_driver.store(false, Ordering::Release);
             state.driverless.extend(state.driven.remove_entry(&job.number));

@@ -64,26 +64,26 @@ struct State {
     /// The number of the job that a caller polled last. The next goes on after it, so that none starves.
     last_polled: u64,
     waiters: Waiters,
-    attendances: usize,
+    pollers: usize,
 }
 
 /// Held by whatever could still poll a job. Jobs keep their container alive, so when the last of these
 /// goes, they are dropped unfinished, or nothing ever would be.
 #[repr(align(128))]
-pub(crate) struct Attendance(Arc<Background>);
+pub(crate) struct PollerGuard(Arc<Background>);
 
-impl Attendance {
+impl PollerGuard {
     pub fn new(background: &Arc<Background>) -> Self {
-        background.state.lock().attendances += 1;
+        background.state.lock().pollers += 1;
         Self(background.clone())
     }
 }
 
-impl Drop for Attendance {
+impl Drop for PollerGuard {
     fn drop(&mut self) {
         let mut state = self.0.state.lock();
-        state.attendances -= 1;
-        if state.attendances == 0 {
+        state.pollers -= 1;
+        if state.pollers == 0 {
             let jobs = std::mem::take(&mut state.jobs);
             drop(state);
             // Dropping its task makes a job due, and dropping it from the queue drops its future.

@@ -2,7 +2,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::methods::lookup_methods;
-use crate::background::{Attendance, Interest};
+use crate::background::{Interest, PollerGuard};
 use crate::engine::{Held, Holdable, Lookup, Pass, Role, ScopeState};
 use crate::error::Result;
 use crate::key::{Key, Service, Type};
@@ -42,7 +42,7 @@ use crate::trail::{ServiceId, faults};
 #[derive(Clone)]
 pub struct Scope {
     pub(crate) state: Held<ScopeState>,
-    pub(crate) attendance: Arc<Attendance>,
+    pub(crate) poller_guard: Arc<PollerGuard>,
     /// Set for an inner web layer, which cannot know what an outer one has provided.
     pub(crate) accepts_repeated_inputs: bool,
 }
@@ -50,12 +50,12 @@ pub struct Scope {
 impl Scope {
     #[inline]
     pub(crate) fn new(
-        Pass { lane, attendance }: Pass,
+        Pass { lane, poller_guard }: Pass,
         role: Role,
         opener: Option<ServiceId>,
     ) -> Self {
         let state = ScopeState::new(lane, None, role, opener);
-        Self { state, attendance, accepts_repeated_inputs: false }
+        Self { state, poller_guard, accepts_repeated_inputs: false }
     }
 
     /// Gives this scope a value declared with [`scope_input`](crate::Builder::scope_input). If a
@@ -93,7 +93,7 @@ impl Scope {
         let outer = &self.state;
         let state =
             ScopeState::new(outer.lane.clone(), Some(outer.clone()), outer.role, outer.opener);
-        Self { state, attendance: self.attendance.clone(), accepts_repeated_inputs: false }
+        Self { state, poller_guard: self.poller_guard.clone(), accepts_repeated_inputs: false }
     }
 
     /// Records that the work went wrong, so that the hooks get [`Outcome::Failed`] when it closes.

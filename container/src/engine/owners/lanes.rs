@@ -7,7 +7,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Weak};
 
-use crate::background::Attendance;
+use crate::background::PollerGuard;
 use crate::engine::{Held, Root};
 
 pub(super) const LANES: usize = 8;
@@ -18,11 +18,11 @@ pub(crate) struct Lane {
     pub index: usize,
 }
 
-/// What a new scope needs. Its state keeps the lane, and its handles keep the attendance.
+/// What a new scope needs. Its state keeps the lane, and its handles keep the `PollerGuard`.
 #[derive(Clone)]
 pub(crate) struct Pass {
     pub lane: Arc<Lane>,
-    pub attendance: Arc<Attendance>,
+    pub poller_guard: Arc<PollerGuard>,
 }
 
 /// What the clones of a `Container` hold.
@@ -32,7 +32,7 @@ pub(crate) struct Lanes([Pass; LANES]);
 pub(crate) struct WeakLanes {
     pub root: Weak<Root>,
     all: Weak<Lanes>,
-    passes: Vec<(Weak<Lane>, Weak<Attendance>)>,
+    passes: Vec<(Weak<Lane>, Weak<PollerGuard>)>,
 }
 
 #[inline]
@@ -50,8 +50,8 @@ impl Lane {
 
 impl Pass {
     fn new(root: &Held<Root>, index: usize) -> Self {
-        let attendance = Arc::new(Attendance::new(&root.background));
-        Self { lane: Lane::new(root.clone(), index), attendance }
+        let poller_guard = Arc::new(PollerGuard::new(&root.background));
+        Self { lane: Lane::new(root.clone(), index), poller_guard }
     }
 }
 
@@ -62,7 +62,7 @@ impl Lanes {
         }
         root.containers.fetch_add(1, Ordering::AcqRel);
         let lanes = Arc::new(Self(std::array::from_fn(|index| Pass::new(root, index))));
-        let weak = |pass: &Pass| (Arc::downgrade(&pass.lane), Arc::downgrade(&pass.attendance));
+        let weak = |pass: &Pass| (Arc::downgrade(&pass.lane), Arc::downgrade(&pass.poller_guard));
         let (all, passes) = (Arc::downgrade(&lanes), lanes.0.iter().map(weak).collect());
         root.weak_lanes
             .get_or_init(|| Arc::new(WeakLanes { root: Arc::downgrade(root), all, passes }));
@@ -96,8 +96,8 @@ impl WeakLanes {
     #[inline]
     pub fn pass(&self) -> Option<Pass> {
         let index = lane_of_thread();
-        let usual = self.passes.get(index).and_then(|(lane, attendance)| {
-            Some(Pass { lane: lane.upgrade()?, attendance: attendance.upgrade()? })
+        let usual = self.passes.get(index).and_then(|(lane, poller_guard)| {
+            Some(Pass { lane: lane.upgrade()?, poller_guard: poller_guard.upgrade()? })
         });
         usual.or_else(|| Some(Pass::new(&Held::try_new(self.root.upgrade()?).ok()?, index)))
     }
