@@ -55,7 +55,7 @@ pub fn current() -> Result<Container> {
 /// Resolves the default `T` from the [`current`] container.
 ///
 /// # Errors
-/// Fails as [`current`] and [`Container::resolve`].
+/// Fails as [`current`] and [`Container::resolve`] do.
 pub fn resolve<T: ?Sized + Service>() -> Result<Arc<T>> {
     match overriding() {
         Some(container) => container.resolve(),

@@ -95,7 +95,7 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
     /// Opens a scope, resolves the `T` there, and runs `work` as [`Scope::run`] does.
     ///
     /// # Errors
-    /// Fails as [`open`](Self::open) does, [`Scope::resolve`] and [`Scope::run`].
+    /// Fails as [`open`](Self::open), [`Scope::resolve`] and [`Scope::run`] do.
     #[expect(clippy::question_mark, reason = "`?` is more functions to compile for each caller")]
     pub fn run<R, E: From<Error>>(
         &self,

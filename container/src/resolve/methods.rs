@@ -48,7 +48,7 @@ macro_rules! lookup_methods {
             /// Lends the default `T`, which must be a singleton, without touching a reference count.
             ///
             /// # Errors
-            /// Fails as [`resolve`](Self::resolve) does, and `NotSingleton` for any other lifetime.
+            /// Fails as [`resolve`](Self::resolve) does, and with `NotSingleton` for any other lifetime.
             #[inline]
             pub fn resolve_ref<T: ?Sized + $crate::Service>(&self) -> $crate::Result<&T> {
                 match self.lookup().singleton(const { $crate::key::Type::of::<T>() }, $crate::typed::new_place::<T>) {
