@@ -5,11 +5,12 @@
 
 mod application;
 mod executor;
+mod report;
 
 use std::collections::HashMap;
 
-use application::{Event, Report};
 use container::Outcome;
+use report::{Event, Report};
 
 use crate::prelude::*;
 
