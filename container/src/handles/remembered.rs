@@ -87,12 +87,15 @@ impl Remembered {
         handle: Type,
         place: Place<'a>,
     ) -> BoxFuture<'a, Result<Option<Instance>>> {
-        // A chain of lazies has this frame at each link, so all that can be is done in other functions.
-        Box::pin(async move {
-            if matches!(self.memory, Memory::Unneeded) {
+        // A chain of lazies has one of these two futures on the stack at each link. In a debug build, a
+        // single future would need the stack of both.
+        if matches!(self.memory, Memory::Unneeded) {
+            return Box::pin(async move {
                 let request = Request { handle, argument: &mut Some(()), place };
-                return self.source.get_async(self.offer_id, request).await;
-            }
+                self.source.get_async(self.offer_id, request).await
+            });
+        }
+        Box::pin(async move {
             let Some(call) = self.call_if_open() else { return self.get(handle, place) };
             let cx = call.context();
             let provider = cx.root.plan.provider(self.offer_id);

@@ -12,8 +12,8 @@ use futures_util::future::BoxFuture;
 use tracing::Span;
 
 use super::filling::Filling;
-use crate::background::Interest;
-use crate::engine::{Argument, Arguments, Attempt, Build, Context, Producer};
+use crate::background::{Interest, Waiter};
+use crate::engine::{Argument, Arguments, Attempt, Build, Context, Producer, Start};
 use crate::error::{Error, Result};
 use crate::lifetime::Lifetime;
 use crate::storage::{Found, Instance};
@@ -71,6 +71,19 @@ impl Producer {
         })
     }
 
+    /// Gives an async constructor its parameters, and returns its future.
+    fn start(
+        &self,
+        constructor: &dyn Start,
+        cx: &Context<'_>,
+        argument: Argument<'_>,
+        supplied: &mut [Option<Instance>],
+    ) -> Result<BoxFuture<'static, anyhow::Result<Instance>>> {
+        let mut arguments = Arguments::new(cx, &self.links, argument.map(|it| it as _), supplied);
+        let started = constructor.start(&mut arguments);
+        arguments.result(started)
+    }
+
     fn get_pooled_async<'a>(&'a self, cx: &'a Context<'a>) -> BoxFuture<'a, Result<Instance>> {
         Box::pin(async move {
             if let Some(idle) = self.lend(cx)? {
@@ -117,12 +130,7 @@ impl<'a> Creation<'a> {
         let step = trail::enter(self.cx.work(producer.id))?;
         let future = match &mut self.constructor {
             Some(future) => future,
-            none => {
-                let argument = argument.map(|it| it as _);
-                let mut arguments = Arguments::new(self.cx, &producer.links, argument, supplied);
-                let started = constructor.start(&mut arguments);
-                none.insert(arguments.result(started)?)
-            }
+            none => none.insert(producer.start(&**constructor, self.cx, argument, supplied)?),
         };
         let made = ready!(future.as_mut().poll(task));
         let instance = made.map_err(|cause| faults::failed(producer.id, cause))?;
@@ -224,8 +232,14 @@ impl Context<'_> {
             Self::admit(producer)?;
         }
         loop {
-            let getting = producer.get_async(self, argument.take().map(|it| it as _));
-            match self.root.background.attend(Interest::Bystander, getting).await {
+            let mut getting = producer.get_async(self, argument.take().map(|it| it as _));
+            // This is `Background::attend` without its stack frames, which each link of a chain would have.
+            let (bystander, mut waiter) =
+                ((&self.root.background, Interest::Bystander), Waiter::default());
+            let got =
+                poll_fn(|task| waiter.poll(bystander, task, |it| getting.as_mut().poll(it))).await;
+            drop((getting, waiter));
+            match got {
                 // Another task claimed a slot between our finding nothing to await and our getting there.
                 Err(error) if error.is_worth_retrying() && !has_argument => yield_now().await,
                 Err(error) => return Err(self.after_disposals(error).await),
