@@ -1,5 +1,21 @@
 //! The resolving methods, written once for `Container`, `Scope` and `Resolver`.
 
+/// The body of `resolve` and `resolve_named`. A function would be compiled for each `T`.
+macro_rules! resolve {
+    ($from:ident, $T:ty, $name:expr) => {{
+        let found = $from.lookup().find(const { $crate::key::Type::of::<$T>() }.id(), $name);
+        // A built singleton is answered before a place is made, which would cost it a quarter of its time.
+        if let Some(singleton) = found.and_then($crate::engine::Provider::warm) {
+            return Ok($crate::typed::kept::<$T>(singleton).clone());
+        }
+        let (wanted, mut place) = ((found, const { $crate::key::Type::of::<$T>() }, $name), None);
+        let answer = $from.lookup().serve_found(wanted, $crate::typed::place!(place: $T));
+        $crate::typed::received(answer, place)
+    }};
+}
+
+pub(super) use resolve;
+
 /// Stamps out the public methods, so that callers need no trait in scope. The type has a method
 /// `lookup`.
 macro_rules! lookup_methods {
@@ -16,8 +32,7 @@ macro_rules! lookup_methods {
             pub fn resolve<T: ?Sized + $crate::Service>(
                 &self,
             ) -> $crate::Result<std::sync::Arc<T>> {
-                let (service, mut place) = (const { $crate::key::Type::of::<T>() }, None);
-                $crate::typed::received(self.lookup().resolve(service, None, $crate::typed::place!(place: T)), place)
+                $crate::resolve::methods::resolve!(self, T, None)
             }
 
             /// The `T` with this name. It never falls back to another.
@@ -29,9 +44,7 @@ macro_rules! lookup_methods {
                 &self,
                 name: &str,
             ) -> $crate::Result<std::sync::Arc<T>> {
-                let (service, mut place) = (const { $crate::key::Type::of::<T>() }, None);
-                let answer = self.lookup().resolve(service, Some(name), $crate::typed::place!(place: T));
-                $crate::typed::received(answer, place)
+                $crate::resolve::methods::resolve!(self, T, Some(name))
             }
 
             /// Every `T`, named or not, in registration order. There may be none.
@@ -51,7 +64,10 @@ macro_rules! lookup_methods {
             /// Fails as [`resolve`](Self::resolve) does, and with `NotSingleton` for any other lifetime.
             #[inline]
             pub fn resolve_ref<T: ?Sized + $crate::Service>(&self) -> $crate::Result<&T> {
-                match self.lookup().singleton(const { $crate::key::Type::of::<T>() }, $crate::typed::new_place::<T>) {
+                match self.lookup().singleton(
+                    const { $crate::key::Type::of::<T>() },
+                    $crate::typed::new_place::<T>,
+                ) {
                     Ok(singleton) => Ok($crate::typed::kept::<T>(singleton)),
                     Err(error) => Err(error),
                 }

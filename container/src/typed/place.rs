@@ -57,7 +57,7 @@ pub(crate) fn kept<T: ?Sized + Service>(place: &Instance) -> &Arc<T> {
 }
 
 /// The result for a caller that has passed `place` to the engine, and got this answer.
-// Without this and that of `Lookup::resolve`, resolving a built singleton takes over 50% longer.
+// Without inlining here and in `Arguments::next`, resolving a transient takes a third longer.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn received<T: ?Sized + Service>(
     answer: Result<Option<impl Borrow<Instance>>>,

@@ -39,6 +39,15 @@ impl<'a> Delegate<'a> {
         Self { cx, node: cx.root.plan.ids.node(trail::last()), trail: trail::steps() }
     }
 
+    /// Records what a delegate asks for, since the order of disposal depends on it.
+    #[cold]
+    fn observe(&self, dependency: &Producer, is_handle: bool) {
+        let plan = &self.cx.root.plan;
+        if let Some((delegate, node)) = self.node.zip(plan.ids.node(dependency.id)) {
+            plan.observe(delegate, (node, is_handle));
+        }
+    }
+
     pub fn lookup(&self) -> Lookup<'_> {
         Lookup { root: self.cx.root, scope: self.cx.scope, delegate: Some(self) }
     }
@@ -83,38 +92,24 @@ impl<'a> Lookup<'a> {
         self.delegate.map(|it| trail::rejoin(&it.trail))
     }
 
-    /// Records what a delegate asks for, since the order of disposal depends on it.
-    #[cold]
-    fn observe(&self, dependency: &Producer, is_handle: bool) {
-        let (plan, delegate) = (&self.root.plan, self.delegate.and_then(|it| it.node));
-        if let Some((delegate, node)) = delegate.zip(plan.ids.node(dependency.id)) {
-            plan.observe(delegate, (node, is_handle));
-        }
-    }
-
     #[inline]
     pub(crate) fn find(&self, id: TypeId, name: Option<&str>) -> Option<&'a Provider> {
         let provider = if self.is_open() { self.root.plan.find(id, name)? } else { return None };
-        if self.delegate.is_some() {
-            self.observe(&provider.producer, false);
+        if let Some(delegate) = self.delegate {
+            delegate.observe(&provider.producer, false);
         }
         Some(provider)
     }
 
-    /// Resolves the service with this name or, without one, the default.
-    // Without this and that of `received`, resolving a built singleton takes over 50% longer.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn resolve(
+    /// Resolves what [`find`](Self::find) has found for this type and name.
+    #[inline]
+    pub(crate) fn serve_found(
         &self,
-        service: Type,
-        name: Option<&str>,
+        (found, service, name): (Option<&'a Provider>, Type, Option<&str>),
         place: Place<'_>,
     ) -> Result<Kept<'a>> {
-        match self.find(service.id(), name) {
-            Some(provider) => match provider.warm() {
-                Some(singleton) => Ok(Some(singleton)),
-                None => self.serve(provider, place),
-            },
+        match found {
+            Some(provider) => self.serve(provider, place),
             None => self.refuse_or_reach(service, name, place),
         }
     }
@@ -155,9 +150,9 @@ impl<'a> Lookup<'a> {
             self.check_open()?;
             return Err(faults::not_singleton(other.id, other.lifetime));
         }
-        Ok(self
-            .resolve(service, None, Place { own: &mut (), new })?
-            .expect("its provider keeps a singleton"))
+        let wanted = (self.find(service.id(), None), service, None);
+        let kept = self.serve_found(wanted, Place { own: &mut (), new })?;
+        Ok(kept.expect("its provider keeps a singleton"))
     }
 
     pub(crate) fn has(&self, service: Type) -> bool {
@@ -204,7 +199,8 @@ impl<'a> Lookup<'a> {
             let targets = plan.wiring.targets(need, self.delegate.and_then(|it| it.node));
             let targets = targets.map_err(|_| plan.not_found(&need.key, None))?;
             for &offer_id in &targets {
-                self.observe(&plan.provider(offer_id).producer, need.form.is_deferred());
+                let dependency = &plan.provider(offer_id).producer;
+                self.delegate.inspect(|it| it.observe(dependency, need.form.is_deferred()));
             }
             let mut links = Vec::new();
             Link::add_parameter(&mut links, plan, need, &targets);
