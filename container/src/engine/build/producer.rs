@@ -76,9 +76,9 @@ impl Producer {
             Found::Filled(instance) => Ok(instance),
             Found::Claimed(claim) => {
                 let span = self.span();
-                let filled = self.fill((home, claim), cx, span.as_deref());
+                let instance = self.fill((home, claim), cx, span.as_deref())?;
                 drop_if_some(span);
-                filled
+                Ok(instance)
             }
         }
     }
@@ -151,9 +151,9 @@ impl Producer {
         };
         let instance = arguments.result(returned)?;
         drop(step);
-        let finished = self.apply_hooks(instance, cx);
+        let instance = self.apply_hooks(instance, cx)?;
         drop_if_some(locator);
-        finished
+        Ok(instance)
     }
 
     fn without_calling(&self, cx: &Context<'_>) -> Result<Instance> {
