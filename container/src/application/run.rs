@@ -5,6 +5,7 @@ use std::future::poll_fn;
 use std::panic::AssertUnwindSafe;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::task::{self, Poll};
 use std::time::Duration;
 
@@ -15,10 +16,10 @@ use super::shutdown::{Settings, Shutdown};
 use super::tasks::Tasks;
 use super::waits::{Wait, logging_waits};
 use crate::background::Interest;
-use crate::engine::{Arrival, Root, RunControl, surroundings};
+use crate::engine::{Arrival, Holdable, Root, RunControl, surroundings};
 use crate::error::Result;
 use crate::resolve::Container;
-use crate::timer::unless;
+use crate::timer::{PATIENCE, sleep, unless};
 
 const DEFAULT_GRACE: Duration = Duration::from_secs(30);
 /// Ten years. Much more would overflow the clock.
@@ -142,6 +143,7 @@ impl Drop for Running<'_> {
     fn drop(&mut self) {
         self.0.admission.set_counting(false);
         self.0.admission.set_sealed(!self.0.is_open());
+        self.0.has_had_run.store(true, Ordering::Release);
         let control = self.0.run.lock().take();
         control.inspect(|it| it.ended.request());
     }
@@ -160,6 +162,11 @@ async fn run(
     let _running = running.ok_or_else(faults::already_running)?;
     root.announce(&Arrival::RunOfChild(control.clone()));
     let whole = async {
+        if root.has_had_run.load(Ordering::Acquire) {
+            // The tasks are about to do again what a dropped run's tasks were doing, so those roll back first.
+            // The wait is short, because a rollback may need one of the tasks.
+            unless(sleep(PATIENCE), root.owner().wait_for_ending_inside(PATIENCE)).await;
+        }
         let (mut tasks, signal) = (Tasks::default(), unless(control.stop.requested(), until));
         let worked = AssertUnwindSafe(work(&app, &mut tasks, signal)).catch_unwind().await;
         let worked = worked.unwrap_or_else(|panic| {

@@ -29,6 +29,8 @@ pub(crate) struct Root {
     pub admission: Admission,
     pub weak_lanes: OnceCell<Arc<WeakLanes>>,
     pub run: Mutex<Option<Arc<RunControl>>>,
+    /// Whether an earlier run was dropped or has ended.
+    pub has_had_run: std::sync::atomic::AtomicBool,
     /// The number of its `Lanes`, which is zero once no `Container` refers to it.
     pub(super) containers: AtomicUsize,
     /// The container's outermost scopes, by lane.
@@ -59,6 +61,7 @@ impl Root {
             admission,
             weak_lanes,
             run,
+            has_had_run: false.into(),
             containers,
             scopes,
             children,
