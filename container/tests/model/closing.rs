@@ -94,7 +94,7 @@ fn a_unit_of_work_that_opens_as_the_run_ends_is_waited_for_or_refused() {
 }
 
 /// A scoped `A` and `B`, whose hooks record in one list when they begin and end, and with what outcome.
-fn with_outer_and_inner() -> (Container, Arc<std::sync::Mutex<Vec<(char, Outcome)>>>) {
+fn with_outer_and_inner() -> (Container, Arc<Endings>) {
     fn hook<T>(
         log: &Arc<std::sync::Mutex<Vec<(char, Outcome)>>>,
         name: char,
@@ -170,3 +170,6 @@ fn units_that_are_cancelled_on_two_threads_roll_back_from_the_inside() {
         assert_eq!(log.lock().unwrap().iter().map(|it| it.0).collect::<String>(), "bbaacc");
     });
 }
+
+/// Which service's hook has run, and with which outcome.
+type Endings = std::sync::Mutex<Vec<(char, Outcome)>>;

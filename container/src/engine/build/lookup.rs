@@ -92,7 +92,8 @@ impl<'a> Lookup<'a> {
         self.delegate.map(|it| trail::rejoin(&it.trail))
     }
 
-    #[inline]
+    // Inlined, the type's hash is a constant. The compiler leaves that out when there are many callers.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn find(&self, id: TypeId, name: Option<&str>) -> Option<&'a Provider> {
         let provider = if self.is_open() { self.root.plan.find(id, name)? } else { return None };
         if let Some(delegate) = self.delegate {
