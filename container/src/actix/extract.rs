@@ -29,7 +29,7 @@ impl<T: ?Sized + Service> FromRequest for Inject<T> {
         let injecting = injecting(request, payload);
         Box::pin(async move {
             match injecting {
-                Ok(injecting) => injecting.get().await.map(Inject).map_err(reject),
+                Ok(injecting) => injecting.resolve().await.map_err(reject),
                 Err(error) => Err(error),
             }
         })

@@ -1,5 +1,4 @@
 use std::fmt;
-use std::sync::Arc;
 
 use axum_core::extract::{FromRequestParts, OptionalFromRequestParts};
 use axum_core::response::{IntoResponse, Response};
@@ -21,9 +20,6 @@ impl fmt::Display for Rejection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.0.error() {
             Some(error) => write!(f, "a handler's service could not be resolved: {error}"),
-            None if matches!(self.0, Refusal::Unavailable) => {
-                f.write_str("the container has closed")
-            }
             None => write!(f, "{NO_SCOPE}: {ADD_LAYER}"),
         }
     }
@@ -60,8 +56,8 @@ impl<T: ?Sized + Service, S: Sync> FromRequestParts<S> for Inject<T> {
             Ok(injecting) => injecting,
             Err(rejection) => return Err(rejection),
         };
-        match injecting.get().await {
-            Ok(service) => Ok(Inject(service)),
+        match injecting.resolve().await {
+            Ok(service) => Ok(service),
             Err((refusal, kind)) => Err(Rejection(refusal, kind)),
         }
     }
@@ -71,10 +67,8 @@ impl<T: ?Sized + Service, S: Sync> OptionalFromRequestParts<S> for Inject<T> {
     type Rejection = Rejection;
 
     async fn from_request_parts(request: &mut Parts, _: &S) -> Result<Option<Self>, Rejection> {
-        match injecting(request)?.get::<Option<Arc<T>>>().await {
-            Ok(service) => Ok(service.map(Inject)),
-            Err((refusal, kind)) => Err(Rejection(refusal, kind)),
-        }
+        let resolved = injecting(request)?.resolve_if_any().await;
+        resolved.map_err(|(refusal, kind)| Rejection(refusal, kind))
     }
 }
 

@@ -3,7 +3,7 @@
 /// The body of `resolve` and `resolve_named`. A function would be compiled for each `T`.
 macro_rules! resolve {
     ($from:ident, $T:ty, $name:expr) => {{
-        let found = $from.lookup().find(const { $crate::key::Type::of::<$T>() }.id(), $name);
+        let found = $from.lookup().find(std::any::TypeId::of::<$T>(), $name);
         // A built singleton is answered before a place is made, which would cost it a quarter of its time.
         if let Some(singleton) = found.and_then($crate::engine::Provider::warm) {
             return Ok($crate::typed::kept::<$T>(singleton).clone());

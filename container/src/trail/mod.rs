@@ -81,7 +81,7 @@ pub(crate) fn length() -> usize {
     TRAIL.with(|trail| trail.length.get())
 }
 
-pub(crate) fn last() -> ServiceId {
+fn last() -> ServiceId {
     services().last().copied().unwrap_or(ServiceId::NONE)
 }
 
@@ -95,7 +95,7 @@ fn services() -> SmallVec<[ServiceId; 8]> {
 }
 
 pub(crate) fn contains(work: Work) -> bool {
-    steps().contains(&work)
+    any_step(|step| step == work)
 }
 
 /// Refuses to start on a service that is already under construction here. Only calls from user
@@ -112,7 +112,11 @@ pub(crate) fn forbid_reentry(id: ServiceId) -> Result<()> {
 
 /// Whether this thread is running a hook of some close.
 pub(crate) fn is_in_hook() -> bool {
-    steps().iter().any(|step| step.service.is_address())
+    any_step(|step| step.service.is_address())
+}
+
+fn any_step(is_it: impl Fn(Work) -> bool) -> bool {
+    TRAIL.with(|trail| trail.steps[..length()].iter().map(Cell::get).any(is_it))
 }
 
 /// Runs work that has nothing to do with what this thread is building.

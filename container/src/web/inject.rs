@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::request_scope::SharedScope;
-use super::{OuterLayers, Refusal, RequestKind};
-use crate::{Dependency, Error, Scope};
+use super::{Inject, OuterLayers, Refusal, RequestKind};
+use crate::{Error, Scope, Service};
 
 /// What the extractor reads from a request.
 pub(crate) struct Injecting {
@@ -18,10 +18,19 @@ impl Injecting {
         Self { shared: layers.and_then(|it| it.sharing(&scope)), scope }
     }
 
-    /// Fetches an `Arc<T>`, or an `Option` of one.
-    pub async fn get<D: Dependency>(&self) -> Result<D, (Refusal, RequestKind)> {
-        match self.scope.get_async().await {
-            Ok(dependency) => Ok(dependency),
+    pub async fn resolve<T: ?Sized + Service>(&self) -> Result<Inject<T>, (Refusal, RequestKind)> {
+        match self.scope.resolve_async().await {
+            Ok(service) => Ok(Inject(service)),
+            Err(error) => Err(self.refuse(error)),
+        }
+    }
+
+    #[cfg(feature = "axum")]
+    pub async fn resolve_if_any<T: ?Sized + Service>(
+        &self,
+    ) -> Result<Option<Inject<T>>, (Refusal, RequestKind)> {
+        match self.scope.get_async::<Option<Arc<T>>>().await {
+            Ok(service) => Ok(service.map(Inject)),
             Err(error) => Err(self.refuse(error)),
         }
     }
