@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use futures_util::future::{BoxFuture, FutureExt};
 use futures_util::stream::{FuturesUnordered, StreamExt};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::tasks::Task;
 use crate::engine::{Arrival, OpenUnit, Plan, Root, RunControl};
@@ -108,13 +108,11 @@ impl<'a> Users<'a> {
     }
 
     pub fn reach_of(&self, plan: &Plan, node: usize) -> Reach {
-        let (mut reach, mut seen, mut open) = (Reach::default(), FxHashSet::default(), vec![node]);
-        while let Some(node) = open.pop() {
-            if seen.insert(node) {
-                reach.tasks.extend(self.tasks_of(Some(plan.producer(node).id)));
-                reach.has_unseen_needs |= plan.wiring.has_unseen_needs(node);
-                open.extend(plan.dependencies(node).into_iter().map(|(to, _)| to));
-            }
+        let (mut reach, mut nodes) = (Reach::default(), plan.all_dependencies([node]));
+        nodes.insert(node);
+        for node in nodes {
+            reach.tasks.extend(self.tasks_of(Some(plan.producer(node).id)));
+            reach.has_unseen_needs |= plan.wiring.has_unseen_needs(node);
         }
         reach.tasks.sort_unstable();
         reach

@@ -61,6 +61,7 @@ fn wrong_instance(_: Instance) -> ! {
     wrong_type()
 }
 
+/// This repeats [`inner`], which would be one more function to compile for each decorated type.
 pub(super) fn restore_nested<T: ?Sized + Service>(instance: Instance) -> Arc<T> {
     match <dyn Any>::downcast_ref::<Arc<T>>(&*instance) {
         Some(service) => service.clone(),

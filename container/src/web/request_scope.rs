@@ -97,9 +97,7 @@ impl RequestScope {
         closed
             .map_err(|error| self.shared.refusal("a request's scope did not close cleanly", error))
     }
-}
 
-impl RequestScope {
     /// Rolls back because the server would refuse the response's head, and gives the answer to send instead.
     pub async fn refuse_head(self, fault: &str) -> Refusal {
         self.close_as_failed().await;

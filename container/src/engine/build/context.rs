@@ -35,7 +35,7 @@ impl<'a> Context<'a> {
 
     #[inline]
     pub fn is_open(&self) -> bool {
-        self.scope.map_or_else(|| self.root.is_open(), |scope| scope.is_open())
+        self.owner().is_open()
     }
 
     #[inline]

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use crate::engine::{
-    Arguments, Context, Kept, Link, NewPlace, PerResolve, Place, Producer, Provider, Root,
+    Arguments, Context, Kept, Link, NewPlace, Owner, PerResolve, Place, Producer, Provider, Root,
     ScopeState,
 };
 use crate::error::Result;
@@ -68,7 +68,7 @@ pub(crate) struct Prepared<'a> {
 impl<'a> Lookup<'a> {
     #[inline]
     pub(crate) fn is_open(&self) -> bool {
-        self.scope.map_or_else(|| self.root.is_open(), |scope| scope.is_open())
+        Owner { root: self.root, scope: self.scope }.is_open()
     }
 
     pub(crate) fn check_open(&self) -> Result<()> {

@@ -7,8 +7,6 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
-
 use super::held::Holdable;
 use crate::engine::{Held, Lane, Owner, Role, Root, ScopeState};
 use crate::error::Error;
@@ -67,8 +65,10 @@ impl PerThreadOwner for Root {
         let _step = crate::trail::enter_if_room(thread_end.store.id().into());
         let mut groups = std::mem::take(&mut *thread.groups.lock());
         let is_awaited = |&(_, group): &(ServiceId, DisposalGroup)| self.store.is_awaited(group);
-        let needed = self.dependencies_of(groups.iter().filter(|it| is_awaited(it)).map(|it| it.0));
-        groups.retain(|(service, _)| !needed.contains(service));
+        // An async hook waits for the container's close, and so must whatever it may use.
+        let awaited = groups.iter().filter(|it| is_awaited(it));
+        let needed = self.plan.all_dependencies(awaited.filter_map(|it| self.plan.ids.node(it.0)));
+        groups.retain(|it| self.plan.ids.node(it.0).is_none_or(|node| !needed.contains(&node)));
 
         // As one group, they are ordered by their handles too. An async hook would hold all up.
         let (awaited, others): (Vec<_>, Vec<_>) = groups.into_iter().partition(is_awaited);
@@ -78,19 +78,5 @@ impl PerThreadOwner for Root {
             let failures = contain(|| self.owner().dispose_early(group, Outcome::Success));
             self.store.report_at_close(failures.unwrap_or_default());
         }
-    }
-}
-
-impl Root {
-    /// All that these services depend on, at any depth. An async hook waits for the container's close, and
-    /// so must whatever it may use.
-    fn dependencies_of(&self, services: impl Iterator<Item = ServiceId>) -> FxHashSet<ServiceId> {
-        let mut open: Vec<_> = services.filter_map(|it| self.plan.ids.node(it)).collect();
-        let mut reached = FxHashSet::default();
-        while let Some(node) = open.pop() {
-            let dependencies = self.plan.dependencies(node).into_iter().map(|(to, _)| to);
-            open.extend(dependencies.filter(|&to| reached.insert(self.plan.producer(to).id)));
-        }
-        reached
     }
 }

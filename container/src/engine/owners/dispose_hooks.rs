@@ -1,5 +1,7 @@
 //! An owner as its store sees it: the code of the dispose hooks, and the order to run them in.
 
+use rustc_hash::FxHashSet;
+
 use crate::engine::plan::recipe::open;
 use crate::engine::{Hooks, Owner, Plan, Recipe, Role};
 use crate::lifetime::{Lifetime, Outcome};
@@ -50,6 +52,16 @@ impl Plan {
         let declared =
             self.wiring.nodes[node].edges.iter().map(|it| (it.to, it.form.is_deferred()));
         declared.chain(self.producer(node).observed.lock().iter().copied()).collect()
+    }
+
+    /// The [`dependencies`](Self::dependencies) of these nodes, at any depth.
+    pub fn all_dependencies(&self, nodes: impl IntoIterator<Item = usize>) -> FxHashSet<usize> {
+        let (mut open, mut reached) = (Vec::from_iter(nodes), FxHashSet::default());
+        while let Some(node) = open.pop() {
+            let dependencies = self.dependencies(node).into_iter().map(|(to, _)| to);
+            open.extend(dependencies.filter(|&to| reached.insert(to)));
+        }
+        reached
     }
 
     /// Records that a delegate has asked for a node.

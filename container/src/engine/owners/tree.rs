@@ -84,6 +84,12 @@ impl<'a> Owner<'a> {
         self.scope.map_or(&self.root.store, |scope| &scope.store)
     }
 
+    /// Whether this owner and all those around it are open.
+    #[inline]
+    pub fn is_open(self) -> bool {
+        self.scope.map_or_else(|| self.root.is_open(), |scope| scope.is_open())
+    }
+
     pub fn downgrade(self) -> WeakNode {
         match self.scope {
             Some(scope) => WeakNode::Scope(Arc::downgrade(scope)),

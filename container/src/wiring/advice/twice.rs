@@ -42,8 +42,7 @@ impl Wiring {
             (*times == 2).then(|| {
                 let predicate =
                     "is registered again by the same line, so a collection has it twice";
-                let fix = CALL_ONCE;
-                self.advise(entry, predicate, fix.into())
+                self.advise(entry, predicate, CALL_ONCE.into())
             })
         })
     }
