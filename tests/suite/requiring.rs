@@ -108,3 +108,11 @@ fn a_handler_tells_apart_two_types_of_one_name() {
         _ = (register_one(s), register_one(s), register_other(s), handle_one(s))
     });
 }
+
+#[test]
+fn a_generic_helper_needs_no_static_bound_on_a_parameter() {
+    fn checked<F: FnOnce(P) -> R, P, R>(services: &mut Builder, handler: F) -> F {
+        services.handler(handler)
+    }
+    problem(Missing, |s| _ = checked(s, |_: Inject<A>| async {}));
+}

@@ -13,15 +13,15 @@ use crate::wiring::type_names::members;
     label = "expected a function or closure with up to 16 parameters, each with its type"
 )]
 pub trait Handler<P> {
-    /// The id of each parameter's type.
+    /// The id of each parameter's type. `TypeId::of` would need a `'static` bound, which released code may lack.
     fn parameter_ids() -> Vec<TypeId>;
 }
 
 macro_rules! handlers {
     ($($parameter:ident)*) => {
-        impl<F: FnOnce($($parameter),*) -> R, R, $($parameter: 'static),*> Handler<($($parameter,)*)> for F {
+        impl<F: FnOnce($($parameter),*) -> R, R, $($parameter),*> Handler<($($parameter,)*)> for F {
             fn parameter_ids() -> Vec<TypeId> {
-                Vec::from([$(TypeId::of::<$parameter>()),*])
+                Vec::from([$(typeid::of::<$parameter>()),*])
             }
         }
         handlers!(@shorter $($parameter)*);
