@@ -293,3 +293,26 @@ fn what_a_generic_trait_hides_from_an_interceptor_gets_advice() {
         [""; 0]
     );
 }
+
+#[test]
+fn following_the_advice_on_a_generic_trait_ends_it() {
+    #[proxy]
+    trait Handler<Output>: Send + Sync {
+        fn handle(&self) -> anyhow::Result<Output> {
+            Err(Busy.into())
+        }
+    }
+    #[proxy]
+    trait Store<Item: Clone>: Send + Sync {
+        fn put(&self, _: Item) -> Result<(), Busy> {
+            Ok(())
+        }
+        fn put_borrowed(&self, _: &Item) -> Result<(), Busy> {
+            Ok(())
+        }
+    }
+    impl Handler<u8> for A {}
+    impl Store<u8> for A {}
+    assert_eq!(wired_with::<dyn Handler<u8>, _>(Arc::new(A), Retry).graph().advice(), []);
+    assert_eq!(wired_with::<dyn Store<u8>, _>(Arc::new(A), Retry).graph().advice(), []);
+}

@@ -160,3 +160,46 @@ fn with_actix_a_head_that_the_client_refuses_rolls_back() {
         });
     });
 }
+
+/// A request's method and version, the response's status and header, and the outcome for the hooks.
+type Case = (&'static str, Version, u16, (&'static str, &'static str), &'static str);
+
+/// These call the layers directly, so they hold our reading of the HTTP/2 encoders and not the servers themselves.
+#[test]
+fn http_2_and_connect_have_rules_of_their_own() {
+    use actix_web::test::{TestRequest, call_service, init_service};
+    use tower::ServiceExt;
+
+    const WITH_AXUM: [Case; 7] = [
+        ("GET", Version::HTTP_2, 200, CHUNKED, "Success"),
+        ("GET", Version::HTTP_2, 101, ZERO, "Failed"),
+        ("CONNECT", Version::HTTP_2, 200, ZERO, "Success"),
+        ("CONNECT", Version::HTTP_2, 200, TWO, "Failed"),
+        ("CONNECT", Version::HTTP_11, 200, ("server", "test"), "Success"),
+        ("CONNECT", Version::HTTP_11, 200, ZERO, "Failed"),
+        ("CONNECT", Version::HTTP_11, 200, CHUNKED, "Failed"),
+    ];
+    watchdog(|| {
+        actix_web::rt::System::new().block_on(async {
+            let site = Site::new();
+            for case @ (method, version, status, header, outcome) in WITH_AXUM {
+                let status = axum::http::StatusCode::from_u16(status).unwrap();
+                let router = axum::Router::new().fallback(async move || (status, [header]));
+                let request = Request::builder().method(method).version(version);
+                let request = request.body(String::new()).unwrap();
+                router.layer(site.layer()).oneshot(request).await.unwrap();
+                assert_eq!(site.log.take(), [outcome], "{case:?}");
+            }
+            for (te, status, outcome) in [("trailers", 200, "Success"), ("gzip", 500, "Failed")] {
+                let handler = move || async move {
+                    actix_web::HttpResponse::Ok().insert_header(("te", te)).finish()
+                };
+                let app = actix_web::App::new().default_service(actix_web::web::to(handler));
+                let app = init_service(app.wrap(site.middleware())).await;
+                let request = TestRequest::get().version(actix_web::http::Version::HTTP_2);
+                assert_eq!(call_service(&app, request.to_request()).await.status(), status);
+                assert_eq!(site.log.take(), [outcome]);
+            }
+        });
+    });
+}
