@@ -86,7 +86,7 @@ pub fn with_async<F: Future>(
 }
 
 fn overriding() -> Option<Container> {
-    surroundings::locator_override().map(Container::new)
+    surroundings::locator_override().map(Container::from_hold)
 }
 
 fn installed() -> Result<&'static Container> {

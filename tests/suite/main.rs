@@ -30,6 +30,7 @@ mod macro_hygiene;
 mod macro_options;
 mod macros;
 mod mistakes;
+mod mocking;
 mod owners;
 mod proxied_traits;
 mod random_graphs;

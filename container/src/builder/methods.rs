@@ -8,7 +8,6 @@ use super::bounds::ConstructorError;
 use super::entries::{Delegating, Product, Source};
 use super::{Injectable, Registration};
 use crate::engine::Share;
-use crate::error::BuildError;
 use crate::graph::Graph;
 use crate::key::{Service, Type};
 use crate::registrations::{Declarations, Kind, Removal, Required, Requirement, Selection};
@@ -348,18 +347,6 @@ impl Builder {
     pub fn graph(&self) -> Graph {
         let (wiring, findings) = Wiring::check(self.declared.clone());
         Graph::new(&wiring, findings)
-    }
-
-    /// Checks the whole wiring, links it, and builds the [eager](Registration::eager) singletons.
-    ///
-    /// # Errors
-    /// Every wiring mistake at once. If there is none, every eager singleton that failed; those
-    /// already built are then disposed.
-    pub fn build(self) -> Result<Container, BuildError> {
-        let (wiring, findings) = Wiring::check(self.declared);
-        BuildError::check(findings.problems)?;
-        findings.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-        Container::open(wiring, self.parent.as_ref().map(Container::hold), &self.shares)
     }
 }
 

@@ -4,6 +4,7 @@
 mod auto;
 pub(crate) mod bind;
 mod bounds;
+mod building;
 mod decorators;
 mod entries;
 mod injectable;

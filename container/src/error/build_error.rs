@@ -26,8 +26,12 @@ impl BuildError {
         &self.problems
     }
 
+    pub(crate) fn new(problems: Vec<Error>) -> Self {
+        Self { problems }
+    }
+
     pub(crate) fn check(problems: Vec<Error>) -> Result<(), Self> {
-        if problems.is_empty() { Ok(()) } else { Err(Self { problems }) }
+        if problems.is_empty() { Ok(()) } else { Err(Self::new(problems)) }
     }
 }
 

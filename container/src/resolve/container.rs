@@ -35,7 +35,7 @@ pub struct Container {
 }
 
 impl Container {
-    pub(crate) fn new(root: Held<Root>) -> Self {
+    pub(crate) fn from_hold(root: Held<Root>) -> Self {
         Self { root: Arc::clone(&root), lanes: Lanes::of(&root) }
     }
 

@@ -11,33 +11,37 @@ use crate::error::{BuildError, Error, Result};
 use crate::lifetime::Outcome;
 use crate::registrations::Kind;
 use crate::storage::Instance;
+use crate::sync::contain;
 use crate::trail::faults;
 use crate::wiring::Wiring;
 
 impl Container {
-    pub(crate) fn open(
-        wiring: Wiring,
-        parent: Option<Held<Root>>,
-        shares: &[Share],
-    ) -> Result<Self, BuildError> {
+    /// A container in which nothing is built yet.
+    pub(crate) fn link(wiring: Wiring, parent: Option<Held<Root>>) -> Result<Self, BuildError> {
         BuildError::check(
             parent.iter().filter(|it| !it.is_open()).map(|_| faults::closed()).collect(),
         )?;
         let plan = Plan::link(wiring, parent.as_ref().map(|parent| &parent.plan));
-        let container = Self::new(Root::new(plan, parent));
-        let wiring = &container.root.plan.wiring;
+        Ok(Self::from_hold(Root::new(plan, parent)))
+    }
+
+    /// Builds the eager singletons of a new container. If one fails, the container is closed and dropped.
+    pub(crate) fn build_eager(self, shares: &[Share]) -> Result<Self, BuildError> {
+        let wiring = &self.root.plan.wiring;
         let mut problems = Vec::new();
         if (0..wiring.nodes.len()).any(|node| wiring.is_eager(node)) {
-            problems = at_once(build_each(container.lookup(), false, |node| wiring.is_eager(node)));
+            problems = at_once(build_each(self.lookup(), false, |node| wiring.is_eager(node)));
         }
-        container.root.take_shares(shares);
-        if !problems.is_empty() {
-            container.root.store.mark(Outcome::Failed);
-            // With async hooks this is refused, and the drop then runs the others.
-            problems.extend(container.close().err().into_iter().flat_map(Error::into_failures));
+        self.root.take_shares(shares);
+        if problems.is_empty() {
+            return Ok(self);
         }
-        BuildError::check(problems)?;
-        Ok(container)
+        self.root.store.mark(Outcome::Failed);
+        // With async hooks this is refused, and the drop then runs the others.
+        let failed_close = contain(|| self.close()).and_then(Result::err);
+        problems.extend(failed_close.into_iter().flat_map(Error::into_failures));
+        contain(|| drop(self));
+        Err(BuildError::new(problems))
     }
 
     /// Builds every service in a throwaway scope, to find what `build` cannot: the needs of
