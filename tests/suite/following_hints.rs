@@ -353,16 +353,29 @@ fn a_replacement_must_take_the_run_time_argument_of_what_it_replaces() {
     check(
         Missing,
         |s| _ = s.register_factory(|_: u8| A),
-        |s| _ = s.replace(Arc::new(A)),
-        &[("register_factory(|_: u8| mock).replacing()", |s| {
-            _ = s.register_factory(|_: u8| A).replacing()
-        })],
+        |s| _ = s.register(|| A).replacing(),
+        &[
+            ("replace::<A>(mock)", |s| _ = s.replace::<A>(Arc::new(A))),
+            ("register_factory(|_: u8| Fake).replacing()", |s| {
+                _ = s.register_factory(|_: u8| A).replacing()
+            }),
+        ],
     );
     check(
         Missing,
-        |s| _ = s.register(|| A),
-        |s| _ = s.register_factory(|_: u8| A).replacing(),
-        &[("register(|| mock).replacing()", |s| _ = s.register(|| A).replacing())],
+        |s| _ = word(s, "real"),
+        |s| {
+            _ = s
+                .register_factory(|_: u8| String::new())
+                .implements::<dyn Word>(|it| it)
+                .replacing()
+        },
+        &[
+            ("replace::<dyn Word>(mock)", |s| _ = s.replace::<dyn Word>(Arc::new(String::new()))),
+            ("register(|| Fake).implements::<dyn Word>(|it| it).replacing()", |s| {
+                _ = s.register(String::new).implements::<dyn Word>(|it| it).replacing()
+            }),
+        ],
     );
 }
 

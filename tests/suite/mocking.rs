@@ -70,3 +70,69 @@ fn a_sound_wiring_still_lets_a_replaced_mock_complain() {
         s.replace::<dyn Mailer>(Arc::new(Smtp));
     });
 }
+
+fn factory<A: Send + 'static>(services: &mut Builder) -> container::Registration<'_, String> {
+    services.register_factory(|_: A| String::from("real")).implements::<dyn Word>(|it| it)
+}
+
+fn mock(services: &mut Builder) -> container::Registration<'_, dyn Word> {
+    services.replace::<dyn Word>(Arc::new(String::from("mock")))
+}
+
+fn made<A: Default + Send + 'static>(app: &Container) -> String {
+    let factory = app.get::<Factory<dyn Word, A>>().unwrap();
+    let awaited = futures_executor::block_on(factory.create_with_async(A::default()));
+    assert_eq!(awaited.unwrap().text(), factory.create_with(A::default()).unwrap().text());
+    factory.create_with(A::default()).unwrap().text()
+}
+
+#[test]
+fn a_mock_stands_in_for_the_default_factory_of_each_argument_type() {
+    let app = build(|s| {
+        mock(s);
+        factory::<u8>(s);
+        factory::<u8>(s).named("other");
+        factory::<Arc<A>>(s);
+        s.register_async_factory(|_: u16, _: Arc<B>| async { anyhow::Ok(String::new()) })
+            .implements::<dyn Word>(|it| it);
+        s.decorate(|it: Arc<dyn Word>| -> Arc<dyn Word> { Arc::new(it.text() + "!") });
+    });
+    assert_eq!([made::<u8>(&app), made::<u16>(&app)], ["mock!", "mock!"]);
+    let named = app.get::<Named<dyn Word, u8>>().unwrap();
+    assert_eq!(named.get_with("other", 0).unwrap().text(), "real!");
+    assert!(!app.contains::<dyn Word>(), "the test must not offer what the application lacks");
+
+    let argument = Arc::new(A);
+    app.get::<Factory<dyn Word, Arc<A>>>().unwrap().create_with(argument.clone()).unwrap();
+    assert_eq!(Arc::strong_count(&argument), 1);
+
+    for mut services in [app.fork(), app.child()] {
+        services.replace::<dyn Word>(Arc::new(String::from("second")));
+        assert_eq!(made::<u16>(&services.build().unwrap()), "second!");
+    }
+    app.verify().unwrap();
+}
+
+#[test]
+fn a_named_mock_stands_in_for_the_factory_of_that_name() {
+    fn two(s: &mut Builder) {
+        factory::<u8>(s).named("csv");
+        factory::<u8>(s).named("html");
+    }
+    let app = build(|s| _ = (two(s), mock(s).named("csv")));
+    let named = app.get::<Named<dyn Word, u8>>().unwrap();
+    assert_eq!(["csv", "html"].map(|it| named.get_with(it, 0).unwrap().text()), ["mock", "real"]);
+
+    says(&problem(Ambiguous, |s| _ = (two(s), mock(s))), &["with .named(name)"]);
+    says(&problem(Missing, |s| _ = (two(s), mock(s).named("cvs"))), &[r#"did you mean "csv""#]);
+}
+
+#[test]
+fn a_mock_leaves_the_factories_alone_if_there_is_a_plain_service() {
+    let app = build(|s| {
+        factory::<u8>(s);
+        word(s, "plain");
+        mock(s);
+    });
+    assert_eq!([default_word(&app), made::<u8>(&app)], ["mock", "real"]);
+}

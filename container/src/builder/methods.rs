@@ -186,6 +186,10 @@ impl Builder {
 
     /// Puts a ready value in the place of the default `T`: short for
     /// `instance(value).replacing()`. See [`Container::fork`] for an example.
+    ///
+    /// If there is no plain `T` to replace, the value stands in for the [factories](Self::register_factory)
+    /// of `T`: the default of each argument type, or the one that is [named](Registration::named). Each
+    /// call then gives the value, and drops its argument.
     #[track_caller]
     pub fn replace<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
         self.instance(instance).replacing()

@@ -8,7 +8,7 @@ use super::{Wiring, guesses};
 use crate::error::text::listed;
 use crate::error::{Error, ErrorKind};
 use crate::key::{Key, Name};
-use crate::registrations::Entry;
+use crate::registrations::{Entry, Kind};
 
 /// A guess reads every registration, so only this many problems of one report get one. That keeps
 /// `build` linear however much is broken.
@@ -80,9 +80,16 @@ impl<'a> Hints<'a> {
     /// For a replacement that found nothing to replace, and so is in the catalog itself.
     pub fn for_replacement(&mut self, entry: &Entry) -> Vec<String> {
         let offer = &entry.offers[0];
-        if let Some(help) = self.may_search().then(|| self.for_other_argument(&offer.key)).flatten()
-        {
-            return vec![help];
+        let is_other =
+            |it: &&Candidates| it.key.service == offer.key.service && it.key != offer.key;
+        let mut lists = self.wiring.catalog.candidate_lists.iter();
+        match (self.may_search().then(|| lists.find(is_other)).flatten(), &offer.name) {
+            // A ready mock fits any argument, so only its name can be wrong.
+            (Some(other), Some(name)) if entry.kind == Kind::Instance => {
+                return self.for_name(other, name);
+            }
+            (Some(other), _) => return vec![self.for_other_argument(other)],
+            (None, _) => {}
         }
         match (&offer.name, self.wiring.catalog.candidates(&offer.key)) {
             (Some(name), Some(candidates)) if candidates.all.len() > 1 => {
@@ -97,22 +104,22 @@ impl<'a> Hints<'a> {
     }
 
     /// For a replacement of a service that is there, but with another run-time argument.
-    fn for_other_argument(&self, key: &Key) -> Option<String> {
+    fn for_other_argument(&self, other: &Candidates) -> String {
         let wiring = self.wiring;
-        let is_other = |it: &&Candidates| it.key.service == key.service && it.key != *key;
-        let other = wiring.catalog.candidate_lists.iter().find(is_other)?;
-        let label = wiring.label(wiring.catalog.indexed_offers[*other.all.first()?].entry);
-        let argument = wiring.type_name(other.key.argument);
-        Some(match other.key.takes_argument() {
-            true => format!(
-                "help: {label} takes a run-time argument, so its replacement must too: \
-                 register_factory(|_: {argument}| mock).replacing()"
-            ),
-            false => format!(
-                "help: {label} takes no run-time argument, so its replacement must take none: \
-                 register(|| mock).replacing()"
-            ),
-        })
+        let [service, argument] =
+            [other.key.service, other.key.argument].map(|it| wiring.type_name(it));
+        let (takes, fake) = match other.key.takes_argument() {
+            true => ("a", format!("register_factory(|_: {argument}| Fake)")),
+            false => ("no", "register(|| Fake)".to_owned()),
+        };
+        let implements = match service.starts_with("dyn ") {
+            true => format!(".implements::<{service}>(|it| it)"),
+            false => String::new(),
+        };
+        format!(
+            "help: the registered {service} takes {takes} run-time argument: give a ready mock to \
+             replace::<{service}>(mock), or write {fake}{implements}.replacing()"
+        )
     }
 
     fn may_search(&mut self) -> bool {

@@ -14,6 +14,7 @@ mod hints;
 mod options;
 mod order;
 mod passes;
+mod replacing;
 mod requirements;
 mod settle;
 mod sharing;

@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::catalog::{Catalog, Miss, offers};
+use super::catalog::offers;
 use crate::key::Key;
 use crate::registrations::{Declarations, Entry, Kind, Removal, Selection};
 
@@ -30,7 +30,7 @@ pub(super) fn settle(declared: &mut Declarations) -> Vec<Conflict> {
         settle_fallbacks(&mut declared.entries);
     }
     if offers(&declared.entries).any(|(.., offer)| offer.is_replacing) {
-        settle_replacements(declared, &mut conflicts);
+        super::replacing::settle(declared, &mut conflicts);
     }
     let replaced =
         declared.entries.iter().filter(|it| it.kind == Kind::Input && it.offers.is_empty());
@@ -106,54 +106,5 @@ fn settle_fallbacks(entries: &mut [Entry]) {
         entry
             .offers
             .retain(|offer| !offer.is_fallback || taken.insert((offer.key, offer.name.clone())));
-    }
-}
-
-fn settle_replacements(declared: &mut Declarations, conflicts: &mut Vec<Conflict>) {
-    let mut catalog = Catalog::new(declared);
-    let entries = &mut declared.entries;
-    let mut gone = FxHashSet::default();
-    for entry in 0..entries.len() {
-        let mut unmatched = 0;
-        for index in 0..entries[entry].offers.len() {
-            let mut offer = entries[entry].offers[index].clone();
-            if !std::mem::take(&mut offer.is_replacing) {
-                continue;
-            }
-            match catalog.find(&offer.key, offer.name.as_deref()) {
-                Ok(offer_id) => {
-                    let offer_id = &mut catalog.indexed_offers[offer_id];
-                    let old = &entries[offer_id.entry].offers[offer_id.offer];
-                    (offer.name, offer.rank) = (old.name.clone(), old.rank);
-                    offer.is_default |= old.is_default;
-                    offer.replaced_lifetime =
-                        old.replaced_lifetime.or(Some(entries[offer_id.entry].lifetime));
-                    gone.insert((offer_id.entry, offer_id.offer));
-                    entries[offer_id.entry].replaced_as =
-                        Some((offer.key.service, entries[entry].site));
-                    (offer_id.entry, offer_id.offer) = (entry, index);
-                }
-                // A mock may offer more than what it replaces, such as itself.
-                Err(Miss::Missing) => {
-                    unmatched += 1;
-                    catalog.add(entry, index, &offer, false);
-                }
-                Err(miss) => {
-                    gone.insert((entry, index));
-                    if miss == Miss::Ambiguous {
-                        conflicts
-                            .push(Conflict::ReplacesSeveral(entries[entry].clone(), offer.key));
-                    }
-                }
-            }
-            entries[entry].offers[index] = offer;
-        }
-        if unmatched == entries[entry].offers.len() {
-            conflicts.push(Conflict::ReplacesNothing(entries[entry].clone()));
-        }
-    }
-    for (entry, it) in entries.iter_mut().enumerate() {
-        let mut indexes = 0..;
-        it.offers.retain(|_| indexes.next().is_some_and(|index| !gone.contains(&(entry, index))));
     }
 }
