@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, Barrier};
 
-use container::{Container, ErrorKind, locator};
-use tests::{build, fails, says, watchdog};
+use container::{Builder, Container, ErrorKind, locator};
+use tests::{build, fails, says, watchdog, wired};
 
 fn with_number(n: u8) -> Container {
     build(|s| _ = s.instance(Arc::new(n)))
@@ -13,10 +13,39 @@ fn number() -> u8 {
     *locator::resolve::<u8>().unwrap()
 }
 
+fn mocked(mut services: Builder) -> Builder {
+    services.replace(Arc::new(9_u8));
+    services
+}
+
+fn seen_by_eager_service(mut services: Builder) -> u16 {
+    services.register(|| u16::from(number())).singleton().eager();
+    *services.build().unwrap().resolve().unwrap()
+}
+
+#[test]
+fn during_build_the_locator_yields_to_a_descendant_and_to_no_other() {
+    let app = with_number(1);
+    locator::with(&app, || {
+        let ways = [Container::fork, Container::child];
+        for first in ways {
+            assert_eq!(seen_by_eager_service(mocked(first(&app))), 9);
+            for second in ways {
+                let services = second(&first(&app).build().unwrap());
+                assert_eq!(seen_by_eager_service(mocked(services)), 9);
+            }
+        }
+        assert_eq!(seen_by_eager_service(mocked(with_number(2).fork())), 1);
+        assert_eq!(number(), 1);
+    });
+}
+
 #[test]
 fn one_container_is_installed_and_overrides_are_restored() {
     says(&fails(ErrorKind::Missing, locator::resolve::<u8>()), &["locator::install"]);
+    assert_eq!(seen_by_eager_service(wired(|s| _ = s.instance(Arc::new(7_u8)))), 7);
     locator::install(with_number(1)).unwrap();
+    assert_eq!(seen_by_eager_service(mocked(locator::current().unwrap().fork())), 9);
     fails(ErrorKind::Duplicate, locator::install(with_number(2)));
 
     let seen = locator::with(&with_number(3), || {

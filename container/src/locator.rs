@@ -1,6 +1,7 @@
 //! An optional process-wide container, for code that cannot be handed its dependencies.
 //!
-//! Prefer constructor parameters: `build` cannot check what is fetched from here.
+//! Prefer constructor parameters: `build` cannot check what is fetched from here, unless you
+//! [`require`](crate::Builder::require) it. An eager service may use the locator [during `build`](crate::Builder::build).
 //!
 //! ```
 //! use container::{Container, locator};
@@ -83,6 +84,13 @@ pub fn with_async<F: Future>(
         let mut work = pin!(work);
         std::future::poll_fn(|task| with(&container, || work.as_mut().poll(task))).await
     }
+}
+
+/// Whether the locator has no container here, or one that `new` descends from.
+pub(crate) fn yields_to(new: &Container) -> bool {
+    let overriding = surroundings::locator_override();
+    let current = overriding.as_deref().or(INSTALLED.get().map(|it| &it.root));
+    current.is_none_or(|root| new.root.ancestry().iter().any(|it| it.as_ptr() == Arc::as_ptr(root)))
 }
 
 fn overriding() -> Option<Container> {

@@ -1,7 +1,7 @@
 //! Where a builder starts from: nothing, or the registrations of a container.
 
 use super::Builder;
-use crate::registrations::Kind;
+use crate::registrations::{Declarations, Kind};
 use crate::resolve::Container;
 
 /// Making builders.
@@ -27,11 +27,16 @@ impl Container {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     pub fn fork(&self) -> Builder {
+        let (shares, forked_from) = (self.root.shares(), self.root.ancestry());
+        Builder { declared: self.inherited(), parent: None, shares, forked_from }
+    }
+
+    fn inherited(&self) -> Declarations {
         let mut declared = self.root.plan.wiring.declared.clone();
         for entry in declared.entries.iter_mut().filter(|entry| entry.kind == Kind::Instance) {
             entry.borrowed = true;
         }
-        Builder { declared, parent: None, shares: self.root.shares() }
+        declared
     }
 
     /// A builder whose container shares each of this one's singletons that its changes do not
@@ -62,6 +67,6 @@ impl Container {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     pub fn child(&self) -> Builder {
-        Builder { parent: Some(self.clone()), shares: Vec::new(), ..self.fork() }
+        Builder { declared: self.inherited(), parent: Some(self.clone()), ..Builder::default() }
     }
 }

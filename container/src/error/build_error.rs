@@ -26,12 +26,8 @@ impl BuildError {
         &self.problems
     }
 
-    pub(crate) fn new(problems: Vec<Error>) -> Self {
-        Self { problems }
-    }
-
     pub(crate) fn check(problems: Vec<Error>) -> Result<(), Self> {
-        if problems.is_empty() { Ok(()) } else { Err(Self::new(problems)) }
+        if problems.is_empty() { Ok(()) } else { Err(Self { problems }) }
     }
 }
 

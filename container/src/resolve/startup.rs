@@ -1,5 +1,7 @@
 //! Building services ahead of their first use: eager singletons, `start` and `verify`.
 
+use std::sync::Weak;
+
 use futures_util::stream::{FuturesUnordered, TryStreamExt};
 use futures_util::{FutureExt, TryFutureExt};
 use rustc_hash::FxHashSet;
@@ -17,31 +19,34 @@ use crate::wiring::Wiring;
 
 impl Container {
     /// A container in which nothing is built yet.
-    pub(crate) fn link(wiring: Wiring, parent: Option<Held<Root>>) -> Result<Self, BuildError> {
+    pub(crate) fn link(
+        wiring: Wiring,
+        parent: Option<Held<Root>>,
+        forked_from: Vec<Weak<Root>>,
+    ) -> Result<Self, BuildError> {
         BuildError::check(
             parent.iter().filter(|it| !it.is_open()).map(|_| faults::closed()).collect(),
         )?;
         let plan = Plan::link(wiring, parent.as_ref().map(|parent| &parent.plan));
-        Ok(Self::from_hold(Root::new(plan, parent)))
+        Ok(Self::from_hold(Root::new(plan, parent, forked_from)))
     }
 
-    /// Builds the eager singletons of a new container. If one fails, the container is closed and dropped.
-    pub(crate) fn build_eager(self, shares: &[Share]) -> Result<Self, BuildError> {
+    /// Builds the eager singletons of a new container, and closes it if any has failed.
+    pub(crate) fn build_eager(&self, shares: &[Share]) -> Result<(), BuildError> {
         let wiring = &self.root.plan.wiring;
         let mut problems = Vec::new();
-        if (0..wiring.nodes.len()).any(|node| wiring.is_eager(node)) {
+        if wiring.has_eager() {
             problems = at_once(build_each(self.lookup(), false, |node| wiring.is_eager(node)));
         }
         self.root.take_shares(shares);
         if problems.is_empty() {
-            return Ok(self);
+            return Ok(());
         }
         self.root.store.mark(Outcome::Failed);
         // With async hooks this is refused, and the drop then runs the others.
         let failed_close = contain(|| self.close()).and_then(Result::err);
         problems.extend(failed_close.into_iter().flat_map(Error::into_failures));
-        contain(|| drop(self));
-        Err(BuildError::new(problems))
+        BuildError::check(problems)
     }
 
     /// Builds every service in a throwaway scope, to find what `build` cannot: the needs of

@@ -190,6 +190,10 @@ impl Wiring {
         entry.eager || (is_ready && !entry.borrowed && entry.hooks.create + entry.hooks.dispose > 0)
     }
 
+    pub fn has_eager(&self) -> bool {
+        (0..self.nodes.len()).any(|node| self.is_eager(node))
+    }
+
     /// The graph with its edges turned round.
     fn dependents(&self) -> Dependents {
         let mut dependents = vec![SmallVec::new(); self.nodes.len()];

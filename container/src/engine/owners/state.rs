@@ -1,7 +1,7 @@
 //! What the clones of a container, or of a scope, share.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering, fence};
+use std::sync::{Arc, Weak};
 
 use futures_util::task::AtomicWaker;
 use once_cell::race::OnceBox;
@@ -36,6 +36,8 @@ pub(crate) struct Root {
     /// The container's outermost scopes, by lane.
     pub(super) scopes: [Padded<Members<ScopeState>>; LANES],
     pub(super) children: Members<Self>,
+    /// For a fork, the [ancestry](Self::ancestry) of the container that it was forked from.
+    pub(super) forked_from: Vec<Weak<Self>>,
     holds: Padded<AtomicUsize>,
     /// The container's key among its parent's children.
     key: AtomicUsize,
@@ -48,7 +50,7 @@ pub(crate) struct Root {
 pub(super) struct Padded<T>(pub T);
 
 impl Root {
-    pub fn new(plan: Plan, parent: Option<Held<Self>>) -> Held<Self> {
+    pub fn new(plan: Plan, parent: Option<Held<Self>>, forked_from: Vec<Weak<Self>>) -> Held<Self> {
         let background = parent.as_ref().map_or_else(Arc::default, |it| it.background.clone());
         let (per_thread, shares, admission, weak_lanes, run, containers, scopes, children, key) =
             Default::default();
@@ -65,6 +67,7 @@ impl Root {
             containers,
             scopes,
             children,
+            forked_from,
             holds: Padded(AtomicUsize::new(1)),
             key,
             parent: Outer(parent),
