@@ -176,13 +176,13 @@ fn construction(
     match &service.construction {
         Construction::Fields(fields) => (
             quote!(register),
-            quote!(#krate::__private::Constructed::<Self>::into_result(Self { #(#fields: #values),* })),
+            quote!(#krate::__private::Constructed::<Self, _>::into_result(Self { #(#fields: #values),* })),
         ),
         Construction::Function { name, is_async, output } => {
             let (krate, span) = (moved_to(output.span(), krate), blame(output));
             let made = local("made");
             let argument = moved_to(span, &quote!(#made));
-            let result = quote_spanned!(span=> #krate::__private::Constructed::<Self>::into_result(#argument));
+            let result = quote_spanned!(span=> #krate::__private::Constructed::<Self, _>::into_result(#argument));
             let call = quote!(let #made = Self::#name(#(#values),*));
             if *is_async {
                 (quote!(register_async), quote!(async move { #call.await; #result }))

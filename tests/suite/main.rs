@@ -6,6 +6,7 @@ mod after_success;
 mod awaiting;
 mod binding;
 mod borrowing;
+mod boxed_errors;
 mod children;
 mod cloning;
 mod closing_order;

@@ -25,6 +25,15 @@ fn uncalled() -> MockMailer {
 }
 
 #[test]
+fn a_mock_that_is_called_as_expected_passes() {
+    let app = build(|s| {
+        bind!(s, || Smtp => dyn Mailer);
+        s.replace::<dyn Mailer>(Arc::new(uncalled()));
+    });
+    assert_eq!(app.resolve::<dyn Mailer>().unwrap().send(), "mock");
+}
+
+#[test]
 fn a_wiring_mistake_is_reported_although_a_mock_panics_when_it_is_dropped() {
     let mocks: [fn(&mut Builder); 5] = [
         |s| _ = s.replace::<dyn Mailer>(Arc::new(uncalled())),

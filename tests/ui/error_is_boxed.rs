@@ -1,10 +1,11 @@
 use container::Container;
 
-fn port() -> Result<u16, Box<dyn std::error::Error + Send + Sync>> {
+fn port() -> Result<u16, Box<dyn std::error::Error>> {
     Ok("80".parse()?)
 }
 
 fn main() {
     Container::builder().try_register(port);
-    Container::builder().try_register(|| port().map_err(container::anyhow::Error::from_boxed));
+    // The fix that the error gives.
+    Container::builder().try_register(|| port().map_err(|error| container::anyhow::Error::msg(error.to_string())));
 }

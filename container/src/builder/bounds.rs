@@ -2,20 +2,50 @@
 
 use std::sync::Arc;
 
-use crate::typed::Constructor;
+use crate::error::BoxedError;
+use crate::key::Service;
+use crate::typed::{Boxed, Constructor, Fallible, Finish};
 
-/// Any error that converts into [`anyhow::Error`].
+/// Holds if `R`, which a constructor returns, is a `Result` of the service `T`.
+///
+/// It is implemented for `()`, so that the compiler can infer `R` from `T` as well as `T` from `R`.
 #[diagnostic::on_unimplemented(
-    message = "a constructor cannot fail with `{Self}`",
-    label = "its error must convert into `anyhow::Error`",
-    note = "for a `Box<dyn Error + Send + Sync>`, add `.map_err(container::anyhow::Error::from_boxed)`",
-    note = "for a message, add `.map_err(container::anyhow::Error::msg)`",
-    note = "any type that is `std::error::Error + Send + Sync + 'static` will do as it is"
+    message = "this constructor gives `{R}`, where a `Result` is expected",
+    label = "it cannot fail",
+    note = "for an async function that cannot fail, wrap its value in `Ok`, as in `|log: Arc<Log>| async move {{ container::anyhow::Ok(Type::open(log).await) }}`",
+    note = "for a sync function that cannot fail, use `register` or `register_factory`, or `bind!` without `try`"
 )]
-pub trait ConstructorError: Into<anyhow::Error> {}
+pub trait Returns<R, T> {}
 
 #[diagnostic::do_not_recommend]
-impl<E: Into<anyhow::Error>> ConstructorError for E {}
+impl<T, E> Returns<Result<T, E>, T> for () {}
+
+/// A `Result` of `T` whose error converts into [`anyhow::Error`], or is a `Box<dyn Error + Send + Sync>`.
+///
+/// `E` is the type of that error, or [`Boxed`] for the box. The compiler infers it.
+#[diagnostic::on_unimplemented(
+    message = "a constructor cannot return `{Self}`",
+    label = "expected a `Result` whose error can be sent to another thread",
+    note = "the error may be `anyhow::Error`, `Box<dyn Error + Send + Sync>`, or any type that is `Error + Send + Sync + 'static`",
+    note = "for a `Box<dyn Error>` or a message, keep its text: `|| Type::new().map_err(|error| container::anyhow::Error::msg(error.to_string()))`"
+)]
+pub trait Made<T, E>: Sized {
+    /// It names the conversion, since `E` need not be `'static`.
+    #[doc(hidden)]
+    type Conversion: Finish<Self>;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Service, E: Into<anyhow::Error>> Made<T, E> for Result<T, E> {
+    type Conversion = Fallible;
+}
+
+#[diagnostic::do_not_recommend]
+impl<T: Service> Made<T, Boxed> for Result<T, BoxedError> {
+    type Conversion = Boxed;
+}
+
+pub(super) type Conversion<R, T, E> = <R as Made<T, E>>::Conversion;
 
 /// A function that takes an `Arc<T>` and the dependencies `P`, and returns an `Arc<T>`.
 #[diagnostic::on_unimplemented(
@@ -29,20 +59,17 @@ pub trait Decorates<P, T: ?Sized>: Constructor<P, (Arc<T>,), Output = Arc<T>> {}
 #[diagnostic::do_not_recommend]
 impl<F: Constructor<P, (Arc<T>,), Output = Arc<T>>, P, T: ?Sized> Decorates<P, T> for F {}
 
-/// [`Decorates`] for a function that may fail with `E`.
+/// [`Decorates`] for a function that may fail.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be a decorator that may fail",
     label = "expected a function that takes an `Arc<T>` first, and returns a `Result` of the same type",
     note = "a closure needs its return type written out, as in `|inner: Arc<dyn Trait>| -> anyhow::Result<Arc<dyn Trait>> {{ ... }}`",
     note = "its other parameters are dependencies, and each needs a type; write a borrowed trait as `&(dyn Trait + 'static)`"
 )]
-pub trait TriesToDecorate<P, T: ?Sized, E>:
-    Constructor<P, (Arc<T>,), Output = Result<Arc<T>, E>>
-{
-}
+pub trait TriesToDecorate<P, T: ?Sized>: Constructor<P, (Arc<T>,)> {}
 
 #[diagnostic::do_not_recommend]
-impl<F, P, T: ?Sized, E> TriesToDecorate<P, T, E> for F where
+impl<F, P, T: ?Sized, E> TriesToDecorate<P, T> for F where
     F: Constructor<P, (Arc<T>,), Output = Result<Arc<T>, E>>
 {
 }

@@ -7,12 +7,12 @@ use std::panic::Location;
 use std::sync::Arc;
 
 use super::Builder;
-use super::bounds::{ConstructorError, Decorates, TriesToDecorate};
+use super::bounds::{Conversion, Decorates, Made, TriesToDecorate};
 use super::entries::stateless;
 use crate::engine::{DecoratorRecipe, OwnCast, Wrap};
 use crate::key::{Service, Type};
 use crate::registrations::{Decorator, DecoratorTarget, Shape};
-use crate::typed::{Decorating, Erasure, Fallible, LentParameters, Plain};
+use crate::typed::{Decorating, Erasure, LentParameters, Plain};
 
 /// Decorators.
 impl Builder {
@@ -56,12 +56,13 @@ impl Builder {
     #[track_caller]
     pub fn try_decorator<F, P, T, E>(&mut self, wrap: F) -> DecoratorOptions<'_>
     where
-        F: TriesToDecorate<P, T, E>,
+        F: TriesToDecorate<P, T>,
         P: LentParameters,
         T: ?Sized + Service,
-        E: ConstructorError,
+        F::Output: Made<Arc<T>, E>,
     {
-        let wrap = Box::new(Decorating::<F, P, T, Fallible>(wrap, PhantomData));
+        let wrap =
+            Box::new(Decorating::<F, P, T, Conversion<F::Output, Arc<T>, E>>(wrap, PhantomData));
         let own_cast = const { Erasure::<T>::NESTED.own_cast };
         self.add_decorator(const { (Type::of::<T>(), &P::SHAPE, stateless::<F>()) }, wrap, own_cast)
     }

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::panic::Location;
 use std::sync::{Arc, Weak};
 
-use super::bounds::ConstructorError;
+use super::bounds::{Conversion, Made, Returns};
 use super::entries::{Delegating, Product, Source};
 use super::{Injectable, Registration};
 use crate::engine::{Root, Share};
@@ -13,9 +13,7 @@ use crate::key::{Service, Type};
 use crate::registrations::{Declarations, Kind, Removal, Required, Requirement, Selection};
 use crate::resolve::{Container, Resolver};
 use crate::sync::serials;
-use crate::typed::{
-    Awaited, Blocking, Constructor, Fallible, LentParameters, Parameters, Plain, Signature,
-};
+use crate::typed::{Awaited, Blocking, Constructor, LentParameters, Parameters, Plain, Signature};
 use crate::wiring::Wiring;
 
 /// Collects registrations, and checks them all in [`build`](Self::build).
@@ -70,15 +68,20 @@ impl Builder {
 
     /// Registers a function that returns `Result<T, E>`. Its error reaches the caller as
     /// [`Failed`](crate::ErrorKind::Failed), and is not cached.
+    ///
+    /// The error may be `anyhow::Error`, `Box<dyn Error + Send + Sync>`, or any type that is
+    /// `Error + Send + Sync + 'static`. The same goes for async functions, factories and decorators.
     #[track_caller]
     pub fn try_register<F, P, T, E>(&mut self, constructor: F) -> Registration<'_, T>
     where
-        F: Signature<P, ()> + Constructor<P, Output = Result<T, E>>,
+        F: Signature<P, ()> + Constructor<P>,
+        (): Returns<F::Output, T>,
+        F::Output: Made<T, E>,
         P: LentParameters,
         T: Service,
-        E: ConstructorError,
     {
-        let constructor = Blocking::<F, P, (), Fallible>(constructor, PhantomData);
+        let constructor =
+            Blocking::<F, P, (), Conversion<F::Output, T, E>>(constructor, PhantomData);
         self.add(const { &Product::of::<F, P, ()>() }, Source::Sync(Box::new(constructor)))
     }
 
@@ -101,13 +104,16 @@ impl Builder {
     #[track_caller]
     pub fn register_async<F, P, T, E>(&mut self, constructor: F) -> Registration<'_, T>
     where
-        F: Signature<P, ()>
-            + Constructor<P, Output: Future<Output = Result<T, E>> + Send + 'static>,
+        F: Signature<P, ()> + Constructor<P, Output: Future + Send + 'static>,
+        (): Returns<<F::Output as Future>::Output, T>,
+        <F::Output as Future>::Output: Made<T, E>,
         P: Parameters,
         T: Service,
-        E: ConstructorError,
     {
-        let constructor = Awaited::<F, P, (), Fallible>(constructor, PhantomData);
+        let constructor = Awaited::<F, P, (), Conversion<<F::Output as Future>::Output, T, E>>(
+            constructor,
+            PhantomData,
+        );
         self.add(const { &Product::awaited::<F, P, ()>() }, Source::Async(Box::new(constructor)))
     }
 
@@ -129,13 +135,15 @@ impl Builder {
     #[track_caller]
     pub fn try_register_factory<F, A, P, T, E>(&mut self, constructor: F) -> Registration<'_, T>
     where
-        F: Signature<P, (A,)> + Constructor<P, (A,), Output = Result<T, E>>,
+        F: Signature<P, (A,)> + Constructor<P, (A,)>,
+        (): Returns<F::Output, T>,
+        F::Output: Made<T, E>,
         A: Send + 'static,
         P: LentParameters,
         T: Service,
-        E: ConstructorError,
     {
-        let constructor = Blocking::<F, P, (A,), Fallible>(constructor, PhantomData);
+        let constructor =
+            Blocking::<F, P, (A,), Conversion<F::Output, T, E>>(constructor, PhantomData);
         self.add(const { &Product::of::<F, P, (A,)>() }, Source::Sync(Box::new(constructor)))
     }
 
@@ -144,14 +152,17 @@ impl Builder {
     #[track_caller]
     pub fn register_async_factory<F, A, P, T, E>(&mut self, constructor: F) -> Registration<'_, T>
     where
-        F: Signature<P, (A,)>
-            + Constructor<P, (A,), Output: Future<Output = Result<T, E>> + Send + 'static>,
+        F: Signature<P, (A,)> + Constructor<P, (A,), Output: Future + Send + 'static>,
+        (): Returns<<F::Output as Future>::Output, T>,
+        <F::Output as Future>::Output: Made<T, E>,
         A: Send + 'static,
         P: Parameters,
         T: Service,
-        E: ConstructorError,
     {
-        let constructor = Awaited::<F, P, (A,), Fallible>(constructor, PhantomData);
+        let constructor = Awaited::<F, P, (A,), Conversion<<F::Output as Future>::Output, T, E>>(
+            constructor,
+            PhantomData,
+        );
         self.add(const { &Product::awaited::<F, P, (A,)>() }, Source::Async(Box::new(constructor)))
     }
 

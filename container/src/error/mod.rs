@@ -14,6 +14,13 @@ use crate::stop::Stop;
 /// The result of resolving, providing or closing.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
+pub(crate) type BoxedError = Box<dyn std::error::Error + Send + Sync>;
+
+/// Converts a constructor's boxed error, so that an error of ours in it can be [recovered](Error::recover).
+pub(crate) fn unbox(error: BoxedError) -> anyhow::Error {
+    error.downcast::<Error>().map_or_else(anyhow::Error::from_boxed, |ours| (*ours).into())
+}
+
 /// One thing that went wrong, with the chain of services that led to it and the likely fix.
 ///
 /// Match on [`kind`](Self::kind). The text is for people and may be reworded in any release.
@@ -59,7 +66,8 @@ impl Error {
     }
 
     /// The error that a constructor or hook returned, if it is an `E`. When several hooks failed,
-    /// this is the first such error.
+    /// this is the first such error. An error that was returned in a `Box<dyn Error + Send + Sync>` has
+    /// the type of that box; [`source`](std::error::Error::source) gives what is in it.
     pub fn downcast_ref<E>(&self) -> Option<&E>
     where
         E: fmt::Display + fmt::Debug + Send + Sync + 'static,
@@ -203,7 +211,13 @@ impl fmt::Debug for Error {
 impl std::error::Error for Error {
     fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
         match &self.0.cause {
-            Some(cause) => Some(cause.as_ref()),
+            // anyhow hides the content of a box behind a wrapper of its own, which no downcast can see through.
+            Some(cause) => match cause.downcast_ref::<BoxedError>() {
+                Some(boxed) if anyhow::Chain::new(&**boxed).len() == cause.chain().len() => {
+                    Some(&**boxed)
+                }
+                _ => Some(cause.as_ref()),
+            },
             None => self.0.failures.first()?.source(),
         }
     }

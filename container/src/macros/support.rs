@@ -13,7 +13,8 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use crate::builder::{Product, Source};
-use crate::typed::{Awaited, Blocking, Given, Shared, Signature};
+use crate::error::{BoxedError, unbox};
+use crate::typed::{Awaited, Blocking, Boxed, Given, Shared, Signature};
 use crate::{
     Builder, Constructor, Factory, Lazy, LentParameters, Named, Parameters, Registration,
     ScopeFactory, Service,
@@ -98,17 +99,17 @@ checked! {
 #[diagnostic::on_unimplemented(
     message = "a constructor of `{T}` cannot return `{Self}`",
     label = "expected `Self`, `Arc<Self>` or a `Result` of either",
-    note = "`E` must convert into `anyhow::Error`; for a future, write `async fn`",
-    note = "for a `Box<dyn Error + Send + Sync>`, add `.map_err(container::anyhow::Error::from_boxed)`"
+    note = "the error may be `anyhow::Error`, `Box<dyn Error + Send + Sync>`, or any type that is `Error + Send + Sync + 'static`",
+    note = "for a future, write `async fn`"
 )]
-pub trait Constructed<T> {
+pub trait Constructed<T, Marker> {
     fn into_result(self) -> anyhow::Result<Arc<T>>;
 }
 
 macro_rules! constructed {
     ($($made:ty => $share:expr,)*) => {$(
         #[diagnostic::do_not_recommend]
-        impl<T> Constructed<T> for $made {
+        impl<T> Constructed<T, ()> for $made {
             #[inline]
             fn into_result(self) -> anyhow::Result<Arc<T>> {
                 Ok($share(self))
@@ -116,12 +117,23 @@ macro_rules! constructed {
         }
 
         #[diagnostic::do_not_recommend]
-        impl<T, E: Into<anyhow::Error>> Constructed<T> for Result<$made, E> {
+        impl<T, E: Into<anyhow::Error>> Constructed<T, ()> for Result<$made, E> {
             #[inline]
             fn into_result(self) -> anyhow::Result<Arc<T>> {
                 match self {
                     Ok(made) => Ok($share(made)),
                     Err(cause) => Err(cause.into()),
+                }
+            }
+        }
+
+        #[diagnostic::do_not_recommend]
+        impl<T> Constructed<T, Boxed> for Result<$made, BoxedError> {
+            #[inline]
+            fn into_result(self) -> anyhow::Result<Arc<T>> {
+                match self {
+                    Ok(made) => Ok($share(made)),
+                    Err(cause) => Err(unbox(cause)),
                 }
             }
         }

@@ -8,6 +8,7 @@ use futures_util::future::BoxFuture;
 use super::instance::restore_nested;
 use super::{Constructor, LentParameters};
 use crate::engine::{Argument, Arguments, Construct, Start, Wrap};
+use crate::error::{BoxedError, unbox};
 use crate::key::Service;
 use crate::storage::Instance;
 
@@ -49,14 +50,16 @@ pub(crate) fn take_argument<A: 'static>(argument: Argument<'_>) -> A {
 }
 
 /// How to get the service out of the `R` that a function returns.
-pub(crate) trait Finish<R>: 'static {
+pub trait Finish<R>: 'static {
     fn finish(made: R) -> anyhow::Result<Instance>;
 }
 
 /// The function returns the service.
 pub(crate) struct Plain;
 /// The function returns a `Result` of the service.
-pub(crate) struct Fallible;
+pub struct Fallible;
+/// Stands for the error type `Box<dyn Error + Send + Sync>`, which does not convert into `anyhow::Error`.
+pub struct Boxed;
 /// The function returns an `anyhow::Result` of the service in its `Arc`.
 #[cfg(feature = "macros")]
 pub(crate) struct Shared;
@@ -76,6 +79,15 @@ impl<T: Service, E: Into<anyhow::Error>> Finish<Result<T, E>> for Fallible {
         match made {
             Ok(service) => Ok(Arc::new(service)),
             Err(cause) => Err(cause.into()),
+        }
+    }
+}
+
+impl<T: Service> Finish<Result<T, BoxedError>> for Boxed {
+    fn finish(made: Result<T, BoxedError>) -> anyhow::Result<Instance> {
+        match made {
+            Ok(service) => Ok(Arc::new(service)),
+            Err(cause) => Err(unbox(cause)),
         }
     }
 }

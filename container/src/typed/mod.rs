@@ -20,10 +20,10 @@ pub use cloning::cloning;
 pub use constructor::{Constructor, Signature};
 pub use dependency::Dependency;
 pub(crate) use dependency::{dependency, look_up};
-pub use functions::Given;
 #[cfg(feature = "macros")]
 pub(crate) use functions::Shared;
-pub(crate) use functions::{Awaited, Blocking, Decorating, Fallible, Plain, take_argument};
+pub(crate) use functions::{Awaited, Blocking, Decorating, Plain, take_argument};
+pub use functions::{Boxed, Fallible, Finish, Given};
 pub(crate) use hooks::{AsyncHook, SyncHook, TaskFunction};
 pub(crate) use instance::{Erasure, Restore, UserCast};
 pub use parameters::{LentParameters, Parameters};
