@@ -210,7 +210,7 @@ fn options(service: &Service, krate: &TokenStream) -> TokenStream {
         }
         Offered::Alias(alias) => {
             let krate = moved_to(alias.span(), krate);
-            quote_spanned!(blame(alias)=> .implements(#krate::__cast_to!(#alias)))
+            quote_spanned!(blame(alias)=> .implements(#krate::__cast_but_an_arc_needs_flatten!(#alias)))
         }
     });
     let as_self = options.as_self.then(|| quote!(.as_self()));

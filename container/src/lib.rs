@@ -47,6 +47,8 @@ mod wiring;
 /// What `bind!` expands to. Not public API.
 #[doc(hidden)]
 pub mod __bind {
+    pub use std::sync::Arc;
+
     pub use crate::builder::bind::Target;
 }
 

@@ -52,6 +52,18 @@ pub struct ScopeFactory<T: ?Sized = dyn NoService> {
 /// The `T` of a scope factory that has none. Not being `Send`, it is no [`Service`].
 pub trait NoService {}
 
+/// The `T` of a `ScopeFactory` that has one: any [`Service`].
+#[diagnostic::on_unimplemented(
+    message = "this `ScopeFactory` has no service to give to the work",
+    label = "only a `ScopeFactory<T>` can run work on a `T`",
+    note = "open a scope first, and run the work in that: `scopes.open()?.run(|scope| ...)`, or `scopes.open()?.run_async(|scope| ...)`",
+    note = "or take a `ScopeFactory<T>`, where `T` is the service that the work needs"
+)]
+pub trait UnitService: Service {}
+
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized + Service> UnitService for T {}
+
 impl<T: ?Sized> ScopeFactory<T> {
     /// A copy that provides this input to each scope that it opens, in place of any earlier `I`.
     #[must_use]
@@ -91,16 +103,18 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
         let container = services.build().expect("a lone delegate is a sound wiring");
         Self { opener: Opener::new(Source::MadeUp(container), Some(0)), service: PhantomData }
     }
+}
 
+impl<T: ?Sized> ScopeFactory<T> {
     /// Opens a scope, resolves the `T` there, and runs `work` as [`Scope::run`] does.
     ///
     /// # Errors
     /// Fails as [`open`](Self::open), [`Scope::resolve`] and [`Scope::run`] do.
     #[expect(clippy::question_mark, reason = "`?` is more functions to compile for each caller")]
-    pub fn run<R, E: From<Error>>(
-        &self,
-        work: impl FnOnce(Arc<T>) -> Result<R, E>,
-    ) -> Result<R, E> {
+    pub fn run<R, E: From<Error>>(&self, work: impl FnOnce(Arc<T>) -> Result<R, E>) -> Result<R, E>
+    where
+        T: UnitService,
+    {
         let scope = match self.opener.open(Role::OfFactory) {
             Ok(scope) => scope,
             Err(error) => return Err(error.into()),
@@ -122,6 +136,7 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
         work: W,
     ) -> impl Future<Output = Result<R, E>> + use<T, R, E, W, F>
     where
+        T: UnitService,
         W: FnOnce(Arc<T>) -> F,
         F: Future<Output = Result<R, E>>,
         E: From<Error>,

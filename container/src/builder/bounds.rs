@@ -9,12 +9,6 @@ use crate::typed::{Boxed, Constructor, Fallible, Finish};
 /// Holds if `R`, which a constructor returns, is a `Result` of the service `T`.
 ///
 /// It is implemented for `()`, so that the compiler can infer `R` from `T` as well as `T` from `R`.
-#[diagnostic::on_unimplemented(
-    message = "this constructor gives `{R}`, where a `Result` is expected",
-    label = "it cannot fail",
-    note = "for an async function that cannot fail, wrap its value in `Ok`, as in `|log: Arc<Log>| async move {{ container::anyhow::Ok(Type::open(log).await) }}`",
-    note = "for a sync function that cannot fail, use `register` or `register_factory`, or `bind!` without `try`"
-)]
 pub trait Returns<R, T> {}
 
 #[diagnostic::do_not_recommend]
@@ -25,7 +19,8 @@ impl<T, E> Returns<Result<T, E>, T> for () {}
 /// `E` is the type of that error, or [`Boxed`] for the box. The compiler infers it.
 #[diagnostic::on_unimplemented(
     message = "a constructor cannot return `{Self}`",
-    label = "expected a `Result` whose error can be sent to another thread",
+    label = "expected a `Result`, with an error that can be sent to another thread",
+    note = "an async function that cannot fail needs its value wrapped in `Ok`: `|| async {{ container::anyhow::Ok(Type::open().await) }}`; for a sync one, use `register`",
     note = "the error may be `anyhow::Error`, `Box<dyn Error + Send + Sync>`, or any type that is `Error + Send + Sync + 'static`",
     note = "for a `Box<dyn Error>` or a message, keep its text: `|| Type::new().map_err(|error| container::anyhow::Error::msg(error.to_string()))`"
 )]

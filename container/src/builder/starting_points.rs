@@ -4,9 +4,22 @@ use super::Builder;
 use crate::registrations::{Declarations, Kind};
 use crate::resolve::Container;
 
+/// Many a first guess is `new`. The compiler then quotes the line of the private function, with its comment.
+macro_rules! signposts {
+    ($($start:ty),*) => {$(
+        #[expect(dead_code, clippy::new_ret_no_self, reason = "only the compiler's error shows it")]
+        impl $start {
+            fn new() {} // Start with `Container::builder()`, and call `build()` on the result.
+        }
+    )*};
+}
+
+signposts!(Container, Builder);
+
 /// Making builders.
 impl Container {
     /// An empty builder.
+    #[doc(alias("new", "Create", "ServiceCollection", "ModuleBuilder"))]
     pub fn builder() -> Builder {
         Builder::default()
     }

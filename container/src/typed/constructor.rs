@@ -1,5 +1,6 @@
 //! Plain functions as constructors: one trait, and one macro over arities.
 
+use super::parameters::{LentParameter, Parameter};
 use super::{LentParameters, Parameters};
 use crate::engine::Arguments;
 use crate::registrations::Shape;
@@ -13,8 +14,9 @@ use crate::registrations::Shape;
     message = "`{Self}` cannot be registered as a constructor",
     label = "expected a function or closure whose parameters are dependencies",
     note = "pass the function itself, as in `register(Type::new)`; for a ready value, use `instance(Arc::new(value))`",
-    note = "a closure needs a type on each parameter, and must be `Fn + Send + Sync + 'static`",
-    note = "for more than 16 dependencies, group some of them in a tuple"
+    note = "to register a type as a trait, write `container::bind!(services, Type::new => dyn Trait)`",
+    note = "a factory takes no `cloning`; write a closure, as in `register_factory(|id: u32, pool: &Pool| Type::new(id, pool.clone()))`",
+    note = "a closure needs a type on each parameter, and must be `Fn + Send + Sync + 'static`; group more than 16 parameters in tuples"
 )]
 pub trait Constructor<P, G = ()>: Signature<P, G> + Send + Sync + 'static {
     /// What the function returns.
@@ -24,7 +26,9 @@ pub trait Constructor<P, G = ()>: Signature<P, G> + Send + Sync + 'static {
     fn construct(&self, given: G, arguments: &mut Arguments<'_>) -> Option<Self::Output>;
 }
 
-/// Seals [`Constructor`]. As a bound of its own it tells the compiler `P` even when a parameter is no
+/// Any function whose parameters are `G` and then `P`, whether or not they are dependencies.
+///
+/// It seals [`Constructor`]. As a bound of its own it tells the compiler `P` even when a parameter is no
 /// dependency, so that the error is about that parameter.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be registered as a constructor",
@@ -70,10 +74,10 @@ macro_rules! arity {
         arity!(@function [] $($D $index)*);
         arity!(@function [A 0] $($D $index)*);
 
-        impl<$($D: Parameters),*> Parameters for ($($D,)*) {}
+        impl<$($D: Parameter),*> Parameters for ($($D,)*) {}
 
         #[allow(unused_variables, clippy::unused_unit, reason = "the empty tuple")]
-        impl<$($D: LentParameters),*> LentParameters for ($($D,)*) {
+        impl<$($D: LentParameter),*> LentParameters for ($($D,)*) {
             type Lent<'a> = ($($D::Lent<'a>,)*);
             type Kept = ($($D::Kept,)*);
 
@@ -92,7 +96,7 @@ macro_rules! arity {
     (@function [$($A:ident $first:tt)?] $($D:ident $index:tt)*) => {
         impl<F, R, $($A,)? $($D),*> Signature<($($D,)*), ($($A,)?)> for F where F: Fn($($A,)? $($D),*) -> R {}
 
-        impl<F, R, $($A,)? $($D: LentParameters),*> Constructor<($($D,)*), ($($A,)?)> for F
+        impl<F, R, $($A,)? $($D: LentParameter),*> Constructor<($($D,)*), ($($A,)?)> for F
         where
             F: Fn($($A,)? $($D),*) -> R + Send + Sync + 'static,
             ($($D,)*): LendsTo<F, ($($A,)?), R>,
@@ -111,7 +115,7 @@ macro_rules! arity {
             }
         }
 
-        impl<F, R, $($A,)? $($D: LentParameters),*> LendsTo<F, ($($A,)?), R> for ($($D,)*)
+        impl<F, R, $($A,)? $($D: LentParameter),*> LendsTo<F, ($($A,)?), R> for ($($D,)*)
         where
             F: for<'a> Fn($($A,)? $($D::Lent<'a>),*) -> R,
         {

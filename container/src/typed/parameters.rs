@@ -33,12 +33,8 @@ use crate::registrations::{Form, Quantity, Shape};
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` is not a dependency that the container can supply",
-    label = "not a dependency",
-    note = "take a service as `&T`, `Arc<T>`, `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>`, `Named<T>` or `ScopeFactory<T>`",
-    note = "to take a `Clone` service by value, wrap the function: `register(cloning(Type::new))`",
-    note = "for a value that is known only at run time, make it the first parameter and use `register_factory`",
-    note = "with the macros, mark it `#[inject(cloned)]`, `#[inject(default)]` or `#[inject(value = ...)]`"
+    message = "`{Self}` is not a list of dependencies",
+    label = "the compiler infers this from the constructor"
 )]
 pub trait LentParameters: Sized + 'static {
     /// The parameters as the function gets them, with references that last for one call.
@@ -65,16 +61,35 @@ pub trait LentParameters: Sized + 'static {
 
 /// [`LentParameters`] with no reference among them, which is what an async constructor may take.
 /// The trait is sealed.
+pub trait Parameters: for<'a> LentParameters<Lent<'a> = Self> {}
+
+/// One member of [`LentParameters`]. An error about that trait itself would list all its tuples.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a dependency that the container can supply",
+    label = "not a dependency",
+    note = "for a plain value, such as a path or a name, register a closure that captures it: `move |log: Arc<Log>| Type::new(log, path.clone())`",
+    note = "take a service as `&T`, `Arc<T>`, `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>`, `Named<T>` or `ScopeFactory<T>`; by value, with `register(cloning(Type::new))`",
+    note = "values that each call gives are the first parameter of `register_factory`; pass several as one tuple: `|(id, name): (u32, String), log: Arc<Log>| Type::new(id, name, log)`"
+)]
+pub trait LentParameter: LentParameters {}
+
+#[diagnostic::do_not_recommend]
+impl<D: LentParameters> LentParameter for D {}
+
+/// One member of [`Parameters`].
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a dependency that an async constructor can take",
     label = "not an owned dependency",
+    note = "for a plain value, such as a path or a name, register a closure that captures it: `move |log: Arc<Log>| Type::open(log, path.clone())`",
     note = "in place of `&T`, take an `Arc<T>`: the future outlives the call that a reference is lent for",
-    note = "the other forms are `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>`, `Named<T>` and `ScopeFactory<T>`",
-    note = "to take a `Clone` service by value, wrap the function: `register_async(cloning(Type::new))`",
-    note = "for a value that is known only at run time, make it the first parameter and use `register_async_factory`",
+    note = "the other forms are `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>`, `Named<T>` and `ScopeFactory<T>`; by value, use `register_async(cloning(Type::open))`",
+    note = "values that each call gives are the first parameter of `register_async_factory`; pass several as one tuple",
     note = "in a helper of your own that passes on sync constructors, use the bound `LentParameters`"
 )]
-pub trait Parameters: for<'a> LentParameters<Lent<'a> = Self> {}
+pub trait Parameter: Parameters {}
+
+#[diagnostic::do_not_recommend]
+impl<D: Parameters> Parameter for D {}
 
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized + Service> LentParameters for &'static T {

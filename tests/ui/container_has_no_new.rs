@@ -1,0 +1,5 @@
+use container::Container;
+
+fn main() {
+    Container::new();
+}
