@@ -5,12 +5,12 @@ use futures_executor::block_on;
 
 use crate::prelude::*;
 
-type Wire = fn(&mut Builder);
+pub type Wire = fn(&mut Builder);
 
 /// `rest` is wired first each time. With `slip` it has one problem, whose help has each piece of advice;
 /// with that advice's mend it has none, and every service can be built.
 #[track_caller]
-fn check(kind: ErrorKind, rest: Wire, slip: Wire, mends: &[(&str, Wire)]) {
+pub fn check(kind: ErrorKind, rest: Wire, slip: Wire, mends: &[(&str, Wire)]) {
     let text = problem(kind, |services| [rest, slip].iter().for_each(|wire| wire(services)));
     for (advice, mend) in mends {
         says(&text, &["help: ", advice]);
@@ -20,9 +20,9 @@ fn check(kind: ErrorKind, rest: Wire, slip: Wire, mends: &[(&str, Wire)]) {
     }
 }
 
-fn nothing(_: &mut Builder) {}
+pub fn nothing(_: &mut Builder) {}
 
-fn needs<D: container::Dependency>(services: &mut Builder) -> Registration<'_, C> {
+pub fn needs<D: container::Dependency>(services: &mut Builder) -> Registration<'_, C> {
     services.register(|_: D| C)
 }
 

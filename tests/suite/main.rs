@@ -16,6 +16,7 @@ mod disposing;
 mod drawing;
 mod executors;
 mod failing;
+mod first_guesses;
 mod flattening;
 mod following_advice;
 mod following_hints;

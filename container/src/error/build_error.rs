@@ -21,7 +21,7 @@ pub struct BuildError {
 }
 
 impl BuildError {
-    /// Each mistake, once. Never empty.
+    /// Each mistake, once. Never empty. The report's text prints the problems that have one cause together.
     pub fn problems(&self) -> &[Error] {
         &self.problems
     }
@@ -33,9 +33,10 @@ impl BuildError {
 
 impl fmt::Display for BuildError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let count = self.problems.len();
+        let shown: Vec<_> = self.problems.iter().filter_map(Error::in_report).collect();
+        let count = shown.len();
         write!(f, "{count} problem{} in the container", if count == 1 { "" } else { "s" })?;
-        self.problems.iter().try_for_each(|problem| write!(f, "\n\n{problem}"))
+        shown.iter().try_for_each(|problem| write!(f, "\n\n{problem}"))
     }
 }
 

@@ -46,10 +46,20 @@ struct Details {
     cause: Option<anyhow::Error>,
     failures: Vec<Error>,
     culprit: Option<u64>,
+    in_report: InReport,
     premature: bool,
     is_worth_retrying: bool,
     /// Each is requested once some of what the failed call had built is disposed.
     disposals: Vec<Stop>,
+}
+
+/// What the text of a [`BuildError`] prints for a problem.
+enum InReport {
+    Itself,
+    /// This problem and the others with its cause.
+    Summary(Error),
+    /// Another problem's summary covers it.
+    Nothing,
 }
 
 /// Equal for two errors that report the same mistake, by whichever chain it was reached.
@@ -90,6 +100,7 @@ impl Error {
             cause: None,
             failures: Vec::new(),
             culprit: None,
+            in_report: InReport::Itself,
             premature: false,
             is_worth_retrying: false,
             disposals: Vec::new(),
@@ -134,6 +145,22 @@ impl Error {
             closed => failures.extend(closed.err()),
         }
         Err(failures.remove(0).with_failures(failures))
+    }
+
+    /// Has a report print `summary` in place of these problems.
+    pub(crate) fn summarize<'a>(problems: impl Iterator<Item = &'a mut Self>, summary: Self) {
+        let mut summary = Some(summary);
+        for problem in problems {
+            problem.0.in_report = summary.take().map_or(InReport::Nothing, InReport::Summary);
+        }
+    }
+
+    fn in_report(&self) -> Option<&Self> {
+        match &self.0.in_report {
+            InReport::Itself => Some(self),
+            InReport::Summary(summary) => Some(summary),
+            InReport::Nothing => None,
+        }
     }
 
     pub(crate) fn blaming(mut self, culprit: u64) -> Self {

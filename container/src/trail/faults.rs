@@ -116,7 +116,8 @@ pub(crate) fn owner_gone(handle: &str) -> Error {
         format!("the container or scope that made this {} is gone", text::short_name(handle));
     raise(
         Error::new(ErrorKind::Closed, subject)
-            .help("a handle holds it weakly, so keep it alive for as long as the handle is used"),
+            .help("a handle holds it weakly, so keep it alive for as long as the handle is used")
+            .help("services.build()?.resolve() drops the container at once, as app.scope().resolve() drops the scope; keep it in a variable: let app = services.build()?"),
     )
 }
 

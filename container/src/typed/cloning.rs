@@ -27,11 +27,12 @@ use crate::registrations::Shape;
 /// services.register(|| Pool).singleton();
 /// services.register(|| Clock).singleton();
 /// services.register(cloning(Users));
-/// services.build()?.resolve::<Users>()?;
+/// let app = services.build()?;
+/// app.resolve::<Users>()?;
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 ///
-/// `cloning` does not take a handle, or an `Option` or `Vec` of services. `build` reports such a parameter, and
+/// `cloning` does not take a reference, a handle, or an `Option` or `Vec` of services. `build` reports such a parameter, and
 /// shows the closure to write in its place.
 pub fn cloning<F: Function<P> + TakesValues<P>, P>(
     constructor: F,

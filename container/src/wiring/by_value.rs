@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::Wiring;
-use super::type_names::in_arc;
+use super::type_names::{in_arc, in_collection, is_text, own_type};
 use crate::error::text::short_name;
 use crate::key::{Key, Type};
 use crate::registrations::{Entry, Need, Setting};
@@ -33,23 +33,25 @@ fn named_types(entry: &Entry) -> impl Iterator<Item = Type> {
     entry.offers.iter().map(|offer| offer.key.service).chain([entry.product.service]).chain(chosen)
 }
 
-/// The guess for a handle, or an `Option` or `Vec` of services, among the parameters of a `cloning`
+/// The guess for a reference, a handle, or an `Option` or `Vec` of services, among the parameters of a `cloning`
 /// constructor.
 pub(super) fn needs_a_closure(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
     entry.needs.iter().find(|need| need.key == *key && is_dependency(need))?;
     let (mut parameters, mut values) = (Vec::new(), Vec::new());
     for (need, name) in entry.needs.iter().zip('a'..) {
         let written = short_name(need.by_value?.own.name());
-        let is_as_written = need.is_arc_by_value() || is_dependency(need);
-        parameters.push(if is_as_written {
-            format!("{name}: {written}")
-        } else {
-            format!("{name}: Arc<{written}>")
-        });
-        values.push(if is_as_written { name.into() } else { format!("(*{name}).clone()") });
+        let (parameter, value) = match written.strip_prefix('&') {
+            Some(object) if object.starts_with("dyn ") || object.starts_with("(dyn ") => {
+                (format!("Arc<{}>", object.trim_matches(['(', ')'])), format!("&*{name}"))
+            }
+            _ if need.is_arc_by_value() || is_dependency(need) => (written, name.into()),
+            _ => (format!("Arc<{written}>"), format!("(*{name}).clone()")),
+        };
+        parameters.push(format!("{name}: {parameter}"));
+        values.push(value);
     }
     Some(format!(
-        "cloning takes no handle, and no Option or Vec of services; register {} with a closure: |{}| constructor({})",
+        "cloning takes no handle, and no Option or Vec of services, nor a reference; register {} with a closure: |{}| constructor({})",
         wiring.entry_label(entry),
         parameters.join(", "),
         values.join(", ")
@@ -58,14 +60,13 @@ pub(super) fn needs_a_closure(wiring: &Wiring, key: &Key, entry: &Entry) -> Opti
 
 /// Whether a parameter that is taken by value has a form that only a plain constructor can take.
 fn is_dependency(need: &Need) -> bool {
-    let is_handle = |name: &str| {
-        let path = name.split('<').next().and_then(|path| path.strip_prefix("container::"));
-        let own_name = path.and_then(|path| path.rsplit("::").next());
-        matches!(own_name, Some("Lazy" | "Factory" | "Named" | "ScopeFactory"))
-    };
+    let is_handle =
+        |name: &str| matches!(own_type(name), Some("Lazy" | "Factory" | "Named" | "ScopeFactory"));
     need.by_value.is_some_and(|value| {
-        let member = super::type_names::in_collection(value.own.name());
-        is_handle(value.own.name())
+        let is_reference = value.own.name().starts_with('&') && !is_text(value.own.name());
+        let member = in_collection(value.own.name());
+        is_reference
+            || is_handle(value.own.name())
             || member.is_some_and(|it| is_handle(it) || in_arc(it).is_some())
     })
 }

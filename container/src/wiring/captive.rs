@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Dependents, Findings, Wiring};
-use crate::error::text::{SHOWN, arrows};
+use crate::error::text::{SHOWN, arrows, listed};
 use crate::error::{Error, ErrorKind};
 use crate::lifetime::Lifetime;
 use crate::registrations::{Form, Kind};
@@ -16,6 +16,9 @@ struct Route {
     next: Option<usize>,
     culprit: usize,
 }
+
+/// A long-lived service, the culprit that it would keep, and the start of the path between them.
+type Capture = (usize, usize, Vec<usize>);
 
 type Routes = Vec<Option<Route>>;
 
@@ -58,20 +61,31 @@ pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
     let is_kept = |form: Form| form != Form::ScopeFactory;
     let scoped =
         spread(wiring, dependents, culprits(&|it| lifetime(it) == Lifetime::Scoped), is_kept);
-    for (holder, culprit, path) in held(wiring, &scoped, is_kept) {
-        let help =
-            how_to_free(wiring, &path, format!("pass {} to its methods", wiring.title(culprit)));
-        report(wiring, captive(holder, culprit), &path, help, findings);
+    for captures in by_culprit(held(wiring, &scoped, is_kept)) {
+        let culprit = captures[0].1;
+        for (holder, _, path) in &captures {
+            let otherwise = format!("pass {} to its methods", wiring.title(culprit));
+            let help = how_to_free(wiring, path, otherwise);
+            report(wiring, captive(*holder, culprit), path, help, findings);
+        }
+        let mut edges = wiring.nodes[culprit].edges.iter();
+        let needs_scope = edges.any(|it| is_kept(it.form) && scoped[it.to].is_some());
+        let free_holders = "make them .scoped() too, or have them take it as ScopeFactory<_>";
+        summarize(wiring, &captures, !needs_scope, free_holders, findings);
     }
 
     let is_direct = |form: Form| !form.is_deferred();
     let per_thread =
         spread(wiring, dependents, culprits(&|it| lifetime(it) == Lifetime::PerThread), is_direct);
-    for (holder, culprit, path) in held(wiring, &per_thread, is_direct) {
-        if lifetime(holder) != Lifetime::PerThread {
-            let help = "take it as Factory<_>, which gives each calling thread its own".into();
-            report(wiring, captive(holder, culprit), &path, help, findings);
+    let mut captures = held(wiring, &per_thread, is_direct);
+    captures.retain(|(holder, ..)| lifetime(*holder) != Lifetime::PerThread);
+    for captures in by_culprit(captures) {
+        let help = "take it as Factory<_>, which gives each calling thread its own";
+        for (holder, culprit, path) in &captures {
+            report(wiring, captive(*holder, *culprit), path, help.into(), findings);
         }
+        let needs_thread = wiring.direct(captures[0].1).any(|it| per_thread[it].is_some());
+        summarize(wiring, &captures, !needs_thread, &format!("have them {help}"), findings);
     }
 
     // The container owns a disposable transient that a singleton holds, but not an endless supply.
@@ -133,12 +147,8 @@ fn spread(
     routes
 }
 
-/// Each long-lived service with an edge onto a route: itself, the culprit, and the path's start.
-fn held(
-    wiring: &Wiring,
-    routes: &Routes,
-    follows: impl Fn(Form) -> bool,
-) -> Vec<(usize, usize, Vec<usize>)> {
+/// Finds each long-lived service with an edge onto a route.
+fn held(wiring: &Wiring, routes: &Routes, follows: impl Fn(Form) -> bool) -> Vec<Capture> {
     let mut seen = FxHashSet::default();
     let mut found = Vec::new();
     for (holder, node) in
@@ -157,6 +167,50 @@ fn held(
         }
     }
     found
+}
+
+fn by_culprit(captures: Vec<Capture>) -> Vec<Vec<Capture>> {
+    let (mut groups, mut positions) = (Vec::<Vec<_>>::new(), FxHashMap::default());
+    for capture in captures {
+        match groups.get_mut(*positions.entry(capture.1).or_insert(usize::MAX)) {
+            Some(group) => group.push(capture),
+            None => {
+                positions.insert(capture.1, groups.len());
+                groups.push(vec![capture]);
+            }
+        }
+    }
+    groups
+}
+
+/// Has the report print the last problems, which are those of `captures`, as one. With several holders,
+/// the slip is more likely to be the culprit's own lifetime.
+fn summarize(
+    wiring: &Wiring,
+    captures: &[Capture],
+    needs_only_singletons: bool,
+    free_holders: &str,
+    findings: &mut Findings,
+) {
+    let [(_, culprit, path), _, ..] = captures else { return };
+    let (entry, lifetime) = (wiring.entry(*culprit), wiring.nodes[*culprit].lifetime);
+    let subject = format!(
+        "{} long-lived services would keep {lifetime} {}",
+        captures.len(),
+        wiring.label(*culprit)
+    );
+    let holders = listed(captures.iter().map(|(holder, ..)| wiring.label(*holder)));
+    let can_share =
+        needs_only_singletons && entry.kind != Kind::Input && entry.hooks.after_success == 0;
+    let share =
+        format!("help: if they may share one {}, make it .singleton()", wiring.entry_title(entry));
+    let summary = Error::new(ErrorKind::Captive, subject)
+        .line(format!("kept by {holders}"))
+        .line(format!("for example {}", arrows(path.iter().map(|&node| wiring.title(node)))))
+        .lines(can_share.then_some(share))
+        .help(format!("to keep it {lifetime}, {free_holders}"));
+    let first = findings.problems.len() - captures.len();
+    Error::summarize(findings.problems[first..].iter_mut(), summary);
 }
 
 fn report(wiring: &Wiring, problem: Error, path: &[usize], help: String, findings: &mut Findings) {

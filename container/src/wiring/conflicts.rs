@@ -9,7 +9,7 @@ use super::{Findings, Wiring};
 use crate::error::text::{at, listed};
 use crate::error::{Error, ErrorKind};
 use crate::key::Key;
-use crate::registrations::{Form, Offer, Removal, Selection};
+use crate::registrations::{Entry, Form, Offer, Removal, Selection};
 use crate::sorting::sort_by_number;
 
 pub(super) fn report(
@@ -29,7 +29,7 @@ pub(super) fn report(
             }
             Conflict::ReplacesSeveral(entry, key) => (wiring.ambiguous(&key))
                 .line(format!("{} could replace any of them", wiring.entry_label(&entry)))
-                .help(wiring.how_to_replace_one(&key)),
+                .help(wiring.unless_repeated(wiring.contenders(&key), wiring.how_to_replace_one(&key))),
             Conflict::RemovesNothing(Removal { site, service, .. }) => {
                 Error::new(ErrorKind::Missing, wiring.type_name(service))
                     .line(format!("nothing that is registered before {} builds or offers it", at(site)))
@@ -145,7 +145,10 @@ fn report_rivals(
                 wiring.wanted(&candidates.key, wiring.offer(first).name.as_deref()),
             )
             .line(format!("registered as {labels}"))
-            .help("rename one, or mark the one that should win .replacing()"),
+            .help(wiring.unless_repeated(
+                &all,
+                "rename one, or mark the one that should win .replacing()".into(),
+            )),
         );
     }
 
@@ -162,16 +165,38 @@ fn report_rivals(
 
 impl Wiring {
     pub fn ambiguous(&self, key: &Key) -> Error {
-        let contenders = self.catalog.candidates(key).map_or(&[][..], Candidates::contenders);
-        let labels = contenders
+        let labels = self
+            .contenders(key)
             .iter()
             .map(|&offer_id| self.label(self.catalog.indexed_offers[offer_id].entry));
         Error::new(ErrorKind::Ambiguous, self.wanted(key, None))
             .line(format!("candidates: {}", listed(labels)))
     }
 
+    /// Rivals that one line has registered mostly come from a module that has run twice. The line may
+    /// be in a loop instead, and then `help` applies.
+    fn unless_repeated(&self, rivals: &[usize], help: String) -> String {
+        let entry = |&offer_id: &usize| self.entry(self.catalog.indexed_offers[offer_id].entry);
+        let mut seen = FxHashSet::default();
+        let is_repeat = |it: &&Entry| {
+            !seen.insert((it.site, it.product, it.stateless.map(|id| id()), it.name.clone()))
+        };
+        let Some(again) = rivals.iter().map(entry).find(is_repeat) else { return help };
+        let include = "one line has run more than once; if it is in a module, replace each call of that module with services.include(module)";
+        let is_sure = again.stateless.is_some() && !self.declared.included.is_empty();
+        if is_sure { include.into() } else { format!("{include}; otherwise {help}") }
+    }
+
     /// `form` is how a constructor asked, if one did.
     pub fn how_to_choose(&self, key: &Key, form: Option<Form>) -> String {
+        self.unless_repeated(self.contenders(key), self.how_to_mark_or_name(key, form))
+    }
+
+    fn contenders(&self, key: &Key) -> &[usize] {
+        self.catalog.candidates(key).map_or(&[], Candidates::contenders)
+    }
+
+    fn how_to_mark_or_name(&self, key: &Key, form: Option<Form>) -> String {
         let [service, argument] = [key.service, key.argument].map(|it| self.type_name(it));
         let by_name =
             if self.contenders_have_names(key) { "choose by name" } else { "name them and choose" };
@@ -196,9 +221,7 @@ impl Wiring {
     }
 
     fn contenders_have_names(&self, key: &Key) -> bool {
-        let mut contenders =
-            self.catalog.candidates(key).into_iter().flat_map(Candidates::contenders);
-        contenders.all(|&it| self.offer(it).name.is_some())
+        self.contenders(key).iter().all(|&it| self.offer(it).name.is_some())
     }
 
     fn how_to_replace_one(&self, key: &Key) -> String {

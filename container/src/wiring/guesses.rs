@@ -1,23 +1,27 @@
 //! Guesses which registration was meant to offer a missing type, and says how to mend it.
 
 use super::Wiring;
-use super::type_names::{arguments, in_arc, may_be_future, nearness, pointee, stem, success};
+use super::type_names::{
+    arguments, in_arc, is_number, is_text, may_be_future, nearness, own_type, pointee, stem,
+    success,
+};
 use crate::error::text::{at, listed, short_name};
 use crate::key::Key;
-use crate::registrations::{Entry, Kind};
+use crate::registrations::{Entry, Kind, Offer};
 
 const GUESSES: usize = 3;
 
 type Rule = fn(&Wiring, &Key, &Entry) -> Option<String>;
 
 /// From the surest rule to the vaguest.
-const RULES: [Rule; 10] = [
+const RULES: [Rule; 11] = [
     super::by_value::needs_a_closure,
     other_argument,
     hidden,
     wrapped,
     asked_with_pointer,
     namesake,
+    literal,
     implementor,
     other_type_arguments,
     future,
@@ -26,6 +30,9 @@ const RULES: [Rule; 10] = [
 
 /// The guesses of the first rule that has any.
 pub(super) fn why_missing(wiring: &Wiring, key: &Key) -> Vec<String> {
+    if let Some(help) = container_itself(key) {
+        return vec![help.into()];
+    }
     let apply = |rule: Rule| {
         let entries = wiring.declared.entries.iter();
         let mut guesses: Vec<_> =
@@ -34,6 +41,56 @@ pub(super) fn why_missing(wiring: &Wiring, key: &Key) -> Vec<String> {
         guesses
     };
     RULES.into_iter().map(apply).find(|guesses| !guesses.is_empty()).unwrap_or_default()
+}
+
+/// The guess for a constructor that takes the container, a scope or a resolver, none of which is a service.
+fn container_itself(key: &Key) -> Option<&'static str> {
+    match own_type(key.service.name())? {
+        "Container" | "Resolver" => Some(
+            "a constructor is not given the container: take each service as a parameter, or register \
+             a closure that resolves them with delegate(|resolver| ...)",
+        ),
+        "Scope" => Some(
+            "a constructor is not given its scope: register a closure that resolves from it with \
+             delegate(|resolver| ...), or take a ScopeFactory to open new scopes",
+        ),
+        _ => None,
+    }
+}
+
+/// The registrations of other types that have the name which is asked for.
+pub(super) fn same_name(wiring: &Wiring, key: &Key, name: &str) -> Vec<String> {
+    let guess = |entry: &Entry| {
+        let is_named = |offer: &&Offer| offer.name.as_deref() == Some(name);
+        let offer = entry.offers.iter().find(is_named)?;
+        let is_other_type = entry.product.service != key.service
+            && entry.offers.iter().all(|it| it.key.service != key.service);
+        is_other_type.then(|| other_type(wiring, key, entry, offer))
+    };
+    wiring.declared.entries.iter().filter_map(guess).take(GUESSES).collect()
+}
+
+/// A literal has a type of its own, which is seldom the one that the dependent asks for.
+fn literal(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
+    let is_alike = |offer: &&Offer| match (offer.key.service.name(), key.service.name()) {
+        ("i32" | "f64", wanted) => is_number(wanted),
+        (offered, wanted) => is_text(offered) && is_text(wanted),
+    };
+    let offer = with_same_argument(key, entry)?.offers.iter().find(is_alike)?;
+    offer.name.is_none().then(|| other_type(wiring, key, entry, offer))
+}
+
+fn other_type(wiring: &Wiring, key: &Key, entry: &Entry, offer: &Offer) -> String {
+    let [wanted, offered] = [key, &offer.key].map(|it| wiring.wanted(it, None));
+    let example = match wanted.as_str() {
+        "String" => ", as in String::from(text)".into(),
+        number if is_number(number) => format!(", as in 1_{number}"),
+        _ => String::new(),
+    };
+    format!(
+        "{} is registered as {offered}, which is another type: register it as {wanted}{example}, or ask for {offered}",
+        wiring.entry_label(entry)
+    )
 }
 
 /// The name of the type that a registration has inside a `Result`, a pointer, or both.
@@ -117,16 +174,19 @@ fn asked_with_pointer(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<Strin
     Some(format!("ask for {inner}, not {asked}: the container adds the Arc"))
 }
 
-fn namesake(_: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
+fn namesake(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
     let wanted = key.service.name();
-    let other = offered_names(entry)
-        .find(|other| stem(other) == stem(wanted) && short_name(other) == short_name(wanted))?;
-    let fix = match other == wanted {
+    let mut offered = entry.offers.iter().map(|offer| offer.key.service);
+    let other = offered.find(|it| {
+        stem(it.name()) == stem(wanted) && short_name(it.name()) == short_name(wanted)
+    })?;
+    let fix = match other.name() == wanted {
         true => {
             "it may come from another version of its crate, which `cargo tree --duplicates` shows"
         }
         false => "check the imports",
     };
+    let other = wiring.type_name(other);
     Some(format!("{other} ({}) is a different type with the same name: {fix}", at(entry.site)))
 }
 

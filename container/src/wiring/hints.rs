@@ -65,16 +65,19 @@ impl<'a> Hints<'a> {
     ) -> Error {
         let wiring = self.wiring;
         let error = Error::new(ErrorKind::Missing, wiring.wanted(key, name)).lines(why);
+        let may_search = self.may_search();
+        let same_name = name.filter(|_| may_search).map(|it| guesses::same_name(wiring, key, it));
+        let same_name = same_name.unwrap_or_default();
         if let (Some(name), Some(candidates)) = (name, wiring.catalog.candidates(key)) {
-            return error.lines(self.for_name(candidates, name));
+            let error = error.lines(self.for_name(candidates, name, may_search));
+            return same_name.into_iter().fold(error, Error::help);
         }
-        let mut helps =
-            if self.may_search() { guesses::why_missing(wiring, key) } else { Vec::new() };
+        let mut helps = if may_search { guesses::why_missing(wiring, key) } else { Vec::new() };
         if helps.is_empty() {
             helps.push(wiring.how_to_register(key));
         }
         helps.extend(name.map(|name| format!("the registration must be .named({name:?})")));
-        helps.into_iter().fold(error, Error::help)
+        helps.into_iter().chain(same_name).fold(error, Error::help)
     }
 
     /// For a replacement that found nothing to replace, and so is in the catalog itself.
@@ -83,17 +86,18 @@ impl<'a> Hints<'a> {
         let is_other =
             |it: &&Candidates| it.key.service == offer.key.service && it.key != offer.key;
         let mut lists = self.wiring.catalog.candidate_lists.iter();
-        match (self.may_search().then(|| lists.find(is_other)).flatten(), &offer.name) {
+        let may_search = self.may_search();
+        match (may_search.then(|| lists.find(is_other)).flatten(), &offer.name) {
             // A ready mock fits any argument, so only its name can be wrong.
             (Some(other), Some(name)) if entry.kind == Kind::Instance => {
-                return self.for_name(other, name);
+                return self.for_name(other, name, may_search);
             }
             (Some(other), _) => return vec![self.for_other_argument(other)],
             (None, _) => {}
         }
         match (&offer.name, self.wiring.catalog.candidates(&offer.key)) {
             (Some(name), Some(candidates)) if candidates.all.len() > 1 => {
-                self.for_name(candidates, name)
+                self.for_name(candidates, name, may_search)
             }
             _ => vec![
                 "help: replace the type that dependents ask for, as in replace::<dyn Trait>(mock), \
@@ -126,7 +130,7 @@ impl<'a> Hints<'a> {
         self.searches_left.checked_sub(1).map(|left| self.searches_left = left).is_some()
     }
 
-    fn for_name(&mut self, candidates: &Candidates, name: &str) -> Vec<String> {
+    fn for_name(&mut self, candidates: &Candidates, name: &str, may_search: bool) -> Vec<String> {
         let Some(names) = &candidates.names else {
             return vec![format!(
                 "help: no registration of this type has a name; add .named({name:?}) to one"
@@ -148,7 +152,7 @@ impl<'a> Hints<'a> {
             let others = names.ordered.iter().filter(|it| ***it != *name);
             Some(others.filter_map(|it| Some((nearness(it, name)?, it))).min_by_key(|it| it.0)?.1)
         };
-        let help = match self.may_search().then(nearest).flatten() {
+        let help = match may_search.then(nearest).flatten() {
             Some(near) => format!("help: did you mean {near:?}?"),
             None => format!("help: use one of them, or register one .named({name:?})"),
         };

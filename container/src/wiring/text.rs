@@ -3,12 +3,13 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Wiring;
+use super::type_names::pieces;
 use crate::error::text::{at, short_name};
 use crate::key::{Key, Type};
 use crate::registrations::{Entry, Site};
 
-/// The short names in a wiring. Each maps to its type, or to nothing if several types share it.
-pub(super) struct TypeNames(FxHashMap<String, Option<Type>>);
+/// The types of a wiring, by their short names.
+pub(super) struct TypeNames(FxHashMap<String, Vec<Type>>);
 
 impl TypeNames {
     fn new(wiring: &Wiring) -> Self {
@@ -20,22 +21,31 @@ impl TypeNames {
             .chain(wiring.catalog.candidate_lists.iter().map(|candidates| &candidates.key));
         let keys = keys.chain(declared.entries.iter().map(|entry| &entry.product));
         let types: FxHashSet<_> = keys.flat_map(|key| [key.service, key.argument]).collect();
-        let mut names = FxHashMap::default();
+        let mut names = FxHashMap::<_, Vec<_>>::default();
         for it in types {
-            names.entry(short_name(it.name())).and_modify(|seen| *seen = None).or_insert(Some(it));
+            names.entry(short_name(it.name())).or_default().push(it);
         }
         Self(names)
     }
 }
 
 impl Wiring {
-    /// The type without module paths, unless that would confuse it with another.
+    /// The type without module paths, apart from those that tell it from another type.
     pub fn type_name(&self, it: Type) -> String {
         let short = short_name(it.name());
-        match self.names.get_or_init(|| TypeNames::new(self)).0.get(&short) {
-            Some(owner) if *owner != Some(it) => it.name().to_owned(),
-            _ => short,
+        let namesakes = self.names.get_or_init(|| TypeNames::new(self)).0.get(&short);
+        let others = namesakes.into_iter().flatten().filter(|other| **other != it);
+        let mut others: Vec<_> = others.map(|other| pieces(other.name())).collect();
+        if others.is_empty() {
+            return short;
         }
+        let mut text = String::new();
+        for piece in pieces(it.name()) {
+            let differing = others.iter_mut().map(Iterator::next).filter(|it| *it != Some(piece));
+            text += &if differing.count() > 0 { piece.to_owned() } else { short_name(piece) };
+        }
+        // Two versions of one crate have the same paths.
+        if text == short { it.name().to_owned() } else { text }
     }
 
     /// What a lookup asks for, such as `dyn Weapon "sword"`.

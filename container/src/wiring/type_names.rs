@@ -38,6 +38,34 @@ pub(super) fn pointee(name: &str) -> Option<&str> {
     in_arc(name).or_else(|| name.strip_prefix("alloc::boxed::Box<")?.strip_suffix('>'))
 }
 
+/// The bare name of a type of this crate.
+pub(super) fn own_type(name: &str) -> Option<&str> {
+    let path = name.split('<').next()?.strip_prefix("container::")?;
+    path.rsplit("::").next()
+}
+
+pub(super) fn is_number(name: &str) -> bool {
+    let width = name.strip_prefix(['i', 'u', 'f']);
+    matches!(width, Some("8" | "16" | "32" | "64" | "128" | "size"))
+}
+
+pub(super) fn is_text(name: &str) -> bool {
+    matches!(name, "&str" | "str" | "alloc::string::String")
+}
+
+/// Splits a name into its paths and the punctuation between them, which together are the whole name.
+pub(super) fn pieces(name: &str) -> impl Iterator<Item = &str> {
+    let is_in_path = |it: char| it.is_alphanumeric() || "_:{}".contains(it);
+    let mut rest = name;
+    std::iter::from_fn(move || {
+        let is_path = is_in_path(rest.chars().next()?);
+        let end = rest.find(|it| is_in_path(it) != is_path).unwrap_or(rest.len());
+        let piece;
+        (piece, rest) = rest.split_at(end);
+        Some(piece)
+    })
+}
+
 /// A closure, or the future of an `async` function or block. Their names are alike.
 pub(super) fn is_anonymous(name: &str) -> bool {
     name.ends_with("{{closure}}")
