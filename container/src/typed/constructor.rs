@@ -1,6 +1,6 @@
 //! Plain functions as constructors: one trait, and one macro over arities.
 
-use super::parameters::{LentParameter, Parameter};
+use super::parameters::LentParameter;
 use super::{LentParameters, Parameters};
 use crate::engine::Arguments;
 use crate::registrations::Shape;
@@ -74,7 +74,8 @@ macro_rules! arity {
         arity!(@function [] $($D $index)*);
         arity!(@function [A 0] $($D $index)*);
 
-        impl<$($D: Parameter),*> Parameters for ($($D,)*) {}
+        #[diagnostic::do_not_recommend]
+        impl<$($D: Parameters),*> Parameters for ($($D,)*) {}
 
         #[allow(unused_variables, clippy::unused_unit, reason = "the empty tuple")]
         impl<$($D: LentParameter),*> LentParameters for ($($D,)*) {

@@ -61,6 +61,15 @@ pub trait LentParameters: Sized + 'static {
 
 /// [`LentParameters`] with no reference among them, which is what an async constructor may take.
 /// The trait is sealed.
+#[diagnostic::on_unimplemented(
+    message = "an async constructor cannot take the parameters `{Self}`",
+    label = "each must be an owned dependency",
+    note = "for a plain value, such as a path or a name, register a closure that captures it: `move |log: Arc<Log>| Type::open(log, path.clone())`",
+    note = "in place of `&T`, take an `Arc<T>`: the future outlives the call that a reference is lent for",
+    note = "the other forms are `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>`, `Named<T>` and `ScopeFactory<T>`; by value, use `register_async(cloning(Type::open))`",
+    note = "values that each call gives are the first parameter of `register_async_factory`; pass several as one tuple",
+    note = "in a helper of your own that passes on sync constructors, use the bound `LentParameters`"
+)]
 pub trait Parameters: for<'a> LentParameters<Lent<'a> = Self> {}
 
 /// One member of [`LentParameters`]. An error about that trait itself would list all its tuples.
@@ -75,21 +84,6 @@ pub trait LentParameter: LentParameters {}
 
 #[diagnostic::do_not_recommend]
 impl<D: LentParameters> LentParameter for D {}
-
-/// One member of [`Parameters`].
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` is not a dependency that an async constructor can take",
-    label = "not an owned dependency",
-    note = "for a plain value, such as a path or a name, register a closure that captures it: `move |log: Arc<Log>| Type::open(log, path.clone())`",
-    note = "in place of `&T`, take an `Arc<T>`: the future outlives the call that a reference is lent for",
-    note = "the other forms are `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>`, `Named<T>` and `ScopeFactory<T>`; by value, use `register_async(cloning(Type::open))`",
-    note = "values that each call gives are the first parameter of `register_async_factory`; pass several as one tuple",
-    note = "in a helper of your own that passes on sync constructors, use the bound `LentParameters`"
-)]
-pub trait Parameter: Parameters {}
-
-#[diagnostic::do_not_recommend]
-impl<D: Parameters> Parameter for D {}
 
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized + Service> LentParameters for &'static T {
