@@ -88,6 +88,8 @@ pub(crate) struct HookCounts {
     /// All that a close may run, and how many of those follow success.
     pub dispose: usize,
     pub after_success: usize,
+    /// Whether a dispose hook is told the outcome, as a transaction's is.
+    pub reads_outcome: bool,
     pub tasks: usize,
 }
 

@@ -246,3 +246,141 @@ fn a_server_that_outlasts_the_mailer() {
         },
     );
 }
+
+#[test]
+fn a_mock_of_one_trait_leaves_the_service_starting() {
+    fn eager(s: &mut Builder) {
+        container::bind!(s, || 1_u8 => dyn Reader).as_self().singleton().eager();
+    }
+    fn awaited(s: &mut Builder) {
+        container::bind!(s, async || async { anyhow::Ok(1_u8) } => dyn Reader)
+            .as_self()
+            .singleton();
+    }
+    fn mock(s: &mut Builder) {
+        s.replace::<dyn Reader>(Arc::new(2_u8));
+    }
+    fn remove(s: &mut Builder) {
+        s.remove::<u8>();
+        s.instance::<dyn Reader>(Arc::new(2_u8));
+    }
+    let only_mocks = |app: &Container| {
+        app.graph().nodes().iter().all(|it| it.kind == container::graph::NodeKind::Instance)
+    };
+    let fix = ".remove::<u8>() and give the mock to instance";
+    check(
+        |s| _ = (eager(s), mock(s)),
+        &[
+            ("replace all that it is offered as", |s| {
+                _ = (eager(s), mock(s), s.replace(Arc::new(2_u8)))
+            }),
+            (fix, |s| _ = (eager(s), remove(s))),
+        ],
+        only_mocks,
+    );
+    check(|s| _ = (awaited(s), mock(s)), &[(fix, |s| _ = (awaited(s), remove(s)))], only_mocks);
+}
+
+#[test]
+fn a_transaction_or_a_connection_without_a_lifetime() {
+    fn transaction(s: &mut Builder) -> container::Registration<'_, A> {
+        s.register(|_: Arc<A>| B);
+        s.register(|_: Lazy<A>| C).scoped();
+        s.register(|| A).on_dispose_with(|_, _| Ok(()))
+    }
+    /// One transient takes it, and two services take that one.
+    fn connection<D: container::Dependency + Send>(
+        s: &mut Builder,
+    ) -> container::Registration<'_, A> {
+        s.register(|| 1_u8).scoped();
+        s.register(|_: Arc<A>| B);
+        s.register(|_: Arc<B>| C);
+        s.register(|_: Arc<B>| 'c');
+        s.register_async(|_: D| async { anyhow::Ok(A) })
+    }
+    let is_shared = |app: &Container| {
+        let scope = app.scope();
+        let [first, second] =
+            [(); 2].map(|()| futures_executor::block_on(scope.resolve_async::<A>()));
+        Arc::ptr_eq(&first.unwrap(), &second.unwrap())
+    };
+    check(|s| _ = transaction(s), &[("add .scoped()", |s| _ = transaction(s).scoped())], is_shared);
+    type Nothing = Vec<Arc<u16>>;
+    check(
+        |s| _ = connection::<Nothing>(s),
+        &[("add .singleton()", |s| _ = connection::<Nothing>(s).singleton())],
+        is_shared,
+    );
+    check(
+        |s| _ = connection::<Arc<u8>>(s),
+        &[("add .scoped()", |s| _ = connection::<Arc<u8>>(s).scoped())],
+        is_shared,
+    );
+
+    let meant: [Wire; 3] = [
+        |s| _ = transaction(s).transient(),
+        |s| {
+            s.register(|| A).on_dispose(|_| Ok(()));
+            s.register(|_: Arc<A>, _: Arc<A>| B);
+        },
+        |s| {
+            s.register(|| A).on_dispose_with(|_, _| Ok(()));
+            s.register(|_: Arc<A>| B);
+        },
+    ];
+    meant.into_iter().for_each(|wire| assert_eq!(wired(wire).graph().advice(), []));
+}
+
+#[test]
+fn two_parameters_that_get_the_same_registration() {
+    fn login(s: &mut Builder) -> container::Registration<'_, [String; 2]> {
+        s.register(container::cloning(|host: String, user: String| [host, user]))
+    }
+    check(
+        |s| {
+            s.register(|| String::from("host"));
+            login(s);
+        },
+        &[(".using_at(0, name) and .using_at(1, name)", |s| {
+            s.register(|| String::from("host")).named("host");
+            s.register(|| String::from("user")).named("user");
+            login(s).using_at(0, "host").using_at(1, "user");
+        })],
+        |app| *app.resolve::<[String; 2]>().unwrap() == ["host", "user"],
+    );
+}
+
+#[test]
+fn what_require_cannot_name_is_reached_through_a_parameter() {
+    fn follow<D: container::Dependency>(rest: Wire, parameter: &str) {
+        let wiring = || wired(|s| _ = (rest(s), s.require::<C>()));
+        let mut services = wiring();
+        services.register(|| C);
+        let graph = services.graph();
+        assert!(!graph.advice().is_empty());
+        graph
+            .advice()
+            .iter()
+            .for_each(|it| says(&it.fix, &["a required service that takes", parameter]));
+        let mut services = wiring();
+        services.register(|_: D| C);
+        assert_eq!(services.build().unwrap().graph().advice(), []);
+    }
+    follow::<Factory<A, u8>>(|s| _ = s.register_factory(|_: u8| A), "Factory<A, u8>");
+    follow::<Vec<Arc<dyn Word>>>(
+        |s| ["a", "b"].into_iter().for_each(|it| _ = word(s, it)),
+        "Vec<Arc<dyn Word>>",
+    );
+    follow::<Named<dyn Word>>(
+        |s| {
+            word(s, "default");
+            s.require::<dyn Word>();
+            word(s, "other").named("other");
+        },
+        "Named<dyn Word>",
+    );
+    follow::<Named<A, u8>>(
+        |s| ["a", "b"].into_iter().for_each(|it| _ = s.register_factory(|_: u8| A).named(it)),
+        "Named<A, u8>",
+    );
+}

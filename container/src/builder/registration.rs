@@ -206,7 +206,9 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         self,
         hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static,
     ) -> Self {
-        self.on_dispose_with(move |it, _| hook(it))
+        let hook = SyncHook(self.restore, move |it: &T, _| hook(it));
+        self.entry.add_hook(Moment::dispose(false), Box::new(hook));
+        self
     }
 
     /// [`on_dispose`](Self::on_dispose) for a hook that learns how its owner ended. See [`Outcome`]
@@ -216,7 +218,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         hook: impl Fn(&T, Outcome) -> anyhow::Result<()> + Send + Sync + 'static,
     ) -> Self {
         let hook = SyncHook(self.restore, hook);
-        self.entry.add_hook(Moment::dispose(false), Box::new(hook));
+        self.entry.add_outcome_hook(Moment::dispose(false), Box::new(hook));
         self
     }
 
@@ -225,7 +227,9 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     where
         F: Future<Output = anyhow::Result<()>> + Send + 'static,
     {
-        self.on_dispose_async_with(move |it, _| hook(it))
+        let hook = AsyncHook(self.restore, move |it, _| hook(it));
+        self.entry.add_hook(Moment::dispose(true), Box::new(hook));
+        self
     }
 
     /// [`on_dispose_with`](Self::on_dispose_with) for a hook that awaits.
@@ -237,7 +241,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         F: Future<Output = anyhow::Result<()>> + Send + 'static,
     {
         let hook = AsyncHook(self.restore, hook);
-        self.entry.add_hook(Moment::dispose(true), Box::new(hook));
+        self.entry.add_outcome_hook(Moment::dispose(true), Box::new(hook));
         self
     }
 
@@ -342,6 +346,11 @@ impl Entry {
     fn add_hook(&mut self, moment: Moment, hook: Box<dyn Hook>) {
         self.recipe().hooks.add(moment, hook.into());
         self.hooks = self.recipe().hooks.counts();
+    }
+
+    fn add_outcome_hook(&mut self, moment: Moment, hook: Box<dyn Hook>) {
+        self.recipe().hooks.reads_outcome = true;
+        self.add_hook(moment, hook);
     }
 
     fn add_task(&mut self, task: Box<dyn Task>) {

@@ -43,6 +43,7 @@ pub(crate) struct Hooks {
     pub tasks: Vec<Arc<dyn Task>>,
     /// The dispose hooks and the `after_success` hooks, in the order they are to run.
     pub dispose: Vec<(HookSort, Arc<dyn Hook>)>,
+    pub reads_outcome: bool,
     /// For a ready instance, whether any container has begun to run the dispose hooks.
     pub has_disposed: Arc<AtomicBool>,
 }
@@ -67,6 +68,7 @@ impl Hooks {
             recycle: recycle.len(),
             dispose: dispose.len(),
             after_success: self.sorts().filter(|it| it.follows_success).count(),
+            reads_outcome: self.reads_outcome,
             tasks: tasks.len(),
         }
     }

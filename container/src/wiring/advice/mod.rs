@@ -3,16 +3,16 @@
 mod lookalikes;
 mod replacements;
 mod twice;
+mod unreachable;
+mod unshared;
 
 use std::fmt;
 use std::panic::Location;
 
-use rustc_hash::FxHashSet;
-
 use super::{Wiring, dependents_first};
 use crate::error::text::at;
 use crate::lifetime::Lifetime;
-use crate::registrations::{Entry, Kind, Quantity};
+use crate::registrations::{Entry, Quantity};
 
 /// Something that is often a slip and sometimes meant, from
 /// [`Graph::advice`](crate::graph::Graph::advice). It displays as its message and its fix.
@@ -39,8 +39,10 @@ impl Wiring {
             .chain(self.registered_by_hand_and_auto())
             .chain(self.repeated_decorators())
             .chain(self.empty_beside_lookalikes())
-            .chain(self.half_replaced_tasks())
+            .chain(self.half_replaced())
             .chain(self.fakes_that_became_transient())
+            .chain(self.transients_that_should_be_shared())
+            .chain(self.parameters_that_get_the_same())
             .chain(self.servers_that_outlast_tasks())
             .chain(self.unreachable())
             .chain(self.blind_interceptors())
@@ -80,28 +82,6 @@ impl Wiring {
                 (self.type_name(server.product.service), self.type_name(used.product.service));
             let fix = format!("register {server_name} after {used_name}, so that it stops first");
             Some(self.advise(server, &predicate, fix))
-        })
-    }
-
-    fn unreachable(&self) -> impl Iterator<Item = Advice> {
-        let entries = &self.declared.entries;
-        let is_knowable = !self.declared.requirements.is_empty()
-            && entries.iter().all(|it| it.kind != Kind::Delegate);
-        // Another configuration would select the others.
-        let selectable: FxHashSet<_> =
-            self.declared.selections.iter().map(|it| it.service).collect();
-        let is_selectable = |&node: &usize| {
-            self.entry(node).offers.iter().any(|it| selectable.contains(&it.key.service))
-        };
-        let selectable = (0..self.nodes.len()).filter(is_selectable);
-        let is_reached = self.reached_from(self.entry_points().chain(selectable));
-        let unreached = entries.iter().zip(is_reached).filter(move |(_, it)| is_knowable && !it);
-        unreached.filter(|(it, _)| it.kind != Kind::Input && !it.is_stand_in).map(|(entry, _)| {
-            let predicate = "is needed by nothing that is required, eager or has a task";
-            let service = self.type_name(entry.offers[0].key.service);
-            let fix =
-                format!("remove it, or if code resolves it, say so with .require::<{service}>()");
-            self.advise(entry, predicate, fix)
         })
     }
 

@@ -3,21 +3,31 @@
 use super::Advice;
 use crate::error::text::at;
 use crate::lifetime::Lifetime;
+use crate::registrations::Kind;
 use crate::wiring::Wiring;
 
 impl Wiring {
-    pub(super) fn half_replaced_tasks(&self) -> impl Iterator<Item = Advice> {
-        self.declared.entries.iter().filter(|it| it.hooks.tasks > 0).filter_map(|entry| {
+    /// A service that is replaced as one of its types stays for the others, and so may still start.
+    pub(super) fn half_replaced(&self) -> impl Iterator<Item = Advice> {
+        self.declared.entries.iter().filter_map(|entry| {
             let (replaced, site) = entry.replaced_as?;
+            let is_started = entry.kind == Kind::Async
+                && entry.lifetime == Lifetime::Singleton
+                && !self.declared.starts_required;
+            let what_remains = match entry.hooks.tasks {
+                1.. => "its task still runs",
+                0 if entry.eager || is_started => "it is still built at start-up",
+                0 => return None,
+            };
             let predicate = format!(
-                "is replaced as {} ({}), but its task still runs, since it is also {}",
+                "is replaced as {} ({}), but {what_remains}, since it is also {}",
                 self.type_name(replaced),
                 at(site),
                 self.type_name(entry.offers.first()?.key.service)
             );
             let product = self.type_name(entry.product.service);
             let fix = format!(
-                "replace all that it is offered as, or take it out with .remove::<{product}>()"
+                "replace all that it is offered as, or take it out with .remove::<{product}>() and give the mock to instance"
             );
             Some(self.advise(entry, &predicate, fix))
         })
