@@ -1,39 +1,111 @@
-//! The README's programs, in a new project that has only what the README tells a user to add.
+//! The README and the tutorial, followed in new projects that have only what those pages say to add.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
-const README: &str = include_str!("../README.md");
+use tests::says;
 
-fn blocks(language: &str) -> Vec<&'static str> {
-    let fenced = README.split("```").skip(1).step_by(2);
+const README: &str = include_str!("../README.md");
+const TUTORIAL: &str = include_str!("../docs/tutorial.md");
+
+fn blocks(page: &'static str, language: &str) -> Vec<&'static str> {
+    let fenced = page.split("```").skip(1).step_by(2);
     fenced.filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n')).collect()
 }
 
-#[test]
-fn the_programs_run_with_the_dependencies_that_the_readme_lists() {
-    let checkout = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
-    let project = Path::new(env!("CARGO_TARGET_TMPDIR")).join("readme");
-    _ = fs::remove_dir_all(project.join("src"));
-    fs::create_dir_all(project.join("src/bin")).unwrap();
+struct Project(PathBuf);
 
-    let by_path = format!("path = {:?}", checkout.join("container"));
-    let dependencies =
-        blocks("toml")[0].replace(r#"git = "<the URL of this repository>""#, &by_path);
-    let package = "[package]\nname = 'newcomer'\nedition = '2024'\n[workspace]\n";
-    fs::write(project.join("Cargo.toml"), format!("{package}{dependencies}")).unwrap();
-    // So that it needs no network.
-    fs::copy(checkout.join("Cargo.lock"), project.join("Cargo.lock")).unwrap();
-
-    let programs = blocks("rust");
-    assert!(programs.len() >= 2);
-    for (number, program) in programs.iter().enumerate() {
-        let name = format!("program{number}");
-        fs::write(project.join(format!("src/bin/{name}.rs")), program).unwrap();
-        let mut cargo = Command::new(env!("CARGO"));
-        cargo.args(["run", "--offline", "--target-dir", "target", "--bin", &name]);
-        let output = cargo.current_dir(&project).output().unwrap();
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+impl Project {
+    fn new(name: &str) -> Self {
+        let checkout = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
+        let project = Self(Path::new(env!("CARGO_TARGET_TMPDIR")).join("newcomer").join(name));
+        _ = fs::remove_dir_all(&project.0);
+        // So that it needs no network.
+        project.write("Cargo.lock", &fs::read_to_string(checkout.join("Cargo.lock")).unwrap());
+        project
     }
+
+    fn with_dependencies_of(name: &str, page: &'static str) -> Self {
+        let project = Self::new(name);
+        let package = format!("[package]\nname = '{name}'\nedition = '2024'\n[workspace]\n");
+        project.write("Cargo.toml", &(package + blocks(page, "toml")[0]));
+        project
+    }
+
+    fn write(&self, file: &str, text: &str) {
+        let checkout = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
+        let by_path = format!("path = {:?}", checkout.join("container"));
+        let path = self.0.join(file);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, text.replace(r#"git = "<the URL of this repository>""#, &by_path)).unwrap();
+    }
+
+    /// Gives all that the command has printed, as an error if it has failed.
+    fn cargo(&self, command: &str) -> Result<String, String> {
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo.args([command, "--offline", "--color=never", "--target-dir", "../target"]);
+        let output = cargo.current_dir(&self.0).output().unwrap();
+        let printed =
+            String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+        if output.status.success() { Ok(printed) } else { Err(printed) }
+    }
+
+    #[track_caller]
+    fn passes(&self, command: &str) -> String {
+        self.cargo(command).unwrap_or_else(|printed| panic!("{printed}"))
+    }
+}
+
+#[test]
+fn the_programs_of_the_readme_run_with_the_dependencies_that_it_lists() {
+    let (project, programs) =
+        (Project::with_dependencies_of("readme", README), blocks(README, "rust"));
+    assert!(programs.len() >= 3);
+    for program in programs {
+        project.write("src/main.rs", program);
+        match program.contains("#[test]") {
+            true => says(&project.passes("test"), &["1 passed"]),
+            false => _ = project.passes("run"),
+        }
+    }
+}
+
+/// The program after each step of the tutorial.
+fn stages() -> Vec<String> {
+    let mut stages = vec![blocks(TUTORIAL, "rust")[0].to_owned()];
+    for step in blocks(TUTORIAL, "rust,ignore") {
+        let (step, in_main) = step.split_once("// In `main`:\n").unwrap_or((step, ""));
+        let (items, in_wiring) = step.split_once("// In `wiring`:\n").unwrap_or((step, ""));
+        let program = (stages.last().unwrap())
+            .replacen("    services\n}", &format!("{in_wiring}    services\n}}"), 1)
+            .replacen("    Ok(())\n}", &format!("{in_main}    Ok(())\n}}"), 1);
+        stages.push(format!("{program}\n{items}"));
+    }
+    stages
+}
+
+#[test]
+fn the_program_of_the_tutorial_runs_after_every_step() {
+    let (project, stages) = (Project::with_dependencies_of("shop", TUTORIAL), stages());
+    assert_eq!(stages.len(), 10);
+    for program in &stages {
+        project.write("src/main.rs", program);
+        let printed = project.passes("run");
+        assert!(!printed.contains("src/main.rs"), "it has a warning:\n{printed}");
+    }
+    says(&project.passes("test"), &["2 passed"]);
+
+    let without_bind =
+        stages[0].lines().filter(|line| !line.contains("bind!(")).collect::<Vec<_>>();
+    project.write("src/main.rs", &without_bind.join("\n"));
+    says(&project.cargo("run").unwrap_err(), &[blocks(TUTORIAL, "text")[0]]);
+}
+
+#[test]
+fn the_example_is_the_finished_tutorial() {
+    let (_header, example) =
+        include_str!("../container/examples/tutorial.rs").split_once("\n\n").unwrap();
+    let words = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
+    assert_eq!(words(example), words(stages().last().unwrap()));
 }

@@ -14,6 +14,7 @@ use std::sync::Arc;
     note = "for a trait, declare it as `trait Name: Send + Sync`",
     note = "for a struct, use `Arc` in place of `Rc`, and `Mutex` or an atomic in place of `RefCell` or `Cell`"
 )]
+#[doc(alias("Interface"))]
 pub trait Service: Send + Sync + 'static {}
 
 #[diagnostic::do_not_recommend]

@@ -1,4 +1,29 @@
-#![doc = include_str!("tour.md")]
+//! A dependency-injection container that checks the whole wiring at start-up.
+//!
+// The tutorial is a link to the manual's page, which only rustdoc has to follow.
+#![cfg_attr(any(doc, doctest), doc = include_str!("tutorial.md"))]
+//!
+//! # Where to look
+//!
+//! | to | see |
+//! |---|---|
+//! | register a fallible or async function, a ready value or a decorator | [`Builder`], [`bind!`], [`cloning`] |
+//! | choose a lifetime, a trait, a name or a hook | [`Registration`], [`Lifetime`] |
+//! | commit or roll back when a scope ends | [`Scope::run`], [`Outcome`], [`ScopeFactory`] |
+//! | start up, run background tasks and shut down | [`Container::run`] |
+//! | start from the wiring of another container | [`Container::fork`], [`Container::child`] |
+//! | tell errors apart, or draw the wiring | [`ErrorKind`], [`graph`] |
+//!
+//! # Features
+//!
+//! | feature | adds |
+//! |---|---|
+//! | `macros` (default) | `#[derive(Inject)]` and `#[injectable]`, for [`Builder::register_type`] |
+//! | `auto` | `#[inject(auto)]` and `Builder::register_auto` |
+//! | `proxy` | `#[proxy]` and the module `proxy`: interceptors and stubs |
+//! | `tokio` | `stop_signal`, and rollbacks that run on the current runtime. The next two turn it on |
+//! | `axum` | the module `axum`: a scope for each request of axum or tonic |
+//! | `actix` | the module `actix`: the same for actix-web |
 #![forbid(unsafe_code)]
 // On docs.rs, this marks every item that is behind a feature.
 #![cfg_attr(docsrs, feature(doc_cfg))]
@@ -24,6 +49,7 @@ mod handles;
 mod inject;
 mod key;
 mod lifetime;
+#[doc(alias("ServiceLocator", "GlobalContainer"))]
 pub mod locator;
 #[cfg(all(test, shuttle))]
 #[path = "../tests/model/mod.rs"]
@@ -43,6 +69,19 @@ mod typed;
 #[cfg(any(feature = "actix", feature = "axum"))]
 mod web;
 mod wiring;
+
+/// The bounds that appear in this crate's signatures only to guide the compiler and its messages.
+///
+/// Every type that fits has them already. This module exists only in the documentation, and code cannot
+/// import it. To pass a constructor through a function of your own, see [`LentParameters`].
+#[cfg(doc)]
+pub mod bounds {
+    pub use crate::application::{NoService, UnitService};
+    pub use crate::builder::bounds::{Decorates, Made, Returns, TriesToDecorate};
+    pub use crate::typed::{Boxed, Function, Signature, TakesValues};
+    #[cfg(any(feature = "actix", feature = "axum"))]
+    pub use crate::web::Handler;
+}
 
 /// What `bind!` expands to. Not public API.
 #[doc(hidden)]

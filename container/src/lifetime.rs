@@ -86,7 +86,8 @@ impl fmt::Display for Lifetime {
 ///     },
 /// );
 ///
-/// let scope = services.build()?.scope();
+/// let app = services.build()?;
+/// let scope = app.scope();
 /// let transaction = scope.resolve::<Transaction>()?;
 /// drop(scope); // never closed, as after an early `?`
 /// assert_eq!(*transaction.state.lock().unwrap(), "rolled back");

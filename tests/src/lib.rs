@@ -8,28 +8,22 @@ use std::time::Duration;
 use container::{Builder, Container, Error, ErrorKind};
 use parking_lot::Mutex;
 
-macro_rules! manual {
-    ($($page:ident = $path:literal,)*) => {$(
-        #[cfg(doctest)]
-        #[doc = include_str!($path)]
-        mod $page {}
-    )*};
+#[cfg(doctest)]
+include!(concat!(env!("OUT_DIR"), "/manual.rs"));
+
+/// The step that `build.rs` adds to each program of the manual.
+pub trait WithoutAdvice {
+    /// Asserts that the wiring gets no advice and no warning.
+    fn without_advice(self) -> Self;
 }
 
-manual! {
-    readme = "../../README.md",
-    packaged_readme = "../../container/README.md",
-    applications = "../../docs/applications.md",
-    cookbook = "../../docs/cookbook.md",
-    errors = "../../docs/errors.md",
-    graph = "../../docs/graph.md",
-    guide = "../../docs/guide.md",
-    interceptors = "../../docs/interceptors.md",
-    lifetimes = "../../docs/lifetimes.md",
-    limits = "../../docs/limits.md",
-    spring4d = "../../docs/spring4d.md",
-    testing = "../../docs/testing.md",
-    web = "../../docs/web.md",
+impl WithoutAdvice for Builder {
+    fn without_advice(self) -> Self {
+        let graph = self.graph();
+        assert_eq!(graph.advice(), []);
+        assert!(graph.warnings().is_empty(), "{:?}", graph.warnings());
+        self
+    }
 }
 
 /// A builder with whatever `wire` registers.

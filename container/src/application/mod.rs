@@ -16,5 +16,7 @@ mod waits;
 pub(crate) use opener::Opener;
 pub use run::Run;
 pub use scope_factory::ScopeFactory;
+#[cfg(doc)]
+pub use scope_factory::{NoService, UnitService};
 #[cfg(feature = "tokio")]
 pub use signal::stop_signal;

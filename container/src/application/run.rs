@@ -58,7 +58,8 @@ impl Container {
     /// # let signal = async {};
     /// let mut services = Container::builder();
     /// services.register(|| Worker).singleton().task(Worker::work);
-    /// services.build()?.run(signal).grace(Duration::from_secs(10)).await?;
+    /// let app = services.build()?;
+    /// app.run(signal).grace(Duration::from_secs(10)).await?;
     /// # anyhow::Ok(()) }).unwrap();
     /// ```
     ///

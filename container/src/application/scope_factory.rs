@@ -44,6 +44,7 @@ use crate::typed::{ResolveAsync, dependency, place, received};
 /// assert_eq!(length, 5);
 /// # Ok::<(), anyhow::Error>(())
 /// ```
+#[doc(alias("IServiceScopeFactory"))]
 pub struct ScopeFactory<T: ?Sized = dyn NoService> {
     pub(crate) opener: Opener,
     service: PhantomData<fn() -> Arc<T>>,

@@ -34,7 +34,8 @@ impl Builder {
     ///
     /// let mut services = Container::builder();
     /// services.register_auto();
-    /// assert!(services.build()?.contains::<Metrics>());
+    /// let app = services.build()?;
+    /// assert!(app.contains::<Metrics>());
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     pub fn register_auto(&mut self) {

@@ -21,6 +21,7 @@ impl Builder {
     /// Every wiring mistake at once. If there is none, every eager singleton that failed; those
     /// already built are then disposed. The error is returned even if dropping a registration panics, as a
     /// mock with an unmet expectation does.
+    #[doc(alias("BuildServiceProvider", "ValidateOnBuild"))]
     pub fn build(self) -> Result<Container, BuildError> {
         let Self { declared, parent, shares, forked_from } = self;
         // The check drops what is replaced or removed. These copies keep that until its verdict is known.

@@ -25,10 +25,12 @@ impl Builder {
     /// let mut services = Container::builder();
     /// services.register(|| String::from("hello"));
     /// services.decorate(|inner: Arc<String>| Arc::new(format!("<{inner}>")));
-    /// assert_eq!(*services.build()?.resolve::<String>()?, "<hello>");
+    /// let app = services.build()?;
+    /// assert_eq!(*app.resolve::<String>()?, "<hello>");
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     #[track_caller]
+    #[doc(alias("RegisterDecorator"))]
     pub fn decorate<F, P, T>(&mut self, wrap: F)
     where
         F: Decorates<P, T>,
@@ -78,7 +80,8 @@ impl Builder {
     /// services.register(|| String::from("plain"));
     /// services.decorate(|inner: Arc<String>| Arc::new(format!("cached {inner}")));
     /// services.remove_decorators::<String>();
-    /// assert_eq!(*services.build()?.resolve::<String>()?, "plain");
+    /// let app = services.build()?;
+    /// assert_eq!(*app.resolve::<String>()?, "plain");
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     #[track_caller]
@@ -133,7 +136,8 @@ impl Builder {
 ///     .decorator(|inner: Arc<String>| Arc::new(format!("cached {inner}")))
 ///     .when(|target| target.name() == Some("remote"));
 ///
-/// let stores = services.build()?.resolve_all::<String>()?;
+/// let app = services.build()?;
+/// let stores = app.resolve_all::<String>()?;
 /// assert_eq!([stores[0].as_str(), stores[1].as_str()], ["disk", "cached cloud"]);
 /// # Ok::<(), anyhow::Error>(())
 /// ```

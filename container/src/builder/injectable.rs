@@ -18,7 +18,8 @@ use crate::key::Service;
 ///
 /// let mut services = Container::builder();
 /// services.register_type::<Cache>();
-/// services.build()?.resolve_ref::<Cache>()?;
+/// let app = services.build()?;
+/// app.resolve_ref::<Cache>()?;
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 #[diagnostic::on_unimplemented(

@@ -41,11 +41,13 @@ use crate::wiring::Wiring;
 /// let mut services = Container::builder();
 /// services.instance(Arc::new(Config { port: 8080 }));
 /// services.include(web);
-/// assert_eq!(services.build()?.resolve::<Server>()?.port, 8080);
+/// let app = services.build()?;
+/// assert_eq!(app.resolve::<Server>()?.port, 8080);
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 #[derive(Default)]
 #[must_use = "a builder does nothing until `build` is called"]
+#[doc(alias("IServiceCollection", "ModuleBuilder", "TContainer"))]
 pub struct Builder {
     pub(crate) declared: Declarations,
     pub(crate) parent: Option<Container>,
@@ -56,6 +58,7 @@ pub struct Builder {
 impl Builder {
     /// Registers a function that builds a `T` from its [dependencies](crate::Dependency).
     #[track_caller]
+    #[doc(alias("RegisterType", "AddTransient", "Provider"))]
     pub fn register<F, P, T>(&mut self, constructor: F) -> Registration<'_, T>
     where
         F: Signature<P, ()> + Constructor<P, Output = T>,
@@ -98,7 +101,8 @@ impl Builder {
     /// # futures_executor::block_on(async {
     /// let mut services = Container::builder();
     /// services.register_async(connect).singleton();
-    /// let pool = services.build()?.resolve_async::<Pool>().await?;
+    /// let app = services.build()?;
+    /// let pool = app.resolve_async::<Pool>().await?;
     /// # anyhow::Ok(()) }).unwrap();
     /// ```
     #[track_caller]
@@ -120,6 +124,7 @@ impl Builder {
     /// Registers a function whose first parameter is given at run time, through
     /// [`Factory<T, A>`](crate::Factory). Use a tuple for several. It is always transient.
     #[track_caller]
+    #[doc(alias("RegisterFactory", "ActivatorUtilities"))]
     pub fn register_factory<F, A, P, T>(&mut self, constructor: F) -> Registration<'_, T>
     where
         F: Signature<P, (A,)> + Constructor<P, (A,), Output = T>,
@@ -169,6 +174,7 @@ impl Builder {
     /// Registers a type marked with `#[derive(Inject)]` or `#[injectable]`. Options chained on the
     /// result override its attributes.
     #[track_caller]
+    #[doc(alias("Component"))]
     pub fn register_type<T: Injectable>(&mut self) -> Registration<'_, T> {
         let registration = T::register(self);
         registration.entry.make_options_presets(Location::caller());
@@ -180,6 +186,7 @@ impl Builder {
     /// `build` cannot see what a delegate needs; [`Container::verify`] checks it by running it.
     /// See [`Resolver`] for an example.
     #[track_caller]
+    #[doc(alias("DelegateTo", "implementationFactory"))]
     pub fn delegate<T: ?Sized + Service>(
         &mut self,
         delegate: impl Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
@@ -192,6 +199,7 @@ impl Builder {
     /// once: when the container that this builder makes is closed or, if that is only dropped, when
     /// the last fork that offers it ends.
     #[track_caller]
+    #[doc(alias("RegisterInstance", "with_component_parameters"))]
     pub fn instance<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
         self.add(const { &Product::nested(Kind::Instance) }, Source::Ready(Arc::new(instance)))
     }
@@ -203,6 +211,7 @@ impl Builder {
     /// of `T`: the default of each argument type, or the one that is [named](Registration::named). Each
     /// call then gives the value, and drops its argument.
     #[track_caller]
+    #[doc(alias("with_component_override", "with_provider_override", "override", "mock"))]
     pub fn replace<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
         self.instance(instance).replacing()
     }
@@ -218,10 +227,12 @@ impl Builder {
     /// let mut services = Container::builder();
     /// services.register(|| Metrics).singleton().eager();
     /// services.remove::<Metrics>();
-    /// assert!(!services.build()?.contains::<Metrics>());
+    /// let app = services.build()?;
+    /// assert!(!app.contains::<Metrics>());
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     #[track_caller]
+    #[doc(alias("RemoveAll"))]
     pub fn remove<T: ?Sized + Service>(&mut self) {
         let (serial, site, service) = (serials(1), Location::caller(), Type::of::<T>());
         self.declared.removals.push(Removal { serial, site, service });
@@ -290,7 +301,8 @@ impl Builder {
     /// services.try_register(|| "eighty".parse::<u16>()).singleton();
     /// services.require::<u16>();
     /// services.start_required();
-    /// assert!(services.build()?.start().await.is_err());
+    /// let app = services.build()?;
+    /// assert!(app.start().await.is_err());
     /// # anyhow::Ok(()) }).unwrap();
     /// ```
     pub fn start_required(&mut self) {
@@ -313,7 +325,8 @@ impl Builder {
     /// let mut services = Container::builder();
     /// services.include(billing);
     /// services.include(clock);
-    /// assert_eq!(services.build()?.resolve_all::<std::time::Instant>()?.len(), 1);
+    /// let app = services.build()?;
+    /// assert_eq!(app.resolve_all::<std::time::Instant>()?.len(), 1);
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     ///
@@ -331,6 +344,7 @@ impl Builder {
     /// let port = 80_u16;
     /// Container::builder().include(move |services| _ = services.register(move || port));
     /// ```
+    #[doc(alias("module", "submodule"))]
     pub fn include<F: FnOnce(&mut Self) + 'static>(&mut self, module: F) {
         const {
             assert!(

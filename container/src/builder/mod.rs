@@ -3,7 +3,7 @@
 #[cfg(feature = "auto")]
 mod auto;
 pub(crate) mod bind;
-mod bounds;
+pub(crate) mod bounds;
 mod building;
 mod decorators;
 mod entries;

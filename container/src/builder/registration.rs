@@ -25,7 +25,8 @@ use crate::typed::{AsyncHook, Erasure, Restore, SyncHook, TaskFunction, UserCast
 ///
 /// let mut services = Container::builder();
 /// services.register(|| Sword).implements::<dyn Weapon>(|it| it).named("sword").singleton();
-/// let sword = services.build()?.resolve_named::<dyn Weapon>("sword")?;
+/// let app = services.build()?;
+/// let sword = app.resolve_named::<dyn Weapon>("sword")?;
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 pub struct Registration<'a, T: ?Sized> {
@@ -37,30 +38,35 @@ pub struct Registration<'a, T: ?Sized> {
 /// Lifetimes. See [`Lifetime`] for who owns each and what it may depend on.
 impl<T: ?Sized + Service> Registration<'_, T> {
     /// A new instance every time. This is the default.
+    #[doc(alias("AsTransient", "AddTransient"))]
     pub fn transient(self) -> Self {
         self.entry.set_lifetime(Lifetime::Transient);
         self
     }
 
     /// One instance for the container, built on first use.
+    #[doc(alias("AsSingleton", "AddSingleton"))]
     pub fn singleton(self) -> Self {
         self.entry.set_lifetime(Lifetime::Singleton);
         self
     }
 
     /// One instance for each [`Scope`](crate::Scope).
+    #[doc(alias("AddScoped"))]
     pub fn scoped(self) -> Self {
         self.entry.set_lifetime(Lifetime::Scoped);
         self
     }
 
     /// One instance for each thread, released when the thread or the container ends.
+    #[doc(alias("AsSingletonPerThread"))]
     pub fn per_thread(self) -> Self {
         self.entry.set_lifetime(Lifetime::PerThread);
         self
     }
 
     /// One instance within one top-level resolve.
+    #[doc(alias("PerResolve"))]
     pub fn per_resolve(self) -> Self {
         self.entry.set_lifetime(Lifetime::PerResolve);
         self
@@ -68,6 +74,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
 
     /// An instance is reused once nobody else holds it. Up to `max` are kept; when all are in use
     /// another is built, so a resolve never waits for one.
+    #[doc(alias("AsPooled"))]
     pub fn pooled(self, max: usize) -> Self {
         self.entry.set_lifetime(Lifetime::Pooled { max });
         self
@@ -104,6 +111,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     }
 
     /// Names the registration. Names are case-sensitive, and each type has its own.
+    #[doc(alias("AddKeyedSingleton", "AddKeyedScoped", "AddKeyedTransient", "keyed"))]
     pub fn named(self, name: impl AsRef<str>) -> Self {
         self.entry.set(Setting::Name(name.as_ref().into()));
         self
@@ -112,6 +120,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// Makes this the one to use when there are several and none is
     /// [selected](crate::Builder::select).
     #[allow(clippy::wrong_self_convention, reason = "an option, not a conversion")]
+    #[doc(alias("AsDefault"))]
     pub fn as_default(self) -> Self {
         self.entry.set(Setting::Default);
         self
@@ -119,6 +128,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
 
     /// Makes this a fallback, which yields to any other registration of the same type and name,
     /// earlier or later. Of several fallbacks, the first stays.
+    #[doc(alias("TryAdd", "TryAddSingleton"))]
     pub fn if_absent(self) -> Self {
         self.entry.set(Setting::Fallback);
         self
@@ -133,6 +143,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     }
 
     /// Gives this constructor the `D` with this name, wherever it takes one `D`.
+    #[doc(alias("InjectConstructor", "FromKeyedServices"))]
     pub fn using<D: ?Sized + Service>(self, name: impl AsRef<str>) -> Self {
         self.entry.set(Setting::Using(Type::of::<D>(), name.as_ref().into()));
         self
@@ -163,7 +174,8 @@ impl<'a, I: ?Sized + Service> Registration<'a, Arc<I>> {
     /// let mut services = Container::builder();
     /// services.instance(Arc::new(true));
     /// services.register(pick).flatten().singleton();
-    /// assert_eq!(services.build()?.resolve::<Shown>()?.to_string(), "one");
+    /// let app = services.build()?;
+    /// assert_eq!(app.resolve::<Shown>()?.to_string(), "one");
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     pub fn flatten(self) -> Registration<'a, I> {
@@ -180,6 +192,7 @@ impl<'a, I: ?Sized + Service> Registration<'a, Arc<I>> {
 impl<T: ?Sized + Service> Registration<'_, T> {
     /// Runs after construction. If it fails, so does the resolve, and the instance is dropped
     /// without being cached or disposed.
+    #[doc(alias("IInitializable"))]
     pub fn on_create(
         self,
         hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static,
@@ -191,6 +204,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
 
     /// Runs before a [pooled](Self::pooled) instance is reused. If it fails, the failure is logged,
     /// that instance is disposed, and the caller gets another.
+    #[doc(alias("IRecyclable"))]
     pub fn on_recycle(
         self,
         hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static,
@@ -202,6 +216,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
 
     /// Runs when the scope or container that owns the instance closes. A transient with a dispose
     /// hook needs an owner: a scope, or a singleton that holds it.
+    #[doc(alias("IDisposable"))]
     pub fn on_dispose(
         self,
         hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static,
@@ -223,6 +238,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     }
 
     /// [`on_dispose`](Self::on_dispose) for a hook that awaits. Only `close_async` runs it.
+    #[doc(alias("IAsyncDisposable"))]
     pub fn on_dispose_async<F>(self, hook: impl Fn(Arc<T>) -> F + Send + Sync + 'static) -> Self
     where
         F: Future<Output = anyhow::Result<()>> + Send + 'static,
@@ -261,7 +277,8 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// services.register(|| Transaction).scoped().on_dispose(|_| anyhow::bail!("the commit failed"));
     /// services.register(|_: &Transaction| Mails).scoped().after_success(move |_| Ok(sender.send(())?));
     ///
-    /// assert!(services.build()?.scope().run(|scope| scope.resolve::<Mails>()).is_err());
+    /// let app = services.build()?;
+    /// assert!(app.scope().run(|scope| scope.resolve::<Mails>()).is_err());
     /// assert!(sent.try_recv().is_err());
     /// # Ok::<(), anyhow::Error>(())
     /// ```
@@ -288,6 +305,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// Gives this singleton a background task, which [`Container::run`](crate::Container::run) starts
     /// and stops. Usually it is a method: `async fn work(self: Arc<Self>, stop: Stop)`. If it fails
     /// or panics, the application shuts down; if it returns `Ok`, it just ends.
+    #[doc(alias("AddHostedService", "BackgroundService"))]
     pub fn task<F>(self, task: impl Fn(Arc<T>, Stop) -> F + Send + Sync + 'static) -> Self
     where
         F: Future<Output = anyhow::Result<()>> + Send + 'static,

@@ -19,7 +19,7 @@ signposts!(Container, Builder);
 /// Making builders.
 impl Container {
     /// An empty builder.
-    #[doc(alias("new", "Create", "ServiceCollection", "ModuleBuilder"))]
+    #[doc(alias("new", "Create", "ServiceCollection"))]
     pub fn builder() -> Builder {
         Builder::default()
     }
@@ -35,7 +35,8 @@ impl Container {
     ///
     /// let mut services = app.fork();
     /// services.replace::<String>(Arc::new("mock".into()));
-    /// assert_eq!(*services.build()?.resolve::<String>()?, "mock");
+    /// let fork = services.build()?;
+    /// assert_eq!(*fork.resolve::<String>()?, "mock");
     /// assert_eq!(*app.resolve::<String>()?, "real");
     /// # Ok::<(), anyhow::Error>(())
     /// ```

@@ -31,7 +31,8 @@ pub(crate) fn unbox(error: BoxedError) -> anyhow::Error {
 ///
 /// let mut services = Container::builder();
 /// services.try_register(|| "eighty".parse::<u16>());
-/// let error = services.build()?.resolve::<u16>().unwrap_err();
+/// let app = services.build()?;
+/// let error = app.resolve::<u16>().unwrap_err();
 ///
 /// assert_eq!(error.kind(), ErrorKind::Failed);
 /// assert!(error.downcast_ref::<std::num::ParseIntError>().is_some());

@@ -40,6 +40,7 @@ use crate::typed::{place, received};
 /// assert_eq!(prices.create_with(12)?.text, "12 EUR");
 /// # Ok::<(), anyhow::Error>(())
 /// ```
+#[doc(alias("TFunc", "Func", "HasProvider"))]
 pub struct Factory<T: ?Sized, A = ()> {
     source: Source,
     offer_id: usize,

@@ -24,7 +24,8 @@
 //! services.register_type::<Traced>();
 //! services.intercept::<dyn Prices, Traced>();
 //!
-//! let prices = services.build()?.resolve::<dyn Prices>()?;
+//! let app = services.build()?;
+//! let prices = app.resolve::<dyn Prices>()?;
 //! assert_eq!(prices.cents("tea")?, 100);
 //! # Ok::<(), anyhow::Error>(())
 //! ```

@@ -29,6 +29,7 @@ use crate::wiring::Findings;
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 #[derive(Clone)]
+#[doc(alias("IServiceProvider", "ServiceProvider"))]
 pub struct Container {
     pub(crate) root: Arc<Root>,
     pub(crate) lanes: Arc<Lanes>,
@@ -47,6 +48,7 @@ impl Container {
     /// Opens a unit of work, such as a request, with its own scoped instances.
     #[inline]
     #[must_use = "the scope closes when it is dropped"]
+    #[doc(alias("CreateScope"))]
     pub fn scope(&self) -> Scope {
         Scope::new(self.lanes.pass(), Role::Plain, None)
     }

@@ -29,6 +29,7 @@ macro_rules! lookup_methods {
             /// If there is no such `T`, if building it fails or needs awaiting or a scope, or after
             /// a close. See [`ErrorKind`](crate::ErrorKind).
             #[inline]
+            #[doc(alias("GetRequiredService", "HasComponent"))]
             pub fn resolve<T: ?Sized + $crate::Service>(
                 &self,
             ) -> $crate::Result<std::sync::Arc<T>> {
@@ -40,6 +41,7 @@ macro_rules! lookup_methods {
             /// # Errors
             /// Fails as [`resolve`](Self::resolve) does.
             #[inline]
+            #[doc(alias("GetRequiredKeyedService", "GetKeyedService"))]
             pub fn resolve_named<T: ?Sized + $crate::Service>(
                 &self,
                 name: &str,
@@ -52,6 +54,7 @@ macro_rules! lookup_methods {
             /// # Errors
             /// The first error in building one of them.
             #[inline]
+            #[doc(alias("ResolveAll", "GetServices"))]
             pub fn resolve_all<T: ?Sized + $crate::Service>(
                 &self,
             ) -> $crate::Result<Vec<std::sync::Arc<T>>> {
@@ -93,6 +96,7 @@ macro_rules! lookup_methods {
             /// # Errors
             /// Fails as [`resolve`](Self::resolve) does.
             #[inline]
+            #[doc(alias("GetService"))]
             pub fn get<D: $crate::Dependency>(&self) -> $crate::Result<D> {
                 $crate::typed::look_up(self.lookup(), None)
             }

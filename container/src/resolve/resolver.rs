@@ -15,7 +15,8 @@ use crate::engine::{Delegate, Lookup};
 /// services.delegate::<dyn Display + Send + Sync>(|it| {
 ///     Ok(Arc::new(format!("localhost:{}", it.resolve::<u16>()?)))
 /// });
-/// let address = services.build()?.resolve::<dyn Display + Send + Sync>()?;
+/// let app = services.build()?;
+/// let address = app.resolve::<dyn Display + Send + Sync>()?;
 /// assert_eq!(address.to_string(), "localhost:8080");
 /// # Ok::<(), anyhow::Error>(())
 /// ```

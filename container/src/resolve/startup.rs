@@ -62,7 +62,8 @@ impl Container {
     /// # use std::sync::Arc;
     /// let mut services = Container::builder();
     /// services.delegate::<String>(|it| Ok(Arc::new(it.resolve::<u16>()?.to_string())));
-    /// let report = services.build()?.verify().unwrap_err();
+    /// let app = services.build()?;
+    /// let report = app.verify().unwrap_err();
     /// assert_eq!(report.problems()[0].kind(), ErrorKind::Missing);
     /// # Ok::<(), anyhow::Error>(())
     /// ```

@@ -33,7 +33,8 @@ impl Scope {
     ///     Ok(())
     /// });
     ///
-    /// let order = services.build()?.scope().run(|scope| {
+    /// let app = services.build()?;
+    /// let order = app.scope().run(|scope| {
     ///     let transaction = scope.resolve::<Transaction>()?;
     ///     anyhow::Ok(17)
     /// })?;

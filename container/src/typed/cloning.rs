@@ -47,7 +47,9 @@ pub fn cloning<F: Function<P> + TakesValues<P>, P>(
     label = "expected a function or closure with up to 16 parameters, each with its type"
 )]
 pub trait Function<P> {
+    /// The parameters as the container supplies them.
     type Taken;
+    /// What the function returns.
     type Output;
 }
 
@@ -59,6 +61,7 @@ pub trait Function<P> {
     note = "to mix values with references, write a closure, as in `|pool: &Pool, config: &Config| Users::new(pool.clone(), config)`"
 )]
 pub trait TakesValues<P>: Function<P> {
+    #[doc(hidden)]
     fn with_clones(self) -> impl Constructor<Self::Taken, Output = Self::Output>;
 }
 

@@ -32,7 +32,8 @@ use crate::registrations::{Form, Quantity, Shape};
 /// services.instance(Arc::new(2_u8));
 /// services.instance(Arc::new(3_u8));
 /// services.register(|all: Vec<Arc<u8>>, unit: Option<Arc<char>>| format!("{all:?} {unit:?}"));
-/// assert_eq!(*services.build()?.resolve::<String>()?, "[2, 3] None");
+/// let app = services.build()?;
+/// assert_eq!(*app.resolve::<String>()?, "[2, 3] None");
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 #[diagnostic::on_unimplemented(

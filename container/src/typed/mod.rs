@@ -17,6 +17,8 @@ mod parameters;
 mod place;
 
 pub use cloning::cloning;
+#[cfg(doc)]
+pub use cloning::{Function, TakesValues};
 pub use constructor::{Constructor, Signature};
 pub use dependency::Dependency;
 pub(crate) use dependency::{dependency, look_up};

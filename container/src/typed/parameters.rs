@@ -29,7 +29,8 @@ use crate::registrations::{Form, Quantity, Shape};
 /// let mut services = Container::builder();
 /// eager(&mut services, || 8080_u16);
 /// eager(&mut services, |port: &u16| format!("localhost:{port}"));
-/// assert_eq!(services.build()?.resolve_ref::<String>()?, "localhost:8080");
+/// let app = services.build()?;
+/// assert_eq!(app.resolve_ref::<String>()?, "localhost:8080");
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 #[diagnostic::on_unimplemented(

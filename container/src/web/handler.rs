@@ -14,6 +14,7 @@ use crate::wiring::type_names::members;
 )]
 pub trait Handler<P> {
     /// The id of each parameter's type. `TypeId::of` would need a `'static` bound, which released code may lack.
+    #[doc(hidden)]
     fn parameter_ids() -> Vec<TypeId>;
 }
 

@@ -13,6 +13,8 @@ mod request_scope;
 
 pub use crate::inject::Inject;
 pub(crate) use body::{ScopedBody, ServerBody};
+#[cfg(doc)]
+pub use handler::Handler;
 pub(crate) use head::{Head, Protocol, RequestKind, parse_length};
 pub(crate) use inject::Injecting;
 pub(crate) use opening::{Opened, OuterLayers, ScopeOpener};

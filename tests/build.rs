@@ -1,0 +1,31 @@
+//! Makes a doc test of each program in the manual, with one step added: it must get no advice.
+
+use std::fs;
+use std::path::Path;
+
+/// The example's crate tests the page on databases. `readme.rs` puts together the steps of the tutorial.
+const TESTED_ELSEWHERE: [&str; 2] = ["databases.md", "tutorial.md"];
+
+fn main() {
+    let mut pages = vec!["../README.md".into(), "../container/README.md".into()];
+    pages.extend(fs::read_dir("../docs").unwrap().map(|entry| entry.unwrap().path()));
+    pages.retain(|page| page.extension().is_some_and(|it| it == "md"));
+    pages.retain(|page| !TESTED_ELSEWHERE.iter().any(|it| page.ends_with(it)));
+    pages.push("../container/examples/spring4d.rs".into());
+    println!("cargo::rerun-if-changed=../docs");
+
+    let mut modules = String::new();
+    for page in pages {
+        println!("cargo::rerun-if-changed={}", page.display());
+        let Ok(mut text) = fs::read_to_string(&page) else { continue };
+        if page.extension().is_some_and(|it| it == "rs") {
+            text = format!("```rust\n{}```", text.replace("//!", "//"));
+        }
+        let text = text
+            .replace("```rust\n", "```rust\nuse tests::WithoutAdvice as _; ")
+            .replace(".build()", ".without_advice().build()");
+        let name = page.to_string_lossy()[3..].to_lowercase().replace(['/', '.', '-'], "_");
+        modules += &format!("#[doc = {text:?}]\nmod {name} {{}}\n");
+    }
+    fs::write(Path::new(&std::env::var("OUT_DIR").unwrap()).join("manual.rs"), modules).unwrap();
+}
