@@ -1,81 +1,110 @@
 //! A handle's weak hold on the container or scope that made it.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
-use crate::engine::{Context, Held, Holdable, Node, Owner, PerResolve, Root, ScopeState, WeakNode};
+use crate::engine::{
+    Context, Held, Holdable, Lane, Node, Owner, PerResolve, Root, ScopeState, WeakLanes,
+};
 use crate::error::Result;
 use crate::key::Type;
+use crate::storage::Instance;
 use crate::trail::{self, Work, faults};
 
 #[derive(Clone)]
 pub(super) struct Anchor {
-    owner: WeakNode,
+    owner: WeakOwner,
     /// The cached services under construction when the handle was made. If it is used on another
     /// thread before they finish, they may be waiting for that thread.
     origin: Option<Arc<[Work]>>,
 }
 
-/// An anchor held firmly for the length of one call, which is a resolve of its own.
-pub(super) struct Call<'a> {
-    hold: Hold,
-    origin: &'a Option<Arc<[Work]>>,
-    per_resolve: PerResolve,
+#[derive(Clone)]
+enum WeakOwner {
+    Container(Arc<WeakLanes>),
+    Scope(Weak<ScopeState>),
 }
 
-enum Hold {
+/// An anchor's owner, held for the length of one call.
+pub(super) enum Hold {
+    /// A container, through the calling thread's lane, so that threads write to no count in common.
+    Lane(Arc<Lane>),
+    /// A container whose lanes have gone, and that a scope or child still keeps.
     Root(Held<Root>),
     Scope(Held<ScopeState>),
     /// The owner's last hold has gone, and its hooks may be making this call.
     Dropped(Node),
 }
 
+/// Keeps the answer to one call alive, until the typed shell has cloned the `Arc<T>` from it.
+#[derive(Default)]
+pub(super) struct Call {
+    pub hold: Option<Hold>,
+    /// A filled place that the owner does not keep for good.
+    pub place: Option<Instance>,
+}
+
 impl Anchor {
     pub fn new(cx: &Context<'_>) -> Self {
-        let mut origin = trail::steps();
-        origin.retain(|work| work.service.is_cached());
+        let mut origin = trail::cached_steps();
         let is_inherited = |work: &Work| work.service.is_cached() && !origin.contains(work);
         let inherited: trail::Steps = cx.origin.iter().copied().filter(is_inherited).collect();
         origin.insert_from_slice(0, &inherited);
-        Self {
-            owner: cx.owner().downgrade(),
-            origin: (!origin.is_empty()).then(|| origin[..].into()),
-        }
+        let owner = match cx.scope {
+            Some(scope) => WeakOwner::Scope(Arc::downgrade(scope)),
+            None => WeakOwner::Container(WeakLanes::of(cx.root)),
+        };
+        Self { owner, origin: (!origin.is_empty()).then(|| origin[..].into()) }
     }
 
     /// The owner, open or closed, if it still exists.
     #[inline]
-    pub fn upgrade(&self) -> Option<Call<'_>> {
-        let held = match self.owner.upgrade()? {
-            Node::Root(root) => Held::try_new(root).map(Hold::Root).map_err(Node::Root),
-            Node::Scope(scope) => Held::try_new(scope).map(Hold::Scope).map_err(Node::Scope),
+    pub fn upgrade(&self) -> Option<Hold> {
+        let lane = match &self.owner {
+            WeakOwner::Container(lanes) => lanes.lane(),
+            WeakOwner::Scope(_) => None,
         };
-        let hold = match held {
-            Ok(hold) => hold,
+        lane.map(Hold::Lane).or_else(|| self.upgrade_without_lane())
+    }
+
+    fn upgrade_without_lane(&self) -> Option<Hold> {
+        let held = match &self.owner {
+            WeakOwner::Container(lanes) => {
+                Held::try_new(lanes.root.upgrade()?).map(Hold::Root).map_err(Node::Root)
+            }
+            WeakOwner::Scope(scope) => {
+                Held::try_new(scope.upgrade()?).map(Hold::Scope).map_err(Node::Scope)
+            }
+        };
+        match held {
+            Ok(hold) => Some(hold),
             // Its drop has not frozen it yet, and nothing may be built for it any more.
-            Err(node) if node.owner().store().is_open() => return None,
-            Err(node) => Hold::Dropped(node),
-        };
-        Some(Call { hold, origin: &self.origin, per_resolve: PerResolve::default() })
+            Err(node) if node.owner().store().is_open() => None,
+            Err(node) => Some(Hold::Dropped(node)),
+        }
     }
 
     /// Begins a call on a handle of this type.
     #[inline]
-    pub fn call(&self, handle: Type) -> Result<Call<'_>> {
+    pub fn hold(&self, handle: Type) -> Result<Hold> {
         self.upgrade().ok_or_else(|| faults::owner_gone(handle.name()))
+    }
+
+    /// Each call is a resolve of its own, with a `fresh` cache.
+    #[inline]
+    pub fn context<'a>(&'a self, owner: Owner<'a>, fresh: &'a PerResolve) -> Context<'a> {
+        let origin = self.origin.as_deref().unwrap_or_default();
+        Context { origin, ..Context::new(owner.root, owner.scope, fresh) }
     }
 }
 
-impl Call<'_> {
+impl Hold {
     #[inline]
-    pub fn context(&self) -> Context<'_> {
-        let Owner { root, scope } = match &self.hold {
-            Hold::Root(root) => root.owner(),
-            Hold::Scope(scope) => scope.owner(),
-            Hold::Dropped(node) => node.owner(),
-        };
-        Context {
-            origin: self.origin.as_deref().unwrap_or_default(),
-            ..Context::new(root, scope, &self.per_resolve)
+    pub fn owner(&self) -> Owner<'_> {
+        match self {
+            Self::Lane(lane) => lane.root.owner(),
+            Self::Root(root) => root.owner(),
+            Self::Scope(scope) => scope.owner(),
+            Self::Dropped(node) => node.owner(),
         }
     }
 }

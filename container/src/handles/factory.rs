@@ -3,6 +3,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
+use super::anchor::Call;
 use super::source::{Request, Source};
 use super::{Handle, handle};
 use crate::engine::Arguments;
@@ -90,9 +91,10 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     /// Fails as [`Container::resolve`](crate::Container::resolve) does.
     #[inline]
     pub fn create_with(&self, argument: A) -> Result<Arc<T>> {
-        let (handle, mut place) = (const { Type::of::<Self>() }, None);
-        let request = Request { handle, argument: &mut Some(argument), place: place!(place: T) };
-        received(self.source.get(self.offer_id, request), place)
+        let (handle, mut argument, mut place) =
+            (const { Type::of::<Self>() }, Some(argument), None);
+        let request = Request { handle, argument: Some(&mut argument), place: place!(place: T) };
+        received(self.source.get(self.offer_id, &mut { request }, &mut Call::default()), place)
     }
 
     /// [`create_with`](Self::create_with), awaiting whatever async constructors it needs.
@@ -100,8 +102,9 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     /// # Errors
     /// Fails as [`create_with`](Self::create_with) does.
     pub async fn create_with_async(&self, argument: A) -> Result<Arc<T>> {
-        let (handle, mut place) = (const { Type::of::<Self>() }, None);
-        let request = Request { handle, argument: &mut Some(argument), place: place!(place: T) };
+        let (handle, mut argument, mut place) =
+            (const { Type::of::<Self>() }, Some(argument), None);
+        let request = Request { handle, argument: Some(&mut argument), place: place!(place: T) };
         received(self.source.get_async(self.offer_id, request).await, place)
     }
 }

@@ -3,8 +3,9 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
+use super::anchor::Call;
 use super::remembered::Remembered;
-use super::source::Source;
+use super::source::{Request, Source};
 use super::{Handle, handle};
 use crate::engine::Arguments;
 use crate::error::Result;
@@ -57,7 +58,12 @@ impl<T: ?Sized + Service> Lazy<T> {
     /// Fails as [`Container::resolve`](crate::Container::resolve) does. A failure is not remembered.
     pub fn get(&self) -> Result<Arc<T>> {
         let mut place = None;
-        received(self.0.get(const { Type::of::<Self>() }, place!(place: T)), place)
+        let request = Request {
+            handle: const { Type::of::<Self>() },
+            argument: None,
+            place: place!(place: T),
+        };
+        received(self.0.get(&mut { request }, &mut Call::default()), place)
     }
 
     /// [`get`](Self::get), awaiting whatever async constructors it needs.
@@ -66,7 +72,12 @@ impl<T: ?Sized + Service> Lazy<T> {
     /// Fails as [`get`](Self::get) does.
     pub async fn get_async(&self) -> Result<Arc<T>> {
         let mut place = None;
-        received(self.0.get_async(const { Type::of::<Self>() }, place!(place: T)).await, place)
+        let request = Request {
+            handle: const { Type::of::<Self>() },
+            argument: None,
+            place: place!(place: T),
+        };
+        received(self.0.get_async(request).await, place)
     }
 }
 

@@ -3,6 +3,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
+use super::anchor::Call;
 use super::source::{Request, Source};
 use crate::engine::Arguments;
 use crate::error::text::short_name;
@@ -114,10 +115,13 @@ impl<T: ?Sized + Service, A: Send + 'static> Named<T, A> {
     /// # Errors
     /// Fails as [`Container::resolve_named`](crate::Container::resolve_named) does.
     pub fn get_with(&self, name: &str, argument: A) -> Result<Arc<T>> {
-        let (handle, mut place) = (const { Type::of::<Self>() }, None);
-        let request = Request { handle, argument: &mut Some(argument), place: place!(place: T) };
+        let (handle, mut argument, mut place) =
+            (const { Type::of::<Self>() }, Some(argument), None);
+        let request = Request { handle, argument: Some(&mut argument), place: place!(place: T) };
         match self.0.choose(name, handle, const { Key::of::<T, A>() }) {
-            Ok(chosen) => received(self.0.source.get(chosen, request), place),
+            Ok(chosen) => {
+                received(self.0.source.get(chosen, &mut { request }, &mut Call::default()), place)
+            }
             Err(error) => Err(error),
         }
     }
@@ -127,8 +131,9 @@ impl<T: ?Sized + Service, A: Send + 'static> Named<T, A> {
     /// # Errors
     /// Fails as [`get_with`](Self::get_with) does.
     pub async fn get_with_async(&self, name: &str, argument: A) -> Result<Arc<T>> {
-        let (handle, mut place) = (const { Type::of::<Self>() }, None);
-        let request = Request { handle, argument: &mut Some(argument), place: place!(place: T) };
+        let (handle, mut argument, mut place) =
+            (const { Type::of::<Self>() }, Some(argument), None);
+        let request = Request { handle, argument: Some(&mut argument), place: place!(place: T) };
         match self.0.choose(name, handle, const { Key::of::<T, A>() }) {
             Ok(chosen) => received(self.0.source.get_async(chosen, request).await, place),
             Err(error) => Err(error),
@@ -144,18 +149,25 @@ impl Choices {
         Self { names, source: Source::linked(arguments.cx) }
     }
 
+    #[inline]
     fn choose(&self, name: &str, handle: Type, key: Key) -> Result<usize> {
-        if let Some(&chosen) = self.names.positions.get(name) {
-            return Ok(chosen);
-        }
+        self.names.positions.get(name).copied().ok_or_else(|| self.unknown(name, handle, key))
+    }
+
+    #[cold]
+    fn unknown(&self, name: &str, handle: Type, key: Key) -> Error {
         let Source::Linked(anchor) = &self.source else {
             let subject = format!("{} {name:?}", short_name(key.service.name()));
             let known = format!("known names: {:?}", self.names.ordered);
-            return Err(Error::new(ErrorKind::Missing, subject).line(known));
+            return Error::new(ErrorKind::Missing, subject).line(known);
         };
-        let call = anchor.call(handle)?;
-        let cx = call.context();
-        Err(if cx.is_open() { cx.root.plan.not_found(&key, Some(name)) } else { faults::closed() })
+        match anchor.hold(handle) {
+            Ok(hold) if hold.owner().is_open() => {
+                hold.owner().root.plan.not_found(&key, Some(name))
+            }
+            Ok(_) => faults::closed(),
+            Err(gone) => gone,
+        }
     }
 }
 

@@ -1,16 +1,16 @@
 //! The workings of a `Lazy`: resolving once, and giving the same afterwards.
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use futures_util::future::BoxFuture;
+use once_cell::sync::OnceCell;
 
-use super::anchor::Call;
+use super::anchor::{Anchor, Call, Hold};
 use super::source::{Request, Source, run};
-use crate::engine::{Attempt, Context, LongLived, NewPlace, Place, Provider};
+use crate::engine::{Attempt, Context, Kept, LongLived, NewPlace, Owner, PerResolve, Provider};
 use crate::error::Result;
-use crate::key::Type;
-use crate::storage::{Found, Instance, Store};
+use crate::storage::{Claim, Found, Instance, Store};
 use crate::trail::ServiceId;
 
 pub(super) struct Remembered {
@@ -19,146 +19,185 @@ pub(super) struct Remembered {
     memory: Memory,
 }
 
-#[cfg_attr(shuttle, allow(clippy::large_enum_variant, reason = "its locks are large only there"))]
 enum Memory {
     /// The service's own lifetime gives the same instance again.
     Unneeded,
-    /// A slot in the owner's store for the filled place, with the long-lived service that holds the handle, if one does.
-    Slot(ServiceId, Option<LongLived>),
+    Slot(Slot),
     /// A handle that was made by hand keeps its instance in a store of its own.
-    Own(Store),
+    Own(Box<Store>),
+}
+
+/// A slot for the filled place, in the owner's store.
+struct Slot {
+    key: ServiceId,
+    /// The long-lived service that holds the handle, if one does.
+    holder: Option<LongLived>,
+    /// The place that first filled the slot. It is read without the store's lock, which all threads share.
+    filled: OnceCell<Weak<dyn std::any::Any + Send + Sync>>,
 }
 
 impl Remembered {
     pub fn linked(cx: &Context<'_>, offer_id: usize) -> Arc<Self> {
         let memory = match cx.root.plan.provider(offer_id).producer.lifetime.is_stable() {
             true => Memory::Unneeded,
-            false => {
-                Memory::Slot(ServiceId::unique(), cx.attempt.and_then(Attempt::holder_of_lazy))
-            }
+            false => Memory::Slot(Slot {
+                key: ServiceId::unique(),
+                holder: cx.attempt.and_then(Attempt::holder_of_lazy),
+                filled: OnceCell::new(),
+            }),
         };
         Arc::new(Self { source: Source::linked(cx), offer_id, memory })
     }
 
     pub fn by_hand(source: Source) -> Arc<Self> {
-        Arc::new(Self { source, offer_id: 0, memory: Memory::Own(Store::default()) })
+        Arc::new(Self { source, offer_id: 0, memory: Memory::Own(Box::default()) })
     }
 
-    /// `handle` is the type of the `Lazy`, for messages.
-    pub fn get(&self, handle: Type, place: Place<'_>) -> Result<Option<Instance>> {
-        match (&self.source, &self.memory) {
-            (Source::ByHand(closure), Memory::Own(store)) => {
-                let id = ServiceId::of(store);
-                match store.find(id, id.into(), &[])? {
-                    Found::Filled(instance) => Ok(Some(instance)),
-                    Found::Claimed(claim) => claim.fill(run(id, || closure(0, None))?).map(Some),
+    #[inline]
+    pub fn get<'a>(&self, request: &mut Request<'_>, call: &'a mut Call) -> Result<Kept<'a>> {
+        match self.memory {
+            Memory::Unneeded => self.source.get(self.offer_id, request, call),
+            _ => self.recall(request, call),
+        }
+    }
+
+    fn recall<'a>(&self, request: &Request<'_>, call: &'a mut Call) -> Result<Kept<'a>> {
+        let place = match (&self.source, &self.memory) {
+            (Source::Linked(anchor), Memory::Slot(slot)) => {
+                let hold = anchor.hold(request.handle)?;
+                match slot.filled.get().filter(|_| hold.owner().is_open()).and_then(Weak::upgrade) {
+                    Some(place) => place,
+                    None => self.find_in_slot((anchor, hold.owner()), slot, request.place.new)?,
                 }
             }
-            (Source::Linked(anchor), &Memory::Slot(slot, holder)) => self
-                .get_in_slot(&anchor.call(handle)?.context(), (slot, holder), place.new)
-                .map(Some),
-            _ => self.source.get(self.offer_id, Request { handle, argument: &mut Some(()), place }),
-        }
+            (Source::ByHand(closure), Memory::Own(store)) => {
+                let id = ServiceId::of(&**store);
+                match store.find(id, id.into(), &[])? {
+                    Found::Filled(place) => place,
+                    Found::Claimed(claim) => claim.fill(run(id, &mut || closure(0, None))?)?,
+                }
+            }
+            _ => unreachable!("the source has chosen the memory"),
+        };
+        Ok(Some(call.place.insert(place)))
     }
 
-    fn get_in_slot(
+    #[inline(never)]
+    fn find_in_slot(
         &self,
-        cx: &Context<'_>,
-        (slot, holder): (ServiceId, Option<LongLived>),
+        (anchor, owner): (&Anchor, Owner<'_>),
+        slot: &Slot,
         new_place: NewPlace,
     ) -> Result<Instance> {
-        let provider = cx.root.plan.provider(self.offer_id);
+        let fresh = PerResolve::default();
+        let (cx, provider) =
+            (anchor.context(owner, &fresh), owner.root.plan.provider(self.offer_id));
         if !cx.is_open() {
-            return cx.reach_remembered(&provider.producer, slot);
+            return cx.reach_remembered(&provider.producer, slot.key);
         }
-        match cx.store().find(slot, cx.work(provider.producer.id), cx.origin)? {
-            Found::Filled(instance) => Ok(instance),
+        match cx.store().find(slot.key, cx.work(provider.producer.id), cx.origin)? {
+            Found::Filled(place) => Ok(place),
             Found::Claimed(claim) => {
-                let attempt = Attempt::for_lazy(cx, holder, slot, claim);
-                let built = attempt.context(cx).call(&provider.producer, None);
-                remember(attempt, provider, built, new_place)
+                let attempt = slot.attempt(&cx, claim);
+                let built = attempt.context(&cx).call(&provider.producer, None);
+                slot.fill(attempt, provider, built, new_place)
             }
         }
     }
 
-    /// [`get`](Self::get), awaiting what it must.
+    /// [`get`](Self::get), awaiting what it must. A chain of lazies has this future on the stack at each link,
+    /// and a debug build gives each temporary a place there. So its steps are functions apart.
     pub fn get_async<'a>(
         &'a self,
-        handle: Type,
-        place: Place<'a>,
+        mut request: Request<'a>,
     ) -> BoxFuture<'a, Result<Option<Instance>>> {
-        // A chain of lazies has one of these two futures on the stack at each link. In a debug build, a
-        // single future would need the stack of both.
-        if matches!(self.memory, Memory::Unneeded) {
-            return Box::pin(async move {
-                let request = Request { handle, argument: &mut Some(()), place };
-                self.source.get_async(self.offer_id, request).await
-            });
+        if let Memory::Unneeded = self.memory {
+            return self.source.get_async(self.offer_id, request);
         }
         Box::pin(async move {
-            let Some(call) = self.call_if_open() else { return self.get(handle, place) };
-            let cx = call.context();
+            let (mut hold, fresh) = (None, PerResolve::default());
+            let Some((slot, cx)) = self.open_slot(&mut hold, &fresh) else {
+                return self.get_owned(&mut request);
+            };
             let provider = cx.root.plan.provider(self.offer_id);
-            let got = match self.claim(provider, &cx).await {
+            let got = match slot.claim_async(provider, &cx).await {
                 ControlFlow::Break(got) => got,
                 ControlFlow::Continue(attempt) => {
                     let built = attempt.context(&cx).await_instance(&provider.producer, None).await;
-                    remember(*attempt, provider, built, place.new)
+                    slot.fill(attempt, provider, built, request.place.new)
                 }
             };
             match got {
-                Ok(instance) => Ok(Some(instance)),
+                Ok(place) => Ok(Some(place)),
                 Err(error) => Err(cx.after_disposals(error).await),
             }
         })
     }
 
-    fn call_if_open(&self) -> Option<Call<'_>> {
-        let Source::Linked(anchor) = &self.source else { return None };
-        anchor.upgrade().filter(|call| call.context().is_open())
+    /// The slot and where it is, if the owner is open.
+    fn open_slot<'a>(
+        &'a self,
+        hold: &'a mut Option<Hold>,
+        fresh: &'a PerResolve,
+    ) -> Option<(&'a Slot, Context<'a>)> {
+        let (Source::Linked(anchor), Memory::Slot(slot)) = (&self.source, &self.memory) else {
+            return None;
+        };
+        let owner = hold.insert(anchor.upgrade()?).owner();
+        owner.is_open().then(|| (slot, anchor.context(owner, fresh)))
     }
 
-    async fn claim<'a>(
+    fn get_owned(&self, request: &mut Request<'_>) -> Result<Option<Instance>> {
+        Ok(self.get(request, &mut Call::default())?.cloned())
+    }
+}
+
+impl Slot {
+    async fn claim_async<'a>(
         &self,
         provider: &Provider,
         cx: &Context<'a>,
     ) -> ControlFlow<Result<Instance>, Box<Attempt<'a>>> {
-        let Memory::Slot(slot, holder) = self.memory else { unreachable!("it is linked") };
+        let (store, work) = (cx.store(), cx.work(provider.producer.id));
         loop {
-            let waited = match cx.store().try_find(slot, provider.producer.must_await(cx)) {
-                Some(Found::Filled(instance)) => return ControlFlow::Break(Ok(instance)),
+            let waited = match store.try_find(self.key, provider.producer.must_await(cx)) {
+                Some(Found::Filled(place)) => return ControlFlow::Break(Ok(place)),
                 Some(Found::Claimed(claim)) => {
-                    return ControlFlow::Continue(Box::new(Attempt::for_lazy(
-                        cx, holder, slot, claim,
-                    )));
+                    return ControlFlow::Continue(self.attempt(cx, claim));
                 }
-                None => {
-                    cx.store()
-                        .wait_while_claimed(slot, cx.work(provider.producer.id), cx.origin)
-                        .await
-                }
+                None => store.wait_while_claimed(self.key, work, cx.origin).await,
             };
             if let Err(error) = waited {
                 return ControlFlow::Break(Err(error));
             }
         }
     }
-}
 
-/// Fills the slot with the cast instance, so that the very same `Arc<T>` is given again.
-fn remember(
-    attempt: Attempt<'_>,
-    provider: &Provider,
-    built: Result<Instance>,
-    new_place: NewPlace,
-) -> Result<Instance> {
-    Ok(attempt.finish(built.map(|it| provider.cast.to_keep(it, new_place)))?.0)
+    fn attempt<'a>(&self, cx: &Context<'a>, claim: Claim<'a>) -> Box<Attempt<'a>> {
+        Box::new(Attempt::for_lazy(cx, self.holder, self.key, claim))
+    }
+
+    /// Fills the slot with the cast instance, so that the very same `Arc<T>` is given again.
+    #[expect(clippy::boxed_local, reason = "it keeps the caller's frame small")]
+    fn fill(
+        &self,
+        attempt: Box<Attempt<'_>>,
+        provider: &Provider,
+        built: Result<Instance>,
+        new_place: NewPlace,
+    ) -> Result<Instance> {
+        let (place, _) = attempt.finish(built.map(|it| provider.cast.to_keep(it, new_place)))?;
+        _ = self.filled.set(Arc::downgrade(&place));
+        Ok(place)
+    }
 }
 
 impl Drop for Remembered {
     fn drop(&mut self) {
-        if let (Source::Linked(anchor), Memory::Slot(slot, _)) = (&self.source, &self.memory) {
-            anchor.upgrade().inspect(|call| call.context().store().remove(*slot));
+        // A slot that was never filled is vacant already.
+        if let (Source::Linked(anchor), Memory::Slot(slot)) = (&self.source, &self.memory) {
+            let hold = slot.filled.get().and_then(|_| anchor.upgrade());
+            hold.inspect(|hold| hold.owner().store().remove(slot.key));
         }
     }
 }

@@ -1,12 +1,11 @@
 //! What a handle resolves through, with the types erased.
 
-use std::any::Any;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::anchor::Anchor;
-use crate::engine::{Argument, Context, Place};
+use super::anchor::{Anchor, Call, Hold};
+use crate::engine::{Argument, Context, Kept, Owner, PerResolve, Place, Producer, Provider};
 use crate::error::Result;
 use crate::key::{Service, Type};
 use crate::storage::Instance;
@@ -27,14 +26,14 @@ pub(super) enum Source {
 pub(super) struct Request<'a> {
     /// The type of the handle, for messages.
     pub handle: Type,
-    /// An `Option<A>`. `A` is `()` if the handle passes no argument.
-    pub argument: &'a mut (dyn Any + Send),
+    /// An `Option<A>`, unless the handle is a `Lazy`. `A` is `()` if the handle passes no argument.
+    pub argument: Argument<'a>,
     pub place: Place<'a>,
 }
 
 impl Request<'_> {
-    fn argument(&mut self) -> Argument<'_> {
-        if self.argument.is::<Option<()>>() { None } else { Some(self.argument) }
+    fn argument_for(&mut self, producer: &Producer) -> Argument<'_> {
+        self.argument.take().filter(|_| producer.takes_argument).map(|it| it as _)
     }
 }
 
@@ -52,52 +51,97 @@ impl Source {
     }
 
     /// Resolves an offer. While the owner is closing, that gives only what is built already.
-    ///
-    /// A handle holds its owner only during the call, so the answer is an owned [`Kept`](crate::engine::Kept).
-    pub fn get(&self, chosen: usize, mut request: Request<'_>) -> Result<Option<Instance>> {
+    pub fn get<'a>(
+        &self,
+        chosen: usize,
+        request: &mut Request<'_>,
+        call: &'a mut Call,
+    ) -> Result<Kept<'a>> {
         let anchor = match self {
             Self::Linked(anchor) => anchor,
-            Self::ByHand(closure) => {
-                return run(ServiceId::of(closure), || closure(chosen, request.argument()))
-                    .map(Some);
-            }
+            Self::ByHand(closure) => return call_by_hand(closure, chosen, request, call),
         };
-        let call = anchor.call(request.handle)?;
-        let cx = call.context();
-        let provider = cx.root.plan.provider(chosen);
-        let instance = match provider.warm() {
-            _ if !cx.is_open() => cx.reach(&provider.producer)?,
-            Some(singleton) => return Ok(Some(singleton.clone())),
-            None => cx.call(&provider.producer, request.argument())?,
-        };
-        Ok(provider.offer(instance, request.place).cloned())
+        let owner = call.hold.get_or_insert(anchor.hold(request.handle)?).owner();
+        let provider = owner.root.plan.provider(chosen);
+        match provider.warm() {
+            Some(singleton) if owner.is_open() => Ok(Some(singleton)),
+            _ => build(anchor, owner, provider, request),
+        }
     }
 
-    /// [`get`](Self::get), awaiting what it must.
+    /// [`get`](Self::get), awaiting what it must. The answer is an owned [`Kept`].
     pub fn get_async<'a>(
         &'a self,
         chosen: usize,
         mut request: Request<'a>,
     ) -> BoxFuture<'a, Result<Option<Instance>>> {
         Box::pin(async move {
-            let Self::Linked(anchor) = self else { return self.get(chosen, request) };
-            let call = anchor.call(request.handle)?;
-            let cx = call.context();
-            let provider = cx.root.plan.provider(chosen);
-            let Some(cx) = cx.open_for(&provider.producer).filter(|_| provider.warm().is_none())
-            else {
-                return self.get(chosen, request);
+            let (mut hold, fresh) = (None, PerResolve::default());
+            let Some((cx, provider)) = self.to_await(chosen, &mut hold, &fresh) else {
+                return self.get_owned(chosen, &mut request);
             };
-            let instance = cx.await_instance(&provider.producer, request.argument()).await?;
-            Ok(provider.offer(instance, request.place).cloned())
+            match cx
+                .await_instance(&provider.producer, request.argument_for(&provider.producer))
+                .await
+            {
+                Ok(instance) => Ok(provider.offer(instance, request.place).cloned()),
+                Err(error) => Err(error),
+            }
         })
     }
+
+    /// Where to await an offer, unless it is a built singleton or nothing more may be built. A chain of
+    /// handles has the caller on the stack at each link, so this step is a function apart.
+    fn to_await<'a>(
+        &'a self,
+        chosen: usize,
+        hold: &'a mut Option<Hold>,
+        fresh: &'a PerResolve,
+    ) -> Option<(Context<'a>, &'a Provider)> {
+        let Self::Linked(anchor) = self else { return None };
+        let cx = anchor.context(hold.insert(anchor.upgrade()?).owner(), fresh);
+        let provider = cx.root.plan.provider(chosen);
+        Some((cx.open_for(&provider.producer).filter(|_| provider.warm().is_none())?, provider))
+    }
+
+    fn get_owned(&self, chosen: usize, request: &mut Request<'_>) -> Result<Option<Instance>> {
+        Ok(self.get(chosen, request, &mut Call::default())?.cloned())
+    }
+}
+
+#[cold]
+fn call_by_hand<'a>(
+    closure: &Arc<Closure>,
+    chosen: usize,
+    request: &mut Request<'_>,
+    call: &'a mut Call,
+) -> Result<Kept<'a>> {
+    let place = run(ServiceId::of(closure), &mut || {
+        closure(chosen, request.argument.take().map(|it| it as _))
+    })?;
+    Ok(Some(call.place.insert(place)))
+}
+
+/// What [`Source::get`] does for anything but a built singleton.
+fn build<'a>(
+    anchor: &Anchor,
+    owner: Owner<'_>,
+    provider: &'a Provider,
+    request: &mut Request<'_>,
+) -> Result<Kept<'a>> {
+    let fresh = PerResolve::default();
+    let cx = anchor.context(owner, &fresh);
+    let instance = match cx.is_open() {
+        true => cx.call(&provider.producer, request.argument_for(&provider.producer))?,
+        false => cx.reach(&provider.producer)?,
+    };
+    Ok(provider.offer(instance, Place { own: request.place.own, new: request.place.new }))
 }
 
 /// Runs the closure of a handle that was made by hand, under the same guards as a constructor.
 pub(super) fn run(
     id: ServiceId,
-    closure: impl FnOnce() -> anyhow::Result<Instance>,
+    closure: &mut dyn FnMut() -> anyhow::Result<Instance>,
 ) -> Result<Instance> {
     let _step = trail::enter(id.into())?;
     closure().map_err(|cause| faults::failed(id, cause))

@@ -89,6 +89,19 @@ pub(crate) fn steps() -> Steps {
     TRAIL.with(|trail| trail.steps[..length()].iter().map(Cell::get).collect())
 }
 
+/// The steps that build something cached, for which others may be waiting.
+pub(crate) fn cached_steps() -> Steps {
+    let mut cached = Steps::new();
+    TRAIL.with(|trail| {
+        for step in trail.steps[..length()].iter().map(Cell::get) {
+            if step.service.is_cached() {
+                cached.push(step);
+            }
+        }
+    });
+    cached
+}
+
 /// The services of the steps, as messages name them.
 fn services() -> SmallVec<[ServiceId; 8]> {
     steps().iter().map(|step| step.service).collect()

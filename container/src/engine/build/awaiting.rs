@@ -65,8 +65,9 @@ impl Producer {
             }
             let filling = Filling::begin(self, (home, claim), cx, true);
             let own = filling.context(cx);
+            // Awaiting a reference spares the stack of a debug build a copy at each link of a chain.
             let built =
-                Creation::new(self, own.as_ref().unwrap_or(cx), span.as_deref(), None).await;
+                (&mut Creation::new(self, own.as_ref().unwrap_or(cx), span.as_deref(), None)).await;
             filling.finish(self, built)
         })
     }

@@ -27,7 +27,10 @@ pub(crate) struct Producer {
     pub undecorated: ServiceId,
     pub lifetime: Lifetime,
     pub kind: Kind,
+    pub takes_argument: bool,
     pub is_optional_input: bool,
+    /// Whether it only fills in for a missing service, which an `Option` does not get.
+    pub is_stand_in: bool,
     pub service: Type,
     pub name: Option<Name>,
     pub build: Build,

@@ -8,6 +8,7 @@ use crate::engine::{Kept, Lookup, PerResolve, Place, Provider};
 use crate::error::{Error, Result};
 use crate::key::Type;
 use crate::storage::Instance;
+use crate::trail::faults;
 
 /// The state of `resolve_async`. With nothing to await it allocates nothing.
 pub(crate) struct Resolving<'a> {
@@ -38,46 +39,61 @@ impl<'a> Resolving<'a> {
         task: &mut task::Context<'_>,
         place: Place<'_>,
     ) -> Poll<Result<Kept<'a>>> {
-        let poll = self.poll_own_work(task, place);
+        let own = Place { own: &mut *place.own, new: place.new };
+        let answer = match self.answer_at_once(own) {
+            Some(answer) => answer,
+            None => ready!(self.poll_awaited(task, place)),
+        };
         // While it awaits, the async driver polls the jobs.
-        if poll.is_ready() {
-            self.from.root.background.advance();
-        }
-        poll
+        self.from.root.background.advance();
+        Poll::Ready(answer)
     }
 
-    fn poll_own_work(
+    fn poll_awaited(
         &mut self,
         task: &mut task::Context<'_>,
         place: Place<'_>,
     ) -> Poll<Result<Kept<'a>>> {
-        let from = self.from;
-        let provider = match &mut self.stage {
-            Stage::Awaiting(provider, rest) => {
-                let (provider, instance) = (*provider, ready!(rest.as_mut().poll(task))?);
-                return Poll::Ready(Ok(provider.offer(instance, place)));
-            }
-            &mut Stage::OfType(service) => match from.find(service.id(), None) {
-                Some(provider) => provider,
-                None => return Poll::Ready(from.refuse_or_reach(service, None, place)),
-            },
-            &mut Stage::OfOffer(offer_id) => {
-                from.check_open()?;
-                from.root.plan.provider(offer_id)
-            }
+        let Stage::Awaiting(provider, rest) = &mut self.stage else {
+            unreachable!("it has no answer")
         };
-        if let Some(singleton) = provider.warm() {
-            return Poll::Ready(Ok(Some(singleton)));
+        let (provider, instance) = (*provider, ready!(rest.as_mut().poll(task))?);
+        Poll::Ready(Ok(provider.offer(instance, place)))
+    }
+
+    /// Without an answer, the stage is `Awaiting`.
+    fn answer_at_once(&mut self, place: Place<'_>) -> Option<Result<Kept<'a>>> {
+        let from = self.from;
+        let provider = match self.stage {
+            Stage::Awaiting(..) => return None,
+            Stage::OfType(service) => match from.find(service.id(), None) {
+                Some(provider) => provider,
+                None => return Some(from.refuse_or_reach(service, None, place)),
+            },
+            Stage::OfOffer(offer_id) if from.is_open() => from.root.plan.provider(offer_id),
+            Stage::OfOffer(_) => return Some(Err(faults::closed())),
+        };
+        match provider.warm() {
+            Some(singleton) => Some(Ok(Some(singleton))),
+            None => self.build_at_once(provider, place),
         }
-        // Once the async singletons have started, most services have nothing to await.
+    }
+
+    /// Once the async singletons have started, most services have nothing to await.
+    #[inline(never)]
+    fn build_at_once(
+        &mut self,
+        provider: &'a Provider,
+        place: Place<'_>,
+    ) -> Option<Result<Kept<'a>>> {
+        let from = self.from;
         let is_immediate = provider.producer.is_immediate(&from.context(&PerResolve::default()));
-        let failure =
-            match is_immediate.then(|| from.serve(provider, Place { own: place.own, ..place })) {
-                Some(Ok(kept)) => return Poll::Ready(Ok(kept)),
-                tried => tried.and_then(Result::err),
-            };
+        let failure = match is_immediate.then(|| from.serve(provider, place)) {
+            Some(Ok(kept)) => return Some(Ok(kept)),
+            tried => tried.and_then(Result::err),
+        };
         self.stage = Stage::Awaiting(provider, Box::pin(await_rest(from, provider, failure)));
-        self.poll_own_work(task, place)
+        None
     }
 }
 

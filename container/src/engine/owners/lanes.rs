@@ -1,7 +1,7 @@
-//! Opening scopes on many threads, without all of them writing to the same memory.
+//! Opening scopes and calling handles on many threads, without all of them writing to the same memory.
 //!
-//! A scope must keep its container alive, and one reference count for that would pass between the
-//! processors with every request. So a container has several **lanes**, each with a count of its own,
+//! A scope or a call must keep its container alive, and one reference count for that would pass between the
+//! processors each time. So a container has several **lanes**, each with a count of its own,
 //! and a thread always takes the same one.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -90,6 +90,12 @@ impl WeakLanes {
         let without_lanes =
             || Self { root: Arc::downgrade(root), all: Weak::new(), passes: Vec::new() };
         root.weak_lanes.get().cloned().unwrap_or_else(|| Arc::new(without_lanes()))
+    }
+
+    /// The calling thread's lane, unless the lanes have gone.
+    #[inline]
+    pub fn lane(&self) -> Option<Arc<Lane>> {
+        self.passes.get(lane_of_thread())?.0.upgrade()
     }
 
     /// The lanes go with the last `Container`, but a scope or child may still keep the container.
