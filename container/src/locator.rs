@@ -27,10 +27,10 @@ use std::sync::Arc;
 
 use once_cell::sync::OnceCell;
 
-use crate::engine::surroundings;
+use crate::engine::{Lookup, surroundings};
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::Service;
-use crate::resolve::Container;
+use crate::resolve::{Container, resolve};
 
 static INSTALLED: OnceCell<Container> = OnceCell::new();
 
@@ -50,7 +50,10 @@ pub fn install(container: Container) -> Result<()> {
 /// # Errors
 /// `Missing` if there is neither.
 pub fn current() -> Result<Container> {
-    overriding().map_or_else(|| installed().cloned(), Ok)
+    match surroundings::locator_override() {
+        Some(root) => Ok(Container::from_hold(&root)),
+        None => INSTALLED.get().cloned().ok_or_else(none_installed),
+    }
 }
 
 /// Resolves the default `T` from the [`current`] container.
@@ -58,10 +61,13 @@ pub fn current() -> Result<Container> {
 /// # Errors
 /// Fails as [`current`] and [`Container::resolve`] do.
 pub fn resolve<T: ?Sized + Service>() -> Result<Arc<T>> {
-    match overriding() {
-        Some(container) => container.resolve(),
-        None => installed()?.resolve(),
-    }
+    let overriding = surroundings::locator_override();
+    let root: &Arc<_> = match (&overriding, INSTALLED.get()) {
+        (Some(root), _) => root,
+        (None, Some(container)) => &container.root,
+        (None, None) => return Err(none_installed()),
+    };
+    resolve!(Lookup { root, scope: None, delegate: None }, T, None)
 }
 
 /// Runs `work` with the locator overridden on this thread alone, and restores it even on panic.
@@ -89,17 +95,12 @@ pub fn with_async<F: Future>(
 /// Whether the locator has no container here, or one that `new` descends from.
 pub(crate) fn yields_to(new: &Container) -> bool {
     let overriding = surroundings::locator_override();
-    let current = overriding.as_deref().or(INSTALLED.get().map(|it| &it.root));
+    let current = overriding.as_deref().map(|it| &**it).or(INSTALLED.get().map(|it| &it.root));
     current.is_none_or(|root| new.root.ancestry().iter().any(|it| it.as_ptr() == Arc::as_ptr(root)))
 }
 
-fn overriding() -> Option<Container> {
-    surroundings::locator_override().map(Container::from_hold)
-}
-
-fn installed() -> Result<&'static Container> {
-    INSTALLED.get().ok_or_else(|| {
-        Error::new(ErrorKind::Missing, "no container is installed in the locator")
-            .help("call locator::install at start-up, or locator::with in a test")
-    })
+#[cold]
+fn none_installed() -> Error {
+    Error::new(ErrorKind::Missing, "no container is installed in the locator")
+        .help("call locator::install at start-up, or locator::with in a test")
 }

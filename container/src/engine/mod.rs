@@ -15,7 +15,7 @@ pub(crate) use build::arguments::Argument;
 pub use build::arguments::Arguments;
 pub(crate) use build::attempt::{Attempt, LongLived};
 pub(crate) use build::context::{Context, PerResolve};
-pub(crate) use build::lookup::{Delegate, Lookup, Prepared, Taker};
+pub(crate) use build::lookup::{Delegate, Lookup, Taker};
 pub(crate) use build::producer::Producer;
 pub(crate) use build::provider::{Kept, Place, Provider, Served};
 pub(crate) use build::resolving::Resolving;

@@ -36,8 +36,8 @@ pub struct Container {
 }
 
 impl Container {
-    pub(crate) fn from_hold(root: Held<Root>) -> Self {
-        Self { root: Arc::clone(&root), lanes: Lanes::of(&root) }
+    pub(crate) fn from_hold(root: &Held<Root>) -> Self {
+        Self { root: Arc::clone(root), lanes: Lanes::of(root) }
     }
 
     /// A hold of its own on the container, which counts as no `Container`.

@@ -2,19 +2,35 @@
 
 /// The body of `resolve` and `resolve_named`. A function would be compiled for each `T`.
 macro_rules! resolve {
-    ($from:ident, $T:ty, $name:expr) => {{
-        let found = $from.lookup().find(std::any::TypeId::of::<$T>(), $name);
+    ($from:expr, $T:ty, $name:expr) => {{
+        let found = $from.find(std::any::TypeId::of::<$T>(), $name);
         // A built singleton is answered before a place is made, which would cost it a quarter of its time.
         if let Some(singleton) = found.and_then($crate::engine::Provider::warm) {
             return Ok($crate::typed::kept::<$T>(singleton).clone());
         }
         let (wanted, mut place) = ((found, const { $crate::key::Type::of::<$T>() }, $name), None);
-        let answer = $from.lookup().serve_found(wanted, $crate::typed::place!(place: $T));
+        let answer = $from.serve_found(wanted, $crate::typed::place!(place: $T));
         $crate::typed::received(answer, place)
     }};
 }
 
-pub(super) use resolve;
+pub(crate) use resolve;
+
+/// The body of `get`. A function would be compiled for each `D`.
+macro_rules! get {
+    ($from:expr, $D:ty, $ahead:expr) => {{
+        let mut taken = None::<$D>;
+        let result =
+            $from.get(const { &<$D as $crate::LentParameters>::SHAPE }, $ahead, &mut taken);
+        match (taken, result) {
+            (Some(dependency), _) => Ok(dependency),
+            (None, Err(error)) => Err(error),
+            (None, Ok(())) => unreachable!("a dependency that is not taken leaves an error"),
+        }
+    }};
+}
+
+pub(super) use get;
 
 /// Stamps out the public methods, so that callers need no trait in scope. The type has a method
 /// `lookup`.
@@ -33,7 +49,7 @@ macro_rules! lookup_methods {
             pub fn resolve<T: ?Sized + $crate::Service>(
                 &self,
             ) -> $crate::Result<std::sync::Arc<T>> {
-                $crate::resolve::methods::resolve!(self, T, None)
+                $crate::resolve::resolve!(self.lookup(), T, None)
             }
 
             /// The `T` with this name. It never falls back to another.
@@ -46,7 +62,7 @@ macro_rules! lookup_methods {
                 &self,
                 name: &str,
             ) -> $crate::Result<std::sync::Arc<T>> {
-                $crate::resolve::methods::resolve!(self, T, Some(name))
+                $crate::resolve::resolve!(self.lookup(), T, Some(name))
             }
 
             /// Every `T`, named or not, in registration order. There may be none.
@@ -58,7 +74,7 @@ macro_rules! lookup_methods {
             pub fn resolve_all<T: ?Sized + $crate::Service>(
                 &self,
             ) -> $crate::Result<Vec<std::sync::Arc<T>>> {
-                $crate::typed::look_up(self.lookup(), None)
+                $crate::resolve::methods::get!(self.lookup(), Vec<std::sync::Arc<T>>, None)
             }
 
             /// Lends the default `T`, which must be a singleton, without touching a reference count.
@@ -98,7 +114,12 @@ macro_rules! lookup_methods {
             #[inline]
             #[doc(alias("GetService"))]
             pub fn get<D: $crate::Dependency>(&self) -> $crate::Result<D> {
-                $crate::typed::look_up(self.lookup(), None)
+                if let Some(from_singleton) = D::FROM_SINGLETON {
+                    if let Some(singleton) = self.lookup().built_default(const { &D::SHAPE }) {
+                        return Ok(from_singleton(singleton));
+                    }
+                }
+                $crate::resolve::methods::get!(self.lookup(), D, None)
             }
 
             /// [`get`](Self::get), awaiting whatever async constructors it needs.
@@ -108,7 +129,7 @@ macro_rules! lookup_methods {
             pub async fn get_async<D: $crate::Dependency>(&self) -> $crate::Result<D> {
                 let ahead = self.lookup().prepare_async(const { &D::SHAPE }).await;
                 match ahead {
-                    Ok(ahead) => $crate::typed::look_up(self.lookup(), Some(ahead)),
+                    Ok(ahead) => $crate::resolve::methods::get!(self.lookup(), D, Some(ahead)),
                     Err(error) => Err(error),
                 }
             }

@@ -28,7 +28,7 @@ impl Container {
             parent.iter().filter(|it| !it.is_open()).map(|_| faults::closed()).collect(),
         )?;
         let plan = Plan::link(wiring, parent.as_ref().map(|parent| &parent.plan));
-        Ok(Self::from_hold(Root::new(plan, parent, forked_from)))
+        Ok(Self::from_hold(&Root::new(plan, parent, forked_from)))
     }
 
     /// Builds the eager singletons of a new container, and closes it if any has failed.

@@ -4,10 +4,10 @@ use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
 use super::{Parameters, kept, new_place};
-use crate::engine::{Arguments, Lookup, Prepared, Served, Taker};
-use crate::error::Result;
+use crate::engine::{Arguments, Served, Taker};
 use crate::key::Service;
 use crate::registrations::{Form, Quantity, Shape};
+use crate::storage::Instance;
 
 /// A type that a constructor can take as a parameter, and that `get` can fetch.
 ///
@@ -44,17 +44,6 @@ use crate::registrations::{Form, Quantity, Shape};
 )]
 pub trait Dependency: Parameters {}
 
-/// Gets a dependency for a caller of `get`, as a constructor would.
-pub(crate) fn look_up<D: Parameters>(from: Lookup<'_>, ahead: Option<Prepared<'_>>) -> Result<D> {
-    let mut taken = None;
-    let error = from.get(const { &D::SHAPE }, ahead, &mut taken);
-    match (taken, error) {
-        (Some(dependency), _) => Ok(dependency),
-        (None, Err(error)) => Err(error),
-        (None, Ok(())) => unreachable!("a dependency that is not taken leaves an error"),
-    }
-}
-
 impl<D: Parameters> Taker for Option<D> {
     fn take_from(&mut self, arguments: &mut Arguments<'_>) {
         *self = D::lend(&mut { D::NOTHING_KEPT }, arguments);
@@ -64,7 +53,7 @@ impl<D: Parameters> Taker for Option<D> {
 /// Makes a type a [`Dependency`], from its shape and the way to take it. A blanket impl would
 /// collide with the one for references.
 macro_rules! dependency {
-    ([$($generics:tt)*] $form:ty: $shape:expr, |$arguments:ident| $take:expr) => {
+    ([$($generics:tt)*] $form:ty: $shape:expr, |$arguments:ident| $take:expr $(, $from_singleton:expr)?) => {
         #[diagnostic::do_not_recommend]
         impl<$($generics)*> $crate::typed::Dependency for $form {}
 
@@ -78,6 +67,7 @@ macro_rules! dependency {
 
             const NOTHING_KEPT: () = ();
             const SHAPE: $crate::registrations::Shape = $shape;
+            $(const FROM_SINGLETON: Option<fn(&Instance) -> Self> = Some($from_singleton);)?
 
             // One copy serves all the constructors that take this type.
             #[inline(never)]
@@ -111,8 +101,19 @@ dependency!(
             }
             None => None,
         }
-    }
+    },
+    clone_kept::<T>
 );
+
+#[inline]
+fn clone_kept<T: ?Sized + Service>(singleton: &Instance) -> Arc<T> {
+    kept::<T>(singleton).clone()
+}
+
+#[inline]
+fn some_kept<T: ?Sized + Service>(singleton: &Instance) -> Option<Arc<T>> {
+    Some(kept::<T>(singleton).clone())
+}
 
 dependency!(
     [T: ?Sized + Service] Option<Arc<T>>: Shape::of::<T, ()>(Form::Optional, Quantity::OneIfAny),
@@ -124,7 +125,8 @@ dependency!(
             Some(service) => Some(Some(service)),
             None => None,
         }
-    }
+    },
+    some_kept::<T>
 );
 
 dependency!(
@@ -133,7 +135,9 @@ dependency!(
         let count = arguments.count();
         let mut all = Self::with_capacity(count);
         for _ in 0..count {
-            if !arguments.skip_if_absent() {
+            if let Some(singleton) = arguments.next_if_warm() {
+                all.push(kept::<T>(singleton).clone());
+            } else if !arguments.skip_if_absent() {
                 match Arc::lend(&mut (), arguments) {
                     Some(service) => all.push(service),
                     None => return None,

@@ -21,7 +21,7 @@ pub use cloning::cloning;
 pub use cloning::{Function, TakesValues};
 pub use constructor::{Constructor, Signature};
 pub use dependency::Dependency;
-pub(crate) use dependency::{dependency, look_up};
+pub(crate) use dependency::dependency;
 #[cfg(feature = "macros")]
 pub(crate) use functions::Shared;
 pub(crate) use functions::{Awaited, Blocking, Decorating, Plain, take_argument};

@@ -6,6 +6,7 @@ use super::kept;
 use crate::engine::Arguments;
 use crate::key::Service;
 use crate::registrations::{Form, Quantity, Shape};
+use crate::storage::Instance;
 
 /// The parameters of a sync [`Constructor`](crate::Constructor): a tuple of
 /// [dependencies](crate::Dependency), references and such tuples.
@@ -51,6 +52,9 @@ pub trait LentParameters: Sized + 'static {
     /// runs.
     #[doc(hidden)]
     const SHAPE: Shape;
+    /// Makes the parameter from a built singleton, if it takes a single service as it is.
+    #[doc(hidden)]
+    const FROM_SINGLETON: Option<fn(&Instance) -> Self> = None;
 
     /// Takes the parameters. `None` means that `arguments` holds an error.
     #[doc(hidden)]

@@ -13,7 +13,7 @@ use crate::engine::{
 use crate::error::Result;
 use crate::key::{Key, Type};
 use crate::lifetime::Lifetime;
-use crate::registrations::{Need, Shape};
+use crate::registrations::{Need, Quantity, Shape};
 use crate::storage::Instance;
 use crate::trail::{self, faults};
 
@@ -64,6 +64,9 @@ pub(crate) struct Prepared<'a> {
     links: Cow<'a, [Link]>,
     supplied: Vec<Option<Instance>>,
 }
+
+/// The links of an `Option` or `Vec` of a type that is not registered.
+static NO_MEMBERS: [Link; 1] = [Link::Count(0)];
 
 impl<'a> Lookup<'a> {
     #[inline]
@@ -161,6 +164,12 @@ impl<'a> Lookup<'a> {
         self.root.plan.by_type.contains_key(&service.id())
     }
 
+    /// The default service of a dependency's type, if that is a built singleton and no stand-in.
+    #[inline]
+    pub(crate) fn built_default(&self, shape: &Shape) -> Option<&'a Instance> {
+        self.find(shape.only().key.service.id(), None).filter(|it| !it.producer.is_stand_in)?.warm()
+    }
+
     /// Has `taker` take a dependency as a constructor would.
     pub(crate) fn get(
         &self,
@@ -185,6 +194,9 @@ impl<'a> Lookup<'a> {
             return Err(faults::closed());
         }
         let (links, mut supplied) = (self.links(need)?, Vec::new());
+        if is_open && trail::length() == 0 {
+            return Ok(Prepared { links, supplied });
+        }
         for provider in links.iter().filter_map(Link::provider) {
             Context::admit(&provider.producer)?;
             if !is_open {
@@ -208,10 +220,15 @@ impl<'a> Lookup<'a> {
             Link::add_parameter(&mut links, plan, need, &targets);
             Ok(links)
         };
-        // A delegate's collections leave the delegate out, so they are not everybody's.
-        match plan.remembered_links(need).filter(|_| self.delegate.is_none()) {
-            Some(cell) => Ok(Cow::Borrowed(cell.get_or_try_init(|| link().map(Box::new))?)),
-            None => link().map(Cow::Owned),
+        match plan.remembered_links(need) {
+            // A delegate's collections leave the delegate out, so they are not everybody's.
+            Some(cell) if self.delegate.is_none() => {
+                Ok(Cow::Borrowed(cell.get_or_try_init(|| link().map(Box::new))?))
+            }
+            None if need.quantity != Quantity::One && !need.form.is_deferred() => {
+                Ok(Cow::Borrowed(&NO_MEMBERS))
+            }
+            _ => link().map(Cow::Owned),
         }
     }
 

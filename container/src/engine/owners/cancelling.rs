@@ -82,7 +82,7 @@ impl Drop for Keeping {
 
 /// Has a job see the caller's span and locator, and not those of whoever polls it.
 fn in_these_surroundings(mut job: BoxFuture<'static, ()>) -> BoxFuture<'static, ()> {
-    let locator = surroundings::locator_override();
+    let locator = surroundings::locator_override().as_deref().cloned();
     let job = poll_fn(move |task| {
         surroundings::with_locator_override(locator.clone(), || {
             surroundings::in_task(None, || job.poll_unpin(task))

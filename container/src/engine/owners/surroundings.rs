@@ -1,6 +1,7 @@
 //! What a thread knows about the code that it is running, besides the trail.
 
 use std::cell::{Cell, RefCell};
+use std::rc::Rc;
 use std::sync::Arc;
 use std::thread::LocalKey;
 
@@ -14,8 +15,8 @@ const UNITS_AT_A_TIME: u32 = 128;
 thread_local! {
     /// The service whose task `run` is polling, and how many units of work it has begun in this poll.
     static TASK: RefCell<Option<(ServiceId, Cell<u32>)>> = const { RefCell::new(None) };
-    /// The container that overrides the locator.
-    static LOCATOR: RefCell<Option<Held<Root>>> = const { RefCell::new(None) };
+    /// The container that overrides the locator. A resolve clones the `Rc`, which no other thread shares.
+    static LOCATOR: RefCell<Option<Rc<Held<Root>>>> = const { RefCell::new(None) };
 }
 
 #[inline]
@@ -35,22 +36,23 @@ pub(crate) fn has_task_had_its_turn() -> bool {
     })
 }
 
-pub(crate) fn locator_override() -> Option<Held<Root>> {
+#[inline]
+pub(crate) fn locator_override() -> Option<Rc<Held<Root>>> {
     LOCATOR.try_with(|it| it.borrow().clone()).ok().flatten()
 }
 
 pub(crate) fn with_locator_override<R>(root: Option<Held<Root>>, work: impl FnOnce() -> R) -> R {
-    let _restore = Restore::new(&LOCATOR, root);
+    let _restore = Restore::new(&LOCATOR, root.map(Rc::new));
     work()
 }
 
 /// While a container builds something to keep, the locator must not give one of its children, or a mock
 /// of the child would stay in the parent. This has the locator give the container itself meanwhile.
 #[cold]
-pub(crate) fn hide_override_by_child(root: &Arc<Root>) -> Option<Box<Restore<Held<Root>>>> {
-    let is_child = |it: &Held<Root>| it.lineage().skip(1).any(|it| std::ptr::eq(it, &**root));
+pub(crate) fn hide_override_by_child(root: &Arc<Root>) -> Option<Box<Restore<Rc<Held<Root>>>>> {
+    let is_child = |it: &Rc<Held<Root>>| it.lineage().skip(1).any(|it| std::ptr::eq(it, &**root));
     locator_override().filter(is_child)?;
-    Some(Box::new(Restore::new(&LOCATOR, Held::try_new(root.clone()).ok())))
+    Some(Box::new(Restore::new(&LOCATOR, Held::try_new(root.clone()).ok().map(Rc::new))))
 }
 
 /// Puts the earlier value back, even on a panic. On a thread that is ending, it does nothing.
