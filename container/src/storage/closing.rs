@@ -10,7 +10,7 @@ use std::task::{Context, Poll, ready};
 
 use super::state::{TurnHolder, unlock_and_wake};
 use super::{Disposal, DisposeHooks, HookSort, Keeper, Phase, State, Store, Watch};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::lifetime::Outcome;
 use crate::sorting::sort_by_number;
 use crate::sync::{Guard, contain};
@@ -37,10 +37,11 @@ impl Closer {
     pub const KEEPER: Self = Self { can_await: true, is_unattended: true };
 }
 
-/// The sole right to close a store.
+/// A closer's right to close a store, which only one closer holds at a time.
 pub(crate) struct Turn<'a> {
     store: &'a Store,
     closer: Closer,
+    is_held: bool,
     /// The hook in progress.
     current: Option<(Disposal, Outcome)>,
     failures: Vec<Error>,
@@ -50,41 +51,19 @@ pub(crate) struct Turn<'a> {
     panic: Option<Box<dyn Any + Send>>,
 }
 
+/// What a try for the turn has led to.
+pub(crate) enum Taking {
+    /// Another closer has the turn.
+    Busy(Watch),
+    /// All the hooks have run already.
+    NothingLeft,
+    /// The holder is to see to what lies inside the owner, and then to [begin](Turn::begin_hooks) the hooks.
+    Taken,
+    /// Nothing lies inside the owner, so the hooks have begun under the same lock.
+    HooksBegun,
+}
+
 impl Store {
-    /// Takes the turn, after whoever holds it. Returns `None` if there is nothing left to do.
-    #[inline]
-    pub async fn take_turn(&self, closer: Closer) -> Result<Option<Turn<'_>>> {
-        loop {
-            let watch = match self.try_take_turn(closer)? {
-                Ok(turn) => return Ok(turn),
-                Err(watch) => watch,
-            };
-            match Box::pin(watch.wait_or_block(closer.can_await)).await {
-                // A close from within a hook has nothing to add to the close that runs the hook.
-                Err(error) if error.kind() == ErrorKind::Cycle => return Ok(None),
-                waited => waited?,
-            }
-        }
-    }
-
-    #[inline]
-    fn try_take_turn(&self, closer: Closer) -> Result<Result<Option<Turn<'_>>, Watch>> {
-        let mut state = self.state.lock();
-        let phase = self.phase();
-        if !phase.is_cancelled() || closer.is_unattended {
-            if phase.is_over() {
-                return Ok(Ok(None));
-            }
-            if let Some(TurnHolder { suspends, .. }) = state.closer {
-                return Ok(Err(state.watch(self.id(), self.id().into(), suspends)));
-            }
-        }
-        let (mut state, suspends) = self.admit(state, closer)?;
-        state.closer = Some(TurnHolder { suspends, disposing: None });
-        let (current, failures, is_too_late, panic) = Default::default();
-        Ok(Ok(Some(Turn { store: self, closer, current, failures, is_too_late, panic })))
-    }
-
     /// Refuses a closer that may not run these hooks. Otherwise returns whether it will await any.
     #[inline]
     fn admit<'a>(
@@ -194,7 +173,40 @@ impl State {
     }
 }
 
-impl Turn<'_> {
+impl<'a> Turn<'a> {
+    /// A turn that has yet to be [taken](Self::try_take).
+    #[inline]
+    pub fn new(store: &'a Store, closer: Closer) -> Self {
+        let (is_held, current, failures, is_too_late, panic) = Default::default();
+        Self { store, closer, is_held, current, failures, is_too_late, panic }
+    }
+
+    pub fn try_take(&mut self, hooks: &dyn DisposeHooks) -> Result<Taking> {
+        let (store, mut state) = (self.store, self.store.state.lock());
+        let phase = store.phase();
+        if !phase.is_cancelled() || self.closer.is_unattended {
+            if phase.is_over() {
+                return Ok(Taking::NothingLeft);
+            }
+            if let Some(TurnHolder { suspends, .. }) = state.closer {
+                return Ok(Taking::Busy(state.watch(store.id(), store.id().into(), suspends)));
+            }
+        }
+        let state = self.hold(state)?;
+        if hooks.may_have_members() {
+            return Ok(Taking::Taken);
+        }
+        self.take_first_hook(state, hooks);
+        Ok(Taking::HooksBegun)
+    }
+
+    #[inline]
+    fn hold(&mut self, state: Guard<'a, State>) -> Result<Guard<'a, State>> {
+        let (mut state, suspends) = self.store.admit(state, self.closer)?;
+        (state.closer, self.is_held) = (Some(TurnHolder { suspends, disposing: None }), true);
+        Ok(state)
+    }
+
     pub fn closer(&self) -> Closer {
         self.closer
     }
@@ -214,23 +226,24 @@ impl Turn<'_> {
     }
 
     /// Settles what the hooks are told and their order, unless an earlier close has, and takes the first.
-    #[inline]
     pub fn begin_hooks(&mut self, hooks: &dyn DisposeHooks) -> Result<()> {
-        let store = self.store;
-        let (mut state, suspends) = store.admit(store.state.lock(), self.closer)?;
-        state.closer = Some(TurnHolder { suspends, disposing: None });
+        let state = self.hold(self.store.state.lock())?;
+        self.take_first_hook(state, hooks);
+        Ok(())
+    }
+
+    fn take_first_hook(&mut self, mut state: Guard<'_, State>, hooks: &dyn DisposeHooks) {
         let mut waiters = None;
         if let Some(rare) = &mut state.rare {
             self.failures.append(&mut rare.failures);
             waiters = state.take_all_waiters();
             state.ungroup();
         }
-        if !store.phase().is_running_hooks() {
+        if !self.store.phase().is_running_hooks() {
             self.settle(&mut state, hooks);
         }
         self.advance(state);
         drop(waiters);
-        Ok(())
     }
 
     #[inline]
@@ -274,11 +287,23 @@ impl Turn<'_> {
             .set_phase(&mut state, if is_cancelled { Phase::RolledBack } else { Phase::Closed });
         if !self.store.is_container {
             let mut buffers = state.take_buffers();
-            drop(state);
+            match buffers.slots.is_empty() {
+                true => self.give_up(state),
+                false => drop(state),
+            }
             // A panic ends one round, and the next goes on with the instances that are left.
             while self.catch_panic(|| buffers.slots.clear()) {}
             buffers.recycle();
         }
+    }
+
+    #[inline]
+    fn give_up(&mut self, mut state: Guard<'_, State>) {
+        if let Some((in_progress, _)) = self.current.take() {
+            state.disposals.push(in_progress);
+        }
+        (state.closer, self.is_held) = (None, false);
+        unlock_and_wake(state, self.store.id());
     }
 
     #[inline]
@@ -330,11 +355,8 @@ impl Turn<'_> {
 impl Drop for Turn<'_> {
     #[inline]
     fn drop(&mut self) {
-        let mut state = self.store.state.lock();
-        if let Some((in_progress, _)) = self.current.take() {
-            state.disposals.push(in_progress);
+        if self.is_held {
+            self.give_up(self.store.state.lock());
         }
-        state.closer = None;
-        unlock_and_wake(state, self.store.id());
     }
 }

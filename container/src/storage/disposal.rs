@@ -22,6 +22,11 @@ use crate::trail::{ServiceId, faults};
 pub(crate) trait DisposeHooks: Sync {
     fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun;
 
+    /// Whether other owners may lie inside this one, which its close has to look at first.
+    fn may_have_members(&self) -> bool {
+        false
+    }
+
     /// Whether the hooks may still be told `Success`.
     fn may_commit(&self) -> bool {
         true

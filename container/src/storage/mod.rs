@@ -15,7 +15,7 @@ use std::any::Any;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-pub(crate) use closing::{Closer, Turn};
+pub(crate) use closing::{Closer, Taking, Turn};
 pub(crate) use disposal::{
     Contents, Disposal, DisposalGroup, DisposeHooks, GroupMembers, HookRun, HookSort,
 };

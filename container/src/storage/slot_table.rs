@@ -124,6 +124,11 @@ impl SlotTable {
         keys
     }
 
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.newest == NO_POSITION
+    }
+
     /// How many slots it has room for.
     pub fn capacity(&self) -> usize {
         self.slots.len() / 2

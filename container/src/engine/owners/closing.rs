@@ -6,7 +6,6 @@
 //! 4. Run the hooks.
 
 use std::future::poll_fn;
-use std::pin::pin;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
@@ -18,7 +17,7 @@ use rustc_hash::FxHashSet;
 use crate::engine::{Node, Owner, Role, WeakNode};
 use crate::error::{ErrorKind, Result};
 use crate::lifetime::Outcome;
-use crate::storage::{Closer, Keeper, Phase, Status, Turn};
+use crate::storage::{Closer, Keeper, Phase, Status, Taking, Turn};
 use crate::timer::{PATIENCE, sleep, unless};
 use crate::trail::{self, ServiceId};
 
@@ -60,23 +59,36 @@ impl Owner<'_> {
 
     /// If this is dropped, the next close goes on with the very hook that was in progress.
     pub async fn close(self, closer: Closer) -> Result<()> {
-        let Some(mut turn) = self.store().take_turn(closer).await? else { return Ok(()) };
-        let mut steps = pin!(async {
-            if self.may_have_members() {
-                Box::pin(self.end_inside(&mut turn)).await?;
+        let mut turn = Turn::new(self.store(), closer);
+        loop {
+            match self.on_trail(|| turn.try_take(&self))? {
+                Taking::HooksBegun => break,
+                Taking::NothingLeft => return Ok(()),
+                Taking::Taken => {
+                    let mut inside = Box::pin(self.end_inside(&mut turn));
+                    poll_fn(move |task| self.on_trail(|| inside.as_mut().poll(task))).await?;
+                    break;
+                }
+                Taking::Busy(watch) => {
+                    match Box::pin(watch.wait_or_block(closer.can_await)).await {
+                        // A close from within a hook has nothing to add to the close that runs the hook.
+                        Err(error) if error.kind() == ErrorKind::Cycle => return Ok(()),
+                        waited => waited?,
+                    }
+                }
             }
-            turn.begin_hooks(&self)?;
-            poll_fn(|task| turn.poll_hooks(&self, task)).await
-        });
-        poll_fn(|task| {
-            // With this on the trail, a hook that closes its own owner is noticed as a cycle.
-            let _step = trail::enter_if_room(self.store().id().into());
-            steps.as_mut().poll(task)
-        })
-        .await
+        }
+        poll_fn(|task| self.on_trail(|| turn.poll_hooks(&self, task))).await
     }
 
-    /// Steps 2 and 3.
+    /// With the close on the trail, a hook that closes its own owner is noticed as a cycle.
+    #[inline]
+    fn on_trail<R>(self, work: impl FnOnce() -> R) -> R {
+        let _step = trail::enter_if_room(self.store().id().into());
+        work()
+    }
+
+    /// Steps 2 and 3, up to the first hook.
     async fn end_inside(self, turn: &mut Turn<'_>) -> Result<()> {
         let (closer, mut passed_over) = (turn.closer(), FxHashSet::default());
         let container = self.scope.is_none().then_some(self.root);
@@ -86,7 +98,7 @@ impl Owner<'_> {
         container.inspect(|root| root.tell_runs_of_close());
         while self.wait_inside(turn, &mut passed_over).await? {}
         container.inspect(|root| root.release_shares(closer.is_unattended));
-        Ok(())
+        turn.begin_hooks(&self)
     }
 
     /// Waits for all that is ending inside now, and closes the children that only that work kept alive.

@@ -11,6 +11,10 @@ use crate::trail::ServiceId;
 use crate::wiring::{Reached, dependents_first};
 
 impl DisposeHooks for Owner<'_> {
+    fn may_have_members(&self) -> bool {
+        self.scope.is_none_or(|scope| scope.inner.get().is_some())
+    }
+
     fn may_commit(&self) -> bool {
         let scope = self.scope.filter(|it| it.role != Role::Cleanup);
         scope.is_none_or(|it| self.root.is_open() && !it.is_in_cancelled_scope())

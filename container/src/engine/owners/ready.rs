@@ -15,7 +15,7 @@ use crate::engine::{Hooks, Recipe, Root};
 use crate::error::Result;
 use crate::lifetime::Outcome;
 use crate::registrations::{Code, Kind};
-use crate::storage::{Closer, Disposal, DisposeHooks, HookRun, Instance, Store};
+use crate::storage::{Closer, Disposal, DisposeHooks, HookRun, Instance, Store, Taking, Turn};
 use crate::trail::{self, ServiceId, faults};
 
 pub(crate) type Share = Arc<ReadyInstance>;
@@ -50,11 +50,10 @@ impl Drop for ReadyInstance {
             let store = Store::default();
             store.adopt_disposals((ServiceId::NONE, &instance), self.hooks().sorts());
             store.mark(store.outcome_of_drop());
-            if let Some(Ok(Some(mut turn))) = store.take_turn(Closer::DROP).now_or_never() {
-                let _step = trail::enter_if_room(store.id().into());
-                if turn.begin_hooks(self).is_ok() {
-                    poll_fn(|task| turn.poll_hooks(self, task)).now_or_never();
-                }
+            let _step = trail::enter_if_room(store.id().into());
+            let mut turn = Turn::new(&store, Closer::DROP);
+            if let Ok(Taking::HooksBegun) = turn.try_take(self) {
+                poll_fn(|task| turn.poll_hooks(self, task)).now_or_never();
             }
         }
     }

@@ -105,12 +105,6 @@ impl<'a> Owner<'a> {
         }
     }
 
-    /// Whether anything may lie in it.
-    #[inline]
-    pub fn may_have_members(self) -> bool {
-        self.scope.is_none_or(|scope| scope.inner.get().is_some())
-    }
-
     /// All that lies in it at any depth, each before what lies in that.
     pub fn descendants(self) -> Vec<Node> {
         // Pairs with the fence of a new inner scope. Either that scope is found here, or it sees what
