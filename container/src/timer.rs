@@ -7,8 +7,10 @@ use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use futures_timer::Delay;
-use futures_util::future::{Either, FutureExt, select};
+use futures_util::future::{BoxFuture, Either, FutureExt, select};
+use futures_util::stream::{FuturesUnordered, TryStreamExt};
 
+use crate::error::Result;
 use crate::sync::contain;
 
 /// How long to wait for a future that has been woken to do its part. It may be one that nobody polls.
@@ -50,6 +52,12 @@ pub(crate) async fn unless<F: Future>(limit: impl Future, work: F) -> Option<F::
         Either::Left((result, _)) => Some(result),
         Either::Right(_) => None,
     }
+}
+
+/// Awaits them side by side, until all have succeeded or one has failed. They are boxed so that this is
+/// compiled once.
+pub(crate) async fn all_succeed(all: Vec<BoxFuture<'_, Result<()>>>) -> Result<()> {
+    FuturesUnordered::from_iter(all).try_collect().await
 }
 
 /// Lets the executor poll its other tasks.

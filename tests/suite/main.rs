@@ -45,6 +45,7 @@ mod runtimes;
 mod scopes;
 mod simulation;
 mod starting;
+mod starting_required;
 mod stopping;
 mod stubbing;
 mod threads;

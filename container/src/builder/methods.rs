@@ -294,6 +294,8 @@ impl Builder {
     /// or `Named`. An async one that nothing reaches is not built, so a test that mocks the pool's only user
     /// needs no database. A delegate's needs are unseen, so one that is reached has all async singletons built.
     ///
+    /// The async singletons are built first, and then the sync ones. Those left out are logged at `INFO`.
+    ///
     /// ```
     /// # use container::Container;
     /// # futures_executor::block_on(async {

@@ -2,7 +2,6 @@
 
 use std::sync::Weak;
 
-use futures_util::stream::{FuturesUnordered, TryStreamExt};
 use futures_util::{FutureExt, TryFutureExt};
 use rustc_hash::FxHashSet;
 
@@ -14,6 +13,7 @@ use crate::lifetime::Outcome;
 use crate::registrations::Kind;
 use crate::storage::Instance;
 use crate::sync::contain;
+use crate::timer::all_succeed;
 use crate::trail::faults;
 use crate::wiring::Wiring;
 
@@ -126,10 +126,20 @@ impl Container {
     }
 
     pub(crate) async fn build_at_start(&self) -> Result<()> {
-        let all = self.root.plan.wiring.singletons_to_start().into_iter();
-        FuturesUnordered::from_iter(all.map(|node| self.singleton(node).map_ok(drop)))
-            .try_collect()
-            .await
+        let wiring = &self.root.plan.wiring;
+        for (node, _) in wiring.left_out_at_start().into_iter().enumerate().filter(|it| it.1) {
+            tracing::info!(
+                service = wiring.label(node),
+                "start_required() leaves out an async singleton, since nothing that is required needs it"
+            );
+        }
+        for round in wiring.singletons_to_start() {
+            all_succeed(
+                round.into_iter().map(|node| self.singleton(node).map_ok(drop).boxed()).collect(),
+            )
+            .await?;
+        }
+        Ok(())
     }
 
     pub(crate) async fn singleton(&self, node: usize) -> Result<Instance> {

@@ -154,10 +154,18 @@ pub(crate) fn ownerless(id: ServiceId) -> Error {
 }
 
 #[cold]
-pub(crate) fn needs_await(id: ServiceId) -> Error {
+pub(crate) fn needs_await(id: ServiceId, how_to_start: Option<String>) -> Error {
     let error =
         about(ErrorKind::AsyncRequired, id, " has an async constructor").lines(needed_by(id));
-    let help = "use resolve_async or a handle's async form, or for a singleton await start() first";
+    let help = match how_to_start {
+        Some(call) => format!(
+            "start_required() leaves it out, since nothing that is required needs it: add {call}, or use resolve_async"
+        ),
+        None => {
+            "use resolve_async or a handle's async form, or for a singleton await start() first"
+                .into()
+        }
+    };
     raise(error.help(help).premature(id.is_cached()))
 }
 

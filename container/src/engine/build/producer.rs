@@ -167,8 +167,19 @@ impl Producer {
                 let is_of_factory = cx.scope.is_some_and(|it| it.role == Role::OfFactory);
                 provided.ok_or_else(|| faults::not_provided(self.id, is_of_factory))
             }
-            _ => Err(faults::needs_await(self.id)),
+            _ => Err(faults::needs_await(self.id, self.how_to_start(cx))),
         }
+    }
+
+    /// The call to add, if this is built for a singleton that `start_required` leaves out.
+    #[cold]
+    fn how_to_start(&self, cx: &Context<'_>) -> Option<String> {
+        let plan = &cx.root.plan;
+        let node = plan
+            .ids
+            .node(cx.long_lived()?.service)
+            .filter(|_| plan.wiring.declared.starts_required)?;
+        plan.wiring.left_out_at_start()[node].then(|| plan.wiring.how_to_start(node))
     }
 
     /// Whether the service is an optional input that the scope was not given.

@@ -20,10 +20,30 @@ impl Wiring {
         };
         let selectable = (0..self.nodes.len()).filter(is_selectable);
         let is_reached = self.reached_from(self.entry_points().chain(selectable));
-        let unreached = entries.iter().zip(is_reached).filter(move |(_, it)| is_knowable && !it);
-        unreached.filter(|(it, _)| it.kind != Kind::Input && !it.is_stand_in).map(|(entry, _)| {
+        let is_left_out = self.left_out_at_start();
+        entries.iter().enumerate().filter_map(move |(node, entry)| {
             let predicate = "is needed by nothing that is required, eager or has a task";
-            self.advise(entry, predicate, format!("remove it, or {}", self.how_to_reach(entry)))
+            if is_reached[node] || entry.kind == Kind::Input || entry.is_stand_in {
+                None
+            } else if is_left_out[node] {
+                let fix = format!(
+                    "remove it, or have the start build it with {}",
+                    self.how_to_start(node)
+                );
+                Some(self.advise(
+                    entry,
+                    &format!("{predicate}, so start_required() leaves it out"),
+                    fix,
+                ))
+            } else {
+                is_knowable.then(|| {
+                    self.advise(
+                        entry,
+                        predicate,
+                        format!("remove it, or {}", self.how_to_reach(entry)),
+                    )
+                })
+            }
         })
     }
 

@@ -1,0 +1,89 @@
+//! What `start_required` builds first, and what it says of the singletons that it leaves out.
+
+use futures_executor::block_on;
+
+use crate::prelude::*;
+
+fn pool(services: &mut Builder) -> container::Registration<'_, A> {
+    let connect = || async {
+        pause().await;
+        anyhow::Ok(A)
+    };
+    services.register_async(connect).singleton()
+}
+
+#[test]
+fn the_async_singletons_are_there_when_a_sync_one_asks_for_them() {
+    let askers: [fn(&mut Builder); 3] = [
+        |s| _ = s.delegate(|from| Ok(from.resolve::<A>().map(|_| Arc::new(B))?)).singleton(),
+        |s| _ = s.try_register(|pools: Factory<A>| pools.create().map(|_| B)).singleton(),
+        |s| _ = s.try_register(|pool: Lazy<A>| pool.get().map(|_| B)).singleton(),
+    ];
+    for (asker, is_pool_first) in askers.into_iter().flat_map(|it| [(it, false), (it, true)]) {
+        let app = build(|s| {
+            if is_pool_first {
+                _ = pool(s)
+            } else {
+                asker(s)
+            }
+            if is_pool_first {
+                asker(s)
+            } else {
+                _ = pool(s)
+            }
+            s.require::<B>();
+            s.start_required();
+        });
+        block_on(app.start()).unwrap();
+        app.resolve::<B>().unwrap();
+    }
+}
+
+#[test]
+fn a_singleton_that_is_left_out_gets_advice_and_a_hint_that_name_the_fix() {
+    type Wire = fn(&mut Builder);
+    let cases: [(Wire, &str, Wire); 2] = [
+        (
+            |s| _ = pool(s).named("a"),
+            ".require::<A>()",
+            |s| {
+                pool(s).named("a");
+                s.require::<A>();
+            },
+        ),
+        (
+            |s| {
+                s.register(|| A).singleton().eager();
+                pool(s).named("a");
+            },
+            ".eager()",
+            |s| {
+                s.register(|| A).singleton().eager();
+                pool(s).named("a").eager();
+            },
+        ),
+    ];
+    let started = |wire: Wire| {
+        let app = build(|s| {
+            s.register(|| C).singleton().task(|_, _| async { Ok(()) });
+            s.start_required();
+            wire(s);
+        });
+        block_on(app.start()).unwrap();
+        app
+    };
+    for (slip, fix, mend) in cases {
+        let app = started(slip);
+        let graph = app.graph();
+        let [advice] = graph.advice() else { panic!("{:#?}", graph.advice()) };
+        says(&advice.to_string(), &["start_required() leaves it out", fix]);
+        let text = fails(AsyncRequired, app.resolve_named::<A>("a"));
+        assert!(text.contains(fix) && !text.contains("await start()"), "{text}");
+
+        let app = started(mend);
+        assert_eq!(app.graph().advice(), []);
+        app.resolve_named::<A>("a").unwrap();
+    }
+    let unstarted = build(|s| _ = (s.start_required(), s.require::<A>(), pool(s)));
+    says(&fails(AsyncRequired, unstarted.resolve::<A>()), &["await start() first"]);
+}
