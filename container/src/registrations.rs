@@ -322,6 +322,8 @@ pub(crate) enum Required {
         /// The id of the `Inject<T>`. It is unknown for a member of a tuple.
         parameter_id: Option<TypeId>,
         handler: &'static str,
+        /// Whether the parameter is an `Option<Inject<T>>`, which may get nothing.
+        is_optional: bool,
     },
 }
 

@@ -1,5 +1,6 @@
 //! What `start_required` builds first, and what it says of the singletons that it leaves out.
 
+use container::axum::Inject;
 use futures_executor::block_on;
 
 use crate::prelude::*;
@@ -86,4 +87,64 @@ fn a_singleton_that_is_left_out_gets_advice_and_a_hint_that_name_the_fix() {
     }
     let unstarted = build(|s| _ = (s.start_required(), s.require::<A>(), pool(s)));
     says(&fails(AsyncRequired, unstarted.resolve::<A>()), &["await start() first"]);
+}
+
+fn handler<T: ?Sized>(services: &mut Builder) {
+    _ = services.handler(async |_: Option<Inject<T>>| ());
+}
+
+#[test]
+fn an_optional_parameter_of_a_handler_needs_its_service_if_there_is_one() {
+    let app = build(|s| {
+        s.try_register(|| "no cache".parse::<u8>()).singleton();
+        _ = s.handler(async |_: Inject<A>, (_, _): (u16, Option<Inject<u8>>)| ());
+        s.register(|| A);
+        s.start_required();
+    });
+    assert_eq!(app.graph().advice(), []);
+    fails(Failed, block_on(app.start()));
+
+    let absent = build(|s| _ = (handler::<A>(s), s.strict()));
+    assert_eq!(absent.graph().advice(), []);
+}
+
+#[test]
+fn an_optional_parameter_of_a_handler_that_misses_its_service_is_only_advice() {
+    type Wire = fn(&mut Builder);
+    let cases: [(Wire, &str, Wire); 4] = [
+        (
+            |s| _ = (s.optional_scope_input::<A>(), handler::<Arc<A>>(s)),
+            "ask for A, not Arc<A>",
+            |s| _ = (s.optional_scope_input::<A>(), handler::<A>(s)),
+        ),
+        (
+            |s| _ = (s.optional_scope_input::<A>(), s.register(|_: Option<Arc<Arc<A>>>| B)),
+            "ask for A, not Arc<A>",
+            |s| _ = (s.optional_scope_input::<A>(), s.register(|_: Option<Arc<A>>| B)),
+        ),
+        (
+            |s| _ = (handler::<A>(s), s.register(|| Arc::new(A))),
+            "add .flatten()",
+            |s| _ = (handler::<A>(s), s.register(|| Arc::new(A)).flatten()),
+        ),
+        (
+            |s| {
+                _ = (
+                    handler::<dyn Word>(s),
+                    ["a", "b"].map(|it| _ = word(s, it).singleton().eager()),
+                )
+            },
+            "mark one .as_default()",
+            |s| {
+                handler::<dyn Word>(s);
+                word(s, "a").singleton().eager();
+                word(s, "b").as_default();
+            },
+        ),
+    ];
+    for (slip, fix, mend) in cases {
+        let graph = build(|s| _ = (slip(s), s.strict())).graph();
+        assert!(graph.advice().iter().any(|it| it.fix.contains(fix)), "{:#?}", graph.advice());
+        assert_eq!(build(mend).graph().advice(), []);
+    }
 }

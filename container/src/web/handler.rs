@@ -5,7 +5,7 @@ use std::any::{TypeId, type_name};
 use super::Inject;
 use crate::builder::Builder;
 use crate::registrations::Required;
-use crate::wiring::type_names::members;
+use crate::wiring::type_names::{in_option, members};
 
 /// A function that takes the parameters `P`.
 #[diagnostic::on_unimplemented(
@@ -39,9 +39,10 @@ impl Builder {
     /// [Requires](Self::require) the `T` of each `Inject<T>` among a handler's parameters, and gives the
     /// handler back unchanged. Needs the feature `axum` or `actix`.
     ///
-    /// The check sees through aliases and tuples. It passes over other extractors, and so over an `Inject`
-    /// inside an `Option` or `Result`, whose failure the handler deals with. For an `Inject` inside an
-    /// extractor of your own, call `require`.
+    /// The check sees through aliases and tuples. An `Option<Inject<T>>` counts as a constructor's
+    /// `Option<Arc<T>>` does for [`start_required`](Self::start_required) and for advice, and is never a
+    /// problem. Other extractors are passed over, and so is an `Inject` inside a `Result`. For an `Inject`
+    /// inside an extractor of your own, call `require`.
     #[track_caller]
     pub fn handler<F: Handler<P>, P>(&mut self, handler: F) -> F {
         self.require_injected(type_name::<P>(), &F::parameter_ids(), type_name::<F>());
@@ -54,10 +55,21 @@ impl Builder {
         let inject = type_name::<Inject<u8>>().trim_end_matches("u8>");
         let inside = tuple.strip_prefix('(').and_then(|it| it.strip_suffix(')'));
         for (position, member) in inside.into_iter().flat_map(members).enumerate() {
-            match member.strip_prefix(inject).and_then(|it| it.strip_suffix('>')) {
+            let in_option = in_option(member);
+            match in_option
+                .unwrap_or(member)
+                .strip_prefix(inject)
+                .and_then(|it| it.strip_suffix('>'))
+            {
                 Some(type_name) => {
-                    let parameter_id = ids.get(position).copied();
-                    self.add_requirement(Required::ByHandler { type_name, parameter_id, handler });
+                    let is_optional = in_option.is_some();
+                    let parameter_id = ids.get(position).copied().filter(|_| !is_optional);
+                    self.add_requirement(Required::ByHandler {
+                        type_name,
+                        parameter_id,
+                        handler,
+                        is_optional,
+                    });
                 }
                 None => self.require_injected(member, &[], handler),
             }

@@ -50,6 +50,7 @@ pub(crate) struct Wiring {
     pub order: Vec<usize>,
     /// The nodes that application code resolves, sorted.
     pub required: Vec<usize>,
+    unanswered: Vec<requirements::Unanswered>,
     names: OnceCell<text::TypeNames>,
 }
 
@@ -114,7 +115,7 @@ impl Wiring {
         let mut wiring = Self { declared, catalog, ..Self::default() };
 
         findings.unmet = wiring.connect();
-        wiring.required = wiring.find_required(&mut findings.unmet);
+        wiring.find_required(&mut findings.unmet);
         let dependents = wiring.dependents();
         captive::shorten_wrappers_of_mocks(&mut wiring, &dependents);
         let mut hints = hints::Hints::new(&wiring);

@@ -4,17 +4,25 @@ use std::any::TypeId;
 
 use rustc_hash::FxHashMap;
 
-use super::{Unmet, Wiring};
+use super::{Miss, Unmet, Wiring};
 use crate::error::text::{at, short_name};
 use crate::key::{Key, Type};
-use crate::registrations::{Required, Requirement};
+use crate::registrations::{Required, Requirement, Site};
 use crate::sorting::sort_by_number;
 
+/// A handler's `Option<Inject<T>>` that has no default `T` to get.
+pub(super) struct Unanswered {
+    pub handler: &'static str,
+    pub site: Site,
+    pub key: Key,
+    pub miss: Miss,
+}
+
 impl Wiring {
-    /// Gives the node of each that is there, and adds the others to what is unmet.
-    pub(super) fn find_required(&self, unmet: &mut Vec<Unmet>) -> Vec<usize> {
+    /// Records the node of each that is there. The others are unmet, unless they are optional.
+    pub(super) fn find_required(&mut self, unmet: &mut Vec<Unmet>) {
         if self.declared.requirements.is_empty() {
-            return Vec::new();
+            return;
         }
         let needs = self.nodes.iter().flat_map(|it| self.needs(it)).map(|it| it.0.key);
         let products = self.declared.entries.iter().map(|it| it.product);
@@ -31,11 +39,15 @@ impl Wiring {
         let mut positions: FxHashMap<_, _> =
             defaults.map(|(position, it)| (it.key, position)).collect();
 
-        let mut found = Vec::new();
+        let (mut found, mut unanswered) = (Vec::new(), Vec::new());
         for &Requirement { site, service } in &self.declared.requirements {
+            let optional_in = match service {
+                Required::ByHandler { handler, is_optional: true, .. } => Some(handler),
+                _ => None,
+            };
             let (service, asker) = match service {
                 Required::Type(service) => (service, format!("required at {}", at(site))),
-                Required::ByHandler { type_name, parameter_id, handler } => (
+                Required::ByHandler { type_name, parameter_id, handler, .. } => (
                     by_name
                         .get(type_name)
                         .and_then(|namesakes| self.injected_type(namesakes, parameter_id))
@@ -44,9 +56,14 @@ impl Wiring {
                 ),
             };
             let key = Key::plain(service);
-            match self.catalog.find(&key, None) {
-                Ok(offer_id) => found.push(self.catalog.indexed_offers[offer_id].node),
-                Err(miss) => {
+            let offer = self.catalog.find(&key, None).map(|it| &self.catalog.indexed_offers[it]);
+            match (offer, optional_in) {
+                (Ok(offer), Some(_)) if self.declared.entries[offer.entry].is_stand_in => {}
+                (Ok(offer), _) => found.push(offer.node),
+                (Err(miss), Some(handler)) => {
+                    unanswered.push(Unanswered { handler, site, key, miss })
+                }
+                (Err(miss), None) => {
                     let position = *positions.entry(key).or_insert(unmet.len());
                     if position == unmet.len() {
                         unmet.push(Unmet::new(key, None, miss));
@@ -57,7 +74,7 @@ impl Wiring {
         }
         sort_by_number(&mut found, |&node| node as u64);
         found.dedup();
-        found
+        (self.required, self.unanswered) = (found, unanswered);
     }
 
     /// Which of the types with one name a handler injects. Without an id, one that resolves is preferred,

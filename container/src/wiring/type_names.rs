@@ -26,11 +26,13 @@ pub(super) fn in_arc(name: &str) -> Option<&str> {
     name.strip_prefix("alloc::sync::Arc<")?.strip_suffix('>')
 }
 
+pub(crate) fn in_option(name: &str) -> Option<&str> {
+    name.strip_prefix("core::option::Option<")?.strip_suffix('>')
+}
+
 /// The `T` of an `Option<T>` or a `Vec<T>`.
 pub(super) fn in_collection(name: &str) -> Option<&str> {
-    let inside =
-        name.strip_prefix("core::option::Option<").or(name.strip_prefix("alloc::vec::Vec<"));
-    inside?.strip_suffix('>')
+    in_option(name).or_else(|| name.strip_prefix("alloc::vec::Vec<")?.strip_suffix('>'))
 }
 
 /// The `T` of an `Arc<T>` or a `Box<T>`.
