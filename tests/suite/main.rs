@@ -9,6 +9,7 @@ mod borrowing;
 mod boxed_errors;
 mod children;
 mod cloning;
+mod closing_midway;
 mod closing_order;
 mod closing_reach;
 mod decorating;

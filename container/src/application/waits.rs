@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 use super::faults::purpose;
 use crate::engine::{Holdable, Node, Owner, Root};
 use crate::timer::{sleep, unless};
-use crate::trail::ServiceId;
 use crate::trail::faults::label;
+use crate::trail::{ServiceId, Work};
 
 const LONG_WAIT: Duration = Duration::from_secs(5);
 const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
@@ -21,7 +21,7 @@ pub(super) enum Wait {
     Task(ServiceId),
     Unit(Option<ServiceId>),
     /// The dispose hook of a service, in a store.
-    Hook(ServiceId, ServiceId),
+    Hook(ServiceId, Work),
 }
 
 impl Wait {
@@ -32,7 +32,7 @@ impl Wait {
 
     pub fn for_units_and_hooks(root: &Arc<Root>) -> Vec<Self> {
         let wait = |owner: Owner<'_>| match owner.store().disposing() {
-            Some(service) => Some(Self::Hook(service, owner.store().id())),
+            Some(service) => Some(Self::Hook(service, owner.store().closing())),
             None => Some(Self::Unit(owner.scope?.unit()?.service)),
         };
         let inside = root.owner().descendants();

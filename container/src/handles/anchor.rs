@@ -46,7 +46,7 @@ pub(super) struct Call {
 impl Anchor {
     pub fn new(cx: &Context<'_>) -> Self {
         let mut origin = trail::cached_steps();
-        let is_inherited = |work: &Work| work.service.is_cached() && !origin.contains(work);
+        let is_inherited = |work: &Work| work.is_cached() && !origin.contains(work);
         let inherited: trail::Steps = cx.origin.iter().copied().filter(is_inherited).collect();
         origin.insert_from_slice(0, &inherited);
         let owner = match cx.scope {

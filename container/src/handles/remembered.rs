@@ -70,8 +70,7 @@ impl Remembered {
                     None => self.find_in_slot((anchor, hold.owner()), slot, request.place.new)?,
                 }
             }
-            (Source::ByHand(closure), Memory::Own(store)) => {
-                let id = ServiceId::of(&**store);
+            (&Source::ByHand(id, ref closure), Memory::Own(store)) => {
                 match store.find(id, id.into(), &[])? {
                     Found::Filled(place) => place,
                     Found::Claimed(claim) => claim.fill(run(id, &mut || closure(0, None))?)?,

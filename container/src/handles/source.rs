@@ -19,7 +19,8 @@ type Closure = dyn Fn(usize, Argument<'_>) -> anyhow::Result<Instance> + Send + 
 #[derive(Clone)]
 pub(super) enum Source {
     Linked(Anchor),
-    ByHand(Arc<Closure>),
+    /// The id stands for the closure on the trail.
+    ByHand(ServiceId, Arc<Closure>),
 }
 
 /// One call of a handle.
@@ -45,9 +46,12 @@ impl Source {
     pub fn by_hand<T: ?Sized + Service, A: 'static>(
         create: impl Fn(usize, A) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
     ) -> Self {
-        Self::ByHand(Arc::new(move |chosen, argument| {
-            create(chosen, take_argument(argument)).map(|it| Arc::new(Some(it)) as Instance)
-        }))
+        Self::ByHand(
+            ServiceId::unique(),
+            Arc::new(move |chosen, argument| {
+                create(chosen, take_argument(argument)).map(|it| Arc::new(Some(it)) as Instance)
+            }),
+        )
     }
 
     /// Resolves an offer. While the owner is closing, that gives only what is built already.
@@ -59,7 +63,9 @@ impl Source {
     ) -> Result<Kept<'a>> {
         let anchor = match self {
             Self::Linked(anchor) => anchor,
-            Self::ByHand(closure) => return call_by_hand(closure, chosen, request, call),
+            Self::ByHand(id, closure) => {
+                return call_by_hand((*id, &**closure), chosen, request, call);
+            }
         };
         let owner = call.hold.get_or_insert(anchor.hold(request.handle)?).owner();
         let provider = owner.root.plan.provider(chosen);
@@ -111,14 +117,12 @@ impl Source {
 
 #[cold]
 fn call_by_hand<'a>(
-    closure: &Arc<Closure>,
+    (id, closure): (ServiceId, &Closure),
     chosen: usize,
     request: &mut Request<'_>,
     call: &'a mut Call,
 ) -> Result<Kept<'a>> {
-    let place = run(ServiceId::of(closure), &mut || {
-        closure(chosen, request.argument.take().map(|it| it as _))
-    })?;
+    let place = run(id, &mut || closure(chosen, request.argument.take().map(|it| it as _)))?;
     Ok(Some(call.place.insert(place)))
 }
 

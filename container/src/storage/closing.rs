@@ -8,7 +8,7 @@ use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::task::{Context, Poll, ready};
 
-use super::state::{TurnHolder, unlock_and_wake};
+use super::state::{STATUS, TurnHolder, unlock_and_wake};
 use super::{Disposal, DisposeHooks, HookSort, Keeper, Phase, State, Store, Watch};
 use crate::error::{Error, Result};
 use crate::lifetime::Outcome;
@@ -189,7 +189,7 @@ impl<'a> Turn<'a> {
                 return Ok(Taking::NothingLeft);
             }
             if let Some(TurnHolder { suspends, .. }) = state.closer {
-                return Ok(Taking::Busy(state.watch(store.id(), store.id().into(), suspends)));
+                return Ok(Taking::Busy(state.watch(STATUS, store.closing(), suspends)));
             }
         }
         let state = self.hold(state)?;
@@ -215,7 +215,7 @@ impl<'a> Turn<'a> {
     pub fn suspend(&self) {
         let mut state = self.store.state.lock();
         state.closer.as_mut().expect("invariant 2").suspends = true;
-        unlock_and_wake(state, self.store.id());
+        unlock_and_wake(state, STATUS);
     }
 
     /// Refuses new instances from now on, unless the close itself has to be refused.
@@ -303,7 +303,7 @@ impl<'a> Turn<'a> {
             state.disposals.push(in_progress);
         }
         (state.closer, self.is_held) = (None, false);
-        unlock_and_wake(state, self.store.id());
+        unlock_and_wake(state, STATUS);
     }
 
     #[inline]

@@ -28,7 +28,7 @@ pub(crate) use waiting::Watch;
 
 use crate::lifetime::Outcome;
 use crate::sync::{AtomicU8, BriefLock};
-use crate::trail::ServiceId;
+use crate::trail::Work;
 
 /// A service with its type erased: the `Arc<T>` itself if `T` is sized, and otherwise a second `Arc`
 /// around it.
@@ -66,8 +66,9 @@ impl Store {
     }
 
     /// Stands for the closing of this store, on the trail and in waits.
-    pub fn id(&self) -> ServiceId {
-        ServiceId::of(self)
+    #[inline]
+    pub fn closing(&self) -> Work {
+        Work::closing(std::ptr::from_ref(self).addr())
     }
 
     #[inline]

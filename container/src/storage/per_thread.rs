@@ -8,14 +8,15 @@ use rustc_hash::FxHashMap;
 
 use super::{DisposalGroup, Store};
 use crate::error::{Error, ErrorKind, Result};
-use crate::sync::{BriefLock, contain, thread_local};
+use crate::sync::{BriefLock, contain, thread_local, unique_number};
 use crate::trail::ServiceId;
 
 /// The stores of all threads in one container.
 pub(crate) struct PerThread {
-    id: ServiceId,
+    /// A number that no other container has.
+    id: u64,
     /// By their address.
-    stores: BriefLock<FxHashMap<ServiceId, Arc<ThreadStore>>>,
+    stores: BriefLock<FxHashMap<usize, Arc<ThreadStore>>>,
 }
 
 /// What one thread has in one container. The hooks are in the container's store, in a group for each service.
@@ -38,17 +39,17 @@ struct ThreadEndGuard {
 
 thread_local! {
     /// By the id of the container's [`PerThread`].
-    static GUARDS: RefCell<FxHashMap<ServiceId, ThreadEndGuard>> = RefCell::default();
+    static GUARDS: RefCell<FxHashMap<u64, ThreadEndGuard>> = RefCell::default();
 }
 
 std::thread_local! {
-    /// While the guards are dropped, the ids of the container and the store whose hooks are running.
-    static ENDING: Cell<(ServiceId, ServiceId)> = const { Cell::new((ServiceId::NONE, ServiceId::NONE)) };
+    /// While the guards are dropped, the id of the container and the address of the store whose hooks are running.
+    static ENDING: Cell<(u64, usize)> = const { Cell::new((0, 0)) };
 }
 
 impl Default for PerThread {
     fn default() -> Self {
-        Self { id: ServiceId::unique(), stores: BriefLock::default() }
+        Self { id: unique_number(), stores: BriefLock::default() }
     }
 }
 
@@ -65,7 +66,7 @@ impl ThreadStore {
                 guards.retain(|_, guard| guard.owner.strong_count() > 0);
             }
             let (store, owner) = (Arc::<Self>::default(), Arc::downgrade(owner));
-            stores.lock().insert(ServiceId::of(&*store), store.clone());
+            stores.lock().insert(Arc::as_ptr(&store).addr(), store.clone());
             guards.insert(*id, ThreadEndGuard { owner, store: Arc::downgrade(&store) });
             Some(store)
         });
@@ -82,10 +83,10 @@ impl Drop for ThreadEndGuard {
         let Some(owner) = self.owner.upgrade() else { return };
         let Some(store) = self.store.upgrade() else { return };
         store.instances.freeze();
-        ENDING.set((owner.per_thread().id, ServiceId::of(&*store)));
+        ENDING.set((owner.per_thread().id, Arc::as_ptr(&store).addr()));
         // A panic that left a thread's destructors would abort the process.
         contain(|| owner.clone().dispose_with_thread(&store));
-        owner.per_thread().stores.lock().remove(&ServiceId::of(&*store));
+        owner.per_thread().stores.lock().remove(&Arc::as_ptr(&store).addr());
         contain(|| drop(store));
         contain(|| drop(owner));
     }

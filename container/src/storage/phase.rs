@@ -25,7 +25,7 @@
 
 use std::sync::atomic::Ordering;
 
-use super::state::unlock_and_wake;
+use super::state::{STATUS, unlock_and_wake};
 use super::{State, Store, Watch};
 use crate::background::Job;
 use crate::error::Result;
@@ -176,7 +176,7 @@ impl Store {
             // Only a future can leave its cancelled scope waiting.
             (None, Keeper::Nobody) => status.phase.is_cancelled(),
         };
-        (!is_reached(&status)).then(|| (status, state.watch(self.id(), self.id().into(), suspends)))
+        (!is_reached(&status)).then(|| (status, state.watch(STATUS, self.closing(), suspends)))
     }
 
     /// Makes it a unit of work, if it is none yet and `admit` agrees. Returns whether this call did.
@@ -226,7 +226,7 @@ impl Store {
         let is_free = matches!(state.keeper, Keeper::Nobody) && !self.phase().is_over();
         if is_free {
             state.keeper = Keeper::Thread;
-            unlock_and_wake(state, self.id());
+            unlock_and_wake(state, STATUS);
         }
         is_free
     }
@@ -236,7 +236,7 @@ impl Store {
         let mut state = self.state.lock();
         if !matches!(state.keeper, Keeper::Nobody) {
             let earlier = std::mem::replace(&mut state.keeper, next);
-            unlock_and_wake(state, self.id());
+            unlock_and_wake(state, STATUS);
             drop(earlier);
         }
     }

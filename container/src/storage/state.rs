@@ -19,6 +19,9 @@ use crate::trail::{ServiceId, Work};
 const MAX_SPARES: usize = 16;
 const MAX_SPARE_CAPACITY: usize = 512;
 
+/// In place of the key of a slot, for those who wait for the store's status to change.
+pub(super) const STATUS: ServiceId = ServiceId::NONE;
+
 thread_local!(static SPARES: RefCell<Vec<Buffers>> = const { RefCell::new(Vec::new()) });
 
 #[derive(Default)]
@@ -49,7 +52,7 @@ pub(super) struct TurnHolder {
 /// What most stores never need.
 #[derive(Default)]
 pub(super) struct RareState {
-    /// By the key of a slot, or by the store's own id for those who wait for its status to change.
+    /// By the key of a slot, or by [`STATUS`].
     pub waiters: FxHashMap<ServiceId, Waiters>,
     /// [`State::disposed`] moves here when somebody searches it.
     pub disposed: FxHashSet<ServiceId>,

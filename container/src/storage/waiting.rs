@@ -61,7 +61,7 @@ impl Watch {
     pub fn block(self, origin: &[Work]) -> Result<()> {
         let waiting = Waiting::begin(&self, origin)?;
         if self.suspends {
-            return Err(faults::busy_awaiting(self.work.service));
+            return Err(faults::busy_awaiting(self.work.service()));
         }
         block_on(self.listener);
         waiting.end()
@@ -181,7 +181,7 @@ fn start_timeout(done: Arc<Event>) -> std::io::Result<Arc<AtomicBool>> {
 }
 
 fn cycle_error(cycle: &[Work]) -> Error {
-    faults::cycle(&cycle.iter().map(|work| work.service).collect::<Vec<_>>())
+    faults::cycle_of_work(cycle)
 }
 
 fn overdue(cycle: &[Work]) -> Error {

@@ -3,7 +3,7 @@
 
 use std::any::Any;
 
-use super::{ServiceId, services};
+use super::{ServiceId, Work, services};
 use crate::error::text::{self, arrows};
 use crate::error::{Error, ErrorKind, Result};
 use crate::lifetime::Lifetime;
@@ -95,6 +95,13 @@ pub(crate) fn cycle(members: &[ServiceId]) -> Error {
     raise(text::cycle(&named).help(help).blaming(culprit))
 }
 
+/// A cycle of waits, whose members may be closes.
+#[cold]
+pub(crate) fn cycle_of_work(members: &[Work]) -> Error {
+    let members = members.iter().filter(|work| work.is_close() || work.service().is_some());
+    cycle(&members.map(|work| work.service().unwrap_or(ServiceId::NONE)).collect::<Vec<_>>())
+}
+
 #[cold]
 pub(crate) fn too_deep(chain: &[ServiceId]) -> Error {
     raise(text::too_deep(chain.iter().copied().map(label)))
@@ -170,9 +177,9 @@ pub(crate) fn needs_await(id: ServiceId, how_to_start: Option<String>) -> Error 
 }
 
 #[cold]
-pub(crate) fn busy_awaiting(id: ServiceId) -> Error {
-    let error = match id.look_up(|_, _| ()) {
-        Some(()) => about(ErrorKind::AsyncRequired, id, " is being built by a task")
+pub(crate) fn busy_awaiting(built: Option<ServiceId>) -> Error {
+    let error = match built {
+        Some(id) => about(ErrorKind::AsyncRequired, id, " is being built by a task")
             .help("use resolve_async"),
         None => Error::new(
             ErrorKind::AsyncRequired,

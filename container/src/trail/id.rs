@@ -11,46 +11,28 @@ use parking_lot::Mutex;
 
 use crate::sync::{serials, unique_number};
 
-/// A node of some container's graph, or something else that can be waited for, such as a close.
+/// A node of some container's graph, or a handle that builds something of its own.
 ///
 /// The high bits are a number that the process uses once, and the low bits are the flags below.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct ServiceId(u64);
 
-const FLAG_BITS: u32 = 4;
+const FLAG_BITS: u32 = 3;
 const IS_CACHED: u64 = 1;
 const IS_DECORATORS: u64 = 2;
 const IS_DECORATED: u64 = 4;
-const IS_REMOVED: u64 = 8;
-const IS_ADDRESS: u64 = 1 << 63;
 
 impl ServiceId {
     pub const NONE: Self = Self(0);
-
-    /// Stands for an object while it lives at this address.
-    pub fn of<T>(object: &T) -> Self {
-        Self(IS_ADDRESS | ((std::ptr::from_ref(object).addr() as u64) << FLAG_BITS))
-    }
+    /// Like `NONE`, it is the id of nothing.
+    pub const UNUSED: Self = Self(u64::MAX << FLAG_BITS);
 
     pub fn unique() -> Self {
         Self(unique_number() << FLAG_BITS)
     }
 
-    pub fn is_address(self) -> bool {
-        self.0 & IS_ADDRESS != 0
-    }
-
     pub fn is_cached(self) -> bool {
         self.0 & IS_CACHED != 0
-    }
-
-    /// An id with the same number that stands for nothing, to mark a slot as removed.
-    pub fn to_removed(self) -> Self {
-        Self(self.0 | IS_REMOVED)
-    }
-
-    pub fn is_removed(self) -> bool {
-        self.0 & IS_REMOVED != 0
     }
 
     /// Whether this is decorators and `inner` is something that decorators wrap.
@@ -71,21 +53,6 @@ impl ServiceId {
         let names = (self.number() < *end).then(|| names.upgrade())??;
         drop(graphs);
         Some(read(&*names, (self.number() - first) as usize))
-    }
-}
-
-/// Something that is being built or closed, and that others may wait for. Two scopes that build the
-/// same service do different work.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Work {
-    pub service: ServiceId,
-    /// The address of the scope, or zero for work that belongs to no scope.
-    pub scope: usize,
-}
-
-impl From<ServiceId> for Work {
-    fn from(service: ServiceId) -> Self {
-        Self { service, scope: 0 }
     }
 }
 

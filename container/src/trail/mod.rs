@@ -1,15 +1,17 @@
-//! The services under construction on this thread, outermost first.
+//! The services under construction on this thread and the closes that it is running, outermost first.
 //!
 //! It is per thread rather than passed along, so it also sees a container or handle that a
 //! constructor uses. It bounds the stack, and is what cycles and error chains are read from.
 
 pub(crate) mod faults;
 mod id;
+mod work;
 
 use std::cell::Cell;
 
-pub(crate) use id::{IdRange, NodeNames, ServiceId, Work};
+pub(crate) use id::{IdRange, NodeNames, ServiceId};
 use smallvec::SmallVec;
+pub(crate) use work::Work;
 
 use crate::error::Result;
 use crate::error::text::MAX_DEPTH;
@@ -27,7 +29,7 @@ struct Trail {
 
 thread_local! {
     static TRAIL: Trail = const {
-        Trail { length: Cell::new(0), steps: [const { Cell::new(Work { service: ServiceId::NONE, scope: 0 }) }; ROOM] }
+        Trail { length: Cell::new(0), steps: [const { Cell::new(Work::building(ServiceId::NONE, 0)) }; ROOM] }
     };
 }
 
@@ -68,8 +70,8 @@ fn record(position: usize, work: Work) -> Step {
 #[cold]
 fn enter_deep(work: Work) -> Result<Step> {
     let mut steps = services();
-    steps.push(work.service);
-    let depth = steps.len() - steps.windows(2).filter(|pair| pair[0].wraps(pair[1])).count();
+    steps.extend(work.service());
+    let depth = length() + 1 - steps.windows(2).filter(|pair| pair[0].wraps(pair[1])).count();
     if depth > MAX_DEPTH {
         return Err(faults::too_deep(&steps));
     }
@@ -94,7 +96,7 @@ pub(crate) fn cached_steps() -> Steps {
     let mut cached = Steps::new();
     TRAIL.with(|trail| {
         for step in trail.steps[..length()].iter().map(Cell::get) {
-            if step.service.is_cached() {
+            if step.is_cached() {
                 cached.push(step);
             }
         }
@@ -104,7 +106,7 @@ pub(crate) fn cached_steps() -> Steps {
 
 /// The services of the steps, as messages name them.
 fn services() -> SmallVec<[ServiceId; 8]> {
-    steps().iter().map(|step| step.service).collect()
+    steps().iter().filter_map(|step| step.service()).collect()
 }
 
 pub(crate) fn contains(work: Work) -> bool {
@@ -125,7 +127,7 @@ pub(crate) fn forbid_reentry(id: ServiceId) -> Result<()> {
 
 /// Whether this thread is running a hook of some close.
 pub(crate) fn is_in_hook() -> bool {
-    any_step(|step| step.service.is_address())
+    any_step(Work::is_close)
 }
 
 fn any_step(is_it: impl Fn(Work) -> bool) -> bool {

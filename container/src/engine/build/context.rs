@@ -52,7 +52,7 @@ impl<'a> Context<'a> {
     /// The building of this service here.
     #[inline]
     pub fn work(&self, service: ServiceId) -> Work {
-        Work { service, scope: self.scope.map_or(0, |scope| Arc::as_ptr(scope).addr()) }
+        Work::building(service, self.scope.map_or(0, |scope| Arc::as_ptr(scope).addr()))
     }
 
     /// The long-lived service that is being built for, if any. There is then no scope.

@@ -37,7 +37,11 @@ pub(crate) struct Delegate<'a> {
 impl<'a> Delegate<'a> {
     pub fn new(cx: &'a Context<'a>) -> Self {
         let trail = trail::steps();
-        Self { cx, node: trail.last().and_then(|step| cx.root.plan.ids.node(step.service)), trail }
+        Self {
+            cx,
+            node: trail.last().and_then(|step| cx.root.plan.ids.node(step.service()?)),
+            trail,
+        }
     }
 
     /// Records what a delegate asks for, since the order of disposal depends on it.

@@ -62,7 +62,7 @@ impl PerThreadOwner for Root {
     fn dispose_with_thread(self: Arc<Self>, thread: &ThreadStore) {
         // This keeps a close of the container waiting until the failures below have been reported to it.
         let Some(thread_end) = self.owner().cleanup_scope() else { return };
-        let _step = crate::trail::enter_if_room(thread_end.store.id().into());
+        let _step = crate::trail::enter_if_room(thread_end.store.closing());
         let mut groups = std::mem::take(&mut *thread.groups.lock());
         let is_awaited = |&(_, group): &(ServiceId, DisposalGroup)| self.store.is_awaited(group);
         // An async hook waits for the container's close, and so must whatever it may use.

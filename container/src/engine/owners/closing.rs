@@ -19,7 +19,7 @@ use crate::error::{ErrorKind, Result};
 use crate::lifetime::Outcome;
 use crate::storage::{Closer, Keeper, Phase, Status, Taking, Turn};
 use crate::timer::{PATIENCE, sleep, unless};
-use crate::trail::{self, ServiceId};
+use crate::trail::{self, Work};
 
 impl Owner<'_> {
     /// [`close`](Self::close) for a closer that cannot await.
@@ -84,7 +84,7 @@ impl Owner<'_> {
     /// With the close on the trail, a hook that closes its own owner is noticed as a cycle.
     #[inline]
     fn on_trail<R>(self, work: impl FnOnce() -> R) -> R {
-        let _step = trail::enter_if_room(self.store().id().into());
+        let _step = trail::enter_if_room(self.store().closing());
         work()
     }
 
@@ -109,11 +109,11 @@ impl Owner<'_> {
     async fn wait_inside(
         self,
         turn: &mut Turn<'_>,
-        passed_over: &mut FxHashSet<ServiceId>,
+        passed_over: &mut FxHashSet<Work>,
     ) -> Result<bool> {
         let closer = turn.closer();
-        passed_over.extend(trail::steps().iter().map(|step| step.service));
-        let wait = |(id, node): (ServiceId, WeakNode)| async move {
+        passed_over.extend(trail::steps());
+        let wait = |(id, node): (Work, WeakNode)| async move {
             (id, node.wait_until(has_settled, closer.can_await, PATIENCE).await)
         };
         let ending = self.ending_inside().into_iter().filter(|(id, _)| !passed_over.contains(id));
@@ -146,11 +146,11 @@ impl Owner<'_> {
         waits.collect::<FuturesUnordered<_>>().count().await;
     }
 
-    fn ending_inside(self) -> Vec<(ServiceId, WeakNode)> {
+    fn ending_inside(self) -> Vec<(Work, WeakNode)> {
         let inside = self.descendants();
         let ending =
             inside.iter().map(Node::owner).filter(|it| !has_settled(*it, &it.store().status()));
-        ending.map(|it| (it.store().id(), it.downgrade())).collect()
+        ending.map(|it| (it.store().closing(), it.downgrade())).collect()
     }
 
     /// The children that no `Container` refers to, and in which all has ended, innermost first. Each is
@@ -162,11 +162,11 @@ impl Owner<'_> {
             let (owner, is_over) = (node.owner(), node.owner().store().phase().is_over());
             let is_kept =
                 owner.scope.is_some() || owner.root.containers.load(Ordering::Acquire) > 0;
-            let is_in_use = (is_kept && !is_over) || in_use.contains(&owner.store().id());
+            let is_in_use = (is_kept && !is_over) || in_use.contains(&owner.store().closing());
             if is_in_use {
-                in_use.extend(owner.outer_store().map(|store| store.id()));
+                in_use.extend(owner.outer_store().map(|store| store.closing()));
             }
-            !is_in_use && !is_over && !trail::contains(owner.store().id().into())
+            !is_in_use && !is_over && !trail::contains(owner.store().closing())
         });
         inside
     }

@@ -50,7 +50,7 @@ impl Drop for ReadyInstance {
             let store = Store::default();
             store.adopt_disposals((ServiceId::NONE, &instance), self.hooks().sorts());
             store.mark(store.outcome_of_drop());
-            let _step = trail::enter_if_room(store.id().into());
+            let _step = trail::enter_if_room(store.closing());
             let mut turn = Turn::new(&store, Closer::DROP);
             if let Ok(Taking::HooksBegun) = turn.try_take(self) {
                 poll_fn(|task| turn.poll_hooks(self, task)).now_or_never();

@@ -10,7 +10,7 @@ use crate::trail::{self, ServiceId, faults};
 impl Context<'_> {
     /// Whether this thread is running a hook of the close.
     pub(crate) fn is_in_hook(&self) -> bool {
-        trail::contains(self.store().id().into())
+        trail::contains(self.store().closing())
     }
 
     /// The context to build this service in, if one is open to it.
