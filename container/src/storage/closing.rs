@@ -236,6 +236,7 @@ impl<'a> Turn<'a> {
         let mut waiters = None;
         if let Some(rare) = &mut state.rare {
             self.failures.append(&mut rare.failures);
+            self.is_too_late |= std::mem::take(&mut rare.is_too_late);
             waiters = state.take_all_waiters();
             state.ungroup();
         }
@@ -301,9 +302,19 @@ impl<'a> Turn<'a> {
     fn give_up(&mut self, mut state: Guard<'_, State>) {
         if let Some((in_progress, _)) = self.current.take() {
             state.disposals.push(in_progress);
+            self.leave_failures(&mut state);
         }
         (state.closer, self.is_held) = (None, false);
         unlock_and_wake(state, STATUS);
+    }
+
+    /// Leaves what has gone wrong so far to the close that goes on with the hooks.
+    #[cold]
+    fn leave_failures(&mut self, state: &mut State) {
+        if !self.failures.is_empty() || self.is_too_late {
+            state.rare().failures.append(&mut self.failures);
+            state.rare().is_too_late = self.is_too_late;
+        }
     }
 
     #[inline]

@@ -249,7 +249,7 @@ impl Store {
     pub fn report_at_close(&self, mut failures: Vec<Error>) {
         let mut state = self.state.lock();
         let kept = &mut state.rare().failures;
-        kept.extend(failures.drain(..failures.len().min(SHOWN - kept.len())));
+        kept.extend(failures.drain(..failures.len().min(SHOWN.saturating_sub(kept.len()))));
     }
 }
 

@@ -59,6 +59,8 @@ pub(super) struct RareState {
     pub groups: FxHashMap<DisposalGroup, GroupMembers>,
     /// The failures of hooks that ran with nobody to tell, for the close to report.
     pub failures: Vec<Error>,
+    /// Whether a close that was cancelled had found it too late to commit.
+    pub is_too_late: bool,
 }
 
 /// A state's allocations. A store leaves them, emptied, to its thread's next store. The manual

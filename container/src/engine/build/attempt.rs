@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::engine::{Context, Owner, PerResolve, Root, ScopeState};
 use crate::error::Result;
-use crate::lifetime::Lifetime;
+use crate::lifetime::{Lifetime, Outcome};
 use crate::stop::Stop;
 use crate::storage::{Claim, DisposalGroup, Instance, Store};
 use crate::trail::ServiceId;
@@ -139,6 +139,10 @@ impl<'a> Attempt<'a> {
             (self.claim, slots) = (None, members.slots);
             members.disposals
         });
+        // A hook that has first used a `Lazy` has added to the holder's group.
+        if self.constructing().is_some() && disposed.is_none() {
+            owner.dispose_early(self.group, Outcome::Failed);
+        }
         slots.into_iter().for_each(|slot| self.store().remove(slot));
         disposed
     }

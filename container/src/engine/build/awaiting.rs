@@ -176,6 +176,10 @@ impl<'a> Preparation<'a> {
             if let Some(awaited) = &mut self.awaited {
                 let instance = ready!(awaited.as_mut().poll(task))?;
                 self.awaited = None;
+                // A close may have disposed the earlier dependencies meanwhile.
+                if !self.supplied.is_empty() && self.producer.gathers_hooks() && !cx.is_open() {
+                    return Poll::Ready(Err(faults::closed()));
+                }
                 self.supply(instance);
                 if !self.producer.dependencies_await(cx) {
                     return Poll::Ready(Ok(()));

@@ -245,11 +245,16 @@ impl<'a> Lookup<'a> {
             let fresh = PerResolve::default();
             let cx = self.context(&fresh);
             let Prepared { links, mut supplied } = self.prepare(&shape.only(), &cx)?;
+            let was_open = self.is_open();
             for provider in links.iter().filter_map(Link::provider).skip(supplied.len()) {
                 supplied.push(match &provider.producer {
                     producer if producer.is_at_hand(&cx) => None,
                     producer => Some(provider.supply(cx.await_instance(producer, None).await?)),
                 });
+            }
+            // A close may have disposed the earlier members while a later one was awaited.
+            if was_open && supplied.len() > 1 {
+                self.check_open()?;
             }
             Ok(Prepared { links, supplied })
         })

@@ -10,13 +10,14 @@ use std::sync::Arc;
 use super::held::Holdable;
 use crate::engine::{Held, Lane, Owner, Role, Root, ScopeState};
 use crate::error::Error;
+use crate::error::text::MAX_DEPTH;
 use crate::lifetime::Outcome;
 use crate::stop::Stop;
 use crate::storage::{
     Closer, Disposal, DisposalGroup, GroupMembers, PerThread, PerThreadOwner, ThreadStore,
 };
 use crate::sync::contain;
-use crate::trail::ServiceId;
+use crate::trail::{self, ServiceId};
 
 impl Owner<'_> {
     /// Returns `None` if the owner's last hold has gone, since its drop then disposes everything.
@@ -40,17 +41,29 @@ impl Owner<'_> {
     /// Runs the hooks of a group, up to the first async one. The owner's close runs the rest. Returns the
     /// failures, which have been logged.
     pub fn dispose_early(self, group: DisposalGroup, outcome: Outcome) -> Vec<Error> {
-        let Some(cleanup) = self.cleanup_scope() else { return Vec::new() };
-        let GroupMembers { disposals, slots } = self.store().take_sync_hooks(&self, group);
-        let (_unearned, disposals): (Vec<_>, _) =
-            disposals.into_iter().partition(|it| it.sort.follows_success);
-        cleanup.store.take_over(disposals);
-        if !outcome.is_success() {
-            cleanup.store.mark(outcome);
+        // The owner's close waits for this, and so does not begin between two rounds.
+        let Some(whole) = self.cleanup_scope() else { return Vec::new() };
+        let _step = trail::enter_if_room(whole.store.closing());
+        let (mut failures, mut all_slots) = (Vec::new(), Vec::new());
+        // A hook that first uses a `Lazy` adds to the group. What is added beyond the limit stays for the close.
+        for _ in 0..MAX_DEPTH {
+            let GroupMembers { disposals, slots } = self.store().take_sync_hooks(&self, group);
+            all_slots.extend(slots);
+            let Some(cleanup) = (!disposals.is_empty()).then(|| self.cleanup_scope()).flatten()
+            else {
+                break;
+            };
+            let (_unearned, disposals): (Vec<_>, _) =
+                disposals.into_iter().partition(|it| it.sort.follows_success);
+            cleanup.store.take_over(disposals);
+            if !outcome.is_success() {
+                cleanup.store.mark(outcome);
+            }
+            let closed = cleanup.owner().close_blocking(Closer::DROP);
+            failures.extend(closed.err().into_iter().flat_map(Error::into_failures));
         }
-        let closed = cleanup.owner().close_blocking(Closer::DROP);
-        slots.into_iter().for_each(|slot| self.store().remove(slot));
-        closed.err().map(Error::into_failures).unwrap_or_default()
+        all_slots.into_iter().for_each(|slot| self.store().remove(slot));
+        failures
     }
 }
 
@@ -62,7 +75,7 @@ impl PerThreadOwner for Root {
     fn dispose_with_thread(self: Arc<Self>, thread: &ThreadStore) {
         // This keeps a close of the container waiting until the failures below have been reported to it.
         let Some(thread_end) = self.owner().cleanup_scope() else { return };
-        let _step = crate::trail::enter_if_room(thread_end.store.closing());
+        let _step = trail::enter_if_room(thread_end.store.closing());
         let mut groups = std::mem::take(&mut *thread.groups.lock());
         let is_awaited = |&(_, group): &(ServiceId, DisposalGroup)| self.store.is_awaited(group);
         // An async hook waits for the container's close, and so must whatever it may use.
@@ -73,8 +86,10 @@ impl PerThreadOwner for Root {
         // As one group, they are ordered by their handles too. An async hook would hold all up.
         let (awaited, others): (Vec<_>, Vec<_>) = groups.into_iter().partition(is_awaited);
         let together = DisposalGroup::new();
-        others.into_iter().for_each(|(_, group)| self.store.merge_group(group, together));
-        for group in awaited.into_iter().rev().map(|it| it.1).chain([together]) {
+        others.iter().for_each(|&(_, group)| self.store.merge_group(group, together));
+        // The others come once more, for what their hooks have built through a `Lazy`.
+        let [awaited, others] = [awaited, others].map(|it| it.into_iter().rev().map(|it| it.1));
+        for group in awaited.chain([together]).chain(others) {
             let failures = contain(|| self.owner().dispose_early(group, Outcome::Success));
             self.store.report_at_close(failures.unwrap_or_default());
         }
