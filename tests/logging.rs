@@ -1,14 +1,18 @@
 //! What goes to `tracing`.
 
 use std::cell::RefCell;
-use std::sync::{Arc, Once};
+use std::future::poll_fn;
+use std::pin::pin;
+use std::sync::{Arc, Barrier, Once};
 
 use axum::body::Body;
+use container::Stop;
 use container::axum::{Inject, ScopeLayer};
 use container::proxy::Traced;
 use futures_executor::block_on;
 use futures_util::FutureExt;
-use tests::{build, says};
+use futures_util::future::join;
+use tests::{build, says, watchdog};
 use tower::ServiceExt;
 use tracing_subscriber::fmt::format::FmtSpan;
 
@@ -16,12 +20,14 @@ struct Pool;
 struct Repository;
 
 thread_local!(static WRITTEN: RefCell<String> = RefCell::default());
+thread_local!(static ON_WRITE: RefCell<Option<Box<dyn FnOnce()>>> = RefCell::default());
 
 struct ThisThread;
 
 impl std::io::Write for ThisThread {
     fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
         WRITTEN.with_borrow_mut(|it| it.push_str(&String::from_utf8_lossy(bytes)));
+        ON_WRITE.take().into_iter().for_each(|react| react());
         Ok(bytes.len())
     }
 
@@ -213,22 +219,20 @@ fn a_hook_that_logs_or_fails_as_its_thread_ends_aborts_nothing() {
 
 #[test]
 fn a_long_wait_is_logged_once_with_its_name() {
-    use std::future::pending;
-    use std::time::Duration;
-    const LONG: Duration = Duration::from_secs(6);
-
     let [starting, stopping, closing] = [0, 1, 2].map(|phase| {
-        let app = build(|s| match phase {
-            0 => _ = s.register_async(pending::<anyhow::Result<Pool>>).singleton(),
-            1 => _ = s.register(|| Pool).singleton().task(|_, _| pending()),
-            _ => _ = s.register(|| Pool).singleton().eager().on_dispose_async(|_| pending()),
-        });
-        let signal = container::Stop::new();
-        let run = app.run(signal.requested()).grace(LONG).close_within(LONG);
         std::thread::spawn(move || {
-            (std::thread::sleep(if phase == 0 { LONG } else { Duration::ZERO }), signal.request())
-        });
-        std::thread::spawn(|| logged(|| block_on(run)))
+            // Each wait lasts until it has been logged.
+            let released = Stop::new();
+            let gate = released.clone();
+            let wait = move || gate.requested().map(anyhow::Ok);
+            let app = build(|s| match phase {
+                0 => _ = s.register_async(move || wait().map(|it| it.map(|()| Pool))).singleton(),
+                1 => _ = s.register(|| Pool).singleton().task(move |_, _| wait()),
+                _ => _ = s.register(|| Pool).singleton().eager().on_dispose_async(move |_| wait()),
+            });
+            let signal = if phase == 0 { released.requested().boxed() } else { async {}.boxed() };
+            until_logged("has waited", &released, app.run(signal))
+        })
     });
     for (log, what) in [
         (starting, "the constructor of Pool"),
@@ -238,4 +242,67 @@ fn a_long_wait_is_logged_once_with_its_name() {
         let log = log.join().unwrap();
         assert_eq!(log.matches(&format!("WARN run has waited 5s for {what}")).count(), 1, "{log}");
     }
+}
+
+/// Awaits `work`, and requests `release` once the log has this text. Gives the log.
+fn until_logged(text: &'static str, release: &Stop, work: impl Future + Send + 'static) -> String {
+    let release = release.clone();
+    watchdog(move || {
+        let mut work = pin!(work);
+        logged(|| {
+            block_on(poll_fn(|cx| {
+                let poll = work.as_mut().poll(cx);
+                if WRITTEN.with_borrow(|log| log.contains(text)) {
+                    release.request();
+                }
+                poll
+            }))
+        })
+    })
+}
+
+#[test]
+fn a_close_that_waits_long_for_an_inner_scope_says_so() {
+    let awaiting = std::thread::spawn(|| {
+        let released = Stop::new();
+        let gate = released.clone();
+        let app = build(|s| {
+            s.register(|| Pool).scoped().on_dispose_async(move |_| gate.requested().map(Ok));
+        });
+        let outer = app.scope();
+        let inner = outer.scope();
+        inner.resolve::<Pool>().unwrap();
+        let closes = async move { join(inner.close_async(), outer.close_async()).await };
+        until_logged("has waited", &released, closes)
+    });
+    let blocking = watchdog(|| {
+        let gate = Arc::new(Barrier::new(2));
+        let inside = gate.clone();
+        let app = build(|s| {
+            s.register(|| Pool)
+                .scoped()
+                .on_dispose(move |_| Ok(_ = [inside.wait(), inside.wait()]));
+        });
+        let scope = app.scope();
+        scope.resolve::<Pool>().unwrap();
+        std::thread::spawn(move || scope.close());
+        gate.wait();
+        ON_WRITE.set(Some(Box::new(move || _ = gate.wait())));
+        logged(|| app.close().unwrap())
+    });
+    for (log, what) in [(awaiting.join().unwrap(), "a scope"), (blocking, "the container")] {
+        let line = format!(
+            "WARN the close of {what} has waited 5s for an inner scope, in the hook of Pool"
+        );
+        assert_eq!(log.matches(&line).count(), 1, "{log}");
+    }
+}
+
+#[test]
+fn start_required_says_which_async_singletons_it_leaves_out() {
+    let app = build(|s| {
+        s.register_async(|| async { anyhow::Ok(Pool) }).singleton();
+        s.start_required();
+    });
+    says(&logged(|| block_on(app.start())), &["INFO start_required() leaves out", "Pool ("]);
 }

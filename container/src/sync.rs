@@ -40,11 +40,17 @@ pub(crate) fn unique_number() -> u64 {
 mod real {
     pub(crate) use std::sync::atomic::{AtomicBool, AtomicU8};
     pub(crate) use std::thread_local;
+    use std::time::Duration;
+
+    use event_listener::{EventListener, Listener};
 
     /// A `BriefLock` is for bookkeeping, and is never held while user code runs.
     pub(crate) use parking_lot::{Mutex as BriefLock, MutexGuard as Guard};
 
-    pub(crate) fn block_on(listener: event_listener::EventListener) {
-        event_listener::Listener::wait(listener);
+    pub(crate) fn block_on(listener: EventListener, limit: Option<Duration>) {
+        match limit {
+            Some(limit) => _ = listener.wait_timeout(limit),
+            None => listener.wait(),
+        }
     }
 }

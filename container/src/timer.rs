@@ -1,6 +1,6 @@
 //! Waiting for some time or for other tasks, with no async runtime.
 
-use std::future::poll_fn;
+use std::future::{pending, poll_fn};
 use std::pin::pin;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::Poll;
@@ -15,6 +15,20 @@ use crate::sync::contain;
 
 /// How long to wait for a future that has been woken to do its part. It may be one that nobody polls.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(1);
+
+/// A wait that has lasted this long is logged, with what it is for.
+pub(crate) const LONG_WAIT: Duration = Duration::from_secs(5);
+
+/// [`sleep`] for something that can be done without. If there is no timer thread, it never completes.
+pub(crate) async fn alarm(time: Duration) {
+    if has_timer_thread() { Delay::new(time).await } else { pending().await }
+}
+
+/// Gives other threads a millisecond, and tells whether there can be any.
+pub(crate) fn pause_thread() -> bool {
+    std::thread::sleep(Duration::from_millis(1));
+    true
+}
 
 /// The timer has a thread of its own, which is started only if this is polled. If the system has no
 /// thread to give, this reads the clock each time that the executor comes round.

@@ -1,5 +1,6 @@
 //! Helpers for the tests, and the hook that makes the manual's code run as doc tests.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
@@ -80,6 +81,49 @@ pub fn watchdog<R: Send + 'static>(work: impl FnOnce() -> R + Send + 'static) ->
         "the test hung"
     );
     worker.unwrap().join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+/// Lets one thread wait until another is blocked inside a call, so that a race is sure to happen.
+#[derive(Clone, Default)]
+pub struct Blocked(Arc<Mutex<Call>>);
+
+#[derive(Clone, Default)]
+enum Call {
+    #[default]
+    NotBegun,
+    /// With the file in which Linux gives the state of the thread.
+    Begun(Option<PathBuf>),
+    Returned,
+}
+
+impl Blocked {
+    /// Makes the call that is expected to block.
+    pub fn during<R>(&self, call: impl FnOnce() -> R) -> R {
+        *self.0.lock() = Call::Begun(std::fs::canonicalize("/proc/thread-self/stat").ok());
+        let result = call();
+        *self.0.lock() = Call::Returned;
+        result
+    }
+
+    /// Returns once that call is asleep, or has returned without blocking.
+    pub fn wait(&self) {
+        // A thread also sleeps for a moment on a contended lock, so it has to be seen asleep many times.
+        let mut times_asleep = 0;
+        while times_asleep < 20 {
+            let call = self.0.lock().clone();
+            let is_asleep = match call {
+                Call::NotBegun => false,
+                Call::Begun(Some(file)) => {
+                    std::fs::read_to_string(file).is_ok_and(|it| it.contains(") S "))
+                }
+                // Other systems get a pause, which can only let a fault slip.
+                Call::Begun(None) => true,
+                Call::Returned => return,
+            };
+            times_asleep = if is_asleep { times_asleep + 1 } else { 0 };
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    }
 }
 
 /// A count that clones share.

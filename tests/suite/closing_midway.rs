@@ -3,7 +3,7 @@
 use std::future::pending;
 use std::pin::pin;
 
-use container::{Registration, Stop};
+use container::{Registration, Scope, Stop};
 use futures_executor::block_on;
 use futures_util::FutureExt;
 
@@ -109,4 +109,102 @@ fn what_a_hook_builds_through_a_lazy_is_disposed_with_its_instance() {
     });
     fails(Failed, app.resolve::<u8>());
     assert_eq!(log.take(), ["transient"]);
+}
+
+/// The close waits for one slow scope after another, and is frozen by the third. During its last wait, a scope
+/// begins an async close.
+#[test]
+fn a_close_that_is_refused_late_leaves_the_container_open() {
+    struct Slow(Arc<Barrier>);
+    for waits in 1..=3 {
+        watchdog(move || {
+            let (log, blocked) = (Log::default(), Blocked::default());
+            let app = build(|s| {
+                s.register(|| C).singleton().eager().on_dispose(log.hook("pool"));
+                s.register(|| Slow(Arc::new(Barrier::new(2)))).scoped().on_dispose(|it| {
+                    _ = [it.0.wait(), it.0.wait()];
+                    Ok(())
+                });
+                s.register(|| B).scoped().on_dispose_async(|_| pause().map(Ok));
+            });
+            let with_gate = |scope: Scope| (scope.resolve::<Slow>().unwrap().0.clone(), scope);
+            let mut slow: Vec<_> = (0..waits).map(|_| with_gate(app.scope())).collect();
+            let committing = app.scope();
+            committing.resolve::<B>().unwrap();
+            let mut commit = pin!(committing.close_async());
+
+            std::thread::scope(|threads| {
+                let begin_close = |(gate, scope): (Arc<Barrier>, Scope)| {
+                    threads.spawn(move || scope.close());
+                    gate.wait();
+                    gate
+                };
+                let mut gate = begin_close(slow.pop().unwrap());
+                let closer = threads.spawn(|| blocked.during(|| app.close()));
+                blocked.wait();
+                for next in slow {
+                    std::mem::replace(&mut gate, begin_close(next)).wait();
+                    blocked.wait();
+                }
+                assert!(commit.as_mut().now_or_never().is_none());
+                gate.wait();
+                says(
+                    &fails(AsyncRequired, closer.join().unwrap()),
+                    &["an inner scope, in the hook of B"],
+                );
+            });
+            app.resolve::<C>().unwrap();
+            // Only a scope that began to close while the container was frozen is rolled back.
+            assert!(block_on(commit).is_ok() || waits == 3);
+            app.close().unwrap();
+            assert_eq!(log.take(), ["pool"]);
+        });
+    }
+}
+
+#[test]
+fn a_sync_close_rolls_back_cancelled_work_that_has_no_async_hook() {
+    everywhere(|| async {
+        let log = Log::default();
+        let app = build(|s| {
+            s.register(|| C).singleton().eager().on_dispose(log.hook("pool"));
+            s.register(|| A).scoped().on_dispose_with(log.outcome());
+        });
+        let (mut scope, mut units) = (app.scope(), Vec::new());
+        for _ in 0..3 {
+            scope.resolve::<A>().unwrap();
+            let mut unit = scope.run_async(|_| pending::<anyhow::Result<()>>()).boxed();
+            assert!(unit.as_mut().now_or_never().is_none());
+            units.push(unit);
+            scope = scope.scope();
+        }
+        drop(units.remove(0));
+        app.close().unwrap();
+        assert_eq!(log.take(), ["Dropped", "Dropped", "Dropped", "pool"]);
+    });
+}
+
+#[test]
+fn a_sync_unit_names_the_inner_scope_whose_async_hook_it_cannot_wait_for() {
+    let log = Log::default();
+    let app = build(|s| {
+        s.register(|| A).scoped().on_dispose_with(log.outcome());
+        s.register(|| B).scoped().on_dispose_async(|_| pause().map(Ok));
+    });
+    let mut spawned = None;
+    let result = app.scope().run(|outer| {
+        outer.resolve::<A>()?;
+        let inner = outer.scope().run_async(|inner| async move { inner.resolve::<B>() });
+        assert!(spawned.insert(inner.boxed()).now_or_never().is_none());
+        Ok(())
+    });
+    let text = fails(AsyncRequired, result);
+    says(
+        &text,
+        &["an inner scope, in the hook of B (", "ScopeFactory", "roll this unit of work back"],
+    );
+    assert!(!text.contains("has an async dispose hook"), "{text}");
+    block_on(spawned.unwrap()).unwrap();
+    block_on(app.close_async()).unwrap();
+    assert_eq!(log.take(), ["Failed"]);
 }

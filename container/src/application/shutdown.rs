@@ -102,9 +102,8 @@ impl Shutdown<'_> {
                     let status = scope.store.status();
                     status.unit.is_some() && !is_done(scope.owner(), &status)
                 });
-                let ends: FuturesUnordered<_> = units
-                    .map(|it| it.owner().downgrade().wait_until(is_done, true, PATIENCE))
-                    .collect();
+                let ends: FuturesUnordered<_> =
+                    units.map(|it| it.owner().downgrade().wait_until(is_done, PATIENCE)).collect();
                 if ends.count().await == 0 && children.is_empty() {
                     break;
                 }

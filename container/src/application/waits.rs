@@ -7,11 +7,10 @@ use rustc_hash::FxHashMap;
 
 use super::faults::purpose;
 use crate::engine::{Holdable, Node, Owner, Root};
-use crate::timer::{sleep, unless};
+use crate::timer::{LONG_WAIT, sleep, unless};
 use crate::trail::faults::label;
 use crate::trail::{ServiceId, Work};
 
-const LONG_WAIT: Duration = Duration::from_secs(5);
 const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
 
 /// Something that a run is waiting for.

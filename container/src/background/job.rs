@@ -9,7 +9,7 @@ use async_task::{Runnable, Task};
 use event_listener::Event;
 use futures_util::future::BoxFuture;
 
-use super::{Background, PollerGuard, Runtime};
+use super::{Background, PollerGuard, Runtime, State};
 use crate::stop::Stop;
 use crate::sync::{contain, serials};
 use crate::timer::{PATIENCE, sleep, unless, yield_now};
@@ -91,6 +91,15 @@ impl Job {
     async fn poll_once(&self, background: &Background) {
         background.poll_jobs(background.change_due(|state| state.driven.remove(&self.0.number)));
         yield_now().await;
+    }
+
+    /// Polls the job on this thread if it is due, and tells whether it was.
+    pub fn poll_if_due(&self) -> bool {
+        let Some(background) = self.0.background.upgrade() else { return false };
+        let due = background.change_due(|State { driven, driverless, .. }| {
+            driven.remove(&self.0.number).or_else(|| driverless.remove(&self.0.number))
+        });
+        due.map(|runnable| background.poll_jobs([runnable])).is_some()
     }
 
     /// Polls the job in place of a driver whose runtime may be standing still. It never completes.

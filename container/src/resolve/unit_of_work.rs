@@ -112,7 +112,10 @@ impl<'a> HandOverOnDrop<'a> {
                 return error;
             }
             self.0.hand_over(Outcome::Failed);
-            faults::needs_run_async()
+            match error.is_premature() {
+                true => error.line("the container will roll this unit of work back"),
+                false => faults::needs_run_async(),
+            }
         })
     }
 }

@@ -35,6 +35,11 @@ impl Closer {
     pub const DROP: Self = Self { can_await: false, is_unattended: true };
     /// The keeper of a scope that was handed over.
     pub const KEEPER: Self = Self { can_await: true, is_unattended: true };
+
+    /// Whether the closer gets `AsyncRequired` where it would have to await.
+    pub fn may_be_refused(self) -> bool {
+        !self.can_await && !self.is_unattended
+    }
 }
 
 /// A closer's right to close a store, which only one closer holds at a time.
@@ -87,6 +92,14 @@ impl Store {
     pub fn can_close_in_place(&self) -> bool {
         let state = self.state.lock();
         state.closer.is_none() && state.awaited_service(self.phase()).is_none()
+    }
+
+    /// Whether an async hook is due, or is in progress.
+    pub fn has_async_hook(&self) -> bool {
+        let state = self.state.lock();
+        let is_in_hook =
+            state.closer.as_ref().is_some_and(|it| it.suspends && it.disposing.is_some());
+        is_in_hook || state.awaited_service(self.phase()).is_some()
     }
 
     /// Drops the dispose hook that a cancelled `close_async` has left half done.
@@ -218,11 +231,19 @@ impl<'a> Turn<'a> {
         unlock_and_wake(state, STATUS);
     }
 
-    /// Refuses new instances from now on, unless the close itself has to be refused.
-    pub fn freeze(&self) -> Result<()> {
+    /// Refuses new instances from now on, unless the close itself has to be refused. Returns whether the store
+    /// was open.
+    pub fn freeze(&self) -> Result<bool> {
         drop(self.store.admit(self.store.state.lock(), self.closer)?);
-        self.store.freeze();
-        Ok(())
+        Ok(self.store.freeze())
+    }
+
+    /// Takes back the freeze of a close that is refused, if the store `was_open` before it.
+    pub fn thaw_if(&self, was_open: bool) {
+        let mut state = self.store.state.lock();
+        if was_open && self.store.phase() == Phase::Frozen {
+            self.store.set_phase(&mut state, Phase::Open);
+        }
     }
 
     /// Settles what the hooks are told and their order, unless an earlier close has, and takes the first.

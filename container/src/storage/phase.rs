@@ -1,12 +1,13 @@
 //! The states of an owner, which is a container or a scope, and who moves it between them.
 //!
 //! ```text
-//! Open ──► Frozen ──► Disposing ──► AfterSuccess ──► Closed
+//! Open ◄─► Frozen ──► Disposing ──► AfterSuccess ──► Closed
 //!   │        │
 //!   └────────┴──► Cancelled ──► RollingBack ──► RolledBack
 //! ```
 //!
-//! A close may skip a state of the upper row. Whoever drops a unit of work cancels it, and so does a
+//! A close may skip a state of the upper row, and opens its owner again if it is refused while `Frozen`.
+//! Whoever drops a unit of work cancels it, and so does a
 //! shutdown whose grace has ended. A shutdown that runs out of time freezes its container, and a thread
 //! that ends freezes its per-thread store. Every other move is made by the holder of the
 //! [`Turn`](super::Turn).
@@ -67,6 +68,9 @@ impl Phase {
 
     fn may_become(self, next: Self) -> bool {
         let changes_row = self.is_cancelled() != next.is_cancelled();
+        if (self, next) == (Self::Frozen, Self::Open) {
+            return true;
+        }
         self <= next && (!changes_row || (self <= Self::Frozen && next == Self::Cancelled))
     }
 }
@@ -108,6 +112,11 @@ impl Status {
 
     pub fn is_handed_over(&self) -> bool {
         !matches!(self.keeper, Keeper::Nobody)
+    }
+
+    /// Whether the owner was cancelled, and nobody has taken on its rollback yet.
+    pub fn is_unkept(&self) -> bool {
+        self.phase.is_cancelled() && !self.has_closer && !self.is_handed_over()
     }
 
     /// Whether the owner was cancelled or is being closed, and has not ended yet.
@@ -193,9 +202,9 @@ impl Store {
         Ok(is_new)
     }
 
-    /// Refuses all further instances, without running any hook.
-    pub fn freeze(&self) {
-        self.refuse_more(Phase::Frozen, |_| self.is_open());
+    /// Refuses all further instances, without running any hook. Returns whether it was open.
+    pub fn freeze(&self) -> bool {
+        self.refuse_more(Phase::Frozen, |_| self.is_open())
     }
 
     /// Cancels it, unless its hooks have begun. So a commit is never half rolled back. Returns whether

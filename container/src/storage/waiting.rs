@@ -63,8 +63,25 @@ impl Watch {
         if self.suspends {
             return Err(faults::busy_awaiting(self.work.service()));
         }
-        block_on(self.listener);
+        block_on(self.listener, None);
         waiting.end()
+    }
+
+    /// Blocks on the close of an inner owner, for no longer than `limit`. If that close
+    /// [suspends](Self::suspends), the caller says how an error is to name it.
+    #[cold]
+    pub fn block_on_close(self, limit: Option<Duration>, awaited: Option<String>) -> Result<()> {
+        let waiting = Waiting::begin(&self, &[])?;
+        if let Some(awaited) = awaited {
+            return Err(faults::inner_close_awaits(&awaited));
+        }
+        block_on(self.listener, limit);
+        waiting.end()
+    }
+
+    /// Whether the work is a future's, on which no thread may block.
+    pub fn suspends(&self) -> bool {
+        self.suspends
     }
 
     pub async fn wait(self, origin: &[Work]) -> Result<()> {

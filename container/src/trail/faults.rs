@@ -181,13 +181,18 @@ pub(crate) fn busy_awaiting(built: Option<ServiceId>) -> Error {
     let error = match built {
         Some(id) => about(ErrorKind::AsyncRequired, id, " is being built by a task")
             .help("use resolve_async"),
-        None => Error::new(
-            ErrorKind::AsyncRequired,
-            "a task is closing it, or is closing something inside it",
-        )
-        .help("use close_async()"),
+        None => {
+            Error::new(ErrorKind::AsyncRequired, "a task is closing it").help("use close_async()")
+        }
     };
     raise(error.premature(true).worth_retrying(true))
+}
+
+#[cold]
+pub(crate) fn inner_close_awaits(awaited: &str) -> Error {
+    let subject = format!("a task is closing something inside it: {awaited}");
+    let help = "await that work first, or use close_async() or run_async(); to have work outlast a scope, spawn it from a ScopeFactory";
+    raise(Error::new(ErrorKind::AsyncRequired, subject).help(help).premature(true))
 }
 
 #[cold]

@@ -1,9 +1,15 @@
 //! Shuttle's primitives, with the shapes of those that they stand in for.
 
-pub(crate) use shuttle::future::block_on;
+use std::time::Duration;
+
 pub(crate) use shuttle::sync::MutexGuard as Guard;
 pub(crate) use shuttle::sync::atomic::{AtomicBool, AtomicU8};
 pub(crate) use shuttle::thread_local;
+
+/// The model has no time, so a limit is never reached.
+pub(crate) fn block_on(listener: event_listener::EventListener, _limit: Option<Duration>) {
+    shuttle::future::block_on(listener);
+}
 
 #[derive(Default)]
 pub(crate) struct BriefLock<T>(shuttle::sync::Mutex<T>);

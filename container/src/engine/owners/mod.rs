@@ -6,6 +6,7 @@ pub(super) mod cleanup;
 pub(super) mod closing;
 pub(super) mod dispose_hooks;
 pub(super) mod held;
+mod inside;
 pub(super) mod lanes;
 pub(super) mod ready;
 pub(super) mod runs;

@@ -96,7 +96,7 @@ impl Root {
         };
         let awaited = shares.iter().find(is_due).map(|share| self.node_of(share));
         drop(shares);
-        match awaited.filter(|_| !closer.can_await && !closer.is_unattended) {
+        match awaited.filter(|_| closer.may_be_refused()) {
             Some(node) => Err(faults::needs_close_async(self.plan.producer(node).id)),
             None => Ok(()),
         }
