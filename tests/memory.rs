@@ -214,6 +214,64 @@ fn a_shutdown_that_outlasts_its_grace_allocates_in_proportion_to_tasks_plus_unit
     assert!(large < 20 * small && large < 100 << 20, "{small} and {large} bytes");
 }
 
+fn bytes(work: impl FnOnce()) -> usize {
+    let region = Region::new(ALLOCATOR);
+    work();
+    region.change().bytes_allocated
+}
+
+fn a_shutdown_allocates_in_proportion_to_idle_scopes_plus_follow_up_jobs() {
+    let shutdown = |size: usize| {
+        let app = build(|s| _ = s.register(|| Session).scoped());
+        let (jobs, _idle) =
+            (app.get::<ScopeFactory>().unwrap(), Vec::from_iter((0..size).map(|_| app.scope())));
+        let (mut job, mut run) = (jobs.open().unwrap(), pin!(app.run(async {})));
+        bytes(|| {
+            for _ in 0..size {
+                assert!(run.as_mut().now_or_never().is_none());
+                std::mem::replace(&mut job, jobs.open().unwrap()).close().unwrap();
+            }
+            job.close().unwrap();
+            futures_executor::block_on(run).unwrap();
+        })
+    };
+    let (small, large) = (shutdown(200), shutdown(2000));
+    assert!(large < 13 * small, "{small} and {large} bytes");
+}
+
+fn cancelling_nested_units_is_at_most_quadratic_in_their_depth() {
+    for is_outermost_dropped_first in [true, false] {
+        let cancel = |depth: usize| {
+            let app = build(|s| {
+                s.register(|| Singleton).singleton();
+                s.register(|| Session).scoped().on_dispose_async(|_| async { Ok(()) });
+            });
+            let (mut scope, mut units) = (app.scope(), Vec::new());
+            for _ in 0..depth {
+                scope.resolve::<Session>().unwrap();
+                let mut unit =
+                    scope.run_async(|_| std::future::pending::<anyhow::Result<()>>()).boxed();
+                assert!(unit.as_mut().now_or_never().is_none());
+                units.push(unit);
+                scope = scope.scope();
+            }
+            if !is_outermost_dropped_first {
+                units.reverse();
+            }
+            bytes(|| {
+                for unit in units {
+                    drop(unit);
+                    // This gives the rollbacks so far a chance to begin their waits.
+                    app.resolve_async::<Singleton>().now_or_never().unwrap().unwrap();
+                }
+                futures_executor::block_on(app.close_async()).unwrap();
+            })
+        };
+        let (small, large) = (cancel(30), cancel(120));
+        assert!(large < 20 * small, "{small} and {large} bytes");
+    }
+}
+
 fn main() {
     let tests = [
         a_resolve_allocates_only_the_services,
@@ -224,6 +282,8 @@ fn main() {
         the_root_does_not_grow_with_use,
         a_wait_leaves_nothing_behind,
         a_shutdown_that_outlasts_its_grace_allocates_in_proportion_to_tasks_plus_units,
+        a_shutdown_allocates_in_proportion_to_idle_scopes_plus_follow_up_jobs,
+        cancelling_nested_units_is_at_most_quadratic_in_their_depth,
     ];
     tests.iter().for_each(|test| test());
     println!("memory: {} passed, 0 failed", tests.len());

@@ -3,19 +3,18 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::future::join_all;
-use futures_util::stream::{FuturesUnordered, StreamExt};
+use futures_util::FutureExt;
 use parking_lot::Mutex;
 
 use super::faults::{self, Cancelled};
 use super::tasks::Tasks;
 use super::turns::Turns;
 use super::waits::{Wait, logging_waits};
-use crate::engine::{Holdable, Node, Owner, Root, RunControl};
+use crate::engine::{Arrival, Holdable, Node, Owner, Root, RunControl, WeakNode};
 use crate::error::{Error, Result};
 use crate::lifetime::Outcome;
 use crate::storage::Status;
-use crate::timer::{PATIENCE, sleep, unless};
+use crate::timer::{PATIENCE, all_succeed, sleep, unless};
 use crate::trail::ServiceId;
 
 /// The most that the tasks get whose turn had not come when the grace ran out.
@@ -94,6 +93,9 @@ impl Shutdown<'_> {
             Some(_) => |_, status| status.has_ended() || status.is_handed_over(),
             None => |_, status| status.has_ended(),
         };
+        let end = |scope: WeakNode| scope.wait_until(is_done, PATIENCE).map(|_| Ok(())).boxed();
+        // A follow-up job is announced, so that a chain of them costs no further walks of the tree.
+        self.root.admission.set_counting(true);
         for is_sealed in [false, true] {
             self.root.admission.set_sealed(is_sealed);
             loop {
@@ -102,14 +104,19 @@ impl Shutdown<'_> {
                     let status = scope.store.status();
                     status.unit.is_some() && !is_done(scope.owner(), &status)
                 });
-                let ends: FuturesUnordered<_> =
-                    units.map(|it| it.owner().downgrade().wait_until(is_done, PATIENCE)).collect();
-                if ends.count().await == 0 && children.is_empty() {
+                let mut ends: Vec<_> = units.map(|it| end(it.owner().downgrade())).collect();
+                if ends.is_empty() && children.is_empty() {
                     break;
                 }
-                for run in children {
-                    run.ended.requested().await;
+                while !ends.is_empty() {
+                    drop(all_succeed(std::mem::take(&mut ends)).await);
+                    for arrival in std::mem::take(&mut *self.control.arrivals.lock()) {
+                        if let Arrival::Unit(unit) = arrival {
+                            ends.push(end(unit.scope));
+                        }
+                    }
                 }
+                RunControl::all_ended(children).await;
             }
         }
     }
@@ -133,7 +140,7 @@ impl Shutdown<'_> {
         let limit = self.settings.close_within.unwrap_or(Duration::MAX);
         let mut close = Box::pin(async {
             self.root.owner().wait_for_ending_inside(PATIENCE.min(limit / 4)).await;
-            let children = join_all(self.children().map(|run| run.ended.requested()));
+            let children = RunControl::all_ended(self.children().collect());
             unless(sleep((LAST_GRACE + 2 * PATIENCE).min(limit / 2)), children).await;
             self.root.owner().close_for_caller().await
         });

@@ -103,6 +103,13 @@ struct Wait {
 }
 
 impl Wait {
+    /// Whether a hook is waiting, or anything else that a close has called.
+    fn is_within_close(&self) -> bool {
+        let next = |position: usize| self.steps.get(position + 1);
+        let mut closes = self.steps.iter().enumerate().filter(|(_, step)| step.is_close());
+        closes.any(|(position, _)| next(position) != Some(&Work::WAITING_INSIDE))
+    }
+
     /// The chain from `step` down to the waiter, if this wait holds `step` up.
     fn chain_from(&self, step: Work, certain: bool) -> Option<&[Work]> {
         let position = self.steps.iter().rposition(|&it| it == step)?;
@@ -110,18 +117,29 @@ impl Wait {
     }
 }
 
-/// Every wait in the process, once under each of its steps. Cycles can span containers.
-static WAITS: Mutex<Waits> = Mutex::new(BTreeMap::new());
-type Waits = BTreeMap<(Work, u64), Arc<Wait>>;
+/// Every wait in the process, since cycles can span containers.
+static WAITS: Mutex<Waits> = Mutex::new(Waits { by_step: BTreeMap::new(), within_closes: 0 });
+
+struct Waits {
+    /// Each wait, once under each of its steps.
+    by_step: BTreeMap<(Work, u64), Arc<Wait>>,
+    /// How many of them are [within a close](Wait::is_within_close).
+    within_closes: usize,
+}
 
 fn find_cycle(waits: &Waits, mine: &Wait, certain: bool) -> Option<Vec<Work>> {
+    // A close itself waits only for closes further inside, so a loop through one needs a hook that waits.
+    // Without this, each of many nested closes would search the waits of all the others.
+    if mine.work.is_close() && waits.within_closes == 0 && !mine.is_within_close() {
+        return None;
+    }
     let mut seen = FxHashSet::default();
     let mut open = vec![(mine.work, Vec::new())];
     while let Some((work, path)) = open.pop() {
         if let Some(chain) = mine.chain_from(work, certain) {
             return Some([chain, &path].concat());
         }
-        for other in waits.range((work, 0)..=(work, u64::MAX)).map(|it| it.1) {
+        for other in waits.by_step.range((work, 0)..=(work, u64::MAX)).map(|it| it.1) {
             let chain = other.chain_from(work, certain);
             if let Some(chain) = chain.filter(|_| seen.insert(other.work)) {
                 open.push((other.work, [&path, chain].concat()));
@@ -142,25 +160,21 @@ impl Waiting {
     fn begin(watch: &Watch, origin: &[Work]) -> Result<Self> {
         let steps = [origin, &trail::steps()].concat();
         let wait = Arc::new(Wait { steps, certain_from: origin.len(), work: watch.work });
-        let mut waiting = Self { wait, serial: serials(1), suspicion: None };
 
         let mut waits = WAITS.lock();
-        let [certain, suspected] =
-            [true, false].map(|certain| find_cycle(&waits, &waiting.wait, certain));
-        if certain.is_none() {
-            waits.extend(
-                waiting
-                    .wait
-                    .steps
-                    .iter()
-                    .map(|&step| ((step, waiting.serial), waiting.wait.clone())),
-            );
+        let [certain, suspected] = [true, false].map(|certain| find_cycle(&waits, &wait, certain));
+        if let Some(cycle) = certain {
+            drop(waits);
+            return Err(faults::cycle_of_work(&cycle));
         }
+        let serial = serials(1);
+        for &step in &wait.steps {
+            waits.by_step.insert((step, serial), wait.clone());
+        }
+        waits.within_closes += usize::from(wait.is_within_close());
         drop(waits);
 
-        if let Some(cycle) = certain {
-            return Err(cycle_error(&cycle));
-        }
+        let mut waiting = Self { wait, serial, suspicion: None };
         if let Some(cycle) = suspected {
             let expired = start_timeout(watch.done.clone()).map_err(|_| overdue(&cycle))?;
             waiting.suspicion = Some((cycle, expired));
@@ -179,8 +193,9 @@ impl Waiting {
 impl Drop for Waiting {
     fn drop(&mut self) {
         let mut waits = WAITS.lock();
+        waits.within_closes -= usize::from(self.wait.is_within_close());
         for &step in &self.wait.steps {
-            waits.remove(&(step, self.serial));
+            waits.by_step.remove(&(step, self.serial));
         }
     }
 }
@@ -197,12 +212,8 @@ fn start_timeout(done: Arc<Event>) -> std::io::Result<Arc<AtomicBool>> {
     Ok(expired)
 }
 
-fn cycle_error(cycle: &[Work]) -> Error {
-    faults::cycle_of_work(cycle)
-}
-
 fn overdue(cycle: &[Work]) -> Error {
-    cycle_error(cycle).line(format!(
+    faults::cycle_of_work(cycle).line(format!(
         "a constructor gave its handle to another thread or task, and had not returned {HANDLE_TIMEOUT:?} after that one used it"
     ))
 }

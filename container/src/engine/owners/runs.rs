@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use futures_util::future::join_all;
 use futures_util::task::AtomicWaker;
 use parking_lot::Mutex;
 
@@ -38,13 +37,21 @@ pub(crate) enum Arrival {
     RunOfChild(Arc<RunControl>),
 }
 
+impl RunControl {
+    pub async fn all_ended(runs: Vec<Arc<Self>>) {
+        for run in runs {
+            run.ended.requested().await;
+        }
+    }
+}
+
 impl Root {
     /// Ends the runs of this container and its children, and then closes it.
     pub async fn close_async(self: &Arc<Self>) -> Result<()> {
         let close = async {
             let runs = self.runs();
             runs.iter().for_each(|run| run.stop.request());
-            unless(sleep(PATIENCE), join_all(runs.iter().map(|run| run.ended.requested()))).await;
+            unless(sleep(PATIENCE), RunControl::all_ended(runs)).await;
             self.owner().close_for_caller().await
         };
         self.background.attend(Interest::Owner, close).await
