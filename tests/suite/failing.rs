@@ -255,3 +255,56 @@ fn long_lines_of_scopes_children_and_singletons_drop_without_overflow() {
         assert_eq!(last.strong_count(), 0);
     });
 }
+
+#[test]
+fn a_chain_through_units_of_work_is_built_or_is_too_deep() {
+    for (lifetime, is_awaited) in LIFETIMES.into_iter().flat_map(|it| [(it, false), (it, true)]) {
+        watchdog(move || {
+            let app = build(|s| {
+                for n in 2..=300 {
+                    let next = match is_awaited {
+                        true => s.register_async(|below: ScopeFactory<usize>| async move {
+                            below.run_async(|it| async move { anyhow::Ok(*it + 1) }).await
+                        }),
+                        false => s.try_register(|below: ScopeFactory<usize>| {
+                            below.run(|it| anyhow::Ok(*it + 1))
+                        }),
+                    };
+                    lifetime(next).named(n.to_string()).using::<usize>((n - 1).to_string());
+                }
+                s.register(|| 1_usize).named("1");
+            });
+            let scope = app.scope();
+            let chain = scope.get::<Named<usize>>().unwrap();
+            let resolve = |length: &str| futures_executor::block_on(chain.get_async(length));
+            fails(TooDeep, resolve("300"));
+            assert!(resolve("200").map_or_else(|it| it.kind() == TooDeep, |it| *it == 200));
+            assert_eq!(*resolve("120").unwrap(), 120);
+        });
+    }
+}
+
+#[test]
+fn a_long_chain_of_lazies_that_was_walked_drops_without_overflow() {
+    struct Page(Lazy<Page>, #[expect(dead_code, reason = "counts the pages")] Arc<A>);
+    fn by_hand(count: Arc<A>) -> Page {
+        let shared = count.clone();
+        Page(Lazy::from_fn(move || Ok(Arc::new(by_hand(shared.clone())))), count)
+    }
+    watchdog(|| {
+        let count = Arc::new(A);
+        let app = build(|s| {
+            s.instance(count.clone());
+            s.register(Page);
+        });
+        let scope = app.scope();
+        for first in
+            [app.resolve().unwrap(), scope.resolve().unwrap(), Arc::new(by_hand(count.clone()))]
+        {
+            let before = Arc::strong_count(&count);
+            (0..10_000).fold(first.clone(), |page: Arc<Page>, _| page.0.get().unwrap());
+            drop(first);
+            assert!(Arc::strong_count(&count) < before);
+        }
+    });
+}

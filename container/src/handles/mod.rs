@@ -10,6 +10,7 @@ mod lazy;
 mod named;
 mod remembered;
 mod source;
+mod unchain;
 
 pub use factory::Factory;
 pub use forms::Handle;

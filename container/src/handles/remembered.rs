@@ -8,6 +8,7 @@ use once_cell::sync::OnceCell;
 
 use super::anchor::{Anchor, Call, Hold};
 use super::source::{Request, Source, run};
+use super::unchain;
 use crate::engine::{Attempt, Context, Kept, LongLived, NewPlace, Owner, PerResolve, Provider};
 use crate::error::Result;
 use crate::storage::{Claim, Found, Instance, Store};
@@ -193,10 +194,16 @@ impl Slot {
 
 impl Drop for Remembered {
     fn drop(&mut self) {
-        // A slot that was never filled is vacant already.
-        if let (Source::Linked(anchor), Memory::Slot(slot)) = (&self.source, &self.memory) {
-            let hold = slot.filled.get().and_then(|_| anchor.upgrade());
-            hold.inspect(|hold| hold.owner().store().remove(slot.key));
+        let place = match (&self.source, &self.memory) {
+            // A slot that was never filled is vacant already.
+            (Source::Linked(anchor), Memory::Slot(slot)) if slot.filled.get().is_some() => {
+                anchor.upgrade().and_then(|hold| hold.owner().store().remove(slot.key))
+            }
+            (Source::ByHand(id, _), Memory::Own(store)) => store.remove(*id),
+            _ => None,
+        };
+        if let Some(place) = place {
+            unchain::drop_link(place);
         }
     }
 }

@@ -14,7 +14,7 @@ use crate::engine::{Holdable, ScopeState, surroundings};
 use crate::error::{Error, ErrorKind, Result};
 use crate::lifetime::Outcome;
 use crate::storage::Closer;
-use crate::trail::faults;
+use crate::trail::{self, Work, faults};
 
 /// Units of work.
 impl Scope {
@@ -216,6 +216,9 @@ impl Unit {
                 return Poll::Pending;
             }
         }
+        // In a debug build these frames need as much stack as a constructor's, so they count as a link.
+        let is_link = cfg!(debug_assertions) && trail::length() > 0;
+        let _link = is_link.then(|| trail::enter_if_room(Work::AWAITED_UNIT));
         let poll =
             self.poll(task, |task| match catch_unwind(AssertUnwindSafe(|| work.poll(task))) {
                 Ok(poll) => poll.map(|is_ok| Ending::Returned { is_ok }),

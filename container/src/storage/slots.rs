@@ -141,12 +141,12 @@ impl Store {
         self.state.lock().slots.claimed()
     }
 
-    /// Makes a slot vacant.
-    pub fn remove(&self, key: ServiceId) {
+    /// Makes a slot vacant, and returns what was in it.
+    pub fn remove(&self, key: ServiceId) -> Option<Instance> {
         let mut state = self.state.lock();
-        let released = (state.slots.remove(key), state.take_waiters(key));
-        drop(state);
-        drop(released);
+        let instance = state.slots.remove(key);
+        unlock_and_wake(state, key);
+        instance
     }
 }
 

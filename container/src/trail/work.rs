@@ -16,7 +16,9 @@ pub(crate) struct Work {
 
 impl Work {
     /// A mark after a close, while that is waiting for what is inside its owner and runs no code of the user's.
-    pub const WAITING_INSIDE: Self = Self { service: ServiceId::NONE, place: 1 };
+    pub const WAITING_INSIDE: Self = Self { service: ServiceId::NONE, place: 2 };
+    /// A mark for a unit of work that a constructor awaits.
+    pub const AWAITED_UNIT: Self = Self { service: ServiceId::NONE, place: 1 };
 
     #[inline]
     pub const fn building(service: ServiceId, scope_address: usize) -> Self {

@@ -143,7 +143,7 @@ impl<'a> Attempt<'a> {
         if self.constructing().is_some() && disposed.is_none() {
             owner.dispose_early(self.group, Outcome::Failed);
         }
-        slots.into_iter().for_each(|slot| self.store().remove(slot));
+        slots.into_iter().for_each(|slot| drop(self.store().remove(slot)));
         disposed
     }
 }

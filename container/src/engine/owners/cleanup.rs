@@ -62,7 +62,7 @@ impl Owner<'_> {
             let closed = cleanup.owner().close_blocking(Closer::DROP);
             failures.extend(closed.err().into_iter().flat_map(Error::into_failures));
         }
-        all_slots.into_iter().for_each(|slot| self.store().remove(slot));
+        all_slots.into_iter().for_each(|slot| drop(self.store().remove(slot)));
         failures
     }
 }
