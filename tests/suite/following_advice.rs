@@ -384,3 +384,21 @@ fn what_require_cannot_name_is_reached_through_a_parameter() {
         "Named<A, u8>",
     );
 }
+
+#[test]
+fn workers_that_one_line_registers_as_tasks_of_their_own() {
+    fn pool<T>(_: Arc<T>, stop: Stop) -> impl Future<Output = anyhow::Result<()>> {
+        let workers = [stop.clone(), stop].map(|stop| idle(Arc::new(A), stop));
+        futures_util::TryFutureExt::map_ok(futures_util::future::try_join_all(workers), drop)
+    }
+    let has_one_task =
+        |app: &Container| app.graph().nodes().iter().filter(|it| it.has_task).count() == 1;
+    let as_one: Wire = |s| _ = s.register(|| A).singleton().task(pool);
+    let slips: [Wire; 2] = [
+        |s| (0..3_u8).for_each(|number| _ = s.register(move || number).singleton().task(idle)),
+        |s| (0..2).for_each(|_| _ = s.register(|| A).singleton().task(idle)),
+    ];
+    slips.into_iter().for_each(|slip| {
+        check(slip, &[("as one task, and give each a clone of its Stop", as_one)], has_one_task)
+    });
+}

@@ -326,3 +326,47 @@ fn a_commit_that_outlasts_the_limit_has_an_unknown_outcome() {
         assert_eq!(log.take(), ["committed"]);
     });
 }
+
+/// The cookbook's pool. One worker is in a slow job at the signal, and the other could begin many more.
+#[tokio::test]
+async fn no_worker_of_a_pool_begins_a_job_after_the_signal() {
+    let (signal, slow_job_may_end, begun) = (Stop::new(), Stop::new(), Counter::default());
+    let (gate, count) = (slow_job_may_end.clone(), begun.clone());
+    let work = move |workers: Arc<Holds<ScopeFactory<A>>>, stop: Stop| {
+        let mut running = tokio::task::JoinSet::new();
+        for _ in 0..2 {
+            let (jobs, stop, gate, count) =
+                (workers.0.clone(), stop.clone(), gate.clone(), count.clone());
+            running.spawn(async move {
+                while !stop.is_requested() {
+                    let job = if count.bump() == 0 {
+                        gate.requested().boxed()
+                    } else {
+                        tokio::task::yield_now().boxed()
+                    };
+                    jobs.run_async(|_| job.map(anyhow::Ok)).await?;
+                }
+                anyhow::Ok(())
+            });
+        }
+        running.join_all().map(|ended| ended.into_iter().collect())
+    };
+    let app = build(|s| {
+        s.register(|| A).scoped();
+        s.register(Holds::<ScopeFactory<A>>).singleton().task(work);
+    });
+    let mut run = app.run(signal.requested());
+    while begun.get() < 10 {
+        assert!(futures_util::poll!(&mut run).is_pending());
+        tokio::task::yield_now().await;
+    }
+    signal.request();
+    let at_signal = begun.get();
+    for _ in 0..100 {
+        assert!(futures_util::poll!(&mut run).is_pending());
+        tokio::task::yield_now().await;
+    }
+    slow_job_may_end.request();
+    run.await.unwrap();
+    assert_eq!(begun.get(), at_signal);
+}

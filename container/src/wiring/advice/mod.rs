@@ -37,6 +37,7 @@ impl Wiring {
     pub fn advice(&self) -> Vec<Advice> {
         (self.split_instances().chain(self.repeats()))
             .chain(self.registered_by_hand_and_auto())
+            .chain(self.repeated_tasks())
             .chain(self.repeated_decorators())
             .chain(self.empty_beside_lookalikes())
             .chain(self.half_replaced())

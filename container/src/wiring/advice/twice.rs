@@ -34,7 +34,7 @@ impl Wiring {
     /// Finds a line that registers the same thing twice. A loop's constructors capture what tells them apart.
     pub(super) fn repeats(&self) -> impl Iterator<Item = Advice> {
         let mut times = FxHashMap::default();
-        self.declared.entries.iter().filter_map(move |entry| {
+        self.declared.entries.iter().filter(|it| it.hooks.tasks == 0).filter_map(move |entry| {
             let offers: Vec<_> = entry.offers.iter().map(|it| (it.key, &it.name)).collect();
             let chosen: Vec<_> = entry.needs.iter().map(|it| &it.name).collect();
             let times = times.entry((entry.site, entry.stateless?(), offers, chosen)).or_insert(0);
@@ -44,6 +44,17 @@ impl Wiring {
                     "is registered again by the same line, so a collection has it twice";
                 self.advise(entry, predicate, CALL_ONCE.into())
             })
+        })
+    }
+
+    /// Tasks are asked to stop one at a time, so a pool of workers would go on taking jobs after the signal.
+    pub(super) fn repeated_tasks(&self) -> impl Iterator<Item = Advice> {
+        let (mut seen, mut advised) = (FxHashSet::default(), FxHashSet::default());
+        let tasks = self.declared.entries.iter().filter(|it| it.hooks.tasks > 0);
+        tasks.filter(move |it| !seen.insert(it.site) && advised.insert(it.site)).map(|entry| {
+            let predicate = "is one of several tasks that this line registers, and each works on until the one before it has stopped";
+            let fix = format!("run a pool of workers as one task, and give each a clone of its Stop; if there should be only one, {CALL_ONCE}");
+            self.advise(entry, predicate, fix)
         })
     }
 
