@@ -113,13 +113,13 @@ fn after_start_a_sync_caller_can_wait_for_a_task_and_a_task_for_a_thread() {
                 s.register(move |_: Arc<usize>| ([inside.wait(), inside.wait()], A).1).singleton();
             });
             futures_executor::block_on(app.start()).unwrap();
+            let blocked = Blocked::default();
             std::thread::scope(|s| {
                 if is_task_first {
                     s.spawn(|| futures_executor::block_on(app.resolve_async::<A>()).unwrap());
                     gate.wait();
-                    let waiter = s.spawn(|| app.resolve::<A>());
-                    // Too short a pause could only let a fault slip, never fail the test.
-                    std::thread::sleep(Duration::from_millis(50));
+                    let waiter = s.spawn(|| blocked.during(|| app.resolve::<A>()));
+                    blocked.wait();
                     gate.wait();
                     waiter.join().unwrap().unwrap();
                 } else {

@@ -121,13 +121,13 @@ fn an_outer_scope_does_not_commit_in_the_middle_of_an_inner_sync_rollback() {
     for is_awaited in [false, true] {
         watchdog(move || {
             let (log, gate) = (Log::default(), Arc::new(Barrier::new(2)));
-            let (seen, inside) = (log.clone(), gate.clone());
+            let closer = Blocked::default();
+            let (seen, inside, blocked) = (log.clone(), gate.clone(), closer.clone());
             let app = build(|s| {
                 s.register(|| A).scoped().on_dispose(log.hook("commit"));
                 s.register(|| B).scoped().on_dispose(move |_| {
                     inside.wait();
-                    // Too short a pause could only let a fault slip, never fail the test.
-                    std::thread::sleep(BRIEF);
+                    blocked.wait();
                     seen.push_ok("rollback")
                 });
             });
@@ -136,7 +136,9 @@ fn an_outer_scope_does_not_commit_in_the_middle_of_an_inner_sync_rollback() {
             outer.resolve::<A>().and(inner.resolve::<B>()).unwrap();
             std::thread::spawn(move || drop(inner.run_async(|_| pending::<Result<()>>())));
             gate.wait();
-            if is_awaited { block_on(outer.close_async()) } else { outer.close() }.unwrap();
+            closer
+                .during(|| if is_awaited { block_on(outer.close_async()) } else { outer.close() })
+                .unwrap();
             assert_eq!(log.take(), ["rollback", "commit"]);
         });
     }

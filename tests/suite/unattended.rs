@@ -320,13 +320,13 @@ fn a_close_waits_for_a_commit_in_progress_and_allows_no_other() {
 fn a_close_waits_for_the_hook_of_a_thread_that_is_ending_and_reports_its_failure() {
     watchdog(|| {
         let (log, gate) = (Log::default(), Arc::new(Barrier::new(2)));
-        let (seen, inside) = (log.clone(), gate.clone());
+        let closer = Blocked::default();
+        let (seen, inside, blocked) = (log.clone(), gate.clone(), closer.clone());
         let app = build(|s| {
             s.register(|| A).singleton().on_dispose(log.hook("pool closed"));
             s.register(|_: &A| B).per_thread().on_dispose(move |_| {
                 inside.wait();
-                // Too short a pause could only let a fault slip, never fail the test.
-                std::thread::sleep(Duration::from_millis(50));
+                blocked.wait();
                 seen.push("flushed");
                 anyhow::bail!("disk full")
             });
@@ -334,7 +334,7 @@ fn a_close_waits_for_the_hook_of_a_thread_that_is_ending_and_reports_its_failure
         let other = app.clone();
         std::thread::spawn(move || drop(other.resolve::<B>()));
         gate.wait();
-        says(&fails(Failed, app.close()), &["B (", "disk full"]);
+        says(&fails(Failed, closer.during(|| app.close())), &["B (", "disk full"]);
         assert_eq!(log.take(), ["flushed", "pool closed"]);
     });
 }
