@@ -7,8 +7,8 @@ mod scope_factory;
 mod shutdown;
 #[cfg(feature = "tokio")]
 mod signal;
+mod stop_order;
 mod tasks;
-mod turns;
 mod users;
 mod waits;
 

@@ -7,8 +7,8 @@ use futures_util::FutureExt;
 use parking_lot::Mutex;
 
 use super::faults::{self, Cancelled};
+use super::stop_order::Turns;
 use super::tasks::Tasks;
-use super::turns::Turns;
 use super::waits::{Wait, logging_waits};
 use crate::engine::{Arrival, Holdable, Node, Owner, Root, RunControl, WeakNode};
 use crate::error::{Error, Result};

@@ -1,5 +1,5 @@
 //! The engine: a checked wiring is linked into a `plan`, from which `owners` (containers and scopes)
-//! `build` instances, and close them.
+//! build instances (`construction`), and close them.
 //!
 //! **Nothing here is generic over a service**, so all of it is compiled once, in this crate. It
 //! reaches users' types only through the traits in `plan/recipe.rs`, which `typed` implements.
@@ -7,23 +7,24 @@
 //! Each node of the graph becomes a [`Producer`], which has its constructor, lifetime and hooks. Each
 //! type that it is offered as gets a [`Provider`], which is what dependents and lookups call.
 
-mod build;
+mod construction;
 mod owners;
 mod plan;
 
-pub(crate) use build::arguments::Argument;
-pub use build::arguments::Arguments;
-pub(crate) use build::attempt::{Attempt, LongLived};
-pub(crate) use build::context::{Context, PerResolve};
-pub(crate) use build::lookup::{Delegate, Lookup, Taker};
-pub(crate) use build::producer::Producer;
-pub(crate) use build::provider::{Kept, Place, Provider, Served};
-pub(crate) use build::resolving::Resolving;
+pub(crate) use construction::arguments::Argument;
+pub use construction::arguments::Arguments;
+pub(crate) use construction::attempt::{Attempt, LongLived};
+pub(crate) use construction::context::{Context, PerResolve};
+pub(crate) use construction::lookup::{Delegate, Lookup, Taker};
+pub(crate) use construction::producer::Producer;
+pub(crate) use construction::provider::{Kept, Place, Provider, Served};
+pub(crate) use construction::resolving::Resolving;
 pub(crate) use owners::held::{Held, Holdable};
 pub(crate) use owners::lanes::{Lane, Lanes, Pass, WeakLanes};
 pub(crate) use owners::ready::Share;
+pub(crate) use owners::root::Root;
 pub(crate) use owners::runs::{Arrival, RunControl};
-pub(crate) use owners::state::{Role, Root, ScopeState};
+pub(crate) use owners::scope_state::{Role, ScopeState};
 pub(crate) use owners::surroundings;
 pub(crate) use owners::tree::{Node, Owner, WeakNode};
 pub(crate) use owners::units::OpenUnit;

@@ -1,29 +1,29 @@
 //! Storage: where instances are kept, how each is built once, and how it is disposed. It knows
 //! services only by their numbers, and instances only with their types erased.
 
-mod closing;
 mod disposal;
+mod locked_state;
 mod per_thread;
 mod phase;
 mod pool;
 mod slot_table;
 mod slots;
-mod state;
+mod turn;
 mod waiting;
 
 use std::any::Any;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-pub(crate) use closing::{Closer, Taking, Turn};
 pub(crate) use disposal::{
     Contents, Disposal, DisposalGroup, DisposeHooks, GroupMembers, HookRun, HookSort,
 };
+use locked_state::State;
 pub(crate) use per_thread::{PerThread, PerThreadOwner, ThreadStore};
 pub(crate) use phase::{Keeper, Phase, Purpose, Status};
 pub(crate) use pool::Pool;
 pub(crate) use slots::{Claim, Found, Progress};
-use state::State;
+pub(crate) use turn::{Closer, Taking, Turn};
 pub(crate) use waiting::Watch;
 
 use crate::lifetime::Outcome;

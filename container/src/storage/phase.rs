@@ -26,7 +26,7 @@
 
 use std::sync::atomic::Ordering;
 
-use super::state::{STATUS, unlock_and_wake};
+use super::locked_state::{STATUS, unlock_and_wake};
 use super::{State, Store, Watch};
 use crate::background::Job;
 use crate::error::Result;

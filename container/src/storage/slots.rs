@@ -12,7 +12,7 @@
 
 use futures_util::future::BoxFuture;
 
-use super::state::unlock_and_wake;
+use super::locked_state::unlock_and_wake;
 use super::waiting::{Waiters, Watch};
 use super::{Instance, Store};
 use crate::error::{Error, Result};

@@ -2,11 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Wiring;
-use super::type_names::{in_arc, in_collection, is_text, own_type};
-use crate::error::text::short_name;
-use crate::key::{Key, Type};
-use crate::registrations::{Entry, Need, Setting};
+use super::type_names::in_arc;
+use crate::key::Type;
+use crate::registrations::{Entry, Setting};
 
 /// Points each parameter that is an `Arc<T>` at the service `T`. A fork may register what was unknown, so
 /// this starts afresh each time.
@@ -31,42 +29,4 @@ fn named_types(entry: &Entry) -> impl Iterator<Item = Type> {
         _ => None,
     });
     entry.offers.iter().map(|offer| offer.key.service).chain([entry.product.service]).chain(chosen)
-}
-
-/// The guess for a reference, a handle, or an `Option` or `Vec` of services, among the parameters of a `cloning`
-/// constructor.
-pub(super) fn needs_a_closure(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
-    entry.needs.iter().find(|need| need.key == *key && is_dependency(need))?;
-    let (mut parameters, mut values) = (Vec::new(), Vec::new());
-    for (need, name) in entry.needs.iter().zip('a'..) {
-        let written = short_name(need.by_value?.own.name());
-        let (parameter, value) = match written.strip_prefix('&') {
-            Some(object) if object.starts_with("dyn ") || object.starts_with("(dyn ") => {
-                (format!("Arc<{}>", object.trim_matches(['(', ')'])), format!("&*{name}"))
-            }
-            _ if need.is_arc_by_value() || is_dependency(need) => (written, name.into()),
-            _ => (format!("Arc<{written}>"), format!("(*{name}).clone()")),
-        };
-        parameters.push(format!("{name}: {parameter}"));
-        values.push(value);
-    }
-    Some(format!(
-        "cloning takes no handle, and no Option or Vec of services, nor a reference; register {} with a closure: |{}| constructor({})",
-        wiring.entry_label(entry),
-        parameters.join(", "),
-        values.join(", ")
-    ))
-}
-
-/// Whether a parameter that is taken by value has a form that only a plain constructor can take.
-fn is_dependency(need: &Need) -> bool {
-    let is_handle =
-        |name: &str| matches!(own_type(name), Some("Lazy" | "Factory" | "Named" | "ScopeFactory"));
-    need.by_value.is_some_and(|value| {
-        let is_reference = value.own.name().starts_with('&') && !is_text(value.own.name());
-        let member = in_collection(value.own.name());
-        is_reference
-            || is_handle(value.own.name())
-            || member.is_some_and(|it| is_handle(it) || in_arc(it).is_some())
-    })
 }

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::catalog::Miss;
-use super::hints::Hints;
+use super::help::hints::Hints;
 use super::{Decoration, Dependents, Edge, Findings, Node, Targets, Wiring};
 use crate::error::text::arrows;
 use crate::key::{Key, Name, Type};

@@ -3,14 +3,12 @@
 //! Nothing here is generic over a service or builds one, and every pass is linear in registrations
 //! plus edges.
 
-mod advice;
 mod by_value;
 mod captive;
 mod catalog;
 mod conflicts;
 mod edges;
-mod guesses;
-mod hints;
+mod help;
 mod options;
 mod order;
 mod passes;
@@ -29,9 +27,9 @@ use once_cell::sync::OnceCell;
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
-pub use advice::Advice;
 pub(crate) use catalog::{Candidates, Catalog, Miss, NameIndex};
 pub(crate) use edges::Unmet;
+pub use help::advice::Advice;
 pub(crate) use shutdown_order::{Reached, dependents_first};
 
 use crate::error::Error;
@@ -118,7 +116,7 @@ impl Wiring {
         wiring.find_required(&mut findings.unmet);
         let dependents = wiring.dependents();
         captive::shorten_wrappers_of_mocks(&mut wiring, &dependents);
-        let mut hints = hints::Hints::new(&wiring);
+        let mut hints = help::hints::Hints::new(&wiring);
         options::report(&wiring, misuses, &mut findings);
         conflicts::report(&wiring, conflicts, &mut hints, &mut findings);
         edges::report(&wiring, &dependents, &mut hints, &mut findings);

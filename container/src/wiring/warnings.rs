@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::guesses::{how_to_await, how_to_unwrap, wrapped_type};
+use super::help::guesses::{how_to_await, how_to_unwrap, wrapped_type};
 use super::type_names::{is_anonymous, may_be_future, success};
 use super::{Dependents, Wiring};
 use crate::error::{Error, ErrorKind};

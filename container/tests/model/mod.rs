@@ -1,7 +1,7 @@
 //! Model checks: shuttle runs the real container under thousands of thread schedules, and fails on
 //! any that deadlocks or breaks an assertion. `.ci/run` has the command.
 
-mod closing;
+mod closes;
 pub(crate) mod primitives;
 mod slots;
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::by_type::{ServicesByType, ServicesOfType};
 use super::recipe::open;
-use crate::engine::build::checkpoints::AwaitPlan;
+use crate::engine::construction::checkpoints::AwaitPlan;
 use crate::engine::{Build, Cast, DecoratorRecipe, Link, Producer, Provider, Recipe};
 use crate::error::{Error, Result};
 use crate::key::Key;

@@ -1,13 +1,13 @@
 //! Guesses which registration was meant to offer a missing type, and says how to mend it.
 
-use super::Wiring;
-use super::type_names::{
-    arguments, in_arc, is_number, is_text, may_be_future, nearness, own_type, pointee, stem,
-    success,
-};
 use crate::error::text::{at, listed, short_name};
 use crate::key::Key;
-use crate::registrations::{Entry, Kind, Offer};
+use crate::registrations::{Entry, Kind, Need, Offer};
+use crate::wiring::Wiring;
+use crate::wiring::type_names::{
+    arguments, in_arc, in_collection, is_number, is_text, may_be_future, nearness, own_type,
+    pointee, stem, success,
+};
 
 const GUESSES: usize = 3;
 
@@ -15,7 +15,7 @@ type Rule = fn(&Wiring, &Key, &Entry) -> Option<String>;
 
 /// From the surest rule to the vaguest.
 const RULES: [Rule; 11] = [
-    super::by_value::needs_a_closure,
+    needs_a_closure,
     other_argument,
     hidden,
     wrapped,
@@ -29,7 +29,7 @@ const RULES: [Rule; 11] = [
 ];
 
 /// The guesses of the first rule that has any.
-pub(super) fn why_missing(wiring: &Wiring, key: &Key) -> Vec<String> {
+pub(in crate::wiring) fn why_missing(wiring: &Wiring, key: &Key) -> Vec<String> {
     if let Some(help) = container_itself(key) {
         return vec![help.into()];
     }
@@ -59,7 +59,7 @@ fn container_itself(key: &Key) -> Option<&'static str> {
 }
 
 /// The registrations of other types that have the name which is asked for.
-pub(super) fn same_name(wiring: &Wiring, key: &Key, name: &str) -> Vec<String> {
+pub(in crate::wiring) fn same_name(wiring: &Wiring, key: &Key, name: &str) -> Vec<String> {
     let guess = |entry: &Entry| {
         let is_named = |offer: &&Offer| offer.name.as_deref() == Some(name);
         let offer = entry.offers.iter().find(is_named)?;
@@ -94,14 +94,14 @@ fn other_type(wiring: &Wiring, key: &Key, entry: &Entry, offer: &Offer) -> Strin
 }
 
 /// The name of the type that a registration has inside a `Result`, a pointer, or both.
-pub(super) fn wrapped_type(entry: &Entry) -> Option<&'static str> {
+pub(in crate::wiring) fn wrapped_type(entry: &Entry) -> Option<&'static str> {
     let product = entry.product.service.name();
     let value = success(product);
     pointee(value.unwrap_or(product)).or(value)
 }
 
 /// What is wrong with a registration that has a [`wrapped_type`], and how to mend it.
-pub(super) fn how_to_unwrap(entry: &Entry) -> String {
+pub(in crate::wiring) fn how_to_unwrap(entry: &Entry) -> String {
     let product = entry.product.service.name();
     let value = success(product).unwrap_or(product);
     let pointer = pointee(value).map(|_| match in_arc(value) {
@@ -122,7 +122,7 @@ pub(super) fn how_to_unwrap(entry: &Entry) -> String {
     )
 }
 
-pub(super) fn how_to_await(entry: &Entry) -> &'static str {
+pub(in crate::wiring) fn how_to_await(entry: &Entry) -> &'static str {
     match entry.kind {
         Kind::Factory => "register it with register_async_factory, and have it give a Result",
         Kind::Function => "register it with register_async, and have it give a Result",
@@ -243,4 +243,42 @@ fn near(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
     let is_the_asker = entry.needs.iter().any(|need| need.key == *key);
     (!is_the_asker)
         .then(|| format!("did you mean {} ({})?", wiring.wanted(&offer.key, None), at(entry.site)))
+}
+
+/// The guess for a reference, a handle, or an `Option` or `Vec` of services, among the parameters of a `cloning`
+/// constructor.
+fn needs_a_closure(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
+    entry.needs.iter().find(|need| need.key == *key && is_dependency(need))?;
+    let (mut parameters, mut values) = (Vec::new(), Vec::new());
+    for (need, name) in entry.needs.iter().zip('a'..) {
+        let written = short_name(need.by_value?.own.name());
+        let (parameter, value) = match written.strip_prefix('&') {
+            Some(object) if object.starts_with("dyn ") || object.starts_with("(dyn ") => {
+                (format!("Arc<{}>", object.trim_matches(['(', ')'])), format!("&*{name}"))
+            }
+            _ if need.is_arc_by_value() || is_dependency(need) => (written, name.into()),
+            _ => (format!("Arc<{written}>"), format!("(*{name}).clone()")),
+        };
+        parameters.push(format!("{name}: {parameter}"));
+        values.push(value);
+    }
+    Some(format!(
+        "cloning takes no handle, and no Option or Vec of services, nor a reference; register {} with a closure: |{}| constructor({})",
+        wiring.entry_label(entry),
+        parameters.join(", "),
+        values.join(", ")
+    ))
+}
+
+/// Whether a parameter that is taken by value has a form that only a plain constructor can take.
+fn is_dependency(need: &Need) -> bool {
+    let is_handle =
+        |name: &str| matches!(own_type(name), Some("Lazy" | "Factory" | "Named" | "ScopeFactory"));
+    need.by_value.is_some_and(|value| {
+        let is_reference = value.own.name().starts_with('&') && !is_text(value.own.name());
+        let member = in_collection(value.own.name());
+        is_reference
+            || is_handle(value.own.name())
+            || member.is_some_and(|it| is_handle(it) || in_arc(it).is_some())
+    })
 }

@@ -8,7 +8,7 @@ use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::task::{Context, Poll, ready};
 
-use super::state::{STATUS, TurnHolder, unlock_and_wake};
+use super::locked_state::{STATUS, TurnHolder, unlock_and_wake};
 use super::{Disposal, DisposeHooks, HookSort, Keeper, Phase, State, Store, Watch};
 use crate::error::{Error, Result};
 use crate::lifetime::Outcome;

@@ -2,19 +2,20 @@
 
 use rustc_hash::FxHashMap;
 
-use super::catalog::{Candidates, Miss};
-use super::type_names::nearness;
-use super::{Wiring, guesses};
+use super::guesses;
 use crate::error::text::listed;
 use crate::error::{Error, ErrorKind};
 use crate::key::{Key, Name};
 use crate::registrations::{Entry, Kind};
+use crate::wiring::Wiring;
+use crate::wiring::catalog::{Candidates, Miss};
+use crate::wiring::type_names::nearness;
 
 /// A guess reads every registration, so only this many problems of one report get one. That keeps
 /// `build` linear however much is broken.
 const SEARCHES: usize = 24;
 
-pub(super) struct Hints<'a> {
+pub(in crate::wiring) struct Hints<'a> {
     wiring: &'a Wiring,
     searches_left: usize,
     /// The list of known names, written once for each key.
@@ -32,7 +33,7 @@ impl Wiring {
         }
     }
 
-    pub(super) fn how_to_register(&self, key: &Key) -> String {
+    pub(in crate::wiring) fn how_to_register(&self, key: &Key) -> String {
         let service = self.type_name(key.service);
         let argument = self.type_name(key.argument);
         match (key.takes_argument(), service.starts_with("dyn ")) {

@@ -9,10 +9,10 @@ mod unshared;
 use std::fmt;
 use std::panic::Location;
 
-use super::{Wiring, dependents_first};
 use crate::error::text::at;
 use crate::lifetime::Lifetime;
 use crate::registrations::{Entry, Quantity};
+use crate::wiring::{Wiring, dependents_first};
 
 /// Something that is often a slip and sometimes meant, from
 /// [`Graph::advice`](crate::graph::Graph::advice). It displays as its message and its fix.

@@ -6,7 +6,7 @@ use super::Advice;
 use crate::error::text::{at, short_name};
 use crate::key::Key;
 use crate::registrations::{Entry, Offer, Quantity, Site};
-use crate::wiring::guesses::{how_to_unwrap, wrapped_type};
+use crate::wiring::help::guesses::{how_to_unwrap, wrapped_type};
 use crate::wiring::requirements::Unanswered;
 use crate::wiring::type_names::{in_arc, in_collection};
 use crate::wiring::{Miss, Wiring};

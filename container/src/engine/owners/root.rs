@@ -1,0 +1,128 @@
+//! What the clones of a container share.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Weak};
+
+use once_cell::sync::OnceCell;
+use parking_lot::Mutex;
+
+use super::held::{Holdable, Outer};
+use super::lanes::LANES;
+use super::tree::Members;
+use super::units::Admission;
+use crate::background::Background;
+use crate::engine::{Held, Owner, Plan, RunControl, ScopeState, Share, WeakLanes};
+use crate::storage::{PerThread, Store};
+use crate::trail::ServiceId;
+
+/// The order of the fields is the order of release: the plan's copies of the singletons go first,
+/// so that the store decides when each is dropped, and the parent goes last.
+pub(crate) struct Root {
+    pub plan: Plan,
+    pub per_thread: PerThread,
+    pub store: Store,
+    pub shares: Mutex<Vec<Share>>,
+    /// The queue of background jobs, which a child shares with its parent.
+    pub background: Arc<Background>,
+    pub admission: Admission,
+    pub weak_lanes: OnceCell<Arc<WeakLanes>>,
+    pub run: Mutex<Option<Arc<RunControl>>>,
+    /// Whether an earlier run was dropped or has ended.
+    pub has_had_run: std::sync::atomic::AtomicBool,
+    /// The number of its `Lanes`, which is zero once no `Container` refers to it.
+    pub(super) containers: AtomicUsize,
+    /// The container's outermost scopes, by lane.
+    pub(super) scopes: [Padded<Members<ScopeState>>; LANES],
+    pub(super) children: Members<Self>,
+    /// For a fork, the [ancestry](Self::ancestry) of the container that it was forked from.
+    pub(super) forked_from: Vec<Weak<Self>>,
+    holds: Padded<AtomicUsize>,
+    /// The container's key among its parent's children.
+    key: AtomicUsize,
+    parent: Outer<Self>,
+}
+
+/// Keeps what threads write apart from what they only read.
+#[derive(Default)]
+#[repr(align(128))]
+pub(super) struct Padded<T>(pub T);
+
+impl Root {
+    pub fn new(plan: Plan, parent: Option<Held<Self>>, forked_from: Vec<Weak<Self>>) -> Held<Self> {
+        let background = parent.as_ref().map_or_else(Arc::default, |it| it.background.clone());
+        let (per_thread, shares, admission, weak_lanes, run, containers, scopes, children, key) =
+            Default::default();
+        let root = Arc::new(Self {
+            plan,
+            per_thread,
+            store: Store::of_container(),
+            shares,
+            background,
+            admission,
+            weak_lanes,
+            run,
+            has_had_run: false.into(),
+            containers,
+            scopes,
+            children,
+            forked_from,
+            holds: Padded(AtomicUsize::new(1)),
+            key,
+            parent: Outer(parent),
+        });
+        if let Some(parent) = root.parent() {
+            root.key.store(parent.children.join(&root), Ordering::Relaxed);
+        }
+        Held::first(root)
+    }
+
+    pub fn parent(&self) -> Option<&Arc<Self>> {
+        self.parent.0.as_deref()
+    }
+
+    /// This container, then its ancestors.
+    #[inline]
+    pub fn lineage(&self) -> impl Iterator<Item = &Self> {
+        std::iter::successors(Some(self), |root| root.parent().map(Arc::as_ref))
+    }
+
+    /// The container, this or an ancestor, that builds and disposes a singleton.
+    pub fn home_of(mut this: &Arc<Self>, service: ServiceId) -> &Arc<Self> {
+        while let Some(parent) = this.parent().filter(|_| this.plan.ids.node(service).is_none()) {
+            this = parent;
+        }
+        this
+    }
+
+    #[inline]
+    pub fn is_open(&self) -> bool {
+        self.store.is_open() && (self.parent.0.is_none() || self.is_lineage_open())
+    }
+
+    #[cold]
+    fn is_lineage_open(&self) -> bool {
+        self.lineage().all(|root| root.store.is_open())
+    }
+}
+
+impl Holdable for Root {
+    fn holds(&self) -> &AtomicUsize {
+        &self.holds.0
+    }
+
+    #[inline]
+    fn owner(self: &Arc<Self>) -> Owner<'_> {
+        Owner { root: self, scope: None }
+    }
+
+    fn outer(&self) -> Option<&Held<Self>> {
+        self.parent.0.as_ref()
+    }
+}
+
+impl Drop for Root {
+    fn drop(&mut self) {
+        let key = *self.key.get_mut();
+        self.parent().inspect(|parent| parent.children.leave(key));
+    }
+}

@@ -1,0 +1,136 @@
+//! What the clones of a scope share.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering, fence};
+
+use futures_util::task::AtomicWaker;
+use once_cell::race::OnceBox;
+
+use super::held::{Holdable, Outer};
+use super::tree::Members;
+use crate::engine::{Held, Lane, Owner, Root};
+use crate::storage::{Instance, Progress, Store};
+use crate::trail::ServiceId;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    Plain,
+    /// A `ScopeFactory` has opened it, or a scope around it.
+    OfFactory,
+    /// The scope of `verify`, whose close cannot run async hooks.
+    Blocking,
+    /// The scope disposes instances that its owner has given up early. See [`cleanup`](super::cleanup).
+    Cleanup,
+}
+
+pub(crate) struct ScopeState {
+    pub store: Store,
+    pub role: Role,
+    /// The service whose scope factory opened it, or a scope around it.
+    pub opener: Option<ServiceId>,
+    /// Whether a future is doing its work, and how to wake that when it is cancelled.
+    pub is_polled: AtomicBool,
+    pub waker: AtomicWaker,
+    /// The numbers of the web layers that its request has passed through.
+    #[cfg(any(feature = "actix", feature = "axum"))]
+    pub layers: parking_lot::Mutex<smallvec::SmallVec<[u64; 1]>>,
+    pub(super) inner: OnceBox<Members<Self>>,
+    holds: AtomicUsize,
+    /// The scope's key among the members of the scope or lane that it lies in.
+    key: AtomicUsize,
+    outer: Outer<Self>,
+    pub lane: Arc<Lane>,
+}
+
+impl ScopeState {
+    #[inline]
+    pub fn new(
+        lane: Arc<Lane>,
+        outer: Option<Held<Self>>,
+        role: Role,
+        opener: Option<ServiceId>,
+    ) -> Held<Self> {
+        let scope = Arc::new(Self {
+            store: Store::default(),
+            role,
+            opener,
+            is_polled: AtomicBool::new(false),
+            waker: AtomicWaker::new(),
+            #[cfg(any(feature = "actix", feature = "axum"))]
+            layers: parking_lot::Mutex::default(),
+            inner: OnceBox::new(),
+            holds: AtomicUsize::new(1),
+            key: AtomicUsize::new(0),
+            outer: Outer(outer),
+            lane,
+        });
+        scope.key.store(scope.siblings().join(&scope), Ordering::Relaxed);
+        if scope.outer.0.is_some() {
+            // Pairs with the fence in `Owner::descendants`.
+            fence(Ordering::SeqCst);
+        }
+        Held::first(scope)
+    }
+
+    #[inline]
+    fn siblings(&self) -> &Members<Self> {
+        match &self.outer.0 {
+            Some(outer) => outer.inner.get_or_init(Box::default),
+            None => &self.root().scopes[self.lane.index].0,
+        }
+    }
+
+    #[inline]
+    pub fn root(&self) -> &Arc<Root> {
+        &self.lane.root
+    }
+
+    /// The value given to this scope, or else to the nearest one around it.
+    pub fn input(&self, id: ServiceId) -> Option<Instance> {
+        self.lineage().find_map(|scope| scope.store.peek(id))
+    }
+
+    pub fn has_input(&self, id: ServiceId) -> bool {
+        self.lineage().any(|scope| scope.store.progress(id) == Progress::Filled)
+    }
+
+    /// This scope, then those around it.
+    #[inline]
+    pub fn lineage(&self) -> impl Iterator<Item = &Self> {
+        std::iter::successors(Some(self), |scope| scope.outer.0.as_ref().map(|it| &***it))
+    }
+
+    #[inline]
+    pub fn is_open(&self) -> bool {
+        self.lineage().all(|scope| scope.store.is_open()) && self.root().is_open()
+    }
+
+    #[inline]
+    pub fn is_in_cancelled_scope(&self) -> bool {
+        self.lineage().skip(1).any(|scope| scope.store.phase().is_cancelled())
+    }
+}
+
+impl Holdable for ScopeState {
+    #[inline]
+    fn holds(&self) -> &AtomicUsize {
+        &self.holds
+    }
+
+    #[inline]
+    fn owner(self: &Arc<Self>) -> Owner<'_> {
+        Owner { root: self.root(), scope: Some(self) }
+    }
+
+    fn outer(&self) -> Option<&Held<Self>> {
+        self.outer.0.as_ref()
+    }
+}
+
+impl Drop for ScopeState {
+    #[inline]
+    fn drop(&mut self) {
+        let key = *self.key.get_mut();
+        self.siblings().leave(key);
+    }
+}
