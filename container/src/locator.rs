@@ -88,7 +88,7 @@ pub fn with_async<F: Future>(
     let container = container.clone();
     async move {
         let mut work = pin!(work);
-        std::future::poll_fn(|task| with(&container, || work.as_mut().poll(task))).await
+        std::future::poll_fn(|cx| with(&container, || work.as_mut().poll(cx))).await
     }
 }
 

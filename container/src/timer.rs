@@ -13,8 +13,8 @@ use futures_util::stream::{FuturesUnordered, TryStreamExt};
 use crate::error::Result;
 use crate::sync::contain;
 
-/// How long to wait for a future that has been woken to do its part. It may be one that nobody polls.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(1);
+/// How long cancelled work gets to be dropped, before it is rolled back even so. Nobody may be polling it.
+pub(crate) const TIME_TO_DROP_WORK: Duration = Duration::from_secs(1);
 
 /// A wait that has lasted this long is logged, with what it is for.
 pub(crate) const LONG_WAIT: Duration = Duration::from_secs(5);
@@ -60,9 +60,9 @@ fn has_timer_thread() -> bool {
     is_running
 }
 
-/// The result of `work`, unless `limit` completes while it is waiting.
-pub(crate) async fn unless<F: Future>(limit: impl Future, work: F) -> Option<F::Output> {
-    match select(pin!(work), pin!(limit)).await {
+/// The result of `work`, unless `cancel` completes while it is waiting.
+pub(crate) async fn run_until<F: Future>(work: F, cancel: impl Future) -> Option<F::Output> {
+    match select(pin!(work), pin!(cancel)).await {
         Either::Left((result, _)) => Some(result),
         Either::Right(_) => None,
     }
@@ -77,11 +77,11 @@ pub(crate) async fn all_succeed(all: Vec<BoxFuture<'_, Result<()>>>) -> Result<(
 /// Lets the executor poll its other tasks.
 pub(crate) fn yield_now() -> impl Future<Output = ()> {
     let mut has_yielded = false;
-    poll_fn(move |task| {
+    poll_fn(move |cx| {
         if std::mem::replace(&mut has_yielded, true) {
             return Poll::Ready(());
         }
-        task.waker().wake_by_ref();
+        cx.waker().wake_by_ref();
         Poll::Pending
     })
 }

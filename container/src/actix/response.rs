@@ -103,9 +103,9 @@ impl Body for HandlerBody {
 
     fn poll_frame(
         mut self: Pin<&mut Self>,
-        task: &mut Context<'_>,
+        cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, Self::Error>>> {
-        Pin::new(&mut self.0).poll_next(task).map_ok(Frame::data)
+        Pin::new(&mut self.0).poll_next(cx).map_ok(Frame::data)
     }
 
     fn size_hint(&self) -> SizeHint {
@@ -142,11 +142,11 @@ impl MessageBody for SentBody {
 
     fn poll_next(
         mut self: Pin<&mut Self>,
-        task: &mut Context<'_>,
+        cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Bytes, Self::Error>>> {
         let Some(body) = &mut self.body else { return Poll::Ready(None) };
         // actix-web cannot send trailers, so they end the body.
-        let frame = ready!(Pin::new(body).poll_frame(task));
+        let frame = ready!(Pin::new(body).poll_frame(cx));
         Poll::Ready(frame.and_then(|frame| frame.map(|it| it.into_data().ok()).transpose()))
     }
 }

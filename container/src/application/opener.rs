@@ -10,7 +10,7 @@ use crate::storage::Instance;
 use crate::trail::{ServiceId, faults};
 
 pub(crate) struct Opener {
-    source: Source,
+    opens_from: OpensFrom,
     pub(super) offer_id: Option<usize>,
     inputs: Vec<(Type, Instance)>,
     /// The service whose units these are, when no task is the caller: the one whose task made this
@@ -19,7 +19,7 @@ pub(crate) struct Opener {
 }
 
 #[derive(Clone)]
-pub(super) enum Source {
+pub(super) enum OpensFrom {
     Linked(Arc<WeakLanes>),
     Given(Container),
     /// A container that was made up for a unit test, and so declares no inputs.
@@ -30,7 +30,7 @@ impl Clone for Opener {
     fn clone(&self) -> Self {
         let holder = surroundings::current_task().or(self.holder);
         Self {
-            source: self.source.clone(),
+            opens_from: self.opens_from.clone(),
             offer_id: self.offer_id,
             inputs: self.inputs.clone(),
             holder,
@@ -39,23 +39,23 @@ impl Clone for Opener {
 }
 
 impl Opener {
-    pub(super) fn new(source: Source, offer_id: Option<usize>) -> Self {
-        Self { source, offer_id, inputs: Vec::new(), holder: surroundings::current_task() }
+    pub(super) fn new(opens_from: OpensFrom, offer_id: Option<usize>) -> Self {
+        Self { opens_from, offer_id, inputs: Vec::new(), holder: surroundings::current_task() }
     }
 
-    pub(super) fn linked(cx: &Context<'_>, offer_id: Option<usize>) -> Self {
-        let mut opener = Self::new(Source::Linked(WeakLanes::of(cx.root)), offer_id);
-        opener.holder = cx
+    pub(super) fn linked(context: &Context<'_>, offer_id: Option<usize>) -> Self {
+        let mut opener = Self::new(OpensFrom::Linked(WeakLanes::of(context.root)), offer_id);
+        opener.holder = context
             .long_lived()
             .map(|it| it.service)
             .or(opener.holder)
-            .or(cx.scope.and_then(|it| it.opener));
+            .or(context.scope.and_then(|it| it.opener));
         opener
     }
 
     pub(super) fn with(&self, service: Type, input: Instance) -> Self {
         let mut copy = self.clone();
-        if !matches!(self.source, Source::MadeUp(_)) {
+        if !matches!(self.opens_from, OpensFrom::MadeUp(_)) {
             copy.inputs.retain(|earlier| earlier.0 != service);
             copy.inputs.push((service, input));
         }
@@ -63,11 +63,13 @@ impl Opener {
     }
 
     pub fn pass(&self) -> Result<Pass> {
-        match &self.source {
-            Source::Linked(weak_lanes) => {
+        match &self.opens_from {
+            OpensFrom::Linked(weak_lanes) => {
                 weak_lanes.pass().ok_or_else(|| faults::owner_gone("ScopeFactory"))
             }
-            Source::Given(container) | Source::MadeUp(container) => Ok(container.lanes.pass()),
+            OpensFrom::Given(container) | OpensFrom::MadeUp(container) => {
+                Ok(container.lanes.pass())
+            }
         }
     }
 
@@ -86,8 +88,8 @@ impl Opener {
     /// the routes that resolve nothing go on working.
     #[cfg(any(feature = "actix", feature = "axum"))]
     pub fn open_for_request(&self) -> Result<Scope> {
-        match &self.source {
-            Source::Given(container) if !container.root.is_open() => Ok(container.scope()),
+        match &self.opens_from {
+            OpensFrom::Given(container) if !container.root.is_open() => Ok(container.scope()),
             _ => self.open(Role::Plain),
         }
     }
@@ -95,9 +97,11 @@ impl Opener {
     /// Whether the scope belongs to the container that this opens scopes of.
     #[cfg(any(feature = "actix", feature = "axum"))]
     pub fn is_source_of(&self, scope: &Scope) -> bool {
-        let root = match &self.source {
-            Source::Linked(weak_lanes) => weak_lanes.root.as_ptr(),
-            Source::Given(container) | Source::MadeUp(container) => Arc::as_ptr(&container.root),
+        let root = match &self.opens_from {
+            OpensFrom::Linked(weak_lanes) => weak_lanes.root.as_ptr(),
+            OpensFrom::Given(container) | OpensFrom::MadeUp(container) => {
+                Arc::as_ptr(&container.root)
+            }
         };
         root == Arc::as_ptr(scope.state.root())
     }

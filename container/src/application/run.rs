@@ -19,9 +19,11 @@ use crate::background::Interest;
 use crate::engine::{Arrival, Holdable, Root, RunControl, surroundings};
 use crate::error::Result;
 use crate::resolve::Container;
-use crate::timer::{PATIENCE, sleep, unless};
+use crate::timer::{TIME_TO_DROP_WORK, run_until, sleep};
 
 const DEFAULT_GRACE: Duration = Duration::from_secs(30);
+/// How long a new run waits for the rollbacks of one that was dropped.
+const TIME_FOR_EARLIER_ROLLBACKS: Duration = Duration::from_secs(1);
 /// Ten years. Much more would overflow the clock.
 const LONGEST_WAIT: Duration = Duration::from_secs(10 * 365 * 24 * 60 * 60);
 
@@ -67,10 +69,10 @@ impl Container {
     /// The first thing that went wrong, with the others as its [`failures`](crate::Error::failures).
     /// `TimedOut` names what outlasted the grace. `Duplicate` if the container is running already.
     pub fn run(&self, until: impl Future + Send + 'static) -> Run {
-        self.run_until(Box::pin(async move { _ = until.await }))
+        self.run_boxed(Box::pin(async move { _ = until.await }))
     }
 
-    fn run_until(&self, until: BoxFuture<'static, ()>) -> Run {
+    fn run_boxed(&self, until: BoxFuture<'static, ()>) -> Run {
         let control = RunControl { opener: surroundings::current_task(), ..RunControl::default() };
         let settings = Settings { grace: DEFAULT_GRACE, is_concurrent: false, close_within: None };
         Run { unstarted: Some((self.clone(), until, Arc::new(control))), settings, started: None }
@@ -116,11 +118,11 @@ impl Run {
 impl Future for Run {
     type Output = Result<()>;
 
-    fn poll(mut self: Pin<&mut Self>, task: &mut task::Context<'_>) -> Poll<Result<()>> {
+    fn poll(mut self: Pin<&mut Self>, cx: &mut task::Context<'_>) -> Poll<Result<()>> {
         if let Some((app, until, control)) = self.unstarted.take() {
             self.started = Some(run(app, until, control, self.settings).boxed());
         }
-        self.started.as_mut().expect("it has been started").poll_unpin(task)
+        self.started.as_mut().expect("it has been started").poll_unpin(cx)
     }
 }
 
@@ -166,9 +168,13 @@ async fn run(
         if root.has_had_run.load(Ordering::Acquire) {
             // The tasks are about to do again what a dropped run's tasks were doing, so those roll back first.
             // The wait is short, because a rollback may need one of the tasks.
-            unless(sleep(PATIENCE), root.owner().wait_for_ending_inside(PATIENCE)).await;
+            run_until(
+                root.owner().wait_for_ending_inside(TIME_TO_DROP_WORK),
+                sleep(TIME_FOR_EARLIER_ROLLBACKS),
+            )
+            .await;
         }
-        let (mut tasks, signal) = (Tasks::default(), unless(control.stop.requested(), until));
+        let (mut tasks, signal) = (Tasks::default(), run_until(until, control.stop.requested()));
         let worked = AssertUnwindSafe(work(&app, &mut tasks, signal)).catch_unwind().await;
         let worked = worked.unwrap_or_else(|panic| {
             Err(faults::panicked_in("the start-up, or the future that ends the run", &*panic))
@@ -187,20 +193,20 @@ async fn work(app: &Container, tasks: &mut Tasks, signal: impl Future) -> Result
             tasks.start(app).await
         };
         logging_waits(start, || Wait::for_constructors(&app.root)).await?;
-        poll_fn(|run| {
-            tasks.poll(run);
+        poll_fn(|cx| {
+            tasks.poll(cx);
             if tasks.failures.is_empty() { Poll::Pending } else { Poll::Ready(Ok(())) }
         })
         .await
     });
     let (mut signal, mut has_begun) = (pin!(signal), false);
-    poll_fn(|run| {
+    poll_fn(|cx| {
         // The signal goes first, since a busy task may leave nothing of a runtime's budget for it. But
         // the application begins before the signal is looked at.
-        let mut is_signalled = has_begun && signal.as_mut().poll(run).is_ready();
-        let worked = work.as_mut().poll(run);
+        let mut is_signalled = has_begun && signal.as_mut().poll(cx).is_ready();
+        let worked = work.as_mut().poll(cx);
         if !std::mem::replace(&mut has_begun, true) && worked.is_pending() {
-            is_signalled = signal.as_mut().poll(run).is_ready();
+            is_signalled = signal.as_mut().poll(cx).is_ready();
         }
         if is_signalled && worked.is_pending() { Poll::Ready(Ok(())) } else { worked }
     })

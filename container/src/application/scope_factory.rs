@@ -3,7 +3,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::opener::{Opener, Source, serve, serve_async};
+use super::opener::{Opener, OpensFrom, serve, serve_async};
 use crate::engine::{Arguments, Role};
 use crate::error::{Error, Result};
 use crate::handles::{Handle, handle};
@@ -87,7 +87,7 @@ impl<T: ?Sized> ScopeFactory<T> {
 impl ScopeFactory {
     /// A handle that opens scopes of this container, and keeps it alive.
     pub fn from_container(container: Container) -> Self {
-        Self { opener: Opener::new(Source::Given(container), None), service: PhantomData }
+        Self { opener: Opener::new(OpensFrom::Given(container), None), service: PhantomData }
     }
 }
 
@@ -102,7 +102,7 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
         let mut services = Container::builder();
         services.delegate(move |_| create()).scoped();
         let container = services.build().expect("a lone delegate is a sound wiring");
-        Self { opener: Opener::new(Source::MadeUp(container), Some(0)), service: PhantomData }
+        Self { opener: Opener::new(OpensFrom::MadeUp(container), Some(0)), service: PhantomData }
     }
 }
 
@@ -158,7 +158,7 @@ impl<T: ?Sized + Service> Handle for ScopeFactory<T> {
     const NEED: Shape = Shape::of::<T, ()>(Form::ScopeFactory, Quantity::One);
 
     fn new(arguments: &Arguments<'_>, offer_id: usize) -> Self {
-        Self { opener: Opener::linked(arguments.cx, Some(offer_id)), service: PhantomData }
+        Self { opener: Opener::linked(arguments.context, Some(offer_id)), service: PhantomData }
     }
 }
 
@@ -166,7 +166,7 @@ dependency!(
     [] ScopeFactory: Shape::of::<dyn NoService, ()>(Form::ScopeFactory, Quantity::Unseen),
     |arguments| {
         arguments.handles();
-        Some(Self { opener: Opener::linked(arguments.cx, None), service: PhantomData })
+        Some(Self { opener: Opener::linked(arguments.context, None), service: PhantomData })
     }
 );
 

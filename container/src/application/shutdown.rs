@@ -7,18 +7,22 @@ use futures_util::FutureExt;
 use parking_lot::Mutex;
 
 use super::faults::{self, Cancelled};
-use super::stop_order::Turns;
+use super::stop_order::StopOrder;
 use super::tasks::Tasks;
 use super::waits::{Wait, logging_waits};
-use crate::engine::{Arrival, Holdable, Node, Owner, Root, RunControl, WeakNode};
+use crate::engine::{Arrival, Holdable, Owner, Root, RunControl, SharedOwner, WeakOwner};
 use crate::error::{Error, Result};
 use crate::lifetime::Outcome;
 use crate::storage::Status;
-use crate::timer::{PATIENCE, all_succeed, sleep, unless};
+use crate::timer::{TIME_TO_DROP_WORK, all_succeed, run_until, sleep};
 use crate::trail::ServiceId;
 
-/// The most that the tasks get whose turn had not come when the grace ran out.
+/// The upper bound on the second grace period.
 const LAST_GRACE: Duration = Duration::from_secs(5);
+/// How long a task waits for the scopes that another task has opened, before that task is asked early.
+const TIME_BEFORE_EARLY_TURN: Duration = Duration::from_secs(1);
+/// A child's run needs its own second grace period, and some time to roll back and close.
+const TIME_FOR_RUNS_OF_CHILDREN: Duration = LAST_GRACE.saturating_add(Duration::from_secs(2));
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Settings {
@@ -55,34 +59,36 @@ impl Shutdown<'_> {
     /// Ends the tasks and the units of work, and cancels what outlasts the grace.
     async fn stop(&self, tasks: &mut Tasks, awaited: &Mutex<Vec<ServiceId>>) {
         let Settings { grace, is_concurrent, .. } = self.settings;
-        let patience = PATIENCE.min(grace / 4);
-        let mut turns = Turns::new((self.root, self.control), tasks, awaited, patience);
+        let patience = TIME_BEFORE_EARLY_TURN.min(grace / 4);
+        let mut stop_order = StopOrder::new((self.root, self.control), tasks, awaited, patience);
         let in_order = async {
-            turns.finish(is_concurrent).await;
-            unless(self.control.closed.requested(), self.drain()).await
+            stop_order.finish(is_concurrent).await;
+            run_until(self.drain(), self.control.closed.requested()).await
         };
-        let grace_ends = async { _ = unless(self.control.hurry.requested(), sleep(grace)).await };
-        let outlasted = match unless(grace_ends, in_order).await {
+        let grace_ends =
+            async { _ = run_until(sleep(grace), self.control.hurry.requested()).await };
+        let outlasted = match run_until(in_order, grace_ends).await {
             Some(Some(())) => return,
             Some(None) => None,
             None => Some(grace),
         };
 
         self.control.hurry.request();
-        let earlier_failures = turns.tasks.failures.len();
-        let mut cancelled = Cancelled { units: self.cancel_units(), tasks: turns.cancel_asked() };
-        turns.tasks.cut_short = Some(Vec::new());
-        // For half of it the order still holds, since a rollback may need one of those that are left.
+        let earlier_failures = stop_order.tasks.failures.len();
+        let mut cancelled =
+            Cancelled { units: self.cancel_units(), tasks: stop_order.cancel_asked() };
+        stop_order.tasks.cut_short = Some(Vec::new());
+        // For half of the second grace the order still holds, since a rollback may need one of the remaining tasks.
         let half = grace.min(LAST_GRACE) / 2;
-        if unless(sleep(half), turns.finish(true)).await.is_none() {
-            turns.ask_all();
-            unless(sleep(half), turns.finish(true)).await;
+        if run_until(stop_order.finish(true), sleep(half)).await.is_none() {
+            stop_order.ask_all();
+            run_until(stop_order.finish(true), sleep(half)).await;
         }
         self.root.admission.set_sealed(true);
         cancelled.units.extend(self.cancel_units());
-        cancelled.tasks.extend(turns.tasks.cut_short.take().into_iter().flatten());
-        cancelled.tasks.extend(turns.cancel_asked());
-        let failures = &mut turns.tasks.failures;
+        cancelled.tasks.extend(stop_order.tasks.cut_short.take().into_iter().flatten());
+        cancelled.tasks.extend(stop_order.cancel_asked());
+        let failures = &mut stop_order.tasks.failures;
         failures.splice(earlier_failures..earlier_failures, cancelled.into_error(outlasted));
     }
 
@@ -93,7 +99,8 @@ impl Shutdown<'_> {
             Some(_) => |_, status| status.has_ended() || status.is_handed_over(),
             None => |_, status| status.has_ended(),
         };
-        let end = |scope: WeakNode| scope.wait_until(is_done, PATIENCE).map(|_| Ok(())).boxed();
+        let end =
+            |scope: WeakOwner| scope.wait_until(is_done, TIME_TO_DROP_WORK).map(|_| Ok(())).boxed();
         // A follow-up job is announced, so that a chain of them costs no further walks of the tree.
         self.root.admission.set_counting(true);
         for is_sealed in [false, true] {
@@ -125,7 +132,7 @@ impl Shutdown<'_> {
         self.root.runs_besides(self.control).into_iter()
     }
 
-    /// Returns the service of each unit that it has cancelled, where that is known.
+    /// Cancels the open units of work, and returns the service of each, where that is known.
     fn cancel_units(&self) -> Vec<Option<ServiceId>> {
         let cancelled = self.root.owner().cancel_units_inside();
         for run in self.children() {
@@ -139,13 +146,13 @@ impl Shutdown<'_> {
         // Work and runs that nobody polls must leave most of the limit to the hooks.
         let limit = self.settings.close_within.unwrap_or(Duration::MAX);
         let mut close = Box::pin(async {
-            self.root.owner().wait_for_ending_inside(PATIENCE.min(limit / 4)).await;
+            self.root.owner().wait_for_ending_inside(TIME_TO_DROP_WORK.min(limit / 4)).await;
             let children = RunControl::all_ended(self.children().collect());
-            unless(sleep((LAST_GRACE + 2 * PATIENCE).min(limit / 2)), children).await;
+            run_until(children, sleep(TIME_FOR_RUNS_OF_CHILDREN.min(limit / 2))).await;
             self.root.owner().close_for_caller().await
         });
         let Some(limit) = self.settings.close_within else { return close.await };
-        if let Some(closed) = unless(sleep(limit), &mut close).await {
+        if let Some(closed) = run_until(&mut close, sleep(limit)).await {
             return closed;
         }
         let error = self.close_timed_out(limit);
@@ -156,8 +163,11 @@ impl Shutdown<'_> {
 
     fn close_timed_out(&self, limit: Duration) -> Error {
         let inside = self.root.owner().descendants();
-        let ending =
-            inside.iter().rev().map(Node::owner).filter(|it| it.store().status().is_ending());
+        let ending = inside
+            .iter()
+            .rev()
+            .map(SharedOwner::owner)
+            .filter(|it| it.store().status().is_ending());
         let stores: Vec<_> = ending.chain([self.root.owner()]).map(Owner::store).collect();
         let running: Vec<_> = stores.iter().filter_map(|it| it.disposing()).collect();
         let not_run: Vec<_> = stores.iter().flat_map(|it| it.undisposed()).collect();

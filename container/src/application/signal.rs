@@ -37,8 +37,8 @@ pub fn stop_signal() -> Result<impl Future<Output = ()> + Send + 'static> {
     };
     let (mut first, mut second) = listen()
         .map_err(|cause| Error::new(ErrorKind::Failed, "listening for signals").caused_by(cause))?;
-    Ok(poll_fn(move |task| {
-        let is_heard = first.poll_recv(task).is_ready() || second.poll_recv(task).is_ready();
+    Ok(poll_fn(move |cx| {
+        let is_heard = first.poll_recv(cx).is_ready() || second.poll_recv(cx).is_ready();
         if is_heard { Poll::Ready(()) } else { Poll::Pending }
     }))
 }

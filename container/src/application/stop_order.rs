@@ -2,8 +2,8 @@
 //!
 //! A task's **turn** comes when the tasks before it have ended. It is then asked at the first moment when
 //! no open work is known to use it, and the scopes whose needs are unseen, such as requests, have ended.
-//! Of those scopes only the ones count that were open when its turn came. What the task has opened itself
-//! never counts.
+//! Only the scopes that were already open when the turn came can delay the task, and never those that the
+//! task has opened itself.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -19,7 +19,7 @@ use crate::engine::{Root, RunControl};
 use crate::timer::sleep;
 use crate::trail::ServiceId;
 
-pub(super) struct Turns<'a> {
+pub(super) struct StopOrder<'a> {
     control: &'a Arc<RunControl>,
     pub tasks: &'a mut Tasks,
     users: Users<'a>,
@@ -28,7 +28,7 @@ pub(super) struct Turns<'a> {
     order: Vec<usize>,
     /// For each task, those before it in the order that depend on it.
     dependents: Vec<Vec<usize>>,
-    turns: Vec<Turn>,
+    states: Vec<TaskState>,
     turns_given: usize,
     /// How long a task waits for the users that another task has opened, before that one is asked.
     patience: Duration,
@@ -39,8 +39,9 @@ pub(super) struct Turns<'a> {
 }
 
 #[derive(Clone, Copy)]
-enum Turn {
-    NotCome,
+enum TaskState {
+    /// Its turn has not come.
+    Working,
     Waiting(Waiting),
     Asked,
 }
@@ -58,7 +59,7 @@ struct Waiting {
     is_patient: bool,
 }
 
-impl<'a> Turns<'a> {
+impl<'a> StopOrder<'a> {
     pub fn new(
         (root, control): (&'a Arc<Root>, &'a Arc<RunControl>),
         tasks: &'a mut Tasks,
@@ -71,7 +72,8 @@ impl<'a> Turns<'a> {
             (vec![Vec::new(); order.len()], vec![false; order.len()]);
         for &position in &order {
             let task = &tasks.all[position];
-            let is_needed = |&it: &usize| !is_earlier[it] && tasks.all[it].service != task.service;
+            let is_needed =
+                |&other: &usize| !is_earlier[other] && tasks.all[other].service != task.service;
             let needed = users.reach_of(&root.plan, task.node).tasks.into_iter().filter(is_needed);
             needed.for_each(|it| dependents[it].push(position));
             is_earlier[position] = true;
@@ -81,7 +83,7 @@ impl<'a> Turns<'a> {
             tasks,
             users,
             awaited,
-            turns: vec![Turn::NotCome; order.len()],
+            states: vec![TaskState::Working; order.len()],
             order,
             dependents,
             turns_given: 0,
@@ -92,31 +94,31 @@ impl<'a> Turns<'a> {
         }
     }
 
-    /// Completes once all have been asked, and have ended. If `is_concurrent`, a task's turn comes as soon
+    /// Completes once all the tasks have been asked, and have ended. If `is_concurrent`, a task's turn comes as soon
     /// as its dependents have ended.
     pub async fn finish(&mut self, is_concurrent: bool) {
         let mut is_first = true;
-        std::future::poll_fn(|run| self.poll(run, is_concurrent, std::mem::take(&mut is_first)))
+        std::future::poll_fn(|cx| self.poll(cx, is_concurrent, std::mem::take(&mut is_first)))
             .await;
         self.users.stop_counting();
     }
 
-    /// Most polls change nothing for any task, and those must not take a look at each.
-    fn poll(&mut self, run: &mut Context<'_>, is_concurrent: bool, mut has_news: bool) -> Poll<()> {
-        has_news |= self.closed.take_if(|it| it.poll_unpin(run).is_ready()).is_some();
+    /// Most polls change nothing for any task, and such a poll must not look at every task.
+    fn poll(&mut self, cx: &mut Context<'_>, is_concurrent: bool, mut has_news: bool) -> Poll<()> {
+        has_news |= self.closed.take_if(|it| it.poll_unpin(cx).is_ready()).is_some();
         loop {
-            has_news |= self.users.poll(run) | self.end_patience(run);
+            has_news |= self.users.poll(cx) | self.end_patience(cx);
             if has_news && self.advance_all(is_concurrent) {
                 return Poll::Ready(());
             }
-            has_news = self.tasks.poll(run) | self.end_patience(run);
+            has_news = self.tasks.poll(cx) | self.end_patience(cx);
             if !has_news {
                 return Poll::Pending;
             }
         }
     }
 
-    /// Returns whether all have been asked, and have ended.
+    /// Returns whether all the tasks have been asked, and have ended.
     fn advance_all(&mut self, is_concurrent: bool) -> bool {
         let mut are_earlier_over = true;
         for rank in 0..self.order.len() {
@@ -132,12 +134,12 @@ impl<'a> Turns<'a> {
         are_earlier_over
     }
 
-    /// Asks those that have not been asked, whoever still uses them.
+    /// Asks all the remaining tasks to stop, whoever still uses them.
     pub fn ask_all(&mut self) {
         self.order.clone().into_iter().for_each(|position| self.ask(position));
     }
 
-    /// Drops those that have been asked and have not ended, and gives their services.
+    /// Drops the tasks that have been asked and have not ended, and returns their services.
     pub fn cancel_asked(&mut self) -> Vec<ServiceId> {
         let running = self.asked_and_running();
         running.iter().for_each(|&position| self.tasks.drop_work(position));
@@ -146,36 +148,40 @@ impl<'a> Turns<'a> {
     }
 
     fn asked_and_running(&self) -> Vec<usize> {
-        let is_running = |&it: &usize| matches!(self.turns[it], Turn::Asked) && !self.is_over(it);
+        let is_running =
+            |&other: &usize| matches!(self.states[other], TaskState::Asked) && !self.is_over(other);
         self.order.iter().copied().filter(is_running).collect()
     }
 
     fn is_over(&self, position: usize) -> bool {
-        matches!(self.turns[position], Turn::Asked) && self.tasks.all[position].has_ended()
+        matches!(self.states[position], TaskState::Asked) && self.tasks.all[position].has_ended()
     }
 
     fn ask(&mut self, position: usize) {
-        if !matches!(std::mem::replace(&mut self.turns[position], Turn::Asked), Turn::Asked) {
+        if !matches!(
+            std::mem::replace(&mut self.states[position], TaskState::Asked),
+            TaskState::Asked
+        ) {
             self.tasks.all[position].ask_to_stop();
         }
     }
 
     /// Gives a task its turn, if it has not had it and its dependents have ended.
     fn give_turn(&mut self, position: usize, is_early: bool) {
-        if matches!(self.turns[position], Turn::NotCome)
+        if matches!(self.states[position], TaskState::Working)
             && self.dependents[position].iter().rev().all(|&it| self.is_over(it))
         {
             let (number, users_before) = (self.turns_given, self.users.now());
             let waiting =
                 Waiting { number, is_early, users_before, next_group: 0, is_patient: true };
-            self.turns[position] = Turn::Waiting(waiting);
+            self.states[position] = TaskState::Waiting(waiting);
             self.turns_given += 1;
             self.deadlines.push_back((Instant::now() + self.patience, position));
         }
     }
 
     fn advance(&mut self, position: usize) {
-        let Turn::Waiting(mut waiting) = self.turns[position] else { return };
+        let TaskState::Waiting(mut waiting) = self.states[position] else { return };
         self.users.stop_runs_besides_those_of(self.tasks.all[position].service);
         let mut groups = self.users.groups[waiting.next_group..].iter();
         let is_awaited = |group: &Group| {
@@ -187,7 +193,7 @@ impl<'a> Turns<'a> {
         match awaited.filter(|_| !self.control.closed.is_requested()) {
             Some(skipped) => {
                 waiting.next_group += skipped;
-                self.turns[position] = Turn::Waiting(waiting);
+                self.states[position] = TaskState::Waiting(waiting);
             }
             None => self.ask(position),
         }
@@ -202,21 +208,21 @@ impl<'a> Turns<'a> {
 
     /// Whether the opener's tasks are being stopped, and are not waiting for the task that asks.
     fn is_stopping(&self, opener: Option<ServiceId>, asking: Waiting) -> bool {
-        self.users.tasks_of(opener).iter().all(|&task| match self.turns[task] {
-            Turn::NotCome => false,
-            Turn::Waiting(other) => other.is_early && other.number > asking.number,
-            Turn::Asked => true,
+        self.users.tasks_of(opener).iter().all(|&task| match self.states[task] {
+            TaskState::Working => false,
+            TaskState::Waiting(other) => other.is_early && other.number > asking.number,
+            TaskState::Asked => true,
         })
     }
 
     /// Deals with the tasks whose patience has ended, and returns whether there were any.
-    fn end_patience(&mut self, run: &mut Context<'_>) -> bool {
+    fn end_patience(&mut self, cx: &mut Context<'_>) -> bool {
         let mut has_ended_any = false;
         while let Some(&(deadline, position)) = self.deadlines.front() {
-            if let Turn::Waiting(waiting) = self.turns[position] {
+            if let TaskState::Waiting(waiting) = self.states[position] {
                 let left = deadline.saturating_duration_since(Instant::now());
                 let timer = self.timer.get_or_insert_with(|| sleep(left).boxed());
-                if !left.is_zero() && timer.poll_unpin(run).is_pending() {
+                if !left.is_zero() && timer.poll_unpin(cx).is_pending() {
                     break;
                 }
                 self.hurry_openers(position, waiting);
@@ -243,6 +249,6 @@ impl<'a> Turns<'a> {
                 self.give_turn(opener, true);
             }
         }
-        self.turns[position] = Turn::Waiting(Waiting { is_patient: false, ..waiting });
+        self.states[position] = TaskState::Waiting(Waiting { is_patient: false, ..waiting });
     }
 }

@@ -21,7 +21,7 @@ use crate::wiring::dependents_first;
 pub(super) struct Tasks {
     /// In order of registration.
     pub all: Vec<Task>,
-    /// Their positions, in the order to poll them next.
+    /// The positions of the tasks, in the order to poll them next.
     queue: Vec<usize>,
     run: Arc<RunAlarm>,
     pub failures: Vec<Error>,
@@ -34,7 +34,7 @@ pub(super) struct Task {
     pub service: ServiceId,
     /// Whatever a cancelled task has spawned may be waiting for it.
     stop: RequestOnDrop,
-    /// Until it has ended.
+    /// `None` once the task has ended.
     work: Option<BoxFuture<'static, anyhow::Result<()>>>,
     alarm: Arc<Alarm>,
 }
@@ -113,12 +113,12 @@ impl Tasks {
         Ok(())
     }
 
-    /// Polls each that has been woken, once, and tells whether any has ended.
+    /// Polls each task that has been woken, once, and tells whether any has ended.
     ///
     /// A runtime may give the whole of `run` one budget of work for each poll, which a busy task uses
     /// up. So whichever goes first goes last the next time.
-    pub fn poll(&mut self, run: &mut Context<'_>) -> bool {
-        self.run.waker.register(run.waker());
+    pub fn poll(&mut self, cx: &mut Context<'_>) -> bool {
+        self.run.waker.register(cx.waker());
         if !self.run.has_rung.swap(false, Ordering::AcqRel) {
             return false;
         }
@@ -156,7 +156,7 @@ impl Tasks {
         }
     }
 
-    /// Their positions: dependents first, and otherwise the last registered first.
+    /// The positions of the tasks: dependents first, and otherwise the last registered first.
     pub fn stop_order(&self, plan: &Plan) -> Vec<usize> {
         let nodes: Vec<_> = self.all.iter().map(|task| task.node).collect();
         // Like a handle, any dependency can lead to a later registration.

@@ -104,7 +104,7 @@ impl<'a> Users<'a> {
     }
 
     pub fn tasks_of(&self, service: Option<ServiceId>) -> &[usize] {
-        service.and_then(|it| self.positions.get(&it)).map_or(&[], Vec::as_slice)
+        service.and_then(|service| self.positions.get(&service)).map_or(&[], Vec::as_slice)
     }
 
     pub fn reach_of(&self, plan: &Plan, node: usize) -> Reach {
@@ -140,17 +140,17 @@ impl<'a> Users<'a> {
     }
 
     /// Brings the counts up to date. Returns whether the waiting tasks need another look.
-    pub fn poll(&mut self, run: &mut Context<'_>) -> bool {
-        self.control.waker.register(run.waker());
+    pub fn poll(&mut self, cx: &mut Context<'_>) -> bool {
+        self.control.waker.register(cx.waker());
         let mut has_news = false;
-        while let Poll::Ready(Some((group, number))) = self.ends.poll_next_unpin(run) {
+        while let Poll::Ready(Some((group, number))) = self.ends.poll_next_unpin(cx) {
             has_news |= self.remove(group, number);
         }
         // A job that has just ended may have opened a follow-up job, so the arrivals are read last.
         let arrivals = std::mem::take(&mut *self.control.arrivals.lock());
         if !arrivals.is_empty() {
             // Their ends have yet to be polled.
-            run.waker().wake_by_ref();
+            cx.waker().wake_by_ref();
         }
         for arrival in arrivals {
             match arrival {

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use rustc_hash::FxHashMap;
 
 use super::faults::purpose;
-use crate::engine::{Holdable, Node, Owner, Root};
-use crate::timer::{LONG_WAIT, sleep, unless};
+use crate::engine::{Holdable, Owner, Root, SharedOwner};
+use crate::timer::{LONG_WAIT, run_until, sleep};
 use crate::trail::faults::label;
 use crate::trail::{ServiceId, Work};
 
@@ -35,7 +35,7 @@ impl Wait {
             None => Some(Self::Unit(owner.scope?.unit()?.service)),
         };
         let inside = root.owner().descendants();
-        inside.iter().map(Node::owner).chain([root.owner()]).filter_map(wait).collect()
+        inside.iter().map(SharedOwner::owner).chain([root.owner()]).filter_map(wait).collect()
     }
 
     fn log(self) {
@@ -65,5 +65,5 @@ pub(super) async fn logging_waits<F: Future>(work: F, waits: impl Fn() -> Vec<Wa
             }
         }
     };
-    unless(watch, work).await.expect("the watch never ends")
+    run_until(work, watch).await.expect("the watch never ends")
 }

@@ -4,6 +4,7 @@ use std::future::{pending, poll_fn};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
 use std::task::{Context, Poll};
+use std::time::Duration;
 
 use async_task::{Runnable, Task};
 use event_listener::Event;
@@ -12,7 +13,10 @@ use futures_util::future::BoxFuture;
 use super::{Background, PollerGuard, Runtime, State};
 use crate::stop::Stop;
 use crate::sync::{contain, serials};
-use crate::timer::{PATIENCE, sleep, unless, yield_now};
+use crate::timer::{run_until, sleep, yield_now};
+
+/// How long a caller on a job's own runtime leaves the job to its driver.
+const TIME_FOR_DRIVER: Duration = Duration::from_secs(1);
 
 #[derive(Clone)]
 pub(crate) struct Job(Arc<Shared>);
@@ -44,7 +48,7 @@ impl Background {
         let mut work = Contained { future: Some(future), job: job.clone() };
         let scheduled = job.clone();
         let (runnable, task) =
-            async_task::spawn(poll_fn(move |task| work.poll(task)), move |runnable| {
+            async_task::spawn(poll_fn(move |cx| work.poll(cx)), move |runnable| {
                 scheduled.schedule(runnable)
             });
         self.state.lock().jobs.insert(job.0.number, task);
@@ -117,7 +121,7 @@ impl Job {
             self.due(&background).await;
             let polls = polls_by_driver();
             if self.0.runtime.is_current() && stalled_at != Some(polls) {
-                sleep(PATIENCE).await;
+                sleep(TIME_FOR_DRIVER).await;
                 stalled_at = Some(polls);
             } else {
                 self.poll_once(&background).await;
@@ -132,7 +136,7 @@ struct Driver(Job, PollerGuard);
 impl Driver {
     async fn drive(self) {
         let Self(job, PollerGuard(background)) = &self;
-        while unless(job.due(background), job.0.ended.requested()).await.is_none() {
+        while run_until(job.0.ended.requested(), job.due(background)).await.is_none() {
             job.0.polls_by_driver.fetch_add(1, Ordering::Relaxed);
             job.poll_once(background).await;
         }
@@ -157,9 +161,9 @@ struct Contained {
 }
 
 impl Contained {
-    fn poll(&mut self, task: &mut Context<'_>) -> Poll<()> {
+    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         let (Some(future), job) = (&mut self.future, &self.job) else { return Poll::Ready(()) };
-        let poll = || job.0.runtime.around(job.has_driver(), || future.as_mut().poll(task));
+        let poll = || job.0.runtime.around(job.has_driver(), || future.as_mut().poll(cx));
         let poll = contain(poll).unwrap_or(Poll::Ready(()));
         if let (Poll::Ready(()), Some(background)) = (poll, job.0.background.upgrade()) {
             let own_task = background.state.lock().jobs.remove(&job.0.number);

@@ -24,7 +24,7 @@ pub(crate) use job::Job;
 use parking_lot::Mutex;
 use runtime::Runtime;
 use rustc_hash::FxHashMap;
-use waiter::Waiters;
+use waiter::WaitingPollers;
 pub(crate) use waiter::{Interest, Waiter};
 
 use crate::sync::thread_local;
@@ -51,7 +51,7 @@ struct News {
     has_due: AtomicBool,
     has_driverless: AtomicBool,
     /// How often wakers have been taken out to be woken.
-    calls: AtomicU64,
+    wake_epoch: AtomicU64,
 }
 
 #[derive(Default)]
@@ -63,7 +63,7 @@ struct State {
     driverless: BTreeMap<u64, Runnable>,
     /// The number of the job that a caller polled last. The next goes on after it, so that none starves.
     last_polled: u64,
-    waiters: Waiters,
+    waiters: WaitingPollers,
     pollers: usize,
 }
 
@@ -167,7 +167,7 @@ impl Background {
         let mut state = self.state.lock();
         let may_be_in_runtime = !state.driverless.is_empty();
         let Some(waker) = state.waiters.choose(may_be_in_runtime) else { return };
-        self.news.calls.fetch_add(1, Ordering::Release);
+        self.news.wake_epoch.fetch_add(1, Ordering::Release);
         drop(state);
         waker.wake();
     }

@@ -25,12 +25,12 @@ type Rank = (Interest, u64);
 
 /// Each is taken out when it is woken, and comes back when it is polled.
 #[derive(Default)]
-pub(super) struct Waiters {
+pub(super) struct WaitingPollers {
     in_runtime: BTreeMap<Rank, Waker>,
     outside: BTreeMap<Rank, Waker>,
 }
 
-impl Waiters {
+impl WaitingPollers {
     /// The newest owner, or else the newest bystander.
     pub fn choose(&mut self, may_be_in_runtime: bool) -> Option<Waker> {
         let inside = may_be_in_runtime.then_some(&mut self.in_runtime);
@@ -50,8 +50,10 @@ pub(crate) struct Waiter(Option<Seat>);
 struct Seat {
     background: Arc<Background>,
     rank: Rank,
-    /// The waker that it has left there, and the count of calls at that time.
-    left: (Waker, u64),
+    /// The waker that the future last registered.
+    registered_waker: Waker,
+    /// The background's count of wakes at that time. While it is the same, the waker is still registered.
+    wake_epoch: u64,
 }
 
 impl Waiter {
@@ -60,13 +62,13 @@ impl Waiter {
     pub fn poll<R>(
         &mut self,
         (background, interest): (&Arc<Background>, Interest),
-        task: &mut Context<'_>,
+        cx: &mut Context<'_>,
         own_work: impl FnOnce(&mut Context<'_>) -> Poll<R>,
     ) -> Poll<R> {
-        let poll = own_work(task);
+        let poll = own_work(cx);
         background.advance();
         match poll {
-            Poll::Pending => self.wait(background, interest, task.waker()),
+            Poll::Pending => self.wait(background, interest, cx.waker()),
             Poll::Ready(_) => self.leave(),
         }
         poll
@@ -74,33 +76,39 @@ impl Waiter {
 
     /// A request waits many times, and mostly no job is due meanwhile. Its waker is then still there.
     fn wait(&mut self, background: &Arc<Background>, interest: Interest, waker: &Waker) {
-        let calls = background.news.calls.load(Ordering::Acquire);
+        let wake_epoch = background.news.wake_epoch.load(Ordering::Acquire);
         match &self.0 {
-            Some(Seat { left, .. }) if left.1 == calls && left.0.will_wake(waker) => {}
+            Some(seat)
+                if seat.wake_epoch == wake_epoch && seat.registered_waker.will_wake(waker) => {}
             _ if background.is_polling_here() => {}
-            _ => self.leave_waker(background, interest, (waker, calls)),
+            _ => self.register_waker(background, interest, (waker, wake_epoch)),
         }
         if background.has_due_here() {
             background.wake_waiter();
         }
     }
 
-    fn leave_waker(
+    fn register_waker(
         &mut self,
         background: &Arc<Background>,
         interest: Interest,
-        (waker, calls): (&Waker, u64),
+        (waker, wake_epoch): (&Waker, u64),
     ) {
         let rank = self.0.as_ref().map_or_else(|| (interest, serials(1)), |seat| seat.rank);
         let (copy, is_in_runtime) = (waker.clone(), Runtime::is_inside_any());
         let mut state = background.state.lock();
-        let Waiters { in_runtime, outside } = &mut state.waiters;
+        let WaitingPollers { in_runtime, outside } = &mut state.waiters;
         let (own, other) =
             if is_in_runtime { (in_runtime, outside) } else { (outside, in_runtime) };
         let replaced = (own.insert(rank, copy), other.remove(&rank));
         drop(state);
         drop(replaced);
-        self.0 = Some(Seat { background: background.clone(), rank, left: (waker.clone(), calls) });
+        self.0 = Some(Seat {
+            background: background.clone(),
+            rank,
+            registered_waker: waker.clone(),
+            wake_epoch,
+        });
     }
 
     #[inline]
@@ -131,6 +139,6 @@ impl Background {
     /// Awaits `work`, and polls jobs meanwhile.
     pub async fn attend<F: Future>(self: &Arc<Self>, interest: Interest, work: F) -> F::Output {
         let (mut work, mut waiter) = (pin!(work), Waiter::default());
-        poll_fn(|task| waiter.poll((self, interest), task, |task| work.as_mut().poll(task))).await
+        poll_fn(|cx| waiter.poll((self, interest), cx, |cx| work.as_mut().poll(cx))).await
     }
 }

@@ -66,8 +66,9 @@ pub(super) const fn stateless<F: 'static>() -> Option<fn() -> TypeId> {
     if size_of::<F>() == 0 { Some(TypeId::of::<F>) } else { None }
 }
 
-/// The code of a new registration. It is put in `Arc`s here, where that is compiled once.
-pub(crate) enum Source {
+/// A [`Build`] as generic code makes it. `Arc::new` would be more functions to compile for each registration,
+/// so `add_entry` moves the code into its `Arc`.
+pub(crate) enum BoxedBuild {
     Sync(Box<dyn Construct>),
     Async(Box<dyn Start>),
     Ready(Instance),
@@ -81,7 +82,7 @@ impl Builder {
     pub(crate) fn add<T: ?Sized + Service>(
         &mut self,
         product: &Product<T>,
-        source: Source,
+        source: BoxedBuild,
     ) -> Registration<'_, T> {
         Registration {
             entry: self.add_entry(&product.facts, source),
@@ -91,12 +92,12 @@ impl Builder {
     }
 
     #[track_caller]
-    fn add_entry(&mut self, facts: &Facts, source: Source) -> &mut Entry {
+    fn add_entry(&mut self, facts: &Facts, source: BoxedBuild) -> &mut Entry {
         let build = match source {
-            Source::Sync(constructor) => Build::Sync(constructor.into()),
-            Source::Async(constructor) => Build::Async(constructor.into()),
-            Source::Ready(instance) => Build::Ready(instance),
-            Source::Input => Build::Input,
+            BoxedBuild::Sync(constructor) => Build::Sync(constructor.into()),
+            BoxedBuild::Async(constructor) => Build::Async(constructor.into()),
+            BoxedBuild::Ready(instance) => Build::Ready(instance),
+            BoxedBuild::Input => Build::Input,
         };
         let Facts { key, kind, stateless, parameters, own_cast, nesting, holders } = *facts;
         let hooks = Default::default();
@@ -138,7 +139,7 @@ where
     F: Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync,
 {
     fn construct(&self, arguments: &mut Arguments<'_>) -> Option<Instance> {
-        arguments.unless_failed(match self.0(&Resolver(Delegate::new(arguments.cx))) {
+        arguments.unless_failed(match self.0(&Resolver(Delegate::new(arguments.context))) {
             Ok(service) => Ok(Arc::new(service)),
             Err(cause) => Err(cause),
         })

@@ -5,7 +5,7 @@ use std::panic::Location;
 use std::sync::{Arc, Weak};
 
 use super::bounds::{Conversion, Made, Returns};
-use super::entries::{Delegating, Product, Source};
+use super::entries::{BoxedBuild, Delegating, Product};
 use super::{Injectable, Registration};
 use crate::engine::{Root, Share};
 use crate::graph::Graph;
@@ -66,7 +66,7 @@ impl Builder {
         T: Service,
     {
         let constructor = Blocking::<F, P, (), Plain>(constructor, PhantomData);
-        self.add(const { &Product::of::<F, P, ()>() }, Source::Sync(Box::new(constructor)))
+        self.add(const { &Product::of::<F, P, ()>() }, BoxedBuild::Sync(Box::new(constructor)))
     }
 
     /// Registers a function that returns `Result<T, E>`. Its error reaches the caller as
@@ -85,7 +85,7 @@ impl Builder {
     {
         let constructor =
             Blocking::<F, P, (), Conversion<F::Output, T, E>>(constructor, PhantomData);
-        self.add(const { &Product::of::<F, P, ()>() }, Source::Sync(Box::new(constructor)))
+        self.add(const { &Product::of::<F, P, ()>() }, BoxedBuild::Sync(Box::new(constructor)))
     }
 
     /// Registers an async function that returns `Result<T, E>`. Resolve it with `resolve_async`,
@@ -118,7 +118,10 @@ impl Builder {
             constructor,
             PhantomData,
         );
-        self.add(const { &Product::awaited::<F, P, ()>() }, Source::Async(Box::new(constructor)))
+        self.add(
+            const { &Product::awaited::<F, P, ()>() },
+            BoxedBuild::Async(Box::new(constructor)),
+        )
     }
 
     /// Registers a function whose first parameter is given at run time, through
@@ -133,7 +136,7 @@ impl Builder {
         T: Service,
     {
         let constructor = Blocking::<F, P, (A,), Plain>(constructor, PhantomData);
-        self.add(const { &Product::of::<F, P, (A,)>() }, Source::Sync(Box::new(constructor)))
+        self.add(const { &Product::of::<F, P, (A,)>() }, BoxedBuild::Sync(Box::new(constructor)))
     }
 
     /// [`register_factory`](Self::register_factory) for a function that returns `Result<T, E>`.
@@ -149,7 +152,7 @@ impl Builder {
     {
         let constructor =
             Blocking::<F, P, (A,), Conversion<F::Output, T, E>>(constructor, PhantomData);
-        self.add(const { &Product::of::<F, P, (A,)>() }, Source::Sync(Box::new(constructor)))
+        self.add(const { &Product::of::<F, P, (A,)>() }, BoxedBuild::Sync(Box::new(constructor)))
     }
 
     /// [`register_factory`](Self::register_factory) for an async function that returns
@@ -168,7 +171,10 @@ impl Builder {
             constructor,
             PhantomData,
         );
-        self.add(const { &Product::awaited::<F, P, (A,)>() }, Source::Async(Box::new(constructor)))
+        self.add(
+            const { &Product::awaited::<F, P, (A,)>() },
+            BoxedBuild::Async(Box::new(constructor)),
+        )
     }
 
     /// Registers a type marked with `#[derive(Inject)]` or `#[injectable]`. Options chained on the
@@ -191,7 +197,7 @@ impl Builder {
         &mut self,
         delegate: impl Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
     ) -> Registration<'_, T> {
-        let source = Source::Sync(Box::new(Delegating(delegate)));
+        let source = BoxedBuild::Sync(Box::new(Delegating(delegate)));
         self.add(const { &Product::nested(Kind::Delegate) }, source)
     }
 
@@ -201,7 +207,7 @@ impl Builder {
     #[track_caller]
     #[doc(alias("RegisterInstance", "with_component_parameters"))]
     pub fn instance<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
-        self.add(const { &Product::nested(Kind::Instance) }, Source::Ready(Arc::new(instance)))
+        self.add(const { &Product::nested(Kind::Instance) }, BoxedBuild::Ready(Arc::new(instance)))
     }
 
     /// Puts a ready value in the place of the default `T`: short for
@@ -254,7 +260,7 @@ impl Builder {
     /// Services depend on it like on any scoped service. Several modules may declare the same one.
     #[track_caller]
     pub fn scope_input<T: ?Sized + Service>(&mut self) {
-        self.add::<T>(const { &Product::nested(Kind::Input) }, Source::Input);
+        self.add::<T>(const { &Product::nested(Kind::Input) }, BoxedBuild::Input);
     }
 
     /// Declares an input that a scope may lack, such as the user who is signed in. In such a scope
@@ -262,8 +268,9 @@ impl Builder {
     /// [`NotProvided`](crate::ErrorKind::NotProvided). It wins over [`scope_input`](Self::scope_input).
     #[track_caller]
     pub fn optional_scope_input<T: ?Sized + Service>(&mut self) {
-        self.add::<T>(const { &Product::nested(Kind::Input) }, Source::Input).entry.is_optional =
-            true;
+        self.add::<T>(const { &Product::nested(Kind::Input) }, BoxedBuild::Input)
+            .entry
+            .is_optional = true;
     }
 
     /// Says that application code resolves the default `T`, by hand or through the locator. `build` then

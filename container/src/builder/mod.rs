@@ -16,7 +16,7 @@ mod starting_points;
 pub use auto::AutoRegistration;
 pub use decorators::DecoratorOptions;
 #[cfg(feature = "macros")]
-pub(crate) use entries::{Product, Source};
+pub(crate) use entries::{BoxedBuild, Product};
 pub use injectable::Injectable;
 pub use methods::Builder;
 pub use registration::Registration;

@@ -26,7 +26,7 @@ pub(crate) use owners::root::Root;
 pub(crate) use owners::runs::{Arrival, RunControl};
 pub(crate) use owners::scope_state::{Role, ScopeState};
 pub(crate) use owners::surroundings;
-pub(crate) use owners::tree::{Node, Owner, WeakNode};
+pub(crate) use owners::tree::{Owner, SharedOwner, WeakOwner};
 pub(crate) use owners::units::OpenUnit;
 pub(crate) use plan::hooks::{Hook, Hooks, Moment, Task};
 pub(crate) use plan::linking::Plan;

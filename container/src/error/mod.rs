@@ -189,7 +189,8 @@ impl Error {
         self.0.is_worth_retrying
     }
 
-    pub(crate) fn leaving(mut self, disposal: Option<Stop>) -> Self {
+    /// Records the cleanup of what the failed call had built, for an async caller to wait for.
+    pub(crate) fn with_pending_cleanup(mut self, disposal: Option<Stop>) -> Self {
         self.0.disposals.extend(disposal);
         self
     }

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Weak};
 
 use crate::engine::{
-    Context, Held, Holdable, Lane, Node, Owner, PerResolve, Root, ScopeState, WeakLanes,
+    Context, Held, Holdable, Lane, Owner, PerResolve, Root, ScopeState, SharedOwner, WeakLanes,
 };
 use crate::error::Result;
 use crate::key::Type;
@@ -12,14 +12,14 @@ use crate::trail::{self, Work, faults};
 
 #[derive(Clone)]
 pub(super) struct Anchor {
-    owner: WeakOwner,
+    owner: Anchored,
     /// The cached services under construction when the handle was made. If it is used on another
     /// thread before they finish, they may be waiting for that thread.
     origin: Option<Arc<[Work]>>,
 }
 
 #[derive(Clone)]
-enum WeakOwner {
+enum Anchored {
     Container(Arc<WeakLanes>),
     Scope(Weak<ScopeState>),
 }
@@ -32,7 +32,7 @@ pub(super) enum Hold {
     Root(Held<Root>),
     Scope(Held<ScopeState>),
     /// The owner's last hold has gone, and its hooks may be making this call.
-    Dropped(Node),
+    Dropped(SharedOwner),
 }
 
 /// Keeps the answer to one call alive, until the typed shell has cloned the `Arc<T>` from it.
@@ -44,14 +44,14 @@ pub(super) struct Call {
 }
 
 impl Anchor {
-    pub fn new(cx: &Context<'_>) -> Self {
+    pub fn new(context: &Context<'_>) -> Self {
         let mut origin = trail::cached_steps();
         let is_inherited = |work: &Work| work.is_cached() && !origin.contains(work);
-        let inherited: trail::Steps = cx.origin.iter().copied().filter(is_inherited).collect();
+        let inherited: trail::Steps = context.origin.iter().copied().filter(is_inherited).collect();
         origin.insert_from_slice(0, &inherited);
-        let owner = match cx.scope {
-            Some(scope) => WeakOwner::Scope(Arc::downgrade(scope)),
-            None => WeakOwner::Container(WeakLanes::of(cx.root)),
+        let owner = match context.scope {
+            Some(scope) => Anchored::Scope(Arc::downgrade(scope)),
+            None => Anchored::Container(WeakLanes::of(context.root)),
         };
         Self { owner, origin: (!origin.is_empty()).then(|| origin[..].into()) }
     }
@@ -60,26 +60,26 @@ impl Anchor {
     #[inline]
     pub fn upgrade(&self) -> Option<Hold> {
         let lane = match &self.owner {
-            WeakOwner::Container(lanes) => lanes.lane(),
-            WeakOwner::Scope(_) => None,
+            Anchored::Container(lanes) => lanes.lane(),
+            Anchored::Scope(_) => None,
         };
         lane.map(Hold::Lane).or_else(|| self.upgrade_without_lane())
     }
 
     fn upgrade_without_lane(&self) -> Option<Hold> {
         let held = match &self.owner {
-            WeakOwner::Container(lanes) => {
-                Held::try_new(lanes.root.upgrade()?).map(Hold::Root).map_err(Node::Root)
+            Anchored::Container(lanes) => {
+                Held::try_new(lanes.root.upgrade()?).map(Hold::Root).map_err(SharedOwner::Root)
             }
-            WeakOwner::Scope(scope) => {
-                Held::try_new(scope.upgrade()?).map(Hold::Scope).map_err(Node::Scope)
+            Anchored::Scope(scope) => {
+                Held::try_new(scope.upgrade()?).map(Hold::Scope).map_err(SharedOwner::Scope)
             }
         };
         match held {
             Ok(hold) => Some(hold),
             // Its drop has not frozen it yet, and nothing may be built for it any more.
-            Err(node) if node.owner().store().is_open() => None,
-            Err(node) => Some(Hold::Dropped(node)),
+            Err(shared) if shared.owner().store().is_open() => None,
+            Err(shared) => Some(Hold::Dropped(shared)),
         }
     }
 
@@ -104,7 +104,7 @@ impl Hold {
             Self::Lane(lane) => lane.root.owner(),
             Self::Root(root) => root.owner(),
             Self::Scope(scope) => scope.owner(),
-            Self::Dropped(node) => node.owner(),
+            Self::Dropped(shared) => shared.owner(),
         }
     }
 }

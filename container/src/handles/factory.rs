@@ -115,7 +115,7 @@ impl<T: ?Sized + Service, A: Send + 'static> Handle for Factory<T, A> {
     const NEED: Shape = Shape::of::<T, A>(Form::Factory, Quantity::One);
 
     fn new(arguments: &Arguments<'_>, offer_id: usize) -> Self {
-        Self { source: Source::linked(arguments.cx), offer_id, types: PhantomData }
+        Self { source: Source::linked(arguments.context), offer_id, types: PhantomData }
     }
 }
 

@@ -87,7 +87,7 @@ impl<T: ?Sized + Service> Handle for Lazy<T> {
     const NEED: Shape = Shape::of::<T, ()>(Form::Lazy, Quantity::One);
 
     fn new(arguments: &Arguments<'_>, offer_id: usize) -> Self {
-        Self(Remembered::linked(arguments.cx, offer_id), PhantomData)
+        Self(Remembered::linked(arguments.context, offer_id), PhantomData)
     }
 }
 

@@ -144,9 +144,9 @@ impl<T: ?Sized + Service, A: Send + 'static> Named<T, A> {
 impl Choices {
     fn linked(arguments: &mut Arguments<'_>, key: Key) -> Self {
         arguments.handles();
-        let candidates = arguments.cx.root.plan.wiring.catalog.candidates(&key);
+        let candidates = arguments.context.root.plan.wiring.catalog.candidates(&key);
         let names = candidates.and_then(|it| it.names.clone()).unwrap_or_default();
-        Self { names, source: Source::linked(arguments.cx) }
+        Self { names, source: Source::linked(arguments.context) }
     }
 
     #[inline]

@@ -38,16 +38,16 @@ struct Slot {
 }
 
 impl Remembered {
-    pub fn linked(cx: &Context<'_>, offer_id: usize) -> Arc<Self> {
-        let memory = match cx.root.plan.provider(offer_id).producer.lifetime.is_stable() {
+    pub fn linked(context: &Context<'_>, offer_id: usize) -> Arc<Self> {
+        let memory = match context.root.plan.provider(offer_id).producer.lifetime.is_stable() {
             true => Memory::Unneeded,
             false => Memory::Slot(Slot {
                 key: ServiceId::unique(),
-                holder: cx.attempt.and_then(Attempt::holder_of_lazy),
+                holder: context.attempt.and_then(Attempt::holder_of_lazy),
                 filled: OnceCell::new(),
             }),
         };
-        Arc::new(Self { source: Source::linked(cx), offer_id, memory })
+        Arc::new(Self { source: Source::linked(context), offer_id, memory })
     }
 
     pub fn by_hand(source: Source) -> Arc<Self> {
@@ -90,16 +90,16 @@ impl Remembered {
         new_place: NewPlace,
     ) -> Result<Instance> {
         let fresh = PerResolve::default();
-        let (cx, provider) =
+        let (context, provider) =
             (anchor.context(owner, &fresh), owner.root.plan.provider(self.offer_id));
-        if !cx.is_open() {
-            return cx.reach_remembered(&provider.producer, slot.key);
+        if !context.is_open() {
+            return context.reach_remembered(&provider.producer, slot.key);
         }
-        match cx.store().find(slot.key, cx.work(provider.producer.id), cx.origin)? {
+        match context.store().find(slot.key, context.work(provider.producer.id), context.origin)? {
             Found::Filled(place) => Ok(place),
             Found::Claimed(claim) => {
-                let attempt = slot.attempt(&cx, claim);
-                let built = attempt.context(&cx).call(&provider.producer, None);
+                let attempt = slot.attempt(&context, claim);
+                let built = attempt.context(&context).call(&provider.producer, None);
                 slot.fill(attempt, provider, built, new_place)
             }
         }
@@ -116,20 +116,21 @@ impl Remembered {
         }
         Box::pin(async move {
             let (mut hold, fresh) = (None, PerResolve::default());
-            let Some((slot, cx)) = self.open_slot(&mut hold, &fresh) else {
+            let Some((slot, context)) = self.open_slot(&mut hold, &fresh) else {
                 return self.get_owned(&mut request);
             };
-            let provider = cx.root.plan.provider(self.offer_id);
-            let got = match slot.claim_async(provider, &cx).await {
+            let provider = context.root.plan.provider(self.offer_id);
+            let got = match slot.claim_async(provider, &context).await {
                 ControlFlow::Break(got) => got,
                 ControlFlow::Continue(attempt) => {
-                    let built = attempt.context(&cx).await_instance(&provider.producer, None).await;
+                    let built =
+                        attempt.context(&context).await_instance(&provider.producer, None).await;
                     slot.fill(attempt, provider, built, request.place.new)
                 }
             };
             match got {
                 Ok(place) => Ok(Some(place)),
-                Err(error) => Err(cx.after_disposals(error).await),
+                Err(error) => Err(context.after_disposals(error).await),
             }
         })
     }
@@ -156,16 +157,16 @@ impl Slot {
     async fn claim_async<'a>(
         &self,
         provider: &Provider,
-        cx: &Context<'a>,
+        context: &Context<'a>,
     ) -> ControlFlow<Result<Instance>, Box<Attempt<'a>>> {
-        let (store, work) = (cx.store(), cx.work(provider.producer.id));
+        let (store, work) = (context.store(), context.work(provider.producer.id));
         loop {
-            let waited = match store.try_find(self.key, provider.producer.must_await(cx)) {
+            let waited = match store.try_find(self.key, provider.producer.must_await(context)) {
                 Some(Found::Filled(place)) => return ControlFlow::Break(Ok(place)),
                 Some(Found::Claimed(claim)) => {
-                    return ControlFlow::Continue(self.attempt(cx, claim));
+                    return ControlFlow::Continue(self.attempt(context, claim));
                 }
-                None => store.wait_while_claimed(self.key, work, cx.origin).await,
+                None => store.wait_while_claimed(self.key, work, context.origin).await,
             };
             if let Err(error) = waited {
                 return ControlFlow::Break(Err(error));
@@ -173,8 +174,8 @@ impl Slot {
         }
     }
 
-    fn attempt<'a>(&self, cx: &Context<'a>, claim: Claim<'a>) -> Box<Attempt<'a>> {
-        Box::new(Attempt::for_lazy(cx, self.holder, self.key, claim))
+    fn attempt<'a>(&self, context: &Context<'a>, claim: Claim<'a>) -> Box<Attempt<'a>> {
+        Box::new(Attempt::for_lazy(context, self.holder, self.key, claim))
     }
 
     /// Fills the slot with the cast instance, so that the very same `Arc<T>` is given again.

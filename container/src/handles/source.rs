@@ -39,8 +39,8 @@ impl Request<'_> {
 }
 
 impl Source {
-    pub fn linked(cx: &Context<'_>) -> Self {
-        Self::Linked(Anchor::new(cx))
+    pub fn linked(context: &Context<'_>) -> Self {
+        Self::Linked(Anchor::new(context))
     }
 
     pub fn by_hand<T: ?Sized + Service, A: 'static>(
@@ -83,10 +83,10 @@ impl Source {
     ) -> BoxFuture<'a, Result<Option<Instance>>> {
         Box::pin(async move {
             let (mut hold, fresh) = (None, PerResolve::default());
-            let Some((cx, provider)) = self.to_await(chosen, &mut hold, &fresh) else {
+            let Some((context, provider)) = self.to_await(chosen, &mut hold, &fresh) else {
                 return self.get_owned(chosen, &mut request);
             };
-            match cx
+            match context
                 .await_instance(&provider.producer, request.argument_for(&provider.producer))
                 .await
             {
@@ -105,9 +105,12 @@ impl Source {
         fresh: &'a PerResolve,
     ) -> Option<(Context<'a>, &'a Provider)> {
         let Self::Linked(anchor) = self else { return None };
-        let cx = anchor.context(hold.insert(anchor.upgrade()?).owner(), fresh);
-        let provider = cx.root.plan.provider(chosen);
-        Some((cx.open_for(&provider.producer).filter(|_| provider.warm().is_none())?, provider))
+        let context = anchor.context(hold.insert(anchor.upgrade()?).owner(), fresh);
+        let provider = context.root.plan.provider(chosen);
+        Some((
+            context.open_for(&provider.producer).filter(|_| provider.warm().is_none())?,
+            provider,
+        ))
     }
 
     fn get_owned(&self, chosen: usize, request: &mut Request<'_>) -> Result<Option<Instance>> {
@@ -134,10 +137,10 @@ fn build<'a>(
     request: &mut Request<'_>,
 ) -> Result<Kept<'a>> {
     let fresh = PerResolve::default();
-    let cx = anchor.context(owner, &fresh);
-    let instance = match cx.is_open() {
-        true => cx.call(&provider.producer, request.argument_for(&provider.producer))?,
-        false => cx.reach(&provider.producer)?,
+    let context = anchor.context(owner, &fresh);
+    let instance = match context.is_open() {
+        true => context.call(&provider.producer, request.argument_for(&provider.producer))?,
+        false => context.reach(&provider.producer)?,
     };
     Ok(provider.offer(instance, Place { own: request.place.own, new: request.place.new }))
 }

@@ -12,7 +12,7 @@ use std::convert::identity;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use crate::builder::{Product, Source};
+use crate::builder::{BoxedBuild, Product};
 use crate::error::{BoxedError, unbox};
 use crate::typed::{Awaited, Blocking, Boxed, Given, Shared, Signature};
 use crate::{
@@ -33,7 +33,7 @@ where
     F: Signature<P, G> + Constructor<P, G, Output = anyhow::Result<Arc<T>>>,
 {
     let constructor = Blocking::<F, P, G, Shared>(constructor, PhantomData);
-    services.add(const { &Product::of::<F, P, G>() }, Source::Sync(Box::new(constructor)))
+    services.add(const { &Product::of::<F, P, G>() }, BoxedBuild::Sync(Box::new(constructor)))
 }
 
 /// As [`register`], for an async constructor.
@@ -47,7 +47,7 @@ where
         + Constructor<P, G, Output: Future<Output = anyhow::Result<Arc<T>>> + Send + 'static>,
 {
     let constructor = Awaited::<F, P, G, Shared>(constructor, PhantomData);
-    services.add(const { &Product::awaited::<F, P, G>() }, Source::Async(Box::new(constructor)))
+    services.add(const { &Product::awaited::<F, P, G>() }, BoxedBuild::Async(Box::new(constructor)))
 }
 
 /// Gives a constructor's parameter the type of a field, or fails to, with one error at that type and

@@ -160,20 +160,20 @@ async fn build_each(
     let mut failed = vec![false; wiring.nodes.len()];
     for &node in &wiring.order {
         let (producer, fresh) = (plan.producer(node), PerResolve::default());
-        let (entry, cx) = (wiring.entry(node), from.context(&fresh));
+        let (entry, context) = (wiring.entry(node), from.context(&fresh));
         failed[node] = wiring.direct(node).any(|it| failed[it]);
         if failed[node]
             || !is_wanted(node)
             || entry.product.takes_argument()
-            || (!can_await && producer.must_await(&cx))
+            || (!can_await && producer.must_await(&context))
         {
             continue;
         }
         let result = match entry.kind {
             Kind::Input if entry.is_optional => continue,
             Kind::Input => Err(None),
-            _ if can_await => cx.await_instance(producer, None).await.map_err(Some),
-            _ => cx.call(producer, None).map_err(Some),
+            _ if can_await => context.await_instance(producer, None).await.map_err(Some),
+            _ => context.call(producer, None).map_err(Some),
         };
         failed[node] = result.is_err();
         problems.extend(

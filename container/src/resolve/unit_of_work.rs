@@ -146,7 +146,7 @@ pub(crate) fn run_unit<R, E: From<Error>, F: Future<Output = Result<R, E>>>(
                 result = Some(work(scope).await);
                 matches!(result, Some(Ok(_)))
             });
-            poll_fn(|task| unit.poll_work(task, work.as_mut())).await
+            poll_fn(|cx| unit.poll_work(cx, work.as_mut())).await
         };
         match (unit.end(ending).await, result) {
             (Ok(()), Some(result)) | (Err(_), Some(result @ Err(_))) => result,
@@ -163,7 +163,7 @@ pub(crate) struct Unit {
     has_waited: bool,
 }
 
-/// How its work ended.
+/// How the work of a unit ended.
 pub(crate) enum Ending {
     Returned { is_ok: bool },
     Panicked(Box<dyn Any + Send>),
@@ -181,22 +181,22 @@ impl Unit {
         Ok(Self::new(scope.clone()))
     }
 
-    /// Polls its work, or gives nothing if that has been cancelled and is to be dropped.
+    /// Polls the unit's work, or gives nothing if that has been cancelled and is to be dropped.
     #[inline]
     pub fn poll<R>(
         &mut self,
-        task: &mut Context<'_>,
+        cx: &mut Context<'_>,
         work: impl FnOnce(&mut Context<'_>) -> Poll<R>,
     ) -> Poll<Option<R>> {
         let (state, has_waited) = (&self.scope.state, &mut self.has_waited);
         state.is_polled.store(true, Ordering::Release);
-        self.waiter.poll((&state.root().background, Interest::Bystander), task, |task| {
+        self.waiter.poll((&state.root().background, Interest::Bystander), cx, |cx| {
             if !state.store.phase().is_cancelled() {
-                if let Poll::Ready(done) = work(task) {
+                if let Poll::Ready(done) = work(cx) {
                     return Poll::Ready(Some(done));
                 }
                 *has_waited = true;
-                state.waker.register(task.waker());
+                state.waker.register(cx.waker());
             }
             if state.store.phase().is_cancelled() { Poll::Ready(None) } else { Poll::Pending }
         })
@@ -204,7 +204,7 @@ impl Unit {
 
     fn poll_work(
         &mut self,
-        task: &mut Context<'_>,
+        cx: &mut Context<'_>,
         work: Pin<&mut dyn Future<Output = bool>>,
     ) -> Poll<Ending> {
         let state = &self.scope.state;
@@ -212,18 +212,17 @@ impl Unit {
             state.store.begin_work();
             if surroundings::has_task_had_its_turn() {
                 state.is_polled.store(true, Ordering::Release);
-                task.waker().wake_by_ref();
+                cx.waker().wake_by_ref();
                 return Poll::Pending;
             }
         }
         // In a debug build these frames need as much stack as a constructor's, so they count as a link.
         let is_link = cfg!(debug_assertions) && trail::length() > 0;
         let _link = is_link.then(|| trail::enter_if_room(Work::AWAITED_UNIT));
-        let poll =
-            self.poll(task, |task| match catch_unwind(AssertUnwindSafe(|| work.poll(task))) {
-                Ok(poll) => poll.map(|is_ok| Ending::Returned { is_ok }),
-                Err(panic) => Poll::Ready(Ending::Panicked(panic)),
-            });
+        let poll = self.poll(cx, |cx| match catch_unwind(AssertUnwindSafe(|| work.poll(cx))) {
+            Ok(poll) => poll.map(|is_ok| Ending::Returned { is_ok }),
+            Err(panic) => Poll::Ready(Ending::Panicked(panic)),
+        });
         poll.map(|ending| ending.unwrap_or(Ending::Cancelled))
     }
 
@@ -245,7 +244,7 @@ impl Unit {
         // It is dropped before the close is, so that a container never sees the hooks unattended.
         let _if_dropped = HandOverOnDrop(state);
         let bystander = (&root.background, Interest::Bystander);
-        poll_fn(|task| self.waiter.poll(bystander, task, |task| close.as_mut().poll(task))).await
+        poll_fn(|cx| self.waiter.poll(bystander, cx, |cx| close.as_mut().poll(cx))).await
     }
 }
 

@@ -105,7 +105,7 @@ impl Disposal {
         &mut self,
         hooks: &dyn DisposeHooks,
         outcome: Outcome,
-        task: &mut Context<'_>,
+        cx: &mut Context<'_>,
     ) -> Poll<Result<()>> {
         let step = catch_unwind(AssertUnwindSafe(|| {
             if let Some(instance) = self.instance.take() {
@@ -114,7 +114,7 @@ impl Disposal {
                     HookRun::Started(future) => self.future = Some(future),
                 }
             }
-            self.future.as_mut().expect("a finished hook is not polled").as_mut().poll(task)
+            self.future.as_mut().expect("a finished hook is not polled").as_mut().poll(cx)
         }));
         let step = step.unwrap_or_else(|panic| Poll::Ready(Err(faults::panicked(&*panic))));
         let hook = if self.sort.follows_success { "after_success" } else { "dispose" };
@@ -195,7 +195,7 @@ impl Store {
         }
     }
 
-    /// Has the slot emptied when the group is disposed.
+    /// Records a slot that is to be emptied when the group is disposed.
     pub fn add_slot_to_group(&self, key: ServiceId, group: DisposalGroup) {
         self.state.lock().members(group).slots.push(key);
     }
@@ -214,7 +214,7 @@ impl Store {
             .rare()
             .groups
             .get(&group)
-            .is_some_and(|it| it.disposals.iter().any(|it| it.sort.is_async))
+            .is_some_and(|members| members.disposals.iter().any(|hook| hook.sort.is_async))
     }
 
     /// Takes out a group, with its hooks sorted so that the next to run is the last. Once the store
@@ -245,7 +245,7 @@ impl Store {
         }
     }
 
-    /// Has the close report these failures, or as many as a message shows.
+    /// Keeps these failures for the close to report, or as many as a message shows.
     pub fn report_at_close(&self, mut failures: Vec<Error>) {
         let mut state = self.state.lock();
         let kept = &mut state.rare().failures;

@@ -33,8 +33,8 @@ pub(super) struct State {
     pub disposed: Vec<ServiceId>,
     /// How many hooks have been added.
     pub clock: u64,
-    /// The first thing that went wrong.
-    pub trouble: Option<Outcome>,
+    /// The outcome that the hooks will get in place of `Success`. The first that is set stays.
+    pub first_failure: Option<Outcome>,
     /// Present while somebody holds the turn to close.
     pub closer: Option<TurnHolder>,
     pub keeper: Keeper,
@@ -77,8 +77,8 @@ impl State {
     pub fn with_spare_buffers() -> Self {
         let spare = SPARES.try_with(|spares| spares.borrow_mut().pop()).ok().flatten();
         let Buffers { slots, disposals, disposed } = spare.unwrap_or_default();
-        let (clock, trouble, closer, keeper, unit, rare) = Default::default();
-        Self { slots, disposals, disposed, clock, trouble, closer, keeper, unit, rare }
+        let (clock, first_failure, closer, keeper, unit, rare) = Default::default();
+        Self { slots, disposals, disposed, clock, first_failure, closer, keeper, unit, rare }
     }
 
     #[inline]

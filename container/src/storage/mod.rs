@@ -85,6 +85,6 @@ impl Store {
 
     /// Sets the outcome that the hooks will get, unless something went wrong earlier.
     pub fn mark(&self, outcome: Outcome) {
-        self.state.lock().trouble.get_or_insert(outcome);
+        self.state.lock().first_failure.get_or_insert(outcome);
     }
 }

@@ -56,7 +56,7 @@ impl Phase {
         self >= Self::Cancelled
     }
 
-    /// Whether all its hooks have run.
+    /// Whether all the hooks have run.
     #[inline]
     pub fn is_over(self) -> bool {
         matches!(self, Self::Closed | Self::RolledBack)
@@ -80,7 +80,7 @@ impl Phase {
 pub(crate) enum Keeper {
     #[default]
     Nobody,
-    /// A thread that has just handed it over, and is running its sync hooks or making its job.
+    /// The thread that has just handed the scope over. It is running the sync hooks, or making a job.
     Thread,
     Job(Job),
 }
@@ -88,19 +88,19 @@ pub(crate) enum Keeper {
 /// What a unit of work is for, as far as that is known.
 #[derive(Clone, Copy)]
 pub(crate) struct Purpose {
-    /// The one offer that it resolves.
+    /// The one offer that the unit resolves.
     pub offer_id: Option<usize>,
-    /// The service, perhaps with a task, that opened it.
+    /// The service, perhaps with a task, that opened the unit.
     pub opener: Option<ServiceId>,
 }
 
 /// The state of an owner as it was a moment ago.
 pub(crate) struct Status {
     pub phase: Phase,
-    /// Whether somebody holds the turn to close it.
+    /// Whether somebody holds the turn to close the owner.
     pub has_closer: bool,
     pub keeper: Keeper,
-    /// Present if it is a unit of work.
+    /// Present if the owner is a unit of work.
     pub unit: Option<Purpose>,
 }
 
@@ -153,7 +153,7 @@ impl Store {
             state.closer.is_some() || matches!(next, Phase::Frozen | Phase::Cancelled),
             "invariant 2"
         );
-        debug_assert!(!next.is_cancelled() || state.trouble.is_some(), "invariant 4");
+        debug_assert!(!next.is_cancelled() || state.first_failure.is_some(), "invariant 4");
         debug_assert!(!next.is_over() || state.all_disposals().next().is_none(), "invariant 5");
         self.phase.store(next as u8, Ordering::Release);
     }
@@ -188,7 +188,7 @@ impl Store {
         (!is_reached(&status)).then(|| (status, state.watch(STATUS, self.closing(), suspends)))
     }
 
-    /// Makes it a unit of work, if it is none yet and `admit` agrees. Returns whether this call did.
+    /// Makes the scope a unit of work, if it is none yet and `admit` agrees. Returns whether this call did.
     #[inline]
     pub fn begin_unit(&self, purpose: Purpose, admit: impl FnOnce() -> bool) -> Result<bool> {
         let mut state = self.state.lock();
@@ -207,12 +207,12 @@ impl Store {
         self.refuse_more(Phase::Frozen, |_| self.is_open())
     }
 
-    /// Cancels it, unless its hooks have begun. So a commit is never half rolled back. Returns whether
+    /// Cancels the scope, unless its hooks have begun. So a commit is never half rolled back. Returns whether
     /// this call did.
     pub fn cancel(&self, outcome: Outcome) -> bool {
         self.refuse_more(Phase::Cancelled, |state| {
             let may_cancel = self.phase() <= Phase::Frozen;
-            state.trouble = state.trouble.or(may_cancel.then_some(outcome));
+            state.first_failure = state.first_failure.or(may_cancel.then_some(outcome));
             may_cancel
         })
     }
@@ -229,7 +229,7 @@ impl Store {
         does_move
     }
 
-    /// Has the calling thread answer for its close, unless it has a keeper or has no hooks left.
+    /// Makes this thread responsible for closing the scope, unless the scope has a keeper or no hooks left.
     pub fn take_keeping(&self) -> bool {
         let mut state = self.state.lock();
         let is_free = matches!(state.keeper, Keeper::Nobody) && !self.phase().is_over();
@@ -240,7 +240,7 @@ impl Store {
         is_free
     }
 
-    /// Passes its keeping on, unless the keeper has finished already.
+    /// Passes the responsibility for closing on to `next`, unless the keeper has finished already.
     pub fn pass_keeping(&self, next: Keeper) {
         let mut state = self.state.lock();
         if !matches!(state.keeper, Keeper::Nobody) {

@@ -107,9 +107,10 @@ impl Store {
     pub fn abandon_hook(&self) {
         let mut state = self.state.lock();
         let is_nobodys = state.closer.is_none() && matches!(state.keeper, Keeper::Nobody);
-        let is_abandoned = |it: &Disposal| is_nobodys && it.has_begun() && !it.sort.follows_success;
+        let is_abandoned =
+            |hook: &Disposal| is_nobodys && hook.has_begun() && !hook.sort.follows_success;
         if state.disposals.last().is_some_and(is_abandoned) {
-            state.trouble.get_or_insert(Outcome::Failed);
+            state.first_failure.get_or_insert(Outcome::Failed);
             let abandoned = state.disposals.pop();
             drop(state);
             abandoned.iter().for_each(warn_of_unfinished);
@@ -167,9 +168,9 @@ impl State {
     /// The service of some async hook that is due, if there is one.
     #[inline]
     fn awaited_service(&self, phase: Phase) -> Option<ServiceId> {
-        let may_succeed = self.trouble.is_none() || phase == Phase::AfterSuccess;
+        let may_succeed = self.first_failure.is_none() || phase == Phase::AfterSuccess;
         let is_awaited =
-            |it: &&Disposal| it.sort.is_async && (may_succeed || !it.sort.follows_success);
+            |hook: &&Disposal| hook.sort.is_async && (may_succeed || !hook.sort.follows_success);
         let awaited = match self.rare {
             None => self.disposals.iter().find(is_awaited),
             Some(_) => self.all_disposals().find(is_awaited),
@@ -274,12 +275,12 @@ impl<'a> Turn<'a> {
         self.store
             .set_phase(state, if is_cancelled { Phase::RollingBack } else { Phase::Disposing });
         if self.store.outcome_of_drop() == Outcome::Panicked {
-            state.trouble.get_or_insert(Outcome::Panicked);
+            state.first_failure.get_or_insert(Outcome::Panicked);
         }
         // This is under the lock that a closing container takes to look inside itself. So either this
         // sees that it is frozen, or it sees this commit and waits.
-        if state.trouble.is_none() && !state.disposals.is_empty() && !hooks.may_commit() {
-            (state.trouble, self.is_too_late) = (Some(Outcome::Failed), true);
+        if state.first_failure.is_none() && !state.disposals.is_empty() && !hooks.may_commit() {
+            (state.first_failure, self.is_too_late) = (Some(Outcome::Failed), true);
         }
         if state.disposals.len() > 1 {
             self.store.sort(hooks, &mut state.disposals, &mut state.slots);
@@ -296,11 +297,11 @@ impl<'a> Turn<'a> {
         state.closer.as_mut().expect("invariant 2").disposing = Some(disposal.service);
         if !disposal.sort.follows_success {
             state.disposed.push(disposal.service);
-        } else if state.trouble.is_none() {
+        } else if state.first_failure.is_none() {
             store.set_phase(&mut state, Phase::AfterSuccess);
         }
-        let trouble = state.trouble.filter(|_| store.phase() != Phase::AfterSuccess);
-        self.current = Some((disposal, trouble.unwrap_or(Outcome::Success)));
+        let first_failure = state.first_failure.filter(|_| store.phase() != Phase::AfterSuccess);
+        self.current = Some((disposal, first_failure.unwrap_or(Outcome::Success)));
     }
 
     fn release_instances(&mut self, mut state: Guard<'_, State>) {
@@ -349,7 +350,7 @@ impl<'a> Turn<'a> {
     pub fn poll_hooks(
         &mut self,
         hooks: &dyn DisposeHooks,
-        task: &mut Context<'_>,
+        cx: &mut Context<'_>,
     ) -> Poll<Result<()>> {
         while let Some((disposal, outcome)) = &mut self.current {
             let HookSort { is_async, follows_success } = disposal.sort;
@@ -357,7 +358,7 @@ impl<'a> Turn<'a> {
                 // It is passed over here, and not under the lock, since that may drop its instance.
             } else if is_async && !self.closer.can_await {
                 warn_of_unfinished(disposal);
-            } else if let Err(failure) = ready!(disposal.poll(hooks, *outcome, task)) {
+            } else if let Err(failure) = ready!(disposal.poll(hooks, *outcome, cx)) {
                 if !follows_success {
                     self.store.mark(Outcome::Failed);
                     self.failures.push(failure);

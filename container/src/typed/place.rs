@@ -85,9 +85,9 @@ impl<T: ?Sized + Service> Future for ResolveAsync<'_, T> {
     type Output = Result<Arc<T>>;
 
     #[inline]
-    fn poll(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<Self::Output> {
+    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut place = None;
-        match self.0.poll(task, place!(place: T)) {
+        match self.0.poll(cx, place!(place: T)) {
             Poll::Ready(answer) => Poll::Ready(received(answer, place)),
             Poll::Pending => Poll::Pending,
         }

@@ -78,7 +78,7 @@ impl<B: ServerBody> ScopedBody<B> {
             End::HangUp if !head.reports_failure => body.hold_back().await,
             // A body that is already in memory yields all of itself at the first poll.
             _ if size.is_some() => {
-                poll_fn(|task| Poll::Ready(body.read(task) == Poll::Ready(true))).await
+                poll_fn(|cx| Poll::Ready(body.read(cx) == Poll::Ready(true))).await
             }
             _ => false,
         };
@@ -101,24 +101,24 @@ impl<B: ServerBody> ScopedBody<B> {
     /// Reads the body as far as the limits allow, and tells whether that was all of it.
     async fn hold_back(&mut self) -> bool {
         let (mut bytes, mut deadline) = (0, pin!(sleep(LONGEST_HOLD)));
-        poll_fn(|task| {
-            while let Poll::Ready(is_last) = self.read(task) {
+        poll_fn(|cx| {
+            while let Poll::Ready(is_last) = self.read(cx) {
                 bytes += size_of::<Frame<Bytes>>() + self.held.back().map_or(0, data_length);
                 if is_last || bytes > MOST_BYTES_HELD {
                     return Poll::Ready(is_last);
                 }
             }
-            deadline.poll_unpin(task).map(|()| false)
+            deadline.poll_unpin(cx).map(|()| false)
         })
         .await
     }
 
     /// Reads a frame into `held`, and tells whether it completes the response.
-    fn read(&mut self, task: &mut Context<'_>) -> Poll<bool> {
-        let mut read = |task: &mut Context<'_>| Pin::new(&mut self.inner).poll_frame(task);
+    fn read(&mut self, cx: &mut Context<'_>) -> Poll<bool> {
+        let mut read = |cx: &mut Context<'_>| Pin::new(&mut self.inner).poll_frame(cx);
         let next = match &mut self.scope {
-            Some(scope) => ready!(scope.poll(task, read)),
-            None => Some(ready!(read(task))),
+            Some(scope) => ready!(scope.poll(cx, read)),
+            None => Some(ready!(read(cx))),
         };
         let next = next.unwrap_or_else(|| {
             self.inner = B::empty();
@@ -191,14 +191,14 @@ impl<B: ServerBody<Error: Unpin>> Body for ScopedBody<B> {
 
     fn poll_frame(
         self: Pin<&mut Self>,
-        task: &mut Context<'_>,
+        cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, B::Error>>> {
         let body = self.get_mut();
         if body.held.is_empty() && !body.has_inner_ended {
             if body.scope.is_none() && body.unread.is_none() {
-                return Pin::new(&mut body.inner).poll_frame(task);
+                return Pin::new(&mut body.inner).poll_frame(cx);
             }
-            let is_last = ready!(body.read(task));
+            let is_last = ready!(body.read(cx));
             if let Some(scope) = body.scope.take_if(|_| is_last) {
                 if body.has_failed() {
                     scope.mark_failed();
@@ -207,7 +207,7 @@ impl<B: ServerBody<Error: Unpin>> Body for ScopedBody<B> {
             }
         }
         if let Some(closing) = &mut body.closing {
-            let closed = ready!(closing.as_mut().poll(task));
+            let closed = ready!(closing.as_mut().poll(cx));
             body.closing = None;
             if let Err(refusal) = closed {
                 body.report(refusal);

@@ -11,7 +11,7 @@ use crate::application::Opener;
 use crate::background::Interest;
 use crate::engine::{Holdable, ScopeState};
 use crate::sync::unique_number;
-use crate::timer::PATIENCE;
+use crate::timer::TIME_TO_DROP_WORK;
 use crate::{Error, ErrorKind, Scope, ScopeFactory};
 
 type OnRequest<R> = Arc<dyn Fn(&R, &Scope) -> anyhow::Result<()> + Send + Sync>;
@@ -72,7 +72,7 @@ impl<R> ScopeOpener<R> {
         loop {
             let open = root.owner().scopes_inside().filter(is_open_request);
             let ends: FuturesUnordered<_> =
-                open.map(|scope| scope.owner().downgrade().ended(PATIENCE)).collect();
+                open.map(|scope| scope.owner().downgrade().ended(TIME_TO_DROP_WORK)).collect();
             // The rollbacks that it waits for may have nobody else to poll them.
             if root.background.attend(Interest::Owner, ends.count()).await == 0 {
                 return;

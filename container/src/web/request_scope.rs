@@ -56,8 +56,8 @@ impl RequestScope {
         &'a mut self,
         mut handling: Pin<&'a mut F>,
     ) -> impl Future<Output = Result<F::Output, Refusal>> + 'a {
-        poll_fn(move |task| {
-            let handled = self.poll(task, |task| handling.as_mut().poll(task));
+        poll_fn(move |cx| {
+            let handled = self.poll(cx, |cx| handling.as_mut().poll(cx));
             handled.map(|it| it.ok_or_else(|| self.cancelled()))
         })
     }
@@ -78,10 +78,10 @@ impl RequestScope {
     /// Polls a part of the request's work, or gives nothing if that has been cancelled.
     pub(super) fn poll<R>(
         &mut self,
-        task: &mut Context<'_>,
+        cx: &mut Context<'_>,
         work: impl FnOnce(&mut Context<'_>) -> Poll<R>,
     ) -> Poll<Option<R>> {
-        self.unit.poll(task, work)
+        self.unit.poll(cx, work)
     }
 
     /// For a request that ends without a response.

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 
 use super::catalog::Miss;
 use super::help::hints::Hints;
-use super::{Decoration, Dependents, Edge, Findings, Node, Targets, Wiring};
+use super::{Decoration, Dependents, Edge, Findings, Targets, Wiring, WiringNode};
 use crate::error::text::arrows;
 use crate::key::{Key, Name, Type};
 use crate::registrations::{DecoratorTarget, Form, Need, Quantity, Site};
@@ -93,7 +93,7 @@ impl Wiring {
     }
 
     fn add_nodes(&mut self) {
-        let node = |entry, decoration, lifetime| Node {
+        let node = |entry, decoration, lifetime| WiringNode {
             entry,
             decoration,
             lifetime,

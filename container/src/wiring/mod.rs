@@ -43,7 +43,7 @@ pub(crate) struct Wiring {
     pub declared: Declarations,
     pub catalog: Catalog,
     /// One node for each entry, at the entry's index, then one for each decorated offer.
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<WiringNode>,
     /// Every node, after all that it needs in order to be built.
     pub order: Vec<usize>,
     /// The nodes that application code resolves, sorted.
@@ -53,7 +53,7 @@ pub(crate) struct Wiring {
 }
 
 /// Something that is built: a registration, or the decorators around one of its offers.
-pub(crate) struct Node {
+pub(crate) struct WiringNode {
     pub entry: usize,
     pub decoration: Option<Decoration>,
     pub lifetime: Lifetime,
@@ -139,8 +139,8 @@ impl Wiring {
         &self.declared.entries[offer_id.entry].offers[offer_id.offer]
     }
 
-    /// The parameters of a node, in the order of [`Node::targets`], each with its function's site.
-    pub fn needs<'a>(&'a self, node: &'a Node) -> impl Iterator<Item = (&'a Need, Site)> {
+    /// The parameters of a node, in the order of [`WiringNode::targets`], each with its function's site.
+    pub fn needs<'a>(&'a self, node: &'a WiringNode) -> impl Iterator<Item = (&'a Need, Site)> {
         let entry = &self.declared.entries[node.entry];
         let own = node.decoration.is_none().then_some((&entry.needs, entry.site));
         let layers = node.decoration.iter().flat_map(|decoration| &decoration.layers);

@@ -14,7 +14,7 @@ pub(crate) type Argument<'a> = Option<&'a mut (dyn Any + Send)>;
 
 /// The parameters of one call. Each is taken once and in order, by the method for its [`Link`].
 pub struct Arguments<'a> {
-    pub(crate) cx: &'a Context<'a>,
+    pub(crate) context: &'a Context<'a>,
     /// A factory takes it before its parameters. Decorators leave it to the service that they wrap.
     pub(crate) argument: Argument<'a>,
     links: slice::Iter<'a, Link>,
@@ -29,12 +29,12 @@ pub struct Arguments<'a> {
 impl<'a> Arguments<'a> {
     #[inline]
     pub(crate) fn new(
-        cx: &'a Context<'a>,
+        context: &'a Context<'a>,
         links: &'a [Link],
         argument: Argument<'a>,
         supplied: &'a mut [Option<Instance>],
     ) -> Self {
-        Self { cx, argument, links: links.iter(), supplied, error: None }
+        Self { context, argument, links: links.iter(), supplied, error: None }
     }
 
     /// Gets the next service, or `None` after a failure. A caller that has cloned from a
@@ -59,7 +59,7 @@ impl<'a> Arguments<'a> {
             [Some(_), ..] if provider.casts_ahead() => return None,
             [supplied @ Some(_), ..] => supplied.take()?,
             _ => {
-                let built = provider.producer.get(self.cx, &mut self.argument);
+                let built = provider.producer.get(self.context, &mut self.argument);
                 self.catch(built)?
             }
         };
@@ -117,7 +117,7 @@ impl<'a> Arguments<'a> {
     /// Passes over the next service if it is an optional input that the scope lacks.
     pub(crate) fn skip_if_absent(&mut self) -> bool {
         let [Link::Service(provider), ..] = self.links.as_slice() else { undeclared() };
-        let is_absent = provider.producer.is_absent(self.cx);
+        let is_absent = provider.producer.is_absent(self.context);
         if is_absent {
             self.links.next();
             self.move_on();

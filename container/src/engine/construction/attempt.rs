@@ -46,18 +46,19 @@ impl<'a> Attempt<'a> {
     }
 
     /// For a scoped instance.
-    pub fn in_scope(cx: &Context<'a>, claim: Claim<'a>) -> Self {
-        Self::new(cx.root, cx.scope, None, DisposalGroup::new(), Some(claim))
+    pub fn in_scope(context: &Context<'a>, claim: Claim<'a>) -> Self {
+        Self::new(context.root, context.scope, None, DisposalGroup::new(), Some(claim))
     }
 
     /// For what a `Lazy` remembers in `slot`.
     pub fn for_lazy(
-        cx: &Context<'a>,
+        context: &Context<'a>,
         holder: Option<LongLived>,
         slot: ServiceId,
         claim: Claim<'a>,
     ) -> Self {
-        let mut attempt = Self::new(cx.root, cx.scope, holder, DisposalGroup::new(), Some(claim));
+        let mut attempt =
+            Self::new(context.root, context.scope, holder, DisposalGroup::new(), Some(claim));
         attempt.lazy_slot = Some(slot);
         attempt
     }
@@ -101,8 +102,9 @@ impl<'a> Attempt<'a> {
             *self.uses_group.get_mut() = false;
             return Ok((self.fill(built?)?, None));
         };
-        let instance =
-            built.and_then(|it| self.fill(it)).map_err(|it| it.leaving(self.give_up()))?;
+        let instance = built
+            .and_then(|it| self.fill(it))
+            .map_err(|it| it.with_pending_cleanup(self.give_up()))?;
         let uses_group = std::mem::take(self.uses_group.get_mut());
         if let Some(slot) = self.lazy_slot {
             // The instance may refer back to its holder, so disposing the holder must let go of it.

@@ -24,50 +24,51 @@ impl Producer {
     /// [`get`](Self::get), awaiting what it must.
     fn get_async<'a>(
         &'a self,
-        cx: &'a Context<'a>,
+        context: &'a Context<'a>,
         argument: Argument<'a>,
     ) -> BoxFuture<'a, Result<Instance>> {
         match self.lifetime {
-            Lifetime::Transient => Box::pin(Creation::new(self, cx, None, argument)),
-            Lifetime::Pooled { .. } => self.get_pooled_async(cx),
-            _ => self.get_cached_async(cx),
+            Lifetime::Transient => Box::pin(Creation::new(self, context, None, argument)),
+            Lifetime::Pooled { .. } => self.get_pooled_async(context),
+            _ => self.get_cached_async(context),
         }
     }
 
-    fn get_cached_async<'a>(&'a self, cx: &'a Context<'a>) -> BoxFuture<'a, Result<Instance>> {
+    fn get_cached_async<'a>(&'a self, context: &'a Context<'a>) -> BoxFuture<'a, Result<Instance>> {
         Box::pin(async move {
             let (mut thread, mut span) = (None, None);
-            let home = self.home(cx, &mut thread)?;
-            let is_prepared = self.claims_late() && self.dependencies_await(cx);
+            let home = self.home(context, &mut thread)?;
+            let is_prepared = self.claims_late() && self.dependencies_await(context);
             if is_prepared {
                 span = self.span();
                 let mut preparation = Preparation::new(self, None);
-                poll_fn(|task| {
+                poll_fn(|cx| {
                     let _span = span.as_deref().map(Span::enter);
-                    preparation.poll(cx, task)
+                    preparation.poll(context, cx)
                 })
                 .await?;
             }
             let (claim, suspends) = loop {
-                let suspends = !is_prepared && self.creation_awaits(cx);
+                let suspends = !is_prepared && self.creation_awaits(context);
                 match home.store().try_find(self.id, suspends) {
                     Some(Found::Filled(instance)) => return Ok(instance),
                     Some(Found::Claimed(claim)) => break (claim, suspends),
                     None => {
-                        let work = home.work(self.id, cx);
-                        home.store().wait_while_claimed(self.id, work, cx.origin).await?;
+                        let work = home.work(self.id, context);
+                        home.store().wait_while_claimed(self.id, work, context.origin).await?;
                     }
                 }
             };
             let span = span.or_else(|| self.span());
             if !suspends {
-                return self.fill((home, claim), cx, span.as_deref());
+                return self.fill((home, claim), context, span.as_deref());
             }
-            let filling = Filling::begin(self, (home, claim), cx, true);
-            let own = filling.context(cx);
+            let filling = Filling::begin(self, (home, claim), context, true);
+            let own = filling.context(context);
             // Awaiting a reference spares the stack of a debug build a copy at each link of a chain.
             let built =
-                (&mut Creation::new(self, own.as_ref().unwrap_or(cx), span.as_deref(), None)).await;
+                (&mut Creation::new(self, own.as_ref().unwrap_or(context), span.as_deref(), None))
+                    .await;
             filling.finish(self, built)
         })
     }
@@ -76,24 +77,25 @@ impl Producer {
     fn start(
         &self,
         constructor: &dyn Start,
-        cx: &Context<'_>,
+        context: &Context<'_>,
         argument: Argument<'_>,
         supplied: &mut [Option<Instance>],
     ) -> Result<BoxFuture<'static, anyhow::Result<Instance>>> {
-        let mut arguments = Arguments::new(cx, &self.links, argument.map(|it| it as _), supplied);
+        let mut arguments =
+            Arguments::new(context, &self.links, argument.map(|it| it as _), supplied);
         let started = constructor.start(&mut arguments);
         arguments.result(started)
     }
 
-    fn get_pooled_async<'a>(&'a self, cx: &'a Context<'a>) -> BoxFuture<'a, Result<Instance>> {
+    fn get_pooled_async<'a>(&'a self, context: &'a Context<'a>) -> BoxFuture<'a, Result<Instance>> {
         Box::pin(async move {
-            if let Some(idle) = self.lend(cx)? {
+            if let Some(idle) = self.lend(context)? {
                 return Ok(idle);
             }
-            let attempt = Attempt::for_long_lived(cx.root, (self.id, self.lifetime), None);
+            let attempt = Attempt::for_long_lived(context.root, (self.id, self.lifetime), None);
             let span = self.span();
-            let built = Creation::new(self, &attempt.context(cx), span.as_deref(), None).await;
-            self.admit(cx, attempt, built)
+            let built = Creation::new(self, &attempt.context(context), span.as_deref(), None).await;
+            self.admit(context, attempt, built)
         })
     }
 }
@@ -102,7 +104,7 @@ impl Producer {
 /// poll, so that the trail follows a task between threads.
 struct Creation<'a> {
     producer: &'a Producer,
-    cx: &'a Context<'a>,
+    context: &'a Context<'a>,
     span: Option<&'a Span>,
     preparation: Preparation<'a>,
     constructor: Option<BoxFuture<'static, anyhow::Result<Instance>>>,
@@ -112,45 +114,47 @@ impl<'a> Creation<'a> {
     #[inline]
     fn new(
         producer: &'a Producer,
-        cx: &'a Context<'a>,
+        context: &'a Context<'a>,
         span: Option<&'a Span>,
         argument: Argument<'a>,
     ) -> Self {
         let preparation = Preparation::new(producer, argument);
-        Self { producer, cx, span, preparation, constructor: None }
+        Self { producer, context, span, preparation, constructor: None }
     }
 
     /// Calls the constructor, once its dependencies need no more awaiting.
-    fn construct(&mut self, task: &mut task::Context<'_>) -> Poll<Result<Instance>> {
+    fn construct(&mut self, cx: &mut task::Context<'_>) -> Poll<Result<Instance>> {
         let (producer, Preparation { argument, supplied, .. }) =
             (self.producer, &mut self.preparation);
         let argument = argument.take();
         let Build::Async(constructor) = &producer.build else {
-            return Poll::Ready(producer.create(self.cx, argument, supplied));
+            return Poll::Ready(producer.create(self.context, argument, supplied));
         };
-        let step = trail::enter(self.cx.work(producer.id))?;
+        let step = trail::enter(self.context.work(producer.id))?;
         let future = match &mut self.constructor {
             Some(future) => future,
-            none => none.insert(producer.start(&**constructor, self.cx, argument, supplied)?),
+            none => {
+                none.insert(producer.start(&**constructor, self.context, argument, supplied)?)
+            }
         };
-        let made = ready!(future.as_mut().poll(task));
+        let made = ready!(future.as_mut().poll(cx));
         let instance = made.map_err(|cause| faults::failed(producer.id, cause))?;
         drop(step);
-        Poll::Ready(producer.apply_hooks(instance, self.cx))
+        Poll::Ready(producer.apply_hooks(instance, self.context))
     }
 }
 
 impl Future for Creation<'_> {
     type Output = Result<Instance>;
 
-    fn poll(self: Pin<&mut Self>, task: &mut task::Context<'_>) -> Poll<Self::Output> {
+    fn poll(self: Pin<&mut Self>, cx: &mut task::Context<'_>) -> Poll<Self::Output> {
         let this = self.get_mut();
-        let _surroundings = (this.span.map(Span::enter), this.cx.guard_locator());
+        let _surroundings = (this.span.map(Span::enter), this.context.guard_locator());
         if this.constructor.is_none() {
-            this.producer.require_owner(this.cx)?;
-            ready!(this.preparation.poll(this.cx, task))?;
+            this.producer.require_owner(this.context)?;
+            ready!(this.preparation.poll(this.context, cx))?;
         }
-        this.construct(task)
+        this.construct(cx)
     }
 }
 
@@ -170,22 +174,23 @@ impl<'a> Preparation<'a> {
         Self { producer, position: 0, awaited: None, argument, supplied: Vec::new() }
     }
 
-    fn poll(&mut self, cx: &'a Context<'a>, task: &mut task::Context<'_>) -> Poll<Result<()>> {
-        let _step = trail::enter(cx.work(self.producer.id))?;
+    fn poll(&mut self, context: &'a Context<'a>, cx: &mut task::Context<'_>) -> Poll<Result<()>> {
+        let _step = trail::enter(context.work(self.producer.id))?;
         loop {
             if let Some(awaited) = &mut self.awaited {
-                let instance = ready!(awaited.as_mut().poll(task))?;
+                let instance = ready!(awaited.as_mut().poll(cx))?;
                 self.awaited = None;
                 // A close may have disposed the earlier dependencies meanwhile.
-                if !self.supplied.is_empty() && self.producer.gathers_hooks() && !cx.is_open() {
+                if !self.supplied.is_empty() && self.producer.gathers_hooks() && !context.is_open()
+                {
                     return Poll::Ready(Err(faults::closed()));
                 }
                 self.supply(instance);
-                if !self.producer.dependencies_await(cx) {
+                if !self.producer.dependencies_await(context) {
                     return Poll::Ready(Ok(()));
                 }
             }
-            self.awaited = self.next_to_await(cx)?;
+            self.awaited = self.next_to_await(context)?;
             if self.awaited.is_none() {
                 return Poll::Ready(Ok(()));
             }
@@ -195,18 +200,18 @@ impl<'a> Preparation<'a> {
     /// Builds what comes before the next service that needs a future, and gives that future.
     fn next_to_await(
         &mut self,
-        cx: &'a Context<'a>,
+        context: &'a Context<'a>,
     ) -> Result<Option<BoxFuture<'a, Result<Instance>>>> {
         while let Some(next) = self.producer.dependencies_to_prepare().get(self.position) {
             let next = &next.producer;
             // Decorators pass the argument on to what they wrap, which is their first dependency.
             let argument = self.argument.take_if(|_| self.producer.id.wraps(next.id));
-            if next.is_at_hand(cx) {
+            if next.is_at_hand(context) {
                 self.position += 1;
-            } else if next.must_await(cx) {
-                return Ok(Some(next.get_async(cx, argument)));
+            } else if next.must_await(context) {
+                return Ok(Some(next.get_async(context, argument)));
             } else {
-                self.supply(next.get(cx, &mut { argument })?);
+                self.supply(next.get(context, &mut { argument })?);
             }
         }
         Ok(None)
@@ -242,7 +247,7 @@ impl Context<'_> {
             let (bystander, mut waiter) =
                 ((&self.root.background, Interest::Bystander), Waiter::default());
             let got =
-                poll_fn(|task| waiter.poll(bystander, task, |it| getting.as_mut().poll(it))).await;
+                poll_fn(|cx| waiter.poll(bystander, cx, |it| getting.as_mut().poll(it))).await;
             drop((getting, waiter));
             match got {
                 // Another task claimed a slot between our finding nothing to await and our getting there.

@@ -61,24 +61,24 @@ fn checkpoints_of(producer: &Arc<Producer>) -> &[Arc<Producer>] {
 }
 
 #[inline]
-fn any_awaits(checkpoints: &[Arc<Producer>], cx: &Context<'_>) -> bool {
+fn any_awaits(checkpoints: &[Arc<Producer>], context: &Context<'_>) -> bool {
     // They are built in order, so the last is the likeliest to end the search.
     for checkpoint in checkpoints.iter().rev() {
-        match checkpoint.verdict(cx) {
+        match checkpoint.verdict(context) {
             Some(false) => {}
             Some(true) => return true,
-            None => return any_awaits_below(checkpoints, cx),
+            None => return any_awaits_below(checkpoints, context),
         }
     }
     false
 }
 
 #[cold]
-fn any_awaits_below(checkpoints: &[Arc<Producer>], cx: &Context<'_>) -> bool {
+fn any_awaits_below(checkpoints: &[Arc<Producer>], context: &Context<'_>) -> bool {
     let mut seen = FxHashSet::default();
     let mut open: Vec<_> = checkpoints.iter().collect();
     while let Some(checkpoint) = open.pop() {
-        match (checkpoint.verdict(cx), &checkpoint.awaiting) {
+        match (checkpoint.verdict(context), &checkpoint.awaiting) {
             (Some(true), _) => return true,
             (None, Some(plan)) if seen.insert(checkpoint.id) => open.extend(&plan.checkpoints),
             _ => {}
@@ -98,20 +98,20 @@ impl Producer {
 
     /// Whether getting an instance now would run an async constructor, or wait for a future.
     #[inline]
-    pub fn must_await(self: &Arc<Self>, cx: &Context<'_>) -> bool {
-        any_awaits(checkpoints_of(self), cx)
+    pub fn must_await(self: &Arc<Self>, context: &Context<'_>) -> bool {
+        any_awaits(checkpoints_of(self), context)
     }
 
     /// Whether an async caller can take the sync path, and not block on this service's own slot.
     #[inline]
-    pub fn is_immediate(self: &Arc<Self>, cx: &Context<'_>) -> bool {
-        !self.must_await(cx) && !matches!(self.progress(cx), Progress::Claimed { .. })
+    pub fn is_immediate(self: &Arc<Self>, context: &Context<'_>) -> bool {
+        !self.must_await(context) && !matches!(self.progress(context), Progress::Claimed { .. })
     }
 
     /// For a checkpoint, whether getting it would await. `None` if that depends on those below.
     #[inline]
-    fn verdict(&self, cx: &Context<'_>) -> Option<bool> {
-        match self.progress(cx) {
+    fn verdict(&self, context: &Context<'_>) -> Option<bool> {
+        match self.progress(context) {
             Progress::Filled => Some(false),
             Progress::Claimed { suspends: true } => Some(true),
             _ => (self.kind == Kind::Async).then_some(true),
@@ -119,31 +119,31 @@ impl Producer {
     }
 
     #[inline]
-    fn progress(&self, cx: &Context<'_>) -> Progress {
-        match (self.lifetime, cx.scope) {
+    fn progress(&self, context: &Context<'_>) -> Progress {
+        match (self.lifetime, context.scope) {
             (Lifetime::Singleton, _) if self.is_built.load(Ordering::Acquire) => Progress::Filled,
             (Lifetime::Scoped, Some(scope)) => scope.store.progress(self.id),
-            (Lifetime::Singleton | Lifetime::PerThread, _) => self.progress_in_container(cx),
+            (Lifetime::Singleton | Lifetime::PerThread, _) => self.progress_in_container(context),
             _ => Progress::Vacant,
         }
     }
 
     #[cold]
-    fn progress_in_container(&self, cx: &Context<'_>) -> Progress {
+    fn progress_in_container(&self, context: &Context<'_>) -> Progress {
         let mut thread = None;
-        let home = self.home(&Context { attempt: None, ..*cx }, &mut thread);
+        let home = self.home(&Context { attempt: None, ..*context }, &mut thread);
         home.map_or(Progress::Vacant, |home| home.store().progress(self.id))
     }
 
     /// Whether building a new instance now would await.
     #[inline]
-    pub fn creation_awaits(&self, cx: &Context<'_>) -> bool {
-        self.kind == Kind::Async || self.dependencies_await(cx)
+    pub fn creation_awaits(&self, context: &Context<'_>) -> bool {
+        self.kind == Kind::Async || self.dependencies_await(context)
     }
 
     #[inline]
-    pub fn dependencies_await(&self, cx: &Context<'_>) -> bool {
-        self.awaiting.as_ref().is_some_and(|plan| any_awaits(&plan.checkpoints, cx))
+    pub fn dependencies_await(&self, context: &Context<'_>) -> bool {
+        self.awaiting.as_ref().is_some_and(|plan| any_awaits(&plan.checkpoints, context))
     }
 
     pub fn gathers_hooks(&self) -> bool {
@@ -151,9 +151,9 @@ impl Producer {
     }
 
     /// Whether a constructor that takes it builds nothing, so that it need not be built ahead.
-    pub fn is_at_hand(&self, cx: &Context<'_>) -> bool {
+    pub fn is_at_hand(&self, context: &Context<'_>) -> bool {
         self.is_built.load(Ordering::Acquire)
-            || self.is_absent(cx)
-            || (self.kind == Kind::Input && cx.scope.is_some_and(|it| it.has_input(self.id)))
+            || self.is_absent(context)
+            || (self.kind == Kind::Input && context.scope.is_some_and(|it| it.has_input(self.id)))
     }
 }

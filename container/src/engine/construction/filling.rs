@@ -30,9 +30,9 @@ impl<'a> Home<'a> {
 
     /// The step that whoever builds this service has on the trail.
     #[inline]
-    pub fn work(self, service: ServiceId, cx: &Context<'_>) -> Work {
+    pub fn work(self, service: ServiceId, context: &Context<'_>) -> Work {
         match self {
-            Self::Resolve(_) | Self::Scope(_) => cx.work(service),
+            Self::Resolve(_) | Self::Scope(_) => context.work(service),
             Self::Container(_) | Self::Thread(_) => service.into(),
         }
     }
@@ -43,29 +43,29 @@ impl Producer {
     #[inline]
     pub fn home<'a>(
         &self,
-        cx: &Context<'a>,
+        context: &Context<'a>,
         thread: &'a mut Option<Arc<ThreadStore>>,
     ) -> Result<Home<'a>> {
         match self.lifetime {
-            Lifetime::Scoped => match cx.scope {
+            Lifetime::Scoped => match context.scope {
                 Some(scope) => Ok(Home::Scope(&scope.store)),
-                None => Err(self.out_of_reach(cx)),
+                None => Err(self.out_of_reach(context)),
             },
             Lifetime::Singleton => match &self.is_disposed_elsewhere {
                 Some(it) if it.load(Ordering::Acquire) => Err(faults::disposed_by_source(self.id)),
-                _ => Ok(Home::Container(Root::home_of(cx.root, self.id))),
+                _ => Ok(Home::Container(Root::home_of(context.root, self.id))),
             },
-            Lifetime::PerThread => match cx.attempt.and_then(Attempt::constructing) {
-                Some(it) if it.lifetime != Lifetime::PerThread => Err(self.out_of_reach(cx)),
-                _ => Ok(Home::Thread(thread.insert(ThreadStore::current(cx.root)?))),
+            Lifetime::PerThread => match context.attempt.and_then(Attempt::constructing) {
+                Some(it) if it.lifetime != Lifetime::PerThread => Err(self.out_of_reach(context)),
+                _ => Ok(Home::Thread(thread.insert(ThreadStore::current(context.root)?))),
             },
-            _ => Ok(Home::Resolve(cx.per_resolve.store())),
+            _ => Ok(Home::Resolve(context.per_resolve.store())),
         }
     }
 
     #[cold]
-    fn out_of_reach(&self, cx: &Context<'_>) -> Error {
-        match cx.long_lived() {
+    fn out_of_reach(&self, context: &Context<'_>) -> Error {
+        match context.long_lived() {
             Some(it) => faults::captive((self.id, self.lifetime), (it.service, it.lifetime)),
             None => faults::outside_scope(self.id),
         }
@@ -86,26 +86,26 @@ impl<'a> Filling<'a> {
     pub fn begin(
         producer: &Producer,
         (home, claim): (Home<'a>, Claim<'a>),
-        cx: &Context<'a>,
+        context: &Context<'a>,
         suspends: bool,
     ) -> Self {
         match home {
             Home::Resolve(_) => Self::Plain(claim),
             Home::Scope(_) if !(suspends && producer.gathers_hooks()) => Self::Plain(claim),
-            _ => Self::InAttempt(Self::attempt(producer, (home, claim), cx)),
+            _ => Self::InAttempt(Self::attempt(producer, (home, claim), context)),
         }
     }
 
     fn attempt(
         producer: &Producer,
         (home, claim): (Home<'a>, Claim<'a>),
-        cx: &Context<'a>,
+        context: &Context<'a>,
     ) -> Box<(Attempt<'a>, Home<'a>)> {
         let service = (producer.id, producer.lifetime);
         let attempt = match home {
-            Home::Scope(_) | Home::Resolve(_) => Attempt::in_scope(cx, claim),
+            Home::Scope(_) | Home::Resolve(_) => Attempt::in_scope(context, claim),
             Home::Container(root) => Attempt::for_long_lived(root, service, Some(claim)),
-            Home::Thread(_) => Attempt::for_long_lived(cx.root, service, Some(claim)),
+            Home::Thread(_) => Attempt::for_long_lived(context.root, service, Some(claim)),
         };
         Box::new((attempt, home))
     }

@@ -27,7 +27,7 @@ pub(crate) struct Lookup<'a> {
 
 /// A delegate that is running. What it asks for continues the resolve that called it.
 pub(crate) struct Delegate<'a> {
-    cx: &'a Context<'a>,
+    context: &'a Context<'a>,
     /// The delegate's node, which its collections leave out.
     node: Option<usize>,
     /// The delegate's trail, which a thread continues if the delegate lends it the resolver.
@@ -35,11 +35,11 @@ pub(crate) struct Delegate<'a> {
 }
 
 impl<'a> Delegate<'a> {
-    pub fn new(cx: &'a Context<'a>) -> Self {
+    pub fn new(context: &'a Context<'a>) -> Self {
         let trail = trail::steps();
         Self {
-            cx,
-            node: trail.last().and_then(|step| cx.root.plan.ids.node(step.service()?)),
+            context,
+            node: trail.last().and_then(|step| context.root.plan.ids.node(step.service()?)),
             trail,
         }
     }
@@ -47,14 +47,14 @@ impl<'a> Delegate<'a> {
     /// Records what a delegate asks for, since the order of disposal depends on it.
     #[cold]
     fn observe(&self, dependency: &Producer, is_handle: bool) {
-        let plan = &self.cx.root.plan;
+        let plan = &self.context.root.plan;
         if let Some((delegate, node)) = self.node.zip(plan.ids.node(dependency.id)) {
             plan.observe(delegate, (node, is_handle));
         }
     }
 
     pub fn lookup(&self) -> Lookup<'_> {
-        Lookup { root: self.cx.root, scope: self.cx.scope, delegate: Some(self) }
+        Lookup { root: self.context.root, scope: self.context.scope, delegate: Some(self) }
     }
 }
 
@@ -88,10 +88,13 @@ impl<'a> Lookup<'a> {
     where
         'a: 'b,
     {
-        let Some(Delegate { cx, trail, .. }) = self.delegate else {
+        let Some(Delegate { context, trail, .. }) = self.delegate else {
             return Context::new(self.root, self.scope, fresh);
         };
-        Context { origin: if cx.origin.is_empty() { trail } else { cx.origin }, ..**cx }
+        Context {
+            origin: if context.origin.is_empty() { trail } else { context.origin },
+            ..**context
+        }
     }
 
     /// Brings the trail up to date, for as long as the result lives.
@@ -137,10 +140,10 @@ impl<'a> Lookup<'a> {
         place: Place<'_>,
     ) -> Result<Kept<'a>> {
         let (plan, fresh) = (&self.root.plan, PerResolve::default());
-        let cx = self.context(&fresh);
+        let context = self.context(&fresh);
         match plan.find(service.id(), name) {
-            _ if !self.is_open() && !cx.is_in_hook() => Err(faults::closed()),
-            Some(provider) => Ok(provider.offer(cx.reach(&provider.producer)?, place)),
+            _ if !self.is_open() && !context.is_in_hook() => Err(faults::closed()),
+            Some(provider) => Ok(provider.offer(context.reach(&provider.producer)?, place)),
             None => Err(plan.not_found(&Key::plain(service), name)),
         }
     }
@@ -174,7 +177,7 @@ impl<'a> Lookup<'a> {
         self.find(shape.only().key.service.id(), None).filter(|it| !it.producer.is_stand_in)?.warm()
     }
 
-    /// Has `taker` take a dependency as a constructor would.
+    /// Lets `taker` take a dependency as a constructor would.
     pub(crate) fn get(
         &self,
         shape: &Shape,
@@ -182,19 +185,19 @@ impl<'a> Lookup<'a> {
         taker: &mut dyn Taker,
     ) -> Result<()> {
         let (_trail, fresh) = (self.rejoin(), PerResolve::default());
-        let cx = self.context(&fresh);
+        let context = self.context(&fresh);
         let Prepared { links, mut supplied } = match ahead {
             Some(prepared) => prepared,
-            None => self.prepare(&shape.only(), &cx)?,
+            None => self.prepare(&shape.only(), &context)?,
         };
-        let mut arguments = Arguments::new(&cx, &links, None, &mut supplied);
+        let mut arguments = Arguments::new(&context, &links, None, &mut supplied);
         taker.take_from(&mut arguments);
         arguments.into_error().map_or(Ok(()), Err)
     }
 
-    fn prepare(&self, need: &Need, cx: &Context<'_>) -> Result<Prepared<'a>> {
+    fn prepare(&self, need: &Need, context: &Context<'_>) -> Result<Prepared<'a>> {
         let is_open = self.is_open();
-        if !is_open && !cx.is_in_hook() {
+        if !is_open && !context.is_in_hook() {
             return Err(faults::closed());
         }
         let (links, mut supplied) = (self.links(need)?, Vec::new());
@@ -204,7 +207,7 @@ impl<'a> Lookup<'a> {
         for provider in links.iter().filter_map(Link::provider) {
             Context::admit(&provider.producer)?;
             if !is_open {
-                supplied.push(Some(provider.supply(cx.reach(&provider.producer)?)));
+                supplied.push(Some(provider.supply(context.reach(&provider.producer)?)));
             }
         }
         Ok(Prepared { links, supplied })
@@ -243,13 +246,15 @@ impl<'a> Lookup<'a> {
     ) -> BoxFuture<'a, Result<Prepared<'a>>> {
         Box::pin(async move {
             let fresh = PerResolve::default();
-            let cx = self.context(&fresh);
-            let Prepared { links, mut supplied } = self.prepare(&shape.only(), &cx)?;
+            let context = self.context(&fresh);
+            let Prepared { links, mut supplied } = self.prepare(&shape.only(), &context)?;
             let was_open = self.is_open();
             for provider in links.iter().filter_map(Link::provider).skip(supplied.len()) {
                 supplied.push(match &provider.producer {
-                    producer if producer.is_at_hand(&cx) => None,
-                    producer => Some(provider.supply(cx.await_instance(producer, None).await?)),
+                    producer if producer.is_at_hand(&context) => None,
+                    producer => {
+                        Some(provider.supply(context.await_instance(producer, None).await?))
+                    }
                 });
             }
             // A close may have disposed the earlier members while a later one was awaited.

@@ -56,30 +56,30 @@ impl Producer {
     /// An instance, as the lifetime has it. Only a transient takes a run-time argument.
     // A whole build is one stack frame. Without that, a request takes 50% longer.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn get(&self, cx: &Context<'_>, argument: &mut Argument<'_>) -> Result<Instance> {
-        match (self.lifetime, cx.scope) {
-            (Lifetime::Scoped, Some(scope)) => self.get_cached(Home::Scope(&scope.store), cx),
-            (Lifetime::Transient, _) => self.create(cx, argument.take(), &mut []),
-            _ => Ok(self.get_outside_scope(cx)?),
+    pub fn get(&self, context: &Context<'_>, argument: &mut Argument<'_>) -> Result<Instance> {
+        match (self.lifetime, context.scope) {
+            (Lifetime::Scoped, Some(scope)) => self.get_cached(Home::Scope(&scope.store), context),
+            (Lifetime::Transient, _) => self.create(context, argument.take(), &mut []),
+            _ => Ok(self.get_outside_scope(context)?),
         }
     }
 
     #[inline(never)]
-    fn get_outside_scope(&self, cx: &Context<'_>) -> Result<Instance> {
+    fn get_outside_scope(&self, context: &Context<'_>) -> Result<Instance> {
         match self.lifetime {
-            Lifetime::Pooled { .. } => self.get_pooled(cx),
-            _ => self.get_cached(self.home(cx, &mut None)?, cx),
+            Lifetime::Pooled { .. } => self.get_pooled(context),
+            _ => self.get_cached(self.home(context, &mut None)?, context),
         }
     }
 
     // A whole build is one stack frame. Without that, a request takes 50% longer.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn get_cached(&self, home: Home<'_>, cx: &Context<'_>) -> Result<Instance> {
-        match home.store().find(self.id, home.work(self.id, cx), cx.origin)? {
+    fn get_cached(&self, home: Home<'_>, context: &Context<'_>) -> Result<Instance> {
+        match home.store().find(self.id, home.work(self.id, context), context.origin)? {
             Found::Filled(instance) => Ok(instance),
             Found::Claimed(claim) => {
                 let span = self.span();
-                let instance = self.fill((home, claim), cx, span.as_deref())?;
+                let instance = self.fill((home, claim), context, span.as_deref())?;
                 drop_if_some(span);
                 Ok(instance)
             }
@@ -92,45 +92,46 @@ impl Producer {
     pub(super) fn fill(
         &self,
         slot: (Home<'_>, Claim<'_>),
-        cx: &Context<'_>,
+        context: &Context<'_>,
         span: Option<&Span>,
     ) -> Result<Instance> {
         let _entered = span.map(Span::enter);
-        let filling = Filling::begin(self, slot, cx, false);
-        let built = self.create(filling.context(cx).as_ref().unwrap_or(cx), None, &mut []);
+        let filling = Filling::begin(self, slot, context, false);
+        let built =
+            self.create(filling.context(context).as_ref().unwrap_or(context), None, &mut []);
         filling.finish(self, built)
     }
 
-    fn get_pooled(&self, cx: &Context<'_>) -> Result<Instance> {
-        if let Some(idle) = self.lend(cx)? {
+    fn get_pooled(&self, context: &Context<'_>) -> Result<Instance> {
+        if let Some(idle) = self.lend(context)? {
             return Ok(idle);
         }
-        let attempt = Attempt::for_long_lived(cx.root, (self.id, self.lifetime), None);
+        let attempt = Attempt::for_long_lived(context.root, (self.id, self.lifetime), None);
         let _span = self.span().map(|it| it.entered());
-        let built = self.create(&attempt.context(cx), None, &mut []);
-        self.admit(cx, attempt, built)
+        let built = self.create(&attempt.context(context), None, &mut []);
+        self.admit(context, attempt, built)
     }
 
-    pub fn lend(&self, cx: &Context<'_>) -> Result<Option<Instance>> {
-        let _step = trail::enter(cx.work(self.id))?;
+    pub fn lend(&self, context: &Context<'_>) -> Result<Option<Instance>> {
+        let _step = trail::enter(context.work(self.id))?;
         let recycle = |instance: &Instance| {
             let recycled =
                 self.hooks.iter().try_for_each(|it| Hooks::run_all(&it.recycle, instance));
             recycled.map_err(|cause| faults::hook_failed(self.id, "recycle", cause))
         };
-        let dispose = |group, outcome| drop(cx.root.owner().dispose_early(group, outcome));
-        Ok(self.pool.as_ref().and_then(|it| it.lend(&cx.root.store, recycle, dispose)))
+        let dispose = |group, outcome| drop(context.root.owner().dispose_early(group, outcome));
+        Ok(self.pool.as_ref().and_then(|it| it.lend(&context.root.store, recycle, dispose)))
     }
 
     /// Gives a new instance to the pool.
     pub fn admit(
         &self,
-        cx: &Context<'_>,
+        context: &Context<'_>,
         attempt: Attempt<'_>,
         built: Result<Instance>,
     ) -> Result<Instance> {
         let (instance, group) = attempt.finish(built)?;
-        self.pool.iter().for_each(|pool| pool.admit(&cx.root.store, instance.clone(), group));
+        self.pool.iter().for_each(|pool| pool.admit(&context.root.store, instance.clone(), group));
         Ok(instance)
     }
 
@@ -139,66 +140,68 @@ impl Producer {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn create(
         &self,
-        cx: &Context<'_>,
+        context: &Context<'_>,
         argument: Argument<'_>,
         supplied: &mut [Option<Instance>],
     ) -> Result<Instance> {
-        self.require_owner(cx)?;
-        let locator = cx.guard_locator();
-        let step = trail::enter(cx.work(self.id))?;
-        let mut arguments = Arguments::new(cx, &self.links, argument.map(|it| it as _), supplied);
+        self.require_owner(context)?;
+        let locator = context.guard_locator();
+        let step = trail::enter(context.work(self.id))?;
+        let mut arguments =
+            Arguments::new(context, &self.links, argument.map(|it| it as _), supplied);
         let returned = match &self.build {
             Build::Sync(constructor) => constructor.construct(&mut arguments),
             Build::Decorators(layers) => decorate(layers, &mut arguments),
-            _ => arguments.catch(self.without_calling(cx)),
+            _ => arguments.catch(self.without_calling(context)),
         };
         let instance = arguments.result(returned)?;
         drop(step);
-        let instance = self.apply_hooks(instance, cx)?;
+        let instance = self.apply_hooks(instance, context)?;
         drop_if_some(locator);
         Ok(instance)
     }
 
-    fn without_calling(&self, cx: &Context<'_>) -> Result<Instance> {
+    fn without_calling(&self, context: &Context<'_>) -> Result<Instance> {
         match &self.build {
             Build::Ready(instance) => Ok(instance.clone()),
             Build::Input => {
-                let provided = cx.scope.and_then(|scope| scope.input(self.id));
-                let is_of_factory = cx.scope.is_some_and(|it| it.role == Role::OfFactory);
+                let provided = context.scope.and_then(|scope| scope.input(self.id));
+                let is_of_factory = context.scope.is_some_and(|it| it.role == Role::OfFactory);
                 provided.ok_or_else(|| faults::not_provided(self.id, is_of_factory))
             }
-            _ => Err(faults::needs_await(self.id, self.how_to_start(cx))),
+            _ => Err(faults::needs_await(self.id, self.how_to_start(context))),
         }
     }
 
     /// The call to add, if this is built for a singleton that `start_required` leaves out.
     #[cold]
-    fn how_to_start(&self, cx: &Context<'_>) -> Option<String> {
-        let plan = &cx.root.plan;
+    fn how_to_start(&self, context: &Context<'_>) -> Option<String> {
+        let plan = &context.root.plan;
         let node = plan
             .ids
-            .node(cx.long_lived()?.service)
+            .node(context.long_lived()?.service)
             .filter(|_| plan.wiring.declared.starts_required)?;
         plan.wiring.left_out_at_start()[node].then(|| plan.wiring.how_to_start(node))
     }
 
     /// Whether the service is an optional input that the scope was not given.
     #[inline]
-    pub fn is_absent(&self, cx: &Context<'_>) -> bool {
-        self.is_optional_input && cx.scope.is_some_and(|scope| !scope.has_input(self.undecorated))
+    pub fn is_absent(&self, context: &Context<'_>) -> bool {
+        self.is_optional_input
+            && context.scope.is_some_and(|scope| !scope.has_input(self.undecorated))
     }
 
     /// Refuses to build what nobody would dispose.
     #[inline]
-    pub fn require_owner(&self, cx: &Context<'_>) -> Result<()> {
-        self.hooks.as_ref().map_or(Ok(()), |hooks| self.require_owner_of(hooks, cx))
+    pub fn require_owner(&self, context: &Context<'_>) -> Result<()> {
+        self.hooks.as_ref().map_or(Ok(()), |hooks| self.require_owner_of(hooks, context))
     }
 
     #[inline(never)]
-    fn require_owner_of(&self, hooks: &Hooks, cx: &Context<'_>) -> Result<()> {
-        match cx.scope {
+    fn require_owner_of(&self, hooks: &Hooks, context: &Context<'_>) -> Result<()> {
+        match context.scope {
             _ if hooks.dispose.is_empty() => Ok(()),
-            None if cx.long_lived().is_none() => Err(faults::ownerless(self.id)),
+            None if context.long_lived().is_none() => Err(faults::ownerless(self.id)),
             Some(scope)
                 if scope.role == Role::Blocking
                     && hooks.sorts().any(|it| it.is_async && !it.follows_success) =>
@@ -211,24 +214,29 @@ impl Producer {
 
     /// Runs the create hooks of a new instance, and gives its dispose hooks to the owner.
     #[inline]
-    pub fn apply_hooks(&self, instance: Instance, cx: &Context<'_>) -> Result<Instance> {
+    pub fn apply_hooks(&self, instance: Instance, context: &Context<'_>) -> Result<Instance> {
         match &self.hooks {
             None => Ok(instance),
-            Some(hooks) => Ok(self.apply(hooks, instance, cx)?),
+            Some(hooks) => Ok(self.apply(hooks, instance, context)?),
         }
     }
 
     #[inline(never)]
-    fn apply(&self, hooks: &Hooks, instance: Instance, cx: &Context<'_>) -> Result<Instance> {
-        self.run_create_hooks(hooks, &instance, cx)?;
-        self.add_dispose_hooks(hooks, &instance, cx).map(|()| instance)
+    fn apply(&self, hooks: &Hooks, instance: Instance, context: &Context<'_>) -> Result<Instance> {
+        self.run_create_hooks(hooks, &instance, context)?;
+        self.add_dispose_hooks(hooks, &instance, context).map(|()| instance)
     }
 
-    fn run_create_hooks(&self, hooks: &Hooks, instance: &Instance, cx: &Context<'_>) -> Result<()> {
+    fn run_create_hooks(
+        &self,
+        hooks: &Hooks,
+        instance: &Instance,
+        context: &Context<'_>,
+    ) -> Result<()> {
         if hooks.create.is_empty() {
             return Ok(());
         }
-        let _step = trail::enter(cx.work(self.id))?;
+        let _step = trail::enter(context.work(self.id))?;
         let created = Hooks::run_all(&hooks.create, instance);
         created.map_err(|cause| faults::failed_after_creation(self.id, cause))
     }
@@ -237,16 +245,16 @@ impl Producer {
         &self,
         hooks: &Hooks,
         instance: &Instance,
-        cx: &Context<'_>,
+        context: &Context<'_>,
     ) -> Result<()> {
         if hooks.dispose.is_empty() {
             return Ok(());
         }
-        let group = cx.attempt.map(Attempt::use_group);
+        let group = context.attempt.map(Attempt::use_group);
         let owned = (self.id, instance, self.holds_handle);
-        cx.store().add_disposals(owned, hooks.sorts(), group).map_err(|too_late| {
-            let disposed = cx.owner().discard(|| too_late);
-            faults::closed().leaving(disposed)
+        context.store().add_disposals(owned, hooks.sorts(), group).map_err(|too_late| {
+            let disposed = context.owner().discard(|| too_late);
+            faults::closed().with_pending_cleanup(disposed)
         })
     }
 

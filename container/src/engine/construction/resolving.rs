@@ -34,15 +34,11 @@ impl<'a> Resolving<'a> {
         Self { from, stage: Stage::OfOffer(offer_id) }
     }
 
-    pub fn poll(
-        &mut self,
-        task: &mut task::Context<'_>,
-        place: Place<'_>,
-    ) -> Poll<Result<Kept<'a>>> {
+    pub fn poll(&mut self, cx: &mut task::Context<'_>, place: Place<'_>) -> Poll<Result<Kept<'a>>> {
         let own = Place { own: &mut *place.own, new: place.new };
         let answer = match self.answer_at_once(own) {
             Some(answer) => answer,
-            None => ready!(self.poll_awaited(task, place)),
+            None => ready!(self.poll_awaited(cx, place)),
         };
         // While it awaits, the async driver polls the jobs.
         self.from.root.background.advance();
@@ -51,13 +47,13 @@ impl<'a> Resolving<'a> {
 
     fn poll_awaited(
         &mut self,
-        task: &mut task::Context<'_>,
+        cx: &mut task::Context<'_>,
         place: Place<'_>,
     ) -> Poll<Result<Kept<'a>>> {
         let Stage::Awaiting(provider, rest) = &mut self.stage else {
             unreachable!("it has no answer")
         };
-        let (provider, instance) = (*provider, ready!(rest.as_mut().poll(task))?);
+        let (provider, instance) = (*provider, ready!(rest.as_mut().poll(cx))?);
         Poll::Ready(Ok(provider.offer(instance, place)))
     }
 
@@ -104,9 +100,9 @@ async fn await_rest(
     failure: Option<Error>,
 ) -> Result<Instance> {
     let fresh = PerResolve::default();
-    let cx = from.context(&fresh);
+    let context = from.context(&fresh);
     match failure.filter(|it| !it.is_worth_retrying()) {
-        Some(error) => Err(cx.after_disposals(error).await),
-        None => cx.await_instance(&provider.producer, None).await,
+        Some(error) => Err(context.after_disposals(error).await),
+        None => context.await_instance(&provider.producer, None).await,
     }
 }

@@ -19,11 +19,11 @@ use crate::storage::{Closer, Keeper};
 use crate::sync::contain;
 
 impl Owner<'_> {
-    /// Cancels the units of work inside it whose hooks have not begun, and returns them. All are
+    /// Cancels the units of work inside this owner whose hooks have not begun, and returns them. All are
     /// cancelled before any is rolled back.
     pub fn cancel_units_inside(self) -> Vec<Arc<ScopeState>> {
-        let cancel = |it: &Arc<ScopeState>| {
-            it.store.status().unit.is_some() && it.store.cancel(Outcome::Dropped)
+        let cancel = |scope: &Arc<ScopeState>| {
+            scope.store.status().unit.is_some() && scope.store.cancel(Outcome::Dropped)
         };
         let cancelled: Vec<_> = self.scopes_inside().filter(cancel).collect();
         for scope in cancelled.iter().rev() {
@@ -38,7 +38,7 @@ impl Owner<'_> {
 }
 
 impl ScopeState {
-    /// Ends it without waiting. If its hooks have begun, they go on as they began. Otherwise it is
+    /// Ends the scope without waiting. If its hooks have begun, they go on as they began. Otherwise it is
     /// cancelled, with all the units of work inside it, and its hooks get `outcome`. Failures are only
     /// logged. If that leaves a job, the result tells when the job ends.
     #[cold]
@@ -51,7 +51,7 @@ impl ScopeState {
     }
 
     fn find_keeper(self: &Arc<Self>) -> Option<Stop> {
-        // Without a hold, its drop is closing it.
+        // If the last hold has gone, that drop is closing the scope.
         let scope = Held::try_new(self.clone()).ok()?;
         let keeping = self.store.take_keeping().then(|| Keeping(scope))?;
         let mut close = Box::pin(async move {
@@ -80,12 +80,12 @@ impl Drop for Keeping {
     }
 }
 
-/// Has a job see the caller's span and locator, and not those of whoever polls it.
+/// Makes a job run in the caller's span and with the caller's locator, whoever polls it.
 fn in_these_surroundings(mut job: BoxFuture<'static, ()>) -> BoxFuture<'static, ()> {
     let locator = surroundings::locator_override().as_deref().cloned();
-    let job = poll_fn(move |task| {
+    let job = poll_fn(move |cx| {
         surroundings::with_locator_override(locator.clone(), || {
-            surroundings::in_task(None, || job.poll_unpin(task))
+            surroundings::in_task(None, || job.poll_unpin(cx))
         })
     });
     Box::pin(job.in_current_span())

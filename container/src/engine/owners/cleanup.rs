@@ -81,7 +81,9 @@ impl PerThreadOwner for Root {
         // An async hook waits for the container's close, and so must whatever it may use.
         let awaited = groups.iter().filter(|it| is_awaited(it));
         let needed = self.plan.all_dependencies(awaited.filter_map(|it| self.plan.ids.node(it.0)));
-        groups.retain(|it| self.plan.ids.node(it.0).is_none_or(|node| !needed.contains(&node)));
+        groups.retain(|&(service, _)| {
+            self.plan.ids.node(service).is_none_or(|node| !needed.contains(&node))
+        });
 
         // As one group, they are ordered by their handles too. An async hook would hold all up.
         let (awaited, others): (Vec<_>, Vec<_>) = groups.into_iter().partition(is_awaited);

@@ -62,7 +62,7 @@ impl Owner<'_> {
                 Taking::NothingLeft => return Ok(()),
                 Taking::Taken => {
                     let mut inside = Box::pin(self.end_inside(&mut turn));
-                    poll_fn(move |task| self.on_trail(|| inside.as_mut().poll(task))).await?;
+                    poll_fn(move |cx| self.on_trail(|| inside.as_mut().poll(cx))).await?;
                     break;
                 }
                 Taking::Busy(watch) => {
@@ -74,7 +74,7 @@ impl Owner<'_> {
                 }
             }
         }
-        poll_fn(|task| self.on_trail(|| turn.poll_hooks(&self, task))).await
+        poll_fn(|cx| self.on_trail(|| turn.poll_hooks(&self, cx))).await
     }
 
     /// With the close on the trail, a hook that closes its own owner is noticed as a cycle.

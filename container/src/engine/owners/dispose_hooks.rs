@@ -17,7 +17,7 @@ impl DisposeHooks for Owner<'_> {
 
     fn may_commit(&self) -> bool {
         let scope = self.scope.filter(|it| it.role != Role::Cleanup);
-        scope.is_none_or(|it| self.root.is_open() && !it.is_in_cancelled_scope())
+        scope.is_none_or(|scope| self.root.is_open() && !scope.is_in_cancelled_scope())
     }
 
     fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun {

@@ -9,13 +9,13 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use rustc_hash::FxHashSet;
 
-use crate::engine::{Node, Owner, Role, WeakNode};
+use crate::engine::{Owner, Role, SharedOwner, WeakOwner};
 use crate::error::text::listed;
 use crate::error::{ErrorKind, Result};
 use crate::lifetime::Outcome;
 use crate::storage::{Closer, Keeper, Status, Turn};
 use crate::sync::contain;
-use crate::timer::{self, LONG_WAIT, PATIENCE, all_succeed, sleep, unless};
+use crate::timer::{self, LONG_WAIT, TIME_TO_DROP_WORK, all_succeed, run_until, sleep};
 use crate::trail::{self, Work, faults};
 
 /// How often a blocking closer looks for a job that another thread may be polling, a millisecond apart.
@@ -59,17 +59,21 @@ impl<'a> Inside<'a> {
         Ok(has_waited)
     }
 
-    async fn await_all(&mut self, ending: Vec<(Work, WeakNode)>) {
+    async fn await_all(&mut self, ending: Vec<(Work, WeakOwner)>) {
         let cycles = parking_lot::Mutex::new(Vec::new());
-        let wait = |(close, node): (Work, WeakNode)| {
+        let wait = |(close, shared): (Work, WeakOwner)| {
             let cycles = &cycles;
-            let waited = node.wait_until(has_settled, PATIENCE);
-            waited.map(move |it| it.or_else(|_| Ok(cycles.lock().push(close)))).boxed()
+            let waited = shared.wait_until(has_settled, TIME_TO_DROP_WORK);
+            let pass_over_if_cycle = move |waited: Result<()>| {
+                cycles.lock().extend(waited.err().map(|_| close));
+                Ok(())
+            };
+            waited.map(pass_over_if_cycle).boxed()
         };
         let mut waits = pin!(all_succeed(ending.into_iter().map(wait).collect()));
-        let waits = poll_fn(|task| {
+        let waits = poll_fn(|cx| {
             let _mark = trail::enter_if_room(Work::WAITING_INSIDE);
-            waits.as_mut().poll(task)
+            waits.as_mut().poll(cx)
         });
         let log_if_long = async {
             if let Some(time_left) = self.time_until_log() {
@@ -78,14 +82,14 @@ impl<'a> Inside<'a> {
             }
             pending::<()>().await;
         };
-        unless(log_if_long, waits).await;
+        run_until(waits, log_if_long).await;
         self.passed_over.extend(cycles.lock().drain(..));
     }
 
     /// The innermost come first, since the others wait for them.
-    fn block_on_all(&mut self, ending: Vec<(Work, WeakNode)>, closer: Closer) -> Result<()> {
-        for (close, node) in ending.into_iter().rev() {
-            match self.block_on(&node) {
+    fn block_on_all(&mut self, ending: Vec<(Work, WeakOwner)>, closer: Closer) -> Result<()> {
+        for (close, shared) in ending.into_iter().rev() {
+            match self.block_on(&shared) {
                 Err(error) if error.kind() == ErrorKind::Cycle || closer.is_unattended => {
                     self.passed_over.insert(close);
                 }
@@ -97,10 +101,10 @@ impl<'a> Inside<'a> {
 
     /// A thread must not block on a future. But an owner without async hooks needs none: its cancelled work is
     /// rolled back here, and its job is polled here.
-    fn block_on(&mut self, inner: &WeakNode) -> Result<()> {
+    fn block_on(&mut self, inner: &WeakOwner) -> Result<()> {
         let mut looks = 0..LOOKS_FOR_JOB;
-        while let Some(node) = inner.upgrade() {
-            let owner = node.owner();
+        while let Some(shared) = inner.upgrade() {
+            let owner = shared.owner();
             let Some((status, watch)) = owner.store().watch_status(|it| has_settled(owner, it))
             else {
                 break;
@@ -127,7 +131,7 @@ impl<'a> Inside<'a> {
                 _ => {}
             }
             let awaited = watch.suspends().then(|| describe(owner));
-            drop(node);
+            drop(shared);
             if self.time_until_log() == Some(Duration::ZERO) {
                 self.log();
             }
@@ -167,26 +171,28 @@ impl Owner<'_> {
     /// Waits for all that is ending inside now. Cancelled work gets so much `patience` to be dropped.
     pub async fn wait_for_ending_inside(self, patience: Duration) {
         let ending = self.ending_inside().into_iter();
-        let waits =
-            ending.map(|(_, node)| node.wait_until(has_settled, patience).map(|_| Ok(())).boxed());
+        let waits = ending
+            .map(|(_, shared)| shared.wait_until(has_settled, patience).map(|_| Ok(())).boxed());
         drop(all_succeed(waits.collect()).await);
     }
 
     /// Each with its close, outermost first.
-    fn ending_inside(self) -> Vec<(Work, WeakNode)> {
+    fn ending_inside(self) -> Vec<(Work, WeakOwner)> {
         let inside = self.descendants();
-        let ending =
-            inside.iter().map(Node::owner).filter(|it| !has_settled(*it, &it.store().status()));
-        ending.map(|it| (it.store().closing(), it.downgrade())).collect()
+        let ending = inside
+            .iter()
+            .map(SharedOwner::owner)
+            .filter(|owner| !has_settled(*owner, &owner.store().status()));
+        ending.map(|owner| (owner.store().closing(), owner.downgrade())).collect()
     }
 
     /// The children that no `Container` refers to, and in which all has ended, innermost first. Each is
     /// about to be dropped, by whoever lets go of its last scope.
-    fn abandoned_children(self) -> Vec<Node> {
+    fn abandoned_children(self) -> Vec<SharedOwner> {
         let (mut inside, mut in_use) = (self.descendants(), FxHashSet::default());
         inside.reverse();
-        inside.retain(|node| {
-            let (owner, is_over) = (node.owner(), node.owner().store().phase().is_over());
+        inside.retain(|shared| {
+            let (owner, is_over) = (shared.owner(), shared.owner().store().phase().is_over());
             let is_kept =
                 owner.scope.is_some() || owner.root.containers.load(Ordering::Acquire) > 0;
             let is_in_use = (is_kept && !is_over) || in_use.contains(&owner.store().closing());
@@ -200,7 +206,7 @@ impl Owner<'_> {
 }
 
 /// The box ends the recursion of the future's type.
-fn close_abandoned(child: Node, can_await: bool) -> BoxFuture<'static, ()> {
+fn close_abandoned(child: SharedOwner, can_await: bool) -> BoxFuture<'static, ()> {
     Box::pin(async move {
         child.owner().store().mark(Outcome::Dropped);
         drop(child.owner().close(Closer { can_await, is_unattended: true }).await);
@@ -215,7 +221,7 @@ fn has_settled(owner: Owner<'_>, status: &Status) -> bool {
     }
 }
 
-impl WeakNode {
+impl WeakOwner {
     /// Waits until the owner has ended, with its hooks.
     pub async fn ended(self, patience: Duration) {
         drop(self.wait_until(|_, status| status.has_ended(), patience).await);
@@ -231,14 +237,14 @@ impl WeakNode {
         patience: Duration,
     ) -> Result<()> {
         let roll_back = || self.upgrade()?.owner().scope?.hand_over(Outcome::Dropped);
-        while let Some(node) = self.upgrade() {
-            let owner = node.owner();
+        while let Some(shared) = self.upgrade() {
+            let owner = shared.owner();
             let Some((status, watch)) = owner.store().watch_status(|it| is_reached(owner, it))
             else {
                 break;
             };
             let is_polled = owner.scope.is_some_and(|it| it.is_polled.load(Ordering::Acquire));
-            drop(node);
+            drop(shared);
             if status.is_unkept() && !is_polled {
                 roll_back();
             }
@@ -250,7 +256,7 @@ impl WeakNode {
                 }
                 pending::<()>().await;
             };
-            unless(help, watch.wait(&[])).await.transpose()?;
+            run_until(watch.wait(&[]), help).await.transpose()?;
         }
         Ok(())
     }

@@ -53,19 +53,19 @@ impl Drop for ReadyInstance {
             let _step = trail::enter_if_room(store.closing());
             let mut turn = Turn::new(&store, Closer::DROP);
             if let Ok(Taking::HooksBegun) = turn.try_take(self) {
-                poll_fn(|task| turn.poll_hooks(self, task)).now_or_never();
+                poll_fn(|cx| turn.poll_hooks(self, cx)).now_or_never();
             }
         }
     }
 }
 
 impl Root {
-    /// What a fork starts with.
+    /// The shares that a fork of this container starts with.
     pub fn shares(&self) -> Vec<Share> {
         self.lineage().flat_map(|root| root.shares.lock().clone()).collect()
     }
 
-    /// Takes a share of each disposable ready instance that it offers, its own or an inherited one.
+    /// Takes a share of each disposable ready instance that this container offers, its own or an inherited one.
     pub fn take_shares(&self, inherited: &[Share]) {
         let inherited: FxHashMap<_, _> = inherited.iter().map(|it| (it.serial, it)).collect();
         let entries = self.plan.wiring.declared.entries.iter().enumerate();

@@ -1,6 +1,7 @@
 //! The `run` of a container, as the tree of owners sees it.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::task::AtomicWaker;
 use parking_lot::Mutex;
@@ -10,8 +11,11 @@ use crate::background::Interest;
 use crate::engine::{OpenUnit, Root};
 use crate::error::Result;
 use crate::stop::Stop;
-use crate::timer::{PATIENCE, sleep, unless};
+use crate::timer::{run_until, sleep};
 use crate::trail::ServiceId;
+
+/// How long `close_async` waits for a run that it has asked to end.
+const TIME_FOR_RUN_TO_END: Duration = Duration::from_secs(1);
 
 /// What others can tell the `run` of a container, and learn of it.
 #[derive(Default)]
@@ -51,7 +55,7 @@ impl Root {
         let close = async {
             let runs = self.runs();
             runs.iter().for_each(|run| run.stop.request());
-            unless(sleep(PATIENCE), RunControl::all_ended(runs)).await;
+            run_until(RunControl::all_ended(runs), sleep(TIME_FOR_RUN_TO_END)).await;
             self.owner().close_for_caller().await
         };
         self.background.attend(Interest::Owner, close).await
@@ -62,7 +66,7 @@ impl Root {
         self.family().iter().filter_map(|root| root.run.lock().clone()).collect()
     }
 
-    /// The runs of its children, for its `own` to wait for.
+    /// The runs of this container's children, for which its `own` run waits.
     pub fn runs_besides(self: &Arc<Self>, own: &Arc<RunControl>) -> Vec<Arc<RunControl>> {
         self.runs().into_iter().filter(|run| !Arc::ptr_eq(run, own)).collect()
     }

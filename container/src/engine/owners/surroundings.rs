@@ -47,10 +47,12 @@ pub(crate) fn with_locator_override<R>(root: Option<Held<Root>>, work: impl FnOn
 }
 
 /// While a container builds something to keep, the locator must not give one of its children, or a mock
-/// of the child would stay in the parent. This has the locator give the container itself meanwhile.
+/// of the child would stay in the parent. This makes the locator give the container itself meanwhile.
 #[cold]
 pub(crate) fn hide_override_by_child(root: &Arc<Root>) -> Option<Box<Restore<Rc<Held<Root>>>>> {
-    let is_child = |it: &Rc<Held<Root>>| it.lineage().skip(1).any(|it| std::ptr::eq(it, &**root));
+    let is_child = |child: &Rc<Held<Root>>| {
+        child.lineage().skip(1).any(|parent| std::ptr::eq(parent, &**root))
+    };
     locator_override().filter(is_child)?;
     Some(Box::new(Restore::new(&LOCATOR, Held::try_new(root.clone()).ok().map(Rc::new))))
 }

@@ -21,18 +21,18 @@ pub(crate) struct Owner<'a> {
 }
 
 /// Keeps an owner's memory, but does not keep the owner open.
-pub(crate) enum Node {
+pub(crate) enum SharedOwner {
     Root(Arc<Root>),
     Scope(Arc<ScopeState>),
 }
 
 #[derive(Clone)]
-pub(crate) enum WeakNode {
+pub(crate) enum WeakOwner {
     Root(Weak<Root>),
     Scope(Weak<ScopeState>),
 }
 
-impl Node {
+impl SharedOwner {
     pub fn owner(&self) -> Owner<'_> {
         match self {
             Self::Root(root) => root.owner(),
@@ -41,12 +41,12 @@ impl Node {
     }
 }
 
-impl WeakNode {
+impl WeakOwner {
     #[inline]
-    pub fn upgrade(&self) -> Option<Node> {
+    pub fn upgrade(&self) -> Option<SharedOwner> {
         match self {
-            Self::Root(root) => root.upgrade().map(Node::Root),
-            Self::Scope(scope) => scope.upgrade().map(Node::Scope),
+            Self::Root(root) => root.upgrade().map(SharedOwner::Root),
+            Self::Scope(scope) => scope.upgrade().map(SharedOwner::Scope),
         }
     }
 }
@@ -90,14 +90,14 @@ impl<'a> Owner<'a> {
         self.scope.map_or_else(|| self.root.is_open(), |scope| scope.is_open())
     }
 
-    pub fn downgrade(self) -> WeakNode {
+    pub fn downgrade(self) -> WeakOwner {
         match self.scope {
-            Some(scope) => WeakNode::Scope(Arc::downgrade(scope)),
-            None => WeakNode::Root(Arc::downgrade(self.root)),
+            Some(scope) => WeakOwner::Scope(Arc::downgrade(scope)),
+            None => WeakOwner::Root(Arc::downgrade(self.root)),
         }
     }
 
-    /// The store of the owner that it lies in.
+    /// The store of the owner that this one lies in.
     pub fn outer_store(self) -> Option<&'a Store> {
         match self.scope {
             Some(scope) => Some(scope.outer().map_or(&self.root.store, |outer| &outer.store)),
@@ -105,14 +105,14 @@ impl<'a> Owner<'a> {
         }
     }
 
-    /// All that lies in it at any depth, each before what lies in that.
-    pub fn descendants(self) -> Vec<Node> {
+    /// The owners inside this one at any depth, outermost first.
+    pub fn descendants(self) -> Vec<SharedOwner> {
         // Pairs with the fence of a new inner scope. Either that scope is found here, or it sees what
         // the caller has changed.
         fence(Ordering::SeqCst);
         let (mut all, mut next) = (self.members(), 0);
-        while let Some(node) = all.get(next) {
-            let members = node.owner().members();
+        while let Some(shared) = all.get(next) {
+            let members = shared.owner().members();
             all.extend(members);
             next += 1;
         }
@@ -121,20 +121,25 @@ impl<'a> Owner<'a> {
 
     /// The scopes among its [`descendants`](Self::descendants).
     pub fn scopes_inside(self) -> impl Iterator<Item = Arc<ScopeState>> {
-        self.descendants().into_iter().filter_map(|node| match node {
-            Node::Scope(scope) => Some(scope),
-            Node::Root(_) => None,
+        self.descendants().into_iter().filter_map(|shared| match shared {
+            SharedOwner::Scope(scope) => Some(scope),
+            SharedOwner::Root(_) => None,
         })
     }
 
-    fn members(self) -> Vec<Node> {
+    fn members(self) -> Vec<SharedOwner> {
         match self.scope {
-            Some(scope) => {
-                scope.inner.get().into_iter().flat_map(Members::all).map(Node::Scope).collect()
-            }
+            Some(scope) => scope
+                .inner
+                .get()
+                .into_iter()
+                .flat_map(Members::all)
+                .map(SharedOwner::Scope)
+                .collect(),
             None => {
-                let scopes = self.root.scopes.iter().flat_map(|lane| lane.0.all()).map(Node::Scope);
-                scopes.chain(self.root.children.all().into_iter().map(Node::Root)).collect()
+                let scopes =
+                    self.root.scopes.iter().flat_map(|lane| lane.0.all()).map(SharedOwner::Scope);
+                scopes.chain(self.root.children.all().into_iter().map(SharedOwner::Root)).collect()
             }
         }
     }

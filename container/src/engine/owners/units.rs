@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, Weak};
 
 use super::held::Holdable;
-use crate::engine::{Arrival, Root, ScopeState, WeakNode, surroundings};
+use crate::engine::{Arrival, Root, ScopeState, WeakOwner, surroundings};
 use crate::error::Result;
 use crate::storage::Purpose;
 use crate::sync::AtomicBool;
@@ -45,15 +45,15 @@ impl Admission {
 /// A unit of work that had not ended a moment ago.
 #[derive(Clone)]
 pub(crate) struct OpenUnit {
-    pub scope: WeakNode,
+    pub scope: WeakOwner,
     pub root: Weak<Root>,
     pub purpose: Purpose,
-    /// The service that it resolves.
+    /// The service that the unit resolves.
     pub service: Option<ServiceId>,
 }
 
 impl ScopeState {
-    /// Counts it as a unit of work, if it is none yet.
+    /// Counts the scope as a unit of work, if it is none yet.
     #[inline]
     pub fn accept(self: &Arc<Self>, offer_id: Option<usize>) -> Result<()> {
         let purpose = Purpose { offer_id, opener: surroundings::current_task().or(self.opener) };
@@ -76,10 +76,10 @@ impl ScopeState {
     #[cold]
     fn is_needed_by_other_work(&self) -> bool {
         let mut around = self.lineage().skip(1).map(|scope| scope.store.status());
-        trail::is_in_hook() || around.any(|it| it.unit.is_some() && !it.has_ended())
+        trail::is_in_hook() || around.any(|status| status.unit.is_some() && !status.has_ended())
     }
 
-    /// Describes it, if it is a unit of work that has not ended.
+    /// Describes the scope, if it is a unit of work that has not ended.
     #[cold]
     pub fn unit(self: &Arc<Self>) -> Option<OpenUnit> {
         let status = self.store.status();
@@ -88,7 +88,7 @@ impl ScopeState {
         Some(OpenUnit { scope: self.owner().downgrade(), root, purpose, service: self.service() })
     }
 
-    /// The service that it was opened for, if that is known.
+    /// The service that the scope was opened for, if that is known.
     pub fn service(&self) -> Option<ServiceId> {
         Some(self.root().plan.provider(self.store.status().unit?.offer_id?).producer.id)
     }
