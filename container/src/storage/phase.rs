@@ -234,6 +234,10 @@ impl Store {
         let mut state = self.state.lock();
         let is_free = matches!(state.keeper, Keeper::Nobody) && !self.phase().is_over();
         if is_free {
+            debug_assert!(
+                self.phase() > Phase::Frozen,
+                "a scope is cancelled before it is handed over"
+            );
             state.keeper = Keeper::Thread;
             unlock_and_wake(state, STATUS);
         }

@@ -1,7 +1,7 @@
 //! The tree of owners. A scope lies in a container or in another scope, and a child lies in its parent.
 //!
 //! Each owner holds the one that it lies in, and is listed there from its creation until its memory is
-//! freed. No two lists are ever locked at once.
+//! freed.
 
 use std::sync::atomic::{Ordering, fence};
 use std::sync::{Arc, Weak};
@@ -20,7 +20,7 @@ pub(crate) struct Owner<'a> {
     pub scope: Option<&'a Arc<ScopeState>>,
 }
 
-/// Keeps an owner's memory, but does not keep the owner open.
+/// Keeps an owner alive but not open. The owners around it stay open.
 pub(crate) enum SharedOwner {
     Root(Arc<Root>),
     Scope(Arc<ScopeState>),
