@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use event_listener::Event;
+use crate::sync::Event;
 
 /// Tells a [task](crate::Registration::task) to finish what it is doing and return.
 ///

@@ -38,19 +38,27 @@ pub(crate) fn unique_number() -> u64 {
 
 #[cfg(not(all(test, shuttle)))]
 mod real {
-    pub(crate) use std::sync::atomic::{AtomicBool, AtomicU8};
+    pub(crate) use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize};
     pub(crate) use std::thread_local;
     use std::time::Duration;
 
-    use event_listener::{EventListener, Listener};
-
+    use event_listener::Listener;
+    pub(crate) use event_listener::{Event, EventListener};
     /// A `BriefLock` is for bookkeeping, and is never held while user code runs.
     pub(crate) use parking_lot::{Mutex as BriefLock, MutexGuard as Guard};
 
-    pub(crate) fn block_on(listener: EventListener, limit: Option<Duration>) {
+    pub(crate) fn delay(time: Duration) -> impl Future<Output = ()> {
+        futures_timer::Delay::new(time)
+    }
+
+    /// Returns whether the listener was woken within the limit.
+    pub(crate) fn block_on(listener: EventListener, limit: Option<Duration>) -> bool {
         match limit {
-            Some(limit) => _ = listener.wait_timeout(limit),
-            None => listener.wait(),
+            Some(limit) => listener.wait_timeout(limit).is_some(),
+            None => {
+                listener.wait();
+                true
+            }
         }
     }
 }

@@ -11,7 +11,7 @@ use futures_util::future::{BoxFuture, Either, FutureExt, select};
 use futures_util::stream::{FuturesUnordered, TryStreamExt};
 
 use crate::error::Result;
-use crate::sync::contain;
+use crate::sync::{contain, delay};
 
 /// How long cancelled work gets to be dropped, before it is rolled back even so. Nobody may be polling it.
 pub(crate) const TIME_TO_DROP_WORK: Duration = Duration::from_secs(1);
@@ -21,7 +21,7 @@ pub(crate) const LONG_WAIT: Duration = Duration::from_secs(5);
 
 /// [`sleep`] for something that can be done without. If there is no timer thread, it never completes.
 pub(crate) async fn alarm(time: Duration) {
-    if has_timer_thread() { Delay::new(time).await } else { pending().await }
+    if has_timer_thread() { delay(time).await } else { pending().await }
 }
 
 /// Gives other threads a millisecond, and tells whether there can be any.
@@ -34,7 +34,7 @@ pub(crate) fn pause_thread() -> bool {
 /// thread to give, this reads the clock each time that the executor comes round.
 pub(crate) async fn sleep(time: Duration) {
     if has_timer_thread() {
-        return Delay::new(time).await;
+        return delay(time).await;
     }
     let start = Instant::now();
     while start.elapsed() < time {

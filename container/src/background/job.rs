@@ -7,12 +7,11 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use async_task::{Runnable, Task};
-use event_listener::Event;
 use futures_util::future::BoxFuture;
 
 use super::{Background, PollerGuard, Runtime, State};
 use crate::stop::Stop;
-use crate::sync::{contain, serials};
+use crate::sync::{Event, contain, serials};
 use crate::timer::{run_until, sleep, yield_now};
 
 /// How long a caller on a job's own runtime leaves the job to its driver.

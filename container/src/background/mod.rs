@@ -21,13 +21,12 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use async_task::{Runnable, Task};
 pub(crate) use job::Job;
-use parking_lot::Mutex;
 use runtime::Runtime;
 use rustc_hash::FxHashMap;
 use waiter::WaitingPollers;
 pub(crate) use waiter::{Interest, Waiter};
 
-use crate::sync::thread_local;
+use crate::sync::{BriefLock, thread_local};
 use crate::trail;
 
 /// How many polls of jobs one poll of a waiter may take, so that its own work gets on too.
@@ -39,7 +38,7 @@ thread_local!(static POLLING: Cell<usize> = const { Cell::new(0) });
 #[derive(Default)]
 pub(crate) struct Background {
     news: News,
-    state: Mutex<State>,
+    state: BriefLock<State>,
 }
 
 /// Every poll of a unit of work reads this, so it lies apart from what those write. It changes under

@@ -9,15 +9,15 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use event_listener::{Event, EventListener, Listener};
+use futures_util::FutureExt;
 use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 
 use crate::error::{Error, Result};
-use crate::sync::{block_on, serials};
+use crate::sync::{Event, EventListener, block_on, serials};
+use crate::timer::{run_until, sleep};
 use crate::trail::{self, Work, faults};
 
 /// A constructor may give its handle to a thread or task, which then needs the very service being
@@ -32,7 +32,7 @@ pub(super) struct Waiters(Arc<Event>);
 impl Waiters {
     /// `suspends` tells whether the worker is a future that may be suspended before it is done.
     pub fn watch(&self, work: Work, suspends: bool) -> Watch {
-        Watch { work, suspends, listener: self.0.listen(), done: self.0.clone() }
+        Watch { work, suspends, listener: self.0.listen() }
     }
 
     /// The way to wake just one of them, if there is any. One that is dropped passes its wake-up on.
@@ -52,7 +52,6 @@ impl Drop for Waiters {
 pub(crate) struct Watch {
     work: Work,
     suspends: bool,
-    done: Arc<Event>,
     listener: EventListener,
 }
 
@@ -63,8 +62,8 @@ impl Watch {
         if self.suspends {
             return Err(faults::busy_awaiting(self.work.service()));
         }
-        block_on(self.listener, None);
-        waiting.end()
+        let limit = waiting.suspicion.as_ref().map(|_| HANDLE_TIMEOUT);
+        waiting.end(block_on(self.listener, limit))
     }
 
     /// Blocks on the close of an inner owner, for no longer than `limit`. If that close
@@ -75,8 +74,7 @@ impl Watch {
         if let Some(awaited) = awaited {
             return Err(faults::inner_close_awaits(&awaited));
         }
-        block_on(self.listener, limit);
-        waiting.end()
+        waiting.end(block_on(self.listener, limit))
     }
 
     /// Whether the work is a future's, on which no thread may block.
@@ -86,8 +84,11 @@ impl Watch {
 
     pub async fn wait(self, origin: &[Work]) -> Result<()> {
         let waiting = Waiting::begin(&self, origin)?;
-        self.listener.await;
-        waiting.end()
+        let is_woken = match waiting.suspicion {
+            Some(_) => run_until(self.listener, sleep(HANDLE_TIMEOUT)).boxed().await.is_some(),
+            None => self.listener.map(|()| true).await,
+        };
+        waiting.end(is_woken)
     }
 
     pub async fn wait_or_block(self, can_await: bool) -> Result<()> {
@@ -153,7 +154,8 @@ fn find_cycle(waits: &Waits, mine: &Wait, certain: bool) -> Option<Vec<Work>> {
 struct Waiting {
     wait: Arc<Wait>,
     serial: u64,
-    suspicion: Option<(Vec<Work>, Arc<AtomicBool>)>,
+    /// The cycle that this wait closes, if the constructor that gave its handle away waits for the waiter.
+    suspicion: Option<Vec<Work>>,
 }
 
 impl Waiting {
@@ -173,18 +175,12 @@ impl Waiting {
         }
         waits.within_closes += usize::from(wait.is_within_close());
         drop(waits);
-
-        let mut waiting = Self { wait, serial, suspicion: None };
-        if let Some(cycle) = suspected {
-            let expired = start_timeout(watch.done.clone()).map_err(|_| overdue(&cycle))?;
-            waiting.suspicion = Some((cycle, expired));
-        }
-        Ok(waiting)
+        Ok(Self { wait, serial, suspicion: suspected })
     }
 
-    fn end(self) -> Result<()> {
+    fn end(self, is_woken: bool) -> Result<()> {
         match &self.suspicion {
-            Some((cycle, expired)) if expired.load(Ordering::Acquire) => Err(overdue(cycle)),
+            Some(cycle) if !is_woken => Err(overdue(cycle)),
             _ => Ok(()),
         }
     }
@@ -198,18 +194,6 @@ impl Drop for Waiting {
             waits.by_step.remove(&(step, self.serial));
         }
     }
-}
-
-/// Wakes the waiters if the work outlasts the timeout. A thread keeps the time, as there is no runtime.
-fn start_timeout(done: Arc<Event>) -> std::io::Result<Arc<AtomicBool>> {
-    let expired = Arc::new(AtomicBool::new(false));
-    let (flag, listener) = (expired.clone(), done.listen());
-    std::thread::Builder::new().name("container-cycle-check".into()).spawn(move || {
-        flag.store(listener.wait_timeout(HANDLE_TIMEOUT).is_none(), Ordering::Release);
-        // This thread may have taken a wake-up that was meant for one waiter.
-        done.notify(usize::MAX);
-    })?;
-    Ok(expired)
 }
 
 fn overdue(cycle: &[Work]) -> Error {

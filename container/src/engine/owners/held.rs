@@ -1,14 +1,15 @@
 //! Keeping an owner open.
 //!
-//! An `Arc` of an owner keeps only its memory, and so anybody may look at the tree without changing when
-//! an owner ends. A [`Held`] keeps it open. When the last of those goes, the owner closes while its
-//! memory is still there, so the handles that its hooks use can still reach it.
+//! A [`Held`] keeps an owner open. When the last of those goes, the owner closes while its memory is still
+//! there, so the handles that its hooks use can still reach it. A plain `Arc` does not keep its own owner
+//! open, but it does hold the owners around that one. The [module's page](super) lists all the references.
 
 use std::ops::Deref;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::Ordering;
 
 use crate::engine::Owner;
+use crate::sync::AtomicUsize;
 
 /// A container or a scope.
 pub(crate) trait Holdable: Sized {

@@ -13,6 +13,7 @@ use super::units::Admission;
 use crate::background::Background;
 use crate::engine::{Held, Owner, Plan, RunControl, ScopeState, Share, WeakLanes};
 use crate::storage::{PerThread, Store};
+use crate::sync;
 use crate::trail::ServiceId;
 
 /// The order of the fields is the order of release: the plan's copies of the singletons go first,
@@ -36,7 +37,7 @@ pub(crate) struct Root {
     pub(super) children: Members<Self>,
     /// For a fork, the [ancestry](Self::ancestry) of the container that it was forked from.
     pub(super) forked_from: Vec<Weak<Self>>,
-    holds: Padded<AtomicUsize>,
+    holds: Padded<sync::AtomicUsize>,
     /// The container's key among its parent's children.
     key: AtomicUsize,
     parent: Outer<Self>,
@@ -66,7 +67,7 @@ impl Root {
             scopes,
             children,
             forked_from,
-            holds: Padded(AtomicUsize::new(1)),
+            holds: Padded(sync::AtomicUsize::new(1)),
             key,
             parent: Outer(parent),
         });
@@ -106,7 +107,7 @@ impl Root {
 }
 
 impl Holdable for Root {
-    fn holds(&self) -> &AtomicUsize {
+    fn holds(&self) -> &sync::AtomicUsize {
         &self.holds.0
     }
 

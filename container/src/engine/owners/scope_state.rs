@@ -1,7 +1,7 @@
 //! What the clones of a scope share.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering, fence};
+use std::sync::atomic::{AtomicUsize, Ordering, fence};
 
 use futures_util::task::AtomicWaker;
 use once_cell::race::OnceBox;
@@ -10,6 +10,7 @@ use super::held::{Holdable, Outer};
 use super::tree::Members;
 use crate::engine::{Held, Lane, Owner, Root};
 use crate::storage::{Instance, Progress, Store};
+use crate::sync::{self, AtomicBool};
 use crate::trail::ServiceId;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,7 +36,7 @@ pub(crate) struct ScopeState {
     #[cfg(any(feature = "actix", feature = "axum"))]
     pub layers: parking_lot::Mutex<smallvec::SmallVec<[u64; 1]>>,
     pub(super) inner: OnceBox<Members<Self>>,
-    holds: AtomicUsize,
+    holds: sync::AtomicUsize,
     /// The scope's key among the members of the scope or lane that it lies in.
     key: AtomicUsize,
     outer: Outer<Self>,
@@ -59,7 +60,7 @@ impl ScopeState {
             #[cfg(any(feature = "actix", feature = "axum"))]
             layers: parking_lot::Mutex::default(),
             inner: OnceBox::new(),
-            holds: AtomicUsize::new(1),
+            holds: sync::AtomicUsize::new(1),
             key: AtomicUsize::new(0),
             outer: Outer(outer),
             lane,
@@ -113,7 +114,7 @@ impl ScopeState {
 
 impl Holdable for ScopeState {
     #[inline]
-    fn holds(&self) -> &AtomicUsize {
+    fn holds(&self) -> &sync::AtomicUsize {
         &self.holds
     }
 
