@@ -39,6 +39,7 @@ fn axum_site() -> axum::Router {
         let (status, headers, body) = wanted(uri.path());
         let head = axum::response::Response::builder().status(status);
         let head = headers.iter().fold(head, |head, &(name, value)| head.header(name, value));
+        let head = if body == "until-close" { head.version(Version::HTTP_10) } else { head };
         let body = match body {
             "empty" => Body::empty(),
             "text" => Body::from("ab"),
@@ -58,11 +59,15 @@ async fn actix_site(request: actix_web::HttpRequest) -> actix_web::HttpResponse 
         head.append_header(header);
     }
     let stream = stream::iter([anyhow::Ok(actix_web::web::Bytes::from("ab"))]);
-    if body == "text" {
-        head.body("ab")
-    } else {
-        head.body(actix_web::body::BodyStream::new(stream))
+    let mut response = match body {
+        "text" => head.body("ab"),
+        _ => head.body(actix_web::body::BodyStream::new(stream)),
+    };
+    if body == "until-close" {
+        response.head_mut().no_chunking(true);
+        response.head_mut().set_connection_type(actix_web::http::ConnectionType::Close);
     }
+    response
 }
 
 async fn succeeds(address: SocketAddr, (method, version): (&str, Version), path: &str) -> bool {
@@ -71,6 +76,7 @@ async fn succeeds(address: SocketAddr, (method, version): (&str, Version), path:
     tokio::spawn(connection);
     let request =
         Request::builder().method(method).version(version).uri(path).header("host", "test");
+    let request = if path.ends_with("doomed") { request.header("doomed", "") } else { request };
     let Ok(response) = client.send_request(request.body(String::new()).unwrap()).await else {
         return false;
     };
@@ -87,6 +93,16 @@ fn serve_with_axum(router: axum::Router) -> SocketAddr {
     let (address, listener) = listen();
     let listener = tokio::net::TcpListener::from_std(listener).unwrap();
     tokio::spawn(axum::serve(listener, router).into_future());
+    address
+}
+
+fn serve_with_actix(scopes: container::actix::ScopeMiddleware) -> SocketAddr {
+    let (address, listener) = listen();
+    let app = move || {
+        actix_web::App::new().default_service(actix_web::web::to(actix_site)).wrap(scopes.clone())
+    };
+    let server = actix_web::HttpServer::new(app).workers(1).disable_signals();
+    actix_web::rt::spawn(server.listen(listener).unwrap().run());
     address
 }
 
@@ -140,15 +156,8 @@ fn with_actix_a_head_that_the_client_refuses_rolls_back() {
     watchdog(|| {
         actix_web::rt::System::new().block_on(async {
             let site = Site::new();
-            let (scopes, (address, listener)) = (site.middleware(), listen());
-            let shared = scopes.clone();
-            let app = move || {
-                actix_web::App::new()
-                    .default_service(actix_web::web::to(actix_site))
-                    .wrap(shared.clone())
-            };
-            let server = actix_web::HttpServer::new(app).workers(1).disable_signals();
-            actix_web::rt::spawn(server.listen(listener).unwrap().run());
+            let scopes = site.middleware();
+            let address = serve_with_actix(scopes.clone());
             for request in REQUESTS {
                 for path in paths(&["text", "stream", "unchunked"]) {
                     let is_seen = succeeds(address, request, &path).await;
@@ -157,6 +166,38 @@ fn with_actix_a_head_that_the_client_refuses_rolls_back() {
                 }
             }
             assert!(!succeeds(address, REQUESTS[0], "/200/1/unchunked").await);
+        });
+    });
+}
+
+#[test]
+fn a_failed_commit_is_seen_if_the_response_chooses_to_end_by_closing_the_connection() {
+    watchdog(|| {
+        actix_web::rt::System::new().block_on(async {
+            let site = Site::new();
+            let with_axum = serve_with_axum(axum_site().layer(site.layer()));
+            for address in [with_axum, serve_with_actix(site.middleware())] {
+                assert!(succeeds(address, REQUESTS[0], "/200/0/until-close").await);
+                assert!(!succeeds(address, REQUESTS[0], "/200/0/until-close/doomed").await);
+                assert_eq!(site.log.take(), ["Success", "Success"]);
+            }
+        });
+    });
+}
+
+#[test]
+fn a_tunnel_is_accepted_only_after_the_commit_whatever_its_body() {
+    watchdog(|| {
+        actix_web::rt::System::new().block_on(async {
+            let site = Site::new();
+            let with_axum = serve_with_axum(axum_site().layer(site.layer()));
+            for address in [with_axum, serve_with_actix(site.middleware())] {
+                let connect = ("CONNECT", Version::HTTP_11);
+                assert!(succeeds(address, connect, "/200/0/stream").await);
+                assert_eq!(site.log.take(), ["Success"]);
+                assert!(!succeeds(address, connect, "/200/0/stream/doomed").await);
+                site.log.take();
+            }
         });
     });
 }

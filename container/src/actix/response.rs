@@ -32,7 +32,8 @@ pub(super) async fn close_with(
         let value = response.headers().get(name).map(HeaderValue::as_bytes);
         value.filter(|_| name != "content-length" || is_length_sent)
     };
-    let head = Head::new(request, response.status().as_u16(), body.size_hint().exact(), header);
+    let (status, body_size) = (response.status().as_u16(), body.size_hint().exact());
+    let head = Head::new(request, status, body_size, is_length_sent, header);
     // The server reads even a body that it does not send, and by then the scope is closed.
     let is_sent = !head.is_whole_response() || response.status() == StatusCode::SWITCHING_PROTOCOLS;
     match ScopedBody::new(body, head, scope).await {

@@ -3,7 +3,7 @@
 use axum_core::body::Body;
 use axum_core::response::Response;
 use http::header::{CONTENT_LENGTH, CONTENT_TYPE};
-use http::{HeaderMap, HeaderValue, StatusCode};
+use http::{HeaderMap, HeaderValue, StatusCode, Version};
 use http_body::Body as _;
 
 use super::unsendable::fault_in_head;
@@ -46,7 +46,8 @@ pub(super) async fn close_with(
         return refuse(scope.refuse_head(fault).await, request);
     }
     let header = |name: &str| parts.headers.get(name).map(HeaderValue::as_bytes);
-    let head = Head::new(request, parts.status.as_u16(), body.size_hint().exact(), header);
+    let (status, is_http_1_0) = (parts.status.as_u16(), parts.version == Version::HTTP_10);
+    let head = Head::new(request, status, body.size_hint().exact(), is_http_1_0, header);
     match ScopedBody::new(body, head, scope).await {
         Ok(body) => Response::from_parts(parts, Body::new(body)),
         Err(refusal) => refuse(refusal, request),

@@ -4,7 +4,6 @@
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct RequestKind {
     pub is_head: bool,
-    #[cfg_attr(not(feature = "axum"), expect(dead_code))]
     pub is_connect: bool,
     pub protocol: Protocol,
     /// For a gRPC call, the content type of an answer to it.
@@ -58,22 +57,30 @@ pub(crate) struct Head {
 }
 
 impl Head {
-    /// `header` gives the headers that the server will send.
+    /// `header` gives the headers that the server will send. `forbids_chunks` tells whether the response itself
+    /// keeps an HTTP/1 server from sending its body in chunks.
     pub fn new<'a>(
         request: RequestKind,
         status: u16,
         body_size: Option<u64>,
+        forbids_chunks: bool,
         header: impl Fn(&str) -> Option<&'a [u8]>,
     ) -> Self {
         let length = header("content-length").and_then(parse_length).or(body_size);
         let (content_type, grpc_status) = (header("content-type"), header("grpc-status"));
-        let end = if request.is_head || matches!(status, ..200 | 204 | 304) {
+        let opens_tunnel = request.is_connect && matches!(status, 200..300);
+        let is_unchunked = match request.protocol {
+            Protocol::Http10 => true,
+            Protocol::Http11 => forbids_chunks,
+            Protocol::Http2OrLater => false,
+        };
+        let end = if request.is_head || opens_tunnel || matches!(status, ..200 | 204 | 304) {
             End::Head
         } else if is_of_type(content_type, GRPC) && grpc_status.is_none() {
             End::GrpcStatus
         } else if length == Some(0) {
             End::Head
-        } else if request.protocol == Protocol::Http10
+        } else if is_unchunked
             && length.is_none()
             // Events must not be held back, and their client expects the connection to break.
             && !is_of_type(content_type, "text/event-stream")
