@@ -3,8 +3,8 @@
 use std::fs;
 use std::path::Path;
 
-/// The example's crate tests the page on databases. `readme.rs` puts together the steps of the tutorial.
-const TESTED_ELSEWHERE: [&str; 2] = ["databases.md", "tutorial.md"];
+/// The example's crate tests the page on databases. `readme.rs` makes projects of the other two.
+const TESTED_ELSEWHERE: [&str; 3] = ["cargo-check.md", "databases.md", "tutorial.md"];
 
 fn main() {
     let mut pages = vec!["../README.md".into(), "../container/README.md".into()];
@@ -27,5 +27,12 @@ fn main() {
         let name = page.to_string_lossy()[3..].to_lowercase().replace(['/', '.', '-'], "_");
         modules += &format!("#[doc = {text:?}]\nmod {name} {{}}\n");
     }
-    fs::write(Path::new(&std::env::var("OUT_DIR").unwrap()).join("manual.rs"), modules).unwrap();
+    let write =
+        |file, code| fs::write(Path::new(&std::env::var("OUT_DIR").unwrap()).join(file), code);
+    write("manual.rs", modules).unwrap();
+
+    // For `suite/web_poem.rs`, which serves requests with it.
+    let web = fs::read_to_string("../docs/web.md").unwrap();
+    let mut blocks = web.split("```").filter_map(|block| block.strip_prefix("rust\n"));
+    write("poem.rs", blocks.find(|block| block.contains("use poem")).unwrap().into()).unwrap();
 }

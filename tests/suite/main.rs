@@ -59,6 +59,7 @@ mod web_errors;
 mod web_extractors;
 mod web_heads;
 mod web_layers;
+mod web_poem;
 mod web_site;
 mod web_stopping;
 
