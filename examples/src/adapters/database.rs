@@ -16,7 +16,7 @@ use crate::config::Config;
 struct Dialect {
     connections: u32,
     on_connect: &'static str,
-    schema: &'static str,
+    on_start: Option<&'static str>,
 }
 
 const SQLITE: Dialect = Dialect {
@@ -24,13 +24,15 @@ const SQLITE: Dialect = Dialect {
     connections: 1,
     // With a write-ahead log, a reader cannot refuse the commit of a receipt that has been sent. The first
     // connection that has an older file to itself converts it. Until then the shop writes nothing.
-    on_connect: "PRAGMA busy_timeout = 1000; PRAGMA journal_mode = WAL",
-    schema: "
+    // The tables are made here, since a file that is locked at the start cannot even be read.
+    on_connect: "
+        PRAGMA busy_timeout = 1000; PRAGMA journal_mode = WAL;
         CREATE TABLE IF NOT EXISTS orders (
             id INTEGER PRIMARY KEY, customer TEXT NOT NULL, item TEXT NOT NULL,
             cents INTEGER NOT NULL, placed_at INTEGER NOT NULL);
         CREATE TABLE IF NOT EXISTS outbox (
             id INTEGER PRIMARY KEY, recipient TEXT NOT NULL, text TEXT NOT NULL)",
+    on_start: None,
 };
 
 const POSTGRES: Dialect = Dialect {
@@ -38,7 +40,8 @@ const POSTGRES: Dialect = Dialect {
     // A statement that nobody waits for any more keeps its connection until it ends.
     on_connect: "SET statement_timeout = '30s'",
     // The lock lets two shops start at once.
-    schema: "DO $$ BEGIN
+    on_start: Some(
+        "DO $$ BEGIN
         PERFORM pg_advisory_xact_lock(hashtext('shop schema'));
         CREATE TABLE IF NOT EXISTS orders (
             id BIGSERIAL PRIMARY KEY, customer TEXT NOT NULL, item TEXT NOT NULL,
@@ -46,6 +49,7 @@ const POSTGRES: Dialect = Dialect {
         CREATE TABLE IF NOT EXISTS outbox (
             id BIGSERIAL PRIMARY KEY, recipient TEXT NOT NULL, text TEXT NOT NULL);
         END $$",
+    ),
 };
 
 /// SQLite or PostgreSQL, as the configuration says.
@@ -71,7 +75,9 @@ impl Database {
             }
             result => _ = result?,
         }
-        first.execute(dialect.schema).await?;
+        if let Some(statement) = dialect.on_start {
+            first.execute(statement).await?;
+        }
         let anchor = if url.ends_with(IN_MEMORY) {
             Some(first)
         } else {
@@ -89,7 +95,8 @@ impl Database {
     }
 
     /// Closes the connections. Every commit has ended before this hook runs, so a connection that is still
-    /// in use is running a cancelled statement, which the database rolls back when the process exits.
+    /// in use is running a cancelled statement, which is never committed. PostgreSQL rolls it back when
+    /// that statement ends, which may be after the process has.
     pub async fn close(self: Arc<Self>) -> Result<()> {
         if tokio::time::timeout(Duration::from_millis(500), self.pool.close()).await.is_err() {
             tracing::warn!("a cancelled statement is still running, and is left to the database");

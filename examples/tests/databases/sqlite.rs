@@ -110,10 +110,33 @@ async fn a_reader_holds_up_no_order_and_repeats_no_receipt() {
 
 #[tokio::test]
 async fn an_older_file_with_a_reader_opens_and_its_receipt_is_sent_once() {
+    an_older_file_is_busy_during(HOLD_A_READ).await;
+}
+
+#[tokio::test]
+async fn an_older_file_under_an_exclusive_lock_does_not_stop_the_start() {
+    an_older_file_is_busy_during("BEGIN EXCLUSIVE").await;
+}
+
+#[tokio::test]
+async fn a_backup_of_the_running_shop_has_every_order() {
+    let folder = shop_folder("shop.db", 50);
+    let server = Server::start(folder.path()).await;
+    for number in 0..20 {
+        assert_eq!(order(&server, &format!("guest{number}")).await, 201);
+    }
+    let copy = folder.path().join("backup.db").display().to_string();
+    let mut other = connect(&url(&folder)).await;
+    sqlx::query("VACUUM INTO $1").bind(&copy).execute(&mut other).await.unwrap();
+    assert_eq!(stored_customers(&format!("sqlite:{copy}")).await.len(), 20);
+    assert_eq!(server.end("TERM").await.code, Some(0));
+}
+
+async fn an_older_file_is_busy_during(statements: &'static str) {
     let folder = shop_folder("shop.db", 50);
     std::fs::write(folder.path().join("shop.db"), include_bytes!("shop-0.2.0.db")).unwrap();
     let mut reader = connect(&url(&folder)).await;
-    reader.execute(HOLD_A_READ).await.unwrap();
+    reader.execute(statements).await.unwrap();
     let server = Server::start(folder.path()).await;
     assert_eq!(order(&server, "locked-out").await, 503);
     reader.close().await.unwrap();
