@@ -3,6 +3,7 @@
 
 #[path = "../client/mod.rs"]
 mod client;
+mod contention;
 mod executor;
 mod postgres;
 mod server;
