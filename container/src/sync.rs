@@ -11,6 +11,9 @@ pub(crate) use real::*;
 #[cfg(all(test, shuttle))]
 pub(crate) use crate::model::primitives::*;
 
+/// WebAssembly has neither threads nor a clock that `std` can rely on.
+pub(crate) const HAS_THREADS: bool = !cfg!(target_family = "wasm");
+
 /// Runs code whose panic has nobody to go to. The panic hook has reported it.
 pub(crate) fn contain<R>(work: impl FnOnce() -> R) -> Option<R> {
     catch_unwind(AssertUnwindSafe(work)).ok()
@@ -42,7 +45,6 @@ mod real {
     pub(crate) use std::thread_local;
     use std::time::Duration;
 
-    use event_listener::Listener;
     pub(crate) use event_listener::{Event, EventListener};
     /// A `BriefLock` is for bookkeeping, and is never held while user code runs.
     pub(crate) use parking_lot::{Mutex as BriefLock, MutexGuard as Guard};
@@ -52,7 +54,9 @@ mod real {
     }
 
     /// Returns whether the listener was woken within the limit.
+    #[cfg(not(target_family = "wasm"))]
     pub(crate) fn block_on(listener: EventListener, limit: Option<Duration>) -> bool {
+        use event_listener::Listener;
         match limit {
             Some(limit) => listener.wait_timeout(limit).is_some(),
             None => {
@@ -60,5 +64,10 @@ mod real {
                 true
             }
         }
+    }
+
+    #[cfg(target_family = "wasm")]
+    pub(crate) fn block_on(_: EventListener, _: Option<Duration>) -> bool {
+        unreachable!("callers check `HAS_THREADS`")
     }
 }

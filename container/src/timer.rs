@@ -11,7 +11,7 @@ use futures_util::future::{BoxFuture, Either, FutureExt, select};
 use futures_util::stream::{FuturesUnordered, TryStreamExt};
 
 use crate::error::Result;
-use crate::sync::{contain, delay};
+use crate::sync::{HAS_THREADS, contain, delay};
 
 /// How long cancelled work gets to be dropped, before it is rolled back even so. Nobody may be polling it.
 pub(crate) const TIME_TO_DROP_WORK: Duration = Duration::from_secs(1);
@@ -26,27 +26,33 @@ pub(crate) async fn alarm(time: Duration) {
 
 /// Gives other threads a millisecond, and tells whether there can be any.
 pub(crate) fn pause_thread() -> bool {
-    std::thread::sleep(Duration::from_millis(1));
-    true
+    HAS_THREADS.then(|| std::thread::sleep(Duration::from_millis(1))).is_some()
 }
 
 /// The timer has a thread of its own, which is started only if this is polled. If the system has no
-/// thread to give, this reads the clock each time that the executor comes round.
+/// thread to give, this reads the clock each time that the executor comes round. Where there is no
+/// clock either, each round counts as a millisecond.
 pub(crate) async fn sleep(time: Duration) {
     if has_timer_thread() {
         return delay(time).await;
     }
-    let start = Instant::now();
-    while start.elapsed() < time {
+    let (start, mut rounds) = (now(), 0);
+    while start.map_or(Duration::from_millis(rounds), |it| it.elapsed()) < time {
         yield_now().await;
+        rounds += 1;
     }
+}
+
+/// The time, where there is a clock.
+pub(crate) fn now() -> Option<Instant> {
+    HAS_THREADS.then(Instant::now)
 }
 
 fn has_timer_thread() -> bool {
     static IS_RUNNING: AtomicBool = AtomicBool::new(false);
     static HAS_WARNED: AtomicBool = AtomicBool::new(false);
-    if IS_RUNNING.load(Ordering::Relaxed) {
-        return true;
+    if !HAS_THREADS || IS_RUNNING.load(Ordering::Relaxed) {
+        return HAS_THREADS;
     }
     // A `Delay` tells of a missing thread only by panicking, so a thread of our own is tried first.
     let can_spawn = std::thread::Builder::new().spawn(|| {}).map(|it| it.join()).is_ok();

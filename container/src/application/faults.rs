@@ -24,6 +24,12 @@ pub(super) fn already_running() -> Error {
     raise(error.help("call run once; a fork can run beside it, with tasks of its own"))
 }
 
+pub(super) fn needs_clock() -> Error {
+    let subject = "run needs a clock for its grace, and WebAssembly has none";
+    let help = "await start(), spawn the tasks yourself, and end with close_async(); nothing has been started";
+    raise(Error::new(ErrorKind::Unsupported, subject).help(help))
+}
+
 /// What a shutdown has cut short.
 #[derive(Default)]
 pub(super) struct Cancelled {

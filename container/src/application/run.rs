@@ -19,6 +19,7 @@ use crate::background::Interest;
 use crate::engine::{Arrival, Holdable, Root, RunControl, surroundings};
 use crate::error::Result;
 use crate::resolve::Container;
+use crate::sync::HAS_THREADS;
 use crate::timer::{TIME_TO_DROP_WORK, run_until, sleep};
 
 const DEFAULT_GRACE: Duration = Duration::from_secs(30);
@@ -68,6 +69,7 @@ impl Container {
     /// # Errors
     /// The first thing that went wrong, with the others as its [`failures`](crate::Error::failures).
     /// `TimedOut` names what outlasted the grace. `Duplicate` if the container is running already.
+    /// `Unsupported` in WebAssembly.
     pub fn run(&self, until: impl Future + Send + 'static) -> Run {
         self.run_boxed(Box::pin(async move { _ = until.await }))
     }
@@ -158,6 +160,9 @@ async fn run(
     control: Arc<RunControl>,
     settings: Settings,
 ) -> Result<()> {
+    if !HAS_THREADS {
+        return Err(faults::needs_clock());
+    }
     let root = &app.root;
     // In this order, a close that races with it is either seen here, or sees it.
     let running = Running::begin(root, &control);

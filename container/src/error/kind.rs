@@ -35,6 +35,8 @@ pub enum ErrorKind {
     /// The wiring is legal, and nearly always a slip. It is a warning unless the builder is
     /// [strict](crate::Builder::strict).
     Suspicious,
+    /// The call cannot work on this target, as [`run`](crate::Container::run) cannot in WebAssembly.
+    Unsupported,
 }
 
 impl fmt::Display for ErrorKind {
@@ -55,6 +57,7 @@ impl fmt::Display for ErrorKind {
             Self::Closed => "closed",
             Self::TimedOut => "timed out",
             Self::Suspicious => "suspicious",
+            Self::Unsupported => "unsupported",
         })
     }
 }

@@ -16,7 +16,7 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 
 use crate::error::{Error, Result};
-use crate::sync::{Event, EventListener, block_on, serials};
+use crate::sync::{Event, EventListener, HAS_THREADS, block_on, serials};
 use crate::timer::{run_until, sleep};
 use crate::trail::{self, Work, faults};
 
@@ -63,7 +63,7 @@ impl Watch {
             return Err(faults::busy_awaiting(self.work.service()));
         }
         let limit = waiting.suspicion.as_ref().map(|_| HANDLE_TIMEOUT);
-        waiting.end(block_on(self.listener, limit))
+        waiting.block(self.listener, limit)
     }
 
     /// Blocks on the close of an inner owner, for no longer than `limit`. If that close
@@ -74,7 +74,7 @@ impl Watch {
         if let Some(awaited) = awaited {
             return Err(faults::inner_close_awaits(&awaited));
         }
-        waiting.end(block_on(self.listener, limit))
+        waiting.block(self.listener, limit)
     }
 
     /// Whether the work is a future's, on which no thread may block.
@@ -176,6 +176,14 @@ impl Waiting {
         waits.within_closes += usize::from(wait.is_within_close());
         drop(waits);
         Ok(Self { wait, serial, suspicion: suspected })
+    }
+
+    fn block(self, listener: EventListener, limit: Option<Duration>) -> Result<()> {
+        if !HAS_THREADS {
+            // Work that does not suspend, and has not ended, is further up this very stack.
+            return Err(faults::cycle_of_work(&[self.wait.work]));
+        }
+        self.end(block_on(listener, limit))
     }
 
     fn end(self, is_woken: bool) -> Result<()> {

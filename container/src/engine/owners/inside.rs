@@ -140,10 +140,10 @@ impl<'a> Inside<'a> {
         Ok(())
     }
 
-    /// `None` once the wait has been logged.
+    /// `None` once the wait has been logged, and where there is no clock.
     fn time_until_log(&mut self) -> Option<Duration> {
-        let since = *self.since.get_or_insert_with(Instant::now);
-        (!self.has_logged).then(|| LONG_WAIT.saturating_sub(since.elapsed()))
+        self.since = self.since.or_else(timer::now);
+        self.since.filter(|_| !self.has_logged).map(|it| LONG_WAIT.saturating_sub(it.elapsed()))
     }
 
     fn log(&mut self) {

@@ -1,0 +1,150 @@
+//! Each check ends the program if it fails. None may need a thread or a clock.
+
+use std::future::{pending, poll_fn};
+use std::pin::pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll, Waker};
+
+use anyhow::Result;
+use container::{Container, ErrorKind, Factory, Lazy, Named, Outcome, ScopeFactory, locator};
+use futures_util::FutureExt;
+use futures_util::future::join;
+use plugin_csv as _;
+use plugin_host::Format;
+
+fn main() -> Result<()> {
+    mocks_handles_and_the_locator_work()?;
+    types_register_themselves_and_get_stubs()?;
+    callers_share_an_async_constructor_and_a_sync_one_is_refused()?;
+    cancelled_work_is_rolled_back_even_if_nobody_polls_it()?;
+    a_wait_that_could_never_end_is_a_cycle()?;
+    an_endless_recursion_does_not_overflow()?;
+    run_is_refused_and_its_hint_works()
+}
+
+fn block_on<R>(work: impl Future<Output = R>) -> R {
+    let (mut work, mut cx) = (pin!(work), Context::from_waker(Waker::noop()));
+    let mut polls = std::iter::repeat_with(|| work.as_mut().poll(&mut cx)).take(100_000);
+    polls.find_map(|it| if let Poll::Ready(it) = it { Some(it) } else { None }).expect("it hung")
+}
+
+async fn yield_once() {
+    let mut is_ready = false;
+    let poll = poll_fn(|cx| {
+        cx.waker().wake_by_ref();
+        if std::mem::replace(&mut is_ready, true) { Poll::Ready(()) } else { Poll::Pending }
+    });
+    poll.await;
+}
+
+fn kind<T>(result: container::Result<T>) -> Option<ErrorKind> {
+    result.err().map(|error| error.kind())
+}
+
+fn mocks_handles_and_the_locator_work() -> Result<()> {
+    let mut services = Container::builder();
+    services.register(|| 1_u8).singleton();
+    services.register(|| 'a').named("first");
+    services.register_factory(|times: u32, base: &u8| times * u32::from(*base));
+    services.replace(Arc::new(7_u8));
+    let app = services.build()?;
+    assert_eq!(*app.get::<Lazy<u8>>()?.get()?, 7);
+    assert_eq!(*app.get::<Named<char>>()?.get("first")?, 'a');
+    assert_eq!(*app.get::<Factory<u32, u32>>()?.create_with(2)?, 14);
+    assert_eq!(kind(app.resolve::<String>()), Some(ErrorKind::Missing));
+    locator::install(app)?;
+    assert_eq!(*locator::resolve::<u8>()?, 7);
+    Ok(())
+}
+
+fn types_register_themselves_and_get_stubs() -> Result<()> {
+    let mut services = Container::builder();
+    services.register_auto();
+    let formats = services.build()?.resolve_all::<dyn Format>()?;
+    assert_eq!(formats.len(), 3);
+
+    let mut services = Container::builder();
+    services.register(|_: Arc<dyn Format>| 1_u8);
+    services.stub_missing();
+    let app = services.build()?;
+    assert_eq!(*app.resolve::<u8>()?, 1);
+    Ok(())
+}
+
+fn callers_share_an_async_constructor_and_a_sync_one_is_refused() -> Result<()> {
+    let mut services = Container::builder();
+    services.register_async(|| yield_once().map(|()| anyhow::Ok(5_u8))).singleton();
+    let app = services.build()?;
+    let second = async {
+        assert_eq!(kind(app.resolve::<u8>()), Some(ErrorKind::AsyncRequired));
+        app.resolve_async::<u8>().await
+    };
+    let (first, second) = block_on(join(app.resolve_async::<u8>(), second));
+    assert!(Arc::ptr_eq(&first?, &second?));
+    Ok(())
+}
+
+fn cancelled_work_is_rolled_back_even_if_nobody_polls_it() -> Result<()> {
+    let outcomes = Arc::new(Mutex::new(Vec::new()));
+    let (mut services, log) = (Container::builder(), outcomes.clone());
+    services.register(|| 1_u8).scoped().on_dispose_async_with(move |_, outcome| {
+        log.lock().unwrap().push(outcome);
+        yield_once().map(Ok)
+    });
+    let app = services.build()?;
+    let units = app.get::<ScopeFactory<u8>>()?;
+    block_on(units.run_async(async |_| anyhow::Ok(())))?;
+
+    let outer = app.scope();
+    let inner = outer.scope();
+    inner.resolve::<u8>()?;
+    let mut forgotten = Box::pin(inner.run_async(|_| pending::<Result<()>>()));
+    assert!((&mut forgotten).now_or_never().is_none());
+    assert!(outer.run_async(|_| pending::<Result<()>>()).now_or_never().is_none());
+    block_on(app.close_async())?;
+    assert_eq!(*outcomes.lock().unwrap(), [Outcome::Success, Outcome::Dropped]);
+    Ok(())
+}
+
+fn a_wait_that_could_never_end_is_a_cycle() -> Result<()> {
+    let mut services = Container::builder();
+    services.try_register(|itself: Lazy<u8>| itself.get().map(|it| *it)).singleton();
+    assert_eq!(kind(services.build()?.resolve::<u8>()), Some(ErrorKind::Cycle));
+
+    // The constructor gives its handle to another task, and never returns.
+    let given = Arc::new(Mutex::new(None));
+    let (mut services, gift) = (Container::builder(), given.clone());
+    let give_away = move |itself: Lazy<u8>| {
+        *gift.lock().unwrap() = Some(itself);
+        pending::<Result<u8>>()
+    };
+    services.register_async(give_away).singleton();
+    let app = services.build()?;
+    let mut building = Box::pin(app.resolve_async::<u8>());
+    assert!((&mut building).now_or_never().is_none());
+    let handle = given.lock().unwrap().take().unwrap();
+    assert_eq!(kind(block_on(handle.get_async())), Some(ErrorKind::Cycle));
+    Ok(())
+}
+
+fn an_endless_recursion_does_not_overflow() -> Result<()> {
+    let mut services = Container::builder();
+    services.try_register_factory(|depth: u32, deeper: Factory<u8, u32>| {
+        deeper.create_with(depth + 1).map(|it| *it)
+    });
+    let app = services.build()?;
+    assert_eq!(kind(app.get::<Factory<u8, u32>>()?.create_with(0)), Some(ErrorKind::TooDeep));
+    Ok(())
+}
+
+fn run_is_refused_and_its_hint_works() -> Result<()> {
+    let mut services = Container::builder();
+    services.register_async(async || anyhow::Ok(5_u8)).singleton();
+    let app = services.build()?;
+    if cfg!(target_family = "wasm") {
+        assert_eq!(kind(block_on(app.run(async {}))), Some(ErrorKind::Unsupported));
+    }
+    block_on(app.start())?;
+    assert_eq!(*app.resolve::<u8>()?, 5);
+    Ok(block_on(app.close_async())?)
+}
