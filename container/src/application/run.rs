@@ -39,6 +39,9 @@ impl Container {
     /// 2. waits for the units of work and requests that are left, and for those of its children;
     /// 3. closes the container.
     ///
+    /// A unit of work is a scope in [`Scope::run`](crate::Scope::run) or `run_async`, or one that a
+    /// [`ScopeFactory`](crate::ScopeFactory) or a web layer has opened. Other scopes are not waited for.
+    ///
     /// The container stays open through the first two steps, which share the [grace](Run::grace).
     /// The tasks take turns within this one future, so none may block.
     /// Dropping the future cancels them, and leaves the container open.

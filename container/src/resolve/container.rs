@@ -45,7 +45,10 @@ impl Container {
         self.lanes.root().clone()
     }
 
-    /// Opens a unit of work, such as a request, with its own scoped instances.
+    /// Opens a scope, with its own scoped instances.
+    ///
+    /// [`run`](Self::run) does not wait for such a scope until it begins to close. To have `run` wait, make it
+    /// a unit of work with [`Scope::run`], or open it from a [`ScopeFactory`](crate::ScopeFactory).
     #[inline]
     #[must_use = "the scope closes when it is dropped"]
     #[doc(alias("CreateScope"))]

@@ -10,7 +10,7 @@ use crate::lifetime::Outcome;
 use crate::storage::{Closer, Instance};
 use crate::trail::{ServiceId, faults};
 
-/// A unit of work, such as a request, a job or a transaction.
+/// The instances of one request, job or transaction.
 ///
 /// A scope owns one instance of each scoped service, and the disposable transients resolved through
 /// it. Clones share all that. End it with [`close`](Self::close) when the work went well; dropping

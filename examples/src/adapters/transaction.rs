@@ -1,5 +1,6 @@
 //! One database transaction for each scope. This file is meant to be copied; `docs/databases.md` gives
-//! the reason for each rule. It needs the crates anyhow, async-stream, futures-util, sqlx and tokio.
+//! the reason for each rule. It needs the crates anyhow, async-stream, futures-util, sqlx and tokio,
+//! the last with its features `rt`, `sync` and `time`.
 
 use std::error::Error;
 use std::future::{Future, poll_fn};
