@@ -12,6 +12,7 @@ mod cloning;
 mod closing_midway;
 mod closing_order;
 mod closing_reach;
+mod cookbook;
 mod decorating;
 mod disposing;
 mod drawing;
