@@ -122,3 +122,20 @@ async fn after_a_lost_conflict_the_other_statements_and_the_commit_report_it_too
     }
     assert!(is_conflict(loser.finish(true).await.unwrap_err().as_ref()));
 }
+
+#[tokio::test]
+async fn with_the_options_of_the_manual_a_database_in_memory_survives_a_cancelled_acquire() {
+    let options = sqlx::sqlite::SqlitePoolOptions::new().test_before_acquire(false);
+    let pool = options.connect("sqlite::memory:").await.unwrap();
+    pool.execute(CREATE).await.unwrap();
+    for _ in 0..20 {
+        in_time(async {
+            while pool.num_idle() < pool.size() as usize {
+                tokio::task::yield_now().await;
+            }
+        })
+        .await;
+        drop(Transaction::new(&pool).execute(INSERT).now_or_never());
+        assert_eq!(query_scalar::<_, i64>(COUNT).fetch_one(&pool).await.unwrap(), 0);
+    }
+}
