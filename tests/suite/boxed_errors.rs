@@ -1,5 +1,7 @@
 //! Constructors that fail with `Box<dyn Error + Send + Sync>`.
 
+#![expect(clippy::redundant_allocation, reason = "a service comes in an `Arc`, whatever its type")]
+
 use std::error::Error;
 use std::num::ParseIntError;
 

@@ -122,11 +122,10 @@ impl<'a> Inside<'a> {
                     if watch.suspends()
                         && is_sync
                         && owner.ending_inside().is_empty()
-                        && looks.next().is_some() =>
+                        && looks.next().is_some()
+                        && (job.poll_if_due() || timer::pause_thread()) =>
                 {
-                    if job.poll_if_due() || timer::pause_thread() {
-                        continue;
-                    }
+                    continue;
                 }
                 _ => {}
             }
