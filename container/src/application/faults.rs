@@ -1,11 +1,11 @@
 //! The errors of a run.
 
 use std::any::Any;
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use crate::error::text::listed;
 use crate::error::{Error, ErrorKind};
+use crate::sorting::sort_by_number;
 use crate::trail::ServiceId;
 use crate::trail::faults::{about, label, panicked, raise, title};
 
@@ -45,13 +45,13 @@ pub(super) fn purpose(service: Option<ServiceId>) -> String {
 
 impl Cancelled {
     /// `grace` is what ran out, or else the container was closed.
-    pub fn into_error(self, grace: Option<Duration>) -> Option<Error> {
+    pub fn into_error(mut self, grace: Option<Duration>) -> Option<Error> {
         if self.tasks.is_empty() && self.units.is_empty() {
             return None;
         }
-        let mut counts = BTreeMap::<_, usize>::new();
-        self.units.into_iter().for_each(|service| *counts.entry(service).or_default() += 1);
-        let units = counts.into_iter().map(|(service, count)| {
+        sort_by_number(&mut self.units, |service| service.map_or(0, ServiceId::rank));
+        let units = self.units.chunk_by(PartialEq::eq).map(|alike| {
+            let (service, count) = (alike[0], alike.len());
             let plural = if count == 1 { "" } else { "s" };
             format!("cancelled: {count} open scope{plural} of {}", purpose(service))
         });

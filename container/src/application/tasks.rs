@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll, Wake, Waker};
 
-use futures_util::future::{BoxFuture, try_join_all};
+use futures_util::future::BoxFuture;
 use futures_util::task::AtomicWaker;
 
 use super::faults;
@@ -91,7 +91,11 @@ impl Tasks {
                 && plan.ids.node(plan.producer(node).id).is_some()
         };
         let nodes: Vec<_> = (0..plan.wiring.declared.entries.len()).filter(is_own).collect();
-        let instances = try_join_all(nodes.iter().map(|&node| app.singleton(node))).await?;
+        app.build_singletons(&nodes).await?;
+        let mut instances = Vec::new();
+        for &node in &nodes {
+            instances.push(app.singleton(node).await?);
+        }
         for (node, instance) in nodes.into_iter().zip(instances) {
             for task in &plan.declared_hooks(node).tasks {
                 let (task, instance, stop) = (task.clone(), instance.clone(), Stop::new());

@@ -15,6 +15,7 @@ use rustc_hash::FxHashMap;
 
 use super::tasks::Task;
 use crate::engine::{Arrival, OpenUnit, Plan, Root, RunControl};
+use crate::sorting::sort_by_number;
 use crate::trail::ServiceId;
 
 pub(super) struct Users<'a> {
@@ -114,7 +115,7 @@ impl<'a> Users<'a> {
             reach.tasks.extend(self.tasks_of(Some(plan.producer(node).id)));
             reach.has_unseen_needs |= plan.wiring.has_unseen_needs(node);
         }
-        reach.tasks.sort_unstable();
+        sort_by_number(&mut reach.tasks, |&task| task as u64);
         reach
     }
 

@@ -10,6 +10,7 @@ use crate::error::Error;
 use crate::lifetime::Lifetime;
 pub use crate::registrations::Form;
 use crate::registrations::Kind;
+use crate::sorting::sort_by_number;
 pub use crate::wiring::Advice;
 use crate::wiring::{Findings, Miss, Wiring};
 
@@ -177,7 +178,7 @@ impl Graph {
                 has_problem: true,
             });
         }
-        edges.sort_by_key(|edge| edge.from);
+        sort_by_number(&mut edges, |edge| edge.from as u64);
         let Findings { problems, warnings, .. } = findings;
         Self { nodes, edges, problems, warnings, advice: wiring.advice() }
     }

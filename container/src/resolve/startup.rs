@@ -134,12 +134,15 @@ impl Container {
             );
         }
         for round in wiring.singletons_to_start() {
-            all_succeed(
-                round.into_iter().map(|node| self.singleton(node).map_ok(drop).boxed()).collect(),
-            )
-            .await?;
+            self.build_singletons(&round).await?;
         }
         Ok(())
+    }
+
+    /// Builds them side by side.
+    pub(crate) async fn build_singletons(&self, nodes: &[usize]) -> Result<()> {
+        all_succeed(nodes.iter().map(|&node| self.singleton(node).map_ok(drop).boxed()).collect())
+            .await
     }
 
     pub(crate) async fn singleton(&self, node: usize) -> Result<Instance> {

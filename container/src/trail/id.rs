@@ -31,6 +31,11 @@ impl ServiceId {
         Self(unique_number() << FLAG_BITS)
     }
 
+    /// A number that sorts as the id does.
+    pub fn rank(self) -> u64 {
+        self.0
+    }
+
     pub fn is_cached(self) -> bool {
         self.0 & IS_CACHED != 0
     }

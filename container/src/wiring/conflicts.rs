@@ -85,7 +85,7 @@ fn report_unknown_targets(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut
 
 fn report_idle_decorators(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut Findings) {
     let decorations = wiring.nodes.iter().filter_map(|node| node.decoration.as_ref());
-    let wrapping: FxHashSet<_> = decorations.flat_map(|it| &it.layers).collect();
+    let wrapping: FxHashSet<_> = decorations.flat_map(|it| &it.layers).copied().collect();
     let offered: FxHashMap<_, _> =
         wiring.catalog.candidate_lists.iter().rev().map(|it| (it.key.service, it)).collect();
     let mut reported: FxHashSet<_> = findings.unmet.iter().map(|unmet| unmet.key.service).collect();
