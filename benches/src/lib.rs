@@ -6,6 +6,7 @@ pub mod calls;
 pub mod contenders;
 pub mod distinct;
 pub mod growth;
+pub mod handles;
 pub mod interception;
 pub mod large;
 pub mod requests;

@@ -1,12 +1,12 @@
 //! A unit of work, beside opening and closing its scope oneself.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use container::{Container, Result, ScopeFactory};
 use futures_util::FutureExt;
 
 use crate::calls::Pool;
+use crate::handles::is_second_thread;
 use crate::stopwatch::{Stopwatch, consume};
 
 struct Transaction(#[expect(dead_code, reason = "only held")] Arc<Pool>);
@@ -47,9 +47,7 @@ pub fn add_all(watch: &mut Stopwatch) {
     let (shared, own) = (app(false), [app(false), app(false)]);
     for (name, apps) in [("unit/one-container", [shared.clone(), shared]), ("unit/one-each", own)] {
         watch.add_on_threads(name.into(), 2, apps.map(with_factory), |factories| {
-            static NEXT: AtomicUsize = AtomicUsize::new(0);
-            thread_local!(static OWN: usize = NEXT.fetch_add(1, Ordering::Relaxed) % 2);
-            factories[OWN.with(|it| *it)].0.run(work).unwrap();
+            factories[usize::from(is_second_thread())].0.run(work).unwrap();
         });
     }
 

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use benches::contenders::{self, Contender, PEERS, WORKLOADS, ours};
 use benches::services::Clock;
 use benches::stopwatch::{Stopwatch, consume};
-use benches::{calls, distinct, growth, interception, large, requests, units_of_work};
+use benches::{calls, distinct, growth, handles, interception, large, requests, units_of_work};
 use container::Container;
 use criterion::BatchSize;
 use futures_util::FutureExt;
@@ -75,6 +75,7 @@ fn main() {
     calls::add_all(&mut watch);
     distinct::add_all(&mut watch);
     growth::add_all(&mut watch);
+    handles::add_all(&mut watch);
     interception::add_all(&mut watch);
     units_of_work::add_all(&mut watch);
     add_variations(&mut watch);
@@ -84,6 +85,7 @@ fn main() {
         return watch.repeat(case, calls.parse().unwrap());
     }
     watch.run(&arguments);
+    print_handles(&watch);
     print_requests(&watch);
     print_contenders(&watch);
     print_calls(&watch);
@@ -180,6 +182,25 @@ fn print_row(watch: &Stopwatch, title: &str, group: &str, target: f64, peers: &[
     let peers: Vec<_> = peers.iter().map(|&it| judged(over_hand(it), f64::INFINITY)).collect();
     let ours = judged(over_hand("container"), target);
     println!("| {title} | {hand:.0} ns | {ours} | {} |", peers.join(" | "));
+}
+
+fn print_handles(watch: &Stopwatch) {
+    println!(
+        "| call | hand | container | two threads / one | two threads: one container / one each |"
+    );
+    println!("|{}", "---|".repeat(5));
+    for (group, title) in handles::ROWS {
+        let Some(hand) = watch.time(&format!("{group}/hand")) else { continue };
+        let ratio =
+            |case, base| watch.ratio(&format!("{group}/{case}"), &format!("{group}/{base}"));
+        println!(
+            "| {title} | {hand:.1} ns | {} | {} | {} |",
+            judged(ratio("container", "hand"), f64::INFINITY),
+            judged(ratio("one-container", "container"), f64::INFINITY),
+            judged(ratio("one-container", "one-each"), 1.15),
+        );
+    }
+    println!();
 }
 
 fn print_requests(watch: &Stopwatch) {
