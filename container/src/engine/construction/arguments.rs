@@ -12,6 +12,8 @@ use crate::trail::faults;
 /// The run-time argument of a factory, as an `Option<A>` for the constructor to take.
 pub(crate) type Argument<'a> = Option<&'a mut (dyn Any + Send)>;
 
+pub(super) const LEAVES_AN_ERROR: &str = "whoever returns `None` leaves an error";
+
 /// The parameters of one call. Each is taken once and in order, by the method for its [`Link`].
 pub struct Arguments<'a> {
     pub(crate) context: &'a Context<'a>,
@@ -148,17 +150,10 @@ impl<'a> Arguments<'a> {
         result.map_err(|error| self.error = Some(error)).ok()
     }
 
-    /// Turns what a constructor has returned into a `Result`.
+    /// The error for which a constructor has returned `None`, if it has.
     #[inline]
-    pub(super) fn result<T>(self, returned: Option<T>) -> Result<T> {
-        match self.error {
-            None => Ok(returned.expect("whoever returns `None` leaves an error")),
-            Some(error) => Err(error),
-        }
-    }
-
-    pub(super) fn into_error(self) -> Option<Error> {
-        self.error
+    pub(super) fn finish(self) -> Result<()> {
+        self.error.map_or(Ok(()), Err)
     }
 }
 

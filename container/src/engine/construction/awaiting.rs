@@ -11,6 +11,7 @@ use std::task::{self, Poll, ready};
 use futures_util::future::BoxFuture;
 use tracing::Span;
 
+use super::arguments::LEAVES_AN_ERROR;
 use super::filling::Filling;
 use crate::background::{Interest, Waiter};
 use crate::engine::{Argument, Arguments, Attempt, Build, Context, Producer, Start};
@@ -84,7 +85,7 @@ impl Producer {
         let mut arguments =
             Arguments::new(context, &self.links, argument.map(|it| it as _), supplied);
         let started = constructor.start(&mut arguments);
-        arguments.result(started)
+        arguments.finish().map(|()| started.expect(LEAVES_AN_ERROR))
     }
 
     fn get_pooled_async<'a>(&'a self, context: &'a Context<'a>) -> BoxFuture<'a, Result<Instance>> {
@@ -140,7 +141,10 @@ impl<'a> Creation<'a> {
         let made = ready!(future.as_mut().poll(cx));
         let instance = made.map_err(|cause| faults::failed(producer.id, cause))?;
         drop(step);
-        Poll::Ready(producer.apply_hooks(instance, self.context))
+        Poll::Ready(match &producer.hooks {
+            Some(hooks) => producer.apply_hooks(hooks, instance, self.context),
+            None => Ok(instance),
+        })
     }
 }
 

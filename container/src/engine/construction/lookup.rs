@@ -192,7 +192,7 @@ impl<'a> Lookup<'a> {
         };
         let mut arguments = Arguments::new(&context, &links, None, &mut supplied);
         taker.take_from(&mut arguments);
-        arguments.into_error().map_or(Ok(()), Err)
+        arguments.finish()
     }
 
     fn prepare(&self, need: &Need, context: &Context<'_>) -> Result<Prepared<'a>> {

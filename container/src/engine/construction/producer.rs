@@ -6,6 +6,7 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 use tracing::Span;
 
+use super::arguments::LEAVES_AN_ERROR;
 use super::checkpoints::AwaitPlan;
 use super::filling::{Filling, Home};
 use crate::engine::{
@@ -154,9 +155,12 @@ impl Producer {
             Build::Decorators(layers) => decorate(layers, &mut arguments),
             _ => arguments.catch(self.without_calling(context)),
         };
-        let instance = arguments.result(returned)?;
+        arguments.finish()?;
+        let mut instance = returned.expect(LEAVES_AN_ERROR);
         drop(step);
-        let instance = self.apply_hooks(instance, context)?;
+        if let Some(hooks) = &self.hooks {
+            instance = self.apply_hooks(hooks, instance, context)?;
+        }
         drop_if_some(locator);
         Ok(instance)
     }
@@ -213,16 +217,13 @@ impl Producer {
     }
 
     /// Runs the create hooks of a new instance, and gives its dispose hooks to the owner.
-    #[inline]
-    pub fn apply_hooks(&self, instance: Instance, context: &Context<'_>) -> Result<Instance> {
-        match &self.hooks {
-            None => Ok(instance),
-            Some(hooks) => Ok(self.apply(hooks, instance, context)?),
-        }
-    }
-
     #[inline(never)]
-    fn apply(&self, hooks: &Hooks, instance: Instance, context: &Context<'_>) -> Result<Instance> {
+    pub fn apply_hooks(
+        &self,
+        hooks: &Hooks,
+        instance: Instance,
+        context: &Context<'_>,
+    ) -> Result<Instance> {
         self.run_create_hooks(hooks, &instance, context)?;
         self.add_dispose_hooks(hooks, &instance, context).map(|()| instance)
     }
