@@ -86,7 +86,7 @@ impl Shutdown<'_> {
         }
         self.root.admission.set_sealed(true);
         cancelled.units.extend(self.cancel_units());
-        cancelled.tasks.extend(stop_order.tasks.cut_short.take().into_iter().flatten());
+        cancelled.tasks.extend(stop_order.tasks.cut_short.take().unwrap_or_default());
         cancelled.tasks.extend(stop_order.cancel_asked());
         let failures = &mut stop_order.tasks.failures;
         failures.splice(earlier_failures..earlier_failures, cancelled.into_error(outlasted));
@@ -170,7 +170,8 @@ impl Shutdown<'_> {
             .filter(|it| it.store().status().is_ending());
         let stores: Vec<_> = ending.chain([self.root.owner()]).map(Owner::store).collect();
         let running: Vec<_> = stores.iter().filter_map(|it| it.disposing()).collect();
-        let not_run: Vec<_> = stores.iter().flat_map(|it| it.undisposed()).collect();
+        let mut not_run = Vec::new();
+        stores.iter().for_each(|it| not_run.append(&mut it.undisposed()));
         faults::close_timed_out(limit, &running, &not_run)
     }
 }

@@ -240,9 +240,10 @@ impl<'a> StopOrder<'a> {
             self.may_use(group, position, waiting)
                 || (!group.open.is_empty() && group.reach.tasks.binary_search(&position).is_ok())
         };
-        let groups = self.users.groups.iter().filter(is_user);
-        let openers: Vec<_> =
-            groups.flat_map(|it| self.users.tasks_of(it.opener)).copied().collect();
+        let mut openers = Vec::new();
+        for group in self.users.groups.iter().filter(is_user) {
+            openers.extend_from_slice(self.users.tasks_of(group.opener));
+        }
         let service = self.tasks.all[position].service;
         for opener in openers {
             if self.tasks.all[opener].service != service {

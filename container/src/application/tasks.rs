@@ -164,7 +164,7 @@ impl Tasks {
     pub fn stop_order(&self, plan: &Plan) -> Vec<usize> {
         let nodes: Vec<_> = self.all.iter().map(|task| task.node).collect();
         // Like a handle, any dependency can lead to a later registration.
-        dependents_first(&nodes, |node| {
+        dependents_first(&nodes, &mut |node| {
             plan.dependencies(node).into_iter().map(|(to, _)| (to, true)).collect()
         })
     }

@@ -25,8 +25,9 @@ pub(super) enum Wait {
 
 impl Wait {
     pub fn for_constructors(root: &Root) -> Vec<Self> {
-        let claimed = root.lineage().flat_map(|it| it.store.claimed());
-        claimed.filter(|it| it.is_cached()).map(Self::Constructor).collect()
+        let mut claimed = Vec::new();
+        root.lineage().for_each(|it| claimed.append(&mut it.store.claimed()));
+        claimed.into_iter().filter(|it| it.is_cached()).map(Self::Constructor).collect()
     }
 
     pub fn for_units_and_hooks(root: &Arc<Root>) -> Vec<Self> {

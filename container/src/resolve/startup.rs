@@ -45,7 +45,7 @@ impl Container {
         self.root.store.mark(Outcome::Failed);
         // With async hooks this is refused, and the drop then runs the others.
         let failed_close = contain(|| self.close()).and_then(Result::err);
-        problems.extend(failed_close.into_iter().flat_map(Error::into_failures));
+        problems.extend(failed_close.map(Error::into_failures).unwrap_or_default());
         BuildError::check(problems)
     }
 
@@ -92,7 +92,7 @@ impl Container {
         let closed = if can_await { scope.close_async().await } else { scope.close() };
         match closed {
             Err(error) if error.failures().is_empty() => problems.push(error),
-            closed => problems.extend(closed.err().into_iter().flat_map(Error::into_failures)),
+            closed => problems.extend(closed.err().map(Error::into_failures).unwrap_or_default()),
         }
         BuildError::check(problems)
     }

@@ -182,7 +182,9 @@ impl State {
     #[cold]
     pub(super) fn ungroup(&mut self) {
         let Some(rare) = self.rare.as_mut().filter(|rare| !rare.groups.is_empty()) else { return };
-        self.disposals.extend(rare.groups.drain().flat_map(|(_, members)| members.disposals));
+        for (_, members) in rare.groups.drain() {
+            self.disposals.extend(members.disposals);
+        }
         sort_by_number(&mut self.disposals, |disposal| disposal.age);
     }
 }

@@ -9,11 +9,13 @@ use crate::registrations::{Entry, Setting};
 /// Points each parameter that is an `Arc<T>` at the service `T`. A fork may register what was unknown, so
 /// this starts afresh each time.
 pub(super) fn find_services(entries: &mut [Entry]) {
-    if entries.iter().flat_map(|entry| &entry.needs).all(|need| need.by_value.is_none()) {
+    if entries.iter().all(|entry| entry.needs.iter().all(|need| need.by_value.is_none())) {
         return;
     }
-    let by_id: FxHashMap<_, _> =
-        entries.iter().flat_map(named_types).map(|it| (it.optional_arc_id(), it)).collect();
+    let mut by_id = FxHashMap::default();
+    for entry in &*entries {
+        for_each_named_type(entry, |it| _ = by_id.insert(it.optional_arc_id(), it));
+    }
     for need in entries.iter_mut().flat_map(|entry| &mut entry.needs) {
         let Some(value) = need.by_value else { continue };
         let known = by_id.get(&(value.optional_id)()).copied();
@@ -22,11 +24,13 @@ pub(super) fn find_services(entries: &mut [Entry]) {
     }
 }
 
-/// The services that a registration builds or offers, or chooses by name.
-fn named_types(entry: &Entry) -> impl Iterator<Item = Type> {
-    let chosen = entry.options.iter().flatten().filter_map(|choice| match choice.setting {
-        Setting::Implements(service, _) | Setting::Using(service, _) => Some(service),
-        _ => None,
-    });
-    entry.offers.iter().map(|offer| offer.key.service).chain([entry.product.service]).chain(chosen)
+/// Visits the services that a registration builds or offers, or chooses by name.
+fn for_each_named_type(entry: &Entry, mut visit: impl FnMut(Type)) {
+    entry.offers.iter().for_each(|offer| visit(offer.key.service));
+    visit(entry.product.service);
+    for choice in entry.options.as_deref().unwrap_or_default() {
+        if let Setting::Implements(service, _) | Setting::Using(service, _) = choice.setting {
+            visit(service);
+        }
+    }
 }

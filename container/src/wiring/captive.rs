@@ -27,16 +27,16 @@ type Routes = Vec<Option<Route>>;
 pub(super) fn shorten_wrappers_of_mocks(wiring: &mut Wiring, dependents: &Dependents) {
     let earlier_lifetime = |index: usize| {
         let offer = &wiring.entry(index).offers[wiring.nodes[index].decoration.as_ref()?.offer];
-        Some((index, offer.replaced_lifetime?.of_wrapper()))
+        Some(offer.replaced_lifetime?.of_wrapper())
     };
-    let mut wrappers: FxHashMap<_, _> =
-        (0..wiring.nodes.len()).filter_map(earlier_lifetime).collect();
-    while !wrappers.is_empty() {
+    let mut wrappers: Vec<_> = (0..wiring.nodes.len()).map(earlier_lifetime).collect();
+    while wrappers.iter().any(Option::is_some) {
         let mut findings = Findings::default();
         check(wiring, dependents, &mut findings);
         let holders =
             findings.edges.iter().filter(|it| wiring.nodes[it.0].lifetime.outlives_scopes());
-        let shortened: Vec<_> = holders.filter_map(|it| wrappers.remove_entry(&it.0)).collect();
+        let shortened: Vec<_> =
+            holders.filter_map(|it| Some((it.0, wrappers[it.0].take()?))).collect();
         if shortened.is_empty() {
             return;
         }
@@ -105,9 +105,9 @@ pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
         .collect();
     let suppliers = spread(wiring, dependents, suppliers, is_kept);
     let mut seen = FxHashSet::default();
-    for (holder, culprit, path) in
-        [held(wiring, &disposable, repeats), held(wiring, &suppliers, is_kept)].concat()
-    {
+    let mut captures = held(wiring, &disposable, repeats);
+    captures.append(&mut held(wiring, &suppliers, is_kept));
+    for (holder, culprit, path) in captures {
         if seen.insert((holder, culprit)) {
             let subject = format!(
                 "{} {} would create {} with no scope to dispose it",
@@ -132,7 +132,7 @@ fn spread(
     wiring: &Wiring,
     dependents: &Dependents,
     mut routes: Routes,
-    follows: impl Fn(Form) -> bool,
+    follows: fn(Form) -> bool,
 ) -> Routes {
     let mut queue: VecDeque<_> =
         routes.iter().enumerate().filter_map(|(node, it)| Some((node, (*it)?.culprit))).collect();
@@ -148,7 +148,7 @@ fn spread(
 }
 
 /// Finds each long-lived service with an edge onto a route.
-fn held(wiring: &Wiring, routes: &Routes, follows: impl Fn(Form) -> bool) -> Vec<Capture> {
+fn held(wiring: &Wiring, routes: &Routes, follows: fn(Form) -> bool) -> Vec<Capture> {
     let mut seen = FxHashSet::default();
     let mut found = Vec::new();
     for (holder, node) in
@@ -239,5 +239,6 @@ fn how_to_free(wiring: &Wiring, path: &[usize], otherwise: String) -> String {
         "take it as ScopeFactory<_>, which opens a scope for each use"
     };
     let open_scopes = (handle.is_some() || shorten.is_none()).then(|| open_scopes.to_owned());
-    [open_scopes, shorten, Some(otherwise)].into_iter().flatten().collect::<Vec<_>>().join(", or ")
+    let or = |way: Option<String>| way.map(|way| way + ", or ").unwrap_or_default();
+    or(open_scopes) + &or(shorten) + &otherwise
 }

@@ -90,23 +90,23 @@ impl Catalog {
 
         // A type can have several lists of candidates, one for each argument type of its factories. A selection
         // applies to those that know the name or, as a mistake, to all if none does.
-        let selections: FxHashMap<_, _> =
-            declared.selections.iter().map(|it| (it.service, &it.name)).collect();
-        let knows = |candidates: &Candidates| {
-            selections
-                .get(&candidates.key.service)
-                .is_some_and(|name| candidates.named(name).is_some())
+        let mut selections = FxHashMap::default();
+        for (position, selection) in declared.selections.iter().enumerate() {
+            selections.insert(selection.service, position);
+        }
+        let selected = |candidates: &Candidates| {
+            Some(&declared.selections[*selections.get(&candidates.key.service)?].name)
         };
-        let known: FxHashSet<_> = catalog
-            .candidate_lists
-            .iter()
-            .filter(|it| knows(it))
-            .map(|it| it.key.service)
-            .collect();
+        let knows = |it: &Candidates| selected(it).is_some_and(|name| it.named(name).is_some());
+        let mut known = FxHashSet::default();
+        for candidates in &catalog.candidate_lists {
+            if knows(candidates) {
+                known.insert(candidates.key.service);
+            }
+        }
         for candidates in &mut catalog.candidate_lists {
             if knows(candidates) || !known.contains(&candidates.key.service) {
-                candidates.selected =
-                    selections.get(&candidates.key.service).map(|&name| name.clone());
+                candidates.selected = selected(candidates).cloned();
             }
         }
         catalog

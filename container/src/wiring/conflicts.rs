@@ -57,18 +57,21 @@ pub(super) fn report(
 /// Selections and decorators of something that is not there.
 fn report_unknown_targets(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut Findings) {
     let candidate_lists = &wiring.catalog.candidate_lists;
-    let selected = candidate_lists
-        .iter()
-        .filter(|candidates| candidates.selected.is_some() && candidates.default().is_ok());
-    let selected: FxHashSet<_> = selected.map(|candidates| candidates.key.service).collect();
-    // A type may have names on its factories alone.
-    let with_names = candidate_lists.iter().rev().filter(|candidates| candidates.names.is_some());
-    let with_names: FxHashMap<_, _> =
-        with_names.map(|candidates| (candidates.key.service, candidates.key)).collect();
+    let (mut selected, mut with_names) = (FxHashSet::default(), FxHashMap::default());
+    for (position, candidates) in candidate_lists.iter().enumerate() {
+        if candidates.selected.is_some() && candidates.default().is_ok() {
+            selected.insert(candidates.key.service);
+        }
+        // A type may have names on its factories alone.
+        if candidates.names.is_some() {
+            with_names.entry(candidates.key.service).or_insert(position);
+        }
+    }
     for Selection { site, service, name, .. } in &wiring.declared.selections {
         if !selected.contains(service) {
             let why = format!("selected at {}", at(site));
-            let key = with_names.get(service).copied().unwrap_or(Key::plain(*service));
+            let key =
+                with_names.get(service).map_or(Key::plain(*service), |&it| candidate_lists[it].key);
             findings.problems.push(hints.missing(&key, Some(name), [why]));
         }
     }
@@ -84,19 +87,24 @@ fn report_unknown_targets(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut
 }
 
 fn report_idle_decorators(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut Findings) {
-    let decorations = wiring.nodes.iter().filter_map(|node| node.decoration.as_ref());
-    let wrapping: FxHashSet<_> = decorations.flat_map(|it| &it.layers).copied().collect();
-    let offered: FxHashMap<_, _> =
-        wiring.catalog.candidate_lists.iter().rev().map(|it| (it.key.service, it)).collect();
+    let mut is_wrapping = vec![false; wiring.declared.decorators.len()];
+    for decoration in wiring.nodes.iter().filter_map(|node| node.decoration.as_ref()) {
+        decoration.layers.iter().for_each(|&layer| is_wrapping[layer] = true);
+    }
+    let mut offered = FxHashMap::default();
+    for (position, candidates) in wiring.catalog.candidate_lists.iter().enumerate() {
+        offered.entry(candidates.key.service).or_insert(position);
+    }
     let mut reported: FxHashSet<_> = findings.unmet.iter().map(|unmet| unmet.key.service).collect();
     for (index, decorator) in wiring.declared.decorators.iter().enumerate() {
-        if decorator.may_wrap_nothing || wrapping.contains(&index) {
+        if decorator.may_wrap_nothing || is_wrapping[index] {
             continue;
         }
         let key = Key::plain(decorator.service);
         let why = format!("the decorator at {} has nothing to wrap", at(decorator.site));
         let problem = match offered.get(&decorator.service) {
-            Some(candidates) => {
+            Some(&position) => {
+                let candidates = &wiring.catalog.candidate_lists[position];
                 let entry = |&it: &usize| wiring.label(wiring.catalog.indexed_offers[it].entry);
                 Error::new(ErrorKind::Missing, wiring.wanted(&key, None))
                     .line(why)

@@ -34,12 +34,7 @@ impl Wiring {
     /// The offers that a parameter gets. A collection leaves out the entry that is `asking`.
     pub fn targets(&self, need: &Need, asking: Option<usize>) -> Result<Targets, Miss> {
         let catalog = &self.catalog;
-        let all = || {
-            catalog
-                .candidates(&need.key)
-                .into_iter()
-                .flat_map(|candidates| candidates.all.iter().copied())
-        };
+        let all = || catalog.candidates(&need.key).map_or(&[][..], |it| &it.all).iter().copied();
         match need.quantity {
             Quantity::All => {
                 Ok(all().filter(|&it| Some(catalog.indexed_offers[it].entry) != asking).collect())

@@ -186,7 +186,7 @@ fn apply_offers(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
 
 fn apply_using(needs: &mut [Need], choices: &[Choice], faults: &mut Faults) {
     // Strongest first: chained options beat attributes, and a position beats a type.
-    let mut usings: SmallVec<[_; 2]> = (choices.iter())
+    let mut usings: Vec<_> = (choices.iter())
         .filter_map(|choice| match &choice.setting {
             Setting::UsingAt(position, name) => Some((choice.preset, Ok(*position), name)),
             Setting::Using(service, name) => Some((choice.preset, Err(*service), name)),

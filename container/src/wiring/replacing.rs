@@ -7,11 +7,16 @@ use super::settle::Conflict;
 use crate::key::{Key, Type};
 use crate::registrations::{Declarations, Entry, Kind, Offer};
 
+/// For each service, where the catalog lists the candidates that take a run-time argument.
+type Factories = FxHashMap<Type, Vec<usize>>;
+
 pub(super) fn settle(declared: &mut Declarations, conflicts: &mut Vec<Conflict>) {
     let mut catalog = Catalog::new(declared);
-    let mut factories = FxHashMap::<Type, Vec<Key>>::default();
-    for key in catalog.candidate_lists.iter().map(|it| it.key).filter(Key::takes_argument) {
-        factories.entry(key.service).or_default().push(key);
+    let mut factories = Factories::default();
+    for (position, candidates) in catalog.candidate_lists.iter().enumerate() {
+        if candidates.key.takes_argument() {
+            factories.entry(candidates.key.service).or_default().push(position);
+        }
     }
     let entries = &mut declared.entries;
     let mut gone = FxHashSet::default();
@@ -63,7 +68,7 @@ pub(super) fn settle(declared: &mut Declarations, conflicts: &mut Vec<Conflict>)
 
 /// A ready mock with no plain service to replace stands in for the factories of that service. Its offer
 /// becomes one for each type of argument. A singleton never takes the argument, so the caller drops it.
-fn aim_at_factories(mock: &mut Entry, catalog: &Catalog, factories: &FxHashMap<Type, Vec<Key>>) {
+fn aim_at_factories(mock: &mut Entry, catalog: &Catalog, factories: &Factories) {
     let has_target =
         |key: &Key, offer: &Offer| catalog.find(key, offer.name.as_deref()) != Err(Miss::Missing);
     let is_idle = |offer: &Offer| offer.is_replacing && !has_target(&offer.key, offer);
@@ -72,9 +77,10 @@ fn aim_at_factories(mock: &mut Entry, catalog: &Catalog, factories: &FxHashMap<T
     }
     for offer in std::mem::take(&mut mock.offers) {
         let count = mock.offers.len();
-        for key in factories.get(&offer.key.service).into_iter().flatten() {
-            if has_target(key, &offer) {
-                mock.offers.push(Offer { key: *key, ..offer.clone() });
+        for &position in factories.get(&offer.key.service).map_or(&[][..], Vec::as_slice) {
+            let key = catalog.candidate_lists[position].key;
+            if has_target(&key, &offer) {
+                mock.offers.push(Offer { key, ..offer.clone() });
             }
         }
         if mock.offers.len() == count {

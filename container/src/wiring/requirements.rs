@@ -24,17 +24,20 @@ impl Wiring {
         if self.declared.requirements.is_empty() {
             return;
         }
-        let needs = self.nodes.iter().flat_map(|it| self.needs(it)).map(|it| it.0.key);
-        let products = self.declared.entries.iter().map(|it| it.product);
-        let keys =
-            needs.chain(products).chain(self.catalog.candidate_lists.iter().map(|it| it.key));
         let mut by_name: FxHashMap<_, Vec<Type>> = FxHashMap::default();
-        for Key { service, .. } in keys {
+        let mut add = |Key { service, .. }| {
             let namesakes = by_name.entry(service.name()).or_default();
             if !namesakes.contains(&service) {
                 namesakes.push(service);
             }
+        };
+        for node in &self.nodes {
+            for (need, _) in self.needs(node) {
+                add(need.key);
+            }
         }
+        self.declared.entries.iter().for_each(|entry| add(entry.product));
+        self.catalog.candidate_lists.iter().for_each(|candidates| add(candidates.key));
         let defaults = unmet.iter().enumerate().filter(|(_, it)| it.name.is_none());
         let mut positions: FxHashMap<_, _> =
             defaults.map(|(position, it)| (it.key, position)).collect();

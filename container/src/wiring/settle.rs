@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::catalog::offers;
-use crate::key::Key;
+use crate::key::{Key, Name};
 use crate::registrations::{Declarations, Entry, Kind, Removal, Selection};
 
 /// A mistake that settling erases the evidence of.
@@ -41,19 +41,24 @@ pub(super) fn settle(declared: &mut Declarations) -> Vec<Conflict> {
 
 fn settle_removals(declared: &mut Declarations, conflicts: &mut Vec<Conflict>) {
     let removals = std::mem::take(&mut declared.removals);
-    let mut by_service = FxHashMap::<_, Vec<u64>>::default();
-    removals.iter().for_each(|it| by_service.entry(it.service).or_default().push(it.serial));
+    let mut by_service = FxHashMap::<_, Vec<_>>::default();
+    for (position, removal) in removals.iter().enumerate() {
+        by_service.entry(removal.service).or_default().push(position);
+    }
+    let place = |service, name: Option<&Name>| (Key::plain(service), name.cloned());
 
     let (mut effective, mut gone) = (FxHashSet::default(), FxHashSet::default());
     declared.entries.retain(|entry| {
         let offered = entry.offers.iter().map(|offer| offer.key.service);
         let later = offered.chain([entry.product.service]).filter_map(|service| {
-            let serials = by_service.get(&service)?;
-            serials.get(serials.partition_point(|&serial| serial < entry.serial))
+            let positions = by_service.get(&service)?;
+            positions.get(positions.partition_point(|&it| removals[it].serial < entry.serial))
         });
         let Some(&first) = later.min() else { return true };
-        effective.insert(first);
-        gone.extend(entry.offers.iter().map(|offer| (offer.key.service, offer.name.clone())));
+        effective.insert(removals[first].serial);
+        for offer in &entry.offers {
+            gone.insert(place(offer.key.service, offer.name.as_ref()));
+        }
         declared
             .replaced_inputs
             .extend((entry.kind == Kind::Input).then_some(entry.product.service));
@@ -63,14 +68,14 @@ fn settle_removals(declared: &mut Declarations, conflicts: &mut Vec<Conflict>) {
     conflicts.extend(idle.map(Conflict::RemovesNothing));
 
     // What spoke of a removed registration is no mistake now.
-    let services: FxHashSet<_> = gone.iter().map(|(service, _)| *service).collect();
+    let services: FxHashSet<_> = gone.iter().map(|(key, _)| key.service).collect();
     for decorator in &mut declared.decorators {
         decorator.may_wrap_nothing |= services.contains(&decorator.service);
     }
     for (.., offer) in offers(&declared.entries) {
-        gone.remove(&(offer.key.service, offer.name.clone()));
+        gone.remove(&place(offer.key.service, offer.name.as_ref()));
     }
-    declared.selections.retain(|it| !gone.contains(&(it.service, Some(it.name.clone()))));
+    declared.selections.retain(|it| !gone.contains(&place(it.service, Some(&it.name))));
 }
 
 /// Keeps the first declaration of each scope input, which is optional if any of them is.

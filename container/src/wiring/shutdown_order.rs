@@ -18,7 +18,7 @@ pub(crate) type Reached = (usize, bool);
 /// them. `edges` gives a node's dependencies, and whether each is taken through a handle.
 pub(crate) fn dependents_first(
     instances: &[usize],
-    edges: impl FnMut(usize) -> Vec<Reached>,
+    edges: &mut dyn FnMut(usize) -> Vec<Reached>,
 ) -> Vec<usize> {
     let successors = precedence(instances, edges);
     let count = successors.len();
@@ -48,10 +48,12 @@ pub(crate) fn dependents_first(
         ended.extend((vertex < instances.len()).then_some(vertex));
         unfinished[components[vertex]] -= 1;
         if unfinished[components[vertex]] == 0 {
-            for later in members[components[vertex]].iter().flat_map(|&it| outside(it)) {
-                blockers[later] -= 1;
-                if blockers[later] == 0 {
-                    free.extend(&members[later]);
+            for &member in &members[components[vertex]] {
+                for later in outside(member) {
+                    blockers[later] -= 1;
+                    if blockers[later] == 0 {
+                        free.extend(&members[later]);
+                    }
                 }
             }
         }
@@ -62,7 +64,7 @@ pub(crate) fn dependents_first(
 /// What must end after each vertex. The vertices are the instances, then the nodes that they reach.
 fn precedence(
     instances: &[usize],
-    mut edges: impl FnMut(usize) -> Vec<Reached>,
+    edges: &mut dyn FnMut(usize) -> Vec<Reached>,
 ) -> Vec<Vec<usize>> {
     let mut instances_of = FxHashMap::<usize, Vec<usize>>::default();
     for (position, &node) in instances.iter().enumerate() {
@@ -82,7 +84,7 @@ fn precedence(
             edges(node).into_iter().map(|(to, is_handle)| (to, is_behind_handle || is_handle));
         let mut next: Vec<_> = next.map(|it| number(it, &mut reached)).collect();
         if is_behind_handle {
-            next.extend(instances_of.get(&node).into_iter().flatten());
+            next.extend(instances_of.get(&node).map_or(&[][..], Vec::as_slice));
         }
         successors.push(next);
     }

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
+use super::catalog::offers;
 use super::{Findings, Miss, Wiring};
 use crate::registrations::{Choice, Declarations, Entry, MakeStandIn, Setting, Site};
 
@@ -32,10 +33,13 @@ pub(super) fn check_with(
 
 /// Drops the stand-ins, inherited by a fork or child, for which there is now a registration.
 pub(super) fn drop_superseded(entries: &mut Vec<Entry>) {
-    let real = entries.iter().filter(|it| !it.is_stand_in).flat_map(|it| &it.offers);
-    let answered: FxHashSet<_> = (real.filter(|offer| !offer.is_replacing))
-        .flat_map(|offer| [(offer.key, None), (offer.key, offer.name.clone())])
-        .collect();
+    let mut answered = FxHashSet::default();
+    for (entry, _, offer) in offers(entries) {
+        if !entries[entry].is_stand_in && !offer.is_replacing {
+            answered.insert((offer.key, None));
+            answered.insert((offer.key, offer.name.clone()));
+        }
+    }
     entries.retain(|entry| {
         !entry.is_stand_in
             || entry.offers.iter().any(|it| !answered.contains(&(it.key, it.name.clone())))

@@ -14,17 +14,22 @@ pub(super) struct TypeNames(FxHashMap<String, Vec<Type>>);
 impl TypeNames {
     fn new(wiring: &Wiring) -> Self {
         let declared = &wiring.declared;
-        let needs = declared.entries.iter().flat_map(|entry| &entry.needs);
-        let needs = needs.chain(declared.decorators.iter().flat_map(|decorator| &decorator.needs));
-        let keys = needs
-            .map(|need| &need.key)
-            .chain(wiring.catalog.candidate_lists.iter().map(|candidates| &candidates.key));
-        let keys = keys.chain(declared.entries.iter().map(|entry| &entry.product));
-        let types: FxHashSet<_> = keys.flat_map(|key| [key.service, key.argument]).collect();
-        let mut names = FxHashMap::<_, Vec<_>>::default();
-        for it in types {
-            names.entry(short_name(it.name())).or_default().push(it);
+        let (mut names, mut seen) = (FxHashMap::<_, Vec<_>>::default(), FxHashSet::default());
+        let mut add = |key: Key| {
+            for it in [key.service, key.argument] {
+                if seen.insert(it) {
+                    names.entry(short_name(it.name())).or_default().push(it);
+                }
+            }
+        };
+        for entry in &declared.entries {
+            add(entry.product);
+            entry.needs.iter().for_each(|need| add(need.key));
         }
+        for decorator in &declared.decorators {
+            decorator.needs.iter().for_each(|need| add(need.key));
+        }
+        wiring.catalog.candidate_lists.iter().for_each(|candidates| add(candidates.key));
         Self(names)
     }
 }
@@ -34,7 +39,7 @@ impl Wiring {
     pub fn type_name(&self, it: Type) -> String {
         let short = short_name(it.name());
         let namesakes = self.names.get_or_init(|| TypeNames::new(self)).0.get(&short);
-        let others = namesakes.into_iter().flatten().filter(|other| **other != it);
+        let others = namesakes.map_or(&[][..], Vec::as_slice).iter().filter(|other| **other != it);
         let mut others: Vec<_> = others.map(|other| pieces(other.name())).collect();
         if others.is_empty() {
             return short;

@@ -35,9 +35,14 @@ impl AwaitPlan {
         let gathers_hooks = dependencies.iter().any(|it| it.producer.leaves_hooks_to_caller);
         let last = dependencies.iter().rposition(|it| it.producer.awaiting.is_some());
         dependencies.truncate(last.map_or(0, |last| last + 1));
-        let mut seen = FxHashSet::default();
-        let checkpoints = dependencies.iter().flat_map(|it| checkpoints_of(&it.producer));
-        let checkpoints: Vec<_> = checkpoints.filter(|it| seen.insert(it.id)).cloned().collect();
+        let (mut checkpoints, mut seen) = (Vec::new(), FxHashSet::default());
+        for dependency in &dependencies {
+            for checkpoint in checkpoints_of(&dependency.producer) {
+                if seen.insert(checkpoint.id) {
+                    checkpoints.push(checkpoint.clone());
+                }
+            }
+        }
 
         let claims_late = kind != Kind::Async
             && lifetime.stays_cached()

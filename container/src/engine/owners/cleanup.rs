@@ -60,7 +60,7 @@ impl Owner<'_> {
                 cleanup.store.mark(outcome);
             }
             let closed = cleanup.owner().close_blocking(Closer::DROP);
-            failures.extend(closed.err().into_iter().flat_map(Error::into_failures));
+            failures.extend(closed.err().map(Error::into_failures).unwrap_or_default());
         }
         all_slots.into_iter().for_each(|slot| drop(self.store().remove(slot)));
         failures

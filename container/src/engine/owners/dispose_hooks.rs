@@ -39,7 +39,7 @@ impl DisposeHooks for Owner<'_> {
                 }
                 (lifetime, is_container) => is_container || !lifetime.outlives_scopes(),
             };
-        Some(dependents_first(&nodes, |node| {
+        Some(dependents_first(&nodes, &mut |node| {
             self.root.plan.dependencies(node).into_iter().filter(|&(to, _)| may_exist(to)).collect()
         }))
     }

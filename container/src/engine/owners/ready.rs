@@ -62,7 +62,9 @@ impl Drop for ReadyInstance {
 impl Root {
     /// The shares that a fork of this container starts with.
     pub fn shares(&self) -> Vec<Share> {
-        self.lineage().flat_map(|root| root.shares.lock().clone()).collect()
+        let mut shares = Vec::new();
+        self.lineage().for_each(|root| shares.extend_from_slice(&root.shares.lock()));
+        shares
     }
 
     /// Takes a share of each disposable ready instance that this container offers, its own or an inherited one.

@@ -128,20 +128,17 @@ impl<'a> Owner<'a> {
     }
 
     fn members(self) -> Vec<SharedOwner> {
+        let mut members = Vec::new();
+        let mut add_scopes =
+            |scopes: &Members<_>| members.extend(scopes.all().into_iter().map(SharedOwner::Scope));
         match self.scope {
-            Some(scope) => scope
-                .inner
-                .get()
-                .into_iter()
-                .flat_map(Members::all)
-                .map(SharedOwner::Scope)
-                .collect(),
+            Some(scope) => scope.inner.get().into_iter().for_each(add_scopes),
             None => {
-                let scopes =
-                    self.root.scopes.iter().flat_map(|lane| lane.0.all()).map(SharedOwner::Scope);
-                scopes.chain(self.root.children.all().into_iter().map(SharedOwner::Root)).collect()
+                self.root.scopes.iter().for_each(|lane| add_scopes(&lane.0));
+                members.extend(self.root.children.all().into_iter().map(SharedOwner::Root));
             }
         }
+        members
     }
 }
 

@@ -207,7 +207,7 @@ fn implementor(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
     (is_alike && could_be()).then(|| {
         let (label, service) = (wiring.entry_label(entry), wiring.type_name(key.service));
         let is_asked_for =
-            || wiring.nodes.iter().flat_map(|it| wiring.needs(it)).any(|it| it.0.key == product);
+            || wiring.nodes.iter().any(|node| wiring.needs(node).any(|it| it.0.key == product));
         let keep_self = if entry.offers.len() == 1 && is_asked_for() { ".as_self()" } else { "" };
         format!("if {label} is one, add .implements::<{service}>(|it| it){keep_self}")
     })

@@ -60,9 +60,10 @@ impl Wiring {
     fn servers_that_outlast_tasks(&self) -> impl Iterator<Item = Advice> {
         let entries = &self.declared.entries;
         let tasks: Vec<_> = (0..entries.len()).filter(|&it| entries[it].hooks.tasks > 0).collect();
-        let edges = |node: usize| self.nodes[node].edges.iter().map(|it| (it.to, true)).collect();
+        let mut edges =
+            |node: usize| self.nodes[node].edges.iter().map(|it| (it.to, true)).collect();
         let stop_order: Vec<_> =
-            dependents_first(&tasks, edges).iter().map(|&it| tasks[it]).collect();
+            dependents_first(&tasks, &mut edges).iter().map(|&it| tasks[it]).collect();
         let scoped =
             (0..self.nodes.len()).filter(|&it| self.nodes[it].lifetime == Lifetime::Scoped);
         let is_used = self.reached_from(scoped);
