@@ -66,6 +66,8 @@ impl Anchor {
         lane.map(Hold::Lane).or_else(|| self.upgrade_without_lane())
     }
 
+    /// Kept out of line, so that [`upgrade`](Self::upgrade) stays short enough for its callers to take in.
+    #[inline(never)]
     fn upgrade_without_lane(&self) -> Option<Hold> {
         let held = match &self.owner {
             Anchored::Container(lanes) => {
