@@ -208,3 +208,38 @@ fn a_sync_unit_names_the_inner_scope_whose_async_hook_it_cannot_wait_for() {
     block_on(app.close_async()).unwrap();
     assert_eq!(log.take(), ["Failed"]);
 }
+
+#[test]
+fn hooks_that_each_build_two_more_of_their_kind_come_to_an_end() {
+    struct Hydra([Lazy<Hydra>; 2]);
+    let log = Log::default();
+    let app = build(|s| {
+        s.register(|left, right| Hydra([left, right])).on_dispose(log.hook("head")).on_dispose(
+            |it| {
+                it.0.iter().for_each(|lazy| drop(lazy.get()));
+                Ok(())
+            },
+        );
+        s.try_register(|_: Arc<Hydra>| "x".parse::<u8>()).singleton();
+    });
+    fails(Failed, app.resolve::<u8>());
+    // The failed attempt disposes its own head, and then two rounds follow.
+    assert_eq!(log.take().len(), 1 + 2 + 4);
+    app.close().unwrap();
+    assert_eq!(log.take().len(), 8);
+}
+
+#[test]
+fn a_chain_of_hooks_that_each_build_the_next_service_is_disposed_whole() {
+    type Middle = Holds<Lazy<A>>;
+    type Top = Holds<Lazy<Middle>>;
+    let log = Log::default();
+    let app = build(|s| {
+        s.register(|| A).on_dispose(log.hook("last"));
+        s.register(Holds::<Lazy<A>>).on_dispose(|it| Ok(it.0.get().map(drop)?));
+        s.register(Holds::<Lazy<Middle>>).on_dispose(|it| Ok(it.0.get().map(drop)?));
+        s.try_register(|_: Arc<Top>| "x".parse::<u8>()).singleton();
+    });
+    fails(Failed, app.resolve::<u8>());
+    assert_eq!(log.take(), ["last"]);
+}

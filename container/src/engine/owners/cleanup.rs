@@ -7,10 +7,11 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::held::Holdable;
 use crate::engine::{Held, Lane, Owner, Role, Root, ScopeState};
 use crate::error::Error;
-use crate::error::text::MAX_DEPTH;
 use crate::lifetime::Outcome;
 use crate::stop::Stop;
 use crate::storage::{
@@ -45,14 +46,18 @@ impl Owner<'_> {
         let Some(whole) = self.cleanup_scope() else { return Vec::new() };
         let _step = trail::enter_if_room(whole.store.closing());
         let (mut failures, mut all_slots) = (Vec::new(), Vec::new());
-        // A hook that first uses a `Lazy` adds to the group. What is added beyond the limit stays for the close.
-        for _ in 0..MAX_DEPTH {
+        // A hook that first uses a `Lazy` adds to the group, for the next round. With more rounds than
+        // services, a hook is building its own kind, perhaps without end. The rest then stays for the close.
+        let (mut rounds, mut services) = (0, FxHashSet::default());
+        while rounds <= services.len() {
             let GroupMembers { disposals, slots } = self.store().take_sync_hooks(&self, group);
             all_slots.extend(slots);
             let Some(cleanup) = (!disposals.is_empty()).then(|| self.cleanup_scope()).flatten()
             else {
                 break;
             };
+            rounds += 1;
+            disposals.iter().for_each(|it| _ = services.insert(it.service));
             let (_unearned, disposals): (Vec<_>, _) =
                 disposals.into_iter().partition(|it| it.sort.follows_success);
             cleanup.store.take_over(disposals);
