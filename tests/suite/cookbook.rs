@@ -290,3 +290,221 @@ mod task_ends_the_application {
         Ok(app.run(done.requested()).await?)
     }
 }
+
+mod cloned_pool_and_sections {
+    use container::{Container, cloning};
+    use std::sync::Arc;
+
+    struct Config {
+        database: DatabaseConfig,
+    }
+
+    #[derive(Clone)]
+    struct DatabaseConfig {
+        url: String,
+    }
+
+    #[derive(Clone)]
+    struct Pool {
+        url: String,
+    }
+
+    struct Orders {
+        pool: Pool,
+    }
+
+    #[test]
+    fn works() -> anyhow::Result<()> {
+        let database = DatabaseConfig { url: "shop.db".into() };
+
+        let mut services = Container::builder();
+        services.strict();
+        services.instance(Arc::new(Config { database }));
+        services.register(|config: &Config| config.database.clone()).singleton();
+        services.register(|config: &DatabaseConfig| Pool { url: config.url.clone() }).singleton();
+        services.register(cloning(|pool: Pool| Orders { pool }));
+        let app = services.build()?;
+        assert_eq!(app.resolve::<Orders>()?.pool.url, "shop.db");
+        Ok(())
+    }
+}
+
+mod seeding {
+    use container::Container;
+    use std::sync::{Arc, Mutex};
+
+    type Database = Mutex<Vec<&'static str>>;
+
+    /// Whoever has one knows that the seeding has ended.
+    struct Seeded;
+
+    async fn seed(database: Arc<Database>) -> anyhow::Result<Seeded> {
+        tokio::task::yield_now().await;
+        database.lock().unwrap().push("admin");
+        Ok(Seeded)
+    }
+
+    struct Server {
+        database: Arc<Database>,
+    }
+
+    #[tokio::test]
+    async fn works() -> anyhow::Result<()> {
+        let mut services = Container::builder();
+        services.strict();
+        services.register(Database::default).singleton();
+        services.register_async(seed).singleton();
+        // Taking `Seeded` keeps this order under `start_required()` too.
+        let server = services.register(|database, _: Arc<Seeded>| Server { database });
+        server.singleton().task(|server, _| async move {
+            assert_eq!(*server.database.lock().unwrap(), ["admin"]);
+            Ok(())
+        });
+        let signal = tokio::time::sleep(std::time::Duration::from_millis(10));
+        let app = services.build()?;
+        Ok(app.run(signal).await?)
+    }
+}
+
+mod client_with_its_own_loop {
+    use container::Container;
+    use tokio::sync::{mpsc, oneshot};
+
+    enum Command {
+        Send(String),
+        Quit(oneshot::Sender<()>),
+    }
+
+    struct Client(mpsc::Sender<Command>);
+
+    async fn connect() -> anyhow::Result<Client> {
+        let (commands, mut queue) = mpsc::channel(16);
+        tokio::spawn(async move {
+            while let Some(command) = queue.recv().await {
+                match command {
+                    Command::Send(line) => println!("{line}"),
+                    Command::Quit(flushed) => return flushed.send(()).unwrap_or(()),
+                }
+            }
+        });
+        commands.send(Command::Send("hello".into())).await?;
+        Ok(Client(commands))
+    }
+
+    #[tokio::test]
+    async fn works() -> anyhow::Result<()> {
+        let mut services = Container::builder();
+        services.strict();
+        services.register_async(connect).singleton().on_dispose_async(|client| async move {
+            let (flushed, confirmation) = oneshot::channel();
+            client.0.send(Command::Quit(flushed)).await?;
+            Ok(confirmation.await?)
+        });
+        let app = services.build()?;
+        app.start().await?;
+        Ok(app.close_async().await?)
+    }
+}
+
+mod event_bus {
+    use container::{Container, ScopeFactory};
+    use std::sync::{Arc, Mutex};
+
+    trait Consumer: Send + Sync {
+        fn consume(&self, event: &str) -> anyhow::Result<()>;
+    }
+
+    struct Transaction {
+        commits: Arc<Mutex<u32>>,
+    }
+
+    struct Stock {
+        _transaction: Arc<Transaction>,
+        is_full: bool,
+    }
+
+    impl Consumer for Stock {
+        fn consume(&self, event: &str) -> anyhow::Result<()> {
+            anyhow::ensure!(!self.is_full, "no room for {event}");
+            Ok(())
+        }
+    }
+
+    struct Bus {
+        consumers: Vec<ScopeFactory<dyn Consumer>>,
+    }
+
+    impl Bus {
+        /// Gives the errors of the consumers that failed.
+        fn publish(&self, event: &str) -> Vec<anyhow::Error> {
+            self.consumers
+                .iter()
+                .filter_map(|scopes| scopes.run(|it| it.consume(event)).err())
+                .collect()
+        }
+    }
+
+    #[test]
+    fn works() -> anyhow::Result<()> {
+        let commits = Arc::new(Mutex::new(0_u32));
+
+        let mut services = Container::builder();
+        services.strict();
+        services.instance(commits.clone());
+        services.register(|commits| Transaction { commits }).scoped().on_dispose_with(
+            |it, outcome| {
+                *it.commits.lock().unwrap() += u32::from(outcome.is_success());
+                Ok(())
+            },
+        );
+        for is_full in [true, false] {
+            services
+                .register(move |_transaction| Stock { _transaction, is_full })
+                .implements::<dyn Consumer>(|it| it);
+        }
+        services.register(|consumers| Bus { consumers }).singleton();
+        let app = services.build()?;
+
+        assert_eq!(app.resolve::<Bus>()?.publish("a delivery").len(), 1);
+        assert_eq!(*commits.lock().unwrap(), 1);
+        Ok(())
+    }
+}
+
+mod tenants {
+    use container::Container;
+    use std::collections::HashMap;
+    use std::sync::Arc;
+
+    struct Tenant {
+        name: &'static str,
+    }
+
+    struct Database {
+        tenant: Arc<Tenant>,
+    }
+
+    #[test]
+    fn works() -> anyhow::Result<()> {
+        let mut services = Container::builder();
+        services.strict();
+        services.instance(Arc::new(Tenant { name: "template" }));
+        services.register(|tenant| Database { tenant }).singleton().on_dispose(|database| {
+            println!("closing the database of {}", database.tenant.name);
+            Ok(())
+        });
+        let base = services.build()?;
+
+        let mut tenants = HashMap::new();
+        for name in ["north", "south"] {
+            let mut services = base.child();
+            services.replace(Arc::new(Tenant { name }));
+            tenants.insert(name, services.build()?);
+        }
+        assert_eq!(tenants["north"].resolve::<Database>()?.tenant.name, "north");
+
+        tenants["north"].close()?;
+        assert_eq!(tenants["south"].resolve::<Database>()?.tenant.name, "south");
+        Ok(())
+    }
+}
