@@ -22,6 +22,8 @@ fn what_a_handle_builds_as_the_last_hold_goes_is_disposed_once() {
         dropping.join().unwrap();
         assert!(got.iter().flatten().all(|&kind| kind == ErrorKind::Closed));
         assert!(built.get() <= 1 && disposed.get() == built.get());
+        // The call that builds holds the owner open, so no close can take the instance from it.
+        assert_eq!(built.get() == 1, got.contains(&None));
     }
     explore(|| check(true));
     explore(|| check(false));
