@@ -151,6 +151,8 @@ pub(crate) fn set_aside<R>(work: impl FnOnce() -> R) -> R {
 }
 
 /// Continues, on this thread, a trail that began on another which is waiting for this one.
+// Only delegates need it. Out of line, it leaves the other resolves a single check.
+#[inline(never)]
 pub(crate) fn rejoin(other: &[Work]) -> Step {
     let restore = Step(length());
     if !steps().starts_with(other) {
