@@ -170,35 +170,36 @@ fn with_actix_a_head_that_the_client_refuses_rolls_back() {
     });
 }
 
-#[test]
-fn a_failed_commit_is_seen_if_the_response_chooses_to_end_by_closing_the_connection() {
-    watchdog(|| {
+/// Runs `check` against axum and then against actix-web, which serve one site.
+fn with_each_server(check: impl AsyncFn(&Site, SocketAddr) + Send + 'static) {
+    watchdog(move || {
         actix_web::rt::System::new().block_on(async {
             let site = Site::new();
             let with_axum = serve_with_axum(axum_site().layer(site.layer()));
             for address in [with_axum, serve_with_actix(site.middleware())] {
-                assert!(succeeds(address, REQUESTS[0], "/200/0/until-close").await);
-                assert!(!succeeds(address, REQUESTS[0], "/200/0/until-close/doomed").await);
-                assert_eq!(site.log.take(), ["Success", "Success"]);
+                check(&site, address).await;
             }
         });
     });
 }
 
 #[test]
+fn a_failed_commit_is_seen_if_the_response_chooses_to_end_by_closing_the_connection() {
+    with_each_server(async |site, address| {
+        assert!(succeeds(address, REQUESTS[0], "/200/0/until-close").await);
+        assert!(!succeeds(address, REQUESTS[0], "/200/0/until-close/doomed").await);
+        assert_eq!(site.log.take(), ["Success", "Success"]);
+    });
+}
+
+#[test]
 fn a_tunnel_is_accepted_only_after_the_commit_whatever_its_body() {
-    watchdog(|| {
-        actix_web::rt::System::new().block_on(async {
-            let site = Site::new();
-            let with_axum = serve_with_axum(axum_site().layer(site.layer()));
-            for address in [with_axum, serve_with_actix(site.middleware())] {
-                let connect = ("CONNECT", Version::HTTP_11);
-                assert!(succeeds(address, connect, "/200/0/stream").await);
-                assert_eq!(site.log.take(), ["Success"]);
-                assert!(!succeeds(address, connect, "/200/0/stream/doomed").await);
-                site.log.take();
-            }
-        });
+    with_each_server(async |site, address| {
+        let connect = ("CONNECT", Version::HTTP_11);
+        assert!(succeeds(address, connect, "/200/0/stream").await);
+        assert_eq!(site.log.take(), ["Success"]);
+        assert!(!succeeds(address, connect, "/200/0/stream/doomed").await);
+        site.log.take();
     });
 }
 
