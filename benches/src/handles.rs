@@ -1,11 +1,10 @@
 //! The handles and the locator, on one thread and on two.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use container::{Container, Factory, Lazy, Named, locator};
 
-use crate::stopwatch::{Stopwatch, consume};
+use crate::stopwatch::{Stopwatch, consume, is_second_thread};
 
 /// The group of each call, and its title.
 pub const ROWS: [(&str, &str); 4] = [
@@ -79,11 +78,4 @@ fn add_row<const ROW: usize>(watch: &mut Stopwatch) {
             }
         });
     }
-}
-
-/// Tells apart the two threads of one timing.
-pub fn is_second_thread() -> bool {
-    static NEXT: AtomicUsize = AtomicUsize::new(0);
-    thread_local!(static IS_SECOND: bool = NEXT.fetch_add(1, Ordering::Relaxed) % 2 == 1);
-    IS_SECOND.with(|it| *it)
 }

@@ -7,6 +7,7 @@ use std::path::Path;
 use std::process::Command;
 use std::rc::Rc;
 use std::sync::Barrier;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use criterion::{Bencher, Criterion};
@@ -152,4 +153,11 @@ fn median(mut values: Vec<f64>) -> f64 {
 #[inline(always)]
 pub fn consume<T>(result: T) {
     black_box(&result);
+}
+
+/// Tells apart the two threads of one timing.
+pub fn is_second_thread() -> bool {
+    static NEXT: AtomicUsize = AtomicUsize::new(0);
+    thread_local!(static IS_SECOND: bool = NEXT.fetch_add(1, Ordering::Relaxed) % 2 == 1);
+    IS_SECOND.with(|it| *it)
 }

@@ -6,8 +6,7 @@ use container::{Container, Result, ScopeFactory};
 use futures_util::FutureExt;
 
 use crate::calls::Pool;
-use crate::handles::is_second_thread;
-use crate::stopwatch::{Stopwatch, consume};
+use crate::stopwatch::{Stopwatch, consume, is_second_thread};
 
 struct Transaction(#[expect(dead_code, reason = "only held")] Arc<Pool>);
 struct Job(#[expect(dead_code, reason = "only held")] Arc<Transaction>);
