@@ -31,7 +31,7 @@ fn main() {
         |file, code| fs::write(Path::new(&std::env::var("OUT_DIR").unwrap()).join(file), code);
     write("manual.rs", modules).unwrap();
 
-    // For `suite/web_poem.rs`, which serves requests with it.
+    // For `suite/web/poem.rs`, which serves requests with it.
     let web = fs::read_to_string("../docs/web.md").unwrap();
     let mut blocks = web.split("```").filter_map(|block| block.strip_prefix("rust\n"));
     write("poem.rs", blocks.find(|block| block.contains("use poem")).unwrap().into()).unwrap();

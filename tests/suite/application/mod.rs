@@ -1,0 +1,8 @@
+//! Running an application: start-up, units of work, tasks and shutdown.
+
+mod scaling;
+mod shutdown;
+mod start_required;
+mod start_required_order;
+mod tasks;
+mod units_of_work;

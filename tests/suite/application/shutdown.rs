@@ -1,0 +1,371 @@
+//! The shutdown: the signal, the order, the grace and the close.
+
+use std::future::{pending, ready};
+use std::time::Duration;
+
+use anyhow::Result;
+use container::Stop;
+use futures_util::FutureExt;
+use futures_util::future::{BoxFuture, join};
+use tokio::time::sleep;
+
+use crate::prelude::*;
+
+use crate::support::transactions::{Transaction, briefly, stuck, with_pool_of_one};
+
+/// A task that logs its name when it is asked to stop.
+pub fn obeys<T>(
+    log: &Log,
+    name: &'static str,
+) -> impl Fn(Arc<T>, Stop) -> BoxFuture<'static, Result<()>> + use<T> {
+    let log = log.clone();
+    move |_, stop| {
+        let log = log.clone();
+        stop.requested().map(move |()| log.push_ok(name)).boxed()
+    }
+}
+
+/// Logs when the future that holds it is dropped.
+struct Work(Log);
+
+impl Drop for Work {
+    fn drop(&mut self) {
+        self.0.push("work dropped");
+    }
+}
+
+#[test]
+fn a_task_that_is_never_idle_keeps_out_neither_the_signal_nor_the_others() {
+    type Step = fn(Arc<Holds<ScopeFactory<A>>>) -> BoxFuture<'static, Result<()>>;
+    on_tokio(|| async {
+        let steps: [Step; 2] = [
+            |_| tokio::task::coop::consume_budget().map(Ok).boxed(),
+            |it| it.0.run_async(|_| ready(Ok(()))).boxed(),
+        ];
+        for step in steps {
+            let (sender, mut receiver) = tokio::sync::mpsc::unbounded_channel();
+            let app = build(|s| {
+                s.register(|| A).scoped();
+                let busy = move |it: Arc<_>, stop: Stop| async move {
+                    while !stop.is_requested() {
+                        step(Arc::clone(&it)).await?;
+                    }
+                    Ok(())
+                };
+                s.register(Holds::<ScopeFactory<A>>).singleton().task(busy).task(busy);
+                s.register(|| B).singleton().task(move |_, _| {
+                    let sender = sender.clone();
+                    sleep(Duration::from_millis(10)).map(move |()| Ok(sender.send(())?))
+                });
+            });
+            app.run(async move { receiver.recv().await }).await.unwrap();
+        }
+    });
+}
+
+#[test]
+fn tasks_begin_dependencies_first() {
+    let log = Log::default();
+    let [first, second] = ["client", "worker"].map(|name| (log.clone(), name));
+    let app = build(|s| {
+        s.register(|_: Lazy<A>| B).singleton().task(move |_, _| ready(second.0.push_ok(second.1)));
+        s.register(|| A).singleton().task(move |_, _| ready(first.0.push_ok(first.1)));
+    });
+    app.run(async {}).now_or_never().unwrap().unwrap();
+    assert_eq!(log.take(), ["client", "worker"]);
+}
+
+#[test]
+fn a_job_that_is_spawned_or_cancelled_at_stop_ends_before_the_client_that_it_uses() {
+    on_tokio(|| async {
+        for (is_spawned, outcome) in [(true, "Success"), (false, "Dropped")] {
+            let log = Log::default();
+            let app = build(|s| {
+                with_pool_of_one(s, &log, || sleep(BRIEF).boxed());
+                s.register(|_: Arc<A>, _: Arc<Transaction>| B);
+                s.register(Holds::<ScopeFactory<B>>).singleton().task(move |it, stop| async move {
+                    stop.requested().await;
+                    let job = it.0.run_async(|_| sleep(BRIEF).map(anyhow::Ok));
+                    if is_spawned {
+                        drop(tokio::spawn(job))
+                    } else {
+                        drop(job.now_or_never())
+                    }
+                    Ok(())
+                });
+                s.register(|| A).singleton().task(obeys(&log, "client"));
+            });
+            app.run(async {}).await.unwrap();
+            assert_eq!(log.take(), [outcome, "client", "pool closed"]);
+        }
+    });
+}
+
+#[test]
+fn a_task_waits_neither_for_strangers_nor_for_what_only_a_later_task_can_end() {
+    on_tokio(|| async {
+        let (log, unrelated) = (Log::default(), Stop::new());
+        let app = build(|s| {
+            s.register(|| C).scoped().on_dispose(log.hook("job"));
+            let seen = log.clone();
+            // Like a stream of events, its scope ends when the server is asked to stop.
+            s.register(Holds::<ScopeFactory>).singleton().task(move |server, stop| {
+                let (stream, log) = (server.0.open().unwrap(), seen.clone());
+                stream.run_async(move |_| stop.requested().map(move |()| log.push_ok("stream")))
+            });
+            let unrelated = unrelated.clone();
+            s.register(|| A).singleton().task(obeys(&log, "worker")).task(move |_, stop| {
+                let unrelated = unrelated.clone();
+                stop.requested().map(move |()| {
+                    unrelated.request();
+                    Ok(())
+                })
+            });
+        });
+        let job = app
+            .get::<ScopeFactory<C>>()
+            .unwrap()
+            .run_async(|_| unrelated.requested().then(|()| sleep(BRIEF)).map(anyhow::Ok));
+        let (job, run) = join(job, app.run(async {})).await;
+        job.and(run.map_err(Into::into)).unwrap();
+        assert_eq!(log.take(), ["stream", "worker", "job"]);
+    });
+}
+
+#[test]
+fn concurrently_the_independent_tasks_are_asked_together() {
+    everywhere(|| async {
+        let (log, together) = (Log::default(), Arc::new(tokio::sync::Barrier::new(4)));
+        let app = build(|s| {
+            for _ in 0..4 {
+                let (log, together) = (log.clone(), together.clone());
+                s.register(|_: &A| B).singleton().task(move |_, stop| {
+                    let (log, together) = (log.clone(), together.clone());
+                    async move {
+                        (stop.requested().await, together.wait().await, log.push_ok("consumer")).2
+                    }
+                });
+            }
+            s.register(|| A).singleton().task(obeys(&log, "client"));
+        });
+        app.run(async {}).stop_concurrently().await.unwrap();
+        assert_eq!(log.take(), ["consumer", "consumer", "consumer", "consumer", "client"]);
+    });
+}
+
+#[test]
+fn no_task_is_dropped_unasked() {
+    everywhere(|| async {
+        let log = Log::default();
+        let app = build(|s| {
+            s.register(|| A).singleton().task(obeys(&log, "a"));
+            s.register(|_: &A| B).singleton().task(|_, _| pending());
+            s.register(|| C).singleton().task(|_, _| pending());
+        });
+        let error = fails(TimedOut, app.run(async {}).grace(BRIEF).await);
+        says(&error, &["task of C", "task of B"]);
+        assert!(!error.contains("task of A"), "{error}");
+        assert_eq!(log.take(), ["a"]);
+    });
+}
+
+#[test]
+fn spawned_work_that_outlasts_the_grace_is_dropped_before_its_rollback() {
+    on_tokio(|| async {
+        for place in 0..3 {
+            let (log, begun) = (Log::default(), Stop::new());
+            let app = build(|s| with_pool_of_one(s, &log, briefly));
+            let scope = match place {
+                0 => app.get::<ScopeFactory>().unwrap().open().unwrap(),
+                1 => app.child().build().unwrap().scope(),
+                _ => app.scope().scope(),
+            };
+            let (work, signal) = (Work(log.clone()), begun.requested());
+            let job = tokio::spawn(scope.run_async(|scope| async move {
+                let _held = (work, scope.resolve_async::<Transaction>().await?);
+                begun.request();
+                pending::<container::Result<()>>().await
+            }));
+            says(&fails(TimedOut, app.run(signal).grace(BRIEF).await), &["1 open scope"]);
+            fails(Closed, job.await.unwrap());
+            assert_eq!(log.take(), ["work dropped", "Dropped", "pool closed"]);
+        }
+    });
+}
+
+#[test]
+fn a_commit_in_progress_outlasts_the_grace_and_ends_before_the_pool() {
+    on_tokio(|| async {
+        let log = Log::default();
+        let app = build(|s| with_pool_of_one(s, &log, || sleep(3 * BRIEF).boxed()));
+        let job =
+            app.get::<ScopeFactory<Transaction>>().unwrap().run_async(|_| ready(anyhow::Ok(())));
+        let (job, run) = join(job, app.run(async {}).grace(Duration::ZERO)).await;
+        job.and(run.map_err(Into::into)).unwrap();
+        assert_eq!(log.take(), ["Success", "pool closed"]);
+    });
+}
+
+#[test]
+fn the_close_can_be_bounded_and_names_what_it_left() {
+    everywhere(|| async {
+        for is_rollback in [false, true] {
+            let app = build(|s| {
+                s.register(|| A).singleton().eager().on_dispose(|_| Ok(()));
+                let hung = s.register(|_: &A| B).on_dispose_async(|_| pending());
+                _ = if is_rollback { hung.scoped() } else { hung.singleton() };
+            });
+            app.get::<ScopeFactory<B>>()
+                .unwrap()
+                .run_async(|_| pending::<Result<()>>())
+                .now_or_never();
+            let error =
+                fails(TimedOut, app.run(async {}).grace(Duration::MAX).close_within(BRIEF).await);
+            says(&error, &["40ms", "in progress: the hook of B", "not run: the hook of A"]);
+            fails(Closed, app.resolve::<A>());
+        }
+    });
+}
+
+#[test]
+fn the_run_of_a_child_ends_before_its_parent_closes_however_that_comes() {
+    on_tokio(|| async {
+        for has_parent_a_run in [true, false] {
+            let log = Log::default();
+            let app =
+                build(|s| _ = s.register(|| A).singleton().on_dispose(log.hook("pool closed")));
+            let mut services = app.child();
+            let worker = services.register(|_: &A| B).singleton().task(obeys(&log, "child's task"));
+            worker.on_dispose(log.hook("child closed"));
+            let parent = async {
+                if has_parent_a_run { app.run(async {}).await } else { app.close_async().await }
+            };
+            let (child, parent) =
+                join(services.build().unwrap().run(pending::<()>()), parent).await;
+            child.and(parent).unwrap();
+            assert_eq!(log.take(), ["child's task", "child closed", "pool closed"]);
+        }
+    });
+}
+
+#[test]
+fn closing_ends_a_run_even_one_that_is_not_being_polled() {
+    everywhere(|| async {
+        let log = Log::default();
+        let app = build(|s| _ = s.register(|| A).singleton().task(obeys(&log, "asked")));
+        let mut run = app.run(pending::<()>());
+        assert!((&mut run).now_or_never().is_none());
+        let forgotten = app.get::<ScopeFactory>().unwrap().open().unwrap();
+        app.close_async().await.unwrap();
+        says(&fails(Closed, run.await), &["closed while work was in progress", "1 open scope"]);
+        fails(Closed, forgotten.close());
+        assert_eq!(log.take(), ["asked"]);
+    });
+}
+
+#[test]
+fn the_signal_needs_a_runtime() {
+    says(&fails(Failed, container::stop_signal()), &["listening for signals", "Tokio"]);
+}
+
+#[test]
+fn a_follow_up_job_that_opens_during_the_shutdown_still_finds_its_mailer() {
+    struct Mailer;
+    type FollowUp = Holds<Arc<Mailer>>;
+    type Job = Holds<ScopeFactory<FollowUp>>;
+    on_tokio(|| async {
+        let log = Log::default();
+        let app = build(|s| {
+            s.register(|| Mailer).singleton().task(obeys(&log, "mailer"));
+            s.register(Holds::<Arc<Mailer>>).scoped().on_dispose(log.hook("follow-up"));
+            s.register(Holds::<ScopeFactory<FollowUp>>).scoped();
+        });
+        let job = app.get::<ScopeFactory<Job>>().unwrap().run_async(|job| async move {
+            sleep(BRIEF).await;
+            tokio::spawn(job.0.run_async(|_| sleep(BRIEF).map(anyhow::Ok)));
+            anyhow::Ok(())
+        });
+        let (job, run) = join(job, app.run(async {})).await;
+        job.and(run.map_err(Into::into)).unwrap();
+        assert_eq!(log.take(), ["follow-up", "mailer"]);
+    });
+}
+
+#[test]
+fn work_that_nobody_polls_leaves_most_of_the_limit_to_the_hooks() {
+    on_tokio(|| async {
+        let log = Log::default();
+        let app = build(|s| with_pool_of_one(s, &log, briefly));
+        let _stalled = stuck::<Transaction>(&app);
+        let run = app.run(async {}).grace(BRIEF).close_within(Duration::from_millis(900));
+        let error = run.await.unwrap_err();
+        assert!(error.failures().is_empty(), "{error}");
+        assert_eq!(log.take(), ["Dropped", "pool closed"]);
+    });
+}
+
+#[test]
+fn a_commit_that_outlasts_the_limit_has_an_unknown_outcome() {
+    on_tokio(|| async {
+        let (log, may_commit) = (Log::default(), Stop::new());
+        let app = build(|s| {
+            let (log, may_commit) = (log.clone(), may_commit.clone());
+            s.register(|| A).scoped().on_dispose_async(move |_| {
+                let log = log.clone();
+                may_commit.requested().map(move |()| log.push_ok("committed"))
+            });
+        });
+        let mut job =
+            app.get::<ScopeFactory<A>>().unwrap().run_async(|_| ready(anyhow::Ok(()))).boxed();
+        assert!((&mut job).now_or_never().is_none());
+        let error = fails(TimedOut, app.run(async {}).grace(BRIEF).close_within(BRIEF).await);
+        says(&error, &["in progress: the hook of A", "outcome is unknown"]);
+        may_commit.request();
+        job.await.unwrap();
+        assert_eq!(log.take(), ["committed"]);
+    });
+}
+
+/// The cookbook's pool. One worker is in a slow job at the signal, and the other could begin many more.
+#[tokio::test]
+async fn no_worker_of_a_pool_begins_a_job_after_the_signal() {
+    let (signal, slow_job_may_end, begun) = (Stop::new(), Stop::new(), Counter::default());
+    let (gate, count) = (slow_job_may_end.clone(), begun.clone());
+    let work = move |workers: Arc<Holds<ScopeFactory<A>>>, stop: Stop| {
+        let mut running = tokio::task::JoinSet::new();
+        for _ in 0..2 {
+            let (jobs, stop, gate, count) =
+                (workers.0.clone(), stop.clone(), gate.clone(), count.clone());
+            running.spawn(async move {
+                while !stop.is_requested() {
+                    let job = if count.bump() == 0 {
+                        gate.requested().boxed()
+                    } else {
+                        tokio::task::yield_now().boxed()
+                    };
+                    jobs.run_async(|_| job.map(anyhow::Ok)).await?;
+                }
+                anyhow::Ok(())
+            });
+        }
+        running.join_all().map(|ended| ended.into_iter().collect())
+    };
+    let app = build(|s| {
+        s.register(|| A).scoped();
+        s.register(Holds::<ScopeFactory<A>>).singleton().task(work);
+    });
+    let mut run = app.run(signal.requested());
+    while begun.get() < 10 {
+        assert!(futures_util::poll!(&mut run).is_pending());
+        tokio::task::yield_now().await;
+    }
+    signal.request();
+    let at_signal = begun.get();
+    for _ in 0..100 {
+        assert!(futures_util::poll!(&mut run).is_pending());
+        tokio::task::yield_now().await;
+    }
+    slow_job_may_end.request();
+    run.await.unwrap();
+    assert_eq!(begun.get(), at_signal);
+}

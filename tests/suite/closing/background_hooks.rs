@@ -1,0 +1,314 @@
+//! Hooks that nobody awaits: those of cancelled work, and of instances that were finished too late.
+
+use std::future::{pending, poll_fn, ready};
+use std::pin::pin;
+use std::time::Duration;
+
+use anyhow::Result;
+use container::{Outcome, Stop, locator};
+use futures_executor::block_on;
+use futures_util::FutureExt;
+use futures_util::future::join;
+use tokio::sync::Semaphore;
+
+use crate::prelude::*;
+use crate::support::transactions::{Transaction, briefly, stuck, with_pool_of_one};
+
+#[tokio::test]
+async fn inside_a_runtime_they_run_at_once_though_the_container_is_dropped() {
+    let (log, done) = (Log::default(), Stop::new());
+    let app = build(|s| {
+        with_pool_of_one(s, &log, || tokio::time::sleep(Duration::from_millis(1)).boxed());
+        let done = done.clone();
+        s.register(|| A).singleton().eager().on_dispose(move |_| {
+            done.request();
+            Ok(())
+        });
+    });
+    drop((stuck::<Transaction>(&app), app));
+    tokio::time::timeout(Duration::from_secs(60), done.requested()).await.unwrap();
+    assert_eq!(log.take(), ["Dropped", "pool closed"]);
+}
+
+#[test]
+fn what_a_runtime_drops_is_finished_by_close_async() {
+    watchdog(|| {
+        let log = Log::default();
+        let app = build(|s| with_pool_of_one(s, &log, briefly));
+        let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+        runtime.block_on(async { drop(stuck::<Transaction>(&app)) });
+        drop(runtime);
+        block_on(app.close_async()).unwrap();
+        assert_eq!(log.take(), ["Dropped", "pool closed"]);
+    });
+}
+
+#[test]
+fn such_a_hook_may_run_a_unit_that_sleeps_and_sees_the_locator() {
+    fn sleep() -> impl Future<Output = ()> {
+        let woken = Stop::new();
+        let waker = woken.clone();
+        std::thread::spawn(move || (std::thread::sleep(Duration::from_millis(5)), waker.request()));
+        woken.requested()
+    }
+    everywhere(|| async {
+        let log = Log::default();
+        let app = build(|s| {
+            s.register(|| A).scoped().on_dispose_with(log.outcome());
+            s.register(Holds::<ScopeFactory<A>>).scoped().on_dispose_async(|it| async move {
+                locator::current()?;
+                it.0.run_async(|_| sleep().map(Ok)).await
+            });
+        });
+        locator::with(&app, || drop(stuck::<Holds<ScopeFactory<A>>>(&app)));
+        app.close_async().await.unwrap();
+        assert_eq!(log.take(), ["Success"]);
+    });
+}
+
+#[test]
+fn an_outer_scope_commits_after_the_inner_has_rolled_back() {
+    everywhere(|| async {
+        let log = Log::default();
+        let app = build(|s| {
+            with_pool_of_one(s, &log, briefly);
+            s.register(|| A).scoped().on_dispose_with(log.outcome());
+        });
+        let outer = app.scope().run_async(|outer| async move {
+            let inner = outer.scope().scope().run_async(|it| async move {
+                it.resolve_async::<Transaction>().await?;
+                pending::<Result<()>>().await
+            });
+            assert!(inner.now_or_never().is_none());
+            outer.resolve::<A>()
+        });
+        outer.await.unwrap();
+        assert_eq!(log.take(), ["Dropped", "Success"]);
+    });
+}
+
+#[test]
+fn a_rollback_that_hangs_holds_up_nobody_else() {
+    everywhere(|| async {
+        let app = build(|s| {
+            s.register(|| A).scoped().on_dispose_async(|_| pending());
+            s.register_async(|| pause().map(|()| anyhow::Ok(B)));
+        });
+        drop(stuck::<A>(&app));
+        app.resolve_async::<B>().await.unwrap();
+        app.get::<ScopeFactory<B>>().unwrap().run_async(|_| pause().map(anyhow::Ok)).await.unwrap();
+        assert!(app.close_async().now_or_never().is_none());
+    });
+}
+
+#[test]
+fn idle_units_are_not_all_woken_for_it() {
+    use futures_util::stream::{FuturesUnordered, StreamExt};
+    everywhere(|| async {
+        let (log, polls) = (Log::default(), Counter::default());
+        let app = build(|s| with_pool_of_one(s, &log, briefly));
+        let idle = |_| {
+            let (polls, mut unit) =
+                (polls.clone(), app.scope().run_async(|_| pending::<Result<()>>()).boxed());
+            poll_fn(move |task| (polls.bump(), unit.poll_unpin(task)).1)
+        };
+        let mut idle: FuturesUnordered<_> = (0..1000).map(idle).collect();
+        let mut until = async |is_done: &(dyn Fn() -> bool + Sync)| {
+            while !is_done() {
+                assert!(futures_util::poll!(idle.next()).is_pending());
+                tokio::task::yield_now().await;
+            }
+        };
+        until(&|| polls.get() >= 1000).await;
+        for _ in 0..20 {
+            let pool = app.resolve::<Semaphore>().unwrap();
+            drop(stuck::<Transaction>(&app));
+            until(&|| pool.available_permits() == 1).await;
+        }
+        assert!(polls.get() <= 1000 + 20, "{} polls", polls.get());
+    });
+}
+
+#[test]
+fn a_unit_that_waits_is_woken_for_each_such_hook_through_its_latest_waker() {
+    use std::task::{Context, Wake, Waker};
+
+    struct Logging(Log, &'static str);
+
+    impl Wake for Logging {
+        fn wake(self: Arc<Self>) {
+            self.0.push(self.1);
+        }
+    }
+
+    let log = Log::default();
+    let app = build(|s| {
+        s.register(|| A);
+        let log = log.clone();
+        s.register(|| B).scoped().on_dispose_async(move |_| {
+            let log = log.clone();
+            poll_fn(move |_| std::task::Poll::Ready(log.push_ok("hook")))
+        });
+    });
+    let (mut waiting, cancelled) = (stuck::<A>(&app), [(); 3].map(|()| app.scope()));
+    let wakers = ["first", "second"].map(|it| Waker::from(Arc::new(Logging(log.clone(), it))));
+    let cancelled = cancelled.map(|scope| {
+        scope.resolve::<B>().unwrap();
+        scope.run_async(|_| pending::<Result<()>>())
+    });
+    for (unit, (waker, name)) in
+        cancelled.into_iter().zip([(0, "first"), (0, "first"), (1, "second")])
+    {
+        let mut poll = || waiting.poll_unpin(&mut Context::from_waker(&wakers[waker])).is_pending();
+        assert!(poll() && poll());
+        drop(unit);
+        assert_eq!(log.take(), [name]);
+        assert!(poll());
+        assert_eq!(log.take(), ["hook"]);
+    }
+}
+
+#[test]
+fn whoever_waits_for_the_connection_gets_it_even_from_a_child_that_is_dropped() {
+    everywhere(|| async {
+        let log = Log::default();
+        let app = build(|s| with_pool_of_one(s, &log, briefly));
+        let [child, sibling] = [(); 2].map(|()| app.child().build().unwrap());
+        let (holder, request) = (stuck::<Transaction>(&child), sibling.scope());
+        join(request.resolve_async::<Transaction>(), async { drop((holder, child)) })
+            .await
+            .0
+            .unwrap();
+        request.close_async().await.unwrap();
+
+        let child = app.child().build().unwrap();
+        drop((stuck::<Transaction>(&child), child));
+        app.close_async().await.unwrap();
+        assert_eq!(log.take(), ["Dropped", "Success", "Dropped", "pool closed"]);
+    });
+}
+
+#[test]
+fn panics_in_drops_stay_there() {
+    struct Bomb;
+    impl Drop for Bomb {
+        fn drop(&mut self) {
+            panic!("in a drop");
+        }
+    }
+    everywhere(|| async {
+        let log = Log::default();
+        let app = build(|s| {
+            (0..2).for_each(|_| _ = s.register(|| Bomb).scoped());
+            s.register(|_: Vec<Arc<Bomb>>| A).scoped().on_dispose_async(log.async_hook("ended"));
+        });
+        drop(stuck::<A>(&app));
+        app.scope().run_async(|_| pause().map(anyhow::Ok)).await.unwrap();
+        app.close_async().await.unwrap();
+        assert_eq!(log.take(), ["ended"]);
+    });
+}
+
+#[test]
+fn its_lazy_works_while_the_caller_still_holds_the_scope() {
+    everywhere(|| async {
+        let log = Log::default();
+        let seen = log.clone();
+        let app = build(|s| {
+            s.register(|| A).scoped();
+            let hook = move |it: Arc<Holds<Lazy<A>>>| {
+                let elsewhere = std::thread::spawn(move || it.0.get().is_ok());
+                ready(seen.push_ok(elsewhere.join().unwrap()))
+            };
+            s.register(|_: &A, lazy: Lazy<A>| Holds(lazy)).scoped().on_dispose_async(hook);
+        });
+        let scope = app.scope();
+        scope.resolve::<Holds<Lazy<A>>>().unwrap();
+        drop(scope.run_async(|_| pending::<Result<()>>()));
+        app.close_async().await.unwrap();
+        assert_eq!(log.take(), ["true"]);
+        fails(Closed, scope.close());
+    });
+}
+
+#[test]
+fn an_instance_that_another_thread_finishes_after_the_cancellation_is_disposed() {
+    everywhere(|| async {
+        let (log, gate) = (Log::default(), Arc::new(Barrier::new(2)));
+        let inside = gate.clone();
+        let app = build(|s| {
+            let slow = move || ([inside.wait(), inside.wait()], A).1;
+            s.register(slow).scoped().on_dispose_async(log.async_hook("disposed"));
+        });
+        let scope = app.scope();
+        let unit = scope.run_async(|_| pending::<Result<()>>());
+        let builder = std::thread::spawn(move || scope.resolve::<A>());
+        gate.wait();
+        drop(unit);
+        gate.wait();
+        fails(Closed, builder.join().unwrap());
+        app.close_async().await.unwrap();
+        assert_eq!(log.take(), ["disposed"]);
+    });
+}
+
+#[test]
+fn the_hook_of_a_job_that_panicked_commits_a_unit_of_its_own() {
+    let log = Log::default();
+    let app = build(|s| {
+        s.register(|| A).scoped().on_dispose_with(log.outcome());
+        let job = s.register(Holds::<ScopeFactory<A>>).scoped().on_dispose_with(log.outcome());
+        job.on_dispose(|it| it.0.run(|_| Ok(())));
+    });
+    let jobs = app.get::<ScopeFactory<Holds<ScopeFactory<A>>>>().unwrap();
+    let job = std::panic::AssertUnwindSafe(|| jobs.run(|_| -> Result<()> { panic!("bug") }));
+    std::panic::catch_unwind(job).unwrap_err();
+    assert_eq!(log.take(), ["Panicked", "Success"]);
+}
+
+#[test]
+fn a_close_waits_for_a_commit_in_progress_and_allows_no_other() {
+    everywhere(|| async {
+        let log = Log::default();
+        let app = build(|s| {
+            with_pool_of_one(s, &log, briefly);
+            let seen = log.clone();
+            s.register(|| A)
+                .scoped()
+                .on_dispose_with(move |_, it: Outcome| seen.push_ok(format!("late {it:?}")));
+        });
+        let late = app.child().build().unwrap().scope();
+        late.resolve::<A>().unwrap();
+        let units = app.get::<ScopeFactory<Transaction>>().unwrap();
+        let mut committing = pin!(units.run_async(|_| ready(anyhow::Ok(()))));
+        assert!(committing.as_mut().now_or_never().is_none());
+        fails(AsyncRequired, app.close());
+        let (closed, committed) = join(app.close_async(), committing).await;
+        committed.and(closed.map_err(Into::into)).unwrap();
+        says(&fails(Closed, late.run(|_| Ok(()))), &["container closed before", "rolled back"]);
+        assert_eq!(log.take(), ["Success", "pool closed", "late Failed"]);
+    });
+}
+
+#[test]
+fn a_close_waits_for_the_hook_of_a_thread_that_is_ending_and_reports_its_failure() {
+    watchdog(|| {
+        let (log, gate) = (Log::default(), Arc::new(Barrier::new(2)));
+        let closer = Blocked::default();
+        let (seen, inside, blocked) = (log.clone(), gate.clone(), closer.clone());
+        let app = build(|s| {
+            s.register(|| A).singleton().on_dispose(log.hook("pool closed"));
+            s.register(|_: &A| B).per_thread().on_dispose(move |_| {
+                inside.wait();
+                blocked.wait();
+                seen.push("flushed");
+                anyhow::bail!("disk full")
+            });
+        });
+        let other = app.clone();
+        std::thread::spawn(move || drop(other.resolve::<B>()));
+        gate.wait();
+        says(&fails(Failed, closer.during(|| app.close())), &["B (", "disk full"]);
+        assert_eq!(log.take(), ["flushed", "pool closed"]);
+    });
+}

@@ -1,0 +1,10 @@
+//! Closing containers and scopes: dispose hooks, cancellation and background rollbacks.
+
+mod after_success;
+mod background_hooks;
+mod dispose_hooks;
+mod interrupted;
+mod nested_owners;
+mod order;
+mod resolving_in_hooks;
+mod runtimes;

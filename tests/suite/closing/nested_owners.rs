@@ -1,0 +1,311 @@
+//! The tree of owners: cancellation goes down it, and ending goes up.
+
+use std::future::{pending, ready};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Duration;
+
+use anyhow::Result;
+use container::{Outcome, Scope, Stop};
+use futures_executor::block_on;
+use futures_util::FutureExt;
+use futures_util::future::{join, join3};
+use tokio::time::sleep;
+
+use crate::prelude::*;
+use crate::support::transactions::{Transaction, briefly, with_pool_of_one};
+
+/// A scoped `A` and `B` whose sync hooks log "outer" and "inner", with the outcome.
+fn with_transaction_and_savepoint(log: &Log) -> Container {
+    fn hook<T>(log: &Log, name: &'static str) -> impl Fn(&T, Outcome) -> Result<()> + use<T> {
+        let log = log.clone();
+        move |_, outcome| log.push_ok(format!("{name} {outcome:?}"))
+    }
+    build(|s| {
+        s.register(|| A).scoped().on_dispose_with(hook(log, "outer"));
+        s.register(|| B).scoped().on_dispose_with(hook(log, "inner"));
+    })
+}
+
+/// Resolves a `T`, says so, and never ends.
+async fn hold<T: container::Service>(scope: Scope, begun: Stop) -> container::Result<()> {
+    scope.resolve_async::<T>().await?;
+    begun.request();
+    pending().await
+}
+
+#[test]
+fn a_scope_with_only_sync_hooks_stays_cancelled() {
+    let log = Log::default();
+    let scope = with_transaction_and_savepoint(&log).scope();
+    assert!(scope.run_async(|it| hold::<A>(it, Stop::new())).now_or_never().is_none());
+    assert_eq!(log.take(), ["outer Dropped"]);
+    fails(Closed, scope.close());
+    fails(Closed, block_on(scope.close_async()));
+    fails(Closed, block_on(scope.run_async(|_| ready(Ok(())))));
+    fails(Closed, scope.run(|_| -> container::Result<()> { panic!("it must not begin") }));
+}
+
+#[test]
+fn a_handler_that_times_out_its_own_scope_is_answered_with_500() {
+    use axum::{Router, body::Body, http::Request, routing::get};
+    use tower::ServiceExt;
+    on_tokio(|| async {
+        for awaits_afterwards in [false, true] {
+            let log = Log::default();
+            let handler = move |scope: Scope| async move {
+                scope.run_async(|it| hold::<A>(it, Stop::new())).now_or_never();
+                if awaits_afterwards {
+                    pause().await;
+                }
+            };
+            let layer = container::axum::ScopeLayer::new(with_transaction_and_savepoint(&log));
+            let router = Router::new().route("/", get(handler)).layer(layer);
+            let response = router.oneshot(Request::new(Body::empty())).await.unwrap();
+            assert_eq!(
+                (response.status().as_u16(), log.take()),
+                (500, vec!["outer Dropped".into()])
+            );
+        }
+    });
+}
+
+#[test]
+fn at_the_end_of_the_grace_an_inner_unit_rolls_back_before_the_outer() {
+    on_tokio(|| async {
+        for is_sync in [false, true] {
+            let (log, begun, gate) = (Log::default(), Stop::new(), Arc::new(Barrier::new(2)));
+            let app = with_transaction_and_savepoint(&log);
+            let (signal, inside) = (begun.requested(), gate.clone());
+            let outer = app.get::<ScopeFactory>().unwrap().open().unwrap();
+            outer.resolve::<A>().unwrap();
+            let inner = outer.scope();
+            let inner = match is_sync {
+                false => tokio::spawn(inner.run_async(|it| hold::<B>(it, begun))),
+                true => tokio::task::spawn_blocking(move || {
+                    inner.run(|it| it.resolve::<B>().map(|_| _ = (begun.request(), inside.wait())))
+                }),
+            };
+            says(&fails(TimedOut, app.run(signal).grace(BRIEF).await), &["2 open scopes"]);
+            assert_eq!(log.take(), ["inner Dropped", "outer Dropped"]);
+            is_sync.then(|| gate.wait());
+            fails(Closed, inner.await.unwrap());
+        }
+    });
+}
+
+#[test]
+fn dropping_a_unit_cancels_the_units_inside_it_and_lets_nothing_there_commit() {
+    on_tokio(|| async {
+        let (log, begun) = (Log::default(), Stop::new());
+        let app = with_transaction_and_savepoint(&log);
+        let outer = app.scope();
+        let (plain, late) = (outer.scope(), outer.scope());
+        outer.resolve::<A>().and(plain.resolve::<B>()).unwrap();
+        let signal = begun.requested();
+        let spawned = tokio::spawn(outer.scope().run_async(|it| hold::<B>(it, begun)));
+        signal.await;
+        drop(outer.run_async(|_| pending::<Result<()>>()));
+        fails(Closed, spawned.await.unwrap());
+        app.close_async().await.unwrap();
+        assert_eq!(log.take(), ["inner Dropped", "outer Dropped"]);
+
+        fails(Closed, late.run(|_| -> container::Result<()> { panic!("it must not begin") }));
+        fails(Closed, plain.close());
+        assert_eq!(log.take(), ["inner Failed"]);
+    });
+}
+
+#[test]
+fn an_outer_scope_does_not_commit_in_the_middle_of_an_inner_sync_rollback() {
+    for is_awaited in [false, true] {
+        watchdog(move || {
+            let (log, gate) = (Log::default(), Arc::new(Barrier::new(2)));
+            let closer = Blocked::default();
+            let (seen, inside, blocked) = (log.clone(), gate.clone(), closer.clone());
+            let app = build(|s| {
+                s.register(|| A).scoped().on_dispose(log.hook("commit"));
+                s.register(|| B).scoped().on_dispose(move |_| {
+                    inside.wait();
+                    blocked.wait();
+                    seen.push_ok("rollback")
+                });
+            });
+            let outer = app.scope();
+            let inner = outer.scope();
+            outer.resolve::<A>().and(inner.resolve::<B>()).unwrap();
+            std::thread::spawn(move || drop(inner.run_async(|_| pending::<Result<()>>())));
+            gate.wait();
+            closer
+                .during(|| if is_awaited { block_on(outer.close_async()) } else { outer.close() })
+                .unwrap();
+            assert_eq!(log.take(), ["rollback", "commit"]);
+        });
+    }
+}
+
+#[test]
+fn a_child_with_a_run_waits_for_the_unit_that_its_parent_cancelled() {
+    on_tokio(|| async {
+        let (log, begun) = (Log::default(), Stop::new());
+        let app = build(|_| {});
+        let mut services = app.child();
+        with_pool_of_one(&mut services, &log, || sleep(BRIEF).boxed());
+        let (child, signal) = (services.build().unwrap(), begun.requested());
+        let job = child.scope().run_async(|it| hold::<Transaction>(it, begun));
+        // The job is polled last, and so has not been dropped when the child looks.
+        let job =
+            async { sleep(Duration::from_millis(1)).then(|()| tokio::spawn(job)).await.unwrap() };
+        let (_, parent, job) =
+            join3(child.run(pending::<()>()), app.run(signal).grace(BRIEF), job).await;
+        fails(TimedOut, parent);
+        fails(Closed, job);
+        assert_eq!(log.take(), ["Dropped", "pool closed"]);
+    });
+}
+
+#[test]
+fn a_child_that_only_its_job_keeps_alive_ends_before_its_parent() {
+    on_tokio(|| async {
+        for (is_cancelled, is_kept) in [(false, false), (true, false), (false, true)] {
+            let (log, begun) = (Log::default(), Stop::new());
+            let app = build(|s| _ = s.register(|| A).singleton().on_dispose(log.hook("pool")));
+            let mut services = app.child();
+            services.register(|_: &A| B).singleton().on_dispose(log.hook("buffer"));
+            services.register(|_: &B| C).scoped().on_dispose(log.hook("job"));
+            let (scope, signal) = (services.build().unwrap().scope(), begun.requested());
+            let job = scope.run_async(move |scope| async move {
+                scope.resolve::<C>()?;
+                begun.request();
+                sleep(if is_cancelled { Duration::MAX } else { BRIEF }).map(anyhow::Ok).await
+            });
+            // Whoever spawned the job may let go of its scope only much later.
+            let _kept = is_kept.then_some(scope);
+            tokio::spawn(job);
+            let grace = if is_cancelled { BRIEF } else { Duration::MAX };
+            assert_eq!(app.run(signal).grace(grace).await.is_err(), is_cancelled);
+            assert_eq!(log.take(), ["job", "buffer", "pool"]);
+        }
+    });
+}
+
+#[test]
+fn an_idle_scope_or_child_delays_nobody_and_keeps_its_own_hooks() {
+    let log = Log::default();
+    let app = with_transaction_and_savepoint(&log);
+    let mut services = app.child();
+    services.register(|| C).singleton().eager().on_dispose(log.hook("child"));
+    let (scope, child) = (app.scope(), services.build().unwrap());
+    scope.resolve::<A>().unwrap();
+    app.close().unwrap();
+    assert!(log.take().is_empty());
+    drop((scope, child));
+    assert_eq!(log.take(), ["outer Dropped", "child"]);
+}
+
+#[test]
+fn a_container_waits_for_the_commit_of_a_plain_scope() {
+    everywhere(|| async {
+        let log = Log::default();
+        let app = build(|s| with_pool_of_one(s, &log, briefly));
+        let scope = app.scope();
+        scope.resolve_async::<Transaction>().await.unwrap();
+        let mut committing = scope.close_async().boxed();
+        assert!((&mut committing).now_or_never().is_none());
+        fails(AsyncRequired, app.close());
+        app.resolve::<tokio::sync::Semaphore>().expect("a refused close changes nothing");
+        let (closed, committed) = join(app.close_async(), committing).await;
+        closed.and(committed).unwrap();
+        assert_eq!(log.take(), ["Success", "pool closed"]);
+    });
+}
+
+#[test]
+fn what_an_async_per_thread_hook_may_use_waits_with_it() {
+    let log = Log::default();
+    let app = build(|s| {
+        s.register(|_: Arc<B>| A).per_thread().on_dispose_async(log.async_hook("A"));
+        s.register(|| B).per_thread().on_dispose(log.hook("B"));
+        s.register(|| C).per_thread().on_dispose(log.hook("unrelated"));
+    });
+    let other = app.clone();
+    std::thread::spawn(move || other.resolve::<C>().and(other.resolve::<A>()).map(drop).unwrap())
+        .join()
+        .unwrap();
+    assert_eq!(log.take(), ["unrelated"]);
+    block_on(app.close_async()).unwrap();
+    assert_eq!(log.take(), ["A", "B"]);
+}
+
+#[test]
+fn a_fork_whose_close_is_refused_keeps_its_shared_instances() {
+    for is_shared_hook_async in [false, true] {
+        let log = Log::default();
+        let app = build(|s| {
+            let shared = s.instance(Arc::new(A)).on_dispose(log.hook("shared"));
+            is_shared_hook_async.then(|| shared.on_dispose_async(|_| ready(Ok(()))));
+            s.register(|| B).singleton().on_dispose_async(log.async_hook("own"));
+        });
+        let fork = app.fork().build().unwrap();
+        if !is_shared_hook_async {
+            fork.resolve::<B>().unwrap();
+            fails(AsyncRequired, fork.close());
+        }
+        drop(app);
+        fails(AsyncRequired, fork.close());
+        assert!(log.take().is_empty());
+        fork.resolve::<A>().and(fork.resolve::<B>()).unwrap();
+        block_on(fork.close_async()).unwrap();
+        assert_eq!(log.take(), ["own", "shared"]);
+    }
+}
+
+#[test]
+fn a_panic_in_the_drop_of_a_scope_leaves_nothing_registered() {
+    struct Bomb(#[expect(dead_code, reason = "a handle changes how a drop closes")] Lazy<A>);
+    impl Drop for Bomb {
+        fn drop(&mut self) {
+            panic!("in a drop");
+        }
+    }
+    let log = Log::default();
+    let app = build(|s| {
+        s.register(|| A).singleton().eager().on_dispose(log.hook("singleton"));
+        s.register(|| B).scoped().on_dispose(log.hook("scoped"));
+        s.register(|_: &B, lazy| Bomb(lazy)).scoped().on_dispose(log.hook("bomb"));
+    });
+    let scope = app.scope();
+    drop(scope.resolve::<Bomb>().unwrap());
+    catch_unwind(AssertUnwindSafe(|| drop(scope))).unwrap_err();
+    drop(app);
+    assert_eq!(log.take(), ["bomb", "scoped", "singleton"]);
+}
+
+#[test]
+fn an_after_success_hook_may_build_a_singleton_and_a_dispose_hook_may_not() {
+    type Mails = Holds<(Lazy<A>, Lazy<B>, Lazy<C>)>;
+    everywhere(|| async {
+        let log = Log::default();
+        let [dispose, follow, follow_async] = [(); 3].map(|()| log.clone());
+        let app = build(|s| {
+            s.register(|| A).singleton();
+            s.register_async(|| pause().map(|()| anyhow::Ok(B))).singleton();
+            s.register(|| C).scoped();
+            s.register(|it| -> Mails { Holds(it) })
+                .scoped()
+                .on_dispose(move |it| dispose.push_ok(it.0.0.get().is_ok()))
+                .after_success(move |it| {
+                    follow.push_ok(
+                        [it.0.0.get().is_ok(), it.0.2.get().is_ok()]
+                            .map(|it| it.to_string())
+                            .join(" "),
+                    )
+                })
+                .after_success_async(move |it| {
+                    let log = follow_async.clone();
+                    async move { log.push_ok(it.0.1.get_async().await.is_ok()) }
+                });
+        });
+        app.scope().run_async(|it| ready(it.resolve::<Mails>())).await.unwrap();
+        assert_eq!(log.take(), ["false", "true false", "true"]);
+    });
+}

@@ -1,0 +1,269 @@
+//! A rollback that nobody awaits stays on the runtime where its work was cancelled.
+
+use std::cell::RefCell;
+use std::future::{pending, ready};
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::time::Duration;
+
+use anyhow::Result;
+use container::Stop;
+use futures_executor::block_on;
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use tokio::runtime::{Builder as RuntimeBuilder, Runtime};
+use tokio::time::{sleep, timeout};
+
+use crate::prelude::*;
+use crate::support::transactions::{Transaction, briefly, stuck, with_pool_of_one};
+
+fn current_thread() -> Runtime {
+    RuntimeBuilder::new_current_thread().enable_all().build().unwrap()
+}
+
+fn with_workers(count: usize) -> Runtime {
+    RuntimeBuilder::new_multi_thread().worker_threads(count).enable_all().build().unwrap()
+}
+
+/// A scoped `A` with this async hook, and a transient `B` for unrelated work.
+fn with_rollback(hook: impl Fn() -> BoxFuture<'static, ()> + Send + Sync + 'static) -> Container {
+    build(|s| {
+        s.register(|| A).scoped().on_dispose_async(move |_| hook().map(Ok));
+        s.register(|| B);
+    })
+}
+
+/// A unit of work and a resolve, which both wait a little.
+async fn unrelated_work(app: &Container) {
+    app.scope().run_async(|_| briefly().map(anyhow::Ok)).await.unwrap();
+    app.resolve_async::<B>().await.unwrap();
+}
+
+#[test]
+fn a_rollback_never_reads_the_task_locals_of_another_request() {
+    tokio::task_local!(static TENANT: &'static str);
+    on_tokio(|| async {
+        let log = Log::default();
+        let seen = log.clone();
+        let app = with_rollback(move || {
+            let seen = seen.clone();
+            let note = move || seen.push(TENANT.try_get().unwrap_or("nobody"));
+            async move { _ = (note(), briefly().await, note()) }.boxed()
+        });
+        drop(stuck::<A>(&app));
+        TENANT.scope("stranger", unrelated_work(&app)).await;
+        TENANT.scope("closer", app.close_async()).await.unwrap();
+        assert_eq!(log.take(), ["nobody", "nobody"]);
+    });
+}
+
+#[test]
+fn a_short_lived_runtime_does_not_take_a_rollback_with_it() {
+    watchdog(|| {
+        let log = Log::default();
+        let app = build(|s| {
+            with_pool_of_one(s, &log, || async { sleep(Duration::from_millis(20)).await }.boxed());
+            s.register(|| B);
+        });
+        let main = current_thread();
+        main.block_on(async { drop(stuck::<Transaction>(&app)) });
+        current_thread().block_on(unrelated_work(&app));
+        main.block_on(app.close_async()).unwrap();
+        assert_eq!(log.take(), ["Dropped", "pool closed"]);
+    });
+}
+
+#[test]
+fn a_resting_runtime_holds_up_only_its_own_rollbacks() {
+    watchdog(|| {
+        let (gate, ended) = (Stop::new(), Arc::new(tokio::sync::Semaphore::new(0)));
+        let (opened, count) = (gate.clone(), ended.clone());
+        let app = with_rollback(move || {
+            let count = count.clone();
+            opened.requested().map(move |()| count.add_permits(1)).boxed()
+        });
+        let (live, resting) = (current_thread(), current_thread());
+        for runtime in [&live, &resting] {
+            runtime.block_on(async {
+                (drop(stuck::<A>(&app)), briefly().await, sleep(Duration::from_millis(1)).await)
+            });
+        }
+        gate.request();
+        live.block_on(ended.acquire()).unwrap().forget();
+        assert_eq!(ended.available_permits(), 0);
+        // A close that waits for the other one drives it.
+        live.block_on(app.close_async()).unwrap();
+        assert_eq!(ended.available_permits(), 1);
+    });
+}
+
+#[test]
+fn a_close_that_blocks_the_thread_of_its_own_runtime_still_ends() {
+    watchdog(|| {
+        let log = Log::default();
+        let app = build(|s| with_pool_of_one(s, &log, briefly));
+        current_thread().block_on(async {
+            drop(stuck::<Transaction>(&app));
+            block_on(app.close_async()).unwrap();
+        });
+        assert_eq!(log.take(), ["Dropped", "pool closed"]);
+    });
+}
+
+#[test]
+fn a_rollback_that_is_never_idle_uses_up_nobody_else_s_budget() {
+    const ROWS: usize = 200_000;
+    watchdog(|| {
+        let rows = Counter::default();
+        let read = rows.clone();
+        let app = with_rollback(move || {
+            let read = read.clone();
+            async move {
+                while read.bump() < ROWS {
+                    tokio::task::coop::consume_budget().await;
+                }
+            }
+            .boxed()
+        });
+        current_thread().block_on(async {
+            drop(stuck::<A>(&app));
+            let unit =
+                app.scope().run_async(|_| tokio::task::coop::consume_budget().map(anyhow::Ok));
+            unit.await.unwrap();
+            let (at_signal, seen) = (Arc::new(AtomicUsize::new(ROWS)), rows.clone());
+            let noted = at_signal.clone();
+            let signal = briefly().then(|()| tokio::task::coop::consume_budget());
+            app.run(signal.map(move |()| noted.store(seen.get(), SeqCst))).await.unwrap();
+            assert!(at_signal.load(SeqCst) < ROWS / 2 && rows.get() > ROWS, "{at_signal:?}");
+        });
+    });
+}
+
+#[test]
+fn a_thread_that_is_ending_can_still_close() {
+    struct Closes(Container);
+    impl Drop for Closes {
+        fn drop(&mut self) {
+            // An executor would need thread-locals of its own.
+            let mut close = std::pin::pin!(self.0.close_async());
+            (0..100).find_map(|_| close.as_mut().now_or_never()).unwrap().unwrap();
+        }
+    }
+    thread_local!(static AT_THE_END: RefCell<Option<Closes>> = const { RefCell::new(None) });
+    watchdog(|| {
+        let log = Log::default();
+        let app = build(|s| with_pool_of_one(s, &log, || ready(()).boxed()));
+        let resting = current_thread();
+        let handle = resting.handle().clone();
+        let thread = std::thread::spawn(move || {
+            // This is older than tokio's own thread-local, and so is destroyed after it.
+            AT_THE_END.set(Some(Closes(app.clone())));
+            let _inside = handle.enter();
+            drop(stuck::<Transaction>(&app));
+        });
+        thread.join().unwrap();
+        assert_eq!(log.take(), ["Dropped", "pool closed"]);
+    });
+}
+
+/// The hooks of a storm, which check that each owner ends after all that is inside it.
+#[derive(Default)]
+struct Ledger {
+    open: AtomicUsize,
+    ended: AtomicUsize,
+    faults: Log,
+}
+
+/// A scoped instance, which counts in the ledger and in the instance of the scope around it.
+struct Entry {
+    ledger: Arc<Ledger>,
+    outer: Option<Arc<AtomicUsize>>,
+    inner: Arc<AtomicUsize>,
+}
+
+fn storm_container(ledger: &Arc<Ledger>) -> Container {
+    build(|s| {
+        s.instance(ledger.clone()).on_dispose(|it| {
+            Ok(_ = (it.open.load(SeqCst) > 0).then(|| it.faults.push("the container ended first")))
+        });
+        s.optional_scope_input::<AtomicUsize>();
+        let begin = |ledger: Arc<Ledger>, outer: Option<Arc<AtomicUsize>>| {
+            outer
+                .iter()
+                .map(Arc::as_ref)
+                .chain([&ledger.open])
+                .for_each(|it| _ = it.fetch_add(1, SeqCst));
+            Entry { ledger, outer, inner: Arc::default() }
+        };
+        s.register(begin).scoped().on_dispose_async(|it| async move {
+            if it.inner.load(SeqCst) > 0 {
+                it.ledger.faults.push("an outer scope ended first");
+            }
+            sleep(Duration::from_micros(100)).await;
+            it.outer
+                .iter()
+                .map(Arc::as_ref)
+                .chain([&it.ledger.open])
+                .for_each(|it| _ = it.fetch_sub(1, SeqCst));
+            Ok(_ = it.ledger.ended.fetch_add(1, SeqCst))
+        });
+    })
+}
+
+/// A unit of work with another inside it. Either may end, fail, be timed out or never end.
+async fn storm_unit(scope: container::Scope, mut rng: fastrand::Rng, depth: u8) {
+    let limit = Duration::from_millis(if rng.bool() { rng.u64(..4) } else { 60_000 });
+    let unit = scope.run_async(|scope| async move {
+        let entry = scope.resolve::<Entry>()?;
+        if depth > 0 {
+            let inner = scope.scope();
+            inner.provide(entry.inner.clone())?;
+            Box::pin(storm_unit(inner, rng.fork(), depth - 1)).await;
+        }
+        match rng.u8(..8) {
+            0 => pending().await,
+            1 => anyhow::bail!("by chance"),
+            _ => sleep(Duration::from_millis(rng.u64(..3))).map(Result::Ok).await,
+        }
+    });
+    _ = timeout(limit, unit).await;
+}
+
+fn storm(seed: u64, runtimes: &[Runtime]) {
+    let (mut rng, ledger) = (fastrand::Rng::with_seed(seed), Arc::<Ledger>::default());
+    let app = storm_container(&ledger);
+    let child = app.child().build().unwrap();
+    let begun = Arc::new(tokio::sync::Semaphore::new(0));
+    let units: Vec<_> = (0..200)
+        .map(|_| {
+            let scope = if rng.bool() { app.scope() } else { child.scope() };
+            let (begun, unit) = (begun.clone(), storm_unit(scope, rng.fork(), rng.u8(..3)));
+            let unit = futures_util::future::join(unit, async move { begun.add_permits(1) });
+            runtimes[rng.usize(..runtimes.len())].spawn(unit)
+        })
+        .collect();
+    runtimes[0].block_on(async {
+        let signal = begun.acquire_many_owned(200);
+        _ = app.run(signal).grace(Duration::from_millis(rng.u64(..10))).await;
+        for unit in units {
+            unit.await.unwrap();
+        }
+    });
+    assert_eq!((ledger.faults.take(), ledger.open.load(SeqCst)), (vec![], 0), "seed {seed}");
+    assert!(ledger.ended.load(SeqCst) >= 200, "seed {seed}");
+}
+
+#[test]
+fn a_storm_on_real_workers_keeps_the_order_and_loses_no_hook() {
+    watchdog(|| {
+        let runtimes = [with_workers(4)];
+        (0..15).for_each(|seed| storm(seed, &runtimes));
+    });
+}
+
+#[test]
+fn so_does_a_storm_on_two_runtimes() {
+    watchdog(|| {
+        let runtimes = [with_workers(2), with_workers(2)];
+        (0..15).for_each(|seed| storm(seed, &runtimes));
+    });
+}

@@ -1,0 +1,188 @@
+//! What a newcomer tries first, and the hint that leads from there to a wiring that works.
+
+use container::{Scope, cloning};
+
+use crate::prelude::*;
+use crate::support::hints::{Wire, check, needs, nothing};
+
+#[test]
+fn a_constructor_that_takes_the_container_is_told_of_delegate() {
+    let slips: [Wire; 4] = [
+        |s| _ = s.register(|_: &Container| B),
+        |s| _ = s.register(|_: Arc<Container>| B),
+        |s| _ = s.register(cloning(|_: Container| B)),
+        |s| _ = s.register(|_: &Scope| B),
+    ];
+    let delegate: Wire =
+        |s| _ = s.delegate(|resolver| Ok(resolver.resolve::<A>().map(|_| Arc::new(B))?));
+    for slip in slips {
+        check(Missing, |s| _ = s.register(|| A), slip, &[("delegate(|resolver| ...)", delegate)]);
+    }
+}
+
+#[test]
+fn cloning_with_a_reference_is_shown_the_closure() {
+    fn of_struct(_: u8, _: &A) -> B {
+        B
+    }
+    fn of_trait(_: u8, _: &dyn Word) -> B {
+        B
+    }
+    let rest: Wire = |s| {
+        s.register(|| 1_u8);
+        s.register(|| A);
+        word(s, "word");
+    };
+    check(
+        Missing,
+        rest,
+        |s| _ = s.register(cloning(of_struct)),
+        &[("|a: Arc<u8>, b: &A| constructor((*a).clone(), b)", |s| {
+            #[expect(clippy::clone_on_copy, reason = "as the hint has it")]
+            s.register(|a: Arc<u8>, b: &A| of_struct((*a).clone(), b));
+        })],
+    );
+    check(
+        Missing,
+        rest,
+        |s| _ = s.register(cloning(of_trait)),
+        &[("b: Arc<dyn Word>| constructor((*a).clone(), &*b)", |s| {
+            s.register(|a: Arc<u8>, b: Arc<dyn Word>| of_trait(*a, &*b));
+        })],
+    );
+}
+
+#[test]
+fn a_literal_of_another_type_is_pointed_out() {
+    let rests: [Wire; 2] = [
+        |s| _ = needs::<Arc<u16>>(s).using::<u16>("port"),
+        |s| {
+            needs::<Arc<u16>>(s).using::<u16>("port");
+            s.instance(Arc::new(3_u16)).named("retries");
+        },
+    ];
+    for rest in rests {
+        check(
+            Missing,
+            rest,
+            |s| _ = s.instance(Arc::new(8080)).named("port"),
+            &[("registered as i32, which is another type: register it as u16, as in 1_u16", |s| {
+                s.instance(Arc::new(8080_u16)).named("port");
+            })],
+        );
+    }
+    check(
+        Missing,
+        |s| _ = needs::<Arc<String>>(s),
+        |s| _ = s.instance(Arc::new("text")),
+        &[(
+            "registered as &str, which is another type: register it as String, as in String::from(text)",
+            |s| {
+                s.instance(Arc::new(String::from("text")));
+            },
+        )],
+    );
+    let app = build(|s| _ = s.instance(Arc::new("text")).named("host"));
+    says(&fails(Missing, app.resolve_named::<String>("host")), &["&str \"host\""]);
+}
+
+#[test]
+fn a_module_that_is_included_and_called_is_told_of_include() {
+    fn plain(s: &mut Builder) {
+        s.register(|| A);
+    }
+    fn named(s: &mut Builder) {
+        s.instance(Arc::new(A)).named("a");
+    }
+    let include = "replace each call of that module with services.include(module)";
+    check(
+        Ambiguous,
+        |s| _ = (s.include(plain), needs::<Arc<A>>(s)),
+        plain,
+        &[(include, |s| s.include(plain))],
+    );
+    check(Duplicate, |s| s.include(named), named, &[(include, |s| s.include(named))]);
+
+    let twice = problem(Ambiguous, |s| _ = (s.include(plain), plain(s), needs::<Arc<A>>(s)));
+    assert!(!twice.contains("as_default"), "{twice}");
+
+    let two_lines = problem(Ambiguous, |s| {
+        plain(s);
+        s.register(|| A);
+        needs::<Arc<A>>(s);
+    });
+    assert!(!two_lines.contains("include"), "{two_lines}");
+}
+
+#[test]
+fn one_wrong_lifetime_under_many_singletons_is_printed_once() {
+    type Life = fn(container::Registration<'_, A>) -> container::Registration<'_, A>;
+    fn holders<D: container::Dependency>(life: Life, are_scoped: bool) -> Builder {
+        wired(|s| {
+            life(s.register(|| A));
+            for number in 0..18 {
+                let holder = needs::<D>(s).named(number.to_string());
+                _ = if are_scoped { holder.scoped() } else { holder.singleton() };
+            }
+        })
+    }
+    let report = holders::<Arc<A>>(|it| it.scoped(), false).build().unwrap_err();
+    assert_eq!(report.problems().iter().map(|it| it.kind()).collect::<Vec<_>>(), [Captive; 18]);
+    let text = report.to_string();
+    assert_eq!(text.matches("captive:").count(), 1, "{text}");
+    says(&text, &["1 problem", "18 long-lived", "scoped A", "C \"17\"", "make it .singleton()"]);
+    says(&text, &["make them .scoped() too", "ScopeFactory<_>"]);
+    holders::<Arc<A>>(|it| it.singleton(), false).build().unwrap();
+    holders::<Arc<A>>(|it| it.scoped(), true).build().unwrap();
+    holders::<ScopeFactory<A>>(|it| it.scoped(), false).build().unwrap();
+
+    let text = holders::<Arc<A>>(|it| it.per_thread(), false).build().unwrap_err().to_string();
+    says(&text, &["1 problem", "make it .singleton()", "Factory<_>"]);
+    holders::<Factory<A>>(|it| it.per_thread(), false).build().unwrap();
+
+    let of_input = wired(|s| {
+        s.scope_input::<A>();
+        (0..2).for_each(|_| _ = needs::<Arc<A>>(s).singleton());
+    });
+    assert!(!of_input.build().unwrap_err().to_string().contains(".singleton()"));
+}
+
+#[test]
+fn only_the_paths_that_tell_two_types_apart_are_spelled_out() {
+    mod web {
+        pub struct Export<T>(pub T);
+    }
+    mod csv {
+        pub struct Export<T>(pub T);
+    }
+    let text = problem(Missing, |s| {
+        s.register(|| csv::Export(String::new()));
+        needs::<Arc<web::Export<String>>>(s);
+    });
+    says(&text, &["missing: ", "web::Export<String>\n", "csv::Export<String> ("]);
+    assert!(!text.contains("alloc::"), "{text}");
+
+    let text = problem(Missing, |s| {
+        s.register(|| vec![csv::Export(1_u8)]);
+        needs::<Arc<Vec<web::Export<u8>>>>(s);
+    });
+    says(&text, &["missing: Vec<", "web::Export<u8>>"]);
+    check(
+        Missing,
+        |s| _ = needs::<Arc<B>>(s),
+        nothing,
+        &[("returns B,", |s| _ = s.register(|| B))],
+    );
+}
+
+#[test]
+fn a_handle_of_a_container_that_was_not_kept_names_the_slip() {
+    let services = || wired(|s| _ = s.register(|| A));
+    let lazy = services().build().unwrap().get::<Lazy<A>>().unwrap();
+    says(
+        &fails(Closed, lazy.get()),
+        &["services.build()?.resolve()", "let app = services.build()?"],
+    );
+    let app = services().build().unwrap();
+    app.get::<Lazy<A>>().unwrap().get().unwrap();
+}

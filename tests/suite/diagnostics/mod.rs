@@ -1,0 +1,10 @@
+//! What the container reports about a wiring: problems, hints, warnings, advice and drawings.
+
+mod advice;
+mod drawings;
+mod first_guesses;
+mod following_advice;
+mod following_hints;
+mod hints;
+mod problems;
+mod warnings;

@@ -1,0 +1,5 @@
+//! The derive and attribute macros.
+
+mod hygiene;
+pub mod injection;
+mod options;

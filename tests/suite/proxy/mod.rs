@@ -1,0 +1,5 @@
+//! Generated proxies and interceptors.
+
+mod errors;
+mod interceptors;
+mod traits;

@@ -1,0 +1,193 @@
+use crate::prelude::*;
+
+fn wrap(mark: char) -> impl Fn(Arc<dyn Word>) -> Arc<dyn Word> {
+    move |inner| Arc::new(format!("{mark}{}", inner.text()))
+}
+
+#[test]
+fn every_registration_is_wrapped_once_with_the_last_decorator_outermost() {
+    let app = build(|s| {
+        s.decorate(wrap('1'));
+        word(s, "a").as_self();
+        s.instance::<dyn Word>(Arc::new(String::from("b"))).named("b");
+        s.register_factory(|n: u8| n.to_string()).implements::<dyn Word>(|it| it);
+        s.instance(Arc::new('2'));
+        s.decorate(|inner: Arc<dyn Word>, mark: Arc<char>| wrap(*mark)(inner));
+    });
+    for app in [app.fork().build().unwrap(), app.child().build().unwrap(), app] {
+        assert_eq!(words(&app), ["21a", "21b"]);
+        assert_eq!(
+            app.get::<Factory<dyn Word, u8>>().unwrap().create_with(7).unwrap().text(),
+            "217"
+        );
+        assert_eq!(*app.resolve::<String>().unwrap(), "a");
+    }
+}
+
+#[test]
+fn a_decorator_shares_the_lifetime_of_what_it_wraps() {
+    let app = build(|s| {
+        word(s, "").named("transient");
+        word(s, "").named("scoped").scoped();
+        word(s, "").named("singleton").singleton();
+        s.decorate(wrap('!'));
+    });
+    let (one, two) = (app.scope(), app.scope());
+    let same = |name| {
+        let [a, b, c] = [&one, &one, &two].map(|it| it.resolve_named::<dyn Word>(name).unwrap());
+        (Arc::ptr_eq(&a, &b), Arc::ptr_eq(&a, &c))
+    };
+    assert_eq!(
+        ["transient", "scoped", "singleton"].map(same),
+        [(false, false), (true, false), (true, true)]
+    );
+}
+
+#[test]
+fn a_decorated_pooled_instance_is_on_loan_while_its_wrapper_lives() {
+    let app = build(|s| {
+        s.register(Counter::default().numbers())
+            .pooled(2)
+            .implements::<dyn ToString + Send + Sync>(|it| it);
+        s.decorate(|inner: Arc<dyn ToString + Send + Sync>| -> Arc<dyn ToString + Send + Sync> {
+            Arc::new(Shown(inner))
+        });
+    });
+    struct Shown(Arc<dyn ToString + Send + Sync>);
+    impl std::fmt::Display for Shown {
+        fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+            write!(f, "#{}", self.0.as_ref().to_string())
+        }
+    }
+    let get = || app.resolve::<dyn ToString + Send + Sync>().unwrap();
+    let held = get();
+    assert_eq!([held.to_string(), get().to_string()], ["#0", "#1"]);
+    assert_eq!(get().to_string(), "#1");
+}
+
+#[test]
+fn decorators_are_checked_like_constructors() {
+    let text = problem(Missing, |s| {
+        word(s, "a");
+        word(s, "b");
+        s.decorate(|inner: Arc<dyn Word>, _: Arc<A>| inner);
+    });
+    says(&text, &["missing: A", "needed by decorated dyn Word (", "decorators.rs"]);
+    says(&problem(Missing, |s| s.decorate(wrap('!'))), &["dyn Word", "nothing to wrap"]);
+    problem(Cycle, |s| {
+        word(s, "a");
+        s.decorate(|inner: Arc<dyn Word>, _: Arc<dyn Word>| inner);
+    });
+    problem(Captive, |s| {
+        word(s, "a").singleton();
+        s.register(|| A).scoped();
+        s.decorate(|inner: Arc<dyn Word>, _: Arc<A>| inner);
+    });
+}
+
+#[test]
+fn a_ready_instance_is_decorated_on_first_use() {
+    for has_hook in [false, true] {
+        let wrapped = Counter::default();
+        let app = build(|s| {
+            let (it, wrapped) = (s.instance(Arc::new(A)), wrapped.clone());
+            has_hook.then(|| it.on_dispose(|_| Ok(())));
+            s.decorate(move |it: Arc<A>| (wrapped.bump(), it).1);
+        });
+        assert_eq!(wrapped.get(), 0, "with a hook: {has_hook}");
+        app.resolve::<A>().and(app.resolve::<A>()).unwrap();
+        assert_eq!(wrapped.get(), 1);
+    }
+}
+
+#[test]
+fn the_type_that_a_decorator_returns_is_inferred_from_the_one_it_takes() {
+    let app = build(|s| {
+        s.register(|| 1_u8);
+        s.decorate(|inner: Arc<u8>| (*inner + 1).into());
+    });
+    assert_eq!(*app.resolve::<u8>().unwrap(), 2);
+}
+
+fn shout(inner: Arc<dyn Word>) -> Arc<dyn Word> {
+    Arc::new(inner.text().to_uppercase())
+}
+
+fn composite(services: &mut Builder) {
+    word(services, "disk").named("local").singleton();
+    word(services, "cloud").named("remote").singleton();
+    let join = |all: Vec<Arc<dyn Word>>| format!("both {} {}", all[0].text(), all[1].text());
+    services.register(join).implements::<dyn Word>(|it| it);
+}
+
+#[test]
+fn a_condition_chooses_what_is_wrapped() {
+    type Condition = fn(&container::DecoratorTarget<'_>) -> bool;
+    let cases: [(Condition, &str); 3] = [
+        (|target| target.name() == Some("remote"), "both disk CLOUD"),
+        (|target| !target.is_default(), "both DISK CLOUD"),
+        (|target| target.is_default(), "BOTH DISK CLOUD"),
+    ];
+    for (condition, expected) in cases {
+        let app = build(|services| {
+            services.decorator(shout).when(condition);
+            composite(services);
+        });
+        assert_eq!(default_word(&app), expected);
+    }
+    let app = build(|services| {
+        composite(services);
+        services
+            .decorator(shout)
+            .when(|it| it.name().is_some())
+            .when(|it| it.name() != Some("remote"));
+    });
+    assert_eq!(words(&app), ["DISK", "cloud", "both DISK cloud"]);
+}
+
+#[test]
+fn a_child_asks_the_condition_anew_and_shares_no_other_wrapper() {
+    let app = build(|services| {
+        word(services, "disk").named("local").singleton().as_default();
+        word(services, "cloud").named("remote").singleton();
+        services.decorator(shout).when(|target| target.is_default());
+        services
+            .decorator(|it: Arc<dyn Word>| -> Arc<dyn Word> { Arc::new(it.text() + "?") })
+            .when(|target| !target.is_default());
+    });
+    assert_eq!(words(&app), ["DISK", "cloud?"]);
+    let mut services = app.child();
+    services.select::<dyn Word>("remote");
+    assert_eq!(words(&services.build().unwrap()), ["disk?", "CLOUD"]);
+}
+
+#[test]
+fn wrapping_nothing_is_missing_unless_it_is_allowed() {
+    let text = problem(Missing, |services| {
+        composite(services);
+        services.decorator(shout).when(|target| target.name() == Some("remot"));
+    });
+    says(&text, &["nothing to wrap", "refuses String \"local\"", "\"remote\"", ".if_present()"]);
+    says(&problem(Missing, |s| s.decorate(shout)), &["nothing to wrap", ".if_present()"]);
+
+    let app = build(|s| _ = s.decorator(|it: Arc<dyn Word>, _: &A| shout(it)).if_present());
+    assert!(words(&app).is_empty());
+    let mut services = app.fork();
+    services.register(|| A);
+    word(&mut services, "plug-in");
+    assert_eq!(words(&services.build().unwrap()), ["PLUG-IN"]);
+}
+
+#[test]
+fn a_decorator_that_fails_is_tried_again() {
+    let tries = Counter::default();
+    let app = build(|services| {
+        word(services, "late").singleton();
+        services.try_decorator(move |inner: Arc<dyn Word>| {
+            anyhow::ensure!(tries.bump() > 0, "not yet");
+            Ok(shout(inner))
+        });
+    });
+    says(&fails(Failed, app.resolve::<dyn Word>()), &["decorated dyn Word", "not yet"]);
+    assert_eq!(default_word(&app), "LATE");
+}

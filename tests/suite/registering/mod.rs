@@ -1,0 +1,11 @@
+//! Registering services: constructors, options, decorators and modules.
+
+mod basics;
+mod bind;
+mod borrowing;
+mod boxed_errors;
+mod cloning;
+mod decorators;
+mod flattening;
+mod modules;
+mod requirements;

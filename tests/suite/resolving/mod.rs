@@ -1,0 +1,6 @@
+//! Resolving services: async constructors, handles, failures and threads.
+
+mod async_constructors;
+mod failures;
+mod handles;
+mod threads;

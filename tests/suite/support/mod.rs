@@ -1,0 +1,8 @@
+//! Fixtures that more than one test file uses.
+
+pub mod executors;
+pub mod hints;
+pub mod interceptors;
+pub mod prelude;
+pub mod site;
+pub mod transactions;

@@ -1,0 +1,137 @@
+//! The axum layer among other layers: itself, a timeout and a WebSocket's upgrade.
+
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use axum::Router;
+use axum::body::Body;
+use axum::extract::ws::{Message, WebSocketUpgrade};
+use axum::http::{Request, StatusCode};
+use axum::routing::get;
+use container::Scope;
+use container::axum::{Inject, ScopeLayer};
+use futures_util::{FutureExt, StreamExt, stream};
+use http_body_util::BodyExt;
+use tower::ServiceExt;
+use tower_http::timeout::TimeoutLayer;
+
+use crate::prelude::*;
+use crate::support::site::{Site, Transaction, begin};
+
+async fn status_of(router: Router) -> u16 {
+    router.oneshot(Request::new(Body::empty())).await.unwrap().status().as_u16()
+}
+
+#[tokio::test]
+async fn a_layer_that_is_passed_twice_provides_once() {
+    let (site, calls) = (Site::new(), Counter::default());
+    let counter = calls.clone();
+    let scopes = site.layer().on_request(move |_, _| {
+        counter.bump();
+        Ok(())
+    });
+    let router = Router::new().route("/", get(async || {})).layer(scopes.clone()).layer(scopes);
+    assert_eq!((status_of(router).await, calls.get()), (200, 1));
+    assert_eq!(site.log.take(), ["Success"]);
+}
+
+#[tokio::test]
+async fn an_inner_layer_can_refuse_after_it_has_repeated_an_input() {
+    let site = Site::new();
+    let inner = site.layer().on_request(|_, scope| {
+        scope.provide(Arc::new(String::from("inner")))?;
+        assert_eq!(*scope.resolve::<String>()?, "/");
+        anyhow::bail!("not allowed")
+    });
+    let router = Router::new().route("/", get(async || {})).layer(inner).layer(site.layer());
+    assert_eq!((status_of(router).await, site.log.take()), (500, vec!["Failed".into()]));
+}
+
+#[tokio::test]
+async fn each_container_has_its_own_scope_and_an_inner_layer_finds_that_of_its_own() {
+    let (site, other) = (Site::new(), Site::new());
+    let from_factory = ScopeLayer::from(site.app.get::<ScopeFactory>().unwrap());
+    let router = Router::new()
+        .route("/", get(async |scope: Scope, _: Inject<Transaction>| scope.mark_failed()))
+        .layer(from_factory)
+        .layer(other.layer())
+        .layer(site.layer());
+    assert_eq!(status_of(router).await, 200);
+    assert_eq!([site.log.take(), other.log.take()], [["Failed"], ["Success"]]);
+}
+
+#[tokio::test]
+async fn an_inner_layer_is_drained_only_when_the_outer_one_has_closed_the_scope() {
+    let site = Site::new();
+    let inner = ScopeLayer::new(site.app.clone());
+    let handler = async || Body::from_stream(stream::iter([anyhow::Ok("a")]));
+    let router = Router::new().route("/", get(handler)).layer(inner.clone()).layer(site.layer());
+    let response = router.oneshot(Request::new(Body::empty())).await.unwrap();
+    assert!(inner.drained().now_or_never().is_none());
+    response.into_body().collect().await.unwrap();
+    assert!(inner.drained().now_or_never().is_some());
+}
+
+#[tokio::test]
+async fn a_body_in_memory_that_is_shorter_than_it_says_is_a_500() {
+    for text in ["", "abc"] {
+        let site = Site::new();
+        let handler = async move || ([("content-length", "9")], text);
+        let router = Router::new().route("/", get(handler)).layer(site.layer());
+        assert_eq!((status_of(router).await, site.log.take()), (500, vec!["Failed".into()]));
+    }
+}
+
+#[tokio::test]
+async fn events_are_not_held_back_from_an_old_client() {
+    let site = Site::new();
+    let events = || Body::from_stream(stream::pending::<anyhow::Result<String>>());
+    let handler = async move || ([("content-type", "text/event-stream")], events());
+    let router = Router::new().route("/", get(handler)).layer(site.layer());
+    let request = Request::builder().version(axum::http::Version::HTTP_10).body(Body::empty());
+    assert!(router.oneshot(request.unwrap()).now_or_never().is_some());
+}
+
+/// The hook takes 2 ms, which is longer than the timeout.
+#[tokio::test(start_paused = true)]
+async fn only_a_timeout_inside_the_layer_agrees_with_the_commit() {
+    let site = Site::new();
+    let scopes = site.layer();
+    let timeout =
+        TimeoutLayer::with_status_code(StatusCode::REQUEST_TIMEOUT, Duration::from_millis(1));
+    let quick = Router::new().route("/", get(async || {}));
+    let slow = Router::new().route("/", get(std::future::pending::<()>));
+    for (router, status, outcome) in [
+        (quick.clone().layer(timeout).layer(scopes.clone()), 200, "Success"),
+        (slow.clone().layer(timeout).layer(scopes.clone()), 408, "Failed"),
+        (slow.layer(scopes.clone()).layer(timeout), 408, "Dropped"),
+        // The limit that the manual describes.
+        (quick.layer(scopes.clone()).layer(timeout), 408, "Success"),
+    ] {
+        assert_eq!(status_of(router).await, status);
+        scopes.drained().await;
+        assert_eq!(site.log.take(), [outcome]);
+    }
+}
+
+#[tokio::test]
+async fn a_websocket_outlives_its_scope_and_runs_units_of_work_instead() {
+    let site = Site::new();
+    let handler = async |scope: Scope, upgrade: WebSocketUpgrade| {
+        let units = scope.get::<ScopeFactory>().unwrap();
+        upgrade.on_upgrade(async move |mut socket| {
+            let kind = scope.resolve::<Transaction>().err().map(|error| error.kind());
+            let unit = units.open().unwrap().run_async(async |scope| begin(&scope, "/", false));
+            unit.await.unwrap();
+            socket.send(Message::text(format!("{kind:?}"))).await.unwrap();
+        })
+    };
+    let router = Router::new().route("/", get(handler)).layer(site.layer());
+    let listener = tokio::net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
+    let address = format!("ws://{}/", listener.local_addr().unwrap());
+    tokio::spawn(axum::serve(listener, router).into_future());
+
+    let (mut client, _) = tokio_tungstenite::connect_async(address).await.unwrap();
+    assert_eq!(client.next().await.unwrap().unwrap().to_text().unwrap(), "Some(Closed)");
+    assert_eq!(site.log.take(), ["Success", "Success"]);
+}

@@ -1,0 +1,12 @@
+//! A scope for each request, in axum, actix-web, tonic and poem.
+
+mod actix;
+mod axum;
+mod endings;
+mod error_responses;
+mod extractors;
+mod grpc;
+mod layers;
+mod poem;
+mod response_heads;
+mod shutdown;
