@@ -84,9 +84,13 @@ impl Watch {
 
     pub async fn wait(self, origin: &[Work]) -> Result<()> {
         let waiting = Waiting::begin(&self, origin)?;
-        let is_woken = match waiting.suspicion {
-            Some(_) => run_until(self.listener, sleep(HANDLE_TIMEOUT)).boxed().await.is_some(),
-            None => self.listener.map(|()| true).await,
+        // Without a clock the wait has no time limit. Counting the executor's rounds would keep
+        // the executor busy, so a timer or fetch that the constructor awaits could never complete.
+        let is_woken = if waiting.suspicion.is_some() && HAS_THREADS {
+            run_until(self.listener, sleep(HANDLE_TIMEOUT)).boxed().await.is_some()
+        } else {
+            self.listener.await;
+            true
         };
         waiting.end(is_woken)
     }
