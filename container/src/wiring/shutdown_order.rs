@@ -22,13 +22,7 @@ pub(crate) fn dependents_first(
 ) -> Vec<usize> {
     let successors = precedence(instances, edges);
     let count = successors.len();
-    let mut predecessors = vec![Vec::new(); count];
-    for (from, all) in successors.iter().enumerate() {
-        all.iter().for_each(|&to| predecessors[to].push(from));
-    }
-    let order = successors_first(count, |vertex| successors[vertex].iter().copied());
-    let components =
-        strongly_connected_components(&order, |vertex| predecessors[vertex].iter().copied());
+    let components = components_of(&successors);
 
     // A component is free once all the vertices of those before it have ended.
     let (mut members, mut blockers) = (vec![Vec::new(); count], vec![0_usize; count]);
@@ -59,6 +53,19 @@ pub(crate) fn dependents_first(
         }
     }
     ended
+}
+
+/// Maps each vertex of a graph to the vertex that represents its strongly connected component.
+/// Two vertices are in the same component if they are on a cycle together.
+pub(crate) fn components_of(successors: &[Vec<usize>]) -> Vec<usize> {
+    let mut predecessors = vec![Vec::new(); successors.len()];
+    for (from, targets) in successors.iter().enumerate() {
+        for &to in targets {
+            predecessors[to].push(from);
+        }
+    }
+    let order = successors_first(successors.len(), |vertex| successors[vertex].iter().copied());
+    strongly_connected_components(&order, |vertex| predecessors[vertex].iter().copied())
 }
 
 /// What must end after each vertex. The vertices are the instances, then the nodes that they reach.
