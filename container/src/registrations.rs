@@ -305,11 +305,13 @@ impl<'a> DecoratorTarget<'a> {
     }
 }
 
-/// A default service that application code resolves.
+/// A declaration that application code resolves a service, so that `build` must check that the service exists.
 #[derive(Clone)]
 pub(crate) struct Requirement {
     pub site: Site,
     pub service: Required,
+    /// The name of the required registration. `None` requires the default registration.
+    pub name: Option<Name>,
 }
 
 #[derive(Clone, Copy)]

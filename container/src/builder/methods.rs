@@ -289,9 +289,27 @@ impl Builder {
         self.add_requirement(const { Required::Type(Type::of::<T>()) });
     }
 
+    /// Declares that application code resolves the `T` with this name, so that `build` checks that it is registered.
+    #[track_caller]
+    pub fn require_named<T: ?Sized + Service>(&mut self, name: impl AsRef<str>) {
+        self.add_named_requirement(const { Type::of::<T>() }, name.as_ref());
+    }
+
+    /// Records that application code resolves the default registration of `service`.
     #[track_caller]
     pub(crate) fn add_requirement(&mut self, service: Required) {
-        self.declared.requirements.push(Requirement { site: Location::caller(), service });
+        let requirement = Requirement { site: Location::caller(), service, name: None };
+        self.declared.requirements.push(requirement);
+    }
+
+    /// Records that application code resolves the registration of `service` that is called `name`.
+    #[track_caller]
+    fn add_named_requirement(&mut self, service: Type, name: &str) {
+        self.declared.requirements.push(Requirement {
+            site: Location::caller(),
+            service: Required::Type(service),
+            name: Some(name.into()),
+        });
     }
 
     /// Has [`start`](Container::start) and [`run`](Container::run) build the singletons that the

@@ -1,4 +1,5 @@
-//! Finds the services that application code says it resolves.
+//! Checks the requirements: the services that application code declares with `require`, `require_named` or
+//! `handler`, because it resolves them itself.
 
 use std::any::TypeId;
 
@@ -10,7 +11,7 @@ use crate::key::{Key, Type};
 use crate::registrations::{Required, Requirement, Site};
 use crate::sorting::sort_by_number;
 
-/// A handler's `Option<Inject<T>>` that has no default `T` to get.
+/// A web handler's parameter `Option<Inject<T>>` for which no default `T` was found.
 pub(super) struct Unanswered {
     pub handler: &'static str,
     pub site: Site,
@@ -18,75 +19,114 @@ pub(super) struct Unanswered {
     pub miss: Miss,
 }
 
+/// Maps a type name to the types that have that name. Two distinct types can have the same name.
+type TypesByName = FxHashMap<&'static str, Vec<Type>>;
+
 impl Wiring {
-    /// Records the node of each that is there. The others are unmet, unless they are optional.
+    /// Looks up the service of every requirement, and records the nodes that it finds in `self.required`.
+    ///
+    /// A requirement that finds no service is added to `unmet`, which already lists the constructors' missing
+    /// dependencies. A handler's optional parameter that finds no service goes to `self.unanswered` instead.
     pub(super) fn find_required(&mut self, unmet: &mut Vec<Unmet>) {
         if self.declared.requirements.is_empty() {
             return;
         }
-        let mut by_name: FxHashMap<_, Vec<Type>> = FxHashMap::default();
-        let mut add = |Key { service, .. }| {
-            let namesakes = by_name.entry(service.name()).or_default();
+        let types_by_name = self.types_by_name();
+        // A service that both a constructor and a requirement ask for is reported as one problem.
+        let mut unmet_positions = FxHashMap::default();
+        for (position, lookup) in unmet.iter().enumerate() {
+            unmet_positions.insert((lookup.key, lookup.name.clone()), position);
+        }
+
+        for requirement in &self.declared.requirements {
+            let key = Key::plain(self.required_type(requirement.service, &types_by_name));
+            let lookup = self.catalog.find(&key, requirement.name.as_deref());
+            let lookup = lookup.map(|offer_id| &self.catalog.indexed_offers[offer_id]);
+
+            if let Required::ByHandler { handler, is_optional: true, .. } = requirement.service {
+                let site = requirement.site;
+                match lookup {
+                    // An optional parameter never receives a stub from `stub_missing`.
+                    Ok(offer) if self.declared.entries[offer.entry].is_stand_in => {}
+                    Ok(offer) => self.required.push(offer.node),
+                    Err(miss) => self.unanswered.push(Unanswered { handler, site, key, miss }),
+                }
+                continue;
+            }
+            match lookup {
+                Ok(offer) => self.required.push(offer.node),
+                Err(miss) => {
+                    let name = &requirement.name;
+                    let position =
+                        *unmet_positions.entry((key, name.clone())).or_insert(unmet.len());
+                    if position == unmet.len() {
+                        unmet.push(Unmet::new(key, name.clone(), miss));
+                    }
+                    unmet[position].required_by.push(describe_origin(requirement));
+                }
+            }
+        }
+        sort_by_number(&mut self.required, |&node| node as u64);
+        self.required.dedup();
+    }
+
+    /// Indexes by name every type that a registration depends on, builds or provides.
+    fn types_by_name(&self) -> TypesByName {
+        let mut types_by_name = TypesByName::default();
+        let mut add = |service: Type| {
+            let namesakes = types_by_name.entry(service.name()).or_default();
             if !namesakes.contains(&service) {
                 namesakes.push(service);
             }
         };
         for node in &self.nodes {
             for (need, _) in self.needs(node) {
-                add(need.key);
+                add(need.key.service);
             }
         }
-        self.declared.entries.iter().for_each(|entry| add(entry.product));
-        self.catalog.candidate_lists.iter().for_each(|candidates| add(candidates.key));
-        let defaults = unmet.iter().enumerate().filter(|(_, it)| it.name.is_none());
-        let mut positions: FxHashMap<_, _> =
-            defaults.map(|(position, it)| (it.key, position)).collect();
-
-        let (mut found, mut unanswered) = (Vec::new(), Vec::new());
-        for &Requirement { site, service } in &self.declared.requirements {
-            let optional_in = match service {
-                Required::ByHandler { handler, is_optional: true, .. } => Some(handler),
-                _ => None,
-            };
-            let (service, asker) = match service {
-                Required::Type(service) => (service, format!("required at {}", at(site))),
-                Required::ByHandler { type_name, parameter_id, handler, .. } => (
-                    by_name
-                        .get(type_name)
-                        .and_then(|namesakes| self.injected_type(namesakes, parameter_id))
-                        .unwrap_or(Type::OnlyNamed(type_name)),
-                    format!("needed by the handler {} ({})", short_name(handler), at(site)),
-                ),
-            };
-            let key = Key::plain(service);
-            let offer = self.catalog.find(&key, None).map(|it| &self.catalog.indexed_offers[it]);
-            match (offer, optional_in) {
-                (Ok(offer), Some(_)) if self.declared.entries[offer.entry].is_stand_in => {}
-                (Ok(offer), _) => found.push(offer.node),
-                (Err(miss), Some(handler)) => {
-                    unanswered.push(Unanswered { handler, site, key, miss })
-                }
-                (Err(miss), None) => {
-                    let position = *positions.entry(key).or_insert(unmet.len());
-                    if position == unmet.len() {
-                        unmet.push(Unmet::new(key, None, miss));
-                    }
-                    unmet[position].required_by.push(asker);
-                }
-            }
+        for entry in &self.declared.entries {
+            add(entry.product.service);
         }
-        sort_by_number(&mut found, |&node| node as u64);
-        found.dedup();
-        (self.required, self.unanswered) = (found, unanswered);
+        for candidates in &self.catalog.candidate_lists {
+            add(candidates.key.service);
+        }
+        types_by_name
     }
 
-    /// Which of the types with one name a handler injects. Without an id, one that resolves is preferred,
-    /// so that a sound wiring is not refused.
+    /// Returns the service type that a requirement asks for.
+    ///
+    /// A handler's parameter `Inject<T>` reveals only the name of `T`, so that type is looked up by its name.
+    fn required_type(&self, required: Required, types_by_name: &TypesByName) -> Type {
+        match required {
+            Required::Type(service) => service,
+            Required::ByHandler { type_name, parameter_id, .. } => types_by_name
+                .get(type_name)
+                .and_then(|namesakes| self.injected_type(namesakes, parameter_id))
+                .unwrap_or(Type::OnlyNamed(type_name)),
+        }
+    }
+
+    /// Chooses the type that a handler injects from `namesakes`, which are types with the same name.
+    ///
+    /// `parameter_id` identifies the handler's `Inject<T>`. If that id is unknown, a type that can be resolved is
+    /// preferred, so that `build` does not reject a correct wiring.
     fn injected_type(&self, namesakes: &[Type], parameter_id: Option<TypeId>) -> Option<Type> {
         let mut namesakes = namesakes.iter().copied();
-        match parameter_id {
-            Some(_) => namesakes.find(|it| it.injected_id() == parameter_id),
-            None => namesakes.max_by_key(|&it| self.catalog.find(&Key::plain(it), None).is_ok()),
+        if parameter_id.is_some() {
+            namesakes.find(|service| service.injected_id() == parameter_id)
+        } else {
+            namesakes.max_by_key(|&service| self.catalog.find(&Key::plain(service), None).is_ok())
+        }
+    }
+}
+
+/// Returns the line of an error message that says where a requirement was declared.
+fn describe_origin(requirement: &Requirement) -> String {
+    let site = at(requirement.site);
+    match requirement.service {
+        Required::Type(_) => format!("required at {site}"),
+        Required::ByHandler { handler, .. } => {
+            format!("needed by the handler {} ({site})", short_name(handler))
         }
     }
 }

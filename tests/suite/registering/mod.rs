@@ -8,4 +8,5 @@ mod cloning;
 mod decorators;
 mod flattening;
 mod modules;
+mod named_requirements;
 mod requirements;
