@@ -77,13 +77,13 @@ mod wiring;
 #[cfg(doc)]
 pub mod bounds {
     pub use crate::application::{NoService, UnitService};
-    pub use crate::builder::bounds::{Decorates, Made, Returns, TriesToDecorate};
+    pub use crate::builder::bounds::{Decorates, Made, Returns, TriesToDecorate, Wraps};
     pub use crate::typed::{Boxed, Function, Signature, TakesValues};
     #[cfg(any(feature = "actix", feature = "axum"))]
     pub use crate::web::Handler;
 }
 
-/// What `bind!` expands to. Not public API.
+/// The items that the expansions of `bind!` and `decorate!` refer to. This module is not public API.
 #[doc(hidden)]
 pub mod __bind {
     pub use std::sync::Arc;

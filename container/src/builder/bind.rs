@@ -120,6 +120,11 @@ impl<T: ?Sized> Target<T> {
 }
 
 impl<T: ?Sized> Target<Arc<T>> {
+    /// Returns a marker for the service type, which is the `T` inside the target's `Arc`.
+    pub fn service(&self) -> PhantomData<T> {
+        PhantomData
+    }
+
     /// Only its return type is used. The method is never called.
     pub fn as_arc(&self) -> Arc<T> {
         self.0.as_arc().as_ref().clone()
@@ -127,6 +132,11 @@ impl<T: ?Sized> Target<Arc<T>> {
 }
 
 impl<T: ?Sized> TraitObject<T> {
+    /// Returns a marker for the service type, which is the target itself.
+    pub fn service(&self) -> PhantomData<T> {
+        PhantomData
+    }
+
     /// Only its return type is used. The method is never called.
     pub fn as_arc(&self) -> Arc<T> {
         unreachable!("`bind!` only names this")

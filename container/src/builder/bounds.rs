@@ -68,3 +68,17 @@ impl<F, P, T: ?Sized, E> TriesToDecorate<P, T> for F where
     F: Constructor<P, (Arc<T>,), Output = Result<Arc<T>, E>>
 {
 }
+
+/// A constructor that [`decorate!`](crate::decorate) accepts: it takes the `Arc<I>` to wrap, and then the
+/// dependencies `P`.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot decorate `{I}`",
+    label = "expected a function whose first parameter is `Arc<{I}>`",
+    note = "if the constructor takes the wrapped service in another position or form, write a closure, as in `|inner, clock| Type::new(clock, inner)`",
+    note = "the other parameters are dependencies, such as `Arc<T>` or `&T`; write a borrowed trait as `&(dyn Trait + 'static)`",
+    note = "for a plain value, write a closure that captures it, as in `move |inner| Type::new(inner, capacity)`; a decorator takes no `cloning`"
+)]
+pub trait Wraps<P, I: ?Sized>: Constructor<P, (Arc<I>,)> {}
+
+#[diagnostic::do_not_recommend]
+impl<F: Constructor<P, (Arc<I>,)>, P, I: ?Sized> Wraps<P, I> for F {}

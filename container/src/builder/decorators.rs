@@ -49,8 +49,7 @@ impl Builder {
         T: ?Sized + Service,
     {
         let wrap = Box::new(Decorating::<F, P, T, Plain>(wrap, PhantomData));
-        let own_cast = const { Erasure::<T>::NESTED.own_cast };
-        self.add_decorator(const { (Type::of::<T>(), &P::SHAPE, stateless::<F>()) }, wrap, own_cast)
+        self.add_decorator(const { &DecoratorTypes::of::<F, P, T>() }, wrap)
     }
 
     /// [`decorator`](Self::decorator) for a function that returns `Result<Arc<T>, E>`. Its error
@@ -65,8 +64,7 @@ impl Builder {
     {
         let wrap =
             Box::new(Decorating::<F, P, T, Conversion<F::Output, Arc<T>, E>>(wrap, PhantomData));
-        let own_cast = const { Erasure::<T>::NESTED.own_cast };
-        self.add_decorator(const { (Type::of::<T>(), &P::SHAPE, stateless::<F>()) }, wrap, own_cast)
+        self.add_decorator(const { &DecoratorTypes::of::<F, P, T>() }, wrap)
     }
 
     /// Drops the decorators and interceptors of `T` that were added before, such as a cache or a retry
@@ -101,13 +99,14 @@ impl Builder {
         });
     }
 
+    /// Records a decorator. This is the part of every decorating call that is not generic.
     #[track_caller]
-    fn add_decorator(
+    pub(super) fn add_decorator(
         &mut self,
-        (service, parameters, stateless): DecoratorFacts,
+        types: &DecoratorTypes,
         wrap: Box<dyn Wrap>,
-        own_cast: OwnCast,
     ) -> DecoratorOptions<'_> {
+        let DecoratorTypes { service, parameters, stateless, own_cast } = *types;
         let decorators = &mut self.declared.decorators;
         decorators.push(Decorator {
             site: Location::caller(),
@@ -170,5 +169,26 @@ impl fmt::Debug for DecoratorOptions<'_> {
     }
 }
 
-/// The service that a decorator wraps, its other parameters, and its type if it captures nothing.
-type DecoratorFacts = (Type, &'static Shape, Option<fn() -> TypeId>);
+/// The type information of a decorator. It is computed as a constant, so it adds no code to the user's crate.
+pub(super) struct DecoratorTypes {
+    /// The service that the decorator wraps.
+    service: Type,
+    /// The decorator's dependencies, which are its parameters after the first.
+    parameters: &'static Shape,
+    /// The type of the decorator's function, if that function captures nothing.
+    stateless: Option<fn() -> TypeId>,
+    /// The cast from the decorator's untyped result to an `Arc` of the service.
+    own_cast: OwnCast,
+}
+
+impl DecoratorTypes {
+    /// Describes a function `F` that wraps the service `T` and has the dependencies `P`.
+    pub const fn of<F: 'static, P: LentParameters, T: ?Sized + Service>() -> Self {
+        Self {
+            service: Type::of::<T>(),
+            parameters: const { &P::SHAPE },
+            stateless: stateless::<F>(),
+            own_cast: Erasure::<T>::NESTED.own_cast,
+        }
+    }
+}

@@ -5,6 +5,7 @@ mod auto;
 pub(crate) mod bind;
 pub(crate) mod bounds;
 mod building;
+mod decorate;
 mod decorators;
 mod entries;
 mod injectable;

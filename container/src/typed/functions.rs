@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::instance::restore_nested;
+use super::instance::{restore_nested, restore_sized};
 use super::{Constructor, LentParameters};
 use crate::engine::{Argument, Arguments, Construct, Start, Wrap};
 use crate::error::{BoxedError, unbox};
@@ -153,6 +153,22 @@ where
         };
         match self.0.construct((inner,), arguments) {
             Some(made) => arguments.unless_failed(M::finish(made)),
+            None => None,
+        }
+    }
+}
+
+/// A decorator from `decorate!`. Its constructor returns its own type `T`, which is then cast to the service `I`.
+pub(crate) struct CastingDecorator<D, T, I: ?Sized> {
+    /// The [`Decorating`] adapter that calls the constructor and returns the `T` as an instance.
+    pub constructor: D,
+    pub cast: fn(Arc<T>) -> Arc<I>,
+}
+
+impl<D: Wrap, T: Service, I: ?Sized + Service> Wrap for CastingDecorator<D, T, I> {
+    fn wrap(&self, inner: Option<Instance>, arguments: &mut Arguments<'_>) -> Option<Instance> {
+        match self.constructor.wrap(inner, arguments) {
+            Some(wrapper) => Some(Arc::new((self.cast)(restore_sized(wrapper)))),
             None => None,
         }
     }

@@ -49,7 +49,7 @@ impl<T: ?Sized + Service> Erasure<T> {
     };
 }
 
-fn restore_sized<T: Service>(instance: Instance) -> Arc<T> {
+pub(super) fn restore_sized<T: Service>(instance: Instance) -> Arc<T> {
     match instance.downcast() {
         Ok(service) => service,
         Err(other) => wrong_instance(other),

@@ -24,7 +24,7 @@ pub use dependency::Dependency;
 pub(crate) use dependency::dependency;
 #[cfg(feature = "macros")]
 pub(crate) use functions::Shared;
-pub(crate) use functions::{Awaited, Blocking, Decorating, Plain, take_argument};
+pub(crate) use functions::{Awaited, Blocking, CastingDecorator, Decorating, Plain, take_argument};
 pub use functions::{Boxed, Fallible, Finish, Given};
 pub(crate) use hooks::{AsyncHook, SyncHook, TaskFunction};
 pub(crate) use instance::{Erasure, Restore, UserCast};

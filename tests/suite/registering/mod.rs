@@ -5,6 +5,7 @@ mod bind;
 mod borrowing;
 mod boxed_errors;
 mod cloning;
+mod decorate_macro;
 mod decorators;
 mod flattening;
 mod modules;
