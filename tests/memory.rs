@@ -168,6 +168,31 @@ fn ten_thousand_forks_and_children_leave_memory_flat() {
     assert!(grown < 4096, "{grown} bytes");
 }
 
+fn a_chain_of_live_forks_allocates_in_proportion_to_its_length() {
+    let bytes_for = |length: usize| {
+        bytes(|| {
+            let mut forks = vec![build(|_| {})];
+            for _ in 0..length {
+                let fork = forks.last().unwrap().fork().build().unwrap();
+                forks.push(fork);
+            }
+        })
+    };
+    let short = bytes_for(1_000);
+    let long = bytes_for(10_000);
+    assert!(long < 11 * short, "{short} bytes, and {long} for ten times the forks");
+}
+
+fn replacing_a_container_with_its_fork_leaves_memory_flat() {
+    let current = std::cell::RefCell::new(build(|_| {}));
+    let replace_with_fork = || {
+        let fork = current.borrow().fork().build().unwrap();
+        current.replace(fork);
+    };
+    // The record of a container's ancestors keeps up to eight dropped ones, of about 2 KB each.
+    assert!(growth(10_000, replace_with_fork) < 32_000);
+}
+
 fn the_root_does_not_grow_with_use() {
     let app = app();
     let grown = growth(2_000, || {
@@ -279,6 +304,8 @@ fn main() {
         a_million_scopes_leave_memory_flat,
         a_million_jobs_leave_memory_flat_though_some_fail_and_some_are_cancelled,
         ten_thousand_forks_and_children_leave_memory_flat,
+        a_chain_of_live_forks_allocates_in_proportion_to_its_length,
+        replacing_a_container_with_its_fork_leaves_memory_flat,
         the_root_does_not_grow_with_use,
         a_wait_leaves_nothing_behind,
         a_shutdown_that_outlasts_its_grace_allocates_in_proportion_to_tasks_plus_units,

@@ -96,7 +96,7 @@ pub fn with_async<F: Future>(
 pub(crate) fn yields_to(new: &Container) -> bool {
     let overriding = surroundings::locator_override();
     let current = overriding.as_deref().map(|it| &**it).or(INSTALLED.get().map(|it| &it.root));
-    current.is_none_or(|root| new.root.ancestry().iter().any(|it| it.as_ptr() == Arc::as_ptr(root)))
+    current.is_none_or(|root| new.root.ancestry.contains(root))
 }
 
 #[cold]

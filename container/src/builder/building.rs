@@ -23,7 +23,7 @@ impl Builder {
     /// mock with an unmet expectation does.
     #[doc(alias("BuildServiceProvider", "ValidateOnBuild"))]
     pub fn build(self) -> Result<Container, BuildError> {
-        let Self { declared, parent, shares, forked_from } = self;
+        let Self { declared, parent, shares, ancestry } = self;
         // The check drops what is replaced or removed. These copies keep that until its verdict is known.
         let decorators = declared.decorators.iter().map(|it| it.recipe.clone());
         let mut recipes: Vec<_> =
@@ -36,7 +36,7 @@ impl Builder {
                 let drop_replaced = || recipes.retain(|recipe| Arc::strong_count(recipe) > 1);
                 let dropped = catch_unwind(AssertUnwindSafe(drop_replaced));
                 let opened =
-                    Container::link(wiring, parent.as_ref().map(Container::hold), forked_from)
+                    Container::link(wiring, parent.as_ref().map(Container::hold), ancestry)
                         .and_then(|container| open(container, &shares));
                 match (opened, dropped) {
                     (Ok(container), Ok(())) => return Ok(container),

@@ -2,12 +2,12 @@ use std::any::TypeId;
 use std::fmt;
 use std::marker::PhantomData;
 use std::panic::Location;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
 use super::bounds::{Conversion, Made, Returns};
 use super::entries::{BoxedBuild, Delegating, Product};
 use super::{Injectable, Registration};
-use crate::engine::{Root, Share};
+use crate::engine::{Ancestry, Share};
 use crate::graph::Graph;
 use crate::key::{Service, Type};
 use crate::registrations::{Declarations, Kind, Removal, Required, Requirement, Selection};
@@ -52,7 +52,7 @@ pub struct Builder {
     pub(crate) declared: Declarations,
     pub(crate) parent: Option<Container>,
     pub(crate) shares: Vec<Share>,
-    pub(crate) forked_from: Vec<Weak<Root>>,
+    pub(crate) ancestry: Ancestry,
 }
 
 impl Builder {

@@ -1,6 +1,7 @@
 //! Where a builder starts from: nothing, or the registrations of a container.
 
 use super::Builder;
+use crate::engine::Ancestry;
 use crate::registrations::{Declarations, Kind};
 use crate::resolve::Container;
 
@@ -41,8 +42,12 @@ impl Container {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     pub fn fork(&self) -> Builder {
-        let (shares, forked_from) = (self.root.shares(), self.root.ancestry());
-        Builder { declared: self.inherited(), parent: None, shares, forked_from }
+        Builder {
+            declared: self.inherited(),
+            parent: None,
+            shares: self.root.shares(),
+            ancestry: Ancestry::derived_from(&self.root),
+        }
     }
 
     fn inherited(&self) -> Declarations {
@@ -81,6 +86,11 @@ impl Container {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     pub fn child(&self) -> Builder {
-        Builder { declared: self.inherited(), parent: Some(self.clone()), ..Builder::default() }
+        Builder {
+            declared: self.inherited(),
+            parent: Some(self.clone()),
+            shares: Vec::new(),
+            ancestry: Ancestry::derived_from(&self.root),
+        }
     }
 }

@@ -19,6 +19,7 @@ pub(crate) use construction::lookup::{Delegate, Lookup, Taker};
 pub(crate) use construction::producer::Producer;
 pub(crate) use construction::provider::{Kept, Place, Provider, Served};
 pub(crate) use construction::resolving::Resolving;
+pub(crate) use owners::ancestry::Ancestry;
 pub(crate) use owners::held::{Held, Holdable};
 pub(crate) use owners::lanes::{Lane, Lanes, Pass, WeakLanes};
 pub(crate) use owners::ready::Share;

@@ -1,13 +1,11 @@
 //! Building services ahead of their first use: eager singletons, `start` and `verify`.
 
-use std::sync::Weak;
-
 use futures_util::{FutureExt, TryFutureExt};
 use rustc_hash::FxHashSet;
 
 use super::unit_of_work::HandOverOnDrop;
 use super::{Container, Scope};
-use crate::engine::{Held, Lookup, PerResolve, Plan, Role, Root, Share};
+use crate::engine::{Ancestry, Held, Lookup, PerResolve, Plan, Role, Root, Share};
 use crate::error::{BuildError, Error, Result};
 use crate::lifetime::Outcome;
 use crate::registrations::Kind;
@@ -22,13 +20,13 @@ impl Container {
     pub(crate) fn link(
         wiring: Wiring,
         parent: Option<Held<Root>>,
-        forked_from: Vec<Weak<Root>>,
+        ancestry: Ancestry,
     ) -> Result<Self, BuildError> {
         BuildError::check(
             parent.iter().filter(|it| !it.is_open()).map(|_| faults::closed()).collect(),
         )?;
         let plan = Plan::link(wiring, parent.as_ref().map(|parent| &parent.plan));
-        Ok(Self::from_hold(&Root::new(plan, parent, forked_from)))
+        Ok(Self::from_hold(&Root::new(plan, parent, ancestry)))
     }
 
     /// Builds the eager singletons of a new container, and closes it if any has failed.

@@ -69,6 +69,7 @@
 //! By 2, a chain of locks only leads outwards in the tree, and by 3 and 4 it then ends. So there is no deadlock.
 //! Longer waits, for a slot or a close, hold no lock. `storage/waiting.rs` keeps those from forming a loop.
 
+pub(super) mod ancestry;
 pub(super) mod cancelling;
 pub(super) mod cleanup;
 pub(super) mod closing;

@@ -1,7 +1,7 @@
 //! What the clones of a container share.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Weak};
 
 use once_cell::sync::OnceCell;
 use parking_lot::Mutex;
@@ -11,7 +11,7 @@ use super::lanes::LANES;
 use super::tree::Members;
 use super::units::Admission;
 use crate::background::Background;
-use crate::engine::{Held, Owner, Plan, RunControl, ScopeState, Share, WeakLanes};
+use crate::engine::{Ancestry, Held, Owner, Plan, RunControl, ScopeState, Share, WeakLanes};
 use crate::storage::{PerThread, Store};
 use crate::sync;
 use crate::trail::ServiceId;
@@ -35,8 +35,7 @@ pub(crate) struct Root {
     /// The container's outermost scopes, by lane.
     pub(super) scopes: [Padded<Members<ScopeState>>; LANES],
     pub(super) children: Members<Self>,
-    /// For a fork, the [ancestry](Self::ancestry) of the container that it was forked from.
-    pub(super) forked_from: Vec<Weak<Self>>,
+    pub ancestry: Ancestry,
     holds: Padded<sync::AtomicUsize>,
     /// The container's key among its parent's children.
     key: AtomicUsize,
@@ -49,7 +48,7 @@ pub(crate) struct Root {
 pub(super) struct Padded<T>(pub T);
 
 impl Root {
-    pub fn new(plan: Plan, parent: Option<Held<Self>>, forked_from: Vec<Weak<Self>>) -> Held<Self> {
+    pub fn new(plan: Plan, parent: Option<Held<Self>>, ancestry: Ancestry) -> Held<Self> {
         let background = parent.as_ref().map_or_else(Arc::default, |it| it.background.clone());
         let (per_thread, shares, admission, weak_lanes, run, containers, scopes, children, key) =
             Default::default();
@@ -66,7 +65,7 @@ impl Root {
             containers,
             scopes,
             children,
-            forked_from,
+            ancestry,
             holds: Padded(sync::AtomicUsize::new(1)),
             key,
             parent: Outer(parent),

@@ -143,16 +143,6 @@ impl<'a> Owner<'a> {
 }
 
 impl Root {
-    /// This container, and those that it descends from by `fork` or `child`, as far as they still exist.
-    pub fn ancestry(self: &Arc<Self>) -> Vec<Weak<Self>> {
-        let mut ancestry = Vec::new();
-        for root in std::iter::successors(Some(self), |root| root.parent()) {
-            ancestry.push(Arc::downgrade(root));
-            ancestry.extend(root.forked_from.iter().filter(|it| it.strong_count() > 0).cloned());
-        }
-        ancestry
-    }
-
     /// This container, then its descendants that are containers.
     pub fn family(self: &Arc<Self>) -> Vec<Arc<Self>> {
         let (mut family, mut next) = (vec![self.clone()], 0);
