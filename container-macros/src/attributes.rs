@@ -9,7 +9,7 @@ use syn::{
     Attribute, Error, Expr, Generics, Ident, Meta, Result, Token, Type, parenthesized, token,
 };
 
-use crate::model::{Input, Offered, Options, Source};
+use crate::model::{Binding, Input, InputSource, Options};
 
 const ON_A_TYPE: &str = "a lifetime (`transient`, `singleton`, `scoped`, `per_thread`, `per_resolve`, \
     `pooled(max)`), `eager`, `name = \"...\"`, `implements(Trait)`, `as_self`, a hook such as \
@@ -81,20 +81,21 @@ pub fn options(
 }
 
 pub fn input(ty: &Type, attributes: &[Attribute]) -> Result<Input> {
-    let mut input = Input { ty: ty.clone(), source: Source::Dependency, name: None };
+    let mut input = Input { ty: ty.clone(), source: InputSource::Dependency, name: None };
     let mut earlier: Option<Ident> = None;
     each_option(TokenStream::new(), attributes, ON_AN_INPUT, |word, meta| {
-        let had_source = !matches!(input.source, Source::Dependency);
+        let had_source = !matches!(input.source, InputSource::Dependency);
         match word.to_string().as_str() {
             "name" => input.name = Some(value(meta, "name = \"...\"")?),
-            "cloned" => input.source = Source::Cloned,
-            "argument" => input.source = Source::Argument,
-            "default" => input.source = Source::Default,
-            "value" => input.source = Source::Value(value(meta, "value = ...")?),
+            "cloned" => input.source = InputSource::Cloned,
+            "argument" => input.source = InputSource::Argument,
+            "default" => input.source = InputSource::Default,
+            "value" => input.source = InputSource::Value(value(meta, "value = ...")?),
             _ => return Ok(false),
         }
         // The only two that go together are `cloned` and `name`.
-        let is_pair = matches!(input.source, Source::Cloned) && (word == "name" || !had_source);
+        let is_pair =
+            matches!(input.source, InputSource::Cloned) && (word == "name" || !had_source);
         match earlier.replace(word.clone()) {
             Some(earlier) if !is_pair => {
                 Err(meta.error(format!("`{word}` contradicts `{earlier}`: keep one of them")))
@@ -166,13 +167,13 @@ fn list<T>(
 }
 
 /// Traits, each with or without `dyn` and with any further bounds, or aliases after `type`.
-fn traits(input: ParseStream<'_>) -> Result<Vec<Offered>> {
+fn traits(input: ParseStream<'_>) -> Result<Vec<Binding>> {
     let offered = |input: ParseStream<'_>| {
         if input.parse::<Option<Token![type]>>()?.is_some() {
-            return input.parse().map(Offered::Alias);
+            return input.parse().map(Binding::Alias);
         }
         input.parse::<Option<Token![dyn]>>()?;
-        Punctuated::parse_separated_nonempty(input).map(Offered::Traits)
+        Punctuated::parse_separated_nonempty(input).map(Binding::Traits)
     };
     let all = input.parse_terminated(offered, Token![,])?;
     let mut seen = std::collections::HashSet::new();

@@ -12,7 +12,7 @@ use syn::{Attribute, FnArg, ImplItem, Item, Meta, Token, parse_quote};
 use crate::attributes::is_inject;
 
 /// Calls `expand` once for each way that the conditions can turn out.
-pub fn each_case(item: &Item, expand: &impl Fn(&Item) -> TokenStream) -> TokenStream {
+pub fn expand_each_case(item: &Item, expand: &impl Fn(&Item) -> TokenStream) -> TokenStream {
     let mut item = item.clone();
     let lists = attribute_lists(&mut item);
     let Some((condition, _)) = lists.iter().flat_map(|it| it.iter()).find_map(split) else {
@@ -21,7 +21,7 @@ pub fn each_case(item: &Item, expand: &impl Fn(&Item) -> TokenStream) -> TokenSt
     let [with, without] = [true, false].map(|holds| {
         let mut case = item.clone();
         attribute_lists(&mut case).into_iter().for_each(|it| assume(it, &condition, holds));
-        each_case(&case, expand)
+        expand_each_case(&case, expand)
     });
     quote! {
         #[cfg(#condition)]

@@ -8,8 +8,8 @@ use quote::{ToTokens, format_ident, quote, quote_spanned};
 use syn::spanned::Spanned;
 use syn::{Generics, Ident, Type, parse_quote};
 
-use crate::model::{Construction, Input, Offered, Service, Source};
-use crate::syntax::{bare, blame, find_crate, local, moved_to};
+use crate::model::{Binding, Construction, Input, InputSource, Service};
+use crate::syntax::{error_span, find_crate, hygienic_ident, relocate, strip_parens};
 
 /// The most parameters that a constructor, or a tuple among them, can have.
 const ARITY: usize = 16;
@@ -20,7 +20,7 @@ pub fn service(service: &Service) -> TokenStream {
     let generics = bounded(service, &krate);
     let (parameters, _, bounds) = generics.split_for_impl();
     let (register, options) = (register(service, &krate), options(service, &krate));
-    let (services, auto) = (local("services"), auto(service, &krate));
+    let (services, auto) = (hygienic_ident("services"), auto(service, &krate));
     quote! {
         #(#attributes)*
         #[automatically_derived]
@@ -37,16 +37,16 @@ impl Input {
     /// The types that are asked of the container for it. A tuple asks for each of its members.
     fn dependencies(&self) -> Vec<&Type> {
         match &self.source {
-            Source::Dependency => members(&self.ty),
-            Source::Cloned | Source::Borrowed(_) => vec![&self.ty],
-            Source::Argument | Source::Default | Source::Value(_) => Vec::new(),
+            InputSource::Dependency => members(&self.ty),
+            InputSource::Cloned | InputSource::Borrowed(_) => vec![&self.ty],
+            InputSource::Argument | InputSource::Default | InputSource::Value(_) => Vec::new(),
         }
     }
 }
 
 /// The type itself or, if it is written as a tuple, its members at any depth.
 fn members(ty: &Type) -> Vec<&Type> {
-    match bare(ty) {
+    match strip_parens(ty) {
         Type::Tuple(tuple) => tuple.elems.iter().flat_map(members).collect(),
         _ => vec![ty],
     }
@@ -61,35 +61,39 @@ fn bounded(service: &Service, krate: &TokenStream) -> Generics {
     let bounds = &mut generics.make_where_clause().predicates;
     bounds.push(parse_quote!(Self: #krate::Service));
     for offered in &service.options.implements {
-        if let Offered::Traits(traits) = offered {
+        if let Binding::Traits(traits) = offered {
             bounds.push(parse_quote!(Self: #traits));
         }
     }
     let types = service.inputs.iter().flat_map(|input| match input.source {
-        Source::Dependency => {
+        InputSource::Dependency => {
             members(&input.ty).into_iter().map(|ty| (ty, &input.source)).collect()
         }
         _ => vec![(&input.ty, &input.source)],
     });
     for (ty, source) in types {
-        let krate = moved_to(ty.span(), krate);
-        let ty = if let Source::Borrowed(service) = source { &**service } else { ty };
+        let krate = relocate(ty.span(), krate);
+        let ty = if let InputSource::Borrowed(service) = source { &**service } else { ty };
         let bound = match source {
-            Source::Borrowed(_) => quote_spanned!(blame(ty)=> #krate::Service),
-            Source::Argument => quote_spanned!(blame(ty)=> ::core::marker::Send + 'static),
-            Source::Dependency => quote_spanned!(blame(ty)=> #krate::Dependency),
-            Source::Cloned => quote_spanned!(blame(ty)=> ::core::clone::Clone + #krate::Service),
-            Source::Default => quote_spanned!(blame(ty)=> ::core::default::Default),
-            Source::Value(_) => continue,
+            InputSource::Borrowed(_) => quote_spanned!(error_span(ty)=> #krate::Service),
+            InputSource::Argument => {
+                quote_spanned!(error_span(ty)=> ::core::marker::Send + 'static)
+            }
+            InputSource::Dependency => quote_spanned!(error_span(ty)=> #krate::Dependency),
+            InputSource::Cloned => {
+                quote_spanned!(error_span(ty)=> ::core::clone::Clone + #krate::Service)
+            }
+            InputSource::Default => quote_spanned!(error_span(ty)=> ::core::default::Default),
+            InputSource::Value(_) => continue,
         };
-        bounds.push(syn::parse_quote_spanned!(blame(ty)=> #ty: #bound));
+        bounds.push(syn::parse_quote_spanned!(error_span(ty)=> #ty: #bound));
     }
     generics
 }
 
 /// The call that registers the constructor.
 fn register(service: &Service, krate: &TokenStream) -> TokenStream {
-    let mut closure = Closure {
+    let mut closure = ClosureBuilder {
         krate,
         is_generic: !service.generics.params.is_empty(),
         variables: 0,
@@ -97,19 +101,20 @@ fn register(service: &Service, krate: &TokenStream) -> TokenStream {
         parameters: Vec::new(),
     };
     let values: Vec<_> = service.inputs.iter().map(|input| closure.value(input)).collect();
-    let Closure { mut arguments, mut parameters, .. } = closure;
+    let ClosureBuilder { mut arguments, mut parameters, .. } = closure;
     while parameters.len() > ARITY {
         parameters = parameters.chunks(ARITY).map(tuple).collect();
     }
     let argument = if arguments.len() > 1 { Some(tuple(&arguments)) } else { arguments.pop() };
     let given = argument.iter().map(|(_, ty)| ty);
     let parameters = argument.iter().chain(&parameters).map(|(pattern, ty)| quote!(#pattern: #ty));
-    let ((method, body), services) = (construction(service, &values, krate), local("services"));
+    let ((method, body), services) =
+        (construction(service, &values, krate), hygienic_ident("services"));
     quote!(#krate::__private::#method::<(#(#given,)*), _, _, _>(#services, |#(#parameters),*| #body))
 }
 
 /// The parameters of the closure that is registered, each as its pattern and its type.
-struct Closure<'a> {
+struct ClosureBuilder<'a> {
     krate: &'a TokenStream,
     is_generic: bool,
     variables: usize,
@@ -117,34 +122,38 @@ struct Closure<'a> {
     parameters: Vec<(TokenStream, TokenStream)>,
 }
 
-impl Closure<'_> {
+impl ClosureBuilder<'_> {
     /// Adds the parameters that an input needs, and returns the expression for its value.
     fn value(&mut self, input: &Input) -> TokenStream {
-        let (ty, span, krate) = (&input.ty, blame(&input.ty), self.krate);
+        let (ty, span, krate) = (&input.ty, error_span(&input.ty), self.krate);
         match &input.source {
-            Source::Dependency => self.dependency(ty),
-            Source::Borrowed(service) => {
+            InputSource::Dependency => self.dependency(ty),
+            InputSource::Borrowed(service) => {
                 let variable = self.variable(span).into_token_stream();
                 self.parameters
                     .push((variable.clone(), quote!(&#krate::__private::Static<#service>)));
                 variable
             }
-            Source::Argument => {
+            InputSource::Argument => {
                 let variable = self.variable(span).into_token_stream();
                 self.arguments.push((variable.clone(), quote!(#ty)));
                 variable
             }
-            Source::Cloned => {
+            InputSource::Cloned => {
                 let shared = self.parameter(quote_spanned!(span=> ::std::sync::Arc<#ty>), span);
                 quote_spanned!(span=> <#ty as ::core::clone::Clone>::clone(&#shared))
             }
-            Source::Default => quote_spanned!(span=> <#ty as ::core::default::Default>::default()),
-            Source::Value(value) => quote!(#value),
+            InputSource::Default => {
+                quote_spanned!(span=> <#ty as ::core::default::Default>::default())
+            }
+            InputSource::Value(value) => quote!(#value),
         }
     }
 
     fn dependency(&mut self, ty: &Type) -> TokenStream {
-        let Type::Tuple(tuple) = bare(ty) else { return self.parameter(quote!(#ty), blame(ty)) };
+        let Type::Tuple(tuple) = strip_parens(ty) else {
+            return self.parameter(quote!(#ty), error_span(ty));
+        };
         let members: Vec<_> = tuple.elems.iter().map(|member| self.dependency(member)).collect();
         quote!((#(#members,)*))
     }
@@ -156,7 +165,7 @@ impl Closure<'_> {
             self.parameters.push((quote!(#variable), dependency));
             return quote!(#variable);
         }
-        let krate = moved_to(span, self.krate);
+        let krate = relocate(span, self.krate);
         self.parameters.push((quote!(#variable), quote!(_)));
         quote_spanned!(span=> #krate::__private::accept::<#dependency, _>(#variable))
     }
@@ -179,9 +188,9 @@ fn construction(
             quote!(#krate::__private::Constructed::<Self, _>::into_result(Self { #(#fields: #values),* })),
         ),
         Construction::Function { name, is_async, output } => {
-            let (krate, span) = (moved_to(output.span(), krate), blame(output));
-            let made = local("made");
-            let argument = moved_to(span, &quote!(#made));
+            let (krate, span) = (relocate(output.span(), krate), error_span(output));
+            let made = hygienic_ident("made");
+            let argument = relocate(span, &quote!(#made));
             let result = quote_spanned!(span=> #krate::__private::Constructed::<Self, _>::into_result(#argument));
             let call = quote!(let #made = Self::#name(#(#values),*));
             if *is_async {
@@ -204,13 +213,13 @@ fn options(service: &Service, krate: &TokenStream) -> TokenStream {
     let lifetime = options.lifetime.iter().map(|(method, max)| quote!(.#method(#max)));
     let name = options.name.iter().map(|name| quote!(.named(#name)));
     let implements = options.implements.iter().map(|offered| match offered {
-        Offered::Traits(traits) => {
-            let it = moved_to(traits.span(), &local("it").into_token_stream());
+        Binding::Traits(traits) => {
+            let it = relocate(traits.span(), &hygienic_ident("it").into_token_stream());
             quote!(.implements::<dyn #traits>(|#it| #it))
         }
-        Offered::Alias(alias) => {
-            let krate = moved_to(alias.span(), krate);
-            quote_spanned!(blame(alias)=> .implements(#krate::__cast_but_an_arc_needs_flatten!(#alias)))
+        Binding::Alias(alias) => {
+            let krate = relocate(alias.span(), krate);
+            quote_spanned!(error_span(alias)=> .implements(#krate::__cast_but_an_arc_needs_flatten!(#alias)))
         }
     });
     let as_self = options.as_self.then(|| quote!(.as_self()));
@@ -233,7 +242,7 @@ fn options(service: &Service, krate: &TokenStream) -> TokenStream {
 
 fn auto(service: &Service, krate: &TokenStream) -> Option<TokenStream> {
     service.options.auto.as_ref()?;
-    let (Service { self_type, attributes, .. }, services) = (service, local("services"));
+    let (Service { self_type, attributes, .. }, services) = (service, hygienic_ident("services"));
     Some(quote! {
         #(#attributes)*
         const _: () = { #krate::__private::inventory::submit! {

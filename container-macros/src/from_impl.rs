@@ -8,8 +8,8 @@ use syn::{
 };
 
 use crate::attributes::{self, is_inject};
-use crate::model::{Construction, Input, Service, Source};
-use crate::syntax::{bare, is_cfg, lint_allowances, refuse};
+use crate::model::{Construction, Input, InputSource, Service};
+use crate::syntax::{error_at, is_cfg, lint_allowances, strip_parens};
 
 /// One service for each variant of the constructor, of which `#[cfg]` leaves one.
 pub fn read(arguments: TokenStream, item: &Item) -> Result<Vec<Service>> {
@@ -24,13 +24,13 @@ pub fn read(arguments: TokenStream, item: &Item) -> Result<Vec<Service>> {
         return Err(Error::new(Span::call_site(), message));
     };
     if let Some((path, _)) = &block.trait_ {
-        return refuse(
+        return error_at(
             path,
             "put `#[injectable]` on the type's own `impl` block, and name traits in `implements(...)`",
         );
     }
     if let Some(elided) = elided_lifetime(&block.self_ty) {
-        return refuse(
+        return error_at(
             elided,
             "a service is `'static`: write `'static` here, or name the lifetime, as in `impl<'a> View<'a>`",
         );
@@ -75,13 +75,13 @@ fn constructors(block: &ItemImpl) -> Result<Vec<&ImplItemFn>> {
         chosen = functions.clone().filter(|it| it.sig.ident == "new").collect();
     }
     if chosen.is_empty() {
-        return refuse(
+        return error_at(
             &block.self_ty,
             "there is no constructor: add a `fn new`, or mark a function `#[inject]`",
         );
     }
     if chosen.len() > 1 && chosen.iter().any(|it| !it.attrs.iter().any(is_cfg)) {
-        return refuse(
+        return error_at(
             &chosen[1].sig.ident,
             "a type has one constructor: keep `#[inject]` on one function",
         );
@@ -90,7 +90,7 @@ fn constructors(block: &ItemImpl) -> Result<Vec<&ImplItemFn>> {
     if let Some(stray) =
         others.flat_map(|it| &it.sig.inputs).flat_map(attributes_of).find(|it| is_inject(it))
     {
-        return refuse(
+        return error_at(
             stray,
             "this function is not the constructor: mark it `#[inject]`, or remove this",
         );
@@ -103,26 +103,26 @@ fn service(arguments: TokenStream, block: &ItemImpl, function: &ImplItemFn) -> R
     let signature = &function.sig;
     for (position, marker) in function.attrs.iter().filter(|it| is_inject(it)).enumerate() {
         if position > 0 || !matches!(marker.meta, Meta::Path(_)) {
-            return refuse(
+            return error_at(
                 marker,
                 "mark the constructor with one plain `#[inject]`; options go in `#[injectable(...)]`",
             );
         }
     }
     if let Some(parameter) = signature.generics.params.first() {
-        return refuse(
+        return error_at(
             parameter,
             "a constructor cannot have generics of its own: move them to the `impl` block",
         );
     }
     if let syn::Safety::Unsafe(keyword) = &signature.safety {
-        return refuse(
+        return error_at(
             keyword,
             "a constructor must be safe to call: mark a safe function `#[inject]`",
         );
     }
     let ReturnType::Type(_, output) = &signature.output else {
-        return refuse(
+        return error_at(
             &signature.ident,
             "a constructor returns `Self` or `Arc<Self>`, or a `Result` of either",
         );
@@ -149,21 +149,23 @@ fn service(arguments: TokenStream, block: &ItemImpl, function: &ImplItemFn) -> R
 
 fn input(argument: &FnArg, constructor: &Signature) -> Result<Input> {
     let FnArg::Typed(parameter) = argument else {
-        return refuse(argument, "a constructor cannot take `self`: use an associated function");
+        return error_at(argument, "a constructor cannot take `self`: use an associated function");
     };
     if let Some(condition) = parameter.attrs.iter().find(|it| is_cfg(it)) {
-        return refuse(
+        return error_at(
             condition,
             "put `#[cfg]` on the whole constructor, and write one for each case",
         );
     }
     if let Type::ImplTrait(ty) = &*parameter.ty {
-        return refuse(ty, "the container needs a concrete type: write `Arc<dyn Trait>`");
+        return error_at(ty, "the container needs a concrete type: write `Arc<dyn Trait>`");
     }
     let mut input = attributes::input(&parameter.ty, &parameter.attrs)?;
-    if let (Source::Dependency, Type::Reference(reference)) = (&input.source, bare(&parameter.ty)) {
+    if let (InputSource::Dependency, Type::Reference(reference)) =
+        (&input.source, strip_parens(&parameter.ty))
+    {
         if reference.mutability.is_some() {
-            return refuse(
+            return error_at(
                 reference,
                 "services are shared: take `&T`, and keep what changes behind a lock",
             );
@@ -171,12 +173,12 @@ fn input(argument: &FnArg, constructor: &Signature) -> Result<Input> {
         if constructor.asyncness.is_some()
             || reference.lifetime.as_ref().is_some_and(|it| it.ident != "_")
         {
-            return refuse(
+            return error_at(
                 reference,
                 "a reference is lent for one sync call only: take an `Arc<T>`",
             );
         }
-        input.source = Source::Borrowed(Box::new(bare(&reference.elem).clone()));
+        input.source = InputSource::Borrowed(Box::new(strip_parens(&reference.elem).clone()));
     }
     Ok(input)
 }

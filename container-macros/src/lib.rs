@@ -29,11 +29,13 @@ pub fn derive_inject(input: TokenStream) -> TokenStream {
 pub fn injectable(arguments: TokenStream, input: TokenStream) -> TokenStream {
     let mut item = parse_macro_input!(input as syn::Item);
     let arguments = proc_macro2::TokenStream::from(arguments);
-    let generated =
-        conditional::each_case(&item, &|item| match from_impl::read(arguments.clone(), item) {
-            Ok(services) => services.iter().map(expand::service).collect(),
-            Err(error) => error.into_compile_error(),
-        });
+    let generated = conditional::expand_each_case(&item, &|item| match from_impl::read(
+        arguments.clone(),
+        item,
+    ) {
+        Ok(services) => services.iter().map(expand::service).collect(),
+        Err(error) => error.into_compile_error(),
+    });
     // The block is kept even after an error, so that its callers raise no more.
     conditional::strip_attributes(&mut item);
     quote!(#item #generated).into()

@@ -20,7 +20,7 @@ pub struct Options {
     /// The method of `Registration` to call, and its argument.
     pub lifetime: Option<(Ident, Option<Expr>)>,
     pub name: Option<Expr>,
-    pub implements: Vec<Offered>,
+    pub implements: Vec<Binding>,
     pub as_self: bool,
     pub eager: bool,
     /// Hooks and tasks, in order: the method of `Registration` to call, and the function to give it.
@@ -30,13 +30,13 @@ pub struct Options {
 }
 
 /// What a service is offered as.
-pub enum Offered {
+pub enum Binding {
     Traits(Punctuated<TypeParamBound, Token![+]>),
     /// An alias of a trait object, or of its `Arc`.
     Alias(Box<Type>),
 }
 
-impl ToTokens for Offered {
+impl ToTokens for Binding {
     fn to_tokens(&self, tokens: &mut TokenStream) {
         match self {
             Self::Traits(traits) => traits.to_tokens(tokens),
@@ -48,11 +48,11 @@ impl ToTokens for Offered {
 /// A field or a parameter.
 pub struct Input {
     pub ty: Type,
-    pub source: Source,
+    pub source: InputSource,
     pub name: Option<Expr>,
 }
 
-pub enum Source {
+pub enum InputSource {
     Dependency,
     /// A parameter `&T`, with its `T`.
     Borrowed(Box<Type>),

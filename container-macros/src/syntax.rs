@@ -14,16 +14,16 @@ pub fn find_crate() -> TokenStream {
     quote!(::#name)
 }
 
-pub fn local(name: &str) -> Ident {
+pub fn hygienic_ident(name: &str) -> Ident {
     format_ident!("__{name}", span = Span::mixed_site())
 }
 
 /// Generated code, for lints; the user's token, for errors.
-pub fn blame(tokens: &impl ToTokens) -> Span {
+pub fn error_span(tokens: &impl ToTokens) -> Span {
     Span::call_site().located_at(tokens.span())
 }
 
-pub fn moved_to(span: Span, tokens: &TokenStream) -> TokenStream {
+pub fn relocate(span: Span, tokens: &TokenStream) -> TokenStream {
     let moved = |mut token: TokenTree| {
         token.set_span(token.span().located_at(span));
         token
@@ -32,10 +32,10 @@ pub fn moved_to(span: Span, tokens: &TokenStream) -> TokenStream {
 }
 
 /// The type without the parentheses around it, which a `macro_rules!` adds unseen.
-pub fn bare(ty: &Type) -> &Type {
+pub fn strip_parens(ty: &Type) -> &Type {
     match ty {
-        Type::Group(inner) => bare(&inner.elem),
-        Type::Paren(inner) => bare(&inner.elem),
+        Type::Group(inner) => strip_parens(&inner.elem),
+        Type::Paren(inner) => strip_parens(&inner.elem),
         _ => ty,
     }
 }
@@ -58,7 +58,7 @@ pub fn lint_allowances<'a>(attributes: impl IntoIterator<Item = &'a Attribute>) 
     attributes.into_iter().filter_map(allowance).collect()
 }
 
-pub fn refuse<T>(tokens: impl ToTokens, message: &str) -> Result<T> {
+pub fn error_at<T>(tokens: impl ToTokens, message: &str) -> Result<T> {
     Err(Error::new_spanned(tokens, message))
 }
 
@@ -68,5 +68,5 @@ pub fn is_named<N: ?Sized>(ty: &Type, name: &N) -> bool
 where
     Ident: PartialEq<N>,
 {
-    matches!(bare(ty), Type::Path(it) if it.qself.is_none() && it.path.is_ident(name))
+    matches!(strip_parens(ty), Type::Path(it) if it.qself.is_none() && it.path.is_ident(name))
 }

@@ -9,25 +9,27 @@ use syn::ext::IdentExt;
 use syn::spanned::Spanned;
 use syn::{FnArg, Generics, Ident, ReturnType, Signature, Type, parse_quote};
 
-use super::model::{Argument, Forwarding, Method, Proxied, Receiver};
-use super::replies::{has_named_lifetime, mentions, with_lasting_error};
-use crate::syntax::{bare, blame, is_named, lint_allowances, local, moved_to};
+use super::model::{Argument, Forwarding, Method, ProxiedTrait, Receiver};
+use super::return_types::{has_named_lifetime, mentions, static_error_type};
+use crate::syntax::{
+    error_span, hygienic_ident, is_named, lint_allowances, relocate, strip_parens,
+};
 
-pub fn proxied(proxied: &Proxied<'_>, krate: &TokenStream) -> TokenStream {
+pub fn proxied(proxied: &ProxiedTrait<'_>, krate: &TokenStream) -> TokenStream {
     let (name, (_, arguments, _)) =
         (&proxied.declared.ident, proxied.declared.generics.split_for_impl());
-    let writer = Writer {
+    let expander = Expander {
         proxied,
         krate,
         support: quote!(#krate::__private::proxy),
         path: quote!(#name #arguments),
     };
-    let path = &writer.path;
+    let path = &expander.path;
     let objects =
         [quote!(dyn #path), quote!(dyn #path + ::core::marker::Send + ::core::marker::Sync)];
-    let (proxy, stub, known) = (writer.proxy(), writer.stub(), writer.known_stubs(&objects));
-    let conversions = objects.iter().map(|object| writer.conversions(object));
-    let support = &writer.support;
+    let (proxy, stub, known) = (expander.proxy(), expander.stub(), expander.known_stubs(&objects));
+    let conversions = objects.iter().map(|object| expander.conversions(object));
+    let support = &expander.support;
     // It allows little beyond what the user does, since a lint that they forbid cannot be allowed again.
     let of_methods = proxied.methods.iter().flat_map(|method| method.attributes);
     let allowances = lint_allowances(proxied.declared.attrs.iter().chain(of_methods));
@@ -36,10 +38,10 @@ pub fn proxied(proxied: &Proxied<'_>, krate: &TokenStream) -> TokenStream {
         #[allow(dead_code, unreachable_code, clippy::all, clippy::pedantic)]
         const _: () = {
             use #support::{
-                AnyError as _, Consumed as _, HasNoStub as _, HasStub as _, IoError as _, NoError as _,
-                NoOwnedError as _, OwnError as _, OwnedError as _, ReadAnyhow as _, ReadBoxed as _,
+                MakeFromAnyhow as _, MoveArgument as _, HasNoStub as _, HasStub as _, MakeIoError as _, NotAResult as _,
+                HasNoStaticError as _, CannotMakeError as _, HasStaticError as _, ReadAnyhow as _, ReadBoxed as _,
                 ReadDebug as _, ReadDisplay as _, ReadIo as _, ReadLocalBoxed as _, ReadName as _,
-                ReadNothing as _, ReadStd as _, Repeatable as _, TextError as _,
+                ReadNothing as _, ReadStd as _, CloneArgument as _, MakeStringError as _,
             };
             #proxy
             #stub
@@ -49,15 +51,15 @@ pub fn proxied(proxied: &Proxied<'_>, krate: &TokenStream) -> TokenStream {
     }
 }
 
-struct Writer<'a> {
-    proxied: &'a Proxied<'a>,
+struct Expander<'a> {
+    proxied: &'a ProxiedTrait<'a>,
     krate: &'a TokenStream,
     support: TokenStream,
     /// The trait with its generic arguments.
     path: TokenStream,
 }
 
-impl Writer<'_> {
+impl Expander<'_> {
     /// The trait's own generics, with more parameters and bounds.
     fn generics(&self, parameters: TokenStream, bounds: TokenStream) -> Generics {
         let added: Generics = parse_quote!(<#parameters>);
@@ -100,7 +102,7 @@ impl Writer<'_> {
     }
 
     fn proxy(&self) -> TokenStream {
-        let Self { proxied: proxied @ Proxied { declared, .. }, krate, support, path } = self;
+        let Self { proxied: proxied @ ProxiedTrait { declared, .. }, krate, support, path } = self;
         // An interceptor's future holds the arguments and the reply, and is `Send`.
         let has_async = proxied.has_async();
         let sent = declared.generics.type_params().filter(|_| has_async).map(|it| &it.ident);
@@ -121,7 +123,7 @@ impl Writer<'_> {
     fn forward(&self, method: &Method<'_>, forwarding: &Forwarding<'_>) -> TokenStream {
         let Self { support, path, .. } = self;
         let signature = method.signature;
-        let (service, is_last) = (local("service"), local("is_last"));
+        let (service, is_last) = (hygienic_ident("service"), hygienic_ident("is_last"));
         let this = signature.receiver().map(|it| it.self_token);
         let (borrow, share) = (
             |field| quote!(&*#this.#field),
@@ -130,7 +132,7 @@ impl Writer<'_> {
         let (inner, interceptor) = (quote!(inner), quote!(interceptor));
         let (held, receiver) = match forwarding.receiver {
             Receiver::Borrowed => (borrow(&inner), quote!(*#service)),
-            Receiver::Kept => (share(&inner), quote!(&**#service)),
+            Receiver::Outlived => (share(&inner), quote!(&**#service)),
             Receiver::Shared => (share(&inner), quote!(::std::sync::Arc::clone(#service))),
         };
         let is_kept = forwarding.is_async && forwarding.receiver != Receiver::Borrowed;
@@ -144,7 +146,9 @@ impl Writer<'_> {
                     quote!((&&#support::Probe::of(#it)).pass(#it, #is_last)?),
                 ),
                 Argument::Reborrowed => (quote!(#it), quote!(&mut **#it)),
-                Argument::Kept => (quote!(#support::keep(#it)), quote!(#it.lend())),
+                Argument::Copied => {
+                    (quote!(#support::copy_argument(#it)), quote!(#it.as_argument()))
+                }
             })
             .unzip();
 
@@ -152,8 +156,8 @@ impl Writer<'_> {
             if forwarding.is_async { quote!(intercept_async) } else { quote!(intercept) };
         let described = self.describe(method, forwarding);
         let name = &signature.ident;
-        let intercept = moved_to(name.span(), &quote!(#support::#intercept));
-        quote_spanned! {blame(name)=>
+        let intercept = relocate(name.span(), &quote!(#support::#intercept));
+        quote_spanned! {error_span(name)=>
             #intercept(
                 #interceptor,
                 #described,
@@ -179,30 +183,29 @@ impl Writer<'_> {
         let (errors, read) = match &method.signature.output {
             // `!` cannot be written as a generic argument.
             ReturnType::Type(_, ty) if matches!(**ty, Type::Never(_)) => (
-                quote!(#support::NoError::errors(&#support::Probe::NEW)),
+                quote!(#support::NotAResult::error_factory(&#support::Probe::NEW)),
                 quote!(|_| ::core::option::Option::None),
             ),
             _ => {
                 let probe = quote!(#support::Probe::<#reply>::NEW);
-                let lasting = with_lasting_error(self.proxied, forwarding.reply);
-                let question =
-                    quote!((&&#support::Probe::<fn(&()) -> #lasting>::NEW).lasting(#probe));
-                (quote!((&&&#probe).errors()), quote!((&&&&&&#question).reader()))
+                let lasting = static_error_type(self.proxied, forwarding.reply);
+                let reader_probe = quote!((&&#support::Probe::<fn(&()) -> #lasting>::NEW).with_static_error(#probe));
+                (quote!((&&&#probe).error_factory()), quote!((&&&&&&#reader_probe).reader()))
             }
         };
         let is_mutable =
-            |ty: &&Type| matches!(bare(ty), Type::Reference(it) if it.mutability.is_some());
+            |ty: &&Type| matches!(strip_parens(ty), Type::Reference(it) if it.mutability.is_some());
         let has_mutable_argument = forwarding.argument_types.iter().any(is_mutable);
         quote! {
-            #support::Signature {
-                names: #names, has_mutable_argument: #has_mutable_argument, errors: #errors, read: #read,
+            #support::MethodInfo {
+                names: #names, has_mutable_argument: #has_mutable_argument, error_factory: #errors, read_error: #read,
             }
         }
     }
 
     /// Tells of the methods whose arguments or replies are only known where the trait is used.
-    fn blind_spots(&self) -> Option<TokenStream> {
-        let (support, spots) = (&self.support, local("spots"));
+    fn limitations(&self) -> Option<TokenStream> {
+        let (support, limitations) = (&self.support, hygienic_ident("limitations"));
         let generics = &self.proxied.declared.generics;
         let parameters: Vec<_> = generics.type_params().map(|it| &it.ident).collect();
         let mut checks = Vec::new();
@@ -211,21 +214,21 @@ impl Writer<'_> {
             let (conditions, names) = (&method.conditions, self.names(method));
             let is_reply = |it: &&&Ident| forwarding.reply.is_some_and(|ty| is_named(ty, **it));
             checks.extend(parameters.iter().find(is_reply).map(|it| {
-                quote!(#(#conditions)* #spots.returns(#names, ::core::stringify!(#it), ::core::any::type_name::<#it>());)
+                quote!(#(#conditions)* #limitations.check_return_type(#names, ::core::stringify!(#it), ::core::any::type_name::<#it>());)
             }));
             let consumed = forwarding.argument_types.iter().filter(|ty| {
-                !matches!(bare(ty), Type::Reference(_))
+                !matches!(strip_parens(ty), Type::Reference(_))
                     && mentions(ty, &parameters)
                     && !has_named_lifetime(ty)
             });
             checks.extend(consumed.map(|ty| {
-                quote!(#(#conditions)* #spots.consumes(#names, ::core::stringify!(#ty), (&&#support::Probe::<#ty>::NEW).is_clone());)
+                quote!(#(#conditions)* #limitations.check_owned_argument(#names, ::core::stringify!(#ty), (&&#support::Probe::<#ty>::NEW).is_clone());)
             }));
         }
         (!checks.is_empty()).then(|| {
             quote! {
-                const BLIND_SPOTS: ::core::option::Option<fn(&mut #support::BlindSpots)> =
-                    ::core::option::Option::Some(|#spots| { #(#checks)* });
+                const FIND_LIMITATIONS: ::core::option::Option<fn(&mut #support::Limitations)> =
+                    ::core::option::Option::Some(|#limitations| { #(#checks)* });
             }
         })
     }
@@ -240,22 +243,22 @@ impl Writer<'_> {
             self.generics(quote!(__Interceptor), quote!(#proxy: #path + #krate::Service));
         let (stub_parameters, _, stub_bounds) = for_stub.split_for_impl();
         let (proxy_parameters, _, proxy_bounds) = for_proxy.split_for_impl();
-        let (it, blind_spots) = (local("it"), self.blind_spots());
+        let (it, limitations) = (hygienic_ident("it"), self.limitations());
         quote! {
             impl #stub_parameters #support::FromStub for #object #stub_bounds {
                 fn from_stub(#it: ::std::sync::Arc<#stub>) -> ::std::sync::Arc<Self> { #it }
             }
             impl #proxy_parameters #support::FromProxy<__Interceptor> for #object #proxy_bounds {
                 fn from_proxy(#it: ::std::sync::Arc<#proxy>) -> ::std::sync::Arc<Self> { #it }
-                #blind_spots
+                #limitations
             }
         }
     }
 
     /// Makes a trait without generics known to `stub_missing`.
     fn known_stubs(&self, objects: &[TokenStream; 2]) -> Option<TokenStream> {
-        let Self { proxied: Proxied { declared, .. }, krate, support, .. } = self;
-        let checked = moved_to(declared.supertraits.span(), &objects[0]);
+        let Self { proxied: ProxiedTrait { declared, .. }, krate, support, .. } = self;
+        let checked = relocate(declared.supertraits.span(), &objects[0]);
         declared.generics.params.is_empty().then(|| {
             quote! {
                 #support::expect_proxy::<#checked>();
@@ -271,7 +274,7 @@ impl Writer<'_> {
 fn parameters(signature: &Signature) -> impl Iterator<Item = Ident> {
     let typed = signature.inputs.iter().filter(|it| matches!(it, FnArg::Typed(_)));
     typed.enumerate().map(|(index, parameter)| {
-        let mut name = local(&format!("argument{index}"));
+        let mut name = hygienic_ident(&format!("argument{index}"));
         name.set_span(name.span().located_at(parameter.span()));
         name
     })

@@ -6,7 +6,7 @@ use syn::{
     WherePredicate,
 };
 
-use crate::syntax::{bare, refuse};
+use crate::syntax::{error_at, strip_parens};
 
 pub const ELIDED: &str = "_";
 pub const STATIC: &str = "static";
@@ -22,7 +22,7 @@ pub fn name(lifetime: Option<&Lifetime>) -> String {
 }
 
 /// Every lifetime that a value of the type depends on.
-pub fn within(ty: &Type) -> Vec<String> {
+pub fn lifetimes_in(ty: &Type) -> Vec<String> {
     let mut found = Found(Vec::new());
     found.visit_type(ty);
     found.0
@@ -70,7 +70,7 @@ pub fn outlives(generics: &Generics, longer: &str, shorter: &str) -> bool {
 /// `Box` in it or takes a lifetime.
 pub fn boxed_future(ty: &Type) -> Result<Option<BoxedFuture<'_>>> {
     let not_send = || {
-        refuse(
+        error_at(
             ty,
             "an interceptor's future is `Send`, so this one must be too: use `BoxFuture`, or `#[async_trait]` without `?Send`",
         )
@@ -89,7 +89,7 @@ pub fn boxed_future(ty: &Type) -> Result<Option<BoxedFuture<'_>>> {
         return Ok(Some(BoxedFuture { lifetime, output: first_type(outer) }));
     }
 
-    let boxed = inside(ty, "Pin").and_then(|it| inside(it, "Box")).map(bare);
+    let boxed = wrapped_type(ty, "Pin").and_then(|it| wrapped_type(it, "Box")).map(strip_parens);
     let Some(Type::TraitObject(object)) = boxed else { return Ok(None) };
     let bound = |wanted: &str| {
         object.bounds.iter().find_map(|bound| match bound {
@@ -102,7 +102,7 @@ pub fn boxed_future(ty: &Type) -> Result<Option<BoxedFuture<'_>>> {
         return not_send();
     }
     if let Some(sync) = bound("Sync") {
-        return refuse(sync, "an interceptor's future is not `Sync`: remove this bound");
+        return error_at(sync, "an interceptor's future is not `Sync`: remove this bound");
     }
     let lifetime = object.bounds.iter().find_map(|bound| match bound {
         TypeParamBound::Lifetime(it) => Some(name(Some(it))),
@@ -116,12 +116,12 @@ pub fn boxed_future(ty: &Type) -> Result<Option<BoxedFuture<'_>>> {
 }
 
 /// The `T` of a `wrapper<T>`.
-pub fn inside<'a>(ty: &'a Type, wrapper: &str) -> Option<&'a Type> {
+pub fn wrapped_type<'a>(ty: &'a Type, wrapper: &str) -> Option<&'a Type> {
     last_segment(ty).filter(|it| it.ident == wrapper).and_then(first_type)
 }
 
 fn last_segment(ty: &Type) -> Option<&PathSegment> {
-    match bare(ty) {
+    match strip_parens(ty) {
         Type::Path(it) => it.path.segments.last(),
         _ => None,
     }

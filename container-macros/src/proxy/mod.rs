@@ -4,7 +4,7 @@ mod expand;
 mod lifetimes;
 mod model;
 mod read;
-mod replies;
+mod return_types;
 
 use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote};

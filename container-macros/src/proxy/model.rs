@@ -2,12 +2,12 @@
 
 use syn::{Attribute, ItemTrait, Signature, Type};
 
-pub struct Proxied<'a> {
+pub struct ProxiedTrait<'a> {
     pub declared: &'a ItemTrait,
     pub methods: Vec<Method<'a>>,
 }
 
-impl Proxied<'_> {
+impl ProxiedTrait<'_> {
     pub fn has_async(&self) -> bool {
         self.methods.iter().flat_map(|it| &it.forwarding).any(|it| it.is_async)
     }
@@ -37,7 +37,7 @@ pub enum Receiver {
     /// `&self`, for as long as the call lasts.
     Borrowed,
     /// `&self`, which the future may outlive.
-    Kept,
+    Outlived,
     /// `self: Arc<Self>`.
     Shared,
 }
@@ -50,5 +50,5 @@ pub enum Argument {
     /// A `&mut` that can be lent to each call in turn.
     Reborrowed,
     /// A `&` that the future may outlive, so the future owns a copy.
-    Kept,
+    Copied,
 }

@@ -5,42 +5,42 @@ use syn::{
     TraitItemFn, Type, TypeParamBound, WherePredicate,
 };
 
-use super::lifetimes::{self, ELIDED, STATIC, boxed_future, inside, outlives, within};
-use super::model::{Argument, Forwarding, Method, Proxied, Receiver};
-use crate::syntax::{bare, is_cfg, is_named, refuse};
+use super::lifetimes::{self, ELIDED, STATIC, boxed_future, lifetimes_in, outlives, wrapped_type};
+use super::model::{Argument, Forwarding, Method, ProxiedTrait, Receiver};
+use crate::syntax::{error_at, is_cfg, is_named, strip_parens};
 
-pub fn proxied(declared: &ItemTrait) -> Result<Proxied<'_>> {
+pub fn proxied(declared: &ItemTrait) -> Result<ProxiedTrait<'_>> {
     if let Some(keyword) = &declared.unsafety {
-        return refuse(keyword, "a proxy is safe code, and cannot implement an `unsafe` trait");
+        return error_at(keyword, "a proxy is safe code, and cannot implement an `unsafe` trait");
     }
     if let Some(lifetime) = declared.generics.lifetimes().next() {
-        return refuse(lifetime, "a service is `'static`: move this lifetime to the methods");
+        return error_at(lifetime, "a service is `'static`: move this lifetime to the methods");
     }
     let mut methods = Vec::new();
     for item in &declared.items {
         match item {
             TraitItem::Fn(function) => methods.extend(method(function)?),
             TraitItem::Type(it) => {
-                return refuse(
+                return error_at(
                     &it.ident,
                     "a stub cannot choose an associated type: make it a generic parameter of the trait",
                 );
             }
             TraitItem::Const(it) => {
-                return refuse(
+                return error_at(
                     &it.ident,
                     "a trait with a constant cannot be a `dyn` service: make it a method",
                 );
             }
             other => {
-                return refuse(
+                return error_at(
                     other,
                     "`#[proxy]` cannot see what this expands to: write the methods out",
                 );
             }
         }
     }
-    Ok(Proxied { declared, methods })
+    Ok(ProxiedTrait { declared, methods })
 }
 
 /// `None` if the method needs no implementation.
@@ -51,10 +51,10 @@ fn method(function: &TraitItemFn) -> Result<Option<Method<'_>>> {
         return Ok(None);
     }
     if let syn::Safety::Unsafe(keyword) = &signature.safety {
-        return refuse(keyword, "a proxy is safe code, and cannot pass on an `unsafe` method");
+        return error_at(keyword, "a proxy is safe code, and cannot pass on an `unsafe` method");
     }
-    if let Some(opaque @ Type::ImplTrait(_)) = output(signature).map(bare) {
-        return refuse(
+    if let Some(opaque @ Type::ImplTrait(_)) = output(signature).map(strip_parens) {
+        return error_at(
             opaque,
             "a proxy has no type to return here: box it, or give the method a default body and `where Self: Sized`",
         );
@@ -88,7 +88,7 @@ fn output(signature: &Signature) -> Option<&Type> {
 fn forwarding(signature: &Signature) -> Result<Forwarding<'_>> {
     let generics = &signature.generics;
     if let Some(keyword) = &signature.asyncness {
-        return refuse(
+        return error_at(
             keyword,
             "a `dyn` service cannot have an `async fn`: put `#[async_trait]` on the trait, or return a boxed future",
         );
@@ -96,7 +96,7 @@ fn forwarding(signature: &Signature) -> Result<Forwarding<'_>> {
     if let Some(generic) =
         generics.params.iter().find(|it| !matches!(it, GenericParam::Lifetime(_)))
     {
-        return refuse(generic, GENERIC);
+        return error_at(generic, GENERIC);
     }
     let types = argument_types(signature)?;
     let future = output(signature).map(boxed_future).transpose()?.flatten();
@@ -104,30 +104,30 @@ fn forwarding(signature: &Signature) -> Result<Forwarding<'_>> {
     let lasts = |lifetime: &str| future_lifetime.is_none_or(|it| outlives(generics, lifetime, it));
     let receiver = match self_lifetime(signature)? {
         Some(lifetime) if lasts(&lifetime) || future_lifetime == Some(ELIDED) => Receiver::Borrowed,
-        Some(_) => Receiver::Kept,
+        Some(_) => Receiver::Outlived,
         None => Receiver::Shared,
     };
 
     // A `&mut` is lent to one attempt after another only if nothing can hold on to it.
     let reply = future.as_ref().map_or(output(signature), |it| it.output);
-    let referents = types.iter().map(|&ty| match bare(ty) {
+    let referents = types.iter().map(|&ty| match strip_parens(ty) {
         Type::Reference(reference) => &*reference.elem,
         other => other,
     });
     let mut held: Vec<_> =
-        referents.chain(reply).flat_map(within).filter(|it| it != ELIDED).collect();
+        referents.chain(reply).flat_map(lifetimes_in).filter(|it| it != ELIDED).collect();
     held.push(STATIC.into());
     held.extend((receiver == Receiver::Shared && future.is_none()).then(|| ELIDED.into()));
 
     let argument = |ty: &Type| {
-        let is_outlived = |ty| !within(ty).iter().all(|it| lasts(it));
-        match bare(ty) {
+        let is_outlived = |ty| !lifetimes_in(ty).iter().all(|it| lasts(it));
+        match strip_parens(ty) {
             Type::Reference(it)
                 if is_outlived(ty) && it.mutability.is_none() && !is_outlived(&it.elem) =>
             {
-                Ok(Argument::Kept)
+                Ok(Argument::Copied)
             }
-            _ if is_outlived(ty) => refuse(
+            _ if is_outlived(ty) => error_at(
                 ty,
                 "the future may outlive this borrow, so a proxy cannot keep it until it is polled: give them one named lifetime",
             ),
@@ -152,13 +152,13 @@ fn argument_types(signature: &Signature) -> Result<Vec<&Type>> {
     for argument in &signature.inputs {
         let FnArg::Typed(parameter) = argument else { continue };
         if let Some(condition) = parameter.attrs.iter().find(|it| is_cfg(it)) {
-            return refuse(
+            return error_at(
                 condition,
                 "put `#[cfg]` on the whole method, and write one for each case",
             );
         }
-        if let Type::ImplTrait(generic) = bare(&parameter.ty) {
-            return refuse(generic, GENERIC);
+        if let Type::ImplTrait(generic) = strip_parens(&parameter.ty) {
+            return error_at(generic, GENERIC);
         }
         types.push(&*parameter.ty);
     }
@@ -168,15 +168,17 @@ fn argument_types(signature: &Signature) -> Result<Vec<&Type>> {
 /// The lifetime of `&self`, or `None` for `self: Arc<Self>`.
 fn self_lifetime(signature: &Signature) -> Result<Option<String>> {
     let Some(receiver) = signature.receiver() else {
-        return refuse(
+        return error_at(
             &signature.ident,
             "a `dyn` service cannot have a function without `self`: add `where Self: Sized`",
         );
     };
     let lifetime = match &receiver.kind {
         ReceiverKind::Reference(_, lifetime, None) => Some(lifetime),
-        ReceiverKind::Typed(_, ty) if inside(ty, "Arc").is_some_and(is_self) => return Ok(None),
-        ReceiverKind::Typed(_, ty) => match bare(ty) {
+        ReceiverKind::Typed(_, ty) if wrapped_type(ty, "Arc").is_some_and(is_self) => {
+            return Ok(None);
+        }
+        ReceiverKind::Typed(_, ty) => match strip_parens(ty) {
             Type::Reference(it) if it.mutability.is_none() && is_self(&it.elem) => {
                 Some(&it.lifetime)
             }
@@ -186,7 +188,7 @@ fn self_lifetime(signature: &Signature) -> Result<Option<String>> {
     };
     match lifetime {
         Some(lifetime) => Ok(Some(lifetimes::name(lifetime.as_ref()))),
-        None => refuse(
+        None => error_at(
             receiver,
             "a service is shared: take `&self` or `self: Arc<Self>`, or add `where Self: Sized`",
         ),

@@ -113,10 +113,10 @@ pub trait Sealed {}
 
 /// A method of a proxied trait. It displays as `Trait::method`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Method(pub(super) &'static Names);
+pub struct Method(pub(super) &'static MethodNames);
 
 /// The names of a trait and of one of its methods.
-pub type Names = (&'static str, &'static str);
+pub type MethodNames = (&'static str, &'static str);
 
 impl Method {
     /// The name of the trait that declares it, without a path or generic arguments.

@@ -7,11 +7,11 @@ use std::fmt;
 ///
 /// An `ErrorRef` displays as the error does, or else as its `Debug` does, or else as the name of its type.
 #[derive(Clone, Copy)]
-pub struct ErrorRef<'a>(pub(super) Seen<'a>);
+pub struct ErrorRef<'a>(pub(super) ErrorView<'a>);
 
 /// The most that the proxy can know of the type.
 #[derive(Clone, Copy)]
-pub(super) enum Seen<'a> {
+pub(super) enum ErrorView<'a> {
     Anyhow(&'a anyhow::Error),
     Std(&'a (dyn Error + 'static)),
     Display(&'a dyn fmt::Display),
@@ -26,9 +26,9 @@ impl<'a> ErrorRef<'a> {
         let in_chain = |error| anyhow::Chain::new(error).find_map(|cause| cause.downcast_ref());
         match self.0 {
             // Only anyhow can find a value that was added as context.
-            Seen::Anyhow(error) => error.downcast_ref().or_else(|| in_chain(error.as_ref())),
-            Seen::Std(error) => in_chain(error),
-            Seen::Display(_) | Seen::Debug(_) | Seen::TypeName(_) => None,
+            ErrorView::Anyhow(error) => error.downcast_ref().or_else(|| in_chain(error.as_ref())),
+            ErrorView::Std(error) => in_chain(error),
+            ErrorView::Display(_) | ErrorView::Debug(_) | ErrorView::TypeName(_) => None,
         }
     }
 }
@@ -36,11 +36,11 @@ impl<'a> ErrorRef<'a> {
 impl fmt::Display for ErrorRef<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.0 {
-            Seen::Anyhow(error) => fmt::Display::fmt(error, f),
-            Seen::Std(error) => fmt::Display::fmt(error, f),
-            Seen::Display(error) => error.fmt(f),
-            Seen::Debug(error) => write!(f, "{error:?}"),
-            Seen::TypeName(name) => f.write_str(name),
+            ErrorView::Anyhow(error) => fmt::Display::fmt(error, f),
+            ErrorView::Std(error) => fmt::Display::fmt(error, f),
+            ErrorView::Display(error) => error.fmt(f),
+            ErrorView::Debug(error) => write!(f, "{error:?}"),
+            ErrorView::TypeName(name) => f.write_str(name),
         }
     }
 }

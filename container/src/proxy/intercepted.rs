@@ -5,7 +5,7 @@ use std::error::Error;
 use std::fmt;
 use std::sync::Arc;
 
-use super::blind_spots::BlindSpots;
+use super::limitations::Limitations;
 use super::{Interceptor, Traced};
 use crate::builder::{Builder, DecoratorOptions};
 use crate::key::Service;
@@ -27,7 +27,7 @@ pub trait FromProxy<I> {
     fn from_proxy(proxy: Arc<Intercepted<Self, I>>) -> Arc<Self>;
 
     /// Finds the methods that an interceptor cannot fully serve.
-    const BLIND_SPOTS: Option<fn(&mut BlindSpots)> = None;
+    const FIND_LIMITATIONS: Option<fn(&mut Limitations)> = None;
 }
 
 /// The proxy. Generated code implements each proxied trait for it that `T` implements.
@@ -53,20 +53,20 @@ impl Builder {
         let options = self.decorator(|inner: Arc<T>, interceptor: Arc<I>| {
             T::from_proxy(Arc::new(Intercepted { inner, interceptor }))
         });
-        with_blind_spots(options, T::BLIND_SPOTS, TypeId::of::<I>())
+        with_limitations(options, T::FIND_LIMITATIONS, TypeId::of::<I>())
     }
 }
 
-fn with_blind_spots(
+fn with_limitations(
     options: DecoratorOptions<'_>,
-    find: Option<fn(&mut BlindSpots)>,
+    find: Option<fn(&mut Limitations)>,
     interceptor: TypeId,
 ) -> DecoratorOptions<'_> {
     let Some(find) = find else { return options };
     let may_repeat = interceptor != TypeId::of::<Traced>();
-    let mut spots = BlindSpots { found: Vec::new(), may_repeat };
-    find(&mut spots);
-    options.0.caveats = spots.found;
+    let mut limitations = Limitations { found: Vec::new(), may_repeat };
+    find(&mut limitations);
+    options.0.caveats = limitations.found;
     options
 }
 

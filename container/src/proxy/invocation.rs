@@ -8,21 +8,21 @@ use std::ops::Deref;
 
 use futures_util::future::BoxFuture;
 
-use super::call::{AsyncCall, Call, Interceptor, Method, Names, Refuser, Reply, Sealed};
+use super::call::{AsyncCall, Call, Interceptor, Method, MethodNames, Refuser, Reply, Sealed};
+use super::error_readers::ErrorReader;
 use super::error_ref::ErrorRef;
-use super::probes::Errors;
-use super::readers::Reader;
+use super::probes::ErrorFactory;
 
 /// What the macro and the compiler know of a method that gives an `R`.
-pub struct Signature<R> {
+pub struct MethodInfo<R> {
     /// The names of the method and of its trait.
-    pub names: &'static Names,
+    pub names: &'static MethodNames,
     /// Whether the method takes a `&mut`.
     pub has_mutable_argument: bool,
     /// How to make its error.
-    pub errors: Errors<R>,
+    pub error_factory: ErrorFactory<R>,
     /// How to read its error.
-    pub read: Reader<R>,
+    pub read_error: ErrorReader<R>,
 }
 
 /// What that function gives. A `Cell` keeps `None` from being stored as a spare value of `R`, so the
@@ -39,11 +39,11 @@ pub fn forwarded<R>(result: R) -> Forwarded<R> {
 #[inline]
 pub fn intercept<A, R>(
     interceptor: &impl Interceptor,
-    signature: Signature<R>,
+    info: MethodInfo<R>,
     arguments: A,
     forward: impl Fn(&mut A, bool) -> Forwarded<R>,
 ) -> R {
-    interceptor.intercept(Invocation { signature, arguments, forward }).value
+    interceptor.intercept(Invocation { info, arguments, forward }).value
 }
 
 type ForwardAsync<A, R> = for<'a> fn(&'a mut A, bool) -> Forwarded<BoxFuture<'a, R>>;
@@ -51,33 +51,33 @@ type ForwardAsync<A, R> = for<'a> fn(&'a mut A, bool) -> Forwarded<BoxFuture<'a,
 /// Passes an async call through the interceptor.
 pub fn intercept_async<'a, A: Send + 'a, R: Send + 'a>(
     interceptor: impl Deref<Target: Interceptor> + Send + 'a,
-    signature: Signature<R>,
+    info: MethodInfo<R>,
     arguments: A,
     forward: ForwardAsync<A, R>,
 ) -> BoxFuture<'a, R> {
-    let call = Invocation { signature, arguments, forward };
+    let call = Invocation { info, arguments, forward };
     Box::pin(async move { interceptor.intercept_async(call).await.value })
 }
 
 struct Invocation<A, R, F> {
-    signature: Signature<R>,
+    info: MethodInfo<R>,
     arguments: A,
     forward: F,
 }
 
-struct Answer<R> {
+struct CallReply<R> {
     value: R,
-    read: Reader<R>,
+    read_error: ErrorReader<R>,
 }
 
-struct Refusal<R> {
+struct CallRefuser<R> {
     make: fn(anyhow::Error) -> R,
-    read: Reader<R>,
+    read_error: ErrorReader<R>,
 }
 
-impl<R> Refuser<Answer<R>> for Refusal<R> {
-    fn refuse(&self, error: impl Into<anyhow::Error>) -> Answer<R> {
-        Answer { value: (self.make)(error.into()), read: self.read }
+impl<R> Refuser<CallReply<R>> for CallRefuser<R> {
+    fn refuse(&self, error: impl Into<anyhow::Error>) -> CallReply<R> {
+        CallReply { value: (self.make)(error.into()), read_error: self.read_error }
     }
 }
 
@@ -95,34 +95,37 @@ const LAST_CALL: &str = "the last call moves its arguments";
 
 macro_rules! common_methods {
     () => {
-        type Reply = Answer<R>;
-        type Refuser = Refusal<R>;
+        type Reply = CallReply<R>;
+        type Refuser = CallRefuser<R>;
 
         #[inline]
         fn method(&self) -> Method {
-            Method(self.signature.names)
+            Method(self.info.names)
         }
 
         #[inline]
         fn has_mutable_argument(&self) -> bool {
-            self.signature.has_mutable_argument
+            self.info.has_mutable_argument
         }
 
         #[inline]
         fn can_refuse(&self) -> bool {
-            self.signature.errors.make.is_some()
+            self.info.error_factory.make.is_some()
         }
 
         #[track_caller]
-        fn refuse(self, error: impl Into<anyhow::Error>) -> Answer<R> {
+        fn refuse(self, error: impl Into<anyhow::Error>) -> CallReply<R> {
             match self.refuser() {
                 Some(refuser) => refuser.refuse(error),
                 None => cannot_refuse(self.method(), error.into()),
             }
         }
 
-        fn refuser(&self) -> Option<Refusal<R>> {
-            Some(Refusal { make: self.signature.errors.make?, read: self.signature.read })
+        fn refuser(&self) -> Option<CallRefuser<R>> {
+            Some(CallRefuser {
+                make: self.info.error_factory.make?,
+                read_error: self.info.read_error,
+            })
         }
     };
 }
@@ -131,44 +134,44 @@ impl<A, R, F: Fn(&mut A, bool) -> Forwarded<R>> Call for Invocation<A, R, F> {
     common_methods!();
 
     #[inline]
-    fn proceed(mut self) -> Answer<R> {
+    fn proceed(mut self) -> CallReply<R> {
         let value = (self.forward)(&mut self.arguments, true).expect(LAST_CALL).into_inner();
-        Answer { value, read: self.signature.read }
+        CallReply { value, read_error: self.info.read_error }
     }
 
     #[inline]
-    fn attempt(&mut self) -> Option<Answer<R>> {
+    fn attempt(&mut self) -> Option<CallReply<R>> {
         let value = (self.forward)(&mut self.arguments, false)?.into_inner();
-        Some(Answer { value, read: self.signature.read })
+        Some(CallReply { value, read_error: self.info.read_error })
     }
 }
 
 impl<A: Send, R: Send> AsyncCall for Invocation<A, R, ForwardAsync<A, R>> {
     common_methods!();
 
-    async fn proceed(mut self) -> Answer<R> {
+    async fn proceed(mut self) -> CallReply<R> {
         let value = (self.forward)(&mut self.arguments, true).expect(LAST_CALL).into_inner().await;
-        Answer { value, read: self.signature.read }
+        CallReply { value, read_error: self.info.read_error }
     }
 
-    async fn attempt(&mut self) -> Option<Answer<R>> {
+    async fn attempt(&mut self) -> Option<CallReply<R>> {
         let value = (self.forward)(&mut self.arguments, false)?.into_inner().await;
-        Some(Answer { value, read: self.signature.read })
+        Some(CallReply { value, read_error: self.info.read_error })
     }
 }
 
-impl<R> Reply for Answer<R> {
+impl<R> Reply for CallReply<R> {
     #[inline]
     fn is_err(&self) -> bool {
-        (self.read)(&self.value).is_some()
+        (self.read_error)(&self.value).is_some()
     }
 
     #[inline]
     fn error(&self) -> Option<ErrorRef<'_>> {
-        (self.read)(&self.value)
+        (self.read_error)(&self.value)
     }
 }
 
 impl<A, R, F> Sealed for Invocation<A, R, F> {}
-impl<R> Sealed for Answer<R> {}
-impl<R> Sealed for Refusal<R> {}
+impl<R> Sealed for CallReply<R> {}
+impl<R> Sealed for CallRefuser<R> {}

@@ -30,13 +30,13 @@
 //! # Ok::<(), anyhow::Error>(())
 //! ```
 
-mod blind_spots;
 mod call;
+mod error_readers;
 mod error_ref;
 mod intercepted;
 mod invocation;
+mod limitations;
 mod probes;
-mod readers;
 mod stub;
 mod traced;
 
@@ -49,10 +49,10 @@ pub use traced::Traced;
 /// What the code that `#[proxy]` generates refers to. Not public API.
 #[doc(hidden)]
 pub mod generated {
-    pub use super::blind_spots::BlindSpots;
+    pub use super::error_readers::*;
     pub use super::intercepted::{FromProxy, Intercepted};
-    pub use super::invocation::{Signature, forwarded, intercept, intercept_async};
+    pub use super::invocation::{MethodInfo, forwarded, intercept, intercept_async};
+    pub use super::limitations::Limitations;
     pub use super::probes::*;
-    pub use super::readers::*;
     pub use super::stub::{FromStub, KnownStubs, expect_proxy};
 }

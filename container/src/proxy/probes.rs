@@ -27,23 +27,23 @@ impl<T> Probe<T> {
 }
 
 /// How to make an error of a method that gives an `R`.
-pub struct Errors<R> {
+pub struct ErrorFactory<R> {
     pub(super) make: Option<fn(anyhow::Error) -> R>,
 }
 
 /// One answer to the question "which errors can this method give?".
 macro_rules! errors {
-    ($($(#[$doc:meta])* $answer:ident [$($generics:tt)*] [$($references:tt)*] $reply:ty: $make:expr;)*) => {$(
+    ($($(#[$doc:meta])* $case:ident [$($generics:tt)*] [$($references:tt)*] $reply:ty: $make:expr;)*) => {$(
         $(#[$doc])*
-        pub trait $answer<R> {
+        pub trait $case<R> {
             /// The answer.
-            fn errors(&self) -> Errors<R>;
+            fn error_factory(&self) -> ErrorFactory<R>;
         }
 
-        impl<$($generics)*> $answer<$reply> for $($references)* Probe<$reply> {
+        impl<$($generics)*> $case<$reply> for $($references)* Probe<$reply> {
             #[inline]
-            fn errors(&self) -> Errors<$reply> {
-                Errors { make: $make }
+            fn error_factory(&self) -> ErrorFactory<$reply> {
+                ErrorFactory { make: $make }
             }
         }
     )*};
@@ -51,19 +51,19 @@ macro_rules! errors {
 
 errors! {
     /// The method's error can be made from any other.
-    AnyError [T, E: From<anyhow::Error>] [&&] Result<T, E>: Some(|it| Err(it.into()));
+    MakeFromAnyhow [T, E: From<anyhow::Error>] [&&] Result<T, E>: Some(|it| Err(it.into()));
     /// The method's error is an `io::Error`.
-    IoError [T] [&&] std::io::Result<T>: Some(|it| Err(std::io::Error::other(it)));
+    MakeIoError [T] [&&] std::io::Result<T>: Some(|it| Err(std::io::Error::other(it)));
     /// The method's error is a message.
-    TextError [T] [&&] Result<T, String>: Some(|it| Err(format!("{it:#}")));
+    MakeStringError [T] [&&] Result<T, String>: Some(|it| Err(format!("{it:#}")));
     /// Only the service can make its error.
-    OwnError [T, E] [&] Result<T, E>: None;
+    CannotMakeError [T, E] [&] Result<T, E>: None;
     /// The method gives no `Result`.
-    NoError [T] [] T: None;
+    NotAResult [T] [] T: None;
 }
 
 /// An argument that can be passed more than once.
-pub trait Repeatable<T> {
+pub trait CloneArgument<T> {
     /// The argument itself for the last call, and a clone for the others.
     fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T>;
 
@@ -73,7 +73,7 @@ pub trait Repeatable<T> {
     }
 }
 
-impl<T: Clone> Repeatable<T> for &Probe<T> {
+impl<T: Clone> CloneArgument<T> for &Probe<T> {
     #[inline]
     fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T> {
         if is_last { argument.take() } else { argument.clone() }
@@ -81,7 +81,7 @@ impl<T: Clone> Repeatable<T> for &Probe<T> {
 }
 
 /// An argument that can be passed once.
-pub trait Consumed<T> {
+pub trait MoveArgument<T> {
     /// The argument for the last call, and nothing for the others.
     fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T>;
 
@@ -91,7 +91,7 @@ pub trait Consumed<T> {
     }
 }
 
-impl<T> Consumed<T> for Probe<T> {
+impl<T> MoveArgument<T> for Probe<T> {
     #[inline]
     fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T> {
         argument.take_if(|_| is_last)
@@ -126,30 +126,30 @@ impl<T: ?Sized> HasNoStub for Probe<T> {}
     label = "the future may outlive this reference, and what it refers to is not `Clone`",
     note = "give the future the reference's lifetime, as in `fn get<'a>(&'a self, key: &'a Key) -> BoxFuture<'a, T>`"
 )]
-pub trait Keep<'a> {
+pub trait CopyArgument<'a> {
     /// Makes the copy.
-    fn copy(&self) -> Kept<'a, Self>;
+    fn copy(&self) -> CopiedArgument<'a, Self>;
 }
 
 #[diagnostic::do_not_recommend]
-impl<'a, T: ?Sized + ToOwned<Owned: Send + Sync + 'a>> Keep<'a> for T {
-    fn copy(&self) -> Kept<'a, T> {
-        Kept(Box::new(self.to_owned()))
+impl<'a, T: ?Sized + ToOwned<Owned: Send + Sync + 'a>> CopyArgument<'a> for T {
+    fn copy(&self) -> CopiedArgument<'a, T> {
+        CopiedArgument(Box::new(self.to_owned()))
     }
 }
 
 /// A copy of what a reference refers to. Its type does not name the copy's, so that a `T` which
 /// cannot be copied gets one error and not one for each use.
-pub struct Kept<'a, T: ?Sized>(Box<dyn Borrow<T> + Send + Sync + 'a>);
+pub struct CopiedArgument<'a, T: ?Sized>(Box<dyn Borrow<T> + Send + Sync + 'a>);
 
 /// Makes the copy.
-pub fn keep<'a, T: ?Sized + Keep<'a>>(argument: &T) -> Kept<'a, T> {
+pub fn copy_argument<'a, T: ?Sized + CopyArgument<'a>>(argument: &T) -> CopiedArgument<'a, T> {
     argument.copy()
 }
 
-impl<T: ?Sized> Kept<'_, T> {
+impl<T: ?Sized> CopiedArgument<'_, T> {
     /// A reference in place of the original.
-    pub fn lend(&self) -> &T {
+    pub fn as_argument(&self) -> &T {
         Borrow::borrow(&*self.0)
     }
 }

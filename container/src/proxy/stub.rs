@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use std::panic::Location;
 use std::sync::Arc;
 
-use super::call::{Method, Names};
+use super::call::{Method, MethodNames};
 use crate::builder::{Builder, Registration};
 use crate::engine::OwnCast;
 use crate::error::text::short_name;
@@ -95,7 +95,7 @@ fn stub_for(key: Key) -> Option<Entry> {
 impl<T: ?Sized> Stub<T> {
     #[doc(hidden)]
     #[track_caller]
-    pub fn called(names: &'static Names) -> ! {
+    pub fn called(names: &'static MethodNames) -> ! {
         let service = short_name(type_name::<T>());
         panic!(
             "{} was called on a stub\n  \

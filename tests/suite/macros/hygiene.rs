@@ -45,7 +45,7 @@ trait UsesOld: Send + Sync {
 
 #[test]
 #[allow(deprecated)]
-fn what_the_user_allows_reaches_the_generated_code() {
+fn generated_code_inherits_the_lints_that_the_user_allows() {
     let app = build(|s| {
         s.register(|| Old);
         s.register_type::<HoldsOld>();
@@ -77,7 +77,7 @@ fn a_constructor_keeps_its_where_clause() {
 }
 
 #[test]
-fn a_tuple_field_works_in_plain_and_generic_structs_and_names_still_find_their_fields() {
+fn a_named_field_after_a_tuple_field_gets_the_named_service() {
     #[derive(Inject)]
     struct Plain((Arc<u8>, (Option<Arc<A>>, Lazy<u8>)), #[inject(name = "other")] Arc<u8>);
     #[derive(Inject)]
@@ -96,7 +96,7 @@ fn a_tuple_field_works_in_plain_and_generic_structs_and_names_still_find_their_f
 }
 
 #[test]
-fn implements_names_an_alias_after_type() {
+fn implements_accepts_a_type_alias_after_the_keyword_type() {
     trait Health {}
     trait Mailer: Send + Sync {}
     type Checked = dyn Health + Send + Sync;
@@ -152,7 +152,7 @@ mod bare {
 }
 
 #[test]
-fn they_work_under_forbidden_lints_and_without_the_prelude() {
+fn the_macros_work_under_forbidden_lints_and_without_the_prelude() {
     let app = build(|s| {
         s.stub::<dyn forbidding::Strict>();
         s.stub::<dyn bare::Bare>();

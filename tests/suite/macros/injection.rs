@@ -18,7 +18,7 @@ fn numbers(services: &mut Builder) {
 }
 
 #[test]
-fn each_field_attribute_has_its_effect() {
+fn field_attributes_choose_the_value_of_each_field() {
     type Alias = Arc<u8>;
     const TWO: &str = "two";
     #[derive(Inject)]
@@ -47,7 +47,7 @@ fn each_field_attribute_has_its_effect() {
 }
 
 #[test]
-fn tuple_unit_and_generic_structs_work() {
+fn derive_supports_tuple_unit_and_generic_structs() {
     #[derive(Inject, Debug, PartialEq)]
     struct Unit;
     #[derive(Inject)]
@@ -83,7 +83,7 @@ fn tuple_unit_and_generic_structs_work() {
 }
 
 #[test]
-fn there_may_be_any_number_of_fields() {
+fn derive_supports_more_fields_than_a_constructor_has_parameters() {
     macro_rules! wide {
         ([$($field:tt)*]) => {
             #[derive(Inject)]
@@ -98,7 +98,7 @@ fn there_may_be_any_number_of_fields() {
 }
 
 #[test]
-fn each_lifetime_attribute_has_its_effect() {
+fn lifetime_attributes_set_the_lifetime_of_the_registration() {
     macro_rules! lifetime_of {
         ($($attribute:tt)*) => {{
             #[derive(Inject)]
@@ -130,7 +130,7 @@ impl Word for Described {
 }
 
 #[test]
-fn type_attributes_apply_and_chained_options_override_them() {
+fn chained_options_override_the_attributes_of_a_type() {
     let look = |app: Container, name| {
         let [one, two] = [0; 2].map(|_| app.resolve_named::<dyn Word>(name).unwrap());
         assert!(
@@ -154,13 +154,13 @@ fn type_attributes_apply_and_chained_options_override_them() {
 }
 
 #[test]
-fn problems_point_to_the_users_line() {
+fn wiring_errors_point_to_the_call_of_register_type() {
     let (text, line) = (problem(Missing, |s| _ = s.register_type::<Described>()), line!());
     says(&text, &["missing: u8 \"two\"", &format!("({}:{line})", file!())]);
 }
 
 #[test]
-fn injectable_uses_new_or_a_marked_function_plain_fallible_or_async() {
+fn injectable_accepts_plain_fallible_and_async_constructors() {
     struct Plain<T>(T, u8);
     #[injectable(singleton)]
     impl<T: Copy> Plain<T> {
@@ -270,7 +270,7 @@ impl Format for Local {
 }
 
 #[test]
-fn auto_registers_across_three_crates_once_in_a_fixed_order() {
+fn register_auto_registers_the_types_of_three_crates_once_and_in_a_fixed_order() {
     let mut services = build(Builder::register_auto).fork();
     services.register_auto();
     let app = services.build().unwrap();
@@ -282,7 +282,7 @@ fn auto_registers_across_three_crates_once_in_a_fixed_order() {
 }
 
 #[test]
-fn inject_may_stand_inside_cfg_attr_as_a_library_with_an_optional_dependency_writes_it() {
+fn inject_attributes_work_inside_cfg_attr() {
     struct Server(u8, u8, u8);
 
     #[cfg_attr(test, container::injectable)]

@@ -9,7 +9,7 @@ use futures_executor::block_on;
 use crate::prelude::*;
 
 #[test]
-fn a_constructor_borrows_types_and_traits() {
+fn a_constructor_can_borrow_structs_and_trait_objects() {
     trait Clock: Send + Sync {
         fn hour(&self) -> u8;
     }
@@ -79,7 +79,7 @@ fn a_constructor_may_return_an_arc() {
 }
 
 #[test]
-fn several_arguments_make_a_tuple() {
+fn several_argument_fields_become_one_tuple_argument_of_the_factory() {
     #[derive(Inject)]
     struct Report<T> {
         #[inject(argument)]
@@ -100,7 +100,7 @@ fn several_arguments_make_a_tuple() {
 }
 
 #[test]
-fn eagerness_hooks_and_tasks_are_options() {
+fn attributes_can_set_eager_hooks_and_tasks() {
     #[derive(Inject)]
     #[inject(singleton, eager, on_create = |it| it.log.push_ok("created"))]
     #[inject(on_dispose_with = |it, outcome| it.log.push_ok(format!("{outcome:?}")))]

@@ -83,7 +83,7 @@ type Parsed<'a, T> = Result<T, Unexpected<'a>>;
 
 #[test]
 #[allow(mismatched_lifetime_syntaxes, reason = "a hidden lifetime is one of the cases")]
-fn each_kind_of_error_is_shown_and_those_that_borrow_nothing_are_downcast() {
+fn every_error_can_be_displayed_and_static_errors_can_be_downcast() {
     #[proxy]
     #[async_trait]
     trait Fails: Send + Sync {
@@ -154,7 +154,7 @@ fn each_kind_of_error_is_shown_and_those_that_borrow_nothing_are_downcast() {
 }
 
 #[test]
-fn an_error_parameter_is_read_as_far_as_its_bounds_allow() {
+fn a_generic_error_can_be_downcast_only_with_a_static_bound() {
     #[proxy]
     trait Jobs<Lasting: StdError + Default + 'static, Any: StdError + Default, Item>:
         Send + Sync
@@ -174,7 +174,7 @@ fn an_error_parameter_is_read_as_far_as_its_bounds_allow() {
 }
 
 #[test]
-fn a_retry_can_leave_alone_the_calls_that_change_an_argument() {
+fn a_retry_can_skip_calls_that_have_a_mutable_argument() {
     struct Careful;
     impl Interceptor for Careful {
         fn intercept<C: Call>(&self, call: C) -> C::Reply {
@@ -215,7 +215,7 @@ fn a_retry_can_leave_alone_the_calls_that_change_an_argument() {
 }
 
 #[test]
-fn a_refuser_answers_after_the_arguments_are_consumed() {
+fn a_refuser_can_return_an_error_after_proceed() {
     struct NoWaiting;
     impl Interceptor for NoWaiting {
         fn intercept<C: Call>(&self, call: C) -> C::Reply {
@@ -249,7 +249,7 @@ fn a_refuser_answers_after_the_arguments_are_consumed() {
 }
 
 #[test]
-fn what_a_generic_trait_hides_from_an_interceptor_gets_advice() {
+fn a_generic_trait_that_hides_a_result_or_a_clone_gets_advice() {
     #[proxy]
     trait Handler<Output>: Send + Sync {
         fn handle(&self) -> Output {
@@ -292,7 +292,7 @@ fn what_a_generic_trait_hides_from_an_interceptor_gets_advice() {
 }
 
 #[test]
-fn following_the_advice_on_a_generic_trait_ends_it() {
+fn a_generic_trait_that_follows_the_advice_gets_no_more_advice() {
     #[proxy]
     trait Handler<Output>: Send + Sync {
         fn handle(&self) -> anyhow::Result<Output> {

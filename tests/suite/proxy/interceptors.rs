@@ -86,7 +86,7 @@ fn flaky(interceptor: impl Interceptor) -> (Arc<dyn Orders>, Counter) {
 }
 
 #[test]
-fn an_interceptor_learns_the_names_and_whether_a_call_failed() {
+fn an_interceptor_sees_the_method_name_and_whether_the_call_failed() {
     let log = Log::default();
     let (orders, _) = flaky(Spy::<'>'>(log.clone()));
     assert_eq!(orders.charge(), Err(Declined));
@@ -140,7 +140,7 @@ fn a_refused_call_never_reaches_the_service() {
 }
 
 #[test]
-fn interceptors_nest_as_decorators_do_and_are_drawn() {
+fn interceptors_nest_like_decorators_and_appear_in_the_graph() {
     let log = Log::default();
     let app = build(|s| {
         s.instance(Arc::new(log.clone()));
@@ -160,7 +160,7 @@ fn interceptors_nest_as_decorators_do_and_are_drawn() {
 }
 
 #[test]
-fn an_interceptor_is_checked_like_any_dependency() {
+fn build_reports_a_missing_or_captive_interceptor() {
     let wire = |s: &mut Builder| {
         s.register(|| Flaky(Counter::default())).implements::<dyn Orders>(|it| it).singleton();
         s.intercept::<dyn Orders, Retry>();

@@ -34,7 +34,7 @@ impl plugin_host::Format for Real {
 }
 
 #[test]
-fn borrows_patterns_defaults_and_conditions() {
+fn a_proxy_forwards_methods_with_borrows_patterns_default_bodies_and_cfg() {
     #[proxy]
     trait Text: Send + Sync {
         fn own(&self) -> &str;
@@ -132,11 +132,11 @@ macro_rules! async_trait_in_order {
     };
 }
 
-async_trait_in_order!(async_trait_below: #[proxy] #[async_trait]);
-async_trait_in_order!(async_trait_above: #[async_trait] #[proxy]);
+async_trait_in_order!(proxy_works_above_async_trait: #[proxy] #[async_trait]);
+async_trait_in_order!(proxy_works_below_async_trait: #[async_trait] #[proxy]);
 
 #[test]
-fn automock_beside_it() {
+fn proxy_works_together_with_automock() {
     #[cfg_attr(test, proxy)]
     #[automock]
     #[async_trait]
@@ -153,7 +153,7 @@ fn automock_beside_it() {
 }
 
 #[test]
-fn boxed_futures() {
+fn methods_that_return_boxed_futures_are_intercepted_as_async() {
     type Fut<'a> = Pin<Box<dyn Future<Output = usize> + Send + 'a>>;
     #[proxy]
     trait Sizes: Send + Sync {
@@ -183,7 +183,7 @@ fn boxed_futures() {
 }
 
 #[test]
-fn generics_and_supertraits() {
+fn a_proxy_forwards_the_methods_of_a_generic_trait_and_its_supertraits() {
     #[proxy]
     #[async_trait]
     trait Repo<T, const LIMIT: usize = 1>: plugin_host::Format + Debug
@@ -206,7 +206,7 @@ fn generics_and_supertraits() {
 }
 
 #[test]
-fn a_trait_that_leaves_send_and_sync_to_its_users() {
+fn a_trait_without_send_and_sync_supertraits_can_be_intercepted_and_stubbed() {
     #[proxy]
     trait Plain {
         fn answer(&self) -> u8 {

@@ -8,52 +8,52 @@ use std::any::type_name;
 use std::error::Error;
 use std::fmt::{Debug, Display};
 
-use super::error_ref::{ErrorRef, Seen};
+use super::error_ref::{ErrorRef, ErrorView};
 use super::probes::Probe;
 
 /// Gives the error of a reply.
-pub type Reader<R> = for<'a> fn(&'a R) -> Option<ErrorRef<'a>>;
+pub type ErrorReader<R> = for<'a> fn(&'a R) -> Option<ErrorRef<'a>>;
 
 /// Stands in for the error of a reply that may borrow.
 pub enum MayBorrow {}
 
 /// A `Result` that does not depend on the lifetime of a call.
-pub trait OwnedError<E> {
+pub trait HasStaticError<E> {
     /// The question how to read a reply `R`, given that `E` borrows nothing.
     #[inline]
-    fn lasting<R>(&self, _: Probe<R>) -> Probe<(R, E)> {
+    fn with_static_error<R>(&self, _: Probe<R>) -> Probe<(R, E)> {
         Probe::NEW
     }
 }
 
-impl<T, E> OwnedError<E> for &Probe<fn(&()) -> Result<T, E>> {}
+impl<T, E> HasStaticError<E> for &Probe<fn(&()) -> Result<T, E>> {}
 
 /// Any other reply.
-pub trait NoOwnedError {
+pub trait HasNoStaticError {
     /// The question how to read a reply `R`.
     #[inline]
-    fn lasting<R>(&self, _: Probe<R>) -> Probe<(R, MayBorrow)> {
+    fn with_static_error<R>(&self, _: Probe<R>) -> Probe<(R, MayBorrow)> {
         Probe::NEW
     }
 }
 
-impl<F> NoOwnedError for Probe<F> {}
+impl<F> HasNoStaticError for Probe<F> {}
 
 /// One answer to the question "how can this error be read?".
 macro_rules! readers {
-    ($($(#[$doc:meta])* $answer:ident [$($generics:tt)*] [$($references:tt)*] $error:ty, $lasting:ty: |$it:pat_param| $seen:expr;)*) => {$(
+    ($($(#[$doc:meta])* $case:ident [$($generics:tt)*] [$($references:tt)*] $error:ty, $static_error:ty: |$it:pat_param| $view:expr;)*) => {$(
         $(#[$doc])*
-        pub trait $answer<R> {
+        pub trait $case<R> {
             /// The answer.
-            fn reader(&self) -> Reader<R>;
+            fn reader(&self) -> ErrorReader<R>;
         }
 
-        impl<T, $($generics)*> $answer<Result<T, $error>> for $($references)* Probe<(Result<T, $error>, $lasting)> {
+        impl<T, $($generics)*> $case<Result<T, $error>> for $($references)* Probe<(Result<T, $error>, $static_error)> {
             #[inline]
-            fn reader(&self) -> Reader<Result<T, $error>> {
+            fn reader(&self) -> ErrorReader<Result<T, $error>> {
                 |reply| match reply {
                     Ok(_) => None,
-                    Err($it) => Some(ErrorRef($seen)),
+                    Err($it) => Some(ErrorRef($view)),
                 }
             }
         }
@@ -64,28 +64,28 @@ type Boxed = Box<dyn Error + Send + Sync>;
 
 readers! {
     /// An `anyhow::Error`.
-    ReadAnyhow [L] [&&&&&] anyhow::Error, L: |it| Seen::Anyhow(it);
+    ReadAnyhow [L] [&&&&&] anyhow::Error, L: |it| ErrorView::Anyhow(it);
     /// An `io::Error`.
-    ReadIo [L] [&&&&&] std::io::Error, L: |it| Seen::Std(it);
+    ReadIo [L] [&&&&&] std::io::Error, L: |it| ErrorView::Std(it);
     /// A boxed error.
-    ReadBoxed [] [&&&&&] Boxed, Boxed: |it| Seen::Std(&**it);
+    ReadBoxed [] [&&&&&] Boxed, Boxed: |it| ErrorView::Std(&**it);
     /// A boxed error that stays on its thread.
-    ReadLocalBoxed [] [&&&&&] Box<dyn Error>, Box<dyn Error>: |it| Seen::Std(&**it);
+    ReadLocalBoxed [] [&&&&&] Box<dyn Error>, Box<dyn Error>: |it| ErrorView::Std(&**it);
     /// A standard error that borrows nothing.
-    ReadStd [E: Error + 'static] [&&&&] E, E: |it| Seen::Std(it);
+    ReadStd [E: Error + 'static] [&&&&] E, E: |it| ErrorView::Std(it);
     /// An error that can be displayed.
-    ReadDisplay [E: Display, L] [&&&] E, L: |it| Seen::Display(it);
+    ReadDisplay [E: Display, L] [&&&] E, L: |it| ErrorView::Display(it);
     /// An error that has only `Debug`.
-    ReadDebug [E: Debug, L] [&&] E, L: |it| Seen::Debug(it);
+    ReadDebug [E: Debug, L] [&&] E, L: |it| ErrorView::Debug(it);
     /// Any other error.
-    ReadName [E, L] [&] E, L: |_| Seen::TypeName(type_name::<E>());
+    ReadName [E, L] [&] E, L: |_| ErrorView::TypeName(type_name::<E>());
 }
 
 /// A reply that is no `Result`.
 pub trait ReadNothing<R> {
     /// The answer.
     #[inline]
-    fn reader(&self) -> Reader<R> {
+    fn reader(&self) -> ErrorReader<R> {
         |_| None
     }
 }

@@ -6,21 +6,21 @@ use syn::{
     GenericArgument, Ident, PathArguments, Type, TypeParamBound, WherePredicate, parse_quote,
 };
 
-use super::lifetimes::{ELIDED, STATIC, within};
-use super::model::Proxied;
-use crate::syntax::{bare, is_named};
+use super::lifetimes::{ELIDED, STATIC, lifetimes_in};
+use super::model::ProxiedTrait;
+use crate::syntax::{is_named, strip_parens};
 
 /// A type with the reply's error and no named lifetime, or `()` if the error may have one. The
 /// compiler is asked about those that are elided.
-pub fn with_lasting_error(proxied: &Proxied<'_>, reply: Option<&Type>) -> TokenStream {
-    let Some(mut reply) = reply.map(bare).cloned() else { return quote!(()) };
+pub fn static_error_type(proxied: &ProxiedTrait<'_>, reply: Option<&Type>) -> TokenStream {
+    let Some(mut reply) = reply.map(strip_parens).cloned() else { return quote!(()) };
     let parameters = proxied.declared.generics.type_params().map(|it| &it.ident);
     let fleeting: Vec<_> = parameters.filter(|it| !proxied.is_static(it)).collect();
     let may_borrow = |ty: &Type| has_named_lifetime(ty) || mentions(ty, &fleeting);
 
     if let Some((value, has_own_error)) = value_of_result(&mut reply) {
         // An alias with one argument may use it in its error, and have bounds on it.
-        if has_own_error || may_borrow(value) || !within(value).is_empty() {
+        if has_own_error || may_borrow(value) || !lifetimes_in(value).is_empty() {
             *value = parse_quote!(());
         }
     }
@@ -63,7 +63,7 @@ fn any_token(tokens: TokenStream, test: &dyn Fn(bool, &Ident) -> bool) -> bool {
     })
 }
 
-impl Proxied<'_> {
+impl ProxiedTrait<'_> {
     /// Whether the proxy's impl knows that a parameter of the trait is `'static`.
     fn is_static(&self, parameter: &Ident) -> bool {
         let generics = &self.declared.generics;

@@ -1,20 +1,25 @@
 //! What the proxy of a generic trait cannot do, since it is compiled for the trait's bounds alone.
 
-use super::call::{Method, Names};
+use super::call::{Method, MethodNames};
 use crate::error::text::short_name;
 use crate::registrations::Caveat;
 use crate::wiring::type_names::success;
 
 /// Collects the advice for one use of `intercept`.
-pub struct BlindSpots {
+pub struct Limitations {
     pub(super) found: Vec<Caveat>,
     /// False for an interceptor that is known to call each method once.
     pub(super) may_repeat: bool,
 }
 
-impl BlindSpots {
+impl Limitations {
     /// The method returns the trait's `parameter`, which here is the type named `actual`.
-    pub fn returns(&mut self, names: &'static Names, parameter: &str, actual: &'static str) {
+    pub fn check_return_type(
+        &mut self,
+        names: &'static MethodNames,
+        parameter: &str,
+        actual: &'static str,
+    ) {
         if success(actual).is_some() {
             self.found.push(Caveat {
                 subject: format!(
@@ -28,7 +33,12 @@ impl BlindSpots {
     }
 
     /// The method takes by value an argument whose type is `written` with parameters of the trait.
-    pub fn consumes(&mut self, names: &'static Names, written: &str, is_clone: bool) {
+    pub fn check_owned_argument(
+        &mut self,
+        names: &'static MethodNames,
+        written: &str,
+        is_clone: bool,
+    ) {
         if self.may_repeat && !is_clone {
             self.found.push(Caveat {
                 subject: format!(
