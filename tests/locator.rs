@@ -1,27 +1,14 @@
-//! The process-wide locator.
+//! Overrides of the locator, and the locator during `build()`. No test here installs a container,
+//! because the others rely on there being none. `locator_install.rs` covers that.
+
+#[path = "suite/support/locator.rs"]
+mod fixtures;
 
 use std::sync::{Arc, Barrier};
 
 use container::{Builder, Container, ErrorKind, locator};
-use tests::{build, fails, says, watchdog, wired};
-
-fn with_number(n: u8) -> Container {
-    build(|s| _ = s.instance(Arc::new(n)))
-}
-
-fn number() -> u8 {
-    *locator::resolve::<u8>().unwrap()
-}
-
-fn mocked(mut services: Builder) -> Builder {
-    services.replace(Arc::new(9_u8));
-    services
-}
-
-fn seen_by_eager_service(mut services: Builder) -> u16 {
-    services.register(|| u16::from(number())).singleton().eager();
-    *services.build().unwrap().resolve().unwrap()
-}
+use fixtures::{mocked, number, seen_by_eager_service, with_number};
+use tests::{Log, build, fails, says, watchdog, wired};
 
 #[test]
 fn during_build_the_locator_yields_to_a_descendant_and_to_no_other() {
@@ -38,25 +25,6 @@ fn during_build_the_locator_yields_to_a_descendant_and_to_no_other() {
         assert_eq!(seen_by_eager_service(mocked(with_number(2).fork())), 1);
         assert_eq!(number(), 1);
     });
-}
-
-#[test]
-fn one_container_is_installed_and_overrides_are_restored() {
-    says(&fails(ErrorKind::Missing, locator::resolve::<u8>()), &["locator::install"]);
-    assert_eq!(seen_by_eager_service(wired(|s| _ = s.instance(Arc::new(7_u8)))), 7);
-    locator::install(with_number(1)).unwrap();
-    assert_eq!(seen_by_eager_service(mocked(locator::current().unwrap().fork())), 9);
-    fails(ErrorKind::Duplicate, locator::install(with_number(2)));
-
-    let seen = locator::with(&with_number(3), || {
-        std::panic::catch_unwind(|| locator::with(&with_number(4), || assert_ne!(number(), 4)))
-            .unwrap_err();
-        [number(), *locator::current().unwrap().resolve::<u8>().unwrap(), watchdog(number)]
-    });
-    assert_eq!(
-        (seen, number(), *locator::current().unwrap().resolve::<u8>().unwrap()),
-        ([3, 3, 1], 1, 1)
-    );
 }
 
 #[test]
@@ -117,4 +85,191 @@ fn what_a_parent_builds_for_itself_never_sees_the_override_of_its_child() {
             assert_eq!([kept_by_parent.0, child.resolve::<Part>().unwrap().0, number()], [1, 9, 9]);
         });
     }
+}
+
+#[test]
+fn an_eager_replacement_wraps_the_service_of_the_original_container() {
+    struct Db(String);
+    struct Warmup(Arc<Db>);
+    let wrap = || Db(format!("logged {}", locator::resolve::<Db>().unwrap().0));
+    for derive in [Container::fork, Container::child] {
+        for is_singleton in [true, false] {
+            let app = build(|s| _ = s.register(|| Db("real".into())).singleton());
+            let mut services = derive(&app);
+            let replacement = services.register(wrap).replacing();
+            if is_singleton {
+                replacement.singleton().eager();
+            }
+            services.register(Warmup).singleton().eager();
+            let derived = locator::with(&app, || services.build()).unwrap();
+            assert_eq!(derived.resolve::<Warmup>().unwrap().0.0, "logged real");
+            assert_eq!(app.resolve::<Db>().unwrap().0, "real");
+        }
+    }
+}
+
+#[test]
+fn during_build_a_failed_call_falls_back_to_the_original_container() {
+    let app = build(|s| _ = s.register_async(|| async { anyhow::Ok(1_u8) }).singleton());
+    futures_executor::block_on(app.start()).unwrap();
+    locator::with(&app, || {
+        // The fork has not started its own async singleton.
+        assert_eq!(seen_by_eager_service(app.fork()), 1);
+
+        let mut services = app.fork();
+        services.remove::<u8>();
+        assert_eq!(seen_by_eager_service(services), 1);
+
+        // The replacement reaches itself through another service.
+        let mut services = app.fork();
+        services.register(|number: Arc<u8>| u32::from(*number));
+        let through_other = || locator::resolve::<u32>().map(|number| *number as u8);
+        services.try_register(through_other).replacing().singleton().eager();
+        let report = services.build().unwrap_err();
+        assert_eq!(report.problems()[0].kind(), ErrorKind::Cycle, "the original has no u32");
+    });
+}
+
+#[test]
+fn a_replacement_may_wrap_the_original_through_current() {
+    let app = with_number(1);
+    let mut services = app.fork();
+    let add_one = || anyhow::Ok(*locator::current()?.resolve::<u8>()? + 1);
+    services.try_register(add_one).replacing().singleton().eager();
+    let fork = locator::with(&app, || services.build()).unwrap();
+    assert_eq!(*fork.resolve::<u8>().unwrap(), 2);
+}
+
+#[test]
+fn during_build_current_returns_the_new_container() {
+    let app = with_number(1);
+    let mut services = mocked(app.fork());
+    let through_current = || u16::from(*locator::current().unwrap().resolve::<u8>().unwrap());
+    services.register(through_current).singleton().eager();
+    let fork = locator::with(&app, || services.build()).unwrap();
+    assert_eq!(*fork.resolve::<u16>().unwrap(), 9);
+}
+
+#[test]
+fn a_mock_of_a_container_being_built_never_stays_in_another_container() {
+    struct Seen(u8);
+    struct Warmup(u8);
+    let wiring = || {
+        build(|s| {
+            s.instance(Arc::new(1_u8));
+            s.register(|| Seen(number())).singleton();
+        })
+    };
+    for derive in [Container::fork, Container::child] {
+        for is_unrelated in [false, true] {
+            let app = wiring();
+            let captured = if is_unrelated { wiring() } else { app.clone() };
+            let mut services = mocked(derive(&app));
+            let other = captured.clone();
+            let warm_up = move || {
+                other.resolve::<Seen>().unwrap();
+                Warmup(number())
+            };
+            services.register(warm_up).singleton().eager();
+            let derived = locator::with(&app, || services.build()).unwrap();
+            assert_eq!(captured.resolve::<Seen>().unwrap().0, 1);
+            assert_eq!(derived.resolve::<Warmup>().unwrap().0, 9);
+        }
+    }
+}
+
+#[test]
+fn an_eager_service_may_build_a_fork_of_the_current_container() {
+    struct Sandbox(u8);
+    watchdog(|| {
+        for derive in [Container::fork, Container::child] {
+            let app = with_number(1);
+            let mut services = mocked(app.fork());
+            let open_sandbox = move || {
+                let sandbox = derive(&locator::current()?).build()?;
+                anyhow::Ok(Sandbox(*sandbox.resolve::<u8>()?))
+            };
+            services.try_register(open_sandbox).singleton().eager();
+            let fork = locator::with(&app, || services.build()).unwrap();
+            assert_eq!(fork.resolve::<Sandbox>().unwrap().0, 1);
+        }
+    });
+}
+
+#[test]
+fn an_eager_service_that_always_builds_itself_is_reported() {
+    struct Sandbox;
+    fn wiring(remove_from_fork: bool) -> Builder {
+        let open_sandbox = move || {
+            let mut services = locator::current()?.fork();
+            if remove_from_fork {
+                services.remove::<Sandbox>();
+            }
+            services.build()?;
+            anyhow::Ok(Sandbox)
+        };
+        wired(|s| _ = s.try_register(open_sandbox).singleton().eager())
+    }
+    watchdog(|| {
+        let report = wiring(false).build().unwrap_err();
+        says(&report.to_string(), &["cycle: an eager service builds a fork", "remove::<T>()"]);
+        wiring(true).build().unwrap();
+    });
+}
+
+#[test]
+fn a_failed_build_closes_a_container_that_an_eager_service_has_kept() {
+    struct Keeper(#[expect(dead_code, reason = "keeps the container open")] Container);
+    struct Pool;
+    struct Broken;
+    for (panics, has_async_hook) in [(false, false), (false, true), (true, false), (true, true)] {
+        let log = Log::default();
+        let mut services = Container::builder();
+        if has_async_hook {
+            services.register(|| Pool).singleton().eager().on_dispose_async(log.async_hook("pool"));
+        }
+        let keep_current = || locator::current().map(Keeper);
+        services.try_register(keep_current).singleton().eager().on_dispose_with(log.outcome());
+        let fail = move |_: Arc<Keeper>| -> anyhow::Result<Broken> {
+            assert!(!panics, "the constructor panics");
+            anyhow::bail!("the constructor fails")
+        };
+        services.try_register(fail).singleton().eager();
+
+        let built = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| services.build()));
+        assert_eq!(built.is_err(), panics);
+        assert_eq!(log.take(), [if panics { "Panicked" } else { "Failed" }]);
+    }
+}
+
+#[test]
+fn the_hints_for_a_missing_override_lead_to_a_fix() {
+    async fn read() -> container::Result<Arc<u8>> {
+        locator::resolve::<u8>()
+    }
+    let app = with_number(1);
+    let text = fails(ErrorKind::Missing, futures_executor::block_on(locator::with(&app, read)));
+    says(&text, &["wrap a future in locator::with_async"]);
+    assert_eq!(*futures_executor::block_on(locator::with_async(&app, read())).unwrap(), 1);
+
+    let on_thread = locator::with(&app, || watchdog(locator::resolve::<u8>));
+    says(&fails(ErrorKind::Missing, on_thread), &["spawned thread", "call locator::with"]);
+    assert_eq!(watchdog(move || locator::with(&app, number)), 1);
+}
+
+#[test]
+fn the_hint_for_a_scoped_service_leads_to_a_constructor_parameter() {
+    struct Session;
+    struct Handler;
+    let app = build(|s| {
+        s.register(|| Session).scoped();
+        s.try_register(|| locator::resolve::<Session>().map(|_| Handler)).named("locator");
+        s.register(|_: Arc<Session>| Handler).named("parameter");
+    });
+    locator::with(&app, || {
+        let scope = app.scope();
+        let text = fails(ErrorKind::ScopeRequired, scope.resolve_named::<Handler>("locator"));
+        says(&text, &["already runs in a scope", "constructor parameter", "locator"]);
+        scope.resolve_named::<Handler>("parameter").unwrap();
+    });
 }

@@ -4,8 +4,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
 use super::Builder;
-use crate::engine::Share;
-use crate::error::BuildError;
+use crate::engine::{Holdable, Share};
+use crate::error::{BuildError, Error};
+use crate::lifetime::Outcome;
 use crate::locator;
 use crate::resolve::Container;
 use crate::sync::contain;
@@ -35,13 +36,12 @@ impl Builder {
                 findings.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
                 let drop_replaced = || recipes.retain(|recipe| Arc::strong_count(recipe) > 1);
                 let dropped = catch_unwind(AssertUnwindSafe(drop_replaced));
-                let opened =
-                    Container::link(wiring, parent.as_ref().map(Container::hold), ancestry)
-                        .and_then(|container| open(container, &shares));
-                match (opened, dropped) {
-                    (Ok(container), Ok(())) => return Ok(container),
-                    (Ok(_), Err(panic)) => resume_unwind(panic),
-                    (Err(report), _) => report,
+                let parent = parent.as_ref().map(Container::hold);
+                let opened = Container::link(wiring, parent, ancestry)
+                    .and_then(|container| open(container, &shares, dropped));
+                match opened {
+                    Ok(container) => return Ok(container),
+                    Err(report) => report,
                 }
             }
             Err(report) => {
@@ -57,18 +57,51 @@ impl Builder {
     }
 }
 
-fn open(container: Container, shares: &[Share]) -> Result<Container, BuildError> {
-    let build_eager = || container.build_eager(shares);
-    let built = if container.root.plan.wiring.has_eager() && locator::yields_to(&container) {
-        locator::with(&container, build_eager)
-    } else {
-        build_eager()
-    };
-    match built {
-        Ok(()) => Ok(container),
-        Err(report) => {
-            contain(|| drop(container));
-            Err(report)
-        }
+/// Builds the eager singletons of a new container, and closes the container if that fails or panics.
+///
+/// `dropped_replaced` is the result of dropping the replaced registrations. A panic in that drop is
+/// resumed only if there is no error to report.
+fn open(
+    container: Container,
+    shares: &[Share],
+    dropped_replaced: std::thread::Result<()>,
+) -> Result<Container, BuildError> {
+    let close_on_failure = CloseOnDrop(&container);
+    let build_eager = || container.build_eager();
+    let mut problems = Vec::new();
+    if container.root.plan.wiring.has_eager() {
+        problems = locator::around_eager_singletons(&container, &build_eager);
+    }
+    container.root.take_shares(shares);
+    if !problems.is_empty() {
+        container.root.store.mark(Outcome::Failed);
+        // With an async hook this close is refused, and the guard then runs the sync hooks.
+        let close = || {
+            let failed_close = contain(|| container.close()).and_then(Result::err);
+            failed_close.map(Error::into_failures).unwrap_or_default()
+        };
+        problems.extend(locator::around_dispose_hooks(&container, &close));
+    }
+    if let Err(report) = BuildError::check(problems) {
+        drop(close_on_failure);
+        contain(|| drop(container));
+        return Err(report);
+    }
+    if let Err(panic) = dropped_replaced {
+        resume_unwind(panic);
+    }
+    std::mem::forget(close_on_failure);
+    Ok(container)
+}
+
+/// Closes a container that `build` will not return.
+///
+/// Dropping the container would not be enough, because an eager service may have kept a clone from
+/// `locator::current()`.
+struct CloseOnDrop<'a>(&'a Container);
+
+impl Drop for CloseOnDrop<'_> {
+    fn drop(&mut self) {
+        contain(|| self.0.root.owner().close_dropped());
     }
 }

@@ -14,7 +14,7 @@ macro_rules! resolve {
     }};
 }
 
-pub(crate) use resolve;
+pub(super) use resolve;
 
 /// The body of `get`. A function would be compiled for each `D`.
 macro_rules! get {

@@ -8,7 +8,7 @@ mod startup;
 mod unit_of_work;
 
 pub use container::Container;
-pub(crate) use methods::resolve;
+use methods::resolve;
 pub use resolver::Resolver;
 pub use scope::Scope;
 pub(crate) use unit_of_work::{HandOverOnDrop, Unit, run_unit};

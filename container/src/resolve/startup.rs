@@ -5,12 +5,11 @@ use rustc_hash::FxHashSet;
 
 use super::unit_of_work::HandOverOnDrop;
 use super::{Container, Scope};
-use crate::engine::{Ancestry, Held, Lookup, PerResolve, Plan, Role, Root, Share};
+use crate::engine::{Ancestry, Held, Lookup, PerResolve, Plan, Role, Root};
 use crate::error::{BuildError, Error, Result};
 use crate::lifetime::Outcome;
 use crate::registrations::Kind;
 use crate::storage::Instance;
-use crate::sync::contain;
 use crate::timer::all_succeed;
 use crate::trail::faults;
 use crate::wiring::Wiring;
@@ -29,22 +28,10 @@ impl Container {
         Ok(Self::from_hold(&Root::new(plan, parent, ancestry)))
     }
 
-    /// Builds the eager singletons of a new container, and closes it if any has failed.
-    pub(crate) fn build_eager(&self, shares: &[Share]) -> Result<(), BuildError> {
+    /// Builds the eager singletons that need no awaiting, and returns each distinct failure.
+    pub(crate) fn build_eager(&self) -> Vec<Error> {
         let wiring = &self.root.plan.wiring;
-        let mut problems = Vec::new();
-        if wiring.has_eager() {
-            problems = at_once(build_each(self.lookup(), false, |node| wiring.is_eager(node)));
-        }
-        self.root.take_shares(shares);
-        if problems.is_empty() {
-            return Ok(());
-        }
-        self.root.store.mark(Outcome::Failed);
-        // With async hooks this is refused, and the drop then runs the others.
-        let failed_close = contain(|| self.close()).and_then(Result::err);
-        problems.extend(failed_close.map(Error::into_failures).unwrap_or_default());
-        BuildError::check(problems)
+        at_once(build_each(self.lookup(), false, |node| wiring.is_eager(node)))
     }
 
     /// Builds every service in a throwaway scope, to find what `build` cannot: the needs of

@@ -110,6 +110,11 @@ impl Status {
         self.phase.is_over() && !self.has_closer
     }
 
+    /// Returns whether the owner refuses new instances, and no close in progress could reopen it.
+    pub fn is_closed_for_good(&self) -> bool {
+        self.phase.is_over() || (self.phase != Phase::Open && !self.has_closer)
+    }
+
     pub fn is_handed_over(&self) -> bool {
         !matches!(self.keeper, Keeper::Nobody)
     }

@@ -10,6 +10,7 @@ use crate::lifetime::Lifetime;
 use crate::sync::contain;
 
 const UNNAMED: &str = "a closure";
+const ALREADY_IN_SCOPE: &str = "if the code already runs in a scope, take the service as a constructor parameter; the locator and the container do not see that scope";
 
 pub(crate) fn label(id: ServiceId) -> String {
     id.look_up(|names, node| names.label(node)).unwrap_or_else(|| UNNAMED.into())
@@ -134,7 +135,8 @@ pub(crate) fn outside_scope(id: ServiceId) -> Error {
     raise(
         error
             .lines(needed_by(id))
-            .help("open a scope with container.scope(), and resolve from that"),
+            .help("open a scope with container.scope(), and resolve from that")
+            .help(ALREADY_IN_SCOPE),
     )
 }
 
@@ -156,7 +158,8 @@ pub(crate) fn ownerless(id: ServiceId) -> Error {
     raise(
         error
             .lines(needed_by(id))
-            .help("resolve it from a scope, which disposes it when it closes"),
+            .help("resolve it from a scope, which disposes it when it closes")
+            .help(ALREADY_IN_SCOPE),
     )
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use once_cell::race::OnceBox;
 
 use crate::engine::{
-    Argument, Attempt, LongLived, Owner, Producer, Root, ScopeState, surroundings,
+    Argument, Attempt, LongLived, Owner, Producer, Root, ScopeState, locator_override,
 };
 use crate::error::Result;
 use crate::storage::{Instance, Store};
@@ -63,7 +63,7 @@ impl<'a> Context<'a> {
     /// Keeps a child's override of the locator from a long-lived instance, for as long as the result lives.
     #[inline]
     pub fn guard_locator(&self) -> Option<impl Sized + use<>> {
-        self.long_lived().and_then(|_| surroundings::hide_override_by_child(self.root))
+        self.long_lived().and_then(|_| locator_override::adjust_for_owner(self.root))
     }
 
     /// Checks a call that comes from user code, which may itself be a constructor.

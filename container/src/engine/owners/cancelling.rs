@@ -12,7 +12,7 @@ use futures_util::future::BoxFuture;
 use tracing::Instrument;
 
 use super::held::Holdable;
-use crate::engine::{Held, Owner, ScopeState, surroundings};
+use crate::engine::{Held, Owner, ScopeState, locator_override, surroundings};
 use crate::lifetime::Outcome;
 use crate::stop::Stop;
 use crate::storage::{Closer, Keeper};
@@ -82,9 +82,9 @@ impl Drop for Keeping {
 
 /// Makes a job run in the caller's span and with the caller's locator, whoever polls it.
 fn in_these_surroundings(mut job: BoxFuture<'static, ()>) -> BoxFuture<'static, ()> {
-    let locator = surroundings::locator_override().as_deref().cloned();
+    let locator = locator_override::current().as_deref().cloned();
     let job = poll_fn(move |cx| {
-        surroundings::with_locator_override(locator.clone(), || {
+        locator_override::with(locator.clone(), || {
             surroundings::in_task(None, || job.poll_unpin(cx))
         })
     });

@@ -26,7 +26,7 @@ impl Owner<'_> {
 
     /// Closes an owner whose last hold has gone. Failures are only logged.
     #[inline]
-    pub(super) fn close_dropped(self) {
+    pub fn close_dropped(self) {
         if !self.store().phase().is_over() {
             self.store().mark(self.store().outcome_of_drop());
             drop(self.close_blocking(Closer::DROP));

@@ -77,6 +77,7 @@ pub(super) mod dispose_hooks;
 pub(super) mod held;
 mod inside;
 pub(super) mod lanes;
+pub(crate) mod locator_override;
 pub(super) mod ready;
 pub(super) mod root;
 pub(super) mod runs;

@@ -1,0 +1,104 @@
+//! What the locator does while `build()` constructs a container's eager singletons.
+//!
+//! The locator returns the new container, so that an eager singleton sees the mocks of the fork that
+//! it belongs to. Where the new container cannot serve a call, the call falls back to the container
+//! that the locator had before. That is how a replacement can wrap the service that it replaces.
+
+use std::sync::Arc;
+
+use super::{Current, resolve_erased};
+use crate::engine::Place;
+use crate::engine::locator_override::{self, BuildInProgress, LocatorOverride};
+use crate::error::{Error, ErrorKind, Result};
+use crate::key::Type;
+use crate::resolve::Container;
+use crate::storage::Instance;
+use crate::trail::{self, faults};
+
+/// The most `build()` calls that may be nested in each other through the locator.
+const MAX_NESTED_BUILDS: usize = 16;
+
+/// Calls `build_eager` with the locator set up for the `new` container, and returns its errors.
+pub(crate) fn around_eager_singletons(
+    new: &Container,
+    build_eager: &dyn Fn() -> Vec<Error>,
+) -> Vec<Error> {
+    let Some(build) = begin_build(new) else { return build_eager() };
+    if build.nesting >= MAX_NESTED_BUILDS {
+        return vec![builds_itself()];
+    }
+    let errors = with_override(new, build.clone(), build_eager);
+
+    // A call on the container that `current()` returned has no fallback of its own. If such a call
+    // may have caused the errors, the failed singletons get a second try with the previous container.
+    let may_fall_back = build.had_container && build.nesting == 0 && build.was_current_called();
+    if !errors.is_empty() && may_fall_back { build_eager() } else { errors }
+}
+
+/// Calls `close`, which closes the `new` container after a failed build, and returns its errors. The
+/// dispose hooks get the same container from the locator as the constructors did.
+pub(crate) fn around_dispose_hooks(new: &Container, close: &dyn Fn() -> Vec<Error>) -> Vec<Error> {
+    match begin_build(new) {
+        Some(build) => with_override(new, build, close),
+        None => close(),
+    }
+}
+
+/// Returns `None` if the locator has a container that `new` was not derived from, and so keeps it.
+fn begin_build(new: &Container) -> Option<Arc<BuildInProgress>> {
+    match Current::find() {
+        Some(previous) if !new.root.ancestry.contains(previous.root()) => None,
+        previous => Some(BuildInProgress::new(previous.is_some())),
+    }
+}
+
+fn with_override(
+    new: &Container,
+    build: Arc<BuildInProgress>,
+    work: &dyn Fn() -> Vec<Error>,
+) -> Vec<Error> {
+    locator_override::with(Some(LocatorOverride { root: new.hold(), build: Some(build) }), work)
+}
+
+/// Resolves from the container that is being built or, if that fails, from the previous container.
+#[cold]
+pub(super) fn resolve_or_fall_back(
+    current: &Current,
+    build: &BuildInProgress,
+    service: Type,
+    place: Place<'_>,
+) -> Result<Option<Instance>> {
+    let mut first_error = None;
+    // A replacement that asks for its own type goes straight to the previous container. Trying the
+    // new container first would log a cycle that is no mistake.
+    if !is_under_construction(current, service) {
+        match current.resolve(service, Place { own: &mut *place.own, new: place.new }) {
+            Ok(resolved) => return Ok(resolved),
+            Err(error) => first_error = Some(error),
+        }
+    }
+    let fallback = locator_override::with(build.previous.clone(), || {
+        let previous = Current::find().filter(|previous| previous.lookup().has(service))?;
+        Some(resolve_erased(&previous, service, Place { own: &mut *place.own, new: place.new }))
+    });
+    match (fallback, first_error) {
+        (Some(result), _) => result,
+        (None, Some(error)) => Err(error),
+        // There is no service to wrap, so the cycle is real. This call reports it.
+        (None, None) => current.resolve(service, place),
+    }
+}
+
+/// Returns whether this thread is running the constructor of the container's default `service`.
+fn is_under_construction(current: &Current, service: Type) -> bool {
+    let provider = current.root().plan.find(service.id(), None);
+    provider.is_some_and(|provider| trail::contains(provider.producer.undecorated.into()))
+}
+
+fn builds_itself() -> Error {
+    let subject = "an eager service builds a fork or child of the container that is being built";
+    let error = Error::new(ErrorKind::Cycle, subject)
+        .line("during build(), locator::current() returns the new container, so each fork builds that eager service again")
+        .help("remove the service from the fork with remove::<T>(), or remove its .eager()");
+    faults::raise(error)
+}

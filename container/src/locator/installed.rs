@@ -1,0 +1,56 @@
+//! The container that is installed for the whole process.
+//!
+//! The container can be replaced once it has been closed, so it sits behind a lock. Taking that lock
+//! on every call would make threads slow each other down. So each thread caches a weak reference to
+//! the container, and takes the lock again only after that container has closed.
+
+use std::cell::RefCell;
+use std::sync::{Arc, Weak};
+
+use parking_lot::Mutex;
+
+use crate::engine::{Lane, Root};
+use crate::resolve::Container;
+
+static INSTALLED: Mutex<Option<Container>> = Mutex::new(None);
+
+thread_local! {
+    /// This thread's share of the reference count of the container that was installed at its last call.
+    static CACHED: RefCell<Weak<Lane>> = const { RefCell::new(Weak::new()) };
+}
+
+/// Installs the container and returns `true`, unless a container that has not been closed is installed.
+pub(super) fn install(container: Container) -> bool {
+    let mut installed = INSTALLED.lock();
+    let may_install = installed.as_ref().is_none_or(|previous| has_closed(&previous.root));
+    let unwanted = if may_install { installed.replace(container) } else { Some(container) };
+    // Dropping a container runs user code, which may call the locator.
+    drop(installed);
+    drop(unwanted);
+    may_install
+}
+
+/// Returns whether the container, or one of its parents, is closed and can never open again.
+fn has_closed(root: &Root) -> bool {
+    root.lineage().any(|root| root.store.status().is_closed_for_good())
+}
+
+/// Returns a reference that keeps the installed container open for the length of one call.
+#[inline]
+pub(super) fn get() -> Option<Arc<Lane>> {
+    let cached = CACHED.try_with(|cached| cached.borrow().upgrade()).ok().flatten();
+    match cached {
+        // Only a closed container is ever replaced, so an open container is still the installed one.
+        Some(lane) if lane.root.is_open() => Some(lane),
+        _ => get_and_cache(),
+    }
+}
+
+#[cold]
+fn get_and_cache() -> Option<Arc<Lane>> {
+    let container = INSTALLED.lock().clone()?;
+    let lane = container.lanes.pass().lane;
+    // A thread that is exiting has no cache, and takes the lock on each call.
+    _ = CACHED.try_with(|cached| cached.replace(Arc::downgrade(&lane)));
+    Some(lane)
+}

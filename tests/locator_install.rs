@@ -1,0 +1,87 @@
+//! Installing a container in the locator. The locator is global, so the steps run in order in one test.
+
+#[path = "suite/support/locator.rs"]
+mod fixtures;
+
+use std::sync::{Arc, Barrier};
+
+use container::{ErrorKind, locator};
+use fixtures::{mocked, number, seen_by_eager_service, with_number};
+use tests::{Log, build, fails, says, watchdog, wired};
+
+#[test]
+fn the_installed_container_serves_the_process_until_it_is_closed_and_replaced() {
+    one_container_is_installed_and_overrides_are_restored();
+    an_eager_replacement_wraps_the_installed_service();
+    every_thread_sees_the_container_that_replaces_a_closed_one();
+    a_refused_close_does_not_allow_a_replacement();
+    a_child_whose_parent_has_closed_can_be_replaced();
+}
+
+fn one_container_is_installed_and_overrides_are_restored() {
+    says(&fails(ErrorKind::Missing, locator::resolve::<u8>()), &["locator::install"]);
+    assert_eq!(seen_by_eager_service(wired(|s| _ = s.instance(Arc::new(7_u8)))), 7);
+    locator::install(with_number(1)).unwrap();
+    assert_eq!(seen_by_eager_service(mocked(locator::current().unwrap().fork())), 9);
+    fails(ErrorKind::Duplicate, locator::install(with_number(2)));
+
+    let seen = locator::with(&with_number(3), || {
+        std::panic::catch_unwind(|| locator::with(&with_number(4), || assert_ne!(number(), 4)))
+            .unwrap_err();
+        [number(), *locator::current().unwrap().resolve::<u8>().unwrap(), watchdog(number)]
+    });
+    assert_eq!(
+        (seen, number(), *locator::current().unwrap().resolve::<u8>().unwrap()),
+        ([3, 3, 1], 1, 1)
+    );
+}
+
+fn an_eager_replacement_wraps_the_installed_service() {
+    let mut services = locator::current().unwrap().fork();
+    services.register(|| number() + 10).replacing().singleton().eager();
+    assert_eq!(*services.build().unwrap().resolve::<u8>().unwrap(), 11);
+}
+
+fn every_thread_sees_the_container_that_replaces_a_closed_one() {
+    watchdog(|| {
+        let step = &Barrier::new(2);
+        std::thread::scope(|threads| {
+            threads.spawn(|| {
+                assert_eq!(number(), 1);
+                step.wait();
+                step.wait();
+                assert_eq!(number(), 2);
+            });
+            step.wait();
+            let first_number = Arc::downgrade(&locator::resolve::<u8>().unwrap());
+            locator::current().unwrap().close().unwrap();
+            fails(ErrorKind::Closed, locator::resolve::<u8>());
+            locator::install(with_number(2)).unwrap();
+            assert!(first_number.upgrade().is_none(), "no thread keeps the replaced container");
+            step.wait();
+        });
+    });
+    assert_eq!(number(), 2);
+    let text = fails(ErrorKind::Duplicate, locator::install(with_number(3)));
+    says(&text, &["close it first"]);
+    locator::current().unwrap().close().unwrap();
+}
+
+fn a_refused_close_does_not_allow_a_replacement() {
+    let log = Log::default();
+    let app = build(|s| _ = s.instance(Arc::new(4_u8)).on_dispose_async(log.async_hook("closed")));
+    locator::install(app.clone()).unwrap();
+    fails(ErrorKind::AsyncRequired, app.close());
+    fails(ErrorKind::Duplicate, locator::install(with_number(5)));
+    assert_eq!(number(), 4);
+    futures_executor::block_on(app.close_async()).unwrap();
+}
+
+fn a_child_whose_parent_has_closed_can_be_replaced() {
+    let parent = with_number(6);
+    locator::install(parent.child().build().unwrap()).unwrap();
+    assert_eq!(number(), 6);
+    parent.close().unwrap();
+    locator::install(with_number(7)).unwrap();
+    assert_eq!(number(), 7);
+}
