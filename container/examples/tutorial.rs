@@ -1,4 +1,4 @@
-//! The finished program of the tutorial: `cargo run -p container --example tutorial`.
+//! The finished program of the tutorial. Run it with `cargo run -p container --example tutorial`.
 
 use container::anyhow::Result;
 use container::{Builder, Container, bind};
@@ -41,6 +41,11 @@ fn wiring() -> Builder {
     let shop = String::from("Maps & More");
     services.register(move |mailer| Newsletter::new(mailer, shop.clone()));
 
+    services.instance(Arc::new(Config { opens_at: 9 }));
+    services.register(|config: &Config| DoorSign { text: format!("open at {}", config.opens_at) });
+
+    services.register_type::<Refunds>();
+
     bind!(services, || Card => dyn Payment).named("card").as_default();
     bind!(services, || Invoice => dyn Payment).named("invoice");
     services.register(|payments| Till { payments });
@@ -69,6 +74,11 @@ fn main() -> Result<()> {
     assert_eq!(app.resolve::<Basket>()?.number, 2);
 
     app.resolve::<Newsletter>()?.publish();
+
+    assert_eq!(app.resolve::<DoorSign>()?.text, "open at 9");
+
+    assert_eq!(app.resolve::<Refunds>()?.refund("an atlas"), 1);
+    assert_eq!(app.resolve::<Refunds>()?.refund("a globe"), 2);
 
     assert_eq!(app.resolve::<Till>()?.payments.get("invoice")?.fee(), 0);
     assert_eq!(app.resolve::<dyn Payment>()?.fee(), 30);
@@ -114,6 +124,31 @@ impl Newsletter {
 
     fn publish(&self) {
         self.mailer.send(&format!("news from {}", self.shop));
+    }
+}
+
+struct Config {
+    opens_at: u32,
+}
+
+struct DoorSign {
+    text: String,
+}
+
+use container::Inject;
+
+#[derive(Inject)]
+#[inject(singleton)]
+struct Refunds {
+    mailer: Arc<dyn Mailer>,
+    #[inject(default)]
+    count: AtomicU32,
+}
+
+impl Refunds {
+    fn refund(&self, item: &str) -> u32 {
+        self.mailer.send(&format!("we refunded {item}"));
+        self.count.fetch_add(1, Ordering::Relaxed) + 1
     }
 }
 
