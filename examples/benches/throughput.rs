@@ -1,4 +1,4 @@
-//! Requests a second on loopback: the shop against the same handlers wired by hand.
+//! Compares the shop's requests per second on localhost with those of the same handler wired by hand.
 //! Run it with `.ci/postgres cargo bench -p examples --bench throughput`.
 
 use std::net::{Ipv4Addr, SocketAddr};
@@ -22,26 +22,31 @@ use tokio::task::JoinSet;
 
 const CLIENTS: usize = 20;
 const ROUNDS: usize = 200;
-const TURN: Duration = Duration::from_millis(250);
+/// How long each of the two servers is measured in one round.
+const MEASUREMENT_TIME: Duration = Duration::from_millis(250);
 
+/// The form that a client posts to place an order.
 #[derive(serde::Deserialize)]
 struct Purchase {
     item: String,
     cents: u32,
 }
 
+/// The singletons of the server that is wired by hand.
 struct ByHand {
     pool: AnyPool,
     new_mail: Arc<NewMail>,
     clock: Arc<SystemClock>,
 }
 
+/// Does the same work as the shop's `POST /orders` handler, without a container.
 async fn buy_by_hand(
     State(shop): State<Arc<ByHand>>,
     headers: HeaderMap,
     Form(purchase): Form<Purchase>,
 ) -> Result<(StatusCode, String), StatusCode> {
-    let header = |name| headers.get(name).map(|it| String::from_utf8_lossy(it.as_bytes()).into());
+    let header =
+        |name| headers.get(name).map(|value| String::from_utf8_lossy(value.as_bytes()).into());
     let name = header("x-customer").unwrap_or_else(|| "guest".into());
     let customer = Arc::new(Customer { name, email: header("x-email") });
     let sold = retry(|| async {
@@ -57,7 +62,8 @@ async fn buy_by_hand(
         );
         let receipt = checkout.buy(&purchase.item, Cents(purchase.cents)).await?;
         transaction.finish(true).await?;
-        outbox.announce().map(|()| receipt)
+        outbox.wake_sender()?;
+        Ok(receipt)
     });
     let receipt = sold.await.map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)?;
     Ok((StatusCode::CREATED, receipt + "\n"))
@@ -79,11 +85,13 @@ async fn serve_shop(config: Config) -> Result<SocketAddr> {
     Ok(app.resolve_async::<Server>().await?.address)
 }
 
+/// Places orders on one connection until the time `end`, and returns the number of orders placed.
 async fn order_until(end: Instant, address: SocketAddr) -> Result<u32> {
     const ORDER: &[u8] = b"POST /orders HTTP/1.1\r\nhost: shop\r\nx-customer: guest\r\n\
         content-type: application/x-www-form-urlencoded\r\ncontent-length: 16\r\n\r\nitem=pen&cents=1";
-    let (mut stream, mut response, mut orders) =
-        (TcpStream::connect(address).await?, Vec::new(), 0);
+    let mut stream = TcpStream::connect(address).await?;
+    let mut response = Vec::new();
+    let mut orders = 0;
     while Instant::now() < end {
         stream.write_all(ORDER).await?;
         response.clear();
@@ -96,9 +104,10 @@ async fn order_until(end: Instant, address: SocketAddr) -> Result<u32> {
     Ok(orders)
 }
 
-async fn requests_a_second(address: SocketAddr) -> Result<f64> {
+async fn requests_per_second(address: SocketAddr) -> Result<f64> {
     let start = Instant::now();
-    let clients: JoinSet<_> = (0..CLIENTS).map(|_| order_until(start + TURN, address)).collect();
+    let clients: JoinSet<_> =
+        (0..CLIENTS).map(|_| order_until(start + MEASUREMENT_TIME, address)).collect();
     let orders = clients.join_all().await.into_iter().sum::<Result<u32>>()?;
     Ok(f64::from(orders) / start.elapsed().as_secs_f64())
 }
@@ -112,21 +121,32 @@ async fn main() -> Result<()> {
             ..Config::load(None::<&str>)?
         })
     };
-    let servers = [serve_shop(config()?).await?, serve_by_hand(config()?).await?];
+    let shop_address = serve_shop(config()?).await?;
+    let hand_address = serve_by_hand(config()?).await?;
 
-    let (mut ratios, mut totals) = (Vec::new(), [0.0; 2]);
+    let mut ratios = Vec::new();
+    let mut shop_mean = 0.0;
+    let mut hand_mean = 0.0;
     for round in 0..ROUNDS {
-        let mut rates = [0.0; 2];
-        // Each goes first in half the rounds, so that a drift favours neither.
-        for turn in [round % 2, 1 - round % 2] {
-            rates[turn] = requests_a_second(servers[turn]).await?;
-            totals[turn] += rates[turn] / ROUNDS as f64;
+        // Each server goes first in half the rounds, so that a drift in the machine's speed favours neither.
+        let shop_rate;
+        let hand_rate;
+        if round % 2 == 0 {
+            shop_rate = requests_per_second(shop_address).await?;
+            hand_rate = requests_per_second(hand_address).await?;
+        } else {
+            hand_rate = requests_per_second(hand_address).await?;
+            shop_rate = requests_per_second(shop_address).await?;
         }
-        ratios.push(rates[0] / rates[1]);
+        shop_mean += shop_rate / ROUNDS as f64;
+        hand_mean += hand_rate / ROUNDS as f64;
+        ratios.push(shop_rate / hand_rate);
     }
     ratios.sort_by(f64::total_cmp);
-    let [low, median, high] = [1, 2, 3].map(|quarter| ratios[ROUNDS * quarter / 4]);
-    println!("shop {:.0} a second, by hand {:.0}", totals[0], totals[1]);
+    let low = ratios[ROUNDS / 4];
+    let median = ratios[ROUNDS / 2];
+    let high = ratios[ROUNDS * 3 / 4];
+    println!("shop {shop_mean:.0} a second, by hand {hand_mean:.0}");
     println!("ratio {median:.3} (quartiles {low:.3} and {high:.3}); the target is 0.97");
     ensure!(median >= 0.97, "the target is missed");
     Ok(())

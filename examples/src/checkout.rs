@@ -1,4 +1,4 @@
-//! The business logic.
+//! The business logic of placing an order.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use crate::ports::{Cents, Clock, Customer, Mail, Order, Orders, Outbox, Payment};
 
-/// Takes one customer's orders.
+/// Places orders on behalf of one customer.
 pub struct Checkout {
     customer: Arc<Customer>,
     orders: Arc<dyn Orders>,
@@ -16,7 +16,7 @@ pub struct Checkout {
 }
 
 impl Checkout {
-    /// An ordinary constructor: the container reads the dependencies off its parameters.
+    /// Creates a checkout. The container infers the dependencies from this function's parameters.
     pub fn new(
         customer: Arc<Customer>,
         orders: Arc<dyn Orders>,
@@ -27,17 +27,17 @@ impl Checkout {
         Self { customer, orders, outbox, payment, clock }
     }
 
-    /// Places an order and returns its receipt. After an error, the unit of work must roll back.
+    /// Places an order and returns its receipt. If this method fails, the caller must roll back the transaction.
     ///
-    /// The receipt goes to the outbox, in the order's transaction. Mail that was sent from here
-    /// could not be taken back if the commit failed.
+    /// The receipt is stored in the outbox, in the same transaction as the order. Mailing the receipt
+    /// directly would be wrong, because the mail could not be recalled if the commit then failed.
     pub async fn buy(&self, item: &str, price: Cents) -> Result<String> {
         let Customer { name, email } = &*self.customer;
         let order =
             Order { customer: name.clone(), item: item.into(), price, placed_at: self.clock.now() };
         let number = self.orders.add(&order).await?;
-        let receipt =
-            format!("order {number} for {name}: {item}, {price}, {}", self.payment.approve(price)?);
+        let payment = self.payment.approve(price)?;
+        let receipt = format!("order {number} for {name}: {item}, {price}, {payment}");
         if let Some(email) = email {
             self.outbox.put(&Mail { to: email.clone(), text: receipt.clone() }).await?;
         }

@@ -5,17 +5,17 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 
-/// The contents of a file like `checkout.toml`.
+/// The shop's settings, read from a TOML file such as `checkout.toml`.
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Config {
     /// The shop's name, as it appears on receipts.
     pub shop: String,
-    /// The name of the payment method.
+    /// The name of the payment method to use: "card" or "invoice".
     pub payment: String,
-    /// An SQLite file or a `postgres://` URL. Without one, orders are kept in memory.
+    /// The path of an SQLite file, or a `postgres://` URL. If this is `None`, orders are kept in memory.
     pub database: Option<PathBuf>,
-    /// How long the server may take to stop.
+    /// The number of seconds that a shutdown waits for open requests before it cancels them.
     #[serde(default = "default_grace_seconds")]
     pub grace_seconds: u64,
 }
@@ -25,7 +25,7 @@ fn default_grace_seconds() -> u64 {
 }
 
 impl Config {
-    /// Reads the file at `path`, or else the sample that comes with the example.
+    /// Reads the settings from the file at `path`, or from the example's `checkout.toml` if `path` is `None`.
     pub fn load(path: Option<impl AsRef<Path>>) -> Result<Self> {
         let sample = Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/checkout.toml"));
         let path = path.as_ref().map_or(sample, AsRef::as_ref);
@@ -34,7 +34,9 @@ impl Config {
     }
 
     fn read(path: &Path) -> Result<Self> {
-        let text = String::from_utf8(std::fs::read(path)?).ok().filter(|text| !text.contains('\0'));
+        // A UTF-16 file can be valid UTF-8 by accident, but it then contains NUL characters.
+        let bytes = std::fs::read(path)?;
+        let text = String::from_utf8(bytes).ok().filter(|text| !text.contains('\0'));
         let text = text.context("TOML must be UTF-8; save the file with that encoding")?;
         let config: Self = toml::from_str(&text)?;
         ensure!(

@@ -1,5 +1,7 @@
-//! A small shop that takes orders. Only [`wiring`] registers services. [`web`], [`till`] and [`receipts`]
-//! open scopes, and the other modules know nothing of the container.
+//! An example application: a small shop that takes orders.
+//!
+//! Only [`wiring`] registers services with the container. [`web`], [`till`] and [`receipts`] open
+//! scopes. The other modules do not use the container at all.
 
 pub mod adapters;
 pub mod checkout;
@@ -16,10 +18,10 @@ use std::process::ExitCode;
 #[doc = include_str!("../../docs/databases.md")]
 mod manual {}
 
-/// Ends a program: an error becomes one message and a failing exit code.
+/// Converts a program's result to its exit code, and prints the error if there is one.
 pub fn exit(result: anyhow::Result<()>) -> ExitCode {
     let Err(error) = result else { return ExitCode::SUCCESS };
-    // The container's errors include their cause, so its chain would only repeat it.
+    // The text of a `container::Error` already includes its cause, so `{:#}` would print the cause twice.
     let message =
         if error.is::<container::Error>() { error.to_string() } else { format!("{error:#}") };
     eprintln!("error: {}", message.trim_end());

@@ -1,4 +1,4 @@
-//! What the checkout needs from the world.
+//! The traits that the business logic depends on, and the data types that those traits use.
 
 use std::fmt;
 
@@ -6,7 +6,7 @@ use anyhow::Result;
 use async_trait::async_trait;
 use tokio::sync::Notify;
 
-/// An amount of money.
+/// An amount of money, in cents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Cents(pub u32);
 
@@ -16,41 +16,41 @@ impl fmt::Display for Cents {
     }
 }
 
-/// Who is ordering. Each unit of work is given one.
+/// The customer who is placing an order. Each request or purchase provides a `Customer` to its scope.
 #[derive(Debug)]
 pub struct Customer {
-    /// The name that orders are kept under.
+    /// The customer's name, which is stored with each order.
     pub name: String,
-    /// Where to send receipts, if anywhere.
+    /// The address for the customer's receipts. If this is `None`, no receipt is mailed.
     pub email: Option<String>,
 }
 
 /// A stored order.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Order {
-    /// Who placed it.
+    /// The name of the customer who placed the order.
     pub customer: String,
-    /// What was bought.
+    /// The name of the item that was bought.
     pub item: String,
-    /// What it cost.
+    /// The price of the item.
     pub price: Cents,
-    /// When, in seconds since 1970.
+    /// The time of the order, in seconds since the Unix epoch.
     pub placed_at: i64,
 }
 
-/// Tells the time.
+/// A source of the current time.
 pub trait Clock: Send + Sync {
-    /// Seconds since 1970.
+    /// Returns the current time, in seconds since the Unix epoch.
     fn now(&self) -> i64;
 }
 
-/// A way to pay.
+/// A payment method, such as a card or an invoice.
 pub trait Payment: Send + Sync {
-    /// Approves an amount, and says how it will be paid.
+    /// Approves or declines a payment. On approval, returns the text for the receipt, such as "paid by card".
     fn approve(&self, price: Cents) -> Result<&'static str, Declined>;
 }
 
-/// A payment that was refused, with the reason for the customer.
+/// The error for a declined payment. It contains the reason to show to the customer.
 #[derive(Debug)]
 pub struct Declined(pub String);
 
@@ -62,41 +62,41 @@ impl fmt::Display for Declined {
 
 impl std::error::Error for Declined {}
 
-/// Keeps orders.
+/// The storage for orders.
 #[async_trait]
 pub trait Orders: Send + Sync {
     /// Stores an order, and returns its number.
     async fn add(&self, order: &Order) -> Result<i64>;
-    /// Every order, oldest first.
+    /// Returns every stored order, oldest first.
     async fn all(&self) -> Result<Vec<Order>>;
 }
 
-/// One message.
+/// An email message.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Mail {
     /// The recipient's address.
     pub to: String,
-    /// What it says.
+    /// The body of the message.
     pub text: String,
 }
 
-/// Keeps mail until it has been sent.
+/// The storage for email messages that have not been sent yet.
 #[async_trait]
 pub trait Outbox: Send + Sync {
-    /// Stores a message.
+    /// Stores a message to be sent later.
     async fn put(&self, mail: &Mail) -> Result<()>;
-    /// The numbers of the stored messages, oldest first.
-    async fn waiting(&self) -> Result<Vec<i64>>;
-    /// Removes a message, and returns it, unless another shop has done so.
-    async fn take(&self, number: i64) -> Result<Option<Mail>>;
+    /// Returns the ids of the unsent messages, oldest first.
+    async fn pending_ids(&self) -> Result<Vec<i64>>;
+    /// Removes and returns the message with this id. Returns `None` if another process has already removed it.
+    async fn take(&self, id: i64) -> Result<Option<Mail>>;
 }
 
-/// Tells whoever sends mail that the outbox has more.
+/// The notification that wakes the mail-sending worker when the outbox has a new message.
 #[derive(Default)]
 pub struct NewMail(pub Notify);
 
-/// Sends mail.
+/// A service that delivers email.
 pub trait Mailer: Send + Sync {
-    /// Sends one message.
+    /// Sends `text` to the address `to`.
     fn send(&self, to: &str, text: &str) -> Result<()>;
 }

@@ -1,7 +1,8 @@
-//! Sends what is in the outbox, in the background.
+//! The background worker that mails the receipts in the outbox.
 //!
-//! A message leaves the outbox only once it has been sent. So none is lost, though one may be sent
-//! twice if the commit fails after the sending, as when the process dies or the disk is full.
+//! The removal of a message from the outbox is committed only after the message has been sent, so no
+//! message is lost. A message is sent twice if that commit fails, for example because the process
+//! dies or the disk is full.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,45 +12,48 @@ use container::{Lazy, ScopeFactory, Stop};
 
 use crate::ports::{Mailer, NewMail, Outbox};
 
-/// How soon a message is tried again, or one found that another shop left behind.
-const LONGEST_PAUSE: Duration = Duration::from_secs(5);
+/// How often the worker checks the outbox without being woken. These checks retry failed messages, and
+/// find messages that another shop process did not send.
+const POLL_INTERVAL: Duration = Duration::from_secs(5);
 
-/// One job, with a transaction of its own.
+/// The services for one job of the mail-sending worker. Each job has its own scope and transaction.
 pub struct Delivery {
     outbox: Arc<dyn Outbox>,
     mailer: Lazy<dyn Mailer>,
 }
 
 impl Delivery {
-    /// The mailer is lazy, so that it starts only when there is mail.
+    /// Creates a delivery job. The mailer is a `Lazy`, so it is built only when there is mail to send.
     pub fn new(outbox: Arc<dyn Outbox>, mailer: Lazy<dyn Mailer>) -> Self {
         Self { outbox, mailer }
     }
 
-    /// After an error, the rollback puts the message back.
-    pub async fn send(&self, number: i64) -> Result<()> {
-        let Some(mail) = self.outbox.take(number).await? else { return Ok(()) };
+    /// Removes the message with this id from the outbox, and sends it. If sending fails, the rollback of the
+    /// job's transaction restores the message.
+    pub async fn send(&self, id: i64) -> Result<()> {
+        let Some(mail) = self.outbox.take(id).await? else { return Ok(()) };
         self.mailer.get()?.send(&mail.to, &mail.text)
     }
 }
 
-/// The worker. It lives as long as the application, and opens a scope for each job.
+/// The background worker that mails receipts. It is a singleton, and opens a new scope for each job.
 pub struct ReceiptSender {
     deliveries: ScopeFactory<Delivery>,
     new_mail: Arc<NewMail>,
 }
 
 impl ReceiptSender {
-    /// Taking a scope factory lets `build` check all that a job needs.
+    /// Creates the worker. Because it takes a `ScopeFactory<Delivery>`, `build()` checks a job's dependencies.
     pub fn new(deliveries: ScopeFactory<Delivery>, new_mail: Arc<NewMail>) -> Self {
         Self { deliveries, new_mail }
     }
 
-    /// The background task. After the request to stop, it makes one more round.
+    /// Sends the outbox's messages as they arrive. When asked to stop, goes through the outbox once more and returns.
     pub async fn work(self: Arc<Self>, stop: Stop) -> Result<()> {
         loop {
+            // Read the flag before sending, so that mail stored just before the stop request is still sent.
             let is_last_round = stop.is_requested();
-            if let Err(error) = self.send_waiting().await {
+            if let Err(error) = self.send_pending().await {
                 tracing::warn!("cannot read the outbox: {error:#}");
             }
             if is_last_round {
@@ -57,19 +61,23 @@ impl ReceiptSender {
             }
             tokio::select! {
                 () = self.new_mail.0.notified() => {}
-                () = tokio::time::sleep(LONGEST_PAUSE) => {}
+                () = tokio::time::sleep(POLL_INTERVAL) => {}
                 () = stop.requested() => {}
             }
         }
     }
 
-    /// Tries each stored message once. One that fails stays for the next round.
-    pub async fn send_waiting(&self) -> Result<()> {
-        let waiting = self.deliveries.run_async(|it| async move { it.outbox.waiting().await });
-        for number in waiting.await? {
-            let sent = self.deliveries.run_async(|it| async move { it.send(number).await });
-            if let Err(error) = sent.await {
-                tracing::warn!("cannot send message {number}: {error:#}");
+    /// Tries once to send each message in the outbox. A message that fails stays in the outbox.
+    pub async fn send_pending(&self) -> Result<()> {
+        let ids = self
+            .deliveries
+            .run_async(|delivery| async move { delivery.outbox.pending_ids().await })
+            .await?;
+        for id in ids {
+            let result =
+                self.deliveries.run_async(|delivery| async move { delivery.send(id).await }).await;
+            if let Err(error) = result {
+                tracing::warn!("cannot send message {id}: {error:#}");
             }
         }
         Ok(())

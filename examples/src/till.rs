@@ -1,4 +1,4 @@
-//! Runs each purchase as a unit of work of its own, so that it can be tried again.
+//! Runs each purchase in its own scope and transaction, so that a purchase can be retried after a conflict.
 
 use std::sync::Arc;
 
@@ -9,13 +9,15 @@ use crate::adapters::transaction::retry;
 use crate::checkout::Checkout;
 use crate::ports::{Cents, Customer};
 
-/// Sells to any customer.
+/// The entry point for purchases. It opens a new scope, with a new [`Checkout`], for each attempt to buy.
 pub struct Till(pub ScopeFactory<Checkout>);
 
 impl Till {
-    /// Returns the receipt once the order is committed. After an error, it has been rolled back.
+    /// Places an order, commits it, and returns the receipt. Retries if the transaction conflicts with another.
+    /// If this method returns an error, the order has been rolled back.
     pub async fn sell(&self, customer: Arc<Customer>, item: &str, price: Cents) -> Result<String> {
         let checkouts = self.0.with(customer);
-        retry(|| checkouts.run_async(|it| async move { it.buy(item, price).await })).await
+        retry(|| checkouts.run_async(|checkout| async move { checkout.buy(item, price).await }))
+            .await
     }
 }

@@ -1,4 +1,4 @@
-//! The shop over HTTP, with a scope, and so a transaction, for each request.
+//! The shop's HTTP server. Each request gets its own scope, and therefore its own transaction.
 
 use std::error::Error;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -21,22 +21,24 @@ use crate::adapters::transaction::{is_conflict, sqlx_cause};
 use crate::ports::{Cents, Customer, Declined, Orders};
 use crate::till::Till;
 
-/// The routes. Passing each handler through the builder lets `build` check what it injects.
+/// Returns the shop's routes. Each handler goes through `services.handler`, so that `build()` checks the
+/// services that the handler injects.
 pub fn routes(services: &mut Builder) -> Router {
     Router::new().route("/orders", post(services.handler(buy)).get(services.handler(list)))
 }
 
-/// The web server: a service with a task, like any other.
+/// The web server. It is registered as a singleton, with [`Server::serve`] as its background task.
 pub struct Server {
-    /// Where it listens.
+    /// The address that the server listens on.
     pub address: SocketAddr,
+    /// The bound socket, until `serve` takes it.
     listener: Mutex<Option<TcpListener>>,
     routes: Router,
     scopes: ScopeFactory,
 }
 
 impl Server {
-    /// Listens on loopback. With port 0, the system picks a free one.
+    /// Binds the server to `port` on localhost. If `port` is 0, the operating system picks a free port.
     pub async fn bind(port: u16, routes: Router, scopes: ScopeFactory) -> Result<Self> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await;
         let listener = listener.with_context(|| format!("cannot listen on port {port}"))?;
@@ -44,12 +46,12 @@ impl Server {
         Ok(Self { address, listener: Mutex::new(Some(listener)), routes, scopes })
     }
 
-    /// Serves until it is asked to stop, and lets the requests in progress finish.
+    /// Serves requests until `stop` is requested, and then waits for the open requests to finish.
     pub async fn serve(self: Arc<Self>, stop: Stop) -> Result<()> {
         let listener = self.listener.lock().take().context("the server has been run before")?;
         let scopes = ScopeLayer::from(self.scopes.clone())
             .on_request(provide_customer)
-            .on_error(|error| explain(error));
+            .on_error(|error| client_response(error));
         let router = self.routes.clone().layer(scopes);
         println!("listening on {}; try", self.address);
         println!("  curl -d 'item=atlas&cents=3900' http://{}/orders", self.address);
@@ -57,58 +59,68 @@ impl Server {
     }
 }
 
-/// A real shop would authenticate. This one believes the headers.
+/// Provides the request's [`Customer`] to its scope. This example trusts the headers, where a real shop
+/// would authenticate the customer.
 fn provide_customer(request: &Parts, scope: &Scope) -> Result<()> {
     let header = |name| {
-        request.headers.get(name).map(|it| String::from_utf8_lossy(it.as_bytes()).into_owned())
+        let value = request.headers.get(name)?;
+        Some(String::from_utf8_lossy(value.as_bytes()).into_owned())
     };
     let name = header("x-customer").unwrap_or_else(|| "guest".into());
     Ok(scope.provide(Arc::new(Customer { name, email: header("x-email") }))?)
 }
 
+/// The form that a client posts to place an order.
 #[derive(Deserialize)]
 struct Purchase {
     item: String,
     cents: u32,
 }
 
+/// Handles `POST /orders`: places an order, and responds with the receipt.
 async fn buy(
     Inject(till): Inject<Till>,
     Inject(customer): Inject<Customer>,
     Form(purchase): Form<Purchase>,
-) -> Result<(StatusCode, String), Failure> {
+) -> Result<(StatusCode, String), HandlerError> {
     let receipt = till.sell(customer, &purchase.item, Cents(purchase.cents)).await?;
     Ok((StatusCode::CREATED, receipt + "\n"))
 }
 
-async fn list(Inject(orders): Inject<dyn Orders>) -> Result<String, Failure> {
-    Ok(orders
-        .all()
-        .await?
-        .iter()
-        .map(|it| format!("{:?} bought {:?} for {}\n", it.customer, it.item, it.price))
-        .collect())
+/// Handles `GET /orders`: responds with one line for each stored order.
+async fn list(Inject(orders): Inject<dyn Orders>) -> Result<String, HandlerError> {
+    let mut body = String::new();
+    for order in orders.all().await? {
+        body += &format!("{:?} bought {:?} for {}\n", order.customer, order.item, order.price);
+    }
+    Ok(body)
 }
 
-struct Failure(anyhow::Error);
+/// An error from a request handler, which axum converts to a response.
+struct HandlerError(anyhow::Error);
 
-impl<E: Into<anyhow::Error>> From<E> for Failure {
+impl<E: Into<anyhow::Error>> From<E> for HandlerError {
     fn from(error: E) -> Self {
         Self(error.into())
     }
 }
 
-impl IntoResponse for Failure {
+impl IntoResponse for HandlerError {
     fn into_response(self) -> Response {
-        explain(self.0.as_ref()).unwrap_or_else(|| {
-            tracing::error!("a request failed: {:#}", self.0);
-            StatusCode::INTERNAL_SERVER_ERROR.into_response()
-        })
+        if let Some(response) = client_response(self.0.as_ref()) {
+            return response;
+        }
+        tracing::error!("a request failed: {:#}", self.0);
+        StatusCode::INTERNAL_SERVER_ERROR.into_response()
     }
 }
 
-/// The response for a failure that a client can act on, from a handler or from the end of its scope.
-fn explain(error: &(dyn Error + 'static)) -> Option<Response> {
+/// PostgreSQL's error code for text that it cannot store, such as a NUL character.
+const INVALID_CHARACTER: &str = "22021";
+
+/// Returns the response for an error that the client can act on, such as a declined payment.
+/// Returns `None` for an internal error. The error may come from a handler or from a failed commit.
+fn client_response(error: &(dyn Error + 'static)) -> Option<Response> {
     let respond =
         |status: StatusCode, why: &str| Some((status, format!("{why}\n")).into_response());
     if let Some(declined) = error.downcast_ref::<Declined>() {
@@ -118,7 +130,7 @@ fn explain(error: &(dyn Error + 'static)) -> Option<Response> {
         sqlx::Error::Database(cause) if cause.is_unique_violation() => {
             respond(StatusCode::CONFLICT, "that has been ordered already")
         }
-        sqlx::Error::Database(cause) if cause.code().as_deref() == Some("22021") => {
+        sqlx::Error::Database(cause) if cause.code().as_deref() == Some(INVALID_CHARACTER) => {
             respond(StatusCode::UNPROCESSABLE_ENTITY, "the database cannot store a NUL character")
         }
         cause if matches!(cause, sqlx::Error::PoolTimedOut) || is_conflict(cause) => {

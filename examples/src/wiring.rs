@@ -1,4 +1,4 @@
-//! The one place that knows which implementation stands behind each trait.
+//! Registers the shop's services. This is the only module that chooses an implementation for each trait.
 
 use std::sync::Arc;
 
@@ -14,7 +14,7 @@ use crate::receipts::{Delivery, ReceiptSender};
 use crate::till::Till;
 use crate::web::{self, Server};
 
-/// The shop's services, ready to build.
+/// Returns a builder with all the shop's services except the web server.
 pub fn services(config: Config) -> Builder {
     let mut services = Container::builder();
     services.strict();
@@ -35,7 +35,8 @@ pub fn services(config: Config) -> Builder {
     services
 }
 
-/// The same with a web server. Its task is registered last, so it is the first to stop.
+/// Returns a builder with all the shop's services and a web server on `port`. The server is registered
+/// last, so a shutdown stops the server first.
 pub fn web_services(config: Config, port: u16) -> Builder {
     let mut services = services(config);
     let routes = web::routes(&mut services);
@@ -47,13 +48,18 @@ pub fn web_services(config: Config, port: u16) -> Builder {
     services
 }
 
-/// A transaction for each scope, committed only if the scope ends well.
+/// Registers the database, its tables, and one transaction for each scope. The transaction commits only
+/// if the scope's work succeeds.
 fn storage(services: &mut Builder) {
     services.register_async(Database::open).singleton().on_dispose_async(Database::close);
     services
         .register(|database: &Database| Transaction::new(&database.pool))
         .scoped()
-        .on_dispose_async_with(|it, outcome| async move { it.finish(outcome.is_success()).await });
+        .on_dispose_async_with(|transaction, outcome| async move {
+            transaction.finish(outcome.is_success()).await
+        });
     bind!(services, OrderTable => dyn Orders).scoped();
-    bind!(services, OutboxTable::new => dyn Outbox).scoped().after_success(OutboxTable::announce);
+    bind!(services, OutboxTable::new => dyn Outbox)
+        .scoped()
+        .after_success(OutboxTable::wake_sender);
 }

@@ -1,4 +1,4 @@
-//! The checkout with a mock mailer and clock, and the programs as a user runs them.
+//! Tests the checkout with a mock mailer and clock, and runs the example's command-line programs.
 
 use std::pin::pin;
 use std::process::{Command, Output};
@@ -11,10 +11,11 @@ use shop::config::Config;
 use shop::ports::{Cents, Clock, Customer, Mail, Mailer, NewMail, Order, Orders, Outbox};
 use shop::receipts::ReceiptSender;
 
+/// A mailer that records each message, and fails for the address "nobody".
 #[derive(Default)]
-struct Mailbox(Mutex<Vec<String>>);
+struct MockMailer(Mutex<Vec<String>>);
 
-impl Mailer for Mailbox {
+impl Mailer for MockMailer {
     fn send(&self, to: &str, text: &str) -> anyhow::Result<()> {
         anyhow::ensure!(to != "nobody", "no such mailbox");
         self.0.lock().push(format!("{to}: {text}"));
@@ -22,9 +23,10 @@ impl Mailer for Mailbox {
     }
 }
 
-struct Noon;
+/// A clock that always returns noon on 1 January 1970.
+struct NoonClock;
 
-impl Clock for Noon {
+impl Clock for NoonClock {
     fn now(&self) -> i64 {
         43_200
     }
@@ -37,33 +39,33 @@ fn app() -> Container {
 async fn buy(app: &Container, email: Option<&str>, item: &str) -> anyhow::Result<String> {
     let customer = Arc::new(Customer { name: "guest".into(), email: email.map(Into::into) });
     let checkouts = app.get::<ScopeFactory<Checkout>>()?.with(customer);
-    checkouts.run_async(|it| async move { it.buy(item, Cents(905)).await }).await
+    checkouts.run_async(|checkout| async move { checkout.buy(item, Cents(905)).await }).await
 }
 
 #[tokio::test]
-async fn an_order_is_stored_with_the_time_and_mailed_once_whatever_else_bounces()
+async fn an_order_is_stored_with_its_time_and_mailed_once_even_if_another_mail_fails()
 -> anyhow::Result<()> {
-    let mailbox = Arc::new(Mailbox::default());
+    let mailer = Arc::new(MockMailer::default());
     let mut services = app().fork();
-    services.replace::<dyn Mailer>(mailbox.clone());
-    services.replace::<dyn Clock>(Arc::new(Noon));
-    let test = services.build()?;
+    services.replace::<dyn Mailer>(mailer.clone());
+    services.replace::<dyn Clock>(Arc::new(NoonClock));
+    let app = services.build()?;
 
     let item = "'); DROP TABLE orders; --";
-    buy(&test, Some("nobody"), "a pen").await?;
-    buy(&test, Some("guest@example.com"), item).await?;
-    assert!(mailbox.0.lock().is_empty());
+    buy(&app, Some("nobody"), "a pen").await?;
+    buy(&app, Some("guest@example.com"), item).await?;
+    assert!(mailer.0.lock().is_empty());
 
     for _round in 0..2 {
-        test.resolve::<ReceiptSender>()?.send_waiting().await?;
+        app.resolve::<ReceiptSender>()?.send_pending().await?;
     }
     assert_eq!(
-        *mailbox.0.lock(),
+        *mailer.0.lock(),
         [format!("guest@example.com: order 2 for guest: {item}, 9.05, paid by card")]
     );
 
-    let scope = test.scope();
-    assert_eq!(scope.resolve_async::<dyn Outbox>().await?.waiting().await?, [1]);
+    let scope = app.scope();
+    assert_eq!(scope.resolve_async::<dyn Outbox>().await?.pending_ids().await?, [1]);
     assert_eq!(
         scope.resolve_async::<dyn Orders>().await?.all().await?[1],
         Order { customer: "guest".into(), item: item.into(), price: Cents(905), placed_at: 43_200 }
@@ -72,26 +74,26 @@ async fn an_order_is_stored_with_the_time_and_mailed_once_whatever_else_bounces(
 }
 
 #[tokio::test]
-async fn the_mailer_is_not_built_without_an_address() -> anyhow::Result<()> {
-    let mailers = Arc::new(Mutex::new(0));
-    let built = mailers.clone();
+async fn the_mailer_is_not_built_until_a_customer_has_an_email_address() -> anyhow::Result<()> {
+    let build_count = Arc::new(Mutex::new(0));
+    let counter = build_count.clone();
     let mut services = app().fork();
     services.decorate(move |mailer: Arc<dyn Mailer>| {
-        *built.lock() += 1;
+        *counter.lock() += 1;
         mailer
     });
-    let test = services.build()?;
+    let app = services.build()?;
 
     for (email, expected) in [(None, 0), (Some("guest@example.com"), 1)] {
-        buy(&test, email, "a pen").await?;
-        test.resolve::<ReceiptSender>()?.send_waiting().await?;
-        assert_eq!(*mailers.lock(), expected);
+        buy(&app, email, "a pen").await?;
+        app.resolve::<ReceiptSender>()?.send_pending().await?;
+        assert_eq!(*build_count.lock(), expected);
     }
     Ok(())
 }
 
 #[tokio::test]
-async fn the_sender_is_woken_by_mail_that_was_committed() -> anyhow::Result<()> {
+async fn the_receipt_sender_is_woken_only_when_mail_is_committed() -> anyhow::Result<()> {
     let app = app();
     let new_mail = app.resolve::<NewMail>()?;
     let is_woken = || pin!(new_mail.0.notified()).enable();
@@ -110,13 +112,14 @@ async fn the_sender_is_woken_by_mail_that_was_committed() -> anyhow::Result<()> 
 }
 
 #[tokio::test]
-async fn the_wiring_verifies() {
+async fn every_service_can_be_built_and_the_web_wiring_gets_no_advice() {
     app().verify_async().await.unwrap();
     let server = shop::wiring::web_services(Config::load(None::<&str>).unwrap(), 0);
     assert_eq!(server.graph().advice(), []);
 }
 
-fn run_with(config: Option<&[u8]>) -> Output {
+/// Runs the `checkout` program on a configuration file with these bytes, or on a missing file for `None`.
+fn run_checkout_with_config(config: Option<&[u8]>) -> Output {
     let folder = tempfile::tempdir().unwrap();
     if let Some(config) = config {
         std::fs::write(folder.path().join("shop.toml"), config).unwrap();
@@ -128,13 +131,14 @@ fn run_with(config: Option<&[u8]>) -> Output {
         .unwrap()
 }
 
-fn printed(output: Output) -> String {
+/// Asserts that a program succeeded, and returns its standard output.
+fn successful_stdout(output: Output) -> String {
     assert!(output.status.success(), "{output:?}");
     String::from_utf8(output.stdout).unwrap()
 }
 
 #[test]
-fn the_program_prints_what_happened() {
+fn the_checkout_program_prints_each_purchase_and_receipt() {
     let expected = "\
 buying a notebook
   order 1 for guest: a notebook, 4.50, paid by card
@@ -147,19 +151,22 @@ sending receipts
   mail from Corner Books to guest@example.com: order 2 for guest: an atlas, 39.00, paid by card
 2 orders are stored
 ";
-    assert_eq!(printed(Command::new(env!("CARGO_BIN_EXE_checkout")).output().unwrap()), expected);
+    assert_eq!(
+        successful_stdout(Command::new(env!("CARGO_BIN_EXE_checkout")).output().unwrap()),
+        expected
+    );
 }
 
 #[test]
-fn the_configuration_selects_the_payment_method_even_as_windows_saves_it() {
-    let text = printed(run_with(Some(
+fn a_configuration_with_a_bom_and_crlf_selects_the_payment_method() {
+    let text = successful_stdout(run_checkout_with_config(Some(
         b"\xEF\xBB\xBFshop = 'S'\r\npayment = 'invoice'\r\ndatabase = 'orders.db'\r\n",
     )));
     assert!(text.ends_with("1200.00, due in 30 days\n3 orders are stored\n"), "{text}");
 }
 
 #[test]
-fn a_bad_configuration_gets_one_message_and_a_failing_exit() {
+fn a_bad_configuration_prints_one_error_and_exits_with_code_1() {
     let cases: [(Option<&[u8]>, &str); 9] = [
         (Some(b"shop = ''\npayment = 'card'"), "`shop` is empty"),
         (Some(b"shop = ' '\npayment = 'card'"), "`shop` is empty"),
@@ -175,9 +182,10 @@ fn a_bad_configuration_gets_one_message_and_a_failing_exit() {
         ),
     ];
     for (config, expected) in cases {
-        let output = run_with(config);
+        let output = run_checkout_with_config(config);
         let message = String::from_utf8(output.stderr).unwrap();
-        assert_eq!((output.status.code(), output.stdout.len()), (Some(1), 0), "{message}");
+        assert_eq!(output.status.code(), Some(1), "{message}");
+        assert!(output.stdout.is_empty(), "{message}");
         assert!(message.starts_with("error: ") && message.contains(expected), "{message}");
         assert_eq!(
             message.lines().filter(|line| line.starts_with("error: ")).count(),
@@ -189,10 +197,10 @@ fn a_bad_configuration_gets_one_message_and_a_failing_exit() {
 
 #[test]
 fn the_docs_show_what_the_programs_print() {
-    let report =
-        printed(Command::new(env!("CARGO_BIN_EXE_broken")).output().unwrap()).replace('\\', "/");
+    let report = successful_stdout(Command::new(env!("CARGO_BIN_EXE_broken")).output().unwrap())
+        .replace('\\', "/");
     assert!(include_str!("../../README.md").contains(&report), "the README should show:\n{report}");
-    let tree = printed(Command::new(env!("CARGO_BIN_EXE_graph")).output().unwrap());
+    let tree = successful_stdout(Command::new(env!("CARGO_BIN_EXE_graph")).output().unwrap());
     assert!(
         include_str!("../../docs/graph.md").contains(&tree),
         "docs/graph.md should show:\n{tree}"

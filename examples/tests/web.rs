@@ -1,4 +1,4 @@
-//! The shop over a real loopback socket.
+//! Tests the shop's web server through a real socket on localhost.
 
 mod client;
 
@@ -14,10 +14,11 @@ use shop::web::Server;
 use tokio::sync::oneshot;
 use tokio::task::{JoinHandle, JoinSet};
 
+/// A mailer that counts its messages, and fails if a receipt is addressed to the wrong customer.
 #[derive(Default)]
-struct Mailbox(AtomicUsize);
+struct MockMailer(AtomicUsize);
 
-impl Mailer for Mailbox {
+impl Mailer for MockMailer {
     fn send(&self, to: &str, text: &str) -> anyhow::Result<()> {
         anyhow::ensure!(
             text.contains(&format!(" for {}: ", to.trim_end_matches("@example.com"))),
@@ -28,18 +29,20 @@ impl Mailer for Mailbox {
     }
 }
 
-/// One probe for each scoped instance, which tells whether it is still alive.
+/// A list with one closure for each observed instance. The closure returns whether that instance is still alive.
 type Probes = Arc<Mutex<Vec<Box<dyn Fn() -> bool + Send>>>>;
 
+/// A running shop, with the values that a test needs to observe and stop it.
 struct Shop {
     app: Container,
     address: SocketAddr,
-    mailbox: Arc<Mailbox>,
+    mailer: Arc<MockMailer>,
     probes: Probes,
     stop: oneshot::Sender<()>,
     server: JoinHandle<container::Result<()>>,
 }
 
+/// Returns a decorator that adds a liveness check to `probes` for each instance of `T`.
 fn probe<T: ?Sized + Send + Sync + 'static>(probes: Probes) -> impl Fn(Arc<T>) -> Arc<T> {
     move |instance| {
         let weak = Arc::downgrade(&instance);
@@ -48,17 +51,18 @@ fn probe<T: ?Sized + Send + Sync + 'static>(probes: Probes) -> impl Fn(Arc<T>) -
     }
 }
 
-async fn open() -> Shop {
-    let (mailbox, probes) = (Arc::<Mailbox>::default(), Probes::default());
+async fn start_shop() -> Shop {
+    let mailer = Arc::<MockMailer>::default();
+    let probes = Probes::default();
     let mut services = shop::wiring::web_services(Config::load(None::<&str>).unwrap(), 0);
-    services.replace::<dyn Mailer>(mailbox.clone());
+    services.replace::<dyn Mailer>(mailer.clone());
     services.decorate(probe::<dyn Orders>(probes.clone()));
     services.decorate(probe::<Customer>(probes.clone()));
     let app = services.build().unwrap();
     let address = app.resolve_async::<Server>().await.unwrap().address;
     let (stop, stopped) = oneshot::channel();
     let server = tokio::spawn(app.run(stopped));
-    Shop { app, address, mailbox, probes, stop, server }
+    Shop { app, address, mailer, probes, stop, server }
 }
 
 async fn request(address: SocketAddr, method: &str, customer: &str, form: &str) -> (u16, String) {
@@ -66,8 +70,8 @@ async fn request(address: SocketAddr, method: &str, customer: &str, form: &str) 
 }
 
 #[tokio::test]
-async fn a_failed_request_leaves_no_row() {
-    let Shop { address, mailbox, stop, server, .. } = open().await;
+async fn a_failed_request_stores_no_order() {
+    let Shop { address, mailer, stop, server, .. } = start_shop().await;
     assert_eq!(request(address, "POST", "c1", "item=gold&cents=99999").await.0, 402);
     assert_eq!(request(address, "POST", "c2", "item=pen&cents=lots").await.0, 422);
     assert_eq!(request(address, "POST", "c3", "item=map&cents=250").await.0, 201);
@@ -77,13 +81,13 @@ async fn a_failed_request_leaves_no_row() {
         (200, "\"c3\" bought \"map\" for 2.50\n".into())
     );
     stop.send(()).unwrap();
-    client::in_time(server).await.unwrap().unwrap();
-    assert_eq!(mailbox.0.load(SeqCst), 1);
+    client::with_timeout(server).await.unwrap().unwrap();
+    assert_eq!(mailer.0.load(SeqCst), 1);
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn concurrent_requests_share_nothing_and_leave_nothing() {
-    let Shop { app, address, mailbox, probes, stop, server } = open().await;
+async fn concurrent_requests_neither_share_nor_leak_scoped_instances() {
+    let Shop { app, address, mailer, probes, stop, server } = start_shop().await;
     let mut clients = JoinSet::new();
     for client in 0..50 {
         clients.spawn(async move {
@@ -108,9 +112,10 @@ async fn concurrent_requests_share_nothing_and_leave_nothing() {
     assert_eq!(stored, expected);
 
     stop.send(()).unwrap();
-    client::in_time(server).await.unwrap().unwrap();
-    assert_eq!(mailbox.0.load(SeqCst), 2000);
-    // The orders of each purchase and of the list, and the customer of each request and purchase.
+    client::with_timeout(server).await.unwrap().unwrap();
+    assert_eq!(mailer.0.load(SeqCst), 2000);
+    // Each purchase resolves one `Orders`, and a `Customer` in both the request's scope and the purchase's scope.
+    // The final `GET` resolves one more `Orders`.
     assert_eq!(probes.lock().len(), 3 * 2000 + 1);
     assert_eq!(probes.lock().iter().filter(|is_alive| is_alive()).count(), 0);
     assert_eq!(app.resolve::<Config>().unwrap_err().kind(), ErrorKind::Closed);

@@ -1,3 +1,5 @@
+//! Opens and closes the shop's connection pool, and creates its tables.
+
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -12,19 +14,24 @@ use sqlx::{AnyConnection, AnyPool, Connection, Executor};
 use super::transaction::is_conflict;
 use crate::config::Config;
 
-/// What differs between the two kinds of database.
+/// The settings and SQL statements that differ between SQLite and PostgreSQL.
 struct Dialect {
-    connections: u32,
+    max_connections: u32,
+    /// The SQL to run on every new connection.
     on_connect: &'static str,
+    /// The SQL to run once, when the shop starts.
     on_start: Option<&'static str>,
 }
 
 const SQLITE: Dialect = Dialect {
-    // SQLite has one writer anyway, and the pool's queue is fairer than its lock.
-    connections: 1,
-    // With a write-ahead log, a reader cannot refuse the commit of a receipt that has been sent. The first
-    // connection that has an older file to itself converts it. Until then the shop writes nothing.
-    // The tables are made here, since a file that is locked at the start cannot even be read.
+    // SQLite allows only one writer at a time, and the pool's queue is fairer than SQLite's lock.
+    max_connections: 1,
+    // In write-ahead-log (WAL) mode, a reader cannot make a commit fail, which would cause a receipt to be
+    // sent twice. An older file is converted to WAL mode by the first connection that has exclusive access
+    // to it, and the shop writes nothing until then.
+    //
+    // The tables are created on every connection and not once at start-up, because another program may
+    // have the file locked when the shop starts.
     on_connect: "
         PRAGMA busy_timeout = 1000; PRAGMA journal_mode = WAL;
         CREATE TABLE IF NOT EXISTS orders (
@@ -36,10 +43,10 @@ const SQLITE: Dialect = Dialect {
 };
 
 const POSTGRES: Dialect = Dialect {
-    connections: 5,
-    // A statement that nobody waits for any more keeps its connection until it ends.
+    max_connections: 5,
+    // A cancelled statement keeps its connection until the database has finished it, so limit that time.
     on_connect: "SET statement_timeout = '30s'",
-    // The lock lets two shops start at once.
+    // The advisory lock prevents two shop processes that start together from both creating the tables.
     on_start: Some(
         "DO $$ BEGIN
         PERFORM pg_advisory_xact_lock(hashtext('shop schema'));
@@ -52,20 +59,21 @@ const POSTGRES: Dialect = Dialect {
     ),
 };
 
-/// SQLite or PostgreSQL, as the configuration says.
+/// The shop's database: SQLite or PostgreSQL, depending on the configuration.
 pub struct Database {
-    /// Where transactions get their connections.
+    /// The connection pool that transactions use.
     pub pool: AnyPool,
-    /// A database in memory lasts as long as a connection to it, and a pool replaces its own.
-    _anchor: Mutex<Option<AnyConnection>>,
+    /// An extra connection that keeps an in-memory database alive. Such a database is lost when its last
+    /// connection closes, and the pool may close its own connections at any time.
+    _keep_alive: Mutex<Option<AnyConnection>>,
 }
 
 impl Database {
     /// Opens the configured database, and creates its tables.
     pub async fn open(config: Arc<Config>) -> Result<Self> {
         sqlx::any::install_default_drivers();
-        let (url, dialect) = locate(config.database.as_deref());
-        // Unlike a pool, this says why it cannot connect.
+        let (url, dialect) = url_and_dialect(config.database.as_deref());
+        // Connect directly first. A direct connection reports why it failed, whereas a pool only times out.
         let mut first = AnyConnection::connect(&url).await?;
         match first.execute(dialect.on_connect).await {
             Err(error) if is_conflict(&error) => {
@@ -73,30 +81,36 @@ impl Database {
                     "the shop is busy until another program lets go of its file: {error}"
                 );
             }
-            result => _ = result?,
+            Err(error) => return Err(error.into()),
+            Ok(_) => {}
         }
         if let Some(statement) = dialect.on_start {
             first.execute(statement).await?;
         }
-        let anchor = if url.ends_with(IN_MEMORY) {
+        let keep_alive = if url.ends_with(IN_MEMORY) {
             Some(first)
         } else {
             first.close().await?;
             None
         };
         let pool = AnyPoolOptions::new()
-            .max_connections(dialect.connections)
+            .max_connections(dialect.max_connections)
             .acquire_timeout(Duration::from_secs(5))
-            .after_connect(|new, _| {
-                Box::pin(async { new.execute(dialect.on_connect).await.map(drop) })
+            .after_connect(|connection, _| {
+                Box::pin(async {
+                    connection.execute(dialect.on_connect).await?;
+                    Ok(())
+                })
             })
             .connect_lazy(&url)?;
-        Ok(Self { pool, _anchor: Mutex::new(anchor) })
+        Ok(Self { pool, _keep_alive: Mutex::new(keep_alive) })
     }
 
-    /// Closes the connections. Every commit has ended before this hook runs, so a connection that is still
-    /// in use is running a cancelled statement, which is never committed. PostgreSQL rolls it back when
-    /// that statement ends, which may be after the process has.
+    /// Closes the pool, waiting at most half a second for connections that are still in use.
+    ///
+    /// The container runs this hook only after every commit has ended. A connection that is still in use is
+    /// therefore running a cancelled statement, which will never be committed. PostgreSQL rolls that statement
+    /// back when it ends, even if this process has exited by then.
     pub async fn close(self: Arc<Self>) -> Result<()> {
         if tokio::time::timeout(Duration::from_millis(500), self.pool.close()).await.is_err() {
             tracing::warn!("a cancelled statement is still running, and is left to the database");
@@ -105,14 +119,18 @@ impl Database {
     }
 }
 
+/// The suffix of the URL of an in-memory SQLite database.
 const IN_MEMORY: &str = "?mode=memory";
 
-fn locate(database: Option<&Path>) -> (String, &'static Dialect) {
-    static OPENED: AtomicU64 = AtomicU64::new(0);
+/// Returns the connection URL and the SQL dialect for the configuration's `database` setting.
+fn url_and_dialect(database: Option<&Path>) -> (String, &'static Dialect) {
+    // Each in-memory database gets a unique name, so that two containers in one process do not share data.
+    static NEXT_ID: AtomicU64 = AtomicU64::new(0);
 
     match database.map(Path::to_string_lossy).as_deref() {
         None | Some("" | ":memory:") => {
-            (format!("sqlite:file:shop-{}{IN_MEMORY}", OPENED.fetch_add(1, Relaxed)), &SQLITE)
+            let id = NEXT_ID.fetch_add(1, Relaxed);
+            (format!("sqlite:file:shop-{id}{IN_MEMORY}"), &SQLITE)
         }
         Some(url) if url.starts_with("postgres://") || url.starts_with("postgresql://") => {
             (url.into(), &POSTGRES)

@@ -1,4 +1,4 @@
-//! The implementations of the [ports](crate::ports).
+//! The implementations of the traits in [`ports`](crate::ports).
 
 mod database;
 mod payment;

@@ -1,6 +1,8 @@
+//! The shop's payment methods.
+
 use crate::ports::{Cents, Declined, Payment};
 
-/// A pretend card, with a limit.
+/// A simulated card payment, which declines any price over 500.00.
 pub struct Card;
 
 impl Payment for Card {
@@ -13,7 +15,7 @@ impl Payment for Card {
     }
 }
 
-/// Pay later, whatever the amount.
+/// Payment by invoice, which approves any price.
 pub struct Invoice;
 
 impl Payment for Invoice {

@@ -1,3 +1,5 @@
+//! The clock and the mailer that the shop uses outside of tests.
+
 use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
@@ -6,7 +8,7 @@ use anyhow::Result;
 use crate::config::Config;
 use crate::ports::{Clock, Mailer};
 
-/// The computer's clock.
+/// A [`Clock`] that reads the operating system's time.
 pub struct SystemClock;
 
 impl Clock for SystemClock {
@@ -15,13 +17,13 @@ impl Clock for SystemClock {
     }
 }
 
-/// Prints mail in place of sending it.
+/// A [`Mailer`] that prints each message to standard output instead of sending it.
 pub struct ConsoleMailer {
     config: Arc<Config>,
 }
 
 impl ConsoleMailer {
-    /// Announces itself, to show that it is built only when there is mail.
+    /// Creates the mailer and prints a line, to show that the mailer is built only when there is mail to send.
     pub fn new(config: Arc<Config>) -> Self {
         println!("  (mailer started)");
         Self { config }

@@ -1,4 +1,4 @@
-//! Prints the report for a wiring with three mistakes in it.
+//! Prints the error that `build()` returns for registrations with three deliberate mistakes.
 
 use std::sync::Arc;
 

@@ -16,7 +16,8 @@ async fn main() -> ExitCode {
 }
 
 async fn run() -> Result<()> {
-    let app = shop::wiring::services(Config::load(std::env::args_os().nth(1))?).build()?;
+    let config = Config::load(std::env::args_os().nth(1))?;
+    let app = shop::wiring::services(config).build()?;
     app.start().await?;
 
     let till = app.resolve::<Till>()?;
@@ -25,7 +26,7 @@ async fn run() -> Result<()> {
     buy(&till, Some("guest@example.com"), "a first edition", Cents(120_000)).await?;
 
     println!("sending receipts");
-    app.resolve::<ReceiptSender>()?.send_waiting().await?;
+    app.resolve::<ReceiptSender>()?.send_pending().await?;
 
     let orders = app.get::<ScopeFactory<dyn Orders>>()?;
     let stored = orders.run_async(|orders| async move { orders.all().await }).await?;
@@ -33,7 +34,7 @@ async fn run() -> Result<()> {
     Ok(app.close_async().await?)
 }
 
-/// One unit of work: it commits after `Ok`, and rolls back otherwise.
+/// Buys one item as a guest, and prints the receipt or the reason why the payment was declined.
 async fn buy(till: &Till, email: Option<&str>, item: &str, price: Cents) -> Result<()> {
     println!("buying {item}");
     let customer = Arc::new(Customer { name: "guest".into(), email: email.map(Into::into) });

@@ -1,4 +1,4 @@
-//! Prints the shop's wiring. Usage: `graph [text|dot|mermaid]`.
+//! Prints the shop's dependency graph. Usage: `graph [text|dot|mermaid]`.
 
 use std::process::ExitCode;
 

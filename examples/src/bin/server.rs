@@ -1,4 +1,4 @@
-//! Serves the shop on loopback until Ctrl-C or SIGTERM. Usage: `server [PORT [CONFIG]]`.
+//! Serves the shop on localhost until Ctrl-C or SIGTERM. Usage: `server [PORT [CONFIG]]`.
 
 use std::process::ExitCode;
 use std::time::Duration;
@@ -13,8 +13,13 @@ async fn main() -> ExitCode {
 }
 
 async fn run() -> Result<()> {
-    let port = std::env::args_os().nth(1).map_or(Ok(3000), |port| port.to_string_lossy().parse());
-    let port: u16 = port.context("the first argument must be a port number")?;
+    let port: u16 = match std::env::args_os().nth(1) {
+        Some(argument) => argument
+            .to_string_lossy()
+            .parse()
+            .context("the first argument must be a port number")?,
+        None => 3000,
+    };
     let config = Config::load(std::env::args_os().nth(2))?;
     let grace = Duration::from_secs(config.grace_seconds);
 

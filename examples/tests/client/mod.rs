@@ -1,4 +1,4 @@
-//! A customer of the shop, over a loopback socket.
+//! A minimal HTTP client for the tests of the shop's server.
 
 use std::io;
 use std::net::SocketAddr;
@@ -7,12 +7,13 @@ use std::time::Duration;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
-/// Fails the test if `work` hangs.
-pub async fn in_time<R>(work: impl Future<Output = R>) -> R {
+/// Awaits `work`, and fails the test if that takes more than a minute.
+pub async fn with_timeout<R>(work: impl Future<Output = R>) -> R {
     tokio::time::timeout(Duration::from_secs(60), work).await.expect("the server hung")
 }
 
-/// The status and the body, or an error if the server has gone.
+/// Sends a request to `/orders` as `customer`, and returns the response's status code and body.
+/// Returns an error if the server has stopped.
 pub async fn request(
     address: SocketAddr,
     method: &str,
@@ -25,9 +26,12 @@ pub async fn request(
          content-length: {}\r\n\r\n{form}",
         form.len(),
     );
-    let (mut stream, mut response) = (TcpStream::connect(address).await?, String::new());
+    let mut stream = TcpStream::connect(address).await?;
+    let mut response = String::new();
     stream.write_all(request.as_bytes()).await?;
-    in_time(stream.read_to_string(&mut response)).await?;
+    with_timeout(stream.read_to_string(&mut response)).await?;
     let (head, body) = response.split_once("\r\n\r\n").ok_or(io::ErrorKind::UnexpectedEof)?;
-    Ok((head[9..12].parse().unwrap(), body.into()))
+    // The head starts with a status line such as "HTTP/1.1 201 Created".
+    let status = head[9..12].parse().unwrap();
+    Ok((status, body.into()))
 }

@@ -1,4 +1,4 @@
-//! The shop on real databases. `.ci/postgres` starts a PostgreSQL server and runs the ignored tests.
+//! Tests the shop on real databases. `.ci/postgres` starts a PostgreSQL server and runs the ignored tests.
 #![cfg(unix)]
 
 #[path = "../client/mod.rs"]

@@ -1,4 +1,4 @@
-//! The server on PostgreSQL, with more clients than connections.
+//! Tests the shop's server on PostgreSQL, with more clients than connections.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -8,16 +8,16 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::process::Command;
 
-use crate::client::{in_time, request};
-use crate::server::{Load, Server, connect, shop_folder, stored_customers, who_stayed};
+use crate::client::{request, with_timeout};
+use crate::server::{Load, Server, connect, shop_folder, stored_customers, without_disconnected};
 
-fn setting(name: &str) -> String {
+fn required_env_var(name: &str) -> String {
     std::env::var(name).unwrap_or_else(|_| panic!("{name} is not set; run .ci/postgres"))
 }
 
-/// The URL of a new, empty database.
-pub async fn database(name: &str) -> String {
-    let server = setting("SHOP_POSTGRES");
+/// Creates an empty PostgreSQL database with this name, and returns its URL.
+pub async fn create_database(name: &str) -> String {
+    let server = required_env_var("SHOP_POSTGRES");
     let mut admin = connect(&format!("{server}/postgres")).await;
     admin.execute(AssertSqlSafe(format!("DROP DATABASE IF EXISTS {name} (FORCE)"))).await.unwrap();
     admin.execute(AssertSqlSafe(format!("CREATE DATABASE {name}"))).await.unwrap();
@@ -28,12 +28,14 @@ pub async fn execute(url: &str, statements: &'static str) {
     connect(url).await.execute(statements).await.unwrap();
 }
 
+/// Runs a query that selects one number, on a new connection, and returns that number.
 pub async fn count(url: &str, select: &'static str) -> i64 {
     sqlx::query_scalar(select).fetch_one(&mut connect(url).await).await.unwrap()
 }
 
-pub async fn until_count_is(expected: i64, url: &str, select: &'static str) {
-    in_time(async {
+/// Repeats a query that selects one number until that number is `expected`.
+pub async fn wait_for_count(expected: i64, url: &str, select: &'static str) {
+    with_timeout(async {
         while count(url, select).await != expected {
             tokio::time::sleep(Duration::from_millis(10)).await;
         }
@@ -41,9 +43,11 @@ pub async fn until_count_is(expected: i64, url: &str, select: &'static str) {
     .await;
 }
 
+/// A query that counts the connections that are idle inside an open transaction.
 pub const IDLE_IN_TRANSACTION: &str = "SELECT count(*) FROM pg_stat_activity
     WHERE datname = current_database() AND state LIKE 'idle in transaction%'";
 
+/// Places an order as `customer`, and returns the response's status code.
 async fn order(server: &Server, customer: &str) -> u16 {
     request(server.address, "POST", customer, "item=pen&cents=1").await.unwrap().0
 }
@@ -51,19 +55,21 @@ async fn order(server: &Server, customer: &str) -> u16 {
 #[tokio::test]
 #[ignore = "needs PostgreSQL: run .ci/postgres"]
 async fn two_shops_store_and_mail_each_order_once() {
-    let url = database("two_shops").await;
+    let url = create_database("two_shops").await;
     let folder = shop_folder(&url, 50);
     let (one, other) = tokio::join!(Server::start(folder.path()), Server::start(folder.path()));
-    let mut load = Load::on(&[&one, &other]);
-    load.more_orders().await;
-    let (one, other) = tokio::join!(one.end("TERM"), other.end("TERM"));
-    assert_eq!((one.code, other.code), (Some(0), Some(0)), "{}{}", one.log, other.log);
+    let mut load = Load::start(&[&one, &other]);
+    load.wait_for_more_orders().await;
+    let (one, other) = tokio::join!(one.stop("TERM"), other.stop("TERM"));
+    assert_eq!(one.code, Some(0), "{}", one.log);
+    assert_eq!(other.code, Some(0), "{}", other.log);
 
     let stored = stored_customers(&url).await;
-    assert_eq!(who_stayed(&stored), load.acknowledged().await);
+    assert_eq!(without_disconnected(&stored), load.acknowledged().await);
     assert!(!one.mailed.is_empty() && !other.mailed.is_empty());
-    // The commit of a client that hung up can end after the last round, and is mailed at the next start.
-    let next = Server::start(folder.path()).await.end("TERM").await;
+    // The order of a disconnected client may commit after the worker's last pass over the outbox.
+    // The receipt for such an order is mailed when the shop next starts.
+    let next = Server::start(folder.path()).await.stop("TERM").await;
     let mut mailed = [one.mailed, other.mailed, next.mailed].concat();
     mailed.sort();
     assert_eq!(mailed, stored);
@@ -72,29 +78,31 @@ async fn two_shops_store_and_mail_each_order_once() {
 #[tokio::test]
 #[ignore = "needs PostgreSQL: run .ci/postgres"]
 async fn a_restart_of_the_database_loses_no_acknowledged_order() {
-    let url = database("restart").await;
+    let url = create_database("restart").await;
     let folder = shop_folder(&url, 50);
     let server = Server::start(folder.path()).await;
-    let mut load = Load::on(&[&server]);
-    load.more_orders().await;
-    let restart = Command::new("sh").args(["-c", &setting("SHOP_POSTGRES_RESTART")]).status();
+    let mut load = Load::start(&[&server]);
+    load.wait_for_more_orders().await;
+    let restart =
+        Command::new("sh").args(["-c", &required_env_var("SHOP_POSTGRES_RESTART")]).status();
     assert!(restart.await.unwrap().success());
-    load.more_orders().await;
-    let mut ended = server.end("TERM").await;
-    assert_eq!(ended.code, Some(0), "{}", ended.log);
-    ended.mailed.extend(Server::start(folder.path()).await.end("TERM").await.mailed);
+    load.wait_for_more_orders().await;
+    let mut exit = server.stop("TERM").await;
+    assert_eq!(exit.code, Some(0), "{}", exit.log);
+    exit.mailed.extend(Server::start(folder.path()).await.stop("TERM").await.mailed);
 
-    // The restart may fall between a commit and its answer, or between a mail and its commit.
+    // The restart may happen between a commit and its response, so a stored order may be unacknowledged.
+    // It may also happen between sending a receipt and committing its removal, so one receipt may be sent twice.
     let stored = stored_customers(&url).await;
     assert!(load.acknowledged().await.iter().all(|customer| stored.contains(customer)));
-    assert!(ended.mailed.len() <= stored.len() + 1);
-    assert_eq!(Vec::from_iter(BTreeSet::from_iter(ended.mailed)), stored);
+    assert!(exit.mailed.len() <= stored.len() + 1);
+    assert_eq!(Vec::from_iter(BTreeSet::from_iter(exit.mailed)), stored);
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL: run .ci/postgres"]
-async fn slow_uploads_and_clients_that_hang_up_leave_no_session_in_a_transaction() {
-    let url = database("hang_ups").await;
+async fn slow_uploads_and_disconnected_clients_leave_no_transaction_open() {
+    let url = create_database("hang_ups").await;
     let server = Server::start(shop_folder(&url, 50).path()).await;
     let mut uploads = Vec::new();
     for _ in 0..10 {
@@ -102,31 +110,31 @@ async fn slow_uploads_and_clients_that_hang_up_leave_no_session_in_a_transaction
         let head = "POST /orders HTTP/1.1\r\nhost: shop\r\nexpect: 100-continue\r\n\
                     content-type: application/x-www-form-urlencoded\r\ncontent-length: 99\r\n\r\n";
         upload.write_all(head.as_bytes()).await.unwrap();
-        in_time(upload.read_exact(&mut [0; 12])).await.unwrap();
+        with_timeout(upload.read_exact(&mut [0; 12])).await.unwrap();
         uploads.push(upload);
     }
 
-    // All five connections wait for this lock, in mid-statement, when their clients go.
+    // Lock the table, so that all five of the shop's connections are inside a statement when their clients disconnect.
     let mut locker = connect(&url).await;
     locker.execute("BEGIN; LOCK orders").await.unwrap();
     let mut clients = tokio::task::JoinSet::new();
     for _ in 0..10 {
         clients.spawn(request(server.address, "POST", "gone", "item=pen&cents=1"));
     }
-    until_count_is(5, &url, "SELECT count(*) FROM pg_locks WHERE NOT granted").await;
+    wait_for_count(5, &url, "SELECT count(*) FROM pg_locks WHERE NOT granted").await;
     clients.shutdown().await;
     assert_eq!(order(&server, "turned-away").await, 503);
     locker.execute("ROLLBACK").await.unwrap();
 
     assert_eq!(order(&server, "served").await, 201);
-    until_count_is(0, &url, IDLE_IN_TRANSACTION).await;
+    wait_for_count(0, &url, IDLE_IN_TRANSACTION).await;
     assert_eq!(stored_customers(&url).await, ["served"]);
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL: run .ci/postgres"]
-async fn a_failed_commit_is_retried_or_explained() {
-    let url = database("failed_commits").await;
+async fn a_failed_commit_is_retried_or_mapped_to_a_specific_status() {
+    let url = create_database("failed_commits").await;
     let server = Server::start(shop_folder(&url, 50).path()).await;
     execute(
         &url,
@@ -145,14 +153,14 @@ async fn a_failed_commit_is_retried_or_explained() {
     assert_eq!(order(&server, "third-time-lucky").await, 409);
     assert_eq!(order(&server, "unlucky").await, 503);
     assert_eq!(request(server.address, "POST", "nul", "item=%00&cents=1").await.unwrap().0, 422);
-    assert_eq!(server.end("TERM").await.mailed, ["third-time-lucky"]);
+    assert_eq!(server.stop("TERM").await.mailed, ["third-time-lucky"]);
     assert_eq!(stored_customers(&url).await, ["third-time-lucky"]);
 }
 
 #[tokio::test]
 #[ignore = "needs PostgreSQL: run .ci/postgres"]
 async fn the_shop_exits_while_a_cancelled_statement_runs_but_not_during_a_commit() {
-    let url = database("slow_exit").await;
+    let url = create_database("slow_exit").await;
     let server = Server::start(shop_folder(&url, 1).path()).await;
     execute(
         &url,
@@ -173,14 +181,14 @@ async fn the_shop_exits_while_a_cancelled_statement_runs_but_not_during_a_commit
         tokio::spawn(request(server.address, "POST", customer, "item=pen&cents=1"))
     });
     let waiting = "SELECT count(*) FROM pg_locks WHERE NOT granted";
-    until_count_is(2, &url, waiting).await;
+    wait_for_count(2, &url, waiting).await;
 
-    let (ended, ()) = tokio::join!(server.end("TERM"), async {
-        // This answer comes at the end of the grace.
+    let (exit, ()) = tokio::join!(server.stop("TERM"), async {
+        // This response arrives when the grace period ends and the request is cancelled.
         assert_eq!(statement.await.unwrap().unwrap().0, 503);
         locker.execute("SELECT pg_advisory_unlock(hashtext('slow-commit'))").await.unwrap();
     });
-    assert!(ended.log.contains("a cancelled statement is still running"), "{}", ended.log);
+    assert!(exit.log.contains("a cancelled statement is still running"), "{}", exit.log);
     assert_eq!(count(&url, waiting).await, 1);
     assert_eq!(stored_customers(&url).await, ["slow-commit"]);
 }

@@ -1,4 +1,4 @@
-//! The server with a database file, stopped in each way that a process can be.
+//! Tests the shop's server on an SQLite file, including shutdowns, crashes and other programs that lock the file.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -8,15 +8,17 @@ use tempfile::TempDir;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 
-use crate::client::{in_time, request};
-use crate::server::{Server, connect, end_under_load, shop_folder, stored_customers, who_stayed};
+use crate::client::{request, with_timeout};
+use crate::server::{
+    Server, connect, shop_folder, stop_under_load, stored_customers, without_disconnected,
+};
 
 fn url(folder: &TempDir) -> String {
     format!("sqlite:{}", folder.path().join("shop.db").display())
 }
 
 #[tokio::test]
-async fn a_file_from_version_0_2_opens_whole_whatever_its_name() {
+async fn a_file_from_version_0_2_keeps_all_its_data_and_may_have_url_characters_in_its_name() {
     let name = "old shop?mode=ro#100%41.db";
     let folder = shop_folder(name, 50);
     std::fs::write(folder.path().join(name), include_bytes!("shop-0.2.0.db")).unwrap();
@@ -24,38 +26,41 @@ async fn a_file_from_version_0_2_opens_whole_whatever_its_name() {
 
     let (status, receipt) =
         request(server.address, "POST", "new", "item=map&cents=1").await.unwrap();
-    assert_eq!((status, &*receipt), (201, "order 4 for new: map, 0.01, paid by card\n"));
+    assert_eq!(status, 201);
+    assert_eq!(receipt, "order 4 for new: map, 0.01, paid by card\n");
     let orders = r#""Zoë" bought "an atlas" for 39.00
 "guest" bought "'); --" for 0.00
 "unsent" bought "pen" for 1.50
 "new" bought "map" for 0.01
 "#;
     assert_eq!(request(server.address, "GET", "new", "").await.unwrap(), (200, orders.into()));
-    assert_eq!(server.end("TERM").await.mailed, ["unsent", "new"]);
+    assert_eq!(server.stop("TERM").await.mailed, ["unsent", "new"]);
 }
 
 #[tokio::test]
 async fn after_a_signal_to_stop_each_acknowledged_order_is_stored_and_mailed_once() {
     for signal in ["TERM", "INT"] {
         let folder = shop_folder("shop.db", 50);
-        let (acknowledged, mut ended) =
-            end_under_load(Server::start(folder.path()).await, signal).await;
-        ended.mailed.sort();
-        assert_eq!(ended.code, Some(0), "{}", ended.log);
+        let (acknowledged, mut exit) =
+            stop_under_load(Server::start(folder.path()).await, signal).await;
+        exit.mailed.sort();
+        assert_eq!(exit.code, Some(0), "{}", exit.log);
         let stored = stored_customers(&url(&folder)).await;
-        assert_eq!(who_stayed(&stored), acknowledged);
-        assert_eq!(ended.mailed, stored);
+        assert_eq!(without_disconnected(&stored), acknowledged);
+        assert_eq!(exit.mailed, stored);
     }
 }
 
 #[tokio::test]
 async fn after_a_kill_and_a_restart_no_order_or_receipt_is_lost() {
     let folder = shop_folder("shop.db", 50);
-    let (acknowledged, killed) = end_under_load(Server::start(folder.path()).await, "KILL").await;
-    let restarted = Server::start(folder.path()).await.end("TERM").await;
-    assert_eq!((killed.code, restarted.code), (None, Some(0)));
+    let (acknowledged, killed) = stop_under_load(Server::start(folder.path()).await, "KILL").await;
+    let restarted = Server::start(folder.path()).await.stop("TERM").await;
+    assert_eq!(killed.code, None);
+    assert_eq!(restarted.code, Some(0));
 
-    // The kill may fall between a commit and its response, or between a mail and its commit.
+    // The kill may happen between a commit and its response, so a stored order may be unacknowledged.
+    // It may also happen between sending a receipt and committing its removal, so one receipt may be sent twice.
     let stored = stored_customers(&url(&folder)).await;
     let mailed: Vec<_> = killed.mailed.into_iter().chain(restarted.mailed).collect();
     assert!(acknowledged.iter().all(|customer| stored.contains(customer)));
@@ -63,11 +68,13 @@ async fn after_a_kill_and_a_restart_no_order_or_receipt_is_lost() {
     assert_eq!(Vec::from_iter(BTreeSet::from_iter(mailed)), stored);
 }
 
+/// Places an order as `customer`, and returns the response's status code.
 async fn order(server: &Server, customer: &str) -> u16 {
     request(server.address, "POST", customer, "item=pen&cents=1").await.unwrap().0
 }
 
-const HOLD_A_READ: &str = "BEGIN; CREATE TEMP TABLE copy AS SELECT * FROM orders";
+/// SQL that reads the `orders` table and leaves the transaction open, so that the connection keeps its read lock.
+const OPEN_READ_TRANSACTION: &str = "BEGIN; CREATE TEMP TABLE copy AS SELECT * FROM orders";
 
 #[tokio::test]
 async fn an_order_whose_commit_fails_gets_no_receipt() {
@@ -81,7 +88,7 @@ async fn an_order_whose_commit_fails_gets_no_receipt() {
     assert_eq!(order(&server, "doomed").await, 500);
     assert_eq!(order(&server, "next").await, 201);
 
-    assert_eq!(server.end("TERM").await.mailed, ["next"]);
+    assert_eq!(server.stop("TERM").await.mailed, ["next"]);
     assert_eq!(stored_customers(&url(&folder)).await, ["next"]);
 }
 
@@ -94,28 +101,29 @@ async fn a_busy_database_is_answered_with_503() {
     assert_eq!(order(&server, "locked-out").await, 503);
     writer.close().await.unwrap();
     assert_eq!(order(&server, "next").await, 201);
-    assert_eq!(server.end("TERM").await.mailed, ["next"]);
+    assert_eq!(server.stop("TERM").await.mailed, ["next"]);
 }
 
 #[tokio::test]
-async fn a_reader_holds_up_no_order_and_repeats_no_receipt() {
+async fn a_concurrent_reader_neither_blocks_an_order_nor_causes_a_duplicate_receipt() {
     let folder = shop_folder("shop.db", 50);
     let server = Server::start(folder.path()).await;
     let mut reader = connect(&url(&folder)).await;
-    reader.execute(HOLD_A_READ).await.unwrap();
-    assert_eq!((order(&server, "one").await, order(&server, "two").await), (201, 201));
-    assert_eq!(server.end("TERM").await.mailed, ["one", "two"]);
-    assert!(Server::start(folder.path()).await.end("TERM").await.mailed.is_empty());
+    reader.execute(OPEN_READ_TRANSACTION).await.unwrap();
+    assert_eq!(order(&server, "one").await, 201);
+    assert_eq!(order(&server, "two").await, 201);
+    assert_eq!(server.stop("TERM").await.mailed, ["one", "two"]);
+    assert!(Server::start(folder.path()).await.stop("TERM").await.mailed.is_empty());
 }
 
 #[tokio::test]
 async fn an_older_file_with_a_reader_opens_and_its_receipt_is_sent_once() {
-    an_older_file_is_busy_during(HOLD_A_READ).await;
+    assert_older_file_is_unavailable_until_unlocked(OPEN_READ_TRANSACTION).await;
 }
 
 #[tokio::test]
-async fn an_older_file_under_an_exclusive_lock_does_not_stop_the_start() {
-    an_older_file_is_busy_during("BEGIN EXCLUSIVE").await;
+async fn the_shop_starts_while_an_older_file_is_locked_exclusively() {
+    assert_older_file_is_unavailable_until_unlocked("BEGIN EXCLUSIVE").await;
 }
 
 #[tokio::test]
@@ -129,10 +137,12 @@ async fn a_backup_of_the_running_shop_has_every_order() {
     let mut other = connect(&url(&folder)).await;
     sqlx::query("VACUUM INTO $1").bind(&copy).execute(&mut other).await.unwrap();
     assert_eq!(stored_customers(&format!("sqlite:{copy}")).await.len(), 20);
-    assert_eq!(server.end("TERM").await.code, Some(0));
+    assert_eq!(server.stop("TERM").await.code, Some(0));
 }
 
-async fn an_older_file_is_busy_during(statements: &'static str) {
+/// Starts the shop on a file from version 0.2 that another connection has locked with `statements`. Asserts that
+/// orders get 503 until that connection closes, and that each receipt is then sent once.
+async fn assert_older_file_is_unavailable_until_unlocked(statements: &'static str) {
     let folder = shop_folder("shop.db", 50);
     std::fs::write(folder.path().join("shop.db"), include_bytes!("shop-0.2.0.db")).unwrap();
     let mut reader = connect(&url(&folder)).await;
@@ -141,23 +151,24 @@ async fn an_older_file_is_busy_during(statements: &'static str) {
     assert_eq!(order(&server, "locked-out").await, 503);
     reader.close().await.unwrap();
     assert_eq!(order(&server, "new").await, 201);
-    assert_eq!(server.end("TERM").await.mailed, ["unsent", "new"]);
+    assert_eq!(server.stop("TERM").await.mailed, ["unsent", "new"]);
 }
 
 #[tokio::test]
-async fn a_stalled_upload_holds_the_server_no_longer_than_the_grace() {
+async fn a_stalled_upload_delays_the_shutdown_only_for_the_grace_period() {
     let folder = shop_folder("shop.db", 1);
     let server = Server::start(folder.path()).await;
     let mut upload = TcpStream::connect(server.address).await.unwrap();
     let head = "POST /orders HTTP/1.1\r\nhost: shop\r\nexpect: 100-continue\r\n\
                 content-type: application/x-www-form-urlencoded\r\ncontent-length: 99\r\n\r\n";
     upload.write_all(head.as_bytes()).await.unwrap();
-    // The server says to continue once the handler is reading the body.
-    in_time(upload.read_exact(&mut [0; 12])).await.unwrap();
+    // The server sends "100 Continue" once the handler has started to read the body.
+    with_timeout(upload.read_exact(&mut [0; 12])).await.unwrap();
     assert_eq!(request(server.address, "POST", "other", "item=pen&cents=1").await.unwrap().0, 201);
 
-    let ended = tokio::time::timeout(Duration::from_secs(30), server.end("TERM")).await.unwrap();
-    assert_eq!((ended.code, ended.mailed), (Some(1), vec!["other".into()]));
-    let error = ended.log.split_once("error: ").unwrap().1;
+    let exit = tokio::time::timeout(Duration::from_secs(30), server.stop("TERM")).await.unwrap();
+    assert_eq!(exit.code, Some(1));
+    assert_eq!(exit.mailed, ["other"]);
+    let error = exit.log.split_once("error: ").unwrap().1;
     assert!(error.contains("grace") && error.contains("Server"), "{error}");
 }
