@@ -1,4 +1,4 @@
-//! The other ways to ask for a service, each beside the same work by hand.
+//! Benchmarks of `resolve_async`, `resolve_all`, optional services and factories, against the same work by hand.
 
 use std::sync::Arc;
 
@@ -10,7 +10,7 @@ use futures_util::FutureExt;
 
 use crate::stopwatch::{Stopwatch, consume};
 
-/// The group of each case, and its title.
+/// The rows of this module's table. Each row has the group name of its cases, and a title.
 pub const CALLS: [(&str, &str); 4] = [
     ("started", "`resolve_async` of a transient on a started async singleton"),
     ("all", "`resolve_all` of five singletons"),
@@ -20,6 +20,7 @@ pub const CALLS: [(&str, &str); 4] = [
 
 trait Plugin: Send + Sync {}
 
+/// Declares structs that implement `Plugin`, with the attributes that dill needs.
 macro_rules! declare_plugins {
     ($($name:ident)*) => {$(
         #[dill::component]
@@ -33,12 +34,15 @@ macro_rules! declare_plugins {
 
 declare_plugins!(Csv Html Json Pdf Xml);
 
+/// A singleton that stands for a connection pool.
 pub struct Pool(pub u64);
 
+/// A transient that depends on the [`Pool`].
 pub struct Query {
     pub pool: Arc<Pool>,
 }
 
+/// A service that a factory builds from a run-time argument and the [`Pool`].
 pub struct Report {
     pub year: u32,
     pub pool: Arc<Pool>,
@@ -51,7 +55,8 @@ pub fn add_all(watch: &mut Stopwatch) {
     add_parameter_forms(watch);
 }
 
-/// A transient that reads a singleton and keeps nothing of it. Two threads show the shared count.
+/// Adds the cases that compare a `&T` parameter with an `Arc<T>` parameter, for a transient that only reads a
+/// singleton. The cases with two threads show the cost of contention on the `Arc`'s reference count.
 fn add_parameter_forms(watch: &mut Stopwatch) {
     let mut services = Container::builder();
     services.register(|| Pool(1)).singleton();
@@ -115,6 +120,7 @@ fn add_ours(watch: &mut Stopwatch) {
     });
 }
 
+/// Adds the cases for the other container libraries, where a library has an equivalent call.
 fn add_peers(watch: &mut Stopwatch) {
     let froodi = async_impl::Container::new(registry! {
         scope(App) [
@@ -122,11 +128,12 @@ fn add_peers(watch: &mut Stopwatch) {
             provide(async |Inject(pool)| Ok(Arc::new(Query { pool }))),
         ],
     });
-    watch.add_on("started/froodi", froodi, |it| {
-        consume(it.get_transient::<Arc<Query>>().now_or_never().unwrap().unwrap());
+    watch.add_on("started/froodi", froodi, |peer| {
+        consume(peer.get_transient::<Arc<Query>>().now_or_never().unwrap().unwrap());
     });
 
-    let (mut more_di, mut dill) = (ServiceCollection::new(), dill::Catalog::builder());
+    let mut more_di = ServiceCollection::new();
+    let mut dill = dill::Catalog::builder();
     more_di.add(singleton::<Pool, Pool>().from(|_| Arc::new(Pool(1))));
     dill.add_value(Pool(1));
     macro_rules! plugins {
@@ -136,14 +143,17 @@ fn add_peers(watch: &mut Stopwatch) {
         )*};
     }
     plugins!(Csv Html Json Pdf Xml);
-    let (more_di, dill) = (more_di.build_provider().unwrap(), dill.build());
-    let all_of_more_di = |it: &di::ServiceProvider| it.get_all::<dyn Plugin>().collect::<Vec<_>>();
-    let all_of_dill = |it: &dill::Catalog| it.get::<dill::AllOf<dyn Plugin>>().unwrap();
-    assert_eq!([all_of_more_di(&more_di).len(), all_of_dill(&dill).len()], [5, 5]);
-    watch.add_on("all/more-di", more_di.clone(), move |it| consume(all_of_more_di(it)));
-    watch.add_on("all/dill", dill.clone(), move |it| consume(all_of_dill(it)));
-    watch.add_on("optional/more-di", more_di, |it| consume(it.get::<Pool>().unwrap()));
-    watch.add_on("optional/dill", dill, |it| {
-        consume(it.get::<dill::Maybe<dill::OneOf<Pool>>>().unwrap().unwrap());
+    let more_di = more_di.build_provider().unwrap();
+    let dill = dill.build();
+    let all_of_more_di =
+        |peer: &di::ServiceProvider| peer.get_all::<dyn Plugin>().collect::<Vec<_>>();
+    let all_of_dill = |peer: &dill::Catalog| peer.get::<dill::AllOf<dyn Plugin>>().unwrap();
+    assert_eq!(all_of_more_di(&more_di).len(), 5);
+    assert_eq!(all_of_dill(&dill).len(), 5);
+    watch.add_on("all/more-di", more_di.clone(), move |peer| consume(all_of_more_di(peer)));
+    watch.add_on("all/dill", dill.clone(), move |peer| consume(all_of_dill(peer)));
+    watch.add_on("optional/more-di", more_di, |peer| consume(peer.get::<Pool>().unwrap()));
+    watch.add_on("optional/dill", dill, |peer| {
+        consume(peer.get::<dill::Maybe<dill::OneOf<Pool>>>().unwrap().unwrap());
     });
 }

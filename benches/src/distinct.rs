@@ -1,9 +1,10 @@
-//! Work that is spread over many types, where the size of the code and of any cache counts.
+//! Benchmarks that use many different service types, so that code size and cache misses affect the time.
 
 use std::sync::Arc;
 
 use crate::stopwatch::{Stopwatch, consume};
 
+/// The application of 400 services that `build.rs` generates.
 #[allow(unused, clippy::all, reason = "generated")]
 mod application {
     use std::hint::black_box;
@@ -11,7 +12,7 @@ mod application {
     include!(concat!(env!("OUT_DIR"), "/distinct.rs"));
 }
 
-/// The group of each case, and its title.
+/// The rows of this module's table. Each row has the group name of its cases, and a title.
 pub const ROWS: [(&str, &str); 4] = [
     ("handlers", "80 handlers over 400 types, each with a scope of its own"),
     ("distinct", "a request for each scoped and transient service, of 400 types"),
@@ -27,7 +28,8 @@ pub fn add_all(watch: &mut Stopwatch) {
 fn add_request(watch: &mut Stopwatch) {
     let mut services = container::Container::builder();
     application::wire(&mut services);
-    let (app, by_hand) = (services.build().unwrap(), application::by_hand());
+    let app = services.build().unwrap();
+    let by_hand = application::by_hand();
     assert_eq!(application::by_container(&app.scope()), by_hand());
     let handlers = application::handlers_by_hand();
     assert_eq!(application::handlers_by_container(&app), handlers());
@@ -39,13 +41,16 @@ fn add_request(watch: &mut Stopwatch) {
     watch.add_on("distinct/container", app, |app| consume(application::by_container(&app.scope())));
 }
 
-struct Setting<const N: usize>(#[expect(dead_code, reason = "only held")] usize);
+/// A singleton for the lookup benchmarks. Each value of `N` is a different service type.
+struct Setting<const N: usize>(#[expect(dead_code, reason = "stored and never read")] usize);
 
-/// These are structs, since dependency-injector hands out no trait objects.
+/// Adds the cases that resolve singletons which are already built. The singletons are structs, because
+/// dependency-injector cannot resolve trait objects.
 fn add_singletons(watch: &mut Stopwatch) {
     macro_rules! add {
         ($group:literal: $($n:tt)*) => {
-            let (mut ours, peer) = (container::Container::builder(), dependency_injector::Container::new());
+            let mut ours = container::Container::builder();
+            let peer = dependency_injector::Container::new();
             $(ours.register(|| Setting::<$n>($n)).singleton();)*
             $(peer.singleton(Setting::<$n>($n));)*
             watch.add_on(concat!($group, "/hand"), ($(Arc::new(Setting::<$n>($n)),)*), |all| {

@@ -1,4 +1,4 @@
-//! The handles and the locator, on one thread and on two.
+//! Benchmarks of `Lazy`, `Named`, `Factory` and the locator, on one thread and on two.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use container::{Container, Factory, Lazy, Named, locator};
 
 use crate::stopwatch::{Stopwatch, consume, is_second_thread};
 
-/// The group of each call, and its title.
+/// The rows of this module's table. Each row has the group name of its cases, and a title.
 pub const ROWS: [(&str, &str); 4] = [
     ("lazy", "`Lazy::get` of a built singleton"),
     ("by-name", "`Named::get` of one"),
@@ -14,26 +14,34 @@ pub const ROWS: [(&str, &str); 4] = [
     ("create", "`Factory::create`"),
 ];
 
-/// Each thread has a service of its own, on its own cache line, so that the two share only the container.
+/// A singleton that only one of the two threads uses. The alignment puts each instance on its own cache line,
+/// so that the threads share nothing but the container.
 #[repr(align(128))]
 struct Service<const THREAD: u8>(#[expect(dead_code)] u8);
 
+/// The transient that the `Factory` creates.
 struct Product;
 
+/// The `Lazy`, `Named` and `Factory` that one thread calls.
 struct Handles<const THREAD: u8> {
     lazy: Lazy<Service<THREAD>>,
     named: Named<Service<THREAD>>,
     products: Factory<Product>,
+    /// Keeps the container alive, which the other fields do not.
     _app: Container,
 }
 
 impl<const THREAD: u8> Handles<THREAD> {
     fn of(app: &Container) -> Self {
-        let (lazy, named, products) = (app.get().unwrap(), app.get().unwrap(), app.get().unwrap());
-        Self { lazy, named, products, _app: app.clone() }
+        Self {
+            lazy: app.get().unwrap(),
+            named: app.get().unwrap(),
+            products: app.get().unwrap(),
+            _app: app.clone(),
+        }
     }
 
-    /// Makes the call of one of the [`ROWS`].
+    /// Makes the call that is measured by the table row with the index `ROW` in [`ROWS`].
     fn call<const ROW: usize>(&self) {
         match ROW {
             0 => consume(self.lazy.get().unwrap()),
@@ -61,21 +69,33 @@ pub fn add_all(watch: &mut Stopwatch) {
 }
 
 fn add_row<const ROW: usize>(watch: &mut Stopwatch) {
-    let (group, shared) = (ROWS[ROW].0, app());
+    let (group, _title) = ROWS[ROW];
+    let shared = app();
     watch.add_on(format!("{group}/hand"), Arc::new(Product), move |built| match group {
         "create" => consume(Arc::new(Product)),
         _ => consume(built.clone()),
     });
     watch.add_on(format!("{group}/container"), Handles::<0>::of(&shared), Handles::call::<ROW>);
-    let cases = [("one-container", [shared.clone(), shared]), ("one-each", [app(), app()])];
-    // A process has only one locator.
-    for (case, [first, second]) in cases.into_iter().take(if group == "locator" { 1 } else { 2 }) {
-        let handles = (Handles::<0>::of(&first), Handles::<1>::of(&second));
-        watch.add_on_threads(format!("{group}/{case}"), 2, handles, |(first, second)| {
-            match is_second_thread() {
-                false => first.call::<ROW>(),
-                true => second.call::<ROW>(),
-            }
-        });
+    add_on_two_threads::<ROW>(watch, format!("{group}/one-container"), &shared, &shared);
+    // A process has only one locator, so the threads cannot have one each.
+    if group != "locator" {
+        add_on_two_threads::<ROW>(watch, format!("{group}/one-each"), &app(), &app());
     }
+}
+
+/// Adds a case in which one thread calls the container `first`, while another thread calls the container `second`.
+fn add_on_two_threads<const ROW: usize>(
+    watch: &mut Stopwatch,
+    name: String,
+    first: &Container,
+    second: &Container,
+) {
+    let handles = (Handles::<0>::of(first), Handles::<1>::of(second));
+    watch.add_on_threads(name, 2, handles, |(first, second)| {
+        if is_second_thread() {
+            second.call::<ROW>();
+        } else {
+            first.call::<ROW>();
+        }
+    });
 }

@@ -1,4 +1,4 @@
-//! A call through an interceptor that only proceeds, beside one through a decorator written by hand.
+//! Compares a call through an interceptor that does nothing with a call through a hand-written decorator.
 
 use std::hint::black_box;
 use std::sync::Arc;
@@ -13,6 +13,7 @@ trait Prices: Send + Sync {
     fn cents(&self, item: &str, count: u32) -> Result<u32, std::fmt::Error>;
 }
 
+/// A trivial implementation of `Prices`, which charges one cent for each byte of the item's name.
 struct ByLength;
 
 impl Prices for ByLength {
@@ -21,6 +22,7 @@ impl Prices for ByLength {
     }
 }
 
+/// A hand-written decorator that only forwards each call.
 struct Forwarding(Arc<dyn Prices>);
 
 impl Prices for Forwarding {
@@ -29,6 +31,7 @@ impl Prices for Forwarding {
     }
 }
 
+/// An interceptor that only forwards each call.
 struct Proceed;
 
 impl Interceptor for Proceed {
@@ -49,6 +52,6 @@ pub fn add_all(watch: &mut Stopwatch) {
     let intercepted = services.build().unwrap().resolve::<dyn Prices>().unwrap();
     let by_hand: Arc<dyn Prices> = Arc::new(Forwarding(black_box(Arc::new(ByLength))));
     for (case, prices) in [("proxy/intercepted", intercepted), ("proxy/hand", by_hand)] {
-        watch.add_on(case, prices, |it| consume(it.cents(black_box("tea"), 2)));
+        watch.add_on(case, prices, |prices| consume(prices.cents(black_box("tea"), 2)));
     }
 }

@@ -1,4 +1,5 @@
-//! The workloads. `bin/speed.rs` and `bin/memory.rs` measure them, and `run` runs everything.
+//! The workloads of the benchmarks. `bin/speed.rs` and `bin/memory.rs` measure them, and the script
+//! `benches/run` runs every benchmark.
 
 #![recursion_limit = "1024"]
 

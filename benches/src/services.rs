@@ -1,8 +1,10 @@
-//! The services that every contender wires.
+//! The ten services that every contender in the basic benchmarks wires. A contender is a container library,
+//! or a baseline such as wiring by hand.
 
-/// Counts a service and all that it holds, to check that every contender builds the same thing.
-/// `Interface` is shaku's name for `Any + Send + Sync`.
+/// A service that can count the services in its dependency tree. The benchmarks use the count to check that
+/// every library builds the same graph. `shaku::Interface` is shaku's name for `Any + Send + Sync`.
 pub trait Size: shaku::Interface {
+    /// Returns the number of services in this service's dependency tree, including the service itself.
     fn size(&self) -> usize;
 }
 
@@ -12,10 +14,15 @@ macro_rules! traits {
     )*};
 }
 
-// Singletons, then transients, then scoped services.
-traits!(Clock Config Store   Token Prices Taxes Stock Checkout   Session Handler);
+// The singletons.
+traits!(Clock Config Store);
+// The transients.
+traits!(Token Prices Taxes Stock Checkout);
+// The scoped services.
+traits!(Session Handler);
 
-/// Implements the traits for a contender's own structs, which its macros need to annotate.
+/// Implements the service traits for the structs in the calling module. Each container library has its own
+/// copy of the structs, because it needs its own attributes on them.
 macro_rules! implement {
     () => {
         $crate::services::implement! {
@@ -44,35 +51,38 @@ macro_rules! implement {
 
 pub(crate) use implement;
 
-/// Declares the structs, given the pointer types for singletons, transients and scoped services,
-/// and a macro that gets each struct with its lifetime and trait.
-macro_rules! declare {
-    ($each:ident, $Shared:ident, $Fresh:ident, $Scoped:ident) => {
-        $each!(singleton Clock TheClock {});
-        $each!(singleton Config TheConfig {});
-        $each!(singleton Store TheStore {});
-        $each!(transient Token TheToken {});
-        $each!(transient Prices ThePrices { clock: $Shared<Clock> });
-        $each!(transient Taxes TheTaxes { config: $Shared<Config> });
-        $each!(transient Stock TheStock { store: $Shared<Store> });
-        $each!(transient Checkout TheCheckout {
-            clock: $Shared<Clock>, config: $Shared<Config>, store: $Shared<Store>,
-            prices: $Fresh<Prices>, taxes: $Fresh<Taxes>, stock: $Fresh<Stock>
+/// Declares the ten service structs for one container library, and implements their traits.
+///
+/// The first argument names a macro that declares one struct, given its lifetime, trait, name and fields.
+/// The other arguments are the library's pointer types for singletons, transients and scoped services.
+macro_rules! declare_services {
+    ($declare_struct:ident, $Singleton:ident, $Transient:ident, $Scoped:ident) => {
+        $declare_struct!(singleton Clock TheClock {});
+        $declare_struct!(singleton Config TheConfig {});
+        $declare_struct!(singleton Store TheStore {});
+        $declare_struct!(transient Token TheToken {});
+        $declare_struct!(transient Prices ThePrices { clock: $Singleton<Clock> });
+        $declare_struct!(transient Taxes TheTaxes { config: $Singleton<Config> });
+        $declare_struct!(transient Stock TheStock { store: $Singleton<Store> });
+        $declare_struct!(transient Checkout TheCheckout {
+            clock: $Singleton<Clock>, config: $Singleton<Config>, store: $Singleton<Store>,
+            prices: $Transient<Prices>, taxes: $Transient<Taxes>, stock: $Transient<Stock>
         });
-        $each!(scoped Session TheSession {});
-        $each!(scoped Handler TheHandler { session: $Scoped<Session>, clock: $Shared<Clock> });
+        $declare_struct!(scoped Session TheSession {});
+        $declare_struct!(scoped Handler TheHandler { session: $Scoped<Session>, clock: $Singleton<Clock> });
         $crate::services::implement!();
     };
 }
 
-pub(crate) use declare;
+pub(crate) use declare_services;
 
-/// For [`declare`]: a struct with no annotations.
-macro_rules! plain {
+/// Declares a service struct without attributes. Pass this macro to [`declare_services`]
+/// for a library that needs none.
+macro_rules! plain_struct {
     ($lifetime:ident $trait:ident $type:ident { $($field:ident: $Pointer:ident<$of:ident>),* }) => {
         #[allow(dead_code, reason = "not every contender has scopes")]
         pub struct $type { $(pub $field: $Pointer<dyn $of>),* }
     };
 }
 
-pub(crate) use plain;
+pub(crate) use plain_struct;

@@ -1,6 +1,7 @@
-//! Runs cases under criterion in many short rounds, each in a new process. A shared machine's speed
-//! drifts within seconds, so each ratio is taken within a round; and a process's random addresses
-//! can move a ratio by a fifth, so the figure is the median over the rounds.
+//! Times benchmark cases with criterion, in many short rounds that each run in a new process.
+//!
+//! The speed of a shared machine drifts within seconds, so two cases are compared only within one round.
+//! The randomized addresses of a process can change a ratio by 20%, so the result is the median over all rounds.
 
 use std::hint::black_box;
 use std::path::Path;
@@ -12,24 +13,29 @@ use std::time::{Duration, Instant};
 
 use criterion::{Bencher, Criterion};
 
-/// Unless the environment variable of this name says otherwise.
+/// The default number of rounds. The environment variable `ROUNDS` overrides this number.
 const ROUNDS: usize = 41;
-/// Set in the environment of the process that runs one round.
+/// The name of the environment variable that tells a child process to run one round and exit.
 const IS_ROUND: &str = "STOPWATCH_ROUND";
 
+/// One benchmark, and the times that have been measured for it.
 struct Case {
+    /// The case's name, in the form `group/member`.
     name: String,
+    /// Runs the case under criterion.
     run: Box<dyn FnMut(&mut Bencher<'_>)>,
+    /// Runs the case's work a given number of times without timing it. Only cases from `add_on` have this function.
     repeat: Option<Rc<dyn Fn(u64)>>,
-    /// Criterion's median for each round, in nanoseconds.
+    /// The median time of one call in each round, in nanoseconds.
     times: Vec<f64>,
 }
 
+/// A collection of benchmark cases. It times the cases, and then reports their times and ratios.
 #[derive(Default)]
 pub struct Stopwatch(Vec<Case>);
 
 impl Stopwatch {
-    /// Adds a case named `group/member`.
+    /// Adds a case that drives criterion's `Bencher` itself. `name` must have the form `group/member`.
     pub fn add(&mut self, name: impl Into<String>, run: impl FnMut(&mut Bencher<'_>) + 'static) {
         self.0.push(Case {
             name: name.into(),
@@ -39,26 +45,31 @@ impl Stopwatch {
         });
     }
 
-    /// Adds a case that times `work`, which gets `subject` through `black_box`.
+    /// Adds a case that times `work(&subject)`. The subject passes through `black_box`, so that the compiler
+    /// cannot optimize the work for that particular value.
     pub fn add_on<S: 'static>(
         &mut self,
         name: impl Into<String>,
         subject: S,
         work: impl Fn(&S) + 'static,
     ) {
-        let repeat = Rc::new(move |calls| (0..calls).for_each(|_| work(black_box(&subject))));
+        let repeat = Rc::new(move |calls| {
+            for _ in 0..calls {
+                work(black_box(&subject));
+            }
+        });
         let timed = repeat.clone();
         self.add(name, move |bencher| {
             bencher.iter_custom(|calls| {
-                let begun = Instant::now();
+                let start = Instant::now();
                 timed(calls);
-                begun.elapsed()
+                start.elapsed()
             });
         });
         self.0.last_mut().unwrap().repeat = Some(repeat);
     }
 
-    /// [`add_on`](Self::add_on), with the calls spread over threads that share `subject`.
+    /// Adds a case that times `work(&subject)`, with the calls divided among `threads` threads that share `subject`.
     pub fn add_on_threads<S: Sync + 'static>(
         &mut self,
         name: String,
@@ -67,26 +78,33 @@ impl Stopwatch {
         work: impl Fn(&S) + Sync + 'static,
     ) {
         self.add(name, move |bencher| {
-            bencher.iter_custom(|calls| on_threads(threads, calls, || work(black_box(&subject))));
+            bencher
+                .iter_custom(|calls| time_on_threads(threads, calls, || work(black_box(&subject))));
         });
     }
 
-    /// Runs one case so many times, untimed, for a profiler.
+    /// Runs the work of the named case `calls` times without timing it, for use under a profiler.
     pub fn repeat(&mut self, name: &str, calls: u64) {
         let case = self.0.iter().find(|case| case.name == name);
-        case.and_then(|case| case.repeat.as_ref()).expect("the name of a plain case")(calls);
+        let repeat = case.and_then(|case| case.repeat.as_ref()).expect("the name of a plain case");
+        repeat(calls);
     }
 
-    /// Measures the cases whose names contain one of the filters, or all if there are none.
+    /// Measures the cases whose names contain one of `filters`, or all cases if `filters` is empty.
+    ///
+    /// Each round runs in a child process of the same executable. In that child, this method runs the round and exits.
     pub fn run(&mut self, filters: &[String]) {
-        self.0.retain(|case| filters.is_empty() || filters.iter().any(|it| case.name.contains(it)));
+        self.0.retain(|case| {
+            filters.is_empty() || filters.iter().any(|filter| case.name.contains(filter))
+        });
         self.0.sort_by(|a, b| a.name.cmp(&b.name));
         let directory = Path::new(env!("CARGO_MANIFEST_DIR")).join("target/criterion");
         if std::env::var_os(IS_ROUND).is_some() {
             self.run_round(&directory);
             std::process::exit(0);
         }
-        let rounds = std::env::var("ROUNDS").map_or(ROUNDS, |it| it.parse().expect("a number"));
+        let rounds =
+            std::env::var("ROUNDS").map_or(ROUNDS, |rounds| rounds.parse().expect("a number"));
         for round in 1..=rounds {
             eprintln!("round {round} of {rounds}");
             let mut command = Command::new(std::env::current_exe().unwrap());
@@ -100,6 +118,7 @@ impl Stopwatch {
         }
     }
 
+    /// Times every case once, briefly. Criterion writes the results to files under `directory`.
     fn run_round(&mut self, directory: &Path) {
         let mut criterion = Criterion::default()
             .output_directory(directory)
@@ -113,14 +132,18 @@ impl Stopwatch {
         }
     }
 
-    /// The median time of a case in nanoseconds, if it ran.
+    /// Returns the median time of the named case in nanoseconds, or `None` if the case did not run.
     pub fn time(&self, name: &str) -> Option<f64> {
         Some(median(self.times(name)?.to_vec()))
     }
 
-    /// The median over the rounds of one case's time divided by another's, if both ran.
+    /// Divides the time of the case `name` by the time of the case `base` in each round, and returns the median
+    /// of those ratios. Returns `None` if either case did not run.
     pub fn ratio(&self, name: &str, base: &str) -> Option<f64> {
-        Some(median(self.times(name)?.iter().zip(self.times(base)?).map(|(a, b)| a / b).collect()))
+        let times = self.times(name)?;
+        let base_times = self.times(base)?;
+        let ratios = times.iter().zip(base_times).map(|(time, base_time)| time / base_time);
+        Some(median(ratios.collect()))
     }
 
     fn times(&self, name: &str) -> Option<&[f64]> {
@@ -128,18 +151,20 @@ impl Stopwatch {
     }
 }
 
-/// How long the slowest thread takes over its share of the calls.
-fn on_threads(threads: usize, calls: u64, call: impl Fn() + Sync) -> Duration {
-    let start = Barrier::new(threads);
+/// Divides `calls` calls among `threads` threads that start together, and returns the time of the slowest thread.
+fn time_on_threads(threads: usize, calls: u64, call: impl Fn() + Sync) -> Duration {
+    let barrier = Barrier::new(threads);
     let work = || {
-        start.wait();
-        let begun = Instant::now();
-        (0..calls.div_ceil(threads as u64)).for_each(|_| call());
-        begun.elapsed()
+        barrier.wait();
+        let start = Instant::now();
+        for _ in 0..calls.div_ceil(threads as u64) {
+            call();
+        }
+        start.elapsed()
     };
     std::thread::scope(|scope| {
         let workers: Vec<_> = (0..threads).map(|_| scope.spawn(work)).collect();
-        workers.into_iter().map(|it| it.join().unwrap()).max().unwrap()
+        workers.into_iter().map(|worker| worker.join().unwrap()).max().unwrap()
     })
 }
 
@@ -148,16 +173,16 @@ fn median(mut values: Vec<f64>) -> f64 {
     values[values.len() / 2]
 }
 
-/// Makes sure that a result is really made, and drops it. It goes through `black_box` by reference,
-/// because the copy that passing it by value makes can cost as much as cloning an `Arc`.
+/// Prevents the compiler from optimizing `result` away, and then drops it. The result goes to `black_box` by
+/// reference, because copying it by value can cost as much as cloning an `Arc`.
 #[inline(always)]
 pub fn consume<T>(result: T) {
     black_box(&result);
 }
 
-/// Tells apart the two threads of one timing.
+/// Returns `true` on exactly one of the two threads of a two-thread case, so that each thread can use its own data.
 pub fn is_second_thread() -> bool {
     static NEXT: AtomicUsize = AtomicUsize::new(0);
     thread_local!(static IS_SECOND: bool = NEXT.fetch_add(1, Ordering::Relaxed) % 2 == 1);
-    IS_SECOND.with(|it| *it)
+    IS_SECOND.with(|is_second| *is_second)
 }

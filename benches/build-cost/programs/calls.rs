@@ -1,4 +1,5 @@
-//! The program that `build-cost calls` runs under callgrind. It prints the name of each call as it makes it.
+//! The program that `build-cost calls` runs under callgrind. It prints the name of each call before measuring it.
+//! `build-cost` appends the definition of the constant `REPEATS` to this file.
 
 use std::hint::black_box;
 use std::pin::pin;
@@ -21,6 +22,7 @@ struct Transaction(Arc<Pool>);
 struct Table<const N: u8>(Arc<Transaction>, Arc<dyn Clock>);
 struct Handler(Arc<User>, Arc<Table<0>>, Arc<Table<1>>, Arc<Table<2>>, Arc<Note>);
 
+/// Returns a builder with the services that the measured calls use. `is_async` makes the transaction async.
 fn wiring(is_async: bool) -> Builder {
     let mut services = Container::builder();
     bind!(services, || SystemClock => dyn Clock).singleton();
@@ -45,21 +47,25 @@ fn wiring(is_async: bool) -> Builder {
     services
 }
 
-/// callgrind counts only inside this function, and writes one file each time that it returns.
+/// Runs `call` repeatedly. callgrind counts only inside this function, and writes one file each time it returns.
 #[inline(never)]
 #[unsafe(no_mangle)]
 fn measured(call: &dyn Fn()) {
-    (0..REPEATS).for_each(|_| black_box(call)());
+    for _ in 0..REPEATS {
+        black_box(call)();
+    }
 }
 
-fn count<R>(name: &str, call: impl Fn() -> container::Result<R>) {
+/// Prints `name`, and has callgrind count `call`. One uncounted call comes first, to build the singletons.
+fn measure<R>(name: &str, call: impl Fn() -> container::Result<R>) {
     let call = || drop(black_box(call().unwrap()));
     call();
     println!("{name}");
     measured(&call);
 }
 
-fn at_once<R>(work: impl Future<Output = R>) -> R {
+/// Returns the result of a future that is ready at its first poll.
+fn poll_once<R>(work: impl Future<Output = R>) -> R {
     let Poll::Ready(result) = pin!(work).poll(&mut Context::from_waker(Waker::noop())) else {
         panic!("nothing here waits")
     };
@@ -73,33 +79,35 @@ fn scope_with_user(app: &Container) -> Scope {
 }
 
 fn main() -> anyhow::Result<()> {
-    let (app, async_app) = (wiring(false).build()?, wiring(true).build()?);
-    count("`resolve` of a built singleton", || app.resolve::<dyn Clock>());
-    count("`resolve_async` of one", || at_once(app.resolve_async::<dyn Clock>()));
-    count("`get` of an `Option` of one", || app.get::<Option<Arc<Pool>>>());
-    count("`resolve_named`", || app.resolve_named::<Plugin>("json"));
+    let app = wiring(false).build()?;
+    let async_app = wiring(true).build()?;
+    measure("`resolve` of a built singleton", || app.resolve::<dyn Clock>());
+    measure("`resolve_async` of one", || poll_once(app.resolve_async::<dyn Clock>()));
+    measure("`get` of an `Option` of one", || app.get::<Option<Arc<Pool>>>());
+    measure("`resolve_named`", || app.resolve_named::<Plugin>("json"));
     let plugins = app.get::<Named<Plugin>>()?;
-    count("`Named::get`", || plugins.get("json"));
-    count("`resolve_all` of five", || app.resolve_all::<Plugin>());
-    let (pool, note) = (app.get::<Lazy<Pool>>()?, app.get::<Lazy<Note>>()?);
-    count("`Lazy::get` of a built singleton", || pool.get());
-    count("`Lazy::get` of a built transient", || note.get());
-    count("a new `Lazy`, and its first `get`", || app.get::<Lazy<Pool>>()?.get());
+    measure("`Named::get`", || plugins.get("json"));
+    measure("`resolve_all` of five", || app.resolve_all::<Plugin>());
+    let pool = app.get::<Lazy<Pool>>()?;
+    let note = app.get::<Lazy<Note>>()?;
+    measure("`Lazy::get` of a built singleton", || pool.get());
+    measure("`Lazy::get` of a built transient", || note.get());
+    measure("a new `Lazy`, and its first `get`", || app.get::<Lazy<Pool>>()?.get());
     locator::install(app.clone())?;
-    count("the locator", locator::resolve::<Pool>);
-    locator::with(&async_app, || count("the locator, overridden", locator::resolve::<Pool>));
-    count("a transient", || app.resolve::<Note>());
-    count("a delegate", || app.resolve::<Delegated>());
+    measure("the locator", locator::resolve::<Pool>);
+    locator::with(&async_app, || measure("the locator, overridden", locator::resolve::<Pool>));
+    measure("a transient", || app.resolve::<Note>());
+    measure("a delegate", || app.resolve::<Delegated>());
     let reports = app.get::<Factory<Report, u32>>()?;
-    count("`Factory::create_with`", || reports.create_with(2026));
-    count("an empty scope", || app.scope().close());
-    count("a request with four scoped services", || {
+    measure("`Factory::create_with`", || reports.create_with(2026));
+    measure("an empty scope", || app.scope().close());
+    measure("a request with four scoped services", || {
         scope_with_user(&app).run(|scope| scope.resolve::<Handler>())
     });
-    count("that request, async", || {
-        at_once(scope_with_user(&async_app).run_async(async |scope| scope.resolve_async::<Handler>().await))
+    measure("that request, async", || {
+        poll_once(scope_with_user(&async_app).run_async(async |scope| scope.resolve_async::<Handler>().await))
     });
-    count("a test that builds 14 services with a mock", || {
+    measure("a test that builds 14 services with a mock", || {
         let mut services = wiring(false);
         services.replace::<dyn Clock>(Arc::new(SystemClock));
         services.build().unwrap().resolve::<dyn Clock>()

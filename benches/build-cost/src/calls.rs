@@ -7,57 +7,73 @@ use crate::project::Project;
 const PROGRAM: &str = include_str!("../programs/calls.rs");
 const REPEATS: u64 = 100;
 
-/// Each call of the program, with its instructions and its atomic operations on x86-64.
-const EXPECTED: &[(&str, [u64; 2])] = &[
-    ("`resolve` of a built singleton", [110, 2]),
-    ("`resolve_async` of one", [210, 2]),
-    ("`get` of an `Option` of one", [116, 2]),
-    ("`resolve_named`", [132, 2]),
-    ("`Named::get`", [325, 4]),
-    ("`resolve_all` of five", [808, 10]),
-    ("`Lazy::get` of a built singleton", [222, 4]),
-    ("`Lazy::get` of a built transient", [223, 6]),
-    ("a new `Lazy`, and its first `get`", [1_957, 8]),
-    ("the locator", [125, 2]),
-    ("the locator, overridden", [132, 2]),
-    ("a transient", [486, 2]),
-    ("a delegate", [1_075, 10]),
-    ("`Factory::create_with`", [665, 6]),
-    ("an empty scope", [1_217, 15]),
-    ("a request with four scoped services", [6_591, 95]),
-    ("that request, async", [10_377, 123]),
-    ("a test that builds 14 services with a mock", [200_360, 773]),
+/// A call that the measured program makes, with the counts that are expected for that call on x86-64.
+struct Call {
+    name: &'static str,
+    instructions: u64,
+    atomics: u64,
+}
+
+/// The expected counts for each call, in the order in which the measured program makes the calls.
+const EXPECTED: &[Call] = &[
+    Call { name: "`resolve` of a built singleton", instructions: 110, atomics: 2 },
+    Call { name: "`resolve_async` of one", instructions: 210, atomics: 2 },
+    Call { name: "`get` of an `Option` of one", instructions: 116, atomics: 2 },
+    Call { name: "`resolve_named`", instructions: 132, atomics: 2 },
+    Call { name: "`Named::get`", instructions: 325, atomics: 4 },
+    Call { name: "`resolve_all` of five", instructions: 808, atomics: 10 },
+    Call { name: "`Lazy::get` of a built singleton", instructions: 222, atomics: 4 },
+    Call { name: "`Lazy::get` of a built transient", instructions: 223, atomics: 6 },
+    Call { name: "a new `Lazy`, and its first `get`", instructions: 1_957, atomics: 8 },
+    Call { name: "the locator", instructions: 125, atomics: 2 },
+    Call { name: "the locator, overridden", instructions: 132, atomics: 2 },
+    Call { name: "a transient", instructions: 486, atomics: 2 },
+    Call { name: "a delegate", instructions: 1_075, atomics: 10 },
+    Call { name: "`Factory::create_with`", instructions: 665, atomics: 6 },
+    Call { name: "an empty scope", instructions: 1_217, atomics: 15 },
+    Call { name: "a request with four scoped services", instructions: 6_591, atomics: 95 },
+    Call { name: "that request, async", instructions: 10_377, atomics: 123 },
+    Call {
+        name: "a test that builds 14 services with a mock",
+        instructions: 200_360,
+        atomics: 773,
+    },
 ];
 
-/// How many percent more of each are allowed, for other versions of the dependencies and of the allocator.
-const MARGINS: [u64; 2] = [10, 5];
+/// The percentage by which a call may exceed its expected number of instructions. The margin allows for other
+/// versions of the dependencies and of the allocator.
+const INSTRUCTION_MARGIN: u64 = 10;
+/// The percentage by which a call may exceed its expected number of atomic operations.
+const ATOMIC_MARGIN: u64 = 5;
 
-/// Prints the table, and tells whether all is well.
-pub fn are_within_limits() -> bool {
+/// Prints the table of counts for each call, and returns whether every count is within its limit.
+pub fn print_and_check() -> bool {
     let project = Project::new("calls", "Cargo.lock", "", "");
     let command = "CARGO_PROFILE_RELEASE_STRIP=false cargo build -q --release; rm -f counts*
         valgrind -q --tool=callgrind --collect-bus=yes --toggle-collect=measured --dump-after=measured \
             --callgrind-out-file=counts target/release/program";
     let names = project.run(&format!("{PROGRAM}const REPEATS: u64 = {REPEATS};"), command);
-    assert!(names.lines().eq(EXPECTED.iter().map(|it| it.0)), "{names}");
+    assert!(names.lines().eq(EXPECTED.iter().map(|call| call.name)), "{names}");
 
     println!("| call | instructions | atomic operations |\n|---|---|---|");
-    let mut is_well = true;
-    for (number, (name, expected)) in EXPECTED.iter().enumerate() {
-        let profile = fs::read_to_string(project.path(&format!("counts.{}", number + 1))).unwrap();
+    let mut all_within_limits = true;
+    for (index, call) in EXPECTED.iter().enumerate() {
+        // callgrind numbers its files from 1. A file's totals are the instructions and the atomic operations.
+        let profile = fs::read_to_string(project.path(&format!("counts.{}", index + 1))).unwrap();
         let totals = profile.lines().find_map(|line| line.strip_prefix("totals: ")).unwrap();
-        let totals: Vec<u64> = totals.split(' ').map(|it| it.parse().unwrap()).collect();
-        let [instructions, atomics] = [0, 1].map(|column| {
-            let count = totals[column] / REPEATS;
-            let limit = expected[column] * (100 + MARGINS[column]) / 100;
-            is_well &= count <= limit;
+        let totals: Vec<u64> = totals.split(' ').map(|total| total.parse().unwrap()).collect();
+        let mut check = |total: u64, expected: u64, margin: u64| {
+            let count = total / REPEATS;
+            let limit = expected * (100 + margin) / 100;
             if count <= limit {
-                count.to_string()
-            } else {
-                format!("{count} (over its limit of {limit})")
+                return count.to_string();
             }
-        });
-        println!("| {name} | {instructions} | {atomics} |");
+            all_within_limits = false;
+            format!("{count} (over its limit of {limit})")
+        };
+        let instructions = check(totals[0], call.instructions, INSTRUCTION_MARGIN);
+        let atomics = check(totals[1], call.atomics, ATOMIC_MARGIN);
+        println!("| {} | {instructions} | {atomics} |", call.name);
     }
-    is_well
+    all_within_limits
 }

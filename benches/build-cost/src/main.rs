@@ -1,6 +1,9 @@
-//! `build-cost functions` counts the functions that each form compiles into a user's crate, and fails
-//! if one is over its limit. `build-cost calls` does the same for the instructions of the everyday calls.
-//! `build-cost times` times an application of 400 services beside its peers.
+//! Measures what the container costs in generated code, instructions and compile time.
+//!
+//! - `build-cost functions` counts the functions that each feature compiles into a user's crate, and fails
+//!   if a count is over its limit.
+//! - `build-cost calls` counts the instructions of the most common calls, and fails if a count is over its limit.
+//! - `build-cost times` times the build of an application of 400 services, with this container and with others.
 
 mod calls;
 mod functions;
@@ -10,17 +13,17 @@ mod times;
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
-    match std::env::args().nth(1).as_deref() {
-        Some("functions") if functions::are_within_limits() => ExitCode::SUCCESS,
-        Some("calls") if calls::are_within_limits() => ExitCode::SUCCESS,
-        Some("calls" | "functions") => ExitCode::FAILURE,
+    let succeeded = match std::env::args().nth(1).as_deref() {
+        Some("functions") => functions::print_and_check(),
+        Some("calls") => calls::print_and_check(),
         Some("times") => {
             times::print();
-            ExitCode::SUCCESS
+            true
         }
         _ => {
             eprintln!("usage: build-cost calls|functions|times");
-            ExitCode::from(2)
+            return ExitCode::from(2);
         }
-    }
+    };
+    if succeeded { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

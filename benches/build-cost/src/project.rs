@@ -1,13 +1,15 @@
-//! A Cargo project of one generated program, which is built again and again.
+//! Builds and runs generated programs in a scratch Cargo project.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+/// A Cargo project under `target/build-cost` that depends on the container. Each run replaces its `main.rs`.
 pub struct Project(PathBuf);
 
 impl Project {
-    /// It starts from the versions in `lock_file`, so that a new release of a crate moves no figure.
+    /// Creates the project, with these `features` of the container and these further `dependencies`. The project
+    /// uses the versions in `lock_file`, so that a new release of a dependency does not change the measurements.
     pub fn new(name: &str, lock_file: &str, features: &str, dependencies: &str) -> Self {
         let repository = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
         let directory = repository.join("target/build-cost").join(name);
@@ -27,7 +29,7 @@ impl Project {
         self.0.join(file)
     }
 
-    /// Runs a shell command on this source, and gives what it printed.
+    /// Writes `source` to the project's `main.rs`, runs a shell command there, and returns its standard output.
     pub fn run(&self, source: &str, command: &str) -> String {
         fs::write(self.path("src/main.rs"), format!("#![allow(warnings)]\n{source}")).unwrap();
         let mut shell = Command::new("sh");

@@ -1,9 +1,11 @@
+//! The basic workloads, wired with dill.
+
 use std::sync::Arc;
 
 use dill::Catalog;
 use dill::scopes::{Singleton, Transaction, TransactionCache, Transient};
 
-use super::{Contender, Handle};
+use super::{Contender, ServicePointer};
 use crate::services::*;
 
 macro_rules! component {
@@ -18,7 +20,7 @@ macro_rules! component {
     };
 }
 
-declare!(component, Arc, Arc, Arc);
+declare_services!(component, Arc, Arc, Arc);
 
 pub fn wire() -> Catalog {
     Catalog::builder()
@@ -37,22 +39,22 @@ pub fn wire() -> Catalog {
 
 impl Contender for Catalog {
     #[inline(always)]
-    fn singleton(&self) -> impl Handle {
+    fn singleton(&self) -> impl ServicePointer {
         self.get_one::<dyn Clock>().unwrap()
     }
 
     #[inline(always)]
-    fn transient(&self) -> impl Handle {
+    fn transient(&self) -> impl ServicePointer {
         self.get_one::<dyn Token>().unwrap()
     }
 
     #[inline(always)]
-    fn graph(&self) -> impl Handle {
+    fn graph(&self) -> impl ServicePointer {
         self.get_one::<dyn Checkout>().unwrap()
     }
 
     #[inline(always)]
-    fn scope(&self) -> Option<impl Handle> {
+    fn scope(&self) -> Option<impl ServicePointer> {
         let scope = self.builder_chained().add_value(TransactionCache::new()).build();
         Some(scope.get_one::<dyn Handler>().unwrap())
     }

@@ -1,17 +1,19 @@
+//! The basic workloads, wired with ferrous-di.
+
 use std::sync::Arc;
 
 use ferrous_di::{Resolver, ServiceCollection, ServiceProvider};
 
-use super::{Contender, Handle};
+use super::{Contender, ServicePointer};
 use crate::services::*;
 
-declare!(plain, Arc, Arc, Arc);
+declare_services!(plain_struct, Arc, Arc, Arc);
 
 pub fn wire() -> ServiceProvider {
     let mut services = ServiceCollection::new();
     macro_rules! add {
         ($method:ident $trait:ident $type:ident { $($field:ident)* }) => {
-            services.$method::<dyn $trait, _>(|_it| Arc::new($type { $($field: _it.get_required_trait()),* }));
+            services.$method::<dyn $trait, _>(|_resolver| Arc::new($type { $($field: _resolver.get_required_trait()),* }));
         };
     }
     add!(add_singleton_trait_factory Clock TheClock {});
@@ -29,22 +31,22 @@ pub fn wire() -> ServiceProvider {
 
 impl Contender for ServiceProvider {
     #[inline(always)]
-    fn singleton(&self) -> impl Handle {
+    fn singleton(&self) -> impl ServicePointer {
         self.get_required_trait::<dyn Clock>()
     }
 
     #[inline(always)]
-    fn transient(&self) -> impl Handle {
+    fn transient(&self) -> impl ServicePointer {
         self.get_required_trait::<dyn Token>()
     }
 
     #[inline(always)]
-    fn graph(&self) -> impl Handle {
+    fn graph(&self) -> impl ServicePointer {
         self.get_required_trait::<dyn Checkout>()
     }
 
     #[inline(always)]
-    fn scope(&self) -> Option<impl Handle> {
+    fn scope(&self) -> Option<impl ServicePointer> {
         Some(self.create_scope().get_required_trait::<dyn Handler>())
     }
 }

@@ -1,16 +1,17 @@
-//! froodi caches only sized types, so a cached trait object is an `Arc<Box<dyn Trait>>`.
+//! The basic workloads, wired with froodi.
 
 use std::sync::Arc;
 
 use froodi::DefaultScope::{App, Request};
 use froodi::{Container, Inject, InjectTransient, boxed, registry};
 
-use super::{Contender, Handle};
+use super::{Contender, ServicePointer};
 use crate::services::*;
 
+/// The pointer to a singleton or scoped trait object. froodi caches only sized types, so the object is boxed.
 type Cached<T> = Arc<Box<T>>;
 
-declare!(plain, Cached, Arc, Cached);
+declare_services!(plain_struct, Cached, Arc, Cached);
 
 pub fn wire() -> Container {
     Container::new(registry! {
@@ -36,22 +37,22 @@ pub fn wire() -> Container {
 
 impl Contender for Container {
     #[inline(always)]
-    fn singleton(&self) -> impl Handle {
+    fn singleton(&self) -> impl ServicePointer {
         self.get::<Box<dyn Clock>>().unwrap()
     }
 
     #[inline(always)]
-    fn transient(&self) -> impl Handle {
+    fn transient(&self) -> impl ServicePointer {
         self.get_transient::<Arc<dyn Token>>().unwrap()
     }
 
     #[inline(always)]
-    fn graph(&self) -> impl Handle {
+    fn graph(&self) -> impl ServicePointer {
         self.get_transient::<Arc<dyn Checkout>>().unwrap()
     }
 
     #[inline(always)]
-    fn scope(&self) -> Option<impl Handle> {
+    fn scope(&self) -> Option<impl ServicePointer> {
         Some(self.clone().enter_build().unwrap().get::<Box<dyn Handler>>().unwrap())
     }
 }

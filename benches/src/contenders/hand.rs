@@ -1,10 +1,13 @@
+//! The basic workloads, wired by hand. This is the baseline that the containers are compared with.
+
 use std::sync::Arc;
 
-use super::{Contender, Handle};
+use super::{Contender, ServicePointer};
 use crate::services::*;
 
-declare!(plain, Arc, Arc, Arc);
+declare_services!(plain_struct, Arc, Arc, Arc);
 
+/// The singletons of the application that is wired by hand.
 pub struct Hand {
     clock: Arc<dyn Clock>,
     config: Arc<dyn Config>,
@@ -21,17 +24,17 @@ pub fn wire() -> Hand {
 
 impl Contender for Hand {
     #[inline(always)]
-    fn singleton(&self) -> impl Handle {
+    fn singleton(&self) -> impl ServicePointer {
         self.clock.clone()
     }
 
     #[inline(always)]
-    fn transient(&self) -> impl Handle {
+    fn transient(&self) -> impl ServicePointer {
         Arc::new(TheToken {}) as Arc<dyn Token>
     }
 
     #[inline(always)]
-    fn graph(&self) -> impl Handle {
+    fn graph(&self) -> impl ServicePointer {
         Arc::new(TheCheckout {
             clock: self.clock.clone(),
             config: self.config.clone(),
@@ -43,7 +46,7 @@ impl Contender for Hand {
     }
 
     #[inline(always)]
-    fn scope(&self) -> Option<impl Handle> {
+    fn scope(&self) -> Option<impl ServicePointer> {
         let handler = TheHandler { session: Arc::new(TheSession {}), clock: self.clock.clone() };
         Some(Arc::new(handler) as Arc<dyn Handler>)
     }

@@ -1,6 +1,8 @@
+//! The basic workloads, wired with more-di.
+
 use di::{Injectable, Ref, ServiceCollection, ServiceProvider, injectable};
 
-use super::{Contender, Handle};
+use super::{Contender, ServicePointer};
 use crate::services::*;
 
 macro_rules! service {
@@ -10,7 +12,7 @@ macro_rules! service {
     };
 }
 
-declare!(service, Ref, Ref, Ref);
+declare_services!(service, Ref, Ref, Ref);
 
 pub fn wire() -> ServiceProvider {
     ServiceCollection::new()
@@ -30,22 +32,22 @@ pub fn wire() -> ServiceProvider {
 
 impl Contender for ServiceProvider {
     #[inline(always)]
-    fn singleton(&self) -> impl Handle {
+    fn singleton(&self) -> impl ServicePointer {
         self.get_required::<dyn Clock>()
     }
 
     #[inline(always)]
-    fn transient(&self) -> impl Handle {
+    fn transient(&self) -> impl ServicePointer {
         self.get_required::<dyn Token>()
     }
 
     #[inline(always)]
-    fn graph(&self) -> impl Handle {
+    fn graph(&self) -> impl ServicePointer {
         self.get_required::<dyn Checkout>()
     }
 
     #[inline(always)]
-    fn scope(&self) -> Option<impl Handle> {
+    fn scope(&self) -> Option<impl ServicePointer> {
         Some(self.create_scope().get_required::<dyn Handler>())
     }
 }

@@ -1,8 +1,10 @@
+//! The basic workloads, wired with this repository's container.
+
 use std::sync::Arc;
 
 use container::{Builder, Container, Inject};
 
-use super::{Contender, Handle};
+use super::{Contender, ServicePointer};
 use crate::services::*;
 
 macro_rules! derived {
@@ -12,7 +14,7 @@ macro_rules! derived {
         struct $type { $($field: $Pointer<dyn $of>),* }
 
         impl $type {
-            fn by_function(services: &mut Builder) {
+            fn register_as_function(services: &mut Builder) {
                 let new = |$($field: Arc<dyn $of>),*| Self { $($field),* };
                 services.register(new).implements::<dyn $trait>(|it| it).$lifetime();
             }
@@ -20,18 +22,18 @@ macro_rules! derived {
     };
 }
 
-declare!(derived, Arc, Arc, Arc);
+declare_services!(derived, Arc, Arc, Arc);
 
 macro_rules! wirings {
     ($($type:ident)*) => {
-        /// Registered as functions.
+        /// Returns a builder in which the ten services are registered as constructor functions.
         pub fn services() -> Builder {
             let mut services = Container::builder();
-            $($type::by_function(&mut services);)*
+            $($type::register_as_function(&mut services);)*
             services
         }
 
-        /// Registered through `#[derive(Inject)]`.
+        /// Returns a builder in which the ten services are registered through `#[derive(Inject)]`.
         pub fn derived_services() -> Builder {
             let mut services = Container::builder();
             $(services.register_type::<$type>();)*
@@ -42,7 +44,7 @@ macro_rules! wirings {
 
 wirings!(TheClock TheConfig TheStore TheToken ThePrices TheTaxes TheStock TheCheckout TheSession TheHandler);
 
-/// The services, with a further clock for each name.
+/// Returns a builder with the ten services, and an additional named clock for each of `names`.
 pub fn with_clocks(names: &[&str]) -> Builder {
     let mut services = services();
     for name in names {
@@ -53,22 +55,22 @@ pub fn with_clocks(names: &[&str]) -> Builder {
 
 impl Contender for Container {
     #[inline(always)]
-    fn singleton(&self) -> impl Handle {
+    fn singleton(&self) -> impl ServicePointer {
         self.resolve::<dyn Clock>().unwrap()
     }
 
     #[inline(always)]
-    fn transient(&self) -> impl Handle {
+    fn transient(&self) -> impl ServicePointer {
         self.resolve::<dyn Token>().unwrap()
     }
 
     #[inline(always)]
-    fn graph(&self) -> impl Handle {
+    fn graph(&self) -> impl ServicePointer {
         self.resolve::<dyn Checkout>().unwrap()
     }
 
     #[inline(always)]
-    fn scope(&self) -> Option<impl Handle> {
+    fn scope(&self) -> Option<impl ServicePointer> {
         Some(Container::scope(self).resolve::<dyn Handler>().unwrap())
     }
 }

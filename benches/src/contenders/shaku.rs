@@ -1,10 +1,11 @@
-//! shaku is wired at compile time. Its transients are `Box`es, and it has no scopes.
+//! The basic workloads, wired with shaku. shaku wires services at compile time, returns transients in a `Box`,
+//! and has no scopes.
 
 use std::sync::Arc;
 
 use shaku::{Component, HasComponent, HasProvider, Provider, module};
 
-use super::{Contender, Handle};
+use super::{Contender, ServicePointer};
 use crate::services::*;
 
 macro_rules! service {
@@ -13,16 +14,17 @@ macro_rules! service {
         #[shaku(interface = $trait)]
         pub struct $type {}
     };
+    // `TheCheckout` is declared below, because its fields need two different attributes.
     (transient Checkout $($rest:tt)*) => {};
     (transient $trait:ident $type:ident { $($field:ident: $Pointer:ident<$of:ident>),* }) => {
         #[derive(Provider)]
         #[shaku(interface = $trait)]
         pub struct $type { $(#[shaku(inject)] $field: Arc<dyn $of>),* }
     };
-    (scoped $($rest:tt)*) => { plain!(scoped $($rest)*); };
+    (scoped $($rest:tt)*) => { plain_struct!(scoped $($rest)*); };
 }
 
-declare!(service, Arc, Box, Arc);
+declare_services!(service, Arc, Box, Arc);
 
 #[derive(Provider)]
 #[shaku(interface = Checkout)]
@@ -54,22 +56,22 @@ pub fn wire() -> Shop {
 
 impl Contender for Shop {
     #[inline(always)]
-    fn singleton(&self) -> impl Handle {
+    fn singleton(&self) -> impl ServicePointer {
         HasComponent::<dyn Clock>::resolve(self)
     }
 
     #[inline(always)]
-    fn transient(&self) -> impl Handle {
+    fn transient(&self) -> impl ServicePointer {
         HasProvider::<dyn Token>::provide(self).unwrap()
     }
 
     #[inline(always)]
-    fn graph(&self) -> impl Handle {
+    fn graph(&self) -> impl ServicePointer {
         HasProvider::<dyn Checkout>::provide(self).unwrap()
     }
 
     #[inline(always)]
-    fn scope(&self) -> Option<impl Handle> {
+    fn scope(&self) -> Option<impl ServicePointer> {
         None::<Arc<TheHandler>>
     }
 }

@@ -1,4 +1,5 @@
-//! Of the peers, only froodi has both values given to a scope and hooks that run when it closes.
+//! The request benchmark, wired with froodi. Of the other libraries, only froodi has both
+//! scope inputs and dispose hooks.
 
 use std::sync::Arc;
 
@@ -6,20 +7,20 @@ use froodi::DefaultScope::{App, Request};
 use froodi::registry;
 use froodi::{Container, Context, Inject, InjectCustom, InstantiateErrorKind, async_impl};
 
-use super::{Clock, Handler, Large, Medium, Parts, Pool, Repository, Server, Small};
-use super::{Transaction, UseCase, User, each_number};
+use super::{Clock, Handler, HandlerDependencies, Large, Medium, Pool, Repository, Server, Small};
+use super::{Transaction, UseCase, User, with_service_numbers};
 
-/// froodi's parameters for the parts of a handler.
+/// Converts froodi's `Inject` wrappers to the `Arc`, or tuple of `Arc`s, that a handler stores.
 trait Injected {
     type Parameters;
 
-    fn unwrap(parameters: Self::Parameters) -> Self;
+    fn from_parameters(parameters: Self::Parameters) -> Self;
 }
 
 impl<T> Injected for Arc<T> {
     type Parameters = Inject<T>;
 
-    fn unwrap(parameters: Inject<T>) -> Self {
+    fn from_parameters(parameters: Inject<T>) -> Self {
         parameters.0
     }
 }
@@ -29,8 +30,8 @@ macro_rules! tuple {
         impl<$($P: Injected),*> Injected for ($($P,)*) {
             type Parameters = ($($P::Parameters,)*);
 
-            fn unwrap(parameters: Self::Parameters) -> Self {
-                ($($P::unwrap(parameters.$index),)*)
+            fn from_parameters(parameters: Self::Parameters) -> Self {
+                ($($P::from_parameters(parameters.$index),)*)
             }
         }
     };
@@ -40,16 +41,19 @@ tuple!(A 0);
 tuple!(A 0 B 1);
 tuple!(A 0 B 1 C 2 D 3 E 4 F 5 G 6);
 
-type Made<T> = Result<T, InstantiateErrorKind>;
+/// The return type of a froodi constructor.
+type Instantiated<T> = Result<T, InstantiateErrorKind>;
 
 fn handler<P: Injected>(
     Inject(user): Inject<User>,
     parts: InjectCustom<P::Parameters>,
-) -> Made<Arc<Handler<P>>> {
-    Ok(Arc::new(Handler { user, parts: P::unwrap(parts.0) }))
+) -> Instantiated<Arc<Handler<P>>> {
+    Ok(Arc::new(Handler { user, parts: P::from_parameters(parts.0) }))
 }
 
-fn repository<const N: usize>(Inject(transaction): Inject<Transaction>) -> Made<Repository<N>> {
+fn repository<const N: usize>(
+    Inject(transaction): Inject<Transaction>,
+) -> Instantiated<Repository<N>> {
     Ok(Repository { transaction })
 }
 
@@ -57,10 +61,11 @@ fn use_case<const N: usize>(
     Inject(repository): Inject<Repository<N>>,
     Inject(transaction): Inject<Transaction>,
     Inject(clock): Inject<Clock>,
-) -> Made<UseCase<N>> {
+) -> Instantiated<UseCase<N>> {
     Ok(UseCase { repository, transaction, clock })
 }
 
+/// Returns the froodi context that provides the user to a request's scope.
 fn with_user() -> Context {
     let mut context = Context::new();
     context.insert(User(3));
@@ -84,7 +89,7 @@ pub fn wire() -> Container {
             })
         };
     }
-    each_number!(wire)
+    with_service_numbers!(wire)
 }
 
 pub fn wire_async() -> async_impl::Container {
@@ -99,8 +104,8 @@ pub fn wire_async() -> async_impl::Container {
                         finalizer = async |transaction: Arc<Transaction>| transaction.finish()
                     ),
                     $(
-                        provide(async |a| repository::<$n>(a)),
-                        provide(async |a, b, c| use_case::<$n>(a, b, c)),
+                        provide(async |transaction| repository::<$n>(transaction)),
+                        provide(async |repository, transaction, clock| use_case::<$n>(repository, transaction, clock)),
                     )*
                     provide(async |user, parts| handler::<Small>(user, parts)),
                     provide(async |user, parts| handler::<Medium>(user, parts)),
@@ -109,11 +114,11 @@ pub fn wire_async() -> async_impl::Container {
             })
         };
     }
-    each_number!(wire)
+    with_service_numbers!(wire)
 }
 
 impl Server for Container {
-    async fn serve<P: Parts>(&self) -> Arc<Handler<P>> {
+    async fn serve<P: HandlerDependencies>(&self) -> Arc<Handler<P>> {
         let scope = self.clone().enter().with_context(with_user()).build().unwrap();
         let handler = scope.get_transient().unwrap();
         scope.close();
@@ -122,7 +127,7 @@ impl Server for Container {
 }
 
 impl Server for async_impl::Container {
-    async fn serve<P: Parts>(&self) -> Arc<Handler<P>> {
+    async fn serve<P: HandlerDependencies>(&self) -> Arc<Handler<P>> {
         let scope = self.clone().enter().with_context(with_user()).build().unwrap();
         let handler = scope.get_transient().await.unwrap();
         scope.close().await;

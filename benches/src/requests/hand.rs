@@ -1,13 +1,17 @@
+//! The request benchmark, wired by hand. This is the baseline that the containers are compared with.
+
 use std::sync::Arc;
 
-use super::{Clock, Handler, Parts, Pool, Server, Transaction, User};
+use super::{Clock, Handler, HandlerDependencies, Pool, Server, Transaction, User};
 
+/// A server that holds the singletons, and builds the services of each request by hand.
 pub struct Hand {
     pool: Arc<Pool>,
     clock: Arc<Clock>,
 }
 
-pub struct Awaiting(pub Hand);
+/// A hand-wired server that awaits the beginning and the end of each request's transaction.
+pub struct AsyncServer(pub Hand);
 
 pub fn wire() -> Hand {
     Hand { pool: Arc::new(Pool(1)), clock: Arc::new(Clock(2)) }
@@ -15,7 +19,7 @@ pub fn wire() -> Hand {
 
 impl Server for Hand {
     #[inline(always)]
-    async fn serve<P: Parts>(&self) -> Arc<Handler<P>> {
+    async fn serve<P: HandlerDependencies>(&self) -> Arc<Handler<P>> {
         let user = Arc::new(User(3));
         let transaction = Arc::new(Transaction::begin(self.pool.clone()));
         let handler = Arc::new(Handler { user, parts: P::by_hand(&transaction, &self.clock) });
@@ -24,9 +28,9 @@ impl Server for Hand {
     }
 }
 
-impl Server for Awaiting {
+impl Server for AsyncServer {
     #[inline(always)]
-    async fn serve<P: Parts>(&self) -> Arc<Handler<P>> {
+    async fn serve<P: HandlerDependencies>(&self) -> Arc<Handler<P>> {
         let user = Arc::new(User(3));
         let transaction = Arc::new(async { Transaction::begin(self.0.pool.clone()) }.await);
         let handler = Arc::new(Handler { user, parts: P::by_hand(&transaction, &self.0.clock) });

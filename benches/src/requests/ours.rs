@@ -1,3 +1,5 @@
+//! The request benchmark, wired with this repository's container.
+
 use std::sync::Arc;
 
 use container::{Builder, Container};
@@ -5,9 +7,12 @@ use futures_util::FutureExt;
 
 use super::*;
 
-pub struct Blocking(pub Container);
-pub struct Awaiting(pub Container);
+/// A server that handles each request with `resolve` and `close`.
+pub struct SyncServer(pub Container);
+/// A server that handles each request with `resolve_async` and `close_async`.
+pub struct AsyncServer(pub Container);
 
+/// Returns a builder with a request's services. `is_async` makes the pool, the transaction and its hook async.
 pub fn services(is_async: bool) -> Builder {
     let mut services = Container::builder();
     services.register(|| Clock(2)).singleton();
@@ -36,22 +41,23 @@ pub fn services(is_async: bool) -> Builder {
                 .scoped();
         )*};
     }
-    each_number!(register);
+    with_service_numbers!(register);
     services.register(|user, parts: Small| Handler { user, parts });
     services.register(|user, parts: Medium| Handler { user, parts });
     services.register(|user, parts: Large| Handler { user, parts });
     services
 }
 
-pub fn started() -> Awaiting {
+/// Returns an async server whose async singletons are already built.
+pub fn started() -> AsyncServer {
     let app = services(true).build().unwrap();
     app.start().now_or_never().unwrap().unwrap();
-    Awaiting(app)
+    AsyncServer(app)
 }
 
-impl Server for Blocking {
+impl Server for SyncServer {
     #[inline(always)]
-    async fn serve<P: Parts>(&self) -> Arc<Handler<P>> {
+    async fn serve<P: HandlerDependencies>(&self) -> Arc<Handler<P>> {
         let scope = self.0.scope();
         scope.provide(Arc::new(User(3))).unwrap();
         let handler = scope.resolve().unwrap();
@@ -60,9 +66,9 @@ impl Server for Blocking {
     }
 }
 
-impl Server for Awaiting {
+impl Server for AsyncServer {
     #[inline(always)]
-    async fn serve<P: Parts>(&self) -> Arc<Handler<P>> {
+    async fn serve<P: HandlerDependencies>(&self) -> Arc<Handler<P>> {
         let scope = self.0.scope();
         scope.provide(Arc::new(User(3))).unwrap();
         let handler = scope.resolve_async().await.unwrap();
