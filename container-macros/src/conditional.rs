@@ -1,7 +1,8 @@
-//! `#[cfg_attr(condition, inject(...))]` inside an `#[injectable]` block.
+//! Supports `#[cfg_attr(condition, inject(...))]` inside an `#[injectable]` block.
 //!
-//! The compiler hands the block over with such attributes as written, and a macro cannot evaluate
-//! their conditions. So the block is expanded for both cases, each under a `#[cfg]`.
+//! The compiler passes such attributes to the macro unevaluated, and a macro cannot evaluate their
+//! conditions. The block is therefore expanded twice for each condition, once as if the condition were
+//! true and once as if it were false. A `#[cfg]` on each expansion lets the compiler choose.
 
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
@@ -11,83 +12,122 @@ use syn::{Attribute, FnArg, ImplItem, Item, Meta, Token, parse_quote};
 
 use crate::attributes::is_inject;
 
-/// Calls `expand` once for each way that the conditions can turn out.
+/// The parts of a `#[cfg_attr(condition, attributes...)]` that contains an `inject` attribute.
+struct ConditionalInject {
+    condition: TokenStream,
+    /// The attributes that apply if the condition is true.
+    attributes: Vec<Attribute>,
+}
+
+impl ConditionalInject {
+    /// Parses a `cfg_attr` that contains `inject`, directly or in a nested `cfg_attr`. Returns `None`
+    /// for any other attribute.
+    fn parse(attribute: &Attribute) -> Option<Self> {
+        if !attribute.path().is_ident("cfg_attr") {
+            return None;
+        }
+        let parser = |input: ParseStream<'_>| {
+            // `true` and `false` are valid conditions, but they do not parse as `Meta`.
+            let condition = match input.parse::<Option<syn::LitBool>>()? {
+                Some(constant) => constant.into_token_stream(),
+                None => input.parse::<Meta>()?.into_token_stream(),
+            };
+            input.parse::<Token![,]>()?;
+            let attributes = Punctuated::<Meta, Token![,]>::parse_terminated(input)?
+                .into_iter()
+                .map(|meta| Attribute { meta, ..attribute.clone() })
+                .collect();
+            Ok(Self { condition, attributes })
+        };
+        let parsed = attribute.parse_args_with(parser).ok()?;
+        let has_inject =
+            parsed.attributes.iter().any(|inner| is_inject(inner) || Self::parse(inner).is_some());
+        if has_inject { Some(parsed) } else { None }
+    }
+}
+
+/// Calls `expand` once for each true/false combination of the conditions in the item's
+/// `#[cfg_attr(condition, inject(...))]` attributes. Returns all the results, each under a matching
+/// `#[cfg]`.
 pub fn expand_each_case(item: &Item, expand: &impl Fn(&Item) -> TokenStream) -> TokenStream {
     let mut item = item.clone();
     let lists = attribute_lists(&mut item);
-    let Some((condition, _)) = lists.iter().flat_map(|it| it.iter()).find_map(split) else {
+    let first = lists.iter().flat_map(|list| list.iter()).find_map(ConditionalInject::parse);
+    let Some(ConditionalInject { condition, .. }) = first else {
         return expand(&item);
     };
-    let [with, without] = [true, false].map(|holds| {
+
+    // Decide the first condition here. The recursive call decides the remaining conditions.
+    let expand_assuming = |is_true: bool| {
         let mut case = item.clone();
-        attribute_lists(&mut case).into_iter().for_each(|it| assume(it, &condition, holds));
+        for attributes in attribute_lists(&mut case) {
+            assume(attributes, &condition, is_true);
+        }
         expand_each_case(&case, expand)
-    });
+    };
+    let if_true = expand_assuming(true);
+    let if_false = expand_assuming(false);
     quote! {
         #[cfg(#condition)]
-        const _: () = { #with };
+        const _: () = { #if_true };
         #[cfg(not(#condition))]
-        const _: () = { #without };
+        const _: () = { #if_false };
     }
 }
 
-/// Removes `#[inject]`, conditional or not, which the compiler knows only inside a derive.
+/// Removes every `#[inject]` attribute from an `impl` block, including those inside `cfg_attr`. The
+/// compiler would reject them, because only a derive macro can declare helper attributes.
 pub fn strip_attributes(item: &mut Item) {
-    attribute_lists(item).into_iter().for_each(strip);
-}
-
-fn strip(attributes: &mut Vec<Attribute>) {
-    for attribute in std::mem::take(attributes).into_iter().filter(|it| !is_inject(it)) {
-        let Some((condition, mut inner)) = split(&attribute) else {
-            attributes.push(attribute);
-            continue;
-        };
-        strip(&mut inner);
-        for Attribute { meta, .. } in inner {
-            attributes.push(parse_quote!(#[cfg_attr(#condition, #meta)]));
-        }
+    for attributes in attribute_lists(item) {
+        strip_from_list(attributes);
     }
 }
 
-fn assume(attributes: &mut Vec<Attribute>, condition: &TokenStream, holds: bool) {
+/// Removes `inject` from one list of attributes. Other attributes that share a `cfg_attr` with
+/// `inject` keep their condition.
+fn strip_from_list(attributes: &mut Vec<Attribute>) {
     for attribute in std::mem::take(attributes) {
-        match split(&attribute).filter(|it| it.0.to_string() == condition.to_string()) {
-            Some((_, inner)) => attributes.extend(inner.into_iter().filter(|_| holds)),
-            None => attributes.push(attribute),
+        if let Some(mut conditional) = ConditionalInject::parse(&attribute) {
+            strip_from_list(&mut conditional.attributes);
+            let condition = conditional.condition;
+            for Attribute { meta, .. } in conditional.attributes {
+                attributes.push(parse_quote!(#[cfg_attr(#condition, #meta)]));
+            }
+        } else if !is_inject(&attribute) {
+            attributes.push(attribute);
         }
     }
 }
 
-/// The condition and the attributes of a `cfg_attr` that has an `inject` in it, at any depth.
-fn split(attribute: &Attribute) -> Option<(TokenStream, Vec<Attribute>)> {
-    let parse = |input: ParseStream<'_>| {
-        let condition = match input.parse::<Option<syn::LitBool>>()? {
-            Some(constant) => constant.into_token_stream(),
-            None => input.parse::<Meta>()?.into_token_stream(),
-        };
-        input.parse::<Token![,]>()?;
-        let inner = Punctuated::<Meta, Token![,]>::parse_terminated(input)?.into_iter();
-        Ok((
-            condition,
-            inner.map(|meta| Attribute { meta, ..attribute.clone() }).collect::<Vec<_>>(),
-        ))
-    };
-    let parts =
-        attribute.path().is_ident("cfg_attr").then(|| attribute.parse_args_with(parse).ok())?;
-    parts.filter(|(_, inner)| inner.iter().any(|it| is_inject(it) || split(it).is_some()))
+/// Evaluates each `#[cfg_attr(condition, inject(...))]` that has the given condition. The `cfg_attr`
+/// is replaced by its contents if `is_true` is set, and is removed otherwise.
+fn assume(attributes: &mut Vec<Attribute>, condition: &TokenStream, is_true: bool) {
+    for attribute in std::mem::take(attributes) {
+        match ConditionalInject::parse(&attribute) {
+            Some(conditional) if conditional.condition.to_string() == condition.to_string() => {
+                if is_true {
+                    attributes.extend(conditional.attributes);
+                }
+            }
+            _ => attributes.push(attribute),
+        }
+    }
 }
 
-/// Those of the block, its functions and their parameters.
+/// Returns the attribute lists of an `impl` block, of its functions and of their parameters. Returns
+/// no lists for any other kind of item.
 fn attribute_lists(item: &mut Item) -> Vec<&mut Vec<Attribute>> {
     let Item::Impl(block) = item else { return Vec::new() };
     let mut lists = vec![&mut block.attrs];
     for item in &mut block.items {
         let ImplItem::Fn(function) = item else { continue };
         lists.push(&mut function.attrs);
-        lists.extend(function.sig.inputs.iter_mut().map(|argument| match argument {
-            FnArg::Typed(it) => &mut it.attrs,
-            FnArg::Receiver(it) => &mut it.attrs,
-        }));
+        for argument in &mut function.sig.inputs {
+            match argument {
+                FnArg::Typed(parameter) => lists.push(&mut parameter.attrs),
+                FnArg::Receiver(receiver) => lists.push(&mut receiver.attrs),
+            }
+        }
     }
     lists
 }

@@ -1,10 +1,16 @@
-//! The macros of the `container` crate, which re-exports and documents them.
+//! The procedural macros of the `container` crate, which re-exports and documents them.
 //!
-//! Each reads its input into one model (`from_struct`, `from_impl`, both through `attributes`), and
-//! `expand` turns that into a registration with its options. `proxy` has stages of its own.
+//! `#[derive(Inject)]` and `#[injectable]` share one pipeline:
+//!
+//! 1. `from_struct` or `from_impl` parses the item, and `attributes` parses its `#[inject(...)]`
+//!    options. The result is a `model::Service`.
+//! 2. `expand` generates an `impl Injectable` from that model.
+//!
+//! `#[proxy]` has a similar pipeline of its own, in the module `proxy`.
 
 mod attributes;
 mod conditional;
+mod constructor;
 mod expand;
 mod from_impl;
 mod from_struct;
@@ -17,31 +23,33 @@ use proc_macro::TokenStream;
 use quote::quote;
 use syn::parse_macro_input;
 
-/// Implements `Injectable` from the struct's fields.
+/// Implements `Injectable` for a struct, with a constructor that fills in the struct's fields.
 #[proc_macro_derive(Inject, attributes(inject))]
 pub fn derive_inject(input: TokenStream) -> TokenStream {
-    let service = from_struct::read(parse_macro_input!(input));
-    service.map_or_else(syn::Error::into_compile_error, |it| expand::service(&it)).into()
+    match from_struct::read(parse_macro_input!(input)) {
+        Ok(service) => expand::service(&service).into(),
+        Err(error) => error.into_compile_error().into(),
+    }
 }
 
-/// Implements `Injectable` from a function in the block.
+/// Implements `Injectable` for a type, with a function of the marked `impl` block as the constructor.
 #[proc_macro_attribute]
 pub fn injectable(arguments: TokenStream, input: TokenStream) -> TokenStream {
     let mut item = parse_macro_input!(input as syn::Item);
     let arguments = proc_macro2::TokenStream::from(arguments);
-    let generated = conditional::expand_each_case(&item, &|item| match from_impl::read(
-        arguments.clone(),
-        item,
-    ) {
+    let expand_case = |case: &syn::Item| match from_impl::read(arguments.clone(), case) {
         Ok(services) => services.iter().map(expand::service).collect(),
         Err(error) => error.into_compile_error(),
-    });
-    // The block is kept even after an error, so that its callers raise no more.
+    };
+    let generated = conditional::expand_each_case(&item, &expand_case);
+
+    // Emit the user's block even after an error. Otherwise every call of its functions would cause
+    // another error.
     conditional::strip_attributes(&mut item);
     quote!(#item #generated).into()
 }
 
-/// Implements a trait for the container's proxy and stub.
+/// Implements the marked trait for the container's proxy type and for its stub type.
 #[cfg(feature = "proxy")]
 #[proc_macro_attribute]
 pub fn proxy(arguments: TokenStream, input: TokenStream) -> TokenStream {

@@ -1,38 +1,63 @@
-//! A service, as both macros describe it.
+//! The description of a service that `#[derive(Inject)]` and `#[injectable]` parse their input into.
 
 use proc_macro2::TokenStream;
 use quote::ToTokens;
 use syn::punctuated::Punctuated;
 use syn::{Attribute, Expr, Generics, Ident, Member, Path, Token, Type, TypeParamBound};
 
+/// Everything that is needed to generate the `impl Injectable` of one type.
 pub struct Service {
+    /// The type that will implement `Injectable`, with its generic arguments.
     pub self_type: Type,
+    /// The generic parameters and the `where` clause that the user wrote.
     pub generics: Generics,
     pub options: Options,
+    /// The struct's fields or the constructor's parameters, in the order of their declaration.
     pub inputs: Vec<Input>,
     pub construction: Construction,
-    /// The `#[cfg]`s of the constructor and the lints that the user allows, which the generated code shares.
+    /// The attributes to put on the generated code: the constructor's `#[cfg]` attributes, and an
+    /// `#[allow]` for each lint that the user's code allows.
     pub attributes: Vec<Attribute>,
 }
 
+/// The options that the user wrote for a whole type, as in `#[inject(singleton, eager)]`.
 #[derive(Default)]
 pub struct Options {
-    /// The method of `Registration` to call, and its argument.
-    pub lifetime: Option<(Ident, Option<Expr>)>,
+    pub lifetime: Option<LifetimeOption>,
+    /// The name of the registration, from `name = "..."`.
     pub name: Option<Expr>,
     pub implements: Vec<Binding>,
     pub as_self: bool,
     pub eager: bool,
-    /// Hooks and tasks, in order: the method of `Registration` to call, and the function to give it.
-    pub hooks: Vec<(Ident, Expr)>,
+    /// The lifecycle hooks and background tasks, in the order in which the user wrote them.
+    pub hooks: Vec<HookOption>,
+    /// The keyword `auto`, if the user wrote it. The token is stored so that errors can point to it.
     pub auto: Option<Ident>,
+    /// The path of the `container` crate, from `crate = path`.
     pub krate: Option<Path>,
 }
 
-/// What a service is offered as.
+/// An option that sets the lifetime of a service, such as `singleton` or `pooled(8)`.
+pub struct LifetimeOption {
+    /// The option's keyword, which is also the name of the `Registration` method to call.
+    pub method: Ident,
+    /// The argument of `pooled(...)`. The other lifetimes have no argument.
+    pub pool_size: Option<Expr>,
+}
+
+/// An option that adds a lifecycle hook or a background task, such as `on_dispose = Self::close`.
+pub struct HookOption {
+    /// The option's keyword, which is also the name of the `Registration` method to call.
+    pub method: Ident,
+    /// The user's function, which is written after the `=`.
+    pub function: Expr,
+}
+
+/// One item of `implements(...)`: a trait object type that the service can be resolved as.
 pub enum Binding {
+    /// The bounds of a trait object, without `dyn`, as in `implements(Mailer + Send)`.
     Traits(Punctuated<TypeParamBound, Token![+]>),
-    /// An alias of a trait object, or of its `Arc`.
+    /// A type alias for `dyn Trait` or for `Arc<dyn Trait>`, as in `implements(type DynMailer)`.
     Alias(Box<Type>),
 }
 
@@ -45,25 +70,35 @@ impl ToTokens for Binding {
     }
 }
 
-/// A field or a parameter.
+/// A value that is needed to construct a service: a struct field or a constructor parameter.
 pub struct Input {
     pub ty: Type,
     pub source: InputSource,
+    /// The name of the registration to inject, from `#[inject(name = "...")]`.
     pub name: Option<Expr>,
 }
 
+/// Says where the value of a struct field or a constructor parameter comes from.
 pub enum InputSource {
+    /// The container supplies the value. Its type is a dependency such as `Arc<T>`, or a tuple of
+    /// dependencies.
     Dependency,
-    /// A parameter `&T`, with its `T`.
+    /// The parameter has the type `&T`, and borrows the service `T`. The variant stores `T`.
     Borrowed(Box<Type>),
-    /// All or part of a factory's run-time argument.
+    /// `#[inject(argument)]`: the caller of a `Factory` passes the value at run time.
     Argument,
+    /// `#[inject(cloned)]`: the value is a clone of the service of the same type.
     Cloned,
+    /// `#[inject(default)]`: the value is `Default::default()`.
     Default,
+    /// `#[inject(value = ...)]`: the value is the result of the given expression.
     Value(Box<Expr>),
 }
 
+/// Says how the generated code creates an instance of a service.
 pub enum Construction {
+    /// The code writes a struct literal with the given fields, for `#[derive(Inject)]`.
     Fields(Vec<Member>),
+    /// The code calls an associated function whose return type is `output`, for `#[injectable]`.
     Function { name: Ident, is_async: bool, output: Box<Type> },
 }

@@ -1,296 +1,247 @@
-//! Implements the trait for the proxy and the stub, and tells the container of both.
+//! Generates the impls for a trait that is marked `#[proxy]`.
 //!
-//! Each impl holds only if the supertraits have theirs. So a supertrait without a proxy gets one
-//! error, from `expect_proxy` or from the call that needs it.
+//! The trait is implemented for two types of the `container` crate: the proxy `Intercepted`, and
+//! `Stub`. Further impls let the container convert those types to the trait object.
+//!
+//! Each impl has the trait's supertraits in its `where` clause. If a supertrait lacks `#[proxy]`, the
+//! impls therefore still compile, and the user gets only one error. That error comes from
+//! `expect_proxy`, or from the call that needs the proxy.
 
 use proc_macro2::TokenStream;
-use quote::{ToTokens, quote, quote_spanned};
-use syn::ext::IdentExt;
+use quote::quote;
 use syn::spanned::Spanned;
-use syn::{FnArg, Generics, Ident, ReturnType, Signature, Type, parse_quote};
+use syn::{Generics, Type, parse_quote};
 
-use super::model::{Argument, Forwarding, Method, ProxiedTrait, Receiver};
-use super::return_types::{has_named_lifetime, mentions, static_error_type};
-use crate::syntax::{
-    error_span, hygienic_ident, is_named, lint_allowances, relocate, strip_parens,
-};
+use super::forward::{method_body, with_plain_parameters};
+use super::model::{Method, ProxiedTrait};
+use super::return_types::{has_named_lifetime, mentions};
+use crate::syntax::{hygienic_ident, is_named, lint_allowances, relocate, strip_parens};
 
+/// Generates all the impls for a trait that is marked `#[proxy]`. `krate` is the path of the
+/// `container` crate.
 pub fn proxied(proxied: &ProxiedTrait<'_>, krate: &TokenStream) -> TokenStream {
-    let (name, (_, arguments, _)) =
-        (&proxied.declared.ident, proxied.declared.generics.split_for_impl());
     let expander = Expander {
         proxied,
         krate,
         support: quote!(#krate::__private::proxy),
-        path: quote!(#name #arguments),
+        path: proxied.path(),
     };
-    let path = &expander.path;
+    let Expander { support, path, .. } = &expander;
+
+    // If the trait does not require `Send + Sync`, users add those bounds to the trait object.
     let objects =
         [quote!(dyn #path), quote!(dyn #path + ::core::marker::Send + ::core::marker::Sync)];
-    let (proxy, stub, known) = (expander.proxy(), expander.stub(), expander.known_stubs(&objects));
+    let proxy_impl = expander.proxy_impl();
+    let stub_impl = expander.stub_impl();
     let conversions = objects.iter().map(|object| expander.conversions(object));
-    let support = &expander.support;
-    // It allows little beyond what the user does, since a lint that they forbid cannot be allowed again.
-    let of_methods = proxied.methods.iter().flat_map(|method| method.attributes);
-    let allowances = lint_allowances(proxied.declared.attrs.iter().chain(of_methods));
+    let known_stubs = expander.known_stubs(&objects);
+
+    // Allow few lints beyond those that the user allows. An `#[allow]` is an error if the user's crate
+    // has a `#[forbid]` for the same lint.
+    let method_attributes = proxied.methods.iter().flat_map(|method| method.attributes);
+    let allowances = lint_allowances(proxied.declared.attrs.iter().chain(method_attributes));
+
+    // Autoref specialization chooses among the imported traits, so all of them must be in scope.
     quote! {
         #(#allowances)*
         #[allow(dead_code, unreachable_code, clippy::all, clippy::pedantic)]
         const _: () = {
             use #support::{
-                MakeFromAnyhow as _, MoveArgument as _, HasNoStub as _, HasStub as _, MakeIoError as _, NotAResult as _,
-                HasNoStaticError as _, CannotMakeError as _, HasStaticError as _, ReadAnyhow as _, ReadBoxed as _,
-                ReadDebug as _, ReadDisplay as _, ReadIo as _, ReadLocalBoxed as _, ReadName as _,
-                ReadNothing as _, ReadStd as _, CloneArgument as _, MakeStringError as _,
+                MakeFromAnyhow as _, MakeIoError as _, MakeStringError as _, CannotMakeError as _,
+                NotAResult as _,
+                CloneArgument as _, MoveArgument as _,
+                HasStub as _, HasNoStub as _,
+                HasStaticError as _, HasNoStaticError as _,
+                ReadAnyhow as _, ReadIo as _, ReadBoxed as _, ReadLocalBoxed as _, ReadStd as _,
+                ReadDisplay as _, ReadDebug as _, ReadName as _, ReadNothing as _,
             };
-            #proxy
-            #stub
+            #proxy_impl
+            #stub_impl
             #(#conversions)*
-            #known
+            #known_stubs
         };
     }
 }
 
+/// Generates the impls for one trait, and stores the paths that all of those impls use.
 struct Expander<'a> {
     proxied: &'a ProxiedTrait<'a>,
+    /// The path of the `container` crate.
     krate: &'a TokenStream,
+    /// The path of the module in the `container` crate that exports the helpers for generated code.
     support: TokenStream,
-    /// The trait with its generic arguments.
+    /// The trait's name with its generic arguments, such as `Repo<T>`.
     path: TokenStream,
 }
 
 impl Expander<'_> {
-    /// The trait's own generics, with more parameters and bounds.
-    fn generics(&self, parameters: TokenStream, bounds: TokenStream) -> Generics {
+    /// Returns the trait's generics, extended with more generic `parameters` and `where` `predicates`.
+    fn extended_generics(&self, parameters: TokenStream, predicates: TokenStream) -> Generics {
         let added: Generics = parse_quote!(<#parameters>);
-        let clause: syn::WhereClause = parse_quote!(where #bounds);
+        let clause: syn::WhereClause = parse_quote!(where #predicates);
         let mut generics = self.proxied.declared.generics.clone();
         generics.params.extend(added.params);
         generics.make_where_clause().predicates.extend(clause.predicates);
         generics
     }
 
-    fn implementation(
+    /// Generates an impl of the trait for `self_type`. `body_of` generates the body of each method.
+    fn trait_impl(
         &self,
         generics: &Generics,
-        implementor: TokenStream,
-        body: impl Fn(&Method<'_>) -> TokenStream,
+        self_type: TokenStream,
+        body_of: impl Fn(&Method<'_>) -> TokenStream,
     ) -> TokenStream {
-        let ((parameters, _, bounds), path) = (generics.split_for_impl(), &self.path);
+        let (impl_generics, _, where_clause) = generics.split_for_impl();
+        let path = &self.path;
         let methods = self.proxied.methods.iter().map(|method| {
-            let (conditions, signature, body) =
-                (&method.conditions, with_plain_parameters(method.signature), body(method));
+            let conditions = &method.conditions;
+            let signature = with_plain_parameters(method.signature);
+            let body = body_of(method);
             quote!(#(#conditions)* #[inline] #signature { #body })
         });
-        quote!(impl #parameters #path for #implementor #bounds { #(#methods)* })
+        quote!(impl #impl_generics #path for #self_type #where_clause { #(#methods)* })
     }
 
-    fn names(&self, method: &Method<'_>) -> TokenStream {
-        let names = [&self.proxied.declared.ident, &method.signature.ident]
-            .map(|it| it.unraw().to_string());
-        quote!(&(#(#names),*))
-    }
-
-    fn stub(&self) -> TokenStream {
-        let (krate, supertraits) = (self.krate, &self.proxied.declared.supertraits);
-        let generics =
-            self.generics(quote!(__Service: ?::core::marker::Sized), quote!(Self: #supertraits));
-        self.implementation(&generics, quote!(#krate::proxy::Stub<__Service>), |method| {
-            let names = self.names(method);
+    /// Generates the impl of the trait for `Stub`, in which every method panics.
+    fn stub_impl(&self) -> TokenStream {
+        let krate = self.krate;
+        let supertraits = &self.proxied.declared.supertraits;
+        let generics = self.extended_generics(
+            quote!(__Service: ?::core::marker::Sized),
+            quote!(Self: #supertraits),
+        );
+        self.trait_impl(&generics, quote!(#krate::proxy::Stub<__Service>), |method| {
+            let names = self.proxied.method_names(method);
             quote!(#krate::proxy::Stub::<__Service>::called(#names))
         })
     }
 
-    fn proxy(&self) -> TokenStream {
-        let Self { proxied: proxied @ ProxiedTrait { declared, .. }, krate, support, path } = self;
-        // An interceptor's future holds the arguments and the reply, and is `Send`.
-        let has_async = proxied.has_async();
-        let sent = declared.generics.type_params().filter(|_| has_async).map(|it| &it.ident);
-        let supertraits = &declared.supertraits;
-        let generics = self.generics(
-            quote!(__Service: ?::core::marker::Sized + #krate::Service + #path, __Interceptor: #krate::proxy::Interceptor),
-            quote!(Self: #supertraits, #(#sent: #krate::Service),*),
-        );
-        let implementor = quote!(#support::Intercepted<__Service, __Interceptor>);
-        self.implementation(&generics, implementor, |method| match &method.forwarding {
-            Some(forwarding) => self.forward(method, forwarding),
-            None => quote!(::core::panic!(
-                "a proxy is handed out as a trait object, which lacks this method"
-            )),
-        })
-    }
+    /// Generates the impl of the trait for the proxy type `Intercepted`, in which every method passes
+    /// its call to the interceptor.
+    fn proxy_impl(&self) -> TokenStream {
+        let Self { proxied, krate, support, path } = self;
+        let supertraits = &proxied.declared.supertraits;
 
-    fn forward(&self, method: &Method<'_>, forwarding: &Forwarding<'_>) -> TokenStream {
-        let Self { support, path, .. } = self;
-        let signature = method.signature;
-        let (service, is_last) = (hygienic_ident("service"), hygienic_ident("is_last"));
-        let this = signature.receiver().map(|it| it.self_token);
-        let (borrow, share) = (
-            |field| quote!(&*#this.#field),
-            |field| quote!(::std::sync::Arc::clone(&#this.#field)),
-        );
-        let (inner, interceptor) = (quote!(inner), quote!(interceptor));
-        let (held, receiver) = match forwarding.receiver {
-            Receiver::Borrowed => (borrow(&inner), quote!(*#service)),
-            Receiver::Outlived => (share(&inner), quote!(&**#service)),
-            Receiver::Shared => (share(&inner), quote!(::std::sync::Arc::clone(#service))),
-        };
-        let is_kept = forwarding.is_async && forwarding.receiver != Receiver::Borrowed;
-        let interceptor = if is_kept { share(&interceptor) } else { borrow(&interceptor) };
-
-        let variables: Vec<_> = parameters(signature).collect();
-        let (stored, passed): (Vec<_>, Vec<_>) = (forwarding.arguments.iter().zip(&variables))
-            .map(|(argument, it)| match argument {
-                Argument::Moved => (
-                    quote!(::core::option::Option::Some(#it)),
-                    quote!((&&#support::Probe::of(#it)).pass(#it, #is_last)?),
-                ),
-                Argument::Reborrowed => (quote!(#it), quote!(&mut **#it)),
-                Argument::Copied => {
-                    (quote!(#support::copy_argument(#it)), quote!(#it.as_argument()))
-                }
-            })
-            .unzip();
-
-        let intercept =
-            if forwarding.is_async { quote!(intercept_async) } else { quote!(intercept) };
-        let described = self.describe(method, forwarding);
-        let name = &signature.ident;
-        let intercept = relocate(name.span(), &quote!(#support::#intercept));
-        quote_spanned! {error_span(name)=>
-            #intercept(
-                #interceptor,
-                #described,
-                (#held, #(#stored,)*),
-                |(#service, #(#variables,)*), #is_last| {
-                    #support::forwarded(<__Service as #path>::#name(#receiver, #(#passed),*))
-                },
-            )
-        }
-    }
-
-    /// The `Signature` that the interceptor's questions are answered from.
-    fn describe(&self, method: &Method<'_>, forwarding: &Forwarding<'_>) -> TokenStream {
-        let (support, names) = (&self.support, self.names(method));
-        let output = match &method.signature.output {
-            ReturnType::Type(_, ty) => ty.to_token_stream(),
-            ReturnType::Default => quote!(()),
-        };
-        let reply = match forwarding.is_async {
-            true => quote!(<#output as ::core::future::Future>::Output),
-            false => output,
-        };
-        let (errors, read) = match &method.signature.output {
-            // `!` cannot be written as a generic argument.
-            ReturnType::Type(_, ty) if matches!(**ty, Type::Never(_)) => (
-                quote!(#support::NotAResult::error_factory(&#support::Probe::NEW)),
-                quote!(|_| ::core::option::Option::None),
-            ),
-            _ => {
-                let probe = quote!(#support::Probe::<#reply>::NEW);
-                let lasting = static_error_type(self.proxied, forwarding.reply);
-                let reader_probe = quote!((&&#support::Probe::<fn(&()) -> #lasting>::NEW).with_static_error(#probe));
-                (quote!((&&&#probe).error_factory()), quote!((&&&&&&#reader_probe).reader()))
+        // The future of an async call must be `Send`, and it contains the arguments and the return
+        // value. Their types may use any of the trait's type parameters.
+        let mut send_bounds = Vec::new();
+        if proxied.has_async() {
+            for parameter in proxied.declared.generics.type_params() {
+                let name = &parameter.ident;
+                send_bounds.push(quote!(#name: #krate::Service));
             }
-        };
-        let is_mutable =
-            |ty: &&Type| matches!(strip_parens(ty), Type::Reference(it) if it.mutability.is_some());
-        let has_mutable_argument = forwarding.argument_types.iter().any(is_mutable);
+        }
+
+        let generics = self.extended_generics(
+            quote! {
+                __Service: ?::core::marker::Sized + #krate::Service + #path,
+                __Interceptor: #krate::proxy::Interceptor
+            },
+            quote!(Self: #supertraits, #(#send_bounds),*),
+        );
+        let self_type = quote!(#support::Intercepted<__Service, __Interceptor>);
+        self.trait_impl(&generics, self_type, |method| method_body(proxied, method, support))
+    }
+
+    /// Generates the impls of `FromStub` and `FromProxy`, which convert a stub or a proxy to the trait
+    /// object type `object`.
+    fn conversions(&self, object: &TokenStream) -> TokenStream {
+        let Self { krate, support, path, .. } = self;
+        let stub = quote!(#krate::proxy::Stub<Self>);
+        let proxy = quote!(#support::Intercepted<Self, __Interceptor>);
+
+        // The compiler rejects a `where` predicate that is false and has no generic parameters. The
+        // unused `for<'__any>` avoids that error, so the impl just does not apply.
+        let stub_generics =
+            self.extended_generics(quote!(), quote!(for<'__any> #stub: #path + 'static));
+        let proxy_generics =
+            self.extended_generics(quote!(__Interceptor), quote!(#proxy: #path + #krate::Service));
+        let (stub_parameters, _, stub_where_clause) = stub_generics.split_for_impl();
+        let (proxy_parameters, _, proxy_where_clause) = proxy_generics.split_for_impl();
+
+        let instance = hygienic_ident("it");
+        let find_limitations = self.find_limitations();
         quote! {
-            #support::MethodInfo {
-                names: #names, has_mutable_argument: #has_mutable_argument, error_factory: #errors, read_error: #read,
+            impl #stub_parameters #support::FromStub for #object #stub_where_clause {
+                fn from_stub(#instance: ::std::sync::Arc<#stub>) -> ::std::sync::Arc<Self> { #instance }
+            }
+            impl #proxy_parameters #support::FromProxy<__Interceptor> for #object #proxy_where_clause {
+                fn from_proxy(#instance: ::std::sync::Arc<#proxy>) -> ::std::sync::Arc<Self> { #instance }
+                #find_limitations
             }
         }
     }
 
-    /// Tells of the methods whose arguments or replies are only known where the trait is used.
-    fn limitations(&self) -> Option<TokenStream> {
-        let (support, limitations) = (&self.support, hygienic_ident("limitations"));
+    /// Generates the constant `FromProxy::FIND_LIMITATIONS`, which finds the methods of a generic trait
+    /// that an interceptor cannot retry or whose errors it cannot see. Returns `None` if the trait has
+    /// no method that could have such a limitation.
+    fn find_limitations(&self) -> Option<TokenStream> {
+        let support = &self.support;
+        let limitations = hygienic_ident("limitations");
         let generics = &self.proxied.declared.generics;
-        let parameters: Vec<_> = generics.type_params().map(|it| &it.ident).collect();
+        let parameters: Vec<_> = generics.type_params().map(|parameter| &parameter.ident).collect();
+
         let mut checks = Vec::new();
         for method in &self.proxied.methods {
             let Some(forwarding) = &method.forwarding else { continue };
-            let (conditions, names) = (&method.conditions, self.names(method));
-            let is_reply = |it: &&&Ident| forwarding.reply.is_some_and(|ty| is_named(ty, **it));
-            checks.extend(parameters.iter().find(is_reply).map(|it| {
-                quote!(#(#conditions)* #limitations.check_return_type(#names, ::core::stringify!(#it), ::core::any::type_name::<#it>());)
-            }));
-            let consumed = forwarding.argument_types.iter().filter(|ty| {
-                !matches!(strip_parens(ty), Type::Reference(_))
-                    && mentions(ty, &parameters)
-                    && !has_named_lifetime(ty)
-            });
-            checks.extend(consumed.map(|ty| {
-                quote!(#(#conditions)* #limitations.check_owned_argument(#names, ::core::stringify!(#ty), (&&#support::Probe::<#ty>::NEW).is_clone());)
-            }));
-        }
-        (!checks.is_empty()).then(|| {
-            quote! {
-                const FIND_LIMITATIONS: ::core::option::Option<fn(&mut #support::Limitations)> =
-                    ::core::option::Option::Some(|#limitations| { #(#checks)* });
-            }
-        })
-    }
+            let conditions = &method.conditions;
+            let names = self.proxied.method_names(method);
 
-    fn conversions(&self, object: &TokenStream) -> TokenStream {
-        let Self { krate, support, path, .. } = self;
-        let (stub, proxy) =
-            (quote!(#krate::proxy::Stub<Self>), quote!(#support::Intercepted<Self, __Interceptor>));
-        // With a lifetime in it, a bound that does not hold is no error by itself.
-        let for_stub = self.generics(quote!(), quote!(for<'__any> #stub: #path + 'static));
-        let for_proxy =
-            self.generics(quote!(__Interceptor), quote!(#proxy: #path + #krate::Service));
-        let (stub_parameters, _, stub_bounds) = for_stub.split_for_impl();
-        let (proxy_parameters, _, proxy_bounds) = for_proxy.split_for_impl();
-        let (it, limitations) = (hygienic_ident("it"), self.limitations());
-        quote! {
-            impl #stub_parameters #support::FromStub for #object #stub_bounds {
-                fn from_stub(#it: ::std::sync::Arc<#stub>) -> ::std::sync::Arc<Self> { #it }
-            }
-            impl #proxy_parameters #support::FromProxy<__Interceptor> for #object #proxy_bounds {
-                fn from_proxy(#it: ::std::sync::Arc<#proxy>) -> ::std::sync::Arc<Self> { #it }
-                #limitations
-            }
-        }
-    }
-
-    /// Makes a trait without generics known to `stub_missing`.
-    fn known_stubs(&self, objects: &[TokenStream; 2]) -> Option<TokenStream> {
-        let Self { proxied: ProxiedTrait { declared, .. }, krate, support, .. } = self;
-        let checked = relocate(declared.supertraits.span(), &objects[0]);
-        declared.generics.params.is_empty().then(|| {
-            quote! {
-                #support::expect_proxy::<#checked>();
-                #krate::__private::inventory::submit! {
-                    #support::KnownStubs(|| [#((&&#support::Probe::<#objects>::NEW).stub()),*])
+            // If the method returns a bare type parameter, that parameter may turn out to be a `Result`.
+            for &parameter in &parameters {
+                if forwarding.reply.is_some_and(|reply| is_named(reply, parameter)) {
+                    checks.push(quote! {
+                        #(#conditions)*
+                        #limitations.check_return_type(
+                            #names,
+                            ::core::stringify!(#parameter),
+                            ::core::any::type_name::<#parameter>()
+                        );
+                    });
                 }
             }
-        })
-    }
-}
 
-/// A hygienic name for each parameter but `self`.
-fn parameters(signature: &Signature) -> impl Iterator<Item = Ident> {
-    let typed = signature.inputs.iter().filter(|it| matches!(it, FnArg::Typed(_)));
-    typed.enumerate().map(|(index, parameter)| {
-        let mut name = hygienic_ident(&format!("argument{index}"));
-        name.set_span(name.span().located_at(parameter.span()));
-        name
-    })
-}
-
-/// The signature with those names in place of its patterns.
-fn with_plain_parameters(original: &Signature) -> Signature {
-    let (mut signature, mut names) = (original.clone(), parameters(original));
-    for argument in &mut signature.inputs {
-        match argument {
-            FnArg::Receiver(receiver) => receiver.mutability = None,
-            FnArg::Typed(parameter) => {
-                let name = names.next();
-                *parameter.pat = parse_quote!(#name);
+            // If the method takes a generic argument by value, the trait's bounds may not make the
+            // argument `Clone`. A type with one of the method's lifetimes cannot be written here.
+            for ty in &forwarding.argument_types {
+                let is_by_value = !matches!(strip_parens(ty), Type::Reference(_));
+                if is_by_value && mentions(ty, &parameters) && !has_named_lifetime(ty) {
+                    checks.push(quote! {
+                        #(#conditions)*
+                        #limitations.check_owned_argument(
+                            #names,
+                            ::core::stringify!(#ty),
+                            (&&#support::Probe::<#ty>::NEW).is_clone()
+                        );
+                    });
+                }
             }
         }
+
+        if checks.is_empty() {
+            return None;
+        }
+        Some(quote! {
+            const FIND_LIMITATIONS: ::core::option::Option<fn(&mut #support::Limitations)> =
+                ::core::option::Option::Some(|#limitations| { #(#checks)* });
+        })
     }
-    signature
+
+    /// Generates the `inventory` entry through which `Builder::stub_missing` finds the trait's stub,
+    /// and a compile-time check that each supertrait has a proxy. Returns `None` for a generic trait,
+    /// because both need a concrete type.
+    fn known_stubs(&self, objects: &[TokenStream; 2]) -> Option<TokenStream> {
+        let Self { proxied, krate, support, .. } = self;
+        if !proxied.declared.generics.params.is_empty() {
+            return None;
+        }
+        let checked_object = relocate(proxied.declared.supertraits.span(), &objects[0]);
+        Some(quote! {
+            #support::expect_proxy::<#checked_object>();
+            #krate::__private::inventory::submit! {
+                #support::KnownStubs(|| [#((&&#support::Probe::<#objects>::NEW).stub()),*])
+            }
+        })
+    }
 }

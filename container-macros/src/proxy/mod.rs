@@ -1,6 +1,11 @@
-//! `#[proxy]`: `read` turns a trait into a `model`, and `expand` turns that into impls.
+//! The `#[proxy]` attribute.
+//!
+//! `read` validates the trait and describes it with the types of `model`. `expand` generates the impls
+//! from that description, and `forward` generates the body of each proxy method. `lifetimes` and
+//! `return_types` analyse the types in method signatures.
 
 mod expand;
+mod forward;
 mod lifetimes;
 mod model;
 mod read;
@@ -13,42 +18,56 @@ use syn::{Attribute, Error, Item, ItemTrait, Path, Result};
 
 use crate::syntax::{find_crate, lint_allowances};
 
+/// The arguments of `#[proxy(...)]`.
 #[derive(Default)]
 struct Options {
+    /// The path of the `container` crate, from `crate = path`.
     krate: Option<Path>,
-    /// The trait is a copy that `#[async_trait]` has rewritten, and is not to be declared again.
+    /// Whether the input is the temporary copy of a trait that `#[proxy]` passes through
+    /// `#[async_trait]`. The original trait is already declared, so the copy must not be emitted.
     is_copy: bool,
 }
 
-/// The item as it was, even after an error, and what is generated for it.
+/// Expands `#[proxy]`. Returns the unchanged trait, followed by the generated impls or by a compile
+/// error.
 pub fn apply(arguments: TokenStream, item: &Item) -> TokenStream {
-    let options = options(arguments);
-    let declared = (!options.as_ref().is_ok_and(|it| it.is_copy)).then_some(item);
-    let generated = options.and_then(|options| generate(options, item));
-    let generated = generated.unwrap_or_else(Error::into_compile_error);
-    quote!(#declared #generated)
+    let options = parse_options(arguments);
+    let is_copy = options.as_ref().is_ok_and(|options| options.is_copy);
+    let generated = options
+        .and_then(|options| generate(options, item))
+        .unwrap_or_else(Error::into_compile_error);
+
+    // Emit the user's trait even after an error. Otherwise every use of it would cause another error.
+    if is_copy { generated } else { quote!(#item #generated) }
 }
 
+/// Generates the code that `#[proxy]` adds after the trait.
 fn generate(options: Options, item: &Item) -> Result<TokenStream> {
     let krate = options.krate.map_or_else(find_crate, ToTokens::into_token_stream);
     let Item::Trait(declared) = item else {
         let message = "`#[proxy]` goes on a trait, and above `#[automock]` if it has that";
         return Err(Error::new(Span::call_site(), message));
     };
-    let is_async_trait =
-        |it: &&Attribute| it.path().segments.last().is_some_and(|it| it.ident == "async_trait");
-    match declared.attrs.iter().find(is_async_trait) {
-        // Let it go first, so that there is one kind of async method to read. It gets a copy, since
-        // other macros may need to see the trait as it was written.
-        Some(async_trait) => {
-            let copy = ItemTrait { attrs: lint_allowances(&declared.attrs), ..declared.clone() };
-            Ok(quote!(#async_trait #[#krate::proxy(crate = #krate, __copy)] #copy))
-        }
-        None => read::proxied(declared).map(|proxied| expand::proxied(&proxied, &krate)),
+
+    if let Some(async_trait) = declared.attrs.iter().find(|attribute| is_async_trait(attribute)) {
+        // Let `#[async_trait]` rewrite each `async fn` first, and then run `#[proxy]` again on the
+        // result. That way `read` only has to understand methods that return boxed futures. This is
+        // done on a copy, because other macros may need to see the trait as the user wrote it.
+        let copy = ItemTrait { attrs: lint_allowances(&declared.attrs), ..declared.clone() };
+        return Ok(quote!(#async_trait #[#krate::proxy(crate = #krate, __copy)] #copy));
     }
+
+    let proxied = read::proxied(declared)?;
+    Ok(expand::proxied(&proxied, &krate))
 }
 
-fn options(arguments: TokenStream) -> Result<Options> {
+/// Returns whether the attribute is `#[async_trait]`, with or without a path before the name.
+fn is_async_trait(attribute: &Attribute) -> bool {
+    attribute.path().segments.last().is_some_and(|segment| segment.ident == "async_trait")
+}
+
+/// Parses the arguments of `#[proxy(...)]`.
+fn parse_options(arguments: TokenStream) -> Result<Options> {
     let mut options = Options::default();
     let parser = syn::meta::parser(|meta| {
         if meta.path.is_ident("crate") {

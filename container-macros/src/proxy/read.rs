@@ -1,14 +1,21 @@
-//! The model of a trait, or the reason why it can have no proxy.
+//! Checks that a proxy can implement a trait, and works out how to forward each method.
 
 use syn::{
-    FnArg, GenericParam, ItemTrait, ReceiverKind, Result, ReturnType, Signature, TraitItem,
-    TraitItemFn, Type, TypeParamBound, WherePredicate,
+    FnArg, GenericParam, Generics, ItemTrait, ReceiverKind, Result, ReturnType, Signature,
+    TraitItem, TraitItemFn, Type, TypeParamBound, WherePredicate,
 };
 
 use super::lifetimes::{self, ELIDED, STATIC, boxed_future, lifetimes_in, outlives, wrapped_type};
 use super::model::{Argument, Forwarding, Method, ProxiedTrait, Receiver};
 use crate::syntax::{error_at, is_cfg, is_named, strip_parens};
 
+/// The error message for a method that has a type parameter, a const parameter or an `impl Trait`
+/// argument.
+const GENERIC_METHOD: &str =
+    "a `dyn` service cannot have a generic method: take a trait object, or add `where Self: Sized`";
+
+/// Parses a trait that is marked `#[proxy]`. Returns an error with the reason if a proxy cannot
+/// implement the trait.
 pub fn proxied(declared: &ItemTrait) -> Result<ProxiedTrait<'_>> {
     if let Some(keyword) = &declared.unsafety {
         return error_at(keyword, "a proxy is safe code, and cannot implement an `unsafe` trait");
@@ -19,16 +26,16 @@ pub fn proxied(declared: &ItemTrait) -> Result<ProxiedTrait<'_>> {
     let mut methods = Vec::new();
     for item in &declared.items {
         match item {
-            TraitItem::Fn(function) => methods.extend(method(function)?),
-            TraitItem::Type(it) => {
+            TraitItem::Fn(function) => methods.extend(read_method(function)?),
+            TraitItem::Type(associated_type) => {
                 return error_at(
-                    &it.ident,
+                    &associated_type.ident,
                     "a stub cannot choose an associated type: make it a generic parameter of the trait",
                 );
             }
-            TraitItem::Const(it) => {
+            TraitItem::Const(constant) => {
                 return error_at(
-                    &it.ident,
+                    &constant.ident,
                     "a trait with a constant cannot be a `dyn` service: make it a method",
                 );
             }
@@ -43,17 +50,18 @@ pub fn proxied(declared: &ItemTrait) -> Result<ProxiedTrait<'_>> {
     Ok(ProxiedTrait { declared, methods })
 }
 
-/// `None` if the method needs no implementation.
-fn method(function: &TraitItemFn) -> Result<Option<Method<'_>>> {
+/// Parses one method of the trait. Returns `None` for a method that has both `where Self: Sized` and a
+/// default body, because the proxy and the stub do not need to implement such a method.
+fn read_method(function: &TraitItemFn) -> Result<Option<Method<'_>>> {
     let signature = &function.sig;
-    let is_for_sized = needs_sized_self(signature);
-    if is_for_sized && function.default.is_some() {
+    let requires_sized = requires_sized_self(signature);
+    if requires_sized && function.default.is_some() {
         return Ok(None);
     }
     if let syn::Safety::Unsafe(keyword) = &signature.safety {
         return error_at(keyword, "a proxy is safe code, and cannot pass on an `unsafe` method");
     }
-    if let Some(opaque @ Type::ImplTrait(_)) = output(signature).map(strip_parens) {
+    if let Some(opaque @ Type::ImplTrait(_)) = return_type(signature).map(strip_parens) {
         return error_at(
             opaque,
             "a proxy has no type to return here: box it, or give the method a default body and `where Self: Sized`",
@@ -62,30 +70,40 @@ fn method(function: &TraitItemFn) -> Result<Option<Method<'_>>> {
     Ok(Some(Method {
         signature,
         attributes: &function.attrs,
-        conditions: function.attrs.iter().filter(|it| is_cfg(it)).collect(),
-        forwarding: if is_for_sized { None } else { Some(forwarding(signature)?) },
+        conditions: function.attrs.iter().filter(|attribute| is_cfg(attribute)).collect(),
+        forwarding: if requires_sized { None } else { Some(read_forwarding(signature)?) },
     }))
 }
 
-fn needs_sized_self(signature: &Signature) -> bool {
-    let is_sized = |bound: &TypeParamBound| matches!(bound, TypeParamBound::Trait(it) if it.path.segments.last().is_some_and(|it| it.ident == "Sized"));
-    signature.generics.where_clause.iter().flat_map(|it| &it.predicates).any(|predicate| {
-        matches!(predicate, WherePredicate::Type(it) if is_self(&it.bounded_ty) && it.bounds.iter().any(is_sized))
+/// Returns whether the method has the clause `where Self: Sized`.
+fn requires_sized_self(signature: &Signature) -> bool {
+    let Some(clause) = &signature.generics.where_clause else { return false };
+    let is_sized = |bound: &TypeParamBound| {
+        let TypeParamBound::Trait(bound) = bound else { return false };
+        bound.path.segments.last().is_some_and(|segment| segment.ident == "Sized")
+    };
+    clause.predicates.iter().any(|predicate| {
+        let WherePredicate::Type(predicate) = predicate else { return false };
+        is_self(&predicate.bounded_ty) && predicate.bounds.iter().any(is_sized)
     })
 }
 
+/// Returns whether the type is written as `Self`.
 fn is_self(ty: &Type) -> bool {
     is_named(ty, "Self")
 }
 
-fn output(signature: &Signature) -> Option<&Type> {
+/// Returns the type after the `->` of a signature, or `None` if the signature has no `->`.
+fn return_type(signature: &Signature) -> Option<&Type> {
     match &signature.output {
         ReturnType::Type(_, ty) => Some(ty),
         ReturnType::Default => None,
     }
 }
 
-fn forwarding(signature: &Signature) -> Result<Forwarding<'_>> {
+/// Decides how the proxy passes a method's receiver and arguments to the real service. Returns an error
+/// if the proxy cannot forward the method.
+fn read_forwarding(signature: &Signature) -> Result<Forwarding<'_>> {
     let generics = &signature.generics;
     if let Some(keyword) = &signature.asyncness {
         return error_at(
@@ -93,79 +111,139 @@ fn forwarding(signature: &Signature) -> Result<Forwarding<'_>> {
             "a `dyn` service cannot have an `async fn`: put `#[async_trait]` on the trait, or return a boxed future",
         );
     }
-    if let Some(generic) =
-        generics.params.iter().find(|it| !matches!(it, GenericParam::Lifetime(_)))
-    {
-        return error_at(generic, GENERIC);
+    for parameter in &generics.params {
+        if !matches!(parameter, GenericParam::Lifetime(_)) {
+            return error_at(parameter, GENERIC_METHOD);
+        }
     }
-    let types = argument_types(signature)?;
-    let future = output(signature).map(boxed_future).transpose()?.flatten();
-    let future_lifetime = future.as_ref().map(|it| &*it.lifetime);
-    let lasts = |lifetime: &str| future_lifetime.is_none_or(|it| outlives(generics, lifetime, it));
+
+    let argument_types = argument_types(signature)?;
+    let future = match return_type(signature) {
+        Some(ty) => boxed_future(ty)?,
+        None => None,
+    };
+    let is_async = future.is_some();
+    let reply = match &future {
+        Some(future) => future.output,
+        None => return_type(signature),
+    };
+    let call = CallLifetime { generics, future: future.as_ref().map(|future| &*future.lifetime) };
+
     let receiver = match self_lifetime(signature)? {
-        Some(lifetime) if lasts(&lifetime) || future_lifetime == Some(ELIDED) => Receiver::Borrowed,
+        // By the elision rules, the `'_` in `BoxFuture<'_, T>` is the lifetime of `&self`.
+        Some(lifetime) if call.is_within(&lifetime) || call.future == Some(ELIDED) => {
+            Receiver::Borrowed
+        }
         Some(_) => Receiver::Outlived,
         None => Receiver::Shared,
     };
 
-    // A `&mut` is lent to one attempt after another only if nothing can hold on to it.
-    let reply = future.as_ref().map_or(output(signature), |it| it.output);
-    let referents = types.iter().map(|&ty| match strip_parens(ty) {
-        Type::Reference(reference) => &*reference.elem,
-        other => other,
-    });
-    let mut held: Vec<_> =
-        referents.chain(reply).flat_map(lifetimes_in).filter(|it| it != ELIDED).collect();
-    held.push(STATIC.into());
-    held.extend((receiver == Receiver::Shared && future.is_none()).then(|| ELIDED.into()));
+    let mut escaping = escaping_lifetimes(&argument_types, reply);
+    if receiver == Receiver::Shared && !is_async {
+        // The method has no `&self`, so an elided lifetime in its return type comes from an argument.
+        escaping.push(ELIDED.into());
+    }
 
-    let argument = |ty: &Type| {
-        let is_outlived = |ty| !lifetimes_in(ty).iter().all(|it| lasts(it));
-        match strip_parens(ty) {
-            Type::Reference(it)
-                if is_outlived(ty) && it.mutability.is_none() && !is_outlived(&it.elem) =>
+    let mut arguments = Vec::new();
+    for ty in &argument_types {
+        arguments.push(read_argument(ty, &call, &escaping)?);
+    }
+    Ok(Forwarding { is_async, receiver, arguments, argument_types, reply })
+}
+
+/// Describes how long a call of a method lasts: until the method returns, or for as long as the future
+/// that the method returns.
+struct CallLifetime<'a> {
+    /// The method's generics, which declare bounds such as `'a: 'b`.
+    generics: &'a Generics,
+    /// The name of the returned future's lifetime, or `None` for a sync method.
+    future: Option<&'a str>,
+}
+
+impl CallLifetime<'_> {
+    /// Returns whether the call is known to end before the given lifetime does. That is always true of
+    /// a sync call.
+    fn is_within(&self, lifetime: &str) -> bool {
+        self.future.is_none_or(|future| outlives(self.generics, lifetime, future))
+    }
+
+    /// Returns whether the call may last longer than something that the type `ty` borrows.
+    fn may_outlive(&self, ty: &Type) -> bool {
+        lifetimes_in(ty).iter().any(|lifetime| !self.is_within(lifetime))
+    }
+}
+
+/// Returns the lifetimes for which a method could keep a borrow after it has returned. They are
+/// `'static`, the named lifetimes in the return type, and the named lifetimes inside the arguments.
+///
+/// For example, `fn fill<'a>(&self, buffer: &'a mut [u8]) -> &'a [u8]` keeps `buffer` borrowed for `'a`.
+fn escaping_lifetimes(argument_types: &[&Type], reply: Option<&Type>) -> Vec<String> {
+    let mut escaping = vec![STATIC.to_owned()];
+    for &ty in argument_types {
+        // The outer lifetime of `&'a T` does not count. The method can only store a borrow in the `T`.
+        let referent = match strip_parens(ty) {
+            Type::Reference(reference) => &*reference.elem,
+            other => other,
+        };
+        escaping.extend(lifetimes_in(referent));
+    }
+    if let Some(reply) = reply {
+        escaping.extend(lifetimes_in(reply));
+    }
+    escaping.retain(|lifetime| lifetime != ELIDED);
+    escaping
+}
+
+/// Decides how the proxy passes an argument of type `ty` to the real service. `escaping` lists the
+/// lifetimes for which the method could keep a borrow after it has returned.
+fn read_argument(ty: &Type, call: &CallLifetime<'_>, escaping: &[String]) -> Result<Argument> {
+    if call.may_outlive(ty) {
+        // The proxy calls the service only when the future is polled, and the borrow may have ended by
+        // then. Copying the `T` of a `&T` solves that, unless the `T` has a short borrow of its own.
+        return match strip_parens(ty) {
+            Type::Reference(reference)
+                if reference.mutability.is_none() && !call.may_outlive(&reference.elem) =>
             {
                 Ok(Argument::Copied)
             }
-            _ if is_outlived(ty) => error_at(
+            _ => error_at(
                 ty,
                 "the future may outlive this borrow, so a proxy cannot keep it until it is polled: give them one named lifetime",
             ),
-            Type::Reference(it)
-                if it.mutability.is_some()
-                    && !held.contains(&lifetimes::name(it.lifetime.as_ref())) =>
-            {
-                Ok(Argument::Reborrowed)
-            }
-            _ => Ok(Argument::Moved),
+        };
+    }
+    if let Type::Reference(reference) = strip_parens(ty) {
+        // A `&mut` can be reborrowed for a second call only if the first call cannot keep its borrow.
+        let lifetime = lifetimes::name(reference.lifetime.as_ref());
+        if reference.mutability.is_some() && !escaping.contains(&lifetime) {
+            return Ok(Argument::Reborrowed);
         }
-    };
-    let arguments = types.iter().map(|ty| argument(ty)).collect::<Result<_>>()?;
-    Ok(Forwarding { is_async: future.is_some(), receiver, arguments, argument_types: types, reply })
+    }
+    Ok(Argument::Moved)
 }
 
-const GENERIC: &str =
-    "a `dyn` service cannot have a generic method: take a trait object, or add `where Self: Sized`";
-
+/// Returns the types of a method's arguments other than `self`. Returns an error if an argument has a
+/// `#[cfg]` or an `impl Trait` type.
 fn argument_types(signature: &Signature) -> Result<Vec<&Type>> {
     let mut types = Vec::new();
     for argument in &signature.inputs {
         let FnArg::Typed(parameter) = argument else { continue };
-        if let Some(condition) = parameter.attrs.iter().find(|it| is_cfg(it)) {
+        if let Some(condition) = parameter.attrs.iter().find(|attribute| is_cfg(attribute)) {
             return error_at(
                 condition,
                 "put `#[cfg]` on the whole method, and write one for each case",
             );
         }
         if let Type::ImplTrait(generic) = strip_parens(&parameter.ty) {
-            return error_at(generic, GENERIC);
+            return error_at(generic, GENERIC_METHOD);
         }
         types.push(&*parameter.ty);
     }
     Ok(types)
 }
 
-/// The lifetime of `&self`, or `None` for `self: Arc<Self>`.
+/// Returns the name of the lifetime of a method's `&self`, or `None` if the method takes
+/// `self: Arc<Self>`. Returns an error for any other receiver, and for a function without `self`.
 fn self_lifetime(signature: &Signature) -> Result<Option<String>> {
     let Some(receiver) = signature.receiver() else {
         return error_at(
@@ -173,24 +251,29 @@ fn self_lifetime(signature: &Signature) -> Result<Option<String>> {
             "a `dyn` service cannot have a function without `self`: add `where Self: Sized`",
         );
     };
+    let unsupported = || {
+        error_at(
+            receiver,
+            "a service is shared: take `&self` or `self: Arc<Self>`, or add `where Self: Sized`",
+        )
+    };
     let lifetime = match &receiver.kind {
-        ReceiverKind::Reference(_, lifetime, None) => Some(lifetime),
+        // `&self`
+        ReceiverKind::Reference(_, lifetime, None) => lifetime,
+        // `self: Arc<Self>`
         ReceiverKind::Typed(_, ty) if wrapped_type(ty, "Arc").is_some_and(is_self) => {
             return Ok(None);
         }
         ReceiverKind::Typed(_, ty) => match strip_parens(ty) {
-            Type::Reference(it) if it.mutability.is_none() && is_self(&it.elem) => {
-                Some(&it.lifetime)
+            // `self: &Self`
+            Type::Reference(reference)
+                if reference.mutability.is_none() && is_self(&reference.elem) =>
+            {
+                &reference.lifetime
             }
-            _ => None,
+            _ => return unsupported(),
         },
-        _ => None,
+        _ => return unsupported(),
     };
-    match lifetime {
-        Some(lifetime) => Ok(Some(lifetimes::name(lifetime.as_ref()))),
-        None => error_at(
-            receiver,
-            "a service is shared: take `&self` or `self: Arc<Self>`, or add `where Self: Sized`",
-        ),
-    }
+    Ok(Some(lifetimes::name(lifetime.as_ref())))
 }

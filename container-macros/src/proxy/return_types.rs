@@ -1,81 +1,116 @@
-//! Reads from the way that a reply is written whether its error may borrow, and what is generic in it.
+//! Finds out whether the error type of a method may borrow, and which generic parameters a type uses.
+//!
+//! An interceptor can downcast an error only if the error is `'static`. This module rules out the
+//! errors that are visibly not `'static`. The generated code has the compiler check the other errors,
+//! as the module `proxy::error_readers` of the `container` crate describes.
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use syn::{
-    GenericArgument, Ident, PathArguments, Type, TypeParamBound, WherePredicate, parse_quote,
+    GenericArgument, Generics, Ident, PathArguments, Type, TypeParamBound, WherePredicate,
+    parse_quote,
 };
 
 use super::lifetimes::{ELIDED, STATIC, lifetimes_in};
 use super::model::ProxiedTrait;
 use crate::syntax::{is_named, strip_parens};
 
-/// A type with the reply's error and no named lifetime, or `()` if the error may have one. The
-/// compiler is asked about those that are elided.
+/// Generates the type from which the compiler decides whether a method's error is `'static`.
+///
+/// The generated type is the return type `reply` with its `Ok` type replaced by `()` where possible,
+/// because a borrow in the `Ok` type does not matter. For example, `Result<&'a str, Busy>` becomes
+/// `Result<(), Busy>`. If the error may borrow through a named lifetime or a generic parameter, the
+/// generated type is `()`. Elided lifetimes are left for the compiler to detect.
 pub fn static_error_type(proxied: &ProxiedTrait<'_>, reply: Option<&Type>) -> TokenStream {
-    let Some(mut reply) = reply.map(strip_parens).cloned() else { return quote!(()) };
-    let parameters = proxied.declared.generics.type_params().map(|it| &it.ident);
-    let fleeting: Vec<_> = parameters.filter(|it| !proxied.is_static(it)).collect();
-    let may_borrow = |ty: &Type| has_named_lifetime(ty) || mentions(ty, &fleeting);
+    let Some(reply) = reply else { return quote!(()) };
+    let mut reply = strip_parens(reply).clone();
+    let non_static = non_static_parameters(proxied);
+    let may_borrow = |ty: &Type| has_named_lifetime(ty) || mentions(ty, &non_static);
 
-    if let Some((value, has_own_error)) = value_of_result(&mut reply) {
-        // An alias with one argument may use it in its error, and have bounds on it.
-        if has_own_error || may_borrow(value) || !lifetimes_in(value).is_empty() {
-            *value = parse_quote!(());
+    if let Some(ResultType { ok_type, has_explicit_error }) = as_result(&mut reply) {
+        // An alias such as `Result<T>` may use `T` in its error type, or have bounds that `()` does not
+        // meet. The `T` of an alias is therefore replaced only if it may borrow.
+        if has_explicit_error || may_borrow(ok_type) || !lifetimes_in(ok_type).is_empty() {
+            *ok_type = parse_quote!(());
         }
     }
     if may_borrow(&reply) { quote!(()) } else { reply.into_token_stream() }
 }
 
-/// The `T` of a `Result<T>` or `Result<T, E>`, and which of the two it is.
-fn value_of_result(ty: &mut Type) -> Option<(&mut Type, bool)> {
-    let Type::Path(path) = ty else { return None };
-    let last = path.path.segments.last_mut().filter(|it| it.ident == "Result")?;
-    let PathArguments::AngleBracketed(list) = &mut last.arguments else { return None };
-    let has_own_error = list.args.len() == 2;
-    match list.args.first_mut()? {
-        GenericArgument::Type(value) => Some((value, has_own_error)),
-        _ => None,
+/// A view of a type that is written as `Result<T, E>` or `Result<T>`.
+struct ResultType<'a> {
+    ok_type: &'a mut Type,
+    /// Whether the error type is written out. It is not in an alias such as `io::Result<T>`.
+    has_explicit_error: bool,
+}
+
+/// Parses a type that is written as `Result<T, E>` or `Result<T>`. Returns `None` for any other type.
+fn as_result(ty: &mut Type) -> Option<ResultType<'_>> {
+    let Type::Path(ty) = ty else { return None };
+    let segment = ty.path.segments.last_mut().filter(|segment| segment.ident == "Result")?;
+    let PathArguments::AngleBracketed(list) = &mut segment.arguments else { return None };
+    let has_explicit_error = list.args.len() == 2;
+    let GenericArgument::Type(ok_type) = list.args.first_mut()? else { return None };
+    Some(ResultType { ok_type, has_explicit_error })
+}
+
+/// Returns the trait's type parameters that are not known to be `'static` inside the proxy's impl.
+fn non_static_parameters<'a>(proxied: &ProxiedTrait<'a>) -> Vec<&'a Ident> {
+    // For a trait with an async method, the proxy's impl requires every parameter to be `'static`.
+    if proxied.has_async() {
+        return Vec::new();
     }
+    let generics = &proxied.declared.generics;
+    let parameters = generics.type_params().map(|parameter| &parameter.ident);
+    parameters.filter(|name| !has_static_bound(generics, name)).collect()
 }
 
-/// Whether the type is written with one of these names.
-pub fn mentions(ty: &Type, names: &[&Ident]) -> bool {
-    any_token(ty.to_token_stream(), &|_, word| names.contains(&word))
-}
-
-pub fn has_named_lifetime(ty: &Type) -> bool {
-    any_token(ty.to_token_stream(), &|is_lifetime, word| {
-        is_lifetime && word != STATIC && word != ELIDED
-    })
-}
-
-/// `test` is given each word, and whether it follows a `'`.
-fn any_token(tokens: TokenStream, test: &dyn Fn(bool, &Ident) -> bool) -> bool {
-    let mut follows_quote = false;
-    tokens.into_iter().any(|token| {
-        let is_quote = matches!(&token, TokenTree::Punct(it) if it.as_char() == '\'');
-        match (std::mem::replace(&mut follows_quote, is_quote), token) {
-            (is_lifetime, TokenTree::Ident(word)) => test(is_lifetime, &word),
-            (_, TokenTree::Group(group)) => any_token(group.stream(), test),
-            _ => false,
+/// Returns whether the type parameter `name` has the bound `'static`, either where the parameter is
+/// declared or in the `where` clause.
+fn has_static_bound(generics: &Generics, name: &Ident) -> bool {
+    let is_static = |bound: &TypeParamBound| {
+        let TypeParamBound::Lifetime(lifetime) = bound else { return false };
+        lifetime.ident == STATIC
+    };
+    for parameter in generics.type_params() {
+        if parameter.ident == *name && parameter.bounds.iter().any(is_static) {
+            return true;
         }
+    }
+    let Some(clause) = &generics.where_clause else { return false };
+    clause.predicates.iter().any(|predicate| {
+        let WherePredicate::Type(predicate) = predicate else { return false };
+        is_named(&predicate.bounded_ty, name) && predicate.bounds.iter().any(is_static)
     })
 }
 
-impl ProxiedTrait<'_> {
-    /// Whether the proxy's impl knows that a parameter of the trait is `'static`.
-    fn is_static(&self, parameter: &Ident) -> bool {
-        let generics = &self.declared.generics;
-        let inline =
-            generics.type_params().filter(|it| it.ident == *parameter).map(|it| &it.bounds);
-        let predicates = generics.where_clause.iter().flat_map(|it| &it.predicates);
-        let in_clause = predicates.filter_map(|predicate| match predicate {
-            WherePredicate::Type(it) if is_named(&it.bounded_ty, parameter) => Some(&it.bounds),
-            _ => None,
-        });
-        let mut bounds = inline.chain(in_clause).flatten();
-        self.has_async()
-            || bounds.any(|it| matches!(it, TypeParamBound::Lifetime(it) if it.ident == STATIC))
+/// Returns whether any of the identifiers in `names` appears in the type.
+pub fn mentions(ty: &Type, names: &[&Ident]) -> bool {
+    any_identifier(ty.to_token_stream(), &|identifier, _| names.contains(&identifier))
+}
+
+/// Returns whether the type contains a lifetime other than `'static` and `'_`.
+pub fn has_named_lifetime(ty: &Type) -> bool {
+    any_identifier(ty.to_token_stream(), &|identifier, is_lifetime| {
+        is_lifetime && identifier != STATIC && identifier != ELIDED
+    })
+}
+
+/// Returns whether `predicate` is true for any identifier in `tokens`, at any depth of brackets. The
+/// predicate's second argument says whether the identifier is the name of a lifetime.
+fn any_identifier(tokens: TokenStream, predicate: &dyn Fn(&Ident, bool) -> bool) -> bool {
+    // A lifetime consists of two tokens: an apostrophe and an identifier.
+    let mut follows_apostrophe = false;
+    for token in tokens {
+        let is_match = match &token {
+            TokenTree::Ident(identifier) => predicate(identifier, follows_apostrophe),
+            TokenTree::Group(group) => any_identifier(group.stream(), predicate),
+            TokenTree::Punct(_) | TokenTree::Literal(_) => false,
+        };
+        if is_match {
+            return true;
+        }
+        follows_apostrophe = matches!(&token, TokenTree::Punct(punct) if punct.as_char() == '\'');
     }
+    false
 }
