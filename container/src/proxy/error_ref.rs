@@ -1,15 +1,18 @@
-//! The error of a reply, whatever its type.
+//! A type-erased reference to the error that an intercepted method returned.
 
 use std::error::Error;
 use std::fmt;
 
-/// The error that a method returned, from [`Reply::error`](super::Reply::error).
+/// A reference to the error that an intercepted method returned, whatever the error's type is.
 ///
-/// An `ErrorRef` displays as the error does, or else as its `Debug` does, or else as the name of its type.
+/// Get an `ErrorRef` from [`Reply::error`](super::Reply::error). Displaying an `ErrorRef` uses the
+/// error's `Display` impl. If the error has none, its `Debug` impl is used. If the error has neither,
+/// the name of its type is shown.
 #[derive(Clone, Copy)]
 pub struct ErrorRef<'a>(pub(super) ErrorView<'a>);
 
-/// The most that the proxy can know of the type.
+/// A reference to a method's error, through the most capable interface that the error's type is known
+/// to implement. The variants go from the most capable to the least.
 #[derive(Clone, Copy)]
 pub(super) enum ErrorView<'a> {
     Anyhow(&'a anyhow::Error),
@@ -20,12 +23,55 @@ pub(super) enum ErrorView<'a> {
 }
 
 impl<'a> ErrorRef<'a> {
-    /// The error, or the first of its causes, that is an `E`. This works if the method's error is an
-    /// `anyhow::Error`, or a `std::error::Error` that borrows nothing, boxed or not.
+    /// Returns the error if its type is `E`, or else the first of its causes whose type is `E`.
+    ///
+    /// Downcasting works if the method's error type is `anyhow::Error`, or is a `'static` type that
+    /// implements `std::error::Error`, or is a `Box<dyn Error>`. For any other error type, the result
+    /// is always `None`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use container::proxy::{AsyncCall, Call, Interceptor, Reply};
+    /// # use std::sync::Arc;
+    /// #[container::proxy]
+    /// trait Mailer: Send + Sync {
+    ///     fn send(&self, text: &str) -> anyhow::Result<()>;
+    /// }
+    /// # struct SlowMailer;
+    /// # impl Mailer for SlowMailer {
+    /// #     fn send(&self, _: &str) -> anyhow::Result<()> {
+    /// #         Err(anyhow::Error::new(io::Error::from(io::ErrorKind::TimedOut)).context("sending"))
+    /// #     }
+    /// # }
+    /// # use std::io;
+    ///
+    /// struct Audit;
+    ///
+    /// impl Interceptor for Audit {
+    ///     fn intercept<C: Call>(&self, call: C) -> C::Reply {
+    ///         let reply = call.proceed();
+    ///         let cause = reply.error().unwrap().downcast_ref::<io::Error>();
+    ///         assert_eq!(cause.unwrap().kind(), io::ErrorKind::TimedOut);
+    ///         reply
+    ///     }
+    /// #   async fn intercept_async<C: AsyncCall>(&self, call: C) -> C::Reply { call.proceed().await }
+    /// }
+    /// # let mut services = container::Container::builder();
+    /// # services.instance::<dyn Mailer>(Arc::new(SlowMailer));
+    /// # services.instance(Arc::new(Audit));
+    /// # services.intercept::<dyn Mailer, Audit>();
+    /// # let mailer = services.build()?.resolve::<dyn Mailer>()?;
+    ///
+    /// // `mailer` is a `dyn Mailer` that `Audit` intercepts.
+    /// // The real mailer fails with an `anyhow::Error` that was caused by a timeout.
+    /// assert!(mailer.send("hello").is_err());
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     pub fn downcast_ref<E: Error + Send + Sync + 'static>(&self) -> Option<&'a E> {
         let in_chain = |error| anyhow::Chain::new(error).find_map(|cause| cause.downcast_ref());
         match self.0 {
-            // Only anyhow can find a value that was added as context.
+            // Try anyhow's own downcast first. Only that can find a value that was added as context.
             ErrorView::Anyhow(error) => error.downcast_ref().or_else(|| in_chain(error.as_ref())),
             ErrorView::Std(error) => in_chain(error),
             ErrorView::Display(_) | ErrorView::Debug(_) | ErrorView::TypeName(_) => None,

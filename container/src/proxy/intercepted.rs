@@ -1,4 +1,4 @@
-//! Interception, as a decorator.
+//! `Builder::intercept`, which registers a decorator that wraps a service in a proxy.
 
 use std::any::TypeId;
 use std::error::Error;
@@ -10,8 +10,10 @@ use super::{Interceptor, Traced};
 use crate::builder::{Builder, DecoratorOptions};
 use crate::key::Service;
 
-/// A trait object whose calls can pass through `I`. [`#[proxy]`](macro@crate::proxy) implements it;
-/// name it only in bounds.
+/// A trait object type whose method calls can be passed through the interceptor `I`.
+///
+/// `dyn Trait` implements `Interceptable` if the trait is marked [`#[proxy]`](macro@crate::proxy). Do
+/// not implement it by hand. Use it as a bound in generic code that calls [`Builder::intercept`].
 #[diagnostic::on_unimplemented(
     message = "`{Self}` has no proxy",
     note = "put `#[container::proxy]` on the trait, and on each supertrait other than `Send`, `Sync`, `Debug`, `Display` and `Error`"
@@ -21,29 +23,78 @@ pub trait Interceptable<I>: FromProxy<I> {}
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized + FromProxy<I>, I> Interceptable<I> for T {}
 
-/// What `#[proxy]` implements. Its impls cannot carry the attribute above, which needs the prelude.
+/// Converts a proxy to the trait object type `Self`. `#[proxy]` implements this trait for `dyn Trait`.
+///
+/// This trait is separate from [`Interceptable`] for the sake of compiler errors. The impl of
+/// `Interceptable` needs `#[diagnostic::do_not_recommend]`, and generated code cannot use that
+/// attribute, because it does not resolve under `#[no_implicit_prelude]`.
 pub trait FromProxy<I> {
-    /// Gives the proxy as the trait object.
+    /// Coerces the proxy to the trait object that it wraps.
     fn from_proxy(proxy: Arc<Intercepted<Self, I>>) -> Arc<Self>;
 
-    /// Finds the methods that an interceptor cannot fully serve.
+    /// A function that reports the methods of a generic trait that an interceptor cannot retry, or whose
+    /// errors it cannot see. It is `None` if the trait cannot have such methods.
     const FIND_LIMITATIONS: Option<fn(&mut Limitations)> = None;
 }
 
-/// The proxy. Generated code implements each proxied trait for it that `T` implements.
+/// The proxy that wraps a service `T`, and passes each method call to the interceptor `I`.
+///
+/// `#[proxy]` implements the marked trait for `Intercepted<T, I>` wherever `T` implements that trait.
 pub struct Intercepted<T: ?Sized, I> {
-    /// The service.
+    /// The real service that the proxy wraps.
     pub inner: Arc<T>,
-    /// What its calls pass through.
+    /// The interceptor that receives each call.
     pub interceptor: Arc<I>,
 }
 
 impl Builder {
-    /// Passes each call of a [proxied](macro@crate::proxy) trait through the service `I`, which must
-    /// be registered too. Needs the feature `proxy`.
+    /// Passes every method call on the service `T` through the interceptor `I`. Needs the feature `proxy`.
     ///
-    /// This is a [`decorator`](Self::decorator) that depends on `I`, and has the same options and
-    /// rules: the first to be registered is the innermost.
+    /// `T` is a trait object whose trait is marked [`#[proxy]`](macro@crate::proxy). `I` implements
+    /// [`Interceptor`], and must be registered as a service too.
+    ///
+    /// This method registers a [decorator](Self::decorator) that depends on `I`, and returns the
+    /// decorator's options. If a service has several interceptors or decorators, the first one
+    /// registered is the innermost, and the last one registered sees each call first.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use container::Container;
+    /// use container::proxy::{AsyncCall, Call, Interceptor};
+    /// use std::sync::Arc;
+    ///
+    /// #[container::proxy]
+    /// trait Orders: Send + Sync {
+    ///     fn add(&self, item: &str) -> anyhow::Result<u64>;
+    /// }
+    /// # struct SqlOrders;
+    /// # impl Orders for SqlOrders {
+    /// #     fn add(&self, _: &str) -> anyhow::Result<u64> { Ok(17) }
+    /// # }
+    ///
+    /// struct Maintenance;
+    ///
+    /// impl Interceptor for Maintenance {
+    ///     fn intercept<C: Call>(&self, call: C) -> C::Reply {
+    ///         call.refuse(anyhow::anyhow!("closed"))
+    ///     }
+    ///
+    ///     async fn intercept_async<C: AsyncCall>(&self, call: C) -> C::Reply {
+    ///         call.refuse(anyhow::anyhow!("closed"))
+    ///     }
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.instance::<dyn Orders>(Arc::new(SqlOrders));
+    /// services.register(|| Maintenance).singleton();
+    /// services.intercept::<dyn Orders, Maintenance>();
+    /// let app = services.build()?;
+    ///
+    /// let orders = app.resolve::<dyn Orders>()?;
+    /// assert_eq!(orders.add("atlas").unwrap_err().to_string(), "closed");
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     #[track_caller]
     pub fn intercept<T, I>(&mut self) -> DecoratorOptions<'_>
     where
@@ -57,12 +108,15 @@ impl Builder {
     }
 }
 
+/// Runs `find` to list the methods of a generic trait that the interceptor cannot fully handle, and
+/// stores the results on the decorator. The graph later reports them as advice.
 fn with_limitations(
     options: DecoratorOptions<'_>,
     find: Option<fn(&mut Limitations)>,
     interceptor: TypeId,
 ) -> DecoratorOptions<'_> {
     let Some(find) = find else { return options };
+    // `Traced` never retries a call, so advice about retrying would be a false alarm.
     let may_repeat = interceptor != TypeId::of::<Traced>();
     let mut limitations = Limitations { found: Vec::new(), may_repeat };
     find(&mut limitations);
@@ -70,6 +124,8 @@ fn with_limitations(
     options
 }
 
+// These impls let a proxied trait have `Debug`, `Display` or `Error` as a supertrait. Their calls bypass
+// the interceptor.
 impl<T: ?Sized + fmt::Debug, I> fmt::Debug for Intercepted<T, I> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.inner.fmt(f)

@@ -1,7 +1,12 @@
-//! A call as generated code hands it over: the arguments, and a function that passes them on.
+//! Implements [`Call`] and [`AsyncCall`], and connects generated proxy methods to an interceptor.
 //!
-//! That function is told whether this is the last time. If so it may move the arguments, and gives
-//! `Some`. If not it copies them, and gives `None` when it cannot.
+//! A proxy method passes in its arguments as a tuple, together with a *forwarding function* that calls
+//! the real service with them. The forwarding function has a `bool` parameter, which says whether this
+//! is the last call:
+//!
+//! - For the last call (`proceed`), the function moves the arguments, and always returns `Some`.
+//! - For an earlier call (`attempt`), the function clones the arguments. If it cannot, it returns `None`
+//!   without calling the service.
 
 use std::cell::Cell;
 use std::ops::Deref;
@@ -13,29 +18,35 @@ use super::error_readers::ErrorReader;
 use super::error_ref::ErrorRef;
 use super::probes::ErrorFactory;
 
-/// What the macro and the compiler know of a method that gives an `R`.
+/// Describes an intercepted method whose return type is `R`. The code that `#[proxy]` generates creates
+/// a `MethodInfo` for each call.
 pub struct MethodInfo<R> {
     /// The names of the method and of its trait.
     pub names: &'static MethodNames,
-    /// Whether the method takes a `&mut`.
+    /// Whether the method takes a `&mut` argument.
     pub has_mutable_argument: bool,
-    /// How to make its error.
+    /// Converts an interceptor's error to the method's return type.
     pub error_factory: ErrorFactory<R>,
-    /// How to read its error.
+    /// Extracts the error from the method's return value.
     pub read_error: ErrorReader<R>,
 }
 
-/// What that function gives. A `Cell` keeps `None` from being stored as a spare value of `R`, so the
-/// compiler knows that the last call gave `Some`, and the proxy can jump straight to the service.
+/// The result of forwarding a call to the real service: the return value, or `None` if the arguments
+/// could not be cloned.
+///
+/// The `Cell` disables the niche optimization, which would store `None` as an unused bit pattern of `R`.
+/// With a separate tag, the optimizer can see that the last call always returns `Some`. It then removes
+/// the check, and the proxy can jump straight to the service.
 type Forwarded<R> = Option<Cell<R>>;
 
-/// Wraps what the service returned.
+/// Wraps the value that the real service returned, to say that a call was forwarded successfully.
 #[inline]
 pub fn forwarded<R>(result: R) -> Forwarded<R> {
     Some(Cell::new(result))
 }
 
-/// Passes a sync call through the interceptor.
+/// Passes a call of a sync method to the interceptor, and returns the value for the caller. `forward`
+/// calls the real service with `arguments`, and its `bool` says whether this is the last call.
 #[inline]
 pub fn intercept<A, R>(
     interceptor: &impl Interceptor,
@@ -46,9 +57,12 @@ pub fn intercept<A, R>(
     interceptor.intercept(Invocation { info, arguments, forward }).value
 }
 
+/// A function that calls an async method of the real service with the stored arguments `A`. The `bool`
+/// says whether this is the last call, which may move the arguments.
 type ForwardAsync<A, R> = for<'a> fn(&'a mut A, bool) -> Forwarded<BoxFuture<'a, R>>;
 
-/// Passes an async call through the interceptor.
+/// Returns a future that passes a call of an async method to the interceptor. `forward` calls the real
+/// service with `arguments`, and its `bool` says whether this is the last call.
 pub fn intercept_async<'a, A: Send + 'a, R: Send + 'a>(
     interceptor: impl Deref<Target: Interceptor> + Send + 'a,
     info: MethodInfo<R>,
@@ -59,17 +73,25 @@ pub fn intercept_async<'a, A: Send + 'a, R: Send + 'a>(
     Box::pin(async move { interceptor.intercept_async(call).await.value })
 }
 
+/// An intercepted call that has not reached the service yet. This is the only type that implements
+/// [`Call`] and [`AsyncCall`].
 struct Invocation<A, R, F> {
     info: MethodInfo<R>,
+    /// A tuple of the real service and the caller's arguments.
     arguments: A,
+    /// The function that calls the real service with `arguments`.
     forward: F,
 }
 
+/// The return value of an intercepted method, with the function that extracts its error. This is the
+/// only type that implements [`Reply`].
 struct CallReply<R> {
     value: R,
     read_error: ErrorReader<R>,
 }
 
+/// Creates error replies for a method whose return type is `R`. This is the only type that implements
+/// [`Refuser`].
 struct CallRefuser<R> {
     make: fn(anyhow::Error) -> R,
     read_error: ErrorReader<R>,
@@ -81,6 +103,7 @@ impl<R> Refuser<CallReply<R>> for CallRefuser<R> {
     }
 }
 
+/// Panics because an interceptor refused a method whose return type cannot carry the error.
 #[track_caller]
 fn cannot_refuse(method: Method, error: anyhow::Error) -> ! {
     panic!(
@@ -91,8 +114,11 @@ fn cannot_refuse(method: Method, error: anyhow::Error) -> ! {
     )
 }
 
+/// The reason why `proceed` can unwrap the result of forwarding a call: the last call never has to clone
+/// an argument, so it cannot fail.
 const LAST_CALL: &str = "the last call moves its arguments";
 
+/// Defines the items that are identical in the impls of [`Call`] and [`AsyncCall`].
 macro_rules! common_methods {
     () => {
         type Reply = CallReply<R>;

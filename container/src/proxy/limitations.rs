@@ -1,19 +1,27 @@
-//! What the proxy of a generic trait cannot do, since it is compiled for the trait's bounds alone.
+//! Advice about the methods of a generic trait that an interceptor cannot fully handle.
+//!
+//! The proxy of a generic trait is type-checked once, and knows only the bounds that the trait declares.
+//! It cannot tell that a type parameter is later replaced by a `Result`, or by a type that is `Clone`.
 
 use super::call::{Method, MethodNames};
 use crate::error::text::short_name;
 use crate::registrations::Caveat;
 use crate::wiring::type_names::success;
 
-/// Collects the advice for one use of `intercept`.
+/// Collects advice for one call of `Builder::intercept`, about the methods of a generic trait that the
+/// interceptor cannot retry or whose errors it cannot see.
 pub struct Limitations {
+    /// The advice that has been collected so far.
     pub(super) found: Vec<Caveat>,
-    /// False for an interceptor that is known to call each method once.
+    /// Whether the interceptor might retry a call. It is `false` only for `Traced`, which never retries.
     pub(super) may_repeat: bool,
 }
 
 impl Limitations {
-    /// The method returns the trait's `parameter`, which here is the type named `actual`.
+    /// Adds advice if a method returns a type parameter of its trait, and that parameter is really a
+    /// `Result`. The interceptor would treat an `Err` from such a method as a success.
+    ///
+    /// `parameter` is the name of the type parameter, and `actual` is the name of the concrete type.
     pub fn check_return_type(
         &mut self,
         names: &'static MethodNames,
@@ -32,7 +40,10 @@ impl Limitations {
         }
     }
 
-    /// The method takes by value an argument whose type is `written` with parameters of the trait.
+    /// Adds advice if a method takes a generic argument by value, and the trait's bounds do not make the
+    /// argument `Clone`. The interceptor cannot retry such a method.
+    ///
+    /// `written` is the argument's type as it appears in the trait, such as `Vec<Item>`.
     pub fn check_owned_argument(
         &mut self,
         names: &'static MethodNames,

@@ -1,42 +1,59 @@
-//! Asks the compiler what a type can do, which a macro cannot tell from its spelling.
+//! Lets the code that `#[proxy]` generates depend on the traits that a type implements.
 //!
-//! Generated code calls a method on `&&&&Probe<T>`. Method lookup takes one reference off at a time,
-//! and settles on the first impl whose bounds hold. So each question has an impl for each answer, and
-//! the best answer has the most references.
+//! A macro sees only how a type is written. It cannot tell whether an argument is `Clone`, for example.
+//! The generated code leaves such decisions to the compiler, with a technique that is known as
+//! *autoref specialization*:
+//!
+//! - Each case has a trait of its own, and all those traits have a method of the same name. For example,
+//!   [`CloneArgument`] and [`MoveArgument`] both have `pass`.
+//! - The traits are implemented for [`Probe<T>`] behind different numbers of references. The preferred
+//!   case has the most: `CloneArgument` is for `&Probe<T>` where `T: Clone`, and `MoveArgument` is for
+//!   any `Probe<T>`.
+//! - The generated code calls `(&&probe).pass(...)`. Method lookup removes one reference at a time, and
+//!   picks the first impl whose bounds are satisfied.
+//!
+//! The compiler decides where the call is written. In a generic trait it therefore knows only the bounds
+//! that the trait declares.
 
-use std::borrow::Borrow;
 use std::marker::PhantomData;
 
 use super::stub::{KnownStub, Stubbable};
 use crate::key::Service;
 
-/// Stands for the type that is asked about.
+/// A zero-sized value that represents the type `T`. Generated code calls methods on a probe to choose
+/// an implementation according to the traits that `T` implements (autoref specialization).
 pub struct Probe<T: ?Sized>(PhantomData<T>);
 
 impl<T: ?Sized> Probe<T> {
-    /// For a type that can be written down.
+    /// The probe for the type `T`, written as `Probe::<T>::NEW`.
     pub const NEW: Self = Self(PhantomData);
 }
 
 impl<T> Probe<T> {
-    /// For the type of an argument.
+    /// Returns the probe for the type of a stored method argument. The compiler infers the type, so the
+    /// macro does not have to write it.
     #[inline]
     pub fn of(_: &Option<T>) -> Self {
         Self::NEW
     }
 }
 
-/// How to make an error of a method that gives an `R`.
+/// Converts an interceptor's error to a method's return type `R`, if `R` can carry such an error.
 pub struct ErrorFactory<R> {
+    /// The function that wraps an error in an `Err` of type `R`, or `None` if there is no conversion.
     pub(super) make: Option<fn(anyhow::Error) -> R>,
 }
 
-/// One answer to the question "which errors can this method give?".
-macro_rules! errors {
-    ($($(#[$doc:meta])* $case:ident [$($generics:tt)*] [$($references:tt)*] $reply:ty: $make:expr;)*) => {$(
+/// Defines one autoref specialization case of the method `error_factory`: a trait, and its impl for the
+/// probe of a return type.
+macro_rules! error_factory_case {
+    (
+        $(#[$doc:meta])*
+        impl[$($generics:tt)*] $case:ident for [$($references:tt)*] Probe<$reply:ty> => $make:expr
+    ) => {
         $(#[$doc])*
         pub trait $case<R> {
-            /// The answer.
+            /// Returns the conversion from an interceptor's error to the return type `R`.
             fn error_factory(&self) -> ErrorFactory<R>;
         }
 
@@ -46,28 +63,48 @@ macro_rules! errors {
                 ErrorFactory { make: $make }
             }
         }
-    )*};
+    };
 }
 
-errors! {
-    /// The method's error can be made from any other.
-    MakeFromAnyhow [T, E: From<anyhow::Error>] [&&] Result<T, E>: Some(|it| Err(it.into()));
-    /// The method's error is an `io::Error`.
-    MakeIoError [T] [&&] std::io::Result<T>: Some(|it| Err(std::io::Error::other(it)));
-    /// The method's error is a message.
-    MakeStringError [T] [&&] Result<T, String>: Some(|it| Err(format!("{it:#}")));
-    /// Only the service can make its error.
-    CannotMakeError [T, E] [&] Result<T, E>: None;
-    /// The method gives no `Result`.
-    NotAResult [T] [] T: None;
+error_factory_case! {
+    /// Lets an interceptor refuse a method whose error type implements `From<anyhow::Error>`.
+    impl[T, E: From<anyhow::Error>] MakeFromAnyhow for [&&] Probe<Result<T, E>>
+        => Some(|error| Err(error.into()))
 }
 
-/// An argument that can be passed more than once.
+error_factory_case! {
+    /// Lets an interceptor refuse a method that returns `io::Result`, by wrapping the interceptor's
+    /// error in an `io::Error`.
+    impl[T] MakeIoError for [&&] Probe<std::io::Result<T>>
+        => Some(|error| Err(std::io::Error::other(error)))
+}
+
+error_factory_case! {
+    /// Lets an interceptor refuse a method whose error type is `String`, by formatting the
+    /// interceptor's error with its causes.
+    impl[T] MakeStringError for [&&] Probe<Result<T, String>>
+        => Some(|error| Err(format!("{error:#}")))
+}
+
+error_factory_case! {
+    /// The fallback for a method whose error type cannot be created from an `anyhow::Error`. An
+    /// interceptor cannot refuse such a method.
+    impl[T, E] CannotMakeError for [&] Probe<Result<T, E>> => None
+}
+
+error_factory_case! {
+    /// The fallback for a method that does not return a `Result`. An interceptor cannot refuse such a
+    /// method.
+    impl[T] NotAResult for [] Probe<T> => None
+}
+
+/// Passes an argument that is `Clone` to an intercepted method. The interceptor can call the method
+/// any number of times.
 pub trait CloneArgument<T> {
-    /// The argument itself for the last call, and a clone for the others.
+    /// Takes the stored argument if this is the last call of the method, and clones it otherwise.
     fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T>;
 
-    /// Which of the two answers this is.
+    /// Returns `true`, because the argument's type implements `Clone`.
     fn is_clone(&self) -> bool {
         true
     }
@@ -80,12 +117,13 @@ impl<T: Clone> CloneArgument<T> for &Probe<T> {
     }
 }
 
-/// An argument that can be passed once.
+/// Passes an argument that is not known to be `Clone` to an intercepted method. The interceptor can
+/// call the method only once.
 pub trait MoveArgument<T> {
-    /// The argument for the last call, and nothing for the others.
+    /// Takes the stored argument if this is the last call of the method, and returns `None` otherwise.
     fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T>;
 
-    /// Which of the two answers this is.
+    /// Returns `false`, because the argument's type is not known to implement `Clone`.
     fn is_clone(&self) -> bool {
         false
     }
@@ -94,13 +132,13 @@ pub trait MoveArgument<T> {
 impl<T> MoveArgument<T> for Probe<T> {
     #[inline]
     fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T> {
-        argument.take_if(|_| is_last)
+        if is_last { argument.take() } else { None }
     }
 }
 
-/// A trait object that is a service.
+/// Provides the stub of a trait object type that can be a service, which means that it is `Send + Sync`.
 pub trait HasStub {
-    /// The answer.
+    /// Returns the description from which `Builder::stub_missing` registers the trait object's stub.
     fn stub(&self) -> Option<KnownStub>;
 }
 
@@ -110,46 +148,13 @@ impl<T: ?Sized + Service + Stubbable> HasStub for &Probe<T> {
     }
 }
 
-/// A trait object that is not `Send + Sync`.
+/// The fallback for a trait object type that is not `Send + Sync`. Such a type cannot be a service, so
+/// it has no stub.
 pub trait HasNoStub {
-    /// The answer.
+    /// Returns `None`, because the trait object has no stub.
     fn stub(&self) -> Option<KnownStub> {
         None
     }
 }
 
 impl<T: ?Sized> HasNoStub for Probe<T> {}
-
-/// An argument that a future keeps a copy of, since it may outlive the reference.
-#[diagnostic::on_unimplemented(
-    message = "a proxy cannot keep `&{Self}` until the future is polled",
-    label = "the future may outlive this reference, and what it refers to is not `Clone`",
-    note = "give the future the reference's lifetime, as in `fn get<'a>(&'a self, key: &'a Key) -> BoxFuture<'a, T>`"
-)]
-pub trait CopyArgument<'a> {
-    /// Makes the copy.
-    fn copy(&self) -> CopiedArgument<'a, Self>;
-}
-
-#[diagnostic::do_not_recommend]
-impl<'a, T: ?Sized + ToOwned<Owned: Send + Sync + 'a>> CopyArgument<'a> for T {
-    fn copy(&self) -> CopiedArgument<'a, T> {
-        CopiedArgument(Box::new(self.to_owned()))
-    }
-}
-
-/// A copy of what a reference refers to. Its type does not name the copy's, so that a `T` which
-/// cannot be copied gets one error and not one for each use.
-pub struct CopiedArgument<'a, T: ?Sized>(Box<dyn Borrow<T> + Send + Sync + 'a>);
-
-/// Makes the copy.
-pub fn copy_argument<'a, T: ?Sized + CopyArgument<'a>>(argument: &T) -> CopiedArgument<'a, T> {
-    argument.copy()
-}
-
-impl<T: ?Sized> CopiedArgument<'_, T> {
-    /// A reference in place of the original.
-    pub fn as_argument(&self) -> &T {
-        Borrow::borrow(&*self.0)
-    }
-}

@@ -1,4 +1,4 @@
-//! Stubs, as fallbacks and stand-ins.
+//! Stubs for tests: implementations of a `#[proxy]` trait in which every method panics.
 
 use std::any::type_name;
 use std::fmt;
@@ -14,8 +14,10 @@ use crate::key::{Key, Service, Type};
 use crate::registrations::Entry;
 use crate::typed::put;
 
-/// A trait object that has a stub. [`#[proxy]`](macro@crate::proxy) implements it; name it only in
-/// bounds.
+/// A trait object type for which the container can create a [`Stub`], whose methods all panic.
+///
+/// `dyn Trait` implements `Stubbable` if the trait is marked [`#[proxy]`](macro@crate::proxy). Do not
+/// implement it by hand. Use it as a bound in generic code that calls [`Builder::stub`].
 #[diagnostic::on_unimplemented(
     message = "`{Self}` has no proxy",
     note = "put `#[container::proxy]` on the trait, and on each supertrait other than `Send`, `Sync`, `Debug`, `Display` and `Error`"
@@ -25,67 +27,153 @@ pub trait Stubbable: FromStub {}
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized + FromStub> Stubbable for T {}
 
-/// What `#[proxy]` implements. Its impls cannot carry the attribute above, which needs the prelude.
+/// Converts a stub to the trait object type `Self`. `#[proxy]` implements this trait for `dyn Trait`.
+///
+/// This trait is separate from [`Stubbable`] for the sake of compiler errors. The impl of `Stubbable`
+/// needs `#[diagnostic::do_not_recommend]`, and generated code cannot use that attribute, because it
+/// does not resolve under `#[no_implicit_prelude]`.
 pub trait FromStub {
-    /// Gives the stub as the trait object.
+    /// Coerces the stub to the trait object that it stands in for.
     fn from_stub(stub: Arc<Stub<Self>>) -> Arc<Self>;
 }
 
-/// What [`Builder::stub`] registers: a `T` whose methods all panic.
+/// A placeholder implementation of the trait object `T`, in which every method panics.
+///
+/// [`Builder::stub`] registers a `Stub` for a dependency that a test needs in order to build the
+/// container, but never calls.
 pub struct Stub<T: ?Sized>(PhantomData<fn(&T)>);
 
-/// What `#[proxy]` submits for a trait without generics: the stubs of `dyn Trait` and of
-/// `dyn Trait + Send + Sync`.
+/// An `inventory` entry through which [`Builder::stub_missing`] finds the stubs of one trait.
+///
+/// `#[proxy]` submits an entry for each trait without generics. The function returns the stubs of
+/// `dyn Trait` and of `dyn Trait + Send + Sync`, with `None` for a type that cannot be a service.
 pub struct KnownStubs(pub fn() -> [Option<KnownStub>; 2]);
 
 inventory::collect!(KnownStubs);
 
-/// Every proxied trait compiles this, so it is less than a registration.
+/// Describes the stub of one trait object type, so that [`Builder::stub_missing`] can register the stub.
+///
+/// Every `#[proxy]` trait compiles a `KnownStub`, even if the program uses no stubs. It therefore stores
+/// much less than a full registration, which would take longer to compile.
 pub struct KnownStub {
+    /// The trait object type that the stub implements.
     service: Type,
-    /// A whole `Type` would cost more to compile, and nothing asks for the stub as itself.
+    /// Returns the name of the stub's own type. The name is enough, because nothing resolves the stub by
+    /// its own type, and a full `Type` would take longer to compile.
     stub_name: fn() -> &'static str,
+    /// Creates the stub, and converts it to the trait object.
     cast: OwnCast,
 }
 
 impl KnownStub {
+    /// Returns the description of the stub for the trait object type `T`.
     pub(super) const fn of<T: ?Sized + Service + Stubbable>() -> Self {
         let cast = &MakeStub::<T>(PhantomData);
         Self { service: Type::of::<T>(), stub_name: type_name::<Stub<T>>, cast }
     }
 }
 
-/// A cast that ignores its instance, and makes a stub.
+/// A conversion to the trait object `T` that ignores the instance it is given, and returns a new stub.
 struct MakeStub<T: ?Sized>(PhantomData<fn(&T)>);
 
 put!([T: ?Sized + Service + Stubbable] MakeStub<T> => T, |self, _| T::from_stub(Arc::new(Stub(PhantomData))));
 
-/// Has the compiler check, where the trait is declared, that its supertraits have proxies.
+/// Fails to compile if a supertrait of `T` lacks `#[proxy]`. Generated code calls this function, so that
+/// the user sees the error where the trait is declared.
 pub const fn expect_proxy<T: ?Sized + Stubbable>() {}
 
 impl Builder {
-    /// Registers a [fallback](Registration::if_absent) for a [proxied](macro@crate::proxy) trait, whose
-    /// methods panic and say which was called. Needs the feature `proxy`.
+    /// Registers a stub for the trait object `T`: an implementation in which every method panics. Needs
+    /// the feature `proxy`.
+    ///
+    /// Use a stub in a test for a dependency that the test never calls. The panic message names the
+    /// method, and says how to register a mock. The trait must be marked
+    /// [`#[proxy]`](macro@crate::proxy).
+    ///
+    /// The stub is a [fallback](Registration::if_absent), so any other registration of `T` takes
+    /// precedence.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use container::Container;
+    /// use std::panic::{AssertUnwindSafe, catch_unwind};
+    ///
+    /// #[container::proxy]
+    /// trait Mailer: Send + Sync {
+    ///     fn send(&self, text: &str);
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.stub::<dyn Mailer>();
+    /// let app = services.build()?;
+    ///
+    /// // The stub can be resolved, but calling it panics.
+    /// let mailer = app.resolve::<dyn Mailer>()?;
+    /// assert!(catch_unwind(AssertUnwindSafe(|| mailer.send("hello"))).is_err());
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     #[track_caller]
     pub fn stub<T: ?Sized + Service + Stubbable>(&mut self) -> Registration<'_, Stub<T>> {
         self.register(|| Stub(PhantomData)).implements(T::from_stub).if_absent()
     }
 
-    /// Has [`build`](Self::build) give a [stub](Self::stub) to each required dependency that nothing
-    /// provides, if it is a proxied trait without generics. Needs the feature `proxy`.
+    /// Makes [`build`](Self::build) fill each missing dependency with a stub, in which every method
+    /// panics. Needs the feature `proxy`.
     ///
-    /// The setting holds for registrations before and after this call, and in forks and children. An `Option`
-    /// or `Vec` parameter never gets such a stub.
+    /// A test can then register only the services that it uses. A dependency gets a stub if it is
+    /// required, nothing provides it, and its trait is marked [`#[proxy]`](macro@crate::proxy) and has
+    /// no generics. For a generic trait, call [`stub`](Self::stub). An `Option` or `Vec` parameter never
+    /// gets one of these stubs.
+    ///
+    /// The setting applies to registrations made before and after this call. Forks and child containers
+    /// inherit it.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use container::Container;
+    /// use std::sync::Arc;
+    ///
+    /// #[container::proxy]
+    /// trait Mailer: Send + Sync {
+    ///     fn send(&self, text: &str);
+    /// }
+    ///
+    /// struct Checkout {
+    ///     mailer: Arc<dyn Mailer>,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|mailer: Arc<dyn Mailer>| Checkout { mailer });
+    /// services.stub_missing();
+    ///
+    /// // No `Mailer` is registered, but the container builds.
+    /// let app = services.build()?;
+    /// assert!(app.resolve::<Checkout>().is_ok());
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     #[track_caller]
     pub fn stub_missing(&mut self) {
         self.declared.stand_ins = Some((stub_for, Location::caller()));
     }
 }
 
+/// Creates the registration of a stub for the missing dependency `key`. Returns `None` if the dependency
+/// is a factory with an argument, or is not a `#[proxy]` trait without generics.
 fn stub_for(key: Key) -> Option<Entry> {
-    let mut known = inventory::iter::<KnownStubs>().flat_map(|it| it.0()).flatten();
-    let is_it = |known: Type| known == key.service || key.service.is_only_named(known.name());
-    let known = known.find(|it| is_it(it.service) && !key.takes_argument())?;
+    if key.takes_argument() {
+        return None;
+    }
+    // A type that no registration mentions may be known only by its name, so compare the names too.
+    let is_wanted = |known: &KnownStub| {
+        known.service == key.service || key.service.is_only_named(known.service.name())
+    };
+    let mut stubs = inventory::iter::<KnownStubs>().flat_map(|KnownStubs(list)| list()).flatten();
+    let known = stubs.find(is_wanted)?;
+
+    // Register `()` on a temporary builder, and make that registration appear to provide the stub. All
+    // traits can then share one constructor, because `known.cast` creates the actual stub.
     let mut services = Builder::default();
     let stub = Type::OnlyNamed((known.stub_name)());
     services.register(|| ()).if_absent().disguise(stub, known.service, known.cast);
@@ -93,6 +181,8 @@ fn stub_for(key: Key) -> Option<Entry> {
 }
 
 impl<T: ?Sized> Stub<T> {
+    /// Panics with a message that names the method which was called on the stub. `#[proxy]` uses this
+    /// function as the body of every stub method.
     #[doc(hidden)]
     #[track_caller]
     pub fn called(names: &'static MethodNames) -> ! {
@@ -105,6 +195,7 @@ impl<T: ?Sized> Stub<T> {
     }
 }
 
+// These impls let a stubbed trait have `Debug`, `Display` or `Error` as a supertrait.
 impl<T: ?Sized> fmt::Debug for Stub<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Display::fmt(self, f)
