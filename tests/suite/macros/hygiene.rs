@@ -1,4 +1,4 @@
-//! The macros accept ordinary code, and add no warning to it.
+//! Checks that the macros accept ordinary code, and that the generated code causes no warnings.
 #![deny(warnings)]
 #![allow(clippy::type_complexity, reason = "nested tuples are under test")]
 
@@ -6,13 +6,17 @@ use container::{Inject, injectable};
 
 use crate::prelude::*;
 
+/// A deprecated service. Generated code that mentions this type causes a warning, unless the macro copies
+/// the user's `allow` or `expect` attribute.
 #[deprecated]
 struct Old;
 
+/// A derived service that allows the lint on the struct.
 #[allow(deprecated)]
 #[derive(Inject)]
 struct HoldsOld(#[expect(dead_code)] Arc<Old>);
 
+/// A service that allows the lint on its `impl` block.
 struct TakesOld;
 
 #[allow(deprecated)]
@@ -23,6 +27,7 @@ impl TakesOld {
     }
 }
 
+/// A service whose constructor expects the lint, and is itself deprecated.
 struct Legacy;
 
 #[injectable]
@@ -34,6 +39,7 @@ impl Legacy {
     }
 }
 
+/// A proxied trait that uses a deprecated type, and has a deprecated method.
 #[allow(deprecated)]
 #[container::proxy]
 trait UsesOld: Send + Sync {
@@ -89,9 +95,14 @@ fn a_named_field_after_a_tuple_field_gets_the_named_service() {
         s.register_type::<Plain>();
         s.register_type::<Generic<u8>>();
     });
-    let (plain, generic) = (app.resolve::<Plain>().unwrap(), app.resolve::<Generic<u8>>().unwrap());
-    for ((first, (absent, lazy)), named) in [(&plain.0, &plain.1), (&generic.0, &generic.1)] {
-        assert_eq!((**first, absent.is_none(), *lazy.get().unwrap(), **named), (1, true, 1, 2));
+    let plain = app.resolve::<Plain>().unwrap();
+    let generic = app.resolve::<Generic<u8>>().unwrap();
+    for (tuple, named) in [(&plain.0, &plain.1), (&generic.0, &generic.1)] {
+        let (first, (absent, lazy)) = tuple;
+        assert_eq!(**first, 1);
+        assert!(absent.is_none());
+        assert_eq!(*lazy.get().unwrap(), 1);
+        assert_eq!(**named, 2);
     }
 }
 
@@ -109,12 +120,13 @@ fn implements_accepts_a_type_alias_after_the_keyword_type() {
     impl Mailer for Smtp {}
 
     let app = build(|s| _ = s.register_type::<Smtp>());
-    app.resolve::<Checked>()
-        .and(app.get::<DynMailer>())
-        .and(app.resolve::<dyn Send + Sync>())
-        .unwrap();
+    app.resolve::<Checked>().unwrap();
+    app.get::<DynMailer>().unwrap();
+    app.resolve::<dyn Send + Sync>().unwrap();
 }
 
+/// Uses the macros where lints are forbidden. An `#[allow]` for one of these lints in generated code would
+/// be a compile error.
 #[forbid(unused_qualifications, unused_imports, deprecated, unknown_lints)]
 mod forbidding {
     use std::sync::Arc;
@@ -128,6 +140,7 @@ mod forbidding {
     pub struct Strictly(pub Option<Arc<dyn Strict>>);
 }
 
+/// Uses the macros without the standard prelude, so generated code must use absolute paths.
 #[no_implicit_prelude]
 mod bare {
     #[::container::proxy]

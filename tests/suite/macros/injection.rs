@@ -1,3 +1,4 @@
+//! Checks how `#[derive(Inject)]` and `#[injectable]` construct and register services.
 #![warn(clippy::pedantic, unused_qualifications)]
 
 use container::{Inject, Injectable, injectable};
@@ -6,12 +7,14 @@ use plugin_host::Format;
 
 use crate::prelude::*;
 
+/// Builds a container with the type `T` and the services that `wire` registers, and resolves `T`.
 fn resolved<T: Injectable>(wire: impl FnOnce(&mut Builder)) -> Arc<T> {
     let mut services = wired(wire);
     services.register_type::<T>();
     services.build().unwrap().resolve::<T>().unwrap()
 }
 
+/// Registers two `u8` services: 1 without a name, and 2 with the name "two".
 fn numbers(services: &mut Builder) {
     services.instance(Arc::new(1_u8));
     services.instance(Arc::new(2_u8)).named("two");
@@ -39,11 +42,14 @@ fn field_attributes_choose_the_value_of_each_field() {
         both: u8,
         all: Vec<Alias>,
     }
-    let it = resolved::<Fields>(numbers);
-    assert_eq!(
-        [it.default, *it.plain, it.r#type, *it.named, it.cloned, it.both, *it.all[1]],
-        [0, 1, 3, 2, 1, 2, 2]
-    );
+    let fields = resolved::<Fields>(numbers);
+    assert_eq!(fields.default, 0);
+    assert_eq!(*fields.plain, 1);
+    assert_eq!(fields.r#type, 3);
+    assert_eq!(*fields.named, 2);
+    assert_eq!(fields.cloned, 1);
+    assert_eq!(fields.both, 2);
+    assert_eq!(*fields.all[1], 2);
 }
 
 #[test]
@@ -74,16 +80,22 @@ fn derive_supports_tuple_unit_and_generic_structs() {
 
     assert_eq!(*resolved::<Unit>(|_| {}), Unit);
     let tuple = resolved::<Tuple>(numbers);
-    assert_eq!((tuple.0, *tuple.1), (9, 2));
-    let it = resolved::<Generic<str>>(|s| {
+    assert_eq!(tuple.0, 9);
+    assert_eq!(*tuple.1, 2);
+    let generic = resolved::<Generic<str>>(|s| {
         numbers(s);
         s.instance::<str>("text".into());
     });
-    assert_eq!((it.text(), it.cloned, it.default, it.array), ("text".into(), 1, 0, [7; 4]));
+    assert_eq!(generic.text(), "text");
+    assert_eq!(generic.cloned, 1);
+    assert_eq!(generic.default, 0);
+    assert_eq!(generic.array, [7; 4]);
 }
 
 #[test]
 fn derive_supports_more_fields_than_a_constructor_has_parameters() {
+    // Each `x` doubles the fields, so `Wide` has 256 plain fields and then a named one. That is too many
+    // even for 16 tuples of 16 parameters.
     macro_rules! wide {
         ([$($field:tt)*]) => {
             #[derive(Inject)]
@@ -93,8 +105,8 @@ fn derive_supports_more_fields_than_a_constructor_has_parameters() {
         ([$($field:tt)*] $_:tt $($more:tt)*) => { wide!([$($field)* $($field)*] $($more)*); };
     }
     wide!([Arc<u8>,] x x x x x x x x);
-    let it = resolved::<Wide>(numbers);
-    assert_eq!([*it.0, *it.255, *it.256], [1, 1, 2]);
+    let wide = resolved::<Wide>(numbers);
+    assert_eq!([*wide.0, *wide.255, *wide.256], [1, 1, 2]);
 }
 
 #[test]
@@ -103,8 +115,9 @@ fn lifetime_attributes_set_the_lifetime_of_the_registration() {
         ($($attribute:tt)*) => {{
             #[derive(Inject)]
             #[inject($($attribute)*)]
-            struct It;
-            build(|s| _ = s.register_type::<It>()).graph().nodes()[0].lifetime.unwrap().to_string()
+            struct Marked;
+            let app = build(|s| _ = s.register_type::<Marked>());
+            app.graph().nodes()[0].lifetime.unwrap().to_string()
         }};
     }
     let all = [
@@ -118,6 +131,7 @@ fn lifetime_attributes_set_the_lifetime_of_the_registration() {
     assert_eq!(all, ["transient", "singleton", "scoped", "per-thread", "per-resolve", "pooled(3)"]);
 }
 
+/// A service whose lifetime, name, traits and named dependency are all set by attributes.
 #[derive(Inject, Debug)]
 #[inject(singleton, name = "described")]
 #[inject(implements(Word, dyn std::fmt::Debug + Send + Sync))]
@@ -131,16 +145,17 @@ impl Word for Described {
 
 #[test]
 fn chained_options_override_the_attributes_of_a_type() {
-    let look = |app: Container, name| {
-        let [one, two] = [0; 2].map(|_| app.resolve_named::<dyn Word>(name).unwrap());
-        assert!(
-            app.contains::<dyn std::fmt::Debug + Send + Sync>() && !app.contains::<Described>()
-        );
-        (one.text(), Arc::ptr_eq(&one, &two))
+    // Returns the text of the named service, and whether two resolves return the same instance.
+    let text_and_is_shared = |app: Container, name| {
+        let first = app.resolve_named::<dyn Word>(name).unwrap();
+        let second = app.resolve_named::<dyn Word>(name).unwrap();
+        assert!(app.contains::<dyn std::fmt::Debug + Send + Sync>());
+        assert!(!app.contains::<Described>());
+        (first.text(), Arc::ptr_eq(&first, &second))
     };
     let mut services = wired(numbers);
     services.register_type::<Described>();
-    assert_eq!(look(services.build().unwrap(), "described"), ("2".into(), true));
+    assert_eq!(text_and_is_shared(services.build().unwrap(), "described"), ("2".into(), true));
 
     let mut services = wired(numbers);
     services.instance(Arc::new(3_u8)).named("three");
@@ -150,12 +165,13 @@ fn chained_options_override_the_attributes_of_a_type() {
         .named("other")
         .using::<u8>("three")
         .implements::<dyn Word>(|it| it);
-    assert_eq!(look(services.build().unwrap(), "other"), ("3".into(), false));
+    assert_eq!(text_and_is_shared(services.build().unwrap(), "other"), ("3".into(), false));
 }
 
 #[test]
 fn wiring_errors_point_to_the_call_of_register_type() {
-    let (text, line) = (problem(Missing, |s| _ = s.register_type::<Described>()), line!());
+    let line = line!() + 1;
+    let text = problem(Missing, |s| _ = s.register_type::<Described>());
     says(&text, &["missing: u8 \"two\"", &format!("({}:{line})", file!())]);
 }
 
@@ -184,7 +200,7 @@ fn injectable_accepts_plain_fallible_and_async_constructors() {
 
         #[inject]
         fn checked(#[inject(cloned)] n: u8) -> Fallible<Self> {
-            n.is_multiple_of(2).then_some(Self(n)).ok_or(std::fmt::Error)
+            if n.is_multiple_of(2) { Ok(Self(n)) } else { Err(std::fmt::Error) }
         }
     }
 
@@ -223,7 +239,11 @@ fn injectable_accepts_plain_fallible_and_async_constructors() {
 #[test]
 fn generated_code_ignores_shadowed_names() {
     #[no_implicit_prelude]
-    #[allow(dead_code, non_camel_case_types, reason = "they are there to be in the way")]
+    #[allow(
+        dead_code,
+        non_camel_case_types,
+        reason = "these items exist only to shadow other names"
+    )]
     mod hostile {
         struct Result;
         struct Ok;
@@ -249,19 +269,20 @@ fn generated_code_ignores_shadowed_names() {
             }
         }
     }
-    assert_eq!(
-        [resolved::<hostile::Derived>(numbers).0, resolved::<hostile::Constructed>(numbers).0],
-        [1, 1]
-    );
+    assert_eq!(resolved::<hostile::Derived>(numbers).0, 1);
+    assert_eq!(resolved::<hostile::Constructed>(numbers).0, 1);
 }
 
+/// A trait that every service implements, for tests that need some trait in `implements(...)`.
 trait Any: Send + Sync {}
 impl<T: Send + Sync> Any for T {}
 
+/// A `Format` in this crate that `register_auto` finds, in addition to those in the plug-in crates.
 #[derive(Inject)]
 #[inject(auto, implements(Format))]
 pub struct Local;
-const LOCAL_LINE: u32 = line!() - 3;
+/// The number of the line that has the `#[derive(Inject)]` of `Local`.
+const LOCAL_LINE: u32 = line!() - 4;
 
 impl Format for Local {
     fn name(&self) -> &'static str {
@@ -275,14 +296,16 @@ fn register_auto_registers_the_types_of_three_crates_once_and_in_a_fixed_order()
     services.register_auto();
     let app = services.build().unwrap();
     let names: Vec<_> =
-        app.resolve_all::<dyn Format>().unwrap().iter().map(|it| it.name()).collect();
+        app.resolve_all::<dyn Format>().unwrap().iter().map(|format| format.name()).collect();
     assert_eq!(names, ["csv", "json", "yaml", "local"]);
     let location = app.graph().nodes()[3].location.unwrap();
-    assert_eq!((location.file(), location.line()), (file!(), LOCAL_LINE));
+    assert_eq!(location.file(), file!());
+    assert_eq!(location.line(), LOCAL_LINE);
 }
 
 #[test]
 fn inject_attributes_work_inside_cfg_attr() {
+    // A library writes its attributes this way if `container` is an optional dependency.
     struct Server(u8, u8, u8);
 
     #[cfg_attr(test, container::injectable)]

@@ -1,4 +1,4 @@
-//! The derive and attribute macros.
+//! Tests of `#[derive(Inject)]` and `#[injectable]`.
 
 mod hygiene;
 pub mod injection;

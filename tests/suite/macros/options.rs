@@ -1,4 +1,4 @@
-//! What the builder offers beyond plain constructors, through the macros.
+//! Checks that the macros support borrowed parameters, factory arguments, hooks and tasks.
 #![warn(clippy::pedantic, unused_qualifications)]
 
 use std::sync::Weak;
@@ -96,14 +96,16 @@ fn several_argument_fields_become_one_tuple_argument_of_the_factory() {
     });
     let reports = app.get::<Factory<Report<&str>, (u16, &str)>>().unwrap();
     let report = reports.create_with((2026, "sales")).unwrap();
-    assert_eq!((report.year, report.pages, report.title), (2026, 2, "sales"));
+    assert_eq!(report.year, 2026);
+    assert_eq!(report.pages, 2);
+    assert_eq!(report.title, "sales");
 }
 
 #[test]
 fn attributes_can_set_eager_hooks_and_tasks() {
     #[derive(Inject)]
-    #[inject(singleton, eager, on_create = |it| it.log.push_ok("created"))]
-    #[inject(on_dispose_with = |it, outcome| it.log.push_ok(format!("{outcome:?}")))]
+    #[inject(singleton, eager, on_create = |cache| cache.log.push_ok("created"))]
+    #[inject(on_dispose_with = |cache, outcome| cache.log.push_ok(format!("{outcome:?}")))]
     struct Cache {
         log: Arc<Log>,
     }
@@ -130,6 +132,7 @@ fn attributes_can_set_eager_hooks_and_tasks() {
     });
     assert_eq!(log.take(), ["created"]);
     block_on(app.run(async {
+        // Yield a few times, so that both tasks start before the application stops.
         for _ in 0..3 {
             pause().await;
         }

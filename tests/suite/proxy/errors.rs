@@ -1,4 +1,5 @@
-//! What an interceptor can learn of errors and arguments, and its answer after `proceed`.
+//! Checks how an interceptor reads errors, detects `&mut` arguments and refuses a call after `proceed`,
+//! and the advice that it gets for generic traits.
 
 use std::borrow::Cow;
 use std::error::Error as StdError;
@@ -13,12 +14,19 @@ use futures_util::FutureExt;
 use crate::prelude::*;
 use crate::support::interceptors::Retry;
 
+/// A `'static` error, which an interceptor can downcast.
 #[derive(Debug, Default)]
 struct Busy;
+
+/// An error that borrows, which an interceptor can display but not downcast.
 #[derive(Debug)]
 struct Unexpected<'a>(&'a str);
+
+/// An error that implements `Debug` but not `Display`.
 #[derive(Debug)]
 struct OnlyDebug;
+
+/// A type that implements no traits, not even `Debug` or `Clone`.
 struct Opaque;
 
 impl fmt::Display for Busy {
@@ -36,29 +44,35 @@ impl fmt::Display for Unexpected<'_> {
 impl StdError for Busy {}
 impl StdError for Unexpected<'_> {}
 
-/// Logs each error, with a `!` if it is a `Busy`.
-struct Reads(Log);
+/// An interceptor that logs `fine` for a success, and the error's text for a failure. It appends `!` if
+/// the error can be downcast to `Busy`.
+struct LogErrors(Log);
 
-impl Reads {
-    fn read<R: Reply>(&self, reply: R) -> R {
+impl LogErrors {
+    fn log<R: Reply>(&self, reply: R) -> R {
         assert_eq!(reply.is_err(), reply.error().is_some());
-        self.0.push(reply.error().map_or("fine".into(), |error| {
-            format!("{error:#}{}", error.downcast_ref::<Busy>().map_or("", |_| "!"))
-        }));
+        match reply.error() {
+            Some(error) if error.downcast_ref::<Busy>().is_some() => {
+                self.0.push(format!("{error:#}!"))
+            }
+            Some(error) => self.0.push(format!("{error:#}")),
+            None => self.0.push("fine"),
+        }
         reply
     }
 }
 
-impl Interceptor for Reads {
+impl Interceptor for LogErrors {
     fn intercept<C: Call>(&self, call: C) -> C::Reply {
-        self.read(call.proceed())
+        self.log(call.proceed())
     }
 
     async fn intercept_async<C: AsyncCall>(&self, call: C) -> C::Reply {
-        self.read(call.proceed().await)
+        self.log(call.proceed().await)
     }
 }
 
+/// Returns a builder in which `service` is registered, and is intercepted by `interceptor`.
 fn wired_with<T, I>(service: Arc<T>, interceptor: I) -> Builder
 where
     T: ?Sized + Service + Interceptable<I>,
@@ -71,14 +85,21 @@ where
     })
 }
 
-fn through<T: ?Sized + Service + Interceptable<I>, I: Interceptor>(it: Arc<T>, by: I) -> Arc<T> {
-    wired_with(it, by).build().unwrap().resolve().unwrap()
+/// Returns `service` wrapped in a proxy that passes each call through `interceptor`.
+fn through<T, I>(service: Arc<T>, interceptor: I) -> Arc<T>
+where
+    T: ?Sized + Service + Interceptable<I>,
+    I: Interceptor,
+{
+    wired_with(service, interceptor).build().unwrap().resolve().unwrap()
 }
 
+/// A module with its own `Result` alias, in the style of `std::io`.
 mod own {
     pub type Result<T> = std::result::Result<T, super::Busy>;
 }
 
+/// An alias that hides both the `Result` and its borrowing error from the macro.
 type Parsed<'a, T> = Result<T, Unexpected<'a>>;
 
 #[test]
@@ -139,14 +160,31 @@ fn every_error_can_be_displayed_and_static_errors_can_be_downcast() {
     }
     impl Fails for A {}
     let log = Log::default();
-    let it = through::<dyn Fails, _>(Arc::new(A), Reads(log.clone()));
+    let fails = through::<dyn Fails, _>(Arc::new(A), LogErrors(log.clone()));
 
-    _ = (it.plain(), it.ok(), it.wrapped(), it.context(), it.own(), it.alias(""));
+    fails.plain();
+    _ = fails.ok();
+    _ = fails.wrapped();
+    _ = fails.context();
+    _ = fails.own();
+    _ = fails.alias("");
     assert_eq!(log.take(), ["fine", "fine", "saving: busy!", "busy: full!", "busy!", "busy!"]);
-    _ = (it.boxed(), it.local(), block_on(it.later("")), it.text(), it.debug(), it.opaque());
+
+    _ = fails.boxed();
+    _ = fails.local();
+    _ = block_on(fails.later(""));
+    _ = fails.text();
+    _ = fails.debug();
+    _ = fails.opaque();
     let opaque = std::any::type_name::<Opaque>();
     assert_eq!(log.take(), ["busy!", "busy!", "busy!", "text", "OnlyDebug", opaque]);
-    _ = (it.named(&String::from("word")), it.elided(), it.hidden(), it.lent(), it.by_reference());
+
+    // These errors borrow, so none of them can be downcast.
+    _ = fails.named(&String::from("word"));
+    _ = fails.elided();
+    _ = fails.hidden();
+    _ = fails.lent();
+    _ = fails.by_reference();
     assert_eq!(
         log.take(),
         ["unexpected word", "unexpected elided", "unexpected hidden", "busy", "busy"]
@@ -168,13 +206,15 @@ fn a_generic_error_can_be_downcast_only_with_a_static_bound() {
     }
     impl Jobs<Busy, Busy, u8> for A {}
     let log = Log::default();
-    let it = through::<dyn Jobs<Busy, Busy, u8>, _>(Arc::new(A), Reads(log.clone()));
-    _ = (it.lasting(), it.any());
+    let jobs = through::<dyn Jobs<Busy, Busy, u8>, _>(Arc::new(A), LogErrors(log.clone()));
+    _ = jobs.lasting();
+    _ = jobs.any();
     assert_eq!(log.take(), ["busy!", "busy"]);
 }
 
 #[test]
 fn a_retry_can_skip_calls_that_have_a_mutable_argument() {
+    /// An interceptor that retries only the methods without a `&mut` argument.
     struct Careful;
     impl Interceptor for Careful {
         fn intercept<C: Call>(&self, call: C) -> C::Reply {
@@ -192,6 +232,7 @@ fn a_retry_can_skip_calls_that_have_a_mutable_argument() {
     #[async_trait]
     trait Files: Send + Sync {
         fn upload(&self, from: &mut dyn io::Read) -> io::Result<u64> {
+            // The first call drains the reader and fails. A retry would read nothing, and wrongly succeed.
             match io::copy(from, &mut io::sink())? {
                 0 => Ok(0),
                 _ => Err(io::ErrorKind::TimedOut.into()),
@@ -207,25 +248,35 @@ fn a_retry_can_skip_calls_that_have_a_mutable_argument() {
         }
     }
     impl Files for A {}
-    let (files, calls, mut list) =
-        (through::<dyn Files, _>(Arc::new(A), Careful), Counter::default(), Vec::new());
+    let files = through::<dyn Files, _>(Arc::new(A), Careful);
     assert_eq!(files.upload(&mut &b"12345"[..]).unwrap_err().kind(), io::ErrorKind::TimedOut);
-    assert!(block_on(files.list(&mut list)).is_err() && files.ping(&calls).is_err());
-    assert_eq!((list, calls.get()), (vec![1], 3));
+
+    let mut list = Vec::new();
+    assert!(block_on(files.list(&mut list)).is_err());
+    assert_eq!(list, [1]);
+
+    let calls = Counter::default();
+    assert!(files.ping(&calls).is_err());
+    assert_eq!(calls.get(), 3);
 }
 
 #[test]
 fn a_refuser_can_return_an_error_after_proceed() {
+    /// An interceptor that starts each call, and then replaces the result with `Busy` where it can.
     struct NoWaiting;
     impl Interceptor for NoWaiting {
         fn intercept<C: Call>(&self, call: C) -> C::Reply {
-            let (refuser, reply) = (call.refuser(), call.proceed());
-            refuser.map_or(reply, |it| it.refuse(Busy))
+            let refuser = call.refuser();
+            let reply = call.proceed();
+            match refuser {
+                Some(refuser) => refuser.refuse(Busy),
+                None => reply,
+            }
         }
         async fn intercept_async<C: AsyncCall>(&self, call: C) -> C::Reply {
             let refuser = call.refuser().unwrap();
             let reply = call.proceed().now_or_never().unwrap_or_else(|| refuser.refuse(Busy));
-            assert!(reply.error().is_some_and(|it| it.downcast_ref::<Busy>().is_some()));
+            assert!(reply.error().is_some_and(|error| error.downcast_ref::<Busy>().is_some()));
             reply
         }
     }
@@ -245,7 +296,8 @@ fn a_refuser_can_return_an_error_after_proceed() {
     impl Sink for A {}
     let sink = through::<dyn Sink, _>(Arc::new(A), NoWaiting);
     assert!(block_on(sink.send(Opaque)).unwrap_err().is::<Busy>());
-    assert_eq!((sink.store(Opaque), sink.count()), (Err("busy".into()), 7));
+    assert_eq!(sink.store(Opaque), Err("busy".into()));
+    assert_eq!(sink.count(), 7);
 }
 
 #[test]
@@ -253,7 +305,7 @@ fn a_generic_trait_that_hides_a_result_or_a_clone_gets_advice() {
     #[proxy]
     trait Handler<Output>: Send + Sync {
         fn handle(&self) -> Output {
-            panic!("it is never called")
+            panic!("the test never calls this method")
         }
     }
     #[proxy]
@@ -276,15 +328,16 @@ fn a_generic_trait_that_hides_a_result_or_a_clone_gets_advice() {
 
     let [hidden] = &advice(wired_with::<dyn Handler<io::Result<()>>, _>(Arc::new(A), Retry))[..]
     else {
-        panic!()
+        panic!("expected exactly one piece of advice")
     };
     says(hidden, &["errors.rs:", "Handler::handle", "Err for a success", "Result<Output>"]);
     let [once] = &advice(wired_with::<dyn Store<u8, Busy>, _>(Arc::new(A), Retry))[..] else {
-        panic!()
+        panic!("expected exactly one piece of advice")
     };
     says(once, &["cannot repeat Store::put", "Item", "`Clone` bound"]);
     assert_eq!(advice(wired_with::<dyn Handler<u8>, _>(Arc::new(A), Retry)), [""; 0]);
     assert_eq!(advice(wired_with::<dyn Bounded<u8>, _>(Arc::new(A), Retry)), [""; 0]);
+    // `Traced` never retries, so an argument that cannot be cloned is no problem.
     assert_eq!(
         advice(wired_with::<dyn Store<u8, Busy>, _>(Arc::new(A), Traced::default())),
         [""; 0]

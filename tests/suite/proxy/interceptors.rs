@@ -1,4 +1,4 @@
-//! Interceptors: what they learn, and what they can do with a call.
+//! Checks how interceptors observe, retry and refuse calls, and how they are registered.
 
 use std::fmt::Debug;
 
@@ -10,6 +10,7 @@ use futures_executor::block_on;
 use crate::prelude::*;
 use crate::support::interceptors::{Retry, Spy, panic_of, through};
 
+/// An interceptor that logs the result of `can_refuse`, and then refuses every call.
 struct Refuse(Log);
 
 impl Interceptor for Refuse {
@@ -24,13 +25,17 @@ impl Interceptor for Refuse {
     }
 }
 
+/// An argument that is not `Clone`, so a method that takes a `Token` cannot be retried.
 struct Token;
 
+/// An error that cannot be created from an `anyhow::Error`, so an interceptor cannot return one.
 #[derive(Debug, PartialEq)]
 struct Declined;
 
+/// An alias that hides the `Result` from the macro.
 type Outcome<T> = anyhow::Result<T>;
 
+/// A trait with sync and async methods, and with several kinds of arguments and errors.
 #[proxy]
 #[async_trait]
 trait Orders: Send + Sync {
@@ -42,12 +47,14 @@ trait Orders: Send + Sync {
     async fn count(&self) -> usize;
 }
 
-/// Fails its first two calls.
+/// An `Orders` service that counts its calls, and fails the first two.
 struct Flaky(Counter);
 
 impl Flaky {
+    /// Returns `error` for the first two calls. After that, returns the number of earlier calls.
     fn call<E>(&self, error: E) -> Result<usize, E> {
-        Some(self.0.bump()).filter(|&it| it >= 2).ok_or(error)
+        let earlier_calls = self.0.bump();
+        if earlier_calls >= 2 { Ok(earlier_calls) } else { Err(error) }
     }
 }
 
@@ -80,9 +87,11 @@ impl Orders for Flaky {
     }
 }
 
+/// Returns a new `Flaky` service behind `interceptor`, and the counter of the calls that reach the service.
 fn flaky(interceptor: impl Interceptor) -> (Arc<dyn Orders>, Counter) {
     let calls = Counter::default();
-    (through::<dyn Orders, _>(interceptor, Arc::new(Flaky(calls.clone()))), calls)
+    let orders = through::<dyn Orders, _>(interceptor, Arc::new(Flaky(calls.clone())));
+    (orders, calls)
 }
 
 #[test]
@@ -92,6 +101,7 @@ fn an_interceptor_sees_the_method_name_and_whether_the_call_failed() {
     assert_eq!(orders.charge(), Err(Declined));
     assert_eq!(block_on(orders.burn(Token)), Err("busy".into()));
     assert_eq!(orders.charge(), Ok(2));
+    // The interceptor does not see an async call until the future is polled.
     let unpolled = orders.count();
     assert_eq!(
         log.take(),
@@ -104,8 +114,10 @@ fn an_interceptor_sees_the_method_name_and_whether_the_call_failed() {
 #[test]
 fn references_and_clones_are_passed_to_each_attempt() {
     let mut seen = Vec::new();
-    assert_eq!(flaky(Retry).0.add("tea", "hot ".into(), &mut seen).unwrap(), 2);
-    assert_eq!(block_on(flaky(Retry).0.send("tea", "hot ".into(), &mut seen)).unwrap(), 2);
+    let (orders, _) = flaky(Retry);
+    assert_eq!(orders.add("tea", "hot ".into(), &mut seen).unwrap(), 2);
+    let (orders, _) = flaky(Retry);
+    assert_eq!(block_on(orders.send("tea", "hot ".into(), &mut seen)).unwrap(), 2);
     assert_eq!(seen, ["hot tea"; 6]);
 }
 
@@ -130,6 +142,7 @@ fn a_refused_call_never_reaches_the_service() {
     assert_eq!(errors, ["not allowed"; 4]);
     assert_eq!(log.take(), ["true"; 4]);
 
+    // These two methods cannot return the interceptor's error, so refusing them panics.
     says(
         &panic_of(|| orders.charge()),
         &["Orders::charge was refused: not allowed", "From<anyhow::Error>"],
@@ -150,12 +163,12 @@ fn interceptors_nest_like_decorators_and_appear_in_the_graph() {
         s.register(|log: &Log| Spy::<'1'>(log.clone())).singleton();
         s.register(|log: &Log| Spy::<'2'>(log.clone())).scoped();
         s.intercept::<dyn Orders, Spy<'1'>>();
-        s.intercept::<dyn Orders, Spy<'2'>>().when(|it| it.name() == Some("remote"));
+        s.intercept::<dyn Orders, Spy<'2'>>().when(|target| target.name() == Some("remote"));
     });
     for name in ["local", "remote"] {
         block_on(app.scope().resolve_named::<dyn Orders>(name).unwrap().count());
     }
-    assert_eq!(log.take(), ["1", "2", "1"].map(|it| format!("{it} async Orders::count")));
+    assert_eq!(log.take(), ["1", "2", "1"].map(|tag| format!("{tag} async Orders::count")));
     says(&app.graph().to_string(), &["decorated dyn Orders \"remote\"", "Spy<'1'>", "Spy<'2'>"]);
 }
 

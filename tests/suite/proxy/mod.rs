@@ -1,4 +1,4 @@
-//! Generated proxies and interceptors.
+//! Tests of `#[proxy]` and of interceptors.
 
 mod errors;
 mod interceptors;

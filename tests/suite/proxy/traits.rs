@@ -1,4 +1,4 @@
-//! `#[proxy]` on traits as people write them.
+//! Checks that `#[proxy]` supports the kinds of traits and method signatures that real programs have.
 #![warn(clippy::pedantic, unused_qualifications)]
 
 use std::borrow::Cow;
@@ -15,7 +15,8 @@ use mockall::automock;
 use crate::prelude::*;
 use crate::support::interceptors::{Retry, Spy, panic_of, through};
 
-/// The service behind a spy and a retry, and the spy's log.
+/// Wraps a service in the interceptors `Retry` (inner) and `Spy` (outer). Evaluates to the wrapped service
+/// and the spy's log.
 macro_rules! spied {
     ($object:ty, $service:expr) => {{
         let log = Log::default();
@@ -24,6 +25,7 @@ macro_rules! spied {
     }};
 }
 
+/// The real service behind the proxies of these tests. Each test implements its own trait for `Real`.
 #[derive(Debug)]
 struct Real(&'static str);
 
@@ -87,16 +89,20 @@ fn a_proxy_forwards_methods_with_borrows_patterns_default_bodies_and_cfg() {
     assert_eq!(Real::create(0).each().count(), 3);
     let (text, log) = spied!(dyn Text, Real("own"));
     let mut seen = String::new();
-    text.r#type(&mut |it| seen.push_str(it), "visited".into());
-    assert_eq!((text.own(), text.longer("a", "bc"), &*seen), ("own", "bc", "visited"));
-    assert_eq!((text.fill(&mut [0]), *text.sum((1, 2), Rc::new(0), 3)), (&[1][..], 6));
+    text.r#type(&mut |visited| seen.push_str(visited), "visited".into());
+    assert_eq!(seen, "visited");
+    assert_eq!(text.own(), "own");
+    assert_eq!(text.longer("a", "bc"), "bc");
+    assert_eq!(text.fill(&mut [0]), [1]);
+    assert_eq!(*text.sum((1, 2), Rc::new(0), 3), 6);
     assert!(text.overridden());
     assert_eq!(panic_of::<()>(|| text.abort()), "own");
     assert_eq!(text.shared(&mut [7]), [7]);
     let called = ["type", "own", "longer", "fill", "sum", "overridden", "abort", "shared"];
-    assert_eq!(log.take(), called.map(|it| format!("> Text::{it}")));
+    assert_eq!(log.take(), called.map(|method| format!("> Text::{method}")));
 }
 
+/// Defines a test of an async trait that has the given attributes, in the given order.
 macro_rules! async_trait_in_order {
     ($test:ident: $(#[$attribute:meta])*) => {
         #[test]
@@ -125,7 +131,8 @@ macro_rules! async_trait_in_order {
             assert_eq!(block_on(store.get("key", None)), "value");
             assert_eq!(block_on(store.pick(("first", 0), &mut count)), "first");
             block_on(store.clone().shared(&mut count));
-            assert_eq!((count, store.len()), (1, 1));
+            assert_eq!(count, 1);
+            assert_eq!(store.len(), 1);
             let called = ["> async Store::get", "> async Store::pick", "> async Store::shared", "> Store::len"];
             assert_eq!(log.take(), called);
         }
@@ -148,7 +155,8 @@ fn proxy_works_together_with_automock() {
     mock.expect_pay().once().returning(|cents| cents + 1);
     mock.expect_name().once().return_const("mock");
     let (bank, log) = spied!(dyn Bank, mock);
-    assert_eq!((block_on(bank.pay(1)), &*bank.name()), (2, "mock"));
+    assert_eq!(block_on(bank.pay(1)), 2);
+    assert_eq!(bank.name(), "mock");
     assert_eq!(log.take(), ["> async Bank::pay", "> Bank::name"]);
 }
 
@@ -174,12 +182,20 @@ fn methods_that_return_boxed_futures_are_intercepted_as_async() {
     let (sizes, log) = spied!(dyn Sizes, Real(""));
     let mut total = 0;
     assert_eq!(block_on(sizes.tied("abc", &mut total)), "tied");
+    assert_eq!(total, 3);
+
+    // This future outlives its argument.
     let elided = sizes.elided(&String::from("ab"));
-    assert_eq!((total, block_on(elided)), (3, 2));
+    assert_eq!(block_on(elided), 2);
+
+    // This future outlives the proxy too.
     let detached = sizes.detached(&[1]);
     drop(sizes);
     assert_eq!(block_on(detached), 1);
-    assert_eq!(log.take(), ["tied", "elided", "detached"].map(|it| format!("> async Sizes::{it}")));
+    assert_eq!(
+        log.take(),
+        ["tied", "elided", "detached"].map(|method| format!("> async Sizes::{method}"))
+    );
 }
 
 #[test]
@@ -200,7 +216,8 @@ fn a_proxy_forwards_the_methods_of_a_generic_trait_and_its_supertraits() {
         }
     }
     let (repo, log) = spied!(dyn Repo<u8>, Real("csv"));
-    assert_eq!((&*block_on(repo.save(7)), repo.name()), ("7", "csv"));
+    assert_eq!(block_on(repo.save(7)), "7");
+    assert_eq!(repo.name(), "csv");
     assert_eq!(format!("{repo:?}"), "Real(\"csv\")");
     assert_eq!(log.take(), ["> async Repo::save", "> Format::name"]);
 }
@@ -215,7 +232,8 @@ fn a_trait_without_send_and_sync_supertraits_can_be_intercepted_and_stubbed() {
     }
     impl Plain for Real {}
     let (plain, log) = spied!(dyn Plain + Send + Sync, Real(""));
-    assert_eq!((plain.answer(), log.take()), (42, vec!["> Plain::answer".to_owned()]));
+    assert_eq!(plain.answer(), 42);
+    assert_eq!(log.take(), ["> Plain::answer"]);
     let app = build(|s| {
         s.stub_missing();
         s.register(|_: Arc<dyn Plain + Send + Sync>| A);

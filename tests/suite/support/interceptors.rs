@@ -7,14 +7,17 @@ use container::proxy::{AsyncCall, Call, Interceptable, Interceptor, Reply};
 
 use crate::prelude::*;
 
-/// Logs each call and how it ended, after its tag.
+/// An interceptor that logs each call as `TAG Trait::method`, followed by `failed` if the call returns an
+/// error. A test can tell two spies apart by their tags.
 pub struct Spy<const TAG: char = '>'>(pub Log);
 
 impl<const TAG: char> Interceptor for Spy<TAG> {
     fn intercept<C: Call>(&self, call: C) -> C::Reply {
         self.0.push(format!("{TAG} {}", call.method()));
         let reply = call.proceed();
-        reply.is_err().then(|| self.0.push("failed"));
+        if reply.is_err() {
+            self.0.push("failed");
+        }
         reply
     }
 
@@ -23,25 +26,31 @@ impl<const TAG: char> Interceptor for Spy<TAG> {
         pause().await;
         let reply = call.proceed().await;
         pause().await;
-        reply.is_err().then(|| self.0.push("failed"));
+        if reply.is_err() {
+            self.0.push("failed");
+        }
         reply
     }
 }
 
-/// Makes up to three calls.
+/// An interceptor that calls a method until the method succeeds, at most three times.
 pub struct Retry;
 
 impl Interceptor for Retry {
     fn intercept<C: Call>(&self, mut call: C) -> C::Reply {
-        (0..2)
-            .map_while(|_| call.attempt())
-            .find(|it| !it.is_err())
-            .unwrap_or_else(|| call.proceed())
+        for _ in 0..2 {
+            match call.attempt() {
+                Some(reply) if !reply.is_err() => return reply,
+                Some(_) => continue,
+                None => break,
+            }
+        }
+        call.proceed()
     }
 
     async fn intercept_async<C: AsyncCall>(&self, mut call: C) -> C::Reply {
         for _ in 0..2 {
-            if let Some(reply) = call.attempt().await.filter(|it| !it.is_err()) {
+            if let Some(reply) = call.attempt().await.filter(|reply| !reply.is_err()) {
                 return reply;
             }
         }
@@ -49,6 +58,7 @@ impl Interceptor for Retry {
     }
 }
 
+/// Returns `service` wrapped in a proxy that passes each call through `interceptor`.
 pub fn through<T, I>(interceptor: I, service: Arc<T>) -> Arc<T>
 where
     T: ?Sized + Service + Interceptable<I>,
@@ -63,6 +73,7 @@ where
     app.resolve().unwrap()
 }
 
+/// Runs `work`, which must panic, and returns the panic message.
 pub fn panic_of<R: Debug>(work: impl FnOnce() -> R) -> String {
     let panic = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work)).unwrap_err();
     *panic.downcast().unwrap()
