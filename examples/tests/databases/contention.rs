@@ -153,15 +153,18 @@ async fn an_in_memory_database_with_the_manuals_pool_options_survives_a_cancelle
     let options = sqlx::sqlite::SqlitePoolOptions::new().test_before_acquire(false);
     let pool = options.connect("sqlite::memory:").await.unwrap();
     pool.execute(CREATE).await.unwrap();
+    let wait_until_idle = async || {
+        while pool.num_idle() < pool.size() as usize {
+            tokio::task::yield_now().await;
+        }
+    };
     for _ in 0..20 {
-        // Wait until every connection is idle, and then cancel a statement after its first poll.
-        with_timeout(async {
-            while pool.num_idle() < pool.size() as usize {
-                tokio::task::yield_now().await;
-            }
-        })
-        .await;
+        with_timeout(wait_until_idle()).await;
+        // Cancel a statement after its first poll.
         drop(Transaction::new(&pool).execute(INSERT).now_or_never());
+        // SQLite runs on another thread, so that poll may have started the `INSERT`. Wait for the rollback,
+        // because a second connection would find the table locked until then.
+        with_timeout(wait_until_idle()).await;
         assert_eq!(query_scalar::<_, i64>(COUNT).fetch_one(&pool).await.unwrap(), 0);
     }
 }
