@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use container::{Builder, Container, bind};
+use container::{Builder, Container, bind, decorate};
 
 use crate::adapters::{
-    Card, ConsoleMailer, Database, Invoice, OrderTable, OutboxTable, SystemClock, Transaction,
+    Card, ConsoleMailer, Database, FooterMailer, Invoice, OrderTable, OutboxTable, SystemClock,
+    Transaction,
 };
 use crate::checkout::Checkout;
 use crate::config::Config;
@@ -29,6 +30,7 @@ pub fn services(config: Config) -> Builder {
     services.register(ReceiptSender::new).singleton().task(ReceiptSender::work);
     bind!(services, || SystemClock => dyn Clock).singleton();
     bind!(services, ConsoleMailer::new => dyn Mailer).singleton();
+    decorate!(services, FooterMailer::new => dyn Mailer);
     bind!(services, || Card => dyn Payment).named("card");
     bind!(services, || Invoice => dyn Payment).named("invoice");
     services.include(storage);

@@ -61,7 +61,9 @@ async fn an_order_is_stored_with_its_time_and_mailed_once_even_if_another_mail_f
     }
     assert_eq!(
         *mailer.0.lock(),
-        [format!("guest@example.com: order 2 for guest: {item}, 9.05, paid by card")]
+        [format!(
+            "guest@example.com: order 2 for guest: {item}, 9.05, paid by card. Thank you for shopping at Corner Books!"
+        )]
     );
 
     let scope = app.scope();
@@ -146,9 +148,10 @@ buying an atlas
   order 2 for guest: an atlas, 39.00, paid by card
 buying a first edition
   payment declined: 1200.00 is over the card's limit of 500.00; rolled back
+  also available by invoice: due in 30 days
 sending receipts
   (mailer started)
-  mail from Corner Books to guest@example.com: order 2 for guest: an atlas, 39.00, paid by card
+  mail from Corner Books to guest@example.com: order 2 for guest: an atlas, 39.00, paid by card. Thank you for shopping at Corner Books!
 2 orders are stored
 ";
     assert_eq!(
@@ -162,7 +165,8 @@ fn a_configuration_with_a_bom_and_crlf_selects_the_payment_method() {
     let text = successful_stdout(run_checkout_with_config(Some(
         b"\xEF\xBB\xBFshop = 'S'\r\npayment = 'invoice'\r\ndatabase = 'orders.db'\r\n",
     )));
-    assert!(text.ends_with("1200.00, due in 30 days\n3 orders are stored\n"), "{text}");
+    let ending = "1200.00, due in 30 days. Thank you for shopping at S!\n3 orders are stored\n";
+    assert!(text.ends_with(ending), "{text}");
 }
 
 #[test]

@@ -8,6 +8,6 @@ pub mod transaction;
 
 pub use database::Database;
 pub use payment::{Card, Invoice};
-pub use system::{ConsoleMailer, SystemClock};
+pub use system::{ConsoleMailer, FooterMailer, SystemClock};
 pub use tables::{OrderTable, OutboxTable};
 pub use transaction::Transaction;

@@ -1,4 +1,4 @@
-//! The clock and the mailer that the shop uses outside of tests.
+//! The shop's clock and mailers.
 
 use std::sync::Arc;
 use std::time::UNIX_EPOCH;
@@ -34,5 +34,24 @@ impl Mailer for ConsoleMailer {
     fn send(&self, to: &str, text: &str) -> Result<()> {
         println!("  mail from {} to {to}: {text}", self.config.shop);
         Ok(())
+    }
+}
+
+/// A decorator that adds the shop's closing line to each message, and passes the message to another [`Mailer`].
+pub struct FooterMailer {
+    inner: Arc<dyn Mailer>,
+    config: Arc<Config>,
+}
+
+impl FooterMailer {
+    /// Wraps the mailer `inner`. `decorate!` passes the service to wrap as the first parameter, and injects the others.
+    pub fn new(inner: Arc<dyn Mailer>, config: Arc<Config>) -> Self {
+        Self { inner, config }
+    }
+}
+
+impl Mailer for FooterMailer {
+    fn send(&self, to: &str, text: &str) -> Result<()> {
+        self.inner.send(to, &format!("{text}. Thank you for shopping at {}!", self.config.shop))
     }
 }

@@ -4,11 +4,14 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use anyhow::Result;
-use container::ScopeFactory;
+use container::{Container, ScopeFactory};
 use shop::config::Config;
-use shop::ports::{Cents, Customer, Declined, Orders};
+use shop::ports::{Cents, Customer, Declined, Orders, Payment};
 use shop::receipts::ReceiptSender;
 use shop::till::Till;
+
+/// The name of the payment method to suggest when a payment is declined.
+const FALLBACK_PAYMENT: &str = "invoice";
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
@@ -17,13 +20,15 @@ async fn main() -> ExitCode {
 
 async fn run() -> Result<()> {
     let config = Config::load(std::env::args_os().nth(1))?;
-    let app = shop::wiring::services(config).build()?;
+    let mut services = shop::wiring::services(config);
+    // `buy` resolves this payment method by name, so have `build()` check that the name is registered.
+    services.require_named::<dyn Payment>(FALLBACK_PAYMENT);
+    let app = services.build()?;
     app.start().await?;
 
-    let till = app.resolve::<Till>()?;
-    buy(&till, None, "a notebook", Cents(450)).await?;
-    buy(&till, Some("guest@example.com"), "an atlas", Cents(3_900)).await?;
-    buy(&till, Some("guest@example.com"), "a first edition", Cents(120_000)).await?;
+    buy(&app, None, "a notebook", Cents(450)).await?;
+    buy(&app, Some("guest@example.com"), "an atlas", Cents(3_900)).await?;
+    buy(&app, Some("guest@example.com"), "a first edition", Cents(120_000)).await?;
 
     println!("sending receipts");
     app.resolve::<ReceiptSender>()?.send_pending().await?;
@@ -34,13 +39,20 @@ async fn run() -> Result<()> {
     Ok(app.close_async().await?)
 }
 
-/// Buys one item as a guest, and prints the receipt or the reason why the payment was declined.
-async fn buy(till: &Till, email: Option<&str>, item: &str, price: Cents) -> Result<()> {
+/// Buys one item as a guest, and prints the receipt. If the payment is declined, prints the reason and
+/// suggests the fallback payment method.
+async fn buy(app: &Container, email: Option<&str>, item: &str, price: Cents) -> Result<()> {
     println!("buying {item}");
     let customer = Arc::new(Customer { name: "guest".into(), email: email.map(Into::into) });
-    match till.sell(customer, item, price).await {
+    match app.resolve::<Till>()?.sell(customer, item, price).await {
         Ok(receipt) => println!("  {receipt}"),
-        Err(error) => println!("  {}; rolled back", error.downcast::<Declined>()?),
+        Err(error) => {
+            println!("  {}; rolled back", error.downcast::<Declined>()?);
+            let fallback = app.resolve_named::<dyn Payment>(FALLBACK_PAYMENT)?;
+            if let Ok(terms) = fallback.approve(price) {
+                println!("  also available by {FALLBACK_PAYMENT}: {terms}");
+            }
+        }
     }
     Ok(())
 }
