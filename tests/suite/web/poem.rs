@@ -1,8 +1,10 @@
-//! The manual's code for a framework that has no feature of ours, served on loopback.
+//! Serves requests on loopback with the manual's recipe for poem, a framework that the crate has no
+//! feature for. `build.rs` extracts the recipe from `docs/web.md`.
 
 include!(concat!(env!("OUT_DIR"), "/poem.rs"));
 
 mod on_loopback {
+    use std::io;
     use std::net::SocketAddr;
 
     use container::{ErrorKind, Outcome};
@@ -11,12 +13,16 @@ mod on_loopback {
     use tokio::net::TcpStream;
     use tokio::sync::{Notify, mpsc, oneshot};
 
-    use super::{EndpointExt, Inject, StatusCode, TcpListener, add_server, in_scope};
+    use super::{Endpoint, EndpointExt, Inject, StatusCode, TcpListener, add_server, in_scope};
     use crate::prelude::*;
 
+    /// A scoped service whose commit fails if the handler has recorded a conflict.
     #[derive(Default)]
-    struct Transaction(Counter);
+    struct Transaction {
+        conflicts: Counter,
+    }
 
+    /// Pauses the handler of `/slow` until the test lets the handler continue.
     #[derive(Default)]
     struct Gate {
         entered: Notify,
@@ -31,7 +37,9 @@ mod on_loopback {
     ) -> poem::Result<()> {
         match &*ending {
             "refused" => return Err(StatusCode::BAD_REQUEST.into()),
-            "doomed" => _ = transaction.0.bump(),
+            "failing-commit" => {
+                transaction.conflicts.bump();
+            }
             "slow" => {
                 gate.entered.notify_one();
                 gate.opened.notified().await;
@@ -41,6 +49,11 @@ mod on_loopback {
         Ok(())
     }
 
+    fn routes(gate: &Arc<Gate>) -> impl Endpoint + use<> {
+        poem::Route::new().at("/:ending", handler).data(gate.clone())
+    }
+
+    /// Connects to the server and sends a request, without reading the response.
     async fn send(address: SocketAddr, ending: &str) -> TcpStream {
         let mut client = TcpStream::connect(address).await.unwrap();
         let request = format!("GET /{ending} HTTP/1.1\r\nhost: test\r\n\r\n");
@@ -48,29 +61,42 @@ mod on_loopback {
         client
     }
 
-    async fn status(mut client: TcpStream) -> u16 {
+    /// Reads the status code from the start of a response, such as `HTTP/1.1 200`.
+    async fn read_status(mut client: TcpStream) -> u16 {
         let mut start = [0; 12];
         client.read_exact(&mut start).await.unwrap();
         str::from_utf8(&start[9..]).unwrap().parse().unwrap()
     }
 
+    /// Yields until the other tasks of the single-threaded runtime have done all that they can.
+    async fn let_other_tasks_run() {
+        for _ in 0..100 {
+            tokio::task::yield_now().await;
+        }
+    }
+
+    fn run_on_one_thread(test: impl Future<Output = ()> + Send + 'static) {
+        let mut runtime = tokio::runtime::Builder::new_current_thread();
+        watchdog(move || runtime.enable_all().build().unwrap().block_on(test));
+    }
+
     #[test]
     fn each_ending_of_a_request_reaches_its_hook_and_the_shutdown_loses_none() {
-        let test = async {
-            let socket = TcpListener::bind("127.0.0.1:0").unwrap();
-            let (address, gate) = (socket.local_addr().unwrap(), Arc::<Gate>::default());
-            let (ended, mut outcomes) = mpsc::unbounded_channel();
+        run_on_one_thread(async {
+            let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+            let address = listener.local_addr().unwrap();
+            let gate = Arc::<Gate>::default();
+            let (outcome_sender, mut outcomes) = mpsc::unbounded_channel();
             let mut services = Container::builder();
             services.require::<Transaction>();
-            let routes = || poem::Route::new().at("/:ending", handler).data(gate.clone());
-            add_server(&mut services, socket, routes());
+            add_server(&mut services, listener, routes(&gate));
             assert_eq!(services.graph().problems()[0].kind(), ErrorKind::Missing);
             services.register(Transaction::default).scoped().on_dispose_async_with(
                 move |transaction, outcome| {
-                    let ended = ended.clone();
+                    let outcome_sender = outcome_sender.clone();
                     async move {
-                        ended.send(outcome)?;
-                        anyhow::ensure!(transaction.0.get() == 0, "the commit failed");
+                        outcome_sender.send(outcome)?;
+                        anyhow::ensure!(transaction.conflicts.get() == 0, "the commit failed");
                         Ok(())
                     }
                 },
@@ -79,37 +105,61 @@ mod on_loopback {
             let app = services.build().unwrap();
             let run = tokio::spawn(app.run(signalled));
 
-            for (ending, expected, outcome) in [
+            for (ending, status, outcome) in [
                 ("ok", 200, Outcome::Success),
                 ("refused", 400, Outcome::Failed),
-                ("doomed", 500, Outcome::Success),
+                ("failing-commit", 500, Outcome::Success),
             ] {
-                assert_eq!(status(send(address, ending).await).await, expected);
+                assert_eq!(read_status(send(address, ending).await).await, status);
                 assert_eq!(outcomes.try_recv(), Ok(outcome));
             }
 
-            // poem lets a handler go on when its HTTP/1 client leaves, so this request is dropped by hand.
+            // poem keeps running a handler whose HTTP/1 client has disconnected, so the test drops
+            // this request's future itself.
             let request = poem::Request::builder().uri_str("/slow").finish();
             tokio::select! {
-                _ = in_scope(app.get().unwrap(), routes(), request) => panic!("the gate is shut"),
+                _ = in_scope(app.get().unwrap(), routes(&gate), request) => panic!("the gate is shut"),
                 () = gate.entered.notified() => {}
             }
             assert_eq!(outcomes.recv().await, Some(Outcome::Dropped));
 
-            let staying = send(address, "slow").await;
+            let slow_client = send(address, "slow").await;
             gate.entered.notified().await;
             signal.send(()).unwrap();
-            // This one thread lets the shutdown get as far as it can.
-            for _ in 0..100 {
-                tokio::task::yield_now().await;
-            }
+            let_other_tasks_run().await;
             assert!(!run.is_finished());
             gate.opened.notify_one();
-            assert_eq!(status(staying).await, 200);
+            assert_eq!(read_status(slow_client).await, 200);
             run.await.unwrap().unwrap();
             assert_eq!(outcomes.try_recv(), Ok(Outcome::Success));
-        };
-        let mut runtime = tokio::runtime::Builder::new_current_thread();
-        watchdog(move || runtime.enable_all().build().unwrap().block_on(test));
+        });
+    }
+
+    #[test]
+    fn a_new_connection_is_refused_while_the_shutdown_waits_for_a_request() {
+        run_on_one_thread(async {
+            let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+            let address = listener.local_addr().unwrap();
+            let gate = Arc::<Gate>::default();
+            let mut services = Container::builder();
+            services.register(Transaction::default).scoped();
+            add_server(&mut services, listener, routes(&gate));
+            let (signal, signalled) = oneshot::channel::<()>();
+            let app = services.build().unwrap();
+            let run = tokio::spawn(app.run(signalled));
+
+            let slow_client = send(address, "slow").await;
+            gate.entered.notified().await;
+            signal.send(()).unwrap();
+            let_other_tasks_run().await;
+
+            let error = TcpStream::connect(address).await.expect_err("the port is still open");
+            assert_eq!(error.kind(), io::ErrorKind::ConnectionRefused);
+            assert!(!run.is_finished());
+
+            gate.opened.notify_one();
+            assert_eq!(read_status(slow_client).await, 200);
+            run.await.unwrap().unwrap();
+        });
     }
 }
