@@ -11,8 +11,8 @@ use actix_web::test::TestRequest;
 use actix_web::{HttpMessage, HttpRequest, HttpResponse};
 use futures_util::future::LocalBoxFuture;
 
-use super::response::{close_with, refuse};
-use crate::web::{Opened, Protocol, RequestKind, ScopeOpener};
+use super::response::{attach_scope, error_response};
+use crate::web::{OpenedScope, Protocol, RequestKind, ScopeOpener};
 use crate::{Container, Error, Scope, ScopeFactory};
 
 /// Middleware that opens a [`Scope`] for each request and closes it afterwards. Make one, and give
@@ -113,7 +113,7 @@ where
         };
         let kind = RequestKind::new(request.method().as_str(), protocol, content_type);
         let outer_layers = request.extensions_mut().remove();
-        let Opened { extensions, to_close } =
+        let OpenedScope { extensions, to_close } =
             self.middleware.opener.open((request.request(), kind), outer_layers);
         let mut outer_scope = None;
         let handling = match extensions {
@@ -122,7 +122,7 @@ where
                 request.extensions_mut().insert(layers);
                 Ok(self.inner.call(request))
             }
-            Err(refusal) => Err(request.into_response(refuse(refusal, kind))),
+            Err(refusal) => Err(request.into_response(error_response(refusal, kind))),
         };
 
         Box::pin(async move {
@@ -136,7 +136,7 @@ where
                         // cancelled handler. We cannot keep a clone, since the router panics unless
                         // it has the only one, and we cannot return an error, since `S::Error` may be
                         // any type. `TestRequest` is actix-web's only public way to make a request.
-                        Ok(TestRequest::default().to_srv_response(refuse(refusal, kind)))
+                        Ok(TestRequest::default().to_srv_response(error_response(refusal, kind)))
                     })
                 }
                 (Ok(handling), None) => handling.await,
@@ -150,7 +150,7 @@ where
                 (handled, None) => handled,
                 (Ok(response), Some(scope)) => {
                     let (request, response) = response.into_parts();
-                    Ok(ServiceResponse::new(request, close_with(response, kind, scope).await))
+                    Ok(ServiceResponse::new(request, attach_scope(response, kind, scope).await))
                 }
                 (Err(error), Some(scope)) => {
                     scope.close_as_failed().await;

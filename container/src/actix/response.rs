@@ -12,11 +12,11 @@ use bytes::Bytes;
 use http_body::{Body, Frame, SizeHint};
 
 use crate::web::{
-    Chosen, Head, Protocol, Refusal, RequestKind, RequestScope, ScopedBody, ServerBody,
-    parse_length,
+    CustomResponse, Protocol, Refusal, RequestKind, RequestScope, ResponseHead, ScopedBody,
+    ServerBody, parse_content_length,
 };
 
-pub(super) async fn close_with(
+pub(super) async fn attach_scope(
     response: HttpResponse,
     request: RequestKind,
     scope: RequestScope,
@@ -25,15 +25,15 @@ pub(super) async fn close_with(
     let (size, body) = (body.size(), HandlerBody(body));
     // Otherwise the server leaves out the handler's header, and goes by the body.
     let is_length_sent = size == BodySize::Stream && !response.head().chunked();
-    if let Some(fault) = fault_in_head(response.headers(), is_length_sent, request) {
-        return refuse(scope.refuse_head(fault).await, request);
+    if let Some(fault) = find_head_error(response.headers(), is_length_sent, request) {
+        return error_response(scope.refuse_head(fault).await, request);
     }
     let header = |name: &str| {
         let value = response.headers().get(name).map(HeaderValue::as_bytes);
         value.filter(|_| name != "content-length" || is_length_sent)
     };
     let (status, body_size) = (response.status().as_u16(), body.size_hint().exact());
-    let head = Head::new(request, status, body_size, is_length_sent, header);
+    let head = ResponseHead::new(request, status, body_size, is_length_sent, header);
     // The server reads even a body that it does not send, and by then the scope is closed.
     let is_sent = !head.is_whole_response() || response.status() == StatusCode::SWITCHING_PROTOCOLS;
     match ScopedBody::new(body, head, scope).await {
@@ -46,18 +46,18 @@ pub(super) async fn close_with(
             };
             response.set_body(BoxBody::new(SentBody { size, body: is_sent.then_some(body) }))
         }
-        Err(refusal) => refuse(refusal, request),
+        Err(refusal) => error_response(refusal, request),
     }
 }
 
 /// Why a response with these headers would not reach the client. actix-http's HTTP/1 encoder refuses no
 /// head, but with `no_chunking` it passes on framing headers that the client must refuse.
-fn fault_in_head(
+fn find_head_error(
     headers: &HeaderMap,
     is_length_sent: bool,
     request: RequestKind,
 ) -> Option<&'static str> {
-    let mut lengths = headers.get_all(CONTENT_LENGTH).map(|it| parse_length(it.as_bytes()));
+    let mut lengths = headers.get_all(CONTENT_LENGTH).map(|it| parse_content_length(it.as_bytes()));
     let first_length = lengths.next().filter(|_| is_length_sent);
     if first_length.is_some_and(|first| first.is_none() || lengths.any(|other| other != first)) {
         Some("its Content-Length is not one number")
@@ -71,12 +71,12 @@ fn fault_in_head(
     }
 }
 
-pub(super) fn refuse(refusal: Refusal, request: RequestKind) -> HttpResponse {
-    refusal.chosen(request).unwrap_or_else(|| plain(&refusal, request))
+pub(super) fn error_response(refusal: Refusal, request: RequestKind) -> HttpResponse {
+    refusal.custom_response(request).unwrap_or_else(|| default_response(&refusal, request))
 }
 
-pub(super) fn plain(refusal: &Refusal, request: RequestKind) -> HttpResponse {
-    let answer = refusal.answer(request);
+pub(super) fn default_response(refusal: &Refusal, request: RequestKind) -> HttpResponse {
+    let answer = refusal.default_response(request);
     let status = StatusCode::from_u16(answer.status).expect("it is a status");
     let mut response = HttpResponse::build(status);
     for header in answer.headers {
@@ -85,7 +85,7 @@ pub(super) fn plain(refusal: &Refusal, request: RequestKind) -> HttpResponse {
     response.body(answer.body)
 }
 
-impl Chosen for HttpResponse {
+impl CustomResponse for HttpResponse {
     fn status(&self) -> u16 {
         self.status().as_u16()
     }

@@ -4,8 +4,8 @@ use axum_core::extract::{FromRequestParts, OptionalFromRequestParts};
 use axum_core::response::{IntoResponse, Response};
 use http::request::Parts;
 
-use super::response::plain;
-use crate::web::{Inject, Injecting, OuterLayers, Refusal, RequestKind};
+use super::response::default_response;
+use crate::web::{Inject, Injector, OuterLayers, Refusal, RequestKind};
 use crate::{Scope, Service};
 
 /// The response for a failure that has been logged: a plain 500, or what
@@ -36,7 +36,9 @@ const ADD_LAYER: &str = "add .layer(ScopeLayer::new(container)) after the routes
 
 impl IntoResponse for Rejection {
     fn into_response(self) -> Response {
-        self.0.chosen(self.1).unwrap_or_else(|| plain(&self.0, RequestKind::default()))
+        self.0
+            .custom_response(self.1)
+            .unwrap_or_else(|| default_response(&self.0, RequestKind::default()))
     }
 }
 
@@ -52,11 +54,11 @@ impl<T: ?Sized + Service, S: Sync> FromRequestParts<S> for Inject<T> {
     type Rejection = Rejection;
 
     async fn from_request_parts(request: &mut Parts, _: &S) -> Result<Self, Rejection> {
-        let injecting = match injecting(request) {
-            Ok(injecting) => injecting,
+        let injector = match injector(request) {
+            Ok(injector) => injector,
             Err(rejection) => return Err(rejection),
         };
-        match injecting.resolve().await {
+        match injector.resolve().await {
             Ok(service) => Ok(service),
             Err((refusal, kind)) => Err(Rejection(refusal, kind)),
         }
@@ -67,7 +69,7 @@ impl<T: ?Sized + Service, S: Sync> OptionalFromRequestParts<S> for Inject<T> {
     type Rejection = Rejection;
 
     async fn from_request_parts(request: &mut Parts, _: &S) -> Result<Option<Self>, Rejection> {
-        let resolved = injecting(request)?.resolve_if_any().await;
+        let resolved = injector(request)?.resolve_optional().await;
         resolved.map_err(|(refusal, kind)| Rejection(refusal, kind))
     }
 }
@@ -77,9 +79,9 @@ fn scope_of(request: &Parts) -> Result<Scope, Rejection> {
         .extensions
         .get()
         .cloned()
-        .ok_or_else(|| Rejection(Refusal::logging(NO_SCOPE, ADD_LAYER), RequestKind::default()))
+        .ok_or_else(|| Rejection(Refusal::log(NO_SCOPE, ADD_LAYER), RequestKind::default()))
 }
 
-fn injecting(request: &Parts) -> Result<Injecting, Rejection> {
-    Ok(Injecting::new(scope_of(request)?, request.extensions.get::<OuterLayers<Parts>>()))
+fn injector(request: &Parts) -> Result<Injector, Rejection> {
+    Ok(Injector::new(scope_of(request)?, request.extensions.get::<OuterLayers<Parts>>()))
 }

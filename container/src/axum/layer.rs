@@ -10,8 +10,8 @@ use http::{HeaderValue, Request, Version};
 use tower_layer::Layer;
 use tower_service::Service;
 
-use super::response::{close_with, refuse};
-use crate::web::{Opened, Protocol, RequestKind, ScopeOpener};
+use super::response::{attach_scope, error_response};
+use crate::web::{OpenedScope, Protocol, RequestKind, ScopeOpener};
 use crate::{Container, Error, Scope, ScopeFactory};
 
 /// A tower layer that opens a [`Scope`] for each request and closes it afterwards. The
@@ -109,7 +109,8 @@ where
         };
         let kind = RequestKind::new(head.method.as_str(), protocol, content_type);
         let outer_layers = head.extensions.remove();
-        let Opened { extensions, to_close } = self.layer.opener.open((&head, kind), outer_layers);
+        let OpenedScope { extensions, to_close } =
+            self.layer.opener.open((&head, kind), outer_layers);
         let handling = extensions.map(|(scope, layers)| {
             head.extensions.insert(scope);
             head.extensions.insert(layers);
@@ -130,10 +131,10 @@ where
                 }
                 Err(refusal) => Err(refusal),
             };
-            let handled = handled.unwrap_or_else(|refusal| Ok(refuse(refusal, kind)));
+            let handled = handled.unwrap_or_else(|refusal| Ok(error_response(refusal, kind)));
             match (handled, to_close) {
                 (handled, None) => handled,
-                (Ok(response), Some(scope)) => Ok(close_with(response, kind, scope).await),
+                (Ok(response), Some(scope)) => Ok(attach_scope(response, kind, scope).await),
                 (Err(error), Some(scope)) => {
                     scope.close_as_failed().await;
                     Err(error)

@@ -34,9 +34,9 @@
 
 #[allow(clippy::question_mark, reason = "`?` would be compiled again for each injected type")]
 mod extract;
+mod head_validation;
 mod layer;
 mod response;
-mod unsendable;
 
 pub use extract::Rejection;
 pub use layer::{ScopeLayer, ScopeService};

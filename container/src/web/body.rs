@@ -17,14 +17,14 @@ use http::{HeaderMap, HeaderName, HeaderValue};
 use http_body::{Body, Frame, SizeHint};
 
 use super::Refusal;
-use super::head::{End, GRPC_OK, Head, RequestKind};
+use super::framing::{GRPC_OK, RequestKind, ResponseEnd, ResponseHead};
 use super::request_scope::RequestScope;
 use crate::timer::sleep;
 
 /// How much of a stream is held back from a client that could not tell its end from a failure.
-const MOST_BYTES_HELD: usize = 1 << 20;
+const MAX_BUFFERED_BYTES: usize = 1 << 20;
 /// And for how long.
-const LONGEST_HOLD: Duration = Duration::from_secs(1);
+const MAX_BUFFERING_TIME: Duration = Duration::from_secs(1);
 
 /// The body of a response in some framework.
 pub(crate) trait ServerBody: Body<Data = Bytes> + Unpin {
@@ -34,7 +34,7 @@ pub(crate) trait ServerBody: Body<Data = Bytes> + Unpin {
     fn empty() -> Self;
 
     /// The gRPC status that the application chooses for a failure, as trailers.
-    fn chosen_trailers(_: &Refusal, _: RequestKind) -> Option<HeaderMap> {
+    fn custom_trailers(_: &Refusal, _: RequestKind) -> Option<HeaderMap> {
         None
     }
 }
@@ -44,11 +44,11 @@ pub(crate) struct ScopedBody<B: Body> {
     inner: B,
     has_inner_ended: bool,
     /// Read and not yet passed on.
-    held: VecDeque<Result<Frame<Bytes>, B::Error>>,
+    buffered: VecDeque<Result<Frame<Bytes>, B::Error>>,
     /// How many of the promised bytes are still to be read.
     unread: Option<u64>,
     request: RequestKind,
-    end: End,
+    end: ResponseEnd,
     /// Whether the head or the trailers tell the client that the request failed.
     reports_failure: bool,
     scope: Option<RequestScope>,
@@ -60,13 +60,13 @@ impl<B: ServerBody> ScopedBody<B> {
     ///
     /// # Errors
     /// If the head would promise a success that has already turned out to be none.
-    pub async fn new(inner: B, head: Head, scope: RequestScope) -> Result<Self, Refusal> {
+    pub async fn new(inner: B, head: ResponseHead, scope: RequestScope) -> Result<Self, Refusal> {
         let size = inner.size_hint().exact();
         let mut body = Self {
             inner,
             has_inner_ended: false,
-            held: VecDeque::new(),
-            unread: head.length.filter(|_| head.end != End::Head),
+            buffered: VecDeque::new(),
+            unread: head.length.filter(|_| head.end != ResponseEnd::AfterHeaders),
             request: head.request,
             end: head.end,
             reports_failure: head.reports_failure,
@@ -74,8 +74,8 @@ impl<B: ServerBody> ScopedBody<B> {
             closing: None,
         };
         let is_complete = match head.end {
-            End::Head => true,
-            End::HangUp if !head.reports_failure => body.hold_back().await,
+            ResponseEnd::AfterHeaders => true,
+            ResponseEnd::ConnectionClose if !head.reports_failure => body.buffer_stream().await,
             // A body that is already in memory yields all of itself at the first poll.
             _ if size.is_some() => {
                 poll_fn(|cx| Poll::Ready(body.read(cx) == Poll::Ready(true))).await
@@ -91,7 +91,7 @@ impl<B: ServerBody> ScopedBody<B> {
                 closed?;
                 if body.is_broken() {
                     let what = "a response could not be sent";
-                    return Err(Refusal::logging(what, "its body failed, or ended too early"));
+                    return Err(Refusal::log(what, "its body failed, or ended too early"));
                 }
             }
         }
@@ -99,12 +99,12 @@ impl<B: ServerBody> ScopedBody<B> {
     }
 
     /// Reads the body as far as the limits allow, and tells whether that was all of it.
-    async fn hold_back(&mut self) -> bool {
-        let (mut bytes, mut deadline) = (0, pin!(sleep(LONGEST_HOLD)));
+    async fn buffer_stream(&mut self) -> bool {
+        let (mut bytes, mut deadline) = (0, pin!(sleep(MAX_BUFFERING_TIME)));
         poll_fn(|cx| {
             while let Poll::Ready(is_last) = self.read(cx) {
-                bytes += size_of::<Frame<Bytes>>() + self.held.back().map_or(0, data_length);
-                if is_last || bytes > MOST_BYTES_HELD {
+                bytes += size_of::<Frame<Bytes>>() + self.buffered.back().map_or(0, data_length);
+                if is_last || bytes > MAX_BUFFERED_BYTES {
                     return Poll::Ready(is_last);
                 }
             }
@@ -125,9 +125,9 @@ impl<B: ServerBody> ScopedBody<B> {
             Some(Err(B::error("the response was cancelled")))
         });
         let is_last = match next {
-            Some(Ok(frame)) => self.hold(frame) || self.inner.is_end_stream(),
+            Some(Ok(frame)) => self.buffer_frame(frame) || self.inner.is_end_stream(),
             Some(Err(error)) => {
-                self.held.push_back(Err(error));
+                self.buffered.push_back(Err(error));
                 true
             }
             None => {
@@ -136,11 +136,11 @@ impl<B: ServerBody> ScopedBody<B> {
             }
         };
         if is_last && self.unread.is_some_and(|it| it > 0) && !self.is_broken() {
-            self.held.push_back(Err(B::error("the body is shorter than its Content-Length")));
+            self.buffered.push_back(Err(B::error("the body is shorter than its Content-Length")));
         }
         // To a gRPC client, a response without a status is a failure too.
-        if is_last && self.end == End::GrpcStatus && !self.is_broken() {
-            let trailers = self.held.back().and_then(|it| it.as_ref().ok()?.trailers_ref());
+        if is_last && self.end == ResponseEnd::GrpcStatus && !self.is_broken() {
+            let trailers = self.buffered.back().and_then(|it| it.as_ref().ok()?.trailers_ref());
             let status = trailers.and_then(|it| it.get("grpc-status"));
             self.reports_failure |= status.is_none_or(|it| it != GRPC_OK);
         }
@@ -148,7 +148,7 @@ impl<B: ServerBody> ScopedBody<B> {
     }
 
     /// Holds a frame, cut to the promised length, and tells whether the client will expect no more.
-    fn hold(&mut self, mut frame: Frame<Bytes>) -> bool {
+    fn buffer_frame(&mut self, mut frame: Frame<Bytes>) -> bool {
         let mut is_last = frame.is_trailers();
         if let (Some(data), Some(unread)) = (frame.data_mut(), &mut self.unread) {
             if data.len() as u64 > *unread {
@@ -156,14 +156,14 @@ impl<B: ServerBody> ScopedBody<B> {
                 self.has_inner_ended = true;
             }
             *unread -= data.len() as u64;
-            is_last = self.has_inner_ended || (*unread == 0 && self.end != End::GrpcStatus);
+            is_last = self.has_inner_ended || (*unread == 0 && self.end != ResponseEnd::GrpcStatus);
         }
-        self.held.push_back(Ok(frame));
+        self.buffered.push_back(Ok(frame));
         is_last
     }
 
     fn is_broken(&self) -> bool {
-        matches!(self.held.back(), Some(Err(_)))
+        matches!(self.buffered.back(), Some(Err(_)))
     }
 
     fn has_failed(&self) -> bool {
@@ -172,15 +172,15 @@ impl<B: ServerBody> ScopedBody<B> {
 
     /// Replaces the last frame, which would have told the client that all went well.
     fn report(&mut self, refusal: Refusal) {
-        if self.end != End::GrpcStatus {
-            self.held = [Err(B::error("the request's scope did not close cleanly"))].into();
+        if self.end != ResponseEnd::GrpcStatus {
+            self.buffered = [Err(B::error("the request's scope did not close cleanly"))].into();
         } else if !self.has_failed() {
             let fields = refusal.grpc_fields().map(|(name, value)| {
                 (HeaderName::from_static(name), HeaderValue::from_static(value))
             });
-            let chosen = B::chosen_trailers(&refusal, self.request);
+            let chosen = B::custom_trailers(&refusal, self.request);
             let trailers = chosen.unwrap_or_else(|| fields.into_iter().collect());
-            self.held = [Ok(Frame::trailers(trailers))].into();
+            self.buffered = [Ok(Frame::trailers(trailers))].into();
         }
     }
 }
@@ -194,7 +194,7 @@ impl<B: ServerBody<Error: Unpin>> Body for ScopedBody<B> {
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Frame<Bytes>, B::Error>>> {
         let body = self.get_mut();
-        if body.held.is_empty() && !body.has_inner_ended {
+        if body.buffered.is_empty() && !body.has_inner_ended {
             if body.scope.is_none() && body.unread.is_none() {
                 return Pin::new(&mut body.inner).poll_frame(cx);
             }
@@ -213,18 +213,21 @@ impl<B: ServerBody<Error: Unpin>> Body for ScopedBody<B> {
                 body.report(refusal);
             }
         }
-        Poll::Ready(body.held.pop_front())
+        Poll::Ready(body.buffered.pop_front())
     }
 
     fn is_end_stream(&self) -> bool {
         let is_closed = self.scope.is_none() && self.closing.is_none();
-        is_closed && self.held.is_empty() && (self.has_inner_ended || self.inner.is_end_stream())
+        is_closed
+            && self.buffered.is_empty()
+            && (self.has_inner_ended || self.inner.is_end_stream())
     }
 
     fn size_hint(&self) -> SizeHint {
-        let is_all_held = self.end == End::HangUp && self.scope.is_none() && !self.is_broken();
+        let is_all_held =
+            self.end == ResponseEnd::ConnectionClose && self.scope.is_none() && !self.is_broken();
         let unread = self.unread.or(is_all_held.then_some(0)).or(self.inner.size_hint().exact());
-        let held: usize = self.held.iter().map(data_length).sum();
+        let held: usize = self.buffered.iter().map(data_length).sum();
         unread.map_or_else(SizeHint::default, |unread| SizeHint::with_exact(unread + held as u64))
     }
 }

@@ -4,19 +4,19 @@
 //! success, and the client sees a success only after the hooks have succeeded.
 
 mod body;
+mod framing;
 mod handler;
-mod head;
-mod inject;
-mod opening;
+mod injector;
+mod opener;
 mod refusal;
 mod request_scope;
 
 pub use crate::inject::Inject;
 pub(crate) use body::{ScopedBody, ServerBody};
+pub(crate) use framing::{Protocol, RequestKind, ResponseHead, parse_content_length};
 #[cfg(doc)]
 pub use handler::Handler;
-pub(crate) use head::{Head, Protocol, RequestKind, parse_length};
-pub(crate) use inject::Injecting;
-pub(crate) use opening::{Opened, OuterLayers, ScopeOpener};
-pub(crate) use refusal::{Chosen, OnError, Refusal};
+pub(crate) use injector::Injector;
+pub(crate) use opener::{OpenedScope, OuterLayers, ScopeOpener};
+pub(crate) use refusal::{CustomResponse, OnError, Refusal};
 pub(crate) use request_scope::RequestScope;

@@ -6,7 +6,7 @@ use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use super::RequestKind;
-use super::head::GRPC_OK;
+use super::framing::GRPC_OK;
 use crate::error::Error;
 
 /// Why a request is refused. The details are logged, and the client learns only this much, unless the
@@ -28,7 +28,7 @@ pub(crate) type OnError<R> = Box<dyn Fn(&Error) -> Option<R> + Send + Sync>;
 pub(crate) type OnErrorList = Vec<Arc<dyn Any + Send + Sync>>;
 
 /// A response that the application has chosen.
-pub(crate) trait Chosen: 'static {
+pub(crate) trait CustomResponse: 'static {
     fn status(&self) -> u16;
     fn grpc_status(&self) -> Option<&[u8]>;
 }
@@ -40,21 +40,21 @@ impl fmt::Debug for Failure {
 }
 
 /// A response in parts, for a framework to put together.
-pub(crate) struct Answer {
+pub(crate) struct DefaultResponse {
     pub status: u16,
     pub headers: Vec<(&'static str, &'static str)>,
     pub body: &'static str,
 }
 
 impl Refusal {
-    pub fn logging(what: &str, error: impl Display) -> Self {
+    pub fn log(what: &str, error: impl Display) -> Self {
         tracing::error!("{what}: {error:#}");
         Self::InternalError(None)
     }
 
-    /// [`logging`](Self::logging), for an error that the application is to be asked about.
+    /// [`log`](Self::log), for an error that the application is to be asked about.
     pub(super) fn failure(what: &str, error: Error, on_error: OnErrorList) -> Self {
-        Self::logging(what, &error);
+        Self::log(what, &error);
         Self::InternalError(Some(Failure(AssertUnwindSafe(Box::new((error, on_error))))))
     }
 
@@ -66,7 +66,7 @@ impl Refusal {
     }
 
     /// The application's response, if it has one that this client will take for a failure.
-    pub fn chosen<R: Chosen>(&self, request: RequestKind) -> Option<R> {
+    pub fn custom_response<R: CustomResponse>(&self, request: RequestKind) -> Option<R> {
         let Self::InternalError(Some(Failure(failure))) = self else { return None };
         let (error, on_error) = &***failure;
         let response =
@@ -85,19 +85,19 @@ impl Refusal {
     }
 
     /// In the protocol that the client speaks.
-    pub fn answer(&self, request: RequestKind) -> Answer {
+    pub fn default_response(&self, request: RequestKind) -> DefaultResponse {
         if let Some(content_type) = request.grpc_content_type {
             let mut headers = self.grpc_fields().to_vec();
             headers.push(("content-type", content_type));
-            return Answer { status: 200, headers, body: "" };
+            return DefaultResponse { status: 200, headers, body: "" };
         }
         match self {
-            Self::InternalError(_) => Answer {
+            Self::InternalError(_) => DefaultResponse {
                 status: 500,
-                headers: vec![("content-type", "text/plain; charset=utf-8")],
+                headers: vec![("content-type", "text/default_response; charset=utf-8")],
                 body: "Internal Server Error",
             },
-            Self::Unavailable => Answer { status: 503, headers: Vec::new(), body: "" },
+            Self::Unavailable => DefaultResponse { status: 503, headers: Vec::new(), body: "" },
         }
     }
 

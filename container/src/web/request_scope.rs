@@ -101,6 +101,6 @@ impl RequestScope {
     /// Rolls back because the server would refuse the response's head, and gives the answer to send instead.
     pub async fn refuse_head(self, fault: &str) -> Refusal {
         self.close_as_failed().await;
-        Refusal::logging("a response could not be sent", fault)
+        Refusal::log("a response could not be sent", fault)
     }
 }

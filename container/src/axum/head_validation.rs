@@ -1,22 +1,22 @@
 //! The heads that hyper refuses to send, after which the client gets nothing.
 //!
 //! The rules are those of `Server::encode` in hyper's `proto/h1/role.rs`, and of `proto/h2/server.rs`. A
-//! status of 1xx is the same for every server, and is left to `web::Head`.
+//! status of 1xx is the same for every server, and is left to `web::ResponseHead`.
 
 use http::Version;
 use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
 use http::response::Parts;
 
-use crate::web::{Protocol, RequestKind, parse_length};
+use crate::web::{Protocol, RequestKind, parse_content_length};
 
 /// Why hyper would refuse this head, if it would.
-pub(super) fn fault_in_head(
+pub(super) fn find_head_error(
     head: &Parts,
     body_size: Option<u64>,
     request: RequestKind,
 ) -> Option<&'static str> {
     let mut lengths =
-        head.headers.get_all(CONTENT_LENGTH).iter().map(|it| parse_length(it.as_bytes()));
+        head.headers.get_all(CONTENT_LENGTH).iter().map(|it| parse_content_length(it.as_bytes()));
     let length = lengths.next();
     if length == Some(None) {
         return Some("its Content-Length is no number");

@@ -7,13 +7,13 @@ use super::{Inject, OuterLayers, Refusal, RequestKind};
 use crate::{Error, Scope, Service};
 
 /// What the extractor reads from a request.
-pub(crate) struct Injecting {
+pub(crate) struct Injector {
     scope: Scope,
     /// `None` if the application has put a scope of its own in the request.
     shared: Option<Arc<SharedScope>>,
 }
 
-impl Injecting {
+impl Injector {
     pub fn new<R>(scope: Scope, layers: Option<&OuterLayers<R>>) -> Self {
         Self { shared: layers.and_then(|it| it.sharing(&scope)), scope }
     }
@@ -26,7 +26,7 @@ impl Injecting {
     }
 
     #[cfg(feature = "axum")]
-    pub async fn resolve_if_any<T: ?Sized + Service>(
+    pub async fn resolve_optional<T: ?Sized + Service>(
         &self,
     ) -> Result<Option<Inject<T>>, (Refusal, RequestKind)> {
         match self.scope.get_async::<Option<Arc<T>>>().await {

@@ -23,7 +23,7 @@ impl RequestKind {
     pub fn new(method: &str, protocol: Protocol, content_type: Option<&[u8]>) -> Self {
         let grpc_content_type = [GRPC, "application/grpc-web", "application/grpc-web-text"]
             .into_iter()
-            .find(|grpc| is_of_type(content_type, grpc));
+            .find(|grpc| has_media_type(content_type, grpc));
         Self {
             is_head: method == "HEAD",
             is_connect: method == "CONNECT",
@@ -35,28 +35,28 @@ impl RequestKind {
 
 /// How the client learns that it has the whole response.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum End {
+pub(super) enum ResponseEnd {
     /// The head is all of it.
-    Head,
+    AfterHeaders,
     /// By counting bytes if it knows the length, or else by a mark after the last one.
-    Body,
+    AfterBody,
     /// By the connection closing, which is also all that it sees of a failure.
-    HangUp,
+    ConnectionClose,
     /// By a `grpc-status` in the trailers.
     GrpcStatus,
 }
 
 /// The head of a response.
 #[derive(Clone, Copy)]
-pub(crate) struct Head {
+pub(crate) struct ResponseHead {
     pub(super) request: RequestKind,
     pub(super) reports_failure: bool,
-    pub(super) end: End,
+    pub(super) end: ResponseEnd,
     /// The length that the client will be told.
     pub(super) length: Option<u64>,
 }
 
-impl Head {
+impl ResponseHead {
     /// `header` gives the headers that the server will send. `forbids_chunks` tells whether the response itself
     /// keeps an HTTP/1 server from sending its body in chunks.
     pub fn new<'a>(
@@ -66,7 +66,7 @@ impl Head {
         forbids_chunks: bool,
         header: impl Fn(&str) -> Option<&'a [u8]>,
     ) -> Self {
-        let length = header("content-length").and_then(parse_length).or(body_size);
+        let length = header("content-length").and_then(parse_content_length).or(body_size);
         let (content_type, grpc_status) = (header("content-type"), header("grpc-status"));
         let opens_tunnel = request.is_connect && matches!(status, 200..300);
         let is_unchunked = match request.protocol {
@@ -75,19 +75,19 @@ impl Head {
             Protocol::Http2OrLater => false,
         };
         let end = if request.is_head || opens_tunnel || matches!(status, ..200 | 204 | 304) {
-            End::Head
-        } else if is_of_type(content_type, GRPC) && grpc_status.is_none() {
-            End::GrpcStatus
+            ResponseEnd::AfterHeaders
+        } else if has_media_type(content_type, GRPC) && grpc_status.is_none() {
+            ResponseEnd::GrpcStatus
         } else if length == Some(0) {
-            End::Head
+            ResponseEnd::AfterHeaders
         } else if is_unchunked
             && length.is_none()
             // Events must not be held back, and their client expects the connection to break.
-            && !is_of_type(content_type, "text/event-stream")
+            && !has_media_type(content_type, "text/event-stream")
         {
-            End::HangUp
+            ResponseEnd::ConnectionClose
         } else {
-            End::Body
+            ResponseEnd::AfterBody
         };
         // The server cannot send these as the final answer, so the client sees an error.
         let is_unsendable = matches!(status, 100 | 102..200)
@@ -100,12 +100,12 @@ impl Head {
     /// Whether the client expects no body, whatever the handler has given.
     #[cfg(feature = "actix")]
     pub fn is_whole_response(&self) -> bool {
-        self.end == End::Head
+        self.end == ResponseEnd::AfterHeaders
     }
 }
 
 /// Reads a `Content-Length`, which is digits and nothing else.
-pub(crate) fn parse_length(digits: &[u8]) -> Option<u64> {
+pub(crate) fn parse_content_length(digits: &[u8]) -> Option<u64> {
     std::str::from_utf8(digits).ok().filter(|it| !it.starts_with('+'))?.parse().ok()
 }
 
@@ -113,7 +113,7 @@ const GRPC: &str = "application/grpc";
 pub(super) const GRPC_OK: &[u8] = b"0";
 
 /// Leaves out a suffix such as `+proto`, and parameters such as `; charset=utf-8`.
-fn is_of_type(content_type: Option<&[u8]>, wanted: &str) -> bool {
+fn has_media_type(content_type: Option<&[u8]>, wanted: &str) -> bool {
     let Some((name, rest)) =
         content_type.and_then(|it| it.trim_ascii_start().split_at_checked(wanted.len()))
     else {

@@ -22,10 +22,10 @@ type OnRequestList<R> = Arc<[OnRequest<R>]>;
 pub(crate) struct ScopeOpener<R> {
     scopes: Opener,
     /// A server clones its layers for each request, so that counts one reference and not three.
-    settings: Arc<Settings<R>>,
+    settings: Arc<LayerSettings<R>>,
 }
 
-struct Settings<R> {
+struct LayerSettings<R> {
     on_request: OnRequestList<R>,
     on_error: Arc<OnErrorList>,
     /// A number that all clones of the layer share, and that marks the scopes of their requests.
@@ -37,7 +37,7 @@ struct Settings<R> {
 pub(crate) struct OuterLayers<R>(PerLayer<(Arc<SharedScope>, OnRequestList<R>)>);
 
 /// What a layer has done with a request.
-pub(crate) struct Opened<R> {
+pub(crate) struct OpenedScope<R> {
     /// What to put in the request's extensions, or else what to answer.
     pub extensions: Result<(Scope, OuterLayers<R>), Refusal>,
     /// There only if this layer opened the scope.
@@ -50,7 +50,7 @@ impl<R> ScopeOpener<R> {
         let (on_request, on_error) = Default::default();
         Self {
             scopes: scopes.opener.clone(),
-            settings: Arc::new(Settings { on_request, on_error, number: unique_number() }),
+            settings: Arc::new(LayerSettings { on_request, on_error, number: unique_number() }),
         }
     }
 
@@ -84,7 +84,7 @@ impl<R> ScopeOpener<R> {
         &self,
         (request, kind): (&R, RequestKind),
         outer: Option<OuterLayers<R>>,
-    ) -> Opened<R> {
+    ) -> OpenedScope<R> {
         let mut layers = outer.map_or_else(PerLayer::new, |outer| outer.0);
         let is_ours = |scope: &Scope| self.scopes.is_source_of(scope) && scope.state.is_open();
         let joined = layers.iter().map(|layer| &layer.0).find(|it| is_ours(&it.scope)).cloned();
@@ -92,7 +92,7 @@ impl<R> ScopeOpener<R> {
         let Some(shared) = joined
             .or_else(|| self.scopes.open_for_request().ok().map(|it| SharedScope::new(it, kind)))
         else {
-            return Opened { extensions: Err(Refusal::Unavailable), to_close: None };
+            return OpenedScope { extensions: Err(Refusal::Unavailable), to_close: None };
         };
         shared.scope.state.layers.lock().push(self.settings.number);
         if !self.settings.on_error.is_empty() {
@@ -114,7 +114,7 @@ impl<R> ScopeOpener<R> {
                 shared.refusal("a request's values could not be provided", error)
             });
         layers.push((shared.clone(), self.settings.on_request.clone()));
-        Opened {
+        OpenedScope {
             extensions: provided.map(|()| (shared.scope.clone(), OuterLayers(layers))),
             to_close,
         }
@@ -127,7 +127,7 @@ impl<R> Clone for ScopeOpener<R> {
     }
 }
 
-impl<R> Clone for Settings<R> {
+impl<R> Clone for LayerSettings<R> {
     fn clone(&self) -> Self {
         let Self { on_request, on_error, number } = self;
         Self { on_request: on_request.clone(), on_error: on_error.clone(), number: *number }
