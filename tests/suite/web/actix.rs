@@ -35,7 +35,7 @@ fn an_error_of_inner_middleware_rolls_back() {
 }
 
 #[test]
-fn outer_middleware_finds_its_own_scope_after_that_of_another_container() {
+fn outer_middleware_finds_its_own_scope_after_inner_middleware_of_another_container() {
     run(async {
         let (site, other) = (Site::new(), Site::new());
         let app = App::new()

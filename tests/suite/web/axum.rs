@@ -161,7 +161,7 @@ async fn the_scope_closes_once_before_a_complete_response_is_sent() {
 }
 
 #[tokio::test]
-async fn a_streamed_body_uses_its_scope_until_it_ends() {
+async fn the_scope_stays_open_until_a_streamed_body_ends() {
     let site = site();
     let response = site.call("GET", "/stream").await;
     assert!(site.log.take().is_empty());

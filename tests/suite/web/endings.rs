@@ -251,11 +251,11 @@ async fn check(serve: fn(&Site) -> Server) {
 }
 
 #[tokio::test]
-async fn with_axum() {
+async fn with_axum_the_outcome_of_every_request_matches_what_the_client_sees() {
     check(serve_with_axum).await;
 }
 
 #[tokio::test]
-async fn with_actix() {
+async fn with_actix_the_outcome_of_every_request_matches_what_the_client_sees() {
     check(serve_with_actix).await;
 }

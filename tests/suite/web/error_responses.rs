@@ -73,7 +73,7 @@ fn layer(app: Container) -> ScopeLayer {
 }
 
 #[test]
-fn axum_sends_the_chosen_response_unless_it_would_mean_success() {
+fn axum_sends_the_custom_response_unless_the_status_means_success() {
     let app = app();
     let routes = || Router::new().route("/", get(|_: Service| async {}));
     let plain = routes().layer(layer(app.clone()).on_error(respond).on_error(|_| None));
@@ -87,7 +87,7 @@ fn axum_sends_the_chosen_response_unless_it_would_mean_success() {
 }
 
 #[test]
-fn so_does_actix() {
+fn actix_sends_the_custom_response_unless_the_status_means_success() {
     use actix_web::{App, HttpResponse, http, test, web};
     let scopes = container::actix::ScopeMiddleware::new(app())
         .on_request(|request, scope| provide(request.uri().query(), scope))
@@ -106,7 +106,7 @@ fn so_does_actix() {
 }
 
 #[test]
-fn grpc_gets_the_chosen_status_in_its_head_or_its_trailers() {
+fn a_grpc_client_gets_the_custom_status_in_the_headers_or_the_trailers() {
     let reply = |_: Service| async {
         let trailers = HeaderMap::from_iter([("grpc-status".parse().unwrap(), 0.into())]);
         let message = futures_util::stream::iter([anyhow::Ok(Bytes::from("message"))]);

@@ -25,7 +25,7 @@ fn broken(services: &mut Builder) {
 }
 
 #[test]
-fn an_optional_service_is_none_when_absent_and_an_error_when_it_fails() {
+fn an_optional_service_is_none_if_absent_and_an_error_if_its_constructor_fails() {
     let answer = |wire: fn(&mut Builder)| {
         let handler = async |port: Option<Inject<u16>>| format!("{:?}", port.map(|it| *it));
         ask(Router::new().route("/", get(handler)).layer(ScopeLayer::new(build(wire))))

@@ -139,7 +139,7 @@ fn request(message: &str, is_doomed: bool) -> Request<String> {
 }
 
 #[tokio::test]
-async fn a_unary_call_commits_only_with_status_0_and_hears_of_a_failed_commit() {
+async fn a_unary_call_commits_only_with_status_0_and_reports_a_failed_commit() {
     let site = Site::new();
     let mut client = connect(&site.layer()).await;
     for (path, message, is_doomed, seen, outcome) in [
@@ -189,7 +189,7 @@ async fn a_stream_commits_only_with_status_0_and_ends_with_the_error_of_a_failed
 }
 
 #[tokio::test]
-async fn a_client_that_leaves_a_stream_closes_its_scope() {
+async fn a_client_that_abandons_a_stream_closes_the_scope() {
     let site = Site::new();
     let scopes = site.layer();
     let mut client = connect(&scopes).await;
@@ -201,7 +201,7 @@ async fn a_client_that_leaves_a_stream_closes_its_scope() {
 }
 
 #[tokio::test]
-async fn a_container_that_has_gone_is_unavailable() {
+async fn a_call_is_unavailable_after_the_container_is_dropped() {
     let scopes = ScopeLayer::from(build(|_| {}).get::<ScopeFactory>().unwrap());
     let mut client = connect(&scopes).await;
     client.ready().await.unwrap();

@@ -23,7 +23,7 @@ async fn status_of(router: Router) -> u16 {
 }
 
 #[tokio::test]
-async fn a_layer_that_is_passed_twice_provides_once() {
+async fn on_request_runs_once_when_a_request_passes_two_clones_of_a_layer() {
     let (site, calls) = (Site::new(), Counter::default());
     let counter = calls.clone();
     let scopes = site.layer().on_request(move |_, _| {
@@ -36,7 +36,7 @@ async fn a_layer_that_is_passed_twice_provides_once() {
 }
 
 #[tokio::test]
-async fn an_inner_layer_can_refuse_after_it_has_repeated_an_input() {
+async fn an_inner_layer_can_fail_the_request_after_repeating_an_input() {
     let site = Site::new();
     let inner = site.layer().on_request(|_, scope| {
         scope.provide(Arc::new(String::from("inner")))?;
@@ -48,7 +48,7 @@ async fn an_inner_layer_can_refuse_after_it_has_repeated_an_input() {
 }
 
 #[tokio::test]
-async fn each_container_has_its_own_scope_and_an_inner_layer_finds_that_of_its_own() {
+async fn an_inner_layer_joins_the_scope_of_its_own_container() {
     let (site, other) = (Site::new(), Site::new());
     let from_factory = ScopeLayer::from(site.app.get::<ScopeFactory>().unwrap());
     let router = Router::new()
@@ -61,7 +61,7 @@ async fn each_container_has_its_own_scope_and_an_inner_layer_finds_that_of_its_o
 }
 
 #[tokio::test]
-async fn an_inner_layer_is_drained_only_when_the_outer_one_has_closed_the_scope() {
+async fn an_inner_layer_is_drained_only_when_the_outer_layer_has_closed_the_scope() {
     let site = Site::new();
     let inner = ScopeLayer::new(site.app.clone());
     let handler = async || Body::from_stream(stream::iter([anyhow::Ok("a")]));
@@ -73,7 +73,7 @@ async fn an_inner_layer_is_drained_only_when_the_outer_one_has_closed_the_scope(
 }
 
 #[tokio::test]
-async fn a_body_in_memory_that_is_shorter_than_it_says_is_a_500() {
+async fn a_body_in_memory_that_is_shorter_than_its_content_length_becomes_a_500() {
     for text in ["", "abc"] {
         let site = Site::new();
         let handler = async move || ([("content-length", "9")], text);
@@ -83,7 +83,7 @@ async fn a_body_in_memory_that_is_shorter_than_it_says_is_a_500() {
 }
 
 #[tokio::test]
-async fn events_are_not_held_back_from_an_old_client() {
+async fn server_sent_events_are_not_buffered_for_an_http_1_0_client() {
     let site = Site::new();
     let events = || Body::from_stream(stream::pending::<anyhow::Result<String>>());
     let handler = async move || ([("content-type", "text/event-stream")], events());

@@ -117,7 +117,7 @@ const REQUESTS: [(&str, Version); 3] =
     [("GET", Version::HTTP_11), ("GET", Version::HTTP_10), ("HEAD", Version::HTTP_11)];
 
 #[test]
-fn with_axum_a_head_that_hyper_refuses_rolls_back_and_no_other_does() {
+fn with_axum_a_request_rolls_back_exactly_when_hyper_refuses_the_headers() {
     watchdog(|| {
         tokio::runtime::Runtime::new().unwrap().block_on(async {
             let site = Site::new();
@@ -152,7 +152,7 @@ fn with_axum_a_head_that_hyper_refuses_rolls_back_and_no_other_does() {
 }
 
 #[test]
-fn with_actix_a_head_that_the_client_refuses_rolls_back() {
+fn with_actix_a_request_rolls_back_exactly_when_the_client_rejects_the_headers() {
     watchdog(|| {
         actix_web::rt::System::new().block_on(async {
             let site = Site::new();
@@ -184,7 +184,7 @@ fn with_each_server(check: impl AsyncFn(&Site, SocketAddr) + Send + 'static) {
 }
 
 #[test]
-fn a_failed_commit_is_seen_if_the_response_chooses_to_end_by_closing_the_connection() {
+fn the_client_sees_a_failed_commit_when_the_response_ends_by_closing_the_connection() {
     with_each_server(async |site, address| {
         assert!(succeeds(address, REQUESTS[0], "/200/0/until-close").await);
         assert!(!succeeds(address, REQUESTS[0], "/200/0/until-close/doomed").await);
@@ -208,7 +208,7 @@ type Case = (&'static str, Version, u16, (&'static str, &'static str), &'static 
 
 /// These call the layers directly, so they hold our reading of the HTTP/2 encoders and not the servers themselves.
 #[test]
-fn http_2_and_connect_have_rules_of_their_own() {
+fn headers_that_http_2_or_connect_forbids_roll_the_request_back() {
     use actix_web::test::{TestRequest, call_service, init_service};
     use tower::ServiceExt;
 

@@ -40,7 +40,7 @@ fn call(router: &Router, path: &str) -> impl Future<Output = axum::response::Res
 }
 
 #[test]
-fn a_request_that_waits_for_the_connection_gets_that_of_a_cancelled_one() {
+fn a_waiting_request_gets_the_connection_of_a_cancelled_request() {
     everywhere(|| async {
         let (_app, router, _, log) = site();
         let mut hung = call(&router, "/hang").boxed();
@@ -51,7 +51,7 @@ fn a_request_that_waits_for_the_connection_gets_that_of_a_cancelled_one() {
 }
 
 #[test]
-fn a_rollback_survives_its_runtime_and_a_response_that_is_dropped_outside_it() {
+fn a_dropped_response_is_rolled_back_even_after_the_runtime_has_stopped() {
     watchdog(|| {
         for is_inside in [true, false] {
             let (app, router, layer, log) = site();
@@ -68,7 +68,7 @@ fn a_rollback_survives_its_runtime_and_a_response_that_is_dropped_outside_it() {
 }
 
 #[test]
-fn at_the_end_of_the_grace_a_handler_or_stream_is_dropped_and_its_client_is_told() {
+fn the_end_of_the_grace_period_drops_a_handler_or_stream_and_tells_the_client() {
     everywhere(|| async {
         let (app, router, _, log) = site();
         let (response, run) = join(call(&router, "/hang"), app.run(async {}).grace(BRIEF)).await;
@@ -86,7 +86,7 @@ fn at_the_end_of_the_grace_a_handler_or_stream_is_dropped_and_its_client_is_told
 }
 
 #[test]
-fn actix_tells_its_client_too() {
+fn actix_responds_with_503_when_the_grace_period_ends() {
     use actix_web::{App, test, web};
     let (app, _, _, log) = site();
     actix_web::rt::System::new().block_on(async {
