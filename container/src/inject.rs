@@ -1,14 +1,50 @@
-//! The type of a handler's parameter. It lies below `key`, which gives each service the id of its `Inject`.
+//! The `Inject` extractor's type.
+//!
+//! The type is not in `web` because the lower-level module `key` needs it: each service's key
+//! records the `TypeId` of that service's `Inject`.
 
 use std::fmt;
 use std::ops::Deref;
 use std::sync::Arc;
 
-/// A handler parameter that resolves the default `T` from the request's scope, awaiting if need be.
-/// For any other form of dependency, take the [`Scope`](crate::Scope) itself.
+/// A parameter of a web handler that resolves the service `T` from the request's scope.
 ///
-/// With axum, an `Option<Inject<T>>` gets what a constructor's `Option<Arc<T>>` gets: `None` if there is no
-/// `T`, and a rejection if the `T` fails to build. actix-web turns any failure of an extractor into `None`.
+/// `Inject<T>` dereferences to `T`, and its field is the `Arc<T>`. An async constructor of `T` is
+/// awaited. If `T` has several registrations, the default registration is used. For any other form
+/// of dependency, such as a named service or a list, take the [`Scope`](crate::Scope) itself as a
+/// parameter and resolve from that.
+///
+/// # Optional services
+///
+/// With axum, `Option<Inject<T>>` behaves like a constructor's `Option<Arc<T>>`: the parameter is
+/// `None` if no `T` is registered or provided, and the request is rejected if `T` fails to build.
+/// With actix-web it is `None` in both cases, because actix-web turns any failure of an optional
+/// extractor into `None`.
+///
+/// # Examples
+///
+/// A unit test can call a handler without a container, by constructing the `Inject`:
+///
+/// ```
+/// # #[cfg(feature = "axum")]
+/// use container::axum::Inject;
+/// # #[cfg(not(feature = "axum"))]
+/// # use container::actix::Inject;
+/// use std::sync::Arc;
+///
+/// struct Catalog {
+///     titles: Vec<&'static str>,
+/// }
+///
+/// async fn list_titles(catalog: Inject<Catalog>) -> String {
+///     catalog.titles.join(", ")
+/// }
+///
+/// # futures_executor::block_on(async {
+/// let catalog = Arc::new(Catalog { titles: vec!["Emma", "Ulysses"] });
+/// assert_eq!(list_titles(Inject(catalog)).await, "Emma, Ulysses");
+/// # });
+/// ```
 pub struct Inject<T: ?Sized>(pub Arc<T>);
 
 impl<T: ?Sized> Deref for Inject<T> {

@@ -1,3 +1,5 @@
+//! The middleware that opens and closes a scope for each request, and the service that it creates.
+
 use std::fmt;
 use std::future::{Ready, ready};
 use std::pin::pin;
@@ -12,27 +14,90 @@ use actix_web::{HttpMessage, HttpRequest, HttpResponse};
 use futures_util::future::LocalBoxFuture;
 
 use super::response::{attach_scope, error_response};
-use crate::web::{OpenedScope, Protocol, RequestKind, ScopeOpener};
+use crate::web::{OpenedScope, Protocol, Refusal, RequestKind, ScopeOpener};
 use crate::{Container, Error, Scope, ScopeFactory};
 
-/// Middleware that opens a [`Scope`] for each request and closes it afterwards. Make one, and give
-/// each worker's `App` a clone. The [module's documentation](super) has an example, and the rules
-/// for closing.
+/// An actix-web middleware that opens a [`Scope`] for each request, and closes the scope before the
+/// client has the complete response.
+///
+/// Create the middleware once, and give a clone to each worker's `App`. The
+/// [module's documentation](super) has an example, and lists the outcome that the scope's dispose
+/// hooks get for each way that a request can end.
 #[derive(Clone)]
 pub struct ScopeMiddleware {
     opener: ScopeOpener<HttpRequest>,
 }
 
 impl ScopeMiddleware {
-    /// Middleware that opens scopes of this container. A service that runs the server takes a
-    /// [`ScopeFactory`] instead, and calls `ScopeMiddleware::from`.
+    /// Creates a middleware that opens a scope of `container` for each request.
+    ///
+    /// If the server is itself a service in the container, inject a [`ScopeFactory`] into that
+    /// service and call `ScopeMiddleware::from` instead.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use actix_web::test::{TestRequest, call_and_read_body, init_service};
+    /// use actix_web::{App, web};
+    /// use container::Container;
+    /// use container::actix::{Inject, ScopeMiddleware};
+    ///
+    /// struct Greeter {
+    ///     greeting: &'static str,
+    /// }
+    ///
+    /// async fn greet(greeter: Inject<Greeter>) -> &'static str {
+    ///     greeter.greeting
+    /// }
+    ///
+    /// # actix_web::rt::System::new().block_on(async {
+    /// let mut services = Container::builder();
+    /// services.register(|| Greeter { greeting: "hello" }).scoped();
+    /// let scopes = ScopeMiddleware::new(services.build()?);
+    /// let app = init_service(App::new().route("/", web::to(greet)).wrap(scopes)).await;
+    ///
+    /// assert_eq!(call_and_read_body(&app, TestRequest::get().to_request()).await, "hello");
+    /// # anyhow::Ok(()) }).unwrap();
+    /// ```
     pub fn new(container: Container) -> Self {
         ScopeFactory::from_container(container).into()
     }
 
-    /// Adds a function that [provides](Scope::provide) values from the request to its new scope.
-    /// If it fails, the client gets a 500. Middleware further in can extract the `Scope` and
-    /// provide more.
+    /// Adds a function that runs before each request's handler, to [provide](Scope::provide) values
+    /// from the request to the request's scope.
+    ///
+    /// The functions run in the order they were added. If a function fails, the handler is not
+    /// called and the client gets a 500. Another middleware inside this one can extract the `Scope`
+    /// and provide more values.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use std::sync::Arc;
+    ///
+    /// use actix_web::test::{TestRequest, call_and_read_body, init_service};
+    /// use actix_web::{App, web};
+    /// use container::Container;
+    /// use container::actix::{Inject, ScopeMiddleware};
+    ///
+    /// struct Tenant {
+    ///     name: String,
+    /// }
+    ///
+    /// # actix_web::rt::System::new().block_on(async {
+    /// let mut services = Container::builder();
+    /// services.scope_input::<Tenant>();
+    /// let scopes = ScopeMiddleware::new(services.build()?).on_request(|request, scope| {
+    ///     let name = request.query_string().to_owned();
+    ///     Ok(scope.provide(Arc::new(Tenant { name }))?)
+    /// });
+    /// let show_tenant = async |tenant: Inject<Tenant>| tenant.name.clone();
+    /// let app = init_service(App::new().route("/", web::to(show_tenant)).wrap(scopes)).await;
+    ///
+    /// let request = TestRequest::with_uri("/?acme").to_request();
+    /// assert_eq!(call_and_read_body(&app, request).await, "acme");
+    /// # anyhow::Ok(()) }).unwrap();
+    /// ```
     #[must_use]
     pub fn on_request(
         mut self,
@@ -42,11 +107,48 @@ impl ScopeMiddleware {
         self
     }
 
-    /// Adds a function that chooses the response when an `Inject`, an `on_request` function or the commit
-    /// fails, as long as the head has not been sent. [`Error::downcast_ref`] gives your own error.
+    /// Adds a function that chooses the response when an `Inject` parameter, an `on_request`
+    /// function or a dispose hook (such as a commit) fails.
     ///
-    /// The function that was added last, on the innermost layer, is asked first. `None` asks the next.
-    /// With none left, or a response that would mean success, the client gets the plain 500.
+    /// Use [`Error::downcast_ref`] to get the error that your own code returned. The function can
+    /// only replace a response whose headers have not been sent yet.
+    ///
+    /// The functions are tried from the last added to the first, starting with the innermost
+    /// middleware, until a function returns `Some`. The client gets a 500 without details if they
+    /// all return `None`, or if the returned response would mean success.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use std::io;
+    ///
+    /// use actix_web::test::{TestRequest, call_service, init_service};
+    /// use actix_web::{App, HttpResponse, web};
+    /// use container::Container;
+    /// use container::actix::{Inject, ScopeMiddleware};
+    ///
+    /// struct Database;
+    ///
+    /// fn connect() -> io::Result<Database> {
+    ///     Err(io::ErrorKind::TimedOut.into())
+    /// }
+    ///
+    /// # actix_web::rt::System::new().block_on(async {
+    /// let mut services = Container::builder();
+    /// services.try_register(connect).scoped();
+    /// let scopes = ScopeMiddleware::new(services.build()?).on_error(|error| {
+    ///     match error.downcast_ref::<io::Error>()?.kind() {
+    ///         io::ErrorKind::TimedOut => Some(HttpResponse::GatewayTimeout().finish()),
+    ///         _ => None,
+    ///     }
+    /// });
+    /// let handler = async |_: Inject<Database>| "connected";
+    /// let app = init_service(App::new().route("/", web::to(handler)).wrap(scopes)).await;
+    ///
+    /// let response = call_service(&app, TestRequest::get().to_request()).await;
+    /// assert_eq!(response.status(), 504);
+    /// # anyhow::Ok(()) }).unwrap();
+    /// ```
     #[must_use]
     pub fn on_error(
         mut self,
@@ -56,13 +158,49 @@ impl ScopeMiddleware {
         self
     }
 
-    /// Waits until every scope opened by this middleware or its clones has closed.
+    /// Waits until every scope that this middleware or its clones opened has closed, including the
+    /// scope's async dispose hooks.
+    ///
+    /// Pause the server and await this method before you stop the server. A worker that stops shuts
+    /// down its async runtime, which the dispose hooks may still need.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use actix_web::test::{TestRequest, call_service, init_service};
+    /// use actix_web::{App, web};
+    /// use container::actix::{Inject, ScopeMiddleware};
+    /// use container::{Container, Outcome};
+    /// use futures_util::FutureExt;
+    ///
+    /// struct Transaction;
+    ///
+    /// # actix_web::rt::System::new().block_on(async {
+    /// let (sender, outcomes) = std::sync::mpsc::channel();
+    /// let mut services = Container::builder();
+    /// services.register(|| Transaction).scoped().on_dispose_async_with(move |_, outcome| {
+    ///     let sender = sender.clone();
+    ///     async move { Ok(sender.send(outcome)?) }
+    /// });
+    /// let scopes = ScopeMiddleware::new(services.build()?);
+    /// let slow_handler = |_: Inject<Transaction>| std::future::pending::<String>();
+    /// let app = App::new().route("/", web::to(slow_handler)).wrap(scopes.clone());
+    /// let app = init_service(app).await;
+    ///
+    /// // Start a request and drop it, as the server does when a client disconnects.
+    /// call_service(&app, TestRequest::get().to_request()).now_or_never();
+    ///
+    /// scopes.drained().await;
+    /// assert_eq!(outcomes.try_recv(), Ok(Outcome::Dropped));
+    /// # anyhow::Ok(()) }).unwrap();
+    /// ```
     pub async fn drained(&self) {
         self.opener.drained().await;
     }
 }
 
-/// Once the container has gone or is shutting down, requests get a 503.
+/// Creates a middleware that opens each request's scope from a [`ScopeFactory`]. Once the factory's
+/// container has been dropped or is shutting down, the middleware responds to new requests with 503.
 impl From<ScopeFactory> for ScopeMiddleware {
     fn from(scopes: ScopeFactory) -> Self {
         Self { opener: ScopeOpener::new(scopes) }
@@ -85,8 +223,14 @@ where
     }
 }
 
-/// The service that [`ScopeMiddleware`] wraps around another. Users never name it, so it is not
-/// exported.
+impl fmt::Debug for ScopeMiddleware {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ScopeMiddleware").finish_non_exhaustive()
+    }
+}
+
+/// The actix-web service that [`ScopeMiddleware`] creates. It runs each request of the inner service
+/// `S` in a [`Scope`]. Users never name this type, so it is not exported.
 #[derive(Debug)]
 pub struct ScopeService<S> {
     inner: S,
@@ -105,18 +249,12 @@ where
     forward_ready!(inner);
 
     fn call(&self, request: ServiceRequest) -> Self::Future {
-        let content_type = request.headers().get(CONTENT_TYPE).map(HeaderValue::as_bytes);
-        let protocol = match request.version() {
-            Version::HTTP_10 => Protocol::Http10,
-            Version::HTTP_2 | Version::HTTP_3 => Protocol::Http2OrLater,
-            _ => Protocol::Http11,
-        };
-        let kind = RequestKind::new(request.method().as_str(), protocol, content_type);
+        let kind = request_kind(&request);
         let outer_layers = request.extensions_mut().remove();
         let OpenedScope { extensions, to_close } =
-            self.middleware.opener.open((request.request(), kind), outer_layers);
+            self.middleware.opener.open(request.request(), kind, outer_layers);
         let mut outer_scope = None;
-        let handling = match extensions {
+        let handler = match extensions {
             Ok((scope, layers)) => {
                 outer_scope = request.extensions_mut().insert(scope);
                 request.extensions_mut().insert(layers);
@@ -126,33 +264,39 @@ where
         };
 
         Box::pin(async move {
+            // Locals are dropped in reverse order. Declaring the scope's guard first means that, if
+            // the client disconnects, the handler is dropped before the rollback starts.
             let mut to_close = to_close;
-            let handling =
-                handling.map(|it| async { it.await.map(ServiceResponse::map_into_boxed_body) });
-            let handled = match (handling, &mut to_close) {
-                (Ok(handling), Some(scope)) => {
-                    scope.handle(pin!(handling)).await.unwrap_or_else(|refusal| {
-                        // A response needs an `HttpRequest`, and the real one was dropped with the
-                        // cancelled handler. We cannot keep a clone, since the router panics unless
-                        // it has the only one, and we cannot return an error, since `S::Error` may be
-                        // any type. `TestRequest` is actix-web's only public way to make a request.
-                        Ok(TestRequest::default().to_srv_response(error_response(refusal, kind)))
-                    })
+            let result = match handler {
+                Ok(handler) => {
+                    // The handler's future is dropped at the end of this block, before the scope
+                    // closes.
+                    let handler =
+                        pin!(async { handler.await.map(ServiceResponse::map_into_boxed_body) });
+                    let output = match &mut to_close {
+                        Some(scope) => scope.run_handler(handler).await,
+                        None => Ok(handler.await),
+                    };
+                    output.unwrap_or_else(|refusal| Ok(cancellation_response(refusal, kind)))
                 }
-                (Ok(handling), None) => handling.await,
-                (Err(refused), _) => Ok(refused),
+                Err(refusal_response) => Ok(refusal_response),
             };
-            // Middleware further out sees the request again, and must find its own scope there.
-            if let (Ok(response), Some(scope)) = (&handled, outer_scope) {
+
+            // An outer middleware sees the request again through the response, and must find its
+            // own scope there, which may belong to another container.
+            if let (Ok(response), Some(scope)) = (&result, outer_scope) {
                 response.request().extensions_mut().insert(scope);
             }
-            match (handled, to_close) {
-                (handled, None) => handled,
-                (Ok(response), Some(scope)) => {
+
+            // If an outer middleware opened the scope, that middleware also closes the scope.
+            let Some(scope) = to_close else { return result };
+            match result {
+                Ok(response) => {
                     let (request, response) = response.into_parts();
-                    Ok(ServiceResponse::new(request, attach_scope(response, kind, scope).await))
+                    let response = attach_scope(response, kind, scope).await;
+                    Ok(ServiceResponse::new(request, response))
                 }
-                (Err(error), Some(scope)) => {
+                Err(error) => {
                     scope.close_as_failed().await;
                     Err(error)
                 }
@@ -161,8 +305,22 @@ where
     }
 }
 
-impl fmt::Debug for ScopeMiddleware {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ScopeMiddleware").finish_non_exhaustive()
-    }
+/// Reads from a request the properties that affect how its response is sent.
+fn request_kind(request: &ServiceRequest) -> RequestKind {
+    let content_type = request.headers().get(CONTENT_TYPE).map(HeaderValue::as_bytes);
+    let protocol = match request.version() {
+        Version::HTTP_10 => Protocol::Http10,
+        Version::HTTP_2 | Version::HTTP_3 => Protocol::Http2OrLater,
+        _ => Protocol::Http11,
+    };
+    RequestKind::new(request.method().as_str(), protocol, content_type)
+}
+
+/// Builds the error response for a request whose handler was cancelled.
+fn cancellation_response(refusal: Refusal, kind: RequestKind) -> ServiceResponse {
+    // A `ServiceResponse` needs an `HttpRequest`, but the cancelled handler owns the real request.
+    // The middleware cannot keep a clone, because the router panics unless it has the only
+    // reference. It cannot return an error either, because the inner service's error may be of any
+    // type. `TestRequest` is actix-web's only public way to create a request.
+    TestRequest::default().to_srv_response(error_response(refusal, kind))
 }

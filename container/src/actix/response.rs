@@ -1,4 +1,4 @@
-//! Translates between actix-web's responses and the code that closes scopes.
+//! Converts between actix-web's responses and the framework-independent types of the `web` module.
 
 use std::error::Error;
 use std::pin::Pin;
@@ -16,73 +16,108 @@ use crate::web::{
     ServerBody, parse_content_length,
 };
 
+/// Ties a request's scope to the response, so that the scope closes before the client has the
+/// complete response.
+///
+/// Returns an error response instead if the client would reject the headers, or if the scope closes
+/// right away and a dispose hook fails.
 pub(super) async fn attach_scope(
     response: HttpResponse,
     request: RequestKind,
     scope: RequestScope,
 ) -> HttpResponse {
     let (response, body) = response.into_parts();
-    let (size, body) = (body.size(), HandlerBody(body));
-    // Otherwise the server leaves out the handler's header, and goes by the body.
-    let is_length_sent = size == BodySize::Stream && !response.head().chunked();
-    if let Some(fault) = find_head_error(response.headers(), is_length_sent, request) {
-        return error_response(scope.refuse_head(fault).await, request);
+    let handler_size = body.size();
+    let body = HandlerBody(body);
+    // actix-web sends the handler's own `Content-Length` only for a stream that is not chunked. In
+    // every other case it drops that header and goes by the body.
+    let is_unchunked_stream = handler_size == BodySize::Stream && !response.head().chunked();
+
+    // Check before the commit. Otherwise the commit could succeed for a response that the client
+    // rejects.
+    if let Some(reason) = find_head_error(response.headers(), is_unchunked_stream, request) {
+        let refusal = scope.close_for_invalid_head(reason).await;
+        return error_response(refusal, request);
     }
-    let header = |name: &str| {
-        let value = response.headers().get(name).map(HeaderValue::as_bytes);
-        value.filter(|_| name != "content-length" || is_length_sent)
-    };
-    let (status, body_size) = (response.status().as_u16(), body.size_hint().exact());
-    let head = ResponseHead::new(request, status, body_size, is_length_sent, header);
-    // The server reads even a body that it does not send, and by then the scope is closed.
-    let is_sent = !head.is_whole_response() || response.status() == StatusCode::SWITCHING_PROTOCOLS;
-    match ScopedBody::new(body, head, scope).await {
-        Ok(body) => {
-            let size = match body.size_hint().exact() {
-                // The server would miss the bytes that we leave out, and break the connection.
-                _ if matches!(response.status().as_u16(), 204 | 304) => BodySize::None,
-                Some(length) if size == BodySize::Stream => BodySize::Sized(length),
-                _ => size,
-            };
-            response.set_body(BoxBody::new(SentBody { size, body: is_sent.then_some(body) }))
+
+    let sent_header = |name: &str| {
+        if name == "content-length" && !is_unchunked_stream {
+            return None;
         }
-        Err(refusal) => error_response(refusal, request),
-    }
+        response.headers().get(name).map(HeaderValue::as_bytes)
+    };
+    let status = response.status();
+    let body_size = body.size_hint().exact();
+    let head =
+        ResponseHead::new(request, status.as_u16(), body_size, is_unchunked_stream, sent_header);
+    let body = match ScopedBody::new(body, head, scope).await {
+        Ok(body) => body,
+        Err(refusal) => return error_response(refusal, request),
+    };
+
+    let size = match body.size_hint().exact() {
+        // The body of a 204 or 304 is dropped below. With any other size, the server would wait for
+        // the missing bytes and then break the connection.
+        _ if matches!(status.as_u16(), 204 | 304) => BodySize::None,
+        Some(length) if handler_size == BodySize::Stream => BodySize::Sized(length),
+        _ => handler_size,
+    };
+    // actix-web polls even a body that it does not send. The scope is closed by then, so drop such
+    // a body. The exception is status 101, whose body carries the WebSocket's messages.
+    let is_body_sent = !head.expects_no_body() || status == StatusCode::SWITCHING_PROTOCOLS;
+    let body = if is_body_sent { Some(body) } else { None };
+    response.set_body(BoxBody::new(OutgoingBody { size, body }))
 }
 
-/// Why a response with these headers would not reach the client. actix-http's HTTP/1 encoder refuses no
-/// head, but with `no_chunking` it passes on framing headers that the client must refuse.
+/// Returns the reason why a client would reject a response with these headers, or `None` if the
+/// headers are valid.
+///
+/// actix-web's HTTP/1 encoder accepts any headers. For a stream with `no_chunking`, it also sends
+/// the handler's `Content-Length` and `Transfer-Encoding` without checking them.
 fn find_head_error(
     headers: &HeaderMap,
-    is_length_sent: bool,
+    is_unchunked_stream: bool,
     request: RequestKind,
 ) -> Option<&'static str> {
-    let mut lengths = headers.get_all(CONTENT_LENGTH).map(|it| parse_content_length(it.as_bytes()));
-    let first_length = lengths.next().filter(|_| is_length_sent);
-    if first_length.is_some_and(|first| first.is_none() || lengths.any(|other| other != first)) {
-        Some("its Content-Length is not one number")
-    } else if request.protocol == Protocol::Http2OrLater {
-        let is_refused = headers.get(TE).is_some_and(|value| value != "trailers");
-        is_refused.then_some("it has a TE header, which HTTP/2 forbids")
-    } else {
-        let is_refused =
-            first_length.is_some() && !request.is_head && headers.contains_key(TRANSFER_ENCODING);
-        is_refused.then_some("it has both a Content-Length and a Transfer-Encoding")
+    let sends_length = is_unchunked_stream && headers.contains_key(CONTENT_LENGTH);
+    if sends_length && !has_one_valid_length(headers) {
+        return Some("its Content-Length is not one number");
     }
+    if request.protocol == Protocol::Http2OrLater {
+        if headers.get(TE).is_some_and(|value| value != "trailers") {
+            return Some("it has a TE header, which HTTP/2 forbids");
+        }
+    } else if sends_length && !request.is_head && headers.contains_key(TRANSFER_ENCODING) {
+        return Some("it has both a Content-Length and a Transfer-Encoding");
+    }
+    None
 }
 
+/// Returns whether there is a `Content-Length` header, and all such headers contain the same number.
+fn has_one_valid_length(headers: &HeaderMap) -> bool {
+    let mut lengths =
+        headers.get_all(CONTENT_LENGTH).map(|value| parse_content_length(value.as_bytes()));
+    let Some(first) = lengths.next().flatten() else {
+        return false;
+    };
+    lengths.all(|length| length == Some(first))
+}
+
+/// Returns the response for a refused request: the response of the application's `on_error`
+/// functions if they return one, and otherwise the generic error response.
 pub(super) fn error_response(refusal: Refusal, request: RequestKind) -> HttpResponse {
     refusal.custom_response(request).unwrap_or_else(|| default_response(&refusal, request))
 }
 
+/// Builds the generic error response for a refused request, which reveals no details of the error.
 pub(super) fn default_response(refusal: &Refusal, request: RequestKind) -> HttpResponse {
-    let answer = refusal.default_response(request);
-    let status = StatusCode::from_u16(answer.status).expect("it is a status");
+    let parts = refusal.default_response(request);
+    let status = StatusCode::from_u16(parts.status).expect("it is a status");
     let mut response = HttpResponse::build(status);
-    for header in answer.headers {
+    for header in parts.headers {
         response.insert_header(header);
     }
-    response.body(answer.body)
+    response.body(parts.body)
 }
 
 impl CustomResponse for HttpResponse {
@@ -95,7 +130,8 @@ impl CustomResponse for HttpResponse {
     }
 }
 
-/// The handler's body, as the shared code reads it.
+/// An adapter that makes the body of an actix-web handler implement `http_body::Body`, so that
+/// [`ScopedBody`] can read it.
 struct HandlerBody(BoxBody);
 
 impl Body for HandlerBody {
@@ -128,13 +164,16 @@ impl ServerBody for HandlerBody {
     }
 }
 
-/// The body that the server reads.
-struct SentBody {
+/// An adapter that makes a [`ScopedBody`] implement actix-web's `MessageBody`, so that the server
+/// can send it.
+struct OutgoingBody {
+    /// The size that the server declares to the client.
     size: BodySize,
+    /// The body to send, or `None` if HTTP allows no body in this response.
     body: Option<ScopedBody<HandlerBody>>,
 }
 
-impl MessageBody for SentBody {
+impl MessageBody for OutgoingBody {
     type Error = Box<dyn Error>;
 
     fn size(&self) -> BodySize {
@@ -146,8 +185,12 @@ impl MessageBody for SentBody {
         cx: &mut Context<'_>,
     ) -> Poll<Option<Result<Bytes, Self::Error>>> {
         let Some(body) = &mut self.body else { return Poll::Ready(None) };
-        // actix-web cannot send trailers, so they end the body.
-        let frame = ready!(Pin::new(body).poll_frame(cx));
-        Poll::Ready(frame.and_then(|frame| frame.map(|it| it.into_data().ok()).transpose()))
+        let next = match ready!(Pin::new(body).poll_frame(cx)) {
+            // actix-web cannot send trailers, so a frame without data ends the body.
+            Some(Ok(frame)) => frame.into_data().ok().map(Ok),
+            Some(Err(error)) => Some(Err(error)),
+            None => None,
+        };
+        Poll::Ready(next)
     }
 }

@@ -1,12 +1,16 @@
-//! A scope for each request of an axum application, or each call of a tonic service. Needs the
-//! feature `axum`.
+//! Opens a scope for each request of an axum application, or for each call of a tonic service. This
+//! module needs the feature `axum`.
+//!
+//! Add a [`ScopeLayer`] to the router. Handlers then get their services through [`Inject`]
+//! parameters, and each request has its own instance of every scoped service.
 //!
 //! ```
 //! use std::sync::Arc;
 //!
-//! use axum::{Router, routing::get};
+//! use axum::{Router, body::Body, body::to_bytes, http::Request, routing::get};
 //! use container::Container;
 //! use container::axum::{Inject, ScopeLayer};
+//! use tower_service::Service;
 //!
 //! struct Visit {
 //!     path: String,
@@ -16,21 +20,28 @@
 //!     format!("you asked for {}", visit.path)
 //! }
 //!
+//! # futures_executor::block_on(async {
 //! let mut services = Container::builder();
+//! // A `Visit` has no constructor. The layer provides one to each request's scope.
 //! services.scope_input::<Visit>();
 //!
 //! let scopes = ScopeLayer::new(services.build()?).on_request(|request, scope| {
 //!     let path = request.uri.path().to_owned();
 //!     Ok(scope.provide(Arc::new(Visit { path }))?)
 //! });
-//! let router: Router = Router::new().route("/", get(greet)).layer(scopes);
-//! # Ok::<(), anyhow::Error>(())
+//! let mut router = Router::new().route("/", get(greet)).layer(scopes);
+//!
+//! let response = router.call(Request::new(Body::empty())).await?;
+//! assert_eq!(to_bytes(response.into_body(), 100).await?, "you asked for /");
+//! # anyhow::Ok(()) }).unwrap();
 //! ```
 //!
 #![doc = include_str!("../web/endings.md")]
 //!
-//! Put timeouts inside this layer, so that they cannot answer while a commit is under way. Put
-//! layers that rewrite the body, such as compression, outside it.
+//! # The order of layers
+//!
+//! Put timeouts inside the scope layer, so that a timeout cannot send its response while a commit is
+//! in progress. Put layers that rewrite the body, such as compression, outside the scope layer.
 
 #[allow(clippy::question_mark, reason = "`?` would be compiled again for each injected type")]
 mod extract;

@@ -1,4 +1,4 @@
-//! Translates between axum's responses and the code that closes scopes.
+//! Converts between axum's responses and the framework-independent types of the `web` module.
 
 use axum_core::body::Body;
 use axum_core::response::Response;
@@ -11,6 +11,51 @@ use crate::web::{
     CustomResponse, Refusal, RequestKind, RequestScope, ResponseHead, ScopedBody, ServerBody,
 };
 
+/// Ties a request's scope to the response, so that the scope closes before the client has the
+/// complete response.
+///
+/// Returns an error response instead if hyper cannot send the headers, or if the scope closes right
+/// away and a dispose hook fails.
+pub(super) async fn attach_scope(
+    response: Response,
+    request: RequestKind,
+    scope: RequestScope,
+) -> Response {
+    let (parts, body) = response.into_parts();
+    let body_size = body.size_hint().exact();
+    // Check before the commit. Otherwise the commit could succeed for a response that the client
+    // never receives.
+    if let Some(reason) = find_head_error(&parts, body_size, request) {
+        let refusal = scope.close_for_invalid_head(reason).await;
+        return error_response(refusal, request);
+    }
+    let header = |name: &str| parts.headers.get(name).map(HeaderValue::as_bytes);
+    let forbids_chunking = parts.version == Version::HTTP_10;
+    let head =
+        ResponseHead::new(request, parts.status.as_u16(), body_size, forbids_chunking, header);
+    match ScopedBody::new(body, head, scope).await {
+        Ok(body) => Response::from_parts(parts, Body::new(body)),
+        Err(refusal) => error_response(refusal, request),
+    }
+}
+
+/// Returns the response for a refused request: the response of the application's `on_error`
+/// functions if they return one, and otherwise the generic error response.
+pub(super) fn error_response(refusal: Refusal, request: RequestKind) -> Response {
+    refusal.custom_response(request).unwrap_or_else(|| default_response(&refusal, request))
+}
+
+/// Builds the generic error response for a refused request, which reveals no details of the error.
+pub(super) fn default_response(refusal: &Refusal, request: RequestKind) -> Response {
+    let parts = refusal.default_response(request);
+    let mut response = Response::new(Body::from(parts.body));
+    *response.status_mut() = StatusCode::from_u16(parts.status).expect("it is a status");
+    for (name, value) in parts.headers {
+        response.headers_mut().insert(name, HeaderValue::from_static(value));
+    }
+    response
+}
+
 impl ServerBody for Body {
     fn error(message: &'static str) -> axum_core::Error {
         axum_core::Error::new(message)
@@ -21,10 +66,12 @@ impl ServerBody for Body {
     }
 
     fn custom_trailers(refusal: &Refusal, request: RequestKind) -> Option<HeaderMap> {
-        let mut fields = refusal.custom_response::<Response>(request)?.into_parts().0.headers;
-        fields.remove(CONTENT_TYPE);
-        fields.remove(CONTENT_LENGTH);
-        fields.contains_key("grpc-status").then_some(fields)
+        let (parts, _) = refusal.custom_response::<Response>(request)?.into_parts();
+        let mut trailers = parts.headers;
+        // These two headers describe a body, and are not allowed in trailers.
+        trailers.remove(CONTENT_TYPE);
+        trailers.remove(CONTENT_LENGTH);
+        if trailers.contains_key("grpc-status") { Some(trailers) } else { None }
     }
 }
 
@@ -36,36 +83,4 @@ impl CustomResponse for Response {
     fn grpc_status(&self) -> Option<&[u8]> {
         self.headers().get("grpc-status").map(HeaderValue::as_bytes)
     }
-}
-
-pub(super) async fn attach_scope(
-    response: Response,
-    request: RequestKind,
-    scope: RequestScope,
-) -> Response {
-    let (parts, body) = response.into_parts();
-    if let Some(fault) = find_head_error(&parts, body.size_hint().exact(), request) {
-        return error_response(scope.refuse_head(fault).await, request);
-    }
-    let header = |name: &str| parts.headers.get(name).map(HeaderValue::as_bytes);
-    let (status, is_http_1_0) = (parts.status.as_u16(), parts.version == Version::HTTP_10);
-    let head = ResponseHead::new(request, status, body.size_hint().exact(), is_http_1_0, header);
-    match ScopedBody::new(body, head, scope).await {
-        Ok(body) => Response::from_parts(parts, Body::new(body)),
-        Err(refusal) => error_response(refusal, request),
-    }
-}
-
-pub(super) fn error_response(refusal: Refusal, request: RequestKind) -> Response {
-    refusal.custom_response(request).unwrap_or_else(|| default_response(&refusal, request))
-}
-
-pub(super) fn default_response(refusal: &Refusal, request: RequestKind) -> Response {
-    let answer = refusal.default_response(request);
-    let mut response = Response::new(Body::from(answer.body));
-    *response.status_mut() = StatusCode::from_u16(answer.status).expect("it is a status");
-    for (name, value) in answer.headers {
-        response.headers_mut().insert(name, HeaderValue::from_static(value));
-    }
-    response
 }

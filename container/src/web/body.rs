@@ -1,8 +1,11 @@
-//! Closes a request's scope after its response is complete, and before the client can tell so.
+//! The response body that closes a request's scope after the response is complete, but before the
+//! client can tell that it is complete.
 //!
-//! A body goes through three states. While its scope is open, frames are read and passed on. Once
-//! the last frame has been read, that frame is held and the scope is closing. Then the scope is
-//! closed, and the client gets either the last frame or an error in its place.
+//! A body goes through three states:
+//!
+//! 1. The scope is open. Frames are read from the handler's body and forwarded to the server.
+//! 2. The last frame has been read. That frame stays in a buffer while the scope closes.
+//! 3. The scope is closed. The client gets the last frame, or an error if a dispose hook failed.
 
 use std::collections::VecDeque;
 use std::future::poll_fn;
@@ -16,116 +19,142 @@ use futures_util::future::BoxFuture;
 use http::{HeaderMap, HeaderName, HeaderValue};
 use http_body::{Body, Frame, SizeHint};
 
-use super::Refusal;
 use super::framing::{GRPC_OK, RequestKind, ResponseEnd, ResponseHead};
+use super::refusal::Refusal;
 use super::request_scope::RequestScope;
 use crate::timer::sleep;
 
-/// How much of a stream is held back from a client that could not tell its end from a failure.
+/// The most bytes of a stream that are buffered before the response's headers are sent. Only a
+/// response that ends by closing the connection is buffered, because its client cannot tell a
+/// failure from the normal end.
 const MAX_BUFFERED_BYTES: usize = 1 << 20;
-/// And for how long.
+
+/// The longest time that a response's headers are delayed while its stream is being buffered.
 const MAX_BUFFERING_TIME: Duration = Duration::from_secs(1);
 
-/// The body of a response in some framework.
+/// The operations that [`ScopedBody`] needs from a web framework's type of response body.
 pub(crate) trait ServerBody: Body<Data = Bytes> + Unpin {
-    /// An error, on which the server breaks the connection.
+    /// Creates a body error. The server breaks the connection when a body yields an error.
     fn error(message: &'static str) -> Self::Error;
 
+    /// Creates a body that has no data.
     fn empty() -> Self;
 
-    /// The gRPC status that the application chooses for a failure, as trailers.
+    /// Returns the gRPC trailers with which the application's `on_error` functions want to report
+    /// a failed commit, or `None` to send the default trailers.
     fn custom_trailers(_: &Refusal, _: RequestKind) -> Option<HeaderMap> {
         None
     }
 }
 
-/// A body that keeps its request's scope open.
+/// A response body that keeps its request's scope open while the body streams, and closes the scope
+/// before it yields the last frame.
 pub(crate) struct ScopedBody<B: Body> {
+    /// The body that the handler returned.
     inner: B,
+    /// Whether the handler's body must not be polled again, because it has ended or has exceeded
+    /// the declared length.
     has_inner_ended: bool,
-    /// Read and not yet passed on.
+    /// The frames that have been read from the handler's body but not yet yielded to the server.
     buffered: VecDeque<Result<Frame<Bytes>, B::Error>>,
-    /// How many of the promised bytes are still to be read.
-    unread: Option<u64>,
+    /// The number of bytes of the declared length that are still to be read, or `None` if the
+    /// response declares no length.
+    unread_bytes: Option<u64>,
     request: RequestKind,
     end: ResponseEnd,
-    /// Whether the head or the trailers tell the client that the request failed.
+    /// Whether the response's status or trailers tell the client that the request failed.
     reports_failure: bool,
+    /// The request's scope, or `None` once the scope has begun to close.
     scope: Option<RequestScope>,
+    /// The future that is closing the scope. No frame is yielded until this future completes.
     closing: Option<BoxFuture<'static, Result<(), Refusal>>>,
 }
 
 impl<B: ServerBody> ScopedBody<B> {
-    /// Closes the scope now if the response is complete, and otherwise leaves that to the body.
+    /// Wraps a handler's body. If the whole response is already available, this function closes
+    /// the scope before it returns. Otherwise the returned body closes the scope at its end.
     ///
     /// # Errors
-    /// If the head would promise a success that has already turned out to be none.
+    /// Returns a [`Refusal`] if the response's status means success, but the commit or the body has
+    /// already failed. The caller then sends an error response instead.
     pub async fn new(inner: B, head: ResponseHead, scope: RequestScope) -> Result<Self, Refusal> {
-        let size = inner.size_hint().exact();
+        let has_exact_size = inner.size_hint().exact().is_some();
+        // The response to a `HEAD` request, for example, declares a length but sends no body.
+        let unread_bytes = if head.end == ResponseEnd::AfterHeaders { None } else { head.length };
         let mut body = Self {
             inner,
             has_inner_ended: false,
             buffered: VecDeque::new(),
-            unread: head.length.filter(|_| head.end != ResponseEnd::AfterHeaders),
+            unread_bytes,
             request: head.request,
             end: head.end,
             reports_failure: head.reports_failure,
             scope: Some(scope),
             closing: None,
         };
-        let is_complete = match head.end {
-            ResponseEnd::AfterHeaders => true,
-            ResponseEnd::ConnectionClose if !head.reports_failure => body.buffer_stream().await,
-            // A body that is already in memory yields all of itself at the first poll.
-            _ if size.is_some() => {
-                poll_fn(|cx| Poll::Ready(body.read(cx) == Poll::Ready(true))).await
-            }
-            _ => false,
+
+        // The headers have not been sent yet, so a failure can still become a proper error
+        // response. Find out whether the scope can be closed while that is true.
+        let is_complete = if head.end == ResponseEnd::AfterHeaders {
+            true
+        } else if head.end == ResponseEnd::ConnectionClose && !head.reports_failure {
+            body.buffer_stream().await
+        } else if has_exact_size {
+            // A body that is already in memory yields all its data at the first poll. Poll only
+            // once, so that a slow stream of known size does not delay the headers.
+            let first_poll = poll_fn(|cx| Poll::Ready(body.poll_read_frame(cx))).await;
+            first_poll == Poll::Ready(true)
+        } else {
+            false
         };
-        if let Some(scope) = body.scope.as_ref().filter(|_| body.has_failed()) {
-            scope.mark_failed();
+        body.mark_scope_if_failed();
+        if !is_complete {
+            return Ok(body);
         }
-        if let Some(scope) = body.scope.take_if(|_| is_complete) {
-            let closed = scope.close().await;
+
+        if let Some(scope) = body.scope.take() {
+            let close_result = scope.close().await;
+            // A response that already reports a failure is sent even if its rollback failed.
             if !body.reports_failure {
-                closed?;
-                if body.is_broken() {
-                    let what = "a response could not be sent";
-                    return Err(Refusal::log(what, "its body failed, or ended too early"));
+                close_result?;
+                if body.ends_with_error() {
+                    let context = "a response could not be sent";
+                    return Err(Refusal::log(context, "its body failed, or ended too early"));
                 }
             }
         }
         Ok(body)
     }
 
-    /// Reads the body as far as the limits allow, and tells whether that was all of it.
+    /// Buffers the handler's stream until the stream ends, [`MAX_BUFFERED_BYTES`] is exceeded or
+    /// [`MAX_BUFFERING_TIME`] has passed. Returns whether the whole stream was buffered.
     async fn buffer_stream(&mut self) -> bool {
-        let (mut bytes, mut deadline) = (0, pin!(sleep(MAX_BUFFERING_TIME)));
+        let mut buffered_bytes = 0;
+        let mut deadline = pin!(sleep(MAX_BUFFERING_TIME));
         poll_fn(|cx| {
-            while let Poll::Ready(is_last) = self.read(cx) {
-                bytes += size_of::<Frame<Bytes>>() + self.buffered.back().map_or(0, data_length);
-                if is_last || bytes > MAX_BUFFERED_BYTES {
+            while let Poll::Ready(is_last) = self.poll_read_frame(cx) {
+                // Count the frame's own size too, so that endless empty frames reach the limit.
+                buffered_bytes += size_of::<Frame<Bytes>>();
+                buffered_bytes += self.buffered.back().map_or(0, data_length);
+                if is_last || buffered_bytes > MAX_BUFFERED_BYTES {
                     return Poll::Ready(is_last);
                 }
             }
-            deadline.poll_unpin(cx).map(|()| false)
+            // The stream is pending. Wait for its next frame or the deadline, whichever is first.
+            ready!(deadline.poll_unpin(cx));
+            Poll::Ready(false)
         })
         .await
     }
 
-    /// Reads a frame into `held`, and tells whether it completes the response.
-    fn read(&mut self, cx: &mut Context<'_>) -> Poll<bool> {
-        let mut read = |cx: &mut Context<'_>| Pin::new(&mut self.inner).poll_frame(cx);
-        let next = match &mut self.scope {
-            Some(scope) => ready!(scope.poll(cx, read)),
-            None => Some(ready!(read(cx))),
-        };
-        let next = next.unwrap_or_else(|| {
-            self.inner = B::empty();
-            Some(Err(B::error("the response was cancelled")))
-        });
-        let is_last = match next {
-            Some(Ok(frame)) => self.buffer_frame(frame) || self.inner.is_end_stream(),
+    /// Reads one frame of the handler's body into the buffer. Returns whether the response is now
+    /// complete, either successfully or with an error.
+    fn poll_read_frame(&mut self, cx: &mut Context<'_>) -> Poll<bool> {
+        let is_last = match ready!(self.poll_inner(cx)) {
+            Some(Ok(frame)) => {
+                let completes_response = self.buffer_frame(frame);
+                completes_response || self.inner.is_end_stream()
+            }
             Some(Err(error)) => {
                 self.buffered.push_back(Err(error));
                 true
@@ -135,52 +164,98 @@ impl<B: ServerBody> ScopedBody<B> {
                 true
             }
         };
-        if is_last && self.unread.is_some_and(|it| it > 0) && !self.is_broken() {
-            self.buffered.push_back(Err(B::error("the body is shorter than its Content-Length")));
-        }
-        // To a gRPC client, a response without a status is a failure too.
-        if is_last && self.end == ResponseEnd::GrpcStatus && !self.is_broken() {
-            let trailers = self.buffered.back().and_then(|it| it.as_ref().ok()?.trailers_ref());
-            let status = trailers.and_then(|it| it.get("grpc-status"));
-            self.reports_failure |= status.is_none_or(|it| it != GRPC_OK);
+        if is_last && !self.ends_with_error() {
+            self.check_ending();
         }
         Poll::Ready(is_last)
     }
 
-    /// Holds a frame, cut to the promised length, and tells whether the client will expect no more.
+    /// Polls the handler's body for its next frame. Yields an error frame if the request's scope
+    /// has been cancelled.
+    fn poll_inner(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, B::Error>>> {
+        let inner = Pin::new(&mut self.inner);
+        let Some(scope) = &mut self.scope else {
+            return inner.poll_frame(cx);
+        };
+        if let Some(frame) = ready!(scope.poll_work(cx, |cx| inner.poll_frame(cx))) {
+            return Poll::Ready(frame);
+        }
+        // The scope was cancelled. Drop the handler's stream before the rollback runs, because the
+        // stream may still be using the transaction.
+        self.inner = B::empty();
+        Poll::Ready(Some(Err(B::error("the response was cancelled"))))
+    }
+
+    /// Records a failure if the handler's body ended without an error, but the client will still
+    /// treat the response as failed.
+    fn check_ending(&mut self) {
+        if self.unread_bytes.is_some_and(|unread| unread > 0) {
+            self.buffered.push_back(Err(B::error("the body is shorter than its Content-Length")));
+        } else if self.end == ResponseEnd::GrpcStatus {
+            // A gRPC client also treats a missing status as a failure.
+            let is_ok = self.trailing_grpc_status().is_some_and(|status| status == GRPC_OK);
+            if !is_ok {
+                self.reports_failure = true;
+            }
+        }
+    }
+
+    /// Returns the `grpc-status` of the last buffered frame, if that frame contains trailers.
+    fn trailing_grpc_status(&self) -> Option<&HeaderValue> {
+        let last_frame = self.buffered.back()?.as_ref().ok()?;
+        last_frame.trailers_ref()?.get("grpc-status")
+    }
+
+    /// Adds a frame to the buffer, without any data beyond the response's declared length. Returns
+    /// whether the client will consider the response complete once it has this frame.
     fn buffer_frame(&mut self, mut frame: Frame<Bytes>) -> bool {
         let mut is_last = frame.is_trailers();
-        if let (Some(data), Some(unread)) = (frame.data_mut(), &mut self.unread) {
+        if let (Some(data), Some(unread)) = (frame.data_mut(), &mut self.unread_bytes) {
             if data.len() as u64 > *unread {
                 data.truncate(*unread as usize);
                 self.has_inner_ended = true;
             }
             *unread -= data.len() as u64;
-            is_last = self.has_inner_ended || (*unread == 0 && self.end != ResponseEnd::GrpcStatus);
+            // After the last byte, a gRPC client still waits for the trailers.
+            let expects_trailers = self.end == ResponseEnd::GrpcStatus;
+            is_last = self.has_inner_ended || (*unread == 0 && !expects_trailers);
         }
         self.buffered.push_back(Ok(frame));
         is_last
     }
 
-    fn is_broken(&self) -> bool {
+    /// Returns whether the last buffered frame is an error, which will break the connection.
+    fn ends_with_error(&self) -> bool {
         matches!(self.buffered.back(), Some(Err(_)))
     }
 
+    /// Returns whether the client will see the request as failed, whatever the dispose hooks do.
     fn has_failed(&self) -> bool {
-        self.reports_failure || self.is_broken()
+        self.reports_failure || self.ends_with_error()
     }
 
-    /// Replaces the last frame, which would have told the client that all went well.
-    fn report(&mut self, refusal: Refusal) {
+    /// Makes the scope's dispose hooks get `Outcome::Failed` if the client will see a failure.
+    fn mark_scope_if_failed(&self) {
+        let Some(scope) = &self.scope else { return };
+        if self.has_failed() {
+            scope.mark_failed();
+        }
+    }
+
+    /// Tells the client that a dispose hook failed, by replacing the buffered last frame with an
+    /// error or with gRPC error trailers.
+    fn report_failed_close(&mut self, refusal: Refusal) {
         if self.end != ResponseEnd::GrpcStatus {
-            self.buffered = [Err(B::error("the request's scope did not close cleanly"))].into();
-        } else if !self.has_failed() {
-            let fields = refusal.grpc_fields().map(|(name, value)| {
-                (HeaderName::from_static(name), HeaderValue::from_static(value))
-            });
-            let chosen = B::custom_trailers(&refusal, self.request);
-            let trailers = chosen.unwrap_or_else(|| fields.into_iter().collect());
-            self.buffered = [Ok(Frame::trailers(trailers))].into();
+            // The status has been sent, so breaking the connection is the only signal left.
+            let error = B::error("the request's scope did not close cleanly");
+            self.buffered = VecDeque::from([Err(error)]);
+            return;
+        }
+        // A gRPC call that has already failed keeps the handler's own status.
+        if !self.has_failed() {
+            let trailers = B::custom_trailers(&refusal, self.request)
+                .unwrap_or_else(|| default_trailers(&refusal));
+            self.buffered = VecDeque::from([Ok(Frame::trailers(trailers))]);
         }
     }
 }
@@ -195,43 +270,67 @@ impl<B: ServerBody<Error: Unpin>> Body for ScopedBody<B> {
     ) -> Poll<Option<Result<Frame<Bytes>, B::Error>>> {
         let body = self.get_mut();
         if body.buffered.is_empty() && !body.has_inner_ended {
-            if body.scope.is_none() && body.unread.is_none() {
+            // With no scope to close and no length to enforce, frames need no inspection.
+            if body.scope.is_none() && body.unread_bytes.is_none() {
                 return Pin::new(&mut body.inner).poll_frame(cx);
             }
-            let is_last = ready!(body.read(cx));
-            if let Some(scope) = body.scope.take_if(|_| is_last) {
-                if body.has_failed() {
-                    scope.mark_failed();
+            let is_last = ready!(body.poll_read_frame(cx));
+            if is_last {
+                body.mark_scope_if_failed();
+                if let Some(scope) = body.scope.take() {
+                    body.closing = Some(Box::pin(scope.close()));
                 }
-                body.closing = Some(Box::pin(scope.close()));
             }
         }
+
+        // The last frame stays in the buffer until the dispose hooks have finished. Otherwise the
+        // client could see a complete response although the commit then fails.
         if let Some(closing) = &mut body.closing {
-            let closed = ready!(closing.as_mut().poll(cx));
+            let close_result = ready!(closing.as_mut().poll(cx));
             body.closing = None;
-            if let Err(refusal) = closed {
-                body.report(refusal);
+            if let Err(refusal) = close_result {
+                body.report_failed_close(refusal);
             }
         }
         Poll::Ready(body.buffered.pop_front())
     }
 
     fn is_end_stream(&self) -> bool {
+        // The server stops polling a body that reports its end, so the scope must be closed first.
         let is_closed = self.scope.is_none() && self.closing.is_none();
-        is_closed
-            && self.buffered.is_empty()
-            && (self.has_inner_ended || self.inner.is_end_stream())
+        let has_no_more_frames = || self.has_inner_ended || self.inner.is_end_stream();
+        is_closed && self.buffered.is_empty() && has_no_more_frames()
     }
 
     fn size_hint(&self) -> SizeHint {
-        let is_all_held =
-            self.end == ResponseEnd::ConnectionClose && self.scope.is_none() && !self.is_broken();
-        let unread = self.unread.or(is_all_held.then_some(0)).or(self.inner.size_hint().exact());
-        let held: usize = self.buffered.iter().map(data_length).sum();
-        unread.map_or_else(SizeHint::default, |unread| SizeHint::with_exact(unread + held as u64))
+        // A stream that was buffered whole has a known size, so the server can send a
+        // `Content-Length` and need not signal the end by closing the connection.
+        let is_fully_buffered = self.end == ResponseEnd::ConnectionClose
+            && self.scope.is_none()
+            && !self.ends_with_error();
+        let unread_bytes = match self.unread_bytes {
+            Some(unread) => Some(unread),
+            None if is_fully_buffered => Some(0),
+            None => self.inner.size_hint().exact(),
+        };
+        let Some(unread_bytes) = unread_bytes else {
+            return SizeHint::default();
+        };
+        let buffered_bytes: usize = self.buffered.iter().map(data_length).sum();
+        SizeHint::with_exact(unread_bytes + buffered_bytes as u64)
     }
 }
 
+/// Returns the gRPC trailers that report a refusal when no `on_error` function supplies any.
+fn default_trailers(refusal: &Refusal) -> HeaderMap {
+    let mut trailers = HeaderMap::new();
+    for (name, value) in refusal.grpc_headers() {
+        trailers.insert(HeaderName::from_static(name), HeaderValue::from_static(value));
+    }
+    trailers
+}
+
+/// Returns the number of data bytes in a frame, which is 0 for trailers and for an error.
 fn data_length<E>(frame: &Result<Frame<Bytes>, E>) -> usize {
     frame.as_ref().ok().and_then(Frame::data_ref).map_or(0, Bytes::len)
 }

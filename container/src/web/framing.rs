@@ -1,16 +1,27 @@
-//! What the heads of a request and its response say about how the response will end.
+//! Works out how a client will detect the end of a response, and whether the response reports a
+//! failure. Both follow from the heads (the first line and the headers) of the request and of the
+//! response.
 
-/// What is remembered of a request until its response is there.
+const GRPC_CONTENT_TYPE: &str = "application/grpc";
+
+/// The value of `grpc-status` that means success.
+pub(super) const GRPC_OK: &[u8] = b"0";
+
+/// The properties of a request that affect how its response is sent. They are copied from the
+/// request before the handler consumes the request.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct RequestKind {
+    /// Whether the request's method is `HEAD`.
     pub is_head: bool,
+    /// Whether the request's method is `CONNECT`.
     pub is_connect: bool,
     pub protocol: Protocol,
-    /// For a gRPC call, the content type of an answer to it.
+    /// The content type to respond with if the request is a gRPC or gRPC-Web call, and `None` for
+    /// any other request.
     pub(super) grpc_content_type: Option<&'static str>,
 }
 
-/// The version of HTTP that a request came by.
+/// The HTTP version of a request.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) enum Protocol {
     Http10,
@@ -20,10 +31,12 @@ pub(crate) enum Protocol {
 }
 
 impl RequestKind {
+    /// Classifies a request by its method, its HTTP version and its `Content-Type` header.
     pub fn new(method: &str, protocol: Protocol, content_type: Option<&[u8]>) -> Self {
-        let grpc_content_type = [GRPC, "application/grpc-web", "application/grpc-web-text"]
-            .into_iter()
-            .find(|grpc| has_media_type(content_type, grpc));
+        let grpc_content_type =
+            [GRPC_CONTENT_TYPE, "application/grpc-web", "application/grpc-web-text"]
+                .into_iter()
+                .find(|media_type| has_media_type(content_type, media_type));
         Self {
             is_head: method == "HEAD",
             is_connect: method == "CONNECT",
@@ -33,92 +46,109 @@ impl RequestKind {
     }
 }
 
-/// How the client learns that it has the whole response.
+/// The way in which a client detects that it has received the whole response.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum ResponseEnd {
-    /// The head is all of it.
+    /// The response has no body, so it is complete after its headers.
     AfterHeaders,
-    /// By counting bytes if it knows the length, or else by a mark after the last one.
+    /// The client counts the body's bytes against the `Content-Length`, or waits for an end marker
+    /// such as the final chunk.
     AfterBody,
-    /// By the connection closing, which is also all that it sees of a failure.
+    /// The body ends when the server closes the connection. The client cannot tell that end from a
+    /// connection that was broken because of a failure.
     ConnectionClose,
-    /// By a `grpc-status` in the trailers.
+    /// The response ends with trailers that contain a `grpc-status`.
     GrpcStatus,
 }
 
-/// The head of a response.
+/// A summary of a response's status and headers: whether the response reports a failure, and how
+/// the client will detect its end.
 #[derive(Clone, Copy)]
 pub(crate) struct ResponseHead {
     pub(super) request: RequestKind,
+    /// Whether the status or the headers tell the client that the request failed.
     pub(super) reports_failure: bool,
     pub(super) end: ResponseEnd,
-    /// The length that the client will be told.
+    /// The length of the body that the server will declare to the client, if any.
     pub(super) length: Option<u64>,
 }
 
 impl ResponseHead {
-    /// `header` gives the headers that the server will send. `forbids_chunks` tells whether the response itself
-    /// keeps an HTTP/1 server from sending its body in chunks.
+    /// Summarizes the status and headers of the response to `request`.
+    ///
+    /// - `body_size` is the exact size of the handler's body, if the size is known.
+    /// - `forbids_chunking` is whether the response stops an HTTP/1 server from using chunked
+    ///   transfer encoding.
+    /// - `header` looks up, by name, a header that the server will send.
     pub fn new<'a>(
         request: RequestKind,
         status: u16,
         body_size: Option<u64>,
-        forbids_chunks: bool,
+        forbids_chunking: bool,
         header: impl Fn(&str) -> Option<&'a [u8]>,
     ) -> Self {
         let length = header("content-length").and_then(parse_content_length).or(body_size);
-        let (content_type, grpc_status) = (header("content-type"), header("grpc-status"));
+        let content_type = header("content-type");
+        let grpc_status = header("grpc-status");
+
         let opens_tunnel = request.is_connect && matches!(status, 200..300);
+        let has_no_body = request.is_head || opens_tunnel || matches!(status, ..200 | 204 | 304);
         let is_unchunked = match request.protocol {
             Protocol::Http10 => true,
-            Protocol::Http11 => forbids_chunks,
+            Protocol::Http11 => forbids_chunking,
             Protocol::Http2OrLater => false,
         };
-        let end = if request.is_head || opens_tunnel || matches!(status, ..200 | 204 | 304) {
+        // A response that ends with `ConnectionClose` gets buffered. Server-sent events must not be
+        // delayed in that way, and their client expects the connection to break anyway.
+        let is_event_stream = || has_media_type(content_type, "text/event-stream");
+        let end = if has_no_body {
             ResponseEnd::AfterHeaders
-        } else if has_media_type(content_type, GRPC) && grpc_status.is_none() {
+        } else if has_media_type(content_type, GRPC_CONTENT_TYPE) && grpc_status.is_none() {
             ResponseEnd::GrpcStatus
         } else if length == Some(0) {
             ResponseEnd::AfterHeaders
-        } else if is_unchunked
-            && length.is_none()
-            // Events must not be held back, and their client expects the connection to break.
-            && !has_media_type(content_type, "text/event-stream")
-        {
+        } else if is_unchunked && length.is_none() && !is_event_stream() {
             ResponseEnd::ConnectionClose
         } else {
             ResponseEnd::AfterBody
         };
-        // The server cannot send these as the final answer, so the client sees an error.
+
+        // A server cannot send these statuses as a final response, so the client sees an error.
         let is_unsendable = matches!(status, 100 | 102..200)
             || (status == 101 && request.protocol == Protocol::Http2OrLater);
-        let reports_failure =
-            is_unsendable || status >= 400 || grpc_status.is_some_and(|it| it != GRPC_OK);
+        let is_grpc_error = grpc_status.is_some_and(|code| code != GRPC_OK);
+        let reports_failure = is_unsendable || status >= 400 || is_grpc_error;
         Self { request, reports_failure, end, length }
     }
 
-    /// Whether the client expects no body, whatever the handler has given.
+    /// Returns whether the client expects no body, even if the handler has returned a body.
     #[cfg(feature = "actix")]
-    pub fn is_whole_response(&self) -> bool {
+    pub fn expects_no_body(&self) -> bool {
         self.end == ResponseEnd::AfterHeaders
     }
 }
 
-/// Reads a `Content-Length`, which is digits and nothing else.
-pub(crate) fn parse_content_length(digits: &[u8]) -> Option<u64> {
-    std::str::from_utf8(digits).ok().filter(|it| !it.starts_with('+'))?.parse().ok()
+/// Parses the value of a `Content-Length` header. Returns `None` unless the value is a number that
+/// consists only of digits.
+pub(crate) fn parse_content_length(value: &[u8]) -> Option<u64> {
+    let text = std::str::from_utf8(value).ok()?;
+    // Rust's parser accepts a leading `+`, but HTTP does not.
+    if text.starts_with('+') {
+        return None;
+    }
+    text.parse().ok()
 }
 
-const GRPC: &str = "application/grpc";
-pub(super) const GRPC_OK: &[u8] = b"0";
-
-/// Leaves out a suffix such as `+proto`, and parameters such as `; charset=utf-8`.
-fn has_media_type(content_type: Option<&[u8]>, wanted: &str) -> bool {
-    let Some((name, rest)) =
-        content_type.and_then(|it| it.trim_ascii_start().split_at_checked(wanted.len()))
+/// Returns whether a `Content-Type` header names `media_type`. The comparison ignores case, a
+/// suffix such as `+proto`, and parameters such as `; charset=utf-8`.
+fn has_media_type(content_type: Option<&[u8]>, media_type: &str) -> bool {
+    let Some(content_type) = content_type else {
+        return false;
+    };
+    let Some((name, rest)) = content_type.trim_ascii_start().split_at_checked(media_type.len())
     else {
         return false;
     };
-    matches!(rest.trim_ascii_start(), [] | [b'+' | b';', ..])
-        && name.eq_ignore_ascii_case(wanted.as_bytes())
+    let is_whole_name = matches!(rest.trim_ascii_start(), [] | [b'+' | b';', ..]);
+    is_whole_name && name.eq_ignore_ascii_case(media_type.as_bytes())
 }

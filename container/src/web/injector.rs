@@ -1,45 +1,67 @@
-//! What the extractor `Inject` does once a framework has found the request's scope.
+//! The part of the `Inject` extractor that does not depend on the web framework.
 
 use std::sync::Arc;
 
+use super::Inject;
+use super::framing::RequestKind;
+use super::opener::OuterLayers;
+use super::refusal::Refusal;
 use super::request_scope::SharedScope;
-use super::{Inject, OuterLayers, Refusal, RequestKind};
 use crate::{Error, Scope, Service};
 
-/// What the extractor reads from a request.
+/// Resolves a handler's `Inject` parameters from the scope of one request.
 pub(crate) struct Injector {
     scope: Scope,
-    /// `None` if the application has put a scope of its own in the request.
+    /// The state that the request's layers keep for the scope, including their `on_error`
+    /// functions. `None` if the application, and not a layer, put the scope in the request.
     shared: Option<Arc<SharedScope>>,
 }
 
+/// A failure to resolve an `Inject` parameter, with the details needed to build the error response.
+pub(crate) struct InjectError {
+    pub refusal: Refusal,
+    pub request: RequestKind,
+}
+
 impl Injector {
+    /// Creates an injector from the scope and the layers that a request's extensions contain.
     pub fn new<R>(scope: Scope, layers: Option<&OuterLayers<R>>) -> Self {
-        Self { shared: layers.and_then(|it| it.sharing(&scope)), scope }
+        let shared = layers.and_then(|layers| layers.find_shared(&scope));
+        Self { scope, shared }
     }
 
-    pub async fn resolve<T: ?Sized + Service>(&self) -> Result<Inject<T>, (Refusal, RequestKind)> {
+    /// Resolves the service for an `Inject<T>` parameter.
+    pub async fn resolve<T: ?Sized + Service>(&self) -> Result<Inject<T>, InjectError> {
+        // This function is compiled for each injected type, and a `match` needs no closures.
         match self.scope.resolve_async().await {
             Ok(service) => Ok(Inject(service)),
-            Err(error) => Err(self.refuse(error)),
+            Err(error) => Err(self.log_failure(error)),
         }
     }
 
+    /// Resolves the service for an `Option<Inject<T>>` parameter. Returns `Ok(None)` if no `T` is
+    /// registered or provided.
     #[cfg(feature = "axum")]
     pub async fn resolve_optional<T: ?Sized + Service>(
         &self,
-    ) -> Result<Option<Inject<T>>, (Refusal, RequestKind)> {
+    ) -> Result<Option<Inject<T>>, InjectError> {
         match self.scope.get_async::<Option<Arc<T>>>().await {
             Ok(service) => Ok(service.map(Inject)),
-            Err(error) => Err(self.refuse(error)),
+            Err(error) => Err(self.log_failure(error)),
         }
     }
 
-    fn refuse(&self, error: Error) -> (Refusal, RequestKind) {
-        let what = "a handler's service could not be resolved";
+    /// Logs the error of a failed resolve, and converts the error to an [`InjectError`].
+    fn log_failure(&self, error: Error) -> InjectError {
+        let context = "a handler's service could not be resolved";
         match &self.shared {
-            Some(shared) => (shared.refusal(what, error), shared.kind),
-            None => (Refusal::failure(what, error, Vec::new()), RequestKind::default()),
+            Some(shared) => {
+                InjectError { refusal: shared.log_failure(context, error), request: shared.request }
+            }
+            None => InjectError {
+                refusal: Refusal::log_failure(context, error, Vec::new()),
+                request: RequestKind::default(),
+            },
         }
     }
 }
