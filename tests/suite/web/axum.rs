@@ -1,6 +1,5 @@
-//! The axum layer.
+//! When the axum layer closes a request's scope, and with which outcome.
 
-use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use axum::Router;
@@ -13,64 +12,87 @@ use container::axum::{Inject, ScopeLayer};
 use futures_util::{FutureExt, StreamExt, stream};
 use http_body_util::BodyExt;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
 use tokio::sync::Notify;
 use tower::ServiceExt;
 
 use crate::prelude::*;
+use crate::support::site::{CommitFails, RequestPath, spawn_axum_server};
 
-struct Transaction;
+/// A scoped service that has no dispose hook.
+struct Cart;
 
+/// A scoped service whose async dispose hook logs the request's outcome.
+struct Transaction(Arc<CommitFails>);
+
+/// An axum router behind a scope layer, with the means to observe its requests.
 struct Site {
     router: Router,
     scopes: ScopeLayer,
+    /// The outcome with which each transaction was closed.
     log: Log,
+    /// Notified when a request reaches the handler of `/hang`.
     entered: Arc<Notify>,
 }
 
+/// Returns a body that streams the request's path twice, resolving the path from the scope each time.
 fn streamed(scope: Scope) -> Body {
     Body::from_stream(stream::iter(0..2).then(move |_| {
         let scope = scope.clone();
-        tokio::task::yield_now()
-            .map(move |()| scope.resolve::<String>().map(|path| path.to_string()))
+        async move {
+            tokio::task::yield_now().await;
+            scope.resolve::<RequestPath>().map(|path| path.0.clone())
+        }
     }))
 }
 
-/// The transaction's commit fails if the request has a query.
+/// Builds the site. A request's commit fails if the request's URI has a query.
 fn site() -> Site {
-    let (log, entered) = (Log::default(), Arc::new(Notify::new()));
-    let (seen, notify) = (log.clone(), entered.clone());
-    let app = build(|s| {
-        s.scope_input::<String>();
-        s.scope_input::<bool>();
-        s.register(|| Transaction).scoped();
-        s.register(Holds::<Arc<bool>>).scoped().on_dispose_async_with(move |doomed, outcome| {
-            let seen = seen.clone();
-            tokio::task::yield_now().map(move |()| {
-                seen.push(format!("{outcome:?}"));
-                if *doomed.0 { anyhow::bail!("commit failed") } else { Ok(()) }
-            })
-        });
+    let log = Log::default();
+    let app = build(|services| {
+        let log = log.clone();
+        services.scope_input::<RequestPath>();
+        services.scope_input::<CommitFails>();
+        services.register(|| Cart).scoped();
+        services.register(Transaction).scoped().on_dispose_async_with(
+            move |transaction, outcome| {
+                let log = log.clone();
+                async move {
+                    tokio::task::yield_now().await;
+                    log.push(format!("{outcome:?}"));
+                    let CommitFails(commit_fails) = *transaction.0;
+                    anyhow::ensure!(!commit_fails, "commit failed");
+                    Ok(())
+                }
+            },
+        );
     });
     let scopes = ScopeLayer::new(app)
         .on_request(|request, scope| {
-            scope.provide(Arc::new(request.uri.query().is_some()))?;
-            Ok(scope.resolve::<Holds<Arc<bool>>>().map(drop)?)
+            scope.provide(Arc::new(CommitFails(request.uri.query().is_some())))?;
+            scope.resolve::<Transaction>()?;
+            Ok(())
         })
         .on_request(|request, scope| {
             anyhow::ensure!(request.uri.path() != "/unprovided", "secret reason");
-            Ok(scope.provide(Arc::new(request.uri.path().to_owned()))?)
+            Ok(scope.provide(Arc::new(RequestPath(request.uri.path().to_owned())))?)
         });
+    let entered = Arc::new(Notify::new());
+    let hang = {
+        let entered = entered.clone();
+        move || {
+            entered.notify_one();
+            std::future::pending::<()>()
+        }
+    };
     let router = Router::new()
-        .route(
-            "/ok",
-            get(|path: Inject<String>, _: Inject<Transaction>| async move { path.to_string() }),
-        )
+        .route("/ok", get(async |path: Inject<RequestPath>, _: Inject<Cart>| path.0.0.clone()))
         .route("/empty", get(|| async {}))
         .route("/refused", get(|| async { StatusCode::BAD_REQUEST }))
         .route("/unresolved", get(|_: Inject<A>| async {}))
         .route("/unprovided", get(|| async {}))
         .route("/panic", get(async || -> String { panic!("in a handler") }))
-        .route("/hang", get(move || (notify.notify_one(), std::future::pending::<()>()).1))
+        .route("/hang", get(hang))
         .route("/stream", get(|scope: Scope| async { streamed(scope) }))
         .route(
             "/sized",
@@ -83,7 +105,7 @@ fn site() -> Site {
             get(|scope: Scope| async { (StatusCode::NOT_MODIFIED, streamed(scope)) }),
         )
         .route(
-            "/torn",
+            "/failing-stream",
             get(|| async { Body::from_stream(stream::iter([Ok("a"), Err(std::fmt::Error)])) }),
         )
         .route(
@@ -97,14 +119,14 @@ fn site() -> Site {
 }
 
 impl Site {
+    /// Calls the router directly, without a server.
     async fn call(&self, method: &str, uri: &str) -> Response {
-        self.router
-            .clone()
-            .oneshot(Request::builder().method(method).uri(uri).body(Body::empty()).unwrap())
-            .await
-            .unwrap()
+        let request = Request::builder().method(method).uri(uri).body(Body::empty()).unwrap();
+        self.router.clone().oneshot(request).await.unwrap()
     }
 
+    /// Waits until every request's scope has closed, and returns the outcomes logged since the log
+    /// was last read.
     async fn outcomes(&self) -> Vec<String> {
         tokio::time::timeout(Duration::from_secs(60), self.scopes.drained())
             .await
@@ -112,49 +134,41 @@ impl Site {
         self.log.take()
     }
 
-    async fn connect(&self, uri: &str) -> tokio::net::TcpStream {
-        let listener = tokio::net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
-        let mut client =
-            tokio::net::TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
-        tokio::spawn(axum::serve(listener, self.router.clone()).into_future());
-        client
-            .write_all(
-                format!("GET {uri} HTTP/1.1\r\nhost: test\r\nconnection: close\r\n\r\n").as_bytes(),
-            )
-            .await
-            .unwrap();
+    /// Serves the router on loopback, sends a `GET` request, and returns the client's connection.
+    async fn connect(&self, uri: &str) -> TcpStream {
+        let address = spawn_axum_server(self.router.clone());
+        let mut client = TcpStream::connect(address).await.unwrap();
+        let request = format!("GET {uri} HTTP/1.1\r\nhost: test\r\nconnection: close\r\n\r\n");
+        client.write_all(request.as_bytes()).await.unwrap();
         client
     }
 }
 
-async fn text(response: Response) -> Result<Bytes, axum::Error> {
+async fn read_body(response: Response) -> Result<Bytes, axum::Error> {
     Ok(response.into_body().collect().await?.to_bytes())
 }
 
 #[tokio::test]
 async fn the_scope_closes_once_before_a_complete_response_is_sent() {
     let site = site();
-    let hidden = "Internal Server Error";
+    let generic_error = "Internal Server Error";
     for (method, uri, status, body, outcome) in [
         ("GET", "/ok", 200, Some("/ok"), "Success"),
         ("GET", "/empty", 200, Some(""), "Success"),
         ("GET", "/refused", 400, Some(""), "Failed"),
-        ("GET", "/refused?doomed", 400, Some(""), "Failed"),
-        ("GET", "/ok?doomed", 500, Some(hidden), "Success"),
-        ("GET", "/empty?doomed", 500, Some(hidden), "Success"),
-        ("GET", "/unresolved", 500, Some(hidden), "Failed"),
-        ("GET", "/unprovided", 500, Some(hidden), "Failed"),
+        ("GET", "/refused?fail-commit", 400, Some(""), "Failed"),
+        ("GET", "/ok?fail-commit", 500, Some(generic_error), "Success"),
+        ("GET", "/empty?fail-commit", 500, Some(generic_error), "Success"),
+        ("GET", "/unresolved", 500, Some(generic_error), "Failed"),
+        ("GET", "/unprovided", 500, Some(generic_error), "Failed"),
         ("HEAD", "/stream", 200, None, "Success"),
         ("GET", "/unmodified", 304, None, "Success"),
     ] {
         let response = site.call(method, uri).await;
-        assert_eq!(
-            (response.status().as_u16(), site.log.take()),
-            (status, vec![outcome.into()]),
-            "{uri}"
-        );
+        assert_eq!(response.status(), status, "{uri}");
+        assert_eq!(site.log.take(), [outcome], "{uri}");
         if let Some(body) = body {
-            assert_eq!(text(response).await.unwrap(), body, "{uri}");
+            assert_eq!(read_body(response).await.unwrap(), body, "{uri}");
         }
         assert!(site.outcomes().await.is_empty());
     }
@@ -165,10 +179,10 @@ async fn the_scope_stays_open_until_a_streamed_body_ends() {
     let site = site();
     let response = site.call("GET", "/stream").await;
     assert!(site.log.take().is_empty());
-    assert_eq!(text(response).await.unwrap(), "/stream/stream");
+    assert_eq!(read_body(response).await.unwrap(), "/stream/stream");
     assert_eq!(site.log.take(), ["Success"]);
 
-    text(site.call("GET", "/torn").await).await.unwrap_err();
+    read_body(site.call("GET", "/failing-stream").await).await.unwrap_err();
     assert_eq!(site.outcomes().await, ["Failed"]);
 }
 
@@ -178,9 +192,11 @@ async fn a_failed_commit_never_looks_like_a_complete_stream() {
     for (uri, end) in
         [("/stream", "\r\n0\r\n\r\n"), ("/sized", "/sized/sized"), ("/ok", "\r\n\r\n/ok")]
     {
-        for query in ["", "?doomed"] {
+        for query in ["", "?fail-commit"] {
             let mut received = String::new();
-            drop(site.connect(&format!("{uri}{query}")).await.read_to_string(&mut received).await);
+            let mut client = site.connect(&format!("{uri}{query}")).await;
+            // A failed commit may break the connection. Only the bytes that arrived matter.
+            _ = client.read_to_string(&mut received).await;
             assert_eq!(received.ends_with(end), query.is_empty(), "{received}");
             assert_eq!(site.outcomes().await, ["Success"]);
         }
@@ -210,16 +226,21 @@ async fn a_client_that_disconnects_closes_the_scope() {
 #[tokio::test]
 async fn a_disconnect_cannot_cancel_a_commit() {
     let site = site();
+    // The first poll reaches the commit's await point, and then the request is dropped.
     assert!(site.call("GET", "/ok").now_or_never().is_none());
     assert_eq!(site.outcomes().await, ["Success"]);
 }
 
 #[tokio::test]
 async fn a_run_waits_for_the_requests_of_a_layer_that_was_made_from_a_scope_factory() {
-    let app = build(|s| _ = s.register(|| A).singleton());
-    let (entered, release) = (Arc::new(Notify::new()), Arc::new(Notify::new()));
+    let app = build(|services| {
+        services.register(|| A).singleton();
+    });
+    let entered = Arc::new(Notify::new());
+    let release = Arc::new(Notify::new());
     let handler = {
-        let (entered, release) = (entered.clone(), release.clone());
+        let entered = entered.clone();
+        let release = release.clone();
         async move |scope: Scope| {
             entered.notify_one();
             release.notified().await;
@@ -228,8 +249,12 @@ async fn a_run_waits_for_the_requests_of_a_layer_that_was_made_from_a_scope_fact
     };
     let scopes = ScopeLayer::from(app.get::<ScopeFactory>().unwrap());
     let router = Router::new().route("/", get(handler)).layer(scopes);
-    let call =
-        || router.clone().oneshot(Request::new(Body::empty())).map(|it| it.unwrap().status());
+    let call = || {
+        router
+            .clone()
+            .oneshot(Request::new(Body::empty()))
+            .map(|response| response.unwrap().status())
+    };
 
     let request = tokio::spawn(call());
     entered.notified().await;
@@ -237,5 +262,6 @@ async fn a_run_waits_for_the_requests_of_a_layer_that_was_made_from_a_scope_fact
     assert!((&mut run).now_or_never().is_none());
     release.notify_one();
     run.await.unwrap();
-    assert_eq!([request.await.unwrap().as_u16(), call().await.as_u16()], [200, 503]);
+    assert_eq!(request.await.unwrap(), 200);
+    assert_eq!(call().await, 503);
 }

@@ -1,4 +1,4 @@
-//! axum's `Option<Inject<T>>`, and its rejection as an error.
+//! The axum extractor `Option<Inject<T>>`, and the use of a `Rejection` as an error value.
 
 use std::error::Error as _;
 
@@ -12,7 +12,11 @@ use tower::ServiceExt;
 
 use crate::prelude::*;
 
-fn ask(router: Router) -> (u16, String) {
+/// The service that the handlers inject.
+struct Port(u16);
+
+/// Calls the router with `GET /`, and returns the status and body of the response.
+fn fetch(router: Router) -> (u16, String) {
     block_on(async {
         let (head, body) = router.oneshot(Request::new(Body::empty())).await.unwrap().into_parts();
         let text = String::from_utf8(body.collect().await.unwrap().to_bytes().into()).unwrap();
@@ -20,34 +24,41 @@ fn ask(router: Router) -> (u16, String) {
     })
 }
 
-fn broken(services: &mut Builder) {
-    services.try_register(|| "eighty".parse::<u16>());
+/// Registers a `Port` whose constructor always fails.
+fn register_invalid_port(services: &mut Builder) {
+    services.try_register(|| "eighty".parse().map(Port));
+}
+
+fn register_async_port(services: &mut Builder) {
+    services.register_async(async || anyhow::Ok(Port(80)));
 }
 
 #[test]
 fn an_optional_service_is_none_if_absent_and_an_error_if_its_constructor_fails() {
-    let answer = |wire: fn(&mut Builder)| {
-        let handler = async |port: Option<Inject<u16>>| format!("{:?}", port.map(|it| *it));
-        ask(Router::new().route("/", get(handler)).layer(ScopeLayer::new(build(wire))))
+    let fetch_with = |wire: fn(&mut Builder)| {
+        let handler =
+            async |port: Option<Inject<Port>>| format!("{:?}", port.map(|Inject(port)| port.0));
+        fetch(Router::new().route("/", get(handler)).layer(ScopeLayer::new(build(wire))))
     };
-    assert_eq!(answer(|_| {}), (200, "None".into()));
-    assert_eq!(answer(Builder::optional_scope_input::<u16>), (200, "None".into()));
-    assert_eq!(
-        answer(|s| _ = s.register_async(async || anyhow::Ok(80_u16))),
-        (200, "Some(80)".into())
-    );
-    assert_eq!(answer(broken), (500, "Internal Server Error".into()));
+    assert_eq!(fetch_with(|_| {}), (200, "None".into()));
+    assert_eq!(fetch_with(Builder::optional_scope_input::<Port>), (200, "None".into()));
+    assert_eq!(fetch_with(register_async_port), (200, "Some(80)".into()));
+    assert_eq!(fetch_with(register_invalid_port), (500, "Internal Server Error".into()));
 }
 
 #[test]
 fn a_rejection_is_an_error_that_says_what_went_wrong() {
-    let handler = async |port: Result<Inject<u16>, Rejection>| {
+    let handler = async |port: Result<Inject<Port>, Rejection>| {
         let rejection = port.unwrap_err();
-        let cause = rejection.source().and_then(|it| it.downcast_ref::<container::Error>());
+        let cause = rejection.source().and_then(|source| source.downcast_ref::<container::Error>());
         let kind = cause.map(container::Error::kind);
         format!("{kind:?} {}", anyhow::Error::from(rejection))
     };
     let router = Router::new().route("/", get(handler));
-    says(&ask(router.clone()).1, &["None", "no scope", "ScopeLayer"]);
-    says(&ask(router.layer(ScopeLayer::new(build(broken)))).1, &["Some(Failed)", "invalid digit"]);
+
+    let (_, without_layer) = fetch(router.clone());
+    says(&without_layer, &["None", "no scope", "ScopeLayer"]);
+
+    let (_, with_layer) = fetch(router.layer(ScopeLayer::new(build(register_invalid_port))));
+    says(&with_layer, &["Some(Failed)", "invalid digit"]);
 }

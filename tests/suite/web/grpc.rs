@@ -1,4 +1,4 @@
-//! The layer under tonic's own server, called by tonic's own client.
+//! The scope layer in a real tonic server, which is called by tonic's client on loopback.
 
 use std::convert::Infallible;
 use std::net::Ipv4Addr;
@@ -17,13 +17,13 @@ use tonic::{Code, Request, Response, Status};
 use tower::service_fn;
 
 use crate::prelude::*;
-use crate::support::site::Site;
+use crate::support::site::{FAIL_COMMIT, RequestPath, Site};
 
-/// Sends a string as it is, so that no code need be generated.
+/// A gRPC codec that sends a string as raw UTF-8, so that the tests need no generated protobuf code.
 #[derive(Clone, Copy)]
-struct Text;
+struct TextCodec;
 
-impl Codec for Text {
+impl Codec for TextCodec {
     type Encode = String;
     type Decode = String;
     type Encoder = Self;
@@ -38,7 +38,7 @@ impl Codec for Text {
     }
 }
 
-impl Encoder for Text {
+impl Encoder for TextCodec {
     type Item = String;
     type Error = Status;
 
@@ -48,7 +48,7 @@ impl Encoder for Text {
     }
 }
 
-impl Decoder for Text {
+impl Decoder for TextCodec {
     type Item = String;
     type Error = Status;
 
@@ -57,14 +57,16 @@ impl Decoder for Text {
     }
 }
 
+/// Handles a unary call. The response is the call's path, or an error for the message `refuse`.
 async fn unary(request: Request<String>) -> Result<Response<String>, Status> {
     match request.get_ref().as_str() {
         "refuse" => Err(Status::already_exists("refused")),
-        _ => Ok(Response::new(path_in(request.extensions().get().unwrap()))),
+        _ => Ok(Response::new(resolve_path(request.extensions().get().unwrap()))),
     }
 }
 
-/// Sends the path twice, each time from the scope, and then ends as the request says.
+/// Handles a streaming call by sending the call's path twice, resolved from the scope each time. The
+/// request's message selects how the stream ends.
 async fn streaming(
     request: Request<String>,
 ) -> Result<Response<stream::BoxStream<'static, Result<String, Status>>>, Status> {
@@ -76,13 +78,14 @@ async fn streaming(
         _ => stream::empty().boxed(),
     };
     let paths = stream::iter(0..2).then(|_| tokio::task::yield_now());
-    Ok(Response::new(paths.map(move |()| Ok(path_in(&scope))).chain(end).boxed()))
+    Ok(Response::new(paths.map(move |()| Ok(resolve_path(&scope))).chain(end).boxed()))
 }
 
-fn path_in(scope: &Scope) -> String {
-    scope.resolve::<String>().unwrap().to_string()
+fn resolve_path(scope: &Scope) -> String {
+    scope.resolve::<RequestPath>().unwrap().0.clone()
 }
 
+/// A handwritten gRPC service that routes each call by its path, as generated code would.
 #[derive(Clone)]
 struct Shop;
 
@@ -103,7 +106,8 @@ impl tower::Service<http::Request<tonic::body::Body>> for Shop {
     }
 
     fn call(&mut self, request: http::Request<tonic::body::Body>) -> Self::Future {
-        let mut grpc = tonic::server::Grpc::new(Text);
+        let mut grpc = tonic::server::Grpc::new(TextCodec);
+        // gRPC calls a response "trailers-only" if it has headers but no body.
         let trailers_only = |status: Option<&str>| {
             let mut response = http::Response::builder().header("content-type", "application/grpc");
             if let Some(status) = status {
@@ -122,6 +126,7 @@ impl tower::Service<http::Request<tonic::body::Body>> for Shop {
     }
 }
 
+/// Serves [`Shop`] on loopback behind the given layer, and returns a connected client.
 async fn connect(scopes: &ScopeLayer) -> tonic::client::Grpc<Channel> {
     let incoming = TcpIncoming::bind((Ipv4Addr::LOCALHOST, 0).into()).unwrap();
     let address = format!("http://{}", incoming.local_addr().unwrap());
@@ -130,10 +135,11 @@ async fn connect(scopes: &ScopeLayer) -> tonic::client::Grpc<Channel> {
     tonic::client::Grpc::new(Channel::from_shared(address).unwrap().connect().await.unwrap())
 }
 
-fn request(message: &str, is_doomed: bool) -> Request<String> {
+/// Creates a request with the given message, optionally marked so that its commit fails.
+fn request(message: &str, commit_fails: bool) -> Request<String> {
     let mut request = Request::new(message.to_owned());
-    if is_doomed {
-        request.metadata_mut().insert("doomed", "yes".parse().unwrap());
+    if commit_fails {
+        request.metadata_mut().insert(FAIL_COMMIT, "yes".parse().unwrap());
     }
     request
 }
@@ -142,7 +148,7 @@ fn request(message: &str, is_doomed: bool) -> Request<String> {
 async fn a_unary_call_commits_only_with_status_0_and_reports_a_failed_commit() {
     let site = Site::new();
     let mut client = connect(&site.layer()).await;
-    for (path, message, is_doomed, seen, outcome) in [
+    for (path, message, commit_fails, expected_reply, outcome) in [
         ("/Shop/Unary", "buy", false, Ok("/Shop/Unary"), "Success"),
         ("/Shop/Unary", "buy", true, Err(Code::Internal), "Success"),
         ("/Shop/Unary", "refuse", false, Err(Code::AlreadyExists), "Failed"),
@@ -151,9 +157,12 @@ async fn a_unary_call_commits_only_with_status_0_and_reports_a_failed_commit() {
         ("/Unknown/Method", "buy", false, Err(Code::Unimplemented), "Failed"),
     ] {
         client.ready().await.unwrap();
-        let reply = client.unary(request(message, is_doomed), path.parse().unwrap(), Text).await;
-        let reply = reply.as_ref().map(|it| it.get_ref().as_str()).map_err(Status::code);
-        assert_eq!((reply, site.log.take()), (seen, vec![outcome.into()]), "{path} {message}");
+        let reply =
+            client.unary(request(message, commit_fails), path.parse().unwrap(), TextCodec).await;
+        let reply =
+            reply.as_ref().map(|response| response.get_ref().as_str()).map_err(Status::code);
+        assert_eq!(reply, expected_reply, "{path} {message}");
+        assert_eq!(site.log.take(), [outcome], "{path} {message}");
     }
 }
 
@@ -161,30 +170,35 @@ async fn a_unary_call_commits_only_with_status_0_and_reports_a_failed_commit() {
 async fn a_stream_commits_only_with_status_0_and_ends_with_the_error_of_a_failed_commit() {
     let site = Site::new();
     let mut client = connect(&site.layer()).await;
-    for (path, message, is_doomed, seen, outcome) in [
-        ("/Shop/Stream", "buy", false, (2, Code::Ok), "Success"),
-        ("/Shop/Stream", "buy", true, (2, Code::Internal), "Success"),
-        ("/Shop/Stream", "refuse", false, (0, Code::AlreadyExists), "Failed"),
-        ("/Shop/Stream", "abort", false, (2, Code::Aborted), "Failed"),
-        ("/Shop/Stream", "abort", true, (2, Code::Aborted), "Failed"),
-        ("/Shop/Nothing", "buy", false, (0, Code::Ok), "Success"),
-        ("/Shop/Nothing", "buy", true, (0, Code::Internal), "Success"),
-        ("/Shop/NoStatus", "buy", false, (0, Code::Unknown), "Failed"),
+    for (path, message, commit_fails, expected_messages, expected_code, outcome) in [
+        ("/Shop/Stream", "buy", false, 2, Code::Ok, "Success"),
+        ("/Shop/Stream", "buy", true, 2, Code::Internal, "Success"),
+        ("/Shop/Stream", "refuse", false, 0, Code::AlreadyExists, "Failed"),
+        ("/Shop/Stream", "abort", false, 2, Code::Aborted, "Failed"),
+        ("/Shop/Stream", "abort", true, 2, Code::Aborted, "Failed"),
+        ("/Shop/Nothing", "buy", false, 0, Code::Ok, "Success"),
+        ("/Shop/Nothing", "buy", true, 0, Code::Internal, "Success"),
+        ("/Shop/NoStatus", "buy", false, 0, Code::Unknown, "Failed"),
     ] {
         let mut messages = 0;
         let call = async {
             client.ready().await.unwrap();
-            let request = request(message, is_doomed);
-            let reply = client.server_streaming(request, path.parse().unwrap(), Text).await;
+            let request = request(message, commit_fails);
+            let reply = client.server_streaming(request, path.parse().unwrap(), TextCodec).await;
             let mut stream = reply?.into_inner();
             while stream.message().await?.is_some() {
                 messages += 1;
             }
             Ok(())
         };
-        let code = call.await.map_or_else(|status: Status| status.code(), |()| Code::Ok);
-        let logged = site.log.take();
-        assert_eq!(((messages, code), logged), (seen, vec![outcome.into()]), "{path} {message}");
+        let result: Result<(), Status> = call.await;
+        let code = match result {
+            Ok(()) => Code::Ok,
+            Err(status) => status.code(),
+        };
+        assert_eq!(messages, expected_messages, "{path} {message}");
+        assert_eq!(code, expected_code, "{path} {message}");
+        assert_eq!(site.log.take(), [outcome], "{path} {message}");
     }
 }
 
@@ -195,7 +209,7 @@ async fn a_client_that_abandons_a_stream_closes_the_scope() {
     let mut client = connect(&scopes).await;
     client.ready().await.unwrap();
     let path = "/Shop/Stream".parse().unwrap();
-    drop(client.server_streaming(request("hang", false), path, Text).await.unwrap());
+    drop(client.server_streaming(request("hang", false), path, TextCodec).await.unwrap());
     tokio::time::timeout(Duration::from_secs(60), scopes.drained()).await.unwrap();
     assert_eq!(site.log.take(), ["Dropped"]);
 }
@@ -205,7 +219,9 @@ async fn a_call_is_unavailable_after_the_container_is_dropped() {
     let scopes = ScopeLayer::from(build(|_| {}).get::<ScopeFactory>().unwrap());
     let mut client = connect(&scopes).await;
     client.ready().await.unwrap();
-    let reply = client.unary(request("buy", false), "/Shop/Unary".parse().unwrap(), Text).await;
+    let reply =
+        client.unary(request("buy", false), "/Shop/Unary".parse().unwrap(), TextCodec).await;
     let status = reply.unwrap_err();
-    assert_eq!((status.code(), status.message()), (Code::Unavailable, "Service Unavailable"));
+    assert_eq!(status.code(), Code::Unavailable);
+    assert_eq!(status.message(), "Service Unavailable");
 }

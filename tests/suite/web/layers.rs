@@ -1,6 +1,5 @@
-//! The axum layer among other layers: itself, a timeout and a WebSocket's upgrade.
+//! The axum layer in combination with other scope layers, a timeout and a WebSocket upgrade.
 
-use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use axum::Router;
@@ -16,22 +15,25 @@ use tower::ServiceExt;
 use tower_http::timeout::TimeoutLayer;
 
 use crate::prelude::*;
-use crate::support::site::{Site, Transaction, begin};
+use crate::support::site::{RequestPath, Site, Transaction, begin_request, spawn_axum_server};
 
+/// Calls the router with `GET /`, and returns the status of the response.
 async fn status_of(router: Router) -> u16 {
     router.oneshot(Request::new(Body::empty())).await.unwrap().status().as_u16()
 }
 
 #[tokio::test]
 async fn on_request_runs_once_when_a_request_passes_two_clones_of_a_layer() {
-    let (site, calls) = (Site::new(), Counter::default());
+    let site = Site::new();
+    let calls = Counter::default();
     let counter = calls.clone();
     let scopes = site.layer().on_request(move |_, _| {
         counter.bump();
         Ok(())
     });
     let router = Router::new().route("/", get(async || {})).layer(scopes.clone()).layer(scopes);
-    assert_eq!((status_of(router).await, calls.get()), (200, 1));
+    assert_eq!(status_of(router).await, 200);
+    assert_eq!(calls.get(), 1);
     assert_eq!(site.log.take(), ["Success"]);
 }
 
@@ -39,17 +41,20 @@ async fn on_request_runs_once_when_a_request_passes_two_clones_of_a_layer() {
 async fn an_inner_layer_can_fail_the_request_after_repeating_an_input() {
     let site = Site::new();
     let inner = site.layer().on_request(|_, scope| {
-        scope.provide(Arc::new(String::from("inner")))?;
-        assert_eq!(*scope.resolve::<String>()?, "/");
+        scope.provide(Arc::new(RequestPath("inner".into())))?;
+        // The value that the outer layer provided is kept.
+        assert_eq!(scope.resolve::<RequestPath>()?.0, "/");
         anyhow::bail!("not allowed")
     });
     let router = Router::new().route("/", get(async || {})).layer(inner).layer(site.layer());
-    assert_eq!((status_of(router).await, site.log.take()), (500, vec!["Failed".into()]));
+    assert_eq!(status_of(router).await, 500);
+    assert_eq!(site.log.take(), ["Failed"]);
 }
 
 #[tokio::test]
 async fn an_inner_layer_joins_the_scope_of_its_own_container() {
-    let (site, other) = (Site::new(), Site::new());
+    let site = Site::new();
+    let other = Site::new();
     let from_factory = ScopeLayer::from(site.app.get::<ScopeFactory>().unwrap());
     let router = Router::new()
         .route("/", get(async |scope: Scope, _: Inject<Transaction>| scope.mark_failed()))
@@ -57,7 +62,8 @@ async fn an_inner_layer_joins_the_scope_of_its_own_container() {
         .layer(other.layer())
         .layer(site.layer());
     assert_eq!(status_of(router).await, 200);
-    assert_eq!([site.log.take(), other.log.take()], [["Failed"], ["Success"]]);
+    assert_eq!(site.log.take(), ["Failed"]);
+    assert_eq!(other.log.take(), ["Success"]);
 }
 
 #[tokio::test]
@@ -78,7 +84,8 @@ async fn a_body_in_memory_that_is_shorter_than_its_content_length_becomes_a_500(
         let site = Site::new();
         let handler = async move || ([("content-length", "9")], text);
         let router = Router::new().route("/", get(handler)).layer(site.layer());
-        assert_eq!((status_of(router).await, site.log.take()), (500, vec!["Failed".into()]));
+        assert_eq!(status_of(router).await, 500);
+        assert_eq!(site.log.take(), ["Failed"]);
     }
 }
 
@@ -92,11 +99,11 @@ async fn server_sent_events_are_not_buffered_for_an_http_1_0_client() {
     assert!(router.oneshot(request.unwrap()).now_or_never().is_some());
 }
 
-/// The hook takes 2 ms, which is longer than the timeout.
 #[tokio::test(start_paused = true)]
 async fn only_a_timeout_inside_the_layer_agrees_with_the_commit() {
     let site = Site::new();
     let scopes = site.layer();
+    // The site's dispose hook takes 2 ms, so this timeout can expire during a commit.
     let timeout =
         TimeoutLayer::with_status_code(StatusCode::REQUEST_TIMEOUT, Duration::from_millis(1));
     let quick = Router::new().route("/", get(async || {}));
@@ -105,7 +112,8 @@ async fn only_a_timeout_inside_the_layer_agrees_with_the_commit() {
         (quick.clone().layer(timeout).layer(scopes.clone()), 200, "Success"),
         (slow.clone().layer(timeout).layer(scopes.clone()), 408, "Failed"),
         (slow.layer(scopes.clone()).layer(timeout), 408, "Dropped"),
-        // The limit that the manual describes.
+        // With the timeout outside, the client gets a 408 although the commit succeeds. The manual
+        // warns of this order of layers.
         (quick.layer(scopes.clone()).layer(timeout), 408, "Success"),
     ] {
         assert_eq!(status_of(router).await, status);
@@ -121,15 +129,14 @@ async fn a_websocket_outlives_its_scope_and_runs_units_of_work_instead() {
         let units = scope.get::<ScopeFactory>().unwrap();
         upgrade.on_upgrade(async move |mut socket| {
             let kind = scope.resolve::<Transaction>().err().map(|error| error.kind());
-            let unit = units.open().unwrap().run_async(async |scope| begin(&scope, "/", false));
+            let unit =
+                units.open().unwrap().run_async(async |scope| begin_request(&scope, "/", false));
             unit.await.unwrap();
             socket.send(Message::text(format!("{kind:?}"))).await.unwrap();
         })
     };
     let router = Router::new().route("/", get(handler)).layer(site.layer());
-    let listener = tokio::net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
-    let address = format!("ws://{}/", listener.local_addr().unwrap());
-    tokio::spawn(axum::serve(listener, router).into_future());
+    let address = format!("ws://{}/", spawn_axum_server(router));
 
     let (mut client, _) = tokio_tungstenite::connect_async(address).await.unwrap();
     assert_eq!(client.next().await.unwrap().unwrap().to_text().unwrap(), "Some(Closed)");

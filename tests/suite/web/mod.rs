@@ -1,4 +1,4 @@
-//! A scope for each request, in axum, actix-web, tonic and poem.
+//! Tests that each web request gets its own scope, with axum, actix-web, tonic and poem.
 
 mod actix;
 mod axum;

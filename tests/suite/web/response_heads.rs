@@ -1,6 +1,7 @@
-//! Every mix of framing headers on the real servers: a transaction commits just if the client gets a success.
+//! Sends many combinations of `Content-Length` and `Transfer-Encoding` through the real servers, and
+//! checks that a transaction commits if and only if the client receives a successful response.
 
-use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+use std::net::SocketAddr;
 
 use axum::http::{Request, Version};
 use futures_util::stream;
@@ -8,38 +9,86 @@ use http_body_util::BodyExt;
 use hyper_util::rt::TokioIo;
 
 use crate::prelude::*;
-use crate::support::site::Site;
+use crate::support::site::{FAIL_COMMIT, Site, listen_on_loopback, spawn_axum_server};
 
-const CHUNKED: (&str, &str) = ("transfer-encoding", "chunked");
-const TWO: (&str, &str) = ("content-length", "2");
-const ZERO: (&str, &str) = ("content-length", "0");
+/// The name and value of a response header.
+type Header = (&'static str, &'static str);
 
-const HEADERS: &[&[(&str, &str)]] = &[
+const CHUNKED: Header = ("transfer-encoding", "chunked");
+const LENGTH_2: Header = ("content-length", "2");
+const LENGTH_0: Header = ("content-length", "0");
+
+/// The combinations of headers that the handlers can respond with.
+const HEADERS: &[&[Header]] = &[
     &[],
     &[CHUNKED],
     &[("transfer-encoding", "gzip")],
-    &[CHUNKED, TWO],
-    &[TWO, CHUNKED],
-    &[ZERO, CHUNKED],
-    &[ZERO],
-    &[TWO, TWO],
-    &[TWO, ("content-length", "3")],
+    &[CHUNKED, LENGTH_2],
+    &[LENGTH_2, CHUNKED],
+    &[LENGTH_0, CHUNKED],
+    &[LENGTH_0],
+    &[LENGTH_2, LENGTH_2],
+    &[LENGTH_2, ("content-length", "3")],
     &[("content-length", "+2")],
 ];
 
-/// Reads a path such as `/200/3/stream`: a status, an index into `HEADERS`, and a kind of body.
-fn wanted(path: &str) -> (u16, &'static [(&'static str, &'static str)], &str) {
-    let parts: Vec<_> = path.split('/').collect();
-    (parts[1].parse().unwrap(), HEADERS[parts[2].parse::<usize>().unwrap()], parts[3])
+/// The method and HTTP version of a request.
+#[derive(Clone, Copy, Debug)]
+struct RequestLine {
+    method: &'static str,
+    version: Version,
 }
 
+const GET: RequestLine = RequestLine { method: "GET", version: Version::HTTP_11 };
+
+/// The kinds of request with which every response is fetched.
+const REQUESTS: [RequestLine; 3] = [
+    GET,
+    RequestLine { method: "GET", version: Version::HTTP_10 },
+    RequestLine { method: "HEAD", version: Version::HTTP_11 },
+];
+
+/// A description of the response that a request asks its handler to return.
+struct ResponseSpec<'a> {
+    status: u16,
+    headers: &'static [Header],
+    /// The kind of body, such as `text` or `stream`.
+    body: &'a str,
+}
+
+impl<'a> ResponseSpec<'a> {
+    /// Parses a path such as `/200/3/stream`, which has a status, an index into [`HEADERS`] and a
+    /// kind of body.
+    fn parse(path: &'a str) -> Self {
+        let segments: Vec<_> = path.split('/').collect();
+        let headers_index: usize = segments[2].parse().unwrap();
+        Self {
+            status: segments[1].parse().unwrap(),
+            headers: HEADERS[headers_index],
+            body: segments[3],
+        }
+    }
+
+    /// Returns whether the response has either no `Content-Length`, or a single one that is correct.
+    fn has_correct_length(&self) -> bool {
+        let correct = if self.body == "empty" { LENGTH_0 } else { LENGTH_2 };
+        let mut lengths = self.headers.iter().filter(|(name, _)| *name == "content-length");
+        self.headers != [LENGTH_2, LENGTH_2] && lengths.all(|&length| length == correct)
+    }
+}
+
+/// Returns an axum router that responds as the request's path describes.
 fn axum_site() -> axum::Router {
     use axum::body::Body;
     axum::Router::new().fallback(async |uri: axum::http::Uri| {
-        let (status, headers, body) = wanted(uri.path());
-        let head = axum::response::Response::builder().status(status);
-        let head = headers.iter().fold(head, |head, &(name, value)| head.header(name, value));
-        let head = if body == "until-close" { head.version(Version::HTTP_10) } else { head };
+        let ResponseSpec { status, headers, body } = ResponseSpec::parse(uri.path());
+        let mut head = axum::response::Response::builder().status(status);
+        for &(name, value) in headers {
+            head = head.header(name, value);
+        }
+        if body == "until-close" {
+            head = head.version(Version::HTTP_10);
+        }
         let body = match body {
             "empty" => Body::empty(),
             "text" => Body::from("ab"),
@@ -49,8 +98,9 @@ fn axum_site() -> axum::Router {
     })
 }
 
+/// Handles an actix-web request by responding as the request's path describes.
 async fn actix_site(request: actix_web::HttpRequest) -> actix_web::HttpResponse {
-    let (status, headers, body) = wanted(request.path());
+    let ResponseSpec { status, headers, body } = ResponseSpec::parse(request.path());
     let mut head = actix_web::HttpResponse::build(status.try_into().unwrap());
     if body == "unchunked" {
         head.no_chunking(2);
@@ -70,34 +120,30 @@ async fn actix_site(request: actix_web::HttpRequest) -> actix_web::HttpResponse 
     response
 }
 
-async fn succeeds(address: SocketAddr, (method, version): (&str, Version), path: &str) -> bool {
+/// Sends a request, and returns whether the client received a complete, successful response. The
+/// request's commit fails if the path ends in `fail-commit`.
+async fn succeeds(address: SocketAddr, line: RequestLine, path: &str) -> bool {
     let socket = TokioIo::new(tokio::net::TcpStream::connect(address).await.unwrap());
     let (mut client, connection) = hyper::client::conn::http1::handshake(socket).await.unwrap();
     tokio::spawn(connection);
-    let request =
-        Request::builder().method(method).version(version).uri(path).header("host", "test");
-    let request = if path.ends_with("doomed") { request.header("doomed", "") } else { request };
+    let mut request = Request::builder()
+        .method(line.method)
+        .version(line.version)
+        .uri(path)
+        .header("host", "test");
+    if path.ends_with("fail-commit") {
+        request = request.header(FAIL_COMMIT, "");
+    }
     let Ok(response) = client.send_request(request.body(String::new()).unwrap()).await else {
         return false;
     };
     response.status().as_u16() < 400 && response.collect().await.is_ok()
 }
 
-fn listen() -> (SocketAddr, TcpListener) {
-    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
-    listener.set_nonblocking(true).unwrap();
-    (listener.local_addr().unwrap(), listener)
-}
-
-fn serve_with_axum(router: axum::Router) -> SocketAddr {
-    let (address, listener) = listen();
-    let listener = tokio::net::TcpListener::from_std(listener).unwrap();
-    tokio::spawn(axum::serve(listener, router).into_future());
-    address
-}
-
-fn serve_with_actix(scopes: container::actix::ScopeMiddleware) -> SocketAddr {
-    let (address, listener) = listen();
+/// Serves [`actix_site`] on loopback behind the given middleware, and returns the server's address.
+fn spawn_actix_server(scopes: container::actix::ScopeMiddleware) -> SocketAddr {
+    let listener = listen_on_loopback();
+    let address = listener.local_addr().unwrap();
     let app = move || {
         actix_web::App::new().default_service(actix_web::web::to(actix_site)).wrap(scopes.clone())
     };
@@ -106,15 +152,18 @@ fn serve_with_actix(scopes: container::actix::ScopeMiddleware) -> SocketAddr {
     address
 }
 
+/// Returns a path for every combination of a status, a set of headers and one of `bodies`.
 fn paths(bodies: &[&str]) -> Vec<String> {
-    let heads = [200, 204, 304].into_iter().flat_map(|it| (0..HEADERS.len()).map(move |n| (it, n)));
-    heads
-        .flat_map(|(status, n)| bodies.iter().map(move |it| format!("/{status}/{n}/{it}")))
-        .collect()
+    let mut paths = Vec::new();
+    for status in [200, 204, 304] {
+        for headers_index in 0..HEADERS.len() {
+            for body in bodies {
+                paths.push(format!("/{status}/{headers_index}/{body}"));
+            }
+        }
+    }
+    paths
 }
-
-const REQUESTS: [(&str, Version); 3] =
-    [("GET", Version::HTTP_11), ("GET", Version::HTTP_10), ("HEAD", Version::HTTP_11)];
 
 #[test]
 fn with_axum_a_request_rolls_back_exactly_when_hyper_refuses_the_headers() {
@@ -122,31 +171,32 @@ fn with_axum_a_request_rolls_back_exactly_when_hyper_refuses_the_headers() {
         tokio::runtime::Runtime::new().unwrap().block_on(async {
             let site = Site::new();
             let layer = site.layer();
-            let scoped = serve_with_axum(axum_site().layer(layer.clone()));
-            let bare = serve_with_axum(axum_site());
+            let with_layer = spawn_axum_server(axum_site().layer(layer.clone()));
+            let without_layer = spawn_axum_server(axum_site());
             for request in REQUESTS {
                 for path in paths(&["empty", "text", "stream"]) {
-                    let is_seen = succeeds(scoped, request, &path).await;
+                    let is_received = succeeds(with_layer, request, &path).await;
                     layer.drained().await;
                     let is_committed = site.log.take() == ["Success"];
-                    // A length that is wrong in itself rolls back even where hyper would pass over it.
-                    let (_, headers, body) = wanted(&path);
-                    let has_sound_length = headers.iter().filter(|it| it.0 == TWO.0).all(|&it| {
-                        it == if body == "empty" { ZERO } else { TWO } && headers != [TWO, TWO]
-                    });
-                    assert!(is_seen || !is_committed, "{request:?} {path}");
-                    if has_sound_length {
-                        let is_sendable = succeeds(bare, request, &path).await;
-                        assert_eq!(
-                            (is_seen, is_committed),
-                            (is_sendable, is_sendable),
-                            "{request:?} {path}"
-                        );
+                    assert!(
+                        is_received || !is_committed,
+                        "committed a failure: {request:?} {path}"
+                    );
+                    assert!(
+                        is_committed || !is_received,
+                        "rolled back a success: {request:?} {path}"
+                    );
+
+                    // The layer must not change which responses can be sent. The exception is an
+                    // incorrect length, which rolls back even where hyper would ignore the length.
+                    if ResponseSpec::parse(&path).has_correct_length() {
+                        let is_sendable = succeeds(without_layer, request, &path).await;
+                        assert_eq!(is_received, is_sendable, "{request:?} {path}");
+                        assert_eq!(is_committed, is_sendable, "{request:?} {path}");
                     }
-                    assert!(is_committed || !is_seen, "{request:?} {path}");
                 }
             }
-            assert!(!succeeds(scoped, REQUESTS[0], "/200/1/text").await);
+            assert!(!succeeds(with_layer, GET, "/200/1/text").await);
         });
     });
 }
@@ -157,26 +207,26 @@ fn with_actix_a_request_rolls_back_exactly_when_the_client_rejects_the_headers()
         actix_web::rt::System::new().block_on(async {
             let site = Site::new();
             let scopes = site.middleware();
-            let address = serve_with_actix(scopes.clone());
+            let address = spawn_actix_server(scopes.clone());
             for request in REQUESTS {
                 for path in paths(&["text", "stream", "unchunked"]) {
-                    let is_seen = succeeds(address, request, &path).await;
+                    let is_received = succeeds(address, request, &path).await;
                     scopes.drained().await;
-                    assert_eq!(is_seen, site.log.take() == ["Success"], "{request:?} {path}");
+                    assert_eq!(is_received, site.log.take() == ["Success"], "{request:?} {path}");
                 }
             }
-            assert!(!succeeds(address, REQUESTS[0], "/200/1/unchunked").await);
+            assert!(!succeeds(address, GET, "/200/1/unchunked").await);
         });
     });
 }
 
-/// Runs `check` against axum and then against actix-web, which serve one site.
+/// Runs `check` against axum and then against actix-web, with the same [`Site`] behind both.
 fn with_each_server(check: impl AsyncFn(&Site, SocketAddr) + Send + 'static) {
     watchdog(move || {
         actix_web::rt::System::new().block_on(async {
             let site = Site::new();
-            let with_axum = serve_with_axum(axum_site().layer(site.layer()));
-            for address in [with_axum, serve_with_actix(site.middleware())] {
+            let with_axum = spawn_axum_server(axum_site().layer(site.layer()));
+            for address in [with_axum, spawn_actix_server(site.middleware())] {
                 check(&site, address).await;
             }
         });
@@ -186,8 +236,8 @@ fn with_each_server(check: impl AsyncFn(&Site, SocketAddr) + Send + 'static) {
 #[test]
 fn the_client_sees_a_failed_commit_when_the_response_ends_by_closing_the_connection() {
     with_each_server(async |site, address| {
-        assert!(succeeds(address, REQUESTS[0], "/200/0/until-close").await);
-        assert!(!succeeds(address, REQUESTS[0], "/200/0/until-close/doomed").await);
+        assert!(succeeds(address, GET, "/200/0/until-close").await);
+        assert!(!succeeds(address, GET, "/200/0/until-close/fail-commit").await);
         assert_eq!(site.log.take(), ["Success", "Success"]);
     });
 }
@@ -195,18 +245,20 @@ fn the_client_sees_a_failed_commit_when_the_response_ends_by_closing_the_connect
 #[test]
 fn a_tunnel_is_accepted_only_after_the_commit_whatever_its_body() {
     with_each_server(async |site, address| {
-        let connect = ("CONNECT", Version::HTTP_11);
+        let connect = RequestLine { method: "CONNECT", version: Version::HTTP_11 };
         assert!(succeeds(address, connect, "/200/0/stream").await);
         assert_eq!(site.log.take(), ["Success"]);
-        assert!(!succeeds(address, connect, "/200/0/stream/doomed").await);
+        assert!(!succeeds(address, connect, "/200/0/stream/fail-commit").await);
         site.log.take();
     });
 }
 
-/// A request's method and version, the response's status and header, and the outcome for the hooks.
-type Case = (&'static str, Version, u16, (&'static str, &'static str), &'static str);
+/// A test case: the request's method and version, the response's status and header, and the outcome
+/// that the dispose hook should get.
+type Case = (&'static str, Version, u16, Header, &'static str);
 
-/// These call the layers directly, so they hold our reading of the HTTP/2 encoders and not the servers themselves.
+/// This test calls the layers without a server. It therefore checks the crate's model of the HTTP/2
+/// encoders, and not the encoders themselves.
 #[test]
 fn headers_that_http_2_or_connect_forbids_roll_the_request_back() {
     use actix_web::test::{TestRequest, call_service, init_service};
@@ -214,17 +266,18 @@ fn headers_that_http_2_or_connect_forbids_roll_the_request_back() {
 
     const WITH_AXUM: [Case; 7] = [
         ("GET", Version::HTTP_2, 200, CHUNKED, "Success"),
-        ("GET", Version::HTTP_2, 101, ZERO, "Failed"),
-        ("CONNECT", Version::HTTP_2, 200, ZERO, "Success"),
-        ("CONNECT", Version::HTTP_2, 200, TWO, "Failed"),
+        ("GET", Version::HTTP_2, 101, LENGTH_0, "Failed"),
+        ("CONNECT", Version::HTTP_2, 200, LENGTH_0, "Success"),
+        ("CONNECT", Version::HTTP_2, 200, LENGTH_2, "Failed"),
         ("CONNECT", Version::HTTP_11, 200, ("server", "test"), "Success"),
-        ("CONNECT", Version::HTTP_11, 200, ZERO, "Failed"),
+        ("CONNECT", Version::HTTP_11, 200, LENGTH_0, "Failed"),
         ("CONNECT", Version::HTTP_11, 200, CHUNKED, "Failed"),
     ];
     watchdog(|| {
         actix_web::rt::System::new().block_on(async {
             let site = Site::new();
-            for case @ (method, version, status, header, outcome) in WITH_AXUM {
+            for case in WITH_AXUM {
+                let (method, version, status, header, outcome) = case;
                 let status = axum::http::StatusCode::from_u16(status).unwrap();
                 let router = axum::Router::new().fallback(async move || (status, [header]));
                 let request = Request::builder().method(method).version(version);
