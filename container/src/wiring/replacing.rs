@@ -56,7 +56,8 @@ pub(super) fn settle(declared: &mut Declarations, conflicts: &mut Vec<Conflict>)
             }
             entries[entry].offers[index] = offer;
         }
-        if unmatched == entries[entry].offers.len() {
+        // A fallback that has yielded has no bindings left, and did not try to replace anything.
+        if unmatched > 0 && unmatched == entries[entry].offers.len() {
             conflicts.push(Conflict::ReplacesNothing(entries[entry].clone()));
         }
     }

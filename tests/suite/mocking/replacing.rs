@@ -140,3 +140,43 @@ fn a_replaced_scope_input_wins_over_what_is_provided() {
         fails(Missing, scope.provide(Arc::new(1_u16)));
     }
 }
+
+#[test]
+fn a_fallback_that_yields_does_not_disturb_a_replacement() {
+    let wirings: [fn(&mut Builder); 2] = [
+        |services| {
+            word(services, "fallback").if_absent();
+            word(services, "real");
+        },
+        |services| {
+            word(services, "real").if_absent();
+            word(services, "second fallback").if_absent();
+        },
+    ];
+    for wire in wirings {
+        let mut services = wired(wire);
+        services.replace(mock("mock"));
+        assert!(services.graph().problems().is_empty());
+        assert_eq!(words(&services.build().unwrap()), ["mock"]);
+
+        let mut services = wired(wire);
+        services.register(|| A);
+        services.replace(Arc::new(A));
+        assert_eq!(words(&services.build().unwrap()), ["real"]);
+    }
+}
+
+#[test]
+fn a_fork_or_child_overrides_a_fallback_and_replaces_another_service() {
+    let app = build(|services| {
+        word(services, "fallback").if_absent();
+        services.register(|| 1_u8);
+    });
+    for mut services in [app.fork(), app.child()] {
+        word(&mut services, "real");
+        services.replace(Arc::new(2_u8));
+        let changed = services.build().unwrap();
+        assert_eq!(words(&changed), ["real"]);
+        assert_eq!(*changed.resolve::<u8>().unwrap(), 2);
+    }
+}
