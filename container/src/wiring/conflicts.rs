@@ -4,13 +4,25 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::catalog::{Candidates, Miss};
 use super::help::hints::Hints;
-use super::settle::Conflict;
 use super::{Findings, Wiring};
 use crate::error::text::{at, listed};
 use crate::error::{Error, ErrorKind};
 use crate::key::Key;
-use crate::registrations::{Offer, Removal, Selection};
+use crate::registrations::{Entry, Offer, Removal, Selection};
 use crate::sorting::sort_by_number;
+
+/// A wiring mistake found while applying `remove`, `select` or `replacing`. Applying those calls
+/// changes the registrations, so each variant keeps the data that its error message needs.
+pub(super) enum Conflict {
+    /// A replacement that matches no registration.
+    ReplacesNothing(Entry),
+    /// A replacement without a name, for a key that has several registrations and no default.
+    ReplacesSeveral(Entry, Key),
+    /// A call of `remove` that matches no earlier registration.
+    RemovesNothing(Removal),
+    /// Two calls of `select` on one builder that choose different names for the same type.
+    SelectedTwice(Selection, Selection),
+}
 
 pub(super) fn report(
     wiring: &Wiring,

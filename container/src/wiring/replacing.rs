@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::catalog::{Catalog, Miss};
-use super::settle::Conflict;
+use super::conflicts::Conflict;
 use crate::key::{Key, Type};
 use crate::registrations::{Declarations, Entry, Kind, Offer};
 

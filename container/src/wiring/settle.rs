@@ -3,16 +3,9 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::catalog::offers;
+use super::conflicts::Conflict;
 use crate::key::{Key, Name};
-use crate::registrations::{Declarations, Entry, Kind, Removal, Selection};
-
-/// A mistake that settling erases the evidence of.
-pub(super) enum Conflict {
-    ReplacesNothing(Entry),
-    ReplacesSeveral(Entry, Key),
-    RemovesNothing(Removal),
-    SelectedTwice(Selection, Selection),
-}
+use crate::registrations::{Declarations, Entry, Kind, Selection};
 
 /// Drops whatever yields or is replaced, so that each remaining offer stands for itself. A fork
 /// starts from the result, so its own changes cannot redirect an earlier replacement.
