@@ -1,8 +1,9 @@
 //! Puts each replacement in the place of the offer that it replaces.
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 
-use super::catalog::{Catalog, Miss};
+use super::catalog::{Catalog, IndexedOffer, Miss};
 use super::conflicts::Conflict;
 use crate::key::{Key, Type};
 use crate::registrations::{Declarations, Entry, Kind, Offer};
@@ -21,7 +22,10 @@ pub(super) fn settle(declared: &mut Declarations, conflicts: &mut Vec<Conflict>)
     let entries = &mut declared.entries;
     let mut gone = FxHashSet::default();
     for entry in 0..entries.len() {
-        aim_at_factories(&mut entries[entry], &catalog, &factories);
+        if entries[entry].kind == Kind::Instance {
+            entries[entry].offers =
+                bindings_of_ready_value(&entries[entry], entries, &catalog, &factories);
+        }
         let mut unmatched = 0;
         for index in 0..entries[entry].offers.len() {
             let mut offer = entries[entry].offers[index].clone();
@@ -67,25 +71,65 @@ pub(super) fn settle(declared: &mut Declarations, conflicts: &mut Vec<Conflict>)
     }
 }
 
-/// A ready mock with no plain service to replace stands in for the factories of that service. Its offer
-/// becomes one for each type of argument. A singleton never takes the argument, so the caller drops it.
-fn aim_at_factories(mock: &mut Entry, catalog: &Catalog, factories: &Factories) {
-    let has_target =
-        |key: &Key, offer: &Offer| catalog.find(key, offer.name.as_deref()) != Err(Miss::Missing);
-    let is_idle = |offer: &Offer| offer.is_replacing && !has_target(&offer.key, offer);
-    if mock.kind != Kind::Instance || !mock.offers.iter().all(is_idle) {
-        return;
-    }
-    for offer in std::mem::take(&mut mock.offers) {
-        let count = mock.offers.len();
-        for &position in factories.get(&offer.key.service).map_or(&[][..], Vec::as_slice) {
-            let key = catalog.candidate_lists[position].key;
-            if has_target(&key, &offer) {
-                mock.offers.push(Offer { key, ..offer.clone() });
+/// Returns the bindings of a ready value, with those that replace factories redirected to them.
+///
+/// If a type has no plain registration, `replace` applies to the type's factories, so one binding
+/// becomes one binding for each argument type. A ready value is a singleton and never reads the
+/// argument, which the caller drops.
+///
+/// A mock that replaces one of the application's plain services leaves the real factories of its
+/// other types alone, and is provided as a plain service of those types. Such a mock still replaces
+/// an earlier mock of a factory.
+fn bindings_of_ready_value(
+    mock: &Entry,
+    entries: &[Entry],
+    catalog: &Catalog,
+    factories: &Factories,
+) -> SmallVec<[Offer; 1]> {
+    let find_target = |key: &Key, binding: &Offer| catalog.find(key, binding.name.as_deref());
+    let replaces_application_service =
+        mock.offers.iter().any(|binding| match find_target(&binding.key, binding) {
+            Ok(target) => !is_extra_type_of_mock(&catalog.indexed_offers[target], entries),
+            Err(miss) => miss != Miss::Missing,
+        });
+
+    let mut bindings = SmallVec::new();
+    for binding in &mock.offers {
+        let count_before = bindings.len();
+        let lacks_plain_target = find_target(&binding.key, binding) == Err(Miss::Missing);
+        if binding.is_replacing && lacks_plain_target {
+            for &position in factories.get(&binding.key.service).into_iter().flatten() {
+                let key = catalog.candidate_lists[position].key;
+                let replaces_factory = match find_target(&key, binding) {
+                    Ok(target) => {
+                        let target = &entries[catalog.indexed_offers[target].entry];
+                        target.kind == Kind::Instance || !replaces_application_service
+                    }
+                    Err(Miss::Missing) => false,
+                    Err(_) => !replaces_application_service,
+                };
+                if replaces_factory {
+                    bindings.push(Offer { key, ..binding.clone() });
+                }
             }
         }
-        if mock.offers.len() == count {
-            mock.offers.push(offer);
+        if bindings.len() == count_before {
+            bindings.push(binding.clone());
         }
     }
+    bindings
+}
+
+/// Returns whether `target` is a type that a ready mock provides in addition to the service that the
+/// mock replaced. An example is the mock's own type in `replace(mock).implements(..).as_self()`.
+fn is_extra_type_of_mock(target: &IndexedOffer, entries: &[Entry]) -> bool {
+    let entry = &entries[target.entry];
+    let binding = &entry.offers[target.offer];
+    let is_own_type = binding.key.service == entry.product.service;
+    let replaced_another_type = |other: &Offer| {
+        other.key.service != binding.key.service && other.replaced_lifetime.is_some()
+    };
+    entry.kind == Kind::Instance
+        && (is_own_type || binding.replaced_lifetime.is_none())
+        && entry.offers.iter().any(replaced_another_type)
 }
