@@ -53,7 +53,10 @@ pub(super) fn report(
                     [first, second].map(|it| format!("{:?} ({})", it.name, at(it.site)));
                 Error::new(ErrorKind::Duplicate, format!("select for {service}"))
                     .line(format!("both {first} and {second} are selected"))
-                    .help("keep one of the two")
+                    .help(
+                        "keep one of the two; to override the application's choice in a test, build the \
+                         application first, and call select on app.fork()",
+                    )
             }
         };
         findings.problems.push(problem);

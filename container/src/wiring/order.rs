@@ -8,7 +8,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::passes::{strongly_connected_components, successors_first};
 use super::{Dependents, Findings, Wiring};
 use crate::error::text::{MAX_DEPTH, cycle, too_deep};
-use crate::registrations::Offer;
 
 pub(super) fn check(
     wiring: &Wiring,
@@ -29,29 +28,11 @@ pub(super) fn check(
             let members = &path[..path.len() - 1];
             let members: Vec<_> =
                 members.iter().map(|&it| (wiring.title(it), wiring.label(it))).collect();
-            findings.report_path(cycle(&members).help(how_to_break(wiring, &path)), &path);
+            findings.report_path(cycle(&members).help(wiring.how_to_break_cycle(&path)), &path);
         }
     }
     check_depth(wiring, &order, &components, findings);
     order
-}
-
-fn how_to_break(wiring: &Wiring, path: &[usize]) -> String {
-    let entry = wiring.nodes[path[0]].entry;
-    let takes_itself = path.iter().all(|&node| wiring.nodes[node].entry == entry);
-    let entry = &wiring.declared.entries[entry];
-    let is_taken = |offer: &&Offer| entry.needs.iter().any(|need| need.key == offer.key);
-    let mut replacing = entry.offers.iter().filter(|it| it.replaced_lifetime.is_some());
-    match replacing.find(is_taken).filter(|_| takes_itself) {
-        Some(offer) => {
-            let service = wiring.type_name(offer.key.service);
-            format!(
-                "a replacement cannot take what it replaces; to wrap that, write \
-                 decorate(|inner: Arc<{service}>| -> Arc<{service}> {{ ... }})"
-            )
-        }
-        None => "take one of them as Lazy<_>".into(),
-    }
 }
 
 /// A path from `start` back to `start`, with both ends.

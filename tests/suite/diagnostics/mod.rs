@@ -1,6 +1,7 @@
 //! What the container reports about a wiring: problems, hints, warnings, advice and drawings.
 
 mod advice;
+mod conflict_hints;
 mod drawings;
 mod first_guesses;
 mod following_advice;

@@ -4,5 +4,6 @@
 
 pub(super) mod advice;
 mod choosing;
+mod cycles;
 pub(super) mod guesses;
 pub(super) mod hints;

@@ -1,0 +1,117 @@
+//! Hints for dependency cycles, and for wrappers that should have been decorators.
+//!
+//! A wrapper is a registration that takes the service that it provides, such as a `Cached` that
+//! implements `Store` and takes an `Arc<dyn Store>`. The usual fixes for a cycle or an ambiguity
+//! (`Lazy`, `as_default`) would make a wrapper call itself until the stack overflows, so these hints
+//! propose a decorator instead.
+
+use crate::registrations::{Entry, Need};
+use crate::wiring::Wiring;
+
+impl Wiring {
+    /// Returns the hint for a dependency cycle. `path` lists the cycle's nodes, and repeats the first
+    /// node at its end.
+    pub(in crate::wiring) fn how_to_break_cycle(&self, path: &[usize]) -> String {
+        if path.len() == 2 && self.nodes[path[0]].decoration.is_some() {
+            return "a decorator gets the service that it wraps as its first parameter, and cannot also \
+                    depend on the wrapped result: remove the other parameter, or leave the default \
+                    unwrapped with .when(|target| !target.is_default())"
+                .into();
+        }
+        match self.wrapper_in_cycle(path) {
+            Some((wrapper, dependency)) => self.how_to_decorate(wrapper, dependency),
+            None => "take one of them as Lazy<_>".into(),
+        }
+    }
+
+    /// If a cycle consists only of wrappers of one service, returns one wrapper and its dependency
+    /// on that service. A wrapper that takes the default is preferred to one that takes a name.
+    fn wrapper_in_cycle(&self, path: &[usize]) -> Option<(&Entry, &Need)> {
+        let mut links = Vec::new();
+        for pair in path.windows(2) {
+            let node = &self.nodes[pair[0]];
+            // A decorator's edge to the service inside it belongs to no constructor.
+            if node.decoration.is_some() && node.entry == pair[1] {
+                continue;
+            }
+            if node.decoration.is_some() {
+                return None;
+            }
+            links.push((self.entry(pair[0]), self.single_dependency_on(pair[0], pair[1])?));
+        }
+        let key = links.first()?.1.key;
+        let wraps_trait = |(entry, dependency): &(&Entry, &Need)| {
+            dependency.key == key && entry.product.service != key.service
+        };
+        if links.len() > 1 && !links.iter().all(wraps_trait) {
+            return None;
+        }
+        links.into_iter().min_by_key(|(_, dependency)| dependency.name.is_some())
+    }
+
+    /// Returns the constructor parameter through which `node` takes `target` directly, unless that
+    /// parameter is a collection.
+    fn single_dependency_on(&self, node: usize, target: usize) -> Option<&Need> {
+        for (dependency, bindings) in self.entry(node).needs.iter().zip(&self.nodes[node].targets) {
+            let takes_target =
+                bindings.iter().any(|&binding| self.catalog.indexed_offers[binding].node == target);
+            if takes_target && dependency.is_single() && !dependency.form.is_deferred() {
+                return Some(dependency);
+            }
+        }
+        None
+    }
+
+    /// Returns the hint that turns `wrapper` into a decorator. `dependency` is the parameter through
+    /// which `wrapper` takes a service that it also provides.
+    pub(super) fn how_to_decorate(&self, wrapper: &Entry, dependency: &Need) -> String {
+        let key = &dependency.key;
+        let service = self.type_name(key.service);
+        let wrapper_type = self.type_name(wrapper.product.service);
+        let is_replacement = wrapper
+            .offers
+            .iter()
+            .any(|binding| binding.key == *key && binding.replaced_lifetime.is_some());
+        let candidates = self.catalog.candidates(key);
+        let has_others = candidates.is_some_and(|candidates| candidates.all.len() > 1);
+
+        // A replacement stands for one registration, so its decorator must wrap only that one.
+        let condition = match &dependency.name {
+            _ if !is_replacement || !has_others => String::new(),
+            Some(name) => format!(".when(|target| target.name() == Some({name:?}))"),
+            None => ".when(|target| target.is_default())".into(),
+        };
+        let method = if condition.is_empty() { "decorate" } else { "decorator" };
+        let closure =
+            format!("{method}(|inner: Arc<{service}>| -> Arc<{service}> {{ ... }}){condition}");
+
+        let mut hint = if is_replacement {
+            format!("a replacement cannot take the {service} that it replaces")
+        } else {
+            format!("{} both provides and takes {service}", self.entry_title(wrapper))
+        };
+        hint += &format!("; to wrap another {service}, change that registration to ");
+        if wrapper.product.service == key.service {
+            hint += &closure;
+        } else {
+            hint += &format!(
+                "decorate!(services, {wrapper_type}::new => {service}){condition}, or to {closure} \
+                 if its constructor does not take an Arc<{service}> first"
+            );
+        }
+
+        let has_several_defaults =
+            candidates.is_some_and(|candidates| candidates.defaults.len() > 1);
+        if is_replacement || has_several_defaults {
+            return hint;
+        }
+        if !has_others {
+            hint += &format!("; also register the {service} to wrap");
+        } else if dependency.name.is_none() && !wrapper.is_auto {
+            hint += &format!(
+                "; to keep it as a separate service, name the one that it wraps and add .using::<{service}>(name)"
+            );
+        }
+        hint
+    }
+}
