@@ -1,5 +1,6 @@
 //! Running a whole application: opening scopes from within it, its tasks, and its shutdown.
 
+mod dependents;
 mod faults;
 mod opener;
 mod run;

@@ -1,5 +1,6 @@
 //! From the signal to the end of the close.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -39,7 +40,7 @@ pub(super) struct Shutdown<'a> {
 
 impl Shutdown<'_> {
     pub async fn run(&self, mut tasks: Tasks) -> Result<()> {
-        let awaited = Mutex::default();
+        let awaited = Mutex::new(BTreeMap::new());
         let whole = async {
             self.stop(&mut tasks, &awaited).await;
             let failures = std::mem::take(&mut tasks.failures);
@@ -50,14 +51,14 @@ impl Shutdown<'_> {
             Error::first_of(failures, self.close().await)
         };
         let waits = || {
-            let tasks = awaited.lock().clone().into_iter().map(Wait::Task);
+            let tasks = awaited.lock().clone().into_values().map(Wait::Task);
             tasks.chain(Wait::for_units_and_hooks(self.root)).collect()
         };
         logging_waits(whole, waits).await
     }
 
     /// Ends the tasks and the units of work, and cancels what outlasts the grace.
-    async fn stop(&self, tasks: &mut Tasks, awaited: &Mutex<Vec<ServiceId>>) {
+    async fn stop(&self, tasks: &mut Tasks, awaited: &Mutex<BTreeMap<usize, ServiceId>>) {
         let Settings { grace, is_concurrent, .. } = self.settings;
         let patience = TIME_BEFORE_EARLY_TURN.min(grace / 4);
         let mut stop_order = StopOrder::new((self.root, self.control), tasks, awaited, patience);

@@ -5,7 +5,7 @@
 //! Only the scopes that were already open when the turn came can delay the task, and never those that the
 //! task has opened itself.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 use futures_util::future::{BoxFuture, FutureExt};
 use parking_lot::Mutex;
 
+use super::dependents::{Dependents, TaskGraph};
 use super::tasks::Tasks;
 use super::users::{Group, Users};
 use crate::engine::{Root, RunControl};
@@ -24,10 +25,15 @@ pub(super) struct StopOrder<'a> {
     pub tasks: &'a mut Tasks,
     users: Users<'a>,
     /// The services whose tasks have been asked and have not ended, for the log.
-    awaited: &'a Mutex<Vec<ServiceId>>,
+    awaited: &'a Mutex<BTreeMap<usize, ServiceId>>,
     order: Vec<usize>,
-    /// For each task, those before it in the order that depend on it.
-    dependents: Vec<Vec<usize>>,
+    /// For each task, its index in the order.
+    ranks: Vec<usize>,
+    /// The rank of the first task that is not over.
+    first_unstopped: usize,
+    /// The ranks of the tasks for which something has changed.
+    to_check: BTreeSet<usize>,
+    dependents: Dependents,
     states: Vec<TaskState>,
     turns_given: usize,
     /// How long a task waits for the users that another task has opened, before that one is asked.
@@ -44,6 +50,8 @@ enum TaskState {
     Working,
     Waiting(Waiting),
     Asked,
+    /// It has been asked, and has ended.
+    Stopped,
 }
 
 #[derive(Clone, Copy)]
@@ -63,20 +71,16 @@ impl<'a> StopOrder<'a> {
     pub fn new(
         (root, control): (&'a Arc<Root>, &'a Arc<RunControl>),
         tasks: &'a mut Tasks,
-        awaited: &'a Mutex<Vec<ServiceId>>,
+        awaited: &'a Mutex<BTreeMap<usize, ServiceId>>,
         patience: Duration,
     ) -> Self {
-        let (order, users) =
-            (tasks.stop_order(&root.plan), Users::new((root, control), &tasks.all, patience));
-        let (mut dependents, mut is_earlier) =
-            (vec![Vec::new(); order.len()], vec![false; order.len()]);
-        for &position in &order {
-            let task = &tasks.all[position];
-            let is_needed =
-                |&other: &usize| !is_earlier[other] && tasks.all[other].service != task.service;
-            let needed = users.reach_of(&root.plan, task.node).tasks.into_iter().filter(is_needed);
-            needed.for_each(|it| dependents[it].push(position));
-            is_earlier[position] = true;
+        let graph = TaskGraph::new(&root.plan, &tasks.all);
+        let order = graph.stop_order();
+        let dependents = Dependents::new(&graph, &order);
+        let users = Users::new((root, control), &tasks.all, patience);
+        let mut ranks = vec![0; order.len()];
+        for (rank, &position) in order.iter().enumerate() {
+            ranks[position] = rank;
         }
         Self {
             control,
@@ -85,6 +89,9 @@ impl<'a> StopOrder<'a> {
             awaited,
             states: vec![TaskState::Working; order.len()],
             order,
+            ranks,
+            first_unstopped: 0,
+            to_check: BTreeSet::new(),
             dependents,
             turns_given: 0,
             patience,
@@ -97,41 +104,40 @@ impl<'a> StopOrder<'a> {
     /// Completes once all the tasks have been asked, and have ended. If `is_concurrent`, a task's turn comes as soon
     /// as its dependents have ended.
     pub async fn finish(&mut self, is_concurrent: bool) {
-        let mut is_first = true;
-        std::future::poll_fn(|cx| self.poll(cx, is_concurrent, std::mem::take(&mut is_first)))
-            .await;
+        self.to_check.extend(0..self.order.len());
+        std::future::poll_fn(|cx| self.poll(cx, is_concurrent)).await;
         self.users.stop_counting();
     }
 
-    /// Most polls change nothing for any task, and such a poll must not look at every task.
-    fn poll(&mut self, cx: &mut Context<'_>, is_concurrent: bool, mut has_news: bool) -> Poll<()> {
-        has_news |= self.closed.take_if(|it| it.poll_unpin(cx).is_ready()).is_some();
+    /// Most polls change nothing for most tasks, so a poll must not look at every task.
+    fn poll(&mut self, cx: &mut Context<'_>, is_concurrent: bool) -> Poll<()> {
         loop {
-            has_news |= self.users.poll(cx) | self.end_patience(cx);
-            if has_news && self.advance_all(is_concurrent) {
+            if self.closed.take_if(|it| it.poll_unpin(cx).is_ready()).is_some() {
+                self.to_check.extend(0..self.order.len());
+            }
+            self.users.poll(cx);
+            for position in self.users.tasks_to_check.drain(..) {
+                self.to_check.insert(self.ranks[position]);
+            }
+            self.end_patience(cx);
+            while let Some(rank) = self.to_check.pop_first() {
+                if is_concurrent || rank == self.first_unstopped {
+                    self.give_turn(self.order[rank], false);
+                }
+                self.advance(self.order[rank]);
+            }
+            if self.first_unstopped == self.order.len() {
                 return Poll::Ready(());
             }
-            has_news = self.tasks.poll(cx) | self.end_patience(cx);
-            if !has_news {
+            let ended = self.tasks.poll(cx);
+            for &position in &ended {
+                self.record_if_stopped(position);
+            }
+            let has_patience_ended = self.end_patience(cx);
+            if ended.is_empty() && !has_patience_ended {
                 return Poll::Pending;
             }
         }
-    }
-
-    /// Returns whether all the tasks have been asked, and have ended.
-    fn advance_all(&mut self, is_concurrent: bool) -> bool {
-        let mut are_earlier_over = true;
-        for rank in 0..self.order.len() {
-            let position = self.order[rank];
-            if is_concurrent || are_earlier_over {
-                self.give_turn(position, false);
-            }
-            self.advance(position);
-            are_earlier_over &= self.is_over(position);
-        }
-        let running = self.asked_and_running().into_iter();
-        *self.awaited.lock() = running.map(|it| self.tasks.all[it].service).collect();
-        are_earlier_over
     }
 
     /// Asks all the remaining tasks to stop, whoever still uses them.
@@ -141,35 +147,50 @@ impl<'a> StopOrder<'a> {
 
     /// Drops the tasks that have been asked and have not ended, and returns their services.
     pub fn cancel_asked(&mut self) -> Vec<ServiceId> {
-        let running = self.asked_and_running();
-        running.iter().for_each(|&position| self.tasks.drop_work(position));
-        self.awaited.lock().clear();
-        running.into_iter().map(|position| self.tasks.all[position].service).collect()
+        let running = std::mem::take(&mut *self.awaited.lock());
+        for &rank in running.keys() {
+            self.tasks.drop_work(self.order[rank]);
+            self.record_if_stopped(self.order[rank]);
+        }
+        running.into_values().collect()
     }
 
-    fn asked_and_running(&self) -> Vec<usize> {
-        let is_running =
-            |&other: &usize| matches!(self.states[other], TaskState::Asked) && !self.is_over(other);
-        self.order.iter().copied().filter(is_running).collect()
-    }
-
-    fn is_over(&self, position: usize) -> bool {
-        matches!(self.states[position], TaskState::Asked) && self.tasks.all[position].has_ended()
+    fn record_if_stopped(&mut self, position: usize) {
+        if !matches!(self.states[position], TaskState::Asked)
+            || !self.tasks.all[position].has_ended()
+        {
+            return;
+        }
+        self.states[position] = TaskState::Stopped;
+        self.awaited.lock().remove(&self.ranks[position]);
+        for released in self.dependents.record_stopped(position) {
+            self.to_check.insert(self.ranks[released]);
+        }
+        while let Some(&first) = self.order.get(self.first_unstopped) {
+            if !matches!(self.states[first], TaskState::Stopped) {
+                break;
+            }
+            self.first_unstopped += 1;
+            if self.first_unstopped < self.order.len() {
+                self.to_check.insert(self.first_unstopped);
+            }
+        }
     }
 
     fn ask(&mut self, position: usize) {
-        if !matches!(
-            std::mem::replace(&mut self.states[position], TaskState::Asked),
-            TaskState::Asked
-        ) {
-            self.tasks.all[position].ask_to_stop();
+        if matches!(self.states[position], TaskState::Asked | TaskState::Stopped) {
+            return;
         }
+        self.states[position] = TaskState::Asked;
+        self.awaited.lock().insert(self.ranks[position], self.tasks.all[position].service);
+        self.tasks.all[position].ask_to_stop();
+        self.record_if_stopped(position);
     }
 
     /// Gives a task its turn, if it has not had it and its dependents have ended.
     fn give_turn(&mut self, position: usize, is_early: bool) {
         if matches!(self.states[position], TaskState::Working)
-            && self.dependents[position].iter().rev().all(|&it| self.is_over(it))
+            && self.dependents.have_stopped(position)
         {
             let (number, users_before) = (self.turns_given, self.users.now());
             let waiting =
@@ -183,17 +204,22 @@ impl<'a> StopOrder<'a> {
     fn advance(&mut self, position: usize) {
         let TaskState::Waiting(mut waiting) = self.states[position] else { return };
         self.users.stop_runs_besides_those_of(self.tasks.all[position].service);
-        let mut groups = self.users.groups[waiting.next_group..].iter();
-        let is_awaited = |group: &Group| {
+        if self.control.closed.is_requested() {
+            return self.ask(position);
+        }
+        if self.users.is_used(position) {
+            return;
+        }
+        let is_awaited = |&group: &usize| {
+            let group = &self.users.groups[group];
             self.may_use(group, position, waiting)
                 && (waiting.is_patient || self.is_stopping(group.opener, waiting))
         };
-        let awaited =
-            if self.users.is_used(position) { Some(0) } else { groups.position(is_awaited) };
-        match awaited.filter(|_| !self.control.closed.is_requested()) {
-            Some(skipped) => {
-                waiting.next_group += skipped;
+        match self.users.unseen_groups.range(waiting.next_group..).copied().find(is_awaited) {
+            Some(group) => {
+                waiting.next_group = group;
                 self.states[position] = TaskState::Waiting(waiting);
+                self.users.groups[group].waiting_tasks.push(position);
             }
             None => self.ask(position),
         }
@@ -211,7 +237,7 @@ impl<'a> StopOrder<'a> {
         self.users.tasks_of(opener).iter().all(|&task| match self.states[task] {
             TaskState::Working => false,
             TaskState::Waiting(other) => other.is_early && other.number > asking.number,
-            TaskState::Asked => true,
+            TaskState::Asked | TaskState::Stopped => true,
         })
     }
 
@@ -248,8 +274,10 @@ impl<'a> StopOrder<'a> {
         for opener in openers {
             if self.tasks.all[opener].service != service {
                 self.give_turn(opener, true);
+                self.to_check.insert(self.ranks[opener]);
             }
         }
         self.states[position] = TaskState::Waiting(Waiting { is_patient: false, ..waiting });
+        self.to_check.insert(self.ranks[position]);
     }
 }

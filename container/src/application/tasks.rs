@@ -1,28 +1,32 @@
 //! The background tasks of a running container. They are all polled by the future of `run`.
 
+use std::collections::BTreeSet;
+use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll, Wake, Waker};
 
 use futures_util::future::BoxFuture;
 use futures_util::task::AtomicWaker;
+use parking_lot::Mutex;
 
+use super::dependents::TaskGraph;
 use super::faults;
-use crate::engine::{Plan, surroundings};
+use crate::engine::surroundings;
 use crate::error::{Error, ErrorKind, Result};
 use crate::resolve::Container;
 use crate::stop::{RequestOnDrop, Stop};
 use crate::trail::ServiceId;
 use crate::trail::faults::{panicked, title};
-use crate::wiring::dependents_first;
 
 #[derive(Default)]
 pub(super) struct Tasks {
     /// In order of registration.
     pub all: Vec<Task>,
-    /// The positions of the tasks, in the order to poll them next.
+    /// The positions of the tasks, in the order in which they start.
     queue: Vec<usize>,
+    /// Where in the queue the next poll begins.
+    cursor: usize,
     run: Arc<RunAlarm>,
     pub failures: Vec<Error>,
     /// Once units of work are being cancelled, the services whose tasks have passed on that error.
@@ -36,25 +40,34 @@ pub(super) struct Task {
     stop: RequestOnDrop,
     /// `None` once the task has ended.
     work: Option<BoxFuture<'static, anyhow::Result<()>>>,
-    alarm: Arc<Alarm>,
+    waker: Waker,
 }
 
 struct Alarm {
-    has_rung: AtomicBool,
+    /// The task's index in the queue.
+    turn: usize,
     run: Arc<RunAlarm>,
 }
 
 #[derive(Default)]
 struct RunAlarm {
-    /// Whether the alarm of any task has rung.
-    has_rung: AtomicBool,
+    /// The indexes in the queue of the tasks that have been woken.
+    woken: Mutex<BTreeSet<usize>>,
     waker: AtomicWaker,
+}
+
+impl RunAlarm {
+    fn take_first_in(&self, range: Range<usize>) -> Option<usize> {
+        let mut woken = self.woken.lock();
+        let first = *woken.range(range).next()?;
+        woken.remove(&first);
+        Some(first)
+    }
 }
 
 impl Wake for Alarm {
     fn wake(self: Arc<Self>) {
-        self.has_rung.store(true, Ordering::Release);
-        self.run.has_rung.store(true, Ordering::Release);
+        self.run.woken.lock().insert(self.turn);
         self.run.waker.wake();
     }
 }
@@ -73,8 +86,7 @@ impl Task {
 
     fn poll(&mut self) -> Poll<anyhow::Result<()>> {
         let Some(work) = &mut self.work else { return Poll::Pending };
-        let waker = Waker::from(self.alarm.clone());
-        let poll = AssertUnwindSafe(|| work.as_mut().poll(&mut Context::from_waker(&waker)));
+        let poll = AssertUnwindSafe(|| work.as_mut().poll(&mut Context::from_waker(&self.waker)));
         let poll = surroundings::in_task(Some(self.service), || catch_unwind(poll));
         poll.unwrap_or_else(|panic| Poll::Ready(Err(panicked(&*panic))))
     }
@@ -104,53 +116,56 @@ impl Tasks {
                     service: plan.producer(node).id,
                     stop: stop.request_on_drop(),
                     work: Some(Box::pin(async move { task.start(instance, stop).await })),
-                    alarm: Arc::new(Alarm { has_rung: true.into(), run: self.run.clone() }),
+                    waker: Waker::noop().clone(),
                 });
             }
         }
-        self.queue = self.stop_order(plan);
+        self.queue = TaskGraph::new(plan, &self.all).stop_order();
         self.queue.reverse();
-        self.run.has_rung.store(true, Ordering::Release);
-        for &position in &self.queue {
+        self.run.woken.lock().extend(0..self.queue.len());
+        for (turn, &position) in self.queue.iter().enumerate() {
+            self.all[position].waker = Arc::new(Alarm { turn, run: self.run.clone() }).into();
             tracing::info!(service = title(self.all[position].service), "starting a task");
         }
         Ok(())
     }
 
-    /// Polls each task that has been woken, once, and tells whether any has ended.
+    /// Polls each task that has been woken, once, and returns the positions of those that have ended.
     ///
     /// A runtime may give the whole of `run` one budget of work for each poll, which a busy task uses
     /// up. So whichever goes first goes last the next time.
-    pub fn poll(&mut self, cx: &mut Context<'_>) -> bool {
+    pub fn poll(&mut self, cx: &mut Context<'_>) -> Vec<usize> {
         self.run.waker.register(cx.waker());
-        if !self.run.has_rung.swap(false, Ordering::AcqRel) {
-            return false;
-        }
-        let (mut first, mut has_any_ended) = (None, false);
-        for turn in 0..self.queue.len() {
-            let position = self.queue[turn];
-            let task = &mut self.all[position];
-            if !task.alarm.has_rung.swap(false, Ordering::AcqRel) {
-                continue;
-            }
-            first.get_or_insert(turn);
-            match task.poll() {
-                Poll::Pending => continue,
-                Poll::Ready(Ok(())) => {
-                    tracing::info!(service = title(task.service), "a task has ended")
-                }
-                Poll::Ready(Err(cause)) => {
-                    match (&mut self.cut_short, cause.downcast_ref().map(Error::kind)) {
-                        (Some(cut_short), Some(ErrorKind::Closed)) => cut_short.push(task.service),
-                        _ => self.failures.push(faults::task_failed(task.service, cause)),
+        let mut first = None;
+        let mut ended = Vec::new();
+        for mut range in [self.cursor..self.queue.len(), 0..self.cursor] {
+            while let Some(turn) = self.run.take_first_in(range.clone()) {
+                range.start = turn + 1;
+                first.get_or_insert(turn);
+                let position = self.queue[turn];
+                let task = &mut self.all[position];
+                match task.poll() {
+                    Poll::Pending => continue,
+                    Poll::Ready(Ok(())) => {
+                        tracing::info!(service = title(task.service), "a task has ended")
+                    }
+                    Poll::Ready(Err(cause)) => {
+                        match (&mut self.cut_short, cause.downcast_ref().map(Error::kind)) {
+                            (Some(cut_short), Some(ErrorKind::Closed)) => {
+                                cut_short.push(task.service)
+                            }
+                            _ => self.failures.push(faults::task_failed(task.service, cause)),
+                        }
                     }
                 }
+                self.drop_work(position);
+                ended.push(position);
             }
-            self.drop_work(position);
-            has_any_ended = true;
         }
-        self.queue.rotate_left(first.map_or(0, |turn| turn + 1));
-        has_any_ended
+        if let Some(turn) = first {
+            self.cursor = turn + 1;
+        }
+        ended
     }
 
     pub fn drop_work(&mut self, position: usize) {
@@ -158,14 +173,5 @@ impl Tasks {
         if let Err(panic) = catch_unwind(AssertUnwindSafe(|| drop(work))) {
             self.failures.push(faults::panicked_in("cancelling a task", &*panic));
         }
-    }
-
-    /// The positions of the tasks: dependents first, and otherwise the last registered first.
-    pub fn stop_order(&self, plan: &Plan) -> Vec<usize> {
-        let nodes: Vec<_> = self.all.iter().map(|task| task.node).collect();
-        // Like a handle, any dependency can lead to a later registration.
-        dependents_first(&nodes, &mut |node| {
-            plan.dependencies(node).into_iter().map(|(to, _)| (to, true)).collect()
-        })
     }
 }

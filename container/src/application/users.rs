@@ -28,6 +28,10 @@ pub(super) struct Users<'a> {
     reaches: FxHashMap<Sort, Arc<Reach>>,
     pub groups: Vec<Group>,
     group_numbers: FxHashMap<(Sort, Option<ServiceId>), usize>,
+    /// The groups that are not empty, and whose users have unseen needs.
+    pub unseen_groups: BTreeSet<usize>,
+    /// The tasks that may no longer have to wait.
+    pub tasks_to_check: Vec<usize>,
     /// For each task, how many groups that are not empty are known to use it.
     known: Vec<usize>,
     /// How many users have been counted, in all and when the shutdown began.
@@ -61,6 +65,8 @@ pub(super) struct Group {
     pub opener: Option<ServiceId>,
     /// The numbers of its open users, which rise in order of arrival.
     pub open: BTreeSet<u64>,
+    /// The tasks that are waiting for its oldest user.
+    pub waiting_tasks: Vec<usize>,
 }
 
 impl<'a> Users<'a> {
@@ -79,6 +85,8 @@ impl<'a> Users<'a> {
             root,
             control,
             patience,
+            unseen_groups: BTreeSet::new(),
+            tasks_to_check: Vec::new(),
             known: vec![0; services.len()],
             services,
             positions,
@@ -108,7 +116,7 @@ impl<'a> Users<'a> {
         service.and_then(|service| self.positions.get(&service)).map_or(&[], Vec::as_slice)
     }
 
-    pub fn reach_of(&self, plan: &Plan, node: usize) -> Reach {
+    fn reach_of(&self, plan: &Plan, node: usize) -> Reach {
         let (mut reach, mut nodes) = (Reach::default(), plan.all_dependencies([node]));
         nodes.insert(node);
         for node in nodes {
@@ -140,12 +148,11 @@ impl<'a> Users<'a> {
         });
     }
 
-    /// Brings the counts up to date. Returns whether the waiting tasks need another look.
-    pub fn poll(&mut self, cx: &mut Context<'_>) -> bool {
+    /// Brings the counts up to date, and adds to `tasks_to_check`.
+    pub fn poll(&mut self, cx: &mut Context<'_>) {
         self.control.waker.register(cx.waker());
-        let mut has_news = false;
         while let Poll::Ready(Some((group, number))) = self.ends.poll_next_unpin(cx) {
-            has_news |= self.remove(group, number);
+            self.remove(group, number);
         }
         // A job that has just ended may have opened a follow-up job, so the arrivals are read last.
         let arrivals = std::mem::take(&mut *self.control.arrivals.lock());
@@ -158,11 +165,10 @@ impl<'a> Users<'a> {
                 Arrival::Unit(unit) => self.add_unit(unit),
                 Arrival::RunOfChild(run) => {
                     self.add_run(run);
-                    has_news = true;
+                    self.tasks_to_check.extend(0..self.services.len());
                 }
             }
         }
-        has_news
     }
 
     fn add_unit(&mut self, unit: OpenUnit) {
@@ -197,32 +203,48 @@ impl<'a> Users<'a> {
         if group == self.groups.len() {
             let reach = self.reaches.get(&sort).cloned().unwrap_or_else(|| Arc::new(reach(self)));
             self.reaches.insert(sort, reach.clone());
-            self.groups.push(Group { reach, opener, open: BTreeSet::new() });
+            self.groups.push(Group {
+                reach,
+                opener,
+                open: BTreeSet::new(),
+                waiting_tasks: Vec::new(),
+            });
         }
         let number = self.arrivals;
         self.arrivals += 1;
         self.groups[group].open.insert(number);
         if self.groups[group].open.len() == 1 {
-            self.count(group, |groups| *groups += 1);
+            for task in self.tasks_used_by(group) {
+                self.known[task] += 1;
+            }
+            if self.groups[group].reach.has_unseen_needs {
+                self.unseen_groups.insert(group);
+            }
         }
         self.ends.push(ended.map(move |()| (group, number)).boxed());
     }
 
-    /// Returns whether that may free a task: the group is empty now, or the last user has ended that was
-    /// there before the shutdown.
-    fn remove(&mut self, group: usize, number: u64) -> bool {
-        let open = &mut self.groups[group].open;
+    /// That may free a task if the group is empty now, or the last user has ended that was there before the
+    /// shutdown.
+    fn remove(&mut self, group: usize, number: u64) {
+        let Group { open, waiting_tasks, .. } = &mut self.groups[group];
         open.remove(&number);
-        let Some(&oldest) = open.first() else {
-            self.count(group, |groups| *groups -= 1);
-            return true;
-        };
-        number < oldest && oldest >= self.first_arrivals
+        if open.first().is_none_or(|&oldest| number < oldest && oldest >= self.first_arrivals) {
+            self.tasks_to_check.append(waiting_tasks);
+        }
+        if open.is_empty() {
+            self.unseen_groups.remove(&group);
+            for task in self.tasks_used_by(group) {
+                self.known[task] -= 1;
+                if self.known[task] == 0 {
+                    self.tasks_to_check.push(task);
+                }
+            }
+        }
     }
 
-    fn count(&mut self, group: usize, change: fn(&mut usize)) {
+    fn tasks_used_by(&self, group: usize) -> Vec<usize> {
         let Group { reach, opener, .. } = &self.groups[group];
-        let used = reach.tasks.iter().filter(|&&task| Some(self.services[task]) != *opener);
-        used.for_each(|&task| change(&mut self.known[task]));
+        reach.tasks.iter().copied().filter(|&task| Some(self.services[task]) != *opener).collect()
     }
 }

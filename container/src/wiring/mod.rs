@@ -30,7 +30,7 @@ use smallvec::SmallVec;
 pub(crate) use catalog::{Candidates, Catalog, Miss, NameIndex};
 pub(crate) use edges::Unmet;
 pub use help::advice::Advice;
-pub(crate) use shutdown_order::{Reached, dependents_first};
+pub(crate) use shutdown_order::{Reached, components_of, dependents_first};
 
 use crate::error::Error;
 use crate::lifetime::Lifetime;

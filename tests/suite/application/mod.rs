@@ -4,5 +4,6 @@ mod scaling;
 mod shutdown;
 mod start_required;
 mod start_required_order;
+mod stop_order;
 mod tasks;
 mod units_of_work;
