@@ -3,8 +3,10 @@
 use std::fs;
 use std::path::Path;
 
-/// The example's crate tests the page on databases. `readme.rs` makes projects of the other two.
-const TESTED_ELSEWHERE: [&str; 3] = ["cargo-check.md", "databases.md", "tutorial.md"];
+/// The example's crate tests the page on databases. `.ci/wasm` tests the page on WebAssembly.
+/// `readme.rs` makes projects of the other two.
+const TESTED_ELSEWHERE: [&str; 4] =
+    ["cargo-check.md", "databases.md", "tutorial.md", "webassembly.md"];
 
 fn main() {
     let mut pages = vec!["../README.md".into(), "../container/README.md".into()];

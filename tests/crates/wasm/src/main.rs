@@ -1,12 +1,14 @@
-//! Each check ends the program if it fails. None may need a thread or a clock.
+//! Checks of the library in a module that has no imports, and so no threads and no clock. A failed check ends
+//! the program. The checks that need JavaScript are in `../browser`.
 
 use std::future::{pending, poll_fn};
 use std::pin::pin;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll, Wake, Waker};
 
 use anyhow::Result;
-use container::{Container, ErrorKind, Factory, Lazy, Named, Outcome, ScopeFactory, locator};
+use container::{Container, ErrorKind, Factory, Lazy, Named, Outcome, ScopeFactory, Stop, locator};
 use futures_util::FutureExt;
 use futures_util::future::join;
 use plugin_csv as _;
@@ -16,10 +18,11 @@ fn main() -> Result<()> {
     mocks_handles_and_the_locator_work()?;
     types_register_themselves_and_get_stubs()?;
     callers_share_an_async_constructor_and_a_sync_one_is_refused()?;
-    cancelled_work_is_rolled_back_even_if_nobody_polls_it()?;
+    cancelled_work_that_nobody_polls_is_rolled_back()?;
     a_wait_that_could_never_end_is_a_cycle()?;
+    a_task_given_a_lazy_waits_for_the_constructor_without_spinning()?;
     an_endless_recursion_does_not_overflow()?;
-    run_is_refused_and_its_hint_works()
+    run_is_refused_and_the_hint_works()
 }
 
 fn block_on<R>(work: impl Future<Output = R>) -> R {
@@ -84,7 +87,7 @@ fn callers_share_an_async_constructor_and_a_sync_one_is_refused() -> Result<()> 
     Ok(())
 }
 
-fn cancelled_work_is_rolled_back_even_if_nobody_polls_it() -> Result<()> {
+fn cancelled_work_that_nobody_polls_is_rolled_back() -> Result<()> {
     let outcomes = Arc::new(Mutex::new(Vec::new()));
     let (mut services, log) = (Container::builder(), outcomes.clone());
     services.register(|| 1_u8).scoped().on_dispose_async_with(move |_, outcome| {
@@ -110,20 +113,48 @@ fn a_wait_that_could_never_end_is_a_cycle() -> Result<()> {
     let mut services = Container::builder();
     services.try_register(|itself: Lazy<u8>| itself.get().map(|it| *it)).singleton();
     assert_eq!(kind(services.build()?.resolve::<u8>()), Some(ErrorKind::Cycle));
+    Ok(())
+}
 
-    // The constructor gives its handle to another task, and never returns.
+/// A waker that records whether it has been woken.
+#[derive(Default)]
+struct WakeFlag(AtomicBool);
+
+impl Wake for WakeFlag {
+    fn wake(self: Arc<Self>) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+}
+
+fn a_task_given_a_lazy_waits_for_the_constructor_without_spinning() -> Result<()> {
     let given = Arc::new(Mutex::new(None));
-    let (mut services, gift) = (Container::builder(), given.clone());
-    let give_away = move |itself: Lazy<u8>| {
-        *gift.lock().unwrap() = Some(itself);
-        pending::<Result<u8>>()
+    let may_return = Stop::new();
+    let give_away = {
+        let given = given.clone();
+        let may_return = may_return.clone();
+        move |itself: Lazy<u8>| {
+            *given.lock().unwrap() = Some(itself);
+            may_return.requested().map(|()| anyhow::Ok(7_u8))
+        }
     };
+    let mut services = Container::builder();
     services.register_async(give_away).singleton();
     let app = services.build()?;
     let mut building = Box::pin(app.resolve_async::<u8>());
     assert!((&mut building).now_or_never().is_none());
-    let handle = given.lock().unwrap().take().unwrap();
-    assert_eq!(kind(block_on(handle.get_async())), Some(ErrorKind::Cycle));
+
+    // A future that woke itself would keep a browser's timers from firing.
+    let lazy = given.lock().unwrap().take().unwrap();
+    let mut waiting = pin!(lazy.get_async());
+    let was_woken = Arc::new(WakeFlag::default());
+    let waker = Waker::from(was_woken.clone());
+    assert!(waiting.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
+    assert!(!was_woken.0.load(Ordering::Relaxed));
+
+    may_return.request();
+    block_on(building)?;
+    assert!(was_woken.0.load(Ordering::Relaxed));
+    assert_eq!(*block_on(waiting)?, 7);
     Ok(())
 }
 
@@ -137,7 +168,7 @@ fn an_endless_recursion_does_not_overflow() -> Result<()> {
     Ok(())
 }
 
-fn run_is_refused_and_its_hint_works() -> Result<()> {
+fn run_is_refused_and_the_hint_works() -> Result<()> {
     let mut services = Container::builder();
     services.register_async(async || anyhow::Ok(5_u8)).singleton();
     let app = services.build()?;
