@@ -44,12 +44,26 @@ pub(crate) struct Declarations {
     pub stand_ins: Option<(MakeStandIn, Site)>,
     #[cfg(feature = "auto")]
     pub has_auto: bool,
+    /// The serial number of the latest registration or removal, or zero if there has been none.
+    last_serial: u64,
+}
+
+impl Declarations {
+    /// Returns the serial number for a new registration or removal, which is higher than all the earlier numbers.
+    ///
+    /// A fork or child starts from a copy of the declarations, so it never reuses a number of its ancestors. A static
+    /// counter would not do: a dynamic library has its own copy of each static, and would repeat the host's numbers.
+    pub fn next_serial(&mut self) -> u64 {
+        self.last_serial += 1;
+        self.last_serial
+    }
 }
 
 /// One registration.
 #[derive(Clone)]
 pub(crate) struct Entry {
-    /// Rises in order of registration, and stays the same in forks and children.
+    /// The number that identifies this registration in a container and in its forks and children. Later
+    /// registrations have higher numbers. Unrelated containers reuse the same numbers.
     pub serial: u64,
     pub site: Site,
     /// What the constructor returns, and the run-time argument it takes.

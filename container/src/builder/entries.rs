@@ -11,7 +11,6 @@ use crate::lifetime::Lifetime;
 use crate::registrations::{Entry, Kind, Shape};
 use crate::resolve::Resolver;
 use crate::storage::Instance;
-use crate::sync::serials;
 use crate::typed::{Erasure, Given, LentParameters, Restore};
 
 /// What the types of a registration say about it. It is a constant, so it costs no code.
@@ -101,9 +100,10 @@ impl Builder {
         };
         let Facts { key, kind, stateless, parameters, own_cast, nesting, holders } = *facts;
         let hooks = Default::default();
+        let serial = self.declared.next_serial();
         let entries = &mut self.declared.entries;
         entries.push(Entry {
-            serial: serials(1),
+            serial,
             site: Location::caller(),
             product: key,
             kind,
@@ -143,5 +143,33 @@ where
             Ok(service) => Ok(Arc::new(service)),
             Err(cause) => Err(cause),
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::{Builder, Container};
+
+    struct Clock;
+
+    fn registration_serials(services: &Builder) -> Vec<u64> {
+        services.declared.entries.iter().map(|entry| entry.serial).collect()
+    }
+
+    // A dynamic library has its own copy of every static. Loading such a library takes `unsafe`, so this test checks
+    // the property that a plug-in relies on: the numbers come from the builder, and from nothing else in the process.
+    #[test]
+    fn serial_numbers_continue_from_the_parent_whatever_other_builders_do() {
+        let mut services = Container::builder();
+        services.register(|| Clock);
+        let app = services.build().unwrap();
+
+        for mut services in [app.child(), app.fork()] {
+            Container::builder().register(|| Clock);
+            services.remove::<Clock>();
+            services.register(|| Clock);
+            assert_eq!(services.declared.removals[0].serial, 2);
+            assert_eq!(registration_serials(&services), [1, 3]);
+        }
     }
 }

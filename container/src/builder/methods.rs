@@ -12,7 +12,6 @@ use crate::graph::Graph;
 use crate::key::{Service, Type};
 use crate::registrations::{Declarations, Kind, Removal, Required, Requirement, Selection};
 use crate::resolve::{Container, Resolver};
-use crate::sync::serials;
 use crate::typed::{Awaited, Blocking, Constructor, LentParameters, Parameters, Plain, Signature};
 use crate::wiring::Wiring;
 
@@ -240,8 +239,14 @@ impl Builder {
     #[track_caller]
     #[doc(alias("RemoveAll"))]
     pub fn remove<T: ?Sized + Service>(&mut self) {
-        let (serial, site, service) = (serials(1), Location::caller(), Type::of::<T>());
-        self.declared.removals.push(Removal { serial, site, service });
+        self.add_removal(const { Type::of::<T>() });
+    }
+
+    /// Records a call of `remove`, which applies to the registrations with lower serial numbers.
+    #[track_caller]
+    fn add_removal(&mut self, service: Type) {
+        let serial = self.declared.next_serial();
+        self.declared.removals.push(Removal { serial, site: Location::caller(), service });
     }
 
     /// Makes the registration of `T` with this name the default. `build` reports an unknown name

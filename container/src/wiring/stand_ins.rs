@@ -23,7 +23,8 @@ pub(super) fn check_with(
             let name = unmet.name.clone().map(Setting::Name);
             let name = name.map(|setting| Choice { setting, preset: false });
             entry.options.get_or_insert_default().extend(name);
-            declared.entries.push(Entry { site, is_stand_in: true, ..entry });
+            let serial = declared.next_serial();
+            declared.entries.push(Entry { serial, site, is_stand_in: true, ..entry });
         }
         if declared.entries.len() == count {
             return (wiring, findings);

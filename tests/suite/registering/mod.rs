@@ -11,3 +11,4 @@ mod flattening;
 mod modules;
 mod named_requirements;
 mod requirements;
+mod serial_numbers;
