@@ -86,8 +86,6 @@ pub mod bounds {
 /// The items that the expansions of `bind!` and `decorate!` refer to. This module is not public API.
 #[doc(hidden)]
 pub mod __bind {
-    pub use std::sync::Arc;
-
     pub use crate::builder::bind::Target;
 }
 

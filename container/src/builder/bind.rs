@@ -1,46 +1,64 @@
-//! `bind!`, and what it expands to. Only the macro is public API.
+//! The `bind!` macro, and the items that it expands to. Only the macro is public API.
 
 use std::marker::PhantomData;
 use std::ops::Deref;
 use std::sync::Arc;
 
-/// Registers a constructor and the traits that it is offered as, in one line.
+/// Registers a constructor as the implementation of one or more traits.
 ///
-/// | `bind!(services, ...)` | stands for |
+/// | `bind!(services, ...)` | is short for |
 /// |---|---|
 /// | `Argon::new => dyn Passwords` | `services.register(Argon::new).implements::<dyn Passwords>(\|it\| it)` |
-/// | `try Smtp::connect => dyn Mailer, dyn Health` | [`try_register`](crate::Builder::try_register), with an `implements` for each trait |
-/// | `async Bucket::open => dyn Store` | [`register_async`](crate::Builder::register_async), and the same |
+/// | `try Smtp::connect => dyn Mailer, dyn Health` | [`try_register`](crate::Builder::try_register), for a constructor that returns a `Result`, with an `implements` for each trait |
+/// | `async Bucket::open => dyn Store` | [`register_async`](crate::Builder::register_async), for an async constructor that returns a `Result`, with an `implements` |
 ///
-/// The macro gives the [`Registration`](crate::Registration), so options chain on it. `services` is a
-/// [`Builder`](crate::Builder) or a `&mut` one. A target is a trait object, an alias of one, or an alias of
-/// `Arc<dyn Trait>`. Without `=>` the service is offered as its own type.
+/// `services` is a [`Builder`](crate::Builder) or a `&mut Builder`. Each target after `=>` is a trait object, an
+/// alias of a trait object, or an alias of `Arc<dyn Trait>`. Without `=>`, the service is registered as its own type.
 ///
-/// The word `async` belongs to the macro, so an async closure needs a second one:
-/// `bind!(services, async async || open().await => dyn Store)`. For a constructor that returns an `Arc`, leave
-/// out the target and chain [`flatten`](crate::Registration::flatten) and `implements`.
+/// The macro evaluates to the [`Registration`](crate::Registration), so you can chain options such as `singleton` on it.
 ///
 /// ```
 /// use container::{Container, bind};
 /// use std::sync::Arc;
 ///
-/// trait Clock: Send + Sync {}
-/// trait Users {}
-/// type DynUsers = Arc<dyn Users + Send + Sync>;
+/// trait Clock: Send + Sync {
+///     fn hour(&self) -> u32;
+/// }
 ///
-/// struct SystemClock;
-/// impl Clock for SystemClock {}
+/// struct FixedClock;
+/// impl Clock for FixedClock {
+///     fn hour(&self) -> u32 {
+///         9
+///     }
+/// }
 ///
-/// struct SqlUsers(Arc<dyn Clock>);
-/// impl Users for SqlUsers {}
+/// trait Shop {
+///     fn is_open(&self) -> bool;
+/// }
+/// type DynShop = Arc<dyn Shop + Send + Sync>;
+///
+/// struct Bakery(Arc<dyn Clock>);
+/// impl Shop for Bakery {
+///     fn is_open(&self) -> bool {
+///         self.0.hour() < 12
+///     }
+/// }
 ///
 /// let mut services = Container::builder();
-/// bind!(services, || SystemClock => dyn Clock).singleton();
-/// bind!(services, SqlUsers => DynUsers).singleton();
+/// bind!(services, || FixedClock => dyn Clock).singleton();
+/// bind!(services, Bakery => DynShop);
+///
 /// let app = services.build()?;
-/// let users: DynUsers = app.resolve()?;
+/// let shop: DynShop = app.resolve()?;
+/// assert!(shop.is_open());
 /// # Ok::<(), anyhow::Error>(())
 /// ```
+///
+/// The macro reads a leading `async` as its own keyword, so an async closure needs a second `async`:
+/// `bind!(services, async async || open().await => dyn Store)`.
+///
+/// If the constructor returns an `Arc`, leave out the target and chain [`flatten`](crate::Registration::flatten):
+/// `bind!(services, Smtp::shared).flatten().implements::<dyn Mailer>(|it| it)`.
 #[macro_export]
 #[doc(alias(
     "RegisterType",
@@ -51,102 +69,103 @@ use std::sync::Arc;
     "interface"
 ))]
 macro_rules! bind {
-    ($services:expr, try $constructor:expr $(,)? $(=> $($targets:tt)+)?) => {
-        $crate::__offer!($services.try_register($constructor); $($($targets)+)?)
+    ($services:expr, try $constructor:expr $(,)? $(=> $($target:ty),* $(,)?)?) => {
+        $services.try_register($constructor)
+            $($(.implements($crate::__cast_but_an_arc_needs_flatten!($target)))*)?
     };
-    ($services:expr, async $constructor:expr $(,)? $(=> $($targets:tt)+)?) => {
-        $crate::__offer!($services.register_async($constructor); $($($targets)+)?)
+    ($services:expr, async $constructor:expr $(,)? $(=> $($target:ty),* $(,)?)?) => {
+        $services.register_async($constructor)
+            $($(.implements($crate::__cast_but_an_arc_needs_flatten!($target)))*)?
     };
-    ($services:expr, $constructor:expr $(,)? $(=> $($targets:tt)+)?) => {
-        $crate::__offer!($services.register($constructor); $($($targets)+)?)
+    ($services:expr, $constructor:expr $(,)? $(=> $($target:ty),* $(,)?)?) => {
+        $services.register($constructor)
+            $($(.implements($crate::__cast_but_an_arc_needs_flatten!($target)))*)?
     };
 }
 
-/// Chains an `implements` for each target.
+/// Expands to the closure `|it| it`, which casts the constructed `Arc` to the service that `$target` stands for.
 ///
-/// A failed cast has no room for a note. So a trait without type arguments is also checked by a bound that
-/// has one. That takes an item, which could not name the type parameters of the caller's function.
-#[doc(hidden)]
-#[macro_export]
-macro_rules! __offer {
-    ($registration:expr; $(dyn $($path:ident)::+),+ $(,)?) => {
-        $registration$(.implements($crate::__cast_but_an_arc_needs_flatten!(dyn $($path)::+, {
-            #[diagnostic::on_unimplemented(
-                message = "`bind!` cannot offer `{Self}` as this trait",
-                label = "the constructor must return a type that implements the trait",
-                note = "if it returns an `Arc`, write `bind!(services, Type::new).flatten().implements::<dyn Trait>(|it| it)`",
-                note = "if it returns a `Result`, write `bind!(services, try Type::new => dyn Trait)`; for a future, `async` in place of `try`"
-            )]
-            trait __Offered {}
-            #[diagnostic::do_not_recommend]
-            impl<__Built: ?::core::marker::Sized + $($path)::+> __Offered for __Built {}
-            fn __offered<__Built: ?::core::marker::Sized + __Offered>(_: &$crate::__bind::Arc<__Built>) {}
-            __offered
-        })))+
-    };
-    ($registration:expr; $($target:ty),* $(,)?) => {
-        $registration$(.implements($crate::__cast_but_an_arc_needs_flatten!($target)))*
-    };
-}
-
-/// The closure `|it| it`, with the return type that a target stands for. The branch that names the type is
-/// never taken, so no code is compiled for it. The compiler shows this macro's name if the cast fails.
+/// A failed cast cannot carry a custom note, but the compiler prints the name of this macro, so the name is the hint.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __cast_but_an_arc_needs_flatten {
-    ($target:ty $(, $check:block)?) => {
+    ($target:ty) => {
         |it| {
+            // This branch only fixes the closure's types. It is never taken, so no code is generated for it.
             if false {
-                $(($check)(&it);)?
-                return $crate::__bind::Target::<$target>::NEW.as_arc();
+                return $crate::__bind::Target::<$target>::NEW.service().infer_cast(&it);
             }
-            // After an error in the constructor, a plain `it` would have the compiler take the trait
-            // object for the type that is built.
+            // The compiler checks `as` last. With a plain `it`, a constructed type that is still unknown here, as
+            // with `Default::default` or after an error, would be inferred to be the trait object.
             it as _
         }
     };
 }
 
-/// Tells an alias of `Arc<dyn Trait>` from a trait object. The compiler looks for a method on this type
-/// first, and only then on what it dereferences to.
-pub struct Target<T: ?Sized>(TraitObject<T>);
+/// A type that is written after `=>` in `bind!` or `decorate!`. Its method `service` strips an outer `Arc`, if any.
+///
+/// A macro cannot see through a type alias, so method lookup makes that choice. The compiler first tries the method
+/// of `Target<Arc<T>>`, and otherwise dereferences to [`BareTarget`].
+pub struct Target<T: ?Sized>(BareTarget<T>);
 
-/// A target that is no `Arc`.
-pub struct TraitObject<T: ?Sized>(PhantomData<fn(&T)>);
+/// The fallback of [`Target`] for a type that is not an `Arc`, and so names the service directly.
+pub struct BareTarget<T: ?Sized>(PhantomData<fn(&T)>);
 
 impl<T: ?Sized> Target<T> {
-    /// The only value.
-    pub const NEW: Self = Self(TraitObject(PhantomData));
+    /// The only value of this marker type.
+    pub const NEW: Self = Self(BareTarget(PhantomData));
 }
 
 impl<T: ?Sized> Target<Arc<T>> {
-    /// Returns a marker for the service type, which is the `T` inside the target's `Arc`.
-    pub fn service(&self) -> PhantomData<T> {
-        PhantomData
-    }
-
-    /// Only its return type is used. The method is never called.
-    pub fn as_arc(&self) -> Arc<T> {
-        self.0.as_arc().as_ref().clone()
+    /// Returns the marker for the service, which is the type inside the target's `Arc`.
+    pub fn service(&self) -> ServiceType<T> {
+        ServiceType(UnsizedService(PhantomData))
     }
 }
 
-impl<T: ?Sized> TraitObject<T> {
-    /// Returns a marker for the service type, which is the target itself.
-    pub fn service(&self) -> PhantomData<T> {
-        PhantomData
-    }
-
-    /// Only its return type is used. The method is never called.
-    pub fn as_arc(&self) -> Arc<T> {
-        unreachable!("`bind!` only names this")
+impl<T: ?Sized> BareTarget<T> {
+    /// Returns the marker for the service, which is the target itself.
+    pub fn service(&self) -> ServiceType<T> {
+        ServiceType(UnsizedService(PhantomData))
     }
 }
 
 impl<T: ?Sized> Deref for Target<T> {
-    type Target = TraitObject<T>;
+    type Target = BareTarget<T>;
 
-    fn deref(&self) -> &TraitObject<T> {
+    fn deref(&self) -> &BareTarget<T> {
+        &self.0
+    }
+}
+
+/// A marker for the service type `I` that a macro's target stands for. It only guides type inference.
+///
+/// The compiler uses its method `infer_cast` if `I` is sized, and otherwise dereferences to [`UnsizedService`].
+pub struct ServiceType<I: ?Sized>(UnsizedService<I>);
+
+/// The fallback of [`ServiceType`] for a trait object or another unsized service type.
+pub struct UnsizedService<I: ?Sized>(PhantomData<fn(&I)>);
+
+impl<I> ServiceType<I> {
+    /// Tells the compiler that the constructed type is `I`, because no other type can be cast to a sized `I`.
+    ///
+    /// In `bind!(services, Default::default => Cache)`, nothing else says what the constructor returns.
+    pub fn infer_cast(&self, constructed: &Arc<I>) -> Arc<I> {
+        Arc::clone(constructed)
+    }
+}
+
+impl<I: ?Sized> UnsizedService<I> {
+    /// Tells the compiler that a cast returns `Arc<I>`, and leaves the constructed type open. It is never called.
+    pub fn infer_cast<T: ?Sized>(&self, _constructed: &Arc<T>) -> Arc<I> {
+        unreachable!("`bind!` uses this method only for its types")
+    }
+}
+
+impl<I: ?Sized> Deref for ServiceType<I> {
+    type Target = UnsizedService<I>;
+
+    fn deref(&self) -> &UnsizedService<I> {
         &self.0
     }
 }

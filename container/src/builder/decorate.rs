@@ -3,6 +3,7 @@
 use std::marker::PhantomData;
 use std::sync::Arc;
 
+use super::bind::ServiceType;
 use super::bounds::{Conversion, Made, Returns, Wraps};
 use super::decorators::DecoratorTypes;
 use super::{Builder, DecoratorOptions};
@@ -104,7 +105,7 @@ impl Builder {
     #[track_caller]
     pub fn __decorate<F, P, T, I>(
         &mut self,
-        _service: PhantomData<I>,
+        _service: ServiceType<I>,
         constructor: F,
         cast: fn(Arc<T>) -> Arc<I>,
     ) -> DecoratorOptions<'_>
@@ -124,7 +125,7 @@ impl Builder {
     #[track_caller]
     pub fn __try_decorate<F, P, T, I, E>(
         &mut self,
-        _service: PhantomData<I>,
+        _service: ServiceType<I>,
         constructor: F,
         cast: fn(Arc<T>) -> Arc<I>,
     ) -> DecoratorOptions<'_>

@@ -13,7 +13,7 @@ impl Mailer for A {}
 impl Health for A {}
 
 #[test]
-fn it_stands_for_each_way_to_register_and_takes_each_sort_of_target() {
+fn bind_stands_for_each_way_to_register_and_takes_each_kind_of_target() {
     let forms: [fn(&mut Builder); 3] = [
         |s| _ = bind!(s, || A => DynMailer, Checked).singleton(),
         |s| _ = bind!(s, try || anyhow::Ok(A) => dyn Mailer, Arc<Checked>,).singleton(),
@@ -32,7 +32,7 @@ fn it_stands_for_each_way_to_register_and_takes_each_sort_of_target() {
 }
 
 #[test]
-fn it_takes_an_owned_builder_and_reports_its_own_line() {
+fn bind_takes_an_owned_builder_and_reports_its_own_line() {
     let mut services = Container::builder();
     let line = line!() + 1;
     bind!(services, |_: Arc<B>| A);
@@ -147,4 +147,72 @@ fn twelve_services_a_configuration_and_a_pool_take_at_most_25_lines() {
         app.get::<DynComments>().unwrap().size(),
     ];
     assert_eq!(sizes, [7, 5, 3, 5, 7]);
+}
+
+#[test]
+fn a_target_may_leave_out_the_lifetime_of_its_trait() {
+    trait Parser<'a>: Send + Sync {
+        fn first_word(&self, text: &'a str) -> &'a str;
+    }
+    impl<'a> Parser<'a> for A {
+        fn first_word(&self, text: &'a str) -> &'a str {
+            text.split(' ').next().unwrap()
+        }
+    }
+    let app = build(|services| _ = bind!(services, || A => dyn Parser));
+    assert_eq!(app.resolve::<dyn Parser>().unwrap().first_word("two words"), "two");
+}
+
+#[test]
+fn a_target_may_be_a_trait_with_a_where_clause() {
+    trait Describe {}
+    trait Plugin: Send + Sync
+    where
+        Arc<Self>: Describe,
+    {
+    }
+    impl Describe for Arc<A> {}
+    impl Describe for Arc<dyn Plugin> {}
+    impl Plugin for A {}
+    let app = build(|services| _ = bind!(services, || A => dyn Plugin));
+    app.resolve::<dyn Plugin>().unwrap();
+}
+
+#[derive(Default)]
+struct Cache(Counter);
+
+impl Cache {
+    fn flush(&self) -> anyhow::Result<()> {
+        self.0.bump();
+        Ok(())
+    }
+}
+
+impl Mailer for Cache {}
+
+#[test]
+fn a_sized_target_tells_the_compiler_what_the_constructor_returns() {
+    type SharedCache = Arc<Cache>;
+    let app = build(|services| {
+        bind!(services, Default::default => Cache).on_dispose(|cache| cache.flush());
+        bind!(services, Default::default => SharedCache).on_dispose(|cache| cache.flush());
+        bind!(services, try || anyhow::Ok(Default::default()) => Cache)
+            .on_dispose(|cache| cache.flush());
+    });
+    let scope = app.scope();
+    let caches = scope.resolve_all::<Cache>().unwrap();
+    scope.close().unwrap();
+    assert_eq!(caches.iter().map(|cache| cache.0.get()).collect::<Vec<_>>(), [1, 1, 1]);
+}
+
+#[test]
+fn a_later_option_may_say_what_the_constructor_of_an_unsized_target_returns() {
+    use std::sync::Mutex;
+    let app = build(|services| {
+        bind!(services, Default::default => dyn Mailer).on_create(Cache::flush);
+        bind!(services, Default::default, => Mutex<dyn Mailer>)
+            .on_create(|_: &Mutex<Cache>| Ok(()));
+    });
+    app.resolve::<dyn Mailer>().unwrap();
+    app.resolve::<Mutex<dyn Mailer>>().unwrap();
 }

@@ -59,7 +59,7 @@ fn a_handler_requires_what_it_injects_and_is_given_back() {
 }
 
 #[test]
-fn it_passes_over_what_may_fail_and_gives_the_usual_hints() {
+fn a_handler_requires_no_optional_parameter_and_gets_the_usual_hints() {
     type Tried = Result<Inject<A>, actix_web::Error>;
     build(|s| _ = actix_web::web::to(s.handler(|_: Option<Inject<A>>, _: Tried| async { "" })));
     let text = problem(Missing, |s| {
