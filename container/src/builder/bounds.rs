@@ -20,7 +20,8 @@ impl<T, E> Returns<Result<T, E>, T> for () {}
 #[diagnostic::on_unimplemented(
     message = "a constructor cannot return `{Self}`",
     label = "expected a `Result`, with an error that can be sent to another thread",
-    note = "an async function that cannot fail needs its value wrapped in `Ok`: `|| async {{ container::anyhow::Ok(Type::open().await) }}`; for a sync one, use `register`",
+    note = "register an async function with `register_async` or `register_async_factory`; in `bind!`, write `async` in place of `try`",
+    note = "an async function that cannot fail needs its value wrapped in `Ok`: `|| async {{ container::anyhow::Ok(Type::open().await) }}`; for a sync one, use `register`, or leave out the `try` in a macro",
     note = "the error may be `anyhow::Error`, `Box<dyn Error + Send + Sync>`, or any type that is `Error + Send + Sync + 'static`",
     note = "for a `Box<dyn Error>` or a message, keep its text: `|| Type::new().map_err(|error| container::anyhow::Error::msg(error.to_string()))`"
 )]

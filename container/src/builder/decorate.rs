@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::bind::ServiceType;
-use super::bounds::{Conversion, Made, Returns, Wraps};
+use super::bounds::{Conversion, Made, Wraps};
 use super::decorators::DecoratorTypes;
 use super::{Builder, DecoratorOptions};
 use crate::key::Service;
@@ -131,7 +131,6 @@ impl Builder {
     ) -> DecoratorOptions<'_>
     where
         F: Wraps<P, I>,
-        (): Returns<F::Output, T>,
         F::Output: Made<T, E>,
         P: LentParameters,
         T: Service,

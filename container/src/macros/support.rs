@@ -56,7 +56,8 @@ where
     message = "`{Self}` is not a dependency that the container can supply",
     label = "not a dependency",
     note = "take a service as `Arc<T>`, `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>`, `Named<T>` or `ScopeFactory<T>`",
-    note = "or mark it `#[inject(cloned)]`, `#[inject(argument)]`, `#[inject(default)]` or `#[inject(value = ...)]`"
+    note = "or mark it `#[inject(cloned)]`, `#[inject(argument)]`, `#[inject(default)]` or `#[inject(value = ...)]`",
+    note = "services are shared, so take an `Arc<T>` in place of a `Box<T>`"
 )]
 pub trait Checked<P> {
     fn accept(parameter: P) -> Self;

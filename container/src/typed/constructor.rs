@@ -14,6 +14,8 @@ use crate::registrations::Shape;
     message = "`{Self}` cannot be registered as a constructor",
     label = "expected a function or closure whose parameters are dependencies",
     note = "pass the function itself, as in `register(Type::new)`; for a ready value, use `instance(Arc::new(value))`",
+    note = "a unit struct is a value and not a function, so write a closure that returns it: `|| {Self}`",
+    note = "for a type with `#[derive(Inject)]` or `#[injectable]`, use `register_type::<Type>()`",
     note = "to register a type as a trait, write `container::bind!(services, Type::new => dyn Trait)`",
     note = "a factory takes no `cloning`; write a closure, as in `register_factory(|id: u32, pool: &Pool| Type::new(id, pool.clone()))`",
     note = "a closure needs a type on each parameter, and must be `Fn + Send + Sync + 'static`; group more than 16 parameters in tuples"
@@ -46,6 +48,7 @@ pub trait LendsTo<F, G, R>: LentParameters {
 #[diagnostic::on_unimplemented(
     message = "a reference cannot be lent to this constructor",
     label = "it must take `&T` for the length of one call, and keep nothing of it",
+    note = "in a closure, write the type of each borrowed parameter, as in `move |config: &Config| open(config, port)`",
     note = "for `&dyn Trait`, declare the trait as `trait Name: Send + Sync + 'static`, or write `&(dyn Trait + 'static)`",
     note = "to keep the service, or to use it in an `async fn`, take an `Arc<T>`"
 )]

@@ -40,7 +40,8 @@ use crate::storage::Instance;
     message = "`{Self}` is not a dependency that the container can supply",
     label = "not a dependency",
     note = "take a service as `Arc<T>`, `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>`, `Named<T>` or `ScopeFactory<T>`",
-    note = "with the macros, mark it `#[inject(cloned)]`, `#[inject(default)]`, `#[inject(value = ...)]` or `#[inject(argument)]`"
+    note = "with the macros, mark it `#[inject(cloned)]`, `#[inject(default)]`, `#[inject(value = ...)]` or `#[inject(argument)]`",
+    note = "services are shared, so take an `Arc<T>` in place of a `Box<T>`"
 )]
 pub trait Dependency: Parameters {}
 

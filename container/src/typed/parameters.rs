@@ -71,6 +71,7 @@ pub trait LentParameters: Sized + 'static {
     label = "each must be an owned dependency",
     note = "for a plain value, such as a path or a name, register a closure that captures it: `move |log: Arc<Log>| Type::open(log, path.clone())`",
     note = "in place of `&T`, take an `Arc<T>`: the future outlives the call that a reference is lent for",
+    note = "services are shared, so take an `Arc<T>` in place of a `Box<T>`",
     note = "the other forms are `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>`, `Named<T>` and `ScopeFactory<T>`; by value, use `register_async(cloning(Type::open))`",
     note = "values that each call gives are the first parameter of `register_async_factory`; pass several as one tuple",
     note = "in a helper of your own that passes on sync constructors, use the bound `LentParameters`"
@@ -83,6 +84,7 @@ pub trait Parameters: for<'a> LentParameters<Lent<'a> = Self> {}
     label = "not a dependency",
     note = "for a plain value, such as a path or a name, register a closure that captures it: `move |log: Arc<Log>| Type::new(log, path.clone())`",
     note = "take a service as `&T`, `Arc<T>`, `Option<Arc<T>>`, `Vec<Arc<T>>`, `Lazy<T>`, `Factory<T>`, `Named<T>` or `ScopeFactory<T>`; by value, with `register(cloning(Type::new))`",
+    note = "services are shared, so take an `Arc<T>` in place of a `Box<T>`",
     note = "values that each call gives are the first parameter of `register_factory`; pass several as one tuple: `|(id, name): (u32, String), log: Arc<Log>| Type::new(id, name, log)`"
 )]
 pub trait LentParameter: LentParameters {}

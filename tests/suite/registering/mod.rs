@@ -5,6 +5,7 @@ mod bind;
 mod borrowing;
 mod boxed_errors;
 mod cloning;
+mod compiler_notes;
 mod decorate_macro;
 mod decorators;
 mod flattening;
