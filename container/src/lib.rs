@@ -28,6 +28,10 @@
 // On docs.rs, this marks every item that is behind a feature.
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
+// rustdoc lists a type's methods in the order of the modules that define them, so the everyday calls come first.
+mod builder;
+mod resolve;
+
 #[cfg(feature = "macros")]
 #[doc(hidden)]
 #[path = "macros/support.rs"]
@@ -40,7 +44,6 @@ mod application;
 #[cfg_attr(docsrs, doc(cfg(feature = "axum")))]
 pub mod axum;
 mod background;
-mod builder;
 mod engine;
 mod error;
 pub mod graph;
@@ -58,7 +61,6 @@ mod model;
 #[cfg_attr(docsrs, doc(cfg(feature = "proxy")))]
 pub mod proxy;
 mod registrations;
-mod resolve;
 mod sorting;
 mod stop;
 mod storage;

@@ -1,15 +1,26 @@
-//! Registering: the builder turns typed calls into declarations, each with its code for the engine.
+//! The [`Builder`], which records each registering call as plain data together with the code that the engine will run.
+
+// rustdoc lists the methods of `Builder` in the order of these modules, so the everyday calls come first.
+// The blank lines keep rustfmt from sorting the modules.
+mod registering;
+
+mod building;
+mod modules;
+mod overriding;
+
+mod decorators;
+mod factories;
+mod scope_inputs;
+
+mod checks;
 
 #[cfg(feature = "auto")]
 mod auto;
 pub(crate) mod bind;
 pub(crate) mod bounds;
-mod building;
 mod decorate;
-mod decorators;
 mod entries;
 mod injectable;
-mod methods;
 mod registration;
 mod starting_points;
 
@@ -19,5 +30,5 @@ pub use decorators::DecoratorOptions;
 #[cfg(feature = "macros")]
 pub(crate) use entries::{BoxedBuild, Product};
 pub use injectable::Injectable;
-pub use methods::Builder;
+pub use registering::Builder;
 pub use registration::Registration;
