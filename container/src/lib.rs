@@ -1,13 +1,43 @@
 //! A dependency-injection container that checks the whole wiring at start-up.
 //!
-// The tutorial is a link to the manual's page, which only rustdoc has to follow.
-#![cfg_attr(any(doc, doctest), doc = include_str!("tutorial.md"))]
+//! You register plain constructors, and the container calls each constructor with the services that it takes as
+//! parameters. [`build`](Builder::build) reports every missing or conflicting service at once.
+//!
+//! ```
+//! use container::{Container, bind};
+//! use std::sync::Arc;
+//!
+//! trait Prices: Send + Sync {
+//!     fn cents(&self) -> u32;
+//! }
+//!
+//! struct FlatPrices;
+//! impl Prices for FlatPrices {
+//!     fn cents(&self) -> u32 {
+//!         250
+//!     }
+//! }
+//!
+//! struct Checkout {
+//!     prices: Arc<dyn Prices>,
+//! }
+//!
+//! let mut services = Container::builder();
+//! bind!(services, || FlatPrices => dyn Prices).singleton();
+//! services.register(|prices| Checkout { prices });
+//!
+//! let app = services.build()?;
+//! assert_eq!(app.resolve::<Checkout>()?.prices.cents(), 250);
+//! # Ok::<(), anyhow::Error>(())
+//! ```
 //!
 //! # Where to look
 //!
 //! | to | see |
 //! |---|---|
-//! | register a fallible or async function, a ready value or a decorator | [`Builder`], [`bind!`], [`cloning`] |
+//! | register a constructor, which may be fallible or async, or a ready value | [`Builder`], [`bind!`], [`cloning`] |
+//! | see which parameter types a constructor can take | [`Dependency`] |
+//! | wrap a service in a decorator | [`decorate!`] |
 //! | choose a lifetime, a trait, a name or a hook | [`Registration`], [`Lifetime`] |
 //! | commit or roll back when a scope ends | [`Scope::run`], [`Outcome`], [`ScopeFactory`] |
 //! | start up, run background tasks and shut down | [`Container::run`] |
@@ -21,9 +51,12 @@
 //! | `macros` (default) | `#[derive(Inject)]` and `#[injectable]`, for [`Builder::register_type`] |
 //! | `auto` | `#[inject(auto)]` and `Builder::register_auto` |
 //! | `proxy` | `#[proxy]` and the module `proxy`: interceptors and stubs |
-//! | `tokio` | `stop_signal`, and rollbacks that run on the current runtime. The next two turn it on |
+//! | `tokio` | `stop_signal`, and rollbacks that run on the current runtime. `axum` and `actix` turn this feature on |
 //! | `axum` | the module `axum`: a scope for each request of axum or tonic |
-//! | `actix` | the module `actix`: the same for actix-web |
+//! | `actix` | the module `actix`: a scope for each request of actix-web |
+//!
+// `tutorial.md` is a symbolic link to the manual's page, so it is read only when the docs are built.
+#![cfg_attr(any(doc, doctest), doc = include_str!("tutorial.md"))]
 #![forbid(unsafe_code)]
 // On docs.rs, this marks every item that is behind a feature.
 #![cfg_attr(docsrs, feature(doc_cfg))]
@@ -72,10 +105,10 @@ mod typed;
 mod web;
 mod wiring;
 
-/// The bounds that appear in this crate's signatures only to guide the compiler and its messages.
+/// The traits that appear in this crate's signatures only to guide type inference and compiler errors.
 ///
-/// Every type that fits has them already. This module exists only in the documentation, and code cannot
-/// import it. To pass a constructor through a function of your own, see [`LentParameters`].
+/// Every suitable type already implements these traits. This module exists only in the documentation, and code
+/// cannot import it. To pass a constructor through a function of your own, see [`LentParameters`].
 #[cfg(doc)]
 pub mod bounds {
     pub use crate::application::{NoService, UnitService};
@@ -91,7 +124,7 @@ pub mod __bind {
     pub use crate::builder::bind::Target;
 }
 
-/// The error type of delegates and hooks, so that using them needs no second dependency.
+/// The crate that provides the error type of delegates and hooks. It is re-exported so that you need not depend on it.
 pub use anyhow;
 #[cfg(feature = "tokio")]
 #[cfg_attr(docsrs, doc(cfg(feature = "tokio")))]

@@ -1,4 +1,4 @@
-//! Registrations as plain data: what the builder records and the checks read.
+//! The registrations as plain, untyped data. The builder records this data, and the wiring checks read it.
 
 use std::any::{Any, TypeId};
 use std::panic::Location;
@@ -10,19 +10,22 @@ use smallvec::SmallVec;
 use crate::key::{Key, Name, Type};
 use crate::lifetime::Lifetime;
 
-/// Where in the user's source something was registered.
+/// The location in the user's source code of a registering call.
 pub(crate) type Site = &'static Location<'static>;
 
-/// Typed code, such as a constructor or a cast, that is carried unopened from builder to engine.
+/// Type-erased code, such as a constructor or a cast. The builder creates it and the engine downcasts it, and the
+/// wiring checks only pass it along.
 pub(crate) type Code = Arc<dyn Any + Send + Sync>;
 
-/// The parameters of a function. Most take few, and `build` is quicker with them in line.
+/// The dependencies of a constructor or decorator. Most functions have few, and storing those inline makes
+/// `build` faster.
 pub(crate) type Needs = SmallVec<[Need; 2]>;
 
-/// Gives a registration of the key, if it can.
+/// A function that creates a stub registration for a missing service, or returns `None` if the service has no
+/// stub.
 pub(crate) type MakeStandIn = fn(Key) -> Option<Entry>;
 
-/// All that a builder has been told.
+/// Everything that has been recorded in a builder: its registrations, decorators, requirements and settings.
 #[derive(Clone, Default)]
 pub(crate) struct Declarations {
     pub entries: Vec<Entry>,
@@ -30,18 +33,21 @@ pub(crate) struct Declarations {
     pub selections: Vec<Selection>,
     pub removals: Vec<Removal>,
     pub requirements: Vec<Requirement>,
-    /// The scope inputs that were removed, or whose place something else has taken.
+    /// The types of the scope inputs that were removed or replaced by another registration.
     pub replaced_inputs: Vec<Type>,
-    /// The calls of `remove_decorators` that found none.
+    /// The service type and location of each `remove_decorators` call that found no decorator to remove.
     pub idle_decorator_removals: Vec<(Type, Site)>,
-    /// The types of the modules' functions that `include` has called.
+    /// The types of the module functions that `include` has already called.
     pub included: FxHashSet<TypeId>,
-    /// Whether a start builds what is required, and not all that is async.
+    /// Whether `start_required` was called, so that `start` builds the singletons in use instead of all async
+    /// singletons.
     pub starts_required: bool,
-    /// Whether warnings count as problems.
+    /// Whether `strict` was called, so that warnings make `build` fail.
     pub is_strict: bool,
-    /// What makes stand-ins for the required dependencies that are missing, and where it was set.
+    /// The function that creates stubs for missing dependencies, and the location of the `stub_missing` call that set
+    /// it.
     pub stand_ins: Option<(MakeStandIn, Site)>,
+    /// Whether `register_auto` has already been called.
     #[cfg(feature = "auto")]
     pub has_auto: bool,
     /// The serial number of the latest registration or removal, or zero if there has been none.
@@ -59,55 +65,60 @@ impl Declarations {
     }
 }
 
-/// One registration.
+/// The description of one registration: its constructor, lifetime, dependencies, hooks and the types that it
+/// provides.
 #[derive(Clone)]
 pub(crate) struct Entry {
     /// The number that identifies this registration in a container and in its forks and children. Later
     /// registrations have higher numbers. Unrelated containers reuse the same numbers.
     pub serial: u64,
     pub site: Site,
-    /// What the constructor returns, and the run-time argument it takes.
+    /// The type that the constructor returns, and the type of its run-time argument.
     pub product: Key,
     pub kind: Kind,
-    /// The type of the constructor, if that captures nothing and so is the same wherever it is used.
+    /// The type of the constructor, if the constructor captures nothing. Equal types then mean equal constructors.
     pub stateless: Option<fn() -> TypeId>,
     pub lifetime: Lifetime,
     pub name: Option<Name>,
-    /// Whether an option or an attribute has chosen its lifetime.
+    /// Whether an option or an attribute set the lifetime explicitly.
     pub has_chosen_lifetime: bool,
-    /// Whether `register_auto` has registered it.
+    /// Whether `register_auto` added this registration.
     pub is_auto: bool,
     pub eager: bool,
-    /// A scope input that a scope may lack.
+    /// Whether this registration is a scope input that a scope need not be given.
     pub is_optional: bool,
-    /// Fills in for a missing registration. Only a parameter that requires it gets it.
+    /// Whether this registration is a stub that `stub_missing` added. Only a required dependency receives such a
+    /// stub, and an `Option` or `Vec` does not.
     pub is_stand_in: bool,
     pub needs: Needs,
     pub offers: SmallVec<[Offer; 1]>,
     pub recipe: Code,
     pub hooks: HookCounts,
-    /// The options as they were chained. `None` once they have been applied to the fields above,
-    /// which is how a fork or child inherits the entry.
+    /// The options in the order in which they were chained. The wiring check applies them to the other fields and
+    /// leaves `None` here, so a fork or child inherits the entry with `None`.
     pub options: Option<Vec<Choice>>,
-    /// A ready instance whose hooks are another container's to run.
+    /// Whether this registration is a ready instance inherited from another container, which runs the instance's
+    /// hooks.
     pub borrowed: bool,
-    /// A type that it was offered as until a replacement, and the site of that.
+    /// A type that this registration provided until another registration replaced it, and the location of the
+    /// replacement.
     pub replaced_as: Option<(Type, Site)>,
 }
 
+/// The number of hooks of each kind, and of background tasks, that a registration has.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct HookCounts {
     pub create: usize,
     pub recycle: usize,
-    /// All that a close may run, and how many of those follow success.
+    /// The number of hooks that a close may run, including the `after_success` hooks.
     pub dispose: usize,
     pub after_success: usize,
-    /// Whether a dispose hook is told the outcome, as a transaction's is.
+    /// Whether any dispose hook receives the `Outcome`, as the hook of a transaction does.
     pub reads_outcome: bool,
     pub tasks: usize,
 }
 
-/// Where a registration's instances come from.
+/// The source of a registration's instances, such as a constructor, a ready value or a scope input.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
     Function,
@@ -118,14 +129,16 @@ pub(crate) enum Kind {
     Input,
 }
 
-/// An option chained on a registration.
+/// An option that was set on a registration, together with where the option came from.
 #[derive(Clone)]
 pub(crate) struct Choice {
     pub setting: Setting,
-    /// Came from an attribute on the type, so a chained option overrides it without conflict.
+    /// Whether the option came from an attribute on the type. A chained option overrides such an option without a
+    /// conflict.
     pub preset: bool,
 }
 
+/// One option of a registration, such as `.singleton()` or `.named(..)`, with its arguments.
 #[derive(Clone)]
 pub(crate) enum Setting {
     Lifetime(Lifetime),
@@ -141,52 +154,57 @@ pub(crate) enum Setting {
     FlattenedTooOften,
 }
 
-/// One type that a registration can be resolved as.
+/// A binding: one of the types that a registration can be resolved as.
 #[derive(Clone)]
 pub(crate) struct Offer {
     pub key: Key,
-    /// The cast from what is built, unless that is offered as itself.
+    /// The cast from the constructed type to the bound type. `None` if the registration is bound as its own type.
     pub view: Option<Code>,
-    /// This field and the next two are the registration's own, or taken over from the offer it replaced.
+    /// The registration's name, or the name of the binding that this binding replaced.
     pub name: Option<Name>,
+    /// The binding's position in collections. It is the registration's serial number, or the rank of the binding that
+    /// this binding replaced.
     pub rank: u64,
+    /// Whether `as_default` was set on this registration, or on the binding that this binding replaced.
     pub is_default: bool,
-    /// The lifetime of the offer that it replaced.
+    /// The lifetime of the registration that this binding replaced, if any.
     pub replaced_lifetime: Option<Lifetime>,
     pub is_fallback: bool,
     pub is_replacing: bool,
 }
 
-/// One parameter of a constructor.
+/// One dependency of a constructor or decorator.
 #[derive(Clone)]
 pub(crate) struct Need {
     pub key: Key,
     pub form: Form,
     pub quantity: Quantity,
     pub name: Option<Name>,
-    /// Present for a parameter of a `cloning` constructor.
+    /// The parameter's own type, if the parameter belongs to a `cloning` constructor.
     pub by_value: Option<&'static ValueType>,
 }
 
-/// The type `P` of a parameter that is taken by value.
+/// The type `P` of a parameter that a `cloning` constructor takes by value.
 pub(crate) struct ValueType {
     pub own: Type,
-    /// The id of `Option<P>`, which equals some service's [`Type::optional_arc_id`] if `P` is its `Arc`.
+    /// Returns the `TypeId` of `Option<P>`. If `P` is the `Arc` of a service, this equals the
+    /// [`Type::optional_arc_id`] of that service.
     pub optional_id: fn() -> TypeId,
 }
 
-/// How many of the offers of its key a parameter gets.
+/// The cardinality of a dependency: how many of the matching registrations the parameter receives.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Quantity {
     One,
     OneIfAny,
     All,
     AllNamed,
-    /// The parameter has no key, and may ask for anything at run time.
+    /// The parameter names no service, and may resolve any service at run time.
     Unseen,
 }
 
-/// What a parameter needs, or a tuple of them. It is a constant, so it costs users' crates no code.
+/// Describes the dependency of one parameter, or the dependencies of a tuple of parameters. A shape is a
+/// constant, so it adds no code to the user's crate.
 pub struct Shape {
     one: Option<(Key, Form, Quantity)>,
     by_value: Option<&'static ValueType>,
@@ -211,13 +229,13 @@ impl Shape {
         Self { one: None, by_value: None, members }
     }
 
-    /// The same parameter in an `Option` or `Vec`.
+    /// Returns this parameter's shape with another cardinality, for the parameter inside an `Option` or `Vec`.
     pub(crate) const fn times(self, quantity: Quantity) -> Self {
         let Some((key, form, _)) = self.one else { panic!("a tuple is in no collection") };
         Self { one: Some((key, form, quantity)), ..self }
     }
 
-    /// The need of a parameter that is no tuple.
+    /// Returns the dependency of a single parameter. Panics if this shape is a tuple.
     #[inline]
     pub(crate) fn only(&self) -> Need {
         let (key, form, quantity) = self.one.expect("a dependency is no tuple");
@@ -233,65 +251,75 @@ impl Shape {
 }
 
 impl Need {
-    /// Whether the parameter is taken by value, and is the `Arc` of its service.
+    /// Returns whether this is a parameter of a `cloning` constructor whose type is the `Arc` of a service.
     pub(crate) fn is_arc_by_value(&self) -> bool {
         self.by_value.is_some_and(|value| value.own != self.key.service)
     }
 
-    /// Whether a name can choose what it gets.
+    /// Returns whether the parameter receives at most one service, so that `.using` can choose that service by name.
     pub(crate) fn is_single(&self) -> bool {
         matches!(self.quantity, Quantity::One | Quantity::OneIfAny)
     }
 }
 
-/// How a dependency is taken. A handle in an `Option` or `Vec` has the form of that handle.
+/// The way in which a constructor takes a dependency, such as `Arc<T>` or `Lazy<T>`. A handle inside an `Option`
+/// or `Vec` has the form of that handle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Form {
-    /// As `Arc<T>`.
+    /// The parameter is an `Arc<T>`.
     Required,
-    /// As `Option<Arc<T>>`.
+    /// The parameter is an `Option<Arc<T>>`.
     Optional,
-    /// As `Vec<Arc<T>>`.
+    /// The parameter is a `Vec<Arc<T>>`.
     All,
-    /// As [`Lazy<T>`](crate::Lazy).
+    /// The parameter is a [`Lazy<T>`](crate::Lazy).
     Lazy,
-    /// As [`Factory<T, A>`](crate::Factory).
+    /// The parameter is a [`Factory<T, A>`](crate::Factory).
     Factory,
-    /// As [`Named<T>`](crate::Named).
+    /// The parameter is a [`Named<T>`](crate::Named).
     Named,
-    /// As the service that a decorator wraps.
+    /// The dependency is the service that a decorator wraps.
     Decorated,
-    /// As [`ScopeFactory<T>`](crate::ScopeFactory).
+    /// The parameter is a [`ScopeFactory<T>`](crate::ScopeFactory).
     ScopeFactory,
-    /// As `&T`.
+    /// The parameter is a reference `&T`.
     Borrowed,
 }
 
 impl Form {
-    /// Whether the dependency is taken through a handle, and so is built later or never.
+    /// Returns whether the dependency is taken through a handle, such as a `Lazy`, and so is built later or never.
+    ///
+    /// ```
+    /// use container::graph::Form;
+    ///
+    /// assert!(Form::Lazy.is_deferred());
+    /// assert!(!Form::Required.is_deferred());
+    /// ```
     pub fn is_deferred(self) -> bool {
         matches!(self, Self::Lazy | Self::Factory | Self::Named | Self::ScopeFactory)
     }
 }
 
+/// The description of a decorator or interceptor, which wraps the registrations of one service.
 #[derive(Clone)]
 pub(crate) struct Decorator {
     pub site: Site,
     pub service: Type,
     pub needs: Needs,
     pub recipe: Code,
-    /// The decorator wraps the offers for which all of these hold.
+    /// The conditions from `when`. The decorator wraps a registration only if all of the conditions hold.
     pub conditions: Vec<Condition>,
     pub may_wrap_nothing: bool,
-    /// A removed one wraps nothing. It keeps its index, by which a child knows its parent's decorators.
+    /// Whether `remove_decorators` removed this decorator. A removed decorator stays in the list, because a child
+    /// identifies its parent's decorators by their indexes.
     pub is_removed: bool,
-    /// As in [`Entry`].
+    /// The type of the decorator's function, if that function captures nothing.
     pub stateless: Option<fn() -> TypeId>,
     pub caveats: Vec<Caveat>,
 }
 
-/// Something that an interceptor cannot do for the trait that it wraps.
+/// A limitation of an interceptor for the trait that the interceptor wraps, together with the way to fix it.
 #[derive(Clone)]
 pub(crate) struct Caveat {
     pub subject: String,
@@ -300,7 +328,8 @@ pub(crate) struct Caveat {
 
 type Condition = Arc<dyn Fn(&DecoratorTarget<'_>) -> bool + Send + Sync>;
 
-/// A registration that a decorator could wrap, as [`when`](crate::DecoratorOptions::when) sees it.
+/// Describes a registration that a decorator could wrap. The condition of
+/// [`DecoratorOptions::when`](crate::DecoratorOptions::when) receives this description.
 #[derive(Clone, Copy, Debug)]
 pub struct DecoratorTarget<'a> {
     pub(crate) name: Option<&'a str>,
@@ -308,12 +337,52 @@ pub struct DecoratorTarget<'a> {
 }
 
 impl<'a> DecoratorTarget<'a> {
-    /// The name that it answers to.
+    /// Returns the name of the registration, or `None` if the registration has no name.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// struct Pool {
+    ///     is_read_only: bool,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Pool { is_read_only: false });
+    /// services.register(|| Pool { is_read_only: false }).named("replica");
+    /// services
+    ///     .decorator(|_: Arc<Pool>| Arc::new(Pool { is_read_only: true }))
+    ///     .when(|target| target.name() == Some("replica"));
+    ///
+    /// let app = services.build()?;
+    /// assert!(!app.resolve::<Pool>()?.is_read_only);
+    /// assert!(app.resolve_named::<Pool>("replica")?.is_read_only);
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     pub fn name(&self) -> Option<&'a str> {
         self.name
     }
 
-    /// Whether the registration is the one that `resolve` gives.
+    /// Returns whether the registration is the default of its type, which is the registration that `resolve` returns.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// struct Mailer {
+    ///     is_logged: bool,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Mailer { is_logged: false }).named("smtp").as_default();
+    /// services.register(|| Mailer { is_logged: false }).named("backup");
+    /// services
+    ///     .decorator(|_: Arc<Mailer>| Arc::new(Mailer { is_logged: true }))
+    ///     .when(|target| target.is_default());
+    ///
+    /// let app = services.build()?;
+    /// assert!(app.resolve::<Mailer>()?.is_logged);
+    /// assert!(!app.resolve_named::<Mailer>("backup")?.is_logged);
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     pub fn is_default(&self) -> bool {
         self.is_default
     }
@@ -328,22 +397,23 @@ pub(crate) struct Requirement {
     pub name: Option<Name>,
 }
 
+/// The service type that a requirement asks for.
 #[derive(Clone, Copy)]
 pub(crate) enum Required {
     Type(Type),
-    /// The `T` of a handler's `Inject<T>`. Generic code can learn only its name.
+    /// The `T` of a web handler's parameter `Inject<T>`. Generic code can learn only the name of that type.
     #[cfg_attr(not(any(feature = "actix", feature = "axum")), expect(dead_code))]
     ByHandler {
         type_name: &'static str,
-        /// The id of the `Inject<T>`. It is unknown for a member of a tuple.
+        /// The `TypeId` of the `Inject<T>`. It is `None` if the parameter is a member of a tuple.
         parameter_id: Option<TypeId>,
         handler: &'static str,
-        /// Whether the parameter is an `Option<Inject<T>>`, which may get nothing.
+        /// Whether the parameter is an `Option<Inject<T>>`, for which the service need not be registered.
         is_optional: bool,
     },
 }
 
-/// Drops the entries with a lower serial that build or offer the service.
+/// A call of `remove`. It removes the registrations with a lower serial number that build or provide the service.
 #[derive(Clone)]
 pub(crate) struct Removal {
     pub serial: u64,
@@ -351,11 +421,13 @@ pub(crate) struct Removal {
     pub service: Type,
 }
 
+/// A call of `select`, which makes the registration with this name the default of its type.
 #[derive(Clone)]
 pub(crate) struct Selection {
     pub site: Site,
     pub service: Type,
     pub name: Name,
-    /// Made by the container that this builder came from, so a new selection overrides it.
+    /// Whether the selection comes from the container that this builder was forked from or is a child of. A new
+    /// selection may override an inherited selection.
     pub inherited: bool,
 }

@@ -1,29 +1,26 @@
-//! Self-registration: the types marked `#[inject(auto)]`, collected across crates.
+//! Self-registration, which collects the types marked `#[inject(auto)]` from every crate of the program.
 
 use crate::builder::Builder;
 
-/// What `#[inject(auto)]` submits. Not public API.
+/// The record that `#[inject(auto)]` submits to `inventory` for one type. This struct is not public API.
 pub struct AutoRegistration {
     /// The type's module path and name.
     pub path: (&'static str, &'static str),
-    /// The file, line and column, which tell apart types that are local to functions.
+    /// The file, line and column of the type. They order types of the same path that are local to functions.
     pub position: (&'static str, u32, u32),
-    /// Registers it.
+    /// The function that registers the type.
     pub register: fn(&mut Builder),
 }
 
 inventory::collect!(AutoRegistration);
 
+/// # Self-registration
 impl Builder {
-    /// Registers every type marked `#[inject(auto)]`, in every crate of the program. Needs the
-    /// feature `auto`.
+    /// Registers every type that is marked `#[inject(auto)]` or `#[injectable(auto)]`, in every crate of the program.
+    /// This method needs the feature `auto`.
     ///
-    /// The order is by module path and then by type name, so it is the same on every run, whatever
-    /// the link order. Calling this again, here or on a fork or child, adds nothing.
-    ///
-    /// The linker drops a crate that nothing refers to, and its types with it. Keep such a crate
-    /// with `use that_crate as _;`. A crate that was built against another version of `container` has a list
-    /// of its own, so its types are not found either.
+    /// The types are registered in the order of their module paths and then their names, so the order does not depend
+    /// on the linker. A second call adds nothing, even on a fork or child.
     ///
     /// ```
     /// use container::{Container, Inject};
@@ -34,18 +31,27 @@ impl Builder {
     ///
     /// let mut services = Container::builder();
     /// services.register_auto();
+    ///
     /// let app = services.build()?;
     /// assert!(app.contains::<Metrics>());
     /// # Ok::<(), anyhow::Error>(())
     /// ```
+    ///
+    /// The linker drops a crate that nothing refers to, together with its types. Keep such a crate with
+    /// `use that_crate as _;`. The types of a crate that was built against another version of `container` are not
+    /// found either, because each version has its own list.
     pub fn register_auto(&mut self) {
         if std::mem::replace(&mut self.declared.has_auto, true) {
             return;
         }
         let mut found: Vec<_> = inventory::iter::<AutoRegistration>().collect();
-        found.sort_by_key(|it| (it.path, it.position));
+        found.sort_by_key(|marked| (marked.path, marked.position));
         let first = self.declared.entries.len();
-        found.into_iter().for_each(|it| (it.register)(self));
-        self.declared.entries[first..].iter_mut().for_each(|entry| entry.is_auto = true);
+        for marked in found {
+            (marked.register)(self);
+        }
+        for entry in &mut self.declared.entries[first..] {
+            entry.is_auto = true;
+        }
     }
 }

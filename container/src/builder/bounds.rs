@@ -1,4 +1,4 @@
-//! Bounds that exist so that the compiler's error says how to mend a common slip.
+//! Trait bounds whose purpose is to make the compiler's error say how to fix a common mistake.
 
 use std::sync::Arc;
 
@@ -6,17 +6,19 @@ use crate::error::BoxedError;
 use crate::key::Service;
 use crate::typed::{Boxed, Constructor, Fallible, Finish};
 
-/// Holds if `R`, which a constructor returns, is a `Result` of the service `T`.
+/// A bound which states that a constructor's return type `R` is a `Result` of the service `T`.
 ///
-/// It is implemented for `()`, so that the compiler can infer `R` from `T` as well as `T` from `R`.
+/// The trait is implemented for `()` and not for `R`, so that the compiler can infer `R` from `T` as well as `T`
+/// from `R`.
 pub trait Returns<R, T> {}
 
 #[diagnostic::do_not_recommend]
 impl<T, E> Returns<Result<T, E>, T> for () {}
 
-/// A `Result` of `T` whose error converts into [`anyhow::Error`], or is a `Box<dyn Error + Send + Sync>`.
+/// The return type of a constructor that can fail: a `Result` of the service `T` with a supported error type.
 ///
-/// `E` is the type of that error, or [`Boxed`] for the box. The compiler infers it.
+/// The error must convert into [`anyhow::Error`], or be a `Box<dyn Error + Send + Sync>`. `E` is the error's
+/// type, or the marker [`Boxed`] for the box. The compiler infers `E`.
 #[diagnostic::on_unimplemented(
     message = "a constructor cannot return `{Self}`",
     label = "expected a `Result`, with an error that can be sent to another thread",
@@ -26,7 +28,8 @@ impl<T, E> Returns<Result<T, E>, T> for () {}
     note = "for a `Box<dyn Error>` or a message, keep its text: `|| Type::new().map_err(|error| container::anyhow::Error::msg(error.to_string()))`"
 )]
 pub trait Made<T, E>: Sized {
-    /// It names the conversion, since `E` need not be `'static`.
+    /// The marker type that converts this `Result` for the engine. `E` cannot be that marker, because `E` need not be
+    /// `'static`.
     #[doc(hidden)]
     type Conversion: Finish<Self>;
 }
@@ -41,9 +44,12 @@ impl<T: Service> Made<T, Boxed> for Result<T, BoxedError> {
     type Conversion = Boxed;
 }
 
+/// The marker type that converts a constructor's result `R`, with the service `T` and the error `E`, for the
+/// engine.
 pub(super) type Conversion<R, T, E> = <R as Made<T, E>>::Conversion;
 
-/// A function that takes an `Arc<T>` and the dependencies `P`, and returns an `Arc<T>`.
+/// A function that can decorate the service `T`. It takes an `Arc<T>` and then the dependencies `P`, and returns
+/// an `Arc<T>`.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be a decorator",
     label = "expected a function that takes an `Arc<T>` first, and returns the same type",
@@ -55,7 +61,8 @@ pub trait Decorates<P, T: ?Sized>: Constructor<P, (Arc<T>,), Output = Arc<T>> {}
 #[diagnostic::do_not_recommend]
 impl<F: Constructor<P, (Arc<T>,), Output = Arc<T>>, P, T: ?Sized> Decorates<P, T> for F {}
 
-/// [`Decorates`] for a function that may fail.
+/// A function that can decorate the service `T` and may fail. It takes an `Arc<T>` and then the dependencies `P`,
+/// and returns a `Result` of `Arc<T>`.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be a decorator that may fail",
     label = "expected a function that takes an `Arc<T>` first, and returns a `Result` of the same type",

@@ -10,8 +10,11 @@ use crate::wiring::Wiring;
 
 /// # Checking the wiring
 impl Builder {
-    /// Says that application code resolves the default `T`, by hand or through the locator. `build` then
-    /// checks that there is one, as it does for a parameter `Arc<T>`, here and in forks and children.
+    /// Declares that application code resolves the default `T`, so that `build` fails if there is no such service.
+    ///
+    /// `build` checks the parameters of constructors, but it cannot see a call of `resolve` or of the locator. With
+    /// this declaration, `build` checks `T` as it would check a parameter `Arc<T>`. Forks and children inherit the
+    /// requirement.
     ///
     /// ```
     /// # use container::{Container, ErrorKind};
@@ -19,14 +22,40 @@ impl Builder {
     ///
     /// let mut services = Container::builder();
     /// services.require::<dyn Reports>();
-    /// assert_eq!(services.build().unwrap_err().problems()[0].kind(), ErrorKind::Missing);
+    ///
+    /// let report = services.build().unwrap_err();
+    /// assert_eq!(report.problems()[0].kind(), ErrorKind::Missing);
     /// ```
+    ///
+    /// A required service counts as used, both for [`start_required`](Self::start_required) and for the
+    /// [advice](Graph::advice) on unused services.
     #[track_caller]
     pub fn require<T: ?Sized + Service>(&mut self) {
         self.add_requirement(const { Required::Type(Type::of::<T>()) });
     }
 
-    /// Declares that application code resolves the `T` with this name, so that `build` checks that it is registered.
+    /// Declares that application code resolves the `T` with this name, so that `build` fails if there is no such
+    /// service.
+    ///
+    /// `build` checks the parameters of constructors, but it cannot see a call of `resolve_named`. With this
+    /// declaration, `build` reports an unknown name as [`Missing`](crate::ErrorKind::Missing), and lists the known
+    /// names. Forks and children inherit the requirement.
+    ///
+    /// ```
+    /// # use container::{Container, ErrorKind};
+    /// struct Pool;
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Pool).named("primary");
+    /// services.require_named::<Pool>("replica");
+    ///
+    /// let report = services.build().unwrap_err();
+    /// assert_eq!(report.problems()[0].kind(), ErrorKind::Missing);
+    /// assert!(report.to_string().contains(r#"known names: "primary""#));
+    /// ```
+    ///
+    /// A required service counts as used, both for [`start_required`](Self::start_required) and for the
+    /// [advice](Graph::advice) on unused services.
     #[track_caller]
     pub fn require_named<T: ?Sized + Service>(&mut self, name: impl AsRef<str>) {
         self.add_named_requirement(const { Type::of::<T>() }, name.as_ref());
@@ -49,32 +78,50 @@ impl Builder {
         });
     }
 
-    /// Has [`start`](Container::start) and [`run`](Container::run) build the singletons that the
-    /// [requirements](Self::require), tasks and eager services reach, here and in forks and children.
+    /// Makes [`start`](crate::Container::start) and [`run`](crate::Container::run) build the singletons that the
+    /// application uses, whether they are sync or async.
     ///
-    /// A sync singleton that cannot be built then stops the start, unless it lies behind a `Lazy`, `Factory`
-    /// or `Named`. An async one that nothing reaches is not built, so a test that mocks the pool's only user
-    /// needs no database. A delegate's needs are unseen, so one that is reached has all async singletons built.
+    /// Without this setting, those calls build every async singleton and the eager singletons. With it, they build
+    /// the singletons that are [required](Self::require), are eager or have a task, and the singletons that such
+    /// services depend on. This has two effects:
     ///
-    /// The async singletons are built first, and then the sync ones. Those left out are logged at `INFO`.
+    /// - A sync singleton that cannot be built makes the start fail, and not the first request.
+    /// - An async singleton that nothing uses is not built. A test that mocks the only user of a connection pool
+    ///   therefore needs no database.
     ///
     /// ```
-    /// # use container::Container;
+    /// # use container::{Container, ErrorKind};
+    /// struct Certificate;
+    ///
+    /// fn load_certificate() -> std::io::Result<Certificate> {
+    ///     Err(std::io::ErrorKind::NotFound.into())
+    /// }
+    ///
     /// # futures_executor::block_on(async {
     /// let mut services = Container::builder();
-    /// services.try_register(|| "eighty".parse::<u16>()).singleton();
-    /// services.require::<u16>();
+    /// services.try_register(load_certificate).singleton();
+    /// services.require::<Certificate>();
     /// services.start_required();
+    ///
     /// let app = services.build()?;
     /// assert!(app.start().await.is_err());
     /// # anyhow::Ok(()) }).unwrap();
     /// ```
+    ///
+    /// The async singletons are built first, and then the sync singletons. The async singletons that are skipped are
+    /// logged at `INFO`. Forks and children inherit the setting.
+    ///
+    /// A sync singleton that is used only through a `Lazy`, `Factory` or `Named` is still built on first use. If the
+    /// application uses a [delegate](Self::delegate), every async singleton is built, because the container cannot
+    /// tell which services the delegate will resolve.
     pub fn start_required(&mut self) {
         self.declared.starts_required = true;
     }
 
-    /// Makes `build` refuse what would otherwise be [warnings](Graph::warnings), here and in forks and
-    /// children. The list is closed: no later release adds to it.
+    /// Makes `build` fail on the likely mistakes that it would otherwise only log as [warnings](Graph::warnings).
+    ///
+    /// Later releases will add no new kinds of warning, so an upgrade cannot make a strict wiring fail. Forks and
+    /// children inherit the setting.
     ///
     /// ```
     /// # use container::{Container, ErrorKind};
@@ -82,14 +129,34 @@ impl Builder {
     ///
     /// let mut services = Container::builder();
     /// services.strict();
-    /// services.register(migrate).singleton().eager(); // its future would never be awaited
-    /// assert_eq!(services.build().unwrap_err().problems()[0].kind(), ErrorKind::Suspicious);
+    /// // `register` would store the future without awaiting it.
+    /// services.register(migrate).singleton().eager();
+    ///
+    /// let report = services.build().unwrap_err();
+    /// assert_eq!(report.problems()[0].kind(), ErrorKind::Suspicious);
     /// ```
     pub fn strict(&mut self) {
         self.declared.is_strict = true;
     }
 
-    /// The wiring so far, with its problems, as data and as drawings. Builds nothing.
+    /// Checks the registrations so far, and returns their dependency graph with its problems, warnings and advice.
+    ///
+    /// No constructor runs, and the builder can still be used afterwards. The [`Graph`] can be inspected as data,
+    /// printed or drawn, even if the wiring has mistakes.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// struct Pool;
+    /// struct Orders(Arc<Pool>);
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(Orders);
+    /// assert_eq!(services.graph().problems().len(), 1);
+    ///
+    /// services.register(|| Pool);
+    /// assert!(services.graph().problems().is_empty());
+    /// ```
     pub fn graph(&self) -> Graph {
         let (wiring, findings) = Wiring::check(self.declared.clone());
         Graph::new(&wiring, findings)

@@ -14,19 +14,42 @@ use crate::key::{Service, Type};
 use crate::registrations::{Decorator, DecoratorTarget, Shape};
 use crate::typed::{Decorating, Erasure, LentParameters, Plain};
 
-/// Decorators.
+/// # Decorators
 impl Builder {
-    /// Wraps every registration of `T`, earlier or later, with a function of the `Arc<T>` and any
-    /// dependencies. The decorator added last is outermost, and each lives as long as what it wraps.
+    /// Wraps every registration of `T` with a function, for example to add caching or logging to a service.
+    ///
+    /// The function takes the `Arc<T>` to wrap and then any dependencies, and returns an `Arc<T>`. For a trait
+    /// object, a closure needs its return type written out. To use an existing constructor as a decorator, the macro
+    /// [`decorate!`](crate::decorate) is shorter.
+    ///
+    /// The decorator applies to the registrations made before and after this call. The decorator that is added last
+    /// is outermost, and each wrapper lives as long as the service that it wraps. If `T` has no registration, `build`
+    /// reports [`Missing`](crate::ErrorKind::Missing).
     ///
     /// ```
-    /// # use container::Container;
+    /// # use container::{Container, bind};
     /// # use std::sync::Arc;
+    /// trait Prices: Send + Sync {
+    ///     fn cents(&self) -> u32;
+    /// }
+    /// # struct Flat(u32);
+    /// # impl Prices for Flat {
+    /// #     fn cents(&self) -> u32 { self.0 }
+    /// # }
+    ///
+    /// struct Taxed(Arc<dyn Prices>);
+    /// impl Prices for Taxed {
+    ///     fn cents(&self) -> u32 {
+    ///         self.0.cents() * 120 / 100
+    ///     }
+    /// }
+    ///
     /// let mut services = Container::builder();
-    /// services.register(|| String::from("hello"));
-    /// services.decorate(|inner: Arc<String>| Arc::new(format!("<{inner}>")));
+    /// bind!(services, || Flat(100) => dyn Prices);
+    /// services.decorate(|net: Arc<dyn Prices>| -> Arc<dyn Prices> { Arc::new(Taxed(net)) });
+    ///
     /// let app = services.build()?;
-    /// assert_eq!(*app.resolve::<String>()?, "<hello>");
+    /// assert_eq!(app.resolve::<dyn Prices>()?.cents(), 120);
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     #[track_caller]
@@ -40,7 +63,31 @@ impl Builder {
         self.decorator(wrap);
     }
 
-    /// [`decorate`](Self::decorate), with [options](DecoratorOptions).
+    /// Wraps the registrations of `T` with a function, and returns [options](DecoratorOptions) that can limit which
+    /// registrations are wrapped.
+    ///
+    /// The function takes the `Arc<T>` to wrap and then any dependencies, and returns an `Arc<T>`. If you chain no
+    /// option, this call does the same as [`decorate`](Self::decorate).
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// struct Client {
+    ///     retries: u32,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Client { retries: 0 }).named("local");
+    /// services.register(|| Client { retries: 0 }).named("remote");
+    /// services
+    ///     .decorator(|inner: Arc<Client>| Arc::new(Client { retries: inner.retries + 3 }))
+    ///     .when(|target| target.name() == Some("remote"));
+    ///
+    /// let app = services.build()?;
+    /// assert_eq!(app.resolve_named::<Client>("local")?.retries, 0);
+    /// assert_eq!(app.resolve_named::<Client>("remote")?.retries, 3);
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     #[track_caller]
     pub fn decorator<F, P, T>(&mut self, wrap: F) -> DecoratorOptions<'_>
     where
@@ -52,8 +99,32 @@ impl Builder {
         self.add_decorator(const { &DecoratorTypes::of::<F, P, T>() }, wrap)
     }
 
-    /// [`decorator`](Self::decorator) for a function that returns `Result<Arc<T>, E>`. Its error
-    /// reaches the caller as [`Failed`](crate::ErrorKind::Failed), and is not cached.
+    /// Wraps the registrations of `T` with a function that can fail, and returns the decorator's
+    /// [options](DecoratorOptions).
+    ///
+    /// The function takes the `Arc<T>` to wrap and then any dependencies, and returns `Result<Arc<T>, E>`. If it
+    /// returns an error, the resolve fails with the kind [`Failed`](crate::ErrorKind::Failed), and the error is not
+    /// cached. `E` may be `anyhow::Error`, `Box<dyn Error + Send + Sync>`, or any type that is
+    /// `Error + Send + Sync + 'static`.
+    ///
+    /// ```
+    /// # use container::{Container, ErrorKind};
+    /// # use std::sync::Arc;
+    /// struct Config {
+    ///     port: u16,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Config { port: 0 });
+    /// services.try_decorator(|config: Arc<Config>| {
+    ///     anyhow::ensure!(config.port != 0, "the port is not set");
+    ///     Ok(config)
+    /// });
+    ///
+    /// let app = services.build()?;
+    /// assert!(app.resolve::<Config>().is_err_and(|error| error.kind() == ErrorKind::Failed));
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     #[track_caller]
     pub fn try_decorator<F, P, T, E>(&mut self, wrap: F) -> DecoratorOptions<'_>
     where
@@ -67,19 +138,25 @@ impl Builder {
         self.add_decorator(const { &DecoratorTypes::of::<F, P, T>() }, wrap)
     }
 
-    /// Drops the decorators and interceptors of `T` that were added before, such as a cache or a retry
-    /// that a test does not want around its mock. Removing none is a
-    /// [`Missing`](crate::ErrorKind::Missing) problem.
+    /// Removes the decorators and interceptors of `T` that were added before this call.
+    ///
+    /// A test can use this call to remove a cache or a retry that it does not want around its mock. If there is no
+    /// decorator to remove, `build` reports [`Missing`](crate::ErrorKind::Missing).
     ///
     /// ```
     /// # use container::Container;
     /// # use std::sync::Arc;
+    /// struct Client {
+    ///     retries: u32,
+    /// }
+    ///
     /// let mut services = Container::builder();
-    /// services.register(|| String::from("plain"));
-    /// services.decorate(|inner: Arc<String>| Arc::new(format!("cached {inner}")));
-    /// services.remove_decorators::<String>();
+    /// services.register(|| Client { retries: 0 });
+    /// services.decorate(|inner: Arc<Client>| Arc::new(Client { retries: inner.retries + 3 }));
+    /// services.remove_decorators::<Client>();
+    ///
     /// let app = services.build()?;
-    /// assert_eq!(*app.resolve::<String>()?, "plain");
+    /// assert_eq!(app.resolve::<Client>()?.retries, 0);
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     #[track_caller]
@@ -87,16 +164,21 @@ impl Builder {
         self.remove_decorators_of(const { Type::of::<T>() });
     }
 
+    /// Marks the decorators of `service` as removed. If there are none, records the call so that `build` reports it.
     #[track_caller]
     fn remove_decorators_of(&mut self, service: Type) {
-        let decorators = self.declared.decorators.iter_mut();
-        let mut own = decorators.filter(|it| it.service == service && !it.is_removed).peekable();
-        if own.peek().is_none() {
+        let mut has_removed = false;
+        for decorator in &mut self.declared.decorators {
+            if decorator.service == service && !decorator.is_removed {
+                decorator.is_removed = true;
+                decorator.may_wrap_nothing = true;
+                decorator.caveats.clear();
+                has_removed = true;
+            }
+        }
+        if !has_removed {
             self.declared.idle_decorator_removals.push((service, Location::caller()));
         }
-        own.for_each(|it| {
-            (it.is_removed, it.may_wrap_nothing, it.caveats) = (true, true, Vec::new())
-        });
     }
 
     /// Records a decorator. This is the part of every decorating call that is not generic.
@@ -123,28 +205,37 @@ impl Builder {
     }
 }
 
-/// The options of one decorator. They chain in any order, and there is no final call.
+/// The options of a decorator that has just been added, which control the registrations that it wraps.
 ///
-/// ```
-/// # use container::Container;
-/// # use std::sync::Arc;
-/// let mut services = Container::builder();
-/// services.register(|| String::from("disk")).named("local");
-/// services.register(|| String::from("cloud")).named("remote");
-/// services
-///     .decorator(|inner: Arc<String>| Arc::new(format!("cached {inner}")))
-///     .when(|target| target.name() == Some("remote"));
-///
-/// let app = services.build()?;
-/// let stores = app.resolve_all::<String>()?;
-/// assert_eq!([stores[0].as_str(), stores[1].as_str()], ["disk", "cached cloud"]);
-/// # Ok::<(), anyhow::Error>(())
-/// ```
+/// [`decorate!`](crate::decorate), [`Builder::decorator`] and [`Builder::try_decorator`] return this value. Chain
+/// its methods in any order. The decorator is already registered, so no final call is needed.
 pub struct DecoratorOptions<'a>(pub(crate) &'a mut Decorator);
 
 impl DecoratorOptions<'_> {
-    /// Wraps only the registrations for which the condition holds, and any earlier one too. It is
-    /// asked when the wiring is checked, which a fork or child does anew.
+    /// Restricts the decorator to the registrations for which `condition` returns `true`.
+    ///
+    /// If you call `when` several times, all the conditions must hold. The conditions are evaluated whenever the
+    /// wiring is checked, so they are evaluated again when a fork or child is built.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// struct Store {
+    ///     is_cached: bool,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Store { is_cached: false }).named("disk");
+    /// services.register(|| Store { is_cached: false }).named("cloud");
+    /// services
+    ///     .decorator(|_: Arc<Store>| Arc::new(Store { is_cached: true }))
+    ///     .when(|target| target.name() == Some("cloud"));
+    ///
+    /// let app = services.build()?;
+    /// assert!(!app.resolve_named::<Store>("disk")?.is_cached);
+    /// assert!(app.resolve_named::<Store>("cloud")?.is_cached);
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     pub fn when(
         self,
         condition: impl Fn(&DecoratorTarget<'_>) -> bool + Send + Sync + 'static,
@@ -153,8 +244,25 @@ impl DecoratorOptions<'_> {
         self
     }
 
-    /// Lets the decorator wrap nothing, which is otherwise a [`Missing`](crate::ErrorKind::Missing)
-    /// problem. Its dependencies are then not needed either.
+    /// Allows the decorator to have no registration to wrap, as with plug-ins of which there may be none.
+    ///
+    /// Without this option, `build` reports such a decorator as [`Missing`](crate::ErrorKind::Missing). A decorator
+    /// that wraps nothing does not need its dependencies to be registered.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// trait Plugin: Send + Sync {}
+    /// struct Timed(Arc<dyn Plugin>);
+    /// impl Plugin for Timed {}
+    ///
+    /// let mut services = Container::builder();
+    /// container::decorate!(services, Timed => dyn Plugin).if_present();
+    ///
+    /// let app = services.build()?;
+    /// assert!(app.resolve_all::<dyn Plugin>()?.is_empty());
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     pub fn if_present(self) -> Self {
         self.0.may_wrap_nothing = true;
         self

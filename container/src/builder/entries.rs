@@ -1,4 +1,4 @@
-//! What every form of registering comes down to: an entry with its recipe.
+//! The code that all the registering calls share. It adds an [`Entry`], with its [`Recipe`], to the builder.
 
 use std::any::TypeId;
 use std::panic::Location;
@@ -13,12 +13,15 @@ use crate::resolve::Resolver;
 use crate::storage::Instance;
 use crate::typed::{Erasure, Given, LentParameters, Restore};
 
-/// What the types of a registration say about it. It is a constant, so it costs no code.
+/// The type information of a registration that builds a `T`. It is computed as a constant, so it adds no code to
+/// the user's crate.
 pub(crate) struct Product<T: ?Sized> {
     facts: Facts,
     restore: Restore<T>,
 }
 
+/// The part of a registration's type information that is not generic. [`Entry`] and [`Recipe`] explain the
+/// fields.
 struct Facts {
     key: Key,
     kind: Kind,
@@ -30,16 +33,20 @@ struct Facts {
 }
 
 impl<T: Service> Product<T> {
-    /// The product of a sync constructor.
+    /// Describes a sync constructor `F` with the dependencies `P`. `G` holds its run-time argument, if it takes an
+    /// argument.
     pub const fn of<F: 'static, P: LentParameters, G: Given>() -> Self {
         let kind = if G::IS_ARGUMENT { Kind::Factory } else { Kind::Function };
         Self::new::<P, G>(kind, Erasure::SIZED).made_by::<F>()
     }
 
+    /// Describes an async constructor `F` with the dependencies `P`. `G` holds its run-time argument, if it takes an
+    /// argument.
     pub const fn awaited<F: 'static, P: LentParameters, G: Given>() -> Self {
         Self::new::<P, G>(Kind::Async, Erasure::SIZED).made_by::<F>()
     }
 
+    /// Records the constructor's type `F`, by which the advice recognizes a constructor that is registered twice.
     const fn made_by<F: 'static>(mut self) -> Self {
         self.facts.stateless = stateless::<F>();
         self
@@ -47,26 +54,31 @@ impl<T: Service> Product<T> {
 }
 
 impl<T: ?Sized + Service> Product<T> {
-    /// For the kinds that have no parameters, and are given an `Arc<T>`.
+    /// Describes a delegate, a ready instance or a scope input. These have no declared dependencies, and supply an
+    /// `Arc<T>`, which the engine stores inside a second `Arc`.
     pub const fn nested(kind: Kind) -> Self {
         Self::new::<(), ()>(kind, Erasure::NESTED)
     }
 
     const fn new<P: LentParameters, G: Given>(kind: Kind, erasure: Erasure<T>) -> Self {
         let Erasure { restore, own_cast, holders, nesting } = erasure;
-        let (key, parameters) = (Key::of::<T, G::Argument>(), const { &P::SHAPE });
+        let key = Key::of::<T, G::Argument>();
+        let parameters = const { &P::SHAPE };
         let facts = Facts { key, kind, stateless: None, parameters, own_cast, nesting, holders };
         Self { facts, restore }
     }
 }
 
-/// The type of a function that captures nothing, and so is the same wherever it is used.
+/// Returns a function that gives the `TypeId` of `F`, if `F` captures nothing. All the values of such a function
+/// type behave alike, so the type identifies the function.
 pub(super) const fn stateless<F: 'static>() -> Option<fn() -> TypeId> {
     if size_of::<F>() == 0 { Some(TypeId::of::<F>) } else { None }
 }
 
-/// A [`Build`] as generic code makes it. `Arc::new` would be more functions to compile for each registration,
-/// so `add_entry` moves the code into its `Arc`.
+/// The source of a registration's instances: a [`Build`] whose constructor is still in a `Box`.
+///
+/// Calling `Arc::new` in generic code would compile more functions for each registration. `add_entry`, which is
+/// not generic, moves the constructor into its `Arc` instead.
 pub(crate) enum BoxedBuild {
     Sync(Box<dyn Construct>),
     Async(Box<dyn Start>),
@@ -75,7 +87,9 @@ pub(crate) enum BoxedBuild {
 }
 
 impl Builder {
-    /// Inlining spares a debug build one function for each registration.
+    /// Adds a registration of `T`, and returns the value on which its options are chained.
+    ///
+    /// This function is always inlined, which saves a debug build one function for each registration.
     #[inline(always)]
     #[track_caller]
     pub(crate) fn add<T: ?Sized + Service>(
@@ -90,6 +104,7 @@ impl Builder {
         }
     }
 
+    /// Appends an entry with the default options. This is the part of every registering call that is not generic.
     #[track_caller]
     fn add_entry(&mut self, facts: &Facts, source: BoxedBuild) -> &mut Entry {
         let build = match source {
@@ -131,7 +146,7 @@ impl Builder {
     }
 }
 
-/// A delegate, in the shape that the engine calls.
+/// Adapts the closure of `Builder::delegate` to the engine's [`Construct`] trait.
 pub(super) struct Delegating<F>(pub F);
 
 impl<T: ?Sized + Service, F> Construct for Delegating<F>

@@ -1,12 +1,15 @@
+//! The trait behind `register_type`.
+
 use crate::builder::{Builder, Registration};
 use crate::key::Service;
 
-/// A type that knows how to register itself, for [`Builder::register_type`].
+/// A type that knows its own constructor and options, so that [`Builder::register_type`] can register it.
 ///
-/// `#[derive(Inject)]` and `#[injectable]` implement it. So can you:
+/// `#[derive(Inject)]` and `#[injectable]` implement this trait. You can also implement it by hand:
 ///
 /// ```
 /// use container::{Builder, Container, Injectable, Registration};
+/// use std::sync::Arc;
 ///
 /// struct Cache;
 ///
@@ -18,8 +21,9 @@ use crate::key::Service;
 ///
 /// let mut services = Container::builder();
 /// services.register_type::<Cache>();
+///
 /// let app = services.build()?;
-/// app.resolve_ref::<Cache>()?;
+/// assert!(Arc::ptr_eq(&app.resolve::<Cache>()?, &app.resolve::<Cache>()?));
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 #[diagnostic::on_unimplemented(
@@ -27,6 +31,27 @@ use crate::key::Service;
     note = "put `#[derive(Inject)]` on the struct or `#[injectable]` on its `impl` block, or call `register` with a function"
 )]
 pub trait Injectable: Service + Sized {
-    /// Registers the type, with the options that it has unless the caller chains others.
+    /// Registers this type's constructor with its default options, such as its lifetime.
+    ///
+    /// Call this method through [`Builder::register_type`], which lets the caller override those options:
+    ///
+    /// ```
+    /// # use std::sync::Arc;
+    /// # use container::{Builder, Container, Injectable, Registration};
+    /// struct Cache;
+    ///
+    /// impl Injectable for Cache {
+    ///     fn register(services: &mut Builder) -> Registration<'_, Self> {
+    ///         services.register(|| Cache).singleton()
+    ///     }
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register_type::<Cache>().transient();
+    ///
+    /// let app = services.build()?;
+    /// assert!(!Arc::ptr_eq(&app.resolve::<Cache>()?, &app.resolve::<Cache>()?));
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     fn register(services: &mut Builder) -> Registration<'_, Self>;
 }

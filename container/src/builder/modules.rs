@@ -6,29 +6,35 @@ use super::Builder;
 
 /// # Modules
 impl Builder {
-    /// Calls a module's function, unless it has been included already: here, or in the container that this
-    /// builder was forked from or is a child of. So several modules can each include what they need.
+    /// Calls a module, which is a function that registers services, unless that module has already been included.
+    ///
+    /// Each module can therefore include the modules that it depends on, and nothing is registered twice. A fork or
+    /// child also skips the modules that its original container included.
     ///
     /// ```
     /// # use container::{Builder, Container};
-    /// fn clock(services: &mut Builder) {
-    ///     services.register(std::time::Instant::now);
+    /// struct Clock;
+    ///
+    /// fn time(services: &mut Builder) {
+    ///     services.register(|| Clock);
     /// }
     ///
     /// fn billing(services: &mut Builder) {
-    ///     services.include(clock);
+    ///     services.include(time);
     /// }
     ///
     /// let mut services = Container::builder();
     /// services.include(billing);
-    /// services.include(clock);
+    /// services.include(time);
+    ///
     /// let app = services.build()?;
-    /// assert_eq!(app.resolve_all::<std::time::Instant>()?.len(), 1);
+    /// assert_eq!(app.resolve_all::<Clock>()?.len(), 1);
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     ///
-    /// A function is known by its type. Pointers to different functions share one type, and so do the
-    /// closures of one line that capture different values. Neither compiles:
+    /// `include` identifies a module by its type. Pointers to different functions have the same type, and so do the
+    /// closures from one line that capture different values. `include` rejects both at compile time, so call such a
+    /// module directly:
     ///
     /// ```compile_fail,E0080
     /// # use container::{Builder, Container};
@@ -38,8 +44,11 @@ impl Builder {
     ///
     /// ```compile_fail,E0080
     /// # use container::Container;
-    /// let port = 80_u16;
-    /// Container::builder().include(move |services| _ = services.register(move || port));
+    /// # struct Server(u16);
+    /// let port = 80;
+    /// Container::builder().include(move |services| {
+    ///     services.register(move || Server(port));
+    /// });
     /// ```
     #[doc(alias("module", "submodule"))]
     pub fn include<F: FnOnce(&mut Self) + 'static>(&mut self, module: F) {

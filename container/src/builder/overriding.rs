@@ -9,21 +9,53 @@ use crate::registrations::{Removal, Selection};
 
 /// # Replacing, removing and selecting
 impl Builder {
-    /// Puts a ready value in the place of the default `T`: short for
-    /// `instance(value).replacing()`. See [`Container::fork`] for an example.
+    /// Replaces the default registration of `T` with an existing value, which is typically a mock in a test.
     ///
-    /// If there is no plain `T` to replace, the value stands in for the [factories](Self::register_factory)
-    /// of `T`: the default of each argument type, or the one that is [named](Registration::named). Each
-    /// call then gives the value, and drops its argument.
+    /// Every service that depends on `T` gets the value, and decorators of `T` still wrap it. To replace a named
+    /// registration, chain [`named`](Registration::named). If there is nothing to replace, `build` reports
+    /// [`Missing`](crate::ErrorKind::Missing). This call is short for `instance(value).replacing()`.
+    ///
+    /// ```
+    /// # use container::{Container, bind};
+    /// # use std::sync::Arc;
+    /// trait Payments: Send + Sync {
+    ///     fn charge(&self, cents: u32) -> bool;
+    /// }
+    /// # struct Bank;
+    /// # impl Payments for Bank {
+    /// #     fn charge(&self, _: u32) -> bool { true }
+    /// # }
+    ///
+    /// struct AlwaysDeclined;
+    /// impl Payments for AlwaysDeclined {
+    ///     fn charge(&self, _: u32) -> bool {
+    ///         false
+    ///     }
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// bind!(services, || Bank => dyn Payments);
+    /// services.replace::<dyn Payments>(Arc::new(AlwaysDeclined));
+    ///
+    /// let app = services.build()?;
+    /// assert!(!app.resolve::<dyn Payments>()?.charge(500));
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    ///
+    /// If `T` is registered only through [factories](Self::register_factory), the value replaces the default factory
+    /// of each argument type, or the factory with the chained name. Each call of such a factory then ignores its
+    /// argument and returns the value.
     #[track_caller]
     #[doc(alias("with_component_override", "with_provider_override", "override", "mock"))]
     pub fn replace<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
         self.instance(instance).replacing()
     }
 
-    /// Drops the earlier registrations that build or offer `T`, named or not, with their eagerness
-    /// and tasks. Their decorators may then wrap nothing. Removing nothing is a
-    /// [`Missing`](crate::ErrorKind::Missing) problem.
+    /// Removes every earlier registration that builds `T` or can be resolved as `T`, whether or not it has a name.
+    ///
+    /// A removed service is not built eagerly, and its background tasks do not run. Its decorators are allowed to
+    /// have nothing left to wrap. If no earlier registration matches, `build` reports
+    /// [`Missing`](crate::ErrorKind::Missing).
     ///
     /// ```
     /// # use container::Container;
@@ -32,6 +64,7 @@ impl Builder {
     /// let mut services = Container::builder();
     /// services.register(|| Metrics).singleton().eager();
     /// services.remove::<Metrics>();
+    ///
     /// let app = services.build()?;
     /// assert!(!app.contains::<Metrics>());
     /// # Ok::<(), anyhow::Error>(())
@@ -49,8 +82,27 @@ impl Builder {
         self.declared.removals.push(Removal { serial, site: Location::caller(), service });
     }
 
-    /// Makes the registration of `T` with this name the default. `build` reports an unknown name
-    /// and lists the known ones. A fork or child may select another.
+    /// Chooses by name which registration of `T` is the default, which is what `resolve` and an `Arc<T>` parameter
+    /// get.
+    ///
+    /// Use this call to choose an implementation from the configuration. If no registration has the name, `build`
+    /// reports that and lists the known names. A fork or child may select a different name.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// struct Storage {
+    ///     root: &'static str,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Storage { root: "/var/files" }).named("disk");
+    /// services.register(|| Storage { root: "s3://files" }).named("cloud");
+    /// services.select::<Storage>("cloud");
+    ///
+    /// let app = services.build()?;
+    /// assert_eq!(app.resolve::<Storage>()?.root, "s3://files");
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     #[track_caller]
     pub fn select<T: ?Sized + Service>(&mut self, name: impl AsRef<str>) {
         self.declared.selections.push(Selection {

@@ -16,11 +16,14 @@ use crate::registrations::{Declarations, Kind};
 use crate::resolve::{Container, Resolver};
 use crate::typed::{Awaited, Blocking, Constructor, LentParameters, Parameters, Plain, Signature};
 
-/// Collects registrations, and checks them all in [`build`](Self::build).
+/// Collects the registrations of an application, and turns them into a [`Container`].
 ///
-/// No registering call fails or panics: mistakes are kept for `build` to report together. To split
-/// a wiring into modules, write plain functions that take `&mut Builder`, and
-/// [`include`](Self::include) them.
+/// Create a builder with [`Container::builder`], [`register`](Self::register) your services in any order, and
+/// call [`build`](Self::build). A registering call never fails or panics. Instead, `build` checks all the
+/// registrations and reports every mistake at once.
+///
+/// To split the registrations into modules, write plain functions that take `&mut Builder`, and
+/// [`include`](Self::include) those functions.
 ///
 /// ```
 /// use container::{Builder, Container};
@@ -49,15 +52,56 @@ use crate::typed::{Awaited, Blocking, Constructor, LentParameters, Parameters, P
 #[must_use = "a builder does nothing until `build` is called"]
 #[doc(alias("IServiceCollection", "ModuleBuilder", "TContainer"))]
 pub struct Builder {
+    /// The registrations and settings that have been recorded so far.
     pub(crate) declared: Declarations,
+    /// The container whose singletons the new container may share, if this builder came from `child`.
     pub(crate) parent: Option<Container>,
+    /// References to the disposable ready instances that this builder inherited from `fork`. They keep those
+    /// instances from being disposed if the original container is dropped.
     pub(crate) shares: Vec<Share>,
+    /// Identifies the containers that this builder descends from through `fork` or `child`.
     pub(crate) ancestry: Ancestry,
 }
 
 /// # Registering services
 impl Builder {
-    /// Registers a function that builds a `T` from its [dependencies](crate::Dependency).
+    /// Registers a function or closure as the constructor of the type that it returns.
+    ///
+    /// The constructor's parameters are its [dependencies](crate::Dependency), such as `Arc<Config>` or `&Config`,
+    /// which the container supplies. The service is transient, which means that each resolve builds a new instance.
+    /// To change that, chain an option such as [`singleton`](Registration::singleton) on the result.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// struct Config {
+    ///     sender: &'static str,
+    /// }
+    ///
+    /// struct Mailer {
+    ///     config: Arc<Config>,
+    /// }
+    ///
+    /// impl Mailer {
+    ///     fn new(config: Arc<Config>) -> Self {
+    ///         Self { config }
+    ///     }
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Config { sender: "shop@example.com" }).singleton();
+    /// services.register(Mailer::new);
+    ///
+    /// let app = services.build()?;
+    /// assert_eq!(app.resolve::<Mailer>()?.config.sender, "shop@example.com");
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    ///
+    /// A closure that borrows a service needs a type on that parameter, as in `|config: &Config|`.
+    ///
+    /// `register` ignores the attributes `#[inject(..)]` and `#[injectable(..)]`. Only
+    /// [`register_type`](Self::register_type) reads them. For example, `register(Mailer::new)` registers a transient
+    /// even if `Mailer` has `#[injectable(singleton)]`.
     #[track_caller]
     #[doc(alias("RegisterType", "AddTransient", "Provider"))]
     pub fn register<F, P, T>(&mut self, constructor: F) -> Registration<'_, T>
@@ -70,11 +114,36 @@ impl Builder {
         self.add(const { &Product::of::<F, P, ()>() }, BoxedBuild::Sync(Box::new(constructor)))
     }
 
-    /// Registers a function that returns `Result<T, E>`. Its error reaches the caller as
-    /// [`Failed`](crate::ErrorKind::Failed), and is not cached.
+    /// Registers a constructor that can fail. The constructor returns `Result<T, E>`, and the service is the `T`.
     ///
-    /// The error may be `anyhow::Error`, `Box<dyn Error + Send + Sync>`, or any type that is
-    /// `Error + Send + Sync + 'static`. The same goes for async functions, factories and decorators.
+    /// If the constructor returns an error, the resolve fails with the kind [`Failed`](crate::ErrorKind::Failed). The
+    /// error is not cached, so the next resolve calls the constructor again. `E` may be `anyhow::Error`,
+    /// `Box<dyn Error + Send + Sync>`, or any type that is `Error + Send + Sync + 'static`.
+    ///
+    /// ```
+    /// # use container::{Container, ErrorKind};
+    /// struct Config {
+    ///     port: &'static str,
+    /// }
+    ///
+    /// struct Server {
+    ///     port: u16,
+    /// }
+    ///
+    /// impl Server {
+    ///     fn new(config: &Config) -> Result<Self, std::num::ParseIntError> {
+    ///         Ok(Self { port: config.port.parse()? })
+    ///     }
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Config { port: "eighty" });
+    /// services.try_register(Server::new);
+    ///
+    /// let app = services.build()?;
+    /// assert!(app.resolve::<Server>().is_err_and(|error| error.kind() == ErrorKind::Failed));
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     #[track_caller]
     pub fn try_register<F, P, T, E>(&mut self, constructor: F) -> Registration<'_, T>
     where
@@ -89,21 +158,30 @@ impl Builder {
         self.add(const { &Product::of::<F, P, ()>() }, BoxedBuild::Sync(Box::new(constructor)))
     }
 
-    /// Registers an async function that returns `Result<T, E>`. Resolve it with `resolve_async`,
-    /// or make it a singleton and call [`Container::start`].
+    /// Registers an async constructor. The constructor returns `Result<T, E>`, and the service is the `T`.
+    ///
+    /// Get the service with `resolve_async`. Alternatively, make the service a singleton and call
+    /// [`Container::start`](crate::Container::start), after which the sync `resolve` returns it too.
+    ///
+    /// The constructor must take a service as `Arc<T>` and not as `&T`, and its future must be `Send`. `E` may be
+    /// `anyhow::Error`, `Box<dyn Error + Send + Sync>`, or any type that is `Error + Send + Sync + 'static`.
     ///
     /// ```
     /// # use container::Container;
-    /// struct Pool;
+    /// struct Pool {
+    ///     connections: usize,
+    /// }
+    ///
     /// async fn connect() -> std::io::Result<Pool> {
-    ///     Ok(Pool)
+    ///     Ok(Pool { connections: 4 })
     /// }
     ///
     /// # futures_executor::block_on(async {
     /// let mut services = Container::builder();
     /// services.register_async(connect).singleton();
+    ///
     /// let app = services.build()?;
-    /// let pool = app.resolve_async::<Pool>().await?;
+    /// assert_eq!(app.resolve_async::<Pool>().await?.connections, 4);
     /// # anyhow::Ok(()) }).unwrap();
     /// ```
     #[track_caller]
@@ -125,17 +203,63 @@ impl Builder {
         )
     }
 
-    /// Registers a ready value, as a singleton. Forks and children share it, and its hooks run
-    /// once: when the container that this builder makes is closed or, if that is only dropped, when
-    /// the last fork that offers it ends.
+    /// Registers a value that already exists, such as the loaded configuration, as a singleton.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// struct Config {
+    ///     port: u16,
+    /// }
+    ///
+    /// let config = Arc::new(Config { port: 8080 });
+    /// let mut services = Container::builder();
+    /// services.instance(config.clone());
+    ///
+    /// let app = services.build()?;
+    /// assert!(Arc::ptr_eq(&app.resolve::<Config>()?, &config));
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    ///
+    /// Forks and children of the container share the value, and its dispose hooks run only once. The hooks run when
+    /// the container from this builder is closed. If that container is dropped without being closed, the hooks run
+    /// when the last fork that still has the value ends.
     #[track_caller]
     #[doc(alias("RegisterInstance", "with_component_parameters"))]
     pub fn instance<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
         self.add(const { &Product::nested(Kind::Instance) }, BoxedBuild::Ready(Arc::new(instance)))
     }
 
-    /// Registers a type marked with `#[derive(Inject)]` or `#[injectable]`. Options chained on the
-    /// result override its attributes.
+    /// Registers a type that has `#[derive(Inject)]` or `#[injectable]`, with the options that its attributes set.
+    ///
+    /// This is the only call that reads those attributes, apart from `register_auto`, which uses it.
+    /// [`register`](Self::register) ignores them. An option that you chain on the result overrides the corresponding
+    /// attribute.
+    ///
+    /// ```
+    /// # #[cfg(feature = "macros")] {
+    /// use container::{Container, Inject};
+    /// use std::sync::Arc;
+    ///
+    /// #[derive(Inject)]
+    /// #[inject(singleton)]
+    /// struct Inventory;
+    ///
+    /// #[derive(Inject)]
+    /// struct Checkout {
+    ///     inventory: Arc<Inventory>,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register_type::<Inventory>();
+    /// services.register_type::<Checkout>();
+    ///
+    /// let app = services.build()?;
+    /// let checkout = app.resolve::<Checkout>()?;
+    /// assert!(Arc::ptr_eq(&checkout.inventory, &app.resolve::<Inventory>()?));
+    /// # }
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     #[track_caller]
     #[doc(alias("Component"))]
     pub fn register_type<T: Injectable>(&mut self) -> Registration<'_, T> {
@@ -144,10 +268,34 @@ impl Builder {
         registration
     }
 
-    /// Registers a closure that resolves what it likes and returns an `Arc<T>`.
+    /// Registers a closure that resolves its own dependencies at run time, and returns the service as an `Arc<T>`.
     ///
-    /// `build` cannot see what a delegate needs; [`Container::verify`] checks it by running it.
-    /// See [`Resolver`] for an example.
+    /// Prefer [`register`](Self::register) where you can, because `build` cannot check the dependencies of a
+    /// delegate. [`Container::verify`](crate::Container::verify) checks a delegate by running it.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// struct Config {
+    ///     region: &'static str,
+    /// }
+    ///
+    /// struct Bucket {
+    ///     host: &'static str,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Config { region: "eu" });
+    /// services.register(|| Bucket { host: "eu.example.com" }).named("eu");
+    /// services.register(|| Bucket { host: "us.example.com" }).named("us");
+    /// services.delegate::<Bucket>(|resolver| {
+    ///     let config = resolver.resolve::<Config>()?;
+    ///     Ok(resolver.resolve_named(config.region)?)
+    /// });
+    ///
+    /// let app = services.build()?;
+    /// assert_eq!(app.resolve::<Bucket>()?.host, "eu.example.com");
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     #[track_caller]
     #[doc(alias("DelegateTo", "implementationFactory"))]
     pub fn delegate<T: ?Sized + Service>(

@@ -8,52 +8,58 @@ use crate::engine::{Arguments, Erased, Served};
 use crate::key::Service;
 use crate::registrations::Shape;
 
-/// Lets a constructor take services by value, such as a `PgPool`.
+/// Adapts a constructor that takes services by value, such as a `PgPool`, so that the constructor can be
+/// registered.
 ///
-/// Each parameter must be `Clone`. An `Arc<T>` gets the service `T`, as it always does. Any other `P` gets
-/// a clone of the service `P`. It works with [`register`](crate::Builder::register), `try_register`,
-/// `register_async` and [`bind!`](crate::bind).
+/// A parameter `Arc<T>` gets the service `T`, as usual. A parameter of any other type gets a clone of the service
+/// of that type, so the type must be `Clone`. Pass the result to [`register`](crate::Builder::register),
+/// `try_register`, `register_async` or [`bind!`](crate::bind).
 ///
 /// ```
 /// use container::{Container, cloning};
 /// use std::sync::Arc;
 ///
 /// #[derive(Clone)]
-/// struct Pool;
+/// struct Pool {
+///     url: &'static str,
+/// }
 /// struct Clock;
 /// struct Users(Pool, Arc<Clock>);
 ///
 /// let mut services = Container::builder();
-/// services.register(|| Pool).singleton();
+/// services.register(|| Pool { url: "postgres://shop" }).singleton();
 /// services.register(|| Clock).singleton();
 /// services.register(cloning(Users));
+///
 /// let app = services.build()?;
-/// app.resolve::<Users>()?;
+/// assert_eq!(app.resolve::<Users>()?.0.url, "postgres://shop");
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 ///
-/// `cloning` does not take a reference, a handle, or an `Option` or `Vec` of services. `build` reports such a parameter, and
-/// shows the closure to write in its place.
+/// `cloning` does not support a parameter that is a reference, a handle such as `Lazy`, or an `Option` or `Vec`
+/// of services. `build` reports such a parameter, and shows the closure to write instead.
 pub fn cloning<F: Function<P> + TakesValues<P>, P>(
     constructor: F,
 ) -> impl Constructor<F::Taken, Output = F::Output> {
     constructor.with_clones()
 }
 
-/// Any function with the parameters `P`. It tells the compiler the types even when a parameter is not
-/// `Clone`, so that one mistake does not bring a string of errors.
+/// Any function whose parameter types are the tuple `P`.
+///
+/// This bound of [`cloning`] lets the compiler infer the types even if a parameter is not `Clone`, so that one
+/// mistake does not cause a series of errors.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be registered as a constructor",
     label = "expected a function or closure with up to 16 parameters, each with its type"
 )]
 pub trait Function<P> {
-    /// The parameters as the container supplies them.
+    /// The function's parameters, each wrapped in the type that tells the container to clone the service.
     type Taken;
-    /// What the function returns.
+    /// The function's return type.
     type Output;
 }
 
-/// A function whose parameters `P` can all be cloned out of services.
+/// A function that [`cloning`] accepts, because each of its parameters `P` is `Clone + Send + Sync + 'static`.
 #[diagnostic::on_unimplemented(
     message = "`cloning` cannot give `{Self}` its parameters",
     label = "expected a function whose parameters are all `Clone + Send + Sync + 'static`",
@@ -96,8 +102,10 @@ all_arities!(
     P0 p0 P1 p1 P2 p2 P3 p3 P4 p4 P5 p5 P6 p6 P7 p7 P8 p8 P9 p9 P10 p10 P11 p11 P12 p12 P13 p13 P14 p14 P15 p15
 );
 
-/// A parameter of a [`cloning`] constructor. Generic code cannot tell whether `P` is an `Arc`, so `build`
-/// finds that out, and says so in the links.
+/// A parameter of type `P` of a [`cloning`] constructor.
+///
+/// Generic code cannot tell whether `P` is an `Arc`. `build` determines that from the registered types, and
+/// `lend` reads the answer from its `Arguments`.
 pub struct ByValue<P>(P);
 
 #[doc(hidden)]

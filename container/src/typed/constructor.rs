@@ -1,15 +1,37 @@
-//! Plain functions as constructors: one trait, and one macro over arities.
+//! The [`Constructor`] trait, and the macros that implement it for functions with up to 16 parameters.
 
 use super::parameters::LentParameter;
 use super::{LentParameters, Parameters};
 use crate::engine::Arguments;
 use crate::registrations::Shape;
 
-/// A function or closure that can be registered: `Fn + Send + Sync + 'static`, with up to 16
-/// [dependencies](crate::Dependency) as its parameters.
+/// A function or closure that can be registered as the constructor of a service.
 ///
-/// `P` is the tuple of those [parameters](LentParameters). `G` is `(A,)` when a first parameter `A` comes from
-/// elsewhere, as in a factory or a decorator. The compiler infers both. The trait is sealed.
+/// The trait is implemented for every `Fn + Send + Sync + 'static` with up to 16 parameters that are
+/// [dependencies](crate::Dependency) or references to services. You cannot implement it yourself.
+///
+/// `P` is the tuple of those [parameters](LentParameters). `G` is `(A,)` if the function also has a first
+/// parameter `A` that is not a dependency, such as the argument of a factory or the service that a decorator
+/// wraps. The compiler infers both. Use the trait as a bound to pass a constructor through a function of your
+/// own:
+///
+/// ```
+/// use container::{Builder, Constructor, Container, LentParameters, Service};
+/// use std::sync::Arc;
+///
+/// fn add_singleton<P: LentParameters, T: Service>(services: &mut Builder, new: impl Constructor<P, Output = T>) {
+///     services.register(new).singleton();
+/// }
+///
+/// struct Cache;
+///
+/// let mut services = Container::builder();
+/// add_singleton(&mut services, || Cache);
+///
+/// let app = services.build()?;
+/// assert!(Arc::ptr_eq(&app.resolve::<Cache>()?, &app.resolve::<Cache>()?));
+/// # Ok::<(), anyhow::Error>(())
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be registered as a constructor",
     label = "expected a function or closure whose parameters are dependencies",
@@ -21,30 +43,34 @@ use crate::registrations::Shape;
     note = "a closure needs a type on each parameter, and must be `Fn + Send + Sync + 'static`; group more than 16 parameters in tuples"
 )]
 pub trait Constructor<P, G = ()>: Signature<P, G> + Send + Sync + 'static {
-    /// What the function returns.
+    /// The function's return type.
     type Output;
 
     #[doc(hidden)]
     fn construct(&self, given: G, arguments: &mut Arguments<'_>) -> Option<Self::Output>;
 }
 
-/// Any function whose parameters are `G` and then `P`, whether or not they are dependencies.
+/// Any function whose parameters are the tuple `G` followed by the tuple `P`, whether or not they are
+/// dependencies.
 ///
-/// It seals [`Constructor`]. As a bound of its own it tells the compiler `P` even when a parameter is no
-/// dependency, so that the error is about that parameter.
+/// This trait seals [`Constructor`]. As a separate bound, it lets the compiler infer `P` even if a parameter is
+/// not a dependency, so that the error names that parameter.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be registered as a constructor",
     label = "expected a function or closure whose parameters are dependencies"
 )]
 pub trait Signature<P, G> {}
 
-/// Parameters that `F` takes with references that last for one call only.
+/// A tuple of parameters that can be passed to the function `F`, with references that are valid for only that
+/// call.
 pub trait LendsTo<F, G, R>: LentParameters {
     fn call(function: &F, given: G, arguments: &mut Arguments<'_>) -> Option<R>;
 }
 
-/// Repeats [`LendsTo`] for the sake of its message. With two impls to choose from, the compiler tests
-/// lifetimes while it chooses, and so says this in place of "not general enough".
+/// A copy of the bound [`LendsTo`] that exists for its error message.
+///
+/// The trait has two impls, so the compiler checks lifetimes while it chooses between them. A failure then prints
+/// the message below instead of "implementation is not general enough".
 #[diagnostic::on_unimplemented(
     message = "a reference cannot be lent to this constructor",
     label = "it must take `&T` for the length of one call, and keep nothing of it",
@@ -60,9 +86,10 @@ impl<P: LendsTo<F, G, R>, F, G, R> BorrowsBriefly<F, G, R> for (P,) {}
 #[diagnostic::do_not_recommend]
 impl<P: Unimplemented, F, G, R> BorrowsBriefly<F, G, R> for P {}
 
+/// A trait that no type implements. It gives [`BorrowsBriefly`] a second impl that never applies.
 pub trait Unimplemented {}
 
-/// Takes one parameter, or returns from the function if that has failed.
+/// Fetches one parameter of a constructor. If the fetch fails, returns `None` from the enclosing function.
 macro_rules! lent {
     ($D:ident, $kept:expr, $arguments:ident) => {
         match $D::lend($kept, $arguments) {
@@ -72,6 +99,7 @@ macro_rules! lent {
     };
 }
 
+/// Implements the traits for constructors and for tuples of parameters, for one number of parameters.
 macro_rules! arity {
     ($($D:ident $index:tt)*) => {
         arity!(@function [] $($D $index)*);
@@ -108,7 +136,7 @@ macro_rules! arity {
         {
             type Output = R;
 
-            // Inlining spares a debug build one function for each constructor.
+            // Inlining saves a debug build one function for each constructor.
             #[inline(always)]
             fn construct(
                 &self,
@@ -137,6 +165,7 @@ macro_rules! arity {
     };
 }
 
+/// Invokes `arity!` for every prefix of the list of parameters, including the empty prefix.
 macro_rules! arities {
     ([$($done:tt)*]) => { arity!($($done)*); };
     ([$($done:tt)*] $D:ident $index:tt $($rest:tt)*) => {

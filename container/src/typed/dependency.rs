@@ -1,4 +1,5 @@
-//! The forms that a constructor's parameter can take. The handles add theirs in `handles`.
+//! The [`Dependency`] trait, and its impls for `Arc`, `Option` and `Vec`. The module `handles` has the other
+//! impls.
 
 use std::mem::ManuallyDrop;
 use std::sync::Arc;
@@ -9,31 +10,42 @@ use crate::key::Service;
 use crate::registrations::{Form, Quantity, Shape};
 use crate::storage::Instance;
 
-/// A type that a constructor can take as a parameter, and that `get` can fetch.
+/// A type that the container can pass to a constructor as a parameter, or return from `get`.
 ///
-/// | parameter | gets |
+/// | parameter | receives |
 /// |---|---|
-/// | `Arc<T>` | the default `T` |
-/// | `Option<Arc<T>>` | `None` if no such `T` is registered, or it is an optional input that the scope lacks; any other error stays an error |
-/// | `Vec<Arc<T>>` | every `T`, named or not, in registration order, except the one being built |
-/// | [`Lazy<T>`](crate::Lazy) | a `T` built on first use |
-/// | [`Factory<T>`, `Factory<T, A>`](crate::Factory) | a `T` resolved anew on each call |
-/// | [`Named<T>`, `Named<T, A>`](crate::Named) | a `T` chosen by name at run time |
-/// | [`ScopeFactory<T>`](crate::ScopeFactory) | a `T` in a new scope for each unit of work |
-/// | `Option<H>`, `Vec<H>` | of a handle `H` other than `Named`: one if there is such a `T`; one for each `T` |
+/// | `Arc<T>` | the default registration of `T` |
+/// | `Option<Arc<T>>` | the default `T`, or `None` if `T` is not registered or is an optional input that the scope lacks. A `T` that fails to build is still an error |
+/// | `Vec<Arc<T>>` | every `T`, named or not, in registration order. The service that is being built is left out of its own list |
+/// | [`Lazy<T>`](crate::Lazy) | a handle that builds the `T` on first use |
+/// | [`Factory<T>`, `Factory<T, A>`](crate::Factory) | a handle that resolves a `T` on each call, optionally from an argument `A` |
+/// | [`Named<T>`, `Named<T, A>`](crate::Named) | a handle that resolves a `T` by a name that is chosen at run time |
+/// | [`ScopeFactory<T>`](crate::ScopeFactory) | a handle that resolves a `T` in a new scope for each unit of work |
+/// | `Option<H>`, where `H` is a handle other than `Named` | the handle, or `None` if `T` is not registered |
+/// | `Vec<H>`, where `H` is a handle other than `Named` | one handle for each registration of `T` |
 ///
-/// A constructor may also group dependencies in tuples, and a sync one may
-/// [borrow](crate::LentParameters) a service as `&T`. The trait is sealed.
+/// A constructor may also group dependencies in tuples, and a sync constructor may borrow a service as `&T`. You
+/// cannot implement this trait yourself.
 ///
 /// ```
 /// # use container::Container;
 /// # use std::sync::Arc;
+/// struct Discount;
+/// struct Metrics;
+/// struct Checkout {
+///     discounts: Vec<Arc<Discount>>,
+///     metrics: Option<Arc<Metrics>>,
+/// }
+///
 /// let mut services = Container::builder();
-/// services.instance(Arc::new(2_u8));
-/// services.instance(Arc::new(3_u8));
-/// services.register(|all: Vec<Arc<u8>>, unit: Option<Arc<char>>| format!("{all:?} {unit:?}"));
+/// services.register(|| Discount).named("spring sale");
+/// services.register(|| Discount).named("loyalty");
+/// services.register(|discounts, metrics| Checkout { discounts, metrics });
+///
 /// let app = services.build()?;
-/// assert_eq!(*app.resolve::<String>()?, "[2, 3] None");
+/// let checkout = app.resolve::<Checkout>()?;
+/// assert_eq!(checkout.discounts.len(), 2);
+/// assert!(checkout.metrics.is_none());
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 #[diagnostic::on_unimplemented(
@@ -51,8 +63,9 @@ impl<D: Parameters> Taker for Option<D> {
     }
 }
 
-/// Makes a type a [`Dependency`], from its shape and the way to take it. A blanket impl would
-/// collide with the one for references.
+/// Implements [`Dependency`] for a type, given its [`Shape`] and the expression that fetches a value of the type.
+///
+/// This is a macro because a blanket impl would conflict with the impl for references.
 macro_rules! dependency {
     ([$($generics:tt)*] $form:ty: $shape:expr, |$arguments:ident| $take:expr $(, $from_singleton:expr)?) => {
         #[diagnostic::do_not_recommend]
@@ -70,7 +83,7 @@ macro_rules! dependency {
             const SHAPE: $crate::registrations::Shape = $shape;
             $(const FROM_SINGLETON: Option<fn(&Instance) -> Self> = Some($from_singleton);)?
 
-            // One copy serves all the constructors that take this type.
+            // This function is not inlined, so that all the constructors that take this type share one copy.
             #[inline(never)]
             fn lend<'a, 'b: 'a>(
                 (): &'a mut (),
@@ -87,8 +100,9 @@ pub(crate) use dependency;
 dependency!(
     [T: ?Sized + Service] Arc<T>: Shape::of::<T, ()>(Form::Required, Quantity::One),
     |arguments| {
-        // A cast that panics has not filled it, so each type is spared the code to drop it then.
-        // It is emptied before the build: some processors stall if that comes just before the cast's write.
+        // If the cast panics, `place` is still empty, so `ManuallyDrop` leaks nothing and saves the unwinding code.
+        // `place` is initialized before the service is built, because some processors stall when that write comes
+        // just before the cast's write.
         let mut place = ManuallyDrop::new(None::<Self>);
         match arguments.next(new_place::<T>) {
             Some(Served::Uncast(cast, instance)) => {

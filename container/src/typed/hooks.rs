@@ -1,4 +1,4 @@
-//! Users' hooks and tasks, in the shapes that the engine calls.
+//! Adapters from users' hooks and tasks to the untyped traits that the engine calls.
 
 use std::sync::Arc;
 
@@ -10,8 +10,11 @@ use crate::lifetime::Outcome;
 use crate::stop::Stop;
 use crate::storage::{HookRun, Instance};
 
+/// Adapts a sync hook `F` of the service `T` to the engine's [`Hook`] trait.
 pub(crate) struct SyncHook<T: ?Sized, F>(pub Restore<T>, pub F);
+/// Adapts an async hook `F` of the service `T` to the engine's [`Hook`] trait.
 pub(crate) struct AsyncHook<T: ?Sized, F>(pub Restore<T>, pub F);
+/// Adapts the function `F`, which is a background task of the service `T`, to the engine's [`Task`] trait.
 pub(crate) struct TaskFunction<T: ?Sized, F>(pub Restore<T>, pub F);
 
 impl<T: ?Sized, F> Hook for SyncHook<T, F>

@@ -1,4 +1,4 @@
-//! From the engine's [`Instance`], which has no type, back to an `Arc<T>`.
+//! Conversions from the engine's untyped [`Instance`] back to an `Arc<T>`.
 
 use std::any::Any;
 use std::marker::PhantomData;
@@ -10,19 +10,23 @@ use crate::engine::OwnCast;
 use crate::key::Service;
 use crate::storage::Instance;
 
+/// A function that converts a registration's untyped instance back to an `Arc<T>`.
 pub(crate) type Restore<T> = fn(Instance) -> Arc<T>;
 
-/// How a registration's instances hold its `Arc<T>`.
+/// Describes how a registration's `Arc<T>` is stored in an untyped [`Instance`], and how to get the `Arc<T>`
+/// back.
 pub(crate) struct Erasure<T: ?Sized> {
     pub restore: Restore<T>,
-    /// [`Recipe`](crate::engine::Recipe) explains this field and the next two.
+    /// The cast that the engine uses when the service is resolved as its own type `T`.
     pub own_cast: OwnCast,
+    /// Counts the strong references to the service. A pool uses the count to tell whether an instance is free.
     pub holders: fn(&Instance) -> usize,
+    /// The number of extra `Arc`s around the `Arc<T>`.
     pub nesting: u8,
 }
 
 impl<T: Service> Erasure<T> {
-    /// The instance is the `Arc<T>` itself.
+    /// The representation in which the instance is the `Arc<T>` itself. It requires a sized `T`.
     pub const SIZED: Self = Self {
         restore: restore_sized,
         own_cast: &SizedCast::<T>(PhantomData),
@@ -32,7 +36,7 @@ impl<T: Service> Erasure<T> {
 }
 
 impl<T: ?Sized + Service> Erasure<T> {
-    /// The instance is a second `Arc` around it, which works for trait objects too.
+    /// The representation in which the instance is an `Arc<Arc<T>>`. It also works if `T` is a trait object.
     pub const NESTED: Self = Self {
         restore: restore_nested,
         own_cast: &NestedCast::<T>(PhantomData),
@@ -40,11 +44,14 @@ impl<T: ?Sized + Service> Erasure<T> {
         nesting: 1,
     };
 
-    /// The instance has two `Arc`s around it.
+    /// The representation in which the instance is an `Arc<Arc<Arc<T>>>`. It results from `flatten` on a nested
+    /// instance.
     pub const TWICE_NESTED: Self = Self {
         restore: restore_twice_nested,
         own_cast: &TwiceNestedCast::<T>(PhantomData),
-        holders: |it| and_inner_holders::<T>(nested_holders::<Arc<T>>(it), inner::<Arc<T>>(it)),
+        holders: |instance| {
+            and_inner_holders::<T>(nested_holders::<Arc<T>>(instance), inner::<Arc<T>>(instance))
+        },
         nesting: 2,
     };
 }
@@ -61,7 +68,10 @@ fn wrong_instance(_: Instance) -> ! {
     wrong_type()
 }
 
-/// This repeats [`inner`], which would be one more function to compile for each decorated type.
+/// Clones the `Arc<T>` out of an instance that is an `Arc<Arc<T>>`.
+///
+/// This function does not call [`inner`], because that would be one more function to compile for each decorated
+/// type.
 pub(super) fn restore_nested<T: ?Sized + Service>(instance: Instance) -> Arc<T> {
     match <dyn Any>::downcast_ref::<Arc<T>>(&*instance) {
         Some(service) => service.clone(),
@@ -84,22 +94,29 @@ fn nested_holders<T: ?Sized + Service>(instance: &Instance) -> usize {
     and_inner_holders(Arc::strong_count(instance), inner::<T>(instance))
 }
 
+/// Returns the number of references to a nested service: the `outer` references to the instance, plus the clones
+/// of the `inner` `Arc`.
 fn and_inner_holders<T: ?Sized>(outer: usize, inner: &Arc<T>) -> usize {
-    // A holder takes the inner `Arc` before it lets go of the outer, so this misses none.
+    // A thread clones the inner `Arc` before it drops the outer `Arc`. The outer count has already been read, so
+    // after this fence every user of the service shows in at least one of the two counts.
     fence(Ordering::Acquire);
     outer + Arc::strong_count(inner) - 1
 }
 
+/// The cast to `Arc<T>` from an instance that is the `Arc<T>` itself.
 struct SizedCast<T>(PhantomData<fn() -> T>);
+/// The cast to `Arc<T>` from an instance that is an `Arc<Arc<T>>`.
 struct NestedCast<T: ?Sized>(PhantomData<fn(&T)>);
+/// The cast to `Arc<T>` from an instance that is an `Arc<Arc<Arc<T>>>`.
 struct TwiceNestedCast<T: ?Sized>(PhantomData<fn(&T)>);
-/// The function of an `implements`, for the `T` that is built.
+/// The cast from an instance of `T` to a trait object, through the closure `F` that the user passed to
+/// `implements`.
 pub(crate) struct UserCast<T: ?Sized, F>(pub Restore<T>, pub F);
 
-put!([T: Service] SizedCast<T> => T, |self, it| restore_sized(it));
-put!([T: ?Sized + Service] NestedCast<T> => T, |self, it| restore_nested(it));
-put!([T: ?Sized + Service] TwiceNestedCast<T> => T, |self, it| restore_twice_nested(it));
+put!([T: Service] SizedCast<T> => T, |self, instance| restore_sized(instance));
+put!([T: ?Sized + Service] NestedCast<T> => T, |self, instance| restore_nested(instance));
+put!([T: ?Sized + Service] TwiceNestedCast<T> => T, |self, instance| restore_twice_nested(instance));
 put!(
     [T: ?Sized + Service, I: ?Sized + Service, F: Fn(Arc<T>) -> Arc<I> + Send + Sync]
-    UserCast<T, F> => I, |self, it| self.1(self.0(it))
+    UserCast<T, F> => I, |self, instance| self.1(self.0(instance))
 );

@@ -1,11 +1,16 @@
-//! The typed shell: the code that turns users' types and functions into what the engine runs.
+//! The generic layer, which adapts users' types and functions to the untyped engine.
 //!
-//! All of it is compiled again in the user's crate, for each of their types. So each function is a
-//! few lines that call code which is not generic. It uses `match` where `?`, `map` or `expect` would
-//! read better, since a debug build compiles each of those again too. `benches/build-cost` holds the
-//! count of functions.
+//! This code is compiled again in the user's crate for each of the user's types. Each function is therefore a few
+//! lines that call code which is not generic. The code uses `match` where `?`, `map` or `expect` would read
+//! better, because a debug build would compile each of those helpers again too. `benches/build-cost` limits the
+//! number of compiled functions.
 
-#![allow(clippy::question_mark, clippy::manual_map, clippy::needless_match, reason = "see above")]
+#![allow(
+    clippy::question_mark,
+    clippy::manual_map,
+    clippy::needless_match,
+    reason = "the shorter forms compile more functions"
+)]
 
 mod cloning;
 mod constructor;

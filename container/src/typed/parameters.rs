@@ -1,4 +1,4 @@
-//! The parameters of a constructor as a whole, and those that are borrowed.
+//! The traits for a constructor's whole list of parameters, and the impl for a borrowed parameter `&T`.
 
 use std::sync::Arc;
 
@@ -8,18 +8,18 @@ use crate::key::Service;
 use crate::registrations::{Form, Quantity, Shape};
 use crate::storage::Instance;
 
-/// The parameters of a sync [`Constructor`](crate::Constructor): a tuple of
-/// [dependencies](crate::Dependency), references and such tuples.
+/// The parameter list of a sync [`Constructor`](crate::Constructor), as a tuple. Each member is a
+/// [dependency](crate::Dependency), a reference to a service, or a nested tuple of those.
 ///
-/// A parameter `&T` borrows the default `T` for the call. Borrowing a singleton that is built touches
-/// no reference count.
+/// A parameter `&T` borrows the default `T` for the duration of the call. Borrowing a singleton that is already
+/// built does not change any reference count.
 ///
-/// The trait is sealed. Name it to pass a constructor through a function of your own:
+/// You cannot implement this trait. Use it as a bound to pass a constructor through a function of your own:
 ///
 /// ```
 /// use container::{Builder, Constructor, Container, LentParameters, Service};
 ///
-/// fn eager<P, T>(services: &mut Builder, new: impl Constructor<P, Output = T>)
+/// fn add_eager<P, T>(services: &mut Builder, new: impl Constructor<P, Output = T>)
 /// where
 ///     P: LentParameters,
 ///     T: Service,
@@ -27,11 +27,19 @@ use crate::storage::Instance;
 ///     services.register(new).singleton().eager();
 /// }
 ///
+/// struct Config {
+///     port: u16,
+/// }
+/// struct Server {
+///     port: u16,
+/// }
+///
 /// let mut services = Container::builder();
-/// eager(&mut services, || 8080_u16);
-/// eager(&mut services, |port: &u16| format!("localhost:{port}"));
+/// add_eager(&mut services, || Config { port: 8080 });
+/// add_eager(&mut services, |config: &Config| Server { port: config.port });
+///
 /// let app = services.build()?;
-/// assert_eq!(app.resolve_ref::<String>()?, "localhost:8080");
+/// assert_eq!(app.resolve::<Server>()?.port, 8080);
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 #[diagnostic::on_unimplemented(
@@ -39,24 +47,27 @@ use crate::storage::Instance;
     label = "the compiler infers this from the constructor"
 )]
 pub trait LentParameters: Sized + 'static {
-    /// The parameters as the function gets them, with references that last for one call.
+    /// The parameters as the constructor receives them, with each reference limited to the lifetime `'a` of one call.
     #[doc(hidden)]
     type Lent<'a>;
-    /// What keeps the borrowed instances alive during the call.
+    /// The storage that keeps the borrowed instances alive while the constructor runs.
     #[doc(hidden)]
     type Kept;
 
+    /// The empty storage for borrowed instances, before any parameter has been fetched.
     #[doc(hidden)]
     const NOTHING_KEPT: Self::Kept;
-    /// One type both declares a need and fetches it, so the graph that is checked is the graph that
-    /// runs.
+    /// The description of these parameters for the wiring checks. The same impl describes and fetches a parameter, so
+    /// the graph that is checked is the graph that runs.
     #[doc(hidden)]
     const SHAPE: Shape;
-    /// Makes the parameter from a built singleton, if it takes a single service as it is.
+    /// A shortcut that creates the parameter from a singleton that is already built. It is `None` unless the
+    /// parameter takes a single service directly.
     #[doc(hidden)]
     const FROM_SINGLETON: Option<fn(&Instance) -> Self> = None;
 
-    /// Takes the parameters. `None` means that `arguments` holds an error.
+    /// Fetches the parameters from the engine. Returns `None` on failure, and the error is then stored in
+    /// `arguments`.
     #[doc(hidden)]
     fn lend<'a, 'b: 'a>(
         kept: &'a mut Self::Kept,
@@ -64,8 +75,11 @@ pub trait LentParameters: Sized + 'static {
     ) -> Option<Self::Lent<'a>>;
 }
 
-/// [`LentParameters`] with no reference among them, which is what an async constructor may take.
-/// The trait is sealed.
+/// The parameter list of an async [`Constructor`](crate::Constructor), as a tuple of
+/// [dependencies](crate::Dependency).
+///
+/// Unlike [`LentParameters`], the list cannot contain a reference, because the constructor's future outlives the
+/// call. You cannot implement this trait.
 #[diagnostic::on_unimplemented(
     message = "an async constructor cannot take the parameters `{Self}`",
     label = "each must be an owned dependency",
@@ -78,7 +92,8 @@ pub trait LentParameters: Sized + 'static {
 )]
 pub trait Parameters: for<'a> LentParameters<Lent<'a> = Self> {}
 
-/// One member of [`LentParameters`]. An error about that trait itself would list all its tuples.
+/// A single parameter of a sync constructor. This trait exists for its error message: an error about
+/// [`LentParameters`] itself would list all the tuples that implement that trait.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a dependency that the container can supply",
     label = "not a dependency",

@@ -12,10 +12,36 @@ use crate::typed::{Erasure, UserCast, new_place};
 
 /// # Traits, names and defaults
 impl<T: ?Sized + Service> Registration<'_, T> {
-    /// Offers the service as `I`; write the closure as `|it| it`. Repeat it for more traits: all of
-    /// them share one instance. `T` itself is then hidden, unless [`as_self`](Self::as_self).
+    /// Registers the service as the trait object `I`, so that other services can depend on the trait.
     ///
-    /// `I` is the trait object, without its `Arc`. For an alias of `Arc<dyn Trait>`, use [`bind!`](crate::bind).
+    /// Always write the closure as `|it| it`. The compiler converts the `Arc<T>` to an `Arc<I>` inside that closure.
+    /// Call `implements` once for each trait, and all the traits share one registration and its instances. The type
+    /// `T` itself can no longer be resolved, unless you also chain [`as_self`](Self::as_self).
+    ///
+    /// ```
+    /// # use container::Container;
+    /// trait Mailer: Send + Sync {
+    ///     fn protocol(&self) -> &str;
+    /// }
+    ///
+    /// struct Smtp;
+    /// impl Mailer for Smtp {
+    ///     fn protocol(&self) -> &str {
+    ///         "smtp"
+    ///     }
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Smtp).implements::<dyn Mailer>(|it| it);
+    ///
+    /// let app = services.build()?;
+    /// assert_eq!(app.resolve::<dyn Mailer>()?.protocol(), "smtp");
+    /// assert!(!app.contains::<Smtp>());
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    ///
+    /// `I` is the trait object without an `Arc` around it. The macro [`bind!`](crate::bind) is a shorter way to write
+    /// this call, and also accepts an alias of `Arc<dyn Trait>`.
     pub fn implements<I: ?Sized + Service>(
         self,
         cast: impl Fn(Arc<T>) -> Arc<I> + Send + Sync + 'static,
@@ -25,22 +51,73 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         self
     }
 
-    /// Offers `T` itself as well as the traits it [`implements`](Self::implements).
+    /// Keeps the service's own type resolvable, in addition to the traits that it [`implements`](Self::implements).
+    ///
+    /// ```
+    /// # use container::{Container, bind};
+    /// trait Mailer: Send + Sync {}
+    /// struct Smtp;
+    /// impl Mailer for Smtp {}
+    ///
+    /// let mut services = Container::builder();
+    /// bind!(services, || Smtp => dyn Mailer).as_self();
+    ///
+    /// let app = services.build()?;
+    /// assert!(app.contains::<dyn Mailer>());
+    /// assert!(app.contains::<Smtp>());
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     #[allow(clippy::wrong_self_convention, reason = "an option, not a conversion")]
     pub fn as_self(self) -> Self {
         self.entry.set(Setting::AsSelf);
         self
     }
 
-    /// Names the registration. Names are case-sensitive, and each type has its own.
+    /// Gives the registration a name, which distinguishes it from other registrations of the same type.
+    ///
+    /// Ask for the name with `resolve_named`, [`using`](Self::using) or a [`Named`](crate::Named) parameter. Names
+    /// are case-sensitive, and different types may use the same name. If a type has only one registration, that
+    /// registration is the default even if it has a name.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// struct Pool {
+    ///     host: &'static str,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Pool { host: "db1" }).named("primary");
+    /// services.register(|| Pool { host: "db2" }).named("replica");
+    ///
+    /// let app = services.build()?;
+    /// assert_eq!(app.resolve_named::<Pool>("replica")?.host, "db2");
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     #[doc(alias("AddKeyedSingleton", "AddKeyedScoped", "AddKeyedTransient", "keyed"))]
     pub fn named(self, name: impl AsRef<str>) -> Self {
         self.entry.set(Setting::Name(name.as_ref().into()));
         self
     }
 
-    /// Makes this the one to use when there are several and none is
-    /// [selected](crate::Builder::select).
+    /// Makes this registration the default of its type, which is what `resolve` and an `Arc<T>` parameter get.
+    ///
+    /// Use this option when a type has several registrations. A call of [`select`](crate::Builder::select) takes
+    /// precedence over it.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// struct Pool {
+    ///     host: &'static str,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Pool { host: "db1" }).named("primary").as_default();
+    /// services.register(|| Pool { host: "db2" }).named("replica");
+    ///
+    /// let app = services.build()?;
+    /// assert_eq!(app.resolve::<Pool>()?.host, "db1");
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     #[allow(clippy::wrong_self_convention, reason = "an option, not a conversion")]
     #[doc(alias("AsDefault"))]
     pub fn as_default(self) -> Self {
@@ -48,32 +125,113 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         self
     }
 
-    /// Makes this a fallback, which yields to any other registration of the same type and name,
-    /// earlier or later. Of several fallbacks, the first stays.
+    /// Makes this registration a fallback, which is used only if no other registration has the same type and name.
+    ///
+    /// A library can use this option to supply a default that the application may override, before or after this
+    /// call. If there are several fallbacks, the first is used.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// struct Timeout {
+    ///     seconds: u32,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Timeout { seconds: 30 }).if_absent();
+    /// services.register(|| Timeout { seconds: 5 });
+    ///
+    /// let app = services.build()?;
+    /// assert_eq!(app.resolve::<Timeout>()?.seconds, 5);
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     #[doc(alias("TryAdd", "TryAddSingleton"))]
     pub fn if_absent(self) -> Self {
         self.entry.set(Setting::Fallback);
         self
     }
 
-    /// Takes the place of the registration with this name or, without a name, of the default one,
-    /// including its name and its position in collections. Decorators still apply. Replacing
-    /// nothing at all is a [`Missing`](crate::ErrorKind::Missing) problem.
+    /// Makes this registration replace an existing registration of the same type, typically with a fake in a test.
+    ///
+    /// If this registration has a name, it replaces the registration with that name. Otherwise it replaces the
+    /// default. It takes over the name of the replaced registration and its position in collections, but keeps its
+    /// own lifetime. Decorators still apply. If there is nothing to replace, `build` reports
+    /// [`Missing`](crate::ErrorKind::Missing).
+    ///
+    /// ```
+    /// # use container::Container;
+    /// struct Database {
+    ///     url: &'static str,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Database { url: "postgres://shop" });
+    /// services.register(|| Database { url: "sqlite::memory:" }).replacing();
+    ///
+    /// let app = services.build()?;
+    /// assert_eq!(app.resolve::<Database>()?.url, "sqlite::memory:");
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     pub fn replacing(self) -> Self {
         self.entry.set(Setting::Replacing);
         self
     }
 
-    /// Gives this constructor the `D` with this name, wherever it takes one `D`.
+    /// Passes the `D` with this name to the constructor, instead of the default `D`.
+    ///
+    /// The name applies to every parameter that takes a single `D`, such as `Arc<D>`, `Option<Arc<D>>` or `Lazy<D>`.
+    /// It does not apply to a `Vec` or a `Named`.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// struct Pool {
+    ///     host: &'static str,
+    /// }
+    /// struct Reports(Arc<Pool>);
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Pool { host: "db1" });
+    /// services.register(|| Pool { host: "db2" }).named("replica");
+    /// services.register(Reports).using::<Pool>("replica");
+    ///
+    /// let app = services.build()?;
+    /// assert_eq!(app.resolve::<Reports>()?.0.host, "db2");
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     #[doc(alias("InjectConstructor", "FromKeyedServices"))]
     pub fn using<D: ?Sized + Service>(self, name: impl AsRef<str>) -> Self {
         self.entry.set(Setting::Using(Type::of::<D>(), name.as_ref().into()));
         self
     }
 
-    /// Gives one dependency of this constructor the service with this name, and wins over
-    /// [`using`](Self::using). Positions count dependencies from 0: a factory's run-time argument
-    /// is not counted, and each member of a tuple is.
+    /// Passes the service with this name to the constructor's dependency at `position`, instead of the default
+    /// service.
+    ///
+    /// Use this option when a constructor takes the same type twice. It takes precedence over [`using`](Self::using).
+    /// Positions start at 0. The run-time argument of a factory is not counted, and each member of a tuple is counted
+    /// separately.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// struct Pool {
+    ///     host: &'static str,
+    /// }
+    /// struct Migration {
+    ///     from: Arc<Pool>,
+    ///     to: Arc<Pool>,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Pool { host: "db1" }).named("old");
+    /// services.register(|| Pool { host: "db2" }).named("new");
+    /// services.register(|from, to| Migration { from, to }).using_at(0, "old").using_at(1, "new");
+    ///
+    /// let app = services.build()?;
+    /// let migration = app.resolve::<Migration>()?;
+    /// assert_eq!([migration.from.host, migration.to.host], ["db1", "db2"]);
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     pub fn using_at(self, position: usize, name: impl AsRef<str>) -> Self {
         self.entry.set(Setting::UsingAt(position, name.as_ref().into()));
         self
@@ -81,23 +239,41 @@ impl<T: ?Sized + Service> Registration<'_, T> {
 }
 
 impl<'a, I: ?Sized + Service> Registration<'a, Arc<I>> {
-    /// Offers the `Arc<I>` that the constructor gives as an `I`. That makes a function which chooses
-    /// an implementation a checked registration of the trait. Later options and hooks see the `I`.
+    /// Registers the service as `I`, for a constructor that returns an `Arc<I>`.
+    ///
+    /// Without this option the service's type would be `Arc<I>`, and dependents would have to ask for an
+    /// `Arc<Arc<I>>`. Use it for a function that chooses an implementation of a trait. Options and hooks that are
+    /// chained after `flatten` see the `I`.
     ///
     /// ```
     /// # use container::Container;
-    /// # use std::{fmt::Display, sync::Arc};
-    /// type Shown = dyn Display + Send + Sync;
+    /// # use std::sync::Arc;
+    /// trait Storage: Send + Sync {
+    ///     fn is_durable(&self) -> bool;
+    /// }
+    /// # struct Disk;
+    /// # impl Storage for Disk {
+    /// #     fn is_durable(&self) -> bool { true }
+    /// # }
+    /// # struct Memory;
+    /// # impl Storage for Memory {
+    /// #     fn is_durable(&self) -> bool { false }
+    /// # }
     ///
-    /// fn pick(in_words: &bool) -> Arc<Shown> {
-    ///     if *in_words { Arc::new("one") } else { Arc::new(1) }
+    /// struct Config {
+    ///     use_disk: bool,
+    /// }
+    ///
+    /// fn choose_storage(config: &Config) -> Arc<dyn Storage> {
+    ///     if config.use_disk { Arc::new(Disk) } else { Arc::new(Memory) }
     /// }
     ///
     /// let mut services = Container::builder();
-    /// services.instance(Arc::new(true));
-    /// services.register(pick).flatten().singleton();
+    /// services.register(|| Config { use_disk: true });
+    /// services.register(choose_storage).flatten().singleton();
+    ///
     /// let app = services.build()?;
-    /// assert_eq!(app.resolve::<Shown>()?.to_string(), "one");
+    /// assert!(app.resolve::<dyn Storage>()?.is_durable());
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     pub fn flatten(self) -> Registration<'a, I> {
@@ -112,7 +288,10 @@ impl<'a, I: ?Sized + Service> Registration<'a, Arc<I>> {
 
 #[cfg(feature = "proxy")]
 impl Registration<'_, ()> {
-    /// Has it pass for a `product` that implements `service`. The cast makes the instances itself.
+    /// Turns this registration of `()` into a stub of `service`, which messages show as the type `product`.
+    ///
+    /// `cast` ignores the `()` and creates the stub itself, so a proxied trait needs no constructor to be compiled
+    /// for it.
     pub(crate) fn disguise(self, product: Type, service: Type, cast: OwnCast) {
         self.entry.product.service = product;
         self.entry.set(Setting::Implements(service, Arc::new(Cast::Own(cast))));
@@ -121,12 +300,14 @@ impl Registration<'_, ()> {
 
 // These methods are not generic, so they are compiled once and not for each of the user's types.
 impl Entry {
+    /// Records that the registration can be resolved as `service`, through the user's cast `function`.
     fn implement(&mut self, service: Type, function: Box<dyn Put>, new_place: NewPlace) {
         let cast = Cast::ByUser { function: function.into(), new_place };
         self.set(Setting::Implements(service, Arc::new(cast)));
     }
 
-    /// The registration's own type becomes `service`. Hooks and casts from before go on reading it as they did.
+    /// Changes the registration's own type from `Arc<I>` to `service`, which is the `I`. Hooks and casts that were
+    /// added earlier still receive the `Arc<I>`.
     fn flatten(
         &mut self,
         service: Type,
@@ -135,10 +316,14 @@ impl Entry {
         nesting: u8,
     ) {
         let recipe = self.recipe();
+        // The nesting did not grow, so the instance already had the most `Arc`s that a cast can look through.
         if recipe.nesting == nesting {
-            return self.set(Setting::FlattenedTooOften);
+            self.set(Setting::FlattenedTooOften);
+            return;
         }
-        (recipe.own_cast, recipe.holders, recipe.nesting) = (own_cast, holders, nesting);
+        recipe.own_cast = own_cast;
+        recipe.holders = holders;
+        recipe.nesting = nesting;
         self.product.service = service;
     }
 }

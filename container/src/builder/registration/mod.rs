@@ -15,44 +15,54 @@ use crate::engine::Recipe;
 use crate::registrations::{Choice, Entry, Setting, Site};
 use crate::typed::Restore;
 
-/// The options of one registration. They chain in any order, and there is no final call.
+/// A service that has just been registered. Its methods set the service's lifetime, traits, name and hooks.
 ///
-/// An option that cannot apply, or that contradicts another, is an
-/// [`InvalidOption`](crate::ErrorKind::InvalidOption) problem in `build`. Hooks of one sort add
-/// up, and run in the order they were chained.
+/// Chain the methods in any order. The service is already registered, so no final call is needed. If an option
+/// cannot apply or contradicts another option, `build` reports
+/// [`InvalidOption`](crate::ErrorKind::InvalidOption). You may add several hooks of the same kind, and they run
+/// in the order in which you chained them.
 ///
 /// ```
 /// # use container::Container;
-/// trait Weapon: Send + Sync {}
-/// struct Sword;
-/// impl Weapon for Sword {}
+/// # use std::sync::Arc;
+/// trait Mailer: Send + Sync {}
+/// struct Smtp;
+/// impl Mailer for Smtp {}
 ///
 /// let mut services = Container::builder();
-/// services.register(|| Sword).implements::<dyn Weapon>(|it| it).named("sword").singleton();
+/// services.register(|| Smtp).implements::<dyn Mailer>(|it| it).named("smtp").singleton();
+///
 /// let app = services.build()?;
-/// let sword = app.resolve_named::<dyn Weapon>("sword")?;
+/// let mailer = app.resolve_named::<dyn Mailer>("smtp")?;
+/// assert!(Arc::ptr_eq(&mailer, &app.resolve_named("smtp")?));
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 pub struct Registration<'a, T: ?Sized> {
     pub(super) entry: &'a mut Entry,
+    /// The function that turns this registration's untyped instances back into an `Arc<T>`.
     pub(super) restore: Restore<T>,
     pub(super) product: PhantomData<Arc<T>>,
 }
 
 // These methods are not generic, so they are compiled once and not for each of the user's types.
 impl Entry {
+    /// Records a chained option. The options are validated and applied when the wiring is checked.
     fn set(&mut self, setting: Setting) {
         self.options.get_or_insert_default().push(Choice { setting, preset: false });
     }
 
-    /// Turns the options so far into ones that later options override.
+    /// Marks the options recorded so far as defaults from the type's attributes, which later options may override.
+    /// Also sets the registration's location to `site`, the call of `register_type`.
     pub(super) fn make_options_presets(&mut self, site: Site) {
         self.site = site;
-        self.options.iter_mut().flatten().for_each(|choice| choice.preset = true);
+        for choice in self.options.iter_mut().flatten() {
+            choice.preset = true;
+        }
     }
 
+    /// Returns the registration's constructor, casts and hooks for modification, while its options are being chained.
     fn recipe(&mut self) -> &mut Recipe {
-        let recipe = Arc::get_mut(&mut self.recipe).and_then(|it| it.downcast_mut());
+        let recipe = Arc::get_mut(&mut self.recipe).and_then(|code| code.downcast_mut());
         recipe.expect("a new recipe is not shared")
     }
 }
