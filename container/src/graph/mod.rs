@@ -128,14 +128,18 @@ impl Graph {
         &self.problems
     }
 
-    /// What is legal, and nearly always a slip. `build` logs these. In a
-    /// [strict](crate::Builder::strict) wiring they are among the problems instead.
+    /// Returns the warnings: the parts of the wiring that are legal, but nearly always a mistake.
+    ///
+    /// `build` logs each warning. In a [strict](crate::Builder::strict) wiring this list is empty, because the
+    /// warnings are among the [problems](Self::problems) instead.
     pub fn warnings(&self) -> &[Error] {
         &self.warnings
     }
 
-    /// What is often a slip, and sometimes meant. It is never logged and never fails a build, and later
-    /// releases may find more.
+    /// Returns the advice: the parts of the wiring that are often a mistake, but are sometimes intended.
+    ///
+    /// An example is a `Vec` of plug-ins that lacks a member, because that member's constructor returns an `Arc`.
+    /// Advice is never logged and never fails a build. Later releases may add more kinds of advice.
     pub fn advice(&self) -> &[Advice] {
         &self.advice
     }

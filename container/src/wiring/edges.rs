@@ -1,10 +1,12 @@
 //! Connects each parameter to the offers it gets, and reports those that get nothing.
 
-use rustc_hash::FxHashMap;
+use std::collections::VecDeque;
+
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::catalog::Miss;
-use super::help::hints::Hints;
+use super::help::hints::{Hints, Origin, Wanted};
 use super::{Decoration, Dependents, Edge, Findings, Targets, Wiring, WiringNode};
 use crate::error::text::arrows;
 use crate::key::{Key, Name, Type};
@@ -126,24 +128,36 @@ impl Wiring {
     }
 }
 
+/// Adds a problem to `findings` for each dependency or requirement that found no service, or several.
 pub(super) fn report(
     wiring: &Wiring,
     dependents: &Dependents,
     hints: &mut Hints<'_>,
     findings: &mut Findings,
 ) {
+    if findings.unmet.is_empty() {
+        return;
+    }
+    let routes = routes_to_entry_points(wiring);
     for Unmet { key, name, miss, askers, required_by } in &findings.unmet {
         let form = askers.first().map(|&(_, form, _)| form);
         let mut askers: Vec<_> = askers.iter().map(|&(node, _, site)| (node, site)).collect();
         askers.dedup();
         let shown = askers.iter().take(SHOWN_CHAINS);
         let mut chains: Vec<_> =
-            shown.map(|&(node, site)| needed_by(wiring, dependents, node, site)).collect();
+            shown.map(|&(node, site)| needed_by(wiring, dependents, &routes, node, site)).collect();
         chains.extend(required_by.iter().take(SHOWN_CHAINS).cloned());
         let hidden = askers.len() + required_by.len() - chains.len();
-        chains.extend((hidden > 0).then(|| format!("and by {hidden} more")));
+        if hidden > 0 {
+            chains.push(format!("and by {hidden} more"));
+        }
         findings.problems.push(match miss {
-            Miss::Missing => hints.missing(key, name.as_deref(), chains),
+            Miss::Missing => {
+                let origin = form.map_or(Origin::Declaration, Origin::Parameter);
+                let wanted = Wanted::one(*key, name.as_deref(), origin);
+                let direct = askers.iter().map(|&(node, _)| node);
+                hints.missing_service(&wanted, chains, || with_all_dependents(direct, dependents))
+            }
             Miss::Ambiguous => {
                 wiring.ambiguous(key).lines(chains).help(wiring.how_to_choose(key, form))
             }
@@ -152,15 +166,76 @@ pub(super) fn report(
     }
 }
 
-fn needed_by(wiring: &Wiring, dependents: &Dependents, asker: usize, site: Site) -> String {
+/// Returns `nodes`, followed by every node that depends on one of them, the nearest first.
+fn with_all_dependents(nodes: impl Iterator<Item = usize>, dependents: &Dependents) -> Vec<usize> {
+    let mut seen = FxHashSet::default();
+    let mut found: Vec<_> = nodes.filter(|&node| seen.insert(node)).collect();
+    let mut next = 0;
+    while let Some(&node) = found.get(next) {
+        found.extend(
+            dependents[node].iter().map(|edge| edge.to).filter(|&above| seen.insert(above)),
+        );
+        next += 1;
+    }
+    found
+}
+
+/// How a node is reached from an entry point, which is a service that is required, eager or has a task.
+#[derive(Clone, Copy)]
+struct Route {
+    entry_point: usize,
+    /// The dependent that comes just before the node on the route. `None` for the entry point itself.
+    previous: Option<usize>,
+}
+
+/// Returns the shortest route to each node from a required service, or failing that, from another entry point.
+fn routes_to_entry_points(wiring: &Wiring) -> Vec<Option<Route>> {
+    let mut routes = vec![None; wiring.nodes.len()];
+    for starts in [wiring.required.clone(), wiring.entry_points().collect()] {
+        let mut queue = VecDeque::new();
+        queue.extend(
+            starts.into_iter().map(|node| (node, Route { entry_point: node, previous: None })),
+        );
+        while let Some((node, route)) = queue.pop_front() {
+            if routes[node].is_none() {
+                routes[node] = Some(route);
+                let onward = Route { previous: Some(node), ..route };
+                queue.extend(wiring.nodes[node].edges.iter().map(|edge| (edge.to, onward)));
+            }
+        }
+    }
+    routes
+}
+
+/// Returns the line that shows a chain of dependents, ending at `asker`. The chain starts at an entry point if one
+/// reaches `asker`, because that is the service that the application asks for.
+fn needed_by(
+    wiring: &Wiring,
+    dependents: &Dependents,
+    routes: &[Option<Route>],
+    asker: usize,
+    site: Site,
+) -> String {
+    let dependent_of = |node: usize| match routes[node] {
+        Some(route) => route.previous,
+        None => dependents[node].first().map(|edge| edge.to),
+    };
     let mut path = vec![asker];
-    while let Some(edge) = dependents[path[path.len() - 1]].first() {
-        if path.contains(&edge.to) || path.len() >= SHOWN_LINKS {
+    while let Some(dependent) = dependent_of(path[path.len() - 1]) {
+        if path.contains(&dependent) || path.len() >= SHOWN_LINKS {
             break;
         }
-        path.push(edge.to);
+        path.push(dependent);
     }
-    let above = path[1..].iter().rev().map(|&node| wiring.label(node));
-    let labels: Vec<_> = above.chain([wiring.label_at(asker, site)]).collect();
+
+    let mut labels = Vec::new();
+    if let Some(route) = routes[asker].filter(|route| !path.contains(&route.entry_point)) {
+        labels.push(wiring.label(route.entry_point));
+        if dependent_of(path[path.len() - 1]) != Some(route.entry_point) {
+            labels.push("...".into());
+        }
+    }
+    labels.extend(path[1..].iter().rev().map(|&node| wiring.label(node)));
+    labels.push(wiring.label_at(asker, site));
     format!("needed by {}", arrows(labels.into_iter()))
 }

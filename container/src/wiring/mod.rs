@@ -21,6 +21,7 @@ mod stand_ins;
 mod starting;
 mod text;
 pub(crate) mod type_names;
+mod using_wrappers;
 mod warnings;
 
 use once_cell::sync::OnceCell;
@@ -33,6 +34,7 @@ pub use help::advice::Advice;
 pub(crate) use shutdown_order::{Reached, components_of, dependents_first};
 
 use crate::error::Error;
+use crate::key::Key;
 use crate::lifetime::Lifetime;
 use crate::registrations::{Declarations, Entry, Form, Kind, Need, Offer, Quantity, Site};
 
@@ -50,6 +52,8 @@ pub(crate) struct Wiring {
     pub required: Vec<usize>,
     unanswered: Vec<requirements::Unanswered>,
     names: OnceCell<text::TypeNames>,
+    /// The keys that parameters ask for. Only messages need the set, so it is filled on first use.
+    keys_asked_for: OnceCell<FxHashSet<Key>>,
 }
 
 /// Something that is built: a registration, or the decorators around one of its offers.
@@ -107,6 +111,7 @@ impl Wiring {
     fn check_as_declared(mut declared: Declarations) -> (Self, Findings) {
         let mut findings = Findings::default();
         by_value::find_services(&mut declared.entries);
+        let using_wrappers = using_wrappers::take(&mut declared.entries);
         let misuses = options::apply(&mut declared.entries);
         let conflicts = settle::settle(&mut declared);
         let catalog = Catalog::new(&declared);
@@ -118,6 +123,7 @@ impl Wiring {
         captive::shorten_wrappers_of_mocks(&mut wiring, &dependents);
         let mut hints = help::hints::Hints::new(&wiring);
         options::report(&wiring, misuses, &mut findings);
+        using_wrappers::report(&wiring, using_wrappers, &mut findings);
         conflicts::report(&wiring, conflicts, &mut hints, &mut findings);
         edges::report(&wiring, &dependents, &mut hints, &mut findings);
         let order = order::check(&wiring, &dependents, &mut findings);
@@ -147,6 +153,14 @@ impl Wiring {
         let layers = layers.map(|&layer| &self.declared.decorators[layer]);
         (own.into_iter().chain(layers.map(|layer| (&layer.needs, layer.site))))
             .flat_map(|(needs, site)| needs.iter().map(move |need| (need, site)))
+    }
+
+    /// Whether a parameter of some constructor or decorator asks for `key`.
+    fn is_asked_for(&self, key: &Key) -> bool {
+        let collect_keys = || {
+            self.nodes.iter().flat_map(|node| self.needs(node)).map(|(need, _)| need.key).collect()
+        };
+        self.keys_asked_for.get_or_init(collect_keys).contains(key)
     }
 
     /// Whether the node may ask for services that it does not declare.

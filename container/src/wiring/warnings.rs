@@ -1,92 +1,126 @@
-//! Finds wirings that are legal, and nearly always a slip.
+//! Finds the warnings: wirings that are legal, but nearly always a mistake.
+//!
+//! `strict()` turns warnings into problems, and a strict wiring must build in every later release. So the
+//! conditions in this file must never be widened. A newly detected mistake becomes advice instead.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::help::guesses::{how_to_await, how_to_unwrap, wrapped_type};
-use super::type_names::{is_anonymous, may_be_future, success};
+use super::help::fixes::{how_to_await, how_to_unwrap};
+use super::type_names::{is_anonymous, may_be_future, pointee, success};
 use super::{Dependents, Wiring};
 use crate::error::{Error, ErrorKind};
 use crate::lifetime::Lifetime;
 use crate::registrations::{Entry, Form, Kind, Need, Quantity, Site};
 
-/// Who asks for a type and gets none, by the name of that type.
-type EmptyHanded<'a> = FxHashMap<&'static str, (usize, &'a Need, Site)>;
+/// A parameter of a constructor or decorator that receives no service.
+#[derive(Clone, Copy)]
+struct EmptyParameter<'a> {
+    node: usize,
+    need: &'a Need,
+    site: Site,
+}
+
+/// Returns the name of the type that a registration provides inside a `Result`, a pointer, or both.
+fn wrapped_type(entry: &Entry) -> Option<&'static str> {
+    let product = entry.product.service.name();
+    let value = success(product);
+    pointee(value.unwrap_or(product)).or(value)
+}
 
 impl Wiring {
+    /// Returns all warnings of the wiring.
     pub fn warnings(&self) -> Vec<Error> {
         self.warnings_with(&self.dependents())
     }
 
+    /// Returns all warnings of the wiring, for a caller that has already computed the reversed graph.
     pub(super) fn warnings_with(&self, dependents: &Dependents) -> Vec<Error> {
-        let (mut empty_handed, mut proxies) = (EmptyHanded::default(), Vec::new());
+        let of_registrations = self.unused_wrapper_warnings(dependents).into_iter();
+        let mut warnings: Vec<_> = of_registrations.map(|(_, warning)| warning).collect();
         for (index, node) in self.nodes.iter().enumerate() {
-            for ((need, site), targets) in self.needs(node).zip(&node.targets) {
-                match targets[..] {
-                    [] => {
-                        _ = empty_handed
-                            .entry(need.key.service.name())
-                            .or_insert((index, need, site))
-                    }
-                    [target] => proxies.extend(self.forwards_to_itself(index, need, target)),
-                    _ => {}
+            for ((need, _), targets) in self.needs(node).zip(&node.targets) {
+                if let [target] = targets[..] {
+                    warnings.extend(self.forwards_to_itself(index, need, target));
                 }
             }
         }
-        let is_unused = |node: usize| {
-            dependents[node]
-                .iter()
-                .all(|it| it.form == Form::Decorated && dependents[it.to].is_empty())
-        };
-        let entries = self.declared.entries.iter().enumerate();
-        let slips = entries.filter_map(|(node, entry)| {
-            match wrapped_type(entry).and_then(|name| empty_handed.get(name)) {
-                Some(&asker) if is_unused(node) => self.leaves_empty(entry, asker),
-                _ if is_unused(node) => self.loses_its_result(entry),
-                _ => None,
+        warnings
+    }
+
+    /// Returns the nodes of the registrations that have a warning about a `Result`, a pointer or a future.
+    pub(super) fn registrations_with_warnings(&self) -> FxHashSet<usize> {
+        let warnings = self.unused_wrapper_warnings(&self.dependents());
+        warnings.into_iter().map(|(node, _)| node).collect()
+    }
+
+    /// Returns the warnings about a `Result`, a pointer or a future that is registered and that nothing depends on.
+    /// Each warning is paired with the node of its registration.
+    fn unused_wrapper_warnings(&self, dependents: &Dependents) -> Vec<(usize, Error)> {
+        // The first parameter that receives nothing, for each name of a service type.
+        let mut empty_parameters = FxHashMap::default();
+        for (index, node) in self.nodes.iter().enumerate() {
+            for ((need, site), targets) in self.needs(node).zip(&node.targets) {
+                if targets.is_empty() {
+                    let parameter = EmptyParameter { node: index, need, site };
+                    empty_parameters.entry(need.key.service.name()).or_insert(parameter);
+                }
             }
-        });
-        slips.chain(proxies).collect()
+        }
+        let mut warnings = Vec::new();
+        for (node, entry) in self.declared.entries.iter().enumerate() {
+            let is_unused = dependents[node]
+                .iter()
+                .all(|edge| edge.form == Form::Decorated && dependents[edge.to].is_empty());
+            if !is_unused {
+                continue;
+            }
+            let warning = match wrapped_type(entry).and_then(|name| empty_parameters.get(name)) {
+                Some(&parameter) => self.leaves_empty(entry, parameter),
+                None => self.loses_its_result(entry),
+            };
+            warnings.extend(warning.map(|warning| (node, warning)));
+        }
+        warnings
     }
 
-    /// For a required dependency this is a problem, and reported as one.
-    fn leaves_empty(
-        &self,
-        entry: &Entry,
-        (asker, need, site): (usize, &Need, Site),
-    ) -> Option<Error> {
-        (need.quantity != Quantity::One).then(|| {
-            let wanted = self.wanted(&need.key, need.name.as_deref());
-            suspicious(format!("{} gets no {wanted}", self.label_at(asker, site))).help(format!(
-                "{} {}",
-                self.entry_label(entry),
-                how_to_unwrap(entry)
-            ))
-        })
+    /// Returns the warning for a parameter that is empty because `entry` wraps its service. Returns `None` for a
+    /// required parameter, which is reported as a `Missing` problem.
+    fn leaves_empty(&self, entry: &Entry, parameter: EmptyParameter<'_>) -> Option<Error> {
+        let EmptyParameter { node, need, site } = parameter;
+        if need.quantity == Quantity::One {
+            return None;
+        }
+        let wanted = self.wanted(&need.key, need.name.as_deref());
+        let subject = format!("{} gets no {wanted}", self.label_at(node, site));
+        let fix = how_to_unwrap(entry, need.key.service.name());
+        Some(suspicious(subject).help(format!("{} {fix}", self.entry_label(entry))))
     }
 
-    /// A `Result` or a future that nothing depends on.
+    /// Returns the warning for an unused registration that provides a `Result` or a future.
     fn loses_its_result(&self, entry: &Entry) -> Option<Error> {
         let product = entry.product.service.name();
         let hooks = entry.hooks.create + entry.hooks.dispose + entry.hooks.tasks;
         if entry.kind == Kind::Instance
             || hooks > 0
-            || entry.offers.iter().any(|it| it.key != entry.product)
+            || entry.offers.iter().any(|offer| offer.key != entry.product)
         {
             return None;
         }
-        let label = || self.entry_label(entry);
         if success(product).is_some() && entry.kind != Kind::Input {
-            let subject = format!("nothing looks at the error of {}", label());
-            return Some(suspicious(subject).help(format!("it {}", how_to_unwrap(entry))));
+            let subject = format!("nothing looks at the error of {}", self.entry_label(entry));
+            let fix = how_to_unwrap(entry, wrapped_type(entry)?);
+            return Some(suspicious(subject).help(format!("it {fix}")));
         }
-        // Code can resolve a future whose type has a name, and await it.
-        (is_anonymous(product) || (entry.eager && may_be_future(product))).then(|| {
-            suspicious(format!("nothing awaits or calls {}", label()))
-                .help(format!("if the function is async, {}", how_to_await(entry)))
-        })
+        // Code can resolve and await a future whose type it can name, so such a future is reported only if eager.
+        if is_anonymous(product) || (entry.eager && may_be_future(product)) {
+            let subject = format!("nothing awaits or calls {}", self.entry_label(entry));
+            let help = format!("if the function is async, {}", how_to_await(entry));
+            return Some(suspicious(subject).help(help));
+        }
+        None
     }
 
-    /// A service that takes a handle to the default of a trait, and is that default.
+    /// Returns the warning for a service that takes a handle to the default of a trait, and is itself that default.
     fn forwards_to_itself(&self, index: usize, need: &Need, target: usize) -> Option<Error> {
         let (node, offer) = (&self.nodes[index], &self.catalog.indexed_offers[target]);
         let is_own_trait = offer.entry == index && need.key.service.name().starts_with("dyn ");

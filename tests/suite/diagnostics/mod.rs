@@ -7,5 +7,8 @@ mod first_guesses;
 mod following_advice;
 mod following_hints;
 mod hints;
+mod missing_service_hints;
+mod near_miss_table;
+mod near_misses;
 mod problems;
 mod warnings;

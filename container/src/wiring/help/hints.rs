@@ -1,53 +1,45 @@
-//! The message for something that is missing.
+//! Builds the error for a missing service, with hints on how to fix the wiring.
 
 use rustc_hash::FxHashMap;
 
-use super::guesses;
+use super::fixes::{how_to_fix, how_to_register, how_to_register_derived};
+use super::near_miss::{self, Mismatch, NearMiss};
+pub(in crate::wiring) use super::near_miss::{Origin, Wanted};
+use super::parameters;
 use crate::error::text::listed;
 use crate::error::{Error, ErrorKind};
-use crate::key::{Key, Name};
+use crate::key::Key;
 use crate::registrations::{Entry, Kind};
 use crate::wiring::Wiring;
 use crate::wiring::catalog::{Candidates, Miss};
-use crate::wiring::type_names::nearness;
+use crate::wiring::type_names::{is_trait, module, stem};
 
-/// A guess reads every registration, so only this many problems of one report get one. That keeps
-/// `build` linear however much is broken.
+/// The number of problems in one report that get a search for near misses. A search reads every registration, so
+/// the limit keeps `build` linear however much is broken.
 const SEARCHES: usize = 24;
 
+/// The largest number of near misses of one kind that an error shows.
+const SHOWN_NEAR_MISSES: usize = 3;
+
+/// Writes the errors for the missing services of one report, and limits the work that their hints take.
 pub(in crate::wiring) struct Hints<'a> {
     wiring: &'a Wiring,
     searches_left: usize,
-    /// The list of known names, written once for each key.
+    /// The text that lists the registered names of each key. It is cached, because many errors may show it.
     known: FxHashMap<Key, String>,
 }
 
 impl Wiring {
-    /// Why a lookup at run time has no answer. `chain` says who asked.
+    /// Returns the error for a lookup that failed at run time. `chain` describes the services that asked.
     pub fn explain(&self, key: &Key, name: Option<&str>, chain: Option<String>) -> Error {
         match self.catalog.find(key, name) {
             Err(Miss::Ambiguous) => {
                 self.ambiguous(key).lines(chain).help(self.how_to_choose(key, None))
             }
-            _ => Hints::new(self).missing(key, name, chain),
-        }
-    }
-
-    pub(in crate::wiring) fn how_to_register(&self, key: &Key) -> String {
-        let service = self.type_name(key.service);
-        let argument = self.type_name(key.argument);
-        match (key.takes_argument(), service.starts_with("dyn ")) {
-            (false, false) => {
-                format!("register a function that returns {service}, or a ready one with instance")
-            }
-            (false, true) => {
-                format!("register an implementation with .implements::<{service}>(|it| it)")
-            }
-            (true, false) => format!(
-                "register a function that takes {argument} first and returns {service} with register_factory"
-            ),
-            (true, true) => format!(
-                "register a function that takes {argument} first with register_factory, and add .implements::<{service}>(|it| it)"
+            _ => Hints::new(self).missing_service(
+                &Wanted::one(*key, name, Origin::Call),
+                chain,
+                Vec::new,
             ),
         }
     }
@@ -58,30 +50,152 @@ impl<'a> Hints<'a> {
         Self { wiring, searches_left: SEARCHES, known: FxHashMap::default() }
     }
 
+    /// Returns the error for a missing service that a builder call such as `select` or `decorate` refers to.
+    /// `why` holds the lines that say where the service is needed.
     pub fn missing(
         &mut self,
         key: &Key,
         name: Option<&str>,
         why: impl IntoIterator<Item = String>,
     ) -> Error {
-        let wiring = self.wiring;
-        let error = Error::new(ErrorKind::Missing, wiring.wanted(key, name)).lines(why);
-        let may_search = self.may_search();
-        let same_name = name.filter(|_| may_search).map(|it| guesses::same_name(wiring, key, it));
-        let same_name = same_name.unwrap_or_default();
-        if let (Some(name), Some(candidates)) = (name, wiring.catalog.candidates(key)) {
-            let error = error.lines(self.for_name(candidates, name, may_search));
-            return same_name.into_iter().fold(error, Error::help);
-        }
-        let mut helps = if may_search { guesses::why_missing(wiring, key) } else { Vec::new() };
-        if helps.is_empty() {
-            helps.push(wiring.how_to_register(key));
-        }
-        helps.extend(name.map(|name| format!("the registration must be .named({name:?})")));
-        helps.into_iter().chain(same_name).fold(error, Error::help)
+        self.missing_service(&Wanted::one(*key, name, Origin::Declaration), why, Vec::new)
     }
 
-    /// For a replacement that found nothing to replace, and so is in the catalog itself.
+    /// Returns the error for a missing service. `why` holds the lines that say where the service is needed.
+    /// `dependents` lists the nodes that depend on the service, directly or indirectly.
+    pub fn missing_service(
+        &mut self,
+        wanted: &Wanted<'_>,
+        why: impl IntoIterator<Item = String>,
+        dependents: impl FnOnce() -> Vec<usize>,
+    ) -> Error {
+        let wiring = self.wiring;
+        let mut error =
+            Error::new(ErrorKind::Missing, wiring.wanted(&wanted.key, wanted.name)).lines(why);
+        let may_search = self.may_search();
+        let near_misses = if may_search { near_miss::search(wiring, wanted) } else { Vec::new() };
+        let dependents = if may_search { dependents() } else { Vec::new() };
+
+        let helps = match wanted.name {
+            Some(name) => {
+                let (lines, helps) = self.for_missing_name(wanted, name, &near_misses, &dependents);
+                error = error.lines(lines);
+                helps
+            }
+            None => self.for_missing_type(wanted, &near_misses, &dependents),
+        };
+        helps.into_iter().fold(error, Error::help)
+    }
+
+    /// Returns the hints for a type that no registration provides.
+    fn for_missing_type(
+        &self,
+        wanted: &Wanted<'_>,
+        near_misses: &[NearMiss<'_>],
+        dependents: &[usize],
+    ) -> Vec<String> {
+        let wiring = self.wiring;
+        let key = &wanted.key;
+        if let Some(help) = parameters::for_container_itself(key) {
+            return vec![help.into()];
+        }
+        let dependent_entries = dependents.iter().map(|&node| wiring.entry(node));
+        let closures =
+            dependent_entries.filter_map(|entry| parameters::for_cloning(wiring, key, entry));
+        let closures: Vec<_> = closures.take(SHOWN_NEAR_MISSES).collect();
+        if !closures.is_empty() {
+            return closures;
+        }
+
+        let best = near_misses.first().map(|near_miss| near_miss.mismatch);
+        if let Some(certain) = best.filter(|&best| best <= Mismatch::OtherVariant) {
+            return self.fixes(wanted, near_misses, certain);
+        }
+        // The remaining near misses are guesses from names. How the service is asked for is better evidence.
+        let misuse = parameters::for_nested_form(wanted)
+            .or_else(|| parameters::for_factory_argument(wiring, wanted, dependents));
+        if let Some(help) = misuse {
+            return vec![help];
+        }
+
+        let mut helps = Vec::new();
+        if has_namesake(key, near_misses) {
+            // Modules such as `disk` and `editor` often each have an `Api` and an `Impl`. A namesake is then no sign
+            // of a wrong import, and the implementation is more likely to be beside the trait.
+            for mismatch in [Mismatch::Namesake, Mismatch::Implementor, Mismatch::SameModule] {
+                helps.extend(self.fixes(wanted, near_misses, mismatch));
+            }
+        } else if let Some(best) = best.filter(|&best| best != Mismatch::SameModule) {
+            helps = self.fixes(wanted, near_misses, best);
+            match best {
+                Mismatch::Literal | Mismatch::Implementor => return helps,
+                Mismatch::OtherTypeArguments => {
+                    helps.extend(how_to_register_derived(wiring, key));
+                    return helps;
+                }
+                _ => {}
+            }
+        }
+        helps.extend(self.how_to_provide(wanted));
+        helps
+    }
+
+    /// Explains a name that no registration of the wanted type has. Returns the lines to show as they are, and
+    /// then the hints.
+    fn for_missing_name(
+        &mut self,
+        wanted: &Wanted<'_>,
+        name: &str,
+        near_misses: &[NearMiss<'_>],
+        dependents: &[usize],
+    ) -> (Vec<String>, Vec<String>) {
+        let candidates = self.wiring.catalog.candidates(&wanted.key);
+        let with_name = |near_miss: &&NearMiss<'_>| near_miss.offer.name.as_deref() == Some(name);
+        let with_name: Vec<_> = near_misses.iter().filter(with_name).copied().collect();
+        let best = with_name.first().map(|near_miss| near_miss.mismatch);
+        let mut helps = best.map(|best| self.fixes(wanted, &with_name, best)).unwrap_or_default();
+
+        // If the name is registered and only its type is off, then a hint to add the name would mislead.
+        if best.is_some_and(|best| best <= Mismatch::OtherVariant) {
+            let known = candidates.and_then(|candidates| self.known_names(candidates, name));
+            return (Vec::from_iter(known), helps);
+        }
+        if let Some(candidates) = candidates {
+            return (self.for_name(candidates, name, near_misses), helps);
+        }
+        let others: Vec<_> = near_misses
+            .iter()
+            .filter(|near_miss| near_miss.offer.name.as_deref() != Some(name))
+            .copied()
+            .collect();
+        helps.extend(self.for_missing_type(wanted, &others, dependents));
+        helps.push(format!("the registration must be .named({name:?})"));
+        (Vec::new(), helps)
+    }
+
+    /// Returns the fixes for the first few near misses that have the given mismatch.
+    fn fixes(
+        &self,
+        wanted: &Wanted<'_>,
+        near_misses: &[NearMiss<'_>],
+        mismatch: Mismatch,
+    ) -> Vec<String> {
+        let matching = near_misses.iter().filter(|near_miss| near_miss.mismatch == mismatch);
+        let fixes = matching.map(|near_miss| how_to_fix(self.wiring, wanted, near_miss));
+        let mut fixes: Vec<_> = fixes.take(SHOWN_NEAR_MISSES).collect();
+        fixes.dedup();
+        fixes
+    }
+
+    /// Returns the general hints on how to register the wanted service.
+    fn how_to_provide(&self, wanted: &Wanted<'_>) -> Vec<String> {
+        let mut helps = vec![how_to_register(self.wiring, &wanted.key)];
+        helps.extend(how_to_register_derived(self.wiring, &wanted.key));
+        helps
+    }
+
+    /// Returns the lines that explain why a replacement found nothing to replace. Such a replacement has been added
+    /// to the catalog as an ordinary registration.
     pub fn for_replacement(&mut self, entry: &Entry) -> Vec<String> {
         let offer = &entry.offers[0];
         let is_other =
@@ -91,14 +205,14 @@ impl<'a> Hints<'a> {
         match (may_search.then(|| lists.find(is_other)).flatten(), &offer.name) {
             // A ready mock fits any argument, so only its name can be wrong.
             (Some(other), Some(name)) if entry.kind == Kind::Instance => {
-                return self.for_name(other, name, may_search);
+                return self.for_replacement_name(other, name, may_search);
             }
             (Some(other), _) => return vec![self.for_other_argument(other)],
             (None, _) => {}
         }
         match (&offer.name, self.wiring.catalog.candidates(&offer.key)) {
             (Some(name), Some(candidates)) if candidates.all.len() > 1 => {
-                self.for_name(candidates, name, may_search)
+                self.for_replacement_name(candidates, name, may_search)
             }
             _ => vec![
                 "help: replace the type that dependents ask for, as in replace::<dyn Trait>(mock), \
@@ -108,7 +222,7 @@ impl<'a> Hints<'a> {
         }
     }
 
-    /// For a replacement of a service that is there, but with another run-time argument.
+    /// Returns the hint for a replacement whose target is registered with another run-time argument.
     fn for_other_argument(&self, other: &Candidates) -> String {
         let wiring = self.wiring;
         let [service, argument] =
@@ -127,36 +241,77 @@ impl<'a> Hints<'a> {
         )
     }
 
+    /// Uses up one of the report's searches. Returns `false` if none is left.
     fn may_search(&mut self) -> bool {
-        self.searches_left.checked_sub(1).map(|left| self.searches_left = left).is_some()
+        if self.searches_left == 0 {
+            return false;
+        }
+        self.searches_left -= 1;
+        true
     }
 
-    fn for_name(&mut self, candidates: &Candidates, name: &str, may_search: bool) -> Vec<String> {
-        let Some(names) = &candidates.names else {
+    /// Returns the lines for a replacement whose name none of `candidates` has.
+    fn for_replacement_name(
+        &mut self,
+        candidates: &Candidates,
+        name: &str,
+        may_search: bool,
+    ) -> Vec<String> {
+        let wanted = Wanted::one(candidates.key, Some(name), Origin::Declaration);
+        let near_misses =
+            if may_search { near_miss::search(self.wiring, &wanted) } else { Vec::new() };
+        self.for_name(candidates, name, &near_misses)
+    }
+
+    /// Returns the lines that list the names of `candidates`, and that propose the name closest to `name`.
+    fn for_name(
+        &mut self,
+        candidates: &Candidates,
+        name: &str,
+        near_misses: &[NearMiss<'_>],
+    ) -> Vec<String> {
+        let Some(known) = self.known_names(candidates, name) else {
             return vec![format!(
                 "help: no registration of this type has a name; add .named({name:?}) to one"
             )];
         };
-        // A replacement that replaced nothing has put its own name among the candidates.
-        let is_own = names.positions.contains_key(name);
-        let list = || {
-            let count = names.ordered.len() - usize::from(is_own);
-            let mut others = names.ordered.iter().filter(|it| ***it != *name);
-            listed((0..count).map(|_| format!("{:?}", others.next().map_or("", |it| it))))
-        };
-        let known = if is_own {
-            format!("known names: {}", list())
-        } else {
-            format!("known names: {}", self.known.entry(candidates.key).or_insert_with(list))
-        };
-        let nearest = || -> Option<&Name> {
-            let others = names.ordered.iter().filter(|it| ***it != *name);
-            Some(others.filter_map(|it| Some((nearness(it, name)?, it))).min_by_key(|it| it.0)?.1)
-        };
-        let help = match may_search.then(nearest).flatten() {
-            Some(near) => format!("help: did you mean {near:?}?"),
+        let closest = near_misses
+            .iter()
+            .find(|near_miss| matches!(near_miss.mismatch, Mismatch::SimilarName(_)));
+        let help = match closest.and_then(|near_miss| near_miss.offer.name.as_ref()) {
+            Some(closest) => format!("help: did you mean {closest:?}?"),
             None => format!("help: use one of them, or register one .named({name:?})"),
         };
         vec![known, help]
     }
+
+    /// Returns the line that lists the names of `candidates` other than `name`, or `None` if no candidate has a name.
+    fn known_names(&mut self, candidates: &Candidates, name: &str) -> Option<String> {
+        let names = candidates.names.as_ref()?;
+        // A replacement that replaced nothing has put its own name among the candidates.
+        let has_name = names.positions.contains_key(name);
+        let list = || {
+            let count = names.ordered.len() - usize::from(has_name);
+            let mut others = names.ordered.iter().filter(|other| ***other != *name);
+            let shown =
+                (0..count).map(|_| format!("{:?}", others.next().map_or("", |other| other)));
+            format!("known names: {}", listed(shown))
+        };
+        if has_name {
+            return Some(list());
+        }
+        Some(self.known.entry(candidates.key).or_insert_with(list).clone())
+    }
+}
+
+/// Whether a near miss provides a type or trait from another module, which has the same name as the wanted type.
+fn has_namesake(key: &Key, near_misses: &[NearMiss<'_>]) -> bool {
+    let wanted = key.service.name();
+    near_misses.iter().any(|near_miss| {
+        let offered = near_miss.offer.key.service.name();
+        near_miss.mismatch == Mismatch::Namesake
+            || (is_trait(wanted)
+                && stem(offered) == stem(wanted)
+                && module(offered) != module(wanted))
+    })
 }

@@ -1,6 +1,7 @@
-//! Finds wirings that are often a slip, and sometimes meant.
+//! Finds the advice: wirings that are often a mistake, but are sometimes intended.
 
-mod lookalikes;
+mod fallbacks;
+mod near_misses;
 mod replacements;
 mod twice;
 mod unreachable;
@@ -9,21 +10,23 @@ mod unshared;
 use std::fmt;
 use std::panic::Location;
 
+use self::near_misses::NearMisses;
 use crate::error::text::at;
 use crate::lifetime::Lifetime;
 use crate::registrations::{Entry, Quantity};
 use crate::wiring::{Wiring, dependents_first};
 
-/// Something that is often a slip and sometimes meant, from
-/// [`Graph::advice`](crate::graph::Graph::advice). It displays as its message and its fix.
+/// A report on a part of the wiring that is often a mistake, but is sometimes intended.
+///
+/// [`Graph::advice`](crate::graph::Graph::advice) returns these reports. `Display` prints the message and the fix.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Advice {
     /// What looks wrong. Its wording may change between releases.
     pub message: String,
-    /// What to change, if it is a slip.
+    /// What to change, if the wiring is a mistake.
     pub fix: String,
-    /// The file and line that it is about.
+    /// The file and line that the advice is about.
     pub location: &'static Location<'static>,
 }
 
@@ -34,22 +37,50 @@ impl fmt::Display for Advice {
 }
 
 impl Wiring {
+    /// Returns all advice on the wiring.
     pub fn advice(&self) -> Vec<Advice> {
-        (self.split_instances().chain(self.repeats()))
-            .chain(self.registered_by_hand_and_auto())
-            .chain(self.repeated_tasks())
-            .chain(self.repeated_decorators())
-            .chain(self.empty_beside_lookalikes())
-            .chain(self.half_replaced())
-            .chain(self.fakes_that_became_transient())
-            .chain(self.transients_that_should_be_shared())
-            .chain(self.parameters_that_get_the_same())
-            .chain(self.servers_that_outlast_tasks())
-            .chain(self.unreachable())
-            .chain(self.blind_interceptors())
-            .collect()
+        let is_used = self.used_registrations();
+        let NearMisses { advice: near_misses, mut reported, suggestions } =
+            self.near_misses(&is_used);
+
+        let mut advice = Vec::new();
+        advice.extend(self.split_instances());
+        advice.extend(self.repeats());
+        advice.extend(self.registered_by_hand_and_auto());
+        advice.extend(self.repeated_tasks());
+        advice.extend(self.repeated_decorators());
+        advice.extend(self.ambiguous_handler_parameters());
+        advice.extend(near_misses);
+        for (node, hidden) in self.hidden_by_fallbacks(&is_used) {
+            reported.push(node);
+            advice.push(hidden);
+        }
+        advice.extend(self.half_replaced());
+        advice.extend(self.fakes_that_became_transient());
+        advice.extend(self.transients_that_should_be_shared());
+        advice.extend(self.parameters_that_get_the_same());
+        advice.extend(self.servers_that_outlast_tasks());
+        advice.extend(self.unreachable(&reported, &suggestions));
+        advice.extend(self.blind_interceptors());
+        advice
     }
 
+    /// Returns, for each registration, whether some dependency or requirement receives it. A decorator that wraps a
+    /// registration does not count as a use.
+    fn used_registrations(&self) -> Vec<bool> {
+        let mut is_used = vec![false; self.declared.entries.len()];
+        for node in &self.nodes {
+            for &offer_id in node.targets.iter().flatten() {
+                is_used[self.catalog.indexed_offers[offer_id].entry] = true;
+            }
+        }
+        for &node in &self.required {
+            is_used[self.nodes[node].entry] = true;
+        }
+        is_used
+    }
+
+    /// Creates advice on a registration. The message is the label of the registration, followed by `predicate`.
     fn advise(&self, entry: &Entry, predicate: &str, fix: String) -> Advice {
         let message = format!("{} {predicate}", self.entry_label(entry));
         Advice { message, fix, location: entry.site }

@@ -4,8 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::Advice;
 use crate::lifetime::Lifetime;
-use crate::registrations::{Form, Kind};
-use crate::wiring::Wiring;
+use crate::registrations::{Entry, Form, Kind, Need};
+use crate::wiring::{Wiring, WiringNode};
 
 impl Wiring {
     /// A transaction or a connection that has no lifetime, and that several services take.
@@ -73,27 +73,83 @@ impl Wiring {
         reaches
     }
 
-    /// Two parameters of one constructor that get equal values, as a host and a user do if both are `String`s.
+    /// Returns advice for each constructor with two parameters that get the same registration by accident, as a host
+    /// and a user name do if both are `String`s.
     pub(super) fn parameters_that_get_the_same(&self) -> impl Iterator<Item = Advice> {
-        self.declared.entries.iter().zip(&self.nodes).filter_map(|(entry, node)| {
-            let mut firsts = FxHashMap::default();
-            let mut parameters = entry.needs.iter().zip(&node.targets).enumerate();
-            let (first, second, need) = parameters.find_map(|(position, (need, targets))| {
-                let &[target] = &targets[..] else { return None };
-                let target_node = &self.nodes[self.catalog.indexed_offers[target].node];
-                let is_cloned = need.by_value.is_some() && !need.is_arc_by_value();
-                let is_same = is_cloned || target_node.lifetime.is_stable();
-                // A name says that it is meant.
-                let is_plain = need.is_single() && !need.form.is_deferred() && need.name.is_none();
-                let first = *(is_same && is_plain).then(|| firsts.entry(target).or_insert(position))?;
-                (first != position).then_some((first, position, need))
-            })?;
-            let service = self.type_name(need.key.service);
-            let predicate = format!("gets the same {service} for its parameters {first} and {second}");
-            let fix = format!(
-                "register each {service} with .named(name), and choose them with .using_at({first}, name) and .using_at({second}, name)"
-            );
-            Some(self.advise(entry, &predicate, fix))
-        })
+        let entries = self.declared.entries.iter().zip(&self.nodes);
+        entries.filter_map(|(entry, node)| self.repeated_parameter(entry, node))
+    }
+
+    /// Returns the advice for the first two parameters of a constructor that get the same registration by accident.
+    fn repeated_parameter(&self, entry: &Entry, node: &WiringNode) -> Option<Advice> {
+        // The parameters that get exactly one binding, each with its position and that binding.
+        let mut singles = Vec::new();
+        for (position, (need, targets)) in entry.needs.iter().zip(&node.targets).enumerate() {
+            if let Some(&target) = targets.first().filter(|_| need.is_single()) {
+                singles.push((position, need, target));
+            }
+        }
+        let mut chosen_by_name = FxHashMap::default();
+        for &(position, need, target) in &singles {
+            if need.name.is_some() {
+                chosen_by_name.entry(target).or_insert(position);
+            }
+        }
+
+        let mut first_positions = FxHashMap::default();
+        for (position, need, target) in singles {
+            // A name shows that the user chose this registration for the parameter.
+            if need.name.is_some() {
+                continue;
+            }
+            let advise = |other: usize, fix: String| {
+                let predicate = format!(
+                    "gets the same {} for its parameters {} and {}",
+                    self.type_name(need.key.service),
+                    other.min(position),
+                    other.max(position)
+                );
+                Some(self.advise(entry, &predicate, fix))
+            };
+            if let Some(&named) = chosen_by_name.get(&target) {
+                if !self.is_chosen_default(target) {
+                    let service = self.type_name(need.key.service);
+                    return advise(
+                        named,
+                        format!(
+                            "register another {service} with .named(name), and choose it with .using_at({position}, name)"
+                        ),
+                    );
+                }
+            }
+            if self.yields_equal_values(need, target) {
+                let first = *first_positions.entry(target).or_insert(position);
+                if first != position {
+                    let service = self.type_name(need.key.service);
+                    return advise(
+                        first,
+                        format!(
+                            "register each {service} with .named(name), and choose them with .using_at({first}, name) and .using_at({position}, name)"
+                        ),
+                    );
+                }
+            }
+        }
+        None
+    }
+
+    /// Whether `.as_default()` or `select` made a binding the default. Otherwise a named binding is the default only
+    /// because its type has no other registration.
+    fn is_chosen_default(&self, offer_id: usize) -> bool {
+        let offer = self.offer(offer_id);
+        let candidates = self.catalog.candidates(&offer.key);
+        offer.is_default || candidates.is_some_and(|candidates| candidates.selected.is_some())
+    }
+
+    /// Whether two parameters like `need` would get one instance from a binding, or clones of its value.
+    fn yields_equal_values(&self, need: &Need, offer_id: usize) -> bool {
+        let lifetime = self.nodes[self.catalog.indexed_offers[offer_id].node].lifetime;
+        let is_cloned = need.by_value.is_some() && !need.is_arc_by_value();
+        !need.form.is_deferred() && (is_cloned || lifetime.is_stable())
     }
 }

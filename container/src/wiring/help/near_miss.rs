@@ -1,0 +1,249 @@
+//! The search for near misses. A near miss is a registration that almost matches a dependency, such as a
+//! constructor that returns `Result<Pool, _>` where a `Pool` is wanted.
+//!
+//! [`compare`] is the only code that recognizes a near miss. The hints call it for a required dependency that is
+//! missing. The advice calls it for an `Option`, a `Vec` or a `Named`, where the same mistake causes no error.
+
+use crate::error::text::short_name;
+use crate::key::Key;
+use crate::registrations::{Entry, Form, Kind, Need, Offer, Quantity};
+use crate::wiring::Wiring;
+use crate::wiring::type_names::{
+    arguments, in_lock, innermost, is_number, is_text, is_trait, may_be_future, module, nearness,
+    same_but_for_auto_traits, stem, wrappers_around,
+};
+
+/// The service that a dependency, a requirement or a call such as `resolve` asks for.
+#[derive(Clone, Copy)]
+pub(in crate::wiring) struct Wanted<'a> {
+    pub key: Key,
+    /// The name that selects a registration, as `.using` or `resolve_named` gives it.
+    pub name: Option<&'a str>,
+    pub quantity: Quantity,
+    pub origin: Origin,
+}
+
+/// The kind of code that asks for a service. It determines which fixes a hint can propose.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(in crate::wiring) enum Origin {
+    /// A parameter of a constructor or decorator, which takes the service in the given form.
+    Parameter(Form),
+    /// A call on the builder that names a service, such as `require`, `handler` or `select`.
+    Declaration,
+    /// A call on a built container, such as `resolve`.
+    Call,
+}
+
+impl<'a> Wanted<'a> {
+    /// Describes a lookup of exactly one service.
+    pub fn one(key: Key, name: Option<&'a str>, origin: Origin) -> Self {
+        Self { key, name, quantity: Quantity::One, origin }
+    }
+
+    /// Describes the service that a parameter of a constructor or decorator asks for.
+    pub fn by_parameter(need: &'a Need) -> Self {
+        let origin = Origin::Parameter(need.form);
+        Self { key: need.key, name: need.name.as_deref(), quantity: need.quantity, origin }
+    }
+
+    /// Whether only a registration that has a name can match.
+    pub fn needs_a_name(&self) -> bool {
+        self.name.is_some() || self.quantity == Quantity::AllNamed
+    }
+}
+
+/// How a registration differs from the wanted service. The variants are ordered from the most certain to the least.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Mismatch {
+    /// The registration provides the wanted type, but takes another run-time argument, or none.
+    OtherArgument,
+    /// The registration builds the wanted type, but provides it only as its traits.
+    OnlyAsTraits,
+    /// The registration provides the wanted type inside a wrapper, such as an `Arc` or a `Result`.
+    Wrapped,
+    /// The dependency asks for a wrapper around the registered type, as `Arc<Arc<T>>` does.
+    WantedWrapped,
+    /// The two types differ only in their auto traits or wrappers, as `dyn Mailer` and `dyn Mailer + Send` do.
+    OtherVariant,
+    /// The registration provides the wanted type under a similar name. The field is the edit distance.
+    SimilarName(usize),
+    /// The registration provides the wanted type without a name, and the dependency needs a name.
+    Unnamed,
+    /// The registration has the wanted name, but provides another type.
+    SameName,
+    /// The registration has a name and provides no trait, and the dependency is a `Named` of a trait.
+    NamedWithoutTrait,
+    /// The registration provides a type with the same short name, from another module or crate version.
+    Namesake,
+    /// The registration has the type of a literal, such as `i32` where a `u16` is wanted.
+    Literal,
+    /// The name of the registered type suggests that it implements the wanted trait.
+    Implementor,
+    /// The registration provides the wanted generic type with other type arguments.
+    OtherTypeArguments,
+    /// The registration provides a future whose output may be the wanted type.
+    Future,
+    /// The name of the registered type is spelled almost like the name of the wanted type.
+    SimilarType,
+    /// The registered type provides no trait, and is defined in the module of the wanted trait.
+    SameModule,
+}
+
+/// A registration that almost matches a dependency.
+#[derive(Clone, Copy)]
+pub(super) struct NearMiss<'a> {
+    pub entry: &'a Entry,
+    /// The binding of the registration that comes closest to the dependency.
+    pub offer: &'a Offer,
+    pub mismatch: Mismatch,
+}
+
+/// Returns all near misses of `wanted`, the most certain first. The search reads every registration.
+pub(super) fn search<'a>(wiring: &'a Wiring, wanted: &Wanted<'_>) -> Vec<NearMiss<'a>> {
+    let entries = wiring.declared.entries.iter();
+    let mut found: Vec<_> = entries.filter_map(|entry| compare(wanted, entry)).collect();
+    found.sort_by_key(|near_miss| near_miss.mismatch);
+    found
+}
+
+/// Returns how a registration differs from `wanted`, or `None` if the registration matches or is unrelated.
+pub(super) fn compare<'a>(wanted: &Wanted<'_>, entry: &'a Entry) -> Option<NearMiss<'a>> {
+    if entry.is_stand_in {
+        return None;
+    }
+    if let Some(offer) = entry.offers.iter().find(|offer| offer.key == wanted.key) {
+        let mismatch = compare_names(wanted, entry, offer)?;
+        return Some(NearMiss { entry, offer, mismatch });
+    }
+    let near_misses = entry.offers.iter().filter_map(|offer| {
+        let mismatch =
+            compare_types(&wanted.key, entry, offer).or_else(|| guess(wanted, entry, offer))?;
+        Some(NearMiss { entry, offer, mismatch })
+    });
+    near_misses.min_by_key(|near_miss| near_miss.mismatch)
+}
+
+/// Compares the name of a binding that already has the wanted type.
+fn compare_names(wanted: &Wanted<'_>, entry: &Entry, offer: &Offer) -> Option<Mismatch> {
+    let Some(name) = offer.name.as_deref() else {
+        // A scope input cannot be given a name.
+        let lacks_name = wanted.needs_a_name() && entry.kind != Kind::Input;
+        return lacks_name.then_some(Mismatch::Unnamed);
+    };
+    let wanted_name = wanted.name.filter(|&wanted_name| wanted_name != name)?;
+    nearness(name, wanted_name).map(Mismatch::SimilarName)
+}
+
+/// Recognizes a binding that provides the wanted type in a form that the dependency cannot receive.
+fn compare_types(key: &Key, entry: &Entry, offer: &Offer) -> Option<Mismatch> {
+    if offer.key.service == key.service {
+        return Some(Mismatch::OtherArgument);
+    }
+    if entry.product.service == key.service {
+        return Some(Mismatch::OnlyAsTraits);
+    }
+    let wanted = key.service.name();
+    let offered = offer.key.service.name();
+    // Distinct types with equal names come from two versions of a crate. `guess` reports them.
+    if offer.key.argument != key.argument || offered == wanted {
+        return None;
+    }
+    if wrappers_around(entry.product.service.name(), wanted).is_some() {
+        Some(Mismatch::Wrapped)
+    } else if wrappers_around(wanted, offered).is_some() {
+        Some(Mismatch::WantedWrapped)
+    } else if same_but_for_auto_traits(innermost(offered), innermost(wanted)) {
+        Some(Mismatch::OtherVariant)
+    } else {
+        None
+    }
+}
+
+/// Recognizes a binding of another type that the user may have meant, judging by names alone.
+fn guess(wanted: &Wanted<'_>, entry: &Entry, offer: &Offer) -> Option<Mismatch> {
+    let wanted_type = wanted.key.service.name();
+    let offered = offer.key.service.name();
+    let same_argument = offer.key.argument == wanted.key.argument;
+    let is_future = same_argument && entry.kind != Kind::Instance && may_be_future(offered);
+    let may_implement = could_implement(&wanted.key, entry);
+    let is_untyped_member = may_implement && !provides_a_trait(entry) && !is_future;
+    let built = innermost(entry.product.service.name());
+
+    let mismatch = if wanted.name.is_some() && offer.name.as_deref() == wanted.name && !is_future {
+        Mismatch::SameName
+    } else if wanted.quantity == Quantity::AllNamed && offer.name.is_some() && is_untyped_member {
+        Mismatch::NamedWithoutTrait
+    } else if stem(offered) == stem(wanted_type) && short_name(offered) == short_name(wanted_type) {
+        Mismatch::Namesake
+    } else if same_argument && offer.name.is_none() && is_literal_for(offered, wanted_type) {
+        Mismatch::Literal
+    } else if may_implement && stem(built).contains(stem(wanted_type)) {
+        Mismatch::Implementor
+    } else if generic_path(offered).is_some() && generic_path(offered) == generic_path(wanted_type)
+    {
+        Mismatch::OtherTypeArguments
+    } else if is_future {
+        Mismatch::Future
+    } else if is_similar_type(offered, wanted_type) && !depends_on(entry, &wanted.key) {
+        Mismatch::SimilarType
+    } else if is_untyped_member && module(built) == module(wanted_type) {
+        Mismatch::SameModule
+    } else {
+        return None;
+    };
+    Some(mismatch)
+}
+
+/// Whether `.implements` could make the registration provide the trait of `key`. The container cannot see which
+/// traits a type implements, so this only rules out the registrations that clearly do not fit.
+pub(super) fn could_implement(key: &Key, entry: &Entry) -> bool {
+    let wanted = key.service.name();
+    let built = innermost(entry.product.service.name());
+    if !is_trait(wanted) || is_trait(built) || entry.kind == Kind::Input {
+        return false;
+    }
+    // A registration that depends on the trait is a user of the trait, not an implementation.
+    if entry.product.argument != key.argument || depends_on(entry, key) {
+        return false;
+    }
+    // Only a `Mutex<_>` can be cast to a `Mutex<dyn Trait>`.
+    if in_lock(wanted).is_some() {
+        return generic_path(built) == generic_path(wanted);
+    }
+    // A `SqlStore<User>`, or anything that provides `dyn Store<User>`, is no candidate for `dyn Store<Order>`.
+    let is_other_instantiation = |offer: &Offer| {
+        let offered = offer.key.service.name();
+        is_trait(offered) && stem(offered) == stem(wanted)
+    };
+    let built_arguments = arguments(built);
+    let has_wanted_arguments = built_arguments.is_empty()
+        || arguments(wanted).iter().all(|argument| built_arguments.contains(argument));
+    has_wanted_arguments && !entry.offers.iter().any(is_other_instantiation)
+}
+
+/// Whether the registration can be resolved as some trait.
+pub(super) fn provides_a_trait(entry: &Entry) -> bool {
+    entry.offers.iter().any(|offer| is_trait(innermost(offer.key.service.name())))
+}
+
+fn depends_on(entry: &Entry, key: &Key) -> bool {
+    entry.needs.iter().any(|need| need.key == *key)
+}
+
+/// Whether `offered` is the type that a literal has by default, where `wanted` is another number or text type.
+fn is_literal_for(offered: &str, wanted: &str) -> bool {
+    match offered {
+        "i32" | "f64" => is_number(wanted),
+        _ => is_text(offered) && is_text(wanted),
+    }
+}
+
+/// Returns the name of a generic type without its arguments, or `None` if the type is not generic.
+fn generic_path(name: &str) -> Option<&str> {
+    let (path, _arguments) = name.split_once('<')?;
+    Some(path)
+}
+
+fn is_similar_type(offered: &str, wanted: &str) -> bool {
+    nearness(stem(offered), stem(wanted)).is_some() && arguments(offered) == arguments(wanted)
+}

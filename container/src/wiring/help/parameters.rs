@@ -1,0 +1,143 @@
+//! Hints for a dependency that is missing because of how it is asked for, so that registering it is the wrong fix.
+
+use super::near_miss::{Origin, Wanted};
+use crate::error::text::short_name;
+use crate::key::Key;
+use crate::registrations::{Entry, Form, Need};
+use crate::wiring::Wiring;
+use crate::wiring::type_names::{
+    in_arc, in_collection, in_option, is_handle, is_text, own_type, stem,
+};
+
+/// Returns the hint for a constructor that takes the container, a scope or a resolver. None of them is a service.
+pub(super) fn for_container_itself(key: &Key) -> Option<&'static str> {
+    match own_type(key.service.name())? {
+        "Container" | "Resolver" => Some(
+            "a constructor is not given the container: take each service as a parameter, or register \
+             a closure that resolves them with delegate(|resolver| ...)",
+        ),
+        "Scope" => Some(
+            "a constructor is not given its scope: register a closure that resolves from it with \
+             delegate(|resolver| ...), or take a ScopeFactory to open new scopes",
+        ),
+        _ => None,
+    }
+}
+
+/// Whether a type is a handle, or an `Option` or `Vec` of handles or of `Arc`s.
+fn is_dependency_form(name: &str) -> bool {
+    is_handle(name)
+        || in_collection(name).is_some_and(|member| is_handle(member) || in_arc(member).is_some())
+}
+
+/// Returns the hint for a dependency form that is written where a service type belongs, as in
+/// `resolve::<Vec<Arc<T>>>()` or `Lazy<Vec<Arc<T>>>`. Returns `None` if the wanted type is not such a form.
+pub(super) fn for_nested_form(wanted: &Wanted<'_>) -> Option<String> {
+    let full_name = wanted.key.service.name();
+    if !is_dependency_form(full_name) {
+        return None;
+    }
+    let form = short_name(full_name);
+    // The `T` of a `Vec<Arc<T>>` or an `Option<Arc<T>>`.
+    let member = in_collection(full_name).and_then(in_arc).map(short_name);
+    let through_a_service = format!("register a service that takes {form}");
+
+    let fix = match wanted.origin {
+        Origin::Call => match member {
+            Some(member) if in_option(full_name).is_none() => {
+                format!("call resolve_all::<{member}>(), or get::<{form}>()")
+            }
+            _ => format!("call get::<{form}>()"),
+        },
+        Origin::Declaration => format!("{through_a_service}, and ask for that service"),
+        Origin::Parameter(
+            outer @ (Form::Lazy | Form::Factory | Form::ScopeFactory | Form::Named),
+        ) => {
+            // The `Debug` text of these four forms is the name of the handle's type.
+            let handle = format!("{outer:?}");
+            let mut argument = String::new();
+            if wanted.key.takes_argument() {
+                argument = format!(", {}", short_name(wanted.key.argument.name()));
+            }
+            let indirectly = format!("{through_a_service}, and take a {handle} of that service");
+            match member {
+                Some(member) if outer == Form::Named => format!("take Named<{member}{argument}>"),
+                Some(member) => {
+                    format!(
+                        "take {}<{handle}<{member}{argument}>>, or {indirectly}",
+                        stem(full_name)
+                    )
+                }
+                None if outer == Form::ScopeFactory => indirectly,
+                None => format!("take {form} itself, or {indirectly}"),
+            }
+        }
+        Origin::Parameter(_) => format!("take {form} itself, with nothing around it"),
+    };
+    Some(format!("{form} is a way to take a dependency, not a service: {fix}"))
+}
+
+/// Returns the hint for a missing service that is the run-time argument of a factory above it.
+///
+/// `dependents` lists the nodes that depend on the missing service, directly or indirectly. If the user registered
+/// the missing type, the factory's dependencies would get that registration and never see the argument.
+pub(super) fn for_factory_argument(
+    wiring: &Wiring,
+    wanted: &Wanted<'_>,
+    dependents: &[usize],
+) -> Option<String> {
+    // A name shows that the dependency is meant to get a registration, and not the argument.
+    if wanted.name.is_some() {
+        return None;
+    }
+    let key = &wanted.key;
+    let takes_it_as_argument = |entry: &&Entry| {
+        let argument = entry.product.argument;
+        entry.product.takes_argument()
+            && (argument == key.service || in_arc(argument.name()) == Some(key.service.name()))
+    };
+    let factory = dependents.iter().map(|&node| wiring.entry(node)).find(takes_it_as_argument)?;
+    let service = wiring.type_name(key.service);
+    Some(format!(
+        "{service} is the run-time argument of {}, and an argument is not passed on to dependencies. \
+         To share it, make it a scope input: declare scope_input::<{service}>(), use register in place of \
+         register_factory, and give each scope its value with provide, or with .with(value) on a ScopeFactory",
+        wiring.entry_label(factory)
+    ))
+}
+
+/// Returns the hint for a `cloning` constructor that has a parameter which `cloning` cannot supply: a reference, a
+/// handle, or an `Option` or `Vec` of services. The hint spells out a closure to register in its place.
+pub(super) fn for_cloning(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
+    if !entry.needs.iter().any(|need| need.key == *key && cannot_be_cloned(need)) {
+        return None;
+    }
+    let mut parameters = Vec::new();
+    let mut values = Vec::new();
+    for (need, name) in entry.needs.iter().zip('a'..) {
+        let written = short_name(need.by_value?.own.name());
+        let (parameter, value) = match written.strip_prefix('&') {
+            Some(object) if object.starts_with("dyn ") || object.starts_with("(dyn ") => {
+                (format!("Arc<{}>", object.trim_matches(['(', ')'])), format!("&*{name}"))
+            }
+            _ if need.is_arc_by_value() || cannot_be_cloned(need) => (written, name.into()),
+            _ => (format!("Arc<{written}>"), format!("(*{name}).clone()")),
+        };
+        parameters.push(format!("{name}: {parameter}"));
+        values.push(value);
+    }
+    Some(format!(
+        "cloning takes no handle, and no Option or Vec of services, nor a reference; register {} with a closure: |{}| constructor({})",
+        wiring.entry_label(entry),
+        parameters.join(", "),
+        values.join(", ")
+    ))
+}
+
+/// Whether a parameter of a `cloning` constructor has a form that only an ordinary constructor can take.
+fn cannot_be_cloned(need: &Need) -> bool {
+    let Some(value) = need.by_value else { return false };
+    let name = value.own.name();
+    let is_reference = name.starts_with('&') && !is_text(name);
+    is_reference || is_dependency_form(name)
+}
