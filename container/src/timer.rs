@@ -1,4 +1,4 @@
-//! Waiting for some time or for other tasks, with no async runtime.
+//! Timers and future combinators that need no async runtime.
 
 use std::future::{pending, poll_fn};
 use std::pin::pin;
@@ -13,80 +13,103 @@ use futures_util::stream::{FuturesUnordered, TryStreamExt};
 use crate::error::Result;
 use crate::sync::{HAS_THREADS, contain, delay};
 
-/// How long cancelled work gets to be dropped, before it is rolled back even so. Nobody may be polling it.
+/// How long to wait for a cancelled unit of work to drop its future, before its scope is rolled back anyway.
+/// The wait needs a limit because that future may never be polled again.
 pub(crate) const TIME_TO_DROP_WORK: Duration = Duration::from_secs(1);
 
-/// A wait that has lasted this long is logged, with what it is for.
+/// How long a close or a `run` waits for something before it logs a warning that names the cause.
 pub(crate) const LONG_WAIT: Duration = Duration::from_secs(5);
 
-/// [`sleep`] for something that can be done without. If there is no timer thread, it never completes.
-pub(crate) async fn alarm(time: Duration) {
-    if has_timer_thread() { delay(time).await } else { pending().await }
-}
-
-/// Gives other threads a millisecond, and tells whether there can be any.
-pub(crate) fn pause_thread() -> bool {
-    HAS_THREADS.then(|| std::thread::sleep(Duration::from_millis(1))).is_some()
-}
-
-/// The timer has a thread of its own, which is started only if this is polled. If the system has no
-/// thread to give, this reads the clock each time that the executor comes round. Where there is no
-/// clock either, each round counts as a millisecond.
-pub(crate) async fn sleep(time: Duration) {
+/// Completes after `duration`. The first poll starts the timer thread, unless that thread is running already.
+///
+/// If the system cannot start a thread, this future yields to the executor until the clock shows that the
+/// time has passed. WebAssembly has no clock either, so there each yield counts as one millisecond.
+///
+/// In a browser those yields are microtasks, so no timer or fetch can complete before the sleep ends. Code
+/// that runs in WebAssembly must therefore not use this function to limit a wait for the user's I/O.
+pub(crate) async fn sleep(duration: Duration) {
     if has_timer_thread() {
-        return delay(time).await;
-    }
-    let (start, mut rounds) = (now(), 0);
-    while start.map_or(Duration::from_millis(rounds), |it| it.elapsed()) < time {
-        yield_now().await;
-        rounds += 1;
+        delay(duration).await;
+    } else if let Some(start) = now() {
+        while start.elapsed() < duration {
+            yield_now().await;
+        }
+    } else {
+        for _ in 0..duration.as_millis() {
+            yield_now().await;
+        }
     }
 }
 
-/// The time, where there is a clock.
+/// Completes after `duration` if there is a timer thread, and otherwise never completes. Use this function
+/// for an optional action, such as a warning, that is not worth keeping the executor busy for.
+pub(crate) async fn sleep_without_spinning(duration: Duration) {
+    if has_timer_thread() { delay(duration).await } else { pending().await }
+}
+
+/// Blocks the current thread for a millisecond, so that other threads can run, and returns `true`.
+/// On a target without threads, returns `false` at once.
+pub(crate) fn pause_thread() -> bool {
+    if HAS_THREADS {
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    HAS_THREADS
+}
+
+/// Returns the current time, or `None` in WebAssembly, which has no clock.
 pub(crate) fn now() -> Option<Instant> {
-    HAS_THREADS.then(Instant::now)
+    if HAS_THREADS { Some(Instant::now()) } else { None }
 }
 
+/// Starts the timer thread if necessary, and returns whether that thread is running.
+/// Logs a warning the first time that the system refuses to start the thread.
 fn has_timer_thread() -> bool {
     static IS_RUNNING: AtomicBool = AtomicBool::new(false);
     static HAS_WARNED: AtomicBool = AtomicBool::new(false);
-    if !HAS_THREADS || IS_RUNNING.load(Ordering::Relaxed) {
-        return HAS_THREADS;
+    if !HAS_THREADS {
+        return false;
     }
-    // A `Delay` tells of a missing thread only by panicking, so a thread of our own is tried first.
-    let can_spawn = std::thread::Builder::new().spawn(|| {}).map(|it| it.join()).is_ok();
-    let is_running = can_spawn && contain(|| Delay::new(Duration::ZERO).now_or_never()).is_some();
-    IS_RUNNING.fetch_or(is_running, Ordering::Relaxed);
-    if !is_running && !HAS_WARNED.swap(true, Ordering::Relaxed) {
+    if IS_RUNNING.load(Ordering::Relaxed) {
+        return true;
+    }
+    // A `Delay` reports a missing thread only by panicking, which prints a message. So first check
+    // quietly that a thread can be started, and catch the panic in case the next attempt still fails.
+    let can_spawn = std::thread::Builder::new().spawn(|| {}).map(|thread| thread.join()).is_ok();
+    if can_spawn && contain(|| Delay::new(Duration::ZERO).now_or_never()).is_some() {
+        IS_RUNNING.store(true, Ordering::Relaxed);
+        return true;
+    }
+    if !HAS_WARNED.swap(true, Ordering::Relaxed) {
         tracing::warn!(
             "no thread could be started for the timer, so time limits are kept by polling"
         );
     }
-    is_running
+    false
 }
 
-/// The result of `work`, unless `cancel` completes while it is waiting.
+/// Returns the output of `work`, or `None` if `cancel` completes first. `work` is always polled first, so
+/// its output is returned if both futures are ready.
 pub(crate) async fn run_until<F: Future>(work: F, cancel: impl Future) -> Option<F::Output> {
     match select(pin!(work), pin!(cancel)).await {
-        Either::Left((result, _)) => Some(result),
+        Either::Left((output, _)) => Some(output),
         Either::Right(_) => None,
     }
 }
 
-/// Awaits them side by side, until all have succeeded or one has failed. They are boxed so that this is
-/// compiled once.
-pub(crate) async fn all_succeed(all: Vec<BoxFuture<'_, Result<()>>>) -> Result<()> {
-    FuturesUnordered::from_iter(all).try_collect().await
+/// Awaits `futures` concurrently, until all have succeeded or one has failed. The futures are boxed so that
+/// this function is compiled only once.
+pub(crate) async fn all_succeed(futures: Vec<BoxFuture<'_, Result<()>>>) -> Result<()> {
+    FuturesUnordered::from_iter(futures).try_collect().await
 }
 
-/// Lets the executor poll its other tasks.
+/// Returns a future that is pending once, so that the executor can poll its other tasks.
 pub(crate) fn yield_now() -> impl Future<Output = ()> {
     let mut has_yielded = false;
     poll_fn(move |cx| {
-        if std::mem::replace(&mut has_yielded, true) {
+        if has_yielded {
             return Poll::Ready(());
         }
+        has_yielded = true;
         cx.waker().wake_by_ref();
         Poll::Pending
     })

@@ -1,6 +1,6 @@
 //! Which tasks must stop before which, because of the dependencies between their services.
 
-use super::tasks::Task;
+use super::tasks::RunningTask;
 use crate::engine::Plan;
 use crate::wiring::{components_of, dependents_first};
 
@@ -16,7 +16,7 @@ pub(super) struct TaskGraph {
 }
 
 impl TaskGraph {
-    pub fn new(plan: &Plan, tasks: &[Task]) -> Self {
+    pub fn new(plan: &Plan, tasks: &[RunningTask]) -> Self {
         let mut dependencies = Vec::new();
         for node in 0..plan.wiring.nodes.len() {
             let edges = plan.dependencies(node);

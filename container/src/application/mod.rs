@@ -1,7 +1,8 @@
 //! Running a whole application: opening scopes from within it, its tasks, and its shutdown.
 
 mod dependents;
-mod faults;
+mod errors;
+mod open_work;
 mod opener;
 mod run;
 mod scope_factory;
@@ -10,7 +11,6 @@ mod shutdown;
 mod signal;
 mod stop_order;
 mod tasks;
-mod users;
 mod waits;
 
 #[cfg(any(feature = "actix", feature = "axum"))]

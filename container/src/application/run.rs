@@ -11,10 +11,10 @@ use std::time::Duration;
 
 use futures_util::future::{BoxFuture, FutureExt};
 
-use super::faults;
-use super::shutdown::{Settings, Shutdown};
+use super::errors;
+use super::shutdown::{Shutdown, ShutdownOptions};
 use super::tasks::Tasks;
-use super::waits::{Wait, logging_waits};
+use super::waits::{Blocker, log_long_waits};
 use crate::background::Interest;
 use crate::engine::{Arrival, Holdable, Root, RunControl, surroundings};
 use crate::error::Result;
@@ -79,8 +79,9 @@ impl Container {
 
     fn run_boxed(&self, until: BoxFuture<'static, ()>) -> Run {
         let control = RunControl { opener: surroundings::current_task(), ..RunControl::default() };
-        let settings = Settings { grace: DEFAULT_GRACE, is_concurrent: false, close_within: None };
-        Run { unstarted: Some((self.clone(), until, Arc::new(control))), settings, started: None }
+        let options =
+            ShutdownOptions { grace: DEFAULT_GRACE, is_concurrent: false, close_within: None };
+        Run { unstarted: Some((self.clone(), until, Arc::new(control))), options, started: None }
     }
 }
 
@@ -88,7 +89,7 @@ impl Container {
 #[must_use = "the application does not run until this is awaited"]
 pub struct Run {
     unstarted: Option<(Container, BoxFuture<'static, ()>, Arc<RunControl>)>,
-    settings: Settings,
+    options: ShutdownOptions,
     started: Option<BoxFuture<'static, Result<()>>>,
 }
 
@@ -100,13 +101,13 @@ impl Run {
     /// in progress goes on. Tasks that were not yet asked are asked now. They get a second grace of the same
     /// length, or of 5 seconds if that is less.
     pub fn grace(mut self, grace: Duration) -> Self {
-        self.settings.grace = grace.min(LONGEST_WAIT);
+        self.options.grace = grace.min(LONGEST_WAIT);
         self
     }
 
     /// Asks the tasks that do not depend on each other to stop at the same time.
     pub fn stop_concurrently(mut self) -> Self {
-        self.settings.is_concurrent = true;
+        self.options.is_concurrent = true;
         self
     }
 
@@ -115,7 +116,7 @@ impl Run {
     /// those that were not run. The outcome of a hook in progress is unknown: a commit may still have reached
     /// its database. Without this call there is no limit.
     pub fn close_within(mut self, limit: Duration) -> Self {
-        self.settings.close_within = Some(limit.min(LONGEST_WAIT));
+        self.options.close_within = Some(limit.min(LONGEST_WAIT));
         self
     }
 }
@@ -125,7 +126,7 @@ impl Future for Run {
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut task::Context<'_>) -> Poll<Result<()>> {
         if let Some((app, until, control)) = self.unstarted.take() {
-            self.started = Some(run(app, until, control, self.settings).boxed());
+            self.started = Some(run(app, until, control, self.options).boxed());
         }
         self.started.as_mut().expect("it has been started").poll_unpin(cx)
     }
@@ -133,7 +134,7 @@ impl Future for Run {
 
 impl fmt::Debug for Run {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Run").field("grace", &self.settings.grace).finish_non_exhaustive()
+        f.debug_struct("Run").field("grace", &self.options.grace).finish_non_exhaustive()
     }
 }
 
@@ -161,16 +162,16 @@ async fn run(
     app: Container,
     until: BoxFuture<'static, ()>,
     control: Arc<RunControl>,
-    settings: Settings,
+    options: ShutdownOptions,
 ) -> Result<()> {
     if !HAS_THREADS {
-        return Err(faults::needs_clock());
+        return Err(errors::needs_clock());
     }
     let root = &app.root;
     // In this order, a close that races with it is either seen here, or sees it.
     let running = Running::begin(root, &control);
     app.lookup().check_open()?;
-    let _running = running.ok_or_else(faults::already_running)?;
+    let _running = running.ok_or_else(errors::already_running)?;
     root.announce(&Arrival::RunOfChild(control.clone()));
     let whole = async {
         if root.has_had_run.load(Ordering::Acquire) {
@@ -185,10 +186,10 @@ async fn run(
         let (mut tasks, signal) = (Tasks::default(), run_until(until, control.stop.requested()));
         let worked = AssertUnwindSafe(work(&app, &mut tasks, signal)).catch_unwind().await;
         let worked = worked.unwrap_or_else(|panic| {
-            Err(faults::panicked_in("the start-up, or the future that ends the run", &*panic))
+            Err(errors::panicked_in("the start-up, or the future that ends the run", &*panic))
         });
         tasks.failures.extend(worked.err());
-        Shutdown { root, control: &control, settings }.run(tasks).await
+        Shutdown { root, control: &control, options }.run(tasks).await
     };
     root.background.attend(Interest::Owner, whole).await
 }
@@ -200,7 +201,7 @@ async fn work(app: &Container, tasks: &mut Tasks, signal: impl Future) -> Result
             app.build_at_start().await?;
             tasks.start(app).await
         };
-        logging_waits(start, || Wait::for_constructors(&app.root)).await?;
+        log_long_waits(start, || Blocker::running_constructors(&app.root)).await?;
         poll_fn(|cx| {
             tasks.poll(cx);
             if tasks.failures.is_empty() { Poll::Pending } else { Poll::Ready(Ok(())) }

@@ -1,16 +1,15 @@
-//! From the signal to the end of the close.
+//! The shutdown of a running container: stop the tasks, wait for the units of work, and close the container.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use parking_lot::Mutex;
+use futures_util::future::BoxFuture;
 
-use super::faults::{self, Cancelled};
-use super::stop_order::StopOrder;
+use super::errors::{self, CancelReason, Cancelled};
+use super::stop_order::{AskedTasks, TaskStopper};
 use super::tasks::Tasks;
-use super::waits::{Wait, logging_waits};
+use super::waits::{Blocker, log_long_waits};
 use crate::engine::{Arrival, Holdable, Owner, Root, RunControl, SharedOwner, WeakOwner};
 use crate::error::{Error, Result};
 use crate::lifetime::Outcome;
@@ -18,161 +17,226 @@ use crate::storage::Status;
 use crate::timer::{TIME_TO_DROP_WORK, all_succeed, run_until, sleep};
 use crate::trail::ServiceId;
 
-/// The upper bound on the second grace period.
-const LAST_GRACE: Duration = Duration::from_secs(5);
-/// How long a task waits for the scopes that another task has opened, before that task is asked early.
-const TIME_BEFORE_EARLY_TURN: Duration = Duration::from_secs(1);
-/// A child's run needs its own second grace period, and some time to roll back and close.
-const TIME_FOR_RUNS_OF_CHILDREN: Duration = LAST_GRACE.saturating_add(Duration::from_secs(2));
+/// The maximum length of the second grace period, which is given to the tasks that had not yet been asked to
+/// stop when the first grace period ended.
+const MAX_SECOND_GRACE: Duration = Duration::from_secs(5);
 
+/// The longest time that a task waits for work that another task opened, before that other task is stopped early.
+const MAX_DRAIN_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// How long a container's close waits for the runs of its child containers. A child needs its own second grace
+/// period, and then some time to roll back and close.
+const CHILD_RUN_TIMEOUT: Duration = MAX_SECOND_GRACE.saturating_add(Duration::from_secs(2));
+
+/// The options for a shutdown, which the user sets through the methods of `Run`.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Settings {
+pub(super) struct ShutdownOptions {
+    /// How long the tasks and the units of work together may take to end, before they are cancelled.
     pub grace: Duration,
+    /// Whether tasks that do not depend on each other are asked to stop at the same time.
     pub is_concurrent: bool,
+    /// The time limit for closing the container, or `None` for no limit.
     pub close_within: Option<Duration>,
 }
 
+/// The last phase of `Container::run`, which stops the background tasks and closes the container.
 pub(super) struct Shutdown<'a> {
     pub root: &'a Arc<Root>,
     pub control: &'a Arc<RunControl>,
-    pub settings: Settings,
+    pub options: ShutdownOptions,
 }
 
 impl Shutdown<'_> {
+    /// Stops `tasks`, waits for the units of work, and closes the container. Returns the first error of the whole
+    /// run, with the later errors attached to it.
     pub async fn run(&self, mut tasks: Tasks) -> Result<()> {
-        let awaited = Mutex::new(BTreeMap::new());
-        let whole = async {
-            self.stop(&mut tasks, &awaited).await;
+        let asked = AskedTasks::default();
+        let shutdown = async {
+            self.end_tasks_and_units(&mut tasks, &asked).await;
             let failures = std::mem::take(&mut tasks.failures);
+            // Dropping the tasks requests every `Stop`, for any future that a task spawned and left waiting.
             drop(tasks);
             if !failures.is_empty() {
+                // The container's dispose hooks receive this outcome.
                 self.root.store.mark(Outcome::Failed);
             }
             Error::first_of(failures, self.close().await)
         };
-        let waits = || {
-            let tasks = awaited.lock().clone().into_values().map(Wait::Task);
-            tasks.chain(Wait::for_units_and_hooks(self.root)).collect()
+        let current_blockers = || {
+            let mut blockers: Vec<_> = asked.lock().values().copied().map(Blocker::Task).collect();
+            blockers.extend(Blocker::units_and_hooks(self.root));
+            blockers
         };
-        logging_waits(whole, waits).await
+        log_long_waits(shutdown, current_blockers).await
     }
 
-    /// Ends the tasks and the units of work, and cancels what outlasts the grace.
-    async fn stop(&self, tasks: &mut Tasks, awaited: &Mutex<BTreeMap<usize, ServiceId>>) {
-        let Settings { grace, is_concurrent, .. } = self.settings;
-        let patience = TIME_BEFORE_EARLY_TURN.min(grace / 4);
-        let mut stop_order = StopOrder::new((self.root, self.control), tasks, awaited, patience);
-        let in_order = async {
-            stop_order.finish(is_concurrent).await;
-            run_until(self.drain(), self.control.closed.requested()).await
-        };
-        let grace_ends =
-            async { _ = run_until(sleep(grace), self.control.hurry.requested()).await };
-        let outlasted = match run_until(in_order, grace_ends).await {
-            Some(Some(())) => return,
-            Some(None) => None,
-            None => Some(grace),
-        };
+    /// Stops the tasks and waits for the units of work. Cancels whatever is left when the grace period ends, or
+    /// when other code closes the container.
+    async fn end_tasks_and_units(&self, tasks: &mut Tasks, asked: &AskedTasks) {
+        let grace = self.options.grace;
+        // A short grace period must leave time to stop a task early, and for that task's work to end.
+        let drain_timeout = MAX_DRAIN_TIMEOUT.min(grace / 4);
+        let mut stopper = TaskStopper::new(self.root, self.control, tasks, asked, drain_timeout);
 
+        let end_gracefully = async {
+            stopper.stop_all(self.options.is_concurrent).await;
+            // No unit of work can commit in a closed container, so a close ends this wait.
+            run_until(self.wait_for_all_work(), self.control.closed.requested()).await
+        };
+        // A parent container requests `hurry` when its own grace period ends, which ends this one too.
+        let grace_period = async {
+            run_until(sleep(grace), self.control.hurry.requested()).await;
+        };
+        let reason = match run_until(end_gracefully, grace_period).await {
+            Some(Some(())) => return,
+            Some(None) => CancelReason::ContainerClosed,
+            None => CancelReason::GraceEnded(grace),
+        };
+        self.cancel_remaining(&mut stopper, reason).await;
+    }
+
+    /// Cancels the open units of work and the tasks that did not stop when asked. Gives the other tasks a second
+    /// grace period, and then cancels those too. Adds an error that lists everything that was cancelled.
+    async fn cancel_remaining(&self, stopper: &mut TaskStopper<'_>, reason: CancelReason) {
         self.control.hurry.request();
-        let earlier_failures = stop_order.tasks.failures.len();
-        let mut cancelled =
-            Cancelled { units: self.cancel_units(), tasks: stop_order.cancel_asked() };
-        stop_order.tasks.cut_short = Some(Vec::new());
-        // For half of the second grace the order still holds, since a rollback may need one of the remaining tasks.
-        let half = grace.min(LAST_GRACE) / 2;
-        if run_until(stop_order.finish(true), sleep(half)).await.is_none() {
-            stop_order.ask_all();
-            run_until(stop_order.finish(true), sleep(half)).await;
+        let earlier_failures = stopper.tasks.failures.len();
+        // Cancel the units first. Dropping a task also drops its units, which would then be missing from the error.
+        let units = self.cancel_units();
+        let mut cancelled = Cancelled { units, tasks: stopper.cancel_asked() };
+        // A task whose unit of work was just cancelled gets `Closed`, and probably returns that error.
+        stopper.tasks.interrupted = Some(Vec::new());
+
+        // The remaining tasks have not been asked to stop yet, and no task may be dropped without being asked.
+        // For the first half of their grace period they still stop in order of their dependencies, because a
+        // rollback may need one of them. After that they are all asked at once.
+        let half = self.options.grace.min(MAX_SECOND_GRACE) / 2;
+        if run_until(stopper.stop_all(true), sleep(half)).await.is_none() {
+            stopper.ask_all();
+            run_until(stopper.stop_all(true), sleep(half)).await;
         }
+
+        // Refuse new units of work before the last search for open units, so that none can open unnoticed.
         self.root.admission.set_sealed(true);
         cancelled.units.extend(self.cancel_units());
-        cancelled.tasks.extend(stop_order.tasks.cut_short.take().unwrap_or_default());
-        cancelled.tasks.extend(stop_order.cancel_asked());
-        let failures = &mut stop_order.tasks.failures;
-        failures.splice(earlier_failures..earlier_failures, cancelled.into_error(outlasted));
-    }
-
-    /// Waits until no work is left, and refuses more from then on.
-    async fn drain(&self) {
-        let is_done: fn(Owner<'_>, &Status) -> bool = match self.settings.close_within {
-            // Under a limit of their own, rollbacks are waited for in the close.
-            Some(_) => |_, status| status.has_ended() || status.is_handed_over(),
-            None => |_, status| status.has_ended(),
-        };
-        let end =
-            |scope: WeakOwner| scope.wait_until(is_done, TIME_TO_DROP_WORK).map(|_| Ok(())).boxed();
-        // A follow-up job is announced, so that a chain of them costs no further walks of the tree.
-        self.root.admission.set_counting(true);
-        for is_sealed in [false, true] {
-            self.root.admission.set_sealed(is_sealed);
-            loop {
-                let children: Vec<_> = self.children().inspect(|run| run.stop.request()).collect();
-                let units = self.root.owner().scopes_inside().filter(|scope| {
-                    let status = scope.store.status();
-                    status.unit.is_some() && !is_done(scope.owner(), &status)
-                });
-                let mut ends: Vec<_> = units.map(|it| end(it.owner().downgrade())).collect();
-                if ends.is_empty() && children.is_empty() {
-                    break;
-                }
-                while !ends.is_empty() {
-                    drop(all_succeed(std::mem::take(&mut ends)).await);
-                    for arrival in std::mem::take(&mut *self.control.arrivals.lock()) {
-                        if let Arrival::Unit(unit) = arrival {
-                            ends.push(end(unit.scope));
-                        }
-                    }
-                }
-                RunControl::all_ended(children).await;
-            }
+        cancelled.tasks.extend(stopper.tasks.interrupted.take().unwrap_or_default());
+        cancelled.tasks.extend(stopper.cancel_asked());
+        if let Some(error) = cancelled.into_error(reason) {
+            // The cancellation may have caused the failures that followed it, so it is listed before them.
+            stopper.tasks.failures.insert(earlier_failures, error);
         }
     }
 
-    fn children(&self) -> impl Iterator<Item = Arc<RunControl>> {
-        self.root.runs_besides(self.control).into_iter()
+    /// Waits until no unit of work and no run of a child container is left, and refuses new units from then on.
+    async fn wait_for_all_work(&self) {
+        // Have new units announced, so that a chain of follow-up jobs does not need a search of all the
+        // scopes for each job.
+        self.root.admission.set_counting(true);
+        // First wait while new units are still accepted, so that a job can open a follow-up job.
+        self.root.admission.set_sealed(false);
+        self.wait_until_idle().await;
+        // Another thread may open a unit just after that wait's last search. Refuse new units, and search again.
+        self.root.admission.set_sealed(true);
+        self.wait_until_idle().await;
     }
 
-    /// Cancels the open units of work, and returns the service of each, where that is known.
+    /// Asks the runs of child containers to stop, and waits until a search finds no such run and no unit of work.
+    async fn wait_until_idle(&self) {
+        let is_done: fn(Owner<'_>, &Status) -> bool = if self.options.close_within.is_some() {
+            // A rollback in the background counts against the time limit of the close, and not against the grace.
+            |_, status| status.has_ended() || status.is_handed_over()
+        } else {
+            |_, status| status.has_ended()
+        };
+        let wait_for_unit = |scope: WeakOwner| -> BoxFuture<'static, Result<()>> {
+            scope.wait_until(is_done, TIME_TO_DROP_WORK).map(|_| Ok(())).boxed()
+        };
+        loop {
+            let child_runs = self.child_runs();
+            for run in &child_runs {
+                run.stop.request();
+            }
+            let mut unit_waits = Vec::new();
+            for scope in self.root.owner().scopes_inside() {
+                let status = scope.store.status();
+                if status.unit.is_some() && !is_done(scope.owner(), &status) {
+                    unit_waits.push(wait_for_unit(scope.owner().downgrade()));
+                }
+            }
+            if unit_waits.is_empty() && child_runs.is_empty() {
+                return;
+            }
+
+            // Wait for the units that were found, then for the units that opened meanwhile, and so on.
+            while !unit_waits.is_empty() {
+                drop(all_succeed(std::mem::take(&mut unit_waits)).await);
+                let arrivals = std::mem::take(&mut *self.control.arrivals.lock());
+                for arrival in arrivals {
+                    // A new run of a child container is found by the next search.
+                    if let Arrival::Unit(unit) = arrival {
+                        unit_waits.push(wait_for_unit(unit.scope));
+                    }
+                }
+            }
+            RunControl::all_ended(child_runs).await;
+        }
+    }
+
+    fn child_runs(&self) -> Vec<Arc<RunControl>> {
+        self.root.runs_besides(self.control)
+    }
+
+    /// Cancels the open units of work, and ends the grace periods of the child containers' runs. Returns, for each
+    /// cancelled unit, the service that its scope was opened for, if there is such a service.
     fn cancel_units(&self) -> Vec<Option<ServiceId>> {
         let cancelled = self.root.owner().cancel_units_inside();
-        for run in self.children() {
+        for run in self.child_runs() {
             run.stop.request();
             run.hurry.request();
         }
         cancelled.iter().map(|scope| scope.service()).collect()
     }
 
+    /// Waits for the rollbacks and for the runs of child containers, and then closes the container.
+    /// Returns `TimedOut` if that takes longer than the limit of `Run::close_within`.
     async fn close(&self) -> Result<()> {
-        // Work and runs that nobody polls must leave most of the limit to the hooks.
-        let limit = self.settings.close_within.unwrap_or(Duration::MAX);
+        let limit = self.options.close_within.unwrap_or(Duration::MAX);
         let mut close = Box::pin(async {
+            // Cancelled work or a child's run may never be polled again. The waits for them get only a part of
+            // the limit, so that time is left for the container's dispose hooks.
             self.root.owner().wait_for_ending_inside(TIME_TO_DROP_WORK.min(limit / 4)).await;
-            let children = RunControl::all_ended(self.children().collect());
-            run_until(children, sleep(TIME_FOR_RUNS_OF_CHILDREN.min(limit / 2))).await;
+            let child_runs = RunControl::all_ended(self.child_runs());
+            run_until(child_runs, sleep(CHILD_RUN_TIMEOUT.min(limit / 2))).await;
             self.root.owner().close_for_caller().await
         });
-        let Some(limit) = self.settings.close_within else { return close.await };
-        if let Some(closed) = run_until(&mut close, sleep(limit)).await {
-            return closed;
+        if self.options.close_within.is_none() {
+            return close.await;
         }
-        let error = self.close_timed_out(limit);
+        if let Some(result) = run_until(&mut close, sleep(limit)).await {
+            return result;
+        }
+        // Build the error before the close is dropped, while the stores still show which hooks are running.
+        let error = self.timeout_error(limit);
         drop(close);
+        // The close may have timed out before it began. The container must not build any more services even so.
         self.root.store.freeze();
         Err(error)
     }
 
-    fn close_timed_out(&self, limit: Duration) -> Error {
-        let inside = self.root.owner().descendants();
-        let ending = inside
+    /// Returns the error for a close that took longer than `limit`. The error names the dispose hooks that are
+    /// running and the hooks that have not run, beginning with the innermost scopes.
+    fn timeout_error(&self, limit: Duration) -> Error {
+        let descendants = self.root.owner().descendants();
+        let closing_descendants = descendants
             .iter()
             .rev()
             .map(SharedOwner::owner)
-            .filter(|it| it.store().status().is_ending());
-        let stores: Vec<_> = ending.chain([self.root.owner()]).map(Owner::store).collect();
-        let running: Vec<_> = stores.iter().filter_map(|it| it.disposing()).collect();
+            .filter(|owner| owner.store().status().is_ending());
+        let mut running = Vec::new();
         let mut not_run = Vec::new();
-        stores.iter().for_each(|it| not_run.append(&mut it.undisposed()));
-        faults::close_timed_out(limit, &running, &not_run)
+        for owner in closing_descendants.chain([self.root.owner()]) {
+            running.extend(owner.store().disposing());
+            not_run.extend(owner.store().undisposed());
+        }
+        errors::close_timed_out(limit, &running, &not_run)
     }
 }

@@ -1,11 +1,21 @@
-//! Asking the tasks to stop, each after those who use it.
+//! Asks the background tasks to stop, each only after the tasks and the work that use it have ended.
 //!
-//! A task's **turn** comes when the tasks before it have ended. It is then asked at the first moment when
-//! no open work is known to use it, and the scopes whose needs are unseen, such as requests, have ended.
-//! Only the scopes that were already open when the turn came can delay the task, and never those that the
-//! task has opened itself.
+//! Each task goes through the states of [`TaskState`]:
+//!
+//! 1. It is **running** until the tasks that depend on it have stopped. Without `stop_concurrently`, all the
+//!    tasks before it in the stop order must have stopped.
+//! 2. It is then **draining**: it keeps running until no open work is known to use it. It also waits for work
+//!    with undeclared dependencies, such as web requests, because that work may use any task. Of that work,
+//!    only what was open when the task began to drain counts, or a stream of requests could delay the task for
+//!    ever. A task never waits for work that its own service has opened.
+//! 3. It is then **asked** to stop, and is **stopped** once its future has ended.
+//!
+//! Draining can deadlock. For example, a task may wait for a request that streams events until its web server
+//! is asked to stop, while the server comes later in the stop order. So when a task has been draining for too
+//! long, the tasks that opened the work begin to drain early, out of order.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::future::poll_fn;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
@@ -14,158 +24,275 @@ use futures_util::future::{BoxFuture, FutureExt};
 use parking_lot::Mutex;
 
 use super::dependents::{Dependents, TaskGraph};
+use super::open_work::{OpenWork, WorkGroup};
 use super::tasks::Tasks;
-use super::users::{Group, Users};
 use crate::engine::{Root, RunControl};
 use crate::timer::sleep;
 use crate::trail::ServiceId;
 
-pub(super) struct StopOrder<'a> {
+/// The services of the background tasks that have been asked to stop and have not ended. The key is the task's
+/// position in the stop order. The mutex lets the code that logs long waits read the map during the shutdown.
+pub(super) type AskedTasks = Mutex<BTreeMap<usize, ServiceId>>;
+
+/// Polls the background tasks during a shutdown, and asks each task to stop once nothing needs it any more.
+pub(super) struct TaskStopper<'a> {
     control: &'a Arc<RunControl>,
     pub tasks: &'a mut Tasks,
-    users: Users<'a>,
-    /// The services whose tasks have been asked and have not ended, for the log.
-    awaited: &'a Mutex<BTreeMap<usize, ServiceId>>,
-    order: Vec<usize>,
-    /// For each task, its index in the order.
-    ranks: Vec<usize>,
-    /// The rank of the first task that is not over.
-    first_unstopped: usize,
-    /// The ranks of the tasks for which something has changed.
-    to_check: BTreeSet<usize>,
+    open_work: OpenWork<'a>,
     dependents: Dependents,
+    asked: &'a AskedTasks,
+    /// The indexes of the tasks, in the order in which they should stop.
+    order: Vec<usize>,
+    /// For each task, its position in `order`.
+    positions: Vec<usize>,
     states: Vec<TaskState>,
-    turns_given: usize,
-    /// How long a task waits for the users that another task has opened, before that one is asked.
-    patience: Duration,
-    /// When the patience of each waiting task ends, soonest first, and the timer for the first of them.
+    /// The position in `order` of the first task that has not stopped.
+    first_unstopped: usize,
+    /// The positions in `order` of the tasks whose state may have to change. A poll looks only at these tasks,
+    /// which keeps the cost of the whole shutdown linear in the number of tasks.
+    to_check: BTreeSet<usize>,
+    /// The number of tasks that have begun to drain, that is, to wait for the open work that uses them.
+    drains_begun: usize,
+    /// How long a task waits for work that another task opened, before that other task is stopped early.
+    drain_timeout: Duration,
+    /// The time at which each task's wait for open work times out, with the task's index. The earliest is first.
     deadlines: VecDeque<(Instant, usize)>,
+    /// The timer for the first entry of `deadlines`, once that timer has been started.
     timer: Option<BoxFuture<'static, ()>>,
+    /// A future that completes if other code closes the container. `None` after the future has completed.
     closed: Option<BoxFuture<'static, ()>>,
 }
 
+/// The progress of one background task through the shutdown.
 #[derive(Clone, Copy)]
 enum TaskState {
-    /// Its turn has not come.
-    Working,
-    Waiting(Waiting),
+    /// The task keeps running, because tasks that must stop before it have not stopped.
+    Running,
+    /// The task keeps running only until the open work that may use it has ended.
+    Draining(Drain),
+    /// The task has been asked to stop, and has not ended.
     Asked,
-    /// It has been asked, and has ended.
+    /// The task has been asked to stop, and has ended.
     Stopped,
 }
 
+/// The state of a background task's wait for open work to end, after which the task is asked to stop.
 #[derive(Clone, Copy)]
-struct Waiting {
-    /// How many turns were given before this one.
+struct Drain {
+    /// The number of tasks that began their wait for open work before this task did.
     number: usize,
-    /// Whether the turn was given out of order, because another task is waiting for what this one opened.
+    /// Whether the wait began out of order, because another task was waiting for work that this task opened.
     is_early: bool,
-    /// The users whose needs are unseen count only if their numbers are below this.
-    users_before: u64,
-    /// No group before this one has such a user that counts.
+    /// Work with undeclared dependencies delays the task only if the work's sequence number is below this limit.
+    sequence_limit: u64,
+    /// The index of the first group of work that may still delay the task. Earlier groups need no further check.
     next_group: usize,
-    is_patient: bool,
+    /// Whether the task has waited for open work for longer than `TaskStopper::drain_timeout`.
+    has_timed_out: bool,
 }
 
-impl<'a> StopOrder<'a> {
+impl<'a> TaskStopper<'a> {
     pub fn new(
-        (root, control): (&'a Arc<Root>, &'a Arc<RunControl>),
+        root: &'a Arc<Root>,
+        control: &'a Arc<RunControl>,
         tasks: &'a mut Tasks,
-        awaited: &'a Mutex<BTreeMap<usize, ServiceId>>,
-        patience: Duration,
+        asked: &'a AskedTasks,
+        drain_timeout: Duration,
     ) -> Self {
         let graph = TaskGraph::new(&root.plan, &tasks.all);
         let order = graph.stop_order();
-        let dependents = Dependents::new(&graph, &order);
-        let users = Users::new((root, control), &tasks.all, patience);
-        let mut ranks = vec![0; order.len()];
-        for (rank, &position) in order.iter().enumerate() {
-            ranks[position] = rank;
+        let mut positions = vec![0; order.len()];
+        for (position, &task) in order.iter().enumerate() {
+            positions[task] = position;
         }
         Self {
             control,
+            dependents: Dependents::new(&graph, &order),
+            open_work: OpenWork::new(root, control, &tasks.all, drain_timeout),
             tasks,
-            users,
-            awaited,
-            states: vec![TaskState::Working; order.len()],
+            asked,
+            states: vec![TaskState::Running; order.len()],
             order,
-            ranks,
+            positions,
             first_unstopped: 0,
             to_check: BTreeSet::new(),
-            dependents,
-            turns_given: 0,
-            patience,
+            drains_begun: 0,
+            drain_timeout,
             deadlines: VecDeque::new(),
             timer: None,
             closed: Some(control.closed.requested().boxed()),
         }
     }
 
-    /// Completes once all the tasks have been asked, and have ended. If `is_concurrent`, a task's turn comes as soon
-    /// as its dependents have ended.
-    pub async fn finish(&mut self, is_concurrent: bool) {
+    /// Stops the tasks one at a time, and completes when all have stopped. If `is_concurrent` is true, tasks that
+    /// do not depend on each other stop at the same time. If the future is dropped, a new call continues its work.
+    pub async fn stop_all(&mut self, is_concurrent: bool) {
+        // An earlier call may have had another value of `is_concurrent`, so begin by checking every task.
         self.to_check.extend(0..self.order.len());
-        std::future::poll_fn(|cx| self.poll(cx, is_concurrent)).await;
-        self.users.stop_counting();
+        poll_fn(|cx| self.poll(cx, is_concurrent)).await;
+        self.open_work.unsubscribe();
     }
 
-    /// Most polls change nothing for most tasks, so a poll must not look at every task.
+    /// Asks all the remaining tasks to stop at once, even if other tasks or open work still use them.
+    pub fn ask_all(&mut self) {
+        for position in 0..self.order.len() {
+            self.ask_to_stop(self.order[position]);
+        }
+    }
+
+    /// Cancels the tasks that have been asked to stop and have not ended, and returns their services.
+    pub fn cancel_asked(&mut self) -> Vec<ServiceId> {
+        let asked = std::mem::take(&mut *self.asked.lock());
+        for &position in asked.keys() {
+            let task = self.order[position];
+            self.tasks.drop_future(task);
+            self.record_if_stopped(task);
+        }
+        asked.into_values().collect()
+    }
+
     fn poll(&mut self, cx: &mut Context<'_>, is_concurrent: bool) -> Poll<()> {
         loop {
-            if self.closed.take_if(|it| it.poll_unpin(cx).is_ready()).is_some() {
-                self.to_check.extend(0..self.order.len());
+            // Collect what has changed. The open work is brought up to date before any task is checked, so
+            // that a task is not stopped just after another task has opened work that needs it.
+            self.poll_closed(cx);
+            self.open_work.poll(cx);
+            for task in self.open_work.tasks_to_check.drain(..) {
+                self.to_check.insert(self.positions[task]);
             }
-            self.users.poll(cx);
-            for position in self.users.tasks_to_check.drain(..) {
-                self.to_check.insert(self.ranks[position]);
-            }
-            self.end_patience(cx);
-            while let Some(rank) = self.to_check.pop_first() {
-                if is_concurrent || rank == self.first_unstopped {
-                    self.give_turn(self.order[rank], false);
+            self.poll_deadlines(cx);
+
+            // Check the affected tasks in stop order. If a task had already ended, asking it makes it stopped
+            // at once, which adds later tasks to the set.
+            while let Some(position) = self.to_check.pop_first() {
+                let task = self.order[position];
+                if is_concurrent || position == self.first_unstopped {
+                    self.try_begin_drain(task, false);
                 }
-                self.advance(self.order[rank]);
+                self.try_finish_drain(task);
             }
             if self.first_unstopped == self.order.len() {
                 return Poll::Ready(());
             }
+
+            // Let the tasks run. Those that have not been asked to stop keep working normally.
             let ended = self.tasks.poll(cx);
-            for &position in &ended {
-                self.record_if_stopped(position);
+            for &task in &ended {
+                self.record_if_stopped(task);
             }
-            let has_patience_ended = self.end_patience(cx);
-            if ended.is_empty() && !has_patience_ended {
+            // A drain that began above has a deadline whose timer must be started before this poll returns.
+            let has_any_timed_out = self.poll_deadlines(cx);
+            if ended.is_empty() && !has_any_timed_out {
                 return Poll::Pending;
             }
         }
     }
 
-    /// Asks all the remaining tasks to stop, whoever still uses them.
-    pub fn ask_all(&mut self) {
-        self.order.clone().into_iter().for_each(|position| self.ask(position));
-    }
-
-    /// Drops the tasks that have been asked and have not ended, and returns their services.
-    pub fn cancel_asked(&mut self) -> Vec<ServiceId> {
-        let running = std::mem::take(&mut *self.awaited.lock());
-        for &rank in running.keys() {
-            self.tasks.drop_work(self.order[rank]);
-            self.record_if_stopped(self.order[rank]);
+    /// Schedules a check of every task if other code has just closed the container.
+    fn poll_closed(&mut self, cx: &mut Context<'_>) {
+        let Some(closed) = &mut self.closed else { return };
+        if closed.poll_unpin(cx).is_ready() {
+            self.closed = None;
+            self.to_check.extend(0..self.order.len());
         }
-        running.into_values().collect()
     }
 
-    fn record_if_stopped(&mut self, position: usize) {
-        if !matches!(self.states[position], TaskState::Asked)
-            || !self.tasks.all[position].has_ended()
-        {
+    /// Moves `task` from the state `Running` to `Draining`, if all the tasks that depend on it have stopped.
+    fn try_begin_drain(&mut self, task: usize, is_early: bool) {
+        if !matches!(self.states[task], TaskState::Running) || !self.dependents.have_stopped(task) {
             return;
         }
-        self.states[position] = TaskState::Stopped;
-        self.awaited.lock().remove(&self.ranks[position]);
-        for released in self.dependents.record_stopped(position) {
-            self.to_check.insert(self.ranks[released]);
+        self.states[task] = TaskState::Draining(Drain {
+            number: self.drains_begun,
+            is_early,
+            sequence_limit: self.open_work.next_sequence(),
+            next_group: 0,
+            has_timed_out: false,
+        });
+        self.drains_begun += 1;
+        self.deadlines.push_back((Instant::now() + self.drain_timeout, task));
+    }
+
+    /// Asks `task` to stop, if the task is in the state `Draining` and has no open work left to wait for.
+    fn try_finish_drain(&mut self, task: usize) {
+        let TaskState::Draining(drain) = self.states[task] else { return };
+        // The task waits for the runs of child containers, and those do not end until they are asked to.
+        self.open_work.stop_child_runs_not_opened_by(self.tasks.all[task].service);
+
+        // Once the container is closed, no unit of work can commit, so waiting for work would achieve nothing.
+        if !self.control.closed.is_requested() {
+            if self.open_work.is_using(task) {
+                // `OpenWork` schedules another check when the last work that is known to use the task ends.
+                return;
+            }
+            if let Some(group) = self.find_delaying_group(task, drain) {
+                self.states[task] = TaskState::Draining(Drain { next_group: group, ..drain });
+                self.open_work.groups[group].waiting_tasks.push(task);
+                return;
+            }
         }
+        self.ask_to_stop(task);
+    }
+
+    /// Returns the index of the first group of work with undeclared dependencies that `task` must still wait for.
+    fn find_delaying_group(&self, task: usize, drain: Drain) -> Option<usize> {
+        for &index in self.open_work.groups_that_may_use_any_task.range(drain.next_group..) {
+            let group = &self.open_work.groups[index];
+            // The group is not known to use the task. So after the timeout, the task goes on waiting only if
+            // the group's opener is being stopped. Otherwise each of the two could wait for the other.
+            let is_worth_waiting = !drain.has_timed_out || self.is_stopping(group.opener, drain);
+            if is_worth_waiting && self.may_use_undeclared(group, task, drain) {
+                return Some(index);
+            }
+        }
+        None
+    }
+
+    /// Returns whether `group` has work that may use `task` through an undeclared dependency. Work does not count
+    /// if the task's own service opened it, or if it opened after the task began to wait.
+    fn may_use_undeclared(&self, group: &WorkGroup, task: usize, drain: Drain) -> bool {
+        group.used_tasks.may_use_any
+            && group.opener != Some(self.tasks.all[task].service)
+            && group.open_items.first().is_some_and(|&oldest| oldest < drain.sequence_limit)
+    }
+
+    /// Returns whether all the tasks of the service `opener` are being stopped, and will not in turn wait for the
+    /// task whose state is `waiter`. Returns `true` if `opener` is `None`.
+    fn is_stopping(&self, opener: Option<ServiceId>, waiter: Drain) -> bool {
+        self.open_work.tasks_of(opener).iter().all(|&task| match self.states[task] {
+            TaskState::Running => false,
+            // A task waits only for tasks that began to drain after it, so the waits cannot form a cycle.
+            TaskState::Draining(drain) => drain.is_early && drain.number > waiter.number,
+            TaskState::Asked | TaskState::Stopped => true,
+        })
+    }
+
+    /// Asks `task` to stop, unless it has been asked before.
+    fn ask_to_stop(&mut self, task: usize) {
+        if matches!(self.states[task], TaskState::Asked | TaskState::Stopped) {
+            return;
+        }
+        self.states[task] = TaskState::Asked;
+        self.asked.lock().insert(self.positions[task], self.tasks.all[task].service);
+        self.tasks.all[task].ask_to_stop();
+        // The task may have ended by itself earlier, and then no poll will report its end again.
+        self.record_if_stopped(task);
+    }
+
+    /// Moves `task` to the state `Stopped` if it has been asked to stop and has ended, and then schedules a check
+    /// of the tasks that were waiting for it.
+    fn record_if_stopped(&mut self, task: usize) {
+        // A task that ends before it is asked does not count as stopped yet. Futures that it spawned may still
+        // be running until its `Stop` is requested.
+        if !matches!(self.states[task], TaskState::Asked) || !self.tasks.all[task].has_ended() {
+            return;
+        }
+        self.states[task] = TaskState::Stopped;
+        self.asked.lock().remove(&self.positions[task]);
+        for dependency in self.dependents.record_stopped(task) {
+            self.to_check.insert(self.positions[dependency]);
+        }
+        // Tasks can stop out of order, so the first unstopped task may be several positions further on.
         while let Some(&first) = self.order.get(self.first_unstopped) {
             if !matches!(self.states[first], TaskState::Stopped) {
                 break;
@@ -177,107 +304,44 @@ impl<'a> StopOrder<'a> {
         }
     }
 
-    fn ask(&mut self, position: usize) {
-        if matches!(self.states[position], TaskState::Asked | TaskState::Stopped) {
-            return;
-        }
-        self.states[position] = TaskState::Asked;
-        self.awaited.lock().insert(self.ranks[position], self.tasks.all[position].service);
-        self.tasks.all[position].ask_to_stop();
-        self.record_if_stopped(position);
-    }
-
-    /// Gives a task its turn, if it has not had it and its dependents have ended.
-    fn give_turn(&mut self, position: usize, is_early: bool) {
-        if matches!(self.states[position], TaskState::Working)
-            && self.dependents.have_stopped(position)
-        {
-            let (number, users_before) = (self.turns_given, self.users.now());
-            let waiting =
-                Waiting { number, is_early, users_before, next_group: 0, is_patient: true };
-            self.states[position] = TaskState::Waiting(waiting);
-            self.turns_given += 1;
-            self.deadlines.push_back((Instant::now() + self.patience, position));
-        }
-    }
-
-    fn advance(&mut self, position: usize) {
-        let TaskState::Waiting(mut waiting) = self.states[position] else { return };
-        self.users.stop_runs_besides_those_of(self.tasks.all[position].service);
-        if self.control.closed.is_requested() {
-            return self.ask(position);
-        }
-        if self.users.is_used(position) {
-            return;
-        }
-        let is_awaited = |&group: &usize| {
-            let group = &self.users.groups[group];
-            self.may_use(group, position, waiting)
-                && (waiting.is_patient || self.is_stopping(group.opener, waiting))
-        };
-        match self.users.unseen_groups.range(waiting.next_group..).copied().find(is_awaited) {
-            Some(group) => {
-                waiting.next_group = group;
-                self.states[position] = TaskState::Waiting(waiting);
-                self.users.groups[group].waiting_tasks.push(position);
-            }
-            None => self.ask(position),
-        }
-    }
-
-    /// Whether the group has a user with unseen needs that the task has to wait for.
-    fn may_use(&self, group: &Group, position: usize, waiting: Waiting) -> bool {
-        group.reach.has_unseen_needs
-            && group.opener != Some(self.tasks.all[position].service)
-            && group.open.first().is_some_and(|&oldest| oldest < waiting.users_before)
-    }
-
-    /// Whether the opener's tasks are being stopped, and are not waiting for the task that asks.
-    fn is_stopping(&self, opener: Option<ServiceId>, asking: Waiting) -> bool {
-        self.users.tasks_of(opener).iter().all(|&task| match self.states[task] {
-            TaskState::Working => false,
-            TaskState::Waiting(other) => other.is_early && other.number > asking.number,
-            TaskState::Asked | TaskState::Stopped => true,
-        })
-    }
-
-    /// Deals with the tasks whose patience has ended, and returns whether there were any.
-    fn end_patience(&mut self, cx: &mut Context<'_>) -> bool {
-        let mut has_ended_any = false;
-        while let Some(&(deadline, position)) = self.deadlines.front() {
-            if let TaskState::Waiting(waiting) = self.states[position] {
-                let left = deadline.saturating_duration_since(Instant::now());
-                let timer = self.timer.get_or_insert_with(|| sleep(left).boxed());
-                if !left.is_zero() && timer.poll_unpin(cx).is_pending() {
+    /// Handles each task whose wait for open work has timed out, and returns whether there was such a task.
+    fn poll_deadlines(&mut self, cx: &mut Context<'_>) -> bool {
+        let mut has_any_timed_out = false;
+        while let Some(&(deadline, task)) = self.deadlines.front() {
+            // Most tasks are asked to stop long before their deadline, and then no timer is needed.
+            if let TaskState::Draining(drain) = self.states[task] {
+                let time_left = deadline.saturating_duration_since(Instant::now());
+                let timer = self.timer.get_or_insert_with(|| sleep(time_left).boxed());
+                if !time_left.is_zero() && timer.poll_unpin(cx).is_pending() {
                     break;
                 }
-                self.hurry_openers(position, waiting);
-                has_ended_any = true;
+                self.drain_openers_early(task, drain);
+                self.states[task] = TaskState::Draining(Drain { has_timed_out: true, ..drain });
+                self.to_check.insert(self.positions[task]);
+                has_any_timed_out = true;
             }
-            (self.timer, _) = (None, self.deadlines.pop_front());
+            self.timer = None;
+            self.deadlines.pop_front();
         }
-        has_ended_any
+        has_any_timed_out
     }
 
-    /// A user, such as a stream of events, may end only when the task that opened it is asked to stop.
-    /// This gives those tasks their turns early.
-    fn hurry_openers(&mut self, position: usize, waiting: Waiting) {
-        let is_user = |group: &&Group| {
-            self.may_use(group, position, waiting)
-                || (!group.open.is_empty() && group.reach.tasks.binary_search(&position).is_ok())
-        };
+    /// Begins to stop, out of order, the tasks that opened the work that `task` is waiting for. Some work, such
+    /// as a stream of events, ends only when the task that opened it is asked to stop.
+    fn drain_openers_early(&mut self, task: usize, drain: Drain) {
         let mut openers = Vec::new();
-        for group in self.users.groups.iter().filter(is_user) {
-            openers.extend_from_slice(self.users.tasks_of(group.opener));
-        }
-        let service = self.tasks.all[position].service;
-        for opener in openers {
-            if self.tasks.all[opener].service != service {
-                self.give_turn(opener, true);
-                self.to_check.insert(self.ranks[opener]);
+        for group in &self.open_work.groups {
+            let is_known_to_use =
+                !group.open_items.is_empty() && group.used_tasks.known.binary_search(&task).is_ok();
+            if is_known_to_use || self.may_use_undeclared(group, task, drain) {
+                openers.extend_from_slice(self.open_work.tasks_of(group.opener));
             }
         }
-        self.states[position] = TaskState::Waiting(Waiting { is_patient: false, ..waiting });
-        self.to_check.insert(self.ranks[position]);
+        for opener in openers {
+            if self.tasks.all[opener].service != self.tasks.all[task].service {
+                self.try_begin_drain(opener, true);
+                self.to_check.insert(self.positions[opener]);
+            }
+        }
     }
 }

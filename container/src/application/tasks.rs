@@ -1,4 +1,4 @@
-//! The background tasks of a running container. They are all polled by the future of `run`.
+//! The background tasks of a running container. They are not spawned: the future of `run` polls them all.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -11,7 +11,7 @@ use futures_util::task::AtomicWaker;
 use parking_lot::Mutex;
 
 use super::dependents::TaskGraph;
-use super::faults;
+use super::errors;
 use crate::engine::surroundings;
 use crate::error::{Error, ErrorKind, Result};
 use crate::resolve::Container;
@@ -19,159 +19,189 @@ use crate::stop::{RequestOnDrop, Stop};
 use crate::trail::ServiceId;
 use crate::trail::faults::{panicked, title};
 
+/// A small executor for the background tasks of one call of `Container::run`.
 #[derive(Default)]
 pub(super) struct Tasks {
-    /// In order of registration.
-    pub all: Vec<Task>,
-    /// The positions of the tasks, in the order in which they start.
-    queue: Vec<usize>,
-    /// Where in the queue the next poll begins.
-    cursor: usize,
-    run: Arc<RunAlarm>,
+    /// All the tasks, in order of registration. A task is identified by its index in this list.
+    pub all: Vec<RunningTask>,
+    /// The indexes of the tasks in the order in which they are polled, which puts dependencies first.
+    poll_order: Vec<usize>,
+    /// The position in `poll_order` at which the next round of polling begins.
+    next_round_start: usize,
+    woken: Arc<WokenTasks>,
+    /// The errors that `run` will report, in the order in which they happened.
     pub failures: Vec<Error>,
-    /// Once units of work are being cancelled, the services whose tasks have passed on that error.
-    pub cut_short: Option<Vec<ServiceId>>,
+    /// The services whose tasks ended with the error `Closed` after the shutdown cancelled the units of work.
+    /// Those tasks are reported as cancelled, and not as failed. `None` until that cancellation.
+    pub interrupted: Option<Vec<ServiceId>>,
 }
 
-pub(super) struct Task {
+/// A background task that `Container::run` has started, with the means to ask the task to stop.
+pub(super) struct RunningTask {
+    /// The index, in the wiring's graph, of the singleton that the task belongs to.
     pub node: usize,
     pub service: ServiceId,
-    /// Whatever a cancelled task has spawned may be waiting for it.
+    /// The `Stop` that was passed to the task. Dropping this field requests the stop, because futures that a
+    /// cancelled task has spawned may still be waiting for that request.
     stop: RequestOnDrop,
-    /// `None` once the task has ended.
-    work: Option<BoxFuture<'static, anyhow::Result<()>>>,
+    /// The task's future, or `None` once the task has ended or has been cancelled.
+    future: Option<BoxFuture<'static, anyhow::Result<()>>>,
     waker: Waker,
 }
 
-struct Alarm {
-    /// The task's index in the queue.
-    turn: usize,
-    run: Arc<RunAlarm>,
-}
-
+/// The set of background tasks that have been woken and need to be polled.
 #[derive(Default)]
-struct RunAlarm {
-    /// The indexes in the queue of the tasks that have been woken.
-    woken: Mutex<BTreeSet<usize>>,
-    waker: AtomicWaker,
+struct WokenTasks {
+    /// The positions of the woken tasks in `Tasks::poll_order`.
+    positions: Mutex<BTreeSet<usize>>,
+    /// The waker of the `run` future, which polls the tasks.
+    run_waker: AtomicWaker,
 }
 
-impl RunAlarm {
+/// The waker of one background task. It marks that task as woken, and wakes the `run` future.
+struct TaskWaker {
+    /// The position of the task in `Tasks::poll_order`.
+    position: usize,
+    woken: Arc<WokenTasks>,
+}
+
+impl WokenTasks {
+    /// Removes and returns the lowest position in `range` whose task has been woken.
     fn take_first_in(&self, range: Range<usize>) -> Option<usize> {
-        let mut woken = self.woken.lock();
-        let first = *woken.range(range).next()?;
-        woken.remove(&first);
+        let mut positions = self.positions.lock();
+        let first = *positions.range(range).next()?;
+        positions.remove(&first);
         Some(first)
     }
 }
 
-impl Wake for Alarm {
+impl Wake for TaskWaker {
     fn wake(self: Arc<Self>) {
-        self.run.woken.lock().insert(self.turn);
-        self.run.waker.wake();
+        // Mark the task first, so that the `run` future finds the mark even if another thread polls it at once.
+        self.woken.positions.lock().insert(self.position);
+        self.woken.run_waker.wake();
     }
 }
 
-impl Task {
+impl RunningTask {
     pub fn has_ended(&self) -> bool {
-        self.work.is_none()
+        self.future.is_none()
     }
 
     pub fn ask_to_stop(&self) {
         if !self.has_ended() {
             tracing::info!(service = title(self.service), "stopping a task");
         }
+        // Request the stop even if the task has ended, since futures that it spawned may be waiting for that.
         self.stop.0.request();
     }
 
+    /// Polls the task's future, and turns a panic into an error. Returns `Pending` if the task has already ended.
     fn poll(&mut self) -> Poll<anyhow::Result<()>> {
-        let Some(work) = &mut self.work else { return Poll::Pending };
-        let poll = AssertUnwindSafe(|| work.as_mut().poll(&mut Context::from_waker(&self.waker)));
-        let poll = surroundings::in_task(Some(self.service), || catch_unwind(poll));
-        poll.unwrap_or_else(|panic| Poll::Ready(Err(panicked(&*panic))))
+        let Some(future) = &mut self.future else { return Poll::Pending };
+        let mut cx = Context::from_waker(&self.waker);
+        let poll = AssertUnwindSafe(|| future.as_mut().poll(&mut cx));
+        // `in_task` lets a unit of work record which task opened it.
+        match surroundings::in_task(Some(self.service), || catch_unwind(poll)) {
+            Ok(poll) => poll,
+            Err(panic) => Poll::Ready(Err(panicked(&*panic))),
+        }
     }
 }
 
 impl Tasks {
-    /// Builds the singletons whose tasks are this container's to run. Either all tasks start, or none.
+    /// Builds the container's singletons that have background tasks, and creates those tasks.
+    /// If a singleton cannot be built, no task is created.
     pub async fn start(&mut self, app: &Container) -> Result<()> {
         let plan = &app.root.plan;
-        let is_own = |&node: &usize| {
+        // The tasks of a singleton that is shared with another container are run by that container.
+        let has_own_tasks = |&node: &usize| {
             let entry = plan.wiring.entry(node);
             entry.hooks.tasks > 0
                 && !entry.borrowed
                 && plan.ids.node(plan.producer(node).id).is_some()
         };
-        let nodes: Vec<_> = (0..plan.wiring.declared.entries.len()).filter(is_own).collect();
+        let nodes: Vec<_> = (0..plan.wiring.declared.entries.len()).filter(has_own_tasks).collect();
         app.build_singletons(&nodes).await?;
         let mut instances = Vec::new();
         for &node in &nodes {
             instances.push(app.singleton(node).await?);
         }
+
+        // Nothing below can fail or be cancelled, so either all the tasks start or none does.
         for (node, instance) in nodes.into_iter().zip(instances) {
             for task in &plan.declared_hooks(node).tasks {
-                let (task, instance, stop) = (task.clone(), instance.clone(), Stop::new());
-                self.all.push(Task {
+                let task = task.clone();
+                let instance = instance.clone();
+                let stop = Stop::new();
+                self.all.push(RunningTask {
                     node,
                     service: plan.producer(node).id,
                     stop: stop.request_on_drop(),
-                    work: Some(Box::pin(async move { task.start(instance, stop).await })),
+                    future: Some(Box::pin(async move { task.start(instance, stop).await })),
+                    // The real waker is set below, once the task's position is known.
                     waker: Waker::noop().clone(),
                 });
             }
         }
-        self.queue = TaskGraph::new(plan, &self.all).stop_order();
-        self.queue.reverse();
-        self.run.woken.lock().extend(0..self.queue.len());
-        for (turn, &position) in self.queue.iter().enumerate() {
-            self.all[position].waker = Arc::new(Alarm { turn, run: self.run.clone() }).into();
-            tracing::info!(service = title(self.all[position].service), "starting a task");
+        self.poll_order = TaskGraph::new(plan, &self.all).stop_order();
+        self.poll_order.reverse();
+        self.woken.positions.lock().extend(0..self.poll_order.len());
+        for (position, &index) in self.poll_order.iter().enumerate() {
+            let task = &mut self.all[index];
+            task.waker = Waker::from(Arc::new(TaskWaker { position, woken: self.woken.clone() }));
+            tracing::info!(service = title(task.service), "starting a task");
         }
         Ok(())
     }
 
-    /// Polls each task that has been woken, once, and returns the positions of those that have ended.
-    ///
-    /// A runtime may give the whole of `run` one budget of work for each poll, which a busy task uses
-    /// up. So whichever goes first goes last the next time.
+    /// Polls each woken task once, and returns the indexes of the tasks that ended during this call.
     pub fn poll(&mut self, cx: &mut Context<'_>) -> Vec<usize> {
-        self.run.waker.register(cx.waker());
-        let mut first = None;
+        // Register before looking for woken tasks, so that a wake-up from another thread cannot be missed.
+        self.woken.run_waker.register(cx.waker());
+        let start = self.next_round_start;
+        let mut first_polled = None;
         let mut ended = Vec::new();
-        for mut range in [self.cursor..self.queue.len(), 0..self.cursor] {
-            while let Some(turn) = self.run.take_first_in(range.clone()) {
-                range.start = turn + 1;
-                first.get_or_insert(turn);
-                let position = self.queue[turn];
-                let task = &mut self.all[position];
-                match task.poll() {
-                    Poll::Pending => continue,
-                    Poll::Ready(Ok(())) => {
-                        tracing::info!(service = title(task.service), "a task has ended")
-                    }
-                    Poll::Ready(Err(cause)) => {
-                        match (&mut self.cut_short, cause.downcast_ref().map(Error::kind)) {
-                            (Some(cut_short), Some(ErrorKind::Closed)) => {
-                                cut_short.push(task.service)
-                            }
-                            _ => self.failures.push(faults::task_failed(task.service, cause)),
-                        }
-                    }
+        for mut remaining in [start..self.poll_order.len(), 0..start] {
+            while let Some(position) = self.woken.take_first_in(remaining.clone()) {
+                // A task that wakes itself waits for the next round, so it cannot keep this loop going for ever.
+                remaining.start = position + 1;
+                first_polled.get_or_insert(position);
+                let task = self.poll_order[position];
+                if let Poll::Ready(result) = self.all[task].poll() {
+                    self.record_result(self.all[task].service, result);
+                    self.drop_future(task);
+                    ended.push(task);
                 }
-                self.drop_work(position);
-                ended.push(position);
             }
         }
-        if let Some(turn) = first {
-            self.cursor = turn + 1;
+        // A runtime such as tokio gives the whole `run` future one budget of work for each poll, and a busy
+        // task can use all of it. So that no task starves, the first task of this round is last in the next.
+        if let Some(position) = first_polled {
+            self.next_round_start = position + 1;
         }
         ended
     }
 
-    pub fn drop_work(&mut self, position: usize) {
-        let work = self.all[position].work.take();
-        if let Err(panic) = catch_unwind(AssertUnwindSafe(|| drop(work))) {
-            self.failures.push(faults::panicked_in("cancelling a task", &*panic));
+    /// Logs or stores the result with which a task of `service` has ended.
+    fn record_result(&mut self, service: ServiceId, result: anyhow::Result<()>) {
+        let Err(cause) = result else {
+            tracing::info!(service = title(service), "a task has ended");
+            return;
+        };
+        let is_closed = cause.downcast_ref().map(Error::kind) == Some(ErrorKind::Closed);
+        match &mut self.interrupted {
+            Some(interrupted) if is_closed => interrupted.push(service),
+            _ => self.failures.push(errors::task_failed(service, cause)),
+        }
+    }
+
+    /// Drops the future of a task, which cancels the task if it is still running. A panic in a destructor is
+    /// recorded as a failure, so that the shutdown can continue.
+    pub fn drop_future(&mut self, task: usize) {
+        let future = self.all[task].future.take();
+        if let Err(panic) = catch_unwind(AssertUnwindSafe(|| drop(future))) {
+            self.failures.push(errors::panicked_in("cancelling a task", &*panic));
         }
     }
 }

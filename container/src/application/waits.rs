@@ -1,70 +1,101 @@
-//! Telling the log what a long wait is for.
+//! Logs a warning when the start-up or the shutdown of `Container::run` waits a long time for something.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashMap;
 
-use super::faults::purpose;
+use super::errors::describe_unit;
 use crate::engine::{Holdable, Owner, Root, SharedOwner};
 use crate::timer::{LONG_WAIT, run_until, sleep};
 use crate::trail::faults::label;
 use crate::trail::{ServiceId, Work};
 
-const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
+/// The time between two checks of what `run` is waiting for.
+const CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
-/// Something that a run is waiting for.
+/// A piece of the user's code that `Container::run` is waiting for.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Wait {
+pub(super) enum Blocker {
+    /// The constructor of a service, which has not returned.
     Constructor(ServiceId),
+    /// A background task of a service, which has been asked to stop and has not ended.
     Task(ServiceId),
+    /// An open unit of work, with the service that its scope was opened for, if there is such a service.
     Unit(Option<ServiceId>),
-    /// The dispose hook of a service, in a store.
+    /// A running dispose hook of a service. The `Work` identifies the close that called the hook, so that
+    /// many short calls of the hook in different scopes are not mistaken for one long call.
     Hook(ServiceId, Work),
 }
 
-impl Wait {
-    pub fn for_constructors(root: &Root) -> Vec<Self> {
-        let mut claimed = Vec::new();
-        root.lineage().for_each(|it| claimed.append(&mut it.store.claimed()));
-        claimed.into_iter().filter(|it| it.is_cached()).map(Self::Constructor).collect()
+impl Blocker {
+    /// Returns the constructors of cached services that are running in a container or in its ancestors.
+    pub fn running_constructors(root: &Root) -> Vec<Self> {
+        let mut constructors = Vec::new();
+        for container in root.lineage() {
+            for service in container.store.claimed() {
+                if service.is_cached() {
+                    constructors.push(Self::Constructor(service));
+                }
+            }
+        }
+        constructors
     }
 
-    pub fn for_units_and_hooks(root: &Arc<Root>) -> Vec<Self> {
-        let wait = |owner: Owner<'_>| match owner.store().disposing() {
-            Some(service) => Some(Self::Hook(service, owner.store().closing())),
-            None => Some(Self::Unit(owner.scope?.unit()?.service)),
-        };
-        let inside = root.owner().descendants();
-        inside.iter().map(SharedOwner::owner).chain([root.owner()]).filter_map(wait).collect()
+    /// Returns the open units of work and the running dispose hooks of a container, including those of its
+    /// scopes and child containers.
+    pub fn units_and_hooks(root: &Arc<Root>) -> Vec<Self> {
+        let descendants = root.owner().descendants();
+        let owners = descendants.iter().map(SharedOwner::owner).chain([root.owner()]);
+        owners.filter_map(Self::in_owner).collect()
+    }
+
+    /// Returns the dispose hook that a scope or container is running. If no hook is running and `owner` is an
+    /// open unit of work, returns that unit.
+    fn in_owner(owner: Owner<'_>) -> Option<Self> {
+        if let Some(service) = owner.store().disposing() {
+            return Some(Self::Hook(service, owner.store().closing()));
+        }
+        let unit = owner.scope?.unit()?;
+        Some(Self::Unit(unit.service))
     }
 
     fn log(self) {
         let what = match self {
             Self::Constructor(service) => format!("the constructor of {}", label(service)),
             Self::Task(service) => format!("the task of {} to stop", label(service)),
-            Self::Unit(service) => format!("an open scope of {}", purpose(service)),
+            Self::Unit(service) => format!("an open scope of {}", describe_unit(service)),
             Self::Hook(service, _) => format!("the hook of {}", label(service)),
         };
         tracing::warn!("run has waited {LONG_WAIT:?} for {what}");
     }
 }
 
-/// Awaits `work`, and logs once each thing that it has been waiting for too long.
-pub(super) async fn logging_waits<F: Future>(work: F, waits: impl Fn() -> Vec<Wait>) -> F::Output {
-    let watch = async {
-        // Each with when it was first seen, until it has been logged.
-        let mut seen = FxHashMap::<Wait, Option<Instant>>::default();
+/// Awaits `work`, and meanwhile calls `current_blockers` at intervals to learn what `work` is waiting for.
+/// Logs one warning for each blocker that stays in that list for five seconds.
+pub(super) async fn log_long_waits<F: Future>(
+    work: F,
+    current_blockers: impl Fn() -> Vec<Blocker>,
+) -> F::Output {
+    let monitor = async {
+        // Maps each blocker to the time when it first appeared, or to `None` once it has been logged.
+        let mut first_seen = FxHashMap::<Blocker, Option<Instant>>::default();
         loop {
-            sleep(BETWEEN_LOOKS).await;
-            let since = |wait| (wait, seen.get(&wait).copied().unwrap_or(Some(Instant::now())));
-            seen = waits().into_iter().map(since).collect();
-            for (wait, since) in &mut seen {
-                since
-                    .take_if(|it| it.elapsed() + BETWEEN_LOOKS / 2 >= LONG_WAIT)
-                    .inspect(|_| wait.log());
+            sleep(CHECK_INTERVAL).await;
+            // Rebuild the map, to forget the blockers that have ended.
+            let previous = std::mem::take(&mut first_seen);
+            for blocker in current_blockers() {
+                let since = previous.get(&blocker).copied().unwrap_or(Some(Instant::now()));
+                first_seen.insert(blocker, since);
+            }
+            for (blocker, since) in &mut first_seen {
+                // Adding half an interval rounds to the nearest check.
+                if since.is_some_and(|since| since.elapsed() + CHECK_INTERVAL / 2 >= LONG_WAIT) {
+                    *since = None;
+                    blocker.log();
+                }
             }
         }
     };
-    run_until(work, watch).await.expect("the watch never ends")
+    run_until(work, monitor).await.expect("the watch never ends")
 }

@@ -77,7 +77,7 @@ impl<'a> Inside<'a> {
         });
         let log_if_long = async {
             if let Some(time_left) = self.time_until_log() {
-                timer::alarm(time_left).await;
+                timer::sleep_without_spinning(time_left).await;
                 self.log();
             }
             pending::<()>().await;
