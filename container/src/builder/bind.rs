@@ -105,7 +105,7 @@ macro_rules! __cast_but_an_arc_needs_flatten {
 /// A type that is written after `=>` in `bind!` or `decorate!`. Its method `service` strips an outer `Arc`, if any.
 ///
 /// A macro cannot see through a type alias, so method lookup makes that choice. The compiler first tries the method
-/// of `Target<Arc<T>>`, and otherwise dereferences to [`BareTarget`].
+/// of `Target<Arc<T>>`, and otherwise dereferences to `BareTarget`.
 pub struct Target<T: ?Sized>(BareTarget<T>);
 
 /// The fallback of [`Target`] for a type that is not an `Arc`, and so names the service directly.
@@ -140,7 +140,7 @@ impl<T: ?Sized> Deref for Target<T> {
 
 /// A marker for the service type `I` that a macro's target stands for. It only guides type inference.
 ///
-/// The compiler uses its method `infer_cast` if `I` is sized, and otherwise dereferences to [`UnsizedService`].
+/// The compiler uses its method `infer_cast` if `I` is sized, and otherwise dereferences to `UnsizedService`.
 pub struct ServiceType<I: ?Sized>(UnsizedService<I>);
 
 /// The fallback of [`ServiceType`] for a trait object or another unsized service type.

@@ -38,7 +38,7 @@ fn every_form_of_constructor_and_target_wraps_the_service() {
         |services| decorate!(services, Quoted::new => dyn Word),
         |services| decorate!(services, Quoted => WordObject,),
         |services| decorate!(services, Quoted::new, => DynWord),
-        |services| decorate!(services, |inner| Quoted::new(inner) => Arc<dyn Word>),
+        |services| decorate!(services, |inner| Quoted(Arc::clone(&inner)) => Arc<dyn Word>),
         |services| decorate!(services, |inner: DynWord| format!("'{}'", inner.text()) => dyn Word),
         |services| decorate!(services, try Quoted::checked => dyn Word),
         |services| decorate!(services, try Quoted::boxed => DynWord,),
