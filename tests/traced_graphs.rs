@@ -1,7 +1,7 @@
 //! A `DEBUG` subscriber changes nothing that the container does. A subscriber is global, so this is a
 //! program of its own. The random graphs' own test runs here a second time.
 
-#[path = "suite/random_graphs/mod.rs"]
+#[path = "suite/random_graphs/lifetimes/mod.rs"]
 mod random_graphs;
 
 use tests::Counter;
