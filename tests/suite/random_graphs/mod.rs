@@ -1,3 +1,4 @@
 //! Seeded random tests that compare the container with simple models of its rules.
 
+mod builder_calls;
 mod lifetimes;
