@@ -1,4 +1,7 @@
-//! Which registration answers to which type and name, and which is the default.
+//! The index that finds a registration by type and name, and decides which registration is the default.
+//!
+//! A binding is one type that a registration provides. A key is a service type together with the type of
+//! its run-time argument.
 
 use std::sync::Arc;
 
@@ -6,157 +9,209 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use crate::key::{Key, Name};
-use crate::registrations::{Declarations, Entry, Offer};
+use crate::registrations::{Declarations, Entry, Offer, Selection};
 use crate::sorting::sort_by_number;
 
-/// Every offer, grouped by key.
+/// An index of all bindings (the types that registrations provide), grouped by service type and run-time
+/// argument type.
 #[derive(Default)]
 pub(crate) struct Catalog {
+    /// The location of every binding. An index into this list is the binding's id.
     pub indexed_offers: Vec<IndexedOffer>,
-    /// In order of first registration.
+    /// The bindings of each key. The keys are in the order of their first registration.
     pub candidate_lists: Vec<Candidates>,
+    /// Maps each key to its position in `candidate_lists`.
     by_key: FxHashMap<Key, usize>,
 }
 
-/// An offer's place in the catalog.
+/// The location of one binding (a type that a registration provides) among the registrations and in the
+/// dependency graph.
 pub(crate) struct IndexedOffer {
+    /// The index of the registration that has the binding.
     pub entry: usize,
+    /// The index of the binding within its registration.
     pub offer: usize,
-    /// The node that yields it: its entry's, or that of the decorators around it.
+    /// The graph node that a dependent resolves: the node of the binding's decorators if there are any,
+    /// and otherwise the node of the registration.
     pub node: usize,
 }
 
-/// The offers of one key.
+/// The ids of all bindings that provide one service type with one type of run-time argument.
 pub(crate) struct Candidates {
     pub key: Key,
-    /// In registration order, without stand-ins.
+    /// The bindings that a collection receives, in registration order. Stubs from `stub_missing` are left out.
     pub all: SmallVec<[usize; 2]>,
+    /// The bindings that have a name, or `None` if no binding has a name.
     pub names: Option<Arc<NameIndex>>,
+    /// The bindings that have no name.
     unnamed: SmallVec<[usize; 2]>,
+    /// The bindings that are marked `as_default`.
     pub(super) defaults: SmallVec<[usize; 2]>,
+    /// The name that a call of `select` chose as the default.
     pub(super) selected: Option<Name>,
 }
 
+/// The names under which one service type is registered.
 #[derive(Clone, Default)]
 pub(crate) struct NameIndex {
+    /// The distinct names in registration order. The names of stubs from `stub_missing` are left out.
     pub ordered: Vec<Name>,
+    /// Maps each name to the id of the first binding with that name.
     pub positions: FxHashMap<Name, usize>,
 }
 
-/// Why a lookup has no answer.
+/// The reason why a lookup by type and name finds no registration.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Miss {
+    /// No registration has the type and name.
     Missing,
+    /// Several registrations have the type, and none is the default.
     Ambiguous,
-    /// The selected name is unknown, which is reported where it was selected.
+    /// `select` chose a name that no registration has. The problem is reported for that call of `select`.
     Misselected,
 }
 
 impl Candidates {
+    fn new(key: Key) -> Self {
+        Self {
+            key,
+            all: SmallVec::new(),
+            names: None,
+            unnamed: SmallVec::new(),
+            defaults: SmallVec::new(),
+            selected: None,
+        }
+    }
+
+    /// Returns the id of the first binding with the given name.
     pub(super) fn named(&self, name: &str) -> Option<usize> {
         self.names.as_ref()?.positions.get(name).copied()
     }
 
-    /// Whether two offers have the same name.
+    /// Returns whether two of the bindings have the same name.
     pub(super) fn repeats_a_name(&self) -> bool {
-        self.all.len() > self.unnamed.len() + self.names.as_ref().map_or(0, |it| it.ordered.len())
+        let distinct_names = self.names.as_ref().map_or(0, |names| names.ordered.len());
+        self.all.len() > self.unnamed.len() + distinct_names
     }
 
-    /// The offers that compete to be the default.
+    /// Returns the bindings that compete to be the default. These are the bindings marked `as_default` if
+    /// there are any, otherwise the unnamed bindings if there are any, and otherwise all bindings.
     pub fn contenders(&self) -> &[usize] {
-        [&self.defaults, &self.unnamed].into_iter().find(|it| !it.is_empty()).unwrap_or(&self.all)
+        if !self.defaults.is_empty() {
+            &self.defaults
+        } else if !self.unnamed.is_empty() {
+            &self.unnamed
+        } else {
+            &self.all
+        }
     }
 
+    /// Returns the id of the binding that a lookup without a name gets.
     pub fn default(&self) -> Result<usize, Miss> {
-        match (&self.selected, self.contenders()) {
-            (Some(name), _) => self.named(name).ok_or(Miss::Misselected),
-            (None, []) => Err(Miss::Missing),
-            (None, [only]) => Ok(*only),
-            (None, _) => Err(Miss::Ambiguous),
+        if let Some(name) = &self.selected {
+            return self.named(name).ok_or(Miss::Misselected);
+        }
+        match self.contenders() {
+            [] => Err(Miss::Missing),
+            [only] => Ok(*only),
+            _ => Err(Miss::Ambiguous),
         }
     }
 }
 
 impl Catalog {
-    /// Lists every offer but those that still wait to replace another.
+    /// Builds the catalog of a builder's bindings. Replacements that have not been applied yet are left out.
     pub(super) fn new(declared: &Declarations) -> Self {
-        let mut offers: Vec<_> =
-            offers(&declared.entries).filter(|it| !it.2.is_replacing).collect();
-        sort_by_number(&mut offers, |(.., offer)| offer.rank);
+        let mut bindings: Vec<_> =
+            all_bindings(&declared.entries).filter(|(.., binding)| !binding.is_replacing).collect();
+        sort_by_number(&mut bindings, |(.., binding)| binding.rank);
         let mut catalog = Self::default();
-        for (entry, index, offer) in offers {
-            catalog.add(entry, index, offer, declared.entries[entry].is_stand_in);
+        for (entry, index, binding) in bindings {
+            catalog.add(entry, index, binding, declared.entries[entry].is_stand_in);
         }
-
-        // A type can have several lists of candidates, one for each argument type of its factories. A selection
-        // applies to those that know the name or, as a mistake, to all if none does.
-        let mut selections = FxHashMap::default();
-        for (position, selection) in declared.selections.iter().enumerate() {
-            selections.insert(selection.service, position);
-        }
-        let selected = |candidates: &Candidates| {
-            Some(&declared.selections[*selections.get(&candidates.key.service)?].name)
-        };
-        let knows = |it: &Candidates| selected(it).is_some_and(|name| it.named(name).is_some());
-        let mut known = FxHashSet::default();
-        for candidates in &catalog.candidate_lists {
-            if knows(candidates) {
-                known.insert(candidates.key.service);
-            }
-        }
-        for candidates in &mut catalog.candidate_lists {
-            if knows(candidates) || !known.contains(&candidates.key.service) {
-                candidates.selected = selected(candidates).cloned();
-            }
-        }
+        catalog.apply_selections(&declared.selections);
         catalog
     }
 
-    pub(super) fn add(&mut self, entry: usize, index: usize, offer: &Offer, is_stand_in: bool) {
-        let offer_id = self.indexed_offers.len();
+    /// Records the name that each call of `select` chose.
+    ///
+    /// A service type has one list of candidates for each type of run-time argument. A selection applies to
+    /// the lists that contain its name. If no list does, the selection is a mistake, and applies to all lists.
+    fn apply_selections(&mut self, selections: &[Selection]) {
+        let mut positions = FxHashMap::default();
+        for (position, selection) in selections.iter().enumerate() {
+            positions.insert(selection.service, position);
+        }
+        let selected_name = |candidates: &Candidates| {
+            let position = *positions.get(&candidates.key.service)?;
+            Some(&selections[position].name)
+        };
+        let has_selected_name = |candidates: &Candidates| {
+            selected_name(candidates).is_some_and(|name| candidates.named(name).is_some())
+        };
+
+        let mut valid_selections = FxHashSet::default();
+        for candidates in &self.candidate_lists {
+            if has_selected_name(candidates) {
+                valid_selections.insert(candidates.key.service);
+            }
+        }
+        for candidates in &mut self.candidate_lists {
+            if has_selected_name(candidates) || !valid_selections.contains(&candidates.key.service)
+            {
+                candidates.selected = selected_name(candidates).cloned();
+            }
+        }
+    }
+
+    /// Adds a binding to the catalog. `entry` is the index of its registration, and `index` is its index within
+    /// that registration. `is_stub` says whether `stub_missing` added the registration.
+    pub(super) fn add(&mut self, entry: usize, index: usize, binding: &Offer, is_stub: bool) {
+        let id = self.indexed_offers.len();
         self.indexed_offers.push(IndexedOffer { entry, offer: index, node: entry });
-        let candidates = *self.by_key.entry(offer.key).or_insert(self.candidate_lists.len());
-        if candidates == self.candidate_lists.len() {
-            let (all, unnamed, defaults) = Default::default();
-            self.candidate_lists.push(Candidates {
-                key: offer.key,
-                all,
-                names: None,
-                unnamed,
-                defaults,
-                selected: None,
-            });
+        let position = *self.by_key.entry(binding.key).or_insert(self.candidate_lists.len());
+        if position == self.candidate_lists.len() {
+            self.candidate_lists.push(Candidates::new(binding.key));
         }
-        let candidates = &mut self.candidate_lists[candidates];
-        if !is_stand_in {
-            candidates.all.push(offer_id);
+
+        let candidates = &mut self.candidate_lists[position];
+        if !is_stub {
+            candidates.all.push(id);
         }
-        if offer.is_default {
-            candidates.defaults.push(offer_id);
+        if binding.is_default {
+            candidates.defaults.push(id);
         }
-        let Some(name) = &offer.name else { return candidates.unnamed.push(offer_id) };
+        let Some(name) = &binding.name else {
+            candidates.unnamed.push(id);
+            return;
+        };
         let names = Arc::make_mut(candidates.names.get_or_insert_default());
-        if *names.positions.entry(name.clone()).or_insert(offer_id) == offer_id && !is_stand_in {
+        let first_with_name = *names.positions.entry(name.clone()).or_insert(id);
+        if first_with_name == id && !is_stub {
             names.ordered.push(name.clone());
         }
     }
 
+    /// Returns all bindings of `key`, or `None` if nothing is registered for `key`.
     pub fn candidates(&self, key: &Key) -> Option<&Candidates> {
-        self.by_key.get(key).map(|&candidates| &self.candidate_lists[candidates])
+        self.by_key.get(key).map(|&position| &self.candidate_lists[position])
     }
 
-    /// The offer with this name or, without one, the default.
+    /// Returns the id of the binding of `key` that has the given name. If `name` is `None`, returns the id
+    /// of the default binding.
     pub fn find(&self, key: &Key, name: Option<&str>) -> Result<usize, Miss> {
         let candidates = self.candidates(key).ok_or(Miss::Missing)?;
-        name.map_or_else(
-            || candidates.default(),
-            |name| candidates.named(name).ok_or(Miss::Missing),
-        )
+        match name {
+            Some(name) => candidates.named(name).ok_or(Miss::Missing),
+            None => candidates.default(),
+        }
     }
 }
 
-pub(super) fn offers(entries: &[Entry]) -> impl Iterator<Item = (usize, usize, &Offer)> {
-    entries.iter().enumerate().flat_map(|(entry, it)| {
-        it.offers.iter().enumerate().map(move |(index, offer)| (entry, index, offer))
+/// Iterates over the bindings of all registrations. Each item is the index of the registration, the index
+/// of the binding within that registration, and the binding.
+pub(super) fn all_bindings(entries: &[Entry]) -> impl Iterator<Item = (usize, usize, &Offer)> {
+    entries.iter().enumerate().flat_map(|(entry, registration)| {
+        registration.offers.iter().enumerate().map(move |(index, binding)| (entry, index, binding))
     })
 }

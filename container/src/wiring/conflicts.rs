@@ -1,4 +1,5 @@
-//! Reports registrations that compete for one place, or that aim at something which is not there.
+//! Reports registrations that conflict with each other, and calls such as `replace`, `select` or
+//! `decorate` that refer to a service which is not registered.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -24,6 +25,8 @@ pub(super) enum Conflict {
     SelectedTwice(Selection, Selection),
 }
 
+/// Adds a problem to `findings` for each of `conflicts`, for each selection or decorator that matches
+/// nothing, and for each name or default that several registrations share.
 pub(super) fn report(
     wiring: &Wiring,
     conflicts: Vec<Conflict>,
@@ -31,67 +34,133 @@ pub(super) fn report(
     findings: &mut Findings,
 ) {
     for conflict in conflicts {
-        let problem = match conflict {
-            Conflict::ReplacesNothing(entry) => {
-                findings.entries.insert(entry.serial);
-                let Offer { key, name, .. } = &entry.offers[0];
-                Error::new(ErrorKind::Missing, wiring.wanted(key, name.as_deref()))
-                    .line(format!("{} has nothing to replace", wiring.entry_label(&entry)))
-                    .lines(hints.for_replacement(&entry))
-            }
-            Conflict::ReplacesSeveral(entry, key) => (wiring.ambiguous(&key))
-                .line(format!("{} could replace any of them", wiring.entry_label(&entry)))
-                .help(wiring.unless_repeated(wiring.contenders(&key), wiring.how_to_replace_one(&key))),
-            Conflict::RemovesNothing(Removal { site, service, .. }) => {
-                Error::new(ErrorKind::Missing, wiring.type_name(service))
-                    .line(format!("nothing that is registered before {} builds or offers it", at(site)))
-                    .help("call remove after the registration, and name the type that it builds or implements")
-            }
-            Conflict::SelectedTwice(first, second) => {
-                let service = wiring.type_name(first.service);
-                let [first, second] =
-                    [first, second].map(|it| format!("{:?} ({})", it.name, at(it.site)));
-                Error::new(ErrorKind::Duplicate, format!("select for {service}"))
-                    .line(format!("both {first} and {second} are selected"))
-                    .help(
-                        "keep one of the two; to override the application's choice in a test, build the \
-                         application first, and call select on app.fork()",
-                    )
-            }
-        };
-        findings.problems.push(problem);
+        if let Conflict::ReplacesNothing(entry) = &conflict {
+            findings.entries.insert(entry.serial);
+        }
+        findings.problems.push(conflict_error(wiring, conflict, hints));
     }
-    report_unknown_targets(wiring, hints, findings);
+    report_unknown_selections(wiring, hints, findings);
+    report_unused_decorators(wiring, hints, findings);
+    report_unmatched_decorator_removals(wiring, findings);
+
     let ambiguous = findings.unmet.iter().filter(|unmet| unmet.miss == Miss::Ambiguous);
-    let needed: FxHashSet<_> = ambiguous.map(|unmet| unmet.key).collect();
+    let ambiguous_dependencies: FxHashSet<_> = ambiguous.map(|unmet| unmet.key).collect();
     for candidates in &wiring.catalog.candidate_lists {
-        report_rivals(wiring, candidates, needed.contains(&candidates.key), findings);
+        report_repeated_names(wiring, candidates, findings);
+        let has_dependents = ambiguous_dependencies.contains(&candidates.key);
+        report_several_defaults(wiring, candidates, has_dependents, findings);
     }
 }
 
-/// Selections and decorators of something that is not there.
-fn report_unknown_targets(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut Findings) {
+/// Returns the error that describes a conflict, with its hint.
+fn conflict_error(wiring: &Wiring, conflict: Conflict, hints: &mut Hints<'_>) -> Error {
+    match conflict {
+        Conflict::ReplacesNothing(entry) => {
+            let Offer { key, name, .. } = &entry.offers[0];
+            Error::new(ErrorKind::Missing, wiring.wanted(key, name.as_deref()))
+                .line(format!("{} has nothing to replace", wiring.entry_label(&entry)))
+                .lines(hints.for_replacement(&entry))
+        }
+        Conflict::ReplacesSeveral(entry, key) => {
+            let help =
+                wiring.unless_repeated(wiring.contenders(&key), wiring.how_to_replace_one(&key));
+            wiring
+                .ambiguous(&key)
+                .line(format!("{} could replace any of them", wiring.entry_label(&entry)))
+                .help(help)
+        }
+        Conflict::RemovesNothing(Removal { site, service, .. }) => Error::new(
+            ErrorKind::Missing,
+            wiring.type_name(service),
+        )
+        .line(format!("nothing that is registered before {} builds or offers it", at(site)))
+        .help("call remove after the registration, and name the type that it builds or implements"),
+        Conflict::SelectedTwice(first, second) => {
+            let describe =
+                |selection: &Selection| format!("{:?} ({})", selection.name, at(selection.site));
+            Error::new(
+                ErrorKind::Duplicate,
+                format!("select for {}", wiring.type_name(first.service)),
+            )
+            .line(format!("both {} and {} are selected", describe(&first), describe(&second)))
+            .help(
+                "keep one of the two; to override the application's choice in a test, build the \
+                     application first, and call select on app.fork()",
+            )
+        }
+    }
+}
+
+/// Reports each call of `select` whose name no registration of that type has.
+fn report_unknown_selections(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut Findings) {
     let candidate_lists = &wiring.catalog.candidate_lists;
-    let (mut selected, mut with_names) = (FxHashSet::default(), FxHashMap::default());
+    let mut valid_selections = FxHashSet::default();
+    // The hint lists the known names of one key. That key is a factory's if only factories have names.
+    let mut first_list_with_names = FxHashMap::default();
     for (position, candidates) in candidate_lists.iter().enumerate() {
         if candidates.selected.is_some() && candidates.default().is_ok() {
-            selected.insert(candidates.key.service);
+            valid_selections.insert(candidates.key.service);
         }
-        // A type may have names on its factories alone.
         if candidates.names.is_some() {
-            with_names.entry(candidates.key.service).or_insert(position);
+            first_list_with_names.entry(candidates.key.service).or_insert(position);
         }
     }
     for Selection { site, service, name, .. } in &wiring.declared.selections {
-        if !selected.contains(service) {
-            let why = format!("selected at {}", at(site));
-            let key =
-                with_names.get(service).map_or(Key::plain(*service), |&it| candidate_lists[it].key);
-            findings.problems.push(hints.missing(&key, Some(name), [why]));
+        if valid_selections.contains(service) {
+            continue;
+        }
+        let key = match first_list_with_names.get(service) {
+            Some(&position) => candidate_lists[position].key,
+            None => Key::plain(*service),
+        };
+        let reason = format!("selected at {}", at(site));
+        findings.problems.push(hints.missing(&key, Some(name), [reason]));
+    }
+}
+
+/// Reports each decorator that wraps no registration, unless the decorator is allowed to wrap nothing.
+fn report_unused_decorators(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut Findings) {
+    let mut is_used = vec![false; wiring.declared.decorators.len()];
+    for decoration in wiring.nodes.iter().filter_map(|node| node.decoration.as_ref()) {
+        for &layer in &decoration.layers {
+            is_used[layer] = true;
         }
     }
+    let mut first_list_of_service = FxHashMap::default();
+    for (position, candidates) in wiring.catalog.candidate_lists.iter().enumerate() {
+        first_list_of_service.entry(candidates.key.service).or_insert(position);
+    }
+    // A missing service is one problem, however many dependents and decorators it has.
+    let mut reported: FxHashSet<_> = findings.unmet.iter().map(|unmet| unmet.key.service).collect();
 
-    report_idle_decorators(wiring, hints, findings);
+    for (index, decorator) in wiring.declared.decorators.iter().enumerate() {
+        if decorator.may_wrap_nothing || is_used[index] {
+            continue;
+        }
+        let key = Key::plain(decorator.service);
+        let reason = format!("the decorator at {} has nothing to wrap", at(decorator.site));
+        let problem = if let Some(&position) = first_list_of_service.get(&decorator.service) {
+            // The service is registered, so the decorator's conditions rejected every registration.
+            let rejected = &wiring.catalog.candidate_lists[position].all;
+            let label =
+                |&binding: &usize| wiring.label(wiring.catalog.indexed_offers[binding].entry);
+            Error::new(ErrorKind::Missing, wiring.wanted(&key, None))
+                .line(reason)
+                .line(format!("its .when refuses {}", listed(rejected.iter().map(label))))
+                .help("correct the condition")
+        } else if reported.insert(decorator.service) {
+            hints.missing(&key, None, [reason])
+        } else {
+            continue;
+        };
+        findings.problems.push(
+            problem.help("if there may be nothing to wrap, write decorator(...).if_present()"),
+        );
+    }
+}
+
+/// Reports each call of `remove_decorators` that found no decorator to remove.
+fn report_unmatched_decorator_removals(wiring: &Wiring, findings: &mut Findings) {
     for &(service, site) in &wiring.declared.idle_decorator_removals {
         findings.problems.push(
             Error::new(ErrorKind::Missing, format!("a decorator of {}", wiring.type_name(service)))
@@ -101,87 +170,55 @@ fn report_unknown_targets(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut
     }
 }
 
-fn report_idle_decorators(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut Findings) {
-    let mut is_wrapping = vec![false; wiring.declared.decorators.len()];
-    for decoration in wiring.nodes.iter().filter_map(|node| node.decoration.as_ref()) {
-        decoration.layers.iter().for_each(|&layer| is_wrapping[layer] = true);
+/// Reports one `Duplicate` problem for each name that several of the `candidates` have.
+fn report_repeated_names(wiring: &Wiring, candidates: &Candidates, findings: &mut Findings) {
+    if !candidates.repeats_a_name() {
+        return;
     }
-    let mut offered = FxHashMap::default();
-    for (position, candidates) in wiring.catalog.candidate_lists.iter().enumerate() {
-        offered.entry(candidates.key.service).or_insert(position);
-    }
-    let mut reported: FxHashSet<_> = findings.unmet.iter().map(|unmet| unmet.key.service).collect();
-    for (index, decorator) in wiring.declared.decorators.iter().enumerate() {
-        if decorator.may_wrap_nothing || is_wrapping[index] {
-            continue;
+    // Each pair is the first binding with some name, and a later binding with the same name.
+    let mut repeats = Vec::new();
+    for &binding in &candidates.all {
+        let Some(name) = &wiring.offer(binding).name else { continue };
+        if let Some(first) = candidates.named(name).filter(|&first| first != binding) {
+            repeats.push((first, binding));
         }
-        let key = Key::plain(decorator.service);
-        let why = format!("the decorator at {} has nothing to wrap", at(decorator.site));
-        let problem = match offered.get(&decorator.service) {
-            Some(&position) => {
-                let candidates = &wiring.catalog.candidate_lists[position];
-                let entry = |&it: &usize| wiring.label(wiring.catalog.indexed_offers[it].entry);
-                Error::new(ErrorKind::Missing, wiring.wanted(&key, None))
-                    .line(why)
-                    .line(format!("its .when refuses {}", listed(candidates.all.iter().map(entry))))
-                    .help("correct the condition")
-            }
-            None if reported.insert(decorator.service) => hints.missing(&key, None, [why]),
-            None => continue,
-        };
+    }
+    sort_by_number(&mut repeats, |&(first, _)| first as u64);
+
+    for same_name in repeats.chunk_by(|(first, _), (next_first, _)| first == next_first) {
+        let (first, _) = same_name[0];
+        let mut bindings = vec![first];
+        bindings.extend(same_name.iter().map(|&(_, later)| later));
+        let entries = bindings.iter().map(|&binding| wiring.entry_of_binding(binding));
+        findings.entries.extend(entries.clone().map(|entry| entry.serial));
+
+        let subject = wiring.wanted(&candidates.key, wiring.offer(first).name.as_deref());
+        let labels = listed(entries.map(|entry| wiring.entry_label(entry)));
+        let help = "rename one, or mark the one that should win .replacing()";
         findings.problems.push(
-            problem.help("if there may be nothing to wrap, write decorator(...).if_present()"),
+            Error::new(ErrorKind::Duplicate, subject)
+                .line(format!("registered as {labels}"))
+                .help(wiring.unless_repeated(&bindings, help.into())),
         );
     }
 }
 
-/// Offers of one key that claim the same name, or that each claim to be the default.
-fn report_rivals(
+/// Reports an `Ambiguous` problem if several of the `candidates` are marked `as_default` and `select`
+/// chooses none. If the default has dependents, the problem is reported with those dependents instead.
+fn report_several_defaults(
     wiring: &Wiring,
     candidates: &Candidates,
-    is_needed: bool,
+    has_dependents: bool,
     findings: &mut Findings,
 ) {
-    let entry =
-        |offer_id: usize| &wiring.declared.entries[wiring.catalog.indexed_offers[offer_id].entry];
-    // Each offer that repeats a name, after the first offer of that name.
-    let mut rivals = Vec::new();
-    if candidates.repeats_a_name() {
-        for &offer_id in &candidates.all {
-            let first =
-                wiring.offer(offer_id).name.as_ref().and_then(|name| candidates.named(name));
-            if let Some(first) = first.filter(|&first| first != offer_id) {
-                rivals.push((first, offer_id));
-            }
-        }
+    if candidates.defaults.len() < 2 || candidates.selected.is_some() {
+        return;
     }
-    sort_by_number(&mut rivals, |&(first, _)| first as u64);
-    for namesakes in rivals.chunk_by(|one, next| one.0 == next.0) {
-        let first = namesakes[0].0;
-        let mut all = vec![first];
-        all.extend(namesakes.iter().map(|it| it.1));
-        findings.entries.extend(all.iter().map(|&offer_id| entry(offer_id).serial));
-        let labels = listed(all.iter().map(|&offer_id| wiring.entry_label(entry(offer_id))));
-        findings.problems.push(
-            Error::new(
-                ErrorKind::Duplicate,
-                wiring.wanted(&candidates.key, wiring.offer(first).name.as_deref()),
-            )
-            .line(format!("registered as {labels}"))
-            .help(wiring.unless_repeated(
-                &all,
-                "rename one, or mark the one that should win .replacing()".into(),
-            )),
-        );
+    for &binding in &candidates.defaults {
+        findings.entries.insert(wiring.entry_of_binding(binding).serial);
     }
-
-    if candidates.defaults.len() > 1 && candidates.selected.is_none() {
-        findings.entries.extend(candidates.defaults.iter().map(|&offer_id| entry(offer_id).serial));
-        // If something depends on the default, this is reported there, with the chain.
-        if !is_needed {
-            findings.problems.push(
-                wiring.ambiguous(&candidates.key).help(wiring.how_to_choose(&candidates.key, None)),
-            );
-        }
+    if !has_dependents {
+        let key = &candidates.key;
+        findings.problems.push(wiring.ambiguous(key).help(wiring.how_to_choose(key, None)));
     }
 }

@@ -1,6 +1,6 @@
-//! Applies the options chained on each registration, and finds those that cannot apply.
+//! Applies the options that are chained on each registration, and reports the options that are invalid.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 
 use smallvec::SmallVec;
 
@@ -9,215 +9,325 @@ use crate::error::text::short_name;
 use crate::error::{Error, ErrorKind};
 use crate::key::{Key, Name, Type};
 use crate::lifetime::Lifetime;
-use crate::registrations::{Choice, Entry, Kind, Need, Offer, Setting};
+use crate::registrations::{Choice, Code, Entry, Kind, Need, Offer, Setting};
 use crate::sorting::sort_by_number;
 
-pub(super) struct Misuse {
+/// A registration that has invalid options, together with the errors in those options.
+pub(super) struct InvalidRegistration {
+    /// A copy of the registration, which may be removed or replaced before the errors are reported.
     entry: Entry,
-    faults: Faults,
+    errors: Vec<OptionError>,
 }
 
-/// What is wrong, and what to do about it.
-type Faults = Vec<(String, &'static str)>;
+/// The description of one invalid option of a registration.
+struct OptionError {
+    /// The text that follows the registration's label in the message, such as "is both singleton and scoped".
+    description: String,
+    help: &'static str,
+}
 
-pub(super) fn apply(entries: &mut [Entry]) -> Vec<Misuse> {
-    let mut misuses = Vec::new();
+impl OptionError {
+    fn new(description: impl Into<String>, help: &'static str) -> Self {
+        Self { description: description.into(), help }
+    }
+}
+
+/// Sets the name, lifetime, bindings and dependency names of each registration from its chained options.
+/// Returns the registrations that have invalid options.
+pub(super) fn apply(entries: &mut [Entry]) -> Vec<InvalidRegistration> {
+    let mut invalid = Vec::new();
     for entry in entries {
-        let Some(choices) = entry.options.take() else { continue };
-        let mut faults = Faults::new();
-        entry.name = choose(&choices, &mut faults, |setting| match setting {
-            Setting::Name(name) => Some((name.clone(), Quoted(name))),
+        // The options of a registration that a fork or child inherits have been applied already.
+        let Some(options) = entry.options.take() else { continue };
+        let mut errors = Vec::new();
+        let name = single_value(&options, &mut errors, |setting| match setting {
+            Setting::Name(name) => Some(NameOption(name)),
             _ => None,
         });
-        apply_lifetime(entry, &choices, &mut faults);
-        apply_offers(entry, &choices, &mut faults);
-        apply_using(&mut entry.needs, &choices, &mut faults);
-        if !faults.is_empty() {
-            misuses.push(Misuse { entry: entry.clone(), faults });
+        entry.name = name.map(|NameOption(name)| name.clone());
+        apply_lifetime(entry, &options, &mut errors);
+        apply_lifetime_dependent_options(entry, &options, &mut errors);
+        add_bindings(entry, &options, &mut errors);
+        name_dependencies(&mut entry.needs, &options, &mut errors);
+        if !errors.is_empty() {
+            invalid.push(InvalidRegistration { entry: entry.clone(), errors });
         }
     }
-    misuses
+    invalid
 }
 
-pub(super) fn report(wiring: &Wiring, misuses: Vec<Misuse>, findings: &mut Findings) {
-    for Misuse { entry, faults } in misuses {
+/// Adds an `InvalidOption` problem to `findings` for each error of each invalid registration.
+pub(super) fn report(wiring: &Wiring, invalid: Vec<InvalidRegistration>, findings: &mut Findings) {
+    for InvalidRegistration { entry, errors } in invalid {
         findings.entries.insert(entry.serial);
-        for (fault, help) in faults {
-            let subject = format!("{} {fault}", wiring.entry_label(&entry));
+        for OptionError { description, help } in errors {
+            let subject = format!("{} {description}", wiring.entry_label(&entry));
             findings.problems.push(Error::new(ErrorKind::InvalidOption, subject).help(help));
         }
     }
 }
 
-struct Quoted<'a>(&'a Name);
+/// The value of a `named` option, which error messages display as `named "x"`.
+#[derive(PartialEq)]
+struct NameOption<'a>(&'a Name);
 
-impl Display for Quoted<'_> {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+impl Display for NameOption<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "named {:?}", self.0)
     }
 }
 
-/// The value of an option that can have only one. `read` gives a value and how to show it.
-fn choose<'a, T: PartialEq, S: Display>(
-    choices: &'a [Choice],
-    faults: &mut Faults,
-    read: impl Fn(&'a Setting) -> Option<(T, S)>,
+/// Returns the value of an option that a registration can have only once, such as its name. `read` extracts
+/// the value from a setting. A chained option overrides an attribute on the type. Two chained options with
+/// different values are an error, and so are two such attributes.
+fn single_value<'a, T: PartialEq + Display>(
+    options: &'a [Choice],
+    errors: &mut Vec<OptionError>,
+    read: impl Fn(&'a Setting) -> Option<T>,
 ) -> Option<T> {
-    [false, true].into_iter().find_map(|preset| {
-        let choices = choices.iter().filter(|choice| choice.preset == preset);
-        let mut values = choices.filter_map(|choice| read(&choice.setting));
-        let (value, shown) = values.next()?;
-        if let Some((_, other)) = values.find(|(other, _)| *other != value) {
-            faults.push((format!("is both {shown} and {other}"), "keep one of the two"));
+    for from_attribute in [false, true] {
+        let same_source = options.iter().filter(|option| option.preset == from_attribute);
+        let mut values = same_source.filter_map(|option| read(&option.setting));
+        let Some(value) = values.next() else { continue };
+        if let Some(other) = values.find(|other| *other != value) {
+            errors.push(OptionError::new(
+                format!("is both {value} and {other}"),
+                "keep one of the two",
+            ));
         }
-        Some(value)
-    })
+        return Some(value);
+    }
+    None
 }
 
-fn has(choices: &[Choice], wanted: &Setting) -> bool {
+/// Returns whether any of the `options` is the same enum variant as `wanted`.
+fn has(options: &[Choice], wanted: &Setting) -> bool {
     let wanted = std::mem::discriminant(wanted);
-    choices.iter().any(|choice| std::mem::discriminant(&choice.setting) == wanted)
+    options.iter().any(|option| std::mem::discriminant(&option.setting) == wanted)
 }
 
-fn apply_lifetime(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
-    let chosen = choose(choices, faults, |setting| match setting {
-        Setting::Lifetime(lifetime) => Some((*lifetime, lifetime)),
+/// Returns whether a registration is a factory, whose constructor takes a run-time argument.
+fn takes_argument(entry: &Entry) -> bool {
+    entry.kind == Kind::Factory || entry.product.takes_argument()
+}
+
+/// Sets the lifetime that a registration's options choose. A ready instance is always a singleton and a
+/// factory is always transient, so any other lifetime is an error for those.
+fn apply_lifetime(entry: &mut Entry, options: &[Choice], errors: &mut Vec<OptionError>) {
+    let chosen = single_value(options, errors, |setting| match setting {
+        Setting::Lifetime(lifetime) => Some(*lifetime),
         _ => None,
     });
     entry.has_chosen_lifetime = chosen.is_some();
-    let takes_argument = entry.kind == Kind::Factory || entry.product.takes_argument();
-    match (chosen.filter(|chosen| *chosen != entry.lifetime), entry.kind) {
-        (None, _) => {}
-        (Some(chosen), Kind::Instance) => faults.push((
+    let Some(chosen) = chosen.filter(|&chosen| chosen != entry.lifetime) else { return };
+    if entry.kind == Kind::Instance {
+        errors.push(OptionError::new(
             format!("is a ready instance, so it cannot be {chosen}"),
             "remove the lifetime, or register a function that builds it",
-        )),
-        (Some(chosen), _) if takes_argument => faults.push((
+        ));
+    } else if takes_argument(entry) {
+        errors.push(OptionError::new(
             format!("takes a run-time argument, so it cannot be {chosen}"),
             "remove the lifetime: a cached instance would ignore every argument after the first",
-        )),
-        (Some(chosen), _) => entry.lifetime = chosen,
+        ));
+    } else {
+        entry.lifetime = chosen;
     }
+}
 
-    let (lifetime, hooks) = (entry.lifetime, entry.hooks);
-    // Where the lifetime cannot be chosen, advice to change it could not be followed.
-    let is_fixed = entry.kind == Kind::Instance || takes_argument;
-    let advise = |change, otherwise| if is_fixed { otherwise } else { change };
-    if has(choices, &Setting::Eager) {
+/// Applies `eager`, and checks that the registration's lifetime supports `eager`, its tasks and its hooks.
+fn apply_lifetime_dependent_options(
+    entry: &mut Entry,
+    options: &[Choice],
+    errors: &mut Vec<OptionError>,
+) {
+    let lifetime = entry.lifetime;
+    // A hint must not propose another lifetime for a registration whose lifetime is fixed.
+    let can_change_lifetime = entry.kind != Kind::Instance && !takes_argument(entry);
+
+    if has(options, &Setting::Eager) {
         entry.eager = lifetime == Lifetime::Singleton;
         if !entry.eager {
-            let fault = format!("is {lifetime}, but only a singleton can be .eager()");
-            faults.push((
-                fault,
-                advise("make it .singleton(), or remove .eager()", "remove .eager()"),
+            let help = if can_change_lifetime {
+                "make it .singleton(), or remove .eager()"
+            } else {
+                "remove .eager()"
+            };
+            errors.push(OptionError::new(
+                format!("is {lifetime}, but only a singleton can be .eager()"),
+                help,
             ));
         }
     }
-    if hooks.tasks > 0 && lifetime != Lifetime::Singleton {
-        let fault = format!("is {lifetime}, but only a singleton can have a .task");
-        let otherwise = "give the task to a singleton that takes this as a Factory";
-        faults.push((fault, advise("make it .singleton(), or remove the task", otherwise)));
-    }
-    if hooks.after_success > 0 && lifetime.outlives_scopes() {
-        let fault = format!(
-            "is {lifetime}, so it has no scope whose success an .after_success hook could follow"
-        );
-        let otherwise = "give the hook to a scoped service that takes this one";
-        faults.push((
-            fault,
-            advise(
-                "make it .scoped(), or give the hook to a scoped service that takes it",
-                otherwise,
-            ),
+    if entry.hooks.tasks > 0 && lifetime != Lifetime::Singleton {
+        let help = if can_change_lifetime {
+            "make it .singleton(), or remove the task"
+        } else {
+            "give the task to a singleton that takes this as a Factory"
+        };
+        errors.push(OptionError::new(
+            format!("is {lifetime}, but only a singleton can have a .task"),
+            help,
         ));
     }
-    if hooks.recycle > 0 && !matches!(lifetime, Lifetime::Pooled { .. }) {
-        let fault = format!("is {lifetime}, so its .on_recycle hook would never run");
-        faults.push((fault, advise("make it .pooled(max), or remove the hook", "remove the hook")));
+    if entry.hooks.after_success > 0 && lifetime.outlives_scopes() {
+        let description = format!(
+            "is {lifetime}, so it has no scope whose success an .after_success hook could follow"
+        );
+        let help = if can_change_lifetime {
+            "make it .scoped(), or give the hook to a scoped service that takes it"
+        } else {
+            "give the hook to a scoped service that takes this one"
+        };
+        errors.push(OptionError::new(description, help));
+    }
+    if entry.hooks.recycle > 0 && !matches!(lifetime, Lifetime::Pooled { .. }) {
+        let help = if can_change_lifetime {
+            "make it .pooled(max), or remove the hook"
+        } else {
+            "remove the hook"
+        };
+        errors.push(OptionError::new(
+            format!("is {lifetime}, so its .on_recycle hook would never run"),
+            help,
+        ));
     }
     if lifetime == (Lifetime::Pooled { max: 0 }) {
-        faults.push((
-            "has a pool with room for nothing".into(),
+        errors.push(OptionError::new(
+            "has a pool with room for nothing",
             "raise the maximum, or make it .transient()",
         ));
     }
 }
 
-fn apply_offers(entry: &mut Entry, choices: &[Choice], faults: &mut Faults) {
-    let is_replacing = has(choices, &Setting::Replacing);
-    let is_fallback = has(choices, &Setting::Fallback);
+/// A type that a registration provides, as an `implements` option or `as_self` declares it.
+struct ProvidedType {
+    service: Type,
+    /// The cast from the built type to `service`, or `None` if `service` is the built type.
+    cast: Option<Code>,
+    from_attribute: bool,
+}
+
+/// Gives a registration one binding for each type that it provides. A registration provides the types named by
+/// `implements`. It provides its own type if it has no `implements`, or if it has `as_self`.
+fn add_bindings(entry: &mut Entry, options: &[Choice], errors: &mut Vec<OptionError>) {
+    let is_replacing = has(options, &Setting::Replacing);
+    let is_fallback = has(options, &Setting::Fallback);
     if is_replacing && is_fallback {
-        faults.push(("is both .replacing() and .if_absent()".into(), "keep one of the two"));
+        errors
+            .push(OptionError::new("is both .replacing() and .if_absent()", "keep one of the two"));
+    }
+    if has(options, &Setting::FlattenedTooOften) {
+        errors.push(OptionError::new(
+            "has too many Arcs to .flatten()",
+            "take the outer Arcs off yourself",
+        ));
     }
 
-    if has(choices, &Setting::FlattenedTooOften) {
-        faults.push(("has too many Arcs to .flatten()".into(), "take the outer Arcs off yourself"));
-    }
-    let mut views = SmallVec::<[(Type, _, bool); 2]>::new();
-    for choice in choices {
-        let Setting::Implements(service, view) = &choice.setting else { continue };
-        match views.iter_mut().find(|(seen, ..)| seen == service) {
-            None => views.push((*service, Some(view.clone()), choice.preset)),
-            Some(seen @ (_, _, true)) => *seen = (*service, Some(view.clone()), choice.preset),
-            Some(_) => faults.push((
+    let mut provided = SmallVec::<[ProvidedType; 2]>::new();
+    for option in options {
+        let Setting::Implements(service, cast) = &option.setting else { continue };
+        let new = ProvidedType {
+            service: *service,
+            cast: Some(cast.clone()),
+            from_attribute: option.preset,
+        };
+        match provided.iter_mut().find(|earlier| earlier.service == *service) {
+            None => provided.push(new),
+            Some(earlier) if earlier.from_attribute => *earlier = new,
+            Some(_) => errors.push(OptionError::new(
                 format!("implements {} twice", short_name(service.name())),
                 "remove one .implements",
             )),
         }
     }
-    let own = entry.product.service;
-    if (views.is_empty() || has(choices, &Setting::AsSelf))
-        && views.iter().all(|view| view.0 != own)
-    {
-        views.push((own, None, false));
+    let own_type = entry.product.service;
+    let provides_own_type = provided.is_empty() || has(options, &Setting::AsSelf);
+    if provides_own_type && provided.iter().all(|other| other.service != own_type) {
+        provided.push(ProvidedType { service: own_type, cast: None, from_attribute: false });
     }
 
-    entry.offers.extend(views.into_iter().map(|(service, view, _)| Offer {
-        key: Key { service, ..entry.product },
-        view,
-        name: entry.name.clone(),
-        rank: entry.serial,
-        is_default: has(choices, &Setting::Default),
-        replaced_lifetime: None,
-        is_fallback: is_fallback && !is_replacing,
-        is_replacing,
-    }));
+    for ProvidedType { service, cast, .. } in provided {
+        entry.offers.push(Offer {
+            key: Key { service, ..entry.product },
+            view: cast,
+            name: entry.name.clone(),
+            rank: entry.serial,
+            is_default: has(options, &Setting::Default),
+            replaced_lifetime: None,
+            is_fallback: is_fallback && !is_replacing,
+            is_replacing,
+        });
+    }
 }
 
-fn apply_using(needs: &mut [Need], choices: &[Choice], faults: &mut Faults) {
-    // Strongest first: chained options beat attributes, and a position beats a type.
-    let mut usings: Vec<_> = (choices.iter())
-        .filter_map(|choice| match &choice.setting {
-            Setting::UsingAt(position, name) => Some((choice.preset, Ok(*position), name)),
-            Setting::Using(service, name) => Some((choice.preset, Err(*service), name)),
-            _ => None,
-        })
-        .collect();
-    sort_by_number(&mut usings, |(preset, target, _)| {
-        2 * u64::from(*preset) + u64::from(target.is_err())
+/// A `using` or `using_at` option, which gives a constructor's dependency the service with some name.
+struct Using<'a> {
+    target: UsingTarget,
+    name: &'a Name,
+    from_attribute: bool,
+}
+
+/// The dependencies of a constructor that a `using` or `using_at` option applies to.
+#[derive(Clone, Copy)]
+enum UsingTarget {
+    /// The dependency at this position, counted from zero.
+    Position(usize),
+    /// Every dependency on this service type.
+    Service(Type),
+}
+
+impl Display for UsingTarget {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Position(position) => write!(f, "dependency at position {position}"),
+            Self::Service(service) => f.write_str(&short_name(service.name())),
+        }
+    }
+}
+
+/// Sets the names that a constructor's dependencies ask for, from its `using` and `using_at` options.
+fn name_dependencies(dependencies: &mut [Need], options: &[Choice], errors: &mut Vec<OptionError>) {
+    let mut usings = Vec::new();
+    for option in options {
+        let (target, name) = match &option.setting {
+            Setting::UsingAt(position, name) => (UsingTarget::Position(*position), name),
+            Setting::Using(service, name) => (UsingTarget::Service(*service), name),
+            _ => continue,
+        };
+        usings.push(Using { target, name, from_attribute: option.preset });
+    }
+    // The first name that a dependency gets is final, so the options with the highest precedence go
+    // first. A chained option overrides an attribute, and a position overrides a type.
+    sort_by_number(&mut usings, |using| {
+        let is_by_type = matches!(using.target, UsingTarget::Service(_));
+        2 * u64::from(using.from_attribute) + u64::from(is_by_type)
     });
 
-    for (preset, target, name) in usings {
-        let (mut fits, mut applied) = (false, false);
-        for (position, need) in needs.iter_mut().enumerate() {
-            if (target == Ok(position) || target == Err(need.key.service)) && need.is_single() {
-                fits = true;
-                applied |= need.name.get_or_insert_with(|| name.clone()) == name;
+    for Using { target, name, from_attribute } in usings {
+        let mut has_target = false;
+        let mut has_effect = false;
+        for (position, dependency) in dependencies.iter_mut().enumerate() {
+            let is_target = match target {
+                UsingTarget::Position(wanted) => position == wanted,
+                UsingTarget::Service(wanted) => dependency.key.service == wanted,
+            };
+            if is_target && dependency.is_single() {
+                has_target = true;
+                let final_name = dependency.name.get_or_insert_with(|| name.clone());
+                has_effect |= final_name == name;
             }
         }
-        let what = || match target {
-            Ok(position) => format!("dependency at position {position}"),
-            Err(service) => short_name(service.name()),
-        };
-        if !fits {
-            faults.push((
-                format!("takes no single {} to give the name {name:?}", what()),
+        if !has_target {
+            errors.push(OptionError::new(
+                format!("takes no single {target} to give the name {name:?}"),
                 "a name applies to a parameter that gets one service, not a Vec or Named; positions start at 0",
             ));
-        } else if !applied && !preset {
-            let fault =
-                format!("gives its {} the name {name:?}, but it already has another", what());
-            faults.push((fault, "keep one of the two, or tell parameters apart with .using_at"));
+        } else if !has_effect && !from_attribute {
+            errors.push(OptionError::new(
+                format!("gives its {target} the name {name:?}, but it already has another"),
+                "keep one of the two, or tell parameters apart with .using_at",
+            ));
         }
     }
 }

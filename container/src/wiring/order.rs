@@ -1,7 +1,7 @@
-//! Sorts the graph into building order, and finds what has none: cycles, and chains too long for
-//! the stack. Nothing here recurses, since the graph may be arbitrarily deep.
+//! Sorts the dependency graph into construction order, and reports cycles and dependency chains that are
+//! too long for the stack. No function here recurses, because the graph may be arbitrarily deep.
 
-use std::collections::VecDeque;
+use std::collections::{VecDeque, hash_map};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -9,25 +9,28 @@ use super::passes::{strongly_connected_components, successors_first};
 use super::{Dependents, Findings, Wiring};
 use crate::error::text::{MAX_DEPTH, cycle, too_deep};
 
+/// Returns every node of the graph, ordered so that a node follows the dependencies that its constructor
+/// takes directly. Adds each cycle and each overlong dependency chain to `findings`.
 pub(super) fn check(
     wiring: &Wiring,
     dependents: &Dependents,
     findings: &mut Findings,
 ) -> Vec<usize> {
     let order = successors_first(wiring.nodes.len(), |node| wiring.direct(node));
-    // A component is one mistake, however many loops it has.
     let components = strongly_connected_components(&order, |node| {
-        dependents[node].iter().filter(|it| !it.form.is_deferred()).map(|it| it.to)
+        dependents[node].iter().filter(|edge| !edge.form.is_deferred()).map(|edge| edge.to)
     });
-    let mut reported = vec![false; order.len()];
-    for start in 0..order.len() {
-        if std::mem::replace(&mut reported[components[start]], true) {
+    // A strongly connected component is reported as one problem, however many cycles it contains.
+    let mut is_checked = vec![false; order.len()];
+    for (start, &component) in components.iter().enumerate() {
+        if is_checked[component] {
             continue;
         }
+        is_checked[component] = true;
         if let Some(path) = shortest_cycle(wiring, &components, start) {
             let members = &path[..path.len() - 1];
             let members: Vec<_> =
-                members.iter().map(|&it| (wiring.title(it), wiring.label(it))).collect();
+                members.iter().map(|&node| (wiring.title(node), wiring.label(node))).collect();
             findings.report_path(cycle(&members).help(wiring.how_to_break_cycle(&path)), &path);
         }
     }
@@ -35,46 +38,58 @@ pub(super) fn check(
     order
 }
 
-/// A path from `start` back to `start`, with both ends.
+/// Returns the shortest dependency cycle through `start`, or `None` if there is none. The path begins and
+/// ends with `start`. `components` maps each node to its strongly connected component.
 fn shortest_cycle(wiring: &Wiring, components: &[usize], start: usize) -> Option<Vec<usize>> {
+    // Search breadth first, within the component, until a node depends on `start`.
     let mut came_from = FxHashMap::default();
     let mut queue = VecDeque::new();
     let mut node = start;
     while !wiring.direct(node).any(|next| next == start) {
         for next in wiring.direct(node).filter(|&next| components[next] == components[start]) {
-            came_from.entry(next).or_insert_with(|| {
+            if let hash_map::Entry::Vacant(unvisited) = came_from.entry(next) {
+                unvisited.insert(node);
                 queue.push_back(next);
-                node
-            });
+            }
         }
         node = queue.pop_front()?;
     }
+    // Follow the search backwards from that node to `start`.
     let mut path = vec![start];
     path.extend(std::iter::successors(Some(node), |node| came_from.get(node).copied()));
     path.reverse();
     Some(path)
 }
 
+/// The longest chain of direct dependencies that starts at some node of the graph.
+#[derive(Clone, Copy, Default)]
+struct Chain {
+    /// The number of services in the chain.
+    length: usize,
+    /// The second node of the chain, or `None` if the chain has only one node.
+    next: Option<usize>,
+    /// The node at the end of the chain.
+    last: usize,
+}
+
+/// Reports each chain of direct dependencies that is longer than [`MAX_DEPTH`], because constructing the chain
+/// could overflow the stack. Chains that end at the same node are reported once.
 fn check_depth(wiring: &Wiring, order: &[usize], components: &[usize], findings: &mut Findings) {
-    #[derive(Clone, Copy, Default)]
-    struct Chain {
-        length: usize,
-        next: Option<usize>,
-        last: usize,
-    }
     let mut longest = vec![Chain::default(); order.len()];
-    let mut reported = FxHashSet::default();
+    let mut reported_ends = FxHashSet::default();
     for &node in order {
         let mut chain = Chain { length: 1, next: None, last: node };
+        // An edge within a component is part of a cycle, which is reported separately.
         for next in wiring.direct(node).filter(|&next| components[next] != components[node]) {
-            // Decorators and the service inside them count as one.
-            let length = longest[next].length + usize::from(wiring.nodes[node].entry != next);
+            // Decorators and the service inside them count as one service.
+            let is_wrapped_service = wiring.nodes[node].entry == next;
+            let length = longest[next].length + usize::from(!is_wrapped_service);
             if length > chain.length {
                 chain = Chain { length, next: Some(next), last: longest[next].last };
             }
         }
         longest[node] = chain;
-        if chain.length > MAX_DEPTH && reported.insert(chain.last) {
+        if chain.length > MAX_DEPTH && reported_ends.insert(chain.last) {
             let path: Vec<_> =
                 std::iter::successors(Some(node), |&node| longest[node].next).collect();
             findings.report_path(too_deep(path.iter().map(|&node| wiring.label(node))), &path);

@@ -1,19 +1,25 @@
-//! Passes over any graph whose vertices are numbered from zero. None of them recurses.
+//! Algorithms for any directed graph whose vertices are numbered from zero. They use explicit stacks in place
+//! of recursion, so a deep graph cannot overflow the call stack.
 
-/// Every vertex, after all that it leads to, as far as loops allow.
+/// Returns the vertices `0..count` in depth-first post-order. Each vertex follows all of its successors,
+/// unless they are on a cycle together.
 pub(super) fn successors_first<I: Iterator<Item = usize>>(
     count: usize,
     successors: impl Fn(usize) -> I,
 ) -> Vec<usize> {
-    let (mut order, mut seen, mut stack) =
-        (Vec::with_capacity(count), vec![false; count], Vec::new());
+    let mut order = Vec::with_capacity(count);
+    let mut is_visited = vec![false; count];
+    // Each frame is a vertex and an iterator over the successors that remain to be visited.
+    let mut stack = Vec::new();
     for start in 0..count {
-        if !std::mem::replace(&mut seen[start], true) {
-            stack.push((start, successors(start)));
+        if is_visited[start] {
+            continue;
         }
-        while let Some((vertex, rest)) = stack.last_mut() {
-            if let Some(next) = rest.find(|&next| !seen[next]) {
-                seen[next] = true;
+        is_visited[start] = true;
+        stack.push((start, successors(start)));
+        while let Some((vertex, remaining)) = stack.last_mut() {
+            if let Some(next) = remaining.find(|&next| !is_visited[next]) {
+                is_visited[next] = true;
                 stack.push((next, successors(next)));
             } else {
                 order.push(*vertex);
@@ -24,20 +30,22 @@ pub(super) fn successors_first<I: Iterator<Item = usize>>(
     order
 }
 
-/// For each vertex, one that stands for all that lie on a loop with it: its strongly connected
-/// component, by Kosaraju's second pass. `order` comes from [`successors_first`].
+/// Maps each vertex to the vertex that represents its strongly connected component. Two vertices are in the
+/// same component if they are on a cycle together.
+///
+/// This is the second pass of Kosaraju's algorithm. `order` must be the result of [`successors_first`].
 pub(super) fn strongly_connected_components<I: Iterator<Item = usize>>(
     order: &[usize],
     predecessors: impl Fn(usize) -> I,
 ) -> Vec<usize> {
-    const UNSEEN: usize = usize::MAX;
-    let mut components = vec![UNSEEN; order.len()];
+    const UNASSIGNED: usize = usize::MAX;
+    let mut components = vec![UNASSIGNED; order.len()];
     let mut stack = Vec::new();
-    for &leader in order.iter().rev() {
-        stack.push(leader);
+    for &representative in order.iter().rev() {
+        stack.push(representative);
         while let Some(vertex) = stack.pop() {
-            if components[vertex] == UNSEEN {
-                components[vertex] = leader;
+            if components[vertex] == UNASSIGNED {
+                components[vertex] = representative;
                 stack.extend(predecessors(vertex));
             }
         }

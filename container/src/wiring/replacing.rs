@@ -1,4 +1,4 @@
-//! Puts each replacement in the place of the offer that it replaces.
+//! Applies `replace` and `replacing`: each replacement takes over the binding that it replaces.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
@@ -8,10 +8,13 @@ use super::conflicts::Conflict;
 use crate::key::{Key, Type};
 use crate::registrations::{Declarations, Entry, Kind, Offer};
 
-/// For each service, where the catalog lists the candidates that take a run-time argument.
+/// Maps each service type to the positions of its factories in [`Catalog::candidate_lists`]. A type has one
+/// position for each type of run-time argument.
 type Factories = FxHashMap<Type, Vec<usize>>;
 
-pub(super) fn settle(declared: &mut Declarations, conflicts: &mut Vec<Conflict>) {
+/// Applies every replacement, in registration order, and drops the bindings that are replaced. Records a
+/// conflict for each replacement that matches no registration, or several.
+pub(super) fn apply(declared: &mut Declarations, conflicts: &mut Vec<Conflict>) {
     let mut catalog = Catalog::new(declared);
     let mut factories = Factories::default();
     for (position, candidates) in catalog.candidate_lists.iter().enumerate() {
@@ -19,59 +22,83 @@ pub(super) fn settle(declared: &mut Declarations, conflicts: &mut Vec<Conflict>)
             factories.entry(candidates.key.service).or_default().push(position);
         }
     }
+
     let entries = &mut declared.entries;
-    let mut gone = FxHashSet::default();
+    // The catalog refers to bindings by index, so they are dropped only after the loop. Each pair
+    // is the index of a registration and the index of one of its bindings.
+    let mut dropped = FxHashSet::default();
     for entry in 0..entries.len() {
+        // The bindings of a registration are either all replacements, or none is. A fallback that
+        // is not needed has no bindings left.
+        if !entries[entry].offers.iter().any(|binding| binding.is_replacing) {
+            continue;
+        }
         if entries[entry].kind == Kind::Instance {
             entries[entry].offers =
-                bindings_of_ready_value(&entries[entry], entries, &catalog, &factories);
+                bindings_of_ready_mock(&entries[entry], entries, &catalog, &factories);
         }
-        let mut unmatched = 0;
+
+        let mut has_match = false;
         for index in 0..entries[entry].offers.len() {
-            let mut offer = entries[entry].offers[index].clone();
-            if !std::mem::take(&mut offer.is_replacing) {
-                continue;
-            }
-            match catalog.find(&offer.key, offer.name.as_deref()) {
-                Ok(offer_id) => {
-                    let place = &mut catalog.indexed_offers[offer_id];
-                    let old = &entries[place.entry].offers[place.offer];
-                    (offer.name, offer.rank) = (old.name.clone(), old.rank);
-                    offer.is_default |= old.is_default;
-                    offer.replaced_lifetime =
-                        old.replaced_lifetime.or(Some(entries[place.entry].lifetime));
-                    gone.insert((place.entry, place.offer));
-                    entries[place.entry].replaced_as =
-                        Some((offer.key.service, entries[entry].site));
-                    (place.entry, place.offer) = (entry, index);
+            let binding = &mut entries[entry].offers[index];
+            binding.is_replacing = false;
+            let key = binding.key;
+            let found = catalog.find(&key, binding.name.as_deref());
+            has_match |= found != Err(Miss::Missing);
+            match found {
+                Ok(target) => {
+                    let target = &mut catalog.indexed_offers[target];
+                    dropped.insert((target.entry, target.offer));
+                    take_over(entries, target, entry, index);
                 }
-                // A mock may offer more than what it replaces, such as itself.
-                Err(Miss::Missing) => {
-                    unmatched += 1;
-                    catalog.add(entry, index, &offer, false);
+                // A mock may provide more types than it replaces, such as its own type.
+                Err(Miss::Missing) => catalog.add(entry, index, binding, false),
+                Err(Miss::Ambiguous) => {
+                    dropped.insert((entry, index));
+                    conflicts.push(Conflict::ReplacesSeveral(entries[entry].clone(), key));
                 }
-                Err(miss) => {
-                    gone.insert((entry, index));
-                    if miss == Miss::Ambiguous {
-                        conflicts
-                            .push(Conflict::ReplacesSeveral(entries[entry].clone(), offer.key));
-                    }
+                // The unknown name is reported for the call of `select`.
+                Err(Miss::Misselected) => {
+                    dropped.insert((entry, index));
                 }
             }
-            entries[entry].offers[index] = offer;
         }
-        // A fallback that has yielded has no bindings left, and did not try to replace anything.
-        if unmatched > 0 && unmatched == entries[entry].offers.len() {
+        if !has_match {
             conflicts.push(Conflict::ReplacesNothing(entries[entry].clone()));
         }
     }
-    for (entry, it) in entries.iter_mut().enumerate() {
-        let mut indexes = 0..;
-        it.offers.retain(|_| indexes.next().is_some_and(|index| !gone.contains(&(entry, index))));
+
+    for (entry, registration) in entries.iter_mut().enumerate() {
+        let mut index = 0;
+        registration.offers.retain(|_| {
+            let is_dropped = dropped.contains(&(entry, index));
+            index += 1;
+            !is_dropped
+        });
     }
 }
 
-/// Returns the bindings of a ready value, with those that replace factories redirected to them.
+/// Makes the binding `entries[entry].offers[index]` replace `target`. The replacement inherits the name, the
+/// position in collections and the `as_default` mark of `target`, and later lookups find the replacement.
+fn take_over(entries: &mut [Entry], target: &mut IndexedOffer, entry: usize, index: usize) {
+    let site = entries[entry].site;
+    let replaced_entry = &mut entries[target.entry];
+    let replaced = replaced_entry.offers[target.offer].clone();
+    replaced_entry.replaced_as = Some((replaced.key.service, site));
+    // If the target is a replacement too, keep the lifetime of the original service.
+    let original_lifetime = replaced.replaced_lifetime.unwrap_or(replaced_entry.lifetime);
+
+    let replacement = &mut entries[entry].offers[index];
+    replacement.name = replaced.name;
+    replacement.rank = replaced.rank;
+    replacement.is_default |= replaced.is_default;
+    replacement.replaced_lifetime = Some(original_lifetime);
+
+    target.entry = entry;
+    target.offer = index;
+}
+
+/// Returns the bindings of a ready mock, redirected to the factories that the mock replaces.
 ///
 /// If a type has no plain registration, `replace` applies to the type's factories, so one binding
 /// becomes one binding for each argument type. A ready value is a singleton and never reads the
@@ -80,7 +107,7 @@ pub(super) fn settle(declared: &mut Declarations, conflicts: &mut Vec<Conflict>)
 /// A mock that replaces one of the application's plain services leaves the real factories of its
 /// other types alone, and is provided as a plain service of those types. Such a mock still replaces
 /// an earlier mock of a factory.
-fn bindings_of_ready_value(
+fn bindings_of_ready_mock(
     mock: &Entry,
     entries: &[Entry],
     catalog: &Catalog,
@@ -96,8 +123,7 @@ fn bindings_of_ready_value(
     let mut bindings = SmallVec::new();
     for binding in &mock.offers {
         let count_before = bindings.len();
-        let lacks_plain_target = find_target(&binding.key, binding) == Err(Miss::Missing);
-        if binding.is_replacing && lacks_plain_target {
+        if find_target(&binding.key, binding) == Err(Miss::Missing) {
             for &position in factories.get(&binding.key.service).into_iter().flatten() {
                 let key = catalog.candidate_lists[position].key;
                 let replaces_factory = match find_target(&key, binding) {

@@ -6,51 +6,70 @@ use super::Wiring;
 use crate::key::Type;
 use crate::lifetime::Lifetime;
 
-/// What makes a node the same in parent and child. A decorator keeps its index even when it is
-/// removed.
-type Identity<'a> = (u64, Option<(Type, &'a [usize])>);
+/// Identifies a graph node across a parent container and its child, in which the node's index may differ.
+#[derive(PartialEq, Eq, Hash)]
+struct NodeIdentity<'a> {
+    /// The serial number of the node's registration.
+    serial: u64,
+    /// For a node of decorators, the decorated type and the indexes of the decorators. The indexes are the same
+    /// in a child, because a removed decorator stays in the list.
+    decoration: Option<(Type, &'a [usize])>,
+}
 
 impl Wiring {
-    /// For each node, the parent's singleton that it is, if no change reaches it.
+    /// Maps each node of a child's graph to the parent's singleton that the child can reuse. The element is
+    /// `None` if the node is not a singleton, or if the child changed the node or any of its dependencies.
     pub fn shared_with(&self, parent: &Self) -> Vec<Option<usize>> {
-        let originals: FxHashMap<_, _> =
-            (0..parent.nodes.len()).map(|it| (parent.identity(it), it)).collect();
-        let mut shared: Vec<_> = (0..self.nodes.len())
-            .map(|node| {
-                let original = *originals.get(&self.identity(node))?;
-                let unseen = self.has_unseen_needs(node);
-                (!unseen && self.inputs(node).eq(parent.inputs(original))).then_some(original)
-            })
-            .collect();
+        let parent_nodes: FxHashMap<_, _> =
+            (0..parent.nodes.len()).map(|node| (parent.identity(node), node)).collect();
+        let unchanged_original = |node: usize| {
+            let original = *parent_nodes.get(&self.identity(node))?;
+            // A node with undeclared dependencies, such as a delegate, could use anything that changed.
+            let is_unchanged =
+                !self.has_unseen_needs(node) && self.arguments(node).eq(parent.arguments(original));
+            is_unchanged.then_some(original)
+        };
+        let mut shared: Vec<_> = (0..self.nodes.len()).map(unchanged_original).collect();
 
-        // Changes travel through handles too: a shared singleton's would lead into the parent.
+        // Propagate each change to all dependents. That includes dependents through a handle such as
+        // `Lazy`, because the handle of a shared singleton would resolve from the parent.
         let dependents = self.dependents();
         let mut changed: Vec<_> =
             (0..shared.len()).filter(|&node| shared[node].is_none()).collect();
         while let Some(node) = changed.pop() {
-            changed.extend(
-                dependents[node]
-                    .iter()
-                    .map(|edge| edge.to)
-                    .filter(|&it| shared[it].take().is_some()),
-            );
+            for edge in &dependents[node] {
+                if shared[edge.to].is_some() {
+                    shared[edge.to] = None;
+                    changed.push(edge.to);
+                }
+            }
         }
-        (shared.into_iter().zip(&self.nodes))
-            .map(|(original, node)| original.filter(|_| node.lifetime == Lifetime::Singleton))
-            .collect()
+
+        for (original, node) in shared.iter_mut().zip(&self.nodes) {
+            if node.lifetime != Lifetime::Singleton {
+                *original = None;
+            }
+        }
+        shared
     }
 
-    fn identity(&self, node: usize) -> Identity<'_> {
+    fn identity(&self, node: usize) -> NodeIdentity<'_> {
         let entry = self.entry(node);
         let decoration = self.nodes[node].decoration.as_ref();
-        (entry.serial, decoration.map(|it| (entry.offers[it.offer].key.service, &it.layers[..])))
+        NodeIdentity {
+            serial: entry.serial,
+            decoration: decoration.map(|decoration| {
+                (entry.offers[decoration.offer].key.service, &decoration.layers[..])
+            }),
+        }
     }
 
-    /// What each parameter gets, by position.
-    fn inputs(&self, node: usize) -> impl Iterator<Item = (usize, Identity<'_>)> {
-        self.nodes[node].targets.iter().enumerate().flat_map(move |(position, targets)| {
-            targets.iter().map(move |&offer_id| {
-                (position, self.identity(self.catalog.indexed_offers[offer_id].node))
+    /// Iterates over the services that a node's parameters receive. Each item is the position of a parameter
+    /// and the identity of one node that the parameter receives.
+    fn arguments(&self, node: usize) -> impl Iterator<Item = (usize, NodeIdentity<'_>)> {
+        self.nodes[node].targets.iter().enumerate().flat_map(move |(position, bindings)| {
+            bindings.iter().map(move |&binding| {
+                (position, self.identity(self.catalog.indexed_offers[binding].node))
             })
         })
     }

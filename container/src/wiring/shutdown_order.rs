@@ -1,9 +1,10 @@
 //! The order in which instances are disposed and tasks are stopped.
 //!
-//! Newest first would do if every dependency were older than its dependent. Only a handle can lead
-//! to something newer. So an instance goes before all that lies behind the handles that it holds,
-//! itself or through its direct dependencies, and otherwise the newest goes first. Within a loop,
-//! age alone decides, which puts a direct holder before what it holds.
+//! Ending the newest instance first would be enough if every dependency were older than its dependent.
+//! But a handle such as `Lazy` can build a dependency later. So an instance ends before everything that it
+//! reaches through a handle, whether the handle is its own or belongs to one of its direct dependencies.
+//! Otherwise the newest instance ends first. Within a cycle only age decides, so an instance still ends
+//! before the dependencies that its constructor took directly.
 
 use std::collections::BinaryHeap;
 
@@ -11,48 +12,61 @@ use rustc_hash::FxHashMap;
 
 use super::passes::{strongly_connected_components, successors_first};
 
-/// A node of the wiring, and whether a handle lies on the way to it.
+/// A node of the dependency graph, and whether the path to that node goes through a handle such as `Lazy`.
 pub(crate) type Reached = (usize, bool);
 
-/// Takes the node of each instance, oldest first, and gives their positions in the order to end
-/// them. `edges` gives a node's dependencies, and whether each is taken through a handle.
+/// Returns the order in which to dispose or stop instances, as positions in `instances`.
+///
+/// `instances` lists the graph node of each instance, oldest first. `edges` returns the dependencies of a node,
+/// each with a flag that says whether the node takes that dependency through a handle such as `Lazy`.
 pub(crate) fn dependents_first(
     instances: &[usize],
     edges: &mut dyn FnMut(usize) -> Vec<Reached>,
 ) -> Vec<usize> {
-    let successors = precedence(instances, edges);
+    let successors = precedence_graph(instances, edges);
     let count = successors.len();
     let components = components_of(&successors);
-
-    // A component is free once all the vertices of those before it have ended.
-    let (mut members, mut blockers) = (vec![Vec::new(); count], vec![0_usize; count]);
-    let outside = |from: usize| {
+    let later_components = |vertex: usize| {
         let components = &components;
-        successors[from].iter().map(|&to| components[to]).filter(move |&it| it != components[from])
+        let targets = successors[vertex].iter().map(|&successor| components[successor]);
+        targets.filter(move |&component| component != components[vertex])
     };
+
+    // Sort the components topologically. A component is ready once every component with an edge to it has ended.
+    let mut members = vec![Vec::new(); count];
+    let mut blocking_edges = vec![0_usize; count];
     for vertex in 0..count {
         members[components[vertex]].push(vertex);
-        outside(vertex).for_each(|later| blockers[later] += 1);
+        for later in later_components(vertex) {
+            blocking_edges[later] += 1;
+        }
     }
-    let mut unfinished: Vec<_> = members.iter().map(Vec::len).collect();
-    // The other vertices have higher numbers than the instances, so they end as soon as they can.
-    let mut free: BinaryHeap<_> = (0..count).filter(|&it| blockers[components[it]] == 0).collect();
-    let mut ended = Vec::with_capacity(instances.len());
-    while let Some(vertex) = free.pop() {
-        ended.extend((vertex < instances.len()).then_some(vertex));
-        unfinished[components[vertex]] -= 1;
-        if unfinished[components[vertex]] == 0 {
-            for &member in &members[components[vertex]] {
-                for later in outside(member) {
-                    blockers[later] -= 1;
-                    if blockers[later] == 0 {
-                        free.extend(&members[later]);
-                    }
+    let mut remaining_members: Vec<_> = members.iter().map(Vec::len).collect();
+
+    // The heap returns the highest vertex, which among instances is the newest. The vertices that are not
+    // instances have even higher numbers, so they never delay an instance that is ready.
+    let mut ready: BinaryHeap<_> =
+        (0..count).filter(|&vertex| blocking_edges[components[vertex]] == 0).collect();
+    let mut order = Vec::with_capacity(instances.len());
+    while let Some(vertex) = ready.pop() {
+        if vertex < instances.len() {
+            order.push(vertex);
+        }
+        let component = components[vertex];
+        remaining_members[component] -= 1;
+        if remaining_members[component] > 0 {
+            continue;
+        }
+        for &member in &members[component] {
+            for later in later_components(member) {
+                blocking_edges[later] -= 1;
+                if blocking_edges[later] == 0 {
+                    ready.extend(&members[later]);
                 }
             }
         }
     }
-    ended
+    order
 }
 
 /// Maps each vertex of a graph to the vertex that represents its strongly connected component.
@@ -68,30 +82,42 @@ pub(crate) fn components_of(successors: &[Vec<usize>]) -> Vec<usize> {
     strongly_connected_components(&order, |vertex| predecessors[vertex].iter().copied())
 }
 
-/// What must end after each vertex. The vertices are the instances, then the nodes that they reach.
-fn precedence(
+/// Returns the successor lists of a graph in which a path from one instance to another means that the first
+/// instance must be disposed or stopped before the second.
+///
+/// The first vertices are the `instances`. Each further vertex is a node of the dependency graph that an instance
+/// reaches, either with or without a handle on the way. `edges` returns the dependencies of a node.
+fn precedence_graph(
     instances: &[usize],
     edges: &mut dyn FnMut(usize) -> Vec<Reached>,
 ) -> Vec<Vec<usize>> {
-    let mut instances_of = FxHashMap::<usize, Vec<usize>>::default();
+    let mut instances_of_node = FxHashMap::<usize, Vec<usize>>::default();
     for (position, &node) in instances.iter().enumerate() {
-        instances_of.entry(node).or_default().push(position);
+        instances_of_node.entry(node).or_default().push(position);
     }
-    let (mut numbers, mut reached) = (FxHashMap::default(), Vec::new());
-    let mut number = |it: Reached, reached: &mut Vec<Reached>| {
-        *numbers.entry(it).or_insert_with(|| {
-            reached.push(it);
-            instances.len() + reached.len() - 1
+
+    // `discovered[i]` is the vertex `instances.len() + i`. The list is also the queue of the search.
+    let mut discovered = Vec::new();
+    let mut vertices = FxHashMap::default();
+    let mut vertex_of = |reached: Reached, discovered: &mut Vec<Reached>| {
+        *vertices.entry(reached).or_insert_with(|| {
+            discovered.push(reached);
+            instances.len() + discovered.len() - 1
         })
     };
-    let mut successors: Vec<_> =
-        instances.iter().map(|&node| vec![number((node, false), &mut reached)]).collect();
-    while let Some(&(node, is_behind_handle)) = reached.get(successors.len() - instances.len()) {
-        let next =
-            edges(node).into_iter().map(|(to, is_handle)| (to, is_behind_handle || is_handle));
-        let mut next: Vec<_> = next.map(|it| number(it, &mut reached)).collect();
+
+    let mut successors = Vec::with_capacity(instances.len());
+    for &node in instances {
+        successors.push(vec![vertex_of((node, false), &mut discovered)]);
+    }
+    while let Some(&(node, is_behind_handle)) = discovered.get(successors.len() - instances.len()) {
+        let mut next = Vec::new();
+        for (dependency, is_handle) in edges(node) {
+            next.push(vertex_of((dependency, is_behind_handle || is_handle), &mut discovered));
+        }
+        // An instance that is reached without a handle is older than its dependent, so age already orders it.
         if is_behind_handle {
-            next.extend(instances_of.get(&node).map_or(&[][..], Vec::as_slice));
+            next.extend(instances_of_node.get(&node).map_or(&[][..], Vec::as_slice));
         }
         successors.push(next);
     }

@@ -1,48 +1,62 @@
-//! Fills in for required dependencies that nothing provides, if the builder was told how.
+//! Implements `stub_missing`: adds a stand-in registration (a stub) for each required dependency that no
+//! registration provides.
 
 use rustc_hash::FxHashSet;
 
-use super::catalog::offers;
+use super::catalog::all_bindings;
 use super::{Findings, Miss, Wiring};
 use crate::registrations::{Choice, Declarations, Entry, MakeStandIn, Setting, Site};
 
-/// Checks again for as long as that finds something to fill in for: a stand-in wakes the decorators
-/// of its service, whose own dependencies may be missing.
+/// Checks a wiring, after adding a stub for each missing dependency for which `make_stub` returns one.
+/// `site` is the call of `stub_missing`.
+///
+/// The check repeats until no stub is added. A new stub activates the decorators of its service, and their own
+/// dependencies may be missing too.
 pub(super) fn check_with(
     mut declared: Declarations,
-    make: MakeStandIn,
+    make_stub: MakeStandIn,
     site: Site,
 ) -> (Wiring, Findings) {
     let mut tried = FxHashSet::default();
     loop {
         let (wiring, findings) = Wiring::check_as_declared(declared.clone());
-        let count = declared.entries.len();
-        let missing = findings.unmet.iter().filter(|it| it.miss == Miss::Missing);
-        for unmet in missing.filter(|it| tried.insert((it.key, it.name.clone()))) {
-            let Some(mut entry) = make(unmet.key) else { continue };
-            let name = unmet.name.clone().map(Setting::Name);
-            let name = name.map(|setting| Choice { setting, preset: false });
-            entry.options.get_or_insert_default().extend(name);
+        let count_before = declared.entries.len();
+        for unmet in findings.unmet.iter().filter(|unmet| unmet.miss == Miss::Missing) {
+            // Trying each dependency only once guarantees that the loop ends.
+            if !tried.insert((unmet.key, unmet.name.clone())) {
+                continue;
+            }
+            let Some(mut stub) = make_stub(unmet.key) else { continue };
+            let options = stub.options.get_or_insert_default();
+            if let Some(name) = &unmet.name {
+                options.push(Choice { setting: Setting::Name(name.clone()), preset: false });
+            }
             let serial = declared.next_serial();
-            declared.entries.push(Entry { serial, site, is_stand_in: true, ..entry });
+            declared.entries.push(Entry { serial, site, is_stand_in: true, ..stub });
         }
-        if declared.entries.len() == count {
+        if declared.entries.len() == count_before {
             return (wiring, findings);
         }
     }
 }
 
-/// Drops the stand-ins, inherited by a fork or child, for which there is now a registration.
+/// Drops each stub that a fork or child inherited from `stub_missing`, if a real registration now provides
+/// the stub's service.
 pub(super) fn drop_superseded(entries: &mut Vec<Entry>) {
-    let mut answered = FxHashSet::default();
-    for (entry, _, offer) in offers(entries) {
-        if !entries[entry].is_stand_in && !offer.is_replacing {
-            answered.insert((offer.key, None));
-            answered.insert((offer.key, offer.name.clone()));
+    let mut provided = FxHashSet::default();
+    for (entry, _, binding) in all_bindings(entries) {
+        // A replacement does not count, because it may be meant to replace the stub.
+        if !entries[entry].is_stand_in && !binding.is_replacing {
+            // A named registration can be the default too, so it also supersedes an unnamed stub.
+            provided.insert((binding.key, None));
+            provided.insert((binding.key, binding.name.clone()));
         }
     }
     entries.retain(|entry| {
         !entry.is_stand_in
-            || entry.offers.iter().any(|it| !answered.contains(&(it.key, it.name.clone())))
+            || entry
+                .offers
+                .iter()
+                .any(|binding| !provided.contains(&(binding.key, binding.name.clone())))
     });
 }
