@@ -1,3 +1,5 @@
+//! Which singletons a child container shares with its parent, and which container disposes them.
+
 use crate::prelude::*;
 
 fn shares<T: ?Sized + container::Service>(parent: &Container, child: &Container) -> bool {
@@ -88,7 +90,7 @@ fn delegates_their_dependents_and_other_lifetimes_are_never_shared() {
 }
 
 #[test]
-fn each_instance_is_disposed_by_the_container_that_it_belongs_to() {
+fn each_instance_is_disposed_by_the_container_that_built_the_instance() {
     let log = Log::default();
     let app = build(|s| {
         s.instance(Arc::new(1_u8));

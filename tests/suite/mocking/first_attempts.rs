@@ -1,4 +1,4 @@
-//! Swapping in a mock, as a newcomer first tries it.
+//! The ways in which a new user first tries to replace a service with a mock.
 
 use container::bind;
 
@@ -17,7 +17,7 @@ impl Mailer for Smtp {
     }
 }
 
-/// A mock that panics when it is dropped.
+/// Returns a mock that panics on drop unless `send` has been called.
 fn uncalled() -> MockMailer {
     let mut mock = MockMailer::new();
     mock.expect_send().once().return_const("mock");
@@ -34,10 +34,14 @@ fn a_mock_that_is_called_as_expected_passes() {
 }
 
 #[test]
-fn a_wiring_mistake_is_reported_although_a_mock_panics_when_it_is_dropped() {
+fn a_wiring_mistake_is_reported_although_dropping_a_mock_panics() {
     let mocks: [fn(&mut Builder); 5] = [
         |s| _ = s.replace::<dyn Mailer>(Arc::new(uncalled())),
-        |s| (0..3).for_each(|_| _ = s.replace::<dyn Mailer>(Arc::new(uncalled()))),
+        |s| {
+            for _ in 0..3 {
+                s.replace::<dyn Mailer>(Arc::new(uncalled()));
+            }
+        },
         |s| {
             s.instance(Arc::new(uncalled()));
             s.remove::<MockMailer>();
@@ -53,7 +57,10 @@ fn a_wiring_mistake_is_reported_although_a_mock_panics_when_it_is_dropped() {
             bind!(s, || Smtp => dyn Mailer);
             mock(s);
         };
-        problem(Missing, |s| _ = (wiring(s), s.register(|_: Arc<A>| B)));
+        problem(Missing, |s| {
+            wiring(s);
+            s.register(|_: Arc<A>| B);
+        });
         problem(Failed, |s| {
             wiring(s);
             s.register(uncalled).named("eager").singleton().eager();
@@ -128,12 +135,27 @@ fn a_named_mock_stands_in_for_the_factory_of_that_name() {
         factory::<u8>(s).named("csv");
         factory::<u8>(s).named("html");
     }
-    let app = build(|s| _ = (two(s), mock(s).named("csv")));
+    let app = build(|s| {
+        two(s);
+        mock(s).named("csv");
+    });
     let named = app.get::<Named<dyn Word, u8>>().unwrap();
     assert_eq!(["csv", "html"].map(|it| named.get_with(it, 0).unwrap().text()), ["mock", "real"]);
 
-    says(&problem(Ambiguous, |s| _ = (two(s), mock(s))), &["with .named(name)"]);
-    says(&problem(Missing, |s| _ = (two(s), mock(s).named("cvs"))), &[r#"did you mean "csv""#]);
+    says(
+        &problem(Ambiguous, |s| {
+            two(s);
+            mock(s);
+        }),
+        &["with .named(name)"],
+    );
+    says(
+        &problem(Missing, |s| {
+            two(s);
+            mock(s).named("cvs");
+        }),
+        &[r#"did you mean "csv""#],
+    );
 }
 
 #[test]

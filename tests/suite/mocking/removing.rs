@@ -1,4 +1,4 @@
-//! Taking registrations out.
+//! Removing registrations and decorators with `remove` and `remove_decorators`.
 
 use crate::prelude::*;
 

@@ -1,3 +1,5 @@
+//! Replacing a registration with a mock, in a builder, a fork or a child.
+
 use crate::prelude::*;
 
 fn mock(text: &str) -> Arc<dyn Word> {

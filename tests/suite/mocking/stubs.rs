@@ -62,7 +62,9 @@ fn a_registration_wins_whatever_the_order() {
     for real in real {
         for steps in [[real, Builder::stub_missing], [Builder::stub_missing, real]] {
             let app = build(|s| {
-                steps.iter().for_each(|step| step(s));
+                for step in steps {
+                    step(s);
+                }
                 s.register(Checkout);
             });
             assert_eq!(sender(&app), "real");

@@ -1,164 +1,227 @@
-//! The rules of the manual, written as plainly as possible and with no thought for speed.
+//! A model of the container's rules for lifetimes and disposal, written for clarity and not for speed.
 
 use std::collections::{HashMap, HashSet};
 
 use container::ErrorKind::{self, *};
 
-use super::{Action, Event, Form, Key, Life, Wiring};
+use super::{Action, Event, Form, Key, Lifetime, Wiring};
 
-/// A service by its index, and whether this is the decorators around it.
-type Node = (usize, bool);
-type Got = Result<usize, ErrorKind>;
+/// A node of the dependency graph: a registration, or the decorators around a registration.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Node {
+    /// The index of the registration in [`Wiring::services`].
+    service: usize,
+    is_decorator: bool,
+}
 
-struct Listing {
+impl Node {
+    fn undecorated(service: usize) -> Self {
+        Self { service, is_decorator: false }
+    }
+}
+
+/// The number of the instance that a resolve returns, or the kind of its error.
+type Resolved = Result<usize, ErrorKind>;
+
+/// A key together with the registration that provides the key after replacements are applied.
+struct Binding {
     service: usize,
     key: Key,
     is_default: bool,
 }
 
-struct Catalog<'a> {
+/// The dependency graph of a generated wiring.
+struct Graph<'a> {
     wiring: &'a Wiring,
-    listings: Vec<Listing>,
+    bindings: Vec<Binding>,
 }
 
-impl<'a> Catalog<'a> {
+impl<'a> Graph<'a> {
+    /// Applies the wiring's replacements, and adds the mistakes in its options and replacements to `problems`.
     fn new(wiring: &'a Wiring, problems: &mut Vec<ErrorKind>) -> Self {
-        let mut catalog = Self { wiring, listings: Vec::new() };
-        for (service, it) in wiring.services.iter().enumerate() {
-            problems.extend(it.has_bad_option.then_some(InvalidOption));
-            let listing = Listing { service, key: it.key, is_default: it.is_default };
-            match it.is_replacing.then(|| catalog.position(it.key)) {
-                None => catalog.listings.push(listing),
-                Some(Ok(old)) => catalog.listings[old].service = service,
-                Some(Err(Missing)) => {
+        let mut graph = Self { wiring, bindings: Vec::new() };
+        for (index, service) in wiring.services.iter().enumerate() {
+            if service.has_bad_option {
+                problems.push(InvalidOption);
+            }
+            let binding =
+                Binding { service: index, key: service.key, is_default: service.is_default };
+            if !service.is_replacing {
+                graph.bindings.push(binding);
+                continue;
+            }
+            match graph.position(service.key) {
+                Ok(replaced) => graph.bindings[replaced].service = index,
+                Err(Missing) => {
                     problems.push(Missing);
-                    catalog.listings.push(listing);
+                    graph.bindings.push(binding);
                 }
-                Some(Err(kind)) => problems.push(kind),
+                Err(kind) => problems.push(kind),
             }
         }
-        catalog
+        graph
     }
 
-    fn position(&self, (kind, name): Key) -> Got {
-        let those = |fits: &dyn Fn(&Listing) -> bool| -> Vec<usize> {
-            let all = 0..self.listings.len();
-            all.filter(|&it| self.listings[it].key.0 == kind && fits(&self.listings[it])).collect()
+    /// Returns the position of the binding that a lookup of the key finds.
+    fn position(&self, (trait_index, name): Key) -> Result<usize, ErrorKind> {
+        let positions_where = |matches: &dyn Fn(&Binding) -> bool| -> Vec<usize> {
+            let is_match = |binding: &Binding| binding.key.0 == trait_index && matches(binding);
+            (0..self.bindings.len())
+                .filter(|&position| is_match(&self.bindings[position]))
+                .collect()
         };
         if name.is_some() {
-            return those(&|it| it.key.1 == name).first().copied().ok_or(Missing);
+            return positions_where(&|binding| binding.key.1 == name)
+                .first()
+                .copied()
+                .ok_or(Missing);
         }
-        let tiers = [those(&|it| it.is_default), those(&|it| it.key.1.is_none()), those(&|_| true)];
-        match tiers.iter().find(|it| !it.is_empty()).ok_or(Missing)?[..] {
+        // The default comes from the first of these groups that is not empty.
+        let groups = [
+            positions_where(&|binding| binding.is_default),
+            positions_where(&|binding| binding.key.1.is_none()),
+            positions_where(&|_| true),
+        ];
+        match groups.iter().find(|group| !group.is_empty()).ok_or(Missing)?[..] {
             [only] => Ok(only),
             _ => Err(Ambiguous),
         }
     }
 
-    fn node(&self, listing: &Listing) -> Node {
-        (listing.service, self.wiring.decorators[listing.key.0] > 0)
+    /// Returns the node that a dependent of the binding resolves.
+    fn node(&self, binding: &Binding) -> Node {
+        Node { service: binding.service, is_decorator: self.wiring.decorators[binding.key.0] > 0 }
     }
 
     fn find(&self, key: Key) -> Result<Node, ErrorKind> {
-        self.position(key).map(|it| self.node(&self.listings[it]))
+        self.position(key).map(|position| self.node(&self.bindings[position]))
     }
 
-    fn targets(&self, asking: usize, form: Form, key: Key) -> Result<Vec<Node>, ErrorKind> {
-        let all = self.listings.iter().filter(|it| it.key.0 == key.0);
+    /// Returns the nodes that one parameter of the registration `dependent` receives.
+    fn targets(&self, dependent: usize, form: Form, key: Key) -> Result<Vec<Node>, ErrorKind> {
+        let all = self.bindings.iter().filter(|binding| binding.key.0 == key.0);
+        let node = |binding| self.node(binding);
         match (form, self.find(key)) {
             (Form::Vec, _) => {
-                Ok(all.filter(|it| it.service != asking).map(|it| self.node(it)).collect())
+                Ok(all.filter(|binding| binding.service != dependent).map(node).collect())
             }
             (Form::Named, _) => {
-                Ok(all.filter(|it| it.key.1.is_some()).map(|it| self.node(it)).collect())
+                Ok(all.filter(|binding| binding.key.1.is_some()).map(node).collect())
             }
             (Form::Option, Err(Missing)) => Ok(Vec::new()),
             (_, found) => Ok(vec![found?]),
         }
     }
 
-    fn life(&self, (service, is_wrapper): Node) -> Life {
-        let life = self.wiring.services[service].life;
-        if is_wrapper && life == Life::Pooled { Life::Transient } else { life }
-    }
-
-    fn is_disposable(&self, (service, is_wrapper): Node) -> bool {
-        self.wiring.services[service].is_disposable && !is_wrapper
-    }
-
-    fn edges(&self, (service, is_wrapper): Node) -> Vec<(Form, Node)> {
-        if is_wrapper {
-            return vec![(Form::Arc, (service, false))];
+    fn lifetime(&self, node: Node) -> Lifetime {
+        let lifetime = self.wiring.services[node.service].lifetime;
+        if node.is_decorator && lifetime == Lifetime::Pooled {
+            Lifetime::Transient
+        } else {
+            lifetime
         }
-        let needs = self.wiring.services[service].needs.iter();
-        let edges = needs.map(|&(form, key)| {
-            self.targets(service, form, key).into_iter().flatten().map(move |to| (form, to))
-        });
-        edges.flatten().collect()
     }
 
-    /// All that `from` reaches, each with whether a `Factory` or `Named` lay on the way.
-    fn reach(
+    fn is_disposable(&self, node: Node) -> bool {
+        self.wiring.services[node.service].is_disposable && !node.is_decorator
+    }
+
+    /// Returns the dependencies of a node, each with the form in which the node takes that dependency.
+    fn edges(&self, node: Node) -> Vec<(Form, Node)> {
+        if node.is_decorator {
+            return vec![(Form::Arc, Node::undecorated(node.service))];
+        }
+        let mut edges = Vec::new();
+        for &(form, key) in &self.wiring.services[node.service].dependencies {
+            for target in self.targets(node.service, form, key).unwrap_or_default() {
+                edges.push((form, target));
+            }
+        }
+        edges
+    }
+
+    /// Returns the transitive dependencies of `from`, each with whether a `Factory` or `Named` is on the path
+    /// to that dependency. The search continues only through nodes whose lifetime satisfies `continues`.
+    fn reachable(
         &self,
         from: Node,
-        by_handles: bool,
-        passes: impl Fn(Life) -> bool,
+        follows_handles: bool,
+        continues: impl Fn(Lifetime) -> bool,
     ) -> HashSet<(Node, bool)> {
-        let (mut reached, mut open) = (HashSet::new(), vec![(from, false)]);
-        while let Some((node, repeats)) = open.pop() {
-            for (form, to) in self.edges(node) {
-                let next = (to, repeats || matches!(form, Form::Factory | Form::Named));
-                if (by_handles || !is_handle(form)) && reached.insert(next) && passes(self.life(to))
-                {
-                    open.push(next);
+        let mut reached = HashSet::new();
+        let mut stack = vec![(from, false)];
+        while let Some((node, is_repeatable)) = stack.pop() {
+            for (form, target) in self.edges(node) {
+                if is_handle(form) && !follows_handles {
+                    continue;
+                }
+                let next = (target, is_repeatable || matches!(form, Form::Factory | Form::Named));
+                let is_new = reached.insert(next);
+                if is_new && continues(self.lifetime(target)) {
+                    stack.push(next);
                 }
             }
         }
         reached
     }
 
-    fn check(&self, problems: &mut Vec<ErrorKind>) {
+    /// Adds one problem for each key that is missing, ambiguous or registered twice.
+    fn check_keys(&self, problems: &mut Vec<ErrorKind>) {
         let mut mistakes = HashSet::new();
-        for (position, it) in self.listings.iter().enumerate() {
-            for &(form, key) in &self.wiring.services[it.service].needs {
-                mistakes.extend(self.targets(it.service, form, key).err().map(|kind| (kind, key)));
-            }
-            for earlier in &self.listings[..position] {
-                if earlier.key == it.key && it.key.1.is_some() {
-                    mistakes.insert((Duplicate, it.key));
+        for (position, binding) in self.bindings.iter().enumerate() {
+            for &(form, key) in &self.wiring.services[binding.service].dependencies {
+                if let Err(kind) = self.targets(binding.service, form, key) {
+                    mistakes.insert((kind, key));
                 }
-                if earlier.key.0 == it.key.0 && earlier.is_default && it.is_default {
-                    mistakes.insert((Ambiguous, (it.key.0, None)));
+            }
+            for earlier in &self.bindings[..position] {
+                if earlier.key == binding.key && binding.key.1.is_some() {
+                    mistakes.insert((Duplicate, binding.key));
+                }
+                if earlier.key.0 == binding.key.0 && earlier.is_default && binding.is_default {
+                    mistakes.insert((Ambiguous, (binding.key.0, None)));
                 }
             }
         }
         problems.extend(mistakes.into_iter().map(|(kind, _)| kind));
+    }
 
-        let needs = |from, to| self.reach(from, false, |_| true).contains(&(to, false));
-        let mut tangles: Vec<Node> = Vec::new();
-        for node in self.listings.iter().map(|it| (it.service, false)) {
-            if needs(node, node)
-                && !tangles.iter().any(|&other| needs(node, other) && needs(other, node))
-            {
-                tangles.push(node);
+    /// Adds one problem for each group of services that depend on each other directly.
+    fn check_cycles(&self, problems: &mut Vec<ErrorKind>) {
+        let depends_on = |from, to| self.reachable(from, false, |_| true).contains(&(to, false));
+        let mut reported: Vec<Node> = Vec::new();
+        for node in self.bindings.iter().map(|binding| Node::undecorated(binding.service)) {
+            let is_in_same_cycle =
+                |&other: &Node| depends_on(node, other) && depends_on(other, node);
+            if depends_on(node, node) && !reported.iter().any(is_in_same_cycle) {
+                reported.push(node);
                 problems.push(Cycle);
             }
-            let life = self.life(node);
-            if is_short(life) || life == Life::Scoped {
+        }
+    }
+
+    /// Adds a problem for each dependency that a long-lived service would keep too long, or could not dispose.
+    fn check_lifetimes(&self, problems: &mut Vec<ErrorKind>) {
+        for node in self.bindings.iter().map(|binding| Node::undecorated(binding.service)) {
+            let lifetime = self.lifetime(node);
+            if is_short_lived(lifetime) || lifetime == Lifetime::Scoped {
                 continue;
             }
-            for (to, repeats) in self.reach(node, true, is_short) {
-                problems.extend((self.life(to) == Life::Scoped).then_some(Captive));
-                problems.extend(
-                    (repeats && is_short(self.life(to)) && self.is_disposable(to))
-                        .then_some(ScopeRequired),
-                );
+            for (target, is_repeatable) in self.reachable(node, true, is_short_lived) {
+                if self.lifetime(target) == Lifetime::Scoped {
+                    problems.push(Captive);
+                }
+                if is_repeatable
+                    && is_short_lived(self.lifetime(target))
+                    && self.is_disposable(target)
+                {
+                    problems.push(ScopeRequired);
+                }
             }
-            for (to, _) in self.reach(node, false, is_short) {
-                problems.extend(
-                    (self.life(to) == Life::PerThread && life != Life::PerThread)
-                        .then_some(Captive),
-                );
+            for (target, _) in self.reachable(node, false, is_short_lived) {
+                if self.lifetime(target) == Lifetime::PerThread && lifetime != Lifetime::PerThread {
+                    problems.push(Captive);
+                }
             }
         }
     }
@@ -168,68 +231,86 @@ fn is_handle(form: Form) -> bool {
     matches!(form, Form::Lazy | Form::Factory | Form::Named)
 }
 
-fn is_short(life: Life) -> bool {
-    matches!(life, Life::Transient | Life::PerResolve)
+fn is_short_lived(lifetime: Lifetime) -> bool {
+    matches!(lifetime, Lifetime::Transient | Lifetime::PerResolve)
 }
 
+/// The context of one top-level resolve.
 #[derive(Clone, Copy)]
 struct Resolve {
     number: usize,
     scope: Option<usize>,
-    /// It builds for something that the container owns.
-    is_held: bool,
+    /// Whether the resolve builds a singleton, per-thread or pooled instance, which the container owns.
+    is_for_container: bool,
 }
 
+/// A `Lazy`, `Factory` or `Named` that a constructor has received.
 #[derive(Clone, Copy)]
 struct Handle {
     form: Form,
     key: Key,
-    made_in: Resolve,
-    remembered: Option<usize>,
+    created_in: Resolve,
+    /// The instance that a `Lazy` has cached.
+    cached: Option<usize>,
 }
 
+/// The cache in which an instance is stored.
 #[derive(PartialEq, Eq, Hash)]
-enum Place {
+enum Cache {
     Container,
     Scope(usize),
     Resolve(usize),
 }
 
+/// An instance whose dispose hook has not run yet.
+struct Undisposed {
+    instance: usize,
+    built_in: Resolve,
+    node: Node,
+}
+
+/// The state of the modeled container while the actions run.
 struct Run<'a> {
-    catalog: Catalog<'a>,
+    graph: Graph<'a>,
     events: Vec<Event>,
-    instances: usize,
-    resolves: usize,
+    instance_count: usize,
+    resolve_count: usize,
+    /// The number of times that each registration's constructor has been called.
     attempts: HashMap<usize, usize>,
-    cached: HashMap<(Place, Node), usize>,
-    /// Each instance that awaits disposal, oldest first, with the resolve that built it.
-    undisposed: Vec<(usize, Resolve, Node)>,
+    cached: HashMap<(Cache, Node), usize>,
+    /// The instances that await disposal, oldest first.
+    undisposed: Vec<Undisposed>,
     handles: Vec<Handle>,
+    /// The closed scopes. `None` stands for the container.
     closed: HashSet<Option<usize>>,
 }
 
 impl Run<'_> {
+    /// Starts a top-level resolve, unless its scope or the container is closed.
     fn begin(&mut self, scope: Option<usize>) -> Result<Resolve, ErrorKind> {
         if self.closed.contains(&scope) || self.closed.contains(&None) {
             return Err(Closed);
         }
-        self.resolves += 1;
-        Ok(Resolve { number: self.resolves, scope, is_held: false })
+        self.resolve_count += 1;
+        Ok(Resolve { number: self.resolve_count, scope, is_for_container: false })
     }
 
-    fn get(&mut self, node: Node, resolve: Resolve) -> Got {
-        let place = match self.catalog.life(node) {
-            Life::Transient => return self.create(node, resolve),
-            Life::Pooled => return self.held(|run, resolve| run.create(node, resolve)),
-            Life::PerResolve => Place::Resolve(resolve.number),
-            Life::Scoped => Place::Scope(resolve.scope.ok_or(ScopeRequired)?),
-            Life::PerThread | Life::Singleton => Place::Container,
+    /// Returns the cached instance of a node, or constructs an instance.
+    fn get(&mut self, node: Node, resolve: Resolve) -> Resolved {
+        let cache = match self.graph.lifetime(node) {
+            Lifetime::Transient => return self.create(node, resolve),
+            Lifetime::Pooled => {
+                return self.for_container(|run, resolve| run.create(node, resolve));
+            }
+            Lifetime::PerResolve => Cache::Resolve(resolve.number),
+            Lifetime::Scoped => Cache::Scope(resolve.scope.ok_or(ScopeRequired)?),
+            Lifetime::PerThread | Lifetime::Singleton => Cache::Container,
         };
-        let key = (place, node);
+        let key = (cache, node);
         let instance = match self.cached.get(&key) {
             Some(&instance) => instance,
-            None if key.0 == Place::Container => {
-                self.held(|run, resolve| run.create(node, resolve))?
+            None if key.0 == Cache::Container => {
+                self.for_container(|run, resolve| run.create(node, resolve))?
             }
             None => self.create(node, resolve)?,
         };
@@ -237,124 +318,166 @@ impl Run<'_> {
         Ok(instance)
     }
 
-    /// A resolve of its own against the container, which disposes what it built if it fails.
-    fn held(&mut self, work: impl FnOnce(&mut Self, Resolve) -> Got) -> Got {
-        let resolve = Resolve { is_held: true, ..self.begin(None)? };
-        work(self, resolve).inspect_err(|_| self.dispose(None, |it| it.number == resolve.number))
+    /// Runs `work` as a separate resolve whose instances the container owns. If `work` fails, the instances
+    /// that it built are disposed.
+    fn for_container(&mut self, work: impl FnOnce(&mut Self, Resolve) -> Resolved) -> Resolved {
+        let resolve = Resolve { is_for_container: true, ..self.begin(None)? };
+        let result = work(self, resolve);
+        if result.is_err() {
+            self.dispose(None, |built_in| built_in.number == resolve.number);
+        }
+        result
     }
 
-    fn create(&mut self, node: Node, resolve: Resolve) -> Got {
-        let wiring = self.catalog.wiring;
-        let service = &wiring.services[node.0];
-        if node.1 {
-            let inner = self.get((node.0, false), resolve)?;
-            return Ok((0..wiring.decorators[service.key.0])
-                .fold(inner, |it, _| self.instance(Event::Wrapped(it))));
+    /// Constructs a new instance of a node.
+    fn create(&mut self, node: Node, resolve: Resolve) -> Resolved {
+        let wiring = self.graph.wiring;
+        let service = &wiring.services[node.service];
+        if node.is_decorator {
+            let mut instance = self.get(Node::undecorated(node.service), resolve)?;
+            for _ in 0..wiring.decorators[service.key.0] {
+                instance = self.new_instance(Event::Wrapped(instance));
+            }
+            return Ok(instance);
         }
-        if service.is_disposable && resolve.scope.is_none() && !resolve.is_held {
+        if service.is_disposable && resolve.scope.is_none() && !resolve.is_for_container {
             return Err(ScopeRequired);
         }
-        let direct = self.catalog.edges(node).into_iter().filter(|it| !is_handle(it.0));
-        let from = direct.map(|(_, to)| self.get(to, resolve)).collect::<Result<_, _>>()?;
-        let attempts = self.attempts.entry(node.0).or_default();
+        let mut from = Vec::new();
+        for (form, target) in self.graph.edges(node) {
+            if !is_handle(form) {
+                from.push(self.get(target, resolve)?);
+            }
+        }
+        let attempts = self.attempts.entry(node.service).or_default();
         *attempts += 1;
         if *attempts <= service.failures {
             return Err(Failed);
         }
-        let handles = service.needs.iter().filter(|it| is_handle(it.0));
-        self.handles.extend(handles.map(|&(form, key)| Handle {
-            form,
-            key,
-            made_in: resolve,
-            remembered: None,
-        }));
-        let instance = self.instance(Event::Built { service: node.0, from });
-        self.undisposed.extend(service.is_disposable.then_some((instance, resolve, node)));
+        for &(form, key) in &service.dependencies {
+            if is_handle(form) {
+                self.handles.push(Handle { form, key, created_in: resolve, cached: None });
+            }
+        }
+        let instance = self.new_instance(Event::Built { service: node.service, from });
+        if service.is_disposable {
+            self.undisposed.push(Undisposed { instance, built_in: resolve, node });
+        }
         Ok(instance)
     }
 
-    fn instance(&mut self, event: Event) -> usize {
+    /// Records the event that creates an instance, and returns the number of that instance.
+    fn new_instance(&mut self, event: Event) -> usize {
         self.events.push(event);
-        self.instances += 1;
-        self.instances - 1
+        self.instance_count += 1;
+        self.instance_count - 1
     }
 
-    /// The newest goes first, of those that nothing else left has to go before.
+    /// Disposes the instances whose resolve satisfies `is_due`. The newest instance goes first, except that an
+    /// instance waits for the instances that reach it through a handle.
     fn dispose(&mut self, scope: Option<usize>, is_due: impl Fn(Resolve) -> bool) {
-        let mut due: Vec<_> = self.undisposed.extract_if(.., |it| is_due(it.1)).collect();
-        let behind: HashMap<_, _> =
-            due.iter().map(|it| (it.2, self.behind_handles(it.2, scope))).collect();
-        let precedes = |a: Node, b: Node| behind[&a].contains(&b) && !behind[&b].contains(&a);
-        while let Some(next) = due.iter().rposition(|b| !due.iter().any(|a| precedes(a.2, b.2))) {
-            self.events.push(Event::Disposed(due.remove(next).0));
+        let mut due: Vec<_> =
+            self.undisposed.extract_if(.., |entry| is_due(entry.built_in)).collect();
+        let behind_handles: HashMap<_, _> =
+            due.iter().map(|entry| (entry.node, self.behind_handles(entry.node, scope))).collect();
+        let precedes = |first: Node, second: Node| {
+            behind_handles[&first].contains(&second) && !behind_handles[&second].contains(&first)
+        };
+        while let Some(next) =
+            due.iter().rposition(|entry| !due.iter().any(|other| precedes(other.node, entry.node)))
+        {
+            self.events.push(Event::Disposed(due.remove(next).instance));
         }
     }
 
-    /// What `from` reaches by way of a handle, among what can exist in the scope or container.
+    /// Returns the nodes that `from` reaches through a handle. The search includes only nodes that can have an
+    /// instance in the given scope, or in the container if `scope` is `None`.
     fn behind_handles(&self, from: Node, scope: Option<usize>) -> HashSet<Node> {
-        let may_exist = |node| match (self.catalog.life(node), scope) {
-            (Life::Scoped, Some(scope)) => self.cached.contains_key(&(Place::Scope(scope), node)),
-            (Life::Singleton, None) => self.cached.contains_key(&(Place::Container, node)),
-            (life, scope) => scope.is_none() || is_short(life),
-        };
-        let (mut reached, mut open) = (HashSet::new(), vec![(from, false)]);
-        while let Some((node, is_behind)) = open.pop() {
-            let edges = self.catalog.edges(node).into_iter().filter(|it| may_exist(it.1));
-            let next = edges.map(|(form, to)| (to, is_behind || is_handle(form)));
-            open.extend(next.filter(|&it| reached.insert(it)));
-        }
-        reached.into_iter().filter_map(|(node, is_behind)| is_behind.then_some(node)).collect()
-    }
-
-    fn resolve(&mut self, scope: Option<usize>, key: Key) -> Got {
-        let resolve = self.begin(scope)?;
-        self.get(self.catalog.find(key)?, resolve)
-    }
-
-    fn call(&mut self, choice: usize, name: &'static str) -> Got {
-        let Handle { form, key, made_in, remembered } = self.handles[choice];
-        if form != Form::Lazy {
-            return self.resolve(
-                made_in.scope,
-                if form == Form::Named { (key.0, Some(name)) } else { key },
-            );
-        }
-        self.begin(made_in.scope)?;
-        let instance = match remembered {
-            Some(instance) => instance,
-            None if made_in.is_held => {
-                self.held(|run, resolve| run.get(run.catalog.find(key)?, resolve))?
+        let may_exist = |node| match (self.graph.lifetime(node), scope) {
+            (Lifetime::Scoped, Some(scope)) => {
+                self.cached.contains_key(&(Cache::Scope(scope), node))
             }
-            None => self.resolve(made_in.scope, key)?,
+            (Lifetime::Singleton, None) => self.cached.contains_key(&(Cache::Container, node)),
+            (lifetime, scope) => scope.is_none() || is_short_lived(lifetime),
         };
-        self.handles[choice].remembered = Some(instance);
+        let mut reached = HashSet::new();
+        let mut stack = vec![(from, false)];
+        while let Some((node, is_behind_handle)) = stack.pop() {
+            for (form, target) in self.graph.edges(node) {
+                let next = (target, is_behind_handle || is_handle(form));
+                if may_exist(target) && reached.insert(next) {
+                    stack.push(next);
+                }
+            }
+        }
+        reached
+            .into_iter()
+            .filter(|&(_, is_behind_handle)| is_behind_handle)
+            .map(|(node, _)| node)
+            .collect()
+    }
+
+    fn resolve(&mut self, scope: Option<usize>, key: Key) -> Resolved {
+        let resolve = self.begin(scope)?;
+        self.get(self.graph.find(key)?, resolve)
+    }
+
+    /// Calls the handle at `index`. Only a `Named` uses `name`.
+    fn call(&mut self, index: usize, name: &'static str) -> Resolved {
+        let Handle { form, key, created_in, cached } = self.handles[index];
+        if form == Form::Named {
+            return self.resolve(created_in.scope, (key.0, Some(name)));
+        }
+        if form == Form::Factory {
+            return self.resolve(created_in.scope, key);
+        }
+        // A `Lazy` fails after its owner has closed, even if it has a cached instance.
+        self.begin(created_in.scope)?;
+        let instance = match cached {
+            Some(instance) => instance,
+            None if created_in.is_for_container => {
+                self.for_container(|run, resolve| run.get(run.graph.find(key)?, resolve))?
+            }
+            None => self.resolve(created_in.scope, key)?,
+        };
+        self.handles[index].cached = Some(instance);
         Ok(instance)
     }
 }
 
+/// Predicts the events that the actions cause, or the kinds of the problems that `build` reports.
 pub(super) fn run(wiring: &Wiring, actions: &[Action]) -> Result<Vec<Event>, Vec<ErrorKind>> {
     let mut problems = Vec::new();
-    let catalog = Catalog::new(wiring, &mut problems);
-    catalog.check(&mut problems);
+    let graph = Graph::new(wiring, &mut problems);
+    graph.check_keys(&mut problems);
+    graph.check_cycles(&mut problems);
+    graph.check_lifetimes(&mut problems);
     if !problems.is_empty() {
         return Err(problems);
     }
-    let (events, instances, resolves, attempts, cached, undisposed, handles, closed) =
-        Default::default();
-    let mut run =
-        Run { catalog, events, instances, resolves, attempts, cached, undisposed, handles, closed };
+    let mut run = Run {
+        graph,
+        events: Vec::new(),
+        instance_count: 0,
+        resolve_count: 0,
+        attempts: HashMap::new(),
+        cached: HashMap::new(),
+        undisposed: Vec::new(),
+        handles: Vec::new(),
+        closed: HashSet::new(),
+    };
     for &action in actions {
-        let got = match action {
+        let result = match action {
             Action::Resolve(scope, key) => run.resolve(scope, key),
             Action::Call(_, _) if run.handles.is_empty() => continue,
             Action::Call(choice, name) => run.call(choice % run.handles.len(), name),
             Action::Close(scope) => {
                 run.closed.insert(scope);
-                run.dispose(scope, |it| it.scope == scope);
+                run.dispose(scope, |built_in| built_in.scope == scope);
                 Ok(0)
             }
         };
-        run.events.push(Event::Got(got));
+        run.events.push(Event::Returned(result));
     }
     Ok(run.events)
 }

@@ -1,244 +1,325 @@
-//! Runs a random wiring on the container.
+//! Runs a random wiring on the real container.
 
 use std::sync::Arc;
 
 use container::{
-    Builder, Container, Dependency, ErrorKind, Factory, Lazy, Named, Registration, Result,
+    Builder, Container, Dependency, Error, ErrorKind, Factory, Lazy, Named, Registration, Result,
 };
 use futures_executor::block_on;
 use parking_lot::Mutex;
 use tests::Counter;
 
-use super::{Action, Event, Form, Life, Service, Wiring};
+use super::{Action, Event, Form, Lifetime, Service, Wiring};
 
-/// Its number, and the log that is to hear of its drop.
-struct Instance(usize, Option<Arc<Mutex<Vec<Event>>>>);
+/// The value that every generated constructor and decorator builds.
+struct Instance {
+    number: usize,
+    /// The event log in which the drop of this instance is recorded, if drops are recorded.
+    drop_log: Option<Arc<Mutex<Vec<Event>>>>,
+}
 
 impl Drop for Instance {
     fn drop(&mut self) {
-        self.1.iter().for_each(|events| events.lock().push(Event::Dropped(self.0)));
+        if let Some(events) = &self.drop_log {
+            events.lock().push(Event::Dropped(self.number));
+        }
     }
 }
 
-trait Kind<const K: usize>: Send + Sync {
+/// The two traits that the generated services provide: `K` is 0 or 1.
+trait Numbered<const K: usize>: Send + Sync {
     fn number(&self) -> usize;
 }
 
-impl<const K: usize> Kind<K> for Instance {
+impl<const K: usize> Numbered<K> for Instance {
     fn number(&self) -> usize {
-        self.0
+        self.number
     }
 }
 
-/// Takes a name, and whether to await.
+/// A `Lazy`, `Factory` or `Named`, as a function that returns the number of the resolved instance. The
+/// arguments are the name that a `Named` is asked for, and whether to use the handle's async method.
 type Handle = Arc<dyn Fn(&str, bool) -> Result<usize> + Send + Sync>;
 
+/// Records the events of one run. Clones share the same records.
 #[derive(Clone, Default)]
-struct World {
+struct Recorder {
     events: Arc<Mutex<Vec<Event>>>,
     handles: Arc<Mutex<Vec<Handle>>>,
-    /// Every instance is kept, so a pool never has one to reuse.
-    kept: Arc<Mutex<Vec<Arc<dyn Send + Sync>>>>,
+    /// A reference to every instance, so that a pool never has an idle instance to reuse.
+    retained: Arc<Mutex<Vec<Arc<dyn Send + Sync>>>>,
     numbers: Counter,
-    /// Keeps no instance after all, and logs each cast and drop. The model knows nothing of those.
+    /// Whether to record each cast and drop, and retain no instances. The model does not predict such a run.
     is_detailed: bool,
 }
 
-impl World {
-    fn instance(&self, event: Event) -> Instance {
+impl Recorder {
+    /// Records the event that creates an instance, and returns that instance.
+    fn new_instance(&self, event: Event) -> Instance {
         self.events.lock().push(event);
-        Instance(self.numbers.bump(), self.is_detailed.then(|| self.events.clone()))
+        let drop_log = if self.is_detailed { Some(self.events.clone()) } else { None };
+        Instance { number: self.numbers.bump(), drop_log }
     }
 
+    /// Records that the container casts an instance to its trait.
     fn cast(&self, instance: Arc<Instance>) -> Arc<Instance> {
         if self.is_detailed {
-            self.events.lock().push(Event::Cast(instance.0));
+            self.events.lock().push(Event::Cast(instance.number));
         } else {
-            self.kept.lock().push(instance.clone());
+            self.retained.lock().push(instance.clone());
         }
         instance
     }
 
-    fn number<const K: usize>(&self, instance: Arc<dyn Kind<K>>) -> usize {
+    /// Returns the number of an instance that a constructor or handle received, and retains the instance.
+    fn receive<const K: usize>(&self, instance: Arc<dyn Numbered<K>>) -> usize {
         if !self.is_detailed {
-            self.kept.lock().push(Arc::new(instance.clone()));
+            self.retained.lock().push(Arc::new(instance.clone()));
         }
         instance.number()
     }
 }
 
-/// What a constructor got: instances, or a handle.
-trait Input: Sized {
-    fn open(self, world: &World) -> (Vec<usize>, Option<Handle>);
+/// The value that a constructor received for one parameter.
+enum Argument {
+    /// The numbers of the instances in an `Arc`, `Option` or `Vec`.
+    Instances(Vec<usize>),
+    Handle(Handle),
 }
 
-macro_rules! inputs {
-    (direct: $($form:ty = $all:expr,)*) => {$(
-        impl<const K: usize> Input for $form {
-            fn open(self, world: &World) -> (Vec<usize>, Option<Handle>) {
-                ($all(self).into_iter().map(|it| world.number(it)).collect(), None)
+/// The type of a generated constructor's parameter.
+trait Parameter: Sized {
+    fn into_argument(self, recorder: &Recorder) -> Argument;
+}
+
+/// Implements [`Parameter`] for types that contain instances, and for handles.
+macro_rules! parameters {
+    (direct: $($form:ty = $instances:expr,)*) => {$(
+        impl<const K: usize> Parameter for $form {
+            fn into_argument(self, recorder: &Recorder) -> Argument {
+                let instances = $instances(self).into_iter();
+                Argument::Instances(instances.map(|instance| recorder.receive(instance)).collect())
             }
         }
     )*};
     (handles: $($form:ident $call:ident $call_async:ident ($($name:ident)?),)*) => {$(
-        impl<const K: usize> Input for $form<dyn Kind<K>> {
-            fn open(self, world: &World) -> (Vec<usize>, Option<Handle>) {
-                let world = world.clone();
-                let call = move |_name: &str, is_async| {
+        impl<const K: usize> Parameter for $form<dyn Numbered<K>> {
+            fn into_argument(self, recorder: &Recorder) -> Argument {
+                let recorder = recorder.clone();
+                Argument::Handle(Arc::new(move |_name: &str, is_async| {
                     $(let $name = _name;)?
-                    let got = if is_async { block_on(self.$call_async($($name)?)) } else { self.$call($($name)?) };
-                    got.map(|it| world.number(it))
-                };
-                (Vec::new(), Some(Arc::new(call)))
+                    let result = if is_async {
+                        block_on(self.$call_async($($name)?))
+                    } else {
+                        self.$call($($name)?)
+                    };
+                    result.map(|instance| recorder.receive(instance))
+                }))
             }
         }
     )*};
 }
 
-inputs!(direct: Arc<dyn Kind<K>> = Some, Option<Arc<dyn Kind<K>>> = Vec::from_iter, Vec<Arc<dyn Kind<K>>> = Vec::from,);
-inputs!(handles: Lazy get get_async (), Factory create create_async (), Named get get_async (name),);
+parameters!(direct:
+    Arc<dyn Numbered<K>> = Some,
+    Option<Arc<dyn Numbered<K>>> = Vec::from_iter,
+    Vec<Arc<dyn Numbered<K>>> = Vec::from,
+);
+parameters!(handles:
+    Lazy get get_async (),
+    Factory create create_async (),
+    Named get get_async (name),
+);
 
-struct Maker {
-    world: World,
-    index: usize,
+/// The constructor of one generated service.
+struct Constructor {
+    recorder: Recorder,
+    /// The index of the service in [`Wiring::services`].
+    service: usize,
+    /// The number of calls that fail before the first call succeeds.
     failures: usize,
     attempts: Counter,
 }
 
-impl Maker {
-    fn make(&self, inputs: Vec<(Vec<usize>, Option<Handle>)>) -> anyhow::Result<Instance> {
+impl Constructor {
+    fn construct(&self, arguments: Vec<Argument>) -> anyhow::Result<Instance> {
         anyhow::ensure!(self.attempts.bump() >= self.failures);
-        let (from, handles): (Vec<_>, Vec<_>) = inputs.into_iter().unzip();
-        self.world.handles.lock().extend(handles.into_iter().flatten());
-        Ok(self.world.instance(Event::Built { service: self.index, from: from.concat() }))
+        let mut from = Vec::new();
+        for argument in arguments {
+            match argument {
+                Argument::Instances(numbers) => from.extend(numbers),
+                Argument::Handle(handle) => self.recorder.handles.lock().push(handle),
+            }
+        }
+        Ok(self.recorder.new_instance(Event::Built { service: self.service, from }))
     }
 
+    fn construct_from_two(
+        &self,
+        first: impl Parameter,
+        second: impl Parameter,
+    ) -> anyhow::Result<Instance> {
+        self.construct(vec![
+            first.into_argument(&self.recorder),
+            second.into_argument(&self.recorder),
+        ])
+    }
+
+    /// Registers a closure whose parameter types match the dependencies of `service`.
     fn register<'a>(
         self,
         services: &'a mut Builder,
-        it: &Service,
+        service: &Service,
         is_async: bool,
     ) -> Registration<'a, Instance> {
-        match it.needs.first() {
+        let second_trait = service.dependencies.get(1).map(|(_, key)| key.0);
+        match service.dependencies.first() {
             None if is_async => {
-                services.register_async(move || std::future::ready(self.make(Vec::new())))
+                services.register_async(move || std::future::ready(self.construct(Vec::new())))
             }
-            None => services.try_register(move || self.make(Vec::new())),
-            Some((form, (0, _))) => self.register_on::<0>(services, it, *form),
-            Some((form, _)) => self.register_on::<1>(services, it, *form),
+            None => services.try_register(move || self.construct(Vec::new())),
+            Some(&(form, (0, _))) => self.register_with_form::<0>(services, form, second_trait),
+            Some(&(form, _)) => self.register_with_form::<1>(services, form, second_trait),
         }
     }
 
-    fn register_on<'a, const K: usize>(
-        self,
-        services: &'a mut Builder,
-        it: &Service,
-        form: Form,
-    ) -> Registration<'a, Instance> {
-        let register = match form {
-            Form::Arc => Self::register_with::<Arc<dyn Kind<K>>>,
-            Form::Option => Self::register_with::<Option<Arc<dyn Kind<K>>>>,
-            Form::Vec => Self::register_with::<Vec<Arc<dyn Kind<K>>>>,
-            Form::Lazy => Self::register_with::<Lazy<dyn Kind<K>>>,
-            Form::Factory => Self::register_with::<Factory<dyn Kind<K>>>,
-            Form::Named => Self::register_with::<Named<dyn Kind<K>>>,
-        };
-        register(self, services, it.needs.get(1).map(|(_, key)| key.0))
-    }
-
-    fn register_with<D: Dependency + Input>(
+    /// Registers a closure whose first parameter takes the trait `K` in the given form.
+    fn register_with_form<const K: usize>(
         self,
         services: &mut Builder,
-        second: Option<usize>,
+        form: Form,
+        second_trait: Option<usize>,
     ) -> Registration<'_, Instance> {
-        match second {
-            None => services.try_register(move |a: D| self.make(vec![a.open(&self.world)])),
-            Some(0) => services.try_register(move |a: D, b: Arc<dyn Kind<0>>| self.make_from(a, b)),
-            Some(_) => services.try_register(move |a: D, b: Arc<dyn Kind<1>>| self.make_from(a, b)),
-        }
+        let register = match form {
+            Form::Arc => Self::register_with::<Arc<dyn Numbered<K>>>,
+            Form::Option => Self::register_with::<Option<Arc<dyn Numbered<K>>>>,
+            Form::Vec => Self::register_with::<Vec<Arc<dyn Numbered<K>>>>,
+            Form::Lazy => Self::register_with::<Lazy<dyn Numbered<K>>>,
+            Form::Factory => Self::register_with::<Factory<dyn Numbered<K>>>,
+            Form::Named => Self::register_with::<Named<dyn Numbered<K>>>,
+        };
+        register(self, services, second_trait)
     }
 
-    fn make_from(&self, a: impl Input, b: impl Input) -> anyhow::Result<Instance> {
-        self.make(vec![a.open(&self.world), b.open(&self.world)])
+    /// Registers a closure that takes a `D` and, if `second_trait` is given, an `Arc` of that trait.
+    fn register_with<D: Dependency + Parameter>(
+        self,
+        services: &mut Builder,
+        second_trait: Option<usize>,
+    ) -> Registration<'_, Instance> {
+        match second_trait {
+            None => services.try_register(move |first: D| {
+                self.construct(vec![first.into_argument(&self.recorder)])
+            }),
+            Some(0) => services.try_register(move |first: D, second: Arc<dyn Numbered<0>>| {
+                self.construct_from_two(first, second)
+            }),
+            Some(_) => services.try_register(move |first: D, second: Arc<dyn Numbered<1>>| {
+                self.construct_from_two(first, second)
+            }),
+        }
     }
 }
 
-fn add(services: &mut Builder, world: &World, wiring: &Wiring, index: usize) {
+/// Registers the service `wiring.services[index]` with all of its options.
+fn register_service(services: &mut Builder, recorder: &Recorder, wiring: &Wiring, index: usize) {
     let service = &wiring.services[index];
-    let maker = Maker {
-        world: world.clone(),
-        index,
+    let constructor = Constructor {
+        recorder: recorder.clone(),
+        service: index,
         failures: service.failures,
         attempts: Counter::default(),
     };
-    let it = maker.register(services, service, wiring.is_async);
-    let caster = World { handles: Arc::default(), ..world.clone() };
-    let it = match service.key.0 {
-        0 => it.implements::<dyn Kind<0>>(move |it| caster.cast(it)),
-        _ => it.implements::<dyn Kind<1>>(move |it| caster.cast(it)),
+    let mut registration = constructor.register(services, service, wiring.is_async);
+    let cast_recorder = Recorder { handles: Arc::default(), ..recorder.clone() };
+    registration =
+        match service.key.0 {
+            0 => registration
+                .implements::<dyn Numbered<0>>(move |instance| cast_recorder.cast(instance)),
+            _ => registration
+                .implements::<dyn Numbered<1>>(move |instance| cast_recorder.cast(instance)),
+        };
+    registration = match service.lifetime {
+        Lifetime::Transient => registration.transient(),
+        Lifetime::PerResolve => registration.per_resolve(),
+        Lifetime::Scoped => registration.scoped(),
+        Lifetime::PerThread => registration.per_thread(),
+        Lifetime::Pooled => registration.pooled(2),
+        Lifetime::Singleton => registration.singleton(),
     };
-    let mut it = match service.life {
-        Life::Transient => it.transient(),
-        Life::PerResolve => it.per_resolve(),
-        Life::Scoped => it.scoped(),
-        Life::PerThread => it.per_thread(),
-        Life::Pooled => it.pooled(2),
-        Life::Singleton => it.singleton(),
-    };
-    for (position, (_, (_, name))) in service.needs.iter().enumerate() {
-        it = name.iter().fold(it, |it, name| it.using_at(position, name));
+    for (position, (_, key)) in service.dependencies.iter().enumerate() {
+        if let Some(name) = key.1 {
+            registration = registration.using_at(position, name);
+        }
     }
-    it = service.key.1.iter().fold(it, Registration::named);
-    it = if service.is_default { it.as_default() } else { it };
-    it = if service.is_replacing { it.replacing() } else { it };
-    it = if service.has_bad_option { it.using::<u8>("nothing") } else { it };
+    if let Some(name) = service.key.1 {
+        registration = registration.named(name);
+    }
+    if service.is_default {
+        registration = registration.as_default();
+    }
+    if service.is_replacing {
+        registration = registration.replacing();
+    }
+    if service.has_bad_option {
+        registration = registration.using::<u8>("nothing");
+    }
     if service.is_disposable {
-        let events = world.events.clone();
-        it.on_dispose(move |it| {
-            events.lock().push(Event::Disposed(it.0));
+        let events = recorder.events.clone();
+        registration.on_dispose(move |instance| {
+            events.lock().push(Event::Disposed(instance.number));
             Ok(())
         });
     }
 }
 
-fn decorate<const K: usize>(services: &mut Builder, world: &World, wiring: &Wiring) {
-    for world in vec![world.clone(); wiring.decorators[K]] {
-        services.decorate(move |inner: Arc<dyn Kind<K>>| -> Arc<dyn Kind<K>> {
-            Arc::new(world.instance(Event::Wrapped(inner.number())))
+/// Adds the wiring's decorators of the trait `K`.
+fn add_decorators<const K: usize>(services: &mut Builder, recorder: &Recorder, wiring: &Wiring) {
+    for _ in 0..wiring.decorators[K] {
+        let recorder = recorder.clone();
+        services.decorate(move |inner: Arc<dyn Numbered<K>>| -> Arc<dyn Numbered<K>> {
+            Arc::new(recorder.new_instance(Event::Wrapped(inner.number())))
         });
     }
 }
 
+/// Resolves the trait `$K` from a container or scope, and returns the number of the instance. This is a macro
+/// because `Container` and `Scope` share no trait.
 macro_rules! resolve {
-    ($from:expr, $K:literal, $name:expr, $is_async:expr) => {
-        match ($name, $is_async) {
-            (None, false) => $from.resolve::<dyn Kind<$K>>(),
-            (None, true) => block_on($from.resolve_async()),
-            (Some(name), false) => $from.resolve_named(name),
-            (Some(name), true) => {
-                $from.get::<Named<_>>().and_then(|it| block_on(it.get_async(name)))
+    ($owner:expr, $K:literal, $name:expr, $is_async:expr) => {
+        match $name {
+            None if $is_async => block_on($owner.resolve_async::<dyn Numbered<$K>>()),
+            None => $owner.resolve(),
+            Some(name) if $is_async => {
+                $owner.get::<Named<_>>().and_then(|named| block_on(named.get_async(name)))
             }
+            Some(name) => $owner.resolve_named(name),
         }
-        .map(|it| it.number())
+        .map(|instance| instance.number())
     };
 }
 
+/// Builds the wiring and performs the actions. Returns the events, or the kinds of the problems that `build`
+/// reports. With `is_detailed`, the events include every cast and drop.
 pub(super) fn run(
     wiring: &Wiring,
     actions: &[Action],
     is_detailed: bool,
 ) -> Result<Vec<Event>, Vec<ErrorKind>> {
-    let (mut services, world) = (Container::builder(), World { is_detailed, ..World::default() });
-    (0..wiring.services.len()).for_each(|index| add(&mut services, &world, wiring, index));
-    decorate::<0>(&mut services, &world, wiring);
-    decorate::<1>(&mut services, &world, wiring);
+    let mut services = Container::builder();
+    let recorder = Recorder { is_detailed, ..Recorder::default() };
+    for index in 0..wiring.services.len() {
+        register_service(&mut services, &recorder, wiring, index);
+    }
+    add_decorators::<0>(&mut services, &recorder, wiring);
+    add_decorators::<1>(&mut services, &recorder, wiring);
     let app = services
         .build()
-        .map_err(|it| it.problems().iter().map(|it| it.kind()).collect::<Vec<_>>())?;
-    let scopes = [0; 3].map(|_| app.scope());
+        .map_err(|report| report.problems().iter().map(Error::kind).collect::<Vec<_>>())?;
+    let scopes = [app.scope(), app.scope(), app.scope()];
 
     for &action in actions {
-        let got = match action {
+        let result = match action {
             Action::Resolve(None, (0, name)) => resolve!(app, 0, name, wiring.is_async),
             Action::Resolve(None, (_, name)) => resolve!(app, 1, name, wiring.is_async),
             Action::Resolve(Some(scope), (0, name)) => {
@@ -248,17 +329,19 @@ pub(super) fn run(
                 resolve!(scopes[scope], 1, name, wiring.is_async)
             }
             Action::Call(choice, name) => {
-                let handles = world.handles.lock().clone();
-                let Some(choice) = choice.checked_rem(handles.len()) else { continue };
-                handles[choice](name, wiring.is_async)
+                // The call may construct services that add handles, so the lock must be released first.
+                let handles = recorder.handles.lock().clone();
+                if handles.is_empty() {
+                    continue;
+                }
+                handles[choice % handles.len()](name, wiring.is_async)
             }
-            Action::Close(scope) => {
-                scope.map_or_else(|| app.close(), |it| scopes[it].close()).map(|()| 0)
-            }
+            Action::Close(None) => app.close().map(|()| 0),
+            Action::Close(Some(scope)) => scopes[scope].close().map(|()| 0),
         };
-        world.events.lock().push(Event::Got(got.map_err(|it| it.kind())));
+        recorder.events.lock().push(Event::Returned(result.map_err(|error| error.kind())));
     }
-    // The handles refer to the world that holds them.
-    world.handles.lock().clear();
-    Ok(std::mem::take(&mut world.events.lock()))
+    // Each handle owns a clone of the recorder, so this reference cycle would leak.
+    recorder.handles.lock().clear();
+    Ok(std::mem::take(&mut recorder.events.lock()))
 }
