@@ -212,7 +212,7 @@ impl Model {
                 binding.state = State::Active;
                 match target {
                     Ok((registration, old)) => {
-                        if binding.is_default {
+                        if binding.is_default || new_defaults.contains(&(registration, old)) {
                             new_defaults.push((index, position));
                         }
                         let old = &mut self.registrations[registration].bindings[old];
