@@ -183,10 +183,9 @@ fn name_dependency(dependency: &mut Option<Dependency>, options: &[Chained]) -> 
 fn is_lifetime_valid(method: Method, options: &[Chained]) -> bool {
     let mut chosen = None;
     for &option in options {
-        if let Chained::Lifetime(lifetime) = option {
-            if *chosen.get_or_insert(lifetime) != lifetime {
-                return false;
-            }
+        let Chained::Lifetime(lifetime) = option else { continue };
+        if *chosen.get_or_insert(lifetime) != lifetime {
+            return false;
         }
     }
     let is_singleton_by_default = is_ready_value(method) || method == Method::RegisterType;
