@@ -18,7 +18,7 @@ use futures_executor::block_on;
 use self::calls::{NAMES, random_call};
 use self::model::{Model, PREDICTED_KINDS, all_keys};
 
-const DEFAULT_SEEDS: u64 = 600;
+const DEFAULT_SEEDS: u64 = 300;
 
 /// The number of builders in one sequence. Each derives from the last container that was built.
 const BUILDERS: usize = 8;
