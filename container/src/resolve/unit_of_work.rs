@@ -79,7 +79,10 @@ impl Scope {
     /// Ends a scope whose work will not begin.
     #[cold]
     fn refused(&self, error: Error) -> Error {
-        self.state.hand_over(Outcome::Failed);
+        // A scope that is already closing belongs to whoever began that close.
+        if self.state.store.is_open() || self.state.store.phase().is_cancelled() {
+            self.state.hand_over(Outcome::Failed);
+        }
         error
     }
 }
@@ -105,9 +108,9 @@ impl<'a> HandOverOnDrop<'a> {
 
     fn close(&self, has_succeeded: bool) -> Result<()> {
         if !has_succeeded {
-            self.0.store.mark(Outcome::Failed);
+            fail_run(self.0);
         }
-        self.0.owner().close_blocking(Closer::BLOCKING).map_err(|error| {
+        let closed = self.0.owner().close_blocking(Closer::BLOCKING).map_err(|error| {
             if error.kind() != ErrorKind::AsyncRequired {
                 return error;
             }
@@ -116,8 +119,29 @@ impl<'a> HandOverOnDrop<'a> {
                 true => error.line("the container will roll this unit of work back"),
                 false => faults::needs_run_async(),
             }
-        })
+        });
+        if has_succeeded { report_commit(self.0, closed) } else { closed }
     }
+}
+
+/// Records that the work of a `run` call has failed, so that the scope rolls back.
+fn fail_run(scope: &ScopeState) {
+    scope.has_failed_run.store(true, Ordering::Release);
+    scope.store.mark(Outcome::Failed);
+}
+
+/// Turns the result of a close into the result of a `run` call whose work has succeeded.
+///
+/// Closing a closed scope returns `Ok`. But if another `run` call on the same scope has failed, this
+/// call's work was rolled back with it, and the caller must be told.
+#[inline]
+fn report_commit(scope: &ScopeState, closed: Result<()>) -> Result<()> {
+    if closed.is_err() {
+        scope.has_failed_run.store(true, Ordering::Release);
+    } else if scope.has_failed_run.load(Ordering::Acquire) {
+        return Err(faults::rolled_back_by_other_run());
+    }
+    closed
 }
 
 impl Drop for HandOverOnDrop<'_> {
@@ -165,9 +189,13 @@ pub(crate) struct Unit {
 
 /// How the work of a unit ended.
 pub(crate) enum Ending {
-    Returned { is_ok: bool },
+    Returned {
+        is_ok: bool,
+    },
     Panicked(Box<dyn Any + Send>),
     Cancelled,
+    /// The scope was closed between the call of `run_async` and the first poll of its future.
+    NeverStarted,
 }
 
 impl Unit {
@@ -216,6 +244,10 @@ impl Unit {
                 return Poll::Pending;
             }
         }
+        if !self.has_waited && state.store.phase().is_over() && !state.store.phase().is_cancelled()
+        {
+            return Poll::Ready(Ending::NeverStarted);
+        }
         // In a debug build these frames need as much stack as a constructor's, so they count as a link.
         let is_link = cfg!(debug_assertions) && trail::length() > 0;
         let _link = is_link.then(|| trail::enter_if_room(Work::AWAITED_UNIT));
@@ -229,12 +261,20 @@ impl Unit {
     async fn end(&mut self, ending: Ending) -> Result<()> {
         match ending {
             Ending::Returned { is_ok: true } => {}
-            Ending::Returned { is_ok: false } => self.scope.mark_failed(),
-            Ending::Panicked(_) => self.scope.state.store.mark(Outcome::Panicked),
+            Ending::Returned { is_ok: false } => fail_run(&self.scope.state),
+            Ending::Panicked(_) => {
+                self.scope.state.store.mark(Outcome::Panicked);
+                fail_run(&self.scope.state);
+            }
             Ending::Cancelled => return Err(faults::cancelled()),
+            Ending::NeverStarted => return Err(faults::closed()),
         }
         let closed = self.close().await;
-        if let Ending::Panicked(panic) = ending { resume_unwind(panic) } else { closed }
+        match ending {
+            Ending::Returned { is_ok: true } => report_commit(&self.scope.state, closed),
+            Ending::Panicked(panic) => resume_unwind(panic),
+            _ => closed,
+        }
     }
 
     /// If this is dropped, the container goes on with it.

@@ -198,8 +198,8 @@ impl Store {
     pub fn begin_unit(&self, purpose: Purpose, admit: impl FnOnce() -> bool) -> Result<bool> {
         let mut state = self.state.lock();
         let phase = self.phase();
-        let is_new = state.unit.is_none() || phase.is_over();
-        if phase.is_cancelled() || (is_new && !admit()) {
+        let is_new = state.unit.is_none();
+        if phase != Phase::Open || (is_new && !admit()) {
             drop(state);
             return Err(if phase.is_cancelled() { faults::cancelled() } else { faults::closed() });
         }

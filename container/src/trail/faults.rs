@@ -260,6 +260,13 @@ pub(crate) fn cancelled() -> Error {
 }
 
 #[cold]
+pub(crate) fn rolled_back_by_other_run() -> Error {
+    let subject = "another call of run on this scope has failed, so this work was rolled back too";
+    let help = "give each call a scope of its own, from scope.scope() or a ScopeFactory";
+    raise(Error::new(ErrorKind::Closed, subject).help(help))
+}
+
+#[cold]
 pub(crate) fn too_late(failures: Vec<Error>) -> Error {
     let subject = "the container closed before this scope did, so its work is rolled back";
     let help = "close the scopes first, or open them with a ScopeFactory and let run wait for them";

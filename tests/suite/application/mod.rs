@@ -1,5 +1,6 @@
 //! Running an application: start-up, units of work, tasks and shutdown.
 
+mod repeated_runs;
 mod scaling;
 mod shutdown;
 mod start_required;

@@ -32,6 +32,8 @@ pub(crate) struct ScopeState {
     /// Whether a future is doing its work, and how to wake that when it is cancelled.
     pub is_polled: AtomicBool,
     pub waker: AtomicWaker,
+    /// Whether a call of `run` or `run_async` on this scope has failed, so that no other call can commit.
+    pub has_failed_run: std::sync::atomic::AtomicBool,
     /// The numbers of the web layers that its request has passed through.
     #[cfg(any(feature = "actix", feature = "axum"))]
     pub layers: parking_lot::Mutex<smallvec::SmallVec<[u64; 1]>>,
@@ -57,6 +59,7 @@ impl ScopeState {
             opener,
             is_polled: AtomicBool::new(false),
             waker: AtomicWaker::new(),
+            has_failed_run: false.into(),
             #[cfg(any(feature = "actix", feature = "axum"))]
             layers: parking_lot::Mutex::default(),
             inner: OnceBox::new(),
