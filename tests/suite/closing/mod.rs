@@ -3,6 +3,7 @@
 mod after_success;
 mod background_hooks;
 mod dispose_hooks;
+mod during_async_resolve;
 mod interrupted;
 mod nested_owners;
 mod order;

@@ -141,10 +141,13 @@ impl<'a> Creation<'a> {
         let made = ready!(future.as_mut().poll(cx));
         let instance = made.map_err(|cause| faults::failed(producer.id, cause))?;
         drop(step);
-        Poll::Ready(match &producer.hooks {
-            Some(hooks) => producer.apply_hooks(hooks, instance, self.context),
-            None => Ok(instance),
-        })
+        let instance = match &producer.hooks {
+            Some(hooks) => producer.apply_hooks(hooks, instance, self.context)?,
+            None => instance,
+        };
+        // This comes after the hooks are recorded, so that the new instance is disposed in any case.
+        producer.check_dependencies_not_disposed(self.context)?;
+        Poll::Ready(Ok(instance))
     }
 }
 
@@ -184,11 +187,7 @@ impl<'a> Preparation<'a> {
             if let Some(awaited) = &mut self.awaited {
                 let instance = ready!(awaited.as_mut().poll(cx))?;
                 self.awaited = None;
-                // A close may have disposed the earlier dependencies meanwhile.
-                if !self.supplied.is_empty() && self.producer.gathers_hooks() && !context.is_open()
-                {
-                    return Poll::Ready(Err(faults::closed()));
-                }
+                self.producer.check_dependencies_not_disposed(context)?;
                 self.supply(instance);
                 if !self.producer.dependencies_await(context) {
                     return Poll::Ready(Ok(()));

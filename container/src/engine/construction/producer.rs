@@ -22,6 +22,15 @@ use crate::sync::AtomicBool;
 use crate::trail::{self, ServiceId, faults};
 use crate::wiring::Reached;
 
+/// The owner whose close may run a dispose hook. A later variant includes the earlier ones, because a
+/// scope counts as closed once its container has closed.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum DisposedBy {
+    Nobody,
+    Container,
+    Scope,
+}
+
 pub(crate) struct Producer {
     pub id: ServiceId,
     /// The service inside the decorators, which has the hooks, or else this one.
@@ -43,6 +52,10 @@ pub(crate) struct Producer {
     pub awaiting: Option<Box<AwaitPlan>>,
     /// Whether this is a transient that may add dispose hooks, its own or those of others, for its caller.
     pub leaves_hooks_to_caller: bool,
+    /// Whose close may dispose one of the dependencies, at any depth.
+    pub dependencies_disposed_by: DisposedBy,
+    /// Whose close may dispose an instance of this service or one of its dependencies.
+    pub disposed_by: DisposedBy,
     /// Whether the instances may hold a handle, themselves or through their dependencies.
     pub holds_handle: bool,
     /// What a delegate has asked for so far.
@@ -193,6 +206,16 @@ impl Producer {
     pub fn is_absent(&self, context: &Context<'_>) -> bool {
         self.is_optional_input
             && context.scope.is_some_and(|scope| !scope.has_input(self.undecorated))
+    }
+
+    /// Returns `Closed` if a close may have disposed a dependency while the caller was suspended.
+    pub fn check_dependencies_not_disposed(&self, context: &Context<'_>) -> Result<()> {
+        let are_usable = match self.dependencies_disposed_by {
+            DisposedBy::Nobody => true,
+            DisposedBy::Container => context.root.is_open(),
+            DisposedBy::Scope => context.is_open(),
+        };
+        if are_usable { Ok(()) } else { Err(faults::closed()) }
     }
 
     /// Refuses to build what nobody would dispose.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::by_type::{ServicesByType, ServicesOfType};
 use super::recipe::open;
 use crate::engine::construction::checkpoints::AwaitPlan;
+use crate::engine::construction::producer::DisposedBy;
 use crate::engine::{Build, Cast, DecoratorRecipe, Link, Producer, Provider, Recipe};
 use crate::error::{Error, Result};
 use crate::key::Key;
@@ -111,6 +112,14 @@ impl Plan {
                 .edges
                 .iter()
                 .any(|it| it.form.is_deferred() || self.producer(it.to).holds_handle);
+        // Everything that a long-lived instance depends on belongs to the container.
+        let owner =
+            if lifetime.outlives_scopes() { DisposedBy::Container } else { DisposedBy::Scope };
+        let of_dependencies =
+            dependencies().map(|dependency| dependency.producer.disposed_by).max();
+        let dependencies_disposed_by = of_dependencies.unwrap_or(DisposedBy::Nobody).min(owner);
+        let may_have_hooks = entry.hooks.dispose > 0 || kind == Kind::Delegate;
+        let disposed_by = if may_have_hooks { owner } else { dependencies_disposed_by };
         Arc::new(Producer {
             id,
             undecorated: if is_decorators { self.producer(node.entry).id } else { id },
@@ -127,6 +136,8 @@ impl Plan {
             pool: pool.map(Box::new),
             awaiting,
             leaves_hooks_to_caller,
+            dependencies_disposed_by,
+            disposed_by,
             holds_handle,
             is_disposed_elsewhere: (entry.borrowed && entry.hooks.dispose > 0)
                 .then(|| recipe.hooks.has_disposed.clone()),
