@@ -8,14 +8,14 @@ use crate::engine::{
 use crate::error::Result;
 use crate::key::Type;
 use crate::storage::Instance;
-use crate::trail::{self, Work, faults};
+use crate::trail::{self, OriginFrame, Work, faults};
 
 #[derive(Clone)]
 pub(super) struct Anchor {
     owner: Anchored,
     /// The cached services under construction when the handle was made. If it is used on another
     /// thread before they finish, they may be waiting for that thread.
-    origin: Option<Arc<[Work]>>,
+    origin: Option<Arc<[OriginFrame]>>,
 }
 
 #[derive(Clone)]
@@ -45,10 +45,13 @@ pub(super) struct Call {
 
 impl Anchor {
     pub fn new(context: &Context<'_>) -> Self {
-        let mut origin = trail::cached_steps();
-        let is_inherited = |work: &Work| work.is_cached() && !origin.contains(work);
-        let inherited: trail::Steps = context.origin.iter().copied().filter(is_inherited).collect();
-        origin.insert_from_slice(0, &inherited);
+        let mut origin = trail::origin(Work::is_cached);
+        let own_frames = origin.len();
+        for inherited in context.origin.iter().filter(|frame| frame.work.is_cached()) {
+            if origin.iter().all(|frame| frame.work != inherited.work) {
+                origin.insert(origin.len() - own_frames, *inherited);
+            }
+        }
         let owner = match context.scope {
             Some(scope) => Anchored::Scope(Arc::downgrade(scope)),
             None => Anchored::Container(WeakLanes::of(context.root)),

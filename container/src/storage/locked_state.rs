@@ -7,12 +7,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::disposal::{Disposal, DisposalGroup, GroupMembers};
 use super::slot_table::SlotTable;
-use super::waiting::{Waiters, Watch};
+use super::waiting::{Awaited, Waiters, Watch};
 use super::{Keeper, Purpose};
 use crate::error::Error;
 use crate::lifetime::Outcome;
 use crate::sync::{Guard, thread_local};
-use crate::trail::{ServiceId, Work};
+use crate::trail::{Epoch, ServiceId, Work};
 
 /// A thread keeps so many spare buffers, each with room for so many slots or hooks at most. With them a
 /// scope's tables cost no allocation, which `tests/memory.rs` holds.
@@ -54,6 +54,8 @@ pub(super) struct TurnHolder {
 pub(super) struct RareState {
     /// By the key of a slot, or by [`STATUS`].
     pub waiters: FxHashMap<ServiceId, Waiters>,
+    /// When the construction of each cached service last failed.
+    pub last_failures: FxHashMap<ServiceId, Epoch>,
     /// [`State::disposed`] moves here when somebody searches it.
     pub disposed: FxHashSet<ServiceId>,
     pub groups: FxHashMap<DisposalGroup, GroupMembers>,
@@ -97,7 +99,9 @@ impl State {
 
     /// The right to wait for `work`, until those who wait under `key` are woken.
     pub fn watch(&mut self, key: ServiceId, work: Work, suspends: bool) -> Watch {
-        self.rare().waiters.entry(key).or_default().watch(work, suspends)
+        let rare = self.rare();
+        let began_after = rare.last_failures.get(&key).copied().unwrap_or_default();
+        rare.waiters.entry(key).or_default().watch(Awaited { work, began_after }, suspends)
     }
 
     pub fn take_waiters(&mut self, key: ServiceId) -> Option<Waiters> {

@@ -16,7 +16,7 @@ use super::locked_state::unlock_and_wake;
 use super::waiting::{Waiters, Watch};
 use super::{Instance, Store};
 use crate::error::{Error, Result};
-use crate::trail::{ServiceId, Work, faults};
+use crate::trail::{Epoch, OriginFrame, ServiceId, Work, faults};
 
 pub(crate) enum Found<'a> {
     Filled(Instance),
@@ -43,7 +43,7 @@ impl Store {
     /// `work` is the step that the builder has on its trail meanwhile.
     // Inlining this, with the other steps of filling a slot, makes a request some 15% quicker.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn find(&self, key: ServiceId, work: Work, origin: &[Work]) -> Result<Found<'_>> {
+    pub fn find(&self, key: ServiceId, work: Work, origin: &[OriginFrame]) -> Result<Found<'_>> {
         match self.try_find(key, false) {
             Some(found) => Ok(found),
             None => self.find_after_waiting(key, work, origin),
@@ -51,7 +51,12 @@ impl Store {
     }
 
     #[cold]
-    fn find_after_waiting(&self, key: ServiceId, work: Work, origin: &[Work]) -> Result<Found<'_>> {
+    fn find_after_waiting(
+        &self,
+        key: ServiceId,
+        work: Work,
+        origin: &[OriginFrame],
+    ) -> Result<Found<'_>> {
         loop {
             self.block_while_claimed(key, work, origin)?;
             if let Some(found) = self.try_find(key, false) {
@@ -78,7 +83,12 @@ impl Store {
     }
 
     #[cold]
-    fn block_while_claimed(&self, key: ServiceId, work: Work, origin: &[Work]) -> Result<()> {
+    fn block_while_claimed(
+        &self,
+        key: ServiceId,
+        work: Work,
+        origin: &[OriginFrame],
+    ) -> Result<()> {
         self.watch(key, work)?.map_or(Ok(()), |watch| watch.block(origin))
     }
 
@@ -87,7 +97,7 @@ impl Store {
         &'a self,
         key: ServiceId,
         work: Work,
-        origin: &'a [Work],
+        origin: &'a [OriginFrame],
     ) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
             let Some(watch) = self.watch(key, work)? else { return Ok(()) };
@@ -180,6 +190,9 @@ impl Drop for Claim<'_> {
         let mut state = self.store.state.lock();
         let suspends = state.slots.get(self.key).is_some_and(|slot| slot.suspends);
         state.slots.remove(self.key);
+        if self.key.is_cached() {
+            state.rare().last_failures.insert(self.key, Epoch::after_failure());
+        }
         // A thread may be blocked on a builder that does not suspend, and cannot wait for a future to
         // pass the wake-up on.
         let waiters = state.rare.as_ref().and_then(|rare| rare.waiters.get(&self.key));

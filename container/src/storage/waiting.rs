@@ -15,10 +15,10 @@ use futures_util::FutureExt;
 use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::sync::{Event, EventListener, HAS_THREADS, block_on, serials};
 use crate::timer::{run_until, sleep};
-use crate::trail::{self, Work, faults};
+use crate::trail::{self, Epoch, OriginFrame, Work, faults};
 
 /// A constructor may give its handle to a thread or task, which then needs the very service being
 /// built. That is harmless if the constructor goes on to return, and a deadlock if it waits for the
@@ -31,8 +31,8 @@ pub(super) struct Waiters(Arc<Event>);
 
 impl Waiters {
     /// `suspends` tells whether the worker is a future that may be suspended before it is done.
-    pub fn watch(&self, work: Work, suspends: bool) -> Watch {
-        Watch { work, suspends, listener: self.0.listen() }
+    pub fn watch(&self, awaited: Awaited, suspends: bool) -> Watch {
+        Watch { awaited, suspends, listener: self.0.listen() }
     }
 
     /// The way to wake just one of them, if there is any. One that is dropped passes its wake-up on.
@@ -47,20 +47,29 @@ impl Drop for Waiters {
     }
 }
 
+/// The construction or close that a caller waits for.
+#[derive(Clone, Copy)]
+pub(super) struct Awaited {
+    pub work: Work,
+    /// When the previous attempt at the same construction failed. A handle that was created before
+    /// then cannot have come from the current attempt.
+    pub began_after: Epoch,
+}
+
 /// The right to wait for some work. `origin` is what was being built when the waiter's
 /// handle was made.
 pub(crate) struct Watch {
-    work: Work,
+    awaited: Awaited,
     suspends: bool,
     listener: EventListener,
 }
 
 impl Watch {
     #[cold]
-    pub fn block(self, origin: &[Work]) -> Result<()> {
+    pub fn block(self, origin: &[OriginFrame]) -> Result<()> {
         let waiting = Waiting::begin(&self, origin)?;
         if self.suspends {
-            return Err(faults::busy_awaiting(self.work.service()));
+            return Err(faults::busy_awaiting(self.awaited.work.service()));
         }
         let limit = waiting.suspicion.as_ref().map(|_| HANDLE_TIMEOUT);
         waiting.block(self.listener, limit)
@@ -82,7 +91,7 @@ impl Watch {
         self.suspends
     }
 
-    pub async fn wait(self, origin: &[Work]) -> Result<()> {
+    pub async fn wait(self, origin: &[OriginFrame]) -> Result<()> {
         let waiting = Waiting::begin(&self, origin)?;
         // Without a clock the wait has no time limit. Counting the executor's rounds would keep
         // the executor busy, so a timer or fetch that the constructor awaits could never complete.
@@ -103,8 +112,9 @@ impl Watch {
 struct Wait {
     /// The waiter's origin, which may be waiting for it, then its trail, which is.
     steps: Vec<Work>,
-    certain_from: usize,
-    work: Work,
+    /// When each step of the origin was seen. The steps beyond these are the waiter's own.
+    origin_seen_at: Vec<Epoch>,
+    awaited: Awaited,
 }
 
 impl Wait {
@@ -116,9 +126,13 @@ impl Wait {
     }
 
     /// The chain from `step` down to the waiter, if this wait holds `step` up.
-    fn chain_from(&self, step: Work, certain: bool) -> Option<&[Work]> {
-        let position = self.steps.iter().rposition(|&it| it == step)?;
-        (!certain || position >= self.certain_from).then(|| &self.steps[position..])
+    fn chain_from(&self, step: Awaited, certain: bool) -> Option<&[Work]> {
+        let position = self.steps.iter().rposition(|&it| it == step.work)?;
+        let is_held_up = match self.origin_seen_at.get(position) {
+            Some(&seen_at) => !certain && seen_at >= step.began_after,
+            None => true,
+        };
+        is_held_up.then(|| &self.steps[position..])
     }
 }
 
@@ -135,19 +149,20 @@ struct Waits {
 fn find_cycle(waits: &Waits, mine: &Wait, certain: bool) -> Option<Vec<Work>> {
     // A close itself waits only for closes further inside, so a loop through one needs a hook that waits.
     // Without this, each of many nested closes would search the waits of all the others.
-    if mine.work.is_close() && waits.within_closes == 0 && !mine.is_within_close() {
+    if mine.awaited.work.is_close() && waits.within_closes == 0 && !mine.is_within_close() {
         return None;
     }
     let mut seen = FxHashSet::default();
-    let mut open = vec![(mine.work, Vec::new())];
-    while let Some((work, path)) = open.pop() {
-        if let Some(chain) = mine.chain_from(work, certain) {
+    let mut open = vec![(mine.awaited, Vec::new())];
+    while let Some((awaited, path)) = open.pop() {
+        if let Some(chain) = mine.chain_from(awaited, certain) {
             return Some([chain, &path].concat());
         }
+        let work = awaited.work;
         for other in waits.by_step.range((work, 0)..=(work, u64::MAX)).map(|it| it.1) {
-            let chain = other.chain_from(work, certain);
-            if let Some(chain) = chain.filter(|_| seen.insert(other.work)) {
-                open.push((other.work, [&path, chain].concat()));
+            let chain = other.chain_from(awaited, certain);
+            if let Some(chain) = chain.filter(|_| seen.insert(other.awaited.work)) {
+                open.push((other.awaited, [&path, chain].concat()));
             }
         }
     }
@@ -163,9 +178,10 @@ struct Waiting {
 }
 
 impl Waiting {
-    fn begin(watch: &Watch, origin: &[Work]) -> Result<Self> {
-        let steps = [origin, &trail::steps()].concat();
-        let wait = Arc::new(Wait { steps, certain_from: origin.len(), work: watch.work });
+    fn begin(watch: &Watch, origin: &[OriginFrame]) -> Result<Self> {
+        let steps = origin.iter().map(|frame| frame.work).chain(trail::steps()).collect();
+        let origin_seen_at = origin.iter().map(|frame| frame.seen_at).collect();
+        let wait = Arc::new(Wait { steps, origin_seen_at, awaited: watch.awaited });
 
         let mut waits = WAITS.lock();
         let [certain, suspected] = [true, false].map(|certain| find_cycle(&waits, &wait, certain));
@@ -185,14 +201,14 @@ impl Waiting {
     fn block(self, listener: EventListener, limit: Option<Duration>) -> Result<()> {
         if !HAS_THREADS {
             // Work that does not suspend, and has not ended, is further up this very stack.
-            return Err(faults::cycle_of_work(&[self.wait.work]));
+            return Err(faults::cycle_of_work(&[self.wait.awaited.work]));
         }
         self.end(block_on(listener, limit))
     }
 
     fn end(self, is_woken: bool) -> Result<()> {
         match &self.suspicion {
-            Some(cycle) if !is_woken => Err(overdue(cycle)),
+            Some(cycle) if !is_woken => Err(faults::suspected_cycle(cycle, HANDLE_TIMEOUT)),
             _ => Ok(()),
         }
     }
@@ -206,10 +222,4 @@ impl Drop for Waiting {
             waits.by_step.remove(&(step, self.serial));
         }
     }
-}
-
-fn overdue(cycle: &[Work]) -> Error {
-    faults::cycle_of_work(cycle).line(format!(
-        "a constructor gave its handle to another thread or task, and had not returned {HANDLE_TIMEOUT:?} after that one used it"
-    ))
 }

@@ -2,6 +2,7 @@
 //! that led there is read off the trail, so nothing is recorded for it on the way down or up.
 
 use std::any::Any;
+use std::time::Duration;
 
 use super::{ServiceId, Work, services};
 use crate::error::text::{self, arrows};
@@ -90,17 +91,38 @@ pub(crate) fn hooks_failed(failures: Vec<Error>) -> Result<()> {
 
 #[cold]
 pub(crate) fn cycle(members: &[ServiceId]) -> Error {
-    let named: Vec<_> = members.iter().map(|&id| (title(id), label(id))).collect();
-    let culprit = members.iter().min().map_or(0, |id| id.number());
     let help = "take one of them as Lazy<_>, and use it only after the constructor has returned";
-    raise(text::cycle(&named).help(help).blaming(culprit))
+    raise(cycle_without_help(members).help(help))
 }
 
 /// A cycle of waits, whose members may be closes.
 #[cold]
 pub(crate) fn cycle_of_work(members: &[Work]) -> Error {
+    cycle(&services_in_cycle(members))
+}
+
+/// Reports a wait that timed out because it may be a deadlock, although it may also be a slow constructor.
+#[cold]
+pub(crate) fn suspected_cycle(members: &[Work], waited: Duration) -> Error {
+    let members = services_in_cycle(members);
+    let service = title(members[0]);
+    let error = cycle_without_help(&members)
+        .line(format!("this call uses a handle that was created during the construction of {service}, and that construction had not finished after a wait of {waited:?}"))
+        .line("either a constructor is waiting for this thread or task, which is a deadlock, or it is only slow; the container cannot tell which")
+        .help("if a constructor gave its handle to another thread or task, do not wait for that one inside the constructor")
+        .help(format!("if it is only slow, build {service} at start-up with .eager(), or try this call again"));
+    raise(error)
+}
+
+fn cycle_without_help(members: &[ServiceId]) -> Error {
+    let named: Vec<_> = members.iter().map(|&id| (title(id), label(id))).collect();
+    let culprit = members.iter().min().map_or(0, |id| id.number());
+    text::cycle(&named).blaming(culprit)
+}
+
+fn services_in_cycle(members: &[Work]) -> Vec<ServiceId> {
     let members = members.iter().filter(|work| work.is_close() || work.service().is_some());
-    cycle(&members.map(|work| work.service().unwrap_or(ServiceId::NONE)).collect::<Vec<_>>())
+    members.map(|work| work.service().unwrap_or(ServiceId::NONE)).collect()
 }
 
 #[cold]

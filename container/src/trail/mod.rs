@@ -5,11 +5,13 @@
 
 pub(crate) mod faults;
 mod id;
+mod origin;
 mod work;
 
 use std::cell::Cell;
 
 pub(crate) use id::{IdRange, NodeNames, ServiceId};
+pub(crate) use origin::{Epoch, Origin, OriginFrame};
 use smallvec::SmallVec;
 pub(crate) use work::Work;
 
@@ -91,17 +93,18 @@ pub(crate) fn steps() -> Steps {
     TRAIL.with(|trail| trail.steps[..length()].iter().map(Cell::get).collect())
 }
 
-/// The steps that build something cached, for which others may be waiting.
-pub(crate) fn cached_steps() -> Steps {
-    let mut cached = Steps::new();
+/// Returns the steps of this thread that `keep` accepts, as the origin of a new handle or resolver.
+#[inline]
+pub(crate) fn origin(keep: impl Fn(Work) -> bool) -> Origin {
+    let mut origin = Origin::new();
     TRAIL.with(|trail| {
-        for step in trail.steps[..length()].iter().map(Cell::get) {
-            if step.is_cached() {
-                cached.push(step);
+        for work in trail.steps[..length()].iter().map(Cell::get) {
+            if keep(work) {
+                origin.push(OriginFrame { work, seen_at: Epoch::now() });
             }
         }
     });
-    cached
+    origin
 }
 
 /// The services of the steps, as messages name them.
@@ -141,7 +144,7 @@ pub(crate) fn set_aside<R>(work: impl FnOnce() -> R) -> R {
     impl Drop for PutBack {
         fn drop(&mut self) {
             drop(Step(0));
-            extend(&self.0);
+            extend(self.0.iter().copied());
         }
     }
 
@@ -153,15 +156,21 @@ pub(crate) fn set_aside<R>(work: impl FnOnce() -> R) -> R {
 /// Continues, on this thread, a trail that began on another which is waiting for this one.
 // Only delegates need it. Out of line, it leaves the other resolves a single check.
 #[inline(never)]
-pub(crate) fn rejoin(other: &[Work]) -> Step {
+pub(crate) fn rejoin(other: &[OriginFrame]) -> Step {
     let restore = Step(length());
-    if !steps().starts_with(other) {
+    let other = other.iter().map(|frame| frame.work);
+    let is_same_thread = TRAIL.with(|trail| {
+        trail.steps[..length()].iter().map(Cell::get).take(other.len()).eq(other.clone())
+    });
+    if !is_same_thread {
         extend(other);
     }
     restore
 }
 
 /// Adds steps that have no guards of their own.
-fn extend(steps: &[Work]) {
-    steps.iter().for_each(|&work| std::mem::forget(enter_if_room(work)));
+fn extend(steps: impl Iterator<Item = Work>) {
+    for work in steps {
+        std::mem::forget(enter_if_room(work));
+    }
 }

@@ -3,4 +3,5 @@
 mod async_constructors;
 mod failures;
 mod handles;
+mod slow_constructors;
 mod threads;

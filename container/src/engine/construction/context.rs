@@ -9,7 +9,7 @@ use crate::engine::{
 };
 use crate::error::Result;
 use crate::storage::{Instance, Store};
-use crate::trail::{self, ServiceId, Work};
+use crate::trail::{self, OriginFrame, ServiceId, Work};
 
 /// Where a resolve takes place, and on whose behalf.
 #[derive(Clone, Copy)]
@@ -20,7 +20,7 @@ pub(crate) struct Context<'a> {
     /// The attempt that answers for the disposable transients built here, if one does.
     pub attempt: Option<&'a Attempt<'a>>,
     /// The cached services that were under construction when the calling handle was made.
-    pub origin: &'a [Work],
+    pub origin: &'a [OriginFrame],
 }
 
 impl<'a> Context<'a> {

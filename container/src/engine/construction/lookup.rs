@@ -31,15 +31,15 @@ pub(crate) struct Delegate<'a> {
     /// The delegate's node, which its collections leave out.
     node: Option<usize>,
     /// The delegate's trail, which a thread continues if the delegate lends it the resolver.
-    trail: trail::Steps,
+    trail: trail::Origin,
 }
 
 impl<'a> Delegate<'a> {
     pub fn new(context: &'a Context<'a>) -> Self {
-        let trail = trail::steps();
+        let trail = trail::origin(|_| true);
         Self {
             context,
-            node: trail.last().and_then(|step| context.root.plan.ids.node(step.service()?)),
+            node: trail.last().and_then(|step| context.root.plan.ids.node(step.work.service()?)),
             trail,
         }
     }
