@@ -193,6 +193,28 @@ fn replacing_a_container_with_its_fork_leaves_memory_flat() {
     assert!(growth(10_000, replace_with_fork) < 32_000);
 }
 
+fn errors_for_singletons_that_were_not_started_allocate_in_proportion_to_their_number() {
+    let bytes_for = |count: usize| {
+        let app = build(|s| {
+            s.start_required();
+            for number in 0..count {
+                s.register_async(|| async { anyhow::Ok(Leaf) })
+                    .singleton()
+                    .named(number.to_string());
+            }
+        });
+        bytes(|| {
+            for number in 0..count {
+                let error = app.resolve_named::<Leaf>(&number.to_string()).err().unwrap();
+                assert_eq!(error.kind(), container::ErrorKind::AsyncRequired);
+            }
+        })
+    };
+    let few = bytes_for(100);
+    let many = bytes_for(1_000);
+    assert!(many < 12 * few, "{few} bytes, and {many} for ten times the errors");
+}
+
 fn the_root_does_not_grow_with_use() {
     let app = app();
     let grown = growth(2_000, || {
@@ -306,6 +328,7 @@ fn main() {
         ten_thousand_forks_and_children_leave_memory_flat,
         a_chain_of_live_forks_allocates_in_proportion_to_its_length,
         replacing_a_container_with_its_fork_leaves_memory_flat,
+        errors_for_singletons_that_were_not_started_allocate_in_proportion_to_their_number,
         the_root_does_not_grow_with_use,
         a_wait_leaves_nothing_behind,
         a_shutdown_that_outlasts_its_grace_allocates_in_proportion_to_tasks_plus_units,

@@ -1,12 +1,13 @@
 //! Building services ahead of their first use: eager singletons, `start` and `verify`.
 
 use futures_util::{FutureExt, TryFutureExt};
+use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 
 use super::unit_of_work::HandOverOnDrop;
 use super::{Container, Scope};
 use crate::engine::{Ancestry, Held, Lookup, PerResolve, Plan, Role, Root};
-use crate::error::{BuildError, Error, Result};
+use crate::error::{BuildError, Error, ErrorKind, Result};
 use crate::lifetime::Outcome;
 use crate::registrations::Kind;
 use crate::storage::Instance;
@@ -112,16 +113,42 @@ impl Container {
 
     pub(crate) async fn build_at_start(&self) -> Result<()> {
         let wiring = &self.root.plan.wiring;
-        for (node, _) in wiring.left_out_at_start().into_iter().enumerate().filter(|it| it.1) {
+        for node in
+            (0..wiring.nodes.len()).filter(|&node| self.root.plan.is_left_out_at_start(node))
+        {
             tracing::info!(
                 service = wiring.label(node),
                 "start_required() leaves out an async singleton, since nothing that is required needs it"
             );
         }
-        for round in wiring.singletons_to_start() {
-            self.build_singletons(&round).await?;
+        let [async_singletons, sync_singletons] = wiring.singletons_to_start();
+        self.build_async_singletons(async_singletons).await?;
+        self.build_singletons(&sync_singletons).await
+    }
+
+    /// Builds the singletons concurrently, in as many rounds as their undeclared dependencies require.
+    ///
+    /// A delegate or a handle may resolve an async singleton that is not built yet. Such a call cannot
+    /// wait, and returns `AsyncRequired`. The singleton that needed it is tried again once the others
+    /// have been built, for as long as each round builds something.
+    async fn build_async_singletons(&self, mut nodes: Vec<usize>) -> Result<()> {
+        loop {
+            let postponed = Mutex::new(Vec::new());
+            let build = async |node: usize| match self.singleton(node).await {
+                Err(error) if error.kind() == ErrorKind::AsyncRequired => {
+                    postponed.lock().push((node, error));
+                    Ok(())
+                }
+                built => built.map(drop),
+            };
+            all_succeed(nodes.iter().map(|&node| build(node).boxed()).collect()).await?;
+
+            let postponed = postponed.into_inner();
+            if postponed.is_empty() || postponed.len() == nodes.len() {
+                return postponed.into_iter().next().map_or(Ok(()), |(_, error)| Err(error));
+            }
+            nodes = postponed.into_iter().map(|(node, _)| node).collect();
         }
-        Ok(())
     }
 
     /// Builds them side by side.

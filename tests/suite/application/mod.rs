@@ -6,5 +6,6 @@ mod shutdown;
 mod start_required;
 mod start_required_order;
 mod stop_order;
+mod start_with_delegates;
 mod tasks;
 mod units_of_work;

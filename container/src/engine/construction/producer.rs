@@ -198,7 +198,7 @@ impl Producer {
             .ids
             .node(context.long_lived()?.service)
             .filter(|_| plan.wiring.declared.starts_required)?;
-        plan.wiring.left_out_at_start()[node].then(|| plan.wiring.how_to_start(node))
+        plan.is_left_out_at_start(node).then(|| plan.wiring.how_to_start(node))
     }
 
     /// Whether the service is an optional input that the scope was not given.

@@ -3,6 +3,8 @@
 use std::any::TypeId;
 use std::sync::Arc;
 
+use once_cell::sync::OnceCell;
+
 use super::by_type::{ServicesByType, ServicesOfType};
 use super::recipe::open;
 use crate::engine::construction::checkpoints::AwaitPlan;
@@ -28,6 +30,8 @@ pub(crate) struct Plan {
     producers: Vec<Option<Arc<Producer>>>,
     pub ids: IdRange,
     pub wiring: Arc<Wiring>,
+    /// Caches [`Wiring::left_out_at_start`], which each `AsyncRequired` error consults.
+    left_out_at_start: OnceCell<Vec<bool>>,
 }
 
 impl Plan {
@@ -43,6 +47,7 @@ impl Plan {
             producers: vec![None; nodes],
             ids: IdRange::reserve(nodes, &wiring),
             wiring: wiring.clone(),
+            left_out_at_start: OnceCell::new(),
         };
 
         let (mut offers_of, mut is_decorated) = (vec![Targets::new(); nodes], vec![false; nodes]);
@@ -153,6 +158,11 @@ impl Plan {
     #[inline]
     pub fn provider(&self, offer_id: usize) -> &Arc<Provider> {
         self.providers[offer_id].as_ref().expect("dependencies are linked first")
+    }
+
+    /// Returns whether the node is an async singleton that `start_required` does not build.
+    pub fn is_left_out_at_start(&self, node: usize) -> bool {
+        self.left_out_at_start.get_or_init(|| self.wiring.left_out_at_start())[node]
     }
 
     /// The answer to `provide` for a type that has no slot to fill.
