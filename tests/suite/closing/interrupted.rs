@@ -243,3 +243,37 @@ fn a_chain_of_hooks_that_each_build_the_next_service_is_disposed_whole() {
     fails(Failed, app.resolve::<u8>());
     assert_eq!(log.take(), ["last"]);
 }
+
+#[test]
+fn a_fork_stays_open_when_an_async_hook_is_inherited_during_its_sync_close() {
+    watchdog(|| {
+        let log = Log::default();
+        let in_hook = Arc::new(Barrier::new(2));
+        let barrier = in_hook.clone();
+        let app = build(|s| {
+            s.instance(Arc::new(A)).on_dispose_async(log.async_hook("shared instance"));
+            s.register(|| B).scoped().on_dispose(move |_| {
+                barrier.wait();
+                barrier.wait();
+                Ok(())
+            });
+        });
+        let fork = app.fork().build().unwrap();
+        let scope = fork.scope();
+        scope.resolve::<B>().unwrap();
+
+        let closing_fork = Blocked::default();
+        std::thread::scope(|threads| {
+            threads.spawn(|| scope.close().unwrap());
+            in_hook.wait();
+            threads.spawn(|| fails(AsyncRequired, closing_fork.during(|| fork.close())));
+            closing_fork.wait();
+            drop(app);
+            in_hook.wait();
+        });
+
+        fork.resolve::<A>().unwrap();
+        futures_executor::block_on(fork.close_async()).unwrap();
+        assert_eq!(log.take(), ["shared instance"]);
+    });
+}

@@ -99,10 +99,16 @@ impl Owner<'_> {
             tell_runs();
         }
         while inside.wait(turn).await.inspect_err(|_| turn.thaw_if(was_open))? {}
+        if let Some(root) = container {
+            // Another fork may have been dropped during the waits, leaving its async hooks to this one.
+            root.admit_closer_of_shares(closer).inspect_err(|_| turn.thaw_if(was_open))?;
+            root.release_shares(closer.is_unattended);
+        }
+        // The other fork may also be dropped just after that check, and then this step refuses.
+        turn.begin_hooks(&self).inspect_err(|_| turn.thaw_if(was_open))?;
         if closer.may_be_refused() {
             tell_runs();
         }
-        container.inspect(|root| root.release_shares(closer.is_unattended));
-        turn.begin_hooks(&self)
+        Ok(())
     }
 }
