@@ -1,6 +1,7 @@
 //! Dropping a chain of lazies, each of which remembers the holder of the next, with a bounded stack.
 
 use std::cell::{Cell, RefCell};
+use std::mem::ManuallyDrop;
 
 use crate::storage::Instance;
 
@@ -9,14 +10,17 @@ const MOST_NESTED: usize = 32;
 
 thread_local! {
     static DEPTH: Cell<usize> = const { Cell::new(0) };
-    static POSTPONED: RefCell<Vec<Instance>> = const { RefCell::new(Vec::new()) };
+    /// The instances that were nested too deeply to drop. The list has no destructor, so that it is
+    /// still there when other thread-locals are dropped at the thread's exit. The outermost call of
+    /// `drop_link` frees its memory.
+    static POSTPONED: RefCell<ManuallyDrop<Vec<Instance>>> =
+        const { RefCell::new(ManuallyDrop::new(Vec::new())) };
 }
 
 pub(super) fn drop_link(instance: Instance) {
     let depth = DEPTH.get();
     if depth >= MOST_NESTED {
-        // On a thread that is ending there may be no list, and the instance is then dropped here.
-        _ = POSTPONED.try_with(|postponed| postponed.borrow_mut().push(instance));
+        POSTPONED.with_borrow_mut(|postponed| postponed.push(instance));
         return;
     }
     DEPTH.set(depth + 1);
@@ -32,7 +36,7 @@ impl Drop for Leave {
         if self.0 == 0 && has_postponed() {
             // Should one of them panic, this goes on with the rest.
             let _rest = Self(0);
-            while let Some(instance) = POSTPONED.with_borrow_mut(Vec::pop) {
+            while let Some(instance) = pop_postponed() {
                 drop(instance);
             }
         }
@@ -42,4 +46,14 @@ impl Drop for Leave {
 
 fn has_postponed() -> bool {
     POSTPONED.try_with(|postponed| !postponed.borrow().is_empty()).unwrap_or(false)
+}
+
+fn pop_postponed() -> Option<Instance> {
+    POSTPONED.with_borrow_mut(|postponed| {
+        let instance = postponed.pop();
+        if postponed.is_empty() {
+            postponed.shrink_to_fit();
+        }
+        instance
+    })
 }

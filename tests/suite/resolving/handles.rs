@@ -260,3 +260,24 @@ fn a_name_and_an_argument_are_both_chosen_at_run_time() {
     assert_eq!(*by_hand.get_with("csv", 1999).unwrap(), "1999.csv");
     fails(Missing, by_hand.get_with("pdf", 1999));
 }
+
+#[test]
+fn a_long_per_thread_chain_of_lazies_is_dropped_as_its_thread_exits() {
+    struct Link(Lazy<Link>);
+    struct Head(Arc<Link>);
+    let app = build(|s| {
+        s.register(Link);
+        s.register(Head).per_thread();
+    });
+    let on_thread = app.clone();
+    watchdog(move || {
+        let mut link = on_thread.resolve::<Head>().unwrap().0.clone();
+        for _ in 0..100_000 {
+            link = link.0.get().unwrap();
+        }
+        // Thread-locals are destroyed in the reverse order of their first use. So whatever this drop
+        // uses for the first time is gone when the chain is dropped.
+        on_thread.resolve::<Link>().unwrap().0.get().unwrap();
+    });
+    app.close().unwrap();
+}
