@@ -6,6 +6,7 @@
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::Ordering;
 use std::task::{Context, Poll, ready};
 
 use super::locked_state::{STATUS, TurnHolder, unlock_and_wake};
@@ -14,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::lifetime::Outcome;
 use crate::sorting::sort_by_number;
 use crate::sync::{Guard, contain};
-use crate::trail::{ServiceId, faults};
+use crate::trail::{self, ServiceId, faults};
 
 /// Who is closing.
 #[derive(Clone, Copy)]
@@ -86,6 +87,37 @@ impl Store {
             _ => {}
         }
         Ok((state, closer.can_await && awaited.is_some()))
+    }
+
+    /// Closes an open scope's store at once if there is nothing to run and nobody to wait for or wake.
+    /// Returns `false`, and changes nothing, if the full procedure is needed.
+    #[inline]
+    pub fn close_if_simple(&self, has_inner_scopes: impl FnOnce() -> bool) -> bool {
+        let mut state = self.state.lock();
+        let is_simple = self.is_open()
+            && state.closer.is_none()
+            && state.disposals.is_empty()
+            && state.rare.is_none()
+            && !has_inner_scopes();
+        if !is_simple {
+            return false;
+        }
+        if state.slots.is_empty() {
+            self.phase.store(Phase::Closed as u8, Ordering::Release);
+        } else {
+            // Dropping the instances runs user code. The turn makes the container wait for that.
+            state.closer = Some(TurnHolder { suspends: false, disposing: None });
+            self.drop_instances(state);
+        }
+        true
+    }
+
+    fn drop_instances(&self, state: Guard<'_, State>) {
+        let mut turn = Turn::new(self, Closer::BLOCKING);
+        turn.is_held = true;
+        let _step = trail::enter_if_room(self.closing());
+        turn.release_instances(state);
+        turn.resume_panic();
     }
 
     /// Whether a close would begin at once, and run only sync hooks.
@@ -374,11 +406,17 @@ impl<'a> Turn<'a> {
         Poll::Ready(if is_well { Ok(()) } else { self.fail() })
     }
 
-    #[cold]
-    fn fail(&mut self) -> Result<()> {
+    /// Resumes the panic of an instance's destructor, unless the thread is already unwinding.
+    #[inline]
+    fn resume_panic(&mut self) {
         if let Some(panic) = self.panic.take().filter(|_| !std::thread::panicking()) {
             resume_unwind(panic);
         }
+    }
+
+    #[cold]
+    fn fail(&mut self) -> Result<()> {
+        self.resume_panic();
         let failures = std::mem::take(&mut self.failures);
         match self.is_too_late {
             true => Err(faults::too_late(failures)),

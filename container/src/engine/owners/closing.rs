@@ -21,16 +21,25 @@ impl Owner<'_> {
     /// [`close`](Self::close) for a closer that cannot await.
     #[inline]
     pub fn close_blocking(self, closer: Closer) -> Result<()> {
+        if self.close_if_simple() {
+            return Ok(());
+        }
         self.close(closer).now_or_never().expect("it blocks where it must wait")
     }
 
     /// Closes an owner whose last hold has gone. Failures are only logged.
     #[inline]
     pub fn close_dropped(self) {
-        if !self.store().phase().is_over() {
+        if !self.store().phase().is_over() && !self.close_if_simple() {
             self.store().mark(self.store().outcome_of_drop());
-            drop(self.close_blocking(Closer::DROP));
+            drop(self.close(Closer::DROP).now_or_never());
         }
+    }
+
+    /// Closes a scope that has no hooks, inner scopes or waiters, and returns whether it did.
+    #[inline]
+    fn close_if_simple(self) -> bool {
+        self.scope.is_some_and(|scope| scope.store.close_if_simple(|| scope.inner.get().is_some()))
     }
 
     /// The close of a caller that awaits it. If the caller is cancelled, the dispose hook in progress is
