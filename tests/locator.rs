@@ -273,3 +273,23 @@ fn the_hint_for_a_scoped_service_leads_to_a_constructor_parameter() {
         scope.resolve_named::<Handler>("parameter").unwrap();
     });
 }
+
+#[tokio::test]
+async fn a_failed_build_disposes_a_pool_after_the_async_hook_that_needs_the_pool() {
+    struct Pool;
+    struct Connection;
+    let log = Log::default();
+    let pool_closed = container::Stop::new();
+    let mut services = Container::builder();
+    let closed = pool_closed.clone();
+    services.register(|| Pool).singleton().on_dispose(log.hook("pool")).on_dispose(move |_| {
+        closed.request();
+        Ok(())
+    });
+    services.register(|_: Arc<Pool>| Connection).on_dispose_async(log.async_hook("connection"));
+    services.try_register(|_: Arc<Connection>| "broken".parse::<u8>()).singleton().eager();
+    services.build().unwrap_err();
+    let limit = std::time::Duration::from_secs(60);
+    tokio::time::timeout(limit, pool_closed.requested()).await.unwrap();
+    assert_eq!(log.take(), ["connection", "pool"]);
+}

@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
 use super::Builder;
-use crate::engine::{Holdable, Share};
+use crate::engine::{Holdable, Root, Share};
 use crate::error::{BuildError, Error};
 use crate::lifetime::Outcome;
 use crate::locator;
@@ -66,7 +66,9 @@ fn open(
     shares: &[Share],
     dropped_replaced: std::thread::Result<()>,
 ) -> Result<Container, BuildError> {
-    let close_on_failure = CloseOnDrop(&container);
+    // Locals are dropped in reverse order, so on a failure the container goes first, and the guard second.
+    let close_on_failure = CloseIfKept(Some(container.root.clone()));
+    let container = container;
     let build_eager = || container.build_eager();
     let mut problems = Vec::new();
     if container.root.plan.wiring.has_eager() {
@@ -75,7 +77,7 @@ fn open(
     container.root.take_shares(shares);
     if !problems.is_empty() {
         container.root.store.mark(Outcome::Failed);
-        // With an async hook this close is refused, and the guard then runs the sync hooks.
+        // With an async hook this close is refused, and the drop or the guard then runs the sync hooks.
         let close = || {
             let failed_close = contain(|| container.close()).and_then(Result::err);
             failed_close.map(Error::into_failures).unwrap_or_default()
@@ -83,25 +85,36 @@ fn open(
         problems.extend(locator::around_dispose_hooks(&container, &close));
     }
     if let Err(report) = BuildError::check(problems) {
-        drop(close_on_failure);
         contain(|| drop(container));
         return Err(report);
     }
     if let Err(panic) = dropped_replaced {
         resume_unwind(panic);
     }
-    std::mem::forget(close_on_failure);
+    close_on_failure.disarm();
     Ok(container)
 }
 
-/// Closes a container that `build` will not return.
+/// Closes a container that `build` will not return, if dropping the container has not closed it.
 ///
-/// Dropping the container would not be enough, because an eager service may have kept a clone from
-/// `locator::current()`.
-struct CloseOnDrop<'a>(&'a Container);
+/// That happens when an eager service has kept a clone from `locator::current()`, or a scope of the clone.
+struct CloseIfKept(Option<Arc<Root>>);
 
-impl Drop for CloseOnDrop<'_> {
+impl CloseIfKept {
+    fn disarm(mut self) {
+        self.0 = None;
+    }
+}
+
+impl Drop for CloseIfKept {
     fn drop(&mut self) {
-        contain(|| self.0.root.owner().close_dropped());
+        let Some(root) = self.0.take() else { return };
+        contain(move || {
+            // A background job may be disposing what a failed constructor left behind. If only that job
+            // keeps the container open, the container closes by itself afterwards, in the right order.
+            if root.is_kept_by_user() || root.owner().ending_inside().is_empty() {
+                root.owner().close_dropped();
+            }
+        });
     }
 }

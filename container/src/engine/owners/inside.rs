@@ -176,7 +176,7 @@ impl Owner<'_> {
     }
 
     /// Each with its close, outermost first.
-    fn ending_inside(self) -> Vec<(Work, WeakOwner)> {
+    pub fn ending_inside(self) -> Vec<(Work, WeakOwner)> {
         let inside = self.descendants();
         let ending = inside
             .iter()
@@ -192,8 +192,7 @@ impl Owner<'_> {
         inside.reverse();
         inside.retain(|shared| {
             let (owner, is_over) = (shared.owner(), shared.owner().store().phase().is_over());
-            let is_kept =
-                owner.scope.is_some() || owner.root.containers.load(Ordering::Acquire) > 0;
+            let is_kept = owner.scope.is_some() || owner.root.is_kept_by_user();
             let is_in_use = (is_kept && !is_over) || in_use.contains(&owner.store().closing());
             if is_in_use {
                 in_use.extend(owner.outer_store().map(|store| store.closing()));

@@ -80,6 +80,11 @@ impl Root {
         self.parent.0.as_deref()
     }
 
+    /// Returns whether any `Container` value still refers to this container.
+    pub fn is_kept_by_user(&self) -> bool {
+        self.containers.load(Ordering::Acquire) > 0
+    }
+
     /// This container, then its ancestors.
     #[inline]
     pub fn lineage(&self) -> impl Iterator<Item = &Self> {
