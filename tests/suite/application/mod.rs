@@ -5,7 +5,7 @@ mod scaling;
 mod shutdown;
 mod start_required;
 mod start_required_order;
-mod stop_order;
 mod start_with_delegates;
+mod stop_order;
 mod tasks;
 mod units_of_work;

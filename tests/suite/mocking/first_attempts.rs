@@ -167,3 +167,14 @@ fn a_mock_leaves_the_factories_alone_if_there_is_a_plain_service() {
     });
     assert_eq!([default_word(&app), made::<u8>(&app)], ["mock", "real"]);
 }
+
+#[test]
+fn a_misspelled_mock_lists_the_names_even_beside_an_unnamed_factory() {
+    let wire = |s: &mut Builder, name: &str| {
+        s.register(|| A).named("primary");
+        s.register_factory(|_: u8| A);
+        s.replace(Arc::new(A)).named(name);
+    };
+    says(&problem(Missing, |s| wire(s, "primray")), &[r#"did you mean "primary""#]);
+    build(|s| wire(s, "primary"));
+}

@@ -205,7 +205,14 @@ impl<'a> Hints<'a> {
         match (may_search.then(|| lists.find(is_other)).flatten(), &offer.name) {
             // A ready mock fits any argument, so only its name can be wrong.
             (Some(other), Some(name)) if entry.kind == Kind::Instance => {
-                return self.for_replacement_name(other, name, may_search);
+                let own = self.wiring.catalog.candidates(&offer.key);
+                let own_with_other_names =
+                    own.filter(|own| own.all.len() > 1 && other.names.is_none());
+                return self.for_replacement_name(
+                    own_with_other_names.unwrap_or(other),
+                    name,
+                    may_search,
+                );
             }
             (Some(other), _) => return vec![self.for_other_argument(other)],
             (None, _) => {}
