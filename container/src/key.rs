@@ -28,12 +28,12 @@ pub(crate) type Name = Arc<str>;
 pub(crate) enum Type {
     /// A function, since `TypeId::of` cannot be called in a constant on the oldest supported Rust. One
     /// function for all the facts makes a smaller program than one for each.
-    Known(fn() -> TypeFacts),
+    Known(fn() -> TypeInfo),
     /// A type that no registration has, and of which nothing but the name is known.
     OnlyNamed(&'static str),
 }
 
-pub(crate) struct TypeFacts {
+pub(crate) struct TypeInfo {
     id: TypeId,
     name: &'static str,
     /// The id of `Option<Arc<T>>`, by which a `cloning` constructor's parameter is matched to its service.
@@ -43,8 +43,8 @@ pub(crate) struct TypeFacts {
     injected_id: TypeId,
 }
 
-fn facts_of<T: ?Sized + 'static>() -> TypeFacts {
-    TypeFacts {
+fn info_of<T: ?Sized + 'static>() -> TypeInfo {
+    TypeInfo {
         id: TypeId::of::<T>(),
         name: type_name::<T>(),
         optional_arc_id: TypeId::of::<Option<Arc<T>>>(),
@@ -55,15 +55,15 @@ fn facts_of<T: ?Sized + 'static>() -> TypeFacts {
 
 impl Type {
     pub const fn of<T: ?Sized + 'static>() -> Self {
-        Self::Known(facts_of::<T>)
+        Self::Known(info_of::<T>)
     }
 
     /// All the types that are only named have the ids of one type that is never a service.
     #[inline]
-    fn facts(self) -> TypeFacts {
+    fn info(self) -> TypeInfo {
         match self {
-            Self::Known(facts) => facts(),
-            Self::OnlyNamed(name) => TypeFacts { name, ..facts_of::<Self>() },
+            Self::Known(info) => info(),
+            Self::OnlyNamed(name) => TypeInfo { name, ..info_of::<Self>() },
         }
     }
 
@@ -78,23 +78,23 @@ impl Type {
 
     #[inline]
     pub fn id(self) -> TypeId {
-        self.facts().id
+        self.info().id
     }
 
     pub fn optional_arc_id(self) -> TypeId {
-        self.facts().optional_arc_id
+        self.info().optional_arc_id
     }
 
     /// The id of `Inject<T>`, if a web feature is on.
     pub fn injected_id(self) -> Option<TypeId> {
         #[cfg(any(feature = "actix", feature = "axum"))]
-        return Some(self.facts().injected_id);
+        return Some(self.info().injected_id);
         #[cfg(not(any(feature = "actix", feature = "axum")))]
         None
     }
 
     pub fn name(self) -> &'static str {
-        self.facts().name
+        self.info().name
     }
 }
 

@@ -95,11 +95,11 @@ mod model;
 pub mod proxy;
 mod registrations;
 mod sorting;
+mod stack;
 mod stop;
 mod storage;
 mod sync;
 mod timer;
-mod trail;
 mod typed;
 #[cfg(any(feature = "actix", feature = "axum"))]
 mod web;

@@ -44,12 +44,12 @@ impl Lifetime {
     }
 
     /// Asking again in the same scope, from whichever thread, gives the same instance.
-    pub(crate) fn stays_cached(self) -> bool {
+    pub(crate) fn is_cached_across_threads(self) -> bool {
         matches!(self, Self::Scoped | Self::Singleton)
     }
 
     /// Asking again, later, gives the same instance.
-    pub(crate) fn is_stable(self) -> bool {
+    pub(crate) fn is_cached(self) -> bool {
         matches!(self, Self::Scoped | Self::PerThread | Self::Singleton)
     }
 }

@@ -19,16 +19,16 @@ pub(crate) type Code = Arc<dyn Any + Send + Sync>;
 
 /// The dependencies of a constructor or decorator. Most functions have few, and storing those inline makes
 /// `build` faster.
-pub(crate) type Needs = SmallVec<[Need; 2]>;
+pub(crate) type DependencySpecs = SmallVec<[DependencySpec; 2]>;
 
 /// A function that creates a stub registration for a missing service, or returns `None` if the service has no
 /// stub.
-pub(crate) type MakeStandIn = fn(Key) -> Option<Entry>;
+pub(crate) type StubFactory = fn(Key) -> Option<Descriptor>;
 
 /// Everything that has been recorded in a builder: its registrations, decorators, requirements and settings.
 #[derive(Clone, Default)]
-pub(crate) struct Declarations {
-    pub entries: Vec<Entry>,
+pub(crate) struct Registry {
+    pub descriptors: Vec<Descriptor>,
     pub decorators: Vec<Decorator>,
     pub selections: Vec<Selection>,
     pub removals: Vec<Removal>,
@@ -46,7 +46,7 @@ pub(crate) struct Declarations {
     pub is_strict: bool,
     /// The function that creates stubs for missing dependencies, and the location of the `stub_missing` call that set
     /// it.
-    pub stand_ins: Option<(MakeStandIn, Site)>,
+    pub stubs: Option<(StubFactory, Site)>,
     /// Whether `register_auto` has already been called.
     #[cfg(feature = "auto")]
     pub has_auto: bool,
@@ -54,7 +54,7 @@ pub(crate) struct Declarations {
     last_serial: u64,
 }
 
-impl Declarations {
+impl Registry {
     /// Returns the serial number for a new registration or removal, which is higher than all the earlier numbers.
     ///
     /// A fork or child starts from a copy of the declarations, so it never reuses a number of its ancestors. A static
@@ -68,13 +68,13 @@ impl Declarations {
 /// The description of one registration: its constructor, lifetime, dependencies, hooks and the types that it
 /// provides.
 #[derive(Clone)]
-pub(crate) struct Entry {
+pub(crate) struct Descriptor {
     /// The number that identifies this registration in a container and in its forks and children. Later
     /// registrations have higher numbers. Unrelated containers reuse the same numbers.
     pub serial: u64,
     pub site: Site,
     /// The type that the constructor returns, and the type of its run-time argument.
-    pub product: Key,
+    pub constructed: Key,
     pub kind: Kind,
     /// The type of the constructor, if the constructor captures nothing. Equal types then mean equal constructors.
     pub stateless: Option<fn() -> TypeId>,
@@ -89,17 +89,17 @@ pub(crate) struct Entry {
     pub is_optional: bool,
     /// Whether this registration is a stub that `stub_missing` added. Only a required dependency receives such a
     /// stub, and an `Option` or `Vec` does not.
-    pub is_stand_in: bool,
-    pub needs: Needs,
-    pub offers: SmallVec<[Offer; 1]>,
+    pub is_stub: bool,
+    pub dependencies: DependencySpecs,
+    pub bindings: SmallVec<[Binding; 1]>,
     pub recipe: Code,
     pub hooks: HookCounts,
     /// The options in the order in which they were chained. The wiring check applies them to the other fields and
     /// leaves `None` here, so a fork or child inherits the entry with `None`.
-    pub options: Option<Vec<Choice>>,
+    pub options: Option<Vec<ChosenOption>>,
     /// Whether this registration is a ready instance inherited from another container, which runs the instance's
     /// hooks.
-    pub borrowed: bool,
+    pub is_inherited: bool,
     /// A type that this registration provided until another registration replaced it, and the location of the
     /// replacement.
     pub replaced_as: Option<(Type, Site)>,
@@ -131,7 +131,7 @@ pub(crate) enum Kind {
 
 /// An option that was set on a registration, together with where the option came from.
 #[derive(Clone)]
-pub(crate) struct Choice {
+pub(crate) struct ChosenOption {
     pub setting: Setting,
     /// Whether the option came from an attribute on the type. A chained option overrides such an option without a
     /// conflict.
@@ -156,10 +156,10 @@ pub(crate) enum Setting {
 
 /// A binding: one of the types that a registration can be resolved as.
 #[derive(Clone)]
-pub(crate) struct Offer {
+pub(crate) struct Binding {
     pub key: Key,
     /// The cast from the constructed type to the bound type. `None` if the registration is bound as its own type.
-    pub view: Option<Code>,
+    pub cast: Option<Code>,
     /// The registration's name, or the name of the binding that this binding replaced.
     pub name: Option<Name>,
     /// The binding's position in collections. It is the registration's serial number, or the rank of the binding that
@@ -175,10 +175,10 @@ pub(crate) struct Offer {
 
 /// One dependency of a constructor or decorator.
 #[derive(Clone)]
-pub(crate) struct Need {
+pub(crate) struct DependencySpec {
     pub key: Key,
     pub form: Form,
-    pub quantity: Quantity,
+    pub cardinality: Cardinality,
     pub name: Option<Name>,
     /// The parameter's own type, if the parameter belongs to a `cloning` constructor.
     pub by_value: Option<&'static ValueType>,
@@ -194,19 +194,19 @@ pub(crate) struct ValueType {
 
 /// The cardinality of a dependency: how many of the matching registrations the parameter receives.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Quantity {
+pub(crate) enum Cardinality {
     One,
     OneIfAny,
     All,
     AllNamed,
     /// The parameter names no service, and may resolve any service at run time.
-    Unseen,
+    Undeclared,
 }
 
 /// Describes the dependency of one parameter, or the dependencies of a tuple of parameters. A shape is a
 /// constant, so it adds no code to the user's crate.
 pub struct Shape {
-    one: Option<(Key, Form, Quantity)>,
+    one: Option<(Key, Form, Cardinality)>,
     by_value: Option<&'static ValueType>,
     members: &'static [&'static Self],
 }
@@ -214,15 +214,15 @@ pub struct Shape {
 impl Shape {
     pub(crate) const fn of<T: ?Sized + 'static, A: 'static>(
         form: Form,
-        quantity: Quantity,
+        cardinality: Cardinality,
     ) -> Self {
-        Self { one: Some((Key::of::<T, A>(), form, quantity)), by_value: None, members: &[] }
+        Self { one: Some((Key::of::<T, A>(), form, cardinality)), by_value: None, members: &[] }
     }
 
     pub(crate) const fn by_value<P: 'static>() -> Self {
         let value =
             const { &ValueType { own: Type::of::<P>(), optional_id: TypeId::of::<Option<P>> } };
-        Self { by_value: Some(value), ..Self::of::<P, ()>(Form::Required, Quantity::One) }
+        Self { by_value: Some(value), ..Self::of::<P, ()>(Form::Required, Cardinality::One) }
     }
 
     pub(crate) const fn tuple(members: &'static [&'static Self]) -> Self {
@@ -230,27 +230,27 @@ impl Shape {
     }
 
     /// Returns this parameter's shape with another cardinality, for the parameter inside an `Option` or `Vec`.
-    pub(crate) const fn times(self, quantity: Quantity) -> Self {
+    pub(crate) const fn times(self, cardinality: Cardinality) -> Self {
         let Some((key, form, _)) = self.one else { panic!("a tuple is in no collection") };
-        Self { one: Some((key, form, quantity)), ..self }
+        Self { one: Some((key, form, cardinality)), ..self }
     }
 
     /// Returns the dependency of a single parameter. Panics if this shape is a tuple.
     #[inline]
-    pub(crate) fn only(&self) -> Need {
-        let (key, form, quantity) = self.one.expect("a dependency is no tuple");
-        Need { key, form, quantity, name: None, by_value: self.by_value }
+    pub(crate) fn only(&self) -> DependencySpec {
+        let (key, form, cardinality) = self.one.expect("a dependency is no tuple");
+        DependencySpec { key, form, cardinality, name: None, by_value: self.by_value }
     }
 
-    pub(crate) fn needs(&self) -> Needs {
+    pub(crate) fn dependencies(&self) -> DependencySpecs {
         match self.one {
             Some(_) => [self.only()].into_iter().collect(),
-            None => self.members.iter().flat_map(|member| member.needs()).collect(),
+            None => self.members.iter().flat_map(|member| member.dependencies()).collect(),
         }
     }
 }
 
-impl Need {
+impl DependencySpec {
     /// Returns whether this is a parameter of a `cloning` constructor whose type is the `Arc` of a service.
     pub(crate) fn is_arc_by_value(&self) -> bool {
         self.by_value.is_some_and(|value| value.own != self.key.service)
@@ -258,7 +258,7 @@ impl Need {
 
     /// Returns whether the parameter receives at most one service, so that `.using` can choose that service by name.
     pub(crate) fn is_single(&self) -> bool {
-        matches!(self.quantity, Quantity::One | Quantity::OneIfAny)
+        matches!(self.cardinality, Cardinality::One | Cardinality::OneIfAny)
     }
 }
 
@@ -306,7 +306,7 @@ impl Form {
 pub(crate) struct Decorator {
     pub site: Site,
     pub service: Type,
-    pub needs: Needs,
+    pub dependencies: DependencySpecs,
     pub recipe: Code,
     /// The conditions from `when`. The decorator wraps a registration only if all of the conditions hold.
     pub conditions: Vec<Condition>,

@@ -15,7 +15,7 @@ pub(crate) use crate::model::primitives::*;
 pub(crate) const HAS_THREADS: bool = !cfg!(target_family = "wasm");
 
 /// Runs code whose panic has nobody to go to. The panic hook has reported it.
-pub(crate) fn contain<R>(work: impl FnOnce() -> R) -> Option<R> {
+pub(crate) fn catch_panic<R>(work: impl FnOnce() -> R) -> Option<R> {
     catch_unwind(AssertUnwindSafe(work)).ok()
 }
 

@@ -11,7 +11,7 @@ use futures_util::future::{BoxFuture, Either, FutureExt, select};
 use futures_util::stream::{FuturesUnordered, TryStreamExt};
 
 use crate::error::Result;
-use crate::sync::{HAS_THREADS, contain, delay};
+use crate::sync::{HAS_THREADS, catch_panic, delay};
 
 /// How long to wait for a cancelled unit of work to drop its future, before its scope is rolled back anyway.
 /// The wait needs a limit because that future may never be polled again.
@@ -75,7 +75,7 @@ fn has_timer_thread() -> bool {
     // A `Delay` reports a missing thread only by panicking, which prints a message. So first check
     // quietly that a thread can be started, and catch the panic in case the next attempt still fails.
     let can_spawn = std::thread::Builder::new().spawn(|| {}).map(|thread| thread.join()).is_ok();
-    if can_spawn && contain(|| Delay::new(Duration::ZERO).now_or_never()).is_some() {
+    if can_spawn && catch_panic(|| Delay::new(Duration::ZERO).now_or_never()).is_some() {
         IS_RUNNING.store(true, Ordering::Relaxed);
         return true;
     }

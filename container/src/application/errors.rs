@@ -6,32 +6,32 @@ use std::time::Duration;
 use crate::error::text::listed;
 use crate::error::{Error, ErrorKind};
 use crate::sorting::sort_by_number;
-use crate::trail::ServiceId;
-use crate::trail::faults::{about, label, panicked, raise, title};
+use crate::stack::ServiceId;
+use crate::stack::errors::{for_service, label, logged, panicked, title};
 
 /// Logs and returns the error for a background task of `service` that failed or panicked.
 pub(super) fn task_failed(service: ServiceId, cause: anyhow::Error) -> Error {
-    let error = about(ErrorKind::Failed, service, ", in its task").caused_by(cause);
+    let error = for_service(ErrorKind::Failed, service, ", in its task").caused_by(cause);
     tracing::error!(service = title(service), "{error}");
     error
 }
 
 /// Returns the error for a panic during `activity`, which is a phrase such as "cancelling a task".
 pub(super) fn panicked_in(activity: &str, panic: &(dyn Any + Send)) -> Error {
-    raise(Error::new(ErrorKind::Failed, activity).caused_by(panicked(panic)))
+    logged(Error::new(ErrorKind::Failed, activity).caused_by(panicked(panic)))
 }
 
 /// Returns the error for a call of `run` on a container that is already running.
 pub(super) fn already_running() -> Error {
     let error = Error::new(ErrorKind::Duplicate, "the container is running already");
-    raise(error.help("call run once; a fork can run beside it, with tasks of its own"))
+    logged(error.help("call run once; a fork can run beside it, with tasks of its own"))
 }
 
 /// Returns the error for a call of `run` in WebAssembly, which has no clock.
 pub(super) fn needs_clock() -> Error {
     let subject = "run needs a clock for its grace, and WebAssembly has none";
     let help = "await start(), spawn the tasks yourself, and end with close_async(); nothing has been started";
-    raise(Error::new(ErrorKind::Unsupported, subject).help(help))
+    logged(Error::new(ErrorKind::Unsupported, subject).help(help))
 }
 
 /// Returns the words that messages use for the origin of a unit of work: the name of the service that its
@@ -93,7 +93,7 @@ impl Cancelled {
                 Error::new(ErrorKind::Closed, subject).lines(lines).help(help)
             }
         };
-        Some(raise(error))
+        Some(logged(error))
     }
 }
 
@@ -118,5 +118,5 @@ pub(super) fn close_timed_out(
     }
     let subject = format!("the close outlasted its limit of {limit:?}");
     let help = "give the hook in progress a timeout of its own, or raise close_within";
-    raise(Error::new(ErrorKind::TimedOut, subject).lines(lines).help(help))
+    logged(Error::new(ErrorKind::TimedOut, subject).lines(lines).help(help))
 }

@@ -19,7 +19,7 @@ use rustc_hash::FxHashMap;
 use super::tasks::RunningTask;
 use crate::engine::{Arrival, OpenUnit, Plan, Root, RunControl};
 use crate::sorting::sort_by_number;
-use crate::trail::ServiceId;
+use crate::stack::ServiceId;
 
 /// The units of work and the runs of child containers that are open during a shutdown, with a record of the
 /// background tasks that they use. Each unit or run is called a work item.
@@ -196,7 +196,7 @@ impl<'a> OpenWork<'a> {
     fn add_unit(&mut self, unit: OpenUnit) {
         // The unit may belong to a child container, so its dependencies come from the unit's own plan.
         let Some(root) = unit.root.upgrade() else { return };
-        let kind = match unit.purpose.offer_id {
+        let kind = match unit.purpose.binding_id {
             Some(binding) => WorkKind::TypedUnit { plan_id: root.plan.ids.first(), binding },
             None => WorkKind::UntypedUnit,
         };
@@ -240,12 +240,12 @@ impl<'a> OpenWork<'a> {
         let mut used = UsedTasks::default();
         match kind {
             WorkKind::TypedUnit { binding, .. } => {
-                let service_node = plan.wiring.catalog.indexed_offers[binding].node;
+                let service_node = plan.wiring.catalog.indexed_bindings[binding].node;
                 let mut nodes = plan.all_dependencies([service_node]);
                 nodes.insert(service_node);
                 for node in nodes {
                     used.known.extend(self.tasks_of(Some(plan.producer(node).id)));
-                    used.may_use_any |= plan.wiring.has_unseen_needs(node);
+                    used.may_use_any |= plan.wiring.has_undeclared_dependencies(node);
                 }
                 sort_by_number(&mut used.known, |&task| task as u64);
             }

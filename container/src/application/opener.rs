@@ -2,16 +2,18 @@
 
 use std::sync::Arc;
 
-use crate::engine::{Context, Kept, Pass, Place, Resolving, Role, WeakLanes, surroundings};
+use crate::engine::{
+    CachedArc, Context, OutParam, Resolving, Role, ShardRef, WeakShards, thread_context,
+};
 use crate::error::Result;
 use crate::key::Type;
 use crate::resolve::{Container, Scope};
+use crate::stack::{ServiceId, errors};
 use crate::storage::Instance;
-use crate::trail::{ServiceId, faults};
 
 pub(crate) struct Opener {
     opens_from: OpensFrom,
-    pub(super) offer_id: Option<usize>,
+    pub(super) binding_id: Option<usize>,
     inputs: Vec<(Type, Instance)>,
     /// The service whose units these are, when no task is the caller: the one whose task made this
     /// copy, or else the one that it was injected into.
@@ -20,7 +22,7 @@ pub(crate) struct Opener {
 
 #[derive(Clone)]
 pub(super) enum OpensFrom {
-    Linked(Arc<WeakLanes>),
+    Linked(Arc<WeakShards>),
     Given(Container),
     /// A container that was made up for a unit test, and so declares no inputs.
     MadeUp(Container),
@@ -28,10 +30,10 @@ pub(super) enum OpensFrom {
 
 impl Clone for Opener {
     fn clone(&self) -> Self {
-        let holder = surroundings::current_task().or(self.holder);
+        let holder = thread_context::current_task().or(self.holder);
         Self {
             opens_from: self.opens_from.clone(),
-            offer_id: self.offer_id,
+            binding_id: self.binding_id,
             inputs: self.inputs.clone(),
             holder,
         }
@@ -39,12 +41,12 @@ impl Clone for Opener {
 }
 
 impl Opener {
-    pub(super) fn new(opens_from: OpensFrom, offer_id: Option<usize>) -> Self {
-        Self { opens_from, offer_id, inputs: Vec::new(), holder: surroundings::current_task() }
+    pub(super) fn new(opens_from: OpensFrom, binding_id: Option<usize>) -> Self {
+        Self { opens_from, binding_id, inputs: Vec::new(), holder: thread_context::current_task() }
     }
 
-    pub(super) fn linked(context: &Context<'_>, offer_id: Option<usize>) -> Self {
-        let mut opener = Self::new(OpensFrom::Linked(WeakLanes::of(context.root)), offer_id);
+    pub(super) fn linked(context: &Context<'_>, binding_id: Option<usize>) -> Self {
+        let mut opener = Self::new(OpensFrom::Linked(WeakShards::of(context.root)), binding_id);
         opener.holder = context
             .long_lived()
             .map(|it| it.service)
@@ -62,21 +64,22 @@ impl Opener {
         copy
     }
 
-    pub fn pass(&self) -> Result<Pass> {
+    pub fn shard_ref(&self) -> Result<ShardRef> {
         match &self.opens_from {
-            OpensFrom::Linked(weak_lanes) => {
-                weak_lanes.pass().ok_or_else(|| faults::owner_gone("ScopeFactory"))
+            OpensFrom::Linked(weak_shards) => {
+                weak_shards.shard_ref().ok_or_else(|| errors::owner_gone("ScopeFactory"))
             }
             OpensFrom::Given(container) | OpensFrom::MadeUp(container) => {
-                Ok(container.lanes.pass())
+                Ok(container.shards.shard_ref())
             }
         }
     }
 
     /// Opens a scope, which counts as a unit of work from now on.
     pub(super) fn open(&self, role: Role) -> Result<Scope> {
-        let scope = Scope::new(self.pass()?, role, surroundings::current_task().or(self.holder));
-        scope.state.accept(self.offer_id)?;
+        let scope =
+            Scope::new(self.shard_ref()?, role, thread_context::current_task().or(self.holder));
+        scope.state.accept(self.binding_id)?;
         scope.lookup().check_open()?;
         self.inputs
             .iter()
@@ -98,7 +101,7 @@ impl Opener {
     #[cfg(any(feature = "actix", feature = "axum"))]
     pub fn is_source_of(&self, scope: &Scope) -> bool {
         let root = match &self.opens_from {
-            OpensFrom::Linked(weak_lanes) => weak_lanes.root.as_ptr(),
+            OpensFrom::Linked(weak_shards) => weak_shards.root.as_ptr(),
             OpensFrom::Given(container) | OpensFrom::MadeUp(container) => {
                 Arc::as_ptr(&container.root)
             }
@@ -110,14 +113,14 @@ impl Opener {
 /// Resolves the service of a unit of work.
 pub(super) fn serve<'a>(
     scope: &'a Scope,
-    offer_id: Option<usize>,
-    place: Place<'_>,
-) -> Result<Kept<'a>> {
+    binding_id: Option<usize>,
+    out: OutParam<'_>,
+) -> Result<CachedArc<'a>> {
     let from = scope.lookup();
-    from.serve(from.root.plan.provider(offer_id.expect("it has a service")), place)
+    from.resolve_provider(from.root.plan.provider(binding_id.expect("it has a service")), out)
 }
 
 /// [`serve`], awaiting what it must.
-pub(super) fn serve_async(scope: &Scope, offer_id: Option<usize>) -> Resolving<'_> {
-    Resolving::of_offer(scope.lookup(), offer_id.expect("it has a service"))
+pub(super) fn serve_async(scope: &Scope, binding_id: Option<usize>) -> Resolving<'_> {
+    Resolving::of_binding(scope.lookup(), binding_id.expect("it has a service"))
 }

@@ -15,8 +15,8 @@ use super::errors;
 use super::shutdown::{Shutdown, ShutdownOptions};
 use super::tasks::Tasks;
 use super::waits::{Blocker, log_long_waits};
-use crate::background::Interest;
-use crate::engine::{Arrival, Holdable, Root, RunControl, surroundings};
+use crate::background::PollPriority;
+use crate::engine::{Arrival, OwnerState, Root, RunControl, thread_context};
 use crate::error::Result;
 use crate::resolve::Container;
 use crate::sync::HAS_THREADS;
@@ -78,7 +78,8 @@ impl Container {
     }
 
     fn run_boxed(&self, until: BoxFuture<'static, ()>) -> Run {
-        let control = RunControl { opener: surroundings::current_task(), ..RunControl::default() };
+        let control =
+            RunControl { opener: thread_context::current_task(), ..RunControl::default() };
         let options =
             ShutdownOptions { grace: DEFAULT_GRACE, is_concurrent: false, close_within: None };
         Run { unstarted: Some((self.clone(), until, Arc::new(control))), options, started: None }
@@ -178,7 +179,7 @@ async fn run(
             // The tasks are about to do again what a dropped run's tasks were doing, so those roll back first.
             // The wait is short, because a rollback may need one of the tasks.
             run_until(
-                root.owner().wait_for_ending_inside(TIME_TO_DROP_WORK),
+                root.owner().wait_for_closing_descendants(TIME_TO_DROP_WORK),
                 sleep(TIME_FOR_EARLIER_ROLLBACKS),
             )
             .await;
@@ -191,7 +192,7 @@ async fn run(
         tasks.failures.extend(worked.err());
         Shutdown { root, control: &control, options }.run(tasks).await
     };
-    root.background.attend(Interest::Owner, whole).await
+    root.background.poll_jobs_during(PollPriority::High, whole).await
 }
 
 /// The signal may come at any time, and cancels a start-up that is still waiting for something.

@@ -8,9 +8,9 @@ use crate::engine::{Arguments, Role};
 use crate::error::{Error, Result};
 use crate::handles::{Handle, handle};
 use crate::key::{Service, Type};
-use crate::registrations::{Form, Quantity, Shape};
-use crate::resolve::{Container, HandOverOnDrop, Scope, Unit, run_unit};
-use crate::typed::{ResolveAsync, dependency, place, received};
+use crate::registrations::{Cardinality, Form, Shape};
+use crate::resolve::{Container, DetachOnDrop, Scope, Unit, run_unit};
+use crate::typed::{ResolveAsync, dependency, into_service, out_param};
 
 /// A dependency that opens scopes, so that a long-lived service can run units of work.
 ///
@@ -120,11 +120,13 @@ impl<T: ?Sized> ScopeFactory<T> {
             Ok(scope) => scope,
             Err(error) => return Err(error.into()),
         };
-        let (unit, mut place) = (HandOverOnDrop::begin(&scope.state), None);
-        unit.end(match received(serve(&scope, self.opener.offer_id, place!(place: T)), place) {
-            Ok(service) => work(service),
-            Err(error) => Err(error.into()),
-        })
+        let (unit, mut out) = (DetachOnDrop::begin(&scope.state), None);
+        unit.end(
+            match into_service(serve(&scope, self.opener.binding_id, out_param!(out: T)), out) {
+                Ok(service) => work(service),
+                Err(error) => Err(error.into()),
+            },
+        )
     }
 
     /// Opens a scope, resolves the `T` there, and runs `work` as [`Scope::run_async`] does. The work
@@ -142,9 +144,9 @@ impl<T: ?Sized> ScopeFactory<T> {
         F: Future<Output = Result<R, E>>,
         E: From<Error>,
     {
-        let offer_id = self.opener.offer_id;
+        let binding_id = self.opener.binding_id;
         run_unit(self.opener.open(Role::OfFactory).map(Unit::new), move |scope| async move {
-            match ResolveAsync(serve_async(&scope, offer_id), PhantomData).await {
+            match ResolveAsync(serve_async(&scope, binding_id), PhantomData).await {
                 Ok(service) => work(service).await,
                 Err(error) => Err(error.into()),
             }
@@ -155,15 +157,15 @@ impl<T: ?Sized> ScopeFactory<T> {
 handle!([T: ?Sized + Service] ScopeFactory<T>);
 
 impl<T: ?Sized + Service> Handle for ScopeFactory<T> {
-    const NEED: Shape = Shape::of::<T, ()>(Form::ScopeFactory, Quantity::One);
+    const DEPENDENCY: Shape = Shape::of::<T, ()>(Form::ScopeFactory, Cardinality::One);
 
-    fn new(arguments: &Arguments<'_>, offer_id: usize) -> Self {
-        Self { opener: Opener::linked(arguments.context, Some(offer_id)), service: PhantomData }
+    fn new(arguments: &Arguments<'_>, binding_id: usize) -> Self {
+        Self { opener: Opener::linked(arguments.context, Some(binding_id)), service: PhantomData }
     }
 }
 
 dependency!(
-    [] ScopeFactory: Shape::of::<dyn NoService, ()>(Form::ScopeFactory, Quantity::Unseen),
+    [] ScopeFactory: Shape::of::<dyn NoService, ()>(Form::ScopeFactory, Cardinality::Undeclared),
     |arguments| {
         arguments.handles();
         Some(Self { opener: Opener::linked(arguments.context, None), service: PhantomData })
@@ -178,7 +180,7 @@ impl<T: ?Sized> Clone for ScopeFactory<T> {
 
 impl<T: ?Sized> fmt::Debug for ScopeFactory<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.opener.offer_id {
+        match self.opener.binding_id {
             Some(_) => write!(f, "ScopeFactory<{}>", type_name::<T>()),
             None => f.write_str("ScopeFactory"),
         }

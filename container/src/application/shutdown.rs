@@ -10,12 +10,12 @@ use super::errors::{self, CancelReason, Cancelled};
 use super::stop_order::{AskedTasks, TaskStopper};
 use super::tasks::Tasks;
 use super::waits::{Blocker, log_long_waits};
-use crate::engine::{Arrival, Holdable, Owner, Root, RunControl, SharedOwner, WeakOwner};
+use crate::engine::{Arrival, Owner, OwnerArc, OwnerState, Root, RunControl, WeakOwner};
 use crate::error::{Error, Result};
 use crate::lifetime::Outcome;
+use crate::stack::ServiceId;
 use crate::storage::Status;
 use crate::timer::{TIME_TO_DROP_WORK, all_succeed, run_until, sleep};
-use crate::trail::ServiceId;
 
 /// The maximum length of the second grace period, which is given to the tasks that had not yet been asked to
 /// stop when the first grace period ended.
@@ -143,7 +143,7 @@ impl Shutdown<'_> {
     async fn wait_until_idle(&self) {
         let is_done: fn(Owner<'_>, &Status) -> bool = if self.options.close_within.is_some() {
             // A rollback in the background counts against the time limit of the close, and not against the grace.
-            |_, status| status.has_ended() || status.is_handed_over()
+            |_, status| status.has_ended() || status.is_detached()
         } else {
             |_, status| status.has_ended()
         };
@@ -156,7 +156,7 @@ impl Shutdown<'_> {
                 run.stop.request();
             }
             let mut unit_waits = Vec::new();
-            for scope in self.root.owner().scopes_inside() {
+            for scope in self.root.owner().descendant_scopes() {
                 let status = scope.store.status();
                 if status.unit.is_some() && !is_done(scope.owner(), &status) {
                     unit_waits.push(wait_for_unit(scope.owner().downgrade()));
@@ -188,7 +188,7 @@ impl Shutdown<'_> {
     /// Cancels the open units of work, and ends the grace periods of the child containers' runs. Returns, for each
     /// cancelled unit, the service that its scope was opened for, if there is such a service.
     fn cancel_units(&self) -> Vec<Option<ServiceId>> {
-        let cancelled = self.root.owner().cancel_units_inside();
+        let cancelled = self.root.owner().cancel_descendant_units();
         for run in self.child_runs() {
             run.stop.request();
             run.hurry.request();
@@ -203,7 +203,7 @@ impl Shutdown<'_> {
         let mut close = Box::pin(async {
             // Cancelled work or a child's run may never be polled again. The waits for them get only a part of
             // the limit, so that time is left for the container's dispose hooks.
-            self.root.owner().wait_for_ending_inside(TIME_TO_DROP_WORK.min(limit / 4)).await;
+            self.root.owner().wait_for_closing_descendants(TIME_TO_DROP_WORK.min(limit / 4)).await;
             let child_runs = RunControl::all_ended(self.child_runs());
             run_until(child_runs, sleep(CHILD_RUN_TIMEOUT.min(limit / 2))).await;
             self.root.owner().close_for_caller().await
@@ -229,8 +229,8 @@ impl Shutdown<'_> {
         let closing_descendants = descendants
             .iter()
             .rev()
-            .map(SharedOwner::owner)
-            .filter(|owner| owner.store().status().is_ending());
+            .map(OwnerArc::owner)
+            .filter(|owner| owner.store().status().is_closing());
         let mut running = Vec::new();
         let mut not_run = Vec::new();
         for owner in closing_descendants.chain([self.root.owner()]) {

@@ -27,8 +27,8 @@ use super::dependents::{Dependents, TaskGraph};
 use super::open_work::{OpenWork, WorkGroup};
 use super::tasks::Tasks;
 use crate::engine::{Root, RunControl};
+use crate::stack::ServiceId;
 use crate::timer::sleep;
-use crate::trail::ServiceId;
 
 /// The services of the background tasks that have been asked to stop and have not ended. The key is the task's
 /// position in the stop order. The mutex lets the code that logs long waits read the map during the shutdown.

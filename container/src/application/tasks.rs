@@ -12,12 +12,12 @@ use parking_lot::Mutex;
 
 use super::dependents::TaskGraph;
 use super::errors;
-use crate::engine::surroundings;
+use crate::engine::thread_context;
 use crate::error::{Error, ErrorKind, Result};
 use crate::resolve::Container;
+use crate::stack::ServiceId;
+use crate::stack::errors::{panicked, title};
 use crate::stop::{RequestOnDrop, Stop};
-use crate::trail::ServiceId;
-use crate::trail::faults::{panicked, title};
 
 /// A small executor for the background tasks of one call of `Container::run`.
 #[derive(Default)]
@@ -102,7 +102,7 @@ impl RunningTask {
         let mut cx = Context::from_waker(&self.waker);
         let poll = AssertUnwindSafe(|| future.as_mut().poll(&mut cx));
         // `in_task` lets a unit of work record which task opened it.
-        match surroundings::in_task(Some(self.service), || catch_unwind(poll)) {
+        match thread_context::in_task(Some(self.service), || catch_unwind(poll)) {
             Ok(poll) => poll,
             Err(panic) => Poll::Ready(Err(panicked(&*panic))),
         }
@@ -116,12 +116,13 @@ impl Tasks {
         let plan = &app.root.plan;
         // The tasks of a singleton that is shared with another container are run by that container.
         let has_own_tasks = |&node: &usize| {
-            let entry = plan.wiring.entry(node);
-            entry.hooks.tasks > 0
-                && !entry.borrowed
+            let descriptor = plan.wiring.descriptor(node);
+            descriptor.hooks.tasks > 0
+                && !descriptor.is_inherited
                 && plan.ids.node(plan.producer(node).id).is_some()
         };
-        let nodes: Vec<_> = (0..plan.wiring.declared.entries.len()).filter(has_own_tasks).collect();
+        let nodes: Vec<_> =
+            (0..plan.wiring.registry.descriptors.len()).filter(has_own_tasks).collect();
         app.build_singletons(&nodes).await?;
         let mut instances = Vec::new();
         for &node in &nodes {

@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 use rustc_hash::FxHashMap;
 
 use super::errors::describe_unit;
-use crate::engine::{Holdable, Owner, Root, SharedOwner};
+use crate::engine::{Owner, OwnerArc, OwnerState, Root};
+use crate::stack::errors::label;
+use crate::stack::{Frame, ServiceId};
 use crate::timer::{LONG_WAIT, run_until, sleep};
-use crate::trail::faults::label;
-use crate::trail::{ServiceId, Work};
 
 /// The time between two checks of what `run` is waiting for.
 const CHECK_INTERVAL: Duration = Duration::from_millis(250);
@@ -23,9 +23,9 @@ pub(super) enum Blocker {
     Task(ServiceId),
     /// An open unit of work, with the service that its scope was opened for, if there is such a service.
     Unit(Option<ServiceId>),
-    /// A running dispose hook of a service. The `Work` identifies the close that called the hook, so that
+    /// A running dispose hook of a service. The `Frame` identifies the close that called the hook, so that
     /// many short calls of the hook in different scopes are not mistaken for one long call.
-    Hook(ServiceId, Work),
+    Hook(ServiceId, Frame),
 }
 
 impl Blocker {
@@ -46,7 +46,7 @@ impl Blocker {
     /// scopes and child containers.
     pub fn units_and_hooks(root: &Arc<Root>) -> Vec<Self> {
         let descendants = root.owner().descendants();
-        let owners = descendants.iter().map(SharedOwner::owner).chain([root.owner()]);
+        let owners = descendants.iter().map(OwnerArc::owner).chain([root.owner()]);
         owners.filter_map(Self::in_owner).collect()
     }
 
@@ -54,7 +54,7 @@ impl Blocker {
     /// open unit of work, returns that unit.
     fn in_owner(owner: Owner<'_>) -> Option<Self> {
         if let Some(service) = owner.store().disposing() {
-            return Some(Self::Hook(service, owner.store().closing()));
+            return Some(Self::Hook(service, owner.store().close_frame()));
         }
         let unit = owner.scope?.unit()?;
         Some(Self::Unit(unit.service))

@@ -9,9 +9,9 @@ use std::time::Duration;
 use async_task::{Runnable, Task};
 use futures_util::future::BoxFuture;
 
-use super::{Background, PollerGuard, Runtime, State};
+use super::{Background, PollerGuard, QueueState, Runtime};
 use crate::stop::Stop;
-use crate::sync::{Event, contain, serials};
+use crate::sync::{Event, catch_panic, serials};
 use crate::timer::{run_until, sleep, yield_now};
 
 /// How long a caller on a job's own runtime leaves the job to its driver.
@@ -99,7 +99,7 @@ impl Job {
     /// Polls the job on this thread if it is due, and tells whether it was.
     pub fn poll_if_due(&self) -> bool {
         let Some(background) = self.0.background.upgrade() else { return false };
-        let due = background.change_due(|State { driven, driverless, .. }| {
+        let due = background.change_due(|QueueState { driven, driverless, .. }| {
             driven.remove(&self.0.number).or_else(|| driverless.remove(&self.0.number))
         });
         due.map(|runnable| background.poll_jobs([runnable])).is_some()
@@ -163,7 +163,7 @@ impl Contained {
     fn poll(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         let (Some(future), job) = (&mut self.future, &self.job) else { return Poll::Ready(()) };
         let poll = || job.0.runtime.around(job.has_driver(), || future.as_mut().poll(cx));
-        let poll = contain(poll).unwrap_or(Poll::Ready(()));
+        let poll = catch_panic(poll).unwrap_or(Poll::Ready(()));
         if let (Poll::Ready(()), Some(background)) = (poll, job.0.background.upgrade()) {
             let own_task = background.state.lock().jobs.remove(&job.0.number);
             own_task.into_iter().for_each(Task::detach);
@@ -174,7 +174,7 @@ impl Contained {
 
 impl Drop for Contained {
     fn drop(&mut self) {
-        contain(|| drop(self.future.take()));
+        catch_panic(|| drop(self.future.take()));
         self.job.0.ended.request();
     }
 }

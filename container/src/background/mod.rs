@@ -24,10 +24,10 @@ pub(crate) use job::Job;
 use runtime::Runtime;
 use rustc_hash::FxHashMap;
 use waiter::WaitingPollers;
-pub(crate) use waiter::{Interest, Waiter};
+pub(crate) use waiter::{PollPriority, Waiter};
 
+use crate::stack;
 use crate::sync::{BriefLock, thread_local};
-use crate::trail;
 
 /// How many polls of jobs one poll of a waiter may take, so that its own work gets on too.
 const POLLS_AT_A_TIME: usize = 64;
@@ -38,7 +38,7 @@ thread_local!(static POLLING: Cell<usize> = const { Cell::new(0) });
 #[derive(Default)]
 pub(crate) struct Background {
     news: News,
-    state: BriefLock<State>,
+    state: BriefLock<QueueState>,
 }
 
 /// Every poll of a unit of work reads this, so it lies apart from what those write. It changes under
@@ -54,7 +54,7 @@ struct News {
 }
 
 #[derive(Default)]
-struct State {
+struct QueueState {
     /// All the unfinished jobs, by number.
     jobs: FxHashMap<u64, Task<()>>,
     /// The jobs that are due, by number.
@@ -94,7 +94,7 @@ impl Drop for PollerGuard {
 
 impl Background {
     /// Changes the jobs that are due, and publishes the news of that.
-    fn change_due<R>(&self, change: impl FnOnce(&mut State) -> R) -> R {
+    fn change_due<R>(&self, change: impl FnOnce(&mut QueueState) -> R) -> R {
         let mut state = self.state.lock();
         let result = change(&mut state);
         let has_driverless = !state.driverless.is_empty();
@@ -104,7 +104,7 @@ impl Background {
     }
 
     fn next_due(&self, may_take_driven: bool) -> Option<Runnable> {
-        self.change_due(|State { driven, driverless, last_polled, .. }| {
+        self.change_due(|QueueState { driven, driverless, last_polled, .. }| {
             let after_last =
                 |due: &BTreeMap<u64, _>| due.range(*last_polled + 1..).next().map(|it| *it.0);
             let first = |due: &BTreeMap<u64, _>| due.keys().next().copied();
@@ -132,7 +132,7 @@ impl Background {
 
     /// Polls the jobs that are due, and waits for none.
     #[inline]
-    pub fn advance(&self) {
+    pub fn poll_due_jobs(&self) {
         if self.has_due_here() {
             self.poll_due();
         }
@@ -147,7 +147,7 @@ impl Background {
     /// A job has nothing to do with what the calling thread is building, so it gets a trail of its own.
     fn poll_jobs(&self, jobs: impl IntoIterator<Item = Runnable>) {
         let outer = POLLING.with(|it| it.replace(std::ptr::from_ref(self).addr()));
-        trail::set_aside(|| jobs.into_iter().for_each(|job| _ = job.run()));
+        stack::with_empty_stack(|| jobs.into_iter().for_each(|job| _ = job.run()));
         POLLING.with(|it| it.set(outer));
         self.wake_waiter();
     }

@@ -13,15 +13,15 @@ use crate::sync::serials;
 
 /// Why a future polls jobs. The later is woken in preference.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Interest {
+pub(crate) enum PollPriority {
     /// The caller has work of its own, which may be waiting for something that a job holds.
-    Bystander,
+    Low,
     /// The caller cannot end before the jobs do, as with `run` and a container's close.
-    Owner,
+    High,
 }
 
 /// A waiter's interest, and a number that rises with each new waiter.
-type Rank = (Interest, u64);
+type Rank = (PollPriority, u64);
 
 /// Each is taken out when it is woken, and comes back when it is polled.
 #[derive(Default)]
@@ -61,27 +61,27 @@ impl Waiter {
     #[inline]
     pub fn poll<R>(
         &mut self,
-        (background, interest): (&Arc<Background>, Interest),
+        (background, priority): (&Arc<Background>, PollPriority),
         cx: &mut Context<'_>,
         own_work: impl FnOnce(&mut Context<'_>) -> Poll<R>,
     ) -> Poll<R> {
         let poll = own_work(cx);
-        background.advance();
+        background.poll_due_jobs();
         match poll {
-            Poll::Pending => self.wait(background, interest, cx.waker()),
+            Poll::Pending => self.wait(background, priority, cx.waker()),
             Poll::Ready(_) => self.leave(),
         }
         poll
     }
 
     /// A request waits many times, and mostly no job is due meanwhile. Its waker is then still there.
-    fn wait(&mut self, background: &Arc<Background>, interest: Interest, waker: &Waker) {
+    fn wait(&mut self, background: &Arc<Background>, priority: PollPriority, waker: &Waker) {
         let wake_epoch = background.news.wake_epoch.load(Ordering::Acquire);
         match &self.0 {
             Some(seat)
                 if seat.wake_epoch == wake_epoch && seat.registered_waker.will_wake(waker) => {}
             _ if background.is_polling_here() => {}
-            _ => self.register_waker(background, interest, (waker, wake_epoch)),
+            _ => self.register_waker(background, priority, (waker, wake_epoch)),
         }
         if background.has_due_here() {
             background.wake_waiter();
@@ -91,10 +91,10 @@ impl Waiter {
     fn register_waker(
         &mut self,
         background: &Arc<Background>,
-        interest: Interest,
+        priority: PollPriority,
         (waker, wake_epoch): (&Waker, u64),
     ) {
-        let rank = self.0.as_ref().map_or_else(|| (interest, serials(1)), |seat| seat.rank);
+        let rank = self.0.as_ref().map_or_else(|| (priority, serials(1)), |seat| seat.rank);
         let (copy, is_in_runtime) = (waker.clone(), Runtime::is_inside_any());
         let mut state = background.state.lock();
         let WaitingPollers { in_runtime, outside } = &mut state.waiters;
@@ -137,8 +137,12 @@ impl Drop for Waiter {
 
 impl Background {
     /// Awaits `work`, and polls jobs meanwhile.
-    pub async fn attend<F: Future>(self: &Arc<Self>, interest: Interest, work: F) -> F::Output {
+    pub async fn poll_jobs_during<F: Future>(
+        self: &Arc<Self>,
+        priority: PollPriority,
+        work: F,
+    ) -> F::Output {
         let (mut work, mut waiter) = (pin!(work), Waiter::default());
-        poll_fn(|cx| waiter.poll((self, interest), cx, |cx| work.as_mut().poll(cx))).await
+        poll_fn(|cx| waiter.poll((self, priority), cx, |cx| work.as_mut().poll(cx))).await
     }
 }

@@ -41,17 +41,17 @@ impl Builder {
     /// `use that_crate as _;`. The types of a crate that was built against another version of `container` are not
     /// found either, because each version has its own list.
     pub fn register_auto(&mut self) {
-        if std::mem::replace(&mut self.declared.has_auto, true) {
+        if std::mem::replace(&mut self.registry.has_auto, true) {
             return;
         }
         let mut found: Vec<_> = inventory::iter::<AutoRegistration>().collect();
         found.sort_by_key(|marked| (marked.path, marked.position));
-        let first = self.declared.entries.len();
+        let first = self.registry.descriptors.len();
         for marked in found {
             (marked.register)(self);
         }
-        for entry in &mut self.declared.entries[first..] {
-            entry.is_auto = true;
+        for descriptor in &mut self.registry.descriptors[first..] {
+            descriptor.is_auto = true;
         }
     }
 }

@@ -4,12 +4,12 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
 use super::Builder;
-use crate::engine::{Holdable, Root, Share};
+use crate::engine::{OwnerState, ReadyInstanceRef, Root};
 use crate::error::{BuildError, Error};
 use crate::lifetime::Outcome;
 use crate::locator;
 use crate::resolve::Container;
-use crate::sync::contain;
+use crate::sync::catch_panic;
 use crate::wiring::Wiring;
 
 impl Builder {
@@ -24,35 +24,35 @@ impl Builder {
     /// mock with an unmet expectation does.
     #[doc(alias("BuildServiceProvider", "ValidateOnBuild"))]
     pub fn build(self) -> Result<Container, BuildError> {
-        let Self { declared, parent, shares, ancestry } = self;
+        let Self { registry, parent, ready_instances, ancestry } = self;
         // The check drops what is replaced or removed. These copies keep that until its verdict is known.
-        let decorators = declared.decorators.iter().map(|it| it.recipe.clone());
+        let decorators = registry.decorators.iter().map(|it| it.recipe.clone());
         let mut recipes: Vec<_> =
-            declared.entries.iter().map(|it| it.recipe.clone()).chain(decorators).collect();
+            registry.descriptors.iter().map(|it| it.recipe.clone()).chain(decorators).collect();
 
-        let (wiring, findings) = Wiring::check(declared);
+        let (wiring, findings) = Wiring::check(registry);
         let report = match BuildError::check(findings.problems) {
             Ok(()) => {
                 findings.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
                 let drop_replaced = || recipes.retain(|recipe| Arc::strong_count(recipe) > 1);
                 let dropped = catch_unwind(AssertUnwindSafe(drop_replaced));
-                let parent = parent.as_ref().map(Container::hold);
+                let parent = parent.as_ref().map(Container::open_ref);
                 let opened = Container::link(wiring, parent, ancestry)
-                    .and_then(|container| open(container, &shares, dropped));
+                    .and_then(|container| open(container, &ready_instances, dropped));
                 match opened {
                     Ok(container) => return Ok(container),
                     Err(report) => report,
                 }
             }
             Err(report) => {
-                contain(|| drop(wiring));
+                catch_panic(|| drop(wiring));
                 report
             }
         };
         // One at a time, since a second panic within the same drop would abort the process.
-        shares.into_iter().for_each(|share| _ = contain(|| drop(share)));
-        contain(|| drop(parent));
-        recipes.into_iter().for_each(|recipe| _ = contain(|| drop(recipe)));
+        ready_instances.into_iter().for_each(|share| _ = catch_panic(|| drop(share)));
+        catch_panic(|| drop(parent));
+        recipes.into_iter().for_each(|recipe| _ = catch_panic(|| drop(recipe)));
         Err(report)
     }
 }
@@ -63,7 +63,7 @@ impl Builder {
 /// resumed only if there is no error to report.
 fn open(
     container: Container,
-    shares: &[Share],
+    ready_instances: &[ReadyInstanceRef],
     dropped_replaced: std::thread::Result<()>,
 ) -> Result<Container, BuildError> {
     // Locals are dropped in reverse order, so on a failure the container goes first, and the guard second.
@@ -74,18 +74,18 @@ fn open(
     if container.root.plan.wiring.has_eager() {
         problems = locator::around_eager_singletons(&container, &build_eager);
     }
-    container.root.take_shares(shares);
+    container.root.acquire_ready_instances(ready_instances);
     if !problems.is_empty() {
         container.root.store.mark(Outcome::Failed);
         // With an async hook this close is refused, and the drop or the guard then runs the sync hooks.
         let close = || {
-            let failed_close = contain(|| container.close()).and_then(Result::err);
+            let failed_close = catch_panic(|| container.close()).and_then(Result::err);
             failed_close.map(Error::into_failures).unwrap_or_default()
         };
         problems.extend(locator::around_dispose_hooks(&container, &close));
     }
     if let Err(report) = BuildError::check(problems) {
-        contain(|| drop(container));
+        catch_panic(|| drop(container));
         return Err(report);
     }
     if let Err(panic) = dropped_replaced {
@@ -109,10 +109,10 @@ impl CloseIfKept {
 impl Drop for CloseIfKept {
     fn drop(&mut self) {
         let Some(root) = self.0.take() else { return };
-        contain(move || {
+        catch_panic(move || {
             // A background job may be disposing what a failed constructor left behind. If only that job
             // keeps the container open, the container closes by itself afterwards, in the right order.
-            if root.is_kept_by_user() || root.owner().ending_inside().is_empty() {
+            if root.is_kept_by_user() || root.owner().closing_descendants().is_empty() {
                 root.owner().close_dropped();
             }
         });

@@ -65,13 +65,13 @@ impl Builder {
     #[track_caller]
     pub(crate) fn add_requirement(&mut self, service: Required) {
         let requirement = Requirement { site: Location::caller(), service, name: None };
-        self.declared.requirements.push(requirement);
+        self.registry.requirements.push(requirement);
     }
 
     /// Records that application code resolves the registration of `service` that is called `name`.
     #[track_caller]
     fn add_named_requirement(&mut self, service: Type, name: &str) {
-        self.declared.requirements.push(Requirement {
+        self.registry.requirements.push(Requirement {
             site: Location::caller(),
             service: Required::Type(service),
             name: Some(name.into()),
@@ -115,7 +115,7 @@ impl Builder {
     /// application uses a [delegate](Self::delegate), every async singleton is built, because the container cannot
     /// tell which services the delegate will resolve.
     pub fn start_required(&mut self) {
-        self.declared.starts_required = true;
+        self.registry.starts_required = true;
     }
 
     /// Makes `build` fail on the likely mistakes that it would otherwise only log as [warnings](Graph::warnings).
@@ -136,7 +136,7 @@ impl Builder {
     /// assert_eq!(report.problems()[0].kind(), ErrorKind::Suspicious);
     /// ```
     pub fn strict(&mut self) {
-        self.declared.is_strict = true;
+        self.registry.is_strict = true;
     }
 
     /// Checks the registrations so far, and returns their dependency graph with its problems, warnings and advice.
@@ -158,7 +158,7 @@ impl Builder {
     /// assert!(services.graph().problems().is_empty());
     /// ```
     pub fn graph(&self) -> Graph {
-        let (wiring, findings) = Wiring::check(self.declared.clone());
+        let (wiring, findings) = Wiring::check(self.registry.clone());
         Graph::new(&wiring, findings)
     }
 }

@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use super::Builder;
 use super::bounds::{Conversion, Decorates, Made, TriesToDecorate};
-use super::entries::stateless;
-use crate::engine::{DecoratorRecipe, OwnCast, Wrap};
+use super::descriptors::stateless;
+use crate::engine::{DecoratorFn, DecoratorRecipe, OwnCast};
 use crate::key::{Service, Type};
 use crate::registrations::{Decorator, DecoratorTarget, Shape};
 use crate::typed::{Decorating, Erasure, LentParameters, Plain};
@@ -168,7 +168,7 @@ impl Builder {
     #[track_caller]
     fn remove_decorators_of(&mut self, service: Type) {
         let mut has_removed = false;
-        for decorator in &mut self.declared.decorators {
+        for decorator in &mut self.registry.decorators {
             if decorator.service == service && !decorator.is_removed {
                 decorator.is_removed = true;
                 decorator.may_wrap_nothing = true;
@@ -177,7 +177,7 @@ impl Builder {
             }
         }
         if !has_removed {
-            self.declared.idle_decorator_removals.push((service, Location::caller()));
+            self.registry.idle_decorator_removals.push((service, Location::caller()));
         }
     }
 
@@ -186,14 +186,14 @@ impl Builder {
     pub(super) fn add_decorator(
         &mut self,
         types: &DecoratorTypes,
-        wrap: Box<dyn Wrap>,
+        wrap: Box<dyn DecoratorFn>,
     ) -> DecoratorOptions<'_> {
         let DecoratorTypes { service, parameters, stateless, own_cast } = *types;
-        let decorators = &mut self.declared.decorators;
+        let decorators = &mut self.registry.decorators;
         decorators.push(Decorator {
             site: Location::caller(),
             service,
-            needs: parameters.needs(),
+            dependencies: parameters.dependencies(),
             recipe: Arc::new(DecoratorRecipe { wrap: wrap.into(), own_cast }),
             conditions: Vec::new(),
             may_wrap_nothing: false,

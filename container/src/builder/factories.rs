@@ -3,10 +3,12 @@
 use std::marker::PhantomData;
 
 use super::bounds::{Conversion, Made, Returns};
-use super::entries::{BoxedBuild, Product};
+use super::descriptors::{BoxedBuild, TypedInfo};
 use super::{Builder, Registration};
 use crate::key::Service;
-use crate::typed::{Awaited, Blocking, Constructor, LentParameters, Parameters, Plain, Signature};
+use crate::typed::{
+    AsyncAdapter, Constructor, LentParameters, Parameters, Plain, Signature, SyncAdapter,
+};
 
 /// # Factories
 impl Builder {
@@ -44,8 +46,8 @@ impl Builder {
         P: LentParameters,
         T: Service,
     {
-        let constructor = Blocking::<F, P, (A,), Plain>(constructor, PhantomData);
-        self.add(const { &Product::of::<F, P, (A,)>() }, BoxedBuild::Sync(Box::new(constructor)))
+        let constructor = SyncAdapter::<F, P, (A,), Plain>(constructor, PhantomData);
+        self.add(const { &TypedInfo::of::<F, P, (A,)>() }, BoxedBuild::Sync(Box::new(constructor)))
     }
 
     /// Registers a constructor that can fail, and whose first parameter is an argument that the caller passes at run
@@ -87,8 +89,8 @@ impl Builder {
         T: Service,
     {
         let constructor =
-            Blocking::<F, P, (A,), Conversion<F::Output, T, E>>(constructor, PhantomData);
-        self.add(const { &Product::of::<F, P, (A,)>() }, BoxedBuild::Sync(Box::new(constructor)))
+            SyncAdapter::<F, P, (A,), Conversion<F::Output, T, E>>(constructor, PhantomData);
+        self.add(const { &TypedInfo::of::<F, P, (A,)>() }, BoxedBuild::Sync(Box::new(constructor)))
     }
 
     /// Registers an async constructor whose first parameter is an argument that the caller passes at run time.
@@ -129,12 +131,12 @@ impl Builder {
         P: Parameters,
         T: Service,
     {
-        let constructor = Awaited::<F, P, (A,), Conversion<<F::Output as Future>::Output, T, E>>(
+        let constructor = AsyncAdapter::<F, P, (A,), Conversion<<F::Output as Future>::Output, T, E>>(
             constructor,
             PhantomData,
         );
         self.add(
-            const { &Product::awaited::<F, P, (A,)>() },
+            const { &TypedInfo::awaited::<F, P, (A,)>() },
             BoxedBuild::Async(Box::new(constructor)),
         )
     }

@@ -19,7 +19,7 @@ mod auto;
 pub(crate) mod bind;
 pub(crate) mod bounds;
 mod decorate;
-mod entries;
+mod descriptors;
 mod injectable;
 mod registration;
 mod starting_points;
@@ -28,7 +28,7 @@ mod starting_points;
 pub use auto::AutoRegistration;
 pub use decorators::DecoratorOptions;
 #[cfg(feature = "macros")]
-pub(crate) use entries::{BoxedBuild, Product};
+pub(crate) use descriptors::{BoxedBuild, TypedInfo};
 pub use injectable::Injectable;
 pub use registering::Builder;
 pub use registration::Registration;

@@ -58,7 +58,7 @@ impl Builder {
                 "`include` takes a function by its name. A pointer, or a closure that captures, cannot be told from others of its type: call it yourself"
             );
         }
-        if self.declared.included.insert(TypeId::of::<F>()) {
+        if self.registry.included.insert(TypeId::of::<F>()) {
             module(self);
         }
     }

@@ -78,8 +78,8 @@ impl Builder {
     /// Records a call of `remove`, which applies to the registrations with lower serial numbers.
     #[track_caller]
     fn add_removal(&mut self, service: Type) {
-        let serial = self.declared.next_serial();
-        self.declared.removals.push(Removal { serial, site: Location::caller(), service });
+        let serial = self.registry.next_serial();
+        self.registry.removals.push(Removal { serial, site: Location::caller(), service });
     }
 
     /// Chooses by name which registration of `T` is the default, which is what `resolve` and an `Arc<T>` parameter
@@ -105,7 +105,7 @@ impl Builder {
     /// ```
     #[track_caller]
     pub fn select<T: ?Sized + Service>(&mut self, name: impl AsRef<str>) {
-        self.declared.selections.push(Selection {
+        self.registry.selections.push(Selection {
             site: Location::caller(),
             service: Type::of::<T>(),
             name: name.as_ref().into(),

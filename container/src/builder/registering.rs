@@ -8,13 +8,15 @@ use std::panic::Location;
 use std::sync::Arc;
 
 use super::bounds::{Conversion, Made, Returns};
-use super::entries::{BoxedBuild, Delegating, Product};
+use super::descriptors::{BoxedBuild, Delegating, TypedInfo};
 use super::{Injectable, Registration};
-use crate::engine::{Ancestry, Share};
+use crate::engine::{Ancestry, ReadyInstanceRef};
 use crate::key::Service;
-use crate::registrations::{Declarations, Kind};
+use crate::registrations::{Kind, Registry};
 use crate::resolve::{Container, Resolver};
-use crate::typed::{Awaited, Blocking, Constructor, LentParameters, Parameters, Plain, Signature};
+use crate::typed::{
+    AsyncAdapter, Constructor, LentParameters, Parameters, Plain, Signature, SyncAdapter,
+};
 
 /// Collects the registrations of an application, and turns them into a [`Container`].
 ///
@@ -53,12 +55,12 @@ use crate::typed::{Awaited, Blocking, Constructor, LentParameters, Parameters, P
 #[doc(alias("IServiceCollection", "ModuleBuilder", "TContainer"))]
 pub struct Builder {
     /// The registrations and settings that have been recorded so far.
-    pub(crate) declared: Declarations,
+    pub(crate) registry: Registry,
     /// The container whose singletons the new container may share, if this builder came from `child`.
     pub(crate) parent: Option<Container>,
     /// References to the disposable ready instances that this builder inherited from `fork`. They keep those
     /// instances from being disposed if the original container is dropped.
-    pub(crate) shares: Vec<Share>,
+    pub(crate) ready_instances: Vec<ReadyInstanceRef>,
     /// Identifies the containers that this builder descends from through `fork` or `child`.
     pub(crate) ancestry: Ancestry,
 }
@@ -110,8 +112,8 @@ impl Builder {
         P: LentParameters,
         T: Service,
     {
-        let constructor = Blocking::<F, P, (), Plain>(constructor, PhantomData);
-        self.add(const { &Product::of::<F, P, ()>() }, BoxedBuild::Sync(Box::new(constructor)))
+        let constructor = SyncAdapter::<F, P, (), Plain>(constructor, PhantomData);
+        self.add(const { &TypedInfo::of::<F, P, ()>() }, BoxedBuild::Sync(Box::new(constructor)))
     }
 
     /// Registers a constructor that can fail. The constructor returns `Result<T, E>`, and the service is the `T`.
@@ -154,8 +156,8 @@ impl Builder {
         T: Service,
     {
         let constructor =
-            Blocking::<F, P, (), Conversion<F::Output, T, E>>(constructor, PhantomData);
-        self.add(const { &Product::of::<F, P, ()>() }, BoxedBuild::Sync(Box::new(constructor)))
+            SyncAdapter::<F, P, (), Conversion<F::Output, T, E>>(constructor, PhantomData);
+        self.add(const { &TypedInfo::of::<F, P, ()>() }, BoxedBuild::Sync(Box::new(constructor)))
     }
 
     /// Registers an async constructor. The constructor returns `Result<T, E>`, and the service is the `T`.
@@ -193,12 +195,12 @@ impl Builder {
         P: Parameters,
         T: Service,
     {
-        let constructor = Awaited::<F, P, (), Conversion<<F::Output as Future>::Output, T, E>>(
+        let constructor = AsyncAdapter::<F, P, (), Conversion<<F::Output as Future>::Output, T, E>>(
             constructor,
             PhantomData,
         );
         self.add(
-            const { &Product::awaited::<F, P, ()>() },
+            const { &TypedInfo::awaited::<F, P, ()>() },
             BoxedBuild::Async(Box::new(constructor)),
         )
     }
@@ -227,7 +229,10 @@ impl Builder {
     #[track_caller]
     #[doc(alias("RegisterInstance", "with_component_parameters"))]
     pub fn instance<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
-        self.add(const { &Product::nested(Kind::Instance) }, BoxedBuild::Ready(Arc::new(instance)))
+        self.add(
+            const { &TypedInfo::nested(Kind::Instance) },
+            BoxedBuild::Ready(Arc::new(instance)),
+        )
     }
 
     /// Registers a type that has `#[derive(Inject)]` or `#[injectable]`, with the options that its attributes set.
@@ -264,7 +269,7 @@ impl Builder {
     #[doc(alias("Component"))]
     pub fn register_type<T: Injectable>(&mut self) -> Registration<'_, T> {
         let registration = T::register(self);
-        registration.entry.make_options_presets(Location::caller());
+        registration.descriptor.make_options_presets(Location::caller());
         registration
     }
 
@@ -303,13 +308,13 @@ impl Builder {
         delegate: impl Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
     ) -> Registration<'_, T> {
         let source = BoxedBuild::Sync(Box::new(Delegating(delegate)));
-        self.add(const { &Product::nested(Kind::Delegate) }, source)
+        self.add(const { &TypedInfo::nested(Kind::Delegate) }, source)
     }
 }
 
 impl fmt::Debug for Builder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let count = self.declared.entries.len();
+        let count = self.registry.descriptors.len();
         f.debug_struct("Builder").field("registrations", &count).finish_non_exhaustive()
     }
 }

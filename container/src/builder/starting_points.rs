@@ -2,7 +2,7 @@
 
 use super::Builder;
 use crate::engine::Ancestry;
-use crate::registrations::{Declarations, Kind};
+use crate::registrations::{Kind, Registry};
 use crate::resolve::Container;
 
 /// Many a first guess is `new`. The compiler then quotes the line of the private function, with its comment.
@@ -43,19 +43,21 @@ impl Container {
     /// ```
     pub fn fork(&self) -> Builder {
         Builder {
-            declared: self.inherited(),
+            registry: self.inherited(),
             parent: None,
-            shares: self.root.shares(),
+            ready_instances: self.root.ready_instances(),
             ancestry: Ancestry::derived_from(&self.root),
         }
     }
 
-    fn inherited(&self) -> Declarations {
-        let mut declared = self.root.plan.wiring.declared.clone();
-        for entry in declared.entries.iter_mut().filter(|entry| entry.kind == Kind::Instance) {
-            entry.borrowed = true;
+    fn inherited(&self) -> Registry {
+        let mut registry = self.root.plan.wiring.registry.clone();
+        for descriptor in
+            registry.descriptors.iter_mut().filter(|descriptor| descriptor.kind == Kind::Instance)
+        {
+            descriptor.is_inherited = true;
         }
-        declared
+        registry
     }
 
     /// A builder whose container shares each of this one's singletons that its changes do not
@@ -87,9 +89,9 @@ impl Container {
     /// ```
     pub fn child(&self) -> Builder {
         Builder {
-            declared: self.inherited(),
+            registry: self.inherited(),
             parent: Some(self.clone()),
-            shares: Vec::new(),
+            ready_instances: Vec::new(),
             ancestry: Ancestry::derived_from(&self.root),
         }
     }

@@ -15,23 +15,24 @@ pub(crate) use construction::arguments::Argument;
 pub use construction::arguments::Arguments;
 pub(crate) use construction::attempt::{Attempt, LongLived};
 pub(crate) use construction::context::{Context, PerResolve};
-pub(crate) use construction::lookup::{Delegate, Lookup, Taker};
+pub(crate) use construction::lookup::{Delegate, Extract, Lookup};
 pub(crate) use construction::producer::Producer;
-pub(crate) use construction::provider::{Kept, Place, Provider, Served};
+pub(crate) use construction::provider::{CachedArc, NextService, OutParam, Provider};
 pub(crate) use construction::resolving::Resolving;
 pub(crate) use owners::ancestry::Ancestry;
-pub(crate) use owners::held::{Held, Holdable};
-pub(crate) use owners::lanes::{Lane, Lanes, Pass, WeakLanes};
-pub(crate) use owners::ready::Share;
+pub(crate) use owners::open_ref::{OpenRef, OwnerState};
+pub(crate) use owners::ready::ReadyInstanceRef;
 pub(crate) use owners::root::Root;
 pub(crate) use owners::runs::{Arrival, RunControl};
 pub(crate) use owners::scope_state::{Role, ScopeState};
-pub(crate) use owners::tree::{Owner, SharedOwner, WeakOwner};
+pub(crate) use owners::shards::{Shard, ShardRef, Shards, WeakShards};
+pub(crate) use owners::tree::{Owner, OwnerArc, WeakOwner};
 pub(crate) use owners::units::OpenUnit;
-pub(crate) use owners::{locator_override, surroundings};
-pub(crate) use plan::hooks::{Hook, Hooks, Moment, Task};
+pub(crate) use owners::{locator_override, thread_context};
+pub(crate) use plan::hooks::{Hook, HookTiming, Hooks, TaskFn};
 pub(crate) use plan::linking::Plan;
 pub(crate) use plan::links::Link;
 pub(crate) use plan::recipe::{
-    Build, Cast, Construct, DecoratorRecipe, Erased, NewPlace, OwnCast, Put, Recipe, Start, Wrap,
+    AsyncConstructor, Build, Cast, CastFn, DecoratorFn, DecoratorRecipe, Erased, NewOutParam,
+    OwnCast, Recipe, SyncConstructor,
 };

@@ -63,7 +63,7 @@ pub struct Node {
     pub location: Option<&'static Location<'static>>,
     /// Whether the service may have dependencies that are not drawn: it is a delegate, or takes a
     /// [`ScopeFactory`](crate::ScopeFactory) without a type.
-    pub has_unseen_needs: bool,
+    pub has_undeclared_dependencies: bool,
     /// Whether the service's constructor takes a run-time argument.
     pub takes_argument: bool,
     /// Whether the service has a background [task](crate::Registration::task).
@@ -175,7 +175,7 @@ impl Graph {
                 },
                 lifetime: None,
                 location: None,
-                has_unseen_needs: false,
+                has_undeclared_dependencies: false,
                 takes_argument: false,
                 has_task: false,
                 is_required: !unmet.required_by.is_empty(),
@@ -190,19 +190,20 @@ impl Graph {
 
 impl Node {
     fn new(wiring: &Wiring, index: usize, findings: &Findings) -> Self {
-        let (node, entry) = (&wiring.nodes[index], wiring.entry(index));
-        let offers = entry.offers.iter().map(|offer| offer.key.service);
-        let offers =
-            offers.filter(|&service| service != entry.product.service && node.decoration.is_none());
-        let name = entry
+        let (node, descriptor) = (&wiring.nodes[index], wiring.descriptor(index));
+        let bindings = descriptor.bindings.iter().map(|binding| binding.key.service);
+        let bindings = bindings.filter(|&service| {
+            service != descriptor.constructed.service && node.decoration.is_none()
+        });
+        let name = descriptor
             .name
             .as_ref()
-            .or_else(|| entry.offers.iter().find_map(|offer| offer.name.as_ref()));
+            .or_else(|| descriptor.bindings.iter().find_map(|binding| binding.name.as_ref()));
         Self {
             title: wiring.title(index),
             name: name.map(ToString::to_string),
-            implements: offers.map(|service| wiring.type_name(service)).collect(),
-            kind: match entry.kind {
+            implements: bindings.map(|service| wiring.type_name(service)).collect(),
+            kind: match descriptor.kind {
                 _ if node.decoration.is_some() => NodeKind::Decorators,
                 Kind::Function => NodeKind::Constructor,
                 Kind::Async => NodeKind::Async,
@@ -213,12 +214,12 @@ impl Node {
             },
             lifetime: Some(node.lifetime),
             location: Some(wiring.site(index)),
-            has_unseen_needs: wiring.has_unseen_needs(index),
+            has_undeclared_dependencies: wiring.has_undeclared_dependencies(index),
             takes_argument: node.decoration.is_none()
-                && (entry.kind == Kind::Factory || entry.product.takes_argument()),
-            has_task: entry.hooks.tasks > 0 && node.decoration.is_none(),
+                && (descriptor.kind == Kind::Factory || descriptor.constructed.takes_argument()),
+            has_task: descriptor.hooks.tasks > 0 && node.decoration.is_none(),
             is_required: wiring.required.binary_search(&index).is_ok(),
-            has_problem: findings.entries.contains(&entry.serial),
+            has_problem: findings.descriptors.contains(&descriptor.serial),
         }
     }
 
@@ -243,7 +244,7 @@ impl Node {
                     .chain(self.takes_argument.then_some("takes an argument"))
                     .chain(self.has_task.then_some("task"))
                     .chain(self.is_required.then_some("required"))
-                    .chain(self.has_unseen_needs.then_some("needs unseen"))
+                    .chain(self.has_undeclared_dependencies.then_some("needs unseen"))
                     .map(Into::into),
             )
             .collect();

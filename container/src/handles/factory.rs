@@ -3,14 +3,14 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::anchor::Call;
+use super::handle_owner::Call;
 use super::source::{Request, Source};
 use super::{Handle, handle};
 use crate::engine::Arguments;
 use crate::error::Result;
 use crate::key::{Service, Type};
-use crate::registrations::{Form, Quantity, Shape};
-use crate::typed::{place, received};
+use crate::registrations::{Cardinality, Form, Shape};
+use crate::typed::{into_service, out_param};
 
 /// A dependency that resolves a `T` anew on each call, by that service's own lifetime.
 ///
@@ -44,7 +44,7 @@ use crate::typed::{place, received};
 #[doc(alias("TFunc", "Func", "HasProvider"))]
 pub struct Factory<T: ?Sized, A = ()> {
     source: Source,
-    offer_id: usize,
+    binding_id: usize,
     types: PhantomData<fn(A) -> Arc<T>>,
 }
 
@@ -82,7 +82,7 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
         create: impl Fn(A) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
     ) -> Self {
         let source = Source::by_hand(move |_, argument| create(argument));
-        Self { source, offer_id: 0, types: PhantomData }
+        Self { source, binding_id: 0, types: PhantomData }
     }
 
     /// Builds a `T` from the argument and the constructor's dependencies.
@@ -91,10 +91,9 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     /// Fails as [`Container::resolve`](crate::Container::resolve) does.
     #[inline]
     pub fn create_with(&self, argument: A) -> Result<Arc<T>> {
-        let (handle, mut argument, mut place) =
-            (const { Type::of::<Self>() }, Some(argument), None);
-        let request = Request { handle, argument: Some(&mut argument), place: place!(place: T) };
-        received(self.source.get(self.offer_id, &mut { request }, &mut Call::default()), place)
+        let (handle, mut argument, mut out) = (const { Type::of::<Self>() }, Some(argument), None);
+        let request = Request { handle, argument: Some(&mut argument), out: out_param!(out: T) };
+        into_service(self.source.get(self.binding_id, &mut { request }, &mut Call::default()), out)
     }
 
     /// [`create_with`](Self::create_with), awaiting whatever async constructors it needs.
@@ -102,20 +101,19 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     /// # Errors
     /// Fails as [`create_with`](Self::create_with) does.
     pub async fn create_with_async(&self, argument: A) -> Result<Arc<T>> {
-        let (handle, mut argument, mut place) =
-            (const { Type::of::<Self>() }, Some(argument), None);
-        let request = Request { handle, argument: Some(&mut argument), place: place!(place: T) };
-        received(self.source.get_async(self.offer_id, request).await, place)
+        let (handle, mut argument, mut out) = (const { Type::of::<Self>() }, Some(argument), None);
+        let request = Request { handle, argument: Some(&mut argument), out: out_param!(out: T) };
+        into_service(self.source.get_async(self.binding_id, request).await, out)
     }
 }
 
 handle!([T: ?Sized + Service, A: Send + 'static] Factory<T, A>);
 
 impl<T: ?Sized + Service, A: Send + 'static> Handle for Factory<T, A> {
-    const NEED: Shape = Shape::of::<T, A>(Form::Factory, Quantity::One);
+    const DEPENDENCY: Shape = Shape::of::<T, A>(Form::Factory, Cardinality::One);
 
-    fn new(arguments: &Arguments<'_>, offer_id: usize) -> Self {
-        Self { source: Source::linked(arguments.context), offer_id, types: PhantomData }
+    fn new(arguments: &Arguments<'_>, binding_id: usize) -> Self {
+        Self { source: Source::linked(arguments.context), binding_id, types: PhantomData }
     }
 }
 

@@ -1,14 +1,14 @@
 //! A handle as a parameter: alone, in an `Option` or in a `Vec`.
 
 use crate::engine::Arguments;
-use crate::registrations::{Quantity, Shape};
+use crate::registrations::{Cardinality, Shape};
 use crate::typed::dependency;
 
 /// A handle to one registration.
 pub trait Handle: Sized + 'static {
-    const NEED: Shape;
+    const DEPENDENCY: Shape;
 
-    fn new(arguments: &Arguments<'_>, offer_id: usize) -> Self;
+    fn new(arguments: &Arguments<'_>, binding_id: usize) -> Self;
 }
 
 /// Makes a [`Handle`] a dependency. A blanket impl would have the compiler name `Handle` in its errors
@@ -16,10 +16,10 @@ pub trait Handle: Sized + 'static {
 macro_rules! handle {
     ([$($generics:tt)*] $handle:ty) => {
         $crate::typed::dependency!(
-            [$($generics)*] $handle: <Self as $crate::handles::Handle>::NEED,
+            [$($generics)*] $handle: <Self as $crate::handles::Handle>::DEPENDENCY,
             |arguments| {
-                let offer_id = arguments.handles()[0];
-                Some($crate::handles::Handle::new(arguments, offer_id))
+                let binding_id = arguments.handles()[0];
+                Some($crate::handles::Handle::new(arguments, binding_id))
             }
         );
     };
@@ -28,20 +28,20 @@ macro_rules! handle {
 pub(crate) use handle;
 
 dependency!(
-    [H: Handle] Option<H>: H::NEED.times(Quantity::OneIfAny),
+    [H: Handle] Option<H>: H::DEPENDENCY.times(Cardinality::OneIfAny),
     |arguments| Some(match *arguments.handles() {
         [] => None,
-        [offer_id, ..] => Some(H::new(arguments, offer_id)),
+        [binding_id, ..] => Some(H::new(arguments, binding_id)),
     })
 );
 
 dependency!(
-    [H: Handle] Vec<H>: H::NEED.times(Quantity::All),
+    [H: Handle] Vec<H>: H::DEPENDENCY.times(Cardinality::All),
     |arguments| {
-        let offers = arguments.handles();
-        let mut all = Self::with_capacity(offers.len());
-        for &offer_id in offers {
-            all.push(H::new(arguments, offer_id));
+        let bindings = arguments.handles();
+        let mut all = Self::with_capacity(bindings.len());
+        for &binding_id in bindings {
+            all.push(H::new(arguments, binding_id));
         }
         Some(all)
     }

@@ -3,15 +3,15 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::anchor::Call;
-use super::remembered::Remembered;
+use super::handle_owner::Call;
+use super::lazy_inner::LazyInner;
 use super::source::{Request, Source};
 use super::{Handle, handle};
 use crate::engine::Arguments;
 use crate::error::Result;
 use crate::key::{Service, Type};
-use crate::registrations::{Form, Quantity, Shape};
-use crate::typed::{place, received};
+use crate::registrations::{Cardinality, Form, Shape};
+use crate::typed::{into_service, out_param};
 
 /// A dependency that is built on first use, and is the same afterwards. It also breaks a cycle.
 ///
@@ -39,7 +39,7 @@ use crate::typed::{place, received};
 /// let in_a_unit_test = Checkout { mailer: Lazy::from_value(Arc::new(Mailer)) };
 /// # Ok::<(), anyhow::Error>(())
 /// ```
-pub struct Lazy<T: ?Sized>(Arc<Remembered>, PhantomData<fn() -> Arc<T>>);
+pub struct Lazy<T: ?Sized>(Arc<LazyInner>, PhantomData<fn() -> Arc<T>>);
 
 impl<T: ?Sized + Service> Lazy<T> {
     /// A handle to a ready value, with no container.
@@ -49,7 +49,7 @@ impl<T: ?Sized + Service> Lazy<T> {
 
     /// A handle with no container, which calls `build` on first use, and again only if that failed.
     pub fn from_fn(build: impl Fn() -> anyhow::Result<Arc<T>> + Send + Sync + 'static) -> Self {
-        Self(Remembered::by_hand(Source::by_hand(move |_, ()| build())), PhantomData)
+        Self(LazyInner::by_hand(Source::by_hand(move |_, ()| build())), PhantomData)
     }
 
     /// The instance, built now if this is the first use.
@@ -57,13 +57,13 @@ impl<T: ?Sized + Service> Lazy<T> {
     /// # Errors
     /// Fails as [`Container::resolve`](crate::Container::resolve) does. A failure is not remembered.
     pub fn get(&self) -> Result<Arc<T>> {
-        let mut place = None;
+        let mut out = None;
         let request = Request {
             handle: const { Type::of::<Self>() },
             argument: None,
-            place: place!(place: T),
+            out: out_param!(out: T),
         };
-        received(self.0.get(&mut { request }, &mut Call::default()), place)
+        into_service(self.0.get(&mut { request }, &mut Call::default()), out)
     }
 
     /// [`get`](Self::get), awaiting whatever async constructors it needs.
@@ -71,23 +71,23 @@ impl<T: ?Sized + Service> Lazy<T> {
     /// # Errors
     /// Fails as [`get`](Self::get) does.
     pub async fn get_async(&self) -> Result<Arc<T>> {
-        let mut place = None;
+        let mut out = None;
         let request = Request {
             handle: const { Type::of::<Self>() },
             argument: None,
-            place: place!(place: T),
+            out: out_param!(out: T),
         };
-        received(self.0.get_async(request).await, place)
+        into_service(self.0.get_async(request).await, out)
     }
 }
 
 handle!([T: ?Sized + Service] Lazy<T>);
 
 impl<T: ?Sized + Service> Handle for Lazy<T> {
-    const NEED: Shape = Shape::of::<T, ()>(Form::Lazy, Quantity::One);
+    const DEPENDENCY: Shape = Shape::of::<T, ()>(Form::Lazy, Cardinality::One);
 
-    fn new(arguments: &Arguments<'_>, offer_id: usize) -> Self {
-        Self(Remembered::linked(arguments.context, offer_id), PhantomData)
+    fn new(arguments: &Arguments<'_>, binding_id: usize) -> Self {
+        Self(LazyInner::linked(arguments.context, binding_id), PhantomData)
     }
 }
 

@@ -3,14 +3,14 @@
 //!
 //! Each public type is a typed shell around a [`Source`](source::Source), which does the work.
 
-mod anchor;
 mod factory;
 mod forms;
+mod handle_owner;
+mod iterative_drop;
 mod lazy;
+mod lazy_inner;
 mod named;
-mod remembered;
 mod source;
-mod unchain;
 
 pub use factory::Factory;
 pub use forms::Handle;

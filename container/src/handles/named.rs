@@ -3,15 +3,15 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::anchor::Call;
+use super::handle_owner::Call;
 use super::source::{Request, Source};
 use crate::engine::Arguments;
 use crate::error::text::short_name;
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::{Key, Name, Service, Type};
-use crate::registrations::{Form, Quantity, Shape};
-use crate::trail::faults;
-use crate::typed::{dependency, place, received};
+use crate::registrations::{Cardinality, Form, Shape};
+use crate::stack::errors;
+use crate::typed::{dependency, into_service, out_param};
 use crate::wiring::NameIndex;
 
 /// A dependency on every named `T`, of which one is chosen at run time. Only that one is built.
@@ -115,12 +115,11 @@ impl<T: ?Sized + Service, A: Send + 'static> Named<T, A> {
     /// # Errors
     /// Fails as [`Container::resolve_named`](crate::Container::resolve_named) does.
     pub fn get_with(&self, name: &str, argument: A) -> Result<Arc<T>> {
-        let (handle, mut argument, mut place) =
-            (const { Type::of::<Self>() }, Some(argument), None);
-        let request = Request { handle, argument: Some(&mut argument), place: place!(place: T) };
+        let (handle, mut argument, mut out) = (const { Type::of::<Self>() }, Some(argument), None);
+        let request = Request { handle, argument: Some(&mut argument), out: out_param!(out: T) };
         match self.0.choose(name, handle, const { Key::of::<T, A>() }) {
             Ok(chosen) => {
-                received(self.0.source.get(chosen, &mut { request }, &mut Call::default()), place)
+                into_service(self.0.source.get(chosen, &mut { request }, &mut Call::default()), out)
             }
             Err(error) => Err(error),
         }
@@ -131,11 +130,10 @@ impl<T: ?Sized + Service, A: Send + 'static> Named<T, A> {
     /// # Errors
     /// Fails as [`get_with`](Self::get_with) does.
     pub async fn get_with_async(&self, name: &str, argument: A) -> Result<Arc<T>> {
-        let (handle, mut argument, mut place) =
-            (const { Type::of::<Self>() }, Some(argument), None);
-        let request = Request { handle, argument: Some(&mut argument), place: place!(place: T) };
+        let (handle, mut argument, mut out) = (const { Type::of::<Self>() }, Some(argument), None);
+        let request = Request { handle, argument: Some(&mut argument), out: out_param!(out: T) };
         match self.0.choose(name, handle, const { Key::of::<T, A>() }) {
-            Ok(chosen) => received(self.0.source.get_async(chosen, request).await, place),
+            Ok(chosen) => into_service(self.0.source.get_async(chosen, request).await, out),
             Err(error) => Err(error),
         }
     }
@@ -156,16 +154,16 @@ impl Choices {
 
     #[cold]
     fn unknown(&self, name: &str, handle: Type, key: Key) -> Error {
-        let Source::Linked(anchor) = &self.source else {
+        let Source::Linked(handle_owner) = &self.source else {
             let subject = format!("{} {name:?}", short_name(key.service.name()));
             let known = format!("known names: {:?}", self.names.ordered);
             return Error::new(ErrorKind::Missing, subject).line(known);
         };
-        match anchor.hold(handle) {
+        match handle_owner.hold(handle) {
             Ok(hold) if hold.owner().is_open() => {
                 hold.owner().root.plan.not_found(&key, Some(name))
             }
-            Ok(_) => faults::closed(),
+            Ok(_) => errors::closed(),
             Err(gone) => gone,
         }
     }
@@ -184,7 +182,7 @@ fn index(names: impl IntoIterator<Item = impl AsRef<str>>) -> Arc<NameIndex> {
 }
 
 dependency!(
-    [T: ?Sized + Service, A: Send + 'static] Named<T, A>: Shape::of::<T, A>(Form::Named, Quantity::AllNamed),
+    [T: ?Sized + Service, A: Send + 'static] Named<T, A>: Shape::of::<T, A>(Form::Named, Cardinality::AllNamed),
     |arguments| Some(Self(Choices::linked(arguments, const { Key::of::<T, A>() }), PhantomData))
 );
 

@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use super::anchor::{Anchor, Call, Hold};
-use crate::engine::{Argument, Context, Kept, Owner, PerResolve, Place, Producer, Provider};
+use super::handle_owner::{Call, HandleOwner, OwnerGuard};
+use crate::engine::{
+    Argument, CachedArc, Context, OutParam, Owner, PerResolve, Producer, Provider,
+};
 use crate::error::Result;
 use crate::key::{Service, Type};
+use crate::stack::{self, ServiceId, errors};
 use crate::storage::Instance;
-use crate::trail::{self, ServiceId, faults};
 use crate::typed::take_argument;
 
 /// The closure of a handle that was made by hand. It takes what is chosen and the argument, and
@@ -18,7 +20,7 @@ type Closure = dyn Fn(usize, Argument<'_>) -> anyhow::Result<Instance> + Send + 
 
 #[derive(Clone)]
 pub(super) enum Source {
-    Linked(Anchor),
+    Linked(HandleOwner),
     /// The id stands for the closure on the trail.
     ByHand(ServiceId, Arc<Closure>),
 }
@@ -29,7 +31,7 @@ pub(super) struct Request<'a> {
     pub handle: Type,
     /// An `Option<A>`, unless the handle is a `Lazy`. `A` is `()` if the handle passes no argument.
     pub argument: Argument<'a>,
-    pub place: Place<'a>,
+    pub out: OutParam<'a>,
 }
 
 impl Request<'_> {
@@ -40,7 +42,7 @@ impl Request<'_> {
 
 impl Source {
     pub fn linked(context: &Context<'_>) -> Self {
-        Self::Linked(Anchor::new(context))
+        Self::Linked(HandleOwner::new(context))
     }
 
     pub fn by_hand<T: ?Sized + Service, A: 'static>(
@@ -60,22 +62,22 @@ impl Source {
         chosen: usize,
         request: &mut Request<'_>,
         call: &'a mut Call,
-    ) -> Result<Kept<'a>> {
-        let anchor = match self {
-            Self::Linked(anchor) => anchor,
+    ) -> Result<CachedArc<'a>> {
+        let handle_owner = match self {
+            Self::Linked(handle_owner) => handle_owner,
             Self::ByHand(id, closure) => {
                 return call_by_hand((*id, &**closure), chosen, request, call);
             }
         };
-        let owner = call.hold.get_or_insert(anchor.hold(request.handle)?).owner();
+        let owner = call.hold.get_or_insert(handle_owner.hold(request.handle)?).owner();
         let provider = owner.root.plan.provider(chosen);
-        match provider.warm() {
+        match provider.cached_singleton() {
             Some(singleton) if owner.is_open() => Ok(Some(singleton)),
-            _ => build(anchor, owner, provider, request),
+            _ => build(handle_owner, owner, provider, request),
         }
     }
 
-    /// [`get`](Self::get), awaiting what it must. The answer is an owned [`Kept`].
+    /// [`get`](Self::get), awaiting what it must. The answer is an owned [`CachedArc`].
     pub fn get_async<'a>(
         &'a self,
         chosen: usize,
@@ -90,7 +92,7 @@ impl Source {
                 .await_instance(&provider.producer, request.argument_for(&provider.producer))
                 .await
             {
-                Ok(instance) => Ok(provider.offer(instance, request.place).cloned()),
+                Ok(instance) => Ok(provider.deliver(instance, request.out).cloned()),
                 Err(error) => Err(error),
             }
         })
@@ -101,14 +103,16 @@ impl Source {
     fn to_await<'a>(
         &'a self,
         chosen: usize,
-        hold: &'a mut Option<Hold>,
+        hold: &'a mut Option<OwnerGuard>,
         fresh: &'a PerResolve,
     ) -> Option<(Context<'a>, &'a Provider)> {
-        let Self::Linked(anchor) = self else { return None };
-        let context = anchor.context(hold.insert(anchor.upgrade()?).owner(), fresh);
+        let Self::Linked(handle_owner) = self else { return None };
+        let context = handle_owner.context(hold.insert(handle_owner.upgrade()?).owner(), fresh);
         let provider = context.root.plan.provider(chosen);
         Some((
-            context.open_for(&provider.producer).filter(|_| provider.warm().is_none())?,
+            context
+                .open_for(&provider.producer)
+                .filter(|_| provider.cached_singleton().is_none())?,
             provider,
         ))
     }
@@ -124,25 +128,25 @@ fn call_by_hand<'a>(
     chosen: usize,
     request: &mut Request<'_>,
     call: &'a mut Call,
-) -> Result<Kept<'a>> {
-    let place = run(id, &mut || closure(chosen, request.argument.take().map(|it| it as _)))?;
-    Ok(Some(call.place.insert(place)))
+) -> Result<CachedArc<'a>> {
+    let out = run(id, &mut || closure(chosen, request.argument.take().map(|it| it as _)))?;
+    Ok(Some(call.out.insert(out)))
 }
 
 /// What [`Source::get`] does for anything but a built singleton.
 fn build<'a>(
-    anchor: &Anchor,
+    handle_owner: &HandleOwner,
     owner: Owner<'_>,
     provider: &'a Provider,
     request: &mut Request<'_>,
-) -> Result<Kept<'a>> {
+) -> Result<CachedArc<'a>> {
     let fresh = PerResolve::default();
-    let context = anchor.context(owner, &fresh);
+    let context = handle_owner.context(owner, &fresh);
     let instance = match context.is_open() {
         true => context.call(&provider.producer, request.argument_for(&provider.producer))?,
-        false => context.reach(&provider.producer)?,
+        false => context.resolve_during_close(&provider.producer)?,
     };
-    Ok(provider.offer(instance, Place { own: request.place.own, new: request.place.new }))
+    Ok(provider.deliver(instance, OutParam { own: request.out.own, new: request.out.new }))
 }
 
 /// Runs the closure of a handle that was made by hand, under the same guards as a constructor.
@@ -150,6 +154,6 @@ pub(super) fn run(
     id: ServiceId,
     closure: &mut dyn FnMut() -> anyhow::Result<Instance>,
 ) -> Result<Instance> {
-    let _step = trail::enter(id.into())?;
-    closure().map_err(|cause| faults::failed(id, cause))
+    let _frame = stack::push(id.into())?;
+    closure().map_err(|cause| errors::failed(id, cause))
 }

@@ -7,13 +7,13 @@
 use std::sync::Arc;
 
 use super::{Current, resolve_erased};
-use crate::engine::Place;
+use crate::engine::OutParam;
 use crate::engine::locator_override::{self, BuildInProgress, LocatorOverride};
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::Type;
 use crate::resolve::Container;
+use crate::stack::{self, errors};
 use crate::storage::Instance;
-use crate::trail::{self, faults};
 
 /// The most `build()` calls that may be nested in each other through the locator.
 const MAX_NESTED_BUILDS: usize = 16;
@@ -57,7 +57,7 @@ fn with_override(
     build: Arc<BuildInProgress>,
     work: &dyn Fn() -> Vec<Error>,
 ) -> Vec<Error> {
-    locator_override::with(Some(LocatorOverride { root: new.hold(), build: Some(build) }), work)
+    locator_override::with(Some(LocatorOverride { root: new.open_ref(), build: Some(build) }), work)
 }
 
 /// Resolves from the container that is being built or, if that fails, from the previous container.
@@ -66,33 +66,33 @@ pub(super) fn resolve_or_fall_back(
     current: &Current,
     build: &BuildInProgress,
     service: Type,
-    place: Place<'_>,
+    out: OutParam<'_>,
 ) -> Result<Option<Instance>> {
     let mut first_error = None;
     // A replacement that asks for its own type goes straight to the previous container. Trying the
     // new container first would log a cycle that is no mistake.
     if !is_under_construction(current, service) {
-        match current.resolve(service, Place { own: &mut *place.own, new: place.new }) {
+        match current.resolve(service, OutParam { own: &mut *out.own, new: out.new }) {
             Ok(resolved) => return Ok(resolved),
             Err(error) => first_error = Some(error),
         }
     }
     let fallback = locator_override::with(build.previous.clone(), || {
         let previous = Current::find().filter(|previous| previous.lookup().has(service))?;
-        Some(resolve_erased(&previous, service, Place { own: &mut *place.own, new: place.new }))
+        Some(resolve_erased(&previous, service, OutParam { own: &mut *out.own, new: out.new }))
     });
     match (fallback, first_error) {
         (Some(result), _) => result,
         (None, Some(error)) => Err(error),
         // There is no service to wrap, so the cycle is real. This call reports it.
-        (None, None) => current.resolve(service, place),
+        (None, None) => current.resolve(service, out),
     }
 }
 
 /// Returns whether this thread is running the constructor of the container's default `service`.
 fn is_under_construction(current: &Current, service: Type) -> bool {
     let provider = current.root().plan.find(service.id(), None);
-    provider.is_some_and(|provider| trail::contains(provider.producer.undecorated.into()))
+    provider.is_some_and(|provider| stack::contains(provider.producer.undecorated.into()))
 }
 
 fn builds_itself() -> Error {
@@ -100,5 +100,5 @@ fn builds_itself() -> Error {
     let error = Error::new(ErrorKind::Cycle, subject)
         .line("during build(), locator::current() returns the new container, so each fork builds that eager service again")
         .help("remove the service from the fork with remove::<T>(), or remove its .eager()");
-    faults::raise(error)
+    errors::logged(error)
 }

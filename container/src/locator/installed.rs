@@ -9,14 +9,14 @@ use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
-use crate::engine::{Lane, Root};
+use crate::engine::{Root, Shard};
 use crate::resolve::Container;
 
 static INSTALLED: Mutex<Option<Container>> = Mutex::new(None);
 
 thread_local! {
     /// This thread's share of the reference count of the container that was installed at its last call.
-    static CACHED: RefCell<Weak<Lane>> = const { RefCell::new(Weak::new()) };
+    static CACHED: RefCell<Weak<Shard>> = const { RefCell::new(Weak::new()) };
 }
 
 /// Installs the container and returns `true`, unless a container that has not been closed is installed.
@@ -37,20 +37,20 @@ fn has_closed(root: &Root) -> bool {
 
 /// Returns a reference that keeps the installed container open for the length of one call.
 #[inline]
-pub(super) fn get() -> Option<Arc<Lane>> {
+pub(super) fn get() -> Option<Arc<Shard>> {
     let cached = CACHED.try_with(|cached| cached.borrow().upgrade()).ok().flatten();
     match cached {
         // Only a closed container is ever replaced, so an open container is still the installed one.
-        Some(lane) if lane.root.is_open() => Some(lane),
+        Some(shard) if shard.root.is_open() => Some(shard),
         _ => get_and_cache(),
     }
 }
 
 #[cold]
-fn get_and_cache() -> Option<Arc<Lane>> {
+fn get_and_cache() -> Option<Arc<Shard>> {
     let container = INSTALLED.lock().clone()?;
-    let lane = container.lanes.pass().lane;
+    let shard = container.shards.shard_ref().shard;
     // A thread that is exiting has no cache, and takes the lock on each call.
-    _ = CACHED.try_with(|cached| cached.replace(Arc::downgrade(&lane)));
-    Some(lane)
+    _ = CACHED.try_with(|cached| cached.replace(Arc::downgrade(&shard)));
+    Some(shard)
 }

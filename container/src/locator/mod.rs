@@ -33,12 +33,12 @@ use std::sync::Arc;
 pub(crate) use during_build::{around_dispose_hooks, around_eager_singletons};
 
 use crate::engine::locator_override::{self, BuildInProgress, LocatorOverride};
-use crate::engine::{Held, Lane, Lookup, Place, Provider, Root};
+use crate::engine::{Lookup, OpenRef, OutParam, Provider, Root, Shard};
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::{Service, Type};
 use crate::resolve::Container;
 use crate::storage::Instance;
-use crate::typed::{kept, place, received};
+use crate::typed::{cached_arc, into_service, out_param};
 
 /// Makes this the container of the process. It is never dropped, so close it yourself at shutdown.
 ///
@@ -62,7 +62,7 @@ pub fn current() -> Result<Container> {
     if let Some(build) = current.build() {
         build.note_call_of_current();
     }
-    Ok(Container::from_hold(current.root()))
+    Ok(Container::from_open_ref(current.root()))
 }
 
 /// Resolves the default `T` from the [`current`] container.
@@ -72,10 +72,10 @@ pub fn current() -> Result<Container> {
 pub fn resolve<T: ?Sized + Service>() -> Result<Arc<T>> {
     let Some(current) = Current::find() else { return Err(none_installed()) };
     if let Some(singleton) = current.built_singleton(TypeId::of::<T>()) {
-        return Ok(kept::<T>(singleton).clone());
+        return Ok(cached_arc::<T>(singleton).clone());
     }
-    let mut place = None;
-    received(resolve_erased(&current, const { Type::of::<T>() }, place!(place: T)), place)
+    let mut out = None;
+    into_service(resolve_erased(&current, const { Type::of::<T>() }, out_param!(out: T)), out)
 }
 
 /// Runs `work` with the locator overridden on this thread alone, and restores it even on panic.
@@ -84,7 +84,7 @@ pub fn resolve<T: ?Sized + Service>() -> Result<Arc<T>> {
 /// If `container` is a child, what its parent builds for itself meanwhile gets the parent from the locator.
 /// So a child's mock never stays in the parent.
 pub fn with<R>(container: &Container, work: impl FnOnce() -> R) -> R {
-    locator_override::with(Some(LocatorOverride { root: container.hold(), build: None }), work)
+    locator_override::with(Some(LocatorOverride { root: container.open_ref(), build: None }), work)
 }
 
 /// [`with`] around a future: the override follows it from thread to thread, and other tasks do not
@@ -103,7 +103,7 @@ pub fn with_async<F: Future>(
 /// The container that the locator uses on this thread, kept open for the length of one call.
 enum Current {
     Override(Rc<LocatorOverride>),
-    Installed(Arc<Lane>),
+    Installed(Arc<Shard>),
 }
 
 impl Current {
@@ -117,10 +117,10 @@ impl Current {
     }
 
     #[inline]
-    fn root(&self) -> &Held<Root> {
+    fn root(&self) -> &OpenRef<Root> {
         match self {
             Self::Override(current) => &current.root,
-            Self::Installed(lane) => &lane.root,
+            Self::Installed(shard) => &shard.root,
         }
     }
 
@@ -139,24 +139,24 @@ impl Current {
 
     #[inline]
     fn built_singleton(&self, service: TypeId) -> Option<&Instance> {
-        self.lookup().find(service, None).and_then(Provider::warm)
+        self.lookup().find(service, None).and_then(Provider::cached_singleton)
     }
 
     /// Resolves the default `service` from this very container, with no fallback.
-    fn resolve(&self, service: Type, place: Place<'_>) -> Result<Option<Instance>> {
+    fn resolve(&self, service: Type, out: OutParam<'_>) -> Result<Option<Instance>> {
         let lookup = self.lookup();
         let provider = lookup.find(service.id(), None);
-        Ok(lookup.serve_found((provider, service, None), place)?.cloned())
+        Ok(lookup.resolve_found((provider, service, None), out)?.cloned())
     }
 }
 
 /// Does the work of [`resolve`] that does not depend on the type of the service.
-fn resolve_erased(current: &Current, service: Type, place: Place<'_>) -> Result<Option<Instance>> {
+fn resolve_erased(current: &Current, service: Type, out: OutParam<'_>) -> Result<Option<Instance>> {
     match current.build() {
         Some(build) if build.had_container => {
-            during_build::resolve_or_fall_back(current, build, service, place)
+            during_build::resolve_or_fall_back(current, build, service, out)
         }
-        _ => current.resolve(service, place),
+        _ => current.resolve(service, out),
     }
 }
 

@@ -12,9 +12,9 @@ use std::convert::identity;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use crate::builder::{BoxedBuild, Product};
+use crate::builder::{BoxedBuild, TypedInfo};
 use crate::error::{BoxedError, unbox};
-use crate::typed::{Awaited, Blocking, Boxed, Given, Shared, Signature};
+use crate::typed::{AsyncAdapter, Boxed, Given, Shared, Signature, SyncAdapter};
 use crate::{
     Builder, Constructor, Factory, Lazy, LentParameters, Named, Parameters, Registration,
     ScopeFactory, Service,
@@ -34,8 +34,8 @@ pub fn register<G: Given, F, P: LentParameters, T: Service>(
 where
     F: Signature<P, G> + Constructor<P, G, Output = anyhow::Result<Arc<T>>>,
 {
-    let constructor = Blocking::<F, P, G, Shared>(constructor, PhantomData);
-    services.add(const { &Product::of::<F, P, G>() }, BoxedBuild::Sync(Box::new(constructor)))
+    let constructor = SyncAdapter::<F, P, G, Shared>(constructor, PhantomData);
+    services.add(const { &TypedInfo::of::<F, P, G>() }, BoxedBuild::Sync(Box::new(constructor)))
 }
 
 /// Registers a generated async constructor. `G` is `(A,)` if the constructor takes a run-time argument, and `()`
@@ -49,8 +49,9 @@ where
     F: Signature<P, G>
         + Constructor<P, G, Output: Future<Output = anyhow::Result<Arc<T>>> + Send + 'static>,
 {
-    let constructor = Awaited::<F, P, G, Shared>(constructor, PhantomData);
-    services.add(const { &Product::awaited::<F, P, G>() }, BoxedBuild::Async(Box::new(constructor)))
+    let constructor = AsyncAdapter::<F, P, G, Shared>(constructor, PhantomData);
+    services
+        .add(const { &TypedInfo::awaited::<F, P, G>() }, BoxedBuild::Async(Box::new(constructor)))
 }
 
 /// A field or parameter type that the container can supply. `P` is the generated constructor's parameter, which

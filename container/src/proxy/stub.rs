@@ -11,8 +11,8 @@ use crate::builder::{Builder, Registration};
 use crate::engine::OwnCast;
 use crate::error::text::short_name;
 use crate::key::{Key, Service, Type};
-use crate::registrations::Entry;
-use crate::typed::put;
+use crate::registrations::Descriptor;
+use crate::typed::impl_cast;
 
 /// A trait object type for which the container can create a [`Stub`], whose methods all panic.
 ///
@@ -76,7 +76,7 @@ impl KnownStub {
 /// A conversion to the trait object `T` that ignores the instance it is given, and returns a new stub.
 struct MakeStub<T: ?Sized>(PhantomData<fn(&T)>);
 
-put!([T: ?Sized + Service + Stubbable] MakeStub<T> => T, |self, _| T::from_stub(Arc::new(Stub(PhantomData))));
+impl_cast!([T: ?Sized + Service + Stubbable] MakeStub<T> => T, |self, _| T::from_stub(Arc::new(Stub(PhantomData))));
 
 /// Fails to compile if a supertrait of `T` lacks `#[proxy]`. Generated code calls this function, so that
 /// the user sees the error where the trait is declared.
@@ -155,13 +155,13 @@ impl Builder {
     /// ```
     #[track_caller]
     pub fn stub_missing(&mut self) {
-        self.declared.stand_ins = Some((stub_for, Location::caller()));
+        self.registry.stubs = Some((stub_for, Location::caller()));
     }
 }
 
 /// Creates the registration of a stub for the missing dependency `key`. Returns `None` if the dependency
 /// is a factory with an argument, or is not a `#[proxy]` trait without generics.
-fn stub_for(key: Key) -> Option<Entry> {
+fn stub_for(key: Key) -> Option<Descriptor> {
     if key.takes_argument() {
         return None;
     }
@@ -177,7 +177,7 @@ fn stub_for(key: Key) -> Option<Entry> {
     let mut services = Builder::default();
     let stub = Type::OnlyNamed((known.stub_name)());
     services.register(|| ()).if_absent().disguise(stub, known.service, known.cast);
-    services.declared.entries.pop()
+    services.registry.descriptors.pop()
 }
 
 impl<T: ?Sized> Stub<T> {

@@ -3,10 +3,10 @@ use std::sync::Arc;
 
 use super::Scope;
 use super::methods::lookup_methods;
-use crate::engine::{Held, Holdable, Lanes, Lookup, Role, Root};
+use crate::engine::{Lookup, OpenRef, OwnerState, Role, Root, Shards};
 use crate::error::Result;
 use crate::graph::Graph;
-use crate::storage::Closer;
+use crate::storage::CloseMode;
 use crate::wiring::Findings;
 
 /// A checked set of services, and the singletons built from them.
@@ -32,17 +32,17 @@ use crate::wiring::Findings;
 #[doc(alias("IServiceProvider", "ServiceProvider"))]
 pub struct Container {
     pub(crate) root: Arc<Root>,
-    pub(crate) lanes: Arc<Lanes>,
+    pub(crate) shards: Arc<Shards>,
 }
 
 impl Container {
-    pub(crate) fn from_hold(root: &Held<Root>) -> Self {
-        Self { root: Arc::clone(root), lanes: Lanes::of(root) }
+    pub(crate) fn from_open_ref(root: &OpenRef<Root>) -> Self {
+        Self { root: Arc::clone(root), shards: Shards::of(root) }
     }
 
     /// A hold of its own on the container, which counts as no `Container`.
-    pub(crate) fn hold(&self) -> Held<Root> {
-        self.lanes.root().clone()
+    pub(crate) fn open_ref(&self) -> OpenRef<Root> {
+        self.shards.root().clone()
     }
 
     /// Opens a scope, with its own scoped instances.
@@ -53,7 +53,7 @@ impl Container {
     #[must_use = "the scope closes when it is dropped"]
     #[doc(alias("CreateScope"))]
     pub fn scope(&self) -> Scope {
-        Scope::new(self.lanes.pass(), Role::Plain, None)
+        Scope::new(self.shards.shard_ref(), Role::Plain, None)
     }
 
     /// The wiring, as data and as drawings. Builds nothing.
@@ -72,7 +72,7 @@ impl Container {
     /// `Failed` with [every hook that failed](crate::Error::failures) or panicked. `AsyncRequired`
     /// if there are async hooks to run; nothing has then been closed.
     pub fn close(&self) -> Result<()> {
-        self.root.owner().close_blocking(Closer::BLOCKING)
+        self.root.owner().close_blocking(CloseMode::BLOCKING)
     }
 
     /// [`close`](Self::close), with async hooks too. First it gives a `run` one second to end, and waits
@@ -96,7 +96,7 @@ lookup_methods!(Container);
 impl fmt::Debug for Container {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Container")
-            .field("registrations", &self.root.plan.wiring.declared.entries.len())
+            .field("registrations", &self.root.plan.wiring.registry.descriptors.len())
             .field("closed", &!self.root.store.is_open())
             .finish_non_exhaustive()
     }

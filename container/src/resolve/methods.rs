@@ -5,12 +5,12 @@ macro_rules! resolve {
     ($from:expr, $T:ty, $name:expr) => {{
         let found = $from.find(std::any::TypeId::of::<$T>(), $name);
         // A built singleton is answered before a place is made, which would cost it a quarter of its time.
-        if let Some(singleton) = found.and_then($crate::engine::Provider::warm) {
-            return Ok($crate::typed::kept::<$T>(singleton).clone());
+        if let Some(singleton) = found.and_then($crate::engine::Provider::cached_singleton) {
+            return Ok($crate::typed::cached_arc::<$T>(singleton).clone());
         }
-        let (wanted, mut place) = ((found, const { $crate::key::Type::of::<$T>() }, $name), None);
-        let answer = $from.serve_found(wanted, $crate::typed::place!(place: $T));
-        $crate::typed::received(answer, place)
+        let (wanted, mut out) = ((found, const { $crate::key::Type::of::<$T>() }, $name), None);
+        let answer = $from.resolve_found(wanted, $crate::typed::out_param!(out: $T));
+        $crate::typed::into_service(answer, out)
     }};
 }
 
@@ -85,9 +85,9 @@ macro_rules! lookup_methods {
             pub fn resolve_ref<T: ?Sized + $crate::Service>(&self) -> $crate::Result<&T> {
                 match self.lookup().singleton(
                     const { $crate::key::Type::of::<T>() },
-                    $crate::typed::new_place::<T>,
+                    $crate::typed::new_out_param::<T>,
                 ) {
-                    Ok(singleton) => Ok($crate::typed::kept::<T>(singleton)),
+                    Ok(singleton) => Ok($crate::typed::cached_arc::<T>(singleton)),
                     Err(error) => Err(error),
                 }
             }

@@ -2,13 +2,13 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::methods::lookup_methods;
-use crate::background::{Interest, PollerGuard};
-use crate::engine::{Held, Holdable, Lookup, Pass, Role, ScopeState};
+use crate::background::{PollPriority, PollerGuard};
+use crate::engine::{Lookup, OpenRef, OwnerState, Role, ScopeState, ShardRef};
 use crate::error::Result;
 use crate::key::{Key, Service, Type};
 use crate::lifetime::Outcome;
-use crate::storage::{Closer, Instance};
-use crate::trail::{ServiceId, faults};
+use crate::stack::{ServiceId, errors};
+use crate::storage::{CloseMode, Instance};
 
 /// The instances of one request, job or transaction.
 ///
@@ -41,7 +41,7 @@ use crate::trail::{ServiceId, faults};
 /// ```
 #[derive(Clone)]
 pub struct Scope {
-    pub(crate) state: Held<ScopeState>,
+    pub(crate) state: OpenRef<ScopeState>,
     pub(crate) poller_guard: Arc<PollerGuard>,
     /// Set for an inner web layer, which cannot know what an outer one has provided.
     pub(crate) accepts_repeated_inputs: bool,
@@ -50,11 +50,11 @@ pub struct Scope {
 impl Scope {
     #[inline]
     pub(crate) fn new(
-        Pass { lane, poller_guard }: Pass,
+        ShardRef { shard, poller_guard }: ShardRef,
         role: Role,
         opener: Option<ServiceId>,
     ) -> Self {
-        let state = ScopeState::new(lane, None, role, opener);
+        let state = ScopeState::new(shard, None, role, opener);
         Self { state, poller_guard, accepts_repeated_inputs: false }
     }
 
@@ -81,7 +81,7 @@ impl Scope {
                 "two layers provide {} to one request, and the outer layer's value stays",
                 service.name()
             ),
-            (false, false) => return Err(faults::provided_twice(input)),
+            (false, false) => return Err(errors::provided_twice(input)),
         }
         Ok(())
     }
@@ -92,7 +92,7 @@ impl Scope {
     pub fn scope(&self) -> Self {
         let outer = &self.state;
         let state =
-            ScopeState::new(outer.lane.clone(), Some(outer.clone()), outer.role, outer.opener);
+            ScopeState::new(outer.shard.clone(), Some(outer.clone()), outer.role, outer.opener);
         Self { state, poller_guard: self.poller_guard.clone(), accepts_repeated_inputs: false }
     }
 
@@ -108,7 +108,7 @@ impl Scope {
     /// Fails as [`Container::close`](crate::Container::close) does. `Closed` if its hooks were told that it had
     /// failed, because it was cancelled or its container had closed.
     pub fn close(&self) -> Result<()> {
-        self.state.owner().close_blocking(Closer::BLOCKING)
+        self.state.owner().close_blocking(CloseMode::BLOCKING)
     }
 
     /// [`close`](Self::close), with async hooks too. First it waits for the inner scopes that were
@@ -118,7 +118,7 @@ impl Scope {
     /// Fails as [`Container::close_async`](crate::Container::close_async) does.
     pub async fn close_async(&self) -> Result<()> {
         let close = self.state.owner().close_for_caller();
-        self.state.root().background.attend(Interest::Bystander, close).await
+        self.state.root().background.poll_jobs_during(PollPriority::Low, close).await
     }
 
     #[inline]

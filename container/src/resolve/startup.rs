@@ -4,29 +4,29 @@ use futures_util::{FutureExt, TryFutureExt};
 use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 
-use super::unit_of_work::HandOverOnDrop;
+use super::unit_of_work::DetachOnDrop;
 use super::{Container, Scope};
-use crate::engine::{Ancestry, Held, Lookup, PerResolve, Plan, Role, Root};
+use crate::engine::{Ancestry, Lookup, OpenRef, PerResolve, Plan, Role, Root};
 use crate::error::{BuildError, Error, ErrorKind, Result};
 use crate::lifetime::Outcome;
 use crate::registrations::Kind;
+use crate::stack::errors;
 use crate::storage::Instance;
 use crate::timer::all_succeed;
-use crate::trail::faults;
 use crate::wiring::Wiring;
 
 impl Container {
     /// A container in which nothing is built yet.
     pub(crate) fn link(
         wiring: Wiring,
-        parent: Option<Held<Root>>,
+        parent: Option<OpenRef<Root>>,
         ancestry: Ancestry,
     ) -> Result<Self, BuildError> {
         BuildError::check(
-            parent.iter().filter(|it| !it.is_open()).map(|_| faults::closed()).collect(),
+            parent.iter().filter(|it| !it.is_open()).map(|_| errors::closed()).collect(),
         )?;
         let plan = Plan::link(wiring, parent.as_ref().map(|parent| &parent.plan));
-        Ok(Self::from_hold(&Root::new(plan, parent, ancestry)))
+        Ok(Self::from_open_ref(&Root::new(plan, parent, ancestry)))
     }
 
     /// Builds the eager singletons that need no awaiting, and returns each distinct failure.
@@ -71,8 +71,8 @@ impl Container {
     async fn verify_all(&self, can_await: bool) -> Result<(), BuildError> {
         BuildError::check(self.lookup().check_open().err().into_iter().collect())?;
         let role = if can_await { Role::Plain } else { Role::Blocking };
-        let scope = Scope::new(self.lanes.pass(), role, None);
-        let _if_cancelled = HandOverOnDrop(&scope.state);
+        let scope = Scope::new(self.shards.shard_ref(), role, None);
+        let _if_cancelled = DetachOnDrop(&scope.state);
         scope.mark_failed();
         let mut problems = build_each(scope.lookup(), can_await, |_| true).await;
         let closed = if can_await { scope.close_async().await } else { scope.close() };
@@ -175,17 +175,17 @@ async fn build_each(
     let mut failed = vec![false; wiring.nodes.len()];
     for &node in &wiring.order {
         let (producer, fresh) = (plan.producer(node), PerResolve::default());
-        let (entry, context) = (wiring.entry(node), from.context(&fresh));
+        let (descriptor, context) = (wiring.descriptor(node), from.context(&fresh));
         failed[node] = wiring.direct(node).any(|it| failed[it]);
         if failed[node]
             || !is_wanted(node)
-            || entry.product.takes_argument()
+            || descriptor.constructed.takes_argument()
             || (!can_await && producer.must_await(&context))
         {
             continue;
         }
-        let result = match entry.kind {
-            Kind::Input if entry.is_optional => continue,
+        let result = match descriptor.kind {
+            Kind::Input if descriptor.is_optional => continue,
             Kind::Input => Err(None),
             _ if can_await => context.await_instance(producer, None).await.map_err(Some),
             _ => context.call(producer, None).map_err(Some),

@@ -9,12 +9,12 @@ use std::sync::atomic::Ordering;
 use std::task::{Context, Poll};
 
 use super::Scope;
-use crate::background::{Interest, Waiter};
-use crate::engine::{Holdable, ScopeState, surroundings};
+use crate::background::{PollPriority, Waiter};
+use crate::engine::{OwnerState, ScopeState, thread_context};
 use crate::error::{Error, ErrorKind, Result};
 use crate::lifetime::Outcome;
-use crate::storage::Closer;
-use crate::trail::{self, Work, faults};
+use crate::stack::{self, Frame, errors};
+use crate::storage::CloseMode;
 
 /// Units of work.
 impl Scope {
@@ -48,7 +48,7 @@ impl Scope {
     #[inline]
     pub fn run<R, E: From<Error>>(&self, work: impl FnOnce(Self) -> Result<R, E>) -> Result<R, E> {
         let unit = match self.state.accept(None) {
-            Ok(()) => HandOverOnDrop::begin(&self.state),
+            Ok(()) => DetachOnDrop::begin(&self.state),
             Err(error) => return Err(self.refused(error).into()),
         };
         unit.end(work(self.clone()))
@@ -81,16 +81,16 @@ impl Scope {
     fn refused(&self, error: Error) -> Error {
         // A scope that is already closing belongs to whoever began that close.
         if self.state.store.is_open() || self.state.store.phase().is_cancelled() {
-            self.state.hand_over(Outcome::Failed);
+            self.state.detach(Outcome::Failed);
         }
         error
     }
 }
 
 /// Ends a scope that has not finished closing, because its work was cancelled or has panicked.
-pub(crate) struct HandOverOnDrop<'a>(pub &'a Arc<ScopeState>);
+pub(crate) struct DetachOnDrop<'a>(pub &'a Arc<ScopeState>);
 
-impl<'a> HandOverOnDrop<'a> {
+impl<'a> DetachOnDrop<'a> {
     #[inline]
     pub fn begin(scope: &'a Arc<ScopeState>) -> Self {
         scope.store.begin_work();
@@ -110,14 +110,14 @@ impl<'a> HandOverOnDrop<'a> {
         if !has_succeeded {
             fail_run(self.0);
         }
-        let closed = self.0.owner().close_blocking(Closer::BLOCKING).map_err(|error| {
+        let closed = self.0.owner().close_blocking(CloseMode::BLOCKING).map_err(|error| {
             if error.kind() != ErrorKind::AsyncRequired {
                 return error;
             }
-            self.0.hand_over(Outcome::Failed);
+            self.0.detach(Outcome::Failed);
             match error.is_premature() {
                 true => error.line("the container will roll this unit of work back"),
-                false => faults::needs_run_async(),
+                false => errors::needs_run_async(),
             }
         });
         if has_succeeded { report_commit(self.0, closed) } else { closed }
@@ -139,16 +139,16 @@ fn report_commit(scope: &ScopeState, closed: Result<()>) -> Result<()> {
     if closed.is_err() {
         scope.has_failed_run.store(true, Ordering::Release);
     } else if scope.has_failed_run.load(Ordering::Acquire) {
-        return Err(faults::rolled_back_by_other_run());
+        return Err(errors::rolled_back_by_other_run());
     }
     closed
 }
 
-impl Drop for HandOverOnDrop<'_> {
+impl Drop for DetachOnDrop<'_> {
     #[inline]
     fn drop(&mut self) {
         if !self.0.store.phase().is_over() {
-            self.0.hand_over(self.0.store.outcome_of_drop());
+            self.0.detach(self.0.store.outcome_of_drop());
         }
     }
 }
@@ -218,7 +218,7 @@ impl Unit {
     ) -> Poll<Option<R>> {
         let (state, has_waited) = (&self.scope.state, &mut self.has_waited);
         state.is_polled.store(true, Ordering::Release);
-        self.waiter.poll((&state.root().background, Interest::Bystander), cx, |cx| {
+        self.waiter.poll((&state.root().background, PollPriority::Low), cx, |cx| {
             if !state.store.phase().is_cancelled() {
                 if let Poll::Ready(done) = work(cx) {
                     return Poll::Ready(Some(done));
@@ -238,7 +238,7 @@ impl Unit {
         let state = &self.scope.state;
         if !state.is_polled.load(Ordering::Relaxed) {
             state.store.begin_work();
-            if surroundings::has_task_had_its_turn() {
+            if thread_context::should_task_yield() {
                 state.is_polled.store(true, Ordering::Release);
                 cx.waker().wake_by_ref();
                 return Poll::Pending;
@@ -249,8 +249,8 @@ impl Unit {
             return Poll::Ready(Ending::NeverStarted);
         }
         // In a debug build these frames need as much stack as a constructor's, so they count as a link.
-        let is_link = cfg!(debug_assertions) && trail::length() > 0;
-        let _link = is_link.then(|| trail::enter_if_room(Work::AWAITED_UNIT));
+        let is_link = cfg!(debug_assertions) && stack::depth() > 0;
+        let _link = is_link.then(|| stack::push_if_room(Frame::AWAITED_UNIT));
         let poll = self.poll(cx, |cx| match catch_unwind(AssertUnwindSafe(|| work.poll(cx))) {
             Ok(poll) => poll.map(|is_ok| Ending::Returned { is_ok }),
             Err(panic) => Poll::Ready(Ending::Panicked(panic)),
@@ -266,8 +266,8 @@ impl Unit {
                 self.scope.state.store.mark(Outcome::Panicked);
                 fail_run(&self.scope.state);
             }
-            Ending::Cancelled => return Err(faults::cancelled()),
-            Ending::NeverStarted => return Err(faults::closed()),
+            Ending::Cancelled => return Err(errors::cancelled()),
+            Ending::NeverStarted => return Err(errors::closed()),
         }
         let closed = self.close().await;
         match ending {
@@ -280,10 +280,10 @@ impl Unit {
     /// If this is dropped, the container goes on with it.
     pub async fn close(&mut self) -> Result<()> {
         let (state, root) = (&self.scope.state, self.scope.state.root());
-        let mut close = pin!(state.owner().close(Closer::AWAITING));
+        let mut close = pin!(state.owner().close(CloseMode::AWAITING));
         // It is dropped before the close is, so that a container never sees the hooks unattended.
-        let _if_dropped = HandOverOnDrop(state);
-        let bystander = (&root.background, Interest::Bystander);
+        let _if_dropped = DetachOnDrop(state);
+        let bystander = (&root.background, PollPriority::Low);
         poll_fn(|cx| self.waiter.poll(bystander, cx, |cx| close.as_mut().poll(cx))).await
     }
 }
@@ -294,6 +294,6 @@ impl Drop for Unit {
             // The waker may own the task that owns this scope.
             self.scope.state.waker.take();
         }
-        drop(HandOverOnDrop(&self.scope.state));
+        drop(DetachOnDrop(&self.scope.state));
     }
 }

@@ -11,19 +11,19 @@ use futures_util::future::BoxFuture;
 use rustc_hash::FxHashSet;
 
 use super::slot_table::SlotTable;
-use super::{Instance, State, Store};
+use super::{Instance, Store, StoreState};
 use crate::error::text::SHOWN;
 use crate::error::{Error, Result};
 use crate::lifetime::Outcome;
+use crate::stack::{ServiceId, errors};
 use crate::sync::unique_number;
-use crate::trail::{ServiceId, faults};
 
 /// What knows the code of the hooks. A store records only which hook is due for which instance.
 pub(crate) trait DisposeHooks: Sync {
     fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun;
 
     /// Whether other owners may lie inside this one, which its close has to look at first.
-    fn may_have_members(&self) -> bool {
+    fn may_have_descendants(&self) -> bool {
         false
     }
 
@@ -50,7 +50,7 @@ pub(crate) enum HookRun {
 }
 
 #[derive(Clone, Copy)]
-pub(crate) struct HookSort {
+pub(crate) struct HookKind {
     pub is_async: bool,
     /// Whether the hook runs after all the others, and only if they have succeeded with `Success`.
     pub follows_success: bool,
@@ -61,9 +61,9 @@ pub(crate) struct Disposal {
     pub service: ServiceId,
     /// Which of the service's dispose hooks it is.
     pub hook: u32,
-    pub sort: HookSort,
+    pub kind: HookKind,
     /// Whether the instance may hold a handle, and so may depend on something newer than itself.
-    pub(super) holds_handle: bool,
+    pub(super) contains_handle: bool,
     pub(super) age: u64,
     /// Taken when the hook starts.
     instance: Option<Instance>,
@@ -90,9 +90,9 @@ pub(crate) struct GroupMembers {
 
 impl Disposal {
     #[inline]
-    fn new(service: ServiceId, instance: &Instance, hook: usize, sort: HookSort) -> Self {
+    fn new(service: ServiceId, instance: &Instance, hook: usize, kind: HookKind) -> Self {
         let (hook, instance) = (hook as u32, Some(instance.clone()));
-        Self { service, hook, sort, holds_handle: false, age: 0, instance, future: None }
+        Self { service, hook, kind, contains_handle: false, age: 0, instance, future: None }
     }
 
     pub(super) fn has_begun(&self) -> bool {
@@ -107,7 +107,7 @@ impl Disposal {
         outcome: Outcome,
         cx: &mut Context<'_>,
     ) -> Poll<Result<()>> {
-        let step = catch_unwind(AssertUnwindSafe(|| {
+        let frame = catch_unwind(AssertUnwindSafe(|| {
             if let Some(instance) = self.instance.take() {
                 match hooks.start(self, instance, outcome) {
                     HookRun::Finished(result) => return Poll::Ready(result),
@@ -116,29 +116,29 @@ impl Disposal {
             }
             self.future.as_mut().expect("a finished hook is not polled").as_mut().poll(cx)
         }));
-        let step = step.unwrap_or_else(|panic| Poll::Ready(Err(faults::panicked(&*panic))));
-        let hook = if self.sort.follows_success { "after_success" } else { "dispose" };
-        step.map_err(|cause| faults::hook_failed(self.service, hook, cause))
+        let frame = frame.unwrap_or_else(|panic| Poll::Ready(Err(errors::panicked(&*panic))));
+        let hook = if self.kind.follows_success { "after_success" } else { "dispose" };
+        frame.map_err(|cause| errors::hook_failed(self.service, hook, cause))
     }
 }
 
 impl Store {
-    /// Takes on an instance's hooks, of which `sorts` tells in the order they are to
+    /// Takes on an instance's hooks, of which `kinds` tells in the order they are to
     /// run. If the store has begun to close it gives them back, and the instance must not be handed out.
     pub fn add_disposals(
         &self,
-        (service, instance, holds_handle): (ServiceId, &Instance, bool),
-        sorts: impl DoubleEndedIterator<Item = HookSort> + ExactSizeIterator,
+        (service, instance, contains_handle): (ServiceId, &Instance, bool),
+        kinds: impl DoubleEndedIterator<Item = HookKind> + ExactSizeIterator,
         group: Option<DisposalGroup>,
     ) -> Result<(), Vec<Disposal>> {
         let mut state = self.state.lock();
         let state = &mut *state;
-        state.clock += sorts.len() as u64;
+        state.clock += kinds.len() as u64;
         let newest = state.clock;
-        let hooks = sorts.enumerate().rev().map(move |(hook, sort)| Disposal {
+        let hooks = kinds.enumerate().rev().map(move |(hook, kind)| Disposal {
             age: newest - hook as u64,
-            holds_handle,
-            ..Disposal::new(service, instance, hook, sort)
+            contains_handle,
+            ..Disposal::new(service, instance, hook, kind)
         });
         match group {
             _ if !self.is_open() => return Err(hooks.collect()),
@@ -150,7 +150,7 @@ impl Store {
 
     /// Gives a new store the hooks that another has let go of, in the order that they are in.
     pub fn take_over(&self, mut disposals: Vec<Disposal>) {
-        disposals.iter_mut().for_each(|it| it.holds_handle = false);
+        disposals.iter_mut().for_each(|it| it.contains_handle = false);
         self.state.lock().disposals.append(&mut disposals);
     }
 
@@ -158,10 +158,10 @@ impl Store {
     pub fn adopt_disposals(
         &self,
         (service, instance): (ServiceId, &Instance),
-        sorts: impl DoubleEndedIterator<Item = HookSort> + ExactSizeIterator,
+        kinds: impl DoubleEndedIterator<Item = HookKind> + ExactSizeIterator,
     ) {
         let adopted =
-            sorts.enumerate().rev().map(|(hook, it)| Disposal::new(service, instance, hook, it));
+            kinds.enumerate().rev().map(|(hook, it)| Disposal::new(service, instance, hook, it));
         self.state.lock().disposals.splice(0..0, adopted);
     }
 
@@ -177,13 +177,13 @@ impl Store {
 
     /// Sorts hooks so that the next to run is the last.
     #[cold]
-    pub(super) fn sort(
+    pub(super) fn sort_disposals(
         &self,
         hooks: &dyn DisposeHooks,
         all: &mut Vec<Disposal>,
         slots: &mut SlotTable,
     ) {
-        if all.len() < 2 || !all.iter().any(|it| it.holds_handle) {
+        if all.len() < 2 || !all.iter().any(|it| it.contains_handle) {
             return;
         }
         let has_slot = &mut |key| slots.get(key).is_some();
@@ -214,7 +214,7 @@ impl Store {
             .rare()
             .groups
             .get(&group)
-            .is_some_and(|members| members.disposals.iter().any(|hook| hook.sort.is_async))
+            .is_some_and(|members| members.disposals.iter().any(|hook| hook.kind.is_async))
     }
 
     /// Takes out a group, with its hooks sorted so that the next to run is the last. Once the store
@@ -223,21 +223,21 @@ impl Store {
         let mut state = self.state.lock();
         let members = self.is_open().then(|| state.rare().groups.remove(&group)).flatten();
         let mut members = members.unwrap_or_default();
-        self.sort(hooks, &mut members.disposals, &mut state.slots);
+        self.sort_disposals(hooks, &mut members.disposals, &mut state.slots);
         members
     }
 
     /// Takes out the hooks of a group that come before its first async one. The group keeps the rest for
     /// the close, and its slots with them.
     pub fn take_sync_hooks(&self, hooks: &dyn DisposeHooks, group: DisposalGroup) -> GroupMembers {
-        let State { rare, slots, .. } = &mut *self.state.lock();
+        let StoreState { rare, slots, .. } = &mut *self.state.lock();
         let groups = rare.as_mut().filter(|_| self.is_open()).map(|rare| &mut rare.groups);
         let Some(Entry::Occupied(mut entry)) = groups.map(|it| it.entry(group)) else {
             return GroupMembers::default();
         };
         let disposals = &mut entry.get_mut().disposals;
-        self.sort(hooks, disposals, slots);
-        match disposals.iter().rposition(|it| it.sort.is_async) {
+        self.sort_disposals(hooks, disposals, slots);
+        match disposals.iter().rposition(|it| it.kind.is_async) {
             Some(last) => {
                 GroupMembers { disposals: disposals.split_off(last + 1), slots: Vec::new() }
             }
@@ -253,7 +253,7 @@ impl Store {
     }
 }
 
-impl State {
+impl StoreState {
     fn members(&mut self, group: DisposalGroup) -> &mut GroupMembers {
         self.rare().groups.entry(group).or_default()
     }

@@ -8,11 +8,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::disposal::{Disposal, DisposalGroup, GroupMembers};
 use super::slot_table::SlotTable;
 use super::waiting::{Awaited, Waiters, Watch};
-use super::{Keeper, Purpose};
+use super::{BackgroundCloser, Purpose};
 use crate::error::Error;
 use crate::lifetime::Outcome;
+use crate::stack::{Epoch, Frame, ServiceId};
 use crate::sync::{Guard, thread_local};
-use crate::trail::{Epoch, ServiceId, Work};
 
 /// A thread keeps so many spare buffers, each with room for so many slots or hooks at most. With them a
 /// scope's tables cost no allocation, which `tests/memory.rs` holds.
@@ -25,7 +25,7 @@ pub(super) const STATUS: ServiceId = ServiceId::NONE;
 thread_local!(static SPARES: RefCell<Vec<Buffers>> = const { RefCell::new(Vec::new()) });
 
 #[derive(Default)]
-pub(super) struct State {
+pub(super) struct StoreState {
     pub slots: SlotTable,
     /// The hooks that are in no group. The next to run is the last.
     pub disposals: Vec<Disposal>,
@@ -36,13 +36,13 @@ pub(super) struct State {
     /// The outcome that the hooks will get in place of `Success`. The first that is set stays.
     pub first_failure: Option<Outcome>,
     /// Present while somebody holds the turn to close.
-    pub closer: Option<TurnHolder>,
-    pub keeper: Keeper,
+    pub close_lock_holder: Option<CloseLockHolder>,
+    pub background_closer: BackgroundCloser,
     pub unit: Option<Purpose>,
     pub rare: Option<Box<RareState>>,
 }
 
-pub(super) struct TurnHolder {
+pub(super) struct CloseLockHolder {
     /// Whether the closer is a future that may be suspended, which no thread may block on.
     pub suspends: bool,
     /// The service whose hook it is running.
@@ -56,7 +56,7 @@ pub(super) struct RareState {
     pub waiters: FxHashMap<ServiceId, Waiters>,
     /// When the construction of each cached service last failed.
     pub last_failures: FxHashMap<ServiceId, Epoch>,
-    /// [`State::disposed`] moves here when somebody searches it.
+    /// [`StoreState::disposed`] moves here when somebody searches it.
     pub disposed: FxHashSet<ServiceId>,
     pub groups: FxHashMap<DisposalGroup, GroupMembers>,
     /// The failures of hooks that ran with nobody to tell, for the close to report.
@@ -74,13 +74,24 @@ pub(super) struct Buffers {
     disposed: Vec<ServiceId>,
 }
 
-impl State {
+impl StoreState {
     #[inline]
     pub fn with_spare_buffers() -> Self {
         let spare = SPARES.try_with(|spares| spares.borrow_mut().pop()).ok().flatten();
         let Buffers { slots, disposals, disposed } = spare.unwrap_or_default();
-        let (clock, first_failure, closer, keeper, unit, rare) = Default::default();
-        Self { slots, disposals, disposed, clock, first_failure, closer, keeper, unit, rare }
+        let (clock, first_failure, close_lock_holder, background_closer, unit, rare) =
+            Default::default();
+        Self {
+            slots,
+            disposals,
+            disposed,
+            clock,
+            first_failure,
+            close_lock_holder,
+            background_closer,
+            unit,
+            rare,
+        }
     }
 
     #[inline]
@@ -97,11 +108,11 @@ impl State {
         self.rare.get_or_insert_default()
     }
 
-    /// The right to wait for `work`, until those who wait under `key` are woken.
-    pub fn watch(&mut self, key: ServiceId, work: Work, suspends: bool) -> Watch {
+    /// The right to wait for `frame`, until those who wait under `key` are woken.
+    pub fn watch(&mut self, key: ServiceId, frame: Frame, suspends: bool) -> Watch {
         let rare = self.rare();
         let began_after = rare.last_failures.get(&key).copied().unwrap_or_default();
-        rare.waiters.entry(key).or_default().watch(Awaited { work, began_after }, suspends)
+        rare.waiters.entry(key).or_default().watch(Awaited { frame, began_after }, suspends)
     }
 
     pub fn take_waiters(&mut self, key: ServiceId) -> Option<Waiters> {
@@ -114,7 +125,7 @@ impl State {
     }
 }
 
-impl Drop for State {
+impl Drop for StoreState {
     #[inline]
     fn drop(&mut self) {
         if self.slots.capacity() > 0 || self.disposals.capacity() > 0 {
@@ -143,9 +154,9 @@ impl Buffers {
 
 /// Unlocks, and then wakes those who wait under `key`.
 #[inline]
-pub(super) fn unlock_and_wake(state: Guard<'_, State>, key: ServiceId) {
+pub(super) fn unlock_and_wake(state: Guard<'_, StoreState>, key: ServiceId) {
     #[cold]
-    fn wake(mut state: Guard<'_, State>, key: ServiceId) {
+    fn wake(mut state: Guard<'_, StoreState>, key: ServiceId) {
         let waiters = state.take_waiters(key);
         drop(state);
         drop(waiters);

@@ -1,6 +1,7 @@
 //! Storage: where instances are kept, how each is built once, and how it is disposed. It knows
 //! services only by their numbers, and instances only with their types erased.
 
+mod close_lock;
 mod disposal;
 mod locked_state;
 mod per_thread;
@@ -8,27 +9,26 @@ mod phase;
 mod pool;
 mod slot_table;
 mod slots;
-mod turn;
 mod waiting;
 
 use std::any::Any;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+pub(crate) use close_lock::{Acquisition, CloseLock, CloseMode};
 pub(crate) use disposal::{
-    Contents, Disposal, DisposalGroup, DisposeHooks, GroupMembers, HookRun, HookSort,
+    Contents, Disposal, DisposalGroup, DisposeHooks, GroupMembers, HookKind, HookRun,
 };
-use locked_state::State;
+use locked_state::StoreState;
 pub(crate) use per_thread::{PerThread, PerThreadOwner, ThreadStore};
-pub(crate) use phase::{Keeper, Phase, Purpose, Status};
+pub(crate) use phase::{BackgroundCloser, Phase, Purpose, Status};
 pub(crate) use pool::Pool;
 pub(crate) use slots::{Claim, Found, Progress};
-pub(crate) use turn::{Closer, Taking, Turn};
 pub(crate) use waiting::Watch;
 
 use crate::lifetime::Outcome;
+use crate::stack::Frame;
 use crate::sync::{AtomicU8, BriefLock};
-use crate::trail::Work;
 
 /// A service with its type erased: the `Arc<T>` itself if `T` is sized, and otherwise a second `Arc`
 /// around it.
@@ -45,7 +45,7 @@ pub(crate) struct Store {
     /// A container's singletons stay until it is dropped. Its plan has copies of them, and only if
     /// the store lets go last are they dropped in order.
     is_container: bool,
-    state: BriefLock<State>,
+    state: BriefLock<StoreState>,
 }
 
 impl Default for Store {
@@ -55,7 +55,7 @@ impl Default for Store {
             phase: AtomicU8::new(Phase::Open as u8),
             began_in_panic: std::thread::panicking().into(),
             is_container: false,
-            state: BriefLock::new(State::with_spare_buffers()),
+            state: BriefLock::new(StoreState::with_spare_buffers()),
         }
     }
 }
@@ -67,8 +67,8 @@ impl Store {
 
     /// Stands for the closing of this store, on the trail and in waits.
     #[inline]
-    pub fn closing(&self) -> Work {
-        Work::closing(std::ptr::from_ref(self).addr())
+    pub fn close_frame(&self) -> Frame {
+        Frame::closing(std::ptr::from_ref(self).addr())
     }
 
     #[inline]

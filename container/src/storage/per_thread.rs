@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 
 use super::{DisposalGroup, Store};
 use crate::error::{Error, ErrorKind, Result};
-use crate::sync::{BriefLock, contain, thread_local, unique_number};
-use crate::trail::ServiceId;
+use crate::stack::ServiceId;
+use crate::sync::{BriefLock, catch_panic, thread_local, unique_number};
 
 /// The stores of all threads in one container.
 pub(crate) struct PerThread {
@@ -85,9 +85,9 @@ impl Drop for ThreadEndGuard {
         store.instances.freeze();
         ENDING.set((owner.per_thread().id, Arc::as_ptr(&store).addr()));
         // A panic that left a thread's destructors would abort the process.
-        contain(|| owner.clone().dispose_with_thread(&store));
+        catch_panic(|| owner.clone().dispose_with_thread(&store));
         owner.per_thread().stores.lock().remove(&Arc::as_ptr(&store).addr());
-        contain(|| drop(store));
-        contain(|| drop(owner));
+        catch_panic(|| drop(store));
+        catch_panic(|| drop(owner));
     }
 }

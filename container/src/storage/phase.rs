@@ -10,7 +10,7 @@
 //! Whoever drops a unit of work cancels it, and so does a
 //! shutdown whose grace has ended. A shutdown that runs out of time freezes its container, and a thread
 //! that ends freezes its per-thread store. Every other move is made by the holder of the
-//! [`Turn`](super::Turn).
+//! [`CloseLock`](super::CloseLock).
 //!
 //! # Invariants
 //!
@@ -18,7 +18,7 @@
 //! 2. At most one caller holds the turn. Only that caller runs hooks, or moves the phase past `Frozen`
 //!    or `Cancelled`.
 //! 3. Slots are claimed and filled, and hooks are added, only while the phase is `Open`.
-//! 4. Only an [unattended](super::Closer::is_unattended) closer runs the hooks of a cancelled owner, and
+//! 4. Only an [unattended](super::CloseMode::is_implicit) closer runs the hooks of a cancelled owner, and
 //!    they never get `Success`.
 //! 5. In `Closed` and `RolledBack` no hook is left.
 //! 6. Whoever waits for the owner is woken at each change that could end the wait, or that calls for
@@ -27,11 +27,11 @@
 use std::sync::atomic::Ordering;
 
 use super::locked_state::{STATUS, unlock_and_wake};
-use super::{State, Store, Watch};
+use super::{Store, StoreState, Watch};
 use crate::background::Job;
 use crate::error::Result;
 use crate::lifetime::Outcome;
-use crate::trail::{ServiceId, faults};
+use crate::stack::{ServiceId, errors};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[repr(u8)]
@@ -77,7 +77,7 @@ impl Phase {
 
 /// Who will finish closing a scope that its user has let go of.
 #[derive(Clone, Default)]
-pub(crate) enum Keeper {
+pub(crate) enum BackgroundCloser {
     #[default]
     Nobody,
     /// The thread that has just handed the scope over. It is running the sync hooks, or making a job.
@@ -89,7 +89,7 @@ pub(crate) enum Keeper {
 #[derive(Clone, Copy)]
 pub(crate) struct Purpose {
     /// The one offer that the unit resolves.
-    pub offer_id: Option<usize>,
+    pub binding_id: Option<usize>,
     /// The service, perhaps with a task, that opened the unit.
     pub opener: Option<ServiceId>,
 }
@@ -98,8 +98,8 @@ pub(crate) struct Purpose {
 pub(crate) struct Status {
     pub phase: Phase,
     /// Whether somebody holds the turn to close the owner.
-    pub has_closer: bool,
-    pub keeper: Keeper,
+    pub is_close_locked: bool,
+    pub background_closer: BackgroundCloser,
     /// Present if the owner is a unit of work.
     pub unit: Option<Purpose>,
 }
@@ -107,26 +107,27 @@ pub(crate) struct Status {
 impl Status {
     /// Whether the owner's hooks have run, and its instances have been released.
     pub fn has_ended(&self) -> bool {
-        self.phase.is_over() && !self.has_closer
+        self.phase.is_over() && !self.is_close_locked
     }
 
     /// Returns whether the owner refuses new instances, and no close in progress could reopen it.
     pub fn is_closed_for_good(&self) -> bool {
-        self.phase.is_over() || (self.phase != Phase::Open && !self.has_closer)
+        self.phase.is_over() || (self.phase != Phase::Open && !self.is_close_locked)
     }
 
-    pub fn is_handed_over(&self) -> bool {
-        !matches!(self.keeper, Keeper::Nobody)
+    pub fn is_detached(&self) -> bool {
+        !matches!(self.background_closer, BackgroundCloser::Nobody)
     }
 
     /// Whether the owner was cancelled, and nobody has taken on its rollback yet.
-    pub fn is_unkept(&self) -> bool {
-        self.phase.is_cancelled() && !self.has_closer && !self.is_handed_over()
+    pub fn needs_closer(&self) -> bool {
+        self.phase.is_cancelled() && !self.is_close_locked && !self.is_detached()
     }
 
     /// Whether the owner was cancelled or is being closed, and has not ended yet.
-    pub fn is_ending(&self) -> bool {
-        !self.has_ended() && (self.has_closer || self.is_handed_over() || self.phase.is_cancelled())
+    pub fn is_closing(&self) -> bool {
+        !self.has_ended()
+            && (self.is_close_locked || self.is_detached() || self.phase.is_cancelled())
     }
 }
 
@@ -150,12 +151,12 @@ impl Store {
         self.phase.load(Ordering::Acquire) == Phase::Open as u8
     }
 
-    /// Taking the `State` shows that the caller holds the lock.
+    /// Taking the `StoreState` shows that the caller holds the lock.
     #[inline]
-    pub(super) fn set_phase(&self, state: &mut State, next: Phase) {
+    pub(super) fn set_phase(&self, state: &mut StoreState, next: Phase) {
         debug_assert!(self.phase().may_become(next), "invariant 1: {:?} to {next:?}", self.phase());
         debug_assert!(
-            state.closer.is_some() || matches!(next, Phase::Frozen | Phase::Cancelled),
+            state.close_lock_holder.is_some() || matches!(next, Phase::Frozen | Phase::Cancelled),
             "invariant 2"
         );
         debug_assert!(!next.is_cancelled() || state.first_failure.is_some(), "invariant 4");
@@ -167,11 +168,11 @@ impl Store {
         self.status_of(&self.state.lock())
     }
 
-    fn status_of(&self, state: &State) -> Status {
+    fn status_of(&self, state: &StoreState) -> Status {
         Status {
             phase: self.phase(),
-            has_closer: state.closer.is_some(),
-            keeper: state.keeper.clone(),
+            is_close_locked: state.close_lock_holder.is_some(),
+            background_closer: state.background_closer.clone(),
             unit: state.unit,
         }
     }
@@ -183,14 +184,14 @@ impl Store {
     ) -> Option<(Status, Watch)> {
         let mut state = self.state.lock();
         let status = self.status_of(&state);
-        let suspends = match (&state.closer, &state.keeper) {
+        let suspends = match (&state.close_lock_holder, &state.background_closer) {
             (Some(closer), _) => closer.suspends,
-            (None, Keeper::Job(_)) => true,
-            (None, Keeper::Thread) => false,
+            (None, BackgroundCloser::Job(_)) => true,
+            (None, BackgroundCloser::Thread) => false,
             // Only a future can leave its cancelled scope waiting.
-            (None, Keeper::Nobody) => status.phase.is_cancelled(),
+            (None, BackgroundCloser::Nobody) => status.phase.is_cancelled(),
         };
-        (!is_reached(&status)).then(|| (status, state.watch(STATUS, self.closing(), suspends)))
+        (!is_reached(&status)).then(|| (status, state.watch(STATUS, self.close_frame(), suspends)))
     }
 
     /// Makes the scope a unit of work, if it is none yet and `admit` agrees. Returns whether this call did.
@@ -201,7 +202,7 @@ impl Store {
         let is_new = state.unit.is_none();
         if phase != Phase::Open || (is_new && !admit()) {
             drop(state);
-            return Err(if phase.is_cancelled() { faults::cancelled() } else { faults::closed() });
+            return Err(if phase.is_cancelled() { errors::cancelled() } else { errors::closed() });
         }
         state.unit.get_or_insert(purpose);
         Ok(is_new)
@@ -222,7 +223,7 @@ impl Store {
         })
     }
 
-    fn refuse_more(&self, next: Phase, prepare: impl FnOnce(&mut State) -> bool) -> bool {
+    fn refuse_more(&self, next: Phase, prepare: impl FnOnce(&mut StoreState) -> bool) -> bool {
         let mut state = self.state.lock();
         let does_move = prepare(&mut state);
         if does_move {
@@ -235,25 +236,26 @@ impl Store {
     }
 
     /// Makes this thread responsible for closing the scope, unless the scope has a keeper or no hooks left.
-    pub fn take_keeping(&self) -> bool {
+    pub fn begin_background_close(&self) -> bool {
         let mut state = self.state.lock();
-        let is_free = matches!(state.keeper, Keeper::Nobody) && !self.phase().is_over();
+        let is_free =
+            matches!(state.background_closer, BackgroundCloser::Nobody) && !self.phase().is_over();
         if is_free {
             debug_assert!(
                 self.phase() > Phase::Frozen,
                 "a scope is cancelled before it is handed over"
             );
-            state.keeper = Keeper::Thread;
+            state.background_closer = BackgroundCloser::Thread;
             unlock_and_wake(state, STATUS);
         }
         is_free
     }
 
     /// Passes the responsibility for closing on to `next`, unless the keeper has finished already.
-    pub fn pass_keeping(&self, next: Keeper) {
+    pub fn replace_background_closer(&self, next: BackgroundCloser) {
         let mut state = self.state.lock();
-        if !matches!(state.keeper, Keeper::Nobody) {
-            let earlier = std::mem::replace(&mut state.keeper, next);
+        if !matches!(state.background_closer, BackgroundCloser::Nobody) {
+            let earlier = std::mem::replace(&mut state.background_closer, next);
             unlock_and_wake(state, STATUS);
             drop(earlier);
         }

@@ -16,9 +16,9 @@ const SURPLUS_PROBES: usize = 16;
 
 pub(crate) struct Pool {
     max: usize,
-    holders: fn(&Instance) -> usize,
+    count_references: fn(&Instance) -> usize,
     /// The holders of an idle instance: the pool, and each dispose hook.
-    idle_holders: usize,
+    idle_references: usize,
     members: Mutex<Members>,
 }
 
@@ -37,12 +37,17 @@ struct Member {
 }
 
 impl Pool {
-    pub fn new(max: usize, dispose_hooks: usize, holders: fn(&Instance) -> usize) -> Self {
-        Self { max, holders, idle_holders: 1 + dispose_hooks, members: Mutex::default() }
+    pub fn new(max: usize, dispose_hooks: usize, count_references: fn(&Instance) -> usize) -> Self {
+        Self {
+            max,
+            count_references,
+            idle_references: 1 + dispose_hooks,
+            members: Mutex::default(),
+        }
     }
 
     /// Disposes idle surplus, and lends an idle instance that `recycle` accepts, if there is one.
-    pub fn lend(
+    pub fn check_out(
         &self,
         store: &Store,
         recycle: impl Fn(&Instance) -> Result<()>,
@@ -62,7 +67,7 @@ impl Pool {
         None
     }
 
-    pub fn admit(&self, store: &Store, instance: Instance, group: Option<DisposalGroup>) {
+    pub fn add(&self, store: &Store, instance: Instance, group: Option<DisposalGroup>) {
         let has_async_hooks = group.is_some_and(|group| store.is_awaited(group));
         self.put(Member { instance, group, has_async_hooks });
     }
@@ -79,7 +84,7 @@ impl Pool {
     /// An idle member, and whether it is to be lent rather than disposed.
     fn take_idle(&self) -> Option<(Member, bool)> {
         let is_idle = |member: &Member| {
-            let is_idle = (self.holders)(&member.instance) == self.idle_holders;
+            let is_idle = (self.count_references)(&member.instance) == self.idle_references;
             // Pairs with the release in the last borrower's drop, so that its writes are seen.
             fence(Ordering::Acquire);
             is_idle

@@ -5,13 +5,13 @@
 //! With `indexmap` in its place, a request takes 40% longer.
 
 use super::Instance;
-use crate::trail::ServiceId;
+use crate::stack::ServiceId;
 
 const FIRST_LENGTH: usize = 16;
 const NO_POSITION: u32 = u32::MAX;
 
 pub(super) struct Slot {
-    /// `NONE` in a place that is free. A removed slot is `UNUSED`, and keeps its place until the table is rebuilt.
+    /// `NONE` in a place that is free. A removed slot is `TOMBSTONE`, and keeps its place until the table is rebuilt.
     key: ServiceId,
     /// The position of the slot that was inserted before it.
     older: u32,
@@ -90,7 +90,7 @@ impl SlotTable {
 
     pub fn remove(&mut self, key: ServiceId) -> Option<Instance> {
         let slot = self.get(key)?;
-        slot.key = ServiceId::UNUSED;
+        slot.key = ServiceId::TOMBSTONE;
         slot.instance.take()
     }
 
@@ -98,7 +98,7 @@ impl SlotTable {
     fn positions(&self) -> impl Iterator<Item = usize> {
         let taken = |position: u32| (position != NO_POSITION).then_some(position as usize);
         std::iter::successors(taken(self.newest), move |&it| taken(self.slots[it].older))
-            .filter(|&it| self.slots[it].key != ServiceId::UNUSED)
+            .filter(|&it| self.slots[it].key != ServiceId::TOMBSTONE)
     }
 
     /// Drops the removed slots, and leaves room for as many slots again as remain.

@@ -16,7 +16,7 @@ use super::locked_state::unlock_and_wake;
 use super::waiting::{Waiters, Watch};
 use super::{Instance, Store};
 use crate::error::{Error, Result};
-use crate::trail::{Epoch, OriginFrame, ServiceId, Work, faults};
+use crate::stack::{Epoch, Frame, OriginFrame, ServiceId, errors};
 
 pub(crate) enum Found<'a> {
     Filled(Instance),
@@ -40,13 +40,13 @@ pub(crate) enum Progress {
 
 impl Store {
     /// Reads the instance under `key` or claims its slot, waiting if somebody else is building it.
-    /// `work` is the step that the builder has on its trail meanwhile.
+    /// `frame` is the step that the builder has on its trail meanwhile.
     // Inlining this, with the other steps of filling a slot, makes a request some 15% quicker.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub fn find(&self, key: ServiceId, work: Work, origin: &[OriginFrame]) -> Result<Found<'_>> {
+    pub fn find(&self, key: ServiceId, frame: Frame, origin: &[OriginFrame]) -> Result<Found<'_>> {
         match self.try_find(key, false) {
             Some(found) => Ok(found),
-            None => self.find_after_waiting(key, work, origin),
+            None => self.find_after_waiting(key, frame, origin),
         }
     }
 
@@ -54,11 +54,11 @@ impl Store {
     fn find_after_waiting(
         &self,
         key: ServiceId,
-        work: Work,
+        frame: Frame,
         origin: &[OriginFrame],
     ) -> Result<Found<'_>> {
         loop {
-            self.block_while_claimed(key, work, origin)?;
+            self.block_while_claimed(key, frame, origin)?;
             if let Some(found) = self.try_find(key, false) {
                 return Ok(found);
             }
@@ -86,35 +86,35 @@ impl Store {
     fn block_while_claimed(
         &self,
         key: ServiceId,
-        work: Work,
+        frame: Frame,
         origin: &[OriginFrame],
     ) -> Result<()> {
-        self.watch(key, work)?.map_or(Ok(()), |watch| watch.block(origin))
+        self.watch(key, frame)?.map_or(Ok(()), |watch| watch.block(origin))
     }
 
     /// What an async caller does when [`try_find`](Self::try_find) gives nothing.
     pub fn wait_while_claimed<'a>(
         &'a self,
         key: ServiceId,
-        work: Work,
+        frame: Frame,
         origin: &'a [OriginFrame],
     ) -> BoxFuture<'a, Result<()>> {
         Box::pin(async move {
-            let Some(watch) = self.watch(key, work)? else { return Ok(()) };
+            let Some(watch) = self.watch(key, frame)? else { return Ok(()) };
             watch.wait(origin).await
         })
     }
 
     /// The right to wait for the slot, if it is still claimed.
-    fn watch(&self, key: ServiceId, work: Work) -> Result<Option<Watch>> {
+    fn watch(&self, key: ServiceId, frame: Frame) -> Result<Option<Watch>> {
         let mut state = self.state.lock();
         if !self.is_open() {
             drop(state);
-            return Err(faults::closed());
+            return Err(errors::closed());
         }
         let claimed = state.slots.get(key).filter(|slot| slot.instance.is_none());
         let suspends = claimed.map(|slot| slot.suspends);
-        Ok(suspends.map(|it| state.watch(key, work, it)))
+        Ok(suspends.map(|it| state.watch(key, frame, it)))
     }
 
     /// Fills a vacant slot with a ready instance, and tells whether it was vacant.
@@ -181,7 +181,7 @@ impl Claim<'_> {
     #[cold]
     fn refuse(self, instance: Instance) -> Error {
         drop((self, instance));
-        faults::closed()
+        errors::closed()
     }
 }
 

@@ -16,9 +16,9 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 
 use crate::error::Result;
+use crate::stack::{self, Epoch, Frame, OriginFrame, errors};
 use crate::sync::{Event, EventListener, HAS_THREADS, block_on, serials};
 use crate::timer::{run_until, sleep};
-use crate::trail::{self, Epoch, OriginFrame, Work, faults};
 
 /// A constructor may give its handle to a thread or task, which then needs the very service being
 /// built. That is harmless if the constructor goes on to return, and a deadlock if it waits for the
@@ -50,7 +50,7 @@ impl Drop for Waiters {
 /// The construction or close that a caller waits for.
 #[derive(Clone, Copy)]
 pub(super) struct Awaited {
-    pub work: Work,
+    pub frame: Frame,
     /// When the previous attempt at the same construction failed. A handle that was created before
     /// then cannot have come from the current attempt.
     pub began_after: Epoch,
@@ -69,7 +69,7 @@ impl Watch {
     pub fn block(self, origin: &[OriginFrame]) -> Result<()> {
         let waiting = Waiting::begin(&self, origin)?;
         if self.suspends {
-            return Err(faults::busy_awaiting(self.awaited.work.service()));
+            return Err(errors::busy_awaiting(self.awaited.frame.service()));
         }
         let limit = waiting.suspicion.as_ref().map(|_| HANDLE_TIMEOUT);
         waiting.block(self.listener, limit)
@@ -81,7 +81,7 @@ impl Watch {
     pub fn block_on_close(self, limit: Option<Duration>, awaited: Option<String>) -> Result<()> {
         let waiting = Waiting::begin(&self, &[])?;
         if let Some(awaited) = awaited {
-            return Err(faults::inner_close_awaits(&awaited));
+            return Err(errors::inner_close_awaits(&awaited));
         }
         waiting.block(self.listener, limit)
     }
@@ -111,7 +111,7 @@ impl Watch {
 
 struct Wait {
     /// The waiter's origin, which may be waiting for it, then its trail, which is.
-    steps: Vec<Work>,
+    frames: Vec<Frame>,
     /// When each step of the origin was seen. The steps beyond these are the waiter's own.
     origin_seen_at: Vec<Epoch>,
     awaited: Awaited,
@@ -120,36 +120,36 @@ struct Wait {
 impl Wait {
     /// Whether a hook is waiting, or anything else that a close has called.
     fn is_within_close(&self) -> bool {
-        let next = |position: usize| self.steps.get(position + 1);
-        let mut closes = self.steps.iter().enumerate().filter(|(_, step)| step.is_close());
-        closes.any(|(position, _)| next(position) != Some(&Work::WAITING_INSIDE))
+        let next = |position: usize| self.frames.get(position + 1);
+        let mut closes = self.frames.iter().enumerate().filter(|(_, frame)| frame.is_close());
+        closes.any(|(position, _)| next(position) != Some(&Frame::WAITING_FOR_DESCENDANTS))
     }
 
-    /// The chain from `step` down to the waiter, if this wait holds `step` up.
-    fn chain_from(&self, step: Awaited, certain: bool) -> Option<&[Work]> {
-        let position = self.steps.iter().rposition(|&it| it == step.work)?;
+    /// The chain from `frame` down to the waiter, if this wait holds `frame` up.
+    fn chain_from(&self, frame: Awaited, certain: bool) -> Option<&[Frame]> {
+        let position = self.frames.iter().rposition(|&it| it == frame.frame)?;
         let is_held_up = match self.origin_seen_at.get(position) {
-            Some(&seen_at) => !certain && seen_at >= step.began_after,
+            Some(&seen_at) => !certain && seen_at >= frame.began_after,
             None => true,
         };
-        is_held_up.then(|| &self.steps[position..])
+        is_held_up.then(|| &self.frames[position..])
     }
 }
 
 /// Every wait in the process, since cycles can span containers.
-static WAITS: Mutex<Waits> = Mutex::new(Waits { by_step: BTreeMap::new(), within_closes: 0 });
+static WAITS: Mutex<Waits> = Mutex::new(Waits { by_frame: BTreeMap::new(), within_closes: 0 });
 
 struct Waits {
     /// Each wait, once under each of its steps.
-    by_step: BTreeMap<(Work, u64), Arc<Wait>>,
+    by_frame: BTreeMap<(Frame, u64), Arc<Wait>>,
     /// How many of them are [within a close](Wait::is_within_close).
     within_closes: usize,
 }
 
-fn find_cycle(waits: &Waits, mine: &Wait, certain: bool) -> Option<Vec<Work>> {
+fn find_cycle(waits: &Waits, mine: &Wait, certain: bool) -> Option<Vec<Frame>> {
     // A close itself waits only for closes further inside, so a loop through one needs a hook that waits.
     // Without this, each of many nested closes would search the waits of all the others.
-    if mine.awaited.work.is_close() && waits.within_closes == 0 && !mine.is_within_close() {
+    if mine.awaited.frame.is_close() && waits.within_closes == 0 && !mine.is_within_close() {
         return None;
     }
     let mut seen = FxHashSet::default();
@@ -158,10 +158,10 @@ fn find_cycle(waits: &Waits, mine: &Wait, certain: bool) -> Option<Vec<Work>> {
         if let Some(chain) = mine.chain_from(awaited, certain) {
             return Some([chain, &path].concat());
         }
-        let work = awaited.work;
-        for other in waits.by_step.range((work, 0)..=(work, u64::MAX)).map(|it| it.1) {
+        let frame = awaited.frame;
+        for other in waits.by_frame.range((frame, 0)..=(frame, u64::MAX)).map(|it| it.1) {
             let chain = other.chain_from(awaited, certain);
-            if let Some(chain) = chain.filter(|_| seen.insert(other.awaited.work)) {
+            if let Some(chain) = chain.filter(|_| seen.insert(other.awaited.frame)) {
                 open.push((other.awaited, [&path, chain].concat()));
             }
         }
@@ -174,24 +174,24 @@ struct Waiting {
     wait: Arc<Wait>,
     serial: u64,
     /// The cycle that this wait closes, if the constructor that gave its handle away waits for the waiter.
-    suspicion: Option<Vec<Work>>,
+    suspicion: Option<Vec<Frame>>,
 }
 
 impl Waiting {
     fn begin(watch: &Watch, origin: &[OriginFrame]) -> Result<Self> {
-        let steps = origin.iter().map(|frame| frame.work).chain(trail::steps()).collect();
+        let frames = origin.iter().map(|frame| frame.frame).chain(stack::frames()).collect();
         let origin_seen_at = origin.iter().map(|frame| frame.seen_at).collect();
-        let wait = Arc::new(Wait { steps, origin_seen_at, awaited: watch.awaited });
+        let wait = Arc::new(Wait { frames, origin_seen_at, awaited: watch.awaited });
 
         let mut waits = WAITS.lock();
         let [certain, suspected] = [true, false].map(|certain| find_cycle(&waits, &wait, certain));
         if let Some(cycle) = certain {
             drop(waits);
-            return Err(faults::cycle_of_work(&cycle));
+            return Err(errors::cycle_of_frames(&cycle));
         }
         let serial = serials(1);
-        for &step in &wait.steps {
-            waits.by_step.insert((step, serial), wait.clone());
+        for &frame in &wait.frames {
+            waits.by_frame.insert((frame, serial), wait.clone());
         }
         waits.within_closes += usize::from(wait.is_within_close());
         drop(waits);
@@ -201,14 +201,14 @@ impl Waiting {
     fn block(self, listener: EventListener, limit: Option<Duration>) -> Result<()> {
         if !HAS_THREADS {
             // Work that does not suspend, and has not ended, is further up this very stack.
-            return Err(faults::cycle_of_work(&[self.wait.awaited.work]));
+            return Err(errors::cycle_of_frames(&[self.wait.awaited.frame]));
         }
         self.end(block_on(listener, limit))
     }
 
     fn end(self, is_woken: bool) -> Result<()> {
         match &self.suspicion {
-            Some(cycle) if !is_woken => Err(faults::suspected_cycle(cycle, HANDLE_TIMEOUT)),
+            Some(cycle) if !is_woken => Err(errors::suspected_cycle(cycle, HANDLE_TIMEOUT)),
             _ => Ok(()),
         }
     }
@@ -218,8 +218,8 @@ impl Drop for Waiting {
     fn drop(&mut self) {
         let mut waits = WAITS.lock();
         waits.within_closes -= usize::from(self.wait.is_within_close());
-        for &step in &self.wait.steps {
-            waits.by_step.remove(&(step, self.serial));
+        for &frame in &self.wait.frames {
+            waits.by_frame.remove(&(frame, self.serial));
         }
     }
 }

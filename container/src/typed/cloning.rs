@@ -4,7 +4,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::{Constructor, LentParameters, Parameters, wrong_type};
-use crate::engine::{Arguments, Erased, Served};
+use crate::engine::{Arguments, Erased, NextService};
 use crate::key::Service;
 use crate::registrations::Shape;
 
@@ -116,25 +116,25 @@ impl<P: Clone + Service> Parameters for ByValue<P> {}
 #[diagnostic::do_not_recommend]
 impl<P: Clone + Service> LentParameters for ByValue<P> {
     type Lent<'a> = Self;
-    type Kept = ();
+    type Owned = ();
 
-    const NOTHING_KEPT: () = ();
+    const NOTHING_OWNED: () = ();
     const SHAPE: Shape = Shape::by_value::<P>();
 
     #[inline(never)]
     fn lend<'a, 'b: 'a>((): &'a mut (), arguments: &mut Arguments<'b>) -> Option<Self::Lent<'a>> {
-        let mut place = None::<P>;
+        let mut out = None::<P>;
         if !arguments.is_arc_by_value() {
             match Arc::<P>::lend(&mut (), arguments) {
-                Some(service) => place = Some(P::clone(&service)),
+                Some(service) => out = Some(P::clone(&service)),
                 None => return None,
             }
         } else {
-            match arguments.next(new_place::<P>) {
-                Some(Served::Uncast(cast, instance)) => cast.put(instance, &mut place),
-                Some(Served::Kept(kept)) => {
+            match arguments.next(new_out_param::<P>) {
+                Some(NextService::Uncast(cast, instance)) => cast.cast_into(instance, &mut out),
+                Some(NextService::Cached(kept)) => {
                     match <dyn Any>::downcast_ref(&**kept) {
-                        Some(Some(service)) => place = Some(P::clone(service)),
+                        Some(Some(service)) => out = Some(P::clone(service)),
                         _ => wrong_type(),
                     }
                     arguments.move_on();
@@ -142,13 +142,13 @@ impl<P: Clone + Service> LentParameters for ByValue<P> {
                 None => return None,
             }
         }
-        match place {
+        match out {
             Some(value) => Some(Self(value)),
             None => None,
         }
     }
 }
 
-fn new_place<P: Service>() -> Erased {
+fn new_out_param<P: Service>() -> Erased {
     Box::new(None::<P>)
 }

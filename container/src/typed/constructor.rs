@@ -111,14 +111,14 @@ macro_rules! arity {
         #[allow(unused_variables, clippy::unused_unit, reason = "the empty tuple")]
         impl<$($D: LentParameter),*> LentParameters for ($($D,)*) {
             type Lent<'a> = ($($D::Lent<'a>,)*);
-            type Kept = ($($D::Kept,)*);
+            type Owned = ($($D::Owned,)*);
 
-            const NOTHING_KEPT: Self::Kept = ($($D::NOTHING_KEPT,)*);
+            const NOTHING_OWNED: Self::Owned = ($($D::NOTHING_OWNED,)*);
             const SHAPE: Shape = Shape::tuple(&[$(const { &$D::SHAPE }),*]);
 
             #[inline]
             fn lend<'a, 'b: 'a>(
-                kept: &'a mut Self::Kept,
+                kept: &'a mut Self::Owned,
                 arguments: &mut Arguments<'b>,
             ) -> Option<Self::Lent<'a>> {
                 Some(($(lent!($D, &mut kept.$index, arguments),)*))
@@ -158,7 +158,7 @@ macro_rules! arity {
                 given: ($($A,)?),
                 arguments: &mut Arguments<'_>,
             ) -> Option<R> {
-                let mut kept = Self::NOTHING_KEPT;
+                let mut kept = Self::NOTHING_OWNED;
                 Some(function($(given.$first,)? $(lent!($D, &mut kept.$index, arguments)),*))
             }
         }

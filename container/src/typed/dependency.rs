@@ -4,10 +4,10 @@
 use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
-use super::{Parameters, kept, new_place};
-use crate::engine::{Arguments, Served, Taker};
+use super::{Parameters, cached_arc, new_out_param};
+use crate::engine::{Arguments, Extract, NextService};
 use crate::key::Service;
-use crate::registrations::{Form, Quantity, Shape};
+use crate::registrations::{Cardinality, Form, Shape};
 use crate::storage::Instance;
 
 /// A type that the container can pass to a constructor as a parameter, or return from `get`.
@@ -57,9 +57,9 @@ use crate::storage::Instance;
 )]
 pub trait Dependency: Parameters {}
 
-impl<D: Parameters> Taker for Option<D> {
-    fn take_from(&mut self, arguments: &mut Arguments<'_>) {
-        *self = D::lend(&mut { D::NOTHING_KEPT }, arguments);
+impl<D: Parameters> Extract for Option<D> {
+    fn extract_from(&mut self, arguments: &mut Arguments<'_>) {
+        *self = D::lend(&mut { D::NOTHING_OWNED }, arguments);
     }
 }
 
@@ -77,9 +77,9 @@ macro_rules! dependency {
         #[doc(hidden)]
         impl<$($generics)*> $crate::typed::LentParameters for $form {
             type Lent<'a> = Self;
-            type Kept = ();
+            type Owned = ();
 
-            const NOTHING_KEPT: () = ();
+            const NOTHING_OWNED: () = ();
             const SHAPE: $crate::registrations::Shape = $shape;
             $(const FROM_SINGLETON: Option<fn(&Instance) -> Self> = Some($from_singleton);)?
 
@@ -98,40 +98,40 @@ macro_rules! dependency {
 pub(crate) use dependency;
 
 dependency!(
-    [T: ?Sized + Service] Arc<T>: Shape::of::<T, ()>(Form::Required, Quantity::One),
+    [T: ?Sized + Service] Arc<T>: Shape::of::<T, ()>(Form::Required, Cardinality::One),
     |arguments| {
-        // If the cast panics, `place` is still empty, so `ManuallyDrop` leaks nothing and saves the unwinding code.
-        // `place` is initialized before the service is built, because some processors stall when that write comes
+        // If the cast panics, `out` is still empty, so `ManuallyDrop` leaks nothing and saves the unwinding code.
+        // `out` is initialized before the service is built, because some processors stall when that write comes
         // just before the cast's write.
-        let mut place = ManuallyDrop::new(None::<Self>);
-        match arguments.next(new_place::<T>) {
-            Some(Served::Uncast(cast, instance)) => {
-                cast.put(instance, &mut *place);
-                ManuallyDrop::into_inner(place)
+        let mut out = ManuallyDrop::new(None::<Self>);
+        match arguments.next(new_out_param::<T>) {
+            Some(NextService::Uncast(cast, instance)) => {
+                cast.cast_into(instance, &mut *out);
+                ManuallyDrop::into_inner(out)
             }
-            Some(Served::Kept(place)) => {
-                let service = kept::<T>(place).clone();
+            Some(NextService::Cached(out)) => {
+                let service = cached_arc::<T>(out).clone();
                 arguments.move_on();
                 Some(service)
             }
             None => None,
         }
     },
-    clone_kept::<T>
+    clone_cached::<T>
 );
 
 #[inline]
-fn clone_kept<T: ?Sized + Service>(singleton: &Instance) -> Arc<T> {
-    kept::<T>(singleton).clone()
+fn clone_cached<T: ?Sized + Service>(singleton: &Instance) -> Arc<T> {
+    cached_arc::<T>(singleton).clone()
 }
 
 #[inline]
-fn some_kept<T: ?Sized + Service>(singleton: &Instance) -> Option<Arc<T>> {
-    Some(kept::<T>(singleton).clone())
+fn some_cached<T: ?Sized + Service>(singleton: &Instance) -> Option<Arc<T>> {
+    Some(cached_arc::<T>(singleton).clone())
 }
 
 dependency!(
-    [T: ?Sized + Service] Option<Arc<T>>: Shape::of::<T, ()>(Form::Optional, Quantity::OneIfAny),
+    [T: ?Sized + Service] Option<Arc<T>>: Shape::of::<T, ()>(Form::Optional, Cardinality::OneIfAny),
     |arguments| {
         if arguments.count() == 0 || arguments.skip_if_absent() {
             return Some(None);
@@ -141,17 +141,17 @@ dependency!(
             None => None,
         }
     },
-    some_kept::<T>
+    some_cached::<T>
 );
 
 dependency!(
-    [T: ?Sized + Service] Vec<Arc<T>>: Shape::of::<T, ()>(Form::All, Quantity::All),
+    [T: ?Sized + Service] Vec<Arc<T>>: Shape::of::<T, ()>(Form::All, Cardinality::All),
     |arguments| {
         let count = arguments.count();
         let mut all = Self::with_capacity(count);
         for _ in 0..count {
-            if let Some(singleton) = arguments.next_if_warm() {
-                all.push(kept::<T>(singleton).clone());
+            if let Some(singleton) = arguments.next_if_cached() {
+                all.push(cached_arc::<T>(singleton).clone());
             } else if !arguments.skip_if_absent() {
                 match Arc::lend(&mut (), arguments) {
                     Some(service) => all.push(service),

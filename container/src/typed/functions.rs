@@ -7,7 +7,7 @@ use futures_util::future::BoxFuture;
 
 use super::instance::{restore_nested, restore_sized};
 use super::{Constructor, LentParameters};
-use crate::engine::{Argument, Arguments, Construct, Start, Wrap};
+use crate::engine::{Argument, Arguments, AsyncConstructor, DecoratorFn, SyncConstructor};
 use crate::error::{BoxedError, unbox};
 use crate::key::Service;
 use crate::storage::Instance;
@@ -109,19 +109,21 @@ impl<T: Service> Finish<anyhow::Result<Arc<T>>> for Shared {
 
 /// A `PhantomData` for the type parameters that select an adapter's impl, but of which the adapter stores no
 /// value.
-pub(crate) type Choices<P, G, M> = PhantomData<fn() -> (P, G, M)>;
+pub(crate) type Markers<P, G, M> = PhantomData<fn() -> (P, G, M)>;
 
 /// Adapts a sync constructor `F` to the engine. `P` is its dependencies, `G` is its run-time argument (see
 /// [`Given`]), and `M` converts its result (see [`Finish`]).
-pub(crate) struct Blocking<F, P, G, M>(pub F, pub Choices<P, G, M>);
+pub(crate) struct SyncAdapter<F, P, G, M>(pub F, pub Markers<P, G, M>);
 /// Adapts an async constructor `F` to the engine. `P` is its dependencies, `G` is its run-time argument (see
 /// [`Given`]), and `M` converts its result (see [`Finish`]).
-pub(crate) struct Awaited<F, P, G, M>(pub F, pub Choices<P, G, M>);
+pub(crate) struct AsyncAdapter<F, P, G, M>(pub F, pub Markers<P, G, M>);
 /// Adapts a function `F` that decorates the service `T` to the engine. `P` is its dependencies, and `M` converts
 /// its result (see [`Finish`]).
-pub(crate) struct Decorating<F, P, T: ?Sized, M>(pub F, pub Choices<P, Arc<T>, M>);
+pub(crate) struct Decorating<F, P, T: ?Sized, M>(pub F, pub Markers<P, Arc<T>, M>);
 
-impl<F: Constructor<P, G>, P, G: Given, M: Finish<F::Output>> Construct for Blocking<F, P, G, M> {
+impl<F: Constructor<P, G>, P, G: Given, M: Finish<F::Output>> SyncConstructor
+    for SyncAdapter<F, P, G, M>
+{
     fn construct(&self, arguments: &mut Arguments<'_>) -> Option<Instance> {
         match self.0.construct(G::take(arguments), arguments) {
             Some(made) => arguments.unless_failed(M::finish(made)),
@@ -130,7 +132,7 @@ impl<F: Constructor<P, G>, P, G: Given, M: Finish<F::Output>> Construct for Bloc
     }
 }
 
-impl<F, P, G: Given, M> Start for Awaited<F, P, G, M>
+impl<F, P, G: Given, M> AsyncConstructor for AsyncAdapter<F, P, G, M>
 where
     F: Constructor<P, G, Output: Future + Send + 'static>,
     M: Finish<<F::Output as Future>::Output>,
@@ -146,7 +148,7 @@ where
     }
 }
 
-impl<F, P, T: ?Sized + Service, M> Wrap for Decorating<F, P, T, M>
+impl<F, P, T: ?Sized + Service, M> DecoratorFn for Decorating<F, P, T, M>
 where
     F: Constructor<P, (Arc<T>,)>,
     M: Finish<F::Output>,
@@ -173,7 +175,7 @@ pub(crate) struct CastingDecorator<D, T, I: ?Sized> {
     pub cast: fn(Arc<T>) -> Arc<I>,
 }
 
-impl<D: Wrap, T: Service, I: ?Sized + Service> Wrap for CastingDecorator<D, T, I> {
+impl<D: DecoratorFn, T: Service, I: ?Sized + Service> DecoratorFn for CastingDecorator<D, T, I> {
     fn wrap(&self, inner: Option<Instance>, arguments: &mut Arguments<'_>) -> Option<Instance> {
         match self.constructor.wrap(inner, arguments) {
             Some(wrapper) => Some(Arc::new((self.cast)(restore_sized(wrapper)))),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use super::Restore;
-use crate::engine::{Hook, Task};
+use crate::engine::{Hook, TaskFn};
 use crate::lifetime::Outcome;
 use crate::stop::Stop;
 use crate::storage::{HookRun, Instance};
@@ -14,7 +14,7 @@ use crate::storage::{HookRun, Instance};
 pub(crate) struct SyncHook<T: ?Sized, F>(pub Restore<T>, pub F);
 /// Adapts an async hook `F` of the service `T` to the engine's [`Hook`] trait.
 pub(crate) struct AsyncHook<T: ?Sized, F>(pub Restore<T>, pub F);
-/// Adapts the function `F`, which is a background task of the service `T`, to the engine's [`Task`] trait.
+/// Adapts the function `F`, which is a background task of the service `T`, to the engine's [`TaskFn`] trait.
 pub(crate) struct TaskFunction<T: ?Sized, F>(pub Restore<T>, pub F);
 
 impl<T: ?Sized, F> Hook for SyncHook<T, F>
@@ -36,7 +36,7 @@ where
     }
 }
 
-impl<T: ?Sized, F, R> Task for TaskFunction<T, F>
+impl<T: ?Sized, F, R> TaskFn for TaskFunction<T, F>
 where
     F: Fn(Arc<T>, Stop) -> R + Send + Sync,
     R: Future<Output = anyhow::Result<()>> + Send + 'static,

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::sync::atomic::{Ordering, fence};
 
-use super::{put, wrong_type};
+use super::{impl_cast, wrong_type};
 use crate::engine::OwnCast;
 use crate::key::Service;
 use crate::storage::Instance;
@@ -20,7 +20,7 @@ pub(crate) struct Erasure<T: ?Sized> {
     /// The cast that the engine uses when the service is resolved as its own type `T`.
     pub own_cast: OwnCast,
     /// Counts the strong references to the service. A pool uses the count to tell whether an instance is free.
-    pub holders: fn(&Instance) -> usize,
+    pub count_references: fn(&Instance) -> usize,
     /// The number of extra `Arc`s around the `Arc<T>`.
     pub nesting: u8,
 }
@@ -30,7 +30,7 @@ impl<T: Service> Erasure<T> {
     pub const SIZED: Self = Self {
         restore: restore_sized,
         own_cast: &SizedCast::<T>(PhantomData),
-        holders: Arc::strong_count,
+        count_references: Arc::strong_count,
         nesting: 0,
     };
 }
@@ -40,7 +40,7 @@ impl<T: ?Sized + Service> Erasure<T> {
     pub const NESTED: Self = Self {
         restore: restore_nested,
         own_cast: &NestedCast::<T>(PhantomData),
-        holders: nested_holders::<T>,
+        count_references: nested_references::<T>,
         nesting: 1,
     };
 
@@ -49,8 +49,11 @@ impl<T: ?Sized + Service> Erasure<T> {
     pub const TWICE_NESTED: Self = Self {
         restore: restore_twice_nested,
         own_cast: &TwiceNestedCast::<T>(PhantomData),
-        holders: |instance| {
-            and_inner_holders::<T>(nested_holders::<Arc<T>>(instance), inner::<Arc<T>>(instance))
+        count_references: |instance| {
+            add_inner_references::<T>(
+                nested_references::<Arc<T>>(instance),
+                inner::<Arc<T>>(instance),
+            )
         },
         nesting: 2,
     };
@@ -90,13 +93,13 @@ fn inner<T: ?Sized + Service>(nested: &Instance) -> &Arc<T> {
     }
 }
 
-fn nested_holders<T: ?Sized + Service>(instance: &Instance) -> usize {
-    and_inner_holders(Arc::strong_count(instance), inner::<T>(instance))
+fn nested_references<T: ?Sized + Service>(instance: &Instance) -> usize {
+    add_inner_references(Arc::strong_count(instance), inner::<T>(instance))
 }
 
 /// Returns the number of references to a nested service: the `outer` references to the instance, plus the clones
 /// of the `inner` `Arc`.
-fn and_inner_holders<T: ?Sized>(outer: usize, inner: &Arc<T>) -> usize {
+fn add_inner_references<T: ?Sized>(outer: usize, inner: &Arc<T>) -> usize {
     // A thread clones the inner `Arc` before it drops the outer `Arc`. The outer count has already been read, so
     // after this fence every user of the service shows in at least one of the two counts.
     fence(Ordering::Acquire);
@@ -113,10 +116,10 @@ struct TwiceNestedCast<T: ?Sized>(PhantomData<fn(&T)>);
 /// `implements`.
 pub(crate) struct UserCast<T: ?Sized, F>(pub Restore<T>, pub F);
 
-put!([T: Service] SizedCast<T> => T, |self, instance| restore_sized(instance));
-put!([T: ?Sized + Service] NestedCast<T> => T, |self, instance| restore_nested(instance));
-put!([T: ?Sized + Service] TwiceNestedCast<T> => T, |self, instance| restore_twice_nested(instance));
-put!(
+impl_cast!([T: Service] SizedCast<T> => T, |self, instance| restore_sized(instance));
+impl_cast!([T: ?Sized + Service] NestedCast<T> => T, |self, instance| restore_nested(instance));
+impl_cast!([T: ?Sized + Service] TwiceNestedCast<T> => T, |self, instance| restore_twice_nested(instance));
+impl_cast!(
     [T: ?Sized + Service, I: ?Sized + Service, F: Fn(Arc<T>) -> Arc<I> + Send + Sync]
     UserCast<T, F> => I, |self, instance| self.1(self.0(instance))
 );

@@ -18,8 +18,8 @@ mod dependency;
 mod functions;
 mod hooks;
 mod instance;
+mod out_params;
 mod parameters;
-mod place;
 
 pub use cloning::cloning;
 #[cfg(doc)]
@@ -29,9 +29,13 @@ pub use dependency::Dependency;
 pub(crate) use dependency::dependency;
 #[cfg(feature = "macros")]
 pub(crate) use functions::Shared;
-pub(crate) use functions::{Awaited, Blocking, CastingDecorator, Decorating, Plain, take_argument};
+pub(crate) use functions::{
+    AsyncAdapter, CastingDecorator, Decorating, Plain, SyncAdapter, take_argument,
+};
 pub use functions::{Boxed, Fallible, Finish, Given};
 pub(crate) use hooks::{AsyncHook, SyncHook, TaskFunction};
 pub(crate) use instance::{Erasure, Restore, UserCast};
+pub(crate) use out_params::{
+    ResolveAsync, cached_arc, impl_cast, into_service, new_out_param, out_param, wrong_type,
+};
 pub use parameters::{LentParameters, Parameters};
-pub(crate) use place::{ResolveAsync, kept, new_place, place, put, received, wrong_type};

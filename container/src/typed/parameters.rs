@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::kept;
+use super::cached_arc;
 use crate::engine::Arguments;
 use crate::key::Service;
-use crate::registrations::{Form, Quantity, Shape};
+use crate::registrations::{Cardinality, Form, Shape};
 use crate::storage::Instance;
 
 /// The parameter list of a sync [`Constructor`](crate::Constructor), as a tuple. Each member is a
@@ -52,11 +52,11 @@ pub trait LentParameters: Sized + 'static {
     type Lent<'a>;
     /// The storage that keeps the borrowed instances alive while the constructor runs.
     #[doc(hidden)]
-    type Kept;
+    type Owned;
 
     /// The empty storage for borrowed instances, before any parameter has been fetched.
     #[doc(hidden)]
-    const NOTHING_KEPT: Self::Kept;
+    const NOTHING_OWNED: Self::Owned;
     /// The description of these parameters for the wiring checks. The same impl describes and fetches a parameter, so
     /// the graph that is checked is the graph that runs.
     #[doc(hidden)]
@@ -70,7 +70,7 @@ pub trait LentParameters: Sized + 'static {
     /// `arguments`.
     #[doc(hidden)]
     fn lend<'a, 'b: 'a>(
-        kept: &'a mut Self::Kept,
+        kept: &'a mut Self::Owned,
         arguments: &mut Arguments<'b>,
     ) -> Option<Self::Lent<'a>>;
 }
@@ -110,14 +110,17 @@ impl<D: LentParameters> LentParameter for D {}
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized + Service> LentParameters for &'static T {
     type Lent<'a> = &'a T;
-    type Kept = Option<Arc<T>>;
+    type Owned = Option<Arc<T>>;
 
-    const NOTHING_KEPT: Self::Kept = None;
-    const SHAPE: Shape = Shape::of::<T, ()>(Form::Borrowed, Quantity::One);
+    const NOTHING_OWNED: Self::Owned = None;
+    const SHAPE: Shape = Shape::of::<T, ()>(Form::Borrowed, Cardinality::One);
 
-    fn lend<'a, 'b: 'a>(owned: &'a mut Self::Kept, arguments: &mut Arguments<'b>) -> Option<&'a T> {
-        if let Some(singleton) = arguments.next_if_warm() {
-            return Some(kept::<T>(singleton));
+    fn lend<'a, 'b: 'a>(
+        owned: &'a mut Self::Owned,
+        arguments: &mut Arguments<'b>,
+    ) -> Option<&'a T> {
+        if let Some(singleton) = arguments.next_if_cached() {
+            return Some(cached_arc::<T>(singleton));
         }
         *owned = Arc::lend(&mut (), arguments);
         match owned {

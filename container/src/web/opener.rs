@@ -9,8 +9,8 @@ use super::framing::RequestKind;
 use super::refusal::{OnError, OnErrorList, Refusal};
 use super::request_scope::{PerLayer, RequestScope, SharedScope};
 use crate::application::Opener;
-use crate::background::Interest;
-use crate::engine::{Holdable, ScopeState};
+use crate::background::PollPriority;
+use crate::engine::{OwnerState, ScopeState};
 use crate::sync::unique_number;
 use crate::timer::TIME_TO_DROP_WORK;
 use crate::{Error, ErrorKind, Scope, ScopeFactory};
@@ -95,8 +95,8 @@ impl<R> ScopeOpener<R> {
     /// finished closing its scope.
     pub async fn drained(&self) {
         // A container that no longer exists has no scopes to wait for.
-        let Ok(pass) = self.scopes.pass() else { return };
-        let root = &pass.lane.root;
+        let Ok(shard_ref) = self.scopes.shard_ref() else { return };
+        let root = &shard_ref.shard.root;
         let is_open_request = |scope: &Arc<ScopeState>| {
             scope.layers.lock().contains(&self.settings.layer_id)
                 && !scope.store.status().has_ended()
@@ -104,13 +104,14 @@ impl<R> ScopeOpener<R> {
         // New requests can arrive during the wait, so repeat until no open scope is found.
         loop {
             // Wait through weak references, which do not keep an abandoned scope from closing.
-            let open_scopes = root.owner().scopes_inside().filter(is_open_request);
+            let open_scopes = root.owner().descendant_scopes().filter(is_open_request);
             let closes: FuturesUnordered<_> = open_scopes
                 .map(|scope| scope.owner().downgrade().ended(TIME_TO_DROP_WORK))
                 .collect();
             // The rollback of a dropped request is a background job, which may have nobody else to
             // poll it. Poll those jobs while waiting, or the wait could last for ever.
-            let closed_count = root.background.attend(Interest::Owner, closes.count()).await;
+            let closed_count =
+                root.background.poll_jobs_during(PollPriority::High, closes.count()).await;
             if closed_count == 0 {
                 return;
             }

@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use super::framing::RequestKind;
 use super::refusal::{OnErrorList, Refusal};
 use crate::resolve::Unit;
-use crate::trail::faults;
+use crate::stack::errors;
 use crate::{Error, Scope};
 
 /// The text that is logged in front of the error when a scope is cancelled or a dispose hook fails.
@@ -91,7 +91,7 @@ impl RequestScope {
         if has_grace_period_ended {
             Refusal::Unavailable
         } else {
-            self.shared.log_failure(CLOSE_FAILED, faults::cancelled())
+            self.shared.log_failure(CLOSE_FAILED, errors::cancelled())
         }
     }
 

@@ -26,8 +26,9 @@ type Routes = Vec<Option<Route>>;
 /// them captive, they keep the lifetime that they had around the service which was replaced.
 pub(super) fn shorten_wrappers_of_mocks(wiring: &mut Wiring, dependents: &Dependents) {
     let earlier_lifetime = |index: usize| {
-        let offer = &wiring.entry(index).offers[wiring.nodes[index].decoration.as_ref()?.offer];
-        Some(offer.replaced_lifetime?.of_wrapper())
+        let binding =
+            &wiring.descriptor(index).bindings[wiring.nodes[index].decoration.as_ref()?.binding];
+        Some(binding.replaced_lifetime?.of_wrapper())
     };
     let mut wrappers: Vec<_> = (0..wiring.nodes.len()).map(earlier_lifetime).collect();
     while wrappers.iter().any(Option::is_some) {
@@ -92,7 +93,7 @@ pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
     let is_disposable = |it: usize| {
         lifetime(it).follows_caller()
             && wiring.nodes[it].decoration.is_none()
-            && wiring.entry(it).hooks.dispose > 0
+            && wiring.descriptor(it).hooks.dispose > 0
     };
     let disposable = spread(wiring, dependents, culprits(&is_disposable), is_kept);
     let repeats = |form: Form| matches!(form, Form::Factory | Form::Named);
@@ -115,7 +116,7 @@ pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
                 wiring.title(holder),
                 wiring.label(culprit),
             );
-            let has_argument = |node: &usize| wiring.entry(*node).product.takes_argument();
+            let has_argument = |node: &usize| wiring.descriptor(*node).constructed.takes_argument();
             let otherwise = if path.iter().chain([&culprit]).any(has_argument) {
                 "clean up in Drop, with no dispose hook"
             } else {
@@ -193,17 +194,20 @@ fn summarize(
     findings: &mut Findings,
 ) {
     let [(_, culprit, path), _, ..] = captures else { return };
-    let (entry, lifetime) = (wiring.entry(*culprit), wiring.nodes[*culprit].lifetime);
+    let (descriptor, lifetime) = (wiring.descriptor(*culprit), wiring.nodes[*culprit].lifetime);
     let subject = format!(
         "{} long-lived services would keep {lifetime} {}",
         captures.len(),
         wiring.label(*culprit)
     );
     let holders = listed(captures.iter().map(|(holder, ..)| wiring.label(*holder)));
-    let can_share =
-        needs_only_singletons && entry.kind != Kind::Input && entry.hooks.after_success == 0;
-    let share =
-        format!("help: if they may share one {}, make it .singleton()", wiring.entry_title(entry));
+    let can_share = needs_only_singletons
+        && descriptor.kind != Kind::Input
+        && descriptor.hooks.after_success == 0;
+    let share = format!(
+        "help: if they may share one {}, make it .singleton()",
+        wiring.descriptor_title(descriptor)
+    );
     let summary = Error::new(ErrorKind::Captive, subject)
         .line(format!("kept by {holders}"))
         .line(format!("for example {}", arrows(path.iter().map(|&node| wiring.title(node)))))
@@ -220,9 +224,9 @@ fn report(wiring: &Wiring, problem: Error, path: &[usize], help: String, finding
 
 /// The ways for the holder at the start of `path` to stop keeping what the path leads to.
 fn how_to_free(wiring: &Wiring, path: &[usize], otherwise: String) -> String {
-    let (holder, entry) = (&wiring.nodes[path[0]], wiring.entry(path[0]));
-    let title = wiring.entry_title(entry);
-    let shorten = match (entry.kind, entry.hooks.tasks, entry.eager) {
+    let (holder, descriptor) = (&wiring.nodes[path[0]], wiring.descriptor(path[0]));
+    let title = wiring.descriptor_title(descriptor);
+    let shorten = match (descriptor.kind, descriptor.hooks.tasks, descriptor.eager) {
         (Kind::Instance, ..) => {
             Some(format!("register a .scoped() function in place of the ready {title}"))
         }
@@ -232,7 +236,7 @@ fn how_to_free(wiring: &Wiring, path: &[usize], otherwise: String) -> String {
     };
     let handle = holder.edges.iter().find(|it| it.to == path[1] && it.form.is_deferred());
     let chooses_at_run_time = handle.is_some_and(|it| it.form == Form::Named)
-        || wiring.entry(path[1]).product.takes_argument();
+        || wiring.descriptor(path[1]).constructed.takes_argument();
     let open_scopes = if chooses_at_run_time {
         "take a ScopeFactory, and get the handle from each scope that it opens"
     } else {

@@ -9,7 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use crate::key::{Key, Name};
-use crate::registrations::{Declarations, Entry, Offer, Selection};
+use crate::registrations::{Binding, Descriptor, Registry, Selection};
 use crate::sorting::sort_by_number;
 
 /// An index of all bindings (the types that registrations provide), grouped by service type and run-time
@@ -17,7 +17,7 @@ use crate::sorting::sort_by_number;
 #[derive(Default)]
 pub(crate) struct Catalog {
     /// The location of every binding. An index into this list is the binding's id.
-    pub indexed_offers: Vec<IndexedOffer>,
+    pub indexed_bindings: Vec<IndexedBinding>,
     /// The bindings of each key. The keys are in the order of their first registration.
     pub candidate_lists: Vec<Candidates>,
     /// Maps each key to its position in `candidate_lists`.
@@ -26,11 +26,11 @@ pub(crate) struct Catalog {
 
 /// The location of one binding (a type that a registration provides) among the registrations and in the
 /// dependency graph.
-pub(crate) struct IndexedOffer {
+pub(crate) struct IndexedBinding {
     /// The index of the registration that has the binding.
-    pub entry: usize,
+    pub descriptor: usize,
     /// The index of the binding within its registration.
-    pub offer: usize,
+    pub binding: usize,
     /// The graph node that a dependent resolves: the node of the binding's decorators if there are any,
     /// and otherwise the node of the registration.
     pub node: usize,
@@ -121,15 +121,16 @@ impl Candidates {
 
 impl Catalog {
     /// Builds the catalog of a builder's bindings. Replacements that have not been applied yet are left out.
-    pub(super) fn new(declared: &Declarations) -> Self {
-        let mut bindings: Vec<_> =
-            all_bindings(&declared.entries).filter(|(.., binding)| !binding.is_replacing).collect();
+    pub(super) fn new(registry: &Registry) -> Self {
+        let mut bindings: Vec<_> = all_bindings(&registry.descriptors)
+            .filter(|(.., binding)| !binding.is_replacing)
+            .collect();
         sort_by_number(&mut bindings, |(.., binding)| binding.rank);
         let mut catalog = Self::default();
-        for (entry, index, binding) in bindings {
-            catalog.add(entry, index, binding, declared.entries[entry].is_stand_in);
+        for (descriptor, index, binding) in bindings {
+            catalog.add(descriptor, index, binding, registry.descriptors[descriptor].is_stub);
         }
-        catalog.apply_selections(&declared.selections);
+        catalog.apply_selections(&registry.selections);
         catalog
     }
 
@@ -164,11 +165,17 @@ impl Catalog {
         }
     }
 
-    /// Adds a binding to the catalog. `entry` is the index of its registration, and `index` is its index within
+    /// Adds a binding to the catalog. `descriptor` is the index of its registration, and `index` is its index within
     /// that registration. `is_stub` says whether `stub_missing` added the registration.
-    pub(super) fn add(&mut self, entry: usize, index: usize, binding: &Offer, is_stub: bool) {
-        let id = self.indexed_offers.len();
-        self.indexed_offers.push(IndexedOffer { entry, offer: index, node: entry });
+    pub(super) fn add(
+        &mut self,
+        descriptor: usize,
+        index: usize,
+        binding: &Binding,
+        is_stub: bool,
+    ) {
+        let id = self.indexed_bindings.len();
+        self.indexed_bindings.push(IndexedBinding { descriptor, binding: index, node: descriptor });
         let position = *self.by_key.entry(binding.key).or_insert(self.candidate_lists.len());
         if position == self.candidate_lists.len() {
             self.candidate_lists.push(Candidates::new(binding.key));
@@ -210,8 +217,14 @@ impl Catalog {
 
 /// Iterates over the bindings of all registrations. Each item is the index of the registration, the index
 /// of the binding within that registration, and the binding.
-pub(super) fn all_bindings(entries: &[Entry]) -> impl Iterator<Item = (usize, usize, &Offer)> {
-    entries.iter().enumerate().flat_map(|(entry, registration)| {
-        registration.offers.iter().enumerate().map(move |(index, binding)| (entry, index, binding))
+pub(super) fn all_bindings(
+    descriptors: &[Descriptor],
+) -> impl Iterator<Item = (usize, usize, &Binding)> {
+    descriptors.iter().enumerate().flat_map(|(descriptor, registration)| {
+        registration
+            .bindings
+            .iter()
+            .enumerate()
+            .map(move |(index, binding)| (descriptor, index, binding))
     })
 }

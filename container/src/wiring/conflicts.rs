@@ -9,16 +9,16 @@ use super::{Findings, Wiring};
 use crate::error::text::{at, listed};
 use crate::error::{Error, ErrorKind};
 use crate::key::Key;
-use crate::registrations::{Entry, Offer, Removal, Selection};
+use crate::registrations::{Binding, Descriptor, Removal, Selection};
 use crate::sorting::sort_by_number;
 
 /// A wiring mistake found while applying `remove`, `select` or `replacing`. Applying those calls
 /// changes the registrations, so each variant keeps the data that its error message needs.
 pub(super) enum Conflict {
     /// A replacement that matches no registration.
-    ReplacesNothing(Entry),
+    ReplacesNothing(Descriptor),
     /// A replacement without a name, for a key that has several registrations and no default.
-    ReplacesSeveral(Entry, Key),
+    ReplacesSeveral(Descriptor, Key),
     /// A call of `remove` that matches no earlier registration.
     RemovesNothing(Removal),
     /// Two calls of `select` on one builder that choose different names for the same type.
@@ -34,8 +34,8 @@ pub(super) fn report(
     findings: &mut Findings,
 ) {
     for conflict in conflicts {
-        if let Conflict::ReplacesNothing(entry) = &conflict {
-            findings.entries.insert(entry.serial);
+        if let Conflict::ReplacesNothing(descriptor) = &conflict {
+            findings.descriptors.insert(descriptor.serial);
         }
         findings.problems.push(conflict_error(wiring, conflict, hints));
     }
@@ -55,18 +55,18 @@ pub(super) fn report(
 /// Returns the error that describes a conflict, with its hint.
 fn conflict_error(wiring: &Wiring, conflict: Conflict, hints: &mut Hints<'_>) -> Error {
     match conflict {
-        Conflict::ReplacesNothing(entry) => {
-            let Offer { key, name, .. } = &entry.offers[0];
+        Conflict::ReplacesNothing(descriptor) => {
+            let Binding { key, name, .. } = &descriptor.bindings[0];
             Error::new(ErrorKind::Missing, wiring.wanted(key, name.as_deref()))
-                .line(format!("{} has nothing to replace", wiring.entry_label(&entry)))
-                .lines(hints.for_replacement(&entry))
+                .line(format!("{} has nothing to replace", wiring.descriptor_label(&descriptor)))
+                .lines(hints.for_replacement(&descriptor))
         }
-        Conflict::ReplacesSeveral(entry, key) => {
+        Conflict::ReplacesSeveral(descriptor, key) => {
             let help =
                 wiring.unless_repeated(wiring.contenders(&key), wiring.how_to_replace_one(&key));
             wiring
                 .ambiguous(&key)
-                .line(format!("{} could replace any of them", wiring.entry_label(&entry)))
+                .line(format!("{} could replace any of them", wiring.descriptor_label(&descriptor)))
                 .help(help)
         }
         Conflict::RemovesNothing(Removal { site, service, .. }) => Error::new(
@@ -105,7 +105,7 @@ fn report_unknown_selections(wiring: &Wiring, hints: &mut Hints<'_>, findings: &
             first_list_with_names.entry(candidates.key.service).or_insert(position);
         }
     }
-    for Selection { site, service, name, .. } in &wiring.declared.selections {
+    for Selection { site, service, name, .. } in &wiring.registry.selections {
         if valid_selections.contains(service) {
             continue;
         }
@@ -120,7 +120,7 @@ fn report_unknown_selections(wiring: &Wiring, hints: &mut Hints<'_>, findings: &
 
 /// Reports each decorator that wraps no registration, unless the decorator is allowed to wrap nothing.
 fn report_unused_decorators(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut Findings) {
-    let mut is_used = vec![false; wiring.declared.decorators.len()];
+    let mut is_used = vec![false; wiring.registry.decorators.len()];
     for decoration in wiring.nodes.iter().filter_map(|node| node.decoration.as_ref()) {
         for &layer in &decoration.layers {
             is_used[layer] = true;
@@ -133,7 +133,7 @@ fn report_unused_decorators(wiring: &Wiring, hints: &mut Hints<'_>, findings: &m
     // A missing service is one problem, however many dependents and decorators it has.
     let mut reported: FxHashSet<_> = findings.unmet.iter().map(|unmet| unmet.key.service).collect();
 
-    for (index, decorator) in wiring.declared.decorators.iter().enumerate() {
+    for (index, decorator) in wiring.registry.decorators.iter().enumerate() {
         if decorator.may_wrap_nothing || is_used[index] {
             continue;
         }
@@ -142,8 +142,9 @@ fn report_unused_decorators(wiring: &Wiring, hints: &mut Hints<'_>, findings: &m
         let problem = if let Some(&position) = first_list_of_service.get(&decorator.service) {
             // The service is registered, so the decorator's conditions rejected every registration.
             let rejected = &wiring.catalog.candidate_lists[position].all;
-            let label =
-                |&binding: &usize| wiring.label(wiring.catalog.indexed_offers[binding].entry);
+            let label = |&binding: &usize| {
+                wiring.label(wiring.catalog.indexed_bindings[binding].descriptor)
+            };
             Error::new(ErrorKind::Missing, wiring.wanted(&key, None))
                 .line(reason)
                 .line(format!("its .when refuses {}", listed(rejected.iter().map(label))))
@@ -161,7 +162,7 @@ fn report_unused_decorators(wiring: &Wiring, hints: &mut Hints<'_>, findings: &m
 
 /// Reports each call of `remove_decorators` that found no decorator to remove.
 fn report_unmatched_decorator_removals(wiring: &Wiring, findings: &mut Findings) {
-    for &(service, site) in &wiring.declared.idle_decorator_removals {
+    for &(service, site) in &wiring.registry.idle_decorator_removals {
         findings.problems.push(
             Error::new(ErrorKind::Missing, format!("a decorator of {}", wiring.type_name(service)))
                 .line(format!("none that is added before {} is left to remove", at(site)))
@@ -178,7 +179,7 @@ fn report_repeated_names(wiring: &Wiring, candidates: &Candidates, findings: &mu
     // Each pair is the first binding with some name, and a later binding with the same name.
     let mut repeats = Vec::new();
     for &binding in &candidates.all {
-        let Some(name) = &wiring.offer(binding).name else { continue };
+        let Some(name) = &wiring.binding(binding).name else { continue };
         if let Some(first) = candidates.named(name).filter(|&first| first != binding) {
             repeats.push((first, binding));
         }
@@ -189,11 +190,11 @@ fn report_repeated_names(wiring: &Wiring, candidates: &Candidates, findings: &mu
         let (first, _) = same_name[0];
         let mut bindings = vec![first];
         bindings.extend(same_name.iter().map(|&(_, later)| later));
-        let entries = bindings.iter().map(|&binding| wiring.entry_of_binding(binding));
-        findings.entries.extend(entries.clone().map(|entry| entry.serial));
+        let descriptors = bindings.iter().map(|&binding| wiring.descriptor_of_binding(binding));
+        findings.descriptors.extend(descriptors.clone().map(|descriptor| descriptor.serial));
 
-        let subject = wiring.wanted(&candidates.key, wiring.offer(first).name.as_deref());
-        let labels = listed(entries.map(|entry| wiring.entry_label(entry)));
+        let subject = wiring.wanted(&candidates.key, wiring.binding(first).name.as_deref());
+        let labels = listed(descriptors.map(|descriptor| wiring.descriptor_label(descriptor)));
         let help = "rename one, or mark the one that should win .replacing()";
         findings.problems.push(
             Error::new(ErrorKind::Duplicate, subject)
@@ -215,7 +216,7 @@ fn report_several_defaults(
         return;
     }
     for &binding in &candidates.defaults {
-        findings.entries.insert(wiring.entry_of_binding(binding).serial);
+        findings.descriptors.insert(wiring.descriptor_of_binding(binding).serial);
     }
     if !has_dependents {
         let key = &candidates.key;

@@ -10,7 +10,7 @@ use super::help::hints::{Hints, Origin, Wanted};
 use super::{Decoration, Dependents, Edge, Findings, Targets, Wiring, WiringNode};
 use crate::error::text::arrows;
 use crate::key::{Key, Name, Type};
-use crate::registrations::{DecoratorTarget, Form, Need, Quantity, Site};
+use crate::registrations::{Cardinality, DecoratorTarget, DependencySpec, Form, Site};
 
 /// How many dependents of a missing service a message shows, and how far up it follows each.
 const SHOWN_CHAINS: usize = 4;
@@ -34,21 +34,29 @@ impl Unmet {
 
 impl Wiring {
     /// The offers that a parameter gets. A collection leaves out the entry that is `asking`.
-    pub fn targets(&self, need: &Need, asking: Option<usize>) -> Result<Targets, Miss> {
+    pub fn targets(
+        &self,
+        dependency: &DependencySpec,
+        asking: Option<usize>,
+    ) -> Result<Targets, Miss> {
         let catalog = &self.catalog;
-        let all = || catalog.candidates(&need.key).map_or(&[][..], |it| &it.all).iter().copied();
-        match need.quantity {
-            Quantity::All => {
-                Ok(all().filter(|&it| Some(catalog.indexed_offers[it].entry) != asking).collect())
+        let all =
+            || catalog.candidates(&dependency.key).map_or(&[][..], |it| &it.all).iter().copied();
+        match dependency.cardinality {
+            Cardinality::All => Ok(all()
+                .filter(|&it| Some(catalog.indexed_bindings[it].descriptor) != asking)
+                .collect()),
+            Cardinality::AllNamed => {
+                Ok(all().filter(|&it| self.binding(it).name.is_some()).collect())
             }
-            Quantity::AllNamed => Ok(all().filter(|&it| self.offer(it).name.is_some()).collect()),
-            Quantity::Unseen => Ok(Targets::new()),
-            quantity => match catalog.find(&need.key, need.name.as_deref()) {
-                Err(Miss::Missing) if quantity == Quantity::OneIfAny => Ok(Targets::new()),
+            Cardinality::Undeclared => Ok(Targets::new()),
+            cardinality => match catalog.find(&dependency.key, dependency.name.as_deref()) {
+                Err(Miss::Missing) if cardinality == Cardinality::OneIfAny => Ok(Targets::new()),
                 Ok(found)
-                    if quantity == Quantity::OneIfAny
-                        && self.declared.entries[catalog.indexed_offers[found].entry]
-                            .is_stand_in =>
+                    if cardinality == Cardinality::OneIfAny
+                        && self.registry.descriptors
+                            [catalog.indexed_bindings[found].descriptor]
+                            .is_stub =>
                 {
                     Ok(Targets::new())
                 }
@@ -63,25 +71,27 @@ impl Wiring {
         let mut seen = FxHashMap::default();
         for index in 0..self.nodes.len() {
             let node = &self.nodes[index];
-            let wrapped =
-                node.decoration.as_ref().map(|_| Edge { to: node.entry, form: Form::Decorated });
+            let wrapped = node
+                .decoration
+                .as_ref()
+                .map(|_| Edge { to: node.descriptor, form: Form::Decorated });
             let (mut all_targets, mut edges) = (SmallVec::new(), SmallVec::from_iter(wrapped));
-            for (need, site) in self.needs(node) {
-                let targets = self.targets(need, Some(node.entry)).unwrap_or_else(|miss| {
-                    let position =
-                        *seen.entry((need.key, need.name.clone())).or_insert(unmet.len());
-                    if position == unmet.len() {
-                        unmet.push(Unmet::new(need.key, need.name.clone(), miss));
-                    }
-                    unmet[position].askers.push((index, need.form, site));
-                    Targets::new()
-                });
-                edges.extend(
-                    targets.iter().map(|&it| Edge {
-                        to: self.catalog.indexed_offers[it].node,
-                        form: need.form,
-                    }),
-                );
+            for (dependency, site) in self.dependencies(node) {
+                let targets =
+                    self.targets(dependency, Some(node.descriptor)).unwrap_or_else(|miss| {
+                        let position = *seen
+                            .entry((dependency.key, dependency.name.clone()))
+                            .or_insert(unmet.len());
+                        if position == unmet.len() {
+                            unmet.push(Unmet::new(dependency.key, dependency.name.clone(), miss));
+                        }
+                        unmet[position].askers.push((index, dependency.form, site));
+                        Targets::new()
+                    });
+                edges.extend(targets.iter().map(|&it| Edge {
+                    to: self.catalog.indexed_bindings[it].node,
+                    form: dependency.form,
+                }));
                 all_targets.push(targets);
             }
             (self.nodes[index].targets, self.nodes[index].edges) = (all_targets, edges);
@@ -90,39 +100,42 @@ impl Wiring {
     }
 
     fn add_nodes(&mut self) {
-        let node = |entry, decoration, lifetime| WiringNode {
-            entry,
+        let node = |descriptor, decoration, lifetime| WiringNode {
+            descriptor,
             decoration,
             lifetime,
             targets: SmallVec::new(),
             edges: SmallVec::new(),
         };
-        let entries = &self.declared.entries;
+        let descriptors = &self.registry.descriptors;
         self.nodes.extend(
-            entries.iter().enumerate().map(|(index, entry)| node(index, None, entry.lifetime)),
+            descriptors
+                .iter()
+                .enumerate()
+                .map(|(index, descriptor)| node(index, None, descriptor.lifetime)),
         );
 
         let mut layers = FxHashMap::<Type, Vec<usize>>::default();
         for (index, decorator) in
-            self.declared.decorators.iter().enumerate().filter(|it| !it.1.is_removed)
+            self.registry.decorators.iter().enumerate().filter(|it| !it.1.is_removed)
         {
             layers.entry(decorator.service).or_default().push(index);
         }
-        for offer_id in 0..self.catalog.indexed_offers.len() {
-            let offer = self.offer(offer_id);
-            let Some(layers) = layers.get(&offer.key.service) else { continue };
-            let is_default = self.catalog.find(&offer.key, None) == Ok(offer_id);
-            let target = DecoratorTarget { name: offer.name.as_deref(), is_default };
+        for binding_id in 0..self.catalog.indexed_bindings.len() {
+            let binding = self.binding(binding_id);
+            let Some(layers) = layers.get(&binding.key.service) else { continue };
+            let is_default = self.catalog.find(&binding.key, None) == Ok(binding_id);
+            let target = DecoratorTarget { name: binding.name.as_deref(), is_default };
             let applies = |&layer: &usize| {
-                self.declared.decorators[layer].conditions.iter().all(|holds| holds(&target))
+                self.registry.decorators[layer].conditions.iter().all(|holds| holds(&target))
             };
             let layers: Vec<_> = layers.iter().copied().filter(applies).collect();
             if !layers.is_empty() {
-                let indexed = &mut self.catalog.indexed_offers[offer_id];
+                let indexed = &mut self.catalog.indexed_bindings[binding_id];
                 indexed.node = self.nodes.len();
-                let decoration = Decoration { offer: indexed.offer, layers };
-                let lifetime = entries[indexed.entry].lifetime.of_wrapper();
-                self.nodes.push(node(indexed.entry, Some(decoration), lifetime));
+                let decoration = Decoration { binding: indexed.binding, layers };
+                let lifetime = descriptors[indexed.descriptor].lifetime.of_wrapper();
+                self.nodes.push(node(indexed.descriptor, Some(decoration), lifetime));
             }
         }
     }

@@ -9,16 +9,16 @@ mod catalog;
 mod conflicts;
 mod edges;
 mod help;
+mod normalize;
 mod options;
 mod order;
 mod passes;
 mod replacing;
 mod requirements;
-mod settle;
 mod sharing;
 mod shutdown_order;
-mod stand_ins;
 mod starting;
+mod stubs;
 mod text;
 pub(crate) mod type_names;
 mod using_wrappers;
@@ -31,18 +31,20 @@ use smallvec::SmallVec;
 pub(crate) use catalog::{Candidates, Catalog, Miss, NameIndex};
 pub(crate) use edges::Unmet;
 pub use help::advice::Advice;
-pub(crate) use shutdown_order::{Reached, components_of, dependents_first};
+pub(crate) use shutdown_order::{DependencyEdge, components_of, dependents_first};
 
 use crate::error::Error;
 use crate::key::Key;
 use crate::lifetime::Lifetime;
-use crate::registrations::{Declarations, Entry, Form, Kind, Need, Offer, Quantity, Site};
+use crate::registrations::{
+    Binding, Cardinality, DependencySpec, Descriptor, Form, Kind, Registry, Site,
+};
 
 /// The graph of a set of registrations.
 #[derive(Default)]
 pub(crate) struct Wiring {
     /// What is left of the declarations after fallbacks and replacements. Forks start from this.
-    pub declared: Declarations,
+    pub registry: Registry,
     pub catalog: Catalog,
     /// One node for each entry, at the entry's index, then one for each decorated offer.
     pub nodes: Vec<WiringNode>,
@@ -58,7 +60,7 @@ pub(crate) struct Wiring {
 
 /// Something that is built: a registration, or the decorators around one of its offers.
 pub(crate) struct WiringNode {
-    pub entry: usize,
+    pub descriptor: usize,
     pub decoration: Option<Decoration>,
     pub lifetime: Lifetime,
     /// For each parameter of its constructor or decorators, the offers that it gets.
@@ -68,12 +70,12 @@ pub(crate) struct WiringNode {
 
 pub(crate) struct Decoration {
     /// Which of the entry's offers is wrapped.
-    pub offer: usize,
+    pub binding: usize,
     /// The decorators, innermost first.
     pub layers: Vec<usize>,
 }
 
-/// Indexes into [`Catalog::indexed_offers`].
+/// Indexes into [`Catalog::indexed_bindings`].
 pub(crate) type Targets = SmallVec<[usize; 2]>;
 
 #[derive(Clone, Copy)]
@@ -88,7 +90,7 @@ pub(crate) struct Findings {
     pub problems: Vec<Error>,
     pub warnings: Vec<Error>,
     /// Registrations at fault, by serial.
-    pub entries: FxHashSet<u64>,
+    pub descriptors: FxHashSet<u64>,
     pub edges: FxHashSet<(usize, usize)>,
     pub unmet: Vec<Unmet>,
 }
@@ -101,21 +103,21 @@ impl Findings {
 }
 
 impl Wiring {
-    pub fn check(declared: Declarations) -> (Self, Findings) {
-        match declared.stand_ins {
-            Some((make, site)) => stand_ins::check_with(declared, make, site),
-            None => Self::check_as_declared(declared),
+    pub fn check(registry: Registry) -> (Self, Findings) {
+        match registry.stubs {
+            Some((make, site)) => stubs::check_with(registry, make, site),
+            None => Self::check_as_declared(registry),
         }
     }
 
-    fn check_as_declared(mut declared: Declarations) -> (Self, Findings) {
+    fn check_as_declared(mut registry: Registry) -> (Self, Findings) {
         let mut findings = Findings::default();
-        by_value::find_services(&mut declared.entries);
-        let using_wrappers = using_wrappers::take(&mut declared.entries);
-        let misuses = options::apply(&mut declared.entries);
-        let conflicts = settle::settle(&mut declared);
-        let catalog = Catalog::new(&declared);
-        let mut wiring = Self { declared, catalog, ..Self::default() };
+        by_value::find_services(&mut registry.descriptors);
+        let using_wrappers = using_wrappers::take(&mut registry.descriptors);
+        let misuses = options::apply(&mut registry.descriptors);
+        let conflicts = normalize::normalize(&mut registry);
+        let catalog = Catalog::new(&registry);
+        let mut wiring = Self { registry, catalog, ..Self::default() };
 
         findings.unmet = wiring.connect();
         wiring.find_required(&mut findings.unmet);
@@ -129,44 +131,54 @@ impl Wiring {
         let order = order::check(&wiring, &dependents, &mut findings);
         captive::check(&wiring, &dependents, &mut findings);
         findings.warnings = wiring.warnings_with(&dependents);
-        if wiring.declared.is_strict {
+        if wiring.registry.is_strict {
             findings.problems.append(&mut findings.warnings);
         }
         wiring.order = order;
         (wiring, findings)
     }
 
-    pub fn entry(&self, node: usize) -> &Entry {
-        &self.declared.entries[self.nodes[node].entry]
+    pub fn descriptor(&self, node: usize) -> &Descriptor {
+        &self.registry.descriptors[self.nodes[node].descriptor]
     }
 
-    pub fn offer(&self, offer_id: usize) -> &Offer {
-        let offer_id = &self.catalog.indexed_offers[offer_id];
-        &self.declared.entries[offer_id.entry].offers[offer_id.offer]
+    pub fn binding(&self, binding_id: usize) -> &Binding {
+        let binding_id = &self.catalog.indexed_bindings[binding_id];
+        &self.registry.descriptors[binding_id.descriptor].bindings[binding_id.binding]
     }
 
     /// The parameters of a node, in the order of [`WiringNode::targets`], each with its function's site.
-    pub fn needs<'a>(&'a self, node: &'a WiringNode) -> impl Iterator<Item = (&'a Need, Site)> {
-        let entry = &self.declared.entries[node.entry];
-        let own = node.decoration.is_none().then_some((&entry.needs, entry.site));
+    pub fn dependencies<'a>(
+        &'a self,
+        node: &'a WiringNode,
+    ) -> impl Iterator<Item = (&'a DependencySpec, Site)> {
+        let descriptor = &self.registry.descriptors[node.descriptor];
+        let own = node.decoration.is_none().then_some((&descriptor.dependencies, descriptor.site));
         let layers = node.decoration.iter().flat_map(|decoration| &decoration.layers);
-        let layers = layers.map(|&layer| &self.declared.decorators[layer]);
-        (own.into_iter().chain(layers.map(|layer| (&layer.needs, layer.site))))
-            .flat_map(|(needs, site)| needs.iter().map(move |need| (need, site)))
+        let layers = layers.map(|&layer| &self.registry.decorators[layer]);
+        (own.into_iter().chain(layers.map(|layer| (&layer.dependencies, layer.site)))).flat_map(
+            |(dependencies, site)| dependencies.iter().map(move |dependency| (dependency, site)),
+        )
     }
 
     /// Whether a parameter of some constructor or decorator asks for `key`.
     fn is_asked_for(&self, key: &Key) -> bool {
         let collect_keys = || {
-            self.nodes.iter().flat_map(|node| self.needs(node)).map(|(need, _)| need.key).collect()
+            self.nodes
+                .iter()
+                .flat_map(|node| self.dependencies(node))
+                .map(|(dependency, _)| dependency.key)
+                .collect()
         };
         self.keys_asked_for.get_or_init(collect_keys).contains(key)
     }
 
     /// Whether the node may ask for services that it does not declare.
-    pub fn has_unseen_needs(&self, node: usize) -> bool {
-        (self.entry(node).kind == Kind::Delegate && self.nodes[node].decoration.is_none())
-            || self.needs(&self.nodes[node]).any(|(need, _)| need.quantity == Quantity::Unseen)
+    pub fn has_undeclared_dependencies(&self, node: usize) -> bool {
+        (self.descriptor(node).kind == Kind::Delegate && self.nodes[node].decoration.is_none())
+            || self
+                .dependencies(&self.nodes[node])
+                .any(|(dependency, _)| dependency.cardinality == Cardinality::Undeclared)
     }
 
     /// The nodes that must be built before this one.
@@ -198,9 +210,12 @@ impl Wiring {
     /// Whether the node is built at start-up. A ready instance exists whether or not it is resolved,
     /// so its hooks must not wait for that. Its decorators do.
     pub fn is_eager(&self, node: usize) -> bool {
-        let entry = self.entry(node);
-        let is_ready = entry.kind == Kind::Instance && self.nodes[node].decoration.is_none();
-        entry.eager || (is_ready && !entry.borrowed && entry.hooks.create + entry.hooks.dispose > 0)
+        let descriptor = self.descriptor(node);
+        let is_ready = descriptor.kind == Kind::Instance && self.nodes[node].decoration.is_none();
+        descriptor.eager
+            || (is_ready
+                && !descriptor.is_inherited
+                && descriptor.hooks.create + descriptor.hooks.dispose > 0)
     }
 
     pub fn has_eager(&self) -> bool {

@@ -9,13 +9,15 @@ use crate::error::text::short_name;
 use crate::error::{Error, ErrorKind};
 use crate::key::{Key, Name, Type};
 use crate::lifetime::Lifetime;
-use crate::registrations::{Choice, Code, Entry, Kind, Need, Offer, Setting};
+use crate::registrations::{
+    Binding, ChosenOption, Code, DependencySpec, Descriptor, Kind, Setting,
+};
 use crate::sorting::sort_by_number;
 
 /// A registration that has invalid options, together with the errors in those options.
 pub(super) struct InvalidRegistration {
     /// A copy of the registration, which may be removed or replaced before the errors are reported.
-    entry: Entry,
+    descriptor: Descriptor,
     errors: Vec<OptionError>,
 }
 
@@ -34,23 +36,23 @@ impl OptionError {
 
 /// Sets the name, lifetime, bindings and dependency names of each registration from its chained options.
 /// Returns the registrations that have invalid options.
-pub(super) fn apply(entries: &mut [Entry]) -> Vec<InvalidRegistration> {
+pub(super) fn apply(descriptors: &mut [Descriptor]) -> Vec<InvalidRegistration> {
     let mut invalid = Vec::new();
-    for entry in entries {
+    for descriptor in descriptors {
         // The options of a registration that a fork or child inherits have been applied already.
-        let Some(options) = entry.options.take() else { continue };
+        let Some(options) = descriptor.options.take() else { continue };
         let mut errors = Vec::new();
         let name = single_value(&options, &mut errors, |setting| match setting {
             Setting::Name(name) => Some(NameOption(name)),
             _ => None,
         });
-        entry.name = name.map(|NameOption(name)| name.clone());
-        apply_lifetime(entry, &options, &mut errors);
-        apply_lifetime_dependent_options(entry, &options, &mut errors);
-        add_bindings(entry, &options, &mut errors);
-        name_dependencies(&mut entry.needs, &options, &mut errors);
+        descriptor.name = name.map(|NameOption(name)| name.clone());
+        apply_lifetime(descriptor, &options, &mut errors);
+        apply_lifetime_dependent_options(descriptor, &options, &mut errors);
+        add_bindings(descriptor, &options, &mut errors);
+        name_dependencies(&mut descriptor.dependencies, &options, &mut errors);
         if !errors.is_empty() {
-            invalid.push(InvalidRegistration { entry: entry.clone(), errors });
+            invalid.push(InvalidRegistration { descriptor: descriptor.clone(), errors });
         }
     }
     invalid
@@ -58,10 +60,10 @@ pub(super) fn apply(entries: &mut [Entry]) -> Vec<InvalidRegistration> {
 
 /// Adds an `InvalidOption` problem to `findings` for each error of each invalid registration.
 pub(super) fn report(wiring: &Wiring, invalid: Vec<InvalidRegistration>, findings: &mut Findings) {
-    for InvalidRegistration { entry, errors } in invalid {
-        findings.entries.insert(entry.serial);
+    for InvalidRegistration { descriptor, errors } in invalid {
+        findings.descriptors.insert(descriptor.serial);
         for OptionError { description, help } in errors {
-            let subject = format!("{} {description}", wiring.entry_label(&entry));
+            let subject = format!("{} {description}", wiring.descriptor_label(&descriptor));
             findings.problems.push(Error::new(ErrorKind::InvalidOption, subject).help(help));
         }
     }
@@ -81,7 +83,7 @@ impl Display for NameOption<'_> {
 /// the value from a setting. A chained option overrides an attribute on the type. Two chained options with
 /// different values are an error, and so are two such attributes.
 fn single_value<'a, T: PartialEq + Display>(
-    options: &'a [Choice],
+    options: &'a [ChosenOption],
     errors: &mut Vec<OptionError>,
     read: impl Fn(&'a Setting) -> Option<T>,
 ) -> Option<T> {
@@ -101,53 +103,57 @@ fn single_value<'a, T: PartialEq + Display>(
 }
 
 /// Returns whether any of the `options` is the same enum variant as `wanted`.
-fn has(options: &[Choice], wanted: &Setting) -> bool {
+fn has(options: &[ChosenOption], wanted: &Setting) -> bool {
     let wanted = std::mem::discriminant(wanted);
     options.iter().any(|option| std::mem::discriminant(&option.setting) == wanted)
 }
 
 /// Returns whether a registration is a factory, whose constructor takes a run-time argument.
-fn takes_argument(entry: &Entry) -> bool {
-    entry.kind == Kind::Factory || entry.product.takes_argument()
+fn takes_argument(descriptor: &Descriptor) -> bool {
+    descriptor.kind == Kind::Factory || descriptor.constructed.takes_argument()
 }
 
 /// Sets the lifetime that a registration's options choose. A ready instance is always a singleton and a
 /// factory is always transient, so any other lifetime is an error for those.
-fn apply_lifetime(entry: &mut Entry, options: &[Choice], errors: &mut Vec<OptionError>) {
+fn apply_lifetime(
+    descriptor: &mut Descriptor,
+    options: &[ChosenOption],
+    errors: &mut Vec<OptionError>,
+) {
     let chosen = single_value(options, errors, |setting| match setting {
         Setting::Lifetime(lifetime) => Some(*lifetime),
         _ => None,
     });
-    entry.has_chosen_lifetime = chosen.is_some();
-    let Some(chosen) = chosen.filter(|&chosen| chosen != entry.lifetime) else { return };
-    if entry.kind == Kind::Instance {
+    descriptor.has_chosen_lifetime = chosen.is_some();
+    let Some(chosen) = chosen.filter(|&chosen| chosen != descriptor.lifetime) else { return };
+    if descriptor.kind == Kind::Instance {
         errors.push(OptionError::new(
             format!("is a ready instance, so it cannot be {chosen}"),
             "remove the lifetime, or register a function that builds it",
         ));
-    } else if takes_argument(entry) {
+    } else if takes_argument(descriptor) {
         errors.push(OptionError::new(
             format!("takes a run-time argument, so it cannot be {chosen}"),
             "remove the lifetime: a cached instance would ignore every argument after the first",
         ));
     } else {
-        entry.lifetime = chosen;
+        descriptor.lifetime = chosen;
     }
 }
 
 /// Applies `eager`, and checks that the registration's lifetime supports `eager`, its tasks and its hooks.
 fn apply_lifetime_dependent_options(
-    entry: &mut Entry,
-    options: &[Choice],
+    descriptor: &mut Descriptor,
+    options: &[ChosenOption],
     errors: &mut Vec<OptionError>,
 ) {
-    let lifetime = entry.lifetime;
+    let lifetime = descriptor.lifetime;
     // A hint must not propose another lifetime for a registration whose lifetime is fixed.
-    let can_change_lifetime = entry.kind != Kind::Instance && !takes_argument(entry);
+    let can_change_lifetime = descriptor.kind != Kind::Instance && !takes_argument(descriptor);
 
     if has(options, &Setting::Eager) {
-        entry.eager = lifetime == Lifetime::Singleton;
-        if !entry.eager {
+        descriptor.eager = lifetime == Lifetime::Singleton;
+        if !descriptor.eager {
             let help = if can_change_lifetime {
                 "make it .singleton(), or remove .eager()"
             } else {
@@ -159,7 +165,7 @@ fn apply_lifetime_dependent_options(
             ));
         }
     }
-    if entry.hooks.tasks > 0 && lifetime != Lifetime::Singleton {
+    if descriptor.hooks.tasks > 0 && lifetime != Lifetime::Singleton {
         let help = if can_change_lifetime {
             "make it .singleton(), or remove the task"
         } else {
@@ -170,7 +176,7 @@ fn apply_lifetime_dependent_options(
             help,
         ));
     }
-    if entry.hooks.after_success > 0 && lifetime.outlives_scopes() {
+    if descriptor.hooks.after_success > 0 && lifetime.outlives_scopes() {
         let description = format!(
             "is {lifetime}, so it has no scope whose success an .after_success hook could follow"
         );
@@ -181,7 +187,7 @@ fn apply_lifetime_dependent_options(
         };
         errors.push(OptionError::new(description, help));
     }
-    if entry.hooks.recycle > 0 && !matches!(lifetime, Lifetime::Pooled { .. }) {
+    if descriptor.hooks.recycle > 0 && !matches!(lifetime, Lifetime::Pooled { .. }) {
         let help = if can_change_lifetime {
             "make it .pooled(max), or remove the hook"
         } else {
@@ -210,7 +216,11 @@ struct ProvidedType {
 
 /// Gives a registration one binding for each type that it provides. A registration provides the types named by
 /// `implements`. It provides its own type if it has no `implements`, or if it has `as_self`.
-fn add_bindings(entry: &mut Entry, options: &[Choice], errors: &mut Vec<OptionError>) {
+fn add_bindings(
+    descriptor: &mut Descriptor,
+    options: &[ChosenOption],
+    errors: &mut Vec<OptionError>,
+) {
     let is_replacing = has(options, &Setting::Replacing);
     let is_fallback = has(options, &Setting::Fallback);
     if is_replacing && is_fallback {
@@ -241,18 +251,18 @@ fn add_bindings(entry: &mut Entry, options: &[Choice], errors: &mut Vec<OptionEr
             )),
         }
     }
-    let own_type = entry.product.service;
+    let own_type = descriptor.constructed.service;
     let provides_own_type = provided.is_empty() || has(options, &Setting::AsSelf);
     if provides_own_type && provided.iter().all(|other| other.service != own_type) {
         provided.push(ProvidedType { service: own_type, cast: None, from_attribute: false });
     }
 
     for ProvidedType { service, cast, .. } in provided {
-        entry.offers.push(Offer {
-            key: Key { service, ..entry.product },
-            view: cast,
-            name: entry.name.clone(),
-            rank: entry.serial,
+        descriptor.bindings.push(Binding {
+            key: Key { service, ..descriptor.constructed },
+            cast: cast,
+            name: descriptor.name.clone(),
+            rank: descriptor.serial,
             is_default: has(options, &Setting::Default),
             replaced_lifetime: None,
             is_fallback: is_fallback && !is_replacing,
@@ -287,7 +297,11 @@ impl Display for UsingTarget {
 }
 
 /// Sets the names that a constructor's dependencies ask for, from its `using` and `using_at` options.
-fn name_dependencies(dependencies: &mut [Need], options: &[Choice], errors: &mut Vec<OptionError>) {
+fn name_dependencies(
+    dependencies: &mut [DependencySpec],
+    options: &[ChosenOption],
+    errors: &mut Vec<OptionError>,
+) {
     let mut usings = Vec::new();
     for option in options {
         let (target, name) = match &option.setting {

@@ -82,7 +82,7 @@ fn check_depth(wiring: &Wiring, order: &[usize], components: &[usize], findings:
         // An edge within a component is part of a cycle, which is reported separately.
         for next in wiring.direct(node).filter(|&next| components[next] != components[node]) {
             // Decorators and the service inside them count as one service.
-            let is_wrapped_service = wiring.nodes[node].entry == next;
+            let is_wrapped_service = wiring.nodes[node].descriptor == next;
             let length = longest[next].length + usize::from(!is_wrapped_service);
             if length > chain.length {
                 chain = Chain { length, next: Some(next), last: longest[next].last };

@@ -28,7 +28,7 @@ impl Wiring {
     /// A requirement that finds no service is added to `unmet`, which already lists the constructors' missing
     /// dependencies. A handler's optional parameter that finds no service goes to `self.unanswered` instead.
     pub(super) fn find_required(&mut self, unmet: &mut Vec<Unmet>) {
-        if self.declared.requirements.is_empty() {
+        if self.registry.requirements.is_empty() {
             return;
         }
         let types_by_name = self.types_by_name();
@@ -38,23 +38,23 @@ impl Wiring {
             unmet_positions.insert((lookup.key, lookup.name.clone()), position);
         }
 
-        for requirement in &self.declared.requirements {
+        for requirement in &self.registry.requirements {
             let key = Key::plain(self.required_type(requirement.service, &types_by_name));
             let lookup = self.catalog.find(&key, requirement.name.as_deref());
-            let lookup = lookup.map(|offer_id| &self.catalog.indexed_offers[offer_id]);
+            let lookup = lookup.map(|binding_id| &self.catalog.indexed_bindings[binding_id]);
 
             if let Required::ByHandler { handler, is_optional: true, .. } = requirement.service {
                 let site = requirement.site;
                 match lookup {
                     // An optional parameter never receives a stub from `stub_missing`.
-                    Ok(offer) if self.declared.entries[offer.entry].is_stand_in => {}
-                    Ok(offer) => self.required.push(offer.node),
+                    Ok(binding) if self.registry.descriptors[binding.descriptor].is_stub => {}
+                    Ok(binding) => self.required.push(binding.node),
                     Err(miss) => self.unanswered.push(Unanswered { handler, site, key, miss }),
                 }
                 continue;
             }
             match lookup {
-                Ok(offer) => self.required.push(offer.node),
+                Ok(binding) => self.required.push(binding.node),
                 Err(miss) => {
                     let name = &requirement.name;
                     let position =
@@ -80,12 +80,12 @@ impl Wiring {
             }
         };
         for node in &self.nodes {
-            for (need, _) in self.needs(node) {
-                add(need.key.service);
+            for (dependency, _) in self.dependencies(node) {
+                add(dependency.key.service);
             }
         }
-        for entry in &self.declared.entries {
-            add(entry.product.service);
+        for descriptor in &self.registry.descriptors {
+            add(descriptor.constructed.service);
         }
         for candidates in &self.catalog.candidate_lists {
             add(candidates.key.service);

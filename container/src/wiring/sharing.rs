@@ -25,8 +25,8 @@ impl Wiring {
         let unchanged_original = |node: usize| {
             let original = *parent_nodes.get(&self.identity(node))?;
             // A node with undeclared dependencies, such as a delegate, could use anything that changed.
-            let is_unchanged =
-                !self.has_unseen_needs(node) && self.arguments(node).eq(parent.arguments(original));
+            let is_unchanged = !self.has_undeclared_dependencies(node)
+                && self.arguments(node).eq(parent.arguments(original));
             is_unchanged.then_some(original)
         };
         let mut shared: Vec<_> = (0..self.nodes.len()).map(unchanged_original).collect();
@@ -54,12 +54,12 @@ impl Wiring {
     }
 
     fn identity(&self, node: usize) -> NodeIdentity<'_> {
-        let entry = self.entry(node);
+        let descriptor = self.descriptor(node);
         let decoration = self.nodes[node].decoration.as_ref();
         NodeIdentity {
-            serial: entry.serial,
+            serial: descriptor.serial,
             decoration: decoration.map(|decoration| {
-                (entry.offers[decoration.offer].key.service, &decoration.layers[..])
+                (descriptor.bindings[decoration.binding].key.service, &decoration.layers[..])
             }),
         }
     }
@@ -69,7 +69,7 @@ impl Wiring {
     fn arguments(&self, node: usize) -> impl Iterator<Item = (usize, NodeIdentity<'_>)> {
         self.nodes[node].targets.iter().enumerate().flat_map(move |(position, bindings)| {
             bindings.iter().map(move |&binding| {
-                (position, self.identity(self.catalog.indexed_offers[binding].node))
+                (position, self.identity(self.catalog.indexed_bindings[binding].node))
             })
         })
     }

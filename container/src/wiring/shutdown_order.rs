@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 use super::passes::{strongly_connected_components, successors_first};
 
 /// A node of the dependency graph, and whether the path to that node goes through a handle such as `Lazy`.
-pub(crate) type Reached = (usize, bool);
+pub(crate) type DependencyEdge = (usize, bool);
 
 /// Returns the order in which to dispose or stop instances, as positions in `instances`.
 ///
@@ -21,7 +21,7 @@ pub(crate) type Reached = (usize, bool);
 /// each with a flag that says whether the node takes that dependency through a handle such as `Lazy`.
 pub(crate) fn dependents_first(
     instances: &[usize],
-    edges: &mut dyn FnMut(usize) -> Vec<Reached>,
+    edges: &mut dyn FnMut(usize) -> Vec<DependencyEdge>,
 ) -> Vec<usize> {
     let successors = precedence_graph(instances, edges);
     let count = successors.len();
@@ -89,7 +89,7 @@ pub(crate) fn components_of(successors: &[Vec<usize>]) -> Vec<usize> {
 /// reaches, either with or without a handle on the way. `edges` returns the dependencies of a node.
 fn precedence_graph(
     instances: &[usize],
-    edges: &mut dyn FnMut(usize) -> Vec<Reached>,
+    edges: &mut dyn FnMut(usize) -> Vec<DependencyEdge>,
 ) -> Vec<Vec<usize>> {
     let mut instances_of_node = FxHashMap::<usize, Vec<usize>>::default();
     for (position, &node) in instances.iter().enumerate() {
@@ -99,7 +99,7 @@ fn precedence_graph(
     // `discovered[i]` is the vertex `instances.len() + i`. The list is also the queue of the search.
     let mut discovered = Vec::new();
     let mut vertices = FxHashMap::default();
-    let mut vertex_of = |reached: Reached, discovered: &mut Vec<Reached>| {
+    let mut vertex_of = |reached: DependencyEdge, discovered: &mut Vec<DependencyEdge>| {
         *vertices.entry(reached).or_insert_with(|| {
             discovered.push(reached);
             instances.len() + discovered.len() - 1

@@ -9,7 +9,7 @@ impl Wiring {
     pub fn singletons_to_start(&self) -> [Vec<usize>; 2] {
         let awaits = self.awaits();
         let singletons = self.order.iter().copied().filter(|&node| self.is_singleton(node));
-        if !self.declared.starts_required {
+        if !self.registry.starts_required {
             return [
                 singletons.filter(|&node| awaits[node] || self.is_eager(node)).collect(),
                 Vec::new(),
@@ -24,7 +24,7 @@ impl Wiring {
 
     /// For each node, whether it is an async singleton that `start_required` leaves out.
     pub fn left_out_at_start(&self) -> Vec<bool> {
-        if !self.declared.starts_required {
+        if !self.registry.starts_required {
             return vec![false; self.nodes.len()];
         }
         let awaits = self.awaits();
@@ -40,7 +40,7 @@ impl Wiring {
 
     /// The call that has a start build this singleton.
     pub fn how_to_start(&self, node: usize) -> String {
-        match self.requirable_as(self.entry(node)) {
+        match self.requirable_as(self.descriptor(node)) {
             Some(service) => format!(".require::<{}>()", self.type_name(service)),
             None => ".eager()".into(),
         }
@@ -54,7 +54,7 @@ impl Wiring {
     fn awaits(&self) -> Vec<bool> {
         let mut awaits = vec![false; self.nodes.len()];
         for &node in &self.order {
-            awaits[node] = self.entry(node).kind == Kind::Async
+            awaits[node] = self.descriptor(node).kind == Kind::Async
                 || self.direct(node).any(|it| awaits[it] && !self.is_singleton(it));
         }
         awaits
@@ -67,8 +67,9 @@ impl Wiring {
         });
         let is_reached = self.reached_from(self.entry_points());
         let nodes = 0..self.nodes.len();
-        let reaches_delegate =
-            nodes.clone().any(|node| is_reached[node] && self.entry(node).kind == Kind::Delegate);
+        let reaches_delegate = nodes
+            .clone()
+            .any(|node| is_reached[node] && self.descriptor(node).kind == Kind::Delegate);
         nodes
             .map(|it| is_needed[it] || (awaits[it] && (is_reached[it] || reaches_delegate)))
             .collect()
@@ -76,8 +77,9 @@ impl Wiring {
 
     /// The nodes that are required, eager or have a task.
     pub(super) fn entry_points(&self) -> impl Iterator<Item = usize> {
-        let has_task =
-            |node: usize| self.entry(node).hooks.tasks > 0 && self.nodes[node].decoration.is_none();
+        let has_task = |node: usize| {
+            self.descriptor(node).hooks.tasks > 0 && self.nodes[node].decoration.is_none()
+        };
         let own = (0..self.nodes.len()).filter(move |&node| self.is_eager(node) || has_task(node));
         own.chain(self.required.iter().copied())
     }

@@ -6,14 +6,14 @@ use super::Wiring;
 use super::type_names::pieces;
 use crate::error::text::{at, short_name};
 use crate::key::{Key, Type};
-use crate::registrations::{Entry, Site};
+use crate::registrations::{Descriptor, Site};
 
 /// The types of a wiring, by their short names.
 pub(super) struct TypeNames(FxHashMap<String, Vec<Type>>);
 
 impl TypeNames {
     fn new(wiring: &Wiring) -> Self {
-        let declared = &wiring.declared;
+        let registry = &wiring.registry;
         let (mut names, mut seen) = (FxHashMap::<_, Vec<_>>::default(), FxHashSet::default());
         let mut add = |key: Key| {
             for it in [key.service, key.argument] {
@@ -22,12 +22,12 @@ impl TypeNames {
                 }
             }
         };
-        for entry in &declared.entries {
-            add(entry.product);
-            entry.needs.iter().for_each(|need| add(need.key));
+        for descriptor in &registry.descriptors {
+            add(descriptor.constructed);
+            descriptor.dependencies.iter().for_each(|dependency| add(dependency.key));
         }
-        for decorator in &declared.decorators {
-            decorator.needs.iter().for_each(|need| add(need.key));
+        for decorator in &registry.decorators {
+            decorator.dependencies.iter().for_each(|dependency| add(dependency.key));
         }
         wiring.catalog.candidate_lists.iter().for_each(|candidates| add(candidates.key));
         Self(names)
@@ -64,14 +64,14 @@ impl Wiring {
 
     /// A node, such as `Sword "sword"`.
     pub fn title(&self, node: usize) -> String {
-        let entry = self.entry(node);
+        let descriptor = self.descriptor(node);
         match &self.nodes[node].decoration {
-            None => self.entry_title(entry),
+            None => self.descriptor_title(descriptor),
             Some(decoration) => {
-                let offer = &entry.offers[decoration.offer];
+                let binding = &descriptor.bindings[decoration.binding];
                 with_name(
-                    format!("decorated {}", self.type_name(offer.key.service)),
-                    offer.name.as_deref(),
+                    format!("decorated {}", self.type_name(binding.key.service)),
+                    binding.name.as_deref(),
                 )
             }
         }
@@ -80,7 +80,7 @@ impl Wiring {
     /// Where a node's constructor, or its outermost decorator, was registered.
     pub fn site(&self, node: usize) -> Site {
         let layer = self.nodes[node].decoration.as_ref().and_then(|it| it.layers.last());
-        layer.map_or(self.entry(node).site, |&layer| self.declared.decorators[layer].site)
+        layer.map_or(self.descriptor(node).site, |&layer| self.registry.decorators[layer].site)
     }
 
     /// A node with its site, such as `Sword "sword" (src/wiring.rs:9)`.
@@ -92,12 +92,12 @@ impl Wiring {
         format!("{} ({})", self.title(node), at(site))
     }
 
-    pub(super) fn entry_label(&self, entry: &Entry) -> String {
-        format!("{} ({})", self.entry_title(entry), at(entry.site))
+    pub(super) fn descriptor_label(&self, descriptor: &Descriptor) -> String {
+        format!("{} ({})", self.descriptor_title(descriptor), at(descriptor.site))
     }
 
-    pub(super) fn entry_title(&self, entry: &Entry) -> String {
-        with_name(self.type_name(entry.product.service), entry.name.as_deref())
+    pub(super) fn descriptor_title(&self, descriptor: &Descriptor) -> String {
+        with_name(self.type_name(descriptor.constructed.service), descriptor.name.as_deref())
     }
 }
 

@@ -6,14 +6,14 @@ use super::{Findings, Wiring};
 use crate::error::text::{at, short_name};
 use crate::error::{Error, ErrorKind};
 use crate::key::{Name, Type};
-use crate::registrations::{Entry, Needs, Setting, Site};
+use crate::registrations::{DependencySpecs, Descriptor, Setting, Site};
 
 /// A `.using` option whose type is a wrapper around one of the constructor's services.
 pub(super) struct UsingWrapper {
     /// The serial number of the registration that has the option.
     serial: u64,
     site: Site,
-    product: Type,
+    constructed: Type,
     /// The type that the option names, such as `Arc<dyn Mailer>`.
     written: Type,
     /// The type that the option should name, such as `dyn Mailer`.
@@ -23,17 +23,19 @@ pub(super) struct UsingWrapper {
 
 /// Removes every `.using` option that names a wrapper, and returns the removed options. Such an option applies to
 /// no parameter, so the later check of all options would report it a second time, without naming the right type.
-pub(super) fn take(entries: &mut [Entry]) -> Vec<UsingWrapper> {
+pub(super) fn take(descriptors: &mut [Descriptor]) -> Vec<UsingWrapper> {
     let mut found = Vec::new();
-    for entry in entries {
-        let Some(options) = &mut entry.options else { continue };
+    for descriptor in descriptors {
+        let Some(options) = &mut descriptor.options else { continue };
         options.retain(|option| {
             let Setting::Using(written, name) = &option.setting else { return true };
-            let Some(service) = wrapped_service(*written, &entry.needs) else { return true };
+            let Some(service) = wrapped_service(*written, &descriptor.dependencies) else {
+                return true;
+            };
             found.push(UsingWrapper {
-                serial: entry.serial,
-                site: entry.site,
-                product: entry.product.service,
+                serial: descriptor.serial,
+                site: descriptor.site,
+                constructed: descriptor.constructed.service,
                 written: *written,
                 service,
                 name: name.clone(),
@@ -44,10 +46,15 @@ pub(super) fn take(entries: &mut [Entry]) -> Vec<UsingWrapper> {
     found
 }
 
-/// Returns the service among `needs` that the type `written` wraps. Returns `None` if `written` is itself one of
+/// Returns the service among `dependencies` that the type `written` wraps. Returns `None` if `written` is itself one of
 /// the services, because the option is then correct.
-fn wrapped_service(written: Type, needs: &Needs) -> Option<Type> {
-    let services = || needs.iter().filter(|need| need.is_single()).map(|need| need.key.service);
+fn wrapped_service(written: Type, dependencies: &DependencySpecs) -> Option<Type> {
+    let services = || {
+        dependencies
+            .iter()
+            .filter(|dependency| dependency.is_single())
+            .map(|dependency| dependency.key.service)
+    };
     if services().any(|service| service == written) {
         return None;
     }
@@ -60,10 +67,10 @@ fn wrapped_service(written: Type, needs: &Needs) -> Option<Type> {
 
 /// Adds an `InvalidOption` problem to `findings` for each option that [`take`] removed.
 pub(super) fn report(wiring: &Wiring, options: Vec<UsingWrapper>, findings: &mut Findings) {
-    for UsingWrapper { serial, site, product, written, service, name } in options {
+    for UsingWrapper { serial, site, constructed, written, service, name } in options {
         let subject = format!(
             "{} ({}) takes no single {} to give the name {name:?}",
-            wiring.type_name(product),
+            wiring.type_name(constructed),
             at(site),
             short_name(written.name())
         );
@@ -71,7 +78,7 @@ pub(super) fn report(wiring: &Wiring, options: Vec<UsingWrapper>, findings: &mut
             "name the service, not the type of the parameter: write .using::<{}>({name:?})",
             wiring.type_name(service)
         );
-        findings.entries.insert(serial);
+        findings.descriptors.insert(serial);
         findings.problems.push(Error::new(ErrorKind::InvalidOption, subject).help(help));
     }
 }

@@ -10,21 +10,21 @@ use super::type_names::{is_anonymous, may_be_future, pointee, success};
 use super::{Dependents, Wiring};
 use crate::error::{Error, ErrorKind};
 use crate::lifetime::Lifetime;
-use crate::registrations::{Entry, Form, Kind, Need, Quantity, Site};
+use crate::registrations::{Cardinality, DependencySpec, Descriptor, Form, Kind, Site};
 
 /// A parameter of a constructor or decorator that receives no service.
 #[derive(Clone, Copy)]
 struct EmptyParameter<'a> {
     node: usize,
-    need: &'a Need,
+    dependency: &'a DependencySpec,
     site: Site,
 }
 
 /// Returns the name of the type that a registration provides inside a `Result`, a pointer, or both.
-fn wrapped_type(entry: &Entry) -> Option<&'static str> {
-    let product = entry.product.service.name();
-    let value = success(product);
-    pointee(value.unwrap_or(product)).or(value)
+fn wrapped_type(descriptor: &Descriptor) -> Option<&'static str> {
+    let constructed = descriptor.constructed.service.name();
+    let value = success(constructed);
+    pointee(value.unwrap_or(constructed)).or(value)
 }
 
 impl Wiring {
@@ -38,9 +38,9 @@ impl Wiring {
         let of_registrations = self.unused_wrapper_warnings(dependents).into_iter();
         let mut warnings: Vec<_> = of_registrations.map(|(_, warning)| warning).collect();
         for (index, node) in self.nodes.iter().enumerate() {
-            for ((need, _), targets) in self.needs(node).zip(&node.targets) {
+            for ((dependency, _), targets) in self.dependencies(node).zip(&node.targets) {
                 if let [target] = targets[..] {
-                    warnings.extend(self.forwards_to_itself(index, need, target));
+                    warnings.extend(self.forwards_to_itself(index, dependency, target));
                 }
             }
         }
@@ -59,86 +59,102 @@ impl Wiring {
         // The first parameter that receives nothing, for each name of a service type.
         let mut empty_parameters = FxHashMap::default();
         for (index, node) in self.nodes.iter().enumerate() {
-            for ((need, site), targets) in self.needs(node).zip(&node.targets) {
+            for ((dependency, site), targets) in self.dependencies(node).zip(&node.targets) {
                 if targets.is_empty() {
-                    let parameter = EmptyParameter { node: index, need, site };
-                    empty_parameters.entry(need.key.service.name()).or_insert(parameter);
+                    let parameter = EmptyParameter { node: index, dependency, site };
+                    empty_parameters.entry(dependency.key.service.name()).or_insert(parameter);
                 }
             }
         }
         let mut warnings = Vec::new();
-        for (node, entry) in self.declared.entries.iter().enumerate() {
+        for (node, descriptor) in self.registry.descriptors.iter().enumerate() {
             let is_unused = dependents[node]
                 .iter()
                 .all(|edge| edge.form == Form::Decorated && dependents[edge.to].is_empty());
             if !is_unused {
                 continue;
             }
-            let warning = match wrapped_type(entry).and_then(|name| empty_parameters.get(name)) {
-                Some(&parameter) => self.leaves_empty(entry, parameter),
-                None => self.loses_its_result(entry),
+            let warning = match wrapped_type(descriptor).and_then(|name| empty_parameters.get(name))
+            {
+                Some(&parameter) => self.leaves_empty(descriptor, parameter),
+                None => self.loses_its_result(descriptor),
             };
             warnings.extend(warning.map(|warning| (node, warning)));
         }
         warnings
     }
 
-    /// Returns the warning for a parameter that is empty because `entry` wraps its service. Returns `None` for a
+    /// Returns the warning for a parameter that is empty because `descriptor` wraps its service. Returns `None` for a
     /// required parameter, which is reported as a `Missing` problem.
-    fn leaves_empty(&self, entry: &Entry, parameter: EmptyParameter<'_>) -> Option<Error> {
-        let EmptyParameter { node, need, site } = parameter;
-        if need.quantity == Quantity::One {
+    fn leaves_empty(
+        &self,
+        descriptor: &Descriptor,
+        parameter: EmptyParameter<'_>,
+    ) -> Option<Error> {
+        let EmptyParameter { node, dependency, site } = parameter;
+        if dependency.cardinality == Cardinality::One {
             return None;
         }
-        let wanted = self.wanted(&need.key, need.name.as_deref());
+        let wanted = self.wanted(&dependency.key, dependency.name.as_deref());
         let subject = format!("{} gets no {wanted}", self.label_at(node, site));
-        let fix = how_to_unwrap(entry, need.key.service.name());
-        Some(suspicious(subject).help(format!("{} {fix}", self.entry_label(entry))))
+        let fix = how_to_unwrap(descriptor, dependency.key.service.name());
+        Some(suspicious(subject).help(format!("{} {fix}", self.descriptor_label(descriptor))))
     }
 
     /// Returns the warning for an unused registration that provides a `Result` or a future.
-    fn loses_its_result(&self, entry: &Entry) -> Option<Error> {
-        let product = entry.product.service.name();
-        let hooks = entry.hooks.create + entry.hooks.dispose + entry.hooks.tasks;
-        if entry.kind == Kind::Instance
+    fn loses_its_result(&self, descriptor: &Descriptor) -> Option<Error> {
+        let constructed = descriptor.constructed.service.name();
+        let hooks = descriptor.hooks.create + descriptor.hooks.dispose + descriptor.hooks.tasks;
+        if descriptor.kind == Kind::Instance
             || hooks > 0
-            || entry.offers.iter().any(|offer| offer.key != entry.product)
+            || descriptor.bindings.iter().any(|binding| binding.key != descriptor.constructed)
         {
             return None;
         }
-        if success(product).is_some() && entry.kind != Kind::Input {
-            let subject = format!("nothing looks at the error of {}", self.entry_label(entry));
-            let fix = how_to_unwrap(entry, wrapped_type(entry)?);
+        if success(constructed).is_some() && descriptor.kind != Kind::Input {
+            let subject =
+                format!("nothing looks at the error of {}", self.descriptor_label(descriptor));
+            let fix = how_to_unwrap(descriptor, wrapped_type(descriptor)?);
             return Some(suspicious(subject).help(format!("it {fix}")));
         }
         // Code can resolve and await a future whose type it can name, so such a future is reported only if eager.
-        if is_anonymous(product) || (entry.eager && may_be_future(product)) {
-            let subject = format!("nothing awaits or calls {}", self.entry_label(entry));
-            let help = format!("if the function is async, {}", how_to_await(entry));
+        if is_anonymous(constructed) || (descriptor.eager && may_be_future(constructed)) {
+            let subject = format!("nothing awaits or calls {}", self.descriptor_label(descriptor));
+            let help = format!("if the function is async, {}", how_to_await(descriptor));
             return Some(suspicious(subject).help(help));
         }
         None
     }
 
     /// Returns the warning for a service that takes a handle to the default of a trait, and is itself that default.
-    fn forwards_to_itself(&self, index: usize, need: &Need, target: usize) -> Option<Error> {
-        let (node, offer) = (&self.nodes[index], &self.catalog.indexed_offers[target]);
-        let is_own_trait = offer.entry == index && need.key.service.name().starts_with("dyn ");
-        if !is_own_trait || !need.is_single() || need.name.is_some() || need.key.takes_argument() {
+    fn forwards_to_itself(
+        &self,
+        index: usize,
+        dependency: &DependencySpec,
+        target: usize,
+    ) -> Option<Error> {
+        let (node, binding) = (&self.nodes[index], &self.catalog.indexed_bindings[target]);
+        let is_own_trait =
+            binding.descriptor == index && dependency.key.service.name().starts_with("dyn ");
+        if !is_own_trait
+            || !dependency.is_single()
+            || dependency.name.is_some()
+            || dependency.key.takes_argument()
+        {
             return None;
         }
-        let has_others = self.catalog.candidates(&need.key)?.all.len() > 1;
+        let has_others = self.catalog.candidates(&dependency.key)?.all.len() > 1;
         // With nothing else to forward to, it may mean to go through its own decorators, or to make
         // more of its kind.
         let is_meant = !has_others
-            && match need.form {
-                _ if offer.node != index => true,
+            && match dependency.form {
+                _ if binding.node != index => true,
                 Form::Factory => node.lifetime == Lifetime::Transient,
                 Form::ScopeFactory => !node.lifetime.outlives_scopes(),
                 _ => false,
             };
-        (need.form.is_deferred() && !is_meant).then(|| {
-            let service = self.type_name(need.key.service);
+        (dependency.form.is_deferred() && !is_meant).then(|| {
+            let service = self.type_name(dependency.key.service);
             suspicious(format!(
                 "{} takes a handle to the default {service}, which is itself",
                 self.label(index)

@@ -4,11 +4,11 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::Registration;
-use crate::engine::{Cast, NewPlace, OwnCast, Put};
+use crate::engine::{Cast, CastFn, NewOutParam, OwnCast};
 use crate::key::{Service, Type};
-use crate::registrations::{Entry, Setting};
+use crate::registrations::{Descriptor, Setting};
 use crate::storage::Instance;
-use crate::typed::{Erasure, UserCast, new_place};
+use crate::typed::{Erasure, UserCast, new_out_param};
 
 /// # Traits, names and defaults
 impl<T: ?Sized + Service> Registration<'_, T> {
@@ -47,7 +47,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         cast: impl Fn(Arc<T>) -> Arc<I> + Send + Sync + 'static,
     ) -> Self {
         let cast = Box::new(UserCast(self.restore, cast));
-        self.entry.implement(const { Type::of::<I>() }, cast, new_place::<I>);
+        self.descriptor.implement(const { Type::of::<I>() }, cast, new_out_param::<I>);
         self
     }
 
@@ -69,7 +69,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// ```
     #[allow(clippy::wrong_self_convention, reason = "an option, not a conversion")]
     pub fn as_self(self) -> Self {
-        self.entry.set(Setting::AsSelf);
+        self.descriptor.set(Setting::AsSelf);
         self
     }
 
@@ -95,7 +95,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// ```
     #[doc(alias("AddKeyedSingleton", "AddKeyedScoped", "AddKeyedTransient", "keyed"))]
     pub fn named(self, name: impl AsRef<str>) -> Self {
-        self.entry.set(Setting::Name(name.as_ref().into()));
+        self.descriptor.set(Setting::Name(name.as_ref().into()));
         self
     }
 
@@ -121,7 +121,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     #[allow(clippy::wrong_self_convention, reason = "an option, not a conversion")]
     #[doc(alias("AsDefault"))]
     pub fn as_default(self) -> Self {
-        self.entry.set(Setting::Default);
+        self.descriptor.set(Setting::Default);
         self
     }
 
@@ -146,7 +146,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// ```
     #[doc(alias("TryAdd", "TryAddSingleton"))]
     pub fn if_absent(self) -> Self {
-        self.entry.set(Setting::Fallback);
+        self.descriptor.set(Setting::Fallback);
         self
     }
 
@@ -172,7 +172,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     pub fn replacing(self) -> Self {
-        self.entry.set(Setting::Replacing);
+        self.descriptor.set(Setting::Replacing);
         self
     }
 
@@ -200,7 +200,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// ```
     #[doc(alias("InjectConstructor", "FromKeyedServices"))]
     pub fn using<D: ?Sized + Service>(self, name: impl AsRef<str>) -> Self {
-        self.entry.set(Setting::Using(Type::of::<D>(), name.as_ref().into()));
+        self.descriptor.set(Setting::Using(Type::of::<D>(), name.as_ref().into()));
         self
     }
 
@@ -233,7 +233,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     pub fn using_at(self, position: usize, name: impl AsRef<str>) -> Self {
-        self.entry.set(Setting::UsingAt(position, name.as_ref().into()));
+        self.descriptor.set(Setting::UsingAt(position, name.as_ref().into()));
         self
     }
 }
@@ -277,32 +277,33 @@ impl<'a, I: ?Sized + Service> Registration<'a, Arc<I>> {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     pub fn flatten(self) -> Registration<'a, I> {
-        let Erasure { restore, own_cast, holders, nesting } = match self.entry.recipe().nesting {
-            0 => Erasure::<I>::NESTED,
-            _ => Erasure::TWICE_NESTED,
-        };
-        self.entry.flatten(const { Type::of::<I>() }, own_cast, holders, nesting);
-        Registration { entry: self.entry, restore, product: PhantomData }
+        let Erasure { restore, own_cast, count_references, nesting } =
+            match self.descriptor.recipe().nesting {
+                0 => Erasure::<I>::NESTED,
+                _ => Erasure::TWICE_NESTED,
+            };
+        self.descriptor.flatten(const { Type::of::<I>() }, own_cast, count_references, nesting);
+        Registration { descriptor: self.descriptor, restore, constructed: PhantomData }
     }
 }
 
 #[cfg(feature = "proxy")]
 impl Registration<'_, ()> {
-    /// Turns this registration of `()` into a stub of `service`, which messages show as the type `product`.
+    /// Turns this registration of `()` into a stub of `service`, which messages show as the type `constructed`.
     ///
     /// `cast` ignores the `()` and creates the stub itself, so a proxied trait needs no constructor to be compiled
     /// for it.
-    pub(crate) fn disguise(self, product: Type, service: Type, cast: OwnCast) {
-        self.entry.product.service = product;
-        self.entry.set(Setting::Implements(service, Arc::new(Cast::Own(cast))));
+    pub(crate) fn disguise(self, constructed: Type, service: Type, cast: OwnCast) {
+        self.descriptor.constructed.service = constructed;
+        self.descriptor.set(Setting::Implements(service, Arc::new(Cast::Own(cast))));
     }
 }
 
 // These methods are not generic, so they are compiled once and not for each of the user's types.
-impl Entry {
+impl Descriptor {
     /// Records that the registration can be resolved as `service`, through the user's cast `function`.
-    fn implement(&mut self, service: Type, function: Box<dyn Put>, new_place: NewPlace) {
-        let cast = Cast::ByUser { function: function.into(), new_place };
+    fn implement(&mut self, service: Type, function: Box<dyn CastFn>, new_out_param: NewOutParam) {
+        let cast = Cast::ByUser { function: function.into(), new_out_param };
         self.set(Setting::Implements(service, Arc::new(cast)));
     }
 
@@ -312,7 +313,7 @@ impl Entry {
         &mut self,
         service: Type,
         own_cast: OwnCast,
-        holders: fn(&Instance) -> usize,
+        count_references: fn(&Instance) -> usize,
         nesting: u8,
     ) {
         let recipe = self.recipe();
@@ -322,8 +323,8 @@ impl Entry {
             return;
         }
         recipe.own_cast = own_cast;
-        recipe.holders = holders;
+        recipe.count_references = count_references;
         recipe.nesting = nesting;
-        self.product.service = service;
+        self.constructed.service = service;
     }
 }

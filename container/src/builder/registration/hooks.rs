@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::Registration;
-use crate::engine::{Hook, Moment, Task};
+use crate::engine::{Hook, HookTiming, TaskFn};
 use crate::key::Service;
 use crate::lifetime::Outcome;
-use crate::registrations::Entry;
+use crate::registrations::Descriptor;
 use crate::stop::Stop;
 use crate::typed::{AsyncHook, SyncHook, TaskFunction};
 
@@ -41,7 +41,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static,
     ) -> Self {
         let hook = SyncHook(self.restore, move |service: &T, _| hook(service));
-        self.entry.add_hook(Moment::Create, Box::new(hook));
+        self.descriptor.add_hook(HookTiming::Create, Box::new(hook));
         self
     }
 
@@ -73,7 +73,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static,
     ) -> Self {
         let hook = SyncHook(self.restore, move |service: &T, _| hook(service));
-        self.entry.add_hook(Moment::Recycle, Box::new(hook));
+        self.descriptor.add_hook(HookTiming::Recycle, Box::new(hook));
         self
     }
 
@@ -109,7 +109,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static,
     ) -> Self {
         let hook = SyncHook(self.restore, move |service: &T, _| hook(service));
-        self.entry.add_hook(Moment::dispose(false), Box::new(hook));
+        self.descriptor.add_hook(HookTiming::dispose(false), Box::new(hook));
         self
     }
 
@@ -147,7 +147,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         hook: impl Fn(&T, Outcome) -> anyhow::Result<()> + Send + Sync + 'static,
     ) -> Self {
         let hook = SyncHook(self.restore, hook);
-        self.entry.add_outcome_hook(Moment::dispose(false), Box::new(hook));
+        self.descriptor.add_outcome_hook(HookTiming::dispose(false), Box::new(hook));
         self
     }
 
@@ -188,7 +188,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         F: Future<Output = anyhow::Result<()>> + Send + 'static,
     {
         let hook = AsyncHook(self.restore, move |service, _| hook(service));
-        self.entry.add_hook(Moment::dispose(true), Box::new(hook));
+        self.descriptor.add_hook(HookTiming::dispose(true), Box::new(hook));
         self
     }
 
@@ -229,7 +229,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         F: Future<Output = anyhow::Result<()>> + Send + 'static,
     {
         let hook = AsyncHook(self.restore, hook);
-        self.entry.add_outcome_hook(Moment::dispose(true), Box::new(hook));
+        self.descriptor.add_outcome_hook(HookTiming::dispose(true), Box::new(hook));
         self
     }
 
@@ -272,7 +272,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         hook: impl Fn(&T) -> anyhow::Result<()> + Send + Sync + 'static,
     ) -> Self {
         let hook = SyncHook(self.restore, move |service: &T, _| hook(service));
-        self.entry.add_hook(Moment::after_success(false), Box::new(hook));
+        self.descriptor.add_hook(HookTiming::after_success(false), Box::new(hook));
         self
     }
 
@@ -315,7 +315,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         F: Future<Output = anyhow::Result<()>> + Send + 'static,
     {
         let hook = AsyncHook(self.restore, move |service, _| hook(service));
-        self.entry.add_hook(Moment::after_success(true), Box::new(hook));
+        self.descriptor.add_hook(HookTiming::after_success(true), Box::new(hook));
         self
     }
 
@@ -358,26 +358,26 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     where
         F: Future<Output = anyhow::Result<()>> + Send + 'static,
     {
-        self.entry.add_task(Box::new(TaskFunction(self.restore, task)));
+        self.descriptor.add_task(Box::new(TaskFunction(self.restore, task)));
         self
     }
 }
 
 // These methods are not generic, so they are compiled once and not for each of the user's types.
-impl Entry {
+impl Descriptor {
     /// Adds a hook to the recipe, and updates the counts of hooks that the wiring checks read.
-    fn add_hook(&mut self, moment: Moment, hook: Box<dyn Hook>) {
+    fn add_hook(&mut self, moment: HookTiming, hook: Box<dyn Hook>) {
         self.recipe().hooks.add(moment, hook.into());
         self.hooks = self.recipe().hooks.counts();
     }
 
     /// Adds a dispose hook that receives the [`Outcome`].
-    fn add_outcome_hook(&mut self, moment: Moment, hook: Box<dyn Hook>) {
+    fn add_outcome_hook(&mut self, moment: HookTiming, hook: Box<dyn Hook>) {
         self.recipe().hooks.reads_outcome = true;
         self.add_hook(moment, hook);
     }
 
-    fn add_task(&mut self, task: Box<dyn Task>) {
+    fn add_task(&mut self, task: Box<dyn TaskFn>) {
         self.recipe().hooks.tasks.push(task.into());
         self.hooks.tasks += 1;
     }

@@ -3,7 +3,7 @@
 use super::Registration;
 use crate::key::Service;
 use crate::lifetime::Lifetime;
-use crate::registrations::{Entry, Setting};
+use crate::registrations::{Descriptor, Setting};
 
 /// # Lifetimes
 impl<T: ?Sized + Service> Registration<'_, T> {
@@ -25,7 +25,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// ```
     #[doc(alias("AsSingleton", "AddSingleton"))]
     pub fn singleton(self) -> Self {
-        self.entry.set_lifetime(Lifetime::Singleton);
+        self.descriptor.set_lifetime(Lifetime::Singleton);
         self
     }
 
@@ -51,7 +51,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// ```
     #[doc(alias("AddScoped"))]
     pub fn scoped(self) -> Self {
-        self.entry.set_lifetime(Lifetime::Scoped);
+        self.descriptor.set_lifetime(Lifetime::Scoped);
         self
     }
 
@@ -72,7 +72,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// ```
     #[doc(alias("AsTransient", "AddTransient"))]
     pub fn transient(self) -> Self {
-        self.entry.set_lifetime(Lifetime::Transient);
+        self.descriptor.set_lifetime(Lifetime::Transient);
         self
     }
 
@@ -100,7 +100,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     pub fn eager(self) -> Self {
-        self.entry.set(Setting::Eager);
+        self.descriptor.set(Setting::Eager);
         self
     }
 
@@ -125,7 +125,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// ```
     #[doc(alias("AsSingletonPerThread"))]
     pub fn per_thread(self) -> Self {
-        self.entry.set_lifetime(Lifetime::PerThread);
+        self.descriptor.set_lifetime(Lifetime::PerThread);
         self
     }
 
@@ -152,7 +152,7 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// ```
     #[doc(alias("PerResolve"))]
     pub fn per_resolve(self) -> Self {
-        self.entry.set_lifetime(Lifetime::PerResolve);
+        self.descriptor.set_lifetime(Lifetime::PerResolve);
         self
     }
 
@@ -184,13 +184,13 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// ```
     #[doc(alias("AsPooled"))]
     pub fn pooled(self, max: usize) -> Self {
-        self.entry.set_lifetime(Lifetime::Pooled { max });
+        self.descriptor.set_lifetime(Lifetime::Pooled { max });
         self
     }
 }
 
 // These methods are not generic, so they are compiled once and not for each of the user's types.
-impl Entry {
+impl Descriptor {
     fn set_lifetime(&mut self, lifetime: Lifetime) {
         self.set(Setting::Lifetime(lifetime));
     }

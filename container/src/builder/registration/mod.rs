@@ -12,7 +12,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use crate::engine::Recipe;
-use crate::registrations::{Choice, Entry, Setting, Site};
+use crate::registrations::{ChosenOption, Descriptor, Setting, Site};
 use crate::typed::Restore;
 
 /// A service that has just been registered. Its methods set the service's lifetime, traits, name and hooks.
@@ -38,17 +38,17 @@ use crate::typed::Restore;
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 pub struct Registration<'a, T: ?Sized> {
-    pub(super) entry: &'a mut Entry,
+    pub(super) descriptor: &'a mut Descriptor,
     /// The function that turns this registration's untyped instances back into an `Arc<T>`.
     pub(super) restore: Restore<T>,
-    pub(super) product: PhantomData<Arc<T>>,
+    pub(super) constructed: PhantomData<Arc<T>>,
 }
 
 // These methods are not generic, so they are compiled once and not for each of the user's types.
-impl Entry {
+impl Descriptor {
     /// Records a chained option. The options are validated and applied when the wiring is checked.
     fn set(&mut self, setting: Setting) {
-        self.options.get_or_insert_default().push(Choice { setting, preset: false });
+        self.options.get_or_insert_default().push(ChosenOption { setting, preset: false });
     }
 
     /// Marks the options recorded so far as defaults from the type's attributes, which later options may override.

@@ -3,11 +3,11 @@
 use std::any::Any;
 use std::slice;
 
-use crate::engine::{Context, Link, NewPlace, Provider, Served};
+use crate::engine::{Context, Link, NewOutParam, NextService, Provider};
 use crate::error::{Error, Result};
 use crate::lifetime::Lifetime;
+use crate::stack::errors;
 use crate::storage::Instance;
-use crate::trail::faults;
 
 /// The run-time argument of a factory, as an `Option<A>` for the constructor to take.
 pub(crate) type Argument<'a> = Option<&'a mut (dyn Any + Send)>;
@@ -40,23 +40,23 @@ impl<'a> Arguments<'a> {
     }
 
     /// Gets the next service, or `None` after a failure. A caller that has cloned from a
-    /// [`Served::Kept`] must then call [`move_on`](Self::move_on).
+    /// [`NextService::Cached`] must then call [`move_on`](Self::move_on).
     // Without this, a request takes about 10% longer.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn next(&mut self, new_place: NewPlace) -> Option<Served<'_>> {
+    pub(crate) fn next(&mut self, new_out_param: NewOutParam) -> Option<NextService<'_>> {
         let Some(Link::Service(provider)) = self.links.next() else { undeclared() };
-        if let Some(singleton) = provider.warm() {
-            return Some(Served::Kept(singleton));
+        if let Some(singleton) = provider.cached_singleton() {
+            return Some(NextService::Cached(singleton));
         }
-        match self.build(provider, new_place) {
-            Some(instance) => Some(Served::Uncast(provider.cast.code(), instance)),
-            None => self.already_cast(provider).map(Served::Kept),
+        match self.build(provider, new_out_param) {
+            Some(instance) => Some(NextService::Uncast(provider.cast.code(), instance)),
+            None => self.already_cast(provider).map(NextService::Cached),
         }
     }
 
     /// Returns the instance, unless building it has failed or it is [cast already](Self::already_cast).
     #[inline(never)]
-    fn build(&mut self, provider: &Provider, new_place: NewPlace) -> Option<Instance> {
+    fn build(&mut self, provider: &Provider, new_out_param: NewOutParam) -> Option<Instance> {
         let instance = match self.supplied {
             [Some(_), ..] if provider.casts_ahead() => return None,
             [supplied @ Some(_), ..] => supplied.take()?,
@@ -66,7 +66,7 @@ impl<'a> Arguments<'a> {
             }
         };
         if provider.producer.lifetime == Lifetime::Singleton {
-            provider.keep_singleton(instance, new_place);
+            provider.cache_singleton(instance, new_out_param);
             return None;
         }
         self.move_on();
@@ -96,9 +96,9 @@ impl<'a> Arguments<'a> {
 
     /// Takes the next service if it is a singleton that has been handed out before.
     #[inline]
-    pub(crate) fn next_if_warm(&mut self) -> Option<&'a Instance> {
+    pub(crate) fn next_if_cached(&mut self) -> Option<&'a Instance> {
         let [Link::Service(provider), ..] = self.links.as_slice() else { undeclared() };
-        let singleton = provider.warm()?;
+        let singleton = provider.cached_singleton()?;
         self.links.next();
         self.move_on();
         Some(singleton)
@@ -130,8 +130,8 @@ impl<'a> Arguments<'a> {
     /// The offers that the next parameter gets handles to.
     #[inline]
     pub(crate) fn handles(&mut self) -> &'a [usize] {
-        let Some(Link::Handles(offers)) = self.links.next() else { undeclared() };
-        offers
+        let Some(Link::Handles(bindings)) = self.links.next() else { undeclared() };
+        bindings
     }
 
     /// Passes on what the constructor has made, or keeps its error.
@@ -142,7 +142,7 @@ impl<'a> Arguments<'a> {
 
     #[cold]
     fn blame_constructor(&mut self, cause: anyhow::Error) {
-        self.error = Some(faults::constructor_failed(cause));
+        self.error = Some(errors::constructor_failed(cause));
     }
 
     #[inline]

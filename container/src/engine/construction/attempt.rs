@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use crate::engine::{Context, Owner, PerResolve, Root, ScopeState};
 use crate::error::Result;
 use crate::lifetime::{Lifetime, Outcome};
+use crate::stack::ServiceId;
 use crate::stop::Stop;
 use crate::storage::{Claim, DisposalGroup, Instance, Store};
-use crate::trail::ServiceId;
 
 /// A singleton, per-thread or pooled instance on whose behalf something is built.
 #[derive(Clone, Copy)]

@@ -13,13 +13,13 @@ use tracing::Span;
 
 use super::arguments::LEAVES_AN_ERROR;
 use super::filling::Filling;
-use crate::background::{Interest, Waiter};
-use crate::engine::{Argument, Arguments, Attempt, Build, Context, Producer, Start};
+use crate::background::{PollPriority, Waiter};
+use crate::engine::{Argument, Arguments, AsyncConstructor, Attempt, Build, Context, Producer};
 use crate::error::{Error, Result};
 use crate::lifetime::Lifetime;
+use crate::stack::{self, errors};
 use crate::storage::{Found, Instance};
 use crate::timer::yield_now;
-use crate::trail::{self, faults};
 
 impl Producer {
     /// [`get`](Self::get), awaiting what it must.
@@ -31,14 +31,17 @@ impl Producer {
         match self.lifetime {
             Lifetime::Transient => Box::pin(Creation::new(self, context, None, argument)),
             Lifetime::Pooled { .. } => self.get_pooled_async(context),
-            _ => self.get_cached_async(context),
+            _ => self.get_from_slot_async(context),
         }
     }
 
-    fn get_cached_async<'a>(&'a self, context: &'a Context<'a>) -> BoxFuture<'a, Result<Instance>> {
+    fn get_from_slot_async<'a>(
+        &'a self,
+        context: &'a Context<'a>,
+    ) -> BoxFuture<'a, Result<Instance>> {
         Box::pin(async move {
             let (mut thread, mut span) = (None, None);
-            let home = self.home(context, &mut thread)?;
+            let cache_location = self.cache_location(context, &mut thread)?;
             let is_prepared = self.claims_late() && self.dependencies_await(context);
             if is_prepared {
                 span = self.span();
@@ -51,20 +54,23 @@ impl Producer {
             }
             let (claim, suspends) = loop {
                 let suspends = !is_prepared && self.creation_awaits(context);
-                match home.store().try_find(self.id, suspends) {
+                match cache_location.store().try_find(self.id, suspends) {
                     Some(Found::Filled(instance)) => return Ok(instance),
                     Some(Found::Claimed(claim)) => break (claim, suspends),
                     None => {
-                        let work = home.work(self.id, context);
-                        home.store().wait_while_claimed(self.id, work, context.origin).await?;
+                        let frame = cache_location.frame(self.id, context);
+                        cache_location
+                            .store()
+                            .wait_while_claimed(self.id, frame, context.origin)
+                            .await?;
                     }
                 }
             };
             let span = span.or_else(|| self.span());
             if !suspends {
-                return self.fill((home, claim), context, span.as_deref());
+                return self.fill((cache_location, claim), context, span.as_deref());
             }
-            let filling = Filling::begin(self, (home, claim), context, true);
+            let filling = Filling::begin(self, (cache_location, claim), context, true);
             let own = filling.context(context);
             // Awaiting a reference spares the stack of a debug build a copy at each link of a chain.
             let built =
@@ -77,7 +83,7 @@ impl Producer {
     /// Gives an async constructor its parameters, and returns its future.
     fn start(
         &self,
-        constructor: &dyn Start,
+        constructor: &dyn AsyncConstructor,
         context: &Context<'_>,
         argument: Argument<'_>,
         supplied: &mut [Option<Instance>],
@@ -90,13 +96,13 @@ impl Producer {
 
     fn get_pooled_async<'a>(&'a self, context: &'a Context<'a>) -> BoxFuture<'a, Result<Instance>> {
         Box::pin(async move {
-            if let Some(idle) = self.lend(context)? {
+            if let Some(idle) = self.check_out(context)? {
                 return Ok(idle);
             }
             let attempt = Attempt::for_long_lived(context.root, (self.id, self.lifetime), None);
             let span = self.span();
             let built = Creation::new(self, &attempt.context(context), span.as_deref(), None).await;
-            self.admit(context, attempt, built)
+            self.add_to_pool(context, attempt, built)
         })
     }
 }
@@ -131,7 +137,7 @@ impl<'a> Creation<'a> {
         let Build::Async(constructor) = &producer.build else {
             return Poll::Ready(producer.create(self.context, argument, supplied));
         };
-        let step = trail::enter(self.context.work(producer.id))?;
+        let frame = stack::push(self.context.frame(producer.id))?;
         let future = match &mut self.constructor {
             Some(future) => future,
             none => {
@@ -139,8 +145,8 @@ impl<'a> Creation<'a> {
             }
         };
         let made = ready!(future.as_mut().poll(cx));
-        let instance = made.map_err(|cause| faults::failed(producer.id, cause))?;
-        drop(step);
+        let instance = made.map_err(|cause| errors::failed(producer.id, cause))?;
+        drop(frame);
         let instance = match &producer.hooks {
             Some(hooks) => producer.apply_hooks(hooks, instance, self.context)?,
             None => instance,
@@ -156,7 +162,7 @@ impl Future for Creation<'_> {
 
     fn poll(self: Pin<&mut Self>, cx: &mut task::Context<'_>) -> Poll<Self::Output> {
         let this = self.get_mut();
-        let _surroundings = (this.span.map(Span::enter), this.context.guard_locator());
+        let _thread_context = (this.span.map(Span::enter), this.context.guard_locator());
         if this.constructor.is_none() {
             this.producer.require_owner(this.context)?;
             ready!(this.preparation.poll(this.context, cx))?;
@@ -182,7 +188,7 @@ impl<'a> Preparation<'a> {
     }
 
     fn poll(&mut self, context: &'a Context<'a>, cx: &mut task::Context<'_>) -> Poll<Result<()>> {
-        let _step = trail::enter(context.work(self.producer.id))?;
+        let _frame = stack::push(context.frame(self.producer.id))?;
         loop {
             if let Some(awaited) = &mut self.awaited {
                 let instance = ready!(awaited.as_mut().poll(cx))?;
@@ -224,7 +230,7 @@ impl<'a> Preparation<'a> {
     fn supply(&mut self, instance: Instance) {
         let provider = &self.producer.dependencies_to_prepare()[self.position];
         // The constructor can get the same again if it stays cached, and that spares an allocation.
-        if !provider.producer.lifetime.stays_cached() {
+        if !provider.producer.lifetime.is_cached_across_threads() {
             self.supplied.resize(self.position, None);
             self.supplied.push(Some(provider.supply(instance)));
         }
@@ -242,13 +248,13 @@ impl Context<'_> {
     ) -> Result<Instance> {
         let has_argument = argument.is_some();
         if !has_argument {
-            Self::admit(producer)?;
+            Self::check_reentry(producer)?;
         }
         loop {
             let mut getting = producer.get_async(self, argument.take().map(|it| it as _));
-            // This is `Background::attend` without its stack frames, which each link of a chain would have.
+            // This is `Background::poll_jobs_during` without its stack frames, which each link of a chain would have.
             let (bystander, mut waiter) =
-                ((&self.root.background, Interest::Bystander), Waiter::default());
+                ((&self.root.background, PollPriority::Low), Waiter::default());
             let got =
                 poll_fn(|cx| waiter.poll(bystander, cx, |it| getting.as_mut().poll(it))).await;
             drop((getting, waiter));
@@ -263,6 +269,6 @@ impl Context<'_> {
 
     #[cold]
     pub(crate) fn after_disposals(&self, error: Error) -> BoxFuture<'_, Error> {
-        Box::pin(self.root.background.attend(Interest::Bystander, error.after_disposals()))
+        Box::pin(self.root.background.poll_jobs_during(PollPriority::Low, error.after_disposals()))
     }
 }

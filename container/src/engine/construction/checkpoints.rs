@@ -45,8 +45,8 @@ impl AwaitPlan {
         }
 
         let claims_late = kind != Kind::Async
-            && lifetime.stays_cached()
-            && dependencies.iter().all(|it| it.producer.lifetime.stays_cached());
+            && lifetime.is_cached_across_threads()
+            && dependencies.iter().all(|it| it.producer.lifetime.is_cached_across_threads());
         let has_slot = !matches!(lifetime, Lifetime::Transient | Lifetime::Pooled { .. });
         let is_checkpoint = kind == Kind::Async
             || (has_slot && !claims_late)
@@ -136,8 +136,10 @@ impl Producer {
     #[cold]
     fn progress_in_container(&self, context: &Context<'_>) -> Progress {
         let mut thread = None;
-        let home = self.home(&Context { attempt: None, ..*context }, &mut thread);
-        home.map_or(Progress::Vacant, |home| home.store().progress(self.id))
+        let cache_location =
+            self.cache_location(&Context { attempt: None, ..*context }, &mut thread);
+        cache_location
+            .map_or(Progress::Vacant, |cache_location| cache_location.store().progress(self.id))
     }
 
     /// Whether building a new instance now would await.

@@ -8,8 +8,8 @@ use crate::engine::{
     Argument, Attempt, LongLived, Owner, Producer, Root, ScopeState, locator_override,
 };
 use crate::error::Result;
+use crate::stack::{self, Frame, OriginFrame, ServiceId};
 use crate::storage::{Instance, Store};
-use crate::trail::{self, OriginFrame, ServiceId, Work};
 
 /// Where a resolve takes place, and on whose behalf.
 #[derive(Clone, Copy)]
@@ -51,8 +51,8 @@ impl<'a> Context<'a> {
 
     /// The building of this service here.
     #[inline]
-    pub fn work(&self, service: ServiceId) -> Work {
-        Work::building(service, self.scope.map_or(0, |scope| Arc::as_ptr(scope).addr()))
+    pub fn frame(&self, service: ServiceId) -> Frame {
+        Frame::building(service, self.scope.map_or(0, |scope| Arc::as_ptr(scope).addr()))
     }
 
     /// The long-lived service that is being built for, if any. There is then no scope.
@@ -68,8 +68,8 @@ impl<'a> Context<'a> {
 
     /// Checks a call that comes from user code, which may itself be a constructor.
     #[inline]
-    pub fn admit(target: &Producer) -> Result<()> {
-        if trail::length() > 0 { trail::forbid_reentry(target.id) } else { Ok(()) }
+    pub fn check_reentry(target: &Producer) -> Result<()> {
+        if stack::depth() > 0 { stack::check_not_constructing(target.id) } else { Ok(()) }
     }
 
     /// Resolves for a caller in user code.
@@ -77,7 +77,7 @@ impl<'a> Context<'a> {
     pub fn call(&self, producer: &Producer, argument: Argument<'_>) -> Result<Instance> {
         // A factory may call itself with another argument; the depth limit bounds that.
         if argument.is_none() {
-            Self::admit(producer)?;
+            Self::check_reentry(producer)?;
         }
         producer.get(self, &mut { argument })
     }

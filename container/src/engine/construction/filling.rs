@@ -6,19 +6,19 @@ use std::sync::atomic::Ordering;
 use crate::engine::{Attempt, Context, Producer, Root};
 use crate::error::{Error, Result};
 use crate::lifetime::Lifetime;
+use crate::stack::{Frame, ServiceId, errors};
 use crate::storage::{Claim, Instance, Store, ThreadStore};
-use crate::trail::{ServiceId, Work, faults};
 
 /// Where a cached lifetime keeps its instance.
 #[derive(Clone, Copy)]
-pub(crate) enum Home<'a> {
+pub(crate) enum CacheLocation<'a> {
     Resolve(&'a Store),
     Scope(&'a Store),
     Container(&'a Arc<Root>),
     Thread(&'a ThreadStore),
 }
 
-impl<'a> Home<'a> {
+impl<'a> CacheLocation<'a> {
     #[inline]
     pub fn store(self) -> &'a Store {
         match self {
@@ -30,9 +30,9 @@ impl<'a> Home<'a> {
 
     /// The step that whoever builds this service has on the trail.
     #[inline]
-    pub fn work(self, service: ServiceId, context: &Context<'_>) -> Work {
+    pub fn frame(self, service: ServiceId, context: &Context<'_>) -> Frame {
         match self {
-            Self::Resolve(_) | Self::Scope(_) => context.work(service),
+            Self::Resolve(_) | Self::Scope(_) => context.frame(service),
             Self::Container(_) | Self::Thread(_) => service.into(),
         }
     }
@@ -41,33 +41,35 @@ impl<'a> Home<'a> {
 impl Producer {
     /// `thread` keeps the calling thread's store alive, if that is the home.
     #[inline]
-    pub fn home<'a>(
+    pub fn cache_location<'a>(
         &self,
         context: &Context<'a>,
         thread: &'a mut Option<Arc<ThreadStore>>,
-    ) -> Result<Home<'a>> {
+    ) -> Result<CacheLocation<'a>> {
         match self.lifetime {
             Lifetime::Scoped => match context.scope {
-                Some(scope) => Ok(Home::Scope(&scope.store)),
-                None => Err(self.out_of_reach(context)),
+                Some(scope) => Ok(CacheLocation::Scope(&scope.store)),
+                None => Err(self.lifetime_mismatch(context)),
             },
             Lifetime::Singleton => match &self.is_disposed_elsewhere {
-                Some(it) if it.load(Ordering::Acquire) => Err(faults::disposed_by_source(self.id)),
-                _ => Ok(Home::Container(Root::home_of(context.root, self.id))),
+                Some(it) if it.load(Ordering::Acquire) => Err(errors::disposed_by_source(self.id)),
+                _ => Ok(CacheLocation::Container(Root::owner_of_singleton(context.root, self.id))),
             },
             Lifetime::PerThread => match context.attempt.and_then(Attempt::constructing) {
-                Some(it) if it.lifetime != Lifetime::PerThread => Err(self.out_of_reach(context)),
-                _ => Ok(Home::Thread(thread.insert(ThreadStore::current(context.root)?))),
+                Some(it) if it.lifetime != Lifetime::PerThread => {
+                    Err(self.lifetime_mismatch(context))
+                }
+                _ => Ok(CacheLocation::Thread(thread.insert(ThreadStore::current(context.root)?))),
             },
-            _ => Ok(Home::Resolve(context.per_resolve.store())),
+            _ => Ok(CacheLocation::Resolve(context.per_resolve.store())),
         }
     }
 
     #[cold]
-    fn out_of_reach(&self, context: &Context<'_>) -> Error {
+    fn lifetime_mismatch(&self, context: &Context<'_>) -> Error {
         match context.long_lived() {
-            Some(it) => faults::captive((self.id, self.lifetime), (it.service, it.lifetime)),
-            None => faults::outside_scope(self.id),
+            Some(it) => errors::captive((self.id, self.lifetime), (it.service, it.lifetime)),
+            None => errors::outside_scope(self.id),
         }
     }
 }
@@ -77,7 +79,7 @@ pub(super) enum Filling<'a> {
     /// Whatever is built on the way belongs to the scope or resolve, even if this instance fails.
     Plain(Claim<'a>),
     /// What is built on the way is disposed again if this instance is not finished.
-    InAttempt(Box<(Attempt<'a>, Home<'a>)>),
+    InAttempt(Box<(Attempt<'a>, CacheLocation<'a>)>),
 }
 
 impl<'a> Filling<'a> {
@@ -85,29 +87,33 @@ impl<'a> Filling<'a> {
     #[inline]
     pub fn begin(
         producer: &Producer,
-        (home, claim): (Home<'a>, Claim<'a>),
+        (cache_location, claim): (CacheLocation<'a>, Claim<'a>),
         context: &Context<'a>,
         suspends: bool,
     ) -> Self {
-        match home {
-            Home::Resolve(_) => Self::Plain(claim),
-            Home::Scope(_) if !(suspends && producer.gathers_hooks()) => Self::Plain(claim),
-            _ => Self::InAttempt(Self::attempt(producer, (home, claim), context)),
+        match cache_location {
+            CacheLocation::Resolve(_) => Self::Plain(claim),
+            CacheLocation::Scope(_) if !(suspends && producer.gathers_hooks()) => {
+                Self::Plain(claim)
+            }
+            _ => Self::InAttempt(Self::attempt(producer, (cache_location, claim), context)),
         }
     }
 
     fn attempt(
         producer: &Producer,
-        (home, claim): (Home<'a>, Claim<'a>),
+        (cache_location, claim): (CacheLocation<'a>, Claim<'a>),
         context: &Context<'a>,
-    ) -> Box<(Attempt<'a>, Home<'a>)> {
+    ) -> Box<(Attempt<'a>, CacheLocation<'a>)> {
         let service = (producer.id, producer.lifetime);
-        let attempt = match home {
-            Home::Scope(_) | Home::Resolve(_) => Attempt::in_scope(context, claim),
-            Home::Container(root) => Attempt::for_long_lived(root, service, Some(claim)),
-            Home::Thread(_) => Attempt::for_long_lived(context.root, service, Some(claim)),
+        let attempt = match cache_location {
+            CacheLocation::Scope(_) | CacheLocation::Resolve(_) => {
+                Attempt::in_scope(context, claim)
+            }
+            CacheLocation::Container(root) => Attempt::for_long_lived(root, service, Some(claim)),
+            CacheLocation::Thread(_) => Attempt::for_long_lived(context.root, service, Some(claim)),
         };
-        Box::new((attempt, home))
+        Box::new((attempt, cache_location))
     }
 
     /// The context to build the instance in, if that is not the caller's.
@@ -135,16 +141,18 @@ impl<'a> Filling<'a> {
     #[inline(never)]
     #[expect(clippy::boxed_local, reason = "it keeps the caller's frame small")]
     fn finish_attempt(
-        boxed: Box<(Attempt<'_>, Home<'_>)>,
+        boxed: Box<(Attempt<'_>, CacheLocation<'_>)>,
         producer: &Producer,
         built: Result<Instance>,
     ) -> Result<Instance> {
-        let (attempt, home) = *boxed;
+        let (attempt, cache_location) = *boxed;
         let (instance, group) = attempt.finish(built)?;
-        match home {
-            Home::Thread(thread) => thread.groups.lock().extend(group.map(|it| (producer.id, it))),
-            Home::Container(_) => producer.is_built.store(true, Ordering::Release),
-            Home::Resolve(_) | Home::Scope(_) => {}
+        match cache_location {
+            CacheLocation::Thread(thread) => {
+                thread.groups.lock().extend(group.map(|it| (producer.id, it)))
+            }
+            CacheLocation::Container(_) => producer.is_built.store(true, Ordering::Release),
+            CacheLocation::Resolve(_) | CacheLocation::Scope(_) => {}
         }
         Ok(instance)
     }

@@ -7,15 +7,15 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use crate::engine::{
-    Arguments, Context, Kept, Link, NewPlace, Owner, PerResolve, Place, Producer, Provider, Root,
-    ScopeState,
+    Arguments, CachedArc, Context, Link, NewOutParam, OutParam, Owner, PerResolve, Producer,
+    Provider, Root, ScopeState,
 };
 use crate::error::Result;
 use crate::key::{Key, Type};
 use crate::lifetime::Lifetime;
-use crate::registrations::{Need, Quantity, Shape};
+use crate::registrations::{Cardinality, DependencySpec, Shape};
+use crate::stack::{self, errors};
 use crate::storage::Instance;
-use crate::trail::{self, faults};
 
 /// Somewhere that a resolve can start from.
 #[derive(Clone, Copy)]
@@ -31,16 +31,16 @@ pub(crate) struct Delegate<'a> {
     /// The delegate's node, which its collections leave out.
     node: Option<usize>,
     /// The delegate's trail, which a thread continues if the delegate lends it the resolver.
-    trail: trail::Origin,
+    stack: stack::Origin,
 }
 
 impl<'a> Delegate<'a> {
     pub fn new(context: &'a Context<'a>) -> Self {
-        let trail = trail::origin(|_| true);
+        let stack = stack::origin(|_| true);
         Self {
             context,
-            node: trail.last().and_then(|step| context.root.plan.ids.node(step.work.service()?)),
-            trail,
+            node: stack.last().and_then(|frame| context.root.plan.ids.node(frame.frame.service()?)),
+            stack,
         }
     }
 
@@ -59,8 +59,8 @@ impl<'a> Delegate<'a> {
 }
 
 /// The typed side of `get`: it takes one dependency from the arguments, and keeps it for the caller.
-pub(crate) trait Taker {
-    fn take_from(&mut self, arguments: &mut Arguments<'_>);
+pub(crate) trait Extract {
+    fn extract_from(&mut self, arguments: &mut Arguments<'_>);
 }
 
 /// The links of a dependency that `get` was asked for, with what was built ahead for it.
@@ -79,7 +79,7 @@ impl<'a> Lookup<'a> {
     }
 
     pub(crate) fn check_open(&self) -> Result<()> {
-        if self.is_open() { Ok(()) } else { Err(faults::closed()) }
+        if self.is_open() { Ok(()) } else { Err(errors::closed()) }
     }
 
     /// `fresh` is the per-resolve cache, if this begins a resolve of its own.
@@ -88,19 +88,19 @@ impl<'a> Lookup<'a> {
     where
         'a: 'b,
     {
-        let Some(Delegate { context, trail, .. }) = self.delegate else {
+        let Some(Delegate { context, stack, .. }) = self.delegate else {
             return Context::new(self.root, self.scope, fresh);
         };
         Context {
-            origin: if context.origin.is_empty() { trail } else { context.origin },
+            origin: if context.origin.is_empty() { stack } else { context.origin },
             ..**context
         }
     }
 
     /// Brings the trail up to date, for as long as the result lives.
     #[inline]
-    fn rejoin(&self) -> Option<trail::Step> {
-        self.delegate.map(|it| trail::rejoin(&it.trail))
+    fn continue_stack(&self) -> Option<stack::FrameGuard> {
+        self.delegate.map(|it| stack::continue_stack(&it.stack))
     }
 
     // Inlined, the type's hash is a constant. The compiler leaves that out when there are many callers.
@@ -115,55 +115,61 @@ impl<'a> Lookup<'a> {
 
     /// Resolves what [`find`](Self::find) has found for this type and name.
     #[inline]
-    pub(crate) fn serve_found(
+    pub(crate) fn resolve_found(
         &self,
         (found, service, name): (Option<&'a Provider>, Type, Option<&str>),
-        place: Place<'_>,
-    ) -> Result<Kept<'a>> {
+        out: OutParam<'_>,
+    ) -> Result<CachedArc<'a>> {
         match found {
-            Some(provider) => self.serve(provider, place),
-            None => self.refuse_or_reach(service, name, place),
+            Some(provider) => self.resolve_provider(provider, out),
+            None => self.resolve_closed_or_missing(service, name, out),
         }
     }
 
-    pub(crate) fn serve(&self, provider: &'a Provider, place: Place<'_>) -> Result<Kept<'a>> {
-        let (_trail, fresh) = (self.rejoin(), PerResolve::default());
-        Ok(provider.offer(self.context(&fresh).call(&provider.producer, None)?, place))
+    pub(crate) fn resolve_provider(
+        &self,
+        provider: &'a Provider,
+        out: OutParam<'_>,
+    ) -> Result<CachedArc<'a>> {
+        let (_frames, fresh) = (self.continue_stack(), PerResolve::default());
+        Ok(provider.deliver(self.context(&fresh).call(&provider.producer, None)?, out))
     }
 
     /// What is left to try when `find` found nothing.
     #[cold]
-    pub(crate) fn refuse_or_reach(
+    pub(crate) fn resolve_closed_or_missing(
         &self,
         service: Type,
         name: Option<&str>,
-        place: Place<'_>,
-    ) -> Result<Kept<'a>> {
+        out: OutParam<'_>,
+    ) -> Result<CachedArc<'a>> {
         let (plan, fresh) = (&self.root.plan, PerResolve::default());
         let context = self.context(&fresh);
         match plan.find(service.id(), name) {
-            _ if !self.is_open() && !context.is_in_hook() => Err(faults::closed()),
-            Some(provider) => Ok(provider.offer(context.reach(&provider.producer)?, place)),
+            _ if !self.is_open() && !context.is_in_hook() => Err(errors::closed()),
+            Some(provider) => {
+                Ok(provider.deliver(context.resolve_during_close(&provider.producer)?, out))
+            }
             None => Err(plan.not_found(&Key::plain(service), name)),
         }
     }
 
     /// The filled place of the default service, which must be a singleton.
     #[inline]
-    pub(crate) fn singleton(&self, service: Type, new: NewPlace) -> Result<&'a Instance> {
-        let warm = self.find(service.id(), None).and_then(Provider::warm);
-        warm.map_or_else(|| self.build_singleton(service, new), Ok)
+    pub(crate) fn singleton(&self, service: Type, new: NewOutParam) -> Result<&'a Instance> {
+        let cached_singleton = self.find(service.id(), None).and_then(Provider::cached_singleton);
+        cached_singleton.map_or_else(|| self.build_singleton(service, new), Ok)
     }
 
     #[cold]
-    fn build_singleton(&self, service: Type, new: NewPlace) -> Result<&'a Instance> {
+    fn build_singleton(&self, service: Type, new: NewOutParam) -> Result<&'a Instance> {
         let producer = self.root.plan.find(service.id(), None).map(|it| &*it.producer);
         if let Some(other) = producer.filter(|it| it.lifetime != Lifetime::Singleton) {
             self.check_open()?;
-            return Err(faults::not_singleton(other.id, other.lifetime));
+            return Err(errors::not_singleton(other.id, other.lifetime));
         }
         let wanted = (self.find(service.id(), None), service, None);
-        let kept = self.serve_found(wanted, Place { own: &mut (), new })?;
+        let kept = self.resolve_found(wanted, OutParam { own: &mut (), new })?;
         Ok(kept.expect("its provider keeps a singleton"))
     }
 
@@ -174,7 +180,9 @@ impl<'a> Lookup<'a> {
     /// The default service of a dependency's type, if that is a built singleton and no stand-in.
     #[inline]
     pub(crate) fn built_default(&self, shape: &Shape) -> Option<&'a Instance> {
-        self.find(shape.only().key.service.id(), None).filter(|it| !it.producer.is_stand_in)?.warm()
+        self.find(shape.only().key.service.id(), None)
+            .filter(|it| !it.producer.is_stub)?
+            .cached_singleton()
     }
 
     /// Lets `taker` take a dependency as a constructor would.
@@ -182,57 +190,60 @@ impl<'a> Lookup<'a> {
         &self,
         shape: &Shape,
         ahead: Option<Prepared<'_>>,
-        taker: &mut dyn Taker,
+        taker: &mut dyn Extract,
     ) -> Result<()> {
-        let (_trail, fresh) = (self.rejoin(), PerResolve::default());
+        let (_frames, fresh) = (self.continue_stack(), PerResolve::default());
         let context = self.context(&fresh);
         let Prepared { links, mut supplied } = match ahead {
             Some(prepared) => prepared,
             None => self.prepare(&shape.only(), &context)?,
         };
         let mut arguments = Arguments::new(&context, &links, None, &mut supplied);
-        taker.take_from(&mut arguments);
+        taker.extract_from(&mut arguments);
         arguments.finish()
     }
 
-    fn prepare(&self, need: &Need, context: &Context<'_>) -> Result<Prepared<'a>> {
+    fn prepare(&self, dependency: &DependencySpec, context: &Context<'_>) -> Result<Prepared<'a>> {
         let is_open = self.is_open();
         if !is_open && !context.is_in_hook() {
-            return Err(faults::closed());
+            return Err(errors::closed());
         }
-        let (links, mut supplied) = (self.links(need)?, Vec::new());
-        if is_open && trail::length() == 0 {
+        let (links, mut supplied) = (self.links(dependency)?, Vec::new());
+        if is_open && stack::depth() == 0 {
             return Ok(Prepared { links, supplied });
         }
         for provider in links.iter().filter_map(Link::provider) {
-            Context::admit(&provider.producer)?;
+            Context::check_reentry(&provider.producer)?;
             if !is_open {
-                supplied.push(Some(provider.supply(context.reach(&provider.producer)?)));
+                supplied
+                    .push(Some(provider.supply(context.resolve_during_close(&provider.producer)?)));
             }
         }
         Ok(Prepared { links, supplied })
     }
 
     /// Links a dependency as `build` links a parameter.
-    fn links(&self, need: &Need) -> Result<Cow<'a, [Link]>> {
+    fn links(&self, dependency: &DependencySpec) -> Result<Cow<'a, [Link]>> {
         let plan = &self.root.plan;
         let link = || {
-            let targets = plan.wiring.targets(need, self.delegate.and_then(|it| it.node));
-            let targets = targets.map_err(|_| plan.not_found(&need.key, None))?;
-            for &offer_id in &targets {
-                let dependency = &plan.provider(offer_id).producer;
-                self.delegate.inspect(|it| it.observe(dependency, need.form.is_deferred()));
+            let targets = plan.wiring.targets(dependency, self.delegate.and_then(|it| it.node));
+            let targets = targets.map_err(|_| plan.not_found(&dependency.key, None))?;
+            for &binding_id in &targets {
+                let producer = &plan.provider(binding_id).producer;
+                self.delegate.inspect(|it| it.observe(producer, dependency.form.is_deferred()));
             }
             let mut links = Vec::new();
-            Link::add_parameter(&mut links, plan, need, &targets);
+            Link::add_parameter(&mut links, plan, dependency, &targets);
             Ok(links)
         };
-        match plan.remembered_links(need) {
+        match plan.cached_links(dependency) {
             // A delegate's collections leave the delegate out, so they are not everybody's.
             Some(cell) if self.delegate.is_none() => {
                 Ok(Cow::Borrowed(cell.get_or_try_init(|| link().map(Box::new))?))
             }
-            None if need.quantity != Quantity::One && !need.form.is_deferred() => {
+            None if dependency.cardinality != Cardinality::One
+                && !dependency.form.is_deferred() =>
+            {
                 Ok(Cow::Borrowed(&NO_MEMBERS))
             }
             _ => link().map(Cow::Owned),

@@ -8,19 +8,19 @@ use tracing::Span;
 
 use super::arguments::LEAVES_AN_ERROR;
 use super::checkpoints::AwaitPlan;
-use super::filling::{Filling, Home};
+use super::filling::{CacheLocation, Filling};
 use crate::engine::{
-    Argument, Arguments, Attempt, Build, Context, Holdable, Hooks, Link, Role, Wrap,
+    Argument, Arguments, Attempt, Build, Context, DecoratorFn, Hooks, Link, OwnerState, Role,
 };
 use crate::error::Result;
 use crate::error::text::short_name;
 use crate::key::{Name, Type};
 use crate::lifetime::Lifetime;
 use crate::registrations::Kind;
+use crate::stack::{self, ServiceId, errors};
 use crate::storage::{Claim, Found, Instance, Pool};
 use crate::sync::AtomicBool;
-use crate::trail::{self, ServiceId, faults};
-use crate::wiring::Reached;
+use crate::wiring::DependencyEdge;
 
 /// The owner whose close may run a dispose hook. A later variant includes the earlier ones, because a
 /// scope counts as closed once its container has closed.
@@ -40,7 +40,7 @@ pub(crate) struct Producer {
     pub takes_argument: bool,
     pub is_optional_input: bool,
     /// Whether it only fills in for a missing service, which an `Option` does not get.
-    pub is_stand_in: bool,
+    pub is_stub: bool,
     pub service: Type,
     pub name: Option<Name>,
     pub build: Build,
@@ -57,9 +57,9 @@ pub(crate) struct Producer {
     /// Whose close may dispose an instance of this service or one of its dependencies.
     pub disposed_by: DisposedBy,
     /// Whether the instances may hold a handle, themselves or through their dependencies.
-    pub holds_handle: bool,
+    pub contains_handle: bool,
     /// What a delegate has asked for so far.
-    pub observed: Mutex<FxHashSet<Reached>>,
+    pub observed: Mutex<FxHashSet<DependencyEdge>>,
     /// For a ready instance that another container may dispose, whether one has.
     pub is_disposed_elsewhere: Option<Arc<std::sync::atomic::AtomicBool>>,
     /// Set once a singleton is in its slot, which spares async callers the container's lock.
@@ -72,7 +72,9 @@ impl Producer {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn get(&self, context: &Context<'_>, argument: &mut Argument<'_>) -> Result<Instance> {
         match (self.lifetime, context.scope) {
-            (Lifetime::Scoped, Some(scope)) => self.get_cached(Home::Scope(&scope.store), context),
+            (Lifetime::Scoped, Some(scope)) => {
+                self.get_from_slot(CacheLocation::Scope(&scope.store), context)
+            }
             (Lifetime::Transient, _) => self.create(context, argument.take(), &mut []),
             _ => Ok(self.get_outside_scope(context)?),
         }
@@ -82,18 +84,26 @@ impl Producer {
     fn get_outside_scope(&self, context: &Context<'_>) -> Result<Instance> {
         match self.lifetime {
             Lifetime::Pooled { .. } => self.get_pooled(context),
-            _ => self.get_cached(self.home(context, &mut None)?, context),
+            _ => self.get_from_slot(self.cache_location(context, &mut None)?, context),
         }
     }
 
     // A whole build is one stack frame. Without that, a request takes 50% longer.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    fn get_cached(&self, home: Home<'_>, context: &Context<'_>) -> Result<Instance> {
-        match home.store().find(self.id, home.work(self.id, context), context.origin)? {
+    fn get_from_slot(
+        &self,
+        cache_location: CacheLocation<'_>,
+        context: &Context<'_>,
+    ) -> Result<Instance> {
+        match cache_location.store().find(
+            self.id,
+            cache_location.frame(self.id, context),
+            context.origin,
+        )? {
             Found::Filled(instance) => Ok(instance),
             Found::Claimed(claim) => {
                 let span = self.span();
-                let instance = self.fill((home, claim), context, span.as_deref())?;
+                let instance = self.fill((cache_location, claim), context, span.as_deref())?;
                 drop_if_some(span);
                 Ok(instance)
             }
@@ -105,7 +115,7 @@ impl Producer {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn fill(
         &self,
-        slot: (Home<'_>, Claim<'_>),
+        slot: (CacheLocation<'_>, Claim<'_>),
         context: &Context<'_>,
         span: Option<&Span>,
     ) -> Result<Instance> {
@@ -117,35 +127,35 @@ impl Producer {
     }
 
     fn get_pooled(&self, context: &Context<'_>) -> Result<Instance> {
-        if let Some(idle) = self.lend(context)? {
+        if let Some(idle) = self.check_out(context)? {
             return Ok(idle);
         }
         let attempt = Attempt::for_long_lived(context.root, (self.id, self.lifetime), None);
         let _span = self.span().map(|it| it.entered());
         let built = self.create(&attempt.context(context), None, &mut []);
-        self.admit(context, attempt, built)
+        self.add_to_pool(context, attempt, built)
     }
 
-    pub fn lend(&self, context: &Context<'_>) -> Result<Option<Instance>> {
-        let _step = trail::enter(context.work(self.id))?;
+    pub fn check_out(&self, context: &Context<'_>) -> Result<Option<Instance>> {
+        let _frame = stack::push(context.frame(self.id))?;
         let recycle = |instance: &Instance| {
             let recycled =
                 self.hooks.iter().try_for_each(|it| Hooks::run_all(&it.recycle, instance));
-            recycled.map_err(|cause| faults::hook_failed(self.id, "recycle", cause))
+            recycled.map_err(|cause| errors::hook_failed(self.id, "recycle", cause))
         };
         let dispose = |group, outcome| drop(context.root.owner().dispose_early(group, outcome));
-        Ok(self.pool.as_ref().and_then(|it| it.lend(&context.root.store, recycle, dispose)))
+        Ok(self.pool.as_ref().and_then(|it| it.check_out(&context.root.store, recycle, dispose)))
     }
 
     /// Gives a new instance to the pool.
-    pub fn admit(
+    pub fn add_to_pool(
         &self,
         context: &Context<'_>,
         attempt: Attempt<'_>,
         built: Result<Instance>,
     ) -> Result<Instance> {
         let (instance, group) = attempt.finish(built)?;
-        self.pool.iter().for_each(|pool| pool.admit(&context.root.store, instance.clone(), group));
+        self.pool.iter().for_each(|pool| pool.add(&context.root.store, instance.clone(), group));
         Ok(instance)
     }
 
@@ -160,7 +170,7 @@ impl Producer {
     ) -> Result<Instance> {
         self.require_owner(context)?;
         let locator = context.guard_locator();
-        let step = trail::enter(context.work(self.id))?;
+        let frame = stack::push(context.frame(self.id))?;
         let mut arguments =
             Arguments::new(context, &self.links, argument.map(|it| it as _), supplied);
         let returned = match &self.build {
@@ -170,7 +180,7 @@ impl Producer {
         };
         arguments.finish()?;
         let mut instance = returned.expect(LEAVES_AN_ERROR);
-        drop(step);
+        drop(frame);
         if let Some(hooks) = &self.hooks {
             instance = self.apply_hooks(hooks, instance, context)?;
         }
@@ -184,9 +194,9 @@ impl Producer {
             Build::Input => {
                 let provided = context.scope.and_then(|scope| scope.input(self.id));
                 let is_of_factory = context.scope.is_some_and(|it| it.role == Role::OfFactory);
-                provided.ok_or_else(|| faults::not_provided(self.id, is_of_factory))
+                provided.ok_or_else(|| errors::not_provided(self.id, is_of_factory))
             }
-            _ => Err(faults::needs_await(self.id, self.how_to_start(context))),
+            _ => Err(errors::needs_await(self.id, self.how_to_start(context))),
         }
     }
 
@@ -197,7 +207,7 @@ impl Producer {
         let node = plan
             .ids
             .node(context.long_lived()?.service)
-            .filter(|_| plan.wiring.declared.starts_required)?;
+            .filter(|_| plan.wiring.registry.starts_required)?;
         plan.is_left_out_at_start(node).then(|| plan.wiring.how_to_start(node))
     }
 
@@ -215,7 +225,7 @@ impl Producer {
             DisposedBy::Container => context.root.is_open(),
             DisposedBy::Scope => context.is_open(),
         };
-        if are_usable { Ok(()) } else { Err(faults::closed()) }
+        if are_usable { Ok(()) } else { Err(errors::closed()) }
     }
 
     /// Refuses to build what nobody would dispose.
@@ -228,12 +238,12 @@ impl Producer {
     fn require_owner_of(&self, hooks: &Hooks, context: &Context<'_>) -> Result<()> {
         match context.scope {
             _ if hooks.dispose.is_empty() => Ok(()),
-            None if context.long_lived().is_none() => Err(faults::ownerless(self.id)),
+            None if context.long_lived().is_none() => Err(errors::ownerless(self.id)),
             Some(scope)
                 if scope.role == Role::Blocking
-                    && hooks.sorts().any(|it| it.is_async && !it.follows_success) =>
+                    && hooks.kinds().any(|it| it.is_async && !it.follows_success) =>
             {
-                Err(faults::needs_verify_async(self.id))
+                Err(errors::needs_verify_async(self.id))
             }
             _ => Ok(()),
         }
@@ -260,9 +270,9 @@ impl Producer {
         if hooks.create.is_empty() {
             return Ok(());
         }
-        let _step = trail::enter(context.work(self.id))?;
+        let _frame = stack::push(context.frame(self.id))?;
         let created = Hooks::run_all(&hooks.create, instance);
-        created.map_err(|cause| faults::failed_after_creation(self.id, cause))
+        created.map_err(|cause| errors::failed_after_creation(self.id, cause))
     }
 
     fn add_dispose_hooks(
@@ -275,10 +285,10 @@ impl Producer {
             return Ok(());
         }
         let group = context.attempt.map(Attempt::use_group);
-        let owned = (self.id, instance, self.holds_handle);
-        context.store().add_disposals(owned, hooks.sorts(), group).map_err(|too_late| {
+        let owned = (self.id, instance, self.contains_handle);
+        context.store().add_disposals(owned, hooks.kinds(), group).map_err(|too_late| {
             let disposed = context.owner().discard(|| too_late);
-            faults::closed().with_pending_cleanup(disposed)
+            errors::closed().with_pending_cleanup(disposed)
         })
     }
 
@@ -308,6 +318,6 @@ fn drop_if_some(guard: Option<impl Sized>) {
     }
 }
 
-fn decorate(layers: &[Arc<dyn Wrap>], arguments: &mut Arguments<'_>) -> Option<Instance> {
+fn decorate(layers: &[Arc<dyn DecoratorFn>], arguments: &mut Arguments<'_>) -> Option<Instance> {
     layers.iter().try_fold(None, |inner, layer| layer.wrap(inner, arguments).map(Some))?
 }

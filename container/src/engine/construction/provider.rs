@@ -5,18 +5,18 @@ use std::sync::Arc;
 
 use once_cell::sync::OnceCell;
 
-use crate::engine::{Cast, NewPlace, Producer, Put};
+use crate::engine::{Cast, CastFn, NewOutParam, Producer};
 use crate::lifetime::Lifetime;
 use crate::storage::Instance;
 
 /// A filled place that the engine keeps, for the caller to clone its `Arc<T>` from. `None` means that
 /// the engine has written to the caller's own place.
-pub(crate) type Kept<'a> = Option<&'a Instance>;
+pub(crate) type CachedArc<'a> = Option<&'a Instance>;
 
 pub(crate) struct Provider {
     /// The filled place of a singleton, once it is built. Reading it is the whole warm path.
-    warm: OnceCell<Instance>,
-    /// Stands in for `warm` if another container may dispose the instance, so that each resolve goes on
+    cached_singleton: OnceCell<Instance>,
+    /// Stands in for `cached_singleton` if another container may dispose the instance, so that each resolve goes on
     /// to the producer, which checks for that.
     checked: OnceCell<Instance>,
     pub cast: Cast,
@@ -24,53 +24,66 @@ pub(crate) struct Provider {
 }
 
 /// Where a caller wants its `Arc<T>`.
-pub(crate) struct Place<'a> {
+pub(crate) struct OutParam<'a> {
     /// An empty `Option<Arc<T>>`.
     pub own: &'a mut (dyn Any + Send),
     /// Makes another, if the engine is to keep the answer.
-    pub new: NewPlace,
+    pub new: NewOutParam,
 }
 
 /// A constructor's parameter on its way to becoming an `Arc<T>`. The typed shell calls the cast, because
 /// a processor predicts a call better where it has one target than where it has hundreds.
-pub(crate) enum Served<'a> {
+pub(crate) enum NextService<'a> {
     /// A filled place to clone it from.
-    Kept(&'a Instance),
+    Cached(&'a Instance),
     /// The cast that will write it to the caller's place.
-    Uncast(&'a dyn Put, Instance),
+    Uncast(&'a dyn CastFn, Instance),
 }
 
 impl Provider {
     pub fn new(producer: Arc<Producer>, cast: Cast) -> Arc<Self> {
-        Arc::new(Self { warm: OnceCell::new(), checked: OnceCell::new(), cast, producer })
+        Arc::new(Self {
+            cached_singleton: OnceCell::new(),
+            checked: OnceCell::new(),
+            cast,
+            producer,
+        })
     }
 
     /// The singleton, if it has been handed out before.
     #[inline]
-    pub fn warm(&self) -> Option<&Instance> {
-        self.warm.get()
+    pub fn cached_singleton(&self) -> Option<&Instance> {
+        self.cached_singleton.get()
     }
 
     /// Hands out an instance of the producer.
     #[inline]
-    pub fn offer(&self, instance: Instance, place: Place<'_>) -> Kept<'_> {
+    pub fn deliver(&self, instance: Instance, out: OutParam<'_>) -> CachedArc<'_> {
         if self.producer.lifetime == Lifetime::Singleton {
-            return Some(self.keep_singleton(instance, place.new));
+            return Some(self.cache_singleton(instance, out.new));
         }
-        self.cast.code().put(instance, place.own);
+        self.cast.code().cast_into(instance, out.own);
         None
     }
 
     pub(super) fn singleton_cell(&self) -> &OnceCell<Instance> {
-        if self.producer.is_disposed_elsewhere.is_some() { &self.checked } else { &self.warm }
+        if self.producer.is_disposed_elsewhere.is_some() {
+            &self.checked
+        } else {
+            &self.cached_singleton
+        }
     }
 
     /// If two threads race, both cast, since a cast is user code and runs under no lock. The first wins.
     #[cold]
-    pub(super) fn keep_singleton(&self, instance: Instance, new_place: NewPlace) -> &Instance {
+    pub(super) fn cache_singleton(
+        &self,
+        instance: Instance,
+        new_out_param: NewOutParam,
+    ) -> &Instance {
         let cell = self.singleton_cell();
         cell.get().unwrap_or_else(|| {
-            cell.try_insert(self.cast.to_keep(instance, new_place))
+            cell.try_insert(self.cast.to_cached_arc(instance, new_out_param))
                 .unwrap_or_else(|(first, _)| first)
         })
     }
@@ -80,8 +93,8 @@ impl Provider {
     /// is then a filled place.
     pub fn supply(&self, instance: Instance) -> Instance {
         match self.cast {
-            Cast::ByUser { new_place, .. } if self.casts_ahead() => {
-                self.cast.to_keep(instance, new_place)
+            Cast::ByUser { new_out_param, .. } if self.casts_ahead() => {
+                self.cast.to_cached_arc(instance, new_out_param)
             }
             _ => instance,
         }
@@ -91,6 +104,7 @@ impl Provider {
     /// cached that changes nothing.
     #[inline]
     pub fn casts_ahead(&self) -> bool {
-        matches!(self.cast, Cast::ByUser { .. }) && !self.producer.lifetime.stays_cached()
+        matches!(self.cast, Cast::ByUser { .. })
+            && !self.producer.lifetime.is_cached_across_threads()
     }
 }

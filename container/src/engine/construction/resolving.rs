@@ -4,11 +4,11 @@ use std::task::{self, Poll, ready};
 
 use futures_util::future::BoxFuture;
 
-use crate::engine::{Kept, Lookup, PerResolve, Place, Provider};
+use crate::engine::{CachedArc, Lookup, OutParam, PerResolve, Provider};
 use crate::error::{Error, Result};
 use crate::key::Type;
+use crate::stack::errors;
 use crate::storage::Instance;
-use crate::trail::faults;
 
 /// The state of `resolve_async`. With nothing to await it allocates nothing.
 pub(crate) struct Resolving<'a> {
@@ -18,7 +18,7 @@ pub(crate) struct Resolving<'a> {
 
 enum Stage<'a> {
     OfType(Type),
-    OfOffer(usize),
+    OfBinding(usize),
     Awaiting(&'a Provider, BoxFuture<'a, Result<Instance>>),
 }
 
@@ -30,48 +30,52 @@ impl<'a> Resolving<'a> {
     }
 
     #[inline]
-    pub fn of_offer(from: Lookup<'a>, offer_id: usize) -> Self {
-        Self { from, stage: Stage::OfOffer(offer_id) }
+    pub fn of_binding(from: Lookup<'a>, binding_id: usize) -> Self {
+        Self { from, stage: Stage::OfBinding(binding_id) }
     }
 
-    pub fn poll(&mut self, cx: &mut task::Context<'_>, place: Place<'_>) -> Poll<Result<Kept<'a>>> {
-        let own = Place { own: &mut *place.own, new: place.new };
+    pub fn poll(
+        &mut self,
+        cx: &mut task::Context<'_>,
+        out: OutParam<'_>,
+    ) -> Poll<Result<CachedArc<'a>>> {
+        let own = OutParam { own: &mut *out.own, new: out.new };
         let answer = match self.answer_at_once(own) {
             Some(answer) => answer,
-            None => ready!(self.poll_awaited(cx, place)),
+            None => ready!(self.poll_awaited(cx, out)),
         };
         // While it awaits, the async driver polls the jobs.
-        self.from.root.background.advance();
+        self.from.root.background.poll_due_jobs();
         Poll::Ready(answer)
     }
 
     fn poll_awaited(
         &mut self,
         cx: &mut task::Context<'_>,
-        place: Place<'_>,
-    ) -> Poll<Result<Kept<'a>>> {
+        out: OutParam<'_>,
+    ) -> Poll<Result<CachedArc<'a>>> {
         let Stage::Awaiting(provider, rest) = &mut self.stage else {
             unreachable!("it has no answer")
         };
         let (provider, instance) = (*provider, ready!(rest.as_mut().poll(cx))?);
-        Poll::Ready(Ok(provider.offer(instance, place)))
+        Poll::Ready(Ok(provider.deliver(instance, out)))
     }
 
     /// Without an answer, the stage is `Awaiting`.
-    fn answer_at_once(&mut self, place: Place<'_>) -> Option<Result<Kept<'a>>> {
+    fn answer_at_once(&mut self, out: OutParam<'_>) -> Option<Result<CachedArc<'a>>> {
         let from = self.from;
         let provider = match self.stage {
             Stage::Awaiting(..) => return None,
             Stage::OfType(service) => match from.find(service.id(), None) {
                 Some(provider) => provider,
-                None => return Some(from.refuse_or_reach(service, None, place)),
+                None => return Some(from.resolve_closed_or_missing(service, None, out)),
             },
-            Stage::OfOffer(offer_id) if from.is_open() => from.root.plan.provider(offer_id),
-            Stage::OfOffer(_) => return Some(Err(faults::closed())),
+            Stage::OfBinding(binding_id) if from.is_open() => from.root.plan.provider(binding_id),
+            Stage::OfBinding(_) => return Some(Err(errors::closed())),
         };
-        match provider.warm() {
+        match provider.cached_singleton() {
             Some(singleton) => Some(Ok(Some(singleton))),
-            None => self.build_at_once(provider, place),
+            None => self.build_at_once(provider, out),
         }
     }
 
@@ -80,11 +84,11 @@ impl<'a> Resolving<'a> {
     fn build_at_once(
         &mut self,
         provider: &'a Provider,
-        place: Place<'_>,
-    ) -> Option<Result<Kept<'a>>> {
+        out: OutParam<'_>,
+    ) -> Option<Result<CachedArc<'a>>> {
         let from = self.from;
         let is_immediate = provider.producer.is_immediate(&from.context(&PerResolve::default()));
-        let failure = match is_immediate.then(|| from.serve(provider, place)) {
+        let failure = match is_immediate.then(|| from.resolve_provider(provider, out)) {
             Some(Ok(kept)) => return Some(Ok(kept)),
             tried => tried.and_then(Result::err),
         };

@@ -9,25 +9,25 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::held::Holdable;
-use crate::engine::{Held, Lane, Owner, Role, Root, ScopeState};
+use super::open_ref::OwnerState;
+use crate::engine::{OpenRef, Owner, Role, Root, ScopeState, Shard};
 use crate::error::Error;
 use crate::lifetime::Outcome;
+use crate::stack::{self, ServiceId};
 use crate::stop::Stop;
 use crate::storage::{
-    Closer, Disposal, DisposalGroup, GroupMembers, PerThread, PerThreadOwner, ThreadStore,
+    CloseMode, Disposal, DisposalGroup, GroupMembers, PerThread, PerThreadOwner, ThreadStore,
 };
-use crate::sync::contain;
-use crate::trail::{self, ServiceId};
+use crate::sync::catch_panic;
 
 impl Owner<'_> {
     /// Returns `None` if the owner's last hold has gone, since its drop then disposes everything.
-    fn cleanup_scope(self) -> Option<Held<ScopeState>> {
-        let (lane, outer) = match self.scope {
-            Some(scope) => (scope.lane.clone(), Some(Held::try_new(scope.clone()).ok()?)),
-            None => (Lane::new(Held::try_new(self.root.clone()).ok()?, 0), None),
+    fn cleanup_scope(self) -> Option<OpenRef<ScopeState>> {
+        let (shard, outer) = match self.scope {
+            Some(scope) => (scope.shard.clone(), Some(OpenRef::try_new(scope.clone()).ok()?)),
+            None => (Shard::new(OpenRef::try_new(self.root.clone()).ok()?, 0), None),
         };
-        Some(ScopeState::new(lane, outer, Role::Cleanup, None))
+        Some(ScopeState::new(shard, outer, Role::Cleanup, None))
     }
 
     /// Disposes instances that were built for this owner, and cannot be handed out. If that leaves a job,
@@ -36,7 +36,7 @@ impl Owner<'_> {
     pub fn discard(self, take: impl FnOnce() -> Vec<Disposal>) -> Option<Stop> {
         let cleanup = self.cleanup_scope()?;
         cleanup.store.take_over(take());
-        cleanup.hand_over(Outcome::Failed)
+        cleanup.detach(Outcome::Failed)
     }
 
     /// Runs the hooks of a group, up to the first async one. The owner's close runs the rest. Returns the
@@ -44,7 +44,7 @@ impl Owner<'_> {
     pub fn dispose_early(self, group: DisposalGroup, outcome: Outcome) -> Vec<Error> {
         // The owner's close waits for this, and so does not begin between two rounds.
         let Some(whole) = self.cleanup_scope() else { return Vec::new() };
-        let _step = trail::enter_if_room(whole.store.closing());
+        let _frame = stack::push_if_room(whole.store.close_frame());
         let (mut failures, mut all_slots) = (Vec::new(), Vec::new());
         // A hook that first uses a `Lazy` adds to the group, for the next round. With more rounds than
         // services, a hook is building its own kind, perhaps without end. The rest then stays for the close.
@@ -59,12 +59,12 @@ impl Owner<'_> {
             rounds += 1;
             disposals.iter().for_each(|it| _ = services.insert(it.service));
             let (_unearned, disposals): (Vec<_>, _) =
-                disposals.into_iter().partition(|it| it.sort.follows_success);
+                disposals.into_iter().partition(|it| it.kind.follows_success);
             cleanup.store.take_over(disposals);
             if !outcome.is_success() {
                 cleanup.store.mark(outcome);
             }
-            let closed = cleanup.owner().close_blocking(Closer::DROP);
+            let closed = cleanup.owner().close_blocking(CloseMode::DROP);
             failures.extend(closed.err().map(Error::into_failures).unwrap_or_default());
         }
         all_slots.into_iter().for_each(|slot| drop(self.store().remove(slot)));
@@ -80,7 +80,7 @@ impl PerThreadOwner for Root {
     fn dispose_with_thread(self: Arc<Self>, thread: &ThreadStore) {
         // This keeps a close of the container waiting until the failures below have been reported to it.
         let Some(thread_end) = self.owner().cleanup_scope() else { return };
-        let _step = trail::enter_if_room(thread_end.store.closing());
+        let _frame = stack::push_if_room(thread_end.store.close_frame());
         let mut groups = std::mem::take(&mut *thread.groups.lock());
         let is_awaited = |&(_, group): &(ServiceId, DisposalGroup)| self.store.is_awaited(group);
         // An async hook waits for the container's close, and so must whatever it may use.
@@ -97,7 +97,7 @@ impl PerThreadOwner for Root {
         // The others come once more, for what their hooks have built through a `Lazy`.
         let [awaited, others] = [awaited, others].map(|it| it.into_iter().rev().map(|it| it.1));
         for group in awaited.chain([together]).chain(others) {
-            let failures = contain(|| self.owner().dispose_early(group, Outcome::Success));
+            let failures = catch_panic(|| self.owner().dispose_early(group, Outcome::Success));
             self.store.report_at_close(failures.unwrap_or_default());
         }
     }

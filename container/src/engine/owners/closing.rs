@@ -10,21 +10,21 @@ use std::future::poll_fn;
 
 use futures_util::FutureExt;
 
-use super::inside::Inside;
+use super::inside::DescendantWaiter;
 use crate::engine::Owner;
 use crate::error::{ErrorKind, Result};
 use crate::lifetime::Outcome;
-use crate::storage::{Closer, Phase, Taking, Turn};
-use crate::trail;
+use crate::stack;
+use crate::storage::{Acquisition, CloseLock, CloseMode, Phase};
 
 impl Owner<'_> {
     /// [`close`](Self::close) for a closer that cannot await.
     #[inline]
-    pub fn close_blocking(self, closer: Closer) -> Result<()> {
+    pub fn close_blocking(self, mode: CloseMode) -> Result<()> {
         if self.close_if_simple() {
             return Ok(());
         }
-        self.close(closer).now_or_never().expect("it blocks where it must wait")
+        self.close(mode).now_or_never().expect("it blocks where it must wait")
     }
 
     /// Closes an owner whose last hold has gone. Failures are only logged.
@@ -32,7 +32,7 @@ impl Owner<'_> {
     pub fn close_dropped(self) {
         if !self.store().phase().is_over() && !self.close_if_simple() {
             self.store().mark(self.store().outcome_of_drop());
-            drop(self.close(Closer::DROP).now_or_never());
+            drop(self.close(CloseMode::DROP).now_or_never());
         }
     }
 
@@ -52,30 +52,30 @@ impl Owner<'_> {
             fn drop(&mut self) {
                 match (self.0.store().phase(), self.0.scope) {
                     (Phase::Disposing, _) => self.0.store().abandon_hook(),
-                    (Phase::AfterSuccess, Some(scope)) => _ = scope.hand_over(Outcome::Success),
+                    (Phase::AfterSuccess, Some(scope)) => _ = scope.detach(Outcome::Success),
                     _ => {}
                 }
             }
         }
 
         let _if_cancelled = IfCancelled(self);
-        self.close(Closer::AWAITING).await
+        self.close(CloseMode::AWAITING).await
     }
 
     /// If this is dropped, the next close goes on with the very hook that was in progress.
-    pub async fn close(self, closer: Closer) -> Result<()> {
-        let mut turn = Turn::new(self.store(), closer);
+    pub async fn close(self, mode: CloseMode) -> Result<()> {
+        let mut close_lock = CloseLock::new(self.store(), mode);
         loop {
-            match self.on_trail(|| turn.try_take(&self))? {
-                Taking::HooksBegun => break,
-                Taking::NothingLeft => return Ok(()),
-                Taking::Taken => {
-                    let mut inside = Box::pin(self.end_inside(&mut turn));
-                    poll_fn(move |cx| self.on_trail(|| inside.as_mut().poll(cx))).await?;
+            match self.with_close_frame(|| close_lock.try_take(&self))? {
+                Acquisition::HooksBegun => break,
+                Acquisition::NothingLeft => return Ok(()),
+                Acquisition::Taken => {
+                    let mut inside = Box::pin(self.prepare_for_hooks(&mut close_lock));
+                    poll_fn(move |cx| self.with_close_frame(|| inside.as_mut().poll(cx))).await?;
                     break;
                 }
-                Taking::Busy(watch) => {
-                    match Box::pin(watch.wait_or_block(closer.can_await)).await {
+                Acquisition::Busy(watch) => {
+                    match Box::pin(watch.wait_or_block(mode.can_await)).await {
                         // A close from within a hook has nothing to add to the close that runs the hook.
                         Err(error) if error.kind() == ErrorKind::Cycle => return Ok(()),
                         waited => waited?,
@@ -83,39 +83,39 @@ impl Owner<'_> {
                 }
             }
         }
-        poll_fn(|cx| self.on_trail(|| turn.poll_hooks(&self, cx))).await
+        poll_fn(|cx| self.with_close_frame(|| close_lock.poll_hooks(&self, cx))).await
     }
 
     /// With the close on the trail, a hook that closes its own owner is noticed as a cycle.
     #[inline]
-    fn on_trail<R>(self, work: impl FnOnce() -> R) -> R {
-        let _step = trail::enter_if_room(self.store().closing());
+    fn with_close_frame<R>(self, work: impl FnOnce() -> R) -> R {
+        let _frame = stack::push_if_room(self.store().close_frame());
         work()
     }
 
     /// Steps 2 and 3, up to the first hook.
-    async fn end_inside(self, turn: &mut Turn<'_>) -> Result<()> {
-        let (closer, mut inside) = (turn.closer(), Inside::of(self));
+    async fn prepare_for_hooks(self, close_lock: &mut CloseLock<'_>) -> Result<()> {
+        let (mode, mut inside) = (close_lock.mode(), DescendantWaiter::of(self));
         let container = self.scope.is_none().then_some(self.root);
-        container.map_or(Ok(()), |root| root.admit_closer_of_shares(closer))?;
+        container.map_or(Ok(()), |root| root.check_inherited_hooks(mode))?;
         // What began to await during the first wait refuses the close here, before anybody sees it frozen.
-        if inside.wait(turn).await? && closer.may_be_refused() {
-            inside.wait(turn).await?;
+        if inside.wait(close_lock).await? && mode.may_be_refused() {
+            inside.wait(close_lock).await?;
         }
-        let was_open = turn.freeze()?;
+        let was_open = close_lock.freeze()?;
         let tell_runs = || container.inspect(|root| root.tell_runs_of_close());
-        if !closer.may_be_refused() {
+        if !mode.may_be_refused() {
             tell_runs();
         }
-        while inside.wait(turn).await.inspect_err(|_| turn.thaw_if(was_open))? {}
+        while inside.wait(close_lock).await.inspect_err(|_| close_lock.thaw_if(was_open))? {}
         if let Some(root) = container {
             // Another fork may have been dropped during the waits, leaving its async hooks to this one.
-            root.admit_closer_of_shares(closer).inspect_err(|_| turn.thaw_if(was_open))?;
-            root.release_shares(closer.is_unattended);
+            root.check_inherited_hooks(mode).inspect_err(|_| close_lock.thaw_if(was_open))?;
+            root.release_ready_instances(mode.is_implicit);
         }
         // The other fork may also be dropped just after that check, and then this step refuses.
-        turn.begin_hooks(&self).inspect_err(|_| turn.thaw_if(was_open))?;
-        if closer.may_be_refused() {
+        close_lock.begin_hooks(&self).inspect_err(|_| close_lock.thaw_if(was_open))?;
+        if mode.may_be_refused() {
             tell_runs();
         }
         Ok(())

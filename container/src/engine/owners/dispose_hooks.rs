@@ -2,16 +2,16 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::engine::plan::recipe::open;
+use crate::engine::plan::recipe::downcast_code;
 use crate::engine::{Hooks, Owner, Plan, Recipe, Role};
 use crate::lifetime::{Lifetime, Outcome};
 use crate::registrations::Kind;
+use crate::stack::ServiceId;
 use crate::storage::{Contents, Disposal, DisposeHooks, HookRun, Instance};
-use crate::trail::ServiceId;
-use crate::wiring::{Reached, dependents_first};
+use crate::wiring::{DependencyEdge, dependents_first};
 
 impl DisposeHooks for Owner<'_> {
-    fn may_have_members(&self) -> bool {
+    fn may_have_descendants(&self) -> bool {
         self.scope.is_none_or(|scope| scope.inner.get().is_some())
     }
 
@@ -48,14 +48,14 @@ impl DisposeHooks for Owner<'_> {
 impl Plan {
     /// The hooks of a node's registration, whoever is to run them.
     pub fn declared_hooks(&self, node: usize) -> &Hooks {
-        &open::<Recipe>(&self.wiring.entry(node).recipe).hooks
+        &downcast_code::<Recipe>(&self.wiring.descriptor(node).recipe).hooks
     }
 
     /// What a node declares that it takes, or what its delegate has been seen to ask for.
-    pub fn dependencies(&self, node: usize) -> Vec<Reached> {
-        let declared =
+    pub fn dependencies(&self, node: usize) -> Vec<DependencyEdge> {
+        let registry =
             self.wiring.nodes[node].edges.iter().map(|it| (it.to, it.form.is_deferred()));
-        declared.chain(self.producer(node).observed.lock().iter().copied()).collect()
+        registry.chain(self.producer(node).observed.lock().iter().copied()).collect()
     }
 
     /// The [`dependencies`](Self::dependencies) of these nodes, at any depth.
@@ -69,7 +69,7 @@ impl Plan {
     }
 
     /// Records that a delegate has asked for a node.
-    pub fn observe(&self, delegate: usize, dependency: Reached) {
+    pub fn observe(&self, delegate: usize, dependency: DependencyEdge) {
         self.producer(delegate).observed.lock().insert(dependency);
     }
 

@@ -9,61 +9,61 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use rustc_hash::FxHashSet;
 
-use crate::engine::{Owner, Role, SharedOwner, WeakOwner};
+use crate::engine::{Owner, OwnerArc, Role, WeakOwner};
 use crate::error::text::listed;
 use crate::error::{ErrorKind, Result};
 use crate::lifetime::Outcome;
-use crate::storage::{Closer, Keeper, Status, Turn};
-use crate::sync::contain;
+use crate::stack::{self, Frame, errors};
+use crate::storage::{BackgroundCloser, CloseLock, CloseMode, Status};
+use crate::sync::catch_panic;
 use crate::timer::{self, LONG_WAIT, TIME_TO_DROP_WORK, all_succeed, run_until, sleep};
-use crate::trail::{self, Work, faults};
 
 /// How often a blocking closer looks for a job that another thread may be polling, a millisecond apart.
 const LOOKS_FOR_JOB: usize = 1000;
 
 /// The waits of one close.
-pub(super) struct Inside<'a> {
+pub(super) struct DescendantWaiter<'a> {
     owner: Owner<'a>,
     /// The owners that are waiting for this very close, since one of their hooks has begun it.
-    passed_over: FxHashSet<Work>,
+    passed_over: FxHashSet<Frame>,
     /// When the close first had to wait.
     since: Option<Instant>,
     has_logged: bool,
 }
 
-impl<'a> Inside<'a> {
+impl<'a> DescendantWaiter<'a> {
     pub fn of(owner: Owner<'a>) -> Self {
         Self { owner, passed_over: FxHashSet::default(), since: None, has_logged: false }
     }
 
     /// Waits for all that is ending inside now, and closes the children that only that work kept alive.
     /// Returns whether there was anything to wait for.
-    pub async fn wait(&mut self, turn: &mut Turn<'_>) -> Result<bool> {
-        let closer = turn.closer();
-        self.passed_over.extend(trail::steps());
-        let mut ending = self.owner.ending_inside();
+    pub async fn wait(&mut self, close_lock: &mut CloseLock<'_>) -> Result<bool> {
+        let mode = close_lock.mode();
+        self.passed_over.extend(stack::frames());
+        let mut ending = self.owner.closing_descendants();
         ending.retain(|(close, _)| !self.passed_over.contains(close));
         let has_waited = !ending.is_empty();
-        if has_waited && closer.can_await {
-            turn.suspend();
+        if has_waited && mode.can_await {
+            close_lock.suspend();
             self.await_all(ending).await;
         } else {
-            self.block_on_all(ending, closer)?;
+            self.block_on_all(ending, mode)?;
         }
         for child in self.owner.abandoned_children() {
-            if closer.can_await {
-                turn.suspend();
+            if mode.can_await {
+                close_lock.suspend();
             }
-            close_abandoned(child, closer.can_await).await;
+            close_abandoned(child, mode.can_await).await;
         }
         Ok(has_waited)
     }
 
-    async fn await_all(&mut self, ending: Vec<(Work, WeakOwner)>) {
+    async fn await_all(&mut self, ending: Vec<(Frame, WeakOwner)>) {
         let cycles = parking_lot::Mutex::new(Vec::new());
-        let wait = |(close, shared): (Work, WeakOwner)| {
+        let wait = |(close, shared): (Frame, WeakOwner)| {
             let cycles = &cycles;
-            let waited = shared.wait_until(has_settled, TIME_TO_DROP_WORK);
+            let waited = shared.wait_until(is_idle_or_closed, TIME_TO_DROP_WORK);
             let pass_over_if_cycle = move |waited: Result<()>| {
                 cycles.lock().extend(waited.err().map(|_| close));
                 Ok(())
@@ -72,7 +72,7 @@ impl<'a> Inside<'a> {
         };
         let mut waits = pin!(all_succeed(ending.into_iter().map(wait).collect()));
         let waits = poll_fn(|cx| {
-            let _mark = trail::enter_if_room(Work::WAITING_INSIDE);
+            let _mark = stack::push_if_room(Frame::WAITING_FOR_DESCENDANTS);
             waits.as_mut().poll(cx)
         });
         let log_if_long = async {
@@ -87,10 +87,10 @@ impl<'a> Inside<'a> {
     }
 
     /// The innermost come first, since the others wait for them.
-    fn block_on_all(&mut self, ending: Vec<(Work, WeakOwner)>, closer: Closer) -> Result<()> {
+    fn block_on_all(&mut self, ending: Vec<(Frame, WeakOwner)>, mode: CloseMode) -> Result<()> {
         for (close, shared) in ending.into_iter().rev() {
             match self.block_on(&shared) {
-                Err(error) if error.kind() == ErrorKind::Cycle || closer.is_unattended => {
+                Err(error) if error.kind() == ErrorKind::Cycle || mode.is_implicit => {
                     self.passed_over.insert(close);
                 }
                 waited => waited?,
@@ -105,23 +105,24 @@ impl<'a> Inside<'a> {
         let mut looks = 0..LOOKS_FOR_JOB;
         while let Some(shared) = inner.upgrade() {
             let owner = shared.owner();
-            let Some((status, watch)) = owner.store().watch_status(|it| has_settled(owner, it))
+            let Some((status, watch)) =
+                owner.store().watch_status(|it| is_idle_or_closed(owner, it))
             else {
                 break;
             };
             let is_sync = !owner.store().has_async_hook();
-            match (&status.keeper, owner.scope) {
+            match (&status.background_closer, owner.scope) {
                 (_, Some(scope))
-                    if status.is_unkept()
+                    if status.needs_closer()
                         && (is_sync || !scope.is_polled.load(Ordering::Acquire)) =>
                 {
-                    scope.hand_over(Outcome::Dropped);
+                    scope.detach(Outcome::Dropped);
                     continue;
                 }
-                (Keeper::Job(job), _)
+                (BackgroundCloser::Job(job), _)
                     if watch.suspends()
                         && is_sync
-                        && owner.ending_inside().is_empty()
+                        && owner.closing_descendants().is_empty()
                         && looks.next().is_some()
                         && (job.poll_if_due() || timer::pause_thread()) =>
                 {
@@ -147,12 +148,14 @@ impl<'a> Inside<'a> {
 
     fn log(&mut self) {
         self.has_logged = true;
-        let ending = self.owner.ending_inside().into_iter().rev();
+        let ending = self.owner.closing_descendants().into_iter().rev();
         let awaited: Vec<_> =
             ending.filter_map(|(_, it)| Some(describe(it.upgrade()?.owner()))).collect();
         let closing = if self.owner.scope.is_some() { "a scope" } else { "the container" };
         let awaited = listed(awaited.into_iter());
-        contain(|| tracing::warn!("the close of {closing} has waited {LONG_WAIT:?} for {awaited}"));
+        catch_panic(|| {
+            tracing::warn!("the close of {closing} has waited {LONG_WAIT:?} for {awaited}")
+        });
     }
 }
 
@@ -160,81 +163,82 @@ impl<'a> Inside<'a> {
 fn describe(owner: Owner<'_>) -> String {
     let kind = if owner.scope.is_some() { "an inner scope" } else { "a child container" };
     match (owner.store().disposing(), owner.store().undisposed().first()) {
-        (Some(service), _) => format!("{kind}, in the hook of {}", faults::label(service)),
-        (None, Some(&next)) => format!("{kind}, before the hook of {}", faults::label(next)),
+        (Some(service), _) => format!("{kind}, in the hook of {}", errors::label(service)),
+        (None, Some(&next)) => format!("{kind}, before the hook of {}", errors::label(next)),
         (None, None) => kind.into(),
     }
 }
 
 impl Owner<'_> {
-    /// Waits for all that is ending inside now. Cancelled work gets so much `patience` to be dropped.
-    pub async fn wait_for_ending_inside(self, patience: Duration) {
-        let ending = self.ending_inside().into_iter();
-        let waits = ending
-            .map(|(_, shared)| shared.wait_until(has_settled, patience).map(|_| Ok(())).boxed());
+    /// Waits for all that is ending inside now. Cancelled work gets so much `timeout` to be dropped.
+    pub async fn wait_for_closing_descendants(self, timeout: Duration) {
+        let ending = self.closing_descendants().into_iter();
+        let waits = ending.map(|(_, shared)| {
+            shared.wait_until(is_idle_or_closed, timeout).map(|_| Ok(())).boxed()
+        });
         drop(all_succeed(waits.collect()).await);
     }
 
     /// Each with its close, outermost first.
-    pub fn ending_inside(self) -> Vec<(Work, WeakOwner)> {
+    pub fn closing_descendants(self) -> Vec<(Frame, WeakOwner)> {
         let inside = self.descendants();
         let ending = inside
             .iter()
-            .map(SharedOwner::owner)
-            .filter(|owner| !has_settled(*owner, &owner.store().status()));
-        ending.map(|owner| (owner.store().closing(), owner.downgrade())).collect()
+            .map(OwnerArc::owner)
+            .filter(|owner| !is_idle_or_closed(*owner, &owner.store().status()));
+        ending.map(|owner| (owner.store().close_frame(), owner.downgrade())).collect()
     }
 
     /// The children that no `Container` refers to, and in which all has ended, innermost first. Each is
     /// about to be dropped, by whoever lets go of its last scope.
-    fn abandoned_children(self) -> Vec<SharedOwner> {
+    fn abandoned_children(self) -> Vec<OwnerArc> {
         let (mut inside, mut in_use) = (self.descendants(), FxHashSet::default());
         inside.reverse();
         inside.retain(|shared| {
             let (owner, is_over) = (shared.owner(), shared.owner().store().phase().is_over());
             let is_kept = owner.scope.is_some() || owner.root.is_kept_by_user();
-            let is_in_use = (is_kept && !is_over) || in_use.contains(&owner.store().closing());
+            let is_in_use = (is_kept && !is_over) || in_use.contains(&owner.store().close_frame());
             if is_in_use {
-                in_use.extend(owner.outer_store().map(|store| store.closing()));
+                in_use.extend(owner.outer_store().map(|store| store.close_frame()));
             }
-            !is_in_use && !is_over && !trail::contains(owner.store().closing())
+            !is_in_use && !is_over && !stack::contains(owner.store().close_frame())
         });
         inside
     }
 }
 
 /// The box ends the recursion of the future's type.
-fn close_abandoned(child: SharedOwner, can_await: bool) -> BoxFuture<'static, ()> {
+fn close_abandoned(child: OwnerArc, can_await: bool) -> BoxFuture<'static, ()> {
     Box::pin(async move {
         child.owner().store().mark(Outcome::Dropped);
-        drop(child.owner().close(Closer { can_await, is_unattended: true }).await);
+        drop(child.owner().close(CloseMode { can_await, is_implicit: true }).await);
     })
 }
 
 /// Whether an owner delays no close around it: it has ended, or it is idle.
-fn has_settled(owner: Owner<'_>, status: &Status) -> bool {
+fn is_idle_or_closed(owner: Owner<'_>, status: &Status) -> bool {
     match owner.scope {
         Some(scope) if scope.role == Role::Cleanup => status.has_ended(),
-        _ => !status.is_ending(),
+        _ => !status.is_closing(),
     }
 }
 
 impl WeakOwner {
     /// Waits until the owner has ended, with its hooks.
-    pub async fn ended(self, patience: Duration) {
-        drop(self.wait_until(|_, status| status.has_ended(), patience).await);
+    pub async fn ended(self, timeout: Duration) {
+        drop(self.wait_until(|_, status| status.has_ended(), timeout).await);
     }
 
     /// Waits until the owner's status `is_reached`, and helps it to get there.
     ///
     /// Cancelled work is woken so that it is dropped before its rollback, but it may never be polled
-    /// again. After so much `patience`, it is rolled back even so.
+    /// again. After so much `timeout`, it is rolled back even so.
     pub async fn wait_until(
         self,
         is_reached: fn(Owner<'_>, &Status) -> bool,
-        patience: Duration,
+        timeout: Duration,
     ) -> Result<()> {
-        let roll_back = || self.upgrade()?.owner().scope?.hand_over(Outcome::Dropped);
+        let roll_back = || self.upgrade()?.owner().scope?.detach(Outcome::Dropped);
         while let Some(shared) = self.upgrade() {
             let owner = shared.owner();
             let Some((status, watch)) = owner.store().watch_status(|it| is_reached(owner, it))
@@ -243,13 +247,13 @@ impl WeakOwner {
             };
             let is_polled = owner.scope.is_some_and(|it| it.is_polled.load(Ordering::Acquire));
             drop(shared);
-            if status.is_unkept() && !is_polled {
+            if status.needs_closer() && !is_polled {
                 roll_back();
             }
             let help = async {
-                match &status.keeper {
-                    Keeper::Job(job) => job.help().await,
-                    _ if status.is_unkept() => _ = sleep(patience).map(|()| roll_back()).await,
+                match &status.background_closer {
+                    BackgroundCloser::Job(job) => job.help().await,
+                    _ if status.needs_closer() => _ = sleep(timeout).map(|()| roll_back()).await,
                     _ => {}
                 }
                 pending::<()>().await;

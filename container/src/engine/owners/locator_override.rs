@@ -9,8 +9,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::surroundings::Restore;
-use crate::engine::{Held, Root};
+use super::thread_context::Restore;
+use crate::engine::{OpenRef, Root};
 
 thread_local! {
     /// This thread's override. A call of the locator clones the `Rc`, whose count no other thread shares.
@@ -20,7 +20,7 @@ thread_local! {
 /// A container that the locator returns in place of the installed container.
 #[derive(Clone)]
 pub(crate) struct LocatorOverride {
-    pub root: Held<Root>,
+    pub root: OpenRef<Root>,
     /// The `build()` call that set this override, or `None` if `locator::with` set it.
     pub build: Option<Arc<BuildInProgress>>,
 }
@@ -83,7 +83,7 @@ pub(crate) fn adjust_for_owner(owner: &Arc<Root>) -> Option<Box<Restore<Rc<Locat
 /// Returns the override for the constructors of `owner`'s long-lived instances.
 fn seen_by(owner: &Arc<Root>, mut candidate: &LocatorOverride) -> Option<LocatorOverride> {
     let owner_itself = |replaced: &LocatorOverride| {
-        let root = Held::try_new(owner.clone()).ok()?;
+        let root = OpenRef::try_new(owner.clone()).ok()?;
         Some(LocatorOverride { root, build: replaced.build.clone() })
     };
     loop {

@@ -6,15 +6,15 @@
 //!
 //! # What keeps an owner open or alive
 //!
-//! An owner is **open** until it is closed, or until its last [`Held`](held::Held) is dropped, which closes it.
+//! An owner is **open** until it is closed, or until its last [`OpenRef`](open_ref::OpenRef) is dropped, which closes it.
 //! It is **alive**, which means only that its memory is there, until its last `Arc` is dropped.
 //!
 //! | reference | who has one | keeps the owner | keeps the owners around it |
 //! |---|---|---|---|
-//! | `Held<Root>` | each lane; a child, of its parent; an override of the locator | open | open |
-//! | `Arc<Lane>` | a `Container`, which has all the lanes; each scope; a handle, during a call | open, by the lane's `Held` | open |
-//! | `Held<ScopeState>` | a `Scope`; an inner scope; a keeper; a handle, during a call | open | open |
-//! | `Arc` of the state, as in a `SharedOwner` | whoever walks the tree; a call from a hook of the last drop | alive | **open**, since the state holds them |
+//! | `OpenRef<Root>` | each lane; a child, of its parent; an override of the locator | open | open |
+//! | `Arc<Shard>` | a `Container`, which has all the lanes; each scope; a handle, during a call | open, by the lane's `OpenRef` | open |
+//! | `OpenRef<ScopeState>` | a `Scope`; an inner scope; a keeper; a handle, during a call | open | open |
+//! | `Arc` of the state, as in a `OwnerArc` | whoever walks the tree; a call from a hook of the last drop | alive | **open**, since the state holds them |
 //! | `Weak` of the state or of the lanes | handles; the list of members; waits; forks | neither | neither |
 //! | `PollerGuard` | a `Container`; a `Scope`; a job's driver | neither. With the last one, unfinished jobs are dropped | neither |
 //!
@@ -26,18 +26,18 @@
 //! |---|---|---|
 //! | `phase` | the holder of the turn. Anybody may move it to `Frozen` or `Cancelled` | the store's lock. Resolves read it without |
 //! | `closer` | whoever takes the turn, until it gives the turn up | the store's lock |
-//! | `keeper` | the thread that hands a scope over, and then the scope's job | the store's lock |
+//! | `background_closer` | the thread that hands a scope over, and then the scope's job | the store's lock |
 //! | `first_failure` | anybody, once: `mark_failed`, a cancellation, a failed hook, the last drop | the store's lock |
 //! | `unit` | whoever accepts the scope as a unit of work, once | the store's lock |
 //! | `slots`, `disposals` | resolves while the phase is `Open`, and then the holder of the turn | the store's lock |
 //! | `is_polled`, `waker` | the one future that does a scope's work. `is_polled` is never cleared | atomics |
-//! | `holds` | `Held`. It never rises from zero | an atomic |
+//! | `open_count` | `OpenRef`. It never rises from zero | an atomic |
 //! | `admission`, `run` | the container's one `run` | atomics; the lock of `run` |
 //! | the lists of members | a member as it is made, and as its memory is freed | the list's lock |
 //!
 //! # Legal combinations
 //!
-//! | `phase` | `closer` | `keeper` | `first_failure` | meaning |
+//! | `phase` | `closer` | `background_closer` | `first_failure` | meaning |
 //! |---|---|---|---|---|
 //! | `Open` | none | nobody | any | at work, or idle. It delays no close |
 //! | `Open`, `Frozen` | some | nobody | any | a close is waiting for what is ending inside |
@@ -62,7 +62,7 @@
 //! 2. A store's lock may be held while the lock of a store **around** it is taken, and never the reverse. Only
 //!    `ScopeState::accept` does so, with one outer lock at a time.
 //! 3. A store's lock may be held while a producer's `observed` is locked, to order the hooks.
-//! 4. Every other lock is taken last, and is released before any other is taken: the lists of members, `shares`,
+//! 4. Every other lock is taken last, and is released before any other is taken: the lists of members, `ready_instances`,
 //!    `run`, `arrivals`, a pool's members, the per-thread stores, the background's queue, and the process's
 //!    tables of waits and of graphs.
 //!
@@ -74,15 +74,15 @@ pub(super) mod cancelling;
 pub(super) mod cleanup;
 pub(super) mod closing;
 pub(super) mod dispose_hooks;
-pub(super) mod held;
 mod inside;
-pub(super) mod lanes;
 pub(crate) mod locator_override;
+pub(super) mod open_ref;
 pub(super) mod ready;
 pub(super) mod root;
 pub(super) mod runs;
 pub(super) mod scope_state;
-pub(crate) mod surroundings;
+pub(super) mod shards;
+pub(crate) mod thread_context;
 pub(super) mod tree;
 pub(super) mod units;
 pub(super) mod while_closing;

@@ -1,7 +1,7 @@
 //! Disposing a ready instance that a container shares with its forks.
 //!
 //! The first container has its hooks, and runs them if it is closed. If it is only dropped, they pass
-//! to whichever fork, or builder of a fork, lets go of the instance last. Each holds one [`Share`].
+//! to whichever fork, or builder of a fork, lets go of the instance last. Each holds one [`ReadyInstanceRef`].
 
 use std::future::poll_fn;
 use std::sync::Arc;
@@ -10,15 +10,17 @@ use std::sync::atomic::Ordering;
 use futures_util::FutureExt;
 use rustc_hash::FxHashMap;
 
-use crate::engine::plan::recipe::open;
+use crate::engine::plan::recipe::downcast_code;
 use crate::engine::{Hooks, Recipe, Root};
 use crate::error::Result;
 use crate::lifetime::Outcome;
 use crate::registrations::{Code, Kind};
-use crate::storage::{Closer, Disposal, DisposeHooks, HookRun, Instance, Store, Taking, Turn};
-use crate::trail::{self, ServiceId, faults};
+use crate::stack::{self, ServiceId, errors};
+use crate::storage::{
+    Acquisition, CloseLock, CloseMode, Disposal, DisposeHooks, HookRun, Instance, Store,
+};
 
-pub(crate) type Share = Arc<ReadyInstance>;
+pub(crate) type ReadyInstanceRef = Arc<ReadyInstance>;
 
 /// Dropping it runs the hooks, unless they have run or a container has taken them on.
 pub(crate) struct ReadyInstance {
@@ -30,7 +32,7 @@ pub(crate) struct ReadyInstance {
 
 impl ReadyInstance {
     fn hooks(&self) -> &Hooks {
-        &open::<Recipe>(&self.recipe).hooks
+        &downcast_code::<Recipe>(&self.recipe).hooks
     }
 
     fn take_undisposed(&mut self) -> Option<Instance> {
@@ -48,12 +50,12 @@ impl Drop for ReadyInstance {
     fn drop(&mut self) {
         if let Some(instance) = self.take_undisposed() {
             let store = Store::default();
-            store.adopt_disposals((ServiceId::NONE, &instance), self.hooks().sorts());
+            store.adopt_disposals((ServiceId::NONE, &instance), self.hooks().kinds());
             store.mark(store.outcome_of_drop());
-            let _step = trail::enter_if_room(store.closing());
-            let mut turn = Turn::new(&store, Closer::DROP);
-            if let Ok(Taking::HooksBegun) = turn.try_take(self) {
-                poll_fn(|cx| turn.poll_hooks(self, cx)).now_or_never();
+            let _frame = stack::push_if_room(store.close_frame());
+            let mut close_lock = CloseLock::new(&store, CloseMode::DROP);
+            if let Ok(Acquisition::HooksBegun) = close_lock.try_take(self) {
+                poll_fn(|cx| close_lock.poll_hooks(self, cx)).now_or_never();
             }
         }
     }
@@ -61,61 +63,66 @@ impl Drop for ReadyInstance {
 
 impl Root {
     /// The shares that a fork of this container starts with.
-    pub fn shares(&self) -> Vec<Share> {
-        let mut shares = Vec::new();
-        self.lineage().for_each(|root| shares.extend_from_slice(&root.shares.lock()));
-        shares
+    pub fn ready_instances(&self) -> Vec<ReadyInstanceRef> {
+        let mut ready_instances = Vec::new();
+        self.lineage()
+            .for_each(|root| ready_instances.extend_from_slice(&root.ready_instances.lock()));
+        ready_instances
     }
 
     /// Takes a share of each disposable ready instance that this container offers, its own or an inherited one.
-    pub fn take_shares(&self, inherited: &[Share]) {
+    pub fn acquire_ready_instances(&self, inherited: &[ReadyInstanceRef]) {
         let inherited: FxHashMap<_, _> = inherited.iter().map(|it| (it.serial, it)).collect();
-        let entries = self.plan.wiring.declared.entries.iter().enumerate();
-        let ready = entries.filter(|(_, it)| it.kind == Kind::Instance && it.hooks.dispose > 0);
-        let shares = ready.filter_map(|(node, entry)| {
-            let share = if entry.borrowed {
-                Arc::clone(inherited.get(&entry.serial)?)
+        let descriptors = self.plan.wiring.registry.descriptors.iter().enumerate();
+        let ready = descriptors.filter(|(_, it)| it.kind == Kind::Instance && it.hooks.dispose > 0);
+        let ready_instances = ready.filter_map(|(node, descriptor)| {
+            let share = if descriptor.is_inherited {
+                Arc::clone(inherited.get(&descriptor.serial)?)
             } else {
                 let instance = Some(self.store.peek(self.plan.producer(node).id)?);
                 Arc::new(ReadyInstance {
-                    serial: entry.serial,
-                    recipe: entry.recipe.clone(),
+                    serial: descriptor.serial,
+                    recipe: descriptor.recipe.clone(),
                     instance,
                 })
             };
             Some(share)
         });
-        *self.shares.lock() = shares.collect();
+        *self.ready_instances.lock() = ready_instances.collect();
     }
 
     /// Refuses a blocking close that would be left with the async hook of an inherited instance.
-    pub(super) fn admit_closer_of_shares(&self, closer: Closer) -> Result<()> {
-        let shares = self.shares.lock();
-        let is_due = |share: &&Share| {
+    pub(super) fn check_inherited_hooks(&self, mode: CloseMode) -> Result<()> {
+        let ready_instances = self.ready_instances.lock();
+        let is_due = |share: &&ReadyInstanceRef| {
             Arc::strong_count(share) == 1
                 && !share.hooks().has_disposed.load(Ordering::Acquire)
-                && share.hooks().sorts().any(|it| it.is_async)
+                && share.hooks().kinds().any(|it| it.is_async)
         };
-        let awaited = shares.iter().find(is_due).map(|share| self.node_of(share));
-        drop(shares);
-        match awaited.filter(|_| closer.may_be_refused()) {
-            Some(node) => Err(faults::needs_close_async(self.plan.producer(node).id)),
+        let awaited = ready_instances.iter().find(is_due).map(|share| self.node_of(share));
+        drop(ready_instances);
+        match awaited.filter(|_| mode.may_be_refused()) {
+            Some(node) => Err(errors::needs_close_async(self.plan.producer(node).id)),
             None => Ok(()),
         }
     }
 
-    fn node_of(&self, share: &Share) -> usize {
-        self.plan.wiring.declared.entries.partition_point(|entry| entry.serial < share.serial)
+    fn node_of(&self, share: &ReadyInstanceRef) -> usize {
+        self.plan
+            .wiring
+            .registry
+            .descriptors
+            .partition_point(|descriptor| descriptor.serial < share.serial)
     }
 
     /// Settles which ready instances the close that follows is to dispose.
-    pub(super) fn release_shares(&self, is_dropped: bool) {
-        let entries = &self.plan.wiring.declared.entries;
-        let shares = std::mem::take(&mut *self.shares.lock());
+    pub(super) fn release_ready_instances(&self, is_dropped: bool) {
+        let descriptors = &self.plan.wiring.registry.descriptors;
+        let ready_instances = std::mem::take(&mut *self.ready_instances.lock());
         let (mut kept, mut left_to_others) = (Vec::new(), Vec::new());
-        for share in shares.into_iter().rev() {
+        for share in ready_instances.into_iter().rev() {
             let node = self.node_of(&share);
-            let (id, is_own) = (self.plan.producer(node).id, !entries[node].borrowed);
+            let (id, is_own) = (self.plan.producer(node).id, !descriptors[node].is_inherited);
             if is_own && !is_dropped {
                 // No fork may become the last before this close has run the hooks.
                 kept.push(share);
@@ -124,13 +131,13 @@ impl Root {
             let has_disposed = share.hooks().has_disposed.load(Ordering::Acquire);
             match Arc::into_inner(share).as_mut().map(|it| (it.take_undisposed(), it.hooks())) {
                 Some((Some(instance), hooks)) if !is_own => {
-                    self.store.adopt_disposals((id, &instance), hooks.sorts());
+                    self.store.adopt_disposals((id, &instance), hooks.kinds());
                 }
                 None if is_own && !has_disposed => left_to_others.push(id),
                 _ => {}
             }
         }
-        self.shares.lock().extend(kept);
+        self.ready_instances.lock().extend(kept);
         self.store.forget_disposals(left_to_others.into_iter().collect());
     }
 }

@@ -6,15 +6,17 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use once_cell::sync::OnceCell;
 use parking_lot::Mutex;
 
-use super::held::{Holdable, Outer};
-use super::lanes::LANES;
-use super::tree::Members;
+use super::open_ref::{OwnerState, ParentRef};
+use super::shards::SHARDS;
+use super::tree::ChildList;
 use super::units::Admission;
 use crate::background::Background;
-use crate::engine::{Ancestry, Held, Owner, Plan, RunControl, ScopeState, Share, WeakLanes};
+use crate::engine::{
+    Ancestry, OpenRef, Owner, Plan, ReadyInstanceRef, RunControl, ScopeState, WeakShards,
+};
+use crate::stack::ServiceId;
 use crate::storage::{PerThread, Store};
 use crate::sync;
-use crate::trail::ServiceId;
 
 /// The order of the fields is the order of release: the plan's copies of the singletons go first,
 /// so that the store decides when each is dropped, and the parent goes last.
@@ -22,24 +24,24 @@ pub(crate) struct Root {
     pub plan: Plan,
     pub per_thread: PerThread,
     pub store: Store,
-    pub shares: Mutex<Vec<Share>>,
+    pub ready_instances: Mutex<Vec<ReadyInstanceRef>>,
     /// The queue of background jobs, which a child shares with its parent.
     pub background: Arc<Background>,
     pub admission: Admission,
-    pub weak_lanes: OnceCell<Arc<WeakLanes>>,
+    pub weak_shards: OnceCell<Arc<WeakShards>>,
     pub run: Mutex<Option<Arc<RunControl>>>,
     /// Whether an earlier run was dropped or has ended.
     pub has_had_run: std::sync::atomic::AtomicBool,
-    /// The number of its `Lanes`, which is zero once no `Container` refers to it.
+    /// The number of its `Shards`, which is zero once no `Container` refers to it.
     pub(super) containers: AtomicUsize,
     /// The container's outermost scopes, by lane.
-    pub(super) scopes: [Padded<Members<ScopeState>>; LANES],
-    pub(super) children: Members<Self>,
+    pub(super) scopes: [Padded<ChildList<ScopeState>>; SHARDS],
+    pub(super) children: ChildList<Self>,
     pub ancestry: Ancestry,
-    holds: Padded<sync::AtomicUsize>,
+    open_count: Padded<sync::AtomicUsize>,
     /// The container's key among its parent's children.
     key: AtomicUsize,
-    parent: Outer<Self>,
+    parent: ParentRef<Self>,
 }
 
 /// Keeps what threads write apart from what they only read.
@@ -48,32 +50,41 @@ pub(crate) struct Root {
 pub(super) struct Padded<T>(pub T);
 
 impl Root {
-    pub fn new(plan: Plan, parent: Option<Held<Self>>, ancestry: Ancestry) -> Held<Self> {
+    pub fn new(plan: Plan, parent: Option<OpenRef<Self>>, ancestry: Ancestry) -> OpenRef<Self> {
         let background = parent.as_ref().map_or_else(Arc::default, |it| it.background.clone());
-        let (per_thread, shares, admission, weak_lanes, run, containers, scopes, children, key) =
-            Default::default();
+        let (
+            per_thread,
+            ready_instances,
+            admission,
+            weak_shards,
+            run,
+            containers,
+            scopes,
+            children,
+            key,
+        ) = Default::default();
         let root = Arc::new(Self {
             plan,
             per_thread,
             store: Store::of_container(),
-            shares,
+            ready_instances,
             background,
             admission,
-            weak_lanes,
+            weak_shards,
             run,
             has_had_run: false.into(),
             containers,
             scopes,
             children,
             ancestry,
-            holds: Padded(sync::AtomicUsize::new(1)),
+            open_count: Padded(sync::AtomicUsize::new(1)),
             key,
-            parent: Outer(parent),
+            parent: ParentRef(parent),
         });
         if let Some(parent) = root.parent() {
             root.key.store(parent.children.join(&root), Ordering::Relaxed);
         }
-        Held::first(root)
+        OpenRef::first(root)
     }
 
     pub fn parent(&self) -> Option<&Arc<Self>> {
@@ -92,7 +103,7 @@ impl Root {
     }
 
     /// The container, this or an ancestor, that builds and disposes a singleton.
-    pub fn home_of(mut this: &Arc<Self>, service: ServiceId) -> &Arc<Self> {
+    pub fn owner_of_singleton(mut this: &Arc<Self>, service: ServiceId) -> &Arc<Self> {
         while let Some(parent) = this.parent().filter(|_| this.plan.ids.node(service).is_none()) {
             this = parent;
         }
@@ -110,9 +121,9 @@ impl Root {
     }
 }
 
-impl Holdable for Root {
-    fn holds(&self) -> &sync::AtomicUsize {
-        &self.holds.0
+impl OwnerState for Root {
+    fn open_count(&self) -> &sync::AtomicUsize {
+        &self.open_count.0
     }
 
     #[inline]
@@ -120,7 +131,7 @@ impl Holdable for Root {
         Owner { root: self, scope: None }
     }
 
-    fn outer(&self) -> Option<&Held<Self>> {
+    fn outer(&self) -> Option<&OpenRef<Self>> {
         self.parent.0.as_ref()
     }
 }

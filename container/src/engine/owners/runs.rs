@@ -6,13 +6,13 @@ use std::time::Duration;
 use futures_util::task::AtomicWaker;
 use parking_lot::Mutex;
 
-use super::held::Holdable;
-use crate::background::Interest;
+use super::open_ref::OwnerState;
+use crate::background::PollPriority;
 use crate::engine::{OpenUnit, Root};
 use crate::error::Result;
+use crate::stack::ServiceId;
 use crate::stop::Stop;
 use crate::timer::{run_until, sleep};
-use crate::trail::ServiceId;
 
 /// How long `close_async` waits for a run that it has asked to end.
 const TIME_FOR_RUN_TO_END: Duration = Duration::from_secs(1);
@@ -58,7 +58,7 @@ impl Root {
             run_until(RunControl::all_ended(runs), sleep(TIME_FOR_RUN_TO_END)).await;
             self.owner().close_for_caller().await
         };
-        self.background.attend(Interest::Owner, close).await
+        self.background.poll_jobs_during(PollPriority::High, close).await
     }
 
     /// The runs of this container and of its children.

@@ -6,12 +6,12 @@ use std::sync::atomic::{AtomicUsize, Ordering, fence};
 use futures_util::task::AtomicWaker;
 use once_cell::race::OnceBox;
 
-use super::held::{Holdable, Outer};
-use super::tree::Members;
-use crate::engine::{Held, Lane, Owner, Root};
+use super::open_ref::{OwnerState, ParentRef};
+use super::tree::ChildList;
+use crate::engine::{OpenRef, Owner, Root, Shard};
+use crate::stack::ServiceId;
 use crate::storage::{Instance, Progress, Store};
 use crate::sync::{self, AtomicBool};
-use crate::trail::ServiceId;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
@@ -37,22 +37,22 @@ pub(crate) struct ScopeState {
     /// The numbers of the web layers that its request has passed through.
     #[cfg(any(feature = "actix", feature = "axum"))]
     pub layers: parking_lot::Mutex<smallvec::SmallVec<[u64; 1]>>,
-    pub(super) inner: OnceBox<Members<Self>>,
-    holds: sync::AtomicUsize,
+    pub(super) inner: OnceBox<ChildList<Self>>,
+    open_count: sync::AtomicUsize,
     /// The scope's key among the members of the scope or lane that it lies in.
     key: AtomicUsize,
-    outer: Outer<Self>,
-    pub lane: Arc<Lane>,
+    outer: ParentRef<Self>,
+    pub shard: Arc<Shard>,
 }
 
 impl ScopeState {
     #[inline]
     pub fn new(
-        lane: Arc<Lane>,
-        outer: Option<Held<Self>>,
+        shard: Arc<Shard>,
+        outer: Option<OpenRef<Self>>,
         role: Role,
         opener: Option<ServiceId>,
-    ) -> Held<Self> {
+    ) -> OpenRef<Self> {
         let scope = Arc::new(Self {
             store: Store::default(),
             role,
@@ -63,30 +63,30 @@ impl ScopeState {
             #[cfg(any(feature = "actix", feature = "axum"))]
             layers: parking_lot::Mutex::default(),
             inner: OnceBox::new(),
-            holds: sync::AtomicUsize::new(1),
+            open_count: sync::AtomicUsize::new(1),
             key: AtomicUsize::new(0),
-            outer: Outer(outer),
-            lane,
+            outer: ParentRef(outer),
+            shard,
         });
         scope.key.store(scope.siblings().join(&scope), Ordering::Relaxed);
         if scope.outer.0.is_some() {
             // Pairs with the fence in `Owner::descendants`.
             fence(Ordering::SeqCst);
         }
-        Held::first(scope)
+        OpenRef::first(scope)
     }
 
     #[inline]
-    fn siblings(&self) -> &Members<Self> {
+    fn siblings(&self) -> &ChildList<Self> {
         match &self.outer.0 {
             Some(outer) => outer.inner.get_or_init(Box::default),
-            None => &self.root().scopes[self.lane.index].0,
+            None => &self.root().scopes[self.shard.index].0,
         }
     }
 
     #[inline]
     pub fn root(&self) -> &Arc<Root> {
-        &self.lane.root
+        &self.shard.root
     }
 
     /// The value given to this scope, or else to the nearest one around it.
@@ -115,10 +115,10 @@ impl ScopeState {
     }
 }
 
-impl Holdable for ScopeState {
+impl OwnerState for ScopeState {
     #[inline]
-    fn holds(&self) -> &sync::AtomicUsize {
-        &self.holds
+    fn open_count(&self) -> &sync::AtomicUsize {
+        &self.open_count
     }
 
     #[inline]
@@ -126,7 +126,7 @@ impl Holdable for ScopeState {
         Owner { root: self.root(), scope: Some(self) }
     }
 
-    fn outer(&self) -> Option<&Held<Self>> {
+    fn outer(&self) -> Option<&OpenRef<Self>> {
         self.outer.0.as_ref()
     }
 }

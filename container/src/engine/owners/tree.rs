@@ -8,7 +8,7 @@ use std::sync::{Arc, Weak};
 
 use slab::Slab;
 
-use super::held::Holdable;
+use super::open_ref::OwnerState;
 use crate::engine::{Root, ScopeState};
 use crate::storage::Store;
 use crate::sync::BriefLock;
@@ -21,7 +21,7 @@ pub(crate) struct Owner<'a> {
 }
 
 /// Keeps an owner alive but not open. The owners around it stay open.
-pub(crate) enum SharedOwner {
+pub(crate) enum OwnerArc {
     Root(Arc<Root>),
     Scope(Arc<ScopeState>),
 }
@@ -32,7 +32,7 @@ pub(crate) enum WeakOwner {
     Scope(Weak<ScopeState>),
 }
 
-impl SharedOwner {
+impl OwnerArc {
     pub fn owner(&self) -> Owner<'_> {
         match self {
             Self::Root(root) => root.owner(),
@@ -43,24 +43,24 @@ impl SharedOwner {
 
 impl WeakOwner {
     #[inline]
-    pub fn upgrade(&self) -> Option<SharedOwner> {
+    pub fn upgrade(&self) -> Option<OwnerArc> {
         match self {
-            Self::Root(root) => root.upgrade().map(SharedOwner::Root),
-            Self::Scope(scope) => scope.upgrade().map(SharedOwner::Scope),
+            Self::Root(root) => root.upgrade().map(OwnerArc::Root),
+            Self::Scope(scope) => scope.upgrade().map(OwnerArc::Scope),
         }
     }
 }
 
 /// The owners of one kind that lie directly in another.
-pub(super) struct Members<T>(BriefLock<Slab<Weak<T>>>);
+pub(super) struct ChildList<T>(BriefLock<Slab<Weak<T>>>);
 
-impl<T> Default for Members<T> {
+impl<T> Default for ChildList<T> {
     fn default() -> Self {
         Self(BriefLock::new(Slab::new()))
     }
 }
 
-impl<T> Members<T> {
+impl<T> ChildList<T> {
     /// Returns the key to [`leave`](Self::leave) with.
     #[inline]
     pub fn join(&self, member: &Arc<T>) -> usize {
@@ -106,7 +106,7 @@ impl<'a> Owner<'a> {
     }
 
     /// The owners inside this one at any depth, outermost first.
-    pub fn descendants(self) -> Vec<SharedOwner> {
+    pub fn descendants(self) -> Vec<OwnerArc> {
         // Pairs with the fence of a new inner scope. Either that scope is found here, or it sees what
         // the caller has changed.
         fence(Ordering::SeqCst);
@@ -120,22 +120,22 @@ impl<'a> Owner<'a> {
     }
 
     /// The scopes among its [`descendants`](Self::descendants).
-    pub fn scopes_inside(self) -> impl Iterator<Item = Arc<ScopeState>> {
+    pub fn descendant_scopes(self) -> impl Iterator<Item = Arc<ScopeState>> {
         self.descendants().into_iter().filter_map(|shared| match shared {
-            SharedOwner::Scope(scope) => Some(scope),
-            SharedOwner::Root(_) => None,
+            OwnerArc::Scope(scope) => Some(scope),
+            OwnerArc::Root(_) => None,
         })
     }
 
-    fn members(self) -> Vec<SharedOwner> {
+    fn members(self) -> Vec<OwnerArc> {
         let mut members = Vec::new();
         let mut add_scopes =
-            |scopes: &Members<_>| members.extend(scopes.all().into_iter().map(SharedOwner::Scope));
+            |scopes: &ChildList<_>| members.extend(scopes.all().into_iter().map(OwnerArc::Scope));
         match self.scope {
             Some(scope) => scope.inner.get().into_iter().for_each(add_scopes),
             None => {
-                self.root.scopes.iter().for_each(|lane| add_scopes(&lane.0));
-                members.extend(self.root.children.all().into_iter().map(SharedOwner::Root));
+                self.root.scopes.iter().for_each(|shard| add_scopes(&shard.0));
+                members.extend(self.root.children.all().into_iter().map(OwnerArc::Root));
             }
         }
         members

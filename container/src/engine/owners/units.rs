@@ -6,12 +6,12 @@
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Weak};
 
-use super::held::Holdable;
-use crate::engine::{Arrival, Root, ScopeState, WeakOwner, surroundings};
+use super::open_ref::OwnerState;
+use crate::engine::{Arrival, Root, ScopeState, WeakOwner, thread_context};
 use crate::error::Result;
+use crate::stack::{self, ServiceId, errors};
 use crate::storage::Purpose;
 use crate::sync::AtomicBool;
-use crate::trail::{self, ServiceId, faults};
 
 /// What happens to a new unit of work in a container or its children.
 #[derive(Default)]
@@ -55,8 +55,9 @@ pub(crate) struct OpenUnit {
 impl ScopeState {
     /// Counts the scope as a unit of work, if it is none yet.
     #[inline]
-    pub fn accept(self: &Arc<Self>, offer_id: Option<usize>) -> Result<()> {
-        let purpose = Purpose { offer_id, opener: surroundings::current_task().or(self.opener) };
+    pub fn accept(self: &Arc<Self>, binding_id: Option<usize>) -> Result<()> {
+        let purpose =
+            Purpose { binding_id, opener: thread_context::current_task().or(self.opener) };
         let any_container = |holds: fn(&Admission) -> bool| {
             self.root().lineage().any(|root| holds(&root.admission))
         };
@@ -64,7 +65,7 @@ impl ScopeState {
             !any_container(Admission::is_sealed) || self.is_needed_by_other_work()
         })?;
         if self.is_in_cancelled_scope() {
-            return Err(faults::cancelled());
+            return Err(errors::cancelled());
         }
         if is_new && any_container(Admission::is_counting) {
             self.unit().inspect(|unit| self.root().announce(&Arrival::Unit(unit.clone())));
@@ -76,7 +77,7 @@ impl ScopeState {
     #[cold]
     fn is_needed_by_other_work(&self) -> bool {
         let mut around = self.lineage().skip(1).map(|scope| scope.store.status());
-        trail::is_in_hook() || around.any(|status| status.unit.is_some() && !status.has_ended())
+        stack::is_in_hook() || around.any(|status| status.unit.is_some() && !status.has_ended())
     }
 
     /// Describes the scope, if it is a unit of work that has not ended.
@@ -90,13 +91,13 @@ impl ScopeState {
 
     /// The service that the scope was opened for, if that is known.
     pub fn service(&self) -> Option<ServiceId> {
-        Some(self.root().plan.provider(self.store.status().unit?.offer_id?).producer.id)
+        Some(self.root().plan.provider(self.store.status().unit?.binding_id?).producer.id)
     }
 }
 
 impl Root {
     /// The units of work of this container and of its children.
     pub fn open_units(self: &Arc<Self>) -> Vec<OpenUnit> {
-        self.owner().scopes_inside().filter_map(|scope| scope.unit()).collect()
+        self.owner().descendant_scopes().filter_map(|scope| scope.unit()).collect()
     }
 }

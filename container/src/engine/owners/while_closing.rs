@@ -4,13 +4,13 @@
 use crate::engine::{Context, Producer, Root};
 use crate::error::Result;
 use crate::lifetime::Lifetime;
+use crate::stack::{self, ServiceId, errors};
 use crate::storage::{Instance, Phase};
-use crate::trail::{self, ServiceId, faults};
 
 impl Context<'_> {
     /// Whether this thread is running a hook of the close.
     pub(crate) fn is_in_hook(&self) -> bool {
-        trail::contains(self.store().closing())
+        stack::contains(self.store().close_frame())
     }
 
     /// The context to build this service in, if one is open to it.
@@ -29,33 +29,39 @@ impl Context<'_> {
 
     /// The cached instance, for a call on an owner that is not open.
     #[cold]
-    pub(crate) fn reach(&self, producer: &Producer) -> Result<Instance> {
+    pub(crate) fn resolve_during_close(&self, producer: &Producer) -> Result<Instance> {
         if let Some(container) = self.after_success(producer) {
             return container.call(producer, None);
         }
         let mut thread = None;
-        let is_there = producer.lifetime.is_stable() && self.may_reach(producer);
-        let home = is_there.then(|| producer.home(self, &mut thread).ok()).flatten();
-        home.and_then(|home| home.store().peek(producer.id)).ok_or_else(faults::closed)
+        let is_there = producer.lifetime.is_cached() && self.is_usable_during_close(producer);
+        let cache_location =
+            is_there.then(|| producer.cache_location(self, &mut thread).ok()).flatten();
+        cache_location
+            .and_then(|cache_location| cache_location.store().peek(producer.id))
+            .ok_or_else(errors::closed)
     }
 
-    /// [`reach`](Self::reach) for what a `Lazy` remembers in `slot`.
+    /// [`resolve_during_close`](Self::resolve_during_close) for what a `Lazy` remembers in `slot`.
     #[cold]
-    pub(crate) fn reach_remembered(
+    pub(crate) fn lazy_value_during_close(
         &self,
         producer: &Producer,
         slot: ServiceId,
     ) -> Result<Instance> {
-        self.store().peek(slot).filter(|_| self.may_reach(producer)).ok_or_else(faults::closed)
+        self.store()
+            .peek(slot)
+            .filter(|_| self.is_usable_during_close(producer))
+            .ok_or_else(errors::closed)
     }
 
-    fn may_reach(&self, producer: &Producer) -> bool {
+    fn is_usable_during_close(&self, producer: &Producer) -> bool {
         let service = producer.undecorated;
         let owner = match producer.lifetime.outlives_scopes() {
-            true => &Root::home_of(self.root, service).store,
+            true => &Root::owner_of_singleton(self.root, service).store,
             false => self.store(),
         };
         let status = self.store().status();
-        status.has_closer && status.phase.is_running_hooks() && !owner.has_disposed(service)
+        status.is_close_locked && status.phase.is_running_hooks() && !owner.has_disposed(service)
     }
 }

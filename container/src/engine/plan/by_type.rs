@@ -7,7 +7,7 @@ use once_cell::race::OnceBox;
 use rustc_hash::FxHashMap;
 
 use crate::engine::{Link, Plan, Provider};
-use crate::registrations::{Need, Quantity};
+use crate::registrations::{Cardinality, DependencySpec};
 use crate::wiring::{Candidates, NameIndex};
 
 pub(crate) type ServicesByType = FxHashMap<TypeId, ServicesOfType>;
@@ -22,7 +22,7 @@ pub(crate) struct ServicesOfType {
 impl ServicesOfType {
     pub fn new(candidates: &Candidates, plan: &Plan) -> Self {
         Self {
-            default: candidates.default().ok().map(|offer_id| plan.provider(offer_id).clone()),
+            default: candidates.default().ok().map(|binding_id| plan.provider(binding_id).clone()),
             names: candidates.names.clone(),
             links: Default::default(),
         }
@@ -41,12 +41,12 @@ impl Plan {
     }
 
     /// Where `get` remembers its links for this need, if it does.
-    pub fn remembered_links(&self, need: &Need) -> Option<&OnceBox<Vec<Link>>> {
-        let [one, one_if_any, all] = &self.by_type.get(&need.key.service.id())?.links;
-        match need.quantity {
-            _ if need.form.is_deferred() => None,
-            Quantity::One => Some(one),
-            Quantity::OneIfAny => Some(one_if_any),
+    pub fn cached_links(&self, dependency: &DependencySpec) -> Option<&OnceBox<Vec<Link>>> {
+        let [one, one_if_any, all] = &self.by_type.get(&dependency.key.service.id())?.links;
+        match dependency.cardinality {
+            _ if dependency.form.is_deferred() => None,
+            Cardinality::One => Some(one),
+            Cardinality::OneIfAny => Some(one_if_any),
             _ => Some(all),
         }
     }

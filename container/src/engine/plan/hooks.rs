@@ -8,31 +8,31 @@ use futures_util::future::BoxFuture;
 use crate::lifetime::Outcome;
 use crate::registrations::HookCounts;
 use crate::stop::Stop;
-use crate::storage::{Disposal, HookRun, HookSort, Instance};
+use crate::storage::{Disposal, HookKind, HookRun, Instance};
 
 pub(crate) trait Hook: Send + Sync {
     fn start(&self, instance: Instance, outcome: Outcome) -> HookRun;
 }
 
-pub(crate) trait Task: Send + Sync {
+pub(crate) trait TaskFn: Send + Sync {
     fn start(&self, instance: Instance, stop: Stop) -> BoxFuture<'static, anyhow::Result<()>>;
 }
 
 /// When a hook runs.
 #[derive(Clone, Copy)]
-pub(crate) enum Moment {
+pub(crate) enum HookTiming {
     Create,
     Recycle,
-    Close(HookSort),
+    Close(HookKind),
 }
 
-impl Moment {
+impl HookTiming {
     pub const fn dispose(is_async: bool) -> Self {
-        Self::Close(HookSort { is_async, follows_success: false })
+        Self::Close(HookKind { is_async, follows_success: false })
     }
 
     pub const fn after_success(is_async: bool) -> Self {
-        Self::Close(HookSort { is_async, follows_success: true })
+        Self::Close(HookKind { is_async, follows_success: true })
     }
 }
 
@@ -40,24 +40,24 @@ impl Moment {
 pub(crate) struct Hooks {
     pub create: Vec<Arc<dyn Hook>>,
     pub recycle: Vec<Arc<dyn Hook>>,
-    pub tasks: Vec<Arc<dyn Task>>,
+    pub tasks: Vec<Arc<dyn TaskFn>>,
     /// The dispose hooks and the `after_success` hooks, in the order they are to run.
-    pub dispose: Vec<(HookSort, Arc<dyn Hook>)>,
+    pub dispose: Vec<(HookKind, Arc<dyn Hook>)>,
     pub reads_outcome: bool,
     /// For a ready instance, whether any container has begun to run the dispose hooks.
     pub has_disposed: Arc<AtomicBool>,
 }
 
 impl Hooks {
-    pub fn add(&mut self, moment: Moment, hook: Arc<dyn Hook>) {
+    pub fn add(&mut self, moment: HookTiming, hook: Arc<dyn Hook>) {
         match moment {
-            Moment::Create => self.create.push(hook),
-            Moment::Recycle => self.recycle.push(hook),
-            Moment::Close(sort) => self.dispose.push((sort, hook)),
+            HookTiming::Create => self.create.push(hook),
+            HookTiming::Recycle => self.recycle.push(hook),
+            HookTiming::Close(kind) => self.dispose.push((kind, hook)),
         }
     }
 
-    pub fn sorts(&self) -> impl DoubleEndedIterator<Item = HookSort> + ExactSizeIterator {
+    pub fn kinds(&self) -> impl DoubleEndedIterator<Item = HookKind> + ExactSizeIterator {
         self.dispose.iter().map(|it| it.0)
     }
 
@@ -67,7 +67,7 @@ impl Hooks {
             create: create.len(),
             recycle: recycle.len(),
             dispose: dispose.len(),
-            after_success: self.sorts().filter(|it| it.follows_success).count(),
+            after_success: self.kinds().filter(|it| it.follows_success).count(),
             reads_outcome: self.reads_outcome,
             tasks: tasks.len(),
         }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::engine::{Plan, Provider};
-use crate::registrations::{Need, Quantity};
+use crate::registrations::{Cardinality, DependencySpec};
 use crate::wiring::Targets;
 
 /// A constructor reads its links in order, as it takes its parameters.
@@ -21,14 +21,19 @@ pub(crate) enum Link {
 
 impl Link {
     /// Appends the links of one parameter.
-    pub fn add_parameter(links: &mut Vec<Self>, plan: &Plan, need: &Need, targets: &Targets) {
-        if need.form.is_deferred() {
+    pub fn add_parameter(
+        links: &mut Vec<Self>,
+        plan: &Plan,
+        dependency: &DependencySpec,
+        targets: &Targets,
+    ) {
+        if dependency.form.is_deferred() {
             return links.push(Self::Handles(targets[..].into()));
         }
-        if need.quantity != Quantity::One {
+        if dependency.cardinality != Cardinality::One {
             links.push(Self::Count(targets.len()));
         }
-        if need.is_arc_by_value() {
+        if dependency.is_arc_by_value() {
             links.push(Self::ArcByValue);
         }
         links.extend(targets.iter().map(|&it| Self::Service(plan.provider(it).clone())));

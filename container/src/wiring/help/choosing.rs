@@ -5,14 +5,15 @@ use rustc_hash::FxHashSet;
 use crate::error::text::{SHOWN, listed};
 use crate::error::{Error, ErrorKind};
 use crate::key::Key;
-use crate::registrations::{Entry, Form, Kind, Need};
+use crate::registrations::{DependencySpec, Descriptor, Form, Kind};
 use crate::wiring::{Candidates, Wiring};
 
 impl Wiring {
     /// Returns an `Ambiguous` error, without a hint, that lists the registrations which compete to be
     /// the default for `key`.
     pub fn ambiguous(&self, key: &Key) -> Error {
-        let label = |&binding: &usize| self.label(self.catalog.indexed_offers[binding].entry);
+        let label =
+            |&binding: &usize| self.label(self.catalog.indexed_bindings[binding].descriptor);
         let labels = self.contenders(key).iter().map(label);
         Error::new(ErrorKind::Ambiguous, self.wanted(key, None))
             .line(format!("candidates: {}", listed(labels)))
@@ -24,13 +25,18 @@ impl Wiring {
     pub(in crate::wiring) fn unless_repeated(&self, rivals: &[usize], help: String) -> String {
         let mut seen = FxHashSet::default();
         for &binding in rivals {
-            let entry = self.entry_of_binding(binding);
-            let constructor = entry.stateless.map(|type_id| type_id());
-            if seen.insert((entry.site, entry.product, constructor, entry.name.clone())) {
+            let descriptor = self.descriptor_of_binding(binding);
+            let constructor = descriptor.stateless.map(|type_id| type_id());
+            if seen.insert((
+                descriptor.site,
+                descriptor.constructed,
+                constructor,
+                descriptor.name.clone(),
+            )) {
                 continue;
             }
             let include = "one line has run more than once; if it is in a module, replace each call of that module with services.include(module)";
-            if entry.stateless.is_some() && !self.declared.included.is_empty() {
+            if descriptor.stateless.is_some() && !self.registry.included.is_empty() {
                 return include.into();
             }
             // The line may be in a loop that is meant to register several services.
@@ -55,21 +61,21 @@ impl Wiring {
     }
 
     /// Returns the registration that a binding of the catalog belongs to.
-    pub(in crate::wiring) fn entry_of_binding(&self, binding: usize) -> &Entry {
-        &self.declared.entries[self.catalog.indexed_offers[binding].entry]
+    pub(in crate::wiring) fn descriptor_of_binding(&self, binding: usize) -> &Descriptor {
+        &self.registry.descriptors[self.catalog.indexed_bindings[binding].descriptor]
     }
 
     /// Finds a registration that competes to be the default for `key` and also depends on that
     /// default. Returns the registration and that dependency.
-    fn wrapper_among_contenders(&self, key: &Key) -> Option<(&Entry, &Need)> {
+    fn wrapper_among_contenders(&self, key: &Key) -> Option<(&Descriptor, &DependencySpec)> {
         for &binding in self.contenders(key) {
-            let entry = self.entry_of_binding(binding);
-            for dependency in &entry.needs {
+            let descriptor = self.descriptor_of_binding(binding);
+            for dependency in &descriptor.dependencies {
                 // A type with a handle to its own type, such as a tree node, wraps nothing.
                 let is_recursive_type =
-                    dependency.form.is_deferred() && entry.product.service == key.service;
+                    dependency.form.is_deferred() && descriptor.constructed.service == key.service;
                 if takes_default(dependency, key) && !is_recursive_type {
-                    return Some((entry, dependency));
+                    return Some((descriptor, dependency));
                 }
             }
         }
@@ -97,11 +103,11 @@ impl Wiring {
         // `register_auto` returns no registration on which options could be chained.
         let mut ways = Vec::new();
         let mut contenders =
-            self.contenders(key).iter().map(|&binding| self.entry_of_binding(binding));
-        if !contenders.clone().any(|entry| entry.is_auto) {
+            self.contenders(key).iter().map(|&binding| self.descriptor_of_binding(binding));
+        if !contenders.clone().any(|descriptor| descriptor.is_auto) {
             ways.push("mark one .as_default()".to_owned());
-        } else if let Some(manual) = contenders.find(|entry| !entry.is_auto) {
-            ways.push(format!("mark {} .as_default()", self.entry_title(manual)));
+        } else if let Some(manual) = contenders.find(|descriptor| !descriptor.is_auto) {
+            ways.push(format!("mark {} .as_default()", self.descriptor_title(manual)));
         }
 
         // Decorators have no `.using`, and an interceptor's parameter cannot become a `Vec`.
@@ -128,10 +134,10 @@ impl Wiring {
     /// meant to override the first. Otherwise returns an empty string.
     fn how_to_override(&self, key: &Key) -> String {
         let &[_, later] = self.contenders(key) else { return String::new() };
-        let entry = self.entry_of_binding(later);
-        let is_named = self.offer(later).name.is_some();
+        let descriptor = self.descriptor_of_binding(later);
+        let is_named = self.binding(later).name.is_some();
         let has_defaults = self.has_defaults(key);
-        if entry.is_auto || entry.kind == Kind::Input || (is_named && !has_defaults) {
+        if descriptor.is_auto || descriptor.kind == Kind::Input || (is_named && !has_defaults) {
             return String::new();
         }
         let instead_of = if is_named {
@@ -179,7 +185,7 @@ impl Wiring {
         }
 
         let has_auto =
-            self.contenders(key).iter().any(|&binding| self.entry_of_binding(binding).is_auto);
+            self.contenders(key).iter().any(|&binding| self.descriptor_of_binding(binding).is_auto);
         let mut ways = Vec::new();
         if self.contenders_have_names(key) {
             ways.push("say which one it replaces with .named(name)".to_owned());
@@ -198,7 +204,7 @@ impl Wiring {
     /// because `remove` cannot distinguish registrations that build the same type.
     fn removals_of_single_members(&self, key: &Key) -> Option<String> {
         let all = &self.catalog.candidates(key)?.all;
-        let built_type = |binding: usize| self.entry_of_binding(binding).product.service;
+        let built_type = |binding: usize| self.descriptor_of_binding(binding).constructed.service;
         let mut calls = Vec::new();
         for &binding in self.contenders(key).iter().take(SHOWN) {
             let member = built_type(binding);
@@ -218,32 +224,34 @@ impl Wiring {
 
     /// Returns whether every registration that competes to be the default for `key` has a name.
     fn contenders_have_names(&self, key: &Key) -> bool {
-        self.contenders(key).iter().all(|&binding| self.offer(binding).name.is_some())
+        self.contenders(key).iter().all(|&binding| self.binding(binding).name.is_some())
     }
 
     /// Returns whether `register_auto` added every registration that competes to be the default for `key`.
     fn contenders_are_all_auto(&self, key: &Key) -> bool {
-        self.contenders(key).iter().all(|&binding| self.entry_of_binding(binding).is_auto)
+        self.contenders(key).iter().all(|&binding| self.descriptor_of_binding(binding).is_auto)
     }
 
     /// Returns whether a decorator has a parameter that takes the default for `key`.
     fn is_taken_by_decorator(&self, key: &Key) -> bool {
-        let active = self.declared.decorators.iter().filter(|decorator| !decorator.is_removed);
+        let active = self.registry.decorators.iter().filter(|decorator| !decorator.is_removed);
         active
-            .flat_map(|decorator| &decorator.needs)
+            .flat_map(|decorator| &decorator.dependencies)
             .any(|dependency| takes_default(dependency, key))
     }
 
     /// Returns whether a type added by `register_auto` has a parameter that takes the default for `key`.
     fn is_taken_by_auto_type(&self, key: &Key) -> bool {
-        let auto_types = self.declared.entries.iter().filter(|entry| entry.is_auto);
-        auto_types.flat_map(|entry| &entry.needs).any(|dependency| takes_default(dependency, key))
+        let auto_types = self.registry.descriptors.iter().filter(|descriptor| descriptor.is_auto);
+        auto_types
+            .flat_map(|descriptor| &descriptor.dependencies)
+            .any(|dependency| takes_default(dependency, key))
     }
 }
 
 /// Returns whether a parameter takes the default registration of `key`, rather than a named
 /// registration or a collection.
-fn takes_default(dependency: &Need, key: &Key) -> bool {
+fn takes_default(dependency: &DependencySpec, key: &Key) -> bool {
     dependency.key == *key && dependency.is_single() && dependency.name.is_none()
 }
 

@@ -5,7 +5,7 @@
 //! (`Lazy`, `as_default`) would make a wrapper call itself until the stack overflows, so these hints
 //! propose a decorator instead.
 
-use crate::registrations::{Entry, Need};
+use crate::registrations::{DependencySpec, Descriptor};
 use crate::wiring::Wiring;
 
 impl Wiring {
@@ -26,22 +26,22 @@ impl Wiring {
 
     /// If a cycle consists only of wrappers of one service, returns one wrapper and its dependency
     /// on that service. A wrapper that takes the default is preferred to one that takes a name.
-    fn wrapper_in_cycle(&self, path: &[usize]) -> Option<(&Entry, &Need)> {
+    fn wrapper_in_cycle(&self, path: &[usize]) -> Option<(&Descriptor, &DependencySpec)> {
         let mut links = Vec::new();
         for pair in path.windows(2) {
             let node = &self.nodes[pair[0]];
             // A decorator's edge to the service inside it belongs to no constructor.
-            if node.decoration.is_some() && node.entry == pair[1] {
+            if node.decoration.is_some() && node.descriptor == pair[1] {
                 continue;
             }
             if node.decoration.is_some() {
                 return None;
             }
-            links.push((self.entry(pair[0]), self.single_dependency_on(pair[0], pair[1])?));
+            links.push((self.descriptor(pair[0]), self.single_dependency_on(pair[0], pair[1])?));
         }
         let key = links.first()?.1.key;
-        let wraps_trait = |(entry, dependency): &(&Entry, &Need)| {
-            dependency.key == key && entry.product.service != key.service
+        let wraps_trait = |(descriptor, dependency): &(&Descriptor, &DependencySpec)| {
+            dependency.key == key && descriptor.constructed.service != key.service
         };
         if links.len() > 1 && !links.iter().all(wraps_trait) {
             return None;
@@ -51,10 +51,13 @@ impl Wiring {
 
     /// Returns the constructor parameter through which `node` takes `target` directly, unless that
     /// parameter is a collection.
-    fn single_dependency_on(&self, node: usize, target: usize) -> Option<&Need> {
-        for (dependency, bindings) in self.entry(node).needs.iter().zip(&self.nodes[node].targets) {
-            let takes_target =
-                bindings.iter().any(|&binding| self.catalog.indexed_offers[binding].node == target);
+    fn single_dependency_on(&self, node: usize, target: usize) -> Option<&DependencySpec> {
+        for (dependency, bindings) in
+            self.descriptor(node).dependencies.iter().zip(&self.nodes[node].targets)
+        {
+            let takes_target = bindings
+                .iter()
+                .any(|&binding| self.catalog.indexed_bindings[binding].node == target);
             if takes_target && dependency.is_single() && !dependency.form.is_deferred() {
                 return Some(dependency);
             }
@@ -64,12 +67,16 @@ impl Wiring {
 
     /// Returns the hint that turns `wrapper` into a decorator. `dependency` is the parameter through
     /// which `wrapper` takes a service that it also provides.
-    pub(super) fn how_to_decorate(&self, wrapper: &Entry, dependency: &Need) -> String {
+    pub(super) fn how_to_decorate(
+        &self,
+        wrapper: &Descriptor,
+        dependency: &DependencySpec,
+    ) -> String {
         let key = &dependency.key;
         let service = self.type_name(key.service);
-        let wrapper_type = self.type_name(wrapper.product.service);
+        let wrapper_type = self.type_name(wrapper.constructed.service);
         let is_replacement = wrapper
-            .offers
+            .bindings
             .iter()
             .any(|binding| binding.key == *key && binding.replaced_lifetime.is_some());
         let candidates = self.catalog.candidates(key);
@@ -88,10 +95,10 @@ impl Wiring {
         let mut hint = if is_replacement {
             format!("a replacement cannot take the {service} that it replaces")
         } else {
-            format!("{} both provides and takes {service}", self.entry_title(wrapper))
+            format!("{} both provides and takes {service}", self.descriptor_title(wrapper))
         };
         hint += &format!("; to wrap another {service}, change that registration to ");
-        if wrapper.product.service == key.service {
+        if wrapper.constructed.service == key.service {
             hint += &closure;
         } else {
             hint += &format!(

@@ -4,7 +4,7 @@ use super::near_miss::{Mismatch, NearMiss, Origin, Wanted, could_implement};
 use super::parameters;
 use crate::error::text::{at, listed, short_name};
 use crate::key::Key;
-use crate::registrations::{Entry, Form, Kind, Quantity};
+use crate::registrations::{Cardinality, Descriptor, Form, Kind};
 use crate::wiring::Wiring;
 use crate::wiring::type_names::{
     Wrapper, in_lock, in_option, innermost, is_number, is_trait, stem, wrappers_around,
@@ -12,22 +12,24 @@ use crate::wiring::type_names::{
 
 /// Returns a sentence that says what is wrong with a near miss, and how to make it match `wanted`.
 pub(super) fn how_to_fix(wiring: &Wiring, wanted: &Wanted<'_>, near_miss: &NearMiss<'_>) -> String {
-    let NearMiss { entry, offer, mismatch } = *near_miss;
+    let NearMiss { descriptor, binding, mismatch } = *near_miss;
     let key = &wanted.key;
-    let label = wiring.entry_label(entry);
+    let label = wiring.descriptor_label(descriptor);
     let service = wiring.type_name(key.service);
-    let offered = wiring.type_name(offer.key.service);
-    let site = at(entry.site);
+    let bound = wiring.type_name(binding.key.service);
+    let site = at(descriptor.site);
     match mismatch {
         Mismatch::OtherArgument => other_argument(wiring, wanted, near_miss),
         Mismatch::OnlyAsTraits => {
-            let traits = listed(entry.offers.iter().map(|offer| wiring.wanted(&offer.key, None)));
-            let or_as_self = if entry.product == *key { ", or add .as_self()" } else { "" };
+            let traits =
+                listed(descriptor.bindings.iter().map(|binding| wiring.wanted(&binding.key, None)));
+            let or_as_self =
+                if descriptor.constructed == *key { ", or add .as_self()" } else { "" };
             format!("{label} is offered only as {traits}: ask for that{or_as_self}")
         }
         Mismatch::Wrapped => {
-            let mut fix = format!("{label} {}", how_to_unwrap(entry, key.service.name()));
-            if innermost(entry.product.service.name()) != innermost(key.service.name()) {
+            let mut fix = format!("{label} {}", how_to_unwrap(descriptor, key.service.name()));
+            if innermost(descriptor.constructed.service.name()) != innermost(key.service.name()) {
                 fix +=
                     &format!("; write its type as {service}, since auto traits are part of a type");
             }
@@ -38,45 +40,47 @@ pub(super) fn how_to_fix(wiring: &Wiring, wanted: &Wanted<'_>, near_miss: &NearM
                 fix
             } else if mismatch == Mismatch::OtherVariant {
                 format!(
-                    "{label} provides {offered}, which is another type: ask for {offered}, or register it as {service}"
+                    "{label} provides {bound}, which is another type: ask for {bound}, or register it as {service}"
                 )
             } else if in_option(key.service.name()).is_some() {
                 format!(
-                    "ask for {offered}, not {service}: take Option<Arc<{offered}>> if it may be absent"
+                    "ask for {bound}, not {service}: take Option<Arc<{bound}>> if it may be absent"
                 )
             } else {
-                format!("ask for {offered}, not {service}: the container adds the Arc")
+                format!("ask for {bound}, not {service}: the container adds the Arc")
             }
         }
         Mismatch::SimilarName(_) => {
-            let registered = offer.name.as_deref().unwrap_or_default();
+            let registered = binding.name.as_deref().unwrap_or_default();
             let asked = wanted.name.unwrap_or_default();
             format!(
                 "did you mean {registered:?}? Ask for that name, or register {label} .named({asked:?})"
             )
         }
         Mismatch::Unnamed => format!("{label} has no name: add {}", named_option(wanted)),
-        Mismatch::SameName if could_implement(key, entry) => add_implements(wiring, key, entry),
+        Mismatch::SameName if could_implement(key, descriptor) => {
+            add_implements(wiring, key, descriptor)
+        }
         Mismatch::NamedWithoutTrait | Mismatch::Implementor | Mismatch::SameModule => {
-            add_implements(wiring, key, entry)
+            add_implements(wiring, key, descriptor)
         }
         Mismatch::SameName | Mismatch::Literal => other_type(wiring, key, near_miss),
         Mismatch::Namesake => {
-            let fix = if offer.key.service.name() == key.service.name() {
+            let fix = if binding.key.service.name() == key.service.name() {
                 "it may come from another version of its crate, which `cargo tree --duplicates` shows"
             } else {
                 "check the imports"
             };
-            format!("{offered} ({site}) is a different type with the same name: {fix}")
+            format!("{bound} ({site}) is a different type with the same name: {fix}")
         }
         Mismatch::OtherTypeArguments => {
             format!("{}; one for other type arguments does not count", how_to_register(wiring, key))
         }
         Mismatch::Future => {
-            format!("if the function registered at {site} is async, {}", how_to_await(entry))
+            format!("if the function registered at {site} is async, {}", how_to_await(descriptor))
         }
         Mismatch::SimilarType => {
-            format!("did you mean {} ({site})?", wiring.wanted(&offer.key, None))
+            format!("did you mean {} ({site})?", wiring.wanted(&binding.key, None))
         }
     }
 }
@@ -132,9 +136,9 @@ pub(super) fn how_to_register_derived(wiring: &Wiring, key: &Key) -> Option<Stri
 
 /// Says which wrapper a registration has around the type `inner`, and how to remove the wrapper. The text has no
 /// subject, as in "is a Result: register it with try_register".
-pub(in crate::wiring) fn how_to_unwrap(entry: &Entry, inner: &str) -> String {
-    let product = entry.product.service.name();
-    let wrappers = wrappers_around(product, inner).unwrap_or_default();
+pub(in crate::wiring) fn how_to_unwrap(descriptor: &Descriptor, inner: &str) -> String {
+    let constructed = descriptor.constructed.service.name();
+    let wrappers = wrappers_around(constructed, inner).unwrap_or_default();
     let problem = match wrappers.first() {
         Some(Wrapper::Result) => "is a Result",
         Some(Wrapper::Future) => "is a future",
@@ -144,9 +148,9 @@ pub(in crate::wiring) fn how_to_unwrap(entry: &Entry, inner: &str) -> String {
         Some(Wrapper::Arc | Wrapper::Box) | None => "has a pointer too many",
     };
     let inner = short_name(inner);
-    let or_take_whole = format!("or take the whole as Arc<{}>", short_name(product));
-    let fix = if entry.kind == Kind::Input {
-        let is_optional = entry.is_optional || wrappers.contains(&Wrapper::Option);
+    let or_take_whole = format!("or take the whole as Arc<{}>", short_name(constructed));
+    let fix = if descriptor.kind == Kind::Input {
+        let is_optional = descriptor.is_optional || wrappers.contains(&Wrapper::Option);
         let method = if is_optional { "optional_scope_input" } else { "scope_input" };
         format!("declare it as {method}::<{inner}>()")
     } else if wrappers.contains(&Wrapper::Vec) {
@@ -158,20 +162,20 @@ pub(in crate::wiring) fn how_to_unwrap(entry: &Entry, inner: &str) -> String {
     } else if wrappers.contains(&Wrapper::Handle) {
         format!("register the service on its own as {inner}, {or_take_whole}")
     } else {
-        unwrapping_steps(entry, &wrappers).join(", and ")
+        unwrapping_steps(descriptor, &wrappers).join(", and ")
     };
     format!("{problem}: {fix}")
 }
 
 /// Returns the changes that remove futures, `Result`s and pointers from what a registration provides.
-fn unwrapping_steps(entry: &Entry, wrappers: &[Wrapper]) -> Vec<String> {
+fn unwrapping_steps(descriptor: &Descriptor, wrappers: &[Wrapper]) -> Vec<String> {
     let mut steps = Vec::new();
     if wrappers.contains(&Wrapper::Future) {
         // An async constructor returns a `Result`, so this step also removes a `Result` inside the future.
-        steps.push(how_to_await(entry).into());
+        steps.push(how_to_await(descriptor).into());
     } else if wrappers.contains(&Wrapper::Result) {
         let is_outermost = wrappers[0] == Wrapper::Result;
-        let step = match entry.kind {
+        let step = match descriptor.kind {
             Kind::Function if is_outermost => "register it with try_register",
             Kind::Factory if is_outermost => "register it with try_register_factory",
             _ => "take the value out of it with ?",
@@ -188,8 +192,8 @@ fn unwrapping_steps(entry: &Entry, wrappers: &[Wrapper]) -> Vec<String> {
 }
 
 /// Says how to change a registration that provides a future, so that it provides the output of the future.
-pub(in crate::wiring) fn how_to_await(entry: &Entry) -> &'static str {
-    match entry.kind {
+pub(in crate::wiring) fn how_to_await(descriptor: &Descriptor) -> &'static str {
+    match descriptor.kind {
         Kind::Factory => "register it with register_async_factory, and have it give a Result",
         Kind::Function => "register it with register_async, and have it give a Result",
         _ => "await the future that it returns",
@@ -198,11 +202,11 @@ pub(in crate::wiring) fn how_to_await(entry: &Entry) -> &'static str {
 
 /// Returns the fix for a registration whose run-time argument is not the one that the dependency passes.
 fn other_argument(wiring: &Wiring, wanted: &Wanted<'_>, near_miss: &NearMiss<'_>) -> String {
-    let label = wiring.entry_label(near_miss.entry);
-    let offered = &near_miss.offer.key;
-    let argument = wiring.type_name(offered.argument);
-    let mut type_arguments = wiring.type_name(offered.service);
-    if offered.takes_argument() {
+    let label = wiring.descriptor_label(near_miss.descriptor);
+    let bound = &near_miss.binding.key;
+    let argument = wiring.type_name(bound.argument);
+    let mut type_arguments = wiring.type_name(bound.service);
+    if bound.takes_argument() {
         type_arguments += &format!(", {argument}");
     }
 
@@ -211,20 +215,20 @@ fn other_argument(wiring: &Wiring, wanted: &Wanted<'_>, near_miss: &NearMiss<'_>
         Origin::Parameter(form) => form == Form::Named,
         Origin::Declaration | Origin::Call => wanted.name.is_some(),
     };
-    let handle = match wanted.quantity {
+    let handle = match wanted.cardinality {
         _ if chooses_by_name => format!("Named<{type_arguments}>"),
-        Quantity::All => format!("Vec<Factory<{type_arguments}>>"),
-        Quantity::OneIfAny => format!("Option<Factory<{type_arguments}>>"),
+        Cardinality::All => format!("Vec<Factory<{type_arguments}>>"),
+        Cardinality::OneIfAny => format!("Option<Factory<{type_arguments}>>"),
         _ => format!("Factory<{type_arguments}>"),
     };
-    if !offered.takes_argument() {
+    if !bound.takes_argument() {
         return format!(
             "{label} takes no run-time argument: take {handle}, or use register_factory"
         );
     }
 
     let method = if chooses_by_name { "get_with" } else { "create_with" };
-    let suffix = if near_miss.entry.kind == Kind::Async { "_async" } else { "" };
+    let suffix = if near_miss.descriptor.kind == Kind::Async { "_async" } else { "" };
     let take_handle = format!("take {handle} and call {method}{suffix}");
     if wanted.key.takes_argument() {
         let passed = wiring.type_name(wanted.key.argument);
@@ -239,18 +243,18 @@ fn other_argument(wiring: &Wiring, wanted: &Wanted<'_>, near_miss: &NearMiss<'_>
 }
 
 /// Returns the fix for a registration that may implement the wanted trait, but lacks `.implements`.
-fn add_implements(wiring: &Wiring, key: &Key, entry: &Entry) -> String {
-    let label = wiring.entry_label(entry);
+fn add_implements(wiring: &Wiring, key: &Key, descriptor: &Descriptor) -> String {
+    let label = wiring.descriptor_label(descriptor);
     let mut options = format!(".implements::<{}>(|it| it)", wiring.type_name(key.service));
-    let product = entry.product.service.name();
-    let built = innermost(product);
-    if built != product {
-        let unwrap = how_to_unwrap(entry, built);
+    let constructed = descriptor.constructed.service.name();
+    let built = innermost(constructed);
+    if built != constructed {
+        let unwrap = how_to_unwrap(descriptor, built);
         return format!("{label} {unwrap}; then, if {} is one, add {options}", short_name(built));
     }
     // The first `.implements` hides the type itself, which would break the services that depend on that type.
-    if entry.offers.iter().all(|offer| offer.key == entry.product)
-        && wiring.is_asked_for(&entry.product)
+    if descriptor.bindings.iter().all(|binding| binding.key == descriptor.constructed)
+        && wiring.is_asked_for(&descriptor.constructed)
     {
         options += ".as_self()";
     }
@@ -259,15 +263,15 @@ fn add_implements(wiring: &Wiring, key: &Key, entry: &Entry) -> String {
 
 /// Returns the fix for a value that was registered with the wrong type, such as an `i32` in place of a `u16`.
 fn other_type(wiring: &Wiring, key: &Key, near_miss: &NearMiss<'_>) -> String {
-    let label = wiring.entry_label(near_miss.entry);
+    let label = wiring.descriptor_label(near_miss.descriptor);
     let wanted = wiring.wanted(key, None);
-    let offered = wiring.wanted(&near_miss.offer.key, None);
+    let bound = wiring.wanted(&near_miss.binding.key, None);
     let example = match wanted.as_str() {
         "String" => ", as in String::from(text)".into(),
         number if is_number(number) => format!(", as in 1_{number}"),
         _ => String::new(),
     };
     format!(
-        "{label} is registered as {offered}, which is another type: register it as {wanted}{example}, or ask for {offered}"
+        "{label} is registered as {bound}, which is another type: register it as {wanted}{example}, or ask for {bound}"
     )
 }

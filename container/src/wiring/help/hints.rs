@@ -9,7 +9,7 @@ use super::parameters;
 use crate::error::text::listed;
 use crate::error::{Error, ErrorKind};
 use crate::key::Key;
-use crate::registrations::{Entry, Kind};
+use crate::registrations::{Descriptor, Kind};
 use crate::wiring::Wiring;
 use crate::wiring::catalog::{Candidates, Miss};
 use crate::wiring::type_names::{is_trait, module, stem};
@@ -99,9 +99,9 @@ impl<'a> Hints<'a> {
         if let Some(help) = parameters::for_container_itself(key) {
             return vec![help.into()];
         }
-        let dependent_entries = dependents.iter().map(|&node| wiring.entry(node));
-        let closures =
-            dependent_entries.filter_map(|entry| parameters::for_cloning(wiring, key, entry));
+        let dependent_descriptors = dependents.iter().map(|&node| wiring.descriptor(node));
+        let closures = dependent_descriptors
+            .filter_map(|descriptor| parameters::for_cloning(wiring, key, descriptor));
         let closures: Vec<_> = closures.take(SHOWN_NEAR_MISSES).collect();
         if !closures.is_empty() {
             return closures;
@@ -150,7 +150,7 @@ impl<'a> Hints<'a> {
         dependents: &[usize],
     ) -> (Vec<String>, Vec<String>) {
         let candidates = self.wiring.catalog.candidates(&wanted.key);
-        let with_name = |near_miss: &&NearMiss<'_>| near_miss.offer.name.as_deref() == Some(name);
+        let with_name = |near_miss: &&NearMiss<'_>| near_miss.binding.name.as_deref() == Some(name);
         let with_name: Vec<_> = near_misses.iter().filter(with_name).copied().collect();
         let best = with_name.first().map(|near_miss| near_miss.mismatch);
         let mut helps = best.map(|best| self.fixes(wanted, &with_name, best)).unwrap_or_default();
@@ -165,7 +165,7 @@ impl<'a> Hints<'a> {
         }
         let others: Vec<_> = near_misses
             .iter()
-            .filter(|near_miss| near_miss.offer.name.as_deref() != Some(name))
+            .filter(|near_miss| near_miss.binding.name.as_deref() != Some(name))
             .copied()
             .collect();
         helps.extend(self.for_missing_type(wanted, &others, dependents));
@@ -196,16 +196,16 @@ impl<'a> Hints<'a> {
 
     /// Returns the lines that explain why a replacement found nothing to replace. Such a replacement has been added
     /// to the catalog as an ordinary registration.
-    pub fn for_replacement(&mut self, entry: &Entry) -> Vec<String> {
-        let offer = &entry.offers[0];
+    pub fn for_replacement(&mut self, descriptor: &Descriptor) -> Vec<String> {
+        let binding = &descriptor.bindings[0];
         let is_other =
-            |it: &&Candidates| it.key.service == offer.key.service && it.key != offer.key;
+            |it: &&Candidates| it.key.service == binding.key.service && it.key != binding.key;
         let mut lists = self.wiring.catalog.candidate_lists.iter();
         let may_search = self.may_search();
-        match (may_search.then(|| lists.find(is_other)).flatten(), &offer.name) {
+        match (may_search.then(|| lists.find(is_other)).flatten(), &binding.name) {
             // A ready mock fits any argument, so only its name can be wrong.
-            (Some(other), Some(name)) if entry.kind == Kind::Instance => {
-                let own = self.wiring.catalog.candidates(&offer.key);
+            (Some(other), Some(name)) if descriptor.kind == Kind::Instance => {
+                let own = self.wiring.catalog.candidates(&binding.key);
                 let own_with_other_names =
                     own.filter(|own| own.all.len() > 1 && other.names.is_none());
                 return self.for_replacement_name(
@@ -217,7 +217,7 @@ impl<'a> Hints<'a> {
             (Some(other), _) => return vec![self.for_other_argument(other)],
             (None, _) => {}
         }
-        match (&offer.name, self.wiring.catalog.candidates(&offer.key)) {
+        match (&binding.name, self.wiring.catalog.candidates(&binding.key)) {
             (Some(name), Some(candidates)) if candidates.all.len() > 1 => {
                 self.for_replacement_name(candidates, name, may_search)
             }
@@ -285,7 +285,7 @@ impl<'a> Hints<'a> {
         let closest = near_misses
             .iter()
             .find(|near_miss| matches!(near_miss.mismatch, Mismatch::SimilarName(_)));
-        let help = match closest.and_then(|near_miss| near_miss.offer.name.as_ref()) {
+        let help = match closest.and_then(|near_miss| near_miss.binding.name.as_ref()) {
             Some(closest) => format!("help: did you mean {closest:?}?"),
             None => format!("help: use one of them, or register one .named({name:?})"),
         };
@@ -315,10 +315,8 @@ impl<'a> Hints<'a> {
 fn has_namesake(key: &Key, near_misses: &[NearMiss<'_>]) -> bool {
     let wanted = key.service.name();
     near_misses.iter().any(|near_miss| {
-        let offered = near_miss.offer.key.service.name();
+        let bound = near_miss.binding.key.service.name();
         near_miss.mismatch == Mismatch::Namesake
-            || (is_trait(wanted)
-                && stem(offered) == stem(wanted)
-                && module(offered) != module(wanted))
+            || (is_trait(wanted) && stem(bound) == stem(wanted) && module(bound) != module(wanted))
     })
 }

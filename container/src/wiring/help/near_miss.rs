@@ -6,7 +6,7 @@
 
 use crate::error::text::short_name;
 use crate::key::Key;
-use crate::registrations::{Entry, Form, Kind, Need, Offer, Quantity};
+use crate::registrations::{Binding, Cardinality, DependencySpec, Descriptor, Form, Kind};
 use crate::wiring::Wiring;
 use crate::wiring::type_names::{
     arguments, in_lock, innermost, is_number, is_text, is_trait, may_be_future, module, nearness,
@@ -19,7 +19,7 @@ pub(in crate::wiring) struct Wanted<'a> {
     pub key: Key,
     /// The name that selects a registration, as `.using` or `resolve_named` gives it.
     pub name: Option<&'a str>,
-    pub quantity: Quantity,
+    pub cardinality: Cardinality,
     pub origin: Origin,
 }
 
@@ -37,18 +37,23 @@ pub(in crate::wiring) enum Origin {
 impl<'a> Wanted<'a> {
     /// Describes a lookup of exactly one service.
     pub fn one(key: Key, name: Option<&'a str>, origin: Origin) -> Self {
-        Self { key, name, quantity: Quantity::One, origin }
+        Self { key, name, cardinality: Cardinality::One, origin }
     }
 
     /// Describes the service that a parameter of a constructor or decorator asks for.
-    pub fn by_parameter(need: &'a Need) -> Self {
-        let origin = Origin::Parameter(need.form);
-        Self { key: need.key, name: need.name.as_deref(), quantity: need.quantity, origin }
+    pub fn by_parameter(dependency: &'a DependencySpec) -> Self {
+        let origin = Origin::Parameter(dependency.form);
+        Self {
+            key: dependency.key,
+            name: dependency.name.as_deref(),
+            cardinality: dependency.cardinality,
+            origin,
+        }
     }
 
     /// Whether only a registration that has a name can match.
     pub fn needs_a_name(&self) -> bool {
-        self.name.is_some() || self.quantity == Quantity::AllNamed
+        self.name.is_some() || self.cardinality == Cardinality::AllNamed
     }
 }
 
@@ -92,42 +97,47 @@ pub(super) enum Mismatch {
 /// A registration that almost matches a dependency.
 #[derive(Clone, Copy)]
 pub(super) struct NearMiss<'a> {
-    pub entry: &'a Entry,
+    pub descriptor: &'a Descriptor,
     /// The binding of the registration that comes closest to the dependency.
-    pub offer: &'a Offer,
+    pub binding: &'a Binding,
     pub mismatch: Mismatch,
 }
 
 /// Returns all near misses of `wanted`, the most certain first. The search reads every registration.
 pub(super) fn search<'a>(wiring: &'a Wiring, wanted: &Wanted<'_>) -> Vec<NearMiss<'a>> {
-    let entries = wiring.declared.entries.iter();
-    let mut found: Vec<_> = entries.filter_map(|entry| compare(wanted, entry)).collect();
+    let descriptors = wiring.registry.descriptors.iter();
+    let mut found: Vec<_> =
+        descriptors.filter_map(|descriptor| compare(wanted, descriptor)).collect();
     found.sort_by_key(|near_miss| near_miss.mismatch);
     found
 }
 
 /// Returns how a registration differs from `wanted`, or `None` if the registration matches or is unrelated.
-pub(super) fn compare<'a>(wanted: &Wanted<'_>, entry: &'a Entry) -> Option<NearMiss<'a>> {
-    if entry.is_stand_in {
+pub(super) fn compare<'a>(wanted: &Wanted<'_>, descriptor: &'a Descriptor) -> Option<NearMiss<'a>> {
+    if descriptor.is_stub {
         return None;
     }
-    if let Some(offer) = entry.offers.iter().find(|offer| offer.key == wanted.key) {
-        let mismatch = compare_names(wanted, entry, offer)?;
-        return Some(NearMiss { entry, offer, mismatch });
+    if let Some(binding) = descriptor.bindings.iter().find(|binding| binding.key == wanted.key) {
+        let mismatch = compare_names(wanted, descriptor, binding)?;
+        return Some(NearMiss { descriptor, binding, mismatch });
     }
-    let near_misses = entry.offers.iter().filter_map(|offer| {
-        let mismatch =
-            compare_types(&wanted.key, entry, offer).or_else(|| guess(wanted, entry, offer))?;
-        Some(NearMiss { entry, offer, mismatch })
+    let near_misses = descriptor.bindings.iter().filter_map(|binding| {
+        let mismatch = compare_types(&wanted.key, descriptor, binding)
+            .or_else(|| guess(wanted, descriptor, binding))?;
+        Some(NearMiss { descriptor, binding, mismatch })
     });
     near_misses.min_by_key(|near_miss| near_miss.mismatch)
 }
 
 /// Compares the name of a binding that already has the wanted type.
-fn compare_names(wanted: &Wanted<'_>, entry: &Entry, offer: &Offer) -> Option<Mismatch> {
-    let Some(name) = offer.name.as_deref() else {
+fn compare_names(
+    wanted: &Wanted<'_>,
+    descriptor: &Descriptor,
+    binding: &Binding,
+) -> Option<Mismatch> {
+    let Some(name) = binding.name.as_deref() else {
         // A scope input cannot be given a name.
-        let lacks_name = wanted.needs_a_name() && entry.kind != Kind::Input;
+        let lacks_name = wanted.needs_a_name() && descriptor.kind != Kind::Input;
         return lacks_name.then_some(Mismatch::Unnamed);
     };
     let wanted_name = wanted.name.filter(|&wanted_name| wanted_name != name)?;
@@ -135,24 +145,24 @@ fn compare_names(wanted: &Wanted<'_>, entry: &Entry, offer: &Offer) -> Option<Mi
 }
 
 /// Recognizes a binding that provides the wanted type in a form that the dependency cannot receive.
-fn compare_types(key: &Key, entry: &Entry, offer: &Offer) -> Option<Mismatch> {
-    if offer.key.service == key.service {
+fn compare_types(key: &Key, descriptor: &Descriptor, binding: &Binding) -> Option<Mismatch> {
+    if binding.key.service == key.service {
         return Some(Mismatch::OtherArgument);
     }
-    if entry.product.service == key.service {
+    if descriptor.constructed.service == key.service {
         return Some(Mismatch::OnlyAsTraits);
     }
     let wanted = key.service.name();
-    let offered = offer.key.service.name();
+    let bound = binding.key.service.name();
     // Distinct types with equal names come from two versions of a crate. `guess` reports them.
-    if offer.key.argument != key.argument || offered == wanted {
+    if binding.key.argument != key.argument || bound == wanted {
         return None;
     }
-    if wrappers_around(entry.product.service.name(), wanted).is_some() {
+    if wrappers_around(descriptor.constructed.service.name(), wanted).is_some() {
         Some(Mismatch::Wrapped)
-    } else if wrappers_around(wanted, offered).is_some() {
+    } else if wrappers_around(wanted, bound).is_some() {
         Some(Mismatch::WantedWrapped)
-    } else if same_but_for_auto_traits(innermost(offered), innermost(wanted)) {
+    } else if same_but_for_auto_traits(innermost(bound), innermost(wanted)) {
         Some(Mismatch::OtherVariant)
     } else {
         None
@@ -160,31 +170,34 @@ fn compare_types(key: &Key, entry: &Entry, offer: &Offer) -> Option<Mismatch> {
 }
 
 /// Recognizes a binding of another type that the user may have meant, judging by names alone.
-fn guess(wanted: &Wanted<'_>, entry: &Entry, offer: &Offer) -> Option<Mismatch> {
+fn guess(wanted: &Wanted<'_>, descriptor: &Descriptor, binding: &Binding) -> Option<Mismatch> {
     let wanted_type = wanted.key.service.name();
-    let offered = offer.key.service.name();
-    let same_argument = offer.key.argument == wanted.key.argument;
-    let is_future = same_argument && entry.kind != Kind::Instance && may_be_future(offered);
-    let may_implement = could_implement(&wanted.key, entry);
-    let is_untyped_member = may_implement && !provides_a_trait(entry) && !is_future;
-    let built = innermost(entry.product.service.name());
+    let bound = binding.key.service.name();
+    let same_argument = binding.key.argument == wanted.key.argument;
+    let is_future = same_argument && descriptor.kind != Kind::Instance && may_be_future(bound);
+    let may_implement = could_implement(&wanted.key, descriptor);
+    let is_untyped_member = may_implement && !provides_a_trait(descriptor) && !is_future;
+    let built = innermost(descriptor.constructed.service.name());
 
-    let mismatch = if wanted.name.is_some() && offer.name.as_deref() == wanted.name && !is_future {
+    let mismatch = if wanted.name.is_some() && binding.name.as_deref() == wanted.name && !is_future
+    {
         Mismatch::SameName
-    } else if wanted.quantity == Quantity::AllNamed && offer.name.is_some() && is_untyped_member {
+    } else if wanted.cardinality == Cardinality::AllNamed
+        && binding.name.is_some()
+        && is_untyped_member
+    {
         Mismatch::NamedWithoutTrait
-    } else if stem(offered) == stem(wanted_type) && short_name(offered) == short_name(wanted_type) {
+    } else if stem(bound) == stem(wanted_type) && short_name(bound) == short_name(wanted_type) {
         Mismatch::Namesake
-    } else if same_argument && offer.name.is_none() && is_literal_for(offered, wanted_type) {
+    } else if same_argument && binding.name.is_none() && is_literal_for(bound, wanted_type) {
         Mismatch::Literal
     } else if may_implement && stem(built).contains(stem(wanted_type)) {
         Mismatch::Implementor
-    } else if generic_path(offered).is_some() && generic_path(offered) == generic_path(wanted_type)
-    {
+    } else if generic_path(bound).is_some() && generic_path(bound) == generic_path(wanted_type) {
         Mismatch::OtherTypeArguments
     } else if is_future {
         Mismatch::Future
-    } else if is_similar_type(offered, wanted_type) && !depends_on(entry, &wanted.key) {
+    } else if is_similar_type(bound, wanted_type) && !depends_on(descriptor, &wanted.key) {
         Mismatch::SimilarType
     } else if is_untyped_member && module(built) == module(wanted_type) {
         Mismatch::SameModule
@@ -196,14 +209,14 @@ fn guess(wanted: &Wanted<'_>, entry: &Entry, offer: &Offer) -> Option<Mismatch> 
 
 /// Whether `.implements` could make the registration provide the trait of `key`. The container cannot see which
 /// traits a type implements, so this only rules out the registrations that clearly do not fit.
-pub(super) fn could_implement(key: &Key, entry: &Entry) -> bool {
+pub(super) fn could_implement(key: &Key, descriptor: &Descriptor) -> bool {
     let wanted = key.service.name();
-    let built = innermost(entry.product.service.name());
-    if !is_trait(wanted) || is_trait(built) || entry.kind == Kind::Input {
+    let built = innermost(descriptor.constructed.service.name());
+    if !is_trait(wanted) || is_trait(built) || descriptor.kind == Kind::Input {
         return false;
     }
     // A registration that depends on the trait is a user of the trait, not an implementation.
-    if entry.product.argument != key.argument || depends_on(entry, key) {
+    if descriptor.constructed.argument != key.argument || depends_on(descriptor, key) {
         return false;
     }
     // Only a `Mutex<_>` can be cast to a `Mutex<dyn Trait>`.
@@ -211,30 +224,30 @@ pub(super) fn could_implement(key: &Key, entry: &Entry) -> bool {
         return generic_path(built) == generic_path(wanted);
     }
     // A `SqlStore<User>`, or anything that provides `dyn Store<User>`, is no candidate for `dyn Store<Order>`.
-    let is_other_instantiation = |offer: &Offer| {
-        let offered = offer.key.service.name();
-        is_trait(offered) && stem(offered) == stem(wanted)
+    let is_other_instantiation = |binding: &Binding| {
+        let bound = binding.key.service.name();
+        is_trait(bound) && stem(bound) == stem(wanted)
     };
     let built_arguments = arguments(built);
     let has_wanted_arguments = built_arguments.is_empty()
         || arguments(wanted).iter().all(|argument| built_arguments.contains(argument));
-    has_wanted_arguments && !entry.offers.iter().any(is_other_instantiation)
+    has_wanted_arguments && !descriptor.bindings.iter().any(is_other_instantiation)
 }
 
 /// Whether the registration can be resolved as some trait.
-pub(super) fn provides_a_trait(entry: &Entry) -> bool {
-    entry.offers.iter().any(|offer| is_trait(innermost(offer.key.service.name())))
+pub(super) fn provides_a_trait(descriptor: &Descriptor) -> bool {
+    descriptor.bindings.iter().any(|binding| is_trait(innermost(binding.key.service.name())))
 }
 
-fn depends_on(entry: &Entry, key: &Key) -> bool {
-    entry.needs.iter().any(|need| need.key == *key)
+fn depends_on(descriptor: &Descriptor, key: &Key) -> bool {
+    descriptor.dependencies.iter().any(|dependency| dependency.key == *key)
 }
 
-/// Whether `offered` is the type that a literal has by default, where `wanted` is another number or text type.
-fn is_literal_for(offered: &str, wanted: &str) -> bool {
-    match offered {
+/// Whether `bound` is the type that a literal has by default, where `wanted` is another number or text type.
+fn is_literal_for(bound: &str, wanted: &str) -> bool {
+    match bound {
         "i32" | "f64" => is_number(wanted),
-        _ => is_text(offered) && is_text(wanted),
+        _ => is_text(bound) && is_text(wanted),
     }
 }
 
@@ -244,6 +257,6 @@ fn generic_path(name: &str) -> Option<&str> {
     Some(path)
 }
 
-fn is_similar_type(offered: &str, wanted: &str) -> bool {
-    nearness(stem(offered), stem(wanted)).is_some() && arguments(offered) == arguments(wanted)
+fn is_similar_type(bound: &str, wanted: &str) -> bool {
+    nearness(stem(bound), stem(wanted)).is_some() && arguments(bound) == arguments(wanted)
 }

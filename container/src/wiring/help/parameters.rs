@@ -3,7 +3,7 @@
 use super::near_miss::{Origin, Wanted};
 use crate::error::text::short_name;
 use crate::key::Key;
-use crate::registrations::{Entry, Form, Need};
+use crate::registrations::{DependencySpec, Descriptor, Form};
 use crate::wiring::Wiring;
 use crate::wiring::type_names::{
     in_arc, in_collection, in_option, is_handle, is_text, own_type, stem,
@@ -91,36 +91,43 @@ pub(super) fn for_factory_argument(
         return None;
     }
     let key = &wanted.key;
-    let takes_it_as_argument = |entry: &&Entry| {
-        let argument = entry.product.argument;
-        entry.product.takes_argument()
+    let takes_it_as_argument = |descriptor: &&Descriptor| {
+        let argument = descriptor.constructed.argument;
+        descriptor.constructed.takes_argument()
             && (argument == key.service || in_arc(argument.name()) == Some(key.service.name()))
     };
-    let factory = dependents.iter().map(|&node| wiring.entry(node)).find(takes_it_as_argument)?;
+    let factory =
+        dependents.iter().map(|&node| wiring.descriptor(node)).find(takes_it_as_argument)?;
     let service = wiring.type_name(key.service);
     Some(format!(
         "{service} is the run-time argument of {}, and an argument is not passed on to dependencies. \
          To share it, make it a scope input: declare scope_input::<{service}>(), use register in place of \
          register_factory, and give each scope its value with provide, or with .with(value) on a ScopeFactory",
-        wiring.entry_label(factory)
+        wiring.descriptor_label(factory)
     ))
 }
 
 /// Returns the hint for a `cloning` constructor that has a parameter which `cloning` cannot supply: a reference, a
 /// handle, or an `Option` or `Vec` of services. The hint spells out a closure to register in its place.
-pub(super) fn for_cloning(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<String> {
-    if !entry.needs.iter().any(|need| need.key == *key && cannot_be_cloned(need)) {
+pub(super) fn for_cloning(wiring: &Wiring, key: &Key, descriptor: &Descriptor) -> Option<String> {
+    if !descriptor
+        .dependencies
+        .iter()
+        .any(|dependency| dependency.key == *key && cannot_be_cloned(dependency))
+    {
         return None;
     }
     let mut parameters = Vec::new();
     let mut values = Vec::new();
-    for (need, name) in entry.needs.iter().zip('a'..) {
-        let written = short_name(need.by_value?.own.name());
+    for (dependency, name) in descriptor.dependencies.iter().zip('a'..) {
+        let written = short_name(dependency.by_value?.own.name());
         let (parameter, value) = match written.strip_prefix('&') {
             Some(object) if object.starts_with("dyn ") || object.starts_with("(dyn ") => {
                 (format!("Arc<{}>", object.trim_matches(['(', ')'])), format!("&*{name}"))
             }
-            _ if need.is_arc_by_value() || cannot_be_cloned(need) => (written, name.into()),
+            _ if dependency.is_arc_by_value() || cannot_be_cloned(dependency) => {
+                (written, name.into())
+            }
             _ => (format!("Arc<{written}>"), format!("(*{name}).clone()")),
         };
         parameters.push(format!("{name}: {parameter}"));
@@ -128,15 +135,15 @@ pub(super) fn for_cloning(wiring: &Wiring, key: &Key, entry: &Entry) -> Option<S
     }
     Some(format!(
         "cloning takes no handle, and no Option or Vec of services, nor a reference; register {} with a closure: |{}| constructor({})",
-        wiring.entry_label(entry),
+        wiring.descriptor_label(descriptor),
         parameters.join(", "),
         values.join(", ")
     ))
 }
 
 /// Whether a parameter of a `cloning` constructor has a form that only an ordinary constructor can take.
-fn cannot_be_cloned(need: &Need) -> bool {
-    let Some(value) = need.by_value else { return false };
+fn cannot_be_cloned(dependency: &DependencySpec) -> bool {
+    let Some(value) = dependency.by_value else { return false };
     let name = value.own.name();
     let is_reference = name.starts_with('&') && !is_text(name);
     is_reference || is_dependency_form(name)

@@ -20,23 +20,24 @@ impl Wiring {
         is_used: &[bool],
     ) -> Option<(usize, Advice)> {
         let default_id = candidates.default().ok()?;
-        let default = self.offer(default_id);
+        let default = self.binding(default_id);
         // A fallback that is marked `.as_default()`, or selected by its name, was chosen on purpose.
         if !default.is_fallback || default.is_default || default.name.is_some() {
             return None;
         }
-        let mut real = candidates.all.iter().filter(|&&offer_id| !self.offer(offer_id).is_fallback);
-        let node = self.catalog.indexed_offers[*real.next()?].entry;
+        let mut real =
+            candidates.all.iter().filter(|&&binding_id| !self.binding(binding_id).is_fallback);
+        let node = self.catalog.indexed_bindings[*real.next()?].descriptor;
         if real.next().is_some() || is_used[node] {
             return None;
         }
-        let fallback = self.entry(self.catalog.indexed_offers[default_id].entry);
+        let fallback = self.descriptor(self.catalog.indexed_bindings[default_id].descriptor);
         let predicate = format!(
             "is used by nothing, because it has a name, so the .if_absent() fallback {} is still the default {}",
-            self.entry_label(fallback),
+            self.descriptor_label(fallback),
             self.wanted(&candidates.key, None)
         );
         let fix = "remove its name so that the fallback yields to it, or add .as_default()";
-        Some((node, self.advise(self.entry(node), &predicate, fix.into())))
+        Some((node, self.advise(self.descriptor(node), &predicate, fix.into())))
     }
 }

@@ -13,7 +13,7 @@ use std::panic::Location;
 use self::near_misses::NearMisses;
 use crate::error::text::at;
 use crate::lifetime::Lifetime;
-use crate::registrations::{Entry, Quantity};
+use crate::registrations::{Cardinality, Descriptor};
 use crate::wiring::{Wiring, dependents_first};
 
 /// A report on a part of the wiring that is often a mistake, but is sometimes intended.
@@ -68,29 +68,30 @@ impl Wiring {
     /// Returns, for each registration, whether some dependency or requirement receives it. A decorator that wraps a
     /// registration does not count as a use.
     fn used_registrations(&self) -> Vec<bool> {
-        let mut is_used = vec![false; self.declared.entries.len()];
+        let mut is_used = vec![false; self.registry.descriptors.len()];
         for node in &self.nodes {
-            for &offer_id in node.targets.iter().flatten() {
-                is_used[self.catalog.indexed_offers[offer_id].entry] = true;
+            for &binding_id in node.targets.iter().flatten() {
+                is_used[self.catalog.indexed_bindings[binding_id].descriptor] = true;
             }
         }
         for &node in &self.required {
-            is_used[self.nodes[node].entry] = true;
+            is_used[self.nodes[node].descriptor] = true;
         }
         is_used
     }
 
     /// Creates advice on a registration. The message is the label of the registration, followed by `predicate`.
-    fn advise(&self, entry: &Entry, predicate: &str, fix: String) -> Advice {
-        let message = format!("{} {predicate}", self.entry_label(entry));
-        Advice { message, fix, location: entry.site }
+    fn advise(&self, descriptor: &Descriptor, predicate: &str, fix: String) -> Advice {
+        let message = format!("{} {predicate}", self.descriptor_label(descriptor));
+        Advice { message, fix, location: descriptor.site }
     }
 
     /// A task that opens scopes without a type is taken for a server. Its requests may begin until it is
     /// stopped, so it should stop before the tasks that scoped services use.
     fn servers_that_outlast_tasks(&self) -> impl Iterator<Item = Advice> {
-        let entries = &self.declared.entries;
-        let tasks: Vec<_> = (0..entries.len()).filter(|&it| entries[it].hooks.tasks > 0).collect();
+        let descriptors = &self.registry.descriptors;
+        let tasks: Vec<_> =
+            (0..descriptors.len()).filter(|&it| descriptors[it].hooks.tasks > 0).collect();
         let mut edges =
             |node: usize| self.nodes[node].edges.iter().map(|it| (it.to, true)).collect();
         let stop_order: Vec<_> =
@@ -98,28 +99,34 @@ impl Wiring {
         let scoped =
             (0..self.nodes.len()).filter(|&it| self.nodes[it].lifetime == Lifetime::Scoped);
         let is_used = self.reached_from(scoped);
-        let is_server =
-            |node: usize| entries[node].needs.iter().any(|it| it.quantity == Quantity::Unseen);
+        let is_server = |node: usize| {
+            descriptors[node]
+                .dependencies
+                .iter()
+                .any(|it| it.cardinality == Cardinality::Undeclared)
+        };
         let mut first_used = None;
         stop_order.into_iter().filter_map(move |node| {
             let earlier = first_used;
             first_used = first_used.or((is_used[node] && !is_server(node)).then_some(node));
             // A task that depends on the server has to stop first.
             let used = earlier.filter(|&it| is_server(node) && !self.reached_from([it])[node])?;
-            let (server, used) = (&entries[node], &entries[used]);
+            let (server, used) = (&descriptors[node], &descriptors[used]);
             let predicate = format!(
                 "still serves requests after the task of {} has stopped, which scoped services use",
-                self.entry_label(used)
+                self.descriptor_label(used)
             );
-            let (server_name, used_name) =
-                (self.type_name(server.product.service), self.type_name(used.product.service));
+            let (server_name, used_name) = (
+                self.type_name(server.constructed.service),
+                self.type_name(used.constructed.service),
+            );
             let fix = format!("register {server_name} after {used_name}, so that it stops first");
             Some(self.advise(server, &predicate, fix))
         })
     }
 
     fn blind_interceptors(&self) -> impl Iterator<Item = Advice> {
-        self.declared.decorators.iter().flat_map(move |decorator| {
+        self.registry.decorators.iter().flat_map(move |decorator| {
             decorator.caveats.iter().map(move |caveat| Advice {
                 message: format!(
                     "the interceptor of {} ({}) {}",

@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Advice;
 use crate::error::text::{at, short_name};
 use crate::key::{Key, Type};
-use crate::registrations::{Entry, Form, Quantity, Required, Site};
+use crate::registrations::{Cardinality, Descriptor, Form, Required, Site};
 use crate::wiring::help::fixes::{how_to_fix, named_option};
 use crate::wiring::help::near_miss::{
     Mismatch, NearMiss, Origin, Wanted, compare, provides_a_trait,
@@ -81,7 +81,7 @@ impl<'a> Index<'a> {
             (
                 wanted.name.is_some(),
                 dependency.found != Found::Nothing,
-                wanted.quantity != Quantity::AllNamed,
+                wanted.cardinality != Cardinality::AllNamed,
             )
         });
         for &dependency in &index.all {
@@ -99,13 +99,13 @@ impl<'a> Index<'a> {
     }
 
     /// Returns the dependencies to compare a registration with. A dependency may appear more than once.
-    fn candidates(&self, entry: &Entry) -> Vec<&'a OptionalDependency<'a>> {
+    fn candidates(&self, descriptor: &Descriptor) -> Vec<&'a OptionalDependency<'a>> {
         let mut lists = Vec::new();
-        for offer in &entry.offers {
-            lists.extend(offer.name.as_deref().and_then(|name| self.by_name.get(name)));
-            lists.extend(self.by_type.get(&Self::type_key(offer.key.service)));
+        for binding in &descriptor.bindings {
+            lists.extend(binding.name.as_deref().and_then(|name| self.by_name.get(name)));
+            lists.extend(self.by_type.get(&Self::type_key(binding.key.service)));
         }
-        lists.extend(self.by_type.get(&Self::type_key(entry.product.service)));
+        lists.extend(self.by_type.get(&Self::type_key(descriptor.constructed.service)));
         lists.push(&self.all);
         lists.into_iter().flat_map(|list| list.iter().take(MAX_COMPARISONS)).copied().collect()
     }
@@ -128,14 +128,14 @@ impl OptionalDependency<'_> {
         if self.is_wrapped_by(near_miss) {
             return None;
         }
-        let NearMiss { entry, offer, mismatch } = *near_miss;
-        let offered = offer.key.service.name();
+        let NearMiss { descriptor, binding, mismatch } = *near_miss;
+        let bound = binding.key.service.name();
         let is_empty = self.found == Found::Nothing;
         let has_its_service = self.found == Found::Service;
         let advise_if = |is_likely: bool| is_likely.then_some(Verdict::Advise);
         match mismatch {
             // `dependencies_with_an_extra_arc` reports this case.
-            Mismatch::WantedWrapped if self.type_inside_extra_arc() == Some(offered) => None,
+            Mismatch::WantedWrapped if self.type_inside_extra_arc() == Some(bound) => None,
             Mismatch::OtherArgument
             | Mismatch::Wrapped
             | Mismatch::WantedWrapped
@@ -143,17 +143,17 @@ impl OptionalDependency<'_> {
             Mismatch::OnlyAsTraits => advise_if(is_empty && self.could_select(wiring, near_miss)),
             // Code can resolve and await a future whose type it can name.
             Mismatch::Future => {
-                advise_if(is_unnameable_future(offered) && self.could_select(wiring, near_miss))
+                advise_if(is_unnameable_future(bound) && self.could_select(wiring, near_miss))
             }
             // If the exact name exists too, then "shard-2" beside "shard-1" is intended, unlike "shrad-1".
             Mismatch::SimilarName(_) => advise_if(
-                !has_its_service || has_same_letters(offer.name.as_deref()?, self.wanted.name?),
+                !has_its_service || has_same_letters(binding.name.as_deref()?, self.wanted.name?),
             ),
-            Mismatch::Unnamed if self.wanted.quantity == Quantity::AllNamed => {
+            Mismatch::Unnamed if self.wanted.cardinality == Cardinality::AllNamed => {
                 Some(Verdict::Advise)
             }
-            Mismatch::SameName => advise_if(!has_its_service && !provides_a_trait(entry)),
-            Mismatch::NamedWithoutTrait if is_number(offered) => None,
+            Mismatch::SameName => advise_if(!has_its_service && !provides_a_trait(descriptor)),
+            Mismatch::NamedWithoutTrait if is_number(bound) => None,
             Mismatch::NamedWithoutTrait if is_empty => Some(Verdict::Advise),
             Mismatch::NamedWithoutTrait | Mismatch::Implementor | Mismatch::Namesake => {
                 (!has_its_service).then_some(Verdict::Suggest)
@@ -172,20 +172,24 @@ impl OptionalDependency<'_> {
     /// Whether the near miss itself takes the wanted service, and so is an adapter or a composite. Examples are a
     /// function that gathers all plug-ins into a `Vec`, and an unnamed command that dispatches to the named commands.
     fn is_wrapped_by(&self, near_miss: &NearMiss<'_>) -> bool {
-        let mut needs = near_miss.entry.needs.iter().filter(|need| need.key == self.wanted.key);
-        if near_miss.offer.key == self.wanted.key {
-            needs.any(|need| need.form == Form::Named)
+        let mut dependencies = near_miss
+            .descriptor
+            .dependencies
+            .iter()
+            .filter(|dependency| dependency.key == self.wanted.key);
+        if near_miss.binding.key == self.wanted.key {
+            dependencies.any(|dependency| dependency.form == Form::Named)
         } else {
-            needs.next().is_some()
+            dependencies.next().is_some()
         }
     }
 
     /// Whether the name of a near miss would let this dependency receive it, once its type is corrected.
     fn could_select(&self, wiring: &Wiring, near_miss: &NearMiss<'_>) -> bool {
-        if self.wanted.quantity != Quantity::OneIfAny {
+        if self.wanted.cardinality != Cardinality::OneIfAny {
             return true;
         }
-        let name = near_miss.offer.name.as_deref();
+        let name = near_miss.binding.name.as_deref();
         if name == self.wanted.name {
             return true;
         }
@@ -194,7 +198,7 @@ impl OptionalDependency<'_> {
         }
         // The dependency takes the default. A named registration becomes the default only if it is marked so, or
         // if no other registration can be the default.
-        near_miss.offer.is_default
+        near_miss.binding.is_default
             || wiring.catalog.candidates(&self.wanted.key).is_none()
             || self.found == Found::Fallback
     }
@@ -222,7 +226,7 @@ impl Wiring {
         let index = Index::new(&dependencies);
         let warned = self.registrations_with_warnings();
 
-        for (node, entry) in self.declared.entries.iter().enumerate() {
+        for (node, descriptor) in self.registry.descriptors.iter().enumerate() {
             if is_used[node] {
                 continue;
             }
@@ -230,8 +234,8 @@ impl Wiring {
                 result.reported.push(node);
                 continue;
             }
-            let judged = index.candidates(entry).into_iter().filter_map(|dependency| {
-                let near_miss = compare(&dependency.wanted, entry)?;
+            let judged = index.candidates(descriptor).into_iter().filter_map(|dependency| {
+                let near_miss = compare(&dependency.wanted, descriptor)?;
                 Some((dependency.judge(self, &near_miss)?, near_miss, dependency))
             });
             match judged.min_by_key(|(verdict, near_miss, _)| (*verdict, near_miss.mismatch)) {
@@ -260,9 +264,11 @@ impl Wiring {
         dependencies: &[OptionalDependency<'_>],
     ) -> Vec<Advice> {
         let mut providers = FxHashMap::default();
-        for entry in &self.declared.entries {
-            for offer in &entry.offers {
-                providers.entry((offer.key.service.name(), offer.key.argument)).or_insert(entry);
+        for descriptor in &self.registry.descriptors {
+            for binding in &descriptor.bindings {
+                providers
+                    .entry((binding.key.service.name(), binding.key.argument))
+                    .or_insert(descriptor);
             }
         }
         let advise = |dependency: &OptionalDependency<'_>| {
@@ -301,13 +307,15 @@ impl Wiring {
     fn optional_dependencies(&self) -> Vec<OptionalDependency<'_>> {
         let mut dependencies = Vec::new();
         for (index, node) in self.nodes.iter().enumerate() {
-            for ((need, site), targets) in self.needs(node).zip(&node.targets) {
-                let wanted = Wanted::by_parameter(need);
-                let found = match need.quantity {
-                    Quantity::One | Quantity::Unseen => continue,
-                    Quantity::OneIfAny => self.found_by_option(&wanted),
-                    Quantity::All | Quantity::AllNamed if targets.is_empty() => Found::Nothing,
-                    Quantity::All | Quantity::AllNamed => Found::Members,
+            for ((dependency, site), targets) in self.dependencies(node).zip(&node.targets) {
+                let wanted = Wanted::by_parameter(dependency);
+                let found = match dependency.cardinality {
+                    Cardinality::One | Cardinality::Undeclared => continue,
+                    Cardinality::OneIfAny => self.found_by_option(&wanted),
+                    Cardinality::All | Cardinality::AllNamed if targets.is_empty() => {
+                        Found::Nothing
+                    }
+                    Cardinality::All | Cardinality::AllNamed => Found::Members,
                 };
                 let dependent = Dependent::Node(index);
                 dependencies.push(OptionalDependency { wanted, dependent, site, found });
@@ -317,7 +325,7 @@ impl Wiring {
 
         let mut seen = FxHashSet::default();
         dependencies.retain(|OptionalDependency { wanted, .. }| {
-            seen.insert((wanted.key, wanted.name, wanted.quantity as u8))
+            seen.insert((wanted.key, wanted.name, wanted.cardinality as u8))
         });
         dependencies
     }
@@ -326,13 +334,13 @@ impl Wiring {
     fn add_handler_parameters(&self, dependencies: &mut Vec<OptionalDependency<'_>>) {
         // A handler's signature reveals only the name of `T`.
         let mut types_by_name = FxHashMap::default();
-        for entry in &self.declared.entries {
-            let offered = entry.offers.iter().map(|offer| offer.key.service);
-            for service in offered.chain([entry.product.service]) {
+        for descriptor in &self.registry.descriptors {
+            let bound = descriptor.bindings.iter().map(|binding| binding.key.service);
+            for service in bound.chain([descriptor.constructed.service]) {
                 types_by_name.insert(service.name(), service);
             }
         }
-        for requirement in &self.declared.requirements {
+        for requirement in &self.registry.requirements {
             let Required::ByHandler { type_name, handler, is_optional: true, .. } =
                 requirement.service
             else {
@@ -343,7 +351,7 @@ impl Wiring {
             let wanted = Wanted {
                 key: Key::plain(service),
                 name: None,
-                quantity: Quantity::OneIfAny,
+                cardinality: Cardinality::OneIfAny,
                 origin: Origin::Declaration,
             };
             dependencies.push(OptionalDependency {
@@ -356,15 +364,15 @@ impl Wiring {
     }
 
     fn found_by_option(&self, wanted: &Wanted<'_>) -> Found {
-        let offer_id = match self.catalog.find(&wanted.key, wanted.name) {
-            Ok(offer_id) => offer_id,
+        let binding_id = match self.catalog.find(&wanted.key, wanted.name) {
+            Ok(binding_id) => binding_id,
             Err(Miss::Missing) => return Found::Nothing,
             // Services of the wanted type exist. The failure to choose among them is reported elsewhere.
             Err(Miss::Ambiguous | Miss::Misselected) => return Found::Service,
         };
-        if self.entry(self.catalog.indexed_offers[offer_id].entry).is_stand_in {
+        if self.descriptor(self.catalog.indexed_bindings[binding_id].descriptor).is_stub {
             Found::Nothing
-        } else if self.offer(offer_id).is_fallback {
+        } else if self.binding(binding_id).is_fallback {
             Found::Fallback
         } else {
             Found::Service
@@ -378,13 +386,13 @@ impl Wiring {
     ) -> Advice {
         let dependent = self.dependent_label(dependency.dependent, dependency.site);
         let service = self.wanted(&dependency.wanted.key, dependency.wanted.name);
-        let label = self.entry_label(near_miss.entry);
-        let offered = self.wanted(&near_miss.offer.key, near_miss.offer.name.as_deref());
+        let label = self.descriptor_label(near_miss.descriptor);
+        let bound = self.wanted(&near_miss.binding.key, near_miss.binding.name.as_deref());
         let message = if dependency.found == Found::Nothing {
-            format!("{dependent} gets no {service}, while {label} is registered as {offered}")
+            format!("{dependent} gets no {service}, while {label} is registered as {bound}")
         } else {
             format!(
-                "{dependent} asks for {service}, but does not get {label}, which is registered as {offered}"
+                "{dependent} asks for {service}, but does not get {label}, which is registered as {bound}"
             )
         };
         Advice { message, fix: self.fix_for(dependency, near_miss), location: dependency.site }
@@ -395,7 +403,7 @@ impl Wiring {
         let wanted = &dependency.wanted;
         let mut fix = how_to_fix(self, wanted, near_miss);
         if wanted.needs_a_name()
-            && near_miss.offer.name.is_none()
+            && near_miss.binding.name.is_none()
             && near_miss.mismatch != Mismatch::Unnamed
         {
             fix += &format!("; the registration must be {}", named_option(wanted));

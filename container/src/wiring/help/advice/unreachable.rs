@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Advice;
 use crate::key::Type;
-use crate::registrations::{Entry, Kind, Offer};
+use crate::registrations::{Binding, Descriptor, Kind};
 use crate::wiring::Wiring;
 
 impl Wiring {
@@ -18,15 +18,18 @@ impl Wiring {
         reported: &[usize],
         suggestions: &FxHashMap<usize, String>,
     ) -> Vec<Advice> {
-        let entries = &self.declared.entries;
+        let descriptors = &self.registry.descriptors;
         // Without requirements, application code may resolve anything. So may a delegate.
-        let all_uses_are_known = !self.declared.requirements.is_empty()
-            && entries.iter().all(|entry| entry.kind != Kind::Delegate);
+        let all_uses_are_known = !self.registry.requirements.is_empty()
+            && descriptors.iter().all(|descriptor| descriptor.kind != Kind::Delegate);
         // If `select` chooses among the registrations of a type, another configuration would choose the others.
         let selected_types: FxHashSet<_> =
-            self.declared.selections.iter().map(|selection| selection.service).collect();
+            self.registry.selections.iter().map(|selection| selection.service).collect();
         let is_selectable = |&node: &usize| {
-            self.entry(node).offers.iter().any(|offer| selected_types.contains(&offer.key.service))
+            self.descriptor(node)
+                .bindings
+                .iter()
+                .any(|binding| selected_types.contains(&binding.key.service))
         };
         let selectable = (0..self.nodes.len()).filter(is_selectable);
         let is_reached = self
@@ -34,58 +37,60 @@ impl Wiring {
         let is_left_out = self.left_out_at_start();
 
         let mut advice = Vec::new();
-        for (node, entry) in entries.iter().enumerate() {
-            if is_reached[node] || entry.kind == Kind::Input || entry.is_stand_in {
+        for (node, descriptor) in descriptors.iter().enumerate() {
+            if is_reached[node] || descriptor.kind == Kind::Input || descriptor.is_stub {
                 continue;
             }
             let mut predicate =
                 String::from("is needed by nothing that is required, eager or has a task");
             let mut fix = if is_left_out[node] {
                 predicate += ", so start_required() leaves it out";
-                let mut calls = Vec::from_iter(self.require_named_call(entry));
+                let mut calls = Vec::from_iter(self.require_named_call(descriptor));
                 calls.push(self.how_to_start(node));
                 calls.dedup();
                 format!("remove it, or have the start build it with {}", calls.join(" or "))
             } else if all_uses_are_known {
-                format!("remove it, or {}", self.how_to_reach(entry))
+                format!("remove it, or {}", self.how_to_reach(descriptor))
             } else {
                 continue;
             };
             if let Some(suggestion) = suggestions.get(&node) {
                 fix = format!("{suggestion}; otherwise {fix}");
             }
-            advice.push(self.advise(entry, &predicate, fix));
+            advice.push(self.advise(descriptor, &predicate, fix));
         }
         advice
     }
 
     /// Returns the `require_named` call that requires a registration. Returns `None` if the registration has no name,
     /// or takes a run-time argument.
-    fn require_named_call(&self, entry: &Entry) -> Option<String> {
-        let offer = entry
-            .offers
+    fn require_named_call(&self, descriptor: &Descriptor) -> Option<String> {
+        let binding = descriptor
+            .bindings
             .iter()
-            .find(|offer| offer.name.is_some() && !offer.key.takes_argument())?;
-        let service = self.type_name(offer.key.service);
-        Some(format!(".require_named::<{service}>({:?})", offer.name.as_ref()?))
+            .find(|binding| binding.name.is_some() && !binding.key.takes_argument())?;
+        let service = self.type_name(binding.key.service);
+        Some(format!(".require_named::<{service}>({:?})", binding.name.as_ref()?))
     }
 
     /// Returns a type of which the registration is the default, so that `require` of that type finds the registration.
-    pub(in crate::wiring) fn requirable_as(&self, entry: &Entry) -> Option<Type> {
-        let is_default = |offer: &&Offer| {
-            let default = self.catalog.find(&offer.key, None).ok();
-            let default = default.map(|it| self.entry(self.catalog.indexed_offers[it].entry));
-            !offer.key.takes_argument() && default.is_some_and(|it| it.serial == entry.serial)
+    pub(in crate::wiring) fn requirable_as(&self, descriptor: &Descriptor) -> Option<Type> {
+        let is_default = |binding: &&Binding| {
+            let default = self.catalog.find(&binding.key, None).ok();
+            let default =
+                default.map(|it| self.descriptor(self.catalog.indexed_bindings[it].descriptor));
+            !binding.key.takes_argument()
+                && default.is_some_and(|it| it.serial == descriptor.serial)
         };
-        entry.offers.iter().find(is_default).map(|offer| offer.key.service)
+        descriptor.bindings.iter().find(is_default).map(|binding| binding.key.service)
     }
 
     /// Says how to declare that application code uses a registration.
-    fn how_to_reach(&self, entry: &Entry) -> String {
+    fn how_to_reach(&self, descriptor: &Descriptor) -> String {
         let require = self
-            .requirable_as(entry)
+            .requirable_as(descriptor)
             .map(|service| format!(".require::<{}>()", self.type_name(service)));
-        match (self.require_named_call(entry), require) {
+        match (self.require_named_call(descriptor), require) {
             (Some(by_name), Some(by_type)) => {
                 format!(
                     "if code resolves it, say so with {by_name}, or with {by_type} if the code gives no name"
@@ -94,17 +99,17 @@ impl Wiring {
             (Some(by_name), None) => {
                 format!(
                     "if code resolves it by name, say so with {by_name}; {}",
-                    self.how_to_inject(entry)
+                    self.how_to_inject(descriptor)
                 )
             }
             (None, Some(by_type)) => format!("if code resolves it, say so with {by_type}"),
-            (None, None) => self.how_to_inject(entry),
+            (None, None) => self.how_to_inject(descriptor),
         }
     }
 
     /// Says which parameter lets a required service receive a registration that is not a default.
-    fn how_to_inject(&self, entry: &Entry) -> String {
-        let Offer { key, name, .. } = &entry.offers[0];
+    fn how_to_inject(&self, descriptor: &Descriptor) -> String {
+        let Binding { key, name, .. } = &descriptor.bindings[0];
         let [service, argument] = [key.service, key.argument].map(|it| self.type_name(it));
         let is_alone = self.catalog.candidates(key).is_some_and(|it| it.all.len() == 1);
         let parameter = match (key.takes_argument(), name) {

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::Advice;
 use crate::lifetime::Lifetime;
-use crate::registrations::{Entry, Form, Kind, Need};
+use crate::registrations::{DependencySpec, Descriptor, Form, Kind};
 use crate::wiring::{Wiring, WiringNode};
 
 impl Wiring {
@@ -27,20 +27,21 @@ impl Wiring {
         let needs_scope = self.reaches_scoped();
 
         let advise = |(node, &(times, has_long_lived_taker)): (usize, &(u8, bool))| {
-            let entry = self.declared.entries.get(node)?;
+            let descriptor = self.registry.descriptors.get(node)?;
             // A fake that has become transient gets advice of its own.
-            let is_fake = entry.offers.iter().any(|it| it.replaced_lifetime.is_some());
-            let is_chosen = entry.has_chosen_lifetime || entry.product.takes_argument();
+            let is_fake = descriptor.bindings.iter().any(|it| it.replaced_lifetime.is_some());
+            let is_chosen =
+                descriptor.has_chosen_lifetime || descriptor.constructed.takes_argument();
             if times < 2 || !is_transient(node) || is_chosen || is_fake {
                 return None;
             }
-            let (consequence, is_of_scope) = match entry.kind {
-                _ if entry.hooks.reads_outcome => {
+            let (consequence, is_of_scope) = match descriptor.kind {
+                _ if descriptor.hooks.reads_outcome => {
                     ("each gets its own, with a hook of its own to commit it", true)
                 }
                 Kind::Async => (
                     "its async constructor runs for each",
-                    needs_scope[node] || entry.hooks.after_success > 0,
+                    needs_scope[node] || descriptor.hooks.after_success > 0,
                 ),
                 _ => return None,
             };
@@ -52,7 +53,7 @@ impl Wiring {
             let predicate =
                 format!("has no lifetime and several services take it, so {consequence}");
             let fix = format!("add .{shared}(), or .transient() if that is meant");
-            Some(self.advise(entry, &predicate, fix))
+            Some(self.advise(descriptor, &predicate, fix))
         };
         takers.iter().enumerate().filter_map(advise).collect()
     }
@@ -76,44 +77,46 @@ impl Wiring {
     /// Returns advice for each constructor with two parameters that get the same registration by accident, as a host
     /// and a user name do if both are `String`s.
     pub(super) fn parameters_that_get_the_same(&self) -> impl Iterator<Item = Advice> {
-        let entries = self.declared.entries.iter().zip(&self.nodes);
-        entries.filter_map(|(entry, node)| self.repeated_parameter(entry, node))
+        let descriptors = self.registry.descriptors.iter().zip(&self.nodes);
+        descriptors.filter_map(|(descriptor, node)| self.repeated_parameter(descriptor, node))
     }
 
     /// Returns the advice for the first two parameters of a constructor that get the same registration by accident.
-    fn repeated_parameter(&self, entry: &Entry, node: &WiringNode) -> Option<Advice> {
+    fn repeated_parameter(&self, descriptor: &Descriptor, node: &WiringNode) -> Option<Advice> {
         // The parameters that get exactly one binding, each with its position and that binding.
         let mut singles = Vec::new();
-        for (position, (need, targets)) in entry.needs.iter().zip(&node.targets).enumerate() {
-            if let Some(&target) = targets.first().filter(|_| need.is_single()) {
-                singles.push((position, need, target));
+        for (position, (dependency, targets)) in
+            descriptor.dependencies.iter().zip(&node.targets).enumerate()
+        {
+            if let Some(&target) = targets.first().filter(|_| dependency.is_single()) {
+                singles.push((position, dependency, target));
             }
         }
         let mut chosen_by_name = FxHashMap::default();
-        for &(position, need, target) in &singles {
-            if need.name.is_some() {
+        for &(position, dependency, target) in &singles {
+            if dependency.name.is_some() {
                 chosen_by_name.entry(target).or_insert(position);
             }
         }
 
         let mut first_positions = FxHashMap::default();
-        for (position, need, target) in singles {
+        for (position, dependency, target) in singles {
             // A name shows that the user chose this registration for the parameter.
-            if need.name.is_some() {
+            if dependency.name.is_some() {
                 continue;
             }
             let advise = |other: usize, fix: String| {
                 let predicate = format!(
                     "gets the same {} for its parameters {} and {}",
-                    self.type_name(need.key.service),
+                    self.type_name(dependency.key.service),
                     other.min(position),
                     other.max(position)
                 );
-                Some(self.advise(entry, &predicate, fix))
+                Some(self.advise(descriptor, &predicate, fix))
             };
             if let Some(&named) = chosen_by_name.get(&target) {
                 if !self.is_chosen_default(target) {
-                    let service = self.type_name(need.key.service);
+                    let service = self.type_name(dependency.key.service);
                     return advise(
                         named,
                         format!(
@@ -122,10 +125,10 @@ impl Wiring {
                     );
                 }
             }
-            if self.yields_equal_values(need, target) {
+            if self.yields_equal_values(dependency, target) {
                 let first = *first_positions.entry(target).or_insert(position);
                 if first != position {
-                    let service = self.type_name(need.key.service);
+                    let service = self.type_name(dependency.key.service);
                     return advise(
                         first,
                         format!(
@@ -140,16 +143,16 @@ impl Wiring {
 
     /// Whether `.as_default()` or `select` made a binding the default. Otherwise a named binding is the default only
     /// because its type has no other registration.
-    fn is_chosen_default(&self, offer_id: usize) -> bool {
-        let offer = self.offer(offer_id);
-        let candidates = self.catalog.candidates(&offer.key);
-        offer.is_default || candidates.is_some_and(|candidates| candidates.selected.is_some())
+    fn is_chosen_default(&self, binding_id: usize) -> bool {
+        let binding = self.binding(binding_id);
+        let candidates = self.catalog.candidates(&binding.key);
+        binding.is_default || candidates.is_some_and(|candidates| candidates.selected.is_some())
     }
 
-    /// Whether two parameters like `need` would get one instance from a binding, or clones of its value.
-    fn yields_equal_values(&self, need: &Need, offer_id: usize) -> bool {
-        let lifetime = self.nodes[self.catalog.indexed_offers[offer_id].node].lifetime;
-        let is_cloned = need.by_value.is_some() && !need.is_arc_by_value();
-        !need.form.is_deferred() && (is_cloned || lifetime.is_stable())
+    /// Whether two parameters like `dependency` would get one instance from a binding, or clones of its value.
+    fn yields_equal_values(&self, dependency: &DependencySpec, binding_id: usize) -> bool {
+        let lifetime = self.nodes[self.catalog.indexed_bindings[binding_id].node].lifetime;
+        let is_cloned = dependency.by_value.is_some() && !dependency.is_arc_by_value();
+        !dependency.form.is_deferred() && (is_cloned || lifetime.is_cached())
     }
 }

@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use smallvec::SmallVec;
 
-use super::Work;
+use super::Frame;
 
 static FAILED_CONSTRUCTIONS: AtomicU64 = AtomicU64::new(0);
 
@@ -34,7 +34,7 @@ impl Epoch {
 /// One construction that was in progress when a handle or a delegate's resolver was created.
 #[derive(Clone, Copy)]
 pub(crate) struct OriginFrame {
-    pub work: Work,
+    pub frame: Frame,
     /// When the construction was seen to be in progress.
     pub seen_at: Epoch,
 }

@@ -25,7 +25,7 @@ const IS_DECORATED: u64 = 4;
 impl ServiceId {
     pub const NONE: Self = Self(0);
     /// Like `NONE`, it is the id of nothing.
-    pub const UNUSED: Self = Self(u64::MAX << FLAG_BITS);
+    pub const TOMBSTONE: Self = Self(u64::MAX << FLAG_BITS);
 
     pub fn unique() -> Self {
         Self(unique_number() << FLAG_BITS)

@@ -5,29 +5,29 @@ use super::ServiceId;
 /// Something that is being built or closed, and that others may wait for.
 ///
 /// It is two words, which every construction writes. So the kinds of work without a service share
-/// [`ServiceId::NONE`], and differ in their `place`.
+/// [`ServiceId::NONE`], and differ in their `address`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Work {
+pub(crate) struct Frame {
     service: ServiceId,
     /// For a construction, the address of its scope or else zero, since two scopes that build the same service
     /// do different work. For a close, the address of the store. No address is as small as those of the marks.
-    place: usize,
+    address: usize,
 }
 
-impl Work {
+impl Frame {
     /// A mark after a close, while that is waiting for what is inside its owner and runs no code of the user's.
-    pub const WAITING_INSIDE: Self = Self { service: ServiceId::NONE, place: 2 };
+    pub const WAITING_FOR_DESCENDANTS: Self = Self { service: ServiceId::NONE, address: 2 };
     /// A mark for a unit of work that a constructor awaits.
-    pub const AWAITED_UNIT: Self = Self { service: ServiceId::NONE, place: 1 };
+    pub const AWAITED_UNIT: Self = Self { service: ServiceId::NONE, address: 1 };
 
     #[inline]
     pub const fn building(service: ServiceId, scope_address: usize) -> Self {
-        Self { service, place: scope_address }
+        Self { service, address: scope_address }
     }
 
     #[inline]
     pub fn closing(store_address: usize) -> Self {
-        Self { service: ServiceId::NONE, place: store_address }
+        Self { service: ServiceId::NONE, address: store_address }
     }
 
     /// The service that is being built, if this is a construction.
@@ -43,11 +43,11 @@ impl Work {
     }
 
     pub fn is_close(self) -> bool {
-        self.service().is_none() && self.place > Self::WAITING_INSIDE.place
+        self.service().is_none() && self.address > Self::WAITING_FOR_DESCENDANTS.address
     }
 }
 
-impl From<ServiceId> for Work {
+impl From<ServiceId> for Frame {
     fn from(service: ServiceId) -> Self {
         Self::building(service, 0)
     }

@@ -9,44 +9,44 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::Ordering;
 use std::task::{Context, Poll, ready};
 
-use super::locked_state::{STATUS, TurnHolder, unlock_and_wake};
-use super::{Disposal, DisposeHooks, HookSort, Keeper, Phase, State, Store, Watch};
+use super::locked_state::{CloseLockHolder, STATUS, unlock_and_wake};
+use super::{BackgroundCloser, Disposal, DisposeHooks, HookKind, Phase, Store, StoreState, Watch};
 use crate::error::{Error, Result};
 use crate::lifetime::Outcome;
 use crate::sorting::sort_by_number;
-use crate::sync::{Guard, contain};
-use crate::trail::{self, ServiceId, faults};
+use crate::stack::{self, ServiceId, errors};
+use crate::sync::{Guard, catch_panic};
 
 /// Who is closing.
 #[derive(Clone, Copy)]
-pub(crate) struct Closer {
+pub(crate) struct CloseMode {
     /// If not, it blocks where it must wait, and cannot run async hooks.
     pub can_await: bool,
     /// The container closes it on its own account, and nobody could call again. So the close is never
     /// refused: it runs the hooks of a cancelled scope, and skips the async hooks that it cannot await.
-    pub is_unattended: bool,
+    pub is_implicit: bool,
 }
 
-impl Closer {
+impl CloseMode {
     /// A caller of `close`.
-    pub const BLOCKING: Self = Self { can_await: false, is_unattended: false };
+    pub const BLOCKING: Self = Self { can_await: false, is_implicit: false };
     /// A caller of `close_async`.
-    pub const AWAITING: Self = Self { can_await: true, is_unattended: false };
+    pub const AWAITING: Self = Self { can_await: true, is_implicit: false };
     /// The drop of the last handle.
-    pub const DROP: Self = Self { can_await: false, is_unattended: true };
+    pub const DROP: Self = Self { can_await: false, is_implicit: true };
     /// The keeper of a scope that was handed over.
-    pub const KEEPER: Self = Self { can_await: true, is_unattended: true };
+    pub const BACKGROUND: Self = Self { can_await: true, is_implicit: true };
 
     /// Whether the closer gets `AsyncRequired` where it would have to await.
     pub fn may_be_refused(self) -> bool {
-        !self.can_await && !self.is_unattended
+        !self.can_await && !self.is_implicit
     }
 }
 
 /// A closer's right to close a store, which only one closer holds at a time.
-pub(crate) struct Turn<'a> {
+pub(crate) struct CloseLock<'a> {
     store: &'a Store,
-    closer: Closer,
+    mode: CloseMode,
     is_held: bool,
     /// The hook in progress.
     current: Option<(Disposal, Outcome)>,
@@ -58,12 +58,12 @@ pub(crate) struct Turn<'a> {
 }
 
 /// What a try for the turn has led to.
-pub(crate) enum Taking {
+pub(crate) enum Acquisition {
     /// Another closer has the turn.
     Busy(Watch),
     /// All the hooks have run already.
     NothingLeft,
-    /// The holder is to see to what lies inside the owner, and then to [begin](Turn::begin_hooks) the hooks.
+    /// The holder is to see to what lies inside the owner, and then to [begin](CloseLock::begin_hooks) the hooks.
     Taken,
     /// Nothing lies inside the owner, so the hooks have begun under the same lock.
     HooksBegun,
@@ -72,21 +72,21 @@ pub(crate) enum Taking {
 impl Store {
     /// Refuses a closer that may not run these hooks. Otherwise returns whether it will await any.
     #[inline]
-    fn admit<'a>(
+    fn check_close_allowed<'a>(
         &self,
-        state: Guard<'a, State>,
-        closer: Closer,
-    ) -> Result<(Guard<'a, State>, bool)> {
+        state: Guard<'a, StoreState>,
+        mode: CloseMode,
+    ) -> Result<(Guard<'a, StoreState>, bool)> {
         let (phase, awaited) = (self.phase(), state.awaited_service(self.phase()));
         match awaited {
-            _ if closer.is_unattended => {}
-            _ if phase.is_cancelled() => return Err(unlocked(state, faults::cancelled)),
-            Some(service) if !closer.can_await => {
-                return Err(unlocked(state, || faults::needs_close_async(service)));
+            _ if mode.is_implicit => {}
+            _ if phase.is_cancelled() => return Err(unlocked(state, errors::cancelled)),
+            Some(service) if !mode.can_await => {
+                return Err(unlocked(state, || errors::needs_close_async(service)));
             }
             _ => {}
         }
-        Ok((state, closer.can_await && awaited.is_some()))
+        Ok((state, mode.can_await && awaited.is_some()))
     }
 
     /// Closes an open scope's store at once if there is nothing to run and nobody to wait for or wake.
@@ -95,7 +95,7 @@ impl Store {
     pub fn close_if_simple(&self, has_inner_scopes: impl FnOnce() -> bool) -> bool {
         let mut state = self.state.lock();
         let is_simple = self.is_open()
-            && state.closer.is_none()
+            && state.close_lock_holder.is_none()
             && state.disposals.is_empty()
             && state.rare.is_none()
             && !has_inner_scopes();
@@ -106,16 +106,16 @@ impl Store {
             self.phase.store(Phase::Closed as u8, Ordering::Release);
         } else {
             // Dropping the instances runs user code. The turn makes the container wait for that.
-            state.closer = Some(TurnHolder { suspends: false, disposing: None });
+            state.close_lock_holder = Some(CloseLockHolder { suspends: false, disposing: None });
             self.drop_instances(state);
         }
         true
     }
 
-    fn drop_instances(&self, state: Guard<'_, State>) {
-        let mut turn = Turn::new(self, Closer::BLOCKING);
+    fn drop_instances(&self, state: Guard<'_, StoreState>) {
+        let mut turn = CloseLock::new(self, CloseMode::BLOCKING);
         turn.is_held = true;
-        let _step = trail::enter_if_room(self.closing());
+        let _frame = stack::push_if_room(self.close_frame());
         turn.release_instances(state);
         turn.resume_panic();
     }
@@ -123,14 +123,16 @@ impl Store {
     /// Whether a close would begin at once, and run only sync hooks.
     pub fn can_close_in_place(&self) -> bool {
         let state = self.state.lock();
-        state.closer.is_none() && state.awaited_service(self.phase()).is_none()
+        state.close_lock_holder.is_none() && state.awaited_service(self.phase()).is_none()
     }
 
     /// Whether an async hook is due, or is in progress.
     pub fn has_async_hook(&self) -> bool {
         let state = self.state.lock();
-        let is_in_hook =
-            state.closer.as_ref().is_some_and(|it| it.suspends && it.disposing.is_some());
+        let is_in_hook = state
+            .close_lock_holder
+            .as_ref()
+            .is_some_and(|it| it.suspends && it.disposing.is_some());
         is_in_hook || state.awaited_service(self.phase()).is_some()
     }
 
@@ -138,9 +140,10 @@ impl Store {
     #[cold]
     pub fn abandon_hook(&self) {
         let mut state = self.state.lock();
-        let is_nobodys = state.closer.is_none() && matches!(state.keeper, Keeper::Nobody);
+        let is_nobodys = state.close_lock_holder.is_none()
+            && matches!(state.background_closer, BackgroundCloser::Nobody);
         let is_abandoned =
-            |hook: &Disposal| is_nobodys && hook.has_begun() && !hook.sort.follows_success;
+            |hook: &Disposal| is_nobodys && hook.has_begun() && !hook.kind.follows_success;
         if state.disposals.last().is_some_and(is_abandoned) {
             state.first_failure.get_or_insert(Outcome::Failed);
             let abandoned = state.disposals.pop();
@@ -159,7 +162,7 @@ impl Store {
 
     /// The service whose hook a close is running.
     pub fn disposing(&self) -> Option<ServiceId> {
-        self.state.lock().closer.as_ref()?.disposing
+        self.state.lock().close_lock_holder.as_ref()?.disposing
     }
 
     /// The services whose hooks have yet to begin, the next one first.
@@ -172,7 +175,7 @@ impl Store {
 
 /// Wording an error logs it, which runs the user's subscriber.
 #[cold]
-fn unlocked(state: Guard<'_, State>, word: impl FnOnce() -> Error) -> Error {
+fn unlocked(state: Guard<'_, StoreState>, word: impl FnOnce() -> Error) -> Error {
     drop(state);
     word()
 }
@@ -180,8 +183,8 @@ fn unlocked(state: Guard<'_, State>, word: impl FnOnce() -> Error) -> Error {
 /// As a thread ends, a subscriber may have lost its buffer, and then panics.
 #[cold]
 fn warn_of_unfinished(disposal: &Disposal) {
-    let service = faults::label(disposal.service);
-    contain(|| match disposal.has_begun() {
+    let service = errors::label(disposal.service);
+    catch_panic(|| match disposal.has_begun() {
         true => {
             tracing::warn!(%service, "a dispose hook was cancelled, and will not run again; its outcome is unknown")
         }
@@ -191,7 +194,7 @@ fn warn_of_unfinished(disposal: &Disposal) {
     });
 }
 
-impl State {
+impl StoreState {
     pub(super) fn all_disposals(&self) -> impl Iterator<Item = &Disposal> {
         let groups = self.rare.iter().flat_map(|rare| rare.groups.values());
         self.disposals.iter().chain(groups.flat_map(|members| &members.disposals))
@@ -202,7 +205,7 @@ impl State {
     fn awaited_service(&self, phase: Phase) -> Option<ServiceId> {
         let may_succeed = self.first_failure.is_none() || phase == Phase::AfterSuccess;
         let is_awaited =
-            |hook: &&Disposal| hook.sort.is_async && (may_succeed || !hook.sort.follows_success);
+            |hook: &&Disposal| hook.kind.is_async && (may_succeed || !hook.kind.follows_success);
         let awaited = match self.rare {
             None => self.disposals.iter().find(is_awaited),
             Some(_) => self.all_disposals().find(is_awaited),
@@ -221,55 +224,56 @@ impl State {
     }
 }
 
-impl<'a> Turn<'a> {
+impl<'a> CloseLock<'a> {
     /// A turn that has yet to be [taken](Self::try_take).
     #[inline]
-    pub fn new(store: &'a Store, closer: Closer) -> Self {
+    pub fn new(store: &'a Store, mode: CloseMode) -> Self {
         let (is_held, current, failures, is_too_late, panic) = Default::default();
-        Self { store, closer, is_held, current, failures, is_too_late, panic }
+        Self { store, mode, is_held, current, failures, is_too_late, panic }
     }
 
-    pub fn try_take(&mut self, hooks: &dyn DisposeHooks) -> Result<Taking> {
+    pub fn try_take(&mut self, hooks: &dyn DisposeHooks) -> Result<Acquisition> {
         let (store, mut state) = (self.store, self.store.state.lock());
         let phase = store.phase();
-        if !phase.is_cancelled() || self.closer.is_unattended {
+        if !phase.is_cancelled() || self.mode.is_implicit {
             if phase.is_over() {
-                return Ok(Taking::NothingLeft);
+                return Ok(Acquisition::NothingLeft);
             }
-            if let Some(TurnHolder { suspends, .. }) = state.closer {
-                return Ok(Taking::Busy(state.watch(STATUS, store.closing(), suspends)));
+            if let Some(CloseLockHolder { suspends, .. }) = state.close_lock_holder {
+                return Ok(Acquisition::Busy(state.watch(STATUS, store.close_frame(), suspends)));
             }
         }
         let state = self.hold(state)?;
-        if hooks.may_have_members() {
-            return Ok(Taking::Taken);
+        if hooks.may_have_descendants() {
+            return Ok(Acquisition::Taken);
         }
         self.take_first_hook(state, hooks);
-        Ok(Taking::HooksBegun)
+        Ok(Acquisition::HooksBegun)
     }
 
     #[inline]
-    fn hold(&mut self, state: Guard<'a, State>) -> Result<Guard<'a, State>> {
-        let (mut state, suspends) = self.store.admit(state, self.closer)?;
-        (state.closer, self.is_held) = (Some(TurnHolder { suspends, disposing: None }), true);
+    fn hold(&mut self, state: Guard<'a, StoreState>) -> Result<Guard<'a, StoreState>> {
+        let (mut state, suspends) = self.store.check_close_allowed(state, self.mode)?;
+        (state.close_lock_holder, self.is_held) =
+            (Some(CloseLockHolder { suspends, disposing: None }), true);
         Ok(state)
     }
 
-    pub fn closer(&self) -> Closer {
-        self.closer
+    pub fn mode(&self) -> CloseMode {
+        self.mode
     }
 
     /// Says that the holder is about to await, so that no thread goes on blocking on it.
     pub fn suspend(&self) {
         let mut state = self.store.state.lock();
-        state.closer.as_mut().expect("invariant 2").suspends = true;
+        state.close_lock_holder.as_mut().expect("invariant 2").suspends = true;
         unlock_and_wake(state, STATUS);
     }
 
     /// Refuses new instances from now on, unless the close itself has to be refused. Returns whether the store
     /// was open.
     pub fn freeze(&self) -> Result<bool> {
-        drop(self.store.admit(self.store.state.lock(), self.closer)?);
+        drop(self.store.check_close_allowed(self.store.state.lock(), self.mode)?);
         Ok(self.store.freeze())
     }
 
@@ -288,7 +292,7 @@ impl<'a> Turn<'a> {
         Ok(())
     }
 
-    fn take_first_hook(&mut self, mut state: Guard<'_, State>, hooks: &dyn DisposeHooks) {
+    fn take_first_hook(&mut self, mut state: Guard<'_, StoreState>, hooks: &dyn DisposeHooks) {
         let mut waiters = None;
         if let Some(rare) = &mut state.rare {
             self.failures.append(&mut rare.failures);
@@ -304,7 +308,7 @@ impl<'a> Turn<'a> {
     }
 
     #[inline]
-    fn settle(&mut self, state: &mut State, hooks: &dyn DisposeHooks) {
+    fn settle(&mut self, state: &mut StoreState, hooks: &dyn DisposeHooks) {
         let is_cancelled = self.store.phase().is_cancelled();
         self.store
             .set_phase(state, if is_cancelled { Phase::RollingBack } else { Phase::Disposing });
@@ -317,19 +321,19 @@ impl<'a> Turn<'a> {
             (state.first_failure, self.is_too_late) = (Some(Outcome::Failed), true);
         }
         if state.disposals.len() > 1 {
-            self.store.sort(hooks, &mut state.disposals, &mut state.slots);
-            if state.disposals.iter().any(|it| it.sort.follows_success) {
-                sort_by_number(&mut state.disposals, |it| u64::from(!it.sort.follows_success));
+            self.store.sort_disposals(hooks, &mut state.disposals, &mut state.slots);
+            if state.disposals.iter().any(|it| it.kind.follows_success) {
+                sort_by_number(&mut state.disposals, |it| u64::from(!it.kind.follows_success));
             }
         }
     }
 
     /// Takes the next hook or, if there is none, ends the close.
-    fn advance(&mut self, mut state: Guard<'_, State>) {
+    fn advance(&mut self, mut state: Guard<'_, StoreState>) {
         let store = self.store;
         let Some(disposal) = state.disposals.pop() else { return self.release_instances(state) };
-        state.closer.as_mut().expect("invariant 2").disposing = Some(disposal.service);
-        if !disposal.sort.follows_success {
+        state.close_lock_holder.as_mut().expect("invariant 2").disposing = Some(disposal.service);
+        if !disposal.kind.follows_success {
             state.disposed.push(disposal.service);
         } else if state.first_failure.is_none() {
             store.set_phase(&mut state, Phase::AfterSuccess);
@@ -338,7 +342,7 @@ impl<'a> Turn<'a> {
         self.current = Some((disposal, first_failure.unwrap_or(Outcome::Success)));
     }
 
-    fn release_instances(&mut self, mut state: Guard<'_, State>) {
+    fn release_instances(&mut self, mut state: Guard<'_, StoreState>) {
         let is_cancelled = self.store.phase().is_cancelled();
         self.store
             .set_phase(&mut state, if is_cancelled { Phase::RolledBack } else { Phase::Closed });
@@ -355,18 +359,18 @@ impl<'a> Turn<'a> {
     }
 
     #[inline]
-    fn give_up(&mut self, mut state: Guard<'_, State>) {
+    fn give_up(&mut self, mut state: Guard<'_, StoreState>) {
         if let Some((in_progress, _)) = self.current.take() {
             state.disposals.push(in_progress);
             self.leave_failures(&mut state);
         }
-        (state.closer, self.is_held) = (None, false);
+        (state.close_lock_holder, self.is_held) = (None, false);
         unlock_and_wake(state, STATUS);
     }
 
     /// Leaves what has gone wrong so far to the close that goes on with the hooks.
     #[cold]
-    fn leave_failures(&mut self, state: &mut State) {
+    fn leave_failures(&mut self, state: &mut StoreState) {
         if !self.failures.is_empty() || self.is_too_late {
             state.rare().failures.append(&mut self.failures);
             state.rare().is_too_late = self.is_too_late;
@@ -387,10 +391,10 @@ impl<'a> Turn<'a> {
         cx: &mut Context<'_>,
     ) -> Poll<Result<()>> {
         while let Some((disposal, outcome)) = &mut self.current {
-            let HookSort { is_async, follows_success } = disposal.sort;
+            let HookKind { is_async, follows_success } = disposal.kind;
             if follows_success && !outcome.is_success() {
                 // It is passed over here, and not under the lock, since that may drop its instance.
-            } else if is_async && !self.closer.can_await {
+            } else if is_async && !self.mode.can_await {
                 warn_of_unfinished(disposal);
             } else if let Err(failure) = ready!(disposal.poll(hooks, *outcome, cx)) {
                 if !follows_success {
@@ -419,13 +423,13 @@ impl<'a> Turn<'a> {
         self.resume_panic();
         let failures = std::mem::take(&mut self.failures);
         match self.is_too_late {
-            true => Err(faults::too_late(failures)),
-            false => faults::hooks_failed(failures),
+            true => Err(errors::too_late(failures)),
+            false => errors::hooks_failed(failures),
         }
     }
 }
 
-impl Drop for Turn<'_> {
+impl Drop for CloseLock<'_> {
     #[inline]
     fn drop(&mut self) {
         if self.is_held {

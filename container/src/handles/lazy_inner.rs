@@ -6,21 +6,23 @@ use std::sync::{Arc, Weak};
 use futures_util::future::BoxFuture;
 use once_cell::sync::OnceCell;
 
-use super::anchor::{Anchor, Call, Hold};
+use super::handle_owner::{Call, HandleOwner, OwnerGuard};
+use super::iterative_drop;
 use super::source::{Request, Source, run};
-use super::unchain;
-use crate::engine::{Attempt, Context, Kept, LongLived, NewPlace, Owner, PerResolve, Provider};
+use crate::engine::{
+    Attempt, CachedArc, Context, LongLived, NewOutParam, Owner, PerResolve, Provider,
+};
 use crate::error::Result;
+use crate::stack::ServiceId;
 use crate::storage::{Claim, Found, Instance, Store};
-use crate::trail::ServiceId;
 
-pub(super) struct Remembered {
+pub(super) struct LazyInner {
     source: Source,
-    offer_id: usize,
-    memory: Memory,
+    binding_id: usize,
+    memory: LazyCache,
 }
 
-enum Memory {
+enum LazyCache {
     /// The service's own lifetime gives the same instance again.
     Unneeded,
     Slot(Slot),
@@ -37,70 +39,72 @@ struct Slot {
     filled: OnceCell<Weak<dyn std::any::Any + Send + Sync>>,
 }
 
-impl Remembered {
-    pub fn linked(context: &Context<'_>, offer_id: usize) -> Arc<Self> {
-        let memory = match context.root.plan.provider(offer_id).producer.lifetime.is_stable() {
-            true => Memory::Unneeded,
-            false => Memory::Slot(Slot {
+impl LazyInner {
+    pub fn linked(context: &Context<'_>, binding_id: usize) -> Arc<Self> {
+        let memory = match context.root.plan.provider(binding_id).producer.lifetime.is_cached() {
+            true => LazyCache::Unneeded,
+            false => LazyCache::Slot(Slot {
                 key: ServiceId::unique(),
                 holder: context.attempt.and_then(Attempt::holder_of_lazy),
                 filled: OnceCell::new(),
             }),
         };
-        Arc::new(Self { source: Source::linked(context), offer_id, memory })
+        Arc::new(Self { source: Source::linked(context), binding_id, memory })
     }
 
     pub fn by_hand(source: Source) -> Arc<Self> {
-        Arc::new(Self { source, offer_id: 0, memory: Memory::Own(Box::default()) })
+        Arc::new(Self { source, binding_id: 0, memory: LazyCache::Own(Box::default()) })
     }
 
     #[inline]
-    pub fn get<'a>(&self, request: &mut Request<'_>, call: &'a mut Call) -> Result<Kept<'a>> {
+    pub fn get<'a>(&self, request: &mut Request<'_>, call: &'a mut Call) -> Result<CachedArc<'a>> {
         match self.memory {
-            Memory::Unneeded => self.source.get(self.offer_id, request, call),
+            LazyCache::Unneeded => self.source.get(self.binding_id, request, call),
             _ => self.recall(request, call),
         }
     }
 
-    fn recall<'a>(&self, request: &Request<'_>, call: &'a mut Call) -> Result<Kept<'a>> {
-        let place = match (&self.source, &self.memory) {
-            (Source::Linked(anchor), Memory::Slot(slot)) => {
-                let hold = anchor.hold(request.handle)?;
+    fn recall<'a>(&self, request: &Request<'_>, call: &'a mut Call) -> Result<CachedArc<'a>> {
+        let out = match (&self.source, &self.memory) {
+            (Source::Linked(handle_owner), LazyCache::Slot(slot)) => {
+                let hold = handle_owner.hold(request.handle)?;
                 match slot.filled.get().filter(|_| hold.owner().is_open()).and_then(Weak::upgrade) {
-                    Some(place) => place,
-                    None => self.find_in_slot((anchor, hold.owner()), slot, request.place.new)?,
+                    Some(out) => out,
+                    None => {
+                        self.find_in_slot((handle_owner, hold.owner()), slot, request.out.new)?
+                    }
                 }
             }
-            (&Source::ByHand(id, ref closure), Memory::Own(store)) => {
+            (&Source::ByHand(id, ref closure), LazyCache::Own(store)) => {
                 match store.find(id, id.into(), &[])? {
-                    Found::Filled(place) => place,
+                    Found::Filled(out) => out,
                     Found::Claimed(claim) => claim.fill(run(id, &mut || closure(0, None))?)?,
                 }
             }
             _ => unreachable!("the source has chosen the memory"),
         };
-        Ok(Some(call.place.insert(place)))
+        Ok(Some(call.out.insert(out)))
     }
 
     #[inline(never)]
     fn find_in_slot(
         &self,
-        (anchor, owner): (&Anchor, Owner<'_>),
+        (handle_owner, owner): (&HandleOwner, Owner<'_>),
         slot: &Slot,
-        new_place: NewPlace,
+        new_out_param: NewOutParam,
     ) -> Result<Instance> {
         let fresh = PerResolve::default();
         let (context, provider) =
-            (anchor.context(owner, &fresh), owner.root.plan.provider(self.offer_id));
+            (handle_owner.context(owner, &fresh), owner.root.plan.provider(self.binding_id));
         if !context.is_open() {
-            return context.reach_remembered(&provider.producer, slot.key);
+            return context.lazy_value_during_close(&provider.producer, slot.key);
         }
-        match context.store().find(slot.key, context.work(provider.producer.id), context.origin)? {
-            Found::Filled(place) => Ok(place),
+        match context.store().find(slot.key, context.frame(provider.producer.id), context.origin)? {
+            Found::Filled(out) => Ok(out),
             Found::Claimed(claim) => {
                 let attempt = slot.attempt(&context, claim);
                 let built = attempt.context(&context).call(&provider.producer, None);
-                slot.fill(attempt, provider, built, new_place)
+                slot.fill(attempt, provider, built, new_out_param)
             }
         }
     }
@@ -111,25 +115,25 @@ impl Remembered {
         &'a self,
         mut request: Request<'a>,
     ) -> BoxFuture<'a, Result<Option<Instance>>> {
-        if let Memory::Unneeded = self.memory {
-            return self.source.get_async(self.offer_id, request);
+        if let LazyCache::Unneeded = self.memory {
+            return self.source.get_async(self.binding_id, request);
         }
         Box::pin(async move {
             let (mut hold, fresh) = (None, PerResolve::default());
             let Some((slot, context)) = self.open_slot(&mut hold, &fresh) else {
                 return self.get_owned(&mut request);
             };
-            let provider = context.root.plan.provider(self.offer_id);
+            let provider = context.root.plan.provider(self.binding_id);
             let got = match slot.claim_async(provider, &context).await {
                 ControlFlow::Break(got) => got,
                 ControlFlow::Continue(attempt) => {
                     let built =
                         attempt.context(&context).await_instance(&provider.producer, None).await;
-                    slot.fill(attempt, provider, built, request.place.new)
+                    slot.fill(attempt, provider, built, request.out.new)
                 }
             };
             match got {
-                Ok(place) => Ok(Some(place)),
+                Ok(out) => Ok(Some(out)),
                 Err(error) => Err(context.after_disposals(error).await),
             }
         })
@@ -138,14 +142,15 @@ impl Remembered {
     /// The slot and where it is, if the owner is open.
     fn open_slot<'a>(
         &'a self,
-        hold: &'a mut Option<Hold>,
+        hold: &'a mut Option<OwnerGuard>,
         fresh: &'a PerResolve,
     ) -> Option<(&'a Slot, Context<'a>)> {
-        let (Source::Linked(anchor), Memory::Slot(slot)) = (&self.source, &self.memory) else {
+        let (Source::Linked(handle_owner), LazyCache::Slot(slot)) = (&self.source, &self.memory)
+        else {
             return None;
         };
-        let owner = hold.insert(anchor.upgrade()?).owner();
-        owner.is_open().then(|| (slot, anchor.context(owner, fresh)))
+        let owner = hold.insert(handle_owner.upgrade()?).owner();
+        owner.is_open().then(|| (slot, handle_owner.context(owner, fresh)))
     }
 
     fn get_owned(&self, request: &mut Request<'_>) -> Result<Option<Instance>> {
@@ -159,14 +164,14 @@ impl Slot {
         provider: &Provider,
         context: &Context<'a>,
     ) -> ControlFlow<Result<Instance>, Box<Attempt<'a>>> {
-        let (store, work) = (context.store(), context.work(provider.producer.id));
+        let (store, frame) = (context.store(), context.frame(provider.producer.id));
         loop {
             let waited = match store.try_find(self.key, provider.producer.must_await(context)) {
-                Some(Found::Filled(place)) => return ControlFlow::Break(Ok(place)),
+                Some(Found::Filled(out)) => return ControlFlow::Break(Ok(out)),
                 Some(Found::Claimed(claim)) => {
                     return ControlFlow::Continue(self.attempt(context, claim));
                 }
-                None => store.wait_while_claimed(self.key, work, context.origin).await,
+                None => store.wait_while_claimed(self.key, frame, context.origin).await,
             };
             if let Err(error) = waited {
                 return ControlFlow::Break(Err(error));
@@ -185,26 +190,29 @@ impl Slot {
         attempt: Box<Attempt<'_>>,
         provider: &Provider,
         built: Result<Instance>,
-        new_place: NewPlace,
+        new_out_param: NewOutParam,
     ) -> Result<Instance> {
-        let (place, _) = attempt.finish(built.map(|it| provider.cast.to_keep(it, new_place)))?;
-        _ = self.filled.set(Arc::downgrade(&place));
-        Ok(place)
+        let (out, _) =
+            attempt.finish(built.map(|it| provider.cast.to_cached_arc(it, new_out_param)))?;
+        _ = self.filled.set(Arc::downgrade(&out));
+        Ok(out)
     }
 }
 
-impl Drop for Remembered {
+impl Drop for LazyInner {
     fn drop(&mut self) {
-        let place = match (&self.source, &self.memory) {
+        let out = match (&self.source, &self.memory) {
             // A slot that was never filled is vacant already.
-            (Source::Linked(anchor), Memory::Slot(slot)) if slot.filled.get().is_some() => {
-                anchor.upgrade().and_then(|hold| hold.owner().store().remove(slot.key))
+            (Source::Linked(handle_owner), LazyCache::Slot(slot))
+                if slot.filled.get().is_some() =>
+            {
+                handle_owner.upgrade().and_then(|hold| hold.owner().store().remove(slot.key))
             }
-            (Source::ByHand(id, _), Memory::Own(store)) => store.remove(*id),
+            (Source::ByHand(id, _), LazyCache::Own(store)) => store.remove(*id),
             _ => None,
         };
-        if let Some(place) = place {
-            unchain::drop_link(place);
+        if let Some(out) = out {
+            iterative_drop::drop_link(out);
         }
     }
 }

@@ -4,43 +4,43 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::catalog::all_bindings;
 use super::conflicts::Conflict;
-use super::{replacing, stand_ins};
+use super::{replacing, stubs};
 use crate::key::{Key, Name, Type};
-use crate::registrations::{Declarations, Entry, Kind, Removal, Selection};
+use crate::registrations::{Descriptor, Kind, Registry, Removal, Selection};
 
 /// Drops every registration that is removed, replaced, or an unused fallback, and returns the mistakes
 /// found on the way. A fork or child starts from the result, so its own calls cannot change what an
 /// earlier replacement replaced.
-pub(super) fn settle(declared: &mut Declarations) -> Vec<Conflict> {
+pub(super) fn normalize(registry: &mut Registry) -> Vec<Conflict> {
     let mut conflicts = Vec::new();
-    if !declared.removals.is_empty() {
-        apply_removals(declared, &mut conflicts);
+    if !registry.removals.is_empty() {
+        apply_removals(registry, &mut conflicts);
     }
-    merge_selections(&mut declared.selections, &mut conflicts);
-    merge_inputs(&mut declared.entries);
-    if declared.stand_ins.is_some() {
-        stand_ins::drop_superseded(&mut declared.entries);
+    merge_selections(&mut registry.selections, &mut conflicts);
+    merge_inputs(&mut registry.descriptors);
+    if registry.stubs.is_some() {
+        stubs::drop_superseded(&mut registry.descriptors);
     }
-    if all_bindings(&declared.entries).any(|(.., binding)| binding.is_fallback) {
-        drop_unused_fallbacks(&mut declared.entries);
+    if all_bindings(&registry.descriptors).any(|(.., binding)| binding.is_fallback) {
+        drop_unused_fallbacks(&mut registry.descriptors);
     }
-    if all_bindings(&declared.entries).any(|(.., binding)| binding.is_replacing) {
-        replacing::apply(declared, &mut conflicts);
+    if all_bindings(&registry.descriptors).any(|(.., binding)| binding.is_replacing) {
+        replacing::apply(registry, &mut conflicts);
     }
 
     // `Scope::provide` must keep accepting a value for an input that a mock has replaced.
-    for entry in &declared.entries {
-        if entry.kind == Kind::Input && entry.offers.is_empty() {
-            declared.replaced_inputs.push(entry.product.service);
+    for descriptor in &registry.descriptors {
+        if descriptor.kind == Kind::Input && descriptor.bindings.is_empty() {
+            registry.replaced_inputs.push(descriptor.constructed.service);
         }
     }
-    declared.entries.retain(|entry| !entry.offers.is_empty());
+    registry.descriptors.retain(|descriptor| !descriptor.bindings.is_empty());
     conflicts
 }
 
 /// Applies the calls of `remove`, and records a conflict for each call that removes nothing.
-fn apply_removals(declared: &mut Declarations, conflicts: &mut Vec<Conflict>) {
-    let removals = std::mem::take(&mut declared.removals);
+fn apply_removals(registry: &mut Registry, conflicts: &mut Vec<Conflict>) {
+    let removals = std::mem::take(&mut registry.removals);
     let mut removals_by_service = FxHashMap::<Type, Vec<usize>>::default();
     for (position, removal) in removals.iter().enumerate() {
         removals_by_service.entry(removal.service).or_default().push(position);
@@ -48,16 +48,16 @@ fn apply_removals(declared: &mut Declarations, conflicts: &mut Vec<Conflict>) {
 
     let mut used_removals = FxHashSet::default();
     let mut removed_bindings = FxHashSet::default();
-    declared.entries.retain(|entry| {
-        let Some(removal) = first_removal_of(entry, &removals, &removals_by_service) else {
+    registry.descriptors.retain(|descriptor| {
+        let Some(removal) = first_removal_of(descriptor, &removals, &removals_by_service) else {
             return true;
         };
         used_removals.insert(removal.serial);
-        for binding in &entry.offers {
+        for binding in &descriptor.bindings {
             removed_bindings.insert(type_and_name(binding.key.service, binding.name.as_ref()));
         }
-        if entry.kind == Kind::Input {
-            declared.replaced_inputs.push(entry.product.service);
+        if descriptor.kind == Kind::Input {
+            registry.replaced_inputs.push(descriptor.constructed.service);
         }
         false
     });
@@ -70,30 +70,30 @@ fn apply_removals(declared: &mut Declarations, conflicts: &mut Vec<Conflict>) {
     // A decorator or selection that referred to a removed registration is not a mistake.
     let removed_services: FxHashSet<_> =
         removed_bindings.iter().map(|(key, _)| key.service).collect();
-    for decorator in &mut declared.decorators {
+    for decorator in &mut registry.decorators {
         decorator.may_wrap_nothing |= removed_services.contains(&decorator.service);
     }
     // A selection stays if another registration has the selected name.
-    for (.., binding) in all_bindings(&declared.entries) {
+    for (.., binding) in all_bindings(&registry.descriptors) {
         removed_bindings.remove(&type_and_name(binding.key.service, binding.name.as_ref()));
     }
-    declared.selections.retain(|selection| {
+    registry.selections.retain(|selection| {
         !removed_bindings.contains(&type_and_name(selection.service, Some(&selection.name)))
     });
 }
 
-/// Returns the first call of `remove` that follows `entry` and names a type that `entry` builds or provides.
+/// Returns the first call of `remove` that follows `descriptor` and names a type that `descriptor` builds or provides.
 /// `by_service` maps each type to the ascending positions of its calls in `removals`.
 fn first_removal_of<'a>(
-    entry: &Entry,
+    descriptor: &Descriptor,
     removals: &'a [Removal],
     by_service: &FxHashMap<Type, Vec<usize>>,
 ) -> Option<&'a Removal> {
-    let provided = entry.offers.iter().map(|binding| binding.key.service);
-    let next_removals = provided.chain([entry.product.service]).filter_map(|service| {
+    let provided = descriptor.bindings.iter().map(|binding| binding.key.service);
+    let next_removals = provided.chain([descriptor.constructed.service]).filter_map(|service| {
         let positions = by_service.get(&service)?;
         let earlier_count =
-            positions.partition_point(|&position| removals[position].serial < entry.serial);
+            positions.partition_point(|&position| removals[position].serial < descriptor.serial);
         positions.get(earlier_count)
     });
     next_removals.min().map(|&position| &removals[position])
@@ -105,13 +105,17 @@ fn type_and_name(service: Type, name: Option<&Name>) -> (Key, Option<Name>) {
 }
 
 /// Keeps only the first declaration of each scope input. The input is optional if any declaration says so.
-fn merge_inputs(entries: &mut Vec<Entry>) {
-    let optional: FxHashSet<_> =
-        entries.iter().filter(|entry| entry.is_optional).map(|entry| entry.product).collect();
+fn merge_inputs(descriptors: &mut Vec<Descriptor>) {
+    let optional: FxHashSet<_> = descriptors
+        .iter()
+        .filter(|descriptor| descriptor.is_optional)
+        .map(|descriptor| descriptor.constructed)
+        .collect();
     let mut seen = FxHashSet::default();
-    entries.retain(|entry| entry.kind != Kind::Input || seen.insert(entry.product));
-    for input in entries.iter_mut().filter(|entry| entry.kind == Kind::Input) {
-        input.is_optional = optional.contains(&input.product);
+    descriptors
+        .retain(|descriptor| descriptor.kind != Kind::Input || seen.insert(descriptor.constructed));
+    for input in descriptors.iter_mut().filter(|descriptor| descriptor.kind == Kind::Input) {
+        input.is_optional = optional.contains(&input.constructed);
     }
 }
 
@@ -137,15 +141,15 @@ fn merge_selections(selections: &mut Vec<Selection>, conflicts: &mut Vec<Conflic
 
 /// Drops each `if_absent` binding whose key and name belong to an ordinary registration or to an earlier
 /// fallback. A replacement does not count, because it may be meant to replace the fallback.
-fn drop_unused_fallbacks(entries: &mut [Entry]) {
+fn drop_unused_fallbacks(descriptors: &mut [Descriptor]) {
     let mut taken = FxHashSet::default();
-    for (.., binding) in all_bindings(entries) {
+    for (.., binding) in all_bindings(descriptors) {
         if !binding.is_fallback && !binding.is_replacing {
             taken.insert((binding.key, binding.name.clone()));
         }
     }
-    for entry in entries {
-        entry.offers.retain(|binding| {
+    for descriptor in descriptors {
+        descriptor.bindings.retain(|binding| {
             !binding.is_fallback || taken.insert((binding.key, binding.name.clone()))
         });
     }

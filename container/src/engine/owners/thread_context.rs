@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::thread::LocalKey;
 
-use crate::trail::ServiceId;
+use crate::stack::ServiceId;
 
 /// A task that never has to wait would keep the signal and the other tasks out. So it yields after
 /// this many units of work in one poll.
@@ -25,7 +25,7 @@ pub(crate) fn in_task<R>(service: Option<ServiceId>, work: impl FnOnce() -> R) -
 }
 
 /// Counts a unit of work that begins, and tells whether it is to yield first.
-pub(crate) fn has_task_had_its_turn() -> bool {
+pub(crate) fn should_task_yield() -> bool {
     TASK.with_borrow(|task| {
         task.as_ref().is_some_and(|(_, units)| units.replace(units.get() + 1) >= UNITS_AT_A_TIME)
     })

@@ -1,38 +1,40 @@
-//! The code that all the registering calls share. It adds an [`Entry`], with its [`Recipe`], to the builder.
+//! The code that all the registering calls share. It adds an [`Descriptor`], with its [`Recipe`], to the builder.
 
 use std::any::TypeId;
 use std::panic::Location;
 use std::sync::Arc;
 
 use super::{Builder, Registration};
-use crate::engine::{Arguments, Build, Construct, Delegate, OwnCast, Recipe, Start};
+use crate::engine::{
+    Arguments, AsyncConstructor, Build, Delegate, OwnCast, Recipe, SyncConstructor,
+};
 use crate::key::{Key, Service};
 use crate::lifetime::Lifetime;
-use crate::registrations::{Entry, Kind, Shape};
+use crate::registrations::{Descriptor, Kind, Shape};
 use crate::resolve::Resolver;
 use crate::storage::Instance;
 use crate::typed::{Erasure, Given, LentParameters, Restore};
 
 /// The type information of a registration that builds a `T`. It is computed as a constant, so it adds no code to
 /// the user's crate.
-pub(crate) struct Product<T: ?Sized> {
-    facts: Facts,
+pub(crate) struct TypedInfo<T: ?Sized> {
+    info: ErasedInfo,
     restore: Restore<T>,
 }
 
-/// The part of a registration's type information that is not generic. [`Entry`] and [`Recipe`] explain the
+/// The part of a registration's type information that is not generic. [`Descriptor`] and [`Recipe`] explain the
 /// fields.
-struct Facts {
+struct ErasedInfo {
     key: Key,
     kind: Kind,
     stateless: Option<fn() -> TypeId>,
     parameters: &'static Shape,
     own_cast: OwnCast,
     nesting: u8,
-    holders: fn(&Instance) -> usize,
+    count_references: fn(&Instance) -> usize,
 }
 
-impl<T: Service> Product<T> {
+impl<T: Service> TypedInfo<T> {
     /// Describes a sync constructor `F` with the dependencies `P`. `G` holds its run-time argument, if it takes an
     /// argument.
     pub const fn of<F: 'static, P: LentParameters, G: Given>() -> Self {
@@ -48,12 +50,12 @@ impl<T: Service> Product<T> {
 
     /// Records the constructor's type `F`, by which the advice recognizes a constructor that is registered twice.
     const fn made_by<F: 'static>(mut self) -> Self {
-        self.facts.stateless = stateless::<F>();
+        self.info.stateless = stateless::<F>();
         self
     }
 }
 
-impl<T: ?Sized + Service> Product<T> {
+impl<T: ?Sized + Service> TypedInfo<T> {
     /// Describes a delegate, a ready instance or a scope input. These have no declared dependencies, and supply an
     /// `Arc<T>`, which the engine stores inside a second `Arc`.
     pub const fn nested(kind: Kind) -> Self {
@@ -61,11 +63,19 @@ impl<T: ?Sized + Service> Product<T> {
     }
 
     const fn new<P: LentParameters, G: Given>(kind: Kind, erasure: Erasure<T>) -> Self {
-        let Erasure { restore, own_cast, holders, nesting } = erasure;
+        let Erasure { restore, own_cast, count_references, nesting } = erasure;
         let key = Key::of::<T, G::Argument>();
         let parameters = const { &P::SHAPE };
-        let facts = Facts { key, kind, stateless: None, parameters, own_cast, nesting, holders };
-        Self { facts, restore }
+        let info = ErasedInfo {
+            key,
+            kind,
+            stateless: None,
+            parameters,
+            own_cast,
+            nesting,
+            count_references,
+        };
+        Self { info, restore }
     }
 }
 
@@ -77,11 +87,11 @@ pub(super) const fn stateless<F: 'static>() -> Option<fn() -> TypeId> {
 
 /// The source of a registration's instances: a [`Build`] whose constructor is still in a `Box`.
 ///
-/// Calling `Arc::new` in generic code would compile more functions for each registration. `add_entry`, which is
+/// Calling `Arc::new` in generic code would compile more functions for each registration. `add_descriptor`, which is
 /// not generic, moves the constructor into its `Arc` instead.
 pub(crate) enum BoxedBuild {
-    Sync(Box<dyn Construct>),
-    Async(Box<dyn Start>),
+    Sync(Box<dyn SyncConstructor>),
+    Async(Box<dyn AsyncConstructor>),
     Ready(Instance),
     Input,
 }
@@ -94,33 +104,34 @@ impl Builder {
     #[track_caller]
     pub(crate) fn add<T: ?Sized + Service>(
         &mut self,
-        product: &Product<T>,
+        constructed: &TypedInfo<T>,
         source: BoxedBuild,
     ) -> Registration<'_, T> {
         Registration {
-            entry: self.add_entry(&product.facts, source),
-            restore: product.restore,
-            product: std::marker::PhantomData,
+            descriptor: self.add_descriptor(&constructed.info, source),
+            restore: constructed.restore,
+            constructed: std::marker::PhantomData,
         }
     }
 
     /// Appends an entry with the default options. This is the part of every registering call that is not generic.
     #[track_caller]
-    fn add_entry(&mut self, facts: &Facts, source: BoxedBuild) -> &mut Entry {
+    fn add_descriptor(&mut self, info: &ErasedInfo, source: BoxedBuild) -> &mut Descriptor {
         let build = match source {
             BoxedBuild::Sync(constructor) => Build::Sync(constructor.into()),
             BoxedBuild::Async(constructor) => Build::Async(constructor.into()),
             BoxedBuild::Ready(instance) => Build::Ready(instance),
             BoxedBuild::Input => Build::Input,
         };
-        let Facts { key, kind, stateless, parameters, own_cast, nesting, holders } = *facts;
+        let ErasedInfo { key, kind, stateless, parameters, own_cast, nesting, count_references } =
+            *info;
         let hooks = Default::default();
-        let serial = self.declared.next_serial();
-        let entries = &mut self.declared.entries;
-        entries.push(Entry {
+        let serial = self.registry.next_serial();
+        let descriptors = &mut self.registry.descriptors;
+        descriptors.push(Descriptor {
             serial,
             site: Location::caller(),
-            product: key,
+            constructed: key,
             kind,
             stateless,
             lifetime: match kind {
@@ -133,23 +144,23 @@ impl Builder {
             is_auto: false,
             eager: false,
             is_optional: false,
-            is_stand_in: false,
-            needs: parameters.needs(),
-            offers: Default::default(),
-            recipe: Arc::new(Recipe { build, own_cast, nesting, holders, hooks }),
+            is_stub: false,
+            dependencies: parameters.dependencies(),
+            bindings: Default::default(),
+            recipe: Arc::new(Recipe { build, own_cast, nesting, count_references, hooks }),
             hooks: Default::default(),
             options: Some(Vec::new()),
-            borrowed: false,
+            is_inherited: false,
             replaced_as: None,
         });
-        entries.last_mut().expect("it was just added")
+        descriptors.last_mut().expect("it was just added")
     }
 }
 
-/// Adapts the closure of `Builder::delegate` to the engine's [`Construct`] trait.
+/// Adapts the closure of `Builder::delegate` to the engine's [`SyncConstructor`] trait.
 pub(super) struct Delegating<F>(pub F);
 
-impl<T: ?Sized + Service, F> Construct for Delegating<F>
+impl<T: ?Sized + Service, F> SyncConstructor for Delegating<F>
 where
     F: Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync,
 {
@@ -168,7 +179,7 @@ mod tests {
     struct Clock;
 
     fn registration_serials(services: &Builder) -> Vec<u64> {
-        services.declared.entries.iter().map(|entry| entry.serial).collect()
+        services.registry.descriptors.iter().map(|descriptor| descriptor.serial).collect()
     }
 
     // A dynamic library has its own copy of every static. Loading such a library takes `unsafe`, so this test checks
@@ -183,7 +194,7 @@ mod tests {
             Container::builder().register(|| Clock);
             services.remove::<Clock>();
             services.register(|| Clock);
-            assert_eq!(services.declared.removals[0].serial, 2);
+            assert_eq!(services.registry.removals[0].serial, 2);
             assert_eq!(registration_serials(&services), [1, 3]);
         }
     }

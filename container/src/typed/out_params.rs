@@ -2,7 +2,7 @@
 //!
 //! The caller passes an out-parameter, which the code calls a place: an empty `Option<Arc<T>>` as a
 //! `&mut dyn Any`. Either a [`Cast`](crate::engine::Cast) writes the service to that out-parameter, or the engine
-//! returns a [cached](crate::engine::Kept) `Option<Arc<T>>`, from which the caller clones the `Arc<T>`.
+//! returns a [cached](crate::engine::CachedArc) `Option<Arc<T>>`, from which the caller clones the `Arc<T>`.
 
 use std::any::Any;
 use std::borrow::Borrow;
@@ -17,30 +17,30 @@ use crate::key::Service;
 use crate::storage::Instance;
 
 /// Allocates an empty `Option<Arc<T>>` in which the engine can cache the result of a cast.
-pub(crate) fn new_place<T: ?Sized + Service>() -> Erased {
+pub(crate) fn new_out_param<T: ?Sized + Service>() -> Erased {
     Box::new(None::<Arc<T>>)
 }
 
-/// Wraps a local `Option<Arc<T>>` as the engine's out-parameter, a [`Place`](crate::engine::Place). This is a
+/// Wraps a local `Option<Arc<T>>` as the engine's out-parameter, a [`OutParam`](crate::engine::OutParam). This is a
 /// macro because a function would be compiled again for each `T`.
-macro_rules! place {
+macro_rules! out_param {
     ($own:ident: $T:ty) => {
-        $crate::engine::Place { own: &mut $own, new: $crate::typed::new_place::<$T> }
+        $crate::engine::OutParam { own: &mut $own, new: $crate::typed::new_out_param::<$T> }
     };
 }
 
-pub(crate) use place;
+pub(crate) use out_param;
 
-/// Implements the engine's cast trait [`Put`](crate::engine::Put), given an expression that converts an instance
-/// to an `Arc<$offered>`.
-macro_rules! put {
-    ([$($generics:tt)*] $cast:ty => $offered:ty, |$this:ident, $instance:pat_param| $service:expr) => {
-        impl<$($generics)*> $crate::engine::Put for $cast {
-            fn put(&$this, $instance: $crate::storage::Instance, place: &mut dyn std::any::Any) {
+/// Implements the engine's cast trait [`CastFn`](crate::engine::CastFn), given an expression that converts an instance
+/// to an `Arc<$bound>`.
+macro_rules! impl_cast {
+    ([$($generics:tt)*] $cast:ty => $bound:ty, |$this:ident, $instance:pat_param| $service:expr) => {
+        impl<$($generics)*> $crate::engine::CastFn for $cast {
+            fn cast_into(&$this, $instance: $crate::storage::Instance, out: &mut dyn std::any::Any) {
                 // The downcast below never fails, so `ManuallyDrop` leaks nothing and saves the code to drop `service`.
-                let service = std::mem::ManuallyDrop::<Arc<$offered>>::new($service);
-                match place.downcast_mut() {
-                    Some(place @ None) => *place = Some(std::mem::ManuallyDrop::into_inner(service)),
+                let service = std::mem::ManuallyDrop::<Arc<$bound>>::new($service);
+                match out.downcast_mut() {
+                    Some(out @ None) => *out = Some(std::mem::ManuallyDrop::into_inner(service)),
                     _ => $crate::typed::wrong_type(),
                 }
             }
@@ -48,28 +48,28 @@ macro_rules! put {
     };
 }
 
-pub(crate) use put;
+pub(crate) use impl_cast;
 
 /// Borrows the `Arc<T>` from an untyped `Option<Arc<T>>` that the engine has cached.
 #[inline]
-pub(crate) fn kept<T: ?Sized + Service>(place: &Instance) -> &Arc<T> {
-    match <dyn Any>::downcast_ref(&**place) {
+pub(crate) fn cached_arc<T: ?Sized + Service>(out: &Instance) -> &Arc<T> {
+    match <dyn Any>::downcast_ref(&**out) {
         Some(Some(service)) => service,
         _ => wrong_type(),
     }
 }
 
 /// Converts the engine's `answer` to a resolve into the caller's result. The service is either in the cached
-/// value that `answer` contains, or in the out-parameter `place`.
+/// value that `answer` contains, or in the out-parameter `out`.
 // Without inlining here and in `Arguments::next`, resolving a transient takes a third longer.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn received<T: ?Sized + Service>(
+pub(crate) fn into_service<T: ?Sized + Service>(
     answer: Result<Option<impl Borrow<Instance>>>,
-    place: Option<Arc<T>>,
+    out: Option<Arc<T>>,
 ) -> Result<Arc<T>> {
     match answer {
-        Ok(Some(other)) => Ok(kept::<T>(other.borrow()).clone()),
-        Ok(None) => match place {
+        Ok(Some(other)) => Ok(cached_arc::<T>(other.borrow()).clone()),
+        Ok(None) => match out {
             Some(service) => Ok(service),
             None => wrong_type(),
         },
@@ -91,9 +91,9 @@ impl<T: ?Sized + Service> Future for ResolveAsync<'_, T> {
 
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let mut place = None;
-        match self.0.poll(cx, place!(place: T)) {
-            Poll::Ready(answer) => Poll::Ready(received(answer, place)),
+        let mut out = None;
+        match self.0.poll(cx, out_param!(out: T)) {
+            Poll::Ready(answer) => Poll::Ready(into_service(answer, out)),
             Poll::Pending => Poll::Pending,
         }
     }

@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::catalog::all_bindings;
 use super::{Findings, Miss, Wiring};
-use crate::registrations::{Choice, Declarations, Entry, MakeStandIn, Setting, Site};
+use crate::registrations::{ChosenOption, Descriptor, Registry, Setting, Site, StubFactory};
 
 /// Checks a wiring, after adding a stub for each missing dependency for which `make_stub` returns one.
 /// `site` is the call of `stub_missing`.
@@ -13,14 +13,14 @@ use crate::registrations::{Choice, Declarations, Entry, MakeStandIn, Setting, Si
 /// The check repeats until no stub is added. A new stub activates the decorators of its service, and their own
 /// dependencies may be missing too.
 pub(super) fn check_with(
-    mut declared: Declarations,
-    make_stub: MakeStandIn,
+    mut registry: Registry,
+    make_stub: StubFactory,
     site: Site,
 ) -> (Wiring, Findings) {
     let mut tried = FxHashSet::default();
     loop {
-        let (wiring, findings) = Wiring::check_as_declared(declared.clone());
-        let count_before = declared.entries.len();
+        let (wiring, findings) = Wiring::check_as_declared(registry.clone());
+        let count_before = registry.descriptors.len();
         for unmet in findings.unmet.iter().filter(|unmet| unmet.miss == Miss::Missing) {
             // Trying each dependency only once guarantees that the loop ends.
             if !tried.insert((unmet.key, unmet.name.clone())) {
@@ -29,12 +29,12 @@ pub(super) fn check_with(
             let Some(mut stub) = make_stub(unmet.key) else { continue };
             let options = stub.options.get_or_insert_default();
             if let Some(name) = &unmet.name {
-                options.push(Choice { setting: Setting::Name(name.clone()), preset: false });
+                options.push(ChosenOption { setting: Setting::Name(name.clone()), preset: false });
             }
-            let serial = declared.next_serial();
-            declared.entries.push(Entry { serial, site, is_stand_in: true, ..stub });
+            let serial = registry.next_serial();
+            registry.descriptors.push(Descriptor { serial, site, is_stub: true, ..stub });
         }
-        if declared.entries.len() == count_before {
+        if registry.descriptors.len() == count_before {
             return (wiring, findings);
         }
     }
@@ -42,20 +42,20 @@ pub(super) fn check_with(
 
 /// Drops each stub that a fork or child inherited from `stub_missing`, if a real registration now provides
 /// the stub's service.
-pub(super) fn drop_superseded(entries: &mut Vec<Entry>) {
+pub(super) fn drop_superseded(descriptors: &mut Vec<Descriptor>) {
     let mut provided = FxHashSet::default();
-    for (entry, _, binding) in all_bindings(entries) {
+    for (descriptor, _, binding) in all_bindings(descriptors) {
         // A replacement does not count, because it may be meant to replace the stub.
-        if !entries[entry].is_stand_in && !binding.is_replacing {
+        if !descriptors[descriptor].is_stub && !binding.is_replacing {
             // A named registration can be the default too, so it also supersedes an unnamed stub.
             provided.insert((binding.key, None));
             provided.insert((binding.key, binding.name.clone()));
         }
     }
-    entries.retain(|entry| {
-        !entry.is_stand_in
-            || entry
-                .offers
+    descriptors.retain(|descriptor| {
+        !descriptor.is_stub
+            || descriptor
+                .bindings
                 .iter()
                 .any(|binding| !provided.contains(&(binding.key, binding.name.clone())))
     });
