@@ -84,6 +84,7 @@ mod handles;
 #[cfg(any(feature = "actix", feature = "axum"))]
 mod inject;
 mod key;
+mod latch;
 mod lifetime;
 #[doc(alias("ServiceLocator", "GlobalContainer"))]
 pub mod locator;

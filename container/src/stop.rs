@@ -1,10 +1,8 @@
-//! The request that a background task ends. Inside the crate it also serves for any news that comes once.
+//! The request that a background task ends.
 
 use std::fmt;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::sync::Event;
+use crate::latch::Latch;
 
 /// Tells a [task](crate::Registration::task) to finish what it is doing and return.
 ///
@@ -20,13 +18,7 @@ use crate::sync::Event;
 /// assert!(stop.is_requested());
 /// ```
 #[derive(Clone, Default)]
-pub struct Stop(Arc<Request>);
-
-#[derive(Default)]
-struct Request {
-    is_made: AtomicBool,
-    made: Event,
-}
+pub struct Stop(Latch);
 
 impl Stop {
     /// One that has not been requested.
@@ -36,8 +28,7 @@ impl Stop {
 
     /// Makes the request. On a task's own `Stop`, it concerns that task alone.
     pub fn request(&self) {
-        self.0.is_made.store(true, Ordering::SeqCst);
-        self.0.made.notify(usize::MAX);
+        self.0.set();
     }
 
     /// Makes the request when the result is dropped.
@@ -47,18 +38,12 @@ impl Stop {
 
     /// Whether the request has been made.
     pub fn is_requested(&self) -> bool {
-        self.0.is_made.load(Ordering::SeqCst)
+        self.0.is_set()
     }
 
     /// Completes once the request has been made.
     pub fn requested(&self) -> impl Future<Output = ()> + Send + 'static + use<> {
-        let stop = self.clone();
-        async move {
-            let listener = stop.0.made.listen();
-            if !stop.is_requested() {
-                listener.await;
-            }
-        }
+        self.0.wait()
     }
 }
 

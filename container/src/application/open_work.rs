@@ -162,7 +162,7 @@ impl<'a> OpenWork<'a> {
             if run.opener == Some(service) {
                 self.unasked_runs.push(run);
             } else {
-                run.stop.request();
+                run.stop.set();
             }
         }
     }
@@ -206,7 +206,7 @@ impl<'a> OpenWork<'a> {
 
     fn add_child_run(&mut self, run: Arc<RunControl>) {
         let group = self.find_or_create_group(WorkKind::ChildRun, run.opener, &self.root.plan);
-        self.add_item(group, run.ended.requested());
+        self.add_item(group, run.ended.wait());
         self.unasked_runs.push(run);
     }
 

@@ -155,7 +155,7 @@ impl Drop for Running<'_> {
         self.0.admission.set_sealed(!self.0.is_open());
         self.0.has_had_run.store(true, Ordering::Release);
         let control = self.0.run.lock().take();
-        control.inspect(|it| it.ended.request());
+        control.inspect(|it| it.ended.set());
     }
 }
 
@@ -184,7 +184,7 @@ async fn run(
             )
             .await;
         }
-        let (mut tasks, signal) = (Tasks::default(), run_until(until, control.stop.requested()));
+        let (mut tasks, signal) = (Tasks::default(), run_until(until, control.stop.wait()));
         let worked = AssertUnwindSafe(work(&app, &mut tasks, signal)).catch_unwind().await;
         let worked = worked.unwrap_or_else(|panic| {
             Err(errors::panicked_in("the start-up, or the future that ends the run", &*panic))

@@ -81,11 +81,11 @@ impl Shutdown<'_> {
         let end_gracefully = async {
             stopper.stop_all(self.options.is_concurrent).await;
             // No unit of work can commit in a closed container, so a close ends this wait.
-            run_until(self.wait_for_all_work(), self.control.closed.requested()).await
+            run_until(self.wait_for_all_work(), self.control.closed.wait()).await
         };
         // A parent container requests `hurry` when its own grace period ends, which ends this one too.
         let grace_period = async {
-            run_until(sleep(grace), self.control.hurry.requested()).await;
+            run_until(sleep(grace), self.control.hurry.wait()).await;
         };
         let reason = match run_until(end_gracefully, grace_period).await {
             Some(Some(())) => return,
@@ -98,7 +98,7 @@ impl Shutdown<'_> {
     /// Cancels the open units of work and the tasks that did not stop when asked. Gives the other tasks a second
     /// grace period, and then cancels those too. Adds an error that lists everything that was cancelled.
     async fn cancel_remaining(&self, stopper: &mut TaskStopper<'_>, reason: CancelReason) {
-        self.control.hurry.request();
+        self.control.hurry.set();
         let earlier_failures = stopper.tasks.failures.len();
         // Cancel the units first. Dropping a task also drops its units, which would then be missing from the error.
         let units = self.cancel_units();
@@ -153,7 +153,7 @@ impl Shutdown<'_> {
         loop {
             let child_runs = self.child_runs();
             for run in &child_runs {
-                run.stop.request();
+                run.stop.set();
             }
             let mut unit_waits = Vec::new();
             for scope in self.root.owner().descendant_scopes() {
@@ -190,8 +190,8 @@ impl Shutdown<'_> {
     fn cancel_units(&self) -> Vec<Option<ServiceId>> {
         let cancelled = self.root.owner().cancel_descendant_units();
         for run in self.child_runs() {
-            run.stop.request();
-            run.hurry.request();
+            run.stop.set();
+            run.hurry.set();
         }
         cancelled.iter().map(|scope| scope.service()).collect()
     }

@@ -120,7 +120,7 @@ impl<'a> TaskStopper<'a> {
             drain_timeout,
             deadlines: VecDeque::new(),
             timer: None,
-            closed: Some(control.closed.requested().boxed()),
+            closed: Some(control.closed.wait().boxed()),
         }
     }
 
@@ -220,7 +220,7 @@ impl<'a> TaskStopper<'a> {
         self.open_work.stop_child_runs_not_opened_by(self.tasks.all[task].service);
 
         // Once the container is closed, no unit of work can commit, so waiting for work would achieve nothing.
-        if !self.control.closed.is_requested() {
+        if !self.control.closed.is_set() {
             if self.open_work.is_using(task) {
                 // `OpenWork` schedules another check when the last work that is known to use the task ends.
                 return;

@@ -10,7 +10,7 @@ use async_task::{Runnable, Task};
 use futures_util::future::BoxFuture;
 
 use super::{Background, PollerGuard, QueueState, Runtime};
-use crate::stop::Stop;
+use crate::latch::Latch;
 use crate::sync::{Event, catch_panic, serials};
 use crate::timer::{run_until, sleep, yield_now};
 
@@ -28,7 +28,7 @@ struct Shared {
     has_driver: AtomicBool,
     polls_by_driver: AtomicU64,
     became_due: Event,
-    ended: Stop,
+    ended: Latch,
 }
 
 impl Background {
@@ -42,7 +42,7 @@ impl Background {
             runtime,
             polls_by_driver: AtomicU64::new(0),
             became_due: Event::new(),
-            ended: Stop::new(),
+            ended: Latch::default(),
         }));
         let mut work = Contained { future: Some(future), job: job.clone() };
         let scheduled = job.clone();
@@ -60,8 +60,8 @@ impl Background {
 }
 
 impl Job {
-    /// A `Stop` that is requested once the job has ended, and its future has been dropped.
-    pub fn ended(&self) -> Stop {
+    /// A `Latch` that is requested once the job has ended, and its future has been dropped.
+    pub fn ended(&self) -> Latch {
         self.0.ended.clone()
     }
 
@@ -135,7 +135,7 @@ struct Driver(Job, PollerGuard);
 impl Driver {
     async fn drive(self) {
         let Self(job, PollerGuard(background)) = &self;
-        while run_until(job.0.ended.requested(), job.due(background)).await.is_none() {
+        while run_until(job.0.ended.wait(), job.due(background)).await.is_none() {
             job.0.polls_by_driver.fetch_add(1, Ordering::Relaxed);
             job.poll_once(background).await;
         }
@@ -175,6 +175,6 @@ impl Contained {
 impl Drop for Contained {
     fn drop(&mut self) {
         catch_panic(|| drop(self.future.take()));
-        self.job.0.ended.request();
+        self.job.0.ended.set();
     }
 }

@@ -9,7 +9,7 @@ use std::fmt;
 pub use build_error::BuildError;
 pub use kind::ErrorKind;
 
-use crate::stop::Stop;
+use crate::latch::Latch;
 
 /// The result of resolving, providing or closing.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -51,7 +51,7 @@ struct Details {
     premature: bool,
     is_worth_retrying: bool,
     /// Each is requested once some of what the failed call had built is disposed.
-    disposals: Vec<Stop>,
+    disposals: Vec<Latch>,
 }
 
 /// What the text of a [`BuildError`] prints for a problem.
@@ -190,7 +190,7 @@ impl Error {
     }
 
     /// Records the cleanup of what the failed call had built, for an async caller to wait for.
-    pub(crate) fn with_pending_cleanup(mut self, disposal: Option<Stop>) -> Self {
+    pub(crate) fn with_pending_cleanup(mut self, disposal: Option<Latch>) -> Self {
         self.0.disposals.extend(disposal);
         self
     }
@@ -198,7 +198,7 @@ impl Error {
     /// Waits for the async hooks of what the failed call had built, and could not hand out.
     pub(crate) async fn after_disposals(mut self) -> Self {
         while let Some(disposal) = self.0.disposals.pop() {
-            disposal.requested().await;
+            disposal.wait().await;
         }
         self
     }

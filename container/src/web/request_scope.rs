@@ -85,9 +85,8 @@ impl RequestScope {
     fn cancellation_refusal(&self) -> Refusal {
         // The shutdown of a parent container also cancels the requests of its children.
         let mut containers = self.shared.scope.state.root().lineage();
-        let has_grace_period_ended = containers.any(|container| {
-            container.run.lock().as_ref().is_some_and(|run| run.hurry.is_requested())
-        });
+        let has_grace_period_ended = containers
+            .any(|container| container.run.lock().as_ref().is_some_and(|run| run.hurry.is_set()));
         if has_grace_period_ended {
             Refusal::Unavailable
         } else {

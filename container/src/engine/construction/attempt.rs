@@ -5,9 +5,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::engine::{Context, Owner, PerResolve, Root, ScopeState};
 use crate::error::Result;
+use crate::latch::Latch;
 use crate::lifetime::{Lifetime, Outcome};
 use crate::stack::ServiceId;
-use crate::stop::Stop;
 use crate::storage::{Claim, DisposalGroup, Instance, Store};
 
 /// A singleton, per-thread or pooled instance on whose behalf something is built.
@@ -130,7 +130,7 @@ impl<'a> Attempt<'a> {
     }
 
     /// Disposes what was built for it.
-    fn give_up(&mut self) -> Option<Stop> {
+    fn give_up(&mut self) -> Option<Latch> {
         if !std::mem::take(self.uses_group.get_mut()) {
             return None;
         }

@@ -13,8 +13,8 @@ use tracing::Instrument;
 
 use super::open_ref::OwnerState;
 use crate::engine::{OpenRef, Owner, ScopeState, locator_override, thread_context};
+use crate::latch::Latch;
 use crate::lifetime::Outcome;
-use crate::stop::Stop;
 use crate::storage::{BackgroundCloser, CloseMode};
 use crate::sync::catch_panic;
 
@@ -42,7 +42,7 @@ impl ScopeState {
     /// cancelled, with all the units of work inside it, and its hooks get `outcome`. Failures are only
     /// logged. If that leaves a job, the result tells when the job ends.
     #[cold]
-    pub fn detach(self: &Arc<Self>, outcome: Outcome) -> Option<Stop> {
+    pub fn detach(self: &Arc<Self>, outcome: Outcome) -> Option<Latch> {
         self.store.cancel(outcome);
         if self.store.phase().is_cancelled() {
             self.owner().cancel_descendant_units();
@@ -50,7 +50,7 @@ impl ScopeState {
         self.start_background_close()
     }
 
-    fn start_background_close(self: &Arc<Self>) -> Option<Stop> {
+    fn start_background_close(self: &Arc<Self>) -> Option<Latch> {
         // If the last hold has gone, that drop is closing the scope.
         let scope = OpenRef::try_new(self.clone()).ok()?;
         let keeping = self.store.begin_background_close().then(|| BackgroundCloseGuard(scope))?;

@@ -12,9 +12,9 @@ use rustc_hash::FxHashSet;
 use super::open_ref::OwnerState;
 use crate::engine::{OpenRef, Owner, Role, Root, ScopeState, Shard};
 use crate::error::Error;
+use crate::latch::Latch;
 use crate::lifetime::Outcome;
 use crate::stack::{self, ServiceId};
-use crate::stop::Stop;
 use crate::storage::{
     CloseMode, Disposal, DisposalGroup, GroupMembers, PerThread, PerThreadOwner, ThreadStore,
 };
@@ -33,7 +33,7 @@ impl Owner<'_> {
     /// Disposes instances that were built for this owner, and cannot be handed out. If that leaves a job,
     /// the result tells when the job ends.
     #[cold]
-    pub fn discard(self, take: impl FnOnce() -> Vec<Disposal>) -> Option<Stop> {
+    pub fn discard(self, take: impl FnOnce() -> Vec<Disposal>) -> Option<Latch> {
         let cleanup = self.cleanup_scope()?;
         cleanup.store.take_over(take());
         cleanup.detach(Outcome::Failed)

@@ -10,8 +10,8 @@ use super::open_ref::OwnerState;
 use crate::background::PollPriority;
 use crate::engine::{OpenUnit, Root};
 use crate::error::Result;
+use crate::latch::Latch;
 use crate::stack::ServiceId;
-use crate::stop::Stop;
 use crate::timer::{run_until, sleep};
 
 /// How long `close_async` waits for a run that it has asked to end.
@@ -23,12 +23,12 @@ pub(crate) struct RunControl {
     /// The service whose task called `run`, if one did.
     pub opener: Option<ServiceId>,
     /// Begins the shutdown, as the signal does.
-    pub stop: Stop,
+    pub stop: Latch,
     /// Requested when the grace of this run, or of a parent's run, has ended.
-    pub hurry: Stop,
+    pub hurry: Latch,
     /// The container has closed, so no unit of work can commit any more.
-    pub closed: Stop,
-    pub ended: Stop,
+    pub closed: Latch,
+    pub ended: Latch,
     /// What has begun since the shutdown last looked, and how to wake the shutdown.
     pub arrivals: Mutex<Vec<Arrival>>,
     pub waker: AtomicWaker,
@@ -44,7 +44,7 @@ pub(crate) enum Arrival {
 impl RunControl {
     pub async fn all_ended(runs: Vec<Arc<Self>>) {
         for run in runs {
-            run.ended.requested().await;
+            run.ended.wait().await;
         }
     }
 }
@@ -54,7 +54,7 @@ impl Root {
     pub async fn close_async(self: &Arc<Self>) -> Result<()> {
         let close = async {
             let runs = self.runs();
-            runs.iter().for_each(|run| run.stop.request());
+            runs.iter().for_each(|run| run.stop.set());
             run_until(RunControl::all_ended(runs), sleep(TIME_FOR_RUN_TO_END)).await;
             self.owner().close_for_caller().await
         };
@@ -73,8 +73,8 @@ impl Root {
 
     pub(super) fn tell_runs_of_close(self: &Arc<Self>) {
         for run in self.runs() {
-            run.closed.request();
-            run.stop.request();
+            run.closed.set();
+            run.stop.set();
         }
     }
 
