@@ -1,7 +1,7 @@
 //! Which tasks must stop before which, because of the dependencies between their services.
 
 use super::tasks::RunningTask;
-use crate::engine::Plan;
+use crate::engine::plan::linking::Plan;
 use crate::wiring::{components_of, dependents_first};
 
 /// A snapshot of the dependencies between a container's services, and of which services have tasks.

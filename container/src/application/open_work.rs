@@ -17,7 +17,10 @@ use futures_util::stream::{FuturesUnordered, StreamExt};
 use rustc_hash::FxHashMap;
 
 use super::tasks::RunningTask;
-use crate::engine::{Arrival, OpenUnit, Plan, Root, RunControl};
+use crate::engine::lifecycle::runs::{Arrival, RunControl};
+use crate::engine::lifecycle::units::OpenUnit;
+use crate::engine::owners::root::Root;
+use crate::engine::plan::linking::Plan;
 use crate::sorting::sort_by_number;
 use crate::stack::ServiceId;
 

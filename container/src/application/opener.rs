@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
-use crate::engine::{
-    CachedArc, Context, OutParam, Resolving, Role, ShardRef, WeakShards, thread_context,
-};
+use crate::engine::construction::context::Context;
+use crate::engine::construction::provider::{CachedArc, OutParam};
+use crate::engine::construction::resolving::Resolving;
+use crate::engine::owners::scope_state::Role;
+use crate::engine::owners::shards::{ShardRef, WeakShards};
+use crate::engine::owners::thread_context;
 use crate::error::Result;
 use crate::key::Type;
 use crate::resolve::{Container, Scope};

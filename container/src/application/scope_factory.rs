@@ -4,7 +4,8 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::opener::{Opener, OpensFrom, serve, serve_async};
-use crate::engine::{Arguments, Role};
+use crate::engine::construction::arguments::Arguments;
+use crate::engine::owners::scope_state::Role;
 use crate::error::{Error, Result};
 use crate::handles::{Handle, handle};
 use crate::key::{Service, Type};

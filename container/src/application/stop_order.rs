@@ -26,7 +26,8 @@ use parking_lot::Mutex;
 use super::dependents::{Dependents, TaskGraph};
 use super::open_work::{OpenWork, WorkGroup};
 use super::tasks::Tasks;
-use crate::engine::{Root, RunControl};
+use crate::engine::lifecycle::runs::RunControl;
+use crate::engine::owners::root::Root;
 use crate::stack::ServiceId;
 use crate::timer::sleep;
 

@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 
 use super::dependents::TaskGraph;
 use super::errors;
-use crate::engine::thread_context;
+use crate::engine::owners::thread_context;
 use crate::error::{Error, ErrorKind, Result};
 use crate::resolve::Container;
 use crate::stack::ServiceId;

@@ -6,7 +6,9 @@ use std::time::{Duration, Instant};
 use rustc_hash::FxHashMap;
 
 use super::errors::describe_unit;
-use crate::engine::{Owner, OwnerArc, OwnerState, Root};
+use crate::engine::owners::open_ref::OwnerState;
+use crate::engine::owners::root::Root;
+use crate::engine::owners::tree::{Owner, OwnerArc};
 use crate::stack::errors::label;
 use crate::stack::{Frame, ServiceId};
 use crate::timer::{LONG_WAIT, run_until, sleep};

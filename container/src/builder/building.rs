@@ -4,7 +4,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
 use super::Builder;
-use crate::engine::{OwnerState, ReadyInstanceRef, Root};
+use crate::engine::lifecycle::ready_instances::ReadyInstanceRef;
+use crate::engine::owners::open_ref::OwnerState;
+use crate::engine::owners::root::Root;
 use crate::error::{BuildError, Error};
 use crate::lifetime::Outcome;
 use crate::locator;

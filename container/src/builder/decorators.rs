@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::Builder;
 use super::bounds::{Conversion, Decorates, Made, TriesToDecorate};
 use super::descriptors::stateless;
-use crate::engine::{DecoratorFn, DecoratorRecipe, OwnCast};
+use crate::engine::plan::recipe::{DecoratorFn, DecoratorRecipe, OwnCast};
 use crate::key::{Service, Type};
 use crate::registrations::{Decorator, DecoratorTarget, Shape};
 use crate::typed::{Decorating, Erasure, LentParameters, Plain};

@@ -5,9 +5,9 @@ use std::panic::Location;
 use std::sync::Arc;
 
 use super::{Builder, Registration};
-use crate::engine::{
-    Arguments, AsyncConstructor, Build, Delegate, OwnCast, Recipe, SyncConstructor,
-};
+use crate::engine::construction::arguments::Arguments;
+use crate::engine::construction::lookup::Delegate;
+use crate::engine::plan::recipe::{AsyncConstructor, Build, OwnCast, Recipe, SyncConstructor};
 use crate::key::{Key, Service};
 use crate::lifetime::Lifetime;
 use crate::registrations::{Descriptor, Kind, Shape};

@@ -1,7 +1,7 @@
 //! Where a builder starts from: nothing, or the registrations of a container.
 
 use super::Builder;
-use crate::engine::Ancestry;
+use crate::engine::owners::ancestry::Ancestry;
 use crate::registrations::{Kind, Registry};
 use crate::resolve::Container;
 

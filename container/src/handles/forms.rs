@@ -1,6 +1,6 @@
 //! A handle as a parameter: alone, in an `Option` or in a `Vec`.
 
-use crate::engine::Arguments;
+use crate::engine::construction::arguments::Arguments;
 use crate::registrations::{Cardinality, Shape};
 use crate::typed::dependency;
 

@@ -2,9 +2,12 @@
 
 use std::sync::{Arc, Weak};
 
-use crate::engine::{
-    Context, OpenRef, Owner, OwnerArc, OwnerState, PerResolve, Root, ScopeState, Shard, WeakShards,
-};
+use crate::engine::construction::context::{Context, PerResolve};
+use crate::engine::owners::open_ref::{OpenRef, OwnerState};
+use crate::engine::owners::root::Root;
+use crate::engine::owners::scope_state::ScopeState;
+use crate::engine::owners::shards::{Shard, WeakShards};
+use crate::engine::owners::tree::{Owner, OwnerArc};
 use crate::error::Result;
 use crate::key::Type;
 use crate::stack::{self, Frame, OriginFrame, errors};

@@ -7,7 +7,7 @@ use super::handle_owner::Call;
 use super::lazy_inner::LazyInner;
 use super::source::{Request, Source};
 use super::{Handle, handle};
-use crate::engine::Arguments;
+use crate::engine::construction::arguments::Arguments;
 use crate::error::Result;
 use crate::key::{Service, Type};
 use crate::registrations::{Cardinality, Form, Shape};

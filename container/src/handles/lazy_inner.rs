@@ -9,9 +9,11 @@ use once_cell::sync::OnceCell;
 use super::handle_owner::{Call, HandleOwner, OwnerGuard};
 use super::iterative_drop;
 use super::source::{Request, Source, run};
-use crate::engine::{
-    Attempt, CachedArc, Context, LongLived, NewOutParam, Owner, PerResolve, Provider,
-};
+use crate::engine::construction::attempt::{Attempt, LongLived};
+use crate::engine::construction::context::{Context, PerResolve};
+use crate::engine::construction::provider::{CachedArc, Provider};
+use crate::engine::owners::tree::Owner;
+use crate::engine::plan::recipe::NewOutParam;
 use crate::error::Result;
 use crate::stack::ServiceId;
 use crate::storage::{Claim, Found, Instance, Store};

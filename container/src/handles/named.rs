@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::handle_owner::Call;
 use super::source::{Request, Source};
-use crate::engine::Arguments;
+use crate::engine::construction::arguments::Arguments;
 use crate::error::text::short_name;
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::{Key, Name, Service, Type};

@@ -5,9 +5,11 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use super::handle_owner::{Call, HandleOwner, OwnerGuard};
-use crate::engine::{
-    Argument, CachedArc, Context, OutParam, Owner, PerResolve, Producer, Provider,
-};
+use crate::engine::construction::arguments::Argument;
+use crate::engine::construction::context::{Context, PerResolve};
+use crate::engine::construction::producer::Producer;
+use crate::engine::construction::provider::{CachedArc, OutParam, Provider};
+use crate::engine::owners::tree::Owner;
 use crate::error::Result;
 use crate::key::{Service, Type};
 use crate::stack::{self, ServiceId, errors};

@@ -7,8 +7,8 @@
 use std::sync::Arc;
 
 use super::{Current, resolve_erased};
-use crate::engine::OutParam;
-use crate::engine::locator_override::{self, BuildInProgress, LocatorOverride};
+use crate::engine::construction::provider::OutParam;
+use crate::engine::owners::locator_override::{self, BuildInProgress, LocatorOverride};
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::Type;
 use crate::resolve::Container;

@@ -9,7 +9,8 @@ use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
-use crate::engine::{Root, Shard};
+use crate::engine::owners::root::Root;
+use crate::engine::owners::shards::Shard;
 use crate::resolve::Container;
 
 static INSTALLED: Mutex<Option<Container>> = Mutex::new(None);

@@ -32,8 +32,12 @@ use std::sync::Arc;
 
 pub(crate) use during_build::{around_dispose_hooks, around_eager_singletons};
 
-use crate::engine::locator_override::{self, BuildInProgress, LocatorOverride};
-use crate::engine::{Lookup, OpenRef, OutParam, Provider, Root, Shard};
+use crate::engine::construction::lookup::Lookup;
+use crate::engine::construction::provider::{OutParam, Provider};
+use crate::engine::owners::locator_override::{self, BuildInProgress, LocatorOverride};
+use crate::engine::owners::open_ref::OpenRef;
+use crate::engine::owners::root::Root;
+use crate::engine::owners::shards::Shard;
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::{Service, Type};
 use crate::resolve::Container;

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::call::{Method, MethodNames};
 use crate::builder::{Builder, Registration};
-use crate::engine::OwnCast;
+use crate::engine::plan::recipe::OwnCast;
 use crate::error::text::short_name;
 use crate::key::{Key, Service, Type};
 use crate::registrations::Descriptor;

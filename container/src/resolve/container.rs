@@ -3,10 +3,14 @@ use std::sync::Arc;
 
 use super::Scope;
 use super::methods::lookup_methods;
-use crate::engine::{Lookup, OpenRef, OwnerState, Role, Root, Shards};
+use crate::engine::construction::lookup::Lookup;
+use crate::engine::lifecycle::close_lock::CloseMode;
+use crate::engine::owners::open_ref::{OpenRef, OwnerState};
+use crate::engine::owners::root::Root;
+use crate::engine::owners::scope_state::Role;
+use crate::engine::owners::shards::Shards;
 use crate::error::Result;
 use crate::graph::Graph;
-use crate::storage::CloseMode;
 use crate::wiring::Findings;
 
 /// A checked set of services, and the singletons built from them.

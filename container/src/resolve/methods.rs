@@ -5,7 +5,7 @@ macro_rules! resolve {
     ($from:expr, $T:ty, $name:expr) => {{
         let found = $from.find(std::any::TypeId::of::<$T>(), $name);
         // A built singleton is answered before a place is made, which would cost it a quarter of its time.
-        if let Some(singleton) = found.and_then($crate::engine::Provider::cached_singleton) {
+        if let Some(singleton) = found.and_then($crate::engine::construction::provider::Provider::cached_singleton) {
             return Ok($crate::typed::cached_arc::<$T>(singleton).clone());
         }
         let (wanted, mut out) = ((found, const { $crate::key::Type::of::<$T>() }, $name), None);
@@ -102,7 +102,10 @@ macro_rules! lookup_methods {
                 &self,
             ) -> impl Future<Output = $crate::Result<std::sync::Arc<T>>> + Send {
                 let service = const { $crate::key::Type::of::<T>() };
-                let state = $crate::engine::Resolving::of_type(self.lookup(), service);
+                let state = $crate::engine::construction::resolving::Resolving::of_type(
+                    self.lookup(),
+                    service,
+                );
                 $crate::typed::ResolveAsync(state, std::marker::PhantomData)
             }
 

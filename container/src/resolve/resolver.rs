@@ -1,7 +1,7 @@
 use std::fmt;
 
 use super::methods::lookup_methods;
-use crate::engine::{Delegate, Lookup};
+use crate::engine::construction::lookup::{Delegate, Lookup};
 
 /// What a [delegate](crate::Builder::delegate) resolves its dependencies through. It continues the
 /// resolve that called the delegate, in the same scope.

@@ -3,12 +3,16 @@ use std::sync::Arc;
 
 use super::methods::lookup_methods;
 use crate::background::{PollPriority, PollerGuard};
-use crate::engine::{Lookup, OpenRef, OwnerState, Role, ScopeState, ShardRef};
+use crate::engine::construction::lookup::Lookup;
+use crate::engine::lifecycle::close_lock::CloseMode;
+use crate::engine::owners::open_ref::{OpenRef, OwnerState};
+use crate::engine::owners::scope_state::{Role, ScopeState};
+use crate::engine::owners::shards::ShardRef;
 use crate::error::Result;
 use crate::key::{Key, Service, Type};
 use crate::lifetime::Outcome;
 use crate::stack::{ServiceId, errors};
-use crate::storage::{CloseMode, Instance};
+use crate::storage::Instance;
 
 /// The instances of one request, job or transaction.
 ///

@@ -6,7 +6,13 @@ use rustc_hash::FxHashSet;
 
 use super::unit_of_work::DetachOnDrop;
 use super::{Container, Scope};
-use crate::engine::{Ancestry, Lookup, OpenRef, PerResolve, Plan, Role, Root};
+use crate::engine::construction::context::PerResolve;
+use crate::engine::construction::lookup::Lookup;
+use crate::engine::owners::ancestry::Ancestry;
+use crate::engine::owners::open_ref::OpenRef;
+use crate::engine::owners::root::Root;
+use crate::engine::owners::scope_state::Role;
+use crate::engine::plan::linking::Plan;
 use crate::error::{BuildError, Error, ErrorKind, Result};
 use crate::lifetime::Outcome;
 use crate::registrations::Kind;

@@ -10,11 +10,13 @@ use std::task::{Context, Poll};
 
 use super::Scope;
 use crate::background::{PollPriority, Waiter};
-use crate::engine::{OwnerState, ScopeState, thread_context};
+use crate::engine::lifecycle::close_lock::CloseMode;
+use crate::engine::owners::open_ref::OwnerState;
+use crate::engine::owners::scope_state::ScopeState;
+use crate::engine::owners::thread_context;
 use crate::error::{Error, ErrorKind, Result};
 use crate::lifetime::Outcome;
 use crate::stack::{self, Frame, errors};
-use crate::storage::CloseMode;
 
 /// Units of work.
 impl Scope {

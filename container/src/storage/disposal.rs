@@ -95,13 +95,13 @@ impl Disposal {
         Self { service, hook, kind, contains_handle: false, age: 0, instance, future: None }
     }
 
-    pub(super) fn has_begun(&self) -> bool {
+    pub fn has_begun(&self) -> bool {
         self.instance.is_none()
     }
 
     /// Starts the hook, or goes on with it. A panic counts as a failure.
     #[inline]
-    pub(super) fn poll(
+    pub fn poll(
         &mut self,
         hooks: &dyn DisposeHooks,
         outcome: Outcome,
@@ -177,7 +177,7 @@ impl Store {
 
     /// Sorts hooks so that the next to run is the last.
     #[cold]
-    pub(super) fn sort_disposals(
+    pub fn sort_disposals(
         &self,
         hooks: &dyn DisposeHooks,
         all: &mut Vec<Disposal>,

@@ -20,12 +20,12 @@ const MAX_SPARES: usize = 16;
 const MAX_SPARE_CAPACITY: usize = 512;
 
 /// In place of the key of a slot, for those who wait for the store's status to change.
-pub(super) const STATUS: ServiceId = ServiceId::NONE;
+pub(crate) const STATUS: ServiceId = ServiceId::NONE;
 
 thread_local!(static SPARES: RefCell<Vec<Buffers>> = const { RefCell::new(Vec::new()) });
 
 #[derive(Default)]
-pub(super) struct StoreState {
+pub(crate) struct StoreState {
     pub slots: SlotTable,
     /// The hooks that are in no group. The next to run is the last.
     pub disposals: Vec<Disposal>,
@@ -42,7 +42,7 @@ pub(super) struct StoreState {
     pub rare: Option<Box<RareState>>,
 }
 
-pub(super) struct CloseLockHolder {
+pub(crate) struct CloseLockHolder {
     /// Whether the closer is a future that may be suspended, which no thread may block on.
     pub suspends: bool,
     /// The service whose hook it is running.
@@ -51,7 +51,7 @@ pub(super) struct CloseLockHolder {
 
 /// What most stores never need.
 #[derive(Default)]
-pub(super) struct RareState {
+pub(crate) struct RareState {
     /// By the key of a slot, or by [`STATUS`].
     pub waiters: FxHashMap<ServiceId, Waiters>,
     /// When the construction of each cached service last failed.
@@ -68,7 +68,7 @@ pub(super) struct RareState {
 /// A state's allocations. A store leaves them, emptied, to its thread's next store. The manual
 /// promises that a scope is one allocation, and these would be three more.
 #[derive(Default)]
-pub(super) struct Buffers {
+pub(crate) struct Buffers {
     pub slots: SlotTable,
     disposals: Vec<Disposal>,
     disposed: Vec<ServiceId>,
@@ -154,7 +154,7 @@ impl Buffers {
 
 /// Unlocks, and then wakes those who wait under `key`.
 #[inline]
-pub(super) fn unlock_and_wake(state: Guard<'_, StoreState>, key: ServiceId) {
+pub(crate) fn unlock_and_wake(state: Guard<'_, StoreState>, key: ServiceId) {
     #[cold]
     fn wake(mut state: Guard<'_, StoreState>, key: ServiceId) {
         let waiters = state.take_waiters(key);

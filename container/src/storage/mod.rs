@@ -1,9 +1,9 @@
 //! Storage: where instances are kept, how each is built once, and how it is disposed. It knows
 //! services only by their numbers, and instances only with their types erased.
 
-mod close_lock;
 mod disposal;
-mod locked_state;
+pub(crate) mod locked_state;
+mod pending_hooks;
 mod per_thread;
 mod phase;
 mod pool;
@@ -15,11 +15,10 @@ use std::any::Any;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-pub(crate) use close_lock::{Acquisition, CloseLock, CloseMode};
 pub(crate) use disposal::{
     Contents, Disposal, DisposalGroup, DisposeHooks, GroupMembers, HookKind, HookRun,
 };
-use locked_state::StoreState;
+pub(crate) use locked_state::StoreState;
 pub(crate) use per_thread::{PerThread, PerThreadOwner, ThreadStore};
 pub(crate) use phase::{BackgroundCloser, Phase, Purpose, Status};
 pub(crate) use pool::Pool;
@@ -28,7 +27,7 @@ pub(crate) use waiting::Watch;
 
 use crate::lifetime::Outcome;
 use crate::stack::Frame;
-use crate::sync::{AtomicU8, BriefLock};
+use crate::sync::{AtomicU8, BriefLock, Guard};
 
 /// A service with its type erased: the `Arc<T>` itself if `T` is sized, and otherwise a second `Arc`
 /// around it.
@@ -44,7 +43,7 @@ pub(crate) struct Store {
     began_in_panic: std::sync::atomic::AtomicBool,
     /// A container's singletons stay until it is dropped. Its plan has copies of them, and only if
     /// the store lets go last are they dropped in order.
-    is_container: bool,
+    pub is_container: bool,
     state: BriefLock<StoreState>,
 }
 
@@ -61,6 +60,12 @@ impl Default for Store {
 }
 
 impl Store {
+    /// Locks the store's state. Outside this module, only the closing protocol in `engine/lifecycle` may do so.
+    #[inline]
+    pub fn lock(&self) -> Guard<'_, StoreState> {
+        self.state.lock()
+    }
+
     pub fn of_container() -> Self {
         Self { is_container: true, ..Self::default() }
     }

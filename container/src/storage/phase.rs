@@ -10,7 +10,7 @@
 //! Whoever drops a unit of work cancels it, and so does a
 //! shutdown whose grace has ended. A shutdown that runs out of time freezes its container, and a thread
 //! that ends freezes its per-thread store. Every other move is made by the holder of the
-//! [`CloseLock`](super::CloseLock).
+//! [`CloseLock`](crate::engine::lifecycle::close_lock::CloseLock).
 //!
 //! # Invariants
 //!
@@ -18,7 +18,7 @@
 //! 2. At most one caller holds the turn. Only that caller runs hooks, or moves the phase past `Frozen`
 //!    or `Cancelled`.
 //! 3. Slots are claimed and filled, and hooks are added, only while the phase is `Open`.
-//! 4. Only an [unattended](super::CloseMode::is_implicit) closer runs the hooks of a cancelled owner, and
+//! 4. Only an [unattended](crate::engine::lifecycle::close_lock::CloseMode::is_implicit) closer runs the hooks of a cancelled owner, and
 //!    they never get `Success`.
 //! 5. In `Closed` and `RolledBack` no hook is left.
 //! 6. Whoever waits for the owner is woken at each change that could end the wait, or that calls for
@@ -153,10 +153,12 @@ impl Store {
 
     /// Taking the `StoreState` shows that the caller holds the lock.
     #[inline]
-    pub(super) fn set_phase(&self, state: &mut StoreState, next: Phase) {
+    pub fn set_phase(&self, state: &mut StoreState, next: Phase) {
         debug_assert!(self.phase().may_become(next), "invariant 1: {:?} to {next:?}", self.phase());
         debug_assert!(
-            state.close_lock_holder.is_some() || matches!(next, Phase::Frozen | Phase::Cancelled),
+            state.close_lock_holder.is_some()
+                || matches!(next, Phase::Frozen | Phase::Cancelled)
+                || (self.is_open() && next == Phase::Closed && state.slots.is_empty()),
             "invariant 2"
         );
         debug_assert!(!next.is_cancelled() || state.first_failure.is_some(), "invariant 4");

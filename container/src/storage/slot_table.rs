@@ -10,7 +10,7 @@ use crate::stack::ServiceId;
 const FIRST_LENGTH: usize = 16;
 const NO_POSITION: u32 = u32::MAX;
 
-pub(super) struct Slot {
+pub(crate) struct Slot {
     /// `NONE` in a place that is free. A removed slot is `TOMBSTONE`, and keeps its place until the table is rebuilt.
     key: ServiceId,
     /// The position of the slot that was inserted before it.
@@ -20,7 +20,7 @@ pub(super) struct Slot {
     pub instance: Option<Instance>,
 }
 
-pub(super) struct SlotTable {
+pub(crate) struct SlotTable {
     /// The length is zero or a power of two, and at least half are free.
     slots: Box<[Slot]>,
     newest: u32,

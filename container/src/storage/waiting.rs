@@ -27,7 +27,7 @@ const HANDLE_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// The callers who wait for one piece of work. Dropping this wakes them, so do that with no lock held.
 #[derive(Default)]
-pub(super) struct Waiters(Arc<Event>);
+pub(crate) struct Waiters(Arc<Event>);
 
 impl Waiters {
     /// `suspends` tells whether the worker is a future that may be suspended before it is done.
@@ -49,7 +49,7 @@ impl Drop for Waiters {
 
 /// The construction or close that a caller waits for.
 #[derive(Clone, Copy)]
-pub(super) struct Awaited {
+pub(crate) struct Awaited {
     pub frame: Frame,
     /// When the previous attempt at the same construction failed. A handle that was created before
     /// then cannot have come from the current attempt.

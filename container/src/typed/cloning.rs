@@ -4,7 +4,9 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::{Constructor, LentParameters, Parameters, wrong_type};
-use crate::engine::{Arguments, Erased, NextService};
+use crate::engine::construction::arguments::Arguments;
+use crate::engine::construction::provider::NextService;
+use crate::engine::plan::recipe::Erased;
 use crate::key::Service;
 use crate::registrations::Shape;
 

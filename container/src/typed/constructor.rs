@@ -2,7 +2,7 @@
 
 use super::parameters::LentParameter;
 use super::{LentParameters, Parameters};
-use crate::engine::Arguments;
+use crate::engine::construction::arguments::Arguments;
 use crate::registrations::Shape;
 
 /// A function or closure that can be registered as the constructor of a service.

@@ -5,7 +5,9 @@ use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
 use super::{Parameters, cached_arc, new_out_param};
-use crate::engine::{Arguments, Extract, NextService};
+use crate::engine::construction::arguments::Arguments;
+use crate::engine::construction::lookup::Extract;
+use crate::engine::construction::provider::NextService;
 use crate::key::Service;
 use crate::registrations::{Cardinality, Form, Shape};
 use crate::storage::Instance;
@@ -87,7 +89,7 @@ macro_rules! dependency {
             #[inline(never)]
             fn lend<'a, 'b: 'a>(
                 (): &'a mut (),
-                $arguments: &mut $crate::engine::Arguments<'b>,
+                $arguments: &mut $crate::engine::construction::arguments::Arguments<'b>,
             ) -> Option<Self::Lent<'a>> {
                 $take
             }

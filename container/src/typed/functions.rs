@@ -7,7 +7,8 @@ use futures_util::future::BoxFuture;
 
 use super::instance::{restore_nested, restore_sized};
 use super::{Constructor, LentParameters};
-use crate::engine::{Argument, Arguments, AsyncConstructor, DecoratorFn, SyncConstructor};
+use crate::engine::construction::arguments::{Argument, Arguments};
+use crate::engine::plan::recipe::{AsyncConstructor, DecoratorFn, SyncConstructor};
 use crate::error::{BoxedError, unbox};
 use crate::key::Service;
 use crate::storage::Instance;

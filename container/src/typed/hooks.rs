@@ -5,7 +5,7 @@ use std::sync::Arc;
 use futures_util::future::BoxFuture;
 
 use super::Restore;
-use crate::engine::{Hook, TaskFn};
+use crate::engine::plan::hooks::{Hook, TaskFn};
 use crate::lifetime::Outcome;
 use crate::stop::Stop;
 use crate::storage::{HookRun, Instance};

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{Ordering, fence};
 
 use super::{impl_cast, wrong_type};
-use crate::engine::OwnCast;
+use crate::engine::plan::recipe::OwnCast;
 use crate::key::Service;
 use crate::storage::Instance;
 

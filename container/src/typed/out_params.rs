@@ -1,8 +1,8 @@
 //! Passes an `Arc<T>` from the engine, which cannot name `T`, to the generic caller.
 //!
 //! The caller passes an out-parameter, which the code calls a place: an empty `Option<Arc<T>>` as a
-//! `&mut dyn Any`. Either a [`Cast`](crate::engine::Cast) writes the service to that out-parameter, or the engine
-//! returns a [cached](crate::engine::CachedArc) `Option<Arc<T>>`, from which the caller clones the `Arc<T>`.
+//! `&mut dyn Any`. Either a [`Cast`](crate::engine::plan::recipe::Cast) writes the service to that out-parameter, or the engine
+//! returns a [cached](crate::engine::construction::provider::CachedArc) `Option<Arc<T>>`, from which the caller clones the `Arc<T>`.
 
 use std::any::Any;
 use std::borrow::Borrow;
@@ -11,7 +11,8 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use crate::engine::{Erased, Resolving};
+use crate::engine::construction::resolving::Resolving;
+use crate::engine::plan::recipe::Erased;
 use crate::error::Result;
 use crate::key::Service;
 use crate::storage::Instance;
@@ -21,21 +22,24 @@ pub(crate) fn new_out_param<T: ?Sized + Service>() -> Erased {
     Box::new(None::<Arc<T>>)
 }
 
-/// Wraps a local `Option<Arc<T>>` as the engine's out-parameter, a [`OutParam`](crate::engine::OutParam). This is a
+/// Wraps a local `Option<Arc<T>>` as the engine's out-parameter, a [`OutParam`](crate::engine::construction::provider::OutParam). This is a
 /// macro because a function would be compiled again for each `T`.
 macro_rules! out_param {
     ($own:ident: $T:ty) => {
-        $crate::engine::OutParam { own: &mut $own, new: $crate::typed::new_out_param::<$T> }
+        $crate::engine::construction::provider::OutParam {
+            own: &mut $own,
+            new: $crate::typed::new_out_param::<$T>,
+        }
     };
 }
 
 pub(crate) use out_param;
 
-/// Implements the engine's cast trait [`CastFn`](crate::engine::CastFn), given an expression that converts an instance
+/// Implements the engine's cast trait [`CastFn`](crate::engine::plan::recipe::CastFn), given an expression that converts an instance
 /// to an `Arc<$bound>`.
 macro_rules! impl_cast {
     ([$($generics:tt)*] $cast:ty => $bound:ty, |$this:ident, $instance:pat_param| $service:expr) => {
-        impl<$($generics)*> $crate::engine::CastFn for $cast {
+        impl<$($generics)*> $crate::engine::plan::recipe::CastFn for $cast {
             fn cast_into(&$this, $instance: $crate::storage::Instance, out: &mut dyn std::any::Any) {
                 // The downcast below never fails, so `ManuallyDrop` leaks nothing and saves the code to drop `service`.
                 let service = std::mem::ManuallyDrop::<Arc<$bound>>::new($service);

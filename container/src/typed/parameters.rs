@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::cached_arc;
-use crate::engine::Arguments;
+use crate::engine::construction::arguments::Arguments;
 use crate::key::Service;
 use crate::registrations::{Cardinality, Form, Shape};
 use crate::storage::Instance;

@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use super::Registration;
-use crate::engine::{Cast, CastFn, NewOutParam, OwnCast};
+use crate::engine::plan::recipe::{Cast, CastFn, NewOutParam, OwnCast};
 use crate::key::{Service, Type};
 use crate::registrations::{Descriptor, Setting};
 use crate::storage::Instance;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Registration;
-use crate::engine::{Hook, HookTiming, TaskFn};
+use crate::engine::plan::hooks::{Hook, HookTiming, TaskFn};
 use crate::key::Service;
 use crate::lifetime::Outcome;
 use crate::registrations::Descriptor;

@@ -11,7 +11,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use crate::engine::Recipe;
+use crate::engine::plan::recipe::Recipe;
 use crate::registrations::{ChosenOption, Descriptor, Setting, Site};
 use crate::typed::Restore;
 

@@ -3,7 +3,10 @@
 use std::any::Any;
 use std::slice;
 
-use crate::engine::{Context, Link, NewOutParam, NextService, Provider};
+use crate::engine::construction::context::Context;
+use crate::engine::construction::provider::{NextService, Provider};
+use crate::engine::plan::links::Link;
+use crate::engine::plan::recipe::NewOutParam;
 use crate::error::{Error, Result};
 use crate::lifetime::Lifetime;
 use crate::stack::errors;

@@ -3,7 +3,10 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::engine::{Context, Owner, PerResolve, Root, ScopeState};
+use crate::engine::construction::context::{Context, PerResolve};
+use crate::engine::owners::root::Root;
+use crate::engine::owners::scope_state::ScopeState;
+use crate::engine::owners::tree::Owner;
 use crate::error::Result;
 use crate::latch::Latch;
 use crate::lifetime::{Lifetime, Outcome};

@@ -10,7 +10,9 @@ use std::sync::atomic::Ordering;
 
 use rustc_hash::FxHashSet;
 
-use crate::engine::{Context, Producer, Provider};
+use crate::engine::construction::context::Context;
+use crate::engine::construction::producer::Producer;
+use crate::engine::construction::provider::Provider;
 use crate::lifetime::Lifetime;
 use crate::registrations::Kind;
 use crate::storage::Progress;

@@ -4,9 +4,13 @@ use std::sync::Arc;
 
 use once_cell::race::OnceBox;
 
-use crate::engine::{
-    Argument, Attempt, LongLived, Owner, Producer, Root, ScopeState, locator_override,
-};
+use crate::engine::construction::arguments::Argument;
+use crate::engine::construction::attempt::{Attempt, LongLived};
+use crate::engine::construction::producer::Producer;
+use crate::engine::owners::locator_override;
+use crate::engine::owners::root::Root;
+use crate::engine::owners::scope_state::ScopeState;
+use crate::engine::owners::tree::Owner;
 use crate::error::Result;
 use crate::stack::{self, Frame, OriginFrame, ServiceId};
 use crate::storage::{Instance, Store};

@@ -3,7 +3,10 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use crate::engine::{Attempt, Context, Producer, Root};
+use crate::engine::construction::attempt::Attempt;
+use crate::engine::construction::context::Context;
+use crate::engine::construction::producer::Producer;
+use crate::engine::owners::root::Root;
 use crate::error::{Error, Result};
 use crate::lifetime::Lifetime;
 use crate::stack::{Frame, ServiceId, errors};

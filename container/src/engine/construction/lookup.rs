@@ -6,10 +6,15 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use crate::engine::{
-    Arguments, CachedArc, Context, Link, NewOutParam, OutParam, Owner, PerResolve, Producer,
-    Provider, Root, ScopeState,
-};
+use crate::engine::construction::arguments::Arguments;
+use crate::engine::construction::context::{Context, PerResolve};
+use crate::engine::construction::producer::Producer;
+use crate::engine::construction::provider::{CachedArc, OutParam, Provider};
+use crate::engine::owners::root::Root;
+use crate::engine::owners::scope_state::ScopeState;
+use crate::engine::owners::tree::Owner;
+use crate::engine::plan::links::Link;
+use crate::engine::plan::recipe::NewOutParam;
 use crate::error::Result;
 use crate::key::{Key, Type};
 use crate::lifetime::Lifetime;

@@ -9,9 +9,14 @@ use tracing::Span;
 use super::arguments::LEAVES_AN_ERROR;
 use super::checkpoints::AwaitPlan;
 use super::filling::{CacheLocation, Filling};
-use crate::engine::{
-    Argument, Arguments, Attempt, Build, Context, DecoratorFn, Hooks, Link, OwnerState, Role,
-};
+use crate::engine::construction::arguments::{Argument, Arguments};
+use crate::engine::construction::attempt::Attempt;
+use crate::engine::construction::context::Context;
+use crate::engine::owners::open_ref::OwnerState;
+use crate::engine::owners::scope_state::Role;
+use crate::engine::plan::hooks::Hooks;
+use crate::engine::plan::links::Link;
+use crate::engine::plan::recipe::{Build, DecoratorFn};
 use crate::error::Result;
 use crate::error::text::short_name;
 use crate::key::{Name, Type};

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use once_cell::sync::OnceCell;
 
-use crate::engine::{Cast, CastFn, NewOutParam, Producer};
+use crate::engine::construction::producer::Producer;
+use crate::engine::plan::recipe::{Cast, CastFn, NewOutParam};
 use crate::lifetime::Lifetime;
 use crate::storage::Instance;
 

@@ -4,7 +4,9 @@ use std::task::{self, Poll, ready};
 
 use futures_util::future::BoxFuture;
 
-use crate::engine::{CachedArc, Lookup, OutParam, PerResolve, Provider};
+use crate::engine::construction::context::PerResolve;
+use crate::engine::construction::lookup::Lookup;
+use crate::engine::construction::provider::{CachedArc, OutParam, Provider};
 use crate::error::{Error, Result};
 use crate::key::Type;
 use crate::stack::errors;

@@ -5,7 +5,7 @@
 
 use std::sync::{Arc, Weak};
 
-use crate::engine::Root;
+use crate::engine::owners::root::Root;
 
 /// The shortest list that is searched for containers that have been dropped.
 const MIN_LENGTH_TO_PRUNE: usize = 8;

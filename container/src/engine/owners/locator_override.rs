@@ -10,7 +10,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::thread_context::Restore;
-use crate::engine::{OpenRef, Root};
+use crate::engine::owners::open_ref::OpenRef;
+use crate::engine::owners::root::Root;
 
 thread_local! {
     /// This thread's override. A call of the locator clones the `Rc`, whose count no other thread shares.

@@ -8,7 +8,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use crate::engine::Owner;
+use crate::engine::owners::tree::Owner;
 use crate::sync::AtomicUsize;
 
 /// A container or a scope.
@@ -25,7 +25,7 @@ pub(crate) struct OpenRef<T: OwnerState>(Arc<T>);
 impl<T: OwnerState> OpenRef<T> {
     /// The first hold on a new owner, whose count begins at one.
     #[inline]
-    pub(super) fn first(owner: Arc<T>) -> Self {
+    pub(crate) fn first(owner: Arc<T>) -> Self {
         Self(owner)
     }
 
@@ -67,7 +67,7 @@ impl<T: OwnerState> Drop for OpenRef<T> {
 }
 
 /// Holds the enclosing owner, and drops a long chain of them without recursion.
-pub(super) struct ParentRef<T: OwnerState>(pub Option<OpenRef<T>>);
+pub(crate) struct ParentRef<T: OwnerState>(pub Option<OpenRef<T>>);
 
 impl<T: OwnerState> Drop for ParentRef<T> {
     #[inline]

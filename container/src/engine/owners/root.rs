@@ -9,11 +9,16 @@ use parking_lot::Mutex;
 use super::open_ref::{OwnerState, ParentRef};
 use super::shards::SHARDS;
 use super::tree::ChildList;
-use super::units::Admission;
 use crate::background::Background;
-use crate::engine::{
-    Ancestry, OpenRef, Owner, Plan, ReadyInstanceRef, RunControl, ScopeState, WeakShards,
-};
+use crate::engine::lifecycle::ready_instances::ReadyInstanceRef;
+use crate::engine::lifecycle::runs::RunControl;
+use crate::engine::lifecycle::units::Admission;
+use crate::engine::owners::ancestry::Ancestry;
+use crate::engine::owners::open_ref::OpenRef;
+use crate::engine::owners::scope_state::ScopeState;
+use crate::engine::owners::shards::WeakShards;
+use crate::engine::owners::tree::Owner;
+use crate::engine::plan::linking::Plan;
 use crate::stack::ServiceId;
 use crate::storage::{PerThread, Store};
 use crate::sync;
@@ -33,10 +38,10 @@ pub(crate) struct Root {
     /// Whether an earlier run was dropped or has ended.
     pub has_had_run: std::sync::atomic::AtomicBool,
     /// The number of its `Shards`, which is zero once no `Container` refers to it.
-    pub(super) containers: AtomicUsize,
+    pub(crate) containers: AtomicUsize,
     /// The container's outermost scopes, by lane.
-    pub(super) scopes: [Padded<ChildList<ScopeState>>; SHARDS],
-    pub(super) children: ChildList<Self>,
+    pub(crate) scopes: [Padded<ChildList<ScopeState>>; SHARDS],
+    pub(crate) children: ChildList<Self>,
     pub ancestry: Ancestry,
     open_count: Padded<sync::AtomicUsize>,
     /// The container's key among its parent's children.
@@ -47,7 +52,7 @@ pub(crate) struct Root {
 /// Keeps what threads write apart from what they only read.
 #[derive(Default)]
 #[repr(align(128))]
-pub(super) struct Padded<T>(pub T);
+pub(crate) struct Padded<T>(pub T);
 
 impl Root {
     pub fn new(plan: Plan, parent: Option<OpenRef<Self>>, ancestry: Ancestry) -> OpenRef<Self> {

@@ -8,7 +8,10 @@ use once_cell::race::OnceBox;
 
 use super::open_ref::{OwnerState, ParentRef};
 use super::tree::ChildList;
-use crate::engine::{OpenRef, Owner, Root, Shard};
+use crate::engine::owners::open_ref::OpenRef;
+use crate::engine::owners::root::Root;
+use crate::engine::owners::shards::Shard;
+use crate::engine::owners::tree::Owner;
 use crate::stack::ServiceId;
 use crate::storage::{Instance, Progress, Store};
 use crate::sync::{self, AtomicBool};
@@ -20,7 +23,7 @@ pub(crate) enum Role {
     OfFactory,
     /// The scope of `verify`, whose close cannot run async hooks.
     Blocking,
-    /// The scope disposes instances that its owner has given up early. See [`cleanup`](super::cleanup).
+    /// The scope disposes instances that its owner has given up early. See [`early_disposal`](crate::engine::lifecycle::early_disposal).
     Cleanup,
 }
 
@@ -37,7 +40,7 @@ pub(crate) struct ScopeState {
     /// The numbers of the web layers that its request has passed through.
     #[cfg(any(feature = "actix", feature = "axum"))]
     pub layers: parking_lot::Mutex<smallvec::SmallVec<[u64; 1]>>,
-    pub(super) inner: OnceBox<ChildList<Self>>,
+    pub(crate) inner: OnceBox<ChildList<Self>>,
     open_count: sync::AtomicUsize,
     /// The scope's key among the members of the scope or lane that it lies in.
     key: AtomicUsize,

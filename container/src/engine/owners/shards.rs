@@ -8,9 +8,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Weak};
 
 use crate::background::PollerGuard;
-use crate::engine::{OpenRef, Root};
+use crate::engine::owners::open_ref::OpenRef;
+use crate::engine::owners::root::Root;
 
-pub(super) const SHARDS: usize = 8;
+pub(crate) const SHARDS: usize = 8;
 
 #[repr(align(128))]
 pub(crate) struct Shard {

@@ -9,7 +9,8 @@ use std::sync::{Arc, Weak};
 use slab::Slab;
 
 use super::open_ref::OwnerState;
-use crate::engine::{Root, ScopeState};
+use crate::engine::owners::root::Root;
+use crate::engine::owners::scope_state::ScopeState;
 use crate::storage::Store;
 use crate::sync::BriefLock;
 
@@ -52,7 +53,7 @@ impl WeakOwner {
 }
 
 /// The owners of one kind that lie directly in another.
-pub(super) struct ChildList<T>(BriefLock<Slab<Weak<T>>>);
+pub(crate) struct ChildList<T>(BriefLock<Slab<Weak<T>>>);
 
 impl<T> Default for ChildList<T> {
     fn default() -> Self {

@@ -6,7 +6,9 @@ use std::sync::Arc;
 use once_cell::race::OnceBox;
 use rustc_hash::FxHashMap;
 
-use crate::engine::{Link, Plan, Provider};
+use crate::engine::construction::provider::Provider;
+use crate::engine::plan::linking::Plan;
+use crate::engine::plan::links::Link;
 use crate::registrations::{Cardinality, DependencySpec};
 use crate::wiring::{Candidates, NameIndex};
 

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::engine::{Plan, Provider};
+use crate::engine::construction::provider::Provider;
+use crate::engine::plan::linking::Plan;
 use crate::registrations::{Cardinality, DependencySpec};
 use crate::wiring::Targets;
 

@@ -1,7 +1,7 @@
 //! Linking: from a checked wiring to producers that call each other. It happens once, in `build`.
 
-pub(super) mod by_type;
-pub(super) mod hooks;
-pub(super) mod linking;
-pub(super) mod links;
-pub(super) mod recipe;
+pub(crate) mod by_type;
+pub(crate) mod hooks;
+pub(crate) mod linking;
+pub(crate) mod links;
+pub(crate) mod recipe;

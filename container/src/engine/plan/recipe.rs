@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 
-use crate::engine::{Arguments, Hooks};
+use crate::engine::construction::arguments::Arguments;
+use crate::engine::plan::hooks::Hooks;
 use crate::registrations::Code;
 use crate::storage::Instance;
 

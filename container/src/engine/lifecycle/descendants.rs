@@ -9,12 +9,14 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use rustc_hash::FxHashSet;
 
-use crate::engine::{Owner, OwnerArc, Role, WeakOwner};
+use crate::engine::lifecycle::close_lock::{CloseLock, CloseMode};
+use crate::engine::owners::scope_state::Role;
+use crate::engine::owners::tree::{Owner, OwnerArc, WeakOwner};
 use crate::error::text::listed;
 use crate::error::{ErrorKind, Result};
 use crate::lifetime::Outcome;
 use crate::stack::{self, Frame, errors};
-use crate::storage::{BackgroundCloser, CloseLock, CloseMode, Status};
+use crate::storage::{BackgroundCloser, Status};
 use crate::sync::catch_panic;
 use crate::timer::{self, LONG_WAIT, TIME_TO_DROP_WORK, all_succeed, run_until, sleep};
 
@@ -22,7 +24,7 @@ use crate::timer::{self, LONG_WAIT, TIME_TO_DROP_WORK, all_succeed, run_until, s
 const LOOKS_FOR_JOB: usize = 1000;
 
 /// The waits of one close.
-pub(super) struct DescendantWaiter<'a> {
+pub(crate) struct DescendantWaiter<'a> {
     owner: Owner<'a>,
     /// The owners that are waiting for this very close, since one of their hooks has begun it.
     passed_over: FxHashSet<Frame>,

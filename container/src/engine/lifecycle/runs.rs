@@ -6,9 +6,10 @@ use std::time::Duration;
 use futures_util::task::AtomicWaker;
 use parking_lot::Mutex;
 
-use super::open_ref::OwnerState;
 use crate::background::PollPriority;
-use crate::engine::{OpenUnit, Root};
+use crate::engine::lifecycle::units::OpenUnit;
+use crate::engine::owners::open_ref::OwnerState;
+use crate::engine::owners::root::Root;
 use crate::error::Result;
 use crate::latch::Latch;
 use crate::stack::ServiceId;
@@ -71,7 +72,7 @@ impl Root {
         self.runs().into_iter().filter(|run| !Arc::ptr_eq(run, own)).collect()
     }
 
-    pub(super) fn tell_runs_of_close(self: &Arc<Self>) {
+    pub(crate) fn tell_runs_of_close(self: &Arc<Self>) {
         for run in self.runs() {
             run.closed.set();
             run.stop.set();

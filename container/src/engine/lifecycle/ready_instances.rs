@@ -10,15 +10,15 @@ use std::sync::atomic::Ordering;
 use futures_util::FutureExt;
 use rustc_hash::FxHashMap;
 
-use crate::engine::plan::recipe::downcast_code;
-use crate::engine::{Hooks, Recipe, Root};
+use crate::engine::lifecycle::close_lock::{Acquisition, CloseLock, CloseMode};
+use crate::engine::owners::root::Root;
+use crate::engine::plan::hooks::Hooks;
+use crate::engine::plan::recipe::{Recipe, downcast_code};
 use crate::error::Result;
 use crate::lifetime::Outcome;
 use crate::registrations::{Code, Kind};
 use crate::stack::{self, ServiceId, errors};
-use crate::storage::{
-    Acquisition, CloseLock, CloseMode, Disposal, DisposeHooks, HookRun, Instance, Store,
-};
+use crate::storage::{Disposal, DisposeHooks, HookRun, Instance, Store};
 
 pub(crate) type ReadyInstanceRef = Arc<ReadyInstance>;
 
@@ -92,7 +92,7 @@ impl Root {
     }
 
     /// Refuses a blocking close that would be left with the async hook of an inherited instance.
-    pub(super) fn check_inherited_hooks(&self, mode: CloseMode) -> Result<()> {
+    pub(crate) fn check_inherited_hooks(&self, mode: CloseMode) -> Result<()> {
         let ready_instances = self.ready_instances.lock();
         let is_due = |share: &&ReadyInstanceRef| {
             Arc::strong_count(share) == 1
@@ -116,7 +116,7 @@ impl Root {
     }
 
     /// Settles which ready instances the close that follows is to dispose.
-    pub(super) fn release_ready_instances(&self, is_dropped: bool) {
+    pub(crate) fn release_ready_instances(&self, is_dropped: bool) {
         let descriptors = &self.plan.wiring.registry.descriptors;
         let ready_instances = std::mem::take(&mut *self.ready_instances.lock());
         let (mut kept, mut left_to_others) = (Vec::new(), Vec::new());

@@ -9,14 +9,18 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use super::open_ref::OwnerState;
-use crate::engine::{OpenRef, Owner, Role, Root, ScopeState, Shard};
+use crate::engine::lifecycle::close_lock::CloseMode;
+use crate::engine::owners::open_ref::{OpenRef, OwnerState};
+use crate::engine::owners::root::Root;
+use crate::engine::owners::scope_state::{Role, ScopeState};
+use crate::engine::owners::shards::Shard;
+use crate::engine::owners::tree::Owner;
 use crate::error::Error;
 use crate::latch::Latch;
 use crate::lifetime::Outcome;
 use crate::stack::{self, ServiceId};
 use crate::storage::{
-    CloseMode, Disposal, DisposalGroup, GroupMembers, PerThread, PerThreadOwner, ThreadStore,
+    Disposal, DisposalGroup, GroupMembers, PerThread, PerThreadOwner, ThreadStore,
 };
 use crate::sync::catch_panic;
 

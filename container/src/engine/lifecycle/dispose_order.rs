@@ -2,8 +2,11 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::engine::plan::recipe::downcast_code;
-use crate::engine::{Hooks, Owner, Plan, Recipe, Role};
+use crate::engine::owners::scope_state::Role;
+use crate::engine::owners::tree::Owner;
+use crate::engine::plan::hooks::Hooks;
+use crate::engine::plan::linking::Plan;
+use crate::engine::plan::recipe::{Recipe, downcast_code};
 use crate::lifetime::{Lifetime, Outcome};
 use crate::registrations::Kind;
 use crate::stack::ServiceId;

@@ -11,11 +11,14 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tracing::Instrument;
 
-use super::open_ref::OwnerState;
-use crate::engine::{OpenRef, Owner, ScopeState, locator_override, thread_context};
+use crate::engine::lifecycle::close_lock::CloseMode;
+use crate::engine::owners::open_ref::{OpenRef, OwnerState};
+use crate::engine::owners::scope_state::ScopeState;
+use crate::engine::owners::tree::Owner;
+use crate::engine::owners::{locator_override, thread_context};
 use crate::latch::Latch;
 use crate::lifetime::Outcome;
-use crate::storage::{BackgroundCloser, CloseMode};
+use crate::storage::BackgroundCloser;
 use crate::sync::catch_panic;
 
 impl Owner<'_> {

@@ -1,7 +1,9 @@
 //! What a hook can reach: whatever is built and not yet disposed. A dispose hook builds nothing, and an
 //! `after_success` hook builds only singletons.
 
-use crate::engine::{Context, Producer, Root};
+use crate::engine::construction::context::Context;
+use crate::engine::construction::producer::Producer;
+use crate::engine::owners::root::Root;
 use crate::error::Result;
 use crate::lifetime::Lifetime;
 use crate::stack::{self, ServiceId, errors};

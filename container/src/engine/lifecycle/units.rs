@@ -6,8 +6,12 @@
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Weak};
 
-use super::open_ref::OwnerState;
-use crate::engine::{Arrival, Root, ScopeState, WeakOwner, thread_context};
+use crate::engine::lifecycle::runs::Arrival;
+use crate::engine::owners::open_ref::OwnerState;
+use crate::engine::owners::root::Root;
+use crate::engine::owners::scope_state::ScopeState;
+use crate::engine::owners::thread_context;
+use crate::engine::owners::tree::WeakOwner;
 use crate::error::Result;
 use crate::stack::{self, ServiceId, errors};
 use crate::storage::Purpose;

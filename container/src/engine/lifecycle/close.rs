@@ -10,12 +10,13 @@ use std::future::poll_fn;
 
 use futures_util::FutureExt;
 
-use super::inside::DescendantWaiter;
-use crate::engine::Owner;
+use super::descendants::DescendantWaiter;
+use crate::engine::lifecycle::close_lock::{Acquisition, CloseLock, CloseMode};
+use crate::engine::owners::tree::Owner;
 use crate::error::{ErrorKind, Result};
 use crate::lifetime::Outcome;
 use crate::stack;
-use crate::storage::{Acquisition, CloseLock, CloseMode, Phase};
+use crate::storage::Phase;
 
 impl Owner<'_> {
     /// [`close`](Self::close) for a closer that cannot await.

@@ -1,4 +1,4 @@
-//! The turn to close a store, and the one runner of dispose hooks. [`phase`](super::phase) has the
+//! The turn to close a store, and the one runner of dispose hooks. [`phase`](crate::storage::Phase) has the
 //! states that it moves through.
 //!
 //! Only the holder of the turn runs hooks, so their order holds when closes race. The others wait for
@@ -6,15 +6,16 @@
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::atomic::Ordering;
 use std::task::{Context, Poll, ready};
 
-use super::locked_state::{CloseLockHolder, STATUS, unlock_and_wake};
-use super::{BackgroundCloser, Disposal, DisposeHooks, HookKind, Phase, Store, StoreState, Watch};
 use crate::error::{Error, Result};
 use crate::lifetime::Outcome;
 use crate::sorting::sort_by_number;
-use crate::stack::{self, ServiceId, errors};
+use crate::stack::{self, errors};
+use crate::storage::locked_state::{CloseLockHolder, STATUS, unlock_and_wake};
+use crate::storage::{
+    BackgroundCloser, Disposal, DisposeHooks, HookKind, Phase, Store, StoreState, Watch,
+};
 use crate::sync::{Guard, catch_panic};
 
 /// Who is closing.
@@ -93,7 +94,7 @@ impl Store {
     /// Returns `false`, and changes nothing, if the full procedure is needed.
     #[inline]
     pub fn close_if_simple(&self, has_inner_scopes: impl FnOnce() -> bool) -> bool {
-        let mut state = self.state.lock();
+        let mut state = self.lock();
         let is_simple = self.is_open()
             && state.close_lock_holder.is_none()
             && state.disposals.is_empty()
@@ -103,7 +104,7 @@ impl Store {
             return false;
         }
         if state.slots.is_empty() {
-            self.phase.store(Phase::Closed as u8, Ordering::Release);
+            self.set_phase(&mut state, Phase::Closed);
         } else {
             // Dropping the instances runs user code. The turn makes the container wait for that.
             state.close_lock_holder = Some(CloseLockHolder { suspends: false, disposing: None });
@@ -120,26 +121,10 @@ impl Store {
         turn.resume_panic();
     }
 
-    /// Whether a close would begin at once, and run only sync hooks.
-    pub fn can_close_in_place(&self) -> bool {
-        let state = self.state.lock();
-        state.close_lock_holder.is_none() && state.awaited_service(self.phase()).is_none()
-    }
-
-    /// Whether an async hook is due, or is in progress.
-    pub fn has_async_hook(&self) -> bool {
-        let state = self.state.lock();
-        let is_in_hook = state
-            .close_lock_holder
-            .as_ref()
-            .is_some_and(|it| it.suspends && it.disposing.is_some());
-        is_in_hook || state.awaited_service(self.phase()).is_some()
-    }
-
     /// Drops the dispose hook that a cancelled `close_async` has left half done.
     #[cold]
     pub fn abandon_hook(&self) {
-        let mut state = self.state.lock();
+        let mut state = self.lock();
         let is_nobodys = state.close_lock_holder.is_none()
             && matches!(state.background_closer, BackgroundCloser::Nobody);
         let is_abandoned =
@@ -150,26 +135,6 @@ impl Store {
             drop(state);
             abandoned.iter().for_each(warn_of_unfinished);
         }
-    }
-
-    /// Whether a close has come to an instance of this service.
-    pub fn has_disposed(&self, service: ServiceId) -> bool {
-        let mut state = self.state.lock();
-        let recent = std::mem::take(&mut state.disposed);
-        state.rare().disposed.extend(recent);
-        state.rare().disposed.contains(&service) || self.phase().is_over()
-    }
-
-    /// The service whose hook a close is running.
-    pub fn disposing(&self) -> Option<ServiceId> {
-        self.state.lock().close_lock_holder.as_ref()?.disposing
-    }
-
-    /// The services whose hooks have yet to begin, the next one first.
-    pub fn undisposed(&self) -> Vec<ServiceId> {
-        let mut all: Vec<_> = self.state.lock().all_disposals().map(|it| it.service).collect();
-        all.reverse();
-        all
     }
 }
 
@@ -194,36 +159,6 @@ fn warn_of_unfinished(disposal: &Disposal) {
     });
 }
 
-impl StoreState {
-    pub(super) fn all_disposals(&self) -> impl Iterator<Item = &Disposal> {
-        let groups = self.rare.iter().flat_map(|rare| rare.groups.values());
-        self.disposals.iter().chain(groups.flat_map(|members| &members.disposals))
-    }
-
-    /// The service of some async hook that is due, if there is one.
-    #[inline]
-    fn awaited_service(&self, phase: Phase) -> Option<ServiceId> {
-        let may_succeed = self.first_failure.is_none() || phase == Phase::AfterSuccess;
-        let is_awaited =
-            |hook: &&Disposal| hook.kind.is_async && (may_succeed || !hook.kind.follows_success);
-        let awaited = match self.rare {
-            None => self.disposals.iter().find(is_awaited),
-            Some(_) => self.all_disposals().find(is_awaited),
-        };
-        awaited.map(|it| it.service)
-    }
-
-    /// Puts the hooks of all groups among the others.
-    #[cold]
-    pub(super) fn ungroup(&mut self) {
-        let Some(rare) = self.rare.as_mut().filter(|rare| !rare.groups.is_empty()) else { return };
-        for (_, members) in rare.groups.drain() {
-            self.disposals.extend(members.disposals);
-        }
-        sort_by_number(&mut self.disposals, |disposal| disposal.age);
-    }
-}
-
 impl<'a> CloseLock<'a> {
     /// A turn that has yet to be [taken](Self::try_take).
     #[inline]
@@ -233,7 +168,7 @@ impl<'a> CloseLock<'a> {
     }
 
     pub fn try_take(&mut self, hooks: &dyn DisposeHooks) -> Result<Acquisition> {
-        let (store, mut state) = (self.store, self.store.state.lock());
+        let (store, mut state) = (self.store, self.store.lock());
         let phase = store.phase();
         if !phase.is_cancelled() || self.mode.is_implicit {
             if phase.is_over() {
@@ -265,7 +200,7 @@ impl<'a> CloseLock<'a> {
 
     /// Says that the holder is about to await, so that no thread goes on blocking on it.
     pub fn suspend(&self) {
-        let mut state = self.store.state.lock();
+        let mut state = self.store.lock();
         state.close_lock_holder.as_mut().expect("invariant 2").suspends = true;
         unlock_and_wake(state, STATUS);
     }
@@ -273,13 +208,13 @@ impl<'a> CloseLock<'a> {
     /// Refuses new instances from now on, unless the close itself has to be refused. Returns whether the store
     /// was open.
     pub fn freeze(&self) -> Result<bool> {
-        drop(self.store.check_close_allowed(self.store.state.lock(), self.mode)?);
+        drop(self.store.check_close_allowed(self.store.lock(), self.mode)?);
         Ok(self.store.freeze())
     }
 
     /// Takes back the freeze of a close that is refused, if the store `was_open` before it.
     pub fn thaw_if(&self, was_open: bool) {
-        let mut state = self.store.state.lock();
+        let mut state = self.store.lock();
         if was_open && self.store.phase() == Phase::Frozen {
             self.store.set_phase(&mut state, Phase::Open);
         }
@@ -287,7 +222,7 @@ impl<'a> CloseLock<'a> {
 
     /// Settles what the hooks are told and their order, unless an earlier close has, and takes the first.
     pub fn begin_hooks(&mut self, hooks: &dyn DisposeHooks) -> Result<()> {
-        let state = self.hold(self.store.state.lock())?;
+        let state = self.hold(self.store.lock())?;
         self.take_first_hook(state, hooks);
         Ok(())
     }
@@ -404,7 +339,7 @@ impl<'a> CloseLock<'a> {
             }
             let finished = self.current.take();
             self.catch_panic(|| drop(finished));
-            self.advance(self.store.state.lock());
+            self.advance(self.store.lock());
         }
         let is_well = self.failures.is_empty() && !self.is_too_late && self.panic.is_none();
         Poll::Ready(if is_well { Ok(()) } else { self.fail() })
@@ -433,7 +368,7 @@ impl Drop for CloseLock<'_> {
     #[inline]
     fn drop(&mut self) {
         if self.is_held {
-            self.give_up(self.store.state.lock());
+            self.give_up(self.store.lock());
         }
     }
 }
