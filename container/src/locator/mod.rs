@@ -150,7 +150,7 @@ impl Current {
     fn resolve(&self, service: Type, out: OutParam<'_>) -> Result<Option<Instance>> {
         let lookup = self.lookup();
         let provider = lookup.find(service.id(), None);
-        Ok(lookup.resolve_found((provider, service, None), out)?.cloned())
+        Ok(lookup.resolve_found(provider, service, None, out)?.cloned())
     }
 }
 

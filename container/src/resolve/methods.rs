@@ -8,8 +8,9 @@ macro_rules! resolve {
         if let Some(singleton) = found.and_then($crate::engine::construction::provider::Provider::cached_singleton) {
             return Ok($crate::typed::cached_arc::<$T>(singleton).clone());
         }
-        let (wanted, mut out) = ((found, const { $crate::key::Type::of::<$T>() }, $name), None);
-        let answer = $from.resolve_found(wanted, $crate::typed::out_param!(out: $T));
+        let service = const { $crate::key::Type::of::<$T>() };
+        let mut out = None;
+        let answer = $from.resolve_found(found, service, $name, $crate::typed::out_param!(out: $T));
         $crate::typed::into_service(answer, out)
     }};
 }

@@ -122,7 +122,9 @@ impl<'a> Lookup<'a> {
     #[inline]
     pub(crate) fn resolve_found(
         &self,
-        (found, service, name): (Option<&'a Provider>, Type, Option<&str>),
+        found: Option<&'a Provider>,
+        service: Type,
+        name: Option<&str>,
         out: OutParam<'_>,
     ) -> Result<CachedArc<'a>> {
         match found {
@@ -173,8 +175,8 @@ impl<'a> Lookup<'a> {
             self.check_open()?;
             return Err(errors::not_singleton(other.id, other.lifetime));
         }
-        let wanted = (self.find(service.id(), None), service, None);
-        let kept = self.resolve_found(wanted, OutParam { own: &mut (), new })?;
+        let found = self.find(service.id(), None);
+        let kept = self.resolve_found(found, service, None, OutParam { own: &mut (), new })?;
         Ok(kept.expect("its provider keeps a singleton"))
     }
 
