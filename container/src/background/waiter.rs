@@ -61,7 +61,8 @@ impl Waiter {
     #[inline]
     pub fn poll<R>(
         &mut self,
-        (background, priority): (&Arc<Background>, PollPriority),
+        background: &Arc<Background>,
+        priority: PollPriority,
         cx: &mut Context<'_>,
         own_work: impl FnOnce(&mut Context<'_>) -> Poll<R>,
     ) -> Poll<R> {
@@ -143,6 +144,6 @@ impl Background {
         work: F,
     ) -> F::Output {
         let (mut work, mut waiter) = (pin!(work), Waiter::default());
-        poll_fn(|cx| waiter.poll((self, priority), cx, |cx| work.as_mut().poll(cx))).await
+        poll_fn(|cx| waiter.poll(self, priority, cx, |cx| work.as_mut().poll(cx))).await
     }
 }

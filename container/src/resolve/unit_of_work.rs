@@ -220,7 +220,7 @@ impl Unit {
     ) -> Poll<Option<R>> {
         let (state, has_waited) = (&self.scope.state, &mut self.has_waited);
         state.is_polled.store(true, Ordering::Release);
-        self.waiter.poll((&state.root().background, PollPriority::Low), cx, |cx| {
+        self.waiter.poll(&state.root().background, PollPriority::Low, cx, |cx| {
             if !state.store.phase().is_cancelled() {
                 if let Poll::Ready(done) = work(cx) {
                     return Poll::Ready(Some(done));
@@ -285,8 +285,10 @@ impl Unit {
         let mut close = pin!(state.owner().close(CloseMode::AWAITING));
         // It is dropped before the close is, so that a container never sees the hooks unattended.
         let _if_dropped = DetachOnDrop(state);
-        let bystander = (&root.background, PollPriority::Low);
-        poll_fn(|cx| self.waiter.poll(bystander, cx, |cx| close.as_mut().poll(cx))).await
+        poll_fn(|cx| {
+            self.waiter.poll(&root.background, PollPriority::Low, cx, |cx| close.as_mut().poll(cx))
+        })
+        .await
     }
 }
 

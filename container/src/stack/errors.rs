@@ -164,9 +164,14 @@ pub(crate) fn outside_scope(id: ServiceId) -> Error {
 }
 
 #[cold]
-pub(crate) fn captive((id, kept): (ServiceId, Lifetime), holder: (ServiceId, Lifetime)) -> Error {
-    let keeper = title(holder.0);
-    let subject = format!("{} {keeper} would keep {kept} {}", holder.1, label(id));
+pub(crate) fn captive(
+    id: ServiceId,
+    kept: Lifetime,
+    holder: ServiceId,
+    holder_lifetime: Lifetime,
+) -> Error {
+    let keeper = title(holder);
+    let subject = format!("{} {keeper} would keep {kept} {}", holder_lifetime, label(id));
     let error = Error::new(ErrorKind::Captive, subject).lines(needed_by(id));
     logged(error.help(format!("make {keeper} {kept} too, or pass that service to its methods")))
 }

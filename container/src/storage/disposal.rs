@@ -127,7 +127,9 @@ impl Store {
     /// run. If the store has begun to close it gives them back, and the instance must not be handed out.
     pub fn add_disposals(
         &self,
-        (service, instance, contains_handle): (ServiceId, &Instance, bool),
+        service: ServiceId,
+        instance: &Instance,
+        contains_handle: bool,
         kinds: impl DoubleEndedIterator<Item = HookKind> + ExactSizeIterator,
         group: Option<DisposalGroup>,
     ) -> Result<(), Vec<Disposal>> {
@@ -157,7 +159,8 @@ impl Store {
     /// Takes on the hooks of an instance that is older than all that was built here.
     pub fn adopt_disposals(
         &self,
-        (service, instance): (ServiceId, &Instance),
+        service: ServiceId,
+        instance: &Instance,
         kinds: impl DoubleEndedIterator<Item = HookKind> + ExactSizeIterator,
     ) {
         let adopted =

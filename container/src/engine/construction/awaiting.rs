@@ -257,10 +257,13 @@ impl Context<'_> {
         loop {
             let mut getting = producer.get_async(self, argument.take().map(|it| it as _));
             // This is `Background::poll_jobs_during` without its stack frames, which each link of a chain would have.
-            let (bystander, mut waiter) =
-                ((&self.root.background, PollPriority::Low), Waiter::default());
-            let got =
-                poll_fn(|cx| waiter.poll(bystander, cx, |it| getting.as_mut().poll(it))).await;
+            let mut waiter = Waiter::default();
+            let got = poll_fn(|cx| {
+                waiter.poll(&self.root.background, PollPriority::Low, cx, |it| {
+                    getting.as_mut().poll(it)
+                })
+            })
+            .await;
             drop((getting, waiter));
             match got {
                 // Another task claimed a slot between our finding nothing to await and our getting there.

@@ -71,7 +71,7 @@ impl Producer {
     #[cold]
     fn lifetime_mismatch(&self, context: &Context<'_>) -> Error {
         match context.long_lived() {
-            Some(it) => errors::captive((self.id, self.lifetime), (it.service, it.lifetime)),
+            Some(it) => errors::captive(self.id, self.lifetime, it.service, it.lifetime),
             None => errors::outside_scope(self.id),
         }
     }

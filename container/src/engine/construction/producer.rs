@@ -290,8 +290,10 @@ impl Producer {
             return Ok(());
         }
         let group = context.attempt.map(Attempt::use_group);
-        let owned = (self.id, instance, self.contains_handle);
-        context.store().add_disposals(owned, hooks.kinds(), group).map_err(|too_late| {
+        let store = context.store();
+        let added =
+            store.add_disposals(self.id, instance, self.contains_handle, hooks.kinds(), group);
+        added.map_err(|too_late| {
             let disposed = context.owner().discard(|| too_late);
             errors::closed().with_pending_cleanup(disposed)
         })

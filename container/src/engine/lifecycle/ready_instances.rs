@@ -50,7 +50,7 @@ impl Drop for ReadyInstance {
     fn drop(&mut self) {
         if let Some(instance) = self.take_undisposed() {
             let store = Store::default();
-            store.adopt_disposals((ServiceId::NONE, &instance), self.hooks().kinds());
+            store.adopt_disposals(ServiceId::NONE, &instance, self.hooks().kinds());
             store.mark(store.outcome_of_drop());
             let _frame = stack::push_if_room(store.close_frame());
             let mut close_lock = CloseLock::new(&store, CloseMode::DROP);
@@ -131,7 +131,7 @@ impl Root {
             let has_disposed = share.hooks().has_disposed.load(Ordering::Acquire);
             match Arc::into_inner(share).as_mut().map(|it| (it.take_undisposed(), it.hooks())) {
                 Some((Some(instance), hooks)) if !is_own => {
-                    self.store.adopt_disposals((id, &instance), hooks.kinds());
+                    self.store.adopt_disposals(id, &instance, hooks.kinds());
                 }
                 None if is_own && !has_disposed => left_to_others.push(id),
                 _ => {}
