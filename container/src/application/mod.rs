@@ -3,9 +3,9 @@
 mod dependents;
 mod errors;
 mod open_work;
-mod opener;
 mod run;
 mod scope_factory;
+mod scope_factory_inner;
 mod shutdown;
 #[cfg(feature = "tokio")]
 mod signal;
@@ -13,11 +13,11 @@ mod stop_order;
 mod tasks;
 mod waits;
 
-#[cfg(any(feature = "actix", feature = "axum"))]
-pub(crate) use opener::Opener;
 pub use run::Run;
 pub use scope_factory::ScopeFactory;
 #[cfg(doc)]
 pub use scope_factory::{NoService, UnitService};
+#[cfg(any(feature = "actix", feature = "axum"))]
+pub(crate) use scope_factory_inner::ScopeFactoryInner;
 #[cfg(feature = "tokio")]
 pub use signal::stop_signal;

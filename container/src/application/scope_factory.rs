@@ -3,7 +3,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::opener::{Opener, OpensFrom, serve, serve_async};
+use super::scope_factory_inner::{OpensFrom, ScopeFactoryInner, serve, serve_async};
 use crate::engine::construction::arguments::Arguments;
 use crate::engine::owners::scope_state::Role;
 use crate::error::{Error, Result};
@@ -47,7 +47,7 @@ use crate::typed::{ResolveAsync, dependency, into_service, out_param};
 /// ```
 #[doc(alias("IServiceScopeFactory"))]
 pub struct ScopeFactory<T: ?Sized = dyn NoService> {
-    pub(crate) opener: Opener,
+    pub(crate) inner: ScopeFactoryInner,
     service: PhantomData<fn() -> Arc<T>>,
 }
 
@@ -71,7 +71,7 @@ impl<T: ?Sized> ScopeFactory<T> {
     #[must_use]
     pub fn with<I: ?Sized + Service>(&self, input: Arc<I>) -> Self {
         Self {
-            opener: self.opener.with(const { Type::of::<I>() }, Arc::new(input)),
+            inner: self.inner.with(const { Type::of::<I>() }, Arc::new(input)),
             service: PhantomData,
         }
     }
@@ -81,14 +81,17 @@ impl<T: ?Sized> ScopeFactory<T> {
     /// # Errors
     /// `Closed` if the container has begun to close or is gone. `Missing` for an undeclared input.
     pub fn open(&self) -> Result<Scope> {
-        self.opener.open(Role::OfFactory)
+        self.inner.open(Role::OfFactory)
     }
 }
 
 impl ScopeFactory {
     /// A handle that opens scopes of this container, and keeps it alive.
     pub fn from_container(container: Container) -> Self {
-        Self { opener: Opener::new(OpensFrom::Given(container), None), service: PhantomData }
+        Self {
+            inner: ScopeFactoryInner::new(OpensFrom::Given(container), None),
+            service: PhantomData,
+        }
     }
 }
 
@@ -103,7 +106,10 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
         let mut services = Container::builder();
         services.delegate(move |_| create()).scoped();
         let container = services.build().expect("a lone delegate is a sound wiring");
-        Self { opener: Opener::new(OpensFrom::MadeUp(container), Some(0)), service: PhantomData }
+        Self {
+            inner: ScopeFactoryInner::new(OpensFrom::MadeUp(container), Some(0)),
+            service: PhantomData,
+        }
     }
 }
 
@@ -117,13 +123,13 @@ impl<T: ?Sized> ScopeFactory<T> {
     where
         T: UnitService,
     {
-        let scope = match self.opener.open(Role::OfFactory) {
+        let scope = match self.inner.open(Role::OfFactory) {
             Ok(scope) => scope,
             Err(error) => return Err(error.into()),
         };
         let (unit, mut out) = (DetachOnDrop::begin(&scope.state), None);
         unit.end(
-            match into_service(serve(&scope, self.opener.binding_id, out_param!(out: T)), out) {
+            match into_service(serve(&scope, self.inner.binding_id, out_param!(out: T)), out) {
                 Ok(service) => work(service),
                 Err(error) => Err(error.into()),
             },
@@ -145,8 +151,8 @@ impl<T: ?Sized> ScopeFactory<T> {
         F: Future<Output = Result<R, E>>,
         E: From<Error>,
     {
-        let binding_id = self.opener.binding_id;
-        run_unit(self.opener.open(Role::OfFactory).map(Unit::new), move |scope| async move {
+        let binding_id = self.inner.binding_id;
+        run_unit(self.inner.open(Role::OfFactory).map(Unit::new), move |scope| async move {
             match ResolveAsync(serve_async(&scope, binding_id), PhantomData).await {
                 Ok(service) => work(service).await,
                 Err(error) => Err(error.into()),
@@ -161,7 +167,10 @@ impl<T: ?Sized + Service> Handle for ScopeFactory<T> {
     const DEPENDENCY: Shape = Shape::of::<T, ()>(Form::ScopeFactory, Cardinality::One);
 
     fn new(arguments: &Arguments<'_>, binding_id: usize) -> Self {
-        Self { opener: Opener::linked(arguments.context, Some(binding_id)), service: PhantomData }
+        Self {
+            inner: ScopeFactoryInner::linked(arguments.context, Some(binding_id)),
+            service: PhantomData,
+        }
     }
 }
 
@@ -169,19 +178,19 @@ dependency!(
     [] ScopeFactory: Shape::of::<dyn NoService, ()>(Form::ScopeFactory, Cardinality::Undeclared),
     |arguments| {
         arguments.handles();
-        Some(Self { opener: Opener::linked(arguments.context, None), service: PhantomData })
+        Some(Self { inner: ScopeFactoryInner::linked(arguments.context, None), service: PhantomData })
     }
 );
 
 impl<T: ?Sized> Clone for ScopeFactory<T> {
     fn clone(&self) -> Self {
-        Self { opener: self.opener.clone(), service: PhantomData }
+        Self { inner: self.inner.clone(), service: PhantomData }
     }
 }
 
 impl<T: ?Sized> fmt::Debug for ScopeFactory<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.opener.binding_id {
+        match self.inner.binding_id {
             Some(_) => write!(f, "ScopeFactory<{}>", type_name::<T>()),
             None => f.write_str("ScopeFactory"),
         }

@@ -48,7 +48,7 @@ struct Details {
     failures: Vec<Error>,
     culprit: Option<u64>,
     in_report: InReport,
-    premature: bool,
+    temporary: bool,
     is_worth_retrying: bool,
     /// Each is requested once some of what the failed call had built is disposed.
     disposals: Vec<Latch>,
@@ -102,7 +102,7 @@ impl Error {
             failures: Vec::new(),
             culprit: None,
             in_report: InReport::Itself,
-            premature: false,
+            temporary: false,
             is_worth_retrying: false,
             disposals: Vec::new(),
         }))
@@ -170,13 +170,13 @@ impl Error {
     }
 
     /// Marks an error that is no wiring mistake: the same call can succeed later.
-    pub(crate) fn premature(mut self, premature: bool) -> Self {
-        self.0.premature = premature;
+    pub(crate) fn temporary(mut self, temporary: bool) -> Self {
+        self.0.temporary = temporary;
         self
     }
 
-    pub(crate) fn is_premature(&self) -> bool {
-        self.0.premature
+    pub(crate) fn is_temporary(&self) -> bool {
+        self.0.temporary
     }
 
     /// Marks an error that an async caller can avoid by starting again and waiting.

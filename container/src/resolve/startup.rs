@@ -198,7 +198,7 @@ async fn build_each(
         };
         failed[node] = result.is_err();
         problems.extend(
-            result.err().flatten().filter(|it| !it.is_premature() && seen.insert(it.mistake())),
+            result.err().flatten().filter(|it| !it.is_temporary() && seen.insert(it.mistake())),
         );
     }
     problems

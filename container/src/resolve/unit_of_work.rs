@@ -117,7 +117,7 @@ impl<'a> DetachOnDrop<'a> {
                 return error;
             }
             self.0.detach(Outcome::Failed);
-            match error.is_premature() {
+            match error.is_temporary() {
                 true => error.line("the container will roll this unit of work back"),
                 false => errors::needs_run_async(),
             }

@@ -204,7 +204,7 @@ pub(crate) fn needs_await(id: ServiceId, how_to_start: Option<String>) -> Error 
                 .into()
         }
     };
-    logged(error.help(help).premature(id.is_cached()))
+    logged(error.help(help).temporary(id.is_cached()))
 }
 
 #[cold]
@@ -216,14 +216,14 @@ pub(crate) fn busy_awaiting(built: Option<ServiceId>) -> Error {
             Error::new(ErrorKind::AsyncRequired, "a task is closing it").help("use close_async()")
         }
     };
-    logged(error.premature(true).worth_retrying(true))
+    logged(error.temporary(true).worth_retrying(true))
 }
 
 #[cold]
 pub(crate) fn inner_close_awaits(awaited: &str) -> Error {
     let subject = format!("a task is closing something inside it: {awaited}");
     let help = "await that work first, or use close_async() or run_async(); to have work outlast a scope, spawn it from a ScopeFactory";
-    logged(Error::new(ErrorKind::AsyncRequired, subject).help(help).premature(true))
+    logged(Error::new(ErrorKind::AsyncRequired, subject).help(help).temporary(true))
 }
 
 #[cold]
@@ -251,7 +251,7 @@ pub(crate) fn not_provided(id: ServiceId, is_of_factory: bool) -> Error {
         }
         false => "call scope.provide(value) before resolving",
     };
-    logged(error.lines(needed_by(id)).help(help).premature(true))
+    logged(error.lines(needed_by(id)).help(help).temporary(true))
 }
 
 #[cold]
@@ -281,7 +281,7 @@ pub(crate) fn disposed_by_source(id: ServiceId) -> Error {
 pub(crate) fn needs_verify_async(id: ServiceId) -> Error {
     for_service(ErrorKind::AsyncRequired, id, " has an async dispose hook")
         .help("use verify_async()")
-        .premature(true)
+        .temporary(true)
 }
 
 #[cold]

@@ -8,7 +8,7 @@ use futures_util::stream::{FuturesUnordered, StreamExt};
 use super::framing::RequestKind;
 use super::refusal::{OnError, OnErrorList, Refusal};
 use super::request_scope::{PerLayer, RequestScope, SharedScope};
-use crate::application::Opener;
+use crate::application::ScopeFactoryInner;
 use crate::background::PollPriority;
 use crate::engine::owners::open_ref::OwnerState;
 use crate::engine::owners::scope_state::ScopeState;
@@ -26,7 +26,7 @@ type OnRequestList<R> = Arc<[OnRequest<R>]>;
 /// The framework-independent part of `ScopeLayer` and `ScopeMiddleware`, which opens a scope for
 /// each request. `R` is the framework's request type.
 pub(crate) struct ScopeOpener<R> {
-    scopes: Opener,
+    scopes: ScopeFactoryInner,
     /// The layer's settings. A server clones its layers for each request, so the settings share one
     /// `Arc` and a clone updates only one reference count.
     settings: Arc<LayerSettings<R>>,
@@ -71,9 +71,9 @@ impl<R> ScopeOpener<R> {
             on_error: Arc::default(),
             layer_id: unique_number(),
         };
-        // Cloning an `Opener` assigns the clone to the current task, here the server's. The
+        // Cloning a `ScopeFactoryInner` assigns the clone to the current task, here the server's. The
         // shutdown then treats the requests as that task's work.
-        Self { scopes: scopes.opener.clone(), settings: Arc::new(settings) }
+        Self { scopes: scopes.inner.clone(), settings: Arc::new(settings) }
     }
 
     /// Adds a function that is called with each request and its scope. Existing clones of this

@@ -14,7 +14,7 @@ use crate::resolve::{Container, Scope};
 use crate::stack::{ServiceId, errors};
 use crate::storage::Instance;
 
-pub(crate) struct Opener {
+pub(crate) struct ScopeFactoryInner {
     opens_from: OpensFrom,
     pub(super) binding_id: Option<usize>,
     inputs: Vec<(Type, Instance)>,
@@ -31,7 +31,7 @@ pub(super) enum OpensFrom {
     MadeUp(Container),
 }
 
-impl Clone for Opener {
+impl Clone for ScopeFactoryInner {
     fn clone(&self) -> Self {
         let holder = thread_context::current_task().or(self.holder);
         Self {
@@ -43,7 +43,7 @@ impl Clone for Opener {
     }
 }
 
-impl Opener {
+impl ScopeFactoryInner {
     pub(super) fn new(opens_from: OpensFrom, binding_id: Option<usize>) -> Self {
         Self { opens_from, binding_id, inputs: Vec::new(), holder: thread_context::current_task() }
     }
