@@ -4,6 +4,7 @@ mod dependents;
 mod errors;
 mod open_work;
 mod run;
+mod run_control;
 mod scope_factory;
 mod scope_factory_inner;
 mod shutdown;
@@ -14,6 +15,8 @@ mod tasks;
 mod waits;
 
 pub use run::Run;
+#[cfg(any(feature = "actix", feature = "axum"))]
+pub(crate) use run_control::has_grace_period_ended;
 pub use scope_factory::ScopeFactory;
 #[cfg(doc)]
 pub use scope_factory::{NoService, UnitService};

@@ -16,9 +16,8 @@ use futures_util::future::{BoxFuture, FutureExt};
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use rustc_hash::FxHashMap;
 
+use super::run_control::{Arrival, OpenUnit, RunControl};
 use super::tasks::RunningTask;
-use crate::engine::lifecycle::runs::{Arrival, RunControl};
-use crate::engine::lifecycle::units::OpenUnit;
 use crate::engine::owners::root::Root;
 use crate::engine::plan::linking::Plan;
 use crate::sorting::sort_by_number;
@@ -127,10 +126,10 @@ impl<'a> OpenWork<'a> {
             // Subscribe before searching, so that a unit that another thread opens meanwhile is either found
             // or announced. If it is both, it counts as two items that end together, which is harmless.
             root.admission.set_counting(true);
-            for unit in root.open_units() {
+            for unit in OpenUnit::all_in(root) {
                 work.add_unit(unit);
             }
-            for run in root.runs_besides(control) {
+            for run in RunControl::of_children(root) {
                 work.add_child_run(run);
             }
         }

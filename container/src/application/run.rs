@@ -5,20 +5,18 @@ use std::future::poll_fn;
 use std::panic::AssertUnwindSafe;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::task::{self, Poll};
 use std::time::Duration;
 
 use futures_util::future::{BoxFuture, FutureExt};
 
 use super::errors;
+use super::run_control::{RunControl, Running};
 use super::shutdown::{Shutdown, ShutdownOptions};
 use super::tasks::Tasks;
 use super::waits::{Blocker, log_long_waits};
 use crate::background::PollPriority;
-use crate::engine::lifecycle::runs::{Arrival, RunControl};
 use crate::engine::owners::open_ref::OwnerState;
-use crate::engine::owners::root::Root;
 use crate::engine::owners::thread_context;
 use crate::error::Result;
 use crate::resolve::Container;
@@ -142,26 +140,6 @@ impl fmt::Debug for Run {
     }
 }
 
-/// A container's one run.
-struct Running<'a>(&'a Root);
-
-impl<'a> Running<'a> {
-    fn begin(root: &'a Root, control: &Arc<RunControl>) -> Option<Self> {
-        Arc::ptr_eq(root.run.lock().get_or_insert_with(|| control.clone()), control)
-            .then(|| Self(root))
-    }
-}
-
-impl Drop for Running<'_> {
-    fn drop(&mut self) {
-        self.0.admission.set_counting(false);
-        self.0.admission.set_sealed(!self.0.is_open());
-        self.0.has_had_run.store(true, Ordering::Release);
-        let control = self.0.run.lock().take();
-        control.inspect(|it| it.ended.set());
-    }
-}
-
 async fn run(
     app: Container,
     until: BoxFuture<'static, ()>,
@@ -175,10 +153,10 @@ async fn run(
     // In this order, a close that races with it is either seen here, or sees it.
     let running = Running::begin(root, &control);
     app.lookup().check_open()?;
-    let _running = running.ok_or_else(errors::already_running)?;
-    root.announce(&Arrival::RunOfChild(control.clone()));
+    let running = running.ok_or_else(errors::already_running)?;
+    control.announce_to_ancestors(root);
     let whole = async {
-        if root.has_had_run.load(Ordering::Acquire) {
+        if running.follows_earlier_run() {
             // The tasks are about to do again what a dropped run's tasks were doing, so those roll back first.
             // The wait is short, because a rollback may need one of the tasks.
             run_until(

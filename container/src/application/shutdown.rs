@@ -7,10 +7,10 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 
 use super::errors::{self, CancelReason, Cancelled};
+use super::run_control::{Arrival, RunControl, service_of_unit};
 use super::stop_order::{AskedTasks, TaskStopper};
 use super::tasks::Tasks;
 use super::waits::{Blocker, log_long_waits};
-use crate::engine::lifecycle::runs::{Arrival, RunControl};
 use crate::engine::owners::open_ref::OwnerState;
 use crate::engine::owners::root::Root;
 use crate::engine::owners::tree::{Owner, OwnerArc, WeakOwner};
@@ -185,7 +185,7 @@ impl Shutdown<'_> {
     }
 
     fn child_runs(&self) -> Vec<Arc<RunControl>> {
-        self.root.runs_besides(self.control)
+        RunControl::of_children(self.root)
     }
 
     /// Cancels the open units of work, and ends the grace periods of the child containers' runs. Returns, for each
@@ -196,7 +196,7 @@ impl Shutdown<'_> {
             run.stop.set();
             run.hurry.set();
         }
-        cancelled.iter().map(|scope| scope.service()).collect()
+        cancelled.iter().map(|scope| service_of_unit(scope)).collect()
     }
 
     /// Waits for the rollbacks and for the runs of child containers, and then closes the container.

@@ -25,8 +25,8 @@ use parking_lot::Mutex;
 
 use super::dependents::{Dependents, TaskGraph};
 use super::open_work::{OpenWork, WorkGroup};
+use super::run_control::RunControl;
 use super::tasks::Tasks;
-use crate::engine::lifecycle::runs::RunControl;
 use crate::engine::owners::root::Root;
 use crate::stack::ServiceId;
 use crate::timer::sleep;

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use rustc_hash::FxHashMap;
 
 use super::errors::describe_unit;
+use super::run_control::OpenUnit;
 use crate::engine::owners::open_ref::OwnerState;
 use crate::engine::owners::root::Root;
 use crate::engine::owners::tree::{Owner, OwnerArc};
@@ -58,7 +59,7 @@ impl Blocker {
         if let Some(service) = owner.store().disposing() {
             return Some(Self::Hook(service, owner.store().close_frame()));
         }
-        let unit = owner.scope?.unit()?;
+        let unit = OpenUnit::of(owner.scope?)?;
         Some(Self::Unit(unit.service))
     }
 

@@ -11,6 +11,7 @@ use smallvec::SmallVec;
 
 use super::framing::RequestKind;
 use super::refusal::{OnErrorList, Refusal};
+use crate::application::has_grace_period_ended;
 use crate::resolve::Unit;
 use crate::stack::errors;
 use crate::{Error, Scope};
@@ -84,10 +85,7 @@ impl RequestScope {
     /// out of time, and an internal error if the application cancelled the scope itself.
     fn cancellation_refusal(&self) -> Refusal {
         // The shutdown of a parent container also cancels the requests of its children.
-        let mut containers = self.shared.scope.state.root().lineage();
-        let has_grace_period_ended = containers
-            .any(|container| container.run.lock().as_ref().is_some_and(|run| run.hurry.is_set()));
-        if has_grace_period_ended {
+        if has_grace_period_ended(self.shared.scope.state.root()) {
             Refusal::Unavailable
         } else {
             self.shared.log_failure(CLOSE_FAILED, errors::cancelled())

@@ -77,5 +77,5 @@ pub(crate) mod dispose_order;
 pub(crate) mod early_disposal;
 pub(crate) mod ready_instances;
 pub(crate) mod resolving_in_hooks;
-pub(crate) mod runs;
+pub(crate) mod run_observer;
 pub(crate) mod units;

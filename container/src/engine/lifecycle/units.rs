@@ -1,32 +1,31 @@
-//! Units of work: the scopes that a shutdown waits for, from their acceptance until they have ended.
+//! Accepts a scope as a unit of work, which is a scope that a shutdown waits for.
 //!
-//! A shutdown changes its container's [`Admission`] before it walks the tree, and a unit reads that
-//! under its own lock. So a unit is either found by the walk, or sees the change.
+//! A shutdown must not miss a unit that another thread is opening. The shutdown changes its container's
+//! [`Admission`] before it searches the scopes, and the search locks each scope's store. A new unit reads the
+//! `Admission` only once it has taken that same lock. So either the search finds the unit, or the unit sees the change.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Weak};
 
-use crate::engine::lifecycle::runs::Arrival;
-use crate::engine::owners::open_ref::OwnerState;
-use crate::engine::owners::root::Root;
 use crate::engine::owners::scope_state::ScopeState;
 use crate::engine::owners::thread_context;
-use crate::engine::owners::tree::WeakOwner;
 use crate::error::Result;
-use crate::stack::{self, ServiceId, errors};
+use crate::stack::{self, errors};
 use crate::storage::Purpose;
 use crate::sync::AtomicBool;
 
-/// What happens to a new unit of work in a container or its children.
+/// The flags through which a container's shutdown controls new units of work (the scopes that it waits for).
+/// The flags apply to the container and to all its child containers.
 #[derive(Default)]
 pub(crate) struct Admission {
-    /// Whether a new unit of work is [announced](Root::announce) to the shutdown.
+    /// Whether each new unit of work is announced to the shutdown, so that the shutdown can wait for the unit.
     is_counting: AtomicBool,
-    /// Whether a new unit of work is refused, unless other work needs it in order to end.
+    /// Whether new units of work are refused. A unit that a dispose hook or an unfinished unit opens is still accepted.
     is_sealed: AtomicBool,
 }
 
 impl Admission {
+    /// Returns whether the container's shutdown wants to be told of each new unit of work.
     #[inline]
     pub fn is_counting(&self) -> bool {
         self.is_counting.load(Ordering::Acquire)
@@ -36,6 +35,7 @@ impl Admission {
         self.is_counting.store(is_counting, Ordering::Release);
     }
 
+    /// Returns whether the container's shutdown has stopped accepting new units of work.
     #[inline]
     pub fn is_sealed(&self) -> bool {
         self.is_sealed.load(Ordering::Acquire)
@@ -46,62 +46,50 @@ impl Admission {
     }
 }
 
-/// A unit of work that had not ended a moment ago.
-#[derive(Clone)]
-pub(crate) struct OpenUnit {
-    pub scope: WeakOwner,
-    pub root: Weak<Root>,
-    pub purpose: Purpose,
-    /// The service that the unit resolves.
-    pub service: Option<ServiceId>,
-}
-
 impl ScopeState {
-    /// Counts the scope as a unit of work, if it is none yet.
+    /// Makes this scope a unit of work, so that a shutdown waits until the scope has closed. A scope may be accepted
+    /// more than once. `binding_id` identifies the service that the work will resolve, if that service is known.
+    ///
+    /// Returns `Closed` if the scope is not open, an enclosing scope was cancelled, or a shutdown refuses new work.
     #[inline]
     pub fn accept(self: &Arc<Self>, binding_id: Option<usize>) -> Result<()> {
-        let purpose =
-            Purpose { binding_id, opener: thread_context::current_task().or(self.opener) };
-        let any_container = |holds: fn(&Admission) -> bool| {
-            self.root().lineage().any(|root| holds(&root.admission))
-        };
+        let opener = thread_context::current_task().or(self.opener);
+        let purpose = Purpose { binding_id, opener };
+        let any_container =
+            |flag: fn(&Admission) -> bool| self.root().lineage().any(|root| flag(&root.admission));
+        // The closure runs under the store's lock, so a shutdown either finds this unit or has sealed before.
         let is_new = self.store.begin_unit(purpose, || {
             !any_container(Admission::is_sealed) || self.is_needed_by_other_work()
         })?;
+        // Cancelling a scope cancels the units that are inside it at that moment. This check comes after
+        // `begin_unit`, so that a unit that the cancellation has missed is refused here.
         if self.is_in_cancelled_scope() {
             return Err(errors::cancelled());
         }
         if is_new && any_container(Admission::is_counting) {
-            self.unit().inspect(|unit| self.root().announce(&Arrival::Unit(unit.clone())));
+            self.announce_unit();
         }
         Ok(())
     }
 
-    /// Runs under this scope's lock, and takes the locks of the scopes around it one at a time.
+    /// Returns whether this scope is being opened by a dispose hook, or is nested in an unfinished unit of work.
+    /// A shutdown accepts such a scope, because the work that the shutdown is waiting for may need the scope.
     #[cold]
     fn is_needed_by_other_work(&self) -> bool {
-        let mut around = self.lineage().skip(1).map(|scope| scope.store.status());
-        stack::is_in_hook() || around.any(|status| status.unit.is_some() && !status.has_ended())
+        if stack::is_in_hook() {
+            return true;
+        }
+        // The caller holds this scope's lock. Taking the enclosing scopes' locks one at a time obeys the lock order.
+        let mut enclosing = self.lineage().skip(1).map(|scope| scope.store.status());
+        enclosing.any(|status| status.unit.is_some() && !status.has_ended())
     }
 
-    /// Describes the scope, if it is a unit of work that has not ended.
+    /// Reports this new unit of work to each shutdown that has asked for that, in the scope's container or an ancestor.
     #[cold]
-    pub fn unit(self: &Arc<Self>) -> Option<OpenUnit> {
-        let status = self.store.status();
-        let purpose = status.unit.filter(|_| !status.has_ended())?;
-        let root = Arc::downgrade(self.root());
-        Some(OpenUnit { scope: self.owner().downgrade(), root, purpose, service: self.service() })
-    }
-
-    /// The service that the scope was opened for, if that is known.
-    pub fn service(&self) -> Option<ServiceId> {
-        Some(self.root().plan.provider(self.store.status().unit?.binding_id?).producer.id)
-    }
-}
-
-impl Root {
-    /// The units of work of this container and of its children.
-    pub fn open_units(self: &Arc<Self>) -> Vec<OpenUnit> {
-        self.owner().descendant_scopes().filter_map(|scope| scope.unit()).collect()
+    fn announce_unit(self: &Arc<Self>) {
+        let counting = self.root().lineage().filter(|root| root.admission.is_counting());
+        for observer in counting.filter_map(|root| root.run_observer()) {
+            observer.unit_accepted(self);
+        }
     }
 }

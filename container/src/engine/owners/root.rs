@@ -11,7 +11,7 @@ use super::shards::SHARDS;
 use super::tree::ChildList;
 use crate::background::Background;
 use crate::engine::lifecycle::ready_instances::ReadyInstanceRef;
-use crate::engine::lifecycle::runs::RunControl;
+use crate::engine::lifecycle::run_observer::RunObserver;
 use crate::engine::lifecycle::units::Admission;
 use crate::engine::owners::ancestry::Ancestry;
 use crate::engine::owners::open_ref::OpenRef;
@@ -34,9 +34,7 @@ pub(crate) struct Root {
     pub background: Arc<Background>,
     pub admission: Admission,
     pub weak_shards: OnceCell<Arc<WeakShards>>,
-    pub run: Mutex<Option<Arc<RunControl>>>,
-    /// Whether an earlier run was dropped or has ended.
-    pub has_had_run: std::sync::atomic::AtomicBool,
+    pub run_observer: Mutex<Option<Arc<dyn RunObserver>>>,
     /// The number of its `Shards`, which is zero once no `Container` refers to it.
     pub(crate) containers: AtomicUsize,
     /// The container's outermost scopes, by lane.
@@ -62,7 +60,7 @@ impl Root {
             ready_instances,
             admission,
             weak_shards,
-            run,
+            run_observer,
             containers,
             scopes,
             children,
@@ -76,8 +74,7 @@ impl Root {
             background,
             admission,
             weak_shards,
-            run,
-            has_had_run: false.into(),
+            run_observer,
             containers,
             scopes,
             children,
