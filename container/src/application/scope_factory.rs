@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use super::scope_factory_inner::{OpensFrom, ScopeFactoryInner, serve, serve_async};
 use crate::engine::construction::arguments::Arguments;
+use crate::engine::lifecycle::work::DetachOnDrop;
 use crate::engine::owners::scope_state::Role;
 use crate::error::{Error, Result};
 use crate::handles::{Handle, handle};
 use crate::key::{Service, Type};
 use crate::registrations::{Cardinality, Form, Shape};
-use crate::resolve::{Container, DetachOnDrop, Scope, Unit, run_unit};
+use crate::resolve::{Container, Scope, Unit, run_unit};
 use crate::typed::{ResolveAsync, dependency, into_service, out_param};
 
 /// A dependency that opens scopes, so that a long-lived service can run units of work.

@@ -11,4 +11,4 @@ pub use container::Container;
 use methods::resolve;
 pub use resolver::Resolver;
 pub use scope::Scope;
-pub(crate) use unit_of_work::{DetachOnDrop, Unit, run_unit};
+pub(crate) use unit_of_work::{Unit, run_unit};

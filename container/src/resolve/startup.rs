@@ -4,10 +4,10 @@ use futures_util::{FutureExt, TryFutureExt};
 use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 
-use super::unit_of_work::DetachOnDrop;
 use super::{Container, Scope};
 use crate::engine::construction::context::PerResolve;
 use crate::engine::construction::lookup::Lookup;
+use crate::engine::lifecycle::work::DetachOnDrop;
 use crate::engine::owners::ancestry::Ancestry;
 use crate::engine::owners::open_ref::OpenRef;
 use crate::engine::owners::root::Root;

@@ -1,71 +1,130 @@
-//! Running some work in a scope, and closing the scope by how the work ended.
+//! [`Scope::run`] and [`Scope::run_async`], which run some work in a scope and then close the scope.
+//!
+//! This file has only the code that is generic over the user's work. The closing and cancelling are in
+//! [`lifecycle::work`](crate::engine::lifecycle::work).
 
-use std::any::Any;
 use std::future::poll_fn;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::pin::{Pin, pin};
-use std::sync::Arc;
-use std::sync::atomic::Ordering;
-use std::task::{Context, Poll};
+use std::pin::pin;
 
 use super::Scope;
-use crate::background::{PollPriority, Waiter};
-use crate::engine::lifecycle::close_lock::CloseMode;
-use crate::engine::owners::open_ref::OwnerState;
-use crate::engine::owners::scope_state::ScopeState;
-use crate::engine::owners::thread_context;
-use crate::error::{Error, ErrorKind, Result};
-use crate::lifetime::Outcome;
-use crate::stack::{self, Frame, errors};
+use crate::engine::lifecycle::work::{AsyncUnit, DetachOnDrop};
+use crate::error::{Error, Result};
 
-/// Units of work.
+/// # Units of work
 impl Scope {
-    /// Runs `work` and closes the scope. The hooks get [`Success`](Outcome::Success) after `Ok`,
-    /// [`Failed`](Outcome::Failed) after `Err`, and [`Panicked`](Outcome::Panicked) after a panic,
-    /// which then goes on.
+    /// Runs `work` in this scope, and then closes the scope and tells its dispose hooks how the work ended.
+    ///
+    /// The hooks get [`Success`](crate::Outcome::Success) if the work returns `Ok`, and
+    /// [`Failed`](crate::Outcome::Failed) if it returns `Err`. If the work panics, the hooks get
+    /// [`Panicked`](crate::Outcome::Panicked), and the panic continues.
+    ///
+    /// The call makes the scope a *unit of work*, which means that the shutdown of
+    /// [`Container::run`](crate::Container::run) waits for the scope to close.
     ///
     /// ```
     /// use container::Container;
+    /// use std::sync::{Arc, Mutex};
     ///
-    /// struct Transaction;
+    /// #[derive(Default)]
+    /// struct Database {
+    ///     statements: Mutex<Vec<&'static str>>,
+    /// }
+    ///
+    /// struct Transaction {
+    ///     database: Arc<Database>,
+    /// }
     ///
     /// let mut services = Container::builder();
-    /// services.register(|| Transaction).scoped().on_dispose_with(|_, outcome| {
-    ///     println!("{}", if outcome.is_success() { "COMMIT" } else { "ROLLBACK" });
+    /// services.register(Database::default).singleton();
+    /// services.register(|database| Transaction { database }).scoped().on_dispose_with(|transaction, outcome| {
+    ///     let statement = if outcome.is_success() { "COMMIT" } else { "ROLLBACK" };
+    ///     transaction.database.statements.lock().unwrap().push(statement);
     ///     Ok(())
     /// });
-    ///
     /// let app = services.build()?;
-    /// let order = app.scope().run(|scope| {
-    ///     let transaction = scope.resolve::<Transaction>()?;
+    ///
+    /// let order_id = app.scope().run(|scope| {
+    ///     scope.resolve::<Transaction>()?;
     ///     anyhow::Ok(17)
     /// })?;
-    /// assert_eq!(order, 17);
+    /// assert_eq!(order_id, 17);
+    ///
+    /// let failed: anyhow::Result<()> = app.scope().run(|scope| {
+    ///     scope.resolve::<Transaction>()?;
+    ///     anyhow::bail!("out of stock")
+    /// });
+    /// assert!(failed.is_err());
+    /// assert_eq!(*app.resolve::<Database>()?.statements.lock().unwrap(), ["COMMIT", "ROLLBACK"]);
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     ///
     /// # Errors
-    /// The work's own error, or else that of the close, such as a failed commit. If the scope has
-    /// async hooks, that is `AsyncRequired`, and the container runs them later as `Failed`.
+    /// If the work fails, its error is returned. Otherwise the error is one of these:
+    ///
+    /// - The error of the close, such as a commit that failed in a dispose hook.
+    /// - `AsyncRequired` if the scope has async dispose hooks. The container runs those hooks later, with the outcome
+    ///   `Failed`. Use [`run_async`](Self::run_async) for such a scope.
+    /// - `Closed` if this scope is already closed, or a shutdown no longer accepts work. `work` is then not called.
     #[inline]
     pub fn run<R, E: From<Error>>(&self, work: impl FnOnce(Self) -> Result<R, E>) -> Result<R, E> {
-        let unit = match self.state.accept(None) {
+        let unit = match self.state.accept_or_roll_back() {
             Ok(()) => DetachOnDrop::begin(&self.state),
-            Err(error) => return Err(self.refused(error).into()),
+            Err(error) => return Err(error.into()),
         };
         unit.end(work(self.clone()))
     }
 
-    /// [`run`](Self::run) for async work and async hooks.
+    /// Runs async `work` in this scope, and then closes the scope and awaits its dispose hooks, which may be async.
     ///
-    /// If the future is dropped, nobody can await the hooks, so the container runs them as
-    /// [`Dropped`](Outcome::Dropped). With the feature `tokio`, inside a runtime, they get a task of their own.
-    /// Otherwise they advance during other async calls, and end at the latest in `close_async`. A close
-    /// that had begun goes on as it began, with the hook that was in progress.
+    /// The hooks get [`Success`](crate::Outcome::Success) if the work returns `Ok`, and
+    /// [`Failed`](crate::Outcome::Failed) if it returns `Err`. If the work panics, the hooks get
+    /// [`Panicked`](crate::Outcome::Panicked), and the panic continues.
+    ///
+    /// The call makes the scope a *unit of work*, which means that the shutdown of
+    /// [`Container::run`](crate::Container::run) waits for the scope to close. That holds even before the returned
+    /// future is first polled.
+    ///
+    /// ```
+    /// use container::Container;
+    /// use std::sync::Arc;
+    /// use std::sync::atomic::{AtomicBool, Ordering};
+    ///
+    /// #[derive(Default)]
+    /// struct Transaction {
+    ///     is_committed: AtomicBool,
+    /// }
+    ///
+    /// # futures_executor::block_on(async {
+    /// let mut services = Container::builder();
+    /// services.register(Transaction::default).scoped().on_dispose_async_with(
+    ///     |transaction: Arc<Transaction>, outcome| async move {
+    ///         transaction.is_committed.store(outcome.is_success(), Ordering::SeqCst);
+    ///         Ok(())
+    ///     },
+    /// );
+    /// let app = services.build()?;
+    ///
+    /// let transaction = app.scope().run_async(|scope| async move { scope.resolve::<Transaction>() }).await?;
+    /// assert!(transaction.is_committed.load(Ordering::SeqCst));
+    /// # anyhow::Ok(()) }).unwrap();
+    /// ```
+    ///
+    /// # Cancellation
+    /// If the returned future is dropped before the work has finished, the container runs the hooks in the
+    /// background, with the outcome [`Dropped`](crate::Outcome::Dropped). With the feature `tokio`, and inside a
+    /// tokio runtime, the hooks get a task of their own. Otherwise they make progress during the container's other
+    /// async calls, and finish at the latest in [`Container::close_async`](crate::Container::close_async).
+    ///
+    /// If the future is dropped after the hooks have begun, the hooks keep their outcome. They continue in the
+    /// background, beginning with the hook that was in progress.
     ///
     /// # Errors
-    /// The work's own error, or else that of the close, such as a failed commit. `Closed` if this scope
-    /// or one around it was cancelled, as [`Container::run`](crate::Container::run) does after its grace.
+    /// If the work fails, its error is returned. Otherwise the error is one of these:
+    ///
+    /// - The error of the close, such as a commit that failed in a dispose hook.
+    /// - `Closed` if this scope or an enclosing scope was cancelled. `Container::run` cancels the unfinished units of
+    ///   work when its grace period ends.
+    /// - `Closed` if this scope is already closed, or a shutdown no longer accepts work. `work` is then not called.
     pub fn run_async<R, E, W, F>(
         &self,
         work: W,
@@ -78,226 +137,62 @@ impl Scope {
         run_unit(Unit::accept(self), work)
     }
 
-    /// Ends a scope whose work will not begin.
-    #[cold]
-    fn refused(&self, error: Error) -> Error {
-        // A scope that is already closing belongs to whoever began that close.
-        if self.state.store.is_open() || self.state.store.phase().is_cancelled() {
-            self.state.detach(Outcome::Failed);
-        }
-        error
+    /// Returns an [`AsyncUnit`], which polls work in this scope and makes sure that the scope gets closed.
+    /// The scope must already have been accepted as a unit of work.
+    pub(crate) fn async_unit(&self) -> AsyncUnit {
+        AsyncUnit::new(self.state.clone(), self.poller_guard.clone())
     }
 }
 
-/// Ends a scope that has not finished closing, because its work was cancelled or has panicked.
-pub(crate) struct DetachOnDrop<'a>(pub &'a Arc<ScopeState>);
+/// An async unit of work that has been accepted, and whose work has not started yet.
+pub(crate) struct Unit {
+    /// The scope that will be passed to the work.
+    scope: Scope,
+    driver: AsyncUnit,
+}
 
-impl<'a> DetachOnDrop<'a> {
-    #[inline]
-    pub fn begin(scope: &'a Arc<ScopeState>) -> Self {
-        scope.store.begin_work();
-        Self(scope)
+impl Unit {
+    /// Takes responsibility for closing `scope`, which the caller has already accepted as a unit of work.
+    pub fn new(scope: Scope) -> Self {
+        let driver = scope.async_unit();
+        Self { scope, driver }
     }
 
-    /// Ends sync work.
-    #[inline]
-    pub fn end<R, E: From<Error>>(self, result: Result<R, E>) -> Result<R, E> {
-        match (self.close(result.is_ok()), result) {
-            (Err(error), Ok(_)) => Err(error.into()),
-            (_, result) => result,
-        }
-    }
-
-    fn close(&self, has_succeeded: bool) -> Result<()> {
-        if !has_succeeded {
-            fail_run(self.0);
-        }
-        let closed = self.0.owner().close_blocking(CloseMode::BLOCKING).map_err(|error| {
-            if error.kind() != ErrorKind::AsyncRequired {
-                return error;
-            }
-            self.0.detach(Outcome::Failed);
-            match error.is_temporary() {
-                true => error.line("the container will roll this unit of work back"),
-                false => errors::needs_run_async(),
-            }
-        });
-        if has_succeeded { report_commit(self.0, closed) } else { closed }
+    fn accept(scope: &Scope) -> Result<Self> {
+        scope.state.accept_or_roll_back()?;
+        Ok(Self::new(scope.clone()))
     }
 }
 
-/// Records that the work of a `run` call has failed, so that the scope rolls back.
-fn fail_run(scope: &ScopeState) {
-    scope.has_failed_run.store(true, Ordering::Release);
-    scope.store.mark(Outcome::Failed);
-}
-
-/// Turns the result of a close into the result of a `run` call whose work has succeeded.
+/// Returns the future that runs `work` in the unit's scope, and then closes that scope.
 ///
-/// Closing a closed scope returns `Ok`. But if another `run` call on the same scope has failed, this
-/// call's work was rolled back with it, and the caller must be told.
-#[inline]
-fn report_commit(scope: &ScopeState, closed: Result<()>) -> Result<()> {
-    if closed.is_err() {
-        scope.has_failed_run.store(true, Ordering::Release);
-    } else if scope.has_failed_run.load(Ordering::Acquire) {
-        return Err(errors::rolled_back_by_other_run());
-    }
-    closed
-}
-
-impl Drop for DetachOnDrop<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        if !self.0.store.phase().is_over() {
-            self.0.detach(self.0.store.outcome_of_drop());
-        }
-    }
-}
-
-/// The part of an async unit of work that is compiled for each.
-#[allow(clippy::manual_async_fn, reason = "the work is kept in the future once, and not twice")]
+/// This function is compiled again for each caller's `work`, so it leaves all that it can to [`AsyncUnit`].
+#[allow(clippy::manual_async_fn, reason = "an `async fn` would store `work` in the future twice")]
 pub(crate) fn run_unit<R, E: From<Error>, F: Future<Output = Result<R, E>>>(
     unit: Result<Unit>,
     work: impl FnOnce(Scope) -> F,
 ) -> impl Future<Output = Result<R, E>> {
     async move {
-        let mut unit = match unit {
+        let Unit { scope, mut driver } = match unit {
             Ok(unit) => unit,
             Err(error) => return Err(error.into()),
         };
-        let (scope, mut result) = (unit.scope.clone(), None);
-        let ending = {
+        let mut result = None;
+        // The work is dropped at the end of this block, so it has stopped using the scope before any hook runs.
+        let work_end = {
+            // The result is stored outside the future, so that `poll_work` need not be generic over its type.
             let mut work = pin!(async {
                 result = Some(work(scope).await);
                 matches!(result, Some(Ok(_)))
             });
-            poll_fn(|cx| unit.poll_work(cx, work.as_mut())).await
+            poll_fn(|cx| driver.poll_work(cx, work.as_mut())).await
         };
-        match (unit.end(ending).await, result) {
+        let closed = driver.end(work_end).await;
+        match (closed, result) {
+            // The work's own error takes precedence over an error of the close.
             (Ok(()), Some(result)) | (Err(_), Some(result @ Err(_))) => result,
             (Err(error), _) => Err(error.into()),
             (Ok(()), None) => unreachable!("work that does not return is an error or a panic"),
         }
-    }
-}
-
-/// An async unit of work, or a request, from when it is accepted until its scope has closed.
-pub(crate) struct Unit {
-    pub scope: Scope,
-    waiter: Waiter,
-    has_waited: bool,
-}
-
-/// How the work of a unit ended.
-pub(crate) enum Ending {
-    Returned {
-        is_ok: bool,
-    },
-    Panicked(Box<dyn Any + Send>),
-    Cancelled,
-    /// The scope was closed between the call of `run_async` and the first poll of its future.
-    NeverStarted,
-}
-
-impl Unit {
-    /// For a scope that has been accepted.
-    pub fn new(scope: Scope) -> Self {
-        Self { scope, waiter: Waiter::default(), has_waited: false }
-    }
-
-    fn accept(scope: &Scope) -> Result<Self> {
-        scope.state.accept(None).map_err(|error| scope.refused(error))?;
-        Ok(Self::new(scope.clone()))
-    }
-
-    /// Polls the unit's work, or gives nothing if that has been cancelled and is to be dropped.
-    #[inline]
-    pub fn poll<R>(
-        &mut self,
-        cx: &mut Context<'_>,
-        work: impl FnOnce(&mut Context<'_>) -> Poll<R>,
-    ) -> Poll<Option<R>> {
-        let (state, has_waited) = (&self.scope.state, &mut self.has_waited);
-        state.is_polled.store(true, Ordering::Release);
-        self.waiter.poll(&state.root().background, PollPriority::Low, cx, |cx| {
-            if !state.store.phase().is_cancelled() {
-                if let Poll::Ready(done) = work(cx) {
-                    return Poll::Ready(Some(done));
-                }
-                *has_waited = true;
-                state.waker.register(cx.waker());
-            }
-            if state.store.phase().is_cancelled() { Poll::Ready(None) } else { Poll::Pending }
-        })
-    }
-
-    fn poll_work(
-        &mut self,
-        cx: &mut Context<'_>,
-        work: Pin<&mut dyn Future<Output = bool>>,
-    ) -> Poll<Ending> {
-        let state = &self.scope.state;
-        if !state.is_polled.load(Ordering::Relaxed) {
-            state.store.begin_work();
-            if thread_context::should_task_yield() {
-                state.is_polled.store(true, Ordering::Release);
-                cx.waker().wake_by_ref();
-                return Poll::Pending;
-            }
-        }
-        if !self.has_waited && state.store.phase().is_over() && !state.store.phase().is_cancelled()
-        {
-            return Poll::Ready(Ending::NeverStarted);
-        }
-        // In a debug build these frames need as much stack as a constructor's, so they count as a link.
-        let is_link = cfg!(debug_assertions) && stack::depth() > 0;
-        let _link = is_link.then(|| stack::push_if_room(Frame::AWAITED_UNIT));
-        let poll = self.poll(cx, |cx| match catch_unwind(AssertUnwindSafe(|| work.poll(cx))) {
-            Ok(poll) => poll.map(|is_ok| Ending::Returned { is_ok }),
-            Err(panic) => Poll::Ready(Ending::Panicked(panic)),
-        });
-        poll.map(|ending| ending.unwrap_or(Ending::Cancelled))
-    }
-
-    async fn end(&mut self, ending: Ending) -> Result<()> {
-        match ending {
-            Ending::Returned { is_ok: true } => {}
-            Ending::Returned { is_ok: false } => fail_run(&self.scope.state),
-            Ending::Panicked(_) => {
-                self.scope.state.store.mark(Outcome::Panicked);
-                fail_run(&self.scope.state);
-            }
-            Ending::Cancelled => return Err(errors::cancelled()),
-            Ending::NeverStarted => return Err(errors::closed()),
-        }
-        let closed = self.close().await;
-        match ending {
-            Ending::Returned { is_ok: true } => report_commit(&self.scope.state, closed),
-            Ending::Panicked(panic) => resume_unwind(panic),
-            _ => closed,
-        }
-    }
-
-    /// If this is dropped, the container goes on with it.
-    pub async fn close(&mut self) -> Result<()> {
-        let (state, root) = (&self.scope.state, self.scope.state.root());
-        let mut close = pin!(state.owner().close(CloseMode::AWAITING));
-        // It is dropped before the close is, so that a container never sees the hooks unattended.
-        let _if_dropped = DetachOnDrop(state);
-        poll_fn(|cx| {
-            self.waiter.poll(&root.background, PollPriority::Low, cx, |cx| close.as_mut().poll(cx))
-        })
-        .await
-    }
-}
-
-impl Drop for Unit {
-    fn drop(&mut self) {
-        if self.has_waited {
-            // The waker may own the task that owns this scope.
-            self.scope.state.waker.take();
-        }
-        drop(DetachOnDrop(&self.scope.state));
     }
 }

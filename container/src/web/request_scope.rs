@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use super::framing::RequestKind;
 use super::refusal::{OnErrorList, Refusal};
 use crate::application::has_grace_period_ended;
-use crate::resolve::Unit;
+use crate::engine::lifecycle::work::AsyncUnit;
 use crate::stack::errors;
 use crate::{Error, Scope};
 
@@ -55,12 +55,12 @@ impl SharedScope {
 pub(crate) struct RequestScope {
     shared: Arc<SharedScope>,
     /// The unit of work through which the request is polled, so that the request can be cancelled.
-    unit: Unit,
+    unit: AsyncUnit,
 }
 
 impl RequestScope {
     pub(super) fn new(shared: Arc<SharedScope>) -> Self {
-        let unit = Unit::new(shared.scope.clone());
+        let unit = shared.scope.async_unit();
         Self { shared, unit }
     }
 

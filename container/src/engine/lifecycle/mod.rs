@@ -79,3 +79,4 @@ pub(crate) mod ready_instances;
 pub(crate) mod resolving_in_hooks;
 pub(crate) mod run_observer;
 pub(crate) mod units;
+pub(crate) mod work;

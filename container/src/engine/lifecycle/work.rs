@@ -1,0 +1,257 @@
+//! Runs the work of a unit of work, and then closes the unit's scope according to how the work ended.
+//!
+//! Work that returns `Ok` is committed, and work that fails or panics is rolled back. If the work or the close is
+//! dropped before it finishes, the scope is detached, which means that its close continues in the background.
+
+use std::any::Any;
+use std::future::poll_fn;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::pin::{Pin, pin};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::task::{Context, Poll};
+
+use super::close_lock::CloseMode;
+use crate::background::{PollPriority, PollerGuard, Waiter};
+use crate::engine::owners::open_ref::{OpenRef, OwnerState};
+use crate::engine::owners::scope_state::ScopeState;
+use crate::engine::owners::thread_context;
+use crate::error::{Error, ErrorKind, Result};
+use crate::lifetime::Outcome;
+use crate::stack::{self, Frame, errors};
+use crate::storage::Phase;
+
+impl ScopeState {
+    /// Makes this scope a unit of work for `Scope::run` or `Scope::run_async`. If the scope is refused, for example
+    /// by a shutdown, rolls the scope back and returns the error.
+    #[inline]
+    pub fn accept_or_roll_back(self: &Arc<Self>) -> Result<()> {
+        let accepted = self.accept(None);
+        if accepted.is_err() {
+            self.roll_back_refused();
+        }
+        accepted
+    }
+
+    /// Rolls back a scope that was refused as a unit of work, and whose work will therefore never begin.
+    #[cold]
+    fn roll_back_refused(self: &Arc<Self>) {
+        // A scope that is already closing belongs to whoever began that close.
+        if self.store.is_open() || self.store.phase().is_cancelled() {
+            self.detach(Outcome::Failed);
+        }
+    }
+}
+
+/// A guard that closes a scope in the background, unless the scope has already closed when the guard is dropped.
+/// The guard covers work that panics, and futures that are dropped before they finish.
+pub(crate) struct DetachOnDrop<'a>(pub &'a Arc<ScopeState>);
+
+impl<'a> DetachOnDrop<'a> {
+    /// Records that synchronous work is starting in `scope`, and returns the guard that covers that work.
+    #[inline]
+    pub fn begin(scope: &'a Arc<ScopeState>) -> Self {
+        scope.store.begin_work();
+        Self(scope)
+    }
+
+    /// Closes the scope after synchronous work has returned `result`: commits after `Ok`, and rolls back after `Err`.
+    /// Returns `result`, unless the work succeeded and the close failed.
+    #[inline]
+    pub fn end<R, E: From<Error>>(self, result: Result<R, E>) -> Result<R, E> {
+        let closed = self.close(result.is_ok());
+        match (closed, result) {
+            (Err(error), Ok(_)) => Err(error.into()),
+            (_, result) => result,
+        }
+    }
+
+    /// Closes the scope without awaiting, as a commit if `has_succeeded` and otherwise as a rollback.
+    fn close(&self, has_succeeded: bool) -> Result<()> {
+        if !has_succeeded {
+            fail_run(self.0);
+        }
+        let closed = self.0.owner().close_blocking(CloseMode::BLOCKING).map_err(|error| {
+            if error.kind() != ErrorKind::AsyncRequired {
+                return error;
+            }
+            // The close would have to await. The caller is about to get an error, so the work must not commit later.
+            self.0.detach(Outcome::Failed);
+            if error.is_temporary() {
+                error.line("the container will roll this unit of work back")
+            } else {
+                errors::needs_run_async()
+            }
+        });
+        if has_succeeded { report_commit(self.0, closed) } else { closed }
+    }
+}
+
+impl Drop for DetachOnDrop<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        if !self.0.store.phase().is_over() {
+            self.0.detach(self.0.store.outcome_of_drop());
+        }
+    }
+}
+
+/// Records that the work of a `Scope::run` or `Scope::run_async` call has failed, so that the scope rolls back.
+fn fail_run(scope: &ScopeState) {
+    scope.has_failed_run.store(true, Ordering::Release);
+    scope.store.mark(Outcome::Failed);
+}
+
+/// Turns the result of a close into the result of a `Scope::run` call whose work has succeeded.
+///
+/// Closing a closed scope returns `Ok`. But if another `run` call on the same scope has failed, this
+/// call's work was rolled back with it, and the caller must be told.
+#[inline]
+fn report_commit(scope: &ScopeState, closed: Result<()>) -> Result<()> {
+    if closed.is_err() {
+        scope.has_failed_run.store(true, Ordering::Release);
+    } else if scope.has_failed_run.load(Ordering::Acquire) {
+        return Err(errors::rolled_back_by_other_run());
+    }
+    closed
+}
+
+/// Polls the work of a `run_async` call or a web request, watches for its cancellation, and closes its scope.
+///
+/// If this value is dropped before the scope has closed, the scope is closed in the background.
+pub(crate) struct AsyncUnit {
+    scope: OpenRef<ScopeState>,
+    /// Keeps the container's background jobs from being dropped, because this unit can still poll them.
+    _poller_guard: Arc<PollerGuard>,
+    /// Polls the container's background jobs, since the work may be waiting for a resource that a job will release.
+    waiter: Waiter,
+    /// Whether the work has returned `Pending`, and so has left a waker in the scope.
+    has_waited: bool,
+}
+
+/// The way in which the future of an async unit of work ended.
+pub(crate) enum WorkEnd {
+    Returned {
+        is_ok: bool,
+    },
+    Panicked(Box<dyn Any + Send>),
+    /// The scope was cancelled, by a shutdown or together with an enclosing scope, before the work finished.
+    Cancelled,
+    /// The scope was closed between the call of `run_async` and the first poll of its future.
+    NeverStarted,
+}
+
+impl AsyncUnit {
+    /// Takes responsibility for closing `scope`, which the caller has already accepted as a unit of work.
+    pub fn new(scope: OpenRef<ScopeState>, poller_guard: Arc<PollerGuard>) -> Self {
+        Self { scope, _poller_guard: poller_guard, waiter: Waiter::default(), has_waited: false }
+    }
+
+    /// Polls `work`, and then any background jobs that are ready. Returns `Ready(None)` if the unit's scope has been
+    /// cancelled, and the caller must then drop the work.
+    #[inline]
+    pub fn poll<R>(
+        &mut self,
+        cx: &mut Context<'_>,
+        work: impl FnOnce(&mut Context<'_>) -> Poll<R>,
+    ) -> Poll<Option<R>> {
+        let scope = &self.scope;
+        // From now on a cancellation wakes this future, and does not roll back instances that the work is using.
+        scope.is_polled.store(true, Ordering::Release);
+        self.waiter.poll(&scope.root().background, PollPriority::Low, cx, |cx| {
+            if !scope.store.phase().is_cancelled() {
+                if let Poll::Ready(output) = work(cx) {
+                    return Poll::Ready(Some(output));
+                }
+                self.has_waited = true;
+                scope.waker.register(cx.waker());
+            }
+            // Check again, because a cancellation just before the waker was registered has woken nobody.
+            if scope.store.phase().is_cancelled() { Poll::Ready(None) } else { Poll::Pending }
+        })
+    }
+
+    /// Polls the work of a `run_async` call, catches a panic in that work, and returns how the work ended.
+    /// The output of `work` tells whether the user's future returned `Ok`.
+    pub fn poll_work(
+        &mut self,
+        cx: &mut Context<'_>,
+        work: Pin<&mut dyn Future<Output = bool>>,
+    ) -> Poll<WorkEnd> {
+        let scope = &self.scope;
+        if !scope.is_polled.load(Ordering::Relaxed) {
+            scope.store.begin_work();
+            // The tasks of `Container::run` share one future. A task whose units never wait would starve the others.
+            if thread_context::should_task_yield() {
+                scope.is_polled.store(true, Ordering::Release);
+                cx.waker().wake_by_ref();
+                return Poll::Pending;
+            }
+        }
+        // Work must not start in a closed scope. Work that has started may close its own scope, and continue.
+        if !self.has_waited && scope.store.phase() == Phase::Closed {
+            return Poll::Ready(WorkEnd::NeverStarted);
+        }
+        // In a debug build, a unit that a constructor awaits needs as much stack as another constructor would.
+        // So the unit counts towards the depth limit that prevents a stack overflow.
+        let counts_towards_depth = cfg!(debug_assertions) && stack::depth() > 0;
+        let _frame = if counts_towards_depth {
+            Some(stack::push_if_room(Frame::AWAITED_UNIT))
+        } else {
+            None
+        };
+        let poll = self.poll(cx, |cx| match catch_unwind(AssertUnwindSafe(|| work.poll(cx))) {
+            Ok(poll) => poll.map(|is_ok| WorkEnd::Returned { is_ok }),
+            Err(panic) => Poll::Ready(WorkEnd::Panicked(panic)),
+        });
+        poll.map(|work_end| work_end.unwrap_or(WorkEnd::Cancelled))
+    }
+
+    /// Commits or rolls back the unit's scope, according to how the work ended. If the work panicked, resumes the
+    /// panic once the dispose hooks have run.
+    pub async fn end(&mut self, work_end: WorkEnd) -> Result<()> {
+        match work_end {
+            WorkEnd::Returned { is_ok: true } => {}
+            WorkEnd::Returned { is_ok: false } => fail_run(&self.scope),
+            WorkEnd::Panicked(_) => {
+                // The first outcome that is marked stays, so the hooks get `Panicked` and not `Failed`.
+                self.scope.store.mark(Outcome::Panicked);
+                fail_run(&self.scope);
+            }
+            // Only an implicit close may run a cancelled scope's hooks. Dropping this unit starts that close.
+            WorkEnd::Cancelled => return Err(errors::cancelled()),
+            WorkEnd::NeverStarted => return Err(errors::closed()),
+        }
+        let closed = self.close().await;
+        match work_end {
+            WorkEnd::Returned { is_ok: true } => report_commit(&self.scope, closed),
+            WorkEnd::Panicked(panic) => resume_unwind(panic),
+            _ => closed,
+        }
+    }
+
+    /// Closes the unit's scope and awaits its dispose hooks. If this future is dropped, the close continues in the
+    /// background, beginning with the hook that was in progress.
+    pub async fn close(&mut self) -> Result<()> {
+        let scope = &self.scope;
+        let mut close = pin!(scope.owner().close(CloseMode::AWAITING));
+        // The guard is declared after `close`, so it detaches the scope before `close` releases the close lock.
+        // In the other order the scope would look idle for a moment, and a closing container would not wait for it.
+        let _if_dropped = DetachOnDrop(scope);
+        let background = &scope.root().background;
+        poll_fn(|cx| {
+            self.waiter.poll(background, PollPriority::Low, cx, |cx| close.as_mut().poll(cx))
+        })
+        .await
+    }
+}
+
+impl Drop for AsyncUnit {
+    fn drop(&mut self) {
+        if self.has_waited {
+            // The waker may own the task that owns this scope. Leaving it in the scope would be a reference cycle.
+            self.scope.waker.take();
+        }
+        drop(DetachOnDrop(&self.scope));
+    }
+}
