@@ -11,7 +11,7 @@ use fixtures::{mocked, number, seen_by_eager_service, with_number};
 use tests::{Log, build, fails, says, watchdog, wired};
 
 #[test]
-fn during_build_the_locator_yields_to_a_descendant_and_to_no_other() {
+fn during_build_the_locator_uses_the_new_container_only_if_derived_from_the_current() {
     let app = with_number(1);
     locator::with(&app, || {
         let ways = [Container::fork, Container::child];
@@ -54,7 +54,7 @@ async fn an_override_follows_its_future_and_no_other() {
 }
 
 #[test]
-fn what_a_parent_builds_for_itself_never_sees_the_override_of_its_child() {
+fn the_services_of_a_parent_never_see_the_override_of_its_child() {
     struct Seen(Vec<u8>);
     struct Part(u8);
     type Life = fn(container::Registration<'_, Seen>) -> container::Registration<'_, Seen>;

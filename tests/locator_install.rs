@@ -10,15 +10,15 @@ use fixtures::{mocked, number, seen_by_eager_service, with_number};
 use tests::{Log, build, fails, says, watchdog, wired};
 
 #[test]
-fn the_installed_container_serves_the_process_until_it_is_closed_and_replaced() {
-    one_container_is_installed_and_overrides_are_restored();
+fn the_installed_container_serves_the_process_until_closed_and_replaced() {
+    a_second_install_is_refused_and_overrides_are_restored();
     an_eager_replacement_wraps_the_installed_service();
-    every_thread_sees_the_container_that_replaces_a_closed_one();
+    every_thread_sees_the_replacement_of_a_closed_container();
     a_refused_close_does_not_allow_a_replacement();
     a_child_whose_parent_has_closed_can_be_replaced();
 }
 
-fn one_container_is_installed_and_overrides_are_restored() {
+fn a_second_install_is_refused_and_overrides_are_restored() {
     says(&fails(ErrorKind::Missing, locator::resolve::<u8>()), &["locator::install"]);
     assert_eq!(seen_by_eager_service(wired(|s| _ = s.instance(Arc::new(7_u8)))), 7);
     locator::install(with_number(1)).unwrap();
@@ -42,7 +42,7 @@ fn an_eager_replacement_wraps_the_installed_service() {
     assert_eq!(*services.build().unwrap().resolve::<u8>().unwrap(), 11);
 }
 
-fn every_thread_sees_the_container_that_replaces_a_closed_one() {
+fn every_thread_sees_the_replacement_of_a_closed_container() {
     watchdog(|| {
         let step = &Barrier::new(2);
         std::thread::scope(|threads| {

@@ -50,7 +50,7 @@ fn logged<R>(work: impl FnOnce() -> R) -> String {
 }
 
 #[test]
-fn spans_nest_as_the_graph_does_and_the_warm_path_is_silent() {
+fn build_spans_nest_like_the_graph_and_cached_resolves_log_nothing() {
     let expected = r#"DEBUG build{service="Repository" lifetime=scoped}: new
 DEBUG build{service="Repository" lifetime=scoped}:build{service="Pool" name="main" lifetime=singleton}: new
 "#;
@@ -114,7 +114,7 @@ fn a_build_logs_each_warning() {
 }
 
 #[test]
-fn a_failure_is_one_event_however_far_it_travels() {
+fn a_failure_is_logged_once_however_far_the_error_propagates() {
     let app = build(|s| {
         s.try_register(|| Err::<Pool, _>(anyhow::anyhow!("no route")));
         s.delegate::<Repository>(|it| Ok(it.resolve::<Pool>().map(|_| Arc::new(Repository))?));
@@ -176,7 +176,7 @@ fn a_request_that_cannot_be_served_is_explained_in_the_log() {
 }
 
 #[test]
-fn tasks_are_logged_as_they_start_stop_and_fail() {
+fn the_start_stop_and_failure_of_a_task_are_logged() {
     let app = build(|s| {
         s.register(|| Pool).singleton().task(|_, stop| stop.requested().map(Ok));
         s.register(|| Repository)
@@ -198,7 +198,7 @@ fn tasks_are_logged_as_they_start_stop_and_fail() {
 }
 
 #[test]
-fn a_hook_that_logs_or_fails_as_its_thread_ends_aborts_nothing() {
+fn a_hook_that_logs_or_fails_as_its_thread_exits_does_not_abort_the_process() {
     type Hook = fn(&Pool) -> anyhow::Result<()>;
     let hooks: [Hook; 2] = [
         |_| {
@@ -262,7 +262,7 @@ fn until_logged(text: &'static str, release: &Stop, work: impl Future + Send + '
 }
 
 #[test]
-fn a_close_that_waits_long_for_an_inner_scope_says_so() {
+fn a_close_logs_a_long_wait_for_an_inner_scope() {
     let awaiting = std::thread::spawn(|| {
         let released = Stop::new();
         let gate = released.clone();
@@ -299,7 +299,7 @@ fn a_close_that_waits_long_for_an_inner_scope_says_so() {
 }
 
 #[test]
-fn start_required_says_which_async_singletons_it_leaves_out() {
+fn start_required_logs_the_skipped_async_singletons() {
     let app = build(|s| {
         s.register_async(|| async { anyhow::Ok(Pool) }).singleton();
         s.start_required();

@@ -215,7 +215,7 @@ fn errors_for_singletons_that_were_not_started_allocate_in_proportion_to_their_n
     assert!(many < 12 * few, "{few} bytes, and {many} for ten times the errors");
 }
 
-fn the_root_does_not_grow_with_use() {
+fn repeated_resolves_from_the_container_leave_memory_flat() {
     let app = app();
     let grown = growth(2_000, || {
         drop([0; 3].map(|_| app.resolve::<Pooled>().unwrap()));
@@ -227,7 +227,7 @@ fn the_root_does_not_grow_with_use() {
     assert_eq!(grown, 0);
 }
 
-fn a_wait_leaves_nothing_behind() {
+fn cancelled_waits_for_an_async_constructor_leave_memory_flat() {
     let app = build(|s| {
         s.register_async(std::future::pending::<anyhow::Result<Session>>).scoped();
         s.register(|_: Arc<Session>| Leaf);
@@ -329,8 +329,8 @@ fn main() {
         a_chain_of_live_forks_allocates_in_proportion_to_its_length,
         replacing_a_container_with_its_fork_leaves_memory_flat,
         errors_for_singletons_that_were_not_started_allocate_in_proportion_to_their_number,
-        the_root_does_not_grow_with_use,
-        a_wait_leaves_nothing_behind,
+        repeated_resolves_from_the_container_leave_memory_flat,
+        cancelled_waits_for_an_async_constructor_leave_memory_flat,
         a_shutdown_that_outlasts_its_grace_allocates_in_proportion_to_tasks_plus_units,
         a_shutdown_allocates_in_proportion_to_idle_scopes_plus_follow_up_jobs,
         cancelling_nested_units_is_at_most_quadratic_in_their_depth,

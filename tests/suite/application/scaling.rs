@@ -19,7 +19,7 @@ fn spawn_counted(pool: &LocalPool, polls: &Counter, future: impl Future + 'stati
 }
 
 #[test]
-fn a_failing_async_singleton_wakes_one_waiter_for_each_try() {
+fn a_failing_async_singleton_wakes_a_single_waiter_for_each_attempt() {
     const CALLERS: usize = 3000;
     watchdog(|| {
         let (mut pool, polls, tries) = (LocalPool::new(), Counter::default(), Counter::default());
@@ -42,7 +42,7 @@ fn a_failing_async_singleton_wakes_one_waiter_for_each_try() {
 }
 
 #[test]
-fn a_waiter_that_is_dropped_after_it_was_woken_passes_that_on() {
+fn a_woken_waiter_that_is_dropped_wakes_the_next_waiter() {
     let (tries, gate) = (Counter::default(), Stop::new());
     let opened = gate.clone();
     let app = build(|s| {
@@ -66,7 +66,7 @@ fn a_waiter_that_is_dropped_after_it_was_woken_passes_that_on() {
 }
 
 #[test]
-fn a_cancellation_wakes_one_of_the_idle_runs() {
+fn a_cancellation_does_not_wake_every_idle_run() {
     const CHILDREN: usize = 1000;
     watchdog(|| {
         let (mut pool, polls, log) = (LocalPool::new(), Counter::default(), Log::default());

@@ -35,7 +35,7 @@ impl Drop for Work {
 }
 
 #[test]
-fn a_task_that_is_never_idle_keeps_out_neither_the_signal_nor_the_others() {
+fn a_busy_task_starves_neither_the_signal_nor_other_tasks() {
     type Step = fn(Arc<Holds<ScopeFactory<A>>>) -> BoxFuture<'static, Result<()>>;
     on_tokio(|| async {
         let steps: [Step; 2] = [
@@ -64,7 +64,7 @@ fn a_task_that_is_never_idle_keeps_out_neither_the_signal_nor_the_others() {
 }
 
 #[test]
-fn tasks_begin_dependencies_first() {
+fn tasks_start_dependencies_first() {
     let log = Log::default();
     let [first, second] = ["client", "worker"].map(|name| (log.clone(), name));
     let app = build(|s| {
@@ -76,7 +76,7 @@ fn tasks_begin_dependencies_first() {
 }
 
 #[test]
-fn a_job_that_is_spawned_or_cancelled_at_stop_ends_before_the_client_that_it_uses() {
+fn a_job_that_is_spawned_or_cancelled_at_shutdown_ends_before_its_dependencies_stop() {
     on_tokio(|| async {
         for (is_spawned, outcome) in [(true, "Success"), (false, "Dropped")] {
             let log = Log::default();
@@ -102,7 +102,7 @@ fn a_job_that_is_spawned_or_cancelled_at_stop_ends_before_the_client_that_it_use
 }
 
 #[test]
-fn a_task_waits_neither_for_strangers_nor_for_what_only_a_later_task_can_end() {
+fn a_task_is_stopped_without_waiting_for_unrelated_work_or_for_its_own_scopes() {
     on_tokio(|| async {
         let (log, unrelated) = (Log::default(), Stop::new());
         let app = build(|s| {
@@ -133,7 +133,7 @@ fn a_task_waits_neither_for_strangers_nor_for_what_only_a_later_task_can_end() {
 }
 
 #[test]
-fn concurrently_the_independent_tasks_are_asked_together() {
+fn stop_concurrently_asks_independent_tasks_to_stop_together() {
     everywhere(|| async {
         let (log, together) = (Log::default(), Arc::new(tokio::sync::Barrier::new(4)));
         let app = build(|s| {
@@ -154,7 +154,7 @@ fn concurrently_the_independent_tasks_are_asked_together() {
 }
 
 #[test]
-fn no_task_is_dropped_unasked() {
+fn every_task_is_asked_to_stop_even_if_earlier_tasks_hang() {
     everywhere(|| async {
         let log = Log::default();
         let app = build(|s| {
@@ -170,7 +170,7 @@ fn no_task_is_dropped_unasked() {
 }
 
 #[test]
-fn spawned_work_that_outlasts_the_grace_is_dropped_before_its_rollback() {
+fn spawned_work_that_outlasts_the_grace_period_is_dropped_before_its_rollback() {
     on_tokio(|| async {
         for place in 0..3 {
             let (log, begun) = (Log::default(), Stop::new());
@@ -194,7 +194,7 @@ fn spawned_work_that_outlasts_the_grace_is_dropped_before_its_rollback() {
 }
 
 #[test]
-fn a_commit_in_progress_outlasts_the_grace_and_ends_before_the_pool() {
+fn a_commit_in_progress_outlasts_the_grace_period_and_ends_before_the_pool_closes() {
     on_tokio(|| async {
         let log = Log::default();
         let app = build(|s| with_pool_of_one(s, &log, || sleep(3 * BRIEF).boxed()));
@@ -207,7 +207,7 @@ fn a_commit_in_progress_outlasts_the_grace_and_ends_before_the_pool() {
 }
 
 #[test]
-fn the_close_can_be_bounded_and_names_what_it_left() {
+fn close_within_times_out_and_names_the_unfinished_hooks() {
     everywhere(|| async {
         for is_rollback in [false, true] {
             let app = build(|s| {
@@ -228,7 +228,7 @@ fn the_close_can_be_bounded_and_names_what_it_left() {
 }
 
 #[test]
-fn the_run_of_a_child_ends_before_its_parent_closes_however_that_comes() {
+fn the_run_of_a_child_ends_before_its_parent_closes_by_run_or_by_close_async() {
     on_tokio(|| async {
         for has_parent_a_run in [true, false] {
             let log = Log::default();
@@ -249,7 +249,7 @@ fn the_run_of_a_child_ends_before_its_parent_closes_however_that_comes() {
 }
 
 #[test]
-fn closing_ends_a_run_even_one_that_is_not_being_polled() {
+fn closing_the_container_ends_a_run_that_is_not_being_polled() {
     everywhere(|| async {
         let log = Log::default();
         let app = build(|s| _ = s.register(|| A).singleton().task(obeys(&log, "asked")));
@@ -264,7 +264,7 @@ fn closing_ends_a_run_even_one_that_is_not_being_polled() {
 }
 
 #[test]
-fn the_signal_needs_a_runtime() {
+fn stop_signal_fails_outside_a_tokio_runtime() {
     says(&fails(Failed, container::stop_signal()), &["listening for signals", "Tokio"]);
 }
 
@@ -292,7 +292,7 @@ fn a_follow_up_job_that_opens_during_the_shutdown_still_finds_its_mailer() {
 }
 
 #[test]
-fn work_that_nobody_polls_leaves_most_of_the_limit_to_the_hooks() {
+fn work_that_is_never_polled_leaves_the_hooks_time_to_run_within_close_within() {
     on_tokio(|| async {
         let log = Log::default();
         let app = build(|s| with_pool_of_one(s, &log, briefly));
@@ -305,7 +305,7 @@ fn work_that_nobody_polls_leaves_most_of_the_limit_to_the_hooks() {
 }
 
 #[test]
-fn a_commit_that_outlasts_the_limit_has_an_unknown_outcome() {
+fn a_commit_that_outlasts_close_within_has_an_unknown_outcome() {
     on_tokio(|| async {
         let (log, may_commit) = (Log::default(), Stop::new());
         let app = build(|s| {

@@ -31,7 +31,7 @@ where
 }
 
 #[test]
-fn it_builds_what_requirements_tasks_and_eager_services_reach() {
+fn start_builds_the_dependencies_of_requirements_tasks_and_eager_services() {
     assert_eq!(started(|_| {}), [""; 0]);
     assert_eq!(started(required::<(Arc<Pool>, Option<Arc<A>>)>), ["pool", "a"]);
     assert_eq!(started(required::<ScopeFactory<A>>), ["a"]);
@@ -44,7 +44,7 @@ fn it_builds_what_requirements_tasks_and_eager_services_reach() {
 }
 
 #[test]
-fn behind_a_handle_or_a_delegate_it_builds_only_what_needs_awaiting() {
+fn start_builds_only_async_singletons_behind_a_handle_or_a_delegate() {
     assert_eq!(started(required::<(Lazy<Pool>, Lazy<A>)>), ["pool"]);
     assert_eq!(started(required::<(Factory<Pool>, Factory<A>)>), ["pool"]);
     assert_eq!(started(|s| _ = s.delegate(|_| Ok(Arc::new(B)))), [""; 0]);
@@ -56,7 +56,7 @@ fn behind_a_handle_or_a_delegate_it_builds_only_what_needs_awaiting() {
 }
 
 #[test]
-fn a_mock_of_the_pool_s_only_user_needs_no_database() {
+fn start_skips_a_pool_whose_only_dependent_is_mocked() {
     let mocked = |s: &mut Builder| {
         s.register(|_: &Pool| String::from("real")).implements::<dyn Word>(|it| it).singleton();
         s.require::<dyn Word>();

@@ -14,7 +14,8 @@ fn pool(services: &mut Builder) -> container::Registration<'_, A> {
 }
 
 #[test]
-fn the_async_singletons_are_there_when_a_sync_one_asks_for_them() {
+fn async_singletons_are_built_before_the_sync_singletons_that_resolve_through_handles_or_delegates()
+{
     let askers: [fn(&mut Builder); 3] = [
         |s| _ = s.delegate(|from| Ok(from.resolve::<A>().map(|_| Arc::new(B))?)).singleton(),
         |s| _ = s.try_register(|pools: Factory<A>| pools.create().map(|_| B)).singleton(),
@@ -94,7 +95,7 @@ fn handler<T: ?Sized>(services: &mut Builder) {
 }
 
 #[test]
-fn an_optional_parameter_of_a_handler_needs_its_service_if_there_is_one() {
+fn start_builds_the_service_of_an_optional_handler_parameter_if_registered() {
     let app = build(|s| {
         s.try_register(|| "no cache".parse::<u8>()).singleton();
         _ = s.handler(async |_: Inject<A>, (_, _): (u16, Option<Inject<u8>>)| ());
@@ -109,7 +110,7 @@ fn an_optional_parameter_of_a_handler_needs_its_service_if_there_is_one() {
 }
 
 #[test]
-fn an_optional_parameter_of_a_handler_that_misses_its_service_is_only_advice() {
+fn a_near_miss_for_an_optional_handler_parameter_is_only_advice() {
     type Wire = fn(&mut Builder);
     let cases: [(Wire, &str, Wire); 4] = [
         (

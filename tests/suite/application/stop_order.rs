@@ -122,7 +122,7 @@ fn a_task_stops_before_its_dependencies_unless_both_are_on_a_cycle() {
 }
 
 #[test]
-fn concurrently_a_task_is_asked_as_soon_as_its_dependents_have_ended() {
+fn stop_concurrently_asks_a_task_to_stop_as_soon_as_its_dependents_have_ended() {
     for seed in 0..300 {
         let order = sequential_order(&RandomApp::new(seed));
         let app = RandomApp::new(seed);

@@ -49,7 +49,7 @@ fn with_pool(services: &mut Builder, log: &Log) {
 }
 
 #[test]
-fn tasks_stop_one_at_a_time_dependents_first_and_otherwise_newest_first() {
+fn tasks_stop_sequentially_dependents_first_and_otherwise_newest_first() {
     everywhere(|| async {
         let log = Log::default();
         let app = build(|s| {
@@ -95,7 +95,7 @@ fn the_first_failure_is_the_error_and_the_others_are_listed() {
 }
 
 #[test]
-fn a_task_that_fails_while_another_stops_does_not_hurry_it() {
+fn a_task_failure_does_not_interrupt_another_task_that_is_stopping() {
     everywhere(|| async {
         let (log, stopping) = (Log::default(), Stop::new());
         let app = build(|s| {
@@ -164,7 +164,7 @@ fn a_job_in_progress_commits_before_the_pool_closes() {
 }
 
 #[test]
-fn what_outlasts_the_grace_is_cancelled_named_and_rolled_back() {
+fn work_that_outlasts_the_grace_period_is_cancelled_reported_and_rolled_back() {
     everywhere(|| async {
         let log = Log::default();
         let app = build(|s| {
@@ -212,7 +212,7 @@ fn a_second_run_is_refused_until_the_first_is_cancelled() {
 }
 
 #[test]
-fn a_fork_or_child_runs_only_the_workers_that_it_builds_with_its_mocks() {
+fn a_fork_or_child_runs_only_the_tasks_of_its_own_singletons_and_uses_its_mocks() {
     everywhere(|| async {
         let log = Log::default();
         let seen = log.clone();
@@ -246,7 +246,7 @@ fn only_a_singleton_can_have_a_task() {
 }
 
 #[test]
-fn a_captive_handle_is_pointed_to_a_scope_factory() {
+fn the_hint_for_a_captive_factory_suggests_a_scope_factory() {
     let text = problem(Captive, |s| {
         s.register(|| A).scoped();
         s.register(Holds::<Factory<A>>).singleton();

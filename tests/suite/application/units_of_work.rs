@@ -41,7 +41,7 @@ const ENDINGS: [Ending; 3] = [
 ];
 
 #[test]
-fn the_hooks_learn_how_the_work_ended() {
+fn hooks_receive_the_outcome_of_the_unit_of_work() {
     let log = Log::default();
     let app = build(|s| _ = s.register(|| A).scoped().on_dispose_with(log.outcome()));
     for (ending, outcome, is_ok) in ENDINGS {
@@ -66,7 +66,7 @@ fn the_hooks_learn_how_the_work_ended() {
 }
 
 #[test]
-fn a_failed_commit_is_the_error_unless_the_work_has_its_own() {
+fn a_failed_commit_is_returned_unless_the_work_failed_first() {
     everywhere(|| async {
         let app =
             build(|s| _ = s.register(|| A).scoped().on_dispose(|_| Err(anyhow!("disk full"))));
@@ -82,7 +82,7 @@ fn a_failed_commit_is_the_error_unless_the_work_has_its_own() {
 }
 
 #[test]
-fn wherever_a_unit_is_cancelled_its_transaction_ends_once() {
+fn a_unit_cancelled_at_any_await_point_ends_its_transaction_once() {
     everywhere(|| async {
         let expected: [&[&str]; 4] =
             [&[], &[], &["begin", "Dropped", "ended"], &["begin", "Failed", "ended"]];
@@ -118,7 +118,7 @@ fn wherever_a_unit_is_cancelled_its_transaction_ends_once() {
 }
 
 #[test]
-fn a_unit_that_waits_for_what_a_cancelled_one_holds_gets_it() {
+fn a_waiting_unit_receives_the_connection_of_a_cancelled_unit() {
     type Connection = tokio::sync::Mutex<()>;
     struct Held(parking_lot::Mutex<Option<tokio::sync::OwnedMutexGuard<()>>>);
     everywhere(|| async {
@@ -138,7 +138,7 @@ fn a_unit_that_waits_for_what_a_cancelled_one_holds_gets_it() {
 }
 
 #[test]
-fn hooks_that_were_taken_over_reach_their_handles_and_may_run_units() {
+fn the_hooks_of_a_cancelled_unit_can_use_handles_and_run_units() {
     type Holder = Holds<(Lazy<A>, ScopeFactory<A>)>;
     everywhere(|| async {
         let log = Log::default();
@@ -177,7 +177,7 @@ fn a_sync_unit_with_an_async_hook_fails_and_is_rolled_back_later() {
 }
 
 #[test]
-fn dropping_the_container_frees_what_cancelled_units_left() {
+fn dropping_the_container_frees_the_instances_of_cancelled_units() {
     let (log, token) = (Log::default(), Arc::new(A));
     let app = build(|s| {
         s.instance(token.clone());
@@ -194,7 +194,7 @@ fn dropping_the_container_frees_what_cancelled_units_left() {
 }
 
 #[test]
-fn a_singleton_opens_a_scope_for_each_consumer_with_the_inputs_that_it_gives() {
+fn a_singleton_opens_a_scope_with_inputs_for_each_consumer() {
     type Bus = Holds<Vec<ScopeFactory<String>>>;
     let built = Counter::default();
     let app = build(|s| {
@@ -225,7 +225,7 @@ fn a_singleton_opens_a_scope_for_each_consumer_with_the_inputs_that_it_gives() {
 }
 
 #[test]
-fn its_scopes_outlast_the_holders_own_and_end_with_the_container() {
+fn a_scope_factory_outlives_its_scope_and_closes_with_the_container() {
     let app = build(|s| {
         s.optional_scope_input::<u8>();
         s.register(Holds::<ScopeFactory>).scoped();

@@ -32,7 +32,7 @@ fn shop(log: &Log, is_doomed: bool) -> Container {
 }
 
 #[test]
-fn they_run_only_after_all_has_succeeded_and_change_no_result() {
+fn after_success_hooks_run_only_after_a_commit_and_do_not_change_the_result() {
     everywhere(|| async {
         let cases: [(_, _, &[&str]); 3] = [
             (true, false, &["Success", "sent", "woken"]),
@@ -51,7 +51,7 @@ fn they_run_only_after_all_has_succeeded_and_change_no_result() {
 }
 
 #[test]
-fn a_caller_that_is_cancelled_after_the_commit_has_begun_loses_none() {
+fn after_success_hooks_run_even_if_the_caller_is_cancelled_during_the_commit() {
     type End = fn(Scope) -> futures_util::future::BoxFuture<'static, container::Result<()>>;
     everywhere(|| async {
         let as_unit: End = |scope| scope.run_async(|_| ready(Ok(()))).boxed();
@@ -71,7 +71,7 @@ fn a_caller_that_is_cancelled_after_the_commit_has_begun_loses_none() {
 }
 
 #[test]
-fn an_async_one_needs_awaiting_only_if_it_is_to_run() {
+fn an_async_after_success_hook_requires_an_async_close_only_on_success() {
     let log = Log::default();
     let app = build(|s| _ = s.register(|| A).after_success_async(log.async_hook("sent")));
     let scope = app.scope();
@@ -84,14 +84,14 @@ fn an_async_one_needs_awaiting_only_if_it_is_to_run() {
 }
 
 #[test]
-fn a_long_lived_service_has_no_scope_to_follow() {
+fn after_success_is_rejected_on_a_singleton() {
     let text =
         problem(InvalidOption, |s| _ = s.register(|| A).singleton().after_success(|_| Ok(())));
     says(&text, &["is singleton", ".after_success", "make it .scoped()"]);
 }
 
 #[test]
-fn the_macros_take_them_and_forks_keep_them() {
+fn after_success_hooks_can_be_declared_with_inject_and_are_kept_by_forks() {
     #[derive(container::Inject)]
     #[inject(scoped, after_success = Self::tell, after_success_async = |it| ready(it.tell()))]
     struct Teller(Arc<Log>);

@@ -15,7 +15,7 @@ use crate::prelude::*;
 use crate::support::transactions::{Transaction, briefly, stuck, with_pool_of_one};
 
 #[tokio::test]
-async fn inside_a_runtime_they_run_at_once_though_the_container_is_dropped() {
+async fn a_runtime_runs_a_rollback_at_once_even_if_the_container_is_dropped() {
     let (log, done) = (Log::default(), Stop::new());
     let app = build(|s| {
         with_pool_of_one(s, &log, || tokio::time::sleep(Duration::from_millis(1)).boxed());
@@ -31,7 +31,7 @@ async fn inside_a_runtime_they_run_at_once_though_the_container_is_dropped() {
 }
 
 #[test]
-fn what_a_runtime_drops_is_finished_by_close_async() {
+fn close_async_finishes_a_rollback_whose_runtime_was_dropped() {
     watchdog(|| {
         let log = Log::default();
         let app = build(|s| with_pool_of_one(s, &log, briefly));
@@ -44,7 +44,7 @@ fn what_a_runtime_drops_is_finished_by_close_async() {
 }
 
 #[test]
-fn such_a_hook_may_run_a_unit_that_sleeps_and_sees_the_locator() {
+fn a_background_hook_sees_the_locator_and_may_run_a_unit_of_work_that_sleeps() {
     fn sleep() -> impl Future<Output = ()> {
         let woken = Stop::new();
         let waker = woken.clone();
@@ -88,7 +88,7 @@ fn an_outer_scope_commits_after_the_inner_has_rolled_back() {
 }
 
 #[test]
-fn a_rollback_that_hangs_holds_up_nobody_else() {
+fn a_rollback_that_hangs_does_not_delay_unrelated_work() {
     everywhere(|| async {
         let app = build(|s| {
             s.register(|| A).scoped().on_dispose_async(|_| pending());
@@ -102,7 +102,7 @@ fn a_rollback_that_hangs_holds_up_nobody_else() {
 }
 
 #[test]
-fn idle_units_are_not_all_woken_for_it() {
+fn a_rollback_does_not_wake_every_idle_unit_of_work() {
     use futures_util::stream::{FuturesUnordered, StreamExt};
     everywhere(|| async {
         let (log, polls) = (Log::default(), Counter::default());
@@ -130,7 +130,7 @@ fn idle_units_are_not_all_woken_for_it() {
 }
 
 #[test]
-fn a_unit_that_waits_is_woken_for_each_such_hook_through_its_latest_waker() {
+fn a_waiting_unit_is_woken_for_each_background_hook_through_its_latest_waker() {
     use std::task::{Context, Wake, Waker};
 
     struct Logging(Log, &'static str);
@@ -169,7 +169,7 @@ fn a_unit_that_waits_is_woken_for_each_such_hook_through_its_latest_waker() {
 }
 
 #[test]
-fn whoever_waits_for_the_connection_gets_it_even_from_a_child_that_is_dropped() {
+fn a_cancelled_unit_releases_its_connection_even_if_its_child_container_is_dropped() {
     everywhere(|| async {
         let log = Log::default();
         let app = build(|s| with_pool_of_one(s, &log, briefly));
@@ -189,7 +189,7 @@ fn whoever_waits_for_the_connection_gets_it_even_from_a_child_that_is_dropped() 
 }
 
 #[test]
-fn panics_in_drops_stay_there() {
+fn a_panicking_drop_during_a_background_close_does_not_reach_other_work() {
     struct Bomb;
     impl Drop for Bomb {
         fn drop(&mut self) {
@@ -210,7 +210,7 @@ fn panics_in_drops_stay_there() {
 }
 
 #[test]
-fn its_lazy_works_while_the_caller_still_holds_the_scope() {
+fn a_background_hook_can_use_a_lazy_while_the_caller_still_has_the_scope() {
     everywhere(|| async {
         let log = Log::default();
         let seen = log.clone();
@@ -267,7 +267,7 @@ fn the_hook_of_a_job_that_panicked_commits_a_unit_of_its_own() {
 }
 
 #[test]
-fn a_close_waits_for_a_commit_in_progress_and_allows_no_other() {
+fn a_close_waits_for_a_commit_in_progress_and_rolls_back_later_work() {
     everywhere(|| async {
         let log = Log::default();
         let app = build(|s| {
@@ -291,7 +291,7 @@ fn a_close_waits_for_a_commit_in_progress_and_allows_no_other() {
 }
 
 #[test]
-fn a_close_waits_for_the_hook_of_a_thread_that_is_ending_and_reports_its_failure() {
+fn a_close_waits_for_the_hook_of_an_exiting_thread_and_reports_its_failure() {
     watchdog(|| {
         let (log, gate) = (Log::default(), Arc::new(Barrier::new(2)));
         let closer = Blocked::default();

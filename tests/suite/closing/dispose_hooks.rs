@@ -6,7 +6,7 @@ use container::{Outcome, Scope};
 use crate::prelude::*;
 
 #[test]
-fn each_owner_disposes_what_it_built_once_newest_first() {
+fn each_owner_disposes_its_own_instances_once_newest_first() {
     let log = Log::default();
     let app = build(|s| {
         s.register(|_: Arc<B>| C)
@@ -28,7 +28,7 @@ fn each_owner_disposes_what_it_built_once_newest_first() {
 }
 
 #[test]
-fn hooks_that_fail_or_panic_stop_nothing_and_are_all_returned() {
+fn hooks_that_fail_or_panic_do_not_stop_the_close_and_are_all_reported() {
     let log = Log::default();
     let app = build(|s| {
         s.register(|| A).singleton().eager().on_dispose_with(log.outcome());
@@ -48,7 +48,7 @@ fn hooks_that_fail_or_panic_stop_nothing_and_are_all_returned() {
 }
 
 #[test]
-fn a_hook_learns_how_its_scope_ended() {
+fn a_hook_receives_the_outcome_of_its_scope() {
     let log = Log::default();
     let app = build(|s| _ = s.register(|| A).scoped().on_dispose_with(log.outcome()));
     struct ClosesOnDrop(Scope);
@@ -77,7 +77,7 @@ fn a_hook_learns_how_its_scope_ended() {
 }
 
 #[test]
-fn the_root_keeps_no_transient_and_refuses_a_disposable_one() {
+fn the_container_keeps_no_transient_and_refuses_a_transient_with_a_dispose_hook() {
     let built = Counter::default();
     let app = build(|s| {
         s.register(|| A).on_create(|_| Ok(()));
@@ -97,7 +97,7 @@ fn the_root_keeps_no_transient_and_refuses_a_disposable_one() {
 }
 
 #[test]
-fn the_root_owns_a_disposable_that_a_singleton_holds_but_no_endless_supply() {
+fn a_singleton_may_have_a_lazy_but_not_a_factory_of_a_disposable_transient() {
     let log = Log::default();
     let disposable = |s: &mut Builder| _ = s.register(|| A).named("a").on_dispose(log.hook("A"));
     let app = build(|s| {
@@ -128,7 +128,7 @@ fn the_root_owns_a_disposable_that_a_singleton_holds_but_no_endless_supply() {
 }
 
 #[test]
-fn what_a_failed_singleton_had_gathered_is_disposed_at_once() {
+fn the_transients_of_a_failed_singleton_are_disposed_at_once() {
     let log = Log::default();
     let app = build(|s| {
         s.register(|| A).on_dispose_with(log.outcome());
@@ -173,7 +173,7 @@ fn a_ready_instance_is_disposed_by_its_first_container_alone() {
 }
 
 #[test]
-fn a_ready_instance_has_its_hooks_run_though_nobody_resolves_it() {
+fn the_hooks_of_a_ready_instance_run_even_if_the_instance_is_never_resolved() {
     let log = Log::default();
     let app = with_ready_instances(&log);
     assert_eq!(log.take(), ["created"]);
@@ -207,7 +207,7 @@ fn a_hook_may_close_its_own_owner() {
 }
 
 #[test]
-fn a_ready_instance_outlives_a_dropped_source_for_as_long_as_a_fork_offers_it() {
+fn a_ready_instance_outlives_its_dropped_container_while_a_fork_provides_the_instance() {
     let log = Log::default();
     let source = || build(|s| _ = s.instance(Arc::new(A)).on_dispose(log.hook("disposed")));
     let services = source().fork();
@@ -248,7 +248,7 @@ fn the_last_fork_runs_a_ready_instances_async_hook_after_its_dependents() {
 }
 
 #[test]
-fn no_fork_hands_out_a_ready_instance_whose_source_was_closed() {
+fn a_fork_does_not_return_a_ready_instance_whose_source_was_closed() {
     let log = Log::default();
     let source = build(|s| {
         s.instance(Arc::new(A)).on_dispose(log.hook("disposed"));
@@ -267,7 +267,7 @@ fn no_fork_hands_out_a_ready_instance_whose_source_was_closed() {
 }
 
 #[test]
-fn verify_begins_nothing_that_it_could_not_roll_back() {
+fn sync_verify_skips_services_with_async_dispose_hooks() {
     let (begun, log) = (Counter::default(), Log::default());
     let app = build(|s| {
         s.register(begun.numbers()).scoped().on_dispose_async(log.async_hook("rolled back"));
@@ -283,7 +283,7 @@ fn verify_begins_nothing_that_it_could_not_roll_back() {
 }
 
 #[test]
-fn hooks_that_fail_after_a_failed_start_are_reported_with_it() {
+fn a_failed_start_also_reports_the_dispose_hooks_that_failed() {
     let failing = |s: &mut Builder| {
         s.register(|| A).singleton().eager().on_dispose(|_| anyhow::bail!("stuck"));
     };

@@ -10,7 +10,7 @@ use futures_util::FutureExt;
 use crate::prelude::*;
 
 #[test]
-fn a_handle_that_was_made_by_hand_is_no_dispose_hook() {
+fn a_factory_from_fn_cannot_open_a_scope_during_a_close_as_a_hook_can() {
     let (log, seen) = (Log::default(), Log::default());
     let (entered, release) = (Stop::new(), Stop::new());
     let (inside, gate) = (entered.clone(), release.clone());
@@ -41,7 +41,7 @@ fn a_handle_that_was_made_by_hand_is_no_dispose_hook() {
 }
 
 #[test]
-fn a_failed_commit_is_reported_by_the_close_that_follows_a_cancelled_one() {
+fn a_failed_commit_is_reported_by_the_close_that_follows_a_cancelled_close() {
     let wire = |s: &mut Builder, life: fn(Registration<'_, u8>) -> Registration<'_, u8>| {
         life(s.register(|| 1_u8).named("next")).on_dispose_async(|_| pending());
         life(s.register(|| 2_u8)).on_dispose(|_| anyhow::bail!("the commit failed"));
@@ -65,7 +65,7 @@ fn a_failed_commit_is_reported_by_the_close_that_follows_a_cancelled_one() {
 }
 
 #[test]
-fn members_that_were_disposed_while_a_later_one_was_awaited_are_not_handed_out() {
+fn a_vec_is_not_returned_if_a_member_was_disposed_while_another_was_awaited() {
     for is_parameter in [false, true] {
         let log = Log::default();
         let app = build(|s| {
@@ -86,7 +86,7 @@ fn members_that_were_disposed_while_a_later_one_was_awaited_are_not_handed_out()
 }
 
 #[test]
-fn what_a_hook_builds_through_a_lazy_is_disposed_with_its_instance() {
+fn a_transient_that_a_hook_builds_through_a_lazy_is_disposed_too() {
     type Holder = Holds<Lazy<A>>;
     fn holder<'a>(s: &'a mut Builder, log: &Log) -> Registration<'a, Holder> {
         s.register(|| A).on_dispose(log.hook("transient"));
@@ -185,7 +185,7 @@ fn a_sync_close_rolls_back_cancelled_work_that_has_no_async_hook() {
 }
 
 #[test]
-fn a_sync_unit_names_the_inner_scope_whose_async_hook_it_cannot_wait_for() {
+fn a_sync_unit_that_cannot_wait_for_an_async_hook_names_the_inner_scope() {
     let log = Log::default();
     let app = build(|s| {
         s.register(|| A).scoped().on_dispose_with(log.outcome());
@@ -210,7 +210,7 @@ fn a_sync_unit_names_the_inner_scope_whose_async_hook_it_cannot_wait_for() {
 }
 
 #[test]
-fn hooks_that_each_build_two_more_of_their_kind_come_to_an_end() {
+fn a_close_ends_even_if_each_hook_builds_two_more_instances() {
     struct Hydra([Lazy<Hydra>; 2]);
     let log = Log::default();
     let app = build(|s| {

@@ -46,7 +46,7 @@ fn a_scope_with_only_sync_hooks_stays_cancelled() {
 }
 
 #[test]
-fn a_handler_that_times_out_its_own_scope_is_answered_with_500() {
+fn a_handler_that_cancels_its_own_scope_responds_with_500() {
     use axum::{Router, body::Body, http::Request, routing::get};
     use tower::ServiceExt;
     on_tokio(|| async {
@@ -70,7 +70,7 @@ fn a_handler_that_times_out_its_own_scope_is_answered_with_500() {
 }
 
 #[test]
-fn at_the_end_of_the_grace_an_inner_unit_rolls_back_before_the_outer() {
+fn after_the_grace_period_an_inner_unit_rolls_back_before_the_outer_unit() {
     on_tokio(|| async {
         for is_sync in [false, true] {
             let (log, begun, gate) = (Log::default(), Stop::new(), Arc::new(Barrier::new(2)));
@@ -94,7 +94,7 @@ fn at_the_end_of_the_grace_an_inner_unit_rolls_back_before_the_outer() {
 }
 
 #[test]
-fn dropping_a_unit_cancels_the_units_inside_it_and_lets_nothing_there_commit() {
+fn dropping_a_unit_cancels_nested_units_and_prevents_nested_commits() {
     on_tokio(|| async {
         let (log, begun) = (Log::default(), Stop::new());
         let app = with_transaction_and_savepoint(&log);
@@ -144,7 +144,7 @@ fn an_outer_scope_does_not_commit_in_the_middle_of_an_inner_sync_rollback() {
 }
 
 #[test]
-fn a_child_with_a_run_waits_for_the_unit_that_its_parent_cancelled() {
+fn a_running_child_waits_for_the_unit_that_its_parent_cancelled() {
     on_tokio(|| async {
         let (log, begun) = (Log::default(), Stop::new());
         let app = build(|_| {});
@@ -189,7 +189,7 @@ fn a_child_that_only_its_job_keeps_alive_ends_before_its_parent() {
 }
 
 #[test]
-fn an_idle_scope_or_child_delays_nobody_and_keeps_its_own_hooks() {
+fn an_idle_scope_or_child_does_not_delay_a_close_and_runs_its_hooks_when_dropped() {
     let log = Log::default();
     let app = with_transaction_and_savepoint(&log);
     let mut services = app.child();
@@ -220,7 +220,7 @@ fn a_container_waits_for_the_commit_of_a_plain_scope() {
 }
 
 #[test]
-fn what_an_async_per_thread_hook_may_use_waits_with_it() {
+fn the_dependencies_of_an_async_per_thread_hook_are_disposed_after_that_hook() {
     let log = Log::default();
     let app = build(|s| {
         s.register(|_: Arc<B>| A).per_thread().on_dispose_async(log.async_hook("A"));

@@ -10,7 +10,7 @@ struct Outbox(Lazy<Db>);
 type Life<T> = fn(Registration<'_, T>) -> Registration<'_, T>;
 
 #[test]
-fn the_holder_of_a_lazy_goes_before_what_it_built_later() {
+fn a_service_is_disposed_before_the_dependency_that_its_lazy_built_later() {
     let holders: [Life<Outbox>; 6] = [
         |it| it.singleton(),
         |it| it.per_thread(),
@@ -40,7 +40,7 @@ fn the_holder_of_a_lazy_goes_before_what_it_built_later() {
 }
 
 #[test]
-fn the_order_follows_every_handle_at_any_depth_and_is_otherwise_newest_first() {
+fn dispose_order_follows_handles_at_any_depth_and_is_otherwise_newest_first() {
     type Middle = Holds<(Factory<B>, Named<C>)>;
     let log = Log::default();
     let app = build(|s| {
@@ -61,7 +61,7 @@ fn the_order_follows_every_handle_at_any_depth_and_is_otherwise_newest_first() {
 }
 
 #[test]
-fn in_a_loop_the_direct_holder_goes_first() {
+fn in_a_cycle_the_service_with_the_direct_dependency_is_disposed_first() {
     struct Parent(Lazy<Child>, Lazy<Db>);
     struct Child;
     let log = Log::default();
@@ -77,7 +77,7 @@ fn in_a_loop_the_direct_holder_goes_first() {
 }
 
 #[test]
-fn the_order_follows_what_delegates_asked_for() {
+fn dispose_order_follows_the_dependencies_that_delegates_resolved() {
     let log = Log::default();
     let app = build(|s| {
         s.delegate(|it| Ok(Arc::new(Outbox(it.get()?)))).singleton().on_dispose(log.hook("outbox"));
@@ -92,7 +92,7 @@ fn the_order_follows_what_delegates_asked_for() {
 }
 
 #[test]
-fn the_order_holds_when_a_thread_ends_or_a_pool_sheds_its_surplus() {
+fn dispose_order_is_kept_when_a_thread_exits_or_a_pool_disposes_its_surplus() {
     let log = Log::default();
     let wire = |holder: Life<Outbox>, dependency: Life<Db>| {
         build(|s| {

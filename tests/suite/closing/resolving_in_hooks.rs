@@ -23,7 +23,7 @@ fn flush(log: &Log) -> impl Fn(&Outbox) -> anyhow::Result<()> + use<> {
 }
 
 #[test]
-fn a_hook_reaches_what_is_built_and_builds_nothing_however_its_owner_ends() {
+fn a_hook_resolves_existing_instances_but_builds_none_however_its_owner_closes() {
     type Life<T> = fn(Registration<'_, T>) -> Registration<'_, T>;
     let lives: [(Life<Outbox>, Life<Db>); 7] = [
         (|it| it.singleton(), |it| it.singleton()),
@@ -57,7 +57,7 @@ fn a_hook_reaches_what_is_built_and_builds_nothing_however_its_owner_ends() {
 }
 
 #[test]
-fn a_hook_does_not_reach_what_is_disposed() {
+fn a_hook_cannot_resolve_a_disposed_instance() {
     let log = Log::default();
     let app = build(|s| {
         s.register(Outbox).singleton().on_dispose(flush(&log));
@@ -70,7 +70,7 @@ fn a_hook_does_not_reach_what_is_disposed() {
 }
 
 #[test]
-fn the_hook_of_a_thread_that_ends_reaches_that_threads_instances() {
+fn the_hook_of_an_exiting_thread_resolves_the_instances_of_that_thread() {
     let log = Log::default();
     let app = build(|s| {
         s.register(Outbox).per_thread().on_dispose(flush(&log));
@@ -86,7 +86,7 @@ fn the_hook_of_a_thread_that_ends_reaches_that_threads_instances() {
 }
 
 #[test]
-fn a_hook_reaches_through_every_handle_and_through_the_container_itself() {
+fn a_hook_resolves_through_every_handle_and_through_the_container() {
     type Handles = Holds<(Factory<A>, Named<A>, Factory<B>)>;
     let (log, this) = (Log::default(), Arc::new(OnceLock::<Container>::new()));
     let (seen, inner) = (log.clone(), Arc::downgrade(&this));

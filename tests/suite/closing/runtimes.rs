@@ -57,7 +57,7 @@ fn a_rollback_never_reads_the_task_locals_of_another_request() {
 }
 
 #[test]
-fn a_short_lived_runtime_does_not_take_a_rollback_with_it() {
+fn a_rollback_does_not_move_to_an_unrelated_short_lived_runtime() {
     watchdog(|| {
         let log = Log::default();
         let app = build(|s| {
@@ -73,7 +73,7 @@ fn a_short_lived_runtime_does_not_take_a_rollback_with_it() {
 }
 
 #[test]
-fn a_resting_runtime_holds_up_only_its_own_rollbacks() {
+fn an_idle_runtime_delays_only_its_own_rollbacks() {
     watchdog(|| {
         let (gate, ended) = (Stop::new(), Arc::new(tokio::sync::Semaphore::new(0)));
         let (opened, count) = (gate.clone(), ended.clone());
@@ -110,7 +110,7 @@ fn a_close_that_blocks_the_thread_of_its_own_runtime_still_ends() {
 }
 
 #[test]
-fn a_rollback_that_is_never_idle_uses_up_nobody_else_s_budget() {
+fn a_busy_rollback_does_not_use_up_the_tokio_budget_of_other_work() {
     const ROWS: usize = 200_000;
     watchdog(|| {
         let rows = Counter::default();
@@ -139,7 +139,7 @@ fn a_rollback_that_is_never_idle_uses_up_nobody_else_s_budget() {
 }
 
 #[test]
-fn a_thread_that_is_ending_can_still_close() {
+fn a_container_can_be_closed_from_a_thread_local_destructor() {
     struct Closes(Container);
     impl Drop for Closes {
         fn drop(&mut self) {
@@ -253,7 +253,7 @@ fn storm(seed: u64, runtimes: &[Runtime]) {
 }
 
 #[test]
-fn a_storm_on_real_workers_keeps_the_order_and_loses_no_hook() {
+fn random_units_on_a_multi_thread_runtime_close_in_order_and_lose_no_hook() {
     watchdog(|| {
         let runtimes = [with_workers(4)];
         (0..15).for_each(|seed| storm(seed, &runtimes));
@@ -261,7 +261,7 @@ fn a_storm_on_real_workers_keeps_the_order_and_loses_no_hook() {
 }
 
 #[test]
-fn so_does_a_storm_on_two_runtimes() {
+fn random_units_on_two_runtimes_close_in_order_and_lose_no_hook() {
     watchdog(|| {
         let runtimes = [with_workers(2), with_workers(2)];
         (0..15).for_each(|seed| storm(seed, &runtimes));

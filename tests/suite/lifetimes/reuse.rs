@@ -5,7 +5,7 @@ use std::sync::mpsc::channel;
 use crate::prelude::*;
 
 #[test]
-fn a_per_thread_instance_goes_with_its_thread() {
+fn a_per_thread_instance_is_disposed_when_its_thread_exits() {
     let log = Log::default();
     let app = build(|s| {
         s.register(|| A).on_dispose(log.hook("held"));
@@ -24,7 +24,7 @@ fn a_per_thread_instance_goes_with_its_thread() {
 }
 
 #[test]
-fn a_per_thread_instance_goes_with_its_container_while_the_thread_lives() {
+fn a_per_thread_instance_is_disposed_with_its_container_while_the_thread_lives() {
     watchdog(|| {
         let log = Log::default();
         let app = build(|s| _ = s.register(|| A).per_thread().on_dispose(log.hook("A")));
@@ -44,7 +44,7 @@ fn a_per_thread_instance_goes_with_its_container_while_the_thread_lives() {
 }
 
 #[test]
-fn one_thread_keeps_its_instance_in_each_of_many_containers() {
+fn a_thread_keeps_its_instance_in_each_of_many_containers() {
     let apps: Vec<_> = (0..40).map(|_| build(|s| _ = s.register(|| A).per_thread())).collect();
     let first: Vec<_> = apps.iter().map(|it| it.resolve::<A>().unwrap()).collect();
     assert!(
@@ -53,7 +53,7 @@ fn one_thread_keeps_its_instance_in_each_of_many_containers() {
 }
 
 #[test]
-fn a_singleton_may_reach_a_per_thread_service_only_through_a_handle() {
+fn a_singleton_may_depend_on_a_per_thread_service_only_through_a_handle() {
     let text = problem(Captive, |s| {
         s.register(|| A).per_thread();
         s.register(|_: Arc<A>| B);
@@ -75,7 +75,7 @@ fn a_singleton_may_reach_a_per_thread_service_only_through_a_handle() {
 }
 
 #[test]
-fn per_resolve_is_shared_within_one_top_level_resolve() {
+fn a_per_resolve_instance_is_shared_within_a_single_top_level_resolve() {
     type N = Arc<usize>;
     let app = build(|s| {
         s.register(Counter::default().numbers()).per_resolve();
@@ -90,13 +90,13 @@ fn per_resolve_is_shared_within_one_top_level_resolve() {
 }
 
 #[test]
-fn a_per_resolve_instance_is_let_go_when_the_resolve_ends() {
+fn a_per_resolve_instance_is_released_when_the_resolve_ends() {
     let app = build(|s| _ = s.register(|| A).per_resolve());
     assert_eq!(Arc::strong_count(&app.resolve::<A>().unwrap()), 1);
 }
 
 #[test]
-fn a_pool_reuses_what_is_free_keeps_at_most_max_and_never_blocks() {
+fn a_pool_reuses_free_instances_keeps_at_most_its_maximum_and_never_blocks() {
     let log = Log::default();
     let app = build(|s| {
         _ = s.register(Counter::default().numbers()).pooled(2).on_recycle(log.hook("recycled"))
@@ -127,7 +127,7 @@ fn an_instance_that_cannot_be_recycled_is_disposed_and_replaced() {
 }
 
 #[test]
-fn surplus_instances_are_disposed_once_free_with_what_they_hold() {
+fn free_surplus_instances_are_disposed_with_their_transients() {
     let log = Log::default();
     let app = build(|s| {
         s.register(|| A).on_dispose(log.hook("held"));
@@ -144,7 +144,7 @@ fn surplus_instances_are_disposed_once_free_with_what_they_hold() {
 }
 
 #[test]
-fn surplus_with_sync_hooks_does_not_wait_for_another_services_async_ones() {
+fn surplus_with_sync_hooks_is_disposed_even_if_another_service_has_an_async_hook() {
     let log = Log::default();
     let app = build(|s| {
         s.register(|| A).singleton().eager().on_dispose_async(log.async_hook("A"));

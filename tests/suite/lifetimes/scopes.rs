@@ -1,7 +1,7 @@
 use crate::prelude::*;
 
 #[test]
-fn each_scope_has_its_own_instances_and_all_other_registrations() {
+fn each_scope_has_its_own_scoped_instances_and_shares_singletons() {
     let app = build(|s| {
         s.register(Counter::default().numbers()).scoped();
         s.register(Holds::<Arc<usize>>);
@@ -20,7 +20,7 @@ fn each_scope_has_its_own_instances_and_all_other_registrations() {
 }
 
 #[test]
-fn a_scope_holds_any_number_of_instances_until_it_closes() {
+fn a_scope_caches_any_number_of_instances_until_closed() {
     let next = Counter::default();
     let scope = build(|s| (0..100).for_each(|_| _ = s.register(next.numbers()).scoped())).scope();
     let weak: Vec<_> = scope.resolve_all::<usize>().unwrap().iter().map(Arc::downgrade).collect();
@@ -53,7 +53,7 @@ fn inputs_are_provided_once_and_only_if_declared() {
 }
 
 #[test]
-fn a_nested_scope_sees_outer_inputs_unless_it_has_its_own() {
+fn a_nested_scope_inherits_outer_inputs_and_may_shadow_an_input() {
     let outer = build(|s| s.scope_input::<u8>()).scope();
     outer.provide(Arc::new(1_u8)).unwrap();
     let (seeing, shadowing) = (outer.scope().scope(), outer.scope());
@@ -68,7 +68,7 @@ fn a_nested_scope_sees_outer_inputs_unless_it_has_its_own() {
 }
 
 #[test]
-fn a_singleton_first_built_in_a_request_keeps_nothing_of_it() {
+fn a_singleton_first_built_in_a_scope_does_not_depend_on_that_scope() {
     let log = Log::default();
     let app = build(|s| {
         s.register(|| A).scoped();
@@ -87,7 +87,7 @@ fn a_singleton_first_built_in_a_request_keeps_nothing_of_it() {
 }
 
 #[test]
-fn a_scope_keeps_its_container_alive_until_that_is_closed_explicitly() {
+fn a_scope_keeps_its_container_open_unless_the_container_is_closed_explicitly() {
     let log = Log::default();
     let wire = |s: &mut Builder| _ = s.register(|| A).singleton().on_dispose(log.hook("A"));
     let scope = build(wire).scope();
@@ -127,7 +127,7 @@ fn captive<D: container::Dependency>() {
 }
 
 #[test]
-fn reaching_a_scoped_service_by_any_form_is_captive() {
+fn every_kind_of_dependency_on_a_scoped_service_is_captive() {
     captive::<Arc<C>>();
     captive::<Option<Arc<C>>>();
     captive::<Vec<Arc<C>>>();
@@ -141,7 +141,7 @@ fn reaching_a_scoped_service_by_any_form_is_captive() {
 }
 
 #[test]
-fn a_delegate_that_captures_is_caught_when_it_runs() {
+fn a_captive_dependency_of_a_delegate_is_reported_when_the_delegate_runs() {
     let app = build(|s| {
         s.register(|| A).scoped();
         s.register(|| B).per_thread();
@@ -157,7 +157,7 @@ fn a_delegate_that_captures_is_caught_when_it_runs() {
 }
 
 #[test]
-fn an_optional_input_is_none_where_it_was_not_provided() {
+fn an_optional_input_is_none_unless_provided() {
     let built = Counter::default();
     let numbers = built.numbers();
     let app = build(|s| {
