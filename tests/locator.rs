@@ -1,5 +1,5 @@
-//! Overrides of the locator, and the locator during `build()`. No test here installs a container,
-//! because the others rely on there being none. `locator_install.rs` covers that.
+//! Tests overrides of the locator, and the locator during `build()`. No test here installs a container,
+//! because several tests rely on none being installed. `locator_install.rs` tests installing.
 
 #[path = "suite/support/locator.rs"]
 mod fixtures;
@@ -27,13 +27,19 @@ fn during_build_the_locator_uses_the_new_container_only_if_derived_from_the_curr
     });
 }
 
+/// Four threads each read the locator while all four are inside their own override.
 #[test]
 fn parallel_overrides_do_not_see_each_other() {
     watchdog(|| {
         let all_inside = &Barrier::new(4);
         std::thread::scope(|s| {
             for n in 10..14 {
-                let look = move || (all_inside.wait(), number(), all_inside.wait()).1;
+                let look = move || {
+                    all_inside.wait();
+                    let seen = number();
+                    all_inside.wait();
+                    seen
+                };
                 s.spawn(move || assert_eq!(locator::with(&with_number(n), look), n));
             }
         });
@@ -57,33 +63,46 @@ async fn an_override_follows_its_future_and_no_other() {
 fn the_services_of_a_parent_never_see_the_override_of_its_child() {
     struct Seen(Vec<u8>);
     struct Part(u8);
-    type Life = fn(container::Registration<'_, Seen>) -> container::Registration<'_, Seen>;
-    let lives: [Life; 3] = [|it| it.singleton(), |it| it.pooled(1), |it| it.per_thread()];
-    for (index, is_async) in (0..lives.len()).flat_map(|it| [(it, false), (it, true)]) {
-        let app = build(|s| {
-            s.instance(Arc::new(1_u8));
-            s.register(|| Part(number()));
-            lives[index](match is_async {
-                false => s.register(|part: Arc<Part>| Seen(vec![part.0, number()])),
-                true => s.register_async(|part: Arc<Part>| async move {
-                    tokio::task::yield_now().await;
-                    anyhow::Ok(Seen(vec![part.0, number()]))
-                }),
+    type SetLifetime = fn(container::Registration<'_, Seen>) -> container::Registration<'_, Seen>;
+    let lifetimes: [SetLifetime; 3] = [
+        |service| service.singleton(),
+        |service| service.pooled(1),
+        |service| service.per_thread(),
+    ];
+    for (index, set_lifetime) in lifetimes.into_iter().enumerate() {
+        for is_async in [false, true] {
+            let app = build(|s| {
+                s.instance(Arc::new(1_u8));
+                s.register(|| Part(number()));
+                let registration = if is_async {
+                    s.register_async(|part: Arc<Part>| async move {
+                        tokio::task::yield_now().await;
+                        anyhow::Ok(Seen(vec![part.0, number()]))
+                    })
+                } else {
+                    s.register(|part: Arc<Part>| Seen(vec![part.0, number()]))
+                };
+                set_lifetime(registration);
+                s.register(|lazy: container::Lazy<Part>| lazy).singleton();
             });
-            s.register(|lazy: container::Lazy<Part>| lazy).singleton();
-        });
-        let mut services = app.child();
-        services.replace(Arc::new(9_u8));
-        let child = services.build().unwrap();
-        // Only a singleton is the parent's when it is asked of the child.
-        let asked = if index == 0 { &child } else { &app };
-        let seen =
-            futures_executor::block_on(locator::with_async(&child, asked.resolve_async::<Seen>()));
-        assert_eq!(seen.unwrap().0, [1, 1]);
-        locator::with(&child, || {
-            let kept_by_parent = child.resolve::<container::Lazy<Part>>().unwrap().get().unwrap();
-            assert_eq!([kept_by_parent.0, child.resolve::<Part>().unwrap().0, number()], [1, 9, 9]);
-        });
+            let mut services = app.child();
+            services.replace(Arc::new(9_u8));
+            let child = services.build().unwrap();
+            // A child shares only its parent's singletons, so the other lifetimes are resolved from the parent.
+            let asked = if index == 0 { &child } else { &app };
+            let seen = futures_executor::block_on(locator::with_async(
+                &child,
+                asked.resolve_async::<Seen>(),
+            ));
+            assert_eq!(seen.unwrap().0, [1, 1]);
+            locator::with(&child, || {
+                let kept_by_parent =
+                    child.resolve::<container::Lazy<Part>>().unwrap().get().unwrap();
+                assert_eq!(kept_by_parent.0, 1);
+                assert_eq!(child.resolve::<Part>().unwrap().0, 9);
+                assert_eq!(number(), 9);
+            });
+        }
     }
 }
 
@@ -120,7 +139,7 @@ fn during_build_a_failed_call_falls_back_to_the_original_container() {
         services.remove::<u8>();
         assert_eq!(seen_by_eager_service(services), 1);
 
-        // The replacement reaches itself through another service.
+        // The replacement depends on itself through another service.
         let mut services = app.fork();
         services.register(|number: Arc<u8>| u32::from(*number));
         let through_other = || locator::resolve::<u32>().map(|number| *number as u8);
@@ -199,6 +218,7 @@ fn an_eager_service_may_build_a_fork_of_the_current_container() {
 #[test]
 fn an_eager_service_that_always_builds_itself_is_reported() {
     struct Sandbox;
+    /// Returns a builder with an eager `Sandbox`, whose constructor builds a fork of the current container.
     fn wiring(remove_from_fork: bool) -> Builder {
         let open_sandbox = move || {
             let mut services = locator::current()?.fork();

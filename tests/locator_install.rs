@@ -1,4 +1,5 @@
-//! Installing a container in the locator. The locator is global, so the steps run in order in one test.
+//! Tests installing a container in the locator. The installed container is global, so the steps run in
+//! order in a single test, and each step starts with the container that the previous step left.
 
 #[path = "suite/support/locator.rs"]
 mod fixtures;
@@ -25,15 +26,16 @@ fn a_second_install_is_refused_and_overrides_are_restored() {
     assert_eq!(seen_by_eager_service(mocked(locator::current().unwrap().fork())), 9);
     fails(ErrorKind::Duplicate, locator::install(with_number(2)));
 
-    let seen = locator::with(&with_number(3), || {
+    locator::with(&with_number(3), || {
+        // A panic inside a nested override must restore the outer override.
         std::panic::catch_unwind(|| locator::with(&with_number(4), || assert_ne!(number(), 4)))
             .unwrap_err();
-        [number(), *locator::current().unwrap().resolve::<u8>().unwrap(), watchdog(number)]
+        assert_eq!(number(), 3);
+        assert_eq!(*locator::current().unwrap().resolve::<u8>().unwrap(), 3);
+        assert_eq!(watchdog(number), 1, "another thread sees the installed container");
     });
-    assert_eq!(
-        (seen, number(), *locator::current().unwrap().resolve::<u8>().unwrap()),
-        ([3, 3, 1], 1, 1)
-    );
+    assert_eq!(number(), 1);
+    assert_eq!(*locator::current().unwrap().resolve::<u8>().unwrap(), 1);
 }
 
 fn an_eager_replacement_wraps_the_installed_service() {
@@ -42,6 +44,8 @@ fn an_eager_replacement_wraps_the_installed_service() {
     assert_eq!(*services.build().unwrap().resolve::<u8>().unwrap(), 11);
 }
 
+/// A second thread uses the first container, and then waits while the test closes and replaces that
+/// container. The second thread must neither keep the old container alive nor use the old container again.
 fn every_thread_sees_the_replacement_of_a_closed_container() {
     watchdog(|| {
         let step = &Barrier::new(2);

@@ -1,4 +1,5 @@
-//! What goes to `tracing`.
+//! Tests the spans and events that the library sends to `tracing`. The subscriber is global, so these
+//! tests need a process of their own.
 
 use std::cell::RefCell;
 use std::future::poll_fn;
@@ -19,15 +20,22 @@ use tracing_subscriber::fmt::format::FmtSpan;
 struct Pool;
 struct Repository;
 
-thread_local!(static WRITTEN: RefCell<String> = RefCell::default());
-thread_local!(static ON_WRITE: RefCell<Option<Box<dyn FnOnce()>>> = RefCell::default());
+thread_local! {
+    /// The log output of the current thread.
+    static WRITTEN: RefCell<String> = RefCell::default();
+    /// A callback that runs once, the next time the current thread writes to the log.
+    static ON_WRITE: RefCell<Option<Box<dyn FnOnce()>>> = RefCell::default();
+}
 
+/// A log writer that appends to a thread-local buffer, so that parallel tests do not mix their logs.
 struct ThisThread;
 
 impl std::io::Write for ThisThread {
     fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        WRITTEN.with_borrow_mut(|it| it.push_str(&String::from_utf8_lossy(bytes)));
-        ON_WRITE.take().into_iter().for_each(|react| react());
+        WRITTEN.with_borrow_mut(|log| log.push_str(&String::from_utf8_lossy(bytes)));
+        if let Some(callback) = ON_WRITE.take() {
+            callback();
+        }
         Ok(bytes.len())
     }
 
@@ -36,6 +44,7 @@ impl std::io::Write for ThisThread {
     }
 }
 
+/// Runs `work`, drops its result, and returns everything that the current thread has logged.
 fn logged<R>(work: impl FnOnce() -> R) -> String {
     static SUBSCRIBE: Once = Once::new();
     SUBSCRIBE.call_once(|| {
@@ -62,10 +71,9 @@ DEBUG build{service="Repository" lifetime=scoped}:build{service="Pool" name="mai
     });
     let scope = app.scope();
     assert_eq!(logged(|| scope.resolve::<Repository>()), expected);
-    assert_eq!(
-        logged(|| (scope.resolve::<Repository>(), app.resolve::<Pool>(), app.resolve::<u16>())),
-        ""
-    );
+    assert_eq!(logged(|| scope.resolve::<Repository>()), "");
+    assert_eq!(logged(|| app.resolve::<Pool>()), "");
+    assert_eq!(logged(|| app.resolve::<u16>()), "");
 
     let mut services = app.fork();
     services.register_async(|| async { anyhow::Ok(0_u16) }).replacing();
@@ -117,7 +125,9 @@ fn a_build_logs_each_warning() {
 fn a_failure_is_logged_once_however_far_the_error_propagates() {
     let app = build(|s| {
         s.try_register(|| Err::<Pool, _>(anyhow::anyhow!("no route")));
-        s.delegate::<Repository>(|it| Ok(it.resolve::<Pool>().map(|_| Arc::new(Repository))?));
+        s.delegate::<Repository>(|resolver| {
+            Ok(resolver.resolve::<Pool>().map(|_| Arc::new(Repository))?)
+        });
     });
     let log = logged(|| app.resolve::<Repository>());
     says(&log, &["WARN", "Pool", "no route", "kind=Failed"]);
@@ -152,7 +162,7 @@ fn a_commit_that_is_dropped_half_way_is_logged_as_unknown_and_not_as_skipped() {
         let app = build(|s| {
             _ = s.register(|| Pool).scoped().on_dispose_async(|_| std::future::pending())
         });
-        app.scope().run_async(|it| async move { it.resolve::<Pool>() }).now_or_never()
+        app.scope().run_async(|scope| async move { scope.resolve::<Pool>() }).now_or_never()
     });
     says(&log, &["WARN", "outcome is unknown", "Pool ("]);
     assert!(!log.contains("skipped"), "{log}");
@@ -211,7 +221,12 @@ fn a_hook_that_logs_or_fails_as_its_thread_exits_does_not_abort_the_process() {
         let app = build(|s| _ = s.register(|| Pool).per_thread().on_dispose(hook));
         let other = app.clone();
         // The subscriber's buffer is newer than the container's guard, and so is destroyed first.
-        let work = move || logged(|| (other.resolve::<Pool>(), tracing::warn!("at work")));
+        let work = move || {
+            logged(|| {
+                other.resolve::<Pool>().unwrap();
+                tracing::warn!("at work");
+            })
+        };
         std::thread::spawn(work).join().unwrap();
         says(&app.close().unwrap_err().to_string(), &["Pool (", "in its dispose hook"]);
     }
@@ -219,21 +234,42 @@ fn a_hook_that_logs_or_fails_as_its_thread_exits_does_not_abort_the_process() {
 
 #[test]
 fn a_long_wait_is_logged_once_with_its_name() {
-    let [starting, stopping, closing] = [0, 1, 2].map(|phase| {
-        std::thread::spawn(move || {
-            // Each wait lasts until it has been logged.
-            let released = Stop::new();
-            let gate = released.clone();
-            let wait = move || gate.requested().map(anyhow::Ok);
-            let app = build(|s| match phase {
-                0 => _ = s.register_async(move || wait().map(|it| it.map(|()| Pool))).singleton(),
-                1 => _ = s.register(|| Pool).singleton().task(move |_, _| wait()),
-                _ => _ = s.register(|| Pool).singleton().eager().on_dispose_async(move |_| wait()),
-            });
-            let signal = if phase == 0 { released.requested().boxed() } else { async {}.boxed() };
-            until_logged("has waited", &released, app.run(signal))
-        })
-    });
+    /// The phase of `run` in which the long wait happens.
+    #[derive(Clone, Copy, PartialEq)]
+    enum Phase {
+        Starting,
+        Stopping,
+        Closing,
+    }
+
+    // Each phase takes five seconds to log its wait, so the three run in parallel.
+    let [starting, stopping, closing] =
+        [Phase::Starting, Phase::Stopping, Phase::Closing].map(|phase| {
+            std::thread::spawn(move || {
+                // Each wait lasts until it has been logged.
+                let released = Stop::new();
+                let gate = released.clone();
+                let wait = move || gate.requested().map(anyhow::Ok);
+                let app = build(|s| match phase {
+                    Phase::Starting => {
+                        s.register_async(move || wait().map(|result| result.map(|()| Pool)))
+                            .singleton();
+                    }
+                    Phase::Stopping => {
+                        s.register(|| Pool).singleton().task(move |_, _| wait());
+                    }
+                    Phase::Closing => {
+                        s.register(|| Pool).singleton().eager().on_dispose_async(move |_| wait());
+                    }
+                });
+                let signal = if phase == Phase::Starting {
+                    released.requested().boxed()
+                } else {
+                    async {}.boxed()
+                };
+                until_logged("has waited", &released, app.run(signal))
+            })
+        });
     for (log, what) in [
         (starting, "the constructor of Pool"),
         (stopping, "the task of Pool"),
@@ -244,7 +280,7 @@ fn a_long_wait_is_logged_once_with_its_name() {
     }
 }
 
-/// Awaits `work`, and requests `release` once the log has this text. Gives the log.
+/// Runs `work` to its end and returns the log. Requests `release` as soon as the log contains `text`.
 fn until_logged(text: &'static str, release: &Stop, work: impl Future + Send + 'static) -> String {
     let release = release.clone();
     watchdog(move || {
@@ -261,6 +297,8 @@ fn until_logged(text: &'static str, release: &Stop, work: impl Future + Send + '
     })
 }
 
+/// An inner scope's hook blocks until the waiting close has logged its warning. The async close and the
+/// blocking close run in parallel, because each takes five seconds.
 #[test]
 fn a_close_logs_a_long_wait_for_an_inner_scope() {
     let awaiting = std::thread::spawn(|| {
@@ -279,9 +317,11 @@ fn a_close_logs_a_long_wait_for_an_inner_scope() {
         let gate = Arc::new(Barrier::new(2));
         let inside = gate.clone();
         let app = build(|s| {
-            s.register(|| Pool)
-                .scoped()
-                .on_dispose(move |_| Ok(_ = [inside.wait(), inside.wait()]));
+            s.register(|| Pool).scoped().on_dispose(move |_| {
+                inside.wait(); // Tells the test that the hook has begun.
+                inside.wait(); // Waits until the container's close has written to the log.
+                Ok(())
+            });
         });
         let scope = app.scope();
         scope.resolve::<Pool>().unwrap();

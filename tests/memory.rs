@@ -1,5 +1,5 @@
-//! Allocation counts and live memory. The allocator is the process's, so this has no test harness,
-//! whose threads would be counted too.
+//! Tests allocation counts and memory growth. The counting allocator is global, so this program has no
+//! test harness, whose threads would be counted too.
 
 use std::alloc::System;
 use std::pin::pin;
@@ -27,7 +27,8 @@ struct Pooled;
 struct Parent(Lazy<Child>);
 struct Child(#[expect(dead_code, reason = "closes the loop")] Arc<Parent>);
 
-/// Of the second call, so that the first can warm things up.
+/// Calls `work` twice, and returns the number of allocations in the second call. The first call fills
+/// any caches.
 fn allocations<R>(work: impl Fn() -> R) -> usize {
     work();
     let region = Region::new(ALLOCATOR);
@@ -35,14 +36,20 @@ fn allocations<R>(work: impl Fn() -> R) -> usize {
     region.change().allocations + region.change().reallocations
 }
 
-/// How many bytes stay allocated after `rounds` of work, once warmed up.
+/// Returns by how many bytes the live memory grows during `rounds` calls of `work`, after 100 calls to
+/// warm up.
 fn growth(rounds: usize, work: impl Fn()) -> isize {
-    (0..100).for_each(|_| work());
+    for _ in 0..100 {
+        work();
+    }
     let region = Region::new(ALLOCATOR);
-    (0..rounds).for_each(|_| work());
+    for _ in 0..rounds {
+        work();
+    }
     region.change().bytes_allocated.cast_signed() - region.change().bytes_deallocated.cast_signed()
 }
 
+/// Builds a container with services of most lifetimes, a `Lazy` cycle, and a `u8` singleton that always fails.
 fn app() -> Container {
     build(|s| {
         s.register(|| Singleton)
@@ -65,7 +72,8 @@ fn app() -> Container {
 
 fn a_resolve_allocates_only_the_services() {
     let app = app();
-    let (scope, factory) = (app.scope(), app.get::<Factory<Leaf>>().unwrap());
+    let scope = app.scope();
+    let factory = app.get::<Factory<Leaf>>().unwrap();
     assert_eq!(allocations(|| app.resolve::<dyn Service>().unwrap()), 0);
     assert_eq!(allocations(|| app.resolve_named::<dyn Service>("one").unwrap()), 0);
     assert_eq!(allocations(|| app.resolve_ref::<dyn Service>().unwrap()), 0);
@@ -116,7 +124,8 @@ fn a_sync_call_through_an_interceptor_allocates_nothing() {
         s.intercept::<dyn Measure, Counting>();
     });
     let measure = app.resolve::<dyn Measure>().unwrap();
-    assert_eq!((allocations(|| measure.length("four").unwrap()), calls.get()), (0, 2));
+    assert_eq!(allocations(|| measure.length("four").unwrap()), 0);
+    assert_eq!(calls.get(), 2);
 }
 
 fn a_million_scopes_leave_memory_flat() {
@@ -152,7 +161,8 @@ fn a_million_jobs_leave_memory_flat_though_some_fail_and_some_are_cancelled() {
             assert_eq!(jobs.run_async(|_| async { result }).now_or_never().unwrap().is_ok(), is_ok);
         }
     });
-    assert_eq!((grown, rollbacks.get()), (0, 2 * (333_334 + 100)));
+    assert_eq!(grown, 0);
+    assert_eq!(rollbacks.get(), 2 * (333_334 + 100));
 }
 
 fn ten_thousand_forks_and_children_leave_memory_flat() {
@@ -161,10 +171,11 @@ fn ten_thousand_forks_and_children_leave_memory_flat() {
         for mut services in [app.fork(), app.child()] {
             services.register(|| Leaf).replacing();
             let other = services.build().unwrap();
-            other.resolve::<Root>().and(other.resolve::<PerThread>()).unwrap();
+            other.resolve::<Root>().unwrap();
+            other.resolve::<PerThread>().unwrap();
         }
     });
-    // The thread forgets dead containers in batches, so a few more or fewer may be pending.
+    // A thread removes its records of dropped containers in batches, so a few records may remain.
     assert!(grown < 4096, "{grown} bytes");
 }
 
@@ -189,7 +200,7 @@ fn replacing_a_container_with_its_fork_leaves_memory_flat() {
         let fork = current.borrow().fork().build().unwrap();
         current.replace(fork);
     };
-    // The record of a container's ancestors keeps up to eight dropped ones, of about 2 KB each.
+    // The list of a container's ancestors keeps up to eight dropped containers, of about 2 KB each.
     assert!(growth(10_000, replace_with_fork) < 32_000);
 }
 
@@ -249,18 +260,20 @@ fn a_shutdown_that_outlasts_its_grace_allocates_in_proportion_to_tasks_plus_unit
             }
             s.register(|_: Vec<Arc<Singleton>>| Session).scoped();
         });
-        let (typed, plain) = (app.get::<ScopeFactory<Session>>(), app.get::<ScopeFactory>());
-        let (typed, plain) = (typed.unwrap(), plain.unwrap());
+        let typed = app.get::<ScopeFactory<Session>>().unwrap();
+        let plain = app.get::<ScopeFactory>().unwrap();
         let _open: Vec<_> = (0..units / 2).flat_map(|_| [typed.open(), plain.open()]).collect();
         let region = Region::new(ALLOCATOR);
         let run = app.run(async {}).stop_concurrently().grace(std::time::Duration::from_millis(20));
         futures_executor::block_on(run).unwrap_err();
         region.change().bytes_allocated
     };
-    let (small, large) = (bytes(100, 1_000), bytes(1_000, 10_000));
+    let small = bytes(100, 1_000);
+    let large = bytes(1_000, 10_000);
     assert!(large < 20 * small && large < 100 << 20, "{small} and {large} bytes");
 }
 
+/// Returns the total number of bytes that `work` allocates, including bytes that are freed again.
 fn bytes(work: impl FnOnce()) -> usize {
     let region = Region::new(ALLOCATOR);
     work();
@@ -270,19 +283,24 @@ fn bytes(work: impl FnOnce()) -> usize {
 fn a_shutdown_allocates_in_proportion_to_idle_scopes_plus_follow_up_jobs() {
     let shutdown = |size: usize| {
         let app = build(|s| _ = s.register(|| Session).scoped());
-        let (jobs, _idle) =
-            (app.get::<ScopeFactory>().unwrap(), Vec::from_iter((0..size).map(|_| app.scope())));
-        let (mut job, mut run) = (jobs.open().unwrap(), pin!(app.run(async {})));
+        let jobs = app.get::<ScopeFactory>().unwrap();
+        let _idle: Vec<_> = (0..size).map(|_| app.scope()).collect();
+        let mut job = jobs.open().unwrap();
+        let mut run = pin!(app.run(async {}));
         bytes(|| {
             for _ in 0..size {
                 assert!(run.as_mut().now_or_never().is_none());
-                std::mem::replace(&mut job, jobs.open().unwrap()).close().unwrap();
+                // Open the next job before closing the current job, so that the shutdown keeps waiting.
+                let next_job = jobs.open().unwrap();
+                job.close().unwrap();
+                job = next_job;
             }
             job.close().unwrap();
             futures_executor::block_on(run).unwrap();
         })
     };
-    let (small, large) = (shutdown(200), shutdown(2000));
+    let small = shutdown(200);
+    let large = shutdown(2000);
     assert!(large < 13 * small, "{small} and {large} bytes");
 }
 
@@ -293,7 +311,8 @@ fn cancelling_nested_units_is_at_most_quadratic_in_their_depth() {
                 s.register(|| Singleton).singleton();
                 s.register(|| Session).scoped().on_dispose_async(|_| async { Ok(()) });
             });
-            let (mut scope, mut units) = (app.scope(), Vec::new());
+            let mut scope = app.scope();
+            let mut units = Vec::new();
             for _ in 0..depth {
                 scope.resolve::<Session>().unwrap();
                 let mut unit =
@@ -308,13 +327,14 @@ fn cancelling_nested_units_is_at_most_quadratic_in_their_depth() {
             bytes(|| {
                 for unit in units {
                     drop(unit);
-                    // This gives the rollbacks so far a chance to begin their waits.
+                    // An async resolve polls the pending rollbacks, so that each begins to wait for its inner scopes.
                     app.resolve_async::<Singleton>().now_or_never().unwrap().unwrap();
                 }
                 futures_executor::block_on(app.close_async()).unwrap();
             })
         };
-        let (small, large) = (cancel(30), cancel(120));
+        let small = cancel(30);
+        let large = cancel(120);
         assert!(large < 20 * small, "{small} and {large} bytes");
     }
 }
@@ -335,6 +355,8 @@ fn main() {
         a_shutdown_allocates_in_proportion_to_idle_scopes_plus_follow_up_jobs,
         cancelling_nested_units_is_at_most_quadratic_in_their_depth,
     ];
-    tests.iter().for_each(|test| test());
+    for test in tests {
+        test();
+    }
     println!("memory: {} passed, 0 failed", tests.len());
 }

@@ -1,5 +1,8 @@
-//! A process that can start no thread. It asks for stacks that no system can give, which must be settled
-//! before its first thread, so this has no test harness and runs itself again.
+//! Tests that `run` still shuts down, and logs a warning, in a process that cannot start a thread.
+//!
+//! `RUST_MIN_STACK` makes every spawn fail by asking for an impossibly large stack. The variable must be
+//! set before the first thread starts, so this program has no test harness, and runs itself again as a
+//! child process.
 
 use std::process::Command;
 use std::time::Duration;
@@ -8,8 +11,10 @@ use container::ErrorKind::TimedOut;
 use futures_util::FutureExt;
 use tests::{Log, build, fails};
 
+/// A stack size, in bytes, that no system can provide.
 const IMPOSSIBLE_STACK: usize = usize::MAX / 4;
 
+/// Runs in the child process: shuts down an application with one task that stops and one that hangs.
 fn run_without_threads() {
     assert!(std::thread::Builder::new().spawn(|| {}).is_err());
     tracing_subscriber::fmt().with_max_level(tracing::Level::WARN).init();
@@ -27,7 +32,7 @@ fn run_without_threads() {
 }
 
 fn main() {
-    if std::env::var("RUST_MIN_STACK").is_ok_and(|it| it == IMPOSSIBLE_STACK.to_string()) {
+    if std::env::var("RUST_MIN_STACK").is_ok_and(|size| size == IMPOSSIBLE_STACK.to_string()) {
         return run_without_threads();
     }
     let mut itself = Command::new(std::env::current_exe().unwrap());

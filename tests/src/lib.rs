@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 #[cfg(doctest)]
 include!(concat!(env!("OUT_DIR"), "/manual.rs"));
 
-/// The step that `build.rs` adds to each program of the manual.
+/// An extra check that `build.rs` inserts before each `.build()` in the programs of the manual.
 pub trait WithoutAdvice {
     /// Asserts that the wiring gets no advice and no warning.
     fn without_advice(self) -> Self;
@@ -27,20 +27,21 @@ impl WithoutAdvice for Builder {
     }
 }
 
-/// A builder with whatever `wire` registers.
+/// Returns a builder that contains the registrations made by `wire`.
 pub fn wired(wire: impl FnOnce(&mut Builder)) -> Builder {
     let mut services = Container::builder();
     wire(&mut services);
     services
 }
 
-/// A container with whatever `wire` registers.
+/// Builds a container from the registrations made by `wire`, and panics if the build fails.
 #[track_caller]
 pub fn build(wire: impl FnOnce(&mut Builder)) -> Container {
     wired(wire).build().unwrap()
 }
 
-/// The text of the wiring's problem, which must be its only one and of this kind.
+/// Asserts that building the registrations made by `wire` reports exactly one problem, of the given
+/// kind. Returns the message of that problem.
 #[track_caller]
 pub fn problem(kind: ErrorKind, wire: impl FnOnce(&mut Builder)) -> String {
     let report = wired(wire).build().unwrap_err();
@@ -48,7 +49,7 @@ pub fn problem(kind: ErrorKind, wire: impl FnOnce(&mut Builder)) -> String {
     report.problems()[0].to_string()
 }
 
-/// The text of an error, which must be of this kind.
+/// Asserts that `result` is an error of the given kind, and returns the error's message.
 #[track_caller]
 pub fn fails<T>(kind: ErrorKind, result: Result<T, Error>) -> String {
     let Err(error) = result else { panic!("expected {kind:?}, but it succeeded") };
@@ -56,7 +57,7 @@ pub fn fails<T>(kind: ErrorKind, result: Result<T, Error>) -> String {
     error.to_string()
 }
 
-/// Asserts that the text contains these parts, in this order.
+/// Asserts that `text` contains all of `parts`, in the given order.
 #[track_caller]
 pub fn says(text: &str, parts: &[&str]) {
     let mut rest = text;
@@ -68,8 +69,10 @@ pub fn says(text: &str, parts: &[&str]) {
     }
 }
 
-/// Runs `work` on a thread with a 2 MiB stack, and fails rather than hang.
+/// Runs `work` on a new thread with a 2 MiB stack, and returns its result. Panics if `work` takes
+/// more than 60 seconds, so that a deadlock fails the test instead of hanging the test run.
 pub fn watchdog<R: Send + 'static>(work: impl FnOnce() -> R + Send + 'static) -> R {
+    // Nothing is ever sent. The channel disconnects when the worker returns or panics.
     let (alive, done) = channel::<()>();
     let worker = std::thread::Builder::new().stack_size(2 << 20).spawn(move || {
         let _alive = alive;
@@ -87,17 +90,20 @@ pub fn watchdog<R: Send + 'static>(work: impl FnOnce() -> R + Send + 'static) ->
 #[derive(Clone, Default)]
 pub struct Blocked(Arc<Mutex<Call>>);
 
+/// The progress of the call that a [`Blocked`] watches.
 #[derive(Clone, Default)]
 enum Call {
     #[default]
     NotBegun,
-    /// With the file in which Linux gives the state of the thread.
+    /// The call is in progress. The path is the file in which Linux reports the state of the calling
+    /// thread, or `None` on other systems.
     Begun(Option<PathBuf>),
     Returned,
 }
 
 impl Blocked {
-    /// Makes the call that is expected to block.
+    /// Runs `call`, which is expected to block, so that another thread can [`wait`](Self::wait) until
+    /// the call has blocked.
     pub fn during<R>(&self, call: impl FnOnce() -> R) -> R {
         *self.0.lock() = Call::Begun(std::fs::canonicalize("/proc/thread-self/stat").ok());
         let result = call();
@@ -105,7 +111,7 @@ impl Blocked {
         result
     }
 
-    /// Returns once that call is asleep, or has returned without blocking.
+    /// Waits until the thread inside [`during`](Self::during) is asleep, or its call has returned.
     pub fn wait(&self) {
         // A thread also sleeps for a moment on a contended lock, so it has to be seen asleep many times.
         let mut times_asleep = 0;
@@ -114,9 +120,10 @@ impl Blocked {
             let is_asleep = match call {
                 Call::NotBegun => false,
                 Call::Begun(Some(file)) => {
-                    std::fs::read_to_string(file).is_ok_and(|it| it.contains(") S "))
+                    std::fs::read_to_string(file).is_ok_and(|stat| stat.contains(") S "))
                 }
-                // Other systems get a pause, which can only let a fault slip.
+                // Other systems only get a pause of 20 ms. If the pause is too short, the test misses
+                // the race, but does not fail wrongly.
                 Call::Begun(None) => true,
                 Call::Returned => return,
             };
@@ -126,29 +133,29 @@ impl Blocked {
     }
 }
 
-/// A count that clones share.
+/// A thread-safe counter. All clones share the same count.
 #[derive(Clone, Default)]
 pub struct Counter(Arc<AtomicUsize>);
 
 impl Counter {
-    /// Adds one, and returns the count before.
+    /// Increments the counter, and returns the previous count.
     pub fn bump(&self) -> usize {
         self.0.fetch_add(1, Ordering::SeqCst)
     }
 
-    /// The count.
+    /// Returns the current count.
     pub fn get(&self) -> usize {
         self.0.load(Ordering::SeqCst)
     }
 
-    /// A constructor of 0, 1, 2 and so on.
+    /// Returns a constructor that increments the counter on each call, and so builds 0, 1, 2 and so on.
     pub fn numbers(&self) -> impl Fn() -> usize + use<> {
         let this = self.clone();
         move || this.bump()
     }
 }
 
-/// A list of events that clones share.
+/// A thread-safe list of the events that a test has observed. All clones share the same list.
 #[derive(Clone, Default)]
 pub struct Log(Arc<Mutex<Vec<String>>>);
 
@@ -158,18 +165,18 @@ impl Log {
         self.0.lock().push(event.to_string());
     }
 
-    /// [`push`](Self::push), as the result of a hook or task.
+    /// Records an event and returns `Ok(())`, for use as the last expression of a hook or task.
     pub fn push_ok(&self, event: impl ToString) -> anyhow::Result<()> {
         self.push(event);
         Ok(())
     }
 
-    /// The events since the last call.
+    /// Removes and returns all recorded events, oldest first.
     pub fn take(&self) -> Vec<String> {
         std::mem::take(&mut self.0.lock())
     }
 
-    /// A hook that records this event.
+    /// Returns a hook that records `event` each time the hook runs.
     pub fn hook<T: ?Sized>(
         &self,
         event: &'static str,
@@ -181,7 +188,7 @@ impl Log {
         }
     }
 
-    /// A hook that records the outcome.
+    /// Returns a hook for `on_dispose_with` that records the name of the outcome, such as "Success".
     pub fn outcome<T: ?Sized>(
         &self,
     ) -> impl Fn(&T, container::Outcome) -> anyhow::Result<()> + use<T> {
@@ -192,12 +199,12 @@ impl Log {
         }
     }
 
-    /// An async hook that records this event.
+    /// Returns an async hook that records `event` as soon as the hook is called.
     pub fn async_hook<T: ?Sized>(
         &self,
         event: &'static str,
     ) -> impl Fn(Arc<T>) -> std::future::Ready<anyhow::Result<()>> + use<T> {
         let hook = self.hook(event);
-        move |it| std::future::ready(hook(&*it))
+        move |service| std::future::ready(hook(&*service))
     }
 }

@@ -1,4 +1,4 @@
-//! Running an application: start-up, units of work, tasks and shutdown.
+//! Tests of running an application: start-up, units of work, tasks and shutdown.
 
 mod repeated_runs;
 mod scaling;

@@ -1,4 +1,4 @@
-//! More than one call of `run` or `run_async` on the same scope.
+//! Tests calling `run` or `run_async` more than once on the same scope.
 
 use anyhow::{Result, anyhow};
 use container::{Scope, Stop};
@@ -9,20 +9,24 @@ use crate::prelude::*;
 
 struct Transaction;
 
+/// Builds a container with a scoped `Transaction`, whose dispose hook logs the outcome.
 fn with_transaction(log: &Log) -> Container {
     build(|s| _ = s.register(|| Transaction).scoped().on_dispose_with(log.outcome()))
 }
 
+/// Begins the scope's transaction, and then returns an error.
 fn fail(scope: Scope) -> Result<()> {
     scope.resolve::<Transaction>()?;
     Err(anyhow!("the work failed"))
 }
 
+/// Begins the scope's transaction, and then returns `Ok`.
 fn succeed(scope: Scope) -> Result<()> {
     scope.resolve::<Transaction>()?;
     Ok(())
 }
 
+/// Asserts that `result` is the container's `Closed` error, and returns the error's message.
 #[track_caller]
 fn closed_error(result: Result<()>) -> String {
     fails(Closed, result.map_err(|error| error.downcast().unwrap()))
@@ -35,7 +39,13 @@ fn a_run_on_a_closed_scope_is_refused_without_running_the_work() {
         (|scope| drop(scope.run(fail).unwrap_err()), "Failed"),
         (|scope| drop(block_on(scope.run_async(async |s| fail(s))).unwrap_err()), "Failed"),
         (|scope| scope.run(succeed).unwrap(), "Success"),
-        (|scope| succeed(scope.clone()).and(scope.close().map_err(Into::into)).unwrap(), "Success"),
+        (
+            |scope| {
+                succeed(scope.clone()).unwrap();
+                scope.close().unwrap();
+            },
+            "Success",
+        ),
     ];
     for (end, outcome) in endings {
         let log = Log::default();
@@ -71,7 +81,8 @@ fn a_run_reports_that_a_concurrent_run_has_rolled_the_scope_back() {
         scope.run_async(async |scope| fail(scope)).await.unwrap_err();
         has_failed.request();
     };
-    closed_error(block_on(join(slow, failing)).0);
+    let (slow_result, ()) = block_on(join(slow, failing));
+    closed_error(slow_result);
     assert_eq!(log.take(), ["Failed"]);
 }
 

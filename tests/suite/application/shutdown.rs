@@ -1,10 +1,10 @@
-//! The shutdown: the signal, the order, the grace and the close.
+//! Tests how `run` shuts down: the signal, and the order in which tasks, jobs and containers end.
 
 use std::future::{pending, ready};
 use std::time::Duration;
 
 use anyhow::Result;
-use container::Stop;
+use container::{Scope, Stop};
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, join};
 use tokio::time::sleep;
@@ -13,7 +13,7 @@ use crate::prelude::*;
 
 use crate::support::transactions::{Transaction, briefly, stuck, with_pool_of_one};
 
-/// A task that logs its name when it is asked to stop.
+/// Returns a task that waits until asked to stop, and then logs `name` and ends.
 pub fn obeys<T>(
     log: &Log,
     name: &'static str,
@@ -25,7 +25,7 @@ pub fn obeys<T>(
     }
 }
 
-/// Logs when the future that holds it is dropped.
+/// A guard that logs "work dropped", to show when the future that owns the guard is dropped.
 struct Work(Log);
 
 impl Drop for Work {
@@ -40,15 +40,15 @@ fn a_busy_task_starves_neither_the_signal_nor_other_tasks() {
     on_tokio(|| async {
         let steps: [Step; 2] = [
             |_| tokio::task::coop::consume_budget().map(Ok).boxed(),
-            |it| it.0.run_async(|_| ready(Ok(()))).boxed(),
+            |worker| worker.0.run_async(|_| ready(Ok(()))).boxed(),
         ];
         for step in steps {
             let (sender, mut receiver) = tokio::sync::mpsc::unbounded_channel();
             let app = build(|s| {
                 s.register(|| A).scoped();
-                let busy = move |it: Arc<_>, stop: Stop| async move {
+                let busy = move |worker: Arc<_>, stop: Stop| async move {
                     while !stop.is_requested() {
-                        step(Arc::clone(&it)).await?;
+                        step(Arc::clone(&worker)).await?;
                     }
                     Ok(())
                 };
@@ -66,10 +66,13 @@ fn a_busy_task_starves_neither_the_signal_nor_other_tasks() {
 #[test]
 fn tasks_start_dependencies_first() {
     let log = Log::default();
-    let [first, second] = ["client", "worker"].map(|name| (log.clone(), name));
+    let client_log = log.clone();
+    let worker_log = log.clone();
     let app = build(|s| {
-        s.register(|_: Lazy<A>| B).singleton().task(move |_, _| ready(second.0.push_ok(second.1)));
-        s.register(|| A).singleton().task(move |_, _| ready(first.0.push_ok(first.1)));
+        s.register(|_: Lazy<A>| B)
+            .singleton()
+            .task(move |_, _| ready(worker_log.push_ok("worker")));
+        s.register(|| A).singleton().task(move |_, _| ready(client_log.push_ok("client")));
     });
     app.run(async {}).now_or_never().unwrap().unwrap();
     assert_eq!(log.take(), ["client", "worker"]);
@@ -83,16 +86,18 @@ fn a_job_that_is_spawned_or_cancelled_at_shutdown_ends_before_its_dependencies_s
             let app = build(|s| {
                 with_pool_of_one(s, &log, || sleep(BRIEF).boxed());
                 s.register(|_: Arc<A>, _: Arc<Transaction>| B);
-                s.register(Holds::<ScopeFactory<B>>).singleton().task(move |it, stop| async move {
-                    stop.requested().await;
-                    let job = it.0.run_async(|_| sleep(BRIEF).map(anyhow::Ok));
-                    if is_spawned {
-                        drop(tokio::spawn(job))
-                    } else {
-                        drop(job.now_or_never())
-                    }
-                    Ok(())
-                });
+                s.register(Holds::<ScopeFactory<B>>).singleton().task(
+                    move |worker, stop| async move {
+                        stop.requested().await;
+                        let job = worker.0.run_async(|_| sleep(BRIEF).map(anyhow::Ok));
+                        if is_spawned {
+                            drop(tokio::spawn(job))
+                        } else {
+                            drop(job.now_or_never())
+                        }
+                        Ok(())
+                    },
+                );
                 s.register(|| A).singleton().task(obeys(&log, "client"));
             });
             app.run(async {}).await.unwrap();
@@ -104,13 +109,16 @@ fn a_job_that_is_spawned_or_cancelled_at_shutdown_ends_before_its_dependencies_s
 #[test]
 fn a_task_is_stopped_without_waiting_for_unrelated_work_or_for_its_own_scopes() {
     on_tokio(|| async {
-        let (log, unrelated) = (Log::default(), Stop::new());
+        let log = Log::default();
+        let unrelated = Stop::new();
         let app = build(|s| {
             s.register(|| C).scoped().on_dispose(log.hook("job"));
             let seen = log.clone();
-            // Like a stream of events, its scope ends when the server is asked to stop.
+            // The server's scope is like a stream of events: the scope ends only when the server is
+            // asked to stop.
             s.register(Holds::<ScopeFactory>).singleton().task(move |server, stop| {
-                let (stream, log) = (server.0.open().unwrap(), seen.clone());
+                let stream = server.0.open().unwrap();
+                let log = seen.clone();
                 stream.run_async(move |_| stop.requested().map(move |()| log.push_ok("stream")))
             });
             let unrelated = unrelated.clone();
@@ -127,7 +135,8 @@ fn a_task_is_stopped_without_waiting_for_unrelated_work_or_for_its_own_scopes() 
             .unwrap()
             .run_async(|_| unrelated.requested().then(|()| sleep(BRIEF)).map(anyhow::Ok));
         let (job, run) = join(job, app.run(async {})).await;
-        job.and(run.map_err(Into::into)).unwrap();
+        job.unwrap();
+        run.unwrap();
         assert_eq!(log.take(), ["stream", "worker", "job"]);
     });
 }
@@ -135,14 +144,20 @@ fn a_task_is_stopped_without_waiting_for_unrelated_work_or_for_its_own_scopes() 
 #[test]
 fn stop_concurrently_asks_independent_tasks_to_stop_together() {
     everywhere(|| async {
-        let (log, together) = (Log::default(), Arc::new(tokio::sync::Barrier::new(4)));
+        let log = Log::default();
+        let together = Arc::new(tokio::sync::Barrier::new(4));
         let app = build(|s| {
             for _ in 0..4 {
-                let (log, together) = (log.clone(), together.clone());
+                let log = log.clone();
+                let together = together.clone();
                 s.register(|_: &A| B).singleton().task(move |_, stop| {
-                    let (log, together) = (log.clone(), together.clone());
+                    let log = log.clone();
+                    let together = together.clone();
                     async move {
-                        (stop.requested().await, together.wait().await, log.push_ok("consumer")).2
+                        stop.requested().await;
+                        // The barrier opens only if all four tasks are stopping at the same time.
+                        together.wait().await;
+                        log.push_ok("consumer")
                     }
                 });
             }
@@ -172,17 +187,21 @@ fn every_task_is_asked_to_stop_even_if_earlier_tasks_hang() {
 #[test]
 fn spawned_work_that_outlasts_the_grace_period_is_dropped_before_its_rollback() {
     on_tokio(|| async {
-        for place in 0..3 {
-            let (log, begun) = (Log::default(), Stop::new());
+        let ways_to_open: [fn(&Container) -> Scope; 3] = [
+            |app| app.get::<ScopeFactory>().unwrap().open().unwrap(),
+            |app| app.child().build().unwrap().scope(),
+            |app| app.scope().scope(),
+        ];
+        for open_scope in ways_to_open {
+            let log = Log::default();
+            let begun = Stop::new();
             let app = build(|s| with_pool_of_one(s, &log, briefly));
-            let scope = match place {
-                0 => app.get::<ScopeFactory>().unwrap().open().unwrap(),
-                1 => app.child().build().unwrap().scope(),
-                _ => app.scope().scope(),
-            };
-            let (work, signal) = (Work(log.clone()), begun.requested());
+            let scope = open_scope(&app);
+            let work = Work(log.clone());
+            let signal = begun.requested();
             let job = tokio::spawn(scope.run_async(|scope| async move {
-                let _held = (work, scope.resolve_async::<Transaction>().await?);
+                let _work = work;
+                let _transaction = scope.resolve_async::<Transaction>().await?;
                 begun.request();
                 pending::<container::Result<()>>().await
             }));
@@ -201,7 +220,8 @@ fn a_commit_in_progress_outlasts_the_grace_period_and_ends_before_the_pool_close
         let job =
             app.get::<ScopeFactory<Transaction>>().unwrap().run_async(|_| ready(anyhow::Ok(())));
         let (job, run) = join(job, app.run(async {}).grace(Duration::ZERO)).await;
-        job.and(run.map_err(Into::into)).unwrap();
+        job.unwrap();
+        run.unwrap();
         assert_eq!(log.take(), ["Success", "pool closed"]);
     });
 }
@@ -213,7 +233,11 @@ fn close_within_times_out_and_names_the_unfinished_hooks() {
             let app = build(|s| {
                 s.register(|| A).singleton().eager().on_dispose(|_| Ok(()));
                 let hung = s.register(|_: &A| B).on_dispose_async(|_| pending());
-                _ = if is_rollback { hung.scoped() } else { hung.singleton() };
+                if is_rollback {
+                    hung.scoped();
+                } else {
+                    hung.singleton();
+                }
             });
             app.get::<ScopeFactory<B>>()
                 .unwrap()
@@ -242,7 +266,8 @@ fn the_run_of_a_child_ends_before_its_parent_closes_by_run_or_by_close_async() {
             };
             let (child, parent) =
                 join(services.build().unwrap().run(pending::<()>()), parent).await;
-            child.and(parent).unwrap();
+            child.unwrap();
+            parent.unwrap();
             assert_eq!(log.take(), ["child's task", "child closed", "pool closed"]);
         }
     });
@@ -286,7 +311,8 @@ fn a_follow_up_job_that_opens_during_the_shutdown_still_finds_its_mailer() {
             anyhow::Ok(())
         });
         let (job, run) = join(job, app.run(async {})).await;
-        job.and(run.map_err(Into::into)).unwrap();
+        job.unwrap();
+        run.unwrap();
         assert_eq!(log.take(), ["follow-up", "mailer"]);
     });
 }
@@ -307,9 +333,11 @@ fn work_that_is_never_polled_leaves_the_hooks_time_to_run_within_close_within() 
 #[test]
 fn a_commit_that_outlasts_close_within_has_an_unknown_outcome() {
     on_tokio(|| async {
-        let (log, may_commit) = (Log::default(), Stop::new());
+        let log = Log::default();
+        let may_commit = Stop::new();
         let app = build(|s| {
-            let (log, may_commit) = (log.clone(), may_commit.clone());
+            let log = log.clone();
+            let may_commit = may_commit.clone();
             s.register(|| A).scoped().on_dispose_async(move |_| {
                 let log = log.clone();
                 may_commit.requested().map(move |()| log.push_ok("committed"))
@@ -326,16 +354,22 @@ fn a_commit_that_outlasts_close_within_has_an_unknown_outcome() {
     });
 }
 
-/// The cookbook's pool. One worker is in a slow job at the signal, and the other could begin many more.
+/// Runs the cookbook's worker pool with two workers. When the signal arrives, one worker is in a slow
+/// job, which keeps the shutdown waiting. The other worker is free, and must not begin another job.
 #[tokio::test]
 async fn no_worker_of_a_pool_begins_a_job_after_the_signal() {
-    let (signal, slow_job_may_end, begun) = (Stop::new(), Stop::new(), Counter::default());
-    let (gate, count) = (slow_job_may_end.clone(), begun.clone());
+    let signal = Stop::new();
+    let slow_job_may_end = Stop::new();
+    let begun = Counter::default();
+    let gate = slow_job_may_end.clone();
+    let count = begun.clone();
     let work = move |workers: Arc<Holds<ScopeFactory<A>>>, stop: Stop| {
         let mut running = tokio::task::JoinSet::new();
         for _ in 0..2 {
-            let (jobs, stop, gate, count) =
-                (workers.0.clone(), stop.clone(), gate.clone(), count.clone());
+            let jobs = workers.0.clone();
+            let stop = stop.clone();
+            let gate = gate.clone();
+            let count = count.clone();
             running.spawn(async move {
                 while !stop.is_requested() {
                     let job = if count.bump() == 0 {

@@ -1,4 +1,4 @@
-//! `start_required`: a start builds what the application needs, and nothing else.
+//! Tests that with `start_required`, `start` builds only the singletons that the application needs.
 
 use std::future::ready;
 
@@ -8,7 +8,8 @@ use crate::prelude::*;
 
 struct Pool;
 
-/// What a start builds, of an async `Pool`, a sync `A` and what `wire` adds.
+/// Starts a container that has an async singleton `Pool`, a sync singleton `A` and the registrations
+/// made by `wire`. Returns which of the two singletons were built, as "pool" and "a".
 fn started(wire: fn(&mut Builder)) -> Vec<String> {
     let log = Log::default();
     let app = build(|s| {
@@ -22,6 +23,7 @@ fn started(wire: fn(&mut Builder)) -> Vec<String> {
     log.take()
 }
 
+/// Registers and requires a scoped service whose only parameter has the type `D`.
 fn required<D: container::LentParameters + Send + Sync>(services: &mut Builder)
 where
     fn(D) -> Holds<D>: container::Constructor<(D,), Output = Holds<D>>,
@@ -74,9 +76,12 @@ fn run_does_not_begin_if_a_sync_singleton_of_a_handler_cannot_be_built() {
             _ = s.handler(|_: container::axum::Inject<u16>| async {});
             let log = log.clone();
             s.register(|| A).singleton().task(move |_, _| ready(log.push_ok("serving")));
-            starts_required.then(|| s.start_required());
+            if starts_required {
+                s.start_required();
+            }
         });
         let has_failed = block_on(app.run(async {})).is_err();
-        assert_eq!((has_failed, log.take().is_empty()), (starts_required, starts_required));
+        assert_eq!(has_failed, starts_required);
+        assert_eq!(log.take().is_empty(), starts_required);
     }
 }

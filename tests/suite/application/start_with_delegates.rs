@@ -1,4 +1,4 @@
-//! Starting async singletons that reach each other only through delegates and handles.
+//! Tests starting async singletons that depend on each other only through delegates and handles.
 
 use container::Resolver;
 use futures_util::FutureExt;
@@ -7,8 +7,10 @@ use crate::prelude::*;
 
 /// An async singleton. Each level but the last depends on the next through a `Delegated`.
 struct Level<const N: usize>;
+/// The service through which `Level<N>` depends on the next level.
 struct Delegated<const N: usize>;
 
+/// Registers the async singleton `Level<N>`, whose constructor logs `N`.
 fn add_level<const N: usize>(services: &mut Builder, log: &Log) {
     let log = log.clone();
     let connect = move |_: Option<Arc<Delegated<N>>>| {
@@ -18,6 +20,7 @@ fn add_level<const N: usize>(services: &mut Builder, log: &Log) {
     services.register_async(connect).singleton();
 }
 
+/// Builds a `Delegated<N>` after resolving `Level<NEXT>`, a dependency that the graph cannot see.
 fn delegate<const N: usize, const NEXT: usize>(
     resolver: &Resolver<'_>,
 ) -> anyhow::Result<Arc<Delegated<N>>> {

@@ -1,4 +1,4 @@
-//! The order in which tasks stop, compared with a simple model on random wirings that contain cycles.
+//! Tests the order in which tasks stop against a simple model, on random wirings that contain cycles.
 
 use container::Stop;
 use fastrand::Rng;
@@ -62,7 +62,8 @@ impl RandomApp {
         Self { container: services.build().unwrap(), dependencies, tasks }
     }
 
-    /// Returns whether one task's service depends, at any depth, on another task's different service.
+    /// Returns whether the service of task `dependent` depends, at any depth, on the service of task
+    /// `dependency`. Two tasks of the same service do not depend on each other.
     fn depends_on(&self, dependent: usize, dependency: usize) -> bool {
         let start = self.tasks[dependent].service;
         let goal = self.tasks[dependency].service;

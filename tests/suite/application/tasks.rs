@@ -1,4 +1,4 @@
-//! Tasks, `run` and its grace.
+//! Tests how `run` starts and stops background tasks, and how their failures are reported.
 
 use std::future::{pending, ready};
 use std::time::Duration;
@@ -10,9 +10,11 @@ use futures_util::future::{BoxFuture, join};
 
 use crate::prelude::*;
 
+/// A grace period that is short enough for a test to wait out.
 const BRIEF: Duration = Duration::from_millis(20);
 
-/// A task that takes a moment to stop, and then ends with `ending`.
+/// Returns a task that waits until asked to stop. The task then logs "stop NAME", yields once, logs
+/// "NAME ended" and returns the result of `ending`.
 fn task<T>(
     log: &Log,
     name: &'static str,
@@ -31,10 +33,12 @@ fn task<T>(
     }
 }
 
+/// Returns `Ok`, as the ending of a task that stops without an error.
 fn fine() -> Result<()> {
     Ok(())
 }
 
+/// Registers `B` as a scoped transaction on the pool `C`. Its async dispose hook logs the outcome.
 fn with_transaction(services: &mut Builder, log: &Log) {
     let log = log.clone();
     let end = move |_, outcome: Outcome| {
@@ -44,6 +48,7 @@ fn with_transaction(services: &mut Builder, log: &Log) {
     services.register(|_: Arc<C>| B).scoped().on_dispose_async_with(end);
 }
 
+/// Registers `C` as an eager singleton pool, whose dispose hook logs "pool closed".
 fn with_pool(services: &mut Builder, log: &Log) {
     services.register(|| C).singleton().eager().on_dispose(log.hook("pool closed"));
 }
@@ -61,9 +66,18 @@ fn tasks_stop_sequentially_dependents_first_and_otherwise_newest_first() {
         });
         says(&app.graph().to_string(), &["[singleton, task]", "scope factory: B"]);
         app.run(pause().then(|()| pause())).await.unwrap();
-        let steps =
-            ["last", "worker", "mailer"].map(|it| [format!("stop {it}"), format!("{it} ended")]);
-        assert_eq!(log.take(), [steps.as_flattened(), &["closed".into()]].concat());
+        assert_eq!(
+            log.take(),
+            [
+                "stop last",
+                "last ended",
+                "stop worker",
+                "worker ended",
+                "stop mailer",
+                "mailer ended",
+                "closed"
+            ]
+        );
         fails(Closed, app.run(ready(())).await);
     });
 }
@@ -74,30 +88,37 @@ fn the_first_failure_is_the_error_and_the_others_are_listed() {
         type Cause = fn() -> Result<()>;
         let causes: [(Cause, _); 2] =
             [(|| Err(anyhow!("port taken")), "port taken"), (|| panic!("bug"), "panicked: bug")];
-        for ((cause, text), is_at_once) in
-            causes.into_iter().flat_map(|it| [(it, true), (it, false)])
-        {
-            let log = Log::default();
-            let app = build(|s| {
-                let first = s.register(|| A).singleton().task(task(&log, "a", || panic!("late")));
-                first.on_dispose(|_| Err(anyhow!("unflushed"))).on_dispose_with(log.outcome());
-                s.register(|| B).singleton().task(move |_, _| match is_at_once {
-                    true => ready(cause()).boxed(),
-                    false => pause().map(move |()| cause()).boxed(),
+        for (cause, text) in causes {
+            for is_at_once in [true, false] {
+                let log = Log::default();
+                let app = build(|s| {
+                    let first =
+                        s.register(|| A).singleton().task(task(&log, "a", || panic!("late")));
+                    first.on_dispose(|_| Err(anyhow!("unflushed"))).on_dispose_with(log.outcome());
+                    s.register(|| B).singleton().task(move |_, _| {
+                        if is_at_once {
+                            ready(cause()).boxed()
+                        } else {
+                            pause().map(move |()| cause()).boxed()
+                        }
+                    });
                 });
-            });
-            let error = app.run(pending::<()>()).await.unwrap_err();
-            says(&error.to_string(), &["B (", "in its task", text, "A (", "late", "unflushed"]);
-            assert_eq!((error.kind(), error.failures().len()), (Failed, 2));
-            assert_eq!(log.take(), ["stop a", "a ended", "Failed"]);
+                let error = app.run(pending::<()>()).await.unwrap_err();
+                says(&error.to_string(), &["B (", "in its task", text, "A (", "late", "unflushed"]);
+                assert_eq!(error.kind(), Failed);
+                assert_eq!(error.failures().len(), 2);
+                assert_eq!(log.take(), ["stop a", "a ended", "Failed"]);
+            }
         }
     });
 }
 
+/// The task of `A` fails as soon as the tasks of `B` have been asked to stop, and before they have ended.
 #[test]
 fn a_task_failure_does_not_interrupt_another_task_that_is_stopping() {
     everywhere(|| async {
-        let (log, stopping) = (Log::default(), Stop::new());
+        let log = Log::default();
+        let stopping = Stop::new();
         let app = build(|s| {
             let seen = stopping.clone();
             s.register(|| A)
@@ -153,11 +174,16 @@ fn a_job_in_progress_commits_before_the_pool_closes() {
             });
         });
         let units = app.get::<ScopeFactory<B>>().unwrap();
-        let long = futures_util::stream::iter(0..50);
-        let outside = units
-            .run_async(|_| futures_util::StreamExt::for_each(long, |_| pause()).map(anyhow::Ok));
+        // A job that no task owns, and that lasts well beyond the signal.
+        let outside = units.run_async(|_| async {
+            for _ in 0..50 {
+                pause().await;
+            }
+            anyhow::Ok(())
+        });
         let (outside, run) = join(outside, app.run(pause()).grace(Duration::MAX)).await;
-        outside.and(run.map_err(Into::into)).unwrap();
+        outside.unwrap();
+        run.unwrap();
         assert_eq!(log.take(), ["Success", "Success", "Success", "pool closed"]);
         fails(Closed, units.open());
     });
@@ -190,7 +216,8 @@ fn work_that_outlasts_the_grace_period_is_cancelled_reported_and_rolled_back() {
 #[test]
 fn a_second_run_is_refused_until_the_first_is_cancelled() {
     everywhere(|| async {
-        let (log, stops) = (Log::default(), Arc::new(parking_lot::Mutex::new(Vec::new())));
+        let log = Log::default();
+        let stops = Arc::new(parking_lot::Mutex::new(Vec::new()));
         let seen = stops.clone();
         let app = build(|s| {
             with_pool(s, &log);
@@ -220,7 +247,7 @@ fn a_fork_or_child_runs_only_the_tasks_of_its_own_singletons_and_uses_its_mocks(
             word(s, "real").scoped();
             s.register(Holds::<ScopeFactory<dyn Word>>)
                 .singleton()
-                .task(move |worker, _| ready(worker.0.run(|it| seen.push_ok(it.text()))));
+                .task(move |worker, _| ready(worker.0.run(|word| seen.push_ok(word.text()))));
             s.register(|| A).singleton().task(task(&log, "a", fine));
             s.instance(Arc::new(B)).task(task(&log, "ready", fine));
         });
@@ -231,12 +258,8 @@ fn a_fork_or_child_runs_only_the_tasks_of_its_own_singletons_and_uses_its_mocks(
             services.build().unwrap().run(pause()).await.unwrap();
             assert_eq!(log.take(), expected);
         }
-        assert_eq!(default_word_in_scope(&app), "real");
+        assert_eq!(app.scope().resolve::<dyn Word>().unwrap().text(), "real");
     });
-}
-
-fn default_word_in_scope(app: &Container) -> String {
-    app.scope().resolve::<dyn Word>().unwrap().text()
 }
 
 #[test]

@@ -1,4 +1,5 @@
-//! `Scope::run` and `ScopeFactory`.
+//! Tests units of work, which `Scope::run` and `ScopeFactory` start: their outcomes, their
+//! cancellation and their inputs.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::pin::pin;
@@ -12,9 +13,11 @@ use crate::prelude::*;
 
 struct Transaction;
 
-/// A transaction that awaits as it begins, and in the middle of its hook.
+/// Registers a scoped `Transaction` whose constructor and dispose hook each yield once. The constructor
+/// logs "begin". The hook logs the outcome before yielding, and "ended" afterwards.
 fn with_transaction(services: &mut Builder, log: &Log) {
-    let (begun, ended) = (log.clone(), log.clone());
+    let begun = log.clone();
+    let ended = log.clone();
     let begin = move || {
         let log = begun.clone();
         pause().map(move |()| log.push_ok("begin").map(|()| Transaction))
@@ -26,40 +29,53 @@ fn with_transaction(services: &mut Builder, log: &Log) {
     });
 }
 
+/// Begins the scope's transaction, yields once, and returns the result of `ending`.
 async fn work(scope: Scope, ending: fn() -> Result<()>) -> Result<()> {
     scope.resolve_async::<Transaction>().await?;
     pause().await;
     ending()
 }
 
-type Ending = (fn() -> Result<()>, &'static str, Option<bool>);
+/// A way for a unit of work to end, with the expected results.
+struct Ending {
+    /// The last step of the work.
+    finish: fn() -> Result<()>,
+    /// The name of the outcome that the dispose hooks receive.
+    outcome: &'static str,
+    /// Whether the unit returns `Ok`, or `None` if the unit panics.
+    is_ok: Option<bool>,
+}
 
-const ENDINGS: [Ending; 3] = [
-    (|| Ok(()), "Success", Some(true)),
-    (|| Err(anyhow!("out of stock")), "Failed", Some(false)),
-    (|| panic!("in a unit of work"), "Panicked", None),
-];
+const SUCCEEDS: Ending = Ending { finish: || Ok(()), outcome: "Success", is_ok: Some(true) };
+const FAILS: Ending =
+    Ending { finish: || Err(anyhow!("out of stock")), outcome: "Failed", is_ok: Some(false) };
+const PANICS: Ending =
+    Ending { finish: || panic!("in a unit of work"), outcome: "Panicked", is_ok: None };
 
 #[test]
 fn hooks_receive_the_outcome_of_the_unit_of_work() {
     let log = Log::default();
     let app = build(|s| _ = s.register(|| A).scoped().on_dispose_with(log.outcome()));
-    for (ending, outcome, is_ok) in ENDINGS {
+    for Ending { finish, outcome, is_ok } in [SUCCEEDS, FAILS, PANICS] {
         let scope = app.scope();
-        let run = || scope.run(|scope| scope.resolve::<A>().map(|_| ending())?);
-        assert_eq!(catch_unwind(AssertUnwindSafe(run)).ok().map(|it| it.is_ok()), is_ok);
+        let run = || {
+            scope.run(|scope| {
+                scope.resolve::<A>()?;
+                finish()
+            })
+        };
+        let returned = catch_unwind(AssertUnwindSafe(run)).ok();
+        assert_eq!(returned.map(|result| result.is_ok()), is_ok);
         assert_eq!(log.take(), [outcome]);
         fails(Closed, scope.resolve::<A>());
     }
     everywhere(|| async {
         let log = Log::default();
         let app = build(|s| with_transaction(s, &log));
-        for (ending, outcome, is_ok) in ENDINGS {
-            let unit = app.scope().run_async(move |scope| work(scope, ending));
-            assert_eq!(
-                AssertUnwindSafe(unit).catch_unwind().await.ok().map(|it| it.is_ok()),
-                is_ok
-            );
+        for Ending { finish, outcome, is_ok } in [SUCCEEDS, FAILS, PANICS] {
+            let unit = app.scope().run_async(move |scope| work(scope, finish));
+            let returned = AssertUnwindSafe(unit).catch_unwind().await.ok();
+            assert_eq!(returned.map(|result| result.is_ok()), is_ok);
             assert_eq!(log.take(), ["begin", outcome, "ended"]);
         }
     });
@@ -71,44 +87,54 @@ fn a_failed_commit_is_returned_unless_the_work_failed_first() {
         let app =
             build(|s| _ = s.register(|| A).scoped().on_dispose(|_| Err(anyhow!("disk full"))));
         let units = app.get::<ScopeFactory<A>>().unwrap();
-        for ((ending, ..), expected) in ENDINGS.into_iter().zip(["disk full", "out of stock"]) {
-            says(&units.run(|_| ending()).unwrap_err().to_string(), &[expected]);
-            says(
-                &units.run_async(|_| async move { ending() }).await.unwrap_err().to_string(),
-                &[expected],
-            );
+        for (finish, expected) in [(SUCCEEDS.finish, "disk full"), (FAILS.finish, "out of stock")] {
+            let error = units.run(|_| finish()).unwrap_err();
+            says(&error.to_string(), &[expected]);
+            let error = units.run_async(|_| async move { finish() }).await.unwrap_err();
+            says(&error.to_string(), &[expected]);
         }
     });
 }
 
 #[test]
 fn a_unit_cancelled_at_any_await_point_ends_its_transaction_once() {
+    /// The call that gets the next chance to finish a pending rollback.
+    enum NextCall {
+        Close,
+        UnitOfWork,
+        Resolve,
+    }
+
     everywhere(|| async {
+        // The expected log, indexed by the number of polls before the unit is dropped.
         let expected: [&[&str]; 4] =
             [&[], &[], &["begin", "Dropped", "ended"], &["begin", "Failed", "ended"]];
         for (polls, expected) in expected.into_iter().enumerate() {
-            for next_chance in 0..3 {
+            for next_call in [NextCall::Close, NextCall::UnitOfWork, NextCall::Resolve] {
                 let log = Log::default();
                 let app = build(|s| {
                     with_transaction(s, &log);
                     s.register_async(|| async { anyhow::Ok(A) });
                 });
-                let mut unit = Box::pin(app.scope().run_async(|it| work(it, ENDINGS[1].0)));
-                (0..polls).for_each(|_| assert!(unit.as_mut().now_or_never().is_none()));
+                let mut unit = Box::pin(app.scope().run_async(|scope| work(scope, FAILS.finish)));
+                for _ in 0..polls {
+                    assert!(unit.as_mut().now_or_never().is_none());
+                }
                 drop(unit);
-                // Those who take over may be cancelled too.
+                // A unit that takes over the pending rollback may itself be cancelled.
                 app.scope().run_async(|_| async { anyhow::Ok(()) }).now_or_never();
                 // Inside a runtime the rollback has a task of its own, which other work does not wait for.
                 let is_in_runtime = tokio::runtime::Handle::try_current().is_ok();
-                match next_chance {
-                    _ if is_in_runtime => app.close_async().await.unwrap(),
-                    0 => app.close_async().await.unwrap(),
-                    1 => app
-                        .scope()
-                        .run_async(|_| pause().then(|()| pause()).map(anyhow::Ok))
-                        .await
-                        .unwrap(),
-                    _ => drop(app.resolve_async::<A>().await.unwrap()),
+                let next_call = if is_in_runtime { NextCall::Close } else { next_call };
+                match next_call {
+                    NextCall::Close => app.close_async().await.unwrap(),
+                    NextCall::UnitOfWork => {
+                        let work = |_| pause().then(|()| pause()).map(anyhow::Ok);
+                        app.scope().run_async(work).await.unwrap();
+                    }
+                    NextCall::Resolve => {
+                        app.resolve_async::<A>().await.unwrap();
+                    }
                 }
                 assert_eq!(log.take(), expected);
                 app.close().unwrap();
@@ -124,16 +150,24 @@ fn a_waiting_unit_receives_the_connection_of_a_cancelled_unit() {
     everywhere(|| async {
         let app = build(|s| {
             s.register(Connection::default).singleton();
-            let begin =
-                |it: Arc<Connection>| it.lock_owned().map(|it| anyhow::Ok(Held(Some(it).into())));
-            let end = |it: Arc<Held>| pause().map(move |()| anyhow::Ok(_ = it.0.lock().take()));
+            let begin = |connection: Arc<Connection>| async move {
+                let guard = connection.lock_owned().await;
+                anyhow::Ok(Held(Some(guard).into()))
+            };
+            let end = |held: Arc<Held>| async move {
+                pause().await;
+                drop(held.0.lock().take());
+                anyhow::Ok(())
+            };
             s.register_async(begin).scoped().on_dispose_async(end);
         });
         let units = app.get::<ScopeFactory<Held>>().unwrap();
         let mut stuck = Box::pin(units.run_async(|_| std::future::pending::<Result<()>>()));
         assert!(stuck.as_mut().now_or_never().is_none());
         let waiting = units.run_async(|_| async { anyhow::Ok(7) });
-        assert_eq!(join(waiting, async { drop(stuck) }).await.0.unwrap(), 7);
+        // `join` polls `waiting` first, so that unit is waiting for the connection when `stuck` is cancelled.
+        let (result, ()) = join(waiting, async { drop(stuck) }).await;
+        assert_eq!(result.unwrap(), 7);
     });
 }
 
@@ -143,10 +177,10 @@ fn the_hooks_of_a_cancelled_unit_can_use_handles_and_run_units() {
     everywhere(|| async {
         let log = Log::default();
         let seen = log.clone();
-        let hook = move |it: Arc<Holder>| {
+        let hook = move |holder: Arc<Holder>| {
             let log = seen.clone();
             async move {
-                let (lazy, units) = &it.0;
+                let (lazy, units) = &holder.0;
                 units.run_async(|_| pause().map(anyhow::Ok)).await?;
                 log.push_ok(lazy.get().is_ok())
             }
@@ -178,7 +212,8 @@ fn a_sync_unit_with_an_async_hook_fails_and_is_rolled_back_later() {
 
 #[test]
 fn dropping_the_container_frees_the_instances_of_cancelled_units() {
-    let (log, token) = (Log::default(), Arc::new(A));
+    let log = Log::default();
+    let token = Arc::new(A);
     let app = build(|s| {
         s.instance(token.clone());
         let holder = s.register(Holds::<Arc<A>>).scoped();
@@ -189,7 +224,8 @@ fn dropping_the_container_frees_the_instances_of_cancelled_units() {
         pin!(units.run_async(|_| std::future::pending::<Result<()>>())).now_or_never().is_none()
     );
     drop(app);
-    assert_eq!((log.take(), Arc::strong_count(&token)), (vec!["sync".to_owned()], 1));
+    assert_eq!(log.take(), ["sync"]);
+    assert_eq!(Arc::strong_count(&token), 1);
     fails(Closed, units.open());
 }
 
@@ -209,12 +245,13 @@ fn a_singleton_opens_a_scope_with_inputs_for_each_consumer() {
         s.register(Holds::<Vec<ScopeFactory<String>>>).singleton();
     });
     let consumers = &app.resolve_ref::<Bus>().unwrap().0;
-    let with_event = consumers.iter().map(|it| it.with(Arc::new('a')).with(Arc::new('b')));
-    assert!(
-        with_event
-            .map(|it| it.run(|text| anyhow::Ok(text.to_string())).unwrap())
-            .eq(["mail b0", "bill b1"])
-    );
+    let mut texts = Vec::new();
+    for consumer in consumers {
+        // The later input replaces the earlier input of the same type.
+        let with_event = consumer.with(Arc::new('a')).with(Arc::new('b'));
+        texts.push(with_event.run(|text| anyhow::Ok(text.to_string())).unwrap());
+    }
+    assert_eq!(texts, ["mail b0", "bill b1"]);
     says(
         &fails(NotProvided, consumers[0].run(Ok)),
         &["see no inputs of the request", ".with(value)"],

@@ -1,4 +1,4 @@
-//! Hooks that follow a commit.
+//! Tests `after_success` hooks, which run once a scope has committed.
 
 use std::future::ready;
 
@@ -11,16 +11,21 @@ use crate::prelude::*;
 struct Transaction;
 struct Mails;
 
-/// The mails are built after the transaction, so their dispose hooks would run before it.
-fn shop(log: &Log, is_doomed: bool) -> Container {
-    let (committed, sent) = (log.clone(), log.clone());
+/// Builds a container with a scoped `Transaction`, and scoped `Mails` that are sent after the commit.
+///
+/// The mails are built after the transaction, so a dispose hook would send the mails before the
+/// commit. The first `after_success` hook panics, which must not affect the other two.
+fn shop(log: &Log, commit_fails: bool) -> Container {
+    let committed = log.clone();
+    let sent = log.clone();
     build(|s| {
         s.register(|| Transaction).scoped().on_dispose_async_with(move |_, outcome: Outcome| {
             let log = committed.clone();
-            pause().map(move |()| log.push(format!("{outcome:?}"))).map(move |()| match is_doomed {
-                true => Err(anyhow!("conflict")),
-                false => Ok(()),
-            })
+            async move {
+                pause().await;
+                log.push(format!("{outcome:?}"));
+                if commit_fails { Err(anyhow!("conflict")) } else { Ok(()) }
+            }
         });
         let send = move |_| {
             let log = sent.clone();
@@ -39,12 +44,12 @@ fn after_success_hooks_run_only_after_a_commit_and_do_not_change_the_result() {
             (true, true, &["Success"]),
             (false, false, &["Failed"]),
         ];
-        for (is_ok, is_doomed, expected) in cases {
+        for (is_ok, commit_fails, expected) in cases {
             let log = Log::default();
-            let app = shop(&log, is_doomed);
+            let app = shop(&log, commit_fails);
             let work = |_| ready(if is_ok { Ok(()) } else { Err(anyhow!("no")) });
             let result = app.get::<ScopeFactory<Mails>>().unwrap().run_async(work).await;
-            assert_eq!(result.is_ok(), is_ok && !is_doomed);
+            assert_eq!(result.is_ok(), is_ok && !commit_fails);
             assert_eq!(log.take(), expected);
         }
     });
@@ -62,7 +67,9 @@ fn after_success_hooks_run_even_if_the_caller_is_cancelled_during_the_commit() {
             let scope = app.scope();
             scope.resolve::<Mails>().unwrap();
             let mut caller = end(scope);
-            (0..polls).for_each(|_| assert!(caller.as_mut().now_or_never().is_none()));
+            for _ in 0..polls {
+                assert!(caller.as_mut().now_or_never().is_none());
+            }
             drop(caller);
             app.close_async().await.unwrap();
             assert_eq!(log.take(), ["Success", "sent", "woken"]);
@@ -93,7 +100,7 @@ fn after_success_is_rejected_on_a_singleton() {
 #[test]
 fn after_success_hooks_can_be_declared_with_inject_and_are_kept_by_forks() {
     #[derive(container::Inject)]
-    #[inject(scoped, after_success = Self::tell, after_success_async = |it| ready(it.tell()))]
+    #[inject(scoped, after_success = Self::tell, after_success_async = |teller| ready(teller.tell()))]
     struct Teller(Arc<Log>);
 
     impl Teller {
@@ -107,7 +114,8 @@ fn after_success_hooks_can_be_declared_with_inject_and_are_kept_by_forks() {
         s.instance(Arc::new(log.clone()));
         s.register_type::<Teller>();
     });
-    let unit = app.fork().build().unwrap().scope().run_async(|it| ready(it.resolve::<Teller>()));
+    let unit =
+        app.fork().build().unwrap().scope().run_async(|scope| ready(scope.resolve::<Teller>()));
     futures_executor::block_on(unit).unwrap();
     assert_eq!(log.take(), ["told"; 2]);
 }

@@ -1,4 +1,5 @@
-//! Hooks that nobody awaits: those of cancelled work, and of instances that were finished too late.
+//! Tests dispose hooks that no caller awaits: the hooks of cancelled or panicked work, of exiting
+//! threads, and of instances whose construction finished after their scope had closed.
 
 use std::future::{pending, poll_fn, ready};
 use std::pin::pin;
@@ -16,7 +17,8 @@ use crate::support::transactions::{Transaction, briefly, stuck, with_pool_of_one
 
 #[tokio::test]
 async fn a_runtime_runs_a_rollback_at_once_even_if_the_container_is_dropped() {
-    let (log, done) = (Log::default(), Stop::new());
+    let log = Log::default();
+    let done = Stop::new();
     let app = build(|s| {
         with_pool_of_one(s, &log, || tokio::time::sleep(Duration::from_millis(1)).boxed());
         let done = done.clone();
@@ -25,7 +27,8 @@ async fn a_runtime_runs_a_rollback_at_once_even_if_the_container_is_dropped() {
             Ok(())
         });
     });
-    drop((stuck::<Transaction>(&app), app));
+    drop(stuck::<Transaction>(&app));
+    drop(app);
     tokio::time::timeout(Duration::from_secs(60), done.requested()).await.unwrap();
     assert_eq!(log.take(), ["Dropped", "pool closed"]);
 }
@@ -45,19 +48,23 @@ fn close_async_finishes_a_rollback_whose_runtime_was_dropped() {
 
 #[test]
 fn a_background_hook_sees_the_locator_and_may_run_a_unit_of_work_that_sleeps() {
+    /// Returns a future that another thread wakes after 5 ms, so that no runtime timer is needed.
     fn sleep() -> impl Future<Output = ()> {
         let woken = Stop::new();
         let waker = woken.clone();
-        std::thread::spawn(move || (std::thread::sleep(Duration::from_millis(5)), waker.request()));
+        std::thread::spawn(move || {
+            std::thread::sleep(Duration::from_millis(5));
+            waker.request();
+        });
         woken.requested()
     }
     everywhere(|| async {
         let log = Log::default();
         let app = build(|s| {
             s.register(|| A).scoped().on_dispose_with(log.outcome());
-            s.register(Holds::<ScopeFactory<A>>).scoped().on_dispose_async(|it| async move {
+            s.register(Holds::<ScopeFactory<A>>).scoped().on_dispose_async(|holder| async move {
                 locator::current()?;
-                it.0.run_async(|_| sleep().map(Ok)).await
+                holder.0.run_async(|_| sleep().map(Ok)).await
             });
         });
         locator::with(&app, || drop(stuck::<Holds<ScopeFactory<A>>>(&app)));
@@ -75,10 +82,11 @@ fn an_outer_scope_commits_after_the_inner_has_rolled_back() {
             s.register(|| A).scoped().on_dispose_with(log.outcome());
         });
         let outer = app.scope().run_async(|outer| async move {
-            let inner = outer.scope().scope().run_async(|it| async move {
-                it.resolve_async::<Transaction>().await?;
+            let inner = outer.scope().scope().run_async(|inner| async move {
+                inner.resolve_async::<Transaction>().await?;
                 pending::<Result<()>>().await
             });
+            // `now_or_never` polls the inner unit once and then drops the future, which cancels the unit.
             assert!(inner.now_or_never().is_none());
             outer.resolve::<A>()
         });
@@ -105,12 +113,16 @@ fn a_rollback_that_hangs_does_not_delay_unrelated_work() {
 fn a_rollback_does_not_wake_every_idle_unit_of_work() {
     use futures_util::stream::{FuturesUnordered, StreamExt};
     everywhere(|| async {
-        let (log, polls) = (Log::default(), Counter::default());
+        let log = Log::default();
+        let polls = Counter::default();
         let app = build(|s| with_pool_of_one(s, &log, briefly));
         let idle = |_| {
-            let (polls, mut unit) =
-                (polls.clone(), app.scope().run_async(|_| pending::<Result<()>>()).boxed());
-            poll_fn(move |task| (polls.bump(), unit.poll_unpin(task)).1)
+            let polls = polls.clone();
+            let mut unit = app.scope().run_async(|_| pending::<Result<()>>()).boxed();
+            poll_fn(move |context| {
+                polls.bump();
+                unit.poll_unpin(context)
+            })
         };
         let mut idle: FuturesUnordered<_> = (0..1000).map(idle).collect();
         let mut until = async |is_done: &(dyn Fn() -> bool + Sync)| {
@@ -120,6 +132,7 @@ fn a_rollback_does_not_wake_every_idle_unit_of_work() {
             }
         };
         until(&|| polls.get() >= 1000).await;
+        // Every idle unit has been polled once. Each rollback may now wake at most one idle unit.
         for _ in 0..20 {
             let pool = app.resolve::<Semaphore>().unwrap();
             drop(stuck::<Transaction>(&app));
@@ -133,11 +146,15 @@ fn a_rollback_does_not_wake_every_idle_unit_of_work() {
 fn a_waiting_unit_is_woken_for_each_background_hook_through_its_latest_waker() {
     use std::task::{Context, Wake, Waker};
 
-    struct Logging(Log, &'static str);
+    /// A waker that logs its name when woken.
+    struct Logging {
+        log: Log,
+        name: &'static str,
+    }
 
     impl Wake for Logging {
         fn wake(self: Arc<Self>) {
-            self.0.push(self.1);
+            self.log.push(self.name);
         }
     }
 
@@ -150,20 +167,24 @@ fn a_waiting_unit_is_woken_for_each_background_hook_through_its_latest_waker() {
             poll_fn(move |_| std::task::Poll::Ready(log.push_ok("hook")))
         });
     });
-    let (mut waiting, cancelled) = (stuck::<A>(&app), [(); 3].map(|()| app.scope()));
-    let wakers = ["first", "second"].map(|it| Waker::from(Arc::new(Logging(log.clone(), it))));
-    let cancelled = cancelled.map(|scope| {
+    // There is no runtime here, so the waiting unit has to run the hooks of the cancelled units.
+    let mut waiting = stuck::<A>(&app);
+    let scopes = [app.scope(), app.scope(), app.scope()];
+    let first = Waker::from(Arc::new(Logging { log: log.clone(), name: "first" }));
+    let second = Waker::from(Arc::new(Logging { log: log.clone(), name: "second" }));
+    let units = scopes.map(|scope| {
         scope.resolve::<B>().unwrap();
         scope.run_async(|_| pending::<Result<()>>())
     });
-    for (unit, (waker, name)) in
-        cancelled.into_iter().zip([(0, "first"), (0, "first"), (1, "second")])
-    {
-        let mut poll = || waiting.poll_unpin(&mut Context::from_waker(&wakers[waker])).is_pending();
-        assert!(poll() && poll());
+    // The second round reuses a waker that has already been woken. The third round changes the waker.
+    let rounds = [(&first, "first"), (&first, "first"), (&second, "second")];
+    for (unit, (waker, name)) in units.into_iter().zip(rounds) {
+        let mut context = Context::from_waker(waker);
+        assert!(waiting.poll_unpin(&mut context).is_pending());
+        assert!(waiting.poll_unpin(&mut context).is_pending());
         drop(unit);
         assert_eq!(log.take(), [name]);
-        assert!(poll());
+        assert!(waiting.poll_unpin(&mut context).is_pending());
         assert_eq!(log.take(), ["hook"]);
     }
 }
@@ -173,16 +194,23 @@ fn a_cancelled_unit_releases_its_connection_even_if_its_child_container_is_dropp
     everywhere(|| async {
         let log = Log::default();
         let app = build(|s| with_pool_of_one(s, &log, briefly));
-        let [child, sibling] = [(); 2].map(|()| app.child().build().unwrap());
-        let (holder, request) = (stuck::<Transaction>(&child), sibling.scope());
-        join(request.resolve_async::<Transaction>(), async { drop((holder, child)) })
-            .await
-            .0
-            .unwrap();
+        let child = app.child().build().unwrap();
+        let sibling = app.child().build().unwrap();
+        let holder = stuck::<Transaction>(&child);
+        let request = sibling.scope();
+        // `join` polls the request first, so the request is already waiting for the connection when the
+        // holder is cancelled.
+        let cancel_holder = async {
+            drop(holder);
+            drop(child);
+        };
+        let (transaction, ()) = join(request.resolve_async::<Transaction>(), cancel_holder).await;
+        transaction.unwrap();
         request.close_async().await.unwrap();
 
         let child = app.child().build().unwrap();
-        drop((stuck::<Transaction>(&child), child));
+        drop(stuck::<Transaction>(&child));
+        drop(child);
         app.close_async().await.unwrap();
         assert_eq!(log.take(), ["Dropped", "Success", "Dropped", "pool closed"]);
     });
@@ -199,7 +227,8 @@ fn a_panicking_drop_during_a_background_close_does_not_reach_other_work() {
     everywhere(|| async {
         let log = Log::default();
         let app = build(|s| {
-            (0..2).for_each(|_| _ = s.register(|| Bomb).scoped());
+            s.register(|| Bomb).scoped();
+            s.register(|| Bomb).scoped();
             s.register(|_: Vec<Arc<Bomb>>| A).scoped().on_dispose_async(log.async_hook("ended"));
         });
         drop(stuck::<A>(&app));
@@ -216,8 +245,8 @@ fn a_background_hook_can_use_a_lazy_while_the_caller_still_has_the_scope() {
         let seen = log.clone();
         let app = build(|s| {
             s.register(|| A).scoped();
-            let hook = move |it: Arc<Holds<Lazy<A>>>| {
-                let elsewhere = std::thread::spawn(move || it.0.get().is_ok());
+            let hook = move |holder: Arc<Holds<Lazy<A>>>| {
+                let elsewhere = std::thread::spawn(move || holder.0.get().is_ok());
                 ready(seen.push_ok(elsewhere.join().unwrap()))
             };
             s.register(|_: &A, lazy: Lazy<A>| Holds(lazy)).scoped().on_dispose_async(hook);
@@ -231,13 +260,20 @@ fn a_background_hook_can_use_a_lazy_while_the_caller_still_has_the_scope() {
     });
 }
 
+/// A second thread is inside the constructor of `A` when the test cancels the scope. The instance is
+/// therefore finished after the scope has closed.
 #[test]
 fn an_instance_that_another_thread_finishes_after_the_cancellation_is_disposed() {
     everywhere(|| async {
-        let (log, gate) = (Log::default(), Arc::new(Barrier::new(2)));
+        let log = Log::default();
+        let gate = Arc::new(Barrier::new(2));
         let inside = gate.clone();
         let app = build(|s| {
-            let slow = move || ([inside.wait(), inside.wait()], A).1;
+            let slow = move || {
+                inside.wait(); // Tells the test that the constructor has begun.
+                inside.wait(); // Waits until the test has cancelled the scope.
+                A
+            };
             s.register(slow).scoped().on_dispose_async(log.async_hook("disposed"));
         });
         let scope = app.scope();
@@ -258,7 +294,7 @@ fn the_hook_of_a_job_that_panicked_commits_a_unit_of_its_own() {
     let app = build(|s| {
         s.register(|| A).scoped().on_dispose_with(log.outcome());
         let job = s.register(Holds::<ScopeFactory<A>>).scoped().on_dispose_with(log.outcome());
-        job.on_dispose(|it| it.0.run(|_| Ok(())));
+        job.on_dispose(|holder| holder.0.run(|_| Ok(())));
     });
     let jobs = app.get::<ScopeFactory<Holds<ScopeFactory<A>>>>().unwrap();
     let job = std::panic::AssertUnwindSafe(|| jobs.run(|_| -> Result<()> { panic!("bug") }));
@@ -273,9 +309,9 @@ fn a_close_waits_for_a_commit_in_progress_and_rolls_back_later_work() {
         let app = build(|s| {
             with_pool_of_one(s, &log, briefly);
             let seen = log.clone();
-            s.register(|| A)
-                .scoped()
-                .on_dispose_with(move |_, it: Outcome| seen.push_ok(format!("late {it:?}")));
+            s.register(|| A).scoped().on_dispose_with(move |_, outcome: Outcome| {
+                seen.push_ok(format!("late {outcome:?}"))
+            });
         });
         let late = app.child().build().unwrap().scope();
         late.resolve::<A>().unwrap();
@@ -284,18 +320,24 @@ fn a_close_waits_for_a_commit_in_progress_and_rolls_back_later_work() {
         assert!(committing.as_mut().now_or_never().is_none());
         fails(AsyncRequired, app.close());
         let (closed, committed) = join(app.close_async(), committing).await;
-        committed.and(closed.map_err(Into::into)).unwrap();
+        committed.unwrap();
+        closed.unwrap();
         says(&fails(Closed, late.run(|_| Ok(()))), &["container closed before", "rolled back"]);
         assert_eq!(log.take(), ["Success", "pool closed", "late Failed"]);
     });
 }
 
+/// A thread exits and runs the hook of its per-thread `B`. The hook does not return until the test's
+/// thread is blocked in `close`.
 #[test]
 fn a_close_waits_for_the_hook_of_an_exiting_thread_and_reports_its_failure() {
     watchdog(|| {
-        let (log, gate) = (Log::default(), Arc::new(Barrier::new(2)));
+        let log = Log::default();
+        let gate = Arc::new(Barrier::new(2));
         let closer = Blocked::default();
-        let (seen, inside, blocked) = (log.clone(), gate.clone(), closer.clone());
+        let seen = log.clone();
+        let inside = gate.clone();
+        let blocked = closer.clone();
         let app = build(|s| {
             s.register(|| A).singleton().on_dispose(log.hook("pool closed"));
             s.register(|_: &A| B).per_thread().on_dispose(move |_| {

@@ -1,3 +1,5 @@
+//! Tests when dispose hooks run, which outcome they receive, and how their failures are reported.
+
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::OnceLock;
 
@@ -18,11 +20,14 @@ fn each_owner_disposes_its_own_instances_once_newest_first() {
         s.register(|| 0_u8).singleton().on_dispose(log.hook("never built"));
     });
     let scope = app.scope();
-    scope.resolve::<C>().and(scope.resolve::<B>()).unwrap();
-    scope.close().and(scope.close()).unwrap();
+    scope.resolve::<C>().unwrap();
+    scope.resolve::<B>().unwrap();
+    scope.close().unwrap();
+    scope.close().unwrap();
     drop(scope);
     assert_eq!(log.take(), ["B", "C, first hook", "C, second hook", "B"]);
-    app.close().and(app.close()).unwrap();
+    app.close().unwrap();
+    app.close().unwrap();
     drop(app);
     assert_eq!(log.take(), ["A"]);
 }
@@ -39,7 +44,8 @@ fn hooks_that_fail_or_panic_do_not_stop_the_close_and_are_all_reported() {
     });
     let error = app.close().unwrap_err();
     assert_eq!(log.take(), ["Success", "Failed"]);
-    assert!(error.failures().len() == 3 && error.downcast_ref::<std::fmt::Error>().is_some());
+    assert_eq!(error.failures().len(), 3);
+    assert!(error.downcast_ref::<std::fmt::Error>().is_some());
     says(
         &fails(Failed, Err::<(), _>(error)),
         &["3 dispose hooks", "u8 (", "number 7", "C (", "panicked: boom", "B ("],
@@ -59,7 +65,10 @@ fn a_hook_receives_the_outcome_of_its_scope() {
     }
     let endings: [fn(Scope); 6] = [
         |scope| scope.close().unwrap(),
-        |scope| (scope.mark_failed(), scope.close().unwrap()).1,
+        |scope| {
+            scope.mark_failed();
+            scope.close().unwrap();
+        },
         |scope| scope.mark_failed(),
         drop,
         |_scope| panic!("in a request"),
@@ -84,10 +93,10 @@ fn the_container_keeps_no_transient_and_refuses_a_transient_with_a_dispose_hook(
         s.register(built.numbers()).on_dispose(|_| Ok(()));
         s.register(Holds::<Arc<usize>>);
     });
-    assert_eq!(
-        [app.resolve::<A>(), app.scope().resolve::<A>()].map(|it| Arc::strong_count(&it.unwrap())),
-        [1, 1]
-    );
+    assert_eq!(Arc::strong_count(&app.resolve::<A>().unwrap()), 1);
+    let scope = app.scope();
+    assert_eq!(Arc::strong_count(&scope.resolve::<A>().unwrap()), 1);
+    drop(scope);
     says(
         &fails(ScopeRequired, app.resolve::<Holds<Arc<usize>>>()),
         &["dispose hook", "needed by Holds", "from a scope"],
@@ -153,6 +162,8 @@ fn a_failing_eager_singleton_leaks_nothing() {
     assert_eq!(log.take(), ["Failed"]);
 }
 
+/// Builds a container with two ready instances: an `A` whose dispose hook logs "disposed", and a `B`
+/// whose create hook logs "created".
 fn with_ready_instances(log: &Log) -> Container {
     build(|s| {
         s.instance(Arc::new(A)).on_dispose(log.hook("disposed"));
@@ -190,7 +201,8 @@ fn only_success_means_commit() {
 #[test]
 fn a_hook_may_close_its_own_owner() {
     watchdog(|| {
-        let (log, this) = (Log::default(), Arc::new(OnceLock::<Container>::new()));
+        let log = Log::default();
+        let this = Arc::new(OnceLock::<Container>::new());
         let inner = Arc::downgrade(&this);
         let app = this.get_or_init(|| {
             build(|s| {
@@ -219,12 +231,13 @@ fn a_ready_instance_outlives_its_dropped_container_while_a_fork_provides_the_ins
     assert!(log.take().is_empty());
     second.close().unwrap();
     assert_eq!(log.take(), ["disposed"]);
-    drop((first, second));
+    drop(first);
+    drop(second);
     assert!(log.take().is_empty());
 
     let mut services = source().fork();
     services.replace(Arc::new(A));
-    let _without_it = services.build().unwrap();
+    let _fork_with_replacement = services.build().unwrap();
     let never_built = source().fork();
     assert_eq!(log.take(), ["disposed"]);
     drop(never_built);
@@ -238,7 +251,8 @@ fn the_last_fork_runs_a_ready_instances_async_hook_after_its_dependents() {
         s.instance(Arc::new(A)).on_dispose_async(log.async_hook("A"));
         s.register(|_: Arc<A>| B).singleton().on_dispose(log.hook("B"));
     });
-    let [first, last] = [0; 2].map(|_| source.fork().build().unwrap());
+    let first = source.fork().build().unwrap();
+    let last = source.fork().build().unwrap();
     drop(source);
     first.close().unwrap();
     last.resolve::<B>().unwrap();
@@ -268,18 +282,21 @@ fn a_fork_does_not_return_a_ready_instance_whose_source_was_closed() {
 
 #[test]
 fn sync_verify_skips_services_with_async_dispose_hooks() {
-    let (begun, log) = (Counter::default(), Log::default());
+    let begun = Counter::default();
+    let log = Log::default();
     let app = build(|s| {
         s.register(begun.numbers()).scoped().on_dispose_async(log.async_hook("rolled back"));
         s.register(Holds::<Arc<usize>>).scoped();
-        s.delegate(|it| Ok(it.resolve::<usize>().map(|_| Arc::new(A))?));
+        s.delegate(|resolver| Ok(resolver.resolve::<usize>().map(|_| Arc::new(A))?));
         s.register(|| B).on_dispose_async(log.async_hook("B"));
         s.register(|| C).scoped().on_dispose_with(log.outcome());
     });
     app.verify().unwrap();
-    assert_eq!((begun.get(), log.take()), (0, vec!["Failed".to_owned()]));
+    assert_eq!(begun.get(), 0);
+    assert_eq!(log.take(), ["Failed"]);
     futures_executor::block_on(app.verify_async()).unwrap();
-    assert_eq!((begun.get(), log.take().len()), (1, 3));
+    assert_eq!(begun.get(), 1);
+    assert_eq!(log.take().len(), 3);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! A container or scope closes while an async resolve is suspended.
+//! Tests closing a container or scope while an async resolve is suspended.
 
 use container::{Registration, Scope, Stop};
 use futures_executor::block_on;

@@ -1,4 +1,4 @@
-//! Closes that meet other work, or a cancellation, half way.
+//! Tests closes that are cancelled or refused part-way, or that overlap with other work.
 
 use std::future::pending;
 use std::pin::pin;
@@ -11,9 +11,12 @@ use crate::prelude::*;
 
 #[test]
 fn a_factory_from_fn_cannot_open_a_scope_during_a_close_as_a_hook_can() {
-    let (log, seen) = (Log::default(), Log::default());
-    let (entered, release) = (Stop::new(), Stop::new());
-    let (inside, gate) = (entered.clone(), release.clone());
+    let log = Log::default();
+    let seen = Log::default();
+    let entered = Stop::new();
+    let release = Stop::new();
+    let inside = entered.clone();
+    let gate = release.clone();
     let app = build(|s| {
         s.register(|| A).scoped().on_dispose(log.hook("job"));
         s.register(|| B).scoped().on_dispose_async(move |_| {
@@ -29,15 +32,17 @@ fn a_factory_from_fn_cannot_open_a_scope_during_a_close_as_a_hook_can() {
     let mut run = pin!(app.run(async {}));
     assert!(run.as_mut().now_or_never().is_none());
 
-    let (jobs, results) = (app.get::<ScopeFactory<A>>().unwrap(), seen.clone());
+    let jobs = app.get::<ScopeFactory<A>>().unwrap();
+    let results = seen.clone();
     let by_hand = Factory::from_fn(move || {
-        results.push(format!("{:?}", jobs.open().map(drop).map_err(|it| it.kind())));
+        results.push(format!("{:?}", jobs.open().map(drop).map_err(|error| error.kind())));
         Ok(Arc::new(C))
     });
     by_hand.create().unwrap();
     assert_eq!(seen.take(), ["Err(Closed)"]);
     release.request();
-    block_on(close).and(block_on(run)).unwrap();
+    block_on(close).unwrap();
+    block_on(run).unwrap();
 }
 
 #[test]
@@ -46,7 +51,7 @@ fn a_failed_commit_is_reported_by_the_close_that_follows_a_cancelled_close() {
         life(s.register(|| 1_u8).named("next")).on_dispose_async(|_| pending());
         life(s.register(|| 2_u8)).on_dispose(|_| anyhow::bail!("the commit failed"));
     };
-    let app = build(|s| wire(s, |it| it.scoped()));
+    let app = build(|s| wire(s, |service| service.scoped()));
     let scope = app.scope();
     scope.resolve_all::<u8>().unwrap();
     assert!(scope.close_async().now_or_never().is_none());
@@ -59,7 +64,7 @@ fn a_failed_commit_is_reported_by_the_close_that_follows_a_cancelled_close() {
     assert!(late.close_async().now_or_never().is_none());
     says(&fails(Closed, block_on(late.close_async())), &["rolled back"]);
 
-    let app = build(|s| wire(s, |it| it.singleton().eager()));
+    let app = build(|s| wire(s, |service| service.singleton().eager()));
     assert!(app.close_async().now_or_never().is_none());
     says(&fails(Failed, app.close()), &["the commit failed"]);
 }
@@ -74,9 +79,10 @@ fn a_vec_is_not_returned_if_a_member_was_disposed_while_another_was_awaited() {
             s.register(|_: Vec<Arc<u8>>| A);
         });
         let scope = app.scope();
-        let mut getting = match is_parameter {
-            true => scope.resolve_async::<A>().map(|it| it.map(drop)).boxed(),
-            false => scope.get_async::<Vec<Arc<u8>>>().map(|it| it.map(drop)).boxed(),
+        let mut getting = if is_parameter {
+            scope.resolve_async::<A>().map(|result| result.map(drop)).boxed()
+        } else {
+            scope.get_async::<Vec<Arc<u8>>>().map(|result| result.map(drop)).boxed()
         };
         assert!(getting.as_mut().now_or_never().is_none());
         scope.close().unwrap();
@@ -88,14 +94,18 @@ fn a_vec_is_not_returned_if_a_member_was_disposed_while_another_was_awaited() {
 #[test]
 fn a_transient_that_a_hook_builds_through_a_lazy_is_disposed_too() {
     type Holder = Holds<Lazy<A>>;
+    /// Registers a `Holder` whose dispose hook builds a transient `A`, which logs its own disposal.
     fn holder<'a>(s: &'a mut Builder, log: &Log) -> Registration<'a, Holder> {
         s.register(|| A).on_dispose(log.hook("transient"));
-        s.register(Holds::<Lazy<A>>).on_dispose(|it| Ok(it.0.get().map(drop)?))
+        s.register(Holds::<Lazy<A>>).on_dispose(|holder| Ok(holder.0.get().map(drop)?))
     }
     let log = Log::default();
     let app = build(|s| _ = holder(s, &log).pooled(1));
     let _on_loan = app.resolve::<Holder>().unwrap();
-    (0..100).for_each(|_| drop(app.resolve::<Holder>().unwrap()));
+    for _ in 0..100 {
+        drop(app.resolve::<Holder>().unwrap());
+    }
+    // Each resolve disposes the surplus instance that the previous resolve created.
     assert_eq!(log.take().len(), 99);
 
     let app = build(|s| _ = holder(s, &log).per_thread());
@@ -111,39 +121,56 @@ fn a_transient_that_a_hook_builds_through_a_lazy_is_disposed_too() {
     assert_eq!(log.take(), ["transient"]);
 }
 
-/// The close waits for one slow scope after another, and is frozen by the third. During its last wait, a scope
-/// begins an async close.
+/// One thread calls the container's sync `close`, which has to wait for one slow scope after another.
+/// Each slow scope closes on a thread of its own. During the last wait, the test's thread begins an
+/// async commit, which the sync close cannot wait for. By the third wait, the close has frozen the
+/// container, so that no further scope can commit.
 #[test]
 fn a_close_that_is_refused_late_leaves_the_container_open() {
     struct Slow(Arc<Barrier>);
+    /// A scope whose dispose hook blocks at `gate`.
+    struct SlowScope {
+        scope: Scope,
+        gate: Arc<Barrier>,
+    }
     for waits in 1..=3 {
         watchdog(move || {
-            let (log, blocked) = (Log::default(), Blocked::default());
+            let log = Log::default();
+            let blocked = Blocked::default();
             let app = build(|s| {
                 s.register(|| C).singleton().eager().on_dispose(log.hook("pool"));
-                s.register(|| Slow(Arc::new(Barrier::new(2)))).scoped().on_dispose(|it| {
-                    _ = [it.0.wait(), it.0.wait()];
+                s.register(|| Slow(Arc::new(Barrier::new(2)))).scoped().on_dispose(|slow| {
+                    slow.0.wait(); // Tells the test that the hook has begun.
+                    slow.0.wait(); // Waits until the test releases the hook.
                     Ok(())
                 });
                 s.register(|| B).scoped().on_dispose_async(|_| pause().map(Ok));
             });
-            let with_gate = |scope: Scope| (scope.resolve::<Slow>().unwrap().0.clone(), scope);
-            let mut slow: Vec<_> = (0..waits).map(|_| with_gate(app.scope())).collect();
+            let mut slow_scopes = Vec::new();
+            for _ in 0..waits {
+                let scope = app.scope();
+                let gate = scope.resolve::<Slow>().unwrap().0.clone();
+                slow_scopes.push(SlowScope { scope, gate });
+            }
             let committing = app.scope();
             committing.resolve::<B>().unwrap();
             let mut commit = pin!(committing.close_async());
 
             std::thread::scope(|threads| {
-                let begin_close = |(gate, scope): (Arc<Barrier>, Scope)| {
+                // Closes the scope on a new thread, and returns once its hook is blocked at the gate.
+                let begin_close = |SlowScope { scope, gate }| {
                     threads.spawn(move || scope.close());
                     gate.wait();
                     gate
                 };
-                let mut gate = begin_close(slow.pop().unwrap());
+                let mut gate = begin_close(slow_scopes.pop().unwrap());
                 let closer = threads.spawn(|| blocked.during(|| app.close()));
                 blocked.wait();
-                for next in slow {
-                    std::mem::replace(&mut gate, begin_close(next)).wait();
+                for next in slow_scopes {
+                    // Start the next slow close before releasing the current, so that `close` must wait again.
+                    let next_gate = begin_close(next);
+                    gate.wait();
+                    gate = next_gate;
                     blocked.wait();
                 }
                 assert!(commit.as_mut().now_or_never().is_none());
@@ -170,7 +197,8 @@ fn a_sync_close_rolls_back_cancelled_work_that_has_no_async_hook() {
             s.register(|| C).singleton().eager().on_dispose(log.hook("pool"));
             s.register(|| A).scoped().on_dispose_with(log.outcome());
         });
-        let (mut scope, mut units) = (app.scope(), Vec::new());
+        let mut scope = app.scope();
+        let mut units = Vec::new();
         for _ in 0..3 {
             scope.resolve::<A>().unwrap();
             let mut unit = scope.run_async(|_| pending::<anyhow::Result<()>>()).boxed();
@@ -214,12 +242,15 @@ fn a_close_ends_even_if_each_hook_builds_two_more_instances() {
     struct Hydra([Lazy<Hydra>; 2]);
     let log = Log::default();
     let app = build(|s| {
-        s.register(|left, right| Hydra([left, right])).on_dispose(log.hook("head")).on_dispose(
-            |it| {
-                it.0.iter().for_each(|lazy| drop(lazy.get()));
-                Ok(())
-            },
-        );
+        let build_both = |hydra: &Hydra| {
+            for head in &hydra.0 {
+                drop(head.get());
+            }
+            Ok(())
+        };
+        s.register(|left, right| Hydra([left, right]))
+            .on_dispose(log.hook("head"))
+            .on_dispose(build_both);
         s.try_register(|_: Arc<Hydra>| "x".parse::<u8>()).singleton();
     });
     fails(Failed, app.resolve::<u8>());
@@ -236,14 +267,16 @@ fn a_chain_of_hooks_that_each_build_the_next_service_is_disposed_whole() {
     let log = Log::default();
     let app = build(|s| {
         s.register(|| A).on_dispose(log.hook("last"));
-        s.register(Holds::<Lazy<A>>).on_dispose(|it| Ok(it.0.get().map(drop)?));
-        s.register(Holds::<Lazy<Middle>>).on_dispose(|it| Ok(it.0.get().map(drop)?));
+        s.register(Holds::<Lazy<A>>).on_dispose(|middle| Ok(middle.0.get().map(drop)?));
+        s.register(Holds::<Lazy<Middle>>).on_dispose(|top| Ok(top.0.get().map(drop)?));
         s.try_register(|_: Arc<Top>| "x".parse::<u8>()).singleton();
     });
     fails(Failed, app.resolve::<u8>());
     assert_eq!(log.take(), ["last"]);
 }
 
+/// The fork's sync `close` is blocked on one thread, waiting for a scope's hook on another. The test
+/// then drops the original container, which leaves the async hook of the shared instance to the fork.
 #[test]
 fn a_fork_stays_open_when_an_async_hook_is_inherited_during_its_sync_close() {
     watchdog(|| {

@@ -1,4 +1,4 @@
-//! Closing containers and scopes: dispose hooks, cancellation and background rollbacks.
+//! Tests of closing containers and scopes: dispose hooks, cancellation and background rollbacks.
 
 mod after_success;
 mod background_hooks;

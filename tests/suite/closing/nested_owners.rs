@@ -1,4 +1,5 @@
-//! The tree of owners: cancellation goes down it, and ending goes up.
+//! Tests closing nested scopes and child containers. Cancellation spreads from an owner to its
+//! descendants, and the descendants finish closing first.
 
 use std::future::{pending, ready};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -14,7 +15,8 @@ use tokio::time::sleep;
 use crate::prelude::*;
 use crate::support::transactions::{Transaction, briefly, with_pool_of_one};
 
-/// A scoped `A` and `B` whose sync hooks log "outer" and "inner", with the outcome.
+/// Builds a container with a scoped `A` and `B`. Their sync dispose hooks log "outer" and "inner"
+/// respectively, followed by the outcome.
 fn with_transaction_and_savepoint(log: &Log) -> Container {
     fn hook<T>(log: &Log, name: &'static str) -> impl Fn(&T, Outcome) -> Result<()> + use<T> {
         let log = log.clone();
@@ -26,8 +28,11 @@ fn with_transaction_and_savepoint(log: &Log) -> Container {
     })
 }
 
-/// Resolves a `T`, says so, and never ends.
-async fn hold<T: container::Service>(scope: Scope, begun: Stop) -> container::Result<()> {
+/// Resolves a `T`, signals `begun`, and then waits forever.
+async fn resolve_and_hang<T: container::Service>(
+    scope: Scope,
+    begun: Stop,
+) -> container::Result<()> {
     scope.resolve_async::<T>().await?;
     begun.request();
     pending().await
@@ -37,7 +42,9 @@ async fn hold<T: container::Service>(scope: Scope, begun: Stop) -> container::Re
 fn a_scope_with_only_sync_hooks_stays_cancelled() {
     let log = Log::default();
     let scope = with_transaction_and_savepoint(&log).scope();
-    assert!(scope.run_async(|it| hold::<A>(it, Stop::new())).now_or_never().is_none());
+    assert!(
+        scope.run_async(|scope| resolve_and_hang::<A>(scope, Stop::new())).now_or_never().is_none()
+    );
     assert_eq!(log.take(), ["outer Dropped"]);
     fails(Closed, scope.close());
     fails(Closed, block_on(scope.close_async()));
@@ -53,7 +60,7 @@ fn a_handler_that_cancels_its_own_scope_responds_with_500() {
         for awaits_afterwards in [false, true] {
             let log = Log::default();
             let handler = move |scope: Scope| async move {
-                scope.run_async(|it| hold::<A>(it, Stop::new())).now_or_never();
+                scope.run_async(|scope| resolve_and_hang::<A>(scope, Stop::new())).now_or_never();
                 if awaits_afterwards {
                     pause().await;
                 }
@@ -61,33 +68,44 @@ fn a_handler_that_cancels_its_own_scope_responds_with_500() {
             let layer = container::axum::ScopeLayer::new(with_transaction_and_savepoint(&log));
             let router = Router::new().route("/", get(handler)).layer(layer);
             let response = router.oneshot(Request::new(Body::empty())).await.unwrap();
-            assert_eq!(
-                (response.status().as_u16(), log.take()),
-                (500, vec!["outer Dropped".into()])
-            );
+            assert_eq!(response.status().as_u16(), 500);
+            assert_eq!(log.take(), ["outer Dropped"]);
         }
     });
 }
 
+/// The inner unit is still at work, in a tokio task or on a blocking thread, when the grace period ends.
 #[test]
 fn after_the_grace_period_an_inner_unit_rolls_back_before_the_outer_unit() {
     on_tokio(|| async {
         for is_sync in [false, true] {
-            let (log, begun, gate) = (Log::default(), Stop::new(), Arc::new(Barrier::new(2)));
+            let log = Log::default();
+            let begun = Stop::new();
+            let gate = Arc::new(Barrier::new(2));
             let app = with_transaction_and_savepoint(&log);
-            let (signal, inside) = (begun.requested(), gate.clone());
+            let signal = begun.requested();
+            let inside = gate.clone();
             let outer = app.get::<ScopeFactory>().unwrap().open().unwrap();
             outer.resolve::<A>().unwrap();
             let inner = outer.scope();
-            let inner = match is_sync {
-                false => tokio::spawn(inner.run_async(|it| hold::<B>(it, begun))),
-                true => tokio::task::spawn_blocking(move || {
-                    inner.run(|it| it.resolve::<B>().map(|_| _ = (begun.request(), inside.wait())))
-                }),
+            let inner = if is_sync {
+                tokio::task::spawn_blocking(move || {
+                    inner.run(|scope| {
+                        scope.resolve::<B>()?;
+                        begun.request();
+                        // Block until the test has seen both rollbacks.
+                        inside.wait();
+                        Ok(())
+                    })
+                })
+            } else {
+                tokio::spawn(inner.run_async(|scope| resolve_and_hang::<B>(scope, begun)))
             };
             says(&fails(TimedOut, app.run(signal).grace(BRIEF).await), &["2 open scopes"]);
             assert_eq!(log.take(), ["inner Dropped", "outer Dropped"]);
-            is_sync.then(|| gate.wait());
+            if is_sync {
+                gate.wait();
+            }
             fails(Closed, inner.await.unwrap());
         }
     });
@@ -96,13 +114,17 @@ fn after_the_grace_period_an_inner_unit_rolls_back_before_the_outer_unit() {
 #[test]
 fn dropping_a_unit_cancels_nested_units_and_prevents_nested_commits() {
     on_tokio(|| async {
-        let (log, begun) = (Log::default(), Stop::new());
+        let log = Log::default();
+        let begun = Stop::new();
         let app = with_transaction_and_savepoint(&log);
         let outer = app.scope();
-        let (plain, late) = (outer.scope(), outer.scope());
-        outer.resolve::<A>().and(plain.resolve::<B>()).unwrap();
+        let plain = outer.scope();
+        let late = outer.scope();
+        outer.resolve::<A>().unwrap();
+        plain.resolve::<B>().unwrap();
         let signal = begun.requested();
-        let spawned = tokio::spawn(outer.scope().run_async(|it| hold::<B>(it, begun)));
+        let spawned =
+            tokio::spawn(outer.scope().run_async(|scope| resolve_and_hang::<B>(scope, begun)));
         signal.await;
         drop(outer.run_async(|_| pending::<Result<()>>()));
         fails(Closed, spawned.await.unwrap());
@@ -115,13 +137,18 @@ fn dropping_a_unit_cancels_nested_units_and_prevents_nested_commits() {
     });
 }
 
+/// A second thread cancels the inner scope and runs its rollback hook. The hook does not return until
+/// the test's thread is blocked in the close of the outer scope.
 #[test]
 fn an_outer_scope_does_not_commit_in_the_middle_of_an_inner_sync_rollback() {
     for is_awaited in [false, true] {
         watchdog(move || {
-            let (log, gate) = (Log::default(), Arc::new(Barrier::new(2)));
+            let log = Log::default();
+            let gate = Arc::new(Barrier::new(2));
             let closer = Blocked::default();
-            let (seen, inside, blocked) = (log.clone(), gate.clone(), closer.clone());
+            let seen = log.clone();
+            let inside = gate.clone();
+            let blocked = closer.clone();
             let app = build(|s| {
                 s.register(|| A).scoped().on_dispose(log.hook("commit"));
                 s.register(|| B).scoped().on_dispose(move |_| {
@@ -132,7 +159,8 @@ fn an_outer_scope_does_not_commit_in_the_middle_of_an_inner_sync_rollback() {
             });
             let outer = app.scope();
             let inner = outer.scope();
-            outer.resolve::<A>().and(inner.resolve::<B>()).unwrap();
+            outer.resolve::<A>().unwrap();
+            inner.resolve::<B>().unwrap();
             std::thread::spawn(move || drop(inner.run_async(|_| pending::<Result<()>>())));
             gate.wait();
             closer
@@ -146,13 +174,16 @@ fn an_outer_scope_does_not_commit_in_the_middle_of_an_inner_sync_rollback() {
 #[test]
 fn a_running_child_waits_for_the_unit_that_its_parent_cancelled() {
     on_tokio(|| async {
-        let (log, begun) = (Log::default(), Stop::new());
+        let log = Log::default();
+        let begun = Stop::new();
         let app = build(|_| {});
         let mut services = app.child();
         with_pool_of_one(&mut services, &log, || sleep(BRIEF).boxed());
-        let (child, signal) = (services.build().unwrap(), begun.requested());
-        let job = child.scope().run_async(|it| hold::<Transaction>(it, begun));
-        // The job is polled last, and so has not been dropped when the child looks.
+        let child = services.build().unwrap();
+        let signal = begun.requested();
+        let job = child.scope().run_async(|scope| resolve_and_hang::<Transaction>(scope, begun));
+        // The job is spawned late and so is polled last. The child's run therefore sees the
+        // cancellation before the job's future has been dropped.
         let job =
             async { sleep(Duration::from_millis(1)).then(|()| tokio::spawn(job)).await.unwrap() };
         let (_, parent, job) =
@@ -167,18 +198,21 @@ fn a_running_child_waits_for_the_unit_that_its_parent_cancelled() {
 fn a_child_that_only_its_job_keeps_alive_ends_before_its_parent() {
     on_tokio(|| async {
         for (is_cancelled, is_kept) in [(false, false), (true, false), (false, true)] {
-            let (log, begun) = (Log::default(), Stop::new());
+            let log = Log::default();
+            let begun = Stop::new();
             let app = build(|s| _ = s.register(|| A).singleton().on_dispose(log.hook("pool")));
             let mut services = app.child();
             services.register(|_: &A| B).singleton().on_dispose(log.hook("buffer"));
             services.register(|_: &B| C).scoped().on_dispose(log.hook("job"));
-            let (scope, signal) = (services.build().unwrap().scope(), begun.requested());
+            // The child's `Container` is dropped at once, so only the scope keeps the child open.
+            let scope = services.build().unwrap().scope();
+            let signal = begun.requested();
             let job = scope.run_async(move |scope| async move {
                 scope.resolve::<C>()?;
                 begun.request();
                 sleep(if is_cancelled { Duration::MAX } else { BRIEF }).map(anyhow::Ok).await
             });
-            // Whoever spawned the job may let go of its scope only much later.
+            // The code that spawned the job may keep the scope until long after the job has ended.
             let _kept = is_kept.then_some(scope);
             tokio::spawn(job);
             let grace = if is_cancelled { BRIEF } else { Duration::MAX };
@@ -194,11 +228,13 @@ fn an_idle_scope_or_child_does_not_delay_a_close_and_runs_its_hooks_when_dropped
     let app = with_transaction_and_savepoint(&log);
     let mut services = app.child();
     services.register(|| C).singleton().eager().on_dispose(log.hook("child"));
-    let (scope, child) = (app.scope(), services.build().unwrap());
+    let scope = app.scope();
+    let child = services.build().unwrap();
     scope.resolve::<A>().unwrap();
     app.close().unwrap();
     assert!(log.take().is_empty());
-    drop((scope, child));
+    drop(scope);
+    drop(child);
     assert_eq!(log.take(), ["outer Dropped", "child"]);
 }
 
@@ -214,7 +250,8 @@ fn a_container_waits_for_the_commit_of_a_plain_scope() {
         fails(AsyncRequired, app.close());
         app.resolve::<tokio::sync::Semaphore>().expect("a refused close changes nothing");
         let (closed, committed) = join(app.close_async(), committing).await;
-        closed.and(committed).unwrap();
+        closed.unwrap();
+        committed.unwrap();
         assert_eq!(log.take(), ["Success", "pool closed"]);
     });
 }
@@ -228,9 +265,11 @@ fn the_dependencies_of_an_async_per_thread_hook_are_disposed_after_that_hook() {
         s.register(|| C).per_thread().on_dispose(log.hook("unrelated"));
     });
     let other = app.clone();
-    std::thread::spawn(move || other.resolve::<C>().and(other.resolve::<A>()).map(drop).unwrap())
-        .join()
-        .unwrap();
+    let thread = std::thread::spawn(move || {
+        other.resolve::<C>().unwrap();
+        other.resolve::<A>().unwrap();
+    });
+    thread.join().unwrap();
     assert_eq!(log.take(), ["unrelated"]);
     block_on(app.close_async()).unwrap();
     assert_eq!(log.take(), ["A", "B"]);
@@ -242,7 +281,9 @@ fn a_fork_whose_close_is_refused_keeps_its_shared_instances() {
         let log = Log::default();
         let app = build(|s| {
             let shared = s.instance(Arc::new(A)).on_dispose(log.hook("shared"));
-            is_shared_hook_async.then(|| shared.on_dispose_async(|_| ready(Ok(()))));
+            if is_shared_hook_async {
+                shared.on_dispose_async(|_| ready(Ok(())));
+            }
             s.register(|| B).singleton().on_dispose_async(log.async_hook("own"));
         });
         let fork = app.fork().build().unwrap();
@@ -253,7 +294,8 @@ fn a_fork_whose_close_is_refused_keeps_its_shared_instances() {
         drop(app);
         fails(AsyncRequired, fork.close());
         assert!(log.take().is_empty());
-        fork.resolve::<A>().and(fork.resolve::<B>()).unwrap();
+        fork.resolve::<A>().unwrap();
+        fork.resolve::<B>().unwrap();
         block_on(fork.close_async()).unwrap();
         assert_eq!(log.take(), ["own", "shared"]);
     }
@@ -282,30 +324,38 @@ fn a_panic_in_the_drop_of_a_scope_leaves_nothing_registered() {
 
 #[test]
 fn an_after_success_hook_may_build_a_singleton_and_a_dispose_hook_may_not() {
-    type Mails = Holds<(Lazy<A>, Lazy<B>, Lazy<C>)>;
+    struct Mails {
+        singleton: Lazy<A>,
+        async_singleton: Lazy<B>,
+        scoped: Lazy<C>,
+    }
     everywhere(|| async {
         let log = Log::default();
-        let [dispose, follow, follow_async] = [(); 3].map(|()| log.clone());
+        let dispose_log = log.clone();
+        let success_log = log.clone();
+        let async_success_log = log.clone();
         let app = build(|s| {
             s.register(|| A).singleton();
             s.register_async(|| pause().map(|()| anyhow::Ok(B))).singleton();
             s.register(|| C).scoped();
-            s.register(|it| -> Mails { Holds(it) })
-                .scoped()
-                .on_dispose(move |it| dispose.push_ok(it.0.0.get().is_ok()))
-                .after_success(move |it| {
-                    follow.push_ok(
-                        [it.0.0.get().is_ok(), it.0.2.get().is_ok()]
-                            .map(|it| it.to_string())
-                            .join(" "),
-                    )
-                })
-                .after_success_async(move |it| {
-                    let log = follow_async.clone();
-                    async move { log.push_ok(it.0.1.get_async().await.is_ok()) }
-                });
+            s.register(|singleton, async_singleton, scoped| Mails {
+                singleton,
+                async_singleton,
+                scoped,
+            })
+            .scoped()
+            .on_dispose(move |mails| dispose_log.push_ok(mails.singleton.get().is_ok()))
+            .after_success(move |mails| {
+                let built_singleton = mails.singleton.get().is_ok();
+                let built_scoped = mails.scoped.get().is_ok();
+                success_log.push_ok(format!("{built_singleton} {built_scoped}"))
+            })
+            .after_success_async(move |mails| {
+                let log = async_success_log.clone();
+                async move { log.push_ok(mails.async_singleton.get_async().await.is_ok()) }
+            });
         });
-        app.scope().run_async(|it| ready(it.resolve::<Mails>())).await.unwrap();
+        app.scope().run_async(|scope| ready(scope.resolve::<Mails>())).await.unwrap();
         assert_eq!(log.take(), ["false", "true false", "true"]);
     });
 }

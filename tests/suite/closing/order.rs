@@ -1,4 +1,5 @@
-//! The order of dispose hooks when dependencies are taken through handles.
+//! Tests the order of dispose hooks when a service resolves its dependencies late, through a handle
+//! such as `Lazy` or through a delegate.
 
 use container::Registration;
 
@@ -7,35 +8,39 @@ use crate::prelude::*;
 struct Db;
 struct Outbox(Lazy<Db>);
 
-type Life<T> = fn(Registration<'_, T>) -> Registration<'_, T>;
+/// A function that sets the lifetime of a registration.
+type SetLifetime<T> = fn(Registration<'_, T>) -> Registration<'_, T>;
 
 #[test]
 fn a_service_is_disposed_before_the_dependency_that_its_lazy_built_later() {
-    let holders: [Life<Outbox>; 6] = [
-        |it| it.singleton(),
-        |it| it.per_thread(),
-        |it| it.pooled(1),
-        |it| it.scoped(),
-        |it| it.per_resolve(),
-        |it| it.transient(),
+    let holders: [SetLifetime<Outbox>; 6] = [
+        |service| service.singleton(),
+        |service| service.per_thread(),
+        |service| service.pooled(1),
+        |service| service.scoped(),
+        |service| service.per_resolve(),
+        |service| service.transient(),
     ];
-    let dependencies: [Life<Db>; 5] = [
-        |it| it.singleton(),
-        |it| it.per_thread(),
-        |it| it.pooled(1),
-        |it| it.per_resolve(),
-        |it| it.transient(),
+    let dependencies: [SetLifetime<Db>; 5] = [
+        |service| service.singleton(),
+        |service| service.per_thread(),
+        |service| service.pooled(1),
+        |service| service.per_resolve(),
+        |service| service.transient(),
     ];
-    for (holder, dependency) in holders.iter().flat_map(|a| dependencies.map(|b| (a, b))) {
-        let log = Log::default();
-        let app = build(|s| {
-            holder(s.register(Outbox)).on_dispose(log.hook("outbox"));
-            dependency(s.register(|| Db)).on_dispose(log.hook("db"));
-        });
-        let scope = app.scope();
-        scope.resolve::<Outbox>().unwrap().0.get().unwrap();
-        scope.close().and(app.close()).unwrap();
-        assert_eq!(log.take(), ["outbox", "db"]);
+    for holder in holders {
+        for dependency in dependencies {
+            let log = Log::default();
+            let app = build(|s| {
+                holder(s.register(Outbox)).on_dispose(log.hook("outbox"));
+                dependency(s.register(|| Db)).on_dispose(log.hook("db"));
+            });
+            let scope = app.scope();
+            scope.resolve::<Outbox>().unwrap().0.get().unwrap();
+            scope.close().unwrap();
+            app.close().unwrap();
+            assert_eq!(log.take(), ["outbox", "db"]);
+        }
     }
 }
 
@@ -55,7 +60,8 @@ fn dispose_order_follows_handles_at_any_depth_and_is_otherwise_newest_first() {
     let top = scope.resolve::<Holds<Arc<Middle>>>().unwrap();
     scope.resolve::<Db>().unwrap();
     let (factory, named) = &top.0.0;
-    named.get("c").and(factory.create()).unwrap();
+    named.get("c").unwrap();
+    factory.create().unwrap();
     scope.close().unwrap();
     assert_eq!(log.take(), ["unrelated", "top", "B", "A", "C"]);
 }
@@ -71,7 +77,8 @@ fn in_a_cycle_the_service_with_the_direct_dependency_is_disposed_first() {
         s.register(|| Db).singleton().on_dispose(log.hook("db"));
     });
     let parent = app.resolve::<Parent>().unwrap();
-    parent.0.get().and(parent.1.get()).unwrap();
+    parent.0.get().unwrap();
+    parent.1.get().unwrap();
     app.close().unwrap();
     assert_eq!(log.take(), ["child", "parent", "db"]);
 }
@@ -80,8 +87,10 @@ fn in_a_cycle_the_service_with_the_direct_dependency_is_disposed_first() {
 fn dispose_order_follows_the_dependencies_that_delegates_resolved() {
     let log = Log::default();
     let app = build(|s| {
-        s.delegate(|it| Ok(Arc::new(Outbox(it.get()?)))).singleton().on_dispose(log.hook("outbox"));
-        s.delegate(|it| Ok(it.resolve::<A>().map(|_| Arc::new(Db))?))
+        s.delegate(|resolver| Ok(Arc::new(Outbox(resolver.get()?))))
+            .singleton()
+            .on_dispose(log.hook("outbox"));
+        s.delegate(|resolver| Ok(resolver.resolve::<A>().map(|_| Arc::new(Db))?))
             .singleton()
             .on_dispose(log.hook("db"));
         s.register(|| A).singleton().on_dispose(log.hook("A"));
@@ -94,20 +103,22 @@ fn dispose_order_follows_the_dependencies_that_delegates_resolved() {
 #[test]
 fn dispose_order_is_kept_when_a_thread_exits_or_a_pool_disposes_its_surplus() {
     let log = Log::default();
-    let wire = |holder: Life<Outbox>, dependency: Life<Db>| {
+    let wire = |holder: SetLifetime<Outbox>, dependency: SetLifetime<Db>| {
         build(|s| {
             holder(s.register(Outbox)).on_dispose(log.hook("outbox"));
             dependency(s.register(|| Db)).on_dispose(log.hook("db"));
         })
     };
-    let app = wire(|it| it.per_thread(), |it| it.per_thread());
+    let app = wire(|service| service.per_thread(), |service| service.per_thread());
     let other = app.clone();
-    std::thread::spawn(move || other.resolve::<Outbox>().unwrap().0.get().map(drop).unwrap())
-        .join()
-        .unwrap();
+    let thread = std::thread::spawn(move || {
+        other.resolve::<Outbox>().unwrap().0.get().unwrap();
+    });
+    thread.join().unwrap();
     assert_eq!(log.take(), ["outbox", "db"]);
 
-    let app = wire(|it| it.pooled(1), |it| it);
+    let app = wire(|service| service.pooled(1), |service| service);
+    // The first instance fills the pool, so the second is surplus. The third resolve disposes the second.
     let _kept = app.resolve::<Outbox>().unwrap();
     app.resolve::<Outbox>().unwrap().0.get().unwrap();
     app.resolve::<Outbox>().unwrap();
@@ -122,11 +133,12 @@ fn a_long_chain_of_lazies_closes_on_a_small_stack() {
         let log = Log::default();
         let app = build(|s| {
             for n in 0..LENGTH {
-                let (log, next) = (log.clone(), (n + 1).min(LENGTH - 1).to_string());
+                let log = log.clone();
+                let next = (n + 1).min(LENGTH - 1).to_string();
                 let link = s.register(move |next| Link(n, next)).singleton().eager();
                 link.named(n.to_string())
                     .using::<Link>(next)
-                    .on_dispose(move |it| log.push_ok(it.0));
+                    .on_dispose(move |link| log.push_ok(link.0));
             }
         });
         assert_eq!(app.resolve_named::<Link>("0").unwrap().1.get().unwrap().0, 1);

@@ -1,4 +1,4 @@
-//! What a dispose hook can reach while its owner closes.
+//! Tests which services a dispose hook can resolve or build.
 
 use std::sync::OnceLock;
 
@@ -11,47 +11,68 @@ use crate::prelude::*;
 struct Db;
 struct Outbox(Lazy<Db>);
 
-fn answer<T>(result: Result<T>) -> String {
-    result.map_or_else(|error| error.kind().to_string(), |_| "reached".into())
+/// Returns "reached" if a resolve succeeded, and otherwise the kind of the error, such as "closed".
+fn describe<T>(result: Result<T>) -> String {
+    match result {
+        Ok(_) => "reached".into(),
+        Err(error) => error.kind().to_string(),
+    }
 }
 
+/// Returns a dispose hook that logs whether the outbox can still resolve its `Db`, with both `get`
+/// and `get_async`.
 fn flush(log: &Log) -> impl Fn(&Outbox) -> anyhow::Result<()> + use<> {
     let log = log.clone();
     move |outbox| {
-        log.push_ok(answer(outbox.0.get().and(outbox.0.get_async().now_or_never().unwrap())))
+        let by_get = outbox.0.get();
+        let by_get_async = outbox.0.get_async().now_or_never().unwrap();
+        log.push_ok(describe(by_get.and(by_get_async)))
     }
 }
 
 #[test]
 fn a_hook_resolves_existing_instances_but_builds_none_however_its_owner_closes() {
-    type Life<T> = fn(Registration<'_, T>) -> Registration<'_, T>;
-    let lives: [(Life<Outbox>, Life<Db>); 7] = [
-        (|it| it.singleton(), |it| it.singleton()),
-        (|it| it.singleton(), |it| it.transient()),
-        (|it| it.singleton(), |it| it.pooled(1)),
-        (|it| it.per_thread(), |it| it.per_thread()),
-        (|it| it.scoped(), |it| it.scoped()),
-        (|it| it.scoped(), |it| it.singleton()),
-        (|it| it.transient(), |it| it.transient()),
+    type SetLifetime<T> = fn(Registration<'_, T>) -> Registration<'_, T>;
+    let lifetimes: [(SetLifetime<Outbox>, SetLifetime<Db>); 7] = [
+        (|service| service.singleton(), |service| service.singleton()),
+        (|service| service.singleton(), |service| service.transient()),
+        (|service| service.singleton(), |service| service.pooled(1)),
+        (|service| service.per_thread(), |service| service.per_thread()),
+        (|service| service.scoped(), |service| service.scoped()),
+        (|service| service.scoped(), |service| service.singleton()),
+        (|service| service.transient(), |service| service.transient()),
     ];
     let endings: [fn(Scope, Container); 3] = [
-        |scope, app| scope.close().and(app.close()).unwrap(),
-        |scope, app| block_on(scope.close_async()).and(block_on(app.close_async())).unwrap(),
-        |scope, app| drop((scope, app)),
+        |scope, app| {
+            scope.close().unwrap();
+            app.close().unwrap();
+        },
+        |scope, app| {
+            block_on(scope.close_async()).unwrap();
+            block_on(app.close_async()).unwrap();
+        },
+        |scope, app| {
+            drop(scope);
+            drop(app);
+        },
     ];
-    for ((holder, dependency), end) in lives.iter().flat_map(|it| endings.map(|end| (it, end))) {
-        for (is_used, expected) in [(true, &["reached", "db"][..]), (false, &["closed"])] {
-            let log = Log::default();
-            let app = build(|s| {
-                holder(s.register(Outbox)).on_dispose(flush(&log));
-                dependency(s.register(|| Db)).on_dispose(log.hook("db"));
-            });
-            let scope = app.scope();
-            let outbox = scope.resolve::<Outbox>().unwrap();
-            assert!(!is_used || outbox.0.get().is_ok());
-            end(scope, app);
-            assert_eq!(log.take(), expected);
-            fails(Closed, outbox.0.get());
+    for (holder, dependency) in lifetimes {
+        for end in endings {
+            for (is_used, expected) in [(true, &["reached", "db"][..]), (false, &["closed"])] {
+                let log = Log::default();
+                let app = build(|s| {
+                    holder(s.register(Outbox)).on_dispose(flush(&log));
+                    dependency(s.register(|| Db)).on_dispose(log.hook("db"));
+                });
+                let scope = app.scope();
+                let outbox = scope.resolve::<Outbox>().unwrap();
+                if is_used {
+                    assert!(outbox.0.get().is_ok());
+                }
+                end(scope, app);
+                assert_eq!(log.take(), expected);
+                fails(Closed, outbox.0.get());
+            }
         }
     }
 }
@@ -78,8 +99,12 @@ fn the_hook_of_an_exiting_thread_resolves_the_instances_of_that_thread() {
     });
     for (is_used, expected) in [(true, &["reached", "db"][..]), (false, &["closed"])] {
         let app = app.clone();
-        let work =
-            move || assert!(app.resolve::<Outbox>().is_ok_and(|it| !is_used || it.0.get().is_ok()));
+        let work = move || {
+            let outbox = app.resolve::<Outbox>().unwrap();
+            if is_used {
+                assert!(outbox.0.get().is_ok());
+            }
+        };
         std::thread::spawn(work).join().unwrap();
         assert_eq!(log.take(), expected);
     }
@@ -88,15 +113,23 @@ fn the_hook_of_an_exiting_thread_resolves_the_instances_of_that_thread() {
 #[test]
 fn a_hook_resolves_through_every_handle_and_through_the_container() {
     type Handles = Holds<(Factory<A>, Named<A>, Factory<B>)>;
-    let (log, this) = (Log::default(), Arc::new(OnceLock::<Container>::new()));
-    let (seen, inner) = (log.clone(), Arc::downgrade(&this));
+    let log = Log::default();
+    let this = Arc::new(OnceLock::<Container>::new());
+    let seen = log.clone();
+    let inner = Arc::downgrade(&this);
     let hook = move |Holds((factory, named, transients)): &Handles| {
         let app = inner.upgrade().unwrap().get().unwrap().clone();
-        factory.create().and(named.get("a")).and(app.resolve::<A>()).and(app.get::<Arc<A>>())?;
-        app.resolve_ref::<A>().and(block_on(app.resolve_async::<A>()))?;
+        factory.create()?;
+        named.get("a")?;
+        app.resolve::<A>()?;
+        app.get::<Arc<A>>()?;
+        app.resolve_ref::<A>()?;
+        block_on(app.resolve_async::<A>())?;
         assert_eq!(app.resolve_all::<A>()?.len(), 1);
-        let stranger = std::thread::spawn(move || answer(app.resolve::<A>())).join().unwrap();
-        seen.push_ok([answer(transients.create()), stranger].join(", "))
+        // Only the hook's own thread may still resolve, and even that thread cannot build a transient.
+        let on_other_thread =
+            std::thread::spawn(move || describe(app.resolve::<A>())).join().unwrap();
+        seen.push_ok([describe(transients.create()), on_other_thread].join(", "))
     };
     let app = this.get_or_init(|| {
         build(|s| {

@@ -1,4 +1,5 @@
-//! A rollback that nobody awaits stays on the runtime where its work was cancelled.
+//! Tests that a background rollback runs on the tokio runtime where its work was cancelled, and does
+//! not interfere with other work.
 
 use std::cell::RefCell;
 use std::future::{pending, ready};
@@ -16,15 +17,18 @@ use tokio::time::{sleep, timeout};
 use crate::prelude::*;
 use crate::support::transactions::{Transaction, briefly, stuck, with_pool_of_one};
 
+/// Creates a current-thread tokio runtime with timers.
 fn current_thread() -> Runtime {
     RuntimeBuilder::new_current_thread().enable_all().build().unwrap()
 }
 
+/// Creates a multi-thread tokio runtime with timers and `count` worker threads.
 fn with_workers(count: usize) -> Runtime {
     RuntimeBuilder::new_multi_thread().worker_threads(count).enable_all().build().unwrap()
 }
 
-/// A scoped `A` with this async hook, and a transient `B` for unrelated work.
+/// Builds a container with a scoped `A` whose async dispose hook is `hook`, and a transient `B` for
+/// unrelated work.
 fn with_rollback(hook: impl Fn() -> BoxFuture<'static, ()> + Send + Sync + 'static) -> Container {
     build(|s| {
         s.register(|| A).scoped().on_dispose_async(move |_| hook().map(Ok));
@@ -32,7 +36,7 @@ fn with_rollback(hook: impl Fn() -> BoxFuture<'static, ()> + Send + Sync + 'stat
     })
 }
 
-/// A unit of work and a resolve, which both wait a little.
+/// Runs a short unit of work and an async resolve. Either could wrongly pick up a pending rollback.
 async fn unrelated_work(app: &Container) {
     app.scope().run_async(|_| briefly().map(anyhow::Ok)).await.unwrap();
     app.resolve_async::<B>().await.unwrap();
@@ -46,8 +50,13 @@ fn a_rollback_never_reads_the_task_locals_of_another_request() {
         let seen = log.clone();
         let app = with_rollback(move || {
             let seen = seen.clone();
-            let note = move || seen.push(TENANT.try_get().unwrap_or("nobody"));
-            async move { _ = (note(), briefly().await, note()) }.boxed()
+            let log_tenant = move || seen.push(TENANT.try_get().unwrap_or("nobody"));
+            async move {
+                log_tenant();
+                briefly().await;
+                log_tenant();
+            }
+            .boxed()
         });
         drop(stuck::<A>(&app));
         TENANT.scope("stranger", unrelated_work(&app)).await;
@@ -72,25 +81,33 @@ fn a_rollback_does_not_move_to_an_unrelated_short_lived_runtime() {
     });
 }
 
+/// Two runtimes each start a rollback that waits for the same gate. After the gate opens, only one of
+/// the runtimes is driven.
 #[test]
 fn an_idle_runtime_delays_only_its_own_rollbacks() {
     watchdog(|| {
-        let (gate, ended) = (Stop::new(), Arc::new(tokio::sync::Semaphore::new(0)));
-        let (opened, count) = (gate.clone(), ended.clone());
+        let gate = Stop::new();
+        let ended = Arc::new(tokio::sync::Semaphore::new(0));
+        let opened = gate.clone();
+        let count = ended.clone();
         let app = with_rollback(move || {
             let count = count.clone();
             opened.requested().map(move |()| count.add_permits(1)).boxed()
         });
-        let (live, resting) = (current_thread(), current_thread());
+        let live = current_thread();
+        let resting = current_thread();
         for runtime in [&live, &resting] {
             runtime.block_on(async {
-                (drop(stuck::<A>(&app)), briefly().await, sleep(Duration::from_millis(1)).await)
+                drop(stuck::<A>(&app));
+                // Let the rollback start on this runtime.
+                briefly().await;
+                sleep(Duration::from_millis(1)).await;
             });
         }
         gate.request();
         live.block_on(ended.acquire()).unwrap().forget();
         assert_eq!(ended.available_permits(), 0);
-        // A close that waits for the other one drives it.
+        // The close has to wait for the idle runtime's rollback, so the close polls that rollback itself.
         live.block_on(app.close_async()).unwrap();
         assert_eq!(ended.available_permits(), 1);
     });
@@ -129,11 +146,13 @@ fn a_busy_rollback_does_not_use_up_the_tokio_budget_of_other_work() {
             let unit =
                 app.scope().run_async(|_| tokio::task::coop::consume_budget().map(anyhow::Ok));
             unit.await.unwrap();
-            let (at_signal, seen) = (Arc::new(AtomicUsize::new(ROWS)), rows.clone());
+            let at_signal = Arc::new(AtomicUsize::new(ROWS));
+            let seen = rows.clone();
             let noted = at_signal.clone();
             let signal = briefly().then(|()| tokio::task::coop::consume_budget());
             app.run(signal.map(move |()| noted.store(seen.get(), SeqCst))).await.unwrap();
-            assert!(at_signal.load(SeqCst) < ROWS / 2 && rows.get() > ROWS, "{at_signal:?}");
+            assert!(at_signal.load(SeqCst) < ROWS / 2, "{at_signal:?}");
+            assert!(rows.get() > ROWS);
         });
     });
 }
@@ -143,7 +162,7 @@ fn a_container_can_be_closed_from_a_thread_local_destructor() {
     struct Closes(Container);
     impl Drop for Closes {
         fn drop(&mut self) {
-            // An executor would need thread-locals of its own.
+            // Poll by hand, because an executor would need thread-locals of its own.
             let mut close = std::pin::pin!(self.0.close_async());
             (0..100).find_map(|_| close.as_mut().now_or_never()).unwrap().unwrap();
         }
@@ -155,7 +174,7 @@ fn a_container_can_be_closed_from_a_thread_local_destructor() {
         let resting = current_thread();
         let handle = resting.handle().clone();
         let thread = std::thread::spawn(move || {
-            // This is older than tokio's own thread-local, and so is destroyed after it.
+            // `AT_THE_END` is initialised before tokio's thread-local, and so is destroyed later.
             AT_THE_END.set(Some(Closes(app.clone())));
             let _inside = handle.enter();
             drop(stuck::<Transaction>(&app));
@@ -165,59 +184,68 @@ fn a_container_can_be_closed_from_a_thread_local_destructor() {
     });
 }
 
-/// The hooks of a storm, which check that each owner ends after all that is inside it.
+/// The counts that the dispose hooks use to check that each owner closes after its nested scopes.
 #[derive(Default)]
 struct Ledger {
+    /// The number of `Entry` instances that are built and not yet disposed.
     open: AtomicUsize,
+    /// The number of `Entry` instances that are disposed.
     ended: AtomicUsize,
-    faults: Log,
+    /// A message for each hook that ran too early.
+    violations: Log,
 }
 
-/// A scoped instance, which counts in the ledger and in the instance of the scope around it.
+/// A scoped service that counts itself as open, both in the ledger and in the enclosing scope's `Entry`.
 struct Entry {
     ledger: Arc<Ledger>,
+    /// The enclosing scope's count of open nested entries, if there is an enclosing scope.
     outer: Option<Arc<AtomicUsize>>,
+    /// The number of open entries in the scopes nested directly in this entry's scope.
     inner: Arc<AtomicUsize>,
 }
 
-fn storm_container(ledger: &Arc<Ledger>) -> Container {
+/// Builds a container with a scoped `Entry`, whose hooks record violations of the close order in `ledger`.
+fn checked_container(ledger: &Arc<Ledger>) -> Container {
     build(|s| {
-        s.instance(ledger.clone()).on_dispose(|it| {
-            Ok(_ = (it.open.load(SeqCst) > 0).then(|| it.faults.push("the container ended first")))
+        s.instance(ledger.clone()).on_dispose(|ledger| {
+            if ledger.open.load(SeqCst) > 0 {
+                ledger.violations.push("the container ended first");
+            }
+            Ok(())
         });
         s.optional_scope_input::<AtomicUsize>();
         let begin = |ledger: Arc<Ledger>, outer: Option<Arc<AtomicUsize>>| {
-            outer
-                .iter()
-                .map(Arc::as_ref)
-                .chain([&ledger.open])
-                .for_each(|it| _ = it.fetch_add(1, SeqCst));
+            if let Some(outer) = &outer {
+                outer.fetch_add(1, SeqCst);
+            }
+            ledger.open.fetch_add(1, SeqCst);
             Entry { ledger, outer, inner: Arc::default() }
         };
-        s.register(begin).scoped().on_dispose_async(|it| async move {
-            if it.inner.load(SeqCst) > 0 {
-                it.ledger.faults.push("an outer scope ended first");
+        s.register(begin).scoped().on_dispose_async(|entry| async move {
+            if entry.inner.load(SeqCst) > 0 {
+                entry.ledger.violations.push("an outer scope ended first");
             }
             sleep(Duration::from_micros(100)).await;
-            it.outer
-                .iter()
-                .map(Arc::as_ref)
-                .chain([&it.ledger.open])
-                .for_each(|it| _ = it.fetch_sub(1, SeqCst));
-            Ok(_ = it.ledger.ended.fetch_add(1, SeqCst))
+            if let Some(outer) = &entry.outer {
+                outer.fetch_sub(1, SeqCst);
+            }
+            entry.ledger.open.fetch_sub(1, SeqCst);
+            entry.ledger.ended.fetch_add(1, SeqCst);
+            Ok(())
         });
     })
 }
 
-/// A unit of work with another inside it. Either may end, fail, be timed out or never end.
-async fn storm_unit(scope: container::Scope, mut rng: fastrand::Rng, depth: u8) {
+/// Runs a unit of work with `depth` further units nested inside. Each unit randomly succeeds, fails,
+/// times out or hangs.
+async fn random_unit(scope: container::Scope, mut rng: fastrand::Rng, depth: u8) {
     let limit = Duration::from_millis(if rng.bool() { rng.u64(..4) } else { 60_000 });
     let unit = scope.run_async(|scope| async move {
         let entry = scope.resolve::<Entry>()?;
         if depth > 0 {
             let inner = scope.scope();
             inner.provide(entry.inner.clone())?;
-            Box::pin(storm_unit(inner, rng.fork(), depth - 1)).await;
+            Box::pin(random_unit(inner, rng.fork(), depth - 1)).await;
         }
         match rng.u8(..8) {
             0 => pending().await,
@@ -228,15 +256,19 @@ async fn storm_unit(scope: container::Scope, mut rng: fastrand::Rng, depth: u8) 
     _ = timeout(limit, unit).await;
 }
 
-fn storm(seed: u64, runtimes: &[Runtime]) {
-    let (mut rng, ledger) = (fastrand::Rng::with_seed(seed), Arc::<Ledger>::default());
-    let app = storm_container(&ledger);
+/// Spawns 200 random units of work on `runtimes`, and shuts the container down as soon as all have
+/// started. The end of a short grace period then races with their commits, failures and timeouts.
+fn shut_down_under_load(seed: u64, runtimes: &[Runtime]) {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    let ledger = Arc::<Ledger>::default();
+    let app = checked_container(&ledger);
     let child = app.child().build().unwrap();
     let begun = Arc::new(tokio::sync::Semaphore::new(0));
     let units: Vec<_> = (0..200)
         .map(|_| {
             let scope = if rng.bool() { app.scope() } else { child.scope() };
-            let (begun, unit) = (begun.clone(), storm_unit(scope, rng.fork(), rng.u8(..3)));
+            let begun = begun.clone();
+            let unit = random_unit(scope, rng.fork(), rng.u8(..3));
             let unit = futures_util::future::join(unit, async move { begun.add_permits(1) });
             runtimes[rng.usize(..runtimes.len())].spawn(unit)
         })
@@ -248,7 +280,8 @@ fn storm(seed: u64, runtimes: &[Runtime]) {
             unit.await.unwrap();
         }
     });
-    assert_eq!((ledger.faults.take(), ledger.open.load(SeqCst)), (vec![], 0), "seed {seed}");
+    assert_eq!(ledger.violations.take(), [""; 0], "seed {seed}");
+    assert_eq!(ledger.open.load(SeqCst), 0, "seed {seed}");
     assert!(ledger.ended.load(SeqCst) >= 200, "seed {seed}");
 }
 
@@ -256,7 +289,9 @@ fn storm(seed: u64, runtimes: &[Runtime]) {
 fn random_units_on_a_multi_thread_runtime_close_in_order_and_lose_no_hook() {
     watchdog(|| {
         let runtimes = [with_workers(4)];
-        (0..15).for_each(|seed| storm(seed, &runtimes));
+        for seed in 0..15 {
+            shut_down_under_load(seed, &runtimes);
+        }
     });
 }
 
@@ -264,6 +299,8 @@ fn random_units_on_a_multi_thread_runtime_close_in_order_and_lose_no_hook() {
 fn random_units_on_two_runtimes_close_in_order_and_lose_no_hook() {
     watchdog(|| {
         let runtimes = [with_workers(2), with_workers(2)];
-        (0..15).for_each(|seed| storm(seed, &runtimes));
+        for seed in 0..15 {
+            shut_down_under_load(seed, &runtimes);
+        }
     });
 }

@@ -1,4 +1,4 @@
-//! How long instances are reused: scopes, threads, resolves and pools.
+//! Tests of the scoped, per-thread, per-resolve and pooled lifetimes.
 
 mod reuse;
 mod scopes;

@@ -1,4 +1,4 @@
-//! Per-thread, per-resolve and pooled.
+//! Tests when per-thread, per-resolve and pooled instances are reused, and when they are disposed.
 
 use std::sync::mpsc::channel;
 
@@ -20,7 +20,8 @@ fn a_per_thread_instance_is_disposed_when_its_thread_exits() {
     assert_eq!(log.take(), ["dependent", "Success", "held"]);
     assert!(Arc::ptr_eq(&mine, &app.resolve::<B>().unwrap()));
     drop(app);
-    assert_eq!((log.take(), Arc::strong_count(&mine)), (vec!["Dropped".into(), "held".into()], 1));
+    assert_eq!(log.take(), ["Dropped", "held"]);
+    assert_eq!(Arc::strong_count(&mine), 1);
 }
 
 #[test]
@@ -28,7 +29,9 @@ fn a_per_thread_instance_is_disposed_with_its_container_while_the_thread_lives()
     watchdog(|| {
         let log = Log::default();
         let app = build(|s| _ = s.register(|| A).per_thread().on_dispose(log.hook("A")));
-        let ((send, instance), (release, released)) = (channel(), channel::<()>());
+        let (send, instance) = channel();
+        // The thread stays alive until the test drops `release`.
+        let (release, released) = channel::<()>();
         let thread = std::thread::spawn(move || {
             let weak = Arc::downgrade(&app.resolve::<A>().unwrap());
             send.send((weak, app)).unwrap();
@@ -36,7 +39,8 @@ fn a_per_thread_instance_is_disposed_with_its_container_while_the_thread_lives()
         });
         let (weak, app) = instance.recv().unwrap();
         drop(app);
-        assert_eq!((weak.strong_count(), log.take().len()), (0, 1));
+        assert_eq!(weak.strong_count(), 0);
+        assert_eq!(log.take().len(), 1);
         drop(release);
         thread.join().unwrap();
         assert!(log.take().is_empty());
@@ -46,10 +50,10 @@ fn a_per_thread_instance_is_disposed_with_its_container_while_the_thread_lives()
 #[test]
 fn a_thread_keeps_its_instance_in_each_of_many_containers() {
     let apps: Vec<_> = (0..40).map(|_| build(|s| _ = s.register(|| A).per_thread())).collect();
-    let first: Vec<_> = apps.iter().map(|it| it.resolve::<A>().unwrap()).collect();
-    assert!(
-        apps.iter().zip(&first).all(|(app, first)| Arc::ptr_eq(first, &app.resolve().unwrap()))
-    );
+    let instances: Vec<_> = apps.iter().map(|app| app.resolve::<A>().unwrap()).collect();
+    for (app, instance) in apps.iter().zip(&instances) {
+        assert!(Arc::ptr_eq(instance, &app.resolve().unwrap()));
+    }
 }
 
 #[test]
@@ -71,7 +75,11 @@ fn a_singleton_may_depend_on_a_per_thread_service_only_through_a_handle() {
     let read = move || {
         [*handles.0.get().unwrap(), *handles.1.create().unwrap(), *handles.2.get().unwrap().0]
     };
-    assert_eq!([read(), watchdog(read.clone()), read()], [[0, 0, 0], [1, 1, 0], [0, 0, 0]]);
+    assert_eq!(read(), [0, 0, 0]);
+    // On another thread, the two direct handles return that thread's instance. The third handle has
+    // cached a transient, which keeps the first thread's instance.
+    assert_eq!(watchdog(read.clone()), [1, 1, 0]);
+    assert_eq!(read(), [0, 0, 0]);
 }
 
 #[test]
@@ -79,7 +87,7 @@ fn a_per_resolve_instance_is_shared_within_a_single_top_level_resolve() {
     type N = Arc<usize>;
     let app = build(|s| {
         s.register(Counter::default().numbers()).per_resolve();
-        s.delegate::<Holds<N>>(|it| Ok(Arc::new(Holds(it.resolve()?))));
+        s.delegate::<Holds<N>>(|resolver| Ok(Arc::new(Holds(resolver.resolve()?))));
         s.register(|n: N| *n as u8).singleton();
         s.try_register(|a: N, b: Arc<Holds<N>>, kept: Arc<u8>, c: N, later: Factory<usize>| {
             later.create().map(|later| [*a, *b.0, *c, usize::from(*kept), *later])
@@ -103,12 +111,13 @@ fn a_pool_reuses_free_instances_keeps_at_most_its_maximum_and_never_blocks() {
     });
     let take = |count| (0..count).map(|_| app.resolve::<usize>().unwrap()).collect::<Vec<_>>();
     let weak: Vec<_> = take(3).iter().map(Arc::downgrade).collect();
-    assert_eq!(weak.iter().map(|it| it.strong_count()).collect::<Vec<_>>(), [1, 1, 0]);
+    assert_eq!(weak.iter().map(|instance| instance.strong_count()).collect::<Vec<_>>(), [1, 1, 0]);
     assert!(log.take().is_empty());
 
-    let mut again: Vec<_> = take(3).iter().map(|it| **it).collect();
+    let mut again: Vec<_> = take(3).iter().map(|number| **number).collect();
     again.sort();
-    assert_eq!((again, log.take().len()), (vec![0, 1, 3], 2));
+    assert_eq!(again, [0, 1, 3]);
+    assert_eq!(log.take().len(), 2);
 }
 
 #[test]
@@ -133,7 +142,11 @@ fn free_surplus_instances_are_disposed_with_their_transients() {
         s.register(|| A).on_dispose(log.hook("held"));
         s.register(Holds::<Lazy<A>>).pooled(1);
     });
-    let take = || app.resolve::<Holds<Lazy<A>>>().inspect(|it| drop(it.0.get().unwrap())).unwrap();
+    let take = || {
+        let holder = app.resolve::<Holds<Lazy<A>>>().unwrap();
+        holder.0.get().unwrap();
+        holder
+    };
     let burst = [take(), take(), take()];
     assert!(log.take().is_empty());
     drop(burst);
@@ -157,11 +170,15 @@ fn surplus_with_sync_hooks_is_disposed_even_if_another_service_has_an_async_hook
 
 #[test]
 fn surplus_with_async_hooks_is_reused_until_the_close() {
-    let (log, built) = (Log::default(), Counter::default());
+    let log = Log::default();
+    let built = Counter::default();
     let app = build(|s| {
         _ = s.register(built.numbers()).pooled(1).on_dispose_async(log.async_hook("closed"))
     });
-    (0..5).for_each(|_| drop([0; 3].map(|_| app.resolve::<usize>().unwrap())));
+    for _ in 0..5 {
+        drop([0; 3].map(|_| app.resolve::<usize>().unwrap()));
+    }
     futures_executor::block_on(app.close_async()).unwrap();
-    assert_eq!((built.get(), log.take().len()), (3, 3));
+    assert_eq!(built.get(), 3);
+    assert_eq!(log.take().len(), 3);
 }

@@ -1,3 +1,5 @@
+//! Tests scoped services, scope inputs, and the errors for captive dependencies on scoped services.
+
 use crate::prelude::*;
 
 #[test]
@@ -7,10 +9,11 @@ fn each_scope_has_its_own_scoped_instances_and_shares_singletons() {
         s.register(Holds::<Arc<usize>>);
         s.register(|| A).singleton();
     });
-    let (one, two) = (app.scope(), app.scope());
+    let one = app.scope();
+    let two = app.scope();
     let nested = one.scope();
-    let got =
-        [&one, &two, &nested, &one.clone()].map(|it| *it.resolve::<Holds<Arc<usize>>>().unwrap().0);
+    let got = [&one, &two, &nested, &one.clone()]
+        .map(|scope| *scope.resolve::<Holds<Arc<usize>>>().unwrap().0);
     assert_eq!(got, [0, 1, 2, 0]);
     assert!(Arc::ptr_eq(&nested.resolve::<A>().unwrap(), &app.resolve::<A>().unwrap()));
     says(
@@ -22,11 +25,16 @@ fn each_scope_has_its_own_scoped_instances_and_shares_singletons() {
 #[test]
 fn a_scope_caches_any_number_of_instances_until_closed() {
     let next = Counter::default();
-    let scope = build(|s| (0..100).for_each(|_| _ = s.register(next.numbers()).scoped())).scope();
+    let scope = build(|s| {
+        for _ in 0..100 {
+            s.register(next.numbers()).scoped();
+        }
+    })
+    .scope();
     let weak: Vec<_> = scope.resolve_all::<usize>().unwrap().iter().map(Arc::downgrade).collect();
-    assert!(scope.resolve_all::<usize>().unwrap().iter().map(|it| **it).eq(0..100));
+    assert!(scope.resolve_all::<usize>().unwrap().iter().map(|number| **number).eq(0..100));
     scope.close().unwrap();
-    assert!(weak.iter().all(|it| it.strong_count() == 0));
+    assert!(weak.iter().all(|instance| instance.strong_count() == 0));
 }
 
 #[test]
@@ -34,7 +42,7 @@ fn inputs_are_provided_once_and_only_if_declared() {
     let app = build(|s| {
         s.scope_input::<dyn Word>();
         s.scope_input::<dyn Word>();
-        s.register(|it: Option<Arc<dyn Word>>| it.unwrap().text()).scoped();
+        s.register(|word: Option<Arc<dyn Word>>| word.unwrap().text()).scoped();
     });
     let scope = app.scope();
     says(
@@ -56,9 +64,13 @@ fn inputs_are_provided_once_and_only_if_declared() {
 fn a_nested_scope_inherits_outer_inputs_and_may_shadow_an_input() {
     let outer = build(|s| s.scope_input::<u8>()).scope();
     outer.provide(Arc::new(1_u8)).unwrap();
-    let (seeing, shadowing) = (outer.scope().scope(), outer.scope());
+    let seeing = outer.scope().scope();
+    let shadowing = outer.scope();
     shadowing.provide(Arc::new(2_u8)).unwrap();
-    assert_eq!([&seeing, &shadowing, &outer].map(|it| *it.resolve::<u8>().unwrap()), [1, 2, 1]);
+    assert_eq!(
+        [&seeing, &shadowing, &outer].map(|scope| *scope.resolve::<u8>().unwrap()),
+        [1, 2, 1]
+    );
     fails(Duplicate, seeing.provide(Arc::new(3_u8)));
 
     shadowing.close().unwrap();
@@ -80,7 +92,8 @@ fn a_singleton_first_built_in_a_scope_does_not_depend_on_that_scope() {
     let scoped = Arc::downgrade(&request.resolve::<A>().unwrap());
     let singleton = request.resolve::<Holds<Factory<C>>>().unwrap();
     drop(request);
-    assert_eq!((scoped.strong_count(), log.take().len()), (0, 0));
+    assert_eq!(scoped.strong_count(), 0);
+    assert_eq!(log.take().len(), 0);
     singleton.0.create().unwrap();
     drop(app);
     assert_eq!(log.take(), ["B"]);
@@ -105,12 +118,14 @@ fn a_scope_keeps_its_container_open_unless_the_container_is_closed_explicitly() 
     fails(Closed, app.scope().get::<Vec<Arc<A>>>());
 }
 
+/// Asserts that `build()` reports `Captive` for a singleton, per-thread or pooled service that depends
+/// indirectly on the scoped `C` through a parameter of type `D`.
 fn captive<D: container::Dependency>() {
     type Options = fn(container::Registration<'_, A>);
     let holders: [(Options, &str); 3] = [
-        (|it| _ = it.singleton(), "singleton A"),
-        (|it| _ = it.per_thread(), "per-thread A"),
-        (|it| _ = it.pooled(1), "pooled(1) A"),
+        (|service| _ = service.singleton(), "singleton A"),
+        (|service| _ = service.per_thread(), "per-thread A"),
+        (|service| _ = service.pooled(1), "pooled(1) A"),
     ];
     for (lifetime, holder) in holders {
         let text = problem(Captive, |s| {
@@ -145,8 +160,8 @@ fn a_captive_dependency_of_a_delegate_is_reported_when_the_delegate_runs() {
     let app = build(|s| {
         s.register(|| A).scoped();
         s.register(|| B).per_thread();
-        s.delegate::<A>(|it| Ok(it.resolve()?)).singleton().named("kept");
-        s.delegate::<B>(|it| Ok(it.resolve()?)).singleton().named("kept");
+        s.delegate::<A>(|resolver| Ok(resolver.resolve()?)).singleton().named("kept");
+        s.delegate::<B>(|resolver| Ok(resolver.resolve()?)).singleton().named("kept");
     });
     says(
         &fails(Captive, app.scope().resolve_named::<A>("kept")),
@@ -170,16 +185,16 @@ fn an_optional_input_is_none_unless_provided() {
         });
         s.register(move |_: Option<Arc<u8>>| numbers());
     });
-    let (guest, member) = (app.scope(), app.scope());
+    let guest = app.scope();
+    let member = app.scope();
     member.provide(Arc::new(1_u8)).unwrap();
     let text = |scope: &container::Scope| {
         futures_executor::block_on(scope.resolve_async::<String>()).unwrap()
     };
-    assert_eq!([text(&guest).as_str(), &text(&member.scope())], ["None [] x", "Some(2) [2] x"]);
-    assert!(
-        guest.get::<Option<Arc<u8>>>().unwrap().is_none()
-            && guest.resolve_all::<u8>().unwrap().is_empty()
-    );
+    assert_eq!(*text(&guest), "None [] x");
+    assert_eq!(*text(&member.scope()), "Some(2) [2] x");
+    assert!(guest.get::<Option<Arc<u8>>>().unwrap().is_none());
+    assert!(guest.resolve_all::<u8>().unwrap().is_empty());
     fails(NotProvided, guest.resolve::<u8>());
     app.verify().unwrap();
     assert_eq!(built.get(), 1);

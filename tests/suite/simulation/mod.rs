@@ -1,7 +1,9 @@
-//! Whole applications, made up from a seed, on an executor whose every choice comes from that seed.
+//! Simulates whole applications, and checks the recorded events against the library's guarantees.
+//! A seed determines both the application and the order in which the executor polls its futures.
 //!
-//! The end of the grace is the one thing that the container times for itself. So a run has either no
-//! grace, which ends at whatever point the signal comes, or one that never ends.
+//! The container times the grace period with a real clock, which a seed cannot control. Each simulation
+//! therefore has either a grace period of zero, which ends as soon as the signal arrives, or an
+//! unlimited grace period.
 
 mod application;
 mod executor;
@@ -14,13 +16,15 @@ use report::{Event, Report};
 
 use crate::prelude::*;
 
+/// The number of applications to simulate.
 const SEEDS: u64 = 1500;
 
-fn check(Report { events, has_grace, is_reported }: &Report) -> Result<(), String> {
-    let position = |event: Event| events.iter().position(|it| *it == event);
+/// Checks the events of a simulation against every rule, and returns the first broken rule as the error.
+fn check(Report { events, has_grace, has_timed_out }: &Report) -> Result<(), String> {
+    let position = |event: Event| events.iter().position(|other| *other == event);
     let ensure = |holds: bool, what: &str| if holds { Ok(()) } else { Err(what.to_owned()) };
     let outcomes = |unit: usize| -> Vec<Outcome> {
-        let own = events.iter().filter_map(|it| match *it {
+        let own = events.iter().filter_map(|other| match *other {
             Event::Ended { unit: Some(own), outcome, .. } if own == unit => Some(outcome),
             _ => None,
         });
@@ -29,58 +33,59 @@ fn check(Report { events, has_grace, is_reported }: &Report) -> Result<(), Strin
     for (at, event) in events.iter().enumerate() {
         match *event {
             Event::Built(instance) => {
-                let begun = events.iter().filter(|it| **it == Event::HookBegun(instance)).count();
+                let begun =
+                    events.iter().filter(|other| **other == Event::HookBegun(instance)).count();
                 let ended = events.iter().filter(
-                    |it| matches!(it, Event::Ended { instance: own, .. } if *own == instance),
+                    |other| matches!(other, Event::Ended { instance: own, .. } if *own == instance),
                 );
-                ensure((begun, ended.count()) == (1, 1), "each hook runs once, to its end")?;
+                ensure(begun == 1 && ended.count() == 1, "each hook runs once, to its end")?;
             }
             Event::Uses { user, used } => {
                 let ended = events.iter().position(
-                    |it| matches!(it, Event::Ended { instance, .. } if *instance == user),
+                    |other| matches!(other, Event::Ended { instance, .. } if *instance == user),
                 );
                 ensure(
                     ended < position(Event::HookBegun(used)),
                     "a hook ends before its dependencies' begin",
                 )?;
             }
-            Event::Answered { unit, is_ok: true } => {
+            Event::Returned { unit, is_ok: true } => {
                 ensure(
-                    outcomes(unit).iter().all(|it| it.is_success()),
-                    "work that is answered Ok has committed",
+                    outcomes(unit).iter().all(|outcome| outcome.is_success()),
+                    "work that returns Ok has committed",
                 )?;
             }
             Event::Ended { unit: Some(unit), outcome: Outcome::Success, .. } => {
                 ensure(
-                    position(Event::Worked(unit)).is_some_and(|it| it < at),
+                    position(Event::Worked(unit)).is_some_and(|worked| worked < at),
                     "only finished work commits",
                 )?;
             }
-            Event::Followed(unit) => {
-                let is_last = !events[at..]
-                    .iter()
-                    .any(|it| matches!(it, Event::Ended { unit: Some(own), .. } if *own == unit));
+            Event::AfterSuccess(unit) => {
+                let is_last = !events[at..].iter().any(
+                    |other| matches!(other, Event::Ended { unit: Some(own), .. } if *own == unit),
+                );
                 ensure(
                     is_last && position(Event::HookFailed(unit)).is_none(),
                     "after_success follows success",
                 )?;
             }
             Event::CutShort(unit) => {
-                let is_outer_dropped = events.iter().any(|it| match *it {
+                let is_outer_dropped = events.iter().any(|other| match *other {
                     Event::Nested { inner, outer } if inner == unit => {
                         !outcomes(outer).contains(&Outcome::Success)
                     }
                     _ => false,
                 });
                 ensure(
-                    is_outer_dropped || (!has_grace && *is_reported),
+                    is_outer_dropped || (!has_grace && *has_timed_out),
                     "accepted work is cut short only with its outer unit, or by the grace, which is reported",
                 )?;
             }
             Event::Step(unit) => {
-                let has_ended = events[..at]
-                    .iter()
-                    .any(|it| matches!(it, Event::Ended { unit: Some(own), .. } if *own == unit));
+                let has_ended = events[..at].iter().any(
+                    |other| matches!(other, Event::Ended { unit: Some(own), .. } if *own == unit),
+                );
                 ensure(!has_ended, "no work goes on after its rollback")?;
             }
             Event::TaskBegun(task) => {
@@ -88,11 +93,11 @@ fn check(Report { events, has_grace, is_reported }: &Report) -> Result<(), Strin
             }
             Event::Nested { inner, outer } => {
                 let is_of = |unit, instance| position(Event::BuiltFor { instance, unit }).is_some();
-                let first_outer = events
-                    .iter()
-                    .position(|it| matches!(*it, Event::HookBegun(it) if is_of(outer, it)));
+                let first_outer = events.iter().position(
+                    |event| matches!(*event, Event::HookBegun(instance) if is_of(outer, instance)),
+                );
                 let last_inner = events.iter().rposition(
-                    |it| matches!(*it, Event::Ended { unit, .. } if unit == Some(inner)),
+                    |other| matches!(*other, Event::Ended { unit, .. } if unit == Some(inner)),
                 );
                 let is_in_order = first_outer.is_none() || last_inner < first_outer;
                 ensure(is_in_order, "an inner scope ends before the hooks of the outer begin")?;
@@ -114,22 +119,22 @@ fn no_work_is_lost_and_every_run_ends() {
                 panic!("seed {seed} breaks the rule that {broken}: {:?}", report.events);
             }
             for event in report.events {
-                let sort = match event {
+                let kind = match event {
                     Event::Ended { outcome, .. } => format!("{outcome:?}"),
                     other => {
                         format!("{other:?}").chars().take_while(char::is_ascii_alphabetic).collect()
                     }
                 };
-                *seen.entry(sort).or_default() += 1;
+                *seen.entry(kind).or_default() += 1;
             }
         }
-        for sort in [
+        for kind in [
             "Success",
             "Failed",
             "Dropped",
             "Panicked",
             "CutShort",
-            "Followed",
+            "AfterSuccess",
             "HookFailed",
             "Asked",
             "Nested",
@@ -138,7 +143,7 @@ fn no_work_is_lost_and_every_run_ends() {
             "FollowUp",
             "Buffer",
         ] {
-            assert!(seen.get(sort) >= Some(&100), "too few of {sort}: {seen:?}");
+            assert!(seen.get(kind) >= Some(&100), "too few of {kind}: {seen:?}");
         }
     });
 }

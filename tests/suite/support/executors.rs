@@ -1,4 +1,4 @@
-//! Helpers for async scenarios.
+//! Helpers that run an async test on several executors.
 
 use std::cell::Cell;
 use std::task::Poll;
@@ -9,7 +9,8 @@ use tests::watchdog;
 /// A grace period that is short enough for a test to wait out.
 pub const BRIEF: Duration = Duration::from_millis(40);
 
-/// An await point that needs no particular executor, in a future that is not `Sync`.
+/// Returns a future that yields once, on any executor. The future is deliberately not `Sync`, so
+/// tests that await a pause also check that the library does not require `Sync` futures.
 pub fn pause() -> impl Future<Output = ()> + Send {
     let paused = Cell::new(false);
     std::future::poll_fn(move |task| {
@@ -18,7 +19,8 @@ pub fn pause() -> impl Future<Output = ()> + Send {
     })
 }
 
-/// Runs a scenario on both flavours of tokio and on a second executor.
+/// Runs an async test three times under a watchdog: as a task on tokio's current-thread runtime, as a
+/// task on its multi-thread runtime, and on `futures_executor`. Timers are not available.
 pub fn everywhere<F: Future<Output = ()> + Send + 'static>(scenario: fn() -> F) {
     watchdog(move || {
         for mut runtime in [
@@ -32,7 +34,8 @@ pub fn everywhere<F: Future<Output = ()> + Send + 'static>(scenario: fn() -> F) 
     });
 }
 
-/// Runs a scenario on both flavours of tokio, with timers.
+/// Runs an async test twice under a watchdog: on tokio's current-thread runtime and on its
+/// multi-thread runtime. Timers and I/O are enabled.
 pub fn on_tokio<F: Future<Output = ()> + Send + 'static>(scenario: fn() -> F) {
     watchdog(move || {
         for mut runtime in [
