@@ -8,4 +8,5 @@ mod start_required_order;
 mod start_with_delegates;
 mod stop_order;
 mod tasks;
+mod time_limits;
 mod units_of_work;

@@ -7,5 +7,7 @@ mod during_async_resolve;
 mod interrupted;
 mod nested_owners;
 mod order;
+mod ready_instances;
 mod resolving_in_hooks;
 mod runtimes;
+mod under_load;

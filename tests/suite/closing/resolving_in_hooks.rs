@@ -144,3 +144,71 @@ fn a_hook_resolves_through_every_handle_and_through_the_container() {
     app.close().unwrap();
     assert_eq!(log.take(), ["closed, closed"]);
 }
+
+#[test]
+fn a_transient_that_a_hook_builds_through_a_lazy_is_disposed_too() {
+    type Holder = Holds<Lazy<A>>;
+    /// Registers a `Holder` whose dispose hook builds a transient `A`, which logs its own disposal.
+    fn holder<'a>(s: &'a mut Builder, log: &Log) -> Registration<'a, Holder> {
+        s.register(|| A).on_dispose(log.hook("transient"));
+        s.register(Holds::<Lazy<A>>).on_dispose(|holder| Ok(holder.0.get().map(drop)?))
+    }
+    let log = Log::default();
+    let app = build(|s| _ = holder(s, &log).pooled(1));
+    let _on_loan = app.resolve::<Holder>().unwrap();
+    for _ in 0..100 {
+        drop(app.resolve::<Holder>().unwrap());
+    }
+    // Each resolve disposes the surplus instance that the previous resolve created.
+    assert_eq!(log.take().len(), 99);
+
+    let app = build(|s| _ = holder(s, &log).per_thread());
+    let other = app.clone();
+    std::thread::spawn(move || drop(other.resolve::<Holder>())).join().unwrap();
+    assert_eq!(log.take(), ["transient"]);
+
+    let app = build(|s| {
+        holder(s, &log);
+        s.try_register(|_: Arc<Holder>| "x".parse::<u8>()).singleton();
+    });
+    fails(Failed, app.resolve::<u8>());
+    assert_eq!(log.take(), ["transient"]);
+}
+
+#[test]
+fn a_close_ends_even_if_each_hook_builds_two_more_instances() {
+    struct Hydra([Lazy<Hydra>; 2]);
+    let log = Log::default();
+    let app = build(|s| {
+        let build_both = |hydra: &Hydra| {
+            for head in &hydra.0 {
+                drop(head.get());
+            }
+            Ok(())
+        };
+        s.register(|left, right| Hydra([left, right]))
+            .on_dispose(log.hook("head"))
+            .on_dispose(build_both);
+        s.try_register(|_: Arc<Hydra>| "x".parse::<u8>()).singleton();
+    });
+    fails(Failed, app.resolve::<u8>());
+    // The failed attempt disposes its own head, and then two rounds follow.
+    assert_eq!(log.take().len(), 1 + 2 + 4);
+    app.close().unwrap();
+    assert_eq!(log.take().len(), 8);
+}
+
+#[test]
+fn a_chain_of_hooks_that_each_build_the_next_service_is_disposed_whole() {
+    type Middle = Holds<Lazy<A>>;
+    type Top = Holds<Lazy<Middle>>;
+    let log = Log::default();
+    let app = build(|s| {
+        s.register(|| A).on_dispose(log.hook("last"));
+        s.register(Holds::<Lazy<A>>).on_dispose(|middle| Ok(middle.0.get().map(drop)?));
+        s.register(Holds::<Lazy<Middle>>).on_dispose(|top| Ok(top.0.get().map(drop)?));
+        s.try_register(|_: Arc<Top>| "x".parse::<u8>()).singleton();
+    });
+    fails(Failed, app.resolve::<u8>());
+    assert_eq!(log.take(), ["last"]);
+}
