@@ -1,54 +1,64 @@
+//! The [`Lifetime`] of a service, and the [`Outcome`] that its dispose hooks receive.
+
 use std::fmt;
 
-/// How long an instance is reused. It is chosen on the [`Registration`](crate::Registration) and
-/// shown in the [`Graph`](crate::graph::Graph).
+/// The rule that decides when the container builds a new instance of a service, and when it reuses an instance.
 ///
-/// Singleton, per-thread and pooled services belong to the container. They are built against it
-/// even when a scope asks, so they cannot depend on anything scoped.
+/// Choose a lifetime with a method of [`Registration`](crate::Registration), such as
+/// [`singleton`](crate::Registration::singleton). The [`Graph`](crate::graph::Graph) shows each service's lifetime.
+///
+/// Singleton, per-thread and pooled services belong to the container. The container builds them outside any scope, even
+/// if a scope asks for them, so they cannot depend on a scoped service.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Lifetime {
-    /// A new instance every time.
+    /// Every resolve and every dependent service gets a new instance. This is the default lifetime.
     Transient,
-    /// One instance within one top-level resolve.
+    /// All the services that one call of `resolve` builds share one instance. The next call gets a new instance.
     PerResolve,
-    /// One instance for each scope.
+    /// Each scope gets its own instance.
     Scoped,
-    /// One instance for each thread.
+    /// Each thread gets its own instance.
     PerThread,
-    /// An instance is reused once nobody else holds it.
+    /// Instances are kept in a pool. An instance is reused once its users have dropped every `Arc` to that instance.
     #[non_exhaustive]
     Pooled {
-        /// How many are kept.
+        /// The number of instances that the pool keeps for reuse.
         max: usize,
     },
-    /// One instance for the container.
+    /// The container and all its scopes share one instance.
     Singleton,
 }
 
 impl Lifetime {
-    /// The instance lives as long as whoever asked for it keeps it.
+    /// Returns whether the lifetime is transient or per-resolve. Such an instance lives as long as the service or
+    /// caller that asked for the instance keeps it.
     pub(crate) fn follows_caller(self) -> bool {
         matches!(self, Self::Transient | Self::PerResolve)
     }
 
-    /// The instance belongs to the container.
+    /// Returns whether the lifetime is singleton, per-thread or pooled. Such an instance belongs to the container, and
+    /// not to the scope that asked for the instance.
     pub(crate) fn outlives_scopes(self) -> bool {
         matches!(self, Self::PerThread | Self::Pooled { .. } | Self::Singleton)
     }
 
-    /// The lifetime of the decorators around it. A kept wrapper would hold a pooled instance for
-    /// good, so each loan gets its own.
+    /// Returns the lifetime for a decorator that wraps a service with this lifetime.
+    ///
+    /// A decorator has the lifetime of its service, except that the decorator of a pooled service is transient. A
+    /// cached decorator would keep its `Arc` to the pooled instance, which would then never become free for reuse.
     pub(crate) fn of_wrapper(self) -> Self {
         if matches!(self, Self::Pooled { .. }) { Self::Transient } else { self }
     }
 
-    /// Asking again in the same scope, from whichever thread, gives the same instance.
+    /// Returns whether the lifetime is scoped or singleton. Every resolve of such a service from one scope returns the
+    /// same instance, on any thread.
     pub(crate) fn is_cached_across_threads(self) -> bool {
         matches!(self, Self::Scoped | Self::Singleton)
     }
 
-    /// Asking again, later, gives the same instance.
+    /// Returns whether the lifetime is scoped, per-thread or singleton. A later resolve of such a service, from the
+    /// same scope and thread, returns the same instance.
     pub(crate) fn is_cached(self) -> bool {
         matches!(self, Self::Scoped | Self::PerThread | Self::Singleton)
     }
@@ -67,8 +77,8 @@ impl fmt::Display for Lifetime {
     }
 }
 
-/// How a scope or container ended, as told to
-/// [`on_dispose_with`](crate::Registration::on_dispose_with) hooks.
+/// The way in which a scope or container ended. An [`on_dispose_with`](crate::Registration::on_dispose_with) hook
+/// receives this value, and can use it to choose between a commit and a rollback.
 ///
 /// ```
 /// # use container::Container;
@@ -79,8 +89,8 @@ impl fmt::Display for Lifetime {
 ///
 /// let mut services = Container::builder();
 /// services.register(|| Transaction { state: Mutex::new("open") }).scoped().on_dispose_with(
-///     |it, outcome| {
-///         *it.state.lock().unwrap() =
+///     |transaction, outcome| {
+///         *transaction.state.lock().unwrap() =
 ///             if outcome.is_success() { "committed" } else { "rolled back" };
 ///         Ok(())
 ///     },
@@ -89,7 +99,7 @@ impl fmt::Display for Lifetime {
 /// let app = services.build()?;
 /// let scope = app.scope();
 /// let transaction = scope.resolve::<Transaction>()?;
-/// drop(scope); // never closed, as after an early `?`
+/// drop(scope); // The scope is never closed, as happens after an early `?`.
 /// assert_eq!(*transaction.state.lock().unwrap(), "rolled back");
 /// # Ok::<(), anyhow::Error>(())
 /// ```
@@ -98,18 +108,32 @@ impl fmt::Display for Lifetime {
 pub enum Outcome {
     /// The scope or container was closed, and nothing went wrong.
     Success,
-    /// The owner was [marked as failed](crate::Scope::mark_failed), an earlier hook of the same close
-    /// failed or was cancelled, the resolve that built the instance failed, or its container had
-    /// closed before it.
+    /// Something went wrong, so the instance's work should be rolled back. A hook receives this outcome if:
+    ///
+    /// - the scope or container was [marked as failed](crate::Scope::mark_failed), or the work of `run` returned `Err`;
+    /// - an earlier hook of the same close failed or was cancelled;
+    /// - the resolve that built the instance failed; or
+    /// - the container was closed before the instance's scope.
     Failed,
-    /// The scope or container was dropped without being closed, or its work was cancelled.
+    /// The scope or container was dropped without being closed, or the work in the scope was cancelled.
     Dropped,
     /// The scope or container was closed or dropped during a panic.
     Panicked,
 }
 
 impl Outcome {
-    /// Whether to commit. Everything else means roll back.
+    /// Returns whether the outcome is [`Success`](Self::Success). A dispose hook should commit if this method returns
+    /// `true`, and roll back otherwise.
+    ///
+    /// ```
+    /// # use container::Outcome;
+    /// fn final_statement(outcome: Outcome) -> &'static str {
+    ///     if outcome.is_success() { "COMMIT" } else { "ROLLBACK" }
+    /// }
+    ///
+    /// assert_eq!(final_statement(Outcome::Success), "COMMIT");
+    /// assert_eq!(final_statement(Outcome::Dropped), "ROLLBACK");
+    /// ```
     pub fn is_success(self) -> bool {
         self == Self::Success
     }

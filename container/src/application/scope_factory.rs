@@ -1,27 +1,29 @@
+//! The [`ScopeFactory`] handle, which lets a long-lived service open a scope for each job.
+
 use std::any::type_name;
 use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::scope_factory_inner::{OpensFrom, ScopeFactoryInner, serve, serve_async};
+use super::scope_factory_inner::{
+    FactoryContainer, ScopeFactoryInner, resolve_service, resolve_service_async,
+};
 use crate::engine::construction::arguments::Arguments;
+use crate::engine::construction::provider::OutParam;
 use crate::engine::lifecycle::work::DetachOnDrop;
 use crate::engine::owners::scope_state::Role;
 use crate::error::{Error, Result};
-use crate::handles::{Handle, handle};
+use crate::handles::Handle;
 use crate::key::{Service, Type};
 use crate::registrations::{Cardinality, Form, Shape};
 use crate::resolve::{Container, Scope, Unit, run_unit};
-use crate::typed::{ResolveAsync, dependency, into_service, out_param};
+use crate::typed::{ResolveAsync, dependency, into_service, new_out_param};
 
-/// A dependency that opens scopes, so that a long-lived service can run units of work.
+/// A dependency that opens a new scope for each job, so that a long-lived service can use scoped services.
 ///
-/// `T` may be scoped, and `build` checks that it exists. The scopes belong to the container that
-/// built the holder, and never lie inside the holder's own scope, so they can outlast a request.
-/// [`Container::run`] waits for them before it closes the container.
-///
-/// A `ScopeFactory` without a `T` only [opens](Self::open) scopes. Its needs are unseen, like a
-/// delegate's.
+/// A singleton such as a worker cannot depend on a scoped service such as a transaction. The worker takes a
+/// `ScopeFactory<T>` instead, where `T` is the service that each job needs. `build()` checks that `T` and its
+/// dependencies are registered.
 ///
 /// ```
 /// use container::{Container, ScopeFactory};
@@ -46,16 +48,28 @@ use crate::typed::{ResolveAsync, dependency, into_service, out_param};
 /// assert_eq!(length, 5);
 /// # Ok::<(), anyhow::Error>(())
 /// ```
+///
+/// The scopes belong directly to the container that supplied the factory. They are never nested in the scope of the
+/// service that uses the factory, so a job can outlive the request that started it. Each scope counts as a unit of
+/// work, which means that [`Container::run`] waits for the scope to close before it closes the container.
+///
+/// A `ScopeFactory` without a type parameter has only the methods [`open`](Self::open) and [`with`](Self::with).
+/// `build()` cannot check the services that you resolve from its scopes.
 #[doc(alias("IServiceScopeFactory"))]
 pub struct ScopeFactory<T: ?Sized = dyn NoService> {
     pub(crate) inner: ScopeFactoryInner,
     service: PhantomData<fn() -> Arc<T>>,
 }
 
-/// The `T` of a scope factory that has none. Not being `Send`, it is no [`Service`].
+/// The default type parameter of [`ScopeFactory`], for a factory that only opens scopes and resolves no service.
+///
+/// `dyn NoService` is not `Send`, so it is not a [`Service`], and the compiler rejects `run` on such a factory.
 pub trait NoService {}
 
-/// The `T` of a `ScopeFactory` that has one: any [`Service`].
+/// A type that a [`ScopeFactory`] can resolve for each job. Every [`Service`] implements this trait.
+///
+/// The trait exists to produce a helpful compiler error if you call `run` on a `ScopeFactory` that has no type
+/// parameter.
 #[diagnostic::on_unimplemented(
     message = "this `ScopeFactory` has no service to give to the work",
     label = "only a `ScopeFactory<T>` can run work on a `T`",
@@ -67,81 +81,100 @@ pub trait UnitService: Service {}
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized + Service> UnitService for T {}
 
+/// # Running work in a new scope
 impl<T: ?Sized> ScopeFactory<T> {
-    /// A copy that provides this input to each scope that it opens, in place of any earlier `I`.
-    #[must_use]
-    pub fn with<I: ?Sized + Service>(&self, input: Arc<I>) -> Self {
-        Self {
-            inner: self.inner.with(const { Type::of::<I>() }, Arc::new(input)),
-            service: PhantomData,
-        }
-    }
-
-    /// Opens a scope, which the caller is to close.
+    /// Opens a scope, resolves a `T` in that scope, passes the `T` to `work`, and closes the scope.
+    ///
+    /// The scope's dispose hooks receive [`Success`](crate::Outcome::Success) if `work` returns `Ok`, and
+    /// [`Failed`](crate::Outcome::Failed) if it returns `Err`. If `work` panics, the hooks receive
+    /// [`Panicked`](crate::Outcome::Panicked), and the panic then continues.
+    ///
+    /// ```
+    /// # use container::{Container, ScopeFactory};
+    /// # use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+    /// struct Transaction;
+    /// static COMMITS: AtomicUsize = AtomicUsize::new(0);
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Transaction).scoped().on_dispose_with(|_, outcome| {
+    ///     if outcome.is_success() {
+    ///         COMMITS.fetch_add(1, SeqCst);
+    ///     }
+    ///     Ok(())
+    /// });
+    /// let app = services.build()?;
+    ///
+    /// let transactions = app.get::<ScopeFactory<Transaction>>()?;
+    /// let order_id = transactions.run(|_transaction| anyhow::Ok(17))?;
+    /// assert_eq!(order_id, 17);
+    /// assert_eq!(COMMITS.load(SeqCst), 1);
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     ///
     /// # Errors
-    /// `Closed` if the container has begun to close or is gone. `Missing` for an undeclared input.
-    pub fn open(&self) -> Result<Scope> {
-        self.inner.open(Role::OfFactory)
-    }
-}
-
-impl ScopeFactory {
-    /// A handle that opens scopes of this container, and keeps it alive.
-    pub fn from_container(container: Container) -> Self {
-        Self {
-            inner: ScopeFactoryInner::new(OpensFrom::Given(container), None),
-            service: PhantomData,
-        }
-    }
-}
-
-impl<T: ?Sized + Service> ScopeFactory<T> {
-    /// A handle with no container, which gives this value to each unit of work.
-    pub fn from_value(value: Arc<T>) -> Self {
-        Self::from_fn(move || Ok(value.clone()))
-    }
-
-    /// A handle with no container, which calls `create` for each unit of work. It ignores inputs.
-    pub fn from_fn(create: impl Fn() -> anyhow::Result<Arc<T>> + Send + Sync + 'static) -> Self {
-        let mut services = Container::builder();
-        services.delegate(move |_| create()).scoped();
-        let container = services.build().expect("a lone delegate is a sound wiring");
-        Self {
-            inner: ScopeFactoryInner::new(OpensFrom::MadeUp(container), Some(0)),
-            service: PhantomData,
-        }
-    }
-}
-
-impl<T: ?Sized> ScopeFactory<T> {
-    /// Opens a scope, resolves the `T` there, and runs `work` as [`Scope::run`] does.
     ///
-    /// # Errors
-    /// Fails as [`open`](Self::open), [`Scope::resolve`] and [`Scope::run`] do.
-    #[expect(clippy::question_mark, reason = "`?` is more functions to compile for each caller")]
+    /// Returns the first error from opening the scope, resolving the `T`, running `work` or closing the scope. For
+    /// example, opening fails with `Closed` if the container has begun to close, and closing fails if a hook cannot
+    /// commit.
+    ///
+    /// If the scope has async dispose hooks, closing fails with `AsyncRequired`, and the container later runs those
+    /// hooks with the outcome `Failed`. Use [`run_async`](Self::run_async) for such a scope.
     pub fn run<R, E: From<Error>>(&self, work: impl FnOnce(Arc<T>) -> Result<R, E>) -> Result<R, E>
     where
         T: UnitService,
     {
-        let scope = match self.inner.open(Role::OfFactory) {
-            Ok(scope) => scope,
-            Err(error) => return Err(error.into()),
+        let scope = self.inner.open(Role::OfFactory)?;
+        // The guard closes the scope if a constructor or `work` panics.
+        let guard = DetachOnDrop::begin(&scope.state);
+        let mut out = None;
+        let resolved = resolve_service(
+            &scope,
+            self.inner.binding_id,
+            OutParam { own: &mut out, new: new_out_param::<T> },
+        );
+        // A failed resolve must also reach `end`, so that the hooks receive the outcome `Failed`.
+        let result = match into_service(resolved, out) {
+            Ok(service) => work(service),
+            Err(error) => Err(error.into()),
         };
-        let (unit, mut out) = (DetachOnDrop::begin(&scope.state), None);
-        unit.end(
-            match into_service(serve(&scope, self.inner.binding_id, out_param!(out: T)), out) {
-                Ok(service) => work(service),
-                Err(error) => Err(error.into()),
-            },
-        )
+        guard.end(result)
     }
 
-    /// Opens a scope, resolves the `T` there, and runs `work` as [`Scope::run_async`] does. The work
-    /// counts from this call, so [`Container::run`] waits for a future that has only just been spawned.
+    /// Opens a scope, and returns a future that resolves a `T` in that scope, awaits `work`, and closes the scope.
+    ///
+    /// The future also awaits async constructors and async dispose hooks. The hooks receive
+    /// [`Success`](crate::Outcome::Success) if `work` returns `Ok`, [`Failed`](crate::Outcome::Failed) if it returns
+    /// `Err`, and [`Panicked`](crate::Outcome::Panicked) if it panics. If the future is dropped before `work` ends, the
+    /// container runs the hooks in the background with [`Dropped`](crate::Outcome::Dropped).
+    ///
+    /// This call opens the scope at once, before the future is polled. [`Container::run`] therefore waits even for a
+    /// future that has only just been spawned.
+    ///
+    /// ```
+    /// # use container::{Container, ScopeFactory};
+    /// struct Outbox;
+    ///
+    /// impl Outbox {
+    ///     async fn send_all(&self) -> anyhow::Result<usize> {
+    ///         Ok(3)
+    ///     }
+    /// }
+    ///
+    /// # futures_executor::block_on(async {
+    /// let mut services = Container::builder();
+    /// services.register(|| Outbox).scoped();
+    /// let app = services.build()?;
+    ///
+    /// let outboxes = app.get::<ScopeFactory<Outbox>>()?;
+    /// let sent = outboxes.run_async(|outbox| async move { outbox.send_all().await }).await?;
+    /// assert_eq!(sent, 3);
+    /// # anyhow::Ok(()) }).unwrap();
+    /// ```
     ///
     /// # Errors
-    /// Fails as [`run`](Self::run) does.
+    ///
+    /// Returns the first error from opening the scope, resolving the `T`, running `work` or closing the scope. The error
+    /// is `Closed` if the container has begun to close, or if a shutdown cancels the work.
     pub fn run_async<R, E, W, F>(
         &self,
         work: W,
@@ -153,33 +186,163 @@ impl<T: ?Sized> ScopeFactory<T> {
         E: From<Error>,
     {
         let binding_id = self.inner.binding_id;
-        run_unit(self.inner.open(Role::OfFactory).map(Unit::new), move |scope| async move {
-            match ResolveAsync(serve_async(&scope, binding_id), PhantomData).await {
-                Ok(service) => work(service).await,
-                Err(error) => Err(error.into()),
-            }
+        let unit = self.inner.open(Role::OfFactory).map(Unit::new);
+        run_unit(unit, move |scope| async move {
+            let service =
+                ResolveAsync(resolve_service_async(&scope, binding_id), PhantomData).await?;
+            work(service).await
         })
+    }
+
+    /// Returns a copy of the factory that provides `input` as a [scope input](crate::Builder::scope_input) to every
+    /// scope that the copy opens. The input replaces any earlier input of the same type.
+    ///
+    /// ```
+    /// # use container::{Container, ScopeFactory};
+    /// # use std::sync::Arc;
+    /// struct Tenant {
+    ///     name: &'static str,
+    /// }
+    ///
+    /// struct Billing {
+    ///     tenant: Arc<Tenant>,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.scope_input::<Tenant>();
+    /// services.register(|tenant| Billing { tenant }).scoped();
+    /// let app = services.build()?;
+    ///
+    /// let for_acme = app.get::<ScopeFactory<Billing>>()?.with(Arc::new(Tenant { name: "Acme" }));
+    /// assert_eq!(for_acme.run(|billing| anyhow::Ok(billing.tenant.name))?, "Acme");
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    #[must_use]
+    pub fn with<I: ?Sized + Service>(&self, input: Arc<I>) -> Self {
+        let inner = self.inner.with_input(const { Type::of::<I>() }, Arc::new(input));
+        Self { inner, service: PhantomData }
+    }
+
+    /// Opens a scope and returns it. You must close that scope yourself, and [`Container::run`] waits for you to do so.
+    ///
+    /// ```
+    /// # use container::{Container, ScopeFactory};
+    /// # use std::sync::Arc;
+    /// struct Session;
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Session).scoped();
+    /// let app = services.build()?;
+    ///
+    /// let scope = app.get::<ScopeFactory>()?.open()?;
+    /// assert!(Arc::ptr_eq(&scope.resolve::<Session>()?, &scope.resolve::<Session>()?));
+    /// scope.close()?;
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Returns `Closed` if the container has begun to close or is gone. Returns `Missing` if a value that was passed to
+    /// [`with`](Self::with) is not declared as a scope input.
+    pub fn open(&self) -> Result<Scope> {
+        self.inner.open(Role::OfFactory)
     }
 }
 
-handle!([T: ?Sized + Service] ScopeFactory<T>);
+/// # Creating a `ScopeFactory` from a container
+impl ScopeFactory {
+    /// Creates a factory that opens scopes in `container`. Unlike a factory that is injected as a dependency, this
+    /// factory keeps its container alive.
+    ///
+    /// ```
+    /// # use container::{Container, ScopeFactory};
+    /// struct Session {
+    ///     user: &'static str,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Session { user: "guest" }).scoped();
+    ///
+    /// let scopes = ScopeFactory::from_container(services.build()?);
+    /// let user = scopes.open()?.run(|scope| anyhow::Ok(scope.resolve::<Session>()?.user))?;
+    /// assert_eq!(user, "guest");
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    pub fn from_container(container: Container) -> Self {
+        let inner = ScopeFactoryInner::new(FactoryContainer::Given(container), None);
+        Self { inner, service: PhantomData }
+    }
+}
+
+/// # Creating a `ScopeFactory` for a unit test
+impl<T: ?Sized + Service> ScopeFactory<T> {
+    /// Creates a factory that passes the same `value` to every job. Use this function to test a service without a
+    /// container.
+    ///
+    /// ```
+    /// # use container::ScopeFactory;
+    /// # use std::sync::Arc;
+    /// struct Outbox {
+    ///     pending: usize,
+    /// }
+    ///
+    /// let outboxes = ScopeFactory::from_value(Arc::new(Outbox { pending: 3 }));
+    /// assert_eq!(outboxes.run(|outbox| anyhow::Ok(outbox.pending))?, 3);
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    pub fn from_value(value: Arc<T>) -> Self {
+        Self::from_fn(move || Ok(value.clone()))
+    }
+
+    /// Creates a factory that calls `create` to get the service for each job. Use this function to test a service
+    /// without a container. The factory ignores any input that is passed to [`with`](Self::with).
+    ///
+    /// ```
+    /// # use container::ScopeFactory;
+    /// # use std::sync::Arc;
+    /// struct Transaction;
+    ///
+    /// let transactions = ScopeFactory::from_fn(|| Ok(Arc::new(Transaction)));
+    /// let first = transactions.run(anyhow::Ok)?;
+    /// let second = transactions.run(anyhow::Ok)?;
+    /// assert!(!Arc::ptr_eq(&first, &second));
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    pub fn from_fn(create: impl Fn() -> anyhow::Result<Arc<T>> + Send + Sync + 'static) -> Self {
+        // `open` has to return a real `Scope`, so the factory needs a container of its own.
+        let mut services = Container::builder();
+        services.delegate(move |_| create()).scoped();
+        let container = services.build().expect("a single delegate is a valid wiring");
+        // The delegate is the container's only binding, so its id is 0.
+        let inner = ScopeFactoryInner::new(FactoryContainer::Standalone(container), Some(0));
+        Self { inner, service: PhantomData }
+    }
+}
 
 impl<T: ?Sized + Service> Handle for ScopeFactory<T> {
     const DEPENDENCY: Shape = Shape::of::<T, ()>(Form::ScopeFactory, Cardinality::One);
 
     fn new(arguments: &Arguments<'_>, binding_id: usize) -> Self {
-        Self {
-            inner: ScopeFactoryInner::linked(arguments.context, Some(binding_id)),
-            service: PhantomData,
-        }
+        let inner = ScopeFactoryInner::linked(arguments.context, Some(binding_id));
+        Self { inner, service: PhantomData }
     }
 }
 
 dependency!(
+    [T: ?Sized + Service] ScopeFactory<T>: Self::DEPENDENCY,
+    |arguments| {
+        let binding_id = arguments.handles()[0];
+        Some(Self::new(arguments, binding_id))
+    }
+);
+
+dependency!(
     [] ScopeFactory: Shape::of::<dyn NoService, ()>(Form::ScopeFactory, Cardinality::Undeclared),
     |arguments| {
+        // This call advances `arguments` past the parameter. A factory without a `T` needs no binding id.
         arguments.handles();
-        Some(Self { inner: ScopeFactoryInner::linked(arguments.context, None), service: PhantomData })
+        let inner = ScopeFactoryInner::linked(arguments.context, None);
+        Some(Self { inner, service: PhantomData })
     }
 );
 

@@ -1,41 +1,49 @@
+//! The [`ErrorKind`] enum, which classifies errors.
+
 use std::fmt;
 
-/// The sorts of [`Error`](crate::Error).
+/// The category of an [`Error`](crate::Error), as returned by [`Error::kind`](crate::Error::kind).
+///
+/// Match on the kind, and not on an error's text, which may change in any release.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// Nothing is registered under the type or name.
+    /// No service is registered under the requested type or name.
     Missing,
-    /// Several registrations fit, and none is the default.
+    /// Several registrations provide the requested type, and none of them is the default.
     Ambiguous,
-    /// Something that can be given once was given twice, such as a name for one type.
+    /// Something that must be unique was given twice. For example, two registrations of one type have the same name.
     Duplicate,
-    /// A service needs itself in order to be built.
+    /// A service depends on itself, directly or through other services, so it can never be built.
     Cycle,
-    /// A service would keep a dependency beyond that dependency's lifetime.
+    /// A service would keep a dependency beyond that dependency's lifetime. For example, a singleton depends on a scoped
+    /// service.
     Captive,
     /// A chain of dependencies is longer than 256 services.
     TooDeep,
-    /// A registration has an option that cannot apply to it, or two that contradict each other.
+    /// A registration has an option that does not apply to it, or has two options that contradict each other.
     InvalidOption,
-    /// A constructor or hook returned an error.
+    /// A constructor or hook returned an error. [`Error::downcast_ref`](crate::Error::downcast_ref) returns the
+    /// original error.
     Failed,
-    /// The service must belong to a scope, but was asked of the container.
+    /// A service that needs a scope, such as a scoped service, was resolved directly from the container.
     ScopeRequired,
-    /// The scope was not given a declared input.
+    /// A service needs a [scope input](crate::Builder::scope_input), and the scope has not been given a value for that
+    /// input.
     NotProvided,
-    /// The work has to be awaited, but the call was synchronous.
+    /// A synchronous call would have had to await something, such as an async constructor or an async dispose hook.
     AsyncRequired,
-    /// `resolve_ref` was asked for something other than a singleton.
+    /// `resolve_ref` was called for a service that is not a singleton.
     NotSingleton,
     /// The container or scope has been closed or dropped.
     Closed,
-    /// Tasks or scopes had not ended when the [grace](crate::Run::grace) ran out.
+    /// Some tasks or scopes were still running when the [grace period](crate::Run::grace) of a shutdown ended.
     TimedOut,
-    /// The wiring is legal, and nearly always a slip. It is a warning unless the builder is
-    /// [strict](crate::Builder::strict).
+    /// The registrations are valid, but almost certainly contain a mistake. Such a problem is only a warning, unless the
+    /// builder is [strict](crate::Builder::strict).
     Suspicious,
-    /// The call cannot work on this target, as [`run`](crate::Container::run) cannot in WebAssembly.
+    /// The call is not supported on this compilation target. For example, [`Container::run`](crate::Container::run) is
+    /// not supported in WebAssembly.
     Unsupported,
 }
 

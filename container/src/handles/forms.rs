@@ -1,48 +1,41 @@
-//! A handle as a parameter: alone, in an `Option` or in a `Vec`.
+//! The [`Handle`] trait, which lets a constructor take an `Option` or a `Vec` of handles as a parameter.
 
 use crate::engine::construction::arguments::Arguments;
 use crate::registrations::{Cardinality, Shape};
 use crate::typed::dependency;
 
-/// A handle to one registration.
+/// A dependency that resolves one particular registration later: a `Lazy`, a `Factory` or a `ScopeFactory<T>`.
+///
+/// Implementing this trait makes `Option<Self>` and `Vec<Self>` valid constructor parameters. Each handle type
+/// implements `Dependency` for itself separately, because a blanket impl would make the compiler mention `Handle` in
+/// its errors about unrelated parameter types.
 pub trait Handle: Sized + 'static {
+    /// Describes a constructor parameter of this handle type, so that `build()` can check and link the parameter.
     const DEPENDENCY: Shape;
 
+    /// Creates a handle that resolves the binding `binding_id`, in the container or scope that supplies `arguments`.
     fn new(arguments: &Arguments<'_>, binding_id: usize) -> Self;
 }
 
-/// Makes a [`Handle`] a dependency. A blanket impl would have the compiler name `Handle` in its errors
-/// about any other type.
-macro_rules! handle {
-    ([$($generics:tt)*] $handle:ty) => {
-        $crate::typed::dependency!(
-            [$($generics)*] $handle: <Self as $crate::handles::Handle>::DEPENDENCY,
-            |arguments| {
-                let binding_id = arguments.handles()[0];
-                Some($crate::handles::Handle::new(arguments, binding_id))
-            }
-        );
-    };
-}
-
-pub(crate) use handle;
-
 dependency!(
     [H: Handle] Option<H>: H::DEPENDENCY.times(Cardinality::OneIfAny),
-    |arguments| Some(match *arguments.handles() {
-        [] => None,
-        [binding_id, ..] => Some(H::new(arguments, binding_id)),
-    })
+    |arguments| {
+        let handle = match *arguments.handles() {
+            [] => None,
+            [binding_id, ..] => Some(H::new(arguments, binding_id)),
+        };
+        Some(handle)
+    }
 );
 
 dependency!(
     [H: Handle] Vec<H>: H::DEPENDENCY.times(Cardinality::All),
     |arguments| {
-        let bindings = arguments.handles();
-        let mut all = Self::with_capacity(bindings.len());
-        for &binding_id in bindings {
-            all.push(H::new(arguments, binding_id));
+        let binding_ids = arguments.handles();
+        let mut handles = Self::with_capacity(binding_ids.len());
+        for &binding_id in binding_ids {
+            handles.push(H::new(arguments, binding_id));
         }
-        Some(all)
+        Some(handles)
     }
 );

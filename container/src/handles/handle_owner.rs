@@ -1,4 +1,4 @@
-//! A handle's weak hold on the container or scope that made it.
+//! The weak reference from a handle to its owner, which is the container or scope that created the handle.
 
 use std::sync::{Arc, Weak};
 
@@ -11,108 +11,127 @@ use crate::engine::owners::tree::{Owner, OwnerArc};
 use crate::error::Result;
 use crate::key::Type;
 use crate::stack::{self, Frame, OriginFrame, errors};
-use crate::storage::Instance;
 
+/// A weak reference from a `Lazy`, `Factory` or `Named` to the container or scope that created the handle.
 #[derive(Clone)]
 pub(super) struct HandleOwner {
-    owner: WeakTarget,
-    /// The cached services under construction when the handle was made. If it is used on another
-    /// thread before they finish, they may be waiting for that thread.
+    target: WeakTarget,
+    /// The constructions of cached services that were in progress when the handle was created, outermost first.
+    ///
+    /// One of those constructors may pass the handle to another thread, and wait for that thread. If the thread then
+    /// asks the handle for the service under construction, both are deadlocked. This list lets the thread see that
+    /// risk, and limit its wait.
     origin: Option<Arc<[OriginFrame]>>,
 }
 
+/// A weak reference to either a container or a scope.
 #[derive(Clone)]
 enum WeakTarget {
     Container(Arc<WeakShards>),
     Scope(Weak<ScopeState>),
 }
 
-/// An anchor's owner, held for the length of one call.
+/// A strong reference that keeps a handle's container or scope alive for the duration of one call on the handle.
 pub(super) enum OwnerGuard {
-    /// A container, through the calling thread's lane, so that threads write to no count in common.
+    /// A reference to a container through the calling thread's shard, which is one of several reference counts.
+    /// Using shards keeps threads from contending for a single count.
     Shard(Arc<Shard>),
-    /// A container whose lanes have gone, and that a scope or child still keeps.
+    /// A reference to a container whose shards have been dropped, but which a scope or child container keeps open.
     Root(OpenRef<Root>),
+    /// A reference that keeps a scope open.
     Scope(OpenRef<ScopeState>),
-    /// The owner's last hold has gone, and its hooks may be making this call.
+    /// A reference to a container or scope that is closing because the user dropped it. Its dispose hooks may still
+    /// call handles.
     Dropped(OwnerArc),
 }
 
-/// Keeps the answer to one call alive, until the typed shell has cloned the `Arc<T>` from it.
-#[derive(Default)]
-pub(super) struct Call {
-    pub hold: Option<OwnerGuard>,
-    /// A filled place that the owner does not keep for good.
-    pub out: Option<Instance>,
-}
-
 impl HandleOwner {
+    /// Creates a weak reference to the scope of `context`, or to its container if there is no scope. Also records
+    /// which cached services are under construction, for deadlock detection.
     pub fn new(context: &Context<'_>) -> Self {
         let mut origin = stack::origin(Frame::is_cached);
-        let own_frames = origin.len();
-        for inherited in context.origin.iter().filter(|frame| frame.frame.is_cached()) {
-            if origin.iter().all(|frame| frame.frame != inherited.frame) {
-                origin.insert(origin.len() - own_frames, *inherited);
+
+        // This handle may be created during a call on another handle, perhaps on another thread. The constructors
+        // that may be waiting for that call may then be waiting for this handle too. They began earlier, so they go
+        // before the frames of this thread.
+        let mut inherited_count = 0;
+        for inherited in context.origin {
+            if inherited.frame.is_cached()
+                && origin.iter().all(|known| known.frame != inherited.frame)
+            {
+                origin.insert(inherited_count, *inherited);
+                inherited_count += 1;
             }
         }
-        let owner = match context.scope {
+
+        let target = match context.scope {
             Some(scope) => WeakTarget::Scope(Arc::downgrade(scope)),
             None => WeakTarget::Container(WeakShards::of(context.root)),
         };
-        Self { owner, origin: (!origin.is_empty()).then(|| origin[..].into()) }
+        let origin = if origin.is_empty() { None } else { Some(Arc::from(&origin[..])) };
+        Self { target, origin }
     }
 
-    /// The owner, open or closed, if it still exists.
+    /// Returns a strong reference to the handle's container or scope, which may be open or closed. Returns `None` if
+    /// that container or scope is gone.
     #[inline]
     pub fn upgrade(&self) -> Option<OwnerGuard> {
-        let shard = match &self.owner {
-            WeakTarget::Container(shards) => shards.shard(),
-            WeakTarget::Scope(_) => None,
-        };
-        shard.map(OwnerGuard::Shard).or_else(|| self.upgrade_without_shard())
+        if let WeakTarget::Container(shards) = &self.target {
+            if let Some(shard) = shards.shard() {
+                return Some(OwnerGuard::Shard(shard));
+            }
+        }
+        self.upgrade_without_shard()
     }
 
-    /// Kept out of line, so that [`upgrade`](Self::upgrade) stays short enough for its callers to take in.
+    /// Returns a strong reference to the handle's scope, or to a container whose sharded reference counts have been
+    /// dropped. Returns `None` if the scope or container is gone.
+    // This function stays out of line so that `upgrade` is short enough to be inlined into its callers.
     #[inline(never)]
     fn upgrade_without_shard(&self) -> Option<OwnerGuard> {
-        let held = match &self.owner {
-            WeakTarget::Container(shards) => OpenRef::try_new(shards.root.upgrade()?)
-                .map(OwnerGuard::Root)
-                .map_err(OwnerArc::Root),
-            WeakTarget::Scope(scope) => {
-                OpenRef::try_new(scope.upgrade()?).map(OwnerGuard::Scope).map_err(OwnerArc::Scope)
-            }
+        let dropped = match &self.target {
+            WeakTarget::Container(shards) => match OpenRef::try_new(shards.root.upgrade()?) {
+                Ok(root) => return Some(OwnerGuard::Root(root)),
+                Err(root) => OwnerArc::Root(root),
+            },
+            WeakTarget::Scope(scope) => match OpenRef::try_new(scope.upgrade()?) {
+                Ok(scope) => return Some(OwnerGuard::Scope(scope)),
+                Err(scope) => OwnerArc::Scope(scope),
+            },
         };
-        match held {
-            Ok(hold) => Some(hold),
-            // Its drop has not frozen it yet, and nothing may be built for it any more.
-            Err(shared) if shared.owner().store().is_open() => None,
-            Err(shared) => Some(OwnerGuard::Dropped(shared)),
+        // The owner's last `OpenRef` has been dropped, which closes the owner. If the store still looks open, that
+        // close is about to begin. Treat the owner as gone, so that this call builds nothing more in the store.
+        if dropped.owner().store().is_open() {
+            return None;
         }
+        Some(OwnerGuard::Dropped(dropped))
     }
 
-    /// Begins a call on a handle of this type.
+    /// Returns a strong reference to the handle's container or scope. If that container or scope is gone, returns a
+    /// `Closed` error that names `handle_type`.
     #[inline]
-    pub fn hold(&self, handle: Type) -> Result<OwnerGuard> {
-        self.upgrade().ok_or_else(|| errors::owner_gone(handle.name()))
+    pub fn try_upgrade(&self, handle_type: Type) -> Result<OwnerGuard> {
+        self.upgrade().ok_or_else(|| errors::owner_gone(handle_type.name()))
     }
 
-    /// Each call is a resolve of its own, with a `fresh` cache.
+    /// Returns the context in which one call on the handle resolves. Each call counts as a separate resolve, so the
+    /// caller passes an empty cache for per-resolve services.
     #[inline]
-    pub fn context<'a>(&'a self, owner: Owner<'a>, fresh: &'a PerResolve) -> Context<'a> {
+    pub fn context<'a>(&'a self, owner: Owner<'a>, per_resolve: &'a PerResolve) -> Context<'a> {
         let origin = self.origin.as_deref().unwrap_or_default();
-        Context { origin, ..Context::new(owner.root, owner.scope, fresh) }
+        Context { origin, ..Context::new(owner.root, owner.scope, per_resolve) }
     }
 }
 
 impl OwnerGuard {
+    /// Borrows the container or scope that this guard keeps alive.
     #[inline]
     pub fn owner(&self) -> Owner<'_> {
         match self {
             Self::Shard(shard) => shard.root.owner(),
             Self::Root(root) => root.owner(),
             Self::Scope(scope) => scope.owner(),
-            Self::Dropped(shared) => shared.owner(),
+            Self::Dropped(dropped) => dropped.owner(),
         }
     }
 }

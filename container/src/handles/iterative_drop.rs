@@ -1,53 +1,73 @@
-//! Dropping a chain of lazies, each of which remembers the holder of the next, with a bounded stack.
+//! Drops a long chain of `Lazy` handles without overflowing the stack.
+//!
+//! Dropping a `Lazy` drops its cached instance, which may own another `Lazy`, and so on. Such a chain is built one
+//! call at a time, so the limit on the depth of a resolve does not limit its length. This module lets the drops nest
+//! to a fixed depth. A deeper instance goes on a list, and the outermost call drops that list in a loop.
 
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 
 use crate::storage::Instance;
 
-/// So many links are dropped within each other, in the usual order. The next waits for them to return.
-const MOST_NESTED: usize = 32;
+/// The number of instances in a chain of `Lazy` handles that may be dropped recursively, in Rust's usual order. The
+/// drop of a deeper instance is postponed until those recursive drops have returned.
+const MAX_NESTED_DROPS: usize = 32;
 
 thread_local! {
+    /// The number of calls of `drop_with_bounded_stack` that are in progress on this thread.
     static DEPTH: Cell<usize> = const { Cell::new(0) };
-    /// The instances that were nested too deeply to drop. The list has no destructor, so that it is
-    /// still there when other thread-locals are dropped at the thread's exit. The outermost call of
-    /// `drop_link` frees its memory.
+
+    /// The instances whose drop was postponed because it was nested too deeply.
+    ///
+    /// The list has no destructor, so it remains usable while other thread-locals are dropped at the thread's exit.
+    /// Instead, `pop_postponed` frees the list's memory when the list becomes empty.
     static POSTPONED: RefCell<ManuallyDrop<Vec<Instance>>> =
         const { RefCell::new(ManuallyDrop::new(Vec::new())) };
 }
 
-pub(super) fn drop_link(instance: Instance) {
+/// Drops the cached instance of a `Lazy`. If too many such drops are already nested on this thread, leaves the
+/// instance for the outermost call to drop, so that a long chain cannot overflow the stack.
+pub(super) fn drop_with_bounded_stack(instance: Instance) {
     let depth = DEPTH.get();
-    if depth >= MOST_NESTED {
+    if depth >= MAX_NESTED_DROPS {
         POSTPONED.with_borrow_mut(|postponed| postponed.push(instance));
         return;
     }
     DEPTH.set(depth + 1);
-    let _leave = Leave(depth);
+    // The cleanup is in a guard so that it also runs if the instance's destructor panics.
+    let _guard = DropDepthGuard { previous_depth: depth };
     drop(instance);
 }
 
-/// Restores the depth, even after a panic. The outermost link then drops those that were postponed.
-struct Leave(usize);
+/// A guard that restores the thread's count of nested `Lazy` drops, even after a panic. The outermost guard first
+/// drops all the instances that were postponed for being nested too deeply.
+struct DropDepthGuard {
+    previous_depth: usize,
+}
 
-impl Drop for Leave {
+impl Drop for DropDepthGuard {
     fn drop(&mut self) {
-        if self.0 == 0 && has_postponed() {
-            // Should one of them panic, this goes on with the rest.
-            let _rest = Self(0);
+        let is_outermost = self.previous_depth == 0;
+        if is_outermost && has_postponed() {
+            // If a destructor in the loop panics, this second guard drops the remaining instances during unwinding.
+            let _on_panic = Self { previous_depth: 0 };
+            // `DEPTH` is still 1, so the nested drops are not outermost and do not start a loop of their own. They
+            // may postpone further instances, which this loop then drops too.
             while let Some(instance) = pop_postponed() {
                 drop(instance);
             }
         }
-        DEPTH.set(self.0);
+        DEPTH.set(self.previous_depth);
     }
 }
 
+/// Returns whether this thread has postponed the drop of any instance. Returns `false` if the thread's local storage
+/// is no longer available.
 fn has_postponed() -> bool {
     POSTPONED.try_with(|postponed| !postponed.borrow().is_empty()).unwrap_or(false)
 }
 
+/// Removes and returns the instance whose drop was postponed last. Frees the list's memory if no instance remains.
 fn pop_postponed() -> Option<Instance> {
     POSTPONED.with_borrow_mut(|postponed| {
         let instance = postponed.pop();

@@ -1,23 +1,24 @@
+//! The [`Lazy`] handle, which builds a dependency on first use.
+
 use std::any::type_name;
 use std::fmt;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use super::handle_owner::Call;
+use super::Handle;
+use super::backend::{HandleCall, KeepAlive, StandaloneFn};
 use super::lazy_inner::LazyInner;
-use super::source::{Request, Source};
-use super::{Handle, handle};
 use crate::engine::construction::arguments::Arguments;
+use crate::engine::construction::provider::OutParam;
 use crate::error::Result;
 use crate::key::{Service, Type};
 use crate::registrations::{Cardinality, Form, Shape};
-use crate::typed::{into_service, out_param};
+use crate::typed::{dependency, into_service, new_out_param};
 
-/// A dependency that is built on first use, and is the same afterwards. It also breaks a cycle.
+/// A dependency that builds its `T` on first use, and returns the same instance afterwards.
 ///
-/// The instance is kept by the container or scope, not by the handle, so two services that refer
-/// to each other are both dropped in the end. Once that owner is gone, [`get`](Self::get) answers
-/// [`Closed`](crate::ErrorKind::Closed). For a per-thread service, each thread gets its own.
+/// Take a `Lazy<T>` instead of an `Arc<T>` if the `T` is expensive and rarely used, or to break a cycle between two
+/// services that depend on each other.
 ///
 /// ```
 /// use container::{Container, Lazy};
@@ -30,70 +31,161 @@ use crate::typed::{into_service, out_param};
 ///
 /// let mut services = Container::builder();
 /// services.register(|| Mailer);
-/// services.register(|mailer: Lazy<Mailer>| Checkout { mailer });
+/// services.register(|mailer| Checkout { mailer });
 /// let app = services.build()?;
 ///
-/// let checkout = app.resolve::<Checkout>()?; // no Mailer yet
-/// assert!(Arc::ptr_eq(&checkout.mailer.get()?, &checkout.mailer.get()?));
-///
-/// let in_a_unit_test = Checkout { mailer: Lazy::from_value(Arc::new(Mailer)) };
+/// let checkout = app.resolve::<Checkout>()?; // No `Mailer` has been built yet.
+/// let mailer = checkout.mailer.get()?;
+/// assert!(Arc::ptr_eq(&mailer, &checkout.mailer.get()?));
 /// # Ok::<(), anyhow::Error>(())
 /// ```
-pub struct Lazy<T: ?Sized>(Arc<LazyInner>, PhantomData<fn() -> Arc<T>>);
+///
+/// Clones of a `Lazy` share one instance. If `T` is a per-thread service, each thread gets its own instance.
+///
+/// The container or scope that created the `Lazy` stores the instance, so two services that refer to each other do not
+/// leak. A `Lazy` does not keep that container or scope alive. Once the container or scope is gone,
+/// [`get`](Self::get) returns a [`Closed`](crate::ErrorKind::Closed) error.
+pub struct Lazy<T: ?Sized> {
+    inner: Arc<LazyInner>,
+    service: PhantomData<fn() -> Arc<T>>,
+}
 
+/// # Getting the service
 impl<T: ?Sized + Service> Lazy<T> {
-    /// A handle to a ready value, with no container.
+    /// Returns the service, and builds it if this is the first use.
+    ///
+    /// ```
+    /// # use container::{Container, Lazy};
+    /// # use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+    /// struct SearchIndex;
+    /// static BUILT: AtomicUsize = AtomicUsize::new(0);
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| {
+    ///     BUILT.fetch_add(1, SeqCst);
+    ///     SearchIndex
+    /// });
+    /// let app = services.build()?;
+    ///
+    /// let index = app.get::<Lazy<SearchIndex>>()?;
+    /// assert_eq!(BUILT.load(SeqCst), 0);
+    /// index.get()?;
+    /// index.get()?;
+    /// assert_eq!(BUILT.load(SeqCst), 1);
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Returns an error if the service cannot be resolved. The usual [kinds](crate::ErrorKind) are `Failed` if a
+    /// constructor fails, `AsyncRequired` if an async constructor has to run, and `Closed` if the container or scope
+    /// has been closed or dropped. An error is not cached, so the next call tries again.
+    pub fn get(&self) -> Result<Arc<T>> {
+        let mut out = None;
+        let mut call = HandleCall {
+            handle_type: const { Type::of::<Self>() },
+            argument: None,
+            out: OutParam { own: &mut out, new: new_out_param::<T> },
+        };
+        let mut keep_alive = KeepAlive::default();
+        into_service(self.inner.get(&mut call, &mut keep_alive), out)
+    }
+
+    /// Returns the service. If this is the first use, builds the service and awaits any async constructors.
+    ///
+    /// ```
+    /// # use container::{Container, Lazy};
+    /// struct Database {
+    ///     is_connected: bool,
+    /// }
+    ///
+    /// # futures_executor::block_on(async {
+    /// let mut services = Container::builder();
+    /// services.register_async(|| async { anyhow::Ok(Database { is_connected: true }) });
+    /// let app = services.build()?;
+    ///
+    /// let database = app.get::<Lazy<Database>>()?;
+    /// assert!(database.get_async().await?.is_connected);
+    /// # anyhow::Ok(()) }).unwrap();
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Returns an error if the service cannot be resolved. The usual [kinds](crate::ErrorKind) are `Failed` if a
+    /// constructor fails, and `Closed` if the container or scope has been closed or dropped. An error is not cached,
+    /// so the next call tries again.
+    pub async fn get_async(&self) -> Result<Arc<T>> {
+        let mut out = None;
+        let call = HandleCall {
+            handle_type: const { Type::of::<Self>() },
+            argument: None,
+            out: OutParam { own: &mut out, new: new_out_param::<T> },
+        };
+        into_service(self.inner.get_async(call).await, out)
+    }
+}
+
+/// # Creating a `Lazy` for a unit test
+impl<T: ?Sized + Service> Lazy<T> {
+    /// Creates a `Lazy` that always returns `value`. Use this function to test a service without a container.
+    ///
+    /// ```
+    /// # use container::Lazy;
+    /// # use std::sync::Arc;
+    /// struct Mailer {
+    ///     sender: &'static str,
+    /// }
+    ///
+    /// let mailer = Lazy::from_value(Arc::new(Mailer { sender: "test@example.com" }));
+    /// assert_eq!(mailer.get()?.sender, "test@example.com");
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     pub fn from_value(value: Arc<T>) -> Self {
         Self::from_fn(move || Ok(value.clone()))
     }
 
-    /// A handle with no container, which calls `build` on first use, and again only if that failed.
+    /// Creates a `Lazy` that calls `build` on first use, and caches the result. Use this function to test a service
+    /// without a container.
+    ///
+    /// If `build` fails, the `Lazy` returns the error, and calls `build` again on the next use.
+    ///
+    /// ```
+    /// # use container::Lazy;
+    /// # use std::sync::Arc;
+    /// struct Mailer;
+    ///
+    /// let mailer = Lazy::from_fn(|| Ok(Arc::new(Mailer)));
+    /// assert!(Arc::ptr_eq(&mailer.get()?, &mailer.get()?));
+    ///
+    /// let broken = Lazy::<Mailer>::from_fn(|| anyhow::bail!("the mail server is down"));
+    /// assert!(broken.get().is_err());
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     pub fn from_fn(build: impl Fn() -> anyhow::Result<Arc<T>> + Send + Sync + 'static) -> Self {
-        Self(LazyInner::by_hand(Source::by_hand(move |_, ()| build())), PhantomData)
-    }
-
-    /// The instance, built now if this is the first use.
-    ///
-    /// # Errors
-    /// Fails as [`Container::resolve`](crate::Container::resolve) does. A failure is not remembered.
-    pub fn get(&self) -> Result<Arc<T>> {
-        let mut out = None;
-        let request = Request {
-            handle: const { Type::of::<Self>() },
-            argument: None,
-            out: out_param!(out: T),
-        };
-        into_service(self.0.get(&mut { request }, &mut Call::default()), out)
-    }
-
-    /// [`get`](Self::get), awaiting whatever async constructors it needs.
-    ///
-    /// # Errors
-    /// Fails as [`get`](Self::get) does.
-    pub async fn get_async(&self) -> Result<Arc<T>> {
-        let mut out = None;
-        let request = Request {
-            handle: const { Type::of::<Self>() },
-            argument: None,
-            out: out_param!(out: T),
-        };
-        into_service(self.0.get_async(request).await, out)
+        let function = StandaloneFn::new(move |_, ()| build());
+        Self { inner: LazyInner::standalone(function), service: PhantomData }
     }
 }
-
-handle!([T: ?Sized + Service] Lazy<T>);
 
 impl<T: ?Sized + Service> Handle for Lazy<T> {
     const DEPENDENCY: Shape = Shape::of::<T, ()>(Form::Lazy, Cardinality::One);
 
     fn new(arguments: &Arguments<'_>, binding_id: usize) -> Self {
-        Self(LazyInner::linked(arguments.context, binding_id), PhantomData)
+        Self { inner: LazyInner::linked(arguments.context, binding_id), service: PhantomData }
     }
 }
 
+dependency!(
+    [T: ?Sized + Service] Lazy<T>: Self::DEPENDENCY,
+    |arguments| {
+        let binding_id = arguments.handles()[0];
+        Some(Self::new(arguments, binding_id))
+    }
+);
+
 impl<T: ?Sized> Clone for Lazy<T> {
     fn clone(&self) -> Self {
-        Self(self.0.clone(), PhantomData)
+        Self { inner: self.inner.clone(), service: PhantomData }
     }
 }
 

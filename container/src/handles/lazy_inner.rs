@@ -1,14 +1,14 @@
-//! The workings of a `Lazy`: resolving once, and giving the same afterwards.
+//! The non-generic part of `Lazy`, which resolves a service on first use and returns the same instance afterwards.
 
-use std::ops::ControlFlow;
+use std::any::Any;
 use std::sync::{Arc, Weak};
 
 use futures_util::future::BoxFuture;
 use once_cell::sync::OnceCell;
 
-use super::handle_owner::{Call, HandleOwner, OwnerGuard};
+use super::backend::{HandleBackend, HandleCall, KeepAlive, StandaloneFn};
+use super::handle_owner::{HandleOwner, OwnerGuard};
 use super::iterative_drop;
-use super::source::{Request, Source, run};
 use crate::engine::construction::attempt::{Attempt, LongLived};
 use crate::engine::construction::context::{Context, PerResolve};
 use crate::engine::construction::provider::{CachedArc, Provider};
@@ -18,203 +18,282 @@ use crate::error::Result;
 use crate::stack::ServiceId;
 use crate::storage::{Claim, Found, Instance, Store};
 
-pub(super) struct LazyInner {
-    source: Source,
-    binding_id: usize,
-    memory: LazyCache,
-}
-
-enum LazyCache {
-    /// The service's own lifetime gives the same instance again.
-    Unneeded,
-    Slot(Slot),
-    /// A handle that was made by hand keeps its instance in a store of its own.
-    Own(Box<Store>),
-}
-
-/// A slot for the filled place, in the owner's store.
-struct Slot {
-    key: ServiceId,
-    /// The long-lived service that holds the handle, if one does.
-    holder: Option<LongLived>,
-    /// The place that first filled the slot. It is read without the store's lock, which all threads share.
-    filled: OnceCell<Weak<dyn std::any::Any + Send + Sync>>,
+/// The state that the clones of a `Lazy` share. The variants differ in where the service's instance is cached.
+pub(super) enum LazyInner {
+    /// The service is a singleton, scoped or per-thread, so the container already caches its instance. The `Lazy`
+    /// resolves the service on every call.
+    CachedByLifetime { backend: HandleBackend, binding_id: usize },
+    /// The service is transient, per-resolve or pooled, so the `Lazy` needs a cache entry of its own.
+    CachedInSlot(LazySlot),
+    /// The `Lazy` was created by `from_value` or `from_fn`, and has no container.
+    Standalone(StandaloneLazy),
 }
 
 impl LazyInner {
+    /// Creates the state of a `Lazy` that resolves the binding `binding_id` from the container or scope of `context`.
     pub fn linked(context: &Context<'_>, binding_id: usize) -> Arc<Self> {
-        let memory = match context.root.plan.provider(binding_id).producer.lifetime.is_cached() {
-            true => LazyCache::Unneeded,
-            false => LazyCache::Slot(Slot {
+        let lifetime = context.root.plan.provider(binding_id).producer.lifetime;
+        let inner = if lifetime.is_cached() {
+            Self::CachedByLifetime { backend: HandleBackend::linked(context), binding_id }
+        } else {
+            Self::CachedInSlot(LazySlot {
+                handle_owner: HandleOwner::new(context),
+                binding_id,
                 key: ServiceId::unique(),
-                holder: context.attempt.and_then(Attempt::holder_of_lazy),
-                filled: OnceCell::new(),
-            }),
+                dependent: context.attempt.and_then(Attempt::holder_of_lazy),
+                first_value: OnceCell::new(),
+            })
         };
-        Arc::new(Self { source: Source::linked(context), binding_id, memory })
+        Arc::new(inner)
     }
 
-    pub fn by_hand(source: Source) -> Arc<Self> {
-        Arc::new(Self { source, binding_id: 0, memory: LazyCache::Own(Box::default()) })
+    /// Creates the state of a `Lazy` that has no container, and gets its instance from `function`.
+    pub fn standalone(function: StandaloneFn) -> Arc<Self> {
+        Arc::new(Self::Standalone(StandaloneLazy { function, store: Box::default() }))
     }
 
+    /// Resolves the `Lazy`'s service without awaiting, and builds the service if this is the first use.
+    ///
+    /// Returns either a type-erased `Arc<T>` for the caller to clone, or `None` after writing the service to
+    /// `call.out`.
     #[inline]
-    pub fn get<'a>(&self, request: &mut Request<'_>, call: &'a mut Call) -> Result<CachedArc<'a>> {
-        match self.memory {
-            LazyCache::Unneeded => self.source.get(self.binding_id, request, call),
-            _ => self.recall(request, call),
-        }
-    }
-
-    fn recall<'a>(&self, request: &Request<'_>, call: &'a mut Call) -> Result<CachedArc<'a>> {
-        let out = match (&self.source, &self.memory) {
-            (Source::Linked(handle_owner), LazyCache::Slot(slot)) => {
-                let hold = handle_owner.hold(request.handle)?;
-                match slot.filled.get().filter(|_| hold.owner().is_open()).and_then(Weak::upgrade) {
-                    Some(out) => out,
-                    None => {
-                        self.find_in_slot((handle_owner, hold.owner()), slot, request.out.new)?
-                    }
-                }
-            }
-            (&Source::ByHand(id, ref closure), LazyCache::Own(store)) => {
-                match store.find(id, id.into(), &[])? {
-                    Found::Filled(out) => out,
-                    Found::Claimed(claim) => claim.fill(run(id, &mut || closure(0, None))?)?,
-                }
-            }
-            _ => unreachable!("the source has chosen the memory"),
-        };
-        Ok(Some(call.out.insert(out)))
-    }
-
-    #[inline(never)]
-    fn find_in_slot(
+    pub fn get<'a>(
         &self,
-        (handle_owner, owner): (&HandleOwner, Owner<'_>),
-        slot: &Slot,
-        new_out_param: NewOutParam,
-    ) -> Result<Instance> {
-        let fresh = PerResolve::default();
-        let (context, provider) =
-            (handle_owner.context(owner, &fresh), owner.root.plan.provider(self.binding_id));
-        if !context.is_open() {
-            return context.lazy_value_during_close(&provider.producer, slot.key);
-        }
-        match context.store().find(slot.key, context.frame(provider.producer.id), context.origin)? {
-            Found::Filled(out) => Ok(out),
-            Found::Claimed(claim) => {
-                let attempt = slot.attempt(&context, claim);
-                let built = attempt.context(&context).call(&provider.producer, None);
-                slot.fill(attempt, provider, built, new_out_param)
+        call: &mut HandleCall<'_>,
+        keep_alive: &'a mut KeepAlive,
+    ) -> Result<CachedArc<'a>> {
+        let cached = match self {
+            Self::CachedByLifetime { backend, binding_id } => {
+                return backend.get(*binding_id, call, keep_alive);
             }
-        }
+            Self::CachedInSlot(slot) => slot.get(call),
+            Self::Standalone(standalone) => standalone.get(),
+        };
+        Ok(Some(keep_alive.cached.insert(cached?)))
     }
 
-    /// [`get`](Self::get), awaiting what it must. A chain of lazies has this future on the stack at each link,
-    /// and a debug build gives each temporary a place there. So its steps are functions apart.
+    /// Resolves the `Lazy`'s service, and awaits any async constructors if this is the first use.
+    ///
+    /// The future returns either a type-erased `Arc<T>` for the caller to clone, or `None` after writing the service
+    /// to `call.out`.
     pub fn get_async<'a>(
         &'a self,
-        mut request: Request<'a>,
+        call: HandleCall<'a>,
     ) -> BoxFuture<'a, Result<Option<Instance>>> {
-        if let LazyCache::Unneeded = self.memory {
-            return self.source.get_async(self.binding_id, request);
+        match self {
+            Self::CachedByLifetime { backend, binding_id } => backend.get_async(*binding_id, call),
+            Self::CachedInSlot(slot) => slot.get_async(call),
+            Self::Standalone(standalone) => Box::pin(async move { standalone.get().map(Some) }),
         }
+    }
+}
+
+impl Drop for LazyInner {
+    fn drop(&mut self) {
+        // The last clone of the `Lazy` is gone, so nothing can read its cache entry again. Remove the entry, or a
+        // long-running container would collect one instance for every `Lazy` that was ever used.
+        let cached = match self {
+            Self::CachedByLifetime { .. } => None,
+            Self::CachedInSlot(slot) => slot.take(),
+            Self::Standalone(standalone) => standalone.store.remove(standalone.function.id),
+        };
+        // The instance may own another `Lazy`, and so on, so a plain drop could overflow the stack.
+        if let Some(cached) = cached {
+            iterative_drop::drop_with_bounded_stack(cached);
+        }
+    }
+}
+
+/// The state of a `Lazy` whose service has no cache of its own, such as a transient.
+///
+/// The `Lazy` caches the instance in a slot (a cache entry) of its container or scope, and not in itself. Two services
+/// that refer to each other through a `Lazy` therefore do not leak: closing the container or scope empties the slot.
+pub(super) struct LazySlot {
+    handle_owner: HandleOwner,
+    binding_id: usize,
+    /// The key of this `Lazy`'s cache entry in its container or scope. No other `Lazy` or service has the same key.
+    key: ServiceId,
+    /// The singleton, per-thread or pooled instance for which the `Lazy` was created, if any. Whatever the `Lazy`
+    /// builds is disposed together with that instance.
+    dependent: Option<LongLived>,
+    /// A weak reference to the first value that the `Lazy` cached. Later calls read this reference, so that they do
+    /// not need the store's lock, which all threads share.
+    first_value: OnceCell<Weak<dyn Any + Send + Sync>>,
+}
+
+/// The result of an async search for the cached instance of a `Lazy`.
+enum LazyLookup<'a> {
+    /// The instance has been built already. The value is its type-erased `Arc<T>`.
+    Filled(Instance),
+    /// The caller has gained the exclusive right to build the instance, and must do so within this attempt.
+    Claimed(Box<Attempt<'a>>),
+}
+
+impl LazySlot {
+    /// Returns the type-erased `Arc<T>` that the `Lazy` has cached, and builds the service if nothing is cached yet.
+    fn get(&self, call: &HandleCall<'_>) -> Result<Instance> {
+        let guard = self.handle_owner.try_upgrade(call.handle_type)?;
+        let owner = guard.owner();
+        if let Some(first_value) = self.first_value.get() {
+            // Once a close has begun, the instance may have been disposed, so the shortcut no longer applies.
+            if owner.is_open() {
+                if let Some(cached) = first_value.upgrade() {
+                    return Ok(cached);
+                }
+            }
+        }
+        self.find_or_build(owner, call.out.new)
+    }
+
+    /// Reads the `Lazy`'s cache entry under the store's lock, and builds the service if the entry is empty. Blocks
+    /// while another thread is building the service for the same `Lazy`.
+    #[inline(never)]
+    fn find_or_build(&self, owner: Owner<'_>, new_out_param: NewOutParam) -> Result<Instance> {
+        let per_resolve = PerResolve::default();
+        let context = self.handle_owner.context(owner, &per_resolve);
+        let provider = owner.root.plan.provider(self.binding_id);
+        if !context.is_open() {
+            // A hook may still read an instance that was built before the close, but may not build one.
+            return context.lazy_value_during_close(&provider.producer, self.key);
+        }
+
+        // Only one caller can claim the slot, so clones of the `Lazy` that race build one instance between them. The
+        // others wait in `find`, which uses the frame and the origin to report a deadlock as a cycle.
+        let frame = context.frame(provider.producer.id);
+        match context.store().find(self.key, frame, context.origin)? {
+            Found::Filled(cached) => Ok(cached),
+            Found::Claimed(claim) => {
+                // If the constructor fails or panics, the attempt releases the claim, and the next call tries again.
+                let attempt = self.begin_attempt(&context, claim);
+                let built = attempt.context(&context).call(&provider.producer, None);
+                self.finish_attempt(attempt, provider, built, new_out_param)
+            }
+        }
+    }
+
+    /// Returns a future for the type-erased `Arc<T>` that the `Lazy` has cached. If nothing is cached yet, the future
+    /// builds the service and awaits any async constructors.
+    // A chain of constructors that await a `Lazy` polls one of these futures on the stack for each service, and a
+    // debug build gives every temporary its own stack space. The steps are therefore separate functions.
+    fn get_async<'a>(&'a self, call: HandleCall<'a>) -> BoxFuture<'a, Result<Option<Instance>>> {
         Box::pin(async move {
-            let (mut hold, fresh) = (None, PerResolve::default());
-            let Some((slot, context)) = self.open_slot(&mut hold, &fresh) else {
-                return self.get_owned(&mut request);
+            let mut guard = None;
+            let per_resolve = PerResolve::default();
+            let Some(context) = self.context_if_open(&mut guard, &per_resolve) else {
+                // Nothing may be built any more, so there is nothing to await.
+                return self.get(&call).map(Some);
             };
             let provider = context.root.plan.provider(self.binding_id);
-            let got = match slot.claim_async(provider, &context).await {
-                ControlFlow::Break(got) => got,
-                ControlFlow::Continue(attempt) => {
+            let result = match self.find_or_claim_async(provider, &context).await {
+                Ok(LazyLookup::Filled(cached)) => Ok(cached),
+                Ok(LazyLookup::Claimed(attempt)) => {
+                    // If this future is dropped here, the attempt releases the claim, so another caller can build.
                     let built =
                         attempt.context(&context).await_instance(&provider.producer, None).await;
-                    slot.fill(attempt, provider, built, request.out.new)
+                    self.finish_attempt(attempt, provider, built, call.out.new)
                 }
+                Err(error) => Err(error),
             };
-            match got {
-                Ok(out) => Ok(Some(out)),
+            match result {
+                Ok(cached) => Ok(Some(cached)),
+                // A failed attempt may have started async dispose hooks. Let them finish before reporting the error.
                 Err(error) => Err(context.after_disposals(error).await),
             }
         })
     }
 
-    /// The slot and where it is, if the owner is open.
-    fn open_slot<'a>(
+    /// Returns the context in which the `Lazy` resolves, or `None` if its container or scope is closing or gone.
+    /// Stores a strong reference to that container or scope in `guard`.
+    fn context_if_open<'a>(
         &'a self,
-        hold: &'a mut Option<OwnerGuard>,
-        fresh: &'a PerResolve,
-    ) -> Option<(&'a Slot, Context<'a>)> {
-        let (Source::Linked(handle_owner), LazyCache::Slot(slot)) = (&self.source, &self.memory)
-        else {
+        guard: &'a mut Option<OwnerGuard>,
+        per_resolve: &'a PerResolve,
+    ) -> Option<Context<'a>> {
+        let owner = guard.insert(self.handle_owner.upgrade()?).owner();
+        if !owner.is_open() {
             return None;
-        };
-        let owner = hold.insert(handle_owner.upgrade()?).owner();
-        owner.is_open().then(|| (slot, handle_owner.context(owner, fresh)))
+        }
+        Some(self.handle_owner.context(owner, per_resolve))
     }
 
-    fn get_owned(&self, request: &mut Request<'_>) -> Result<Option<Instance>> {
-        Ok(self.get(request, &mut Call::default())?.cloned())
-    }
-}
-
-impl Slot {
-    async fn claim_async<'a>(
+    /// Returns the `Lazy`'s cached value, or else claims the right to build the service. Waits without blocking the
+    /// thread while another caller has that claim.
+    async fn find_or_claim_async<'a>(
         &self,
         provider: &Provider,
         context: &Context<'a>,
-    ) -> ControlFlow<Result<Instance>, Box<Attempt<'a>>> {
-        let (store, frame) = (context.store(), context.frame(provider.producer.id));
+    ) -> Result<LazyLookup<'a>> {
+        let store = context.store();
+        let frame = context.frame(provider.producer.id);
         loop {
-            let waited = match store.try_find(self.key, provider.producer.must_await(context)) {
-                Some(Found::Filled(out)) => return ControlFlow::Break(Ok(out)),
+            // The claim records whether its builder will await, because a sync caller must not block on such a builder.
+            let will_await = provider.producer.must_await(context);
+            match store.try_find(self.key, will_await) {
+                Some(Found::Filled(cached)) => return Ok(LazyLookup::Filled(cached)),
                 Some(Found::Claimed(claim)) => {
-                    return ControlFlow::Continue(self.attempt(context, claim));
+                    return Ok(LazyLookup::Claimed(self.begin_attempt(context, claim)));
                 }
-                None => store.wait_while_claimed(self.key, frame, context.origin).await,
-            };
-            if let Err(error) = waited {
-                return ControlFlow::Break(Err(error));
+                // Either another caller has the claim, or the store is closing, in which case the wait fails. The
+                // other caller may fail or be cancelled, so look at the slot again after the wait.
+                None => store.wait_while_claimed(self.key, frame, context.origin).await?,
             }
         }
     }
 
-    fn attempt<'a>(&self, context: &Context<'a>, claim: Claim<'a>) -> Box<Attempt<'a>> {
-        Box::new(Attempt::for_lazy(context, self.holder, self.key, claim))
+    /// Begins one try at building the `Lazy`'s service. The returned attempt owns `claim`, the exclusive right to fill
+    /// the `Lazy`'s cache entry, and is boxed to keep the caller's stack frame small.
+    fn begin_attempt<'a>(&self, context: &Context<'a>, claim: Claim<'a>) -> Box<Attempt<'a>> {
+        Box::new(Attempt::for_lazy(context, self.dependent, self.key, claim))
     }
 
-    /// Fills the slot with the cast instance, so that the very same `Arc<T>` is given again.
-    #[expect(clippy::boxed_local, reason = "it keeps the caller's frame small")]
-    fn fill(
+    /// Ends one try at building the `Lazy`'s service. Caches and returns the instance if `built` is `Ok`, and
+    /// otherwise leaves the cache entry empty for the next call.
+    #[expect(clippy::boxed_local, reason = "the box keeps the caller's stack frame small")]
+    fn finish_attempt(
         &self,
         attempt: Box<Attempt<'_>>,
         provider: &Provider,
         built: Result<Instance>,
         new_out_param: NewOutParam,
     ) -> Result<Instance> {
-        let (out, _) =
-            attempt.finish(built.map(|it| provider.cast.to_cached_arc(it, new_out_param)))?;
-        _ = self.filled.set(Arc::downgrade(&out));
-        Ok(out)
+        // Cache the result of the cast to `Arc<T>`, and not the instance before the cast. A user's cast may create a
+        // new `Arc` each time, but every call on the `Lazy` must return the same `Arc`.
+        let cast = built.map(|instance| provider.cast.to_cached_arc(instance, new_out_param));
+        let (cached, _) = attempt.finish(cast)?;
+        // `set` fails if the slot was filled before and then emptied by the disposal of `dependent`. Later calls then
+        // find the new value in the store.
+        _ = self.first_value.set(Arc::downgrade(&cached));
+        Ok(cached)
+    }
+
+    /// Removes the `Lazy`'s cached value from its container or scope, and returns that value.
+    fn take(&self) -> Option<Instance> {
+        // A `Lazy` that has never built anything has no cache entry, so it need not lock the store.
+        self.first_value.get()?;
+        let guard = self.handle_owner.upgrade()?;
+        guard.owner().store().remove(self.key)
     }
 }
 
-impl Drop for LazyInner {
-    fn drop(&mut self) {
-        let out = match (&self.source, &self.memory) {
-            // A slot that was never filled is vacant already.
-            (Source::Linked(handle_owner), LazyCache::Slot(slot))
-                if slot.filled.get().is_some() =>
-            {
-                handle_owner.upgrade().and_then(|hold| hold.owner().store().remove(slot.key))
+/// The state of a `Lazy` that was created by `from_value` or `from_fn`, and so has no container.
+pub(super) struct StandaloneLazy {
+    function: StandaloneFn,
+    /// A private store that caches the closure's result. Unlike a `OnceCell`, a store reports a `Cycle` error instead
+    /// of hanging if the closure calls its own `Lazy`.
+    store: Box<Store>,
+}
+
+impl StandaloneLazy {
+    /// Returns the cached, type-erased `Arc<T>`, and calls the user's closure if nothing is cached yet.
+    fn get(&self) -> Result<Instance> {
+        let id = self.function.id;
+        match self.store.find(id, id.into(), &[])? {
+            Found::Filled(cached) => Ok(cached),
+            Found::Claimed(claim) => {
+                // If the closure fails or panics, the claim is dropped, and the next call tries again.
+                let built = self.function.call(0, None)?;
+                claim.fill(built)
             }
-            (Source::ByHand(id, _), LazyCache::Own(store)) => store.remove(*id),
-            _ => None,
-        };
-        if let Some(out) = out {
-            iterative_drop::drop_link(out);
         }
     }
 }
