@@ -62,8 +62,11 @@
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 // rustdoc lists a type's methods in the order of the modules that define them, so the everyday calls come first.
+// The blank line keeps rustfmt from sorting the modules.
 mod builder;
 mod resolve;
+
+mod forking;
 
 #[cfg(feature = "macros")]
 #[doc(hidden)]

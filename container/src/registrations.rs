@@ -57,7 +57,7 @@ pub(crate) struct Registry {
 impl Registry {
     /// Returns the serial number for a new registration or removal, which is higher than all the earlier numbers.
     ///
-    /// A fork or child starts from a copy of the declarations, so it never reuses a number of its ancestors. A static
+    /// A fork or child starts from a copy of the registry, so it never reuses a number of its ancestors. A static
     /// counter would not do: a dynamic library has its own copy of each static, and would repeat the host's numbers.
     pub fn next_serial(&mut self) -> u64 {
         self.last_serial += 1;
@@ -95,7 +95,7 @@ pub(crate) struct Descriptor {
     pub recipe: Code,
     pub hooks: HookCounts,
     /// The options in the order in which they were chained. The wiring check applies them to the other fields and
-    /// leaves `None` here, so a fork or child inherits the entry with `None`.
+    /// leaves `None` here, so a fork or child inherits the descriptor with `None`.
     pub options: Option<Vec<ChosenOption>>,
     /// Whether this registration is a ready instance inherited from another container, which runs the instance's
     /// hooks.

@@ -40,6 +40,10 @@ impl Builder {
     /// The linker drops a crate that nothing refers to, together with its types. Keep such a crate with
     /// `use that_crate as _;`. The types of a crate that was built against another version of `container` are not
     /// found either, because each version has its own list.
+    ///
+    /// In WebAssembly, `use that_crate as _;` is not enough: the linker can still drop the types of other crates, and no
+    /// error tells you. Set `lto = true` in each Cargo profile that you build for WebAssembly, or register those types
+    /// with [`register_type`](Self::register_type).
     pub fn register_auto(&mut self) {
         if std::mem::replace(&mut self.registry.has_auto, true) {
             return;

@@ -1,4 +1,4 @@
-//! The last step of a builder: from its declarations to a container, or to a report.
+//! [`Builder::build`], which turns the registrations into a container, or into a report of their mistakes.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
@@ -14,34 +14,68 @@ use crate::resolve::Container;
 use crate::sync::catch_panic;
 use crate::wiring::Wiring;
 
+/// # Building the container
 impl Builder {
-    /// Checks the whole wiring, links it, and builds the [eager](crate::Registration::eager) singletons.
+    /// Checks all the registrations, and returns the [`Container`].
     ///
-    /// Meanwhile the [`locator`] gives the new container, unless it has one that this builder does not
-    /// descend from by [`fork`](Container::fork) or [`child`](Container::child).
+    /// The check finds missing and ambiguous dependencies, cycles, conflicting registrations, and singletons that
+    /// depend on scoped services. If the check passes, `build` constructs the [eager](crate::Registration::eager)
+    /// singletons. The other services are constructed when they are first needed.
+    ///
+    /// ```
+    /// # use container::{Container, ErrorKind};
+    /// # use std::sync::Arc;
+    /// struct Mailer;
+    ///
+    /// struct Signup {
+    ///     mailer: Arc<Mailer>,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|mailer| Signup { mailer });
+    /// let report = services.build().unwrap_err();
+    /// assert_eq!(report.problems()[0].kind(), ErrorKind::Missing);
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|mailer| Signup { mailer });
+    /// services.register(|| Mailer);
+    /// let app = services.build()?;
+    /// assert!(app.resolve::<Signup>().is_ok());
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    ///
+    /// While the eager singletons are constructed, the [`locator`] returns the new container. The exception is a
+    /// locator that already has an unrelated container, from which this builder does not descend by
+    /// [`fork`](Container::fork) or [`child`](Container::child).
     ///
     /// # Errors
-    /// Every wiring mistake at once. If there is none, every eager singleton that failed; those
-    /// already built are then disposed. The error is returned even if dropping a registration panics, as a
-    /// mock with an unmet expectation does.
+    /// Returns a report of all the mistakes in the registrations. If there are no such mistakes, the report lists every
+    /// eager singleton that failed, and the singletons that were already built are disposed.
+    ///
+    /// The report is returned even if dropping a registration panics, as a mock with an unmet expectation does.
     #[doc(alias("BuildServiceProvider", "ValidateOnBuild"))]
     pub fn build(self) -> Result<Container, BuildError> {
         let Self { registry, parent, ready_instances, ancestry } = self;
-        // The check drops what is replaced or removed. These copies keep that until its verdict is known.
-        let decorators = registry.decorators.iter().map(|it| it.recipe.clone());
-        let mut recipes: Vec<_> =
-            registry.descriptors.iter().map(|it| it.recipe.clone()).chain(decorators).collect();
+        // The check drops the registrations that are replaced or removed. A recipe may own a user's value, whose drop
+        // may panic and so hide the report. These clones delay that drop until the result of the check is known.
+        let constructors = registry.descriptors.iter().map(|descriptor| descriptor.recipe.clone());
+        let decorators = registry.decorators.iter().map(|decorator| decorator.recipe.clone());
+        let mut recipes: Vec<_> = constructors.chain(decorators).collect();
 
         let (wiring, findings) = Wiring::check(registry);
         let report = match BuildError::check(findings.problems) {
             Ok(()) => {
-                findings.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+                for warning in &findings.warnings {
+                    tracing::warn!("{warning}");
+                }
+                // If the clone is a recipe's only reference, the check has dropped that registration.
                 let drop_replaced = || recipes.retain(|recipe| Arc::strong_count(recipe) > 1);
-                let dropped = catch_unwind(AssertUnwindSafe(drop_replaced));
+                let dropped_replaced = catch_unwind(AssertUnwindSafe(drop_replaced));
                 let parent = parent.as_ref().map(Container::open_ref);
-                let opened = Container::link(wiring, parent, ancestry)
-                    .and_then(|container| open(container, &ready_instances, dropped));
-                match opened {
+                let initialized = Container::link(wiring, parent, ancestry).and_then(|container| {
+                    initialize(container, &ready_instances, dropped_replaced)
+                });
+                match initialized {
                     Ok(container) => return Ok(container),
                     Err(report) => report,
                 }
@@ -51,10 +85,16 @@ impl Builder {
                 report
             }
         };
-        // One at a time, since a second panic within the same drop would abort the process.
-        ready_instances.into_iter().for_each(|share| _ = catch_panic(|| drop(share)));
+
+        // The build has failed, and no panic may replace the report. The values are dropped one at a time, because a
+        // second panic while dropping one `Vec` would abort the process.
+        for ready_instance in ready_instances {
+            catch_panic(|| drop(ready_instance));
+        }
         catch_panic(|| drop(parent));
-        recipes.into_iter().for_each(|recipe| _ = catch_panic(|| drop(recipe)));
+        for recipe in recipes {
+            catch_panic(|| drop(recipe));
+        }
         Err(report)
     }
 }
@@ -63,14 +103,16 @@ impl Builder {
 ///
 /// `dropped_replaced` is the result of dropping the replaced registrations. A panic in that drop is
 /// resumed only if there is no error to report.
-fn open(
+fn initialize(
     container: Container,
     ready_instances: &[ReadyInstanceRef],
     dropped_replaced: std::thread::Result<()>,
 ) -> Result<Container, BuildError> {
-    // Locals are dropped in reverse order, so on a failure the container goes first, and the guard second.
     let close_on_failure = CloseIfKept(Some(container.root.clone()));
+    // Locals are dropped in reverse order, and before parameters. Moving the container to a local therefore makes a
+    // failure drop the container first, and the guard second.
     let container = container;
+
     let build_eager = || container.build_eager();
     let mut problems = Vec::new();
     if container.root.plan.wiring.has_eager() {
@@ -79,7 +121,8 @@ fn open(
     container.root.acquire_ready_instances(ready_instances);
     if !problems.is_empty() {
         container.root.store.mark(Outcome::Failed);
-        // With an async hook this close is refused, and the drop or the guard then runs the sync hooks.
+        // If there is an async dispose hook, `close` returns `AsyncRequired`, which lists no failures. Dropping the
+        // container or the guard then runs the sync hooks.
         let close = || {
             let failed_close = catch_panic(|| container.close()).and_then(Result::err);
             failed_close.map(Error::into_failures).unwrap_or_default()
@@ -97,12 +140,13 @@ fn open(
     Ok(container)
 }
 
-/// Closes a container that `build` will not return, if dropping the container has not closed it.
+/// A guard that closes the container of a failed `build`, if dropping the `Container` has not closed it.
 ///
-/// That happens when an eager service has kept a clone from `locator::current()`, or a scope of the clone.
+/// The container stays open when an eager service has kept a clone from `locator::current()`, or a scope of the clone.
 struct CloseIfKept(Option<Arc<Root>>);
 
 impl CloseIfKept {
+    /// Consumes the guard without closing the container.
     fn disarm(mut self) {
         self.0 = None;
     }

@@ -1,24 +1,27 @@
 //! What the locator does while `build()` constructs a container's eager singletons.
 //!
 //! The locator returns the new container, so that an eager singleton sees the mocks of the fork that
-//! it belongs to. Where the new container cannot serve a call, the call falls back to the container
+//! it belongs to. If a resolve fails in the new container, the call falls back to the container
 //! that the locator had before. That is how a replacement can wrap the service that it replaces.
 
 use std::sync::Arc;
 
-use super::{Current, resolve_erased};
-use crate::engine::construction::provider::OutParam;
+use super::Current;
 use crate::engine::owners::locator_override::{self, BuildInProgress, LocatorOverride};
+use crate::engine::plan::recipe::NewOutParam;
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::Type;
 use crate::resolve::Container;
 use crate::stack::{self, errors};
 use crate::storage::Instance;
 
-/// The most `build()` calls that may be nested in each other through the locator.
+/// The largest number of `build()` calls that may be nested, each called by an eager singleton of the one before.
+/// The limit turns an endless recursion into an error.
 const MAX_NESTED_BUILDS: usize = 16;
 
-/// Calls `build_eager` with the locator set up for the `new` container, and returns its errors.
+/// Calls `build_eager`, which constructs the eager singletons of the `new` container, and returns its errors.
+///
+/// During that call the locator returns the `new` container, unless the locator has an unrelated container.
 pub(crate) fn around_eager_singletons(
     new: &Container,
     build_eager: &dyn Fn() -> Vec<Error>,
@@ -44,7 +47,9 @@ pub(crate) fn around_dispose_hooks(new: &Container, close: &dyn Fn() -> Vec<Erro
     }
 }
 
-/// Returns `None` if the locator has a container that `new` was not derived from, and so keeps it.
+/// Records the locator's state at the start of the `new` container's build.
+///
+/// Returns `None` if the locator must not be overridden, because it has a container that `new` does not descend from.
 fn begin_build(new: &Container) -> Option<Arc<BuildInProgress>> {
     match Current::find() {
         Some(previous) if !new.root.ancestry.contains(previous.root()) => None,
@@ -52,6 +57,7 @@ fn begin_build(new: &Container) -> Option<Arc<BuildInProgress>> {
     }
 }
 
+/// Calls `work` while the locator returns the `new` container on this thread.
 fn with_override(
     new: &Container,
     build: Arc<BuildInProgress>,
@@ -60,33 +66,49 @@ fn with_override(
     locator_override::with(Some(LocatorOverride { root: new.open_ref(), build: Some(build) }), work)
 }
 
-/// Resolves from the container that is being built or, if that fails, from the previous container.
+/// Resolves `service` from the container that is being built or, if that fails, from the container that the locator
+/// had before the build. The result is a type-erased `Option<Arc<T>>`, from which the generic caller clones the service.
 #[cold]
 pub(super) fn resolve_or_fall_back(
     current: &Current,
     build: &BuildInProgress,
     service: Type,
-    out: OutParam<'_>,
-) -> Result<Option<Instance>> {
+    new_out_param: NewOutParam,
+) -> Result<Instance> {
     let mut first_error = None;
     // A replacement that asks for its own type goes straight to the previous container. Trying the
     // new container first would log a cycle that is no mistake.
     if !is_under_construction(current, service) {
-        match current.resolve(service, OutParam { own: &mut *out.own, new: out.new }) {
+        match current.resolve_erased(service, new_out_param) {
             Ok(resolved) => return Ok(resolved),
             Err(error) => first_error = Some(error),
         }
     }
+    // The previous override is restored, so that the previous container's constructors do not get the new mocks.
     let fallback = locator_override::with(build.previous.clone(), || {
-        let previous = Current::find().filter(|previous| previous.lookup().has(service))?;
-        Some(resolve_erased(&previous, service, OutParam { own: &mut *out.own, new: out.new }))
+        resolve_if_registered(service, new_out_param)
     });
-    match (fallback, first_error) {
-        (Some(result), _) => result,
-        (None, Some(error)) => Err(error),
-        // There is no service to wrap, so the cycle is real. This call reports it.
-        (None, None) => current.resolve(service, out),
+    if let Some(result) = fallback {
+        return result;
     }
+    match first_error {
+        Some(error) => Err(error),
+        // There is no service to wrap, so the cycle is real. This call reports it.
+        None => current.resolve_erased(service, new_out_param),
+    }
+}
+
+/// Resolves `service` from the locator's current container, or returns `None` if that container lacks the service.
+fn resolve_if_registered(service: Type, new_out_param: NewOutParam) -> Option<Result<Instance>> {
+    let current = Current::find()?;
+    if !current.lookup().has(service) {
+        return None;
+    }
+    // This container may itself be in the middle of an outer `build()`, which has its own fallback.
+    Some(match current.build_with_fallback() {
+        Some(build) => resolve_or_fall_back(&current, build, service, new_out_param),
+        None => current.resolve_erased(service, new_out_param),
+    })
 }
 
 /// Returns whether this thread is running the constructor of the container's default `service`.
@@ -95,6 +117,7 @@ fn is_under_construction(current: &Current, service: Type) -> bool {
     provider.is_some_and(|provider| stack::contains(provider.producer.undecorated.into()))
 }
 
+/// Returns the error for `build()` calls that are nested more than [`MAX_NESTED_BUILDS`] deep.
 fn builds_itself() -> Error {
     let subject = "an eager service builds a fork or child of the container that is being built";
     let error = Error::new(ErrorKind::Cycle, subject)

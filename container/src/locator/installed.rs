@@ -13,10 +13,12 @@ use crate::engine::owners::root::Root;
 use crate::engine::owners::shards::Shard;
 use crate::resolve::Container;
 
+/// The container that `locator::install` installed last, if any.
 static INSTALLED: Mutex<Option<Container>> = Mutex::new(None);
 
 thread_local! {
-    /// This thread's share of the reference count of the container that was installed at its last call.
+    /// A weak reference to the container that was installed when this thread last used the locator. It points to one
+    /// of the container's several reference counts, so that threads rarely contend for the same count.
     static CACHED: RefCell<Weak<Shard>> = const { RefCell::new(Weak::new()) };
 }
 
@@ -25,7 +27,7 @@ pub(super) fn install(container: Container) -> bool {
     let mut installed = INSTALLED.lock();
     let may_install = installed.as_ref().is_none_or(|previous| has_closed(&previous.root));
     let unwanted = if may_install { installed.replace(container) } else { Some(container) };
-    // Dropping a container runs user code, which may call the locator.
+    // Dropping a container runs user code, which may call the locator, so the lock is released first.
     drop(installed);
     drop(unwanted);
     may_install
@@ -47,6 +49,7 @@ pub(super) fn get() -> Option<Arc<Shard>> {
     }
 }
 
+/// Reads the installed container under the lock, and caches a weak reference to the container for this thread.
 #[cold]
 fn get_and_cache() -> Option<Arc<Shard>> {
     let container = INSTALLED.lock().clone()?;

@@ -1,31 +1,64 @@
-//! An optional process-wide container, for code that cannot be handed its dependencies.
+//! An optional process-wide container, for code that cannot receive its dependencies as parameters.
 //!
-//! Prefer constructor parameters: `build` cannot check what is fetched from here, unless you
-//! [`require`](crate::Builder::require) it. An eager service may use the locator [during `build`](crate::Builder::build).
+//! Call [`install`] once at start-up, and then [`resolve`] from anywhere. A test can override the installed container
+//! with [`with`] or [`with_async`], without affecting the tests that run in parallel.
 //!
-//! ```
+//! ```standalone_crate
 //! use container::{Container, locator};
 //! use std::sync::Arc;
 //!
-//! fn greeting() -> container::Result<Arc<String>> {
-//!     locator::resolve::<String>()
+//! struct Config {
+//!     shop: &'static str,
+//! }
+//!
+//! fn shop_name() -> container::Result<&'static str> {
+//!     Ok(locator::resolve::<Config>()?.shop)
 //! }
 //!
 //! let mut services = Container::builder();
-//! services.instance(Arc::new(String::from("hello")));
+//! services.instance(Arc::new(Config { shop: "real" }));
 //! locator::install(services.build()?)?;
+//! assert_eq!(shop_name()?, "real");
 //!
+//! // In a test:
 //! let mut services = locator::current()?.fork();
-//! services.replace(Arc::new(String::from("mock")));
-//! assert_eq!(*locator::with(&services.build()?, greeting)?, "mock");
-//! assert_eq!(*greeting()?, "hello");
+//! services.replace(Arc::new(Config { shop: "mock" }));
+//! let test_app = services.build()?;
+//! assert_eq!(locator::with(&test_app, shop_name)?, "mock");
 //! # Ok::<(), anyhow::Error>(())
 //! ```
+//!
+//! Prefer constructor parameters where you can. [`build`](crate::Builder::build) cannot check a service that is
+//! resolved through the locator, unless you [`require`](crate::Builder::require) that service.
+//!
+//! The locator always resolves from the container, and never from a [`Scope`](crate::Scope). It cannot return a scoped
+//! service, even to code that is running in a scope.
+//!
+//! # During `build()`
+//!
+//! An [eager](crate::Registration::eager) singleton is constructed during `build()`, before you can install the new
+//! container. What the locator returns to its constructor depends on the container that the locator had before:
+//!
+//! | before `build()`, the locator has | during `build()`, the locator uses |
+//! |---|---|
+//! | no container | the new container |
+//! | a container from which the builder descends, by `fork` or `child` | the new container, with the previous container as a fallback |
+//! | an unrelated container | that unrelated container |
+//!
+//! The fallback works in two ways:
+//!
+//! - If [`resolve`] fails in the new container, and the previous container has the service, the call resolves from the
+//!   previous container. So a replacement's constructor can ask for the very service that it replaces, and wrap it.
+//! - [`current`] returns the new container, whose own methods have no fallback. If a constructor has called `current`
+//!   and any eager singleton fails, the failed singletons are tried once more with the previous container in the
+//!   locator. That second try is not made in a `build()` that a constructor of another `build()` has called.
+//!
+//! A constructor may cause the previous container to build one of its own singletons. The locator returns the previous
+//! container to that singleton's constructor, so the new container's mocks never end up in the previous container.
 
 mod during_build;
 mod installed;
 
-use std::any::TypeId;
 use std::pin::pin;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -33,21 +66,38 @@ use std::sync::Arc;
 pub(crate) use during_build::{around_dispose_hooks, around_eager_singletons};
 
 use crate::engine::construction::lookup::Lookup;
-use crate::engine::construction::provider::{OutParam, Provider};
+use crate::engine::construction::provider::OutParam;
 use crate::engine::owners::locator_override::{self, BuildInProgress, LocatorOverride};
 use crate::engine::owners::open_ref::OpenRef;
 use crate::engine::owners::root::Root;
 use crate::engine::owners::shards::Shard;
+use crate::engine::plan::recipe::NewOutParam;
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::{Service, Type};
 use crate::resolve::Container;
 use crate::storage::Instance;
-use crate::typed::{cached_arc, into_service, out_param};
+use crate::typed::{cached_arc, new_out_param};
 
-/// Makes this the container of the process. It is never dropped, so close it yourself at shutdown.
+/// Installs `container` in the locator, so that any code in the process can resolve from that container.
+///
+/// The locator does not drop the container when the process ends, so close the container yourself at shutdown. Once it
+/// has been closed, you can install another container in its place.
+///
+/// ```standalone_crate
+/// # use container::{Container, ErrorKind, locator};
+/// let app = Container::builder().build()?;
+/// locator::install(app.clone())?;
+///
+/// let next_app = Container::builder().build()?;
+/// assert_eq!(locator::install(next_app.clone()).unwrap_err().kind(), ErrorKind::Duplicate);
+///
+/// app.close()?;
+/// assert!(locator::install(next_app).is_ok());
+/// # Ok::<(), anyhow::Error>(())
+/// ```
 ///
 /// # Errors
-/// `Duplicate` if one is installed already; that one stays.
+/// Returns `Duplicate` if an open container is already installed. That container stays installed.
 pub fn install(container: Container) -> Result<()> {
     if installed::install(container) {
         return Ok(());
@@ -57,10 +107,26 @@ pub fn install(container: Container) -> Result<()> {
         .help("to replace the installed container, close it first"))
 }
 
-/// The container that overrides the locator here, or else the installed one.
+/// Returns the container that the locator uses on this thread.
+///
+/// That is the installed container, unless [`with`], [`with_async`] or a [`build()` in progress](self#during-build) has
+/// overridden it.
+///
+/// ```
+/// # use container::{Container, locator};
+/// struct Mailer;
+///
+/// let mut services = Container::builder();
+/// services.register(|| Mailer);
+/// let app = services.build()?;
+///
+/// let current = locator::with(&app, locator::current)?;
+/// assert!(current.contains::<Mailer>());
+/// # Ok::<(), anyhow::Error>(())
+/// ```
 ///
 /// # Errors
-/// `Missing` if there is neither.
+/// Returns `Missing` if no container is installed and there is no override.
 pub fn current() -> Result<Container> {
     let current = Current::find().ok_or_else(none_installed)?;
     if let Some(build) = current.build() {
@@ -69,30 +135,124 @@ pub fn current() -> Result<Container> {
     Ok(Container::from_open_ref(current.root()))
 }
 
-/// Resolves the default `T` from the [`current`] container.
+/// Resolves the service `T` from the container that is installed in the locator, or from the container that
+/// [overrides](with) the installed container.
+///
+/// The locator never resolves from a scope, so `T` cannot be a scoped service or depend on one.
+///
+/// ```standalone_crate
+/// # use container::{Container, locator};
+/// struct Config {
+///     port: u16,
+/// }
+///
+/// let mut services = Container::builder();
+/// services.register(|| Config { port: 8080 }).singleton();
+/// locator::install(services.build()?)?;
+///
+/// assert_eq!(locator::resolve::<Config>()?.port, 8080);
+/// # Ok::<(), anyhow::Error>(())
+/// ```
 ///
 /// # Errors
-/// Fails as [`current`] and [`Container::resolve`] do.
+/// Returns `Missing` if the locator has no container. It also returns an [error](ErrorKind) if `T` has no default
+/// registration, if a constructor fails, is async or needs a scope, or if the container has been closed.
 pub fn resolve<T: ?Sized + Service>() -> Result<Arc<T>> {
     let Some(current) = Current::find() else { return Err(none_installed()) };
-    if let Some(singleton) = current.built_singleton(TypeId::of::<T>()) {
-        return Ok(cached_arc::<T>(singleton).clone());
+    let Some(build) = current.build_with_fallback() else {
+        return crate::resolve::resolve::<T>(current.lookup(), None);
+    };
+    let service = const { Type::of::<T>() };
+    match during_build::resolve_or_fall_back(&current, build, service, new_out_param::<T>) {
+        Ok(cached) => Ok(cached_arc::<T>(&cached).clone()),
+        Err(error) => Err(error),
     }
-    let mut out = None;
-    into_service(resolve_erased(&current, const { Type::of::<T>() }, out_param!(out: T)), out)
 }
 
-/// Runs `work` with the locator overridden on this thread alone, and restores it even on panic.
-/// Threads that `work` spawns do not inherit the override.
+/// Calls `work`, and makes the locator use `container` on this thread until `work` returns or panics.
 ///
-/// If `container` is a child, what its parent builds for itself meanwhile gets the parent from the locator.
-/// So a child's mock never stays in the parent.
+/// ```
+/// # use container::{Container, locator};
+/// # use std::sync::Arc;
+/// struct Clock {
+///     hour: u32,
+/// }
+///
+/// fn is_morning() -> container::Result<bool> {
+///     Ok(locator::resolve::<Clock>()?.hour < 12)
+/// }
+///
+/// let mut services = Container::builder();
+/// services.instance(Arc::new(Clock { hour: 9 }));
+/// let test_app = services.build()?;
+/// assert!(locator::with(&test_app, is_morning)?);
+/// # Ok::<(), anyhow::Error>(())
+/// ```
+///
+/// # Warning: futures and other threads are not covered
+///
+/// The override does not apply to a future that is awaited after `work` has returned, or to a thread or task that
+/// `work` spawns. If a container is installed, such code **silently gets the real service** in place of your mock.
+/// Wrap a future in [`with_async`], and call `with` again inside a spawned thread.
+///
+/// ```standalone_crate
+/// # use container::{Container, locator};
+/// # use std::sync::Arc;
+/// # struct Gateway(&'static str);
+/// # futures_executor::block_on(async {
+/// # let mut services = Container::builder();
+/// # services.instance(Arc::new(Gateway("real")));
+/// # locator::install(services.build()?)?;
+/// # let mut services = locator::current()?.fork();
+/// # services.replace(Arc::new(Gateway("mock")));
+/// # let test_app = services.build()?;
+/// // Wrong: the future runs after `with` has returned.
+/// let future = locator::with(&test_app, || async { locator::resolve::<Gateway>() });
+/// assert_eq!(future.await?.0, "real");
+///
+/// // Wrong: the new thread has no override.
+/// let thread = locator::with(&test_app, || std::thread::spawn(locator::resolve::<Gateway>));
+/// assert_eq!(thread.join().unwrap()?.0, "real");
+///
+/// // Right:
+/// let future = locator::with_async(&test_app, async { locator::resolve::<Gateway>() });
+/// assert_eq!(future.await?.0, "mock");
+/// let thread = std::thread::spawn(move || locator::with(&test_app, locator::resolve::<Gateway>));
+/// assert_eq!(thread.join().unwrap()?.0, "mock");
+/// # anyhow::Ok(()) }).unwrap();
+/// ```
+///
+/// # Child containers
+///
+/// If `container` is a [child](Container::child), its parent may build one of its own singletons during `work`. The
+/// locator returns the parent to that singleton's constructor, so a child's mock never ends up in the parent.
 pub fn with<R>(container: &Container, work: impl FnOnce() -> R) -> R {
     locator_override::with(Some(LocatorOverride { root: container.open_ref(), build: None }), work)
 }
 
-/// [`with`] around a future: the override follows it from thread to thread, and other tasks do not
-/// see it. Tasks that it spawns do not inherit the override.
+/// Wraps the future `work`, so that the locator uses `container` whenever that future is running.
+///
+/// The override follows the future from thread to thread. Other tasks do not see the override, and that includes the
+/// tasks and threads that `work` spawns: they silently get the installed container. Wrap each spawned future too.
+///
+/// ```
+/// # use container::{Container, locator};
+/// # use std::sync::Arc;
+/// struct Rates {
+///     cents_per_euro: u32,
+/// }
+///
+/// async fn to_cents(euros: u32) -> container::Result<u32> {
+///     Ok(euros * locator::resolve::<Rates>()?.cents_per_euro)
+/// }
+///
+/// # futures_executor::block_on(async {
+/// let mut services = Container::builder();
+/// services.instance(Arc::new(Rates { cents_per_euro: 110 }));
+/// let test_app = services.build()?;
+/// assert_eq!(locator::with_async(&test_app, to_cents(2)).await?, 220);
+/// # anyhow::Ok(()) }).unwrap();
+/// ```
 pub fn with_async<F: Future>(
     container: &Container,
     work: F,
@@ -106,7 +266,9 @@ pub fn with_async<F: Future>(
 
 /// The container that the locator uses on this thread, kept open for the length of one call.
 enum Current {
+    /// The container that `with` or a `build()` in progress has set for this thread.
     Override(Rc<LocatorOverride>),
+    /// The container that is installed for the whole process.
     Installed(Arc<Shard>),
 }
 
@@ -128,7 +290,8 @@ impl Current {
         }
     }
 
-    /// Returns the `build()` call that made this container the current one, if a build did.
+    /// Returns the `build()` call that overrode the locator with this container, or `None` if no build did.
+    #[inline]
     fn build(&self) -> Option<&BuildInProgress> {
         match self {
             Self::Override(current) => current.build.as_deref(),
@@ -141,26 +304,24 @@ impl Current {
         Lookup { root: self.root(), scope: None, delegate: None }
     }
 
+    /// Returns the `build()` call that overrode the locator with this container, if the locator had a previous
+    /// container that a failed resolve can fall back to.
     #[inline]
-    fn built_singleton(&self, service: TypeId) -> Option<&Instance> {
-        self.lookup().find(service, None).and_then(Provider::cached_singleton)
+    fn build_with_fallback(&self) -> Option<&BuildInProgress> {
+        self.build().filter(|build| build.had_container)
     }
 
-    /// Resolves the default `service` from this very container, with no fallback.
-    fn resolve(&self, service: Type, out: OutParam<'_>) -> Result<Option<Instance>> {
+    /// Resolves the default `service` from this container, with no fallback. The result is a type-erased
+    /// `Option<Arc<T>>`, from which the generic caller clones the service.
+    fn resolve_erased(&self, service: Type, new_out_param: NewOutParam) -> Result<Instance> {
         let lookup = self.lookup();
         let provider = lookup.find(service.id(), None);
-        Ok(lookup.resolve_found(provider, service, None, out)?.cloned())
-    }
-}
-
-/// Does the work of [`resolve`] that does not depend on the type of the service.
-fn resolve_erased(current: &Current, service: Type, out: OutParam<'_>) -> Result<Option<Instance>> {
-    match current.build() {
-        Some(build) if build.had_container => {
-            during_build::resolve_or_fall_back(current, build, service, out)
+        let mut out = new_out_param();
+        let out_param = OutParam { own: &mut *out, new: new_out_param };
+        match lookup.resolve_found(provider, service, None, out_param)? {
+            Some(singleton) => Ok(singleton.clone()),
+            None => Ok(Instance::from(out)),
         }
-        _ => current.resolve(service, out),
     }
 }
 

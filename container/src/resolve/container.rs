@@ -1,22 +1,24 @@
+//! The [`Container`] type.
+
 use std::fmt;
 use std::sync::Arc;
 
 use super::Scope;
 use super::methods::lookup_methods;
 use crate::engine::construction::lookup::Lookup;
-use crate::engine::lifecycle::close_lock::CloseMode;
-use crate::engine::owners::open_ref::{OpenRef, OwnerState};
+use crate::engine::owners::open_ref::OpenRef;
 use crate::engine::owners::root::Root;
 use crate::engine::owners::scope_state::Role;
 use crate::engine::owners::shards::Shards;
-use crate::error::Result;
 use crate::graph::Graph;
 use crate::wiring::Findings;
 
-/// A checked set of services, and the singletons built from them.
+/// Builds an application's services on request, and keeps the singletons among them.
 ///
-/// Clones are cheap and share everything. Dropping the last one closes the container, unless a
-/// scope or child still keeps it alive. Instances that were handed out stay valid.
+/// Create a container with [`builder`](Self::builder) and [`build`](crate::Builder::build), which checks that every
+/// dependency is registered. Then call [`resolve`](Self::resolve) to get a service, [`scope`](Self::scope) for each
+/// request or job, and [`close`](Self::close) at shutdown. In a test, [`fork`](Self::fork) the container to replace
+/// services with mocks.
 ///
 /// ```
 /// use container::Container;
@@ -32,27 +34,46 @@ use crate::wiring::Findings;
 /// app.close()?;
 /// # Ok::<(), anyhow::Error>(())
 /// ```
+///
+/// A clone is cheap, and refers to the same container. The container closes when its last clone, its last scope and
+/// its last child container have been dropped. The instances that you have resolved stay valid after that.
 #[derive(Clone)]
 #[doc(alias("IServiceProvider", "ServiceProvider"))]
 pub struct Container {
+    /// The state that all clones of the container share.
     pub(crate) root: Arc<Root>,
+    /// The reference counts that keep the container open. There are several, so that threads which open scopes do not
+    /// contend for one count.
     pub(crate) shards: Arc<Shards>,
 }
 
+lookup_methods!(Container);
+
+/// # Scopes and the dependency graph
 impl Container {
-    pub(crate) fn from_open_ref(root: &OpenRef<Root>) -> Self {
-        Self { root: Arc::clone(root), shards: Shards::of(root) }
-    }
-
-    /// A hold of its own on the container, which counts as no `Container`.
-    pub(crate) fn open_ref(&self) -> OpenRef<Root> {
-        self.shards.root().clone()
-    }
-
-    /// Opens a scope, with its own scoped instances.
+    /// Opens a new [`Scope`] for one request, job or transaction. Each scope has its own instance of every
+    /// [scoped](crate::Registration::scoped) service, and shares the container's singletons.
     ///
-    /// [`run`](Self::run) does not wait for such a scope until it begins to close. To have `run` wait, make it
-    /// a unit of work with [`Scope::run`], or open it from a [`ScopeFactory`](crate::ScopeFactory).
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// struct Basket;
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Basket).scoped();
+    /// let app = services.build()?;
+    ///
+    /// let request = app.scope();
+    /// let basket = request.resolve::<Basket>()?;
+    /// assert!(Arc::ptr_eq(&basket, &request.resolve::<Basket>()?));
+    ///
+    /// let other_request = app.scope();
+    /// assert!(!Arc::ptr_eq(&basket, &other_request.resolve::<Basket>()?));
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    ///
+    /// When [`Container::run`] shuts down, it waits for such a scope only if the scope has begun to close. To make the
+    /// shutdown wait for your work, do the work in [`Scope::run`], or use a [`ScopeFactory`](crate::ScopeFactory).
     #[inline]
     #[must_use = "the scope closes when it is dropped"]
     #[doc(alias("CreateScope"))]
@@ -60,42 +81,43 @@ impl Container {
         Scope::new(self.shards.shard_ref(), Role::Plain, None)
     }
 
-    /// The wiring, as data and as drawings. Builds nothing.
+    /// Returns the [`Graph`] of the container's services and their dependencies, which you can inspect or draw. No
+    /// constructor runs.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// struct Config;
+    /// struct Server;
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(|| Config).singleton();
+    /// services.register(|_: std::sync::Arc<Config>| Server);
+    /// let app = services.build()?;
+    ///
+    /// assert_eq!(app.graph().to_string(), "Server [transient]\n└─ Config [singleton]\n");
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     pub fn graph(&self) -> Graph {
         let wiring = &self.root.plan.wiring;
         Graph::new(wiring, Findings { warnings: wiring.warnings(), ..Findings::default() })
     }
 
-    /// Runs the dispose hooks of what this container built, dependents first. From then on it, its
-    /// scopes and its children answer [`Closed`](crate::ErrorKind::Closed). Close those first, since
-    /// each runs its own hooks, and a scope can no longer commit. Its [`run`](Self::run) ends, and so do
-    /// those of its children. The singletons are dropped only with the last clone of the container.
-    /// Closing again does nothing.
-    ///
-    /// # Errors
-    /// `Failed` with [every hook that failed](crate::Error::failures) or panicked. `AsyncRequired`
-    /// if there are async hooks to run; nothing has then been closed.
-    pub fn close(&self) -> Result<()> {
-        self.root.owner().close_blocking(CloseMode::BLOCKING)
+    pub(crate) fn from_open_ref(root: &OpenRef<Root>) -> Self {
+        Self { root: Arc::clone(root), shards: Shards::of(root) }
     }
 
-    /// [`close`](Self::close), with async hooks too. First it gives a `run` one second to end, and waits
-    /// for the scopes and children that were cancelled or have begun to close. If it is cancelled, its own
-    /// hook in progress is dropped, and the rest stay for the next call.
-    ///
-    /// # Errors
-    /// `Failed` with [every hook that failed](crate::Error::failures) or panicked.
-    pub async fn close_async(&self) -> Result<()> {
-        self.root.close_async().await
+    /// Returns a new reference that keeps the container open. [`Root::is_kept_by_user`] does not count such a
+    /// reference, as it would count a clone of the `Container`.
+    pub(crate) fn open_ref(&self) -> OpenRef<Root> {
+        self.shards.root().clone()
     }
 
+    /// Returns the engine's entry point for resolving from this container, outside any scope.
     #[inline]
     pub(crate) fn lookup(&self) -> Lookup<'_> {
         Lookup { root: &self.root, scope: None, delegate: None }
     }
 }
-
-lookup_methods!(Container);
 
 impl fmt::Debug for Container {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -1,14 +1,20 @@
-//! The public places that a resolve can start from: the container, a scope, and a delegate's resolver.
+//! The three public types that resolve services: [`Container`], [`Scope`] and a delegate's [`Resolver`].
 
+// rustdoc lists a type's methods in the order of these modules, so the everyday calls come first. The blank lines
+// keep rustfmt from sorting the modules.
 mod container;
-mod methods;
 mod resolver;
 mod scope;
-mod startup;
 mod unit_of_work;
 
+mod closing;
+mod startup;
+
+mod examples;
+mod methods;
+
 pub use container::Container;
-use methods::resolve;
+pub(crate) use methods::resolve;
 pub use resolver::Resolver;
 pub use scope::Scope;
 pub(crate) use unit_of_work::{Unit, run_unit};

@@ -1,23 +1,44 @@
+//! The [`Resolver`] type.
+
 use std::fmt;
 
 use super::methods::lookup_methods;
 use crate::engine::construction::lookup::{Delegate, Lookup};
 
-/// What a [delegate](crate::Builder::delegate) resolves its dependencies through. It continues the
-/// resolve that called the delegate, in the same scope.
+/// Resolves the dependencies of a [delegate](crate::Builder::delegate), which is a closure that builds a service and
+/// chooses its dependencies at run time.
+///
+/// The container passes a `Resolver` to each call of the delegate. The resolver continues the resolve that called the
+/// delegate, so it uses the same scope.
 ///
 /// ```
 /// use container::Container;
-/// use std::{fmt::Display, sync::Arc};
+/// use std::sync::Arc;
+///
+/// struct Config {
+///     storage: &'static str,
+/// }
+///
+/// struct Storage {
+///     path: &'static str,
+/// }
+///
+/// struct Archive {
+///     storage: Arc<Storage>,
+/// }
 ///
 /// let mut services = Container::builder();
-/// services.instance(Arc::new(8080_u16));
-/// services.delegate::<dyn Display + Send + Sync>(|it| {
-///     Ok(Arc::new(format!("localhost:{}", it.resolve::<u16>()?)))
+/// services.instance(Arc::new(Config { storage: "remote" }));
+/// services.register(|| Storage { path: "/var/archive" }).named("local");
+/// services.register(|| Storage { path: "/mnt/archive" }).named("remote");
+/// services.delegate::<Archive>(|resolver| {
+///     let config = resolver.resolve::<Config>()?;
+///     let storage = resolver.resolve_named::<Storage>(config.storage)?;
+///     Ok(Arc::new(Archive { storage }))
 /// });
+///
 /// let app = services.build()?;
-/// let address = app.resolve::<dyn Display + Send + Sync>()?;
-/// assert_eq!(address.to_string(), "localhost:8080");
+/// assert_eq!(app.resolve::<Archive>()?.storage.path, "/mnt/archive");
 /// # Ok::<(), anyhow::Error>(())
 /// ```
 pub struct Resolver<'a>(pub(crate) Delegate<'a>);

@@ -1,11 +1,12 @@
+//! The [`Scope`] type.
+
 use std::fmt;
 use std::sync::Arc;
 
 use super::methods::lookup_methods;
-use crate::background::{PollPriority, PollerGuard};
+use crate::background::PollerGuard;
 use crate::engine::construction::lookup::Lookup;
-use crate::engine::lifecycle::close_lock::CloseMode;
-use crate::engine::owners::open_ref::{OpenRef, OwnerState};
+use crate::engine::owners::open_ref::OpenRef;
 use crate::engine::owners::scope_state::{Role, ScopeState};
 use crate::engine::owners::shards::ShardRef;
 use crate::error::Result;
@@ -14,11 +15,14 @@ use crate::lifetime::Outcome;
 use crate::stack::{ServiceId, errors};
 use crate::storage::Instance;
 
-/// The instances of one request, job or transaction.
+/// Resolves and owns the services of one request, job or transaction. [`Container::scope`](crate::Container::scope)
+/// opens a scope.
 ///
-/// A scope owns one instance of each scoped service, and the disposable transients resolved through
-/// it. Clones share all that. End it with [`close`](Self::close) when the work went well; dropping
-/// the last clone closes it too, but tells the hooks that it did not.
+/// A scope owns one instance of each [scoped](crate::Registration::scoped) service. It also owns the transients with
+/// dispose hooks that are resolved through the scope. A clone refers to the same scope.
+///
+/// Do the work in [`run`](Self::run), or call [`close`](Self::close) when the work has succeeded. Dropping the last
+/// clone also closes the scope, but the dispose hooks are then told that the work did not succeed.
 ///
 /// ```
 /// use container::Container;
@@ -45,93 +49,145 @@ use crate::storage::Instance;
 /// ```
 #[derive(Clone)]
 pub struct Scope {
+    /// The state that all clones of the scope share. This reference keeps the scope open.
     pub(crate) state: OpenRef<ScopeState>,
+    /// Keeps the container's unfinished background jobs from being dropped while this scope could still poll them.
     pub(crate) poller_guard: Arc<PollerGuard>,
-    /// Set for an inner web layer, which cannot know what an outer one has provided.
+    /// Whether providing an input a second time only logs a warning. An inner web layer sets this, because it cannot
+    /// know which inputs an outer layer has provided.
     pub(crate) accepts_repeated_inputs: bool,
 }
 
-impl Scope {
-    #[inline]
-    pub(crate) fn new(
-        ShardRef { shard, poller_guard }: ShardRef,
-        role: Role,
-        opener: Option<ServiceId>,
-    ) -> Self {
-        let state = ScopeState::new(shard, None, role, opener);
-        Self { state, poller_guard, accepts_repeated_inputs: false }
-    }
+lookup_methods!(Scope);
 
-    /// Gives this scope a value declared with [`scope_input`](crate::Builder::scope_input). If a
-    /// test has replaced that input, the replacement wins and this does nothing.
+/// # Inputs, nested scopes and failure
+impl Scope {
+    /// Gives this scope its value of a [scope input](crate::Builder::scope_input), such as the current user. Services
+    /// in the scope can then depend on `T`.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// struct RequestId(u64);
+    ///
+    /// let mut services = Container::builder();
+    /// services.scope_input::<RequestId>();
+    /// let app = services.build()?;
+    ///
+    /// let scope = app.scope();
+    /// scope.provide(Arc::new(RequestId(7)))?;
+    /// assert_eq!(scope.resolve::<RequestId>()?.0, 7);
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    ///
+    /// If a test has replaced the input with a mock, the scope uses the mock, and this call does nothing.
     ///
     /// # Errors
-    /// `Missing` if `T` is not a declared input. `Duplicate` if this scope already has one, its own
-    /// or an outer scope's that it has used; the first value stays.
+    /// - `Missing` if `T` was not declared as a scope input.
+    /// - `Duplicate` if this scope already has a `T`, because it was given one or has already used the `T` of an outer
+    ///   scope. The scope keeps the first value.
+    /// - `Closed` if the scope has been closed.
     pub fn provide<T: ?Sized + Service>(&self, value: Arc<T>) -> Result<()> {
         self.provide_instance(const { Type::of::<T>() }, Arc::new(value))
     }
 
-    pub(crate) fn provide_instance(&self, service: Type, value: Instance) -> Result<()> {
-        self.lookup().check_open()?;
-        let (plan, id) = (&self.state.root().plan, service.id());
-        let Some(&(_, input)) = plan.inputs.iter().find(|it| it.0 == id) else {
-            return plan.provide_to_no_input(Key::plain(service));
-        };
-        let was_vacant = self.state.store.fill_vacant(input, value)?;
-        match (was_vacant, self.accepts_repeated_inputs) {
-            (true, _) => {}
-            (false, true) => tracing::warn!(
-                "two layers provide {} to one request, and the outer layer's value stays",
-                service.name()
-            ),
-            (false, false) => return Err(errors::provided_twice(input)),
-        }
-        Ok(())
-    }
-
-    /// Opens a scope inside this one. It has its own instances, and sees this scope's inputs
-    /// unless it is given its own.
+    /// Opens a scope that is nested in this scope.
+    ///
+    /// The nested scope has its own instances of the scoped services. It uses this scope's inputs, unless you
+    /// [`provide`](Self::provide) other values to the nested scope.
+    ///
+    /// ```
+    /// # use container::Container;
+    /// # use std::sync::Arc;
+    /// struct User;
+    /// struct Transaction;
+    ///
+    /// let mut services = Container::builder();
+    /// services.scope_input::<User>();
+    /// services.register(|| Transaction).scoped();
+    /// let app = services.build()?;
+    ///
+    /// let request = app.scope();
+    /// request.provide(Arc::new(User))?;
+    /// let step = request.scope();
+    /// assert!(Arc::ptr_eq(&step.resolve::<User>()?, &request.resolve::<User>()?));
+    /// assert!(!Arc::ptr_eq(&step.resolve::<Transaction>()?, &request.resolve::<Transaction>()?));
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     #[must_use = "the scope closes when it is dropped"]
     pub fn scope(&self) -> Self {
-        let outer = &self.state;
+        let parent = &self.state;
         let state =
-            ScopeState::new(outer.shard.clone(), Some(outer.clone()), outer.role, outer.opener);
+            ScopeState::new(parent.shard.clone(), Some(parent.clone()), parent.role, parent.opener);
         Self { state, poller_guard: self.poller_guard.clone(), accepts_repeated_inputs: false }
     }
 
-    /// Records that the work went wrong, so that the hooks get [`Outcome::Failed`] when it closes.
+    /// Records that the scope's work has failed, so that the dispose hooks get [`Outcome::Failed`] when the scope
+    /// closes. A transaction then rolls back.
+    ///
+    /// ```
+    /// # use container::{Container, Outcome};
+    /// # use std::sync::OnceLock;
+    /// #[derive(Default)]
+    /// struct Transaction {
+    ///     outcome: OnceLock<Outcome>,
+    /// }
+    ///
+    /// let mut services = Container::builder();
+    /// services.register(Transaction::default).scoped().on_dispose_with(|transaction, outcome| {
+    ///     transaction.outcome.get_or_init(|| outcome);
+    ///     Ok(())
+    /// });
+    /// let app = services.build()?;
+    ///
+    /// let scope = app.scope();
+    /// let transaction = scope.resolve::<Transaction>()?;
+    /// scope.mark_failed();
+    /// scope.close()?;
+    /// assert_eq!(transaction.outcome.get(), Some(&Outcome::Failed));
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
     pub fn mark_failed(&self) {
         self.state.store.mark(Outcome::Failed);
     }
 
-    /// Runs the dispose hooks of what this scope built, dependents first, and releases its instances.
-    /// From then on it and the scopes inside it answer [`Closed`](crate::ErrorKind::Closed).
-    ///
-    /// # Errors
-    /// Fails as [`Container::close`](crate::Container::close) does. `Closed` if its hooks were told that it had
-    /// failed, because it was cancelled or its container had closed.
-    pub fn close(&self) -> Result<()> {
-        self.state.owner().close_blocking(CloseMode::BLOCKING)
+    /// Opens a scope directly in a container. `opener` is the service whose `ScopeFactory` opens the scope, if any.
+    #[inline]
+    pub(crate) fn new(container: ShardRef, role: Role, opener: Option<ServiceId>) -> Self {
+        let ShardRef { shard, poller_guard } = container;
+        let state = ScopeState::new(shard, None, role, opener);
+        Self { state, poller_guard, accepts_repeated_inputs: false }
     }
 
-    /// [`close`](Self::close), with async hooks too. First it waits for the inner scopes that were
-    /// cancelled or have begun to close.
-    ///
-    /// # Errors
-    /// Fails as [`Container::close_async`](crate::Container::close_async) does.
-    pub async fn close_async(&self) -> Result<()> {
-        let close = self.state.owner().close_for_caller();
-        self.state.root().background.poll_jobs_during(PollPriority::Low, close).await
+    /// Stores `value` as this scope's input of the type `service`. This is the part of [`provide`](Self::provide) that
+    /// is not generic.
+    pub(crate) fn provide_instance(&self, service: Type, value: Instance) -> Result<()> {
+        self.lookup().check_open()?;
+        let plan = &self.state.root().plan;
+        let wanted = service.id();
+        let Some(&(_, input)) = plan.inputs.iter().find(|(declared, _)| *declared == wanted) else {
+            return plan.provide_to_no_input(Key::plain(service));
+        };
+        let was_vacant = self.state.store.fill_vacant(input, value)?;
+        if was_vacant {
+            return Ok(());
+        }
+        if !self.accepts_repeated_inputs {
+            return Err(errors::provided_twice(input));
+        }
+        tracing::warn!(
+            "two layers provide {} to one request, and the outer layer's value stays",
+            service.name()
+        );
+        Ok(())
     }
 
+    /// Returns the engine's entry point for resolving in this scope.
     #[inline]
     pub(crate) fn lookup(&self) -> Lookup<'_> {
         Lookup { root: self.state.root(), scope: Some(&self.state), delegate: None }
     }
 }
-
-lookup_methods!(Scope);
 
 impl fmt::Debug for Scope {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

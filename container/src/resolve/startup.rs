@@ -21,77 +21,10 @@ use crate::storage::Instance;
 use crate::timer::all_succeed;
 use crate::wiring::Wiring;
 
+/// # Starting and verifying
 impl Container {
-    /// A container in which nothing is built yet.
-    pub(crate) fn link(
-        wiring: Wiring,
-        parent: Option<OpenRef<Root>>,
-        ancestry: Ancestry,
-    ) -> Result<Self, BuildError> {
-        BuildError::check(
-            parent.iter().filter(|it| !it.is_open()).map(|_| errors::closed()).collect(),
-        )?;
-        let plan = Plan::link(wiring, parent.as_ref().map(|parent| &parent.plan));
-        Ok(Self::from_open_ref(&Root::new(plan, parent, ancestry)))
-    }
-
-    /// Builds the eager singletons that need no awaiting, and returns each distinct failure.
-    pub(crate) fn build_eager(&self) -> Vec<Error> {
-        let wiring = &self.root.plan.wiring;
-        at_once(build_each(self.lookup(), false, |node| wiring.is_eager(node)))
-    }
-
-    /// Builds every service in a throwaway scope, to find what `build` cannot: the needs of
-    /// delegates, and constructors that fail. Singletons stay built; the scope ends as failed, so
-    /// its transactions roll back.
-    ///
-    /// The check passes over what cannot be built yet: whatever needs a run-time argument, a scope input,
-    /// awaiting, or an async dispose hook in that scope. A wiring with async constructors or hooks
-    /// wants [`verify_async`](Self::verify_async).
-    ///
-    /// ```
-    /// # use container::{Container, ErrorKind};
-    /// # use std::sync::Arc;
-    /// let mut services = Container::builder();
-    /// services.delegate::<String>(|it| Ok(Arc::new(it.resolve::<u16>()?.to_string())));
-    /// let app = services.build()?;
-    /// let report = app.verify().unwrap_err();
-    /// assert_eq!(report.problems()[0].kind(), ErrorKind::Missing);
-    /// # Ok::<(), anyhow::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    /// Each failure once, however many services it affects.
-    pub fn verify(&self) -> Result<(), BuildError> {
-        at_once(self.verify_all(false))
-    }
-
-    /// [`verify`](Self::verify), which also awaits async constructors and dispose hooks.
-    ///
-    /// # Errors
-    /// Each failure once, however many services it affects.
-    pub async fn verify_async(&self) -> Result<(), BuildError> {
-        self.verify_all(true).await
-    }
-
-    async fn verify_all(&self, can_await: bool) -> Result<(), BuildError> {
-        BuildError::check(self.lookup().check_open().err().into_iter().collect())?;
-        let role = if can_await { Role::Plain } else { Role::Blocking };
-        let scope = Scope::new(self.shards.shard_ref(), role, None);
-        let _if_cancelled = DetachOnDrop(&scope.state);
-        scope.mark_failed();
-        let mut problems = build_each(scope.lookup(), can_await, |_| true).await;
-        let closed = if can_await { scope.close_async().await } else { scope.close() };
-        match closed {
-            Err(error) if error.failures().is_empty() => problems.push(error),
-            closed => problems.extend(closed.err().map(Error::into_failures).unwrap_or_default()),
-        }
-        BuildError::check(problems)
-    }
-
-    /// Builds the eager singletons and those that need awaiting, independent ones concurrently.
-    /// Afterwards the plain `resolve` serves them. [`start_required`](crate::Builder::start_required) changes
-    /// which singletons those are.
+    /// Builds the singletons that have async constructors, so that the sync [`resolve`](Self::resolve) can return them
+    /// afterwards. Independent singletons are built concurrently.
     ///
     /// ```
     /// # use container::Container;
@@ -101,15 +34,21 @@ impl Container {
     /// let mut services = Container::builder();
     /// services.register_async(|| async { anyhow::Ok(Pool) }).singleton();
     /// let app = services.build()?;
+    /// assert!(app.resolve::<Pool>().is_err());
+    ///
     /// app.start().await?;
-    /// app.resolve::<Pool>()?;
+    /// assert!(app.resolve::<Pool>().is_ok());
     /// # anyhow::Ok(()) }).unwrap();
     /// ```
     ///
+    /// This method also builds the singletons that depend on an async transient, and the
+    /// [eager](crate::Registration::eager) singletons that `build` could not await. To build only the singletons that
+    /// the application uses, see [`start_required`](crate::Builder::start_required).
+    ///
     /// # Errors
-    /// The first failure. Constructors still in progress are then cancelled, and the container is
-    /// closed, which disposes what it had built. Hooks that fail too are among the error's
-    /// [`failures`](Error::failures).
+    /// Returns the error of the first constructor that fails. The other constructors are then cancelled, and the
+    /// container is closed, which disposes the services that it has built. If dispose hooks fail too, the error lists
+    /// them in its [`failures`](Error::failures).
     pub async fn start(&self) -> Result<()> {
         self.lookup().check_open()?;
         let Err(cause) = self.build_at_start().await else { return Ok(()) };
@@ -117,94 +56,233 @@ impl Container {
         Error::first_of(vec![cause], self.close_async().await)
     }
 
-    pub(crate) async fn build_at_start(&self) -> Result<()> {
-        let wiring = &self.root.plan.wiring;
-        for node in
-            (0..wiring.nodes.len()).filter(|&node| self.root.plan.is_left_out_at_start(node))
-        {
-            tracing::info!(
-                service = wiring.label(node),
-                "start_required() leaves out an async singleton, since nothing that is required needs it"
-            );
+    /// Builds every service in a temporary scope, to find the mistakes that [`build`](crate::Builder::build) cannot
+    /// see: constructors that fail, and [delegates](crate::Builder::delegate) that resolve a missing service.
+    ///
+    /// The singletons stay built. The scope is closed as failed, so its transactions roll back.
+    ///
+    /// ```
+    /// # use container::{Container, ErrorKind};
+    /// # use std::sync::Arc;
+    /// struct Config;
+    /// struct Server(Arc<Config>);
+    ///
+    /// let mut services = Container::builder();
+    /// services.delegate::<Server>(|resolver| Ok(Arc::new(Server(resolver.resolve::<Config>()?))));
+    /// let app = services.build()?;
+    ///
+    /// let report = app.verify().unwrap_err();
+    /// assert_eq!(report.problems()[0].kind(), ErrorKind::Missing);
+    /// # Ok::<(), anyhow::Error>(())
+    /// ```
+    ///
+    /// The check skips each service that needs a run-time argument or a scope input. It also skips each service that
+    /// needs an async constructor, or an async dispose hook in the temporary scope. To check those services too, use
+    /// [`verify_async`](Self::verify_async).
+    ///
+    /// # Errors
+    /// Returns a report that lists each failure once, however many services the failure affects.
+    pub fn verify(&self) -> Result<(), BuildError> {
+        run_without_awaiting(self.verify_all(false))
+    }
+
+    /// Builds every service in a temporary scope, including the services with async constructors or dispose hooks, and
+    /// reports the services that cannot be built.
+    ///
+    /// The singletons stay built. The scope is closed as failed, so its transactions roll back. The check skips each
+    /// service that needs a run-time argument or a scope input.
+    ///
+    /// ```
+    /// # use container::{Container, ErrorKind};
+    /// struct Pool;
+    ///
+    /// async fn connect() -> anyhow::Result<Pool> {
+    ///     anyhow::bail!("connection refused")
+    /// }
+    ///
+    /// # futures_executor::block_on(async {
+    /// let mut services = Container::builder();
+    /// services.register_async(connect).singleton();
+    /// let app = services.build()?;
+    ///
+    /// let report = app.verify_async().await.unwrap_err();
+    /// assert_eq!(report.problems()[0].kind(), ErrorKind::Failed);
+    /// # anyhow::Ok(()) }).unwrap();
+    /// ```
+    ///
+    /// # Errors
+    /// Returns a report that lists each failure once, however many services the failure affects.
+    pub async fn verify_async(&self) -> Result<(), BuildError> {
+        self.verify_all(true).await
+    }
+
+    /// Builds every service in a temporary scope, closes that scope, and reports the failures of both steps. If
+    /// `can_await` is false, the future finishes in its first poll.
+    async fn verify_all(&self, can_await: bool) -> Result<(), BuildError> {
+        if let Err(closed) = self.lookup().check_open() {
+            return BuildError::check(vec![closed]);
         }
-        let [async_singletons, sync_singletons] = wiring.singletons_to_start();
+        // A `Blocking` scope refuses to build a service with an async dispose hook, which its close could not run.
+        let role = if can_await { Role::Plain } else { Role::Blocking };
+        let scope = Scope::new(self.shards.shard_ref(), role, None);
+        // If this future is dropped or a constructor panics, the container finishes closing the scope.
+        let _detach_on_drop = DetachOnDrop(&scope.state);
+        scope.mark_failed();
+
+        let mut problems = build_each(scope.lookup(), can_await, |_| true).await;
+        let closed = if can_await { scope.close_async().await } else { scope.close() };
+        if let Err(error) = closed {
+            // Each hook that failed is a problem of its own.
+            if error.failures().is_empty() {
+                problems.push(error);
+            } else {
+                problems.extend(error.into_failures());
+            }
+        }
+        BuildError::check(problems)
+    }
+
+    /// Creates the container for a checked wiring, without building any service. Returns `Closed` if the parent
+    /// container has been closed.
+    pub(crate) fn link(
+        wiring: Wiring,
+        parent: Option<OpenRef<Root>>,
+        ancestry: Ancestry,
+    ) -> Result<Self, BuildError> {
+        if parent.as_ref().is_some_and(|parent| !parent.is_open()) {
+            BuildError::check(vec![errors::closed()])?;
+        }
+        let plan = Plan::link(wiring, parent.as_ref().map(|parent| &parent.plan));
+        Ok(Self::from_open_ref(&Root::new(plan, parent, ancestry)))
+    }
+
+    /// Builds the eager singletons that need no async constructor, and returns each distinct failure.
+    pub(crate) fn build_eager(&self) -> Vec<Error> {
+        let wiring = &self.root.plan.wiring;
+        run_without_awaiting(build_each(self.lookup(), false, |node| wiring.is_eager(node)))
+    }
+
+    /// Builds the singletons that `start` and `run` must build, and returns the first failure. The caller is
+    /// responsible for closing the container after a failure.
+    pub(crate) async fn build_at_start(&self) -> Result<()> {
+        let plan = &self.root.plan;
+        for node in 0..plan.wiring.nodes.len() {
+            if plan.is_left_out_at_start(node) {
+                tracing::info!(
+                    service = plan.wiring.label(node),
+                    "start_required() leaves out an async singleton, since nothing that is required needs it"
+                );
+            }
+        }
+        // The async singletons go first, because a sync constructor may resolve one and cannot wait for it.
+        let [async_singletons, sync_singletons] = plan.wiring.singletons_to_start();
         self.build_async_singletons(async_singletons).await?;
         self.build_singletons(&sync_singletons).await
     }
 
-    /// Builds the singletons concurrently, in as many rounds as their undeclared dependencies require.
+    /// Builds the given singletons concurrently, in as many rounds as their undeclared dependencies require.
     ///
     /// A delegate or a handle may resolve an async singleton that is not built yet. Such a call cannot
-    /// wait, and returns `AsyncRequired`. The singleton that needed it is tried again once the others
+    /// wait, and returns `AsyncRequired`. The singleton that made the call is tried again once the others
     /// have been built, for as long as each round builds something.
     async fn build_async_singletons(&self, mut nodes: Vec<usize>) -> Result<()> {
         loop {
             let postponed = Mutex::new(Vec::new());
             let build = async |node: usize| match self.singleton(node).await {
+                Ok(_) => Ok(()),
                 Err(error) if error.kind() == ErrorKind::AsyncRequired => {
                     postponed.lock().push((node, error));
                     Ok(())
                 }
-                built => built.map(drop),
+                Err(error) => Err(error),
             };
             all_succeed(nodes.iter().map(|&node| build(node).boxed()).collect()).await?;
 
-            let postponed = postponed.into_inner();
-            if postponed.is_empty() || postponed.len() == nodes.len() {
-                return postponed.into_iter().next().map_or(Ok(()), |(_, error)| Err(error));
+            let mut postponed = postponed.into_inner();
+            if postponed.is_empty() {
+                return Ok(());
+            }
+            if postponed.len() == nodes.len() {
+                // This round built nothing, so another round would fail in the same way.
+                let (_, first_error) = postponed.remove(0);
+                return Err(first_error);
             }
             nodes = postponed.into_iter().map(|(node, _)| node).collect();
         }
     }
 
-    /// Builds them side by side.
+    /// Builds the given singletons concurrently. The first failure is returned, and cancels the other constructors.
     pub(crate) async fn build_singletons(&self, nodes: &[usize]) -> Result<()> {
-        all_succeed(nodes.iter().map(|&node| self.singleton(node).map_ok(drop).boxed()).collect())
-            .await
+        let builds = nodes.iter().map(|&node| self.singleton(node).map_ok(drop).boxed());
+        all_succeed(builds.collect()).await
     }
 
+    /// Returns the instance of the singleton at index `node` of the wiring, and first builds it if necessary.
     pub(crate) async fn singleton(&self, node: usize) -> Result<Instance> {
-        let fresh = PerResolve::default();
-        self.lookup().context(&fresh).await_instance(self.root.plan.producer(node), None).await
+        let per_resolve = PerResolve::default();
+        let producer = self.root.plan.producer(node);
+        self.lookup().context(&per_resolve).await_instance(producer, None).await
     }
 }
 
-/// Builds the wanted nodes, dependencies first, and returns each distinct failure.
+/// Builds each service whose node index `is_wanted` accepts, dependencies first, and returns each distinct failure.
+///
+/// If `can_await` is false, services that need an async constructor are skipped, and the future finishes in its first
+/// poll.
 async fn build_each(
-    from: Lookup<'_>,
+    lookup: Lookup<'_>,
     can_await: bool,
     is_wanted: impl Fn(usize) -> bool,
 ) -> Vec<Error> {
-    let plan = &from.root.plan;
+    let plan = &lookup.root.plan;
     let wiring = &plan.wiring;
-    let (mut problems, mut seen) = (Vec::new(), FxHashSet::default());
-    let mut failed = vec![false; wiring.nodes.len()];
+    let mut problems = Vec::new();
+    let mut reported = FxHashSet::default();
+    let mut is_unavailable = vec![false; wiring.nodes.len()];
+
     for &node in &wiring.order {
-        let (producer, fresh) = (plan.producer(node), PerResolve::default());
-        let (descriptor, context) = (wiring.descriptor(node), from.context(&fresh));
-        failed[node] = wiring.direct(node).any(|it| failed[it]);
-        if failed[node]
-            || !is_wanted(node)
-            || descriptor.constructed.takes_argument()
-            || (!can_await && producer.must_await(&context))
-        {
+        // Building this service would only run its dependency's failing constructor again.
+        if wiring.direct(node).any(|dependency| is_unavailable[dependency]) {
+            is_unavailable[node] = true;
             continue;
         }
-        let result = match descriptor.kind {
-            Kind::Input if descriptor.is_optional => continue,
-            Kind::Input => Err(None),
-            _ if can_await => context.await_instance(producer, None).await.map_err(Some),
-            _ => context.call(producer, None).map_err(Some),
+        let descriptor = wiring.descriptor(node);
+        if !is_wanted(node) || descriptor.constructed.takes_argument() {
+            continue;
+        }
+        let producer = plan.producer(node);
+        let per_resolve = PerResolve::default();
+        let context = lookup.context(&per_resolve);
+        if !can_await && producer.must_await(&context) {
+            continue;
+        }
+        if descriptor.kind == Kind::Input {
+            // Nobody provides scope inputs here. That is no mistake, but it rules out the services that require one.
+            is_unavailable[node] = !descriptor.is_optional;
+            continue;
+        }
+
+        let result = if can_await {
+            context.await_instance(producer, None).await
+        } else {
+            context.call(producer, None)
         };
-        failed[node] = result.is_err();
-        problems.extend(
-            result.err().flatten().filter(|it| !it.is_temporary() && seen.insert(it.mistake())),
-        );
+        let Err(error) = result else { continue };
+        is_unavailable[node] = true;
+        // A temporary error is no wiring mistake, because the same call can succeed later.
+        if error.is_temporary() {
+            continue;
+        }
+        let is_new = reported.insert(error.mistake());
+        if is_new {
+            problems.push(error);
+        }
     }
     problems
 }
 
-/// Runs one of the functions above that has been told it cannot await.
-fn at_once<R>(work: impl Future<Output = R>) -> R {
+/// Returns the output of a future that finishes in its first poll, such as [`build_each`] with `can_await` false.
+/// This function lets the sync and async methods share one implementation.
+fn run_without_awaiting<R>(work: impl Future<Output = R>) -> R {
     work.now_or_never().expect("nothing is awaited")
 }

@@ -1,0 +1,57 @@
+//! The parts of the resolving methods' examples that differ between `Container`, `Scope` and `Resolver`.
+
+/// Expands to the last lines of a doc example: they build the container, call a resolving method on a value of the
+/// given type, and check the result.
+///
+/// The lines before must have made a builder called `services`. For example,
+/// `example!(Scope, let mailer = "resolve::<Mailer>()?", "assert!(mailer.is_ready());")` opens a scope, and
+/// continues with `let mailer = scope.resolve::<Mailer>()?;` and the assertion. Write `await` before the call if the
+/// method is async.
+macro_rules! example {
+    // A delegate is sync, so it has to block on a future.
+    (Resolver, let $result:ident = await $call:literal, $($check:literal),+) => {
+        $crate::resolve::examples::example!(
+            @in_delegate $result, concat!("futures_executor::block_on(resolver.", $call, ")?"), $($check),+
+        )
+    };
+    (Resolver, let $result:ident = $call:literal, $($check:literal),+) => {
+        $crate::resolve::examples::example!(@in_delegate $result, concat!("resolver.", $call), $($check),+)
+    };
+    (@in_delegate $result:ident, $expression:expr, $($check:literal),+) => {
+        concat!(
+            "struct Report;\n",
+            "services.delegate::<Report>(|resolver| {\n",
+            "    let ", stringify!($result), " = ", $expression, ";\n",
+            $("    ", $check, "\n",)+
+            "    Ok(Arc::new(Report))\n",
+            "});\n",
+            "let app = services.build()?;\n",
+            "app.resolve::<Report>()?;",
+        )
+    };
+
+    ($type:ident, let $result:ident = await $call:literal, $($check:literal),+) => {
+        concat!(
+            "# futures_executor::block_on(async {\n",
+            $crate::resolve::examples::example!($type, let $result = concat!($call, ".await?"), $($check),+),
+            "# anyhow::Ok(()) })?;",
+        )
+    };
+    (Container, let $result:ident = $call:expr, $($check:literal),+) => {
+        concat!(
+            "let app = services.build()?;\n",
+            "let ", stringify!($result), " = app.", $call, ";\n",
+            $($check, "\n",)+
+        )
+    };
+    (Scope, let $result:ident = $call:expr, $($check:literal),+) => {
+        concat!(
+            "let app = services.build()?;\n",
+            "let scope = app.scope();\n",
+            "let ", stringify!($result), " = scope.", $call, ";\n",
+            $($check, "\n",)+
+        )
+    };
+}
+
+pub(super) use example;
