@@ -1,49 +1,70 @@
+//! Draws the graph as a text tree.
+
 use std::collections::VecDeque;
 use std::fmt;
 
 use super::{Edge, Graph};
 
-/// A branch this deep goes on as a tree of its own, so that the text stays linear in the graph.
+/// The deepest level of indentation in the text tree. A deeper branch continues as a separate tree, so that the length
+/// of the text stays proportional to the size of the graph.
 const MAX_INDENT: usize = 16;
 
-/// A tree for each service that nothing depends on, and then the problems. A service's
-/// dependencies are listed once; `!!` marks a problem.
+/// Writes the graph as text: a tree for each service that nothing depends on, and then the problems.
+///
+/// The dependencies of each service are listed only once. `!!` marks a service that is involved in a problem.
 impl fmt::Display for Graph {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut is_needed = vec![false; self.nodes.len()];
-        self.edges.iter().for_each(|edge| is_needed[edge.to] = true);
-        let (needed, tops): (Vec<_>, Vec<_>) =
-            (0..self.nodes.len()).partition(|&node| is_needed[node]);
+        let mut has_dependents = vec![false; self.nodes.len()];
+        for edge in &self.edges {
+            has_dependents[edge.to] = true;
+        }
+        let (dependencies, roots): (Vec<_>, Vec<_>) =
+            (0..self.nodes.len()).partition(|&node| has_dependents[node]);
 
-        // The needed ones come last, for cycles that no top leads to.
-        let pending = tops.into_iter().chain(needed).collect();
-        let mut tree = Tree { graph: self, is_listed: vec![false; self.nodes.len()], pending };
-        while let Some(top) = tree.pending.pop_front() {
-            if !tree.is_listed[top] {
-                tree.write(f, top, &mut Vec::new())?;
+        // The nodes with dependents are queued too, because a cycle may be unreachable from every root.
+        let pending = roots.into_iter().chain(dependencies).collect();
+        let is_listed = vec![false; self.nodes.len()];
+        let mut writer = TreeWriter { graph: self, is_listed, pending };
+        while let Some(root) = writer.pending.pop_front() {
+            if !writer.is_listed[root] {
+                writer.write(f, root, &mut Vec::new())?;
             }
         }
-        self.problems.iter().try_for_each(|problem| writeln!(f, "\n{problem}"))
+        for problem in &self.problems {
+            writeln!(f, "\n{problem}")?;
+        }
+        Ok(())
     }
 }
 
-struct Tree<'a> {
+/// Writes a graph as text trees, and remembers which nodes it has already written.
+struct TreeWriter<'a> {
     graph: &'a Graph,
+    /// For each node, whether the node has been written together with its dependencies.
     is_listed: Vec<bool>,
+    /// The nodes that will each start a new tree, unless an earlier tree lists them.
     pending: VecDeque<usize>,
 }
 
-impl<'a> Tree<'a> {
+impl<'a> TreeWriter<'a> {
+    /// Writes the node at `index`, and its dependencies below it. `indent` has the margin of each enclosing level.
     fn write(
         &mut self,
         f: &mut fmt::Formatter<'_>,
         index: usize,
         indent: &mut Vec<&str>,
     ) -> fmt::Result {
-        let (node, edges) = (&self.graph.nodes[index], self.edges_from(index));
-        let (title, implements, tags) = node.caption();
-        let implements = implements.map(|it| format!(" {it}")).unwrap_or_default();
-        write!(f, "{title}{implements} [{tags}]{}", if node.has_problem { " !!" } else { "" })?;
+        let node = &self.graph.nodes[index];
+        f.write_str(&node.title)?;
+        if let Some(traits) = node.traits_label() {
+            write!(f, " {traits}")?;
+        }
+        write!(f, " [{}]", node.properties_label())?;
+        if node.has_problem {
+            f.write_str(" !!")?;
+        }
+
+        let edges = self.edges_from(index);
         if !edges.is_empty() && self.is_listed[index] {
             return writeln!(f, " (see above)");
         }
@@ -53,22 +74,27 @@ impl<'a> Tree<'a> {
         }
         writeln!(f)?;
         self.is_listed[index] = true;
+
         for (position, edge) in edges.iter().enumerate() {
-            let (corner, margin) =
-                if position + 1 == edges.len() { ('└', "   ") } else { ('├', "│  ") };
+            let is_last = position + 1 == edges.len();
+            let corner = if is_last { '└' } else { '├' };
             let line = if edge.form.is_deferred() { '╌' } else { '─' };
-            let caption = edge.caption().map(|it| format!("{it}: ")).unwrap_or_default();
-            write!(f, "{}{corner}{line} {caption}", indent.concat())?;
-            indent.push(margin);
+            write!(f, "{}{corner}{line} ", indent.concat())?;
+            if let Some(label) = edge.label() {
+                write!(f, "{label}: ")?;
+            }
+            indent.push(if is_last { "   " } else { "│  " });
             self.write(f, edge.to, indent)?;
             indent.pop();
         }
         Ok(())
     }
 
+    /// Returns the edges from `node` to its dependencies. The edges are sorted by `from`, so a binary search finds them.
     fn edges_from(&self, node: usize) -> &'a [Edge] {
         let edges = &self.graph.edges;
-        &edges[edges.partition_point(|edge| edge.from < node)
-            ..edges.partition_point(|edge| edge.from <= node)]
+        let start = edges.partition_point(|edge| edge.from < node);
+        let end = edges.partition_point(|edge| edge.from <= node);
+        &edges[start..end]
     }
 }
