@@ -59,6 +59,7 @@
 mod during_build;
 mod installed;
 
+use std::any::TypeId;
 use std::pin::pin;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -66,7 +67,7 @@ use std::sync::Arc;
 pub(crate) use during_build::{around_dispose_hooks, around_eager_singletons};
 
 use crate::engine::construction::lookup::Lookup;
-use crate::engine::construction::provider::OutParam;
+use crate::engine::construction::provider::{OutParam, Provider};
 use crate::engine::owners::locator_override::{self, BuildInProgress, LocatorOverride};
 use crate::engine::owners::open_ref::OpenRef;
 use crate::engine::owners::root::Root;
@@ -159,6 +160,11 @@ pub fn current() -> Result<Container> {
 /// registration, if a constructor fails, is async or needs a scope, or if the container has been closed.
 pub fn resolve<T: ?Sized + Service>() -> Result<Arc<T>> {
     let Some(current) = Current::find() else { return Err(none_installed()) };
+    // Both paths below would also return a singleton that is already built. Returning it before choosing between
+    // them saves 3 to 5% of the instructions of this most common call.
+    if let Some(singleton) = current.built_singleton(TypeId::of::<T>()) {
+        return Ok(cached_arc::<T>(singleton).clone());
+    }
     let Some(build) = current.build_with_fallback() else {
         return crate::resolve::resolve::<T>(current.lookup(), None);
     };
@@ -302,6 +308,12 @@ impl Current {
     #[inline]
     fn lookup(&self) -> Lookup<'_> {
         Lookup { root: self.root(), scope: None, delegate: None }
+    }
+
+    /// Returns the default `service` if it is a singleton that has been resolved before.
+    #[inline]
+    fn built_singleton(&self, service: TypeId) -> Option<&Instance> {
+        self.lookup().find(service, None).and_then(Provider::cached_singleton)
     }
 
     /// Returns the `build()` call that overrode the locator with this container, if the locator had a previous
