@@ -43,7 +43,7 @@ async fn idle<T>(_: Arc<T>, _: Stop) -> anyhow::Result<()> {
 }
 
 #[test]
-fn a_singleton_for_each_trait_is_two_instances() {
+fn registering_a_singleton_once_for_each_trait_gets_advice() {
     advises(&["Disk", "second instance", ".implements"], |s| {
         s.register(|| Disk).implements::<dyn Reader>(|it| it).singleton();
         s.register(|| Disk).implements::<dyn Writer>(|it| it).singleton();
@@ -57,7 +57,7 @@ fn a_singleton_for_each_trait_is_two_instances() {
 }
 
 #[test]
-fn a_module_that_is_called_twice_doubles_a_collection() {
+fn a_module_that_is_called_repeatedly_gets_advice() {
     fn module(s: &mut Builder) {
         s.register(|| Disk).implements::<dyn Reader>(|it| it).singleton();
     }
@@ -82,7 +82,7 @@ fn a_line_that_registers_different_things_gets_no_advice() {
 }
 
 #[test]
-fn a_mock_of_one_trait_leaves_the_real_task_running() {
+fn a_partial_mock_that_leaves_the_real_task_running_gets_advice() {
     let wire = |s: &mut Builder| {
         let disk = s.register(|| Disk).singleton().task(idle);
         disk.implements::<dyn Reader>(|it| it).implements::<dyn Writer>(|it| it);
@@ -96,7 +96,7 @@ fn a_mock_of_one_trait_leaves_the_real_task_running() {
 }
 
 #[test]
-fn once_anything_is_required_what_nothing_reaches_gets_advice() {
+fn an_unused_service_gets_advice_once_any_service_is_required() {
     let wire = |s: &mut Builder| {
         s.register(|_: Lazy<A>| B);
         s.register(|| A);
@@ -125,7 +125,7 @@ fn once_anything_is_required_what_nothing_reaches_gets_advice() {
 }
 
 #[test]
-fn a_server_that_would_outlast_the_mailer_of_its_requests_gets_advice() {
+fn a_server_that_would_stop_after_a_task_that_its_requests_use_gets_advice() {
     struct Server(#[expect(dead_code, reason = "it marks a server")] ScopeFactory);
     struct Mailer;
     let server = |s: &mut Builder| _ = s.register(Server).singleton().task(idle);

@@ -167,7 +167,7 @@ fn a_wrapper_that_replaces_one_of_several_services_gets_a_condition() {
 }
 
 #[test]
-fn two_wrappers_become_decorators_one_after_the_other() {
+fn two_wrappers_become_decorators_in_successive_fixes() {
     assert_proposes_decorator(&problem(Ambiguous, |services| {
         disk(services);
         cached(services);
@@ -288,7 +288,7 @@ fn a_second_default_in_a_child_becomes_a_replacement() {
 }
 
 #[test]
-fn one_member_of_a_collection_is_mocked_by_removing_its_type() {
+fn a_member_of_a_collection_is_mocked_by_removing_its_type() {
     let app = build(|services| {
         disk(services);
         cloud(services);

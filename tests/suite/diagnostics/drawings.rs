@@ -14,7 +14,7 @@ fn broken() -> Builder {
 }
 
 #[test]
-fn a_broken_wiring_is_listed_as_data() {
+fn the_graph_lists_the_nodes_and_edges_of_a_broken_wiring() {
     let graph = broken().graph();
     let nodes: Vec<_> =
         graph.nodes().iter().map(|it| (&*it.title, it.kind, it.has_problem)).collect();
@@ -94,7 +94,7 @@ fn diagrams_show_lifetimes_handles_delegates_and_problems() {
 }
 
 #[test]
-fn cycles_captives_and_bad_options_are_marked_where_they_are() {
+fn cycles_captives_and_invalid_options_mark_their_nodes_and_edges() {
     let graph = wired(|s| {
         s.register(|_: Arc<B>, _: Arc<C>| A);
         s.register(|_: Arc<A>| B);
@@ -119,7 +119,7 @@ fn cycles_captives_and_bad_options_are_marked_where_they_are() {
 }
 
 #[test]
-fn names_stay_text() {
+fn drawings_escape_service_names() {
     let graph = build(|s| _ = s.register(|| A).named("\"]; x\n<b>&lt;`#\\")).graph();
     assert_eq!(graph.to_string(), concat!(r#"A "\"]; x\n<b>&lt;`#\\" [transient]"#, "\n"));
     says(&graph.to_dot(), &[r#"label="A \"\\\"]; x\\n<b>&amp;lt;`#\\\\\"\ntransient", style"#]);
@@ -132,7 +132,7 @@ fn names_stay_text() {
 }
 
 #[test]
-fn drawings_are_linear_for_long_chains_and_stacked_diamonds() {
+fn drawings_grow_linearly_for_long_chains_of_stacked_diamonds() {
     let size = |length: usize| {
         let graph = wired(|s| {
             for n in 0..length {
@@ -155,7 +155,7 @@ fn drawings_are_linear_for_long_chains_and_stacked_diamonds() {
 
 /// Each of these was checked in Mermaid 11.17, in Chromium.
 #[test]
-fn names_that_mean_something_to_mermaid_stay_text() {
+fn mermaid_diagrams_escape_names_that_are_mermaid_syntax() {
     for (name, label) in [
         ("direction TB", "direction#32;TB"),
         ("fa:fa-car", "fa#58;<wbr>fa-car"),

@@ -6,7 +6,7 @@ use crate::prelude::*;
 use crate::support::hints::{Wire, check, needs, nothing};
 
 #[test]
-fn a_constructor_that_takes_the_container_is_told_of_delegate() {
+fn the_hint_for_a_constructor_that_takes_the_container_suggests_delegate() {
     let slips: [Wire; 4] = [
         |s| _ = s.register(|_: &Container| B),
         |s| _ = s.register(|_: Arc<Container>| B),
@@ -21,7 +21,7 @@ fn a_constructor_that_takes_the_container_is_told_of_delegate() {
 }
 
 #[test]
-fn cloning_with_a_reference_is_shown_the_closure() {
+fn the_hint_for_cloning_with_a_reference_parameter_shows_a_closure() {
     fn of_struct(_: u8, _: &A) -> B {
         B
     }
@@ -53,7 +53,7 @@ fn cloning_with_a_reference_is_shown_the_closure() {
 }
 
 #[test]
-fn a_literal_of_another_type_is_pointed_out() {
+fn the_hint_points_out_a_literal_of_another_type() {
     let rests: [Wire; 2] = [
         |s| _ = needs::<Arc<u16>>(s).using::<u16>("port"),
         |s| {
@@ -87,7 +87,7 @@ fn a_literal_of_another_type_is_pointed_out() {
 }
 
 #[test]
-fn a_module_that_is_included_and_called_is_told_of_include() {
+fn the_hint_for_a_module_that_is_both_included_and_called_suggests_include() {
     fn plain(s: &mut Builder) {
         s.register(|| A);
     }
@@ -115,7 +115,7 @@ fn a_module_that_is_included_and_called_is_told_of_include() {
 }
 
 #[test]
-fn one_wrong_lifetime_under_many_singletons_is_printed_once() {
+fn a_short_lived_service_that_many_singletons_capture_is_printed_once() {
     type Life = fn(container::Registration<'_, A>) -> container::Registration<'_, A>;
     fn holders<D: container::Dependency>(life: Life, are_scoped: bool) -> Builder {
         wired(|s| {
@@ -148,7 +148,7 @@ fn one_wrong_lifetime_under_many_singletons_is_printed_once() {
 }
 
 #[test]
-fn only_the_paths_that_tell_two_types_apart_are_spelled_out() {
+fn a_report_shows_module_paths_only_to_distinguish_two_types() {
     mod web {
         pub struct Export<T>(pub T);
     }
@@ -176,7 +176,7 @@ fn only_the_paths_that_tell_two_types_apart_are_spelled_out() {
 }
 
 #[test]
-fn a_handle_of_a_container_that_was_not_kept_names_the_slip() {
+fn the_error_of_a_handle_whose_container_was_dropped_explains_the_mistake() {
     let services = || wired(|s| _ = s.register(|| A));
     let lazy = services().build().unwrap().get::<Lazy<A>>().unwrap();
     says(

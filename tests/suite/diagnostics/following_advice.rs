@@ -41,7 +41,7 @@ impl Reader for u8 {}
 impl Writer for u8 {}
 
 #[test]
-fn a_handler_that_is_registered_twice_stays_beside_the_others() {
+fn include_fixes_a_repeated_registration_and_keeps_the_rest_of_the_collection() {
     fn mail(s: &mut Builder) {
         s.register(|| String::from("mail")).implements::<dyn Word>(|it| it);
     }
@@ -53,7 +53,7 @@ fn a_handler_that_is_registered_twice_stays_beside_the_others() {
 }
 
 #[test]
-fn a_module_that_is_called_twice_decorates_twice() {
+fn include_fixes_a_repeated_decorator() {
     fn cache(s: &mut Builder) {
         s.decorate(|it: Arc<dyn Word>| -> Arc<dyn Word> { Arc::new(it.text() + " cached") });
     }
@@ -72,7 +72,7 @@ fn a_module_that_is_called_twice_decorates_twice() {
 }
 
 #[test]
-fn a_singleton_for_each_trait() {
+fn chaining_implements_makes_two_traits_share_a_singleton() {
     check(
         |s| {
             s.register(|| 1_u8).implements::<dyn Reader>(|it| it).singleton();
@@ -90,7 +90,7 @@ fn a_singleton_for_each_trait() {
 }
 
 #[test]
-fn a_collection_of_the_same_trait_with_other_auto_traits_is_empty() {
+fn advice_fixes_a_collection_or_option_that_is_empty_because_of_a_near_miss() {
     type Bounded = dyn Reader + Send + Sync;
     fn counts<D: container::Dependency + IntoIterator>(s: &mut Builder) {
         s.register(|all: D| all.into_iter().count());
@@ -144,7 +144,7 @@ fn a_collection_of_the_same_trait_with_other_auto_traits_is_empty() {
 }
 
 #[test]
-fn a_type_that_auto_finds_is_registered_by_hand_too() {
+fn advice_fixes_a_type_that_is_registered_both_automatically_and_by_hand() {
     use crate::macros::injection::Local;
     check(
         |s| _ = (s.register_auto(), s.register_type::<Local>()),
@@ -159,7 +159,7 @@ fn a_type_that_auto_finds_is_registered_by_hand_too() {
 }
 
 #[test]
-fn a_fake_without_a_lifetime_of_its_own() {
+fn advice_gives_a_replacement_the_lifetime_of_the_replaced_service() {
     type Fake<'a> = container::Registration<'a, String>;
     fn fake(s: &mut Builder, lifetime: fn(Fake<'_>) -> Fake<'_>) -> Fake<'_> {
         lifetime(word(s, "real"));
@@ -181,7 +181,7 @@ fn a_fake_without_a_lifetime_of_its_own() {
 }
 
 #[test]
-fn a_mock_of_one_trait_leaves_the_task_running() {
+fn advice_removes_the_task_that_a_partial_mock_leaves_running() {
     fn half(s: &mut Builder) {
         container::bind!(s, || 1_u8 => dyn Reader, dyn Writer).singleton().task(idle);
         s.replace::<dyn Reader>(Arc::new(2_u8));
@@ -203,7 +203,7 @@ fn a_mock_of_one_trait_leaves_the_task_running() {
 }
 
 #[test]
-fn a_service_that_nothing_needs() {
+fn advice_removes_or_requires_an_unused_service() {
     fn needed(s: &mut Builder) {
         s.register(|| A);
         s.require::<A>();
@@ -219,7 +219,7 @@ fn a_service_that_nothing_needs() {
 }
 
 #[test]
-fn a_server_that_outlasts_the_mailer() {
+fn advice_makes_a_server_stop_before_a_task_that_its_requests_use() {
     type Server = Holds<ScopeFactory>;
     fn stops<T: container::Service>(
         it: container::Registration<'_, (T, Arc<Log>)>,
@@ -248,7 +248,7 @@ fn a_server_that_outlasts_the_mailer() {
 }
 
 #[test]
-fn a_mock_of_one_trait_leaves_the_service_starting() {
+fn advice_removes_the_service_that_would_still_start_after_a_partial_mock() {
     fn eager(s: &mut Builder) {
         container::bind!(s, || 1_u8 => dyn Reader).as_self().singleton().eager();
     }
@@ -282,7 +282,7 @@ fn a_mock_of_one_trait_leaves_the_service_starting() {
 }
 
 #[test]
-fn a_transaction_or_a_connection_without_a_lifetime() {
+fn advice_gives_a_lifetime_to_a_transaction_or_connection_with_several_dependents() {
     fn transaction(s: &mut Builder) -> container::Registration<'_, A> {
         s.register(|_: Arc<A>| B);
         s.register(|_: Lazy<A>| C).scoped();
@@ -332,7 +332,7 @@ fn a_transaction_or_a_connection_without_a_lifetime() {
 }
 
 #[test]
-fn two_parameters_that_get_the_same_registration() {
+fn using_at_fixes_two_parameters_that_get_the_same_registration() {
     fn login(s: &mut Builder) -> container::Registration<'_, [String; 2]> {
         s.register(container::cloning(|host: String, user: String| [host, user]))
     }
@@ -351,7 +351,7 @@ fn two_parameters_that_get_the_same_registration() {
 }
 
 #[test]
-fn what_require_cannot_name_is_reached_through_a_parameter() {
+fn a_parameter_marks_as_used_a_service_that_require_cannot_name() {
     fn follow<D: container::Dependency>(rest: Wire, parameter: &str) {
         let wiring = || wired(|s| _ = (rest(s), s.require::<C>()));
         let mut services = wiring();
@@ -386,7 +386,7 @@ fn what_require_cannot_name_is_reached_through_a_parameter() {
 }
 
 #[test]
-fn workers_that_one_line_registers_as_tasks_of_their_own() {
+fn advice_merges_the_worker_tasks_of_a_loop_into_a_single_task() {
     fn pool<T>(_: Arc<T>, stop: Stop) -> impl Future<Output = anyhow::Result<()>> {
         let workers = [stop.clone(), stop].map(|stop| idle(Arc::new(A), stop));
         futures_util::TryFutureExt::map_ok(futures_util::future::try_join_all(workers), drop)

@@ -16,7 +16,7 @@ fn shared_repo() -> Arc<dyn Repo<A>> {
 }
 
 #[test]
-fn nothing_like_it_is_registered() {
+fn hints_fix_a_missing_service_that_has_no_near_miss() {
     check(
         Missing,
         |s| _ = needs::<Arc<A>>(s),
@@ -51,7 +51,7 @@ fn nothing_like_it_is_registered() {
 }
 
 #[test]
-fn it_is_inside_a_result_a_pointer_or_a_future() {
+fn hints_fix_a_service_that_is_wrapped_in_a_result_a_pointer_or_a_future() {
     let plain: Wire = |s| _ = needs::<Arc<A>>(s);
     let dynamic: Wire = |s| _ = needs::<Arc<dyn Repo<A>>>(s);
     let factory: Wire = |s| _ = needs::<Factory<A, u8>>(s);
@@ -112,7 +112,7 @@ fn it_is_inside_a_result_a_pointer_or_a_future() {
 }
 
 #[test]
-fn it_is_asked_for_in_the_wrong_form() {
+fn hints_fix_a_dependency_of_the_wrong_form() {
     check(
         Missing,
         |s| _ = s.register_factory(|_: u8| A),
@@ -150,7 +150,7 @@ fn it_is_asked_for_in_the_wrong_form() {
 }
 
 #[test]
-fn an_implementation_is_not_offered_as_its_trait() {
+fn hints_fix_an_implementation_that_does_not_provide_its_trait() {
     let rest: Wire = |s| {
         needs::<Arc<dyn Repo<A>>>(s);
         s.register(|_: Arc<SqlRepo<A>>| B);
@@ -182,7 +182,7 @@ fn an_implementation_is_not_offered_as_its_trait() {
 }
 
 #[test]
-fn several_could_be_meant() {
+fn hints_fix_ambiguous_and_duplicate_registrations() {
     fn two(services: &mut Builder) {
         (0..2).for_each(|_| _ = services.register(|| A).scoped());
     }
@@ -257,7 +257,7 @@ fn several_could_be_meant() {
 }
 
 #[test]
-fn lifetimes_do_not_fit() {
+fn hints_fix_incompatible_lifetimes_and_cycles() {
     let scoped: Wire = |s| _ = s.register(|| A).scoped();
     check(
         Captive,
@@ -308,7 +308,7 @@ fn lifetimes_do_not_fit() {
 }
 
 #[test]
-fn options_do_not_apply() {
+fn hints_fix_options_that_do_not_apply() {
     check(
         InvalidOption,
         nothing,
@@ -326,7 +326,7 @@ fn options_do_not_apply() {
 }
 
 #[test]
-fn a_replacement_must_take_the_run_time_argument_of_what_it_replaces() {
+fn hints_fix_a_replacement_with_the_wrong_run_time_argument() {
     check(
         Missing,
         |s| _ = s.register_factory(|_: u8| A),
@@ -357,7 +357,7 @@ fn a_replacement_must_take_the_run_time_argument_of_what_it_replaces() {
 }
 
 #[test]
-fn a_replacement_that_takes_what_it_replaces_is_a_decorator() {
+fn hints_turn_a_replacement_that_depends_on_the_replaced_service_into_a_decorator() {
     let rests: [Wire; 2] = [
         |s| _ = word(s, "real"),
         |s| {

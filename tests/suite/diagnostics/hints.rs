@@ -3,7 +3,7 @@
 use crate::prelude::*;
 
 #[test]
-fn hints_name_the_likely_slip() {
+fn hints_name_the_likely_mistake() {
     struct Mailer;
     struct Mailers;
     type Wire = fn(&mut Builder);
@@ -34,7 +34,7 @@ fn hints_name_the_likely_slip() {
 }
 
 #[test]
-fn types_with_one_short_name_stay_apart_and_get_long_names() {
+fn types_with_the_same_short_name_are_distinct_and_are_reported_with_paths() {
     mod one {
         pub struct Config(pub u8);
     }
@@ -65,7 +65,7 @@ fn types_with_one_short_name_stay_apart_and_get_long_names() {
 }
 
 #[test]
-fn a_generic_type_is_suspected_only_for_its_own_type_arguments() {
+fn a_generic_type_is_suggested_as_an_implementation_only_for_matching_type_arguments() {
     trait Store<T>: Send + Sync {}
     struct SqlStore<T>(T);
     let app = build(|s| {
@@ -95,7 +95,7 @@ fn a_missing_service_shows_its_eight_nearest_dependents() {
 }
 
 #[test]
-fn only_the_first_24_problems_get_a_guess() {
+fn only_the_first_24_problems_get_a_spelling_suggestion() {
     let report = wired(|s| {
         s.register(|| A).named("primary-00");
         (1..=30).for_each(|n| _ = s.register(|_: Arc<A>| B).using::<A>(format!("primary-{n:02}")));
@@ -108,7 +108,7 @@ fn only_the_first_24_problems_get_a_guess() {
 }
 
 #[test]
-fn two_types_with_one_full_name_suggest_two_versions_of_a_crate() {
+fn two_types_with_the_same_full_name_suggest_two_versions_of_a_crate() {
     // Types in sibling blocks have the same path, as those of two versions have.
     let text = problem(Missing, |s| {
         {

@@ -196,7 +196,7 @@ fn a_dependency_that_needs_the_argument_of_its_factory_leads_to_a_scope_input() 
 }
 
 #[test]
-fn an_unrelated_namesake_does_not_hide_a_missing_implements() {
+fn an_unrelated_type_with_the_same_name_does_not_hide_a_missing_implements() {
     mod disk {
         pub trait Api: Send + Sync {}
         pub struct Impl;

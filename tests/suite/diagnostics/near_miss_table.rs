@@ -340,7 +340,7 @@ fn a_near_miss_beside_a_correct_registration_is_reported_with_its_fix() {
 }
 
 #[test]
-fn an_option_that_has_its_service_still_gets_a_report_on_a_near_miss() {
+fn a_satisfied_option_still_gets_a_report_on_a_near_miss() {
     for_each_case(|consumer, mistake| {
         if consumer.takes != Takes::AtMostOne {
             return;
@@ -361,7 +361,7 @@ fn an_option_that_has_its_service_still_gets_a_report_on_a_near_miss() {
 }
 
 #[test]
-fn a_required_dependency_that_has_its_service_builds_beside_a_near_miss() {
+fn a_satisfied_required_dependency_builds_beside_a_near_miss() {
     for_each_case(|consumer, mistake| {
         if consumer.takes == Takes::ExactlyOne {
             let mut services = wired(consumer.register);

@@ -64,7 +64,7 @@ fn a_registered_option_is_named_for_optional_and_required_dependencies() {
 }
 
 #[test]
-fn a_registration_that_is_used_as_it_is_gets_no_advice() {
+fn a_near_miss_that_is_used_as_its_own_type_gets_no_advice() {
     let uses: [fn(&mut Builder); 5] = [
         |s| _ = s.register(|_: Arc<Option<Pool>>| B),
         |s| _ = s.register(|_: Vec<Lazy<Option<Pool>>>| B),

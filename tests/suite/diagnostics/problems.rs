@@ -32,7 +32,7 @@ cycle: B -> C -> B
 }
 
 #[test]
-fn one_missing_service_is_one_problem_however_many_need_it() {
+fn a_missing_service_with_many_dependents_is_a_single_problem() {
     let text = problem(Missing, |s| {
         (0..10).for_each(|n| _ = s.register(|_: Arc<A>| B).named(n.to_string()))
     });
@@ -50,7 +50,7 @@ fn one_missing_service_is_one_problem_however_many_need_it() {
 }
 
 #[test]
-fn an_unknown_selection_is_one_problem_that_lists_the_names() {
+fn an_unknown_selection_is_a_single_problem_that_lists_the_names() {
     let text = problem(Missing, |s| {
         word(s, "").named("card");
         word(s, "").named("invoice");
@@ -70,7 +70,7 @@ fn an_unknown_selection_is_one_problem_that_lists_the_names() {
 }
 
 #[test]
-fn a_selection_applies_to_the_factories_that_know_the_name() {
+fn a_selection_applies_to_factories_that_have_the_selected_name() {
     let app = build(|s| {
         s.register(|| 0_u8);
         s.register_factory(|n: u8| n + 1).named("next");
@@ -82,7 +82,7 @@ fn a_selection_applies_to_the_factories_that_know_the_name() {
 }
 
 #[test]
-fn no_duplicate_wins_silently() {
+fn conflicting_names_selections_and_defaults_are_reported() {
     let text = problem(Duplicate, |s| {
         word(s, "unnamed");
         word(s, "other").named("y");
@@ -145,7 +145,7 @@ fn an_option_that_cannot_apply_is_a_problem() {
 }
 
 #[test]
-fn a_diamond_is_no_cycle_and_handles_break_one() {
+fn diamonds_and_loops_through_handles_are_not_cycles() {
     let app = build(|s| {
         s.register(|_: Arc<B>, _: Arc<C>| A);
         s.register(|_: Arc<u8>| B);
@@ -156,7 +156,7 @@ fn a_diamond_is_no_cycle_and_handles_break_one() {
 }
 
 #[test]
-fn cycles_of_any_length_are_found_and_a_tangle_is_one_problem() {
+fn cycles_of_any_length_are_found_and_overlapping_cycles_are_a_single_problem() {
     says(&problem(Cycle, |s| _ = s.register(|_: Arc<A>| A)), &["cycle: A -> A\n"]);
     let text = watchdog(|| {
         problem(Cycle, |s| {
@@ -196,7 +196,7 @@ fn verify_runs_delegates_and_reports_each_failure_once() {
 }
 
 #[test]
-fn verify_passes_over_what_cannot_be_built_yet_and_rolls_back() {
+fn verify_skips_services_that_cannot_be_built_yet_and_rolls_back() {
     let log = Log::default();
     let app = build(|s| {
         s.scope_input::<A>();
@@ -214,7 +214,7 @@ fn verify_passes_over_what_cannot_be_built_yet_and_rolls_back() {
 }
 
 #[test]
-fn a_delegate_can_never_await_a_transient() {
+fn verify_reports_a_delegate_that_resolves_an_async_transient() {
     let app = build(|s| {
         s.register_async(|| async { anyhow::Ok(B) });
         s.delegate::<A>(|it| Ok(it.resolve::<B>().map(|_| Arc::new(A))?));

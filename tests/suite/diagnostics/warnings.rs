@@ -35,7 +35,7 @@ fn proxy<H: container::Dependency + Send + Sync>(
 }
 
 #[test]
-fn a_future_that_nothing_awaits() {
+fn a_future_that_nothing_awaits_gets_a_warning() {
     async fn migrate() -> anyhow::Result<()> {
         Ok(())
     }
@@ -51,13 +51,13 @@ fn a_future_that_nothing_awaits() {
 }
 
 #[test]
-fn an_error_that_nothing_looks_at() {
+fn a_result_that_nothing_checks_gets_a_warning() {
     let text = warning(|s| _ = s.register(|| "x".parse::<u8>()).singleton().eager());
     says(&text, &["nothing looks at the error of Result<u8, ParseIntError>", "try_register"]);
 }
 
 #[test]
-fn an_option_or_collection_that_is_empty_by_a_slip() {
+fn an_option_or_collection_that_is_empty_by_mistake_gets_a_warning() {
     type Pair = (u8, fn() -> u8);
     let cases: [(Wire, Wire, &str); 4] = [
         (
@@ -83,7 +83,7 @@ fn an_option_or_collection_that_is_empty_by_a_slip() {
 }
 
 #[test]
-fn a_proxy_that_is_its_own_target() {
+fn a_proxy_that_is_its_own_target_gets_a_warning() {
     let slips: [Wire; 4] = [
         |s| _ = proxy::<Lazy<dyn Word>>(s),
         |s| _ = proxy::<Option<Lazy<dyn Word>>>(s).singleton(),
@@ -100,7 +100,7 @@ fn a_proxy_that_is_its_own_target() {
 }
 
 #[test]
-fn sound_wirings_get_none() {
+fn correct_wirings_get_no_warning() {
     struct Tree(#[expect(dead_code)] Lazy<Tree>);
     type Callback = dyn Fn() -> u8 + Send + Sync;
     let sound: [Wire; 9] = [

@@ -13,7 +13,7 @@ fn child(parent: &Container, change: impl FnOnce(&mut Builder)) -> Container {
 }
 
 #[test]
-fn a_child_rebuilds_only_what_its_changes_reach() {
+fn a_child_rebuilds_only_the_singletons_that_depend_on_its_changes() {
     let app = build(|s| {
         s.instance(Arc::new(1_u8));
         s.register(|| A).singleton();
@@ -47,7 +47,7 @@ fn a_child_rebuilds_only_what_its_changes_reach() {
 }
 
 #[test]
-fn selecting_another_of_the_parents_services_is_a_change() {
+fn a_child_that_selects_another_service_rebuilds_the_dependents() {
     let app = build(|s| {
         word(s, "card").named("card").singleton();
         word(s, "invoice").named("invoice").singleton();
@@ -115,7 +115,7 @@ fn each_instance_is_disposed_by_the_container_that_built_the_instance() {
 }
 
 #[test]
-fn closing_a_parent_closes_the_way_to_its_children_but_not_its_forks() {
+fn closing_a_parent_closes_its_children_but_not_its_forks() {
     let app = build(|s| _ = s.register(|| A).singleton());
     let grandchild = child(&child(&app, |_| {}), |_| {});
     grandchild.resolve::<A>().unwrap();

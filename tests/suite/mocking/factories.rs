@@ -31,7 +31,7 @@ fn created<T: ?Sized + Word>(app: &Container) -> String {
 }
 
 #[test]
-fn the_latest_mock_of_a_factory_wins_in_one_builder_and_in_forks_and_children() {
+fn the_latest_mock_of_a_factory_wins_in_the_same_builder_and_in_forks_and_children() {
     let mocks: [fn(&mut Builder, &'static str); 3] = [
         |services, text| {
             mock(services, text).implements::<dyn Word>(|it| it).as_self();

@@ -80,7 +80,7 @@ fn a_mock_of_the_wrong_type_is_reported_and_does_not_panic() {
 
 #[test]
 #[should_panic(expected = "called 0 time(s)")]
-fn a_sound_wiring_still_lets_a_replaced_mock_complain() {
+fn a_replaced_mock_still_panics_on_drop_if_the_wiring_is_correct() {
     build(|s| {
         s.instance::<dyn Mailer>(Arc::new(uncalled()));
         s.replace::<dyn Mailer>(Arc::new(Smtp));
@@ -103,7 +103,7 @@ fn made<A: Default + Send + 'static>(app: &Container) -> String {
 }
 
 #[test]
-fn a_mock_stands_in_for_the_default_factory_of_each_argument_type() {
+fn a_mock_replaces_the_default_factory_of_each_argument_type() {
     let app = build(|s| {
         mock(s);
         factory::<u8>(s);
@@ -130,7 +130,7 @@ fn a_mock_stands_in_for_the_default_factory_of_each_argument_type() {
 }
 
 #[test]
-fn a_named_mock_stands_in_for_the_factory_of_that_name() {
+fn a_named_mock_replaces_the_factory_of_that_name() {
     fn two(s: &mut Builder) {
         factory::<u8>(s).named("csv");
         factory::<u8>(s).named("html");

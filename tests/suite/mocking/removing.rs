@@ -11,7 +11,7 @@ impl Word for Noisy {
 }
 
 #[test]
-fn a_test_switches_off_one_eager_member_of_a_collection() {
+fn remove_drops_an_eager_member_of_a_collection_with_its_task() {
     let log = Log::default();
     let app = build(|services| {
         word(services, "quiet");
@@ -31,7 +31,7 @@ fn a_test_switches_off_one_eager_member_of_a_collection() {
 }
 
 #[test]
-fn removing_a_trait_drops_all_that_came_before_and_lets_in_what_follows() {
+fn removing_a_trait_drops_earlier_registrations_and_keeps_later_registrations() {
     let app = build(|services| {
         word(services, "one").as_self();
         word(services, "two").named("two");
@@ -46,7 +46,7 @@ fn removing_a_trait_drops_all_that_came_before_and_lets_in_what_follows() {
 }
 
 #[test]
-fn removing_nothing_or_something_needed_is_missing() {
+fn removing_an_unregistered_service_or_a_dependency_is_reported_as_missing() {
     let text = problem(Missing, |services| {
         services.remove::<A>();
         services.register(|| A);
@@ -66,7 +66,7 @@ fn removing_nothing_or_something_needed_is_missing() {
 }
 
 #[test]
-fn decorators_and_middleware_of_what_was_removed_need_no_change() {
+fn the_decorators_and_provide_calls_of_removed_services_need_no_change() {
     let app = build(|services| {
         services.register(|| A);
         services.decorate(|inner: Arc<A>| inner);
@@ -94,7 +94,7 @@ fn a_child_rebuilds_the_singleton_whose_collection_lost_a_member() {
 }
 
 #[test]
-fn decorators_that_were_added_before_can_be_removed_here_and_in_a_child() {
+fn a_fork_or_child_can_remove_earlier_decorators() {
     fn wrap(services: &mut Builder, mark: &'static str) {
         services.decorate(move |it: Arc<dyn Word>, _: Arc<A>| -> Arc<dyn Word> {
             Arc::new(it.text() + mark)

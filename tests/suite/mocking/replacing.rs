@@ -50,7 +50,7 @@ fn a_later_selection_does_not_move_an_earlier_replacement() {
 }
 
 #[test]
-fn a_mock_may_have_dependencies_and_offer_itself() {
+fn a_mock_may_have_dependencies_and_provide_its_own_type() {
     let app = build(|s| {
         word(s, "real");
         s.instance(Arc::new(7_u8));
@@ -66,7 +66,7 @@ fn a_mock_may_have_dependencies_and_offer_itself() {
 }
 
 #[test]
-fn a_registration_goes_with_its_needs_and_eagerness_only_when_nothing_is_left() {
+fn a_registration_is_dropped_only_when_all_of_its_types_are_replaced() {
     let wire = |s: &mut Builder, as_self| {
         let real = s
             .register(|_: Arc<A>| String::new())
@@ -81,7 +81,7 @@ fn a_registration_goes_with_its_needs_and_eagerness_only_when_nothing_is_left() 
 }
 
 #[test]
-fn replacing_nothing_or_several_is_a_problem() {
+fn a_replacement_that_matches_no_registration_or_several_is_a_problem() {
     let text = problem(Missing, |s| {
         word(s, "real");
         s.replace(Arc::new(String::from("concrete, by mistake")));
@@ -130,7 +130,7 @@ fn a_decorator_with_a_scoped_dependency_wraps_a_ready_mock_in_each_scope() {
 }
 
 #[test]
-fn a_replaced_scope_input_wins_over_what_is_provided() {
+fn the_replacement_of_a_scope_input_wins_over_the_provided_value() {
     let app = build(|s| {
         s.scope_input::<u8>();
         s.replace(Arc::new(7_u8));
@@ -144,7 +144,7 @@ fn a_replaced_scope_input_wins_over_what_is_provided() {
 }
 
 #[test]
-fn a_fallback_that_yields_does_not_disturb_a_replacement() {
+fn an_overridden_fallback_does_not_affect_a_replacement() {
     let wirings: [fn(&mut Builder); 2] = [
         |services| {
             word(services, "fallback").if_absent();

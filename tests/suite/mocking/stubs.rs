@@ -42,7 +42,7 @@ fn stubbed_checkout() -> Container {
 }
 
 #[test]
-fn a_stub_panics_with_what_was_called_and_what_to_do() {
+fn a_stub_panics_with_the_name_of_the_method_and_a_fix() {
     let app = stubbed_checkout();
     says(
         &panic_of(|| sender(&app)),
@@ -53,7 +53,7 @@ fn a_stub_panics_with_what_was_called_and_what_to_do() {
 }
 
 #[test]
-fn a_registration_wins_whatever_the_order() {
+fn a_registration_wins_over_a_stub_in_either_order() {
     let real: [fn(&mut Builder); 3] = [
         |s| _ = s.instance(mailer("real")),
         |s| _ = s.instance(mailer("real")).named("only"),
@@ -80,7 +80,7 @@ fn a_registration_wins_whatever_the_order() {
 }
 
 #[test]
-fn only_what_is_required_gets_a_stub() {
+fn only_required_dependencies_get_stubs() {
     type Mailers = (Option<Arc<dyn Mailer>>, Vec<Arc<dyn Mailer>>, Option<Arc<dyn Format>>);
     let app = build(|s| {
         s.strict();
@@ -110,14 +110,14 @@ fn handles_names_and_decorators_get_stubs_too() {
 }
 
 #[test]
-fn a_child_shares_a_singleton_that_holds_a_stub() {
+fn a_child_shares_a_singleton_that_depends_on_a_stub() {
     let parent = stubbed_checkout();
     let child = parent.child().build().unwrap();
     assert!(Arc::ptr_eq(&parent.resolve::<Checkout>().unwrap(), &child.resolve().unwrap()));
 }
 
 #[test]
-fn other_mistakes_are_still_reported() {
+fn mistakes_that_a_stub_cannot_fix_are_still_reported() {
     let stubbing = |kind, wire: fn(&mut Builder)| {
         problem(kind, |s| {
             s.stub_missing();
@@ -135,7 +135,7 @@ fn other_mistakes_are_still_reported() {
 }
 
 #[test]
-fn a_stub_by_name_is_a_fallback() {
+fn an_explicit_stub_is_a_fallback() {
     let app = build(|s| {
         s.stub::<dyn Repo<u8>>();
         s.stub::<dyn Mailer>();

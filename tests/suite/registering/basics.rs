@@ -1,7 +1,7 @@
 use crate::prelude::*;
 
 #[test]
-fn a_transient_is_new_and_a_singleton_is_lazy_and_shared() {
+fn a_transient_is_built_each_time_and_a_singleton_once_on_first_use() {
     let built = Counter::default();
     let app = build(|s| {
         s.register(built.numbers()).named("transient");
@@ -14,7 +14,7 @@ fn a_transient_is_new_and_a_singleton_is_lazy_and_shared() {
 }
 
 #[test]
-fn all_views_share_one_instance_and_hide_the_concrete_type() {
+fn all_provided_traits_share_an_instance_and_the_concrete_type_needs_as_self() {
     type Shown = dyn std::fmt::Display + Send + Sync;
     let hidden = build(|s| _ = word(s, "x").implements::<Shown>(|it| it).singleton());
     assert!(std::ptr::addr_eq(
@@ -68,7 +68,7 @@ fn a_constructor_takes_sixteen_dependencies_and_more_in_tuples() {
 }
 
 #[test]
-fn the_default_is_selected_else_marked_else_unnamed_else_alone() {
+fn the_default_is_the_selected_then_the_marked_then_the_unnamed_then_the_only_registration() {
     let expected = ["alone", "unnamed", "marked", "selected"];
     for (level, expected) in expected.into_iter().enumerate() {
         let app = build(|s| {
@@ -89,7 +89,7 @@ fn the_default_is_selected_else_marked_else_unnamed_else_alone() {
 }
 
 #[test]
-fn several_unnamed_are_a_collection_but_no_default() {
+fn several_unnamed_registrations_form_a_collection_without_a_default() {
     let app = build(|s| {
         word(s, "a");
         word(s, "b").named("b");
@@ -118,7 +118,7 @@ fn names_are_per_type_and_exact_and_never_fall_back() {
 }
 
 #[test]
-fn a_fallback_yields_earlier_or_later_with_its_needs() {
+fn a_fallback_and_its_dependencies_are_dropped_for_an_earlier_or_later_registration() {
     let needy = |s: &mut Builder| {
         _ = s.register(|_: Arc<A>| String::new()).implements::<dyn Word>(|it| it).if_absent()
     };
@@ -174,7 +174,7 @@ fn an_option_is_none_only_when_nothing_is_registered() {
 }
 
 #[test]
-fn a_composite_is_left_out_of_its_own_list() {
+fn a_composite_is_left_out_of_its_own_collection() {
     let join = |all: Vec<Arc<dyn Word>>| all.iter().map(|it| it.text()).collect::<String>();
     for by_delegate in [false, true] {
         let app = build(|s| {
@@ -192,7 +192,7 @@ fn a_composite_is_left_out_of_its_own_list() {
 }
 
 #[test]
-fn eager_builds_in_build_and_contains_builds_nothing() {
+fn build_constructs_eager_singletons_and_contains_constructs_nothing() {
     let built = Counter::default();
     let app = build(|s| {
         s.register(built.numbers()).eager().singleton().named("eager");
@@ -204,7 +204,7 @@ fn eager_builds_in_build_and_contains_builds_nothing() {
 }
 
 #[test]
-fn resolve_ref_lends_only_singletons_and_builds_nothing_else() {
+fn resolve_ref_rejects_a_transient_without_calling_its_constructor() {
     let built = Counter::default();
     let app = build(|s| _ = s.register(built.numbers()));
     says(&fails(NotSingleton, app.resolve_ref::<usize>()), &["transient", "use resolve"]);
@@ -212,7 +212,7 @@ fn resolve_ref_lends_only_singletons_and_builds_nothing_else() {
 }
 
 #[test]
-fn hundreds_of_types_each_find_their_own() {
+fn each_of_hundreds_of_types_resolves_to_its_own_instance() {
     struct Numbered<const X: usize, const Y: usize>(usize);
     macro_rules! each {
         ($do:ident) => { each!($do: 0 1 2 3 4 5 6 7 8 9) };
@@ -256,7 +256,7 @@ fn the_public_types_have_the_promised_traits() {
 }
 
 #[test]
-fn names_of_any_length_are_told_apart_by_every_byte_among_few_or_many() {
+fn name_lookup_compares_every_byte_among_few_or_many_names() {
     for (length, padding) in (0..20).flat_map(|length| [(length, 0), (length, 20)]) {
         let name = "a".repeat(length);
         let app = build(|s| {

@@ -13,7 +13,7 @@ impl Mailer for A {}
 impl Health for A {}
 
 #[test]
-fn bind_stands_for_each_way_to_register_and_takes_each_kind_of_target() {
+fn bind_accepts_each_kind_of_constructor_and_target() {
     let forms: [fn(&mut Builder); 3] = [
         |s| _ = bind!(s, || A => DynMailer, Checked).singleton(),
         |s| _ = bind!(s, try || anyhow::Ok(A) => dyn Mailer, Arc<Checked>,).singleton(),

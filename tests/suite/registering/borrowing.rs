@@ -27,7 +27,7 @@ fn a_reference_borrows_a_service_of_any_lifetime() {
 }
 
 #[test]
-fn borrowing_a_built_singleton_leaves_its_count_alone() {
+fn borrowing_a_built_singleton_does_not_change_its_reference_count() {
     struct Config(std::sync::Weak<Config>);
     let config = Arc::new_cyclic(|it| Config(it.clone()));
     let app = build(|services| {
@@ -68,7 +68,7 @@ fn factories_and_decorators_borrow_too() {
 }
 
 #[test]
-fn a_sync_constructor_borrows_what_was_awaited_for_it() {
+fn a_sync_constructor_borrows_async_services() {
     let app = build(|services| {
         services.register(|| 'x').singleton();
         services.register_async(|| async { anyhow::Ok(1_u8) });
@@ -91,7 +91,7 @@ fn a_reference_is_checked_like_an_arc() {
 }
 
 #[test]
-fn helpers_pass_on_constructors_in_every_way() {
+fn generic_helpers_can_forward_constructors_with_each_public_bound() {
     fn lent<P: LentParameters, T: Service>(to: &mut Builder, new: impl Constructor<P, Output = T>) {
         to.register(new);
     }

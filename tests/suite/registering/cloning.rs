@@ -55,7 +55,7 @@ fn each_way_to_register_gets_clones_and_arcs_of_each_lifetime() {
 }
 
 #[test]
-fn names_mocks_and_children_reach_it() {
+fn names_and_mocks_apply_to_cloned_parameters_in_forks_and_children() {
     let app = build(|s| {
         s.instance(Arc::new(Pool(1))).named("main");
         s.instance(Arc::new(Pool(2))).named("replica");
@@ -78,7 +78,7 @@ fn names_mocks_and_children_reach_it() {
 }
 
 #[test]
-fn build_checks_what_it_takes() {
+fn build_checks_the_dependencies_of_a_cloning_constructor() {
     let text = problem(Missing, |s| _ = s.register(cloning(Holds::<Arc<dyn Word>>)));
     says(&text, &["missing: dyn Word", ".implements::<dyn Word>"]);
     says(&problem(Missing, |s| _ = s.register(cloning(Holds::<Pool>))), &["missing: Pool"]);
@@ -94,7 +94,7 @@ fn build_checks_what_it_takes() {
 }
 
 #[test]
-fn a_stub_can_stand_in_for_its_arc() {
+fn a_stub_satisfies_an_arc_parameter_of_a_cloning_constructor() {
     #[container::proxy]
     trait Prices: Send + Sync {}
     let app = build(|s| {
@@ -105,7 +105,7 @@ fn a_stub_can_stand_in_for_its_arc() {
 }
 
 #[test]
-fn a_handle_or_collection_gets_the_closure_to_write() {
+fn the_hint_for_a_handle_or_collection_parameter_shows_the_closure_to_write() {
     fn refused<D: container::Dependency + Clone + Send + Sync>(written: &str) {
         let new = |_: Pool, _: Arc<A>, _: D| C;
         let rest = |s: &mut Builder| _ = s.register(|| Pool(1));

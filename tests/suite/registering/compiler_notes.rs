@@ -62,7 +62,7 @@ fn a_parameter_takes_an_arc_in_place_of_a_box() {
 }
 
 #[test]
-fn a_closure_adapts_a_constructor_that_decorate_cannot_take_as_it_is() {
+fn a_closure_adapts_a_constructor_that_decorate_cannot_take_directly() {
     fn clock_first(_clock: Arc<A>, inner: Arc<dyn Word>) -> String {
         inner.text() + "!"
     }

@@ -25,7 +25,7 @@ fn every_registration_is_wrapped_once_with_the_last_decorator_outermost() {
 }
 
 #[test]
-fn a_decorator_shares_the_lifetime_of_what_it_wraps() {
+fn a_decorator_has_the_lifetime_of_the_wrapped_service() {
     let app = build(|s| {
         word(s, "").named("transient");
         word(s, "").named("scoped").scoped();
@@ -44,7 +44,7 @@ fn a_decorator_shares_the_lifetime_of_what_it_wraps() {
 }
 
 #[test]
-fn a_decorated_pooled_instance_is_on_loan_while_its_wrapper_lives() {
+fn a_decorated_pooled_instance_stays_in_use_while_its_wrapper_lives() {
     let app = build(|s| {
         s.register(Counter::default().numbers())
             .pooled(2)
@@ -101,7 +101,7 @@ fn a_ready_instance_is_decorated_on_first_use() {
 }
 
 #[test]
-fn the_type_that_a_decorator_returns_is_inferred_from_the_one_it_takes() {
+fn the_return_type_of_a_decorator_is_inferred_from_its_first_parameter() {
     let app = build(|s| {
         s.register(|| 1_u8);
         s.decorate(|inner: Arc<u8>| (*inner + 1).into());
@@ -121,7 +121,7 @@ fn composite(services: &mut Builder) {
 }
 
 #[test]
-fn a_condition_chooses_what_is_wrapped() {
+fn a_condition_chooses_which_registrations_are_wrapped() {
     type Condition = fn(&container::DecoratorTarget<'_>) -> bool;
     let cases: [(Condition, &str); 3] = [
         (|target| target.name() == Some("remote"), "both disk CLOUD"),
@@ -146,7 +146,7 @@ fn a_condition_chooses_what_is_wrapped() {
 }
 
 #[test]
-fn a_child_asks_the_condition_anew_and_shares_no_other_wrapper() {
+fn a_child_evaluates_conditions_again_and_does_not_reuse_outdated_wrappers() {
     let app = build(|services| {
         word(services, "disk").named("local").singleton().as_default();
         word(services, "cloud").named("remote").singleton();
@@ -162,7 +162,7 @@ fn a_child_asks_the_condition_anew_and_shares_no_other_wrapper() {
 }
 
 #[test]
-fn wrapping_nothing_is_missing_unless_it_is_allowed() {
+fn a_decorator_with_nothing_to_wrap_is_a_problem_unless_marked_if_present() {
     let text = problem(Missing, |services| {
         composite(services);
         services.decorator(shout).when(|target| target.name() == Some("remot"));

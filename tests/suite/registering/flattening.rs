@@ -47,7 +47,7 @@ fn every_form_and_lifetime_flattens_and_keeps_its_hooks() {
 }
 
 #[test]
-fn a_pool_reuses_a_flattened_instance_once_it_is_free() {
+fn a_pool_reuses_a_flattened_instance_after_its_release() {
     for form in FORMS {
         let log = Log::default();
         let app = build(|s| _ = form(s).flatten().pooled(1).on_recycle(log.hook("recycled")));
@@ -81,7 +81,7 @@ fn factories_instances_and_mocks_flatten() {
 }
 
 #[test]
-fn the_needs_of_a_flattened_constructor_are_checked() {
+fn the_dependencies_of_a_flattened_constructor_are_checked() {
     let text = problem(Missing, |s| _ = s.register(|_: Arc<A>| pick()).flatten());
     says(&text, &["needed by dyn Word"]);
 }

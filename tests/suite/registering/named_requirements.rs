@@ -45,7 +45,7 @@ fn a_named_requirement_needs_no_default_and_may_precede_the_registration() {
 }
 
 #[test]
-fn each_missing_name_is_one_problem_however_often_it_is_asked_for() {
+fn a_missing_name_that_is_required_repeatedly_is_a_single_problem() {
     let services = wired(|services| {
         services.register(Holds::<Arc<Pool>>).using::<Pool>("replica");
         services.require_named::<Pool>("replica");
@@ -91,7 +91,7 @@ fn start_required_builds_only_the_required_name_with_its_decorators() {
 }
 
 #[test]
-fn forks_and_children_may_replace_a_required_name_but_not_remove_it() {
+fn forks_and_children_may_replace_but_not_remove_a_required_name() {
     let app = build(|services| {
         pools(services);
         services.require_named::<Pool>("replica");

@@ -40,7 +40,7 @@ fn a_requirement_is_checked_like_a_parameter_also_in_forks_and_children() {
 }
 
 #[test]
-fn a_handler_requires_what_it_injects_and_is_given_back() {
+fn handler_requires_the_injected_services_and_returns_the_function() {
     let mut services = Container::builder();
     let line = line!() + 1;
     let _: axum::routing::MethodRouter = axum::routing::post(services.handler(buy));
@@ -70,7 +70,7 @@ fn a_handler_requires_no_optional_parameter_and_gets_the_usual_hints() {
 }
 
 #[test]
-fn a_stub_can_stand_in_for_what_a_handler_injects() {
+fn a_stub_satisfies_an_injected_parameter_of_a_handler() {
     #[container::proxy]
     trait Prices: Send + Sync {}
 
@@ -82,7 +82,7 @@ fn a_stub_can_stand_in_for_what_a_handler_injects() {
 }
 
 #[test]
-fn a_handler_tells_apart_two_types_of_one_name() {
+fn a_handler_distinguishes_two_types_with_the_same_name() {
     type Wire = fn(&mut Builder);
     macro_rules! a_type_named_twin {
         () => {{

@@ -76,7 +76,7 @@ fn a_sync_constructor_may_take_async_services_in_every_form() {
 }
 
 #[test]
-fn concurrent_tasks_build_once_and_a_sync_caller_never_blocks_on_them() {
+fn concurrent_tasks_share_a_construction_and_a_sync_caller_fails_without_blocking() {
     everywhere(|| async {
         let built = Counter::default();
         let app = build(|s| {
@@ -136,7 +136,7 @@ fn after_start_a_sync_caller_can_wait_for_a_task_and_a_task_for_a_thread() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn ten_independent_singletons_start_in_the_time_of_one() {
+async fn start_builds_independent_singletons_concurrently() {
     let lazy = Counter::default();
     let app = build(|s| {
         for n in 0..10_u8 {
@@ -264,7 +264,7 @@ fn cycle_tracking_follows_a_task_from_thread_to_thread() {
 }
 
 #[tokio::test]
-async fn a_constructor_that_awaits_a_spawned_task_that_needs_it_gets_a_cycle() {
+async fn a_constructor_that_awaits_a_spawned_task_resolving_the_same_service_gets_a_cycle() {
     let app = build(|s| {
         s.register_async(|this: Lazy<A>| async {
             anyhow::Ok(tokio::spawn(async move { this.get_async().await }).await?.map(|_| A)?)
@@ -288,7 +288,7 @@ fn with_mixed_hooks(log: &Log) -> Container {
 }
 
 #[test]
-fn close_refuses_async_hooks_and_loses_none() {
+fn a_sync_close_refuses_async_hooks_and_a_later_async_close_runs_every_hook() {
     everywhere(|| async {
         let log = Log::default();
         let app = with_mixed_hooks(&log);
@@ -321,7 +321,7 @@ fn cancelling_a_close_at_any_point_runs_every_hook_once() {
 }
 
 #[test]
-fn async_hooks_that_fail_or_panic_stop_nothing() {
+fn async_hooks_that_fail_or_panic_do_not_stop_later_hooks() {
     everywhere(|| async {
         let log = Log::default();
         let seen = log.clone();
@@ -342,7 +342,7 @@ fn async_hooks_that_fail_or_panic_stop_nothing() {
 }
 
 #[test]
-fn what_an_async_resolve_cannot_hand_out_is_disposed_with_its_async_hooks() {
+fn a_failed_async_resolve_runs_the_async_hooks_of_its_leftover_instances() {
     everywhere(|| async {
         let log = Log::default();
         let app = build(|s| {
@@ -366,7 +366,7 @@ fn what_an_async_resolve_cannot_hand_out_is_disposed_with_its_async_hooks() {
 }
 
 #[test]
-fn what_a_cancelled_attempt_built_is_cleaned_up_by_the_next() {
+fn the_next_attempt_disposes_the_instances_of_a_cancelled_attempt() {
     type Life = fn(container::Registration<'_, B>) -> container::Registration<'_, B>;
     let lives: [Life; 4] =
         [|it| it.singleton(), |it| it.per_thread(), |it| it.pooled(1), |it| it.scoped()];

@@ -20,7 +20,7 @@ const LIFETIMES: [Options; 6] = [
 ];
 
 #[test]
-fn a_constructors_error_keeps_its_type_and_gains_the_chain() {
+fn a_constructors_error_keeps_its_type_and_gains_the_chain_of_dependents() {
     let app = build(|s| {
         s.try_register(|| "x".parse::<u8>().context("reading the port"));
         s.register(|_: Arc<u8>| A);
@@ -104,7 +104,7 @@ fn a_cycle_through_delegates_is_a_plain_cycle_error_for_every_lifetime() {
 }
 
 #[test]
-fn a_handle_or_container_used_inside_a_constructor_cannot_loop() {
+fn a_constructor_that_resolves_its_own_service_through_a_handle_or_scope_gets_a_cycle() {
     for lifetime in LIFETIMES {
         watchdog(move || {
             let this = Arc::new(OnceLock::<container::Scope>::new());
@@ -138,7 +138,7 @@ fn a_handle_or_container_used_inside_a_constructor_cannot_loop() {
 }
 
 #[test]
-fn a_factory_may_recurse_but_not_without_end() {
+fn a_factory_may_recurse_up_to_the_depth_limit() {
     watchdog(|| {
         let app = build(|s| {
             s.try_register_factory(|n: u32, this: Factory<u32, u32>| match n {
@@ -172,7 +172,7 @@ fn chains_of_256_fit_a_small_stack_for_every_lifetime_sync_and_async() {
 }
 
 #[test]
-fn so_do_chains_of_wide_constructors_and_chains_awaited_through_handles() {
+fn chains_of_256_wide_constructors_or_awaited_handles_fit_a_small_stack() {
     type Five = (Vec<Arc<A>>, Vec<Arc<A>>, Vec<Arc<A>>, Vec<Arc<A>>, Vec<Arc<A>>);
     for (lifetime, is_wide) in LIFETIMES.into_iter().flat_map(|it| [(it, false), (it, true)]) {
         watchdog(move || {
@@ -228,7 +228,7 @@ fn longer_chains_are_too_deep_in_build_or_at_run_time() {
 }
 
 #[test]
-fn long_lines_of_scopes_children_and_singletons_drop_without_overflow() {
+fn long_chains_of_scopes_children_and_singletons_drop_without_overflow() {
     struct Link(#[expect(dead_code, reason = "held to be dropped")] Option<Arc<Link>>);
     watchdog(|| {
         let mut app = build(|s| _ = s.register(|| A).singleton());
@@ -285,7 +285,7 @@ fn a_chain_through_units_of_work_is_built_or_is_too_deep() {
 }
 
 #[test]
-fn a_long_chain_of_lazies_that_was_walked_drops_without_overflow() {
+fn a_long_chain_of_resolved_lazies_drops_without_overflow() {
     struct Page(Lazy<Page>, #[expect(dead_code, reason = "counts the pages")] Arc<A>);
     fn by_hand(count: Arc<A>) -> Page {
         let shared = count.clone();

@@ -1,7 +1,7 @@
 use crate::prelude::*;
 
 #[test]
-fn a_lazy_builds_on_first_use_and_its_clones_agree() {
+fn a_lazy_builds_on_first_use_and_its_clones_share_the_instance() {
     let built = Counter::default();
     let app = build(|s| _ = s.register(built.numbers()));
     let (lazy, other) = (app.get::<Lazy<usize>>().unwrap(), app.get::<Lazy<usize>>().unwrap());
@@ -50,7 +50,7 @@ fn a_factory_follows_the_targets_lifetime_and_passes_arguments() {
 }
 
 #[test]
-fn named_builds_only_the_chosen_one() {
+fn named_builds_only_the_requested_service() {
     let built = Counter::default();
     let app = build(|s| {
         s.register(built.numbers()).named("b");
@@ -66,7 +66,7 @@ fn named_builds_only_the_chosen_one() {
 }
 
 #[test]
-fn handles_answer_closed_once_their_owner_is_gone_and_instances_stay_valid() {
+fn handles_return_closed_once_their_owner_is_gone_and_instances_stay_valid() {
     let app = build(|s| _ = word(s, "x").named("x").singleton());
     let (scope, closed) = (app.scope(), app.scope());
     let from_closed = closed.get::<Factory<dyn Word>>().unwrap();
@@ -158,7 +158,7 @@ fn a_named_made_by_hand_refuses_a_repeated_name() {
 }
 
 #[test]
-fn a_lazy_made_by_hand_cannot_wait_for_itself() {
+fn a_lazy_made_by_hand_that_resolves_itself_gets_a_cycle() {
     watchdog(|| {
         let this = Arc::new(std::sync::OnceLock::<Lazy<u8>>::new());
         let inner = Arc::downgrade(&this);
@@ -187,7 +187,7 @@ fn a_vec_has_a_handle_for_each_registration_and_builds_only_what_is_used() {
 }
 
 #[test]
-fn an_optional_handle_is_none_only_if_nothing_is_registered_and_is_checked_like_any() {
+fn an_optional_handle_is_none_only_if_nothing_is_registered_and_is_checked_by_build() {
     let app = build(|s| {
         s.register(|| 1_u8);
         s.register(|| 2_u8).named("two");

@@ -17,7 +17,7 @@ fn race<R: Send>(threads: usize, work: impl Fn(usize) -> R + Sync) -> Vec<R> {
 }
 
 #[test]
-fn racing_first_resolves_build_once_and_one_waiter_retries_a_failure() {
+fn racing_first_resolves_build_once_and_a_single_waiter_retries_a_failure() {
     for (form, fails_first) in
         ["singleton", "scoped", "lazy"].into_iter().flat_map(|it| [(it, false), (it, true)])
     {
@@ -95,7 +95,7 @@ fn a_cycle_entered_from_several_threads_is_an_error_for_all() {
 }
 
 #[test]
-fn a_resolver_lent_to_another_thread_still_sees_cycles() {
+fn a_resolver_that_is_used_on_another_thread_still_detects_cycles() {
     watchdog(|| {
         let in_thread = |it: &container::Resolver, name| {
             thread::scope(|s| s.spawn(|| it.resolve_named::<A>(name)).join().unwrap())
@@ -112,7 +112,7 @@ fn a_resolver_lent_to_another_thread_still_sees_cycles() {
 }
 
 #[test]
-fn a_constructor_that_waits_for_a_thread_that_needs_it_gets_a_cycle() {
+fn a_constructor_that_joins_a_thread_resolving_the_same_service_gets_a_cycle() {
     watchdog(|| {
         let app = build(|s| {
             s.try_register(|b: Lazy<B>| thread::spawn(move || b.get()).join().unwrap().map(|_| A))
@@ -124,7 +124,7 @@ fn a_constructor_that_waits_for_a_thread_that_needs_it_gets_a_cycle() {
 }
 
 #[test]
-fn a_background_thread_started_by_a_constructor_waits_for_it() {
+fn a_background_thread_waits_for_the_constructor_that_spawned_the_thread() {
     struct Worker(Mutex<Option<thread::JoinHandle<bool>>>);
     watchdog(|| {
         let (asking, asked) = channel();
@@ -144,7 +144,7 @@ fn a_background_thread_started_by_a_constructor_waits_for_it() {
 }
 
 #[test]
-fn an_instance_finished_after_the_close_is_disposed_and_not_handed_out() {
+fn an_instance_finished_after_the_close_is_disposed_and_not_returned() {
     for form in ["singleton", "scoped", "transient", "per_thread", "pooled"] {
         watchdog(move || {
             let (log, gate) = (Log::default(), Arc::new(Barrier::new(2)));
@@ -176,7 +176,7 @@ fn an_instance_finished_after_the_close_is_disposed_and_not_handed_out() {
 }
 
 #[test]
-fn a_pooled_instance_is_never_lent_twice() {
+fn a_pooled_instance_is_never_used_by_two_threads_at_once() {
     watchdog(|| {
         let app = build(|s| _ = s.register(|| Mutex::new(())).pooled(2).on_dispose(|_| Ok(())));
         let all_hold_one = Barrier::new(4);

@@ -17,7 +17,7 @@ use plugin_host::Format;
 fn main() -> Result<()> {
     mocks_handles_and_the_locator_work()?;
     types_register_themselves_and_get_stubs()?;
-    callers_share_an_async_constructor_and_a_sync_one_is_refused()?;
+    callers_share_an_async_constructor_and_a_sync_caller_is_refused()?;
     cancelled_work_that_nobody_polls_is_rolled_back()?;
     a_wait_that_could_never_end_is_a_cycle()?;
     a_task_given_a_lazy_waits_for_the_constructor_without_spinning()?;
@@ -74,7 +74,7 @@ fn types_register_themselves_and_get_stubs() -> Result<()> {
     Ok(())
 }
 
-fn callers_share_an_async_constructor_and_a_sync_one_is_refused() -> Result<()> {
+fn callers_share_an_async_constructor_and_a_sync_caller_is_refused() -> Result<()> {
     let mut services = Container::builder();
     services.register_async(|| yield_once().map(|()| anyhow::Ok(5_u8))).singleton();
     let app = services.build()?;
