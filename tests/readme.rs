@@ -23,6 +23,7 @@ fn blocks(page: &'static str, language: &str) -> Vec<&'static str> {
 struct Project(PathBuf);
 
 impl Project {
+    /// Creates a project folder that contains only a lock file, and deletes the files of any earlier run.
     fn new(name: &str) -> Self {
         let checkout = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
         let project = Self(Path::new(env!("CARGO_TARGET_TMPDIR")).join("newcomer").join(name));

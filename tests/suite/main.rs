@@ -1,4 +1,5 @@
-//! The tests that can share a process, in one folder for each topic.
+//! The integration tests that can run together in one process. Each topic has its own folder, and the
+//! shared fixtures are in `support`.
 
 mod application;
 mod closing;

@@ -18,7 +18,7 @@ impl Smtp {
     }
 }
 
-// Each mistake is followed by the fix that its error gives.
+// Each mistake is followed by the fix that its error suggests.
 fn shared(services: &mut Builder) {
     bind!(services, Smtp::shared => dyn Mailer);
     bind!(services, Smtp::shared => dyn Queue<u8>);

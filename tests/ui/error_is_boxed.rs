@@ -6,6 +6,6 @@ fn port() -> Result<u16, Box<dyn std::error::Error>> {
 
 fn main() {
     Container::builder().try_register(port);
-    // The fix that the error gives.
+    // The code below applies the fix that the error suggests, and must compile.
     Container::builder().try_register(|| port().map_err(|error| container::anyhow::Error::msg(error.to_string())));
 }

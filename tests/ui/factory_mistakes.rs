@@ -12,7 +12,7 @@ fn pooled(_: u32, _: Pool) -> Report {
     Report
 }
 
-// Each mistake is followed by the fix that its error gives.
+// Each mistake is followed by the fix that its error suggests.
 fn main() {
     let mut services = Container::builder();
     services.register_factory(named);

@@ -14,6 +14,6 @@ fn main() {
     let (path, user) = (PathBuf::new(), String::new());
     let mut services = Container::builder();
     services.register(Export::new);
-    // The fix that the error gives.
+    // The code below applies the fix that the error suggests, and must compile.
     services.register(move |log: Arc<Log>| Export::new(log, path.clone(), user.clone()));
 }

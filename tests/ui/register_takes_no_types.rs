@@ -9,6 +9,6 @@ impl Clock for System {}
 fn main() {
     let mut services = Container::builder();
     services.register::<dyn Clock, System>();
-    // The fix that the error gives.
+    // The code below applies the fix that the error suggests, and must compile.
     container::bind!(services, System::default => dyn Clock);
 }

@@ -1,54 +1,56 @@
-//! What is often a slip and sometimes meant.
-
-use container::Stop;
+//! Advice on wirings that are often a mistake but are sometimes intended. These tests check when
+//! advice is given and what it says.
 
 use crate::prelude::*;
+use crate::support::advice::{Reader, Writer, idle};
 
-trait Reader: Send + Sync {}
-trait Writer: Send + Sync {}
+/// A real service that implements both `Reader` and `Writer`.
 struct Disk;
+
+/// A mock that can replace `Disk` as a `Reader` or as a `Writer`.
 struct Mock;
 impl Reader for Disk {}
 impl Writer for Disk {}
 impl Reader for Mock {}
 impl Writer for Mock {}
 
-/// It must not fail a strict build, and a container must give what its builder gave.
+/// Returns the text of each piece of advice on a wiring.
+///
+/// Also asserts that the wiring builds under `strict()`, that the container gives the same advice
+/// as its builder, and that each text has a source location and a fix.
 fn advice(wire: impl FnOnce(&mut Builder)) -> Vec<String> {
     let mut services = wired(wire);
     services.strict();
     let given = services.graph().advice().to_vec();
     assert_eq!(services.build().unwrap().graph().advice(), given);
     for advice in &given {
-        let place = format!("advice.rs:{}", advice.location.line());
-        says(&advice.to_string(), &[&place, "help: ", &advice.fix]);
+        let location = format!("advice.rs:{}", advice.location.line());
+        says(&advice.to_string(), &[&location, "help: ", &advice.fix]);
     }
     given.iter().map(ToString::to_string).collect()
 }
 
+/// Asserts that a wiring gets exactly one piece of advice, whose text contains `parts` in order.
 #[track_caller]
-fn advises(parts: &[&str], wire: impl FnOnce(&mut Builder)) {
+fn assert_advice(parts: &[&str], wire: impl FnOnce(&mut Builder)) {
     let given = advice(wire);
     assert_eq!(given.len(), 1, "{given:#?}");
     says(&given[0], parts);
 }
 
+/// Asserts that a wiring gets no advice.
 #[track_caller]
-fn is_silent(wire: impl FnOnce(&mut Builder)) {
+fn assert_no_advice(wire: impl FnOnce(&mut Builder)) {
     assert_eq!(advice(wire), [""; 0]);
-}
-
-async fn idle<T>(_: Arc<T>, _: Stop) -> anyhow::Result<()> {
-    Ok(())
 }
 
 #[test]
 fn registering_a_singleton_once_for_each_trait_gets_advice() {
-    advises(&["Disk", "second instance", ".implements"], |s| {
+    assert_advice(&["Disk", "second instance", ".implements"], |s| {
         s.register(|| Disk).implements::<dyn Reader>(|it| it).singleton();
         s.register(|| Disk).implements::<dyn Writer>(|it| it).singleton();
     });
-    is_silent(|s| {
+    assert_no_advice(|s| {
         s.register(|| Disk).implements::<dyn Reader>(|it| it).singleton().named("replica");
         s.register(|| Disk).implements::<dyn Writer>(|it| it).singleton().named("primary");
         s.register(|| Mock).implements::<dyn Reader>(|it| it);
@@ -61,8 +63,12 @@ fn a_module_that_is_called_repeatedly_gets_advice() {
     fn module(s: &mut Builder) {
         s.register(|| Disk).implements::<dyn Reader>(|it| it).singleton();
     }
-    advises(&["Disk", "again", "once"], |s| (0..3).for_each(|_| module(s)));
-    is_silent(module);
+    assert_advice(&["Disk", "again", "once"], |s| {
+        for _ in 0..3 {
+            module(s);
+        }
+    });
+    assert_no_advice(module);
 }
 
 #[test]
@@ -70,7 +76,7 @@ fn a_line_that_registers_different_things_gets_no_advice() {
     fn helper(s: &mut Builder, make: impl Fn() -> u16 + Send + Sync + 'static) {
         s.register(make);
     }
-    is_silent(|s| {
+    assert_no_advice(|s| {
         for (number, name) in [(1_u8, "one"), (2, "two")] {
             s.register(move || number).singleton();
             s.register(|| Disk).named(name);
@@ -88,8 +94,11 @@ fn a_partial_mock_that_leaves_the_real_task_running_gets_advice() {
         disk.implements::<dyn Reader>(|it| it).implements::<dyn Writer>(|it| it);
         s.replace::<dyn Reader>(Arc::new(Mock));
     };
-    advises(&["Disk", "dyn Reader", "task still runs", "dyn Writer", ".remove::<Disk>()"], wire);
-    is_silent(|s| {
+    assert_advice(
+        &["Disk", "dyn Reader", "task still runs", "dyn Writer", ".remove::<Disk>()"],
+        wire,
+    );
+    assert_no_advice(|s| {
         wire(s);
         s.replace::<dyn Writer>(Arc::new(Mock));
     });
@@ -105,36 +114,50 @@ fn an_unused_service_gets_advice_once_any_service_is_required() {
         s.register(|| 1_u8);
         s.register(|_: Arc<u16>| 1_u32).singleton().eager();
         s.register(|| 1_u16);
-        s.decorate(|it: Arc<B>, _: Arc<u64>| it);
+        s.decorate(|inner: Arc<B>, _: Arc<u64>| inner);
         s.register(|| 1_u64);
         s.register(|| 'a').named("a");
         s.register(|| 'b').named("b");
         s.select::<char>("a");
     };
-    is_silent(wire);
-    advises(&["Disk", "needed by nothing", ".require::<dyn Reader>()"], |s| {
+    assert_no_advice(wire);
+    assert_advice(&["Disk", "needed by nothing", ".require::<dyn Reader>()"], |s| {
         wire(s);
         s.require::<B>();
     });
-    is_silent(|s| {
+    assert_no_advice(|s| {
         wire(s);
         s.require::<B>();
-        s.delegate::<String>(|it| Ok(it.resolve::<dyn Reader>().map(|_| Arc::default())?));
+        s.delegate::<String>(|resolver| {
+            Ok(resolver.resolve::<dyn Reader>().map(|_| Arc::default())?)
+        });
         s.require::<String>();
     });
 }
 
 #[test]
 fn a_server_that_would_stop_after_a_task_that_its_requests_use_gets_advice() {
-    struct Server(#[expect(dead_code, reason = "it marks a server")] ScopeFactory);
+    struct Server(
+        #[expect(dead_code, reason = "a service with this field counts as a server")] ScopeFactory,
+    );
     struct Mailer;
     let server = |s: &mut Builder| _ = s.register(Server).singleton().task(idle);
     let mailer = |s: &mut Builder| _ = s.register(|| Mailer).singleton().task(idle);
-    let used = |s: &mut Builder| _ = s.register(|_: Arc<Mailer>| A).scoped();
-    advises(&["Server", "after the task of Mailer", "register Server after Mailer"], |s| {
-        _ = (server(s), mailer(s), used(s))
+    let request_handler = |s: &mut Builder| _ = s.register(|_: Arc<Mailer>| A).scoped();
+    assert_advice(&["Server", "after the task of Mailer", "register Server after Mailer"], |s| {
+        server(s);
+        mailer(s);
+        request_handler(s);
     });
-    is_silent(|s| _ = (mailer(s), server(s), used(s)));
-    // No scoped service uses it, so it may be a readiness task.
-    is_silent(|s| _ = (server(s), mailer(s)));
+    assert_no_advice(|s| {
+        mailer(s);
+        server(s);
+        request_handler(s);
+    });
+    // No scoped service uses the mailer here, so its task may be a readiness task, which is meant
+    // to stop before the server.
+    assert_no_advice(|s| {
+        server(s);
+        mailer(s);
+    });
 }

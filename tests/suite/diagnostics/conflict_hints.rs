@@ -1,15 +1,23 @@
-//! The hints for cycles, ambiguities and repeated selections. Each test applies a hint exactly as it
-//! is written, and checks what the wiring then resolves.
+//! The hints for cycles, ambiguities and repeated selections. Each test applies a hint exactly as
+//! it is written, and checks what the wiring then resolves.
 
 use container::{Registration, bind, decorate};
 use plugin_host::Format;
 
 use crate::prelude::*;
+use crate::support::hints::Wire;
 use crate::support::interceptors::Retry;
 
+/// A `dyn Word` whose text is "disk".
 struct Disk;
+
+/// A `dyn Word` whose text is "cloud".
 struct Cloud;
+
+/// A wrapper around another `dyn Word`, which should be registered as a decorator.
 struct Cached(Arc<dyn Word>);
+
+/// A second wrapper around a `dyn Word`, for wirings that have two decorators.
 struct Logged(Arc<dyn Word>);
 
 impl Cached {
@@ -56,6 +64,8 @@ fn cloud(services: &mut Builder) -> Registration<'_, Cloud> {
     bind!(services, || Cloud => dyn Word)
 }
 
+/// Registers the wrapper `Cached` as an ordinary `dyn Word`, which is the mistake in most tests
+/// here.
 fn cached(services: &mut Builder) -> Registration<'_, Cached> {
     bind!(services, Cached::new => dyn Word)
 }
@@ -135,7 +145,7 @@ fn a_wrapper_can_stay_a_separate_service() {
 }
 
 #[test]
-fn a_wrapper_that_replaces_one_of_several_services_gets_a_condition() {
+fn a_wrapper_that_replaces_a_member_of_a_collection_gets_a_condition() {
     fn stores(services: &mut Builder) {
         disk(services);
         cloud(services).named("cloud");
@@ -196,13 +206,13 @@ fn two_wrappers_become_decorators_in_successive_fixes() {
 fn a_wrapper_that_takes_a_handle_or_an_option_is_shown_the_closure() {
     let wrappers: [fn(&mut Builder); 3] = [
         |services| {
-            _ = bind!(services, |inner: Lazy<dyn Word>| Cached(inner.get().unwrap()) => dyn Word)
+            bind!(services, |inner: Lazy<dyn Word>| Cached(inner.get().unwrap()) => dyn Word);
         },
         |services| {
-            _ = bind!(services, |inner: Option<Arc<dyn Word>>| Cached(inner.unwrap()) => dyn Word)
+            bind!(services, |inner: Option<Arc<dyn Word>>| Cached(inner.unwrap()) => dyn Word);
         },
         |services| {
-            _ = services.register(|inner| Arc::new(Cached(inner)) as Arc<dyn Word>).flatten()
+            services.register(|inner| Arc::new(Cached(inner)) as Arc<dyn Word>).flatten();
         },
     ];
     for wrapper in wrappers {
@@ -255,7 +265,6 @@ fn a_second_selection_goes_into_a_fork() {
 
 #[test]
 fn a_second_default_in_a_child_becomes_a_replacement() {
-    type Wire = fn(&mut Builder);
     let cases: [(Wire, Wire, &str); 3] = [
         (|services| _ = disk(services), |services| _ = cloud(services), ""),
         (

@@ -1,15 +1,19 @@
+//! The `Graph` of a wiring: its nodes and edges, and its drawings as a text tree, as DOT and as
+//! Mermaid.
+
 use container::Lifetime;
 use container::graph::{Form, NodeKind};
 
 use crate::prelude::*;
 
+/// Returns a wiring with several lifetimes and forms of dependency, in which `u8` is missing.
 fn broken() -> Builder {
     wired(|s| {
         s.register(|_: Arc<B>, _: Lazy<dyn Word>, _: Arc<u8>| A).scoped();
         s.register(|_: Vec<Arc<dyn Word>>, _: Option<Arc<C>>| B);
         word(s, "").named("x").singleton();
         s.delegate::<C>(|_| Ok(Arc::new(C))).pooled(3);
-        s.decorate(|it: Arc<dyn Word>| it);
+        s.decorate(|inner: Arc<dyn Word>| inner);
     })
 }
 
@@ -17,7 +21,7 @@ fn broken() -> Builder {
 fn the_graph_lists_the_nodes_and_edges_of_a_broken_wiring() {
     let graph = broken().graph();
     let nodes: Vec<_> =
-        graph.nodes().iter().map(|it| (&*it.title, it.kind, it.has_problem)).collect();
+        graph.nodes().iter().map(|node| (&*node.title, node.kind, node.has_problem)).collect();
     let expected = [
         ("A", NodeKind::Constructor, false),
         ("B", NodeKind::Constructor, false),
@@ -27,7 +31,7 @@ fn the_graph_lists_the_nodes_and_edges_of_a_broken_wiring() {
         ("u8", NodeKind::Missing, true),
     ];
     assert_eq!(nodes, expected);
-    let edges: Vec<_> = graph.edges().iter().map(|it| (it.from, it.to, it.form)).collect();
+    let edges: Vec<_> = graph.edges().iter().map(|edge| (edge.from, edge.to, edge.form)).collect();
     use Form::*;
     assert_eq!(
         edges,
@@ -41,11 +45,11 @@ fn the_graph_lists_the_nodes_and_edges_of_a_broken_wiring() {
         ]
     );
     let word = &graph.nodes()[2];
-    assert_eq!(
-        (word.name.as_deref(), word.lifetime, &*word.implements[0]),
-        (Some("x"), Some(Lifetime::Singleton), "dyn Word")
-    );
-    assert_eq!((word.location.unwrap().file(), graph.problems()[0].kind()), (file!(), Missing));
+    assert_eq!(word.name.as_deref(), Some("x"));
+    assert_eq!(word.lifetime, Some(Lifetime::Singleton));
+    assert_eq!(&*word.implements[0], "dyn Word");
+    assert_eq!(word.location.unwrap().file(), file!());
+    assert_eq!(graph.problems()[0].kind(), Missing);
 }
 
 #[test]
@@ -66,9 +70,10 @@ missing: u8
 
 #[test]
 fn diagrams_show_lifetimes_handles_delegates_and_problems() {
-    let (dot, mermaid) = (broken().graph().to_dot(), broken().graph().to_mermaid());
+    let dot = broken().graph().to_dot();
+    let mermaid = broken().graph().to_mermaid();
     let line = |text: &str, start: &str| {
-        text.lines().find(|it| it.trim().starts_with(start)).unwrap().to_owned()
+        text.lines().find(|line| line.trim().starts_with(start)).unwrap().to_owned()
     };
     says(&line(&dot, "n0 -> n4"), &["lazy", "dashed"]);
     says(&line(&dot, "n0 -> n5"), &["solid", "color=red"]);
@@ -88,9 +93,12 @@ fn diagrams_show_lifetimes_handles_delegates_and_problems() {
         ],
     );
     let fills: std::collections::HashSet<_> =
-        dot.split("fillcolor=").skip(1).map(|it| &it[..9]).collect();
+        dot.split("fillcolor=").skip(1).map(|rest| &rest[..9]).collect();
     assert_eq!(fills.len(), 5, "four lifetimes, and the missing service");
-    assert_eq!((dot, mermaid), (broken().graph().to_dot(), broken().graph().to_mermaid()));
+
+    // Drawing the same wiring again produces the same text.
+    assert_eq!(dot, broken().graph().to_dot());
+    assert_eq!(mermaid, broken().graph().to_mermaid());
 }
 
 #[test]
@@ -105,11 +113,11 @@ fn cycles_captives_and_invalid_options_mark_their_nodes_and_edges() {
     })
     .graph();
     assert_eq!(
-        graph.nodes().iter().map(|it| u8::from(it.has_problem)).collect::<Vec<_>>(),
+        graph.nodes().iter().map(|node| u8::from(node.has_problem)).collect::<Vec<_>>(),
         [1, 1, 0, 1, 1, 1]
     );
     assert_eq!(
-        graph.edges().iter().map(|it| u8::from(it.has_problem)).collect::<Vec<_>>(),
+        graph.edges().iter().map(|edge| u8::from(edge.has_problem)).collect::<Vec<_>>(),
         [1, 0, 1, 1]
     );
     says(
@@ -146,14 +154,15 @@ fn drawings_grow_linearly_for_long_chains_of_stacked_diamonds() {
         assert!((0..length).step_by(97).all(|n| tree.contains(&format!("{n:05}"))));
         [tree.len(), graph.to_dot().len(), graph.to_mermaid().len()]
     };
-    let (small, large) = watchdog(move || (size(1_000), size(10_000)));
+    let small = watchdog(move || size(1_000));
+    let large = watchdog(move || size(10_000));
     assert!(
         small.iter().zip(large).all(|(small, large)| large < 12 * small),
         "{small:?} {large:?}"
     );
 }
 
-/// Each of these was checked in Mermaid 11.17, in Chromium.
+/// The rendering of each expected label was checked with Mermaid 11.17 in Chromium.
 #[test]
 fn mermaid_diagrams_escape_names_that_are_mermaid_syntax() {
     for (name, label) in [

@@ -1,4 +1,4 @@
-//! What a newcomer tries first, and the hint that leads from there to a wiring that works.
+//! The mistakes that a new user makes first, and the hints that lead from them to a working wiring.
 
 use container::{Scope, cloning};
 
@@ -7,7 +7,7 @@ use crate::support::hints::{Wire, check, needs, nothing};
 
 #[test]
 fn the_hint_for_a_constructor_that_takes_the_container_suggests_delegate() {
-    let slips: [Wire; 4] = [
+    let mistakes: [Wire; 4] = [
         |s| _ = s.register(|_: &Container| B),
         |s| _ = s.register(|_: Arc<Container>| B),
         |s| _ = s.register(cloning(|_: Container| B)),
@@ -15,8 +15,13 @@ fn the_hint_for_a_constructor_that_takes_the_container_suggests_delegate() {
     ];
     let delegate: Wire =
         |s| _ = s.delegate(|resolver| Ok(resolver.resolve::<A>().map(|_| Arc::new(B))?));
-    for slip in slips {
-        check(Missing, |s| _ = s.register(|| A), slip, &[("delegate(|resolver| ...)", delegate)]);
+    for mistake in mistakes {
+        check(
+            Missing,
+            |s| _ = s.register(|| A),
+            mistake,
+            &[("delegate(|resolver| ...)", delegate)],
+        );
     }
 }
 
@@ -38,7 +43,7 @@ fn the_hint_for_cloning_with_a_reference_parameter_shows_a_closure() {
         rest,
         |s| _ = s.register(cloning(of_struct)),
         &[("|a: Arc<u8>, b: &A| constructor((*a).clone(), b)", |s| {
-            #[expect(clippy::clone_on_copy, reason = "as the hint has it")]
+            #[expect(clippy::clone_on_copy, reason = "the closure is copied from the hint")]
             s.register(|a: Arc<u8>, b: &A| of_struct((*a).clone(), b));
         })],
     );
@@ -97,13 +102,20 @@ fn the_hint_for_a_module_that_is_both_included_and_called_suggests_include() {
     let include = "replace each call of that module with services.include(module)";
     check(
         Ambiguous,
-        |s| _ = (s.include(plain), needs::<Arc<A>>(s)),
+        |s| {
+            s.include(plain);
+            needs::<Arc<A>>(s);
+        },
         plain,
         &[(include, |s| s.include(plain))],
     );
     check(Duplicate, |s| s.include(named), named, &[(include, |s| s.include(named))]);
 
-    let twice = problem(Ambiguous, |s| _ = (s.include(plain), plain(s), needs::<Arc<A>>(s)));
+    let twice = problem(Ambiguous, |s| {
+        s.include(plain);
+        plain(s);
+        needs::<Arc<A>>(s);
+    });
     assert!(!twice.contains("as_default"), "{twice}");
 
     let two_lines = problem(Ambiguous, |s| {
@@ -116,33 +128,50 @@ fn the_hint_for_a_module_that_is_both_included_and_called_suggests_include() {
 
 #[test]
 fn a_short_lived_service_that_many_singletons_capture_is_printed_once() {
-    type Life = fn(container::Registration<'_, A>) -> container::Registration<'_, A>;
-    fn holders<D: container::Dependency>(life: Life, are_scoped: bool) -> Builder {
+    type SetLifetime = fn(container::Registration<'_, A>) -> container::Registration<'_, A>;
+    /// Registers `A`, and 18 singletons or scoped services that depend on `A` through the form `D`.
+    fn dependents<D: container::Dependency>(
+        set_lifetime: SetLifetime,
+        are_scoped: bool,
+    ) -> Builder {
         wired(|s| {
-            life(s.register(|| A));
+            set_lifetime(s.register(|| A));
             for number in 0..18 {
-                let holder = needs::<D>(s).named(number.to_string());
-                _ = if are_scoped { holder.scoped() } else { holder.singleton() };
+                let dependent = needs::<D>(s).named(number.to_string());
+                if are_scoped {
+                    dependent.scoped();
+                } else {
+                    dependent.singleton();
+                }
             }
         })
     }
-    let report = holders::<Arc<A>>(|it| it.scoped(), false).build().unwrap_err();
-    assert_eq!(report.problems().iter().map(|it| it.kind()).collect::<Vec<_>>(), [Captive; 18]);
+    let report =
+        dependents::<Arc<A>>(|registration| registration.scoped(), false).build().unwrap_err();
+    assert_eq!(
+        report.problems().iter().map(|problem| problem.kind()).collect::<Vec<_>>(),
+        [Captive; 18]
+    );
     let text = report.to_string();
     assert_eq!(text.matches("captive:").count(), 1, "{text}");
     says(&text, &["1 problem", "18 long-lived", "scoped A", "C \"17\"", "make it .singleton()"]);
     says(&text, &["make them .scoped() too", "ScopeFactory<_>"]);
-    holders::<Arc<A>>(|it| it.singleton(), false).build().unwrap();
-    holders::<Arc<A>>(|it| it.scoped(), true).build().unwrap();
-    holders::<ScopeFactory<A>>(|it| it.scoped(), false).build().unwrap();
+    dependents::<Arc<A>>(|registration| registration.singleton(), false).build().unwrap();
+    dependents::<Arc<A>>(|registration| registration.scoped(), true).build().unwrap();
+    dependents::<ScopeFactory<A>>(|registration| registration.scoped(), false).build().unwrap();
 
-    let text = holders::<Arc<A>>(|it| it.per_thread(), false).build().unwrap_err().to_string();
+    let text = dependents::<Arc<A>>(|registration| registration.per_thread(), false)
+        .build()
+        .unwrap_err()
+        .to_string();
     says(&text, &["1 problem", "make it .singleton()", "Factory<_>"]);
-    holders::<Factory<A>>(|it| it.per_thread(), false).build().unwrap();
+    dependents::<Factory<A>>(|registration| registration.per_thread(), false).build().unwrap();
 
     let of_input = wired(|s| {
         s.scope_input::<A>();
-        (0..2).for_each(|_| _ = needs::<Arc<A>>(s).singleton());
+        for _ in 0..2 {
+            needs::<Arc<A>>(s).singleton();
+        }
     });
     assert!(!of_input.build().unwrap_err().to_string().contains(".singleton()"));
 }

@@ -1,9 +1,13 @@
-//! Each hint, followed to the letter, mends the wiring.
+//! Follows the hint of each kind of problem exactly as it is written, and checks that the wiring
+//! then works.
 
 use crate::prelude::*;
 use crate::support::hints::{Wire, check, needs, nothing};
 
+/// A generic service trait, for hints that must repeat a type argument.
 trait Repo<T>: Send + Sync {}
+
+/// An implementation of `Repo<T>` whose name contains the name of the trait.
 struct SqlRepo<T>(T);
 impl<T: Send + Sync> Repo<T> for SqlRepo<T> {}
 
@@ -37,7 +41,7 @@ fn hints_fix_a_missing_service_that_has_no_near_miss() {
         |s| _ = needs::<Factory<A, u8>>(s),
         nothing,
         &[("takes u8 first and returns A with register_factory", |s| {
-            _ = s.register_factory(|_: u8| A)
+            s.register_factory(|_: u8| A);
         })],
     );
     check(
@@ -90,7 +94,7 @@ fn hints_fix_a_service_that_is_wrapped_in_a_result_a_pointer_or_a_future() {
         dynamic,
         |s| _ = s.register(|| anyhow::Ok(shared_repo())),
         &[("try_register, and add .flatten()", |s| {
-            _ = s.try_register(|| anyhow::Ok(shared_repo())).flatten()
+            s.try_register(|| anyhow::Ok(shared_repo())).flatten();
         })],
     );
     check(
@@ -98,7 +102,7 @@ fn hints_fix_a_service_that_is_wrapped_in_a_result_a_pointer_or_a_future() {
         plain,
         |s| _ = s.register(|| async { A }),
         &[("register_async, and have it give a Result", |s| {
-            _ = s.register_async(|| async { anyhow::Ok(A) })
+            s.register_async(|| async { anyhow::Ok(A) });
         })],
     );
     check(
@@ -106,7 +110,7 @@ fn hints_fix_a_service_that_is_wrapped_in_a_result_a_pointer_or_a_future() {
         factory,
         |s| _ = s.register_factory(|_: u8| async { anyhow::Ok(A) }),
         &[("register_async_factory", |s| {
-            _ = s.register_async_factory(|_: u8| async { anyhow::Ok(A) })
+            s.register_async_factory(|_: u8| async { anyhow::Ok(A) });
         })],
     );
 }
@@ -144,7 +148,7 @@ fn hints_fix_a_dependency_of_the_wrong_form() {
         factory,
         |s| _ = needs::<Arc<String>>(s),
         &[("only as Factory<dyn Word, u8>: ask for that", |s| {
-            _ = needs::<Factory<dyn Word, u8>>(s)
+            needs::<Factory<dyn Word, u8>>(s);
         })],
     );
 }
@@ -184,7 +188,9 @@ fn hints_fix_an_implementation_that_does_not_provide_its_trait() {
 #[test]
 fn hints_fix_ambiguous_and_duplicate_registrations() {
     fn two(services: &mut Builder) {
-        (0..2).for_each(|_| _ = services.register(|| A).scoped());
+        for _ in 0..2 {
+            services.register(|| A).scoped();
+        }
     }
     check(
         Ambiguous,
@@ -196,7 +202,9 @@ fn hints_fix_ambiguous_and_duplicate_registrations() {
                 s.register(|| A).as_default();
             }),
             ("name them and choose with select", |s| {
-                ["x", "y"].into_iter().for_each(|name| _ = s.register(|| A).named(name));
+                for name in ["x", "y"] {
+                    s.register(|| A).named(name);
+                }
                 s.select::<A>("x");
             }),
         ],
@@ -213,7 +221,11 @@ fn hints_fix_ambiguous_and_duplicate_registrations() {
         |s| _ = needs::<Lazy<A>>(s),
         &[("Vec<Lazy<A>>", |s| _ = needs::<Vec<Lazy<A>>>(s))],
     );
-    let factories: Wire = |s| (0..2).for_each(|_| _ = s.register_factory(|_: u8| A));
+    let factories: Wire = |s| {
+        for _ in 0..2 {
+            s.register_factory(|_: u8| A);
+        }
+    };
     check(
         Ambiguous,
         factories,
@@ -231,7 +243,11 @@ fn hints_fix_ambiguous_and_duplicate_registrations() {
             s.instance(Arc::new(A));
         })],
     );
-    let named: Wire = |s| ["x", "y"].into_iter().for_each(|name| _ = s.register(|| A).named(name));
+    let named: Wire = |s| {
+        for name in ["x", "y"] {
+            s.register(|| A).named(name);
+        }
+    };
     check(
         Ambiguous,
         named,
@@ -291,8 +307,8 @@ fn hints_fix_incompatible_lifetimes_and_cycles() {
         |s| _ = needs::<Factory<A, u8>>(s).singleton(),
         &[
             ("take a ScopeFactory, and get the handle", |s| {
-                s.try_register(|it: ScopeFactory| {
-                    it.open()?.get::<Factory<A, u8>>()?.create_with(1)
+                s.try_register(|scopes: ScopeFactory| {
+                    scopes.open()?.get::<Factory<A, u8>>()?.create_with(1)
                 })
                 .singleton();
             }),
@@ -334,7 +350,7 @@ fn hints_fix_a_replacement_with_the_wrong_run_time_argument() {
         &[
             ("replace::<A>(mock)", |s| _ = s.replace::<A>(Arc::new(A))),
             ("register_factory(|_: u8| Fake).replacing()", |s| {
-                _ = s.register_factory(|_: u8| A).replacing()
+                s.register_factory(|_: u8| A).replacing();
             }),
         ],
     );
@@ -342,15 +358,12 @@ fn hints_fix_a_replacement_with_the_wrong_run_time_argument() {
         Missing,
         |s| _ = word(s, "real"),
         |s| {
-            _ = s
-                .register_factory(|_: u8| String::new())
-                .implements::<dyn Word>(|it| it)
-                .replacing()
+            s.register_factory(|_: u8| String::new()).implements::<dyn Word>(|it| it).replacing();
         },
         &[
             ("replace::<dyn Word>(mock)", |s| _ = s.replace::<dyn Word>(Arc::new(String::new()))),
             ("register(|| Fake).implements::<dyn Word>(|it| it).replacing()", |s| {
-                _ = s.register(String::new).implements::<dyn Word>(|it| it).replacing()
+                s.register(String::new).implements::<dyn Word>(|it| it).replacing();
             }),
         ],
     );
@@ -362,7 +375,7 @@ fn hints_turn_a_replacement_that_depends_on_the_replaced_service_into_a_decorato
         |s| _ = word(s, "real"),
         |s| {
             word(s, "real");
-            s.decorate(|it: Arc<dyn Word>| it);
+            s.decorate(|inner: Arc<dyn Word>| inner);
         },
     ];
     for rest in rests {
@@ -370,10 +383,9 @@ fn hints_turn_a_replacement_that_depends_on_the_replaced_service_into_a_decorato
             Cycle,
             rest,
             |s| {
-                _ = s
-                    .register(|it: Arc<dyn Word>| it.text())
+                s.register(|inner: Arc<dyn Word>| inner.text())
                     .implements::<dyn Word>(|it| it)
-                    .replacing()
+                    .replacing();
             },
             &[("decorate(|inner: Arc<dyn Word>| -> Arc<dyn Word>", |s| {
                 s.decorate(|inner: Arc<dyn Word>| -> Arc<dyn Word> { Arc::new(inner.text()) })

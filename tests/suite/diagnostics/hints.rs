@@ -1,12 +1,13 @@
-//! How a problem names things, and what it suggests.
+//! How the text of a problem names types and dependents, and which fixes its hints suggest.
 
 use crate::prelude::*;
+use crate::support::hints::Wire;
 
 #[test]
 fn hints_name_the_likely_mistake() {
     struct Mailer;
     struct Mailers;
-    type Wire = fn(&mut Builder);
+
     let cases: [(Wire, &str); 7] = [
         (|s| _ = s.register(|| Ok::<_, std::fmt::Error>(Mailer)), "try_register"),
         (|s| _ = s.register(|| async { anyhow::Ok(Mailer) }), "register_async"),
@@ -19,9 +20,9 @@ fn hints_name_the_likely_mistake() {
             "register a function that returns Mailer",
         ),
     ];
-    for (slip, hint) in cases {
+    for (mistake, hint) in cases {
         let text = problem(Missing, |s| {
-            slip(s);
+            mistake(s);
             s.register(|_: Arc<Mailer>| A);
         });
         says(&text, &["help: ", hint]);
@@ -88,7 +89,7 @@ fn a_closure_is_named_after_its_function() {
 #[test]
 fn a_missing_service_shows_its_eight_nearest_dependents() {
     let text = problem(Missing, |s| {
-        chain(s, 20, |it| it);
+        chain(s, 20, |registration| registration);
         s.register(|_: Arc<A>| 1_usize).named("1").replacing();
     });
     says(&text, &["needed by usize \"8\"", "-> usize \"1\""]);
@@ -98,7 +99,9 @@ fn a_missing_service_shows_its_eight_nearest_dependents() {
 fn only_the_first_24_problems_get_a_spelling_suggestion() {
     let report = wired(|s| {
         s.register(|| A).named("primary-00");
-        (1..=30).for_each(|n| _ = s.register(|_: Arc<A>| B).using::<A>(format!("primary-{n:02}")));
+        for n in 1..=30 {
+            s.register(|_: Arc<A>| B).using::<A>(format!("primary-{n:02}"));
+        }
     })
     .build()
     .unwrap_err();
@@ -109,7 +112,8 @@ fn only_the_first_24_problems_get_a_spelling_suggestion() {
 
 #[test]
 fn two_types_with_the_same_full_name_suggest_two_versions_of_a_crate() {
-    // Types in sibling blocks have the same path, as those of two versions have.
+    // Two types in different blocks of a function have the same full name, just like a type in two
+    // versions of a crate.
     let text = problem(Missing, |s| {
         {
             struct Config;

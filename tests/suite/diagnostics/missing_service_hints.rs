@@ -1,4 +1,5 @@
-//! Hints for a missing service, in the cases where registering the missing type would be the wrong fix.
+//! Hints for a missing service, in the cases where registering the missing type would be the wrong
+//! fix.
 
 use std::sync::{Mutex, RwLock};
 
@@ -111,9 +112,7 @@ fn using_with_the_type_of_the_parameter_leads_to_the_service_type() {
         |s| _ = needs::<Lazy<dyn Word>>(s).using::<Lazy<dyn Word>>("backup"),
         |s| _ = needs::<Option<Arc<dyn Word>>>(s).using::<Option<Arc<dyn Word>>>("backup"),
         |s| {
-            _ = s
-                .register(container::cloning(|_: Arc<dyn Word>| C))
-                .using::<Arc<dyn Word>>("backup")
+            s.register(container::cloning(|_: Arc<dyn Word>| C)).using::<Arc<dyn Word>>("backup");
         },
     ];
     let fix: Wire = |s| _ = needs::<Arc<dyn Word>>(s).using::<dyn Word>("backup");

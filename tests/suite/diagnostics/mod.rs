@@ -6,6 +6,8 @@ mod drawings;
 mod first_guesses;
 mod following_advice;
 mod following_hints;
+mod following_lifetime_advice;
+mod following_task_advice;
 mod hints;
 mod missing_service_hints;
 mod near_miss_table;

@@ -1,4 +1,5 @@
-//! Every form of dependency against every kind of near miss, alone and beside a correct registration.
+//! Tests every form of dependency against every kind of near miss, alone and beside a correct
+//! registration. A near miss is a registration that almost matches a dependency.
 
 use std::pin::Pin;
 
@@ -9,7 +10,10 @@ use container::{Dependency, Registration, Service};
 use crate::prelude::*;
 use crate::support::hints::needs;
 
+/// The service that every dependency in the table asks for.
 trait Plugin: Send + Sync {}
+
+/// The implementation of `Plugin` that the table registers, correctly or as a near miss.
 struct Csv;
 impl Plugin for Csv {}
 
@@ -31,7 +35,7 @@ struct Consumer {
     label: &'static str,
     register: fn(&mut Builder),
     takes: Takes,
-    /// What a registration needs in order to match the dependency.
+    /// The name and argument that a registration must have in order to match the dependency.
     spec: Spec,
 }
 
@@ -47,6 +51,7 @@ const NAMED: Spec = Spec { name: Some("export"), ..PLAIN };
 const FACTORY: Spec = Spec { takes_argument: true, ..PLAIN };
 const NAMED_FACTORY: Spec = Spec { takes_argument: true, ..NAMED };
 
+/// Returns every form of dependency on `dyn Plugin` that the tests cover.
 fn consumers() -> Vec<Consumer> {
     fn parameter<D: Dependency>(takes: Takes, spec: Spec) -> Consumer {
         let register = |services: &mut Builder| _ = needs::<D>(services);
@@ -111,6 +116,7 @@ fn consumers() -> Vec<Consumer> {
     ]
 }
 
+/// Gives a registration the name in `spec`, if `spec` has a name.
 fn with_name<T: ?Sized + Service>(
     registration: Registration<'_, T>,
     spec: Spec,
@@ -130,20 +136,22 @@ fn provide<T: Service>(services: &mut Builder, spec: Spec, make: fn() -> T) -> R
     }
 }
 
+/// Registers a `dyn Plugin` that matches `spec` exactly.
 fn correct(services: &mut Builder, spec: Spec) -> Registration<'_, Csv> {
     provide(services, spec, || Csv).implements::<dyn Plugin>(|it| it)
 }
 
-/// One kind of near miss.
+/// A kind of registration that almost matches a dependency, with the expected hint and its fix.
 struct Mistake {
     register: fn(&mut Builder, Spec),
-    /// A part of the hint, the warning or the advice.
+    /// Text that the problem, warning or advice for this mistake must contain.
     hint: &'static str,
     /// Registers the service as the hint says.
     fix: fn(&mut Builder, Spec),
     applies_to: fn(&Consumer) -> bool,
 }
 
+/// Returns every kind of near miss that the tests cover.
 fn mistakes() -> Vec<Mistake> {
     type BoxedFuture = Pin<Box<dyn Future<Output = Arc<dyn Plugin>> + Send + Sync>>;
     let register_correctly: fn(&mut Builder, Spec) = |services, spec| _ = correct(services, spec);
@@ -283,8 +291,8 @@ fn received(graph: &Graph) -> usize {
     injected + graph.nodes().iter().filter(|node| node.is_required).count()
 }
 
-/// Checks that a mistake is reported exactly once, and that its fix leaves the consumer with `expected` services
-/// and no report. `beside` adds the rest of the wiring.
+/// Checks that a mistake is reported exactly once, and that its fix leaves the consumer with
+/// `expected` services and no report. `beside` adds the rest of the wiring.
 fn check(consumer: &Consumer, mistake: &Mistake, beside: impl Fn(&mut Builder), expected: usize) {
     let graph_with = |provider: fn(&mut Builder, Spec)| {
         let mut services = wired(consumer.register);
@@ -310,6 +318,7 @@ fn check(consumer: &Consumer, mistake: &Mistake, beside: impl Fn(&mut Builder), 
     assert_eq!(received(&fixed), expected, "{case}");
 }
 
+/// Calls `test` with each form of dependency and each near miss that applies to that form.
 fn for_each_case(test: impl Fn(&Consumer, &Mistake)) {
     for consumer in consumers() {
         for mistake in mistakes() {
@@ -350,7 +359,8 @@ fn a_satisfied_option_still_gets_a_report_on_a_near_miss() {
         (mistake.register)(&mut services, consumer.spec);
         let reports = reports(&services.graph());
         let has_hint = reports.iter().any(|text| text.contains(mistake.hint));
-        // Services of unrelated types often share a name such as "primary", so that is no sign of a mistake here.
+        // Services of unrelated types often share a name such as "primary", so that is no sign of a
+        // mistake here.
         let is_only_same_name = mistake.hint.contains(".implements");
         assert_eq!(
             has_hint, !is_only_same_name,

@@ -1,4 +1,5 @@
-//! Advice on silent mistakes: when it is given, when it is withheld, and that following it fixes the wiring.
+//! Advice on near misses, which are registrations that almost match a dependency. These tests check
+//! when the advice is given, when it is withheld, and that following it fixes the wiring.
 
 use std::sync::Mutex;
 
@@ -7,14 +8,18 @@ use container::{Registration, cloning};
 use crate::prelude::*;
 use crate::support::hints::needs;
 
+/// A service trait with two implementations, `Open` and `Save`.
 trait Command: Send + Sync {}
+
 struct Open;
 struct Save;
 impl Command for Open {}
 impl Command for Save {}
 
+/// A concrete service that implements no trait.
 struct Pool;
 
+/// Registers `Open` as a `dyn Command`.
 fn open(services: &mut Builder) -> Registration<'_, Open> {
     services.register(|| Open).implements::<dyn Command>(|it| it)
 }
@@ -27,6 +32,7 @@ fn advice(wire: impl FnOnce(&mut Builder)) -> Vec<String> {
     services.build().unwrap().graph().advice().iter().map(ToString::to_string).collect()
 }
 
+/// Asserts that a wiring gets exactly one piece of advice, and returns its text.
 #[track_caller]
 fn only_advice(wire: impl FnOnce(&mut Builder)) -> String {
     let mut advice = advice(wire);
@@ -34,6 +40,7 @@ fn only_advice(wire: impl FnOnce(&mut Builder)) -> String {
     advice.remove(0)
 }
 
+/// Asserts that a wiring gets no advice.
 #[track_caller]
 fn assert_no_advice(wire: impl FnOnce(&mut Builder)) {
     assert_eq!(advice(wire), [""; 0]);

@@ -1,6 +1,7 @@
-//! What `build` and `verify` report.
+//! The problems that `build` and `verify` report.
 
 use crate::prelude::*;
+use crate::support::hints::Wire;
 
 #[test]
 fn the_report_has_every_mistake_once_with_chains_lines_and_fixes() {
@@ -28,13 +29,16 @@ cycle: B -> C -> B
   help: take one of them as Lazy<_>"
     );
     let report = s.build().unwrap_err();
-    assert_eq!([format!("{report}"), format!("{report:?}")], [expected.clone(), expected]);
+    assert_eq!(format!("{report}"), expected);
+    assert_eq!(format!("{report:?}"), expected);
 }
 
 #[test]
 fn a_missing_service_with_many_dependents_is_a_single_problem() {
     let text = problem(Missing, |s| {
-        (0..10).for_each(|n| _ = s.register(|_: Arc<A>| B).named(n.to_string()))
+        for n in 0..10 {
+            s.register(|_: Arc<A>| B).named(n.to_string());
+        }
     });
     says(
         &text,
@@ -45,7 +49,11 @@ fn a_missing_service_with_many_dependents_is_a_single_problem() {
             "register a function that returns A",
         ],
     );
-    let text = problem(Missing, |s| (0..4).for_each(|_| _ = s.register(|_: Factory<dyn Word>| B)));
+    let text = problem(Missing, |s| {
+        for _ in 0..4 {
+            s.register(|_: Factory<dyn Word>| B);
+        }
+    });
     assert!(!text.contains("more") && text.contains("register an implementation"), "{text}");
 }
 
@@ -86,20 +94,26 @@ fn conflicting_names_selections_and_defaults_are_reported() {
     let text = problem(Duplicate, |s| {
         word(s, "unnamed");
         word(s, "other").named("y");
-        (0..3).for_each(|_| _ = word(s, "").named("x"));
+        for _ in 0..3 {
+            word(s, "").named("x");
+        }
     });
     assert_eq!(text.matches("problems.rs").count(), 3, "{text}");
     let text = problem(Duplicate, |s| {
         word(s, "").named("x");
         word(s, "").named("y");
-        ["x", "x", "y"].into_iter().for_each(|name| s.select::<dyn Word>(name));
+        for name in ["x", "x", "y"] {
+            s.select::<dyn Word>(name);
+        }
     });
     says(&text, &["both \"x\" (", "and \"y\" ("]);
     for is_needed in [false, true] {
         let text = problem(Ambiguous, |s| {
             word(s, "").as_default();
             word(s, "").as_default();
-            is_needed.then(|| s.register(Holds::<Arc<dyn Word>>));
+            if is_needed {
+                s.register(Holds::<Arc<dyn Word>>);
+            }
         });
         says(&text, &["keep .as_default() on one"]);
     }
@@ -113,7 +127,6 @@ fn conflicting_names_selections_and_defaults_are_reported() {
 
 #[test]
 fn an_option_that_cannot_apply_is_a_problem() {
-    type Wire = fn(&mut Builder);
     let cases: [(Wire, &str); 14] = [
         (|s| _ = s.register(|| A).eager(), "only a singleton"),
         (|s| _ = s.register(|| A).singleton().scoped(), "both singleton and scoped"),
@@ -181,18 +194,20 @@ fn verify_runs_delegates_and_reports_each_failure_once() {
     let attempts = Counter::default();
     let app = build(|s| {
         for name in ["x", "y"] {
-            s.delegate::<A>(|it| Ok(it.resolve::<A>().map(|_| Arc::new(A))?)).named(name);
+            s.delegate::<A>(|resolver| Ok(resolver.resolve::<A>().map(|_| Arc::new(A))?))
+                .named(name);
         }
         let attempt = attempts.numbers();
         s.try_register(move || Err::<B, _>(anyhow::anyhow!("attempt {}", attempt())));
         s.register(Holds::<Arc<B>>);
-        s.delegate::<u8>(|it| Ok(Arc::new(*it.resolve::<u16>()? as u8)));
-        s.delegate::<u16>(|it| Ok(Arc::new(u16::from(*it.resolve::<u8>()?))));
+        s.delegate::<u8>(|resolver| Ok(Arc::new(*resolver.resolve::<u16>()? as u8)));
+        s.delegate::<u16>(|resolver| Ok(Arc::new(u16::from(*resolver.resolve::<u8>()?))));
         s.register(|| C).scoped().on_dispose(|_| anyhow::bail!("stuck"));
     });
     let report = app.verify().unwrap_err();
     let kinds: Vec<_> = report.problems().iter().map(container::Error::kind).collect();
-    assert_eq!((kinds, attempts.get()), (vec![Ambiguous, Failed, Cycle, Failed], 1), "{report}");
+    assert_eq!(kinds, [Ambiguous, Failed, Cycle, Failed], "{report}");
+    assert_eq!(attempts.get(), 1, "{report}");
 }
 
 #[test]
@@ -201,10 +216,10 @@ fn verify_skips_services_that_cannot_be_built_yet_and_rolls_back() {
     let app = build(|s| {
         s.scope_input::<A>();
         s.register(Holds::<Arc<A>>);
-        s.delegate::<A>(|it| Ok(it.resolve::<A>()?)).named("by delegate");
+        s.delegate::<A>(|resolver| Ok(resolver.resolve::<A>()?)).named("by delegate");
         s.register_factory(|n: u8| n);
         s.register_async(|| async { anyhow::Ok(B) }).singleton();
-        s.delegate::<B>(|it| Ok(it.resolve::<B>()?)).named("by delegate");
+        s.delegate::<B>(|resolver| Ok(resolver.resolve::<B>()?)).named("by delegate");
         s.register(|| C).scoped().on_dispose_with(log.outcome());
     });
     app.verify().unwrap();
@@ -217,7 +232,7 @@ fn verify_skips_services_that_cannot_be_built_yet_and_rolls_back() {
 fn verify_reports_a_delegate_that_resolves_an_async_transient() {
     let app = build(|s| {
         s.register_async(|| async { anyhow::Ok(B) });
-        s.delegate::<A>(|it| Ok(it.resolve::<B>().map(|_| Arc::new(A))?));
+        s.delegate::<A>(|resolver| Ok(resolver.resolve::<B>().map(|_| Arc::new(A))?));
     });
     assert_eq!(app.verify().unwrap_err().problems()[0].kind(), AsyncRequired);
 }

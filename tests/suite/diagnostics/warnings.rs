@@ -1,10 +1,11 @@
-//! Wirings that are legal, and nearly always a slip.
+//! Warnings about wirings that are legal but are nearly always a mistake.
 
 use crate::prelude::*;
+use crate::support::hints::Wire;
 
-type Wire = fn(&mut Builder);
-
-/// The text of the wiring's only warning. It builds, unless it is strict.
+/// Asserts that a wiring gets exactly one warning, and returns its text.
+///
+/// The wiring must build as it is. Under `strict()` the warning must become a `Suspicious` problem.
 #[track_caller]
 fn warning(wire: impl Fn(&mut Builder)) -> String {
     let graphs = [wired(&wire).graph(), build(&wire).graph()];
@@ -13,12 +14,16 @@ fn warning(wire: impl Fn(&mut Builder)) -> String {
         services.strict();
     });
     for graph in graphs {
-        assert_eq!(graph.warnings().iter().map(|it| it.to_string()).collect::<Vec<_>>(), [&*text]);
+        assert_eq!(
+            graph.warnings().iter().map(|warning| warning.to_string()).collect::<Vec<_>>(),
+            [&*text]
+        );
     }
     says(&text, &["warnings.rs:", "help: "]);
     text
 }
 
+/// A `dyn Word` that stores a handle of type `H`, such as a `Lazy`, to a `dyn Word`.
 struct Proxy<H>(H);
 
 impl<H: Send + Sync + 'static> Word for Proxy<H> {
@@ -27,6 +32,7 @@ impl<H: Send + Sync + 'static> Word for Proxy<H> {
     }
 }
 
+/// Registers a `Proxy` with the handle type `H` as a `dyn Word`.
 #[track_caller]
 fn proxy<H: container::Dependency + Send + Sync>(
     services: &mut Builder,
@@ -39,14 +45,14 @@ fn a_future_that_nothing_awaits_gets_a_warning() {
     async fn migrate() -> anyhow::Result<()> {
         Ok(())
     }
-    let slips: [Wire; 4] = [
+    let mistakes: [Wire; 4] = [
         |s| _ = s.register(migrate).singleton().eager(),
         |s| _ = s.register(migrate),
         |s| _ = s.register(|| Box::pin(migrate())).singleton().eager(),
         |s| _ = s.register(|| std::future::ready(A)).singleton().eager(),
     ];
-    for slip in slips {
-        says(&warning(slip), &["nothing awaits", "register_async"]);
+    for mistake in mistakes {
+        says(&warning(mistake), &["nothing awaits", "register_async"]);
     }
 }
 
@@ -77,14 +83,18 @@ fn an_option_or_collection_that_is_empty_by_mistake_gets_a_warning() {
             "try_register",
         ),
     ];
-    for (asker, slip, fix) in cases {
-        says(&warning(|s| [asker, slip].iter().for_each(|wire| wire(s))), &["B (", "gets no", fix]);
+    for (dependent, mistake, fix) in cases {
+        let text = warning(|s| {
+            dependent(s);
+            mistake(s);
+        });
+        says(&text, &["B (", "gets no", fix]);
     }
 }
 
 #[test]
 fn a_proxy_that_is_its_own_target_gets_a_warning() {
-    let slips: [Wire; 4] = [
+    let mistakes: [Wire; 4] = [
         |s| _ = proxy::<Lazy<dyn Word>>(s),
         |s| _ = proxy::<Option<Lazy<dyn Word>>>(s).singleton(),
         |s| _ = proxy::<Factory<dyn Word>>(s).singleton(),
@@ -94,8 +104,8 @@ fn a_proxy_that_is_its_own_target_gets_a_warning() {
             s.decorate(|inner: Arc<dyn Word>| inner);
         },
     ];
-    for slip in slips {
-        says(&warning(slip), &["Proxy<", "which is itself", ".using::<dyn Word>(name)"]);
+    for mistake in mistakes {
+        says(&warning(mistake), &["Proxy<", "which is itself", ".using::<dyn Word>(name)"]);
     }
 }
 
@@ -103,7 +113,7 @@ fn a_proxy_that_is_its_own_target_gets_a_warning() {
 fn correct_wirings_get_no_warning() {
     struct Tree(#[expect(dead_code)] Lazy<Tree>);
     type Callback = dyn Fn() -> u8 + Send + Sync;
-    let sound: [Wire; 9] = [
+    let correct: [Wire; 9] = [
         |s| {
             word(s, "real").named("real");
             proxy::<Lazy<dyn Word>>(s).using::<dyn Word>("real");
@@ -120,7 +130,7 @@ fn correct_wirings_get_no_warning() {
             s.register(|_: &anyhow::Result<A>, _: Option<Arc<A>>| B);
         },
     ];
-    for wire in sound {
+    for wire in correct {
         let app = build(|services| {
             services.strict();
             wire(services);
@@ -136,7 +146,8 @@ fn forks_and_children_stay_strict_and_a_problem_is_not_also_a_warning() {
         services.register(|| anyhow::Ok(A));
         assert_eq!(services.graph().problems()[0].kind(), Suspicious);
         services.register(|_: &A| B);
-        let kinds: Vec<_> = services.graph().problems().iter().map(|it| it.kind()).collect();
+        let kinds: Vec<_> =
+            services.graph().problems().iter().map(|problem| problem.kind()).collect();
         assert_eq!(kinds, [Missing]);
     }
 }

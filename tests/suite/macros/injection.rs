@@ -6,6 +6,7 @@ use plugin_csv as _;
 use plugin_host::Format;
 
 use crate::prelude::*;
+use crate::support::auto_registered::{LOCAL_FILE, LOCAL_LINE};
 
 /// Builds a container with the type `T` and the services that `wire` registers, and resolves `T`.
 fn resolved<T: Injectable>(wire: impl FnOnce(&mut Builder)) -> Arc<T> {
@@ -277,19 +278,6 @@ fn generated_code_ignores_shadowed_names() {
 trait Any: Send + Sync {}
 impl<T: Send + Sync> Any for T {}
 
-/// A `Format` in this crate that `register_auto` finds, in addition to those in the plug-in crates.
-#[derive(Inject)]
-#[inject(auto, implements(Format))]
-pub struct Local;
-/// The number of the line that has the `#[derive(Inject)]` of `Local`.
-const LOCAL_LINE: u32 = line!() - 4;
-
-impl Format for Local {
-    fn name(&self) -> &'static str {
-        "local"
-    }
-}
-
 #[test]
 fn register_auto_registers_the_types_of_three_crates_once_and_in_a_fixed_order() {
     let mut services = build(Builder::register_auto).fork();
@@ -299,7 +287,7 @@ fn register_auto_registers_the_types_of_three_crates_once_and_in_a_fixed_order()
         app.resolve_all::<dyn Format>().unwrap().iter().map(|format| format.name()).collect();
     assert_eq!(names, ["csv", "json", "yaml", "local"]);
     let location = app.graph().nodes()[3].location.unwrap();
-    assert_eq!(location.file(), file!());
+    assert_eq!(location.file(), LOCAL_FILE);
     assert_eq!(location.line(), LOCAL_LINE);
 }
 

@@ -1,5 +1,5 @@
 //! Tests of `#[derive(Inject)]` and `#[injectable]`.
 
 mod hygiene;
-pub mod injection;
+mod injection;
 mod options;

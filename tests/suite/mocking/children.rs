@@ -2,10 +2,12 @@
 
 use crate::prelude::*;
 
+/// Returns whether a child resolves the same instance of `T` as its parent.
 fn shares<T: ?Sized + container::Service>(parent: &Container, child: &Container) -> bool {
     Arc::ptr_eq(&child.resolve::<T>().unwrap(), &parent.resolve::<T>().unwrap())
 }
 
+/// Builds a child container with the changes that `change` makes.
 fn child(parent: &Container, change: impl FnOnce(&mut Builder)) -> Container {
     let mut services = parent.child();
     change(&mut services);
@@ -26,6 +28,8 @@ fn a_child_rebuilds_only_the_singletons_that_depend_on_its_changes() {
         s.register(Holds::<Named<dyn Word>>).singleton();
         word(s, "x").singleton();
     });
+    // Returns 1 for each singleton that the child shares, and 0 for each singleton that it
+    // rebuilds.
     let shared = |child: Container| {
         [
             shares::<A>(&app, &child),
@@ -43,7 +47,7 @@ fn a_child_rebuilds_only_the_singletons_that_depend_on_its_changes() {
     assert_eq!(shared(child(&app, |s| _ = s.register(|| B))), [1, 1, 1, 1, 0, 1, 1]);
     assert_eq!(shared(child(&app, |s| _ = word(s, "y"))), [1, 1, 1, 1, 1, 0, 1]);
     assert_eq!(shared(child(&app, |s| _ = word(s, "y").named("y"))), [1, 1, 1, 1, 1, 0, 0]);
-    assert_eq!(shared(child(&app, |s| s.decorate(|it: Arc<u16>| it))), [1, 1, 0, 1, 1, 1, 1]);
+    assert_eq!(shared(child(&app, |s| s.decorate(|inner: Arc<u16>| inner))), [1, 1, 0, 1, 1, 1, 1]);
 }
 
 #[test]
@@ -54,10 +58,11 @@ fn a_child_that_selects_another_service_rebuilds_the_dependents() {
         s.select::<dyn Word>("card");
         s.register(Holds::<Arc<dyn Word>>).singleton();
     });
-    let [same, other] = ["card", "invoice"].map(|name| child(&app, |s| s.select::<dyn Word>(name)));
+    let same = child(&app, |s| s.select::<dyn Word>("card"));
+    let other = child(&app, |s| s.select::<dyn Word>("invoice"));
     assert!(shares::<Holds<Arc<dyn Word>>>(&app, &same));
-    let held = other.resolve::<Holds<Arc<dyn Word>>>().unwrap();
-    assert!(Arc::ptr_eq(&held.0, &app.resolve_named("invoice").unwrap()));
+    let dependent = other.resolve::<Holds<Arc<dyn Word>>>().unwrap();
+    assert!(Arc::ptr_eq(&dependent.0, &app.resolve_named("invoice").unwrap()));
 }
 
 #[test]
@@ -68,10 +73,9 @@ fn a_new_decorator_wraps_the_shared_instance() {
         s.decorate(|n: Arc<usize>| Arc::new(*n + 10));
     });
     let more = child(&app, |s| s.decorate(|n: Arc<usize>| Arc::new(*n + 100)));
-    assert_eq!(
-        [*more.resolve::<usize>().unwrap(), *app.resolve::<usize>().unwrap(), built.get()],
-        [110, 10, 1]
-    );
+    assert_eq!(*more.resolve::<usize>().unwrap(), 110);
+    assert_eq!(*app.resolve::<usize>().unwrap(), 10);
+    assert_eq!(built.get(), 1);
 }
 
 #[test]
@@ -82,11 +86,9 @@ fn delegates_their_dependents_and_other_lifetimes_are_never_shared() {
         s.register(|| B).per_thread();
     });
     let child = child(&app, |_| {});
-    assert!(
-        !shares::<A>(&app, &child)
-            && !shares::<Holds<Arc<A>>>(&app, &child)
-            && !shares::<B>(&app, &child)
-    );
+    assert!(!shares::<A>(&app, &child));
+    assert!(!shares::<Holds<Arc<A>>>(&app, &child));
+    assert!(!shares::<B>(&app, &child));
 }
 
 #[test]

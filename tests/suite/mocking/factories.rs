@@ -7,6 +7,7 @@ use crate::prelude::*;
 trait Title: Word {}
 trait Extra: Word {}
 
+/// A service with a fixed text, which can provide `dyn Word`, `dyn Title` and `dyn Extra`.
 struct Mock(&'static str);
 
 impl Word for Mock {
@@ -18,14 +19,17 @@ impl Word for Mock {
 impl Title for Mock {}
 impl Extra for Mock {}
 
+/// Registers a ready `Mock` with the given text as a replacement.
 fn mock<'a>(services: &'a mut Builder, text: &'static str) -> Registration<'a, Mock> {
     services.replace(Arc::new(Mock(text)))
 }
 
+/// Registers a factory of `dyn Word` that takes a `u8` and creates the text "real".
 fn word_factory(services: &mut Builder) {
     services.register_factory(|_: u8| Mock("real")).implements::<dyn Word>(|it| it);
 }
 
+/// Creates a `T` with its factory, and returns the text of the instance.
 fn created<T: ?Sized + Word>(app: &Container) -> String {
     app.get::<Factory<T, u8>>().unwrap().create_with(0).unwrap().text()
 }

@@ -9,6 +9,7 @@ trait Mailer: Send + Sync {
     fn send(&self) -> String;
 }
 
+/// The real `Mailer` that the tests replace with a mock.
 struct Smtp;
 
 impl Mailer for Smtp {
@@ -87,15 +88,20 @@ fn a_replaced_mock_still_panics_on_drop_if_the_wiring_is_correct() {
     });
 }
 
+/// Registers a factory of `dyn Word` that takes an argument of type `A` and creates the text
+/// "real".
 fn factory<A: Send + 'static>(services: &mut Builder) -> container::Registration<'_, String> {
     services.register_factory(|_: A| String::from("real")).implements::<dyn Word>(|it| it)
 }
 
+/// Replaces `dyn Word` with a ready instance whose text is "mock".
 fn mock(services: &mut Builder) -> container::Registration<'_, dyn Word> {
     services.replace::<dyn Word>(Arc::new(String::from("mock")))
 }
 
-fn made<A: Default + Send + 'static>(app: &Container) -> String {
+/// Returns the text that the `dyn Word` factory with the argument type `A` creates. Also asserts
+/// that the sync and the async call create the same text.
+fn created_text<A: Default + Send + 'static>(app: &Container) -> String {
     let factory = app.get::<Factory<dyn Word, A>>().unwrap();
     let awaited = futures_executor::block_on(factory.create_with_async(A::default()));
     assert_eq!(awaited.unwrap().text(), factory.create_with(A::default()).unwrap().text());
@@ -111,12 +117,15 @@ fn a_mock_replaces_the_default_factory_of_each_argument_type() {
         factory::<Arc<A>>(s);
         s.register_async_factory(|_: u16, _: Arc<B>| async { anyhow::Ok(String::new()) })
             .implements::<dyn Word>(|it| it);
-        s.decorate(|it: Arc<dyn Word>| -> Arc<dyn Word> { Arc::new(it.text() + "!") });
+        s.decorate(|inner: Arc<dyn Word>| -> Arc<dyn Word> { Arc::new(inner.text() + "!") });
     });
-    assert_eq!([made::<u8>(&app), made::<u16>(&app)], ["mock!", "mock!"]);
+    assert_eq!([created_text::<u8>(&app), created_text::<u16>(&app)], ["mock!", "mock!"]);
     let named = app.get::<Named<dyn Word, u8>>().unwrap();
     assert_eq!(named.get_with("other", 0).unwrap().text(), "real!");
-    assert!(!app.contains::<dyn Word>(), "the test must not offer what the application lacks");
+    assert!(
+        !app.contains::<dyn Word>(),
+        "the mock must not provide a service that the application lacks"
+    );
 
     let argument = Arc::new(A);
     app.get::<Factory<dyn Word, Arc<A>>>().unwrap().create_with(argument.clone()).unwrap();
@@ -124,38 +133,37 @@ fn a_mock_replaces_the_default_factory_of_each_argument_type() {
 
     for mut services in [app.fork(), app.child()] {
         services.replace::<dyn Word>(Arc::new(String::from("second")));
-        assert_eq!(made::<u16>(&services.build().unwrap()), "second!");
+        assert_eq!(created_text::<u16>(&services.build().unwrap()), "second!");
     }
     app.verify().unwrap();
 }
 
 #[test]
 fn a_named_mock_replaces_the_factory_of_that_name() {
-    fn two(s: &mut Builder) {
+    fn two_named_factories(s: &mut Builder) {
         factory::<u8>(s).named("csv");
         factory::<u8>(s).named("html");
     }
     let app = build(|s| {
-        two(s);
+        two_named_factories(s);
         mock(s).named("csv");
     });
     let named = app.get::<Named<dyn Word, u8>>().unwrap();
-    assert_eq!(["csv", "html"].map(|it| named.get_with(it, 0).unwrap().text()), ["mock", "real"]);
+    assert_eq!(
+        ["csv", "html"].map(|name| named.get_with(name, 0).unwrap().text()),
+        ["mock", "real"]
+    );
 
-    says(
-        &problem(Ambiguous, |s| {
-            two(s);
-            mock(s);
-        }),
-        &["with .named(name)"],
-    );
-    says(
-        &problem(Missing, |s| {
-            two(s);
-            mock(s).named("cvs");
-        }),
-        &[r#"did you mean "csv""#],
-    );
+    let text = problem(Ambiguous, |s| {
+        two_named_factories(s);
+        mock(s);
+    });
+    says(&text, &["with .named(name)"]);
+    let text = problem(Missing, |s| {
+        two_named_factories(s);
+        mock(s).named("cvs");
+    });
+    says(&text, &[r#"did you mean "csv""#]);
 }
 
 #[test]
@@ -165,7 +173,7 @@ fn a_mock_leaves_the_factories_alone_if_there_is_a_plain_service() {
         word(s, "plain");
         mock(s);
     });
-    assert_eq!([default_word(&app), made::<u8>(&app)], ["mock", "real"]);
+    assert_eq!([default_word(&app), created_text::<u8>(&app)], ["mock", "real"]);
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use crate::prelude::*;
 
+/// A `dyn Word` with a type of its own, so that a test can remove only this implementation.
 struct Noisy;
 
 impl Word for Noisy {
@@ -40,7 +41,8 @@ fn removing_a_trait_drops_earlier_registrations_and_keeps_later_registrations() 
         services.remove::<dyn Word>();
         word(services, "three").if_absent();
     });
-    assert_eq!((words(&app), default_word(&app)), (vec!["three".into()], "three".into()));
+    assert_eq!(words(&app), ["three"]);
+    assert_eq!(default_word(&app), "three");
     assert!(!app.contains::<String>());
     fails(Missing, app.get::<Factory<dyn Word, u8>>());
 }
@@ -96,8 +98,8 @@ fn a_child_rebuilds_the_singleton_whose_collection_lost_a_member() {
 #[test]
 fn a_fork_or_child_can_remove_earlier_decorators() {
     fn wrap(services: &mut Builder, mark: &'static str) {
-        services.decorate(move |it: Arc<dyn Word>, _: Arc<A>| -> Arc<dyn Word> {
-            Arc::new(it.text() + mark)
+        services.decorate(move |inner: Arc<dyn Word>, _: Arc<A>| -> Arc<dyn Word> {
+            Arc::new(inner.text() + mark)
         });
     }
     let app = build(|s| {

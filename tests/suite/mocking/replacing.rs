@@ -46,7 +46,8 @@ fn a_later_selection_does_not_move_an_earlier_replacement() {
     let mut services = app.fork();
     services.select::<dyn Word>("b");
     let test = services.build().unwrap();
-    assert_eq!((default_word(&test), words(&test)), ("b".into(), vec!["mock".into(), "b".into()]));
+    assert_eq!(default_word(&test), "b");
+    assert_eq!(words(&test), ["mock", "b"]);
 }
 
 #[test]
@@ -67,13 +68,17 @@ fn a_mock_may_have_dependencies_and_provide_its_own_type() {
 
 #[test]
 fn a_registration_is_dropped_only_when_all_of_its_types_are_replaced() {
+    // The real service is eager and depends on `A`, which is missing. The build therefore succeeds
+    // only if the real registration is dropped.
     let wire = |s: &mut Builder, as_self| {
         let real = s
             .register(|_: Arc<A>| String::new())
             .implements::<dyn Word>(|it| it)
             .singleton()
             .eager();
-        _ = if as_self { real.as_self() } else { real };
+        if as_self {
+            real.as_self();
+        }
         s.replace(mock("mock"));
     };
     assert_eq!(words(&build(|s| wire(s, false))), ["mock"]);
@@ -108,7 +113,9 @@ fn a_decorator_with_a_scoped_dependency_wraps_a_ready_mock_in_each_scope() {
         let app = build(|s| {
             s.scope_input::<u8>();
             let real = word(s, "real");
-            _ = if is_scoped { real.scoped() } else { real };
+            if is_scoped {
+                real.scoped();
+            }
             s.decorate(|inner: Arc<dyn Word>, user: Arc<u8>| -> Arc<dyn Word> {
                 Arc::new(format!("{} for {user}", inner.text()))
             });
@@ -120,11 +127,10 @@ fn a_decorator_with_a_scoped_dependency_wraps_a_ready_mock_in_each_scope() {
         for user in [1_u8, 2] {
             let scope = test.scope();
             scope.provide(Arc::new(user)).unwrap();
-            let [one, other] = [0; 2].map(|_| scope.resolve::<dyn Word>().unwrap());
-            assert_eq!(
-                (one.text(), Arc::ptr_eq(&one, &other)),
-                (format!("mock for {user}"), is_scoped)
-            );
+            let first = scope.resolve::<dyn Word>().unwrap();
+            let second = scope.resolve::<dyn Word>().unwrap();
+            assert_eq!(first.text(), format!("mock for {user}"));
+            assert_eq!(Arc::ptr_eq(&first, &second), is_scoped);
         }
     }
 }

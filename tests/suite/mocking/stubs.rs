@@ -1,4 +1,5 @@
-//! `stub` and `stub_missing`.
+//! `stub` and `stub_missing`: satisfying a dependency with a stub, whose methods panic when they
+//! are called.
 
 use container::proxy;
 use plugin_host::Format;
@@ -19,21 +20,25 @@ impl Mailer for &'static str {
     }
 }
 
+/// A generic trait, which `stub_missing` cannot stub but an explicit `stub` call can.
 #[proxy]
 trait Repo<T>: Send + Sync {
     fn load(&self) -> T;
 }
 
+/// A service that requires a `dyn Mailer`, which most tests leave unregistered.
 struct Checkout(Arc<dyn Mailer>);
 
 fn mailer(sender: &'static str) -> Arc<dyn Mailer> {
     Arc::new(sender)
 }
 
+/// Resolves `Checkout`, and returns the sender of the mailer that `Checkout` received.
 fn sender(app: &Container) -> &'static str {
     app.resolve::<Checkout>().unwrap().0.sender()
 }
 
+/// Builds a container whose `Checkout` receives a stub as its mailer.
 fn stubbed_checkout() -> Container {
     build(|s| {
         s.stub_missing();

@@ -1,3 +1,6 @@
+//! The basic rules of registering: transients and singletons, provided types, names, defaults,
+//! fallbacks and collections.
+
 use crate::prelude::*;
 
 #[test]
@@ -9,7 +12,7 @@ fn a_transient_is_built_each_time_and_a_singleton_once_on_first_use() {
     });
     assert_eq!(built.get(), 0);
     let got = ["transient", "singleton", "transient", "singleton"]
-        .map(|it| *app.resolve_named::<usize>(it).unwrap());
+        .map(|name| *app.resolve_named::<usize>(name).unwrap());
     assert_eq!(got, [0, 1, 2, 1]);
 }
 
@@ -35,7 +38,7 @@ fn all_provided_traits_share_an_instance_and_the_concrete_type_needs_as_self() {
 fn unsized_and_foreign_types_are_services() {
     let app = build(|s| {
         s.instance::<str>("text".into());
-        s.delegate::<[u8]>(|it| Ok(it.resolve::<str>()?.as_bytes().into())).singleton();
+        s.delegate::<[u8]>(|resolver| Ok(resolver.resolve::<str>()?.as_bytes().into())).singleton();
     });
     assert_eq!(app.resolve_ref::<[u8]>().unwrap(), b"text");
 }
@@ -119,21 +122,23 @@ fn names_are_per_type_and_exact_and_never_fall_back() {
 
 #[test]
 fn a_fallback_and_its_dependencies_are_dropped_for_an_earlier_or_later_registration() {
-    let needy = |s: &mut Builder| {
-        _ = s.register(|_: Arc<A>| String::new()).implements::<dyn Word>(|it| it).if_absent()
+    // The fallback depends on `A`, which is missing, so the build fails unless the fallback is
+    // dropped.
+    let fallback = |s: &mut Builder| {
+        s.register(|_: Arc<A>| String::new()).implements::<dyn Word>(|it| it).if_absent();
     };
     let app = build(|s| {
-        needy(s);
-        word(s, "firm");
-        needy(s);
+        fallback(s);
+        word(s, "real");
+        fallback(s);
         word(s, "first").named("other").if_absent();
         word(s, "second").named("other").if_absent();
     });
-    assert_eq!(words(&app), ["firm", "first"]);
+    assert_eq!(words(&app), ["real", "first"]);
 
     let mut fork = app.fork();
     word(&mut fork, "later").named("other");
-    assert_eq!(words(&fork.build().unwrap()), ["firm", "later"]);
+    assert_eq!(words(&fork.build().unwrap()), ["real", "later"]);
 }
 
 #[test]
@@ -150,7 +155,7 @@ fn using_names_a_dependency_by_type_or_position() {
              five: Option<Arc<W>>| {
                 assert!(five.is_none());
                 [one, two.unwrap(), three.get().unwrap(), four.create().unwrap()]
-                    .map(|it| it.text())
+                    .map(|word| word.text())
                     .concat()
             },
         )
@@ -175,12 +180,12 @@ fn an_option_is_none_only_when_nothing_is_registered() {
 
 #[test]
 fn a_composite_is_left_out_of_its_own_collection() {
-    let join = |all: Vec<Arc<dyn Word>>| all.iter().map(|it| it.text()).collect::<String>();
+    let join = |all: Vec<Arc<dyn Word>>| all.iter().map(|word| word.text()).collect::<String>();
     for by_delegate in [false, true] {
         let app = build(|s| {
             word(s, "a");
             if by_delegate {
-                s.delegate::<dyn Word>(move |it| Ok(Arc::new(join(it.resolve_all()?))))
+                s.delegate::<dyn Word>(move |resolver| Ok(Arc::new(join(resolver.resolve_all()?))))
                     .as_default();
             } else {
                 s.register(join).implements::<dyn Word>(|it| it).as_default();
@@ -214,6 +219,7 @@ fn resolve_ref_rejects_a_transient_without_calling_its_constructor() {
 #[test]
 fn each_of_hundreds_of_types_resolves_to_its_own_instance() {
     struct Numbered<const X: usize, const Y: usize>(usize);
+    /// Calls the macro `$do` with each of the 200 pairs of `X` in `0..10` and `Y` in `0..20`.
     macro_rules! each {
         ($do:ident) => { each!($do: 0 1 2 3 4 5 6 7 8 9) };
         ($do:ident: $($x:literal)*) => { $(each!($do, $x: 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19);)* };
@@ -226,22 +232,26 @@ fn each_of_hundreds_of_types_resolves_to_its_own_instance() {
         };
     }
     each!(register);
-    let (app, mut found) = (services.build().unwrap(), Vec::new());
-    macro_rules! look {
+    let app = services.build().unwrap();
+    let mut found = Vec::new();
+    macro_rules! resolve {
         ($x:literal, $y:literal) => {
             found.push(app.resolve::<Numbered<$x, $y>>().unwrap().0)
         };
     }
-    each!(look);
+    each!(resolve);
     assert_eq!(found, (0..200).collect::<Vec<_>>());
     assert!(!app.contains::<Numbered<10, 0>>());
 }
 
 #[test]
 fn the_public_types_have_the_promised_traits() {
-    fn shared<T: Clone + Send + Sync + std::fmt::Debug>(it: &T) -> String {
-        format!("{it:?}")
+    /// Returns the `Debug` text of a value. Compiles only for types that threads can clone and
+    /// share.
+    fn shared<T: Clone + Send + Sync + std::fmt::Debug>(value: &T) -> String {
+        format!("{value:?}")
     }
+    /// Returns the size of `T`. Compiles only for error types that threads can share.
     fn error<T: std::error::Error + Send + Sync + 'static>() -> usize {
         size_of::<T>()
     }
@@ -257,19 +267,23 @@ fn the_public_types_have_the_promised_traits() {
 
 #[test]
 fn name_lookup_compares_every_byte_among_few_or_many_names() {
-    for (length, padding) in (0..20).flat_map(|length| [(length, 0), (length, 20)]) {
-        let name = "a".repeat(length);
-        let app = build(|s| {
-            s.register(|| A).named(&name);
-            (0..padding).for_each(|n| _ = s.register(|| A).named(n.to_string()));
-        });
-        app.resolve_named::<A>(&name).unwrap();
-        fails(Missing, app.resolve_named::<A>(&format!("{name}a")));
-        fails(Missing, app.resolve_named::<A>(&format!("\0{name}")));
-        for position in 0..length {
-            let mut other = name.clone();
-            other.replace_range(position..=position, "b");
-            fails(Missing, app.resolve_named::<A>(&other));
+    for length in 0..20 {
+        for other_names in [0, 20] {
+            let name = "a".repeat(length);
+            let app = build(|s| {
+                s.register(|| A).named(&name);
+                for n in 0..other_names {
+                    s.register(|| A).named(n.to_string());
+                }
+            });
+            app.resolve_named::<A>(&name).unwrap();
+            fails(Missing, app.resolve_named::<A>(&format!("{name}a")));
+            fails(Missing, app.resolve_named::<A>(&format!("\0{name}")));
+            for position in 0..length {
+                let mut other = name.clone();
+                other.replace_range(position..=position, "b");
+                fails(Missing, app.resolve_named::<A>(&other));
+            }
         }
     }
 }

@@ -1,20 +1,19 @@
-//! Constructors that borrow their dependencies, and helpers that pass constructors on.
+//! Constructors that borrow their dependencies, and generic helpers that forward constructors.
 
-use container::{Constructor, Dependency, LentParameters, Parameters, Registration, Service};
+use container::{Constructor, Dependency, LentParameters, Parameters, Service};
 
 use crate::prelude::*;
-
-type Options = fn(Registration<'_, usize>) -> Registration<'_, usize>;
+use crate::support::lifetimes::SetLifetime;
 
 #[test]
 fn a_reference_borrows_a_service_of_any_lifetime() {
-    let lifetimes: [(Options, _); 6] = [
-        (|it| it.transient(), ["0 1", "2 3"]),
-        (|it| it.per_resolve(), ["0 0", "1 1"]),
-        (|it| it.pooled(2), ["0 1", "0 1"]),
-        (|it| it.scoped(), ["0 0", "0 0"]),
-        (|it| it.per_thread(), ["0 0", "0 0"]),
-        (|it| it.singleton(), ["0 0", "0 0"]),
+    let lifetimes: [(SetLifetime, _); 6] = [
+        (|registration| registration.transient(), ["0 1", "2 3"]),
+        (|registration| registration.per_resolve(), ["0 0", "1 1"]),
+        (|registration| registration.pooled(2), ["0 1", "0 1"]),
+        (|registration| registration.scoped(), ["0 0", "0 0"]),
+        (|registration| registration.per_thread(), ["0 0", "0 0"]),
+        (|registration| registration.singleton(), ["0 0", "0 0"]),
     ];
     for (lifetime, expected) in lifetimes {
         let scope = build(|services| {
@@ -22,14 +21,16 @@ fn a_reference_borrows_a_service_of_any_lifetime() {
             services.register(|a: &usize, b: &usize| format!("{} {}", a.min(b), a.max(b)));
         })
         .scope();
-        assert_eq!([(); 2].map(|()| scope.resolve::<String>().unwrap().to_string()), expected);
+        let first = scope.resolve::<String>().unwrap().to_string();
+        let second = scope.resolve::<String>().unwrap().to_string();
+        assert_eq!([first, second], expected);
     }
 }
 
 #[test]
 fn borrowing_a_built_singleton_does_not_change_its_reference_count() {
     struct Config(std::sync::Weak<Config>);
-    let config = Arc::new_cyclic(|it| Config(it.clone()));
+    let config = Arc::new_cyclic(|weak| Config(weak.clone()));
     let app = build(|services| {
         services.instance(config.clone());
         services.register(|config: &Config| config.0.strong_count());
@@ -92,20 +93,26 @@ fn a_reference_is_checked_like_an_arc() {
 
 #[test]
 fn generic_helpers_can_forward_constructors_with_each_public_bound() {
-    fn lent<P: LentParameters, T: Service>(to: &mut Builder, new: impl Constructor<P, Output = T>) {
-        to.register(new);
+    fn lent<P: LentParameters, T: Service>(
+        services: &mut Builder,
+        new: impl Constructor<P, Output = T>,
+    ) {
+        services.register(new);
     }
-    fn owned<P: Parameters, T: Service>(to: &mut Builder, new: impl Constructor<P, Output = T>) {
-        to.register(new);
+    fn owned<P: Parameters, T: Service>(
+        services: &mut Builder,
+        new: impl Constructor<P, Output = T>,
+    ) {
+        services.register(new);
     }
-    fn function<D: Dependency, T: Service>(to: &mut Builder, new: impl Fn(D) -> T + Service) {
-        to.register(new);
+    fn function<D: Dependency, T: Service>(services: &mut Builder, new: impl Fn(D) -> T + Service) {
+        services.register(new);
     }
-    fn borrowing<D: Service, T: Service>(to: &mut Builder, new: impl Fn(&D) -> T + Service) {
-        to.register(new);
+    fn borrowing<D: Service, T: Service>(services: &mut Builder, new: impl Fn(&D) -> T + Service) {
+        services.register(new);
     }
-    fn closure<P: Parameters + Service>(to: &mut Builder) {
-        to.register(|parameters: P| Holds(parameters));
+    fn closure<P: Parameters + Service>(services: &mut Builder) {
+        services.register(|parameters: P| Holds(parameters));
     }
     let app = build(|services| {
         services.instance(Arc::new(1_u8));

@@ -12,11 +12,15 @@ use crate::prelude::*;
 
 type Boxed = Box<dyn Error + Send + Sync>;
 
+/// Parses a port number, and returns a boxed error for invalid text.
 fn port(text: Arc<&'static str>) -> Result<u16, Boxed> {
     Ok(text.parse()?)
 }
 
+/// A service whose `#[injectable]` constructor returns a boxed error.
 struct ByMacro(u16);
+
+/// A service whose async `#[injectable]` constructor returns a boxed error.
 struct AwaitedByMacro(u16);
 
 #[injectable]
@@ -46,16 +50,20 @@ fn every_fallible_form_takes_a_boxed_error() {
         },
         |s| {
             s.register_type::<ByMacro>();
-            s.register(|it: &ByMacro| it.0);
+            s.register(|port: &ByMacro| port.0);
         },
         |s| {
             s.register_type::<AwaitedByMacro>();
-            s.register(|it: &AwaitedByMacro| it.0);
+            s.register(|port: &AwaitedByMacro| port.0);
         },
     ];
     for form in forms {
         let parse = |text| {
-            block_on(build(|s| _ = (form(s), s.instance(Arc::new(text)))).resolve_async::<u16>())
+            let app = build(|s| {
+                form(s);
+                s.instance(Arc::new(text));
+            });
+            block_on(app.resolve_async::<u16>())
         };
         assert_eq!(*parse("80").unwrap(), 80);
         let error = parse("eighty").unwrap_err();
@@ -89,7 +97,8 @@ fn the_types_of_a_result_are_inferred_from_either_side() {
         s.register_async::<_, _, u32, ParseIntError>(|| async { Ok(4) });
         helper(s, || "5".parse::<u64>());
     });
-    assert_eq!((*app.resolve::<u8>().unwrap(), *app.resolve::<u16>().unwrap()), (1, 2));
+    assert_eq!(*app.resolve::<u8>().unwrap(), 1);
+    assert_eq!(*app.resolve::<u16>().unwrap(), 2);
     assert_eq!(*app.resolve::<Vec<u8>>().unwrap(), [3]);
     assert_eq!(*block_on(app.resolve_async::<u32>()).unwrap(), 4);
     assert_eq!(*app.resolve::<u64>().unwrap(), 5);

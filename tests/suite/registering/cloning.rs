@@ -6,51 +6,57 @@ use futures_util::FutureExt;
 
 use crate::prelude::*;
 
+/// A service that constructors take by value, like a connection pool that is cheap to clone.
 #[derive(Clone, Debug, PartialEq)]
 struct Pool(u8);
 
-fn describe(pool: Pool, word: Arc<dyn Word>, number: Arc<u8>) -> String {
-    format!("{} {} {number}", pool.0, word.text())
-}
-
+/// A service whose text shows the three dependencies that its constructor received.
 struct Described(String);
 
+/// Constructs a `Described` from a cloned service, a trait object and a service in an `Arc`.
 fn described(pool: Pool, word: Arc<dyn Word>, number: Arc<u8>) -> Described {
-    Described(describe(pool, word, number))
+    Described(format!("{} {} {number}", pool.0, word.text()))
 }
 
 #[test]
 fn each_way_to_register_gets_clones_and_arcs_of_each_lifetime() {
-    type Life<T> = fn(Registration<'_, T>) -> Registration<'_, T>;
-    fn lives<T: container::Service>() -> [Life<T>; 3] {
-        [|it| it.transient(), |it| it.scoped(), |it| it.singleton()]
+    type SetLifetime<T> = fn(Registration<'_, T>) -> Registration<'_, T>;
+    fn lifetimes<T: container::Service>() -> [SetLifetime<T>; 3] {
+        [
+            |registration| registration.transient(),
+            |registration| registration.scoped(),
+            |registration| registration.singleton(),
+        ]
     }
     let forms: [fn(&mut Builder); 3] = [
         |s| _ = s.register(cloning(described)),
         |s| {
-            _ = s.try_register(cloning(|a: Pool, b: Arc<dyn Word>, c: Arc<u8>| {
+            s.try_register(cloning(|a: Pool, b: Arc<dyn Word>, c: Arc<u8>| {
                 anyhow::Ok(described(a, b, c))
-            }))
+            }));
         },
         |s| {
-            _ = s.register_async(cloning(async |a: Pool, b: Arc<dyn Word>, c: Arc<u8>| {
+            s.register_async(cloning(async |a: Pool, b: Arc<dyn Word>, c: Arc<u8>| {
                 anyhow::Ok(described(a, b, c))
-            }))
+            }));
         },
     ];
-    for (form, life) in forms.into_iter().flat_map(|form| (0..3).map(move |life| (form, life))) {
-        let app = build(|s| {
-            form(s);
-            lives()[life](s.register(|| Pool(1)));
-            lives()[life](word(s, "two"));
-            // It is awaited, so the others are built ahead of the constructor.
-            lives()[life](s.register_async(|| pause().map(|()| anyhow::Ok(3_u8))));
-        });
-        let scope = app.scope();
-        for _ in 0..2 {
-            assert_eq!(block_on(scope.resolve_async::<Described>()).unwrap().0, "1 two 3");
+    for form in forms {
+        for index in 0..3 {
+            let app = build(|s| {
+                form(s);
+                lifetimes()[index](s.register(|| Pool(1)));
+                lifetimes()[index](word(s, "two"));
+                // This dependency is async, so the other two are built ahead of the constructor
+                // call.
+                lifetimes()[index](s.register_async(|| pause().map(|()| anyhow::Ok(3_u8))));
+            });
+            let scope = app.scope();
+            for _ in 0..2 {
+                assert_eq!(block_on(scope.resolve_async::<Described>()).unwrap().0, "1 two 3");
+            }
+            assert_eq!(*block_on(scope.resolve_async::<u8>()).unwrap(), 3);
         }
-        assert_eq!(*block_on(scope.resolve_async::<u8>()).unwrap(), 3);
     }
 }
 
@@ -74,7 +80,7 @@ fn names_and_mocks_apply_to_cloned_parameters_in_forks_and_children() {
         assert_eq!(services.build().unwrap().resolve::<Described>().unwrap().0, "9 mock 3");
     }
     let graph = app.graph();
-    assert_eq!(graph.edges().iter().map(|it| it.to).collect::<Vec<_>>(), [1, 3, 4]);
+    assert_eq!(graph.edges().iter().map(|edge| edge.to).collect::<Vec<_>>(), [1, 3, 4]);
 }
 
 #[test]
@@ -85,9 +91,10 @@ fn build_checks_the_dependencies_of_a_cloning_constructor() {
     for is_arc in [false, true] {
         problem(Captive, |s| {
             s.register(|| Pool(1)).scoped();
-            match is_arc {
-                true => _ = s.register(cloning(Holds::<Arc<Pool>>)).singleton(),
-                false => _ = s.register(cloning(Holds::<Pool>)).singleton(),
+            if is_arc {
+                s.register(cloning(Holds::<Arc<Pool>>)).singleton();
+            } else {
+                s.register(cloning(Holds::<Pool>)).singleton();
             }
         });
     }
@@ -106,6 +113,8 @@ fn a_stub_satisfies_an_arc_parameter_of_a_cloning_constructor() {
 
 #[test]
 fn the_hint_for_a_handle_or_collection_parameter_shows_the_closure_to_write() {
+    /// Asserts that `cloning` rejects a parameter of type `D`, which the hint must spell as
+    /// `written`, and that the closure in the hint works.
     fn refused<D: container::Dependency + Clone + Send + Sync>(written: &str) {
         let new = |_: Pool, _: Arc<A>, _: D| C;
         let rest = |s: &mut Builder| _ = s.register(|| Pool(1));

@@ -1,4 +1,5 @@
-//! Each test follows a note of a compiler error to the letter. The errors themselves are the snapshots in `tests/ui`.
+//! Each test follows a note of a compiler error exactly as it is written. The errors themselves are
+//! the snapshots in `tests/ui`.
 
 use container::{Inject, bind, decorate};
 use futures_executor::block_on;

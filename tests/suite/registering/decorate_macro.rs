@@ -7,6 +7,7 @@ use crate::prelude::*;
 type WordObject = dyn Word;
 type DynWord = Arc<dyn Word>;
 
+/// A decorator that puts the text of a `dyn Word` in single quotes.
 struct Quoted(Arc<dyn Word>);
 
 impl Quoted {

@@ -1,5 +1,8 @@
+//! Decorators: their order, lifetimes, dependencies, conditions and failures.
+
 use crate::prelude::*;
 
+/// Returns a decorator that puts `mark` before the text of a `dyn Word`.
 fn wrap(mark: char) -> impl Fn(Arc<dyn Word>) -> Arc<dyn Word> {
     move |inner| Arc::new(format!("{mark}{}", inner.text()))
 }
@@ -32,15 +35,16 @@ fn a_decorator_has_the_lifetime_of_the_wrapped_service() {
         word(s, "").named("singleton").singleton();
         s.decorate(wrap('!'));
     });
-    let (one, two) = (app.scope(), app.scope());
-    let same = |name| {
-        let [a, b, c] = [&one, &one, &two].map(|it| it.resolve_named::<dyn Word>(name).unwrap());
-        (Arc::ptr_eq(&a, &b), Arc::ptr_eq(&a, &c))
-    };
-    assert_eq!(
-        ["transient", "scoped", "singleton"].map(same),
-        [(false, false), (true, false), (true, true)]
-    );
+    let first_scope = app.scope();
+    let second_scope = app.scope();
+    let cases = [("transient", false, false), ("scoped", true, false), ("singleton", true, true)];
+    for (name, is_shared_in_scope, is_shared_across_scopes) in cases {
+        let instance = first_scope.resolve_named::<dyn Word>(name).unwrap();
+        let from_same_scope = first_scope.resolve_named::<dyn Word>(name).unwrap();
+        let from_other_scope = second_scope.resolve_named::<dyn Word>(name).unwrap();
+        assert_eq!(Arc::ptr_eq(&instance, &from_same_scope), is_shared_in_scope, "{name}");
+        assert_eq!(Arc::ptr_eq(&instance, &from_other_scope), is_shared_across_scopes, "{name}");
+    }
 }
 
 #[test]
@@ -60,8 +64,8 @@ fn a_decorated_pooled_instance_stays_in_use_while_its_wrapper_lives() {
         }
     }
     let get = || app.resolve::<dyn ToString + Send + Sync>().unwrap();
-    let held = get();
-    assert_eq!([held.to_string(), get().to_string()], ["#0", "#1"]);
+    let in_use = get();
+    assert_eq!([in_use.to_string(), get().to_string()], ["#0", "#1"]);
     assert_eq!(get().to_string(), "#1");
 }
 
@@ -90,12 +94,19 @@ fn a_ready_instance_is_decorated_on_first_use() {
     for has_hook in [false, true] {
         let wrapped = Counter::default();
         let app = build(|s| {
-            let (it, wrapped) = (s.instance(Arc::new(A)), wrapped.clone());
-            has_hook.then(|| it.on_dispose(|_| Ok(())));
-            s.decorate(move |it: Arc<A>| (wrapped.bump(), it).1);
+            let registration = s.instance(Arc::new(A));
+            if has_hook {
+                registration.on_dispose(|_| Ok(()));
+            }
+            let wrapped = wrapped.clone();
+            s.decorate(move |inner: Arc<A>| {
+                wrapped.bump();
+                inner
+            });
         });
         assert_eq!(wrapped.get(), 0, "with a hook: {has_hook}");
-        app.resolve::<A>().and(app.resolve::<A>()).unwrap();
+        app.resolve::<A>().unwrap();
+        app.resolve::<A>().unwrap();
         assert_eq!(wrapped.get(), 1);
     }
 }
@@ -109,10 +120,12 @@ fn the_return_type_of_a_decorator_is_inferred_from_its_first_parameter() {
     assert_eq!(*app.resolve::<u8>().unwrap(), 2);
 }
 
+/// Decorates a `dyn Word` so that its text is in upper case.
 fn shout(inner: Arc<dyn Word>) -> Arc<dyn Word> {
     Arc::new(inner.text().to_uppercase())
 }
 
+/// Registers two named words, and an unnamed default word that combines their texts.
 fn composite(services: &mut Builder) {
     word(services, "disk").named("local").singleton();
     word(services, "cloud").named("remote").singleton();
@@ -139,8 +152,8 @@ fn a_condition_chooses_which_registrations_are_wrapped() {
         composite(services);
         services
             .decorator(shout)
-            .when(|it| it.name().is_some())
-            .when(|it| it.name() != Some("remote"));
+            .when(|target| target.name().is_some())
+            .when(|target| target.name() != Some("remote"));
     });
     assert_eq!(words(&app), ["DISK", "cloud", "both DISK cloud"]);
 }
@@ -152,7 +165,7 @@ fn a_child_evaluates_conditions_again_and_does_not_reuse_outdated_wrappers() {
         word(services, "cloud").named("remote").singleton();
         services.decorator(shout).when(|target| target.is_default());
         services
-            .decorator(|it: Arc<dyn Word>| -> Arc<dyn Word> { Arc::new(it.text() + "?") })
+            .decorator(|inner: Arc<dyn Word>| -> Arc<dyn Word> { Arc::new(inner.text() + "?") })
             .when(|target| !target.is_default());
     });
     assert_eq!(words(&app), ["DISK", "cloud?"]);
@@ -170,7 +183,7 @@ fn a_decorator_with_nothing_to_wrap_is_a_problem_unless_marked_if_present() {
     says(&text, &["nothing to wrap", "refuses String \"local\"", "\"remote\"", ".if_present()"]);
     says(&problem(Missing, |s| s.decorate(shout)), &["nothing to wrap", ".if_present()"]);
 
-    let app = build(|s| _ = s.decorator(|it: Arc<dyn Word>, _: &A| shout(it)).if_present());
+    let app = build(|s| _ = s.decorator(|inner: Arc<dyn Word>, _: &A| shout(inner)).if_present());
     assert!(words(&app).is_empty());
     let mut services = app.fork();
     services.register(|| A);

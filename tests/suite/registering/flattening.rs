@@ -1,17 +1,21 @@
-//! Constructors that return an `Arc`, offered as what is in it.
+//! `flatten`: a constructor returns an `Arc<T>`, and its registration provides `T`.
 
 use container::Registration;
 use futures_executor::block_on;
 
 use crate::prelude::*;
 
+/// A function that registers a constructor of `Arc<dyn Word>` with one of the builder's methods.
 type Form = fn(&mut Builder) -> Registration<'_, Arc<dyn Word>>;
-type Options = fn(Registration<'_, dyn Word>) -> Registration<'_, dyn Word>;
+/// A function that sets the lifetime of a flattened registration.
+type SetLifetime = fn(Registration<'_, dyn Word>) -> Registration<'_, dyn Word>;
 
+/// Constructs a service that is already in an `Arc`.
 fn pick() -> Arc<dyn Word> {
     Arc::new(String::from("picked"))
 }
 
+/// The sync, fallible, async and delegate ways to register `pick`.
 const FORMS: [Form; 4] = [
     |services| services.register(pick),
     |services| services.try_register(|| anyhow::Ok(pick())),
@@ -21,28 +25,36 @@ const FORMS: [Form; 4] = [
 
 #[test]
 fn every_form_and_lifetime_flattens_and_keeps_its_hooks() {
-    let lifetimes: [(Options, bool); 6] = [
-        (|it| it.transient(), false),
-        (|it| it.per_resolve(), false),
-        (|it| it.pooled(2), false),
-        (|it| it.scoped(), true),
-        (|it| it.per_thread(), true),
-        (|it| it.singleton(), true),
+    let lifetimes: [(SetLifetime, bool); 6] = [
+        (|registration| registration.transient(), false),
+        (|registration| registration.per_resolve(), false),
+        (|registration| registration.pooled(2), false),
+        (|registration| registration.scoped(), true),
+        (|registration| registration.per_thread(), true),
+        (|registration| registration.singleton(), true),
     ];
-    for (form, (lifetime, is_shared)) in FORMS.into_iter().flat_map(|f| lifetimes.map(|l| (f, l))) {
-        let log = Log::default();
-        let app = build(|services| {
-            let flat = form(services).on_create(log.hook("before")).flatten();
-            lifetime(flat).on_create(log.hook("after")).on_dispose_async(log.async_hook("end"));
-        });
-        let scope = app.scope();
-        let [one, two] = [(); 2].map(|()| block_on(scope.resolve_async::<dyn Word>()).unwrap());
-        assert_eq!((one.text().as_str(), Arc::ptr_eq(&one, &two)), ("picked", is_shared));
-        assert!(!app.contains::<Arc<dyn Word>>());
+    for form in FORMS {
+        for (lifetime, is_shared) in lifetimes {
+            let log = Log::default();
+            let app = build(|services| {
+                let flat = form(services).on_create(log.hook("before")).flatten();
+                lifetime(flat).on_create(log.hook("after")).on_dispose_async(log.async_hook("end"));
+            });
+            let scope = app.scope();
+            let first = block_on(scope.resolve_async::<dyn Word>()).unwrap();
+            let second = block_on(scope.resolve_async::<dyn Word>()).unwrap();
+            assert_eq!(first.text(), "picked");
+            assert_eq!(Arc::ptr_eq(&first, &second), is_shared);
+            assert!(!app.contains::<Arc<dyn Word>>());
 
-        block_on(scope.close_async()).and(block_on(app.close_async())).unwrap();
-        let built = if is_shared { 1 } else { 2 };
-        assert_eq!(log.take(), [["before", "after"].repeat(built), ["end"].repeat(built)].concat());
+            block_on(scope.close_async()).unwrap();
+            block_on(app.close_async()).unwrap();
+            let built = if is_shared { 1 } else { 2 };
+            assert_eq!(
+                log.take(),
+                [["before", "after"].repeat(built), ["end"].repeat(built)].concat()
+            );
+        }
     }
 }
 
@@ -53,7 +65,8 @@ fn a_pool_reuses_a_flattened_instance_after_its_release() {
         let app = build(|s| _ = form(s).flatten().pooled(1).on_recycle(log.hook("recycled")));
         let resolve = || block_on(app.resolve_async::<dyn Word>()).unwrap();
         drop(resolve());
-        let (_held, _other) = (resolve(), resolve());
+        let _reused = resolve();
+        let _newly_built = resolve();
         assert_eq!(log.take(), ["recycled"]);
     }
 }
@@ -69,7 +82,7 @@ fn factories_instances_and_mocks_flatten() {
             .named("sized")
             .as_self()
             .implements::<dyn Word>(|it| it);
-        services.decorate(|it: Arc<dyn Word>| -> Arc<dyn Word> { Arc::new(it.text() + "!") });
+        services.decorate(|inner: Arc<dyn Word>| -> Arc<dyn Word> { Arc::new(inner.text() + "!") });
     });
     assert_eq!(words(&app), ["picked!", "sized!"]);
     assert_eq!(*app.resolve::<String>().unwrap(), "sized");

@@ -2,6 +2,7 @@
 
 mod basics;
 mod bind;
+mod bind_application;
 mod borrowing;
 mod boxed_errors;
 mod cloning;

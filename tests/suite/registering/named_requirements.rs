@@ -4,8 +4,10 @@ use futures_executor::block_on;
 
 use crate::prelude::*;
 
+/// A service whose label shows which registration built the instance.
 struct Pool(&'static str);
 
+/// Registers the pools "primary", which is the default, and "replica".
 fn pools(services: &mut Builder) {
     services.register(|| Pool("primary")).named("primary").as_default();
     services.register(|| Pool("replica")).named("replica");

@@ -1,15 +1,20 @@
-//! `require` and `handler`: what application code resolves.
+//! `require` and `handler`: declaring the services that application code resolves, so that `build`
+//! checks them.
 
 use axum::extract::Path;
 use container::Scope;
 use container::axum::Inject;
 
 use crate::prelude::*;
+use crate::support::hints::Wire;
 
+/// A service with two type arguments, so that its type name contains a comma.
 struct Pair<T, U>(T, U);
 
+/// An extractor behind an alias, whose type name has nested commas and an arrow.
 type Aliased = Inject<Pair<u8, fn(u8, u8) -> u8>>;
 
+/// A handler that mixes `Inject` parameters with other extractors and with a tuple of extractors.
 async fn buy(_: Scope, _: Inject<dyn Word>, _: Path<(u8, u8)>, _: (Aliased, Inject<A>)) {}
 
 #[test]
@@ -18,7 +23,9 @@ fn a_requirement_is_checked_like_a_parameter_also_in_forks_and_children() {
     let text = problem(Missing, |s| s.require::<dyn Word>());
     says(&text, &["dyn Word", &format!("required at {}:{line}", file!()), "help: register an"]);
     problem(Ambiguous, |s| {
-        (0..2).for_each(|_| _ = word(s, "either"));
+        for _ in 0..2 {
+            word(s, "either");
+        }
         s.require::<dyn Word>();
     });
     let text = problem(Missing, |s| {
@@ -55,7 +62,7 @@ fn handler_requires_the_injected_services_and_returns_the_function() {
     word(&mut services, "there");
     services.scope_input::<A>();
     services.register(|| Pair(0_u8, u8::max as fn(u8, u8) -> u8));
-    assert!(services.build().unwrap().graph().nodes().iter().all(|it| it.is_required));
+    assert!(services.build().unwrap().graph().nodes().iter().all(|node| node.is_required));
 }
 
 #[test]
@@ -83,7 +90,8 @@ fn a_stub_satisfies_an_injected_parameter_of_a_handler() {
 
 #[test]
 fn a_handler_distinguishes_two_types_with_the_same_name() {
-    type Wire = fn(&mut Builder);
+    /// Defines a new type named `Twin`. Evaluates to a function that registers the type and a
+    /// function that declares a handler which injects the type.
     macro_rules! a_type_named_twin {
         () => {{
             #[derive(Default)]
@@ -100,12 +108,32 @@ fn a_handler_distinguishes_two_types_with_the_same_name() {
     let (register_one, handle_one) = a_type_named_twin!();
     let (register_other, handle_other) = a_type_named_twin!();
 
-    problem(Missing, |s| _ = (register_other(s), handle_one(s)));
-    problem(Missing, |s| _ = (register_one(s), handle_one(s), handle_other(s)));
-    build(|s| _ = (register_one(s), register_other(s), register_other(s), handle_one(s)));
-    build(|s| _ = (register_other(s), register_other(s), register_one(s), handle_one(s)));
+    problem(Missing, |s| {
+        register_other(s);
+        handle_one(s);
+    });
+    problem(Missing, |s| {
+        register_one(s);
+        handle_one(s);
+        handle_other(s);
+    });
+    build(|s| {
+        register_one(s);
+        register_other(s);
+        register_other(s);
+        handle_one(s);
+    });
+    build(|s| {
+        register_other(s);
+        register_other(s);
+        register_one(s);
+        handle_one(s);
+    });
     problem(Ambiguous, |s| {
-        _ = (register_one(s), register_one(s), register_other(s), handle_one(s))
+        register_one(s);
+        register_one(s);
+        register_other(s);
+        handle_one(s);
     });
 }
 

@@ -1,4 +1,5 @@
-//! Each builder numbers its own registrations. A number must never make two registrations pass for the same one.
+//! Each builder gives serial numbers to its own registrations. These tests check that the numbers
+//! never cause two different registrations to be treated as the same registration.
 
 use crate::prelude::*;
 

@@ -1,13 +1,17 @@
+//! The handles `Lazy`, `Factory` and `Named`, both injected by a container and created by hand.
+
 use crate::prelude::*;
+use crate::support::hints::Wire;
 
 #[test]
 fn a_lazy_builds_on_first_use_and_its_clones_share_the_instance() {
     let built = Counter::default();
     let app = build(|s| _ = s.register(built.numbers()));
-    let (lazy, other) = (app.get::<Lazy<usize>>().unwrap(), app.get::<Lazy<usize>>().unwrap());
+    let lazy = app.get::<Lazy<usize>>().unwrap();
+    let other = app.get::<Lazy<usize>>().unwrap();
     let clone = lazy.clone();
     assert_eq!(built.get(), 0);
-    assert_eq!([&lazy, &other, &clone, &lazy].map(|it| *it.get().unwrap()), [0, 1, 0, 0]);
+    assert_eq!([&lazy, &other, &clone, &lazy].map(|lazy| *lazy.get().unwrap()), [0, 1, 0, 0]);
 
     let instance = Arc::downgrade(&lazy.get().unwrap());
     drop(lazy);
@@ -19,7 +23,10 @@ fn a_lazy_builds_on_first_use_and_its_clones_share_the_instance() {
 #[test]
 fn a_lazy_tries_again_after_a_failure() {
     let attempt = Counter::default().numbers();
-    let flaky = move || Some(attempt()).filter(|&n| n > 0).ok_or(std::fmt::Error);
+    let flaky = move || match attempt() {
+        0 => Err(std::fmt::Error),
+        n => Ok(n),
+    };
     let app = build(|s| _ = s.try_register(flaky));
     let lazy = app.get::<Lazy<usize>>().unwrap();
     fails(Failed, lazy.get());
@@ -37,7 +44,8 @@ fn a_factory_follows_the_targets_lifetime_and_passes_arguments() {
         s.try_register_factory(|text: String| text.parse::<u8>());
         s.register_factory(|(): ()| 'x');
     });
-    let (numbers, same) = (app.get::<Factory<usize>>().unwrap(), app.get::<Factory<A>>().unwrap());
+    let numbers = app.get::<Factory<usize>>().unwrap();
+    let same = app.get::<Factory<A>>().unwrap();
     assert_eq!([*numbers.create().unwrap(), *numbers.clone().create().unwrap()], [0, 1]);
     assert!(Arc::ptr_eq(&same.create().unwrap(), &same.create().unwrap()));
     assert_eq!(
@@ -60,7 +68,8 @@ fn named_builds_only_the_requested_service() {
     let named = app.get::<Named<usize>>().unwrap().clone();
     assert_eq!(named.names().collect::<Vec<_>>(), ["b", "a"]);
     assert!(named.contains("a") && !named.contains("c"));
-    assert_eq!((*named.get("a").unwrap(), built.get()), (0, 1));
+    assert_eq!(*named.get("a").unwrap(), 0);
+    assert_eq!(built.get(), 1);
     says(&fails(Missing, named.get("zebra")), &["known names: \"b\", \"a\""]);
     assert_eq!(app.get::<Named<A>>().unwrap().names().len(), 0);
 }
@@ -68,26 +77,31 @@ fn named_builds_only_the_requested_service() {
 #[test]
 fn handles_return_closed_once_their_owner_is_gone_and_instances_stay_valid() {
     let app = build(|s| _ = word(s, "x").named("x").singleton());
-    let (scope, closed) = (app.scope(), app.scope());
+    let scope = app.scope();
+    let closed = app.scope();
     let from_closed = closed.get::<Factory<dyn Word>>().unwrap();
     closed.close().unwrap();
     fails(Closed, from_closed.create());
 
-    let (lazy, named) =
-        (app.get::<Lazy<dyn Word>>().unwrap(), app.get::<Named<dyn Word>>().unwrap());
-    let (factory, instance) = (scope.get::<Factory<dyn Word>>().unwrap(), lazy.get().unwrap());
-    drop((app, scope, closed));
+    let lazy = app.get::<Lazy<dyn Word>>().unwrap();
+    let named = app.get::<Named<dyn Word>>().unwrap();
+    let factory = scope.get::<Factory<dyn Word>>().unwrap();
+    let instance = lazy.get().unwrap();
+    drop(app);
+    drop(scope);
+    drop(closed);
     for result in [lazy.get(), factory.create(), named.get("x")] {
         says(&fails(Closed, result), &["<dyn Word", "keep it alive"]);
     }
-    assert_eq!((instance.text(), Arc::strong_count(&instance)), ("x".into(), 1));
+    assert_eq!(instance.text(), "x");
+    assert_eq!(Arc::strong_count(&instance), 1);
 }
 
 #[test]
 fn services_that_refer_to_each_other_are_dropped_whatever_their_lifetimes() {
     struct Parent(Lazy<Child>);
     struct Child(Arc<Parent>);
-    type Wire = fn(&mut Builder);
+
     let parents: [Wire; 3] = [
         |s| _ = s.register(Parent).singleton(),
         |s| _ = s.register(Parent).scoped(),
@@ -102,9 +116,13 @@ fn services_that_refer_to_each_other_are_dropped_whatever_their_lifetimes() {
         let parent = scope.resolve::<Parent>().unwrap();
         let child = parent.0.get().unwrap();
         assert!(Arc::ptr_eq(&child.0, &parent));
-        let weak = (Arc::downgrade(&parent), Arc::downgrade(&child));
-        drop((parent, child, scope));
-        assert_eq!((weak.0.strong_count(), weak.1.strong_count()), (0, 0));
+        let weak_parent = Arc::downgrade(&parent);
+        let weak_child = Arc::downgrade(&child);
+        drop(parent);
+        drop(child);
+        drop(scope);
+        assert_eq!(weak_parent.strong_count(), 0);
+        assert_eq!(weak_child.strong_count(), 0);
     }
 
     let app = build(|s| {
@@ -123,9 +141,11 @@ fn handles_can_be_made_without_a_container() {
         let next = Counter::default().numbers();
         move || Ok(Arc::new(next()))
     };
-    let (lazy, factory) = (Lazy::from_fn(numbers()), Factory::from_fn(numbers()));
+    let lazy = Lazy::from_fn(numbers());
+    let factory = Factory::from_fn(numbers());
     assert_eq!(
-        [lazy.get(), lazy.get(), factory.create(), factory.clone().create()].map(|it| *it.unwrap()),
+        [lazy.get(), lazy.get(), factory.create(), factory.clone().create()]
+            .map(|result| *result.unwrap()),
         [0, 0, 0, 1]
     );
     assert_eq!(*Lazy::from_value(Arc::new(1)).get().unwrap(), 1);
@@ -179,10 +199,11 @@ fn a_vec_has_a_handle_for_each_registration_and_builds_only_what_is_used() {
         s.register_factory(|n: u8| u16::from(n) * 2).named("double");
     });
     let lazies = app.get::<Vec<Lazy<usize>>>().unwrap();
-    assert_eq!((lazies.len(), built.get()), (2, 0));
-    assert_eq!([&lazies[1], &lazies[1], &lazies[0]].map(|it| *it.get().unwrap()), [0, 0, 1]);
+    assert_eq!(lazies.len(), 2);
+    assert_eq!(built.get(), 0);
+    assert_eq!([&lazies[1], &lazies[1], &lazies[0]].map(|lazy| *lazy.get().unwrap()), [0, 0, 1]);
     let factories = app.get::<Vec<Factory<u16, u8>>>().unwrap();
-    assert!(factories.iter().map(|it| *it.create_with(5).unwrap()).eq([6, 10]));
+    assert!(factories.iter().map(|factory| *factory.create_with(5).unwrap()).eq([6, 10]));
     assert!(app.get::<Vec<Factory<A>>>().unwrap().is_empty());
 }
 
@@ -191,18 +212,21 @@ fn an_optional_handle_is_none_only_if_nothing_is_registered_and_is_checked_by_bu
     let app = build(|s| {
         s.register(|| 1_u8);
         s.register(|| 2_u8).named("two");
-        s.register(|it: Option<Lazy<u8>>, none: Option<Factory<A>>| Holds((it, none)))
+        s.register(|some: Option<Lazy<u8>>, none: Option<Factory<A>>| Holds((some, none)))
             .using::<u8>("two");
     });
     let holder = app.resolve::<Holds<(Option<Lazy<u8>>, Option<Factory<A>>)>>().unwrap();
     let (some, none) = &holder.0;
-    assert!(*some.as_ref().unwrap().get().unwrap() == 2 && none.is_none());
+    assert_eq!(*some.as_ref().unwrap().get().unwrap(), 2);
+    assert!(none.is_none());
     problem(Captive, |s| {
         s.register(|| A).scoped();
         s.register(|_: Vec<Lazy<A>>| B).singleton();
     });
     problem(Ambiguous, |s| {
-        (0..2).for_each(|_| _ = s.register(|| A));
+        for _ in 0..2 {
+            s.register(|| A);
+        }
         s.register(|_: Option<Factory<A>>| B);
     });
 }
@@ -275,8 +299,9 @@ fn a_long_per_thread_chain_of_lazies_is_dropped_as_its_thread_exits() {
         for _ in 0..100_000 {
             link = link.0.get().unwrap();
         }
-        // Thread-locals are destroyed in the reverse order of their first use. So whatever this drop
-        // uses for the first time is gone when the chain is dropped.
+        // Thread-locals are destroyed in the reverse order of their first use. The next line drops
+        // a `Lazy`. Any thread-local that this drop uses for the first time is therefore already
+        // destroyed when the exiting thread drops the long chain.
         on_thread.resolve::<Link>().unwrap().0.get().unwrap();
     });
     app.close().unwrap();

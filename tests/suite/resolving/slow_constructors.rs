@@ -1,5 +1,5 @@
-//! Waiting, through a handle, for a constructor that takes longer than the two seconds after which the
-//! container suspects a deadlock.
+//! Waiting, through a handle, for a constructor that takes longer than the two seconds after which
+//! the container suspects a deadlock.
 
 use std::sync::mpsc::channel;
 use std::time::Duration;
@@ -8,10 +8,16 @@ use futures_executor::block_on;
 
 use crate::prelude::*;
 
+/// A duration that exceeds the two seconds after which the container suspects a deadlock.
 const LONGER_THAN_THE_TIMEOUT: Duration = Duration::from_millis(2500);
 
+/// A dependency of `Orders` that refers back to `Orders` through a `Lazy`.
 struct Billing(Lazy<Orders>);
+
+/// A second dependency of `Orders` that refers back to `Orders` through a `Lazy`.
 struct Reports(Lazy<Orders>);
+
+/// The service whose constructor is slow or fails in these tests.
 struct Orders;
 
 #[test]
@@ -35,8 +41,11 @@ fn a_handle_from_a_failed_construction_waits_for_the_next_attempt() {
         let billing = app.resolve::<Billing>().unwrap();
         let reports = app.resolve::<Reports>().unwrap();
         std::thread::scope(|threads| {
+            // The first thread runs the slow second attempt.
             threads.spawn(|| billing.0.get().unwrap());
             has_begun.recv().unwrap();
+            // A sync caller and an async caller wait for that attempt, through handles that were
+            // created during the failed attempt.
             threads.spawn(|| billing.0.get().unwrap());
             threads.spawn(|| block_on(reports.0.get_async()).unwrap());
         });
@@ -51,6 +60,8 @@ fn a_deadlock_in_a_second_attempt_is_still_reported() {
             s.register(Billing);
             s.try_register(move |billing: Arc<Billing>| {
                 anyhow::ensure!(attempts.bump() > 0, "the first attempt fails");
+                // The new thread waits for `Orders`, while this constructor of `Orders` joins the
+                // thread.
                 std::thread::spawn(move || billing.0.get()).join().unwrap()?;
                 Ok(Orders)
             })
@@ -76,6 +87,8 @@ fn the_error_for_a_slow_first_construction_admits_that_there_may_be_no_cycle() {
             .singleton();
         });
         let billing = std::thread::scope(|threads| {
+            // A second thread stays in the constructor of `Orders` between the two barrier waits.
+            // Meanwhile this thread uses the handle that was created during that construction.
             threads.spawn(|| app.resolve::<Orders>().unwrap());
             in_constructor.wait();
             let billing = app.resolve::<Billing>().unwrap();

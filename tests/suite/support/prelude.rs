@@ -8,13 +8,19 @@ pub use tests::*;
 
 pub use super::executors::*;
 
+/// A placeholder service that has no data.
 pub struct A;
+
+/// A second placeholder service, whose type differs from `A`.
 pub struct B;
+
+/// A third placeholder service, whose type differs from `A` and `B`.
 pub struct C;
 
-/// A service that only holds its dependency.
+/// A service that only stores its dependency, so that a test can inspect what was injected.
 pub struct Holds<D>(pub D);
 
+/// A service trait whose implementations a test can tell apart by their text.
 pub trait Word: Send + Sync + 'static {
     fn text(&self) -> String;
 }
@@ -25,6 +31,7 @@ impl Word for String {
     }
 }
 
+/// Registers a `String` with the given text as a `dyn Word`.
 #[track_caller]
 pub fn word<'a>(
     services: &'a mut Builder,
@@ -33,15 +40,20 @@ pub fn word<'a>(
     services.register(move || text.to_owned()).implements::<dyn Word>(|it| it)
 }
 
+/// Resolves every `dyn Word` of a container, and returns their texts in order.
 pub fn words(app: &Container) -> Vec<String> {
-    app.resolve_all::<dyn Word>().unwrap().iter().map(|it| it.text()).collect()
+    app.resolve_all::<dyn Word>().unwrap().iter().map(|word| word.text()).collect()
 }
 
+/// Resolves the default `dyn Word` of a container, and returns its text.
 pub fn default_word(app: &Container) -> String {
     app.resolve::<dyn Word>().unwrap().text()
 }
 
-/// Registers `usize`s named "1" to "`length`", each one more than the one that it needs.
+/// Registers a dependency chain of `length` services of type `usize`, named "1", "2" and so on.
+///
+/// Each service depends on the previous service and adds 1 to its value, so the service named "7"
+/// resolves to 7. `options` is applied to every registration except "1".
 pub fn chain(
     services: &mut Builder,
     length: usize,

@@ -1,4 +1,5 @@
-//! The transaction, copied into a crate of edition 2021.
+//! Checks that the example application's transaction, which users copy into their own crates, also
+//! compiles in edition 2021.
 
 // rustfmt orders imports by edition, and the file is kept in the example's order.
 #[rustfmt::skip]

@@ -25,12 +25,20 @@ fn main() -> Result<()> {
     run_is_refused_and_the_hint_works()
 }
 
+/// Polls `work` until it completes. Panics after 100,000 polls, because the module has no clock for a
+/// timeout.
 fn block_on<R>(work: impl Future<Output = R>) -> R {
-    let (mut work, mut cx) = (pin!(work), Context::from_waker(Waker::noop()));
-    let mut polls = std::iter::repeat_with(|| work.as_mut().poll(&mut cx)).take(100_000);
-    polls.find_map(|it| if let Poll::Ready(it) = it { Some(it) } else { None }).expect("it hung")
+    let mut work = pin!(work);
+    let mut cx = Context::from_waker(Waker::noop());
+    for _ in 0..100_000 {
+        if let Poll::Ready(output) = work.as_mut().poll(&mut cx) {
+            return output;
+        }
+    }
+    panic!("the future never completed");
 }
 
+/// Wakes the current task and returns `Pending` once, and completes on the next poll.
 async fn yield_once() {
     let mut is_ready = false;
     let poll = poll_fn(|cx| {
@@ -40,6 +48,7 @@ async fn yield_once() {
     poll.await;
 }
 
+/// Returns the kind of the error in `result`, or `None` if `result` is `Ok`.
 fn kind<T>(result: container::Result<T>) -> Option<ErrorKind> {
     result.err().map(|error| error.kind())
 }
@@ -78,6 +87,8 @@ fn callers_share_an_async_constructor_and_a_sync_caller_is_refused() -> Result<(
     let mut services = Container::builder();
     services.register_async(|| yield_once().map(|()| anyhow::Ok(5_u8))).singleton();
     let app = services.build()?;
+    // `join` polls the first caller until the constructor yields. This second caller therefore runs
+    // while the construction is in progress.
     let second = async {
         assert_eq!(kind(app.resolve::<u8>()), Some(ErrorKind::AsyncRequired));
         app.resolve_async::<u8>().await
@@ -89,7 +100,8 @@ fn callers_share_an_async_constructor_and_a_sync_caller_is_refused() -> Result<(
 
 fn cancelled_work_that_nobody_polls_is_rolled_back() -> Result<()> {
     let outcomes = Arc::new(Mutex::new(Vec::new()));
-    let (mut services, log) = (Container::builder(), outcomes.clone());
+    let log = outcomes.clone();
+    let mut services = Container::builder();
     services.register(|| 1_u8).scoped().on_dispose_async_with(move |_, outcome| {
         log.lock().unwrap().push(outcome);
         yield_once().map(Ok)
@@ -101,6 +113,8 @@ fn cancelled_work_that_nobody_polls_is_rolled_back() -> Result<()> {
     let outer = app.scope();
     let inner = outer.scope();
     inner.resolve::<u8>()?;
+    // The work in the inner scope is polled once and then never again. The work in the outer scope is
+    // dropped after its first poll, which cancels both scopes.
     let mut forgotten = Box::pin(inner.run_async(|_| pending::<Result<()>>()));
     assert!((&mut forgotten).now_or_never().is_none());
     assert!(outer.run_async(|_| pending::<Result<()>>()).now_or_never().is_none());
@@ -111,7 +125,7 @@ fn cancelled_work_that_nobody_polls_is_rolled_back() -> Result<()> {
 
 fn a_wait_that_could_never_end_is_a_cycle() -> Result<()> {
     let mut services = Container::builder();
-    services.try_register(|itself: Lazy<u8>| itself.get().map(|it| *it)).singleton();
+    services.try_register(|itself: Lazy<u8>| itself.get().map(|number| *number)).singleton();
     assert_eq!(kind(services.build()?.resolve::<u8>()), Some(ErrorKind::Cycle));
     Ok(())
 }
@@ -161,7 +175,7 @@ fn a_task_given_a_lazy_waits_for_the_constructor_without_spinning() -> Result<()
 fn an_endless_recursion_does_not_overflow() -> Result<()> {
     let mut services = Container::builder();
     services.try_register_factory(|depth: u32, deeper: Factory<u8, u32>| {
-        deeper.create_with(depth + 1).map(|it| *it)
+        deeper.create_with(depth + 1).map(|number| *number)
     });
     let app = services.build()?;
     assert_eq!(kind(app.get::<Factory<u8, u32>>()?.create_with(0)), Some(ErrorKind::TooDeep));
