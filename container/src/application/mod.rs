@@ -1,4 +1,14 @@
-//! Running a whole application: opening scopes from within it, its tasks, and its shutdown.
+//! Runs a whole application: its background tasks, the scopes that its services open, and its shutdown.
+//!
+//! | files | what they do |
+//! |---|---|
+//! | `run`, `run_control` | `Container::run`, and the state through which other code reaches a run in progress |
+//! | `tasks` | starts and polls the background tasks |
+//! | `shutdown` | stops the tasks, waits for the units of work, and closes the container |
+//! | `stop_order`, `dependents`, `open_work` | decide when each task may be asked to stop |
+//! | `scope_factory`, `scope_factory_inner` | `ScopeFactory`, through which a service opens scopes |
+//! | `signal` | `stop_signal`, a future that waits for the operating system's request to stop |
+//! | `waits`, `errors` | the warnings about long waits, and the errors of a run |
 
 mod dependents;
 mod errors;

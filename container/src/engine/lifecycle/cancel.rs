@@ -1,7 +1,7 @@
-//! Cancelling scopes, and ending those that nobody will await.
+//! Cancels scopes, and closes the scopes whose close no caller will await.
 //!
-//! Such a scope is **handed over** to a keeper, which makes the usual close. If that has to await
-//! anything, it becomes a job in the background.
+//! Such a scope is **detached**: a background closer performs the usual close for it. The detaching thread does
+//! that itself if it can. If the close has to await anything, the close becomes a background job.
 
 use std::future::poll_fn;
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use tracing::Instrument;
 
-use crate::engine::lifecycle::close_lock::CloseMode;
+use super::close_lock::CloseMode;
 use crate::engine::owners::open_ref::{OpenRef, OwnerState};
 use crate::engine::owners::scope_state::ScopeState;
 use crate::engine::owners::tree::Owner;
@@ -22,18 +22,29 @@ use crate::storage::BackgroundCloser;
 use crate::sync::catch_panic;
 
 impl Owner<'_> {
-    /// Cancels the units of work inside this owner whose hooks have not begun, and returns them. All are
-    /// cancelled before any is rolled back.
+    /// Cancels the units of work that are nested in this container or scope, except for those whose dispose hooks
+    /// have already begun. Returns the scopes that this call cancelled.
     pub fn cancel_descendant_units(self) -> Vec<Arc<ScopeState>> {
-        let cancel = |scope: &Arc<ScopeState>| {
-            scope.store.status().unit.is_some() && scope.store.cancel(Outcome::Dropped)
-        };
-        let cancelled: Vec<_> = self.descendant_scopes().filter(cancel).collect();
+        // Cancel every unit before rolling any back, so that no unit can commit while another's hooks are running.
+        let mut cancelled = Vec::new();
+        for scope in self.descendant_scopes() {
+            let is_unit = scope.store.status().unit.is_some();
+            if !is_unit {
+                continue;
+            }
+            let was_cancelled_now = scope.store.cancel(Outcome::Dropped);
+            if was_cancelled_now {
+                cancelled.push(scope);
+            }
+        }
+        // Begin with the innermost scopes, because the close of a scope waits for its nested scopes.
         for scope in cancelled.iter().rev() {
-            // Async work is woken, so that it is dropped before it is rolled back.
-            match scope.is_polled.load(Ordering::Acquire) {
-                true => scope.waker.wake(),
-                false => _ = scope.start_background_close(),
+            if scope.is_polled.load(Ordering::Acquire) {
+                // A future may still be using the scope's instances. Once woken, that future sees the cancellation,
+                // drops its work, and only then detaches the scope.
+                scope.waker.wake();
+            } else {
+                scope.start_background_close();
             }
         }
         cancelled
@@ -41,40 +52,56 @@ impl Owner<'_> {
 }
 
 impl ScopeState {
-    /// Ends the scope without waiting. If its hooks have begun, they go on as they began. Otherwise it is
-    /// cancelled, with all the units of work inside it, and its hooks get `outcome`. Failures are only
-    /// logged. If that leaves a job, the result tells when the job ends.
+    /// Closes this scope without making the caller await the close. A hook that fails is only logged.
+    ///
+    /// If the scope's dispose hooks have already begun, they continue with the outcome that they had. Otherwise the
+    /// scope and its nested units of work are cancelled, and the scope's hooks get `outcome`.
+    ///
+    /// If this call starts a background job, it returns a latch that is set when the job has ended.
     #[cold]
     pub fn detach(self: &Arc<Self>, outcome: Outcome) -> Option<Latch> {
         self.store.cancel(outcome);
+        // The scope is not cancelled if its hooks had begun. It may also have been cancelled by an earlier call.
         if self.store.phase().is_cancelled() {
             self.owner().cancel_descendant_units();
         }
         self.start_background_close()
     }
 
+    /// Closes this scope on the current thread if the close needs no `await`, and otherwise in a background job.
+    /// Returns a latch that is set when the job has ended, or `None` if this call started no job.
     fn start_background_close(self: &Arc<Self>) -> Option<Latch> {
-        // If the last hold has gone, that drop is closing the scope.
+        // If the last `OpenRef` is gone, the thread that dropped it is already closing the scope.
         let scope = OpenRef::try_new(self.clone()).ok()?;
-        let keeping = self.store.begin_background_close().then(|| BackgroundCloseGuard(scope))?;
-        let mut close = Box::pin(async move {
-            let keeping = keeping;
-            drop(keeping.0.owner().close(CloseMode::BACKGROUND).await);
-        });
-        // Sync hooks run at once. The caller may be unwinding, so no panic gets out of them.
-        let is_unfinished = |polled: Option<()>| polled.is_none();
-        if self.store.can_close_in_place()
-            && !catch_panic(|| close.as_mut().now_or_never()).is_some_and(is_unfinished)
-        {
+        // Several threads may detach the same scope. Only the first becomes its background closer.
+        if !self.store.begin_background_close() {
             return None;
         }
+        let guard = BackgroundCloseGuard(scope);
+        let mut close = Box::pin(async move {
+            // As a local variable, the guard is dropped when the close finishes, and not later with the future.
+            let guard = guard;
+            // Any failure has been logged, and there is no caller to return it to.
+            drop(guard.0.owner().close(CloseMode::BACKGROUND).await);
+        });
+        if self.store.can_close_in_place() {
+            // Synchronous hooks run at once. The caller may be unwinding, and a second panic would abort the process.
+            let first_poll = catch_panic(|| close.as_mut().now_or_never());
+            // Even without async hooks of its own, the close may have to wait for a nested scope.
+            let is_pending = matches!(first_poll, Some(None));
+            if !is_pending {
+                return None;
+            }
+        }
         let job = self.root().background.spawn(with_current_thread_context(close));
+        // Recording the job lets an ancestor's close poll the job while that close waits for this scope.
         self.store.replace_background_closer(BackgroundCloser::Job(job.clone()));
         Some(job.ended())
     }
 }
 
-/// Keeps a scope open until its keeper has closed it.
+/// A guard that keeps a scope open while the scope is being closed in the background. Dropping the guard records that
+/// the background close has finished or was abandoned, and wakes the callers that are waiting for the scope.
 struct BackgroundCloseGuard(OpenRef<ScopeState>);
 
 impl Drop for BackgroundCloseGuard {
@@ -83,11 +110,12 @@ impl Drop for BackgroundCloseGuard {
     }
 }
 
-/// Makes a job run in the caller's span and with the caller's locator, whoever polls it.
+/// Wraps `job` so that it runs with the caller's tracing span and locator override, whichever thread polls it.
 fn with_current_thread_context(mut job: BoxFuture<'static, ()>) -> BoxFuture<'static, ()> {
     let locator = locator_override::current().as_deref().cloned();
     let job = poll_fn(move |cx| {
         locator_override::with(locator.clone(), || {
+            // A task of `Container::run` may happen to poll the job, but the job's work is not that task's work.
             thread_context::in_task(None, || job.poll_unpin(cx))
         })
     });

@@ -1,8 +1,8 @@
-//! The turn to close a store, and the one runner of dispose hooks. [`phase`](crate::storage::Phase) has the
-//! states that it moves through.
+//! The close lock, which is the exclusive right to close a store, and the only code that runs dispose hooks.
+//! [`Phase`] lists the states that a close moves the store through.
 //!
-//! Only the holder of the turn runs hooks, so their order holds when closes race. The others wait for
-//! it. A holder that is dropped half way puts back the hook in progress, and the next goes on from there.
+//! Only the holder of the close lock runs hooks, so the hooks keep their order when several closes race. The other
+//! closes wait. A holder that is dropped halfway puts the hook in progress back, and the next holder continues it.
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -18,179 +18,206 @@ use crate::storage::{
 };
 use crate::sync::{Guard, catch_panic};
 
-/// Who is closing.
+/// Describes how a container or scope is being closed: blocking or async, and by a caller or implicitly.
 #[derive(Clone, Copy)]
 pub(crate) struct CloseMode {
-    /// If not, it blocks where it must wait, and cannot run async hooks.
+    /// Whether the close can await. A close that cannot await blocks its thread to wait, and cannot run async hooks.
     pub can_await: bool,
-    /// The container closes it on its own account, and nobody could call again. So the close is never
-    /// refused: it runs the hooks of a cancelled scope, and skips the async hooks that it cannot await.
+    /// Whether the close was begun by a drop or in the background, so that no caller could retry it. An implicit
+    /// close is never refused: it runs the hooks of a cancelled scope, and skips async hooks if it cannot await.
     pub is_implicit: bool,
 }
 
 impl CloseMode {
-    /// A caller of `close`.
+    /// The mode of a close that the user makes with `close` or `Scope::run`, which cannot await.
     pub const BLOCKING: Self = Self { can_await: false, is_implicit: false };
-    /// A caller of `close_async`.
+    /// The mode of a close that the user awaits, as with `close_async` or `Scope::run_async`.
     pub const AWAITING: Self = Self { can_await: true, is_implicit: false };
-    /// The drop of the last handle.
+    /// The mode of the close that runs when the last reference to a container or scope is dropped.
     pub const DROP: Self = Self { can_await: false, is_implicit: true };
-    /// The keeper of a scope that was handed over.
+    /// The mode of a close that runs in the background, because the scope's work was cancelled or dropped.
     pub const BACKGROUND: Self = Self { can_await: true, is_implicit: true };
 
-    /// Whether the closer gets `AsyncRequired` where it would have to await.
+    /// Returns whether a close in this mode fails with `AsyncRequired` when it would have to await something.
     pub fn may_be_refused(self) -> bool {
         !self.can_await && !self.is_implicit
     }
 }
 
-/// A closer's right to close a store, which only one closer holds at a time.
+/// A guard for the exclusive right to close a store and run its dispose hooks, together with the progress of that
+/// close. The guard starts without the right, acquires it in `try_take`, and releases it when dropped.
 pub(crate) struct CloseLock<'a> {
     store: &'a Store,
     mode: CloseMode,
+    /// Whether this guard currently has the right to close the store.
     is_held: bool,
-    /// The hook in progress.
+    /// The hook that is running or is about to run, and the outcome that is passed to that hook.
     current: Option<(Disposal, Outcome)>,
+    /// The errors of the dispose hooks that have failed so far.
     failures: Vec<Error>,
-    /// Whether the owner was asked to commit when it no longer could.
+    /// Whether the scope was to commit, but had to roll back because its container had closed or an enclosing scope
+    /// had been cancelled.
     is_too_late: bool,
-    /// The first panic in dropping an instance. It goes on once the close is complete.
+    /// The first panic from an instance's destructor. The panic is resumed once the close is complete.
     panic: Option<Box<dyn Any + Send>>,
 }
 
-/// What a try for the turn has led to.
+/// The result of an attempt to take a store's close lock.
 pub(crate) enum Acquisition {
-    /// Another closer has the turn.
+    /// Another close has the lock. The `Watch` lets the caller wait for that close.
     Busy(Watch),
-    /// All the hooks have run already.
+    /// The store is already closed, and all its hooks have run.
     NothingLeft,
-    /// The holder is to see to what lies inside the owner, and then to [begin](CloseLock::begin_hooks) the hooks.
+    /// The lock was taken. The caller must wait for nested scopes and child containers, and then call `begin_hooks`.
     Taken,
-    /// Nothing lies inside the owner, so the hooks have begun under the same lock.
+    /// The lock was taken, and there are no nested scopes to wait for. The caller can call `poll_hooks` at once.
     HooksBegun,
 }
 
 impl Store {
-    /// Refuses a closer that may not run these hooks. Otherwise returns whether it will await any.
+    /// Returns an error if an explicit close must be refused, because the scope was cancelled or because the close
+    /// cannot await an async hook. Otherwise returns the guard, and whether the close will await any hook.
     #[inline]
     fn check_close_allowed<'a>(
         &self,
         state: Guard<'a, StoreState>,
         mode: CloseMode,
     ) -> Result<(Guard<'a, StoreState>, bool)> {
-        let (phase, awaited) = (self.phase(), state.awaited_service(self.phase()));
-        match awaited {
-            _ if mode.is_implicit => {}
-            _ if phase.is_cancelled() => return Err(unlocked(state, errors::cancelled)),
-            Some(service) if !mode.can_await => {
-                return Err(unlocked(state, || errors::needs_close_async(service)));
+        let phase = self.phase();
+        let async_service = state.awaited_service(phase);
+        if !mode.is_implicit {
+            // Creating an error may log it, which runs the user's subscriber. So the store is unlocked first.
+            if phase.is_cancelled() {
+                drop(state);
+                return Err(errors::cancelled());
             }
-            _ => {}
+            if let Some(service) = async_service.filter(|_| !mode.can_await) {
+                drop(state);
+                return Err(errors::needs_close_async(service));
+            }
         }
-        Ok((state, mode.can_await && awaited.is_some()))
+        Ok((state, mode.can_await && async_service.is_some()))
     }
 
-    /// Closes an open scope's store at once if there is nothing to run and nobody to wait for or wake.
-    /// Returns `false`, and changes nothing, if the full procedure is needed.
+    /// Closes an open scope's store directly, if there is no hook to run and nobody to wait for or to wake.
+    /// Returns `false`, and changes nothing, if the full closing procedure is needed.
     #[inline]
-    pub fn close_if_simple(&self, has_inner_scopes: impl FnOnce() -> bool) -> bool {
+    pub fn close_if_simple(&self, has_nested_scopes: impl FnOnce() -> bool) -> bool {
         let mut state = self.lock();
+        // Waiters, groups of hooks and saved failures are all kept in `rare`.
         let is_simple = self.is_open()
             && state.close_lock_holder.is_none()
             && state.disposals.is_empty()
             && state.rare.is_none()
-            && !has_inner_scopes();
+            && !has_nested_scopes();
         if !is_simple {
             return false;
         }
         if state.slots.is_empty() {
             self.set_phase(&mut state, Phase::Closed);
         } else {
-            // Dropping the instances runs user code. The turn makes the container wait for that.
+            // Dropping the instances runs user code. Taking the close lock makes a closing container wait for that.
             state.close_lock_holder = Some(CloseLockHolder { suspends: false, disposing: None });
             self.drop_instances(state);
         }
         true
     }
 
+    /// Closes a scope's store that has no hooks, and drops its instances. The caller must have set `close_lock_holder`.
     fn drop_instances(&self, state: Guard<'_, StoreState>) {
-        let mut turn = CloseLock::new(self, CloseMode::BLOCKING);
-        turn.is_held = true;
+        let mut close_lock = CloseLock::new(self, CloseMode::BLOCKING);
+        close_lock.is_held = true;
+        // With the frame, a destructor that closes this scope or its container does not wait for itself.
         let _frame = stack::push_if_room(self.close_frame());
-        turn.release_instances(state);
-        turn.resume_panic();
+        close_lock.finish(state);
+        close_lock.resume_panic();
     }
 
-    /// Drops the dispose hook that a cancelled `close_async` has left half done.
+    /// Drops the dispose hook that a cancelled `close_async` call has left unfinished, and logs a warning.
+    /// The remaining hooks will get `Outcome::Failed`, because the dropped hook may not have done its job.
     #[cold]
     pub fn abandon_hook(&self) {
         let mut state = self.lock();
-        let is_nobodys = state.close_lock_holder.is_none()
-            && matches!(state.background_closer, BackgroundCloser::Nobody);
-        let is_abandoned =
-            |hook: &Disposal| is_nobodys && hook.has_begun() && !hook.kind.follows_success;
-        if state.disposals.last().is_some_and(is_abandoned) {
-            state.first_failure.get_or_insert(Outcome::Failed);
-            let abandoned = state.disposals.pop();
-            drop(state);
-            abandoned.iter().for_each(warn_of_unfinished);
+        // If another close has taken over, that close will finish the hook.
+        let has_other_closer = state.close_lock_holder.is_some()
+            || !matches!(state.background_closer, BackgroundCloser::Nobody);
+        let is_unfinished = |hook: &Disposal| hook.has_begun() && !hook.kind.follows_success;
+        if has_other_closer || !state.disposals.last().is_some_and(is_unfinished) {
+            return;
+        }
+        state.first_failure.get_or_insert(Outcome::Failed);
+        let abandoned = state.disposals.pop();
+        // Logging, and dropping the hook's future, both run user code.
+        drop(state);
+        if let Some(hook) = abandoned {
+            warn_of_unfinished(&hook);
         }
     }
 }
 
-/// Wording an error logs it, which runs the user's subscriber.
-#[cold]
-fn unlocked(state: Guard<'_, StoreState>, word: impl FnOnce() -> Error) -> Error {
-    drop(state);
-    word()
-}
-
-/// As a thread ends, a subscriber may have lost its buffer, and then panics.
+/// Logs a warning that a dispose hook was cancelled halfway, or that an async hook was skipped.
 #[cold]
 fn warn_of_unfinished(disposal: &Disposal) {
     let service = errors::label(disposal.service);
-    catch_panic(|| match disposal.has_begun() {
-        true => {
-            tracing::warn!(%service, "a dispose hook was cancelled, and will not run again; its outcome is unknown")
-        }
-        false => {
-            tracing::warn!(%service, "an async dispose hook was skipped; call close_async() before dropping its owner")
+    // While a thread is exiting, a tracing subscriber may panic because its thread-local buffer is gone.
+    catch_panic(|| {
+        if disposal.has_begun() {
+            tracing::warn!(%service, "a dispose hook was cancelled, and will not run again; its outcome is unknown");
+        } else {
+            tracing::warn!(%service, "an async dispose hook was skipped; call close_async() before dropping its owner");
         }
     });
 }
 
 impl<'a> CloseLock<'a> {
-    /// A turn that has yet to be [taken](Self::try_take).
+    /// Creates a guard that does not hold the close lock yet. Call [`try_take`](Self::try_take) to take the lock.
     #[inline]
     pub fn new(store: &'a Store, mode: CloseMode) -> Self {
-        let (is_held, current, failures, is_too_late, panic) = Default::default();
-        Self { store, mode, is_held, current, failures, is_too_late, panic }
+        Self {
+            store,
+            mode,
+            is_held: false,
+            current: None,
+            failures: Vec::new(),
+            is_too_late: false,
+            panic: None,
+        }
     }
 
+    /// Tries to take the store's close lock, without waiting. Returns an error if the close is refused, because the
+    /// scope was cancelled or because a blocking close would have to run an async hook.
     pub fn try_take(&mut self, hooks: &dyn DisposeHooks) -> Result<Acquisition> {
-        let (store, mut state) = (self.store, self.store.lock());
+        let store = self.store;
+        let mut state = store.lock();
         let phase = store.phase();
-        if !phase.is_cancelled() || self.mode.is_implicit {
+        // An explicit close of a cancelled scope must fail, even if the rollback is running or has finished, so that
+        // the caller does not believe that the work was committed. `acquire` returns that error.
+        let must_report_cancellation = phase.is_cancelled() && !self.mode.is_implicit;
+        if !must_report_cancellation {
             if phase.is_over() {
                 return Ok(Acquisition::NothingLeft);
             }
             if let Some(CloseLockHolder { suspends, .. }) = state.close_lock_holder {
+                // The watch is created under the store's lock, so it cannot miss the release of the close lock.
                 return Ok(Acquisition::Busy(state.watch(STATUS, store.close_frame(), suspends)));
             }
         }
-        let state = self.hold(state)?;
+        let state = self.acquire(state)?;
         if hooks.may_have_descendants() {
             return Ok(Acquisition::Taken);
         }
-        self.take_first_hook(state, hooks);
+        // There is nothing to wait for, so begin the hooks without unlocking and locking the store again.
+        self.select_first_hook(state, hooks);
         Ok(Acquisition::HooksBegun)
     }
 
+    /// Records this guard as the holder of the close lock, unless the close must be refused. The lock must be free,
+    /// or already held by this guard.
     #[inline]
-    fn hold(&mut self, state: Guard<'a, StoreState>) -> Result<Guard<'a, StoreState>> {
+    fn acquire(&mut self, state: Guard<'a, StoreState>) -> Result<Guard<'a, StoreState>> {
         let (mut state, suspends) = self.store.check_close_allowed(state, self.mode)?;
-        (state.close_lock_holder, self.is_held) =
-            (Some(CloseLockHolder { suspends, disposing: None }), true);
+        state.close_lock_holder = Some(CloseLockHolder { suspends, disposing: None });
+        self.is_held = true;
         Ok(state)
     }
 
@@ -198,128 +225,167 @@ impl<'a> CloseLock<'a> {
         self.mode
     }
 
-    /// Says that the holder is about to await, so that no thread goes on blocking on it.
-    pub fn suspend(&self) {
+    /// Records that this close is about to await, and wakes the threads that are blocked waiting for the close.
+    /// Those threads must stop waiting, because the executor may need one of them to poll this close.
+    pub fn mark_suspending(&self) {
         let mut state = self.store.lock();
-        state.close_lock_holder.as_mut().expect("invariant 2").suspends = true;
+        state.close_lock_holder.as_mut().expect("this close has the lock").suspends = true;
         unlock_and_wake(state, STATUS);
     }
 
-    /// Refuses new instances from now on, unless the close itself has to be refused. Returns whether the store
-    /// was open.
+    /// Makes the store refuse new instances, and returns whether the store was open until now.
+    /// If the close must be refused, returns the error and leaves the store as it was.
     pub fn freeze(&self) -> Result<bool> {
+        // While the close waited, the scope may have been cancelled, or may have built a service with an async hook.
         drop(self.store.check_close_allowed(self.store.lock(), self.mode)?);
         Ok(self.store.freeze())
     }
 
-    /// Takes back the freeze of a close that is refused, if the store `was_open` before it.
-    pub fn thaw_if(&self, was_open: bool) {
+    /// Reopens a store that this close froze before the close was refused. A scope that has been cancelled in the
+    /// meantime stays cancelled.
+    pub fn unfreeze(&self) {
         let mut state = self.store.lock();
-        if was_open && self.store.phase() == Phase::Frozen {
+        if self.store.phase() == Phase::Frozen {
             self.store.set_phase(&mut state, Phase::Open);
         }
     }
 
-    /// Settles what the hooks are told and their order, unless an earlier close has, and takes the first.
+    /// Prepares the store's dispose hooks for [`poll_hooks`](Self::poll_hooks), by fixing their outcome and order.
+    /// This is the last point at which the close can be refused.
     pub fn begin_hooks(&mut self, hooks: &dyn DisposeHooks) -> Result<()> {
-        let state = self.hold(self.store.lock())?;
-        self.take_first_hook(state, hooks);
+        // This guard has the close lock already. Acquiring it again repeats the checks, in the same critical section
+        // that begins the hooks, so that no cancellation can come between the two.
+        let state = self.acquire(self.store.lock())?;
+        self.select_first_hook(state, hooks);
         Ok(())
     }
 
-    fn take_first_hook(&mut self, mut state: Guard<'_, StoreState>, hooks: &dyn DisposeHooks) {
+    /// Starts the phase in which the hooks run, or resumes that phase after an earlier close was dropped, and selects
+    /// the next hook to run.
+    fn select_first_hook(&mut self, mut state: Guard<'_, StoreState>, hooks: &dyn DisposeHooks) {
         let mut waiters = None;
         if let Some(rare) = &mut state.rare {
+            // Take over the failures that an earlier close or an exiting thread has left for this close to report.
             self.failures.append(&mut rare.failures);
             self.is_too_late |= std::mem::take(&mut rare.is_too_late);
+            // A caller that is waiting for a slot has to find out that the slot will never be filled.
             waiters = state.take_all_waiters();
             state.ungroup();
         }
         if !self.store.phase().is_running_hooks() {
-            self.settle(&mut state, hooks);
+            self.decide_outcome_and_order(&mut state, hooks);
         }
-        self.advance(state);
+        self.select_next_hook(state);
+        // Dropping the waiters wakes them, which must happen after the store has been unlocked.
         drop(waiters);
     }
 
+    /// Decides whether the dispose hooks commit or roll back, and sorts the hooks so that the next to run is the last.
     #[inline]
-    fn settle(&mut self, state: &mut StoreState, hooks: &dyn DisposeHooks) {
+    fn decide_outcome_and_order(&mut self, state: &mut StoreState, hooks: &dyn DisposeHooks) {
+        // From this phase on the scope cannot be cancelled, so a commit is never half rolled back.
         let is_cancelled = self.store.phase().is_cancelled();
-        self.store
-            .set_phase(state, if is_cancelled { Phase::RollingBack } else { Phase::Disposing });
+        let phase = if is_cancelled { Phase::RollingBack } else { Phase::Disposing };
+        self.store.set_phase(state, phase);
+        // A destructor that calls `close` while its thread unwinds must not commit the work that panicked.
         if self.store.outcome_of_drop() == Outcome::Panicked {
             state.first_failure.get_or_insert(Outcome::Panicked);
         }
-        // This is under the lock that a closing container takes to look inside itself. So either this
-        // sees that it is frozen, or it sees this commit and waits.
+        // A closing container freezes itself, and then takes this store's lock to see whether the scope is closing.
+        // So either this check sees the frozen container, or the container sees this commit and waits for it.
         if state.first_failure.is_none() && !state.disposals.is_empty() && !hooks.may_commit() {
-            (state.first_failure, self.is_too_late) = (Some(Outcome::Failed), true);
+            state.first_failure = Some(Outcome::Failed);
+            self.is_too_late = true;
         }
         if state.disposals.len() > 1 {
             self.store.sort_disposals(hooks, &mut state.disposals, &mut state.slots);
-            if state.disposals.iter().any(|it| it.kind.follows_success) {
-                sort_by_number(&mut state.disposals, |it| u64::from(!it.kind.follows_success));
+            // Move the `after_success` hooks to the front of the list, so that they run after all the dispose hooks.
+            if state.disposals.iter().any(|hook| hook.kind.follows_success) {
+                sort_by_number(&mut state.disposals, |hook| u64::from(!hook.kind.follows_success));
             }
         }
     }
 
-    /// Takes the next hook or, if there is none, ends the close.
-    fn advance(&mut self, mut state: Guard<'_, StoreState>) {
+    /// Moves the next hook from the store to `self.current`, or finishes the close if no hook is left.
+    /// Unlocks the store in both cases.
+    fn select_next_hook(&mut self, mut state: Guard<'_, StoreState>) {
         let store = self.store;
-        let Some(disposal) = state.disposals.pop() else { return self.release_instances(state) };
-        state.close_lock_holder.as_mut().expect("invariant 2").disposing = Some(disposal.service);
+        let Some(disposal) = state.disposals.pop() else { return self.finish(state) };
+        let holder = state.close_lock_holder.as_mut().expect("this close has the lock");
+        holder.disposing = Some(disposal.service);
         if !disposal.kind.follows_success {
+            // From now on, hooks can no longer resolve this service.
             state.disposed.push(disposal.service);
         } else if state.first_failure.is_none() {
             store.set_phase(&mut state, Phase::AfterSuccess);
         }
-        let first_failure = state.first_failure.filter(|_| store.phase() != Phase::AfterSuccess);
-        self.current = Some((disposal, first_failure.unwrap_or(Outcome::Success)));
+        // Once the dispose hooks have committed, a later failure must not cancel the remaining `after_success` hooks.
+        let outcome = match state.first_failure {
+            Some(failure) if store.phase() != Phase::AfterSuccess => failure,
+            _ => Outcome::Success,
+        };
+        self.current = Some((disposal, outcome));
     }
 
-    fn release_instances(&mut self, mut state: Guard<'_, StoreState>) {
+    /// Marks the store as closed after its last hook. If the store belongs to a scope, also drops the instances.
+    fn finish(&mut self, mut state: Guard<'_, StoreState>) {
         let is_cancelled = self.store.phase().is_cancelled();
-        self.store
-            .set_phase(&mut state, if is_cancelled { Phase::RolledBack } else { Phase::Closed });
-        if !self.store.is_container {
-            let mut buffers = state.take_buffers();
-            match buffers.slots.is_empty() {
-                true => self.give_up(state),
-                false => drop(state),
-            }
-            // A panic ends one round, and the next goes on with the instances that are left.
-            while self.catch_panic(|| buffers.slots.clear()) {}
-            buffers.recycle();
+        let phase = if is_cancelled { Phase::RolledBack } else { Phase::Closed };
+        self.store.set_phase(&mut state, phase);
+        // A container keeps its singletons until the container itself is dropped.
+        if self.store.is_container {
+            return;
         }
+        let mut buffers = state.take_buffers();
+        if buffers.slots.is_empty() {
+            // No destructor will run, so release the close lock now and save locking the store again.
+            self.release(state);
+        } else {
+            // Destructors must run with the store unlocked. Keep the close lock, so that ancestors wait for them.
+            drop(state);
+        }
+        // If a destructor panics, clear the table again to drop the instances that are left.
+        loop {
+            let has_panicked = self.defer_panic(|| buffers.slots.clear());
+            if !has_panicked {
+                break;
+            }
+        }
+        buffers.recycle();
     }
 
+    /// Releases the close lock, and wakes the callers that are waiting for this close. If a hook is still in progress,
+    /// puts that hook back in the store for the next close to continue.
     #[inline]
-    fn give_up(&mut self, mut state: Guard<'_, StoreState>) {
+    fn release(&mut self, mut state: Guard<'_, StoreState>) {
         if let Some((in_progress, _)) = self.current.take() {
             state.disposals.push(in_progress);
-            self.leave_failures(&mut state);
+            self.save_failures(&mut state);
         }
-        (state.close_lock_holder, self.is_held) = (None, false);
+        state.close_lock_holder = None;
+        self.is_held = false;
         unlock_and_wake(state, STATUS);
     }
 
-    /// Leaves what has gone wrong so far to the close that goes on with the hooks.
+    /// Moves this interrupted close's failures to the store, so that the close that finishes the hooks reports them.
     #[cold]
-    fn leave_failures(&mut self, state: &mut StoreState) {
+    fn save_failures(&mut self, state: &mut StoreState) {
         if !self.failures.is_empty() || self.is_too_late {
             state.rare().failures.append(&mut self.failures);
             state.rare().is_too_late = self.is_too_late;
         }
     }
 
+    /// Runs `work`, and returns whether `work` panicked. The first such panic is kept, to be resumed after the close.
     #[inline]
-    fn catch_panic(&mut self, work: impl FnOnce()) -> bool {
+    fn defer_panic(&mut self, work: impl FnOnce()) -> bool {
         let Err(panic) = catch_unwind(AssertUnwindSafe(work)) else { return false };
         self.panic.get_or_insert(panic);
         true
     }
 
-    /// Runs the hooks, after [`begin_hooks`](Self::begin_hooks).
+    /// Runs the store's hooks one at a time, and returns the result of the close once all have run. A hook that fails
+    /// does not stop the others. The hooks must have been begun by `try_take` or `begin_hooks`.
     pub fn poll_hooks(
         &mut self,
         hooks: &dyn DisposeHooks,
@@ -328,38 +394,46 @@ impl<'a> CloseLock<'a> {
         while let Some((disposal, outcome)) = &mut self.current {
             let HookKind { is_async, follows_success } = disposal.kind;
             if follows_success && !outcome.is_success() {
-                // It is passed over here, and not under the lock, since that may drop its instance.
+                // An `after_success` hook is skipped after a failure. It is not filtered out under the store's lock,
+                // because dropping the hook may drop its instance.
             } else if is_async && !self.mode.can_await {
+                // Only an implicit close gets here. An explicit blocking close would have been refused.
                 warn_of_unfinished(disposal);
             } else if let Err(failure) = ready!(disposal.poll(hooks, *outcome, cx)) {
+                // A failed dispose hook makes the remaining hooks roll back. A failed `after_success` hook is only
+                // logged, because the work has been committed.
                 if !follows_success {
                     self.store.mark(Outcome::Failed);
                     self.failures.push(failure);
                 }
             }
+            // The finished hook may own the last reference to its instance, whose destructor may panic.
             let finished = self.current.take();
-            self.catch_panic(|| drop(finished));
-            self.advance(self.store.lock());
+            self.defer_panic(|| drop(finished));
+            self.select_next_hook(self.store.lock());
         }
-        let is_well = self.failures.is_empty() && !self.is_too_late && self.panic.is_none();
-        Poll::Ready(if is_well { Ok(()) } else { self.fail() })
+        let has_succeeded = self.failures.is_empty() && !self.is_too_late && self.panic.is_none();
+        Poll::Ready(if has_succeeded { Ok(()) } else { self.report_failures() })
     }
 
     /// Resumes the panic of an instance's destructor, unless the thread is already unwinding.
     #[inline]
     fn resume_panic(&mut self) {
-        if let Some(panic) = self.panic.take().filter(|_| !std::thread::panicking()) {
+        let Some(panic) = self.panic.take() else { return };
+        if !std::thread::panicking() {
             resume_unwind(panic);
         }
     }
 
+    /// Resumes a destructor's panic if there was such a panic, and otherwise returns the error for a failed close.
     #[cold]
-    fn fail(&mut self) -> Result<()> {
+    fn report_failures(&mut self) -> Result<()> {
         self.resume_panic();
         let failures = std::mem::take(&mut self.failures);
-        match self.is_too_late {
-            true => Err(errors::too_late(failures)),
-            false => errors::hooks_failed(failures),
+        if self.is_too_late {
+            Err(errors::too_late(failures))
+        } else {
+            errors::hooks_failed(failures)
         }
     }
 }
@@ -368,7 +442,7 @@ impl Drop for CloseLock<'_> {
     #[inline]
     fn drop(&mut self) {
         if self.is_held {
-            self.give_up(self.store.lock());
+            self.release(self.store.lock());
         }
     }
 }

@@ -1,4 +1,7 @@
-//! How a close waits for the owners that are ending inside its own.
+//! Makes the close of a container or scope wait for its descendants that are closing.
+//!
+//! The hooks of a nested scope or a child container may use their ancestors' instances, so those hooks must finish
+//! before the ancestors dispose anything. A descendant that is open and idle is not waited for.
 
 use std::future::{pending, poll_fn};
 use std::pin::pin;
@@ -7,9 +10,10 @@ use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
+use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 
-use crate::engine::lifecycle::close_lock::{CloseLock, CloseMode};
+use super::close_lock::{CloseLock, CloseMode};
 use crate::engine::owners::scope_state::Role;
 use crate::engine::owners::tree::{Owner, OwnerArc, WeakOwner};
 use crate::error::text::listed;
@@ -20,196 +24,267 @@ use crate::storage::{BackgroundCloser, Status};
 use crate::sync::catch_panic;
 use crate::timer::{self, LONG_WAIT, TIME_TO_DROP_WORK, all_succeed, run_until, sleep};
 
-/// How often a blocking closer looks for a job that another thread may be polling, a millisecond apart.
-const LOOKS_FOR_JOB: usize = 1000;
+/// How many times a blocking close tries to poll a nested scope's background job before the close gives up.
+/// The close sleeps for a millisecond after each try that finds the job not ready.
+const MAX_JOB_POLL_ATTEMPTS: usize = 1000;
 
-/// The waits of one close.
-pub(crate) struct DescendantWaiter<'a> {
+/// A nested scope or child container that has been cancelled or is being closed, and has not ended yet.
+pub(crate) struct ClosingDescendant {
+    /// The frame that identifies the descendant's close on a thread's resolution stack.
+    close_frame: Frame,
+    owner: WeakOwner,
+}
+
+/// The state that one close keeps while it waits for the nested scopes and child containers that are closing.
+pub(super) struct DescendantWaiter<'a> {
+    /// The container or scope that is being closed.
     owner: Owner<'a>,
-    /// The owners that are waiting for this very close, since one of their hooks has begun it.
-    passed_over: FxHashSet<Frame>,
-    /// When the close first had to wait.
-    since: Option<Instant>,
+    /// Identifies the descendants that this close must not wait for. Such a descendant is itself waiting for this
+    /// close, or needs an `await` that an implicit blocking close cannot perform.
+    skipped: FxHashSet<Frame>,
+    /// The time at which the close first had to wait.
+    waiting_since: Option<Instant>,
+    /// Whether the warning about a long wait has been logged.
     has_logged: bool,
 }
 
 impl<'a> DescendantWaiter<'a> {
-    pub fn of(owner: Owner<'a>) -> Self {
-        Self { owner, passed_over: FxHashSet::default(), since: None, has_logged: false }
+    pub fn new(owner: Owner<'a>) -> Self {
+        Self { owner, skipped: FxHashSet::default(), waiting_since: None, has_logged: false }
     }
 
-    /// Waits for all that is ending inside now, and closes the children that only that work kept alive.
-    /// Returns whether there was anything to wait for.
+    /// Waits for the nested scopes and child containers that are closing at this moment, and returns whether there
+    /// were any. Afterwards closes the child containers that only those descendants were keeping open.
+    ///
+    /// Returns `AsyncRequired` if an explicit blocking close would have to wait for a future.
     pub async fn wait(&mut self, close_lock: &mut CloseLock<'_>) -> Result<bool> {
         let mode = close_lock.mode();
-        self.passed_over.extend(stack::frames());
-        let mut ending = self.owner.closing_descendants();
-        ending.retain(|(close, _)| !self.passed_over.contains(close));
-        let has_waited = !ending.is_empty();
+        // A close that is on this thread's stack has led to this call, so it cannot finish until this call returns.
+        self.skipped.extend(stack::frames());
+        let mut closing = self.owner.closing_descendants();
+        closing.retain(|descendant| !self.skipped.contains(&descendant.close_frame));
+        let has_waited = !closing.is_empty();
         if has_waited && mode.can_await {
-            close_lock.suspend();
-            self.await_all(ending).await;
+            close_lock.mark_suspending();
+            self.await_all(closing).await;
         } else {
-            self.block_on_all(ending, mode)?;
+            self.block_on_all(closing, mode)?;
         }
+        // Such a child would close when its last scope is dropped. That may happen on another thread, too late for
+        // the child's hooks to use this owner's instances. So close the child now.
         for child in self.owner.abandoned_children() {
             if mode.can_await {
-                close_lock.suspend();
+                close_lock.mark_suspending();
             }
             close_abandoned(child, mode.can_await).await;
         }
         Ok(has_waited)
     }
 
-    async fn await_all(&mut self, ending: Vec<(Frame, WeakOwner)>) {
-        let cycles = parking_lot::Mutex::new(Vec::new());
-        let wait = |(close, shared): (Frame, WeakOwner)| {
-            let cycles = &cycles;
-            let waited = shared.wait_until(is_idle_or_closed, TIME_TO_DROP_WORK);
-            let pass_over_if_cycle = move |waited: Result<()>| {
-                cycles.lock().extend(waited.err().map(|_| close));
+    /// Awaits the closes of all the given descendants concurrently, and logs a warning if that takes long.
+    async fn await_all(&mut self, closing: Vec<ClosingDescendant>) {
+        // A wait fails only if it would deadlock, because the descendant is waiting for this close.
+        let deadlocked = Mutex::new(Vec::new());
+        let mut waits = Vec::new();
+        for ClosingDescendant { close_frame, owner } in closing {
+            let deadlocked = &deadlocked;
+            let wait = owner.wait_until(is_idle_or_ended, TIME_TO_DROP_WORK).map(move |result| {
+                if result.is_err() {
+                    deadlocked.lock().push(close_frame);
+                }
                 Ok(())
-            };
-            waited.map(pass_over_if_cycle).boxed()
-        };
-        let mut waits = pin!(all_succeed(ending.into_iter().map(wait).collect()));
-        let waits = poll_fn(|cx| {
-            let _mark = stack::push_if_room(Frame::WAITING_FOR_DESCENDANTS);
-            waits.as_mut().poll(cx)
+            });
+            waits.push(wait.boxed());
+        }
+        let mut all_waits = pin!(all_succeed(waits));
+        let all_waits = poll_fn(|cx| {
+            // This frame tells the deadlock detector that the close itself is waiting, and not one of its hooks.
+            let _frame = stack::push_if_room(Frame::WAITING_FOR_DESCENDANTS);
+            all_waits.as_mut().poll(cx)
         });
         let log_if_long = async {
             if let Some(time_left) = self.time_until_log() {
                 timer::sleep_without_spinning(time_left).await;
-                self.log();
+                self.log_long_wait();
             }
+            // The warning must not end the wait.
             pending::<()>().await;
         };
-        run_until(waits, log_if_long).await;
-        self.passed_over.extend(cycles.lock().drain(..));
+        run_until(all_waits, log_if_long).await;
+        self.skipped.extend(deadlocked.lock().drain(..));
     }
 
-    /// The innermost come first, since the others wait for them.
-    fn block_on_all(&mut self, ending: Vec<(Frame, WeakOwner)>, mode: CloseMode) -> Result<()> {
-        for (close, shared) in ending.into_iter().rev() {
-            match self.block_on(&shared) {
-                Err(error) if error.kind() == ErrorKind::Cycle || mode.is_implicit => {
-                    self.passed_over.insert(close);
-                }
-                waited => waited?,
+    /// Blocks the thread until all the given descendants, which are listed outermost first, have finished closing.
+    fn block_on_all(&mut self, closing: Vec<ClosingDescendant>, mode: CloseMode) -> Result<()> {
+        // Begin with the innermost descendants, because the others are waiting for them.
+        for descendant in closing.into_iter().rev() {
+            let Err(error) = self.block_on(&descendant.owner) else { continue };
+            // `Cycle` means that the descendant is waiting for this close. Any other error means that the descendant
+            // has to be awaited, which refuses an explicit close. An implicit close has to go on without it.
+            if error.kind() != ErrorKind::Cycle && !mode.is_implicit {
+                return Err(error);
             }
+            self.skipped.insert(descendant.close_frame);
         }
         Ok(())
     }
 
-    /// A thread must not block on a future. But an owner without async hooks needs none: its cancelled work is
-    /// rolled back here, and its job is polled here.
-    fn block_on(&mut self, inner: &WeakOwner) -> Result<()> {
-        let mut looks = 0..LOOKS_FOR_JOB;
-        while let Some(shared) = inner.upgrade() {
-            let owner = shared.owner();
+    /// Blocks the thread until one nested scope or child container has finished closing.
+    ///
+    /// A thread must not block on a future, because the executor may need that same thread to poll the future.
+    /// So this function does the descendant's closing itself where it can, and otherwise returns `AsyncRequired`.
+    fn block_on(&mut self, descendant: &WeakOwner) -> Result<()> {
+        let mut poll_attempts = 0;
+        while let Some(alive) = descendant.upgrade() {
+            let owner = alive.owner();
             let Some((status, watch)) =
-                owner.store().watch_status(|it| is_idle_or_closed(owner, it))
+                owner.store().watch_status(|status| is_idle_or_ended(owner, status))
             else {
                 break;
             };
-            let is_sync = !owner.store().has_async_hook();
-            match (&status.background_closer, owner.scope) {
-                (_, Some(scope))
-                    if status.needs_closer()
-                        && (is_sync || !scope.is_polled.load(Ordering::Acquire)) =>
-                {
+            let has_only_sync_hooks = !owner.store().has_async_hook();
+
+            // A cancelled scope is normally rolled back once its future has been dropped, but this thread cannot wait
+            // for that. Start the rollback here, if it can finish at once or if no future is using the scope.
+            if let Some(scope) = owner.scope.filter(|_| status.needs_closer()) {
+                if has_only_sync_hooks || !scope.is_polled.load(Ordering::Acquire) {
                     scope.detach(Outcome::Dropped);
                     continue;
                 }
-                (BackgroundCloser::Job(job), _)
-                    if watch.suspends()
-                        && is_sync
-                        && owner.closing_descendants().is_empty()
-                        && looks.next().is_some()
-                        && (job.poll_if_due() || timer::pause_thread()) =>
-                {
-                    continue;
+            }
+
+            // A scope without async hooks has a job only because its close had to wait for something else, such as a
+            // nested scope. If nothing is left to wait for, polling the job on this thread finishes the close.
+            if let BackgroundCloser::Job(job) = &status.background_closer {
+                let can_finish_here = watch.suspends()
+                    && has_only_sync_hooks
+                    && owner.closing_descendants().is_empty();
+                if can_finish_here && poll_attempts < MAX_JOB_POLL_ATTEMPTS {
+                    poll_attempts += 1;
+                    let was_polled = job.poll_if_due();
+                    if was_polled {
+                        continue;
+                    }
+                    // Another thread may be polling the job, or may be about to wake it. Give that thread some time.
+                    let has_paused = timer::pause_thread();
+                    if has_paused {
+                        continue;
+                    }
                 }
-                _ => {}
             }
-            let awaited = watch.suspends().then(|| describe(owner));
-            drop(shared);
+
+            // If a future is closing the descendant, `block_on_close` returns an error with this description.
+            let description = if watch.suspends() { Some(describe(owner)) } else { None };
+            // Keeping the `Arc` during the wait would keep the descendant's ancestors open.
+            drop(alive);
             if self.time_until_log() == Some(Duration::ZERO) {
-                self.log();
+                self.log_long_wait();
             }
-            watch.block_on_close(self.time_until_log(), awaited)?;
+            // Block until the descendant's status changes or the warning is due, and then check again.
+            watch.block_on_close(self.time_until_log(), description)?;
         }
         Ok(())
     }
 
-    /// `None` once the wait has been logged, and where there is no clock.
+    /// Returns the time that is left until the close should log a warning about its long wait. The first call starts
+    /// the clock. Returns `None` if the warning has been logged, or if the platform has no clock.
     fn time_until_log(&mut self) -> Option<Duration> {
-        self.since = self.since.or_else(timer::now);
-        self.since.filter(|_| !self.has_logged).map(|it| LONG_WAIT.saturating_sub(it.elapsed()))
+        if self.has_logged {
+            return None;
+        }
+        if self.waiting_since.is_none() {
+            self.waiting_since = timer::now();
+        }
+        Some(LONG_WAIT.saturating_sub(self.waiting_since?.elapsed()))
     }
 
-    fn log(&mut self) {
+    /// Logs a warning that names the nested scopes and child containers that the close is still waiting for.
+    fn log_long_wait(&mut self) {
         self.has_logged = true;
-        let ending = self.owner.closing_descendants().into_iter().rev();
-        let awaited: Vec<_> =
-            ending.filter_map(|(_, it)| Some(describe(it.upgrade()?.owner()))).collect();
+        let mut descriptions = Vec::new();
+        for descendant in self.owner.closing_descendants().into_iter().rev() {
+            if let Some(alive) = descendant.owner.upgrade() {
+                descriptions.push(describe(alive.owner()));
+            }
+        }
         let closing = if self.owner.scope.is_some() { "a scope" } else { "the container" };
-        let awaited = listed(awaited.into_iter());
+        let awaited = listed(descriptions.into_iter());
+        // While a thread is exiting, a tracing subscriber may panic because its thread-local buffer is gone.
         catch_panic(|| {
             tracing::warn!("the close of {closing} has waited {LONG_WAIT:?} for {awaited}")
         });
     }
 }
 
-/// How messages write an owner that is ending inside another.
+/// Describes a closing scope or child container for a message, for example "an inner scope, in the hook of `Db`".
 fn describe(owner: Owner<'_>) -> String {
     let kind = if owner.scope.is_some() { "an inner scope" } else { "a child container" };
-    match (owner.store().disposing(), owner.store().undisposed().first()) {
-        (Some(service), _) => format!("{kind}, in the hook of {}", errors::label(service)),
-        (None, Some(&next)) => format!("{kind}, before the hook of {}", errors::label(next)),
-        (None, None) => kind.into(),
+    if let Some(service) = owner.store().disposing() {
+        format!("{kind}, in the hook of {}", errors::label(service))
+    } else if let Some(&next) = owner.store().undisposed().first() {
+        format!("{kind}, before the hook of {}", errors::label(next))
+    } else {
+        kind.into()
     }
 }
 
 impl Owner<'_> {
-    /// Waits for all that is ending inside now. Cancelled work gets so much `timeout` to be dropped.
+    /// Waits for the nested scopes and child containers that are closing at this moment. If the future of a cancelled
+    /// scope has not been dropped after `timeout`, that scope is rolled back anyway.
     pub async fn wait_for_closing_descendants(self, timeout: Duration) {
-        let ending = self.closing_descendants().into_iter();
-        let waits = ending.map(|(_, shared)| {
-            shared.wait_until(is_idle_or_closed, timeout).map(|_| Ok(())).boxed()
-        });
-        drop(all_succeed(waits.collect()).await);
+        let mut waits = Vec::new();
+        for descendant in self.closing_descendants() {
+            let wait = descendant.owner.wait_until(is_idle_or_ended, timeout);
+            // A wait that would deadlock fails at once. That must not end the other waits.
+            waits.push(wait.map(|_| Ok(())).boxed());
+        }
+        drop(all_succeed(waits).await);
     }
 
-    /// Each with its close, outermost first.
-    pub fn closing_descendants(self) -> Vec<(Frame, WeakOwner)> {
-        let inside = self.descendants();
-        let ending = inside
-            .iter()
-            .map(OwnerArc::owner)
-            .filter(|owner| !is_idle_or_closed(*owner, &owner.store().status()));
-        ending.map(|owner| (owner.store().close_frame(), owner.downgrade())).collect()
-    }
-
-    /// The children that no `Container` refers to, and in which all has ended, innermost first. Each is
-    /// about to be dropped, by whoever lets go of its last scope.
-    fn abandoned_children(self) -> Vec<OwnerArc> {
-        let (mut inside, mut in_use) = (self.descendants(), FxHashSet::default());
-        inside.reverse();
-        inside.retain(|shared| {
-            let (owner, is_over) = (shared.owner(), shared.owner().store().phase().is_over());
-            let is_kept = owner.scope.is_some() || owner.root.is_kept_by_user();
-            let is_in_use = (is_kept && !is_over) || in_use.contains(&owner.store().close_frame());
-            if is_in_use {
-                in_use.extend(owner.outer_store().map(|store| store.close_frame()));
+    /// Returns the nested scopes and child containers, at any depth, that have been cancelled or are being closed.
+    /// The outermost come first.
+    pub fn closing_descendants(self) -> Vec<ClosingDescendant> {
+        let descendants = self.descendants();
+        let mut closing = Vec::new();
+        for owner in descendants.iter().map(OwnerArc::owner) {
+            if !is_idle_or_ended(owner, &owner.store().status()) {
+                let close_frame = owner.store().close_frame();
+                closing.push(ClosingDescendant { close_frame, owner: owner.downgrade() });
             }
-            !is_in_use && !is_over && !stack::contains(owner.store().close_frame())
-        });
-        inside
+        }
+        closing
+    }
+
+    /// Returns the unclosed child containers, at any depth, that no `Container` value refers to and whose scopes have
+    /// all closed. Such a child is still open only because a closed scope has not been dropped. The innermost come first.
+    fn abandoned_children(self) -> Vec<OwnerArc> {
+        let mut abandoned = Vec::new();
+        // The owners that have a descendant in use, identified by their close frames. Visiting the innermost owners
+        // first means that an owner's entry is complete by the time that the owner is visited.
+        let mut has_descendant_in_use = FxHashSet::default();
+        for descendant in self.descendants().into_iter().rev() {
+            let owner = descendant.owner();
+            let close_frame = owner.store().close_frame();
+            let is_closed = owner.store().phase().is_over();
+            let user_may_have_it = owner.scope.is_some() || owner.root.is_kept_by_user();
+            let is_in_use =
+                (user_may_have_it && !is_closed) || has_descendant_in_use.contains(&close_frame);
+            if is_in_use {
+                if let Some(parent) = owner.parent_store() {
+                    has_descendant_in_use.insert(parent.close_frame());
+                }
+            } else if !is_closed && !stack::contains(close_frame) {
+                // The check of the stack leaves out a child that this thread is already closing.
+                abandoned.push(descendant);
+            }
+        }
+        abandoned
     }
 }
 
-/// The box ends the recursion of the future's type.
+/// Closes a child container that the user has dropped, with `Outcome::Dropped`. A hook that fails is only logged.
+///
+/// The future is boxed because `Owner::close` and this function await each other.
 fn close_abandoned(child: OwnerArc, can_await: bool) -> BoxFuture<'static, ()> {
     Box::pin(async move {
         child.owner().store().mark(Outcome::Dropped);
@@ -217,51 +292,71 @@ fn close_abandoned(child: OwnerArc, can_await: bool) -> BoxFuture<'static, ()> {
     })
 }
 
-/// Whether an owner delays no close around it: it has ended, or it is idle.
-fn is_idle_or_closed(owner: Owner<'_>, status: &Status) -> bool {
+/// Returns whether the close of an ancestor can ignore `owner`, because `owner` has ended or has not begun to close.
+fn is_idle_or_ended(owner: Owner<'_>, status: &Status) -> bool {
     match owner.scope {
+        // A cleanup scope exists only to run hooks, so it counts as closing from the moment that it is created.
         Some(scope) if scope.role == Role::Cleanup => status.has_ended(),
         _ => !status.is_closing(),
     }
 }
 
 impl WeakOwner {
-    /// Waits until the owner has ended, with its hooks.
+    /// Waits until this container or scope has closed and its hooks have run. If the scope is cancelled and its future
+    /// has not been dropped after `timeout`, the scope is rolled back anyway.
     pub async fn ended(self, timeout: Duration) {
         drop(self.wait_until(|_, status| status.has_ended(), timeout).await);
     }
 
-    /// Waits until the owner's status `is_reached`, and helps it to get there.
+    /// Waits until `is_reached` returns `true` for the status of this container or scope, or until the owner is freed.
+    /// Returns `Cycle` if the wait would deadlock.
     ///
-    /// Cancelled work is woken so that it is dropped before its rollback, but it may never be polled
-    /// again. After so much `timeout`, it is rolled back even so.
+    /// The wait also drives a close that might otherwise stall. It polls the scope's background job, and it rolls back
+    /// a cancelled scope whose future has not been dropped after `timeout`.
     pub async fn wait_until(
         self,
         is_reached: fn(Owner<'_>, &Status) -> bool,
         timeout: Duration,
     ) -> Result<()> {
-        let roll_back = || self.upgrade()?.owner().scope?.detach(Outcome::Dropped);
-        while let Some(shared) = self.upgrade() {
-            let owner = shared.owner();
-            let Some((status, watch)) = owner.store().watch_status(|it| is_reached(owner, it))
+        while let Some(alive) = self.upgrade() {
+            let owner = alive.owner();
+            // The status is read and the watch is created under one lock, so no change can be missed.
+            let Some((status, watch)) =
+                owner.store().watch_status(|status| is_reached(owner, status))
             else {
                 break;
             };
-            let is_polled = owner.scope.is_some_and(|it| it.is_polled.load(Ordering::Acquire));
-            drop(shared);
+            let is_polled =
+                owner.scope.is_some_and(|scope| scope.is_polled.load(Ordering::Acquire));
+            // Keeping the `Arc` during the wait would keep the owner's ancestors open.
+            drop(alive);
+            // No future is using this cancelled scope, so there is no reason to delay its rollback.
             if status.needs_closer() && !is_polled {
-                roll_back();
+                self.roll_back();
             }
-            let help = async {
-                match &status.background_closer {
-                    BackgroundCloser::Job(job) => job.help().await,
-                    _ if status.needs_closer() => _ = sleep(timeout).map(|()| roll_back()).await,
-                    _ => {}
+            let drive_close = async {
+                if let BackgroundCloser::Job(job) = &status.background_closer {
+                    // The job's runtime may not be running, so poll the job from here if necessary.
+                    job.help().await;
+                } else if status.needs_closer() {
+                    // The cancelled future has been woken, but its owner may never poll or drop it.
+                    sleep(timeout).await;
+                    self.roll_back();
                 }
+                // Only a change of the status ends the wait.
                 pending::<()>().await;
             };
-            run_until(watch.wait(&[]), help).await.transpose()?;
+            if let Some(Err(cycle)) = run_until(watch.wait(&[]), drive_close).await {
+                return Err(cycle);
+            }
         }
         Ok(())
+    }
+
+    /// Starts the rollback of a cancelled scope in the background, unless the scope has been freed.
+    fn roll_back(&self) {
+        if let Some(OwnerArc::Scope(scope)) = self.upgrade() {
+            scope.detach(Outcome::Dropped);
+        }
     }
 }

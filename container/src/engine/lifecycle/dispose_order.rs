@@ -1,4 +1,6 @@
-//! An owner as its store sees it: the code of the dispose hooks, and the order to run them in.
+//! Tells a store what it needs to know to run its dispose hooks: the code of each hook, and the order of the hooks.
+//!
+//! A store knows services only by their ids. The answers come from the container's plan, which is its linked graph.
 
 use rustc_hash::FxHashSet;
 
@@ -15,67 +17,85 @@ use crate::wiring::{DependencyEdge, dependents_first};
 
 impl DisposeHooks for Owner<'_> {
     fn may_have_descendants(&self) -> bool {
-        self.scope.is_none_or(|scope| scope.inner.get().is_some())
+        self.scope.is_none_or(|scope| scope.children.get().is_some())
     }
 
     fn may_commit(&self) -> bool {
-        let scope = self.scope.filter(|it| it.role != Role::Cleanup);
-        scope.is_none_or(|scope| self.root.is_open() && !scope.is_in_cancelled_scope())
+        match self.scope {
+            Some(scope) if scope.role != Role::Cleanup => {
+                self.root.is_open() && !scope.is_in_cancelled_scope()
+            }
+            // Only the work of a scope can come too late. A cleanup scope has no work of its own.
+            _ => true,
+        }
     }
 
     fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun {
-        let node = self.root.plan.node(disposal.service);
-        let producer = self.root.plan.producer(node);
-        // A fork's producer of a ready instance has none, and the fork may have to run them even so.
-        let hooks =
-            producer.hooks.as_deref().unwrap_or_else(|| self.root.plan.declared_hooks(node));
+        let plan = &self.root.plan;
+        let node = plan.node(disposal.service);
+        let producer = plan.producer(node);
+        // In a fork, the producer of an inherited ready instance has no hooks. The fork must still run the
+        // registration's hooks if it is the last container that uses the instance.
+        let hooks = producer.hooks.as_deref().unwrap_or_else(|| plan.declared_hooks(node));
         hooks.start_dispose(disposal, instance, outcome, producer.kind == Kind::Instance)
     }
 
     fn order(&self, oldest_first: &[Disposal], store: Contents<'_>) -> Option<Vec<usize>> {
-        let nodes: Vec<_> = oldest_first.iter().map(|it| self.root.plan.node(it.service)).collect();
-        // What was never built holds nothing, and must not close a loop.
-        let mut may_exist =
-            |node: usize| match (self.root.plan.producer(node).lifetime, store.is_container) {
-                (Lifetime::Singleton, true) | (Lifetime::Scoped, false) => {
-                    (store.has_slot)(self.root.plan.producer(node).id)
-                }
-                (lifetime, is_container) => is_container || !lifetime.outlives_scopes(),
-            };
+        let plan = &self.root.plan;
+        let nodes: Vec<_> = oldest_first.iter().map(|hook| plan.node(hook.service)).collect();
+        // A service that was never built refers to nothing. Following its dependencies could create a false cycle.
+        let mut may_exist = |node: usize| {
+            let producer = plan.producer(node);
+            let cached_here =
+                if store.is_container { Lifetime::Singleton } else { Lifetime::Scoped };
+            if producer.lifetime == cached_here {
+                (store.has_slot)(producer.id)
+            } else {
+                // A service that outlives scopes cannot refer to a scope's instances, so a scope ignores it.
+                store.is_container || !producer.lifetime.outlives_scopes()
+            }
+        };
         Some(dependents_first(&nodes, &mut |node| {
-            self.root.plan.dependencies(node).into_iter().filter(|&(to, _)| may_exist(to)).collect()
+            plan.dependencies(node).into_iter().filter(|&(to, _)| may_exist(to)).collect()
         }))
     }
 }
 
 impl Plan {
-    /// The hooks of a node's registration, whoever is to run them.
+    /// Returns the hooks of a node's registration, even if another container is responsible for running them.
     pub fn declared_hooks(&self, node: usize) -> &Hooks {
         &downcast_code::<Recipe>(&self.wiring.descriptor(node).recipe).hooks
     }
 
-    /// What a node declares that it takes, or what its delegate has been seen to ask for.
+    /// Returns the direct dependencies of a node: those that its constructor declares, and those that its delegate has
+    /// resolved so far.
     pub fn dependencies(&self, node: usize) -> Vec<DependencyEdge> {
-        let registry =
-            self.wiring.nodes[node].edges.iter().map(|it| (it.to, it.form.is_deferred()));
-        registry.chain(self.producer(node).observed.lock().iter().copied()).collect()
+        let edges = &self.wiring.nodes[node].edges;
+        let declared = edges.iter().map(|edge| (edge.to, edge.form.is_deferred()));
+        declared.chain(self.producer(node).observed.lock().iter().copied()).collect()
     }
 
-    /// The [`dependencies`](Self::dependencies) of these nodes, at any depth.
+    /// Returns every node that the given nodes depend on at any depth, including what delegates have resolved so far.
     pub fn all_dependencies(&self, nodes: impl IntoIterator<Item = usize>) -> FxHashSet<usize> {
-        let (mut open, mut reached) = (Vec::from_iter(nodes), FxHashSet::default());
-        while let Some(node) = open.pop() {
-            let dependencies = self.dependencies(node).into_iter().map(|(to, _)| to);
-            open.extend(dependencies.filter(|&to| reached.insert(to)));
+        let mut to_visit = Vec::from_iter(nodes);
+        let mut found = FxHashSet::default();
+        while let Some(node) = to_visit.pop() {
+            for (dependency, _) in self.dependencies(node) {
+                if found.insert(dependency) {
+                    to_visit.push(dependency);
+                }
+            }
         }
-        reached
+        found
     }
 
-    /// Records that a delegate has asked for a node.
+    /// Records that the delegate of the node `delegate` has resolved `dependency`. A delegate declares no dependencies,
+    /// so the order of dispose hooks and tasks relies on this record.
     pub fn observe(&self, delegate: usize, dependency: DependencyEdge) {
         self.producer(delegate).observed.lock().insert(dependency);
     }
 
+    /// Returns the index of the node for `service`, and panics if the service belongs to another container.
     fn node(&self, service: ServiceId) -> usize {
         self.ids.node(service).expect("an instance is disposed by the container that built it")
     }

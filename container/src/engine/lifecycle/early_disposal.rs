@@ -1,15 +1,15 @@
-//! Disposing some of an owner's instances before the owner closes: those of a failed attempt, of a pool's
-//! surplus, and of a thread that ends.
+//! Disposes some of an owner's instances while the owner stays open. This is needed for the leftovers of a failed
+//! construction, for a pool's surplus instances, and for the per-thread instances of a thread that exits.
 //!
-//! Their hooks move to a scope of their own inside the owner, and that scope is closed as any other is.
-//! It counts as ending from the start, and joins the tree before it takes the hooks. So the owner's own
-//! close either finds the hooks, or waits for them.
+//! The instances' hooks move to a **cleanup scope**, which is nested in the owner and is closed like any other scope.
+//! A cleanup scope counts as closing from the start, and it joins the tree before it takes the hooks. So if the owner
+//! closes at the same time, that close either finds the hooks in its own store, or waits for the cleanup scope.
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use crate::engine::lifecycle::close_lock::CloseMode;
+use super::close_lock::CloseMode;
 use crate::engine::owners::open_ref::{OpenRef, OwnerState};
 use crate::engine::owners::root::Root;
 use crate::engine::owners::scope_state::{Role, ScopeState};
@@ -18,60 +18,77 @@ use crate::engine::owners::tree::Owner;
 use crate::error::Error;
 use crate::latch::Latch;
 use crate::lifetime::Outcome;
-use crate::stack::{self, ServiceId};
+use crate::stack;
 use crate::storage::{
     Disposal, DisposalGroup, GroupMembers, PerThread, PerThreadOwner, ThreadStore,
 };
 use crate::sync::catch_panic;
 
 impl Owner<'_> {
-    /// Returns `None` if the owner's last hold has gone, since its drop then disposes everything.
+    /// Opens a nested scope for running dispose hooks early. This owner's close waits until that scope has closed.
+    /// Returns `None` if the owner's last `OpenRef` is gone, because that drop then disposes everything.
     fn cleanup_scope(self) -> Option<OpenRef<ScopeState>> {
-        let (shard, outer) = match self.scope {
-            Some(scope) => (scope.shard.clone(), Some(OpenRef::try_new(scope.clone()).ok()?)),
-            None => (Shard::new(OpenRef::try_new(self.root.clone()).ok()?, 0), None),
-        };
-        Some(ScopeState::new(shard, outer, Role::Cleanup, None))
+        if let Some(scope) = self.scope {
+            let parent = OpenRef::try_new(scope.clone()).ok()?;
+            return Some(ScopeState::new(scope.shard.clone(), Some(parent), Role::Cleanup, None));
+        }
+        // The container's own shards may be gone already, so the scope gets a shard of its own.
+        let root = OpenRef::try_new(self.root.clone()).ok()?;
+        Some(ScopeState::new(Shard::new(root, 0), None, Role::Cleanup, None))
     }
 
-    /// Disposes instances that were built for this owner, and cannot be handed out. If that leaves a job,
-    /// the result tells when the job ends.
+    /// Runs, with `Outcome::Failed`, the dispose hooks of instances that were built but cannot be handed out.
+    /// `take_hooks` returns those hooks. If the hooks continue in a background job, returns a latch that is set
+    /// when the job has ended.
     #[cold]
-    pub fn discard(self, take: impl FnOnce() -> Vec<Disposal>) -> Option<Latch> {
+    pub fn discard(self, take_hooks: impl FnOnce() -> Vec<Disposal>) -> Option<Latch> {
+        // Open the scope before taking the hooks, so that a concurrent close of the owner cannot miss them.
         let cleanup = self.cleanup_scope()?;
-        cleanup.store.take_over(take());
+        cleanup.store.take_over(take_hooks());
         cleanup.detach(Outcome::Failed)
     }
 
-    /// Runs the hooks of a group, up to the first async one. The owner's close runs the rest. Returns the
-    /// failures, which have been logged.
+    /// Runs the dispose hooks in `group` now, up to the first async hook, and leaves the rest for this owner's close.
+    /// Returns the errors of the hooks that failed, which have already been logged.
     pub fn dispose_early(self, group: DisposalGroup, outcome: Outcome) -> Vec<Error> {
-        // The owner's close waits for this, and so does not begin between two rounds.
-        let Some(whole) = self.cleanup_scope() else { return Vec::new() };
-        let _frame = stack::push_if_room(whole.store.close_frame());
-        let (mut failures, mut all_slots) = (Vec::new(), Vec::new());
-        // A hook that first uses a `Lazy` adds to the group, for the next round. With more rounds than
-        // services, a hook is building its own kind, perhaps without end. The rest then stays for the close.
-        let (mut rounds, mut services) = (0, FxHashSet::default());
+        // The owner's close waits for this empty scope, so that close cannot run its hooks between two rounds below.
+        let Some(close_blocker) = self.cleanup_scope() else { return Vec::new() };
+        // With the frame, a hook that closes the owner does not wait for the scope above, which would deadlock.
+        let _frame = stack::push_if_room(close_blocker.store.close_frame());
+        let mut failures = Vec::new();
+        let mut slots_to_empty = Vec::new();
+
+        // A hook that is the first to use a `Lazy` builds a new instance, which adds hooks to the group. Those run in
+        // the next round. If there are more rounds than distinct services, a hook is building its own service again,
+        // perhaps without end. The remaining hooks are then left for the owner's close.
+        let mut rounds = 0;
+        let mut services = FxHashSet::default();
         while rounds <= services.len() {
             let GroupMembers { disposals, slots } = self.store().take_sync_hooks(&self, group);
-            all_slots.extend(slots);
-            let Some(cleanup) = (!disposals.is_empty()).then(|| self.cleanup_scope()).flatten()
-            else {
+            slots_to_empty.extend(slots);
+            if disposals.is_empty() {
                 break;
-            };
+            }
+            let Some(cleanup) = self.cleanup_scope() else { break };
             rounds += 1;
-            disposals.iter().for_each(|it| _ = services.insert(it.service));
-            let (_unearned, disposals): (Vec<_>, _) =
-                disposals.into_iter().partition(|it| it.kind.follows_success);
-            cleanup.store.take_over(disposals);
+            services.extend(disposals.iter().map(|hook| hook.service));
+
+            // An early disposal commits no work, so the `after_success` hooks are dropped without running.
+            let (_after_success_hooks, dispose_hooks): (Vec<_>, Vec<_>) =
+                disposals.into_iter().partition(|hook| hook.kind.follows_success);
+            cleanup.store.take_over(dispose_hooks);
             if !outcome.is_success() {
                 cleanup.store.mark(outcome);
             }
-            let closed = cleanup.owner().close_blocking(CloseMode::DROP);
-            failures.extend(closed.err().map(Error::into_failures).unwrap_or_default());
+            if let Err(error) = cleanup.owner().close_blocking(CloseMode::DROP) {
+                failures.extend(error.into_failures());
+            }
         }
-        all_slots.into_iter().for_each(|slot| drop(self.store().remove(slot)));
+
+        // Empty the slots last, because the hooks may use the instances that are cached there.
+        for slot in slots_to_empty {
+            drop(self.store().remove(slot));
+        }
         failures
     }
 }
@@ -82,25 +99,46 @@ impl PerThreadOwner for Root {
     }
 
     fn dispose_with_thread(self: Arc<Self>, thread: &ThreadStore) {
-        // This keeps a close of the container waiting until the failures below have been reported to it.
-        let Some(thread_end) = self.owner().cleanup_scope() else { return };
-        let _frame = stack::push_if_room(thread_end.store.close_frame());
-        let mut groups = std::mem::take(&mut *thread.groups.lock());
-        let is_awaited = |&(_, group): &(ServiceId, DisposalGroup)| self.store.is_awaited(group);
-        // An async hook waits for the container's close, and so must whatever it may use.
-        let awaited = groups.iter().filter(|it| is_awaited(it));
-        let needed = self.plan.all_dependencies(awaited.filter_map(|it| self.plan.ids.node(it.0)));
-        groups.retain(|&(service, _)| {
-            self.plan.ids.node(service).is_none_or(|node| !needed.contains(&node))
-        });
+        // A close of the container waits for this empty scope, so that the close sees the failures recorded below.
+        let Some(close_blocker) = self.owner().cleanup_scope() else { return };
+        // With the frame, a hook that closes the container does not wait for the scope above, which would deadlock.
+        let _frame = stack::push_if_room(close_blocker.store.close_frame());
+        let groups = std::mem::take(&mut *thread.groups.lock());
 
-        // As one group, they are ordered by their handles too. An async hook would hold all up.
-        let (awaited, others): (Vec<_>, Vec<_>) = groups.into_iter().partition(is_awaited);
-        let together = DisposalGroup::new();
-        others.iter().for_each(|&(_, group)| self.store.merge_group(group, together));
-        // The others come once more, for what their hooks have built through a `Lazy`.
-        let [awaited, others] = [awaited, others].map(|it| it.into_iter().rev().map(|it| it.1));
-        for group in awaited.chain([together]).chain(others) {
+        // An exiting thread cannot await, so an async hook is left for the container's close. The services that such
+        // a hook may use must not be disposed before then either.
+        let nodes_with_async_hooks = groups
+            .iter()
+            .filter(|&&(_, group)| self.store.is_awaited(group))
+            .filter_map(|&(service, _)| self.plan.ids.node(service));
+        let needed_later = self.plan.all_dependencies(nodes_with_async_hooks);
+
+        let mut async_groups = Vec::new();
+        let mut sync_groups = Vec::new();
+        for (service, group) in groups {
+            if self.plan.ids.node(service).is_some_and(|node| needed_later.contains(&node)) {
+                continue;
+            }
+            if self.store.is_awaited(group) {
+                async_groups.push(group);
+            } else {
+                sync_groups.push(group);
+            }
+        }
+
+        // In a single group, the hooks are also ordered by the dependencies that go through handles such as `Lazy`.
+        // The groups with async hooks stay separate, because an async hook would delay all the hooks after it.
+        let merged = DisposalGroup::new();
+        for &group in &sync_groups {
+            self.store.merge_group(group, merged);
+        }
+
+        // Dispose the newest groups first. The original synchronous groups are visited again after the merged group,
+        // because a hook that builds an instance through a `Lazy` adds to its original group.
+        let in_order =
+            async_groups.into_iter().rev().chain([merged]).chain(sync_groups.into_iter().rev());
+        for group in in_order {
+            // A destructor that panics must not keep the other groups from being disposed.
             let failures = catch_panic(|| self.owner().dispose_early(group, Outcome::Success));
             self.store.report_at_close(failures.unwrap_or_default());
         }

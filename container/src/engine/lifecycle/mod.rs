@@ -1,73 +1,125 @@
-//! Containers and scopes as the **owners** of instances. They form one tree, in which cancellation goes
-//! down and ending goes up.
+//! How containers and scopes are kept open, cancelled and closed.
 //!
-//! A container's state is a [`Root`](super::owners::root::Root), and a scope's is a [`ScopeState`](super::owners::scope_state::ScopeState). Each has a
-//! [`Store`](crate::storage::Store) with its instances, its hooks and its [`Phase`](crate::storage::Phase).
+//! Containers and scopes are the **owners** of instances, and they form a tree. The **parent** of an owner is the
+//! container or scope that encloses it. Its **descendants** are its scopes and child containers, at any depth.
+//! A cancellation spreads down the tree. Closing proceeds upwards: an owner runs its dispose hooks only after the
+//! descendants that are closing have finished.
+//!
+//! A container's state is a [`Root`], and a scope's state is a [`ScopeState`]. Each has a [`Store`], which contains
+//! the owner's instances, its pending dispose hooks and its [`Phase`].
+//!
+//! # Terms
+//!
+//! - The **close lock** is the exclusive right to close an owner and run its hooks. It is a field of the store, and
+//!   not a mutex, so a future can keep it across an `await`.
+//! - An **implicit close** is begun by a drop or in the background. No caller could retry it, so it is never refused.
+//! - To **detach** a scope is to pass its close to a **background closer**. That is the detaching thread at first,
+//!   and a background job if the close has to await anything.
+//! - An owner is **closing** if it has been cancelled or is being closed, and has not ended. It has **ended** once its
+//!   hooks have run and its close lock is released. An open owner that is not closing delays no other close.
+//! - A **unit of work** is a scope that a shutdown waits for, and that is cancelled with an enclosing scope.
+//!
+//! # The files
+//!
+//! | file | what it does |
+//! |---|---|
+//! | [`close`] | the steps of a close, in order. Start reading here |
+//! | [`close_lock`] | the close lock, and the only code that runs dispose hooks |
+//! | [`descendants`] | waits for the descendants that are closing |
+//! | [`dispose_order`] | finds the code of each hook, and the order in which the hooks run |
+//! | [`resolving_in_hooks`] | decides which services a hook can still resolve |
+//! | [`cancel`] | cancels scopes, and closes them in the background |
+//! | [`units`] | accepts or refuses a scope as a unit of work |
+//! | [`work`] | runs a unit's work, and then commits or rolls back its scope |
+//! | [`run_observer`] | tells `Container::run` of a close, or of a new unit of work |
+//! | [`early_disposal`] | disposes some of an owner's instances while the owner stays open |
+//! | [`ready_instances`] | disposes an instance that a container shares with its forks |
+//!
+//! Every close follows the steps in [`close`], with two exceptions:
+//!
+//! - A blocking close or a drop first tries [`Store::close_if_simple`]. That closes a scope directly if the scope has
+//!   no hooks, has never had a nested scope, and has nobody waiting for it.
+//! - The last reference to a shared ready instance may be dropped outside any close, for example with a builder.
+//!   [`ready_instances`] then puts the instance's hooks in a temporary store, and runs them with that store's close lock.
 //!
 //! # What keeps an owner open or alive
 //!
-//! An owner is **open** until it is closed, or until its last [`OpenRef`](super::owners::open_ref::OpenRef) is dropped, which closes it.
-//! It is **alive**, which means only that its memory is there, until its last `Arc` is dropped.
+//! An owner is **open** until it is closed. Dropping its last [`OpenRef`] closes it. An owner is **alive**, which means
+//! only that its memory still exists, until its last `Arc` is dropped.
 //!
-//! | reference | who has one | keeps the owner | keeps the owners around it |
+//! | reference | who has such a reference | keeps the owner | keeps the owner's ancestors |
 //! |---|---|---|---|
-//! | `OpenRef<Root>` | each lane; a child, of its parent; an override of the locator | open | open |
-//! | `Arc<Shard>` | a `Container`, which has all the lanes; each scope; a handle, during a call | open, by the lane's `OpenRef` | open |
-//! | `OpenRef<ScopeState>` | a `Scope`; an inner scope; a keeper; a handle, during a call | open | open |
-//! | `Arc` of the state, as in a `OwnerArc` | whoever walks the tree; a call from a hook of the last drop | alive | **open**, since the state holds them |
-//! | `Weak` of the state or of the lanes | handles; the list of members; waits; forks | neither | neither |
-//! | `PollerGuard` | a `Container`; a `Scope`; a job's driver | neither. With the last one, unfinished jobs are dropped | neither |
+//! | `OpenRef<Root>` | each shard; a child container, to its parent; an override of the locator | open | open |
+//! | `Arc<Shard>` | a `Container`, which has all the shards; each scope; a handle, during a call | open, through the shard's `OpenRef` | open |
+//! | `OpenRef<ScopeState>` | a `Scope`; an async unit of work; a nested scope; a background closer; a handle, during a call | open | open |
+//! | `Arc` of the state, as in an `OwnerArc` | code that walks the tree; a call from a hook that the last drop is running | alive | **open**, because the state has an `OpenRef` to its parent |
+//! | `Weak` of the state or of the shards | handles; the parent's list of children; waits; forks | neither | neither |
+//! | `PollerGuard` | a `Container`; a `Scope`; an async unit of work; a job's driver | neither. Dropping the last guard drops the unfinished jobs | neither |
 //!
-//! So an `Arc` of a state must not be kept across a wait. Whoever waits has a `WeakOwner`.
+//! An `Arc` of a state must therefore not be kept across a wait, because it would keep the ancestors from closing when
+//! the user drops them. Code that waits keeps a `WeakOwner`.
 //!
-//! # Who may touch each field
+//! # Who writes each field
 //!
-//! | field | is written by | under |
+//! | field | is written by | is protected by |
 //! |---|---|---|
-//! | `phase` | the holder of the turn. Anybody may move it to `Frozen` or `Cancelled` | the store's lock. Resolves read it without |
-//! | `closer` | whoever takes the turn, until it gives the turn up | the store's lock |
-//! | `background_closer` | the thread that hands a scope over, and then the scope's job | the store's lock |
-//! | `first_failure` | anybody, once: `mark_failed`, a cancellation, a failed hook, the last drop | the store's lock |
-//! | `unit` | whoever accepts the scope as a unit of work, once | the store's lock |
-//! | `slots`, `disposals` | resolves while the phase is `Open`, and then the holder of the turn | the store's lock |
-//! | `is_polled`, `waker` | the one future that does a scope's work. `is_polled` is never cleared | atomics |
-//! | `open_count` | `OpenRef`. It never rises from zero | an atomic |
-//! | `admission`, `run` | the container's one `run` | atomics; the lock of `run` |
-//! | the lists of members | a member as it is made, and as its memory is freed | the list's lock |
+//! | `phase` | the holder of the close lock. Any code may set `Frozen` or `Cancelled`, and `close_if_simple` sets an empty scope to `Closed` | the store's lock. Resolves read the phase without the lock |
+//! | `close_lock_holder` | the close that takes the close lock, until it releases that lock | the store's lock |
+//! | `background_closer` | the thread that detaches a scope, and then the scope's job | the store's lock |
+//! | `first_failure` | any code, but only once: `mark_failed`, a cancellation, a failed hook or the last drop | the store's lock |
+//! | `unit` | the call that accepts the scope as a unit of work, once | the store's lock |
+//! | `slots`, `disposals` | resolves while the phase is `Open`, and afterwards the holder of the close lock | the store's lock |
+//! | `is_polled`, `waker` | the future that does a scope's work. `is_polled` is never cleared | atomics |
+//! | `open_count` | `OpenRef`. The count never rises from zero | an atomic |
+//! | `admission` | the container's current `run` | atomics |
+//! | `run_observer` | the container's first `run` | its own lock |
+//! | the lists of children | a child, when it is created and when its memory is freed | each list's lock |
 //!
-//! # Legal combinations
+//! # The states that an owner can be in
 //!
-//! | `phase` | `closer` | `background_closer` | `first_failure` | meaning |
+//! | `phase` | close lock | `background_closer` | `first_failure` | meaning |
 //! |---|---|---|---|---|
-//! | `Open` | none | nobody | any | at work, or idle. It delays no close |
-//! | `Open`, `Frozen` | some | nobody | any | a close is waiting for what is ending inside |
-//! | `Frozen` | none | nobody | any | that close was dropped, or a shutdown ran out of time |
-//! | `Disposing` | some | any | any | the hooks run, and get `first_failure` or else `Success` |
-//! | `AfterSuccess` | some | any | ignored | all the dispose hooks have succeeded |
-//! | `Disposing`, `AfterSuccess` | none | any | any | the closer was dropped. The keeper or the next close goes on |
-//! | `Cancelled` | any | nobody | some | see `is_polled`, below. A closer from before is about to be refused |
-//! | `Cancelled`, `RollingBack` | any | some | some | handed over: the keeper is closing it, or is about to |
-//! | `RollingBack` | any | nobody | some | the last drop is closing it, or will, since its job was dropped |
-//! | `Closed`, `RolledBack` | some | any | any | the instances are being released |
-//! | `Closed`, `RolledBack` | none | any | any | it has ended |
+//! | `Open` | free | none | any | The owner is in use or idle, and delays no close |
+//! | `Open`, `Frozen` | taken | none | any | A close is waiting for the descendants that are closing |
+//! | `Frozen` | free | none | any | That close was dropped, or a shutdown ran out of time |
+//! | `Disposing` | taken | any | any | The hooks are running. They get `first_failure`, or `Success` if there is none |
+//! | `AfterSuccess` | taken | any | ignored | All the dispose hooks have succeeded, and the `after_success` hooks are running |
+//! | `Disposing`, `AfterSuccess` | free | any | any | The close was dropped. The background closer or the next close continues it |
+//! | `Cancelled` | any | none | set | See `is_polled`, below. An explicit close that began earlier is about to be refused |
+//! | `Cancelled`, `RollingBack` | any | some | set | The scope is detached. The background closer is closing it, or is about to |
+//! | `RollingBack` | any | none | set | The last drop is closing the scope, or will do so because the scope's job was dropped |
+//! | `Closed`, `RolledBack` | taken | any | any | The instances are being dropped |
+//! | `Closed`, `RolledBack` | free | any | any | The owner has ended |
 //!
-//! A container is never cancelled, and has no keeper. `is_polled` matters only for a cancelled scope that has
-//! neither a closer nor a keeper. If it is set, a future may still be using the scope's instances. That future is
-//! woken, and hands the scope over as it is dropped. If it is not set, whoever has cancelled the scope hands it over.
+//! A container is never cancelled, and never has a background closer.
+//!
+//! `is_polled` matters only for a cancelled scope whose close lock is free and that has no background closer. If the
+//! flag is set, a future may still be using the scope's instances. That future is woken, and it detaches the scope when
+//! it is dropped. If the flag is not set, the code that cancelled the scope detaches it.
 //!
 //! # The order of the locks
 //!
-//! 1. No lock is held while user code runs, an instance is dropped, a waker is called or an error is logged. The
-//!    exception is an `Event`, which calls wakers under a lock of its own. Those only put a task in a queue.
-//! 2. A store's lock may be held while the lock of a store **around** it is taken, and never the reverse. Only
-//!    `ScopeState::accept` does so, with one outer lock at a time.
-//! 3. A store's lock may be held while a producer's `observed` is locked, to order the hooks.
-//! 4. Every other lock is taken last, and is released before any other is taken: the lists of members, `ready_instances`,
-//!    `run`, `arrivals`, a pool's members, the per-thread stores, the background's queue, and the process's
-//!    tables of waits and of graphs.
+//! These rules are about mutexes. The close lock is not a mutex, and is held while the hooks run.
 //!
-//! By 2, a chain of locks only leads outwards in the tree, and by 3 and 4 it then ends. So there is no deadlock.
-//! Longer waits, for a slot or a close, hold no lock. `storage/waiting.rs` keeps those from forming a loop.
+//! 1. No lock is held while user code runs, an instance is dropped, a waker is called or an error is logged. The
+//!    exception is an `Event`, which calls wakers under its own lock. Those wakers only put a task in a queue.
+//! 2. A store's lock may be held while the lock of an **ancestor's** store is taken, but never the reverse. Only
+//!    `ScopeState::accept` does this, and it locks one ancestor at a time.
+//! 3. A store's lock may be held while a producer's `observed` is locked, to put the hooks in order.
+//! 4. Every other lock is taken last, and is released before any further lock is taken. These are the locks of the
+//!    lists of children, `ready_instances`, `run_observer`, a run's slot and its `arrivals`, a pool's members, the
+//!    per-thread stores, the queue of background jobs, and the process-wide tables of waits and of graphs.
+//!
+//! By rule 2, a chain of locks leads only upwards in the tree, and by rules 3 and 4 the chain then ends. So the locks
+//! cannot deadlock. Longer waits, for a slot or for a close, hold no mutex, and `storage/waiting.rs` keeps those waits
+//! from forming a cycle.
+//!
+//! [`OpenRef`]: super::owners::open_ref::OpenRef
+//! [`Phase`]: crate::storage::Phase
+//! [`Root`]: super::owners::root::Root
+//! [`ScopeState`]: super::owners::scope_state::ScopeState
+//! [`Store`]: crate::storage::Store
+//! [`Store::close_if_simple`]: crate::storage::Store::close_if_simple
 
 pub(crate) mod cancel;
 pub(crate) mod close;

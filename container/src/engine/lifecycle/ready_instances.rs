@@ -1,16 +1,18 @@
-//! Disposing a ready instance that a container shares with its forks.
+//! Disposes a ready instance (a value that was registered with `Builder::instance`) that a container shares with its
+//! forks. The instance's dispose hooks must run only once.
 //!
-//! The first container has its hooks, and runs them if it is closed. If it is only dropped, they pass
-//! to whichever fork, or builder of a fork, lets go of the instance last. Each holds one [`ReadyInstanceRef`].
+//! The container that registered the instance has the hooks, and runs them if it is closed explicitly. If that
+//! container is only dropped, the hooks pass to whichever fork, or builder of a fork, releases the instance last.
+//! To find the last user, each container and builder keeps one [`ReadyInstanceRef`].
 
 use std::future::poll_fn;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use futures_util::FutureExt;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::engine::lifecycle::close_lock::{Acquisition, CloseLock, CloseMode};
+use super::close_lock::{Acquisition, CloseLock, CloseMode};
 use crate::engine::owners::root::Root;
 use crate::engine::plan::hooks::Hooks;
 use crate::engine::plan::recipe::{Recipe, downcast_code};
@@ -20,13 +22,18 @@ use crate::registrations::{Code, Kind};
 use crate::stack::{self, ServiceId, errors};
 use crate::storage::{Disposal, DisposeHooks, HookRun, Instance, Store};
 
+/// A counted reference through which a container or a builder keeps a shared ready instance from being disposed.
 pub(crate) type ReadyInstanceRef = Arc<ReadyInstance>;
 
-/// Dropping it runs the hooks, unless they have run or a container has taken them on.
+/// A value that was registered with `Builder::instance` and has dispose hooks, as a container and its forks share it.
+///
+/// Dropping this struct runs the hooks, unless they have run already or a container has taken them over.
 pub(crate) struct ReadyInstance {
-    /// The serial number of the instance's registration.
+    /// The serial number of the instance's registration, which is the same in every fork.
     serial: u64,
+    /// The registration's type-erased `Recipe`, which contains the hooks.
     recipe: Code,
+    /// The registered value, or `None` once a container's close has taken responsibility for the hooks.
     instance: Option<Instance>,
 }
 
@@ -35,8 +42,15 @@ impl ReadyInstance {
         &downcast_code::<Recipe>(&self.recipe).hooks
     }
 
+    /// Returns whether any container has begun to run the instance's dispose hooks.
+    fn has_disposed(&self) -> bool {
+        self.hooks().has_disposed.load(Ordering::Acquire)
+    }
+
+    /// Takes the value out, so that dropping `self` runs no hooks. Returns the value if its hooks have yet to run.
     fn take_undisposed(&mut self) -> Option<Instance> {
-        self.instance.take().filter(|_| !self.hooks().has_disposed.load(Ordering::Acquire))
+        let instance = self.instance.take();
+        if self.has_disposed() { None } else { instance }
     }
 }
 
@@ -48,96 +62,117 @@ impl DisposeHooks for ReadyInstance {
 
 impl Drop for ReadyInstance {
     fn drop(&mut self) {
-        if let Some(instance) = self.take_undisposed() {
-            let store = Store::default();
-            store.adopt_disposals(ServiceId::NONE, &instance, self.hooks().kinds());
-            store.mark(store.outcome_of_drop());
-            let _frame = stack::push_if_room(store.close_frame());
-            let mut close_lock = CloseLock::new(&store, CloseMode::DROP);
-            if let Ok(Acquisition::HooksBegun) = close_lock.try_take(self) {
-                poll_fn(|cx| close_lock.poll_hooks(self, cx)).now_or_never();
-            }
+        let Some(instance) = self.take_undisposed() else { return };
+        // No container is left to run the hooks. A temporary store lets the usual code run them, so that failures,
+        // panics and async hooks are treated just as when a container is dropped.
+        let store = Store::default();
+        store.adopt_disposals(ServiceId::NONE, &instance, self.hooks().kinds());
+        store.mark(store.outcome_of_drop());
+        let _frame = stack::push_if_room(store.close_frame());
+        let mut close_lock = CloseLock::new(&store, CloseMode::DROP);
+        if let Ok(Acquisition::HooksBegun) = close_lock.try_take(self) {
+            // This mode skips async hooks, so a single poll finishes the close.
+            poll_fn(|cx| close_lock.poll_hooks(self, cx)).now_or_never();
         }
     }
 }
 
 impl Root {
-    /// The shares that a fork of this container starts with.
+    /// Returns new references to the disposable ready instances of this container and its ancestors, for the builder
+    /// of a fork to keep.
     pub fn ready_instances(&self) -> Vec<ReadyInstanceRef> {
-        let mut ready_instances = Vec::new();
-        self.lineage()
-            .for_each(|root| ready_instances.extend_from_slice(&root.ready_instances.lock()));
-        ready_instances
+        let mut references = Vec::new();
+        for root in self.lineage() {
+            references.extend_from_slice(&root.ready_instances.lock());
+        }
+        references
     }
 
-    /// Takes a share of each disposable ready instance that this container offers, its own or an inherited one.
+    /// Gives this new container a reference to each of its ready instances that has dispose hooks. `inherited` has the
+    /// references that the builder received from `fork`.
     pub fn acquire_ready_instances(&self, inherited: &[ReadyInstanceRef]) {
-        let inherited: FxHashMap<_, _> = inherited.iter().map(|it| (it.serial, it)).collect();
-        let descriptors = self.plan.wiring.registry.descriptors.iter().enumerate();
-        let ready = descriptors.filter(|(_, it)| it.kind == Kind::Instance && it.hooks.dispose > 0);
-        let ready_instances = ready.filter_map(|(node, descriptor)| {
-            let share = if descriptor.is_inherited {
-                Arc::clone(inherited.get(&descriptor.serial)?)
-            } else {
-                let instance = Some(self.store.peek(self.plan.producer(node).id)?);
-                Arc::new(ReadyInstance {
+        let inherited_by_serial: FxHashMap<_, _> =
+            inherited.iter().map(|ready| (ready.serial, ready)).collect();
+        let mut references = Vec::new();
+        for (node, descriptor) in self.plan.wiring.registry.descriptors.iter().enumerate() {
+            if descriptor.kind != Kind::Instance || descriptor.hooks.dispose == 0 {
+                continue;
+            }
+            if descriptor.is_inherited {
+                if let Some(&ready) = inherited_by_serial.get(&descriptor.serial) {
+                    references.push(ready.clone());
+                }
+            } else if let Some(instance) = self.store.peek(self.plan.producer(node).id) {
+                references.push(Arc::new(ReadyInstance {
                     serial: descriptor.serial,
                     recipe: descriptor.recipe.clone(),
-                    instance,
-                })
-            };
-            Some(share)
-        });
-        *self.ready_instances.lock() = ready_instances.collect();
+                    instance: Some(instance),
+                }));
+            }
+        }
+        *self.ready_instances.lock() = references;
     }
 
-    /// Refuses a blocking close that would be left with the async hook of an inherited instance.
-    pub(crate) fn check_inherited_hooks(&self, mode: CloseMode) -> Result<()> {
-        let ready_instances = self.ready_instances.lock();
-        let is_due = |share: &&ReadyInstanceRef| {
-            Arc::strong_count(share) == 1
-                && !share.hooks().has_disposed.load(Ordering::Acquire)
-                && share.hooks().kinds().any(|it| it.is_async)
+    /// Returns `AsyncRequired` if an explicit blocking close would have to run the async hook of a ready instance,
+    /// because this container is the last that uses the instance.
+    pub(super) fn check_inherited_hooks(&self, mode: CloseMode) -> Result<()> {
+        if !mode.may_be_refused() {
+            return Ok(());
+        }
+        let needs_await = |ready: &&ReadyInstanceRef| {
+            Arc::strong_count(ready) == 1
+                && !ready.has_disposed()
+                && ready.hooks().kinds().any(|kind| kind.is_async)
         };
-        let awaited = ready_instances.iter().find(is_due).map(|share| self.node_of(share));
-        drop(ready_instances);
-        match awaited.filter(|_| mode.may_be_refused()) {
+        // The lock is released before the error is created, because that may run the user's tracing subscriber.
+        let node =
+            self.ready_instances.lock().iter().find(needs_await).map(|ready| self.node_of(ready));
+        match node {
             Some(node) => Err(errors::needs_close_async(self.plan.producer(node).id)),
             None => Ok(()),
         }
     }
 
-    fn node_of(&self, share: &ReadyInstanceRef) -> usize {
-        self.plan
-            .wiring
-            .registry
-            .descriptors
-            .partition_point(|descriptor| descriptor.serial < share.serial)
+    /// Returns the index of the node that represents a ready instance in this container's graph.
+    fn node_of(&self, ready: &ReadyInstance) -> usize {
+        // The descriptors are sorted by serial number, and a descriptor's index is also its node's index.
+        let descriptors = &self.plan.wiring.registry.descriptors;
+        descriptors.partition_point(|descriptor| descriptor.serial < ready.serial)
     }
 
-    /// Settles which ready instances the close that follows is to dispose.
-    pub(crate) fn release_ready_instances(&self, is_dropped: bool) {
+    /// Decides which ready instances this container's close will dispose, and adjusts the store's hooks to match.
+    ///
+    /// The close takes over the hooks of an inherited instance that no other container uses. If the container was
+    /// dropped and not closed explicitly, it leaves the hooks of its own instances to any forks that still use them.
+    pub(super) fn release_ready_instances(&self, is_dropped: bool) {
         let descriptors = &self.plan.wiring.registry.descriptors;
-        let ready_instances = std::mem::take(&mut *self.ready_instances.lock());
-        let (mut kept, mut left_to_others) = (Vec::new(), Vec::new());
-        for share in ready_instances.into_iter().rev() {
-            let node = self.node_of(&share);
-            let (id, is_own) = (self.plan.producer(node).id, !descriptors[node].is_inherited);
+        let references = std::mem::take(&mut *self.ready_instances.lock());
+        let mut kept = Vec::new();
+        let mut left_to_forks = FxHashSet::default();
+        // `adopt_disposals` inserts hooks as the oldest, so going backwards keeps the order of registration.
+        for reference in references.into_iter().rev() {
+            let node = self.node_of(&reference);
+            let service = self.plan.producer(node).id;
+            let is_own = !descriptors[node].is_inherited;
             if is_own && !is_dropped {
-                // No fork may become the last before this close has run the hooks.
-                kept.push(share);
+                // This close will run the hooks. Keep the reference, so that no fork can become the last user and
+                // run the hooks too.
+                kept.push(reference);
                 continue;
             }
-            let has_disposed = share.hooks().has_disposed.load(Ordering::Acquire);
-            match Arc::into_inner(share).as_mut().map(|it| (it.take_undisposed(), it.hooks())) {
-                Some((Some(instance), hooks)) if !is_own => {
-                    self.store.adopt_disposals(id, &instance, hooks.kinds());
+            let has_disposed = reference.has_disposed();
+            // If several containers release the instance at once, `into_inner` succeeds for exactly one of them.
+            if let Some(mut last) = Arc::into_inner(reference) {
+                let Some(instance) = last.take_undisposed() else { continue };
+                // The store already has the hooks of the container's own instances.
+                if !is_own {
+                    self.store.adopt_disposals(service, &instance, last.hooks().kinds());
                 }
-                None if is_own && !has_disposed => left_to_others.push(id),
-                _ => {}
+            } else if is_own && !has_disposed {
+                left_to_forks.insert(service);
             }
         }
         self.ready_instances.lock().extend(kept);
-        self.store.forget_disposals(left_to_others.into_iter().collect());
+        self.store.forget_disposals(left_to_forks);
     }
 }

@@ -1,5 +1,7 @@
-//! What a hook can reach: whatever is built and not yet disposed. A dispose hook builds nothing, and an
-//! `after_success` hook builds only singletons.
+//! Decides which services a hook can resolve while its container or scope is closing.
+//!
+//! A hook can resolve any cached instance that has been built and has not been disposed yet. A dispose hook cannot
+//! build anything. An `after_success` hook can build singletons, but nothing else.
 
 use crate::engine::construction::context::Context;
 use crate::engine::construction::producer::Producer;
@@ -10,41 +12,51 @@ use crate::stack::{self, ServiceId, errors};
 use crate::storage::{Instance, Phase};
 
 impl Context<'_> {
-    /// Whether this thread is running a hook of the close.
+    /// Returns whether the current thread is running a hook for the close of this context's container or scope.
     pub(crate) fn is_in_hook(&self) -> bool {
         stack::contains(self.store().close_frame())
     }
 
-    /// The context to build this service in, if one is open to it.
+    /// Returns the context in which the service of `producer` may be built, or `None` if a close forbids building it.
+    ///
+    /// While the owner is open, the result is this context. While a scope runs its `after_success` hooks, a singleton
+    /// gets the context of the container.
     #[inline]
     pub(crate) fn open_for(&self, producer: &Producer) -> Option<Self> {
-        if self.is_open() { Some(*self) } else { self.after_success(producer) }
+        if self.is_open() { Some(*self) } else { self.container_for_after_success(producer) }
     }
 
+    /// Returns the container's context if `producer` builds a singleton, this scope is running its `after_success`
+    /// hooks, and the container is still open. Otherwise returns `None`.
     #[cold]
-    fn after_success(&self, producer: &Producer) -> Option<Self> {
+    fn container_for_after_success(&self, producer: &Producer) -> Option<Self> {
         let may_build = self.store().phase() == Phase::AfterSuccess
             && producer.lifetime == Lifetime::Singleton
             && self.root.is_open();
-        may_build.then_some(Self { scope: None, ..*self })
+        if may_build { Some(Self { scope: None, ..*self }) } else { None }
     }
 
-    /// The cached instance, for a call on an owner that is not open.
+    /// Resolves a service from a container or scope that is no longer open. Returns the cached instance if the close
+    /// is still running hooks and has not disposed that instance, and otherwise returns `Closed`.
+    ///
+    /// As an exception, a singleton may be built while a scope runs its `after_success` hooks.
     #[cold]
     pub(crate) fn resolve_during_close(&self, producer: &Producer) -> Result<Instance> {
-        if let Some(container) = self.after_success(producer) {
+        if let Some(container) = self.container_for_after_success(producer) {
             return container.call(producer, None);
         }
-        let mut thread = None;
-        let is_there = producer.lifetime.is_cached() && self.is_usable_during_close(producer);
-        let cache_location =
-            is_there.then(|| producer.cache_location(self, &mut thread).ok()).flatten();
-        cache_location
-            .and_then(|cache_location| cache_location.store().peek(producer.id))
-            .ok_or_else(errors::closed)
+        if !producer.lifetime.is_cached() || !self.is_usable_during_close(producer) {
+            return Err(errors::closed());
+        }
+        let mut thread_store = None;
+        let Ok(location) = producer.cache_location(self, &mut thread_store) else {
+            return Err(errors::closed());
+        };
+        location.store().peek(producer.id).ok_or_else(errors::closed)
     }
 
-    /// [`resolve_during_close`](Self::resolve_during_close) for what a `Lazy` remembers in `slot`.
+    /// Returns the instance that a `Lazy` has cached in `slot` of a container or scope that is no longer open.
+    /// Returns `Closed` unless the close is still running hooks and has not disposed that instance.
     #[cold]
     pub(crate) fn lazy_value_during_close(
         &self,
@@ -57,13 +69,18 @@ impl Context<'_> {
             .ok_or_else(errors::closed)
     }
 
+    /// Returns whether this context's owner is running its hooks, and the service of `producer` is not yet disposed.
     fn is_usable_during_close(&self, producer: &Producer) -> bool {
+        // Dispose hooks belong to the original registration, and not to the decorators around it.
         let service = producer.undecorated;
-        let owner = match producer.lifetime.outlives_scopes() {
-            true => &Root::owner_of_singleton(self.root, service).store,
-            false => self.store(),
+        let disposing_store = if producer.lifetime.outlives_scopes() {
+            &Root::owner_of_singleton(self.root, service).store
+        } else {
+            self.store()
         };
         let status = self.store().status();
-        status.is_close_locked && status.phase.is_running_hooks() && !owner.has_disposed(service)
+        status.is_close_locked
+            && status.phase.is_running_hooks()
+            && !disposing_store.has_disposed(service)
     }
 }

@@ -7,10 +7,10 @@ use std::sync::{Arc, Weak};
 
 use crate::engine::owners::root::Root;
 
-/// The shortest list that is searched for containers that have been dropped.
+/// The length that an [`Ancestry`] list must reach before the containers that have been dropped are removed from it.
 const MIN_LENGTH_TO_PRUNE: usize = 8;
 
-/// The containers that a container was derived from, nearest first.
+/// The containers that a container was derived from through `fork` or `child`, nearest first.
 ///
 /// This is a linked list whose tail is shared with the ancestors' own lists, so a chain of forks
 /// takes memory in proportion to its length. The list does not keep the ancestors open.
@@ -22,7 +22,7 @@ pub(crate) struct Ancestry {
     length_after_pruning: usize,
 }
 
-/// One node of an [`Ancestry`] list.
+/// One node in the linked list of the containers that a container was forked from or is a child of.
 struct Ancestor {
     root: Weak<Root>,
     next: Option<Arc<Ancestor>>,
@@ -41,7 +41,7 @@ impl Ancestry {
         ancestry
     }
 
-    /// Returns whether `root` is one of the ancestors.
+    /// Returns whether `root` is among the containers that this list's container was forked from or is a child of.
     pub fn contains(&self, root: &Arc<Root>) -> bool {
         self.iter().any(|ancestor| ancestor.as_ptr() == Arc::as_ptr(root))
     }

@@ -14,7 +14,8 @@ use crate::engine::owners::open_ref::OpenRef;
 use crate::engine::owners::root::Root;
 
 thread_local! {
-    /// This thread's override. A call of the locator clones the `Rc`, whose count no other thread shares.
+    /// The container that the locator returns on this thread in place of the installed container, if any.
+    /// Each call of the locator clones the `Rc`, which is cheap because no other thread shares its count.
     static OVERRIDE: RefCell<Option<Rc<LocatorOverride>>> = const { RefCell::new(None) };
 }
 
@@ -22,13 +23,13 @@ thread_local! {
 #[derive(Clone)]
 pub(crate) struct LocatorOverride {
     pub root: OpenRef<Root>,
-    /// The `build()` call that set this override, or `None` if `locator::with` set it.
+    /// The `build()` call that set this override of the locator, or `None` if `locator::with` set it.
     pub build: Option<Arc<BuildInProgress>>,
 }
 
 /// What the locator needs to know about a `build()` call that is constructing eager singletons.
 pub(crate) struct BuildInProgress {
-    /// The override that was in force before the build began.
+    /// The thread's locator override from before the `build()` call, if there was such an override.
     pub previous: Option<LocatorOverride>,
     /// Whether the locator had a container, installed or overriding, before the build began.
     pub had_container: bool,
@@ -39,6 +40,8 @@ pub(crate) struct BuildInProgress {
 }
 
 impl BuildInProgress {
+    /// Records the state of the locator at the start of a `build()` call. `had_container` tells whether the locator
+    /// had a container to return at that moment.
     pub fn new(had_container: bool) -> Arc<Self> {
         let previous = current().as_deref().cloned();
         let outer_build = previous.as_ref().and_then(|previous| previous.build.as_ref());
@@ -47,6 +50,7 @@ impl BuildInProgress {
         Arc::new(Self { previous, had_container, nesting, was_current_called })
     }
 
+    /// Records that a constructor has called `locator::current()` during this build.
     pub fn note_call_of_current(&self) {
         self.was_current_called.store(true, Ordering::Relaxed);
     }
@@ -56,21 +60,24 @@ impl BuildInProgress {
     }
 }
 
-/// Returns this thread's override. A thread that is exiting has none.
+/// Returns the container that the locator uses on this thread in place of the installed container.
+/// Returns `None` if there is no such override, or if the thread is exiting.
 #[inline]
 pub(crate) fn current() -> Option<Rc<LocatorOverride>> {
     OVERRIDE.try_with(|current| current.borrow().clone()).ok().flatten()
 }
 
-/// Runs `work` with this override, and restores the previous override even if `work` panics.
+/// Runs `work` with `new` as this thread's locator override. Afterwards restores the previous override, even if
+/// `work` panics.
 pub(crate) fn with<R>(new: Option<LocatorOverride>, work: impl FnOnce() -> R) -> R {
     let _restore = Restore::new(&OVERRIDE, new.map(Rc::new));
     work()
 }
 
-/// Keeps other containers' mocks out of an instance that `owner` is about to build and keep.
+/// Adjusts this thread's locator override before the container `owner` builds a long-lived instance, such as a
+/// singleton. Otherwise a constructor that calls the locator could keep a mock from another container.
 ///
-/// If the override has to change for that, the returned guard changes it back when dropped.
+/// Returns a guard that restores the override when dropped, or `None` if the override did not have to change.
 #[cold]
 pub(crate) fn adjust_for_owner(owner: &Arc<Root>) -> Option<Box<Restore<Rc<LocatorOverride>>>> {
     let current = current()?;
@@ -81,14 +88,15 @@ pub(crate) fn adjust_for_owner(owner: &Arc<Root>) -> Option<Box<Restore<Rc<Locat
     Some(Box::new(Restore::new(&OVERRIDE, adjusted.map(Rc::new))))
 }
 
-/// Returns the override for the constructors of `owner`'s long-lived instances.
+/// Returns the locator override that the constructors of `owner`'s long-lived instances should see, given the thread's
+/// current override `candidate`. `None` means that the constructors should see the installed container.
 fn seen_by(owner: &Arc<Root>, mut candidate: &LocatorOverride) -> Option<LocatorOverride> {
     let owner_itself = |replaced: &LocatorOverride| {
         let root = OpenRef::try_new(owner.clone()).ok()?;
         Some(LocatorOverride { root, build: replaced.build.clone() })
     };
     loop {
-        // A parent never sees its child, whoever made the child the override.
+        // A parent's constructor must never get a child container from the locator, whoever set that override.
         if candidate.root.lineage().skip(1).any(|parent| std::ptr::eq(parent, &**owner)) {
             return owner_itself(candidate);
         }

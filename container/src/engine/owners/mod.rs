@@ -1,6 +1,7 @@
 //! The state of containers and scopes, which own instances, and the tree that links them.
 //!
-//! [`lifecycle`](super::lifecycle) explains how owners are kept open, cancelled and closed.
+//! Containers and scopes are together called **owners**. [`lifecycle`](super::lifecycle) explains how owners are
+//! kept open, cancelled and closed.
 
 pub(crate) mod ancestry;
 pub(crate) mod locator_override;

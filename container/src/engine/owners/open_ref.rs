@@ -1,39 +1,46 @@
-//! Keeping an owner open.
+//! [`OpenRef`], the counted reference that keeps a container or scope open.
 //!
-//! A [`OpenRef`] keeps an owner open. When the last of those goes, the owner closes while its memory is still
-//! there, so the handles that its hooks use can still reach it. A plain `Arc` does not keep its own owner
-//! open, but it does hold the owners around that one. The [module's page](super) lists all the references.
+//! When the last `OpenRef` is dropped, the owner closes while its memory still exists, so the handles that its hooks
+//! use can still reach it. A plain `Arc` does not keep its owner open, but it does keep the owner's ancestors open.
+//! [`lifecycle`](crate::engine::lifecycle) has a table of all the kinds of reference.
 
 use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use crate::engine::owners::tree::Owner;
+use super::tree::Owner;
 use crate::sync::AtomicUsize;
 
-/// A container or a scope.
+/// The shared state of a container or of a scope, which an [`OpenRef`] can keep open.
 pub(crate) trait OwnerState: Sized {
-    /// The number of its [`OpenRef`]s.
+    /// Returns the counter of the [`OpenRef`]s that refer to this container or scope.
     fn open_count(&self) -> &AtomicUsize;
+
+    /// Returns this state as an [`Owner`], which has the methods that containers and scopes have in common.
     fn owner(self: &Arc<Self>) -> Owner<'_>;
-    /// The owner of its own kind that it lies in.
-    fn outer(&self) -> Option<&OpenRef<Self>>;
+
+    /// Returns the parent of a child container, or the enclosing scope of a nested scope. Returns `None` for a
+    /// top-level container, and for a scope that was opened directly from a container.
+    fn parent_ref(&self) -> Option<&OpenRef<Self>>;
 }
 
+/// A counted reference that keeps a container or scope open. Dropping the last `OpenRef` closes that container or
+/// scope, even if plain `Arc`s still keep its memory alive.
 pub(crate) struct OpenRef<T: OwnerState>(Arc<T>);
 
 impl<T: OwnerState> OpenRef<T> {
-    /// The first hold on a new owner, whose count begins at one.
+    /// Creates the first reference to a new container or scope, whose `open_count` must have been initialized to one.
     #[inline]
-    pub(crate) fn first(owner: Arc<T>) -> Self {
+    pub(super) fn first(owner: Arc<T>) -> Self {
         Self(owner)
     }
 
-    /// Another hold, unless the last has gone and the owner is closing for that reason.
+    /// Creates another `OpenRef` to `owner`. Returns the `Arc` as the error if the last `OpenRef` has already been
+    /// dropped, because that drop has begun a close that cannot be stopped.
     #[inline]
     pub fn try_new(owner: Arc<T>) -> Result<Self, Arc<T>> {
-        let add = |open_count: usize| (open_count > 0).then_some(open_count + 1);
-        match owner.open_count().fetch_update(Ordering::Relaxed, Ordering::Relaxed, add) {
+        let increment = |open_count: usize| (open_count > 0).then_some(open_count + 1);
+        match owner.open_count().fetch_update(Ordering::Relaxed, Ordering::Relaxed, increment) {
             Ok(_) => Ok(Self(owner)),
             Err(_) => Err(owner),
         }
@@ -60,20 +67,28 @@ impl<T: OwnerState> Deref for OpenRef<T> {
 impl<T: OwnerState> Drop for OpenRef<T> {
     #[inline]
     fn drop(&mut self) {
-        if self.open_count().fetch_sub(1, Ordering::AcqRel) == 1 {
+        // As in `Arc`, the ordering makes all that was done through the other references visible to the last drop.
+        let was_last = self.open_count().fetch_sub(1, Ordering::AcqRel) == 1;
+        if was_last {
             self.0.owner().close_dropped();
         }
     }
 }
 
-/// Holds the enclosing owner, and drops a long chain of them without recursion.
-pub(crate) struct ParentRef<T: OwnerState>(pub Option<OpenRef<T>>);
+/// The reference through which a nested scope or a child container keeps its parent open.
+///
+/// Dropping this reference frees a long chain of ancestors in a loop, because recursion could overflow the stack.
+pub(super) struct ParentRef<T: OwnerState>(pub Option<OpenRef<T>>);
 
 impl<T: OwnerState> Drop for ParentRef<T> {
     #[inline]
     fn drop(&mut self) {
-        while let Some(last) = self.0.take().filter(|it| Arc::strong_count(it) == 1) {
-            self.0 = last.outer().cloned();
+        while let Some(parent) = self.0.take() {
+            // If this iteration is about to free the parent, first take another reference to the grandparent.
+            // Freeing the parent then cannot free the grandparent, which is left to the next iteration.
+            if Arc::strong_count(&parent) == 1 {
+                self.0 = parent.parent_ref().cloned();
+            }
         }
     }
 }

@@ -1,4 +1,4 @@
-//! What the clones of a container share.
+//! [`Root`], the state that all the clones of a `Container` share.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -6,85 +6,86 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use once_cell::sync::OnceCell;
 use parking_lot::Mutex;
 
-use super::open_ref::{OwnerState, ParentRef};
-use super::shards::SHARDS;
-use super::tree::ChildList;
+use super::ancestry::Ancestry;
+use super::open_ref::{OpenRef, OwnerState, ParentRef};
+use super::scope_state::ScopeState;
+use super::shards::{SHARDS, WeakShards};
+use super::tree::{ChildList, Owner};
 use crate::background::Background;
 use crate::engine::lifecycle::ready_instances::ReadyInstanceRef;
 use crate::engine::lifecycle::run_observer::RunObserver;
 use crate::engine::lifecycle::units::Admission;
-use crate::engine::owners::ancestry::Ancestry;
-use crate::engine::owners::open_ref::OpenRef;
-use crate::engine::owners::scope_state::ScopeState;
-use crate::engine::owners::shards::WeakShards;
-use crate::engine::owners::tree::Owner;
 use crate::engine::plan::linking::Plan;
 use crate::stack::ServiceId;
 use crate::storage::{PerThread, Store};
 use crate::sync;
 
-/// The order of the fields is the order of release: the plan's copies of the singletons go first,
-/// so that the store decides when each is dropped, and the parent goes last.
+/// The state of one container, which all the clones of its `Container` and all its scopes share.
+///
+/// The order of the fields matters, because they are dropped in that order. `plan` has copies of the singletons and
+/// comes first, so that `store` has the last references and decides the order of their drops. `parent` comes last.
 pub(crate) struct Root {
     pub plan: Plan,
     pub per_thread: PerThread,
     pub store: Store,
+    /// The container's references to the values from `Builder::instance` that have dispose hooks. Forks share those
+    /// values, and the reference counts decide which container disposes each value.
     pub ready_instances: Mutex<Vec<ReadyInstanceRef>>,
-    /// The queue of background jobs, which a child shares with its parent.
+    /// The queue of background jobs, which a child container shares with its parent.
     pub background: Arc<Background>,
     pub admission: Admission,
-    pub weak_shards: OnceCell<Arc<WeakShards>>,
+    /// The weak references through which handles such as `Lazy` reach this container. They are set when the first
+    /// `Container` value is created.
+    pub(super) weak_shards: OnceCell<Arc<WeakShards>>,
+    /// The observer through which the engine notifies `Container::run`, or `None` if the container has never run.
     pub run_observer: Mutex<Option<Arc<dyn RunObserver>>>,
-    /// The number of its `Shards`, which is zero once no `Container` refers to it.
-    pub(crate) containers: AtomicUsize,
-    /// The container's outermost scopes, by lane.
-    pub(crate) scopes: [Padded<ChildList<ScopeState>>; SHARDS],
-    pub(crate) children: ChildList<Self>,
+    /// The number of `Shards` values that exist for this container. Every `Container` value has such a set of shards,
+    /// so the number is zero once the user has dropped the last `Container`.
+    pub(super) shard_sets: AtomicUsize,
+    /// The scopes that were opened directly from this container, in one list for each shard to avoid contention.
+    pub(super) scopes: [Padded<ChildList<ScopeState>>; SHARDS],
+    /// The child containers that were built directly from this container.
+    pub(super) children: ChildList<Self>,
     pub ancestry: Ancestry,
+    /// The number of `OpenRef`s to this container. The container closes when the number reaches zero.
     open_count: Padded<sync::AtomicUsize>,
-    /// The container's key among its parent's children.
+    /// The key of this container in its parent's list of children.
     key: AtomicUsize,
     parent: ParentRef<Self>,
 }
 
-/// Keeps what threads write apart from what they only read.
+/// A value that is aligned to its own cache lines, so that writing it does not slow down reads of neighbouring fields.
 #[derive(Default)]
 #[repr(align(128))]
-pub(crate) struct Padded<T>(pub T);
+pub(super) struct Padded<T>(pub T);
 
 impl Root {
+    /// Creates the state of a new, open container, and adds that container to the children of `parent`.
     pub fn new(plan: Plan, parent: Option<OpenRef<Self>>, ancestry: Ancestry) -> OpenRef<Self> {
-        let background = parent.as_ref().map_or_else(Arc::default, |it| it.background.clone());
-        let (
-            per_thread,
-            ready_instances,
-            admission,
-            weak_shards,
-            run_observer,
-            containers,
-            scopes,
-            children,
-            key,
-        ) = Default::default();
+        let background = match &parent {
+            Some(parent) => parent.background.clone(),
+            None => Arc::default(),
+        };
         let root = Arc::new(Self {
             plan,
-            per_thread,
+            per_thread: PerThread::default(),
             store: Store::of_container(),
-            ready_instances,
+            ready_instances: Mutex::default(),
             background,
-            admission,
-            weak_shards,
-            run_observer,
-            containers,
-            scopes,
-            children,
+            admission: Admission::default(),
+            weak_shards: OnceCell::new(),
+            run_observer: Mutex::new(None),
+            shard_sets: AtomicUsize::new(0),
+            scopes: Default::default(),
+            children: ChildList::default(),
             ancestry,
             open_count: Padded(sync::AtomicUsize::new(1)),
-            key,
+            key: AtomicUsize::new(0),
             parent: ParentRef(parent),
         });
         if let Some(parent) = root.parent() {
-            root.key.store(parent.children.join(&root), Ordering::Relaxed);
+            let key = parent.children.insert(&root);
+            root.key.store(key, Ordering::Relaxed);
         }
         OpenRef::first(root)
     }
@@ -95,28 +96,35 @@ impl Root {
 
     /// Returns whether any `Container` value still refers to this container.
     pub fn is_kept_by_user(&self) -> bool {
-        self.containers.load(Ordering::Acquire) > 0
+        self.shard_sets.load(Ordering::Acquire) > 0
     }
 
-    /// This container, then its ancestors.
+    /// Returns an iterator over this container, its parent, its grandparent, and so on.
     #[inline]
     pub fn lineage(&self) -> impl Iterator<Item = &Self> {
         std::iter::successors(Some(self), |root| root.parent().map(Arc::as_ref))
     }
 
-    /// The container, this or an ancestor, that builds and disposes a singleton.
-    pub fn owner_of_singleton(mut this: &Arc<Self>, service: ServiceId) -> &Arc<Self> {
-        while let Some(parent) = this.parent().filter(|_| this.plan.ids.node(service).is_none()) {
-            this = parent;
+    /// Returns the container that builds and disposes the singleton `service`. That is `root` itself, or an ancestor
+    /// if `root` is a child container that shares the ancestor's singleton.
+    pub fn owner_of_singleton(mut root: &Arc<Self>, service: ServiceId) -> &Arc<Self> {
+        while let Some(parent) = root.parent() {
+            if root.plan.ids.node(service).is_some() {
+                break;
+            }
+            root = parent;
         }
-        this
+        root
     }
 
+    /// Returns whether this container and all its ancestors are open.
     #[inline]
     pub fn is_open(&self) -> bool {
         self.store.is_open() && (self.parent.0.is_none() || self.is_lineage_open())
     }
 
+    /// Returns whether a child container and all its ancestors are open. This loop is a separate, cold function so
+    /// that it is not inlined into every resolve.
     #[cold]
     fn is_lineage_open(&self) -> bool {
         self.lineage().all(|root| root.store.is_open())
@@ -133,7 +141,7 @@ impl OwnerState for Root {
         Owner { root: self, scope: None }
     }
 
-    fn outer(&self) -> Option<&OpenRef<Self>> {
+    fn parent_ref(&self) -> Option<&OpenRef<Self>> {
         self.parent.0.as_ref()
     }
 }
@@ -141,6 +149,8 @@ impl OwnerState for Root {
 impl Drop for Root {
     fn drop(&mut self) {
         let key = *self.key.get_mut();
-        self.parent().inspect(|parent| parent.children.leave(key));
+        if let Some(parent) = self.parent() {
+            parent.children.remove(key);
+        }
     }
 }

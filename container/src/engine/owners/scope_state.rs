@@ -1,4 +1,4 @@
-//! What the clones of a scope share.
+//! [`ScopeState`], the state that all the clones of a `Scope` share.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering, fence};
@@ -6,53 +6,62 @@ use std::sync::atomic::{AtomicUsize, Ordering, fence};
 use futures_util::task::AtomicWaker;
 use once_cell::race::OnceBox;
 
-use super::open_ref::{OwnerState, ParentRef};
-use super::tree::ChildList;
-use crate::engine::owners::open_ref::OpenRef;
-use crate::engine::owners::root::Root;
-use crate::engine::owners::shards::Shard;
-use crate::engine::owners::tree::Owner;
+use super::open_ref::{OpenRef, OwnerState, ParentRef};
+use super::root::Root;
+use super::shards::Shard;
+use super::tree::{ChildList, Owner};
 use crate::stack::ServiceId;
 use crate::storage::{Instance, Progress, Store};
 use crate::sync::{self, AtomicBool};
 
+/// The purpose for which a scope was opened. A scope from `Scope::scope` has the same role as its parent.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
+    /// An ordinary scope, such as a scope from `Container::scope` or the scope of a web request.
     Plain,
-    /// A `ScopeFactory` has opened it, or a scope around it.
+    /// A scope that a `ScopeFactory` has opened, or a scope that is nested in such a scope.
     OfFactory,
-    /// The scope of `verify`, whose close cannot run async hooks.
+    /// The temporary scope of `Container::verify`, whose close cannot run async hooks.
     Blocking,
-    /// The scope disposes instances that its owner has given up early. See [`early_disposal`](crate::engine::lifecycle::early_disposal).
+    /// An internal scope that runs the dispose hooks of instances that its parent no longer needs, such as the
+    /// leftovers of a failed construction. See [`early_disposal`](crate::engine::lifecycle::early_disposal).
     Cleanup,
 }
 
+/// The state of one scope, which all the clones of its `Scope` share.
 pub(crate) struct ScopeState {
     pub store: Store,
     pub role: Role,
-    /// The service whose scope factory opened it, or a scope around it.
+    /// The service whose `ScopeFactory` or background task opened this scope or an enclosing scope, if that is known.
+    /// A shutdown uses the service to decide which tasks must wait for this scope.
     pub opener: Option<ServiceId>,
-    /// Whether a future is doing its work, and how to wake that when it is cancelled.
+    /// Whether a future has begun to do this scope's work, and so may be using the scope's instances.
     pub is_polled: AtomicBool,
+    /// Wakes the future that is doing this scope's work, when the scope is cancelled.
     pub waker: AtomicWaker,
     /// Whether a call of `run` or `run_async` on this scope has failed, so that no other call can commit.
     pub has_failed_run: std::sync::atomic::AtomicBool,
-    /// The numbers of the web layers that its request has passed through.
+    /// The ids of the web layers that this scope's request has passed through.
     #[cfg(any(feature = "actix", feature = "axum"))]
     pub layers: parking_lot::Mutex<smallvec::SmallVec<[u64; 1]>>,
-    pub(crate) inner: OnceBox<ChildList<Self>>,
+    /// The scopes that are nested directly in this scope. The list is allocated when the first of them is opened.
+    pub children: OnceBox<ChildList<Self>>,
+    /// The number of `OpenRef`s to this scope. The scope closes when the number reaches zero.
     open_count: sync::AtomicUsize,
-    /// The scope's key among the members of the scope or lane that it lies in.
+    /// The key of this scope in the list of scopes that its parent scope or its container keeps.
     key: AtomicUsize,
-    outer: ParentRef<Self>,
+    parent: ParentRef<Self>,
+    /// The reference that keeps this scope's container open.
     pub shard: Arc<Shard>,
 }
 
 impl ScopeState {
+    /// Creates the state of a new, open scope. The scope is nested in `parent`, or belongs directly to the container
+    /// of `shard` if `parent` is `None`.
     #[inline]
     pub fn new(
         shard: Arc<Shard>,
-        outer: Option<OpenRef<Self>>,
+        parent: Option<OpenRef<Self>>,
         role: Role,
         opener: Option<ServiceId>,
     ) -> OpenRef<Self> {
@@ -65,53 +74,61 @@ impl ScopeState {
             has_failed_run: false.into(),
             #[cfg(any(feature = "actix", feature = "axum"))]
             layers: parking_lot::Mutex::default(),
-            inner: OnceBox::new(),
+            children: OnceBox::new(),
             open_count: sync::AtomicUsize::new(1),
             key: AtomicUsize::new(0),
-            outer: ParentRef(outer),
+            parent: ParentRef(parent),
             shard,
         });
-        scope.key.store(scope.siblings().join(&scope), Ordering::Relaxed);
-        if scope.outer.0.is_some() {
-            // Pairs with the fence in `Owner::descendants`.
+        let key = scope.siblings().insert(&scope);
+        scope.key.store(key, Ordering::Relaxed);
+        if scope.parent.0.is_some() {
+            // Pairs with the fence in `Owner::descendants`. A close reads the parent's `children` without a lock.
+            // With the fences, either that close finds this scope, or this scope sees that the close has begun.
             fence(Ordering::SeqCst);
         }
         OpenRef::first(scope)
     }
 
+    /// Returns the list in which this scope's parent scope or container records this scope.
     #[inline]
     fn siblings(&self) -> &ChildList<Self> {
-        match &self.outer.0 {
-            Some(outer) => outer.inner.get_or_init(Box::default),
+        match &self.parent.0 {
+            Some(parent) => parent.children.get_or_init(Box::default),
             None => &self.root().scopes[self.shard.index].0,
         }
     }
 
+    /// Returns the state of the container that this scope belongs to.
     #[inline]
     pub fn root(&self) -> &Arc<Root> {
         &self.shard.root
     }
 
-    /// The value given to this scope, or else to the nearest one around it.
+    /// Returns the value that `Scope::provide` gave for the scope input `id`. Looks in this scope first, and then in
+    /// the enclosing scopes.
     pub fn input(&self, id: ServiceId) -> Option<Instance> {
         self.lineage().find_map(|scope| scope.store.peek(id))
     }
 
+    /// Returns whether this scope or an enclosing scope has been given a value for the scope input `id`.
     pub fn has_input(&self, id: ServiceId) -> bool {
         self.lineage().any(|scope| scope.store.progress(id) == Progress::Filled)
     }
 
-    /// This scope, then those around it.
+    /// Returns an iterator over this scope and its enclosing scopes, from the innermost to the outermost.
     #[inline]
     pub fn lineage(&self) -> impl Iterator<Item = &Self> {
-        std::iter::successors(Some(self), |scope| scope.outer.0.as_ref().map(|it| &***it))
+        std::iter::successors(Some(self), |scope| scope.parent.0.as_deref().map(Arc::as_ref))
     }
 
+    /// Returns whether this scope, its enclosing scopes, its container and that container's ancestors are all open.
     #[inline]
     pub fn is_open(&self) -> bool {
         self.lineage().all(|scope| scope.store.is_open()) && self.root().is_open()
     }
 
+    /// Returns whether any scope that encloses this scope has been cancelled. This scope's own state is not checked.
     #[inline]
     pub fn is_in_cancelled_scope(&self) -> bool {
         self.lineage().skip(1).any(|scope| scope.store.phase().is_cancelled())
@@ -129,8 +146,8 @@ impl OwnerState for ScopeState {
         Owner { root: self.root(), scope: Some(self) }
     }
 
-    fn outer(&self) -> Option<&OpenRef<Self>> {
-        self.outer.0.as_ref()
+    fn parent_ref(&self) -> Option<&OpenRef<Self>> {
+        self.parent.0.as_ref()
     }
 }
 
@@ -138,6 +155,6 @@ impl Drop for ScopeState {
     #[inline]
     fn drop(&mut self) {
         let key = *self.key.get_mut();
-        self.siblings().leave(key);
+        self.siblings().remove(key);
     }
 }

@@ -1,41 +1,56 @@
-//! Opening scopes and calling handles on many threads, without all of them writing to the same memory.
+//! Splits a container's reference count into shards, so that threads do not contend for a single counter.
 //!
-//! A scope or a call must keep its container alive, and one reference count for that would pass between the
-//! processors each time. So a container has several **lanes**, each with a count of its own,
-//! and a thread always takes the same one.
+//! Each scope, and each call of a handle such as `Lazy`, must keep its container open. With one reference count, the
+//! cache line of that count would move between processors on every such operation. So a container has several
+//! [`Shard`]s, each with its own count, and a thread always uses the same shard.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Weak};
 
+use super::open_ref::OpenRef;
+use super::root::Root;
 use crate::background::PollerGuard;
-use crate::engine::owners::open_ref::OpenRef;
-use crate::engine::owners::root::Root;
 
-pub(crate) const SHARDS: usize = 8;
+/// The number of shards that a container's reference count is split into.
+pub(super) const SHARDS: usize = 8;
 
+/// One of the parts that a container's reference count is split into, to avoid contention between threads.
+/// An `Arc<Shard>` keeps the container open, and cloning that `Arc` writes only to the shard's own cache line.
 #[repr(align(128))]
 pub(crate) struct Shard {
     pub root: OpenRef<Root>,
+    /// The shard's position among the container's shards, which selects the list that records the shard's scopes.
     pub index: usize,
 }
 
-/// What a new scope needs. Its state keeps the lane, and its handles keep the `PollerGuard`.
+/// The two references that a new scope needs: a shard, which keeps the container open, and a guard, which keeps the
+/// container's background jobs from being dropped.
 #[derive(Clone)]
 pub(crate) struct ShardRef {
     pub shard: Arc<Shard>,
     pub poller_guard: Arc<PollerGuard>,
 }
 
-/// What the clones of a `Container` hold.
+/// All the shards of a container's reference count. The clones of a `Container` share this value, which keeps the
+/// container open.
 pub(crate) struct Shards([ShardRef; SHARDS]);
 
-/// A weak hold on a container's lanes.
+/// Weak references to a container and to the shards of its reference count. A handle such as `Lazy` or `ScopeFactory`
+/// uses these references to reach its container without keeping the container open.
 pub(crate) struct WeakShards {
     pub root: Weak<Root>,
     all: Weak<Shards>,
-    shard_refs: Vec<(Weak<Shard>, Weak<PollerGuard>)>,
+    /// A weak reference to each shard. The list is empty if no `Container` value had been created yet.
+    shard_refs: Vec<WeakShardRef>,
 }
 
+/// The weak form of a [`ShardRef`], which keeps neither the container nor its background jobs alive.
+struct WeakShardRef {
+    shard: Weak<Shard>,
+    poller_guard: Weak<PollerGuard>,
+}
+
+/// Returns the index of the shard that the current thread uses. Threads are assigned to the shards in rotation.
 #[inline]
 fn shard_of_thread() -> usize {
     static NEXT: AtomicUsize = AtomicUsize::new(0);
@@ -50,32 +65,53 @@ impl Shard {
 }
 
 impl ShardRef {
+    /// Creates a new shard of the container's reference count, and returns the first reference to that shard.
     fn new(root: &OpenRef<Root>, index: usize) -> Self {
         let poller_guard = Arc::new(PollerGuard::new(&root.background));
         Self { shard: Shard::new(root.clone(), index), poller_guard }
     }
+
+    fn downgrade(&self) -> WeakShardRef {
+        WeakShardRef {
+            shard: Arc::downgrade(&self.shard),
+            poller_guard: Arc::downgrade(&self.poller_guard),
+        }
+    }
+}
+
+impl WeakShardRef {
+    #[inline]
+    fn upgrade(&self) -> Option<ShardRef> {
+        Some(ShardRef { shard: self.shard.upgrade()?, poller_guard: self.poller_guard.upgrade()? })
+    }
 }
 
 impl Shards {
+    /// Returns the shards for a new `Container` value. Reuses the container's original shards if they still exist,
+    /// and otherwise creates a new set.
     pub fn of(root: &OpenRef<Root>) -> Arc<Self> {
-        if let Some(shards) = root.weak_shards.get().and_then(|it| it.all.upgrade()) {
+        if let Some(shards) = root.weak_shards.get().and_then(|weak| weak.all.upgrade()) {
             return shards;
         }
-        root.containers.fetch_add(1, Ordering::AcqRel);
+        root.shard_sets.fetch_add(1, Ordering::AcqRel);
         let shards = Arc::new(Self(std::array::from_fn(|index| ShardRef::new(root, index))));
-        let weak = |shard_ref: &ShardRef| {
-            (Arc::downgrade(&shard_ref.shard), Arc::downgrade(&shard_ref.poller_guard))
-        };
-        let (all, shard_refs) = (Arc::downgrade(&shards), shards.0.iter().map(weak).collect());
-        root.weak_shards
-            .get_or_init(|| Arc::new(WeakShards { root: Arc::downgrade(root), all, shard_refs }));
+        // Only the first set is recorded. Once that set is gone, handles reach the container through `root`.
+        root.weak_shards.get_or_init(|| {
+            Arc::new(WeakShards {
+                root: Arc::downgrade(root),
+                all: Arc::downgrade(&shards),
+                shard_refs: shards.0.iter().map(ShardRef::downgrade).collect(),
+            })
+        });
         shards
     }
 
+    /// Returns a reference to the container that these shards keep open.
     pub fn root(&self) -> &OpenRef<Root> {
         &self.0[0].shard.root
     }
 
+    /// Returns a new reference to the current thread's shard, for a new scope to keep.
     #[inline]
     pub fn shard_ref(&self) -> ShardRef {
         self.0[shard_of_thread()].clone()
@@ -84,30 +120,38 @@ impl Shards {
 
 impl Drop for Shards {
     fn drop(&mut self) {
-        self.root().containers.fetch_sub(1, Ordering::AcqRel);
+        self.root().shard_sets.fetch_sub(1, Ordering::AcqRel);
     }
 }
 
 impl WeakShards {
+    /// Returns the weak references that a new handle, such as a `Lazy`, keeps to the container `root`.
     pub fn of(root: &Arc<Root>) -> Arc<Self> {
-        let without_shards =
-            || Self { root: Arc::downgrade(root), all: Weak::new(), shard_refs: Vec::new() };
-        root.weak_shards.get().cloned().unwrap_or_else(|| Arc::new(without_shards()))
+        match root.weak_shards.get() {
+            Some(weak_shards) => weak_shards.clone(),
+            None => Arc::new(Self {
+                root: Arc::downgrade(root),
+                all: Weak::new(),
+                shard_refs: Vec::new(),
+            }),
+        }
     }
 
-    /// The calling thread's lane, unless the lanes have gone.
+    /// Returns the current thread's shard of the container's reference count, or `None` if that shard has been dropped.
     #[inline]
     pub fn shard(&self) -> Option<Arc<Shard>> {
-        self.shard_refs.get(shard_of_thread())?.0.upgrade()
+        self.shard_refs.get(shard_of_thread())?.shard.upgrade()
     }
 
-    /// The lanes go with the last `Container`, but a scope or child may still keep the container.
+    /// Returns the references that a new scope needs, or `None` if the last `OpenRef` to the container is gone.
     #[inline]
     pub fn shard_ref(&self) -> Option<ShardRef> {
         let index = shard_of_thread();
-        let usual = self.shard_refs.get(index).and_then(|(shard, poller_guard)| {
-            Some(ShardRef { shard: shard.upgrade()?, poller_guard: poller_guard.upgrade()? })
-        });
-        usual.or_else(|| Some(ShardRef::new(&OpenRef::try_new(self.root.upgrade()?).ok()?, index)))
+        if let Some(shard_ref) = self.shard_refs.get(index).and_then(WeakShardRef::upgrade) {
+            return Some(shard_ref);
+        }
+        // The shards are dropped with the last `Container`, but a scope or a child may still keep the container open.
+        let root = OpenRef::try_new(self.root.upgrade()?).ok()?;
+        Some(ShardRef::new(&root, index))
     }
 }

@@ -1,47 +1,72 @@
-//! What a thread knows about the code that it is running, besides the trail.
+//! Records which background task of `Container::run` the current thread is polling.
+//!
+//! A scope that is opened during that poll counts as the task's work, which affects the order of a shutdown.
 
 use std::cell::{Cell, RefCell};
 use std::thread::LocalKey;
 
 use crate::stack::ServiceId;
 
-/// A task that never has to wait would keep the signal and the other tasks out. So it yields after
-/// this many units of work in one poll.
-const UNITS_AT_A_TIME: u32 = 128;
+/// How many units of work a background task may begin in one poll before the task has to yield. Without this limit,
+/// a task that never has to wait would starve the other tasks and the shutdown signal.
+const MAX_UNITS_PER_POLL: u32 = 128;
+
+/// The background task that `Container::run` is polling on this thread.
+struct CurrentTask {
+    /// The service that the task belongs to.
+    service: ServiceId,
+    /// The number of async units of work that the task has begun during the current poll.
+    units_begun: Cell<u32>,
+}
 
 thread_local! {
-    /// The service whose task `run` is polling, and how many units of work it has begun in this poll.
-    static TASK: RefCell<Option<(ServiceId, Cell<u32>)>> = const { RefCell::new(None) };
+    /// The background task that this thread is polling, or `None` if the thread is not polling such a task.
+    static TASK: RefCell<Option<CurrentTask>> = const { RefCell::new(None) };
 }
 
+/// Returns the service whose background task this thread is polling, or `None` outside any such task.
 #[inline]
 pub(crate) fn current_task() -> Option<ServiceId> {
-    TASK.with_borrow(|task| task.as_ref().map(|it| it.0))
+    TASK.with_borrow(|task| task.as_ref().map(|task| task.service))
 }
 
+/// Runs `work` as one poll of a background task of `service`, so that [`current_task`] returns `service` meanwhile.
+/// If `service` is `None`, `work` counts as running outside any task.
 pub(crate) fn in_task<R>(service: Option<ServiceId>, work: impl FnOnce() -> R) -> R {
-    let _restore = Restore::new(&TASK, service.map(|it| (it, Cell::new(0))));
+    let task = service.map(|service| CurrentTask { service, units_begun: Cell::new(0) });
+    let _restore = Restore::new(&TASK, task);
     work()
 }
 
-/// Counts a unit of work that begins, and tells whether it is to yield first.
+/// Counts a new unit of work for the current background task. Returns `true` if the task has begun so many units in
+/// this poll that it must yield first. Returns `false` outside any task.
 pub(crate) fn should_task_yield() -> bool {
     TASK.with_borrow(|task| {
-        task.as_ref().is_some_and(|(_, units)| units.replace(units.get() + 1) >= UNITS_AT_A_TIME)
+        let Some(task) = task else { return false };
+        let earlier_units = task.units_begun.get();
+        task.units_begun.set(earlier_units + 1);
+        earlier_units >= MAX_UNITS_PER_POLL
     })
 }
 
-/// Puts the earlier value back, even on a panic. On a thread that is ending, it does nothing.
-pub(crate) struct Restore<T: 'static>(&'static LocalKey<RefCell<Option<T>>>, Option<T>);
+/// A guard that sets a thread-local variable, and restores the previous value when dropped, even during a panic.
+/// The guard does nothing if the thread is exiting and the variable has already been destroyed.
+pub(crate) struct Restore<T: 'static> {
+    key: &'static LocalKey<RefCell<Option<T>>>,
+    previous: Option<T>,
+}
 
 impl<T> Restore<T> {
+    /// Sets the thread-local variable `key` to `value`, until the returned guard is dropped.
     pub fn new(key: &'static LocalKey<RefCell<Option<T>>>, value: Option<T>) -> Self {
-        Self(key, key.try_with(|it| it.replace(value)).ok().flatten())
+        let previous = key.try_with(|cell| cell.replace(value)).ok().flatten();
+        Self { key, previous }
     }
 }
 
 impl<T> Drop for Restore<T> {
     fn drop(&mut self) {
-        drop(self.0.try_with(|it| it.replace(self.1.take())));
+        // The replaced value is dropped after the cell's borrow has ended, because that drop may run dispose hooks.
+        drop(self.key.try_with(|cell| cell.replace(self.previous.take())));
     }
 }

@@ -1,7 +1,8 @@
-//! The tree of owners. A scope lies in a container or in another scope, and a child lies in its parent.
+//! The tree of containers and scopes, which are together called owners.
 //!
-//! Each owner holds the one that it lies in, and is listed there from its creation until its memory is
-//! freed.
+//! The parent of a scope is its container or an enclosing scope. The parent of a child container is the container that
+//! it was built from. Each owner keeps its parent open. The parent has only a weak reference to each child, from the
+//! child's creation until the child's memory is freed.
 
 use std::sync::atomic::{Ordering, fence};
 use std::sync::{Arc, Weak};
@@ -9,24 +10,28 @@ use std::sync::{Arc, Weak};
 use slab::Slab;
 
 use super::open_ref::OwnerState;
-use crate::engine::owners::root::Root;
-use crate::engine::owners::scope_state::ScopeState;
+use super::root::Root;
+use super::scope_state::ScopeState;
 use crate::storage::Store;
 use crate::sync::BriefLock;
 
-/// A scope or, without one, a container.
+/// A borrowed reference to a container or a scope, which are the two things that own instances.
 #[derive(Clone, Copy)]
 pub(crate) struct Owner<'a> {
+    /// The container that is the owner, or the container that the owning scope belongs to.
     pub root: &'a Arc<Root>,
+    /// The scope that is the owner, or `None` if the owner is the container itself.
     pub scope: Option<&'a Arc<ScopeState>>,
 }
 
-/// Keeps an owner alive but not open. The owners around it stay open.
+/// A strong reference to the state of a container or scope. The reference keeps that state's memory alive, but does
+/// not keep the container or scope from closing. It does keep the ancestors open.
 pub(crate) enum OwnerArc {
     Root(Arc<Root>),
     Scope(Arc<ScopeState>),
 }
 
+/// A weak reference to the state of a container or scope, which is safe to keep during a wait.
 #[derive(Clone)]
 pub(crate) enum WeakOwner {
     Root(Weak<Root>),
@@ -52,7 +57,7 @@ impl WeakOwner {
     }
 }
 
-/// The owners of one kind that lie directly in another.
+/// A list of weak references to the scopes, or to the child containers, that have the same parent.
 pub(crate) struct ChildList<T>(BriefLock<Slab<Weak<T>>>);
 
 impl<T> Default for ChildList<T> {
@@ -62,33 +67,38 @@ impl<T> Default for ChildList<T> {
 }
 
 impl<T> ChildList<T> {
-    /// Returns the key to [`leave`](Self::leave) with.
+    /// Adds a weak reference to `child`, and returns the key that [`remove`](Self::remove) needs to remove it again.
     #[inline]
-    pub fn join(&self, member: &Arc<T>) -> usize {
-        let member = Arc::downgrade(member);
-        self.0.lock().insert(member)
+    pub fn insert(&self, child: &Arc<T>) -> usize {
+        let child = Arc::downgrade(child);
+        self.0.lock().insert(child)
     }
 
     #[inline]
-    pub fn leave(&self, key: usize) {
+    pub fn remove(&self, key: usize) {
         self.0.lock().remove(key);
     }
 
-    pub fn all(&self) -> Vec<Arc<T>> {
-        self.0.lock().iter().filter_map(|(_, member)| member.upgrade()).collect()
+    /// Returns strong references to all the children in the list, except for those that are being freed.
+    fn upgrade_all(&self) -> Vec<Arc<T>> {
+        self.0.lock().iter().filter_map(|(_, child)| child.upgrade()).collect()
     }
 }
 
 impl<'a> Owner<'a> {
+    /// Returns the store that contains the instances and pending dispose hooks of this container or scope.
     #[inline]
     pub fn store(self) -> &'a Store {
         self.scope.map_or(&self.root.store, |scope| &scope.store)
     }
 
-    /// Whether this owner and all those around it are open.
+    /// Returns whether this container or scope and all its ancestors are open.
     #[inline]
     pub fn is_open(self) -> bool {
-        self.scope.map_or_else(|| self.root.is_open(), |scope| scope.is_open())
+        match self.scope {
+            Some(scope) => scope.is_open(),
+            None => self.root.is_open(),
+        }
     }
 
     pub fn downgrade(self) -> WeakOwner {
@@ -98,59 +108,65 @@ impl<'a> Owner<'a> {
         }
     }
 
-    /// The store of the owner that this one lies in.
-    pub fn outer_store(self) -> Option<&'a Store> {
-        match self.scope {
-            Some(scope) => Some(scope.outer().map_or(&self.root.store, |outer| &outer.store)),
-            None => self.root.parent().map(|parent| &parent.store),
-        }
+    /// Returns the store of the scope or container that encloses this owner, or `None` for a top-level container.
+    pub fn parent_store(self) -> Option<&'a Store> {
+        let Some(scope) = self.scope else {
+            return self.root.parent().map(|parent| &parent.store);
+        };
+        Some(scope.parent_ref().map_or(&self.root.store, |parent| &parent.store))
     }
 
-    /// The owners inside this one at any depth, outermost first.
+    /// Returns the scopes and child containers that are nested in this container or scope, at any depth.
+    /// The order is breadth-first, so each parent comes before its children.
     pub fn descendants(self) -> Vec<OwnerArc> {
-        // Pairs with the fence of a new inner scope. Either that scope is found here, or it sees what
-        // the caller has changed.
+        // Pairs with the fence in `ScopeState::new`. Either this search finds a new nested scope, or that scope sees
+        // what the caller changed before the search, such as the phase of a store.
         fence(Ordering::SeqCst);
-        let (mut all, mut next) = (self.members(), 0);
-        while let Some(shared) = all.get(next) {
-            let members = shared.owner().members();
-            all.extend(members);
-            next += 1;
+        let mut descendants = self.children();
+        let mut visited = 0;
+        while let Some(descendant) = descendants.get(visited) {
+            let children = descendant.owner().children();
+            descendants.extend(children);
+            visited += 1;
         }
-        all
+        descendants
     }
 
-    /// The scopes among its [`descendants`](Self::descendants).
+    /// Returns the scopes that are nested in this container or scope at any depth, including the scopes of child
+    /// containers. Each scope comes before the scopes that are nested in it.
     pub fn descendant_scopes(self) -> impl Iterator<Item = Arc<ScopeState>> {
-        self.descendants().into_iter().filter_map(|shared| match shared {
+        self.descendants().into_iter().filter_map(|descendant| match descendant {
             OwnerArc::Scope(scope) => Some(scope),
             OwnerArc::Root(_) => None,
         })
     }
 
-    fn members(self) -> Vec<OwnerArc> {
-        let mut members = Vec::new();
-        let mut add_scopes =
-            |scopes: &ChildList<_>| members.extend(scopes.all().into_iter().map(OwnerArc::Scope));
-        match self.scope {
-            Some(scope) => scope.inner.get().into_iter().for_each(add_scopes),
-            None => {
-                self.root.scopes.iter().for_each(|shard| add_scopes(&shard.0));
-                members.extend(self.root.children.all().into_iter().map(OwnerArc::Root));
+    /// Returns the scopes and child containers whose direct parent is this container or scope.
+    fn children(self) -> Vec<OwnerArc> {
+        let mut children = Vec::new();
+        if let Some(scope) = self.scope {
+            if let Some(nested) = scope.children.get() {
+                children.extend(nested.upgrade_all().into_iter().map(OwnerArc::Scope));
             }
+        } else {
+            for scopes in &self.root.scopes {
+                children.extend(scopes.0.upgrade_all().into_iter().map(OwnerArc::Scope));
+            }
+            children.extend(self.root.children.upgrade_all().into_iter().map(OwnerArc::Root));
         }
-        members
+        children
     }
 }
 
 impl Root {
-    /// This container, then its descendants that are containers.
+    /// Returns this container, followed by its child containers at any depth.
     pub fn family(self: &Arc<Self>) -> Vec<Arc<Self>> {
-        let (mut family, mut next) = (vec![self.clone()], 0);
-        while let Some(member) = family.get(next) {
-            let children = member.children.all();
+        let mut family = vec![self.clone()];
+        let mut visited = 0;
+        while let Some(container) = family.get(visited) {
+            let children = container.children.upgrade_all();
             family.extend(children);
-            next += 1;
+            visited += 1;
         }
         family
     }
