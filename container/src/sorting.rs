@@ -1,9 +1,13 @@
-//! A stable sort whose code all callers share. The standard one adds some 8 KB to a program for each caller.
+//! A stable sort whose machine code all callers share.
 
-/// Sorts by a number, and keeps the order of items whose numbers are equal.
+/// Sorts `items` in ascending order of the number that `number` returns for each item. Items with equal numbers
+/// keep their order.
+///
+/// Use this function in place of `sort_by_key`, which adds a copy of the sorting algorithm to the program for each
+/// caller.
 pub(crate) fn sort_by_number<T>(items: &mut [T], number: impl Fn(&T) -> u64) {
     if !items.is_sorted_by_key(&number) {
-        // This sorts a list of numbers and positions, which is of one type whatever `T` is.
+        // `sort_by_cached_key` sorts a list of numbers and positions, whose type does not depend on `T`.
         items.sort_by_cached_key(number);
     }
 }

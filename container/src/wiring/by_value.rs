@@ -1,4 +1,9 @@
-//! Finds the service behind each parameter of a `cloning` constructor.
+//! Finds the service that each parameter of a `cloning` constructor asks for.
+//!
+//! Such a parameter is either a value `T` or an `Arc<T>`, and generic code cannot tell the two apart. This module
+//! compares the parameter's type with the `Arc` of every known service.
+
+use std::any::TypeId;
 
 use rustc_hash::FxHashMap;
 
@@ -6,33 +11,52 @@ use super::type_names::in_arc;
 use crate::key::Type;
 use crate::registrations::{Descriptor, Setting};
 
-/// Points each parameter that is an `Arc<T>` at the service `T`. A fork may register what was unknown, so
-/// this starts afresh each time.
+/// Sets the service type that each parameter of a `cloning` constructor asks for. A parameter `Arc<T>` asks for
+/// the service `T`, and any other parameter asks for its own type.
+///
+/// Inherited parameters are looked up again, because a fork may register a `T` that was unknown before.
 pub(super) fn find_services(descriptors: &mut [Descriptor]) {
-    if descriptors.iter().all(|descriptor| {
-        descriptor.dependencies.iter().all(|dependency| dependency.by_value.is_none())
-    }) {
+    let is_cloning = |descriptor: &Descriptor| {
+        descriptor.dependencies.iter().any(|dependency| dependency.by_value.is_some())
+    };
+    if !descriptors.iter().any(is_cloning) {
         return;
     }
-    let mut by_id = FxHashMap::default();
-    for descriptor in &*descriptors {
-        for_each_named_type(descriptor, |it| _ = by_id.insert(it.optional_arc_id(), it));
-    }
-    for dependency in descriptors.iter_mut().flat_map(|descriptor| &mut descriptor.dependencies) {
-        let Some(value) = dependency.by_value else { continue };
-        let known = by_id.get(&(value.optional_id)()).copied();
-        let unknown = || in_arc(value.own.name()).map(Type::OnlyNamed);
-        dependency.key.service = known.or_else(unknown).unwrap_or(value.own);
+    let services = known_services(descriptors);
+    for descriptor in descriptors {
+        for dependency in &mut descriptor.dependencies {
+            let Some(parameter) = dependency.by_value else { continue };
+            dependency.key.service =
+                if let Some(&service) = services.get(&(parameter.optional_id)()) {
+                    service
+                } else if let Some(name) = in_arc(parameter.own.name()) {
+                    // The parameter is the `Arc` of an unknown service. The error for that service needs only its name.
+                    Type::OnlyNamed(name)
+                } else {
+                    parameter.own
+                };
+        }
     }
 }
 
-/// Visits the services that a registration builds or offers, or chooses by name.
-fn for_each_named_type(descriptor: &Descriptor, mut visit: impl FnMut(Type)) {
-    descriptor.bindings.iter().for_each(|binding| visit(binding.key.service));
-    visit(descriptor.constructed.service);
-    for choice in descriptor.options.as_deref().unwrap_or_default() {
-        if let Setting::Implements(service, _) | Setting::Using(service, _) = choice.setting {
-            visit(service);
+/// Returns every service type `T` that a registration builds, provides or names in a `.using` option. The key of
+/// the map is the `TypeId` of `Option<Arc<T>>`.
+fn known_services(descriptors: &[Descriptor]) -> FxHashMap<TypeId, Type> {
+    let mut services = FxHashMap::default();
+    let mut add = |service: Type| {
+        services.insert(service.optional_arc_id(), service);
+    };
+    for descriptor in descriptors {
+        // An inherited registration already has its bindings. A new registration has only its options.
+        for binding in &descriptor.bindings {
+            add(binding.key.service);
+        }
+        add(descriptor.constructed.service);
+        for option in descriptor.options.as_deref().unwrap_or_default() {
+            if let Setting::Implements(service, _) | Setting::Using(service, _) = option.setting {
+                add(service);
+            }
         }
     }
+    services
 }

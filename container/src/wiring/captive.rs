@@ -1,4 +1,11 @@
-//! Finds services that outlive scopes and yet reach something that must not.
+//! Finds captive dependencies: short-lived services that a long-lived service would keep alive.
+//!
+//! A long-lived service is a singleton, per-thread or pooled service. Such a service is called the captor here. It
+//! captures what it takes directly, and also what it reaches through transient and per-resolve services, because
+//! those live as long as the captor keeps them.
+//!
+//! Each check marks the possible captives, extends a route from each captive to its transient dependents, and then
+//! reports every long-lived service that has an edge onto a route.
 
 use std::collections::VecDeque;
 
@@ -10,239 +17,324 @@ use crate::error::{Error, ErrorKind};
 use crate::lifetime::Lifetime;
 use crate::registrations::{Form, Kind};
 
-/// A node's way to a culprit: the next node on the path, and the culprit at its end.
+/// The path from a node of the graph to a captive, which is a service that a long-lived service must not keep.
 #[derive(Clone, Copy)]
 struct Route {
+    /// The next node on the path, or `None` if the part of the path that messages show ends here.
     next: Option<usize>,
-    culprit: usize,
+    /// The node of the service that a long-lived service must not keep.
+    captive: usize,
 }
 
-/// A long-lived service, the culprit that it would keep, and the start of the path between them.
-type Capture = (usize, usize, Vec<usize>);
-
+/// Maps each node of the graph to its path to a service that long-lived services must not keep. The element is
+/// `None` if the node has no such path.
 type Routes = Vec<Option<Route>>;
 
-/// Decorators live as long as what they wrap, and a ready mock is a singleton. Where that would make
-/// them captive, they keep the lifetime that they had around the service which was replaced.
-pub(super) fn shorten_wrappers_of_mocks(wiring: &mut Wiring, dependents: &Dependents) {
-    let earlier_lifetime = |index: usize| {
-        let binding =
-            &wiring.descriptor(index).bindings[wiring.nodes[index].decoration.as_ref()?.binding];
+/// A long-lived service together with a shorter-lived service that it would wrongly keep alive.
+struct Capture {
+    /// The node of the long-lived service.
+    captor: usize,
+    /// The node of the shorter-lived service.
+    captive: usize,
+    /// The chain of dependencies from the long-lived service towards the shorter-lived service. A long chain is
+    /// cut off, but at least two nodes remain.
+    path: Vec<usize>,
+}
+
+/// Gives the decorators of a mock the lifetime that they had around the replaced service, if they would otherwise
+/// keep a shorter-lived service alive.
+///
+/// Decorators have the lifetime of the service that they wrap, and a ready mock is a singleton. Without this step,
+/// mocking a scoped service would fail to build whenever its decorator has a scoped dependency.
+pub(super) fn shorten_decorators_of_mocks(wiring: &mut Wiring, dependents: &Dependents) {
+    let original_lifetime = |node: usize| {
+        let decoration = wiring.nodes[node].decoration.as_ref()?;
+        let binding = &wiring.descriptor(node).bindings[decoration.binding];
         Some(binding.replaced_lifetime?.of_wrapper())
     };
-    let mut wrappers: Vec<_> = (0..wiring.nodes.len()).map(earlier_lifetime).collect();
-    while wrappers.iter().any(Option::is_some) {
+    let mut original_lifetimes: Vec<_> = (0..wiring.nodes.len()).map(original_lifetime).collect();
+
+    // A decorator that has become scoped may in turn be captured by the decorator of another mock, so repeat.
+    while original_lifetimes.iter().any(Option::is_some) {
         let mut findings = Findings::default();
         check(wiring, dependents, &mut findings);
-        let holders =
-            findings.edges.iter().filter(|it| wiring.nodes[it.0].lifetime.outlives_scopes());
-        let shortened: Vec<_> =
-            holders.filter_map(|it| Some((it.0, wrappers[it.0].take()?))).collect();
-        if shortened.is_empty() {
+        let mut has_changed = false;
+        for &(dependent, _) in &findings.edges {
+            let node = &mut wiring.nodes[dependent];
+            if !node.lifetime.outlives_scopes() {
+                continue;
+            }
+            if let Some(lifetime) = original_lifetimes[dependent].take() {
+                node.lifetime = lifetime;
+                has_changed = true;
+            }
+        }
+        if !has_changed {
             return;
         }
-        shortened.into_iter().for_each(|(node, lifetime)| wiring.nodes[node].lifetime = lifetime);
     }
 }
 
+/// Adds a problem to `findings` for each long-lived service that would keep a scoped or per-thread service, or that
+/// would create disposable instances without limit.
 pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Findings) {
-    let lifetime = |node: usize| wiring.nodes[node].lifetime;
-    let culprits = |is_culprit: &dyn Fn(usize) -> bool| -> Routes {
-        (0..wiring.nodes.len())
-            .map(|it| is_culprit(it).then_some(Route { next: None, culprit: it }))
-            .collect()
-    };
-    let captive = |holder: usize, culprit: usize| {
-        let [holder, culprit] =
-            [holder, culprit].map(|it| format!("{} {}", lifetime(it), wiring.title(it)));
-        Error::new(ErrorKind::Captive, format!("{holder} would keep {culprit}"))
-    };
+    check_scoped(wiring, dependents, findings);
+    check_per_thread(wiring, dependents, findings);
+    check_disposable(wiring, dependents, findings);
+}
 
-    // What a scope factory resolves belongs to the scopes that it opens.
-    let is_kept = |form: Form| form != Form::ScopeFactory;
-    let scoped =
-        spread(wiring, dependents, culprits(&|it| lifetime(it) == Lifetime::Scoped), is_kept);
-    for captures in by_culprit(held(wiring, &scoped, is_kept)) {
-        let culprit = captures[0].1;
-        for (holder, _, path) in &captures {
-            let otherwise = format!("pass {} to its methods", wiring.title(culprit));
-            let help = how_to_free(wiring, path, otherwise);
-            report(wiring, captive(*holder, culprit), path, help, findings);
+/// Returns whether a dependency in this form belongs to the same scope or container as its dependent. Only a
+/// `ScopeFactory` differs, because its services belong to the scopes that it opens.
+fn has_same_owner(form: Form) -> bool {
+    form != Form::ScopeFactory
+}
+
+/// Reports each long-lived service that would keep a scoped service.
+fn check_scoped(wiring: &Wiring, dependents: &Dependents, findings: &mut Findings) {
+    let mut routes = mark_captives(wiring, &|node| wiring.nodes[node].lifetime == Lifetime::Scoped);
+    extend_routes(wiring, dependents, &mut routes, has_same_owner);
+    for captures in group_by_captive(find_captures(wiring, &routes, has_same_owner)) {
+        let captive = captures[0].captive;
+        let last_resort = format!("pass {} to its methods", wiring.title(captive));
+        for capture in &captures {
+            let help = how_to_release(wiring, &capture.path, &last_resort);
+            report(wiring, captive_error(wiring, capture), &capture.path, &help, findings);
         }
-        let mut edges = wiring.nodes[culprit].edges.iter();
-        let needs_scope = edges.any(|it| is_kept(it.form) && scoped[it.to].is_some());
-        let free_holders = "make them .scoped() too, or have them take it as ScopeFactory<_>";
-        summarize(wiring, &captures, !needs_scope, free_holders, findings);
+        let needs_scope = wiring.nodes[captive]
+            .edges
+            .iter()
+            .any(|edge| has_same_owner(edge.form) && routes[edge.to].is_some());
+        let fix = "make them .scoped() too, or have them take it as ScopeFactory<_>";
+        summarize(wiring, &captures, !needs_scope, fix, findings);
     }
+}
 
+/// Reports each singleton or pooled service that would keep one thread's instance of a per-thread service.
+fn check_per_thread(wiring: &Wiring, dependents: &Dependents, findings: &mut Findings) {
+    let is_per_thread = |node: usize| wiring.nodes[node].lifetime == Lifetime::PerThread;
     let is_direct = |form: Form| !form.is_deferred();
-    let per_thread =
-        spread(wiring, dependents, culprits(&|it| lifetime(it) == Lifetime::PerThread), is_direct);
-    let mut captures = held(wiring, &per_thread, is_direct);
-    captures.retain(|(holder, ..)| lifetime(*holder) != Lifetime::PerThread);
-    for captures in by_culprit(captures) {
+    let mut routes = mark_captives(wiring, &is_per_thread);
+    extend_routes(wiring, dependents, &mut routes, is_direct);
+    let mut captures = find_captures(wiring, &routes, is_direct);
+    captures.retain(|capture| !is_per_thread(capture.captor));
+    for captures in group_by_captive(captures) {
         let help = "take it as Factory<_>, which gives each calling thread its own";
-        for (holder, culprit, path) in &captures {
-            report(wiring, captive(*holder, *culprit), path, help.into(), findings);
+        for capture in &captures {
+            report(wiring, captive_error(wiring, capture), &capture.path, help, findings);
         }
-        let needs_thread = wiring.direct(captures[0].1).any(|it| per_thread[it].is_some());
+        let needs_thread =
+            wiring.direct(captures[0].captive).any(|dependency| routes[dependency].is_some());
         summarize(wiring, &captures, !needs_thread, &format!("have them {help}"), findings);
     }
+}
 
-    // The container owns a disposable transient that a singleton holds, but not an endless supply.
-    let is_disposable = |it: usize| {
-        lifetime(it).follows_caller()
-            && wiring.nodes[it].decoration.is_none()
-            && wiring.descriptor(it).hooks.dispose > 0
+/// Reports each long-lived service that can create any number of transients with dispose hooks, through a `Factory`
+/// or a `Named`. The container would have to keep all those instances until it closes. A single such instance is
+/// allowed.
+fn check_disposable(wiring: &Wiring, dependents: &Dependents, findings: &mut Findings) {
+    let is_disposable = |node: usize| {
+        wiring.nodes[node].lifetime.follows_caller()
+            && wiring.nodes[node].decoration.is_none()
+            && wiring.descriptor(node).hooks.dispose > 0
     };
-    let disposable = spread(wiring, dependents, culprits(&is_disposable), is_kept);
-    let repeats = |form: Form| matches!(form, Form::Factory | Form::Named);
-    let suppliers = (wiring.nodes.iter())
-        .map(|node| {
-            let mut edges =
-                node.edges.iter().filter(|it| repeats(it.form) && node.lifetime.follows_caller());
-            edges.find_map(|edge| Some(Route { next: None, ..disposable[edge.to]? }))
-        })
-        .collect();
-    let suppliers = spread(wiring, dependents, suppliers, is_kept);
-    let mut seen = FxHashSet::default();
-    let mut captures = held(wiring, &disposable, repeats);
-    captures.append(&mut held(wiring, &suppliers, is_kept));
-    for (holder, culprit, path) in captures {
-        if seen.insert((holder, culprit)) {
-            let subject = format!(
-                "{} {} would create {} with no scope to dispose it",
-                lifetime(holder),
-                wiring.title(holder),
-                wiring.label(culprit),
-            );
-            let has_argument = |node: &usize| wiring.descriptor(*node).constructed.takes_argument();
-            let otherwise = if path.iter().chain([&culprit]).any(has_argument) {
-                "clean up in Drop, with no dispose hook"
-            } else {
-                "take a single instance as Arc<_> or Lazy<_>"
-            };
-            let help = how_to_free(wiring, &path, otherwise.into());
-            report(wiring, Error::new(ErrorKind::ScopeRequired, subject), &path, help, findings);
+    let creates_many = |form: Form| matches!(form, Form::Factory | Form::Named);
+    let mut to_disposables = mark_captives(wiring, &is_disposable);
+    extend_routes(wiring, dependents, &mut to_disposables, has_same_owner);
+
+    // The `Factory` or `Named` may also belong to a transient that the long-lived service keeps.
+    let mut to_factories: Routes = vec![None; wiring.nodes.len()];
+    for (node, route) in wiring.nodes.iter().zip(&mut to_factories) {
+        if node.lifetime.follows_caller() {
+            let mut handles = node.edges.iter().filter(|edge| creates_many(edge.form));
+            let onward = handles.find_map(|edge| to_disposables[edge.to]);
+            *route = onward.map(|onward| Route { next: None, captive: onward.captive });
         }
+    }
+    extend_routes(wiring, dependents, &mut to_factories, has_same_owner);
+
+    let mut captures = find_captures(wiring, &to_disposables, creates_many);
+    captures.append(&mut find_captures(wiring, &to_factories, has_same_owner));
+    let mut reported = FxHashSet::default();
+    for Capture { captor, captive, path } in &captures {
+        if !reported.insert((*captor, *captive)) {
+            continue;
+        }
+        let subject = format!(
+            "{} would create {} with no scope to dispose it",
+            title_with_lifetime(wiring, *captor),
+            wiring.label(*captive),
+        );
+        let takes_argument = |node: &usize| wiring.descriptor(*node).constructed.takes_argument();
+        let last_resort = if takes_argument(captive) || path.iter().any(takes_argument) {
+            "clean up in Drop, with no dispose hook"
+        } else {
+            "take a single instance as Arc<_> or Lazy<_>"
+        };
+        let help = how_to_release(wiring, path, last_resort);
+        report(wiring, Error::new(ErrorKind::ScopeRequired, subject), path, &help, findings);
     }
 }
 
-/// Extends the routes upwards, through services that live as long as whoever asks for them.
-fn spread(
+/// Returns a table of routes in which each node that `is_captive` accepts has an empty route to itself.
+fn mark_captives(wiring: &Wiring, is_captive: &dyn Fn(usize) -> bool) -> Routes {
+    (0..wiring.nodes.len())
+        .map(|node| is_captive(node).then_some(Route { next: None, captive: node }))
+        .collect()
+}
+
+/// Gives a route to every transient or per-resolve service that depends on a node which already has a route, at any
+/// depth. The search is breadth first, and follows only the edges for whose form `is_followed` returns `true`.
+fn extend_routes(
     wiring: &Wiring,
     dependents: &Dependents,
-    mut routes: Routes,
-    follows: fn(Form) -> bool,
-) -> Routes {
-    let mut queue: VecDeque<_> =
-        routes.iter().enumerate().filter_map(|(node, it)| Some((node, (*it)?.culprit))).collect();
-    while let Some((node, culprit)) = queue.pop_front() {
-        for edge in dependents[node].iter().filter(|edge| follows(edge.form)) {
-            if routes[edge.to].is_none() && wiring.nodes[edge.to].lifetime.follows_caller() {
-                routes[edge.to] = Some(Route { next: Some(node), culprit });
-                queue.push_back((edge.to, culprit));
+    routes: &mut Routes,
+    is_followed: fn(Form) -> bool,
+) {
+    let mut queue = VecDeque::new();
+    for (node, route) in routes.iter().enumerate() {
+        if let Some(route) = route {
+            queue.push_back((node, route.captive));
+        }
+    }
+    while let Some((node, captive)) = queue.pop_front() {
+        for edge in dependents[node].iter().filter(|edge| is_followed(edge.form)) {
+            let dependent = edge.to;
+            if routes[dependent].is_none() && wiring.nodes[dependent].lifetime.follows_caller() {
+                routes[dependent] = Some(Route { next: Some(node), captive });
+                queue.push_back((dependent, captive));
             }
         }
     }
-    routes
 }
 
-/// Finds each long-lived service with an edge onto a route.
-fn held(wiring: &Wiring, routes: &Routes, follows: fn(Form) -> bool) -> Vec<Capture> {
+/// Finds each long-lived service that depends on a node which has a route in `routes`. Only the edges for whose form
+/// `is_followed` returns `true` count. Each pair of a long-lived service and a route's end is returned once.
+fn find_captures(wiring: &Wiring, routes: &Routes, is_followed: fn(Form) -> bool) -> Vec<Capture> {
     let mut seen = FxHashSet::default();
-    let mut found = Vec::new();
-    for (holder, node) in
-        wiring.nodes.iter().enumerate().filter(|(_, node)| node.lifetime.outlives_scopes())
-    {
-        for edge in node.edges.iter().filter(|edge| follows(edge.form)) {
-            let Some(Route { culprit, .. }) = routes[edge.to] else { continue };
-            if seen.insert((holder, culprit)) {
-                let rest = std::iter::successors(Some(edge.to), |&node| routes[node]?.next);
-                found.push((
-                    holder,
-                    culprit,
-                    [holder].into_iter().chain(rest.take(SHOWN)).collect(),
-                ));
+    let mut captures = Vec::new();
+    for (captor, node) in wiring.nodes.iter().enumerate() {
+        if !node.lifetime.outlives_scopes() {
+            continue;
+        }
+        for edge in node.edges.iter().filter(|edge| is_followed(edge.form)) {
+            let Some(Route { captive, .. }) = routes[edge.to] else { continue };
+            if seen.insert((captor, captive)) {
+                let mut path = vec![captor];
+                let route = std::iter::successors(Some(edge.to), |&node| routes[node]?.next);
+                path.extend(route.take(SHOWN));
+                captures.push(Capture { captor, captive, path });
             }
         }
     }
-    found
+    captures
 }
 
-fn by_culprit(captures: Vec<Capture>) -> Vec<Vec<Capture>> {
-    let (mut groups, mut positions) = (Vec::<Vec<_>>::new(), FxHashMap::default());
+/// Groups together the captures that keep the same short-lived service, in order of first appearance.
+fn group_by_captive(captures: Vec<Capture>) -> Vec<Vec<Capture>> {
+    let mut groups: Vec<Vec<Capture>> = Vec::new();
+    let mut positions = FxHashMap::default();
     for capture in captures {
-        match groups.get_mut(*positions.entry(capture.1).or_insert(usize::MAX)) {
-            Some(group) => group.push(capture),
-            None => {
-                positions.insert(capture.1, groups.len());
-                groups.push(vec![capture]);
-            }
+        let position = *positions.entry(capture.captive).or_insert(groups.len());
+        if position == groups.len() {
+            groups.push(Vec::new());
         }
+        groups[position].push(capture);
     }
     groups
 }
 
-/// Has the report print the last problems, which are those of `captures`, as one. With several holders,
-/// the slip is more likely to be the culprit's own lifetime.
-fn summarize(
-    wiring: &Wiring,
-    captures: &[Capture],
-    needs_only_singletons: bool,
-    free_holders: &str,
-    findings: &mut Findings,
-) {
-    let [(_, culprit, path), _, ..] = captures else { return };
-    let (descriptor, lifetime) = (wiring.descriptor(*culprit), wiring.nodes[*culprit].lifetime);
-    let subject = format!(
-        "{} long-lived services would keep {lifetime} {}",
-        captures.len(),
-        wiring.label(*culprit)
-    );
-    let holders = listed(captures.iter().map(|(holder, ..)| wiring.label(*holder)));
-    let can_share = needs_only_singletons
-        && descriptor.kind != Kind::Input
-        && descriptor.hooks.after_success == 0;
-    let share = format!(
-        "help: if they may share one {}, make it .singleton()",
-        wiring.descriptor_title(descriptor)
-    );
-    let summary = Error::new(ErrorKind::Captive, subject)
-        .line(format!("kept by {holders}"))
-        .line(format!("for example {}", arrows(path.iter().map(|&node| wiring.title(node)))))
-        .lines(can_share.then_some(share))
-        .help(format!("to keep it {lifetime}, {free_holders}"));
-    let first = findings.problems.len() - captures.len();
-    Error::summarize(findings.problems[first..].iter_mut(), summary);
+/// Returns the lifetime and the title of a node, such as `singleton Cache`.
+fn title_with_lifetime(wiring: &Wiring, node: usize) -> String {
+    format!("{} {}", wiring.nodes[node].lifetime, wiring.title(node))
 }
 
-fn report(wiring: &Wiring, problem: Error, path: &[usize], help: String, findings: &mut Findings) {
+/// Returns a `Captive` error, without a hint, such as "singleton Cache would keep scoped Session".
+fn captive_error(wiring: &Wiring, capture: &Capture) -> Error {
+    let captor = title_with_lifetime(wiring, capture.captor);
+    let captive = title_with_lifetime(wiring, capture.captive);
+    Error::new(ErrorKind::Captive, format!("{captor} would keep {captive}"))
+}
+
+/// Adds `problem` to `findings`, with a line that shows the chain of dependencies in `path`, and with the hint `help`.
+fn report(wiring: &Wiring, problem: Error, path: &[usize], help: &str, findings: &mut Findings) {
     let chain = arrows(path.iter().map(|&node| wiring.label(node)));
     findings.report_path(problem.line(chain).help(help), path);
 }
 
-/// The ways for the holder at the start of `path` to stop keeping what the path leads to.
-fn how_to_free(wiring: &Wiring, path: &[usize], otherwise: String) -> String {
-    let (holder, descriptor) = (&wiring.nodes[path[0]], wiring.descriptor(path[0]));
-    let title = wiring.descriptor_title(descriptor);
-    let shorten = match (descriptor.kind, descriptor.hooks.tasks, descriptor.eager) {
-        (Kind::Instance, ..) => {
-            Some(format!("register a .scoped() function in place of the ready {title}"))
-        }
-        (_, 1.., _) => None,
-        (_, _, true) => Some(format!("make {title} .scoped() and not .eager()")),
-        _ => Some(format!("make {title} .scoped()")),
-    };
-    let handle = holder.edges.iter().find(|it| it.to == path[1] && it.form.is_deferred());
-    let chooses_at_run_time = handle.is_some_and(|it| it.form == Form::Named)
-        || wiring.descriptor(path[1]).constructed.takes_argument();
-    let open_scopes = if chooses_at_run_time {
-        "take a ScopeFactory, and get the handle from each scope that it opens"
-    } else {
-        "take it as ScopeFactory<_>, which opens a scope for each use"
-    };
-    let open_scopes = (handle.is_some() || shorten.is_none()).then(|| open_scopes.to_owned());
-    let or = |way: Option<String>| way.map(|way| way + ", or ").unwrap_or_default();
-    or(open_scopes) + &or(shorten) + &otherwise
+/// Makes the report print one summary in place of the problems of several long-lived services that keep the same
+/// short-lived service. In that case the mistake is probably the lifetime of the short-lived service.
+///
+/// The last problems in `findings` must be the problems of `captures`. `dependencies_allow_singleton` says whether
+/// the short-lived service's own dependencies would let it become a singleton. `fix_for_captors` is the hint that
+/// changes the long-lived services instead.
+fn summarize(
+    wiring: &Wiring,
+    captures: &[Capture],
+    dependencies_allow_singleton: bool,
+    fix_for_captors: &str,
+    findings: &mut Findings,
+) {
+    if captures.len() < 2 {
+        return;
+    }
+    let example = &captures[0];
+    let descriptor = wiring.descriptor(example.captive);
+    let lifetime = wiring.nodes[example.captive].lifetime;
+    let subject = format!(
+        "{} long-lived services would keep {lifetime} {}",
+        captures.len(),
+        wiring.label(example.captive)
+    );
+    let captors = listed(captures.iter().map(|capture| wiring.label(capture.captor)));
+    let chain = arrows(example.path.iter().map(|&node| wiring.title(node)));
+    let mut summary = Error::new(ErrorKind::Captive, subject)
+        .line(format!("kept by {captors}"))
+        .line(format!("for example {chain}"));
+
+    let can_be_singleton = dependencies_allow_singleton
+        && descriptor.kind != Kind::Input
+        && descriptor.hooks.after_success == 0;
+    if can_be_singleton {
+        let title = wiring.descriptor_title(descriptor);
+        summary = summary.help(format!("if they may share one {title}, make it .singleton()"));
+    }
+    summary = summary.help(format!("to keep it {lifetime}, {fix_for_captors}"));
+    let first = findings.problems.len() - captures.len();
+    Error::summarize(findings.problems[first..].iter_mut(), summary);
+}
+
+/// Returns the hint that lists the ways to stop the long-lived service `path[0]` from keeping its dependency
+/// `path[1]`. The list ends with `last_resort`.
+fn how_to_release(wiring: &Wiring, path: &[usize], last_resort: &str) -> String {
+    let descriptor = wiring.descriptor(path[0]);
+    let is_ready = descriptor.kind == Kind::Instance;
+    // Only a singleton can have a task.
+    let can_be_scoped = is_ready || descriptor.hooks.tasks == 0;
+    let handle = wiring.nodes[path[0]]
+        .edges
+        .iter()
+        .find(|edge| edge.to == path[1] && edge.form.is_deferred());
+
+    let mut hint = String::new();
+    if handle.is_some() || !can_be_scoped {
+        // A typed `ScopeFactory` can take neither a name nor an argument at run time.
+        let chooses_at_run_time = handle.is_some_and(|edge| edge.form == Form::Named)
+            || wiring.descriptor(path[1]).constructed.takes_argument();
+        hint += if chooses_at_run_time {
+            "take a ScopeFactory, and get the handle from each scope that it opens, or "
+        } else {
+            "take it as ScopeFactory<_>, which opens a scope for each use, or "
+        };
+    }
+    if can_be_scoped {
+        let title = wiring.descriptor_title(descriptor);
+        hint += &if is_ready {
+            format!("register a .scoped() function in place of the ready {title}, or ")
+        } else if descriptor.eager {
+            format!("make {title} .scoped() and not .eager(), or ")
+        } else {
+            format!("make {title} .scoped(), or ")
+        };
+    }
+    hint + last_resort
 }

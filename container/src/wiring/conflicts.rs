@@ -114,7 +114,7 @@ fn report_unknown_selections(wiring: &Wiring, hints: &mut Hints<'_>, findings: &
             None => Key::plain(*service),
         };
         let reason = format!("selected at {}", at(site));
-        findings.problems.push(hints.missing(&key, Some(name), [reason]));
+        findings.problems.push(hints.missing(&key, Some(name), reason));
     }
 }
 
@@ -150,7 +150,7 @@ fn report_unused_decorators(wiring: &Wiring, hints: &mut Hints<'_>, findings: &m
                 .line(format!("its .when refuses {}", listed(rejected.iter().map(label))))
                 .help("correct the condition")
         } else if reported.insert(decorator.service) {
-            hints.missing(&key, None, [reason])
+            hints.missing(&key, None, reason)
         } else {
             continue;
         };

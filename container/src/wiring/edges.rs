@@ -1,8 +1,8 @@
-//! Connects each parameter to the offers it gets, and reports those that get nothing.
+//! Creates the nodes and edges of the dependency graph, and reports each service that is missing or ambiguous.
 
 use std::collections::VecDeque;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::catalog::Miss;
@@ -10,19 +10,25 @@ use super::help::hints::{Hints, Origin, Wanted};
 use super::{Decoration, Dependents, Edge, Findings, Targets, Wiring, WiringNode};
 use crate::error::text::arrows;
 use crate::key::{Key, Name, Type};
+use crate::lifetime::Lifetime;
 use crate::registrations::{Cardinality, DecoratorTarget, DependencySpec, Form, Site};
 
-/// How many dependents of a missing service a message shows, and how far up it follows each.
+/// The largest number of dependents that the error for a missing service shows. The same limit applies separately
+/// to requirements.
 const SHOWN_CHAINS: usize = 4;
+
+/// The largest number of consecutive services that one "needed by" line of an error shows.
 const SHOWN_LINKS: usize = 8;
 
-/// A type and name that is asked for and has no answer.
+/// A service that is asked for but is missing or ambiguous, together with everything that asks for the service.
 pub(crate) struct Unmet {
     pub key: Key,
     pub name: Option<Name>,
     pub miss: Miss,
+    /// The parameters that ask for the service. Each item is the parameter's graph node, the parameter's form, and
+    /// the location at which the parameter's function was registered.
     pub askers: Vec<(usize, Form, Site)>,
-    /// The application code that asks, as messages write it.
+    /// One line of the error message for each call, such as `require`, that asks for the service.
     pub required_by: Vec<String>,
 }
 
@@ -32,116 +38,148 @@ impl Unmet {
     }
 }
 
+impl WiringNode {
+    /// Creates a node that has no edges yet.
+    fn new(descriptor: usize, decoration: Option<Decoration>, lifetime: Lifetime) -> Self {
+        Self { descriptor, decoration, lifetime, targets: SmallVec::new(), edges: SmallVec::new() }
+    }
+}
+
 impl Wiring {
-    /// The offers that a parameter gets. A collection leaves out the entry that is `asking`.
+    /// Looks up the services that a parameter receives.
+    ///
+    /// `asking` is the index of the registration that has the parameter, if there is such a registration. A `Vec`
+    /// leaves that registration out, so that a service can both implement a trait and take all other implementations.
     pub fn targets(
         &self,
         dependency: &DependencySpec,
         asking: Option<usize>,
     ) -> Result<Targets, Miss> {
-        let catalog = &self.catalog;
-        let all =
-            || catalog.candidates(&dependency.key).map_or(&[][..], |it| &it.all).iter().copied();
+        let descriptor_index =
+            |binding_id: usize| self.catalog.indexed_bindings[binding_id].descriptor;
+        let find = || self.catalog.find(&dependency.key, dependency.name.as_deref());
+        let all = || match self.catalog.candidates(&dependency.key) {
+            Some(candidates) => &candidates.all[..],
+            None => &[],
+        };
+        let mut targets = Targets::new();
         match dependency.cardinality {
-            Cardinality::All => Ok(all()
-                .filter(|&it| Some(catalog.indexed_bindings[it].descriptor) != asking)
-                .collect()),
-            Cardinality::AllNamed => {
-                Ok(all().filter(|&it| self.binding(it).name.is_some()).collect())
-            }
-            Cardinality::Undeclared => Ok(Targets::new()),
-            cardinality => match catalog.find(&dependency.key, dependency.name.as_deref()) {
-                Err(Miss::Missing) if cardinality == Cardinality::OneIfAny => Ok(Targets::new()),
-                Ok(found)
-                    if cardinality == Cardinality::OneIfAny
-                        && self.registry.descriptors
-                            [catalog.indexed_bindings[found].descriptor]
-                            .is_stub =>
-                {
-                    Ok(Targets::new())
-                }
-                found => Ok(Targets::from_slice(&[found?])),
+            Cardinality::One => targets.push(find()?),
+            Cardinality::OneIfAny => match find() {
+                // An optional parameter never receives a stub from `stub_missing`.
+                Ok(found) if self.registry.descriptors[descriptor_index(found)].is_stub => {}
+                Ok(found) => targets.push(found),
+                Err(Miss::Missing) => {}
+                Err(miss) => return Err(miss),
             },
+            Cardinality::All => {
+                for &binding_id in all() {
+                    if Some(descriptor_index(binding_id)) != asking {
+                        targets.push(binding_id);
+                    }
+                }
+            }
+            Cardinality::AllNamed => {
+                for &binding_id in all() {
+                    if self.binding(binding_id).name.is_some() {
+                        targets.push(binding_id);
+                    }
+                }
+            }
+            Cardinality::Undeclared => {}
         }
+        Ok(targets)
     }
 
+    /// Creates all nodes and edges of the dependency graph. Returns the services that parameters ask for, but that
+    /// are missing or ambiguous.
     pub(super) fn connect(&mut self) -> Vec<Unmet> {
-        self.add_nodes();
+        self.add_registration_nodes();
+        self.add_decorator_nodes();
+
         let mut unmet = Vec::new();
-        let mut seen = FxHashMap::default();
+        // A service that several parameters ask for is reported as one problem.
+        let mut unmet_positions = FxHashMap::default();
         for index in 0..self.nodes.len() {
             let node = &self.nodes[index];
-            let wrapped = node
-                .decoration
-                .as_ref()
-                .map(|_| Edge { to: node.descriptor, form: Form::Decorated });
-            let (mut all_targets, mut edges) = (SmallVec::new(), SmallVec::from_iter(wrapped));
+            let mut all_targets = SmallVec::new();
+            let mut edges = SmallVec::new();
+            if node.decoration.is_some() {
+                edges.push(Edge { to: node.descriptor, form: Form::Decorated });
+            }
             for (dependency, site) in self.dependencies(node) {
-                let targets =
-                    self.targets(dependency, Some(node.descriptor)).unwrap_or_else(|miss| {
-                        let position = *seen
-                            .entry((dependency.key, dependency.name.clone()))
-                            .or_insert(unmet.len());
+                let DependencySpec { key, name, form, .. } = dependency;
+                let targets = match self.targets(dependency, Some(node.descriptor)) {
+                    Ok(targets) => targets,
+                    Err(miss) => {
+                        let position =
+                            *unmet_positions.entry((*key, name.clone())).or_insert(unmet.len());
                         if position == unmet.len() {
-                            unmet.push(Unmet::new(dependency.key, dependency.name.clone(), miss));
+                            unmet.push(Unmet::new(*key, name.clone(), miss));
                         }
-                        unmet[position].askers.push((index, dependency.form, site));
+                        unmet[position].askers.push((index, *form, site));
                         Targets::new()
+                    }
+                };
+                for &binding_id in &targets {
+                    edges.push(Edge {
+                        to: self.catalog.indexed_bindings[binding_id].node,
+                        form: *form,
                     });
-                edges.extend(targets.iter().map(|&it| Edge {
-                    to: self.catalog.indexed_bindings[it].node,
-                    form: dependency.form,
-                }));
+                }
                 all_targets.push(targets);
             }
-            (self.nodes[index].targets, self.nodes[index].edges) = (all_targets, edges);
+            self.nodes[index].targets = all_targets;
+            self.nodes[index].edges = edges;
         }
         unmet
     }
 
-    fn add_nodes(&mut self) {
-        let node = |descriptor, decoration, lifetime| WiringNode {
-            descriptor,
-            decoration,
-            lifetime,
-            targets: SmallVec::new(),
-            edges: SmallVec::new(),
-        };
-        let descriptors = &self.registry.descriptors;
+    /// Adds one graph node for each registration, at the same index as the registration.
+    fn add_registration_nodes(&mut self) {
+        let descriptors = self.registry.descriptors.iter().enumerate();
         self.nodes.extend(
             descriptors
-                .iter()
-                .enumerate()
-                .map(|(index, descriptor)| node(index, None, descriptor.lifetime)),
+                .map(|(index, descriptor)| WiringNode::new(index, None, descriptor.lifetime)),
         );
+    }
 
-        let mut layers = FxHashMap::<Type, Vec<usize>>::default();
-        for (index, decorator) in
-            self.registry.decorators.iter().enumerate().filter(|it| !it.1.is_removed)
-        {
-            layers.entry(decorator.service).or_default().push(index);
+    /// Adds a graph node for each provided type that has decorators, and makes lookups of that type find the new node.
+    fn add_decorator_nodes(&mut self) {
+        let decorators = &self.registry.decorators;
+        let mut decorators_by_service = FxHashMap::<Type, Vec<usize>>::default();
+        for (index, decorator) in decorators.iter().enumerate() {
+            if !decorator.is_removed {
+                decorators_by_service.entry(decorator.service).or_default().push(index);
+            }
         }
         for binding_id in 0..self.catalog.indexed_bindings.len() {
             let binding = self.binding(binding_id);
-            let Some(layers) = layers.get(&binding.key.service) else { continue };
+            let Some(of_service) = decorators_by_service.get(&binding.key.service) else {
+                continue;
+            };
             let is_default = self.catalog.find(&binding.key, None) == Ok(binding_id);
             let target = DecoratorTarget { name: binding.name.as_deref(), is_default };
-            let applies = |&layer: &usize| {
-                self.registry.decorators[layer].conditions.iter().all(|holds| holds(&target))
-            };
-            let layers: Vec<_> = layers.iter().copied().filter(applies).collect();
-            if !layers.is_empty() {
-                let indexed = &mut self.catalog.indexed_bindings[binding_id];
-                indexed.node = self.nodes.len();
-                let decoration = Decoration { binding: indexed.binding, layers };
-                let lifetime = descriptors[indexed.descriptor].lifetime.of_wrapper();
-                self.nodes.push(node(indexed.descriptor, Some(decoration), lifetime));
+            let mut layers = Vec::new();
+            for &layer in of_service {
+                if decorators[layer].conditions.iter().all(|condition| condition(&target)) {
+                    layers.push(layer);
+                }
             }
+            if layers.is_empty() {
+                continue;
+            }
+            let indexed = &mut self.catalog.indexed_bindings[binding_id];
+            indexed.node = self.nodes.len();
+            let decoration = Decoration { binding: indexed.binding, layers };
+            let lifetime = self.registry.descriptors[indexed.descriptor].lifetime.of_wrapper();
+            self.nodes.push(WiringNode::new(indexed.descriptor, Some(decoration), lifetime));
         }
     }
 }
 
-/// Adds a problem to `findings` for each dependency or requirement that found no service, or several.
+/// Adds a problem to `findings` for each service that a dependency or requirement asks for, but that is missing or
+/// ambiguous.
 pub(super) fn report(
     wiring: &Wiring,
     dependents: &Dependents,
@@ -151,77 +189,105 @@ pub(super) fn report(
     if findings.unmet.is_empty() {
         return;
     }
-    let routes = routes_to_entry_points(wiring);
-    for Unmet { key, name, miss, askers, required_by } in &findings.unmet {
-        let form = askers.first().map(|&(_, form, _)| form);
-        let mut askers: Vec<_> = askers.iter().map(|&(node, _, site)| (node, site)).collect();
-        askers.dedup();
-        let shown = askers.iter().take(SHOWN_CHAINS);
-        let mut chains: Vec<_> =
-            shown.map(|&(node, site)| needed_by(wiring, dependents, &routes, node, site)).collect();
-        chains.extend(required_by.iter().take(SHOWN_CHAINS).cloned());
-        let hidden = askers.len() + required_by.len() - chains.len();
-        if hidden > 0 {
-            chains.push(format!("and by {hidden} more"));
-        }
-        findings.problems.push(match miss {
+    let routes = routes_from_entry_points(wiring);
+    for unmet in &findings.unmet {
+        let key = &unmet.key;
+        let form = unmet.askers.first().map(|&(_, form, _)| form);
+        let lines = describe_askers(wiring, dependents, &routes, unmet);
+        let problem = match unmet.miss {
             Miss::Missing => {
                 let origin = form.map_or(Origin::Declaration, Origin::Parameter);
-                let wanted = Wanted::one(*key, name.as_deref(), origin);
-                let direct = askers.iter().map(|&(node, _)| node);
-                hints.missing_service(&wanted, chains, || with_all_dependents(direct, dependents))
+                let wanted = Wanted::one(*key, unmet.name.as_deref(), origin);
+                hints.missing_service(&wanted, lines, &|| all_dependents(unmet, dependents))
             }
             Miss::Ambiguous => {
-                wiring.ambiguous(key).lines(chains).help(wiring.how_to_choose(key, form))
+                wiring.ambiguous(key).lines(lines).help(wiring.how_to_choose(key, form))
             }
+            // The unknown name is reported for the call of `select`.
             Miss::Misselected => continue,
-        });
+        };
+        findings.problems.push(problem);
     }
 }
 
-/// Returns `nodes`, followed by every node that depends on one of them, the nearest first.
-fn with_all_dependents(nodes: impl Iterator<Item = usize>, dependents: &Dependents) -> Vec<usize> {
-    let mut seen = FxHashSet::default();
-    let mut found: Vec<_> = nodes.filter(|&node| seen.insert(node)).collect();
-    let mut next = 0;
-    while let Some(&node) = found.get(next) {
-        found.extend(
-            dependents[node].iter().map(|edge| edge.to).filter(|&above| seen.insert(above)),
-        );
-        next += 1;
+/// Returns the lines of an error that say which functions and requirements ask for a missing or ambiguous service.
+fn describe_askers(
+    wiring: &Wiring,
+    dependents: &Dependents,
+    routes: &[Option<Route>],
+    unmet: &Unmet,
+) -> Vec<String> {
+    // A function with several parameters for the same service is shown once.
+    let mut functions: Vec<_> = unmet.askers.iter().map(|&(node, _, site)| (node, site)).collect();
+    functions.dedup();
+
+    let mut lines = Vec::new();
+    for &(node, site) in functions.iter().take(SHOWN_CHAINS) {
+        lines.push(needed_by(wiring, dependents, routes, node, site));
+    }
+    for line in unmet.required_by.iter().take(SHOWN_CHAINS) {
+        lines.push(line.clone());
+    }
+    let hidden = functions.len() + unmet.required_by.len() - lines.len();
+    if hidden > 0 {
+        lines.push(format!("and by {hidden} more"));
+    }
+    lines
+}
+
+/// Returns every node that depends on a missing service, directly or indirectly, the nearest first.
+fn all_dependents(unmet: &Unmet, dependents: &Dependents) -> Vec<usize> {
+    let mut is_found = vec![false; dependents.len()];
+    let mut found = Vec::new();
+    let mut queue = VecDeque::new();
+    for &(node, ..) in &unmet.askers {
+        queue.push_back(node);
+    }
+    while let Some(node) = queue.pop_front() {
+        if is_found[node] {
+            continue;
+        }
+        is_found[node] = true;
+        found.push(node);
+        for edge in &dependents[node] {
+            queue.push_back(edge.to);
+        }
     }
     found
 }
 
-/// How a node is reached from an entry point, which is a service that is required, eager or has a task.
+/// The path to a graph node from an entry point, which is a service that is required, eager or has a task.
 #[derive(Clone, Copy)]
 struct Route {
     entry_point: usize,
-    /// The dependent that comes just before the node on the route. `None` for the entry point itself.
+    /// The second-to-last node of the path, or `None` if the path consists only of the entry point.
     previous: Option<usize>,
 }
 
-/// Returns the shortest route to each node from a required service, or failing that, from another entry point.
-fn routes_to_entry_points(wiring: &Wiring) -> Vec<Option<Route>> {
+/// Returns the shortest path to each node from a required service. If no required service depends on a node, its
+/// path starts at a service that is eager or has a task. If no such service does either, the element is `None`.
+fn routes_from_entry_points(wiring: &Wiring) -> Vec<Option<Route>> {
     let mut routes = vec![None; wiring.nodes.len()];
-    for starts in [wiring.required.clone(), wiring.entry_points().collect()] {
-        let mut queue = VecDeque::new();
-        queue.extend(
-            starts.into_iter().map(|node| (node, Route { entry_point: node, previous: None })),
-        );
+    let mut queue = VecDeque::new();
+    for starts in [&wiring.required, &wiring.entry_points()] {
+        for &node in starts {
+            queue.push_back((node, Route { entry_point: node, previous: None }));
+        }
         while let Some((node, route)) = queue.pop_front() {
-            if routes[node].is_none() {
-                routes[node] = Some(route);
-                let onward = Route { previous: Some(node), ..route };
-                queue.extend(wiring.nodes[node].edges.iter().map(|edge| (edge.to, onward)));
+            if routes[node].is_some() {
+                continue;
+            }
+            routes[node] = Some(route);
+            for edge in &wiring.nodes[node].edges {
+                queue.push_back((edge.to, Route { previous: Some(node), ..route }));
             }
         }
     }
     routes
 }
 
-/// Returns the line that shows a chain of dependents, ending at `asker`. The chain starts at an entry point if one
-/// reaches `asker`, because that is the service that the application asks for.
+/// Returns the "needed by" line of an error, which shows a chain of dependents that ends at the node `asker`. If a
+/// service that is required, eager or has a task depends on `asker`, the chain starts at that service.
 fn needed_by(
     wiring: &Wiring,
     dependents: &Dependents,
@@ -233,6 +299,7 @@ fn needed_by(
         Some(route) => route.previous,
         None => dependents[node].first().map(|edge| edge.to),
     };
+    // Walk from `asker` to its dependents. The graph may have cycles.
     let mut path = vec![asker];
     while let Some(dependent) = dependent_of(path[path.len() - 1]) {
         if path.contains(&dependent) || path.len() >= SHOWN_LINKS {
@@ -241,6 +308,7 @@ fn needed_by(
         path.push(dependent);
     }
 
+    // A chain that was cut short still shows its entry point, which is the service that the application asks for.
     let mut labels = Vec::new();
     if let Some(route) = routes[asker].filter(|route| !path.contains(&route.entry_point)) {
         labels.push(wiring.label(route.entry_point));
@@ -248,7 +316,9 @@ fn needed_by(
             labels.push("...".into());
         }
     }
-    labels.extend(path[1..].iter().rev().map(|&node| wiring.label(node)));
+    for &node in path[1..].iter().rev() {
+        labels.push(wiring.label(node));
+    }
     labels.push(wiring.label_at(asker, site));
     format!("needed by {}", arrows(labels.into_iter()))
 }

@@ -1,7 +1,15 @@
-//! Checking: from registrations to a graph, and to every problem in it.
+//! Turns a builder's registrations into a dependency graph, the wiring, and finds every problem in that graph.
 //!
-//! Nothing here is generic over a service or builds one, and every pass is linear in registrations
-//! plus edges.
+//! [`Wiring::check`] runs these steps in order:
+//!
+//! 1. `by_value` and `options` complete each registration from its parameters and its chained options.
+//! 2. `normalize` applies removals, fallbacks and replacements.
+//! 3. `catalog` indexes the remaining registrations by type and name.
+//! 4. `edges` and `requirements` look up the service of each parameter and each requirement.
+//! 5. `conflicts`, `edges`, `order`, `captive` and `warnings` report mistakes. `help` writes their hints.
+//!
+//! No code in this module is generic over a service type or constructs a service. Every pass takes time that is
+//! linear in the number of registrations and edges.
 
 mod by_value;
 mod captive;
@@ -34,97 +42,125 @@ pub use help::advice::Advice;
 pub(crate) use shutdown_order::{DependencyEdge, components_of, dependents_first};
 
 use crate::error::Error;
-use crate::key::Key;
 use crate::lifetime::Lifetime;
 use crate::registrations::{
     Binding, Cardinality, DependencySpec, Descriptor, Form, Kind, Registry, Site,
 };
 
-/// The graph of a set of registrations.
+/// The dependency graph of a set of registrations. Each node builds one service, and each edge leads from a
+/// service to one of its dependencies.
 #[derive(Default)]
 pub(crate) struct Wiring {
-    /// What is left of the declarations after fallbacks and replacements. Forks start from this.
+    /// The registrations that remain after removals, fallbacks and replacements have been applied. A fork or
+    /// child container starts from a copy of this registry.
     pub registry: Registry,
     pub catalog: Catalog,
-    /// One node for each entry, at the entry's index, then one for each decorated offer.
+    /// The nodes of the graph. The first nodes are the registrations, so a registration and its node have the
+    /// same index. Each further node is the stack of decorators around one type that a registration provides.
     pub nodes: Vec<WiringNode>,
-    /// Every node, after all that it needs in order to be built.
+    /// The indexes of all nodes, ordered so that each node follows the dependencies that must be built before it.
     pub order: Vec<usize>,
-    /// The nodes that application code resolves, sorted.
+    /// The sorted indexes of the nodes that application code has declared that it resolves, as with `require`.
     pub required: Vec<usize>,
-    unanswered: Vec<requirements::Unanswered>,
-    names: OnceCell<text::TypeNames>,
-    /// The keys that parameters ask for. Only messages need the set, so it is filled on first use.
-    keys_asked_for: OnceCell<FxHashSet<Key>>,
+    /// The optional parameters of web handlers for which no service was found.
+    unmet_handler_parameters: Vec<requirements::UnmetHandlerParameter>,
+    /// The index that tells apart types with the same short name. The first message that names a type builds it.
+    type_names: OnceCell<text::TypeNames>,
+    /// The index of the services that parameters ask for. The first hint that needs the index builds it.
+    requested_keys: OnceCell<help::requested_keys::RequestedKeys>,
 }
 
-/// Something that is built: a registration, or the decorators around one of its offers.
+/// A node of the dependency graph. A node is either a registration, or the stack of decorators around one of the
+/// types that a registration provides.
 pub(crate) struct WiringNode {
+    /// The index of the registration that this node builds or decorates.
     pub descriptor: usize,
+    /// The decorators that this node applies, or `None` if this node runs the registration's own constructor.
     pub decoration: Option<Decoration>,
     pub lifetime: Lifetime,
-    /// For each parameter of its constructor or decorators, the offers that it gets.
+    /// The services that each parameter of this node's constructor or decorators receives, in parameter order.
     pub targets: SmallVec<[Targets; 2]>,
+    /// The edges from this node to its dependencies.
     pub edges: SmallVec<[Edge; 2]>,
 }
 
+/// The stack of decorators around one of the types that a registration provides.
 pub(crate) struct Decoration {
-    /// Which of the entry's offers is wrapped.
+    /// The index of the decorated type in the registration's list of bindings (the types that it provides).
     pub binding: usize,
-    /// The decorators, innermost first.
+    /// The indexes of the decorators in [`Registry::decorators`], innermost first.
     pub layers: Vec<usize>,
 }
 
-/// Indexes into [`Catalog::indexed_bindings`].
+/// The services that one parameter receives, as indexes into [`Catalog::indexed_bindings`]. A parameter such as
+/// `Arc<T>` receives one service, and a `Vec` can receive any number.
 pub(crate) type Targets = SmallVec<[usize; 2]>;
 
+/// An edge of the dependency graph, stored with the node at which the edge starts.
 #[derive(Clone, Copy)]
 pub(crate) struct Edge {
+    /// The index of the node at which the edge ends.
     pub to: usize,
+    /// The way in which the dependent takes the dependency, such as `Arc<T>` or `Lazy<T>`.
     pub form: Form,
 }
 
-/// The problems of a wiring, and where in its graph they lie.
+/// The dependency graph with its edges reversed. Element `n` lists the edges from node `n` to its dependents.
+type Dependents = Vec<SmallVec<[Edge; 2]>>;
+
+/// The problems and warnings that checking a dependency graph has found, and the parts of the graph that the
+/// problems concern.
 #[derive(Default)]
 pub(crate) struct Findings {
     pub problems: Vec<Error>,
     pub warnings: Vec<Error>,
-    /// Registrations at fault, by serial.
+    /// The serial numbers of the registrations that have a problem.
     pub descriptors: FxHashSet<u64>,
+    /// The graph edges that are part of a problem. Each pair is the node of a dependent and of its dependency.
     pub edges: FxHashSet<(usize, usize)>,
+    /// The services that are asked for, but are missing or ambiguous.
     pub unmet: Vec<Unmet>,
 }
 
 impl Findings {
+    /// Records a problem that concerns a chain of dependencies. `path` lists the nodes of the chain.
     fn report_path(&mut self, problem: Error, path: &[usize]) {
-        self.edges.extend(path.windows(2).map(|pair| (pair[0], pair[1])));
+        for pair in path.windows(2) {
+            self.edges.insert((pair[0], pair[1]));
+        }
         self.problems.push(problem);
     }
 }
 
 impl Wiring {
+    /// Builds the dependency graph of a builder's registrations, and finds its problems and warnings. The graph is
+    /// returned even if it has problems, so that it can be drawn.
     pub fn check(registry: Registry) -> (Self, Findings) {
         match registry.stubs {
-            Some((make, site)) => stubs::check_with(registry, make, site),
+            Some((make_stub, site)) => stubs::check_with(registry, make_stub, site),
             None => Self::check_as_declared(registry),
         }
     }
 
+    /// Builds and checks the dependency graph of exactly the given registrations, without adding the stubs that
+    /// `stub_missing` asks for.
     fn check_as_declared(mut registry: Registry) -> (Self, Findings) {
-        let mut findings = Findings::default();
+        // These steps only collect the mistakes that they find. Formatting an error needs the finished graph.
         by_value::find_services(&mut registry.descriptors);
         let using_wrappers = using_wrappers::take(&mut registry.descriptors);
-        let misuses = options::apply(&mut registry.descriptors);
+        let invalid_options = options::apply(&mut registry.descriptors);
         let conflicts = normalize::normalize(&mut registry);
+
         let catalog = Catalog::new(&registry);
         let mut wiring = Self { registry, catalog, ..Self::default() };
-
-        findings.unmet = wiring.connect();
+        let mut findings = Findings { unmet: wiring.connect(), ..Findings::default() };
         wiring.find_required(&mut findings.unmet);
         let dependents = wiring.dependents();
-        captive::shorten_wrappers_of_mocks(&mut wiring, &dependents);
+        captive::shorten_decorators_of_mocks(&mut wiring, &dependents);
+
+        // The order of these calls is the order of the problems in the report.
         let mut hints = help::hints::Hints::new(&wiring);
-        options::report(&wiring, misuses, &mut findings);
+        options::report(&wiring, invalid_options, &mut findings);
         using_wrappers::report(&wiring, using_wrappers, &mut findings);
         conflicts::report(&wiring, conflicts, &mut hints, &mut findings);
         edges::report(&wiring, &dependents, &mut hints, &mut findings);
@@ -138,91 +174,97 @@ impl Wiring {
         (wiring, findings)
     }
 
+    /// Returns the registration that a node of the graph builds or decorates.
     pub fn descriptor(&self, node: usize) -> &Descriptor {
         &self.registry.descriptors[self.nodes[node].descriptor]
     }
 
+    /// Returns the binding (a type that a registration provides) with this index in [`Catalog::indexed_bindings`].
     pub fn binding(&self, binding_id: usize) -> &Binding {
-        let binding_id = &self.catalog.indexed_bindings[binding_id];
-        &self.registry.descriptors[binding_id.descriptor].bindings[binding_id.binding]
+        let indexed = &self.catalog.indexed_bindings[binding_id];
+        &self.registry.descriptors[indexed.descriptor].bindings[indexed.binding]
     }
 
-    /// The parameters of a node, in the order of [`WiringNode::targets`], each with its function's site.
+    /// Iterates over the parameters of a node's constructor or decorators, in the order of [`WiringNode::targets`].
+    /// Each parameter is paired with the source location at which its function was registered.
     pub fn dependencies<'a>(
         &'a self,
         node: &'a WiringNode,
     ) -> impl Iterator<Item = (&'a DependencySpec, Site)> {
         let descriptor = &self.registry.descriptors[node.descriptor];
-        let own = node.decoration.is_none().then_some((&descriptor.dependencies, descriptor.site));
-        let layers = node.decoration.iter().flat_map(|decoration| &decoration.layers);
-        let layers = layers.map(|&layer| &self.registry.decorators[layer]);
-        (own.into_iter().chain(layers.map(|layer| (&layer.dependencies, layer.site)))).flat_map(
-            |(dependencies, site)| dependencies.iter().map(move |dependency| (dependency, site)),
-        )
-    }
-
-    /// Whether a parameter of some constructor or decorator asks for `key`.
-    fn is_asked_for(&self, key: &Key) -> bool {
-        let collect_keys = || {
-            self.nodes
-                .iter()
-                .flat_map(|node| self.dependencies(node))
-                .map(|(dependency, _)| dependency.key)
-                .collect()
+        let (constructor, layers) = match &node.decoration {
+            None => (Some((&descriptor.dependencies, descriptor.site)), &[][..]),
+            Some(decoration) => (None, &decoration.layers[..]),
         };
-        self.keys_asked_for.get_or_init(collect_keys).contains(key)
+        let decorators = layers.iter().map(|&layer| {
+            let decorator = &self.registry.decorators[layer];
+            (&decorator.dependencies, decorator.site)
+        });
+        constructor.into_iter().chain(decorators).flat_map(|(dependencies, site)| {
+            dependencies.iter().map(move |dependency| (dependency, site))
+        })
     }
 
-    /// Whether the node may ask for services that it does not declare.
+    /// Returns whether a node may resolve services that its parameters do not name. That is true of a delegate, and
+    /// of a function that takes a `ScopeFactory` without a type.
     pub fn has_undeclared_dependencies(&self, node: usize) -> bool {
-        (self.descriptor(node).kind == Kind::Delegate && self.nodes[node].decoration.is_none())
+        let is_delegate =
+            self.descriptor(node).kind == Kind::Delegate && self.nodes[node].decoration.is_none();
+        is_delegate
             || self
                 .dependencies(&self.nodes[node])
                 .any(|(dependency, _)| dependency.cardinality == Cardinality::Undeclared)
     }
 
-    /// The nodes that must be built before this one.
+    /// Iterates over the dependencies that must be built before `node`. A dependency that `node` takes through a
+    /// handle such as `Lazy` is built later, and so is left out.
     pub fn direct(&self, node: usize) -> impl Iterator<Item = usize> {
         self.nodes[node].edges.iter().filter(|edge| !edge.form.is_deferred()).map(|edge| edge.to)
     }
 
-    /// For each node, whether it is one of these or they depend on it, directly or through a handle.
+    /// Returns a flag for each node that says whether the node is one of `roots`, or a dependency of a root at any
+    /// depth. Dependencies through handles such as `Lazy` count too.
     pub fn reached_from(&self, roots: impl IntoIterator<Item = usize>) -> Vec<bool> {
-        self.follow(roots, |_| true)
+        self.reached_through(Vec::from_iter(roots), |_| true)
     }
 
-    /// [`reached_from`](Self::reached_from), along only the edges whose form `is_followed`.
-    pub fn follow(
-        &self,
-        roots: impl IntoIterator<Item = usize>,
-        is_followed: fn(Form) -> bool,
-    ) -> Vec<bool> {
-        let (mut is_reached, mut open) = (vec![false; self.nodes.len()], Vec::from_iter(roots));
-        while let Some(node) = open.pop() {
-            if !std::mem::replace(&mut is_reached[node], true) {
-                let edges = self.nodes[node].edges.iter().filter(|edge| is_followed(edge.form));
-                open.extend(edges.map(|edge| edge.to));
+    /// Returns a flag for each node that says whether the node is one of `roots`, or a dependency of a root at any
+    /// depth. The search follows only the edges for whose form `is_followed` returns `true`.
+    fn reached_through(&self, roots: Vec<usize>, is_followed: fn(Form) -> bool) -> Vec<bool> {
+        let mut is_reached = vec![false; self.nodes.len()];
+        let mut to_visit = roots;
+        while let Some(node) = to_visit.pop() {
+            if is_reached[node] {
+                continue;
+            }
+            is_reached[node] = true;
+            for edge in &self.nodes[node].edges {
+                if is_followed(edge.form) {
+                    to_visit.push(edge.to);
+                }
             }
         }
         is_reached
     }
 
-    /// Whether the node is built at start-up. A ready instance exists whether or not it is resolved,
-    /// so its hooks must not wait for that. Its decorators do.
+    /// Returns whether a node is built at start-up, without being resolved first.
+    ///
+    /// Besides the services marked `.eager()`, that is true of a ready instance with hooks. Such an instance exists
+    /// even if nothing resolves it, so its hooks must run in any case. Its decorators still wait for a resolve.
     pub fn is_eager(&self, node: usize) -> bool {
         let descriptor = self.descriptor(node);
         let is_ready = descriptor.kind == Kind::Instance && self.nodes[node].decoration.is_none();
-        descriptor.eager
-            || (is_ready
-                && !descriptor.is_inherited
-                && descriptor.hooks.create + descriptor.hooks.dispose > 0)
+        let has_hooks = descriptor.hooks.create + descriptor.hooks.dispose > 0;
+        // The hooks of an inherited instance belong to the container that it was first registered in.
+        descriptor.eager || (is_ready && has_hooks && !descriptor.is_inherited)
     }
 
+    /// Returns whether any service is built at start-up without being resolved first.
     pub fn has_eager(&self) -> bool {
         (0..self.nodes.len()).any(|node| self.is_eager(node))
     }
 
-    /// The graph with its edges turned round.
+    /// Returns the dependency graph with its edges reversed, so that they lead from each node to its dependents.
     fn dependents(&self) -> Dependents {
         let mut dependents = vec![SmallVec::new(); self.nodes.len()];
         for (from, node) in self.nodes.iter().enumerate() {
@@ -233,5 +275,3 @@ impl Wiring {
         dependents
     }
 }
-
-type Dependents = Vec<SmallVec<[Edge; 2]>>;

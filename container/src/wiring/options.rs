@@ -260,7 +260,7 @@ fn add_bindings(
     for ProvidedType { service, cast, .. } in provided {
         descriptor.bindings.push(Binding {
             key: Key { service, ..descriptor.constructed },
-            cast: cast,
+            cast,
             name: descriptor.name.clone(),
             rank: descriptor.serial,
             is_default: has(options, &Setting::Default),

@@ -3,7 +3,7 @@
 
 use std::collections::{VecDeque, hash_map};
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::passes::{strongly_connected_components, successors_first};
 use super::{Dependents, Findings, Wiring};
@@ -76,7 +76,7 @@ struct Chain {
 /// could overflow the stack. Chains that end at the same node are reported once.
 fn check_depth(wiring: &Wiring, order: &[usize], components: &[usize], findings: &mut Findings) {
     let mut longest = vec![Chain::default(); order.len()];
-    let mut reported_ends = FxHashSet::default();
+    let mut is_reported_end = vec![false; order.len()];
     for &node in order {
         let mut chain = Chain { length: 1, next: None, last: node };
         // An edge within a component is part of a cycle, which is reported separately.
@@ -89,7 +89,8 @@ fn check_depth(wiring: &Wiring, order: &[usize], components: &[usize], findings:
             }
         }
         longest[node] = chain;
-        if chain.length > MAX_DEPTH && reported_ends.insert(chain.last) {
+        if chain.length > MAX_DEPTH && !is_reported_end[chain.last] {
+            is_reported_end[chain.last] = true;
             let path: Vec<_> =
                 std::iter::successors(Some(node), |&node| longest[node].next).collect();
             findings.report_path(too_deep(path.iter().map(|&node| wiring.label(node))), &path);

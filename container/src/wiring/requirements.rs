@@ -12,7 +12,7 @@ use crate::registrations::{Required, Requirement, Site};
 use crate::sorting::sort_by_number;
 
 /// A web handler's parameter `Option<Inject<T>>` for which no default `T` was found.
-pub(super) struct Unanswered {
+pub(super) struct UnmetHandlerParameter {
     pub handler: &'static str,
     pub site: Site,
     pub key: Key,
@@ -26,7 +26,8 @@ impl Wiring {
     /// Looks up the service of every requirement, and records the nodes that it finds in `self.required`.
     ///
     /// A requirement that finds no service is added to `unmet`, which already lists the constructors' missing
-    /// dependencies. A handler's optional parameter that finds no service goes to `self.unanswered` instead.
+    /// dependencies. A handler's optional parameter that finds no service is recorded in
+    /// `self.unmet_handler_parameters` instead.
     pub(super) fn find_required(&mut self, unmet: &mut Vec<Unmet>) {
         if self.registry.requirements.is_empty() {
             return;
@@ -49,7 +50,10 @@ impl Wiring {
                     // An optional parameter never receives a stub from `stub_missing`.
                     Ok(binding) if self.registry.descriptors[binding.descriptor].is_stub => {}
                     Ok(binding) => self.required.push(binding.node),
-                    Err(miss) => self.unanswered.push(Unanswered { handler, site, key, miss }),
+                    Err(miss) => {
+                        let parameter = UnmetHandlerParameter { handler, site, key, miss };
+                        self.unmet_handler_parameters.push(parameter);
+                    }
                 }
                 continue;
             }
@@ -70,7 +74,7 @@ impl Wiring {
         self.required.dedup();
     }
 
-    /// Indexes by name every type that a registration depends on, builds or provides.
+    /// Returns a map from type names to types, for every type that a registration depends on, builds or provides.
     fn types_by_name(&self) -> TypesByName {
         let mut types_by_name = TypesByName::default();
         let mut add = |service: Type| {

@@ -1,10 +1,10 @@
 //! The order in which instances are disposed and tasks are stopped.
 //!
-//! Ending the newest instance first would be enough if every dependency were older than its dependent.
-//! But a handle such as `Lazy` can build a dependency later. So an instance ends before everything that it
+//! Disposing the newest instance first would be enough if every dependency were older than its dependent.
+//! But a handle such as `Lazy` can build a dependency later. So an instance is disposed before everything that it
 //! reaches through a handle, whether the handle is its own or belongs to one of its direct dependencies.
-//! Otherwise the newest instance ends first. Within a cycle only age decides, so an instance still ends
-//! before the dependencies that its constructor took directly.
+//! Otherwise the newest instance goes first. Within a cycle only age decides, so an instance is still disposed
+//! before the dependencies that its constructor took directly. Tasks are stopped by the same rules.
 
 use std::collections::BinaryHeap;
 
@@ -32,7 +32,7 @@ pub(crate) fn dependents_first(
         targets.filter(move |&component| component != components[vertex])
     };
 
-    // Sort the components topologically. A component is ready once every component with an edge to it has ended.
+    // Sort the components topologically. A component is ready once every component with an edge to it is done.
     let mut members = vec![Vec::new(); count];
     let mut blocking_edges = vec![0_usize; count];
     for vertex in 0..count {

@@ -5,32 +5,40 @@ use crate::lifetime::Lifetime;
 use crate::registrations::{Form, Kind};
 
 impl Wiring {
-    /// The singletons to build, in rounds that follow each other. Within a round, dependencies come first.
+    /// Returns the nodes of the singletons that `start` and `run` build, in two rounds. The first round must finish
+    /// before the second begins. Within a round, each node follows its dependencies.
     pub fn singletons_to_start(&self) -> [Vec<usize>; 2] {
-        let awaits = self.awaits();
+        let needs_await = self.needs_await();
+        let mut first_round = Vec::new();
+        let mut second_round = Vec::new();
         let singletons = self.order.iter().copied().filter(|&node| self.is_singleton(node));
-        if !self.registry.starts_required {
-            return [
-                singletons.filter(|&node| awaits[node] || self.is_eager(node)).collect(),
-                Vec::new(),
-            ];
+        if self.registry.starts_required {
+            let is_started = self.required_at_start(&needs_await);
+            for node in singletons.filter(|&node| is_started[node]) {
+                // The async singletons go first. A sync constructor may resolve an async singleton through a
+                // delegate or a handle, and cannot wait for that singleton to be built.
+                if needs_await[node] {
+                    first_round.push(node);
+                } else {
+                    second_round.push(node);
+                }
+            }
+        } else {
+            first_round.extend(singletons.filter(|&node| needs_await[node] || self.is_eager(node)));
         }
-        // A sync constructor may ask for an async singleton through a delegate or a handle, and cannot wait for it.
-        let is_started = self.required_at_start(&awaits);
-        let (awaited, others) =
-            singletons.filter(|&node| is_started[node]).partition(|&node| awaits[node]);
-        [awaited, others]
+        [first_round, second_round]
     }
 
-    /// For each node, whether it is an async singleton that `start_required` leaves out.
+    /// Returns a flag for each node that says whether the node is an async singleton which `start` skips, because
+    /// `start_required` is set and the application does not use the singleton.
     pub fn left_out_at_start(&self) -> Vec<bool> {
         if !self.registry.starts_required {
             return vec![false; self.nodes.len()];
         }
-        let awaits = self.awaits();
-        let is_started = self.required_at_start(&awaits);
+        let needs_await = self.needs_await();
+        let is_started = self.required_at_start(&needs_await);
         let is_left_out = |node: usize| {
-            awaits[node]
+            needs_await[node]
                 && !is_started[node]
                 && self.is_singleton(node)
                 && self.nodes[node].decoration.is_none()
@@ -38,7 +46,8 @@ impl Wiring {
         (0..self.nodes.len()).map(is_left_out).collect()
     }
 
-    /// The call that has a start build this singleton.
+    /// Returns the call that a hint proposes in order to make `start` build a singleton: `.require::<T>()` if the
+    /// singleton is the default of some type `T`, and otherwise `.eager()`.
     pub fn how_to_start(&self, node: usize) -> String {
         match self.requirable_as(self.descriptor(node)) {
             Some(service) => format!(".require::<{}>()", self.type_name(service)),
@@ -50,37 +59,51 @@ impl Wiring {
         self.nodes[node].lifetime == Lifetime::Singleton
     }
 
-    /// For each node, whether it would need awaiting even with all other singletons built.
-    fn awaits(&self) -> Vec<bool> {
-        let mut awaits = vec![false; self.nodes.len()];
+    /// Returns a flag for each node that says whether building the node awaits an async constructor, even when all
+    /// other singletons have been built.
+    fn needs_await(&self) -> Vec<bool> {
+        let mut needs_await = vec![false; self.nodes.len()];
         for &node in &self.order {
-            awaits[node] = self.descriptor(node).kind == Kind::Async
-                || self.direct(node).any(|it| awaits[it] && !self.is_singleton(it));
+            needs_await[node] = self.descriptor(node).kind == Kind::Async
+                || self
+                    .direct(node)
+                    .any(|dependency| needs_await[dependency] && !self.is_singleton(dependency));
         }
-        awaits
+        needs_await
     }
 
-    /// The services that work surely needs, and the async ones that it may come to need.
-    fn required_at_start(&self, awaits: &[bool]) -> Vec<bool> {
-        let is_needed = self.follow(self.entry_points(), |form| {
+    /// Returns a flag for each node that says whether `start_required` counts the node as used. That covers the
+    /// services which the application is sure to build, and the async services which it may resolve later.
+    ///
+    /// `needs_await` is the result of [`Self::needs_await`].
+    fn required_at_start(&self, needs_await: &[bool]) -> Vec<bool> {
+        let entry_points = self.entry_points();
+        let is_surely_used = self.reached_through(entry_points.clone(), |form| {
             !matches!(form, Form::Lazy | Form::Factory | Form::Named)
         });
-        let is_reached = self.reached_from(self.entry_points());
-        let nodes = 0..self.nodes.len();
-        let reaches_delegate = nodes
-            .clone()
+        let is_reached = self.reached_from(entry_points);
+        // A delegate does not declare its dependencies, so it may resolve any service.
+        let reaches_delegate = (0..self.nodes.len())
             .any(|node| is_reached[node] && self.descriptor(node).kind == Kind::Delegate);
-        nodes
-            .map(|it| is_needed[it] || (awaits[it] && (is_reached[it] || reaches_delegate)))
-            .collect()
+        let is_used = |node: usize| {
+            let may_be_used = is_reached[node] || reaches_delegate;
+            is_surely_used[node] || (needs_await[node] && may_be_used)
+        };
+        (0..self.nodes.len()).map(is_used).collect()
     }
 
-    /// The nodes that are required, eager or have a task.
-    pub(super) fn entry_points(&self) -> impl Iterator<Item = usize> {
-        let has_task = |node: usize| {
-            self.descriptor(node).hooks.tasks > 0 && self.nodes[node].decoration.is_none()
-        };
-        let own = (0..self.nodes.len()).filter(move |&node| self.is_eager(node) || has_task(node));
-        own.chain(self.required.iter().copied())
+    /// Returns the entry points of the application: the nodes that are eager, have a task, or are declared with a
+    /// call such as `require`. A node may be listed twice.
+    pub(super) fn entry_points(&self) -> Vec<usize> {
+        let mut entry_points = Vec::new();
+        for node in 0..self.nodes.len() {
+            let has_task =
+                self.descriptor(node).hooks.tasks > 0 && self.nodes[node].decoration.is_none();
+            if has_task || self.is_eager(node) {
+                entry_points.push(node);
+            }
+        }
+        entry_points.extend_from_slice(&self.required);
+        entry_points
     }
 }

@@ -1,4 +1,4 @@
-//! Implements `stub_missing`: adds a stand-in registration (a stub) for each required dependency that no
+//! Implements `stub_missing`: adds a stub registration for each required dependency that no
 //! registration provides.
 
 use rustc_hash::FxHashSet;

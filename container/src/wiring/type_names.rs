@@ -1,52 +1,63 @@
-//! Reading the names that the compiler gives types. They are not exact, so only hints, warnings
-//! and the check of handlers may rest on them.
+//! Parses the strings that [`std::any::type_name`] returns.
+//!
+//! The compiler does not guarantee the format of those strings, and two types can have the same name. So only hints,
+//! advice, warnings and the check of web handlers may rely on these functions.
 
-/// The `T` of a `Result<T, E>`.
+/// Returns the name of `T` if `name` is the name of a `Result<T, E>`.
 pub(crate) fn success(name: &str) -> Option<&str> {
-    let arguments = name.strip_prefix("core::result::Result<")?;
-    members(arguments.strip_suffix('>')?).next()
+    members(strip_generic(name, "core::result::Result<")?).next()
 }
 
-/// The types of a list with commas, however many brackets each has.
+/// Splits a comma-separated list of type names, such as `A, Map<K, V>`. Commas inside brackets do not split.
 pub(crate) fn members(list: &str) -> impl Iterator<Item = &str> {
-    let (mut depth, mut previous) = (0, ' ');
-    let is_separator = move |next| {
-        match (std::mem::replace(&mut previous, next), next) {
-            ('-', '>') => {}
-            (_, '<' | '(' | '[') => depth += 1,
-            (_, '>' | ')' | ']') => depth -= 1,
+    let mut depth = 0;
+    let mut previous = ' ';
+    let is_separator = move |character: char| {
+        match character {
+            '<' | '(' | '[' => depth += 1,
+            // The arrow of a function type closes no bracket.
+            '>' if previous == '-' => {}
+            '>' | ')' | ']' => depth -= 1,
             _ => {}
         }
-        depth == 0 && next == ','
+        previous = character;
+        depth == 0 && character == ','
     };
-    list.split(is_separator).map(str::trim).filter(|it| !it.is_empty())
+    list.split(is_separator).map(str::trim).filter(|member| !member.is_empty())
 }
 
+/// Returns the part of a type name between the prefix `opening`, such as `alloc::sync::Arc<`, and the final `>`.
+fn strip_generic<'a>(name: &'a str, opening: &str) -> Option<&'a str> {
+    name.strip_prefix(opening)?.strip_suffix('>')
+}
+
+/// Returns the name of `T` if `name` is the name of an `Arc<T>`.
 pub(super) fn in_arc(name: &str) -> Option<&str> {
-    name.strip_prefix("alloc::sync::Arc<")?.strip_suffix('>')
+    strip_generic(name, "alloc::sync::Arc<")
 }
 
+/// Returns the name of `T` if `name` is the name of an `Option<T>`.
 pub(crate) fn in_option(name: &str) -> Option<&str> {
-    name.strip_prefix("core::option::Option<")?.strip_suffix('>')
+    strip_generic(name, "core::option::Option<")
 }
 
-/// The `T` of an `Option<T>` or a `Vec<T>`.
+/// Returns the name of `T` if `name` is the name of an `Option<T>` or a `Vec<T>`.
 pub(super) fn in_collection(name: &str) -> Option<&str> {
-    in_option(name).or_else(|| name.strip_prefix("alloc::vec::Vec<")?.strip_suffix('>'))
+    in_option(name).or_else(|| strip_generic(name, "alloc::vec::Vec<"))
 }
 
-/// The `T` of an `Arc<T>` or a `Box<T>`.
+/// Returns the name of `T` if `name` is the name of an `Arc<T>` or a `Box<T>`.
 pub(super) fn pointee(name: &str) -> Option<&str> {
-    in_arc(name).or_else(|| name.strip_prefix("alloc::boxed::Box<")?.strip_suffix('>'))
+    in_arc(name).or_else(|| strip_generic(name, "alloc::boxed::Box<"))
 }
 
-/// The bare name of a type of this crate.
+/// Returns a type's name without its path and type arguments, such as `Lazy`, if this crate defines the type.
 pub(super) fn own_type(name: &str) -> Option<&str> {
     let path = name.split('<').next()?.strip_prefix("container::")?;
-    path.rsplit("::").next()
+    path.rsplit(':').next()
 }
 
-/// Whether a type is one of this crate's handles: `Lazy`, `Factory`, `Named` or `ScopeFactory`.
+/// Returns whether a type is one of this crate's handles: `Lazy`, `Factory`, `Named` or `ScopeFactory`.
 pub(super) fn is_handle(name: &str) -> bool {
     matches!(own_type(name), Some("Lazy" | "Factory" | "Named" | "ScopeFactory"))
 }
@@ -67,7 +78,7 @@ pub(super) fn in_lock(name: &str) -> Option<&str> {
     members(argument_list(name)?).last()
 }
 
-/// Whether a type is a trait object, or a lock around a trait object. Only `.implements` can provide such a type.
+/// Returns whether a type is a trait object, or a lock around a trait object. Only `.implements` can provide such a type.
 pub(super) fn is_trait(name: &str) -> bool {
     in_lock(name).unwrap_or(name).starts_with("dyn ")
 }
@@ -147,7 +158,7 @@ pub(super) fn without_auto_traits(name: &str) -> String {
     name
 }
 
-/// Whether two type names are equal when auto traits such as `+ Send` are ignored.
+/// Returns whether two type names are equal when auto traits such as `+ Send` are ignored.
 pub(super) fn same_but_for_auto_traits(first: &str, second: &str) -> bool {
     // Comparing the stems first avoids the allocations for unrelated types.
     first == second
@@ -162,68 +173,81 @@ pub(super) fn module(name: &str) -> Option<&str> {
     Some(module)
 }
 
+/// Returns whether a type is a primitive integer or floating-point type.
 pub(super) fn is_number(name: &str) -> bool {
     let width = name.strip_prefix(['i', 'u', 'f']);
     matches!(width, Some("8" | "16" | "32" | "64" | "128" | "size"))
 }
 
+/// Returns whether a type is `str`, `&str` or `String`.
 pub(super) fn is_text(name: &str) -> bool {
     matches!(name, "&str" | "str" | "alloc::string::String")
 }
 
-/// Splits a name into its paths and the punctuation between them, which together are the whole name.
+/// Splits a type name into paths and the punctuation between the paths. For example, `a::B<c::D>` becomes `a::B`,
+/// `<`, `c::D` and `>`.
 pub(super) fn pieces(name: &str) -> impl Iterator<Item = &str> {
-    let is_in_path = |it: char| it.is_alphanumeric() || "_:{}".contains(it);
+    let is_in_path =
+        |character: char| character.is_alphanumeric() || matches!(character, '_' | ':' | '{' | '}');
     let mut rest = name;
     std::iter::from_fn(move || {
         let is_path = is_in_path(rest.chars().next()?);
-        let end = rest.find(|it| is_in_path(it) != is_path).unwrap_or(rest.len());
-        let piece;
-        (piece, rest) = rest.split_at(end);
+        let end = rest.find(|character| is_in_path(character) != is_path).unwrap_or(rest.len());
+        let (piece, remainder) = rest.split_at(end);
+        rest = remainder;
         Some(piece)
     })
 }
 
-/// A closure, or the future of an `async` function or block. Their names are alike.
+/// Returns whether a type is a closure, or the future of an `async` function or block. The compiler names all of
+/// those types alike.
 pub(super) fn is_anonymous(name: &str) -> bool {
     name.ends_with("{{closure}}")
 }
 
 /// Returns the `T` of a `Pin<Box<T>>` or a `Pin<Arc<T>>`. Returns any other type unchanged.
 fn unpinned(name: &str) -> &str {
-    let pointer = name.strip_prefix("core::pin::Pin<").and_then(|rest| rest.strip_suffix('>'));
+    let pointer = strip_generic(name, "core::pin::Pin<");
     pointer.and_then(pointee).unwrap_or(name)
 }
 
-/// Whether a type may be a future: an anonymous type, a future from a library, or either of them pinned.
+/// Returns whether a type may be a future: an anonymous type, a future from a library, or either of them pinned.
 pub(super) fn may_be_future(name: &str) -> bool {
     let name = unpinned(name);
     is_anonymous(name) || name.split('<').next().is_some_and(|path| path.contains("::future::"))
 }
 
-/// Whether a type is that of `Box::pin(async { .. })`, which no code can name in order to resolve it.
+/// Returns whether `name` is the type of an expression such as `Box::pin(async { .. })`. Users cannot write that
+/// type, so they cannot resolve it.
 pub(super) fn is_unnameable_future(name: &str) -> bool {
     !is_anonymous(name) && is_anonymous(unpinned(name))
 }
 
-/// The bare name of a type or trait: no `dyn`, path, parameters or further bounds.
+/// Returns the identifier of a type or trait, without `dyn`, its path, its type arguments or further bounds. For
+/// example, the stem of `dyn app::Store<User> + Send` is `Store`.
 pub(super) fn stem(name: &str) -> &str {
     let name = name.strip_prefix("dyn ").unwrap_or(name);
-    let path = name.split(['<', '(', ' ']).find(|it| !it.is_empty()).unwrap_or(name);
+    let path = name.split(['<', '(', ' ']).find(|part| !part.is_empty()).unwrap_or(name);
     path.rsplit(':').next().unwrap_or(path)
 }
 
-/// Every path between the angle brackets, at any depth.
+/// Returns every path that appears in the type arguments of a generic type, at any depth. For example,
+/// `Store<Vec<User>>` has the paths of `Vec` and `User`.
 pub(super) fn arguments(name: &str) -> Vec<&str> {
-    let inside = name.split_once('<').and_then(|(_, rest)| rest.rsplit_once('>'));
-    let is_separator = |it: char| !(it.is_alphanumeric() || "_:".contains(it));
-    inside.map_or("", |it| it.0).split(is_separator).filter(|it| !it.is_empty()).collect()
+    let is_separator =
+        |character: char| !(character.is_alphanumeric() || matches!(character, '_' | ':'));
+    let list = argument_list(name).unwrap_or_default();
+    list.split(is_separator).filter(|path| !path.is_empty()).collect()
 }
 
-/// The edit distance, ignoring case, if it is small enough for a slip of the hand.
-pub(super) fn nearness(known: &str, asked: &str) -> Option<usize> {
+/// Returns the edit distance between two names, ignoring case, if `asked` could be a misspelling of `known`. About
+/// one edit is allowed for every four characters of `known`.
+pub(super) fn typo_distance(known: &str, asked: &str) -> Option<usize> {
     let allowed = known.len().div_ceil(4).min(known.len() / 2);
-    (known.len().abs_diff(asked.len()) <= allowed)
-        .then(|| strsim::osa_distance(&known.to_lowercase(), &asked.to_lowercase()))
-        .filter(|&distance| distance <= allowed)
+    // Comparing the lengths first avoids the allocations for most pairs of names.
+    if known.len().abs_diff(asked.len()) > allowed {
+        return None;
+    }
+    let distance = strsim::osa_distance(&known.to_lowercase(), &asked.to_lowercase());
+    (distance <= allowed).then_some(distance)
 }

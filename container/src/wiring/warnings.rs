@@ -20,7 +20,8 @@ struct EmptyParameter<'a> {
     site: Site,
 }
 
-/// Returns the name of the type that a registration provides inside a `Result`, a pointer, or both.
+/// Returns the name of `T` if a registration constructs a `T` inside a `Result`, an `Arc` or a `Box`, or inside a
+/// `Result` of such a pointer.
 fn wrapped_type(descriptor: &Descriptor) -> Option<&'static str> {
     let constructed = descriptor.constructed.service.name();
     let value = success(constructed);
@@ -35,8 +36,10 @@ impl Wiring {
 
     /// Returns all warnings of the wiring, for a caller that has already computed the reversed graph.
     pub(super) fn warnings_with(&self, dependents: &Dependents) -> Vec<Error> {
-        let of_registrations = self.unused_wrapper_warnings(dependents).into_iter();
-        let mut warnings: Vec<_> = of_registrations.map(|(_, warning)| warning).collect();
+        let mut warnings = Vec::new();
+        for (_, warning) in self.unused_wrapper_warnings(dependents) {
+            warnings.push(warning);
+        }
         for (index, node) in self.nodes.iter().enumerate() {
             for ((dependency, _), targets) in self.dependencies(node).zip(&node.targets) {
                 if let [target] = targets[..] {
@@ -47,13 +50,13 @@ impl Wiring {
         warnings
     }
 
-    /// Returns the nodes of the registrations that have a warning about a `Result`, a pointer or a future.
+    /// Returns the nodes of the unused registrations that get a warning for providing a `Result`, a pointer or a future.
     pub(super) fn registrations_with_warnings(&self) -> FxHashSet<usize> {
         let warnings = self.unused_wrapper_warnings(&self.dependents());
         warnings.into_iter().map(|(node, _)| node).collect()
     }
 
-    /// Returns the warnings about a `Result`, a pointer or a future that is registered and that nothing depends on.
+    /// Returns the warnings for the registrations that provide a `Result`, a pointer or a future and have no dependents.
     /// Each warning is paired with the node of its registration.
     fn unused_wrapper_warnings(&self, dependents: &Dependents) -> Vec<(usize, Error)> {
         // The first parameter that receives nothing, for each name of a service type.
@@ -68,6 +71,7 @@ impl Wiring {
         }
         let mut warnings = Vec::new();
         for (node, descriptor) in self.registry.descriptors.iter().enumerate() {
+            // A decorator counts as a dependent only if something depends on the decorated service.
             let is_unused = dependents[node]
                 .iter()
                 .all(|edge| edge.form == Form::Decorated && dependents[edge.to].is_empty());
@@ -84,8 +88,8 @@ impl Wiring {
         warnings
     }
 
-    /// Returns the warning for a parameter that is empty because `descriptor` wraps its service. Returns `None` for a
-    /// required parameter, which is reported as a `Missing` problem.
+    /// Returns the warning for a parameter that receives nothing, because `descriptor` provides the wanted service
+    /// inside a `Result` or a pointer. Returns `None` for a required parameter, which is a `Missing` problem instead.
     fn leaves_empty(
         &self,
         descriptor: &Descriptor,
@@ -105,6 +109,7 @@ impl Wiring {
     fn loses_its_result(&self, descriptor: &Descriptor) -> Option<Error> {
         let constructed = descriptor.constructed.service.name();
         let hooks = descriptor.hooks.create + descriptor.hooks.dispose + descriptor.hooks.tasks;
+        // A ready value, a hook, a task or an `.implements` shows that the type is registered on purpose.
         if descriptor.kind == Kind::Instance
             || hooks > 0
             || descriptor.bindings.iter().any(|binding| binding.key != descriptor.constructed)
@@ -126,14 +131,15 @@ impl Wiring {
         None
     }
 
-    /// Returns the warning for a service that takes a handle to the default of a trait, and is itself that default.
+    /// Returns a warning if the service `index` takes a handle, such as a `Lazy`, to the default implementation of a
+    /// trait, and is itself that default. `target` is the id of the binding that `dependency` receives.
     fn forwards_to_itself(
         &self,
         index: usize,
         dependency: &DependencySpec,
         target: usize,
     ) -> Option<Error> {
-        let (node, binding) = (&self.nodes[index], &self.catalog.indexed_bindings[target]);
+        let binding = &self.catalog.indexed_bindings[target];
         let is_own_trait =
             binding.descriptor == index && dependency.key.service.name().starts_with("dyn ");
         if !is_own_trait
@@ -144,27 +150,32 @@ impl Wiring {
             return None;
         }
         let has_others = self.catalog.candidates(&dependency.key)?.all.len() > 1;
-        // With nothing else to forward to, it may mean to go through its own decorators, or to make
-        // more of its kind.
-        let is_meant = !has_others
-            && match dependency.form {
-                _ if binding.node != index => true,
-                Form::Factory => node.lifetime == Lifetime::Transient,
-                Form::ScopeFactory => !node.lifetime.outlives_scopes(),
-                _ => false,
-            };
-        (dependency.form.is_deferred() && !is_meant).then(|| {
-            let service = self.type_name(dependency.key.service);
-            suspicious(format!(
-                "{} takes a handle to the default {service}, which is itself",
-                self.label(index)
-            ))
+        // If the trait has no other implementation to forward to, the service may mean to call itself through its
+        // own decorators, or to create further instances of itself.
+        let is_decorated = binding.node != index;
+        let lifetime = self.nodes[index].lifetime;
+        let creates_instances = match dependency.form {
+            Form::Factory => lifetime == Lifetime::Transient,
+            Form::ScopeFactory => !lifetime.outlives_scopes(),
+            _ => false,
+        };
+        let is_intended = !has_others && (is_decorated || creates_instances);
+        if is_intended || !dependency.form.is_deferred() {
+            return None;
+        }
+
+        let service = self.type_name(dependency.key.service);
+        let subject = format!(
+            "{} takes a handle to the default {service}, which is itself",
+            self.label(index)
+        );
+        let warning = suspicious(subject)
             .line("a call that it passes on would come back to it, until the stack overflows")
             .help(format!(
                 "name the one that it should call, and choose that with .using::<{service}>(name)"
             ))
-            .help("if it does mean to call itself, choose its own name in that way")
-        })
+            .help("if it does mean to call itself, choose its own name in that way");
+        Some(warning)
     }
 }
 

@@ -110,11 +110,12 @@ impl Wiring {
             ways.push(format!("mark {} .as_default()", self.descriptor_title(manual)));
         }
 
+        let requested = self.requested_keys();
         // Decorators have no `.using`, and an interceptor's parameter cannot become a `Vec`.
-        let is_taken_by_decorator = self.is_taken_by_decorator(key);
+        let is_taken_by_decorator = requested.defaults_of_decorators.contains(key);
         if is_taken_by_decorator || are_all_auto {
             ways.push(format!("{by_name} with select::<{service}>(name)"));
-        } else if form.is_some() && !self.is_taken_by_auto_type(key) {
+        } else if form.is_some() && !requested.defaults_of_auto_types.contains(key) {
             ways.push(format!("{by_name} with select or .using"));
         } else {
             ways.push(format!("{by_name} with select"));
@@ -230,22 +231,6 @@ impl Wiring {
     /// Returns whether `register_auto` added every registration that competes to be the default for `key`.
     fn contenders_are_all_auto(&self, key: &Key) -> bool {
         self.contenders(key).iter().all(|&binding| self.descriptor_of_binding(binding).is_auto)
-    }
-
-    /// Returns whether a decorator has a parameter that takes the default for `key`.
-    fn is_taken_by_decorator(&self, key: &Key) -> bool {
-        let active = self.registry.decorators.iter().filter(|decorator| !decorator.is_removed);
-        active
-            .flat_map(|decorator| &decorator.dependencies)
-            .any(|dependency| takes_default(dependency, key))
-    }
-
-    /// Returns whether a type added by `register_auto` has a parameter that takes the default for `key`.
-    fn is_taken_by_auto_type(&self, key: &Key) -> bool {
-        let auto_types = self.registry.descriptors.iter().filter(|descriptor| descriptor.is_auto);
-        auto_types
-            .flat_map(|descriptor| &descriptor.dependencies)
-            .any(|dependency| takes_default(dependency, key))
     }
 }
 

@@ -10,9 +10,9 @@ use crate::wiring::type_names::{
     Wrapper, in_lock, in_option, innermost, is_number, is_trait, stem, wrappers_around,
 };
 
-/// Returns a sentence that says what is wrong with a near miss, and how to make it match `wanted`.
+/// Returns a sentence that says why a registration which almost matches `wanted` does not match, and how to fix that.
 pub(super) fn how_to_fix(wiring: &Wiring, wanted: &Wanted<'_>, near_miss: &NearMiss<'_>) -> String {
-    let NearMiss { descriptor, binding, mismatch } = *near_miss;
+    let NearMiss { descriptor, binding, mismatch, .. } = *near_miss;
     let key = &wanted.key;
     let label = wiring.descriptor_label(descriptor);
     let service = wiring.type_name(key.service);
@@ -50,7 +50,7 @@ pub(super) fn how_to_fix(wiring: &Wiring, wanted: &Wanted<'_>, near_miss: &NearM
                 format!("ask for {bound}, not {service}: the container adds the Arc")
             }
         }
-        Mismatch::SimilarName(_) => {
+        Mismatch::SimilarName => {
             let registered = binding.name.as_deref().unwrap_or_default();
             let asked = wanted.name.unwrap_or_default();
             format!(
@@ -93,7 +93,7 @@ pub(super) fn named_option(wanted: &Wanted<'_>) -> String {
     }
 }
 
-/// Returns the general instruction for registering the service of `key`.
+/// Returns the hint that says which call registers the service of `key`.
 pub(super) fn how_to_register(wiring: &Wiring, key: &Key) -> String {
     let service = wiring.type_name(key.service);
     let implements = format!(".implements::<{service}>(|it| it)");
@@ -134,8 +134,8 @@ pub(super) fn how_to_register_derived(wiring: &Wiring, key: &Key) -> Option<Stri
     Some(format!("if {service} has {ATTRIBUTES}, call register_type::<{service}>()"))
 }
 
-/// Says which wrapper a registration has around the type `inner`, and how to remove the wrapper. The text has no
-/// subject, as in "is a Result: register it with try_register".
+/// Returns a hint that names the wrapper which a registration has around the type `inner`, and says how to remove
+/// the wrapper. The caller adds the subject of the sentence to a text such as "is a Result: register it with try_register".
 pub(in crate::wiring) fn how_to_unwrap(descriptor: &Descriptor, inner: &str) -> String {
     let constructed = descriptor.constructed.service.name();
     let wrappers = wrappers_around(constructed, inner).unwrap_or_default();
@@ -191,7 +191,7 @@ fn unwrapping_steps(descriptor: &Descriptor, wrappers: &[Wrapper]) -> Vec<String
     steps
 }
 
-/// Says how to change a registration that provides a future, so that it provides the output of the future.
+/// Returns the hint for a registration that provides a future, but should provide the output of that future.
 pub(in crate::wiring) fn how_to_await(descriptor: &Descriptor) -> &'static str {
     match descriptor.kind {
         Kind::Factory => "register it with register_async_factory, and have it give a Result",
@@ -254,7 +254,7 @@ fn add_implements(wiring: &Wiring, key: &Key, descriptor: &Descriptor) -> String
     }
     // The first `.implements` hides the type itself, which would break the services that depend on that type.
     if descriptor.bindings.iter().all(|binding| binding.key == descriptor.constructed)
-        && wiring.is_asked_for(&descriptor.constructed)
+        && wiring.requested_keys().all.contains(&descriptor.constructed)
     {
         options += ".as_self()";
     }

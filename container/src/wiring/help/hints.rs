@@ -1,7 +1,5 @@
 //! Builds the error for a missing service, with hints on how to fix the wiring.
 
-use rustc_hash::FxHashMap;
-
 use super::fixes::{how_to_fix, how_to_register, how_to_register_derived};
 use super::near_miss::{self, Mismatch, NearMiss};
 pub(in crate::wiring) use super::near_miss::{Origin, Wanted};
@@ -14,19 +12,17 @@ use crate::wiring::Wiring;
 use crate::wiring::catalog::{Candidates, Miss};
 use crate::wiring::type_names::{is_trait, module, stem};
 
-/// The number of problems in one report that get a search for near misses. A search reads every registration, so
-/// the limit keeps `build` linear however much is broken.
+/// The number of problems in one report for which the hints search for registrations that almost match. A search
+/// reads every registration, so this limit keeps the time of `build` linear however many services are missing.
 const SEARCHES: usize = 24;
 
-/// The largest number of near misses of one kind that an error shows.
+/// The largest number of almost matching registrations that an error shows for one kind of mismatch.
 const SHOWN_NEAR_MISSES: usize = 3;
 
 /// Writes the errors for the missing services of one report, and limits the work that their hints take.
 pub(in crate::wiring) struct Hints<'a> {
     wiring: &'a Wiring,
     searches_left: usize,
-    /// The text that lists the registered names of each key. It is cached, because many errors may show it.
-    known: FxHashMap<Key, String>,
 }
 
 impl Wiring {
@@ -36,46 +32,43 @@ impl Wiring {
             Err(Miss::Ambiguous) => {
                 self.ambiguous(key).lines(chain).help(self.how_to_choose(key, None))
             }
-            _ => Hints::new(self).missing_service(
-                &Wanted::one(*key, name, Origin::Call),
-                chain,
-                Vec::new,
-            ),
+            _ => {
+                let wanted = Wanted::one(*key, name, Origin::Call);
+                Hints::new(self).missing_service(&wanted, Vec::from_iter(chain), &Vec::new)
+            }
         }
     }
 }
 
 impl<'a> Hints<'a> {
     pub fn new(wiring: &'a Wiring) -> Self {
-        Self { wiring, searches_left: SEARCHES, known: FxHashMap::default() }
+        Self { wiring, searches_left: SEARCHES }
     }
 
     /// Returns the error for a missing service that a builder call such as `select` or `decorate` refers to.
-    /// `why` holds the lines that say where the service is needed.
-    pub fn missing(
-        &mut self,
-        key: &Key,
-        name: Option<&str>,
-        why: impl IntoIterator<Item = String>,
-    ) -> Error {
-        self.missing_service(&Wanted::one(*key, name, Origin::Declaration), why, Vec::new)
+    /// `reason` is the line of the error that describes the call.
+    pub fn missing(&mut self, key: &Key, name: Option<&str>, reason: String) -> Error {
+        self.missing_service(&Wanted::one(*key, name, Origin::Declaration), vec![reason], &Vec::new)
     }
 
-    /// Returns the error for a missing service. `why` holds the lines that say where the service is needed.
-    /// `dependents` lists the nodes that depend on the service, directly or indirectly.
+    /// Returns the error for a missing service. `reasons` are the lines that say where the service is needed.
+    /// `find_dependents` returns the graph nodes that depend on the service, directly or indirectly.
     pub fn missing_service(
         &mut self,
         wanted: &Wanted<'_>,
-        why: impl IntoIterator<Item = String>,
-        dependents: impl FnOnce() -> Vec<usize>,
+        reasons: Vec<String>,
+        find_dependents: &dyn Fn() -> Vec<usize>,
     ) -> Error {
         let wiring = self.wiring;
-        let mut error =
-            Error::new(ErrorKind::Missing, wiring.wanted(&wanted.key, wanted.name)).lines(why);
-        let may_search = self.may_search();
-        let near_misses = if may_search { near_miss::search(wiring, wanted) } else { Vec::new() };
-        let dependents = if may_search { dependents() } else { Vec::new() };
+        let mut near_misses = Vec::new();
+        let mut dependents = Vec::new();
+        if self.take_search() {
+            near_misses = near_miss::search(wiring, wanted);
+            dependents = find_dependents();
+        }
 
+        let mut error =
+            Error::new(ErrorKind::Missing, wiring.wanted(&wanted.key, wanted.name)).lines(reasons);
         let helps = match wanted.name {
             Some(name) => {
                 let (lines, helps) = self.for_missing_name(wanted, name, &near_misses, &dependents);
@@ -84,7 +77,10 @@ impl<'a> Hints<'a> {
             }
             None => self.for_missing_type(wanted, &near_misses, &dependents),
         };
-        helps.into_iter().fold(error, Error::help)
+        for help in helps {
+            error = error.help(help);
+        }
+        error
     }
 
     /// Returns the hints for a type that no registration provides.
@@ -140,10 +136,10 @@ impl<'a> Hints<'a> {
         helps
     }
 
-    /// Explains a name that no registration of the wanted type has. Returns the lines to show as they are, and
-    /// then the hints.
+    /// Returns the text of the error for a name that no registration of the wanted type has. The first list has
+    /// complete lines. The second list has hints, to which the caller adds the prefix `help:`.
     fn for_missing_name(
-        &mut self,
+        &self,
         wanted: &Wanted<'_>,
         name: &str,
         near_misses: &[NearMiss<'_>],
@@ -157,11 +153,11 @@ impl<'a> Hints<'a> {
 
         // If the name is registered and only its type is off, then a hint to add the name would mislead.
         if best.is_some_and(|best| best <= Mismatch::OtherVariant) {
-            let known = candidates.and_then(|candidates| self.known_names(candidates, name));
+            let known = candidates.and_then(|candidates| known_names(candidates, name));
             return (Vec::from_iter(known), helps);
         }
         if let Some(candidates) = candidates {
-            return (self.for_name(candidates, name, near_misses), helps);
+            return (Self::for_name(candidates, name, near_misses), helps);
         }
         let others: Vec<_> = near_misses
             .iter()
@@ -173,7 +169,7 @@ impl<'a> Hints<'a> {
         (Vec::new(), helps)
     }
 
-    /// Returns the fixes for the first few near misses that have the given mismatch.
+    /// Returns hints for the first few of `near_misses` that differ from the wanted service by `mismatch`.
     fn fixes(
         &self,
         wanted: &Wanted<'_>,
@@ -198,26 +194,31 @@ impl<'a> Hints<'a> {
     /// to the catalog as an ordinary registration.
     pub fn for_replacement(&mut self, descriptor: &Descriptor) -> Vec<String> {
         let binding = &descriptor.bindings[0];
-        let is_other =
-            |it: &&Candidates| it.key.service == binding.key.service && it.key != binding.key;
-        let mut lists = self.wiring.catalog.candidate_lists.iter();
-        let may_search = self.may_search();
-        match (may_search.then(|| lists.find(is_other)).flatten(), &binding.name) {
-            // A ready mock fits any argument, so only its name can be wrong.
-            (Some(other), Some(name)) if descriptor.kind == Kind::Instance => {
-                let own = self.wiring.catalog.candidates(&binding.key);
-                let own_with_other_names =
-                    own.filter(|own| own.all.len() > 1 && other.names.is_none());
-                return self.for_replacement_name(
-                    own_with_other_names.unwrap_or(other),
-                    name,
-                    may_search,
-                );
-            }
-            (Some(other), _) => return vec![self.for_other_argument(other)],
-            (None, _) => {}
+        let catalog = &self.wiring.catalog;
+        let own = catalog.candidates(&binding.key);
+        let may_search = self.take_search();
+        let has_other_argument = |other: &&Candidates| {
+            other.key.service == binding.key.service && other.key != binding.key
+        };
+        let with_other_argument =
+            if may_search { catalog.candidate_lists.iter().find(has_other_argument) } else { None };
+
+        if let Some(other) = with_other_argument {
+            return match &binding.name {
+                // A ready mock fits any argument, so only its name can be wrong.
+                Some(name) if descriptor.kind == Kind::Instance => {
+                    let own_with_other_names =
+                        own.filter(|own| own.all.len() > 1 && other.names.is_none());
+                    self.for_replacement_name(
+                        own_with_other_names.unwrap_or(other),
+                        name,
+                        may_search,
+                    )
+                }
+                _ => vec![self.for_other_argument(other)],
+            };
         }
-        match (&binding.name, self.wiring.catalog.candidates(&binding.key)) {
+        match (&binding.name, own) {
             (Some(name), Some(candidates)) if candidates.all.len() > 1 => {
                 self.for_replacement_name(candidates, name, may_search)
             }
@@ -232,24 +233,24 @@ impl<'a> Hints<'a> {
     /// Returns the hint for a replacement whose target is registered with another run-time argument.
     fn for_other_argument(&self, other: &Candidates) -> String {
         let wiring = self.wiring;
-        let [service, argument] =
-            [other.key.service, other.key.argument].map(|it| wiring.type_name(it));
-        let (takes, fake) = match other.key.takes_argument() {
-            true => ("a", format!("register_factory(|_: {argument}| Fake)")),
-            false => ("no", "register(|| Fake)".to_owned()),
+        let service = wiring.type_name(other.key.service);
+        let takes = if other.key.takes_argument() { "a" } else { "no" };
+        let mut fake = if other.key.takes_argument() {
+            format!("register_factory(|_: {}| Fake)", wiring.type_name(other.key.argument))
+        } else {
+            "register(|| Fake)".to_owned()
         };
-        let implements = match service.starts_with("dyn ") {
-            true => format!(".implements::<{service}>(|it| it)"),
-            false => String::new(),
-        };
+        if service.starts_with("dyn ") {
+            fake += &format!(".implements::<{service}>(|it| it)");
+        }
         format!(
             "help: the registered {service} takes {takes} run-time argument: give a ready mock to \
-             replace::<{service}>(mock), or write {fake}{implements}.replacing()"
+             replace::<{service}>(mock), or write {fake}.replacing()"
         )
     }
 
-    /// Uses up one of the report's searches. Returns `false` if none is left.
-    fn may_search(&mut self) -> bool {
+    /// Counts one search of all registrations against the limit for a report. Returns `false` if the limit is reached.
+    fn take_search(&mut self) -> bool {
         if self.searches_left == 0 {
             return false;
         }
@@ -257,9 +258,9 @@ impl<'a> Hints<'a> {
         true
     }
 
-    /// Returns the lines for a replacement whose name none of `candidates` has.
+    /// Returns the lines of the error for a replacement with a name that none of the registrations in `candidates` has.
     fn for_replacement_name(
-        &mut self,
+        &self,
         candidates: &Candidates,
         name: &str,
         may_search: bool,
@@ -267,51 +268,39 @@ impl<'a> Hints<'a> {
         let wanted = Wanted::one(candidates.key, Some(name), Origin::Declaration);
         let near_misses =
             if may_search { near_miss::search(self.wiring, &wanted) } else { Vec::new() };
-        self.for_name(candidates, name, &near_misses)
+        Self::for_name(candidates, name, &near_misses)
     }
 
     /// Returns the lines that list the names of `candidates`, and that propose the name closest to `name`.
-    fn for_name(
-        &mut self,
-        candidates: &Candidates,
-        name: &str,
-        near_misses: &[NearMiss<'_>],
-    ) -> Vec<String> {
-        let Some(known) = self.known_names(candidates, name) else {
+    fn for_name(candidates: &Candidates, name: &str, near_misses: &[NearMiss<'_>]) -> Vec<String> {
+        let Some(known) = known_names(candidates, name) else {
             return vec![format!(
                 "help: no registration of this type has a name; add .named({name:?}) to one"
             )];
         };
-        let closest = near_misses
-            .iter()
-            .find(|near_miss| matches!(near_miss.mismatch, Mismatch::SimilarName(_)));
+        let closest =
+            near_misses.iter().find(|near_miss| near_miss.mismatch == Mismatch::SimilarName);
         let help = match closest.and_then(|near_miss| near_miss.binding.name.as_ref()) {
             Some(closest) => format!("help: did you mean {closest:?}?"),
             None => format!("help: use one of them, or register one .named({name:?})"),
         };
         vec![known, help]
     }
-
-    /// Returns the line that lists the names of `candidates` other than `name`, or `None` if no candidate has a name.
-    fn known_names(&mut self, candidates: &Candidates, name: &str) -> Option<String> {
-        let names = candidates.names.as_ref()?;
-        // A replacement that replaced nothing has put its own name among the candidates.
-        let has_name = names.positions.contains_key(name);
-        let list = || {
-            let count = names.ordered.len() - usize::from(has_name);
-            let mut others = names.ordered.iter().filter(|other| ***other != *name);
-            let shown =
-                (0..count).map(|_| format!("{:?}", others.next().map_or("", |other| other)));
-            format!("known names: {}", listed(shown))
-        };
-        if has_name {
-            return Some(list());
-        }
-        Some(self.known.entry(candidates.key).or_insert_with(list).clone())
-    }
 }
 
-/// Whether a near miss provides a type or trait from another module, which has the same name as the wanted type.
+/// Returns the line of an error that lists the registered names of a service, other than `name`. Returns `None` if
+/// none of the `candidates` has a name.
+fn known_names(candidates: &Candidates, name: &str) -> Option<String> {
+    let names = candidates.names.as_ref()?;
+    // A replacement that replaced nothing has put its own name among the candidates.
+    let count = names.ordered.len() - usize::from(names.positions.contains_key(name));
+    let mut others = names.ordered.iter().filter(|other| ***other != *name);
+    // `listed` needs the exact count, but formats only the first few names, however many there are.
+    let quoted = (0..count).map(|_| format!("{:?}", others.next().map_or("", |other| other)));
+    Some(format!("known names: {}", listed(quoted)))
+}
+
+/// Returns whether a near miss provides a type or trait from another module, which has the same name as the wanted type.
 fn has_namesake(key: &Key, near_misses: &[NearMiss<'_>]) -> bool {
     let wanted = key.service.name();
     near_misses.iter().any(|near_miss| {

@@ -7,10 +7,11 @@
 use crate::error::text::short_name;
 use crate::key::Key;
 use crate::registrations::{Binding, Cardinality, DependencySpec, Descriptor, Form, Kind};
+use crate::sorting::sort_by_number;
 use crate::wiring::Wiring;
 use crate::wiring::type_names::{
-    arguments, in_lock, innermost, is_number, is_text, is_trait, may_be_future, module, nearness,
-    same_but_for_auto_traits, stem, wrappers_around,
+    arguments, in_lock, innermost, is_number, is_text, is_trait, may_be_future, module,
+    same_but_for_auto_traits, stem, typo_distance, wrappers_around,
 };
 
 /// The service that a dependency, a requirement or a call such as `resolve` asks for.
@@ -23,7 +24,7 @@ pub(in crate::wiring) struct Wanted<'a> {
     pub origin: Origin,
 }
 
-/// The kind of code that asks for a service. It determines which fixes a hint can propose.
+/// The kind of code that asks for a service, which determines the fixes that a hint can propose.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(in crate::wiring) enum Origin {
     /// A parameter of a constructor or decorator, which takes the service in the given form.
@@ -51,7 +52,7 @@ impl<'a> Wanted<'a> {
         }
     }
 
-    /// Whether only a registration that has a name can match.
+    /// Returns whether only a registration that has a name can match.
     pub fn needs_a_name(&self) -> bool {
         self.name.is_some() || self.cardinality == Cardinality::AllNamed
     }
@@ -70,8 +71,8 @@ pub(super) enum Mismatch {
     WantedWrapped,
     /// The two types differ only in their auto traits or wrappers, as `dyn Mailer` and `dyn Mailer + Send` do.
     OtherVariant,
-    /// The registration provides the wanted type under a similar name. The field is the edit distance.
-    SimilarName(usize),
+    /// The registration provides the wanted type under a similar name.
+    SimilarName,
     /// The registration provides the wanted type without a name, and the dependency needs a name.
     Unnamed,
     /// The registration has the wanted name, but provides another type.
@@ -101,14 +102,25 @@ pub(super) struct NearMiss<'a> {
     /// The binding of the registration that comes closest to the dependency.
     pub binding: &'a Binding,
     pub mismatch: Mismatch,
+    /// The edit distance between the registered and the wanted name, if the mismatch is
+    /// [`Mismatch::SimilarName`]. Otherwise the distance is zero.
+    name_distance: usize,
 }
 
-/// Returns all near misses of `wanted`, the most certain first. The search reads every registration.
+impl NearMiss<'_> {
+    /// Returns a number that orders almost matching registrations from the most to the least likely to be meant.
+    /// The kind of mismatch decides first, and then the edit distance of the names.
+    pub fn rank(&self) -> u64 {
+        ((self.mismatch as u64) << 32) + self.name_distance as u64
+    }
+}
+
+/// Returns all registrations that almost match `wanted`, the likeliest first. The search reads every registration.
 pub(super) fn search<'a>(wiring: &'a Wiring, wanted: &Wanted<'_>) -> Vec<NearMiss<'a>> {
     let descriptors = wiring.registry.descriptors.iter();
     let mut found: Vec<_> =
         descriptors.filter_map(|descriptor| compare(wanted, descriptor)).collect();
-    found.sort_by_key(|near_miss| near_miss.mismatch);
+    sort_by_number(&mut found, |near_miss| near_miss.rank());
     found
 }
 
@@ -118,33 +130,36 @@ pub(super) fn compare<'a>(wanted: &Wanted<'_>, descriptor: &'a Descriptor) -> Op
         return None;
     }
     if let Some(binding) = descriptor.bindings.iter().find(|binding| binding.key == wanted.key) {
-        let mismatch = compare_names(wanted, descriptor, binding)?;
-        return Some(NearMiss { descriptor, binding, mismatch });
+        return compare_names(wanted, descriptor, binding);
     }
     let near_misses = descriptor.bindings.iter().filter_map(|binding| {
         let mismatch = compare_types(&wanted.key, descriptor, binding)
             .or_else(|| guess(wanted, descriptor, binding))?;
-        Some(NearMiss { descriptor, binding, mismatch })
+        Some(NearMiss { descriptor, binding, mismatch, name_distance: 0 })
     });
     near_misses.min_by_key(|near_miss| near_miss.mismatch)
 }
 
-/// Compares the name of a binding that already has the wanted type.
-fn compare_names(
+/// Returns a near miss if a binding that has the wanted type lacks a name, or has almost the wanted name.
+fn compare_names<'a>(
     wanted: &Wanted<'_>,
-    descriptor: &Descriptor,
-    binding: &Binding,
-) -> Option<Mismatch> {
+    descriptor: &'a Descriptor,
+    binding: &'a Binding,
+) -> Option<NearMiss<'a>> {
     let Some(name) = binding.name.as_deref() else {
         // A scope input cannot be given a name.
         let lacks_name = wanted.needs_a_name() && descriptor.kind != Kind::Input;
-        return lacks_name.then_some(Mismatch::Unnamed);
+        let near_miss =
+            NearMiss { descriptor, binding, mismatch: Mismatch::Unnamed, name_distance: 0 };
+        return lacks_name.then_some(near_miss);
     };
     let wanted_name = wanted.name.filter(|&wanted_name| wanted_name != name)?;
-    nearness(name, wanted_name).map(Mismatch::SimilarName)
+    let name_distance = typo_distance(name, wanted_name)?;
+    Some(NearMiss { descriptor, binding, mismatch: Mismatch::SimilarName, name_distance })
 }
 
-/// Recognizes a binding that provides the wanted type in a form that the dependency cannot receive.
+/// Returns the mismatch of a binding that provides the service of `key`, but in a form that the dependency cannot
+/// receive, such as inside a `Result`. Returns `None` for a binding of an unrelated type.
 fn compare_types(key: &Key, descriptor: &Descriptor, binding: &Binding) -> Option<Mismatch> {
     if binding.key.service == key.service {
         return Some(Mismatch::OtherArgument);
@@ -169,7 +184,8 @@ fn compare_types(key: &Key, descriptor: &Descriptor, binding: &Binding) -> Optio
     }
 }
 
-/// Recognizes a binding of another type that the user may have meant, judging by names alone.
+/// Returns the mismatch of a binding whose type is not the wanted type, if its name or the name of its type suggests
+/// that the user meant this binding.
 fn guess(wanted: &Wanted<'_>, descriptor: &Descriptor, binding: &Binding) -> Option<Mismatch> {
     let wanted_type = wanted.key.service.name();
     let bound = binding.key.service.name();
@@ -207,7 +223,7 @@ fn guess(wanted: &Wanted<'_>, descriptor: &Descriptor, binding: &Binding) -> Opt
     Some(mismatch)
 }
 
-/// Whether `.implements` could make the registration provide the trait of `key`. The container cannot see which
+/// Returns whether `.implements` could make the registration provide the trait of `key`. The container cannot see which
 /// traits a type implements, so this only rules out the registrations that clearly do not fit.
 pub(super) fn could_implement(key: &Key, descriptor: &Descriptor) -> bool {
     let wanted = key.service.name();
@@ -234,7 +250,7 @@ pub(super) fn could_implement(key: &Key, descriptor: &Descriptor) -> bool {
     has_wanted_arguments && !descriptor.bindings.iter().any(is_other_instantiation)
 }
 
-/// Whether the registration can be resolved as some trait.
+/// Returns whether the registration can be resolved as some trait.
 pub(super) fn provides_a_trait(descriptor: &Descriptor) -> bool {
     descriptor.bindings.iter().any(|binding| is_trait(innermost(binding.key.service.name())))
 }
@@ -243,7 +259,7 @@ fn depends_on(descriptor: &Descriptor, key: &Key) -> bool {
     descriptor.dependencies.iter().any(|dependency| dependency.key == *key)
 }
 
-/// Whether `bound` is the type that a literal has by default, where `wanted` is another number or text type.
+/// Returns whether `bound` is the type that a literal has by default, where `wanted` is another number or text type.
 fn is_literal_for(bound: &str, wanted: &str) -> bool {
     match bound {
         "i32" | "f64" => is_number(wanted),
@@ -258,5 +274,5 @@ fn generic_path(name: &str) -> Option<&str> {
 }
 
 fn is_similar_type(bound: &str, wanted: &str) -> bool {
-    nearness(stem(bound), stem(wanted)).is_some() && arguments(bound) == arguments(wanted)
+    typo_distance(stem(bound), stem(wanted)).is_some() && arguments(bound) == arguments(wanted)
 }

@@ -24,7 +24,7 @@ pub(super) fn for_container_itself(key: &Key) -> Option<&'static str> {
     }
 }
 
-/// Whether a type is a handle, or an `Option` or `Vec` of handles or of `Arc`s.
+/// Returns whether a type is a handle, or an `Option` or `Vec` of handles or of `Arc`s.
 fn is_dependency_form(name: &str) -> bool {
     is_handle(name)
         || in_collection(name).is_some_and(|member| is_handle(member) || in_arc(member).is_some())
@@ -141,7 +141,7 @@ pub(super) fn for_cloning(wiring: &Wiring, key: &Key, descriptor: &Descriptor) -
     ))
 }
 
-/// Whether a parameter of a `cloning` constructor has a form that only an ordinary constructor can take.
+/// Returns whether a parameter of a `cloning` constructor has a form that only an ordinary constructor can take.
 fn cannot_be_cloned(dependency: &DependencySpec) -> bool {
     let Some(value) = dependency.by_value else { return false };
     let name = value.own.name();

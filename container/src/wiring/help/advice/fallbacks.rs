@@ -14,6 +14,8 @@ impl Wiring {
         lists.filter_map(|candidates| self.hidden_by_fallback(candidates, is_used)).collect()
     }
 
+    /// Returns advice if the default among `candidates` is an unnamed `.if_absent()` fallback, and the only real
+    /// registration among them is unused. The advice is paired with the node of the real registration.
     fn hidden_by_fallback(
         &self,
         candidates: &Candidates,

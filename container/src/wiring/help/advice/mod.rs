@@ -18,15 +18,34 @@ use crate::wiring::{Wiring, dependents_first};
 
 /// A report on a part of the wiring that is often a mistake, but is sometimes intended.
 ///
-/// [`Graph::advice`](crate::graph::Graph::advice) returns these reports. `Display` prints the message and the fix.
+/// [`Graph::advice`](crate::graph::Graph::advice) returns these reports. Advice is never logged and never makes
+/// `build` fail. `Display` prints the message, followed by the fix.
+///
+/// ```
+/// # use container::Container;
+/// struct Orders;
+/// struct LegacyExport;
+///
+/// let mut services = Container::builder();
+/// services.register(|| Orders);
+/// services.register(|| LegacyExport);
+/// services.require::<Orders>();
+///
+/// // The application resolves only `Orders`, so nothing uses `LegacyExport`.
+/// let graph = services.graph();
+/// let [advice] = graph.advice() else { panic!("expected one piece of advice") };
+/// assert!(advice.message.starts_with("LegacyExport"));
+/// assert!(advice.fix.contains(".require::<LegacyExport>()"));
+/// assert_eq!(advice.location.file(), file!());
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Advice {
-    /// What looks wrong. Its wording may change between releases.
+    /// The description of the likely mistake. The wording may change between releases.
     pub message: String,
-    /// What to change, if the wiring is a mistake.
+    /// The change that fixes the wiring, if the wiring is indeed a mistake.
     pub fix: String,
-    /// The file and line that the advice is about.
+    /// The source location of the registering call that the advice is about.
     pub location: &'static Location<'static>,
 }
 
@@ -45,7 +64,7 @@ impl Wiring {
 
         let mut advice = Vec::new();
         advice.extend(self.split_instances());
-        advice.extend(self.repeats());
+        advice.extend(self.repeated_registrations());
         advice.extend(self.registered_by_hand_and_auto());
         advice.extend(self.repeated_tasks());
         advice.extend(self.repeated_decorators());
@@ -55,13 +74,13 @@ impl Wiring {
             reported.push(node);
             advice.push(hidden);
         }
-        advice.extend(self.half_replaced());
-        advice.extend(self.fakes_that_became_transient());
+        advice.extend(self.partly_replaced());
+        advice.extend(self.replacements_that_became_transient());
         advice.extend(self.transients_that_should_be_shared());
-        advice.extend(self.parameters_that_get_the_same());
+        advice.extend(self.repeated_parameters());
         advice.extend(self.servers_that_outlast_tasks());
         advice.extend(self.unreachable(&reported, &suggestions));
-        advice.extend(self.blind_interceptors());
+        advice.extend(self.interceptor_limitations());
         advice
     }
 
@@ -80,63 +99,85 @@ impl Wiring {
         is_used
     }
 
-    /// Creates advice on a registration. The message is the label of the registration, followed by `predicate`.
+    /// Creates advice on a registration. The message starts with the type, name and location of the registration,
+    /// and `predicate` completes the sentence.
     fn advise(&self, descriptor: &Descriptor, predicate: &str, fix: String) -> Advice {
         let message = format!("{} {predicate}", self.descriptor_label(descriptor));
         Advice { message, fix, location: descriptor.site }
     }
 
-    /// A task that opens scopes without a type is taken for a server. Its requests may begin until it is
-    /// stopped, so it should stop before the tasks that scoped services use.
-    fn servers_that_outlast_tasks(&self) -> impl Iterator<Item = Advice> {
+    /// Returns advice for each server that is stopped later than a task which scoped services use. A server accepts
+    /// requests until it is stopped, so those requests would find the other task already gone.
+    ///
+    /// A service counts as a server if it has a task and takes a `ScopeFactory` without a type.
+    fn servers_that_outlast_tasks(&self) -> Vec<Advice> {
         let descriptors = &self.registry.descriptors;
-        let tasks: Vec<_> =
-            (0..descriptors.len()).filter(|&it| descriptors[it].hooks.tasks > 0).collect();
-        let mut edges =
-            |node: usize| self.nodes[node].edges.iter().map(|it| (it.to, true)).collect();
-        let stop_order: Vec<_> =
-            dependents_first(&tasks, &mut edges).iter().map(|&it| tasks[it]).collect();
-        let scoped =
-            (0..self.nodes.len()).filter(|&it| self.nodes[it].lifetime == Lifetime::Scoped);
-        let is_used = self.reached_from(scoped);
         let is_server = |node: usize| {
-            descriptors[node]
-                .dependencies
-                .iter()
-                .any(|it| it.cardinality == Cardinality::Undeclared)
+            let mut dependencies = descriptors[node].dependencies.iter();
+            dependencies.any(|dependency| dependency.cardinality == Cardinality::Undeclared)
         };
-        let mut first_used = None;
-        stop_order.into_iter().filter_map(move |node| {
-            let earlier = first_used;
-            first_used = first_used.or((is_used[node] && !is_server(node)).then_some(node));
-            // A task that depends on the server has to stop first.
-            let used = earlier.filter(|&it| is_server(node) && !self.reached_from([it])[node])?;
-            let (server, used) = (&descriptors[node], &descriptors[used]);
+        let scoped =
+            (0..self.nodes.len()).filter(|&node| self.nodes[node].lifetime == Lifetime::Scoped);
+        let is_used_by_scoped = self.reached_from(scoped);
+
+        let stop_order = self.task_stop_order();
+        let Some(position) =
+            stop_order.iter().position(|&node| is_used_by_scoped[node] && !is_server(node))
+        else {
+            return Vec::new();
+        };
+        let stopped = &descriptors[stop_order[position]];
+        // A task that depends on a server has to stop before that server.
+        let must_stop_later = self.reached_from([stop_order[position]]);
+
+        let mut advice = Vec::new();
+        for &node in &stop_order[position + 1..] {
+            if !is_server(node) || must_stop_later[node] {
+                continue;
+            }
+            let server = &descriptors[node];
             let predicate = format!(
                 "still serves requests after the task of {} has stopped, which scoped services use",
-                self.descriptor_label(used)
+                self.descriptor_label(stopped)
             );
-            let (server_name, used_name) = (
+            let fix = format!(
+                "register {} after {}, so that it stops first",
                 self.type_name(server.constructed.service),
-                self.type_name(used.constructed.service),
+                self.type_name(stopped.constructed.service)
             );
-            let fix = format!("register {server_name} after {used_name}, so that it stops first");
-            Some(self.advise(server, &predicate, fix))
-        })
+            advice.push(self.advise(server, &predicate, fix));
+        }
+        advice
     }
 
-    fn blind_interceptors(&self) -> impl Iterator<Item = Advice> {
-        self.registry.decorators.iter().flat_map(move |decorator| {
-            decorator.caveats.iter().map(move |caveat| Advice {
-                message: format!(
+    /// Returns the nodes of the registrations that have a task, in the order in which a shutdown stops the tasks:
+    /// dependents first, and otherwise in the reverse order of registration.
+    fn task_stop_order(&self) -> Vec<usize> {
+        let descriptors = &self.registry.descriptors;
+        let tasks: Vec<_> =
+            (0..descriptors.len()).filter(|&node| descriptors[node].hooks.tasks > 0).collect();
+        // A dependency may be registered after its dependent. Marking every edge as a handle tells
+        // `dependents_first` not to assume otherwise.
+        let mut edges =
+            |node: usize| self.nodes[node].edges.iter().map(|edge| (edge.to, true)).collect();
+        dependents_first(&tasks, &mut edges).iter().map(|&position| tasks[position]).collect()
+    }
+
+    /// Returns advice for each limitation that an interceptor has for the trait that it wraps. The limitations were
+    /// recorded when the interceptor was registered.
+    fn interceptor_limitations(&self) -> Vec<Advice> {
+        let mut advice = Vec::new();
+        for decorator in &self.registry.decorators {
+            for caveat in &decorator.caveats {
+                let message = format!(
                     "the interceptor of {} ({}) {}",
                     self.type_name(decorator.service),
                     at(decorator.site),
                     caveat.subject
-                ),
-                fix: caveat.fix.clone(),
-                location: decorator.site,
-            })
-        })
+                );
+                advice.push(Advice { message, fix: caveat.fix.clone(), location: decorator.site });
+            }
+        }
+        advice
     }
 }

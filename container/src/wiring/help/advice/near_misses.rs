@@ -7,6 +7,7 @@ use super::Advice;
 use crate::error::text::{at, short_name};
 use crate::key::{Key, Type};
 use crate::registrations::{Cardinality, Descriptor, Form, Required, Site};
+use crate::sorting::sort_by_number;
 use crate::wiring::help::fixes::{how_to_fix, named_option};
 use crate::wiring::help::near_miss::{
     Mismatch, NearMiss, Origin, Wanted, compare, provides_a_trait,
@@ -16,11 +17,11 @@ use crate::wiring::type_names::{
 };
 use crate::wiring::{Miss, Wiring};
 
-/// The largest number of dependencies from each list of the [`Index`] that one registration is compared with.
+/// The largest number of dependencies in one list of an [`Index`] that a registration is compared with.
 /// The limit keeps `graph()` linear in the size of the wiring.
 const MAX_COMPARISONS: usize = 64;
 
-/// The near misses of all dependencies that may be absent.
+/// The result of the search for registrations that almost match an `Option`, a `Vec` or a `Named` parameter.
 #[derive(Default)]
 pub(super) struct NearMisses {
     /// One piece of advice for each near miss that is very likely a mistake.
@@ -61,13 +62,15 @@ enum Found {
     Members,
 }
 
-/// Lists of dependencies, from which the few that a registration could be meant for are found without a full scan.
+/// An index of the optional dependencies by type and by name. It finds the dependencies that a registration could be
+/// meant for, without comparing the registration with every dependency.
 #[derive(Default)]
 struct Index<'a> {
     /// The dependencies for each service type, ignoring wrappers and auto traits.
     by_type: FxHashMap<String, Vec<&'a OptionalDependency<'a>>>,
     /// The dependencies that ask for each name with `.using`.
     by_name: FxHashMap<&'a str, Vec<&'a OptionalDependency<'a>>>,
+    /// Every optional dependency, the likeliest mistakes first.
     all: Vec<&'a OptionalDependency<'a>>,
 }
 
@@ -76,13 +79,11 @@ impl<'a> Index<'a> {
         let mut index = Self { all: dependencies.iter().collect(), ..Self::default() };
         // Only the start of each list is compared. One type can be wanted under any number of names, so the
         // dependencies with a name come last. Those that found nothing are the likelier mistakes, and come first.
-        index.all.sort_by_key(|dependency| {
-            let wanted = &dependency.wanted;
-            (
-                wanted.name.is_some(),
-                dependency.found != Found::Nothing,
-                wanted.cardinality != Cardinality::AllNamed,
-            )
+        sort_by_number(&mut index.all, |dependency| {
+            let has_name = dependency.wanted.name.is_some();
+            let has_found = dependency.found != Found::Nothing;
+            let is_other_than_named = dependency.wanted.cardinality != Cardinality::AllNamed;
+            4 * u64::from(has_name) + 2 * u64::from(has_found) + u64::from(is_other_than_named)
         });
         for &dependency in &index.all {
             let service = Self::type_key(dependency.wanted.key.service);
@@ -94,6 +95,7 @@ impl<'a> Index<'a> {
         index
     }
 
+    /// Returns the name of a type without its wrappers and auto traits, which is its key in `by_type`.
     fn type_key(service: Type) -> String {
         without_auto_traits(innermost(service.name()))
     }
@@ -128,7 +130,7 @@ impl OptionalDependency<'_> {
         if self.is_wrapped_by(near_miss) {
             return None;
         }
-        let NearMiss { descriptor, binding, mismatch } = *near_miss;
+        let NearMiss { descriptor, binding, mismatch, .. } = *near_miss;
         let bound = binding.key.service.name();
         let is_empty = self.found == Found::Nothing;
         let has_its_service = self.found == Found::Service;
@@ -146,7 +148,7 @@ impl OptionalDependency<'_> {
                 advise_if(is_unnameable_future(bound) && self.could_select(wiring, near_miss))
             }
             // If the exact name exists too, then "shard-2" beside "shard-1" is intended, unlike "shrad-1".
-            Mismatch::SimilarName(_) => advise_if(
+            Mismatch::SimilarName => advise_if(
                 !has_its_service || has_same_letters(binding.name.as_deref()?, self.wanted.name?),
             ),
             Mismatch::Unnamed if self.wanted.cardinality == Cardinality::AllNamed => {
@@ -169,7 +171,7 @@ impl OptionalDependency<'_> {
         in_arc(self.wanted.key.service.name()).filter(|_| self.found == Found::Nothing)
     }
 
-    /// Whether the near miss itself takes the wanted service, and so is an adapter or a composite. Examples are a
+    /// Returns whether the near miss itself takes the wanted service, and so is an adapter or a composite. Examples are a
     /// function that gathers all plug-ins into a `Vec`, and an unnamed command that dispatches to the named commands.
     fn is_wrapped_by(&self, near_miss: &NearMiss<'_>) -> bool {
         let mut dependencies = near_miss
@@ -184,7 +186,7 @@ impl OptionalDependency<'_> {
         }
     }
 
-    /// Whether the name of a near miss would let this dependency receive it, once its type is corrected.
+    /// Returns whether the name of a near miss would let this dependency receive it, once its type is corrected.
     fn could_select(&self, wiring: &Wiring, near_miss: &NearMiss<'_>) -> bool {
         if self.wanted.cardinality != Cardinality::OneIfAny {
             return true;
@@ -204,13 +206,13 @@ impl OptionalDependency<'_> {
     }
 }
 
-/// Whether two names differ only in case, punctuation or the order of their letters. Digits must be the same.
+/// Returns whether two names differ only in case, punctuation or the order of their letters. Digits must be the same.
 fn has_same_letters(first: &str, second: &str) -> bool {
     let normalize = |name: &str| {
         let mut letters: Vec<_> =
-            name.to_lowercase().chars().filter(|c| c.is_alphabetic()).collect();
-        letters.sort_unstable();
-        letters.extend(name.chars().filter(|c| c.is_numeric()));
+            name.to_lowercase().chars().filter(|letter| letter.is_alphabetic()).collect();
+        sort_by_number(&mut letters, |&letter| u64::from(letter));
+        letters.extend(name.chars().filter(|digit| digit.is_numeric()));
         letters
     };
     normalize(first) == normalize(second)
@@ -238,7 +240,7 @@ impl Wiring {
                 let near_miss = compare(&dependency.wanted, descriptor)?;
                 Some((dependency.judge(self, &near_miss)?, near_miss, dependency))
             });
-            match judged.min_by_key(|(verdict, near_miss, _)| (*verdict, near_miss.mismatch)) {
+            match judged.min_by_key(|(verdict, near_miss, _)| (*verdict, near_miss.rank())) {
                 Some((Verdict::Advise, near_miss, dependency)) => {
                     result.advice.push(self.advise_on_near_miss(dependency, &near_miss));
                     result.reported.push(node);
@@ -289,8 +291,10 @@ impl Wiring {
 
     /// Returns advice for each handler's `Option<Inject<T>>` that finds several `T`s and no default.
     pub(super) fn ambiguous_handler_parameters(&self) -> impl Iterator<Item = Advice> {
-        let ambiguous =
-            self.unanswered.iter().filter(|parameter| parameter.miss == Miss::Ambiguous);
+        let ambiguous = self
+            .unmet_handler_parameters
+            .iter()
+            .filter(|parameter| parameter.miss == Miss::Ambiguous);
         ambiguous.map(|parameter| Advice {
             message: format!(
                 "{} asks for {}, of which none is the default",
@@ -363,6 +367,7 @@ impl Wiring {
         }
     }
 
+    /// Returns what a parameter `Option<_>` for the wanted service receives.
     fn found_by_option(&self, wanted: &Wanted<'_>) -> Found {
         let binding_id = match self.catalog.find(&wanted.key, wanted.name) {
             Ok(binding_id) => binding_id,
@@ -379,6 +384,7 @@ impl Wiring {
         }
     }
 
+    /// Returns the advice that says that `dependency` does not receive a registration which almost matches it.
     fn advise_on_near_miss(
         &self,
         dependency: &OptionalDependency<'_>,
@@ -415,6 +421,7 @@ impl Wiring {
         fix
     }
 
+    /// Returns the name and source location of the constructor, decorator or web handler that has a dependency.
     fn dependent_label(&self, dependent: Dependent, site: Site) -> String {
         match dependent {
             Dependent::Node(node) => self.label_at(node, site),

@@ -7,49 +7,61 @@ use crate::registrations::Kind;
 use crate::wiring::Wiring;
 
 impl Wiring {
-    /// A service that is replaced as one of its types stays for the others, and so may still start.
-    pub(super) fn half_replaced(&self) -> impl Iterator<Item = Advice> {
-        self.registry.descriptors.iter().filter_map(|descriptor| {
-            let (replaced, site) = descriptor.replaced_as?;
-            let is_started = descriptor.kind == Kind::Async
+    /// Returns advice for each service that is replaced as only some of the types that it provides, and that still
+    /// runs a task or is still built at start-up. The user probably expects the mock to keep the real service from
+    /// starting.
+    pub(super) fn partly_replaced(&self) -> Vec<Advice> {
+        let mut advice = Vec::new();
+        for descriptor in &self.registry.descriptors {
+            let Some((replaced, site)) = descriptor.replaced_as else { continue };
+            let Some(remaining) = descriptor.bindings.first() else { continue };
+            // Without `start_required`, `start` builds every async singleton.
+            let is_always_started = descriptor.kind == Kind::Async
                 && descriptor.lifetime == Lifetime::Singleton
                 && !self.registry.starts_required;
-            let what_remains = match descriptor.hooks.tasks {
-                1.. => "its task still runs",
-                0 if descriptor.eager || is_started => "it is still built at start-up",
-                0 => return None,
+            let consequence = if descriptor.hooks.tasks > 0 {
+                "its task still runs"
+            } else if descriptor.eager || is_always_started {
+                "it is still built at start-up"
+            } else {
+                continue;
             };
             let predicate = format!(
-                "is replaced as {} ({}), but {what_remains}, since it is also {}",
+                "is replaced as {} ({}), but {consequence}, since it is also {}",
                 self.type_name(replaced),
                 at(site),
-                self.type_name(descriptor.bindings.first()?.key.service)
+                self.type_name(remaining.key.service)
             );
             let constructed = self.type_name(descriptor.constructed.service);
             let fix = format!(
                 "replace all that it is offered as, or take it out with .remove::<{constructed}>() and give the mock to instance"
             );
-            Some(self.advise(descriptor, &predicate, fix))
-        })
+            advice.push(self.advise(descriptor, &predicate, fix));
+        }
+        advice
     }
 
-    /// A replacement keeps its own lifetime, which is transient unless it has chosen another.
-    pub(super) fn fakes_that_became_transient(&self) -> impl Iterator<Item = Advice> {
-        let descriptors = self.registry.descriptors.iter();
-        let transients =
-            descriptors.filter(|it| it.lifetime == Lifetime::Transient && !it.has_chosen_lifetime);
-        transients.filter_map(|descriptor| {
-            let shared = |it: &Lifetime| it.is_cached_across_threads();
-            let (binding, lifetime) = descriptor
-                .bindings
-                .iter()
-                .find_map(|it| Some((it, it.replaced_lifetime.filter(shared)?)))?;
-            let service = self.type_name(binding.key.service);
-            let predicate = format!(
-                "replaces the {lifetime} {service} but is transient, so each user gets another one"
-            );
-            let fix = format!("add .{lifetime}(), or .transient() if that is meant");
-            Some(self.advise(descriptor, &predicate, fix))
-        })
+    /// Returns advice for each registration that replaces a singleton or scoped service, but has no lifetime option.
+    /// A replacement does not inherit a lifetime, so such a registration is transient.
+    pub(super) fn replacements_that_became_transient(&self) -> Vec<Advice> {
+        let mut advice = Vec::new();
+        for descriptor in &self.registry.descriptors {
+            if descriptor.lifetime != Lifetime::Transient || descriptor.has_chosen_lifetime {
+                continue;
+            }
+            for binding in &descriptor.bindings {
+                let Some(lifetime) = binding.replaced_lifetime else { continue };
+                if lifetime.is_cached_across_threads() {
+                    let service = self.type_name(binding.key.service);
+                    let predicate = format!(
+                        "replaces the {lifetime} {service} but is transient, so each user gets another one"
+                    );
+                    let fix = format!("add .{lifetime}(), or .transient() if that is meant");
+                    advice.push(self.advise(descriptor, &predicate, fix));
+                    break;
+                }
+            }
+        }
+        advice
     }
 }

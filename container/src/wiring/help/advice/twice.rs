@@ -1,4 +1,6 @@
-//! Advice on what is registered twice.
+//! Advice on a service, task or decorator that is registered twice.
+
+use std::any::TypeId;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -8,116 +10,164 @@ use crate::lifetime::Lifetime;
 use crate::registrations::{Descriptor, Kind};
 use crate::wiring::Wiring;
 
+/// The fix for a registering call that runs more than once.
 const CALL_ONCE: &str =
     "call the function that has this line once, as services.include(function) does";
 
+/// The data that determines what a constructor builds, for a constructor that captures no variables. Two
+/// registrations with equal values build equal services.
+#[derive(PartialEq, Eq, Hash)]
+struct Construction<'a> {
+    /// The type of the constructor function.
+    constructor: TypeId,
+    /// The name that each parameter of the constructor asks for, as `.using` sets it.
+    dependency_names: Vec<Option<&'a str>>,
+}
+
+impl<'a> Construction<'a> {
+    /// Describes the constructor of a registration. Returns `None` if the constructor captures variables, because two
+    /// closures of the same type may then build different services, as the closures in a loop do.
+    fn of(descriptor: &'a Descriptor) -> Option<Self> {
+        let constructor = descriptor.stateless?();
+        let names = descriptor.dependencies.iter().map(|dependency| dependency.name.as_deref());
+        Some(Self { constructor, dependency_names: names.collect() })
+    }
+}
+
 impl Wiring {
-    /// One shared type, registered once for each of its traits.
-    pub(super) fn split_instances(&self) -> impl Iterator<Item = Advice> {
-        let (mut firsts, mut bound) = (FxHashMap::default(), FxHashSet::default());
-        let shared = self.registry.descriptors.iter().filter(|it| {
-            matches!(it.kind, Kind::Function | Kind::Async)
-                && matches!(it.lifetime, Lifetime::Singleton | Lifetime::Scoped)
-        });
-        shared.filter_map(move |descriptor| {
-            let kin = (
-                descriptor.constructed,
-                &descriptor.name,
-                descriptor.lifetime == Lifetime::Singleton,
-            );
-            let first: &Descriptor = firsts.entry(kin).or_insert(descriptor);
-            let new_bindings =
-                descriptor.bindings.iter().filter(|it| bound.insert((kin, it.key))).count();
-            (new_bindings == descriptor.bindings.len() && first.serial != descriptor.serial).then(
-                || {
-                    let predicate =
-                        format!("is a second instance, beside that of {}", at(first.site));
-                    let fix =
-                        "to share one, register it once and chain an .implements for each trait";
-                    self.advise(descriptor, &predicate, fix.into())
-                },
-            )
-        })
+    /// Returns advice for each singleton or scoped type that is registered separately for each of its traits. The
+    /// user probably expects one shared instance, but each registration builds its own.
+    pub(super) fn split_instances(&self) -> Vec<Advice> {
+        let mut first_sites = FxHashMap::default();
+        let mut provided = FxHashSet::default();
+        let mut advice = Vec::new();
+        for descriptor in &self.registry.descriptors {
+            let is_shared = matches!(descriptor.lifetime, Lifetime::Singleton | Lifetime::Scoped);
+            if !is_shared || !matches!(descriptor.kind, Kind::Function | Kind::Async) {
+                continue;
+            }
+            let group = (descriptor.constructed, &descriptor.name, descriptor.lifetime);
+            // Providing the same trait twice shows that two instances are intended, as members of a collection.
+            let mut repeats_a_type = false;
+            for binding in &descriptor.bindings {
+                repeats_a_type |= !provided.insert((group, binding.key));
+            }
+            let Some(&first_site) = first_sites.get(&group) else {
+                first_sites.insert(group, descriptor.site);
+                continue;
+            };
+            if !repeats_a_type {
+                let predicate = format!("is a second instance, beside that of {}", at(first_site));
+                let fix = "to share one, register it once and chain an .implements for each trait";
+                advice.push(self.advise(descriptor, &predicate, fix.into()));
+            }
+        }
+        advice
     }
 
-    /// Finds a line that registers the same thing twice. A loop's constructors capture what tells them apart.
-    pub(super) fn repeats(&self) -> impl Iterator<Item = Advice> {
-        let mut times = FxHashMap::default();
-        self.registry.descriptors.iter().filter(|it| it.hooks.tasks == 0).filter_map(
-            move |descriptor| {
-                let bindings: Vec<_> =
-                    descriptor.bindings.iter().map(|it| (it.key, &it.name)).collect();
-                let chosen: Vec<_> = descriptor.dependencies.iter().map(|it| &it.name).collect();
-                let times = times
-                    .entry((descriptor.site, descriptor.stateless?(), bindings, chosen))
-                    .or_insert(0);
-                *times += 1;
-                (*times == 2).then(|| {
-                    let predicate =
-                        "is registered again by the same line, so a collection has it twice";
-                    self.advise(descriptor, predicate, CALL_ONCE.into())
-                })
-            },
-        )
+    /// Returns advice for each source line that registers an identical service more than once. Services with tasks
+    /// are left to [`Self::repeated_tasks`].
+    pub(super) fn repeated_registrations(&self) -> Vec<Advice> {
+        let mut counts = FxHashMap::default();
+        let mut advice = Vec::new();
+        for descriptor in &self.registry.descriptors {
+            if descriptor.hooks.tasks > 0 {
+                continue;
+            }
+            let Some(construction) = Construction::of(descriptor) else { continue };
+            let bindings: Vec<_> =
+                descriptor.bindings.iter().map(|binding| (binding.key, &binding.name)).collect();
+            let count = counts.entry((descriptor.site, construction, bindings)).or_insert(0);
+            *count += 1;
+            if *count == 2 {
+                let predicate =
+                    "is registered again by the same line, so a collection has it twice";
+                advice.push(self.advise(descriptor, predicate, CALL_ONCE.into()));
+            }
+        }
+        advice
     }
 
-    /// Tasks are asked to stop one at a time, so a pool of workers would go on taking jobs after the signal.
-    pub(super) fn repeated_tasks(&self) -> impl Iterator<Item = Advice> {
-        let (mut seen, mut advised) = (FxHashSet::default(), FxHashSet::default());
-        let tasks = self.registry.descriptors.iter().filter(|it| it.hooks.tasks > 0);
-        tasks.filter(move |it| !seen.insert(it.site) && advised.insert(it.site)).map(|descriptor| {
-            let predicate = "is one of several tasks that this line registers, and each works on until the one before it has stopped";
-            let fix = format!("run a pool of workers as one task, and give each a clone of its Stop; if there should be only one, {CALL_ONCE}");
-            self.advise(descriptor, predicate, fix)
-        })
+    /// Returns advice for each source line that registers several services with tasks. A shutdown stops tasks one at
+    /// a time, so a pool of workers that is registered in a loop would keep taking jobs after the shutdown has begun.
+    pub(super) fn repeated_tasks(&self) -> Vec<Advice> {
+        let mut counts = FxHashMap::default();
+        let mut advice = Vec::new();
+        for descriptor in &self.registry.descriptors {
+            if descriptor.hooks.tasks == 0 {
+                continue;
+            }
+            let count = counts.entry(descriptor.site).or_insert(0);
+            *count += 1;
+            if *count == 2 {
+                let predicate = "is one of several tasks that this line registers, and each works on until the one before it has stopped";
+                let fix = format!(
+                    "run a pool of workers as one task, and give each a clone of its Stop; if there should be only one, {CALL_ONCE}"
+                );
+                advice.push(self.advise(descriptor, predicate, fix));
+            }
+        }
+        advice
     }
 
-    /// A type that `register_auto` has found, and that is registered again to the same effect.
-    pub(super) fn registered_by_hand_and_auto(&self) -> impl Iterator<Item = Advice> {
+    /// Returns advice for each type that is registered both by `register_auto` and by hand, with the same
+    /// constructor and name, and as the same service type.
+    pub(super) fn registered_by_hand_and_auto(&self) -> Vec<Advice> {
         let descriptors = &self.registry.descriptors;
-        let kin = |descriptor: &Descriptor| {
-            let chosen: Vec<_> = descriptor.dependencies.iter().map(|it| it.name.clone()).collect();
-            Some((descriptor.stateless?(), descriptor.name.clone(), chosen))
-        };
-        let found: FxHashMap<_, _> = descriptors
-            .iter()
-            .filter(|it| it.is_auto)
-            .filter_map(|it| Some((kin(it)?, it)))
-            .collect();
-        descriptors.iter().filter(|it| !it.is_auto).filter_map(move |descriptor| {
-            let auto = found.get(&kin(descriptor)?)?;
-            descriptor.bindings.iter().find(|own| auto.bindings.iter().any(|it| it.key == own.key))?;
-            let predicate = format!("is also registered by register_auto ({})", at(auto.site));
-            let fix = format!(
-                "delete this register_type; or, to change the type's options, call remove::<{}>() between the two",
-                self.type_name(descriptor.constructed.service)
-            );
-            Some(self.advise(descriptor, &predicate, fix))
-        })
+        let mut automatic = FxHashMap::default();
+        for descriptor in descriptors.iter().filter(|descriptor| descriptor.is_auto) {
+            if let Some(construction) = Construction::of(descriptor) {
+                automatic.insert((construction, &descriptor.name), descriptor);
+            }
+        }
+
+        let mut advice = Vec::new();
+        for manual in descriptors.iter().filter(|descriptor| !descriptor.is_auto) {
+            let Some(construction) = Construction::of(manual) else { continue };
+            let Some(auto) = automatic.get(&(construction, &manual.name)) else { continue };
+            let provides_same_type = manual
+                .bindings
+                .iter()
+                .any(|binding| auto.bindings.iter().any(|other| other.key == binding.key));
+            if provides_same_type {
+                let predicate = format!("is also registered by register_auto ({})", at(auto.site));
+                let fix = format!(
+                    "delete this register_type; or, to change the type's options, call remove::<{}>() between the two",
+                    self.type_name(manual.constructed.service)
+                );
+                advice.push(self.advise(manual, &predicate, fix));
+            }
+        }
+        advice
     }
 
-    /// Finds a line that runs twice, and wraps the same service in the same way.
-    pub(super) fn repeated_decorators(&self) -> impl Iterator<Item = Advice> {
-        let (mut seen, mut advised) = (FxHashSet::default(), FxHashSet::default());
-        let decorations = self
-            .nodes
-            .iter()
-            .enumerate()
-            .filter_map(|(node, it)| Some((node, it.decoration.as_ref()?)));
-        let layers =
-            decorations.flat_map(|(node, it)| it.layers.iter().map(move |&layer| (node, layer)));
-        layers.filter_map(move |(node, layer)| {
-            let decorator = &self.registry.decorators[layer];
-            let line = (decorator.site, decorator.stateless?());
-            (!seen.insert((node, line)) && advised.insert(line)).then(|| Advice {
-                message: format!(
-                    "the decorator of {} ({}) is added again by the same line, so it wraps the service twice",
-                    self.type_name(decorator.service),
-                    at(decorator.site)
-                ),
-                fix: CALL_ONCE.into(),
-                location: decorator.site,
-            })
-        })
+    /// Returns advice for each source line that adds an identical decorator to the same service more than once.
+    pub(super) fn repeated_decorators(&self) -> Vec<Advice> {
+        let mut applied = FxHashSet::default();
+        let mut reported = FxHashSet::default();
+        let mut advice = Vec::new();
+        for (index, node) in self.nodes.iter().enumerate() {
+            let Some(decoration) = &node.decoration else { continue };
+            for &layer in &decoration.layers {
+                let decorator = &self.registry.decorators[layer];
+                // Closures that capture variables may differ, although they come from the same line.
+                let Some(function_type) = decorator.stateless else { continue };
+                let source = (decorator.site, function_type());
+                let is_repeat = !applied.insert((index, source));
+                if is_repeat && reported.insert(source) {
+                    let message = format!(
+                        "the decorator of {} ({}) is added again by the same line, so it wraps the service twice",
+                        self.type_name(decorator.service),
+                        at(decorator.site)
+                    );
+                    advice.push(Advice {
+                        message,
+                        fix: CALL_ONCE.into(),
+                        location: decorator.site,
+                    });
+                }
+            }
+        }
+        advice
     }
 }

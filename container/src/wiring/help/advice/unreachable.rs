@@ -31,9 +31,10 @@ impl Wiring {
                 .iter()
                 .any(|binding| selected_types.contains(&binding.key.service))
         };
-        let selectable = (0..self.nodes.len()).filter(is_selectable);
-        let is_reached = self
-            .reached_from(self.entry_points().chain(selectable).chain(reported.iter().copied()));
+        let mut roots = self.entry_points();
+        roots.extend((0..self.nodes.len()).filter(is_selectable));
+        roots.extend_from_slice(reported);
+        let is_reached = self.reached_from(roots);
         let is_left_out = self.left_out_at_start();
 
         let mut advice = Vec::new();
@@ -73,19 +74,18 @@ impl Wiring {
         Some(format!(".require_named::<{service}>({:?})", binding.name.as_ref()?))
     }
 
-    /// Returns a type of which the registration is the default, so that `require` of that type finds the registration.
+    /// Returns a type `T` for which `require::<T>()` selects the registration, or `None` if the registration is not
+    /// the default of any type without a run-time argument.
     pub(in crate::wiring) fn requirable_as(&self, descriptor: &Descriptor) -> Option<Type> {
         let is_default = |binding: &&Binding| {
-            let default = self.catalog.find(&binding.key, None).ok();
-            let default =
-                default.map(|it| self.descriptor(self.catalog.indexed_bindings[it].descriptor));
+            let Ok(default) = self.catalog.find(&binding.key, None) else { return false };
             !binding.key.takes_argument()
-                && default.is_some_and(|it| it.serial == descriptor.serial)
+                && self.descriptor_of_binding(default).serial == descriptor.serial
         };
         descriptor.bindings.iter().find(is_default).map(|binding| binding.key.service)
     }
 
-    /// Says how to declare that application code uses a registration.
+    /// Returns the hint that says how to declare that application code uses a registration.
     fn how_to_reach(&self, descriptor: &Descriptor) -> String {
         let require = self
             .requirable_as(descriptor)
@@ -107,11 +107,14 @@ impl Wiring {
         }
     }
 
-    /// Says which parameter lets a required service receive a registration that is not a default.
+    /// Returns the hint that names the parameter type through which a service can receive a registration that
+    /// `require` cannot select.
     fn how_to_inject(&self, descriptor: &Descriptor) -> String {
         let Binding { key, name, .. } = &descriptor.bindings[0];
-        let [service, argument] = [key.service, key.argument].map(|it| self.type_name(it));
-        let is_alone = self.catalog.candidates(key).is_some_and(|it| it.all.len() == 1);
+        let service = self.type_name(key.service);
+        let argument = self.type_name(key.argument);
+        let is_alone =
+            self.catalog.candidates(key).is_some_and(|candidates| candidates.all.len() == 1);
         let parameter = match (key.takes_argument(), name) {
             (true, _) if is_alone => format!("Factory<{service}, {argument}>"),
             (true, Some(_)) => format!("Named<{service}, {argument}>"),

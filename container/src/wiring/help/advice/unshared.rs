@@ -7,76 +7,105 @@ use crate::lifetime::Lifetime;
 use crate::registrations::{DependencySpec, Descriptor, Form, Kind};
 use crate::wiring::{Wiring, WiringNode};
 
-impl Wiring {
-    /// A transaction or a connection that has no lifetime, and that several services take.
-    pub(super) fn transients_that_should_be_shared(&self) -> Vec<Advice> {
-        let is_transient = |node: usize| self.nodes[node].lifetime == Lifetime::Transient;
-        // How often each is built for its dependents, and whether one of those is long-lived.
-        let mut takers = vec![(0_u8, false); self.nodes.len()];
-        for &node in self.order.iter().rev() {
-            let (times, is_long_lived) = match is_transient(node) {
-                true => (takers[node].0.max(1), takers[node].1),
-                false => (1, self.nodes[node].lifetime.outlives_scopes()),
-            };
-            let edges = self.nodes[node].edges.iter();
-            for edge in edges.filter(|it| !it.form.is_deferred() || it.form == Form::Lazy) {
-                let taken = &mut takers[edge.to];
-                *taken = (taken.0.saturating_add(times), taken.1 || is_long_lived);
-            }
-        }
-        let needs_scope = self.reaches_scoped();
+/// How often the dependents of a service ask for it, when each service in the graph is resolved once.
+#[derive(Clone, Copy, Default)]
+struct Demand {
+    /// The number of times that the service is asked for. The count saturates at 255.
+    count: u8,
+    /// Whether a singleton, per-thread or pooled service asks for the service, directly or through transients.
+    has_long_lived_dependent: bool,
+}
 
-        let advise = |(node, &(times, has_long_lived_taker)): (usize, &(u8, bool))| {
-            let descriptor = self.registry.descriptors.get(node)?;
-            // A fake that has become transient gets advice of its own.
-            let is_fake = descriptor.bindings.iter().any(|it| it.replaced_lifetime.is_some());
-            let is_chosen =
-                descriptor.has_chosen_lifetime || descriptor.constructed.takes_argument();
-            if times < 2 || !is_transient(node) || is_chosen || is_fake {
-                return None;
+impl Wiring {
+    /// Returns advice for each service that several dependents take and that is transient only because it has no
+    /// lifetime option. The advice is limited to a service with an async constructor, such as a connection, and to a
+    /// service with a dispose hook that reads the outcome, such as a transaction.
+    pub(super) fn transients_that_should_be_shared(&self) -> Vec<Advice> {
+        let demands = self.demands();
+        let has_short_lived_dependency = self.depends_on_scoped_or_per_thread();
+        let mut advice = Vec::new();
+        for (node, descriptor) in self.registry.descriptors.iter().enumerate() {
+            let is_transient_by_default = self.nodes[node].lifetime == Lifetime::Transient
+                && !descriptor.has_chosen_lifetime
+                && !descriptor.constructed.takes_argument();
+            // A replacement that has become transient gets advice of its own.
+            let is_replacement =
+                descriptor.bindings.iter().any(|binding| binding.replaced_lifetime.is_some());
+            if demands[node].count < 2 || !is_transient_by_default || is_replacement {
+                continue;
             }
-            let (consequence, is_of_scope) = match descriptor.kind {
-                _ if descriptor.hooks.reads_outcome => {
-                    ("each gets its own, with a hook of its own to commit it", true)
-                }
-                Kind::Async => (
-                    "its async constructor runs for each",
-                    needs_scope[node] || descriptor.hooks.after_success > 0,
-                ),
-                _ => return None,
+            let consequence = if descriptor.hooks.reads_outcome {
+                "each gets its own, with a hook of its own to commit it"
+            } else if descriptor.kind == Kind::Async {
+                "its async constructor runs for each"
+            } else {
+                continue;
             };
-            let shared = if is_of_scope && !has_long_lived_taker {
+            let belongs_in_scope = descriptor.hooks.reads_outcome
+                || descriptor.hooks.after_success > 0
+                || has_short_lived_dependency[node];
+            let lifetime = if belongs_in_scope && !demands[node].has_long_lived_dependent {
                 Lifetime::Scoped
             } else {
                 Lifetime::Singleton
             };
             let predicate =
                 format!("has no lifetime and several services take it, so {consequence}");
-            let fix = format!("add .{shared}(), or .transient() if that is meant");
-            Some(self.advise(descriptor, &predicate, fix))
-        };
-        takers.iter().enumerate().filter_map(advise).collect()
+            let fix = format!("add .{lifetime}(), or .transient() if that is meant");
+            advice.push(self.advise(descriptor, &predicate, fix));
+        }
+        advice
     }
 
-    /// For each node, whether a singleton could not take it.
-    fn reaches_scoped(&self) -> Vec<bool> {
-        let (dependents, mut reaches) = (self.dependents(), vec![false; self.nodes.len()]);
-        let is_short = |&node: &usize| {
-            matches!(self.nodes[node].lifetime, Lifetime::Scoped | Lifetime::PerThread)
-        };
-        let mut open: Vec<_> = (0..self.nodes.len()).filter(is_short).collect();
-        while let Some(node) = open.pop() {
-            if !std::mem::replace(&mut reaches[node], true) {
-                let keepers = dependents[node].iter().filter(|it| it.form != Form::ScopeFactory);
-                open.extend(keepers.map(|it| it.to));
+    /// Returns, for each node, how often its dependents ask for it, either directly or through a `Lazy`.
+    fn demands(&self) -> Vec<Demand> {
+        let mut demands = vec![Demand::default(); self.nodes.len()];
+        // The reversed construction order visits each node before its direct dependencies.
+        for &node in self.order.iter().rev() {
+            let lifetime = self.nodes[node].lifetime;
+            // A transient is built for each of its dependents, and asks for its own dependencies each time.
+            let passed_on = if lifetime == Lifetime::Transient {
+                Demand { count: demands[node].count.max(1), ..demands[node] }
+            } else {
+                Demand { count: 1, has_long_lived_dependent: lifetime.outlives_scopes() }
+            };
+            for edge in &self.nodes[node].edges {
+                if !edge.form.is_deferred() || edge.form == Form::Lazy {
+                    let demand = &mut demands[edge.to];
+                    demand.count = demand.count.saturating_add(passed_on.count);
+                    demand.has_long_lived_dependent |= passed_on.has_long_lived_dependent;
+                }
             }
         }
-        reaches
+        demands
+    }
+
+    /// Returns a flag for each node that says whether the node is a scoped or per-thread service, or depends on such
+    /// a service at any depth. A dependency through a `ScopeFactory` does not count.
+    fn depends_on_scoped_or_per_thread(&self) -> Vec<bool> {
+        let dependents = self.dependents();
+        let is_short_lived = |&node: &usize| {
+            matches!(self.nodes[node].lifetime, Lifetime::Scoped | Lifetime::PerThread)
+        };
+        let mut is_affected = vec![false; self.nodes.len()];
+        let mut to_visit: Vec<_> = (0..self.nodes.len()).filter(is_short_lived).collect();
+        while let Some(node) = to_visit.pop() {
+            if is_affected[node] {
+                continue;
+            }
+            is_affected[node] = true;
+            for edge in &dependents[node] {
+                if edge.form != Form::ScopeFactory {
+                    to_visit.push(edge.to);
+                }
+            }
+        }
+        is_affected
     }
 
     /// Returns advice for each constructor with two parameters that get the same registration by accident, as a host
     /// and a user name do if both are `String`s.
-    pub(super) fn parameters_that_get_the_same(&self) -> impl Iterator<Item = Advice> {
+    pub(super) fn repeated_parameters(&self) -> impl Iterator<Item = Advice> {
         let descriptors = self.registry.descriptors.iter().zip(&self.nodes);
         descriptors.filter_map(|(descriptor, node)| self.repeated_parameter(descriptor, node))
     }
@@ -141,7 +170,7 @@ impl Wiring {
         None
     }
 
-    /// Whether `.as_default()` or `select` made a binding the default. Otherwise a named binding is the default only
+    /// Returns whether `.as_default()` or `select` made a binding the default. Otherwise a named binding is the default only
     /// because its type has no other registration.
     fn is_chosen_default(&self, binding_id: usize) -> bool {
         let binding = self.binding(binding_id);
@@ -149,7 +178,7 @@ impl Wiring {
         binding.is_default || candidates.is_some_and(|candidates| candidates.selected.is_some())
     }
 
-    /// Whether two parameters like `dependency` would get one instance from a binding, or clones of its value.
+    /// Returns whether two parameters like `dependency` would get one instance from a binding, or clones of its value.
     fn yields_equal_values(&self, dependency: &DependencySpec, binding_id: usize) -> bool {
         let lifetime = self.nodes[self.catalog.indexed_bindings[binding_id].node].lifetime;
         let is_cloned = dependency.by_value.is_some() && !dependency.is_arc_by_value();

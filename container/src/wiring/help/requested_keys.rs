@@ -1,0 +1,49 @@
+//! An index of the services that parameters ask for, so that a hint need not read every registration.
+
+use rustc_hash::FxHashSet;
+
+use crate::key::Key;
+use crate::wiring::Wiring;
+
+/// The sets of services that the parameters of constructors and decorators ask for.
+#[derive(Default)]
+pub(in crate::wiring) struct RequestedKeys {
+    /// The services that any parameter asks for, in any form.
+    pub(super) all: FxHashSet<Key>,
+    /// The services whose default registration is a parameter of a decorator.
+    pub(super) defaults_of_decorators: FxHashSet<Key>,
+    /// The services whose default registration is a parameter of a type that `register_auto` added.
+    pub(super) defaults_of_auto_types: FxHashSet<Key>,
+}
+
+impl RequestedKeys {
+    fn new(wiring: &Wiring) -> Self {
+        let mut keys = Self::default();
+        for node in &wiring.nodes {
+            let is_auto =
+                node.decoration.is_none() && wiring.registry.descriptors[node.descriptor].is_auto;
+            for (dependency, _) in wiring.dependencies(node) {
+                keys.all.insert(dependency.key);
+                if is_auto && dependency.is_single() && dependency.name.is_none() {
+                    keys.defaults_of_auto_types.insert(dependency.key);
+                }
+            }
+        }
+        // A decorator that wraps nothing has no node, but its parameters count too.
+        for decorator in &wiring.registry.decorators {
+            for dependency in &decorator.dependencies {
+                if !decorator.is_removed && dependency.is_single() && dependency.name.is_none() {
+                    keys.defaults_of_decorators.insert(dependency.key);
+                }
+            }
+        }
+        keys
+    }
+}
+
+impl Wiring {
+    /// Returns the sets of services that parameters ask for. The first call builds the sets.
+    pub(super) fn requested_keys(&self) -> &RequestedKeys {
+        self.requested_keys.get_or_init(|| RequestedKeys::new(self))
+    }
+}
