@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use crate::key::{Key, Name};
@@ -143,24 +143,18 @@ impl Catalog {
         for (position, selection) in selections.iter().enumerate() {
             positions.insert(selection.service, position);
         }
-        let selected_name = |candidates: &Candidates| {
-            let position = *positions.get(&candidates.key.service)?;
-            Some(&selections[position].name)
-        };
-        let has_selected_name = |candidates: &Candidates| {
-            selected_name(candidates).is_some_and(|name| candidates.named(name).is_some())
-        };
-
-        let mut valid_selections = FxHashSet::default();
+        let mut is_name_registered = vec![false; selections.len()];
         for candidates in &self.candidate_lists {
-            if has_selected_name(candidates) {
-                valid_selections.insert(candidates.key.service);
+            if let Some(&position) = positions.get(&candidates.key.service) {
+                is_name_registered[position] |=
+                    candidates.named(&selections[position].name).is_some();
             }
         }
         for candidates in &mut self.candidate_lists {
-            if has_selected_name(candidates) || !valid_selections.contains(&candidates.key.service)
-            {
-                candidates.selected = selected_name(candidates).cloned();
+            let Some(&position) = positions.get(&candidates.key.service) else { continue };
+            let name = &selections[position].name;
+            if candidates.named(name).is_some() || !is_name_registered[position] {
+                candidates.selected = Some(name.clone());
             }
         }
     }

@@ -43,8 +43,12 @@ pub(super) fn report(
     report_unused_decorators(wiring, hints, findings);
     report_unmatched_decorator_removals(wiring, findings);
 
-    let ambiguous = findings.unmet.iter().filter(|unmet| unmet.miss == Miss::Ambiguous);
-    let ambiguous_dependencies: FxHashSet<_> = ambiguous.map(|unmet| unmet.key).collect();
+    let mut ambiguous_dependencies = FxHashSet::default();
+    for unmet in &findings.unmet {
+        if unmet.miss == Miss::Ambiguous {
+            ambiguous_dependencies.insert(unmet.key);
+        }
+    }
     for candidates in &wiring.catalog.candidate_lists {
         report_repeated_names(wiring, candidates, findings);
         let has_dependents = ambiguous_dependencies.contains(&candidates.key);
@@ -99,14 +103,14 @@ fn report_unknown_selections(wiring: &Wiring, hints: &mut Hints<'_>, findings: &
     let mut first_list_with_names = FxHashMap::default();
     for (position, candidates) in candidate_lists.iter().enumerate() {
         if candidates.selected.is_some() && candidates.default().is_ok() {
-            valid_selections.insert(candidates.key.service);
+            valid_selections.insert(Key::plain(candidates.key.service));
         }
         if candidates.names.is_some() {
             first_list_with_names.entry(candidates.key.service).or_insert(position);
         }
     }
     for Selection { site, service, name, .. } in &wiring.registry.selections {
-        if valid_selections.contains(service) {
+        if valid_selections.contains(&Key::plain(*service)) {
             continue;
         }
         let key = match first_list_with_names.get(service) {
@@ -131,7 +135,10 @@ fn report_unused_decorators(wiring: &Wiring, hints: &mut Hints<'_>, findings: &m
         first_list_of_service.entry(candidates.key.service).or_insert(position);
     }
     // A missing service is one problem, however many dependents and decorators it has.
-    let mut reported: FxHashSet<_> = findings.unmet.iter().map(|unmet| unmet.key.service).collect();
+    let mut reported = FxHashSet::default();
+    for unmet in &findings.unmet {
+        reported.insert(Key::plain(unmet.key.service));
+    }
 
     for (index, decorator) in wiring.registry.decorators.iter().enumerate() {
         if decorator.may_wrap_nothing || is_used[index] {
@@ -149,7 +156,7 @@ fn report_unused_decorators(wiring: &Wiring, hints: &mut Hints<'_>, findings: &m
                 .line(reason)
                 .line(format!("its .when refuses {}", listed(rejected.iter().map(label))))
                 .help("correct the condition")
-        } else if reported.insert(decorator.service) {
+        } else if reported.insert(key) {
             hints.missing(&key, None, reason)
         } else {
             continue;

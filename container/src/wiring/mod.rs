@@ -10,6 +10,9 @@
 //!
 //! No code in this module is generic over a service type or constructs a service. Every pass takes time that is
 //! linear in the number of registrations and edges.
+//!
+//! Each distinct type of hash map or set adds about 2 KB to a WebAssembly module. So the passes of `build` reuse a few
+//! types. For example, a set of service types is an `FxHashSet<Key>`, and a set of nodes is a `Vec<bool>`.
 
 mod by_value;
 mod captive;

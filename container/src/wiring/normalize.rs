@@ -47,6 +47,7 @@ fn apply_removals(registry: &mut Registry, conflicts: &mut Vec<Conflict>) {
     }
 
     let mut used_removals = FxHashSet::default();
+    let mut removed_services = FxHashSet::default();
     let mut removed_bindings = FxHashSet::default();
     registry.descriptors.retain(|descriptor| {
         let Some(removal) = first_removal_of(descriptor, &removals, &removals_by_service) else {
@@ -54,6 +55,7 @@ fn apply_removals(registry: &mut Registry, conflicts: &mut Vec<Conflict>) {
         };
         used_removals.insert(removal.serial);
         for binding in &descriptor.bindings {
+            removed_services.insert(Key::plain(binding.key.service));
             removed_bindings.insert(type_and_name(binding.key.service, binding.name.as_ref()));
         }
         if descriptor.kind == Kind::Input {
@@ -68,10 +70,8 @@ fn apply_removals(registry: &mut Registry, conflicts: &mut Vec<Conflict>) {
     }
 
     // A decorator or selection that referred to a removed registration is not a mistake.
-    let removed_services: FxHashSet<_> =
-        removed_bindings.iter().map(|(key, _)| key.service).collect();
     for decorator in &mut registry.decorators {
-        decorator.may_wrap_nothing |= removed_services.contains(&decorator.service);
+        decorator.may_wrap_nothing |= removed_services.contains(&Key::plain(decorator.service));
     }
     // A selection stays if another registration has the selected name.
     for (.., binding) in all_bindings(&registry.descriptors) {
@@ -106,11 +106,10 @@ fn type_and_name(service: Type, name: Option<&Name>) -> (Key, Option<Name>) {
 
 /// Keeps only the first declaration of each scope input. The input is optional if any declaration says so.
 fn merge_inputs(descriptors: &mut Vec<Descriptor>) {
-    let optional: FxHashSet<_> = descriptors
-        .iter()
-        .filter(|descriptor| descriptor.is_optional)
-        .map(|descriptor| descriptor.constructed)
-        .collect();
+    let mut optional = FxHashSet::default();
+    for descriptor in descriptors.iter().filter(|descriptor| descriptor.is_optional) {
+        optional.insert(descriptor.constructed);
+    }
     let mut seen = FxHashSet::default();
     descriptors
         .retain(|descriptor| descriptor.kind != Kind::Input || seen.insert(descriptor.constructed));

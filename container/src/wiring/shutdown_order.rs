@@ -98,9 +98,14 @@ fn precedence_graph(
 
     // `discovered[i]` is the vertex `instances.len() + i`. The list is also the queue of the search.
     let mut discovered = Vec::new();
-    let mut vertices = FxHashMap::default();
+    // These maps lead from a node to its vertex, for the paths without and with a handle.
+    let mut direct_vertices = FxHashMap::default();
+    let mut vertices_behind_handles = FxHashMap::default();
     let mut vertex_of = |reached: DependencyEdge, discovered: &mut Vec<DependencyEdge>| {
-        *vertices.entry(reached).or_insert_with(|| {
+        let (node, is_behind_handle) = reached;
+        let vertices =
+            if is_behind_handle { &mut vertices_behind_handles } else { &mut direct_vertices };
+        *vertices.entry(node).or_insert_with(|| {
             discovered.push(reached);
             instances.len() + discovered.len() - 1
         })

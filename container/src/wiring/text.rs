@@ -17,9 +17,13 @@ impl TypeNames {
         let mut names = FxHashMap::<String, Vec<Type>>::default();
         let mut seen = FxHashSet::default();
         let mut add = |key: &Key| {
+            if !seen.insert(*key) {
+                return;
+            }
             for member in [key.service, key.argument] {
-                if seen.insert(member) {
-                    names.entry(short_name(member.name())).or_default().push(member);
+                let namesakes = names.entry(short_name(member.name())).or_default();
+                if !namesakes.contains(&member) {
+                    namesakes.push(member);
                 }
             }
         };

@@ -169,8 +169,8 @@ pub(super) fn same_but_for_auto_traits(first: &str, second: &str) -> bool {
 /// Returns the path of the module that defines a type or trait.
 pub(super) fn module(name: &str) -> Option<&str> {
     let path = name.trim_start_matches("dyn ").split(['<', '(', ' ']).next()?;
-    let (module, _stem) = path.rsplit_once("::")?;
-    Some(module)
+    let (module, _stem) = path.rsplit_once(':')?;
+    module.strip_suffix(':')
 }
 
 /// Returns whether a type is a primitive integer or floating-point type.
