@@ -195,16 +195,23 @@ impl Wiring {
         node: &'a WiringNode,
     ) -> impl Iterator<Item = (&'a DependencySpec, Site)> {
         let descriptor = &self.registry.descriptors[node.descriptor];
-        let (constructor, layers) = match &node.decoration {
-            None => (Some((&descriptor.dependencies, descriptor.site)), &[][..]),
-            Some(decoration) => (None, &decoration.layers[..]),
-        };
-        let decorators = layers.iter().map(|&layer| {
-            let decorator = &self.registry.decorators[layer];
-            (&decorator.dependencies, decorator.site)
-        });
-        constructor.into_iter().chain(decorators).flat_map(|(dependencies, site)| {
-            dependencies.iter().map(move |dependency| (dependency, site))
+        let mut site = descriptor.site;
+        let mut parameters = descriptor.dependencies.iter();
+        let mut layers = [].iter();
+        if let Some(decoration) = &node.decoration {
+            parameters = [].iter();
+            layers = decoration.layers.iter();
+        }
+        // A chain of iterator adaptors would be compiled to much more code, and this function has many callers.
+        std::iter::from_fn(move || {
+            loop {
+                if let Some(parameter) = parameters.next() {
+                    return Some((parameter, site));
+                }
+                let decorator = &self.registry.decorators[*layers.next()?];
+                site = decorator.site;
+                parameters = decorator.dependencies.iter();
+            }
         })
     }
 

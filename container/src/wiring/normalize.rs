@@ -6,7 +6,7 @@ use super::catalog::all_bindings;
 use super::conflicts::Conflict;
 use super::{replacing, stubs};
 use crate::key::{Key, Name, Type};
-use crate::registrations::{Descriptor, Kind, Registry, Removal, Selection};
+use crate::registrations::{Binding, Descriptor, Kind, Registry, Removal, Selection};
 
 /// Drops every registration that is removed, replaced, or an unused fallback, and returns the mistakes
 /// found on the way. A fork or child starts from the result, so its own calls cannot change what an
@@ -21,10 +21,10 @@ pub(super) fn normalize(registry: &mut Registry) -> Vec<Conflict> {
     if registry.stubs.is_some() {
         stubs::drop_superseded(&mut registry.descriptors);
     }
-    if all_bindings(&registry.descriptors).any(|(.., binding)| binding.is_fallback) {
+    if has_binding(&registry.descriptors, |binding| binding.is_fallback) {
         drop_unused_fallbacks(&mut registry.descriptors);
     }
-    if all_bindings(&registry.descriptors).any(|(.., binding)| binding.is_replacing) {
+    if has_binding(&registry.descriptors, |binding| binding.is_replacing) {
         replacing::apply(registry, &mut conflicts);
     }
 
@@ -36,6 +36,11 @@ pub(super) fn normalize(registry: &mut Registry) -> Vec<Conflict> {
     }
     registry.descriptors.retain(|descriptor| !descriptor.bindings.is_empty());
     conflicts
+}
+
+/// Returns whether `condition` holds for any binding (provided type) of any registration.
+fn has_binding(descriptors: &[Descriptor], condition: fn(&Binding) -> bool) -> bool {
+    descriptors.iter().any(|descriptor| descriptor.bindings.iter().any(condition))
 }
 
 /// Applies the calls of `remove`, and records a conflict for each call that removes nothing.
