@@ -7,8 +7,8 @@
 use std::sync::Arc;
 
 use super::Current;
+use crate::engine::construction::provider::OutParam;
 use crate::engine::owners::locator_override::{self, BuildInProgress, LocatorOverride};
-use crate::engine::plan::recipe::NewOutParam;
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::Type;
 use crate::resolve::Container;
@@ -67,26 +67,30 @@ fn with_override(
 }
 
 /// Resolves `service` from the container that is being built or, if that fails, from the container that the locator
-/// had before the build. The result is a type-erased `Option<Arc<T>>`, from which the generic caller clones the service.
+/// had before the build.
+///
+/// A singleton is returned as a type-erased `Option<Arc<T>>`. Any other service is written to `out`.
 #[cold]
 pub(super) fn resolve_or_fall_back(
     current: &Current,
     build: &BuildInProgress,
     service: Type,
-    new_out_param: NewOutParam,
-) -> Result<Instance> {
+    out: OutParam<'_>,
+) -> Result<Option<Instance>> {
     let mut first_error = None;
     // A replacement that asks for its own type goes straight to the previous container. Trying the
     // new container first would log a cycle that is no mistake.
     if !is_under_construction(current, service) {
-        match current.resolve_erased(service, new_out_param) {
+        let out = OutParam { own: &mut *out.own, new: out.new };
+        match current.resolve_without_fallback(service, out) {
             Ok(resolved) => return Ok(resolved),
             Err(error) => first_error = Some(error),
         }
     }
     // The previous override is restored, so that the previous container's constructors do not get the new mocks.
     let fallback = locator_override::with(build.previous.clone(), || {
-        resolve_if_registered(service, new_out_param)
+        let previous = Current::find().filter(|previous| previous.lookup().has(service))?;
+        Some(previous.resolve(service, OutParam { own: &mut *out.own, new: out.new }))
     });
     if let Some(result) = fallback {
         return result;
@@ -94,21 +98,8 @@ pub(super) fn resolve_or_fall_back(
     match first_error {
         Some(error) => Err(error),
         // There is no service to wrap, so the cycle is real. This call reports it.
-        None => current.resolve_erased(service, new_out_param),
+        None => current.resolve_without_fallback(service, out),
     }
-}
-
-/// Resolves `service` from the locator's current container, or returns `None` if that container lacks the service.
-fn resolve_if_registered(service: Type, new_out_param: NewOutParam) -> Option<Result<Instance>> {
-    let current = Current::find()?;
-    if !current.lookup().has(service) {
-        return None;
-    }
-    // This container may itself be in the middle of an outer `build()`, which has its own fallback.
-    Some(match current.build_with_fallback() {
-        Some(build) => resolve_or_fall_back(&current, build, service, new_out_param),
-        None => current.resolve_erased(service, new_out_param),
-    })
 }
 
 /// Returns whether this thread is running the constructor of the container's default `service`.

@@ -72,12 +72,11 @@ use crate::engine::owners::locator_override::{self, BuildInProgress, LocatorOver
 use crate::engine::owners::open_ref::OpenRef;
 use crate::engine::owners::root::Root;
 use crate::engine::owners::shards::Shard;
-use crate::engine::plan::recipe::NewOutParam;
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::{Service, Type};
 use crate::resolve::Container;
 use crate::storage::Instance;
-use crate::typed::{cached_arc, new_out_param};
+use crate::typed::{cached_arc, into_service, new_out_param};
 
 /// Installs `container` in the locator, so that any code in the process can resolve from that container.
 ///
@@ -160,19 +159,15 @@ pub fn current() -> Result<Container> {
 /// registration, if a constructor fails, is async or needs a scope, or if the container has been closed.
 pub fn resolve<T: ?Sized + Service>() -> Result<Arc<T>> {
     let Some(current) = Current::find() else { return Err(none_installed()) };
-    // Both paths below would also return a singleton that is already built. Returning it before choosing between
-    // them saves 3 to 5% of the instructions of this most common call.
+    // This repeats the shortcut of `Container::resolve`. Calling the code of that method instead adds 3 to 5% to the
+    // instructions for a singleton that is already built.
     if let Some(singleton) = current.built_singleton(TypeId::of::<T>()) {
         return Ok(cached_arc::<T>(singleton).clone());
     }
-    let Some(build) = current.build_with_fallback() else {
-        return crate::resolve::resolve::<T>(current.lookup(), None);
-    };
-    let service = const { Type::of::<T>() };
-    match during_build::resolve_or_fall_back(&current, build, service, new_out_param::<T>) {
-        Ok(cached) => Ok(cached_arc::<T>(&cached).clone()),
-        Err(error) => Err(error),
-    }
+    let mut out = None;
+    let out_param = OutParam { own: &mut out, new: new_out_param::<T> };
+    let resolved = current.resolve(const { Type::of::<T>() }, out_param);
+    into_service(resolved, out)
 }
 
 /// Calls `work`, and makes the locator use `container` on this thread until `work` returns or panics.
@@ -297,7 +292,6 @@ impl Current {
     }
 
     /// Returns the `build()` call that overrode the locator with this container, or `None` if no build did.
-    #[inline]
     fn build(&self) -> Option<&BuildInProgress> {
         match self {
             Self::Override(current) => current.build.as_deref(),
@@ -316,24 +310,30 @@ impl Current {
         self.lookup().find(service, None).and_then(Provider::cached_singleton)
     }
 
-    /// Returns the `build()` call that overrode the locator with this container, if the locator had a previous
-    /// container that a failed resolve can fall back to.
-    #[inline]
-    fn build_with_fallback(&self) -> Option<&BuildInProgress> {
-        self.build().filter(|build| build.had_container)
+    /// Resolves the default `service` from this container or, during a `build()`, from the previous container if this
+    /// container fails.
+    ///
+    /// A singleton is returned as a type-erased `Option<Arc<T>>`. Any other service is written to `out`.
+    fn resolve(&self, service: Type, out: OutParam<'_>) -> Result<Option<Instance>> {
+        match self.build() {
+            Some(build) if build.had_container => {
+                during_build::resolve_or_fall_back(self, build, service, out)
+            }
+            _ => self.resolve_without_fallback(service, out),
+        }
     }
 
-    /// Resolves the default `service` from this container, with no fallback. The result is a type-erased
-    /// `Option<Arc<T>>`, from which the generic caller clones the service.
-    fn resolve_erased(&self, service: Type, new_out_param: NewOutParam) -> Result<Instance> {
+    /// Resolves the default `service` from this container only, even during a `build()`.
+    ///
+    /// A singleton is returned as a type-erased `Option<Arc<T>>`. Any other service is written to `out`.
+    fn resolve_without_fallback(
+        &self,
+        service: Type,
+        out: OutParam<'_>,
+    ) -> Result<Option<Instance>> {
         let lookup = self.lookup();
         let provider = lookup.find(service.id(), None);
-        let mut out = new_out_param();
-        let out_param = OutParam { own: &mut *out, new: new_out_param };
-        match lookup.resolve_found(provider, service, None, out_param)? {
-            Some(singleton) => Ok(singleton.clone()),
-            None => Ok(Instance::from(out)),
-        }
+        Ok(lookup.resolve_found(provider, service, None, out)?.cloned())
     }
 }
 

@@ -4,14 +4,14 @@ use std::any::TypeId;
 use std::sync::Arc;
 
 use crate::engine::construction::lookup::{Lookup, Prepared};
-use crate::engine::construction::provider::Provider;
+use crate::engine::construction::provider::{OutParam, Provider};
 use crate::error::Result;
 use crate::key::{Service, Type};
-use crate::typed::{Dependency, cached_arc, into_service, out_param};
+use crate::typed::{Dependency, cached_arc, into_service, new_out_param};
 
 /// Resolves the `T` with the given name or, if `name` is `None`, the default `T`.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(crate) fn resolve<T: ?Sized + Service>(
+pub(super) fn resolve<T: ?Sized + Service>(
     lookup: Lookup<'_>,
     name: Option<&str>,
 ) -> Result<Arc<T>> {
@@ -22,8 +22,8 @@ pub(crate) fn resolve<T: ?Sized + Service>(
         return Ok(cached_arc::<T>(singleton).clone());
     }
     let mut out = None;
-    let resolved =
-        lookup.resolve_found(provider, const { Type::of::<T>() }, name, out_param!(out: T));
+    let out_param = OutParam { own: &mut out, new: new_out_param::<T> };
+    let resolved = lookup.resolve_found(provider, const { Type::of::<T>() }, name, out_param);
     into_service(resolved, out)
 }
 

@@ -14,7 +14,6 @@ mod examples;
 mod methods;
 
 pub use container::Container;
-pub(crate) use methods::resolve;
 pub use resolver::Resolver;
 pub use scope::Scope;
 pub(crate) use unit_of_work::{Unit, run_unit};

@@ -36,6 +36,6 @@ pub use functions::{Boxed, Fallible, Finish, Given};
 pub(crate) use hooks::{AsyncHook, SyncHook, TaskFunction};
 pub(crate) use instance::{Erasure, Restore, UserCast};
 pub(crate) use out_params::{
-    ResolveAsync, cached_arc, impl_cast, into_service, new_out_param, out_param, wrong_type,
+    ResolveAsync, cached_arc, impl_cast, into_service, new_out_param, wrong_type,
 };
 pub use parameters::{LentParameters, Parameters};

@@ -33,8 +33,6 @@ macro_rules! out_param {
     };
 }
 
-pub(crate) use out_param;
-
 /// Implements the engine's cast trait [`CastFn`](crate::engine::plan::recipe::CastFn), given an expression that converts an instance
 /// to an `Arc<$bound>`.
 macro_rules! impl_cast {
