@@ -37,9 +37,10 @@ const LONGEST_WAIT: Duration = Duration::from_secs(10 * 365 * 24 * 60 * 60);
 impl Container {
     /// Runs the application's background tasks until the future `until` completes, and then shuts down gracefully.
     ///
-    /// `run` first builds the singletons, as [`start`](Self::start) does. Then it starts the
-    /// [tasks](crate::Registration::task) of those singletons, dependencies first. The shutdown begins when `until`
-    /// completes, when a task fails or panics, or when other code closes the container. It has three steps:
+    /// `run` first builds the singletons that [`start`](Self::start) builds, such as the async ones and those that
+    /// have a [task](crate::Registration::task). Then it starts the tasks, dependencies first. The shutdown begins when
+    /// `until` completes, when a task fails or panics, or when other code closes the container. The shutdown has three
+    /// steps:
     ///
     /// 1. The tasks are asked to stop, one at a time. A service's task stops before the tasks of the service's
     ///    dependencies, and otherwise the last task to be registered stops first. A task keeps running until the
@@ -224,7 +225,7 @@ impl Run {
     /// # futures_executor::block_on(async {
     /// let mut services = Container::builder();
     /// // This dispose hook never finishes.
-    /// services.register(|| Database).singleton().on_dispose_async(|_| std::future::pending());
+    /// services.register(|| Database).singleton().eager().on_dispose_async(|_| std::future::pending());
     /// let app = services.build()?;
     ///
     /// let error = app.run(async {}).close_within(Duration::from_millis(10)).await.unwrap_err();
@@ -300,7 +301,8 @@ async fn run(
     root.background.poll_jobs_during(PollPriority::High, run_and_shut_down).await
 }
 
-/// Builds the singletons, starts their background tasks, and polls the tasks until `signal` completes or a task fails.
+/// Builds the singletons that are needed at start-up, starts their background tasks, and polls the tasks until
+/// `signal` completes or a task fails.
 ///
 /// A `signal` that completes early cancels a start-up that is still waiting for something. This function returns only
 /// an error of the start-up. The errors of the tasks are left in `tasks`.
