@@ -78,7 +78,8 @@ pub(super) fn in_lock(name: &str) -> Option<&str> {
     members(argument_list(name)?).last()
 }
 
-/// Returns whether a type is a trait object, or a lock around a trait object. Only `.implements` can provide such a type.
+/// Returns whether a type is a trait object, or a lock around a trait object. Only `.implements` can provide such a
+/// type.
 pub(super) fn is_trait(name: &str) -> bool {
     in_lock(name).unwrap_or(name).starts_with("dyn ")
 }

@@ -50,14 +50,15 @@ impl Wiring {
         warnings
     }
 
-    /// Returns the nodes of the unused registrations that get a warning for providing a `Result`, a pointer or a future.
+    /// Returns the nodes of the unused registrations that get a warning for providing a `Result`, a pointer or a
+    /// future.
     pub(super) fn registrations_with_warnings(&self) -> FxHashSet<usize> {
         let warnings = self.unused_wrapper_warnings(&self.dependents());
         warnings.into_iter().map(|(node, _)| node).collect()
     }
 
-    /// Returns the warnings for the registrations that provide a `Result`, a pointer or a future and have no dependents.
-    /// Each warning is paired with the node of its registration.
+    /// Returns the warnings for the registrations that provide a `Result`, a pointer or a future and have no
+    /// dependents. Each warning is paired with the node of its registration.
     fn unused_wrapper_warnings(&self, dependents: &Dependents) -> Vec<(usize, Error)> {
         // The first parameter that receives nothing, for each name of a service type.
         let mut empty_parameters = FxHashMap::default();

@@ -135,7 +135,8 @@ pub(super) fn how_to_register_derived(wiring: &Wiring, key: &Key) -> Option<Stri
 }
 
 /// Returns a hint that names the wrapper which a registration has around the type `inner`, and says how to remove
-/// the wrapper. The caller adds the subject of the sentence to a text such as "is a Result: register it with try_register".
+/// the wrapper. The caller adds the subject of the sentence to a text such as "is a Result: register it with
+/// try_register".
 pub(in crate::wiring) fn how_to_unwrap(descriptor: &Descriptor, inner: &str) -> String {
     let constructed = descriptor.constructed.service.name();
     let wrappers = wrappers_around(constructed, inner).unwrap_or_default();

@@ -300,7 +300,8 @@ fn known_names(candidates: &Candidates, name: &str) -> Option<String> {
     Some(format!("known names: {}", listed(quoted)))
 }
 
-/// Returns whether a near miss provides a type or trait from another module, which has the same name as the wanted type.
+/// Returns whether a near miss provides a type or trait from another module, which has the same name as the wanted
+/// type.
 fn has_namesake(key: &Key, near_misses: &[NearMiss<'_>]) -> bool {
     let wanted = key.service.name();
     near_misses.iter().any(|near_miss| {

@@ -171,8 +171,9 @@ impl OptionalDependency<'_> {
         in_arc(self.wanted.key.service.name()).filter(|_| self.found == Found::Nothing)
     }
 
-    /// Returns whether the near miss itself takes the wanted service, and so is an adapter or a composite. Examples are a
-    /// function that gathers all plug-ins into a `Vec`, and an unnamed command that dispatches to the named commands.
+    /// Returns whether the near miss itself takes the wanted service, and so is an adapter or a composite. Examples
+    /// are a function that gathers all plug-ins into a `Vec`, and an unnamed command that dispatches to the named
+    /// commands.
     fn is_wrapped_by(&self, near_miss: &NearMiss<'_>) -> bool {
         let mut dependencies = near_miss
             .descriptor

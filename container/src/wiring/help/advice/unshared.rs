@@ -170,8 +170,8 @@ impl Wiring {
         None
     }
 
-    /// Returns whether `.as_default()` or `select` made a binding the default. Otherwise a named binding is the default only
-    /// because its type has no other registration.
+    /// Returns whether `.as_default()` or `select` made a binding the default. Otherwise a named binding is the
+    /// default only because its type has no other registration.
     fn is_chosen_default(&self, binding_id: usize) -> bool {
         let binding = self.binding(binding_id);
         let candidates = self.catalog.candidates(&binding.key);
