@@ -2,7 +2,7 @@
 //! any that deadlocks or breaks an assertion. `.ci/run` has the command.
 
 mod closes;
-mod holds;
+mod open_refs;
 pub(crate) mod primitives;
 mod slots;
 
