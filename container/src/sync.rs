@@ -1,5 +1,7 @@
-//! The primitives that building once and closing rest on. Under `--cfg shuttle` the tests swap them
-//! for the model checker's, so that it explores the real code.
+//! The synchronization primitives that building and closing rely on, and a few related helpers.
+//!
+//! Under `--cfg shuttle`, the tests replace the primitives with those of the shuttle model checker.
+//! The checker then explores the thread schedules of the library's real code.
 
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -11,34 +13,48 @@ pub(crate) use real::*;
 #[cfg(all(test, shuttle))]
 pub(crate) use crate::model::primitives::*;
 
-/// WebAssembly has neither threads nor a clock that `std` can rely on.
+/// Whether the target has threads and a clock. WebAssembly has neither in a form that `std` can rely
+/// on.
 pub(crate) const HAS_THREADS: bool = !cfg!(target_family = "wasm");
 
-/// Runs code whose panic has nobody to go to. The panic hook has reported it.
+/// Runs `work`, and returns `None` if it panics. Use this function where no caller could receive the
+/// panic. The panic's payload is discarded, since the panic hook has already reported the panic.
 pub(crate) fn catch_panic<R>(work: impl FnOnce() -> R) -> Option<R> {
     catch_unwind(AssertUnwindSafe(work)).ok()
 }
 
-/// Reserves `count` consecutive numbers, higher than all before. None of them is zero.
+/// Reserves `count` consecutive serial numbers, and returns the first. The numbers are never zero,
+/// and are higher than all that the process has reserved before.
 pub(crate) fn serials(count: usize) -> u64 {
     static NEXT: AtomicU64 = AtomicU64::new(1);
+    // Reserve at least one number, so that no two calls return the same value.
     NEXT.fetch_add(count.max(1) as u64, Ordering::Relaxed)
 }
 
-/// A number that this process never uses again. Threads take them in blocks, so they do not contend.
+/// Returns a nonzero number that is unique in the process.
+///
+/// Each thread reserves its numbers in blocks, so threads rarely touch the shared counter. Numbers
+/// from different threads are therefore not in chronological order.
 pub(crate) fn unique_number() -> u64 {
-    // Odd, so that the first numbers of many threads do not share a bucket of a slot table.
-    const BLOCK: usize = 1021;
-    std::thread_local!(static UNUSED: Cell<(u64, u64)> = const { Cell::new((0, 0)) });
-    let (mut next, mut end) = UNUSED.get();
-    if next == end {
-        next = serials(BLOCK);
-        end = next + BLOCK as u64;
+    // The size is odd, so that the first numbers of many threads do not all fall in the same bucket
+    // of a slot table.
+    const BLOCK_SIZE: usize = 1021;
+    std::thread_local! {
+        /// The next unused number in this thread's block of reserved numbers.
+        static NEXT: Cell<u64> = const { Cell::new(0) };
+        /// The number just past the end of this thread's block of reserved numbers.
+        static END: Cell<u64> = const { Cell::new(0) };
     }
-    UNUSED.set((next + 1, end));
-    next
+    let mut number = NEXT.get();
+    if number == END.get() {
+        number = serials(BLOCK_SIZE);
+        END.set(number + BLOCK_SIZE as u64);
+    }
+    NEXT.set(number + 1);
+    number
 }
 
+/// The synchronization primitives of every build except the model checks.
 #[cfg(not(all(test, shuttle)))]
 mod real {
     pub(crate) use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize};
@@ -46,19 +62,21 @@ mod real {
     use std::time::Duration;
 
     pub(crate) use event_listener::{Event, EventListener};
-    /// A `BriefLock` is for bookkeeping, and is never held while user code runs.
+    /// A `BriefLock` is a mutex for short bookkeeping, and is never held while user code runs.
     pub(crate) use parking_lot::{Mutex as BriefLock, MutexGuard as Guard};
 
-    pub(crate) fn delay(time: Duration) -> impl Future<Output = ()> {
-        futures_timer::Delay::new(time)
+    /// Returns a future that completes after `duration`, and that needs no async runtime.
+    pub(crate) fn delay(duration: Duration) -> impl Future<Output = ()> {
+        futures_timer::Delay::new(duration)
     }
 
-    /// Returns whether the listener was woken within the limit.
+    /// Blocks the thread until `listener` is notified or `timeout` has passed. Returns whether the
+    /// listener was notified.
     #[cfg(not(target_family = "wasm"))]
-    pub(crate) fn block_on(listener: EventListener, limit: Option<Duration>) -> bool {
+    pub(crate) fn block_on(listener: EventListener, timeout: Option<Duration>) -> bool {
         use event_listener::Listener;
-        match limit {
-            Some(limit) => listener.wait_timeout(limit).is_some(),
+        match timeout {
+            Some(timeout) => listener.wait_timeout(timeout).is_some(),
             None => {
                 listener.wait();
                 true
@@ -66,6 +84,7 @@ mod real {
         }
     }
 
+    /// Panics, because WebAssembly cannot block. Callers must check `HAS_THREADS` first.
     #[cfg(target_family = "wasm")]
     pub(crate) fn block_on(_: EventListener, _: Option<Duration>) -> bool {
         unreachable!("callers check `HAS_THREADS`")

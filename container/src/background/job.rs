@@ -1,4 +1,4 @@
-//! One job: starting it, driving it on its runtime, and helping it from outside.
+//! One background job: how it starts, how its runtime polls it, and how other callers help to poll it.
 
 use std::future::{pending, poll_fn};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -6,36 +6,51 @@ use std::sync::{Arc, Weak};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use async_task::{Runnable, Task};
+use async_task::Runnable;
 use futures_util::future::BoxFuture;
 
-use super::{Background, PollerGuard, QueueState, Runtime};
+use super::{Background, PollerGuard, Runtime};
 use crate::latch::Latch;
 use crate::sync::{Event, catch_panic, serials};
 use crate::timer::{run_until, sleep, yield_now};
 
-/// How long a caller on a job's own runtime leaves the job to its driver.
-const TIME_FOR_DRIVER: Duration = Duration::from_secs(1);
+/// How long a caller on a job's own runtime waits for that runtime to poll the job, before the caller
+/// polls the job itself.
+const DRIVER_TIMEOUT: Duration = Duration::from_secs(1);
 
+/// A shared reference to a background job, which is a future that no caller awaits. Dropping the
+/// reference does not cancel the job.
 #[derive(Clone)]
-pub(crate) struct Job(Arc<Shared>);
+pub(crate) struct Job(Arc<JobState>);
 
-struct Shared {
+/// The state that the clones of a [`Job`] share.
+struct JobState {
+    /// The job's key in the background queue. A newer job has a higher number.
     number: u64,
     background: Weak<Background>,
+    /// The async runtime in which the job was spawned, if there was one.
     runtime: Runtime,
-    /// Whether a task on the job's runtime polls the job. This changes under the background's lock.
+    /// Whether the job has a driver, which is a task on the job's runtime that polls the job. The
+    /// flag changes only under the background queue's lock.
     has_driver: AtomicBool,
+    /// How many times the job's runtime task has tried to poll the job. A count that stops rising
+    /// shows that the runtime is stalled.
     polls_by_driver: AtomicU64,
+    /// The event that is notified each time the job is woken and queued for polling.
     became_due: Event,
+    /// The latch that is set once the job's future has been dropped, whether or not it finished.
     ended: Latch,
 }
 
 impl Background {
-    /// Takes on a job, and gives it a driver if the caller is inside a runtime.
+    /// Adds `future` to the queue as a background job. If the caller is inside a tokio runtime, this
+    /// method also spawns a task on that runtime to poll the job.
     pub fn spawn(self: &Arc<Self>, future: BoxFuture<'static, ()>) -> Job {
-        let (poller_guard, runtime) = (PollerGuard::new(self), Runtime::current());
-        let job = Job(Arc::new(Shared {
+        // The guard goes to the driver. Without a driver it is dropped as this function returns, and
+        // if nobody else is left to poll the job, that drops the job rather than leaking it.
+        let poller_guard = PollerGuard::new(self);
+        let runtime = Runtime::current();
+        let job = Job(Arc::new(JobState {
             number: serials(1),
             background: Arc::downgrade(self),
             has_driver: runtime.exists().into(),
@@ -44,23 +59,26 @@ impl Background {
             became_due: Event::new(),
             ended: Latch::default(),
         }));
-        let mut work = Contained { future: Some(future), job: job.clone() };
-        let scheduled = job.clone();
-        let (runnable, task) =
-            async_task::spawn(poll_fn(move |cx| work.poll(cx)), move |runnable| {
-                scheduled.schedule(runnable)
-            });
+
+        let mut job_future = JobFuture { future: Some(future), job: job.clone() };
+        let job_to_schedule = job.clone();
+        let schedule = move |runnable| job_to_schedule.schedule(runnable);
+        let (runnable, task) = async_task::spawn(poll_fn(move |cx| job_future.poll(cx)), schedule);
+
+        // Record the task before scheduling it. Once it is scheduled, another thread may finish the
+        // job at once, and must find the entry in order to remove it.
         self.state.lock().jobs.insert(job.0.number, task);
         runnable.schedule();
         if job.0.runtime.exists() {
-            job.0.runtime.spawn(Driver(job.clone(), poller_guard).drive());
+            let driver = Driver { job: job.clone(), poller_guard };
+            job.0.runtime.spawn(driver.drive());
         }
         job
     }
 }
 
 impl Job {
-    /// A `Latch` that is requested once the job has ended, and its future has been dropped.
+    /// Returns a latch that is set once the job has ended and its future has been dropped.
     pub fn ended(&self) -> Latch {
         self.0.ended.clone()
     }
@@ -69,19 +87,26 @@ impl Job {
         self.0.has_driver.load(Ordering::Acquire)
     }
 
+    /// Queues the job for polling, and wakes whoever may poll it. `async-task` calls this method each
+    /// time the job is woken.
     fn schedule(&self, runnable: Runnable) {
+        // If the queue is gone, nobody can poll the job, and dropping `runnable` drops its future.
         let Some(background) = self.0.background.upgrade() else { return };
-        background.change_due(|state| {
-            let due = if self.has_driver() { &mut state.driven } else { &mut state.driverless };
-            due.insert(self.0.number, runnable)
+        background.update_queue(|state| {
+            // Read `has_driver` under the lock. A driver that is being dropped moves its job under the
+            // same lock, so the job cannot be left in `driven` without a driver.
+            let queue = if self.has_driver() { &mut state.driven } else { &mut state.driverless };
+            queue.insert(self.0.number, runnable)
         });
+        // Wake the job's driver and helpers, and then one of the container's suspended callers.
         self.0.became_due.notify(usize::MAX);
         background.wake_waiter();
     }
 
-    /// Completes when the job is due, and waiting for its driver.
-    async fn due(&self, background: &Background) {
+    /// Waits until the job has been woken and is queued for its runtime task to poll.
+    async fn wait_until_due(&self, background: &Background) {
         loop {
+            // Listen before checking the queue, so that a wake-up between the two steps is not missed.
             let listener = self.0.became_due.listen();
             if background.state.lock().driven.contains_key(&self.0.number) {
                 return;
@@ -90,38 +115,46 @@ impl Job {
         }
     }
 
-    /// Polls the job, unless somebody else has meanwhile, and then lets other tasks run.
+    /// Polls the job once if it is still queued for its runtime task, and then yields to the executor.
     async fn poll_once(&self, background: &Background) {
-        background.poll_jobs(background.change_due(|state| state.driven.remove(&self.0.number)));
+        // Another caller may have taken the job since it was woken. There is then nothing to poll.
+        let runnable = background.update_queue(|state| state.driven.remove(&self.0.number));
+        background.poll_jobs(runnable);
+        // A job that keeps waking itself must not starve the other tasks on this thread.
         yield_now().await;
     }
 
-    /// Polls the job on this thread if it is due, and tells whether it was.
+    /// Polls the job on the calling thread if the job has been woken. Returns whether it was polled.
     pub fn poll_if_due(&self) -> bool {
         let Some(background) = self.0.background.upgrade() else { return false };
-        let due = background.change_due(|QueueState { driven, driverless, .. }| {
-            driven.remove(&self.0.number).or_else(|| driverless.remove(&self.0.number))
+        let number = self.0.number;
+        let runnable = background.update_queue(|state| {
+            state.driven.remove(&number).or_else(|| state.driverless.remove(&number))
         });
-        due.map(|runnable| background.poll_jobs([runnable])).is_some()
+        let Some(runnable) = runnable else { return false };
+        background.poll_jobs([runnable]);
+        true
     }
 
-    /// Polls the job in place of a driver whose runtime may be standing still. It never completes.
-    ///
-    /// A caller on that very runtime gives the driver some time first. If the driver does not come,
-    /// the caller is blocking the runtime's thread.
+    /// Polls the job each time it is woken, in case the runtime that should poll the job is not
+    /// running. The returned future never completes, so a caller races it against the job's end.
     pub async fn help(&self) {
-        let background = self.0.background.upgrade();
-        let Some(background) = background.filter(|it| !it.is_polling_here()) else {
+        let Some(background) = self.0.background.upgrade() else { return pending().await };
+        // One job does not poll another. The caller that is polling the current job does that.
+        if background.is_polling_on_this_thread() {
             return pending().await;
-        };
-        let polls_by_driver = || self.0.polls_by_driver.load(Ordering::Relaxed);
-        let mut stalled_at = None;
+        }
+        // The driver's count of polls at the start of the last timeout.
+        let mut polls_before_timeout = None;
         loop {
-            self.due(&background).await;
-            let polls = polls_by_driver();
-            if self.0.runtime.is_current() && stalled_at != Some(polls) {
-                sleep(TIME_FOR_DRIVER).await;
-                stalled_at = Some(polls);
+            self.wait_until_due(&background).await;
+            let polls = self.0.polls_by_driver.load(Ordering::Relaxed);
+            let is_driver_stalled = polls_before_timeout == Some(polls);
+            if self.0.runtime.is_current() && !is_driver_stalled {
+                // On the job's own runtime the driver should run soon, so give it time. If its count
+                // is unchanged afterwards, this caller must be blocking the runtime's thread.
+                sleep(DRIVER_TIMEOUT).await;
+                polls_before_timeout = Some(polls);
             } else {
                 self.poll_once(&background).await;
             }
@@ -129,13 +162,20 @@ impl Job {
     }
 }
 
-/// The task that polls one job on its runtime. If the runtime drops it, the job is anybody's to poll.
-struct Driver(Job, PollerGuard);
+/// The runtime task that polls one background job. If the runtime drops this task, as it does when it
+/// shuts down, the job survives and any caller of the container may poll it.
+struct Driver {
+    job: Job,
+    poller_guard: PollerGuard,
+}
 
 impl Driver {
+    /// Polls the job each time it is woken, until the job has ended.
     async fn drive(self) {
-        let Self(job, PollerGuard(background)) = &self;
-        while run_until(job.0.ended.wait(), job.due(background)).await.is_none() {
+        let job = &self.job;
+        let background = &self.poller_guard.0;
+        // Another caller may finish the job, which is then never due again. So wait for its end too.
+        while run_until(job.0.ended.wait(), job.wait_until_due(background)).await.is_none() {
             job.0.polls_by_driver.fetch_add(1, Ordering::Relaxed);
             job.poll_once(background).await;
         }
@@ -144,36 +184,54 @@ impl Driver {
 
 impl Drop for Driver {
     fn drop(&mut self) {
-        let Self(Job(job), PollerGuard(background)) = self;
-        background.change_due(|state| {
+        let job = &self.job.0;
+        let background = &self.poller_guard.0;
+        // Clear the flag and move the job under one lock, so that a racing `schedule` cannot queue the
+        // job for this driver afterwards.
+        background.update_queue(|state| {
             job.has_driver.store(false, Ordering::Release);
-            state.driverless.extend(state.driven.remove_entry(&job.number));
+            if let Some(runnable) = state.driven.remove(&job.number) {
+                state.driverless.insert(job.number, runnable);
+            }
         });
+        // If the job was due, a caller of the container must now poll it.
         background.wake_waiter();
     }
 }
 
-/// The future of a job. It keeps its panics from the stranger who polls or drops it.
-struct Contained {
+/// Wraps the future of a background job, and catches its panics. Any caller of the container may poll
+/// or drop a job, and must not receive a panic from work that is unrelated to its own.
+struct JobFuture {
+    /// The job's future. `None` only while this wrapper is being dropped.
     future: Option<BoxFuture<'static, ()>>,
     job: Job,
 }
 
-impl Contained {
+impl JobFuture {
+    /// Polls the job's future in the context of the job's runtime. A panic ends the job.
     fn poll(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        let (Some(future), job) = (&mut self.future, &self.job) else { return Poll::Ready(()) };
-        let poll = || job.0.runtime.around(job.has_driver(), || future.as_mut().poll(cx));
-        let poll = catch_panic(poll).unwrap_or(Poll::Ready(()));
-        if let (Poll::Ready(()), Some(background)) = (poll, job.0.background.upgrade()) {
-            let own_task = background.state.lock().jobs.remove(&job.0.number);
-            own_task.into_iter().for_each(Task::detach);
+        let Some(future) = &mut self.future else { return Poll::Ready(()) };
+        let job = &self.job;
+        let polled =
+            catch_panic(|| job.0.runtime.in_context(job.has_driver(), || future.as_mut().poll(cx)));
+        if polled == Some(Poll::Pending) {
+            return Poll::Pending;
         }
-        poll
+        // The job has finished or panicked, so remove it from the list of unfinished jobs.
+        if let Some(background) = job.0.background.upgrade() {
+            let own_task = background.state.lock().jobs.remove(&job.0.number);
+            if let Some(own_task) = own_task {
+                // Dropping the `Task` would cancel the job in the middle of this poll.
+                own_task.detach();
+            }
+        }
+        Poll::Ready(())
     }
 }
 
-impl Drop for Contained {
+impl Drop for JobFuture {
     fn drop(&mut self) {
+        // Drop the future first, so that whoever waits for the job finds its resources released.
         catch_panic(|| drop(self.future.take()));
         self.job.0.ended.set();
     }

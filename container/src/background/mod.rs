@@ -1,14 +1,17 @@
-//! Runs the jobs that nobody awaits, for a container and all its relatives.
+//! Runs background jobs: futures that no caller awaits, such as the rollback of a cancelled scope.
 //!
-//! async-task polls a job, and this says who does:
+//! A container shares one [`Background`] with its children. A job is **due** when it has been woken
+//! and is waiting to be polled. The `async-task` crate does the polling, and this module decides on
+//! which thread or task that happens:
 //!
 //! | the job | is polled by |
 //! |---|---|
-//! | began inside a tokio runtime | a **driver**, which is a task of its own there. Callers outside any runtime poll it too, since that runtime may be standing still |
-//! | began elsewhere, or its runtime has dropped the driver | any caller of the container, after its own work. One [`Waiter`] is woken at a time |
+//! | began inside a tokio runtime | its **driver**, a task spawned on that runtime for the job. Callers outside any runtime also poll the job, because that runtime may not be running |
+//! | began outside a runtime, or its runtime has dropped the driver | any caller of the container, after the caller's own work. One [`Waiter`] is woken at a time |
 //!
-//! Whoever waits for a job to end also [helps](Job::help) it. No waker is called or dropped under the
-//! lock, since it may lead back here.
+//! A caller that waits for a job to end also [helps](Job::help) to poll it.
+//!
+//! No waker is called or dropped under the queue's lock, because a waker may call back into this module.
 
 mod job;
 mod runtime;
@@ -29,45 +32,82 @@ pub(crate) use waiter::{PollPriority, Waiter};
 use crate::stack;
 use crate::sync::{BriefLock, thread_local};
 
-/// How many polls of jobs one poll of a waiter may take, so that its own work gets on too.
-const POLLS_AT_A_TIME: usize = 64;
+/// The greatest number of times that a caller polls background jobs before it returns to its own work.
+const POLL_BUDGET: usize = 64;
 
-// The address of the background whose job this thread is polling.
-thread_local!(static POLLING: Cell<usize> = const { Cell::new(0) });
+thread_local! {
+    /// The address of the [`Background`] whose jobs this thread is polling, or zero if there is none.
+    static POLLING: Cell<usize> = const { Cell::new(0) };
+}
 
+/// A queue of background jobs: futures that no caller awaits, such as the rollback of a cancelled
+/// scope. The queue has no thread of its own. Runtime tasks and the container's callers poll the jobs.
 #[derive(Default)]
 pub(crate) struct Background {
-    news: News,
+    summary: QueueSummary,
     state: BriefLock<QueueState>,
 }
 
-/// Every poll of a unit of work reads this, so it lies apart from what those write. It changes under
-/// the lock.
+/// A summary of the background job queue that can be read without taking the queue's lock.
+///
+/// The summary is written only under that lock. Every poll of a unit of work reads the summary, so it
+/// is aligned to a cache line of its own, away from the data that those callers write.
 #[derive(Default)]
 #[repr(align(128))]
-struct News {
-    /// Whether any job is due, and whether one without a driver is.
+struct QueueSummary {
+    /// Whether any job has been woken and is waiting to be polled.
     has_due: AtomicBool,
+    /// Whether any job that is waiting to be polled has no runtime task to poll it.
     has_driverless: AtomicBool,
-    /// How often wakers have been taken out to be woken.
+    /// The number of times that a waiting caller's waker has been removed from the queue and woken.
     wake_epoch: AtomicU64,
 }
 
+/// The jobs and the waiting callers of a [`Background`], which its lock guards.
 #[derive(Default)]
 struct QueueState {
-    /// All the unfinished jobs, by number.
+    /// All the unfinished jobs, by job number. Dropping a `Task` cancels its job.
     jobs: FxHashMap<u64, Task<()>>,
-    /// The jobs that are due, by number.
+    /// The woken jobs that have a driver (a runtime task that polls the job), by job number.
     driven: BTreeMap<u64, Runnable>,
+    /// The woken jobs that no runtime task polls, by job number. The container's callers poll them.
     driverless: BTreeMap<u64, Runnable>,
-    /// The number of the job that a caller polled last. The next goes on after it, so that none starves.
+    /// The number of the job that a caller polled most recently. The next caller continues with the
+    /// following job, so that no job starves.
     last_polled: u64,
+    /// The suspended futures that can be woken to poll a job.
     waiters: WaitingPollers,
+    /// The number of [`PollerGuard`]s that exist for this queue.
     pollers: usize,
 }
 
-/// Held by whatever could still poll a job. Jobs keep their container alive, so when the last of these
-/// goes, they are dropped unfinished, or nothing ever would be.
+impl QueueState {
+    /// Removes and returns the next woken job, in round-robin order. Jobs that have a driver (a
+    /// runtime task that polls the job) are skipped unless `include_driven` is true.
+    fn take_next_due(&mut self, include_driven: bool) -> Option<Runnable> {
+        let after_last = self.first_due_from(self.last_polled + 1, include_driven);
+        let number = after_last.or_else(|| self.first_due_from(0, include_driven))?;
+        self.last_polled = number;
+        self.driverless.remove(&number).or_else(|| self.driven.remove(&number))
+    }
+
+    /// Returns the lowest job number, from `start` upwards, among the jobs waiting to be polled.
+    fn first_due_from(&self, start: u64, include_driven: bool) -> Option<u64> {
+        let first_in =
+            |jobs: &BTreeMap<u64, Runnable>| jobs.range(start..).next().map(|(&number, _)| number);
+        let driverless = first_in(&self.driverless);
+        let driven = if include_driven { first_in(&self.driven) } else { None };
+        driverless.into_iter().chain(driven).min()
+    }
+}
+
+/// A guard kept by everything that could still poll background jobs: a `Container`, a `Scope`, or the
+/// runtime task that drives a job.
+///
+/// Dropping the last guard drops all the unfinished jobs. Those jobs keep their container alive, so
+/// the jobs and the container would otherwise leak.
+// Each shard of a container shares one guard through an `Arc`. The alignment puts the reference counts
+// of those `Arc`s on separate cache lines.
 #[repr(align(128))]
 pub(crate) struct PollerGuard(Arc<Background>);
 
@@ -80,93 +120,115 @@ impl PollerGuard {
 
 impl Drop for PollerGuard {
     fn drop(&mut self) {
-        let mut state = self.0.state.lock();
+        let background = &self.0;
+        let mut state = background.state.lock();
         state.pollers -= 1;
-        if state.pollers == 0 {
-            let jobs = std::mem::take(&mut state.jobs);
-            drop(state);
-            // Dropping its task makes a job due, and dropping it from the queue drops its future.
-            drop(jobs);
-            while self.0.next_due(true).is_some() {}
+        if state.pollers > 0 {
+            return;
+        }
+        let tasks = std::mem::take(&mut state.jobs);
+        // Dropping a `Task` cancels its job and schedules the job once more, which takes the lock.
+        drop(state);
+        drop(tasks);
+        // Dropping the `Runnable` of a cancelled job drops the job's future.
+        while let Some(runnable) = background.take_next_due(true) {
+            drop(runnable);
         }
     }
 }
 
 impl Background {
-    /// Changes the jobs that are due, and publishes the news of that.
-    fn change_due<R>(&self, change: impl FnOnce(&mut QueueState) -> R) -> R {
+    /// Calls `change` on the job queue under the queue's lock, and then updates the flags that tell
+    /// callers whether any job is waiting to be polled.
+    fn update_queue<R>(&self, change: impl FnOnce(&mut QueueState) -> R) -> R {
         let mut state = self.state.lock();
         let result = change(&mut state);
         let has_driverless = !state.driverless.is_empty();
-        self.news.has_driverless.store(has_driverless, Ordering::Release);
-        self.news.has_due.store(has_driverless || !state.driven.is_empty(), Ordering::Release);
+        let has_due = has_driverless || !state.driven.is_empty();
+        self.summary.has_driverless.store(has_driverless, Ordering::Release);
+        self.summary.has_due.store(has_due, Ordering::Release);
         result
     }
 
-    fn next_due(&self, may_take_driven: bool) -> Option<Runnable> {
-        self.change_due(|QueueState { driven, driverless, last_polled, .. }| {
-            let after_last =
-                |due: &BTreeMap<u64, _>| due.range(*last_polled + 1..).next().map(|it| *it.0);
-            let first = |due: &BTreeMap<u64, _>| due.keys().next().copied();
-            let queues = || [&*driverless].into_iter().chain(may_take_driven.then_some(&*driven));
-            let next = queues()
-                .filter_map(after_last)
-                .min()
-                .or_else(|| queues().filter_map(first).min())?;
-            *last_polled = next;
-            driverless.remove(&next).or_else(|| driven.remove(&next))
-        })
+    fn take_next_due(&self, include_driven: bool) -> Option<Runnable> {
+        self.update_queue(|state| state.take_next_due(include_driven))
     }
 
-    /// Whether a job is due that the calling thread is to poll.
+    /// Returns whether a woken job is waiting that the calling thread should poll.
     #[inline]
-    fn has_due_here(&self) -> bool {
-        self.news.has_due.load(Ordering::Acquire) && self.may_poll_here()
+    fn has_job_for_this_thread(&self) -> bool {
+        // Usually no job is due, and this one load is all that a caller pays.
+        self.summary.has_due.load(Ordering::Acquire) && self.may_poll_on_this_thread()
     }
 
+    /// Returns whether the calling thread is allowed to poll any of the woken jobs.
     #[cold]
-    fn may_poll_here(&self) -> bool {
-        (self.news.has_driverless.load(Ordering::Acquire) || !Runtime::is_inside_any())
-            && !self.is_polling_here()
+    fn may_poll_on_this_thread(&self) -> bool {
+        // A caller inside a runtime leaves the jobs that have a driver to their drivers.
+        let has_eligible_job =
+            self.summary.has_driverless.load(Ordering::Acquire) || !Runtime::is_inside_any();
+        has_eligible_job && !self.is_polling_on_this_thread()
     }
 
-    /// Polls the jobs that are due, and waits for none.
+    /// Polls the background jobs that have been woken, without waiting for any job to finish.
     #[inline]
     pub fn poll_due_jobs(&self) {
-        if self.has_due_here() {
-            self.poll_due();
+        if self.has_job_for_this_thread() {
+            self.poll_batch();
         }
     }
 
+    /// Polls woken jobs until none is left or [`POLL_BUDGET`] polls have been made.
     #[cold]
-    fn poll_due(&self) {
-        let may_take_driven = !Runtime::is_inside_any();
-        self.poll_jobs(std::iter::from_fn(|| self.next_due(may_take_driven)).take(POLLS_AT_A_TIME));
+    fn poll_batch(&self) {
+        // Outside a runtime, also poll the jobs that have a driver. Their runtime may not be running,
+        // as a current-thread runtime is not between two calls of `block_on`.
+        let include_driven = !Runtime::is_inside_any();
+        let due_jobs = std::iter::from_fn(|| self.take_next_due(include_driven));
+        self.poll_jobs(due_jobs.take(POLL_BUDGET));
     }
 
-    /// A job has nothing to do with what the calling thread is building, so it gets a trail of its own.
+    /// Polls each of the given jobs once, on the calling thread.
     fn poll_jobs(&self, jobs: impl IntoIterator<Item = Runnable>) {
-        let outer = POLLING.with(|it| it.replace(std::ptr::from_ref(self).addr()));
-        stack::with_empty_stack(|| jobs.into_iter().for_each(|job| _ = job.run()));
-        POLLING.with(|it| it.set(outer));
+        // Save the previous value, because this thread may be inside a job of another container.
+        let previous = POLLING.with(|polling| polling.replace(self.address()));
+        // A job is unrelated to whatever this thread is constructing. With the thread's frames in
+        // view, the job could report a false cycle or a misleading chain of services.
+        stack::with_empty_stack(|| {
+            for job in jobs {
+                job.run();
+            }
+        });
+        POLLING.with(|polling| polling.set(previous));
+        // Jobs that were woken on this thread meanwhile have woken no waiter, and the budget may have
+        // left others unpolled. Make sure that somebody comes back for them.
         self.wake_waiter();
     }
 
-    /// A job neither polls nor waits for the others, since whoever polls it does that.
-    fn is_polling_here(&self) -> bool {
-        POLLING.with(Cell::get) == std::ptr::from_ref(self).addr()
+    /// Returns whether the calling code is running inside one of this queue's jobs. Such code must not
+    /// poll the other jobs or wait to poll them, because the caller that polls the job does that.
+    fn is_polling_on_this_thread(&self) -> bool {
+        POLLING.with(Cell::get) == self.address()
     }
 
-    /// Wakes one waiter that may poll the jobs that are due, if any are.
+    fn address(&self) -> usize {
+        std::ptr::from_ref(self).addr()
+    }
+
+    /// Wakes one suspended caller to poll the woken jobs, if there are such jobs and such a caller.
     #[cold]
     fn wake_waiter(&self) {
-        if !self.news.has_due.load(Ordering::Acquire) || self.is_polling_here() {
+        // If this thread is polling jobs, `poll_jobs` calls this method again when it has finished.
+        if !self.summary.has_due.load(Ordering::Acquire) || self.is_polling_on_this_thread() {
             return;
         }
         let mut state = self.state.lock();
-        let may_be_in_runtime = !state.driverless.is_empty();
-        let Some(waker) = state.waiters.choose(may_be_in_runtime) else { return };
-        self.news.wake_epoch.fetch_add(1, Ordering::Release);
+        // A waiter inside a runtime polls only driverless jobs, so waking it is useless without one.
+        let include_in_runtime = !state.driverless.is_empty();
+        let Some(waker) = state.waiters.take_preferred(include_in_runtime) else { return };
+        // The new epoch tells the waiter that its waker has left the queue and must be added again.
+        self.summary.wake_epoch.fetch_add(1, Ordering::Release);
+        // The waker may call back into this module, so unlock first.
         drop(state);
         waker.wake();
     }

@@ -1,54 +1,76 @@
-//! The async runtime that a job began in, if it is one that this crate can spawn on.
+//! Access to the async runtime in which a background job was spawned.
+//!
+//! Only tokio is supported. Without the `tokio` feature, [`Runtime`] has the same methods, and behaves
+//! as if no code ever ran inside a runtime.
 
-#[cfg(not(feature = "tokio"))]
-pub(super) use none::Runtime;
 #[cfg(feature = "tokio")]
 pub(super) use with_tokio::Runtime;
+#[cfg(not(feature = "tokio"))]
+pub(super) use without_tokio::Runtime;
 
+/// The implementation of `Runtime` for builds with the `tokio` feature.
 #[cfg(feature = "tokio")]
 mod with_tokio {
     use tokio::runtime::Handle;
 
+    /// The tokio runtime in which a background job was spawned, or `None` if the job was spawned
+    /// outside any runtime.
     pub struct Runtime(Option<Handle>);
 
     impl Runtime {
+        /// Captures the tokio runtime that the calling thread is in, if there is one.
         pub fn current() -> Self {
             Self(Handle::try_current().ok())
         }
 
+        /// Returns whether the calling thread is inside any tokio runtime.
         pub fn is_inside_any() -> bool {
             Handle::try_current().is_ok()
         }
 
+        /// Returns whether a tokio runtime was captured. That runtime may have shut down since.
         pub fn exists(&self) -> bool {
             self.0.is_some()
         }
 
+        /// Returns whether the calling thread is inside the captured tokio runtime.
         pub fn is_current(&self) -> bool {
-            let own = self.0.as_ref().map(Handle::id);
-            Handle::try_current().is_ok_and(|current| Some(current.id()) == own)
+            let Some(own) = &self.0 else { return false };
+            Handle::try_current().is_ok_and(|current| current.id() == own.id())
         }
 
-        /// Polls a job in this runtime's context, since the job may need its timers. A runtime that has
-        /// dropped the job's driver is used only if the caller has none.
-        pub fn around<R>(&self, is_alive: bool, poll: impl FnOnce() -> R) -> R {
-            let is_entered = match Handle::try_current() {
-                Ok(_) => is_alive && !self.is_current(),
-                // Entering panics once the thread has begun to end.
+        /// Calls `poll` in the context of the captured runtime, because a job may need that runtime's
+        /// timers.
+        ///
+        /// `is_running` is false once the captured runtime has dropped the job's task. That runtime is
+        /// then entered only if the calling thread is not inside a runtime of its own.
+        pub fn in_context<R>(&self, is_running: bool, poll: impl FnOnce() -> R) -> R {
+            let should_enter = match Handle::try_current() {
+                Ok(_) => is_running && !self.is_current(),
+                // Entering a runtime panics once the thread has begun to destroy its thread-locals.
                 Err(error) => !error.is_thread_local_destroyed(),
             };
-            let _entered = self.0.as_ref().filter(|_| is_entered).map(Handle::enter);
+            let _enter_guard = match &self.0 {
+                Some(handle) if should_enter => Some(handle.enter()),
+                _ => None,
+            };
             poll()
         }
 
+        /// Spawns `task` on the captured runtime, or drops `task` if no runtime was captured.
         pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
-            self.0.as_ref().map(|runtime| runtime.spawn(task));
+            if let Some(handle) = &self.0 {
+                handle.spawn(task);
+            }
         }
     }
 }
 
+/// The implementation of `Runtime` for builds without the `tokio` feature.
 #[cfg(not(feature = "tokio"))]
-mod none {
+mod without_tokio {
+    /// A placeholder for an async runtime, in builds without the `tokio` feature. It always reports
+    /// that there is no runtime, so the container's callers poll all background jobs.
     pub struct Runtime;
 
     impl Runtime {
@@ -68,7 +90,7 @@ mod none {
             false
         }
 
-        pub fn around<R>(&self, _is_alive: bool, poll: impl FnOnce() -> R) -> R {
+        pub fn in_context<R>(&self, _is_running: bool, poll: impl FnOnce() -> R) -> R {
             poll()
         }
 

@@ -1,4 +1,5 @@
-//! Who is woken when a job is due.
+//! Lets the container's suspended callers poll background jobs, and chooses which caller to wake when
+//! a job needs polling.
 
 use std::collections::BTreeMap;
 use std::pin::pin;
@@ -11,53 +12,92 @@ use futures_util::future::poll_fn;
 use super::{Background, Runtime};
 use crate::sync::serials;
 
-/// Why a future polls jobs. The later is woken in preference.
+/// Decides which suspended future is woken to poll a background job. A future with `High` priority is
+/// woken in preference to one with `Low` priority.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum PollPriority {
-    /// The caller has work of its own, which may be waiting for something that a job holds.
+    /// The future has work of its own, such as a resolve. It polls background jobs only because that
+    /// work may be waiting for a resource that a job has, such as a connection.
     Low,
-    /// The caller cannot end before the jobs do, as with `run` and a container's close.
+    /// The future cannot complete before the background jobs do. `run` and a container's close have
+    /// this priority.
     High,
 }
 
-/// A waiter's interest, and a number that rises with each new waiter.
-type Rank = (PollPriority, u64);
+/// The sort key of a future that is waiting to poll background jobs. The future with the greatest key
+/// is woken first: the highest priority, and among equal priorities the newest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    priority: PollPriority,
+    /// A number that is higher for a future that began to wait later.
+    serial: u64,
+}
 
-/// Each is taken out when it is woken, and comes back when it is polled.
+/// The wakers of the suspended futures that can poll background jobs. A waker is removed when it is
+/// woken, and its future adds it again on the next poll.
 #[derive(Default)]
 pub(super) struct WaitingPollers {
+    /// The wakers of futures that were last polled inside a tokio runtime. Those futures poll only
+    /// the jobs that have no runtime task of their own.
     in_runtime: BTreeMap<Rank, Waker>,
-    outside: BTreeMap<Rank, Waker>,
+    /// The wakers of futures that were last polled outside any tokio runtime. Those futures poll any
+    /// job.
+    outside_runtime: BTreeMap<Rank, Waker>,
 }
 
 impl WaitingPollers {
-    /// The newest owner, or else the newest bystander.
-    pub fn choose(&mut self, may_be_in_runtime: bool) -> Option<Waker> {
-        let inside = may_be_in_runtime.then_some(&mut self.in_runtime);
-        let candidates = inside.into_iter().chain([&mut self.outside]);
-        Some(candidates.filter_map(BTreeMap::last_entry).max_by_key(|it| *it.key())?.remove())
+    /// Removes and returns the waker of the newest future among those with the highest priority.
+    /// Futures inside a tokio runtime are skipped unless `include_in_runtime` is true.
+    pub fn take_preferred(&mut self, include_in_runtime: bool) -> Option<Waker> {
+        let inside = if include_in_runtime { self.in_runtime.last_entry() } else { None };
+        let outside = self.outside_runtime.last_entry();
+        let preferred = inside.into_iter().chain(outside).max_by_key(|entry| *entry.key())?;
+        Some(preferred.remove())
+    }
+
+    /// Adds the waker of the future with the given rank, and returns that future's previous waker.
+    fn insert(&mut self, rank: Rank, waker: Waker, is_in_runtime: bool) -> Option<Waker> {
+        // The future may have moved into or out of a runtime, so look in both maps.
+        let previous = self.remove(rank);
+        let wakers = if is_in_runtime { &mut self.in_runtime } else { &mut self.outside_runtime };
+        wakers.insert(rank, waker);
+        previous
     }
 
     fn remove(&mut self, rank: Rank) -> Option<Waker> {
-        self.in_runtime.remove(&rank).or_else(|| self.outside.remove(&rank))
+        self.in_runtime.remove(&rank).or_else(|| self.outside_runtime.remove(&rank))
     }
 }
 
-/// A future's seat among those that poll jobs. It takes one only if it has to wait.
+/// Makes a future poll background jobs as well as its own work.
+///
+/// While the future is pending, its waker is kept in the job queue, so that the future can be woken
+/// when a job needs polling. A future that completes on its first poll never joins the queue.
 #[derive(Default)]
-pub(crate) struct Waiter(Option<Seat>);
+pub(crate) struct Waiter(Option<QueuedWaker>);
 
-struct Seat {
+/// A future's own record of the waker that it last added to the background job queue.
+struct QueuedWaker {
     background: Arc<Background>,
     rank: Rank,
-    /// The waker that the future last registered.
-    registered_waker: Waker,
-    /// The background's count of wakes at that time. While it is the same, the waker is still registered.
+    /// A clone of the waker that was added to the queue.
+    waker: Waker,
+    /// The queue's count of wake-ups just before the waker was added. While that count is unchanged,
+    /// the waker is still in the queue.
     wake_epoch: u64,
 }
 
+impl QueuedWaker {
+    /// Returns whether the recorded waker is certainly still in the queue, and wakes the same task as
+    /// `waker`. `wake_epoch` is the queue's current count of wake-ups.
+    fn is_up_to_date(&self, waker: &Waker, wake_epoch: u64) -> bool {
+        self.wake_epoch == wake_epoch && self.waker.will_wake(waker)
+    }
+}
+
 impl Waiter {
-    /// Polls the future's own work, and then the jobs that are due.
+    /// Polls `own_work`, then polls the background jobs that have been woken, and returns the result
+    /// of `own_work`. If that result is `Pending`, the task may also be woken later to poll a job.
     #[inline]
     pub fn poll<R>(
         &mut self,
@@ -69,62 +109,79 @@ impl Waiter {
         let poll = own_work(cx);
         background.poll_due_jobs();
         match poll {
-            Poll::Pending => self.wait(background, priority, cx.waker()),
-            Poll::Ready(_) => self.leave(),
+            Poll::Pending => self.wait_for_jobs(background, priority, cx.waker()),
+            Poll::Ready(_) => self.stop_waiting(),
         }
         poll
     }
 
-    /// A request waits many times, and mostly no job is due meanwhile. Its waker is then still there.
-    fn wait(&mut self, background: &Arc<Background>, priority: PollPriority, waker: &Waker) {
-        let wake_epoch = background.news.wake_epoch.load(Ordering::Acquire);
-        match &self.0 {
-            Some(seat)
-                if seat.wake_epoch == wake_epoch && seat.registered_waker.will_wake(waker) => {}
-            _ if background.is_polling_here() => {}
-            _ => self.register_waker(background, priority, (waker, wake_epoch)),
+    /// Makes sure that `waker` is in the job queue, so that it can be woken when a job needs polling.
+    fn wait_for_jobs(
+        &mut self,
+        background: &Arc<Background>,
+        priority: PollPriority,
+        waker: &Waker,
+    ) {
+        // Read the epoch before adding the waker. If the waker is woken just after it is added, the
+        // recorded epoch is then out of date, and the next poll adds the waker again.
+        let wake_epoch = background.summary.wake_epoch.load(Ordering::Acquire);
+        // A request is suspended many times, and usually no job is woken meanwhile. Its waker is then
+        // still in the queue, and the queue's lock is not needed.
+        let is_queued =
+            self.0.as_ref().is_some_and(|queued| queued.is_up_to_date(waker, wake_epoch));
+        // A future that runs inside a job cannot poll other jobs, so waking it would be useless.
+        if !is_queued && !background.is_polling_on_this_thread() {
+            self.queue_waker(background, priority, waker, wake_epoch);
         }
-        if background.has_due_here() {
+        // A job that was woken after this future polled the jobs, but before its waker was in the
+        // queue, may have found nobody to wake. Check again so that the job is not left unpolled.
+        if background.has_job_for_this_thread() {
             background.wake_waiter();
         }
     }
 
-    fn register_waker(
+    /// Adds `waker` to the job queue, in place of any earlier waker of the same future.
+    fn queue_waker(
         &mut self,
         background: &Arc<Background>,
         priority: PollPriority,
-        (waker, wake_epoch): (&Waker, u64),
+        waker: &Waker,
+        wake_epoch: u64,
     ) {
-        let rank = self.0.as_ref().map_or_else(|| (priority, serials(1)), |seat| seat.rank);
-        let (copy, is_in_runtime) = (waker.clone(), Runtime::is_inside_any());
-        let mut state = background.state.lock();
-        let WaitingPollers { in_runtime, outside } = &mut state.waiters;
-        let (own, other) =
-            if is_in_runtime { (in_runtime, outside) } else { (outside, in_runtime) };
-        let replaced = (own.insert(rank, copy), other.remove(&rank));
-        drop(state);
-        drop(replaced);
-        self.0 = Some(Seat {
+        let rank = match &self.0 {
+            Some(queued) => queued.rank,
+            None => Rank { priority, serial: serials(1) },
+        };
+        // Cloning or dropping a waker runs foreign code, so both happen outside the lock.
+        let waker_for_queue = waker.clone();
+        let is_in_runtime = Runtime::is_inside_any();
+        let previous = background.state.lock().waiters.insert(rank, waker_for_queue, is_in_runtime);
+        drop(previous);
+        self.0 = Some(QueuedWaker {
             background: background.clone(),
             rank,
-            registered_waker: waker.clone(),
+            waker: waker.clone(),
             wake_epoch,
         });
     }
 
+    /// Removes the future's waker from the job queue, if the future has ever added one.
     #[inline]
-    fn leave(&mut self) {
-        if self.0.is_some() {
-            self.give_up_seat();
+    fn stop_waiting(&mut self) {
+        if let Some(queued) = self.0.take() {
+            queued.leave_queue();
         }
     }
+}
 
-    fn give_up_seat(&mut self) {
-        let Some(Seat { background, rank, .. }) = self.0.take() else { return };
-        let unused = background.state.lock().waiters.remove(rank);
-        // If its waker has been used, it may have been woken for a job, and passes that on.
-        if unused.is_none() {
-            background.wake_waiter();
+impl QueuedWaker {
+    /// Removes the waker from the job queue, because its future has completed or is being dropped.
+    fn leave_queue(self) {
+        let unused_waker = self.background.state.lock().waiters.remove(self.rank);
+        // If the waker is gone, this future was woken to poll a job, and may not have done so. Only
+        // one waiter is woken at a time, so pass the wake-up on, or the job could wait forever.
+        if unused_waker.is_none() {
+            self.background.wake_waiter();
         }
     }
 }
@@ -132,18 +189,19 @@ impl Waiter {
 impl Drop for Waiter {
     #[inline]
     fn drop(&mut self) {
-        self.leave();
+        self.stop_waiting();
     }
 }
 
 impl Background {
-    /// Awaits `work`, and polls jobs meanwhile.
+    /// Awaits `work` and returns its output, and polls the woken background jobs in the meantime.
     pub async fn poll_jobs_during<F: Future>(
         self: &Arc<Self>,
         priority: PollPriority,
         work: F,
     ) -> F::Output {
-        let (mut work, mut waiter) = (pin!(work), Waiter::default());
+        let mut work = pin!(work);
+        let mut waiter = Waiter::default();
         poll_fn(|cx| waiter.poll(self, priority, cx, |cx| work.as_mut().poll(cx))).await
     }
 }

@@ -1,5 +1,8 @@
-//! The errors of a running container. Each is worded, and logged, once: where it arises. The chain
-//! that led there is read off the trail, so nothing is recorded for it on the way down or up.
+//! Creates the errors that a container returns after it has been built.
+//!
+//! Each error is formatted and logged once, at the point where it arises. The chain of services that
+//! led to the error is read from the resolution stack. A resolve therefore records nothing extra on
+//! the way down, and callers add nothing on the way up.
 
 use std::any::Any;
 use std::time::Duration;
@@ -10,75 +13,105 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::lifetime::Lifetime;
 use crate::sync::catch_panic;
 
+/// The name that messages use for an id that belongs to no dependency graph, such as a handle's closure.
 const UNNAMED: &str = "a closure";
+
+/// The hint for a user who resolves a service from the container while already running in a scope.
 const ALREADY_IN_SCOPE: &str = "if the code already runs in a scope, take the service as a constructor parameter; the locator and the container do not see that scope";
 
+/// Returns the name of a service with the source location of its registration, such as `Sword
+/// "sword" (src/wiring.rs:9)`.
 pub(crate) fn label(id: ServiceId) -> String {
     id.look_up(|names, node| names.label(node)).unwrap_or_else(|| UNNAMED.into())
 }
 
+/// Returns the name of a service as error messages show it, such as `Sword "sword"`.
 pub(crate) fn title(id: ServiceId) -> String {
     id.look_up(|names, node| names.title(node)).unwrap_or_else(|| UNNAMED.into())
 }
 
-/// Who is asking for `subject`, if anybody is.
+/// Returns the "needed by" line of an error about `subject`, which lists the services that this
+/// thread is constructing. Returns `None` if the thread is constructing no other service.
 fn needed_by(subject: ServiceId) -> Option<String> {
-    let mut frames = services();
-    if frames.last() == Some(&subject) {
-        frames.pop();
+    let mut chain = services();
+    if chain.last() == Some(&subject) {
+        chain.pop();
     }
-    (!frames.is_empty()).then(|| format!("needed by {}", arrows(frames.into_iter().map(label))))
+    if chain.is_empty() {
+        return None;
+    }
+    Some(format!("needed by {}", arrows(chain.into_iter().map(label))))
 }
 
-pub(crate) fn for_service(kind: ErrorKind, id: ServiceId, what: &str) -> Error {
-    Error::new(kind, format!("{}{what}", label(id))).blaming(id.number())
+/// Creates an error whose message is the name and source location of the service `id`, followed by
+/// `suffix`. The error is not logged.
+pub(crate) fn for_service(kind: ErrorKind, id: ServiceId, suffix: &str) -> Error {
+    Error::new(kind, format!("{}{suffix}", label(id))).blaming(id.number())
 }
 
-/// Logs an error. As a thread ends, a subscriber may have lost its buffer, and then panics.
+/// Logs `error` as a `tracing` warning, and returns the error.
 pub(crate) fn logged(error: Error) -> Error {
+    // While a thread exits, a subscriber's thread-local buffer may be gone, and the subscriber panics.
     catch_panic(|| tracing::warn!(kind = ?error.kind(), "{error}"));
     error
 }
 
+/// Creates and logs the error for a service that is not registered. `explain` formats the error,
+/// and receives the "needed by" line that lists the services under construction.
 #[cold]
 pub(crate) fn not_found(explain: impl FnOnce(Option<String>) -> Error) -> Error {
     logged(explain(needed_by(ServiceId::NONE)))
 }
 
+/// Creates the error for a constructor or closure of the service `id` that returned the error
+/// `cause`.
 #[cold]
 pub(crate) fn failed(id: ServiceId, cause: anyhow::Error) -> Error {
     failed_in(id, "", cause)
 }
 
-/// For the constructor that has just returned, which is the last step of the trail.
+/// Creates the error for a constructor that has just returned the error `cause`. The failed service
+/// is the innermost service on this thread's resolution stack.
 #[cold]
 pub(crate) fn constructor_failed(cause: anyhow::Error) -> Error {
-    failed(super::last(), cause)
+    failed(super::innermost_service(), cause)
 }
 
+/// Creates the error for a create hook of the service `id` that returned the error `cause`.
 #[cold]
 pub(crate) fn failed_after_creation(id: ServiceId, cause: anyhow::Error) -> Error {
     failed_in(id, ", in its create hook", cause)
 }
 
-fn failed_in(id: ServiceId, part: &str, cause: anyhow::Error) -> Error {
-    Error::recover(cause).unwrap_or_else(|cause| {
-        logged(for_service(ErrorKind::Failed, id, part).caused_by(cause).lines(needed_by(id)))
-    })
+/// Wraps an error from user code in a `Failed` error that names the service `id`, followed by
+/// `suffix`. If `cause` is already an error of this crate, that error is returned instead.
+fn failed_in(id: ServiceId, suffix: &str, cause: anyhow::Error) -> Error {
+    match Error::recover(cause) {
+        // The user's code passed on an error of this crate, which already has its chain and was logged.
+        Ok(error) => error,
+        Err(cause) => {
+            let error = for_service(ErrorKind::Failed, id, suffix);
+            logged(error.caused_by(cause).lines(needed_by(id)))
+        }
+    }
 }
 
+/// Creates the `Failed` error for a hook of the service `id`. `hook` is the kind of hook, such as
+/// `"dispose"` or `"recycle"`.
 #[cold]
 pub(crate) fn hook_failed(id: ServiceId, hook: &str, cause: anyhow::Error) -> Error {
     logged(for_service(ErrorKind::Failed, id, &format!(", in its {hook} hook")).caused_by(cause))
 }
 
-/// A caught panic as the cause of a failure.
+/// Converts the payload of a caught panic into an error that contains the panic's message.
 pub(crate) fn panicked(panic: &(dyn Any + Send)) -> anyhow::Error {
     let text = panic.downcast_ref::<String>().map(String::as_str);
     let text = text.or_else(|| panic.downcast_ref::<&str>().copied());
     anyhow::anyhow!("panicked: {}", text.unwrap_or("(no message)"))
 }
 
+/// Combines the errors of the dispose hooks of one close into a single `Failed` error. Returns `Ok`
+/// if `failures` is empty.
 #[inline]
 pub(crate) fn hooks_failed(failures: Vec<Error>) -> Result<()> {
     let subject = match failures.len() {
@@ -89,19 +122,21 @@ pub(crate) fn hooks_failed(failures: Vec<Error>) -> Result<()> {
     Err(Error::new(ErrorKind::Failed, subject).with_failures(failures))
 }
 
+/// Creates the `Cycle` error for services whose constructions need each other.
 #[cold]
 pub(crate) fn cycle(members: &[ServiceId]) -> Error {
     let help = "take one of them as Lazy<_>, and use it only after the constructor has returned";
     logged(cycle_without_help(members).help(help))
 }
 
-/// A cycle of waits, whose members may be closes.
+/// Creates the `Cycle` error for constructions and closes that are waiting for each other.
 #[cold]
 pub(crate) fn cycle_of_frames(members: &[Frame]) -> Error {
     cycle(&services_in_cycle(members))
 }
 
-/// Reports a wait that timed out because it may be a deadlock, although it may also be a slow constructor.
+/// Creates the `Cycle` error for a wait that timed out. The wait may be a deadlock, or a
+/// constructor may only be slow, so the message gives advice for both cases.
 #[cold]
 pub(crate) fn suspected_cycle(members: &[Frame], waited: Duration) -> Error {
     let members = services_in_cycle(members);
@@ -114,22 +149,30 @@ pub(crate) fn suspected_cycle(members: &[Frame], waited: Duration) -> Error {
     logged(error)
 }
 
+/// Creates a `Cycle` error that lists the given services. The error has no hint yet, and is not
+/// logged.
 fn cycle_without_help(members: &[ServiceId]) -> Error {
     let named: Vec<_> = members.iter().map(|&id| (title(id), label(id))).collect();
+    // Blame the lowest id, so that the culprit is the same wherever the cycle was entered.
     let culprit = members.iter().min().map_or(0, |id| id.number());
     text::cycle(&named).blaming(culprit)
 }
 
+/// Returns the service of each frame in a cycle. A close becomes `ServiceId::NONE`, and marker
+/// frames are left out.
 fn services_in_cycle(members: &[Frame]) -> Vec<ServiceId> {
-    let members = members.iter().filter(|frame| frame.is_close() || frame.service().is_some());
-    members.map(|frame| frame.service().unwrap_or(ServiceId::NONE)).collect()
+    let without_markers =
+        members.iter().filter(|frame| frame.is_close() || frame.service().is_some());
+    without_markers.map(|frame| frame.service().unwrap_or(ServiceId::NONE)).collect()
 }
 
+/// Creates the error for a chain of nested constructions that exceeds the depth limit.
 #[cold]
 pub(crate) fn too_deep(chain: &[ServiceId]) -> Error {
     logged(text::too_deep(chain.iter().copied().map(label)))
 }
 
+/// Creates the `Closed` error for a call on a container or scope that has been closed.
 #[cold]
 pub(crate) fn closed() -> Error {
     let error = Error::new(ErrorKind::Closed, "the container or scope has been closed");
@@ -140,6 +183,8 @@ pub(crate) fn closed() -> Error {
     )
 }
 
+/// Creates the `Closed` error for a handle, such as a `Lazy`, that is used after its container or
+/// scope has been dropped. `handle` is the name of the handle's type.
 #[cold]
 pub(crate) fn owner_gone(handle: &str) -> Error {
     let subject =
@@ -151,6 +196,7 @@ pub(crate) fn owner_gone(handle: &str) -> Error {
     )
 }
 
+/// Creates the `ScopeRequired` error for a scoped service that was resolved from the container.
 #[cold]
 pub(crate) fn outside_scope(id: ServiceId) -> Error {
     let error =
@@ -163,19 +209,27 @@ pub(crate) fn outside_scope(id: ServiceId) -> Error {
     )
 }
 
+/// Creates the `Captive` error for the longer-lived service `holder`, which tried to keep the
+/// shorter-lived service `id`. An example is a singleton that resolves a scoped service.
 #[cold]
 pub(crate) fn captive(
     id: ServiceId,
-    kept: Lifetime,
+    lifetime: Lifetime,
     holder: ServiceId,
     holder_lifetime: Lifetime,
 ) -> Error {
-    let keeper = title(holder);
-    let subject = format!("{} {keeper} would keep {kept} {}", holder_lifetime, label(id));
+    let holder_title = title(holder);
+    let subject = format!("{holder_lifetime} {holder_title} would keep {lifetime} {}", label(id));
     let error = Error::new(ErrorKind::Captive, subject).lines(needed_by(id));
-    logged(error.help(format!("make {keeper} {kept} too, or pass that service to its methods")))
+    logged(
+        error.help(format!(
+            "make {holder_title} {lifetime} too, or pass that service to its methods"
+        )),
+    )
 }
 
+/// Creates the `ScopeRequired` error for a transient with a dispose hook that was resolved from the
+/// container, where nothing would ever run the hook.
 #[cold]
 pub(crate) fn ownerless(id: ServiceId) -> Error {
     let error = for_service(
@@ -191,6 +245,10 @@ pub(crate) fn ownerless(id: ServiceId) -> Error {
     )
 }
 
+/// Creates the `AsyncRequired` error for a sync resolve of a service that has an async constructor.
+///
+/// If `start_required()` skipped the service, `how_to_start` is the call that the hint tells the
+/// user to add.
 #[cold]
 pub(crate) fn needs_await(id: ServiceId, how_to_start: Option<String>) -> Error {
     let error =
@@ -207,9 +265,12 @@ pub(crate) fn needs_await(id: ServiceId, how_to_start: Option<String>) -> Error 
     logged(error.help(help).temporary(id.is_cached()))
 }
 
+/// Creates the `AsyncRequired` error for a sync call that would have to block on an async task.
+/// `service` is the service that the task is building, or `None` if the task is closing a container
+/// or scope.
 #[cold]
-pub(crate) fn busy_awaiting(built: Option<ServiceId>) -> Error {
-    let error = match built {
+pub(crate) fn busy_awaiting(service: Option<ServiceId>) -> Error {
+    let error = match service {
         Some(id) => for_service(ErrorKind::AsyncRequired, id, " is being built by a task")
             .help("use resolve_async"),
         None => {
@@ -219,6 +280,8 @@ pub(crate) fn busy_awaiting(built: Option<ServiceId>) -> Error {
     logged(error.temporary(true).worth_retrying(true))
 }
 
+/// Creates the `AsyncRequired` error for a sync close that would have to block on the async close
+/// of a nested scope or child container. `awaited` describes that scope or container.
 #[cold]
 pub(crate) fn inner_close_awaits(awaited: &str) -> Error {
     let subject = format!("a task is closing something inside it: {awaited}");
@@ -226,57 +289,70 @@ pub(crate) fn inner_close_awaits(awaited: &str) -> Error {
     logged(Error::new(ErrorKind::AsyncRequired, subject).help(help).temporary(true))
 }
 
+/// Creates the `AsyncRequired` error for a sync `close()` that would have to run an async dispose
+/// hook of the service `id`. The error is not logged.
 #[cold]
 pub(crate) fn needs_close_async(id: ServiceId) -> Error {
     for_service(ErrorKind::AsyncRequired, id, " has an async dispose hook")
         .help("use close_async(); nothing has been closed yet")
 }
 
+/// Creates the `NotSingleton` error for a `resolve_ref` of a service that has another lifetime.
 #[cold]
 pub(crate) fn not_singleton(id: ServiceId, lifetime: Lifetime) -> Error {
-    let what = format!(" is {lifetime}, and resolve_ref lends only singletons");
+    let suffix = format!(" is {lifetime}, and resolve_ref lends only singletons");
     logged(
-        for_service(ErrorKind::NotSingleton, id, &what)
+        for_service(ErrorKind::NotSingleton, id, &suffix)
             .help("use resolve, or make it .singleton()"),
     )
 }
 
+/// Creates the `NotProvided` error for a scope input that was resolved before the scope was given
+/// its value. `is_factory_scope` says whether a `ScopeFactory` opened the scope, which changes the
+/// hint.
 #[cold]
-pub(crate) fn not_provided(id: ServiceId, is_of_factory: bool) -> Error {
+pub(crate) fn not_provided(id: ServiceId, is_factory_scope: bool) -> Error {
     let error =
         for_service(ErrorKind::NotProvided, id, " is a scope input that this scope was not given");
-    let help = match is_of_factory {
-        true => {
-            "a ScopeFactory's scopes see no inputs of the request or scope that it is used in; pass the value on with .with(value)"
-        }
-        false => "call scope.provide(value) before resolving",
+    let help = if is_factory_scope {
+        "a ScopeFactory's scopes see no inputs of the request or scope that it is used in; pass the value on with .with(value)"
+    } else {
+        "call scope.provide(value) before resolving"
     };
     logged(error.lines(needed_by(id)).help(help).temporary(true))
 }
 
+/// Creates the `Duplicate` error for a scope input that is provided to a scope that already has a
+/// value for that input.
 #[cold]
 pub(crate) fn provided_twice(id: ServiceId) -> Error {
     let error = for_service(ErrorKind::Duplicate, id, " already has a value in this scope");
     logged(error.help("provide it once, or open a nested scope and provide the other value there"))
 }
 
+/// Creates the `Missing` error for a call of `provide` with a type that is not declared as a scope
+/// input. `is_registered` says whether the type is registered as an ordinary service.
 #[cold]
 pub(crate) fn undeclared_input(service: &str, is_registered: bool) -> Error {
     let error = Error::new(ErrorKind::Missing, format!("{service} is not a declared scope input"));
-    let place = if is_registered { " in place of its registration" } else { "" };
-    logged(error.help(format!("add services.scope_input::<{service}>(){place}")))
+    let instead = if is_registered { " in place of its registration" } else { "" };
+    logged(error.help(format!("add services.scope_input::<{service}>(){instead}")))
 }
 
+/// Creates the `Closed` error for a fork that resolves an instance shared with its original
+/// container, after the original container has disposed that instance.
 #[cold]
 pub(crate) fn disposed_by_source(id: ServiceId) -> Error {
-    let what = " was disposed when the container that this one was forked from was closed";
+    let suffix = " was disposed when the container that this one was forked from was closed";
     logged(
-        for_service(ErrorKind::Closed, id, what)
+        for_service(ErrorKind::Closed, id, suffix)
             .lines(needed_by(id))
             .help("close that container last, or replace the instance in the fork"),
     )
 }
 
+/// Creates the `AsyncRequired` error for a sync `verify()` that would build a service with an async
+/// dispose hook. The error is not logged.
 #[cold]
 pub(crate) fn needs_verify_async(id: ServiceId) -> Error {
     for_service(ErrorKind::AsyncRequired, id, " has an async dispose hook")
@@ -284,12 +360,16 @@ pub(crate) fn needs_verify_async(id: ServiceId) -> Error {
         .temporary(true)
 }
 
+/// Creates the `Closed` error for a scope that was cancelled, directly or because a shutdown's
+/// grace period ended.
 #[cold]
 pub(crate) fn cancelled() -> Error {
     let subject = "the scope was cancelled, or outlasted the grace, so its work is rolled back";
     logged(Error::new(ErrorKind::Closed, subject))
 }
 
+/// Creates the `Closed` error for a call of `run` whose work was rolled back because another call
+/// of `run` on the same scope failed.
 #[cold]
 pub(crate) fn rolled_back_by_other_run() -> Error {
     let subject = "another call of run on this scope has failed, so this work was rolled back too";
@@ -297,6 +377,8 @@ pub(crate) fn rolled_back_by_other_run() -> Error {
     logged(Error::new(ErrorKind::Closed, subject).help(help))
 }
 
+/// Creates the `Closed` error for a scope that could not commit because its container had already
+/// closed. `failures` are the errors of the dispose hooks that ran for the rollback.
 #[cold]
 pub(crate) fn too_late(failures: Vec<Error>) -> Error {
     let subject = "the container closed before this scope did, so its work is rolled back";
@@ -304,6 +386,7 @@ pub(crate) fn too_late(failures: Vec<Error>) -> Error {
     logged(Error::new(ErrorKind::Closed, subject).with_failures(failures).help(help))
 }
 
+/// Creates the `AsyncRequired` error for a sync `run` whose scope has an async dispose hook.
 #[cold]
 pub(crate) fn needs_run_async() -> Error {
     let error = Error::new(ErrorKind::AsyncRequired, "a unit of work has an async dispose hook");

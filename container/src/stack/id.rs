@@ -1,7 +1,7 @@
-//! Numbers for services, and the way back from a number to a name.
+//! Numeric ids for services, and the table that maps an id back to the service's name.
 //!
-//! The hot path records only numbers. A cycle can run through several containers, so the way back
-//! is process-wide; it is used only to word an error.
+//! A resolve records only ids, and names are looked up only to format an error. The table of names is
+//! process-wide, because a cycle can run through several containers.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -11,94 +11,140 @@ use parking_lot::Mutex;
 
 use crate::sync::{serials, unique_number};
 
-/// A node of some container's graph, or a handle that builds something of its own.
+/// A process-wide identifier for a service in one container's dependency graph. A handle that builds
+/// or caches a value of its own, such as a `Lazy`, can also have an id.
 ///
-/// The high bits are a number that the process uses once, and the low bits are the flags below.
+/// The high bits are a number that is unique in the process. The three low bits are flags that say
+/// whether the service is cached, applies decorators, or is wrapped by decorators.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct ServiceId(u64);
 
+/// The number of low bits of a [`ServiceId`] that are flags.
 const FLAG_BITS: u32 = 3;
+/// The flag in a [`ServiceId`] that marks a singleton, scoped or per-thread service.
 const IS_CACHED: u64 = 1;
-const IS_DECORATORS: u64 = 2;
+/// The flag in a [`ServiceId`] that marks a graph node that applies decorators to another node.
+const APPLIES_DECORATORS: u64 = 2;
+/// The flag in a [`ServiceId`] that marks a service whose instances are wrapped by decorators.
 const IS_DECORATED: u64 = 4;
 
 impl ServiceId {
+    /// The id that stands for "no service".
     pub const NONE: Self = Self(0);
-    /// Like `NONE`, it is the id of nothing.
+    /// The id that marks a removed entry in a store's hash table of slots. No service has this id.
     pub const TOMBSTONE: Self = Self(u64::MAX << FLAG_BITS);
 
+    /// Returns a new id that belongs to no dependency graph, for use by a handle such as a `Lazy`.
     pub fn unique() -> Self {
         Self(unique_number() << FLAG_BITS)
     }
 
-    /// A number that sorts as the id does.
+    /// Returns an integer sort key that orders ids in the same way as their `Ord` implementation.
     pub fn rank(self) -> u64 {
         self.0
     }
 
+    /// Returns whether the service is a singleton, scoped or per-thread service.
     pub fn is_cached(self) -> bool {
         self.0 & IS_CACHED != 0
     }
 
-    /// Whether this is decorators and `inner` is something that decorators wrap.
+    /// Returns whether `self` is a node that applies decorators and `inner` is a decorated service.
+    /// Two such ids in a row on the resolution stack count as one service.
     pub fn wraps(self, inner: Self) -> bool {
-        self.0 & IS_DECORATORS != 0 && inner.0 & IS_DECORATED != 0
+        self.0 & APPLIES_DECORATORS != 0 && inner.0 & IS_DECORATED != 0
     }
 
-    /// The nodes of one graph have consecutive numbers.
+    /// Returns the id without its flag bits. The services of one graph have consecutive numbers.
     #[inline]
     pub fn number(self) -> u64 {
         self.0 >> FLAG_BITS
     }
 
-    /// Calls `read` with the graph and node that this stands for, if there still is one.
+    /// Calls `read` with the names of this id's dependency graph and the id's node index in that
+    /// graph. Returns `None` if the id belongs to no graph, or if its graph has been dropped.
     pub fn look_up<R>(self, read: impl FnOnce(&dyn NodeNames, usize) -> R) -> Option<R> {
+        let number = self.number();
         let graphs = GRAPHS.lock();
-        let (&first, (end, names)) = graphs.range(..=self.number()).next_back()?;
-        let names = (self.number() < *end).then(|| names.upgrade())??;
+        // Ranges do not overlap, so only the last range that starts at or before `number` can match.
+        let (&first, graph) = graphs.range(..=number).next_back()?;
+        if number >= graph.end {
+            return None;
+        }
+        let names = graph.names.upgrade()?;
+        // Unlock before using `names`. It may have become the last reference to the graph, and
+        // dropping a graph runs other code.
         drop(graphs);
-        Some(read(&*names, (self.number() - first) as usize))
+        Some(read(&*names, (number - first) as usize))
     }
 }
 
-/// How messages write the nodes of a graph.
+/// Provides the names of the services in a dependency graph, for use in error messages.
 pub(crate) trait NodeNames: Send + Sync {
+    /// Returns a service's type and registered name, such as `Sword "sword"`.
     fn title(&self, node: usize) -> String;
-    /// The title, with the place of the registration.
+
+    /// Returns a service's type and registered name with the source location of its registration,
+    /// such as `Sword "sword" (src/wiring.rs:9)`.
     fn label(&self, node: usize) -> String;
 }
 
-/// By its first number, where each graph's numbers end and how its nodes are written.
-static GRAPHS: Mutex<Graphs> = Mutex::new(BTreeMap::new());
-type Graphs = BTreeMap<u64, (u64, Weak<dyn NodeNames>)>;
+/// The names of every dependency graph in the process, keyed by the number of the graph's first id.
+static GRAPHS: Mutex<BTreeMap<u64, GraphNames>> = Mutex::new(BTreeMap::new());
 
-/// The ids of one graph's nodes, which lead back to their names for as long as this lives.
+/// One dependency graph's entry in the process-wide table that maps service ids to names.
+struct GraphNames {
+    /// The number just past that of the graph's last id.
+    end: u64,
+    names: Weak<dyn NodeNames>,
+}
+
+/// The consecutive service ids that are reserved for the nodes of one dependency graph. The ids can
+/// be mapped back to the services' names until this value is dropped.
 #[derive(Default)]
 pub(crate) struct IdRange(Range<u64>);
 
 impl IdRange {
+    /// Reserves ids for a graph of `count` nodes, and records `names` for naming them in errors.
     pub fn reserve(count: usize, names: &Arc<impl NodeNames + 'static>) -> Self {
         let first = serials(count);
-        let (end, names) = (first + count as u64, Arc::downgrade(names));
-        GRAPHS.lock().insert(first, (end, names));
+        let end = first + count as u64;
+        let names = Arc::downgrade(names);
+        GRAPHS.lock().insert(first, GraphNames { end, names });
         Self(first..end)
     }
 
-    /// A number that no other graph has.
+    /// Returns the first number of the range, which identifies the graph within the process.
     pub fn first(&self) -> u64 {
         self.0.start
     }
 
-    pub fn id(&self, node: usize, cached: bool, decorators: bool, decorated: bool) -> ServiceId {
-        let flags = [(cached, IS_CACHED), (decorators, IS_DECORATORS), (decorated, IS_DECORATED)];
-        let flags: u64 = flags.into_iter().map(|(is_set, flag)| u64::from(is_set) * flag).sum();
-        ServiceId(((self.0.start + node as u64) << FLAG_BITS) | flags)
+    /// Returns the id of the graph's node with index `node`, with the given flags set.
+    pub fn id(
+        &self,
+        node: usize,
+        is_cached: bool,
+        applies_decorators: bool,
+        is_decorated: bool,
+    ) -> ServiceId {
+        let mut id = (self.0.start + node as u64) << FLAG_BITS;
+        if is_cached {
+            id |= IS_CACHED;
+        }
+        if applies_decorators {
+            id |= APPLIES_DECORATORS;
+        }
+        if is_decorated {
+            id |= IS_DECORATED;
+        }
+        ServiceId(id)
     }
 
-    /// The node that `id` stands for, if it is one of these.
+    /// Returns the index of the graph node that has `id`, or `None` if `id` is not in this range.
     #[inline]
     pub fn node(&self, id: ServiceId) -> Option<usize> {
-        self.0.contains(&id.number()).then(|| (id.number() - self.0.start) as usize)
+        let number = id.number();
+        if self.0.contains(&number) { Some((number - self.0.start) as usize) } else { None }
     }
 }
 

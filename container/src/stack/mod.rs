@@ -1,7 +1,10 @@
-//! The services under construction on this thread and the closes that it is running, outermost first.
+//! The resolution stack: the constructions and closes in progress on this thread, outermost first.
 //!
-//! It is per thread rather than passed along, so it also sees a container or handle that a
-//! constructor uses. It bounds the stack, and is what cycles and error chains are read from.
+//! The stack has three uses. It limits the depth of nested constructions, so that the call stack
+//! cannot overflow. It reveals cycles. And it supplies the "needed by" chain in error messages.
+//!
+//! The stack is a thread-local rather than a parameter. It therefore also covers the calls that a
+//! constructor makes through a container or a handle of its own.
 
 pub(crate) mod errors;
 mod frame;
@@ -19,86 +22,147 @@ use crate::error::Result;
 use crate::error::text::MAX_DEPTH;
 use crate::sync::thread_local;
 
-/// A decorated service takes two steps but counts as one.
-const ROOM: usize = 2 * MAX_DEPTH;
+/// The number of frames that fit on a resolution stack. This is twice the depth limit, because a
+/// decorated service takes two frames but counts as one service.
+const CAPACITY: usize = 2 * MAX_DEPTH;
 
-/// With the length last it would lie a multiple of 4 KiB from the first step, and the processor would confuse the two.
+/// A fixed-size stack of the constructions and closes in progress on one thread.
+// `repr(C)` keeps `depth` first. If it came last, it would be a multiple of 4 KiB away from the first
+// frame, and the processor would confuse accesses to the two (4K aliasing).
 #[repr(C)]
 struct ResolutionStack {
-    length: Cell<usize>,
-    frames: [Cell<Frame>; ROOM],
+    /// The number of entries at the start of `frames` that are in use.
+    depth: Cell<usize>,
+    frames: [Cell<Frame>; CAPACITY],
+}
+
+impl ResolutionStack {
+    const fn new() -> Self {
+        Self {
+            depth: Cell::new(0),
+            frames: [const { Cell::new(Frame::building(ServiceId::NONE, 0)) }; CAPACITY],
+        }
+    }
+
+    /// Returns the frames that are on the stack, outermost first.
+    #[inline]
+    fn iter(&self) -> impl Iterator<Item = Frame> {
+        self.frames[..self.depth.get()].iter().map(Cell::get)
+    }
 }
 
 thread_local! {
-    static STACK: ResolutionStack = const {
-        ResolutionStack { length: Cell::new(0), frames: [const { Cell::new(Frame::building(ServiceId::NONE, 0)) }; ROOM] }
-    };
+    /// The constructions and closes in progress on this thread.
+    static STACK: ResolutionStack = const { ResolutionStack::new() };
 }
 
+/// A copy of the frames of a resolution stack, outermost first.
 pub(crate) type Frames = SmallVec<[Frame; 8]>;
 
-/// Restores the trail's length when dropped. It must not live across an `await`.
-pub(crate) struct FrameGuard(usize);
+/// A guard that, when dropped, restores this thread's resolution stack to its depth before a push.
+///
+/// The guard must not live across an `await`, because other tasks use the same thread's stack while a
+/// future is suspended.
+pub(crate) struct FrameGuard {
+    previous_depth: usize,
+}
 
 impl Drop for FrameGuard {
     #[inline]
     fn drop(&mut self) {
-        STACK.with(|stack| stack.length.set(self.0));
+        set_depth(self.previous_depth);
     }
 }
 
+/// Returns the number of frames on this thread's resolution stack.
+#[inline]
+pub(crate) fn depth() -> usize {
+    STACK.with(|stack| stack.depth.get())
+}
+
+#[inline]
+fn set_depth(depth: usize) {
+    STACK.with(|stack| stack.depth.set(depth));
+}
+
+/// Removes all the frames from this thread's resolution stack.
+fn clear() {
+    set_depth(0);
+}
+
+/// Pushes `frame` on this thread's resolution stack, until the returned guard is dropped. Returns an
+/// error if the chain of services under construction would exceed [`MAX_DEPTH`].
 #[inline]
 pub(crate) fn push(frame: Frame) -> Result<FrameGuard> {
-    let length = depth();
-    if length < MAX_DEPTH { Ok(record(length, frame)) } else { push_deep(frame) }
+    let depth = depth();
+    if depth < MAX_DEPTH { Ok(push_at(depth, frame)) } else { push_near_limit(frame) }
 }
 
+/// Pushes `frame` on this thread's resolution stack without checking the depth limit, for work that
+/// must not fail, such as a close. If the stack is completely full, the frame is left out.
 #[inline]
 pub(crate) fn push_if_room(frame: Frame) -> FrameGuard {
-    let length = depth();
-    if length < ROOM { record(length, frame) } else { FrameGuard(length) }
+    let depth = depth();
+    if depth < CAPACITY { push_at(depth, frame) } else { FrameGuard { previous_depth: depth } }
 }
 
+/// Pushes `frame` on this thread's resolution stack. `depth` must be the stack's current depth, and
+/// must be less than [`CAPACITY`].
 #[inline]
-fn record(position: usize, frame: Frame) -> FrameGuard {
-    // A closure that could panic would keep `with` from being inlined.
+fn push_at(depth: usize, frame: Frame) -> FrameGuard {
     STACK.with(move |stack| {
-        stack.frames[position % ROOM].set(frame);
-        stack.length.set(position + 1);
+        // The remainder changes no valid index, but it removes the bounds check. A closure that could
+        // panic would keep `with` from being inlined.
+        stack.frames[depth % CAPACITY].set(frame);
+        stack.depth.set(depth + 1);
     });
-    FrameGuard(position)
+    FrameGuard { previous_depth: depth }
 }
 
+/// Pushes `frame` on a resolution stack that already has [`MAX_DEPTH`] frames. The push can still
+/// succeed, because the two frames of a decorated service count as one towards the limit.
 #[cold]
-fn push_deep(frame: Frame) -> Result<FrameGuard> {
-    let mut frames = services();
-    frames.extend(frame.service());
-    let depth = depth() + 1 - frames.windows(2).filter(|pair| pair[0].wraps(pair[1])).count();
-    if depth > MAX_DEPTH {
-        return Err(errors::too_deep(&frames));
+fn push_near_limit(frame: Frame) -> Result<FrameGuard> {
+    let mut chain = services();
+    chain.extend(frame.service());
+    let decorated_services = chain.windows(2).filter(|pair| pair[0].wraps(pair[1])).count();
+    if depth() + 1 - decorated_services > MAX_DEPTH {
+        return Err(errors::too_deep(&chain));
     }
     Ok(push_if_room(frame))
 }
 
-#[inline]
-pub(crate) fn depth() -> usize {
-    STACK.with(|stack| stack.length.get())
+/// Pushes frames on this thread's resolution stack, and leaves them there. The caller is responsible
+/// for restoring the stack's depth.
+fn push_unguarded(frames: impl Iterator<Item = Frame>) {
+    for frame in frames {
+        std::mem::forget(push_if_room(frame));
+    }
 }
 
-fn last() -> ServiceId {
+/// Returns a copy of this thread's resolution stack, outermost frame first.
+pub(crate) fn frames() -> Frames {
+    STACK.with(|stack| stack.iter().collect())
+}
+
+/// Returns the services that this thread is constructing, outermost first.
+fn services() -> SmallVec<[ServiceId; 8]> {
+    frames().iter().filter_map(|frame| frame.service()).collect()
+}
+
+/// Returns the service that this thread most recently began to construct and has not finished, or
+/// `ServiceId::NONE` if the thread is constructing nothing.
+fn innermost_service() -> ServiceId {
     services().last().copied().unwrap_or(ServiceId::NONE)
 }
 
-pub(crate) fn frames() -> Frames {
-    STACK.with(|stack| stack.frames[..depth()].iter().map(Cell::get).collect())
-}
-
-/// Returns the steps of this thread that `keep` accepts, as the origin of a new handle or resolver.
+/// Returns the frames of this thread's resolution stack that `keep` accepts. A new handle or resolver
+/// stores them as its origin, the record of which constructions were in progress when it was created.
 #[inline]
 pub(crate) fn origin(keep: impl Fn(Frame) -> bool) -> Origin {
     let mut origin = Origin::new();
     STACK.with(|stack| {
-        for frame in stack.frames[..depth()].iter().map(Cell::get) {
+        for frame in stack.iter() {
             if keep(frame) {
                 origin.push(OriginFrame { frame, seen_at: Epoch::now() });
             }
@@ -107,70 +171,63 @@ pub(crate) fn origin(keep: impl Fn(Frame) -> bool) -> Origin {
     origin
 }
 
-/// The services of the steps, as messages name them.
-fn services() -> SmallVec<[ServiceId; 8]> {
-    frames().iter().filter_map(|frame| frame.service()).collect()
-}
-
+/// Returns whether this thread is inside the construction or close that `frame` identifies.
 pub(crate) fn contains(frame: Frame) -> bool {
-    any_frame(|other| other == frame)
+    STACK.with(|stack| stack.iter().any(|other| other == frame))
 }
 
-/// Refuses to start on a service that is already under construction here. Only calls from user
-/// code need this, since `build` has ruled out the other cycles; and only for services that are
-/// not cached, since the others run into their own claim.
+/// Returns whether this thread is inside the close of any container or scope, as a dispose hook is.
+pub(crate) fn is_in_hook() -> bool {
+    STACK.with(|stack| stack.iter().any(Frame::is_close))
+}
+
+/// Returns a `Cycle` error if this thread is already constructing the uncached service `id`.
+///
+/// Only calls from user code need this check, because `build()` has ruled out cycles among declared
+/// dependencies. A cached service always passes: its cycle is found when the thread tries to wait for
+/// the cache slot that it has claimed itself.
 #[cold]
 pub(crate) fn check_not_constructing(id: ServiceId) -> Result<()> {
-    let frames = services();
-    match frames.iter().position(|&frame| frame == id) {
-        Some(start) if !id.is_cached() => Err(errors::cycle(&frames[start..])),
+    let chain = services();
+    match chain.iter().position(|&service| service == id) {
+        Some(start) if !id.is_cached() => Err(errors::cycle(&chain[start..])),
         _ => Ok(()),
     }
 }
 
-/// Whether this thread is running a hook of some close.
-pub(crate) fn is_in_hook() -> bool {
-    any_frame(Frame::is_close)
-}
+/// Runs `work` with an empty resolution stack, and then restores this thread's frames. Use this
+/// function for work that is unrelated to what the thread is constructing, such as a background job.
+pub(crate) fn with_empty_stack<R>(work: impl FnOnce() -> R) -> R {
+    /// A guard that puts the saved frames back on the resolution stack, even after a panic.
+    struct RestoreFrames(Frames);
 
-fn any_frame(is_it: impl Fn(Frame) -> bool) -> bool {
-    STACK.with(|stack| stack.frames[..depth()].iter().map(Cell::get).any(is_it))
-}
-
-/// Runs work that has nothing to do with what this thread is building.
-pub(crate) fn with_empty_stack<R>(frame: impl FnOnce() -> R) -> R {
-    struct PutBack(Frames);
-
-    impl Drop for PutBack {
+    impl Drop for RestoreFrames {
         fn drop(&mut self) {
-            drop(FrameGuard(0));
-            extend(self.0.iter().copied());
+            clear();
+            push_unguarded(self.0.iter().copied());
         }
     }
 
-    let _put_back = PutBack(frames());
-    drop(FrameGuard(0));
-    frame()
+    // The frames are copied, because the pushes in `work` overwrite them.
+    let _restore = RestoreFrames(frames());
+    clear();
+    work()
 }
 
-/// Continues, on this thread, a trail that began on another which is waiting for this one.
-// Only delegates need it. Out of line, it leaves the other resolves a single check.
+/// Pushes the frames of another thread's resolution stack on this thread's stack, until the returned
+/// guard is dropped.
+///
+/// A delegate may pass its resolver to another thread and wait for that thread. The copied frames let
+/// the second thread detect cycles, and report the whole chain of services in its errors.
+// Only delegates need this function. Keeping it out of line leaves other resolves with a single check.
 #[inline(never)]
-pub(crate) fn continue_stack(other: &[OriginFrame]) -> FrameGuard {
-    let restore = FrameGuard(depth());
-    let other = other.iter().map(|frame| frame.frame);
-    let is_same_thread = STACK.with(|stack| {
-        stack.frames[..depth()].iter().map(Cell::get).take(other.len()).eq(other.clone())
-    });
+pub(crate) fn continue_stack(origin: &[OriginFrame]) -> FrameGuard {
+    let guard = FrameGuard { previous_depth: depth() };
+    let frames = origin.iter().map(|origin_frame| origin_frame.frame);
+    // On the delegate's own thread, the stack already begins with these frames.
+    let is_same_thread = STACK.with(|stack| stack.iter().take(origin.len()).eq(frames.clone()));
     if !is_same_thread {
-        extend(other);
+        push_unguarded(frames);
     }
-    restore
-}
-
-/// Adds steps that have no guards of their own.
-fn extend(frames: impl Iterator<Item = Frame>) {
-    for frame in frames {
-        std::mem::forget(push_if_room(frame));
-    }
+    guard
 }

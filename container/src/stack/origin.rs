@@ -1,7 +1,7 @@
 //! Records which constructions were in progress when a handle was created.
 //!
 //! A constructor may pass a handle to another thread, and then wait for that thread. If the thread
-//! asks the handle for the service under construction, neither can go on. The handle's origin lets
+//! asks the handle for the service under construction, neither can continue. The handle's origin lets
 //! `storage/waiting.rs` notice that risk.
 //!
 //! A construction that has failed is no risk any more, although a new attempt at the same service
@@ -13,6 +13,7 @@ use smallvec::SmallVec;
 
 use super::Frame;
 
+/// The number of constructions of cached services that have failed in this process.
 static FAILED_CONSTRUCTIONS: AtomicU64 = AtomicU64::new(0);
 
 /// A point in time, measured by how many constructions of cached services have failed in the process.
@@ -20,6 +21,7 @@ static FAILED_CONSTRUCTIONS: AtomicU64 = AtomicU64::new(0);
 pub(crate) struct Epoch(u64);
 
 impl Epoch {
+    /// Returns the current epoch, which is the number of failed constructions so far.
     #[inline]
     pub fn now() -> Self {
         Self(FAILED_CONSTRUCTIONS.load(Ordering::Relaxed))

@@ -1,7 +1,10 @@
-//! The dispose hooks that a store has yet to run.
+//! Records the dispose hooks that a store has yet to run.
 //!
-//! A hook is taken out of the store, under its lock, before it runs, so it runs at most once. Hooks
-//! that may be due before the store closes are kept in groups, where finding them takes no search.
+//! A hook is removed from the store, under the store's lock, before it runs. Each hook therefore
+//! runs at most once.
+//!
+//! Some hooks may have to run before the store closes, such as those of a construction that fails.
+//! They are kept in a [`DisposalGroup`], so that they can be removed without searching all the hooks.
 
 use std::collections::hash_map::Entry;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -18,88 +21,123 @@ use crate::lifetime::Outcome;
 use crate::stack::{ServiceId, errors};
 use crate::sync::unique_number;
 
-/// What knows the code of the hooks. A store records only which hook is due for which instance.
+/// Runs and orders dispose hooks on behalf of a store.
+///
+/// A store records only which hook is pending for which instance. The container or scope that owns
+/// the store implements this trait, because it has the hooks' code and the dependency graph.
 pub(crate) trait DisposeHooks: Sync {
+    /// Calls the hook that `disposal` identifies, with the instance and the outcome of the work. A
+    /// sync hook runs to its end. An async hook returns its future.
     fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun;
 
-    /// Whether other owners may lie inside this one, which its close has to look at first.
+    /// Returns whether the store's owner may have nested scopes or child containers, which a close
+    /// must check before it runs any hook.
     fn may_have_descendants(&self) -> bool {
         false
     }
 
-    /// Whether the hooks may still be told `Success`.
+    /// Returns whether the dispose hooks may still receive `Outcome::Success`. They may not if, for
+    /// example, the scope's container has already been closed.
     fn may_commit(&self) -> bool {
         true
     }
 
-    /// The positions of these hooks in the order they are to run, if that is not newest first.
-    fn order(&self, _oldest_first: &[Disposal], _: Contents<'_>) -> Option<Vec<usize>> {
+    /// Returns the indices into `oldest_first` in the order in which those hooks must run. `None`
+    /// selects the default order, which is newest first.
+    fn order(&self, _oldest_first: &[Disposal], _contents: Contents<'_>) -> Option<Vec<usize>> {
         None
     }
 }
 
-/// What the order of a store's hooks depends on.
+/// Describes which instances a store contains, for [`DisposeHooks::order`] to choose the order of
+/// the store's dispose hooks.
 pub(crate) struct Contents<'a> {
+    /// Whether the store belongs to a container rather than to a scope.
     pub is_container: bool,
+    /// Returns whether the store has cached, or is building, an instance of the given service.
     pub has_slot: &'a mut dyn FnMut(ServiceId) -> bool,
 }
 
+/// The result of calling a dispose hook.
 pub(crate) enum HookRun {
+    /// The hook has run to its end, with this result.
     Finished(anyhow::Result<()>),
+    /// The hook is async, and has returned this future for the caller to poll.
     Started(BoxFuture<'static, anyhow::Result<()>>),
 }
 
+/// Says whether a hook is async, and whether it is a dispose hook or an `after_success` hook.
 #[derive(Clone, Copy)]
 pub(crate) struct HookKind {
     pub is_async: bool,
-    /// Whether the hook runs after all the others, and only if they have succeeded with `Success`.
+    /// Whether the hook is an `after_success` hook. Such a hook runs after all the dispose hooks,
+    /// and only if they all received `Outcome::Success` and none of them failed.
     pub follows_success: bool,
 }
 
-/// One hook of one instance.
+/// A pending call of one dispose hook, or `after_success` hook, on one instance.
 pub(crate) struct Disposal {
     pub service: ServiceId,
-    /// Which of the service's dispose hooks it is.
+    /// The index of the hook in the service's list of dispose hooks.
     pub hook: u32,
     pub kind: HookKind,
-    /// Whether the instance may hold a handle, and so may depend on something newer than itself.
+    /// Whether the instance may contain a handle such as `Lazy`. Through a handle, an instance can
+    /// depend on a newer instance, so disposing the newest instance first may be the wrong order.
     pub(super) contains_handle: bool,
-    pub(super) age: u64,
-    /// Taken when the hook starts.
+    /// The position of this hook in the order in which hooks were added to the store. A newer hook
+    /// has a higher number.
+    pub(super) sequence: u64,
+    /// The instance to pass to the hook. `None` once the hook has started.
     instance: Option<Instance>,
+    /// The future of an async hook that has started.
     future: Option<BoxFuture<'static, anyhow::Result<()>>>,
 }
 
-/// The hooks of a long-lived instance and of what it holds, or those of one attempt to build.
+/// Identifies a set of dispose hooks that can be run together before their store closes.
+///
+/// One kind of group has the hooks of a singleton, per-thread or pooled instance, and those of the
+/// transients built for that instance. The other kind has the hooks added during one attempt to
+/// construct a service.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct DisposalGroup(u64);
 
 impl DisposalGroup {
+    /// Returns a group identifier that is unique in the process.
     pub fn new() -> Self {
         Self(unique_number())
     }
 }
 
+/// The dispose hooks and cache slots that belong to one [`DisposalGroup`].
 #[derive(Default)]
 pub(crate) struct GroupMembers {
-    /// Oldest first.
+    /// The group's pending dispose hooks, oldest first.
     pub disposals: Vec<Disposal>,
-    /// Slots that hold instances on the group's behalf, and are emptied with it.
+    /// The keys of the cache slots to empty when the group is disposed.
     pub slots: Vec<ServiceId>,
 }
 
 impl Disposal {
     #[inline]
     fn new(service: ServiceId, instance: &Instance, hook: usize, kind: HookKind) -> Self {
-        let (hook, instance) = (hook as u32, Some(instance.clone()));
-        Self { service, hook, kind, contains_handle: false, age: 0, instance, future: None }
+        Self {
+            service,
+            hook: hook as u32,
+            kind,
+            contains_handle: false,
+            sequence: 0,
+            instance: Some(instance.clone()),
+            future: None,
+        }
     }
 
+    /// Returns whether the hook has been called. An async hook may still be running.
     pub fn has_begun(&self) -> bool {
         self.instance.is_none()
     }
 
-    /// Starts the hook, or goes on with it. A panic counts as a failure.
+    /// Calls the dispose hook on the first poll, and polls an async hook's future until it is ready.
+    /// A panic in the hook is caught and returned as an error.
     #[inline]
     pub fn poll(
         &mut self,
@@ -107,24 +145,30 @@ impl Disposal {
         outcome: Outcome,
         cx: &mut Context<'_>,
     ) -> Poll<Result<()>> {
-        let frame = catch_unwind(AssertUnwindSafe(|| {
+        let caught = catch_unwind(AssertUnwindSafe(|| {
+            // Taking the instance marks the hook as begun. If this close is dropped half way, the
+            // next close resumes the stored future and does not call the hook a second time.
             if let Some(instance) = self.instance.take() {
                 match hooks.start(self, instance, outcome) {
                     HookRun::Finished(result) => return Poll::Ready(result),
                     HookRun::Started(future) => self.future = Some(future),
                 }
             }
-            self.future.as_mut().expect("a finished hook is not polled").as_mut().poll(cx)
+            let future = self.future.as_mut().expect("a finished hook is not polled");
+            future.as_mut().poll(cx)
         }));
-        let frame = frame.unwrap_or_else(|panic| Poll::Ready(Err(errors::panicked(&*panic))));
-        let hook = if self.kind.follows_success { "after_success" } else { "dispose" };
-        frame.map_err(|cause| errors::hook_failed(self.service, hook, cause))
+        let poll = caught.unwrap_or_else(|panic| Poll::Ready(Err(errors::panicked(&*panic))));
+        let hook_name = if self.kind.follows_success { "after_success" } else { "dispose" };
+        poll.map_err(|cause| errors::hook_failed(self.service, hook_name, cause))
     }
 }
 
 impl Store {
-    /// Takes on an instance's hooks, of which `kinds` tells in the order they are to
-    /// run. If the store has begun to close it gives them back, and the instance must not be handed out.
+    /// Records the dispose hooks of a new instance, in `group` if one is given. `kinds` describes
+    /// the hooks in the order in which they must run.
+    ///
+    /// If the store is no longer open, the hooks are returned as the error. The caller must then run
+    /// the hooks, and must not return the instance to the user.
     pub fn add_disposals(
         &self,
         service: ServiceId,
@@ -134,130 +178,161 @@ impl Store {
         group: Option<DisposalGroup>,
     ) -> Result<(), Vec<Disposal>> {
         let mut state = self.state.lock();
-        let state = &mut *state;
-        state.clock += kinds.len() as u64;
-        let newest = state.clock;
-        let hooks = kinds.enumerate().rev().map(move |(hook, kind)| Disposal {
-            age: newest - hook as u64,
+        state.hooks_added += kinds.len() as u64;
+        let newest = state.hooks_added;
+        // A close runs the newest hook first, so the instance's first hook is added last.
+        let disposals = kinds.enumerate().rev().map(move |(hook, kind)| Disposal {
+            sequence: newest - hook as u64,
             contains_handle,
             ..Disposal::new(service, instance, hook, kind)
         });
+        // The phase changes only under this lock. So a close that races with this call either finds
+        // the new hooks, or has already changed the phase and the caller gets the hooks back.
+        if !self.is_open() {
+            return Err(disposals.collect());
+        }
         match group {
-            _ if !self.is_open() => return Err(hooks.collect()),
-            None => state.disposals.extend(hooks),
-            Some(group) => state.members(group).disposals.extend(hooks),
+            None => state.disposals.extend(disposals),
+            Some(group) => state.group_members(group).disposals.extend(disposals),
         }
         Ok(())
     }
 
-    /// Gives a new store the hooks that another has let go of, in the order that they are in.
+    /// Adds dispose hooks that were removed from another store to this new store. The hooks must
+    /// already be sorted so that the next hook to run is last.
     pub fn take_over(&self, mut disposals: Vec<Disposal>) {
-        disposals.iter_mut().for_each(|it| it.contains_handle = false);
+        // Clearing the flag keeps `sort_disposals` from changing the order.
+        for disposal in &mut disposals {
+            disposal.contains_handle = false;
+        }
         self.state.lock().disposals.append(&mut disposals);
     }
 
-    /// Takes on the hooks of an instance that is older than all that was built here.
+    /// Records the dispose hooks of an instance that was created before everything in this store.
+    /// The hooks are added as the oldest, so they normally run last.
     pub fn adopt_disposals(
         &self,
         service: ServiceId,
         instance: &Instance,
         kinds: impl DoubleEndedIterator<Item = HookKind> + ExactSizeIterator,
     ) {
-        let adopted =
-            kinds.enumerate().rev().map(|(hook, it)| Disposal::new(service, instance, hook, it));
+        let adopted = kinds
+            .enumerate()
+            .rev()
+            .map(|(hook, kind)| Disposal::new(service, instance, hook, kind));
         self.state.lock().disposals.splice(0..0, adopted);
     }
 
-    /// Drops the hooks of these services without running them.
+    /// Removes the pending dispose hooks of the given services without running the hooks.
     pub fn forget_disposals(&self, services: FxHashSet<ServiceId>) {
-        if !services.is_empty() {
-            // Their slots still hold the instances, so none is dropped under the lock.
-            let mut state = self.state.lock();
-            state.ungroup();
-            state.disposals.retain(|it| !services.contains(&it.service));
+        if services.is_empty() {
+            return;
         }
+        let mut state = self.state.lock();
+        state.ungroup();
+        // The services' slots still refer to the instances, so no destructor runs under the lock.
+        state.disposals.retain(|disposal| !services.contains(&disposal.service));
     }
 
-    /// Sorts hooks so that the next to run is the last.
+    /// Sorts `disposals`, which are given oldest first, so that the next hook to run is last. An
+    /// instance is then disposed before the instances that it depends on.
     #[cold]
     pub fn sort_disposals(
         &self,
         hooks: &dyn DisposeHooks,
-        all: &mut Vec<Disposal>,
+        disposals: &mut Vec<Disposal>,
         slots: &mut SlotTable,
     ) {
-        if all.len() < 2 || !all.iter().any(|it| it.contains_handle) {
+        // Without a handle, an instance depends only on older instances, so the order is right.
+        if disposals.len() < 2 || !disposals.iter().any(|disposal| disposal.contains_handle) {
             return;
         }
         let has_slot = &mut |key| slots.get(key).is_some();
-        if let Some(order) =
-            hooks.order(all, Contents { is_container: self.is_container, has_slot })
-        {
-            let mut unsorted: Vec<_> = all.drain(..).map(Some).collect();
-            all.extend(order.into_iter().rev().filter_map(|position| unsorted[position].take()));
+        let contents = Contents { is_container: self.is_container, has_slot };
+        let Some(run_order) = hooks.order(disposals, contents) else { return };
+        let mut unsorted: Vec<_> = disposals.drain(..).map(Some).collect();
+        for index in run_order.into_iter().rev() {
+            disposals.extend(unsorted[index].take());
         }
     }
 
-    /// Records a slot that is to be emptied when the group is disposed.
+    /// Records that the cache slot `key` must be emptied when `group` is disposed.
     pub fn add_slot_to_group(&self, key: ServiceId, group: DisposalGroup) {
-        self.state.lock().members(group).slots.push(key);
+        self.state.lock().group_members(group).slots.push(key);
     }
 
+    /// Moves all the dispose hooks and slots of the group `from` to the end of the group `into`.
     pub fn merge_group(&self, from: DisposalGroup, into: DisposalGroup) {
         let mut state = self.state.lock();
         let Some(mut moved) = state.rare().groups.remove(&from) else { return };
-        let members = state.members(into);
+        let members = state.group_members(into);
         members.disposals.append(&mut moved.disposals);
         members.slots.append(&mut moved.slots);
     }
 
+    /// Returns whether `group` has an async hook, so that disposing the group requires an `await`.
     pub fn is_awaited(&self, group: DisposalGroup) -> bool {
         let mut state = self.state.lock();
-        state
-            .rare()
-            .groups
-            .get(&group)
-            .is_some_and(|members| members.disposals.iter().any(|hook| hook.kind.is_async))
+        let Some(members) = state.rare().groups.get(&group) else { return false };
+        members.disposals.iter().any(|disposal| disposal.kind.is_async)
     }
 
-    /// Takes out a group, with its hooks sorted so that the next to run is the last. Once the store
-    /// is no longer open, its groups are left to its close.
+    /// Removes a group from the store and returns its members, with the next hook to run last.
+    ///
+    /// Returns no members if the store is no longer open, because the store's close then runs the
+    /// group's hooks.
     pub fn take_group(&self, hooks: &dyn DisposeHooks, group: DisposalGroup) -> GroupMembers {
         let mut state = self.state.lock();
-        let members = self.is_open().then(|| state.rare().groups.remove(&group)).flatten();
-        let mut members = members.unwrap_or_default();
+        if !self.is_open() {
+            return GroupMembers::default();
+        }
+        let mut members = state.rare().groups.remove(&group).unwrap_or_default();
         self.sort_disposals(hooks, &mut members.disposals, &mut state.slots);
         members
     }
 
-    /// Takes out the hooks of a group that come before its first async one. The group keeps the rest for
-    /// the close, and its slots with them.
+    /// Removes and returns the hooks of a group that can run without an `await`: all those that come
+    /// before the group's first async hook. The next hook to run is last.
+    ///
+    /// If the group has an async hook, its remaining hooks and its slots stay in the store until the
+    /// store closes. Returns no members if the store is no longer open.
     pub fn take_sync_hooks(&self, hooks: &dyn DisposeHooks, group: DisposalGroup) -> GroupMembers {
-        let StoreState { rare, slots, .. } = &mut *self.state.lock();
-        let groups = rare.as_mut().filter(|_| self.is_open()).map(|rare| &mut rare.groups);
-        let Some(Entry::Occupied(mut entry)) = groups.map(|it| it.entry(group)) else {
+        let mut state = self.state.lock();
+        if !self.is_open() {
+            return GroupMembers::default();
+        }
+        let StoreState { rare: Some(rare), slots, .. } = &mut *state else {
+            return GroupMembers::default();
+        };
+        let Entry::Occupied(mut entry) = rare.groups.entry(group) else {
             return GroupMembers::default();
         };
         let disposals = &mut entry.get_mut().disposals;
         self.sort_disposals(hooks, disposals, slots);
-        match disposals.iter().rposition(|it| it.kind.is_async) {
-            Some(last) => {
-                GroupMembers { disposals: disposals.split_off(last + 1), slots: Vec::new() }
+        // Hooks run from the end of the list, so the last async hook is the first that would run.
+        match disposals.iter().rposition(|disposal| disposal.kind.is_async) {
+            Some(first_async) => {
+                GroupMembers { disposals: disposals.split_off(first_async + 1), slots: Vec::new() }
             }
             None => entry.remove(),
         }
     }
 
-    /// Keeps these failures for the close to report, or as many as a message shows.
+    /// Saves the errors of dispose hooks that ran early, so that the store's close can report them.
+    /// The store keeps only as many errors as an error message can list.
     pub fn report_at_close(&self, mut failures: Vec<Error>) {
         let mut state = self.state.lock();
-        let kept = &mut state.rare().failures;
-        kept.extend(failures.drain(..failures.len().min(SHOWN.saturating_sub(kept.len()))));
+        let saved = &mut state.rare().failures;
+        let room = SHOWN.saturating_sub(saved.len());
+        // An error can contain user values. The excess errors stay in the parameter, which is dropped
+        // after the lock has been released.
+        saved.extend(failures.drain(..failures.len().min(room)));
     }
 }
 
 impl StoreState {
-    fn members(&mut self, group: DisposalGroup) -> &mut GroupMembers {
+    /// Returns the members of `group`, and first adds the group to the store if it is new.
+    fn group_members(&mut self, group: DisposalGroup) -> &mut GroupMembers {
         self.rare().groups.entry(group).or_default()
     }
 }

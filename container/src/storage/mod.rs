@@ -1,5 +1,9 @@
-//! Storage: where instances are kept, how each is built once, and how it is disposed. It knows
-//! services only by their numbers, and instances only with their types erased.
+//! Stores service instances: caches them, makes sure that each is built only once, and records the
+//! dispose hooks that have yet to run.
+//!
+//! This module knows a service only by its [`ServiceId`](crate::stack::ServiceId), and an instance
+//! only as an `Arc<dyn Any>`. Its central type is [`Store`]. The protocol that closes a store is in
+//! `engine/lifecycle`.
 
 mod disposal;
 pub(crate) mod locked_state;
@@ -29,20 +33,30 @@ use crate::lifetime::Outcome;
 use crate::stack::Frame;
 use crate::sync::{AtomicU8, BriefLock, Guard};
 
-/// A service with its type erased: the `Arc<T>` itself if `T` is sized, and otherwise a second `Arc`
-/// around it.
+/// An instance of a service, with its type erased.
+///
+/// If the service's type `T` is sized, this is the `Arc<T>` itself. An unsized type such as
+/// `dyn Trait` cannot be cast to `dyn Any`, so its `Arc<T>` is wrapped in a second `Arc`.
 pub(crate) type Instance = Arc<dyn Any + Send + Sync>;
 
-/// The instances of one container, scope, thread or resolve, and the dispose hooks yet to be run.
+/// The cached instances of one container, scope, thread or resolve call, together with the dispose
+/// hooks that have yet to run.
 ///
-/// One lock guards it all. It is never held while user code runs or an instance is dropped.
+/// One lock guards all of this data. The lock is never held while user code runs or while an
+/// instance is dropped.
 pub(crate) struct Store {
-    /// A [`Phase`]. It is written under the lock, and read without it by every resolve.
+    /// The store's current [`Phase`], such as open or closed, as a number. The phase is written
+    /// under the store's lock. It is an atomic so that every resolve can read it without locking.
     phase: AtomicU8,
-    /// The thread was already unwinding when the work began, so a drop must not report `Panicked`.
+    /// Whether the thread was already unwinding from a panic when the store's work began, as it is
+    /// for a scope opened in a destructor. That earlier panic must not be reported to the store's
+    /// dispose hooks as `Outcome::Panicked`.
     began_in_panic: std::sync::atomic::AtomicBool,
-    /// A container's singletons stay until it is dropped. Its plan has copies of them, and only if
-    /// the store lets go last are they dropped in order.
+    /// Whether the store belongs to a container, rather than to a scope, thread or resolve call.
+    ///
+    /// A container's store keeps its singletons after a close, until the container is dropped. The
+    /// container's plan also has references to the singletons. They are dropped in the right order
+    /// only if the store releases its references last.
     pub is_container: bool,
     state: BriefLock<StoreState>,
 }
@@ -60,35 +74,42 @@ impl Default for Store {
 }
 
 impl Store {
-    /// Locks the store's state. Outside this module, only the closing protocol in `engine/lifecycle` may do so.
+    /// Creates the empty store of a container.
+    pub fn of_container() -> Self {
+        Self { is_container: true, ..Self::default() }
+    }
+
+    /// Locks the store's state. Outside `storage`, only the closing protocol in `engine/lifecycle`
+    /// may call this method.
     #[inline]
     pub fn lock(&self) -> Guard<'_, StoreState> {
         self.state.lock()
     }
 
-    pub fn of_container() -> Self {
-        Self { is_container: true, ..Self::default() }
-    }
-
-    /// Stands for the closing of this store, on the trail and in waits.
+    /// Returns the frame that represents closing this store. The frame identifies the close on a
+    /// thread's resolution stack and in deadlock detection.
     #[inline]
     pub fn close_frame(&self) -> Frame {
         Frame::closing(std::ptr::from_ref(self).addr())
     }
 
+    /// Records whether the thread is already panicking as a scope's work begins, so that only a
+    /// panic in the work itself is reported to the dispose hooks as `Outcome::Panicked`.
     #[inline]
     pub fn begin_work(&self) {
         self.began_in_panic.store(std::thread::panicking(), Ordering::Relaxed);
     }
 
-    /// The outcome that the hooks get if the owner is dropped now.
+    /// Returns the outcome to pass to the dispose hooks if the container or scope is dropped now:
+    /// `Panicked` if the thread has begun to panic since the work began, and otherwise `Dropped`.
     #[inline]
     pub fn outcome_of_drop(&self) -> Outcome {
         let has_panicked = std::thread::panicking() && !self.began_in_panic.load(Ordering::Relaxed);
         if has_panicked { Outcome::Panicked } else { Outcome::Dropped }
     }
 
-    /// Sets the outcome that the hooks will get, unless something went wrong earlier.
+    /// Records the outcome that the store's dispose hooks will receive in place of `Success`. If an
+    /// outcome has already been recorded, the earlier outcome is kept.
     pub fn mark(&self, outcome: Outcome) {
         self.state.lock().first_failure.get_or_insert(outcome);
     }

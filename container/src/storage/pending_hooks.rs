@@ -1,73 +1,83 @@
-//! Questions about the dispose hooks that a store has yet to run.
+//! Queries about the dispose hooks that a store has yet to run.
 
 use super::{Disposal, Phase, Store, StoreState};
 use crate::sorting::sort_by_number;
 use crate::stack::ServiceId;
 
 impl Store {
-    /// Whether a close would begin at once, and run only sync hooks.
+    /// Returns whether a close of this store could start at once and run only sync hooks: no other
+    /// close is in progress, and no async hook has to run.
     pub fn can_close_in_place(&self) -> bool {
         let state = self.state.lock();
         state.close_lock_holder.is_none() && state.awaited_service(self.phase()).is_none()
     }
 
-    /// Whether an async hook is due, or is in progress.
+    /// Returns whether an async hook has yet to run, or an async close is in the middle of a hook.
     pub fn has_async_hook(&self) -> bool {
         let state = self.state.lock();
-        let is_in_hook = state
-            .close_lock_holder
-            .as_ref()
-            .is_some_and(|it| it.suspends && it.disposing.is_some());
+        // The hook in progress has been removed from the store, so only the close lock shows it.
+        let holder = state.close_lock_holder.as_ref();
+        let is_in_hook = holder.is_some_and(|holder| holder.suspends && holder.disposing.is_some());
         is_in_hook || state.awaited_service(self.phase()).is_some()
     }
 
-    /// Whether a close has come to an instance of this service.
+    /// Returns whether a close has begun to dispose an instance of `service`, or has already run
+    /// all of the store's hooks.
     pub fn has_disposed(&self, service: ServiceId) -> bool {
         let mut state = self.state.lock();
-        let recent = std::mem::take(&mut state.disposed);
-        state.rare().disposed.extend(recent);
-        state.rare().disposed.contains(&service) || self.phase().is_over()
+        // A close only appends to a list, which is cheap. Moving the entries to a set here avoids a
+        // linear search for each service that a hook resolves.
+        let recently_disposed = std::mem::take(&mut state.disposed);
+        let disposed = &mut state.rare().disposed;
+        disposed.extend(recently_disposed);
+        disposed.contains(&service) || self.phase().is_over()
     }
 
-    /// The service whose hook a close is running.
+    /// Returns the service whose hook a close of this store is running now, if there is one.
     pub fn disposing(&self) -> Option<ServiceId> {
         self.state.lock().close_lock_holder.as_ref()?.disposing
     }
 
-    /// The services whose hooks have yet to begin, the next one first.
+    /// Returns the service of each dispose hook that has yet to run, starting with the next hook.
     pub fn undisposed(&self) -> Vec<ServiceId> {
-        let mut all: Vec<_> = self.state.lock().all_disposals().map(|it| it.service).collect();
-        all.reverse();
-        all
+        let mut services: Vec<_> =
+            self.state.lock().all_disposals().map(|disposal| disposal.service).collect();
+        services.reverse();
+        services
     }
 }
 
 impl StoreState {
+    /// Returns all of the store's pending hooks, including those in disposal groups.
     pub(crate) fn all_disposals(&self) -> impl Iterator<Item = &Disposal> {
         let groups = self.rare.iter().flat_map(|rare| rare.groups.values());
         self.disposals.iter().chain(groups.flat_map(|members| &members.disposals))
     }
 
-    /// The service of some async hook that is due, if there is one.
+    /// Returns a service with an async hook that a close of this store would have to await, or
+    /// `None` if the close would run only sync hooks.
     #[inline]
     pub fn awaited_service(&self, phase: Phase) -> Option<ServiceId> {
-        let may_succeed = self.first_failure.is_none() || phase == Phase::AfterSuccess;
-        let is_awaited =
-            |hook: &&Disposal| hook.kind.is_async && (may_succeed || !hook.kind.follows_success);
-        let awaited = match self.rare {
-            None => self.disposals.iter().find(is_awaited),
-            Some(_) => self.all_disposals().find(is_awaited),
+        // A failure skips the `after_success` hooks, unless they have already begun.
+        let runs_after_success = self.first_failure.is_none() || phase == Phase::AfterSuccess;
+        let is_awaited = |disposal: &&Disposal| {
+            disposal.kind.is_async && (runs_after_success || !disposal.kind.follows_success)
         };
-        awaited.map(|it| it.service)
+        let awaited = self.all_disposals().find(is_awaited);
+        awaited.map(|disposal| disposal.service)
     }
 
-    /// Puts the hooks of all groups among the others.
+    /// Moves the hooks of all disposal groups into the store's main list of hooks, and sorts that
+    /// list in the order in which the hooks were added.
     #[cold]
     pub(crate) fn ungroup(&mut self) {
-        let Some(rare) = self.rare.as_mut().filter(|rare| !rare.groups.is_empty()) else { return };
+        let Some(rare) = &mut self.rare else { return };
+        if rare.groups.is_empty() {
+            return;
+        }
         for (_, members) in rare.groups.drain() {
             self.disposals.extend(members.disposals);
         }
-        sort_by_number(&mut self.disposals, |disposal| disposal.age);
+        sort_by_number(&mut self.disposals, |disposal| disposal.sequence);
     }
 }

@@ -1,5 +1,8 @@
-//! Per-thread instances. The container holds them, so that they go when it goes. The thread holds a
-//! guard, whose destructor releases them if the thread goes first.
+//! Stores the instances of per-thread services.
+//!
+//! A per-thread instance must be released when its container ends or when its thread ends, whichever
+//! comes first. The container owns the instances, which covers the first case. For the second case,
+//! the thread keeps a [`ThreadEndGuard`] in a thread-local.
 
 use std::cell::{Cell, RefCell};
 use std::sync::{Arc, Weak};
@@ -11,40 +14,57 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::stack::ServiceId;
 use crate::sync::{BriefLock, catch_panic, thread_local, unique_number};
 
-/// The stores of all threads in one container.
+/// The per-thread instances of one container, with a separate store for each thread.
 pub(crate) struct PerThread {
-    /// A number that no other container has.
+    /// A number that identifies the container in thread-locals. No other container has this number.
     id: u64,
-    /// By their address.
+    /// The store of each thread that has used a per-thread service, keyed by the store's address.
     stores: BriefLock<FxHashMap<usize, Arc<ThreadStore>>>,
 }
 
-/// What one thread has in one container. The hooks are in the container's store, in a group for each service.
+/// The per-thread instances that one thread has built in one container.
 #[derive(Default)]
 pub(crate) struct ThreadStore {
     pub instances: Store,
+    /// The disposal group of each of the thread's services. The hooks in those groups are kept in
+    /// the container's store, so that closing the container runs them too.
     pub groups: BriefLock<Vec<(ServiceId, DisposalGroup)>>,
 }
 
-/// A container, as a thread that ends sees it.
+/// The operations that an exiting thread needs from a container, in order to dispose the thread's
+/// per-thread instances.
 pub(crate) trait PerThreadOwner: Send + Sync {
+    /// Returns the container's per-thread stores.
     fn per_thread(&self) -> &PerThread;
+
+    /// Runs the dispose hooks of the instances in `thread`, because their thread is exiting.
     fn dispose_with_thread(self: Arc<Self>, thread: &ThreadStore);
 }
 
+/// A thread-local guard that disposes the thread's instances in one container when the thread exits.
+/// Its references are weak, so a long-running thread keeps no container alive.
 struct ThreadEndGuard {
     owner: Weak<dyn PerThreadOwner>,
     store: Weak<ThreadStore>,
 }
 
+/// Identifies the [`ThreadStore`] whose dispose hooks an exiting thread is running.
+#[derive(Clone, Copy)]
+struct ExitingStore {
+    container_id: u64,
+    address: usize,
+}
+
 thread_local! {
-    /// By the id of the container's [`PerThread`].
+    /// This thread's guard for each container in which it has used a per-thread service, keyed by
+    /// the id of the container's [`PerThread`].
     static GUARDS: RefCell<FxHashMap<u64, ThreadEndGuard>> = RefCell::default();
 }
 
 std::thread_local! {
-    /// While the guards are dropped, the id of the container and the address of the store whose hooks are running.
-    static ENDING: Cell<(u64, usize)> = const { Cell::new((0, 0)) };
+    /// The store whose dispose hooks this thread is running as it exits. The hooks find their store
+    /// here, because `GUARDS` cannot be read while it is being destroyed.
+    static EXITING: Cell<Option<ExitingStore>> = const { Cell::new(None) };
 }
 
 impl Default for PerThread {
@@ -53,40 +73,67 @@ impl Default for PerThread {
     }
 }
 
+impl PerThread {
+    /// Returns the calling thread's store in this container, if the thread is exiting and is running
+    /// the dispose hooks of that store.
+    fn exiting_store(&self) -> Option<Arc<ThreadStore>> {
+        let exiting = EXITING.get()?;
+        if exiting.container_id != self.id {
+            return None;
+        }
+        self.stores.lock().get(&exiting.address).cloned()
+    }
+}
+
 impl ThreadStore {
-    /// The calling thread's store in a container.
+    /// Returns the calling thread's store in the container `owner`, and creates the store on first
+    /// use. Returns a `Closed` error if the thread is exiting and can no longer reach its store.
     pub fn current(owner: &Arc<impl PerThreadOwner + 'static>) -> Result<Arc<Self>> {
-        let PerThread { id, stores } = owner.per_thread();
-        let store = GUARDS.try_with(|guards| {
+        let per_thread = owner.per_thread();
+        let found = GUARDS.try_with(|guards| {
             let mut guards = guards.borrow_mut();
-            if let Some(guard) = guards.get(id) {
+            if let Some(guard) = guards.get(&per_thread.id) {
                 return guard.store.upgrade();
             }
+            // Before the map grows, remove the guards of containers that have been dropped. A thread
+            // that outlives many containers would otherwise leak a guard for each.
             if guards.len() == guards.capacity() {
                 guards.retain(|_, guard| guard.owner.strong_count() > 0);
             }
-            let (store, owner) = (Arc::<Self>::default(), Arc::downgrade(owner));
-            stores.lock().insert(Arc::as_ptr(&store).addr(), store.clone());
-            guards.insert(*id, ThreadEndGuard { owner, store: Arc::downgrade(&store) });
+            let store = Arc::<Self>::default();
+            per_thread.stores.lock().insert(Arc::as_ptr(&store).addr(), store.clone());
+            let owner = Arc::downgrade(owner);
+            guards.insert(per_thread.id, ThreadEndGuard { owner, store: Arc::downgrade(&store) });
             Some(store)
         });
-        let gone = || Error::new(ErrorKind::Closed, "this thread's per-thread services are gone");
-        let ending =
-            || stores.lock().get(&ENDING.get().1).filter(|_| ENDING.get().0 == *id).cloned();
-        store.ok().flatten().or_else(ending).ok_or_else(gone)
+        if let Ok(Some(store)) = found {
+            return Ok(store);
+        }
+        // The thread is exiting. A dispose hook may still use the instances of its own store.
+        per_thread.exiting_store().ok_or_else(|| {
+            Error::new(ErrorKind::Closed, "this thread's per-thread services are gone")
+        })
     }
 }
 
 impl Drop for ThreadEndGuard {
     fn drop(&mut self) {
-        // The owner first, so that a store is never kept past a container that is being dropped.
+        // Upgrade the container first. If another thread is dropping the container, a reference to
+        // the store taken here would make the instances outlive the container.
         let Some(owner) = self.owner.upgrade() else { return };
         let Some(store) = self.store.upgrade() else { return };
+        let address = Arc::as_ptr(&store).addr();
+
+        // The hooks may use the thread's existing instances, but must not build new instances, which
+        // nothing would release.
         store.instances.freeze();
-        ENDING.set((owner.per_thread().id, Arc::as_ptr(&store).addr()));
-        // A panic that left a thread's destructors would abort the process.
+        EXITING.set(Some(ExitingStore { container_id: owner.per_thread().id, address }));
+
+        // The hooks and both drops below can run user code. A panic that escaped from a
+        // thread-local's destructor would abort the process, so each step catches its own.
         catch_panic(|| owner.clone().dispose_with_thread(&store));
-        owner.per_thread().stores.lock().remove(&Arc::as_ptr(&store).addr());
+        // `store` is still referenced here, so no instance is dropped under this lock.
+        owner.per_thread().stores.lock().remove(&address);
         catch_panic(|| drop(store));
         catch_panic(|| drop(owner));
     }

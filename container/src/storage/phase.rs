@@ -1,4 +1,5 @@
-//! The states of an owner, which is a container or a scope, and who moves it between them.
+//! The phases that an owner (a container or a scope) goes through as it closes, and the changes
+//! between them.
 //!
 //! ```text
 //! Open ◄─► Frozen ──► Disposing ──► AfterSuccess ──► Closed
@@ -6,23 +7,31 @@
 //!   └────────┴──► Cancelled ──► RollingBack ──► RolledBack
 //! ```
 //!
-//! A close may skip a state of the upper row, and opens its owner again if it is refused while `Frozen`.
-//! Whoever drops a unit of work cancels it, and so does a
-//! shutdown whose grace has ended. A shutdown that runs out of time freezes its container, and a thread
-//! that ends freezes its per-thread store. Every other move is made by the holder of the
-//! [`CloseLock`](crate::engine::lifecycle::close_lock::CloseLock).
+//! A close may skip phases of the upper row. If a close is refused while the owner is `Frozen`, the
+//! close makes the owner `Open` again.
+//!
+//! Most changes are made by the caller that has the
+//! [`CloseLock`](crate::engine::lifecycle::close_lock::CloseLock), which is the exclusive right to
+//! close the owner. These changes need no close lock:
+//!
+//! - Dropping a unit of work cancels it. So does a shutdown whose grace period has ended.
+//! - A shutdown that runs out of time freezes its container.
+//! - A thread that exits freezes its per-thread store.
+//! - A scope with no instances and no hooks goes directly from `Open` to `Closed`.
 //!
 //! # Invariants
 //!
 //! 1. The phase changes only under the store's lock, and only along the arrows.
-//! 2. At most one caller holds the turn. Only that caller runs hooks, or moves the phase past `Frozen`
-//!    or `Cancelled`.
+//! 2. At most one caller has the close lock. Only that caller runs hooks, or moves the phase past
+//!    `Frozen` or `Cancelled`, except for the empty scope above.
 //! 3. Slots are claimed and filled, and hooks are added, only while the phase is `Open`.
-//! 4. Only an [unattended](crate::engine::lifecycle::close_lock::CloseMode::is_implicit) closer runs the hooks of a cancelled owner, and
-//!    they never get `Success`.
-//! 5. In `Closed` and `RolledBack` no hook is left.
-//! 6. Whoever waits for the owner is woken at each change that could end the wait, or that calls for
-//!    help: the turn is given up or begins to suspend, the owner is cancelled, or its keeper changes.
+//! 4. Only an [implicit](crate::engine::lifecycle::close_lock::CloseMode::is_implicit) close, begun by
+//!    a drop or in the background, runs the hooks of a cancelled owner. Those hooks never receive
+//!    `Success`.
+//! 5. In `Closed` and `RolledBack`, no hook is pending.
+//! 6. A caller that waits for the owner is woken by every change that could end its wait or change
+//!    what it must do: the close lock is released, the close begins to await, the owner is cancelled,
+//!    or the owner's background closer changes.
 
 use std::sync::atomic::Ordering;
 
@@ -32,99 +41,125 @@ use crate::background::Job;
 use crate::error::Result;
 use crate::lifetime::Outcome;
 use crate::stack::{ServiceId, errors};
+use crate::sync::Guard;
 
+/// How far a container or scope has progressed from open to closed.
+///
+/// The order of the variants matters: phases are compared with `<`, and stored as numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[repr(u8)]
 pub(crate) enum Phase {
+    /// The container or scope accepts resolves, and can build new instances.
     Open,
-    /// The owner refuses new instances. Its close waits for what is ending inside it.
+    /// The container or scope refuses to build new instances, but has run no dispose hook yet. A
+    /// close uses this phase to wait for nested scopes and child containers that are closing.
     Frozen,
-    /// The outcome and the order of the hooks are settled, and the dispose hooks run.
+    /// The dispose hooks are running. Their order and their initial outcome have been decided.
     Disposing,
-    /// All the dispose hooks have succeeded, and the `after_success` hooks run.
+    /// All the dispose hooks have succeeded, and the `after_success` hooks are running.
     AfterSuccess,
+    /// The container or scope was closed without being cancelled, and all its hooks have run.
     Closed,
-    /// The owner's work was cut short, and its hooks have not begun.
+    /// The scope's work was interrupted, and its dispose hooks have not begun.
     Cancelled,
+    /// The dispose hooks of a cancelled scope are running.
     RollingBack,
+    /// The scope was cancelled, and all its dispose hooks have run.
     RolledBack,
 }
 
 impl Phase {
+    /// Returns whether the scope was cancelled, whether or not its dispose hooks have run since.
     #[inline]
     pub fn is_cancelled(self) -> bool {
         self >= Self::Cancelled
     }
 
-    /// Whether all the hooks have run.
+    /// Returns whether the phase is final, which means that all the dispose hooks have run.
     #[inline]
     pub fn is_over(self) -> bool {
         matches!(self, Self::Closed | Self::RolledBack)
     }
 
+    /// Returns whether a close has begun to run the hooks, and has not yet run them all.
     pub fn is_running_hooks(self) -> bool {
         matches!(self, Self::Disposing | Self::AfterSuccess | Self::RollingBack)
     }
 
+    /// Returns whether a change from this phase to `next` is legal.
     fn may_become(self, next: Self) -> bool {
-        let changes_row = self.is_cancelled() != next.is_cancelled();
-        if (self, next) == (Self::Frozen, Self::Open) {
+        // The only step backwards is made by a close that was refused.
+        if self == Self::Frozen && next == Self::Open {
             return true;
         }
-        self <= next && (!changes_row || (self <= Self::Frozen && next == Self::Cancelled))
+        // Cancelling is possible only before the hooks begin, and cannot be undone.
+        if self.is_cancelled() != next.is_cancelled() {
+            return self <= Self::Frozen && next == Self::Cancelled;
+        }
+        self <= next
     }
 }
 
-/// Who will finish closing a scope that its user has let go of.
+/// The thread or job that is responsible for closing a scope whose close no caller will await, such
+/// as a scope whose future was dropped.
 #[derive(Clone, Default)]
 pub(crate) enum BackgroundCloser {
+    /// The scope is not being closed in the background.
     #[default]
     Nobody,
-    /// The thread that has just handed the scope over. It is running the sync hooks, or making a job.
+    /// The thread that began the background close is still responsible for the scope. That thread is
+    /// running the scope's sync hooks, or is creating a job for the close.
     Thread,
+    /// A background job is closing the scope.
     Job(Job),
 }
 
-/// What a unit of work is for, as far as that is known.
+/// Records what a unit of work (a scope that a shutdown waits for) was opened for, and by whom.
 #[derive(Clone, Copy)]
 pub(crate) struct Purpose {
-    /// The one offer that the unit resolves.
+    /// The binding (a type provided by a registration) that the scope was opened to resolve. `None`
+    /// if the scope was not opened for one particular service.
     pub binding_id: Option<usize>,
-    /// The service, perhaps with a task, that opened the unit.
+    /// The service that opened the scope, directly or from its background task, if that is known.
     pub opener: Option<ServiceId>,
 }
 
-/// The state of an owner as it was a moment ago.
+/// A snapshot of how far a container or scope has got in closing. The snapshot may be out of date as
+/// soon as it is returned.
 pub(crate) struct Status {
     pub phase: Phase,
-    /// Whether somebody holds the turn to close the owner.
+    /// Whether some caller has the close lock, the exclusive right to close the container or scope.
     pub is_close_locked: bool,
     pub background_closer: BackgroundCloser,
-    /// Present if the owner is a unit of work.
+    /// What the scope was opened for, if the scope is a unit of work that a shutdown must wait for.
     pub unit: Option<Purpose>,
 }
 
 impl Status {
-    /// Whether the owner's hooks have run, and its instances have been released.
+    /// Returns whether the close has completely finished: the hooks have run, and a scope's
+    /// instances have been released.
     pub fn has_ended(&self) -> bool {
         self.phase.is_over() && !self.is_close_locked
     }
 
-    /// Returns whether the owner refuses new instances, and no close in progress could reopen it.
+    /// Returns whether the container or scope refuses new instances, and no close in progress could
+    /// still be refused and reopen it.
     pub fn is_closed_for_good(&self) -> bool {
         self.phase.is_over() || (self.phase != Phase::Open && !self.is_close_locked)
     }
 
+    /// Returns whether a thread or job is responsible for closing the scope in the background.
     pub fn is_detached(&self) -> bool {
         !matches!(self.background_closer, BackgroundCloser::Nobody)
     }
 
-    /// Whether the owner was cancelled, and nobody has taken on its rollback yet.
+    /// Returns whether the scope was cancelled, and no caller or background job is closing it.
     pub fn needs_closer(&self) -> bool {
         self.phase.is_cancelled() && !self.is_close_locked && !self.is_detached()
     }
 
-    /// Whether the owner was cancelled or is being closed, and has not ended yet.
+    /// Returns whether the container or scope was cancelled or is being closed, and its close has
+    /// not finished yet.
     pub fn is_closing(&self) -> bool {
         !self.has_ended()
             && (self.is_close_locked || self.is_detached() || self.phase.is_cancelled())
@@ -132,6 +167,7 @@ impl Status {
 }
 
 impl Store {
+    /// Returns the store's current phase, without taking the store's lock.
     #[inline]
     pub fn phase(&self) -> Phase {
         match self.phase.load(Ordering::Acquire) {
@@ -146,14 +182,17 @@ impl Store {
         }
     }
 
+    /// Returns whether the store still accepts new instances, without taking the store's lock.
     #[inline]
     pub fn is_open(&self) -> bool {
         self.phase.load(Ordering::Acquire) == Phase::Open as u8
     }
 
-    /// Taking the `StoreState` shows that the caller holds the lock.
+    /// Changes the store's phase to `next`, without waking any waiter. The `state` parameter proves
+    /// that the caller holds the store's lock.
     #[inline]
     pub fn set_phase(&self, state: &mut StoreState, next: Phase) {
+        // The invariants are listed at the top of this file.
         debug_assert!(self.phase().may_become(next), "invariant 1: {:?} to {next:?}", self.phase());
         debug_assert!(
             state.close_lock_holder.is_some()
@@ -166,6 +205,7 @@ impl Store {
         self.phase.store(next as u8, Ordering::Release);
     }
 
+    /// Returns a snapshot of the store's phase and of who is closing the store.
     pub fn status(&self) -> Status {
         self.status_of(&self.state.lock())
     }
@@ -179,30 +219,46 @@ impl Store {
         }
     }
 
-    /// The status and the right to wait for it to change, unless `is_reached` holds for it.
+    /// Returns the store's status together with a [`Watch`] for waiting until the status changes.
+    /// Returns `None` if `is_reached` accepts the current status, so that there is no need to wait.
     pub fn watch_status(
         &self,
         is_reached: impl FnOnce(&Status) -> bool,
     ) -> Option<(Status, Watch)> {
+        // The status is checked and the watch is created under one lock. A change between those two
+        // steps would otherwise be missed, and the caller would wait forever.
         let mut state = self.state.lock();
         let status = self.status_of(&state);
-        let suspends = match (&state.close_lock_holder, &state.background_closer) {
-            (Some(closer), _) => closer.suspends,
-            (None, BackgroundCloser::Job(_)) => true,
-            (None, BackgroundCloser::Thread) => false,
-            // Only a future can leave its cancelled scope waiting.
-            (None, BackgroundCloser::Nobody) => status.phase.is_cancelled(),
+        if is_reached(&status) {
+            return None;
+        }
+        // Find out whether the next change depends on a future, on which no thread may block.
+        let suspends = match &state.close_lock_holder {
+            Some(holder) => holder.suspends,
+            None => match state.background_closer {
+                BackgroundCloser::Job(_) => true,
+                BackgroundCloser::Thread => false,
+                // A cancelled scope that nobody is closing waits for its future to be dropped.
+                BackgroundCloser::Nobody => status.phase.is_cancelled(),
+            },
         };
-        (!is_reached(&status)).then(|| (status, state.watch(STATUS, self.close_frame(), suspends)))
+        let watch = state.watch(STATUS, self.close_frame(), suspends);
+        Some((status, watch))
     }
 
-    /// Makes the scope a unit of work, if it is none yet and `admit` agrees. Returns whether this call did.
+    /// Marks the scope as a unit of work, which a shutdown waits for. Returns `Ok(false)` if the
+    /// scope was already marked.
+    ///
+    /// Returns a `Closed` error if the scope is not open, or if `admit` refuses the new unit.
     #[inline]
     pub fn begin_unit(&self, purpose: Purpose, admit: impl FnOnce() -> bool) -> Result<bool> {
+        // `admit` runs under the lock. A shutdown stops admitting units, and then reads each scope's
+        // status under this same lock. So either the shutdown finds this unit, or `admit` refuses it.
         let mut state = self.state.lock();
         let phase = self.phase();
         let is_new = state.unit.is_none();
         if phase != Phase::Open || (is_new && !admit()) {
+            // Creating an error logs it, which runs the user's subscriber, so unlock first.
             drop(state);
             return Err(if phase.is_cancelled() { errors::cancelled() } else { errors::closed() });
         }
@@ -210,56 +266,73 @@ impl Store {
         Ok(is_new)
     }
 
-    /// Refuses all further instances, without running any hook. Returns whether it was open.
+    /// Makes an open store refuse new instances, without running any hook. Returns whether the store
+    /// was open.
     pub fn freeze(&self) -> bool {
-        self.refuse_more(Phase::Frozen, |_| self.is_open())
+        let state = self.state.lock();
+        if !self.is_open() {
+            return false;
+        }
+        self.set_phase_and_wake_all(state, Phase::Frozen);
+        true
     }
 
-    /// Cancels the scope, unless its hooks have begun. So a commit is never half rolled back. Returns whether
-    /// this call did.
+    /// Cancels the scope, so that its dispose hooks will receive `outcome` unless an earlier failure
+    /// was recorded. Returns `false`, and changes nothing, if the scope is already cancelled or its
+    /// hooks have begun.
     pub fn cancel(&self, outcome: Outcome) -> bool {
-        self.refuse_more(Phase::Cancelled, |state| {
-            let may_cancel = self.phase() <= Phase::Frozen;
-            state.first_failure = state.first_failure.or(may_cancel.then_some(outcome));
-            may_cancel
-        })
-    }
-
-    fn refuse_more(&self, next: Phase, prepare: impl FnOnce(&mut StoreState) -> bool) -> bool {
         let mut state = self.state.lock();
-        let does_move = prepare(&mut state);
-        if does_move {
-            self.set_phase(&mut state, next);
-            let waiters = state.take_all_waiters();
-            drop(state);
-            drop(waiters);
+        // Once the hooks have begun, some of them may have committed. Cancelling the others would
+        // leave the work half committed and half rolled back.
+        if self.phase() > Phase::Frozen {
+            return false;
         }
-        does_move
+        state.first_failure.get_or_insert(outcome);
+        self.set_phase_and_wake_all(state, Phase::Cancelled);
+        true
     }
 
-    /// Makes this thread responsible for closing the scope, unless the scope has a keeper or no hooks left.
+    /// Changes the store's phase, releases the store's lock, and wakes every waiting caller.
+    fn set_phase_and_wake_all(&self, mut state: Guard<'_, StoreState>, next: Phase) {
+        self.set_phase(&mut state, next);
+        // The callers that wait for a slot are woken too. The slot can no longer be filled, so they
+        // must return `Closed` rather than wait for its constructor.
+        let waiters = state.take_all_waiters();
+        // Dropping `waiters` calls their wakers, which must not run under the lock.
+        drop(state);
+        drop(waiters);
+    }
+
+    /// Makes the calling thread responsible for closing the scope in the background. Returns `false`
+    /// if another thread or job is already responsible, or if all the scope's hooks have run.
     pub fn begin_background_close(&self) -> bool {
+        // Checking and setting under one lock means that only one of several racing callers succeeds.
         let mut state = self.state.lock();
-        let is_free =
-            matches!(state.background_closer, BackgroundCloser::Nobody) && !self.phase().is_over();
-        if is_free {
-            debug_assert!(
-                self.phase() > Phase::Frozen,
-                "a scope is cancelled before it is handed over"
-            );
-            state.background_closer = BackgroundCloser::Thread;
-            unlock_and_wake(state, STATUS);
+        let has_closer = !matches!(state.background_closer, BackgroundCloser::Nobody);
+        if has_closer || self.phase().is_over() {
+            return false;
         }
-        is_free
+        debug_assert!(self.phase() > Phase::Frozen, "a scope is cancelled before it is detached");
+        state.background_closer = BackgroundCloser::Thread;
+        // A waiter may be about to start the rollback itself. It must see that there is now a closer.
+        unlock_and_wake(state, STATUS);
+        true
     }
 
-    /// Passes the responsibility for closing on to `next`, unless the keeper has finished already.
+    /// Transfers the responsibility for the scope's background close to `next`. Does nothing if the
+    /// background close has already finished.
     pub fn replace_background_closer(&self, next: BackgroundCloser) {
         let mut state = self.state.lock();
-        if !matches!(state.background_closer, BackgroundCloser::Nobody) {
-            let earlier = std::mem::replace(&mut state.background_closer, next);
-            unlock_and_wake(state, STATUS);
-            drop(earlier);
+        // A job can finish on another thread before the thread that spawned it records it here.
+        // Recording the job then would leave the scope with a closer that no longer exists.
+        if matches!(state.background_closer, BackgroundCloser::Nobody) {
+            return;
         }
+        let previous = std::mem::replace(&mut state.background_closer, next);
+        // A thread that is blocked on the scope must stop blocking if the closer is now a job, and
+        // an async waiter may have to help by polling that job.
+        unlock_and_wake(state, STATUS);
+        // This may be the last reference to a job, so it is dropped outside the lock.
+        drop(previous);
     }
 }

@@ -1,85 +1,94 @@
-//! A hash table of slots that remembers their order of insertion.
+//! The hash table in which a store caches its instances. The table remembers the order of insertion,
+//! so that the instances can be dropped newest first.
 //!
-//! A scope must cost nothing for the services that it does not use, and a few instructions for each
-//! that it does. So a key is its own hash, as the services of a container have consecutive numbers.
-//! With `indexmap` in its place, a request takes 40% longer.
+//! A scope must cost nothing for the services that it does not use, and only a few instructions for
+//! each service that it does use. The services of a container have consecutive numbers, so this table
+//! uses a service's number as its hash, with open addressing. With `indexmap` in its place, a request
+//! takes 40% longer.
+
+use std::mem::replace;
 
 use super::Instance;
 use crate::stack::ServiceId;
 
-const FIRST_LENGTH: usize = 16;
+/// The number of buckets that a slot table allocates for its first slot.
+const MIN_BUCKETS: usize = 16;
+
+/// The position that marks the end of a slot table's newest-to-oldest list of slots.
 const NO_POSITION: u32 = u32::MAX;
 
+/// The cache entry of one service in a store.
 pub(crate) struct Slot {
-    /// `NONE` in a place that is free. A removed slot is `TOMBSTONE`, and keeps its place until the table is rebuilt.
+    /// The id of the cached service. A free bucket has `ServiceId::NONE`. A removed slot has
+    /// `ServiceId::TOMBSTONE`, and occupies its bucket until the table is rebuilt.
     key: ServiceId,
-    /// The position of the slot that was inserted before it.
+    /// The position in the table of the slot that was inserted just before this slot.
     older: u32,
-    /// Whether the slot's builder is a future that may be suspended before it fills the slot.
+    /// Whether the instance is being built by a future, which may be suspended before it fills the
+    /// slot.
     pub suspends: bool,
+    /// The cached instance. `None` while the instance is being built.
     pub instance: Option<Instance>,
 }
 
+/// A hash table from service ids to cache slots, which remembers the order of insertion.
 pub(crate) struct SlotTable {
-    /// The length is zero or a power of two, and at least half are free.
-    slots: Box<[Slot]>,
+    /// The table's buckets. Their number is zero or a power of two. At least half of the buckets are
+    /// free, so a search always ends.
+    buckets: Box<[Slot]>,
+    /// The position of the slot that was inserted last, or `NO_POSITION` if the table is empty.
     newest: u32,
-    /// How many more can be inserted before it is rebuilt.
+    /// How many more slots can be inserted before the table must be rebuilt.
     room: usize,
 }
 
+/// The contents of a bucket that has no slot.
 const FREE: Slot = Slot { key: ServiceId::NONE, older: 0, suspends: false, instance: None };
 
 impl Default for SlotTable {
     fn default() -> Self {
-        Self { slots: Box::default(), newest: NO_POSITION, room: 0 }
+        Self { buckets: Box::default(), newest: NO_POSITION, room: 0 }
     }
 }
 
 impl SlotTable {
-    /// `Ok` where the key is, or else `Err` where it would go.
+    /// Returns `Ok` with the position of the slot for `key`. If there is no such slot, returns `Err`
+    /// with the position of the free bucket where the slot would be inserted.
     #[inline]
     fn position(&self, key: ServiceId) -> Result<usize, usize> {
-        let first = key.number() as usize & self.slots.len().wrapping_sub(1);
-        match self.slots.get(first).map_or(ServiceId::NONE, |slot| slot.key) {
-            found if found == key => Ok(first),
-            ServiceId::NONE => Err(first),
-            _ => self.position_after_collision(key, first),
-        }
-    }
-
-    #[inline(never)]
-    fn position_after_collision(
-        &self,
-        key: ServiceId,
-        mut position: usize,
-    ) -> Result<usize, usize> {
+        let mask = self.buckets.len().wrapping_sub(1);
+        let mut position = key.number() as usize & mask;
         loop {
-            position = position.wrapping_add(stride(key)) & (self.slots.len() - 1);
-            match self.slots[position].key {
+            // A table without buckets answers as if the bucket were free.
+            match self.buckets.get(position).map_or(ServiceId::NONE, |slot| slot.key) {
                 found if found == key => return Ok(position),
                 ServiceId::NONE => return Err(position),
-                _ => {}
+                _ => position = position.wrapping_add(stride(key)) & mask,
             }
         }
     }
 
-    /// The key's slot, or else the vacancy to [insert](Self::insert) it at.
+    /// Returns the slot for `key`. If there is no such slot, returns `Err` with the position to pass
+    /// to [`insert`](Self::insert).
     #[inline]
     pub fn search(&mut self, key: ServiceId) -> Result<&mut Slot, usize> {
-        self.position(key).map(|position| &mut self.slots[position])
+        self.position(key).map(|position| &mut self.buckets[position])
     }
 
-    /// Adds an empty slot.
+    /// Adds a slot without an instance for `key`. `vacancy` is the position that
+    /// [`search`](Self::search) has just returned for the same key.
     #[inline]
     pub fn insert(&mut self, mut vacancy: usize, key: ServiceId) -> &mut Slot {
         if self.room == 0 {
+            // Rebuilding moves the slots, so the position must be found again.
             self.rebuild();
             vacancy = self.position(key).expect_err("the key has no slot yet");
         }
         self.room -= 1;
-        let slot = &mut self.slots[vacancy];
-        (slot.key, slot.older) = (key, std::mem::replace(&mut self.newest, vacancy as u32));
+        let slot = &mut self.buckets[vacancy];
+        slot.key = key;
+        slot.older = self.newest;
+        self.newest = vacancy as u32;
         slot
     }
 
@@ -88,64 +97,87 @@ impl SlotTable {
         self.search(key).ok()
     }
 
+    /// Removes the slot for `key`, and returns its instance if the slot was filled.
     pub fn remove(&mut self, key: ServiceId) -> Option<Instance> {
         let slot = self.get(key)?;
+        // Freeing the bucket would cut short the search for keys that collided with this key, and
+        // would break the list of slots in insertion order.
         slot.key = ServiceId::TOMBSTONE;
         slot.instance.take()
     }
 
-    /// The positions of the slots that have not been removed, newest first.
-    fn positions(&self) -> impl Iterator<Item = usize> {
-        let taken = |position: u32| (position != NO_POSITION).then_some(position as usize);
-        std::iter::successors(taken(self.newest), move |&it| taken(self.slots[it].older))
-            .filter(|&it| self.slots[it].key != ServiceId::TOMBSTONE)
+    /// Returns the positions of the slots that have not been removed, oldest first.
+    fn positions_oldest_first(&self) -> Vec<usize> {
+        let mut positions = Vec::new();
+        let mut position = self.newest;
+        while position != NO_POSITION {
+            let slot = &self.buckets[position as usize];
+            if slot.key != ServiceId::TOMBSTONE {
+                positions.push(position as usize);
+            }
+            position = slot.older;
+        }
+        positions.reverse();
+        positions
     }
 
-    /// Drops the removed slots, and leaves room for as many slots again as remain.
+    /// Moves the slots to newly allocated buckets, and discards the tombstones of removed slots. The
+    /// new table has room for at least twice the number of slots that remain.
     #[cold]
     fn rebuild(&mut self) {
-        let positions: Vec<_> = self.positions().collect();
-        let length = (4 * positions.len()).next_power_of_two().max(FIRST_LENGTH);
-        let slots = std::iter::repeat_with(|| FREE).take(length).collect();
-        let room = length / 2 - positions.len();
-        let mut old = std::mem::replace(self, Self { slots, newest: NO_POSITION, room }).slots;
-        for from in positions.into_iter().rev() {
-            let slot = std::mem::replace(&mut old[from], FREE);
-            let to = self.position(slot.key).expect_err("a key has one slot");
-            self.slots[to] = Slot { older: std::mem::replace(&mut self.newest, to as u32), ..slot };
+        let old_positions = self.positions_oldest_first();
+        let bucket_count = (4 * old_positions.len()).next_power_of_two().max(MIN_BUCKETS);
+        let new_buckets = std::iter::repeat_with(|| FREE).take(bucket_count).collect();
+        let mut old_buckets = replace(&mut self.buckets, new_buckets);
+        self.newest = NO_POSITION;
+        self.room = self.capacity() - old_positions.len();
+        for old_position in old_positions {
+            let slot = replace(&mut old_buckets[old_position], FREE);
+            let position = self.position(slot.key).expect_err("a key has one slot");
+            self.buckets[position] = Slot { older: self.newest, ..slot };
+            self.newest = position as u32;
         }
     }
 
-    /// The keys whose slots are claimed, oldest first.
+    /// Returns the ids of the services whose instances are still being built, oldest slot first.
     pub fn claimed(&self) -> Vec<ServiceId> {
-        let slots = self.positions().map(|position| &self.slots[position]);
-        let mut keys: Vec<_> = slots.filter(|it| it.instance.is_none()).map(|it| it.key).collect();
-        keys.reverse();
-        keys
+        let positions = self.positions_oldest_first();
+        let slots = positions.into_iter().map(|position| &self.buckets[position]);
+        slots.filter(|slot| slot.instance.is_none()).map(|slot| slot.key).collect()
     }
 
+    /// Returns whether the table has no slots, and no tombstones of removed slots.
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.newest == NO_POSITION
     }
 
-    /// How many slots it has room for.
+    /// Returns the number of slots that fit in the table's current allocation.
     pub fn capacity(&self) -> usize {
-        self.slots.len() / 2
+        self.buckets.len() / 2
     }
 
-    /// Drops the instances, newest first so that a long chain of them is not dropped by recursion.
+    /// Removes all the slots and drops their instances, but keeps the table's allocation.
+    ///
+    /// The newest instance is dropped first, while the table still refers to its dependencies. A long
+    /// chain of dependencies is therefore not dropped by recursion, which could overflow the stack.
     #[inline]
     pub fn clear(&mut self) {
-        while let Some(slot) = self.slots.get_mut(self.newest as usize) {
-            (slot.key, self.newest) = (ServiceId::NONE, slot.older);
+        // `NO_POSITION` is out of bounds, so it ends the loop.
+        while let Some(slot) = self.buckets.get_mut(self.newest as usize) {
+            // Unlink the slot first. If the destructor panics, another call continues with the rest.
+            slot.key = ServiceId::NONE;
+            self.newest = slot.older;
             drop(slot.instance.take());
         }
         self.room = self.capacity();
     }
 }
 
-/// Consecutive numbers fill long runs, so each key leaps by an odd stride of its own.
+/// Returns the distance between the buckets that a search for `key` tries after a collision.
+///
+/// Consecutive service numbers fill long runs of buckets, which would be slow to cross one bucket at
+/// a time. So each key gets its own stride. The stride is odd, so the search can reach every bucket.
 #[inline]
 fn stride(key: ServiceId) -> usize {
     (key.number().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize | 1

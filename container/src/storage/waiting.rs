@@ -1,11 +1,16 @@
-//! Waiting for work that another thread or task has begun, without ever deadlocking.
+//! Waits for a construction or close that another thread or task has begun, without deadlocking.
 //!
-//! A wait begins with a [`Watch`], taken under the lock of the work that it is for, so the end of
-//! that work cannot be missed. It is then published, with what the waiter itself is building, until
-//! the waiter is woken. A woken waiter knows nothing, and looks again.
+//! A wait has three steps:
 //!
-//! The published waits never form a loop: whoever would close one gets a `Cycle` error instead. A
-//! thread never blocks on a future, because that future may need this very thread to be polled.
+//! 1. The caller creates a [`Watch`] under the lock of the store that is doing the work. The end of
+//!    the work therefore cannot be missed.
+//! 2. The wait is published in a process-wide table, together with what the caller itself is building
+//!    or closing. Other waiters search that table for deadlocks.
+//! 3. The caller is woken. A wake-up does not say what happened, so the caller checks the store again.
+//!
+//! Two rules prevent deadlocks. A caller whose wait would complete a cycle of waits gets a `Cycle`
+//! error instead. And a thread never blocks on a future, because the future may need that same thread
+//! in order to be polled.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -20,24 +25,30 @@ use crate::stack::{self, Epoch, Frame, OriginFrame, errors};
 use crate::sync::{Event, EventListener, HAS_THREADS, block_on, serials};
 use crate::timer::{run_until, sleep};
 
-/// A constructor may give its handle to a thread or task, which then needs the very service being
-/// built. That is harmless if the constructor goes on to return, and a deadlock if it waits for the
-/// other. The two look alike, so such a wait gets this long before it is called a cycle.
+/// How long a wait that may be a deadlock lasts before it fails with a `Cycle` error.
+///
+/// A constructor may pass a handle, such as a `Lazy`, to another thread or task, which then asks for
+/// the service that is being constructed. That is harmless if the constructor returns, but a deadlock
+/// if the constructor waits for that thread or task. The container cannot tell the two cases apart.
 const HANDLE_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// The callers who wait for one piece of work. Dropping this wakes them, so do that with no lock held.
+/// The callers that are waiting for one construction or close.
+///
+/// Dropping this value wakes all those callers, so it must not be dropped while a lock is held.
 #[derive(Default)]
 pub(crate) struct Waiters(Arc<Event>);
 
 impl Waiters {
-    /// `suspends` tells whether the worker is a future that may be suspended before it is done.
+    /// Adds a waiter, and returns the [`Watch`] for the waiter to block on or await. `suspends` says
+    /// whether the awaited work is done by a future, which may be suspended before it finishes.
     pub fn watch(&self, awaited: Awaited, suspends: bool) -> Watch {
         Watch { awaited, suspends, listener: self.0.listen() }
     }
 
-    /// The way to wake just one of them, if there is any. One that is dropped passes its wake-up on.
-    pub fn next_in_line(&self) -> Option<Arc<Event>> {
-        (self.0.total_listeners() > 0).then(|| self.0.clone())
+    /// Returns the event that the waiters listen to, or `None` if nobody is waiting. The caller can
+    /// use the event to wake a single waiter after releasing the store's lock.
+    pub fn event_if_any_waiting(&self) -> Option<Arc<Event>> {
+        if self.0.total_listeners() > 0 { Some(self.0.clone()) } else { None }
     }
 }
 
@@ -47,17 +58,20 @@ impl Drop for Waiters {
     }
 }
 
-/// The construction or close that a caller waits for.
+/// Identifies the construction or close that a caller waits for.
 #[derive(Clone, Copy)]
 pub(crate) struct Awaited {
+    /// The frame that the awaited work has on the resolution stack of the thread that runs it.
     pub frame: Frame,
-    /// When the previous attempt at the same construction failed. A handle that was created before
-    /// then cannot have come from the current attempt.
+    /// When the previous attempt to construct the same service failed. A handle that was created
+    /// before that time cannot have come from the current attempt.
     pub began_after: Epoch,
 }
 
-/// The right to wait for some work. `origin` is what was being built when the waiter's
-/// handle was made.
+/// A subscription to the end of a construction or close, which a caller can block on or await.
+///
+/// A watch is created under the store's lock and used after that lock is released. A wake-up that
+/// arrives between those two steps is not lost.
 pub(crate) struct Watch {
     awaited: Awaited,
     suspends: bool,
@@ -65,161 +79,240 @@ pub(crate) struct Watch {
 }
 
 impl Watch {
+    /// Blocks the thread until the watched construction or close wakes its waiters.
+    ///
+    /// Fails with `Cycle` if the wait would deadlock, and with `AsyncRequired` if a future is doing
+    /// the work. `origin` lists the constructions that were in progress when the caller's handle,
+    /// such as a `Lazy`, was created.
     #[cold]
     pub fn block(self, origin: &[OriginFrame]) -> Result<()> {
-        let waiting = Waiting::begin(&self, origin)?;
+        // Look for a cycle first. Advising the user to await would not help with a cycle.
+        let published = PublishedWait::publish(self.awaited, origin)?;
+        // The future may need this thread in order to be polled, so blocking could deadlock.
         if self.suspends {
             return Err(errors::busy_awaiting(self.awaited.frame.service()));
         }
-        let limit = waiting.suspicion.as_ref().map(|_| HANDLE_TIMEOUT);
-        waiting.block(self.listener, limit)
+        let timeout = if published.suspected_cycle.is_some() { Some(HANDLE_TIMEOUT) } else { None };
+        published.block(self.listener, timeout)
     }
 
-    /// Blocks on the close of an inner owner, for no longer than `limit`. If that close
-    /// [suspends](Self::suspends), the caller says how an error is to name it.
+    /// Blocks the thread until the close of a nested scope or child container wakes its waiters, or
+    /// until `timeout` has passed. Fails with `Cycle` if the wait would deadlock.
+    ///
+    /// If a future is running that close, the caller must describe the close in `async_close`. This
+    /// method then does not block, and returns an `AsyncRequired` error with that description.
     #[cold]
-    pub fn block_on_close(self, limit: Option<Duration>, awaited: Option<String>) -> Result<()> {
-        let waiting = Waiting::begin(&self, &[])?;
-        if let Some(awaited) = awaited {
-            return Err(errors::inner_close_awaits(&awaited));
+    pub fn block_on_close(
+        self,
+        timeout: Option<Duration>,
+        async_close: Option<String>,
+    ) -> Result<()> {
+        // Look for a cycle first. The caller skips a close that is itself waiting for the caller.
+        let published = PublishedWait::publish(self.awaited, &[])?;
+        if let Some(description) = async_close {
+            return Err(errors::inner_close_awaits(&description));
         }
-        waiting.block(self.listener, limit)
+        published.block(self.listener, timeout)
     }
 
-    /// Whether the work is a future's, on which no thread may block.
+    /// Returns whether a future is doing the watched work. No thread may block on such work.
     pub fn suspends(&self) -> bool {
         self.suspends
     }
 
+    /// Waits asynchronously until the watched construction or close wakes its waiters.
+    ///
+    /// Fails with `Cycle` if the wait would deadlock. `origin` lists the constructions that were in
+    /// progress when the caller's handle, such as a `Lazy`, was created.
     pub async fn wait(self, origin: &[OriginFrame]) -> Result<()> {
-        let waiting = Waiting::begin(&self, origin)?;
-        // Without a clock the wait has no time limit. Counting the executor's rounds would keep
-        // the executor busy, so a timer or fetch that the constructor awaits could never complete.
-        let is_woken = if waiting.suspicion.is_some() && HAS_THREADS {
+        let published = PublishedWait::publish(self.awaited, origin)?;
+        // A wait that may be a deadlock gets a timeout, except on WebAssembly, which has no clock.
+        // Counting polls there instead would keep the executor busy, so a timer or fetch that the
+        // constructor awaits could never complete.
+        let was_woken = if published.suspected_cycle.is_some() && HAS_THREADS {
             run_until(self.listener, sleep(HANDLE_TIMEOUT)).boxed().await.is_some()
         } else {
             self.listener.await;
             true
         };
-        waiting.end(is_woken)
+        published.finish(was_woken)
     }
 
+    /// Waits for the watched work: asynchronously if `can_await` is true, and otherwise by blocking
+    /// the thread.
     pub async fn wait_or_block(self, can_await: bool) -> Result<()> {
         if can_await { self.wait(&[]).await } else { self.block(&[]) }
     }
 }
 
+/// Selects which frames a search for a deadlock treats as blocked by a waiting caller.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Search {
+    /// The search uses only the frames on each waiter's own resolution stack. Those frames cannot
+    /// finish before the wait does, so a cycle through them is certainly a deadlock.
+    Certain,
+    /// The search also uses the constructions that created each waiter's handle. Those constructions
+    /// may or may not be waiting for the waiter, so a cycle through them is only a possible deadlock.
+    Suspected,
+}
+
+/// Describes one waiting caller for deadlock detection: the work that the caller waits for, and the
+/// work that cannot finish until the caller continues.
 struct Wait {
-    /// The waiter's origin, which may be waiting for it, then its trail, which is.
+    /// The constructions and closes that the wait may block, outermost first. The list begins with
+    /// the constructions that created the waiter's handle, and ends with the waiter's own stack.
     frames: Vec<Frame>,
-    /// When each step of the origin was seen. The steps beyond these are the waiter's own.
+    /// When each construction that created the waiter's handle was seen in progress. The entries
+    /// match the first entries of `frames`.
     origin_seen_at: Vec<Epoch>,
     awaited: Awaited,
 }
 
 impl Wait {
-    /// Whether a hook is waiting, or anything else that a close has called.
+    /// Returns whether the waiter is code that a close has called, such as a dispose hook. A close
+    /// that is only waiting for its nested scopes or child containers does not count.
     fn is_within_close(&self) -> bool {
-        let next = |position: usize| self.frames.get(position + 1);
-        let mut closes = self.frames.iter().enumerate().filter(|(_, frame)| frame.is_close());
-        closes.any(|(position, _)| next(position) != Some(&Frame::WAITING_FOR_DESCENDANTS))
+        self.frames.iter().enumerate().any(|(position, frame)| {
+            let next = self.frames.get(position + 1);
+            frame.is_close() && next != Some(&Frame::WAITING_FOR_DESCENDANTS)
+        })
     }
 
-    /// The chain from `frame` down to the waiter, if this wait holds `frame` up.
-    fn chain_from(&self, frame: Awaited, certain: bool) -> Option<&[Frame]> {
-        let position = self.frames.iter().rposition(|&it| it == frame.frame)?;
-        let is_held_up = match self.origin_seen_at.get(position) {
-            Some(&seen_at) => !certain && seen_at >= frame.began_after,
+    /// If this wait blocks the construction or close `work`, returns the chain of frames from `work`
+    /// down to the waiting caller. Otherwise returns `None`.
+    fn blocked_chain(&self, work: Awaited, search: Search) -> Option<&[Frame]> {
+        let position = self.frames.iter().rposition(|&frame| frame == work.frame)?;
+        let is_blocked = match self.origin_seen_at.get(position) {
+            // The frame created the waiter's handle. If it did so in an earlier attempt, which has
+            // failed since, then the current attempt has nothing to do with this waiter.
+            Some(&seen_at) => search == Search::Suspected && seen_at >= work.began_after,
+            // The frame is on the waiter's own stack.
             None => true,
         };
-        is_held_up.then(|| &self.frames[position..])
+        if is_blocked { Some(&self.frames[position..]) } else { None }
     }
 }
 
-/// Every wait in the process, since cycles can span containers.
-static WAITS: Mutex<Waits> = Mutex::new(Waits { by_frame: BTreeMap::new(), within_closes: 0 });
+/// All the waits in progress. The table is process-wide, because a deadlock can span containers.
+static WAITS: Mutex<WaitTable> =
+    Mutex::new(WaitTable { by_frame: BTreeMap::new(), within_closes: 0 });
 
-struct Waits {
-    /// Each wait, once under each of its steps.
+/// A table of waiting callers, indexed by the constructions and closes that each caller blocks.
+struct WaitTable {
+    /// The waits, keyed by a frame that the wait may block and by the wait's serial number. A wait has
+    /// one entry for each of its frames.
     by_frame: BTreeMap<(Frame, u64), Arc<Wait>>,
-    /// How many of them are [within a close](Wait::is_within_close).
+    /// The number of waits made by code that a close has called, such as a dispose hook.
     within_closes: usize,
 }
 
-fn find_cycle(waits: &Waits, mine: &Wait, certain: bool) -> Option<Vec<Frame>> {
-    // A close itself waits only for closes further inside, so a loop through one needs a hook that waits.
-    // Without this, each of many nested closes would search the waits of all the others.
-    if mine.awaited.frame.is_close() && waits.within_closes == 0 && !mine.is_within_close() {
-        return None;
+impl WaitTable {
+    /// Returns the waits that may block the construction or close `frame`.
+    fn waits_blocking(&self, frame: Frame) -> impl Iterator<Item = &Arc<Wait>> {
+        self.by_frame.range((frame, 0)..=(frame, u64::MAX)).map(|(_, wait)| wait)
     }
-    let mut seen = FxHashSet::default();
-    let mut open = vec![(mine.awaited, Vec::new())];
-    while let Some((awaited, path)) = open.pop() {
-        if let Some(chain) = mine.chain_from(awaited, certain) {
-            return Some([chain, &path].concat());
+
+    /// Returns the frames of the cycle of waits that adding `new_wait` would complete, if any.
+    fn find_cycle(&self, new_wait: &Wait, search: Search) -> Option<Vec<Frame>> {
+        // A close itself waits only for the closes of its descendants, so a cycle through a close
+        // needs a hook that is waiting. Without this shortcut, each of many nested closes would search
+        // the waits of all the others.
+        let is_any_hook_waiting = self.within_closes > 0 || new_wait.is_within_close();
+        if new_wait.awaited.frame.is_close() && !is_any_hook_waiting {
+            return None;
         }
-        let frame = awaited.frame;
-        for other in waits.by_frame.range((frame, 0)..=(frame, u64::MAX)).map(|it| it.1) {
-            let chain = other.chain_from(awaited, certain);
-            if let Some(chain) = chain.filter(|_| seen.insert(other.awaited.frame)) {
-                open.push((other.awaited, [&path, chain].concat()));
+
+        // Search depth first. Each entry is work that the new waiter waits for, directly or through
+        // other waiters, with the frames that lead there.
+        let mut to_visit = vec![(new_wait.awaited, Vec::new())];
+        let mut visited = FxHashSet::default();
+        while let Some((work, path)) = to_visit.pop() {
+            // If the new waiter itself blocks this work, then it would be waiting for itself.
+            if let Some(chain) = new_wait.blocked_chain(work, search) {
+                return Some([chain, &path].concat());
+            }
+            // Otherwise follow each waiter that blocks this work to what that waiter waits for.
+            for other in self.waits_blocking(work.frame) {
+                let Some(chain) = other.blocked_chain(work, search) else { continue };
+                if visited.insert(other.awaited.frame) {
+                    to_visit.push((other.awaited, [&path, chain].concat()));
+                }
             }
         }
+        None
     }
-    None
 }
 
-/// A wait, published for as long as this lives.
-struct Waiting {
+/// A guard that keeps a wait in the process-wide table of waits, where other callers' deadlock
+/// searches can see the wait. Dropping the guard removes the wait.
+struct PublishedWait {
     wait: Arc<Wait>,
+    /// The number that distinguishes this wait's entries in the table from those of other waits.
     serial: u64,
-    /// The cycle that this wait closes, if the constructor that gave its handle away waits for the waiter.
-    suspicion: Option<Vec<Frame>>,
+    /// The cycle that this wait completes if some constructor is waiting for the thread or task to
+    /// which it passed a handle. `None` if the wait cannot be such a deadlock.
+    suspected_cycle: Option<Vec<Frame>>,
 }
 
-impl Waiting {
-    fn begin(watch: &Watch, origin: &[OriginFrame]) -> Result<Self> {
-        let frames = origin.iter().map(|frame| frame.frame).chain(stack::frames()).collect();
-        let origin_seen_at = origin.iter().map(|frame| frame.seen_at).collect();
-        let wait = Arc::new(Wait { frames, origin_seen_at, awaited: watch.awaited });
+impl PublishedWait {
+    /// Adds the calling thread's wait for `awaited` to the process-wide table of waits. Returns a
+    /// `Cycle` error instead if the wait would certainly deadlock.
+    fn publish(awaited: Awaited, origin: &[OriginFrame]) -> Result<Self> {
+        let origin_frames = origin.iter().map(|origin_frame| origin_frame.frame);
+        let wait = Arc::new(Wait {
+            frames: origin_frames.chain(stack::frames()).collect(),
+            origin_seen_at: origin.iter().map(|origin_frame| origin_frame.seen_at).collect(),
+            awaited,
+        });
 
-        let mut waits = WAITS.lock();
-        let [certain, suspected] = [true, false].map(|certain| find_cycle(&waits, &wait, certain));
-        if let Some(cycle) = certain {
-            drop(waits);
+        // Search and insert under one lock. If two threads enter a cycle from opposite ends, the
+        // second to get the lock then sees the wait of the first.
+        let mut table = WAITS.lock();
+        if let Some(cycle) = table.find_cycle(&wait, Search::Certain) {
+            // Creating an error logs it, which runs the user's subscriber, so unlock first.
+            drop(table);
             return Err(errors::cycle_of_frames(&cycle));
         }
+        let suspected_cycle = table.find_cycle(&wait, Search::Suspected);
         let serial = serials(1);
         for &frame in &wait.frames {
-            waits.by_frame.insert((frame, serial), wait.clone());
+            table.by_frame.insert((frame, serial), wait.clone());
         }
-        waits.within_closes += usize::from(wait.is_within_close());
-        drop(waits);
-        Ok(Self { wait, serial, suspicion: suspected })
+        if wait.is_within_close() {
+            table.within_closes += 1;
+        }
+        drop(table);
+        Ok(Self { wait, serial, suspected_cycle })
     }
 
-    fn block(self, listener: EventListener, limit: Option<Duration>) -> Result<()> {
+    /// Blocks the thread until `listener` is notified or `timeout` has passed, and then ends the wait.
+    fn block(self, listener: EventListener, timeout: Option<Duration>) -> Result<()> {
         if !HAS_THREADS {
-            // Work that does not suspend, and has not ended, is further up this very stack.
+            // With only one thread, unfinished work that is not a future must be further up this same
+            // call stack. That work cannot finish while this call blocks.
             return Err(errors::cycle_of_frames(&[self.wait.awaited.frame]));
         }
-        self.end(block_on(listener, limit))
+        let was_woken = block_on(listener, timeout);
+        self.finish(was_woken)
     }
 
-    fn end(self, is_woken: bool) -> Result<()> {
-        match &self.suspicion {
-            Some(cycle) if !is_woken => Err(errors::suspected_cycle(cycle, HANDLE_TIMEOUT)),
+    /// Ends the wait. Returns a `Cycle` error if the wait was a possible deadlock and has timed out.
+    fn finish(self, was_woken: bool) -> Result<()> {
+        match &self.suspected_cycle {
+            Some(cycle) if !was_woken => Err(errors::suspected_cycle(cycle, HANDLE_TIMEOUT)),
             _ => Ok(()),
         }
     }
 }
 
-impl Drop for Waiting {
+impl Drop for PublishedWait {
     fn drop(&mut self) {
-        let mut waits = WAITS.lock();
-        waits.within_closes -= usize::from(self.wait.is_within_close());
+        let mut table = WAITS.lock();
+        if self.wait.is_within_close() {
+            table.within_closes -= 1;
+        }
         for &frame in &self.wait.frames {
-            waits.by_frame.remove(&(frame, self.serial));
+            table.by_frame.remove(&(frame, self.serial));
         }
     }
 }
