@@ -139,7 +139,7 @@ impl<P: Clone + Service> LentParameters for ByValue<P> {
                         Some(Some(service)) => out = Some(P::clone(service)),
                         _ => wrong_type(),
                     }
-                    arguments.move_on();
+                    arguments.release_supplied();
                 }
                 None => return None,
             }

@@ -113,7 +113,7 @@ dependency!(
             }
             Some(NextService::Cached(out)) => {
                 let service = cached_arc::<T>(out).clone();
-                arguments.move_on();
+                arguments.release_supplied();
                 Some(service)
             }
             None => None,

@@ -15,7 +15,7 @@ use crate::storage::Instance;
 /// The run-time argument of a factory, as an `Option<A>` for the constructor to take.
 pub(crate) type Argument<'a> = Option<&'a mut (dyn Any + Send)>;
 
-pub(super) const LEAVES_AN_ERROR: &str = "whoever returns `None` leaves an error";
+pub(super) const FAILURE_STORES_ERROR: &str = "whoever returns `None` leaves an error";
 
 /// The parameters of one call. Each is taken once and in order, by the method for its [`Link`].
 pub struct Arguments<'a> {
@@ -43,7 +43,7 @@ impl<'a> Arguments<'a> {
     }
 
     /// Gets the next service, or `None` after a failure. A caller that has cloned from a
-    /// [`NextService::Cached`] must then call [`move_on`](Self::move_on).
+    /// [`NextService::Cached`] must then call [`release_supplied`](Self::release_supplied).
     // Without this, a request takes about 10% longer.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn next(&mut self, new_out_param: NewOutParam) -> Option<NextService<'_>> {
@@ -72,7 +72,7 @@ impl<'a> Arguments<'a> {
             provider.cache_singleton(instance, new_out_param);
             return None;
         }
-        self.move_on();
+        self.release_supplied();
         Some(instance)
     }
 
@@ -84,14 +84,14 @@ impl<'a> Arguments<'a> {
 
     /// Lets go of what was supplied for the last service, so that the constructor is its only holder.
     #[inline]
-    pub(crate) fn move_on(&mut self) {
+    pub(crate) fn release_supplied(&mut self) {
         if !self.supplied.is_empty() {
-            self.drop_supplied();
+            self.drop_first_supplied();
         }
     }
 
     #[inline(never)]
-    fn drop_supplied(&mut self) {
+    fn drop_first_supplied(&mut self) {
         if let Some((first, rest)) = std::mem::take(&mut self.supplied).split_first_mut() {
             (*first, self.supplied) = (None, rest);
         }
@@ -103,7 +103,7 @@ impl<'a> Arguments<'a> {
         let [Link::Service(provider), ..] = self.links.as_slice() else { undeclared() };
         let singleton = provider.cached_singleton()?;
         self.links.next();
-        self.move_on();
+        self.release_supplied();
         Some(singleton)
     }
 
@@ -125,7 +125,7 @@ impl<'a> Arguments<'a> {
         let is_absent = provider.producer.is_absent(self.context);
         if is_absent {
             self.links.next();
-            self.move_on();
+            self.release_supplied();
         }
         is_absent
     }

@@ -107,7 +107,7 @@ impl<'a> Attempt<'a> {
         };
         let instance = built
             .and_then(|it| self.fill(it))
-            .map_err(|it| it.with_pending_cleanup(self.give_up()))?;
+            .map_err(|it| it.with_pending_cleanup(self.dispose_leftovers()))?;
         let uses_group = std::mem::take(self.uses_group.get_mut());
         if let Some(slot) = self.lazy_slot {
             // The instance may refer back to its holder, so disposing the holder must let go of it.
@@ -133,7 +133,7 @@ impl<'a> Attempt<'a> {
     }
 
     /// Disposes what was built for it.
-    fn give_up(&mut self) -> Option<Latch> {
+    fn dispose_leftovers(&mut self) -> Option<Latch> {
         if !std::mem::take(self.uses_group.get_mut()) {
             return None;
         }
@@ -155,6 +155,6 @@ impl<'a> Attempt<'a> {
 
 impl Drop for Attempt<'_> {
     fn drop(&mut self) {
-        self.give_up();
+        self.dispose_leftovers();
     }
 }

@@ -11,7 +11,7 @@ use std::task::{self, Poll, ready};
 use futures_util::future::BoxFuture;
 use tracing::Span;
 
-use super::arguments::LEAVES_AN_ERROR;
+use super::arguments::FAILURE_STORES_ERROR;
 use super::filling::Filling;
 use crate::background::{PollPriority, Waiter};
 use crate::engine::construction::arguments::{Argument, Arguments};
@@ -95,7 +95,7 @@ impl Producer {
         let mut arguments =
             Arguments::new(context, &self.links, argument.map(|it| it as _), supplied);
         let started = constructor.start(&mut arguments);
-        arguments.finish().map(|()| started.expect(LEAVES_AN_ERROR))
+        arguments.finish().map(|()| started.expect(FAILURE_STORES_ERROR))
     }
 
     fn get_pooled_async<'a>(&'a self, context: &'a Context<'a>) -> BoxFuture<'a, Result<Instance>> {
@@ -219,7 +219,7 @@ impl<'a> Preparation<'a> {
             let next = &next.producer;
             // Decorators pass the argument on to what they wrap, which is their first dependency.
             let argument = self.argument.take_if(|_| self.producer.id.wraps(next.id));
-            if next.is_at_hand(context) {
+            if next.is_available_without_building(context) {
                 self.position += 1;
             } else if next.must_await(context) {
                 return Ok(Some(next.get_async(context, argument)));

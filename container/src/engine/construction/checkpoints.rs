@@ -29,12 +29,13 @@ pub(crate) struct AwaitPlan {
     /// awaiting is over, since a rival that does the same builds nothing twice.
     claims_late: bool,
     /// Building it may build disposable transients, which a cancelled attempt would leave behind.
-    gathers_hooks: bool,
+    may_leave_disposables: bool,
 }
 
 impl AwaitPlan {
     pub fn new(kind: Kind, lifetime: Lifetime, mut dependencies: Vec<Arc<Provider>>) -> Self {
-        let gathers_hooks = dependencies.iter().any(|it| it.producer.leaves_hooks_to_caller);
+        let may_leave_disposables =
+            dependencies.iter().any(|it| it.producer.leaves_hooks_to_caller);
         let last = dependencies.iter().rposition(|it| it.producer.awaiting.is_some());
         dependencies.truncate(last.map_or(0, |last| last + 1));
         let (mut checkpoints, mut seen) = (Vec::new(), FxHashSet::default());
@@ -53,7 +54,7 @@ impl AwaitPlan {
         let is_checkpoint = kind == Kind::Async
             || (has_slot && !claims_late)
             || checkpoints.len() > MAX_CHECKPOINTS;
-        Self { dependencies, checkpoints, is_checkpoint, claims_late, gathers_hooks }
+        Self { dependencies, checkpoints, is_checkpoint, claims_late, may_leave_disposables }
     }
 }
 
@@ -71,7 +72,7 @@ fn checkpoints_of(producer: &Arc<Producer>) -> &[Arc<Producer>] {
 fn any_awaits(checkpoints: &[Arc<Producer>], context: &Context<'_>) -> bool {
     // They are built in order, so the last is the likeliest to end the search.
     for checkpoint in checkpoints.iter().rev() {
-        match checkpoint.verdict(context) {
+        match checkpoint.checkpoint_awaits(context) {
             Some(false) => {}
             Some(true) => return true,
             None => return any_awaits_below(checkpoints, context),
@@ -85,7 +86,7 @@ fn any_awaits_below(checkpoints: &[Arc<Producer>], context: &Context<'_>) -> boo
     let mut seen = FxHashSet::default();
     let mut open: Vec<_> = checkpoints.iter().collect();
     while let Some(checkpoint) = open.pop() {
-        match (checkpoint.verdict(context), &checkpoint.awaiting) {
+        match (checkpoint.checkpoint_awaits(context), &checkpoint.awaiting) {
             (Some(true), _) => return true,
             (None, Some(plan)) if seen.insert(checkpoint.id) => open.extend(&plan.checkpoints),
             _ => {}
@@ -117,7 +118,7 @@ impl Producer {
 
     /// For a checkpoint, whether getting it would await. `None` if that depends on those below.
     #[inline]
-    fn verdict(&self, context: &Context<'_>) -> Option<bool> {
+    fn checkpoint_awaits(&self, context: &Context<'_>) -> Option<bool> {
         match self.progress(context) {
             Progress::Filled => Some(false),
             Progress::Claimed { suspends: true } => Some(true),
@@ -155,12 +156,12 @@ impl Producer {
         self.awaiting.as_ref().is_some_and(|plan| any_awaits(&plan.checkpoints, context))
     }
 
-    pub fn gathers_hooks(&self) -> bool {
-        self.awaiting.as_ref().is_some_and(|plan| plan.gathers_hooks)
+    pub fn may_leave_disposables(&self) -> bool {
+        self.awaiting.as_ref().is_some_and(|plan| plan.may_leave_disposables)
     }
 
     /// Whether a constructor that takes it builds nothing, so that it need not be built ahead.
-    pub fn is_at_hand(&self, context: &Context<'_>) -> bool {
+    pub fn is_available_without_building(&self, context: &Context<'_>) -> bool {
         self.is_built.load(Ordering::Acquire)
             || self.is_absent(context)
             || (self.kind == Kind::Input && context.scope.is_some_and(|it| it.has_input(self.id)))

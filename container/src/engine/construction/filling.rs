@@ -96,7 +96,7 @@ impl<'a> Filling<'a> {
     ) -> Self {
         match cache_location {
             CacheLocation::Resolve(_) => Self::Plain(claim),
-            CacheLocation::Scope(_) if !(suspends && producer.gathers_hooks()) => {
+            CacheLocation::Scope(_) if !(suspends && producer.may_leave_disposables()) => {
                 Self::Plain(claim)
             }
             _ => Self::InAttempt(Self::attempt(producer, (cache_location, claim), context)),

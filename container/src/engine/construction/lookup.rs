@@ -269,7 +269,7 @@ impl<'a> Lookup<'a> {
             let was_open = self.is_open();
             for provider in links.iter().filter_map(Link::provider).skip(supplied.len()) {
                 supplied.push(match &provider.producer {
-                    producer if producer.is_at_hand(&context) => None,
+                    producer if producer.is_available_without_building(&context) => None,
                     producer => {
                         Some(provider.supply(context.await_instance(producer, None).await?))
                     }

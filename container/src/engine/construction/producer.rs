@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 use tracing::Span;
 
-use super::arguments::LEAVES_AN_ERROR;
+use super::arguments::FAILURE_STORES_ERROR;
 use super::checkpoints::AwaitPlan;
 use super::filling::{CacheLocation, Filling};
 use crate::engine::construction::arguments::{Argument, Arguments};
@@ -181,10 +181,10 @@ impl Producer {
         let returned = match &self.build {
             Build::Sync(constructor) => constructor.construct(&mut arguments),
             Build::Decorators(layers) => decorate(layers, &mut arguments),
-            _ => arguments.catch(self.without_calling(context)),
+            _ => arguments.catch(self.instance_without_constructor(context)),
         };
         arguments.finish()?;
-        let mut instance = returned.expect(LEAVES_AN_ERROR);
+        let mut instance = returned.expect(FAILURE_STORES_ERROR);
         drop(frame);
         if let Some(hooks) = &self.hooks {
             instance = self.apply_hooks(hooks, instance, context)?;
@@ -193,7 +193,7 @@ impl Producer {
         Ok(instance)
     }
 
-    fn without_calling(&self, context: &Context<'_>) -> Result<Instance> {
+    fn instance_without_constructor(&self, context: &Context<'_>) -> Result<Instance> {
         match &self.build {
             Build::Ready(instance) => Ok(instance.clone()),
             Build::Input => {

@@ -42,7 +42,7 @@ impl<'a> Resolving<'a> {
         out: OutParam<'_>,
     ) -> Poll<Result<CachedArc<'a>>> {
         let own = OutParam { own: &mut *out.own, new: out.new };
-        let answer = match self.answer_at_once(own) {
+        let answer = match self.try_without_awaiting(own) {
             Some(answer) => answer,
             None => ready!(self.poll_awaited(cx, out)),
         };
@@ -64,7 +64,7 @@ impl<'a> Resolving<'a> {
     }
 
     /// Without an answer, the stage is `Awaiting`.
-    fn answer_at_once(&mut self, out: OutParam<'_>) -> Option<Result<CachedArc<'a>>> {
+    fn try_without_awaiting(&mut self, out: OutParam<'_>) -> Option<Result<CachedArc<'a>>> {
         let from = self.from;
         let provider = match self.stage {
             Stage::Awaiting(..) => return None,
@@ -77,13 +77,13 @@ impl<'a> Resolving<'a> {
         };
         match provider.cached_singleton() {
             Some(singleton) => Some(Ok(Some(singleton))),
-            None => self.build_at_once(provider, out),
+            None => self.try_sync_build(provider, out),
         }
     }
 
     /// Once the async singletons have started, most services have nothing to await.
     #[inline(never)]
-    fn build_at_once(
+    fn try_sync_build(
         &mut self,
         provider: &'a Provider,
         out: OutParam<'_>,
@@ -94,13 +94,14 @@ impl<'a> Resolving<'a> {
             Some(Ok(kept)) => return Some(Ok(kept)),
             tried => tried.and_then(Result::err),
         };
-        self.stage = Stage::Awaiting(provider, Box::pin(await_rest(from, provider, failure)));
+        self.stage =
+            Stage::Awaiting(provider, Box::pin(resolve_by_awaiting(from, provider, failure)));
         None
     }
 }
 
 /// `failure` is that of the sync driver, if it was tried.
-async fn await_rest(
+async fn resolve_by_awaiting(
     from: Lookup<'_>,
     provider: &Provider,
     failure: Option<Error>,
