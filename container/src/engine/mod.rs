@@ -1,11 +1,16 @@
-//! The engine: a checked wiring is linked into a `plan`, from which `owners` (containers and scopes)
-//! build instances (`construction`), and close them.
+//! The engine, which builds and disposes instances at run time.
 //!
-//! **Nothing here is generic over a service**, so all of it is compiled once, in this crate. It
-//! reaches users' types only through the traits in `plan/recipe.rs`, which `typed` implements.
+//! - [`plan`] links a checked dependency graph into objects that call each other directly.
+//! - [`construction`] builds instances from that plan.
+//! - [`owners`] has the containers and scopes, which own the instances.
+//! - [`lifecycle`] closes and cancels those owners.
 //!
-//! Each node of the graph becomes a [`Producer`], which has its constructor, lifetime and hooks. Each
-//! type that it is offered as gets a [`Provider`], which is what dependents and lookups call.
+//! **Nothing here is generic over a service**, so the whole engine is compiled once, in this crate. It reaches
+//! users' types only through the traits in `plan/recipe.rs` and `plan/hooks.rs`, which the module `typed` implements.
+//!
+//! Each node of the graph becomes a [`Producer`](construction::producer::Producer), which has the node's constructor,
+//! lifetime and hooks. Each type that the node provides gets a [`Provider`](construction::provider::Provider), which
+//! adds the cast to that type. Constructors and resolves get their services from providers.
 
 pub(crate) mod construction;
 pub(crate) mod lifecycle;

@@ -1,4 +1,4 @@
-//! What a constructor takes its parameters from, one after another.
+//! Supplies a constructor with its parameters, one after another.
 
 use std::any::Any;
 use std::slice;
@@ -12,22 +12,33 @@ use crate::lifetime::Lifetime;
 use crate::stack::errors;
 use crate::storage::Instance;
 
-/// The run-time argument of a factory, as an `Option<A>` for the constructor to take.
+/// The run-time argument of a factory call, or `None` if the call has no argument. The reference points to a
+/// type-erased `Option<A>`, out of which the constructor moves the value.
 pub(crate) type Argument<'a> = Option<&'a mut (dyn Any + Send)>;
 
+/// The panic message for a constructor that returned `None` without storing an error, which would be a bug in this
+/// crate.
 pub(super) const FAILURE_STORES_ERROR: &str = "whoever returns `None` leaves an error";
 
-/// The parameters of one call. Each is taken once and in order, by the method for its [`Link`].
+/// The source of the parameters for one call of a constructor.
+///
+/// The constructor fetches each parameter once and in order, with the method that matches the parameter's [`Link`].
+/// If a fetch fails, the method stores the error in this struct and returns `None`.
 pub struct Arguments<'a> {
     pub(crate) context: &'a Context<'a>,
-    /// A factory takes it before its parameters. Decorators leave it to the service that they wrap.
+    /// The run-time argument of a factory call. A factory takes the argument before its other parameters, whereas
+    /// decorators leave the argument for the service that they wrap.
     pub(crate) argument: Argument<'a>,
+    /// The links of the parameters that the constructor has not fetched yet.
     links: slice::Iter<'a, Link>,
-    /// What the caller has [supplied](Provider::supply), one for each `Link::Service`. `None`, or the end, stands for a
-    /// service that is to be built as usual.
+    /// The dependencies that were built before the constructor was called, usually because they had to be awaited.
+    ///
+    /// Each element belongs to one of the remaining `Link::Service` links, in order. If a link's element is `None` or
+    /// is missing, that service is resolved when the constructor asks for it.
     supplied: &'a mut [Option<Instance>],
-    /// The error waits here while the constructor returns `None`. A `Result` would make each of the
-    /// users' constructors larger.
+    /// The error that made a parameter or the constructor itself fail.
+    ///
+    /// The error is stored here so that the generic code of each constructor can return an `Option`.
     error: Option<Error>,
 }
 
@@ -42,26 +53,34 @@ impl<'a> Arguments<'a> {
         Self { context, argument, links: links.iter(), supplied, error: None }
     }
 
-    /// Gets the next service, or `None` after a failure. A caller that has cloned from a
-    /// [`NextService::Cached`] must then call [`release_supplied`](Self::release_supplied).
-    // Without this, a request takes about 10% longer.
+    /// Resolves the constructor's next dependency. On failure, stores the error and returns `None`.
+    ///
+    /// If the result is [`NextService::Cached`], the caller must clone the `Arc` and then call
+    /// [`release_supplied`](Self::release_supplied).
+    // Without forced inlining, a request takes about 10% longer.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn next(&mut self, new_out_param: NewOutParam) -> Option<NextService<'_>> {
         let Some(Link::Service(provider)) = self.links.next() else { undeclared() };
-        if let Some(singleton) = provider.cached_singleton() {
-            return Some(NextService::Cached(singleton));
-        }
-        match self.build(provider, new_out_param) {
-            Some(instance) => Some(NextService::Uncast(provider.cast.code(), instance)),
-            None => self.already_cast(provider).map(NextService::Cached),
+        match provider.cached_singleton() {
+            Some(singleton) => Some(NextService::Cached(singleton)),
+            None => self.build(provider, new_out_param),
         }
     }
 
-    /// Returns the instance, unless building it has failed or it is [cast already](Self::already_cast).
+    /// Resolves a dependency that is not a cached singleton. On failure, stores the error and returns `None`.
+    // The whole sync driver is inlined into this function, which must therefore stay out of users' generic code.
     #[inline(never)]
-    fn build(&mut self, provider: &Provider, new_out_param: NewOutParam) -> Option<Instance> {
+    fn build(
+        &mut self,
+        provider: &'a Provider,
+        new_out_param: NewOutParam,
+    ) -> Option<NextService<'_>> {
         let instance = match self.supplied {
-            [Some(_), ..] if provider.casts_ahead() => return None,
+            // The dependency was built in advance, and `Provider::supply` has already cast it.
+            [Some(_), ..] if provider.casts_ahead() => {
+                return self.supplied[0].as_ref().map(NextService::Cached);
+            }
+            // The dependency was built in advance, and still has to be cast.
             [supplied @ Some(_), ..] => supplied.take()?,
             _ => {
                 let built = provider.producer.get(self.context, &mut self.argument);
@@ -69,20 +88,16 @@ impl<'a> Arguments<'a> {
             }
         };
         if provider.producer.lifetime == Lifetime::Singleton {
-            provider.cache_singleton(instance, new_out_param);
-            return None;
+            // Cast a singleton once and cache the result, so that later calls of `next` need not come here.
+            return Some(NextService::Cached(provider.cache_singleton(instance, new_out_param)));
         }
         self.release_supplied();
-        Some(instance)
+        Some(NextService::Uncast(provider.cast.code(), instance))
     }
 
-    #[cold]
-    fn already_cast(&self, provider: &'a Provider) -> Option<&Instance> {
-        let kept = provider.singleton_cell().get().or_else(|| self.supplied.first()?.as_ref());
-        kept.filter(|_| self.error.is_none())
-    }
-
-    /// Lets go of what was supplied for the last service, so that the constructor is its only holder.
+    /// Finishes fetching a dependency, by moving past its entry in the list of dependencies that were built in advance.
+    ///
+    /// The entry is dropped, so that the engine keeps no extra reference to the constructor's parameter.
     #[inline]
     pub(crate) fn release_supplied(&mut self) {
         if !self.supplied.is_empty() {
@@ -93,11 +108,13 @@ impl<'a> Arguments<'a> {
     #[inline(never)]
     fn drop_first_supplied(&mut self) {
         if let Some((first, rest)) = std::mem::take(&mut self.supplied).split_first_mut() {
-            (*first, self.supplied) = (None, rest);
+            *first = None;
+            self.supplied = rest;
         }
     }
 
-    /// Takes the next service if it is a singleton that has been handed out before.
+    /// Fetches the next dependency if that dependency is a singleton whose `Arc` is already cached. Otherwise returns
+    /// `None`, and leaves the dependency to be fetched by [`next`](Self::next).
     #[inline]
     pub(crate) fn next_if_cached(&mut self) -> Option<&'a Instance> {
         let [Link::Service(provider), ..] = self.links.as_slice() else { undeclared() };
@@ -107,19 +124,25 @@ impl<'a> Arguments<'a> {
         Some(singleton)
     }
 
-    /// Begins a parameter that is taken by value, and returns whether it is the `Arc` of its service.
+    /// Begins fetching a parameter of a `cloning` constructor. Returns `true` if the parameter is the `Arc` of a
+    /// service, and `false` if the parameter is a clone of the service itself.
     pub(crate) fn is_arc_by_value(&mut self) -> bool {
-        matches!(self.links.as_slice(), [Link::ArcByValue, ..]) && self.links.next().is_some()
+        let is_arc = matches!(self.links.as_slice(), [Link::ArcByValue, ..]);
+        if is_arc {
+            self.links.next();
+        }
+        is_arc
     }
 
-    /// Begins an `Option` or `Vec`, and returns the number of its members.
+    /// Begins fetching a parameter that is an `Option` or `Vec` of services, and returns the number of those services.
     #[inline]
     pub(crate) fn count(&mut self) -> usize {
         let Some(&Link::Count(count)) = self.links.next() else { undeclared() };
         count
     }
 
-    /// Passes over the next service if it is an optional input that the scope lacks.
+    /// Skips the next dependency if it is an optional scope input that the scope was not given. Returns whether the
+    /// dependency was skipped.
     pub(crate) fn skip_if_absent(&mut self) -> bool {
         let [Link::Service(provider), ..] = self.links.as_slice() else { undeclared() };
         let is_absent = provider.producer.is_absent(self.context);
@@ -130,36 +153,52 @@ impl<'a> Arguments<'a> {
         is_absent
     }
 
-    /// The offers that the next parameter gets handles to.
+    /// Fetches a parameter that consists of handles, such as a `Lazy` or a `Vec` of factories. Returns the ids of the
+    /// bindings that those handles will resolve.
     #[inline]
     pub(crate) fn handles(&mut self) -> &'a [usize] {
         let Some(Link::Handles(bindings)) = self.links.next() else { undeclared() };
         bindings
     }
 
-    /// Passes on what the constructor has made, or keeps its error.
+    /// Returns the instance from a constructor's result. If the constructor failed, stores its error and returns `None`.
     #[inline]
-    pub(crate) fn unless_failed(&mut self, made: anyhow::Result<Instance>) -> Option<Instance> {
-        made.map_err(|cause| self.blame_constructor(cause)).ok()
+    pub(crate) fn unless_failed(&mut self, result: anyhow::Result<Instance>) -> Option<Instance> {
+        match result {
+            Ok(instance) => Some(instance),
+            Err(cause) => {
+                self.store_constructor_error(cause);
+                None
+            }
+        }
     }
 
     #[cold]
-    fn blame_constructor(&mut self, cause: anyhow::Error) {
+    fn store_constructor_error(&mut self, cause: anyhow::Error) {
         self.error = Some(errors::constructor_failed(cause));
     }
 
+    /// Returns the `Ok` value of `result`. If `result` is an error, stores the error and returns `None`.
     #[inline]
     pub(super) fn catch<T>(&mut self, result: Result<T>) -> Option<T> {
-        result.map_err(|error| self.error = Some(error)).ok()
+        match result {
+            Ok(value) => Some(value),
+            Err(error) => {
+                self.error = Some(error);
+                None
+            }
+        }
     }
 
-    /// The error for which a constructor has returned `None`, if it has.
+    /// Ends the call of a constructor, and returns the stored error if a parameter or the constructor failed.
     #[inline]
     pub(super) fn finish(self) -> Result<()> {
         self.error.map_or(Ok(()), Err)
     }
 }
 
+/// Panics because a constructor fetched a parameter that differs from the parameter it declared, which would be a bug
+/// in this crate.
 #[cold]
 fn undeclared() -> ! {
     unreachable!("a parameter is taken in the form that it declared")

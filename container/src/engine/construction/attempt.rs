@@ -1,4 +1,4 @@
-//! One attempt to build something that will be kept, and what is cleaned up if it does not finish.
+//! Tracks one attempt to construct an instance that will be kept, and cleans up if the attempt does not finish.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -13,47 +13,60 @@ use crate::lifetime::{Lifetime, Outcome};
 use crate::stack::ServiceId;
 use crate::storage::{Claim, DisposalGroup, Instance, Store};
 
-/// A singleton, per-thread or pooled instance on whose behalf something is built.
+/// Identifies the singleton, per-thread or pooled instance for which dependencies are being built.
 #[derive(Clone, Copy)]
 pub(crate) struct LongLived {
     pub service: ServiceId,
     pub lifetime: Lifetime,
-    /// The hooks of the instance, and of the transients that it holds.
+    /// The group that collects the dispose hooks of the long-lived instance and of its transient dependencies.
     pub group: DisposalGroup,
 }
 
-/// An attempt for a long-lived instance is a resolve of its own, against the container, so that it
-/// captures nothing of the caller's. If it fails or is cancelled, the disposable transients built
-/// for it are disposed again. In a scope, only a cancelled attempt is cleaned up so.
+/// One try at constructing an instance that a container, a scope or a `Lazy` will keep.
+///
+/// The attempt collects the dispose hooks of the transients that are built for the instance, so that it can dispose
+/// those transients if the instance is never finished.
+///
+/// - For a singleton, per-thread or pooled instance, the attempt resolves from the container, so that the instance
+///   captures nothing from the caller's scope. The transients are disposed if the attempt fails or is cancelled.
+/// - In a scope, the transients are disposed only if the attempt is dropped unfinished, as when its future is
+///   cancelled. After an error they stay until the scope closes.
 pub(crate) struct Attempt<'a> {
     root: &'a Arc<Root>,
     scope: Option<&'a Arc<ScopeState>>,
+    /// The singleton, per-thread or pooled instance that this attempt builds, or whose `Lazy` this attempt fills.
     pub long_lived: Option<LongLived>,
-    /// Where hooks go until the attempt has ended.
+    /// The group that collects the dispose hooks which are registered during this attempt.
     group: DisposalGroup,
+    /// Whether the attempt's group of dispose hooks may have members. If not, there is nothing to clean up.
     uses_group: AtomicBool,
+    /// The cache of per-resolve services for a long-lived instance, which must not share the caller's cache.
     per_resolve: PerResolve,
+    /// The exclusive right to fill the instance's cache slot. A pooled instance has no slot, and so has no claim.
     claim: Option<Claim<'a>>,
+    /// The key of the slot in which a `Lazy` caches its value, if this attempt builds that value.
     lazy_slot: Option<ServiceId>,
 }
 
 impl<'a> Attempt<'a> {
-    /// For a long-lived instance itself.
+    /// Begins constructing a singleton, per-thread or pooled instance, outside the caller's scope.
     pub fn for_long_lived(
         root: &'a Arc<Root>,
-        (service, lifetime): (ServiceId, Lifetime),
+        service: ServiceId,
+        lifetime: Lifetime,
         claim: Option<Claim<'a>>,
     ) -> Self {
         let group = DisposalGroup::new();
         Self::new(root, None, Some(LongLived { service, lifetime, group }), group, claim)
     }
 
-    /// For a scoped instance.
+    /// Begins constructing a scoped instance in the scope of `context`.
     pub fn in_scope(context: &Context<'a>, claim: Claim<'a>) -> Self {
         Self::new(context.root, context.scope, None, DisposalGroup::new(), Some(claim))
     }
 
-    /// For what a `Lazy` remembers in `slot`.
+    /// Begins constructing the value that a `Lazy` will cache in `slot`. `holder` is the singleton, per-thread or
+    /// pooled instance that contains the `Lazy`, if there is such an instance.
     pub fn for_lazy(
         context: &Context<'a>,
         holder: Option<LongLived>,
@@ -73,50 +86,79 @@ impl<'a> Attempt<'a> {
         group: DisposalGroup,
         claim: Option<Claim<'a>>,
     ) -> Self {
-        let (uses_group, per_resolve) = Default::default();
-        Self { root, scope, long_lived, group, uses_group, per_resolve, claim, lazy_slot: None }
+        Self {
+            root,
+            scope,
+            long_lived,
+            group,
+            uses_group: AtomicBool::new(false),
+            per_resolve: PerResolve::default(),
+            claim,
+            lazy_slot: None,
+        }
     }
 
+    /// Returns the context in which to build the instance and its dependencies. For a singleton, per-thread or pooled
+    /// instance, that context leaves out the caller's scope and the caller's per-resolve services.
     pub fn context<'b>(&'b self, caller: &Context<'b>) -> Context<'b> {
-        let own = Context::new(self.root, None, &self.per_resolve);
-        let place = if self.long_lived.is_some() { own } else { *caller };
-        Context { attempt: Some(self), origin: caller.origin, ..place }
+        let base = match self.long_lived {
+            Some(_) => Context::new(self.root, None, &self.per_resolve),
+            None => *caller,
+        };
+        Context { attempt: Some(self), origin: caller.origin, ..base }
     }
 
-    /// The long-lived instance, if this is its own construction and not that of a `Lazy` in it.
+    /// Returns the singleton, per-thread or pooled instance that this attempt constructs. Returns `None` if the
+    /// attempt constructs a scoped instance or the value of a `Lazy`.
     pub fn constructing(&self) -> Option<LongLived> {
-        self.long_lived.filter(|_| self.lazy_slot.is_none())
+        if self.lazy_slot.is_some() { None } else { self.long_lived }
     }
 
-    /// The long-lived instance, for a `Lazy` that may add to its group later.
+    /// Returns the singleton, per-thread or pooled instance that will contain a `Lazy` which is being created now.
     pub fn holder_of_lazy(&self) -> Option<LongLived> {
-        self.long_lived.inspect(|_| _ = self.use_group())
+        let holder = self.long_lived?;
+        // The `Lazy` may add hooks to the holder's group later, so the group matters even if it is empty now.
+        self.use_group();
+        Some(holder)
     }
 
-    /// The group for a hook that is added on this attempt's behalf.
+    /// Returns the group for a dispose hook that is registered during this attempt, and marks the group as used.
     pub fn use_group(&self) -> DisposalGroup {
         self.uses_group.store(true, Ordering::Relaxed);
         self.group
     }
 
-    /// Ends the attempt. Gives the instance, and its group if it has a use for one.
+    /// Ends the attempt with the result of the construction, and caches the instance if the result is `Ok`.
+    ///
+    /// Returns the instance. For a singleton, per-thread or pooled instance that may have dispose hooks to run, it also
+    /// returns the group of those hooks, with which the caller can dispose the instance before the container closes.
     pub fn finish(mut self, built: Result<Instance>) -> Result<(Instance, Option<DisposalGroup>)> {
         let Some(LongLived { group, .. }) = self.long_lived else {
+            // The scope's close disposes the transients, even after an error. Clearing the flag keeps `drop` from
+            // disposing them now.
             *self.uses_group.get_mut() = false;
             return Ok((self.fill(built?)?, None));
         };
+
+        // Filling fails if the owner has begun to close. After either failure, the error carries the cleanup that is
+        // still running, so that an async caller can wait for it.
         let instance = built
-            .and_then(|it| self.fill(it))
-            .map_err(|it| it.with_pending_cleanup(self.dispose_leftovers()))?;
+            .and_then(|instance| self.fill(instance))
+            .map_err(|error| error.with_pending_cleanup(self.dispose_leftovers()))?;
+
+        // The attempt has succeeded, so clear the flag to keep `drop` from disposing anything.
         let uses_group = std::mem::take(self.uses_group.get_mut());
         if let Some(slot) = self.lazy_slot {
-            // The instance may refer back to its holder, so disposing the holder must let go of it.
+            // The value of a `Lazy` may refer back to its holder. Disposing the holder must therefore empty the slot,
+            // or the two would keep each other alive.
             self.store().add_slot_to_group(slot, group);
+            // From now on, the value and its transients are disposed together with the holder.
             self.store().merge_group(self.group, group);
         }
         Ok((instance, uses_group.then_some(group)))
     }
 
+    /// Stores the instance in the claimed cache slot, if the attempt has claimed a slot.
     fn fill(&mut self, instance: Instance) -> Result<Instance> {
         match self.claim.take() {
             Some(claim) => claim.fill(instance),
@@ -132,29 +174,44 @@ impl<'a> Attempt<'a> {
         self.owner().store()
     }
 
-    /// Disposes what was built for it.
+    /// Disposes the instances that were built for this unfinished attempt.
+    ///
+    /// If some of the dispose hooks continue in the background, returns a latch that signals when they have finished.
     fn dispose_leftovers(&mut self) -> Option<Latch> {
+        // Taking the flag makes a second call do nothing. `drop` makes that call after a failed `finish`.
         if !std::mem::take(self.uses_group.get_mut()) {
             return None;
         }
-        let (owner, mut slots) = (self.owner(), Vec::new());
-        let disposed = owner.discard(|| {
+
+        let owner = self.owner();
+        let mut lazy_slots = Vec::new();
+        // `discard` calls the closure, and then runs the hooks that the closure returns.
+        let pending_cleanup = owner.discard(|| {
             let members = owner.store().take_group(&owner, self.group);
-            // No hook may run under the claim.
-            (self.claim, slots) = (None, members.slots);
+            // Release the claim before any hook runs. A hook is user code, which may resolve this very service, or wait
+            // for a thread that is waiting for the slot.
+            self.claim = None;
+            lazy_slots = members.slots;
             members.disposals
         });
-        // A hook that has first used a `Lazy` has added to the holder's group.
-        if self.constructing().is_some() && disposed.is_none() {
+
+        // A hook may have been the first to use one of the instance's `Lazy` handles. What the `Lazy` built has then
+        // joined the group after the group was taken, so dispose that too, provided that the hooks have finished.
+        if self.constructing().is_some() && pending_cleanup.is_none() {
             owner.dispose_early(self.group, Outcome::Failed);
         }
-        slots.into_iter().for_each(|slot| drop(self.store().remove(slot)));
-        disposed
+
+        // Empty the slots of the `Lazy` handles last, because the hooks may have read them.
+        for slot in lazy_slots {
+            self.store().remove(slot);
+        }
+        pending_cleanup
     }
 }
 
 impl Drop for Attempt<'_> {
     fn drop(&mut self) {
+        // This has work to do only if `finish` was never called: a constructor panicked, or a future was cancelled.
         self.dispose_leftovers();
     }
 }

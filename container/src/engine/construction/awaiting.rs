@@ -1,8 +1,9 @@
-//! The async driver, for when async constructors may have to run.
+//! The async driver, which builds instances when an async constructor may have to run.
 //!
-//! Services are built in the same order as by the sync driver, and by the same steps. First a
-//! [`Preparation`] builds a constructor's first dependencies, up to the last one that needs
-//! awaiting. The constructor then takes the rest as usual.
+//! A constructor fetches its parameters synchronously, so it cannot await them. A [`Preparation`] therefore builds the
+//! constructor's first dependencies in advance, up to the last dependency that needs awaiting. The constructor then
+//! receives those, and fetches the rest as usual. As a result, services are built in the same order as by the sync
+//! driver, and by the same steps.
 
 use std::future::poll_fn;
 use std::pin::Pin;
@@ -26,7 +27,8 @@ use crate::storage::{Found, Instance};
 use crate::timer::yield_now;
 
 impl Producer {
-    /// [`get`](Self::get), awaiting what it must.
+    /// Returns a future for an instance of the service, which awaits any async constructors. The lifetime decides
+    /// whether the instance is new or reused.
     fn get_async<'a>(
         &'a self,
         context: &'a Context<'a>,
@@ -39,13 +41,19 @@ impl Producer {
         }
     }
 
+    /// Returns a future for the service's cached instance, which builds the instance first if none is cached.
     fn get_from_slot_async<'a>(
         &'a self,
         context: &'a Context<'a>,
     ) -> BoxFuture<'a, Result<Instance>> {
         Box::pin(async move {
-            let (mut thread, mut span) = (None, None);
+            let mut thread = None;
+            let mut span = None;
             let cache_location = self.cache_location(context, &mut thread)?;
+
+            // If possible, await the dependencies before claiming the slot. They stay in their own caches, where the
+            // constructor will find them. The claim is then never kept across an await, so another caller never has to
+            // wait for this future to be polled.
             let is_prepared = self.claims_late() && self.dependencies_await(context);
             if is_prepared {
                 span = self.span();
@@ -56,12 +64,17 @@ impl Producer {
                 })
                 .await?;
             }
+
             let (claim, suspends) = loop {
+                // The slot records whether its claim is kept across an await. If so, a sync caller gets an error
+                // instead of blocking, because it might block the very thread that has to poll this future.
                 let suspends = !is_prepared && self.creation_awaits(context);
                 match cache_location.store().try_find(self.id, suspends) {
                     Some(Found::Filled(instance)) => return Ok(instance),
                     Some(Found::Claimed(claim)) => break (claim, suspends),
                     None => {
+                        // Another caller has the claim, or the owner is closing. The wait fails in the second case, and
+                        // on a cycle. Otherwise look again, because the other caller may have failed or been cancelled.
                         let frame = cache_location.frame(self.id, context);
                         cache_location
                             .store()
@@ -70,21 +83,26 @@ impl Producer {
                     }
                 }
             };
+
             let span = span.or_else(|| self.span());
             if !suspends {
-                return self.fill((cache_location, claim), context, span.as_deref());
+                // Nothing is left to await, so the sync driver can do the rest.
+                return self.fill(cache_location, claim, context, span.as_deref());
             }
-            let filling = Filling::begin(self, (cache_location, claim), context, true);
-            let own = filling.context(context);
-            // Awaiting a reference spares the stack of a debug build a copy at each link of a chain.
-            let built =
-                (&mut Creation::new(self, own.as_ref().unwrap_or(context), span.as_deref(), None))
-                    .await;
+
+            // If this future is dropped during the await below, dropping `filling` releases the claim and disposes the
+            // transients that were built for the instance.
+            let filling = Filling::begin(self, cache_location, claim, context, true);
+            let own_context = filling.context(context);
+            let context = own_context.as_ref().unwrap_or(context);
+            // The future is awaited by reference. By value, a debug build would keep a copy of it on the stack for each
+            // service in a chain of dependencies.
+            let built = (&mut Creation::new(self, context, span.as_deref(), None)).await;
             filling.finish(self, built)
         })
     }
 
-    /// Gives an async constructor its parameters, and returns its future.
+    /// Calls an async constructor with its parameters, and returns the constructor's future without polling it.
     fn start(
         &self,
         constructor: &dyn AsyncConstructor,
@@ -93,17 +111,20 @@ impl Producer {
         supplied: &mut [Option<Instance>],
     ) -> Result<BoxFuture<'static, anyhow::Result<Instance>>> {
         let mut arguments =
-            Arguments::new(context, &self.links, argument.map(|it| it as _), supplied);
+            Arguments::new(context, &self.links, argument.map(|value| value as _), supplied);
         let started = constructor.start(&mut arguments);
-        arguments.finish().map(|()| started.expect(FAILURE_STORES_ERROR))
+        arguments.finish()?;
+        Ok(started.expect(FAILURE_STORES_ERROR))
     }
 
+    /// Returns a future that takes an idle instance from the pool, or builds a new instance and adds it to the pool.
     fn get_pooled_async<'a>(&'a self, context: &'a Context<'a>) -> BoxFuture<'a, Result<Instance>> {
         Box::pin(async move {
             if let Some(idle) = self.check_out(context)? {
                 return Ok(idle);
             }
-            let attempt = Attempt::for_long_lived(context.root, (self.id, self.lifetime), None);
+            // If this future is dropped during the await below, dropping `attempt` disposes what was built so far.
+            let attempt = Attempt::for_long_lived(context.root, self.id, self.lifetime, None);
             let span = self.span();
             let built = Creation::new(self, &attempt.context(context), span.as_deref(), None).await;
             self.add_to_pool(context, attempt, built)
@@ -111,13 +132,16 @@ impl Producer {
     }
 }
 
-/// [`Producer::create`], awaiting what it must. Like a preparation, it enters the trail anew on each
-/// poll, so that the trail follows a task between threads.
+/// A future that builds one new instance: it awaits the dependencies, calls the constructor, and applies the hooks.
+///
+/// A task may move between threads, so each poll sets up the thread's resolution stack, tracing span and locator
+/// override again, and restores them before it returns.
 struct Creation<'a> {
     producer: &'a Producer,
     context: &'a Context<'a>,
     span: Option<&'a Span>,
     preparation: Preparation<'a>,
+    /// The future of the async constructor, once that constructor has been called.
     constructor: Option<BoxFuture<'static, anyhow::Result<Instance>>>,
 }
 
@@ -133,29 +157,38 @@ impl<'a> Creation<'a> {
         Self { producer, context, span, preparation, constructor: None }
     }
 
-    /// Calls the constructor, once its dependencies need no more awaiting.
+    /// Calls the constructor, or polls the future of an async constructor that has already been called. The
+    /// dependencies that need awaiting must have been built first.
     fn construct(&mut self, cx: &mut task::Context<'_>) -> Poll<Result<Instance>> {
-        let (producer, Preparation { argument, supplied, .. }) =
-            (self.producer, &mut self.preparation);
-        let argument = argument.take();
+        let producer = self.producer;
+        let argument = self.preparation.argument.take();
+        let supplied = &mut self.preparation.supplied;
         let Build::Async(constructor) = &producer.build else {
+            // Only the dependencies needed awaiting, so the sync driver can do the rest.
             return Poll::Ready(producer.create(self.context, argument, supplied));
         };
+
+        // The frame lasts for this poll only, because the next poll may be on another thread.
         let frame = stack::push(self.context.frame(producer.id))?;
         let future = match &mut self.constructor {
             Some(future) => future,
-            none => {
-                none.insert(producer.start(&**constructor, self.context, argument, supplied)?)
-            }
+            not_started => not_started.insert(producer.start(
+                &**constructor,
+                self.context,
+                argument,
+                supplied,
+            )?),
         };
-        let made = ready!(future.as_mut().poll(cx));
-        let instance = made.map_err(|cause| errors::failed(producer.id, cause))?;
+        let result = ready!(future.as_mut().poll(cx));
+        let instance = result.map_err(|cause| errors::failed(producer.id, cause))?;
         drop(frame);
+
         let instance = match &producer.hooks {
             Some(hooks) => producer.apply_hooks(hooks, instance, self.context)?,
             None => instance,
         };
-        // This comes after the hooks are recorded, so that the new instance is disposed in any case.
+        // A close may have disposed a dependency while the constructor was suspended. This check comes after the
+        // dispose hooks are registered, so that the new instance is disposed even if the check fails.
         producer.check_dependencies_not_disposed(self.context)?;
         Poll::Ready(Ok(instance))
     }
@@ -166,7 +199,9 @@ impl Future for Creation<'_> {
 
     fn poll(self: Pin<&mut Self>, cx: &mut task::Context<'_>) -> Poll<Self::Output> {
         let this = self.get_mut();
-        let _thread_context = (this.span.map(Span::enter), this.context.guard_locator());
+        let _entered = this.span.map(Span::enter);
+        let _locator_guard = this.context.guard_locator();
+        // Until the constructor has been called, each poll continues to build its dependencies.
         if this.constructor.is_none() {
             this.producer.require_owner(this.context)?;
             ready!(this.preparation.poll(this.context, cx))?;
@@ -175,13 +210,17 @@ impl Future for Creation<'_> {
     }
 }
 
-/// Builds a constructor's dependencies in order, until the rest need no awaiting.
+/// Builds a constructor's dependencies in advance and in order, until the remaining dependencies need no awaiting.
 struct Preparation<'a> {
     producer: &'a Producer,
-    /// The position of the next dependency, or of the one that is being awaited.
+    /// The index of the dependency that is being awaited, or else of the next dependency to build.
     position: usize,
+    /// The future of the dependency that is being awaited, if any.
     awaited: Option<BoxFuture<'a, Result<Instance>>>,
+    /// The run-time argument of a factory call, until the constructor or the decorated service takes the argument.
     argument: Argument<'a>,
+    /// The dependencies that have been built for the constructor, by index. The entry of a dependency that the
+    /// constructor can fetch from a cache is `None` or is missing.
     supplied: Vec<Option<Instance>>,
 }
 
@@ -191,14 +230,19 @@ impl<'a> Preparation<'a> {
         Self { producer, position: 0, awaited: None, argument, supplied: Vec::new() }
     }
 
+    /// Builds dependencies until one of them is pending. Returns `Ready` once the constructor can fetch the remaining
+    /// dependencies without awaiting.
     fn poll(&mut self, context: &'a Context<'a>, cx: &mut task::Context<'_>) -> Poll<Result<()>> {
+        // The frame lasts for this poll only, because the next poll may be on another thread.
         let _frame = stack::push(context.frame(self.producer.id))?;
         loop {
             if let Some(awaited) = &mut self.awaited {
                 let instance = ready!(awaited.as_mut().poll(cx))?;
                 self.awaited = None;
+                // A close may have run during the await. The constructor must not receive a disposed dependency.
                 self.producer.check_dependencies_not_disposed(context)?;
                 self.supply(instance);
+                // That await may also have built everything that the later dependencies would have awaited.
                 if !self.producer.dependencies_await(context) {
                     return Poll::Ready(Ok(()));
                 }
@@ -210,30 +254,33 @@ impl<'a> Preparation<'a> {
         }
     }
 
-    /// Builds what comes before the next service that needs a future, and gives that future.
+    /// Builds dependencies synchronously until it reaches a dependency that needs awaiting, and returns the future of
+    /// that dependency. Returns `None` if no dependency is left to prepare.
     fn next_to_await(
         &mut self,
         context: &'a Context<'a>,
     ) -> Result<Option<BoxFuture<'a, Result<Instance>>>> {
         while let Some(next) = self.producer.dependencies_to_prepare().get(self.position) {
             let next = &next.producer;
-            // Decorators pass the argument on to what they wrap, which is their first dependency.
-            let argument = self.argument.take_if(|_| self.producer.id.wraps(next.id));
+            // Decorators pass the run-time argument on to the service that they wrap, which is their first dependency.
+            let mut argument = self.argument.take_if(|_| self.producer.id.wraps(next.id));
             if next.is_available_without_building(context) {
                 self.position += 1;
             } else if next.must_await(context) {
                 return Ok(Some(next.get_async(context, argument)));
             } else {
-                self.supply(next.get(context, &mut { argument })?);
+                // A later dependency may need awaiting, so build this dependency now to keep the order of construction.
+                self.supply(next.get(context, &mut argument)?);
             }
         }
         Ok(None)
     }
 
-    /// Keeps the instance of the next dependency for the constructor, and moves past it.
+    /// Saves the instance of the current dependency for the constructor, and advances to the next dependency.
     fn supply(&mut self, instance: Instance) {
         let provider = &self.producer.dependencies_to_prepare()[self.position];
-        // The constructor can get the same again if it stays cached, and that spares an allocation.
+        // The constructor can fetch a scoped service or a singleton from its cache. Not saving those often avoids
+        // allocating the list.
         if !provider.producer.lifetime.is_cached_across_threads() {
             self.supplied.resize(self.position, None);
             self.supplied.push(Some(provider.supply(instance)));
@@ -243,30 +290,41 @@ impl<'a> Preparation<'a> {
 }
 
 impl Context<'_> {
-    /// Gets an instance for an async caller in user code. If that fails, it waits for the hooks of what
-    /// was built and could not be handed out.
+    /// Returns an instance from `producer` for an async call from user code.
+    ///
+    /// On failure, this function awaits the dispose hooks of the instances that the failed call left behind, and then
+    /// returns the error.
     pub(crate) async fn await_instance(
         &self,
         producer: &Producer,
         mut argument: Argument<'_>,
     ) -> Result<Instance> {
         let has_argument = argument.is_some();
+        // A factory may call itself with another argument, which is not a cycle. The depth limit bounds that recursion.
         if !has_argument {
             Self::check_reentry(producer)?;
         }
         loop {
-            let mut getting = producer.get_async(self, argument.take().map(|it| it as _));
-            // This is `Background::poll_jobs_during` without its stack frames, which each link of a chain would have.
+            let mut resolving = producer.get_async(self, argument.take().map(|value| value as _));
+
+            // Poll the container's background jobs as well, because a constructor may be waiting for a resource that
+            // only a background close will release. `Background::poll_jobs_during` does the same, but would add its
+            // stack frames once for each service in a chain of handles.
             let mut waiter = Waiter::default();
-            let got = poll_fn(|cx| {
-                waiter.poll(&self.root.background, PollPriority::Low, cx, |it| {
-                    getting.as_mut().poll(it)
+            let result = poll_fn(|cx| {
+                waiter.poll(&self.root.background, PollPriority::Low, cx, |cx| {
+                    resolving.as_mut().poll(cx)
                 })
             })
             .await;
-            drop((getting, waiter));
-            match got {
-                // Another task claimed a slot between our finding nothing to await and our getting there.
+            // Neither the finished future nor the registered waker may stay alive across the awaits below.
+            drop(resolving);
+            drop(waiter);
+
+            match result {
+                // A dependency seemed to need no awaiting, but another task claimed its slot before the sync driver
+                // reached it. Let that task run, and start again. A call with a run-time argument cannot start again,
+                // because the argument may have been consumed.
                 Err(error) if error.is_worth_retrying() && !has_argument => yield_now().await,
                 Err(error) => return Err(self.after_disposals(error).await),
                 Ok(instance) => return Ok(instance),
@@ -274,6 +332,8 @@ impl Context<'_> {
         }
     }
 
+    /// Returns a future that waits until the instances which a failed resolve left behind are disposed, and then yields
+    /// `error`. The future polls the background jobs that run those dispose hooks.
     #[cold]
     pub(crate) fn after_disposals(&self, error: Error) -> BoxFuture<'_, Error> {
         Box::pin(self.root.background.poll_jobs_during(PollPriority::Low, error.after_disposals()))

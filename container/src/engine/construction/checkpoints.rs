@@ -1,9 +1,15 @@
-//! Telling whether getting a service would await.
+//! Decides whether resolving a service would have to await.
 //!
-//! Each service lists its *checkpoints* when it is linked: the nearest services below it whose state
-//! decides that. They are the async constructors, and the cached services that hide one or that stay
-//! claimed while one is awaited. The lists are short, so the question costs the same however deep
-//! the graph is.
+//! The result changes over time. For example, a service that depends on an async singleton needs no awaiting once
+//! that singleton has been built. To avoid a walk of the whole graph on each resolve, every service gets a list of
+//! *checkpoints* when it is linked. These are its nearest direct or indirect dependencies whose state decides the
+//! result:
+//!
+//! - a service with an async constructor;
+//! - a cached service whose slot stays claimed while a dependency is awaited. Once such a service is built, its
+//!   dependencies no longer matter.
+//!
+//! The lists are short, so the usual check costs the same however deep the graph is.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -17,28 +23,42 @@ use crate::lifetime::Lifetime;
 use crate::registrations::Kind;
 use crate::storage::Progress;
 
-/// A service with more checkpoints becomes one itself, which keeps linking linear.
+/// The most checkpoints that a service passes on to its dependents. A service with more becomes a checkpoint itself,
+/// which keeps the time for linking linear in the size of the graph.
 const MAX_CHECKPOINTS: usize = 8;
 
+/// The precomputed data for an async resolve of a service that has an async constructor, or depends on such a service.
 pub(crate) struct AwaitPlan {
-    /// The dependencies in the order they are fetched, up to the last that may need awaiting.
+    /// The service's dependencies in the order of its parameters, up to the last dependency that may need awaiting.
     dependencies: Vec<Arc<Provider>>,
+    /// The nearest direct or indirect dependencies whose state decides whether the service's dependencies need awaiting.
     checkpoints: Vec<Arc<Producer>>,
+    /// Whether a dependent must check this service's own state to know whether it has to await. If not, the dependent
+    /// checks this service's checkpoints instead.
     is_checkpoint: bool,
-    /// All that it awaits is cached and stays so. It can then leave its slot vacant until the
-    /// awaiting is over, since a rival that does the same builds nothing twice.
+    /// Whether the service awaits its dependencies before it claims its cache slot, instead of after.
+    ///
+    /// That is safe if the constructor is sync and the awaited dependencies are all scoped services or singletons. Two
+    /// racing callers then get the same dependencies, so nothing is built twice.
     claims_late: bool,
-    /// Building it may build disposable transients, which a cancelled attempt would leave behind.
+    /// Whether building the service may build transients with dispose hooks, which need cleaning up if the
+    /// construction is cancelled.
     may_leave_disposables: bool,
 }
 
 impl AwaitPlan {
+    /// Computes the plan for a service from all the dependencies that are built before its constructor is called.
     pub fn new(kind: Kind, lifetime: Lifetime, mut dependencies: Vec<Arc<Provider>>) -> Self {
         let may_leave_disposables =
-            dependencies.iter().any(|it| it.producer.leaves_hooks_to_caller);
-        let last = dependencies.iter().rposition(|it| it.producer.awaiting.is_some());
-        dependencies.truncate(last.map_or(0, |last| last + 1));
-        let (mut checkpoints, mut seen) = (Vec::new(), FxHashSet::default());
+            dependencies.iter().any(|dependency| dependency.producer.leaves_hooks_to_caller);
+
+        // The constructor can fetch whatever follows the last awaited dependency in the ordinary way.
+        let last_awaited =
+            dependencies.iter().rposition(|dependency| dependency.producer.awaiting.is_some());
+        dependencies.truncate(last_awaited.map_or(0, |last| last + 1));
+
+        let mut checkpoints = Vec::new();
+        let mut seen = FxHashSet::default();
         for dependency in &dependencies {
             for checkpoint in checkpoints_of(&dependency.producer) {
                 if seen.insert(checkpoint.id) {
@@ -49,7 +69,9 @@ impl AwaitPlan {
 
         let claims_late = kind != Kind::Async
             && lifetime.is_cached_across_threads()
-            && dependencies.iter().all(|it| it.producer.lifetime.is_cached_across_threads());
+            && dependencies
+                .iter()
+                .all(|dependency| dependency.producer.lifetime.is_cached_across_threads());
         let has_slot = !matches!(lifetime, Lifetime::Transient | Lifetime::Pooled { .. });
         let is_checkpoint = kind == Kind::Async
             || (has_slot && !claims_late)
@@ -58,7 +80,7 @@ impl AwaitPlan {
     }
 }
 
-/// What a dependent must look at to tell whether getting this would await.
+/// Returns the services whose state decides whether resolving `producer` would have to await.
 #[inline]
 fn checkpoints_of(producer: &Arc<Producer>) -> &[Arc<Producer>] {
     match &producer.awaiting {
@@ -68,64 +90,88 @@ fn checkpoints_of(producer: &Arc<Producer>) -> &[Arc<Producer>] {
     }
 }
 
+/// Returns whether resolving any of the services in `checkpoints` would have to await.
 #[inline]
 fn any_awaits(checkpoints: &[Arc<Producer>], context: &Context<'_>) -> bool {
-    // They are built in order, so the last is the likeliest to end the search.
+    // The services are built in order, so the last service is the most likely to be unbuilt and to end the search.
     for checkpoint in checkpoints.iter().rev() {
         match checkpoint.checkpoint_awaits(context) {
-            Some(false) => {}
-            Some(true) => return true,
-            None => return any_awaits_below(checkpoints, context),
+            Awaits::No => {}
+            Awaits::Yes => return true,
+            Awaits::IfDependenciesDo => return any_awaits_recursively(checkpoints, context),
         }
     }
     false
 }
 
+/// Returns whether resolving any of the services in `checkpoints` would have to await, by also searching the
+/// dependencies of the services that are not built yet.
 #[cold]
-fn any_awaits_below(checkpoints: &[Arc<Producer>], context: &Context<'_>) -> bool {
-    let mut seen = FxHashSet::default();
-    let mut open: Vec<_> = checkpoints.iter().collect();
-    while let Some(checkpoint) = open.pop() {
-        match (checkpoint.checkpoint_awaits(context), &checkpoint.awaiting) {
-            (Some(true), _) => return true,
-            (None, Some(plan)) if seen.insert(checkpoint.id) => open.extend(&plan.checkpoints),
-            _ => {}
+fn any_awaits_recursively(checkpoints: &[Arc<Producer>], context: &Context<'_>) -> bool {
+    let mut expanded = FxHashSet::default();
+    let mut to_visit: Vec<_> = checkpoints.iter().collect();
+    while let Some(checkpoint) = to_visit.pop() {
+        match checkpoint.checkpoint_awaits(context) {
+            Awaits::No => {}
+            Awaits::Yes => return true,
+            Awaits::IfDependenciesDo => {
+                let Some(plan) = &checkpoint.awaiting else { continue };
+                if expanded.insert(checkpoint.id) {
+                    to_visit.extend(&plan.checkpoints);
+                }
+            }
         }
     }
     false
+}
+
+/// Whether resolving a service would have to await, judging only by the state of that service.
+enum Awaits {
+    /// The instance is already cached.
+    No,
+    /// The service's async constructor has to run, or another future is building the instance.
+    Yes,
+    /// The service is not built and has a sync constructor, so its dependencies decide.
+    IfDependenciesDo,
 }
 
 impl Producer {
+    /// Returns whether an async resolve awaits the service's dependencies before it claims the service's cache slot.
     pub fn claims_late(&self) -> bool {
         self.awaiting.as_ref().is_none_or(|plan| plan.claims_late)
     }
 
+    /// Returns the dependencies that an async resolve may have to build before it calls the constructor. They are the
+    /// first dependencies in order, up to the last dependency that may need awaiting.
     pub fn dependencies_to_prepare(&self) -> &[Arc<Provider>] {
         self.awaiting.as_ref().map_or(&[], |plan| &plan.dependencies)
     }
 
-    /// Whether getting an instance now would run an async constructor, or wait for a future.
+    /// Returns whether resolving the service now would run an async constructor, or wait for another future.
     #[inline]
     pub fn must_await(self: &Arc<Self>, context: &Context<'_>) -> bool {
         any_awaits(checkpoints_of(self), context)
     }
 
-    /// Whether an async caller can take the sync path, and not block on this service's own slot.
+    /// Returns whether an async caller can resolve the service with the sync code: nothing needs awaiting, and no other
+    /// caller is building this service's cached instance.
     #[inline]
     pub fn is_immediate(self: &Arc<Self>, context: &Context<'_>) -> bool {
         !self.must_await(context) && !matches!(self.progress(context), Progress::Claimed { .. })
     }
 
-    /// For a checkpoint, whether getting it would await. `None` if that depends on those below.
     #[inline]
-    fn checkpoint_awaits(&self, context: &Context<'_>) -> Option<bool> {
+    fn checkpoint_awaits(&self, context: &Context<'_>) -> Awaits {
         match self.progress(context) {
-            Progress::Filled => Some(false),
-            Progress::Claimed { suspends: true } => Some(true),
-            _ => (self.kind == Kind::Async).then_some(true),
+            Progress::Filled => Awaits::No,
+            Progress::Claimed { suspends: true } => Awaits::Yes,
+            _ if self.kind == Kind::Async => Awaits::Yes,
+            _ => Awaits::IfDependenciesDo,
         }
     }
 
+    /// Returns the current state of the service's cache slot. A transient, per-resolve or pooled service always counts
+    /// as vacant.
     #[inline]
     fn progress(&self, context: &Context<'_>) -> Progress {
         match (self.lifetime, context.scope) {
@@ -136,34 +182,42 @@ impl Producer {
         }
     }
 
+    /// Returns the current state of the cache slot of a singleton or per-thread service.
     #[cold]
     fn progress_in_container(&self, context: &Context<'_>) -> Progress {
+        // This function only looks at the slot. Leaving out the attempt skips the check for a captive dependency, and
+        // the resolve itself reports any other error.
+        let context = Context { attempt: None, ..*context };
         let mut thread = None;
-        let cache_location =
-            self.cache_location(&Context { attempt: None, ..*context }, &mut thread);
-        cache_location
-            .map_or(Progress::Vacant, |cache_location| cache_location.store().progress(self.id))
+        match self.cache_location(&context, &mut thread) {
+            Ok(cache_location) => cache_location.store().progress(self.id),
+            Err(_) => Progress::Vacant,
+        }
     }
 
-    /// Whether building a new instance now would await.
+    /// Returns whether building a new instance now would have to await the constructor or a dependency.
     #[inline]
     pub fn creation_awaits(&self, context: &Context<'_>) -> bool {
         self.kind == Kind::Async || self.dependencies_await(context)
     }
 
+    /// Returns whether resolving the service's dependencies now would have to await.
     #[inline]
     pub fn dependencies_await(&self, context: &Context<'_>) -> bool {
         self.awaiting.as_ref().is_some_and(|plan| any_awaits(&plan.checkpoints, context))
     }
 
+    /// Returns whether cancelling an async construction of the service could leave transients with dispose hooks behind.
     pub fn may_leave_disposables(&self) -> bool {
         self.awaiting.as_ref().is_some_and(|plan| plan.may_leave_disposables)
     }
 
-    /// Whether a constructor that takes it builds nothing, so that it need not be built ahead.
+    /// Returns whether a constructor can fetch this service without building anything. That is true of a built
+    /// singleton, of a scope input that was provided, and of an optional input that is absent.
     pub fn is_available_without_building(&self, context: &Context<'_>) -> bool {
         self.is_built.load(Ordering::Acquire)
             || self.is_absent(context)
-            || (self.kind == Kind::Input && context.scope.is_some_and(|it| it.has_input(self.id)))
+            || (self.kind == Kind::Input
+                && context.scope.is_some_and(|scope| scope.has_input(self.id)))
     }
 }

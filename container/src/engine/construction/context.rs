@@ -1,4 +1,4 @@
-//! What a resolve carries down to each constructor.
+//! The state that a resolve passes down to every construction that it causes.
 
 use std::sync::Arc;
 
@@ -15,15 +15,17 @@ use crate::error::Result;
 use crate::stack::{self, Frame, OriginFrame, ServiceId};
 use crate::storage::{Instance, Store};
 
-/// Where a resolve takes place, and on whose behalf.
+/// The state that a resolve passes down to its dependencies: the container and scope to resolve from, and the
+/// construction that the dependencies are for.
 #[derive(Clone, Copy)]
 pub(crate) struct Context<'a> {
     pub root: &'a Arc<Root>,
     pub scope: Option<&'a Arc<ScopeState>>,
     pub per_resolve: &'a PerResolve,
-    /// The attempt that answers for the disposable transients built here, if one does.
+    /// The enclosing construction that will dispose the transients built in this context if it does not finish.
     pub attempt: Option<&'a Attempt<'a>>,
-    /// The cached services that were under construction when the calling handle was made.
+    /// The constructions that were in progress when the handle (such as a `Lazy`) or the delegate's resolver that began
+    /// this resolve was created. Waiting for one of those constructions could deadlock.
     pub origin: &'a [OriginFrame],
 }
 
@@ -47,47 +49,51 @@ impl<'a> Context<'a> {
         Owner { root: self.root, scope: self.scope }
     }
 
-    /// The store of the scope or, without one, of the container.
+    /// Returns the scope's store, or the container's store if the context has no scope.
     #[inline]
     pub fn store(&self) -> &'a Store {
         self.owner().store()
     }
 
-    /// The building of this service here.
+    /// Returns the resolution stack frame that stands for constructing `service` in this context's scope.
     #[inline]
     pub fn frame(&self, service: ServiceId) -> Frame {
         Frame::building(service, self.scope.map_or(0, |scope| Arc::as_ptr(scope).addr()))
     }
 
-    /// The long-lived service that is being built for, if any. There is then no scope.
+    /// Returns the singleton, per-thread or pooled instance for which this context builds dependencies, if there is
+    /// such an instance. The context then has no scope.
     pub fn long_lived(&self) -> Option<LongLived> {
         self.attempt?.long_lived
     }
 
-    /// Keeps a child's override of the locator from a long-lived instance, for as long as the result lives.
+    /// Hides another container's locator override while a singleton, per-thread or pooled instance is built, so that
+    /// the instance cannot capture that container's mocks. Dropping the returned guard restores the override.
     #[inline]
     pub fn guard_locator(&self) -> Option<impl Sized + use<>> {
         self.long_lived().and_then(|_| locator_override::adjust_for_owner(self.root))
     }
 
-    /// Checks a call that comes from user code, which may itself be a constructor.
+    /// Returns `Cycle` if this thread is already constructing `target`, which can happen when a constructor resolves
+    /// services itself. Cached services are not checked here, because waiting for their slot detects the cycle.
     #[inline]
     pub fn check_reentry(target: &Producer) -> Result<()> {
         if stack::depth() > 0 { stack::check_not_constructing(target.id) } else { Ok(()) }
     }
 
-    /// Resolves for a caller in user code.
+    /// Returns an instance from `producer` for a sync call from user code. Such a call is not part of the checked
+    /// dependency graph, so this function first checks for a cycle.
     #[inline]
-    pub fn call(&self, producer: &Producer, argument: Argument<'_>) -> Result<Instance> {
-        // A factory may call itself with another argument; the depth limit bounds that.
+    pub fn call(&self, producer: &Producer, mut argument: Argument<'_>) -> Result<Instance> {
+        // A factory may call itself with another argument, which is not a cycle. The depth limit bounds that recursion.
         if argument.is_none() {
             Self::check_reentry(producer)?;
         }
-        producer.get(self, &mut { argument })
+        producer.get(self, &mut argument)
     }
 }
 
-/// The store of one top-level resolve, which is made only if a per-resolve service needs it.
+/// The cache of per-resolve services for one top-level resolve. Its store is allocated on first use.
 #[derive(Default)]
 pub(crate) struct PerResolve(OnceBox<Store>);
 

@@ -1,4 +1,4 @@
-//! Where a cached instance lives, and the steps from claiming its slot there to filling it.
+//! Chooses the store that caches an instance, and manages the instance's slot from claiming it to filling it.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -12,12 +12,16 @@ use crate::lifetime::Lifetime;
 use crate::stack::{Frame, ServiceId, errors};
 use crate::storage::{Claim, Instance, Store, ThreadStore};
 
-/// Where a cached lifetime keeps its instance.
+/// The store in which a service's instance is cached, which depends on the service's lifetime.
 #[derive(Clone, Copy)]
 pub(crate) enum CacheLocation<'a> {
+    /// The store of one top-level resolve, for a per-resolve service.
     Resolve(&'a Store),
+    /// The store of a scope, for a scoped service.
     Scope(&'a Store),
+    /// The container that owns a singleton. It may be an ancestor of the container that is resolving.
     Container(&'a Arc<Root>),
+    /// The calling thread's store, for a per-thread service.
     Thread(&'a ThreadStore),
 }
 
@@ -31,18 +35,22 @@ impl<'a> CacheLocation<'a> {
         }
     }
 
-    /// The step that whoever builds this service has on the trail.
+    /// Returns the frame that a thread has on its resolution stack while it builds `service` for this cache. A caller
+    /// that waits for the service uses the frame to detect a cycle.
     #[inline]
     pub fn frame(self, service: ServiceId, context: &Context<'_>) -> Frame {
         match self {
             Self::Resolve(_) | Self::Scope(_) => context.frame(service),
+            // Singletons and per-thread services are built outside the caller's scope.
             Self::Container(_) | Self::Thread(_) => service.into(),
         }
     }
 }
 
 impl Producer {
-    /// `thread` keeps the calling thread's store alive, if that is the home.
+    /// Returns the store that caches this service's instance, or an error if `context` may not use the service.
+    ///
+    /// For a per-thread service, the result borrows from `thread`, in which this function puts the thread's store.
     #[inline]
     pub fn cache_location<'a>(
         &self,
@@ -55,105 +63,136 @@ impl Producer {
                 None => Err(self.lifetime_mismatch(context)),
             },
             Lifetime::Singleton => match &self.is_disposed_elsewhere {
-                Some(it) if it.load(Ordering::Acquire) => Err(errors::disposed_by_source(self.id)),
+                Some(is_disposed) if is_disposed.load(Ordering::Acquire) => {
+                    Err(errors::disposed_by_source(self.id))
+                }
                 _ => Ok(CacheLocation::Container(Root::owner_of_singleton(context.root, self.id))),
             },
             Lifetime::PerThread => match context.attempt.and_then(Attempt::constructing) {
-                Some(it) if it.lifetime != Lifetime::PerThread => {
+                // A singleton or pooled instance would carry this thread's instance to other threads.
+                Some(dependent) if dependent.lifetime != Lifetime::PerThread => {
                     Err(self.lifetime_mismatch(context))
                 }
                 _ => Ok(CacheLocation::Thread(thread.insert(ThreadStore::current(context.root)?))),
             },
+            // Only the per-resolve lifetime is left, because transient and pooled services have no slot.
             _ => Ok(CacheLocation::Resolve(context.per_resolve.store())),
         }
     }
 
+    /// Returns the error for a service that a longer-lived service would capture, or that needs a scope and has none.
     #[cold]
     fn lifetime_mismatch(&self, context: &Context<'_>) -> Error {
         match context.long_lived() {
-            Some(it) => errors::captive(self.id, self.lifetime, it.service, it.lifetime),
+            Some(dependent) => {
+                errors::captive(self.id, self.lifetime, dependent.service, dependent.lifetime)
+            }
             None => errors::outside_scope(self.id),
         }
     }
 }
 
-/// A claimed slot whose instance is being built. Dropping it frees the slot.
+/// A claimed cache slot whose instance is being built. Dropping this value releases the claim, so that another caller
+/// can build the instance.
 pub(super) enum Filling<'a> {
-    /// Whatever is built on the way belongs to the scope or resolve, even if this instance fails.
+    /// A construction that needs no cleanup of its own. Its dependencies stay with the scope or the resolve, even if
+    /// the instance fails.
     Plain(Claim<'a>),
-    /// What is built on the way is disposed again if this instance is not finished.
-    InAttempt(Box<(Attempt<'a>, CacheLocation<'a>)>),
+    /// A construction whose transient dependencies are disposed if the instance is not finished.
+    InAttempt(Box<SlotAttempt<'a>>),
+}
+
+/// An attempt to construct a cached instance, together with the store that will cache the instance.
+pub(super) struct SlotAttempt<'a> {
+    attempt: Attempt<'a>,
+    cache_location: CacheLocation<'a>,
 }
 
 impl<'a> Filling<'a> {
-    /// `suspends` tells whether the builder is a future, which could be cancelled half way.
+    /// Begins building the instance for a claimed cache slot. `suspends` is true if the caller will await during the
+    /// construction, and so may be cancelled halfway.
     #[inline]
     pub fn begin(
         producer: &Producer,
-        (cache_location, claim): (CacheLocation<'a>, Claim<'a>),
+        cache_location: CacheLocation<'a>,
+        claim: Claim<'a>,
         context: &Context<'a>,
         suspends: bool,
     ) -> Self {
         match cache_location {
             CacheLocation::Resolve(_) => Self::Plain(claim),
+            // An attempt costs an allocation. A scoped service needs an attempt only if a cancellation could leave
+            // disposable transients behind.
             CacheLocation::Scope(_) if !(suspends && producer.may_leave_disposables()) => {
                 Self::Plain(claim)
             }
-            _ => Self::InAttempt(Self::attempt(producer, (cache_location, claim), context)),
+            _ => Self::InAttempt(SlotAttempt::begin(producer, cache_location, claim, context)),
         }
     }
 
-    fn attempt(
-        producer: &Producer,
-        (cache_location, claim): (CacheLocation<'a>, Claim<'a>),
-        context: &Context<'a>,
-    ) -> Box<(Attempt<'a>, CacheLocation<'a>)> {
-        let service = (producer.id, producer.lifetime);
-        let attempt = match cache_location {
-            CacheLocation::Scope(_) | CacheLocation::Resolve(_) => {
-                Attempt::in_scope(context, claim)
-            }
-            CacheLocation::Container(root) => Attempt::for_long_lived(root, service, Some(claim)),
-            CacheLocation::Thread(_) => Attempt::for_long_lived(context.root, service, Some(claim)),
-        };
-        Box::new((attempt, cache_location))
-    }
-
-    /// The context to build the instance in, if that is not the caller's.
+    /// Returns the context in which to build the instance, or `None` if the caller's context is the right context.
     #[inline]
     pub fn context<'b>(&'b self, caller: &Context<'b>) -> Option<Context<'b>> {
         match self {
-            // Others in the scope will share the instance, so the caller's attempt may not clean it up.
-            Self::Plain(_) => {
-                caller.attempt?.long_lived.is_none().then_some(Context { attempt: None, ..*caller })
-            }
-            Self::InAttempt(attempt) => Some(attempt.0.context(caller)),
+            Self::Plain(_) => match caller.attempt?.long_lived {
+                // Other services in the scope will share this instance, so it must survive a cancellation of the
+                // caller's attempt. Build it outside that attempt.
+                None => Some(Context { attempt: None, ..*caller }),
+                // A long-lived instance has its own per-resolve services, which are cleaned up with that instance.
+                Some(_) => None,
+            },
+            Self::InAttempt(boxed) => Some(boxed.attempt.context(caller)),
         }
     }
 
-    /// Fills the slot, or frees it if building has failed.
-    // Inlining this, with the other steps of filling a slot, makes a request some 15% quicker.
+    /// Stores the built instance in its cache slot and returns the instance, or releases the claim if `built` is an
+    /// error. Returns `Closed` if the slot's owner began to close during the construction.
+    // Inlining this function and the other steps of filling a slot makes a request about 15% faster.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn finish(self, producer: &Producer, built: Result<Instance>) -> Result<Instance> {
         match self {
             Self::Plain(claim) => claim.fill(built?),
-            Self::InAttempt(attempt) => Ok(Self::finish_attempt(attempt, producer, built)?),
+            Self::InAttempt(attempt) => Ok(attempt.finish(producer, built)?),
         }
     }
+}
 
-    #[inline(never)]
-    #[expect(clippy::boxed_local, reason = "it keeps the caller's frame small")]
-    fn finish_attempt(
-        boxed: Box<(Attempt<'_>, CacheLocation<'_>)>,
+impl<'a> SlotAttempt<'a> {
+    fn begin(
         producer: &Producer,
-        built: Result<Instance>,
-    ) -> Result<Instance> {
-        let (attempt, cache_location) = *boxed;
+        cache_location: CacheLocation<'a>,
+        claim: Claim<'a>,
+        context: &Context<'a>,
+    ) -> Box<Self> {
+        let attempt = match cache_location {
+            CacheLocation::Scope(_) | CacheLocation::Resolve(_) => {
+                Attempt::in_scope(context, claim)
+            }
+            // The container that owns a singleton builds it, even if a child of that container asked for it.
+            CacheLocation::Container(root) => {
+                Attempt::for_long_lived(root, producer.id, producer.lifetime, Some(claim))
+            }
+            CacheLocation::Thread(_) => {
+                Attempt::for_long_lived(context.root, producer.id, producer.lifetime, Some(claim))
+            }
+        };
+        Box::new(Self { attempt, cache_location })
+    }
+
+    /// Ends the attempt, which caches the instance if `built` is `Ok` and cleans up otherwise.
+    // The attempt is unboxed here, and not in the caller, to keep the caller's recursive stack frame small.
+    #[inline(never)]
+    fn finish(self: Box<Self>, producer: &Producer, built: Result<Instance>) -> Result<Instance> {
+        let Self { attempt, cache_location } = *self;
         let (instance, group) = attempt.finish(built)?;
         match cache_location {
             CacheLocation::Thread(thread) => {
-                thread.groups.lock().extend(group.map(|it| (producer.id, it)))
+                // Record the instance's dispose hooks, so that they can run when the thread exits.
+                if let Some(group) = group {
+                    thread.groups.lock().push((producer.id, group));
+                }
             }
+            // The flag is set after the slot is filled, so a caller that sees the flag will find the instance.
             CacheLocation::Container(_) => producer.is_built.store(true, Ordering::Release),
             CacheLocation::Resolve(_) | CacheLocation::Scope(_) => {}
         }

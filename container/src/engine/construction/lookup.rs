@@ -1,4 +1,4 @@
-//! Resolving for user code: written once, for `Container`, `Scope` and `Resolver`.
+//! The untyped implementation of the resolving methods that `Container`, `Scope` and `Resolver` share.
 
 use std::any::TypeId;
 use std::borrow::Cow;
@@ -22,7 +22,7 @@ use crate::registrations::{Cardinality, DependencySpec, Shape};
 use crate::stack::{self, errors};
 use crate::storage::Instance;
 
-/// Somewhere that a resolve can start from.
+/// The starting point of a resolve: a container, a scope, or the resolver that a delegate receives.
 #[derive(Clone, Copy)]
 pub(crate) struct Lookup<'a> {
     pub(crate) root: &'a Arc<Root>,
@@ -30,32 +30,33 @@ pub(crate) struct Lookup<'a> {
     pub(crate) delegate: Option<&'a Delegate<'a>>,
 }
 
-/// A delegate that is running. What it asks for continues the resolve that called it.
+/// A running call of a delegate, which is a constructor that resolves its own dependencies through a `Resolver`.
+/// Whatever the delegate resolves is part of the resolve that called the delegate.
 pub(crate) struct Delegate<'a> {
     context: &'a Context<'a>,
-    /// The delegate's node, which its collections leave out.
+    /// The delegate's node in the dependency graph. A collection that the delegate resolves leaves out this node.
     node: Option<usize>,
-    /// The delegate's trail, which a thread continues if the delegate lends it the resolver.
+    /// A copy of the resolution stack from when the delegate was called. If the delegate passes its resolver to another
+    /// thread, that thread continues from this stack, so that cycles are still detected.
     stack: stack::Origin,
 }
 
 impl<'a> Delegate<'a> {
+    /// Begins a call of the delegate that is on top of this thread's resolution stack.
     pub fn new(context: &'a Context<'a>) -> Self {
         let stack = stack::origin(|_| true);
-        Self {
-            context,
-            node: stack.last().and_then(|frame| context.root.plan.ids.node(frame.frame.service()?)),
-            stack,
-        }
+        let node = stack.last().and_then(|top| context.root.plan.ids.node(top.frame.service()?));
+        Self { context, node, stack }
     }
 
-    /// Records what a delegate asks for, since the order of disposal depends on it.
+    /// Records that the delegate has resolved `dependency`, because the order of disposal depends on that. `is_handle`
+    /// is true if the delegate took the dependency through a handle such as `Lazy`.
     #[cold]
     fn observe(&self, dependency: &Producer, is_handle: bool) {
         let plan = &self.context.root.plan;
-        if let Some((delegate, node)) = self.node.zip(plan.ids.node(dependency.id)) {
-            plan.observe(delegate, (node, is_handle));
-        }
+        let Some(delegate) = self.node else { return };
+        let Some(node) = plan.ids.node(dependency.id) else { return };
+        plan.observe(delegate, (node, is_handle));
     }
 
     pub fn lookup(&self) -> Lookup<'_> {
@@ -63,18 +64,20 @@ impl<'a> Delegate<'a> {
     }
 }
 
-/// The typed side of `get`: it takes one dependency from the arguments, and keeps it for the caller.
+/// A typed destination for the result of `get`, which lets the untyped engine fetch a dependency of any type.
 pub(crate) trait Extract {
+    /// Fetches one dependency from `arguments`, and stores the dependency in `self`.
     fn extract_from(&mut self, arguments: &mut Arguments<'_>);
 }
 
-/// The links of a dependency that `get` was asked for, with what was built ahead for it.
+/// A dependency that `get` or `get_async` is ready to fetch: its links to the providers, and any of its services that
+/// had to be resolved in advance.
 pub(crate) struct Prepared<'a> {
     links: Cow<'a, [Link]>,
     supplied: Vec<Option<Instance>>,
 }
 
-/// The links of an `Option` or `Vec` of a type that is not registered.
+/// The links for an `Option` or `Vec` of a type that is not registered, which describe an empty collection.
 static NO_MEMBERS: [Link; 1] = [Link::Count(0)];
 
 impl<'a> Lookup<'a> {
@@ -83,42 +86,51 @@ impl<'a> Lookup<'a> {
         Owner { root: self.root, scope: self.scope }.is_open()
     }
 
+    /// Returns `Closed` if the container or scope no longer accepts resolves.
     pub(crate) fn check_open(&self) -> Result<()> {
         if self.is_open() { Ok(()) } else { Err(errors::closed()) }
     }
 
-    /// `fresh` is the per-resolve cache, if this begins a resolve of its own.
+    /// Returns the context for a resolve that starts here, with `per_resolve` as its cache of per-resolve services. A
+    /// delegate's resolver ignores `per_resolve`, and continues in the context that called the delegate.
     #[inline]
-    pub(crate) fn context<'b>(&self, fresh: &'b PerResolve) -> Context<'b>
+    pub(crate) fn context<'b>(&self, per_resolve: &'b PerResolve) -> Context<'b>
     where
         'a: 'b,
     {
         let Some(Delegate { context, stack, .. }) = self.delegate else {
-            return Context::new(self.root, self.scope, fresh);
+            return Context::new(self.root, self.scope, per_resolve);
         };
-        Context {
-            origin: if context.origin.is_empty() { stack } else { context.origin },
-            ..**context
-        }
+        // The delegate may be waiting for a thread that uses its resolver. The origin tells such a thread which
+        // constructions it must not wait for.
+        let origin = if context.origin.is_empty() { stack } else { context.origin };
+        Context { origin, ..**context }
     }
 
-    /// Brings the trail up to date, for as long as the result lives.
+    /// If a delegate's resolver is used on another thread, copies the delegate's resolution stack to that thread.
+    /// Dropping the returned guard removes the copied frames.
     #[inline]
     fn continue_stack(&self) -> Option<stack::FrameGuard> {
-        self.delegate.map(|it| stack::continue_stack(&it.stack))
+        self.delegate.map(|delegate| stack::continue_stack(&delegate.stack))
     }
 
-    // Inlined, the type's hash is a constant. The compiler leaves that out when there are many callers.
+    /// Returns the provider of the service with this type and name, or of the default service if `name` is `None`.
+    /// Returns `None` if there is no such service, or if the container or scope is not open.
+    // Inlining makes the hash of the type a constant. The compiler does not inline by itself if there are many callers.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn find(&self, id: TypeId, name: Option<&str>) -> Option<&'a Provider> {
-        let provider = if self.is_open() { self.root.plan.find(id, name)? } else { return None };
+        if !self.is_open() {
+            return None;
+        }
+        let provider = self.root.plan.find(id, name)?;
         if let Some(delegate) = self.delegate {
             delegate.observe(&provider.producer, false);
         }
         Some(provider)
     }
 
-    /// Resolves what [`find`](Self::find) has found for this type and name.
+    /// Completes a sync resolve of `service`, given the provider that [`find`](Self::find) returned for that type and
+    /// name. The service is either in the returned cached value or written to `out`.
     #[inline]
     pub(crate) fn resolve_found(
         &self,
@@ -133,16 +145,22 @@ impl<'a> Lookup<'a> {
         }
     }
 
+    /// Resolves the service of `provider` without awaiting. The service is either in the returned cached value or
+    /// written to `out`.
     pub(crate) fn resolve_provider(
         &self,
         provider: &'a Provider,
         out: OutParam<'_>,
     ) -> Result<CachedArc<'a>> {
-        let (_frames, fresh) = (self.continue_stack(), PerResolve::default());
-        Ok(provider.deliver(self.context(&fresh).call(&provider.producer, None)?, out))
+        let _frames = self.continue_stack();
+        let per_resolve = PerResolve::default();
+        let instance = self.context(&per_resolve).call(&provider.producer, None)?;
+        Ok(provider.deliver(instance, out))
     }
 
-    /// What is left to try when `find` found nothing.
+    /// Handles a resolve whose service is not registered, or whose container or scope is not open.
+    ///
+    /// The result is an error, unless the caller is a hook of the running close and the service is still usable.
     #[cold]
     pub(crate) fn resolve_closed_or_missing(
         &self,
@@ -150,132 +168,162 @@ impl<'a> Lookup<'a> {
         name: Option<&str>,
         out: OutParam<'_>,
     ) -> Result<CachedArc<'a>> {
-        let (plan, fresh) = (&self.root.plan, PerResolve::default());
-        let context = self.context(&fresh);
-        match plan.find(service.id(), name) {
-            _ if !self.is_open() && !context.is_in_hook() => Err(errors::closed()),
-            Some(provider) => {
-                Ok(provider.deliver(context.resolve_during_close(&provider.producer)?, out))
-            }
-            None => Err(plan.not_found(&Key::plain(service), name)),
+        let per_resolve = PerResolve::default();
+        let context = self.context(&per_resolve);
+        if !self.is_open() && !context.is_in_hook() {
+            return Err(errors::closed());
         }
+        let plan = &self.root.plan;
+        let Some(provider) = plan.find(service.id(), name) else {
+            return Err(plan.not_found(&Key::plain(service), name));
+        };
+        let instance = context.resolve_during_close(&provider.producer)?;
+        Ok(provider.deliver(instance, out))
     }
 
-    /// The filled place of the default service, which must be a singleton.
+    /// Returns the cached, type-erased `Option<Arc<T>>` of the default `service`, and builds the service if necessary.
+    /// Returns `NotSingleton` if the service is not a singleton.
     #[inline]
     pub(crate) fn singleton(&self, service: Type, new: NewOutParam) -> Result<&'a Instance> {
-        let cached_singleton = self.find(service.id(), None).and_then(Provider::cached_singleton);
-        cached_singleton.map_or_else(|| self.build_singleton(service, new), Ok)
+        match self.find(service.id(), None).and_then(Provider::cached_singleton) {
+            Some(singleton) => Ok(singleton),
+            None => self.build_singleton(service, new),
+        }
     }
 
     #[cold]
     fn build_singleton(&self, service: Type, new: NewOutParam) -> Result<&'a Instance> {
-        let producer = self.root.plan.find(service.id(), None).map(|it| &*it.producer);
-        if let Some(other) = producer.filter(|it| it.lifetime != Lifetime::Singleton) {
-            self.check_open()?;
-            return Err(errors::not_singleton(other.id, other.lifetime));
+        if let Some(provider) = self.root.plan.find(service.id(), None) {
+            let producer = &provider.producer;
+            if producer.lifetime != Lifetime::Singleton {
+                self.check_open()?;
+                return Err(errors::not_singleton(producer.id, producer.lifetime));
+            }
         }
+        // A singleton is always returned as a cached value, so nothing is written to this out-parameter.
+        let unused_out = OutParam { own: &mut (), new };
         let found = self.find(service.id(), None);
-        let kept = self.resolve_found(found, service, None, OutParam { own: &mut (), new })?;
-        Ok(kept.expect("its provider keeps a singleton"))
+        let cached = self.resolve_found(found, service, None, unused_out)?;
+        Ok(cached.expect("its provider keeps a singleton"))
     }
 
+    /// Returns whether any registration without a run-time argument provides `service`.
     pub(crate) fn has(&self, service: Type) -> bool {
         self.root.plan.by_type.contains_key(&service.id())
     }
 
-    /// The default service of a dependency's type, if that is a built singleton and no stand-in.
+    /// Returns the cached `Arc` of the default service for the dependency that `shape` describes, if that service is a
+    /// singleton that has been resolved before. A stub is never returned, because an `Option` must not receive a stub.
     #[inline]
     pub(crate) fn built_default(&self, shape: &Shape) -> Option<&'a Instance> {
-        self.find(shape.only().key.service.id(), None)
-            .filter(|it| !it.producer.is_stub)?
-            .cached_singleton()
+        let provider = self.find(shape.only().key.service.id(), None)?;
+        if provider.producer.is_stub { None } else { provider.cached_singleton() }
     }
 
-    /// Lets `taker` take a dependency as a constructor would.
+    /// Resolves the dependency that `shape` describes, exactly as for a constructor's parameter, and stores the
+    /// dependency in `destination`. An async caller passes the result of `prepare_async` as `prepared`.
     pub(crate) fn get(
         &self,
         shape: &Shape,
-        ahead: Option<Prepared<'_>>,
-        taker: &mut dyn Extract,
+        prepared: Option<Prepared<'_>>,
+        destination: &mut dyn Extract,
     ) -> Result<()> {
-        let (_frames, fresh) = (self.continue_stack(), PerResolve::default());
-        let context = self.context(&fresh);
-        let Prepared { links, mut supplied } = match ahead {
+        let _frames = self.continue_stack();
+        let per_resolve = PerResolve::default();
+        let context = self.context(&per_resolve);
+        let Prepared { links, mut supplied } = match prepared {
             Some(prepared) => prepared,
             None => self.prepare(&shape.only(), &context)?,
         };
         let mut arguments = Arguments::new(&context, &links, None, &mut supplied);
-        taker.extract_from(&mut arguments);
+        destination.extract_from(&mut arguments);
         arguments.finish()
     }
 
+    /// Finds the providers of a dependency for `get`, and checks that the caller may resolve those providers now.
     fn prepare(&self, dependency: &DependencySpec, context: &Context<'_>) -> Result<Prepared<'a>> {
         let is_open = self.is_open();
         if !is_open && !context.is_in_hook() {
             return Err(errors::closed());
         }
-        let (links, mut supplied) = (self.links(dependency)?, Vec::new());
+        let links = self.links(dependency)?;
+        let mut supplied = Vec::new();
+        // In the usual case, the caller is neither a constructor nor a hook, so there is nothing more to check.
         if is_open && stack::depth() == 0 {
             return Ok(Prepared { links, supplied });
         }
         for provider in links.iter().filter_map(Link::provider) {
             Context::check_reentry(&provider.producer)?;
             if !is_open {
-                supplied
-                    .push(Some(provider.supply(context.resolve_during_close(&provider.producer)?)));
+                // The caller is a hook of the running close. Resolve the service now, under the stricter rules for hooks,
+                // so that fetching the dependency builds nothing.
+                let instance = context.resolve_during_close(&provider.producer)?;
+                supplied.push(Some(provider.supply(instance)));
             }
         }
         Ok(Prepared { links, supplied })
     }
 
-    /// Links a dependency as `build` links a parameter.
+    /// Returns the links from a dependency to its providers, which are the links that a constructor's parameter of the
+    /// same type would have. The links are cached where possible.
     fn links(&self, dependency: &DependencySpec) -> Result<Cow<'a, [Link]>> {
-        let plan = &self.root.plan;
-        let link = || {
-            let targets = plan.wiring.targets(dependency, self.delegate.and_then(|it| it.node));
-            let targets = targets.map_err(|_| plan.not_found(&dependency.key, None))?;
-            for &binding_id in &targets {
-                let producer = &plan.provider(binding_id).producer;
-                self.delegate.inspect(|it| it.observe(producer, dependency.form.is_deferred()));
+        match self.root.plan.cached_links(dependency) {
+            // A delegate cannot use the shared cache, because its collections leave out the delegate itself.
+            Some(cache) if self.delegate.is_none() => {
+                let links = cache.get_or_try_init(|| self.new_links(dependency).map(Box::new))?;
+                Ok(Cow::Borrowed(links))
             }
-            let mut links = Vec::new();
-            Link::add_parameter(&mut links, plan, dependency, &targets);
-            Ok(links)
-        };
-        match plan.cached_links(dependency) {
-            // A delegate's collections leave the delegate out, so they are not everybody's.
-            Some(cell) if self.delegate.is_none() => {
-                Ok(Cow::Borrowed(cell.get_or_try_init(|| link().map(Box::new))?))
-            }
+            // The dependency is an `Option` or `Vec` of a type that is not registered.
             None if dependency.cardinality != Cardinality::One
                 && !dependency.form.is_deferred() =>
             {
                 Ok(Cow::Borrowed(&NO_MEMBERS))
             }
-            _ => link().map(Cow::Owned),
+            _ => self.new_links(dependency).map(Cow::Owned),
         }
     }
 
-    /// Awaits what [`get`](Self::get) could not.
+    /// Searches the registrations for the providers of a dependency, and returns the links to those providers.
+    fn new_links(&self, dependency: &DependencySpec) -> Result<Vec<Link>> {
+        let plan = &self.root.plan;
+        let dependent = self.delegate.and_then(|delegate| delegate.node);
+        let Ok(targets) = plan.wiring.targets(dependency, dependent) else {
+            return Err(plan.not_found(&dependency.key, None));
+        };
+        if let Some(delegate) = self.delegate {
+            for &binding_id in &targets {
+                let producer = &plan.provider(binding_id).producer;
+                delegate.observe(producer, dependency.form.is_deferred());
+            }
+        }
+        let mut links = Vec::new();
+        Link::add_parameter(&mut links, plan, dependency, &targets);
+        Ok(links)
+    }
+
+    /// Builds the services of the dependency that `shape` describes, awaiting any async constructors. With the result,
+    /// [`get`](Self::get) can fetch the dependency without awaiting.
     pub(crate) fn prepare_async(
         self,
         shape: &'static Shape,
     ) -> BoxFuture<'a, Result<Prepared<'a>>> {
         Box::pin(async move {
-            let fresh = PerResolve::default();
-            let context = self.context(&fresh);
+            let per_resolve = PerResolve::default();
+            let context = self.context(&per_resolve);
             let Prepared { links, mut supplied } = self.prepare(&shape.only(), &context)?;
             let was_open = self.is_open();
+
+            // If the caller is a hook of a close, `prepare` has already supplied all the services, and they are skipped.
             for provider in links.iter().filter_map(Link::provider).skip(supplied.len()) {
-                supplied.push(match &provider.producer {
-                    producer if producer.is_available_without_building(&context) => None,
-                    producer => {
-                        Some(provider.supply(context.await_instance(producer, None).await?))
-                    }
-                });
+                if provider.producer.is_available_without_building(&context) {
+                    supplied.push(None);
+                } else {
+                    let instance = context.await_instance(&provider.producer, None).await?;
+                    supplied.push(Some(provider.supply(instance)));
+                }
             }
-            // A close may have disposed the earlier members while a later one was awaited.
+
+            // A close may have disposed the earlier members of a `Vec` while a later member was awaited.
             if was_open && supplied.len() > 1 {
                 self.check_open()?;
             }

@@ -1,4 +1,4 @@
-//! A linked constructor with its lifetime and hooks, one for each node of the graph, and the sync driver.
+//! The [`Producer`], which builds the instances of one service, and the sync driver, which builds without awaiting.
 
 use std::sync::Arc;
 
@@ -27,8 +27,10 @@ use crate::storage::{Claim, Found, Instance, Pool};
 use crate::sync::AtomicBool;
 use crate::wiring::DependencyEdge;
 
-/// The owner whose close may run a dispose hook. A later variant includes the earlier ones, because a
-/// scope counts as closed once its container has closed.
+/// The kind of owner whose close may dispose an instance.
+///
+/// The variants are ordered so that each includes the earlier variants. `Scope` includes `Container`, because a scope
+/// counts as closed once its container has closed.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum DisposedBy {
     Nobody,
@@ -36,44 +38,60 @@ pub(crate) enum DisposedBy {
     Scope,
 }
 
+/// Builds, caches and sets up the instances of one node of the dependency graph. A node is either a registration, or
+/// the decorators around a registration.
 pub(crate) struct Producer {
     pub id: ServiceId,
-    /// The service inside the decorators, which has the hooks, or else this one.
+    /// The id of the registration that has the hooks: the wrapped service if this producer runs decorators, and
+    /// otherwise this producer's own id.
     pub undecorated: ServiceId,
     pub lifetime: Lifetime,
     pub kind: Kind,
+    /// Whether the service is a factory that takes a run-time argument.
     pub takes_argument: bool,
+    /// Whether the service is a scope input that a scope need not be given.
     pub is_optional_input: bool,
-    /// Whether it only fills in for a missing service, which an `Option` does not get.
+    /// Whether the service is a stub that `stub_missing` added. An `Option` dependency does not receive a stub.
     pub is_stub: bool,
     pub service: Type,
     pub name: Option<Name>,
     pub build: Build,
-    /// The links of its parameters. Those of decorators begin with what they wrap.
+    /// The resolved parameters of the constructor, in order. For decorators, the first link is the wrapped service.
     pub links: Box<[Link]>,
+    /// The create, recycle and dispose hooks that this producer runs or registers, or `None` if there are no hooks.
     pub hooks: Option<Box<Hooks>>,
+    /// The pool of instances, if the lifetime is pooled.
     pub pool: Option<Box<Pool>>,
-    /// Present if building it could run an async constructor.
+    /// The data that an async resolve needs. It is `None` if neither this service nor any dependency that is built
+    /// with it has an async constructor.
     pub awaiting: Option<Box<AwaitPlan>>,
-    /// Whether this is a transient that may add dispose hooks, its own or those of others, for its caller.
+    /// Whether the service is a transient that may register dispose hooks, for itself or for its own transient
+    /// dependencies. The construction that asked for the transient is responsible for those hooks.
     pub leaves_hooks_to_caller: bool,
-    /// Whose close may dispose one of the dependencies, at any depth.
+    /// The kind of owner whose close may dispose a direct or indirect dependency of this service.
     pub dependencies_disposed_by: DisposedBy,
-    /// Whose close may dispose an instance of this service or one of its dependencies.
+    /// The kind of owner whose close may dispose an instance of this service, or any of its dependencies.
     pub disposed_by: DisposedBy,
-    /// Whether the instances may hold a handle, themselves or through their dependencies.
+    /// Whether an instance may contain a handle such as `Lazy`, either directly or inside one of its dependencies.
     pub contains_handle: bool,
-    /// What a delegate has asked for so far.
+    /// The dependencies that this service has resolved so far, if the service is a delegate. A delegate declares no
+    /// dependencies, so the order of disposal is computed from this set.
     pub observed: Mutex<FxHashSet<DependencyEdge>>,
-    /// For a ready instance that another container may dispose, whether one has.
+    /// For a ready instance that was inherited from another container and has dispose hooks, the shared flag that is
+    /// set when those hooks begin to run.
     pub is_disposed_elsewhere: Option<Arc<std::sync::atomic::AtomicBool>>,
-    /// Set once a singleton is in its slot, which spares async callers the container's lock.
+    /// Whether the service is a singleton that has been built and cached. Async callers read this flag to avoid
+    /// locking the container's store.
     pub is_built: AtomicBool,
 }
 
+// Release builds force `get`, `get_from_slot`, `fill` and `create` inline, so that a whole construction is a single
+// function call. Without that, a request takes 50% longer. Debug builds do not inline them, because the
+// merged stack frame would be large, and a chain of dependencies repeats that frame for each service.
 impl Producer {
-    /// An instance, as the lifetime has it. Only a transient takes a run-time argument.
-    // A whole build is one stack frame. Without that, a request takes 50% longer.
+    /// Returns an instance of the service without awaiting. The lifetime decides whether the instance is new or reused.
+    ///
+    /// A transient takes the run-time argument out of `argument`. The other lifetimes have no argument.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn get(&self, context: &Context<'_>, argument: &mut Argument<'_>) -> Result<Instance> {
         match (self.lifetime, context.scope) {
@@ -85,6 +103,8 @@ impl Producer {
         }
     }
 
+    /// Returns an instance of a singleton, per-thread, pooled or per-resolve service, or the error for a scoped service
+    /// that has no scope. These cases are less frequent, so they are kept out of the inlined code.
     #[inline(never)]
     fn get_outside_scope(&self, context: &Context<'_>) -> Result<Instance> {
         match self.lifetime {
@@ -93,66 +113,76 @@ impl Producer {
         }
     }
 
-    // A whole build is one stack frame. Without that, a request takes 50% longer.
+    /// Returns the service's cached instance from `cache_location`, and builds the instance first if none is cached.
     #[cfg_attr(not(debug_assertions), inline(always))]
     fn get_from_slot(
         &self,
         cache_location: CacheLocation<'_>,
         context: &Context<'_>,
     ) -> Result<Instance> {
-        match cache_location.store().find(
-            self.id,
-            cache_location.frame(self.id, context),
-            context.origin,
-        )? {
+        let frame = cache_location.frame(self.id, context);
+        // If another thread has claimed the slot, `find` blocks until that thread has filled or released the slot. It
+        // fails if the owner is closing, if the wait would be a cycle, or if a suspended future has the claim.
+        match cache_location.store().find(self.id, frame, context.origin)? {
             Found::Filled(instance) => Ok(instance),
             Found::Claimed(claim) => {
                 let span = self.span();
-                let instance = self.fill((cache_location, claim), context, span.as_deref())?;
+                let instance = self.fill(cache_location, claim, context, span.as_deref())?;
                 drop_if_some(span);
                 Ok(instance)
             }
         }
     }
 
-    /// Builds the instance for a claimed slot.
-    // A whole build is one stack frame. Without that, a request takes 50% longer.
+    /// Builds an instance without awaiting, and stores the instance in the cache slot that the caller has claimed.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn fill(
         &self,
-        slot: (CacheLocation<'_>, Claim<'_>),
+        cache_location: CacheLocation<'_>,
+        claim: Claim<'_>,
         context: &Context<'_>,
         span: Option<&Span>,
     ) -> Result<Instance> {
         let _entered = span.map(Span::enter);
-        let filling = Filling::begin(self, slot, context, false);
-        let built =
-            self.create(filling.context(context).as_ref().unwrap_or(context), None, &mut []);
+        // `filling` now owns the claim. If the constructor panics, dropping `filling` releases the claim, so that
+        // callers who are waiting for the slot do not hang.
+        let filling = Filling::begin(self, cache_location, claim, context, false);
+        let own_context = filling.context(context);
+        let built = self.create(own_context.as_ref().unwrap_or(context), None, &mut []);
         filling.finish(self, built)
     }
 
+    /// Returns an idle instance from the pool, or builds a new instance and adds it to the pool.
     fn get_pooled(&self, context: &Context<'_>) -> Result<Instance> {
         if let Some(idle) = self.check_out(context)? {
             return Ok(idle);
         }
-        let attempt = Attempt::for_long_lived(context.root, (self.id, self.lifetime), None);
-        let _span = self.span().map(|it| it.entered());
+        // There is no slot to claim, because any number of threads may build pooled instances at once.
+        let attempt = Attempt::for_long_lived(context.root, self.id, self.lifetime, None);
+        let _entered = self.span().map(|span| span.entered());
         let built = self.create(&attempt.context(context), None, &mut []);
         self.add_to_pool(context, attempt, built)
     }
 
+    /// Takes an idle instance from the pool and runs its recycle hooks. Returns `None` if no instance can be reused.
     pub fn check_out(&self, context: &Context<'_>) -> Result<Option<Instance>> {
+        // The hooks are user code that may resolve services, so cycle detection and the depth limit must see this call.
         let _frame = stack::push(context.frame(self.id))?;
+        let Some(pool) = &self.pool else { return Ok(None) };
         let recycle = |instance: &Instance| {
-            let recycled =
-                self.hooks.iter().try_for_each(|it| Hooks::run_all(&it.recycle, instance));
-            recycled.map_err(|cause| errors::hook_failed(self.id, "recycle", cause))
+            let Some(hooks) = &self.hooks else { return Ok(()) };
+            Hooks::run_all(&hooks.recycle, instance)
+                .map_err(|cause| errors::hook_failed(self.id, "recycle", cause))
         };
-        let dispose = |group, outcome| drop(context.root.owner().dispose_early(group, outcome));
-        Ok(self.pool.as_ref().and_then(|it| it.check_out(&context.root.store, recycle, dispose)))
+        // The pool disposes surplus instances, and instances whose recycle hook fails. A failure of those dispose hooks
+        // is logged, and does not fail this resolve.
+        let dispose = |group, outcome| {
+            context.root.owner().dispose_early(group, outcome);
+        };
+        Ok(pool.check_out(&context.root.store, recycle, dispose))
     }
 
-    /// Gives a new instance to the pool.
+    /// Ends the construction of a pooled instance. If `built` is `Ok`, adds the instance to the pool and returns it.
     pub fn add_to_pool(
         &self,
         context: &Context<'_>,
@@ -160,12 +190,14 @@ impl Producer {
         built: Result<Instance>,
     ) -> Result<Instance> {
         let (instance, group) = attempt.finish(built)?;
-        self.pool.iter().for_each(|pool| pool.add(&context.root.store, instance.clone(), group));
+        if let Some(pool) = &self.pool {
+            pool.add(&context.root.store, instance.clone(), group);
+        }
         Ok(instance)
     }
 
-    /// A new instance, with its hooks.
-    // A whole build is one stack frame. Without that, a request takes 50% longer.
+    /// Builds a new instance without awaiting: calls the constructor, runs the create hooks, and registers the dispose
+    /// hooks. `supplied` contains the dependencies that an async caller has built in advance.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn create(
         &self,
@@ -174,10 +206,14 @@ impl Producer {
         supplied: &mut [Option<Instance>],
     ) -> Result<Instance> {
         self.require_owner(context)?;
-        let locator = context.guard_locator();
+        let locator_guard = context.guard_locator();
+        // Pushing the frame fails at the depth limit, before a long chain can overflow the thread's stack.
         let frame = stack::push(context.frame(self.id))?;
+
+        // The constructor builds its dependencies as it fetches them from `arguments`. The cast shortens the lifetime
+        // of the argument's reference.
         let mut arguments =
-            Arguments::new(context, &self.links, argument.map(|it| it as _), supplied);
+            Arguments::new(context, &self.links, argument.map(|value| value as _), supplied);
         let returned = match &self.build {
             Build::Sync(constructor) => constructor.construct(&mut arguments),
             Build::Decorators(layers) => decorate(layers, &mut arguments),
@@ -186,44 +222,50 @@ impl Producer {
         arguments.finish()?;
         let mut instance = returned.expect(FAILURE_STORES_ERROR);
         drop(frame);
+
         if let Some(hooks) = &self.hooks {
             instance = self.apply_hooks(hooks, instance, context)?;
         }
-        drop_if_some(locator);
+        drop_if_some(locator_guard);
         Ok(instance)
     }
 
+    /// Returns the instance of a service that has no sync constructor, which is a ready instance or a scope input.
+    /// Returns `AsyncRequired` for a service with an async constructor.
     fn instance_without_constructor(&self, context: &Context<'_>) -> Result<Instance> {
         match &self.build {
             Build::Ready(instance) => Ok(instance.clone()),
             Build::Input => {
                 let provided = context.scope.and_then(|scope| scope.input(self.id));
-                let is_of_factory = context.scope.is_some_and(|it| it.role == Role::OfFactory);
+                let is_of_factory =
+                    context.scope.is_some_and(|scope| scope.role == Role::OfFactory);
                 provided.ok_or_else(|| errors::not_provided(self.id, is_of_factory))
             }
             _ => Err(errors::needs_await(self.id, self.how_to_start(context))),
         }
     }
 
-    /// The call to add, if this is built for a singleton that `start_required` leaves out.
+    /// Returns a hint for an `AsyncRequired` error, if the resolve is building an async singleton that `start_required`
+    /// left out. The hint names the call that would make start-up build that singleton.
     #[cold]
     fn how_to_start(&self, context: &Context<'_>) -> Option<String> {
         let plan = &context.root.plan;
-        let node = plan
-            .ids
-            .node(context.long_lived()?.service)
-            .filter(|_| plan.wiring.registry.starts_required)?;
-        plan.is_left_out_at_start(node).then(|| plan.wiring.how_to_start(node))
+        let node = plan.ids.node(context.long_lived()?.service)?;
+        if plan.wiring.registry.starts_required && plan.is_left_out_at_start(node) {
+            Some(plan.wiring.how_to_start(node))
+        } else {
+            None
+        }
     }
 
-    /// Whether the service is an optional input that the scope was not given.
+    /// Returns whether the service is an optional scope input that the context's scope was not given.
     #[inline]
     pub fn is_absent(&self, context: &Context<'_>) -> bool {
         self.is_optional_input
             && context.scope.is_some_and(|scope| !scope.has_input(self.undecorated))
     }
 
-    /// Returns `Closed` if a close may have disposed a dependency while the caller was suspended.
+    /// Returns `Closed` if a close may have disposed one of this service's dependencies while the caller was suspended.
     pub fn check_dependencies_not_disposed(&self, context: &Context<'_>) -> Result<()> {
         let are_usable = match self.dependencies_disposed_by {
             DisposedBy::Nobody => true,
@@ -233,20 +275,28 @@ impl Producer {
         if are_usable { Ok(()) } else { Err(errors::closed()) }
     }
 
-    /// Refuses to build what nobody would dispose.
+    /// Returns an error if the service has dispose hooks and `context` has no owner that could run those hooks.
     #[inline]
     pub fn require_owner(&self, context: &Context<'_>) -> Result<()> {
-        self.hooks.as_ref().map_or(Ok(()), |hooks| self.require_owner_of(hooks, context))
+        match &self.hooks {
+            Some(hooks) => self.require_owner_of(hooks, context),
+            None => Ok(()),
+        }
     }
 
     #[inline(never)]
     fn require_owner_of(&self, hooks: &Hooks, context: &Context<'_>) -> Result<()> {
+        if hooks.dispose.is_empty() {
+            return Ok(());
+        }
         match context.scope {
-            _ if hooks.dispose.is_empty() => Ok(()),
+            // The instance belongs neither to a scope nor to a long-lived instance. If the container kept the hooks,
+            // it would grow with every resolve.
             None if context.long_lived().is_none() => Err(errors::ownerless(self.id)),
+            // The scope of `verify` closes without awaiting, so it cannot run an async dispose hook.
             Some(scope)
                 if scope.role == Role::Blocking
-                    && hooks.kinds().any(|it| it.is_async && !it.follows_success) =>
+                    && hooks.kinds().any(|kind| kind.is_async && !kind.follows_success) =>
             {
                 Err(errors::needs_verify_async(self.id))
             }
@@ -254,7 +304,7 @@ impl Producer {
         }
     }
 
-    /// Runs the create hooks of a new instance, and gives its dispose hooks to the owner.
+    /// Runs the create hooks of a new instance, and then registers its dispose hooks with the scope or container.
     #[inline(never)]
     pub fn apply_hooks(
         &self,
@@ -263,7 +313,8 @@ impl Producer {
         context: &Context<'_>,
     ) -> Result<Instance> {
         self.run_create_hooks(hooks, &instance, context)?;
-        self.add_dispose_hooks(hooks, &instance, context).map(|()| instance)
+        self.add_dispose_hooks(hooks, &instance, context)?;
+        Ok(instance)
     }
 
     fn run_create_hooks(
@@ -275,11 +326,14 @@ impl Producer {
         if hooks.create.is_empty() {
             return Ok(());
         }
+        // A hook may resolve services, so the service still counts as under construction.
         let _frame = stack::push(context.frame(self.id))?;
-        let created = Hooks::run_all(&hooks.create, instance);
-        created.map_err(|cause| errors::failed_after_creation(self.id, cause))
+        Hooks::run_all(&hooks.create, instance)
+            .map_err(|cause| errors::failed_after_creation(self.id, cause))
     }
 
+    /// Registers the dispose hooks of a new instance with the scope or container. If that owner has begun to close,
+    /// disposes the instance and returns `Closed`.
     fn add_dispose_hooks(
         &self,
         hooks: &Hooks,
@@ -289,21 +343,30 @@ impl Producer {
         if hooks.dispose.is_empty() {
             return Ok(());
         }
+        // During an attempt the hooks join the attempt's group, so that they can run early if the attempt is abandoned.
         let group = context.attempt.map(Attempt::use_group);
         let store = context.store();
-        let added =
-            store.add_disposals(self.id, instance, self.contains_handle, hooks.kinds(), group);
-        added.map_err(|too_late| {
-            let disposed = context.owner().discard(|| too_late);
-            errors::closed().with_pending_cleanup(disposed)
-        })
+        match store.add_disposals(self.id, instance, self.contains_handle, hooks.kinds(), group) {
+            Ok(()) => Ok(()),
+            Err(refused_hooks) => {
+                // A close began while the constructor was running, and will never see these hooks. Run them separately,
+                // so that the instance is still disposed.
+                let pending_cleanup = context.owner().discard(|| refused_hooks);
+                Err(errors::closed().with_pending_cleanup(pending_cleanup))
+            }
+        }
     }
 
-    /// The span around building a cached instance, if anybody may be listening.
+    /// Creates the tracing span for building a cached or pooled instance. Returns `None` if debug tracing is off, or if
+    /// the service has no constructor.
     #[inline]
     pub fn span(&self) -> Option<Box<Span>> {
         let is_traced = tracing::Level::DEBUG <= tracing::level_filters::LevelFilter::current();
-        (is_traced && !matches!(self.kind, Kind::Instance | Kind::Input)).then(|| self.new_span())
+        if is_traced && !matches!(self.kind, Kind::Instance | Kind::Input) {
+            Some(self.new_span())
+        } else {
+            None
+        }
     }
 
     #[cold]
@@ -325,6 +388,13 @@ fn drop_if_some(guard: Option<impl Sized>) {
     }
 }
 
+/// Calls a service's decorators from the innermost to the outermost, and returns the outermost decorator's instance.
+/// If a decorator fails, its error is stored in `arguments` and the result is `None`.
 fn decorate(layers: &[Arc<dyn DecoratorFn>], arguments: &mut Arguments<'_>) -> Option<Instance> {
-    layers.iter().try_fold(None, |inner, layer| layer.wrap(inner, arguments).map(Some))?
+    // The innermost decorator receives `None`, and fetches the undecorated service from `arguments`.
+    let mut wrapped = None;
+    for layer in layers {
+        wrapped = Some(layer.wrap(wrapped, arguments)?);
+    }
+    wrapped
 }
