@@ -1,13 +1,33 @@
-//! What a service is, and what it is looked up by.
+//! The [`Service`] trait, and the types and keys by which services are looked up.
 
 use std::any::{TypeId, type_name};
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-/// Any type that a container can hand out: `Send + Sync + 'static`, sized or not.
+/// A type that can be registered in a container, which is any `Send + Sync + 'static` type, including a trait object.
 ///
 /// This trait is implemented for every such type and is never implemented by hand. It exists so that the
-/// compiler can say what is wrong with a type that does not qualify.
+/// compiler can say what is wrong with a type that does not qualify. Use the trait as a bound in a generic function
+/// that registers or resolves services:
+///
+/// ```
+/// use container::{Container, Service};
+///
+/// fn can_resolve<T: ?Sized + Service>(app: &Container) -> bool {
+///     app.resolve::<T>().is_ok()
+/// }
+///
+/// struct Clock;
+/// trait Mailer: Send + Sync {}
+///
+/// let mut services = Container::builder();
+/// services.register(|| Clock);
+///
+/// let app = services.build()?;
+/// assert!(can_resolve::<Clock>(&app));
+/// assert!(!can_resolve::<dyn Mailer>(&app));
+/// # Ok::<(), anyhow::Error>(())
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be a service, because it is not `Send + Sync`",
     label = "services are shared between threads",
@@ -23,16 +43,20 @@ impl<T: ?Sized + Send + Sync + 'static> Service for T {}
 /// The name of a registration.
 pub(crate) type Name = Arc<str>;
 
-/// A type, compared by identity. Its name is for messages only: two types can share one.
+/// Identifies a Rust type at run time. Types are compared by their `TypeId`, because two different types can have the
+/// same name.
 #[derive(Clone, Copy)]
 pub(crate) enum Type {
-    /// A function, since `TypeId::of` cannot be called in a constant on the oldest supported Rust. One
-    /// function for all the facts makes a smaller program than one for each.
+    /// A type whose ids and name are returned by this function.
+    ///
+    /// The variant stores a function because `TypeId::of` cannot be called in a constant on the oldest supported Rust.
+    /// A single function for all the fields makes a smaller program than a function for each field.
     Known(fn() -> TypeInfo),
-    /// A type that no registration has, and of which nothing but the name is known.
+    /// A type that is not registered, and of which only the name is known. Such types are compared by name.
     OnlyNamed(&'static str),
 }
 
+/// The name and the `TypeId` of a type `T`, with the ids of the wrappers of `T` that the wiring check must recognize.
 pub(crate) struct TypeInfo {
     id: TypeId,
     name: &'static str,
@@ -58,7 +82,8 @@ impl Type {
         Self::Known(info_of::<T>)
     }
 
-    /// All the types that are only named have the ids of one type that is never a service.
+    /// Returns the type's name and ids. If only the name is known, the ids are those of a private type that is never a
+    /// service.
     #[inline]
     fn info(self) -> TypeInfo {
         match self {
@@ -67,10 +92,12 @@ impl Type {
         }
     }
 
+    /// Returns the type's name if nothing else is known about the type, and `None` otherwise.
     fn only_name(self) -> Option<&'static str> {
         if let Self::OnlyNamed(name) = self { Some(name) } else { None }
     }
 
+    /// Returns whether this type is known only by its name, and that name is `name`.
     #[cfg(feature = "proxy")]
     pub fn is_only_named(self, name: &str) -> bool {
         self.only_name() == Some(name)
@@ -81,11 +108,12 @@ impl Type {
         self.info().id
     }
 
+    /// Returns the `TypeId` of `Option<Arc<T>>`, where `T` is this type.
     pub fn optional_arc_id(self) -> TypeId {
         self.info().optional_arc_id
     }
 
-    /// The id of `Inject<T>`, if a web feature is on.
+    /// Returns the `TypeId` of `Inject<T>`, where `T` is this type. Returns `None` if no web feature is enabled.
     pub fn injected_id(self) -> Option<TypeId> {
         #[cfg(any(feature = "actix", feature = "axum"))]
         return Some(self.info().injected_id);
@@ -112,7 +140,8 @@ impl Hash for Type {
     }
 }
 
-/// A service type, with the run-time argument that its constructor takes (`()` for none).
+/// The key by which a service is looked up: the service's type, and the type of the run-time argument that its
+/// constructor takes. The argument type is `()` if there is no such argument.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Key {
     pub service: Type,
@@ -124,7 +153,7 @@ impl Key {
         Self { service: Type::of::<T>(), argument: Type::of::<A>() }
     }
 
-    /// The key of a service without a run-time argument.
+    /// Returns the key of a service that takes no run-time argument.
     pub fn plain(service: Type) -> Self {
         Self { service, argument: Type::of::<()>() }
     }

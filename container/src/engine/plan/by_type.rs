@@ -1,4 +1,4 @@
-//! The one lookup of a resolve: from a type to its providers.
+//! The index from a service's type to its providers, which is the only lookup that a resolve needs.
 
 use std::any::TypeId;
 use std::sync::Arc;
@@ -12,12 +12,16 @@ use crate::engine::plan::links::Link;
 use crate::registrations::{Cardinality, DependencySpec};
 use crate::wiring::{Candidates, NameIndex};
 
+/// Maps each service type to its registrations. Factories that take a run-time argument are not included.
 pub(crate) type ServicesByType = FxHashMap<TypeId, ServicesOfType>;
 
+/// The registrations that provide one service type, indexed for resolving.
 pub(crate) struct ServicesOfType {
+    /// The provider that `resolve` uses, or `None` if no registration is the unambiguous default.
     default: Option<Arc<Provider>>,
+    /// The index of the named registrations, or `None` if no registration has a name.
     names: Option<Arc<NameIndex>>,
-    /// What `get` has linked for an `Arc`, an `Option` and a `Vec` of this type.
+    /// The cached links for `get` of an `Arc`, an `Option` and a `Vec` of this type, each computed on first use.
     links: [OnceBox<Vec<Link>>; 3],
 }
 
@@ -32,7 +36,7 @@ impl ServicesOfType {
 }
 
 impl Plan {
-    /// The provider with this name or, without one, the default.
+    /// Returns the provider of the service with this type and name, or of the default service if `name` is `None`.
     #[inline]
     pub fn find(&self, service: TypeId, name: Option<&str>) -> Option<&Provider> {
         let services = self.by_type.get(&service)?;
@@ -42,11 +46,14 @@ impl Plan {
         }
     }
 
-    /// Where `get` remembers its links for this need, if it does.
+    /// Returns the cell in which `get` caches the links for a dependency. Returns `None` if the dependency's type is
+    /// not registered, or if the dependency is a handle such as `Lazy`.
     pub fn cached_links(&self, dependency: &DependencySpec) -> Option<&OnceBox<Vec<Link>>> {
         let [one, one_if_any, all] = &self.by_type.get(&dependency.key.service.id())?.links;
+        if dependency.form.is_deferred() {
+            return None;
+        }
         match dependency.cardinality {
-            _ if dependency.form.is_deferred() => None,
             Cardinality::One => Some(one),
             Cardinality::OneIfAny => Some(one_if_any),
             _ => Some(all),

@@ -1,4 +1,4 @@
-//! The hooks and tasks of a registration, taking instances with their types erased.
+//! The hooks and background tasks of a registration, in a form that accepts untyped instances.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,19 +10,26 @@ use crate::registrations::HookCounts;
 use crate::stop::Stop;
 use crate::storage::{Disposal, HookKind, HookRun, Instance};
 
+/// A user's create, recycle, dispose or `after_success` hook, with the service's type erased.
 pub(crate) trait Hook: Send + Sync {
+    /// Calls the hook on `instance`. Returns the result of a sync hook, or the future of an async hook.
     fn start(&self, instance: Instance, outcome: Outcome) -> HookRun;
 }
 
+/// A user's background task for a service, with the service's type erased.
 pub(crate) trait TaskFn: Send + Sync {
+    /// Returns the task's future for `instance`. The task is asked to finish through `stop`.
     fn start(&self, instance: Instance, stop: Stop) -> BoxFuture<'static, anyhow::Result<()>>;
 }
 
-/// When a hook runs.
+/// The point in an instance's life at which a hook runs.
 #[derive(Clone, Copy)]
 pub(crate) enum HookTiming {
+    /// The hook runs after the constructor has returned.
     Create,
+    /// The hook runs before a pool reuses the instance.
     Recycle,
+    /// The hook is a dispose or `after_success` hook, which runs when the instance's scope or container closes.
     Close(HookKind),
 }
 
@@ -36,29 +43,33 @@ impl HookTiming {
     }
 }
 
+/// All the hooks and background tasks of one registration.
 #[derive(Clone, Default)]
 pub(crate) struct Hooks {
     pub create: Vec<Arc<dyn Hook>>,
     pub recycle: Vec<Arc<dyn Hook>>,
     pub tasks: Vec<Arc<dyn TaskFn>>,
-    /// The dispose hooks and the `after_success` hooks, in the order they are to run.
+    /// The dispose hooks and the `after_success` hooks, in the order in which they were added.
     pub dispose: Vec<(HookKind, Arc<dyn Hook>)>,
+    /// Whether any dispose hook receives the `Outcome` of the close.
     pub reads_outcome: bool,
-    /// For a ready instance, whether any container has begun to run the dispose hooks.
+    /// Whether any container has begun to run the dispose hooks. The flag is set only for a ready instance, which
+    /// several containers may share.
     pub has_disposed: Arc<AtomicBool>,
 }
 
 impl Hooks {
-    pub fn add(&mut self, moment: HookTiming, hook: Arc<dyn Hook>) {
-        match moment {
+    pub fn add(&mut self, timing: HookTiming, hook: Arc<dyn Hook>) {
+        match timing {
             HookTiming::Create => self.create.push(hook),
             HookTiming::Recycle => self.recycle.push(hook),
             HookTiming::Close(kind) => self.dispose.push((kind, hook)),
         }
     }
 
+    /// Returns the kind of each dispose hook and `after_success` hook, in the order in which the hooks were added.
     pub fn kinds(&self) -> impl DoubleEndedIterator<Item = HookKind> + ExactSizeIterator {
-        self.dispose.iter().map(|it| it.0)
+        self.dispose.iter().map(|(kind, _)| *kind)
     }
 
     pub fn counts(&self) -> HookCounts {
@@ -67,34 +78,42 @@ impl Hooks {
             create: create.len(),
             recycle: recycle.len(),
             dispose: dispose.len(),
-            after_success: self.kinds().filter(|it| it.follows_success).count(),
+            after_success: self.kinds().filter(|kind| kind.follows_success).count(),
             reads_outcome: self.reads_outcome,
             tasks: tasks.len(),
         }
     }
 
-    /// Runs create or recycle hooks, until one fails.
+    /// Runs a list of create or recycle hooks on `instance`. Stops at the first error, and returns that error.
     pub fn run_all(hooks: &[Arc<dyn Hook>], instance: &Instance) -> anyhow::Result<()> {
-        hooks.iter().try_for_each(|hook| match hook.start(instance.clone(), Outcome::Success) {
-            HookRun::Finished(result) => result,
-            HookRun::Started(_) => unreachable!("only dispose hooks can be async"),
-        })
+        for hook in hooks {
+            match hook.start(instance.clone(), Outcome::Success) {
+                HookRun::Finished(result) => result?,
+                HookRun::Started(_) => unreachable!("only dispose hooks can be async"),
+            }
+        }
+        Ok(())
     }
 
+    /// Calls the dispose or `after_success` hook that `disposal` refers to. Returns the result of a sync hook, or the
+    /// future of an async hook.
     #[inline]
     pub fn start_dispose(
         &self,
-        due: &Disposal,
+        disposal: &Disposal,
         instance: Instance,
         outcome: Outcome,
         is_ready_instance: bool,
     ) -> HookRun {
         if is_ready_instance {
+            // Other containers that share the instance must stop returning it.
             self.has_disposed.store(true, Ordering::Release);
         }
-        self.dispose[due.hook as usize].1.start(instance, outcome)
+        let (_, hook) = &self.dispose[disposal.hook as usize];
+        hook.start(instance, outcome)
     }
 
+    /// Returns whether the registration has no hooks. Background tasks do not count as hooks.
     pub fn is_empty(&self) -> bool {
         self.create.is_empty() && self.recycle.is_empty() && self.dispose.is_empty()
     }

@@ -1,4 +1,4 @@
-//! Linking a checked wiring.
+//! Creates the producers and providers for a checked dependency graph.
 
 use std::any::TypeId;
 use std::sync::Arc;
@@ -18,50 +18,61 @@ use crate::lifetime::Lifetime;
 use crate::registrations::{Binding, Kind};
 use crate::stack::{IdRange, NodeNames, ServiceId, errors};
 use crate::storage::Pool;
-use crate::wiring::{Targets, Wiring};
+use crate::wiring::{Targets, Wiring, WiringNode};
 
-/// A checked wiring, linked.
+/// A container's dependency graph in executable form, in which each service points directly to its dependencies.
 #[derive(Default)]
 pub(crate) struct Plan {
     pub by_type: ServicesByType,
-    /// The slot for each type that a scope can be given. There are few, so a search beats hashing.
+    /// The type and the cache slot of each scope input. There are few inputs, so a linear search is faster than hashing.
     pub inputs: Vec<(TypeId, ServiceId)>,
-    /// By offer.
+    /// The provider of each binding, indexed by the binding's id. An element is `None` only during linking.
     providers: Vec<Option<Arc<Provider>>>,
-    /// By node.
+    /// The producer of each node of the graph, indexed by node. An element is `None` only during linking.
     producers: Vec<Option<Arc<Producer>>>,
+    /// The process-wide service ids of the graph's nodes.
     pub ids: IdRange,
     pub wiring: Arc<Wiring>,
-    /// Caches [`Wiring::left_out_at_start`], which each `AsyncRequired` error consults.
+    /// For each node, whether the node is an async singleton that `start_required` does not build. The list is cached
+    /// because every `AsyncRequired` error consults it.
     left_out_at_start: OnceCell<Vec<bool>>,
 }
 
 impl Plan {
-    /// A singleton that is shared with `parent` is simply the parent's producer.
+    /// Links a checked dependency graph. For a child container, `parent` is the parent's plan, and each singleton that
+    /// the child shares with the parent reuses the parent's producer.
     pub fn link(wiring: Wiring, parent: Option<&Self>) -> Self {
         let wiring = Arc::new(wiring);
-        let (nodes, bindings) = (wiring.nodes.len(), &wiring.catalog.indexed_bindings);
-        let shared = parent.map(|parent| (parent, wiring.shared_with(&parent.wiring)));
+        let node_count = wiring.nodes.len();
+        let bindings = &wiring.catalog.indexed_bindings;
+        let shared_nodes = parent.map(|parent| wiring.shared_with(&parent.wiring));
+        let inherited_producer = |node: usize| {
+            let parent_node = shared_nodes.as_ref()?[node]?;
+            Some(parent?.producer(parent_node).clone())
+        };
         let mut plan = Self {
             by_type: ServicesByType::default(),
             inputs: Vec::new(),
             providers: vec![None; bindings.len()],
-            producers: vec![None; nodes],
-            ids: IdRange::reserve(nodes, &wiring),
+            producers: vec![None; node_count],
+            ids: IdRange::reserve(node_count, &wiring),
             wiring: wiring.clone(),
             left_out_at_start: OnceCell::new(),
         };
 
-        let (mut bindings_of, mut is_decorated) = (vec![Targets::new(); nodes], vec![false; nodes]);
+        // A registration's node has the same index as its descriptor. A binding that belongs to any other node is
+        // provided by decorators.
+        let mut bindings_of = vec![Targets::new(); node_count];
+        let mut is_decorated = vec![false; node_count];
         for (binding_id, binding) in bindings.iter().enumerate() {
             bindings_of[binding.node].push(binding_id);
             is_decorated[binding.descriptor] |= binding.node != binding.descriptor;
         }
+
+        // In this order, the dependencies of each node are linked before the node itself.
         for &node in &wiring.order {
-            let inherited =
-                shared.as_ref().and_then(|(parent, it)| Some(parent.producer(it[node]?)));
-            let producer =
-                inherited.cloned().unwrap_or_else(|| plan.link_node(node, is_decorated[node]));
+            let producer = inherited_producer(node)
+                .unwrap_or_else(|| plan.link_node(node, is_decorated[node]));
             for &binding_id in &bindings_of[node] {
                 let cast = final_cast(&wiring, binding_id);
                 plan.providers[binding_id] = Some(Provider::new(producer.clone(), cast));
@@ -69,67 +80,98 @@ impl Plan {
             plan.producers[node] = Some(producer);
         }
 
-        let plain = wiring.catalog.candidate_lists.iter().filter(|it| !it.key.takes_argument());
-        let inputs = plain.clone().filter_map(|candidates| {
-            let mut producers =
-                candidates.all.iter().map(|&it| plan.producer(bindings[it].descriptor));
-            Some((candidates.key.service.id(), producers.find(|it| it.kind == Kind::Input)?.id))
-        });
-        let by_type = plain.map(|it| (it.key.service.id(), ServicesOfType::new(it, &plan)));
-        Self { by_type: by_type.collect(), inputs: inputs.collect(), ..plan }
+        plan.index_by_type();
+        plan
     }
 
+    /// Fills in the index of services by type and the list of scope inputs, once all the nodes are linked.
+    fn index_by_type(&mut self) {
+        let catalog = &self.wiring.catalog;
+        for candidates in &catalog.candidate_lists {
+            if candidates.key.takes_argument() {
+                continue;
+            }
+            let service = candidates.key.service.id();
+            let services = ServicesOfType::new(candidates, self);
+            self.by_type.insert(service, services);
+
+            let input = candidates
+                .all
+                .iter()
+                .map(|&binding_id| self.producer(catalog.indexed_bindings[binding_id].descriptor))
+                .find(|producer| producer.kind == Kind::Input);
+            if let Some(input) = input {
+                self.inputs.push((service, input.id));
+            }
+        }
+    }
+
+    /// Creates the producer for the node at `index`, whose dependencies must already be linked. `is_decorated` is true
+    /// if another node's decorators wrap this node.
     fn link_node(&self, index: usize, is_decorated: bool) -> Arc<Producer> {
         let wiring = &*self.wiring;
-        let (node, descriptor) = (&wiring.nodes[index], wiring.descriptor(index));
-        let (lifetime, is_decorators) = (node.lifetime, node.decoration.is_some());
-        let id = self.ids.id(index, lifetime.is_cached(), is_decorators, is_decorated);
+        let node = &wiring.nodes[index];
+        let descriptor = wiring.descriptor(index);
         let recipe: &Recipe = downcast_code(&descriptor.recipe);
+        let lifetime = node.lifetime;
+        let is_decorators = node.decoration.is_some();
+        let id = self.ids.id(index, lifetime.is_cached(), is_decorators, is_decorated);
 
         let mut links = Vec::with_capacity(node.targets.len() + usize::from(is_decorators));
-        let (kind, service, build) = match &node.decoration {
-            None => (descriptor.kind, descriptor.constructed.service, recipe.build.clone()),
+        let mut kind = descriptor.kind;
+        let mut service = descriptor.constructed.service;
+        let build = match &node.decoration {
+            None => recipe.build.clone(),
             Some(decoration) => {
+                // The decorators act as one sync constructor, whose first dependency is the service that they wrap.
                 let binding = &descriptor.bindings[decoration.binding];
+                kind = Kind::Function;
+                service = binding.key.service;
                 let inner = self.producer(node.descriptor);
                 links.push(Link::Service(Provider::new(inner.clone(), cast(binding, recipe))));
-                let layers = decoration.layers.iter().map(|&it| decorator(wiring, it).wrap.clone());
-                let build = Build::Decorators(layers.collect());
-                (Kind::Function, binding.key.service, build)
+                let layers =
+                    decoration.layers.iter().map(|&layer| decorator(wiring, layer).wrap.clone());
+                Build::Decorators(layers.collect())
             }
         };
         for ((dependency, _), targets) in wiring.dependencies(node).zip(&node.targets) {
             Link::add_parameter(&mut links, self, dependency, targets);
         }
+        let providers = || links.iter().filter_map(Link::provider);
+        let dependencies = || providers().map(|provider| &provider.producer);
 
+        // The hooks belong to the undecorated service. For an inherited ready instance, another container runs them.
         let has_hooks = !(is_decorators || descriptor.is_inherited || recipe.hooks.is_empty());
+        let declares_dispose_hooks = descriptor.hooks.dispose > 0;
         let pool = match lifetime {
             Lifetime::Pooled { max } => {
                 Some(Pool::new(max, descriptor.hooks.dispose, recipe.count_references))
             }
             _ => None,
         };
-        let dependencies = || links.iter().filter_map(Link::provider);
-        let awaits = kind == Kind::Async || dependencies().any(|it| it.producer.awaiting.is_some());
-        let awaiting = awaits
-            .then(|| Box::new(AwaitPlan::new(kind, lifetime, dependencies().cloned().collect())));
+        let may_await =
+            kind == Kind::Async || dependencies().any(|dependency| dependency.awaiting.is_some());
+        let awaiting = may_await
+            .then(|| Box::new(AwaitPlan::new(kind, lifetime, providers().cloned().collect())));
+
+        // The dependencies of a delegate are unknown, so assume that they have dispose hooks.
+        let is_delegate = kind == Kind::Delegate;
         let leaves_hooks_to_caller = lifetime == Lifetime::Transient
-            && ((has_hooks && descriptor.hooks.dispose > 0)
-                || kind == Kind::Delegate
-                || dependencies().any(|it| it.producer.leaves_hooks_to_caller));
-        let contains_handle = kind == Kind::Delegate
-            || node
-                .edges
-                .iter()
-                .any(|it| it.form.is_deferred() || self.producer(it.to).contains_handle);
-        // Everything that a long-lived instance depends on belongs to the container.
+            && ((has_hooks && declares_dispose_hooks)
+                || is_delegate
+                || dependencies().any(|dependency| dependency.leaves_hooks_to_caller));
+
+        // Everything that a long-lived instance depends on belongs to the container, so no scope can dispose it.
         let owner =
             if lifetime.outlives_scopes() { DisposedBy::Container } else { DisposedBy::Scope };
-        let of_dependencies =
-            dependencies().map(|dependency| dependency.producer.disposed_by).max();
-        let dependencies_disposed_by = of_dependencies.unwrap_or(DisposedBy::Nobody).min(owner);
-        let may_have_hooks = descriptor.hooks.dispose > 0 || kind == Kind::Delegate;
-        let disposed_by = if may_have_hooks { owner } else { dependencies_disposed_by };
+        let dependencies_disposed_by = dependencies()
+            .map(|dependency| dependency.disposed_by)
+            .max()
+            .unwrap_or(DisposedBy::Nobody)
+            .min(owner);
+        let disposed_by =
+            if declares_dispose_hooks || is_delegate { owner } else { dependencies_disposed_by };
+
         Arc::new(Producer {
             id,
             undecorated: if is_decorators { self.producer(node.descriptor).id } else { id },
@@ -148,12 +190,21 @@ impl Plan {
             leaves_hooks_to_caller,
             dependencies_disposed_by,
             disposed_by,
-            contains_handle,
-            is_disposed_elsewhere: (descriptor.is_inherited && descriptor.hooks.dispose > 0)
+            // A delegate may create any handle through its resolver.
+            contains_handle: is_delegate || self.depends_on_handle(node),
+            is_disposed_elsewhere: (descriptor.is_inherited && declares_dispose_hooks)
                 .then(|| recipe.hooks.has_disposed.clone()),
             observed: Default::default(),
             is_built: Default::default(),
         })
+    }
+
+    /// Returns whether the node takes a handle such as `Lazy`, or takes a service that may contain a handle.
+    fn depends_on_handle(&self, node: &WiringNode) -> bool {
+        // The target of a handle may not be linked yet, so the form must be tested first.
+        node.edges
+            .iter()
+            .any(|edge| edge.form.is_deferred() || self.producer(edge.to).contains_handle)
     }
 
     pub fn producer(&self, node: usize) -> &Arc<Producer> {
@@ -170,7 +221,8 @@ impl Plan {
         self.left_out_at_start.get_or_init(|| self.wiring.left_out_at_start())[node]
     }
 
-    /// The answer to `provide` for a type that has no slot to fill.
+    /// Returns the result of `Scope::provide` for a type that is not a scope input. The result is `Ok` if the input was
+    /// removed or replaced, as by a mock, and an error otherwise.
     #[cold]
     pub fn provide_to_no_input(&self, key: Key) -> Result<()> {
         if self.wiring.registry.replaced_inputs.contains(&key.service) {
@@ -180,14 +232,15 @@ impl Plan {
         Err(errors::undeclared_input(&self.wiring.wanted(&key, None), is_registered))
     }
 
-    /// Why a lookup has no answer.
+    /// Returns the error that explains why no registration matches this key and name.
     #[cold]
     pub fn not_found(&self, key: &Key, name: Option<&str>) -> Error {
         errors::not_found(|chain| self.wiring.explain(key, name, chain))
     }
 }
 
-/// The cast from the node that yields an offer, which is the decorators if there are any.
+/// Returns the cast that produces a binding's `Arc<T>`. If the binding is decorated, the cast applies to the result of
+/// the decorators, and otherwise to the result of the constructor.
 fn final_cast(wiring: &Wiring, binding_id: usize) -> Cast {
     let node = wiring.catalog.indexed_bindings[binding_id].node;
     match &wiring.nodes[node].decoration {
@@ -196,8 +249,12 @@ fn final_cast(wiring: &Wiring, binding_id: usize) -> Cast {
     }
 }
 
+/// Returns the cast from a registration's undecorated instance to the type of `binding`.
 fn cast(binding: &Binding, recipe: &Recipe) -> Cast {
-    binding.cast.as_ref().map_or(Cast::Own(recipe.own_cast), |it| downcast_code::<Cast>(it).clone())
+    match &binding.cast {
+        Some(code) => downcast_code::<Cast>(code).clone(),
+        None => Cast::Own(recipe.own_cast),
+    }
 }
 
 fn decorator(wiring: &Wiring, index: usize) -> &DecoratorRecipe {

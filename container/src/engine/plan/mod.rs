@@ -1,4 +1,6 @@
-//! Linking: from a checked wiring to producers that call each other. It happens once, in `build`.
+//! Links a checked dependency graph into a plan, in which each service points directly to its dependencies.
+//!
+//! Linking happens once, in `build`. A resolve then looks up only the service that it was asked for.
 
 pub(crate) mod by_type;
 pub(crate) mod hooks;

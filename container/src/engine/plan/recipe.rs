@@ -1,4 +1,4 @@
-//! The code of a registration, as the engine sees it.
+//! The untyped traits through which the engine calls users' constructors, decorators and casts.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -10,49 +10,54 @@ use crate::engine::plan::hooks::Hooks;
 use crate::registrations::Code;
 use crate::storage::Instance;
 
-/// A value with its type erased.
+/// A boxed value whose type has been erased.
 pub(crate) type Erased = Box<dyn Any + Send + Sync>;
 
-/// A sync constructor or a delegate. `None` means that `arguments` holds an error.
+/// A user's sync constructor or delegate, with its types erased.
 pub(crate) trait SyncConstructor: Send + Sync {
+    /// Fetches the parameters from `arguments` and calls the constructor. On failure, stores the error in `arguments`
+    /// and returns `None`.
     fn construct(&self, arguments: &mut Arguments<'_>) -> Option<Instance>;
 }
 
-/// An async constructor. It takes its parameters before its future begins.
+/// A user's async constructor, with its types erased.
 pub(crate) trait AsyncConstructor: Send + Sync {
+    /// Fetches the parameters from `arguments`, calls the constructor, and returns the constructor's future. If a
+    /// parameter fails, stores the error in `arguments` and returns `None`.
     fn start(
         &self,
         arguments: &mut Arguments<'_>,
     ) -> Option<BoxFuture<'static, anyhow::Result<Instance>>>;
 }
 
-/// A decorator. `inner` is what the decorator inside it has made. The innermost gets `None`, and takes
-/// the service as its first parameter.
+/// A user's decorator, with its types erased.
 pub(crate) trait DecoratorFn: Send + Sync {
+    /// Calls the decorator on `inner`, which is the result of the previous decorator. The innermost decorator receives
+    /// `None`, and fetches the undecorated service from `arguments`.
+    ///
+    /// On failure, stores the error in `arguments` and returns `None`.
     fn wrap(&self, inner: Option<Instance>, arguments: &mut Arguments<'_>) -> Option<Instance>;
 }
 
-/// The code of a cast to `T`.
+/// A function that converts an untyped instance to the `Arc<T>` of one particular service type `T`.
 pub(crate) trait CastFn: Send + Sync {
-    /// Writes the `Arc<T>` to `out`, which is an empty `Option<Arc<T>>`.
+    /// Converts `instance` to an `Arc<T>` and writes the result to `out`, which must be an empty `Option<Arc<T>>`.
     fn cast_into(&self, instance: Instance, out: &mut dyn Any);
 }
 
-/// Makes an empty `Option<Arc<T>>`.
+/// A function that allocates an empty, type-erased `Option<Arc<T>>`, to which a cast can write its result.
 pub(crate) type NewOutParam = fn() -> Erased;
 
-/// Turns an instance into the `Arc<T>` of one of the types that it is offered as.
+/// The conversion from a registration's untyped instance to the `Arc<T>` of a type that the registration provides.
 #[derive(Clone)]
 pub(crate) enum Cast {
+    /// A cast to the type that the constructor returns.
     Own(OwnCast),
-    /// The function of an `implements`.
-    ByUser {
-        function: Arc<dyn CastFn>,
-        new_out_param: NewOutParam,
-    },
+    /// A cast through the closure that the user passed to `implements`.
+    ByUser { function: Arc<dyn CastFn>, new_out_param: NewOutParam },
 }
 
-/// The cast to the type that is built, which runs no code of the user's.
+/// The cast from an untyped instance back to the type that its constructor returned. This cast runs no user code.
 pub(crate) type OwnCast = &'static dyn CastFn;
 
 impl Cast {
@@ -64,7 +69,7 @@ impl Cast {
         }
     }
 
-    /// Writes the `Arc<T>` to a new place, for the engine to keep.
+    /// Casts `instance`, and returns the `Arc<T>` inside a new, type-erased `Option<Arc<T>>` that the engine can cache.
     pub fn to_cached_arc(&self, instance: Instance, new_out_param: NewOutParam) -> Instance {
         let mut out = new_out_param();
         self.code().cast_into(instance, &mut *out);
@@ -72,35 +77,39 @@ impl Cast {
     }
 }
 
-/// Where a producer gets a new instance.
+/// The source of a service's new instances, such as a constructor or a ready value.
 #[derive(Clone)]
 pub(crate) enum Build {
     Sync(Arc<dyn SyncConstructor>),
     Async(Arc<dyn AsyncConstructor>),
+    /// The ready value that was passed to `Builder::instance`.
     Ready(Instance),
-    /// `provide` fills the scope's slot directly, so this is for a scope that was not given the
-    /// value, and looks in the scopes around it.
+    /// A scope input, whose value is looked up in the enclosing scopes. A scope that was given the value itself never
+    /// does that lookup, because `provide` fills the scope's cache slot directly.
     Input,
-    /// Innermost first.
+    /// The decorators that wrap a service, from the innermost to the outermost.
     Decorators(Arc<[Arc<dyn DecoratorFn>]>),
 }
 
+/// The executable parts of a registration: its constructor, its hooks, and the functions that know its type.
 pub(crate) struct Recipe {
     pub build: Build,
     pub own_cast: OwnCast,
-    /// How many `Arc`s an instance has around the `Arc` of the type that is built.
+    /// The number of extra `Arc`s that an untyped instance has around the service's own `Arc<T>`.
     pub nesting: u8,
-    /// How many references to the service there are, through any of those `Arc`s.
+    /// Counts the strong references to an instance's service, through all the nested `Arc`s. A pool uses the count to
+    /// tell whether the instance is idle.
     pub count_references: fn(&Instance) -> usize,
     pub hooks: Hooks,
 }
 
+/// The executable parts of a decorator: its function, and the cast from its result to the service's `Arc<T>`.
 pub(crate) struct DecoratorRecipe {
     pub wrap: Arc<dyn DecoratorFn>,
     pub own_cast: OwnCast,
 }
 
-/// Reads what a declaration has carried from the builder.
+/// Downcasts the recipe or cast that the builder stored, with its type erased, in a registration or decorator.
 pub(crate) fn downcast_code<T: 'static>(code: &Code) -> &T {
     code.downcast_ref().expect("the builder put it there")
 }
