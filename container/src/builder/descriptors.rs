@@ -1,4 +1,4 @@
-//! The code that all the registering calls share. It adds an [`Descriptor`], with its [`Recipe`], to the builder.
+//! The code that all the registering calls share. It adds a [`Descriptor`], with its [`Recipe`], to the builder.
 
 use std::any::TypeId;
 use std::panic::Location;
@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::{Builder, Registration};
 use crate::engine::construction::arguments::Arguments;
 use crate::engine::construction::lookup::Delegate;
-use crate::engine::plan::recipe::{AsyncConstructor, Build, OwnCast, Recipe, SyncConstructor};
+use crate::engine::plan::recipe::{Build, OwnCast, Recipe, SyncConstructor};
 use crate::key::{Key, Service};
 use crate::lifetime::Lifetime;
 use crate::registrations::{Descriptor, Kind, Shape};
@@ -22,8 +22,8 @@ pub(crate) struct TypedInfo<T: ?Sized> {
     restore: Restore<T>,
 }
 
-/// The part of a registration's type information that is not generic. [`Descriptor`] and [`Recipe`] explain the
-/// fields.
+/// The part of a registration's type information that is not generic. The fields are copied into the
+/// registration's [`Descriptor`] and [`Recipe`], where they are documented.
 struct ErasedInfo {
     key: Key,
     kind: Kind,
@@ -35,15 +35,15 @@ struct ErasedInfo {
 }
 
 impl<T: Service> TypedInfo<T> {
-    /// Describes a sync constructor `F` with the dependencies `P`. `G` holds its run-time argument, if it takes an
-    /// argument.
+    /// Describes a sync constructor `F` with the dependencies `P`. `G` is `(A,)` if the constructor takes
+    /// a run-time argument `A`, and `()` otherwise.
     pub const fn of<F: 'static, P: LentParameters, G: Given>() -> Self {
         let kind = if G::IS_ARGUMENT { Kind::Factory } else { Kind::Function };
         Self::new::<P, G>(kind, Erasure::SIZED).made_by::<F>()
     }
 
-    /// Describes an async constructor `F` with the dependencies `P`. `G` holds its run-time argument, if it takes an
-    /// argument.
+    /// Describes an async constructor `F` with the dependencies `P`. `G` is `(A,)` if the constructor takes
+    /// a run-time argument `A`, and `()` otherwise.
     pub const fn awaited<F: 'static, P: LentParameters, G: Given>() -> Self {
         Self::new::<P, G>(Kind::Async, Erasure::SIZED).made_by::<F>()
     }
@@ -79,21 +79,10 @@ impl<T: ?Sized + Service> TypedInfo<T> {
     }
 }
 
-/// Returns a function that gives the `TypeId` of `F`, if `F` captures nothing. All the values of such a function
+/// Returns a function that returns the `TypeId` of `F`, if `F` captures nothing. All the values of such a function
 /// type behave alike, so the type identifies the function.
 pub(super) const fn stateless<F: 'static>() -> Option<fn() -> TypeId> {
     if size_of::<F>() == 0 { Some(TypeId::of::<F>) } else { None }
-}
-
-/// The source of a registration's instances: a [`Build`] whose constructor is still in a `Box`.
-///
-/// Calling `Arc::new` in generic code would compile more functions for each registration. `add_descriptor`, which is
-/// not generic, moves the constructor into its `Arc` instead.
-pub(crate) enum BoxedBuild {
-    Sync(Box<dyn SyncConstructor>),
-    Async(Box<dyn AsyncConstructor>),
-    Ready(Instance),
-    Input,
 }
 
 impl Builder {
@@ -104,25 +93,19 @@ impl Builder {
     #[track_caller]
     pub(crate) fn add<T: ?Sized + Service>(
         &mut self,
-        constructed: &TypedInfo<T>,
-        source: BoxedBuild,
+        typed_info: &TypedInfo<T>,
+        build: Build,
     ) -> Registration<'_, T> {
         Registration {
-            descriptor: self.add_descriptor(&constructed.info, source),
-            restore: constructed.restore,
+            descriptor: self.add_descriptor(&typed_info.info, build),
+            restore: typed_info.restore,
             constructed: std::marker::PhantomData,
         }
     }
 
-    /// Appends an entry with the default options. This is the part of every registering call that is not generic.
+    /// Appends a registration with the default options. This is the part of every registering call that is not generic.
     #[track_caller]
-    fn add_descriptor(&mut self, info: &ErasedInfo, source: BoxedBuild) -> &mut Descriptor {
-        let build = match source {
-            BoxedBuild::Sync(constructor) => Build::Sync(constructor.into()),
-            BoxedBuild::Async(constructor) => Build::Async(constructor.into()),
-            BoxedBuild::Ready(instance) => Build::Ready(instance),
-            BoxedBuild::Input => Build::Input,
-        };
+    fn add_descriptor(&mut self, info: &ErasedInfo, build: Build) -> &mut Descriptor {
         let ErasedInfo { key, kind, stateless, parameters, own_cast, nesting, count_references } =
             *info;
         let hooks = Default::default();
@@ -165,10 +148,13 @@ where
     F: Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync,
 {
     fn construct(&self, arguments: &mut Arguments<'_>) -> Option<Instance> {
-        arguments.unless_failed(match self.0(&Resolver(Delegate::new(arguments.context))) {
+        let resolver = Resolver(Delegate::new(arguments.context));
+        // `T` may be unsized, so the `Arc<T>` needs a second `Arc` around it to become an untyped instance.
+        let result: anyhow::Result<Instance> = match self.0(&resolver) {
             Ok(service) => Ok(Arc::new(service)),
             Err(cause) => Err(cause),
-        })
+        };
+        arguments.unless_failed(result)
     }
 }
 

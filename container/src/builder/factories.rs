@@ -1,10 +1,12 @@
 //! Registering factories, which are constructors that take an argument at run time.
 
 use std::marker::PhantomData;
+use std::sync::Arc;
 
 use super::bounds::{Conversion, Made, Returns};
-use super::descriptors::{BoxedBuild, TypedInfo};
+use super::descriptors::TypedInfo;
 use super::{Builder, Registration};
+use crate::engine::plan::recipe::Build;
 use crate::key::Service;
 use crate::typed::{
     AsyncAdapter, Constructor, LentParameters, Parameters, Plain, Signature, SyncAdapter,
@@ -47,7 +49,7 @@ impl Builder {
         T: Service,
     {
         let constructor = SyncAdapter::<F, P, (A,), Plain>(constructor, PhantomData);
-        self.add(const { &TypedInfo::of::<F, P, (A,)>() }, BoxedBuild::Sync(Box::new(constructor)))
+        self.add(const { &TypedInfo::of::<F, P, (A,)>() }, Build::Sync(Arc::new(constructor)))
     }
 
     /// Registers a constructor that can fail, and whose first parameter is an argument that the caller passes at run
@@ -90,7 +92,7 @@ impl Builder {
     {
         let constructor =
             SyncAdapter::<F, P, (A,), Conversion<F::Output, T, E>>(constructor, PhantomData);
-        self.add(const { &TypedInfo::of::<F, P, (A,)>() }, BoxedBuild::Sync(Box::new(constructor)))
+        self.add(const { &TypedInfo::of::<F, P, (A,)>() }, Build::Sync(Arc::new(constructor)))
     }
 
     /// Registers an async constructor whose first parameter is an argument that the caller passes at run time.
@@ -135,9 +137,6 @@ impl Builder {
             constructor,
             PhantomData,
         );
-        self.add(
-            const { &TypedInfo::awaited::<F, P, (A,)>() },
-            BoxedBuild::Async(Box::new(constructor)),
-        )
+        self.add(const { &TypedInfo::awaited::<F, P, (A,)>() }, Build::Async(Arc::new(constructor)))
     }
 }

@@ -28,7 +28,7 @@ mod starting_points;
 pub use auto::AutoRegistration;
 pub use decorators::DecoratorOptions;
 #[cfg(feature = "macros")]
-pub(crate) use descriptors::{BoxedBuild, TypedInfo};
+pub(crate) use descriptors::TypedInfo;
 pub use injectable::Injectable;
 pub use registering::Builder;
 pub use registration::Registration;

@@ -8,10 +8,11 @@ use std::panic::Location;
 use std::sync::Arc;
 
 use super::bounds::{Conversion, Made, Returns};
-use super::descriptors::{BoxedBuild, Delegating, TypedInfo};
+use super::descriptors::{Delegating, TypedInfo};
 use super::{Injectable, Registration};
 use crate::engine::lifecycle::ready_instances::ReadyInstanceRef;
 use crate::engine::owners::ancestry::Ancestry;
+use crate::engine::plan::recipe::Build;
 use crate::key::Service;
 use crate::registrations::{Kind, Registry};
 use crate::resolve::{Container, Resolver};
@@ -114,7 +115,7 @@ impl Builder {
         T: Service,
     {
         let constructor = SyncAdapter::<F, P, (), Plain>(constructor, PhantomData);
-        self.add(const { &TypedInfo::of::<F, P, ()>() }, BoxedBuild::Sync(Box::new(constructor)))
+        self.add(const { &TypedInfo::of::<F, P, ()>() }, Build::Sync(Arc::new(constructor)))
     }
 
     /// Registers a constructor that can fail. The constructor returns `Result<T, E>`, and the service is the `T`.
@@ -158,7 +159,7 @@ impl Builder {
     {
         let constructor =
             SyncAdapter::<F, P, (), Conversion<F::Output, T, E>>(constructor, PhantomData);
-        self.add(const { &TypedInfo::of::<F, P, ()>() }, BoxedBuild::Sync(Box::new(constructor)))
+        self.add(const { &TypedInfo::of::<F, P, ()>() }, Build::Sync(Arc::new(constructor)))
     }
 
     /// Registers an async constructor. The constructor returns `Result<T, E>`, and the service is the `T`.
@@ -200,10 +201,7 @@ impl Builder {
             constructor,
             PhantomData,
         );
-        self.add(
-            const { &TypedInfo::awaited::<F, P, ()>() },
-            BoxedBuild::Async(Box::new(constructor)),
-        )
+        self.add(const { &TypedInfo::awaited::<F, P, ()>() }, Build::Async(Arc::new(constructor)))
     }
 
     /// Registers a value that already exists, such as the loaded configuration, as a singleton.
@@ -230,10 +228,7 @@ impl Builder {
     #[track_caller]
     #[doc(alias("RegisterInstance", "with_component_parameters"))]
     pub fn instance<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
-        self.add(
-            const { &TypedInfo::nested(Kind::Instance) },
-            BoxedBuild::Ready(Arc::new(instance)),
-        )
+        self.add(const { &TypedInfo::nested(Kind::Instance) }, Build::Ready(Arc::new(instance)))
     }
 
     /// Registers a type that has `#[derive(Inject)]` or `#[injectable]`, with the options that its attributes set.
@@ -308,7 +303,7 @@ impl Builder {
         &mut self,
         delegate: impl Fn(&Resolver<'_>) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
     ) -> Registration<'_, T> {
-        let source = BoxedBuild::Sync(Box::new(Delegating(delegate)));
+        let source = Build::Sync(Arc::new(Delegating(delegate)));
         self.add(const { &TypedInfo::nested(Kind::Delegate) }, source)
     }
 }

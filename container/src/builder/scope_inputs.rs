@@ -1,7 +1,8 @@
 //! Declaring scope inputs, which are the values that application code gives to each scope.
 
 use super::Builder;
-use super::descriptors::{BoxedBuild, TypedInfo};
+use super::descriptors::TypedInfo;
+use crate::engine::plan::recipe::Build;
 use crate::key::Service;
 use crate::registrations::Kind;
 
@@ -30,7 +31,7 @@ impl Builder {
     /// ```
     #[track_caller]
     pub fn scope_input<T: ?Sized + Service>(&mut self) {
-        self.add::<T>(const { &TypedInfo::nested(Kind::Input) }, BoxedBuild::Input);
+        self.add::<T>(const { &TypedInfo::nested(Kind::Input) }, Build::Input);
     }
 
     /// Declares that application code gives a `T` to some scopes but not to all, such as the user who is signed in.
@@ -63,7 +64,7 @@ impl Builder {
     /// ```
     #[track_caller]
     pub fn optional_scope_input<T: ?Sized + Service>(&mut self) {
-        let input = self.add::<T>(const { &TypedInfo::nested(Kind::Input) }, BoxedBuild::Input);
+        let input = self.add::<T>(const { &TypedInfo::nested(Kind::Input) }, Build::Input);
         input.descriptor.is_optional = true;
     }
 }

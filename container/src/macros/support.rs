@@ -12,7 +12,8 @@ use std::convert::identity;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
-use crate::builder::{BoxedBuild, TypedInfo};
+use crate::builder::TypedInfo;
+use crate::engine::plan::recipe::Build;
 use crate::error::{BoxedError, unbox};
 use crate::typed::{AsyncAdapter, Boxed, Given, Shared, Signature, SyncAdapter};
 use crate::{
@@ -35,7 +36,7 @@ where
     F: Signature<P, G> + Constructor<P, G, Output = anyhow::Result<Arc<T>>>,
 {
     let constructor = SyncAdapter::<F, P, G, Shared>(constructor, PhantomData);
-    services.add(const { &TypedInfo::of::<F, P, G>() }, BoxedBuild::Sync(Box::new(constructor)))
+    services.add(const { &TypedInfo::of::<F, P, G>() }, Build::Sync(Arc::new(constructor)))
 }
 
 /// Registers a generated async constructor. `G` is `(A,)` if the constructor takes a run-time argument, and `()`
@@ -50,8 +51,7 @@ where
         + Constructor<P, G, Output: Future<Output = anyhow::Result<Arc<T>>> + Send + 'static>,
 {
     let constructor = AsyncAdapter::<F, P, G, Shared>(constructor, PhantomData);
-    services
-        .add(const { &TypedInfo::awaited::<F, P, G>() }, BoxedBuild::Async(Box::new(constructor)))
+    services.add(const { &TypedInfo::awaited::<F, P, G>() }, Build::Async(Arc::new(constructor)))
 }
 
 /// A field or parameter type that the container can supply. `P` is the generated constructor's parameter, which
@@ -67,6 +67,7 @@ where
     note = "services are shared, so take an `Arc<T>` in place of a `Box<T>`"
 )]
 pub trait Checked<P> {
+    /// Returns `parameter` unchanged.
     fn accept(parameter: P) -> Self;
 }
 
@@ -76,6 +77,7 @@ pub fn accept<D: Checked<P>, P>(parameter: P) -> D {
     D::accept(parameter)
 }
 
+/// Implements [`Checked`] for each of the listed dependency types.
 macro_rules! checked {
     ($([$($generics:tt)*] $form:ty,)*) => {$(
         #[diagnostic::do_not_recommend]
@@ -115,36 +117,39 @@ checked! {
     note = "for a future, write `async fn`"
 )]
 pub trait Constructed<T, Marker> {
+    /// Converts a constructor's return value into the service's `Arc<T>`, or into an error.
     fn into_result(self) -> anyhow::Result<Arc<T>>;
 }
 
+/// Implements [`Constructed`] for each listed return type and for a `Result` of that type, given the function that
+/// converts the type to an `Arc<T>`.
 macro_rules! constructed {
-    ($($made:ty => $share:expr,)*) => {$(
+    ($($returned:ty => $into_arc:expr,)*) => {$(
         #[diagnostic::do_not_recommend]
-        impl<T> Constructed<T, ()> for $made {
+        impl<T> Constructed<T, ()> for $returned {
             #[inline]
             fn into_result(self) -> anyhow::Result<Arc<T>> {
-                Ok($share(self))
+                Ok($into_arc(self))
             }
         }
 
         #[diagnostic::do_not_recommend]
-        impl<T, E: Into<anyhow::Error>> Constructed<T, ()> for Result<$made, E> {
+        impl<T, E: Into<anyhow::Error>> Constructed<T, ()> for Result<$returned, E> {
             #[inline]
             fn into_result(self) -> anyhow::Result<Arc<T>> {
                 match self {
-                    Ok(made) => Ok($share(made)),
+                    Ok(service) => Ok($into_arc(service)),
                     Err(cause) => Err(cause.into()),
                 }
             }
         }
 
         #[diagnostic::do_not_recommend]
-        impl<T> Constructed<T, Boxed> for Result<$made, BoxedError> {
+        impl<T> Constructed<T, Boxed> for Result<$returned, BoxedError> {
             #[inline]
             fn into_result(self) -> anyhow::Result<Arc<T>> {
                 match self {
-                    Ok(made) => Ok($share(made)),
+                    Ok(service) => Ok($into_arc(service)),
                     Err(cause) => Err(unbox(cause)),
                 }
             }

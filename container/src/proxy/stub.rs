@@ -8,11 +8,12 @@ use std::sync::Arc;
 
 use super::call::{Method, MethodNames};
 use crate::builder::{Builder, Registration};
-use crate::engine::plan::recipe::OwnCast;
+use crate::engine::plan::recipe::{CastFn, OwnCast};
 use crate::error::text::short_name;
 use crate::key::{Key, Service, Type};
 use crate::registrations::Descriptor;
-use crate::typed::impl_cast;
+use crate::storage::Instance;
+use crate::typed::write_out_param;
 
 /// A trait object type for which the container can create a [`Stub`], whose methods all panic.
 ///
@@ -76,7 +77,11 @@ impl KnownStub {
 /// A conversion to the trait object `T` that ignores the instance it is given, and returns a new stub.
 struct MakeStub<T: ?Sized>(PhantomData<fn(&T)>);
 
-impl_cast!([T: ?Sized + Service + Stubbable] MakeStub<T> => T, |self, _| T::from_stub(Arc::new(Stub(PhantomData))));
+impl<T: ?Sized + Service + Stubbable> CastFn for MakeStub<T> {
+    fn cast_into(&self, _: Instance, out: &mut dyn std::any::Any) {
+        write_out_param(T::from_stub(Arc::new(Stub(PhantomData))), out);
+    }
+}
 
 /// Fails to compile if a supertrait of `T` lacks `#[proxy]`. Generated code calls this function, so that
 /// the user sees the error where the trait is declared.

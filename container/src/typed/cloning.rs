@@ -73,6 +73,7 @@ pub trait TakesValues<P>: Function<P> {
     fn with_clones(self) -> impl Constructor<Self::Taken, Output = Self::Output>;
 }
 
+/// Implements the traits behind [`cloning`] for functions with the listed parameters.
 macro_rules! takes_values {
     ($($P:ident $value:ident)*) => {
         impl<F: Fn($($P),*) -> R, R, $($P),*> Function<($($P,)*)> for F {
@@ -92,6 +93,7 @@ macro_rules! takes_values {
     };
 }
 
+/// Invokes `takes_values!` for every suffix of the list of parameters, including the empty suffix.
 macro_rules! all_arities {
     () => { takes_values!(); };
     ($P:ident $value:ident $($rest:tt)*) => {
@@ -107,7 +109,7 @@ all_arities!(
 /// A parameter of type `P` of a [`cloning`] constructor.
 ///
 /// Generic code cannot tell whether `P` is an `Arc`. `build` determines that from the registered types, and
-/// `lend` reads the answer from its `Arguments`.
+/// `lend` reads the result from its `Arguments`.
 pub struct ByValue<P>(P);
 
 #[doc(hidden)]
@@ -127,15 +129,17 @@ impl<P: Clone + Service> LentParameters for ByValue<P> {
     fn lend<'a, 'b: 'a>((): &'a mut (), arguments: &mut Arguments<'b>) -> Option<Self::Lent<'a>> {
         let mut out = None::<P>;
         if !arguments.is_arc_by_value() {
+            // The service is `P` itself, so the parameter is a clone of the service.
             match Arc::<P>::lend(&mut (), arguments) {
                 Some(service) => out = Some(P::clone(&service)),
                 None => return None,
             }
         } else {
+            // `P` is the `Arc<T>` of a service `T`, so `out` is the `Option<Arc<T>>` that the cast expects.
             match arguments.next(new_out_param::<P>) {
                 Some(NextService::Uncast(cast, instance)) => cast.cast_into(instance, &mut out),
-                Some(NextService::Cached(kept)) => {
-                    match <dyn Any>::downcast_ref(&**kept) {
+                Some(NextService::Cached(cached)) => {
+                    match <dyn Any>::downcast_ref(&**cached) {
                         Some(Some(service)) => out = Some(P::clone(service)),
                         _ => wrong_type(),
                     }
@@ -151,6 +155,7 @@ impl<P: Clone + Service> LentParameters for ByValue<P> {
     }
 }
 
+/// Allocates an empty `Option<P>`, where `P` is the `Arc` of a service, in which the engine can cache that `Arc`.
 fn new_out_param<P: Service>() -> Erased {
     Box::new(None::<P>)
 }

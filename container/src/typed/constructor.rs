@@ -64,6 +64,8 @@ pub trait Signature<P, G> {}
 /// A tuple of parameters that can be passed to the function `F`, with references that are valid for only that
 /// call.
 pub trait LendsTo<F, G, R>: LentParameters {
+    /// Fetches the parameters from `arguments`, and calls `function` with `given` followed by those parameters. Returns
+    /// `None` if a parameter fails.
     fn call(function: &F, given: G, arguments: &mut Arguments<'_>) -> Option<R>;
 }
 
@@ -90,9 +92,11 @@ impl<P: Unimplemented, F, G, R> BorrowsBriefly<F, G, R> for P {}
 pub trait Unimplemented {}
 
 /// Fetches one parameter of a constructor. If the fetch fails, returns `None` from the enclosing function.
+///
+/// The `?` operator would do the same, but would add almost two functions for each service to a debug build.
 macro_rules! lent {
-    ($D:ident, $kept:expr, $arguments:ident) => {
-        match $D::lend($kept, $arguments) {
+    ($D:ident, $owned:expr, $arguments:ident) => {
+        match $D::lend($owned, $arguments) {
             Some(parameter) => parameter,
             None => return None,
         }
@@ -118,10 +122,10 @@ macro_rules! arity {
 
             #[inline]
             fn lend<'a, 'b: 'a>(
-                kept: &'a mut Self::Owned,
+                owned: &'a mut Self::Owned,
                 arguments: &mut Arguments<'b>,
             ) -> Option<Self::Lent<'a>> {
-                Some(($(lent!($D, &mut kept.$index, arguments),)*))
+                Some(($(lent!($D, &mut owned.$index, arguments),)*))
             }
         }
     };
@@ -158,8 +162,8 @@ macro_rules! arity {
                 given: ($($A,)?),
                 arguments: &mut Arguments<'_>,
             ) -> Option<R> {
-                let mut kept = Self::NOTHING_OWNED;
-                Some(function($(given.$first,)? $(lent!($D, &mut kept.$index, arguments)),*))
+                let mut owned = Self::NOTHING_OWNED;
+                Some(function($(given.$first,)? $(lent!($D, &mut owned.$index, arguments)),*))
             }
         }
     };

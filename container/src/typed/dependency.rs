@@ -61,7 +61,8 @@ pub trait Dependency: Parameters {}
 
 impl<D: Parameters> Extract for Option<D> {
     fn extract_from(&mut self, arguments: &mut Arguments<'_>) {
-        *self = D::lend(&mut { D::NOTHING_OWNED }, arguments);
+        let mut owned = D::NOTHING_OWNED;
+        *self = D::lend(&mut owned, arguments);
     }
 }
 
@@ -111,8 +112,8 @@ dependency!(
                 cast.cast_into(instance, &mut *out);
                 ManuallyDrop::into_inner(out)
             }
-            Some(NextService::Cached(out)) => {
-                let service = cached_arc::<T>(out).clone();
+            Some(NextService::Cached(cached)) => {
+                let service = cached_arc::<T>(cached).clone();
                 arguments.release_supplied();
                 Some(service)
             }
@@ -122,11 +123,13 @@ dependency!(
     clone_cached::<T>
 );
 
+/// Clones the `Arc<T>` of a singleton out of the type-erased `Option<Arc<T>>` that the engine has cached.
 #[inline]
 fn clone_cached<T: ?Sized + Service>(singleton: &Instance) -> Arc<T> {
     cached_arc::<T>(singleton).clone()
 }
 
+/// Clones the `Arc<T>` of a cached singleton, and wraps the clone in `Some` for an optional dependency.
 #[inline]
 fn some_cached<T: ?Sized + Service>(singleton: &Instance) -> Option<Arc<T>> {
     Some(cached_arc::<T>(singleton).clone())

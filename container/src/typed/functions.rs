@@ -16,10 +16,13 @@ use crate::storage::Instance;
 /// The parameters that a constructor takes before its dependencies: `()` for none, or `(A,)` for a factory's
 /// run-time argument.
 pub trait Given: 'static {
+    /// The type of the run-time argument, or `()` if the constructor takes no such argument.
     type Argument: 'static;
 
+    /// Whether the constructor takes a run-time argument.
     const IS_ARGUMENT: bool;
 
+    /// Moves the run-time argument, if the constructor takes such an argument, out of `arguments`.
     fn take(arguments: &mut Arguments<'_>) -> Self;
 }
 
@@ -54,7 +57,7 @@ pub(crate) fn take_argument<A: 'static>(argument: Argument<'_>) -> A {
 
 /// A marker type that converts a constructor's return value `R` into an untyped instance or an error.
 pub trait Finish<R>: 'static {
-    fn finish(made: R) -> anyhow::Result<Instance>;
+    fn finish(returned: R) -> anyhow::Result<Instance>;
 }
 
 /// The marker for a constructor that returns the service itself.
@@ -72,16 +75,16 @@ pub(crate) struct Shared;
 impl<T: Service> Finish<T> for Plain {
     // Inlining saves a debug build one function for each constructor.
     #[inline(always)]
-    fn finish(made: T) -> anyhow::Result<Instance> {
-        Ok(Arc::new(made))
+    fn finish(returned: T) -> anyhow::Result<Instance> {
+        Ok(Arc::new(returned))
     }
 }
 
 impl<T: Service, E: Into<anyhow::Error>> Finish<Result<T, E>> for Fallible {
     // Inlining saves a debug build one function for each constructor.
     #[inline(always)]
-    fn finish(made: Result<T, E>) -> anyhow::Result<Instance> {
-        match made {
+    fn finish(returned: Result<T, E>) -> anyhow::Result<Instance> {
+        match returned {
             Ok(service) => Ok(Arc::new(service)),
             Err(cause) => Err(cause.into()),
         }
@@ -89,8 +92,8 @@ impl<T: Service, E: Into<anyhow::Error>> Finish<Result<T, E>> for Fallible {
 }
 
 impl<T: Service> Finish<Result<T, BoxedError>> for Boxed {
-    fn finish(made: Result<T, BoxedError>) -> anyhow::Result<Instance> {
-        match made {
+    fn finish(returned: Result<T, BoxedError>) -> anyhow::Result<Instance> {
+        match returned {
             Ok(service) => Ok(Arc::new(service)),
             Err(cause) => Err(unbox(cause)),
         }
@@ -100,8 +103,8 @@ impl<T: Service> Finish<Result<T, BoxedError>> for Boxed {
 #[cfg(feature = "macros")]
 impl<T: Service> Finish<anyhow::Result<Arc<T>>> for Shared {
     #[inline]
-    fn finish(made: anyhow::Result<Arc<T>>) -> anyhow::Result<Instance> {
-        match made {
+    fn finish(returned: anyhow::Result<Arc<T>>) -> anyhow::Result<Instance> {
+        match returned {
             Ok(service) => Ok(service),
             Err(cause) => Err(cause),
         }
@@ -126,10 +129,8 @@ impl<F: Constructor<P, G>, P, G: Given, M: Finish<F::Output>> SyncConstructor
     for SyncAdapter<F, P, G, M>
 {
     fn construct(&self, arguments: &mut Arguments<'_>) -> Option<Instance> {
-        match self.0.construct(G::take(arguments), arguments) {
-            Some(made) => arguments.unless_failed(M::finish(made)),
-            None => None,
-        }
+        let returned = self.0.construct(G::take(arguments), arguments)?;
+        arguments.unless_failed(M::finish(returned))
     }
 }
 
@@ -142,10 +143,8 @@ where
         &self,
         arguments: &mut Arguments<'_>,
     ) -> Option<BoxFuture<'static, anyhow::Result<Instance>>> {
-        match self.0.construct(G::take(arguments), arguments) {
-            Some(future) => Some(Box::pin(async move { M::finish(future.await) })),
-            None => None,
-        }
+        let future = self.0.construct(G::take(arguments), arguments)?;
+        Some(Box::pin(async move { M::finish(future.await) }))
     }
 }
 
@@ -156,14 +155,15 @@ where
 {
     fn wrap(&self, inner: Option<Instance>, arguments: &mut Arguments<'_>) -> Option<Instance> {
         let inner = match inner {
-            Some(of_inner_decorator) => restore_nested(of_inner_decorator),
+            Some(already_decorated) => restore_nested(already_decorated),
+            // This is the innermost decorator, so its first dependency is the undecorated service.
             None => match Arc::lend(&mut (), arguments) {
                 Some(service) => service,
                 None => return None,
             },
         };
         match self.0.construct((inner,), arguments) {
-            Some(made) => arguments.unless_failed(M::finish(made)),
+            Some(returned) => arguments.unless_failed(M::finish(returned)),
             None => None,
         }
     }
@@ -178,9 +178,7 @@ pub(crate) struct CastingDecorator<D, T, I: ?Sized> {
 
 impl<D: DecoratorFn, T: Service, I: ?Sized + Service> DecoratorFn for CastingDecorator<D, T, I> {
     fn wrap(&self, inner: Option<Instance>, arguments: &mut Arguments<'_>) -> Option<Instance> {
-        match self.constructor.wrap(inner, arguments) {
-            Some(wrapper) => Some(Arc::new((self.cast)(restore_sized(wrapper)))),
-            None => None,
-        }
+        let wrapper = self.constructor.wrap(inner, arguments)?;
+        Some(Arc::new((self.cast)(restore_sized(wrapper))))
     }
 }

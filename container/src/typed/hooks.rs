@@ -22,7 +22,8 @@ where
     F: Fn(&T, Outcome) -> anyhow::Result<()> + Send + Sync,
 {
     fn start(&self, instance: Instance, outcome: Outcome) -> HookRun {
-        HookRun::Finished(self.1(&self.0(instance), outcome))
+        let Self(restore, hook) = self;
+        HookRun::Finished(hook(&restore(instance), outcome))
     }
 }
 
@@ -32,7 +33,8 @@ where
     R: Future<Output = anyhow::Result<()>> + Send + 'static,
 {
     fn start(&self, instance: Instance, outcome: Outcome) -> HookRun {
-        HookRun::Started(Box::pin(self.1(self.0(instance), outcome)))
+        let Self(restore, hook) = self;
+        HookRun::Started(Box::pin(hook(restore(instance), outcome)))
     }
 }
 
@@ -42,6 +44,7 @@ where
     R: Future<Output = anyhow::Result<()>> + Send + 'static,
 {
     fn start(&self, instance: Instance, stop: Stop) -> BoxFuture<'static, anyhow::Result<()>> {
-        Box::pin(self.1(self.0(instance), stop))
+        let Self(restore, task) = self;
+        Box::pin(task(restore(instance), stop))
     }
 }

@@ -5,8 +5,8 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::sync::atomic::{Ordering, fence};
 
-use super::{impl_cast, wrong_type};
-use crate::engine::plan::recipe::OwnCast;
+use super::{write_out_param, wrong_type};
+use crate::engine::plan::recipe::{CastFn, OwnCast};
 use crate::key::Service;
 use crate::storage::Instance;
 
@@ -59,6 +59,7 @@ impl<T: ?Sized + Service> Erasure<T> {
     };
 }
 
+/// Downcasts an untyped instance that is the `Arc<T>` itself.
 pub(super) fn restore_sized<T: Service>(instance: Instance) -> Arc<T> {
     match instance.downcast() {
         Ok(service) => service,
@@ -66,6 +67,8 @@ pub(super) fn restore_sized<T: Service>(instance: Instance) -> Arc<T> {
     }
 }
 
+/// Panics because an instance has the wrong type. Taking the instance keeps the code that drops it out of generic
+/// functions.
 #[cold]
 fn wrong_instance(_: Instance) -> ! {
     wrong_type()
@@ -82,10 +85,12 @@ pub(super) fn restore_nested<T: ?Sized + Service>(instance: Instance) -> Arc<T> 
     }
 }
 
+/// Clones the `Arc<T>` out of an instance that is an `Arc<Arc<Arc<T>>>`.
 fn restore_twice_nested<T: ?Sized + Service>(instance: Instance) -> Arc<T> {
     Arc::clone(inner::<Arc<T>>(&instance))
 }
 
+/// Borrows the `Arc<T>` inside an instance that is an `Arc<Arc<T>>`.
 fn inner<T: ?Sized + Service>(nested: &Instance) -> &Arc<T> {
     match <dyn Any>::downcast_ref(&**nested) {
         Some(service) => service,
@@ -93,6 +98,7 @@ fn inner<T: ?Sized + Service>(nested: &Instance) -> &Arc<T> {
     }
 }
 
+/// Counts the strong references to a service whose instance is an `Arc<Arc<T>>`, through either of the two `Arc`s.
 fn nested_references<T: ?Sized + Service>(instance: &Instance) -> usize {
     add_inner_references(Arc::strong_count(instance), inner::<T>(instance))
 }
@@ -116,10 +122,30 @@ struct TwiceNestedCast<T: ?Sized>(PhantomData<fn(&T)>);
 /// `implements`.
 pub(crate) struct UserCast<T: ?Sized, F>(pub Restore<T>, pub F);
 
-impl_cast!([T: Service] SizedCast<T> => T, |self, instance| restore_sized(instance));
-impl_cast!([T: ?Sized + Service] NestedCast<T> => T, |self, instance| restore_nested(instance));
-impl_cast!([T: ?Sized + Service] TwiceNestedCast<T> => T, |self, instance| restore_twice_nested(instance));
-impl_cast!(
-    [T: ?Sized + Service, I: ?Sized + Service, F: Fn(Arc<T>) -> Arc<I> + Send + Sync]
-    UserCast<T, F> => I, |self, instance| self.1(self.0(instance))
-);
+impl<T: Service> CastFn for SizedCast<T> {
+    fn cast_into(&self, instance: Instance, out: &mut dyn Any) {
+        write_out_param::<T>(restore_sized(instance), out);
+    }
+}
+
+impl<T: ?Sized + Service> CastFn for NestedCast<T> {
+    fn cast_into(&self, instance: Instance, out: &mut dyn Any) {
+        write_out_param::<T>(restore_nested(instance), out);
+    }
+}
+
+impl<T: ?Sized + Service> CastFn for TwiceNestedCast<T> {
+    fn cast_into(&self, instance: Instance, out: &mut dyn Any) {
+        write_out_param::<T>(restore_twice_nested(instance), out);
+    }
+}
+
+impl<T: ?Sized + Service, I: ?Sized + Service, F> CastFn for UserCast<T, F>
+where
+    F: Fn(Arc<T>) -> Arc<I> + Send + Sync,
+{
+    fn cast_into(&self, instance: Instance, out: &mut dyn Any) {
+        let Self(restore, cast) = self;
+        write_out_param::<I>(cast(restore(instance)), out);
+    }
+}

@@ -1,9 +1,11 @@
 //! The generic layer, which adapts users' types and functions to the untyped engine.
 //!
 //! This code is compiled again in the user's crate for each of the user's types. Each function is therefore a few
-//! lines that call code which is not generic. The code uses `match` where `?`, `map` or `expect` would read
-//! better, because a debug build would compile each of those helpers again too. `benches/build-cost` limits the
-//! number of compiled functions.
+//! lines that call code which is not generic. `benches/build-cost` limits the number of compiled functions.
+//!
+//! The code often uses `match` where `?`, `map` or `expect` would read better, because a debug build compiles each of
+//! those helpers again for each type. For example, `expect` and `and_then` in the two downcasts that every service
+//! uses would add almost four functions for each service.
 
 #![allow(
     clippy::question_mark,
@@ -36,6 +38,6 @@ pub use functions::{Boxed, Fallible, Finish, Given};
 pub(crate) use hooks::{AsyncHook, SyncHook, TaskFunction};
 pub(crate) use instance::{Erasure, Restore, UserCast};
 pub(crate) use out_params::{
-    ResolveAsync, cached_arc, impl_cast, into_service, new_out_param, wrong_type,
+    ResolveAsync, cached_arc, into_service, new_out_param, write_out_param, wrong_type,
 };
 pub use parameters::{LentParameters, Parameters};

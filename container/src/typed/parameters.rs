@@ -70,7 +70,7 @@ pub trait LentParameters: Sized + 'static {
     /// `arguments`.
     #[doc(hidden)]
     fn lend<'a, 'b: 'a>(
-        kept: &'a mut Self::Owned,
+        owned: &'a mut Self::Owned,
         arguments: &mut Arguments<'b>,
     ) -> Option<Self::Lent<'a>>;
 }
@@ -119,6 +119,7 @@ impl<T: ?Sized + Service> LentParameters for &'static T {
         owned: &'a mut Self::Owned,
         arguments: &mut Arguments<'b>,
     ) -> Option<&'a T> {
+        // A cached singleton outlives the call, so it can be borrowed without changing its reference count.
         if let Some(singleton) = arguments.next_if_cached() {
             return Some(cached_arc::<T>(singleton));
         }
