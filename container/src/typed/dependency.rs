@@ -1,7 +1,6 @@
 //! The [`Dependency`] trait, and its impls for `Arc`, `Option` and `Vec`. The module `handles` has the other
 //! impls.
 
-use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
 use super::{Parameters, cached_arc, new_out_param};
@@ -103,14 +102,13 @@ pub(crate) use dependency;
 dependency!(
     [T: ?Sized + Service] Arc<T>: Shape::of::<T, ()>(Form::Required, Cardinality::One),
     |arguments| {
-        // If the cast panics, `out` is still empty, so `ManuallyDrop` leaks nothing and saves the unwinding code.
         // `out` is initialized before the service is built, because some processors stall when that write comes
         // just before the cast's write.
-        let mut out = ManuallyDrop::new(None::<Self>);
+        let mut out = None::<Self>;
         match arguments.next(new_out_param::<T>) {
             Some(NextService::Uncast(cast, instance)) => {
-                cast.cast_into(instance, &mut *out);
-                ManuallyDrop::into_inner(out)
+                cast.cast_into(instance, &mut out);
+                out
             }
             Some(NextService::Cached(cached)) => {
                 let service = cached_arc::<T>(cached).clone();

@@ -129,8 +129,10 @@ impl<F: Constructor<P, G>, P, G: Given, M: Finish<F::Output>> SyncConstructor
     for SyncAdapter<F, P, G, M>
 {
     fn construct(&self, arguments: &mut Arguments<'_>) -> Option<Instance> {
-        let returned = self.0.construct(G::take(arguments), arguments)?;
-        arguments.unless_failed(M::finish(returned))
+        match self.0.construct(G::take(arguments), arguments) {
+            Some(returned) => arguments.unless_failed(M::finish(returned)),
+            None => None,
+        }
     }
 }
 
@@ -143,8 +145,10 @@ where
         &self,
         arguments: &mut Arguments<'_>,
     ) -> Option<BoxFuture<'static, anyhow::Result<Instance>>> {
-        let future = self.0.construct(G::take(arguments), arguments)?;
-        Some(Box::pin(async move { M::finish(future.await) }))
+        match self.0.construct(G::take(arguments), arguments) {
+            Some(future) => Some(Box::pin(async move { M::finish(future.await) })),
+            None => None,
+        }
     }
 }
 

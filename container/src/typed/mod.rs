@@ -5,7 +5,7 @@
 //!
 //! The code often uses `match` where `?`, `map` or `expect` would read better, because a debug build compiles each of
 //! those helpers again for each type. For example, `expect` and `and_then` in the two downcasts that every service
-//! uses would add almost four functions for each service.
+//! uses would add almost four functions for each service, and `?` in a constructor's adapter would add at least one.
 
 #![allow(
     clippy::question_mark,

@@ -38,7 +38,8 @@ pub struct Arguments<'a> {
     supplied: &'a mut [Option<Instance>],
     /// The error that made a parameter or the constructor itself fail.
     ///
-    /// The error is stored here so that the generic code of each constructor can return an `Option`.
+    /// The error is stored here so that the generic code of each constructor can return an `Option`. Returning a
+    /// `Result` instead costs about 5% more instructions for a request.
     error: Option<Error>,
 }
 

@@ -116,7 +116,8 @@ impl<'a> Lookup<'a> {
 
     /// Returns the provider of the service with this type and name, or of the default service if `name` is `None`.
     /// Returns `None` if there is no such service, or if the container or scope is not open.
-    // Inlining makes the hash of the type a constant. The compiler does not inline by itself if there are many callers.
+    // Inlining makes the hash of the type a constant. The compiler does not inline by itself if there are many callers,
+    // and resolving a built singleton then takes about a third more instructions.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn find(&self, id: TypeId, name: Option<&str>) -> Option<&'a Provider> {
         if !self.is_open() {
