@@ -62,38 +62,43 @@ impl<'a> Arguments<'a> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn next(&mut self, new_out_param: NewOutParam) -> Option<NextService<'_>> {
         let Some(Link::Service(provider)) = self.links.next() else { undeclared() };
-        match provider.cached_singleton() {
-            Some(singleton) => Some(NextService::Cached(singleton)),
-            None => self.build(provider, new_out_param),
+        if let Some(singleton) = provider.cached_singleton() {
+            return Some(NextService::Cached(singleton));
         }
+        if provider.producer.lifetime == Lifetime::Singleton {
+            return self.build_singleton(provider, new_out_param).map(NextService::Cached);
+        }
+        if matches!(self.supplied, [Some(_), ..]) && provider.casts_ahead() {
+            // The dependency was built in advance, and `Provider::supply` has already cast it.
+            return self.supplied[0].as_ref().map(NextService::Cached);
+        }
+        let instance = self.build(provider)?;
+        self.release_supplied();
+        Some(NextService::Uncast(provider.cast.code(), instance))
     }
 
-    /// Resolves a dependency that is not a cached singleton. On failure, stores the error and returns `None`.
+    /// Returns the next dependency's untyped instance, and builds the instance unless it was built in advance. On
+    /// failure, stores the error and returns `None`.
     // The whole sync driver is inlined into this function, which must therefore stay out of users' generic code.
     #[inline(never)]
-    fn build(
+    fn build(&mut self, provider: &Provider) -> Option<Instance> {
+        if let [supplied @ Some(_), ..] = self.supplied {
+            return supplied.take();
+        }
+        let built = provider.producer.get(self.context, &mut self.argument);
+        self.catch(built)
+    }
+
+    /// Resolves a singleton dependency, and caches its `Arc` so that later constructors only have to clone that `Arc`.
+    /// On failure, stores the error and returns `None`.
+    #[cold]
+    fn build_singleton(
         &mut self,
         provider: &'a Provider,
         new_out_param: NewOutParam,
-    ) -> Option<NextService<'_>> {
-        let instance = match self.supplied {
-            // The dependency was built in advance, and `Provider::supply` has already cast it.
-            [Some(_), ..] if provider.casts_ahead() => {
-                return self.supplied[0].as_ref().map(NextService::Cached);
-            }
-            // The dependency was built in advance, and still has to be cast.
-            [supplied @ Some(_), ..] => supplied.take()?,
-            _ => {
-                let built = provider.producer.get(self.context, &mut self.argument);
-                self.catch(built)?
-            }
-        };
-        if provider.producer.lifetime == Lifetime::Singleton {
-            // Cast a singleton once and cache the result, so that later calls of `next` need not come here.
-            return Some(NextService::Cached(provider.cache_singleton(instance, new_out_param)));
-        }
-        self.release_supplied();
-        Some(NextService::Uncast(provider.cast.code(), instance))
+    ) -> Option<&'a Instance> {
+        let instance = self.build(provider)?;
+        Some(provider.cache_singleton(instance, new_out_param))
     }
 
     /// Finishes fetching a dependency, by moving past its entry in the list of dependencies that were built in advance.
