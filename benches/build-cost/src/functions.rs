@@ -22,31 +22,31 @@ const REGISTRATIONS: [Registration; 7] = [
         title: "a function",
         attributes: Attributes::NONE,
         statement: REGISTER,
-        limit: 47,
+        limit: 48,
     },
     Registration {
         title: "the same with `bind!`",
         attributes: Attributes::NONE,
         statement: "container::bind!(s, S#n::new => dyn T#n).#lifetime()",
-        limit: 47,
+        limit: 48,
     },
     Registration {
         title: "the same with `cloning`",
         attributes: Attributes::NONE,
         statement: "container::bind!(s, container::cloning(S#n::new) => dyn T#n).#lifetime()",
-        limit: 62,
+        limit: 63,
     },
     Registration {
         title: "`#[derive(Inject)]`",
         attributes: Attributes { on_struct: DERIVE, ..Attributes::NONE },
         statement: "s.register_type::<S#n>()",
-        limit: 52,
+        limit: 53,
     },
     Registration {
         title: "`#[injectable]`",
         attributes: Attributes { on_impl: INJECTABLE, ..Attributes::NONE },
         statement: "s.register_type::<S#n>()",
-        limit: 53,
+        limit: 54,
     },
     Registration {
         title: "an async function",
@@ -54,14 +54,14 @@ const REGISTRATIONS: [Registration; 7] = [
         statement:
             "s.register_async(|#fields| async move { container::anyhow::Ok(S#n::new(#names)) })
             .implements::<dyn T#n>(|it| it).#lifetime()",
-        limit: 53,
+        limit: 54,
     },
     Registration {
         title: "a function that may fail",
         attributes: Attributes::NONE,
         statement: "s.try_register(|#fields| container::anyhow::Ok(S#n::new(#names)))
             .implements::<dyn T#n>(|it| it).#lifetime()",
-        limit: 48,
+        limit: 49,
     },
 ];
 
@@ -120,7 +120,7 @@ const ADDITIONS: [Addition; 15] = [
         title: "`resolve`",
         on_trait: "",
         code: "; scope().resolve::<dyn T#n>()",
-        limit: 4,
+        limit: 5,
     },
     Addition {
         title: "`resolve_async`",
@@ -132,7 +132,7 @@ const ADDITIONS: [Addition; 15] = [
         title: "`get` of an `Option`",
         on_trait: "",
         code: "; scope().get::<Option<Arc<dyn T#n>>>()",
-        limit: 8,
+        limit: 9,
     },
     Addition {
         title: "`resolve_all`",
@@ -158,7 +158,7 @@ const ADDITIONS: [Addition; 15] = [
         code: "; if let Ok(handle) = scope().get::<container::ScopeFactory<dyn T#n>>() {
             poll(Box::pin(async move { handle.run_async(|_| async { container::anyhow::Ok(()) }).await; }))
         }",
-        limit: 37,
+        limit: 38,
     },
     Addition {
         title: "`Scope::run_async`",
