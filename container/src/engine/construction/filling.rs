@@ -180,8 +180,11 @@ impl<'a> SlotAttempt<'a> {
     }
 
     /// Ends the attempt, which caches the instance if `built` is `Ok` and cleans up otherwise.
-    // The attempt is unboxed here, and not in the caller, to keep the caller's recursive stack frame small.
     #[inline(never)]
+    #[expect(
+        clippy::boxed_local,
+        reason = "unboxing here keeps the caller's recursive frame small"
+    )]
     fn finish(self: Box<Self>, producer: &Producer, built: Result<Instance>) -> Result<Instance> {
         let Self { attempt, cache_location } = *self;
         let (instance, group) = attempt.finish(built)?;
