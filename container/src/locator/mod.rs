@@ -59,7 +59,6 @@
 mod during_build;
 mod installed;
 
-use std::any::TypeId;
 use std::pin::pin;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -67,16 +66,16 @@ use std::sync::Arc;
 pub(crate) use during_build::{around_dispose_hooks, around_eager_singletons};
 
 use crate::engine::construction::lookup::Lookup;
-use crate::engine::construction::provider::{OutParam, Provider};
+use crate::engine::construction::provider::OutParam;
 use crate::engine::owners::locator_override::{self, BuildInProgress, LocatorOverride};
 use crate::engine::owners::open_ref::OpenRef;
 use crate::engine::owners::root::Root;
 use crate::engine::owners::shards::Shard;
 use crate::error::{Error, ErrorKind, Result};
 use crate::key::{Service, Type};
-use crate::resolve::Container;
+use crate::resolve::{Container, methods};
 use crate::storage::Instance;
-use crate::typed::{cached_arc, into_service, new_out_param};
+use crate::typed::{into_service, new_out_param};
 
 /// Installs `container` in the locator, so that any code in the process can resolve from that container.
 ///
@@ -159,11 +158,10 @@ pub fn current() -> Result<Container> {
 /// registration, if a constructor fails, is async or needs a scope, or if the container has been closed.
 pub fn resolve<T: ?Sized + Service>() -> Result<Arc<T>> {
     let Some(current) = Current::find() else { return Err(none_installed()) };
-    // This repeats the shortcut of `Container::resolve`. Calling the code of that method instead adds 3 to 5% to the
-    // instructions for a singleton that is already built.
-    if let Some(singleton) = current.built_singleton(TypeId::of::<T>()) {
-        return Ok(cached_arc::<T>(singleton).clone());
+    if current.build().is_none() {
+        return methods::resolve::<T>(current.lookup(), None);
     }
+    // During `build()`, a call that fails may fall back to another container.
     let mut out = None;
     let out_param = OutParam { own: &mut out, new: new_out_param::<T> };
     let resolved = current.resolve(const { Type::of::<T>() }, out_param);
@@ -292,6 +290,7 @@ impl Current {
     }
 
     /// Returns the `build()` call that overrode the locator with this container, or `None` if no build did.
+    #[inline]
     fn build(&self) -> Option<&BuildInProgress> {
         match self {
             Self::Override(current) => current.build.as_deref(),
@@ -302,12 +301,6 @@ impl Current {
     #[inline]
     fn lookup(&self) -> Lookup<'_> {
         Lookup { root: self.root(), scope: None, delegate: None }
-    }
-
-    /// Returns the default `service` if it is a singleton that has been resolved before.
-    #[inline]
-    fn built_singleton(&self, service: TypeId) -> Option<&Instance> {
-        self.lookup().find(service, None).and_then(Provider::cached_singleton)
     }
 
     /// Resolves the default `service` from this container or, during a `build()`, from the previous container if this

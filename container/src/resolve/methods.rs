@@ -11,7 +11,7 @@ use crate::typed::{Dependency, cached_arc, into_service, new_out_param};
 
 /// Resolves the `T` with the given name or, if `name` is `None`, the default `T`.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn resolve<T: ?Sized + Service>(
+pub(crate) fn resolve<T: ?Sized + Service>(
     lookup: Lookup<'_>,
     name: Option<&str>,
 ) -> Result<Arc<T>> {

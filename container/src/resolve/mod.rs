@@ -11,7 +11,7 @@ mod closing;
 mod startup;
 
 mod examples;
-mod methods;
+pub(crate) mod methods;
 
 pub use container::Container;
 pub use resolver::Resolver;

@@ -14,6 +14,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
+use crate::engine::construction::provider::OutParam;
 use crate::engine::construction::resolving::Resolving;
 use crate::engine::plan::recipe::Erased;
 use crate::error::Result;
@@ -23,17 +24,6 @@ use crate::storage::Instance;
 /// Allocates an empty `Option<Arc<T>>` in which the engine can cache the result of a cast.
 pub(crate) fn new_out_param<T: ?Sized + Service>() -> Erased {
     Box::new(None::<Arc<T>>)
-}
-
-/// Wraps a local `Option<Arc<T>>` as the engine's [`OutParam`](crate::engine::construction::provider::OutParam).
-/// This is a macro because a function would be compiled again for each `T`.
-macro_rules! out_param {
-    ($own:ident: $T:ty) => {
-        $crate::engine::construction::provider::OutParam {
-            own: &mut $own,
-            new: $crate::typed::new_out_param::<$T>,
-        }
-    };
 }
 
 /// Writes the result of a cast to the out-parameter `out`, which must be an empty `Option<Arc<T>>`.
@@ -88,7 +78,8 @@ impl<T: ?Sized + Service> Future for ResolveAsync<'_, T> {
     #[inline]
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let mut out = None;
-        match self.0.poll(cx, out_param!(out: T)) {
+        let out_param = OutParam { own: &mut out, new: new_out_param::<T> };
+        match self.0.poll(cx, out_param) {
             Poll::Ready(resolved) => Poll::Ready(into_service(resolved, out)),
             Poll::Pending => Poll::Pending,
         }

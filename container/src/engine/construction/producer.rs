@@ -127,9 +127,7 @@ impl Producer {
             Found::Filled(instance) => Ok(instance),
             Found::Claimed(claim) => {
                 let span = self.span();
-                let instance = self.fill(cache_location, claim, context, span.as_deref())?;
-                drop_if_some(span);
-                Ok(instance)
+                self.fill(cache_location, claim, context, span.as_deref())
             }
         }
     }
@@ -206,7 +204,7 @@ impl Producer {
         supplied: &mut [Option<Instance>],
     ) -> Result<Instance> {
         self.require_owner(context)?;
-        let locator_guard = context.guard_locator();
+        let _locator_guard = context.guard_locator();
         // Pushing the frame fails at the depth limit, before a long chain can overflow the thread's stack.
         let frame = stack::push(context.frame(self.id))?;
 
@@ -226,7 +224,6 @@ impl Producer {
         if let Some(hooks) = &self.hooks {
             instance = self.apply_hooks(hooks, instance, context)?;
         }
-        drop_if_some(locator_guard);
         Ok(instance)
     }
 
@@ -377,15 +374,6 @@ impl Producer {
             name = self.name.as_deref(),
             lifetime = %self.lifetime,
         ))
-    }
-}
-
-/// Drops a guard that is nearly always `None`. With a plain `drop`, the compiler calls the guard's drop code even for
-/// `None`, which costs about 2% more instructions for a request.
-#[inline]
-fn drop_if_some(guard: Option<impl Sized>) {
-    if let Some(guard) = guard {
-        drop(guard);
     }
 }
 
