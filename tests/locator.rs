@@ -239,7 +239,7 @@ fn an_eager_service_that_always_builds_itself_is_reported() {
 
 #[test]
 fn a_failed_build_closes_a_container_that_an_eager_service_has_kept() {
-    struct Keeper(#[expect(dead_code, reason = "keeps the container open")] Container);
+    struct KeepsContainer(#[expect(dead_code, reason = "keeps the container open")] Container);
     struct Pool;
     struct Broken;
     for (panics, has_async_hook) in [(false, false), (false, true), (true, false), (true, true)] {
@@ -248,9 +248,9 @@ fn a_failed_build_closes_a_container_that_an_eager_service_has_kept() {
         if has_async_hook {
             services.register(|| Pool).singleton().eager().on_dispose_async(log.async_hook("pool"));
         }
-        let keep_current = || locator::current().map(Keeper);
+        let keep_current = || locator::current().map(KeepsContainer);
         services.try_register(keep_current).singleton().eager().on_dispose_with(log.outcome());
-        let fail = move |_: Arc<Keeper>| -> anyhow::Result<Broken> {
+        let fail = move |_: Arc<KeepsContainer>| -> anyhow::Result<Broken> {
             assert!(!panics, "the constructor panics");
             anyhow::bail!("the constructor fails")
         };

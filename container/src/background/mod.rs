@@ -106,8 +106,9 @@ impl QueueState {
 ///
 /// Dropping the last guard drops all the unfinished jobs. Those jobs keep their container alive, so
 /// the jobs and the container would otherwise leak.
-// Each shard of a container shares one guard through an `Arc`. The alignment puts the reference counts
-// of those `Arc`s on separate cache lines.
+///
+/// Each shard of a container shares one guard through an `Arc`. The alignment puts the reference counts
+/// of those `Arc`s on separate cache lines.
 #[repr(align(128))]
 pub(crate) struct PollerGuard(Arc<Background>);
 

@@ -158,7 +158,7 @@ where
     }
 }
 
-#[cfg(test)]
+#[cfg(all(test, not(shuttle)))]
 mod tests {
     use crate::{Builder, Container};
 

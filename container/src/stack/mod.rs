@@ -27,8 +27,9 @@ use crate::sync::thread_local;
 const CAPACITY: usize = 2 * MAX_DEPTH;
 
 /// A fixed-size stack of the constructions and closes in progress on one thread.
-// `repr(C)` keeps `depth` first. If it came last, it would be a multiple of 4 KiB away from the first
-// frame, and the processor would confuse accesses to the two (4K aliasing).
+///
+/// `repr(C)` keeps `depth` first. If that field came last, it would be a multiple of 4 KiB away from the first
+/// frame, and the processor would confuse accesses to the two (4K aliasing).
 #[repr(C)]
 struct ResolutionStack {
     /// The number of entries at the start of `frames` that are in use.
