@@ -14,12 +14,13 @@ use syn::{
 use crate::model::{Binding, HookOption, Input, InputSource, LifetimeOption, Options};
 use crate::syntax::error_at;
 
-/// The options that are valid on a type, as error messages list them.
+/// The text that error messages use to list the `#[inject(...)]` options that are valid on a type.
 const TYPE_OPTIONS: &str = "a lifetime (`transient`, `singleton`, `scoped`, `per_thread`, `per_resolve`, \
     `pooled(max)`), `eager`, `name = \"...\"`, `implements(Trait)`, `as_self`, a hook such as \
     `on_dispose = ...`, `task = ...`, `auto` or `crate = path`";
 
-/// The options that are valid on a field or a parameter, as error messages list them.
+/// The text that error messages use to list the `#[inject(...)]` options that are valid on a field or a
+/// parameter.
 const INPUT_OPTIONS: &str = "`name = \"...\"`, `cloned`, `argument`, `default` or `value = ...`";
 
 /// The options that add a lifecycle hook or a background task. Each is named after a method of
@@ -126,10 +127,12 @@ pub fn input(ty: &Type, attributes: &[Attribute]) -> Result<Input> {
     Ok(input)
 }
 
-/// Calls `parse_option` for each option in `arguments` and in the `#[inject(...)]` attributes.
+/// Calls `parse_option` for each option in the macro's `arguments` and in the `#[inject(...)]`
+/// attributes.
 ///
-/// `parse_option` returns `Ok(false)` if it does not know the option's keyword. This function then
-/// returns an error that lists the `expected` options. It also rejects repeated options.
+/// `parse_option` returns `Ok(false)` if it does not know the option's keyword. `for_each_option` then
+/// returns an error that lists the `expected` options. A repeated option is an error too, unless the
+/// option adds a hook or a task.
 fn for_each_option(
     arguments: TokenStream,
     attributes: &[Attribute],

@@ -46,9 +46,11 @@ impl ConditionalInject {
     }
 }
 
-/// Calls `expand` once for each true/false combination of the conditions in the item's
-/// `#[cfg_attr(condition, inject(...))]` attributes. Returns all the results, each under a matching
-/// `#[cfg]`.
+/// Generates code for an item that may have `#[cfg_attr(condition, inject(...))]` attributes.
+///
+/// A macro cannot evaluate the conditions, so this function calls `expand` once for each combination of
+/// true and false. It returns all the expansions, each under a `#[cfg]`, and the compiler keeps the
+/// expansion that applies.
 pub fn expand_each_case(item: &Item, expand: &impl Fn(&Item) -> TokenStream) -> TokenStream {
     let mut item = item.clone();
     let lists = attribute_lists(&mut item);
@@ -75,16 +77,18 @@ pub fn expand_each_case(item: &Item, expand: &impl Fn(&Item) -> TokenStream) -> 
     }
 }
 
-/// Removes every `#[inject]` attribute from an `impl` block, including those inside `cfg_attr`. The
-/// compiler would reject them, because only a derive macro can declare helper attributes.
+/// Removes every `#[inject]` attribute from an `impl` block, including those inside `cfg_attr`.
+///
+/// The compiler would otherwise reject `#[inject]` as an unknown attribute. Unlike a derive macro, the
+/// attribute macro `#[injectable]` cannot declare helper attributes.
 pub fn strip_attributes(item: &mut Item) {
     for attributes in attribute_lists(item) {
         strip_from_list(attributes);
     }
 }
 
-/// Removes `inject` from one list of attributes. Other attributes that share a `cfg_attr` with
-/// `inject` keep their condition.
+/// Removes every `inject` attribute from a list of attributes, and keeps the rest. For example,
+/// `#[cfg_attr(test, inject, inline)]` becomes `#[cfg_attr(test, inline)]`.
 fn strip_from_list(attributes: &mut Vec<Attribute>) {
     for attribute in std::mem::take(attributes) {
         if let Some(mut conditional) = ConditionalInject::parse(&attribute) {
@@ -99,8 +103,9 @@ fn strip_from_list(attributes: &mut Vec<Attribute>) {
     }
 }
 
-/// Evaluates each `#[cfg_attr(condition, inject(...))]` that has the given condition. The `cfg_attr`
-/// is replaced by its contents if `is_true` is set, and is removed otherwise.
+/// Rewrites `attributes` as if `condition` had the value `is_true`. Each
+/// `#[cfg_attr(condition, inject(...))]` with that condition is replaced by its contents if `is_true`
+/// is set, and is removed otherwise.
 fn assume(attributes: &mut Vec<Attribute>, condition: &TokenStream, is_true: bool) {
     for attribute in std::mem::take(attributes) {
         match ConditionalInject::parse(&attribute) {

@@ -11,7 +11,9 @@ use syn::spanned::Spanned;
 use crate::model::{Construction, Input, InputSource, Service};
 use crate::syntax::{error_span, hygienic_ident, relocate, strip_parens};
 
-/// The largest number of dependencies that the container accepts in one parameter list or one tuple.
+/// The largest number of parameters that the container supports in a constructor closure, and of
+/// elements in a tuple of dependencies. A service with more dependencies receives them in nested
+/// tuples.
 const MAX_ARITY: usize = 16;
 
 /// Generates the call that registers a closure as the constructor of the service.
@@ -86,13 +88,14 @@ struct ClosureBuilder<'a> {
     variable_count: usize,
     /// The parameters that the caller of a `Factory` passes at run time.
     arguments: Vec<Parameter>,
-    /// The parameters that the container supplies.
+    /// The parameters of the generated closure that the container fills with other services.
     dependencies: Vec<Parameter>,
 }
 
 impl ClosureBuilder<'_> {
-    /// Adds the closure parameters that one struct field or constructor parameter needs. Returns the
-    /// expression that computes its value inside the closure.
+    /// Extends the generated closure with the parameters that are needed to fill `input`, which is a
+    /// struct field or a parameter of the user's constructor. Returns the expression that computes the
+    /// value of `input` in the closure's body.
     fn add_input(&mut self, input: &Input) -> TokenStream {
         let ty = &input.ty;
         let span = error_span(ty);
@@ -121,8 +124,8 @@ impl ClosureBuilder<'_> {
         }
     }
 
-    /// Adds a closure parameter for a dependency, or one for each element if `ty` is a tuple. Returns
-    /// an expression of type `ty` that is made from the new parameters.
+    /// Adds a parameter of type `ty` to the generated closure, or one parameter for each element if
+    /// `ty` is a tuple. Returns an expression that builds a value of type `ty` from the new parameters.
     fn add_dependency_or_tuple(&mut self, ty: &Type) -> TokenStream {
         let Type::Tuple(tuple) = strip_parens(ty) else {
             return self.add_dependency(quote!(#ty), error_span(ty));

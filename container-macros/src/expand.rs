@@ -1,8 +1,8 @@
 //! Generates the `impl Injectable` of a service.
 //!
 //! The generated code uses absolute paths and hygienic variable names, so the user's own names cannot
-//! affect it. Code that can fail to compile gets the span of the user's token that would cause the
-//! failure, so that the compiler's error points to that token.
+//! affect it. Some of the code checks the user's input, such as the type of a field. That code gets the
+//! span of the input, so that a compiler error points to what the user wrote.
 
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote, quote_spanned};
@@ -62,8 +62,9 @@ fn generics_with_bounds(service: &Service, krate: &TokenStream) -> Generics {
     generics
 }
 
-/// Returns the `where` predicate that a field or parameter of type `ty` must satisfy to get its value
-/// from `source`. Returns `None` for `#[inject(value = ...)]`, which needs no bound.
+/// Returns the `where` predicate that the generated impl needs for a field or parameter of type `ty`.
+/// The predicate depends on the `source` of the value: for example, `#[inject(default)]` needs
+/// `ty: Default`. Returns `None` for `#[inject(value = ...)]`, which needs no bound.
 fn input_bound(ty: &Type, source: &InputSource, krate: &TokenStream) -> Option<WherePredicate> {
     let krate = relocate(ty.span(), krate);
     let bounded_type = match source {

@@ -11,10 +11,10 @@ use crate::attributes::{self, is_inject};
 use crate::model::{Construction, Input, InputSource, Service};
 use crate::syntax::{error_at, is_cfg, lint_allowances, strip_parens};
 
-/// Parses an `#[injectable]` block, and returns one `Service` for each constructor.
+/// Parses an `#[injectable]` block, and returns one `Service` description for each constructor.
 ///
-/// A block usually has one constructor. It may have several if each has a `#[cfg]`, so that the
-/// compiler keeps only one of them.
+/// A block usually has one constructor. Several constructors are allowed if each has a `#[cfg]`, so
+/// that the compiler keeps only one of them.
 pub fn read(arguments: TokenStream, item: &Item) -> Result<Vec<Service>> {
     let Item::Impl(block) = item else {
         let message = match item {
@@ -71,8 +71,8 @@ fn find_elided_lifetime(ty: &Type) -> Option<Lifetime> {
     finder.0
 }
 
-/// Returns the block's functions that are marked `#[inject]`. If no function is marked, returns the
-/// functions that are named `new`.
+/// Returns the constructors of an `#[injectable]` block: the functions that are marked `#[inject]`, or
+/// the functions named `new` if none is marked.
 fn find_constructors(block: &ItemImpl) -> Result<Vec<&ImplItemFn>> {
     let mut functions = Vec::new();
     for item in &block.items {

@@ -49,7 +49,8 @@ pub fn injectable(arguments: TokenStream, input: TokenStream) -> TokenStream {
     quote!(#item #generated).into()
 }
 
-/// Implements the marked trait for the container's proxy type and for its stub type.
+/// Implements the marked trait for two types of the `container` crate: a proxy that passes each method
+/// call to an interceptor, and a test stub whose methods all panic.
 #[cfg(feature = "proxy")]
 #[proc_macro_attribute]
 pub fn proxy(arguments: TokenStream, input: TokenStream) -> TokenStream {

@@ -1,4 +1,5 @@
-//! The description of a service that `#[derive(Inject)]` and `#[injectable]` parse their input into.
+//! The data model of `#[derive(Inject)]` and `#[injectable]`. Both macros parse their input into a
+//! `Service`, and then generate code from that description.
 
 use proc_macro2::TokenStream;
 use quote::ToTokens;
@@ -31,7 +32,8 @@ pub struct Options {
     pub eager: bool,
     /// The lifecycle hooks and background tasks, in the order in which the user wrote them.
     pub hooks: Vec<HookOption>,
-    /// The keyword `auto`, if the user wrote it. The token is stored so that errors can point to it.
+    /// The option `auto`, which lets `Builder::register_auto` find the service, or `None` if the user
+    /// did not write the option. The keyword's token is stored so that errors can point to it.
     pub auto: Option<Ident>,
     /// The path of the `container` crate, from `crate = path`.
     pub krate: Option<Path>,
@@ -41,7 +43,8 @@ pub struct Options {
 pub struct LifetimeOption {
     /// The option's keyword, which is also the name of the `Registration` method to call.
     pub method: Ident,
-    /// The argument of `pooled(...)`. The other lifetimes have no argument.
+    /// The size of the pool, such as the `8` in `pooled(8)`. It is `None` for every other service
+    /// lifetime.
     pub pool_size: Option<Expr>,
 }
 
@@ -49,7 +52,7 @@ pub struct LifetimeOption {
 pub struct HookOption {
     /// The option's keyword, which is also the name of the `Registration` method to call.
     pub method: Ident,
-    /// The user's function, which is written after the `=`.
+    /// The function to run as the hook or task, such as `Self::close` in `on_dispose = Self::close`.
     pub function: Expr,
 }
 
@@ -83,11 +86,13 @@ pub enum InputSource {
     /// The container supplies the value. Its type is a dependency such as `Arc<T>`, or a tuple of
     /// dependencies.
     Dependency,
-    /// The parameter has the type `&T`, and borrows the service `T`. The variant stores `T`.
+    /// The constructor parameter is a `&T` that borrows the service `T` from the container. The variant
+    /// stores the type `T`.
     Borrowed(Box<Type>),
     /// `#[inject(argument)]`: the caller of a `Factory` passes the value at run time.
     Argument,
-    /// `#[inject(cloned)]`: the value is a clone of the service of the same type.
+    /// `#[inject(cloned)]`: a field or parameter of type `T` receives a clone of the registered service
+    /// `T`.
     Cloned,
     /// `#[inject(default)]`: the value is `Default::default()`.
     Default,
@@ -97,8 +102,10 @@ pub enum InputSource {
 
 /// Says how the generated code creates an instance of a service.
 pub enum Construction {
-    /// The code writes a struct literal with the given fields, for `#[derive(Inject)]`.
+    /// The service is built with a struct literal that has the listed fields. `#[derive(Inject)]` uses
+    /// this variant.
     Fields(Vec<Member>),
-    /// The code calls an associated function whose return type is `output`, for `#[injectable]`.
+    /// The service is built by calling its associated function `name`, whose return type is `output`.
+    /// `#[injectable]` uses this variant.
     Function { name: Ident, is_async: bool, output: Box<Type> },
 }

@@ -1,11 +1,13 @@
 //! Generates the impls for a trait that is marked `#[proxy]`.
 //!
-//! The trait is implemented for two types of the `container` crate: the proxy `Intercepted`, and
-//! `Stub`. Further impls let the container convert those types to the trait object.
+//! The trait is implemented for two types of the `container` crate. `Intercepted` is the proxy, which
+//! passes each call to an interceptor. `Stub` is a placeholder for tests, whose methods all panic.
+//! Further impls convert those two types to `dyn Trait`.
 //!
-//! Each impl has the trait's supertraits in its `where` clause. If a supertrait lacks `#[proxy]`, the
-//! impls therefore still compile, and the user gets only one error. That error comes from
-//! `expect_proxy`, or from the call that needs the proxy.
+//! If a supertrait lacks `#[proxy]`, the user should get one error, and not one for each impl. The
+//! impls therefore list the supertraits in their `where` clauses, so that they compile in any case. The
+//! one error comes from a generated call of `expect_proxy`, or from the user's call that needs the
+//! proxy.
 
 use proc_macro2::TokenStream;
 use quote::quote;
@@ -36,8 +38,8 @@ pub fn proxied(proxied: &ProxiedTrait<'_>, krate: &TokenStream) -> TokenStream {
     let conversions = objects.iter().map(|object| expander.conversions(object));
     let known_stubs = expander.known_stubs(&objects);
 
-    // Allow few lints beyond those that the user allows. An `#[allow]` is an error if the user's crate
-    // has a `#[forbid]` for the same lint.
+    // The generated code allows the lints that the user allows, and as few others as possible. An
+    // `#[allow]` is an error if the user's crate has a `#[forbid]` for the same lint.
     let method_attributes = proxied.methods.iter().flat_map(|method| method.attributes);
     let allowances = lint_allowances(proxied.declared.attrs.iter().chain(method_attributes));
 
@@ -63,7 +65,8 @@ pub fn proxied(proxied: &ProxiedTrait<'_>, krate: &TokenStream) -> TokenStream {
     }
 }
 
-/// Generates the impls for one trait, and stores the paths that all of those impls use.
+/// The code generator for one `#[proxy]` trait. It stores the parsed trait, and the paths that the
+/// generated impls use.
 struct Expander<'a> {
     proxied: &'a ProxiedTrait<'a>,
     /// The path of the `container` crate.
@@ -75,7 +78,8 @@ struct Expander<'a> {
 }
 
 impl Expander<'_> {
-    /// Returns the trait's generics, extended with more generic `parameters` and `where` `predicates`.
+    /// Returns a copy of the trait's generics, with `parameters` added to the parameter list and
+    /// `predicates` added to the `where` clause.
     fn extended_generics(&self, parameters: TokenStream, predicates: TokenStream) -> Generics {
         let added: Generics = parse_quote!(<#parameters>);
         let clause: syn::WhereClause = parse_quote!(where #predicates);
@@ -173,9 +177,16 @@ impl Expander<'_> {
         }
     }
 
-    /// Generates the constant `FromProxy::FIND_LIMITATIONS`, which finds the methods of a generic trait
-    /// that an interceptor cannot retry or whose errors it cannot see. Returns `None` if the trait has
-    /// no method that could have such a limitation.
+    /// Generates the constant `FromProxy::FIND_LIMITATIONS`: a function that lets the container advise the user
+    /// about methods of a generic trait that an interceptor cannot fully handle.
+    ///
+    /// The function checks two kinds of method:
+    ///
+    /// - A method that returns a type parameter. If that type is a `Result`, its errors go unnoticed.
+    /// - A method that takes a generic argument by value. Without a `Clone` bound, it cannot be
+    ///   retried.
+    ///
+    /// Returns `None` if the trait has neither kind of method.
     fn find_limitations(&self) -> Option<TokenStream> {
         let support = &self.support;
         let limitations = hygienic_ident("limitations");
@@ -203,7 +214,8 @@ impl Expander<'_> {
             }
 
             // If the method takes a generic argument by value, the trait's bounds may not make the
-            // argument `Clone`. A type with one of the method's lifetimes cannot be written here.
+            // argument `Clone`. Types with a named lifetime are skipped, because the method's lifetimes
+            // are not in scope in the generated constant.
             for ty in &forwarding.argument_types {
                 let is_by_value = !matches!(strip_parens(ty), Type::Reference(_));
                 if is_by_value && mentions(ty, &parameters) && !has_named_lifetime(ty) {
@@ -228,9 +240,11 @@ impl Expander<'_> {
         })
     }
 
-    /// Generates the `inventory` entry through which `Builder::stub_missing` finds the trait's stub,
-    /// and a compile-time check that each supertrait has a proxy. Returns `None` for a generic trait,
-    /// because both need a concrete type.
+    /// Generates the `inventory` entry that lets `Builder::stub_missing` find the trait's stub, which
+    /// is an implementation for tests whose methods all panic. Also generates a compile-time check that
+    /// each supertrait has `#[proxy]`.
+    ///
+    /// Returns `None` for a generic trait, because the entry and the check both need a concrete type.
     fn known_stubs(&self, objects: &[TokenStream; 2]) -> Option<TokenStream> {
         let Self { proxied, krate, support, .. } = self;
         if !proxied.declared.generics.params.is_empty() {

@@ -150,8 +150,9 @@ fn parameter_names(signature: &Signature) -> impl Iterator<Item = Ident> {
     })
 }
 
-/// Returns a copy of a signature in which every parameter is a plain generated variable. The user may
-/// have written patterns such as `_` or `(left, right)`, which a proxy could not pass on.
+/// Returns a copy of a signature in which each parameter's pattern is replaced by a generated variable
+/// name. A proxy needs a name to forward each argument, but the user may have written a pattern such as
+/// `_` or `(left, right)`.
 pub fn with_plain_parameters(original: &Signature) -> Signature {
     let mut signature = original.clone();
     let mut names = parameter_names(original);

@@ -36,8 +36,8 @@ pub fn name(lifetime: Option<&Lifetime>) -> String {
     }
 }
 
-/// Returns the names of the lifetimes for which a value of the type borrows. For example, the result
-/// for `&Cow<'a, str>` is `["_", "a"]`.
+/// Returns the names of the lifetimes of all the borrows in a type, with `_` for an elided lifetime.
+/// For example, the result for `&Cow<'a, str>` is `["_", "a"]`.
 pub fn lifetimes_in(ty: &Type) -> Vec<String> {
     let mut collector = LifetimeCollector(Vec::new());
     collector.visit_type(ty);
@@ -58,7 +58,7 @@ impl Visit<'_> for LifetimeCollector {
     }
 
     // The next three methods skip `Fn(&T)`, `fn(&T)` and `for<'a> Trait<'a>`. Those lifetimes are chosen
-    // anew for each call of the function, so the function value itself does not borrow for them.
+    // anew for each call of the function, so they are not borrows that the function value contains.
     fn visit_parenthesized_generic_arguments(&mut self, _: &syn::ParenthesizedGenericArguments) {}
 
     fn visit_type_fn_ptr(&mut self, _: &syn::TypeFnPtr) {}
@@ -92,11 +92,13 @@ pub fn outlives(generics: &Generics, longer: &str, shorter: &str) -> bool {
     })
 }
 
-/// Parses a return type as a boxed future. Returns `None` for any other type, and an error if the
-/// future is not `Send` or has to be `Sync`.
+/// Parses a return type as a boxed future, or returns `None` if it is another type. Returns an error if
+/// the future lacks `Send` or requires `Sync`, because a proxy returns a future that is `Send` but not
+/// `Sync`.
 ///
-/// `Pin<Box<dyn Future>>` is recognised by its structure. An alias such as `BoxFuture` is recognised by
-/// its name: the name must contain `Fut`, and must either contain `Box` or have a lifetime argument.
+/// `Pin<Box<dyn Future>>` is recognised by its structure. A type alias such as `BoxFuture` can only be
+/// recognised by its name. The name must contain `Fut`. In addition, either the name must contain `Box`
+/// or the alias must have a lifetime argument.
 pub fn boxed_future(ty: &Type) -> Result<Option<BoxedFuture<'_>>> {
     let Some(segment) = last_segment(ty) else { return Ok(None) };
     let type_name = segment.ident.to_string();
@@ -116,8 +118,9 @@ pub fn boxed_future(ty: &Type) -> Result<Option<BoxedFuture<'_>>> {
     pinned_dyn_future(ty)
 }
 
-/// Parses a type of the form `Pin<Box<dyn Future + ...>>`. Returns `None` for any other type, and an
-/// error if the future is not `Send` or has to be `Sync`.
+/// Parses a type of the form `Pin<Box<dyn Future + ...>>`, or returns `None` for any other type.
+/// Returns an error if the bounds lack `Send` or include `Sync`, because a proxy returns a future that
+/// is `Send` but not `Sync`.
 fn pinned_dyn_future(ty: &Type) -> Result<Option<BoxedFuture<'_>>> {
     let boxed = wrapped_type(ty, "Pin").and_then(|pinned| wrapped_type(pinned, "Box"));
     let Some(Type::TraitObject(object)) = boxed.map(strip_parens) else { return Ok(None) };

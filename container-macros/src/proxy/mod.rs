@@ -23,8 +23,11 @@ use crate::syntax::{find_crate, lint_allowances};
 struct Options {
     /// The path of the `container` crate, from `crate = path`.
     krate: Option<Path>,
-    /// Whether the input is the temporary copy of a trait that `#[proxy]` passes through
-    /// `#[async_trait]`. The original trait is already declared, so the copy must not be emitted.
+    /// Whether the macro's input is a temporary copy of the user's trait, which must be left out of the
+    /// macro's output.
+    ///
+    /// For an async trait, `#[proxy]` makes a copy, lets `#[async_trait]` rewrite the copy, and then
+    /// runs again on the result. Emitting the copy would declare the trait twice.
     is_copy: bool,
 }
 

@@ -1,11 +1,12 @@
-//! The description of a trait that `#[proxy]` parses its input into.
+//! The data model of `#[proxy]`. The macro parses a trait into a `ProxiedTrait`, and then generates
+//! code from that description.
 
 use proc_macro2::TokenStream;
 use quote::quote;
 use syn::ext::IdentExt;
 use syn::{Attribute, ItemTrait, Signature, Type};
 
-/// A trait that is marked `#[proxy]`, with the methods that its proxy and its stub must implement.
+/// A parsed trait that is marked `#[proxy]`, with the methods that the generated impls must define.
 pub struct ProxiedTrait<'a> {
     /// The declaration of the trait.
     pub declared: &'a ItemTrait,
@@ -34,7 +35,7 @@ impl ProxiedTrait<'_> {
     }
 }
 
-/// A trait method that the proxy and the stub must implement.
+/// A method of a `#[proxy]` trait that the generated impls must define.
 pub struct Method<'a> {
     pub signature: &'a Signature,
     pub attributes: &'a [Attribute],
@@ -54,8 +55,8 @@ pub struct Forwarding<'a> {
     pub arguments: Vec<Argument>,
     /// The type of each argument other than `self`.
     pub argument_types: Vec<&'a Type>,
-    /// The method's return type or, for an async method, the output type of its future. It is `None`
-    /// if the signature does not spell that type out.
+    /// The method's return type or, for an async method, the output type of its future. It is `None` if
+    /// the signature has no `->`, or if a type alias hides the future's output type.
     pub reply: Option<&'a Type>,
 }
 
@@ -63,24 +64,30 @@ pub struct Forwarding<'a> {
 /// service for a call, or clones the service's `Arc`.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Receiver {
-    /// The method takes `&self`, and the borrow lasts for the whole call. The proxy borrows the service.
+    /// The method takes `&self`, and any future that it returns cannot outlive that borrow. The proxy
+    /// can therefore borrow the real service for the call.
     Borrowed,
-    /// The method takes `&self`, but returns a future that may outlive the borrow. The proxy clones
-    /// the service's `Arc`.
+    /// The method takes `&self`, but returns a future that may outlive that borrow. The proxy clones
+    /// the real service's `Arc`, so that the future keeps the service alive.
     Outlived,
-    /// The method takes `self: Arc<Self>`. The proxy clones the service's `Arc`.
+    /// The method takes `self: Arc<Self>`, so the proxy passes a clone of the real service's `Arc` as
+    /// `self`.
     Shared,
 }
 
-/// Says how a proxy passes one argument to the real service, which an interceptor may call several
-/// times.
+/// Says how a proxy passes one argument to the real service. An interceptor may retry a method, so the
+/// proxy may have to pass the same argument several times.
 #[derive(Clone, Copy)]
 pub enum Argument {
-    /// The argument is moved into the last call. Earlier calls get a clone, if the type is `Clone`.
+    /// The argument is moved to the real service. If an interceptor calls the method several times, as
+    /// in a retry, only the last call gets the original. Earlier calls get a clone, so they are possible
+    /// only if the type is `Clone`.
     Moved,
-    /// The argument is a `&mut` reference, which is reborrowed for each call.
+    /// The argument is a `&mut` reference. The proxy reborrows it for each call of the real method, so
+    /// that an interceptor can retry the method.
     Reborrowed,
-    /// The argument is a `&T` that the returned future may outlive. The future owns a copy of the `T`,
-    /// and each call borrows the copy.
+    /// The argument is a `&T`, and the method returns a future that may outlive the reference. The
+    /// proxy stores a copy of the `T` in the future, and passes the real method a reference to the
+    /// copy.
     Copied,
 }

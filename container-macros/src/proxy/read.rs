@@ -151,8 +151,9 @@ fn read_forwarding(signature: &Signature) -> Result<Forwarding<'_>> {
     Ok(Forwarding { is_async, receiver, arguments, argument_types, reply })
 }
 
-/// Describes how long a call of a method lasts: until the method returns, or for as long as the future
-/// that the method returns.
+/// Describes how long a method call lasts, so that the macro can check whether borrowed arguments live
+/// long enough. A sync call lasts until the method returns. An async call lasts as long as the returned
+/// future.
 struct CallLifetime<'a> {
     /// The method's generics, which declare bounds such as `'a: 'b`.
     generics: &'a Generics,
@@ -161,22 +162,29 @@ struct CallLifetime<'a> {
 }
 
 impl CallLifetime<'_> {
-    /// Returns whether the call is known to end before the given lifetime does. That is always true of
-    /// a sync call.
+    /// Returns whether a borrow with the given lifetime is known to stay valid for the whole method
+    /// call. For an async method, the call includes the returned future. For a sync method, the result
+    /// is always `true`.
     fn is_within(&self, lifetime: &str) -> bool {
         self.future.is_none_or(|future| outlives(self.generics, lifetime, future))
     }
 
-    /// Returns whether the call may last longer than something that the type `ty` borrows.
+    /// Returns whether `ty` contains a borrow that may end while the method's returned future still
+    /// exists. The result is always `false` for a sync method.
     fn may_outlive(&self, ty: &Type) -> bool {
         lifetimes_in(ty).iter().any(|lifetime| !self.is_within(lifetime))
     }
 }
 
-/// Returns the lifetimes for which a method could keep a borrow after it has returned. They are
-/// `'static`, the named lifetimes in the return type, and the named lifetimes inside the arguments.
+/// Returns the names of the lifetimes that let a borrow last after a method has returned. A `&mut`
+/// argument with such a lifetime may still be borrowed after one call, so an interceptor cannot retry
+/// the method.
 ///
-/// For example, `fn fill<'a>(&self, buffer: &'a mut [u8]) -> &'a [u8]` keeps `buffer` borrowed for `'a`.
+/// The result contains:
+///
+/// - `'static`;
+/// - the named lifetimes in the return type `reply`, such as the `'a` in `-> &'a [u8]`;
+/// - the named lifetimes inside the arguments, such as the `'a` in `out: &mut Vec<&'a str>`.
 fn escaping_lifetimes(argument_types: &[&Type], reply: Option<&Type>) -> Vec<String> {
     let mut escaping = vec![STATIC.to_owned()];
     for &ty in argument_types {
@@ -194,8 +202,11 @@ fn escaping_lifetimes(argument_types: &[&Type], reply: Option<&Type>) -> Vec<Str
     escaping
 }
 
-/// Decides how the proxy passes an argument of type `ty` to the real service. `escaping` lists the
-/// lifetimes for which the method could keep a borrow after it has returned.
+/// Decides whether the proxy moves, reborrows or copies an argument of type `ty` when it calls the real
+/// service. Returns an error if the argument's borrow may end too early, and copying cannot solve that.
+///
+/// `escaping` lists the lifetimes of borrows that may last after the method has returned, such as a
+/// lifetime in the return type.
 fn read_argument(ty: &Type, call: &CallLifetime<'_>, escaping: &[String]) -> Result<Argument> {
     if call.may_outlive(ty) {
         // The proxy calls the service only when the future is polled, and the borrow may have ended by

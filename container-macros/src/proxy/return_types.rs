@@ -1,8 +1,9 @@
-//! Finds out whether the error type of a method may borrow, and which generic parameters a type uses.
+//! Helps to decide whether a method's error type is `'static`, which an interceptor needs in order to
+//! downcast the error. Also finds the generic parameters that a type uses.
 //!
-//! An interceptor can downcast an error only if the error is `'static`. This module rules out the
-//! errors that are visibly not `'static`. The generated code has the compiler check the other errors,
-//! as the module `proxy::error_readers` of the `container` crate describes.
+//! This module rules out the error types that may borrow through a named lifetime or a generic
+//! parameter. The generated code has the compiler check the remaining types, as the module
+//! `proxy::error_readers` of the `container` crate describes.
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::{ToTokens, quote};
@@ -15,12 +16,15 @@ use super::lifetimes::{ELIDED, STATIC, lifetimes_in};
 use super::model::ProxiedTrait;
 use crate::syntax::{is_named, strip_parens};
 
-/// Generates the type from which the compiler decides whether a method's error is `'static`.
+/// Returns a simplified form of a method's return type `reply`. Generated code has the compiler test
+/// the simplified type for borrows, because an interceptor can downcast only an error that is
+/// `'static`.
 ///
-/// The generated type is the return type `reply` with its `Ok` type replaced by `()` where possible,
-/// because a borrow in the `Ok` type does not matter. For example, `Result<&'a str, Busy>` becomes
-/// `Result<(), Busy>`. If the error may borrow through a named lifetime or a generic parameter, the
-/// generated type is `()`. Elided lifetimes are left for the compiler to detect.
+/// - A borrow in the `Ok` type does not matter, so that type is replaced by `()` where possible. For
+///   example, `Result<&'a str, Busy>` becomes `Result<(), Busy>`.
+/// - If the error may borrow through a named lifetime or a generic parameter, the whole type becomes
+///   `()`, which turns downcasting off.
+/// - An elided lifetime in the error stays, and the compiler's test detects it.
 pub fn static_error_type(proxied: &ProxiedTrait<'_>, reply: Option<&Type>) -> TokenStream {
     let Some(reply) = reply else { return quote!(()) };
     let mut reply = strip_parens(reply).clone();
@@ -40,7 +44,8 @@ pub fn static_error_type(proxied: &ProxiedTrait<'_>, reply: Option<&Type>) -> To
 /// A view of a type that is written as `Result<T, E>` or `Result<T>`.
 struct ResultType<'a> {
     ok_type: &'a mut Type,
-    /// Whether the error type is written out. It is not in an alias such as `io::Result<T>`.
+    /// Whether the error type is written out: `true` for `Result<T, E>`, and `false` for an alias such
+    /// as `io::Result<T>`.
     has_explicit_error: bool,
 }
 

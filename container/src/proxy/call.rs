@@ -121,10 +121,11 @@ pub trait Interceptor: Service {
 /// An [`Interceptor`] receives a `Call`, and decides whether to run the method, repeat it or return an
 /// error. This trait is sealed, so it cannot be implemented outside this crate.
 pub trait Call: Sealed + Sized {
-    /// The method's return value, in an opaque wrapper that lets an interceptor inspect errors.
+    /// The intercepted method's return value, in an opaque wrapper that lets an interceptor inspect errors.
     type Reply: Reply;
 
-    /// The type that [`refuser`](Self::refuser) returns, which turns an error into a reply.
+    /// The type that [`refuser`](Self::refuser) returns. It turns an interceptor's error into a return
+    /// value for the intercepted method.
     type Refuser: Refuser<Self::Reply>;
 
     /// Calls the real method with the caller's arguments, and returns its reply.
@@ -335,13 +336,15 @@ pub trait Call: Sealed + Sized {
     /// ```
     fn can_refuse(&self) -> bool;
 
-    /// Skips the real method, and creates a reply that returns `error` to the caller.
+    /// Rejects the call without running the real method. Returns a reply that gives `error` to the
+    /// method's caller as an `Err`.
     ///
     /// # Panics
     ///
     /// Panics if the method's return type cannot carry the error. The method must return a `Result`
     /// whose error type is `io::Error` or `String`, or implements `From<anyhow::Error>`. Use
-    /// [`can_refuse`](Self::can_refuse) to check first. The real method is not called in either case.
+    /// [`can_refuse`](Self::can_refuse) to check first. The real method is not called, even if `refuse`
+    /// panics.
     ///
     /// # Examples
     ///
@@ -377,8 +380,8 @@ pub trait Call: Sealed + Sized {
     /// ```
     fn refuse(self, error: impl Into<anyhow::Error>) -> Self::Reply;
 
-    /// Returns a [`Refuser`], which can create an error reply even after [`proceed`](Self::proceed)
-    /// has consumed the call.
+    /// Returns a [`Refuser`], which lets an interceptor fail the call with its own error even after
+    /// [`proceed`](Self::proceed) has consumed the call.
     ///
     /// Returns `None` unless the method returns a `Result` whose error type is `io::Error` or `String`,
     /// or implements `From<anyhow::Error>`.
@@ -429,7 +432,8 @@ pub trait AsyncCall: Sealed + Sized + Send {
     /// The output of the method's future, in an opaque wrapper that lets an interceptor inspect errors.
     type Reply: Reply + Send;
 
-    /// The type that [`refuser`](Self::refuser) returns, which turns an error into a reply.
+    /// The type that [`refuser`](Self::refuser) returns. It turns an interceptor's error into a return
+    /// value for the intercepted method.
     type Refuser: Refuser<Self::Reply>;
 
     /// Calls the real method with the caller's arguments, awaits it, and returns its reply.
@@ -651,13 +655,15 @@ pub trait AsyncCall: Sealed + Sized + Send {
     /// ```
     fn can_refuse(&self) -> bool;
 
-    /// Skips the real method, and creates a reply that returns `error` to the caller.
+    /// Rejects the call without running the real method. Returns a reply that gives `error` to the
+    /// method's caller as an `Err`.
     ///
     /// # Panics
     ///
     /// Panics if the method's return type cannot carry the error. The method must return a `Result`
     /// whose error type is `io::Error` or `String`, or implements `From<anyhow::Error>`. Use
-    /// [`can_refuse`](Self::can_refuse) to check first. The real method is not called in either case.
+    /// [`can_refuse`](Self::can_refuse) to check first. The real method is not called, even if `refuse`
+    /// panics.
     ///
     /// # Examples
     ///
@@ -695,8 +701,9 @@ pub trait AsyncCall: Sealed + Sized + Send {
     /// ```
     fn refuse(self, error: impl Into<anyhow::Error>) -> Self::Reply;
 
-    /// Returns a [`Refuser`], which can create an error reply even after [`proceed`](Self::proceed)
-    /// has consumed the call. An interceptor needs that to report a timeout, for example.
+    /// Returns a [`Refuser`], which lets an interceptor fail the call with its own error even after
+    /// [`proceed`](Self::proceed) has consumed the call. An interceptor needs a `Refuser` to report a
+    /// timeout, for example.
     ///
     /// Returns `None` unless the method returns a `Result` whose error type is `io::Error` or `String`,
     /// or implements `From<anyhow::Error>`.
@@ -831,7 +838,8 @@ pub trait Reply: Sealed {
     fn error(&self) -> Option<ErrorRef<'_>>;
 }
 
-/// Creates error replies of type `R` for an intercepted call, even after the call has been consumed.
+/// Turns an interceptor's error into a reply `R`, which the intercepted method's caller receives as an
+/// `Err`. A `Refuser` still works after `proceed` has consumed the call, for example to report a timeout.
 ///
 /// Get a `Refuser` from [`Call::refuser`] or [`AsyncCall::refuser`]. This trait is sealed, so it cannot
 /// be implemented outside this crate.

@@ -25,8 +25,9 @@ impl<'a, T: ?Sized + ToOwned<Owned: Send + Sync + 'a>> CopyArgument<'a> for T {
 
 /// An owned copy of the value that a `&T` argument refers to.
 ///
-/// The copy is boxed so that this type does not mention `T::Owned`. If `T` cannot be copied, the user
-/// then gets one compile error, and not one for each use of the copy.
+/// The copy is boxed as a trait object, so that this type is valid even if `T` is not `ToOwned`. For
+/// such a `T` the user gets one compile error where the copy is made, and not one for each use of the
+/// copy.
 pub struct CopiedArgument<'a, T: ?Sized>(Box<dyn Borrow<T> + Send + Sync + 'a>);
 
 /// Returns an owned copy of a `&T` argument, for a future that may outlive the reference.

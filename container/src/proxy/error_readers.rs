@@ -1,14 +1,17 @@
 //! Chooses how an interceptor can read the error of a method: by downcasting, with `Display`, with
 //! `Debug`, or only by the name of its type.
 //!
-//! The choice uses autoref specialization, which [`probes`](super::probes) explains. It takes two steps,
-//! because method lookup ignores lifetimes. For an error that borrows, the lookup would pick an impl
-//! that requires `E: 'static`, and the generated code would then fail to compile.
+//! The compiler makes the choice through method lookup on a `Probe<T>`, a zero-sized value that
+//! represents the type `T`. This is autoref specialization, which [`probes`](super::probes) explains.
+//!
+//! Downcasting needs a `'static` error, but method lookup ignores lifetimes. A single lookup would
+//! choose downcasting even for an error that borrows, and the generated code would then fail to
+//! compile. The choice therefore takes two steps, where `R` is the method's return type:
 //!
 //! 1. `with_static_error` finds out whether the error is `'static`. It is called on a probe of
-//!    `fn(&()) -> R`, where `R` is the return type. Any elided lifetime in `R` refers to the `&()`, so
-//!    the type matches `fn(&()) -> Result<T, E>` only if `R` has no such lifetime. The result is a
-//!    `Probe<(R, S)>`, where `S` is the error type if that is `'static`, and [`MayBorrow`] otherwise.
+//!    `fn(&()) -> R`. An elided lifetime in `R` ties `R` to the `&()` parameter, so the probe matches
+//!    the impl for `fn(&()) -> Result<T, E>` only if `R` has no such lifetime. The result is a
+//!    `Probe<(R, S)>`, where `S` is the error type if the impl matched, and [`MayBorrow`] otherwise.
 //! 2. `reader` is called on the new probe. The impls that require `'static` apply only if `S` is the
 //!    error type.
 
@@ -28,7 +31,9 @@ pub enum MayBorrow {}
 
 /// Detects that a method returns a `Result` whose error type `E` is `'static`.
 pub trait HasStaticError<E> {
-    /// Returns a probe for the return type `R` which also records that the error type `E` is `'static`.
+    /// Returns a zero-sized marker that pairs a method's return type `R` with its `'static` error type
+    /// `E`. Generated code uses the marker to choose how to read the error, which may include
+    /// downcasting.
     #[inline]
     fn with_static_error<R>(&self, _: Probe<R>) -> Probe<(R, E)> {
         Probe::NEW
@@ -37,9 +42,12 @@ pub trait HasStaticError<E> {
 
 impl<T, E> HasStaticError<E> for &Probe<fn(&()) -> Result<T, E>> {}
 
-/// The fallback for a method whose error may borrow, or which does not return a `Result`.
+/// The fallback of the check for a `'static` error type. This trait applies if a method's error may
+/// borrow, or if the method does not return a `Result`.
 pub trait HasNoStaticError {
-    /// Returns a probe for the return type `R` which also records that `R` has no `'static` error type.
+    /// Returns a zero-sized marker that pairs a method's return type `R` with `MayBorrow`. The marker
+    /// tells generated code that `R` has no error type that is known to be `'static`, as downcasting
+    /// requires.
     #[inline]
     fn with_static_error<R>(&self, _: Probe<R>) -> Probe<(R, MayBorrow)> {
         Probe::NEW
@@ -48,11 +56,14 @@ pub trait HasNoStaticError {
 
 impl<F> HasNoStaticError for Probe<F> {}
 
-/// Defines one autoref specialization case of the method `reader`: a trait, and its impl for the probe
-/// of a `Result`.
+/// Defines how an interceptor reads one kind of error, such as any error that implements `Display`.
 ///
-/// The pair after `for` is the method's error type, and the error type that was found to be `'static`.
-/// A case that needs a `'static` error writes the same type twice.
+/// The macro declares a trait with the method `reader`, and implements the trait for the `Probe` of a
+/// `Result` with such an error. If several such impls apply, the compiler picks the impl with the most
+/// `&`s (autoref specialization).
+///
+/// In the pair `(E, S)` after `for`, `E` is the error type. `S` equals `E` if the error is known to be
+/// `'static`, and is `MayBorrow` otherwise. Write `(E, E)` to accept only `'static` errors.
 macro_rules! reader_case {
     (
         $(#[$doc:meta])*
@@ -126,7 +137,8 @@ reader_case! {
 
 /// The fallback for a method that does not return a `Result`, and so has no error to read.
 pub trait ReadNothing<R> {
-    /// Returns a function that finds no error in any return value.
+    /// Returns an error-extracting function that always returns `None`, because the return type `R` is
+    /// not a `Result`.
     #[inline]
     fn reader(&self) -> ErrorReader<R> {
         |_| None

@@ -11,8 +11,9 @@ use std::fmt;
 #[derive(Clone, Copy)]
 pub struct ErrorRef<'a>(pub(super) ErrorView<'a>);
 
-/// A reference to a method's error, through the most capable interface that the error's type is known
-/// to implement. The variants go from the most capable to the least.
+/// A type-erased reference to the error that an intercepted method returned. The variant depends on the
+/// traits that the error is known to implement, and the first variant that applies is used. `Anyhow`
+/// and `Std` allow downcasting, whereas the other variants only allow printing.
 #[derive(Clone, Copy)]
 pub(super) enum ErrorView<'a> {
     Anyhow(&'a anyhow::Error),

@@ -23,17 +23,20 @@ pub trait Interceptable<I>: FromProxy<I> {}
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized + FromProxy<I>, I> Interceptable<I> for T {}
 
-/// Converts a proxy to the trait object type `Self`. `#[proxy]` implements this trait for `dyn Trait`.
+/// Converts a proxy, which passes a service's calls to the interceptor `I`, to the trait object type
+/// `Self`. `#[proxy]` implements this trait for `dyn Trait`.
 ///
-/// This trait is separate from [`Interceptable`] for the sake of compiler errors. The impl of
-/// `Interceptable` needs `#[diagnostic::do_not_recommend]`, and generated code cannot use that
-/// attribute, because it does not resolve under `#[no_implicit_prelude]`.
+/// The public trait [`Interceptable`] has a blanket impl for every implementor of this trait. That impl has
+/// `#[diagnostic::do_not_recommend]`, which improves compiler errors. Generated impls cannot have the
+/// attribute themselves, because it does not resolve under `#[no_implicit_prelude]`.
 pub trait FromProxy<I> {
     /// Coerces the proxy to the trait object that it wraps.
     fn from_proxy(proxy: Arc<Intercepted<Self, I>>) -> Arc<Self>;
 
-    /// A function that reports the methods of a generic trait that an interceptor cannot retry, or whose
-    /// errors it cannot see. It is `None` if the trait cannot have such methods.
+    /// A function that finds the methods of a generic trait that an interceptor cannot fully handle, so
+    /// that the container can advise the user. An example is a method that cannot be retried because a
+    /// generic argument lacks a `Clone` bound. The constant is `None` if the trait has no methods to
+    /// check.
     const FIND_LIMITATIONS: Option<fn(&mut Limitations)> = None;
 }
 
@@ -108,8 +111,10 @@ impl Builder {
     }
 }
 
-/// Runs `find` to list the methods of a generic trait that the interceptor cannot fully handle, and
-/// stores the results on the decorator. The graph later reports them as advice.
+/// Adds advice for the user to an interceptor's registration `options`, and returns the options.
+///
+/// `find` lists the methods of a generic trait that the interceptor cannot retry, or whose errors the
+/// interceptor cannot see. The container later includes that list in its advice about likely mistakes.
 fn with_limitations(
     options: DecoratorOptions<'_>,
     find: Option<fn(&mut Limitations)>,

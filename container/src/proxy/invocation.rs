@@ -1,12 +1,12 @@
 //! Implements [`Call`] and [`AsyncCall`], and connects generated proxy methods to an interceptor.
 //!
 //! A proxy method passes in its arguments as a tuple, together with a *forwarding function* that calls
-//! the real service with them. The forwarding function has a `bool` parameter, which says whether this
-//! is the last call:
+//! the real service with them. An interceptor may call the service several times, for example to retry.
+//! The forwarding function therefore has a `bool` parameter, which says whether this is the last call:
 //!
 //! - For the last call (`proceed`), the function moves the arguments, and always returns `Some`.
-//! - For an earlier call (`attempt`), the function clones the arguments. If it cannot, it returns `None`
-//!   without calling the service.
+//! - For an earlier call (`attempt`), the function clones the arguments. If it cannot, it returns
+//!   `None` without calling the service.
 
 use std::cell::Cell;
 use std::ops::Deref;
@@ -31,12 +31,14 @@ pub struct MethodInfo<R> {
     pub read_error: ErrorReader<R>,
 }
 
-/// The result of forwarding a call to the real service: the return value, or `None` if the arguments
-/// could not be cloned.
+/// The result of forwarding an intercepted call to the real service. It is `Some` with the return
+/// value, or `None` if the call was skipped because its arguments could not be cloned for a possible
+/// retry.
 ///
-/// The `Cell` disables the niche optimization, which would store `None` as an unused bit pattern of `R`.
-/// With a separate tag, the optimizer can see that the last call always returns `Some`. It then removes
-/// the check, and the proxy can jump straight to the service.
+/// The `Cell` is only there for speed. It stops the compiler from storing `None` as an unused bit
+/// pattern of `R` (the niche optimization). With a separate tag, the optimizer can see that a call
+/// which moves its arguments always returns `Some`. The check for `None` is then removed, and the proxy
+/// can jump straight to the service.
 type Forwarded<R> = Option<Cell<R>>;
 
 /// Wraps the value that the real service returned, to say that a call was forwarded successfully.
@@ -45,8 +47,12 @@ pub fn forwarded<R>(result: R) -> Forwarded<R> {
     Some(Cell::new(result))
 }
 
-/// Passes a call of a sync method to the interceptor, and returns the value for the caller. `forward`
-/// calls the real service with `arguments`, and its `bool` says whether this is the last call.
+/// Passes a call of a sync method to the interceptor, and returns the value that the method's caller
+/// receives.
+///
+/// The interceptor may call the real service several times, each time through `forward`. The `bool`
+/// parameter of `forward` is `true` if no more calls can follow, so that `arguments` can be moved
+/// instead of cloned.
 #[inline]
 pub fn intercept<A, R>(
     interceptor: &impl Interceptor,
@@ -57,12 +63,17 @@ pub fn intercept<A, R>(
     interceptor.intercept(Invocation { info, arguments, forward }).value
 }
 
-/// A function that calls an async method of the real service with the stored arguments `A`. The `bool`
-/// says whether this is the last call, which may move the arguments.
+/// A function that calls an async method of the real service with the stored arguments `A`. An
+/// interceptor may repeat the call. The `bool` is `true` if no more calls can follow, so that the
+/// arguments can be moved instead of cloned.
 type ForwardAsync<A, R> = for<'a> fn(&'a mut A, bool) -> Forwarded<BoxFuture<'a, R>>;
 
-/// Returns a future that passes a call of an async method to the interceptor. `forward` calls the real
-/// service with `arguments`, and its `bool` says whether this is the last call.
+/// Returns a future that passes a call of an async method to the interceptor, and outputs the value
+/// that the method's caller receives.
+///
+/// The interceptor may call the real service several times, each time through `forward`. The `bool`
+/// parameter of `forward` is `true` if no more calls can follow, so that `arguments` can be moved
+/// instead of cloned.
 pub fn intercept_async<'a, A: Send + 'a, R: Send + 'a>(
     interceptor: impl Deref<Target: Interceptor> + Send + 'a,
     info: MethodInfo<R>,
@@ -103,7 +114,8 @@ impl<R> Refuser<CallReply<R>> for CallRefuser<R> {
     }
 }
 
-/// Panics because an interceptor refused a method whose return type cannot carry the error.
+/// Panics because an interceptor tried to fail a call of `method` with `error`, but the method's return
+/// type cannot represent that error.
 #[track_caller]
 fn cannot_refuse(method: Method, error: anyhow::Error) -> ! {
     panic!(
@@ -114,8 +126,8 @@ fn cannot_refuse(method: Method, error: anyhow::Error) -> ! {
     )
 }
 
-/// The reason why `proceed` can unwrap the result of forwarding a call: the last call never has to clone
-/// an argument, so it cannot fail.
+/// The `expect` message for the call of the real service in `proceed`. Such a call is skipped only if
+/// an argument cannot be cloned. `proceed` moves the arguments instead, so the `expect` never fails.
 const LAST_CALL: &str = "the last call moves its arguments";
 
 /// Defines the items that are identical in the impls of [`Call`] and [`AsyncCall`].

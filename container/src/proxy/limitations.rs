@@ -1,15 +1,18 @@
-//! Advice about the methods of a generic trait that an interceptor cannot fully handle.
+//! Advice for users about the methods of a generic trait that an interceptor cannot fully handle.
 //!
-//! The proxy of a generic trait is type-checked once, and knows only the bounds that the trait declares.
-//! It cannot tell that a type parameter is later replaced by a `Result`, or by a type that is `Clone`.
+//! The proxy of a generic trait such as `Repo<T>` is type-checked once, with only the bounds that the
+//! trait declares. If `T` turns out to be a `Result`, the interceptor cannot see its errors. If `T` has
+//! no `Clone` bound, the interceptor cannot retry a method that takes a `T`, even if the actual type is
+//! `Clone`.
 
 use super::call::{Method, MethodNames};
 use crate::error::text::short_name;
 use crate::registrations::Caveat;
 use crate::wiring::type_names::success;
 
-/// Collects advice for one call of `Builder::intercept`, about the methods of a generic trait that the
-/// interceptor cannot retry or whose errors it cannot see.
+/// Collects advice for the user about the methods of a generic trait that an interceptor cannot fully
+/// handle. The interceptor either cannot retry such a method, or cannot see the method's errors. Each
+/// call of `Builder::intercept` collects its own advice.
 pub struct Limitations {
     /// The advice that has been collected so far.
     pub(super) found: Vec<Caveat>,
@@ -18,8 +21,9 @@ pub struct Limitations {
 }
 
 impl Limitations {
-    /// Adds advice if a method returns a type parameter of its trait, and that parameter is really a
-    /// `Result`. The interceptor would treat an `Err` from such a method as a success.
+    /// Records advice for the user if a method of a generic trait returns a type parameter `T`, and the
+    /// actual type of `T` is a `Result`. The generated proxy cannot see that `T` is a `Result`, so an
+    /// interceptor would treat an `Err` as a success.
     ///
     /// `parameter` is the name of the type parameter, and `actual` is the name of the concrete type.
     pub fn check_return_type(
@@ -40,8 +44,9 @@ impl Limitations {
         }
     }
 
-    /// Adds advice if a method takes a generic argument by value, and the trait's bounds do not make the
-    /// argument `Clone`. The interceptor cannot retry such a method.
+    /// Records advice for the user if an interceptor cannot retry a method of a generic trait. That
+    /// happens if the method takes a generic argument by value, and the trait's bounds do not make the
+    /// argument `Clone`.
     ///
     /// `written` is the argument's type as it appears in the trait, such as `Vec<Item>`.
     pub fn check_owned_argument(

@@ -12,8 +12,8 @@
 //! - The generated code calls `(&&probe).pass(...)`. Method lookup removes one reference at a time, and
 //!   picks the first impl whose bounds are satisfied.
 //!
-//! The compiler decides where the call is written. In a generic trait it therefore knows only the bounds
-//! that the trait declares.
+//! The compiler makes this choice once, when it type-checks the generated code. For a generic trait, the
+//! choice therefore depends only on the bounds that the trait declares, and not on the actual types.
 
 use std::marker::PhantomData;
 
@@ -30,22 +30,27 @@ impl<T: ?Sized> Probe<T> {
 }
 
 impl<T> Probe<T> {
-    /// Returns the probe for the type of a stored method argument. The compiler infers the type, so the
-    /// macro does not have to write it.
+    /// Returns a `Probe<T>` for a method argument that is stored as an `Option<T>`. The compiler infers
+    /// `T`, so the `#[proxy]` macro does not have to write the argument's type.
     #[inline]
     pub fn of(_: &Option<T>) -> Self {
         Self::NEW
     }
 }
 
-/// Converts an interceptor's error to a method's return type `R`, if `R` can carry such an error.
+/// Converts an interceptor's error to the intercepted method's return type `R`, so that the interceptor
+/// can make a call fail. The conversion exists only if `R` is a `Result` with a suitable error type.
 pub struct ErrorFactory<R> {
-    /// The function that wraps an error in an `Err` of type `R`, or `None` if there is no conversion.
+    /// The function that turns an interceptor's error into an `Err` value of the method's return type
+    /// `R`. It is `None` if `R` cannot represent such an error.
     pub(super) make: Option<fn(anyhow::Error) -> R>,
 }
 
-/// Defines one autoref specialization case of the method `error_factory`: a trait, and its impl for the
-/// probe of a return type.
+/// Defines how an interceptor's error is converted to one kind of return type, such as `io::Result<T>`.
+///
+/// The macro declares a trait with the method `error_factory`, and implements the trait for the `Probe`
+/// of that return type. If several such impls apply, the compiler picks the impl with the most `&`s
+/// (autoref specialization).
 macro_rules! error_factory_case {
     (
         $(#[$doc:meta])*
@@ -67,41 +72,44 @@ macro_rules! error_factory_case {
 }
 
 error_factory_case! {
-    /// Lets an interceptor refuse a method whose error type implements `From<anyhow::Error>`.
+    /// Lets an interceptor fail a call with its own error, if the method's error type implements
+    /// `From<anyhow::Error>`.
     impl[T, E: From<anyhow::Error>] MakeFromAnyhow for [&&] Probe<Result<T, E>>
         => Some(|error| Err(error.into()))
 }
 
 error_factory_case! {
-    /// Lets an interceptor refuse a method that returns `io::Result`, by wrapping the interceptor's
-    /// error in an `io::Error`.
+    /// Lets an interceptor fail a call with its own error, if the method returns `io::Result`. The
+    /// error is wrapped in an `io::Error`.
     impl[T] MakeIoError for [&&] Probe<std::io::Result<T>>
         => Some(|error| Err(std::io::Error::other(error)))
 }
 
 error_factory_case! {
-    /// Lets an interceptor refuse a method whose error type is `String`, by formatting the
-    /// interceptor's error with its causes.
+    /// Lets an interceptor fail a call with its own error, if the method's error type is `String`. The
+    /// string contains the error's message and its causes.
     impl[T] MakeStringError for [&&] Probe<Result<T, String>>
         => Some(|error| Err(format!("{error:#}")))
 }
 
 error_factory_case! {
     /// The fallback for a method whose error type cannot be created from an `anyhow::Error`. An
-    /// interceptor cannot refuse such a method.
+    /// interceptor cannot make such a method return the interceptor's own error.
     impl[T, E] CannotMakeError for [&] Probe<Result<T, E>> => None
 }
 
 error_factory_case! {
-    /// The fallback for a method that does not return a `Result`. An interceptor cannot refuse such a
-    /// method.
+    /// The fallback for a method that does not return a `Result`. An interceptor cannot make such a
+    /// method return an error.
     impl[T] NotAResult for [] Probe<T> => None
 }
 
 /// Passes an argument that is `Clone` to an intercepted method. The interceptor can call the method
 /// any number of times.
 pub trait CloneArgument<T> {
-    /// Takes the stored argument if this is the last call of the method, and clones it otherwise.
+    /// Returns the argument to pass to the real method, which an interceptor may call several times.
+    /// Moves the value out of `argument` if `is_last` says that no more calls follow, and clones the
+    /// value otherwise.
     fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T>;
 
     /// Returns `true`, because the argument's type implements `Clone`.
@@ -120,7 +128,9 @@ impl<T: Clone> CloneArgument<T> for &Probe<T> {
 /// Passes an argument that is not known to be `Clone` to an intercepted method. The interceptor can
 /// call the method only once.
 pub trait MoveArgument<T> {
-    /// Takes the stored argument if this is the last call of the method, and returns `None` otherwise.
+    /// Moves the value out of `argument` and returns it, if `is_last` says that the interceptor will
+    /// not call the method again. Otherwise returns `None`, because the value cannot be cloned for a
+    /// later call.
     fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T>;
 
     /// Returns `false`, because the argument's type is not known to implement `Clone`.
@@ -136,9 +146,11 @@ impl<T> MoveArgument<T> for Probe<T> {
     }
 }
 
-/// Provides the stub of a trait object type that can be a service, which means that it is `Send + Sync`.
+/// Provides the stub of a `#[proxy]` trait object, which is an implementation for tests whose methods
+/// all panic. This trait applies only if the trait object is `Send + Sync`, as every service must be.
 pub trait HasStub {
-    /// Returns the description from which `Builder::stub_missing` registers the trait object's stub.
+    /// Returns the data that `Builder::stub_missing` needs to register a stub for the trait object. The
+    /// result is always `Some`.
     fn stub(&self) -> Option<KnownStub>;
 }
 
@@ -148,8 +160,8 @@ impl<T: ?Sized + Service + Stubbable> HasStub for &Probe<T> {
     }
 }
 
-/// The fallback for a trait object type that is not `Send + Sync`. Such a type cannot be a service, so
-/// it has no stub.
+/// The fallback for a `#[proxy]` trait object that is not `Send + Sync`. Such a type cannot be a
+/// service, so the container has no test stub for the type.
 pub trait HasNoStub {
     /// Returns `None`, because the trait object has no stub.
     fn stub(&self) -> Option<KnownStub> {

@@ -28,11 +28,12 @@ pub trait Stubbable: FromStub {}
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized + FromStub> Stubbable for T {}
 
-/// Converts a stub to the trait object type `Self`. `#[proxy]` implements this trait for `dyn Trait`.
+/// Converts a stub, whose methods all panic, to the trait object type `Self`. `#[proxy]` implements
+/// this trait for `dyn Trait`.
 ///
-/// This trait is separate from [`Stubbable`] for the sake of compiler errors. The impl of `Stubbable`
-/// needs `#[diagnostic::do_not_recommend]`, and generated code cannot use that attribute, because it
-/// does not resolve under `#[no_implicit_prelude]`.
+/// The public trait [`Stubbable`] has a blanket impl for every implementor of this trait. That impl has
+/// `#[diagnostic::do_not_recommend]`, which improves compiler errors. Generated impls cannot have the
+/// attribute themselves, because it does not resolve under `#[no_implicit_prelude]`.
 pub trait FromStub {
     /// Coerces the stub to the trait object that it stands in for.
     fn from_stub(stub: Arc<Stub<Self>>) -> Arc<Self>;
@@ -52,15 +53,16 @@ pub struct KnownStubs(pub fn() -> [Option<KnownStub>; 2]);
 
 inventory::collect!(KnownStubs);
 
-/// Describes the stub of one trait object type, so that [`Builder::stub_missing`] can register the stub.
+/// The data that [`Builder::stub_missing`] needs to register the stub of one trait object type. A stub
+/// is an implementation for tests whose methods all panic.
 ///
-/// Every `#[proxy]` trait compiles a `KnownStub`, even if the program uses no stubs. It therefore stores
-/// much less than a full registration, which would take longer to compile.
+/// `#[proxy]` generates a `KnownStub` even if the program uses no stubs. To keep compile times low, the
+/// struct stores much less than a full registration.
 pub struct KnownStub {
     /// The trait object type that the stub implements.
     service: Type,
-    /// Returns the name of the stub's own type. The name is enough, because nothing resolves the stub by
-    /// its own type, and a full `Type` would take longer to compile.
+    /// A function that returns the type name of `Stub<T>`. A stub is only ever resolved as its trait
+    /// object, so the name is enough. Full type information would take longer to compile.
     stub_name: fn() -> &'static str,
     /// Creates the stub, and converts it to the trait object.
     cast: OwnCast,
@@ -74,7 +76,9 @@ impl KnownStub {
     }
 }
 
-/// A conversion to the trait object `T` that ignores the instance it is given, and returns a new stub.
+/// Creates a stub of the trait object `T`, through the interface that normally casts a service to a
+/// trait object. The cast ignores its input and returns a new stub, so that stubs need no constructor
+/// for each trait.
 struct MakeStub<T: ?Sized>(PhantomData<fn(&T)>);
 
 impl<T: ?Sized + Service + Stubbable> CastFn for MakeStub<T> {
@@ -164,8 +168,10 @@ impl Builder {
     }
 }
 
-/// Creates the registration of a stub for the missing dependency `key`. Returns `None` if the dependency
-/// is a factory with an argument, or is not a `#[proxy]` trait without generics.
+/// Creates the registration of a stub, whose methods all panic, for the missing dependency `key`.
+///
+/// Returns `None` if no stub is available. Stubs exist only for non-generic traits that are marked
+/// `#[proxy]`, and cannot satisfy a `Factory` that takes an argument.
 fn stub_for(key: Key) -> Option<Descriptor> {
     if key.takes_argument() {
         return None;
