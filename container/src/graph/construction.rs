@@ -1,4 +1,4 @@
-//! Converts the checked wiring, which is private, to the public [`Graph`].
+//! Converts the crate's internal dependency graph, `Wiring`, to the public [`Graph`].
 
 use super::{Edge, Graph, Node, NodeKind};
 use crate::registrations::Kind;
@@ -6,7 +6,8 @@ use crate::sorting::sort_by_number;
 use crate::wiring::{Findings, Miss, Wiring};
 
 impl Graph {
-    /// Creates the graph of a wiring, and marks the nodes and edges that the check's `findings` blame.
+    /// Creates the public graph from the internal dependency graph `wiring`. `findings` has the problems that were
+    /// found in `wiring`. The nodes and edges that are involved in those problems get `has_problem` set.
     pub(crate) fn new(wiring: &Wiring, findings: Findings) -> Self {
         let mut nodes: Vec<_> =
             (0..wiring.nodes.len()).map(|index| Node::new(wiring, index, &findings)).collect();
@@ -49,7 +50,7 @@ impl Graph {
 }
 
 impl Node {
-    /// Creates the public description of the wiring's node at `index`.
+    /// Creates the public description of the node at `index` in the internal dependency graph `wiring`.
     fn new(wiring: &Wiring, index: usize, findings: &Findings) -> Self {
         let node = &wiring.nodes[index];
         // A node of decorators shares the descriptor of the registration that it wraps. That registration's traits,

@@ -5,8 +5,8 @@ use super::{Graph, NodeKind};
 impl Graph {
     /// Returns a drawing of the graph in the DOT language, which Graphviz renders with a command such as `dot -Tsvg`.
     ///
-    /// Each lifetime has its own colour, and problems are red. A dependency that is resolved later, such as a `Lazy`, is a
-    /// dashed edge. A service that is built by a [delegate](crate::Builder::delegate) has a dashed border.
+    /// Each lifetime has its own colour, and problems are red. A dependency that is resolved later, such as a `Lazy`,
+    /// is a dashed edge. A service that is built by a [delegate](crate::Builder::delegate) has a dashed border.
     ///
     /// ```
     /// # use container::Container;

@@ -1,4 +1,4 @@
-//! The labels and colours that the three kinds of drawing share.
+//! The labels and colours for drawing the dependency graph as a text tree, in Graphviz or in Mermaid.
 
 use super::{Edge, Form, Node, NodeKind};
 use crate::lifetime::Lifetime;

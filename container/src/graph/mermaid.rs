@@ -5,8 +5,8 @@ use super::{Graph, NodeKind};
 impl Graph {
     /// Returns a drawing of the graph as a Mermaid flowchart.
     ///
-    /// Each lifetime has its own colour, and problems are red. A dependency that is resolved later, such as a `Lazy`, is a
-    /// dashed edge. A service that is built by a [delegate](crate::Builder::delegate) has a dashed border.
+    /// Each lifetime has its own colour, and problems are red. A dependency that is resolved later, such as a `Lazy`,
+    /// is a dashed edge. A service that is built by a [delegate](crate::Builder::delegate) has a dashed border.
     ///
     /// ```
     /// # use container::Container;
@@ -49,11 +49,12 @@ impl Graph {
     }
 }
 
-/// Escapes `text` for a Mermaid label.
+/// Escapes `text` so that Mermaid shows it literally in a label.
 ///
-/// A label is parsed as Mermaid, then as Markdown, and then as HTML, so every character that is not plain text becomes
-/// an entity. After decoding the entities, Mermaid searches once more for icons, formulas, line breaks and its own
-/// placeholders. So an invisible `<wbr>` tag follows each character that could begin such a sequence.
+/// A label is parsed as Mermaid, then as Markdown, and then as HTML, so this function writes special characters as
+/// entities. That is not always enough: Mermaid decodes the entities, and then searches the result for icons, formulas,
+/// line breaks and its own placeholders. To break up those sequences, this function adds an invisible `<wbr>` tag after
+/// each character that could begin one.
 fn escape(text: &str) -> String {
     let mut escaped = String::new();
     for c in text.chars() {

@@ -60,7 +60,8 @@ pub struct Node {
     pub name: Option<String>,
     /// The names of the types that the service can be resolved as, such as `dyn Mailer`, apart from its own type.
     pub implements: Vec<String>,
-    /// The source of the service's instances, such as a constructor or a ready value.
+    /// The way in which the service's instances are obtained, such as from a constructor or from a value that was
+    /// passed to the builder.
     pub kind: NodeKind,
     /// The service's lifetime, or `None` if this node is a missing or ambiguous dependency.
     pub lifetime: Option<Lifetime>,
@@ -81,7 +82,8 @@ pub struct Node {
     pub has_problem: bool,
 }
 
-/// The source of a [`Node`]'s instances, or the reason why the node has no source.
+/// The way in which a [`Node`]'s service is obtained, such as from a constructor. Two variants instead mark a
+/// dependency that is missing or ambiguous.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum NodeKind {
@@ -94,7 +96,7 @@ pub enum NodeKind {
     /// The service is built by a [delegate](crate::Builder::delegate), a closure that resolves its dependencies at run
     /// time. The graph has no edges for those dependencies.
     Delegate,
-    /// The service is a ready value that was passed to the builder.
+    /// The service is an existing value that was passed to the builder.
     Instance,
     /// The service is a value that the application [provides](crate::Scope::provide) to each scope.
     ScopeInput,

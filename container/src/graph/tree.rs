@@ -42,12 +42,14 @@ struct TreeWriter<'a> {
     graph: &'a Graph,
     /// For each node, whether the node has been written together with its dependencies.
     is_listed: Vec<bool>,
-    /// The nodes that will each start a new tree, unless an earlier tree lists them.
+    /// The queue of nodes that may become the roots of further trees in the output. A node is skipped if an earlier
+    /// tree has already shown the node and its dependencies.
     pending: VecDeque<usize>,
 }
 
 impl<'a> TreeWriter<'a> {
-    /// Writes the node at `index`, and its dependencies below it. `indent` has the margin of each enclosing level.
+    /// Writes the node at `index`, and its dependencies below it. `indent` has one piece of the line prefix for each
+    /// ancestor of the node: either a vertical bar or blank space.
     fn write(
         &mut self,
         f: &mut fmt::Formatter<'_>,
@@ -90,7 +92,8 @@ impl<'a> TreeWriter<'a> {
         Ok(())
     }
 
-    /// Returns the edges from `node` to its dependencies. The edges are sorted by `from`, so a binary search finds them.
+    /// Returns the edges from `node` to its dependencies. The edges are sorted by `from`, so a binary search finds
+    /// them.
     fn edges_from(&self, node: usize) -> &'a [Edge] {
         let edges = &self.graph.edges;
         let start = edges.partition_point(|edge| edge.from < node);

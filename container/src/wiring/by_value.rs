@@ -1,7 +1,8 @@
-//! Finds the service that each parameter of a `cloning` constructor asks for.
+//! Finds the service that each parameter of a `cloning` constructor asks for. Such a constructor may take a service by
+//! value, and then receives a clone of the service.
 //!
-//! Such a parameter is either a value `T` or an `Arc<T>`, and generic code cannot tell the two apart. This module
-//! compares the parameter's type with the `Arc` of every known service.
+//! A parameter can therefore be either a value `T` or an `Arc<T>`, and generic code cannot tell the two apart. This
+//! module tells them apart by comparing the parameter's type with the `Arc` of every known service.
 
 use std::any::TypeId;
 
@@ -11,10 +12,11 @@ use super::type_names::in_arc;
 use crate::key::Type;
 use crate::registrations::{Descriptor, Setting};
 
-/// Sets the service type that each parameter of a `cloning` constructor asks for. A parameter `Arc<T>` asks for
-/// the service `T`, and any other parameter asks for its own type.
+/// Sets the service type that each parameter asks for, in the constructors that take services by value (`cloning`
+/// constructors). A parameter `Arc<T>` asks for the service `T`. Any other parameter asks for its own type.
 ///
-/// Inherited parameters are looked up again, because a fork may register a `T` that was unknown before.
+/// Registrations that were inherited from another container are processed again, because the new builder may register a
+/// `T` that was unknown before.
 pub(super) fn find_services(descriptors: &mut [Descriptor]) {
     let is_cloning = |descriptor: &Descriptor| {
         descriptor.dependencies.iter().any(|dependency| dependency.by_value.is_some())
@@ -39,8 +41,10 @@ pub(super) fn find_services(descriptors: &mut [Descriptor]) {
     }
 }
 
-/// Returns every service type `T` that a registration builds, provides or names in a `.using` option. The key of
-/// the map is the `TypeId` of `Option<Arc<T>>`.
+/// Returns every service type `T` that a registration builds, provides or names in a `.using` option.
+///
+/// The key of the map is the `TypeId` of `Option<Arc<T>>`. To learn whether a parameter's type `P` is the `Arc` of a
+/// service, the caller looks up the id of `Option<P>`.
 fn known_services(descriptors: &[Descriptor]) -> FxHashMap<TypeId, Type> {
     let mut services = FxHashMap::default();
     let mut add = |service: Type| {

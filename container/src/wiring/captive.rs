@@ -1,11 +1,15 @@
-//! Finds captive dependencies: short-lived services that a long-lived service would keep alive.
+//! Finds captive dependencies: short-lived services that a long-lived service would keep alive. An example is a
+//! singleton that takes a scoped service.
 //!
-//! A long-lived service is a singleton, per-thread or pooled service. Such a service is called the captor here. It
-//! captures what it takes directly, and also what it reaches through transient and per-resolve services, because
-//! those live as long as the captor keeps them.
+//! A long-lived service is a singleton, per-thread or pooled service. This file calls the long-lived service the
+//! captor, and the short-lived service the captive. A captor can also keep a captive indirectly, through transient and
+//! per-resolve services, because those services live as long as the captor keeps them.
 //!
-//! Each check marks the possible captives, extends a route from each captive to its transient dependents, and then
-//! reports every long-lived service that has an edge onto a route.
+//! Each check has three steps:
+//!
+//! 1. Mark the services that must not be kept, such as all scoped services.
+//! 2. Mark the transient and per-resolve services that depend on a marked service, at any depth.
+//! 3. Report every long-lived service that depends directly on a marked service.
 
 use std::collections::VecDeque;
 
@@ -17,35 +21,40 @@ use crate::error::{Error, ErrorKind};
 use crate::lifetime::Lifetime;
 use crate::registrations::{Form, Kind};
 
-/// The path from a node of the graph to a captive, which is a service that a long-lived service must not keep.
+/// A record that a service is, or depends on, a short-lived service that long-lived services must not keep. Each record
+/// links to the next service in the chain of dependencies, so that an error message can show the chain.
 #[derive(Clone, Copy)]
 struct Route {
-    /// The next node on the path, or `None` if the part of the path that messages show ends here.
+    /// The next graph node in the chain of dependencies that leads to the short-lived service, or `None` if an error
+    /// message should end the chain at the current node.
     next: Option<usize>,
-    /// The node of the service that a long-lived service must not keep.
+    /// The graph node of the short-lived service at the end of the chain of dependencies. A long-lived service, such as
+    /// a singleton, must not keep that service.
     captive: usize,
 }
 
-/// Maps each node of the graph to its path to a service that long-lived services must not keep. The element is
-/// `None` if the node has no such path.
+/// A table of the services that a long-lived service, such as a singleton, must not depend on. The table is indexed by
+/// graph node. An element is `Some` if the node is a short-lived service or would keep such a service alive, and then
+/// says which short-lived service that is.
 type Routes = Vec<Option<Route>>;
 
 /// A long-lived service together with a shorter-lived service that it would wrongly keep alive.
 struct Capture {
-    /// The node of the long-lived service.
+    /// The graph node of the long-lived service, such as a singleton, that would wrongly keep a shorter-lived service.
     captor: usize,
-    /// The node of the shorter-lived service.
+    /// The graph node of the shorter-lived service that a long-lived service would wrongly keep alive.
     captive: usize,
     /// The chain of dependencies from the long-lived service towards the shorter-lived service. A long chain is
     /// cut off, but at least two nodes remain.
     path: Vec<usize>,
 }
 
-/// Gives the decorators of a mock the lifetime that they had around the replaced service, if they would otherwise
-/// keep a shorter-lived service alive.
+/// Shortens the lifetime of the decorators around a mock, if they would otherwise keep a shorter-lived service alive.
+/// The decorators get the lifetime that they had around the real service.
 ///
-/// Decorators have the lifetime of the service that they wrap, and a ready mock is a singleton. Without this step,
-/// mocking a scoped service would fail to build whenever its decorator has a scoped dependency.
+/// Decorators normally have the lifetime of the service that they wrap, and a mock value passed to `replace` is a
+/// singleton. So mocking a scoped service makes its decorator a singleton. Without this step, `build` would then fail
+/// if that decorator has a scoped dependency.
 pub(super) fn shorten_decorators_of_mocks(wiring: &mut Wiring, dependents: &Dependents) {
     let original_lifetime = |node: usize| {
         let decoration = wiring.nodes[node].decoration.as_ref()?;
@@ -75,21 +84,23 @@ pub(super) fn shorten_decorators_of_mocks(wiring: &mut Wiring, dependents: &Depe
     }
 }
 
-/// Adds a problem to `findings` for each long-lived service that would keep a scoped or per-thread service, or that
-/// would create disposable instances without limit.
+/// Adds a problem to `findings` for each long-lived service, such as a singleton, that would keep a scoped or
+/// per-thread service alive. Also adds a problem for each long-lived service that could create an unlimited number of
+/// instances with dispose hooks.
 pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Findings) {
     check_scoped(wiring, dependents, findings);
     check_per_thread(wiring, dependents, findings);
     check_disposable(wiring, dependents, findings);
 }
 
-/// Returns whether a dependency in this form belongs to the same scope or container as its dependent. Only a
-/// `ScopeFactory` differs, because its services belong to the scopes that it opens.
+/// Returns whether a dependency that is taken as `form`, such as `Arc<T>` or `Lazy<T>`, is resolved from the same scope
+/// or container as the service that takes it. That is false only for a `ScopeFactory`, which opens new scopes and
+/// resolves from those scopes.
 fn has_same_owner(form: Form) -> bool {
     form != Form::ScopeFactory
 }
 
-/// Reports each long-lived service that would keep a scoped service.
+/// Reports each singleton, per-thread or pooled service that would keep a scoped service alive.
 fn check_scoped(wiring: &Wiring, dependents: &Dependents, findings: &mut Findings) {
     let mut routes = mark_captives(wiring, &|node| wiring.nodes[node].lifetime == Lifetime::Scoped);
     extend_routes(wiring, dependents, &mut routes, has_same_owner);
@@ -128,9 +139,9 @@ fn check_per_thread(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
     }
 }
 
-/// Reports each long-lived service that can create any number of transients with dispose hooks, through a `Factory`
-/// or a `Named`. The container would have to keep all those instances until it closes. A single such instance is
-/// allowed.
+/// Reports each long-lived service, such as a singleton, that can create any number of transients with dispose hooks
+/// through a `Factory` or a `Named`. That would leak memory, because the container must keep every such instance until
+/// it closes, in order to run the hooks. Taking a single such instance is allowed.
 fn check_disposable(wiring: &Wiring, dependents: &Dependents, findings: &mut Findings) {
     let is_disposable = |node: usize| {
         wiring.nodes[node].lifetime.follows_caller()
@@ -175,15 +186,21 @@ fn check_disposable(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
     }
 }
 
-/// Returns a table of routes in which each node that `is_captive` accepts has an empty route to itself.
+/// Returns the starting table for a search for short-lived services that a long-lived service would keep alive.
+///
+/// The table is indexed by graph node. The element is `Some` if `is_captive` says that the node must not be kept, as
+/// for a scoped service, and `None` otherwise. `extend_routes` later adds the services that depend on those nodes.
 fn mark_captives(wiring: &Wiring, is_captive: &dyn Fn(usize) -> bool) -> Routes {
     (0..wiring.nodes.len())
         .map(|node| is_captive(node).then_some(Route { next: None, captive: node }))
         .collect()
 }
 
-/// Gives a route to every transient or per-resolve service that depends on a node which already has a route, at any
-/// depth. The search is breadth first, and follows only the edges for whose form `is_followed` returns `true`.
+/// Adds to `routes` the services through which a long-lived service would keep a short-lived service indirectly.
+///
+/// `routes` marks the graph nodes that a long-lived service must not keep. This function also marks each transient or
+/// per-resolve service that depends on a marked node, at any depth. The search is breadth first, and skips the
+/// dependencies that `is_followed` rejects.
 fn extend_routes(
     wiring: &Wiring,
     dependents: &Dependents,
@@ -207,8 +224,11 @@ fn extend_routes(
     }
 }
 
-/// Finds each long-lived service that depends on a node which has a route in `routes`. Only the edges for whose form
-/// `is_followed` returns `true` count. Each pair of a long-lived service and a route's end is returned once.
+/// Returns each pair of a long-lived service and a short-lived service that it would wrongly keep alive. A pair is
+/// returned only once, even if several chains of dependencies connect the two services.
+///
+/// `routes` marks the graph nodes that a long-lived service must not depend on. Dependencies that `is_followed` rejects
+/// are ignored.
 fn find_captures(wiring: &Wiring, routes: &Routes, is_followed: fn(Form) -> bool) -> Vec<Capture> {
     let mut seen = FxHashSet::default();
     let mut captures = Vec::new();
@@ -229,7 +249,8 @@ fn find_captures(wiring: &Wiring, routes: &Routes, is_followed: fn(Form) -> bool
     captures
 }
 
-/// Groups together the captures that keep the same short-lived service, in order of first appearance.
+/// Groups lifetime mistakes by the short-lived service that would be kept alive. For example, all singletons that take
+/// one scoped `Session` form a group. The groups are in order of first appearance.
 fn group_by_captive(captures: Vec<Capture>) -> Vec<Vec<Capture>> {
     let mut groups: Vec<Vec<Capture>> = Vec::new();
     let mut positions = FxHashMap::default();
@@ -243,7 +264,7 @@ fn group_by_captive(captures: Vec<Capture>) -> Vec<Vec<Capture>> {
     groups
 }
 
-/// Returns the lifetime and the title of a node, such as `singleton Cache`.
+/// Returns a service's lifetime, type and name as an error message shows them, such as `singleton Cache`.
 fn title_with_lifetime(wiring: &Wiring, node: usize) -> String {
     format!("{} {}", wiring.nodes[node].lifetime, wiring.title(node))
 }
@@ -261,12 +282,13 @@ fn report(wiring: &Wiring, problem: Error, path: &[usize], help: &str, findings:
     findings.report_path(problem.line(chain).help(help), path);
 }
 
-/// Makes the report print one summary in place of the problems of several long-lived services that keep the same
-/// short-lived service. In that case the mistake is probably the lifetime of the short-lived service.
+/// Makes the error report print one summary when several long-lived services would keep the same short-lived service.
+/// The mistake is then probably the lifetime of the short-lived service, so the summary replaces the separate messages.
 ///
-/// The last problems in `findings` must be the problems of `captures`. `dependencies_allow_singleton` says whether
-/// the short-lived service's own dependencies would let it become a singleton. `fix_for_captors` is the hint that
-/// changes the long-lived services instead.
+/// - `captures` lists the mistakes. Their problems must be the last problems that were added to `findings`.
+/// - `dependencies_allow_singleton` says whether the short-lived service's own dependencies would let it become a
+///   singleton.
+/// - `fix_for_captors` is the hint that says how to change the long-lived services instead.
 fn summarize(
     wiring: &Wiring,
     captures: &[Capture],
@@ -303,8 +325,10 @@ fn summarize(
     Error::summarize(findings.problems[first..].iter_mut(), summary);
 }
 
-/// Returns the hint that lists the ways to stop the long-lived service `path[0]` from keeping its dependency
-/// `path[1]`. The list ends with `last_resort`.
+/// Returns the hint for a long-lived service that would wrongly keep a shorter-lived dependency. The hint lists the
+/// possible fixes, such as making the service `.scoped()`, and ends with the text `last_resort`.
+///
+/// `path[0]` is the graph node of the long-lived service, and `path[1]` is the node of its dependency.
 fn how_to_release(wiring: &Wiring, path: &[usize], last_resort: &str) -> String {
     let descriptor = wiring.descriptor(path[0]);
     let is_ready = descriptor.kind == Kind::Instance;

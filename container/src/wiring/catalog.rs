@@ -1,7 +1,8 @@
-//! The index that finds a registration by type and name, and decides which registration is the default.
+//! The index that finds a registration by type and name, and decides which registration is the default of a type.
 //!
-//! A binding is one type that a registration provides. A key is a service type together with the type of
-//! its run-time argument.
+//! The index lists bindings. A binding is one type that a registration provides, so a registration that implements two
+//! traits has two bindings. Bindings are looked up by key. A key is a service type together with the type of the
+//! constructor's run-time argument, which is `()` if there is no argument.
 
 use std::sync::Arc;
 
@@ -16,58 +17,67 @@ use crate::sorting::sort_by_number;
 /// argument type.
 #[derive(Default)]
 pub(crate) struct Catalog {
-    /// The location of every binding. An index into this list is the binding's id.
+    /// The list of all bindings (the types that registrations provide). Each element says which registration has the
+    /// binding. Other code identifies a binding by its index in this list, which is called the binding's id.
     pub indexed_bindings: Vec<IndexedBinding>,
-    /// The bindings of each key. The keys are in the order of their first registration.
+    /// The registrations that a lookup can choose from, with one list for each combination of service type and run-time
+    /// argument type. The lists are in the order in which each combination was first registered.
     pub candidate_lists: Vec<Candidates>,
-    /// Maps each key to its position in `candidate_lists`.
+    /// Maps a service type and run-time argument type to the position in `candidate_lists` that lists their
+    /// registrations.
     by_key: FxHashMap<Key, usize>,
 }
 
 /// The location of one binding (a type that a registration provides) among the registrations and in the
 /// dependency graph.
 pub(crate) struct IndexedBinding {
-    /// The index of the registration that has the binding.
+    /// The index of the registration that provides the service type.
     pub descriptor: usize,
-    /// The index of the binding within its registration.
+    /// The position of the service type in the registration's list of bindings (the types that the registration
+    /// provides).
     pub binding: usize,
-    /// The graph node that a dependent resolves: the node of the binding's decorators if there are any,
-    /// and otherwise the node of the registration.
+    /// The graph node that is resolved when a service depends on this type of this registration. If decorators wrap the
+    /// type, the node is the node of those decorators. Otherwise the node is the registration's own node.
     pub node: usize,
 }
 
-/// The ids of all bindings that provide one service type with one type of run-time argument.
+/// The registrations that a lookup can choose from, for one service type and one type of run-time argument. Each
+/// candidate is stored as a binding id, which is an index into `Catalog::indexed_bindings`.
 pub(crate) struct Candidates {
     pub key: Key,
-    /// The bindings that a collection receives, in registration order. Stubs from `stub_missing` are left out.
+    /// The ids of the registered services that a `Vec` of this service type receives, in registration order. The
+    /// placeholder services that `stub_missing` adds are left out.
     pub all: SmallVec<[usize; 2]>,
-    /// The bindings that have a name, or `None` if no binding has a name.
+    /// The index that finds a registration of this service type by name, or `None` if no such registration has a name.
     pub names: Option<Arc<NameIndex>>,
-    /// The bindings that have no name.
+    /// The ids of the registered services of this type that have no name.
     unnamed: SmallVec<[usize; 2]>,
-    /// The bindings that are marked `as_default`.
+    /// The ids of the registered services of this type that are marked `as_default`.
     pub(super) defaults: SmallVec<[usize; 2]>,
-    /// The name that a call of `select` chose as the default.
+    /// The name of the registration that a call of `select` made the default of this service type, if any.
     pub(super) selected: Option<Name>,
 }
 
 /// The names under which one service type is registered.
 #[derive(Clone, Default)]
 pub(crate) struct NameIndex {
-    /// The distinct names in registration order. The names of stubs from `stub_missing` are left out.
+    /// The distinct names under which a service type is registered, in registration order. The names of the placeholder
+    /// services that `stub_missing` adds are left out.
     pub ordered: Vec<Name>,
-    /// Maps each name to the id of the first binding with that name.
+    /// Maps each name to the first service that is registered under that name. The value is an index into
+    /// `Catalog::indexed_bindings`.
     pub positions: FxHashMap<Name, usize>,
 }
 
 /// The reason why a lookup by type and name finds no registration.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Miss {
-    /// No registration has the type and name.
+    /// The lookup failed because no registration has the wanted type and name.
     Missing,
     /// Several registrations have the type, and none is the default.
     Ambiguous,
-    /// `select` chose a name that no registration has. The problem is reported for that call of `select`.
+    /// The lookup asked for a type's default, but `select` chose a name that no registration has. The mistake is
+    /// reported once for the call of `select`, and not for each failed lookup.
     Misselected,
 }
 
@@ -83,19 +93,20 @@ impl Candidates {
         }
     }
 
-    /// Returns the id of the first binding with the given name.
+    /// Returns the id of the first service of this type that is registered under `name`.
     pub(super) fn named(&self, name: &str) -> Option<usize> {
         self.names.as_ref()?.positions.get(name).copied()
     }
 
-    /// Returns whether two of the bindings have the same name.
+    /// Returns whether two registrations of this service type have the same name.
     pub(super) fn repeats_a_name(&self) -> bool {
         let distinct_names = self.names.as_ref().map_or(0, |names| names.ordered.len());
         self.all.len() > self.unnamed.len() + distinct_names
     }
 
-    /// Returns the bindings that compete to be the default. These are the bindings marked `as_default` if
-    /// there are any, otherwise the unnamed bindings if there are any, and otherwise all bindings.
+    /// Returns the ids of the registered services that compete to be the default of their type. The services marked
+    /// `as_default` compete if there are any. Otherwise the unnamed services compete. If there are no unnamed services
+    /// either, all services of the type compete.
     pub fn contenders(&self) -> &[usize] {
         if !self.defaults.is_empty() {
             &self.defaults
@@ -106,7 +117,8 @@ impl Candidates {
         }
     }
 
-    /// Returns the id of the binding that a lookup without a name gets.
+    /// Returns the id of the type's default service, which a lookup without a name receives, or the reason why the type
+    /// has no default.
     pub fn default(&self) -> Result<usize, Miss> {
         if let Some(name) = &self.selected {
             return self.named(name).ok_or(Miss::Misselected);
@@ -120,7 +132,8 @@ impl Candidates {
 }
 
 impl Catalog {
-    /// Builds the catalog of a builder's bindings. Replacements that have not been applied yet are left out.
+    /// Builds the index of all types that a builder's registrations provide. A registration marked `.replacing()` is
+    /// left out if it has not yet taken the place of its target.
     pub(super) fn new(registry: &Registry) -> Self {
         let mut bindings: Vec<_> = all_bindings(&registry.descriptors)
             .filter(|(.., binding)| !binding.is_replacing)
@@ -134,10 +147,11 @@ impl Catalog {
         catalog
     }
 
-    /// Records the name that each call of `select` chose.
+    /// Makes the name that each call of `select` chose the default of its service type.
     ///
-    /// A service type has one list of candidates for each type of run-time argument. A selection applies to
-    /// the lists that contain its name. If no list does, the selection is a mistake, and applies to all lists.
+    /// A service type may have several lists of registrations, one for each type of run-time argument. The selection
+    /// applies only to the lists that contain the chosen name. If no list contains the name, the call is a mistake. The
+    /// selection then applies to all the lists, so that every lookup of the default fails.
     fn apply_selections(&mut self, selections: &[Selection]) {
         let mut positions = FxHashMap::default();
         for (position, selection) in selections.iter().enumerate() {
@@ -159,8 +173,10 @@ impl Catalog {
         }
     }
 
-    /// Adds a binding to the catalog. `descriptor` is the index of its registration, and `index` is its index within
-    /// that registration. `is_stub` says whether `stub_missing` added the registration.
+    /// Adds a binding (one type that a registration provides) to the catalog, so that lookups can find it.
+    ///
+    /// `descriptor` is the index of the registration, and `index` is the binding's position within that registration.
+    /// `is_stub` says whether the registration is a placeholder that `stub_missing` added.
     pub(super) fn add(
         &mut self,
         descriptor: usize,
@@ -193,13 +209,13 @@ impl Catalog {
         }
     }
 
-    /// Returns all bindings of `key`, or `None` if nothing is registered for `key`.
+    /// Returns the list of all registrations that provide the service `key`, or `None` if no registration does.
     pub fn candidates(&self, key: &Key) -> Option<&Candidates> {
         self.by_key.get(key).map(|&position| &self.candidate_lists[position])
     }
 
-    /// Returns the id of the binding of `key` that has the given name. If `name` is `None`, returns the id
-    /// of the default binding.
+    /// Looks up the registered service with the type `key` and the given name, or the type's default if `name` is
+    /// `None`. Returns an index into `indexed_bindings`, or the reason why the lookup failed.
     pub fn find(&self, key: &Key, name: Option<&str>) -> Result<usize, Miss> {
         let candidates = self.candidates(key).ok_or(Miss::Missing)?;
         match name {
@@ -209,8 +225,8 @@ impl Catalog {
     }
 }
 
-/// Iterates over the bindings of all registrations. Each item is the index of the registration, the index
-/// of the binding within that registration, and the binding.
+/// Iterates over the bindings of all registrations. A binding is one type that a registration provides. Each item is
+/// the index of the registration, the index of the binding within that registration, and the binding.
 pub(super) fn all_bindings(
     descriptors: &[Descriptor],
 ) -> impl Iterator<Item = (usize, usize, &Binding)> {

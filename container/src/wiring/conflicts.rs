@@ -15,9 +15,10 @@ use crate::sorting::sort_by_number;
 /// A wiring mistake found while applying `remove`, `select` or `replacing`. Applying those calls
 /// changes the registrations, so each variant keeps the data that its error message needs.
 pub(super) enum Conflict {
-    /// A replacement that matches no registration.
+    /// A registration is meant to replace another registration, but no registration matches its type and name.
     ReplacesNothing(Descriptor),
-    /// A replacement without a name, for a key that has several registrations and no default.
+    /// A registration is meant to replace a service, but its target is ambiguous. The replacement has no name, and the
+    /// service has several registrations and no default.
     ReplacesSeveral(Descriptor, Key),
     /// A call of `remove` that matches no earlier registration.
     RemovesNothing(Removal),
@@ -25,8 +26,11 @@ pub(super) enum Conflict {
     SelectedTwice(Selection, Selection),
 }
 
-/// Adds a problem to `findings` for each of `conflicts`, for each selection or decorator that matches
-/// nothing, and for each name or default that several registrations share.
+/// Adds a problem to `findings` for each of these mistakes:
+///
+/// - an element of `conflicts`, which were found while applying `remove`, `select` and `replacing`;
+/// - a call of `select` or `remove_decorators`, or a decorator, that matches nothing;
+/// - several registrations of one type that have the same name, or that are all marked `as_default`.
 pub(super) fn report(
     wiring: &Wiring,
     conflicts: Vec<Conflict>,
@@ -95,11 +99,12 @@ fn conflict_error(wiring: &Wiring, conflict: Conflict, hints: &mut Hints<'_>) ->
     }
 }
 
-/// Reports each call of `select` whose name no registration of that type has.
+/// Reports each call of `select::<T>(name)` for which no registration of `T` has that name.
 fn report_unknown_selections(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut Findings) {
     let candidate_lists = &wiring.catalog.candidate_lists;
     let mut valid_selections = FxHashSet::default();
-    // The hint lists the known names of one key. That key is a factory's if only factories have names.
+    // The hint lists the known names of the type. A type has a separate list of registrations for each type of
+    // run-time argument, so the hint uses the first list that has any names.
     let mut first_list_with_names = FxHashMap::default();
     for (position, candidates) in candidate_lists.iter().enumerate() {
         if candidates.selected.is_some() && candidates.default().is_ok() {
@@ -122,7 +127,8 @@ fn report_unknown_selections(wiring: &Wiring, hints: &mut Hints<'_>, findings: &
     }
 }
 
-/// Reports each decorator that wraps no registration, unless the decorator is allowed to wrap nothing.
+/// Reports each decorator that finds no registration to wrap. A decorator is exempt if it is marked as optional, as by
+/// `.if_present()`, or if the decorator or its service was removed on purpose.
 fn report_unused_decorators(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut Findings) {
     let mut is_used = vec![false; wiring.registry.decorators.len()];
     for decoration in wiring.nodes.iter().filter_map(|node| node.decoration.as_ref()) {
@@ -211,8 +217,11 @@ fn report_repeated_names(wiring: &Wiring, candidates: &Candidates, findings: &mu
     }
 }
 
-/// Reports an `Ambiguous` problem if several of the `candidates` are marked `as_default` and `select`
-/// chooses none. If the default has dependents, the problem is reported with those dependents instead.
+/// Reports an `Ambiguous` problem if several registrations of one type are marked `as_default`, and no call of `select`
+/// chooses between them.
+///
+/// `has_dependents` says whether anything asks for the type's default. If so, this function only marks the
+/// registrations as faulty, because the check of dependencies reports the same ambiguity together with the dependents.
 fn report_several_defaults(
     wiring: &Wiring,
     candidates: &Candidates,

@@ -13,11 +13,11 @@ use crate::key::{Key, Name, Type};
 use crate::lifetime::Lifetime;
 use crate::registrations::{Cardinality, DecoratorTarget, DependencySpec, Form, Site};
 
-/// The largest number of dependents that the error for a missing service shows. The same limit applies separately
-/// to requirements.
+/// The largest number of dependents that the error for a missing service lists. The error also lists up to this many
+/// declarations, such as calls of `require`, that ask for the service.
 const SHOWN_CHAINS: usize = 4;
 
-/// The largest number of consecutive services that one "needed by" line of an error shows.
+/// The largest number of consecutive services that an error shows in a line such as "needed by A -> B -> C".
 const SHOWN_LINKS: usize = 8;
 
 /// A service that is asked for but is missing or ambiguous, together with everything that asks for the service.
@@ -25,10 +25,12 @@ pub(crate) struct Unmet {
     pub key: Key,
     pub name: Option<Name>,
     pub miss: Miss,
-    /// The parameters that ask for the service. Each item is the parameter's graph node, the parameter's form, and
-    /// the location at which the parameter's function was registered.
+    /// The parameters that ask for the missing or ambiguous service. Each item has the graph node of the parameter's
+    /// function, the way in which the parameter takes the service (such as `Arc<T>` or `Lazy<T>`), and the source
+    /// location at which the function was registered.
     pub askers: Vec<(usize, Form, Site)>,
-    /// One line of the error message for each call, such as `require`, that asks for the service.
+    /// The lines of the error message, such as "required at src/main.rs:9", for the calls like `require` that ask for
+    /// the missing or ambiguous service.
     pub required_by: Vec<String>,
 }
 
@@ -46,10 +48,11 @@ impl WiringNode {
 }
 
 impl Wiring {
-    /// Looks up the services that a parameter receives.
+    /// Returns the services that a parameter receives, or the reason why the lookup failed.
     ///
     /// `asking` is the index of the registration that has the parameter, if there is such a registration. A `Vec`
-    /// leaves that registration out, so that a service can both implement a trait and take all other implementations.
+    /// parameter does not receive that registration's own service. So a service can implement a trait and also take a
+    /// `Vec` of all other implementations.
     pub fn targets(
         &self,
         dependency: &DependencySpec,
@@ -144,7 +147,8 @@ impl Wiring {
         );
     }
 
-    /// Adds a graph node for each provided type that has decorators, and makes lookups of that type find the new node.
+    /// Adds a graph node for the decorators around each decorated service. Lookups of the service then find the new
+    /// node in place of the registration's own node, so that dependents receive the decorated service.
     fn add_decorator_nodes(&mut self) {
         let decorators = &self.registry.decorators;
         let mut decorators_by_service = FxHashMap::<Type, Vec<usize>>::default();
@@ -178,8 +182,8 @@ impl Wiring {
     }
 }
 
-/// Adds a problem to `findings` for each service that a dependency or requirement asks for, but that is missing or
-/// ambiguous.
+/// Adds a problem to `findings` for each missing or ambiguous service that a parameter or a call such as `require` asks
+/// for.
 pub(super) fn report(
     wiring: &Wiring,
     dependents: &Dependents,
@@ -210,7 +214,8 @@ pub(super) fn report(
     }
 }
 
-/// Returns the lines of an error that say which functions and requirements ask for a missing or ambiguous service.
+/// Returns the lines of an error that say what asks for a missing or ambiguous service: constructors, decorators, and
+/// calls such as `require`.
 fn describe_askers(
     wiring: &Wiring,
     dependents: &Dependents,
@@ -256,16 +261,22 @@ fn all_dependents(unmet: &Unmet, dependents: &Dependents) -> Vec<usize> {
     found
 }
 
-/// The path to a graph node from an entry point, which is a service that is required, eager or has a task.
+/// A record of how the application's start-up or own code reaches a service, which an error shows as a "needed by"
+/// chain. The chain starts at an entry point: a service that is declared with `require`, is eager, or has a background
+/// task.
 #[derive(Clone, Copy)]
 struct Route {
     entry_point: usize,
-    /// The second-to-last node of the path, or `None` if the path consists only of the entry point.
+    /// The graph node that comes before the current node in a chain of dependencies, or `None` if the chain starts at
+    /// the current node.
     previous: Option<usize>,
 }
 
-/// Returns the shortest path to each node from a required service. If no required service depends on a node, its
-/// path starts at a service that is eager or has a task. If no such service does either, the element is `None`.
+/// Returns, for each graph node, the shortest chain of dependencies through which the application uses the node. Errors
+/// show these chains in their "needed by" lines.
+///
+/// A chain starts at a service that is declared with a call such as `require`, if possible. Otherwise the chain starts
+/// at a service that is eager or has a background task. The element is `None` if none of those services uses the node.
 fn routes_from_entry_points(wiring: &Wiring) -> Vec<Option<Route>> {
     let mut routes = vec![None; wiring.nodes.len()];
     let mut queue = VecDeque::new();
@@ -286,8 +297,11 @@ fn routes_from_entry_points(wiring: &Wiring) -> Vec<Option<Route>> {
     routes
 }
 
-/// Returns the "needed by" line of an error, which shows a chain of dependents that ends at the node `asker`. If a
-/// service that is required, eager or has a task depends on `asker`, the chain starts at that service.
+/// Returns a line such as "needed by A -> B -> C" for the error about a missing or ambiguous service. The chain ends at
+/// `asker`, the graph node that asks for that service.
+///
+/// If possible, the chain starts at a service that the application uses directly: a service that is declared with
+/// `require`, is eager, or has a background task.
 fn needed_by(
     wiring: &Wiring,
     dependents: &Dependents,

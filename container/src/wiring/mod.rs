@@ -1,18 +1,19 @@
-//! Turns a builder's registrations into a dependency graph, the wiring, and finds every problem in that graph.
+//! Turns a builder's registrations into a dependency graph, called the wiring, and finds every problem in that graph.
 //!
-//! [`Wiring::check`] runs these steps in order:
+//! [`Wiring::check`] runs these submodules in order:
 //!
-//! 1. `by_value` and `options` complete each registration from its parameters and its chained options.
-//! 2. `normalize` applies removals, fallbacks and replacements.
+//! 1. `by_value` and `options` work out each registration's dependencies, name, lifetime and provided types.
+//! 2. `normalize` applies `remove`, `select`, `if_absent` and `replace`.
 //! 3. `catalog` indexes the remaining registrations by type and name.
-//! 4. `edges` and `requirements` look up the service of each parameter and each requirement.
+//! 4. `edges` looks up the service for each parameter, and `requirements` for each call such as `require`.
 //! 5. `conflicts`, `edges`, `order`, `captive` and `warnings` report mistakes. `help` writes their hints.
 //!
-//! No code in this module is generic over a service type or constructs a service. Every pass takes time that is
-//! linear in the number of registrations and edges.
+//! No code in this module is generic over a service type or constructs a service. Every pass takes time that is linear
+//! in the number of registrations and edges.
 //!
-//! Each distinct type of hash map or set adds about 2 KB to a WebAssembly module. So the passes of `build` reuse a few
-//! types. For example, a set of service types is an `FxHashSet<Key>`, and a set of nodes is a `Vec<bool>`.
+//! The passes deliberately share a few collection types, because each distinct type of hash map or set adds about 2 KB
+//! to a WebAssembly module. For example, a set of service types is an `FxHashSet<Key>`, and a set of nodes is a
+//! `Vec<bool>`.
 
 mod by_value;
 mod captive;
@@ -54,8 +55,8 @@ use crate::registrations::{
 /// service to one of its dependencies.
 #[derive(Default)]
 pub(crate) struct Wiring {
-    /// The registrations that remain after removals, fallbacks and replacements have been applied. A fork or
-    /// child container starts from a copy of this registry.
+    /// The registrations that remain after `remove`, `if_absent` and `replace` have been applied. A builder that is
+    /// derived from the container, with `fork` or `child`, starts from a copy of this registry.
     pub registry: Registry,
     pub catalog: Catalog,
     /// The nodes of the graph. The first nodes are the registrations, so a registration and its node have the
@@ -63,13 +64,16 @@ pub(crate) struct Wiring {
     pub nodes: Vec<WiringNode>,
     /// The indexes of all nodes, ordered so that each node follows the dependencies that must be built before it.
     pub order: Vec<usize>,
-    /// The sorted indexes of the nodes that application code has declared that it resolves, as with `require`.
+    /// The sorted indexes of the graph nodes that the application resolves itself, according to calls such as
+    /// `require`.
     pub required: Vec<usize>,
     /// The optional parameters of web handlers for which no service was found.
     unmet_handler_parameters: Vec<requirements::UnmetHandlerParameter>,
-    /// The index that tells apart types with the same short name. The first message that names a type builds it.
+    /// The index that lets messages tell apart types with the same short name, such as `disk::Config` and
+    /// `mail::Config`. The index is built when a message first needs a type's name.
     type_names: OnceCell<text::TypeNames>,
-    /// The index of the services that parameters ask for. The first hint that needs the index builds it.
+    /// The sets of services that parameters ask for, which are used to write the hints in error messages. The sets are
+    /// built when a hint first needs them.
     requested_keys: OnceCell<help::requested_keys::RequestedKeys>,
 }
 
@@ -117,7 +121,8 @@ type Dependents = Vec<SmallVec<[Edge; 2]>>;
 pub(crate) struct Findings {
     pub problems: Vec<Error>,
     pub warnings: Vec<Error>,
-    /// The serial numbers of the registrations that have a problem.
+    /// The registrations that have a problem. Each is identified by its serial number, which is unique within a
+    /// container.
     pub descriptors: FxHashSet<u64>,
     /// The graph edges that are part of a problem. Each pair is the node of a dependent and of its dependency.
     pub edges: FxHashSet<(usize, usize)>,
@@ -145,8 +150,8 @@ impl Wiring {
         }
     }
 
-    /// Builds and checks the dependency graph of exactly the given registrations, without adding the stubs that
-    /// `stub_missing` asks for.
+    /// Builds and checks the dependency graph of exactly the given registrations. No placeholders are added for missing
+    /// services, even if the builder called `stub_missing`.
     fn check_as_declared(mut registry: Registry) -> (Self, Findings) {
         // These steps only collect the mistakes that they find. Formatting an error needs the finished graph.
         by_value::find_services(&mut registry.descriptors);
@@ -188,8 +193,9 @@ impl Wiring {
         &self.registry.descriptors[indexed.descriptor].bindings[indexed.binding]
     }
 
-    /// Iterates over the parameters of a node's constructor or decorators, in the order of [`WiringNode::targets`].
-    /// Each parameter is paired with the source location at which its function was registered.
+    /// Iterates over the parameters of a node's constructor or decorators, in the same order as
+    /// [`WiringNode::targets`]. Each parameter is paired with the source location at which its constructor or decorator
+    /// was registered.
     pub fn dependencies<'a>(
         &'a self,
         node: &'a WiringNode,
@@ -215,8 +221,9 @@ impl Wiring {
         })
     }
 
-    /// Returns whether a node may resolve services that its parameters do not name. That is true of a delegate, and
-    /// of a function that takes a `ScopeFactory` without a type.
+    /// Returns whether a node may resolve services that the graph does not show as its dependencies. That happens in
+    /// two cases: the node is a closure that resolves services at run time (registered with `delegate`), or the node
+    /// takes a `ScopeFactory` without a type parameter.
     pub fn has_undeclared_dependencies(&self, node: usize) -> bool {
         let is_delegate =
             self.descriptor(node).kind == Kind::Delegate && self.nodes[node].decoration.is_none();
@@ -239,7 +246,7 @@ impl Wiring {
     }
 
     /// Returns a flag for each node that says whether the node is one of `roots`, or a dependency of a root at any
-    /// depth. The search follows only the edges for whose form `is_followed` returns `true`.
+    /// depth. `is_followed` chooses which kinds of dependency count. For example, it can exclude `Lazy` dependencies.
     fn reached_through(&self, roots: Vec<usize>, is_followed: fn(Form) -> bool) -> Vec<bool> {
         let mut is_reached = vec![false; self.nodes.len()];
         let mut to_visit = roots;
@@ -257,10 +264,11 @@ impl Wiring {
         is_reached
     }
 
-    /// Returns whether a node is built at start-up, without being resolved first.
+    /// Returns whether a node is built at start-up even if nothing resolves it.
     ///
-    /// Besides the services marked `.eager()`, that is true of a ready instance with hooks. Such an instance exists
-    /// even if nothing resolves it, so its hooks must run in any case. Its decorators still wait for a resolve.
+    /// That is true of the services marked `.eager()`. It is also true of an existing value that was registered with
+    /// create or dispose hooks, because the value exists anyway and so its hooks must run. The decorators of such a
+    /// value are still built only when the value is resolved.
     pub fn is_eager(&self, node: usize) -> bool {
         let descriptor = self.descriptor(node);
         let is_ready = descriptor.kind == Kind::Instance && self.nodes[node].decoration.is_none();
@@ -269,7 +277,7 @@ impl Wiring {
         descriptor.eager || (is_ready && has_hooks && !descriptor.is_inherited)
     }
 
-    /// Returns whether any service is built at start-up without being resolved first.
+    /// Returns whether any service is built at start-up even if nothing resolves it.
     pub fn has_eager(&self) -> bool {
         (0..self.nodes.len()).any(|node| self.is_eager(node))
     }

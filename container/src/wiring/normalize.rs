@@ -1,4 +1,5 @@
-//! Applies removals, selections, fallbacks and replacements to a builder's registrations.
+//! Works out a builder's final list of registrations, by applying its calls of `remove`, `select`, `if_absent` and
+//! `replace`.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -8,9 +9,11 @@ use super::{replacing, stubs};
 use crate::key::{Key, Name, Type};
 use crate::registrations::{Binding, Descriptor, Kind, Registry, Removal, Selection};
 
-/// Drops every registration that is removed, replaced, or an unused fallback, and returns the mistakes
-/// found on the way. A fork or child starts from the result, so its own calls cannot change what an
-/// earlier replacement replaced.
+/// Drops every registration that is removed or replaced, and every `if_absent` registration that is not needed. Returns
+/// the mistakes that were found, such as a `remove` that matches nothing.
+///
+/// A builder that is derived from the container, with `fork` or `child`, starts from the resulting list. So that
+/// builder's own calls cannot change the target of an earlier replacement.
 pub(super) fn normalize(registry: &mut Registry) -> Vec<Conflict> {
     let mut conflicts = Vec::new();
     if !registry.removals.is_empty() {
@@ -87,8 +90,10 @@ fn apply_removals(registry: &mut Registry, conflicts: &mut Vec<Conflict>) {
     });
 }
 
-/// Returns the first call of `remove` that follows `descriptor` and names a type that `descriptor` builds or provides.
-/// `by_service` maps each type to the ascending positions of its calls in `removals`.
+/// Returns the call of `remove` that removes the registration `descriptor`, if any. That is the first call that was
+/// made after the registration and names a type that the registration builds or provides.
+///
+/// `by_service` maps each type to the positions in `removals` of the calls that name the type, in ascending order.
 fn first_removal_of<'a>(
     descriptor: &Descriptor,
     removals: &'a [Removal],
@@ -104,12 +109,14 @@ fn first_removal_of<'a>(
     next_removals.min().map(|&position| &removals[position])
 }
 
-/// Returns a set key that identifies a binding by its service type and name, ignoring any run-time argument.
+/// Returns a hash set key that identifies a service by its type and name. The key ignores whether the service's
+/// constructor takes a run-time argument.
 fn type_and_name(service: Type, name: Option<&Name>) -> (Key, Option<Name>) {
     (Key::plain(service), name.cloned())
 }
 
-/// Keeps only the first declaration of each scope input. The input is optional if any declaration says so.
+/// Merges repeated declarations of a scope input, which is a value that the application passes to each scope. Only the
+/// first declaration of each type is kept. That declaration becomes optional if any of the declarations was optional.
 fn merge_inputs(descriptors: &mut Vec<Descriptor>) {
     let mut optional = FxHashSet::default();
     for descriptor in descriptors.iter().filter(|descriptor| descriptor.is_optional) {
@@ -123,8 +130,10 @@ fn merge_inputs(descriptors: &mut Vec<Descriptor>) {
     }
 }
 
-/// Keeps one call of `select` for each type. A fork's or child's call overrides an inherited call.
-/// Two calls on the same builder that choose different names are a conflict.
+/// Reduces the calls of `select`, which chooses a type's default registration by name, to one call for each type.
+///
+/// A call overrides a call that the builder inherited from another container. Two calls on the same builder that choose
+/// different names are added to `conflicts`.
 fn merge_selections(selections: &mut Vec<Selection>, conflicts: &mut Vec<Conflict>) {
     let mut positions = FxHashMap::default();
     for selection in std::mem::take(selections) {
@@ -143,8 +152,11 @@ fn merge_selections(selections: &mut Vec<Selection>, conflicts: &mut Vec<Conflic
     }
 }
 
-/// Drops each `if_absent` binding whose key and name belong to an ordinary registration or to an earlier
-/// fallback. A replacement does not count, because it may be meant to replace the fallback.
+/// Stops each `if_absent` registration from providing a service that is already provided. A service is already provided
+/// if an ordinary registration, or an earlier `if_absent` registration, has the same type and name.
+///
+/// A `.replacing()` registration does not count as providing the service, because it may be meant to replace the
+/// `if_absent` registration.
 fn drop_unused_fallbacks(descriptors: &mut [Descriptor]) {
     let mut taken = FxHashSet::default();
     for (.., binding) in all_bindings(descriptors) {

@@ -1,4 +1,5 @@
-//! Applies the options that are chained on each registration, and reports the options that are invalid.
+//! Applies the options of each registration, such as `.singleton()` or `.named(..)`, and reports the options that are
+//! invalid.
 
 use std::fmt::{self, Display};
 
@@ -16,14 +17,16 @@ use crate::sorting::sort_by_number;
 
 /// A registration that has invalid options, together with the errors in those options.
 pub(super) struct InvalidRegistration {
-    /// A copy of the registration, which may be removed or replaced before the errors are reported.
+    /// A copy of the registration that has the invalid options. The error message needs a copy, because the original
+    /// may be removed or replaced before the errors are reported.
     descriptor: Descriptor,
     errors: Vec<OptionError>,
 }
 
 /// The description of one invalid option of a registration.
 struct OptionError {
-    /// The text that follows the registration's label in the message, such as "is both singleton and scoped".
+    /// The text that follows the registration's type and location in the error message, such as "is both singleton and
+    /// scoped".
     description: String,
     help: &'static str,
 }
@@ -34,8 +37,9 @@ impl OptionError {
     }
 }
 
-/// Sets the name, lifetime, bindings and dependency names of each registration from its chained options.
-/// Returns the registrations that have invalid options.
+/// Applies the options of each registration, such as `.singleton()` or `.named(..)`. The options set the registration's
+/// name, its lifetime, the types that it provides, and the names that its parameters ask for. Returns the registrations
+/// that have invalid options.
 pub(super) fn apply(descriptors: &mut [Descriptor]) -> Vec<InvalidRegistration> {
     let mut invalid = Vec::new();
     for descriptor in descriptors {
@@ -79,9 +83,11 @@ impl Display for NameOption<'_> {
     }
 }
 
-/// Returns the value of an option that a registration can have only once, such as its name. `read` extracts
-/// the value from a setting. A chained option overrides an attribute on the type. Two chained options with
-/// different values are an error, and so are two such attributes.
+/// Returns the value of an option that a registration can have only once, such as its name, or `None` if the option is
+/// not set. `read` recognizes the option and extracts its value.
+///
+/// An option is set either by a method call such as `.named(..)`, or by an attribute on the service's type. A method
+/// call overrides an attribute. If two calls, or two attributes, set different values, an error is added to `errors`.
 fn single_value<'a, T: PartialEq + Display>(
     options: &'a [ChosenOption],
     errors: &mut Vec<OptionError>,
@@ -113,8 +119,10 @@ fn takes_argument(descriptor: &Descriptor) -> bool {
     descriptor.kind == Kind::Factory || descriptor.constructed.takes_argument()
 }
 
-/// Sets the lifetime that a registration's options choose. A ready instance is always a singleton and a
-/// factory is always transient, so any other lifetime is an error for those.
+/// Sets a registration's lifetime from its options, such as `.singleton()`.
+///
+/// Two kinds of registration have a fixed lifetime, and choosing another lifetime for them adds an error to `errors`.
+/// An existing value is always a singleton. A constructor that takes a run-time argument is always transient.
 fn apply_lifetime(
     descriptor: &mut Descriptor,
     options: &[ChosenOption],
@@ -141,7 +149,8 @@ fn apply_lifetime(
     }
 }
 
-/// Applies `eager`, and checks that the registration's lifetime supports `eager`, its tasks and its hooks.
+/// Applies the option `.eager()`, and adds an error to `errors` for each option that the registration's lifetime does
+/// not support. For example, only a singleton can be eager or have a background task.
 fn apply_lifetime_dependent_options(
     descriptor: &mut Descriptor,
     options: &[ChosenOption],
@@ -206,16 +215,19 @@ fn apply_lifetime_dependent_options(
     }
 }
 
-/// A type that a registration provides, as an `implements` option or `as_self` declares it.
+/// A type that a registration can be resolved as: either the type that its constructor builds, or a type that an
+/// `.implements` option names.
 struct ProvidedType {
     service: Type,
-    /// The cast from the built type to `service`, or `None` if `service` is the built type.
+    /// The function that converts the constructed value to the provided type, such as `dyn Mailer`. `None` if the
+    /// provided type is the constructor's own type.
     cast: Option<Code>,
     from_attribute: bool,
 }
 
-/// Gives a registration one binding for each type that it provides. A registration provides the types named by
-/// `implements`. It provides its own type if it has no `implements`, or if it has `as_self`.
+/// Records the types that a registration can be resolved as, which are called its bindings. There is one binding for
+/// each `.implements` option. The constructor's own type also gets a binding if the registration has `.as_self()`, or
+/// has no `.implements`.
 fn add_bindings(
     descriptor: &mut Descriptor,
     options: &[ChosenOption],
@@ -271,7 +283,8 @@ fn add_bindings(
     }
 }
 
-/// A `using` or `using_at` option, which gives a constructor's dependency the service with some name.
+/// A `.using` or `.using_at` option, which makes a constructor's parameter receive the service with a given name in
+/// place of the default service.
 struct Using<'a> {
     target: UsingTarget,
     name: &'a Name,
@@ -281,9 +294,9 @@ struct Using<'a> {
 /// The dependencies of a constructor that a `using` or `using_at` option applies to.
 #[derive(Clone, Copy)]
 enum UsingTarget {
-    /// The dependency at this position, counted from zero.
+    /// The option applies to the constructor's dependency at this position, counted from zero.
     Position(usize),
-    /// Every dependency on this service type.
+    /// The option applies to every parameter of the constructor that takes a single service of this type.
     Service(Type),
 }
 

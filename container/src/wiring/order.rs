@@ -9,8 +9,9 @@ use super::passes::{strongly_connected_components, successors_first};
 use super::{Dependents, Findings, Wiring};
 use crate::error::text::{MAX_DEPTH, cycle, too_deep};
 
-/// Returns every node of the graph, ordered so that a node follows the dependencies that its constructor
-/// takes directly. Adds each cycle and each overlong dependency chain to `findings`.
+/// Returns all nodes of the graph in construction order, so that each node follows the dependencies that must be built
+/// before it. Adds a problem to `findings` for each cycle, and for each chain of dependencies that is too long for the
+/// stack.
 pub(super) fn check(
     wiring: &Wiring,
     dependents: &Dependents,
@@ -61,14 +62,15 @@ fn shortest_cycle(wiring: &Wiring, components: &[usize], start: usize) -> Option
     Some(path)
 }
 
-/// The longest chain of direct dependencies that starts at some node of the graph.
+/// The longest chain of dependencies that starts at one graph node, which shows how deeply constructors will nest. A
+/// dependency that is built later, such as a `Lazy`, does not extend the chain.
 #[derive(Clone, Copy, Default)]
 struct Chain {
-    /// The number of services in the chain.
+    /// The number of services in the chain of dependencies.
     length: usize,
-    /// The second node of the chain, or `None` if the chain has only one node.
+    /// The second graph node in the chain of dependencies, or `None` if the chain has only one node.
     next: Option<usize>,
-    /// The node at the end of the chain.
+    /// The graph node at the end of the chain of dependencies.
     last: usize,
 }
 

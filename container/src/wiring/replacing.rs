@@ -1,4 +1,4 @@
-//! Applies `replace` and `replacing`: each replacement takes over the binding that it replaces.
+//! Applies `replace` and `.replacing()`, which put a new registration, such as a mock, in the place of an existing one.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
@@ -8,12 +8,13 @@ use super::conflicts::Conflict;
 use crate::key::{Key, Type};
 use crate::registrations::{Binding, Descriptor, Kind, Registry};
 
-/// Maps each service type to the positions of its factories in [`Catalog::candidate_lists`]. A type has one
-/// position for each type of run-time argument.
+/// Maps each service type to its factories, which are the registrations whose constructors take a run-time argument.
+/// The values are positions in [`Catalog::candidate_lists`], with one position for each type of argument.
 type Factories = FxHashMap<Type, Vec<usize>>;
 
-/// Applies every replacement, in registration order, and drops the bindings that are replaced. Records a
-/// conflict for each replacement that matches no registration, or several.
+/// Puts each replacement (a registration made with `replace` or `.replacing()`) in the place of the service that it
+/// matches. Replacements are applied in registration order. A replacement that matches no registration, or several, is
+/// added to `conflicts`.
 pub(super) fn apply(registry: &mut Registry, conflicts: &mut Vec<Conflict>) {
     let mut catalog = Catalog::new(registry);
     let mut factories = Factories::default();
@@ -78,8 +79,11 @@ pub(super) fn apply(registry: &mut Registry, conflicts: &mut Vec<Conflict>) {
     }
 }
 
-/// Makes the binding `descriptors[descriptor].bindings[index]` replace `target`. The replacement inherits the name, the
-/// position in collections and the `as_default` mark of `target`, and later lookups find the replacement.
+/// Puts a replacement in the place of the registered service `target`, so that later lookups find the replacement. The
+/// replacement is `descriptors[descriptor].bindings[index]`.
+///
+/// The replacement inherits three things from `target`: its name, its position in a `Vec` of services, and its
+/// `as_default` mark.
 fn take_over(
     descriptors: &mut [Descriptor],
     target: &mut IndexedBinding,
@@ -103,15 +107,12 @@ fn take_over(
     target.binding = index;
 }
 
-/// Returns the bindings of a ready mock, redirected to the factories that the mock replaces.
+/// Returns the list of services that a mock value, such as the value passed to `replace`, will provide.
 ///
-/// If a type has no plain registration, `replace` applies to the type's factories, so one binding
-/// becomes one binding for each argument type. A ready value is a singleton and never reads the
-/// argument, which the caller drops.
-///
-/// A mock that replaces one of the application's plain services leaves the real factories of its
-/// other types alone, and is provided as a plain service of those types. Such a mock still replaces
-/// an earlier mock of a factory.
+/// Usually that is the mock's own list, unchanged. The exception is a type `T` that is registered only through
+/// factories, which are constructors that take a run-time argument. The mock then replaces those factories, so the list
+/// has an entry for each argument type. For example, after `replace::<Report>(mock)`, a `Factory<Report, Month>`
+/// ignores its argument and returns the mock.
 fn bindings_of_ready_mock(
     mock: &Descriptor,
     descriptors: &[Descriptor],
@@ -131,6 +132,10 @@ fn bindings_of_ready_mock(
         if find_target(&binding.key, binding) == Err(Miss::Missing) {
             for &position in factories.get(&binding.key.service).into_iter().flatten() {
                 let key = catalog.candidate_lists[position].key;
+                // A mock may provide several types. If one of them replaces a service of the application that takes
+                // no argument, that service is the intended target. The real factories of the mock's other types
+                // then stay, and the mock provides those types without an argument. An earlier mock of a factory
+                // is replaced in any case.
                 let replaces_factory = match find_target(&key, binding) {
                     Ok(target) => {
                         let target = &descriptors[catalog.indexed_bindings[target].descriptor];
@@ -140,6 +145,7 @@ fn bindings_of_ready_mock(
                     Err(_) => !replaces_application_service,
                 };
                 if replaces_factory {
+                    // The mock is a singleton and never reads the argument, which the caller drops.
                     bindings.push(Binding { key, ..binding.clone() });
                 }
             }
@@ -151,8 +157,9 @@ fn bindings_of_ready_mock(
     bindings
 }
 
-/// Returns whether `target` is a type that a ready mock provides in addition to the service that the
-/// mock replaced. An example is the mock's own type in `replace(mock).implements(..).as_self()`.
+/// Returns whether `target` is an additional type of a mock value, as opposed to the service that the mock replaced.
+/// For example, a mock that replaces `dyn Mailer` may also be resolvable as its own type `FakeMailer`, through
+/// `.as_self()`. `FakeMailer` is then an additional type.
 fn is_extra_type_of_mock(target: &IndexedBinding, descriptors: &[Descriptor]) -> bool {
     let descriptor = &descriptors[target.descriptor];
     let binding = &descriptor.bindings[target.binding];

@@ -1,5 +1,5 @@
-//! Checks the requirements: the services that application code declares with `require`, `require_named` or
-//! `handler`, because it resolves them itself.
+//! Checks that the services which the application resolves itself are registered. The application declares those
+//! services, called requirements, with `require`, `require_named` or `handler`.
 
 use std::any::TypeId;
 
@@ -23,11 +23,12 @@ pub(super) struct UnmetHandlerParameter {
 type TypesByName = FxHashMap<&'static str, Vec<Type>>;
 
 impl Wiring {
-    /// Looks up the service of every requirement, and records the nodes that it finds in `self.required`.
+    /// Looks up each service that the application declared with a call such as `require`, and records the service's
+    /// graph node in `self.required`.
     ///
-    /// A requirement that finds no service is added to `unmet`, which already lists the constructors' missing
-    /// dependencies. A handler's optional parameter that finds no service is recorded in
-    /// `self.unmet_handler_parameters` instead.
+    /// A service that is missing or ambiguous is added to `unmet`, which already lists the constructors' missing
+    /// dependencies. The exception is a web handler's optional parameter, which is recorded in
+    /// `self.unmet_handler_parameters`.
     pub(super) fn find_required(&mut self, unmet: &mut Vec<Unmet>) {
         if self.registry.requirements.is_empty() {
             return;
@@ -97,9 +98,10 @@ impl Wiring {
         types_by_name
     }
 
-    /// Returns the service type that a requirement asks for.
+    /// Returns the service type that a call of `require`, `require_named` or `handler` asks for.
     ///
-    /// A handler's parameter `Inject<T>` reveals only the name of `T`, so that type is looked up by its name.
+    /// For a web handler's parameter `Inject<T>`, only the name of `T` is known, so the type is looked up in
+    /// `types_by_name`.
     fn required_type(&self, required: Required, types_by_name: &TypesByName) -> Type {
         match required {
             Required::Type(service) => service,
@@ -110,10 +112,11 @@ impl Wiring {
         }
     }
 
-    /// Chooses the type that a handler injects from `namesakes`, which are types with the same name.
+    /// Returns the `T` of a web handler's parameter `Inject<T>`, of which only the name is known. `namesakes` lists the
+    /// known types that have that name.
     ///
-    /// `parameter_id` identifies the handler's `Inject<T>`. If that id is unknown, a type that can be resolved is
-    /// preferred, so that `build` does not reject a correct wiring.
+    /// `parameter_id` is the `TypeId` of `Inject<T>`, if available, and identifies `T` exactly. Without that id, this
+    /// function prefers a type that can be resolved, so that `build` does not reject correct registrations.
     fn injected_type(&self, namesakes: &[Type], parameter_id: Option<TypeId>) -> Option<Type> {
         let mut namesakes = namesakes.iter().copied();
         if parameter_id.is_some() {
@@ -124,7 +127,8 @@ impl Wiring {
     }
 }
 
-/// Returns the line of an error message that says where a requirement was declared.
+/// Returns the line of an error message that says which call of `require` or which web handler asks for a service, such
+/// as "required at src/main.rs:9".
 fn describe_origin(requirement: &Requirement) -> String {
     let site = at(requirement.site);
     match requirement.service {

@@ -9,10 +9,12 @@ use crate::lifetime::Lifetime;
 /// Identifies a graph node across a parent container and its child, in which the node's index may differ.
 #[derive(PartialEq, Eq, Hash)]
 struct NodeIdentity<'a> {
-    /// The serial number of the node's registration.
+    /// The serial number of the node's registration. A registration has the same number in a parent container and its
+    /// child.
     serial: u64,
-    /// For a node of decorators, the decorated type and the indexes of the decorators. The indexes are the same
-    /// in a child, because a removed decorator stays in the list.
+    /// The decorated type and the indexes of its decorators, or `None` if the node is a registration and not a stack of
+    /// decorators. A decorator has the same index in a parent container and its child, because removing a decorator
+    /// only marks it as removed.
     decoration: Option<(Type, &'a [usize])>,
 }
 
@@ -64,8 +66,8 @@ impl Wiring {
         }
     }
 
-    /// Iterates over the services that a node's parameters receive. Each item is the position of a parameter
-    /// and the identity of one node that the parameter receives.
+    /// Iterates over the services that a node's parameters receive, in a form that can be compared between a parent
+    /// container and its child. Each item is the position of a parameter and one service that the parameter receives.
     fn arguments(&self, node: usize) -> impl Iterator<Item = (usize, NodeIdentity<'_>)> {
         self.nodes[node].targets.iter().enumerate().flat_map(move |(position, bindings)| {
             bindings.iter().map(move |&binding| {

@@ -1,10 +1,14 @@
-//! The order in which instances are disposed and tasks are stopped.
+//! Computes the order in which instances are disposed and background tasks are stopped.
 //!
-//! Disposing the newest instance first would be enough if every dependency were older than its dependent.
-//! But a handle such as `Lazy` can build a dependency later. So an instance is disposed before everything that it
-//! reaches through a handle, whether the handle is its own or belongs to one of its direct dependencies.
-//! Otherwise the newest instance goes first. Within a cycle only age decides, so an instance is still disposed
-//! before the dependencies that its constructor took directly. Tasks are stopped by the same rules.
+//! An instance should be disposed before its dependencies. Disposing the newest instance first usually achieves that,
+//! because a dependency is usually older than its dependent. But a handle such as `Lazy` can build a dependency later.
+//! So these rules apply, to tasks as well as to instances:
+//!
+//! 1. An instance is disposed before every service that it can reach through a handle. The handle may belong to the
+//!    instance itself or to one of its dependencies.
+//! 2. Otherwise the newest instance is disposed first.
+//! 3. If services depend on each other in a cycle, only age decides among them. So each of them is still disposed
+//!    before the dependencies that it takes without a handle, because those dependencies are older.
 
 use std::collections::BinaryHeap;
 
@@ -12,7 +16,8 @@ use rustc_hash::FxHashMap;
 
 use super::passes::{strongly_connected_components, successors_first};
 
-/// A node of the dependency graph, and whether the path to that node goes through a handle such as `Lazy`.
+/// A dependency of a service: the dependency's graph node, and whether the service reaches the dependency through a
+/// handle such as `Lazy`, which may build the dependency later.
 pub(crate) type DependencyEdge = (usize, bool);
 
 /// Returns the order in which to dispose or stop instances, as positions in `instances`.
@@ -82,11 +87,12 @@ pub(crate) fn components_of(successors: &[Vec<usize>]) -> Vec<usize> {
     strongly_connected_components(&order, |vertex| predecessors[vertex].iter().copied())
 }
 
-/// Returns the successor lists of a graph in which a path from one instance to another means that the first
-/// instance must be disposed or stopped before the second.
+/// Builds the graph of ordering constraints for a shutdown, and returns the successors of each vertex. A path from one
+/// instance to another means that the first instance must be disposed or stopped before the second.
 ///
-/// The first vertices are the `instances`. Each further vertex is a node of the dependency graph that an instance
-/// reaches, either with or without a handle on the way. `edges` returns the dependencies of a node.
+/// The first vertices are the `instances`. The remaining vertices are the services that those instances depend on, at
+/// any depth. A service can have two vertices: one for paths that pass through a handle such as `Lazy`, and one for
+/// paths that do not. `edges` returns the dependencies of a service.
 fn precedence_graph(
     instances: &[usize],
     edges: &mut dyn FnMut(usize) -> Vec<DependencyEdge>,

@@ -5,8 +5,8 @@ use crate::lifetime::Lifetime;
 use crate::registrations::{Form, Kind};
 
 impl Wiring {
-    /// Returns the nodes of the singletons that `start` and `run` build, in two rounds. The first round must finish
-    /// before the second begins. Within a round, each node follows its dependencies.
+    /// Returns the graph nodes of the singletons that `start` and `run` build, as two lists. Every singleton in the
+    /// first list must be built before the second list is begun. Within a list, each node follows its dependencies.
     pub fn singletons_to_start(&self) -> [Vec<usize>; 2] {
         let needs_await = self.needs_await();
         let mut first_round = Vec::new();
@@ -29,8 +29,9 @@ impl Wiring {
         [first_round, second_round]
     }
 
-    /// Returns a flag for each node that says whether the node is an async singleton which `start` skips, because
-    /// `start_required` is set and the application does not use the singleton.
+    /// Returns a flag for each graph node that says whether the node is an async singleton that `start` does not build.
+    /// `start` normally builds every async singleton. With the builder option `start_required`, it skips those that the
+    /// application does not use.
     pub fn left_out_at_start(&self) -> Vec<bool> {
         if !self.registry.starts_required {
             return vec![false; self.nodes.len()];
@@ -46,8 +47,8 @@ impl Wiring {
         (0..self.nodes.len()).map(is_left_out).collect()
     }
 
-    /// Returns the call that a hint proposes in order to make `start` build a singleton: `.require::<T>()` if the
-    /// singleton is the default of some type `T`, and otherwise `.eager()`.
+    /// Returns the code that an error message suggests adding so that `start` builds the singleton `node`. The code is
+    /// `.require::<T>()` if the singleton is the default registration of some type `T`, and otherwise `.eager()`.
     pub fn how_to_start(&self, node: usize) -> String {
         match self.requirable_as(self.descriptor(node)) {
             Some(service) => format!(".require::<{}>()", self.type_name(service)),
@@ -59,8 +60,9 @@ impl Wiring {
         self.nodes[node].lifetime == Lifetime::Singleton
     }
 
-    /// Returns a flag for each node that says whether building the node awaits an async constructor, even when all
-    /// other singletons have been built.
+    /// Returns a flag for each graph node that says whether building the node has to await an async constructor. The
+    /// constructor is either the node's own, or the constructor of a dependency. Singleton dependencies do not count,
+    /// because they are assumed to be built already.
     fn needs_await(&self) -> Vec<bool> {
         let mut needs_await = vec![false; self.nodes.len()];
         for &node in &self.order {
@@ -72,10 +74,12 @@ impl Wiring {
         needs_await
     }
 
-    /// Returns a flag for each node that says whether `start_required` counts the node as used. That covers the
-    /// services which the application is sure to build, and the async services which it may resolve later.
+    /// Returns a flag for each graph node that says whether the application uses the node. With the builder option
+    /// `start_required`, only the flagged singletons are built at start-up.
     ///
-    /// `needs_await` is the result of [`Self::needs_await`].
+    /// A service counts as used if the application is sure to build it. An async service also counts if the application
+    /// might resolve it later, for example through a `Lazy`. `needs_await` says which nodes are async, and is the
+    /// result of [`Self::needs_await`].
     fn required_at_start(&self, needs_await: &[bool]) -> Vec<bool> {
         let entry_points = self.entry_points();
         let is_surely_used = self.reached_through(entry_points.clone(), |form| {

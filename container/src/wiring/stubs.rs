@@ -1,4 +1,4 @@
-//! Implements `stub_missing`: adds a stub registration for each required dependency that no
+//! Implements `stub_missing`, which registers a placeholder service (a stub) for each required dependency that no
 //! registration provides.
 
 use rustc_hash::FxHashSet;
@@ -7,11 +7,12 @@ use super::catalog::all_bindings;
 use super::{Findings, Miss, Wiring};
 use crate::registrations::{ChosenOption, Descriptor, Registry, Setting, Site, StubFactory};
 
-/// Checks a wiring, after adding a stub for each missing dependency for which `make_stub` returns one.
-/// `site` is the call of `stub_missing`.
+/// Builds and checks the dependency graph for a builder that called `stub_missing`. Each missing dependency gets a
+/// placeholder registration (a stub), if `make_stub` returns one. `site` is the source location of the call of
+/// `stub_missing`.
 ///
-/// The check repeats until no stub is added. A new stub activates the decorators of its service, and their own
-/// dependencies may be missing too.
+/// The check repeats until no more stubs are added. That is necessary because decorators may wrap a new stub, and the
+/// dependencies of those decorators may be missing too.
 pub(super) fn check_with(
     mut registry: Registry,
     make_stub: StubFactory,
@@ -40,8 +41,8 @@ pub(super) fn check_with(
     }
 }
 
-/// Drops each stub that a fork or child inherited from `stub_missing`, if a real registration now provides
-/// the stub's service.
+/// Drops each placeholder registration that `stub_missing` added, if a real registration now provides the same service.
+/// That happens when a builder inherits the placeholder from another container, and then registers the service.
 pub(super) fn drop_superseded(descriptors: &mut Vec<Descriptor>) {
     let mut provided = FxHashSet::default();
     for (descriptor, _, binding) in all_bindings(descriptors) {

@@ -1,4 +1,4 @@
-//! Formats the types and registrations of a wiring for messages and drawings.
+//! Formats the names of types and registrations for error messages and for drawings of the dependency graph.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -82,8 +82,8 @@ impl Wiring {
         if text == short { shown.name().to_owned() } else { text }
     }
 
-    /// Returns the text for the service that a lookup asks for, such as `dyn Weapon "sword"` or
-    /// `Factory<Report, Month>`.
+    /// Returns the description of a requested service for a message, such as `dyn Weapon "sword"`. A service that takes
+    /// a run-time argument is shown as a factory, such as `Factory<Report, Month>`.
     pub fn wanted(&self, key: &Key, name: Option<&str>) -> String {
         let mut text = self.type_name(key.service);
         if key.takes_argument() {

@@ -51,7 +51,8 @@ pub(super) fn pointee(name: &str) -> Option<&str> {
     in_arc(name).or_else(|| strip_generic(name, "alloc::boxed::Box<"))
 }
 
-/// Returns a type's name without its path and type arguments, such as `Lazy`, if this crate defines the type.
+/// Returns the bare name of a type that this crate defines, such as `Lazy` for `container::Lazy<T>`. Returns `None` for
+/// a type from another crate.
 pub(super) fn own_type(name: &str) -> Option<&str> {
     let path = name.split('<').next()?.strip_prefix("container::")?;
     path.rsplit(':').next()
@@ -78,8 +79,8 @@ pub(super) fn in_lock(name: &str) -> Option<&str> {
     members(argument_list(name)?).last()
 }
 
-/// Returns whether a type is a trait object, or a lock around a trait object. Only `.implements` can provide such a
-/// type.
+/// Returns whether a type is a trait object, or a lock around a trait object, such as `Mutex<dyn Store>`. A constructor
+/// cannot return such a type, so a registration can provide it only through `.implements`.
 pub(super) fn is_trait(name: &str) -> bool {
     in_lock(name).unwrap_or(name).starts_with("dyn ")
 }
@@ -91,15 +92,18 @@ pub(super) enum Wrapper {
     Box,
     Option,
     Result,
-    /// A future whose type name shows its output, such as `Ready<T>` or `Pin<Box<dyn Future<Output = T>>>`.
+    /// The wrapper is a future whose type name shows its output, such as `Ready<T>` or
+    /// `Pin<Box<dyn Future<Output = T>>>`.
     Future,
-    /// A `Vec` of pointers or handles. A `Vec` of plain values, such as `Vec<u8>`, is not a wrapper.
+    /// The service type is wrapped in a `Vec` whose elements are an `Arc`, a `Box`, or a handle such as `Lazy`. Any
+    /// other `Vec`, such as `Vec<u8>`, is treated as a service type in its own right.
     Vec,
-    /// A `Lazy`, `Factory`, `Named` or `ScopeFactory`.
+    /// The service type is wrapped in one of this crate's handles: `Lazy`, `Factory`, `Named` or `ScopeFactory`.
     Handle,
 }
 
-/// Returns the outermost wrapper of a type and the type inside it, or `None` if the type is not a wrapper.
+/// Splits a type such as `Arc<T>`, `Option<T>` or `Result<T, E>` into its outermost wrapper and the name of `T`.
+/// Returns `None` if the type is not a known wrapper.
 fn unwrap_once(name: &str) -> Option<(Wrapper, &str)> {
     if let Some(inner) = in_arc(name) {
         Some((Wrapper::Arc, inner))
@@ -129,8 +133,9 @@ pub(super) fn innermost(mut name: &str) -> &str {
     name
 }
 
-/// Returns the wrappers that `outer` has around `inner`, outermost first, ignoring auto traits. Returns `None`
-/// unless `outer` is `inner` inside at least one wrapper.
+/// Returns the wrappers that the type `outer` has around the type `inner`, outermost first. For example,
+/// `Option<Arc<T>>` has `Option` and `Arc` around `T`. Auto traits such as `+ Send` are ignored. Returns `None` unless
+/// `outer` is `inner` inside at least one wrapper.
 pub(super) fn wrappers_around(mut outer: &str, inner: &str) -> Option<Vec<Wrapper>> {
     let mut wrappers = Vec::new();
     loop {
@@ -200,8 +205,8 @@ pub(super) fn pieces(name: &str) -> impl Iterator<Item = &str> {
     })
 }
 
-/// Returns whether a type is a closure, or the future of an `async` function or block. The compiler names all of
-/// those types alike.
+/// Returns whether a type is a closure, or the future of an `async` function or block. The names of all those types end
+/// in `{{closure}}`, so they cannot be told apart.
 pub(super) fn is_anonymous(name: &str) -> bool {
     name.ends_with("{{closure}}")
 }
@@ -212,7 +217,8 @@ fn unpinned(name: &str) -> &str {
     pointer.and_then(pointee).unwrap_or(name)
 }
 
-/// Returns whether a type may be a future: an anonymous type, a future from a library, or either of them pinned.
+/// Returns whether a type's name suggests a future. That is true of a closure or `async` block, which have the same
+/// kind of name, and of a type from a module named `future`. An enclosing `Pin<Box<_>>` or `Pin<Arc<_>>` is ignored.
 pub(super) fn may_be_future(name: &str) -> bool {
     let name = unpinned(name);
     is_anonymous(name) || name.split('<').next().is_some_and(|path| path.contains("::future::"))
@@ -232,8 +238,8 @@ pub(super) fn stem(name: &str) -> &str {
     path.rsplit(':').next().unwrap_or(path)
 }
 
-/// Returns every path that appears in the type arguments of a generic type, at any depth. For example,
-/// `Store<Vec<User>>` has the paths of `Vec` and `User`.
+/// Returns the paths of all types that appear in the type arguments of a generic type, at any depth. For example,
+/// returns `alloc::vec::Vec` and `app::User` for `app::Store<alloc::vec::Vec<app::User>>`.
 pub(super) fn arguments(name: &str) -> Vec<&str> {
     let is_separator =
         |character: char| !(character.is_alphanumeric() || matches!(character, '_' | ':'));
@@ -241,8 +247,8 @@ pub(super) fn arguments(name: &str) -> Vec<&str> {
     list.split(is_separator).filter(|path| !path.is_empty()).collect()
 }
 
-/// Returns the edit distance between two names, ignoring case, if `asked` could be a misspelling of `known`. About
-/// one edit is allowed for every four characters of `known`.
+/// Returns the edit distance between two names, ignoring case, or `None` if `asked` is too different to be a
+/// misspelling of `known`. About one edit is allowed for every four characters of `known`.
 pub(super) fn typo_distance(known: &str, asked: &str) -> Option<usize> {
     let allowed = known.len().div_ceil(4).min(known.len() / 2);
     // Comparing the lengths first avoids the allocations for most pairs of names.

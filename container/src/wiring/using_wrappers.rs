@@ -1,5 +1,5 @@
-//! Reports a `.using` option that names the type of a parameter in place of the service inside that type, such as
-//! `.using::<Arc<dyn Mailer>>(name)` for `.using::<dyn Mailer>(name)`.
+//! Reports a `.using` option that names a parameter's whole type where it should name the service. For example, the
+//! user wrote `.using::<Arc<dyn Mailer>>(name)`, but meant `.using::<dyn Mailer>(name)`.
 
 use super::type_names::wrappers_around;
 use super::{Findings, Wiring};
@@ -8,21 +8,24 @@ use crate::error::{Error, ErrorKind};
 use crate::key::{Name, Type};
 use crate::registrations::{DependencySpecs, Descriptor, Setting, Site};
 
-/// A `.using` option whose type is a wrapper around one of the constructor's services.
+/// A mistaken `.using` option that names a wrapper around a service, such as `Arc<dyn Mailer>`, where it should name
+/// the service `dyn Mailer`.
 pub(super) struct UsingWrapper {
-    /// The serial number of the registration that has the option.
+    /// The unique number of the registration that has the mistaken `.using` option.
     serial: u64,
     site: Site,
     constructed: Type,
-    /// The type that the option names, such as `Arc<dyn Mailer>`.
+    /// The type that the user wrote in the `.using` option, such as `Arc<dyn Mailer>`.
     written: Type,
-    /// The type that the option should name, such as `dyn Mailer`.
+    /// The type that the user should have written in the `.using` option, such as `dyn Mailer`.
     service: Type,
     name: Name,
 }
 
-/// Removes every `.using` option that names a wrapper, and returns the removed options. Such an option applies to
-/// no parameter, so the later check of all options would report it a second time, without naming the right type.
+/// Removes and returns every mistaken `.using` option that names a wrapper around a service, such as `Arc<dyn Mailer>`
+/// for `dyn Mailer`. The caller reports these options with a hint that names the right type.
+///
+/// The options are removed so that the general check of options does not report them a second time, without that hint.
 pub(super) fn take(descriptors: &mut [Descriptor]) -> Vec<UsingWrapper> {
     let mut found = Vec::new();
     for descriptor in descriptors {
@@ -46,8 +49,11 @@ pub(super) fn take(descriptors: &mut [Descriptor]) -> Vec<UsingWrapper> {
     found
 }
 
-/// Returns the service among `dependencies` that the type `written` wraps. Returns `None` if `written` is itself one of
-/// the services, because the option is then correct.
+/// Returns the service that the user probably meant by writing the type `written` in a `.using` option. For example,
+/// returns `dyn Mailer` for `Arc<dyn Mailer>`, if `dyn Mailer` is among the constructor's `dependencies`.
+///
+/// Returns `None` if `written` wraps none of the dependencies, or if `written` is itself a dependency and so is
+/// correct.
 fn wrapped_service(written: Type, dependencies: &DependencySpecs) -> Option<Type> {
     let services = || {
         dependencies
@@ -65,7 +71,8 @@ fn wrapped_service(written: Type, dependencies: &DependencySpecs) -> Option<Type
     })
 }
 
-/// Adds an `InvalidOption` problem to `findings` for each option that [`take`] removed.
+/// Adds an `InvalidOption` problem to `findings` for each of `options`. These are the `.using` options that name a
+/// wrapper such as `Arc<T>` in place of the service `T`, as returned by [`take`].
 pub(super) fn report(wiring: &Wiring, options: Vec<UsingWrapper>, findings: &mut Findings) {
     for UsingWrapper { serial, site, constructed, written, service, name } in options {
         let subject = format!(

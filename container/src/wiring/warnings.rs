@@ -1,7 +1,8 @@
-//! Finds the warnings: wirings that are legal, but nearly always a mistake.
+//! Finds the warnings: registrations that are legal, but are nearly always a mistake.
 //!
-//! `strict()` turns warnings into problems, and a strict wiring must build in every later release. So the
-//! conditions in this file must never be widened. A newly detected mistake becomes advice instead.
+//! The conditions in this file must never be widened. `strict()` turns warnings into build errors, so a new warning
+//! would break programs that build today. Report a newly detected mistake as advice (`Graph::advice`), which never
+//! fails a build.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -12,7 +13,8 @@ use crate::error::{Error, ErrorKind};
 use crate::lifetime::Lifetime;
 use crate::registrations::{Cardinality, DependencySpec, Descriptor, Form, Kind, Site};
 
-/// A parameter of a constructor or decorator that receives no service.
+/// A parameter of a constructor or decorator for which no service was found, such as an `Option` that will be `None` or
+/// a `Vec` that will be empty.
 #[derive(Clone, Copy)]
 struct EmptyParameter<'a> {
     node: usize,
@@ -29,12 +31,13 @@ fn wrapped_type(descriptor: &Descriptor) -> Option<&'static str> {
 }
 
 impl Wiring {
-    /// Returns all warnings of the wiring.
+    /// Returns all warnings, which describe registrations that are legal but are nearly always a mistake.
     pub fn warnings(&self) -> Vec<Error> {
         self.warnings_with(&self.dependents())
     }
 
-    /// Returns all warnings of the wiring, for a caller that has already computed the reversed graph.
+    /// Returns all warnings, which describe registrations that are legal but are nearly always a mistake. `dependents`
+    /// is the dependency graph with its edges reversed, which the caller has already computed.
     pub(super) fn warnings_with(&self, dependents: &Dependents) -> Vec<Error> {
         let mut warnings = Vec::new();
         for (_, warning) in self.unused_wrapper_warnings(dependents) {
@@ -50,17 +53,18 @@ impl Wiring {
         warnings
     }
 
-    /// Returns the nodes of the unused registrations that get a warning for providing a `Result`, a pointer or a
-    /// future.
+    /// Returns the graph nodes of the registrations that get a warning because nothing depends on them and they provide
+    /// a `Result`, an `Arc`, a `Box` or a future. Other checks use the set to avoid reporting the same mistake again.
     pub(super) fn registrations_with_warnings(&self) -> FxHashSet<usize> {
         let warnings = self.unused_wrapper_warnings(&self.dependents());
         warnings.into_iter().map(|(node, _)| node).collect()
     }
 
-    /// Returns the warnings for the registrations that provide a `Result`, a pointer or a future and have no
-    /// dependents. Each warning is paired with the node of its registration.
+    /// Returns the warnings for registrations that provide a `Result`, an `Arc`, a `Box` or a future that nothing
+    /// depends on. The user probably meant to register the value inside. Each warning is paired with the registration's
+    /// graph node.
     fn unused_wrapper_warnings(&self, dependents: &Dependents) -> Vec<(usize, Error)> {
-        // The first parameter that receives nothing, for each name of a service type.
+        // Maps the name of a service type to the first parameter that asks for that type and receives nothing.
         let mut empty_parameters = FxHashMap::default();
         for (index, node) in self.nodes.iter().enumerate() {
             for ((dependency, site), targets) in self.dependencies(node).zip(&node.targets) {
@@ -89,8 +93,11 @@ impl Wiring {
         warnings
     }
 
-    /// Returns the warning for a parameter that receives nothing, because `descriptor` provides the wanted service
-    /// inside a `Result` or a pointer. Returns `None` for a required parameter, which is a `Missing` problem instead.
+    /// Returns the warning for a parameter, such as an `Option` or a `Vec`, that stays empty because its service is
+    /// registered in a wrapper. For example, the parameter asks for `T`, but `descriptor` provides `Result<T, E>` or
+    /// `Arc<T>`.
+    ///
+    /// Returns `None` if the parameter cannot be empty, because that case is reported as a `Missing` error.
     fn leaves_empty(
         &self,
         descriptor: &Descriptor,
@@ -106,11 +113,12 @@ impl Wiring {
         Some(suspicious(subject).help(format!("{} {fix}", self.descriptor_label(descriptor))))
     }
 
-    /// Returns the warning for an unused registration that provides a `Result` or a future.
+    /// Returns the warning for an unused registration that provides a `Result` whose error nothing checks, or a future
+    /// that nothing awaits. Returns `None` if the registration provides another type, or appears to be intentional.
     fn loses_its_result(&self, descriptor: &Descriptor) -> Option<Error> {
         let constructed = descriptor.constructed.service.name();
         let hooks = descriptor.hooks.create + descriptor.hooks.dispose + descriptor.hooks.tasks;
-        // A ready value, a hook, a task or an `.implements` shows that the type is registered on purpose.
+        // An existing value, a hook, a task or an `.implements` shows that the type is registered on purpose.
         if descriptor.kind == Kind::Instance
             || hooks > 0
             || descriptor.bindings.iter().any(|binding| binding.key != descriptor.constructed)
@@ -132,8 +140,11 @@ impl Wiring {
         None
     }
 
-    /// Returns a warning if the service `index` takes a handle, such as a `Lazy`, to the default implementation of a
-    /// trait, and is itself that default. `target` is the id of the binding that `dependency` receives.
+    /// Returns a warning if a service would forward calls to itself until the stack overflows. For example, a service
+    /// takes a `Lazy<dyn Mailer>`, but is itself the default implementation of `dyn Mailer`.
+    ///
+    /// `index` is the service's graph node, `dependency` is the parameter to check, and `target` is the id of the
+    /// registered service that the parameter receives.
     fn forwards_to_itself(
         &self,
         index: usize,
