@@ -1,17 +1,19 @@
-//! Which tasks must stop before which, because of the dependencies between their services.
+//! Works out which background tasks must stop before which others, from the dependencies between their services.
 
 use super::tasks::RunningTask;
 use crate::engine::plan::linking::Plan;
 use crate::wiring::{components_of, dependents_first};
 
-/// A snapshot of the dependencies between a container's services, and of which services have tasks.
+/// A snapshot of a container's dependency graph and of the services that have background tasks. A shutdown computes
+/// the order in which tasks stop from this snapshot.
 ///
-/// A running delegate can add dependencies at any moment. The shutdown therefore reads them once, so
-/// that its list of tasks and its [`Dependents`] cannot contradict each other.
+/// The live graph can change at any moment, because a closure registered with `delegate` adds a dependency whenever
+/// it resolves a new service. With one snapshot, the stop order and the [`Dependents`] cannot contradict each other.
 pub(super) struct TaskGraph {
-    /// For each node of the wiring, the nodes that it depends on directly or through a handle.
+    /// The edges of the dependency graph: for each service's node, the nodes of its direct dependencies. These
+    /// include the dependencies that the service takes through a handle such as `Lazy`.
     dependencies: Vec<Vec<usize>>,
-    /// For each task, the node of the service that the task belongs to.
+    /// For each background task, the index in the dependency graph of the service that owns the task.
     task_nodes: Vec<usize>,
 }
 
@@ -28,35 +30,39 @@ impl TaskGraph {
     /// Returns the indexes of the tasks in the order in which they stop: a task comes before the tasks
     /// that it depends on, and otherwise the task that was registered last comes first.
     pub fn stop_order(&self) -> Vec<usize> {
-        // `dependents_first` assumes that only a handle can lead to a later entry of its list. Tasks are
-        // listed in order of registration, where any dependency can, so every edge counts as a handle.
+        // `dependents_first` assumes that an entry of its list can depend on a later entry only through a handle.
+        // That is not true here, because tasks are listed in order of registration. So mark every edge as a handle.
         dependents_first(&self.task_nodes, &mut |node| {
             self.dependencies[node].iter().map(|&target| (target, true)).collect()
         })
     }
 }
 
-/// Tracks, for each task, whether all the tasks that depend on it, at any depth, have stopped.
+/// Tells a shutdown when a background task may stop, by tracking whether all the tasks that depend on that task, at
+/// any depth, have stopped.
 ///
-/// A list of each task's dependents would grow with the square of a chain's length. This type keeps a
-/// graph of [`Stage`]s instead, and visits each edge of that graph once in the whole shutdown.
+/// Listing the dependents of every task would take quadratic space for a long chain of services. This type keeps a
+/// graph of [`Stage`]s (sets of tasks that may stop together) instead. The whole shutdown visits each edge of that
+/// graph once.
 pub(super) struct Dependents {
     stages: Vec<Stage>,
-    /// For each task, the index of its stage.
+    /// For each background task, the index of the entry of `stages` that contains the task.
     task_stages: Vec<usize>,
 }
 
-/// A set of tasks that may stop once some other stages have finished. A stage has finished when those
-/// stages have finished and its own tasks have stopped.
+/// A node in the graph that orders the stopping of background tasks. A stage contains the tasks of one service, or no
+/// tasks. Those tasks may stop once all the stage's predecessors have finished. When the tasks have stopped too, the
+/// stage itself has finished.
 ///
-/// Each strongly connected component of the wiring has a stage without tasks. One stage follows for each
-/// service in the component that has tasks. Services on a cycle therefore stop one after another.
+/// Each strongly connected component of the dependency graph becomes a chain of stages. The chain begins with an
+/// empty stage, and continues with one stage for each service that has tasks. So services that form a cycle stop one
+/// after another.
 #[derive(Default)]
 struct Stage {
     tasks: Vec<usize>,
     unstopped_tasks: usize,
     unfinished_predecessors: usize,
-    /// The stages that wait for this stage to finish.
+    /// The indexes of the stages (sets of background tasks) that may not stop until this stage has finished stopping.
     successors: Vec<usize>,
 }
 
@@ -67,7 +73,8 @@ impl Stage {
 }
 
 impl Dependents {
-    /// Builds the stages for `graph`. `stop_order` decides the order of the services on a cycle.
+    /// Creates the tracker for the background tasks in `graph`, none of which has stopped yet. If services depend on
+    /// each other in a cycle, their tasks will stop in the order in which `stop_order` lists them.
     pub fn new(graph: &TaskGraph, stop_order: &[usize]) -> Self {
         let components = components_of(&graph.dependencies);
         let node_count = components.len();
@@ -117,8 +124,8 @@ impl Dependents {
         self.stages[self.task_stages[task]].unfinished_predecessors == 0
     }
 
-    /// Records that `task` has stopped, and returns the tasks that were waiting only for that.
-    /// Call this method once for each task.
+    /// Records that the background task `task` has stopped. Returns the tasks that may stop as a result, because all
+    /// the tasks that depend on them have now stopped. Call this method once for each task.
     pub fn record_stopped(&mut self, task: usize) -> Vec<usize> {
         let stage = self.task_stages[task];
         self.stages[stage].unstopped_tasks -= 1;
@@ -134,8 +141,11 @@ impl Dependents {
         self.stages[successor].unfinished_predecessors += 1;
     }
 
-    /// Tells the successors of the `finished` stages that those stages have finished, which may finish
-    /// the successors too. Returns the tasks of all the stages that have no unfinished predecessor left.
+    /// Returns the background tasks that become free to stop now that the `finished` stages (sets of tasks) have
+    /// stopped.
+    ///
+    /// Each stage that was waiting for one of those stages gets one predecessor fewer to wait for. A stage with no
+    /// predecessor and no running task left has finished too, so the update continues from that stage.
     fn release_successors(&mut self, mut finished: Vec<usize>) -> Vec<usize> {
         let mut released_tasks = Vec::new();
         while let Some(stage) = finished.pop() {

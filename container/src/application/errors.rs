@@ -34,8 +34,10 @@ pub(super) fn needs_clock() -> Error {
     logged(Error::new(ErrorKind::Unsupported, subject).help(help))
 }
 
-/// Returns the words that messages use for the origin of a unit of work: the name of the service that its
-/// scope was opened for or, if there is no such service, the ways in which the scope can have been opened.
+/// Returns the phrase that identifies the scope of a job or request in a message, as in "an open scope of Job".
+///
+/// The phrase is the name of `service`, which the scope was opened to resolve. If `service` is `None`, the phrase
+/// lists the APIs that can have opened the scope.
 pub(super) fn describe_unit(service: Option<ServiceId>) -> String {
     match service {
         Some(service) => label(service),
@@ -43,25 +45,26 @@ pub(super) fn describe_unit(service: Option<ServiceId>) -> String {
     }
 }
 
-/// The reason why a shutdown stopped waiting, and cancelled the remaining tasks and units of work.
+/// The reason why a shutdown stopped waiting, and cancelled the remaining background tasks, jobs and requests.
 #[derive(Clone, Copy)]
 pub(super) enum CancelReason {
-    /// The grace period of this length ended.
+    /// The time limit for a graceful shutdown ran out. The value is that limit.
     GraceEnded(Duration),
     /// Other code closed the container during the shutdown.
     ContainerClosed,
 }
 
-/// The background tasks and units of work that a shutdown has cancelled.
+/// A list of the background tasks, jobs and requests that a shutdown has cancelled, for use in its error message.
 pub(super) struct Cancelled {
     /// The service of each cancelled task.
     pub tasks: Vec<ServiceId>,
-    /// For each cancelled unit of work, the service that its scope was opened for, if there is such a service.
+    /// One entry for each cancelled job or request. The entry is the `T` of the `ScopeFactory<T>` that opened the
+    /// scope, or `None` if the scope was opened in another way.
     pub units: Vec<Option<ServiceId>>,
 }
 
 impl Cancelled {
-    /// Returns an error that lists the cancelled tasks and units of work, or `None` if nothing was cancelled.
+    /// Returns an error that lists the cancelled tasks, jobs and requests, or `None` if nothing was cancelled.
     pub fn into_error(mut self, reason: CancelReason) -> Option<Error> {
         if self.tasks.is_empty() && self.units.is_empty() {
             return None;

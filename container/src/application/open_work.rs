@@ -1,11 +1,13 @@
-//! Tracks which open work uses which background task, while a shutdown stops the tasks.
+//! Tracks which background tasks are still needed by unfinished work, so that a shutdown does not stop them too soon.
 //!
-//! A **work item** is a unit of work (a scope that the shutdown waits for), or the `run` of a child
-//! container. An item **uses** a task if the item's service depends on the task's service, at any depth.
-//! The **opener** of an item is the service whose task opened the item, if a task did.
+//! A **work item** is a unit of work (a scope that the shutdown waits for, such as a web request), or the `run` of a
+//! child container. An item is **open** until it ends. An item **uses** a task if the item's service depends on the
+//! task's service, at any depth. The **opener** of an item is the service that started the item, usually from its
+//! background task.
 //!
-//! Items of the same kind that have the same opener form a [`WorkGroup`]. Each task counts the groups that
-//! use it, and not the items, so the cost does not grow with the number of tasks times the number of items.
+//! Items of the same kind that have the same opener form a [`WorkGroup`]. An example is all the requests of one web
+//! server. Each task has a count of the groups that use it. Counting single items would cost the number of tasks
+//! times the number of items.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -23,78 +25,101 @@ use crate::engine::plan::linking::Plan;
 use crate::sorting::sort_by_number;
 use crate::stack::ServiceId;
 
-/// The units of work and the runs of child containers that are open during a shutdown, with a record of the
-/// background tasks that they use. Each unit or run is called a work item.
+/// Tracks the jobs, web requests and child container runs that are in progress during a shutdown, and the background
+/// tasks that each of them needs. The shutdown consults this record so that it does not stop a task that is still
+/// needed.
+///
+/// Each job, request or run is called a work item.
 pub(super) struct OpenWork<'a> {
     root: &'a Arc<Root>,
     control: &'a Arc<RunControl>,
-    /// How long a cancelled unit of work may take to drop its future, before its scope is rolled back anyway.
+    /// How long to wait for the future of a cancelled job or request to be dropped. After this time, the scope of
+    /// that job or request is rolled back anyway.
     drop_timeout: Duration,
-    /// For each task, the service that the task belongs to.
+    /// The service that owns each background task, indexed by task.
     task_services: Vec<ServiceId>,
     tasks_by_service: FxHashMap<ServiceId, Vec<usize>>,
-    /// The tasks that each kind of work uses, cached because finding them searches the dependency graph.
+    /// A cache of the background tasks that each kind of job or request needs. Finding those tasks takes a search of
+    /// the dependency graph, so the search is done once for each kind.
     used_tasks_by_kind: FxHashMap<WorkKind, Arc<UsedTasks>>,
     pub groups: Vec<WorkGroup>,
-    /// Maps a kind of work and the service that opened the work to an index in `groups`.
+    /// An index for finding the entry of `groups` to which a new job or request belongs. The key is the kind of the
+    /// work, and the service that started the work.
     group_indexes: FxHashMap<(WorkKind, Option<ServiceId>), usize>,
-    /// The indexes of the groups that have open work items with undeclared dependencies.
+    /// The indexes of the entries of `groups` that contain a running job or request which can resolve any service.
+    /// Such work may need any background task, so every task checks this set before it stops.
     pub groups_that_may_use_any_task: BTreeSet<usize>,
-    /// For each task, the number of groups with open work items that are known to use the task.
+    /// For each background task, the number of entries of `groups` that contain running work which is known to need
+    /// the task. The shutdown keeps a task running while its count is above zero.
     use_counts: Vec<usize>,
-    /// The tasks whose reason to keep running may have ended. The shutdown empties this list after each poll.
+    /// The background tasks that the shutdown should check again, because work that they were waiting for has changed
+    /// and they may now be able to stop. The shutdown empties this list after each poll.
     pub tasks_to_check: Vec<usize>,
-    /// The sequence number that the next work item will get.
+    /// The number that the next recorded job, request or child container run will get. The numbers increase, so they
+    /// tell which work is older.
     next_sequence: u64,
-    /// The number of work items that were already open when the shutdown began.
+    /// The number of jobs, requests and child container runs that were already in progress when the shutdown began.
     initial_items: u64,
-    /// One future for each open work item, which completes when the item has ended.
+    /// One future for each job, request or child container run in progress. The future completes when that work ends,
+    /// and returns the id of the work.
     completions: FuturesUnordered<BoxFuture<'static, ItemId>>,
-    /// The runs of child containers that have not yet been asked to stop.
+    /// The `Container::run` calls of child containers that this shutdown has not yet asked to stop.
     unasked_runs: Vec<Arc<RunControl>>,
 }
 
-/// The kind of a unit of work or of a child container's run, which determines the tasks that the work uses.
+/// A classification of the work that a shutdown waits for: a job for a particular service, a job or request that may
+/// resolve anything, or a child container's `run`. All work of one kind needs the same background tasks.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum WorkKind {
-    /// A unit of work that was opened to resolve one service, as by a `ScopeFactory<T>`. `plan_id` identifies
-    /// the wiring of the unit's container, and `binding` is the index of the service's binding in that wiring.
+    /// A scope that was opened to resolve one particular service, such as the `T` of a `ScopeFactory<T>`.
+    ///
+    /// The two fields identify that service. `plan_id` identifies the dependency graph of the scope's container, and
+    /// `binding` is the index of the service's type among the types that the graph provides.
     TypedUnit { plan_id: u64, binding: usize },
-    /// A unit of work that can resolve any service, such as a web request.
+    /// A scope that was not opened for one particular service, such as the scope of a web request. Its code can
+    /// resolve any service, and so may need any background task.
     UntypedUnit,
-    /// The `run` of a child container, which is assumed to use all the tasks of its parent.
+    /// A `Container::run` call of a child container. The shutdown assumes that the child needs all the background
+    /// tasks of its parent.
     ChildRun,
 }
 
-/// The background tasks that one kind of work depends on, at any depth.
+/// The background tasks that one kind of job or request needs, because its service depends on the tasks' services at
+/// any depth. A shutdown keeps those tasks running until the work has ended.
 #[derive(Default)]
 pub(super) struct UsedTasks {
-    /// The indexes of the tasks that the work is known to use, in ascending order.
+    /// The indexes of the background tasks that a job or request is known to need, in ascending order.
     pub known: Vec<usize>,
-    /// Whether the work can resolve services that it does not declare, and so may use any other task too.
+    /// Whether a job or request can resolve services that the dependency graph does not show, as a web request can.
+    /// Such work may need any background task, and not only those in `known`.
     pub may_use_any: bool,
 }
 
-/// The open units of work, or runs of child containers, that are of one kind and were opened by the tasks of
-/// one service.
+/// A set of running jobs, requests or child container runs that a shutdown tracks together. The members need the same
+/// background tasks and were started by the same service. An example is all the requests of one web server.
 pub(super) struct WorkGroup {
     pub used_tasks: Arc<UsedTasks>,
-    /// The service whose task opened the group's work, or `None` if the work was opened outside any task.
+    /// The service that started the jobs or requests in this `WorkGroup`, such as a web server. `None` if that
+    /// service is not known. The background tasks of that service do not wait for this work before they stop.
     pub opener: Option<ServiceId>,
-    /// The sequence numbers of the group's open work items. An older item has a lower number.
+    /// The serial numbers of the jobs or requests in this `WorkGroup` that have not ended. Older work has a lower
+    /// number.
     pub open_items: BTreeSet<u64>,
-    /// The tasks that cannot be asked to stop until the group's older work items have ended.
+    /// The background tasks whose stop is delayed by jobs or requests in this `WorkGroup`. The shutdown checks those
+    /// tasks again when the oldest job or request ends.
     pub waiting_tasks: Vec<usize>,
 }
 
-/// Identifies one unit of work, or one run of a child container, by its group and its sequence number.
+/// Identifies one job, request or child container run that a shutdown is waiting for. The id consists of an index
+/// into `OpenWork::groups` and the work's serial number.
 struct ItemId {
     group: usize,
     sequence: u64,
 }
 
 impl<'a> OpenWork<'a> {
-    /// Finds the work that is open in a container and its children, and subscribes to work that opens later.
+    /// Creates a record of the jobs, requests and child container runs that are in progress in the container `root`
+    /// and its descendants. Also tells the container to report any work that starts later.
     pub fn new(
         root: &'a Arc<Root>,
         control: &'a Arc<RunControl>,
@@ -137,7 +162,7 @@ impl<'a> OpenWork<'a> {
         work
     }
 
-    /// Tells the container to stop announcing new work to the shutdown.
+    /// Tells the container to stop reporting newly started jobs and requests to the shutdown.
     pub fn unsubscribe(&self) {
         self.root.admission.set_counting(false);
     }
@@ -147,18 +172,22 @@ impl<'a> OpenWork<'a> {
         service.and_then(|service| self.tasks_by_service.get(&service)).map_or(&[], Vec::as_slice)
     }
 
-    /// Returns the sequence number that the next work item will get. All the open items have lower numbers.
+    /// Returns the serial number that the next recorded job, request or child container run will get. All the work
+    /// recorded so far has lower numbers, so a caller can use the result to tell that work from later work.
     pub fn next_sequence(&self) -> u64 {
         self.next_sequence
     }
 
-    /// Returns whether any open work is known to use `task`. Work that the task's own service opened does not
-    /// count, because such work may only end once the task is asked to stop.
+    /// Returns whether a running job, request or child container is known to need the background task `task`.
+    ///
+    /// Work that was started by the task's own service does not count. Such work may not end until the task is asked
+    /// to stop, so waiting for that work could deadlock.
     pub fn is_using(&self, task: usize) -> bool {
         self.use_counts[task] > 0
     }
 
-    /// Asks the runs of child containers to stop, except for the runs that a task of `service` has started.
+    /// Asks each running child container to shut down, unless a background task of `service` called that child's
+    /// `run`.
     pub fn stop_child_runs_not_opened_by(&mut self, service: ServiceId) {
         for run in std::mem::take(&mut self.unasked_runs) {
             if run.opener == Some(service) {
@@ -169,8 +198,9 @@ impl<'a> OpenWork<'a> {
         }
     }
 
-    /// Records the work that has ended or opened since the last poll, and adds the tasks that this affects to
-    /// `tasks_to_check`.
+    /// Updates the record with the jobs, requests and child container runs that have started or ended since the last
+    /// poll. Adds the affected background tasks to `tasks_to_check`, so that the shutdown checks whether they can
+    /// stop.
     pub fn poll(&mut self, cx: &mut Context<'_>) {
         self.control.waker.register(cx.waker());
         while let Poll::Ready(Some(item)) = self.completions.poll_next_unpin(cx) {
@@ -212,7 +242,8 @@ impl<'a> OpenWork<'a> {
         self.unasked_runs.push(run);
     }
 
-    /// Returns the index of the group for work of this `kind` that a task of `opener` has opened.
+    /// Returns the index in `groups` of the entry that tracks the work of the given `kind` which the service `opener`
+    /// has started. Creates that entry if there is none yet.
     fn find_or_create_group(
         &mut self,
         kind: WorkKind,
@@ -237,7 +268,8 @@ impl<'a> OpenWork<'a> {
         group
     }
 
-    /// Returns the background tasks that work of this `kind` uses, according to the dependencies in `plan`.
+    /// Returns the background tasks that a job or request of the given `kind` needs, by searching the dependency
+    /// graph in `plan`.
     fn find_used_tasks(&self, kind: WorkKind, plan: &Plan) -> UsedTasks {
         let mut used = UsedTasks::default();
         match kind {
@@ -257,7 +289,8 @@ impl<'a> OpenWork<'a> {
         used
     }
 
-    /// Adds a work item to `group`. The item counts as open until the future `ended` completes.
+    /// Records a running job, request or child container run in the entry of `groups` with the index `group`. The
+    /// work delays the stop of the background tasks that it needs until the future `ended` completes.
     fn add_item(&mut self, group: usize, ended: impl Future<Output = ()> + Send + 'static) {
         if self.groups[group].open_items.is_empty() {
             for task in self.tasks_delayed_by(group) {
@@ -273,13 +306,15 @@ impl<'a> OpenWork<'a> {
         self.completions.push(ended.map(move |()| ItemId { group, sequence }).boxed());
     }
 
-    /// Removes a work item that has ended, and adds the tasks that may now stop to `tasks_to_check`.
+    /// Stops tracking a job, request or child container run, because it has ended. Adds the background tasks that
+    /// may now be able to stop to `tasks_to_check`.
     fn remove_item(&mut self, item: ItemId) {
         let group = &mut self.groups[item.group];
         group.open_items.remove(&item.sequence);
         if let Some(&oldest) = group.open_items.first() {
-            // A task waits for the group's items that are older than some sequence number, which is at least
-            // `initial_items`. So its wait can only be over if the oldest item ended, and no initial item is left.
+            // A task waits only for the items below some sequence number, and that number is at least
+            // `initial_items`. So the wait can be over only if the oldest item has just ended and no initial item is
+            // left.
             if item.sequence < oldest && oldest >= self.initial_items {
                 self.tasks_to_check.append(&mut group.waiting_tasks);
             }
@@ -296,8 +331,8 @@ impl<'a> OpenWork<'a> {
         }
     }
 
-    /// Returns the tasks that a group's work is known to use, except for the tasks of the service that opened
-    /// the work.
+    /// Returns the background tasks that must keep running for the jobs or requests in `groups[group]`. Those are the
+    /// tasks that the work is known to need, except for the tasks of the service that started the work.
     fn tasks_delayed_by(&self, group: usize) -> Vec<usize> {
         let group = &self.groups[group];
         let used = group.used_tasks.known.iter().copied();

@@ -23,10 +23,11 @@ use crate::resolve::Container;
 use crate::sync::HAS_THREADS;
 use crate::timer::{TIME_TO_DROP_WORK, run_until, sleep};
 
-/// How long a shutdown waits for tasks and units of work, unless the user calls [`Run::grace`].
+/// How long a shutdown waits for background tasks, jobs and requests to end, unless the user calls [`Run::grace`].
 const DEFAULT_GRACE: Duration = Duration::from_secs(30);
 
-/// How long a new `run` waits for the rollbacks that were left by an earlier `run` whose future was dropped.
+/// How long `Container::run` waits at start-up for the scopes of an earlier `run` call to finish rolling back.
+/// Dropping the future of that earlier call cancels its jobs, whose scopes then roll back in the background.
 const TIME_FOR_EARLIER_ROLLBACKS: Duration = Duration::from_secs(1);
 
 /// The upper bound for the time limits of a shutdown, which is ten years. A much longer limit, such as
@@ -119,10 +120,12 @@ impl Container {
 /// the future has been polled.
 #[must_use = "the application does not run until this is awaited"]
 pub struct Run {
-    /// The arguments of the run, which the first poll takes.
+    /// The arguments of the `Container::run` call. The first poll takes them to start the application, and leaves
+    /// `None`.
     unstarted: Option<UnstartedRun>,
     options: ShutdownOptions,
-    /// The future that does the work. The first poll creates that future, when the options are final.
+    /// The future that runs the application, or `None` before the first poll. The future is created only then,
+    /// because the user can change `options` until that poll.
     started: Option<BoxFuture<'static, Result<()>>>,
 }
 
@@ -135,14 +138,15 @@ struct UnstartedRun {
 
 impl Run {
     /// Sets the grace period, which is the total time that a shutdown waits for the background tasks and the units of
-    /// work to end. The default is 30 seconds. The period is measured in real time, even if tokio's clock is paused.
+    /// work (the scopes of running jobs and requests) to end. The default is 30 seconds. The period is measured in
+    /// real time, even if tokio's clock is paused.
     ///
     /// When the grace period ends, the shutdown drops the tasks that it has asked to stop, and cancels the unfinished
     /// units of work. A commit that is in progress continues. `run` then returns
     /// [`TimedOut`](crate::ErrorKind::TimedOut).
     ///
-    /// The tasks that had not been asked to stop by then are asked next. They get a second grace period of the same
-    /// length, but of at most 5 seconds.
+    /// Tasks are asked to stop in order, so some may not have been asked by then. Those tasks are asked next, and get
+    /// a second grace period. That period is as long as the first, up to a maximum of 5 seconds.
     ///
     /// ```
     /// use container::{Container, ErrorKind};
@@ -302,10 +306,10 @@ async fn run(
 }
 
 /// Builds the singletons that are needed at start-up, starts their background tasks, and polls the tasks until
-/// `signal` completes or a task fails.
+/// `signal` completes or a task fails. If `signal` completes during the start-up, the rest of the start-up is
+/// cancelled.
 ///
-/// A `signal` that completes early cancels a start-up that is still waiting for something. This function returns only
-/// an error of the start-up. The errors of the tasks are left in `tasks`.
+/// Returns an error only if the start-up fails. The error of a failed task is stored in `tasks` instead.
 async fn run_tasks_until(app: &Container, tasks: &mut Tasks, signal: impl Future) -> Result<()> {
     let mut application = pin!(async {
         let start = async {

@@ -1,7 +1,8 @@
-//! The state through which other code reaches a `Container::run` that is in progress.
+//! The shared state that lets other code signal a `Container::run` call that is in progress.
 //!
-//! Each call of `run` has a [`RunControl`]. While the container is running, the control is stored in the
-//! container's [`RunSlot`], where a close, a new unit of work and the `run` of a parent container can find it.
+//! Each call of `run` has a [`RunControl`], which contains the signals. The container stores that value in its
+//! [`RunSlot`] while it is running. There it can be found by code that closes the container, by a newly started job
+//! or request, and by the shutdown of a parent container.
 
 use std::any::Any;
 use std::sync::{Arc, Weak};
@@ -23,21 +24,26 @@ use crate::storage::Purpose;
 pub(super) struct RunControl {
     /// The service whose background task called `run`, or `None` if `run` was not called from a task.
     pub opener: Option<ServiceId>,
-    /// Setting this latch begins the shutdown, just as the completion of the future passed to `run` does.
+    /// A one-shot flag that other code sets to begin the shutdown. The effect is the same as when the future that was
+    /// passed to `Container::run` completes.
     pub stop: Latch,
-    /// A latch that is set when the grace period has ended, either of this run or of a parent container's run.
+    /// A one-shot flag that tells the shutdown to stop waiting and cancel the remaining work. The flag is set when
+    /// the grace period (the time limit for a graceful shutdown) ends, in this container or in an ancestor.
     pub hurry: Latch,
-    /// A latch that is set when the container has been closed, after which no unit of work can commit.
+    /// A one-shot flag that is set when the container has been closed. No job or request can commit after that, so
+    /// the shutdown stops waiting for them.
     pub closed: Latch,
-    /// A latch that is set when the future of `run` has completed or has been dropped.
+    /// A one-shot flag that is set when the future of `Container::run` has completed or has been dropped.
     pub ended: Latch,
-    /// The work that has begun during the shutdown, and that the shutdown has not yet taken from this list.
+    /// A queue of the jobs, requests and child container runs that have started during the shutdown. The shutdown
+    /// takes entries from the queue, and waits for that work too.
     pub arrivals: Mutex<Vec<Arrival>>,
     /// Wakes the shutdown when new work is added to `arrivals`.
     pub waker: AtomicWaker,
 }
 
-/// Work that has begun while a container is shutting down, and that may use the container's background tasks.
+/// A notice to a container's shutdown that new work has started: a job or request with a scope of its own, or the
+/// `run` of a child container. The new work may need background tasks that the shutdown was about to stop.
 pub(super) enum Arrival {
     Unit(OpenUnit),
     RunOfChild(Arc<RunControl>),
@@ -51,12 +57,14 @@ impl RunControl {
         }
     }
 
-    /// Returns the runs that are in progress in the child containers of `root`, at any depth.
+    /// Returns the `RunControl` of each `Container::run` call in progress in the child containers of `root`, at any
+    /// depth.
     pub fn of_children(root: &Arc<Root>) -> Vec<Arc<Self>> {
         root.family().iter().skip(1).filter_map(|child| Self::of(child)).collect()
     }
 
-    /// Reports the new run of the container `child` to each ancestor whose shutdown is watching for new work.
+    /// Announces that the container `child` has begun to run. The notice goes to each ancestor whose shutdown is
+    /// watching for new work. Those ancestors then wait for the child's run to end before they stop more tasks.
     pub fn announce_to_ancestors(self: &Arc<Self>, child: &Root) {
         let counting = child.lineage().skip(1).filter(|root| root.admission.is_counting());
         for run in counting.filter_map(Self::of) {
@@ -64,7 +72,8 @@ impl RunControl {
         }
     }
 
-    /// Returns the control of the container's `run`, or `None` if the container is not running.
+    /// Returns the `RunControl` of the `Container::run` call that is in progress on `root`, or `None` if there is no
+    /// such call.
     fn of(root: &Root) -> Option<Arc<Self>> {
         RunSlot::downcast(root.run_observer()?).current()
     }
@@ -75,27 +84,30 @@ impl RunControl {
     }
 }
 
-/// Returns whether the container or one of its ancestors is shutting down, and has used up its grace period.
+/// Returns whether the container `root` or one of its ancestors is shutting down, and has exceeded the time limit for
+/// a graceful shutdown (its grace period).
 #[cfg(any(feature = "actix", feature = "axum"))]
 pub(crate) fn has_grace_period_ended(root: &Root) -> bool {
     root.lineage().filter_map(RunControl::of).any(|run| run.hurry.is_set())
 }
 
-/// A container's record of its current `run`. The first `run` installs this record, and the container keeps it.
+/// The place where a container stores the state of its current `Container::run` call. The first call of `run` creates
+/// the slot, and later calls reuse the slot.
 #[derive(Default)]
 struct RunSlot(Mutex<RunSlotState>);
 
 /// The data under the lock of a [`RunSlot`].
 #[derive(Default)]
 struct RunSlotState {
-    /// The control of the `run` that is in progress, or `None` between runs.
+    /// The signals for stopping and observing the `Container::run` call that is in progress, or `None` between calls.
     current: Option<Arc<RunControl>>,
     /// Whether an earlier `run` of the container has completed or has been dropped.
     has_had_run: bool,
 }
 
 impl RunSlot {
-    /// Returns the container's slot, and installs an empty slot first if the container has none.
+    /// Returns the `RunSlot` in which the container `root` records its current `run` call. Creates an empty slot
+    /// first if the container has none.
     fn get_or_install(root: &Root) -> Arc<Self> {
         let mut observer = root.run_observer.lock();
         Self::downcast(observer.get_or_insert_with(|| Arc::new(Self::default())).clone())
@@ -143,7 +155,8 @@ pub(super) struct Running<'a> {
 }
 
 impl<'a> Running<'a> {
-    /// Makes `control` the container's current run. Returns `None` if the container is running already.
+    /// Marks the container `root` as running, and stores `control` there so that other code can signal the run.
+    /// Returns a guard that undoes this when dropped, or `None` if the container is running already.
     pub fn begin(root: &'a Root, control: &Arc<RunControl>) -> Option<Self> {
         let slot = RunSlot::get_or_install(root);
         let mut state = slot.0.lock();
@@ -179,18 +192,21 @@ impl Drop for Running<'_> {
     }
 }
 
-/// A description of a unit of work (a scope that a shutdown waits for) that had not ended when it was described.
+/// A snapshot of an unfinished unit of work, which is a scope that a shutdown waits for, such as that of a job or a
+/// web request. The work may have ended since the snapshot was taken.
 pub(super) struct OpenUnit {
     pub scope: WeakOwner,
-    /// The container that the unit's scope belongs to.
+    /// The container in which the scope of this job or request was opened.
     pub root: Weak<Root>,
     pub purpose: Purpose,
-    /// The service that the unit's scope was opened to resolve, if that service is known.
+    /// The service that the scope of this job was opened to resolve, such as the `T` of a `ScopeFactory<T>`. `None`
+    /// if the scope was not opened for one particular service.
     pub service: Option<ServiceId>,
 }
 
 impl OpenUnit {
-    /// Describes `scope` as a unit of work. Returns `None` if the scope is not a unit of work, or has ended.
+    /// Returns a snapshot of `scope` if it is an unfinished unit of work (a job or request that a shutdown waits
+    /// for). Returns `None` for any other scope.
     pub fn of(scope: &Arc<ScopeState>) -> Option<Self> {
         let status = scope.store.status();
         if status.has_ended() {
@@ -204,7 +220,8 @@ impl OpenUnit {
         })
     }
 
-    /// Returns the unfinished units of work of a container and of its child containers, at any depth.
+    /// Returns the unfinished units of work (the jobs and requests that a shutdown waits for) of the container `root`
+    /// and of its child containers, at any depth.
     pub fn all_in(root: &Arc<Root>) -> Vec<Self> {
         root.owner().descendant_scopes().filter_map(|scope| Self::of(&scope)).collect()
     }

@@ -50,8 +50,8 @@ use crate::typed::{ResolveAsync, dependency, into_service, new_out_param};
 /// ```
 ///
 /// The scopes belong directly to the container that supplied the factory. They are never nested in the scope of the
-/// service that uses the factory, so a job can outlive the request that started it. Each scope counts as a unit of
-/// work, which means that [`Container::run`] waits for the scope to close before it closes the container.
+/// service that uses the factory, so a job can outlive the request that started it. During a shutdown,
+/// [`Container::run`] waits for these scopes to close before it closes the container.
 ///
 /// A `ScopeFactory` without a type parameter has only the methods [`open`](Self::open) and [`with`](Self::with).
 /// `build()` cannot check the services that you resolve from its scopes.

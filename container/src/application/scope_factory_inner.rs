@@ -1,4 +1,4 @@
-//! The non-generic part of `ScopeFactory`, which opens scopes and resolves the service for each unit of work.
+//! The non-generic part of `ScopeFactory`, which opens a scope for each job and resolves the job's service there.
 
 use std::sync::Arc;
 
@@ -18,15 +18,18 @@ use crate::storage::Instance;
 /// of each request.
 pub(crate) struct ScopeFactoryInner {
     container: FactoryContainer,
-    /// The id of the binding that a `ScopeFactory<T>` resolves as its `T`. `None` for a `ScopeFactory` without a `T`.
+    /// Identifies the registration from which a `ScopeFactory<T>` resolves its `T`, as an index into the container's
+    /// bindings (the types that its registrations provide). `None` for a `ScopeFactory` without a `T`.
     pub(super) binding_id: Option<usize>,
-    /// The scope inputs that `ScopeFactory::with` has added, which every new scope receives.
+    /// The values that were passed to `ScopeFactory::with`. The factory provides them to every scope that it opens.
     inputs: Vec<PresetInput>,
-    /// The service that counts as having opened this factory's scopes, unless a background task opens them. The
-    /// shutdown uses that information to decide the order in which tasks stop.
+    /// The service that is recorded as having opened a scope, when the factory is called outside any background task.
     ///
-    /// If a background task cloned the factory, this is the service of that task. Otherwise it is the service that
-    /// received the factory as a dependency.
+    /// A shutdown needs that record to avoid a deadlock. A service's tasks do not wait for the scopes that the same
+    /// service opened, because those scopes may stay open until the tasks are asked to stop.
+    ///
+    /// If a background task cloned the factory, the value is the service of that task. Otherwise the value is
+    /// normally the service that received the factory as a dependency.
     default_opener: Option<ServiceId>,
 }
 
@@ -38,11 +41,12 @@ pub(super) enum FactoryContainer {
     /// The container that the user passed to `ScopeFactory::from_container`.
     Given(Container),
     /// A private container that `ScopeFactory::from_fn` built for a unit test. That container has one service, and
-    /// declares no scope inputs.
+    /// does not accept values from `ScopeFactory::with`.
     Standalone(Container),
 }
 
-/// A value that a `ScopeFactory` provides as a scope input to every scope that the factory opens.
+/// A value that was passed to `ScopeFactory::with`, and its type. The factory provides the value to every scope that
+/// it opens, so that the scope's services can depend on the value.
 #[derive(Clone)]
 struct PresetInput {
     input_type: Type,
@@ -50,13 +54,15 @@ struct PresetInput {
 }
 
 impl ScopeFactoryInner {
-    /// Creates the state of a factory that opens scopes in `container`, and provides no scope inputs yet.
+    /// Creates the state of a `ScopeFactory` that opens scopes in `container`. `binding_id` identifies the service
+    /// `T` of a `ScopeFactory<T>`, and is `None` for a factory without a `T`.
     pub(super) fn new(container: FactoryContainer, binding_id: Option<usize>) -> Self {
         let default_opener = thread_context::current_task();
         Self { container, binding_id, inputs: Vec::new(), default_opener }
     }
 
-    /// Creates the state of a factory that the container of `context` is supplying as a dependency.
+    /// Creates the state of a `ScopeFactory` that is being injected as a dependency. The factory refers weakly to the
+    /// container of `context`, and opens its scopes there.
     pub(super) fn linked(context: &Context<'_>, binding_id: Option<usize>) -> Self {
         let container = FactoryContainer::Linked(WeakShards::of(context.root));
         // Prefer the long-lived service that will own the factory. A shorter-lived service works on behalf of the
@@ -67,8 +73,8 @@ impl ScopeFactoryInner {
         Self { container, binding_id, inputs: Vec::new(), default_opener }
     }
 
-    /// Returns a copy of the factory that provides `value` to each new scope, in place of any earlier scope input of
-    /// the same type.
+    /// Returns a copy of the factory that provides `value` to each new scope, so that the scope's services can depend
+    /// on that value. The value replaces any earlier value of the type `input_type`.
     pub(super) fn with_input(&self, input_type: Type, value: Instance) -> Self {
         let mut copy = self.clone();
         // A standalone container declares no inputs, so its scopes would reject the value. Ignore the value instead,
@@ -80,8 +86,10 @@ impl ScopeFactoryInner {
         copy
     }
 
-    /// Returns the service that counts as the opener of a scope that the factory opens now. That is the service of the
-    /// current background task, if a task is running.
+    /// Returns the service to record as having opened a new scope. A shutdown uses that record so that a service's
+    /// background tasks do not wait for the service's own scopes.
+    ///
+    /// Inside a background task, the result is the service of that task. Elsewhere the result is `default_opener`.
     fn current_opener(&self) -> Option<ServiceId> {
         thread_context::current_task().or(self.default_opener)
     }
@@ -99,8 +107,8 @@ impl ScopeFactoryInner {
         }
     }
 
-    /// Opens a scope, and provides the factory's scope inputs to that scope. The scope counts as a unit of work from
-    /// now on, which means that a shutdown waits for the scope to close.
+    /// Opens and returns a scope that contains the values which were passed to `ScopeFactory::with`. From now on, a
+    /// shutdown waits for that scope to close.
     pub(super) fn open(&self, role: Role) -> Result<Scope> {
         let scope = Scope::new(self.shard_ref()?, role, self.current_opener());
         // The first call fails if a shutdown has stopped accepting work, and the second if the container has begun to
@@ -113,10 +121,10 @@ impl ScopeFactoryInner {
         Ok(scope)
     }
 
-    /// Opens the scope for a web request.
+    /// Opens and returns the scope for a web request.
     ///
-    /// If the user passed a `Container` to the web layer and that container is closed, this method still returns a
-    /// scope. Every resolve from that scope fails, but the routes that resolve nothing keep working.
+    /// If the user passed a `Container` to the web middleware and that container is closed, this method still returns
+    /// a scope. Every resolve from that scope fails, but HTTP handlers that need no services keep working.
     #[cfg(any(feature = "actix", feature = "axum"))]
     pub fn open_for_request(&self) -> Result<Scope> {
         match &self.container {
@@ -141,8 +149,11 @@ impl ScopeFactoryInner {
 }
 
 impl Clone for ScopeFactoryInner {
-    /// Copies the factory. If a background task makes the copy, the copy's scopes count as opened by that task's
-    /// service, even after the copy has moved to a future that the task spawned.
+    /// Returns a copy of the factory. If a background task makes the copy, the copy remembers that task's service.
+    ///
+    /// The task may move the copy into a spawned future, such as a request handler. A shutdown then still knows which
+    /// service opened the copy's scopes, and does not make that service's task wait for them before it is asked to
+    /// stop.
     fn clone(&self) -> Self {
         Self {
             container: self.container.clone(),
@@ -153,13 +164,14 @@ impl Clone for ScopeFactoryInner {
     }
 }
 
-/// The panic message for a `ScopeFactory` without a `T` that tries to resolve a service. The bounds of `run` and
-/// `run_async` rule that out.
+/// The panic message for an attempt to resolve the `T` of a `ScopeFactory` that has no `T`. The panic should be
+/// unreachable, because the bounds of `run` and `run_async` reject such a factory at compile time.
 const HAS_A_SERVICE: &str = "only a ScopeFactory<T> can run work";
 
 /// Resolves the `T` of a `ScopeFactory<T>` in a scope that the factory has opened.
 ///
-/// Returns either a type-erased `Arc<T>` for the caller to clone, or `None` after writing the service to `out`.
+/// If `T` is a singleton, returns its cached, type-erased `Arc<T>` for the caller to clone. Otherwise writes the
+/// `Arc<T>` to `out`, and returns `None`.
 pub(super) fn resolve_service<'a>(
     scope: &'a Scope,
     binding_id: Option<usize>,
@@ -170,7 +182,8 @@ pub(super) fn resolve_service<'a>(
     lookup.resolve_provider(provider, out)
 }
 
-/// Begins an async resolve of the `T` of a `ScopeFactory<T>`, in a scope that the factory has opened.
+/// Returns the state of a new async resolve of the `T` of a `ScopeFactory<T>`, in a scope that the factory has
+/// opened.
 pub(super) fn resolve_service_async(scope: &Scope, binding_id: Option<usize>) -> Resolving<'_> {
     Resolving::of_binding(scope.lookup(), binding_id.expect(HAS_A_SERVICE))
 }

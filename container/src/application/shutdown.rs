@@ -1,4 +1,5 @@
-//! The shutdown of a running container: stop the tasks, wait for the units of work, and close the container.
+//! The shutdown at the end of `Container::run`. It stops the background tasks, waits for the units of work (the
+//! scopes of running jobs and requests), and closes the container.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -20,21 +21,24 @@ use crate::stack::ServiceId;
 use crate::storage::Status;
 use crate::timer::{TIME_TO_DROP_WORK, all_succeed, run_until, sleep};
 
-/// The maximum length of the second grace period, which is given to the tasks that had not yet been asked to
-/// stop when the first grace period ended.
+/// The maximum extra time that background tasks get to stop after a shutdown's time limit (its grace period) has run
+/// out. Only the tasks that had not yet been asked to stop get this extra time.
 const MAX_SECOND_GRACE: Duration = Duration::from_secs(5);
 
-/// The longest time that a task waits for work that another task opened, before that other task is stopped early.
+/// The longest time that a background task which is due to stop waits for running jobs and requests before the
+/// shutdown suspects a deadlock. The shutdown then begins to stop the tasks that started that work, ahead of their
+/// turn.
 const MAX_DRAIN_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// How long a container's close waits for the runs of its child containers. A child needs its own second grace
-/// period, and then some time to roll back and close.
+/// How long a shutdown waits for the `run` calls of child containers to end, before it closes the parent container
+/// anyway. A child may give its tasks up to `MAX_SECOND_GRACE` to stop, and then needs some time to roll back and
+/// close.
 const CHILD_RUN_TIMEOUT: Duration = MAX_SECOND_GRACE.saturating_add(Duration::from_secs(2));
 
 /// The options for a shutdown, which the user sets through the methods of `Run`.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct ShutdownOptions {
-    /// How long the tasks and the units of work together may take to end, before they are cancelled.
+    /// The total time that a shutdown waits for background tasks, jobs and requests to end, before it cancels them.
     pub grace: Duration,
     /// Whether tasks that do not depend on each other are asked to stop at the same time.
     pub is_concurrent: bool,
@@ -50,8 +54,8 @@ pub(super) struct Shutdown<'a> {
 }
 
 impl Shutdown<'_> {
-    /// Stops `tasks`, waits for the units of work, and closes the container. Returns the first error of the whole
-    /// run, with the later errors attached to it.
+    /// Performs the shutdown: stops `tasks`, waits for the running jobs and requests, and closes the container.
+    /// Returns the first error of the whole `Container::run` call, with the later errors attached to that error.
     pub async fn run(&self, mut tasks: Tasks) -> Result<()> {
         let asked = AskedTasks::default();
         let shutdown = async {
@@ -73,8 +77,8 @@ impl Shutdown<'_> {
         log_long_waits(shutdown, current_blockers).await
     }
 
-    /// Stops the tasks and waits for the units of work. Cancels whatever is left when the grace period ends, or
-    /// when other code closes the container.
+    /// Stops the background tasks, and waits for the running jobs and requests to end. Cancels whatever is left when
+    /// the shutdown's time limit runs out, or when other code closes the container.
     async fn end_tasks_and_units(&self, tasks: &mut Tasks, asked: &AskedTasks) {
         let grace = self.options.grace;
         // A short grace period must leave time to stop a task early, and for that task's work to end.
@@ -86,7 +90,7 @@ impl Shutdown<'_> {
             // No unit of work can commit in a closed container, so a close ends this wait.
             run_until(self.wait_for_all_work(), self.control.closed.wait()).await
         };
-        // A parent container requests `hurry` when its own grace period ends, which ends this one too.
+        // A parent container sets `hurry` when its own grace period ends, which ends this grace period too.
         let grace_period = async {
             run_until(sleep(grace), self.control.hurry.wait()).await;
         };
@@ -98,8 +102,11 @@ impl Shutdown<'_> {
         self.cancel_remaining(&mut stopper, reason).await;
     }
 
-    /// Cancels the open units of work and the tasks that did not stop when asked. Gives the other tasks a second
-    /// grace period, and then cancels those too. Adds an error that lists everything that was cancelled.
+    /// Ends the remaining work by force, after a graceful shutdown has failed for the given `reason`.
+    ///
+    /// The running jobs and requests are cancelled at once, as are the background tasks that were already asked
+    /// to stop. The tasks that have not been asked yet get a short extra time to stop, and are then cancelled too. An
+    /// error that lists everything cancelled is added to the run's failures.
     async fn cancel_remaining(&self, stopper: &mut TaskStopper<'_>, reason: CancelReason) {
         self.control.hurry.set();
         let earlier_failures = stopper.tasks.failures.len();
@@ -129,7 +136,8 @@ impl Shutdown<'_> {
         }
     }
 
-    /// Waits until no unit of work and no run of a child container is left, and refuses new units from then on.
+    /// Waits until all jobs, requests and child container runs have ended, and makes the container refuse new jobs
+    /// and requests from then on.
     async fn wait_for_all_work(&self) {
         // Have new units announced, so that a chain of follow-up jobs does not need a search of all the
         // scopes for each job.
@@ -142,10 +150,12 @@ impl Shutdown<'_> {
         self.wait_until_idle().await;
     }
 
-    /// Asks the runs of child containers to stop, and waits until a search finds no such run and no unit of work.
+    /// Asks the running child containers to shut down, and waits until no child container, job or request is running.
+    /// Work that starts during the wait is awaited too.
     async fn wait_until_idle(&self) {
         let is_done: fn(Owner<'_>, &Status) -> bool = if self.options.close_within.is_some() {
-            // A rollback in the background counts against the time limit of the close, and not against the grace.
+            // With `close_within`, do not wait here for a scope that is rolling back in the background. That rollback
+            // counts against the time limit of the close, and not against the grace period.
             |_, status| status.has_ended() || status.is_detached()
         } else {
             |_, status| status.has_ended()
@@ -188,8 +198,10 @@ impl Shutdown<'_> {
         RunControl::of_children(self.root)
     }
 
-    /// Cancels the open units of work, and ends the grace periods of the child containers' runs. Returns, for each
-    /// cancelled unit, the service that its scope was opened for, if there is such a service.
+    /// Cancels the running jobs and requests, and tells the running child containers to cancel their work too.
+    ///
+    /// Returns one entry for each cancelled job or request, for use in the error message. The entry is the `T` of the
+    /// `ScopeFactory<T>` that opened the scope, or `None` if the scope was opened in another way.
     fn cancel_units(&self) -> Vec<Option<ServiceId>> {
         let cancelled = self.root.owner().cancel_descendant_units();
         for run in self.child_runs() {
@@ -199,8 +211,8 @@ impl Shutdown<'_> {
         cancelled.iter().map(|scope| service_of_unit(scope)).collect()
     }
 
-    /// Waits for the rollbacks and for the runs of child containers, and then closes the container.
-    /// Returns `TimedOut` if that takes longer than the limit of `Run::close_within`.
+    /// Closes the container, after waiting for cancelled scopes to roll back and for child containers to shut down.
+    /// Returns `TimedOut` if all that takes longer than the limit that was set with `Run::close_within`.
     async fn close(&self) -> Result<()> {
         let limit = self.options.close_within.unwrap_or(Duration::MAX);
         let mut close = Box::pin(async {

@@ -1,18 +1,19 @@
-//! Asks the background tasks to stop, each only after the tasks and the work that use it have ended.
+//! Decides when a shutdown asks each background task to stop. A task is asked only after the other tasks, jobs and
+//! requests that need it have ended.
 //!
 //! Each task goes through the states of [`TaskState`]:
 //!
-//! 1. It is **running** until the tasks that depend on it have stopped. Without `stop_concurrently`, all the
+//! 1. The task is **running** until the tasks that depend on it have stopped. Without `stop_concurrently`, all the
 //!    tasks before it in the stop order must have stopped.
-//! 2. It is then **draining**: it keeps running until no open work is known to use it. It also waits for work
-//!    with undeclared dependencies, such as web requests, because that work may use any task. Of that work,
-//!    only what was open when the task began to drain counts, or a stream of requests could delay the task for
-//!    ever. A task never waits for work that its own service has opened.
-//! 3. It is then **asked** to stop, and is **stopped** once its future has ended.
+//! 2. The task is then **draining**: it keeps running until the work that is known to need it has ended. It also waits
+//!    for work that can resolve any service, such as web requests, but only if that work started before the draining
+//!    began. Otherwise a stream of new requests could delay the task for ever. A task never waits for work that its
+//!    own service has started.
+//! 3. The task is then **asked** to stop, and is **stopped** once its future has ended.
 //!
-//! Draining can deadlock. For example, a task may wait for a request that streams events until its web server
-//! is asked to stop, while the server comes later in the stop order. So when a task has been draining for too
-//! long, the tasks that opened the work begin to drain early, out of order.
+//! Draining can deadlock. For example, a task may wait for a request that streams events. The stream ends only when
+//! the web server's task is asked to stop, but that task comes later in the stop order. So when a task has been
+//! draining for too long, the tasks that started the awaited work begin to drain early, out of order.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::future::poll_fn;
@@ -49,14 +50,17 @@ pub(super) struct TaskStopper<'a> {
     states: Vec<TaskState>,
     /// The position in `order` of the first task that has not stopped.
     first_unstopped: usize,
-    /// The positions in `order` of the tasks whose state may have to change. A poll looks only at these tasks,
-    /// which keeps the cost of the whole shutdown linear in the number of tasks.
+    /// The background tasks that may be ready for their next step towards stopping, as positions in `order`. A poll
+    /// looks only at these tasks, which keeps the cost of the whole shutdown linear in the number of tasks.
     to_check: BTreeSet<usize>,
-    /// The number of tasks that have begun to drain, that is, to wait for the open work that uses them.
+    /// The number of background tasks that have so far begun to drain. A draining task is due to stop, and is only
+    /// waiting for the jobs and requests that need it to end.
     drains_begun: usize,
-    /// How long a task waits for work that another task opened, before that other task is stopped early.
+    /// How long a background task that is due to stop waits for running jobs and requests before the shutdown
+    /// suspects a deadlock. The shutdown then begins to stop the tasks that started that work, ahead of their turn.
     drain_timeout: Duration,
-    /// The time at which each task's wait for open work times out, with the task's index. The earliest is first.
+    /// The deadlines of the background tasks that are waiting for jobs and requests to end before they stop. Each
+    /// entry is the time at which the wait times out, and the task's index. The earliest deadline is first.
     deadlines: VecDeque<(Instant, usize)>,
     /// The timer for the first entry of `deadlines`, once that timer has been started.
     timer: Option<BoxFuture<'static, ()>>,
@@ -67,9 +71,9 @@ pub(super) struct TaskStopper<'a> {
 /// The progress of one background task through the shutdown.
 #[derive(Clone, Copy)]
 enum TaskState {
-    /// The task keeps running, because tasks that must stop before it have not stopped.
+    /// The task keeps running, because some tasks that must stop earlier have not stopped yet.
     Running,
-    /// The task keeps running only until the open work that may use it has ended.
+    /// The task is due to stop, but keeps running until the jobs and requests that may need the task have ended.
     Draining(Drain),
     /// The task has been asked to stop, and has not ended.
     Asked,
@@ -77,18 +81,27 @@ enum TaskState {
     Stopped,
 }
 
-/// The state of a background task's wait for open work to end, after which the task is asked to stop.
+/// The state of a background task that is draining. Such a task is due to stop, but the shutdown first waits for the
+/// running jobs and requests that may need the task.
 #[derive(Clone, Copy)]
 struct Drain {
-    /// The number of tasks that began their wait for open work before this task did.
+    /// The number of background tasks that began to drain (to wait for running jobs and requests before stopping)
+    /// earlier than this task. The shutdown compares these numbers so that two tasks never wait for each other.
     number: usize,
-    /// Whether the wait began out of order, because another task was waiting for work that this task opened.
+    /// Whether the shutdown began to stop this background task ahead of its turn. That happens when another task has
+    /// waited too long for a job or request that this task started.
     is_early: bool,
-    /// Work with undeclared dependencies delays the task only if the work's sequence number is below this limit.
+    /// The serial number that separates older jobs and requests from those that started after this background task
+    /// became due to stop.
+    ///
+    /// Work that can resolve any service, such as a web request, delays the task only if its number is below this
+    /// limit. Otherwise a steady stream of new requests could keep the task running for ever.
     sequence_limit: u64,
-    /// The index of the first group of work that may still delay the task. Earlier groups need no further check.
+    /// The index in `OpenWork::groups` at which to resume the search for jobs and requests that delay this background
+    /// task's stop. The entries before this index have already been found not to delay the task.
     next_group: usize,
-    /// Whether the task has waited for open work for longer than `TaskStopper::drain_timeout`.
+    /// Whether this background task has been due to stop for longer than `TaskStopper::drain_timeout`, while waiting
+    /// for jobs and requests to end.
     has_timed_out: bool,
 }
 
@@ -125,8 +138,10 @@ impl<'a> TaskStopper<'a> {
         }
     }
 
-    /// Stops the tasks one at a time, and completes when all have stopped. If `is_concurrent` is true, tasks that
-    /// do not depend on each other stop at the same time. If the future is dropped, a new call continues its work.
+    /// Stops the background tasks one at a time, and completes when all have stopped. If `is_concurrent` is true,
+    /// tasks that do not depend on each other stop at the same time.
+    ///
+    /// This method is cancel-safe: if its future is dropped, the next call continues from the same point.
     pub async fn stop_all(&mut self, is_concurrent: bool) {
         // An earlier call may have had another value of `is_concurrent`, so begin by checking every task.
         self.to_check.extend(0..self.order.len());
@@ -134,7 +149,8 @@ impl<'a> TaskStopper<'a> {
         self.open_work.unsubscribe();
     }
 
-    /// Asks all the remaining tasks to stop at once, even if other tasks or open work still use them.
+    /// Asks all the remaining background tasks to stop at once, even if other tasks, jobs or requests still need
+    /// them.
     pub fn ask_all(&mut self) {
         for position in 0..self.order.len() {
             self.ask_to_stop(self.order[position]);
@@ -163,8 +179,8 @@ impl<'a> TaskStopper<'a> {
             }
             self.poll_deadlines(cx);
 
-            // Check the affected tasks in stop order. If a task had already ended, asking it makes it stopped
-            // at once, which adds later tasks to the set.
+            // Check the affected tasks in stop order. A task whose future has already ended becomes `Stopped` as soon
+            // as it is asked. That adds later tasks to the set, and this loop checks them too.
             while let Some(position) = self.to_check.pop_first() {
                 let task = self.order[position];
                 if is_concurrent || position == self.first_unstopped {
@@ -189,7 +205,8 @@ impl<'a> TaskStopper<'a> {
         }
     }
 
-    /// Schedules a check of every task if other code has just closed the container.
+    /// Checks whether other code has closed the container during the shutdown. If so, schedules a check of every
+    /// background task, because the tasks no longer have to wait for running jobs and requests before they stop.
     fn poll_closed(&mut self, cx: &mut Context<'_>) {
         let Some(closed) = &mut self.closed else { return };
         if closed.poll_unpin(cx).is_ready() {
@@ -198,7 +215,10 @@ impl<'a> TaskStopper<'a> {
         }
     }
 
-    /// Moves `task` from the state `Running` to `Draining`, if all the tasks that depend on it have stopped.
+    /// Marks the running background task `task` as `Draining`: due to stop as soon as the jobs and requests that need
+    /// it have ended. Does nothing if a task that depends on `task` has not stopped yet.
+    ///
+    /// `is_early` says whether the task is being stopped ahead of its turn, to break a possible deadlock.
     fn try_begin_drain(&mut self, task: usize, is_early: bool) {
         if !matches!(self.states[task], TaskState::Running) || !self.dependents.have_stopped(task) {
             return;
@@ -214,7 +234,8 @@ impl<'a> TaskStopper<'a> {
         self.deadlines.push_back((Instant::now() + self.drain_timeout, task));
     }
 
-    /// Asks `task` to stop, if the task is in the state `Draining` and has no open work left to wait for.
+    /// Asks the background task `task` to stop, if the task is due to stop (`Draining`) and no longer has to wait for
+    /// any job or request. Otherwise the task keeps running, and is checked again later.
     fn try_finish_drain(&mut self, task: usize) {
         let TaskState::Draining(drain) = self.states[task] else { return };
         // The task waits for the runs of child containers, and those do not end until they are asked to.
@@ -235,7 +256,11 @@ impl<'a> TaskStopper<'a> {
         self.ask_to_stop(task);
     }
 
-    /// Returns the index of the first group of work with undeclared dependencies that `task` must still wait for.
+    /// Searches for running work that delays the stop of the background task `task`. Returns the index of the first
+    /// entry of `OpenWork::groups` that contains such work, or `None` if there is none.
+    ///
+    /// The search covers only work that can resolve any service, such as a web request, and so might need the task.
+    /// `drain` records where the previous search for this task ended, and which work is too new to count.
     fn find_delaying_group(&self, task: usize, drain: Drain) -> Option<usize> {
         for &index in self.open_work.groups_that_may_use_any_task.range(drain.next_group..) {
             let group = &self.open_work.groups[index];
@@ -249,16 +274,23 @@ impl<'a> TaskStopper<'a> {
         None
     }
 
-    /// Returns whether `group` has work that may use `task` through an undeclared dependency. Work does not count
-    /// if the task's own service opened it, or if it opened after the task began to wait.
+    /// Returns whether `group`, a set of running jobs or requests, might need the background task `task` even though
+    /// the dependency graph does not show that. This is the case if the work can resolve any service, as a web
+    /// request can.
+    ///
+    /// Work does not count if the task's own service started it, or if it started after the task became due to stop.
     fn may_use_undeclared(&self, group: &WorkGroup, task: usize, drain: Drain) -> bool {
         group.used_tasks.may_use_any
             && group.opener != Some(self.tasks.all[task].service)
             && group.open_items.first().is_some_and(|&oldest| oldest < drain.sequence_limit)
     }
 
-    /// Returns whether all the tasks of the service `opener` are being stopped, and will not in turn wait for the
-    /// task whose state is `waiter`. Returns `true` if `opener` is `None`.
+    /// Returns whether the background tasks of the service `opener` are all on their way to stopping. If so, another
+    /// task can safely keep waiting for the jobs and requests that `opener` started. `waiter` is the state of that
+    /// other task.
+    ///
+    /// The result is `false` if a task of `opener` might itself be waiting for the other task, which would be a
+    /// deadlock. The result is `true` if `opener` is `None`.
     fn is_stopping(&self, opener: Option<ServiceId>, waiter: Drain) -> bool {
         self.open_work.tasks_of(opener).iter().all(|&task| match self.states[task] {
             TaskState::Running => false,
@@ -305,7 +337,9 @@ impl<'a> TaskStopper<'a> {
         }
     }
 
-    /// Handles each task whose wait for open work has timed out, and returns whether there was such a task.
+    /// Handles each background task that is due to stop but has waited too long for jobs and requests to end. The
+    /// wait may be a deadlock, so the tasks that started that work begin to stop ahead of their turn. Returns whether
+    /// any wait timed out.
     fn poll_deadlines(&mut self, cx: &mut Context<'_>) -> bool {
         let mut has_any_timed_out = false;
         while let Some(&(deadline, task)) = self.deadlines.front() {
@@ -327,8 +361,10 @@ impl<'a> TaskStopper<'a> {
         has_any_timed_out
     }
 
-    /// Begins to stop, out of order, the tasks that opened the work that `task` is waiting for. Some work, such
-    /// as a stream of events, ends only when the task that opened it is asked to stop.
+    /// Breaks a possible deadlock in which the background task `task` cannot stop because some jobs or requests do
+    /// not end. This method begins to stop the tasks that started that work, ahead of their turn.
+    ///
+    /// For example, a request that streams events may end only when the web server's task is asked to stop.
     fn drain_openers_early(&mut self, task: usize, drain: Drain) {
         let mut openers = Vec::new();
         for group in &self.open_work.groups {

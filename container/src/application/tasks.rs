@@ -26,23 +26,25 @@ pub(super) struct Tasks {
     pub all: Vec<RunningTask>,
     /// The indexes of the tasks in the order in which they are polled, which puts dependencies first.
     poll_order: Vec<usize>,
-    /// The position in `poll_order` at which the next round of polling begins.
+    /// The position in `poll_order` at which the next pass over the background tasks begins. The position rotates, so
+    /// that a busy task cannot starve the tasks after it.
     next_round_start: usize,
     woken: Arc<WokenTasks>,
     /// The errors that `run` will report, in the order in which they happened.
     pub failures: Vec<Error>,
-    /// The services whose tasks ended with the error `Closed` after the shutdown cancelled the units of work.
-    /// Those tasks are reported as cancelled, and not as failed. `None` until that cancellation.
+    /// The services whose background tasks returned a `Closed` error after the shutdown had cancelled the running
+    /// jobs and requests. The cancellation probably caused that error, so the tasks are reported as cancelled and not
+    /// as failed. `None` until the shutdown cancels anything.
     pub interrupted: Option<Vec<ServiceId>>,
 }
 
 /// A background task that `Container::run` has started, with the means to ask the task to stop.
 pub(super) struct RunningTask {
-    /// The index, in the wiring's graph, of the singleton that the task belongs to.
+    /// The index, in the container's dependency graph, of the singleton that owns this background task.
     pub node: usize,
     pub service: ServiceId,
-    /// The `Stop` that was passed to the task. Dropping this field requests the stop, because futures that a
-    /// cancelled task has spawned may still be waiting for that request.
+    /// A guard around the `Stop` signal that was passed to the task. Dropping the guard triggers the signal. So even
+    /// if the task is cancelled, any futures that the task has spawned are still told to stop.
     stop: RequestOnDrop,
     /// The task's future, or `None` once the task has ended or has been cancelled.
     future: Option<BoxFuture<'static, anyhow::Result<()>>>,
@@ -66,7 +68,8 @@ struct TaskWaker {
 }
 
 impl WokenTasks {
-    /// Removes and returns the lowest position in `range` whose task has been woken.
+    /// Finds the first woken task whose position in the polling order is within `range`. Removes that task from the
+    /// set of woken tasks, and returns its position.
     fn take_first_in(&self, range: Range<usize>) -> Option<usize> {
         let mut positions = self.positions.lock();
         let first = *positions.range(range).next()?;
@@ -184,7 +187,8 @@ impl Tasks {
         ended
     }
 
-    /// Logs or stores the result with which a task of `service` has ended.
+    /// Records that a background task of `service` has ended with `result`. A success is only logged. An error is
+    /// stored, so that `Container::run` can report the task as failed or cancelled.
     fn record_result(&mut self, service: ServiceId, result: anyhow::Result<()>) {
         let Err(cause) = result else {
             tracing::info!(service = title(service), "a task has ended");

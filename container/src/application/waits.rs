@@ -14,7 +14,7 @@ use crate::stack::errors::label;
 use crate::stack::{Frame, ServiceId};
 use crate::timer::{LONG_WAIT, run_until, sleep};
 
-/// The time between two checks of what `run` is waiting for.
+/// How often `Container::run` checks what its start-up or shutdown is waiting for, in order to log long waits.
 const CHECK_INTERVAL: Duration = Duration::from_millis(250);
 
 /// A piece of the user's code that `Container::run` is waiting for.
@@ -24,15 +24,19 @@ pub(super) enum Blocker {
     Constructor(ServiceId),
     /// A background task of a service, which has been asked to stop and has not ended.
     Task(ServiceId),
-    /// An open unit of work, with the service that its scope was opened for, if there is such a service.
+    /// A job or request whose scope has not closed yet. The value is the service that the scope was opened to
+    /// resolve, such as the `T` of a `ScopeFactory<T>`, if there is such a service.
     Unit(Option<ServiceId>),
-    /// A running dispose hook of a service. The `Frame` identifies the close that called the hook, so that
-    /// many short calls of the hook in different scopes are not mistaken for one long call.
+    /// A dispose hook of a service, which has not returned.
+    ///
+    /// The `Frame` identifies the close that called the hook. Without the `Frame`, many short calls of the same hook
+    /// in different scopes would look like one long call, and cause a false warning.
     Hook(ServiceId, Frame),
 }
 
 impl Blocker {
-    /// Returns the constructors of cached services that are running in a container or in its ancestors.
+    /// Returns the constructors of singleton, scoped and per-thread services that are running now in the container
+    /// `root` or in its ancestors.
     pub fn running_constructors(root: &Root) -> Vec<Self> {
         let mut constructors = Vec::new();
         for container in root.lineage() {
@@ -45,16 +49,17 @@ impl Blocker {
         constructors
     }
 
-    /// Returns the open units of work and the running dispose hooks of a container, including those of its
-    /// scopes and child containers.
+    /// Returns what a shutdown of the container `root` may be waiting for: the unfinished jobs and requests, and the
+    /// running dispose hooks. The search includes the container's scopes and child containers.
     pub fn units_and_hooks(root: &Arc<Root>) -> Vec<Self> {
         let descendants = root.owner().descendants();
         let owners = descendants.iter().map(OwnerArc::owner).chain([root.owner()]);
         owners.filter_map(Self::in_owner).collect()
     }
 
-    /// Returns the dispose hook that a scope or container is running. If no hook is running and `owner` is an
-    /// open unit of work, returns that unit.
+    /// Returns what a shutdown is waiting for in the scope or container `owner`. That is the running dispose hook if
+    /// there is one, or else the unfinished job or request that the scope belongs to. Returns `None` if there is
+    /// neither.
     fn in_owner(owner: Owner<'_>) -> Option<Self> {
         if let Some(service) = owner.store().disposing() {
             return Some(Self::Hook(service, owner.store().close_frame()));
@@ -74,8 +79,10 @@ impl Blocker {
     }
 }
 
-/// Awaits `work`, and meanwhile calls `current_blockers` at intervals to learn what `work` is waiting for.
-/// Logs one warning for each blocker that stays in that list for five seconds.
+/// Awaits `work` and returns its output, and warns if `work` is stuck.
+///
+/// At intervals, this function calls `current_blockers` for a list of what `work` is waiting for. It logs one warning
+/// for each entry that stays in that list for five seconds.
 pub(super) async fn log_long_waits<F: Future>(
     work: F,
     current_blockers: impl Fn() -> Vec<Blocker>,

@@ -25,46 +25,57 @@ pub(super) enum HandleBackend {
     Standalone(StandaloneFn),
 }
 
-/// The inputs of one call on a handle, such as `Factory::create_with`, with the service's type erased.
+/// The inputs of one call of a `Lazy`, `Factory` or `Named` method, such as `Factory::create_with`. The service's
+/// type is erased, so that non-generic code can carry out the call.
 pub(super) struct HandleCall<'a> {
     /// The type of the handle, such as `Lazy<Mailer>`, for use in error messages.
     pub handle_type: Type,
-    /// The caller's run-time argument, as a type-erased `&mut Option<A>`. `A` is `()` for a `Factory` or `Named`
-    /// that takes no argument. A `Lazy` sets this field to `None`.
+    /// The argument that the user passed to a method such as `Factory::create_with`, as a type-erased
+    /// `&mut Option<A>`. `A` is `()` for a `Factory` or `Named` that takes no argument. A `Lazy` sets this field to
+    /// `None`.
     pub argument: Argument<'a>,
-    /// The caller's empty `Option<Arc<T>>`, to which the engine may write the resolved service.
+    /// An out-parameter for the resolved service: a type-erased reference to the caller's empty `Option<Arc<T>>`. It
+    /// stays empty if the call returns a cached `Arc<T>` instead.
     pub out: OutParam<'a>,
 }
 
 impl HandleCall<'_> {
-    /// Takes the caller's run-time argument. Returns `None` if the constructor of `producer` has no such parameter.
+    /// Removes and returns the argument that the user passed to a method such as `Factory::create_with`. Returns
+    /// `None` if the constructor that `producer` calls takes no such argument.
     fn take_argument_for(&mut self, producer: &Producer) -> Argument<'_> {
         if producer.takes_argument { self.argument.take() } else { None }
     }
 }
 
-/// Owns the values that the result of a handle's call borrows from.
+/// Storage that keeps the result of a `Lazy`, `Factory` or `Named` call valid until the caller has cloned that
+/// result.
 ///
-/// The non-generic code returns a reference to a type-erased `Arc<T>`. The generic caller keeps a `KeepAlive` on
-/// its stack until it has cloned that `Arc<T>`.
+/// The non-generic code returns only a reference to a type-erased `Arc<T>`, so something must own the `Arc<T>`. The
+/// generic caller therefore creates an empty `KeepAlive` on its stack, and the non-generic code stores the owner
+/// there.
 #[derive(Default)]
 pub(super) struct KeepAlive {
-    /// The handle's container or scope, which owns the result if the result is a singleton.
+    /// A strong reference to the container or scope from which the service was resolved. A resolved singleton is
+    /// borrowed from the container's cache, so the container must stay alive until the caller has cloned the
+    /// singleton.
     pub owner: Option<OwnerGuard>,
-    /// The type-erased `Arc<T>` itself, if that value came from a `Lazy`'s cache or a standalone handle's closure.
+    /// The resolved, type-erased `Arc<T>`, stored so that the call can return a reference to it. This field is used
+    /// if the value came from a `Lazy`'s own cache, or from a closure such as that of `Factory::from_fn`.
     pub cached: Option<Instance>,
 }
 
 impl HandleBackend {
-    /// Creates a backend that resolves from the container or scope of `context`.
+    /// Creates the backend of an injected `Lazy`, `Factory` or `Named`. The backend resolves services from the
+    /// container or scope of `context`, and refers to that container or scope weakly.
     pub fn linked(context: &Context<'_>) -> Self {
         Self::Linked(HandleOwner::new(context))
     }
 
-    /// Resolves the service with the id `binding_id` for a handle, without awaiting.
+    /// Resolves the service that `binding_id` identifies, for a sync call on a `Lazy`, `Factory` or `Named`.
     ///
-    /// Returns either a type-erased `Arc<T>` for the caller to clone, or `None` after writing the service to
-    /// `call.out`. A standalone handle, which has no container, passes `binding_id` to its closure.
+    /// Returns a type-erased `Arc<T>` for the caller to clone, if the service is a singleton or comes from a test
+    /// closure such as that of `Named::from_fn`. Otherwise writes the `Arc<T>` to `call.out`, and returns `None`. For
+    /// a test closure, `binding_id` is the index of the chosen name.
     pub fn get<'a>(
         &self,
         binding_id: usize,
@@ -86,10 +97,11 @@ impl HandleBackend {
         }
     }
 
-    /// Resolves the service with the id `binding_id` for a handle, and awaits any async constructors.
+    /// Returns a future that resolves the service that `binding_id` identifies, for an async call on a `Lazy`,
+    /// `Factory` or `Named`. The future awaits any async constructors.
     ///
-    /// The future returns either a type-erased `Arc<T>` for the caller to clone, or `None` after writing the service
-    /// to `call.out`.
+    /// The output is a type-erased `Arc<T>`, if the service is a singleton or comes from a test closure such as that
+    /// of `Factory::from_fn`. Otherwise the future writes the `Arc<T>` to `call.out`, and the output is `None`.
     pub fn get_async<'a>(
         &'a self,
         binding_id: usize,
@@ -109,11 +121,13 @@ impl HandleBackend {
         })
     }
 
-    /// Returns the context and the provider with which an async call on a handle builds its service. Stores a
-    /// reference to the handle's container or scope in `guard`.
+    /// Prepares an async call on a `Lazy`, `Factory` or `Named`. Returns the context for the resolve, and the
+    /// `Provider` that builds the service. Stores a strong reference to the container or scope in `guard`, to keep
+    /// both results valid.
     ///
-    /// Returns `None` if there is nothing to await: the handle is standalone, the service is a singleton that is
-    /// already built, or the container or scope may no longer build the service.
+    /// Returns `None` if the sync path can handle the call, because there is nothing to await. That is the case if
+    /// the handle has no container, if the service is a singleton that is already built, or if a close forbids
+    /// building the service.
     // This is a separate function to keep the stack frame of `get_async` small. A chain of constructors that call
     // handles has one such frame for each service.
     fn prepare_to_await<'a>(
@@ -132,14 +146,16 @@ impl HandleBackend {
         Some((context, provider))
     }
 
-    /// Resolves a service without awaiting, and clones the type-erased result so that a future can return it.
+    /// Resolves a service synchronously, for an async call that has nothing to await. Returns an owned, type-erased
+    /// `Arc<T>` that a future can return, or `None` if the service was written to `call.out` instead.
     fn get_owned(&self, binding_id: usize, call: &mut HandleCall<'_>) -> Result<Option<Instance>> {
         let mut keep_alive = KeepAlive::default();
         Ok(self.get(binding_id, call, &mut keep_alive)?.cloned())
     }
 }
 
-/// Calls the closure of a handle that has no container, and stores the result in `keep_alive`.
+/// Calls the closure of a handle that has no container, such as one from `Factory::from_fn`. Stores the resulting
+/// type-erased `Arc<T>` in `keep_alive`, and returns a reference to that value.
 #[cold]
 fn get_standalone<'a>(
     function: &StandaloneFn,
@@ -151,8 +167,11 @@ fn get_standalone<'a>(
     Ok(Some(keep_alive.cached.insert(cached)))
 }
 
-/// Resolves a service for a handle by building the service or finding it in a cache, as its lifetime requires.
-/// This is the general path, which a call skips if the service is a singleton that is already built.
+/// Resolves a service for a `Lazy`, `Factory` or `Named`, by building the service or finding it in a cache, as its
+/// lifetime requires. This is the slow path, which a call skips if the service is a singleton that is already built.
+///
+/// If the service is a singleton, returns its type-erased `Arc<T>`. Otherwise writes the `Arc<T>` to `call.out`, and
+/// returns `None`.
 fn get_from_producer<'a>(
     handle_owner: &HandleOwner,
     owner: Owner<'_>,
@@ -175,18 +194,22 @@ fn get_from_producer<'a>(
 /// The closure that produces the services of a handle that has no container, such as one from `Factory::from_fn`.
 #[derive(Clone)]
 pub(super) struct StandaloneFn {
-    /// The id that represents the closure on the thread's resolution stack, as a service's id represents its
-    /// constructor.
+    /// A unique id that lets the closure be treated like a service's constructor. The id is pushed on the thread's
+    /// stack of constructions while the closure runs, so that runaway recursion is reported as an error.
     pub id: ServiceId,
     closure: Arc<ErasedClosure>,
 }
 
-/// A user's closure for a standalone handle, with its types erased. The parameters are the index of the chosen name,
-/// which only `Named` uses, and the run-time argument. The result is a type-erased `Option<Arc<T>>`.
+/// A closure that the user passed to a function such as `Factory::from_fn` or `Named::from_fn`, with its types
+/// erased.
+///
+/// The first parameter is the index of the chosen name, which only `Named` uses. The second is the argument of a call
+/// such as `create_with`. The result is the service, as a type-erased `Option<Arc<T>>`.
 type ErasedClosure = dyn Fn(usize, Argument<'_>) -> anyhow::Result<Instance> + Send + Sync;
 
 impl StandaloneFn {
-    /// Erases the types of `create`, a closure that receives the index of the chosen name and the run-time argument.
+    /// Wraps the closure `create` so that non-generic code can call it. `create` receives the index of the name that
+    /// the user of a `Named` chose, and the argument of a call such as `create_with`.
     pub fn new<T: ?Sized + Service, A: 'static>(
         create: impl Fn(usize, A) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
     ) -> Self {
@@ -199,8 +222,9 @@ impl StandaloneFn {
         }
     }
 
-    /// Calls the user's closure as if it were a constructor. The call counts towards the depth limit of the
-    /// resolution stack, and the closure's error is reported as a constructor's error would be.
+    /// Calls the user's closure as if it were a constructor, and returns the type-erased service. The call counts
+    /// towards the limit on nested constructions, and an error from the closure is reported as a constructor's
+    /// failure.
     pub fn call(&self, name_index: usize, argument: Argument<'_>) -> Result<Instance> {
         let _frame = stack::push(self.id.into())?;
         (self.closure)(name_index, argument).map_err(|cause| errors::failed(self.id, cause))

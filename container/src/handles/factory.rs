@@ -51,7 +51,8 @@ use crate::typed::{dependency, into_service, new_out_param};
 #[doc(alias("TFunc", "Func", "HasProvider"))]
 pub struct Factory<T: ?Sized, A = ()> {
     backend: HandleBackend,
-    /// The id of the binding that the factory resolves. A factory that has no container ignores this field.
+    /// The id that tells the container which registration to resolve on each call. A factory that was created for a
+    /// unit test has no container, and ignores this field.
     binding_id: usize,
     types: PhantomData<fn(A) -> Arc<T>>,
 }

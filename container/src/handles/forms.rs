@@ -10,10 +10,12 @@ use crate::typed::dependency;
 /// implements `Dependency` for itself separately, because a blanket impl would make the compiler mention `Handle` in
 /// its errors about unrelated parameter types.
 pub trait Handle: Sized + 'static {
-    /// Describes a constructor parameter of this handle type, so that `build()` can check and link the parameter.
+    /// The description of a constructor parameter of this handle type, such as `Lazy<T>`. `build()` uses the
+    /// description to find the registration that the parameter refers to, and to report a missing registration.
     const DEPENDENCY: Shape;
 
-    /// Creates a handle that resolves the binding `binding_id`, in the container or scope that supplies `arguments`.
+    /// Creates a handle, such as a `Lazy`, to pass to a constructor. The handle will resolve the service that
+    /// `binding_id` identifies, from the container or scope that is supplying the constructor's `arguments`.
     fn new(arguments: &Arguments<'_>, binding_id: usize) -> Self;
 }
 

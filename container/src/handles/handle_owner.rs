@@ -16,11 +16,12 @@ use crate::stack::{self, Frame, OriginFrame, errors};
 #[derive(Clone)]
 pub(super) struct HandleOwner {
     target: WeakTarget,
-    /// The constructions of cached services that were in progress when the handle was created, outermost first.
+    /// The constructors of singleton, scoped and per-thread services that were running when this `Lazy`, `Factory` or
+    /// `Named` was created, outermost first. The list is used to detect a deadlock between threads.
     ///
-    /// One of those constructors may pass the handle to another thread, and wait for that thread. If the thread then
-    /// asks the handle for the service under construction, both are deadlocked. This list lets the thread see that
-    /// risk, and limit its wait.
+    /// For example, the constructor of `A` may pass the handle to another thread, and wait for that thread. If the
+    /// thread asks the handle for `A`, each side waits for the other. The thread finds `A` in this list, and so
+    /// limits its wait.
     origin: Option<Arc<[OriginFrame]>>,
 }
 
@@ -33,21 +34,22 @@ enum WeakTarget {
 
 /// A strong reference that keeps a handle's container or scope alive for the duration of one call on the handle.
 pub(super) enum OwnerGuard {
-    /// A reference to a container through the calling thread's shard, which is one of several reference counts.
-    /// Using shards keeps threads from contending for a single count.
+    /// A strong reference to a container, through one of the several reference counts (shards) that the container
+    /// has. Threads are spread over the shards, so that they do not all contend for a single count.
     Shard(Arc<Shard>),
-    /// A reference to a container whose shards have been dropped, but which a scope or child container keeps open.
+    /// A strong reference to a container that only a scope or child container still keeps open. The user has dropped
+    /// every `Container` value, and with them the sharded reference counts that a call would normally use.
     Root(OpenRef<Root>),
     /// A reference that keeps a scope open.
     Scope(OpenRef<ScopeState>),
-    /// A reference to a container or scope that is closing because the user dropped it. Its dispose hooks may still
-    /// call handles.
+    /// A reference to a container or scope that is closing because the user dropped it. This variant lets the dispose
+    /// hooks of that close still use a `Lazy`, `Factory` or `Named`.
     Dropped(OwnerArc),
 }
 
 impl HandleOwner {
     /// Creates a weak reference to the scope of `context`, or to its container if there is no scope. Also records
-    /// which cached services are under construction, for deadlock detection.
+    /// which singleton, scoped and per-thread services are under construction, for deadlock detection.
     pub fn new(context: &Context<'_>) -> Self {
         let mut origin = stack::origin(Frame::is_cached);
 
@@ -84,8 +86,11 @@ impl HandleOwner {
         self.upgrade_without_shard()
     }
 
-    /// Returns a strong reference to the handle's scope, or to a container whose sharded reference counts have been
-    /// dropped. Returns `None` if the scope or container is gone.
+    /// The slow path of `upgrade`, which returns a strong reference to the scope or container that created the
+    /// handle. Returns `None` if that scope or container is gone.
+    ///
+    /// This path is taken for every scope. For a container, it is taken only if the fast, sharded reference counts
+    /// are unavailable, as they are after the last `Container` value has been dropped.
     // This function stays out of line so that `upgrade` is short enough to be inlined into its callers.
     #[inline(never)]
     fn upgrade_without_shard(&self) -> Option<OwnerGuard> {
@@ -114,8 +119,8 @@ impl HandleOwner {
         self.upgrade().ok_or_else(|| errors::owner_gone(handle_type.name()))
     }
 
-    /// Returns the context in which one call on the handle resolves. Each call counts as a separate resolve, so the
-    /// caller passes an empty cache for per-resolve services.
+    /// Returns the context for one call on a `Lazy`, `Factory` or `Named`, which resolves from the container or scope
+    /// `owner`. `per_resolve` should be an empty cache, because separate calls do not share per-resolve services.
     #[inline]
     pub fn context<'a>(&'a self, owner: Owner<'a>, per_resolve: &'a PerResolve) -> Context<'a> {
         let origin = self.origin.as_deref().unwrap_or_default();

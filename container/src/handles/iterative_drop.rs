@@ -9,18 +9,21 @@ use std::mem::ManuallyDrop;
 
 use crate::storage::Instance;
 
-/// The number of instances in a chain of `Lazy` handles that may be dropped recursively, in Rust's usual order. The
-/// drop of a deeper instance is postponed until those recursive drops have returned.
+/// The maximum recursion depth when dropping a chain of services that own each other through `Lazy` handles. Up to
+/// this depth, services are dropped in Rust's usual order. A deeper service is dropped later, after the recursion has
+/// returned, so that the stack cannot overflow.
 const MAX_NESTED_DROPS: usize = 32;
 
 thread_local! {
     /// The number of calls of `drop_with_bounded_stack` that are in progress on this thread.
     static DEPTH: Cell<usize> = const { Cell::new(0) };
 
-    /// The instances whose drop was postponed because it was nested too deeply.
+    /// The services that are waiting to be dropped, because dropping them at once would have recursed too deeply
+    /// through a chain of `Lazy` handles.
     ///
-    /// The list has no destructor, so it remains usable while other thread-locals are dropped at the thread's exit.
-    /// Instead, `pop_postponed` frees the list's memory when the list becomes empty.
+    /// `ManuallyDrop` leaves the list without a destructor, so the list remains usable while other thread-locals are
+    /// dropped at the thread's exit. To avoid a leak, `pop_postponed` frees the list's memory whenever the list
+    /// becomes empty.
     static POSTPONED: RefCell<ManuallyDrop<Vec<Instance>>> =
         const { RefCell::new(ManuallyDrop::new(Vec::new())) };
 }

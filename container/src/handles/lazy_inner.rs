@@ -20,17 +20,19 @@ use crate::storage::{Claim, Found, Instance, Store};
 
 /// The state that the clones of a `Lazy` share. The variants differ in where the service's instance is cached.
 pub(super) enum LazyInner {
-    /// The service is a singleton, scoped or per-thread, so the container already caches its instance. The `Lazy`
-    /// resolves the service on every call.
+    /// The state of a `Lazy` whose service is a singleton, scoped or per-thread. The container or scope already
+    /// caches such a service, so the `Lazy` needs no cache of its own and resolves the service on every call.
     CachedByLifetime { backend: HandleBackend, binding_id: usize },
-    /// The service is transient, per-resolve or pooled, so the `Lazy` needs a cache entry of its own.
+    /// The state of a `Lazy` whose service is transient, per-resolve or pooled. Resolving such a service again could
+    /// return a different instance, so the `Lazy` has a cache entry of its own.
     CachedInSlot(LazySlot),
     /// The `Lazy` was created by `from_value` or `from_fn`, and has no container.
     Standalone(StandaloneLazy),
 }
 
 impl LazyInner {
-    /// Creates the state of a `Lazy` that resolves the binding `binding_id` from the container or scope of `context`.
+    /// Creates the state of an injected `Lazy`. The `Lazy` will resolve the service that `binding_id` identifies,
+    /// from the container or scope of `context`.
     pub fn linked(context: &Context<'_>, binding_id: usize) -> Arc<Self> {
         let lifetime = context.root.plan.provider(binding_id).producer.lifetime;
         let inner = if lifetime.is_cached() {
@@ -54,8 +56,8 @@ impl LazyInner {
 
     /// Resolves the `Lazy`'s service without awaiting, and builds the service if this is the first use.
     ///
-    /// Returns either a type-erased `Arc<T>` for the caller to clone, or `None` after writing the service to
-    /// `call.out`.
+    /// Returns a type-erased `Arc<T>` for the caller to clone. The exception is a scoped or per-thread service: its
+    /// `Arc<T>` is written to `call.out`, and the result is `None`.
     #[inline]
     pub fn get<'a>(
         &self,
@@ -72,10 +74,11 @@ impl LazyInner {
         Ok(Some(keep_alive.cached.insert(cached?)))
     }
 
-    /// Resolves the `Lazy`'s service, and awaits any async constructors if this is the first use.
+    /// Returns a future that resolves the `Lazy`'s service, and awaits any async constructors if this is the first
+    /// use.
     ///
-    /// The future returns either a type-erased `Arc<T>` for the caller to clone, or `None` after writing the service
-    /// to `call.out`.
+    /// The output is a type-erased `Arc<T>` for the caller to clone. The exception is a scoped or per-thread service:
+    /// its `Arc<T>` is written to `call.out`, and the output is `None`.
     pub fn get_async<'a>(
         &'a self,
         call: HandleCall<'a>,
@@ -104,28 +107,31 @@ impl Drop for LazyInner {
     }
 }
 
-/// The state of a `Lazy` whose service has no cache of its own, such as a transient.
+/// The state of a `Lazy` whose service is not otherwise cached, such as a transient.
 ///
-/// The `Lazy` caches the instance in a slot (a cache entry) of its container or scope, and not in itself. Two services
-/// that refer to each other through a `Lazy` therefore do not leak: closing the container or scope empties the slot.
+/// The `Lazy` does not own the instance that it builds, but stores the instance in a slot (a cache entry) of its
+/// container or scope. So two services that refer to each other through a `Lazy` form no reference cycle, and are
+/// freed when the container or scope closes.
 pub(super) struct LazySlot {
     handle_owner: HandleOwner,
     binding_id: usize,
     /// The key of this `Lazy`'s cache entry in its container or scope. No other `Lazy` or service has the same key.
     key: ServiceId,
-    /// The singleton, per-thread or pooled instance for which the `Lazy` was created, if any. Whatever the `Lazy`
-    /// builds is disposed together with that instance.
+    /// The singleton, per-thread or pooled instance that contains this `Lazy`, if there is such an instance. The
+    /// services that the `Lazy` builds are disposed together with that instance.
     dependent: Option<LongLived>,
-    /// A weak reference to the first value that the `Lazy` cached. Later calls read this reference, so that they do
-    /// not need the store's lock, which all threads share.
+    /// A weak reference to the first value that the `Lazy` cached in its container or scope. Later calls use this
+    /// reference as a fast path, which avoids the lock that all threads share for that cache.
     first_value: OnceCell<Weak<dyn Any + Send + Sync>>,
 }
 
-/// The result of an async search for the cached instance of a `Lazy`.
+/// The result of looking up a `Lazy`'s cache entry in an async call: either the cached instance, or the right to
+/// build that instance.
 enum LazyLookup<'a> {
     /// The instance has been built already. The value is its type-erased `Arc<T>`.
     Filled(Instance),
-    /// The caller has gained the exclusive right to build the instance, and must do so within this attempt.
+    /// The `Lazy`'s cache entry is empty, and the caller must now build the instance. The `Attempt` is a guard that
+    /// makes other callers wait until this construction has succeeded or failed.
     Claimed(Box<Attempt<'a>>),
 }
 
@@ -145,8 +151,9 @@ impl LazySlot {
         self.find_or_build(owner, call.out.new)
     }
 
-    /// Reads the `Lazy`'s cache entry under the store's lock, and builds the service if the entry is empty. Blocks
-    /// while another thread is building the service for the same `Lazy`.
+    /// Returns the type-erased `Arc<T>` in the `Lazy`'s cache entry, and builds the service first if the entry is
+    /// empty. This slow path locks the cache, and blocks while another thread is building the service for the same
+    /// `Lazy`.
     #[inline(never)]
     fn find_or_build(&self, owner: Owner<'_>, new_out_param: NewOutParam) -> Result<Instance> {
         let per_resolve = PerResolve::default();
@@ -216,8 +223,8 @@ impl LazySlot {
         Some(self.handle_owner.context(owner, per_resolve))
     }
 
-    /// Returns the `Lazy`'s cached value, or else claims the right to build the service. Waits without blocking the
-    /// thread while another caller has that claim.
+    /// Returns the `Lazy`'s cached value or, if there is none, a guard with the exclusive right to build the service.
+    /// If another caller is already building the service, waits for that caller without blocking the thread.
     async fn find_or_claim_async<'a>(
         &self,
         provider: &Provider,
@@ -240,14 +247,15 @@ impl LazySlot {
         }
     }
 
-    /// Begins one try at building the `Lazy`'s service. The returned attempt owns `claim`, the exclusive right to fill
-    /// the `Lazy`'s cache entry, and is boxed to keep the caller's stack frame small.
+    /// Returns a guard that tracks one attempt to build the `Lazy`'s service. The guard owns `claim`, the exclusive
+    /// right to fill the `Lazy`'s cache entry, and releases that right if the construction fails. The guard is boxed
+    /// to keep the caller's stack frame small.
     fn begin_attempt<'a>(&self, context: &Context<'a>, claim: Claim<'a>) -> Box<Attempt<'a>> {
         Box::new(Attempt::for_lazy(context, self.dependent, self.key, claim))
     }
 
-    /// Ends one try at building the `Lazy`'s service. Caches and returns the instance if `built` is `Ok`, and
-    /// otherwise leaves the cache entry empty for the next call.
+    /// Completes an attempt to build the `Lazy`'s service. If `built` is `Ok`, caches and returns the type-erased
+    /// `Arc<T>`. Otherwise returns the error, and leaves the cache entry empty so that the next call tries again.
     #[expect(clippy::boxed_local, reason = "the box keeps the caller's stack frame small")]
     fn finish_attempt(
         &self,
@@ -278,8 +286,8 @@ impl LazySlot {
 /// The state of a `Lazy` that was created by `from_value` or `from_fn`, and so has no container.
 pub(super) struct StandaloneLazy {
     function: StandaloneFn,
-    /// A private store that caches the closure's result. Unlike a `OnceCell`, a store reports a `Cycle` error instead
-    /// of hanging if the closure calls its own `Lazy`.
+    /// A private cache for the result of the closure that was passed to `Lazy::from_fn`. If the closure calls its own
+    /// `Lazy`, a `Store` reports a `Cycle` error, whereas a `OnceCell` would hang.
     store: Box<Store>,
 }
 

@@ -339,14 +339,15 @@ impl<T: ?Sized, A> fmt::Debug for Named<T, A> {
 /// The non-generic part of a [`Named`]: the names to choose from, and the source of their services.
 #[derive(Clone)]
 struct NamedInner {
-    /// Maps each name to the id of its binding. For a `Named` that has no container, maps each name to its index in
-    /// the list that the user passed.
+    /// Maps each name to the id with which the container resolves the service of that name. A `Named` that was
+    /// created for a unit test has no container, and maps each name to its index in the list that the user passed.
     names: Arc<NameIndex>,
     backend: HandleBackend,
 }
 
 impl NamedInner {
-    /// Creates the state for a constructor's next parameter, which is a `Named` of the service type in `key`.
+    /// Creates the state of a `Named<T, A>` that is being injected into a constructor, and advances `arguments` past
+    /// that parameter. `key` identifies `T` and `A`, and is used to look up the registered names.
     fn linked(arguments: &mut Arguments<'_>, key: Key) -> Self {
         // This call advances `arguments` past the parameter. The returned binding ids are not needed, because the
         // catalog already has an index of them by name.
@@ -361,8 +362,8 @@ impl NamedInner {
         Self { names, backend: HandleBackend::Standalone(function) }
     }
 
-    /// Returns the id of the binding that is registered under `name`, or an error if the name is unknown. The
-    /// parameters `handle_type` and `key` are used only in that error's message.
+    /// Returns the id with which to resolve the service that is registered under `name`, or an error if the name is
+    /// unknown. The parameters `handle_type` and `key` are used only in that error's message.
     #[inline]
     fn find(&self, name: &str, handle_type: Type, key: Key) -> Result<usize> {
         match self.names.positions.get(name) {
