@@ -55,7 +55,8 @@ pub fn cloning<F: Function<P> + TakesValues<P>, P>(
     label = "expected a function or closure with up to 16 parameters, each with its type"
 )]
 pub trait Function<P> {
-    /// The function's parameters, each wrapped in the type that tells the container to clone the service.
+    /// The tuple of the function's parameter types, each wrapped in `ByValue`. The wrapper tells the container to pass
+    /// a clone of the service.
     type Taken;
     /// The function's return type.
     type Output;
@@ -93,7 +94,7 @@ macro_rules! takes_values {
     };
 }
 
-/// Invokes `takes_values!` for every suffix of the list of parameters, including the empty suffix.
+/// Invokes `takes_values!` once for each number of parameters, from the length of the given list down to zero.
 macro_rules! all_arities {
     () => { takes_values!(); };
     ($P:ident $value:ident $($rest:tt)*) => {
@@ -106,10 +107,11 @@ all_arities!(
     P0 p0 P1 p1 P2 p2 P3 p3 P4 p4 P5 p5 P6 p6 P7 p7 P8 p8 P9 p9 P10 p10 P11 p11 P12 p12 P13 p13 P14 p14 P15 p15
 );
 
-/// A parameter of type `P` of a [`cloning`] constructor.
+/// A wrapper for a parameter that a [`cloning`] constructor takes by value. If `P` is an `Arc<T>`, the parameter
+/// receives the service `T`. Otherwise it receives a clone of the service `P`.
 ///
-/// Generic code cannot tell whether `P` is an `Arc`. `build` determines that from the registered types, and
-/// `lend` reads the result from its `Arguments`.
+/// Generic code cannot tell these two cases apart. `build` therefore decides from the registered types, and the
+/// decision is read from `Arguments` when the parameter is fetched.
 pub struct ByValue<P>(P);
 
 #[doc(hidden)]

@@ -61,18 +61,22 @@ pub trait Constructor<P, G = ()>: Signature<P, G> + Send + Sync + 'static {
 )]
 pub trait Signature<P, G> {}
 
-/// A tuple of parameters that can be passed to the function `F`, with references that are valid for only that
-/// call.
+/// A tuple of parameters that can be fetched and passed to the function `F`. Any reference among the parameters is
+/// valid only for that one call, so `F` must not keep it.
 pub trait LendsTo<F, G, R>: LentParameters {
-    /// Fetches the parameters from `arguments`, and calls `function` with `given` followed by those parameters. Returns
-    /// `None` if a parameter fails.
+    /// Fetches the parameters from `arguments`, calls `function`, and returns its result. `given` is an optional first
+    /// argument, such as a factory's run-time argument, and is passed before the fetched parameters.
+    ///
+    /// Returns `None` if a parameter cannot be fetched.
     fn call(function: &F, given: G, arguments: &mut Arguments<'_>) -> Option<R>;
 }
 
-/// A copy of the bound [`LendsTo`] that exists for its error message.
+/// A bound that improves the compiler's error for a constructor that cannot accept a short-lived `&T` parameter. It
+/// requires the same as [`LendsTo`].
 ///
-/// The trait has two impls, so the compiler checks lifetimes while it chooses between them. A failure then prints
-/// the message below instead of "implementation is not general enough".
+/// With `LendsTo` alone, the error is "implementation is not general enough". This trait has a second impl that never
+/// applies, which makes the compiler check lifetimes while it chooses an impl. A failure at that stage prints this
+/// trait's custom message.
 #[diagnostic::on_unimplemented(
     message = "a reference cannot be lent to this constructor",
     label = "it must take `&T` for the length of one call, and keep nothing of it",
@@ -88,7 +92,8 @@ impl<P: LendsTo<F, G, R>, F, G, R> BorrowsBriefly<F, G, R> for (P,) {}
 #[diagnostic::do_not_recommend]
 impl<P: Unimplemented, F, G, R> BorrowsBriefly<F, G, R> for P {}
 
-/// A trait that no type implements. It gives [`BorrowsBriefly`] a second impl that never applies.
+/// A trait that no type implements. It exists so that [`BorrowsBriefly`] can have a second impl that never applies,
+/// which makes the compiler print that trait's custom error message.
 pub trait Unimplemented {}
 
 /// Fetches one parameter of a constructor. If the fetch fails, returns `None` from the enclosing function.
@@ -103,7 +108,8 @@ macro_rules! lent {
     };
 }
 
-/// Implements the traits for constructors and for tuples of parameters, for one number of parameters.
+/// Implements `Constructor` and its helper traits for functions with one particular number of parameters. Also
+/// implements the parameter traits for the tuple of that length.
 macro_rules! arity {
     ($($D:ident $index:tt)*) => {
         arity!(@function [] $($D $index)*);
@@ -169,7 +175,7 @@ macro_rules! arity {
     };
 }
 
-/// Invokes `arity!` for every prefix of the list of parameters, including the empty prefix.
+/// Invokes `arity!` once for each number of parameters, from zero to the length of the given list.
 macro_rules! arities {
     ([$($done:tt)*]) => { arity!($($done)*); };
     ([$($done:tt)*] $D:ident $index:tt $($rest:tt)*) => {

@@ -55,7 +55,8 @@ pub(crate) fn take_argument<A: 'static>(argument: Argument<'_>) -> A {
     }
 }
 
-/// A marker type that converts a constructor's return value `R` into an untyped instance or an error.
+/// A strategy for converting a constructor's return value `R` into an untyped instance or an error. It is implemented
+/// by marker types, such as `Plain` for a bare service and `Fallible` for a `Result`.
 pub trait Finish<R>: 'static {
     fn finish(returned: R) -> anyhow::Result<Instance>;
 }
@@ -111,18 +112,18 @@ impl<T: Service> Finish<anyhow::Result<Arc<T>>> for Shared {
     }
 }
 
-/// A `PhantomData` for the type parameters that select an adapter's impl, but of which the adapter stores no
-/// value.
+/// A `PhantomData` for the type parameters of a constructor's adapter. The adapter stores no value of these types, but
+/// its trait impl needs to name them.
 pub(crate) type Markers<P, G, M> = PhantomData<fn() -> (P, G, M)>;
 
-/// Adapts a sync constructor `F` to the engine. `P` is its dependencies, `G` is its run-time argument (see
-/// [`Given`]), and `M` converts its result (see [`Finish`]).
+/// Wraps a user's sync constructor `F` so that the untyped engine can call it. `P` is the tuple of the constructor's
+/// dependencies, `G` is its run-time argument (see [`Given`]), and `M` converts its result (see [`Finish`]).
 pub(crate) struct SyncAdapter<F, P, G, M>(pub F, pub Markers<P, G, M>);
-/// Adapts an async constructor `F` to the engine. `P` is its dependencies, `G` is its run-time argument (see
-/// [`Given`]), and `M` converts its result (see [`Finish`]).
+/// Wraps a user's async constructor `F` so that the untyped engine can call it. `P` is the tuple of the constructor's
+/// dependencies, `G` is its run-time argument (see [`Given`]), and `M` converts its result (see [`Finish`]).
 pub(crate) struct AsyncAdapter<F, P, G, M>(pub F, pub Markers<P, G, M>);
-/// Adapts a function `F` that decorates the service `T` to the engine. `P` is its dependencies, and `M` converts
-/// its result (see [`Finish`]).
+/// Wraps a user's function `F`, which decorates the service `T`, so that the untyped engine can call it. `P` is the
+/// tuple of the function's dependencies, and `M` converts its result (see [`Finish`]).
 pub(crate) struct Decorating<F, P, T: ?Sized, M>(pub F, pub Markers<P, Arc<T>, M>);
 
 impl<F: Constructor<P, G>, P, G: Given, M: Finish<F::Output>> SyncConstructor
@@ -173,9 +174,10 @@ where
     }
 }
 
-/// A decorator from `decorate!`. Its constructor returns its own type `T`, which is then cast to the service `I`.
+/// A decorator that was registered with `decorate!`. The user's constructor returns a concrete wrapper type `T`, and
+/// this adapter casts the wrapper to the decorated service type `I`, usually a trait object.
 pub(crate) struct CastingDecorator<D, T, I: ?Sized> {
-    /// The [`Decorating`] adapter that calls the constructor and returns the `T` as an instance.
+    /// The [`Decorating`] adapter that calls the user's constructor and returns the new wrapper as an untyped instance.
     pub constructor: D,
     pub cast: fn(Arc<T>) -> Arc<I>,
 }

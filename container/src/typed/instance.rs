@@ -17,16 +17,19 @@ pub(crate) type Restore<T> = fn(Instance) -> Arc<T>;
 /// back.
 pub(crate) struct Erasure<T: ?Sized> {
     pub restore: Restore<T>,
-    /// The cast that the engine uses when the service is resolved as its own type `T`.
+    /// The conversion from the untyped instance to `Arc<T>`. The engine uses it when the service is resolved as its own
+    /// type `T`, and not as a trait that `T` implements.
     pub own_cast: OwnCast,
     /// Counts the strong references to the service. A pool uses the count to tell whether an instance is free.
     pub count_references: fn(&Instance) -> usize,
-    /// The number of extra `Arc`s around the `Arc<T>`.
+    /// The number of extra `Arc`s that the untyped instance has around the service's `Arc<T>`. For example, the number
+    /// is 1 if the instance is an `Arc<Arc<T>>`.
     pub nesting: u8,
 }
 
 impl<T: Service> Erasure<T> {
-    /// The representation in which the instance is the `Arc<T>` itself. It requires a sized `T`.
+    /// The conversions for a service whose untyped instance is the `Arc<T>` itself, coerced to `Arc<dyn Any>`. That
+    /// coercion requires a sized `T`.
     pub const SIZED: Self = Self {
         restore: restore_sized,
         own_cast: &SizedCast::<T>(PhantomData),
@@ -36,7 +39,8 @@ impl<T: Service> Erasure<T> {
 }
 
 impl<T: ?Sized + Service> Erasure<T> {
-    /// The representation in which the instance is an `Arc<Arc<T>>`. It also works if `T` is a trait object.
+    /// The conversions for a service whose untyped instance is an `Arc<Arc<T>>`. The extra `Arc` allows `T` to be a
+    /// trait object, which cannot be coerced to `dyn Any`.
     pub const NESTED: Self = Self {
         restore: restore_nested,
         own_cast: &NestedCast::<T>(PhantomData),
@@ -44,8 +48,8 @@ impl<T: ?Sized + Service> Erasure<T> {
         nesting: 1,
     };
 
-    /// The representation in which the instance is an `Arc<Arc<Arc<T>>>`. It results from `flatten` on a nested
-    /// instance.
+    /// The conversions for a service whose untyped instance is an `Arc<Arc<Arc<T>>>`. That form arises when `flatten`
+    /// is called on a registration whose instances already have an extra `Arc`.
     pub const TWICE_NESTED: Self = Self {
         restore: restore_twice_nested,
         own_cast: &TwiceNestedCast::<T>(PhantomData),
@@ -67,8 +71,9 @@ pub(super) fn restore_sized<T: Service>(instance: Instance) -> Arc<T> {
     }
 }
 
-/// Panics because an instance has the wrong type. Taking the instance keeps the code that drops it out of generic
-/// functions.
+/// Panics because an instance has the wrong type, which would be a bug in this crate.
+///
+/// The function takes the instance by value, so that its generic callers need no code to drop the instance.
 #[cold]
 fn wrong_instance(_: Instance) -> ! {
     wrong_type()
@@ -103,8 +108,8 @@ fn nested_references<T: ?Sized + Service>(instance: &Instance) -> usize {
     add_inner_references(Arc::strong_count(instance), inner::<T>(instance))
 }
 
-/// Returns the number of references to a nested service: the `outer` references to the instance, plus the clones
-/// of the `inner` `Arc`.
+/// Returns the total number of references to a service that is stored as an `Arc<Arc<T>>`. `outer` is the strong count
+/// of the outer `Arc`, and this function adds the clones of the `inner` `Arc`.
 fn add_inner_references<T: ?Sized>(outer: usize, inner: &Arc<T>) -> usize {
     // A thread clones the inner `Arc` before it drops the outer `Arc`. The outer count has already been read, so
     // after this fence every user of the service shows in at least one of the two counts.

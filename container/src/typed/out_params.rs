@@ -45,8 +45,8 @@ pub(crate) fn cached_arc<T: ?Sized + Service>(cached: &Instance) -> &Arc<T> {
     }
 }
 
-/// Converts the engine's untyped result of a resolve into an `Arc<T>`. The service is either in the cached value that
-/// `resolved` contains, or in the out-parameter `out`.
+/// Returns the `Arc<T>` from the engine's untyped result of a resolve. If `resolved` contains a cached value, the
+/// `Arc<T>` is cloned from that value. If `resolved` is `Ok(None)`, the engine has written the `Arc<T>` to `out`.
 // Without inlining here and in `Arguments::next`, resolving a transient takes a third longer.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn into_service<T: ?Sized + Service>(

@@ -50,19 +50,19 @@ pub trait LentParameters: Sized + 'static {
     /// The parameters as the constructor receives them, with each reference limited to the lifetime `'a` of one call.
     #[doc(hidden)]
     type Lent<'a>;
-    /// The storage that keeps the borrowed instances alive while the constructor runs.
+    /// The storage that keeps the services behind `&T` parameters alive while the constructor runs.
     #[doc(hidden)]
     type Owned;
 
-    /// The empty storage for borrowed instances, before any parameter has been fetched.
+    /// The initial, empty value of the storage that keeps the services behind `&T` parameters alive during a call.
     #[doc(hidden)]
     const NOTHING_OWNED: Self::Owned;
-    /// The description of these parameters for the wiring checks. The same impl describes and fetches a parameter, so
-    /// the graph that is checked is the graph that runs.
+    /// The description of these parameters, which `build` uses to check the dependency graph. The same impl also
+    /// fetches the parameters, so the checked dependencies cannot differ from the dependencies that are resolved.
     #[doc(hidden)]
     const SHAPE: Shape;
-    /// A shortcut that creates the parameter from a singleton that is already built. It is `None` unless the
-    /// parameter takes a single service directly.
+    /// A function that creates this parameter directly from a cached singleton, which `get` uses as a fast path. It is
+    /// `Some` only for `Arc<T>` and `Option<Arc<T>>`.
     #[doc(hidden)]
     const FROM_SINGLETON: Option<fn(&Instance) -> Self> = None;
 

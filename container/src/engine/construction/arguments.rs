@@ -12,29 +12,32 @@ use crate::lifetime::Lifetime;
 use crate::stack::errors;
 use crate::storage::Instance;
 
-/// The run-time argument of a factory call, or `None` if the call has no argument. The reference points to a
-/// type-erased `Option<A>`, out of which the constructor moves the value.
+/// The value that a caller passes to a factory at run time, or `None` if the call has no such argument.
+///
+/// The reference points to a type-erased `Option<A>`, so that the constructor can move the `A` out.
 pub(crate) type Argument<'a> = Option<&'a mut (dyn Any + Send)>;
 
 /// The panic message for a constructor that returned `None` without storing an error, which would be a bug in this
 /// crate.
 pub(super) const FAILURE_STORES_ERROR: &str = "whoever returns `None` leaves an error";
 
-/// The source of the parameters for one call of a constructor.
+/// The object from which a constructor fetches its parameters, during one call of that constructor.
 ///
-/// The constructor fetches each parameter once and in order, with the method that matches the parameter's [`Link`].
-/// If a fetch fails, the method stores the error in this struct and returns `None`.
+/// The constructor must fetch each parameter once and in order. Each kind of parameter, such as a service or a `Lazy`,
+/// has its own fetching method. If a fetch fails, the method stores the error in this struct and returns `None`.
 pub struct Arguments<'a> {
     pub(crate) context: &'a Context<'a>,
-    /// The run-time argument of a factory call. A factory takes the argument before its other parameters, whereas
-    /// decorators leave the argument for the service that they wrap.
+    /// The value that the caller passed to a factory at run time, if any.
+    ///
+    /// A factory's constructor takes this value before its other parameters. If the factory is decorated, the
+    /// decorators do not take the value, so that the wrapped factory receives it.
     pub(crate) argument: Argument<'a>,
-    /// The links of the parameters that the constructor has not fetched yet.
+    /// The remaining steps in fetching the constructor's parameters. Most steps name the service to resolve next.
     links: slice::Iter<'a, Link>,
     /// The dependencies that were built before the constructor was called, usually because they had to be awaited.
     ///
-    /// Each element belongs to one of the remaining `Link::Service` links, in order. If a link's element is `None` or
-    /// is missing, that service is resolved when the constructor asks for it.
+    /// The first element is for the next service that the constructor will fetch, and so on. If a service's element is
+    /// `None`, or the slice is too short to have one, the service is resolved when the constructor asks for it.
     supplied: &'a mut [Option<Instance>],
     /// The error that made a parameter or the constructor itself fail.
     ///
@@ -54,10 +57,11 @@ impl<'a> Arguments<'a> {
         Self { context, argument, links: links.iter(), supplied, error: None }
     }
 
-    /// Resolves the constructor's next dependency. On failure, stores the error and returns `None`.
+    /// Resolves and returns the constructor's next dependency. On failure, stores the error in `self` and returns
+    /// `None`.
     ///
     /// If the result is [`NextService::Cached`], the caller must clone the `Arc` and then call
-    /// [`release_supplied`](Self::release_supplied).
+    /// [`release_supplied`](Self::release_supplied) to move on to the following dependency.
     // Without forced inlining, a request takes about 10% longer.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn next(&mut self, new_out_param: NewOutParam) -> Option<NextService<'_>> {
@@ -77,8 +81,8 @@ impl<'a> Arguments<'a> {
         Some(NextService::Uncast(provider.cast.code(), instance))
     }
 
-    /// Returns the next dependency's untyped instance, and builds the instance unless it was built in advance. On
-    /// failure, stores the error and returns `None`.
+    /// Returns the untyped instance of the constructor's next dependency. The instance is resolved now, unless it was
+    /// built before the constructor was called. On failure, stores the error in `self` and returns `None`.
     // The whole sync driver is inlined into this function, which must therefore stay out of users' generic code.
     #[inline(never)]
     fn build(&mut self, provider: &Provider) -> Option<Instance> {
@@ -89,8 +93,8 @@ impl<'a> Arguments<'a> {
         self.catch(built)
     }
 
-    /// Resolves a singleton dependency, and caches its `Arc` so that later constructors only have to clone that `Arc`.
-    /// On failure, stores the error and returns `None`.
+    /// Resolves a singleton dependency, caches its `Arc`, and returns the cached value. Later constructors then only
+    /// have to clone that `Arc`. On failure, stores the error in `self` and returns `None`.
     #[cold]
     fn build_singleton(
         &mut self,
@@ -101,9 +105,10 @@ impl<'a> Arguments<'a> {
         Some(provider.cache_singleton(instance, new_out_param))
     }
 
-    /// Finishes fetching a dependency, by moving past its entry in the list of dependencies that were built in advance.
+    /// Finishes fetching a dependency, by dropping the first entry of `supplied` if that list is not empty.
     ///
-    /// The entry is dropped, so that the engine keeps no extra reference to the constructor's parameter.
+    /// `supplied` lists the dependencies that were built before the constructor was called. Dropping the entry ensures
+    /// that the engine keeps no extra reference to the service that the constructor has received.
     #[inline]
     pub(crate) fn release_supplied(&mut self) {
         if !self.supplied.is_empty() {
@@ -130,8 +135,10 @@ impl<'a> Arguments<'a> {
         Some(singleton)
     }
 
-    /// Begins fetching a parameter of a `cloning` constructor. Returns `true` if the parameter is the `Arc` of a
-    /// service, and `false` if the parameter is a clone of the service itself.
+    /// Returns whether the next parameter is an `Arc<T>`, for a constructor that takes its parameters by value through
+    /// `cloning`. If not, the parameter is a plain `T`, which must be cloned from the service.
+    ///
+    /// Call this method once, just before fetching that parameter.
     pub(crate) fn is_arc_by_value(&mut self) -> bool {
         let is_arc = matches!(self.links.as_slice(), [Link::ArcByValue, ..]);
         if is_arc {
@@ -147,8 +154,8 @@ impl<'a> Arguments<'a> {
         count
     }
 
-    /// Skips the next dependency if it is an optional scope input that the scope was not given. Returns whether the
-    /// dependency was skipped.
+    /// Skips the next dependency if it is an optional scope input (a value passed to `Scope::provide`) that was not
+    /// provided. Returns whether the dependency was skipped.
     pub(crate) fn skip_if_absent(&mut self) -> bool {
         let [Link::Service(provider), ..] = self.links.as_slice() else { undeclared() };
         let is_absent = provider.producer.is_absent(self.context);
@@ -159,8 +166,10 @@ impl<'a> Arguments<'a> {
         is_absent
     }
 
-    /// Fetches a parameter that consists of handles, such as a `Lazy` or a `Vec` of factories. Returns the ids of the
-    /// bindings that those handles will resolve.
+    /// Returns the services that the next parameter can resolve later, and moves past that parameter. The services are
+    /// identified by their binding ids.
+    ///
+    /// The parameter must be a handle such as a `Lazy` or a `Factory`, or an `Option` or `Vec` of handles.
     #[inline]
     pub(crate) fn handles(&mut self) -> &'a [usize] {
         let Some(Link::Handles(bindings)) = self.links.next() else { undeclared() };
@@ -203,8 +212,8 @@ impl<'a> Arguments<'a> {
     }
 }
 
-/// Panics because a constructor fetched a parameter that differs from the parameter it declared, which would be a bug
-/// in this crate.
+/// Panics because a constructor fetched a different kind of parameter than it declared. That would be a bug in this
+/// crate.
 #[cold]
 fn undeclared() -> ! {
     unreachable!("a parameter is taken in the form that it declared")

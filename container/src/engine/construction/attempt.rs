@@ -1,4 +1,5 @@
-//! Tracks one attempt to construct an instance that will be kept, and cleans up if the attempt does not finish.
+//! Tracks one attempt to construct a cached or pooled instance. If the attempt is abandoned, this module disposes the
+//! dependencies that were built only for that instance.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -18,33 +19,40 @@ use crate::storage::{Claim, DisposalGroup, Instance, Store};
 pub(crate) struct LongLived {
     pub service: ServiceId,
     pub lifetime: Lifetime,
-    /// The group that collects the dispose hooks of the long-lived instance and of its transient dependencies.
+    /// The id that groups the dispose hooks of this instance and of its transient dependencies. With the id, those
+    /// hooks can be run before the container closes, for example when a pool discards the instance.
     pub group: DisposalGroup,
 }
 
 /// One try at constructing an instance that a container, a scope or a `Lazy` will keep.
 ///
-/// The attempt collects the dispose hooks of the transients that are built for the instance, so that it can dispose
-/// those transients if the instance is never finished.
+/// Transient dependencies are built for that instance alone, so nothing uses them if the instance is never finished.
+/// The attempt tracks their dispose hooks, so that it can dispose those transients early.
 ///
-/// - For a singleton, per-thread or pooled instance, the attempt resolves from the container, so that the instance
-///   captures nothing from the caller's scope. The transients are disposed if the attempt fails or is cancelled.
-/// - In a scope, the transients are disposed only if the attempt is dropped unfinished, as when its future is
-///   cancelled. After an error they stay until the scope closes.
+/// - For a singleton, per-thread or pooled instance, the transients are disposed if the attempt fails or is cancelled.
+///   Such an attempt resolves from the container, so that the instance captures nothing from the caller's scope.
+/// - For an instance in a scope, the transients are disposed only if the attempt is dropped unfinished, as when its
+///   future is cancelled. After an error they stay until the scope closes.
 pub(crate) struct Attempt<'a> {
     root: &'a Arc<Root>,
     scope: Option<&'a Arc<ScopeState>>,
-    /// The singleton, per-thread or pooled instance that this attempt builds, or whose `Lazy` this attempt fills.
+    /// The singleton, per-thread or pooled instance that this attempt builds, if any. If the attempt builds the value
+    /// of a `Lazy`, this field is instead the instance that contains the `Lazy`.
     pub long_lived: Option<LongLived>,
-    /// The group that collects the dispose hooks which are registered during this attempt.
+    /// The id that groups all the dispose hooks registered during this attempt. If the attempt is abandoned, the id
+    /// identifies the hooks to run.
     group: DisposalGroup,
-    /// Whether the attempt's group of dispose hooks may have members. If not, there is nothing to clean up.
+    /// Whether a dispose hook may have been registered during this attempt. If not, an abandoned attempt has nothing to
+    /// clean up.
     uses_group: AtomicBool,
-    /// The cache of per-resolve services for a long-lived instance, which must not share the caller's cache.
+    /// A separate cache of per-resolve services, used when this attempt builds a singleton, per-thread or pooled
+    /// instance. Such an instance outlives the caller's resolve, so it must not share the caller's per-resolve
+    /// services.
     per_resolve: PerResolve,
-    /// The exclusive right to fill the instance's cache slot. A pooled instance has no slot, and so has no claim.
+    /// The exclusive right to store the finished instance in its cache entry. `None` for a pooled instance, which has
+    /// no cache entry.
     claim: Option<Claim<'a>>,
-    /// The key of the slot in which a `Lazy` caches its value, if this attempt builds that value.
+    /// The key of the cache entry for a `Lazy`'s value, if this attempt builds the value of a `Lazy`.
     lazy_slot: Option<ServiceId>,
 }
 
@@ -65,8 +73,8 @@ impl<'a> Attempt<'a> {
         Self::new(context.root, context.scope, None, DisposalGroup::new(), Some(claim))
     }
 
-    /// Begins constructing the value that a `Lazy` will cache in `slot`. `holder` is the singleton, per-thread or
-    /// pooled instance that contains the `Lazy`, if there is such an instance.
+    /// Begins constructing the value of a `Lazy`, which will be cached under the key `slot`. `holder` is the singleton,
+    /// per-thread or pooled instance that contains the `Lazy`, if there is such an instance.
     pub fn for_lazy(
         context: &Context<'a>,
         holder: Option<LongLived>,
@@ -114,7 +122,10 @@ impl<'a> Attempt<'a> {
         if self.lazy_slot.is_some() { None } else { self.long_lived }
     }
 
-    /// Returns the singleton, per-thread or pooled instance that will contain a `Lazy` which is being created now.
+    /// Returns the singleton, per-thread or pooled instance whose dependencies this attempt is building, if any.
+    ///
+    /// A new `Lazy` calls this method to learn which instance will contain it, so that the `Lazy`'s value can be
+    /// disposed together with that instance.
     pub fn holder_of_lazy(&self) -> Option<LongLived> {
         let holder = self.long_lived?;
         // The `Lazy` may add hooks to the holder's group later, so the group matters even if it is empty now.
@@ -122,16 +133,18 @@ impl<'a> Attempt<'a> {
         Some(holder)
     }
 
-    /// Returns the group for a dispose hook that is registered during this attempt, and marks the group as used.
+    /// Returns the id that groups this attempt's dispose hooks, so that the caller can register another hook under that
+    /// id. Also records that the attempt has hooks to run if it is abandoned.
     pub fn use_group(&self) -> DisposalGroup {
         self.uses_group.store(true, Ordering::Relaxed);
         self.group
     }
 
-    /// Ends the attempt with the result of the construction, and caches the instance if the result is `Ok`.
+    /// Ends the attempt with `built`, the result of the construction. On success, caches the instance and returns it.
     ///
-    /// Returns the instance. For a singleton, per-thread or pooled instance that may have dispose hooks to run, it also
-    /// returns the group of those hooks, with which the caller can dispose the instance before the container closes.
+    /// The second returned value is the id that groups the dispose hooks of the instance and its transient
+    /// dependencies. The caller can use the id to dispose the instance before the container closes. The id is `Some`
+    /// only for a singleton, per-thread or pooled instance that may have such hooks.
     pub fn finish(mut self, built: Result<Instance>) -> Result<(Instance, Option<DisposalGroup>)> {
         let Some(LongLived { group, .. }) = self.long_lived else {
             // The scope's close disposes the transients, even after an error. Clearing the flag keeps `drop` from
@@ -158,7 +171,7 @@ impl<'a> Attempt<'a> {
         Ok((instance, uses_group.then_some(group)))
     }
 
-    /// Stores the instance in the claimed cache slot, if the attempt has claimed a slot.
+    /// Stores the instance in the cache entry that this attempt has reserved, if any, and returns the instance.
     fn fill(&mut self, instance: Instance) -> Result<Instance> {
         match self.claim.take() {
             Some(claim) => claim.fill(instance),

@@ -1,9 +1,9 @@
-//! The async driver, which builds instances when an async constructor may have to run.
+//! The async driver: the code that builds instances when an async constructor may have to run.
 //!
 //! A constructor fetches its parameters synchronously, so it cannot await them. A [`Preparation`] therefore builds the
-//! constructor's first dependencies in advance, up to the last dependency that needs awaiting. The constructor then
-//! receives those, and fetches the rest as usual. As a result, services are built in the same order as by the sync
-//! driver, and by the same steps.
+//! dependencies in advance, in parameter order, up to the last dependency that needs awaiting. The constructor receives
+//! those instances, and fetches its remaining dependencies as usual. As a result, an async resolve builds services in
+//! the same order and by the same steps as a sync resolve.
 
 use std::future::poll_fn;
 use std::pin::Pin;
@@ -27,8 +27,8 @@ use crate::storage::{Found, Instance};
 use crate::timer::yield_now;
 
 impl Producer {
-    /// Returns a future for an instance of the service, which awaits any async constructors. The lifetime decides
-    /// whether the instance is new or reused.
+    /// Returns a future that yields an instance of the service, awaiting any async constructors. The service's lifetime
+    /// decides whether the instance is new or reused.
     fn get_async<'a>(
         &'a self,
         context: &'a Context<'a>,
@@ -41,7 +41,8 @@ impl Producer {
         }
     }
 
-    /// Returns a future for the service's cached instance, which builds the instance first if none is cached.
+    /// Returns a future that yields the service's cached instance. If no instance is cached, the future builds and
+    /// caches one first.
     fn get_from_slot_async<'a>(
         &'a self,
         context: &'a Context<'a>,
@@ -134,8 +135,9 @@ impl Producer {
 
 /// A future that builds one new instance: it awaits the dependencies, calls the constructor, and applies the hooks.
 ///
-/// A task may move between threads, so each poll sets up the thread's resolution stack, tracing span and locator
-/// override again, and restores them before it returns.
+/// Constructors rely on thread-local state: the stack of services under construction, the tracing span, and the
+/// container that the service locator returns. A task may move between threads, so each poll sets up that state and
+/// restores the previous state before it returns.
 struct Creation<'a> {
     producer: &'a Producer,
     context: &'a Context<'a>,
@@ -210,17 +212,21 @@ impl Future for Creation<'_> {
     }
 }
 
-/// Builds a constructor's dependencies in advance and in order, until the remaining dependencies need no awaiting.
+/// Builds a constructor's dependencies before the constructor is called, because the constructor cannot await its own
+/// parameters. The dependencies are built in order, until none of the remaining dependencies needs awaiting.
 struct Preparation<'a> {
     producer: &'a Producer,
     /// The index of the dependency that is being awaited, or else of the next dependency to build.
     position: usize,
     /// The future of the dependency that is being awaited, if any.
     awaited: Option<BoxFuture<'a, Result<Instance>>>,
-    /// The run-time argument of a factory call, until the constructor or the decorated service takes the argument.
+    /// The value that the caller passed to a factory at run time. It is stored here until it is passed to the factory's
+    /// constructor.
     argument: Argument<'a>,
-    /// The dependencies that have been built for the constructor, by index. The entry of a dependency that the
-    /// constructor can fetch from a cache is `None` or is missing.
+    /// The dependencies that have been built for the constructor so far, in parameter order.
+    ///
+    /// A dependency that the constructor can fetch from a cache is not stored. Its entry is `None`, or is past the end
+    /// of the list.
     supplied: Vec<Option<Instance>>,
 }
 
@@ -290,10 +296,10 @@ impl<'a> Preparation<'a> {
 }
 
 impl Context<'_> {
-    /// Returns an instance from `producer` for an async call from user code.
+    /// Returns an instance from `producer`, for an async resolve that user code has started.
     ///
-    /// On failure, this function awaits the dispose hooks of the instances that the failed call left behind, and then
-    /// returns the error.
+    /// A failed resolve may leave behind dependencies that were already built and must be disposed. This function
+    /// awaits their dispose hooks before it returns the error.
     pub(crate) async fn await_instance(
         &self,
         producer: &Producer,
@@ -332,8 +338,10 @@ impl Context<'_> {
         }
     }
 
-    /// Returns a future that waits until the instances which a failed resolve left behind are disposed, and then yields
-    /// `error`. The future polls the background jobs that run those dispose hooks.
+    /// Returns a future that waits for the cleanup after a failed resolve, and then yields `error`.
+    ///
+    /// The cleanup disposes instances that the resolve had already built. It runs in the container's background jobs,
+    /// so the future polls those jobs while it waits.
     #[cold]
     pub(crate) fn after_disposals(&self, error: Error) -> BoxFuture<'_, Error> {
         Box::pin(self.root.background.poll_jobs_during(PollPriority::Low, error.after_disposals()))

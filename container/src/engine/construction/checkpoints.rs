@@ -1,13 +1,13 @@
 //! Decides whether resolving a service would have to await.
 //!
-//! The result changes over time. For example, a service that depends on an async singleton needs no awaiting once
-//! that singleton has been built. To avoid a walk of the whole graph on each resolve, every service gets a list of
-//! *checkpoints* when it is linked. These are its nearest direct or indirect dependencies whose state decides the
-//! result:
+//! The result changes over time. For example, a service that depends on an async singleton needs no awaiting once that
+//! singleton has been built. Walking the whole graph on each resolve would be slow, so `build` gives each service a
+//! list of *checkpoints*: the few direct or indirect dependencies that have to be inspected. The list has the nearest
+//! dependencies of these two kinds:
 //!
-//! - a service with an async constructor;
-//! - a cached service whose slot stays claimed while a dependency is awaited. Once such a service is built, its
-//!   dependencies no longer matter.
+//! - A service with an async constructor.
+//! - A cached service that keeps its cache entry reserved while it awaits a dependency, so that other callers have to
+//!   wait. Once such a service is built, its dependencies no longer matter.
 //!
 //! The lists are short, so the usual check costs the same however deep the graph is.
 
@@ -23,23 +23,30 @@ use crate::lifetime::Lifetime;
 use crate::registrations::Kind;
 use crate::storage::Progress;
 
-/// The most checkpoints that a service passes on to its dependents. A service with more becomes a checkpoint itself,
-/// which keeps the time for linking linear in the size of the graph.
+/// The maximum length of the list of checkpoints that a service's dependents copy from that service. Checkpoints are
+/// the dependencies that are inspected to decide whether a resolve has to await.
+///
+/// If a service's list is longer, its dependents list the service itself instead. That keeps the time to compute all
+/// the lists linear in the size of the graph.
 const MAX_CHECKPOINTS: usize = 8;
 
 /// The precomputed data for an async resolve of a service that has an async constructor, or depends on such a service.
 pub(crate) struct AwaitPlan {
-    /// The service's dependencies in the order of its parameters, up to the last dependency that may need awaiting.
+    /// The dependencies that an async resolve may have to build before it calls the constructor. They are in parameter
+    /// order, and end with the last dependency that may need awaiting.
     dependencies: Vec<Arc<Provider>>,
-    /// The nearest direct or indirect dependencies whose state decides whether the service's dependencies need awaiting.
+    /// The direct or indirect dependencies to inspect in order to decide whether resolving this service's dependencies
+    /// has to await. An example is an async singleton, which needs awaiting only until it is built.
     checkpoints: Vec<Arc<Producer>>,
-    /// Whether a dependent must check this service's own state to know whether it has to await. If not, the dependent
-    /// checks this service's checkpoints instead.
+    /// Whether a dependent must inspect this service itself to decide whether a resolve has to await. That is the case
+    /// for a service with an async constructor, for example. If `false`, the dependent skips this service and inspects
+    /// the dependencies listed in `checkpoints`.
     is_checkpoint: bool,
-    /// Whether the service awaits its dependencies before it claims its cache slot, instead of after.
+    /// Whether an async resolve awaits the service's dependencies first, and only then reserves the service's cache
+    /// entry. Other callers then never have to wait for a suspended future to release the entry.
     ///
-    /// That is safe if the constructor is sync and the awaited dependencies are all scoped services or singletons. Two
-    /// racing callers then get the same dependencies, so nothing is built twice.
+    /// This order is safe if the constructor is sync and the awaited dependencies are all scoped services or
+    /// singletons. Two racing callers then get the same cached dependencies, so nothing is built twice.
     claims_late: bool,
     /// Whether building the service may build transients with dispose hooks, which need cleaning up if the
     /// construction is cancelled.
@@ -47,7 +54,8 @@ pub(crate) struct AwaitPlan {
 }
 
 impl AwaitPlan {
-    /// Computes the plan for a service from all the dependencies that are built before its constructor is called.
+    /// Computes the data that an async resolve of a service needs. `dependencies` lists, in parameter order, all the
+    /// services that are built before the service's constructor is called.
     pub fn new(kind: Kind, lifetime: Lifetime, mut dependencies: Vec<Arc<Provider>>) -> Self {
         let may_leave_disposables =
             dependencies.iter().any(|dependency| dependency.producer.leaves_hooks_to_caller);
@@ -80,7 +88,8 @@ impl AwaitPlan {
     }
 }
 
-/// Returns the services whose state decides whether resolving `producer` would have to await.
+/// Returns the services to inspect in order to decide whether resolving `producer` would have to await. The result is
+/// either `producer` itself or some of its dependencies. It is empty if the service never needs awaiting.
 #[inline]
 fn checkpoints_of(producer: &Arc<Producer>) -> &[Arc<Producer>] {
     match &producer.awaiting {
@@ -104,8 +113,8 @@ fn any_awaits(checkpoints: &[Arc<Producer>], context: &Context<'_>) -> bool {
     false
 }
 
-/// Returns whether resolving any of the services in `checkpoints` would have to await, by also searching the
-/// dependencies of the services that are not built yet.
+/// Returns whether resolving any of the services in `checkpoints` would have to await. This slow path also searches the
+/// dependencies of each service that is not built yet.
 #[cold]
 fn any_awaits_recursively(checkpoints: &[Arc<Producer>], context: &Context<'_>) -> bool {
     let mut expanded = FxHashSet::default();
@@ -125,24 +134,27 @@ fn any_awaits_recursively(checkpoints: &[Arc<Producer>], context: &Context<'_>) 
     false
 }
 
-/// Whether resolving a service would have to await, judging only by the state of that service.
+/// Whether resolving a service would have to await, as far as can be told without inspecting its dependencies.
 enum Awaits {
-    /// The instance is already cached.
+    /// The resolve does not have to await, because the instance is already cached.
     No,
-    /// The service's async constructor has to run, or another future is building the instance.
+    /// The resolve has to await, because the service's async constructor must run or another future is building the
+    /// instance.
     Yes,
-    /// The service is not built and has a sync constructor, so its dependencies decide.
+    /// The resolve has to await only if a dependency needs awaiting. The service is not built yet, but its own
+    /// constructor is sync.
     IfDependenciesDo,
 }
 
 impl Producer {
-    /// Returns whether an async resolve awaits the service's dependencies before it claims the service's cache slot.
+    /// Returns whether an async resolve awaits the service's dependencies first, and only then reserves the service's
+    /// cache entry. If `false`, the entry is reserved first, and other callers wait while the dependencies are awaited.
     pub fn claims_late(&self) -> bool {
         self.awaiting.as_ref().is_none_or(|plan| plan.claims_late)
     }
 
-    /// Returns the dependencies that an async resolve may have to build before it calls the constructor. They are the
-    /// first dependencies in order, up to the last dependency that may need awaiting.
+    /// Returns the dependencies that an async resolve may have to build before it calls the constructor. They are in
+    /// parameter order, and end with the last dependency that may need awaiting.
     pub fn dependencies_to_prepare(&self) -> &[Arc<Provider>] {
         self.awaiting.as_ref().map_or(&[], |plan| &plan.dependencies)
     }
@@ -153,8 +165,8 @@ impl Producer {
         any_awaits(checkpoints_of(self), context)
     }
 
-    /// Returns whether an async caller can resolve the service with the sync code: nothing needs awaiting, and no other
-    /// caller is building this service's cached instance.
+    /// Returns whether an async caller can resolve the service synchronously. That is the case if nothing needs
+    /// awaiting, and no other caller is building this service's cached instance.
     #[inline]
     pub fn is_immediate(self: &Arc<Self>, context: &Context<'_>) -> bool {
         !self.must_await(context) && !matches!(self.progress(context), Progress::Claimed { .. })
@@ -170,8 +182,8 @@ impl Producer {
         }
     }
 
-    /// Returns the current state of the service's cache slot. A transient, per-resolve or pooled service always counts
-    /// as vacant.
+    /// Returns whether the service's cache entry is vacant, being built, or filled. A transient, per-resolve or pooled
+    /// service always counts as vacant.
     #[inline]
     fn progress(&self, context: &Context<'_>) -> Progress {
         match (self.lifetime, context.scope) {
@@ -182,7 +194,7 @@ impl Producer {
         }
     }
 
-    /// Returns the current state of the cache slot of a singleton or per-thread service.
+    /// Returns whether the cache entry of a singleton or per-thread service is vacant, being built, or filled.
     #[cold]
     fn progress_in_container(&self, context: &Context<'_>) -> Progress {
         // This function only looks at the slot. Leaving out the attempt skips the check for a captive dependency, and
@@ -212,8 +224,11 @@ impl Producer {
         self.awaiting.as_ref().is_some_and(|plan| plan.may_leave_disposables)
     }
 
-    /// Returns whether a constructor can fetch this service without building anything. That is true of a built
-    /// singleton, of a scope input that was provided, and of an optional input that is absent.
+    /// Returns whether a constructor can fetch this service without building anything. That is true in these cases:
+    ///
+    /// - The service is a singleton that is already built.
+    /// - The service is a scope input whose value was passed to `Scope::provide`.
+    /// - The service is an optional scope input that was not provided, so there is nothing to fetch.
     pub fn is_available_without_building(&self, context: &Context<'_>) -> bool {
         self.is_built.load(Ordering::Acquire)
             || self.is_absent(context)

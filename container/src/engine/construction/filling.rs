@@ -1,4 +1,5 @@
-//! Chooses the store that caches an instance, and manages the instance's slot from claiming it to filling it.
+//! Chooses where a service's instance is cached, and manages the cache entry (the *slot*) while the instance is built.
+//! A caller first claims the empty slot, so that no other caller builds the same instance, and then fills the slot.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -15,13 +16,14 @@ use crate::storage::{Claim, Instance, Store, ThreadStore};
 /// The store in which a service's instance is cached, which depends on the service's lifetime.
 #[derive(Clone, Copy)]
 pub(crate) enum CacheLocation<'a> {
-    /// The store of one top-level resolve, for a per-resolve service.
+    /// The cache for per-resolve services, which lasts for one top-level resolve.
     Resolve(&'a Store),
-    /// The store of a scope, for a scoped service.
+    /// A scope's cache, which keeps the instances of scoped services.
     Scope(&'a Store),
-    /// The container that owns a singleton. It may be an ancestor of the container that is resolving.
+    /// The container whose cache keeps a singleton. If a child container shares its parent's singleton, this is the
+    /// parent or an earlier ancestor.
     Container(&'a Arc<Root>),
-    /// The calling thread's store, for a per-thread service.
+    /// The calling thread's cache, which keeps the instances of per-thread services.
     Thread(&'a ThreadStore),
 }
 
@@ -35,8 +37,8 @@ impl<'a> CacheLocation<'a> {
         }
     }
 
-    /// Returns the frame that a thread has on its resolution stack while it builds `service` for this cache. A caller
-    /// that waits for the service uses the frame to detect a cycle.
+    /// Returns the frame that represents building `service` for this cache. Each thread keeps a stack of such frames.
+    /// Before a caller waits for the service to be built, it uses the frame to check that the wait is not a cycle.
     #[inline]
     pub fn frame(self, service: ServiceId, context: &Context<'_>) -> Frame {
         match self {
@@ -48,9 +50,11 @@ impl<'a> CacheLocation<'a> {
 }
 
 impl Producer {
-    /// Returns the store that caches this service's instance, or an error if `context` may not use the service.
+    /// Returns the cache that keeps this service's instance. Returns an error if `context` may not use the service, as
+    /// when a scoped service is resolved without a scope.
     ///
-    /// For a per-thread service, the result borrows from `thread`, in which this function puts the thread's store.
+    /// `thread` is storage that the result can borrow from. For a per-thread service, this function puts the calling
+    /// thread's cache there.
     #[inline]
     pub fn cache_location<'a>(
         &self,
@@ -80,7 +84,8 @@ impl Producer {
         }
     }
 
-    /// Returns the error for a service that a longer-lived service would capture, or that needs a scope and has none.
+    /// Returns the error for resolving this service where its lifetime does not allow that. Either a longer-lived
+    /// service, such as a singleton, would keep the instance, or the service is scoped and there is no scope.
     #[cold]
     fn lifetime_mismatch(&self, context: &Context<'_>) -> Error {
         match context.long_lived() {
@@ -92,11 +97,11 @@ impl Producer {
     }
 }
 
-/// A claimed cache slot whose instance is being built. Dropping this value releases the claim, so that another caller
-/// can build the instance.
+/// A reserved cache entry whose instance is being built. Dropping this value releases the reservation, so that another
+/// caller can build the instance.
 pub(super) enum Filling<'a> {
-    /// A construction that needs no cleanup of its own. Its dependencies stay with the scope or the resolve, even if
-    /// the instance fails.
+    /// A construction that needs no cleanup if it fails. Any dependencies that were already built remain with the
+    /// enclosing scope or resolve.
     Plain(Claim<'a>),
     /// A construction whose transient dependencies are disposed if the instance is not finished.
     InAttempt(Box<SlotAttempt<'a>>),
@@ -109,8 +114,8 @@ pub(super) struct SlotAttempt<'a> {
 }
 
 impl<'a> Filling<'a> {
-    /// Begins building the instance for a claimed cache slot. `suspends` is true if the caller will await during the
-    /// construction, and so may be cancelled halfway.
+    /// Begins building the instance for the cache entry that `claim` has reserved. `suspends` is true if the caller
+    /// will await during the construction, and so may be cancelled halfway.
     #[inline]
     pub fn begin(
         producer: &Producer,
@@ -130,7 +135,8 @@ impl<'a> Filling<'a> {
         }
     }
 
-    /// Returns the context in which to build the instance, or `None` if the caller's context is the right context.
+    /// Returns the context in which to build the instance, or `None` if `caller` can be used unchanged. For example, a
+    /// singleton needs a context without the caller's scope.
     #[inline]
     pub fn context<'b>(&'b self, caller: &Context<'b>) -> Option<Context<'b>> {
         match self {
@@ -145,8 +151,10 @@ impl<'a> Filling<'a> {
         }
     }
 
-    /// Stores the built instance in its cache slot and returns the instance, or releases the claim if `built` is an
-    /// error. Returns `Closed` if the slot's owner began to close during the construction.
+    /// Stores the built instance in its reserved cache entry, and returns the instance. If `built` is an error,
+    /// releases the reservation and returns that error.
+    ///
+    /// Returns a `Closed` error if the scope or container began to close during the construction.
     // Inlining this function and the other steps of filling a slot makes a request about 15% faster.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn finish(self, producer: &Producer, built: Result<Instance>) -> Result<Instance> {
@@ -179,7 +187,8 @@ impl<'a> SlotAttempt<'a> {
         Box::new(Self { attempt, cache_location })
     }
 
-    /// Ends the attempt, which caches the instance if `built` is `Ok` and cleans up otherwise.
+    /// Ends the construction. If `built` is `Ok`, caches the instance and returns it. Otherwise releases the cache
+    /// entry and returns the error.
     #[inline(never)]
     #[expect(
         clippy::boxed_local,

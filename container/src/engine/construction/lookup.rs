@@ -22,7 +22,8 @@ use crate::registrations::{Cardinality, DependencySpec, Shape};
 use crate::stack::{self, errors};
 use crate::storage::Instance;
 
-/// The starting point of a resolve: a container, a scope, or the resolver that a delegate receives.
+/// The object that a resolve was called on, in untyped form: a container, a scope, or the `Resolver` that is passed to
+/// a constructor which resolves its own dependencies.
 #[derive(Clone, Copy)]
 pub(crate) struct Lookup<'a> {
     pub(crate) root: &'a Arc<Root>,
@@ -31,26 +32,32 @@ pub(crate) struct Lookup<'a> {
 }
 
 /// A running call of a delegate, which is a constructor that resolves its own dependencies through a `Resolver`.
-/// Whatever the delegate resolves is part of the resolve that called the delegate.
+///
+/// Those dependencies are built as part of the resolve that called the delegate, so they use the same scope and the
+/// same per-resolve services.
 pub(crate) struct Delegate<'a> {
     context: &'a Context<'a>,
-    /// The delegate's node in the dependency graph. A collection that the delegate resolves leaves out this node.
+    /// The index in the dependency graph of the service that is being constructed. If the constructor resolves a `Vec`
+    /// of its own service type, this index is used to leave the service itself out of that `Vec`.
     node: Option<usize>,
-    /// A copy of the resolution stack from when the delegate was called. If the delegate passes its resolver to another
-    /// thread, that thread continues from this stack, so that cycles are still detected.
+    /// A copy of the stack of services that were under construction when a constructor that takes a `Resolver` was
+    /// called. If the constructor passes its `Resolver` to another thread, that thread continues from this stack, so
+    /// that cycles are still detected.
     stack: stack::Origin,
 }
 
 impl<'a> Delegate<'a> {
-    /// Begins a call of the delegate that is on top of this thread's resolution stack.
+    /// Creates the state for one call of a delegate, which is a constructor that resolves its own dependencies through
+    /// a `Resolver`. The delegate's service must be the innermost service that this thread is constructing.
     pub fn new(context: &'a Context<'a>) -> Self {
         let stack = stack::origin(|_| true);
         let node = stack.last().and_then(|top| context.root.plan.ids.node(top.frame.service()?));
         Self { context, node, stack }
     }
 
-    /// Records that the delegate has resolved `dependency`, because the order of disposal depends on that. `is_handle`
-    /// is true if the delegate took the dependency through a handle such as `Lazy`.
+    /// Records that the running constructor has resolved `dependency` through its `Resolver`. The record is used to
+    /// dispose the service before that dependency. `is_handle` is true if the constructor asked for a handle such as
+    /// `Lazy`, and not for the instance.
     #[cold]
     fn observe(&self, dependency: &Producer, is_handle: bool) {
         let plan = &self.context.root.plan;
@@ -64,20 +71,21 @@ impl<'a> Delegate<'a> {
     }
 }
 
-/// A typed destination for the result of `get`, which lets the untyped engine fetch a dependency of any type.
+/// A typed variable that receives the result of `Container::get` and similar methods. The untyped engine uses this
+/// trait to fetch a dependency whose type it cannot name.
 pub(crate) trait Extract {
     /// Fetches one dependency from `arguments`, and stores the dependency in `self`.
     fn extract_from(&mut self, arguments: &mut Arguments<'_>);
 }
 
-/// A dependency that `get` or `get_async` is ready to fetch: its links to the providers, and any of its services that
-/// had to be resolved in advance.
+/// A dependency that `get` or `get_async` has looked up but not fetched yet. It lists the services to fetch, and keeps
+/// any instances that had to be resolved in advance.
 pub(crate) struct Prepared<'a> {
     links: Cow<'a, [Link]>,
     supplied: Vec<Option<Instance>>,
 }
 
-/// The links for an `Option` or `Vec` of a type that is not registered, which describe an empty collection.
+/// The fetching steps for an `Option` or `Vec` of a type that is not registered. They yield `None` or an empty `Vec`.
 static NO_MEMBERS: [Link; 1] = [Link::Count(0)];
 
 impl<'a> Lookup<'a> {
@@ -91,8 +99,11 @@ impl<'a> Lookup<'a> {
         if self.is_open() { Ok(()) } else { Err(errors::closed()) }
     }
 
-    /// Returns the context for a resolve that starts here, with `per_resolve` as its cache of per-resolve services. A
-    /// delegate's resolver ignores `per_resolve`, and continues in the context that called the delegate.
+    /// Returns the context for a new resolve from this container or scope. The resolve caches its per-resolve services
+    /// in `per_resolve`.
+    ///
+    /// If `self` is the `Resolver` of a running constructor, the new resolve is part of the resolve that called that
+    /// constructor. The result is then the constructor's own context, and `per_resolve` is not used.
     #[inline]
     pub(crate) fn context<'b>(&self, per_resolve: &'b PerResolve) -> Context<'b>
     where
@@ -107,8 +118,10 @@ impl<'a> Lookup<'a> {
         Context { origin, ..**context }
     }
 
-    /// If a delegate's resolver is used on another thread, copies the delegate's resolution stack to that thread.
-    /// Dropping the returned guard removes the copied frames.
+    /// Keeps cycle detection working when a constructor uses its `Resolver` on another thread, by copying the
+    /// constructor's stack of services under construction to that thread.
+    ///
+    /// Returns a guard that removes the copied frames when dropped, or `None` if `self` is not a `Resolver`.
     #[inline]
     fn continue_stack(&self) -> Option<stack::FrameGuard> {
         self.delegate.map(|delegate| stack::continue_stack(&delegate.stack))
@@ -130,8 +143,10 @@ impl<'a> Lookup<'a> {
         Some(provider)
     }
 
-    /// Completes a sync resolve of `service`, given the provider that [`find`](Self::find) returned for that type and
-    /// name. The service is either in the returned cached value or written to `out`.
+    /// Completes a sync resolve of `service`. `found` is the result of [`find`](Self::find) for that type and name.
+    ///
+    /// For a singleton, returns `Some` with a cached value from which the caller clones the `Arc<T>`. For any other
+    /// service, writes the `Arc<T>` to `out` and returns `Ok(None)`.
     #[inline]
     pub(crate) fn resolve_found(
         &self,
@@ -146,8 +161,10 @@ impl<'a> Lookup<'a> {
         }
     }
 
-    /// Resolves the service of `provider` without awaiting. The service is either in the returned cached value or
-    /// written to `out`.
+    /// Resolves the service of `provider` without awaiting.
+    ///
+    /// For a singleton, returns `Some` with a cached value from which the caller clones the `Arc<T>`. For any other
+    /// service, writes the `Arc<T>` to `out` and returns `Ok(None)`.
     pub(crate) fn resolve_provider(
         &self,
         provider: &'a Provider,
@@ -159,9 +176,10 @@ impl<'a> Lookup<'a> {
         Ok(provider.deliver(instance, out))
     }
 
-    /// Handles a resolve whose service is not registered, or whose container or scope is not open.
+    /// Handles a resolve whose service is not registered, or whose container or scope is closing or closed.
     ///
-    /// The result is an error, unless the caller is a hook of the running close and the service is still usable.
+    /// The result is normally an error. The exception is a resolve from a hook that the close is running, such as a
+    /// dispose hook. Such a hook can still get a cached service that has not been disposed yet.
     #[cold]
     pub(crate) fn resolve_closed_or_missing(
         &self,
@@ -182,8 +200,10 @@ impl<'a> Lookup<'a> {
         Ok(provider.deliver(instance, out))
     }
 
-    /// Returns the cached, type-erased `Option<Arc<T>>` of the default `service`, and builds the service if necessary.
-    /// Returns `NotSingleton` if the service is not a singleton.
+    /// Returns the singleton of type `service`, and builds the singleton first if necessary. The result is a cached,
+    /// type-erased `Option<Arc<T>>`.
+    ///
+    /// Returns a `NotSingleton` error if the default registration of that type has another lifetime.
     #[inline]
     pub(crate) fn singleton(&self, service: Type, new: NewOutParam) -> Result<&'a Instance> {
         match self.find(service.id(), None).and_then(Provider::cached_singleton) {
@@ -208,21 +228,26 @@ impl<'a> Lookup<'a> {
         Ok(cached.expect("its provider keeps a singleton"))
     }
 
-    /// Returns whether any registration without a run-time argument provides `service`.
+    /// Returns whether the type `service` is registered. Factories that take a run-time argument do not count.
     pub(crate) fn has(&self, service: Type) -> bool {
         self.root.plan.by_type.contains_key(&service.id())
     }
 
-    /// Returns the cached `Arc` of the default service for the dependency that `shape` describes, if that service is a
-    /// singleton that has been resolved before. A stub is never returned, because an `Option` must not receive a stub.
+    /// Returns the cached, type-erased `Arc` for the dependency that `shape` describes, if the service is a singleton
+    /// that has been resolved before. This is the fast path of `get`.
+    ///
+    /// Returns `None` for a placeholder that `stub_missing` added, because an `Option` dependency must treat such a
+    /// placeholder as unregistered.
     #[inline]
     pub(crate) fn built_default(&self, shape: &Shape) -> Option<&'a Instance> {
         let provider = self.find(shape.only().key.service.id(), None)?;
         if provider.producer.is_stub { None } else { provider.cached_singleton() }
     }
 
-    /// Resolves the dependency that `shape` describes, exactly as for a constructor's parameter, and stores the
-    /// dependency in `destination`. An async caller passes the result of `prepare_async` as `prepared`.
+    /// Resolves one dependency, such as an `Arc<T>` or a `Vec<Arc<T>>`, and stores the dependency in `destination`.
+    /// `shape` describes the dependency's type. The result is the same as for a constructor's parameter of that type.
+    ///
+    /// An async caller passes the result of `prepare_async` as `prepared`. A sync caller passes `None`.
     pub(crate) fn get(
         &self,
         shape: &Shape,
@@ -241,7 +266,9 @@ impl<'a> Lookup<'a> {
         arguments.finish()
     }
 
-    /// Finds the providers of a dependency for `get`, and checks that the caller may resolve those providers now.
+    /// Looks up the services that `get` must fetch for `dependency`, and returns them ready for fetching. Returns an
+    /// error if a required service is missing, if resolving would be a cycle, or if the container or scope no longer
+    /// accepts the resolve.
     fn prepare(&self, dependency: &DependencySpec, context: &Context<'_>) -> Result<Prepared<'a>> {
         let is_open = self.is_open();
         if !is_open && !context.is_in_hook() {
@@ -265,8 +292,8 @@ impl<'a> Lookup<'a> {
         Ok(Prepared { links, supplied })
     }
 
-    /// Returns the links from a dependency to its providers, which are the links that a constructor's parameter of the
-    /// same type would have. The links are cached where possible.
+    /// Returns the steps for fetching `dependency`, which name the services to resolve. A constructor's parameter of
+    /// the same type would have the same steps. The result is cached where possible.
     fn links(&self, dependency: &DependencySpec) -> Result<Cow<'a, [Link]>> {
         match self.root.plan.cached_links(dependency) {
             // A delegate cannot use the shared cache, because its collections leave out the delegate itself.
@@ -284,7 +311,8 @@ impl<'a> Lookup<'a> {
         }
     }
 
-    /// Searches the registrations for the providers of a dependency, and returns the links to those providers.
+    /// Searches the registrations for the services that match `dependency`, and returns the steps for fetching those
+    /// services. This function does not use the cache of earlier searches.
     fn new_links(&self, dependency: &DependencySpec) -> Result<Vec<Link>> {
         let plan = &self.root.plan;
         let dependent = self.delegate.and_then(|delegate| delegate.node);
@@ -302,8 +330,8 @@ impl<'a> Lookup<'a> {
         Ok(links)
     }
 
-    /// Builds the services of the dependency that `shape` describes, awaiting any async constructors. With the result,
-    /// [`get`](Self::get) can fetch the dependency without awaiting.
+    /// Returns a future that builds the services for one dependency, awaiting any async constructors. `shape` describes
+    /// the dependency's type. Given the future's output, [`get`](Self::get) can fetch the dependency without awaiting.
     pub(crate) fn prepare_async(
         self,
         shape: &'static Shape,

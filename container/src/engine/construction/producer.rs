@@ -1,4 +1,5 @@
-//! The [`Producer`], which builds the instances of one service, and the sync driver, which builds without awaiting.
+//! Defines the [`Producer`], which builds the instances of one service. This module also has the *sync driver*, which
+//! is the code that builds an instance without awaiting.
 
 use std::sync::Arc;
 
@@ -27,7 +28,8 @@ use crate::storage::{Claim, Found, Instance, Pool};
 use crate::sync::AtomicBool;
 use crate::wiring::DependencyEdge;
 
-/// The kind of owner whose close may dispose an instance.
+/// Tells whether an instance may be disposed when a scope closes, only when the container closes, or never. An async
+/// construction uses this value after an await, to check that its dependencies have not been disposed in the meantime.
 ///
 /// The variants are ordered so that each includes the earlier variants. `Scope` includes `Container`, because a scope
 /// counts as closed once its container has closed.
@@ -38,47 +40,59 @@ pub(crate) enum DisposedBy {
     Scope,
 }
 
-/// Builds, caches and sets up the instances of one node of the dependency graph. A node is either a registration, or
-/// the decorators around a registration.
+/// Builds and caches the instances of one service, and applies the service's hooks.
+///
+/// There is one producer for each registration. The decorators around a registration have a separate producer.
 pub(crate) struct Producer {
     pub id: ServiceId,
-    /// The id of the registration that has the hooks: the wrapped service if this producer runs decorators, and
-    /// otherwise this producer's own id.
+    /// The id of the service without its decorators, which is the id under which its hooks are registered. If this
+    /// producer runs decorators, this is the id of the wrapped service. Otherwise it equals `id`.
     pub undecorated: ServiceId,
     pub lifetime: Lifetime,
     pub kind: Kind,
     /// Whether the service is a factory that takes a run-time argument.
     pub takes_argument: bool,
-    /// Whether the service is a scope input that a scope need not be given.
+    /// Whether the service is an optional scope input: a value that the user may, but need not, pass to
+    /// `Scope::provide`.
     pub is_optional_input: bool,
-    /// Whether the service is a stub that `stub_missing` added. An `Option` dependency does not receive a stub.
+    /// Whether the service is a placeholder that `stub_missing` added for an unregistered type. An `Option` dependency
+    /// receives `None` instead of such a placeholder.
     pub is_stub: bool,
     pub service: Type,
     pub name: Option<Name>,
     pub build: Build,
-    /// The resolved parameters of the constructor, in order. For decorators, the first link is the wrapped service.
+    /// The steps for fetching the constructor's parameters, in order. Most steps point to a dependency. If this
+    /// producer runs decorators, the first step points to the wrapped service.
     pub links: Box<[Link]>,
     /// The create, recycle and dispose hooks that this producer runs or registers, or `None` if there are no hooks.
     pub hooks: Option<Box<Hooks>>,
     /// The pool of instances, if the lifetime is pooled.
     pub pool: Option<Box<Pool>>,
-    /// The data that an async resolve needs. It is `None` if neither this service nor any dependency that is built
-    /// with it has an async constructor.
+    /// The precomputed data for resolving this service asynchronously. It is `None` if building the service never runs
+    /// an async constructor, either its own or a dependency's.
     pub awaiting: Option<Box<AwaitPlan>>,
     /// Whether the service is a transient that may register dispose hooks, for itself or for its own transient
-    /// dependencies. The construction that asked for the transient is responsible for those hooks.
+    /// dependencies. If the construction of a dependent is cancelled, that construction must run those hooks.
     pub leaves_hooks_to_caller: bool,
-    /// The kind of owner whose close may dispose a direct or indirect dependency of this service.
+    /// Whether a direct or indirect dependency of this service may be disposed when a scope closes, only when the
+    /// container closes, or never. After an await, a construction uses this field to check that the scope or container
+    /// is still open.
     pub dependencies_disposed_by: DisposedBy,
-    /// The kind of owner whose close may dispose an instance of this service, or any of its dependencies.
+    /// Whether this service or any of its dependencies may be disposed when a scope closes, only when the container
+    /// closes, or never.
     pub disposed_by: DisposedBy,
     /// Whether an instance may contain a handle such as `Lazy`, either directly or inside one of its dependencies.
+    /// Through a handle, an instance can depend on a newer instance, so a close cannot simply dispose the newest
+    /// instance first.
     pub contains_handle: bool,
-    /// The dependencies that this service has resolved so far, if the service is a delegate. A delegate declares no
-    /// dependencies, so the order of disposal is computed from this set.
+    /// The dependencies that this service's constructor has resolved through a `Resolver` so far. Such a constructor
+    /// declares no dependencies, so the order of disposal is computed from this set.
     pub observed: Mutex<FxHashSet<DependencyEdge>>,
-    /// For a ready instance that was inherited from another container and has dispose hooks, the shared flag that is
-    /// set when those hooks begin to run.
+    /// A flag that is set when another container begins to dispose this service's instance. Resolving the service then
+    /// fails.
+    ///
+    /// The field is `Some` only for a value that was passed to `Builder::instance`, has dispose hooks, and was
+    /// inherited from that other container.
     pub is_disposed_elsewhere: Option<Arc<std::sync::atomic::AtomicBool>>,
     /// Whether the service is a singleton that has been built and cached. Async callers read this flag to avoid
     /// locking the container's store.
@@ -89,9 +103,10 @@ pub(crate) struct Producer {
 // function call. Without that, a request takes 50% longer and about 12% more instructions. Debug builds do not inline
 // them, because the merged stack frame would be large, and a chain of dependencies repeats that frame for each service.
 impl Producer {
-    /// Returns an instance of the service without awaiting. The lifetime decides whether the instance is new or reused.
+    /// Returns an instance of the service without awaiting. The service's lifetime decides whether the instance is new
+    /// or reused.
     ///
-    /// A transient takes the run-time argument out of `argument`. The other lifetimes have no argument.
+    /// A transient factory moves its run-time argument out of `argument`. The other lifetimes have no argument.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn get(&self, context: &Context<'_>, argument: &mut Argument<'_>) -> Result<Instance> {
         match (self.lifetime, context.scope) {
@@ -132,7 +147,8 @@ impl Producer {
         }
     }
 
-    /// Builds an instance without awaiting, and stores the instance in the cache slot that the caller has claimed.
+    /// Builds an instance without awaiting, stores the instance in the cache entry that `claim` has reserved, and
+    /// returns the instance.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn fill(
         &self,
@@ -194,8 +210,8 @@ impl Producer {
         Ok(instance)
     }
 
-    /// Builds a new instance without awaiting: calls the constructor, runs the create hooks, and registers the dispose
-    /// hooks. `supplied` contains the dependencies that an async caller has built in advance.
+    /// Builds and returns a new instance without awaiting: calls the constructor, runs the create hooks, and registers
+    /// the dispose hooks. `supplied` contains the dependencies that an async caller has built in advance.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn create(
         &self,
@@ -227,8 +243,11 @@ impl Producer {
         Ok(instance)
     }
 
-    /// Returns the instance of a service that has no sync constructor, which is a ready instance or a scope input.
-    /// Returns `AsyncRequired` for a service with an async constructor.
+    /// Returns the instance of a service that has no constructor to call: a value that was passed to
+    /// `Builder::instance` or to `Scope::provide`.
+    ///
+    /// A sync resolve also calls this function for a service with an async constructor. The result is then an
+    /// `AsyncRequired` error.
     fn instance_without_constructor(&self, context: &Context<'_>) -> Result<Instance> {
         match &self.build {
             Build::Ready(instance) => Ok(instance.clone()),
@@ -242,8 +261,10 @@ impl Producer {
         }
     }
 
-    /// Returns a hint for an `AsyncRequired` error, if the resolve is building an async singleton that `start_required`
-    /// left out. The hint names the call that would make start-up build that singleton.
+    /// Returns a hint for the `AsyncRequired` error that a sync resolve gets from an async singleton which is not built
+    /// yet. The hint names the call that would make start-up build that singleton.
+    ///
+    /// Returns `None` unless the application uses `start_required`, and that option skipped the singleton.
     #[cold]
     fn how_to_start(&self, context: &Context<'_>) -> Option<String> {
         let plan = &context.root.plan;
@@ -255,14 +276,16 @@ impl Producer {
         }
     }
 
-    /// Returns whether the service is an optional scope input that the context's scope was not given.
+    /// Returns whether the service is an optional scope input (a value passed to `Scope::provide`) that was not
+    /// provided to the context's scope.
     #[inline]
     pub fn is_absent(&self, context: &Context<'_>) -> bool {
         self.is_optional_input
             && context.scope.is_some_and(|scope| !scope.has_input(self.undecorated))
     }
 
-    /// Returns `Closed` if a close may have disposed one of this service's dependencies while the caller was suspended.
+    /// Returns a `Closed` error if one of this service's dependencies may have been disposed. Call this function after
+    /// an await, because the scope or container may have closed in the meantime.
     pub fn check_dependencies_not_disposed(&self, context: &Context<'_>) -> Result<()> {
         let are_usable = match self.dependencies_disposed_by {
             DisposedBy::Nobody => true,
@@ -272,7 +295,8 @@ impl Producer {
         if are_usable { Ok(()) } else { Err(errors::closed()) }
     }
 
-    /// Returns an error if the service has dispose hooks and `context` has no owner that could run those hooks.
+    /// Returns an error if the service has dispose hooks that nothing could run later. An example is a transient with a
+    /// dispose hook that is resolved directly from the container, outside any scope.
     #[inline]
     pub fn require_owner(&self, context: &Context<'_>) -> Result<()> {
         match &self.hooks {
@@ -329,8 +353,8 @@ impl Producer {
             .map_err(|cause| errors::failed_after_creation(self.id, cause))
     }
 
-    /// Registers the dispose hooks of a new instance with the scope or container. If that owner has begun to close,
-    /// disposes the instance and returns `Closed`.
+    /// Registers the dispose hooks of a new instance with the scope or container. If that scope or container has begun
+    /// to close, disposes the instance instead and returns a `Closed` error.
     fn add_dispose_hooks(
         &self,
         hooks: &Hooks,

@@ -1,4 +1,4 @@
-//! Turns a producer's untyped instances into the `Arc<T>` that a constructor or a resolve asked for.
+//! Converts untyped instances into the `Arc<T>` that a constructor or a resolve asked for.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -12,8 +12,8 @@ use crate::storage::Instance;
 
 /// Tells the caller of a successful resolve where to find the `Arc<T>`.
 ///
-/// `Some` is a type-erased `Option<Arc<T>>` that the engine has cached, from which the caller clones the `Arc<T>`.
-/// `None` means that the engine has written the `Arc<T>` to the caller's out-parameter.
+/// `Some` contains a type-erased `Option<Arc<T>>` that the engine has cached, and the caller clones the `Arc<T>` from
+/// there. `None` means that the engine has written the `Arc<T>` to the variable that the caller passed in.
 pub(crate) type CachedArc<'a> = Option<&'a Instance>;
 
 /// Provides a registration's instances as one service type `T`. It combines the [`Producer`], which builds the
@@ -21,8 +21,11 @@ pub(crate) type CachedArc<'a> = Option<&'a Instance>;
 pub(crate) struct Provider {
     /// A singleton's `Arc<T>`, in a type-erased `Option`. Once this cell is set, a resolve only has to clone that `Arc`.
     cached_singleton: OnceCell<Instance>,
-    /// The cell that replaces `cached_singleton` for a ready instance that another container may dispose. The fast
-    /// path does not read this cell, so every resolve reaches the producer, which checks for that disposal.
+    /// A singleton's cached `Arc<T>`, used instead of `cached_singleton` if the instance is shared with another
+    /// container that may dispose it.
+    ///
+    /// The fast path of a resolve does not read this cell. Every resolve therefore takes the slow path, which checks
+    /// whether the instance has been disposed.
     checked_singleton: OnceCell<Instance>,
     pub cast: Cast,
     pub producer: Arc<Producer>,
@@ -32,16 +35,20 @@ pub(crate) struct Provider {
 pub(crate) struct OutParam<'a> {
     /// The caller's empty `Option<Arc<T>>`, to which the engine writes the service.
     pub own: &'a mut (dyn Any + Send),
-    /// Allocates another empty `Option<Arc<T>>`, for when the engine caches the `Arc<T>` itself.
+    /// A function that allocates an empty, type-erased `Option<Arc<T>>`. The engine cannot name `T`, so it calls this
+    /// function when it needs storage to cache a singleton's `Arc<T>`.
     pub new: NewOutParam,
 }
 
-/// A resolved dependency of a constructor, which generic code still has to turn into an `Arc<T>`.
+/// A resolved dependency of a constructor, still in untyped form. The constructor's generic code converts it to an
+/// `Arc<T>`.
 ///
-/// The generic code calls the cast, and the engine does not, because a processor predicts an indirect call with one
-/// target better than a call with hundreds of targets.
+/// The engine does not make that conversion itself, for speed. The conversion is an indirect call, and one call site in
+/// the engine would have hundreds of targets. A call site in generic code has one target, which a processor predicts
+/// better.
 pub(crate) enum NextService<'a> {
-    /// A type-erased `Option<Arc<T>>` that the engine has cached, from which to clone the `Arc<T>`.
+    /// The dependency is in a type-erased `Option<Arc<T>>` that the engine keeps. The caller clones the `Arc<T>` from
+    /// there.
     Cached(&'a Instance),
     /// An untyped instance, with the cast that converts the instance to an `Arc<T>`.
     Uncast(&'a dyn CastFn, Instance),
@@ -63,9 +70,10 @@ impl Provider {
         self.cached_singleton.get()
     }
 
-    /// Casts an instance to the `Arc<T>` that a resolve asked for.
+    /// Converts an untyped instance to the `Arc<T>` that a resolve asked for, and passes the `Arc<T>` to the caller.
     ///
-    /// A singleton's `Arc<T>` is cached and returned. Any other `Arc<T>` is written to `out`, and the result is `None`.
+    /// For a singleton, caches the `Arc<T>` and returns the cached value. For any other service, writes the `Arc<T>` to
+    /// `out` and returns `None`.
     #[inline]
     pub fn deliver(&self, instance: Instance, out: OutParam<'_>) -> CachedArc<'_> {
         if self.producer.lifetime == Lifetime::Singleton {
@@ -75,8 +83,8 @@ impl Provider {
         None
     }
 
-    /// Casts a singleton and caches the resulting `Arc<T>`, unless an `Arc<T>` is cached already. Returns the cached
-    /// value.
+    /// Returns a singleton's cached, type-erased `Arc<T>`. If none is cached yet, first converts `instance` to an
+    /// `Arc<T>` and caches the result.
     #[cold]
     pub(super) fn cache_singleton(
         &self,
@@ -98,10 +106,12 @@ impl Provider {
         }
     }
 
-    /// Prepares a dependency that was built in advance, so that a constructor can fetch the dependency later.
+    /// Returns the value to save for a dependency that was built in advance, until the constructor fetches that
+    /// dependency. The value is usually `instance` itself.
     ///
-    /// A cast that the user wrote runs now, because a sync resolve would also run that cast before it builds the next
-    /// dependency. The result is then a type-erased `Option<Arc<T>>`. Otherwise the instance is returned unchanged.
+    /// If `casts_ahead` is true, the user's `implements` closure runs now, and the value is a type-erased
+    /// `Option<Arc<T>>` with the closure's result. A sync resolve runs that closure before it builds the next
+    /// dependency, so an async resolve must do the same.
     pub fn supply(&self, instance: Instance) -> Instance {
         match self.cast {
             Cast::ByUser { new_out_param, .. } if self.casts_ahead() => {
@@ -111,10 +121,11 @@ impl Provider {
         }
     }
 
-    /// Returns whether a dependency that is built in advance must also be cast in advance.
+    /// Returns whether the user's `implements` closure must run as soon as this dependency is built, and not later when
+    /// the constructor fetches the dependency.
     ///
-    /// The time of a user's cast matters because the cast may drop the instance. It does not matter for a scoped service
-    /// or a singleton, whose cache keeps the instance alive.
+    /// The timing is observable because the closure may drop the instance. A scoped service or a singleton is kept
+    /// alive by its cache, so the result is `false` for those lifetimes.
     #[inline]
     pub fn casts_ahead(&self) -> bool {
         matches!(self.cast, Cast::ByUser { .. })

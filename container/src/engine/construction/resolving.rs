@@ -1,4 +1,5 @@
-//! The state machine behind `resolve_async`, which uses the sync driver if it can and the async driver otherwise.
+//! The state machine behind `resolve_async`. It builds the service synchronously if nothing has to be awaited, and
+//! otherwise creates and polls a future.
 
 use std::task::{self, Poll, ready};
 
@@ -23,9 +24,11 @@ pub(crate) struct Resolving<'a> {
 enum Stage<'a> {
     /// The resolve has not been polled yet, and will look up the default service of this type.
     OfType(Type),
-    /// The resolve has not been polled yet, and will use the binding with this id.
+    /// The resolve has not been polled yet. It will resolve the binding with this id, which is one registration as one
+    /// of the types that the registration provides.
     OfBinding(usize),
-    /// The resolve is awaiting the instance, which the provider will then cast.
+    /// The resolve is awaiting the future that builds the untyped instance. The `Provider` will then convert the
+    /// instance to an `Arc<T>`.
     Awaiting(&'a Provider, BoxFuture<'a, Result<Instance>>),
 }
 
@@ -36,13 +39,15 @@ impl<'a> Resolving<'a> {
         Self { lookup, stage: Stage::OfType(service) }
     }
 
-    /// Creates an async resolve of one particular binding.
+    /// Creates an async resolve of a service that is already chosen. `binding_id` identifies the registration, and the
+    /// type as which the registration is resolved.
     #[inline]
     pub fn of_binding(lookup: Lookup<'a>, binding_id: usize) -> Self {
         Self { lookup, stage: Stage::OfBinding(binding_id) }
     }
 
-    /// Advances the resolve. On success, the service is either in the returned cached value or written to `out`.
+    /// Advances the resolve. When a singleton is ready, returns `Some` with a cached value from which the caller clones
+    /// the `Arc<T>`. When any other service is ready, writes the `Arc<T>` to `out` and returns `Ok(None)`.
     pub fn poll(
         &mut self,
         cx: &mut task::Context<'_>,
@@ -59,7 +64,8 @@ impl<'a> Resolving<'a> {
         Poll::Ready(result)
     }
 
-    /// Polls the future that builds the instance, and casts the instance once it is ready.
+    /// Polls the future that builds the untyped instance. Once the instance is ready, converts it to an `Arc<T>`. A
+    /// singleton is returned as a cached value, and any other service is written to `out`.
     fn poll_awaited(
         &mut self,
         cx: &mut task::Context<'_>,
@@ -72,8 +78,8 @@ impl<'a> Resolving<'a> {
         Poll::Ready(Ok(provider.deliver(instance, out)))
     }
 
-    /// Returns the result of the resolve if that takes no awaiting. Otherwise leaves the resolve in the stage
-    /// `Awaiting`, and returns `None`.
+    /// Tries to finish the resolve without awaiting, and returns its result. Returns `None` if the resolve has to
+    /// await. `self.stage` then contains the future to poll.
     fn try_without_awaiting(&mut self, out: OutParam<'_>) -> Option<Result<CachedArc<'a>>> {
         let lookup = self.lookup;
         let provider = match self.stage {
@@ -93,8 +99,11 @@ impl<'a> Resolving<'a> {
         }
     }
 
-    /// Builds the service with the sync driver if nothing needs awaiting, which is usual once the async singletons are
-    /// built. If the service needs awaiting or the sync driver fails, moves to the stage `Awaiting` and returns `None`.
+    /// Builds the service synchronously and returns the result, if nothing needs awaiting. That is the usual case once
+    /// the async singletons are built.
+    ///
+    /// If the service needs awaiting or the sync build fails, returns `None` and stores a future in `self.stage`. After
+    /// a failure, that future retries or waits for the cleanup.
     #[inline(never)]
     fn try_sync_build(
         &mut self,
@@ -116,7 +125,10 @@ impl<'a> Resolving<'a> {
     }
 }
 
-/// Resolves a service with the async driver. `sync_failure` is the sync driver's error, if that driver was tried first.
+/// Resolves a service and returns its untyped instance, awaiting any async constructors.
+///
+/// `sync_failure` is the error from an earlier try to build the service synchronously, if there was such a try. That
+/// error is returned, unless it only means that another task was building one of the services.
 async fn resolve_by_awaiting(
     lookup: Lookup<'_>,
     provider: &Provider,

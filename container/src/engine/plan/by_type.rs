@@ -1,4 +1,5 @@
-//! The index from a service's type to its providers, which is the only lookup that a resolve needs.
+//! The index that finds a service by its type. A resolve searches this index once, because each service points directly
+//! to its own dependencies.
 
 use std::any::TypeId;
 use std::sync::Arc;
@@ -17,11 +18,12 @@ pub(crate) type ServicesByType = FxHashMap<TypeId, ServicesOfType>;
 
 /// The registrations that provide one service type, indexed for resolving.
 pub(crate) struct ServicesOfType {
-    /// The provider that `resolve` uses, or `None` if no registration is the unambiguous default.
+    /// The service that `resolve` returns for this type, or `None` if no registration is the unambiguous default.
     default: Option<Arc<Provider>>,
     /// The index of the named registrations, or `None` if no registration has a name.
     names: Option<Arc<NameIndex>>,
-    /// The cached links for `get` of an `Arc`, an `Option` and a `Vec` of this type, each computed on first use.
+    /// The cached results of looking up this type for `get`. The three cells are for `Arc<T>`, `Option<Arc<T>>` and
+    /// `Vec<Arc<T>>`. Each cell lists the services to fetch, and is filled on first use.
     links: [OnceBox<Vec<Link>>; 3],
 }
 
@@ -46,8 +48,8 @@ impl Plan {
         }
     }
 
-    /// Returns the cell in which `get` caches the links for a dependency. Returns `None` if the dependency's type is
-    /// not registered, or if the dependency is a handle such as `Lazy`.
+    /// Returns the cell in which `get` caches the list of services to fetch for `dependency`. Returns `None` if the
+    /// dependency's type is not registered, or if the dependency is a handle such as `Lazy`.
     pub fn cached_links(&self, dependency: &DependencySpec) -> Option<&OnceBox<Vec<Link>>> {
         let [one, one_if_any, all] = &self.by_type.get(&dependency.key.service.id())?.links;
         if dependency.form.is_deferred() {

@@ -51,10 +51,13 @@ pub(crate) struct Hooks {
     pub tasks: Vec<Arc<dyn TaskFn>>,
     /// The dispose hooks and the `after_success` hooks, in the order in which they were added.
     pub dispose: Vec<(HookKind, Arc<dyn Hook>)>,
-    /// Whether any dispose hook receives the `Outcome` of the close.
+    /// Whether any dispose hook takes the `Outcome` that tells whether the work succeeded, as a transaction's hook does
+    /// to choose between commit and rollback.
     pub reads_outcome: bool,
-    /// Whether any container has begun to run the dispose hooks. The flag is set only for a ready instance, which
-    /// several containers may share.
+    /// Whether any container has begun to run these dispose hooks.
+    ///
+    /// The flag is set only for a value that was passed to `Builder::instance`. Several containers may share such a
+    /// value, and the flag tells the other containers to stop returning it.
     pub has_disposed: Arc<AtomicBool>,
 }
 

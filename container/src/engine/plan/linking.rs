@@ -1,4 +1,5 @@
-//! Creates the producers and providers for a checked dependency graph.
+//! Turns a checked dependency graph into the objects that build instances at run time: a `Producer` for each service,
+//! and a `Provider` for each type as which the service can be resolved.
 
 use std::any::TypeId;
 use std::sync::Arc;
@@ -24,23 +25,29 @@ use crate::wiring::{Targets, Wiring, WiringNode};
 #[derive(Default)]
 pub(crate) struct Plan {
     pub by_type: ServicesByType,
-    /// The type and the cache slot of each scope input. There are few inputs, so a linear search is faster than hashing.
+    /// The type and the cache key of each scope input, which is a value that the user passes to `Scope::provide`. There
+    /// are few inputs, so a linear search is faster than hashing.
     pub inputs: Vec<(TypeId, ServiceId)>,
-    /// The provider of each binding, indexed by the binding's id. An element is `None` only during linking.
+    /// The provider for each binding (one type that one registration provides), indexed by the binding's id. An element
+    /// is `None` only while the plan is being created.
     providers: Vec<Option<Arc<Provider>>>,
-    /// The producer of each node of the graph, indexed by node. An element is `None` only during linking.
+    /// The object that builds the instances of each node of the dependency graph, indexed by node. An element is `None`
+    /// only while the plan is being created.
     producers: Vec<Option<Arc<Producer>>>,
-    /// The process-wide service ids of the graph's nodes.
+    /// The range of ids reserved for this plan's services, one for each node of the dependency graph. The ids are
+    /// unique across all the containers in the process.
     pub ids: IdRange,
     pub wiring: Arc<Wiring>,
-    /// For each node, whether the node is an async singleton that `start_required` does not build. The list is cached
-    /// because every `AsyncRequired` error consults it.
+    /// For each node of the dependency graph, whether the node is an async singleton that `start_required` does not
+    /// build at start-up. The list is cached because every `AsyncRequired` error uses it to choose a hint.
     left_out_at_start: OnceCell<Vec<bool>>,
 }
 
 impl Plan {
-    /// Links a checked dependency graph. For a child container, `parent` is the parent's plan, and each singleton that
-    /// the child shares with the parent reuses the parent's producer.
+    /// Creates the plan for a checked dependency graph, by connecting each service directly to its dependencies.
+    ///
+    /// For a child container, `parent` is the parent's plan. Each singleton that the child shares with the parent then
+    /// reuses the parent's `Producer`.
     pub fn link(wiring: Wiring, parent: Option<&Self>) -> Self {
         let wiring = Arc::new(wiring);
         let node_count = wiring.nodes.len();
@@ -106,8 +113,8 @@ impl Plan {
         }
     }
 
-    /// Creates the producer for the node at `index`, whose dependencies must already be linked. `is_decorated` is true
-    /// if another node's decorators wrap this node.
+    /// Creates the `Producer` that builds the instances of the graph node at `index`. The producers of the node's
+    /// dependencies must already exist. `is_decorated` is true if decorators wrap this node's service.
     fn link_node(&self, index: usize, is_decorated: bool) -> Arc<Producer> {
         let wiring = &*self.wiring;
         let node = &wiring.nodes[index];
@@ -221,8 +228,10 @@ impl Plan {
         self.left_out_at_start.get_or_init(|| self.wiring.left_out_at_start())[node]
     }
 
-    /// Returns the result of `Scope::provide` for a type that is not a scope input. The result is `Ok` if the input was
-    /// removed or replaced, as by a mock, and an error otherwise.
+    /// Returns what `Scope::provide` should return when it is given a type that is not declared as a scope input.
+    ///
+    /// The result is normally an error. It is `Ok` if the type was declared as an input but was later removed or
+    /// replaced, for example by a mock. The provided value is then ignored.
     #[cold]
     pub fn provide_to_no_input(&self, key: Key) -> Result<()> {
         if self.wiring.registry.replaced_inputs.contains(&key.service) {
@@ -239,8 +248,9 @@ impl Plan {
     }
 }
 
-/// Returns the cast that produces a binding's `Arc<T>`. If the binding is decorated, the cast applies to the result of
-/// the decorators, and otherwise to the result of the constructor.
+/// Returns the conversion from an untyped instance to the `Arc<T>` of a binding, which is one type `T` that a
+/// registration provides. If `T` is decorated, the conversion takes the result of the decorators. Otherwise it takes
+/// the result of the constructor.
 fn final_cast(wiring: &Wiring, binding_id: usize) -> Cast {
     let node = wiring.catalog.indexed_bindings[binding_id].node;
     match &wiring.nodes[node].decoration {
@@ -249,7 +259,8 @@ fn final_cast(wiring: &Wiring, binding_id: usize) -> Cast {
     }
 }
 
-/// Returns the cast from a registration's undecorated instance to the type of `binding`.
+/// Returns the conversion from the untyped instance that a registration's constructor built to the `Arc<T>` that
+/// `binding` provides. Decorators are not taken into account.
 fn cast(binding: &Binding, recipe: &Recipe) -> Cast {
     match &binding.cast {
         Some(code) => downcast_code::<Cast>(code).clone(),

@@ -1,4 +1,4 @@
-//! Links, which connect a constructor's parameters to the services that the wiring check chose for them.
+//! Defines `Link`, which connects a constructor's parameter to the services that `build` chose for that parameter.
 
 use std::sync::Arc;
 
@@ -14,20 +14,24 @@ use crate::wiring::Targets;
 /// `Count(2)`, `Service` and `Service`.
 #[derive(Clone)]
 pub(crate) enum Link {
-    /// The provider of a service that is resolved before the user's constructor is called.
+    /// A service to resolve and pass to the constructor, as a whole parameter or as a member of an `Option` or `Vec`.
     Service(Arc<Provider>),
     /// The start of an `Option` or `Vec` parameter, with the number of `Service` links that follow as its members.
     Count(usize),
-    /// A marker before a `Service` link of a `cloning` constructor. It says that the parameter is the service's `Arc`,
-    /// and not a clone of the service itself.
+    /// A marker that the next parameter is an `Arc<T>`, for a constructor that takes its parameters by value through
+    /// `cloning`. Without the marker, such a constructor receives a clone of the `T` itself.
     ArcByValue,
-    /// The ids of the bindings that a parameter's handles, such as a `Lazy`, will resolve. The link has ids and not
-    /// providers, because a handle may refer to a service that is linked later.
+    /// A parameter that resolves its services later, such as a `Lazy` or a `Vec` of factories, with the binding ids of
+    /// those services.
+    ///
+    /// The link stores ids and not `Provider`s, because those services may not have a `Provider` yet when the link is
+    /// created.
     Handles(Box<[usize]>),
 }
 
 impl Link {
-    /// Appends the links of one parameter to `links`. `targets` lists the bindings that the parameter receives.
+    /// Appends the steps for fetching one constructor parameter to `links`. `targets` lists the ids of the services
+    /// that `build` chose for the parameter.
     pub fn add_parameter(
         links: &mut Vec<Self>,
         plan: &Plan,

@@ -13,7 +13,8 @@ use crate::storage::Instance;
 /// A boxed value whose type has been erased.
 pub(crate) type Erased = Box<dyn Any + Send + Sync>;
 
-/// A user's sync constructor or delegate, with its types erased.
+/// A user's sync constructor, with its types erased. This includes a constructor that resolves its own dependencies
+/// through a `Resolver`.
 pub(crate) trait SyncConstructor: Send + Sync {
     /// Fetches the parameters from `arguments` and calls the constructor. On failure, stores the error in `arguments`
     /// and returns `None`.
@@ -51,9 +52,9 @@ pub(crate) type NewOutParam = fn() -> Erased;
 /// The conversion from a registration's untyped instance to the `Arc<T>` of a type that the registration provides.
 #[derive(Clone)]
 pub(crate) enum Cast {
-    /// A cast to the type that the constructor returns.
+    /// A conversion back to the type that the constructor returns, which runs no user code.
     Own(OwnCast),
-    /// A cast through the closure that the user passed to `implements`.
+    /// A conversion through the closure that the user passed to `implements`, usually to a trait object.
     ByUser { function: Arc<dyn CastFn>, new_out_param: NewOutParam },
 }
 
@@ -84,18 +85,22 @@ pub(crate) enum Build {
     Async(Arc<dyn AsyncConstructor>),
     /// The ready value that was passed to `Builder::instance`.
     Ready(Instance),
-    /// A scope input, whose value is looked up in the enclosing scopes. A scope that was given the value itself never
-    /// does that lookup, because `provide` fills the scope's cache slot directly.
+    /// A scope input, which is a value that the user passes to `Scope::provide`.
+    ///
+    /// `provide` stores the value directly in that scope's cache. This variant is therefore reached only if the
+    /// resolving scope was not given the value, and the value is then looked up in the enclosing scopes.
     Input,
     /// The decorators that wrap a service, from the innermost to the outermost.
     Decorators(Arc<[Arc<dyn DecoratorFn>]>),
 }
 
-/// The executable parts of a registration: its constructor, its hooks, and the functions that know its type.
+/// The executable parts of a registration: its constructor, its hooks, and the functions that downcast its untyped
+/// instances and count their references.
 pub(crate) struct Recipe {
     pub build: Build,
     pub own_cast: OwnCast,
-    /// The number of extra `Arc`s that an untyped instance has around the service's own `Arc<T>`.
+    /// The number of extra `Arc`s that an untyped instance has around the service's own `Arc<T>`. For example, the
+    /// number is 1 if the instance is an `Arc<Arc<dyn Trait>>`.
     pub nesting: u8,
     /// Counts the strong references to an instance's service, through all the nested `Arc`s. A pool uses the count to
     /// tell whether the instance is idle.
@@ -109,7 +114,8 @@ pub(crate) struct DecoratorRecipe {
     pub own_cast: OwnCast,
 }
 
-/// Downcasts the recipe or cast that the builder stored, with its type erased, in a registration or decorator.
+/// Downcasts type-erased code, such as a `Recipe` or a `Cast`, back to its concrete type. The builder stores such code
+/// in each registration and decorator. Panics if the code is not a `T`.
 pub(crate) fn downcast_code<T: 'static>(code: &Code) -> &T {
     code.downcast_ref().expect("the builder put it there")
 }
