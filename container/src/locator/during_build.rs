@@ -1,8 +1,8 @@
-//! What the locator does while `build()` constructs a container's eager singletons.
+//! Decides which container the locator uses while `build()` constructs a new container's eager singletons.
 //!
-//! The locator returns the new container, so that an eager singleton sees the mocks of the fork that
-//! it belongs to. If a resolve fails in the new container, the call falls back to the container
-//! that the locator had before. That is how a replacement can wrap the service that it replaces.
+//! The locator uses the new container. So if the new container is a fork with mocks, its eager singletons get those
+//! mocks from the locator. If a resolve fails in the new container, the call falls back to the container that the
+//! locator had before. The fallback lets a replacement service resolve and wrap the service that it replaces.
 
 use std::sync::Arc;
 
@@ -15,13 +15,14 @@ use crate::resolve::Container;
 use crate::stack::{self, errors};
 use crate::storage::Instance;
 
-/// The largest number of `build()` calls that may be nested, each called by an eager singleton of the one before.
-/// The limit turns an endless recursion into an error.
+/// The maximum depth of nested `build()` calls. Calls nest when the constructor of an eager singleton builds another
+/// container. The limit turns an endless recursion into an error.
 const MAX_NESTED_BUILDS: usize = 16;
 
 /// Calls `build_eager`, which constructs the eager singletons of the `new` container, and returns its errors.
 ///
-/// During that call the locator returns the `new` container, unless the locator has an unrelated container.
+/// During that call, the locator uses the `new` container. The exception is a locator that already has a container from
+/// which `new` was not derived by `fork` or `child`. The locator then keeps that container.
 pub(crate) fn around_eager_singletons(
     new: &Container,
     build_eager: &dyn Fn() -> Vec<Error>,
@@ -47,9 +48,11 @@ pub(crate) fn around_dispose_hooks(new: &Container, close: &dyn Fn() -> Vec<Erro
     }
 }
 
-/// Records the locator's state at the start of the `new` container's build.
+/// Returns a record of the locator's current state, for use while the locator is switched to the `new` container during
+/// `build()`.
 ///
-/// Returns `None` if the locator must not be overridden, because it has a container that `new` does not descend from.
+/// Returns `None` if the locator must not be switched. That is the case if the locator already has a container, and
+/// `new` was not derived from that container by `fork` or `child`.
 fn begin_build(new: &Container) -> Option<Arc<BuildInProgress>> {
     match Current::find() {
         Some(previous) if !new.root.ancestry.contains(previous.root()) => None,
@@ -66,10 +69,11 @@ fn with_override(
     locator_override::with(Some(LocatorOverride { root: new.open_ref(), build: Some(build) }), work)
 }
 
-/// Resolves `service` from the container that is being built or, if that fails, from the container that the locator
-/// had before the build.
+/// Resolves `service` from the container that is being built or, if that fails, from the container that the locator had
+/// before the build.
 ///
-/// A singleton is returned as a type-erased `Option<Arc<T>>`. Any other service is written to `out`.
+/// For a singleton, returns `Some` of the cached value, which is a type-erased `Option<Arc<T>>`. For any other service,
+/// writes the instance to `out` and returns `None`.
 #[cold]
 pub(super) fn resolve_or_fall_back(
     current: &Current,
@@ -102,7 +106,8 @@ pub(super) fn resolve_or_fall_back(
     }
 }
 
-/// Returns whether this thread is running the constructor of the container's default `service`.
+/// Returns whether this thread is already running the constructor of `service` in the container `current`. Only the
+/// default registration of the type is checked, which is the registration that `resolve` uses.
 fn is_under_construction(current: &Current, service: Type) -> bool {
     let provider = current.root().plan.find(service.id(), None);
     provider.is_some_and(|provider| stack::contains(provider.producer.undecorated.into()))

@@ -17,12 +17,14 @@ use crate::resolve::Container;
 static INSTALLED: Mutex<Option<Container>> = Mutex::new(None);
 
 thread_local! {
-    /// A weak reference to the container that was installed when this thread last used the locator. It points to one
-    /// of the container's several reference counts, so that threads rarely contend for the same count.
+    /// This thread's cached weak reference to the installed container, which lets the locator avoid a global lock. The
+    /// reference points to one of the container's several reference counts, so that threads rarely contend for the same
+    /// count.
     static CACHED: RefCell<Weak<Shard>> = const { RefCell::new(Weak::new()) };
 }
 
-/// Installs the container and returns `true`, unless a container that has not been closed is installed.
+/// Installs `container` as the process-wide container, and returns `true`. Returns `false`, and installs nothing, if
+/// another container is installed and has not been closed.
 pub(super) fn install(container: Container) -> bool {
     let mut installed = INSTALLED.lock();
     let may_install = installed.as_ref().is_none_or(|previous| has_closed(&previous.root));
@@ -38,7 +40,8 @@ fn has_closed(root: &Root) -> bool {
     root.lineage().any(|root| root.store.status().is_closed_for_good())
 }
 
-/// Returns a reference that keeps the installed container open for the length of one call.
+/// Returns the installed container, or `None` if no container is installed. The returned reference keeps the container
+/// open while the caller uses it.
 #[inline]
 pub(super) fn get() -> Option<Arc<Shard>> {
     let cached = CACHED.try_with(|cached| cached.borrow().upgrade()).ok().flatten();
@@ -49,7 +52,8 @@ pub(super) fn get() -> Option<Arc<Shard>> {
     }
 }
 
-/// Reads the installed container under the lock, and caches a weak reference to the container for this thread.
+/// Returns the installed container, if any, by taking the global lock. Also caches a weak reference to the container,
+/// so that this thread's later calls need no lock.
 #[cold]
 fn get_and_cache() -> Option<Arc<Shard>> {
     let container = INSTALLED.lock().clone()?;

@@ -53,8 +53,9 @@
 //!   and any eager singleton fails, the failed singletons are tried once more with the previous container in the
 //!   locator. That second try is not made in a `build()` that a constructor of another `build()` has called.
 //!
-//! A constructor may cause the previous container to build one of its own singletons. The locator returns the previous
-//! container to that singleton's constructor, so the new container's mocks never end up in the previous container.
+//! During `build()`, the previous container may have to build one of its own singletons. While that singleton's
+//! constructor runs, the locator uses the previous container. So the new container's mocks never end up in the previous
+//! container.
 
 mod during_build;
 mod installed;
@@ -223,8 +224,9 @@ pub fn resolve<T: ?Sized + Service>() -> Result<Arc<T>> {
 ///
 /// # Child containers
 ///
-/// If `container` is a [child](Container::child), its parent may build one of its own singletons during `work`. The
-/// locator returns the parent to that singleton's constructor, so a child's mock never ends up in the parent.
+/// Suppose that `container` is a [child](Container::child), and `work` causes the parent to build one of the parent's
+/// singletons. While that singleton's constructor runs, the locator uses the parent. So a child's mock never ends up in
+/// the parent.
 pub fn with<R>(container: &Container, work: impl FnOnce() -> R) -> R {
     locator_override::with(Some(LocatorOverride { root: container.open_ref(), build: None }), work)
 }
@@ -272,7 +274,8 @@ enum Current {
 }
 
 impl Current {
-    /// Returns this thread's override or, without an override, the installed container.
+    /// Returns the container that the locator uses on this thread. That is the container set by `locator::with` or by a
+    /// `build()` in progress, or else the installed container. Returns `None` if there is neither.
     #[inline]
     fn find() -> Option<Self> {
         match locator_override::current() {
@@ -289,7 +292,8 @@ impl Current {
         }
     }
 
-    /// Returns the `build()` call that overrode the locator with this container, or `None` if no build did.
+    /// Returns the `build()` call in progress that has made the locator use this container. Returns `None` if the
+    /// container was installed, or was set by `locator::with`.
     #[inline]
     fn build(&self) -> Option<&BuildInProgress> {
         match self {
@@ -303,10 +307,11 @@ impl Current {
         Lookup { root: self.root(), scope: None, delegate: None }
     }
 
-    /// Resolves the default `service` from this container or, during a `build()`, from the previous container if this
-    /// container fails.
+    /// Resolves `service` from this container. If that fails during a `build()`, falls back to the container that the
+    /// locator had before the build.
     ///
-    /// A singleton is returned as a type-erased `Option<Arc<T>>`. Any other service is written to `out`.
+    /// For a singleton, returns `Some` of the cached value, which is a type-erased `Option<Arc<T>>`. For any other
+    /// service, writes the instance to `out` and returns `None`.
     fn resolve(&self, service: Type, out: OutParam<'_>) -> Result<Option<Instance>> {
         match self.build() {
             Some(build) if build.had_container => {
@@ -316,9 +321,11 @@ impl Current {
         }
     }
 
-    /// Resolves the default `service` from this container only, even during a `build()`.
+    /// Resolves `service` from this container, and never falls back to the container that the locator had before a
+    /// `build()`.
     ///
-    /// A singleton is returned as a type-erased `Option<Arc<T>>`. Any other service is written to `out`.
+    /// For a singleton, returns `Some` of the cached value, which is a type-erased `Option<Arc<T>>`. For any other
+    /// service, writes the instance to `out` and returns `None`.
     fn resolve_without_fallback(
         &self,
         service: Type,

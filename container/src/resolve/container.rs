@@ -106,13 +106,13 @@ impl Container {
         Self { root: Arc::clone(root), shards: Shards::of(root) }
     }
 
-    /// Returns a new reference that keeps the container open. [`Root::is_kept_by_user`] does not count such a
-    /// reference, as it would count a clone of the `Container`.
+    /// Returns a new reference that keeps the container open. Unlike a clone of the `Container`, this reference does
+    /// not make [`Root::is_kept_by_user`] return `true`.
     pub(crate) fn open_ref(&self) -> OpenRef<Root> {
         self.shards.root().clone()
     }
 
-    /// Returns the engine's entry point for resolving from this container, outside any scope.
+    /// Returns the `Lookup` that finds and resolves services in this container, outside any scope.
     #[inline]
     pub(crate) fn lookup(&self) -> Lookup<'_> {
         Lookup { root: &self.root, scope: None, delegate: None }

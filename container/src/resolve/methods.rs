@@ -27,9 +27,10 @@ pub(crate) fn resolve<T: ?Sized + Service>(
     into_service(resolved, out)
 }
 
-/// Resolves the dependency `D` in the same way as a constructor's parameter of that type.
+/// Returns the value that a constructor would receive for a parameter of type `D`.
 ///
-/// An async caller passes the instances that it has already awaited as `prepared`.
+/// This function cannot await. So `get_async` first awaits the async services that `D` needs, and passes them in
+/// `prepared`.
 #[inline]
 pub(super) fn get<D: Dependency>(lookup: Lookup<'_>, prepared: Option<Prepared<'_>>) -> Result<D> {
     let mut dependency = None::<D>;
@@ -43,9 +44,10 @@ pub(super) fn get<D: Dependency>(lookup: Lookup<'_>, prepared: Option<Prepared<'
     }
 }
 
-/// Defines `resolve`, `get` and the other public resolving methods on a type that has a private method `lookup`.
+/// Defines `resolve`, `get` and the other public resolving methods on `Container`, `Scope` or `Resolver`. The type must
+/// have a private method `lookup`.
 ///
-/// A trait could share the methods too, but users would have to import that trait. The methods use `match` in place
+/// This is a macro and not a trait, so that users need no import to call the methods. The methods use `match` in place
 /// of `?` and `map`, which would compile extra functions for each of the user's service types.
 macro_rules! lookup_methods {
     ($type:ident $(<$lifetime:lifetime>)?) => {

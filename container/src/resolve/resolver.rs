@@ -8,8 +8,8 @@ use crate::engine::construction::lookup::{Delegate, Lookup};
 /// Resolves the dependencies of a [delegate](crate::Builder::delegate), which is a closure that builds a service and
 /// chooses its dependencies at run time.
 ///
-/// The container passes a `Resolver` to each call of the delegate. The resolver continues the resolve that called the
-/// delegate, so it uses the same scope.
+/// The container passes a `Resolver` to each call of the delegate. If the delegate's service is being built in a scope,
+/// the resolver resolves from that same scope.
 ///
 /// ```
 /// use container::Container;

@@ -51,10 +51,13 @@ use crate::storage::Instance;
 pub struct Scope {
     /// The state that all clones of the scope share. This reference keeps the scope open.
     pub(crate) state: OpenRef<ScopeState>,
-    /// Keeps the container's unfinished background jobs from being dropped while this scope could still poll them.
+    /// Keeps the container's unfinished background jobs (such as rollbacks of cancelled scopes) alive. The jobs are
+    /// dropped once nothing is left that could poll them, and this scope's async calls can still poll them.
     pub(crate) poller_guard: Arc<PollerGuard>,
-    /// Whether providing an input a second time only logs a warning. An inner web layer sets this, because it cannot
-    /// know which inputs an outer layer has provided.
+    /// Whether a second `provide` call for the same type logs a warning instead of returning an error.
+    ///
+    /// This is set when two web middleware layers share a request's scope, because the inner layer cannot know which
+    /// values the outer layer has provided.
     pub(crate) accepts_repeated_inputs: bool,
 }
 
@@ -151,7 +154,8 @@ impl Scope {
         self.state.store.mark(Outcome::Failed);
     }
 
-    /// Opens a scope directly in a container. `opener` is the service whose `ScopeFactory` opens the scope, if any.
+    /// Opens a scope that belongs directly to a container, and is not nested in another scope. `opener` is the service
+    /// whose `ScopeFactory` or background task opens the scope, if any.
     #[inline]
     pub(crate) fn new(container: ShardRef, role: Role, opener: Option<ServiceId>) -> Self {
         let ShardRef { shard, poller_guard } = container;
@@ -182,7 +186,7 @@ impl Scope {
         Ok(())
     }
 
-    /// Returns the engine's entry point for resolving in this scope.
+    /// Returns the `Lookup` that finds and resolves services in this scope.
     #[inline]
     pub(crate) fn lookup(&self) -> Lookup<'_> {
         Lookup { root: self.state.root(), scope: Some(&self.state), delegate: None }

@@ -142,8 +142,8 @@ impl Container {
         BuildError::check(problems)
     }
 
-    /// Creates the container for a checked wiring, without building any service. Returns `Closed` if the parent
-    /// container has been closed.
+    /// Creates a container from a dependency graph that has passed the checks of `build()`. No service is built yet.
+    /// Returns `Closed` if the parent container has been closed.
     pub(crate) fn link(
         wiring: Wiring,
         parent: Option<OpenRef<Root>>,
@@ -162,8 +162,8 @@ impl Container {
         run_without_awaiting(build_each(self.lookup(), false, |node| wiring.is_eager(node)))
     }
 
-    /// Builds the singletons that `start` and `run` must build, and returns the first failure. The caller is
-    /// responsible for closing the container after a failure.
+    /// Builds the singletons that `start` and `run` create up front, such as the singletons with async constructors.
+    /// Returns the first failure, and the caller must then close the container.
     pub(crate) async fn build_at_start(&self) -> Result<()> {
         let plan = &self.root.plan;
         for node in 0..plan.wiring.nodes.len() {
@@ -180,11 +180,11 @@ impl Container {
         self.build_singletons(&sync_singletons).await
     }
 
-    /// Builds the given singletons concurrently, in as many rounds as their undeclared dependencies require.
+    /// Builds the given singletons concurrently, and retries those that needed another async singleton too early.
     ///
-    /// A delegate or a handle may resolve an async singleton that is not built yet. Such a call cannot
-    /// wait, and returns `AsyncRequired`. The singleton that made the call is tried again once the others
-    /// have been built, for as long as each round builds something.
+    /// A constructor may resolve an async singleton at run time, for example through a `Lazy`. That call cannot await,
+    /// so it returns `AsyncRequired` if the async singleton is not built yet. The failed constructor is then retried in
+    /// a new round, after the other singletons have been built. If a round builds nothing, its first error is returned.
     async fn build_async_singletons(&self, mut nodes: Vec<usize>) -> Result<()> {
         loop {
             let postponed = Mutex::new(Vec::new());
@@ -217,7 +217,7 @@ impl Container {
         all_succeed(builds.collect()).await
     }
 
-    /// Returns the instance of the singleton at index `node` of the wiring, and first builds it if necessary.
+    /// Returns the singleton at index `node` of the dependency graph, and first builds that singleton if necessary.
     pub(crate) async fn singleton(&self, node: usize) -> Result<Instance> {
         let per_resolve = PerResolve::default();
         let producer = self.root.plan.producer(node);
@@ -225,10 +225,11 @@ impl Container {
     }
 }
 
-/// Builds each service whose node index `is_wanted` accepts, dependencies first, and returns each distinct failure.
+/// Builds the services that `is_wanted` selects, dependencies first, and returns each distinct failure. `is_wanted`
+/// receives a service's index in the dependency graph.
 ///
-/// If `can_await` is false, services that need an async constructor are skipped, and the future finishes in its first
-/// poll.
+/// If `can_await` is false, services that need an async constructor are skipped, and the returned future finishes in
+/// its first poll.
 async fn build_each(
     lookup: Lookup<'_>,
     can_await: bool,

@@ -137,14 +137,15 @@ impl Scope {
         run_unit(Unit::accept(self), work)
     }
 
-    /// Returns an [`AsyncUnit`], which polls work in this scope and makes sure that the scope gets closed.
-    /// The scope must already have been accepted as a unit of work.
+    /// Returns an [`AsyncUnit`], which polls work in this scope and makes sure that the scope gets closed. The caller
+    /// must already have called `ScopeState::accept`, so that a shutdown waits for the scope.
     pub(crate) fn async_unit(&self) -> AsyncUnit {
         AsyncUnit::new(self.state.clone(), self.poller_guard.clone())
     }
 }
 
-/// An async unit of work that has been accepted, and whose work has not started yet.
+/// A scope that is ready for the async work of a `run_async` call. The work has not started yet, but a shutdown already
+/// waits for the scope. Dropping this value closes the scope in the background.
 pub(crate) struct Unit {
     /// The scope that will be passed to the work.
     scope: Scope,
@@ -152,7 +153,8 @@ pub(crate) struct Unit {
 }
 
 impl Unit {
-    /// Takes responsibility for closing `scope`, which the caller has already accepted as a unit of work.
+    /// Wraps `scope` for a `run_async` call, and makes sure that the scope gets closed even if the work never starts.
+    /// The caller must already have called `ScopeState::accept`, so that a shutdown waits for the scope.
     pub fn new(scope: Scope) -> Self {
         let driver = scope.async_unit();
         Self { scope, driver }
@@ -164,9 +166,11 @@ impl Unit {
     }
 }
 
-/// Returns the future that runs `work` in the unit's scope, and then closes that scope.
+/// Returns the future of a `run_async` call, which runs `work` in the scope of `unit` and then closes that scope. If
+/// `unit` is an error, the future returns that error without calling `work`.
 ///
-/// This function is compiled again for each caller's `work`, so it leaves all that it can to [`AsyncUnit`].
+/// This generic function is compiled again for each caller's `work`. To keep compile times low, most of the logic is in
+/// [`AsyncUnit`].
 #[allow(clippy::manual_async_fn, reason = "an `async fn` would store `work` in the future twice")]
 pub(crate) fn run_unit<R, E: From<Error>, F: Future<Output = Result<R, E>>>(
     unit: Result<Unit>,

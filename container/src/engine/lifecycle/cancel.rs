@@ -1,7 +1,8 @@
-//! Cancels scopes, and closes the scopes whose close no caller will await.
+//! Cancels scopes, and closes scopes in the background.
 //!
-//! Such a scope is **detached**: a background closer performs the usual close for it. The detaching thread does
-//! that itself if it can. If the close has to await anything, the close becomes a background job.
+//! A scope is closed in the background when no caller is left to await its close, for example because the future of
+//! `Scope::run_async` was dropped. This is called **detaching** the scope. The detaching thread performs the close
+//! itself if it can. If the close has to await anything, the close becomes a background job.
 
 use std::future::poll_fn;
 use std::sync::Arc;
@@ -22,8 +23,10 @@ use crate::storage::BackgroundCloser;
 use crate::sync::catch_panic;
 
 impl Owner<'_> {
-    /// Cancels the units of work that are nested in this container or scope, except for those whose dispose hooks
-    /// have already begun. Returns the scopes that this call cancelled.
+    /// Cancels every unit of work (a scope that a shutdown waits for) that is nested in this container or scope, so
+    /// that those scopes roll back. Returns the scopes that this call cancelled.
+    ///
+    /// A scope whose dispose hooks have already begun is not cancelled.
     pub fn cancel_descendant_units(self) -> Vec<Arc<ScopeState>> {
         // Cancel every unit before rolling any back, so that no unit can commit while another's hooks are running.
         let mut cancelled = Vec::new();
@@ -52,12 +55,13 @@ impl Owner<'_> {
 }
 
 impl ScopeState {
-    /// Closes this scope without making the caller await the close. A hook that fails is only logged.
+    /// Closes this scope without making the caller await the close. A dispose hook that fails is only logged.
     ///
-    /// If the scope's dispose hooks have already begun, they continue with the outcome that they had. Otherwise the
-    /// scope and its nested units of work are cancelled, and the scope's hooks get `outcome`.
+    /// If the dispose hooks have not begun, the scope is cancelled and the hooks receive `outcome`. Its nested units of
+    /// work (scopes that a shutdown waits for) are cancelled too. Hooks that have already begun keep their outcome.
     ///
-    /// If this call starts a background job, it returns a latch that is set when the job has ended.
+    /// Returns `None` unless this call starts a background job. In that case, returns a latch (a one-time signal) that
+    /// is set when the job has ended.
     #[cold]
     pub fn detach(self: &Arc<Self>, outcome: Outcome) -> Option<Latch> {
         self.store.cancel(outcome);
@@ -69,7 +73,8 @@ impl ScopeState {
     }
 
     /// Closes this scope on the current thread if the close needs no `await`, and otherwise in a background job.
-    /// Returns a latch that is set when the job has ended, or `None` if this call started no job.
+    ///
+    /// Returns a latch (a one-time signal) that is set when the job has ended, or `None` if this call started no job.
     fn start_background_close(self: &Arc<Self>) -> Option<Latch> {
         // If the last `OpenRef` is gone, the thread that dropped it is already closing the scope.
         let scope = OpenRef::try_new(self.clone()).ok()?;
@@ -110,7 +115,8 @@ impl Drop for BackgroundCloseGuard {
     }
 }
 
-/// Wraps `job` so that it runs with the caller's tracing span and locator override, whichever thread polls it.
+/// Wraps `job` so that it runs in the caller's tracing span, whichever thread polls it. The job also keeps the caller's
+/// locator override, such as a container that was set with `locator::with`.
 fn with_current_thread_context(mut job: BoxFuture<'static, ()>) -> BoxFuture<'static, ()> {
     let locator = locator_override::current().as_deref().cloned();
     let job = poll_fn(move |cx| {

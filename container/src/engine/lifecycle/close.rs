@@ -1,11 +1,13 @@
-//! The steps that close a container or scope, whether a caller, the last drop or a background closer begins the close.
+//! The steps that close a container or scope (the "owner"). The steps are the same for an explicit close, a close on
+//! drop, and a close in the background.
 //!
-//! 1. Take the close lock, or wait for the close that has it.
-//! 2. Wait for the descendants that are closing. The owner is still open, so their hooks can use its services.
-//! 3. Freeze the owner, so that it builds nothing more and no descendant can begin to commit. Then wait for the
-//!    descendants that began to close meanwhile. A blocking close that would have to await such a descendant is
-//!    refused, and reopens the owner.
-//! 4. Run the hooks.
+//! 1. Take the close lock, which is the exclusive right to close the owner. If another close has the lock, wait.
+//! 2. Wait for the nested scopes and child containers (the "descendants") that are closing. The owner is still open, so
+//!    their dispose hooks can use its services.
+//! 3. Freeze the owner, which means that it builds nothing more and no descendant can begin to commit. Then wait for
+//!    the descendants that began to close during step 2. If a blocking close would have to await such a descendant, the
+//!    close fails and reopens the owner.
+//! 4. Run the owner's dispose hooks.
 //!
 //! A scope that has never had a nested scope skips steps 2 and 3.
 
@@ -32,7 +34,8 @@ impl Owner<'_> {
         self.close(mode).now_or_never().expect("a blocking close never returns `Pending`")
     }
 
-    /// Closes a container or scope because its last `OpenRef` has been dropped. A hook that fails is only logged.
+    /// Closes a container or scope because the last reference that kept it open has been dropped. A dispose hook that
+    /// fails is only logged.
     #[inline]
     pub fn close_dropped(self) {
         if self.store().phase().is_over() {
@@ -46,27 +49,32 @@ impl Owner<'_> {
         drop(self.close(CloseMode::DROP).now_or_never());
     }
 
-    /// Closes a scope directly if it has no dispose hooks, nested scopes or waiters, and returns whether the scope
-    /// was closed. Always returns `false` for a container.
+    /// Tries the fast way to close a scope, and returns whether the scope was closed.
+    ///
+    /// The fast way applies only to a scope that has no dispose hooks and no waiting callers, and has never had a
+    /// nested scope. For a container, this function always returns `false`.
     #[inline]
     fn close_if_simple(self) -> bool {
         let Some(scope) = self.scope else { return false };
         scope.store.close_if_simple(|| scope.children.get().is_some())
     }
 
-    /// Closes this container or scope on behalf of a caller of `close_async`.
+    /// Closes this container or scope for the public `close_async` methods.
     ///
-    /// If the caller drops this future, the dispose hook in progress is dropped too, and the remaining hooks stay for
-    /// the next close. If a scope has reached its `after_success` hooks, those hooks continue in the background.
+    /// If the caller drops the returned future, the dispose hook in progress is dropped too. The next close runs the
+    /// remaining hooks. The exception is a scope that has already committed and is running its `after_success` hooks:
+    /// those hooks continue in the background.
     pub async fn close_for_caller(self) -> Result<()> {
         // The guard is dropped after the inner future, which has by then put its unfinished hook back in the store.
         let _if_interrupted = InterruptedCloseGuard(self);
         self.close(CloseMode::AWAITING).await
     }
 
-    /// Closes this container or scope: waits for its descendants that are closing, and then runs its dispose hooks.
+    /// Closes this container or scope. First waits for any nested scopes and child containers that are closing, and
+    /// then runs the dispose hooks.
     ///
-    /// If this future is dropped, the hook in progress is kept, and the next close continues to poll that hook.
+    /// If the returned future is dropped, the hook in progress is saved, and the next close continues to poll that
+    /// hook.
     pub async fn close(self, mode: CloseMode) -> Result<()> {
         let mut close_lock = CloseLock::new(self.store(), mode);
         // The futures of the waits are boxed, so that they do not enlarge the future of a close that never waits.
@@ -94,16 +102,20 @@ impl Owner<'_> {
         poll_fn(|cx| self.with_close_frame(|| close_lock.poll_hooks(&self, cx))).await
     }
 
-    /// Runs `work` with this owner's close recorded on the thread's resolution stack. The record lets a hook that
-    /// closes its own container or scope be detected as a cycle, where the hook would otherwise deadlock.
+    /// Runs `work` while a thread-local stack records that this container or scope is being closed.
+    ///
+    /// A dispose hook may try to close its own container or scope. The record lets that inner close detect the cycle.
+    /// Without the record, the inner close would wait for the outer close forever.
     #[inline]
     fn with_close_frame<R>(self, work: impl FnOnce() -> R) -> R {
         let _frame = stack::push_if_room(self.store().close_frame());
         work()
     }
 
-    /// Performs the part of a close that comes before the dispose hooks: waits for the descendants that are closing,
-    /// freezes this owner, and selects the first hook. If the close is refused, an owner that was open stays open.
+    /// Performs the steps of a close that come before the dispose hooks. Waits for the nested scopes and child
+    /// containers that are closing, stops this container or scope from building instances, and selects the first hook.
+    ///
+    /// Returns an error if the close cannot go ahead. A container or scope that was open then stays open.
     async fn prepare_for_hooks(self, close_lock: &mut CloseLock<'_>) -> Result<()> {
         let mode = close_lock.mode();
         let is_container = self.scope.is_none();
@@ -143,8 +155,11 @@ impl Owner<'_> {
         Ok(())
     }
 
-    /// Waits until no descendant of this frozen owner is closing, and then selects the first dispose hook.
-    /// Returns an error if the close is refused after all, and the caller must then reopen the owner.
+    /// Waits until none of the nested scopes and child containers is closing, and then selects the first dispose hook.
+    /// The caller must already have frozen this container or scope, so that it builds no more instances.
+    ///
+    /// Returns an error if the close cannot go ahead, for example because a blocking close would have to await. The
+    /// caller must then undo the freeze.
     async fn begin_hooks_after_freeze(
         self,
         close_lock: &mut CloseLock<'_>,
@@ -169,8 +184,10 @@ impl Owner<'_> {
     }
 }
 
-/// A guard that deals with the unfinished hook when a caller drops the future of `close_async` halfway.
-/// The guard does nothing if the close has finished, or had not reached its hooks.
+/// A guard that cleans up when a caller drops the future of `close_async` while a hook is running.
+///
+/// An unfinished dispose hook is dropped, so that the next close does not wait for that hook. A scope's `after_success`
+/// hooks continue in the background. The guard does nothing if no hook was running.
 struct InterruptedCloseGuard<'a>(Owner<'a>);
 
 impl Drop for InterruptedCloseGuard<'_> {

@@ -1,8 +1,9 @@
-//! The close lock, which is the exclusive right to close a store, and the only code that runs dispose hooks.
-//! [`Phase`] lists the states that a close moves the store through.
+//! The close lock, which is the exclusive right to close a container or scope. This module also has the only code that
+//! runs dispose hooks. [`Phase`] lists the states that a close goes through.
 //!
-//! Only the holder of the close lock runs hooks, so the hooks keep their order when several closes race. The other
-//! closes wait. A holder that is dropped halfway puts the hook in progress back, and the next holder continues it.
+//! Only the close that holds the lock runs hooks, so the hooks keep their order when several closes race. The other
+//! closes wait. If the future of a close is dropped halfway, the hook in progress is saved, and the next close
+//! continues that hook.
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -18,13 +19,16 @@ use crate::storage::{
 };
 use crate::sync::{Guard, catch_panic};
 
-/// Describes how a container or scope is being closed: blocking or async, and by a caller or implicitly.
+/// Describes how a container or scope is being closed: whether the close blocks or awaits, and whether the user asked
+/// for the close or it began automatically, for example on a drop.
 #[derive(Clone, Copy)]
 pub(crate) struct CloseMode {
     /// Whether the close can await. A close that cannot await blocks its thread to wait, and cannot run async hooks.
     pub can_await: bool,
-    /// Whether the close was begun by a drop or in the background, so that no caller could retry it. An implicit
-    /// close is never refused: it runs the hooks of a cancelled scope, and skips async hooks if it cannot await.
+    /// Whether the close began automatically, on a drop or in the background.
+    ///
+    /// No caller could retry such a close, so it always goes ahead where an explicit close would return an error. It
+    /// runs the dispose hooks even if the scope was cancelled, and it skips async hooks if it cannot await.
     pub is_implicit: bool,
 }
 
@@ -44,39 +48,47 @@ impl CloseMode {
     }
 }
 
-/// A guard for the exclusive right to close a store and run its dispose hooks, together with the progress of that
-/// close. The guard starts without the right, acquires it in `try_take`, and releases it when dropped.
+/// A guard for the exclusive right to close a container or scope and run its dispose hooks. The guard also tracks the
+/// progress of that close.
+///
+/// A new guard does not have the right yet. `try_take` acquires the right, and dropping the guard releases it.
 pub(crate) struct CloseLock<'a> {
     store: &'a Store,
     mode: CloseMode,
-    /// Whether this guard currently has the right to close the store.
+    /// Whether this guard currently has the exclusive right to close the container or scope.
     is_held: bool,
-    /// The hook that is running or is about to run, and the outcome that is passed to that hook.
+    /// The dispose or `after_success` hook that is running or is about to run. The `Outcome` tells that hook whether
+    /// the work succeeded.
     current: Option<(Disposal, Outcome)>,
     /// The errors of the dispose hooks that have failed so far.
     failures: Vec<Error>,
-    /// Whether the scope was to commit, but had to roll back because its container had closed or an enclosing scope
-    /// had been cancelled.
+    /// Whether the scope's work succeeded, but the scope had to roll back anyway. That happens if its container has
+    /// closed or an enclosing scope was cancelled. The close then returns an error.
     is_too_late: bool,
     /// The first panic from an instance's destructor. The panic is resumed once the close is complete.
     panic: Option<Box<dyn Any + Send>>,
 }
 
-/// The result of an attempt to take a store's close lock.
+/// The result of an attempt to take the close lock, which is the exclusive right to close a container or scope.
 pub(crate) enum Acquisition {
-    /// Another close has the lock. The `Watch` lets the caller wait for that close.
+    /// Another close of the same container or scope is in progress. The `Watch` lets the caller wait for that close.
     Busy(Watch),
-    /// The store is already closed, and all its hooks have run.
+    /// The container or scope is already closed, and all its dispose hooks have run.
     NothingLeft,
-    /// The lock was taken. The caller must wait for nested scopes and child containers, and then call `begin_hooks`.
+    /// The caller now has the close lock. The caller must wait for any nested scopes and child containers that are
+    /// closing, and then call `begin_hooks`.
     Taken,
-    /// The lock was taken, and there are no nested scopes to wait for. The caller can call `poll_hooks` at once.
+    /// The caller now has the close lock, and there are no nested scopes to wait for. The first dispose hook has been
+    /// selected, so the caller can run the hooks with `poll_hooks` at once.
     HooksBegun,
 }
 
 impl Store {
-    /// Returns an error if an explicit close must be refused, because the scope was cancelled or because the close
-    /// cannot await an async hook. Otherwise returns the guard, and whether the close will await any hook.
+    /// Checks that a close may go ahead. On success, returns the `state` guard, and whether the close will await a
+    /// hook.
+    ///
+    /// A close that the user asked for fails if the scope was cancelled, or if the close is blocking and a dispose hook
+    /// is async. A close that began on a drop or in the background always passes the check.
     #[inline]
     fn check_close_allowed<'a>(
         &self,
@@ -99,8 +111,10 @@ impl Store {
         Ok((state, mode.can_await && async_service.is_some()))
     }
 
-    /// Closes an open scope's store directly, if there is no hook to run and nobody to wait for or to wake.
-    /// Returns `false`, and changes nothing, if the full closing procedure is needed.
+    /// Tries the fast way to close an open scope, and returns whether the scope was closed.
+    ///
+    /// The fast way applies only if there are no dispose hooks, no nested scopes and no waiting callers. Otherwise
+    /// nothing changes, and the caller must use the full closing procedure.
     #[inline]
     pub fn close_if_simple(&self, has_nested_scopes: impl FnOnce() -> bool) -> bool {
         let mut state = self.lock();
@@ -123,7 +137,8 @@ impl Store {
         true
     }
 
-    /// Closes a scope's store that has no hooks, and drops its instances. The caller must have set `close_lock_holder`.
+    /// Marks a scope that has no dispose hooks as closed, and drops its instances. The caller must already have claimed
+    /// the exclusive right to close the scope, by setting `state.close_lock_holder`.
     fn drop_instances(&self, state: Guard<'_, StoreState>) {
         let mut close_lock = CloseLock::new(self, CloseMode::BLOCKING);
         close_lock.is_held = true;
@@ -170,7 +185,8 @@ fn warn_of_unfinished(disposal: &Disposal) {
 }
 
 impl<'a> CloseLock<'a> {
-    /// Creates a guard that does not hold the close lock yet. Call [`try_take`](Self::try_take) to take the lock.
+    /// Creates a guard for closing `store`. The guard does not have the exclusive right to close the store until
+    /// [`try_take`](Self::try_take) acquires that right.
     #[inline]
     pub fn new(store: &'a Store, mode: CloseMode) -> Self {
         Self {
@@ -184,8 +200,11 @@ impl<'a> CloseLock<'a> {
         }
     }
 
-    /// Tries to take the store's close lock, without waiting. Returns an error if the close is refused, because the
-    /// scope was cancelled or because a blocking close would have to run an async hook.
+    /// Tries to take the exclusive right to close the container or scope, without waiting. The returned `Acquisition`
+    /// tells the caller what to do next.
+    ///
+    /// An explicit close returns an error if the scope was cancelled, or if the close is blocking and would have to run
+    /// an async dispose hook.
     pub fn try_take(&mut self, hooks: &dyn DisposeHooks) -> Result<Acquisition> {
         let store = self.store;
         let mut state = store.lock();
@@ -211,8 +230,10 @@ impl<'a> CloseLock<'a> {
         Ok(Acquisition::HooksBegun)
     }
 
-    /// Records this guard as the holder of the close lock, unless the close must be refused. The lock must be free,
-    /// or already held by this guard.
+    /// Gives `self` the exclusive right to close the container or scope, and returns `state` still locked. No other
+    /// close may have that right at the time of the call.
+    ///
+    /// Returns an error if the close may not go ahead, for example because the user is closing a cancelled scope.
     #[inline]
     fn acquire(&mut self, state: Guard<'a, StoreState>) -> Result<Guard<'a, StoreState>> {
         let (mut state, suspends) = self.store.check_close_allowed(state, self.mode)?;
@@ -225,24 +246,28 @@ impl<'a> CloseLock<'a> {
         self.mode
     }
 
-    /// Records that this close is about to await, and wakes the threads that are blocked waiting for the close.
-    /// Those threads must stop waiting, because the executor may need one of them to poll this close.
+    /// Records that this close is about to await, and wakes the threads that are blocked until the close ends.
+    ///
+    /// Those threads must stop blocking. The executor may need one of them to poll this close, which would be a
+    /// deadlock.
     pub fn mark_suspending(&self) {
         let mut state = self.store.lock();
         state.close_lock_holder.as_mut().expect("this close has the lock").suspends = true;
         unlock_and_wake(state, STATUS);
     }
 
-    /// Makes the store refuse new instances, and returns whether the store was open until now.
-    /// If the close must be refused, returns the error and leaves the store as it was.
+    /// Stops the container or scope from building new instances, and returns whether it was open until now.
+    ///
+    /// Returns an error, and changes nothing, if the close may not go ahead. An example is a blocking close that would
+    /// have to run an async dispose hook.
     pub fn freeze(&self) -> Result<bool> {
         // While the close waited, the scope may have been cancelled, or may have built a service with an async hook.
         drop(self.store.check_close_allowed(self.store.lock(), self.mode)?);
         Ok(self.store.freeze())
     }
 
-    /// Reopens a store that this close froze before the close was refused. A scope that has been cancelled in the
-    /// meantime stays cancelled.
+    /// Undoes `freeze`, so that the container or scope can build instances again. A close calls this function if it has
+    /// to give up before running any hook. A scope that has been cancelled in the meantime stays cancelled.
     pub fn unfreeze(&self) {
         let mut state = self.store.lock();
         if self.store.phase() == Phase::Frozen {
@@ -250,8 +275,11 @@ impl<'a> CloseLock<'a> {
         }
     }
 
-    /// Prepares the store's dispose hooks for [`poll_hooks`](Self::poll_hooks), by fixing their outcome and order.
-    /// This is the last point at which the close can be refused.
+    /// Prepares the dispose hooks for [`poll_hooks`](Self::poll_hooks): decides their order, and whether they are told
+    /// that the work succeeded.
+    ///
+    /// Returns an error if the close may not go ahead, for example because the user is closing a cancelled scope. Once
+    /// this function has succeeded, the close can no longer be refused.
     pub fn begin_hooks(&mut self, hooks: &dyn DisposeHooks) -> Result<()> {
         // This guard has the close lock already. Acquiring it again repeats the checks, in the same critical section
         // that begins the hooks, so that no cancellation can come between the two.
@@ -260,8 +288,10 @@ impl<'a> CloseLock<'a> {
         Ok(())
     }
 
-    /// Starts the phase in which the hooks run, or resumes that phase after an earlier close was dropped, and selects
-    /// the next hook to run.
+    /// Selects the first hook that this close will run.
+    ///
+    /// If no earlier close has begun the hooks, this function first decides their order, and whether they commit or
+    /// roll back. Otherwise this close continues where the interrupted close stopped.
     fn select_first_hook(&mut self, mut state: Guard<'_, StoreState>, hooks: &dyn DisposeHooks) {
         let mut waiters = None;
         if let Some(rare) = &mut state.rare {
@@ -280,7 +310,8 @@ impl<'a> CloseLock<'a> {
         drop(waiters);
     }
 
-    /// Decides whether the dispose hooks commit or roll back, and sorts the hooks so that the next to run is the last.
+    /// Decides whether the dispose hooks commit or roll back, and sorts the hooks. The list is sorted in reverse order
+    /// of execution, because the close pops each hook from the end.
     #[inline]
     fn decide_outcome_and_order(&mut self, state: &mut StoreState, hooks: &dyn DisposeHooks) {
         // From this phase on the scope cannot be cancelled, so a commit is never half rolled back.
@@ -306,8 +337,8 @@ impl<'a> CloseLock<'a> {
         }
     }
 
-    /// Moves the next hook from the store to `self.current`, or finishes the close if no hook is left.
-    /// Unlocks the store in both cases.
+    /// Moves the next pending hook into `self.current`, ready to run. If no hook is left, marks the container or scope
+    /// as closed. Releases the `state` guard in both cases.
     fn select_next_hook(&mut self, mut state: Guard<'_, StoreState>) {
         let store = self.store;
         let Some(disposal) = state.disposals.pop() else { return self.finish(state) };
@@ -327,7 +358,8 @@ impl<'a> CloseLock<'a> {
         self.current = Some((disposal, outcome));
     }
 
-    /// Marks the store as closed after its last hook. If the store belongs to a scope, also drops the instances.
+    /// Marks the container or scope as closed, once its last hook has run. A scope also drops its instances now,
+    /// whereas a container keeps its singletons until the container is dropped.
     fn finish(&mut self, mut state: Guard<'_, StoreState>) {
         let is_cancelled = self.store.phase().is_cancelled();
         let phase = if is_cancelled { Phase::RolledBack } else { Phase::Closed };
@@ -354,8 +386,8 @@ impl<'a> CloseLock<'a> {
         buffers.recycle();
     }
 
-    /// Releases the close lock, and wakes the callers that are waiting for this close. If a hook is still in progress,
-    /// puts that hook back in the store for the next close to continue.
+    /// Gives up the exclusive right to close the container or scope, and wakes the callers that are waiting for this
+    /// close. If a hook is still in progress, saves that hook so that the next close continues it.
     #[inline]
     fn release(&mut self, mut state: Guard<'_, StoreState>) {
         if let Some((in_progress, _)) = self.current.take() {
@@ -367,7 +399,8 @@ impl<'a> CloseLock<'a> {
         unlock_and_wake(state, STATUS);
     }
 
-    /// Moves this interrupted close's failures to the store, so that the close that finishes the hooks reports them.
+    /// Saves the errors of a close that was interrupted halfway. A later close will run the remaining dispose hooks,
+    /// and will report the saved errors.
     #[cold]
     fn save_failures(&mut self, state: &mut StoreState) {
         if !self.failures.is_empty() || self.is_too_late {
@@ -384,8 +417,10 @@ impl<'a> CloseLock<'a> {
         true
     }
 
-    /// Runs the store's hooks one at a time, and returns the result of the close once all have run. A hook that fails
-    /// does not stop the others. The hooks must have been begun by `try_take` or `begin_hooks`.
+    /// Runs the pending hooks of the container or scope one at a time, and returns the result of the close once all
+    /// have run. A hook that fails does not stop the other dispose hooks.
+    ///
+    /// The caller must first have prepared the hooks, through `try_take` or `begin_hooks`.
     pub fn poll_hooks(
         &mut self,
         hooks: &dyn DisposeHooks,
@@ -416,7 +451,8 @@ impl<'a> CloseLock<'a> {
         Poll::Ready(if has_succeeded { Ok(()) } else { self.report_failures() })
     }
 
-    /// Resumes the panic of an instance's destructor, unless the thread is already unwinding.
+    /// Resumes the panic that was caught from an instance's destructor during the close, if there was such a panic. The
+    /// panic is discarded if the thread is already unwinding.
     #[inline]
     fn resume_panic(&mut self) {
         let Some(panic) = self.panic.take() else { return };
@@ -425,7 +461,8 @@ impl<'a> CloseLock<'a> {
         }
     }
 
-    /// Resumes a destructor's panic if there was such a panic, and otherwise returns the error for a failed close.
+    /// Returns the error of a close in which a dispose hook failed, or in which the scope was forced to roll back. If
+    /// an instance's destructor panicked during the close, resumes that panic instead.
     #[cold]
     fn report_failures(&mut self) -> Result<()> {
         self.resume_panic();

@@ -1,7 +1,8 @@
-//! Makes the close of a container or scope wait for its descendants that are closing.
+//! Makes the close of a container or scope wait for its descendants (nested scopes and child containers) that are
+//! closing.
 //!
-//! The hooks of a nested scope or a child container may use their ancestors' instances, so those hooks must finish
-//! before the ancestors dispose anything. A descendant that is open and idle is not waited for.
+//! The dispose hooks of a descendant may use the instances of its ancestors. So those hooks must finish before the
+//! ancestors dispose anything. A close does not wait for a descendant that is open and has not begun to close.
 
 use std::future::{pending, poll_fn};
 use std::pin::pin;
@@ -24,13 +25,15 @@ use crate::storage::{BackgroundCloser, Status};
 use crate::sync::catch_panic;
 use crate::timer::{self, LONG_WAIT, TIME_TO_DROP_WORK, all_succeed, run_until, sleep};
 
-/// How many times a blocking close tries to poll a nested scope's background job before the close gives up.
-/// The close sleeps for a millisecond after each try that finds the job not ready.
+/// The limit on how often a blocking close tries to finish a nested scope's background close by polling it. The
+/// blocking close sleeps for a millisecond after each try on which the background close is not ready to be polled.
 const MAX_JOB_POLL_ATTEMPTS: usize = 1000;
 
-/// A nested scope or child container that has been cancelled or is being closed, and has not ended yet.
+/// A nested scope or child container that has been cancelled or is being closed, and has not finished closing. The
+/// close of an ancestor has to wait for such a descendant.
 pub(crate) struct ClosingDescendant {
-    /// The frame that identifies the descendant's close on a thread's resolution stack.
+    /// A key that identifies the close of this nested scope or child container. A thread keeps the keys of the closes
+    /// that it is running on a stack, so that the thread can avoid waiting for itself.
     close_frame: Frame,
     owner: WeakOwner,
 }
@@ -39,12 +42,16 @@ pub(crate) struct ClosingDescendant {
 pub(super) struct DescendantWaiter<'a> {
     /// The container or scope that is being closed.
     owner: Owner<'a>,
-    /// Identifies the descendants that this close must not wait for. Such a descendant is itself waiting for this
-    /// close, or needs an `await` that an implicit blocking close cannot perform.
+    /// The nested scopes and child containers that this close does not wait for, although they are closing.
+    ///
+    /// A descendant is skipped if it is waiting for this close, because waiting in turn would deadlock. A close on
+    /// drop, which cannot await, also skips the descendants that it would have to await.
     skipped: FxHashSet<Frame>,
-    /// The time at which the close first had to wait.
+    /// The time at which the close first had to wait for a nested scope or child container. The close logs a warning if
+    /// the wait lasts too long.
     waiting_since: Option<Instant>,
-    /// Whether the warning about a long wait has been logged.
+    /// Whether the close has already logged its warning that it has waited a long time. The warning is logged only
+    /// once.
     has_logged: bool,
 }
 
@@ -53,10 +60,10 @@ impl<'a> DescendantWaiter<'a> {
         Self { owner, skipped: FxHashSet::default(), waiting_since: None, has_logged: false }
     }
 
-    /// Waits for the nested scopes and child containers that are closing at this moment, and returns whether there
-    /// were any. Afterwards closes the child containers that only those descendants were keeping open.
+    /// Waits for the nested scopes and child containers that are closing at this moment, and returns whether there were
+    /// any. After the wait, closes each child container that the user has dropped and whose scopes have all closed.
     ///
-    /// Returns `AsyncRequired` if an explicit blocking close would have to wait for a future.
+    /// Returns `AsyncRequired` if the user called a blocking `close`, and that call would have to wait for a future.
     pub async fn wait(&mut self, close_lock: &mut CloseLock<'_>) -> Result<bool> {
         let mode = close_lock.mode();
         // A close that is on this thread's stack has led to this call, so it cannot finish until this call returns.
@@ -81,7 +88,8 @@ impl<'a> DescendantWaiter<'a> {
         Ok(has_waited)
     }
 
-    /// Awaits the closes of all the given descendants concurrently, and logs a warning if that takes long.
+    /// Waits concurrently until all the given nested scopes and child containers have finished closing. Logs a warning
+    /// if the wait takes long.
     async fn await_all(&mut self, closing: Vec<ClosingDescendant>) {
         // A wait fails only if it would deadlock, because the descendant is waiting for this close.
         let deadlocked = Mutex::new(Vec::new());
@@ -114,7 +122,11 @@ impl<'a> DescendantWaiter<'a> {
         self.skipped.extend(deadlocked.lock().drain(..));
     }
 
-    /// Blocks the thread until all the given descendants, which are listed outermost first, have finished closing.
+    /// Blocks the thread until all the given nested scopes and child containers have finished closing. `closing` must
+    /// list the outermost first.
+    ///
+    /// Returns `AsyncRequired` if one of them would have to be awaited. A close on drop skips such a descendant
+    /// instead.
     fn block_on_all(&mut self, closing: Vec<ClosingDescendant>, mode: CloseMode) -> Result<()> {
         // Begin with the innermost descendants, because the others are waiting for them.
         for descendant in closing.into_iter().rev() {
@@ -131,8 +143,9 @@ impl<'a> DescendantWaiter<'a> {
 
     /// Blocks the thread until one nested scope or child container has finished closing.
     ///
-    /// A thread must not block on a future, because the executor may need that same thread to poll the future.
-    /// So this function does the descendant's closing itself where it can, and otherwise returns `AsyncRequired`.
+    /// If the descendant's close depends on a future, this function tries to finish that close on the current thread.
+    /// If that is impossible, returns `AsyncRequired`. Blocking on the future could deadlock, because the executor may
+    /// need this same thread to poll the future.
     fn block_on(&mut self, descendant: &WeakOwner) -> Result<()> {
         let mut poll_attempts = 0;
         while let Some(alive) = descendant.upgrade() {
@@ -229,8 +242,10 @@ fn describe(owner: Owner<'_>) -> String {
 }
 
 impl Owner<'_> {
-    /// Waits for the nested scopes and child containers that are closing at this moment. If the future of a cancelled
-    /// scope has not been dropped after `timeout`, that scope is rolled back anyway.
+    /// Waits for the nested scopes and child containers that are closing at this moment.
+    ///
+    /// A cancelled scope normally rolls back only after the future that uses the scope has been dropped. If that takes
+    /// longer than `timeout`, the scope is rolled back anyway.
     pub async fn wait_for_closing_descendants(self, timeout: Duration) {
         let mut waits = Vec::new();
         for descendant in self.closing_descendants() {
@@ -255,8 +270,11 @@ impl Owner<'_> {
         closing
     }
 
-    /// Returns the unclosed child containers, at any depth, that no `Container` value refers to and whose scopes have
-    /// all closed. Such a child is still open only because a closed scope has not been dropped. The innermost come first.
+    /// Returns the child containers, at any depth, that are not closed although nobody can use them any more. The
+    /// innermost come first.
+    ///
+    /// The user has dropped every `Container` value of such a child, and all its scopes have closed. The child is still
+    /// open only because one of those closed scopes has not been dropped yet.
     fn abandoned_children(self) -> Vec<OwnerArc> {
         let mut abandoned = Vec::new();
         // The owners that have a descendant in use, identified by their close frames. Visiting the innermost owners
@@ -282,9 +300,10 @@ impl Owner<'_> {
     }
 }
 
-/// Closes a child container that the user has dropped, with `Outcome::Dropped`. A hook that fails is only logged.
+/// Closes a child container that the user has dropped. Its dispose hooks receive `Outcome::Dropped`, and a hook that
+/// fails is only logged.
 ///
-/// The future is boxed because `Owner::close` and this function await each other.
+/// The returned future is boxed because it is recursive: `Owner::close` and this function await each other.
 fn close_abandoned(child: OwnerArc, can_await: bool) -> BoxFuture<'static, ()> {
     Box::pin(async move {
         child.owner().store().mark(Outcome::Dropped);
@@ -292,7 +311,8 @@ fn close_abandoned(child: OwnerArc, can_await: bool) -> BoxFuture<'static, ()> {
     })
 }
 
-/// Returns whether the close of an ancestor can ignore `owner`, because `owner` has ended or has not begun to close.
+/// Returns whether the container or scope `owner` has either finished closing or not begun to close. In both cases, the
+/// close of an ancestor need not wait for `owner`.
 fn is_idle_or_ended(owner: Owner<'_>, status: &Status) -> bool {
     match owner.scope {
         // A cleanup scope exists only to run hooks, so it counts as closing from the moment that it is created.
@@ -302,17 +322,22 @@ fn is_idle_or_ended(owner: Owner<'_>, status: &Status) -> bool {
 }
 
 impl WeakOwner {
-    /// Waits until this container or scope has closed and its hooks have run. If the scope is cancelled and its future
-    /// has not been dropped after `timeout`, the scope is rolled back anyway.
+    /// Waits until this container or scope has closed and its dispose hooks have run.
+    ///
+    /// A cancelled scope normally rolls back only after the future that uses the scope has been dropped. If that takes
+    /// longer than `timeout`, the scope is rolled back anyway.
     pub async fn ended(self, timeout: Duration) {
         drop(self.wait_until(|_, status| status.has_ended(), timeout).await);
     }
 
-    /// Waits until `is_reached` returns `true` for the status of this container or scope, or until the owner is freed.
-    /// Returns `Cycle` if the wait would deadlock.
+    /// Waits until `is_reached` returns `true` for the status of this container or scope, or until its memory is freed.
+    /// Returns a `Cycle` error if the wait would deadlock.
     ///
-    /// The wait also drives a close that might otherwise stall. It polls the scope's background job, and it rolls back
-    /// a cancelled scope whose future has not been dropped after `timeout`.
+    /// While it waits, this function keeps a scope's close from stalling:
+    ///
+    /// - If a background job is closing the scope, this function helps to poll the job.
+    /// - If the scope was cancelled, but the future that uses the scope is not dropped within `timeout`, this function
+    ///   rolls the scope back anyway.
     pub async fn wait_until(
         self,
         is_reached: fn(Owner<'_>, &Status) -> bool,

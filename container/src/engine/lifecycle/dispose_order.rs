@@ -1,6 +1,7 @@
-//! Tells a store what it needs to know to run its dispose hooks: the code of each hook, and the order of the hooks.
+//! Finds the code of each dispose hook of a container or scope, and the order in which the hooks must run.
 //!
-//! A store knows services only by their ids. The answers come from the container's plan, which is its linked graph.
+//! The `Store` that keeps the pending hooks knows services only by their ids. This module looks those ids up in the
+//! container's dependency graph.
 
 use rustc_hash::FxHashSet;
 
@@ -62,20 +63,24 @@ impl DisposeHooks for Owner<'_> {
 }
 
 impl Plan {
-    /// Returns the hooks of a node's registration, even if another container is responsible for running them.
+    /// Returns the hooks that were registered for the service at index `node` of the dependency graph. The result
+    /// includes hooks that another container is responsible for running, as for an instance that a fork has inherited.
     pub fn declared_hooks(&self, node: usize) -> &Hooks {
         &downcast_code::<Recipe>(&self.wiring.descriptor(node).recipe).hooks
     }
 
-    /// Returns the direct dependencies of a node: those that its constructor declares, and those that its delegate has
-    /// resolved so far.
+    /// Returns the direct dependencies of the service at index `node` of the dependency graph.
+    ///
+    /// These are the parameters of its constructor. If the service is built by a delegate (a closure that resolves its
+    /// dependencies at run time), the result includes the services that the closure has resolved so far.
     pub fn dependencies(&self, node: usize) -> Vec<DependencyEdge> {
         let edges = &self.wiring.nodes[node].edges;
         let declared = edges.iter().map(|edge| (edge.to, edge.form.is_deferred()));
         declared.chain(self.producer(node).observed.lock().iter().copied()).collect()
     }
 
-    /// Returns every node that the given nodes depend on at any depth, including what delegates have resolved so far.
+    /// Returns the graph indices of all the services that the given services depend on, directly or indirectly. This
+    /// includes the dependencies that `Builder::delegate` closures have resolved at run time so far.
     pub fn all_dependencies(&self, nodes: impl IntoIterator<Item = usize>) -> FxHashSet<usize> {
         let mut to_visit = Vec::from_iter(nodes);
         let mut found = FxHashSet::default();
@@ -89,13 +94,16 @@ impl Plan {
         found
     }
 
-    /// Records that the delegate of the node `delegate` has resolved `dependency`. A delegate declares no dependencies,
-    /// so the order of dispose hooks and tasks relies on this record.
+    /// Records that the service at graph index `delegate` has resolved `dependency` at run time.
+    ///
+    /// That service is built by a `Builder::delegate` closure, which declares no dependencies in advance. The container
+    /// needs this record to dispose services, and to stop background tasks, in dependency order.
     pub fn observe(&self, delegate: usize, dependency: DependencyEdge) {
         self.producer(delegate).observed.lock().insert(dependency);
     }
 
-    /// Returns the index of the node for `service`, and panics if the service belongs to another container.
+    /// Returns the index of `service` in this container's dependency graph. Panics if the service belongs to another
+    /// container.
     fn node(&self, service: ServiceId) -> usize {
         self.ids.node(service).expect("an instance is disposed by the container that built it")
     }

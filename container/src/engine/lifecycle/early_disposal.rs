@@ -1,9 +1,13 @@
-//! Disposes some of an owner's instances while the owner stays open. This is needed for the leftovers of a failed
-//! construction, for a pool's surplus instances, and for the per-thread instances of a thread that exits.
+//! Disposes some instances of a container or scope (the "owner") while the owner stays open. This is needed for the
+//! instances that a failed construction leaves behind, for a pool's surplus instances, and for the per-thread instances
+//! of a thread that exits.
 //!
-//! The instances' hooks move to a **cleanup scope**, which is nested in the owner and is closed like any other scope.
-//! A cleanup scope counts as closing from the start, and it joins the tree before it takes the hooks. So if the owner
-//! closes at the same time, that close either finds the hooks in its own store, or waits for the cleanup scope.
+//! The dispose hooks of those instances move to a temporary **cleanup scope**, which is nested in the owner. Closing
+//! the cleanup scope runs the hooks.
+//!
+//! The owner may close at the same time, and that close must not miss the hooks. So the cleanup scope is attached to
+//! the owner before the hooks move, and counts as closing from the start. The owner's close then either still has the
+//! hooks, or waits for the cleanup scope.
 
 use std::sync::Arc;
 
@@ -25,8 +29,11 @@ use crate::storage::{
 use crate::sync::catch_panic;
 
 impl Owner<'_> {
-    /// Opens a nested scope for running dispose hooks early. This owner's close waits until that scope has closed.
-    /// Returns `None` if the owner's last `OpenRef` is gone, because that drop then disposes everything.
+    /// Opens a temporary nested scope, for running some dispose hooks before this container or scope closes. A close of
+    /// this container or scope waits until the temporary scope has closed.
+    ///
+    /// Returns `None` if the last reference that kept this container or scope open has been dropped. That drop disposes
+    /// everything anyway.
     fn cleanup_scope(self) -> Option<OpenRef<ScopeState>> {
         if let Some(scope) = self.scope {
             let parent = OpenRef::try_new(scope.clone()).ok()?;
@@ -37,9 +44,11 @@ impl Owner<'_> {
         Some(ScopeState::new(Shard::new(root, 0), None, Role::Cleanup, None))
     }
 
-    /// Runs, with `Outcome::Failed`, the dispose hooks of instances that were built but cannot be handed out.
-    /// `take_hooks` returns those hooks. If the hooks continue in a background job, returns a latch that is set
-    /// when the job has ended.
+    /// Disposes instances that were built but cannot be given to the caller, for example because the service that
+    /// needed them failed. `take_hooks` returns their dispose hooks, which run with `Outcome::Failed`.
+    ///
+    /// If the hooks continue in a background job, returns a latch (a one-time signal) that is set when the job has
+    /// ended.
     #[cold]
     pub fn discard(self, take_hooks: impl FnOnce() -> Vec<Disposal>) -> Option<Latch> {
         // Open the scope before taking the hooks, so that a concurrent close of the owner cannot miss them.
@@ -48,8 +57,11 @@ impl Owner<'_> {
         cleanup.detach(Outcome::Failed)
     }
 
-    /// Runs the dispose hooks in `group` now, up to the first async hook, and leaves the rest for this owner's close.
-    /// Returns the errors of the hooks that failed, which have already been logged.
+    /// Runs a set of dispose hooks now, while this container or scope stays open. `group` identifies the set, for
+    /// example the hooks of one pooled instance and of the transients that were built for it.
+    ///
+    /// Stops at the first async hook. That hook and the later hooks run when the container or scope closes. Returns the
+    /// errors of the hooks that failed, which have already been logged.
     pub fn dispose_early(self, group: DisposalGroup, outcome: Outcome) -> Vec<Error> {
         // The owner's close waits for this empty scope, so that close cannot run its hooks between two rounds below.
         let Some(close_blocker) = self.cleanup_scope() else { return Vec::new() };

@@ -1,9 +1,10 @@
-//! Disposes a ready instance (a value that was registered with `Builder::instance`) that a container shares with its
-//! forks. The instance's dispose hooks must run only once.
+//! Decides which container disposes a **ready instance**, which is a value that was registered with
+//! `Builder::instance`. A container shares such a value with its forks, but the value's dispose hooks must run only
+//! once.
 //!
-//! The container that registered the instance has the hooks, and runs them if it is closed explicitly. If that
-//! container is only dropped, the hooks pass to whichever fork, or builder of a fork, releases the instance last.
-//! To find the last user, each container and builder keeps one [`ReadyInstanceRef`].
+//! The container that registered the instance runs the hooks if it is closed explicitly. If that container is only
+//! dropped, the forks can still use the instance, and its last user runs the hooks. A user is a fork, or the builder of
+//! a fork. Each user keeps one [`ReadyInstanceRef`], so the reference count identifies the last user.
 
 use std::future::poll_fn;
 use std::sync::Arc;
@@ -22,18 +23,23 @@ use crate::registrations::{Code, Kind};
 use crate::stack::{self, ServiceId, errors};
 use crate::storage::{Disposal, DisposeHooks, HookRun, Instance, Store};
 
-/// A counted reference through which a container or a builder keeps a shared ready instance from being disposed.
+/// A counted reference to a value from `Builder::instance` that has dispose hooks. A container, its forks and their
+/// builders each keep one reference. If no explicit close has disposed the value, the last of them to release its
+/// reference runs the hooks.
 pub(crate) type ReadyInstanceRef = Arc<ReadyInstance>;
 
-/// A value that was registered with `Builder::instance` and has dispose hooks, as a container and its forks share it.
+/// A value that was registered with `Builder::instance`, together with its dispose hooks. A container and its forks
+/// share this struct.
 ///
-/// Dropping this struct runs the hooks, unless they have run already or a container has taken them over.
+/// Dropping this struct runs the hooks, unless they have run already or a container's close is going to run them.
 pub(crate) struct ReadyInstance {
-    /// The serial number of the instance's registration, which is the same in every fork.
+    /// The serial number of the instance's registration. The number is the same in every fork, so a fork can use it to
+    /// find the registration.
     serial: u64,
-    /// The registration's type-erased `Recipe`, which contains the hooks.
+    /// The type-erased `Recipe` (the user's code for the registration), which contains the instance's dispose hooks.
     recipe: Code,
-    /// The registered value, or `None` once a container's close has taken responsibility for the hooks.
+    /// The value that was passed to `Builder::instance`. This is `None` once a closing container has taken over the job
+    /// of running the value's dispose hooks.
     instance: Option<Instance>,
 }
 
@@ -47,7 +53,8 @@ impl ReadyInstance {
         self.hooks().has_disposed.load(Ordering::Acquire)
     }
 
-    /// Takes the value out, so that dropping `self` runs no hooks. Returns the value if its hooks have yet to run.
+    /// Removes the registered value from `self`, so that dropping `self` runs no dispose hooks. Returns the value if it
+    /// still has to be disposed, and otherwise `None`.
     fn take_undisposed(&mut self) -> Option<Instance> {
         let instance = self.instance.take();
         if self.has_disposed() { None } else { instance }
@@ -78,8 +85,9 @@ impl Drop for ReadyInstance {
 }
 
 impl Root {
-    /// Returns new references to the disposable ready instances of this container and its ancestors, for the builder
-    /// of a fork to keep.
+    /// Returns new references to the values from `Builder::instance` that have dispose hooks, in this container and its
+    /// ancestors. The builder of a fork keeps these references, so that dropping this container does not dispose values
+    /// that the fork needs.
     pub fn ready_instances(&self) -> Vec<ReadyInstanceRef> {
         let mut references = Vec::new();
         for root in self.lineage() {
@@ -88,8 +96,10 @@ impl Root {
         references
     }
 
-    /// Gives this new container a reference to each of its ready instances that has dispose hooks. `inherited` has the
-    /// references that the builder received from `fork`.
+    /// Makes this new container a user of each of its `Builder::instance` values that has dispose hooks. Forks share
+    /// such values, and the count of users decides which container disposes each value.
+    ///
+    /// `inherited` has the references to the values that came from the original container, if this container is a fork.
     pub fn acquire_ready_instances(&self, inherited: &[ReadyInstanceRef]) {
         let inherited_by_serial: FxHashMap<_, _> =
             inherited.iter().map(|ready| (ready.serial, ready)).collect();
@@ -113,8 +123,8 @@ impl Root {
         *self.ready_instances.lock() = references;
     }
 
-    /// Returns `AsyncRequired` if an explicit blocking close would have to run the async hook of a ready instance,
-    /// because this container is the last that uses the instance.
+    /// Returns `AsyncRequired` if a blocking `close` call would have to run an async dispose hook of a value from
+    /// `Builder::instance`. Forks share such values, so a value counts only if this container is its last user.
     pub(super) fn check_inherited_hooks(&self, mode: CloseMode) -> Result<()> {
         if !mode.may_be_refused() {
             return Ok(());
@@ -133,17 +143,19 @@ impl Root {
         }
     }
 
-    /// Returns the index of the node that represents a ready instance in this container's graph.
+    /// Returns the index, in this container's dependency graph, of the `Builder::instance` registration of `ready`.
     fn node_of(&self, ready: &ReadyInstance) -> usize {
         // The descriptors are sorted by serial number, and a descriptor's index is also its node's index.
         let descriptors = &self.plan.wiring.registry.descriptors;
         descriptors.partition_point(|descriptor| descriptor.serial < ready.serial)
     }
 
-    /// Decides which ready instances this container's close will dispose, and adjusts the store's hooks to match.
+    /// Decides which values from `Builder::instance` this closing container will dispose, and updates its pending
+    /// dispose hooks to match. A container shares such values with its forks, so the rules are:
     ///
-    /// The close takes over the hooks of an inherited instance that no other container uses. If the container was
-    /// dropped and not closed explicitly, it leaves the hooks of its own instances to any forks that still use them.
+    /// - A value that this container inherited is disposed only if this container is its last user.
+    /// - A value that this container registered is always disposed by an explicit close. If the container was only
+    ///   dropped (`is_dropped`), the value is left to any forks that still use it.
     pub(super) fn release_ready_instances(&self, is_dropped: bool) {
         let descriptors = &self.plan.wiring.registry.descriptors;
         let references = std::mem::take(&mut *self.ready_instances.lock());

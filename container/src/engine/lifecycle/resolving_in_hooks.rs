@@ -12,22 +12,26 @@ use crate::stack::{self, ServiceId, errors};
 use crate::storage::{Instance, Phase};
 
 impl Context<'_> {
-    /// Returns whether the current thread is running a hook for the close of this context's container or scope.
+    /// Returns whether the current thread is inside the close of this context's container or scope, for example in one
+    /// of its dispose hooks.
     pub(crate) fn is_in_hook(&self) -> bool {
         stack::contains(self.store().close_frame())
     }
 
-    /// Returns the context in which the service of `producer` may be built, or `None` if a close forbids building it.
+    /// Returns the context (the container or scope) in which `producer` may build its service, or `None` if a close
+    /// forbids building the service.
     ///
-    /// While the owner is open, the result is this context. While a scope runs its `after_success` hooks, a singleton
-    /// gets the context of the container.
+    /// Normally the result is `self`, as long as its container or scope is open. There is one exception: the
+    /// `after_success` hooks of a closing scope may build a singleton. The result is then the container's context.
     #[inline]
     pub(crate) fn open_for(&self, producer: &Producer) -> Option<Self> {
         if self.is_open() { Some(*self) } else { self.container_for_after_success(producer) }
     }
 
-    /// Returns the container's context if `producer` builds a singleton, this scope is running its `after_success`
-    /// hooks, and the container is still open. Otherwise returns `None`.
+    /// Returns the container's context, so that an `after_success` hook of a closing scope can still build a singleton.
+    ///
+    /// Returns `None` unless `producer` builds a singleton, the scope is running its `after_success` hooks, and the
+    /// container is still open.
     #[cold]
     fn container_for_after_success(&self, producer: &Producer) -> Option<Self> {
         let may_build = self.store().phase() == Phase::AfterSuccess
@@ -36,10 +40,11 @@ impl Context<'_> {
         if may_build { Some(Self { scope: None, ..*self }) } else { None }
     }
 
-    /// Resolves a service from a container or scope that is no longer open. Returns the cached instance if the close
-    /// is still running hooks and has not disposed that instance, and otherwise returns `Closed`.
+    /// Resolves a service from a container or scope that is no longer open, so that dispose hooks can use existing
+    /// services.
     ///
-    /// As an exception, a singleton may be built while a scope runs its `after_success` hooks.
+    /// Returns the cached instance if the close is still running hooks and has not disposed that instance. Otherwise
+    /// returns `Closed`. Nothing is built, except that a scope's `after_success` hooks may build a singleton.
     #[cold]
     pub(crate) fn resolve_during_close(&self, producer: &Producer) -> Result<Instance> {
         if let Some(container) = self.container_for_after_success(producer) {
@@ -55,8 +60,11 @@ impl Context<'_> {
         location.store().peek(producer.id).ok_or_else(errors::closed)
     }
 
-    /// Returns the instance that a `Lazy` has cached in `slot` of a container or scope that is no longer open.
-    /// Returns `Closed` unless the close is still running hooks and has not disposed that instance.
+    /// Returns the instance that a `Lazy` resolved earlier, when its container or scope is no longer open. `slot` is
+    /// the key under which the instance was cached.
+    ///
+    /// A dispose hook may use a `Lazy`, so this call succeeds while the close is running hooks and has not disposed
+    /// that instance. Otherwise the call returns `Closed`.
     #[cold]
     pub(crate) fn lazy_value_during_close(
         &self,
@@ -69,7 +77,8 @@ impl Context<'_> {
             .ok_or_else(errors::closed)
     }
 
-    /// Returns whether this context's owner is running its hooks, and the service of `producer` is not yet disposed.
+    /// Returns whether the service of `producer` can still be used during a close. That is the case while the container
+    /// or scope is running its hooks, and has not yet begun to dispose that service.
     fn is_usable_during_close(&self, producer: &Producer) -> bool {
         // Dispose hooks belong to the original registration, and not to the decorators around it.
         let service = producer.undecorated;

@@ -1,7 +1,7 @@
-//! How the engine notifies a `Container::run` that is in progress.
+//! Notifies a `Container::run` call in progress of events such as the close of its container.
 //!
-//! `run` is implemented in `application`, which the engine must not import. So `run` installs a
-//! [`RunObserver`] in its container, and the engine calls that trait.
+//! `run` is implemented in the `application` module, which the `engine` module must not import. So `run` installs a
+//! [`RunObserver`] in its container, and `engine` calls that trait.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -15,31 +15,33 @@ use crate::error::Result;
 use crate::latch::Latch;
 use crate::timer::{run_until, sleep};
 
-/// How long `Container::close_async` waits for a `run` to end, after asking that `run` to shut down.
+/// How long `Container::close_async` waits for a `Container::run` call to end, after asking that call to shut down.
 const TIME_FOR_RUN_TO_END: Duration = Duration::from_secs(1);
 
-/// The receiver of the events that a container's `run` must react to.
+/// The callbacks that notify a `Container::run` call of events in its container, such as a close.
 ///
-/// A container keeps its observer after the `run` has ended, and the observer then ignores the events.
-/// The engine holds no lock when it calls these methods.
+/// The container keeps its observer after `run` has ended, and the observer then ignores the events. No lock is held
+/// when these methods are called.
 pub(crate) trait RunObserver: Send + Sync {
-    /// Asks the container's `run` to shut down, and returns a latch that is set when that `run` has ended.
-    /// Returns `None` if the container is not running.
+    /// Asks the `Container::run` call in progress to shut down. Returns a latch (a one-time signal) that is set when
+    /// that call has ended, or `None` if the container is not running.
     fn request_stop(&self) -> Option<Latch>;
 
-    /// Tells the container's `run` that the container or an ancestor has been closed, so no work can commit.
+    /// Notifies the `Container::run` call that its container, or an ancestor of that container, has been closed. No
+    /// scope can commit its work from then on.
     fn container_closed(&self);
 
-    /// Tells the container's shutdown that `scope` has become a unit of work, which the shutdown must wait for.
+    /// Notifies a `Container::run` call that is shutting down that new work has begun in `scope`. The shutdown must
+    /// wait for that scope to close.
     fn unit_accepted(&self, scope: &Arc<ScopeState>);
 
-    /// Converts the observer to `Any`, so that `application` can recover the observer's concrete type.
+    /// Converts the observer to `Any`, so that the code of `Container::run` can downcast it to its concrete type.
     fn into_any(self: Arc<Self>) -> Arc<dyn Any + Send + Sync>;
 }
 
 impl Root {
-    /// Asks any `run` of this container or its descendants to end, waits up to a second for that, and then closes
-    /// the container.
+    /// Closes the container, and awaits its dispose hooks. First asks any `Container::run` call on this container or
+    /// its child containers to end, and waits up to a second for those calls.
     pub async fn close_async(self: &Arc<Self>) -> Result<()> {
         let close = async {
             let mut ended_latches = Vec::new();
@@ -59,19 +61,22 @@ impl Root {
         self.background.poll_jobs_during(PollPriority::High, close).await
     }
 
-    /// Returns the observer that `run` has installed in this container, or `None` if the container has never run.
+    /// Returns the observer through which `Container::run` is notified of events such as a close. Returns `None` if
+    /// `run` has never been called on this container.
     pub fn run_observer(&self) -> Option<Arc<dyn RunObserver>> {
         self.run_observer.lock().clone()
     }
 
-    /// Tells any `run` of this container or its descendants that this container has been closed.
+    /// Notifies any `Container::run` call on this container or its child containers that this container has been
+    /// closed.
     pub(super) fn tell_runs_of_close(self: &Arc<Self>) {
         for observer in self.run_observers() {
             observer.container_closed();
         }
     }
 
-    /// Returns the run observers of this container and of its child containers at any depth.
+    /// Returns the observers that `Container::run` has installed in this container and in its child containers at any
+    /// depth. Each observer notifies its `run` call of events such as a close.
     fn run_observers(self: &Arc<Self>) -> Vec<Arc<dyn RunObserver>> {
         self.family().iter().filter_map(|root| root.run_observer()).collect()
     }

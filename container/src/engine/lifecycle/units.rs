@@ -1,8 +1,11 @@
-//! Accepts a scope as a unit of work, which is a scope that a shutdown waits for.
+//! Marks a scope as a **unit of work**, which is a scope that the shutdown of `Container::run` waits for.
 //!
-//! A shutdown must not miss a unit that another thread is opening. The shutdown changes its container's
-//! [`Admission`] before it searches the scopes, and the search locks each scope's store. A new unit reads the
-//! `Admission` only once it has taken that same lock. So either the search finds the unit, or the unit sees the change.
+//! A shutdown must not miss a unit that another thread is opening. Two rules ensure that:
+//!
+//! - The shutdown first sets the container's [`Admission`] flags. Then it searches the scopes, and locks each scope.
+//! - A new unit first takes the lock of its own scope. Only then does it read the flags.
+//!
+//! So either the search finds the unit, or the unit sees that the shutdown has begun.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -18,14 +21,17 @@ use crate::sync::AtomicBool;
 /// The flags apply to the container and to all its child containers.
 #[derive(Default)]
 pub(crate) struct Admission {
-    /// Whether each new unit of work is announced to the shutdown, so that the shutdown can wait for the unit.
+    /// Whether a shutdown wants to be notified of each new unit of work, which is a scope that the shutdown must wait
+    /// for.
     is_counting: AtomicBool,
-    /// Whether new units of work are refused. A unit that a dispose hook or an unfinished unit opens is still accepted.
+    /// Whether a shutdown refuses new units of work (scopes that it would have to wait for). A scope is still accepted
+    /// if a dispose hook opens it, or if it is nested in an unfinished unit of work.
     is_sealed: AtomicBool,
 }
 
 impl Admission {
-    /// Returns whether the container's shutdown wants to be told of each new unit of work.
+    /// Returns whether a shutdown wants to be notified of each new unit of work, which is a scope that the shutdown
+    /// must wait for.
     #[inline]
     pub fn is_counting(&self) -> bool {
         self.is_counting.load(Ordering::Acquire)
@@ -35,7 +41,7 @@ impl Admission {
         self.is_counting.store(is_counting, Ordering::Release);
     }
 
-    /// Returns whether the container's shutdown has stopped accepting new units of work.
+    /// Returns whether a shutdown refuses new units of work, such as new calls of `Scope::run`.
     #[inline]
     pub fn is_sealed(&self) -> bool {
         self.is_sealed.load(Ordering::Acquire)
@@ -47,8 +53,11 @@ impl Admission {
 }
 
 impl ScopeState {
-    /// Makes this scope a unit of work, so that a shutdown waits until the scope has closed. A scope may be accepted
-    /// more than once. `binding_id` identifies the service that the work will resolve, if that service is known.
+    /// Marks this scope as a unit of work, which means that a shutdown waits until the scope has closed. Calling this
+    /// function again for the same scope is allowed.
+    ///
+    /// `binding_id` identifies the service that the work will resolve, if that is known, such as the `T` of a
+    /// `ScopeFactory<T>`.
     ///
     /// Returns `Closed` if the scope is not open, an enclosing scope was cancelled, or a shutdown refuses new work.
     #[inline]
@@ -72,8 +81,10 @@ impl ScopeState {
         Ok(())
     }
 
-    /// Returns whether this scope is being opened by a dispose hook, or is nested in an unfinished unit of work.
-    /// A shutdown accepts such a scope, because the work that the shutdown is waiting for may need the scope.
+    /// Returns whether a shutdown that refuses new work must still accept this scope.
+    ///
+    /// That is the case if a dispose hook is opening the scope, or if the scope is nested in an unfinished scope that
+    /// the shutdown is waiting for. The hook or the enclosing scope may need this scope in order to finish.
     #[cold]
     fn is_needed_by_other_work(&self) -> bool {
         if stack::is_in_hook() {
@@ -84,7 +95,8 @@ impl ScopeState {
         enclosing.any(|status| status.unit.is_some() && !status.has_ended())
     }
 
-    /// Reports this new unit of work to each shutdown that has asked for that, in the scope's container or an ancestor.
+    /// Notifies each shutdown in progress that it must also wait for this scope. The shutdown may be that of the
+    /// scope's own container, or of an ancestor of that container.
     #[cold]
     fn announce_unit(self: &Arc<Self>) {
         let counting = self.root().lineage().filter(|root| root.admission.is_counting());

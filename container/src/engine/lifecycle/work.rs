@@ -1,7 +1,7 @@
-//! Runs the work of a unit of work, and then closes the unit's scope according to how the work ended.
+//! Runs the user's work in a scope, as for `Scope::run`, and then closes the scope according to how the work ended.
 //!
-//! Work that returns `Ok` is committed, and work that fails or panics is rolled back. If the work or the close is
-//! dropped before it finishes, the scope is detached, which means that its close continues in the background.
+//! The scope commits if the work returns `Ok`, and rolls back if the work fails or panics. If the future of the work or
+//! of the close is dropped before it finishes, the scope is closed in the background.
 
 use std::any::Any;
 use std::future::poll_fn;
@@ -22,8 +22,9 @@ use crate::stack::{self, Frame, errors};
 use crate::storage::Phase;
 
 impl ScopeState {
-    /// Makes this scope a unit of work for `Scope::run` or `Scope::run_async`. If the scope is refused, for example
-    /// by a shutdown, rolls the scope back and returns the error.
+    /// Marks this scope as work that a shutdown must wait for, at the start of `Scope::run` or `Scope::run_async`. If
+    /// the scope is refused, for example because a shutdown accepts no new work, rolls the scope back and returns the
+    /// error.
     #[inline]
     pub fn accept_or_roll_back(self: &Arc<Self>) -> Result<()> {
         let accepted = self.accept(None);
@@ -33,7 +34,8 @@ impl ScopeState {
         accepted
     }
 
-    /// Rolls back a scope that was refused as a unit of work, and whose work will therefore never begin.
+    /// Rolls back a scope in which `Scope::run` or `Scope::run_async` was not allowed to start, for example because of
+    /// a shutdown.
     #[cold]
     fn roll_back_refused(self: &Arc<Self>) {
         // A scope that is already closing belongs to whoever began that close.
@@ -43,12 +45,12 @@ impl ScopeState {
     }
 }
 
-/// A guard that closes a scope in the background, unless the scope has already closed when the guard is dropped.
-/// The guard covers work that panics, and futures that are dropped before they finish.
+/// A guard that makes sure that a scope gets closed, even if its work panics or its future is dropped. If the scope has
+/// not closed when the guard is dropped, the guard closes the scope in the background.
 pub(crate) struct DetachOnDrop<'a>(pub &'a Arc<ScopeState>);
 
 impl<'a> DetachOnDrop<'a> {
-    /// Records that synchronous work is starting in `scope`, and returns the guard that covers that work.
+    /// Records that synchronous work is starting in `scope`. Returns a guard that closes the scope if that work panics.
     #[inline]
     pub fn begin(scope: &'a Arc<ScopeState>) -> Self {
         scope.store.begin_work();
@@ -56,7 +58,7 @@ impl<'a> DetachOnDrop<'a> {
     }
 
     /// Closes the scope after synchronous work has returned `result`: commits after `Ok`, and rolls back after `Err`.
-    /// Returns `result`, unless the work succeeded and the close failed.
+    /// Returns `result`, or the error of the close if the work succeeded and the close failed.
     #[inline]
     pub fn end<R, E: From<Error>>(self, result: Result<R, E>) -> Result<R, E> {
         let closed = self.close(result.is_ok());
@@ -66,7 +68,7 @@ impl<'a> DetachOnDrop<'a> {
         }
     }
 
-    /// Closes the scope without awaiting, as a commit if `has_succeeded` and otherwise as a rollback.
+    /// Closes the scope without awaiting. The scope commits if `has_succeeded` is true, and otherwise rolls back.
     fn close(&self, has_succeeded: bool) -> Result<()> {
         if !has_succeeded {
             fail_run(self.0);
@@ -102,10 +104,12 @@ fn fail_run(scope: &ScopeState) {
     scope.store.mark(Outcome::Failed);
 }
 
-/// Turns the result of a close into the result of a `Scope::run` call whose work has succeeded.
+/// Returns the result of a `Scope::run` or `Scope::run_async` call whose work succeeded. `closed` is the result of
+/// closing the scope, and is normally returned unchanged.
 ///
-/// Closing a closed scope returns `Ok`. But if another `run` call on the same scope has failed, this
-/// call's work was rolled back with it, and the caller must be told.
+/// The exception arises when two `run` calls share a scope, and the other call failed. That failure rolled back the
+/// work of both calls, yet `closed` can be `Ok`, because closing a scope twice is no error. This function then returns
+/// an error, so that the caller does not believe that its work was committed.
 #[inline]
 fn report_commit(scope: &ScopeState, closed: Result<()>) -> Result<()> {
     if closed.is_err() {
@@ -116,20 +120,24 @@ fn report_commit(scope: &ScopeState, closed: Result<()>) -> Result<()> {
     closed
 }
 
-/// Polls the work of a `run_async` call or a web request, watches for its cancellation, and closes its scope.
+/// Drives the async work that runs in one scope, for a `Scope::run_async` call or a web request. It polls the work,
+/// stops if the scope is cancelled, and finally closes the scope.
 ///
 /// If this value is dropped before the scope has closed, the scope is closed in the background.
 pub(crate) struct AsyncUnit {
     scope: OpenRef<ScopeState>,
-    /// Keeps the container's background jobs from being dropped, because this unit can still poll them.
+    /// Keeps the container's background jobs (such as rollbacks of cancelled scopes) alive. The jobs are dropped once
+    /// nothing is left that could poll them, and this value can still poll them.
     _poller_guard: Arc<PollerGuard>,
-    /// Polls the container's background jobs, since the work may be waiting for a resource that a job will release.
+    /// Polls the container's background jobs along with the scope's work. The work may be waiting for a resource that a
+    /// job will release, such as the connection of a cancelled scope that is rolling back.
     waiter: Waiter,
-    /// Whether the work has returned `Pending`, and so has left a waker in the scope.
+    /// Whether the scope's work has ever returned `Pending`. If so, a waker is stored in the scope, and must be removed
+    /// when this struct is dropped.
     has_waited: bool,
 }
 
-/// The way in which the future of an async unit of work ended.
+/// The way in which the async work of a `run_async` call ended. This decides whether its scope commits or rolls back.
 pub(crate) enum WorkEnd {
     Returned {
         is_ok: bool,
@@ -142,13 +150,16 @@ pub(crate) enum WorkEnd {
 }
 
 impl AsyncUnit {
-    /// Takes responsibility for closing `scope`, which the caller has already accepted as a unit of work.
+    /// Creates the driver that polls async work in `scope`, and makes sure that the scope gets closed. The caller must
+    /// already have called `ScopeState::accept`, so that a shutdown waits for the scope.
     pub fn new(scope: OpenRef<ScopeState>, poller_guard: Arc<PollerGuard>) -> Self {
         Self { scope, _poller_guard: poller_guard, waiter: Waiter::default(), has_waited: false }
     }
 
-    /// Polls `work`, and then any background jobs that are ready. Returns `Ready(None)` if the unit's scope has been
-    /// cancelled, and the caller must then drop the work.
+    /// Polls `work`, and then any of the container's background jobs that are ready.
+    ///
+    /// Returns `Ready(Some(output))` when the work has finished. Returns `Ready(None)` if the scope has been cancelled,
+    /// and the caller must then drop the work.
     #[inline]
     pub fn poll<R>(
         &mut self,
@@ -207,8 +218,10 @@ impl AsyncUnit {
         poll.map(|work_end| work_end.unwrap_or(WorkEnd::Cancelled))
     }
 
-    /// Commits or rolls back the unit's scope, according to how the work ended. If the work panicked, resumes the
-    /// panic once the dispose hooks have run.
+    /// Commits or rolls back the scope, according to how its work ended, and returns the result of that close.
+    ///
+    /// If the work panicked, resumes the panic once the dispose hooks have run. If the work was cancelled or never
+    /// started, returns `Closed` at once.
     pub async fn end(&mut self, work_end: WorkEnd) -> Result<()> {
         match work_end {
             WorkEnd::Returned { is_ok: true } => {}
@@ -230,7 +243,7 @@ impl AsyncUnit {
         }
     }
 
-    /// Closes the unit's scope and awaits its dispose hooks. If this future is dropped, the close continues in the
+    /// Closes the scope and awaits its dispose hooks. If the returned future is dropped, the close continues in the
     /// background, beginning with the hook that was in progress.
     pub async fn close(&mut self) -> Result<()> {
         let scope = &self.scope;

@@ -1,13 +1,14 @@
-//! Records which containers a container was derived from, by `fork` or `child`.
+//! Records the containers from which a container was derived, by `fork` or `child`.
 //!
-//! The locator needs this during `build()`: it returns the new container only if that container was
-//! derived from the one that the locator would otherwise return.
+//! The locator (the process-wide container) needs this record during `build()`. It switches to the container that is
+//! being built only if that container was derived from the locator's current container.
 
 use std::sync::{Arc, Weak};
 
 use crate::engine::owners::root::Root;
 
-/// The length that an [`Ancestry`] list must reach before the containers that have been dropped are removed from it.
+/// The minimum length at which an [`Ancestry`], the list of a container's ancestors, is pruned. Pruning removes the
+/// ancestors that have been dropped.
 const MIN_LENGTH_TO_PRUNE: usize = 8;
 
 /// The containers that a container was derived from through `fork` or `child`, nearest first.
@@ -18,18 +19,21 @@ const MIN_LENGTH_TO_PRUNE: usize = 8;
 pub(crate) struct Ancestry {
     nearest: Option<Arc<Ancestor>>,
     length: usize,
-    /// The length that the list had when the dropped containers were last removed from it.
+    /// The length of this list just after it was last pruned of dropped containers. The list is pruned again when its
+    /// length has doubled.
     length_after_pruning: usize,
 }
 
-/// One node in the linked list of the containers that a container was forked from or is a child of.
+/// One node in the linked list of a container's ancestors. An ancestor is a container from which that container was
+/// derived by `fork` or `child`.
 struct Ancestor {
     root: Weak<Root>,
     next: Option<Arc<Ancestor>>,
 }
 
 impl Ancestry {
-    /// Returns the ancestry of a new fork or child of `source`.
+    /// Returns the list of ancestors for a new fork or child of `source`. The list is `source`, followed by the
+    /// ancestors of `source`.
     pub fn derived_from(source: &Arc<Root>) -> Self {
         let mut ancestry = source.ancestry.clone();
         // A program that keeps replacing its container with a fork must not grow the list for ever.
@@ -41,7 +45,8 @@ impl Ancestry {
         ancestry
     }
 
-    /// Returns whether `root` is among the containers that this list's container was forked from or is a child of.
+    /// Returns whether the container `root` is in this list of ancestors. For example, if `b` is a fork or child of
+    /// `a`, then the list of `b` contains `a`.
     pub fn contains(&self, root: &Arc<Root>) -> bool {
         self.iter().any(|ancestor| ancestor.as_ptr() == Arc::as_ptr(root))
     }

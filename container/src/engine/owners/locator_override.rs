@@ -1,8 +1,10 @@
-//! The container that the locator returns on this thread in place of the installed container.
+//! The thread-local override of the locator. The locator normally resolves from one container that is installed for the
+//! whole process. While an override is set, the locator uses the override's container in place of the installed
+//! container.
 //!
-//! `locator::with` sets an override, and so does `build()` while it constructs the eager singletons.
-//! The override lives here, below the public `locator` module, because constructors and background
-//! jobs have to adjust it.
+//! `locator::with` sets an override, and so does `build()` while it constructs the eager singletons. This code is not
+//! in the public `locator` module, because lower layers have to adjust the override when they run constructors and
+//! background jobs.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -33,7 +35,8 @@ pub(crate) struct BuildInProgress {
     pub previous: Option<LocatorOverride>,
     /// Whether the locator had a container, installed or overriding, before the build began.
     pub had_container: bool,
-    /// How many other `build()` calls on this thread are waiting for this call to return.
+    /// The number of other `build()` calls that enclose this call on the same thread. Calls nest when the constructor
+    /// of an eager singleton builds another container.
     pub nesting: usize,
     /// Whether a constructor has called `locator::current()` during the build.
     was_current_called: AtomicBool,
@@ -50,7 +53,8 @@ impl BuildInProgress {
         Arc::new(Self { previous, had_container, nesting, was_current_called })
     }
 
-    /// Records that a constructor has called `locator::current()` during this build.
+    /// Records that a constructor has called `locator::current()` during this build. If an eager singleton then fails,
+    /// the build may retry it with the container that the locator had before.
     pub fn note_call_of_current(&self) {
         self.was_current_called.store(true, Ordering::Relaxed);
     }
@@ -74,8 +78,11 @@ pub(crate) fn with<R>(new: Option<LocatorOverride>, work: impl FnOnce() -> R) ->
     work()
 }
 
-/// Adjusts this thread's locator override before the container `owner` builds a long-lived instance, such as a
-/// singleton. Otherwise a constructor that calls the locator could keep a mock from another container.
+/// Adjusts this thread's locator override before the container `owner` builds a singleton, per-thread or pooled
+/// instance.
+///
+/// For example, a test may have pointed the locator at a child container with mocks. If the parent's singleton got a
+/// mock from the locator, the parent would keep that mock after the test. So the locator is pointed at the parent.
 ///
 /// Returns a guard that restores the override when dropped, or `None` if the override did not have to change.
 #[cold]
@@ -88,8 +95,11 @@ pub(crate) fn adjust_for_owner(owner: &Arc<Root>) -> Option<Box<Restore<Rc<Locat
     Some(Box::new(Restore::new(&OVERRIDE, adjusted.map(Rc::new))))
 }
 
-/// Returns the locator override that the constructors of `owner`'s long-lived instances should see, given the thread's
-/// current override `candidate`. `None` means that the constructors should see the installed container.
+/// Chooses the container that the locator should use while the container `owner` builds a singleton, per-thread or
+/// pooled instance. The choice keeps the mocks of a child or fork out of that instance.
+///
+/// `candidate` is the thread's current override of the locator. Returns the override to use instead, or `None` if the
+/// locator should use the installed container.
 fn seen_by(owner: &Arc<Root>, mut candidate: &LocatorOverride) -> Option<LocatorOverride> {
     let owner_itself = |replaced: &LocatorOverride| {
         let root = OpenRef::try_new(owner.clone()).ok()?;

@@ -1,7 +1,10 @@
 //! [`OpenRef`], the counted reference that keeps a container or scope open.
 //!
-//! When the last `OpenRef` is dropped, the owner closes while its memory still exists, so the handles that its hooks
-//! use can still reach it. A plain `Arc` does not keep its owner open, but it does keep the owner's ancestors open.
+//! Dropping the last `OpenRef` closes the container or scope. This count is separate from the `Arc`'s count, so the
+//! close runs while the memory still exists. A dispose hook can therefore still use a `Lazy`, which has only a weak
+//! reference.
+//!
+//! A plain `Arc` does not keep a container or scope open, but it does keep its ancestors open.
 //! [`lifecycle`](crate::engine::lifecycle) has a table of all the kinds of reference.
 
 use std::ops::Deref;
@@ -29,14 +32,17 @@ pub(crate) trait OwnerState: Sized {
 pub(crate) struct OpenRef<T: OwnerState>(Arc<T>);
 
 impl<T: OwnerState> OpenRef<T> {
-    /// Creates the first reference to a new container or scope, whose `open_count` must have been initialized to one.
+    /// Creates the first `OpenRef` to a new container or scope. This function does not increment the count of
+    /// references, so `open_count` must have been initialized to one.
     #[inline]
     pub(super) fn first(owner: Arc<T>) -> Self {
         Self(owner)
     }
 
-    /// Creates another `OpenRef` to `owner`. Returns the `Arc` as the error if the last `OpenRef` has already been
-    /// dropped, because that drop has begun a close that cannot be stopped.
+    /// Creates another reference that keeps the container or scope `owner` open.
+    ///
+    /// Fails, and gives the `Arc` back, if the last such reference has already been dropped. That drop has begun a
+    /// close that cannot be stopped.
     #[inline]
     pub fn try_new(owner: Arc<T>) -> Result<Self, Arc<T>> {
         let increment = |open_count: usize| (open_count > 0).then_some(open_count + 1);

@@ -20,10 +20,11 @@ use crate::stack::ServiceId;
 use crate::storage::{PerThread, Store};
 use crate::sync;
 
-/// The state of one container, which all the clones of its `Container` and all its scopes share.
+/// The state of one container. All the clones of a `Container`, and all its scopes, share this state.
 ///
-/// The order of the fields matters, because they are dropped in that order. `plan` has copies of the singletons and
-/// comes first, so that `store` has the last references and decides the order of their drops. `parent` comes last.
+/// The order of the fields matters, because they are dropped in that order. Both `plan` and `store` refer to the
+/// singletons. `plan` must be dropped first, so that `store` has the last references and controls the order in which
+/// the singletons are dropped. `parent` must be dropped last.
 pub(crate) struct Root {
     pub plan: Plan,
     pub per_thread: PerThread,
@@ -31,18 +32,20 @@ pub(crate) struct Root {
     /// The container's references to the values from `Builder::instance` that have dispose hooks. Forks share those
     /// values, and the reference counts decide which container disposes each value.
     pub ready_instances: Mutex<Vec<ReadyInstanceRef>>,
-    /// The queue of background jobs, which a child container shares with its parent.
+    /// The queue of background jobs, such as the rollbacks of cancelled scopes. A child container shares its parent's
+    /// queue.
     pub background: Arc<Background>,
     pub admission: Admission,
-    /// The weak references through which handles such as `Lazy` reach this container. They are set when the first
-    /// `Container` value is created.
+    /// The weak references that a `Lazy`, `Factory` or similar value uses to reach this container without keeping it
+    /// open. The cell is filled when the first `Container` value is created.
     pub(super) weak_shards: OnceCell<Arc<WeakShards>>,
-    /// The observer through which the engine notifies `Container::run`, or `None` if the container has never run.
+    /// The observer that notifies `Container::run` of events such as a close, or `None` if `run` has never been called.
     pub run_observer: Mutex<Option<Arc<dyn RunObserver>>>,
-    /// The number of `Shards` values that exist for this container. Every `Container` value has such a set of shards,
-    /// so the number is zero once the user has dropped the last `Container`.
+    /// The number of live `Shards` values for this container. Each `Container` value refers to a `Shards`, so zero
+    /// means that the user has dropped every `Container` value.
     pub(super) shard_sets: AtomicUsize,
-    /// The scopes that were opened directly from this container, in one list for each shard to avoid contention.
+    /// The scopes that were opened directly from this container. They are spread over several lists, so that threads
+    /// which open scopes rarely contend for the same lock.
     pub(super) scopes: [Padded<ChildList<ScopeState>>; SHARDS],
     /// The child containers that were built directly from this container.
     pub(super) children: ChildList<Self>,
@@ -123,8 +126,8 @@ impl Root {
         self.store.is_open() && (self.parent.0.is_none() || self.is_lineage_open())
     }
 
-    /// Returns whether a child container and all its ancestors are open. This loop is a separate, cold function so
-    /// that it is not inlined into every resolve.
+    /// Returns whether a child container and all its ancestors are open. This check is a separate, cold function so
+    /// that its loop is not inlined into every resolve.
     #[cold]
     fn is_lineage_open(&self) -> bool {
         self.lineage().all(|root| root.store.is_open())

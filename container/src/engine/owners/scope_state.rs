@@ -14,17 +14,20 @@ use crate::stack::ServiceId;
 use crate::storage::{Instance, Progress, Store};
 use crate::sync::{self, AtomicBool};
 
-/// The purpose for which a scope was opened. A scope from `Scope::scope` has the same role as its parent.
+/// The purpose for which a scope was opened. A nested scope that is opened with `Scope::scope` inherits the role of its
+/// parent.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Role {
     /// An ordinary scope, such as a scope from `Container::scope` or the scope of a web request.
     Plain,
-    /// A scope that a `ScopeFactory` has opened, or a scope that is nested in such a scope.
+    /// A scope that a `ScopeFactory` has opened, or a scope that is nested in such a scope. The role only affects the
+    /// text of the error for a scope input that was not provided.
     OfFactory,
-    /// The temporary scope of `Container::verify`, whose close cannot run async hooks.
+    /// The temporary scope of `Container::verify`. The scope is closed without awaiting, so it refuses to build a
+    /// service that has an async dispose hook.
     Blocking,
-    /// An internal scope that runs the dispose hooks of instances that its parent no longer needs, such as the
-    /// leftovers of a failed construction. See [`early_disposal`](crate::engine::lifecycle::early_disposal).
+    /// An internal scope that disposes some instances before their own container or scope closes, such as the instances
+    /// that a failed construction leaves behind. See [`early_disposal`](crate::engine::lifecycle::early_disposal).
     Cleanup,
 }
 
@@ -32,16 +35,21 @@ pub(crate) enum Role {
 pub(crate) struct ScopeState {
     pub store: Store,
     pub role: Role,
-    /// The service whose `ScopeFactory` or background task opened this scope or an enclosing scope, if that is known.
-    /// A shutdown uses the service to decide which tasks must wait for this scope.
+    /// The service that opened this scope or an enclosing scope, through its `ScopeFactory` or in its background task.
+    /// `None` if no such service is known.
+    ///
+    /// A shutdown uses this field to decide which background tasks must keep running until this scope has closed.
     pub opener: Option<ServiceId>,
-    /// Whether a future has begun to do this scope's work, and so may be using the scope's instances.
+    /// Whether a future, such as that of `Scope::run_async`, has begun to do this scope's work. Such a future may be
+    /// using the scope's instances, so a cancelled scope normally delays its rollback until the future is dropped.
     pub is_polled: AtomicBool,
     /// Wakes the future that is doing this scope's work, when the scope is cancelled.
     pub waker: AtomicWaker,
-    /// Whether a call of `run` or `run_async` on this scope has failed, so that no other call can commit.
+    /// Whether a call of `run` or `run_async` on this scope has failed. The failure rolls the scope back, so any other
+    /// such call on the same scope must return an error too.
     pub has_failed_run: std::sync::atomic::AtomicBool,
-    /// The ids of the web layers that this scope's request has passed through.
+    /// The ids of the axum or actix middleware layers that this scope's request has passed through. A layer uses the
+    /// ids to find the scopes of its own requests, when it waits for them to close.
     #[cfg(any(feature = "actix", feature = "axum"))]
     pub layers: parking_lot::Mutex<smallvec::SmallVec<[u64; 1]>>,
     /// The scopes that are nested directly in this scope. The list is allocated when the first of them is opened.
@@ -105,13 +113,13 @@ impl ScopeState {
         &self.shard.root
     }
 
-    /// Returns the value that `Scope::provide` gave for the scope input `id`. Looks in this scope first, and then in
-    /// the enclosing scopes.
+    /// Returns the value that was passed to `Scope::provide` for the input `id`, such as the current user. Looks in
+    /// this scope first, and then in the enclosing scopes.
     pub fn input(&self, id: ServiceId) -> Option<Instance> {
         self.lineage().find_map(|scope| scope.store.peek(id))
     }
 
-    /// Returns whether this scope or an enclosing scope has been given a value for the scope input `id`.
+    /// Returns whether `Scope::provide` has given this scope, or an enclosing scope, a value for the input `id`.
     pub fn has_input(&self, id: ServiceId) -> bool {
         self.lineage().any(|scope| scope.store.progress(id) == Progress::Filled)
     }

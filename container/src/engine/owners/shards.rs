@@ -1,7 +1,7 @@
 //! Splits a container's reference count into shards, so that threads do not contend for a single counter.
 //!
-//! Each scope, and each call of a handle such as `Lazy`, must keep its container open. With one reference count, the
-//! cache line of that count would move between processors on every such operation. So a container has several
+//! Each scope must keep its container open, and so must each call on a `Lazy` or `Factory`. With one reference count,
+//! the cache line of that count would move between processors on every such operation. So a container has several
 //! [`Shard`]s, each with its own count, and a thread always uses the same shard.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -19,28 +19,30 @@ pub(super) const SHARDS: usize = 8;
 #[repr(align(128))]
 pub(crate) struct Shard {
     pub root: OpenRef<Root>,
-    /// The shard's position among the container's shards, which selects the list that records the shard's scopes.
+    /// The index of this shard, which is one part of the container's reference count. The container also has one list
+    /// of scopes for each shard, and a scope that uses this shard is recorded in the list with this index.
     pub index: usize,
 }
 
-/// The two references that a new scope needs: a shard, which keeps the container open, and a guard, which keeps the
-/// container's background jobs from being dropped.
+/// The two references that a scope keeps to its container. `shard` keeps the container open. `poller_guard` keeps the
+/// container's unfinished background jobs from being dropped.
 #[derive(Clone)]
 pub(crate) struct ShardRef {
     pub shard: Arc<Shard>,
     pub poller_guard: Arc<PollerGuard>,
 }
 
-/// All the shards of a container's reference count. The clones of a `Container` share this value, which keeps the
-/// container open.
+/// All the parts (shards) of a container's reference count, which is split to avoid contention between threads. The
+/// clones of a `Container` share this value, and it keeps the container open.
 pub(crate) struct Shards([ShardRef; SHARDS]);
 
-/// Weak references to a container and to the shards of its reference count. A handle such as `Lazy` or `ScopeFactory`
-/// uses these references to reach its container without keeping the container open.
+/// Weak references to a container, and to the parts (shards) of its reference count. A `Lazy`, a `ScopeFactory` or a
+/// similar value uses these references to reach its container without keeping the container open.
 pub(crate) struct WeakShards {
     pub root: Weak<Root>,
     all: Weak<Shards>,
-    /// A weak reference to each shard. The list is empty if no `Container` value had been created yet.
+    /// A weak reference to each part (shard) of the container's reference count. The list is empty if this struct was
+    /// created before the first `Container` value, because the shards did not exist yet.
     shard_refs: Vec<WeakShardRef>,
 }
 
@@ -50,7 +52,8 @@ struct WeakShardRef {
     poller_guard: Weak<PollerGuard>,
 }
 
-/// Returns the index of the shard that the current thread uses. Threads are assigned to the shards in rotation.
+/// Returns which part (shard) of a container's reference count the current thread uses. Threads are assigned to the
+/// shards in rotation, so that they rarely contend for the same count.
 #[inline]
 fn shard_of_thread() -> usize {
     static NEXT: AtomicUsize = AtomicUsize::new(0);
@@ -87,8 +90,8 @@ impl WeakShardRef {
 }
 
 impl Shards {
-    /// Returns the shards for a new `Container` value. Reuses the container's original shards if they still exist,
-    /// and otherwise creates a new set.
+    /// Returns the set of reference counts (shards) through which a new `Container` value keeps the container `root`
+    /// open. Reuses the container's original set if that still exists, and otherwise creates a new set.
     pub fn of(root: &OpenRef<Root>) -> Arc<Self> {
         if let Some(shards) = root.weak_shards.get().and_then(|weak| weak.all.upgrade()) {
             return shards;
@@ -106,12 +109,13 @@ impl Shards {
         shards
     }
 
-    /// Returns a reference to the container that these shards keep open.
+    /// Returns the container whose reference count is split into these shards.
     pub fn root(&self) -> &OpenRef<Root> {
         &self.0[0].shard.root
     }
 
-    /// Returns a new reference to the current thread's shard, for a new scope to keep.
+    /// Returns the references through which a new scope keeps this container open. They point to the current thread's
+    /// part (shard) of the container's reference count.
     #[inline]
     pub fn shard_ref(&self) -> ShardRef {
         self.0[shard_of_thread()].clone()
@@ -125,7 +129,7 @@ impl Drop for Shards {
 }
 
 impl WeakShards {
-    /// Returns the weak references that a new handle, such as a `Lazy`, keeps to the container `root`.
+    /// Returns the weak references that a new `Lazy`, `Factory` or similar value uses to reach the container `root`.
     pub fn of(root: &Arc<Root>) -> Arc<Self> {
         match root.weak_shards.get() {
             Some(weak_shards) => weak_shards.clone(),
@@ -137,13 +141,15 @@ impl WeakShards {
         }
     }
 
-    /// Returns the current thread's shard of the container's reference count, or `None` if that shard has been dropped.
+    /// Returns a strong reference that keeps the container open, by upgrading the current thread's part (shard) of the
+    /// container's reference count. Returns `None` if that shard has been dropped.
     #[inline]
     pub fn shard(&self) -> Option<Arc<Shard>> {
         self.shard_refs.get(shard_of_thread())?.shard.upgrade()
     }
 
-    /// Returns the references that a new scope needs, or `None` if the last `OpenRef` to the container is gone.
+    /// Returns the strong references through which a new scope keeps this container open. Returns `None` if nothing
+    /// keeps the container open any more.
     #[inline]
     pub fn shard_ref(&self) -> Option<ShardRef> {
         let index = shard_of_thread();

@@ -1,21 +1,23 @@
 //! Records which background task of `Container::run` the current thread is polling.
 //!
-//! A scope that is opened during that poll counts as the task's work, which affects the order of a shutdown.
+//! A scope that is opened during that poll is attributed to the task. A shutdown uses that information to decide the
+//! order in which the tasks stop.
 
 use std::cell::{Cell, RefCell};
 use std::thread::LocalKey;
 
 use crate::stack::ServiceId;
 
-/// How many units of work a background task may begin in one poll before the task has to yield. Without this limit,
+/// How many `run_async` calls a background task may start in one poll before the task has to yield. Without this limit,
 /// a task that never has to wait would starve the other tasks and the shutdown signal.
 const MAX_UNITS_PER_POLL: u32 = 128;
 
 /// The background task that `Container::run` is polling on this thread.
 struct CurrentTask {
-    /// The service that the task belongs to.
+    /// The service that the background task was registered for.
     service: ServiceId,
-    /// The number of async units of work that the task has begun during the current poll.
+    /// The number of `run_async` calls that the background task has started during the current poll. The task is made
+    /// to yield when the number reaches a limit.
     units_begun: Cell<u32>,
 }
 
@@ -38,8 +40,10 @@ pub(crate) fn in_task<R>(service: Option<ServiceId>, work: impl FnOnce() -> R) -
     work()
 }
 
-/// Counts a new unit of work for the current background task. Returns `true` if the task has begun so many units in
-/// this poll that it must yield first. Returns `false` outside any task.
+/// Records that the current background task is starting another `run_async` call, and returns whether the task must
+/// yield first. A task must yield after starting too many such calls in one poll, so that it cannot starve other tasks.
+///
+/// Returns `false` if the thread is not polling a background task.
 pub(crate) fn should_task_yield() -> bool {
     TASK.with_borrow(|task| {
         let Some(task) = task else { return false };

@@ -18,20 +18,23 @@ use crate::sync::BriefLock;
 /// A borrowed reference to a container or a scope, which are the two things that own instances.
 #[derive(Clone, Copy)]
 pub(crate) struct Owner<'a> {
-    /// The container that is the owner, or the container that the owning scope belongs to.
+    /// The container that this value refers to or, if `scope` is set, the container of that scope.
     pub root: &'a Arc<Root>,
-    /// The scope that is the owner, or `None` if the owner is the container itself.
+    /// The scope that this value refers to, or `None` if the value refers to the container itself.
     pub scope: Option<&'a Arc<ScopeState>>,
 }
 
-/// A strong reference to the state of a container or scope. The reference keeps that state's memory alive, but does
-/// not keep the container or scope from closing. It does keep the ancestors open.
+/// A strong reference to the state of a container or scope.
+///
+/// The reference keeps the state's memory alive, but does not stop that container or scope from closing. The state
+/// refers to its parent, so the reference does keep the enclosing scopes and containers open.
 pub(crate) enum OwnerArc {
     Root(Arc<Root>),
     Scope(Arc<ScopeState>),
 }
 
-/// A weak reference to the state of a container or scope, which is safe to keep during a wait.
+/// A weak reference to the state of a container or scope. Code that waits for a close keeps this kind of reference,
+/// because a strong reference would keep the enclosing scopes and containers from closing when the user drops them.
 #[derive(Clone)]
 pub(crate) enum WeakOwner {
     Root(Weak<Root>),
@@ -108,7 +111,8 @@ impl<'a> Owner<'a> {
         }
     }
 
-    /// Returns the store of the scope or container that encloses this owner, or `None` for a top-level container.
+    /// Returns the `Store` (the instances and pending dispose hooks) of the parent of this container or scope. Returns
+    /// `None` for a container that has no parent.
     pub fn parent_store(self) -> Option<&'a Store> {
         let Some(scope) = self.scope else {
             return self.root.parent().map(|parent| &parent.store);
