@@ -14,8 +14,9 @@ use crate::latch::Latch;
 use crate::sync::{Event, catch_panic, serials};
 use crate::timer::{run_until, sleep, yield_now};
 
-/// How long a caller on a job's own runtime waits for that runtime to poll the job, before the caller
-/// polls the job itself.
+/// How long a caller that is waiting for a background job gives the job's tokio task to poll the
+/// job. After that time, the caller assumes that the runtime is stalled, and polls the job itself.
+/// The delay applies only to callers on the same runtime as the job.
 const DRIVER_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// A shared reference to a background job, which is a future that no caller awaits. Dropping the
@@ -33,18 +34,20 @@ struct JobState {
     /// Whether the job has a driver, which is a task on the job's runtime that polls the job. The
     /// flag changes only under the background queue's lock.
     has_driver: AtomicBool,
-    /// How many times the job's runtime task has tried to poll the job. A count that stops rising
-    /// shows that the runtime is stalled.
+    /// The number of times that the job's tokio task has tried to poll the job. If the job has been
+    /// woken and this count does not rise, the runtime is stalled, and a waiting caller polls the
+    /// job instead.
     polls_by_driver: AtomicU64,
     /// The event that is notified each time the job is woken and queued for polling.
     became_due: Event,
-    /// The latch that is set once the job's future has been dropped, whether or not it finished.
+    /// A one-time signal that the job has ended. The signal is set after the job's future has been
+    /// dropped, whether or not the future completed.
     ended: Latch,
 }
 
 impl Background {
-    /// Adds `future` to the queue as a background job. If the caller is inside a tokio runtime, this
-    /// method also spawns a task on that runtime to poll the job.
+    /// Starts `future` as a background job, and returns a reference to the job. If the caller is
+    /// inside a tokio runtime, this method also spawns a task on that runtime to poll the job.
     pub fn spawn(self: &Arc<Self>, future: BoxFuture<'static, ()>) -> Job {
         // The guard goes to the driver. Without a driver it is dropped as this function returns, and
         // if nobody else is left to poll the job, that drops the job rather than leaking it.
@@ -87,8 +90,8 @@ impl Job {
         self.0.has_driver.load(Ordering::Acquire)
     }
 
-    /// Queues the job for polling, and wakes whoever may poll it. `async-task` calls this method each
-    /// time the job is woken.
+    /// Queues the job for polling, and wakes the tasks that can poll the job. The `async-task`
+    /// crate calls this method each time the job's waker is called.
     fn schedule(&self, runnable: Runnable) {
         // If the queue is gone, nobody can poll the job, and dropping `runnable` drops its future.
         let Some(background) = self.0.background.upgrade() else { return };
@@ -103,7 +106,8 @@ impl Job {
         background.wake_waiter();
     }
 
-    /// Waits until the job has been woken and is queued for its runtime task to poll.
+    /// Waits until the job needs polling, which means that it is in the queue of woken jobs that
+    /// have their own tokio task.
     async fn wait_until_due(&self, background: &Background) {
         loop {
             // Listen before checking the queue, so that a wake-up between the two steps is not missed.
@@ -115,7 +119,8 @@ impl Job {
         }
     }
 
-    /// Polls the job once if it is still queued for its runtime task, and then yields to the executor.
+    /// Polls the job once, and then yields to the executor. The poll is skipped if the job is no
+    /// longer in the queue of woken jobs that have their own tokio task.
     async fn poll_once(&self, background: &Background) {
         // Another caller may have taken the job since it was woken. There is then nothing to poll.
         let runnable = background.update_queue(|state| state.driven.remove(&self.0.number));
@@ -136,8 +141,9 @@ impl Job {
         true
     }
 
-    /// Polls the job each time it is woken, in case the runtime that should poll the job is not
-    /// running. The returned future never completes, so a caller races it against the job's end.
+    /// Polls the job from the caller's task, as a fallback in case the job's own tokio runtime is
+    /// not running. The returned future never completes, so the caller must race it against a
+    /// future that waits for the job to end.
     pub async fn help(&self) {
         let Some(background) = self.0.background.upgrade() else { return pending().await };
         // One job does not poll another. The caller that is polling the current job does that.

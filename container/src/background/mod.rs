@@ -4,7 +4,7 @@
 //! and is waiting to be polled. The `async-task` crate does the polling, and this module decides on
 //! which thread or task that happens:
 //!
-//! | the job | is polled by |
+//! | If the job ... | then it is polled by ... |
 //! |---|---|
 //! | began inside a tokio runtime | its **driver**, a task spawned on that runtime for the job. Callers outside any runtime also poll the job, because that runtime may not be running |
 //! | began outside a runtime, or its runtime has dropped the driver | any caller of the container, after the caller's own work. One [`Waiter`] is woken at a time |
@@ -32,7 +32,8 @@ pub(crate) use waiter::{PollPriority, Waiter};
 use crate::stack;
 use crate::sync::{BriefLock, thread_local};
 
-/// The greatest number of times that a caller polls background jobs before it returns to its own work.
+/// The maximum number of polls that a caller spends on background jobs before it returns to its own
+/// work.
 const POLL_BUDGET: usize = 64;
 
 thread_local! {
@@ -41,43 +42,52 @@ thread_local! {
 }
 
 /// A queue of background jobs: futures that no caller awaits, such as the rollback of a cancelled
-/// scope. The queue has no thread of its own. Runtime tasks and the container's callers poll the jobs.
+/// scope. The queue has no thread of its own. Its jobs are polled by tokio tasks, or by the threads
+/// and futures that call into the container.
 #[derive(Default)]
 pub(crate) struct Background {
     summary: QueueSummary,
     state: BriefLock<QueueState>,
 }
 
-/// A summary of the background job queue that can be read without taking the queue's lock.
+/// A summary of the background job queue that can be read without taking the queue's lock. The
+/// summary is written only under that lock.
 ///
-/// The summary is written only under that lock. Every poll of a unit of work reads the summary, so it
-/// is aligned to a cache line of its own, away from the data that those callers write.
+/// Every poll of a scope's async work reads the summary. The alignment gives the summary its own
+/// cache line, so that writes to neighbouring data do not slow those reads.
 #[derive(Default)]
 #[repr(align(128))]
 struct QueueSummary {
     /// Whether any job has been woken and is waiting to be polled.
     has_due: AtomicBool,
-    /// Whether any job that is waiting to be polled has no runtime task to poll it.
+    /// Whether any woken job lacks a tokio task to poll it. Code that calls into the container must
+    /// poll such a job.
     has_driverless: AtomicBool,
-    /// The number of times that a waiting caller's waker has been removed from the queue and woken.
+    /// A counter that increases each time the job queue removes a waiting future's waker and wakes
+    /// it. If the counter has not changed, a future knows that its waker is still queued, without
+    /// taking the queue's lock.
     wake_epoch: AtomicU64,
 }
 
-/// The jobs and the waiting callers of a [`Background`], which its lock guards.
+/// The state behind the lock of a [`Background`] job queue: the jobs, and the futures that are
+/// available to poll them.
 #[derive(Default)]
 struct QueueState {
     /// All the unfinished jobs, by job number. Dropping a `Task` cancels its job.
     jobs: FxHashMap<u64, Task<()>>,
-    /// The woken jobs that have a driver (a runtime task that polls the job), by job number.
+    /// The woken jobs that each have their own tokio task to poll them, keyed by job number.
     driven: BTreeMap<u64, Runnable>,
-    /// The woken jobs that no runtime task polls, by job number. The container's callers poll them.
+    /// The woken jobs that have no tokio task to poll them, keyed by job number. Code that calls
+    /// into the container polls these jobs.
     driverless: BTreeMap<u64, Runnable>,
     /// The number of the job that a caller polled most recently. The next caller continues with the
     /// following job, so that no job starves.
     last_polled: u64,
-    /// The suspended futures that can be woken to poll a job.
+    /// The wakers of pending futures, such as async resolves, that can be woken to poll a
+    /// background job.
     waiters: WaitingPollers,
-    /// The number of [`PollerGuard`]s that exist for this queue.
+    /// The number of [`PollerGuard`]s for this queue. When the number reaches zero, nothing can
+    /// poll the jobs any more, so the unfinished jobs are dropped.
     pollers: usize,
 }
 
@@ -91,7 +101,8 @@ impl QueueState {
         self.driverless.remove(&number).or_else(|| self.driven.remove(&number))
     }
 
-    /// Returns the lowest job number, from `start` upwards, among the jobs waiting to be polled.
+    /// Returns the lowest job number that is at least `start`, among the jobs waiting to be polled.
+    /// Jobs that have their own tokio task are skipped unless `include_driven` is true.
     fn first_due_from(&self, start: u64, include_driven: bool) -> Option<u64> {
         let first_in =
             |jobs: &BTreeMap<u64, Runnable>| jobs.range(start..).next().map(|(&number, _)| number);
@@ -101,14 +112,14 @@ impl QueueState {
     }
 }
 
-/// A guard kept by everything that could still poll background jobs: a `Container`, a `Scope`, or the
-/// runtime task that drives a job.
+/// A guard that keeps the unfinished background jobs alive. Everything that could still poll a job
+/// has a guard: a `Container`, a `Scope`, or the tokio task that polls the job.
 ///
 /// Dropping the last guard drops all the unfinished jobs. Those jobs keep their container alive, so
 /// the jobs and the container would otherwise leak.
 ///
-/// Each shard of a container shares one guard through an `Arc`. The alignment puts the reference counts
-/// of those `Arc`s on separate cache lines.
+/// To reduce contention between threads, a container has several guards, each shared through its
+/// own `Arc`. The alignment puts the reference counts of those `Arc`s on separate cache lines.
 #[repr(align(128))]
 pub(crate) struct PollerGuard(Arc<Background>);
 
@@ -155,14 +166,16 @@ impl Background {
         self.update_queue(|state| state.take_next_due(include_driven))
     }
 
-    /// Returns whether a woken job is waiting that the calling thread should poll.
+    /// Returns whether any background job has been woken and may be polled by the calling thread.
     #[inline]
     fn has_job_for_this_thread(&self) -> bool {
         // Usually no job is due, and this one load is all that a caller pays.
         self.summary.has_due.load(Ordering::Acquire) && self.may_poll_on_this_thread()
     }
 
-    /// Returns whether the calling thread is allowed to poll any of the woken jobs.
+    /// Returns whether the calling thread may poll any of the woken background jobs. Code that is
+    /// itself running inside one of the jobs may poll none. Code inside a tokio runtime may poll
+    /// only the jobs that have no tokio task of their own.
     #[cold]
     fn may_poll_on_this_thread(&self) -> bool {
         // A caller inside a runtime leaves the jobs that have a driver to their drivers.
@@ -206,8 +219,9 @@ impl Background {
         self.wake_waiter();
     }
 
-    /// Returns whether the calling code is running inside one of this queue's jobs. Such code must not
-    /// poll the other jobs or wait to poll them, because the caller that polls the job does that.
+    /// Returns whether the calling code is running inside one of this queue's background jobs. Such
+    /// code must not poll other jobs, or ask to be woken for them. The outer caller that is polling
+    /// the current job takes care of the other jobs.
     fn is_polling_on_this_thread(&self) -> bool {
         POLLING.with(Cell::get) == self.address()
     }
@@ -216,7 +230,8 @@ impl Background {
         std::ptr::from_ref(self).addr()
     }
 
-    /// Wakes one suspended caller to poll the woken jobs, if there are such jobs and such a caller.
+    /// Wakes one of the pending futures that have offered to poll background jobs. Does nothing if
+    /// no job needs polling, or if no suitable future is waiting.
     #[cold]
     fn wake_waiter(&self) {
         // If this thread is polling jobs, `poll_jobs` calls this method again when it has finished.

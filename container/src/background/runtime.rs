@@ -28,22 +28,26 @@ mod with_tokio {
             Handle::try_current().is_ok()
         }
 
-        /// Returns whether a tokio runtime was captured. That runtime may have shut down since.
+        /// Returns whether this value refers to a tokio runtime. The runtime may have shut down
+        /// since this value was created.
         pub fn exists(&self) -> bool {
             self.0.is_some()
         }
 
-        /// Returns whether the calling thread is inside the captured tokio runtime.
+        /// Returns whether the calling thread is inside the tokio runtime that this value refers
+        /// to.
         pub fn is_current(&self) -> bool {
             let Some(own) = &self.0 else { return false };
             Handle::try_current().is_ok_and(|current| current.id() == own.id())
         }
 
-        /// Calls `poll` in the context of the captured runtime, because a job may need that runtime's
-        /// timers.
+        /// Enters the tokio runtime in which a background job was spawned, calls `poll`, and
+        /// returns the result. The job may need that runtime's timers even when another thread
+        /// polls the job.
         ///
-        /// `is_running` is false once the captured runtime has dropped the job's task. That runtime is
-        /// then entered only if the calling thread is not inside a runtime of its own.
+        /// Pass `false` for `is_running` if the job's runtime has dropped the job's task, as it
+        /// does on shutdown. If the calling thread is inside another runtime, `poll` then runs in
+        /// that other runtime instead.
         pub fn in_context<R>(&self, is_running: bool, poll: impl FnOnce() -> R) -> R {
             let should_enter = match Handle::try_current() {
                 Ok(_) => is_running && !self.is_current(),
@@ -57,7 +61,8 @@ mod with_tokio {
             poll()
         }
 
-        /// Spawns `task` on the captured runtime, or drops `task` if no runtime was captured.
+        /// Spawns `task` on the tokio runtime that this value refers to. If there is no runtime,
+        /// `task` is dropped.
         pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
             if let Some(handle) = &self.0 {
                 handle.spawn(task);

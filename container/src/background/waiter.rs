@@ -1,5 +1,5 @@
-//! Lets the container's suspended callers poll background jobs, and chooses which caller to wake when
-//! a job needs polling.
+//! Lets pending futures of the container, such as async resolves, poll background jobs while they
+//! wait. Also chooses which of those futures to wake when a job needs polling.
 
 use std::collections::BTreeMap;
 use std::pin::pin;
@@ -12,15 +12,18 @@ use futures_util::future::poll_fn;
 use super::{Background, Runtime};
 use crate::sync::serials;
 
-/// Decides which suspended future is woken to poll a background job. A future with `High` priority is
-/// woken in preference to one with `Low` priority.
+/// The priority of a pending future that has offered to poll background jobs. When a job needs
+/// polling, one such future is woken, and `High` is chosen before `Low`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum PollPriority {
-    /// The future has work of its own, such as a resolve. It polls background jobs only because that
-    /// work may be waiting for a resource that a job has, such as a connection.
+    /// The priority for a future that does not normally depend on background jobs, such as an async
+    /// resolve. Such a future is woken to poll a job only if no `High` future is available. It
+    /// still polls jobs because it may be waiting for a resource, such as a connection, that a job
+    /// will release.
     Low,
-    /// The future cannot complete before the background jobs do. `run` and a container's close have
-    /// this priority.
+    /// The priority for a future that waits for background jobs to finish, such as `Container::run`
+    /// or a container's close. When a job needs polling, such a future is woken first to poll the
+    /// job.
     High,
 }
 
@@ -37,17 +40,18 @@ struct Rank {
 /// woken, and its future adds it again on the next poll.
 #[derive(Default)]
 pub(super) struct WaitingPollers {
-    /// The wakers of futures that were last polled inside a tokio runtime. Those futures poll only
-    /// the jobs that have no runtime task of their own.
+    /// The wakers of waiting futures that were last polled inside a tokio runtime. Those futures
+    /// poll only the background jobs that have no tokio task of their own.
     in_runtime: BTreeMap<Rank, Waker>,
-    /// The wakers of futures that were last polled outside any tokio runtime. Those futures poll any
-    /// job.
+    /// The wakers of waiting futures that were last polled outside any tokio runtime. Those futures
+    /// may poll any background job, even a job that has its own tokio task.
     outside_runtime: BTreeMap<Rank, Waker>,
 }
 
 impl WaitingPollers {
-    /// Removes and returns the waker of the newest future among those with the highest priority.
-    /// Futures inside a tokio runtime are skipped unless `include_in_runtime` is true.
+    /// Chooses a waiting future to poll a background job, and removes and returns its waker. The
+    /// future with the highest priority is chosen, and the newest future wins a tie. Futures inside
+    /// a tokio runtime are skipped unless `include_in_runtime` is true.
     pub fn take_preferred(&mut self, include_in_runtime: bool) -> Option<Waker> {
         let inside = if include_in_runtime { self.in_runtime.last_entry() } else { None };
         let outside = self.outside_runtime.last_entry();
@@ -55,7 +59,8 @@ impl WaitingPollers {
         Some(preferred.remove())
     }
 
-    /// Adds the waker of the future with the given rank, and returns that future's previous waker.
+    /// Stores the waker of the waiting future that `rank` identifies. Returns the waker that was
+    /// previously stored for the same future, if any.
     fn insert(&mut self, rank: Rank, waker: Waker, is_in_runtime: bool) -> Option<Waker> {
         // The future may have moved into or out of a runtime, so look in both maps.
         let previous = self.remove(rank);
@@ -69,35 +74,39 @@ impl WaitingPollers {
     }
 }
 
-/// Makes a future poll background jobs as well as its own work.
+/// A helper that a future uses to poll background jobs as well as its own work.
 ///
-/// While the future is pending, its waker is kept in the job queue, so that the future can be woken
-/// when a job needs polling. A future that completes on its first poll never joins the queue.
+/// While the future is pending, its waker is registered with the job queue, so that the future can
+/// be woken when a job needs polling. A future that completes on its first poll never registers.
 #[derive(Default)]
 pub(crate) struct Waiter(Option<QueuedWaker>);
 
-/// A future's own record of the waker that it last added to the background job queue.
+/// A pending future's record of the waker that it has registered with the background job queue. The
+/// record lets the future skip registering again on each poll, and unregister when it completes.
 struct QueuedWaker {
     background: Arc<Background>,
     rank: Rank,
     /// A clone of the waker that was added to the queue.
     waker: Waker,
-    /// The queue's count of wake-ups just before the waker was added. While that count is unchanged,
-    /// the waker is still in the queue.
+    /// The job queue's count of wake-ups, read just before this waker was registered. The queue
+    /// removes a waker when it wakes it, so an unchanged count proves that this waker is still
+    /// registered.
     wake_epoch: u64,
 }
 
 impl QueuedWaker {
-    /// Returns whether the recorded waker is certainly still in the queue, and wakes the same task as
-    /// `waker`. `wake_epoch` is the queue's current count of wake-ups.
+    /// Returns whether the future can skip registering `waker` with the job queue. That is the case
+    /// if the waker registered earlier wakes the same task, and the queue has woken nobody since.
+    /// `wake_epoch` is the queue's current count of wake-ups.
     fn is_up_to_date(&self, waker: &Waker, wake_epoch: u64) -> bool {
         self.wake_epoch == wake_epoch && self.waker.will_wake(waker)
     }
 }
 
 impl Waiter {
-    /// Polls `own_work`, then polls the background jobs that have been woken, and returns the result
-    /// of `own_work`. If that result is `Pending`, the task may also be woken later to poll a job.
+    /// Polls `own_work`, then polls the background jobs that have been woken, and returns the
+    /// result of `own_work`. If that result is `Pending`, the task's waker is also registered with
+    /// the job queue, so that the task can be woken to poll a job later.
     #[inline]
     pub fn poll<R>(
         &mut self,
@@ -115,7 +124,8 @@ impl Waiter {
         poll
     }
 
-    /// Makes sure that `waker` is in the job queue, so that it can be woken when a job needs polling.
+    /// Makes sure that `waker` is registered with the job queue, so that its task can be woken when
+    /// a background job needs polling.
     fn wait_for_jobs(
         &mut self,
         background: &Arc<Background>,
@@ -140,7 +150,8 @@ impl Waiter {
         }
     }
 
-    /// Adds `waker` to the job queue, in place of any earlier waker of the same future.
+    /// Registers `waker` with the background job queue, replacing any waker that the same future
+    /// registered earlier.
     fn queue_waker(
         &mut self,
         background: &Arc<Background>,

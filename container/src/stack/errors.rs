@@ -1,8 +1,9 @@
 //! Creates the errors that a container returns after it has been built.
 //!
-//! Each error is formatted and logged once, at the point where it arises. The chain of services that
-//! led to the error is read from the resolution stack. A resolve therefore records nothing extra on
-//! the way down, and callers add nothing on the way up.
+//! Each error is formatted and logged once, at the point where it arises. The chain of services
+//! that led to the error is read from the thread's stack of constructions in progress. So a
+//! successful resolve does no extra work for error reporting, and callers need not add context as
+//! an error propagates.
 
 use std::any::Any;
 use std::time::Duration;
@@ -13,10 +14,12 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::lifetime::Lifetime;
 use crate::sync::catch_panic;
 
-/// The name that messages use for an id that belongs to no dependency graph, such as a handle's closure.
+/// The name that error messages show for an id that matches no registered service. An example is
+/// the id of the user's closure inside a `Factory` that was created without a container.
 const UNNAMED: &str = "a closure";
 
-/// The hint for a user who resolves a service from the container while already running in a scope.
+/// A hint for errors that say a scope is required. It addresses users whose code already runs in a
+/// scope, but who resolved the service from the container or the global locator instead.
 const ALREADY_IN_SCOPE: &str = "if the code already runs in a scope, take the service as a constructor parameter; the locator and the container do not see that scope";
 
 /// Returns the name of a service with the source location of its registration, such as `Sword
@@ -30,8 +33,9 @@ pub(crate) fn title(id: ServiceId) -> String {
     id.look_up(|names, node| names.title(node)).unwrap_or_else(|| UNNAMED.into())
 }
 
-/// Returns the "needed by" line of an error about `subject`, which lists the services that this
-/// thread is constructing. Returns `None` if the thread is constructing no other service.
+/// Returns the line of an error message that lists the services that this thread is constructing,
+/// such as `needed by App -> Repo`. The service `subject`, which the error is about, is left off
+/// the end of the list. Returns `None` if the list is empty.
 fn needed_by(subject: ServiceId) -> Option<String> {
     let mut chain = services();
     if chain.last() == Some(&subject) {
@@ -56,14 +60,15 @@ pub(crate) fn logged(error: Error) -> Error {
     error
 }
 
-/// Creates and logs the error for a service that is not registered. `explain` formats the error,
-/// and receives the "needed by" line that lists the services under construction.
+/// Creates and logs the error for a service that is not registered. The callback `explain` builds
+/// the error. Its argument is the message line that lists the services under construction ("needed
+/// by ..."), if there are any.
 #[cold]
 pub(crate) fn not_found(explain: impl FnOnce(Option<String>) -> Error) -> Error {
     logged(explain(needed_by(ServiceId::NONE)))
 }
 
-/// Creates the error for a constructor or closure of the service `id` that returned the error
+/// Creates the error to report when the constructor or closure of the service `id` has failed with
 /// `cause`.
 #[cold]
 pub(crate) fn failed(id: ServiceId, cause: anyhow::Error) -> Error {
@@ -77,14 +82,15 @@ pub(crate) fn constructor_failed(cause: anyhow::Error) -> Error {
     failed(super::innermost_service(), cause)
 }
 
-/// Creates the error for a create hook of the service `id` that returned the error `cause`.
+/// Creates the error to report when a create hook of the service `id` has failed with `cause`.
 #[cold]
 pub(crate) fn failed_after_creation(id: ServiceId, cause: anyhow::Error) -> Error {
     failed_in(id, ", in its create hook", cause)
 }
 
-/// Wraps an error from user code in a `Failed` error that names the service `id`, followed by
-/// `suffix`. If `cause` is already an error of this crate, that error is returned instead.
+/// Wraps `cause`, an error from user code, in a `Failed` error. The message is the name of the
+/// service `id`, followed by `suffix`. If `cause` is already an error of this crate, it is returned
+/// without being wrapped.
 fn failed_in(id: ServiceId, suffix: &str, cause: anyhow::Error) -> Error {
     match Error::recover(cause) {
         // The user's code passed on an error of this crate, which already has its chain and was logged.
@@ -135,8 +141,8 @@ pub(crate) fn cycle_of_frames(members: &[Frame]) -> Error {
     cycle(&services_in_cycle(members))
 }
 
-/// Creates the `Cycle` error for a wait that timed out. The wait may be a deadlock, or a
-/// constructor may only be slow, so the message gives advice for both cases.
+/// Creates the `Cycle` error for a wait on another caller's constructor that has timed out. The
+/// cause may be a deadlock or just a slow constructor, so the message gives advice for both cases.
 #[cold]
 pub(crate) fn suspected_cycle(members: &[Frame], waited: Duration) -> Error {
     let members = services_in_cycle(members);
@@ -158,8 +164,9 @@ fn cycle_without_help(members: &[ServiceId]) -> Error {
     text::cycle(&named).blaming(culprit)
 }
 
-/// Returns the service of each frame in a cycle. A close becomes `ServiceId::NONE`, and marker
-/// frames are left out.
+/// Converts the stack frames of a cycle to service ids for an error message. A frame that closes a
+/// container or scope becomes `ServiceId::NONE`. Frames that are neither constructions nor closes
+/// are left out.
 fn services_in_cycle(members: &[Frame]) -> Vec<ServiceId> {
     let without_markers =
         members.iter().filter(|frame| frame.is_close() || frame.service().is_some());
@@ -228,8 +235,8 @@ pub(crate) fn captive(
     )
 }
 
-/// Creates the `ScopeRequired` error for a transient with a dispose hook that was resolved from the
-/// container, where nothing would ever run the hook.
+/// Creates the `ScopeRequired` error for resolving a transient service with a dispose hook directly
+/// from the container. The container does not keep such instances, so the hook would never run.
 #[cold]
 pub(crate) fn ownerless(id: ServiceId) -> Error {
     let error = for_service(
@@ -247,8 +254,9 @@ pub(crate) fn ownerless(id: ServiceId) -> Error {
 
 /// Creates the `AsyncRequired` error for a sync resolve of a service that has an async constructor.
 ///
-/// If `start_required()` skipped the service, `how_to_start` is the call that the hint tells the
-/// user to add.
+/// `how_to_start` is `Some` if the resolve is building a singleton that `start_required()` skipped
+/// at start-up. The value is a call, such as `.eager()`, that would make start-up build that
+/// singleton. The error's hint tells the user to add that call.
 #[cold]
 pub(crate) fn needs_await(id: ServiceId, how_to_start: Option<String>) -> Error {
     let error =
@@ -307,9 +315,9 @@ pub(crate) fn not_singleton(id: ServiceId, lifetime: Lifetime) -> Error {
     )
 }
 
-/// Creates the `NotProvided` error for a scope input that was resolved before the scope was given
-/// its value. `is_factory_scope` says whether a `ScopeFactory` opened the scope, which changes the
-/// hint.
+/// Creates the `NotProvided` error for resolving a scope input (a value supplied with
+/// `Scope::provide`) that the scope has not been given. The hint differs if `is_factory_scope` is
+/// true, which means that a `ScopeFactory` opened the scope.
 #[cold]
 pub(crate) fn not_provided(id: ServiceId, is_factory_scope: bool) -> Error {
     let error =
@@ -322,8 +330,8 @@ pub(crate) fn not_provided(id: ServiceId, is_factory_scope: bool) -> Error {
     logged(error.lines(needed_by(id)).help(help).temporary(true))
 }
 
-/// Creates the `Duplicate` error for a scope input that is provided to a scope that already has a
-/// value for that input.
+/// Creates the `Duplicate` error for calling `Scope::provide` when the scope already has a value of
+/// that type.
 #[cold]
 pub(crate) fn provided_twice(id: ServiceId) -> Error {
     let error = for_service(ErrorKind::Duplicate, id, " already has a value in this scope");
@@ -339,8 +347,8 @@ pub(crate) fn undeclared_input(service: &str, is_registered: bool) -> Error {
     logged(error.help(format!("add services.scope_input::<{service}>(){instead}")))
 }
 
-/// Creates the `Closed` error for a fork that resolves an instance shared with its original
-/// container, after the original container has disposed that instance.
+/// Creates the `Closed` error for a forked container that resolves an instance that it shares with
+/// the original container, after the original has closed and disposed that instance.
 #[cold]
 pub(crate) fn disposed_by_source(id: ServiceId) -> Error {
     let suffix = " was disposed when the container that this one was forked from was closed";
@@ -368,8 +376,8 @@ pub(crate) fn cancelled() -> Error {
     logged(Error::new(ErrorKind::Closed, subject))
 }
 
-/// Creates the `Closed` error for a call of `run` whose work was rolled back because another call
-/// of `run` on the same scope failed.
+/// Creates the `Closed` error for two calls of `run` that share a scope. When one call fails, the
+/// whole scope is rolled back, so the other call returns this error.
 #[cold]
 pub(crate) fn rolled_back_by_other_run() -> Error {
     let subject = "another call of run on this scope has failed, so this work was rolled back too";

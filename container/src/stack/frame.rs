@@ -1,32 +1,38 @@
-//! The entries of the resolution stack.
+//! The entries of the resolution stack, which records the services that a thread is constructing
+//! and the containers or scopes that the thread is closing.
 
 use super::ServiceId;
 
-/// One entry of a thread's resolution stack: a service that is being constructed, a container or
-/// scope that is being closed, or a marker. Waiting callers also use a frame to identify the work that
-/// they wait for.
+/// One entry in a thread's stack of work in progress (the resolution stack). A frame stands for a
+/// service that is being constructed, for a container or scope that is being closed, or for one of
+/// two special markers. A waiting caller also uses a frame to name the work that it is waiting for.
 ///
-/// Every construction writes a frame, so a frame is kept to two words instead of being an enum. Closes
-/// and markers have the service [`ServiceId::NONE`], and are told apart by their `address`.
+/// Every construction writes a frame, so the type is a two-word struct rather than a larger enum.
+/// Closes and markers have the service [`ServiceId::NONE`], and are told apart by their `address`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Frame {
     service: ServiceId,
-    /// The number that distinguishes frames with the same service.
+    /// An address that distinguishes frames with the same service id. Its meaning depends on the
+    /// kind of frame:
     ///
-    /// - For a construction, it is the address of the scope, or zero outside a scope. Two scopes that
-    ///   build the same service are doing different work.
+    /// - For a construction, it is the address of the scope, or zero outside a scope. Two scopes
+    ///   that build the same service therefore have different frames.
     /// - For a close, it is the address of the store that is being closed.
-    /// - For a marker, it is 1 or 2, which no real address can be.
+    /// - For the two special marker frames, it is 1 or 2, which cannot be real addresses.
     address: usize,
 }
 
 impl Frame {
-    /// The marker frame that follows the frame of a close while that close waits for nested scopes or
-    /// child containers. The marker tells deadlock detection that the close is running no user code.
+    /// A marker that a close pushes on top of its own frame while it waits for nested scopes or
+    /// child containers. The marker tells deadlock detection that the close itself is waiting,
+    /// rather than user code such as a dispose hook.
     pub const WAITING_FOR_DESCENDANTS: Self = Self { service: ServiceId::NONE, address: 2 };
 
-    /// The marker frame for a unit of work that a constructor awaits. Debug builds push the marker so
-    /// that the stack space used by the unit of work counts towards the depth limit.
+    /// A placeholder frame that is pushed while a constructor awaits work that runs in a scope.
+    ///
+    /// In a debug build, polling that work uses as much call stack as another nested constructor.
+    /// The placeholder makes the work count towards the depth limit that prevents stack overflows.
+    /// Release builds do not push it.
     pub const AWAITED_UNIT: Self = Self { service: ServiceId::NONE, address: 1 };
 
     /// Returns the frame for constructing `service` in the scope at `scope_address`. The address is
@@ -42,7 +48,8 @@ impl Frame {
         Self { service: ServiceId::NONE, address: store_address }
     }
 
-    /// Returns the service that is being constructed, or `None` if the frame is a close or a marker.
+    /// Returns the service that this frame is constructing, or `None` if the frame is not a
+    /// construction.
     #[inline]
     pub fn service(self) -> Option<ServiceId> {
         if self.service == ServiceId::NONE { None } else { Some(self.service) }

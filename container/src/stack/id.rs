@@ -11,11 +11,11 @@ use parking_lot::Mutex;
 
 use crate::sync::{serials, unique_number};
 
-/// A process-wide identifier for a service in one container's dependency graph. A handle that builds
-/// or caches a value of its own, such as a `Lazy`, can also have an id.
+/// A process-wide unique identifier for a service in one container's dependency graph. A handle
+/// that builds or caches a value of its own, such as a `Lazy`, can also have an id.
 ///
-/// The high bits are a number that is unique in the process. The three low bits are flags that say
-/// whether the service is cached, applies decorators, or is wrapped by decorators.
+/// The high bits are a unique number. The three low bits are flags that say whether the service is
+/// cached, applies decorators, or is wrapped by decorators.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct ServiceId(u64);
 
@@ -23,7 +23,8 @@ pub(crate) struct ServiceId(u64);
 const FLAG_BITS: u32 = 3;
 /// The flag in a [`ServiceId`] that marks a singleton, scoped or per-thread service.
 const IS_CACHED: u64 = 1;
-/// The flag in a [`ServiceId`] that marks a graph node that applies decorators to another node.
+/// The flag in a [`ServiceId`] that marks the step that wraps a service in its decorators. That
+/// step has an id of its own, separate from the id of the wrapped service.
 const APPLIES_DECORATORS: u64 = 2;
 /// The flag in a [`ServiceId`] that marks a service whose instances are wrapped by decorators.
 const IS_DECORATED: u64 = 4;
@@ -34,7 +35,8 @@ impl ServiceId {
     /// The id that marks a removed entry in a store's hash table of slots. No service has this id.
     pub const TOMBSTONE: Self = Self(u64::MAX << FLAG_BITS);
 
-    /// Returns a new id that belongs to no dependency graph, for use by a handle such as a `Lazy`.
+    /// Returns a new id that does not identify any registered service. A `Lazy`, for example, uses
+    /// such an id as the cache key of its value.
     pub fn unique() -> Self {
         Self(unique_number() << FLAG_BITS)
     }
@@ -49,20 +51,23 @@ impl ServiceId {
         self.0 & IS_CACHED != 0
     }
 
-    /// Returns whether `self` is a node that applies decorators and `inner` is a decorated service.
-    /// Two such ids in a row on the resolution stack count as one service.
+    /// Returns whether `self` is the step that applies a service's decorators, and `inner` is a
+    /// service that has decorators. Building a decorated service pushes two such ids in a row on
+    /// the resolution stack, and the depth limit counts the pair as one service.
     pub fn wraps(self, inner: Self) -> bool {
         self.0 & APPLIES_DECORATORS != 0 && inner.0 & IS_DECORATED != 0
     }
 
-    /// Returns the id without its flag bits. The services of one graph have consecutive numbers.
+    /// Returns the id's unique number, without the flag bits. The services of one dependency graph
+    /// have consecutive numbers.
     #[inline]
     pub fn number(self) -> u64 {
         self.0 >> FLAG_BITS
     }
 
-    /// Calls `read` with the names of this id's dependency graph and the id's node index in that
-    /// graph. Returns `None` if the id belongs to no graph, or if its graph has been dropped.
+    /// Finds the dependency graph that this id belongs to, and returns the result of calling
+    /// `read`. `read` receives the graph's table of service names, and the service's index in that
+    /// table. Returns `None` if the id belongs to no graph, or if the graph has been dropped.
     pub fn look_up<R>(self, read: impl FnOnce(&dyn NodeNames, usize) -> R) -> Option<R> {
         let number = self.number();
         let graphs = GRAPHS.lock();
@@ -89,12 +94,13 @@ pub(crate) trait NodeNames: Send + Sync {
     fn label(&self, node: usize) -> String;
 }
 
-/// The names of every dependency graph in the process, keyed by the number of the graph's first id.
+/// The table that maps service ids to names for error messages. There is one entry for each
+/// dependency graph in the process, keyed by the number of the graph's first id.
 static GRAPHS: Mutex<BTreeMap<u64, GraphNames>> = Mutex::new(BTreeMap::new());
 
 /// One dependency graph's entry in the process-wide table that maps service ids to names.
 struct GraphNames {
-    /// The number just past that of the graph's last id.
+    /// The exclusive upper bound of the id numbers that belong to the dependency graph.
     end: u64,
     names: Weak<dyn NodeNames>,
 }
@@ -105,7 +111,8 @@ struct GraphNames {
 pub(crate) struct IdRange(Range<u64>);
 
 impl IdRange {
-    /// Reserves ids for a graph of `count` nodes, and records `names` for naming them in errors.
+    /// Reserves and returns a range of `count` service ids for a dependency graph. Also registers
+    /// `names`, so that error messages can look up a service's name from its id.
     pub fn reserve(count: usize, names: &Arc<impl NodeNames + 'static>) -> Self {
         let first = serials(count);
         let end = first + count as u64;
@@ -114,12 +121,14 @@ impl IdRange {
         Self(first..end)
     }
 
-    /// Returns the first number of the range, which identifies the graph within the process.
+    /// Returns the first number in this range of service ids. Ranges never overlap, so the number
+    /// also identifies the range's dependency graph within the process.
     pub fn first(&self) -> u64 {
         self.0.start
     }
 
-    /// Returns the id of the graph's node with index `node`, with the given flags set.
+    /// Returns the `ServiceId` of the service at index `node` in the dependency graph. The three
+    /// boolean arguments are stored in the id as flag bits.
     pub fn id(
         &self,
         node: usize,

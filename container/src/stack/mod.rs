@@ -1,4 +1,5 @@
-//! The resolution stack: the constructions and closes in progress on this thread, outermost first.
+//! The resolution stack, which records the services that this thread is constructing and the
+//! containers or scopes that this thread is closing, outermost first.
 //!
 //! The stack has three uses. It limits the depth of nested constructions, so that the call stack
 //! cannot overflow. It reveals cycles. And it supplies the "needed by" chain in error messages.
@@ -22,14 +23,16 @@ use crate::error::Result;
 use crate::error::text::MAX_DEPTH;
 use crate::sync::thread_local;
 
-/// The number of frames that fit on a resolution stack. This is twice the depth limit, because a
-/// decorated service takes two frames but counts as one service.
+/// The number of frames that fit on a thread's resolution stack. This is twice the limit on nested
+/// services, because a decorated service takes two frames but counts as one service.
 const CAPACITY: usize = 2 * MAX_DEPTH;
 
-/// A fixed-size stack of the constructions and closes in progress on one thread.
+/// A fixed-size stack that records which services a thread is constructing, and which containers or
+/// scopes the thread is closing.
 ///
-/// `repr(C)` keeps `depth` first. If that field came last, it would be a multiple of 4 KiB away from the first
-/// frame, and the processor would confuse accesses to the two (4K aliasing).
+/// `repr(C)` keeps the `depth` field first, for speed. If `depth` came last, it would be a multiple
+/// of 4 KiB away from the first frame, and the processor would confuse accesses to the two (4K
+/// aliasing).
 #[repr(C)]
 struct ResolutionStack {
     /// The number of entries at the start of `frames` that are in use.
@@ -53,17 +56,19 @@ impl ResolutionStack {
 }
 
 thread_local! {
-    /// The constructions and closes in progress on this thread.
+    /// The services that this thread is constructing, and the containers or scopes that it is
+    /// closing.
     static STACK: ResolutionStack = const { ResolutionStack::new() };
 }
 
 /// A copy of the frames of a resolution stack, outermost first.
 pub(crate) type Frames = SmallVec<[Frame; 8]>;
 
-/// A guard that, when dropped, restores this thread's resolution stack to its depth before a push.
+/// A guard that pops frames from this thread's resolution stack when dropped. It restores the depth
+/// that the stack had when the guard was created.
 ///
-/// The guard must not live across an `await`, because other tasks use the same thread's stack while a
-/// future is suspended.
+/// The guard must not live across an `await`, because other tasks use the same thread's stack while
+/// a future is suspended.
 pub(crate) struct FrameGuard {
     previous_depth: usize,
 }
@@ -91,16 +96,17 @@ fn clear() {
     set_depth(0);
 }
 
-/// Pushes `frame` on this thread's resolution stack, until the returned guard is dropped. Returns an
-/// error if the chain of services under construction would exceed [`MAX_DEPTH`].
+/// Pushes `frame` on this thread's resolution stack, and returns a guard that pops the frame.
+/// Returns an error if the chain of services under construction would exceed [`MAX_DEPTH`].
 #[inline]
 pub(crate) fn push(frame: Frame) -> Result<FrameGuard> {
     let depth = depth();
     if depth < MAX_DEPTH { Ok(push_at(depth, frame)) } else { push_near_limit(frame) }
 }
 
-/// Pushes `frame` on this thread's resolution stack without checking the depth limit, for work that
-/// must not fail, such as a close. If the stack is completely full, the frame is left out.
+/// Pushes `frame` on this thread's resolution stack, and returns a guard that pops the frame. This
+/// function ignores the limit on nested services, so it suits work that must not fail, such as a
+/// close. If the stack's array is full, nothing is pushed.
 #[inline]
 pub(crate) fn push_if_room(frame: Frame) -> FrameGuard {
     let depth = depth();
@@ -120,8 +126,9 @@ fn push_at(depth: usize, frame: Frame) -> FrameGuard {
     FrameGuard { previous_depth: depth }
 }
 
-/// Pushes `frame` on a resolution stack that already has [`MAX_DEPTH`] frames. The push can still
-/// succeed, because the two frames of a decorated service count as one towards the limit.
+/// Pushes `frame` on a resolution stack that already has at least [`MAX_DEPTH`] frames, or returns
+/// an error if the services are nested too deeply. The push can still succeed, because a decorated
+/// service takes two frames but counts only once towards the limit.
 #[cold]
 fn push_near_limit(frame: Frame) -> Result<FrameGuard> {
     let mut chain = services();
@@ -157,8 +164,9 @@ fn innermost_service() -> ServiceId {
     services().last().copied().unwrap_or(ServiceId::NONE)
 }
 
-/// Returns the frames of this thread's resolution stack that `keep` accepts. A new handle or resolver
-/// stores them as its origin, the record of which constructions were in progress when it was created.
+/// Returns a timestamped copy of the frames on this thread's resolution stack for which `keep`
+/// returns true. A new handle (such as a `Lazy`) or `Resolver` saves the copy, so that cycles and
+/// deadlocks can be detected if another thread uses the handle or resolver.
 #[inline]
 pub(crate) fn origin(keep: impl Fn(Frame) -> bool) -> Origin {
     let mut origin = Origin::new();
@@ -177,16 +185,18 @@ pub(crate) fn contains(frame: Frame) -> bool {
     STACK.with(|stack| stack.iter().any(|other| other == frame))
 }
 
-/// Returns whether this thread is inside the close of any container or scope, as a dispose hook is.
+/// Returns whether this thread is in the middle of closing any container or scope. For example, the
+/// result is true inside a dispose hook.
 pub(crate) fn is_in_hook() -> bool {
     STACK.with(|stack| stack.iter().any(Frame::is_close))
 }
 
-/// Returns a `Cycle` error if this thread is already constructing the uncached service `id`.
+/// Returns a `Cycle` error if this thread is already constructing the service `id`, and the service
+/// is not cached.
 ///
-/// Only calls from user code need this check, because `build()` has ruled out cycles among declared
-/// dependencies. A cached service always passes: its cycle is found when the thread tries to wait for
-/// the cache slot that it has claimed itself.
+/// Only resolves made by user code need this check, because `build()` has ruled out cycles among
+/// constructor parameters. A cycle through a cached service (singleton, scoped or per-thread) is
+/// reported elsewhere, when the thread tries to wait for the instance that it is building itself.
 #[cold]
 pub(crate) fn check_not_constructing(id: ServiceId) -> Result<()> {
     let chain = services();
@@ -215,11 +225,12 @@ pub(crate) fn with_empty_stack<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 
-/// Pushes the frames of another thread's resolution stack on this thread's stack, until the returned
-/// guard is dropped.
+/// Copies frames from another thread's resolution stack onto this thread's stack, and returns a
+/// guard that pops them.
 ///
-/// A delegate may pass its resolver to another thread and wait for that thread. The copied frames let
-/// the second thread detect cycles, and report the whole chain of services in its errors.
+/// A closure registered with `Builder::delegate` may pass its `Resolver` to a second thread, and
+/// wait for that thread. The copied frames let the second thread detect cycles, and report the
+/// whole chain of services in its errors.
 // Only delegates need this function. Keeping it out of line leaves other resolves with a single check.
 #[inline(never)]
 pub(crate) fn continue_stack(origin: &[OriginFrame]) -> FrameGuard {

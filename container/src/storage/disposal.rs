@@ -26,24 +26,25 @@ use crate::sync::unique_number;
 /// A store records only which hook is pending for which instance. The container or scope that owns
 /// the store implements this trait, because it has the hooks' code and the dependency graph.
 pub(crate) trait DisposeHooks: Sync {
-    /// Calls the hook that `disposal` identifies, with the instance and the outcome of the work. A
-    /// sync hook runs to its end. An async hook returns its future.
+    /// Calls the dispose hook that `disposal` identifies, and passes it `instance` and `outcome`.
+    /// Returns the result of a sync hook, or the future of an async hook.
     fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun;
 
-    /// Returns whether the store's owner may have nested scopes or child containers, which a close
-    /// must check before it runs any hook.
+    /// Returns whether the container or scope may have nested scopes or child containers. If so, a
+    /// close must wait for any of them that are closing before it runs its own dispose hooks.
     fn may_have_descendants(&self) -> bool {
         false
     }
 
-    /// Returns whether the dispose hooks may still receive `Outcome::Success`. They may not if, for
-    /// example, the scope's container has already been closed.
+    /// Returns whether the dispose hooks may still receive `Outcome::Success`, which tells them to
+    /// commit their work. For example, a scope may not commit after its container has closed.
     fn may_commit(&self) -> bool {
         true
     }
 
-    /// Returns the indices into `oldest_first` in the order in which those hooks must run. `None`
-    /// selects the default order, which is newest first.
+    /// Chooses the order in which the given dispose hooks run. Returns indices into `oldest_first`,
+    /// beginning with the hook to run first. Returns `None` for the default order, which is newest
+    /// first.
     fn order(&self, _oldest_first: &[Disposal], _contents: Contents<'_>) -> Option<Vec<usize>> {
         None
     }
@@ -54,7 +55,8 @@ pub(crate) trait DisposeHooks: Sync {
 pub(crate) struct Contents<'a> {
     /// Whether the store belongs to a container rather than to a scope.
     pub is_container: bool,
-    /// Returns whether the store has cached, or is building, an instance of the given service.
+    /// A function that returns whether the store has cached, or is building, an instance of the
+    /// given service.
     pub has_slot: &'a mut dyn FnMut(ServiceId) -> bool,
 }
 
@@ -81,8 +83,12 @@ pub(crate) struct Disposal {
     /// The index of the hook in the service's list of dispose hooks.
     pub hook: u32,
     pub kind: HookKind,
-    /// Whether the instance may contain a handle such as `Lazy`. Through a handle, an instance can
-    /// depend on a newer instance, so disposing the newest instance first may be the wrong order.
+    /// Whether the instance may contain a handle, such as a `Lazy`, that resolves a dependency
+    /// later.
+    ///
+    /// Instances are normally disposed newest first, because dependencies are built before their
+    /// dependents. A handle can build a dependency after its dependent, so this flag makes the
+    /// store sort the hooks by their dependencies.
     pub(super) contains_handle: bool,
     /// The position of this hook in the order in which hooks were added to the store. A newer hook
     /// has a higher number.
@@ -93,11 +99,13 @@ pub(crate) struct Disposal {
     future: Option<BoxFuture<'static, anyhow::Result<()>>>,
 }
 
-/// Identifies a set of dispose hooks that can be run together before their store closes.
+/// Identifies a set of dispose hooks that may have to run together before their container or scope
+/// closes. There are two kinds of group:
 ///
-/// One kind of group has the hooks of a singleton, per-thread or pooled instance, and those of the
-/// transients built for that instance. The other kind has the hooks added during one attempt to
-/// construct a service.
+/// - The hooks of a singleton, per-thread or pooled instance, and of the transients built for that
+///   instance. They run early if, for example, a pool discards the instance.
+/// - The hooks added during one attempt to construct a service. They run early if the attempt
+///   fails.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct DisposalGroup(u64);
 
@@ -108,12 +116,15 @@ impl DisposalGroup {
     }
 }
 
-/// The dispose hooks and cache slots that belong to one [`DisposalGroup`].
+/// The contents of one [`DisposalGroup`]: dispose hooks that may have to run together before their
+/// store closes, and the cache entries to remove when those hooks run.
 #[derive(Default)]
 pub(crate) struct GroupMembers {
-    /// The group's pending dispose hooks, oldest first.
+    /// The dispose hooks in the group that have yet to run. New hooks are pushed on the end, and
+    /// hooks are popped from the end to run.
     pub disposals: Vec<Disposal>,
-    /// The keys of the cache slots to empty when the group is disposed.
+    /// The keys of the cache entries to remove when the group's dispose hooks run. These entries
+    /// cache the values of `Lazy` handles, which could otherwise keep a disposed instance alive.
     pub slots: Vec<ServiceId>,
 }
 
@@ -164,11 +175,12 @@ impl Disposal {
 }
 
 impl Store {
-    /// Records the dispose hooks of a new instance, in `group` if one is given. `kinds` describes
-    /// the hooks in the order in which they must run.
+    /// Records the dispose hooks of a new instance, so that they run when the store closes. `kinds`
+    /// describes the hooks in the order in which they must run. If `group` is given, the hooks can
+    /// also be run earlier, together with the rest of that group.
     ///
-    /// If the store is no longer open, the hooks are returned as the error. The caller must then run
-    /// the hooks, and must not return the instance to the user.
+    /// If the store is no longer open, nothing is recorded and the hooks are returned in `Err`. The
+    /// caller must then run the hooks itself, and must not give the instance to the user.
     pub fn add_disposals(
         &self,
         service: ServiceId,
@@ -198,8 +210,9 @@ impl Store {
         Ok(())
     }
 
-    /// Adds dispose hooks that were removed from another store to this new store. The hooks must
-    /// already be sorted so that the next hook to run is last.
+    /// Moves dispose hooks from another store into this newly created store, so that closing this
+    /// store runs them. The hooks are not sorted again: they run from the end of `disposals` to the
+    /// start.
     pub fn take_over(&self, mut disposals: Vec<Disposal>) {
         // Clearing the flag keeps `sort_disposals` from changing the order.
         for disposal in &mut disposals {
@@ -234,8 +247,9 @@ impl Store {
         state.disposals.retain(|disposal| !services.contains(&disposal.service));
     }
 
-    /// Sorts `disposals`, which are given oldest first, so that the next hook to run is last. An
-    /// instance is then disposed before the instances that it depends on.
+    /// Reorders dispose hooks so that each instance is disposed before the instances that it
+    /// depends on. `disposals` must be given oldest first. The result is a stack: the caller runs
+    /// the hooks by popping them from the end.
     #[cold]
     pub fn sort_disposals(
         &self,
@@ -256,12 +270,13 @@ impl Store {
         }
     }
 
-    /// Records that the cache slot `key` must be emptied when `group` is disposed.
+    /// Records that the cache entry `key` must be removed when the dispose hooks in `group` run.
     pub fn add_slot_to_group(&self, key: ServiceId, group: DisposalGroup) {
         self.state.lock().group_members(group).slots.push(key);
     }
 
-    /// Moves all the dispose hooks and slots of the group `from` to the end of the group `into`.
+    /// Merges one group of dispose hooks into another, so that they are disposed together. The
+    /// hooks and cache keys of `from` are appended to those of `into`.
     pub fn merge_group(&self, from: DisposalGroup, into: DisposalGroup) {
         let mut state = self.state.lock();
         let Some(mut moved) = state.rare().groups.remove(&from) else { return };
@@ -270,17 +285,18 @@ impl Store {
         members.slots.append(&mut moved.slots);
     }
 
-    /// Returns whether `group` has an async hook, so that disposing the group requires an `await`.
+    /// Returns whether any of the dispose hooks in `group` is async.
     pub fn is_awaited(&self, group: DisposalGroup) -> bool {
         let mut state = self.state.lock();
         let Some(members) = state.rare().groups.get(&group) else { return false };
         members.disposals.iter().any(|disposal| disposal.kind.is_async)
     }
 
-    /// Removes a group from the store and returns its members, with the next hook to run last.
+    /// Removes a group of dispose hooks from the store and returns the group, so that the caller
+    /// can run the hooks early. The caller must run them from the end of the list to the start.
     ///
-    /// Returns no members if the store is no longer open, because the store's close then runs the
-    /// group's hooks.
+    /// Returns an empty group if the store is no longer open, because the store's close then runs
+    /// the hooks.
     pub fn take_group(&self, hooks: &dyn DisposeHooks, group: DisposalGroup) -> GroupMembers {
         let mut state = self.state.lock();
         if !self.is_open() {
@@ -291,11 +307,12 @@ impl Store {
         members
     }
 
-    /// Removes and returns the hooks of a group that can run without an `await`: all those that come
-    /// before the group's first async hook. The next hook to run is last.
+    /// Removes and returns the dispose hooks in `group` that can run now without an `await`. The
+    /// caller must run them from the end of the list to the start.
     ///
-    /// If the group has an async hook, its remaining hooks and its slots stay in the store until the
-    /// store closes. Returns no members if the store is no longer open.
+    /// Hooks must run in order, so this method stops at the first async hook. That hook, the hooks
+    /// due after it, and the group's cache entries stay in the store until the store closes.
+    /// Returns an empty group if the store is no longer open.
     pub fn take_sync_hooks(&self, hooks: &dyn DisposeHooks, group: DisposalGroup) -> GroupMembers {
         let mut state = self.state.lock();
         if !self.is_open() {
@@ -318,8 +335,8 @@ impl Store {
         }
     }
 
-    /// Saves the errors of dispose hooks that ran early, so that the store's close can report them.
-    /// The store keeps only as many errors as an error message can list.
+    /// Saves the errors of dispose hooks that ran before the store's close, so that the close can
+    /// report them. Errors beyond the number that one error message can list are discarded.
     pub fn report_at_close(&self, mut failures: Vec<Error>) {
         let mut state = self.state.lock();
         let saved = &mut state.rare().failures;
@@ -331,7 +348,8 @@ impl Store {
 }
 
 impl StoreState {
-    /// Returns the members of `group`, and first adds the group to the store if it is new.
+    /// Returns the dispose hooks and cache keys that belong to `group`. Creates an empty group if
+    /// the store has none with that id.
     fn group_members(&mut self, group: DisposalGroup) -> &mut GroupMembers {
         self.rare().groups.entry(group).or_default()
     }

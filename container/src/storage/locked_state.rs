@@ -1,4 +1,5 @@
-//! The data that a store's lock guards, and the per-thread cache that reuses its allocations.
+//! The data that a store's lock guards. Each thread also keeps the emptied buffers of dropped
+//! stores here, so that a new store can reuse those allocations.
 
 use std::cell::RefCell;
 use std::mem::take;
@@ -14,15 +15,16 @@ use crate::lifetime::Outcome;
 use crate::stack::{Epoch, Frame, ServiceId};
 use crate::sync::{Guard, thread_local};
 
-/// The greatest number of empty [`Buffers`] that a thread keeps for its future stores to reuse.
+/// The maximum number of empty [`Buffers`] that a thread keeps for reuse by new stores.
 const MAX_SPARES: usize = 16;
 
 /// The greatest capacity, in slots or hooks, of [`Buffers`] that a thread keeps for reuse. Larger
 /// buffers are freed.
 const MAX_SPARE_CAPACITY: usize = 512;
 
-/// The key under which callers wait for a change in a store's status, such as the end of a close.
-/// Callers that wait for a service use the service's id as their key, and no service has this id.
+/// The special key in a store's map of waiters for callers that wait for the store's closing status
+/// to change. The other keys are the ids of services under construction, and no service has this
+/// id.
 pub(crate) const STATUS: ServiceId = ServiceId::NONE;
 
 thread_local! {
@@ -36,23 +38,25 @@ thread_local! {
 pub(crate) struct StoreState {
     /// The cache, with one slot for each instance that has been built or is being built.
     pub slots: SlotTable,
-    /// The pending dispose hooks that belong to no disposal group. The next hook to run is last.
+    /// The pending dispose hooks, as a stack: a close pops hooks from the end. Hooks that may have
+    /// to run before the store closes are kept separately, in `RareState::groups`.
     pub disposals: Vec<Disposal>,
     /// The services whose dispose hooks a close has begun to run.
     pub disposed: Vec<ServiceId>,
-    /// The number of dispose hooks added to the store so far, which gives each new hook its
-    /// sequence number.
+    /// The number of dispose hooks added to the store so far. Each new hook takes its sequence
+    /// number from this counter.
     pub hooks_added: u64,
-    /// The outcome that the dispose hooks will receive in place of `Success`. Once an outcome is
-    /// set, later failures do not replace it.
+    /// The first failure recorded for the store's work, such as `Failed` or `Panicked`. The dispose
+    /// hooks receive this outcome, or `Success` if it is `None`. Later failures do not replace the
+    /// first.
     pub first_failure: Option<Outcome>,
-    /// Describes the caller that has the close lock, the exclusive right to close this store. `None`
-    /// if no close is in progress.
+    /// Describes the close that is in progress, or `None` if there is none. Setting this field
+    /// takes the close lock, which is the exclusive right to close the store.
     pub close_lock_holder: Option<CloseLockHolder>,
     /// The thread or job that is closing the scope in the background, if there is one.
     pub background_closer: BackgroundCloser,
-    /// What the scope was opened for, if the scope is a unit of work that a shutdown must wait for.
-    /// `None` for any other store.
+    /// `Some` if the store belongs to a scope that a shutdown must wait for. The value records
+    /// which service the scope was opened to resolve, and which service opened the scope.
     pub unit: Option<Purpose>,
     /// The fields that few stores need. They are allocated on first use, to keep a scope small.
     pub rare: Option<Box<RareState>>,
@@ -63,7 +67,7 @@ pub(crate) struct CloseLockHolder {
     /// Whether the close is a future that may be suspended. No thread may block on such a close,
     /// because the future may need that same thread in order to be polled.
     pub suspends: bool,
-    /// The service whose hook the close is running.
+    /// The service whose dispose hook is currently running, if any.
     pub disposing: Option<ServiceId>,
 }
 
@@ -73,24 +77,31 @@ pub(crate) struct RareState {
     /// The callers that are waiting on this store. The key is the id of the service that they wait
     /// for, or [`STATUS`] if they wait for the store's status to change.
     pub waiters: FxHashMap<ServiceId, Waiters>,
-    /// When the construction of each cached service last failed.
+    /// The time at which the construction of each cached service last failed. Deadlock detection
+    /// uses the time to tell a new attempt to build a service from an earlier, failed attempt.
     pub last_failures: FxHashMap<ServiceId, Epoch>,
-    /// The services whose dispose hooks have begun, as a set that is quick to search. Entries move
-    /// here from the list [`StoreState::disposed`] before each search.
+    /// The services whose dispose hooks have begun to run, as a set for fast lookup. A close only
+    /// appends to the cheaper list [`StoreState::disposed`], and each lookup first moves that
+    /// list's entries into this set.
     pub disposed: FxHashSet<ServiceId>,
-    /// The pending dispose hooks that may have to run before the store closes, by group.
+    /// The pending dispose hooks that may have to run before the store closes, grouped by what
+    /// would trigger them. For example, the hooks of one pooled instance form a group, which runs
+    /// if the pool discards that instance.
     pub groups: FxHashMap<DisposalGroup, GroupMembers>,
-    /// The errors of dispose hooks that had no caller to return to. The next close reports them.
+    /// The errors of dispose hooks that failed when no caller could receive the error, for example
+    /// while a thread was exiting. The next close of the store reports these errors.
     pub failures: Vec<Error>,
-    /// Whether an interrupted close had to roll back because the scope's container or parent had
-    /// already been closed or cancelled. The close that resumes the hooks reports that error.
+    /// Whether the scope had to roll back because its container had closed, or an enclosing scope
+    /// had been cancelled. The flag is saved here when a close is interrupted, so that the close
+    /// that finishes the dispose hooks can report the error.
     pub is_too_late: bool,
 }
 
-/// The three heap allocations of a store, which are reused by the next store on the same thread.
+/// The three heap-allocated collections of a store. When a store is dropped, they are emptied and
+/// kept for the next store that the same thread creates.
 ///
-/// The manual promises that a scope costs one allocation, and `tests/memory.rs` checks that. Without
-/// reuse, these buffers would cost three more.
+/// The manual promises that a scope costs one allocation, and `tests/memory.rs` checks that.
+/// Without reuse, these buffers would cost three more.
 #[derive(Default)]
 pub(crate) struct Buffers {
     pub slots: SlotTable,
@@ -119,7 +130,7 @@ impl StoreState {
         }
     }
 
-    /// Moves the cached instances and the lists of hooks out of the state, so that the caller can
+    /// Removes and returns the store's cached instances and lists of hooks, so that the caller can
     /// drop them after releasing the store's lock.
     #[inline]
     pub fn take_buffers(&mut self) -> Buffers {
@@ -136,10 +147,12 @@ impl StoreState {
         self.rare.get_or_insert_default()
     }
 
-    /// Adds the caller to the waiters for `key`, and returns the [`Watch`] to block on or await.
+    /// Adds the caller to the store's waiters, and returns a [`Watch`] to block on or await. `key`
+    /// is the id of a service under construction, or `STATUS` to wait for a change in the store's
+    /// closing status.
     ///
-    /// `frame` identifies the construction or close that the caller waits for. `suspends` says
-    /// whether a future is doing that work.
+    /// `frame` identifies the awaited construction or close for deadlock detection. `suspends` must
+    /// be true if that work is async.
     pub fn watch(&mut self, key: ServiceId, frame: Frame, suspends: bool) -> Watch {
         let rare = self.rare();
         let began_after = rare.last_failures.get(&key).copied().unwrap_or_default();

@@ -45,18 +45,20 @@ pub(crate) type Instance = Arc<dyn Any + Send + Sync>;
 /// One lock guards all of this data. The lock is never held while user code runs or while an
 /// instance is dropped.
 pub(crate) struct Store {
-    /// The store's current [`Phase`], such as open or closed, as a number. The phase is written
-    /// under the store's lock. It is an atomic so that every resolve can read it without locking.
+    /// The store's current [`Phase`], such as open or closed, encoded as a number. The field is
+    /// written only under the store's lock, but is atomic so that every resolve can read it without
+    /// locking.
     phase: AtomicU8,
-    /// Whether the thread was already unwinding from a panic when the store's work began, as it is
-    /// for a scope opened in a destructor. That earlier panic must not be reported to the store's
-    /// dispose hooks as `Outcome::Panicked`.
+    /// Whether the thread was already unwinding from a panic when the store was created, or when
+    /// its scope began to run work. This happens if a destructor opens a scope during a panic. That
+    /// earlier panic must not be reported to the scope's dispose hooks as `Outcome::Panicked`.
     began_in_panic: std::sync::atomic::AtomicBool,
     /// Whether the store belongs to a container, rather than to a scope, thread or resolve call.
     ///
     /// A container's store keeps its singletons after a close, until the container is dropped. The
-    /// container's plan also has references to the singletons. They are dropped in the right order
-    /// only if the store releases its references last.
+    /// reason is that the container's dependency graph also has references to the singletons. Only
+    /// the store drops instances in the right order, so its references must be the last ones
+    /// released.
     pub is_container: bool,
     state: BriefLock<StoreState>,
 }
@@ -79,37 +81,40 @@ impl Store {
         Self { is_container: true, ..Self::default() }
     }
 
-    /// Locks the store's state. Outside `storage`, only the closing protocol in `engine/lifecycle`
-    /// may call this method.
+    /// Locks the store and returns the guard for its state. Outside the `storage` module, only the
+    /// code that closes containers and scopes (`engine/lifecycle`) may call this method.
     #[inline]
     pub fn lock(&self) -> Guard<'_, StoreState> {
         self.state.lock()
     }
 
-    /// Returns the frame that represents closing this store. The frame identifies the close on a
-    /// thread's resolution stack and in deadlock detection.
+    /// Returns the stack frame that means "this store is being closed". A thread records the frame
+    /// while it runs the close, and callers that wait for the close use the same frame to detect
+    /// deadlocks.
     #[inline]
     pub fn close_frame(&self) -> Frame {
         Frame::closing(std::ptr::from_ref(self).addr())
     }
 
-    /// Records whether the thread is already panicking as a scope's work begins, so that only a
-    /// panic in the work itself is reported to the dispose hooks as `Outcome::Panicked`.
+    /// Records whether the thread is already panicking at the moment when a scope begins to run its
+    /// work. The scope's dispose hooks receive `Outcome::Panicked` only for a panic that starts
+    /// later.
     #[inline]
     pub fn begin_work(&self) {
         self.began_in_panic.store(std::thread::panicking(), Ordering::Relaxed);
     }
 
-    /// Returns the outcome to pass to the dispose hooks if the container or scope is dropped now:
-    /// `Panicked` if the thread has begun to panic since the work began, and otherwise `Dropped`.
+    /// Returns the outcome that the dispose hooks should receive if the container or scope is
+    /// dropped now. The outcome is `Panicked` if the thread is unwinding from a panic that started
+    /// during the work of that container or scope. Otherwise the outcome is `Dropped`.
     #[inline]
     pub fn outcome_of_drop(&self) -> Outcome {
         let has_panicked = std::thread::panicking() && !self.began_in_panic.load(Ordering::Relaxed);
         if has_panicked { Outcome::Panicked } else { Outcome::Dropped }
     }
 
-    /// Records the outcome that the store's dispose hooks will receive in place of `Success`. If an
-    /// outcome has already been recorded, the earlier outcome is kept.
+    /// Records that the store's work did not succeed, so that its dispose hooks will receive
+    /// `outcome` instead of `Success`. Only the first recorded outcome is kept.
     pub fn mark(&self, outcome: Outcome) {
         self.state.lock().first_failure.get_or_insert(outcome);
     }

@@ -5,14 +5,15 @@ use crate::sorting::sort_by_number;
 use crate::stack::ServiceId;
 
 impl Store {
-    /// Returns whether a close of this store could start at once and run only sync hooks: no other
-    /// close is in progress, and no async hook has to run.
+    /// Returns whether the store could be closed right now without awaiting a hook. That is the
+    /// case if no other close is in progress, and no async hook has to run.
     pub fn can_close_in_place(&self) -> bool {
         let state = self.state.lock();
         state.close_lock_holder.is_none() && state.awaited_service(self.phase()).is_none()
     }
 
-    /// Returns whether an async hook has yet to run, or an async close is in the middle of a hook.
+    /// Returns whether finishing the store's close may require an `await`. That is the case if an
+    /// async hook has yet to run, or if an async close is currently running a hook.
     pub fn has_async_hook(&self) -> bool {
         let state = self.state.lock();
         // The hook in progress has been removed from the store, so only the close lock shows it.
@@ -38,7 +39,9 @@ impl Store {
         self.state.lock().close_lock_holder.as_ref()?.disposing
     }
 
-    /// Returns the service of each dispose hook that has yet to run, starting with the next hook.
+    /// Returns the services whose dispose hooks have yet to run, with one entry for each hook. Once
+    /// a close has begun to run the hooks, the entries are in the order in which the hooks will
+    /// run.
     pub fn undisposed(&self) -> Vec<ServiceId> {
         let mut services: Vec<_> =
             self.state.lock().all_disposals().map(|disposal| disposal.service).collect();
@@ -48,14 +51,15 @@ impl Store {
 }
 
 impl StoreState {
-    /// Returns all of the store's pending hooks, including those in disposal groups.
+    /// Returns all the dispose hooks that the store has yet to run, including the hooks that are
+    /// kept in separate groups for early disposal.
     pub(crate) fn all_disposals(&self) -> impl Iterator<Item = &Disposal> {
         let groups = self.rare.iter().flat_map(|rare| rare.groups.values());
         self.disposals.iter().chain(groups.flat_map(|members| &members.disposals))
     }
 
-    /// Returns a service with an async hook that a close of this store would have to await, or
-    /// `None` if the close would run only sync hooks.
+    /// Returns a service whose async hook a close of this store would have to await. Returns `None`
+    /// if the close would run only sync hooks.
     #[inline]
     pub fn awaited_service(&self, phase: Phase) -> Option<ServiceId> {
         // A failure skips the `after_success` hooks, unless they have already begun.
@@ -67,8 +71,9 @@ impl StoreState {
         awaited.map(|disposal| disposal.service)
     }
 
-    /// Moves the hooks of all disposal groups into the store's main list of hooks, and sorts that
-    /// list in the order in which the hooks were added.
+    /// Merges all the store's pending dispose hooks into its main list, oldest first, so that a
+    /// close can run them together. Until then, hooks that might have to run early are kept in
+    /// separate groups.
     #[cold]
     pub(crate) fn ungroup(&mut self) {
         let Some(rare) = &mut self.rare else { return };

@@ -16,7 +16,8 @@ use crate::sync::{BriefLock, catch_panic, thread_local, unique_number};
 
 /// The per-thread instances of one container, with a separate store for each thread.
 pub(crate) struct PerThread {
-    /// A number that identifies the container in thread-locals. No other container has this number.
+    /// A process-wide unique number for the container. Each thread uses the number as a key to find
+    /// its own instances of this container's services.
     id: u64,
     /// The store of each thread that has used a per-thread service, keyed by the store's address.
     stores: BriefLock<FxHashMap<usize, Arc<ThreadStore>>>,
@@ -26,8 +27,9 @@ pub(crate) struct PerThread {
 #[derive(Default)]
 pub(crate) struct ThreadStore {
     pub instances: Store,
-    /// The disposal group of each of the thread's services. The hooks in those groups are kept in
-    /// the container's store, so that closing the container runs them too.
+    /// For each per-thread service that this thread has built, the id of the group that contains
+    /// the service's dispose hooks. The thread runs those hooks when it exits. The hooks themselves
+    /// are kept in the container's store, so that they also run if the container closes first.
     pub groups: BriefLock<Vec<(ServiceId, DisposalGroup)>>,
 }
 
@@ -41,8 +43,9 @@ pub(crate) trait PerThreadOwner: Send + Sync {
     fn dispose_with_thread(self: Arc<Self>, thread: &ThreadStore);
 }
 
-/// A thread-local guard that disposes the thread's instances in one container when the thread exits.
-/// Its references are weak, so a long-running thread keeps no container alive.
+/// A thread-local guard whose destructor disposes the per-thread instances that the exiting thread
+/// built in one container. The guard has only weak references, so a long-running thread does not
+/// keep the container alive.
 struct ThreadEndGuard {
     owner: Weak<dyn PerThreadOwner>,
     store: Weak<ThreadStore>,
@@ -56,14 +59,18 @@ struct ExitingStore {
 }
 
 thread_local! {
-    /// This thread's guard for each container in which it has used a per-thread service, keyed by
-    /// the id of the container's [`PerThread`].
+    /// The guards that dispose this thread's per-thread instances when the thread exits. There is
+    /// one guard for each container in which the thread has built such an instance, keyed by the id
+    /// of the container's [`PerThread`].
     static GUARDS: RefCell<FxHashMap<u64, ThreadEndGuard>> = RefCell::default();
 }
 
 std::thread_local! {
-    /// The store whose dispose hooks this thread is running as it exits. The hooks find their store
-    /// here, because `GUARDS` cannot be read while it is being destroyed.
+    /// Identifies the per-thread store whose dispose hooks this thread is running as it exits.
+    ///
+    /// A hook may resolve one of the thread's existing per-thread instances. The usual way to find
+    /// them, the `GUARDS` thread-local, is being destroyed at that point, so this value is used
+    /// instead.
     static EXITING: Cell<Option<ExitingStore>> = const { Cell::new(None) };
 }
 
@@ -74,8 +81,9 @@ impl Default for PerThread {
 }
 
 impl PerThread {
-    /// Returns the calling thread's store in this container, if the thread is exiting and is running
-    /// the dispose hooks of that store.
+    /// Returns the calling thread's per-thread instances in this container while the thread is
+    /// exiting and running their dispose hooks. Returns `None` if the thread is not disposing this
+    /// container's instances.
     fn exiting_store(&self) -> Option<Arc<ThreadStore>> {
         let exiting = EXITING.get()?;
         if exiting.container_id != self.id {

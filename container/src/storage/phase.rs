@@ -14,7 +14,8 @@
 //! [`CloseLock`](crate::engine::lifecycle::close_lock::CloseLock), which is the exclusive right to
 //! close the owner. These changes need no close lock:
 //!
-//! - Dropping a unit of work cancels it. So does a shutdown whose grace period has ended.
+//! - A unit of work (a scope that a shutdown waits for) is cancelled when its future is dropped, or
+//!   when the grace period of a shutdown ends.
 //! - A shutdown that runs out of time freezes its container.
 //! - A thread that exits freezes its per-thread store.
 //! - A scope with no instances and no hooks goes directly from `Open` to `Closed`.
@@ -24,7 +25,7 @@
 //! 1. The phase changes only under the store's lock, and only along the arrows.
 //! 2. At most one caller has the close lock. Only that caller runs hooks, or moves the phase past
 //!    `Frozen` or `Cancelled`, except for the empty scope above.
-//! 3. Slots are claimed and filled, and hooks are added, only while the phase is `Open`.
+//! 3. Cache entries are created and filled, and hooks are added, only while the phase is `Open`.
 //! 4. Only an [implicit](crate::engine::lifecycle::close_lock::CloseMode::is_implicit) close, begun by
 //!    a drop or in the background, runs the hooks of a cancelled owner. Those hooks never receive
 //!    `Success`.
@@ -52,9 +53,11 @@ pub(crate) enum Phase {
     /// The container or scope accepts resolves, and can build new instances.
     Open,
     /// The container or scope refuses to build new instances, but has run no dispose hook yet. A
-    /// close uses this phase to wait for nested scopes and child containers that are closing.
+    /// close stays in this phase while it waits for nested scopes and child containers to finish
+    /// their own closes.
     Frozen,
-    /// The dispose hooks are running. Their order and their initial outcome have been decided.
+    /// The container or scope is running its dispose hooks. The order of the hooks, and the outcome
+    /// that the first hook receives, were decided on entering this phase.
     Disposing,
     /// All the dispose hooks have succeeded, and the `after_success` hooks are running.
     AfterSuccess,
@@ -100,27 +103,32 @@ impl Phase {
     }
 }
 
-/// The thread or job that is responsible for closing a scope whose close no caller will await, such
-/// as a scope whose future was dropped.
+/// Says which thread or job is closing a scope in the background. A scope is closed in the
+/// background when no caller will await its close, for example because the future that used the
+/// scope was dropped.
 #[derive(Clone, Default)]
 pub(crate) enum BackgroundCloser {
     /// The scope is not being closed in the background.
     #[default]
     Nobody,
-    /// The thread that began the background close is still responsible for the scope. That thread is
-    /// running the scope's sync hooks, or is creating a job for the close.
+    /// The thread that began the background close has not passed the close to a background job.
+    /// That thread is either running the scope's sync dispose hooks, or is about to create the job.
     Thread,
     /// A background job is closing the scope.
     Job(Job),
 }
 
-/// Records what a unit of work (a scope that a shutdown waits for) was opened for, and by whom.
+/// Records which service a scope was opened to resolve, and which service opened the scope. A
+/// shutdown uses this record to decide which background tasks must keep running until the scope has
+/// closed.
 #[derive(Clone, Copy)]
 pub(crate) struct Purpose {
-    /// The binding (a type provided by a registration) that the scope was opened to resolve. `None`
-    /// if the scope was not opened for one particular service.
+    /// The id of the binding (a type provided by a registration) that the scope was opened to
+    /// resolve. `None` if the scope was not opened for one particular service.
     pub binding_id: Option<usize>,
-    /// The service that opened the scope, directly or from its background task, if that is known.
+    /// The service that opened the scope, directly or from its background task, if known. A
+    /// shutdown uses this field to avoid making that service's tasks wait for a scope that they
+    /// opened themselves.
     pub opener: Option<ServiceId>,
 }
 
@@ -128,10 +136,12 @@ pub(crate) struct Purpose {
 /// soon as it is returned.
 pub(crate) struct Status {
     pub phase: Phase,
-    /// Whether some caller has the close lock, the exclusive right to close the container or scope.
+    /// Whether a close is in progress, which means that some caller has taken the exclusive right
+    /// to close the container or scope.
     pub is_close_locked: bool,
     pub background_closer: BackgroundCloser,
-    /// What the scope was opened for, if the scope is a unit of work that a shutdown must wait for.
+    /// `Some` if a shutdown must wait for this scope to close. The value records which service the
+    /// scope was opened to resolve, and which service opened the scope.
     pub unit: Option<Purpose>,
 }
 
@@ -142,8 +152,9 @@ impl Status {
         self.phase.is_over() && !self.is_close_locked
     }
 
-    /// Returns whether the container or scope refuses new instances, and no close in progress could
-    /// still be refused and reopen it.
+    /// Returns whether the container or scope has permanently stopped building instances. Returns
+    /// `false` while a close is in progress and unfinished, because a close that fails early can
+    /// reopen the container or scope.
     pub fn is_closed_for_good(&self) -> bool {
         self.phase.is_over() || (self.phase != Phase::Open && !self.is_close_locked)
     }
@@ -154,6 +165,8 @@ impl Status {
     }
 
     /// Returns whether the scope was cancelled, and no caller or background job is closing it.
+    /// Unless the scope's dispose hooks have already run, somebody must then start a close to run
+    /// them.
     pub fn needs_closer(&self) -> bool {
         self.phase.is_cancelled() && !self.is_close_locked && !self.is_detached()
     }
@@ -219,8 +232,9 @@ impl Store {
         }
     }
 
-    /// Returns the store's status together with a [`Watch`] for waiting until the status changes.
-    /// Returns `None` if `is_reached` accepts the current status, so that there is no need to wait.
+    /// Subscribes to changes in the store's closing status, unless that status already satisfies
+    /// the predicate `is_reached`. Returns the current status and a [`Watch`] to block on or await,
+    /// or `None` if there is no need to wait.
     pub fn watch_status(
         &self,
         is_reached: impl FnOnce(&Status) -> bool,
@@ -246,10 +260,12 @@ impl Store {
         Some((status, watch))
     }
 
-    /// Marks the scope as a unit of work, which a shutdown waits for. Returns `Ok(false)` if the
-    /// scope was already marked.
+    /// Marks the scope as a unit of work, which means that a shutdown waits for the scope to close.
+    /// Returns `Ok(true)` if this call marked the scope, and `Ok(false)` if the scope was already
+    /// marked.
     ///
-    /// Returns a `Closed` error if the scope is not open, or if `admit` refuses the new unit.
+    /// `admit` is called before a scope is first marked, and returns whether new work is still
+    /// accepted. Returns a `Closed` error if `admit` returns `false`, or if the scope is not open.
     #[inline]
     pub fn begin_unit(&self, purpose: Purpose, admit: impl FnOnce() -> bool) -> Result<bool> {
         // `admit` runs under the lock. A shutdown stops admitting units, and then reads each scope's
@@ -277,9 +293,10 @@ impl Store {
         true
     }
 
-    /// Cancels the scope, so that its dispose hooks will receive `outcome` unless an earlier failure
-    /// was recorded. Returns `false`, and changes nothing, if the scope is already cancelled or its
-    /// hooks have begun.
+    /// Cancels the scope, and returns whether this call cancelled it. The scope's dispose hooks
+    /// will receive `outcome`, unless an earlier failure was recorded.
+    ///
+    /// Does nothing if the scope is already cancelled, or if its dispose hooks have begun to run.
     pub fn cancel(&self, outcome: Outcome) -> bool {
         let mut state = self.state.lock();
         // Once the hooks have begun, some of them may have committed. Cancelling the others would
@@ -303,8 +320,9 @@ impl Store {
         drop(waiters);
     }
 
-    /// Makes the calling thread responsible for closing the scope in the background. Returns `false`
-    /// if another thread or job is already responsible, or if all the scope's hooks have run.
+    /// Tries to make the calling thread responsible for closing the scope in the background, and
+    /// returns whether that succeeded. Fails if another thread or job is already responsible, or if
+    /// all the scope's dispose hooks have run.
     pub fn begin_background_close(&self) -> bool {
         // Checking and setting under one lock means that only one of several racing callers succeeds.
         let mut state = self.state.lock();

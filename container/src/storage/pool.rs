@@ -12,46 +12,54 @@ use super::{DisposalGroup, Instance, Store};
 use crate::error::Result;
 use crate::lifetime::Outcome;
 
-/// The greatest number of surplus instances (those beyond a pool's maximum size) that one search for
-/// an idle instance checks. The next search continues where the last one stopped. The limit keeps the
-/// cost of a resolve constant, however many instances are on loan.
+/// The maximum number of surplus instances that one search for an idle instance checks. Surplus
+/// instances are those built beyond the pool's maximum size.
+///
+/// The limit keeps the cost of a resolve constant, however many instances are in use. The next
+/// search continues where the previous search stopped.
 const SURPLUS_PROBES: usize = 16;
 
 /// The reusable instances of one pooled service.
 pub(crate) struct Pool {
-    /// The number of instances that the pool keeps for reuse. More may be on loan at one time.
+    /// The maximum number of instances that the pool keeps for reuse. This does not limit how many
+    /// instances can be in use at the same time.
     max: usize,
-    /// Returns the strong count of the `Arc` that users of an instance receive.
+    /// A function that returns the strong count of the `Arc` that users receive for a pooled
+    /// instance. The pool reads this count to tell whether the instance is still in use.
     count_references: fn(&Instance) -> usize,
-    /// The strong count of an instance that no user has: one reference from the pool, and one from
-    /// each of the instance's pending dispose hooks.
+    /// The strong count at which an instance is idle, meaning that no user has a reference to it.
+    /// The pool owns one reference, and each of the instance's pending dispose hooks owns another.
     idle_references: usize,
     members: Mutex<Members>,
 }
 
-/// The instances that a pool tracks, whether they are idle or on loan.
+/// The instances that a pool tracks, both idle and in use.
 #[derive(Default)]
 struct Members {
     /// The instances that the pool keeps for reuse, up to the pool's maximum size.
     kept: Vec<Member>,
-    /// The instances beyond the pool's maximum size that have a disposal group. The pool tracks them
-    /// in order to run their dispose hooks once they are idle.
+    /// The instances that were built while the pool was full, and that need cleanup. The pool
+    /// tracks these instances so that it can run their dispose hooks once they are idle.
     surplus: VecDeque<Member>,
 }
 
 /// One instance in a pool.
 struct Member {
     instance: Instance,
-    /// The group with the dispose hooks of the instance and of the transients built for it.
+    /// Identifies the dispose hooks to run when the pool discards this instance. They include the
+    /// hooks of the transient services that were built as its dependencies.
     group: Option<DisposalGroup>,
-    /// Whether disposing the instance needs an async hook, which only the container's close can run.
-    /// Such an instance is reused even when it is surplus, so that idle instances do not pile up.
+    /// Whether the instance or one of its transient dependencies has an async dispose hook.
+    ///
+    /// The pool cannot run an async hook, so such an instance lives until the container closes. The
+    /// pool reuses the instance even when the pool is over its maximum size, so that idle instances
+    /// do not pile up.
     has_async_hooks: bool,
 }
 
-/// An idle instance that has been removed from a pool, and what to do with that instance.
+/// An idle instance that has been removed from a pool, with the decision to reuse or dispose it.
 enum Idle {
-    /// The instance is to be lent again, if its recycle hook succeeds.
+    /// The instance will be handed out again, provided that its recycle hook succeeds.
     Reusable(Member),
     /// The pool is full, so the instance is to be disposed.
     Excess(Member),
@@ -71,8 +79,9 @@ impl Pool {
 
     /// Returns an idle instance for reuse, or `None` if the caller must build a new instance.
     ///
-    /// Each candidate is first passed to `recycle`. The search calls `dispose` for the candidates
-    /// that `recycle` rejects, and for the idle instances that the pool has no room for.
+    /// `recycle` is called to prepare an idle instance for its next user. If `recycle` fails, that
+    /// instance is disposed with `dispose`, and the search continues. Idle instances beyond the
+    /// pool's maximum size are also disposed along the way.
     pub fn check_out(
         &self,
         store: &Store,
@@ -113,8 +122,8 @@ impl Pool {
         self.put(Member { instance, group, has_async_hooks });
     }
 
-    /// Inserts a member into the pool. If the pool is full, the member is tracked as surplus, or is
-    /// forgotten if there is nothing to dispose.
+    /// Adds an instance to the pool. If the pool is already full, an instance with dispose hooks
+    /// goes on the surplus list to be disposed later, and any other instance is no longer tracked.
     fn put(&self, member: Member) {
         let mut members = self.members.lock();
         if members.kept.len() < self.max {
@@ -124,8 +133,9 @@ impl Pool {
         }
     }
 
-    /// Removes an idle member from the pool. Surplus members are checked first, so that they are
-    /// disposed even while the pool has other idle members.
+    /// Removes and returns an instance that no user has, or returns `None` if the search finds
+    /// none. Instances beyond the pool's maximum size are checked first. Otherwise they would never
+    /// be disposed while the pool had other idle instances.
     fn take_idle(&self) -> Option<Idle> {
         let mut members = self.members.lock();
         let Members { kept, surplus } = &mut *members;
@@ -143,7 +153,7 @@ impl Pool {
         Some(Idle::Reusable(kept.remove(position)))
     }
 
-    /// Returns whether no user has a reference to the member's instance.
+    /// Returns whether a pooled instance is idle, meaning that no user has a reference to it.
     fn is_idle(&self, member: &Member) -> bool {
         let references = (self.count_references)(&member.instance);
         // `Arc::strong_count` is a relaxed load. This fence pairs with the release in the last

@@ -11,21 +11,24 @@ use std::mem::replace;
 use super::Instance;
 use crate::stack::ServiceId;
 
-/// The number of buckets that a slot table allocates for its first slot.
+/// The minimum number of buckets in a `SlotTable` that has allocated.
 const MIN_BUCKETS: usize = 16;
 
-/// The position that marks the end of a slot table's newest-to-oldest list of slots.
+/// The value that stands for "no bucket". The slots of a table form a linked list from newest to
+/// oldest, and this value ends that list.
 const NO_POSITION: u32 = u32::MAX;
 
 /// The cache entry of one service in a store.
 pub(crate) struct Slot {
-    /// The id of the cached service. A free bucket has `ServiceId::NONE`. A removed slot has
-    /// `ServiceId::TOMBSTONE`, and occupies its bucket until the table is rebuilt.
+    /// The id of the cached service, or one of two special values. `ServiceId::NONE` marks a free
+    /// bucket. `ServiceId::TOMBSTONE` marks a removed slot, which occupies its bucket until the
+    /// table is rebuilt.
     key: ServiceId,
-    /// The position in the table of the slot that was inserted just before this slot.
+    /// The bucket index of the slot that was inserted just before this slot. These links record the
+    /// order of insertion, so that instances can be dropped newest first.
     older: u32,
-    /// Whether the instance is being built by a future, which may be suspended before it fills the
-    /// slot.
+    /// Whether the slot's instance is built by an async construction. A thread must not block on
+    /// such a construction, because the future may need that same thread in order to be polled.
     pub suspends: bool,
     /// The cached instance. `None` while the instance is being built.
     pub instance: Option<Instance>,
@@ -33,16 +36,17 @@ pub(crate) struct Slot {
 
 /// A hash table from service ids to cache slots, which remembers the order of insertion.
 pub(crate) struct SlotTable {
-    /// The table's buckets. Their number is zero or a power of two. At least half of the buckets are
-    /// free, so a search always ends.
+    /// The buckets of the hash table. The length is zero or a power of two. At least half of the
+    /// buckets are always free, so a search for an absent key always reaches a free bucket and
+    /// stops.
     buckets: Box<[Slot]>,
-    /// The position of the slot that was inserted last, or `NO_POSITION` if the table is empty.
+    /// The bucket index of the most recently inserted slot, or `NO_POSITION` if the table is empty.
     newest: u32,
     /// How many more slots can be inserted before the table must be rebuilt.
     room: usize,
 }
 
-/// The contents of a bucket that has no slot.
+/// The value of an unused bucket in the hash table.
 const FREE: Slot = Slot { key: ServiceId::NONE, older: 0, suspends: false, instance: None };
 
 impl Default for SlotTable {
@@ -59,7 +63,7 @@ impl SlotTable {
         let mask = self.buckets.len().wrapping_sub(1);
         let mut position = key.number() as usize & mask;
         loop {
-            // A table without buckets answers as if the bucket were free.
+            // In a table with no buckets, `get` returns `None`, which is treated as a free bucket.
             match self.buckets.get(position).map_or(ServiceId::NONE, |slot| slot.key) {
                 found if found == key => return Ok(position),
                 ServiceId::NONE => return Err(position),
@@ -75,7 +79,7 @@ impl SlotTable {
         self.position(key).map(|position| &mut self.buckets[position])
     }
 
-    /// Adds a slot without an instance for `key`. `vacancy` is the position that
+    /// Adds an empty slot for `key`, and returns the new slot. `vacancy` must be the position that
     /// [`search`](Self::search) has just returned for the same key.
     #[inline]
     pub fn insert(&mut self, mut vacancy: usize, key: ServiceId) -> &mut Slot {
@@ -157,10 +161,12 @@ impl SlotTable {
         self.buckets.len() / 2
     }
 
-    /// Removes all the slots and drops their instances, but keeps the table's allocation.
+    /// Removes all the slots and drops their instances, newest first. Keeps the table's allocation.
     ///
-    /// The newest instance is dropped first, while the table still refers to its dependencies. A long
-    /// chain of dependencies is therefore not dropped by recursion, which could overflow the stack.
+    /// An instance's dependencies are older than the instance, so the table still keeps them alive
+    /// while the instance is dropped. Each drop therefore frees only one instance. In the opposite
+    /// order, a long chain of dependencies would be freed by recursion, which could overflow the
+    /// stack.
     #[inline]
     pub fn clear(&mut self) {
         // `NO_POSITION` is out of bounds, so it ends the loop.

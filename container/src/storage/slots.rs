@@ -45,19 +45,19 @@ pub(crate) struct Claim<'a> {
 pub(crate) enum Progress {
     /// The store has no instance, and nobody is building one.
     Vacant,
-    /// Some caller is building the instance. `suspends` says whether that caller is a future.
+    /// Another caller is building the instance. `suspends` is true if that construction is async.
     Claimed { suspends: bool },
     /// The instance is in the store's cache.
     Filled,
 }
 
 impl Store {
-    /// Returns the cached instance for `key`, or else the exclusive right to build that instance.
-    /// Blocks while another thread is building the instance.
+    /// Returns the cached instance for `key`. If there is none, returns the exclusive right to
+    /// build the instance. Blocks while another thread is building the instance.
     ///
-    /// `frame` and `origin` are used to detect deadlocks. `frame` identifies the construction on its
-    /// builder's resolution stack. `origin` lists the constructions that were in progress when the
-    /// caller's handle, such as a `Lazy`, was created.
+    /// `frame` and `origin` are used only to detect deadlocks. `frame` identifies the construction
+    /// that this call may have to wait for. If the call comes through a handle such as `Lazy`,
+    /// `origin` lists the constructions that were in progress when that handle was created.
     // Inlining this, with the other steps of filling a slot, makes a request some 15% quicker.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn find(&self, key: ServiceId, frame: Frame, origin: &[OriginFrame]) -> Result<Found<'_>> {
@@ -67,8 +67,9 @@ impl Store {
         }
     }
 
-    /// Blocks until the slot for `key` is filled or can be claimed. This is the slow path of
-    /// [`find`](Self::find), kept apart so that it is not inlined into every caller.
+    /// Blocks until another caller has finished building the instance for `key`. Returns the
+    /// instance, or the exclusive right to build it if that caller failed. This slow path of
+    /// [`find`](Self::find) is a separate function so that it is not inlined into every caller.
     #[cold]
     fn find_after_waiting(
         &self,
@@ -86,11 +87,12 @@ impl Store {
         }
     }
 
-    /// Returns the cached instance for `key`, or else the exclusive right to build that instance,
-    /// without waiting. Returns `None` if another caller is building the instance, or if there is no
-    /// instance and the store is no longer open.
+    /// Returns the cached instance for `key`. If there is none, returns the exclusive right to
+    /// build the instance. This method never waits.
     ///
-    /// `suspends` says whether the caller may await while it builds the instance.
+    /// Returns `None` if another caller is building the instance, or if there is no instance and
+    /// the store is no longer open. `suspends` must be true if the caller may await while it builds
+    /// the instance.
     // Inlining this, with the other steps of filling a slot, makes a request some 15% quicker.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn try_find(&self, key: ServiceId, suspends: bool) -> Option<Found<'_>> {
@@ -137,8 +139,9 @@ impl Store {
         })
     }
 
-    /// Adds the caller to the waiters for the instance of `key`. Returns `None` if nobody is building
-    /// that instance any more, and a `Closed` error if the store is no longer open.
+    /// Subscribes to the end of the construction of `key`, and returns a `Watch` that the caller
+    /// can block on or await. Returns `None` if nobody is building that instance any more, and a
+    /// `Closed` error if the store is no longer open.
     fn watch_slot(&self, key: ServiceId, frame: Frame) -> Result<Option<Watch>> {
         let mut state = self.state.lock();
         if !self.is_open() {
@@ -195,8 +198,9 @@ impl Store {
         self.state.lock().slots.claimed()
     }
 
-    /// Removes the cache entry for `key`, and wakes its waiters. Returns the cached instance, so that
-    /// the instance is dropped outside the store's lock.
+    /// Removes the cache entry for `key`, and wakes the callers that are waiting for that entry.
+    /// Returns the cached instance, so that the caller can drop the instance outside the store's
+    /// lock.
     pub fn remove(&self, key: ServiceId) -> Option<Instance> {
         let mut state = self.state.lock();
         let instance = state.slots.remove(key);
@@ -229,8 +233,8 @@ impl Claim<'_> {
         Ok(instance)
     }
 
-    /// Releases the claim, drops an instance that was finished after its store began to close, and
-    /// returns the `Closed` error.
+    /// Rejects an instance whose construction finished after the store began to close. Gives up the
+    /// right to cache the instance, drops the instance, and returns a `Closed` error.
     #[cold]
     fn refuse(self, instance: Instance) -> Error {
         drop(self);
@@ -240,8 +244,8 @@ impl Claim<'_> {
 }
 
 impl Drop for Claim<'_> {
-    /// Makes the slot vacant after a construction has failed, panicked or been cancelled, so that
-    /// another caller can try to build the instance.
+    /// Removes the unfilled cache entry after a construction has failed, panicked or been
+    /// cancelled, so that another caller can try to build the instance.
     fn drop(&mut self) {
         let mut state = self.store.state.lock();
         let was_async = state.slots.get(self.key).is_some_and(|slot| slot.suspends);

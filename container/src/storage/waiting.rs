@@ -25,11 +25,12 @@ use crate::stack::{self, Epoch, Frame, OriginFrame, errors};
 use crate::sync::{Event, EventListener, HAS_THREADS, block_on, serials};
 use crate::timer::{run_until, sleep};
 
-/// How long a wait that may be a deadlock lasts before it fails with a `Cycle` error.
+/// The time after which a wait that might be a deadlock fails with a `Cycle` error.
 ///
-/// A constructor may pass a handle, such as a `Lazy`, to another thread or task, which then asks for
-/// the service that is being constructed. That is harmless if the constructor returns, but a deadlock
-/// if the constructor waits for that thread or task. The container cannot tell the two cases apart.
+/// A constructor may pass a handle, such as a `Lazy`, to another thread or task. If that thread or
+/// task asks the handle for the service under construction, it has to wait. The wait is harmless if
+/// the constructor goes on to return, but is a deadlock if the constructor waits for that thread or
+/// task. The container cannot tell the two cases apart, so it uses a timeout.
 const HANDLE_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// The callers that are waiting for one construction or close.
@@ -39,8 +40,9 @@ const HANDLE_TIMEOUT: Duration = Duration::from_secs(2);
 pub(crate) struct Waiters(Arc<Event>);
 
 impl Waiters {
-    /// Adds a waiter, and returns the [`Watch`] for the waiter to block on or await. `suspends` says
-    /// whether the awaited work is done by a future, which may be suspended before it finishes.
+    /// Subscribes to the end of the construction or close `awaited`, and returns a [`Watch`] that
+    /// the caller can block on or await. `suspends` must be true if that construction or close is
+    /// async.
     pub fn watch(&self, awaited: Awaited, suspends: bool) -> Watch {
         Watch { awaited, suspends, listener: self.0.listen() }
     }
@@ -61,10 +63,15 @@ impl Drop for Waiters {
 /// Identifies the construction or close that a caller waits for.
 #[derive(Clone, Copy)]
 pub(crate) struct Awaited {
-    /// The frame that the awaited work has on the resolution stack of the thread that runs it.
+    /// The stack frame that identifies the awaited construction or close. Deadlock detection looks
+    /// for this frame on the stacks of other waiting callers.
     pub frame: Frame,
-    /// When the previous attempt to construct the same service failed. A handle that was created
-    /// before that time cannot have come from the current attempt.
+    /// The time at which the previous attempt to construct the awaited service failed, or zero if
+    /// no attempt has failed.
+    ///
+    /// Deadlock detection suspects any wait that goes through a handle, such as a `Lazy`, that the
+    /// awaited constructor created. A handle that is older than this time came from an earlier
+    /// attempt, so it raises no suspicion.
     pub began_after: Epoch,
 }
 
@@ -79,11 +86,13 @@ pub(crate) struct Watch {
 }
 
 impl Watch {
-    /// Blocks the thread until the watched construction or close wakes its waiters.
+    /// Blocks the thread until the watched construction or close signals a change.
     ///
-    /// Fails with `Cycle` if the wait would deadlock, and with `AsyncRequired` if a future is doing
-    /// the work. `origin` lists the constructions that were in progress when the caller's handle,
-    /// such as a `Lazy`, was created.
+    /// Fails with `Cycle` if the wait would deadlock. Fails with `AsyncRequired` if the watched
+    /// work is async, because its future may need this thread in order to be polled.
+    ///
+    /// If the call comes through a handle such as `Lazy`, `origin` lists the constructions that
+    /// were in progress when that handle was created. Deadlock detection uses the list.
     #[cold]
     pub fn block(self, origin: &[OriginFrame]) -> Result<()> {
         // Look for a cycle first. Advising the user to await would not help with a cycle.
@@ -96,11 +105,12 @@ impl Watch {
         published.block(self.listener, timeout)
     }
 
-    /// Blocks the thread until the close of a nested scope or child container wakes its waiters, or
+    /// Blocks the thread until the close of a nested scope or child container signals a change, or
     /// until `timeout` has passed. Fails with `Cycle` if the wait would deadlock.
     ///
-    /// If a future is running that close, the caller must describe the close in `async_close`. This
-    /// method then does not block, and returns an `AsyncRequired` error with that description.
+    /// A thread must not block on an async close. If the watched close is async, pass a description
+    /// of the closing scope or container as `async_close`. This method then returns an
+    /// `AsyncRequired` error that contains the description, instead of blocking.
     #[cold]
     pub fn block_on_close(
         self,
@@ -115,15 +125,17 @@ impl Watch {
         published.block(self.listener, timeout)
     }
 
-    /// Returns whether a future is doing the watched work. No thread may block on such work.
+    /// Returns whether the watched construction or close is async. A thread must not block on async
+    /// work, because the future may need that same thread in order to be polled.
     pub fn suspends(&self) -> bool {
         self.suspends
     }
 
-    /// Waits asynchronously until the watched construction or close wakes its waiters.
+    /// Waits asynchronously until the watched construction or close signals a change. Fails with
+    /// `Cycle` if the wait would deadlock.
     ///
-    /// Fails with `Cycle` if the wait would deadlock. `origin` lists the constructions that were in
-    /// progress when the caller's handle, such as a `Lazy`, was created.
+    /// If the call comes through a handle such as `Lazy`, `origin` lists the constructions that
+    /// were in progress when that handle was created. Deadlock detection uses the list.
     pub async fn wait(self, origin: &[OriginFrame]) -> Result<()> {
         let published = PublishedWait::publish(self.awaited, origin)?;
         // A wait that may be a deadlock gets a timeout, except on WebAssembly, which has no clock.
@@ -138,39 +150,48 @@ impl Watch {
         published.finish(was_woken)
     }
 
-    /// Waits for the watched work: asynchronously if `can_await` is true, and otherwise by blocking
-    /// the thread.
+    /// Waits until the watched construction or close signals a change. The wait is async if
+    /// `can_await` is true, and otherwise blocks the thread.
     pub async fn wait_or_block(self, can_await: bool) -> Result<()> {
         if can_await { self.wait(&[]).await } else { self.block(&[]) }
     }
 }
 
-/// Selects which frames a search for a deadlock treats as blocked by a waiting caller.
+/// Selects whether a search of the waiting callers looks only for certain deadlocks, or also for
+/// possible deadlocks.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Search {
-    /// The search uses only the frames on each waiter's own resolution stack. Those frames cannot
-    /// finish before the wait does, so a cycle through them is certainly a deadlock.
+    /// Finds only certain deadlocks. The search assumes that a waiting caller blocks just the
+    /// constructions and closes on its own stack, which cannot finish until the wait ends.
     Certain,
-    /// The search also uses the constructions that created each waiter's handle. Those constructions
-    /// may or may not be waiting for the waiter, so a cycle through them is only a possible deadlock.
+    /// Also finds possible deadlocks. If a caller waits through a handle such as `Lazy`, the search
+    /// assumes that the constructor that created the handle is waiting for that caller. The
+    /// container cannot know whether that assumption is true.
     Suspected,
 }
 
 /// Describes one waiting caller for deadlock detection: the work that the caller waits for, and the
 /// work that cannot finish until the caller continues.
 struct Wait {
-    /// The constructions and closes that the wait may block, outermost first. The list begins with
-    /// the constructions that created the waiter's handle, and ends with the waiter's own stack.
+    /// The constructions and closes that may be unable to finish until this wait ends, outermost
+    /// first.
+    ///
+    /// If the caller waits through a handle such as `Lazy`, the list begins with the constructions
+    /// that were in progress when the handle was created. The rest of the list is the caller's own
+    /// stack.
     frames: Vec<Frame>,
-    /// When each construction that created the waiter's handle was seen in progress. The entries
-    /// match the first entries of `frames`.
+    /// A timestamp for each leading entry of `frames` that came from the waiter's handle (such as a
+    /// `Lazy`) rather than from the waiter's own stack. The timestamp says when that construction
+    /// was in progress. Deadlock detection uses it to ignore a construction that has failed since
+    /// then.
     origin_seen_at: Vec<Epoch>,
     awaited: Awaited,
 }
 
 impl Wait {
-    /// Returns whether the waiter is code that a close has called, such as a dispose hook. A close
-    /// that is only waiting for its nested scopes or child containers does not count.
+    /// Returns whether the waiting caller is user code that runs as part of a close, such as a
+    /// dispose hook. Returns `false` if the caller is only a close that is waiting for its nested
+    /// scopes or child containers.
     fn is_within_close(&self) -> bool {
         self.frames.iter().enumerate().any(|(position, frame)| {
             let next = self.frames.get(position + 1);
@@ -178,8 +199,9 @@ impl Wait {
         })
     }
 
-    /// If this wait blocks the construction or close `work`, returns the chain of frames from `work`
-    /// down to the waiting caller. Otherwise returns `None`.
+    /// Checks whether the construction or close `work` is unable to finish until this wait ends. If
+    /// so, returns the chain of nested frames that leads from `work` to the waiting caller.
+    /// Otherwise returns `None`.
     fn blocked_chain(&self, work: Awaited, search: Search) -> Option<&[Frame]> {
         let position = self.frames.iter().rposition(|&frame| frame == work.frame)?;
         let is_blocked = match self.origin_seen_at.get(position) {
@@ -197,22 +219,28 @@ impl Wait {
 static WAITS: Mutex<WaitTable> =
     Mutex::new(WaitTable { by_frame: BTreeMap::new(), within_closes: 0 });
 
-/// A table of waiting callers, indexed by the constructions and closes that each caller blocks.
+/// A table of the callers that are waiting for a construction or close, used to detect deadlocks.
+/// Given an unfinished construction or close, the table finds the waits that are holding it up.
 struct WaitTable {
-    /// The waits, keyed by a frame that the wait may block and by the wait's serial number. A wait has
-    /// one entry for each of its frames.
+    /// An index from each unfinished construction or close (a `Frame`) to the waits that may be
+    /// holding it up. The second part of the key is the wait's serial number, so that one frame can
+    /// have several waits.
     by_frame: BTreeMap<(Frame, u64), Arc<Wait>>,
-    /// The number of waits made by code that a close has called, such as a dispose hook.
+    /// The number of waiting callers that are running as part of a close, such as dispose hooks.
+    /// While the number is zero, closes cannot deadlock with each other, so the search for such a
+    /// deadlock is skipped.
     within_closes: usize,
 }
 
 impl WaitTable {
-    /// Returns the waits that may block the construction or close `frame`.
+    /// Returns the waits that may be keeping the construction or close `frame` from finishing.
     fn waits_blocking(&self, frame: Frame) -> impl Iterator<Item = &Arc<Wait>> {
         self.by_frame.range((frame, 0)..=(frame, u64::MAX)).map(|(_, wait)| wait)
     }
 
-    /// Returns the frames of the cycle of waits that adding `new_wait` would complete, if any.
+    /// Checks whether `new_wait` would deadlock with the waits already in the table. Returns the
+    /// constructions and closes that would be waiting for each other, or `None` if there is no such
+    /// cycle.
     fn find_cycle(&self, new_wait: &Wait, search: Search) -> Option<Vec<Frame>> {
         // A close itself waits only for the closes of its descendants, so a cycle through a close
         // needs a hook that is waiting. Without this shortcut, each of many nested closes would search
@@ -247,16 +275,22 @@ impl WaitTable {
 /// searches can see the wait. Dropping the guard removes the wait.
 struct PublishedWait {
     wait: Arc<Wait>,
-    /// The number that distinguishes this wait's entries in the table from those of other waits.
+    /// A unique number for this wait. The number is part of the wait's keys in the process-wide
+    /// table of waits, and is needed to remove those entries.
     serial: u64,
-    /// The cycle that this wait completes if some constructor is waiting for the thread or task to
-    /// which it passed a handle. `None` if the wait cannot be such a deadlock.
+    /// The constructions involved in a possible deadlock, or `None` if no deadlock is suspected. A
+    /// wait with a suspected deadlock gets a timeout.
+    ///
+    /// A deadlock is suspected when, for example, a constructor passes a `Lazy` to another thread,
+    /// and that thread waits for the service under construction. The constructor might be waiting
+    /// for that thread.
     suspected_cycle: Option<Vec<Frame>>,
 }
 
 impl PublishedWait {
-    /// Adds the calling thread's wait for `awaited` to the process-wide table of waits. Returns a
-    /// `Cycle` error instead if the wait would certainly deadlock.
+    /// Records in a process-wide table that the caller is about to wait for `awaited`, so that
+    /// other callers can detect deadlocks. Returns a guard that removes the record when dropped.
+    /// Returns a `Cycle` error instead if the wait would certainly deadlock.
     fn publish(awaited: Awaited, origin: &[OriginFrame]) -> Result<Self> {
         let origin_frames = origin.iter().map(|origin_frame| origin_frame.frame);
         let wait = Arc::new(Wait {
@@ -285,7 +319,9 @@ impl PublishedWait {
         Ok(Self { wait, serial, suspected_cycle })
     }
 
-    /// Blocks the thread until `listener` is notified or `timeout` has passed, and then ends the wait.
+    /// Blocks the thread until `listener` is notified or `timeout` has passed. Returns a `Cycle`
+    /// error if the wait was suspected of being a deadlock and timed out, or if the platform has no
+    /// threads.
     fn block(self, listener: EventListener, timeout: Option<Duration>) -> Result<()> {
         if !HAS_THREADS {
             // With only one thread, unfinished work that is not a future must be further up this same
