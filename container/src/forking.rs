@@ -80,11 +80,12 @@ impl Container {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     ///
-    /// A child never shares a singleton that is built by a [delegate](Builder::delegate), or that depends on a
-    /// delegate, because the container cannot know what a delegate resolves.
+    /// A [delegate](Builder::delegate) is a closure that resolves its own dependencies, so the container cannot know
+    /// whether a replacement affects it. A child therefore never shares a singleton that is built by a delegate, or
+    /// that depends on a delegate.
     ///
-    /// Each instance is disposed by the container that built it. Dropping the parent does not close it while a child
-    /// exists.
+    /// Each instance is disposed by the container that built it. While a child exists, dropping the parent does not
+    /// close the parent.
     pub fn child(&self) -> Builder {
         Builder {
             registry: self.inherited_registry(),
@@ -94,8 +95,8 @@ impl Container {
         }
     }
 
-    /// Returns a copy of this container's registrations for a fork or child. The ready instances are marked as
-    /// inherited, so that their hooks do not run a second time.
+    /// Returns a copy of this container's registrations, for a fork or child container. Values that were registered
+    /// with `instance` are marked as inherited, so that the new container does not run their hooks a second time.
     fn inherited_registry(&self) -> Registry {
         let mut registry = self.root.plan.wiring.registry.clone();
         for descriptor in &mut registry.descriptors {

@@ -47,22 +47,24 @@ pub(crate) type Name = Arc<str>;
 /// same name.
 #[derive(Clone, Copy)]
 pub(crate) enum Type {
-    /// A type whose ids and name are returned by this function.
+    /// An ordinary type, represented by a function that returns the type's name and `TypeId`s.
     ///
     /// The variant stores a function because `TypeId::of` cannot be called in a constant on the oldest supported Rust.
-    /// A single function for all the fields makes a smaller program than a function for each field.
+    /// One function that returns all the data makes a smaller program than a function for each item.
     Known(fn() -> TypeInfo),
     /// A type that is not registered, and of which only the name is known. Such types are compared by name.
     OnlyNamed(&'static str),
 }
 
-/// The name and the `TypeId` of a type `T`, with the ids of the wrappers of `T` that the wiring check must recognize.
+/// The name and the `TypeId` of a type `T`, and the `TypeId`s of some wrappers of `T`. The wrappers' ids let `build`
+/// recognize that a parameter such as `Inject<T>` refers to `T`.
 pub(crate) struct TypeInfo {
     id: TypeId,
     name: &'static str,
-    /// The id of `Option<Arc<T>>`, by which a `cloning` constructor's parameter is matched to its service.
+    /// The `TypeId` of `Option<Arc<T>>`. A constructor that is wrapped in `cloning(..)` records the id of `Option<P>`
+    /// for each parameter type `P`. If the two ids are equal, that parameter is an `Arc<T>`.
     optional_arc_id: TypeId,
-    /// The id of `Inject<T>`, by which a handler's parameter is matched to its service.
+    /// The `TypeId` of `Inject<T>`, which lets `build` recognize the web handler parameters that ask for `T`.
     #[cfg(any(feature = "actix", feature = "axum"))]
     injected_id: TypeId,
 }
@@ -82,8 +84,8 @@ impl Type {
         Self::Known(info_of::<T>)
     }
 
-    /// Returns the type's name and ids. If only the name is known, the ids are those of a private type that is never a
-    /// service.
+    /// Returns the type's name and `TypeId`s. For a type that is known only by its name, the ids are placeholders that
+    /// match no service.
     #[inline]
     fn info(self) -> TypeInfo {
         match self {
@@ -140,8 +142,9 @@ impl Hash for Type {
     }
 }
 
-/// The key by which a service is looked up: the service's type, and the type of the run-time argument that its
-/// constructor takes. The argument type is `()` if there is no such argument.
+/// The key by which a service is looked up. It consists of the service's type and the type of its run-time argument,
+/// which is the value that a caller passes to a factory. The argument type is `()` if the service takes no such
+/// argument.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Key {
     pub service: Type,

@@ -128,7 +128,8 @@ pub mod __bind {
     pub use crate::builder::bind::Target;
 }
 
-/// The crate that provides the error type of delegates and hooks. It is re-exported so that you need not depend on it.
+/// The `anyhow` crate, whose error type is returned by hooks and by the closures passed to `Builder::delegate`. The
+/// crate is re-exported so that you need not add it as a dependency.
 pub use anyhow;
 #[cfg(feature = "tokio")]
 #[cfg_attr(docsrs, doc(cfg(feature = "tokio")))]

@@ -31,8 +31,8 @@ pub enum Lifetime {
 }
 
 impl Lifetime {
-    /// Returns whether the lifetime is transient or per-resolve. Such an instance lives as long as the service or
-    /// caller that asked for the instance keeps it.
+    /// Returns whether the lifetime is transient or per-resolve. No scope or container caches such an instance, so it
+    /// lives for as long as the code that received the instance keeps it.
     pub(crate) fn follows_caller(self) -> bool {
         matches!(self, Self::Transient | Self::PerResolve)
     }

@@ -13,16 +13,16 @@ use crate::lifetime::Lifetime;
 /// The location in the user's source code of a registering call.
 pub(crate) type Site = &'static Location<'static>;
 
-/// Type-erased code, such as a constructor or a cast. The builder creates it and the engine downcasts it, and the
-/// wiring checks only pass it along.
+/// A type-erased piece of generic code, such as a constructor or a cast. The builder creates the value, and the code
+/// that builds instances downcasts it again. The checks in between never look inside.
 pub(crate) type Code = Arc<dyn Any + Send + Sync>;
 
-/// The dependencies of a constructor or decorator. Most functions have few, and storing those inline makes
+/// The list of dependencies of a constructor or decorator. Most lists are short, and storing short lists inline makes
 /// `build` faster.
 pub(crate) type DependencySpecs = SmallVec<[DependencySpec; 2]>;
 
-/// A function that creates a stub registration for a missing service, or returns `None` if the service has no
-/// stub.
+/// A function that creates a stub for a missing service, or returns `None` if no stub is available. A stub is a
+/// placeholder for tests, in which every method panics.
 pub(crate) type StubFactory = fn(Key) -> Option<Descriptor>;
 
 /// Everything that has been recorded in a builder: its registrations, decorators, requirements and settings.
@@ -33,19 +33,21 @@ pub(crate) struct Registry {
     pub selections: Vec<Selection>,
     pub removals: Vec<Removal>,
     pub requirements: Vec<Requirement>,
-    /// The types of the scope inputs that were removed or replaced by another registration.
+    /// The types of the scope inputs (values that the user gives to each scope) that were later removed or replaced.
+    /// Giving a scope a value of such a type is ignored, instead of being an error.
     pub replaced_inputs: Vec<Type>,
     /// The service type and location of each `remove_decorators` call that found no decorator to remove.
     pub idle_decorator_removals: Vec<(Type, Site)>,
-    /// The types of the module functions that `include` has already called.
+    /// The `TypeId`s of the setup functions that `Builder::include` has already called, so that each function runs only
+    /// once.
     pub included: FxHashSet<TypeId>,
-    /// Whether `start_required` was called, so that `start` builds the singletons in use instead of all async
-    /// singletons.
+    /// Whether `start_required` was called. If so, `start` builds the singletons that the application is known to use.
+    /// Otherwise `start` builds all async singletons.
     pub starts_required: bool,
     /// Whether `strict` was called, so that warnings make `build` fail.
     pub is_strict: bool,
-    /// The function that creates stubs for missing dependencies, and the location of the `stub_missing` call that set
-    /// it.
+    /// The function that creates test stubs for missing dependencies, and the location of the `stub_missing` call that
+    /// enabled stubs. `None` if stubs are not enabled.
     pub stubs: Option<(StubFactory, Site)>,
     /// Whether `register_auto` has already been called.
     #[cfg(feature = "auto")]
@@ -57,8 +59,9 @@ pub(crate) struct Registry {
 impl Registry {
     /// Returns the serial number for a new registration or removal, which is higher than all the earlier numbers.
     ///
-    /// A fork or child starts from a copy of the registry, so it never reuses a number of its ancestors. A static
-    /// counter would not do: a dynamic library has its own copy of each static, and would repeat the host's numbers.
+    /// A container that is derived with `fork` or `child` copies this counter, so it never reuses a number that it
+    /// inherited. A static counter would not work: a dynamic library has its own copy of each static, and would repeat
+    /// the host program's numbers.
     pub fn next_serial(&mut self) -> u64 {
         self.last_serial += 1;
         self.last_serial
@@ -73,10 +76,12 @@ pub(crate) struct Descriptor {
     /// registrations have higher numbers. Unrelated containers reuse the same numbers.
     pub serial: u64,
     pub site: Site,
-    /// The type that the constructor returns, and the type of its run-time argument.
+    /// The type that the constructor returns, and the type of the argument that a caller passes if the constructor is a
+    /// factory.
     pub constructed: Key,
     pub kind: Kind,
-    /// The type of the constructor, if the constructor captures nothing. Equal types then mean equal constructors.
+    /// A function that returns the `TypeId` of the constructor, or `None` if the constructor captures variables. Equal
+    /// ids show that two registrations have the same constructor, which helps to detect duplicates.
     pub stateless: Option<fn() -> TypeId>,
     pub lifetime: Lifetime,
     pub name: Option<Name>,
@@ -85,23 +90,25 @@ pub(crate) struct Descriptor {
     /// Whether `register_auto` added this registration.
     pub is_auto: bool,
     pub eager: bool,
-    /// Whether this registration is a scope input that a scope need not be given.
+    /// Whether this registration is an optional scope input: a value that the user may give to each scope, but does not
+    /// have to.
     pub is_optional: bool,
-    /// Whether this registration is a stub that `stub_missing` added. Only a required dependency receives such a
-    /// stub, and an `Option` or `Vec` does not.
+    /// Whether this registration is a placeholder that `stub_missing` added for a missing service. Only a required
+    /// dependency receives such a placeholder. An `Option` or `Vec` stays empty.
     pub is_stub: bool,
     pub dependencies: DependencySpecs,
     pub bindings: SmallVec<[Binding; 1]>,
     pub recipe: Code,
     pub hooks: HookCounts,
-    /// The options in the order in which they were chained. The wiring check applies them to the other fields and
-    /// leaves `None` here, so a fork or child inherits the descriptor with `None`.
+    /// The options that the user chained on the registration, such as `.singleton()`, in order. `build` applies them to
+    /// the other fields and then sets this field to `None`. A fork or child container therefore does not apply them
+    /// again.
     pub options: Option<Vec<ChosenOption>>,
-    /// Whether this registration is a ready instance inherited from another container, which runs the instance's
-    /// hooks.
+    /// Whether this registration is an existing value that a fork or child inherited from another container. The
+    /// value's hooks belong to that other container, so they must not run a second time.
     pub is_inherited: bool,
-    /// A type that this registration provided until another registration replaced it, and the location of the
-    /// replacement.
+    /// One of this registration's types that another registration has replaced, and the source location of the
+    /// replacement. The field is used to tell the user when a service is only partly replaced.
     pub replaced_as: Option<(Type, Site)>,
 }
 
@@ -110,7 +117,8 @@ pub(crate) struct Descriptor {
 pub(crate) struct HookCounts {
     pub create: usize,
     pub recycle: usize,
-    /// The number of hooks that a close may run, including the `after_success` hooks.
+    /// The number of hooks that may run when the instance's scope or container closes, including the `after_success`
+    /// hooks.
     pub dispose: usize,
     pub after_success: usize,
     /// Whether any dispose hook receives the `Outcome`, as the hook of a transaction does.
@@ -133,8 +141,8 @@ pub(crate) enum Kind {
 #[derive(Clone)]
 pub(crate) struct ChosenOption {
     pub setting: Setting,
-    /// Whether the option came from an attribute on the type. A chained option overrides such an option without a
-    /// conflict.
+    /// Whether the option came from an attribute on the type, and not from a method call on the registration. A method
+    /// call may override such an option without being reported as a conflict.
     pub preset: bool,
 }
 
@@ -158,16 +166,18 @@ pub(crate) enum Setting {
 #[derive(Clone)]
 pub(crate) struct Binding {
     pub key: Key,
-    /// The cast from the constructed type to the bound type. `None` if the registration is bound as its own type.
+    /// The conversion from the type that the constructor returns to the type that is provided, such as `Arc<Smtp>` to
+    /// `Arc<dyn Mailer>`. `None` if the two types are the same.
     pub cast: Option<Code>,
-    /// The registration's name, or the name of the binding that this binding replaced.
+    /// The name under which the service can be resolved. A replacement takes over the name of the service that it
+    /// replaced.
     pub name: Option<Name>,
-    /// The binding's position in collections. It is the registration's serial number, or the rank of the binding that
-    /// this binding replaced.
+    /// The sort key that orders the services in an injected collection, such as a `Vec`. The key is normally the
+    /// registration's serial number. A replacement takes over the key of the service that it replaced.
     pub rank: u64,
-    /// Whether `as_default` was set on this registration, or on the binding that this binding replaced.
+    /// Whether `.as_default()` was called on this registration, or on the registration that it replaced.
     pub is_default: bool,
-    /// The lifetime of the registration that this binding replaced, if any.
+    /// The lifetime of the original registration if this is a replacement, and `None` otherwise.
     pub replaced_lifetime: Option<Lifetime>,
     pub is_fallback: bool,
     pub is_replacing: bool,
@@ -180,15 +190,17 @@ pub(crate) struct DependencySpec {
     pub form: Form,
     pub cardinality: Cardinality,
     pub name: Option<Name>,
-    /// The parameter's own type, if the parameter belongs to a `cloning` constructor.
+    /// The parameter's type as written, if the constructor is wrapped in `cloning(..)` and so takes its parameters by
+    /// value. `None` for any other constructor.
     pub by_value: Option<&'static ValueType>,
 }
 
-/// The type `P` of a parameter that a `cloning` constructor takes by value.
+/// Describes a parameter type `P` of a constructor that is wrapped in `cloning(..)`. Such a constructor takes clones of
+/// services by value, so `P` is either a service or the `Arc` of a service.
 pub(crate) struct ValueType {
     pub own: Type,
-    /// Returns the `TypeId` of `Option<P>`. If `P` is the `Arc` of a service, this equals the
-    /// [`Type::optional_arc_id`] of that service.
+    /// Returns the `TypeId` of `Option<P>`, where `P` is the parameter's type. `build` compares the id with each
+    /// service's [`Type::optional_arc_id`], to find out whether `P` is the `Arc` of that service.
     pub optional_id: fn() -> TypeId,
 }
 
@@ -199,12 +211,13 @@ pub(crate) enum Cardinality {
     OneIfAny,
     All,
     AllNamed,
-    /// The parameter names no service, and may resolve any service at run time.
+    /// The parameter is a `ScopeFactory` with no type argument. It can resolve any service at run time, so its
+    /// dependencies are not known in advance.
     Undeclared,
 }
 
-/// Describes the dependency of one parameter, or the dependencies of a tuple of parameters. A shape is a
-/// constant, so it adds no code to the user's crate.
+/// A compile-time description of the service that a parameter asks for, or of the services that a tuple of parameters
+/// asks for. The description is a constant, so it adds no code to the user's crate.
 pub struct Shape {
     one: Option<(Key, Form, Cardinality)>,
     by_value: Option<&'static ValueType>,
@@ -229,13 +242,15 @@ impl Shape {
         Self { one: None, by_value: None, members }
     }
 
-    /// Returns this parameter's shape with another cardinality, for the parameter inside an `Option` or `Vec`.
+    /// Returns a copy of this parameter description that asks for a different number of services. For example, the
+    /// description of `Vec<Lazy<T>>` is that of `Lazy<T>` with `Cardinality::All`.
     pub(crate) const fn times(self, cardinality: Cardinality) -> Self {
         let Some((key, form, _)) = self.one else { panic!("a tuple is in no collection") };
         Self { one: Some((key, form, cardinality)), ..self }
     }
 
-    /// Returns the dependency of a single parameter. Panics if this shape is a tuple.
+    /// Returns the dependency of the single parameter that `self` describes. Panics if `self` describes a tuple of
+    /// parameters.
     #[inline]
     pub(crate) fn only(&self) -> DependencySpec {
         let (key, form, cardinality) = self.one.expect("a dependency is no tuple");
@@ -251,7 +266,9 @@ impl Shape {
 }
 
 impl DependencySpec {
-    /// Returns whether this is a parameter of a `cloning` constructor whose type is the `Arc` of a service.
+    /// Returns whether this parameter is an `Arc<T>` in a constructor that is wrapped in `cloning(..)`. Such a
+    /// parameter receives the shared `Arc`, whereas the constructor's other parameters receive clones of their
+    /// services.
     pub(crate) fn is_arc_by_value(&self) -> bool {
         self.by_value.is_some_and(|value| value.own != self.key.service)
     }
@@ -262,8 +279,10 @@ impl DependencySpec {
     }
 }
 
-/// The way in which a constructor takes a dependency, such as `Arc<T>` or `Lazy<T>`. A handle inside an `Option`
-/// or `Vec` has the form of that handle.
+/// The way in which a constructor takes a dependency, such as `Arc<T>` or `Lazy<T>`.
+///
+/// An `Option` or `Vec` around a `Lazy`, `Factory` or similar type does not change the form. For example,
+/// `Vec<Lazy<T>>` has the form `Lazy`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Form {
@@ -312,14 +331,16 @@ pub(crate) struct Decorator {
     pub conditions: Vec<Condition>,
     pub may_wrap_nothing: bool,
     /// Whether `remove_decorators` removed this decorator. A removed decorator stays in the list, because a child
-    /// identifies its parent's decorators by their indexes.
+    /// container identifies its parent's decorators by their indexes.
     pub is_removed: bool,
-    /// The type of the decorator's function, if that function captures nothing.
+    /// A function that returns the `TypeId` of the decorator's function, or `None` if the decorator captures variables.
+    /// The id helps to detect a decorator that was added twice.
     pub stateless: Option<fn() -> TypeId>,
     pub caveats: Vec<Caveat>,
 }
 
-/// A limitation of an interceptor for the trait that the interceptor wraps, together with the way to fix it.
+/// Something that an interceptor cannot do for a method of the trait that it wraps, and the fix to show the user. For
+/// example, an interceptor cannot retry a call whose argument is not `Clone`.
 #[derive(Clone)]
 pub(crate) struct Caveat {
     pub subject: String,
@@ -397,15 +418,17 @@ pub(crate) struct Requirement {
     pub name: Option<Name>,
 }
 
-/// The service type that a requirement asks for.
+/// The type of a service that the application declared that it uses, with a call such as `require` or `handler`.
 #[derive(Clone, Copy)]
 pub(crate) enum Required {
     Type(Type),
-    /// The `T` of a web handler's parameter `Inject<T>`. Generic code can learn only the name of that type.
+    /// The service `T` that a web handler asks for with an `Inject<T>` parameter. `T` is identified by name, because
+    /// generic code sees only the whole parameter type and cannot get the `TypeId` of `T`.
     #[cfg_attr(not(any(feature = "actix", feature = "axum")), expect(dead_code))]
     ByHandler {
         type_name: &'static str,
-        /// The `TypeId` of the `Inject<T>`. It is `None` if the parameter is a member of a tuple.
+        /// The `TypeId` of the handler's `Inject<T>` parameter, which distinguishes services whose types have the same
+        /// name. `None` if the `Inject<T>` is inside an `Option` or a tuple.
         parameter_id: Option<TypeId>,
         handler: &'static str,
         /// Whether the parameter is an `Option<Inject<T>>`, for which the service need not be registered.
@@ -413,7 +436,8 @@ pub(crate) enum Required {
     },
 }
 
-/// A call of `remove`. It removes the registrations with a lower serial number that build or provide the service.
+/// A recorded call of `Builder::remove`. The call removes every earlier registration that builds or provides the given
+/// service type.
 #[derive(Clone)]
 pub(crate) struct Removal {
     pub serial: u64,
@@ -421,13 +445,13 @@ pub(crate) struct Removal {
     pub service: Type,
 }
 
-/// A call of `select`, which makes the registration with this name the default of its type.
+/// A recorded call of `Builder::select`, which makes the registration with the given name the default of its type.
 #[derive(Clone)]
 pub(crate) struct Selection {
     pub site: Site,
     pub service: Type,
     pub name: Name,
-    /// Whether the selection comes from the container that this builder was forked from or is a child of. A new
-    /// selection may override an inherited selection.
+    /// Whether this `select` call was inherited from another container through `fork` or `child`. A new `select` call
+    /// may override an inherited one.
     pub inherited: bool,
 }

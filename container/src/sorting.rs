@@ -4,7 +4,8 @@
 /// keep their order.
 ///
 /// Use this function in place of `sort_by_key`, which adds a copy of the sorting algorithm to the program for each
-/// caller. With `sort_by_key` in its body, `.ci/wasm-size` measures 22 KB more, or 9 KB more with gzip (Rust 1.95).
+/// caller. If this function calls `sort_by_key`, the WebAssembly binary that `.ci/wasm-size` measures is 22 KB larger,
+/// or 9 KB larger after gzip (Rust 1.95).
 pub(crate) fn sort_by_number<T>(items: &mut [T], number: impl Fn(&T) -> u64) {
     if !items.is_sorted_by_key(&number) {
         // `sort_by_cached_key` sorts a list of numbers and positions, whose type does not depend on `T`.

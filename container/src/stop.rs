@@ -40,8 +40,8 @@ use crate::latch::Latch;
 pub struct Stop(Latch);
 
 impl Stop {
-    /// Returns a future that completes once a stop has been requested. The future does not borrow the `Stop`, so you can
-    /// pass it to a server as its shutdown signal.
+    /// Returns a future that completes once a stop has been requested. The future does not borrow the `Stop`, so you
+    /// can pass it to a server as its shutdown signal.
     ///
     /// ```
     /// # use container::Stop;

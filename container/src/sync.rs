@@ -1,4 +1,4 @@
-//! The synchronization primitives that building and closing rely on, and a few related helpers.
+//! The synchronization primitives used to build services and to close scopes, and a few related helpers.
 //!
 //! Under `--cfg shuttle`, the tests replace the primitives with those of the shuttle model checker.
 //! The checker then explores the thread schedules of the library's real code.
@@ -36,8 +36,8 @@ pub(crate) fn serials(count: usize) -> u64 {
 /// Each thread reserves its numbers in blocks, so threads rarely touch the shared counter. Numbers
 /// from different threads are therefore not in chronological order.
 pub(crate) fn unique_number() -> u64 {
-    // The size is odd, so that the first numbers of many threads do not all fall in the same bucket
-    // of a slot table.
+    // The numbers become keys in hash tables. The size is odd, so that the first numbers of many threads do not all
+    // fall in the same bucket.
     const BLOCK_SIZE: usize = 1021;
     std::thread_local! {
         /// The next unused number in this thread's block of reserved numbers.
@@ -54,7 +54,8 @@ pub(crate) fn unique_number() -> u64 {
     number
 }
 
-/// The synchronization primitives of every build except the model checks.
+/// The real synchronization primitives. They are used everywhere except in the tests that run under the shuttle model
+/// checker.
 #[cfg(not(all(test, shuttle)))]
 mod real {
     pub(crate) use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize};

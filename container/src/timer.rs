@@ -13,11 +13,12 @@ use futures_util::stream::{FuturesUnordered, TryStreamExt};
 use crate::error::Result;
 use crate::sync::{HAS_THREADS, catch_panic, delay};
 
-/// How long to wait for a cancelled unit of work to drop its future, before its scope is rolled back anyway.
-/// The wait needs a limit because that future may never be polled again.
+/// How long a close or shutdown waits for the future that is running in a cancelled scope to be dropped. After this
+/// time, the scope is rolled back anyway. The limit is needed because that future may never be polled again.
 pub(crate) const TIME_TO_DROP_WORK: Duration = Duration::from_secs(1);
 
-/// How long a close or a `run` waits for something before it logs a warning that names the cause.
+/// How long closing a scope or container, or `Container::run`, may wait before it logs a warning that says what is
+/// blocking it.
 pub(crate) const LONG_WAIT: Duration = Duration::from_secs(5);
 
 /// Completes after `duration`. The first poll starts the timer thread, unless that thread is running already.
@@ -41,8 +42,8 @@ pub(crate) async fn sleep(duration: Duration) {
     }
 }
 
-/// Completes after `duration` if there is a timer thread, and otherwise never completes. Use this function
-/// for an optional action, such as a warning, that is not worth keeping the executor busy for.
+/// Completes after `duration`, or never if no timer thread is available. Without that thread, `sleep` polls in a busy
+/// loop. Use this function instead for an optional action, such as a warning, that is not worth that cost.
 pub(crate) async fn sleep_without_spinning(duration: Duration) {
     if has_timer_thread() { delay(duration).await } else { pending().await }
 }

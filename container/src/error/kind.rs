@@ -16,8 +16,8 @@ pub enum ErrorKind {
     Duplicate,
     /// A service depends on itself, directly or through other services, so it can never be built.
     Cycle,
-    /// A service would keep a dependency beyond that dependency's lifetime. For example, a singleton depends on a scoped
-    /// service.
+    /// A service would keep a dependency beyond that dependency's lifetime. For example, a singleton depends on a
+    /// scoped service.
     Captive,
     /// A chain of dependencies is longer than 256 services.
     TooDeep,
@@ -39,8 +39,8 @@ pub enum ErrorKind {
     Closed,
     /// Some tasks or scopes were still running when the [grace period](crate::Run::grace) of a shutdown ended.
     TimedOut,
-    /// The registrations are valid, but almost certainly contain a mistake. Such a problem is only a warning, unless the
-    /// builder is [strict](crate::Builder::strict).
+    /// The registrations are valid, but almost certainly contain a mistake. Such a problem is only a warning, unless
+    /// the builder is [strict](crate::Builder::strict).
     Suspicious,
     /// The call is not supported on this compilation target. For example, [`Container::run`](crate::Container::run) is
     /// not supported in WebAssembly.

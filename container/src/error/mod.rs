@@ -28,9 +28,9 @@ pub(crate) fn unbox(error: BoxedError) -> anyhow::Error {
 
 /// An error from the container, such as a missing service or a constructor that failed.
 ///
-/// The message shows the chain of services that led to the error, and the likely fix. That text is meant for people, and
-/// may change in any release, so match on the [`kind`](Self::kind) instead. `Debug` prints the same text as `Display`,
-/// which keeps the output of `unwrap` and of `?` in `main` readable.
+/// The message shows the chain of services that led to the error, and the likely fix. That text is meant for people,
+/// and may change in any release, so match on the [`kind`](Self::kind) instead. `Debug` prints the same text as
+/// `Display`, which keeps the output of `unwrap` and of `?` in `main` readable.
 ///
 /// ```
 /// use container::{Container, ErrorKind};
@@ -63,15 +63,18 @@ struct ErrorInner {
     /// The numeric id of the service that is at fault, if known. `verify` uses the id to report each mistake only once.
     culprit: Option<u64>,
     report_entry: ReportEntry,
-    /// Whether the same call can succeed later without any change to the registrations.
+    /// Whether the call that failed can succeed later, without any change to the registrations.
     is_temporary: bool,
-    /// Whether an async resolve should start again instead of returning this error.
+    /// Whether an async resolve should try again instead of returning this error. The flag is set if synchronous code
+    /// failed only because it could not wait for another task.
     is_worth_retrying: bool,
-    /// The cleanups of the instances that the failed call had already built. Each latch is set when its cleanup ends.
+    /// The signals to await before an async caller returns this error. The failed call may already have built some
+    /// instances, and each latch is set when the disposal of some of those instances has finished.
     pending_cleanups: Vec<Latch>,
 }
 
-/// The way in which one problem appears in the text of a [`BuildError`], which groups problems that have the same cause.
+/// The way in which one problem appears in the text of a [`BuildError`]. That text groups problems that have the same
+/// cause.
 enum ReportEntry {
     /// The report prints the problem's own message.
     Own,
@@ -81,8 +84,8 @@ enum ReportEntry {
     Omitted,
 }
 
-/// A key for removing duplicate errors. Two errors have equal keys if they report the same mistake, even if they reached
-/// that mistake through different chains of dependencies.
+/// A key for removing duplicate errors. Two errors have equal keys if they report the same mistake, even if they
+/// reached that mistake through different chains of dependencies.
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) enum MistakeKey {
     /// The key of an error that names the service at fault: the error's kind, and the numeric id of that service.
@@ -140,7 +143,8 @@ impl Error {
     /// Returns the further errors that this error contains.
     ///
     /// If closing a scope or container failed, the list has one error for each hook that failed, in the order in which
-    /// the hooks ran. For any other error, the list has whatever else failed during the cleanup or shutdown that followed.
+    /// the hooks ran. For any other error, the list has whatever else failed during the cleanup or shutdown that
+    /// followed.
     ///
     /// ```
     /// # use container::Container;
@@ -213,8 +217,8 @@ impl Error {
         self.0.failures
     }
 
-    /// Combines the errors that occurred before a close with the result of that close. Returns the earliest error, with
-    /// all the later errors attached as its [`failures`](Self::failures), or `Ok` if nothing failed.
+    /// Merges `errors` with the result of closing a scope or container afterwards. Returns the earliest error, with all
+    /// the later errors attached as its [`failures`](Self::failures). Returns `Ok` if nothing failed.
     pub(crate) fn first_of(mut errors: Vec<Self>, close_result: Result<()>) -> Result<()> {
         if errors.is_empty() {
             return close_result;
@@ -265,8 +269,9 @@ impl Error {
         }
     }
 
-    /// Sets whether the error is temporary, which means that the same call can succeed later. An example is a scope input
-    /// that has not been provided yet. Such an error is not a wiring mistake, so `verify` does not report it.
+    /// Sets whether the error is temporary, which means that the same call can succeed later. For example, a scope may
+    /// not have been given one of its input values yet. Such an error is not a wiring mistake, so `verify` does not
+    /// report it.
     pub(crate) fn temporary(mut self, is_temporary: bool) -> Self {
         self.0.is_temporary = is_temporary;
         self
@@ -277,26 +282,27 @@ impl Error {
         self.0.is_temporary
     }
 
-    /// Sets whether an async resolve should start again instead of returning this error. A retry helps if synchronous
-    /// code found that another task is building a service, because the next try can await that task.
+    /// Sets whether an async resolve should try again instead of returning this error. A retry helps if synchronous
+    /// code failed because another task is still building a service. The next try can await that task.
     pub(crate) fn worth_retrying(mut self, is_worth_retrying: bool) -> Self {
         self.0.is_worth_retrying = is_worth_retrying;
         self
     }
 
-    /// Returns whether an async resolve can avoid this error by starting again, and awaiting the task that was in its way.
+    /// Returns whether an async resolve should try again instead of returning this error. That is so if synchronous
+    /// code failed only because it could not wait for another task, which the next try can await.
     pub(crate) fn is_worth_retrying(&self) -> bool {
         self.0.is_worth_retrying
     }
 
-    /// Records that the instances which the failed call had already built are still being disposed. `cleanup` is set when
-    /// their hooks have finished, and an async caller waits for that before it returns the error.
+    /// Records that the failed call left instances behind whose dispose hooks are still running. The latch `cleanup` is
+    /// set when those hooks finish. An async caller waits for the latch before it returns this error.
     pub(crate) fn with_pending_cleanup(mut self, cleanup: Option<Latch>) -> Self {
         self.0.pending_cleanups.extend(cleanup);
         self
     }
 
-    /// Waits until the instances that the failed call had already built are disposed, and then returns this error.
+    /// Waits for the disposal of any instances that were built before the failure, and then returns this error.
     pub(crate) async fn after_disposals(mut self) -> Self {
         while let Some(cleanup) = self.0.pending_cleanups.pop() {
             cleanup.wait().await;
@@ -304,8 +310,8 @@ impl Error {
         self
     }
 
-    /// Extracts this crate's own error from an `anyhow::Error` that user code returned, as when a constructor applies `?`
-    /// to `Lazy::get`. Any context that the user added becomes a `context:` line of the message.
+    /// Extracts this crate's own error from an `anyhow::Error` that user code returned, as when a constructor applies
+    /// `?` to `Lazy::get`. Any context that the user added becomes a `context:` line of the message.
     ///
     /// Returns `Err` with the unchanged `error` if that is some other type of error.
     pub(crate) fn recover(error: anyhow::Error) -> Result<Self, anyhow::Error> {

@@ -1,5 +1,5 @@
-//! Formats the type names, lists and dependency chains in error messages. The errors of `build()` and those of a resolve
-//! both use this module, so that they look the same.
+//! Formats the type names, lists and dependency chains in error messages. Errors from `build()` and errors from
+//! resolving a service both use this module, so that they look the same.
 
 use std::panic::Location;
 
@@ -65,8 +65,8 @@ pub(crate) fn arrows(items: impl ExactSizeIterator<Item = String>) -> String {
 
 /// Creates the `Cycle` error for services that depend on each other in a circle, such as `A -> B -> A`.
 ///
-/// `members` must not be empty. Each member is a pair of a service's title, which is its short name, and its label,
-/// which also says where the service was registered.
+/// `members` must not be empty. Each pair has the short name of a service, followed by a longer description that says
+/// where the service was registered.
 pub(crate) fn cycle(members: &[(String, String)]) -> Error {
     let titles = arrows(members.iter().map(|(title, _)| title.clone()));
     let labels = listed(members.iter().map(|(_, label)| label.clone()));

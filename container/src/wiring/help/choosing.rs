@@ -1,4 +1,5 @@
-//! The error for a service that has several registrations and no default, and its hints.
+//! Builds the `Ambiguous` error and its hints. That error means that several registrations provide one type, and the
+//! container cannot tell which of them to use as the default.
 
 use rustc_hash::FxHashSet;
 
@@ -9,8 +10,8 @@ use crate::registrations::{DependencySpec, Descriptor, Form, Kind};
 use crate::wiring::{Candidates, Wiring};
 
 impl Wiring {
-    /// Returns an `Ambiguous` error, without a hint, that lists the registrations which compete to be
-    /// the default for `key`.
+    /// Returns the `Ambiguous` error for a service that has several registrations and no single default. The error
+    /// lists the competing registrations. The caller adds the hint on how to choose.
     pub fn ambiguous(&self, key: &Key) -> Error {
         let label =
             |&binding: &usize| self.label(self.catalog.indexed_bindings[binding].descriptor);
@@ -19,9 +20,10 @@ impl Wiring {
             .line(format!("candidates: {}", listed(labels)))
     }
 
-    /// Returns the hint for the conflicting bindings `rivals`. The hint is `help`, unless one source
-    /// line registered two of the bindings. That usually means that a module function was called
-    /// twice, so the hint then proposes `include`.
+    /// Returns the hint for an error about conflicting registrations, whose binding ids are `rivals`.
+    ///
+    /// The result is normally `help`, unchanged. But if one source line made two of the registrations, a setup function
+    /// was probably called twice. The hint then proposes `Builder::include`, which calls such a function only once.
     pub(in crate::wiring) fn unless_repeated(&self, rivals: &[usize], help: String) -> String {
         let mut seen = FxHashSet::default();
         for &binding in rivals {
@@ -45,8 +47,10 @@ impl Wiring {
         help
     }
 
-    /// Returns the hint for an ambiguous `key`. `form` says how a constructor or decorator takes the
-    /// service, and is `None` if no parameter asked for the service.
+    /// Returns the hint that tells the user how to choose among several registrations of the service `key`.
+    ///
+    /// `form` is the kind of parameter that asked for the service, such as `Arc<T>` or `Lazy<T>`. It is `None` if the
+    /// request did not come from a parameter.
     pub fn how_to_choose(&self, key: &Key, form: Option<Form>) -> String {
         let help = match self.wrapper_among_contenders(key) {
             Some((wrapper, dependency)) => self.how_to_decorate(wrapper, dependency),
@@ -55,18 +59,23 @@ impl Wiring {
         self.unless_repeated(self.contenders(key), help)
     }
 
-    /// Returns the bindings that compete to be the default for `key`.
+    /// Returns the binding ids of the registrations that could be the default for `key`. The default is the
+    /// registration that a lookup without a name gets.
     pub(in crate::wiring) fn contenders(&self, key: &Key) -> &[usize] {
         self.catalog.candidates(key).map_or(&[], Candidates::contenders)
     }
 
-    /// Returns the registration that a binding of the catalog belongs to.
+    /// Returns the registration that owns the binding with this id. A binding is one of the types that a registration
+    /// provides.
     pub(in crate::wiring) fn descriptor_of_binding(&self, binding: usize) -> &Descriptor {
         &self.registry.descriptors[self.catalog.indexed_bindings[binding].descriptor]
     }
 
-    /// Finds a registration that competes to be the default for `key` and also depends on that
-    /// default. Returns the registration and that dependency.
+    /// Looks for a registration that could be the default for `key`, but that also takes that default as a parameter.
+    /// Returns the registration and the parameter.
+    ///
+    /// An example is a `Cached` that provides `dyn Store` and takes an `Arc<dyn Store>`. Such a registration was
+    /// probably meant to be a decorator.
     fn wrapper_among_contenders(&self, key: &Key) -> Option<(&Descriptor, &DependencySpec)> {
         for &binding in self.contenders(key) {
             let descriptor = self.descriptor_of_binding(binding);
@@ -82,8 +91,9 @@ impl Wiring {
         None
     }
 
-    /// Lists the ways to choose one registration of `key`. Only the options that exist for the
-    /// registrations and dependents involved are listed.
+    /// Returns a hint that lists the ways to choose among several registrations of `key`, such as `.as_default()` or
+    /// `select`. The hint leaves out any fix that the user could not apply to these registrations or to their
+    /// dependents.
     fn how_to_set_default(&self, key: &Key, form: Option<Form>) -> String {
         let service = self.type_name(key.service);
         let are_all_auto = self.contenders_are_all_auto(key);
@@ -131,8 +141,8 @@ impl Wiring {
         alternatives(ways)
     }
 
-    /// Returns the end of a hint that proposes `.replacing()`, if a second default for `key` may be
-    /// meant to override the first. Otherwise returns an empty string.
+    /// Returns a clause to append to the hint for an ambiguous service. The clause proposes `.replacing()` if exactly
+    /// two registrations compete and the second may be meant to override the first. Otherwise the string is empty.
     fn how_to_override(&self, key: &Key) -> String {
         let &[_, later] = self.contenders(key) else { return String::new() };
         let descriptor = self.descriptor_of_binding(later);
@@ -153,8 +163,8 @@ impl Wiring {
         )
     }
 
-    /// Returns the element type of a `Vec` that receives every registration of `key`, for a dependent
-    /// that takes the service in the given form.
+    /// Returns the `X` for the hint "take all as `Vec<X>`", which proposes to inject every registration of `key`. For
+    /// example, a parameter that is now a `Lazy<T>` gives `Lazy<T>`, and an ordinary parameter gives `Arc<T>`.
     fn collection_element(&self, key: &Key, form: Option<Form>) -> String {
         let service = self.type_name(key.service);
         if key.takes_argument() {
@@ -168,7 +178,8 @@ impl Wiring {
         }
     }
 
-    /// Returns the hint for a replacement without a name that matches several registrations of `key`.
+    /// Returns the hint for an ambiguous replacement: the user replaces the service `key` without giving a name, but
+    /// the service has several registrations.
     pub(in crate::wiring) fn how_to_replace_one(&self, key: &Key) -> String {
         let register = if key.takes_argument() {
             "register a factory without replacing"
@@ -200,9 +211,11 @@ impl Wiring {
         alternatives(ways)
     }
 
-    /// Returns the calls of `remove` that each drop exactly one of the registrations that compete for
-    /// `key`, such as `remove::<Csv>() or remove::<Json>()`. Returns `None` if there is no such call,
-    /// because `remove` cannot distinguish registrations that build the same type.
+    /// Returns text for a hint, such as `remove::<Csv>() or remove::<Json>()`. Each call in the text would drop exactly
+    /// one of the registrations that compete to be the default for `key`.
+    ///
+    /// Returns `None` if no such call exists. For example, `remove` cannot distinguish registrations that build the
+    /// same type.
     fn removals_of_single_members(&self, key: &Key) -> Option<String> {
         let all = &self.catalog.candidates(key)?.all;
         let built_type = |binding: usize| self.descriptor_of_binding(binding).constructed.service;

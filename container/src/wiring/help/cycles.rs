@@ -9,8 +9,8 @@ use crate::registrations::{DependencySpec, Descriptor};
 use crate::wiring::Wiring;
 
 impl Wiring {
-    /// Returns the hint for a dependency cycle. `path` lists the cycle's nodes, and repeats the first
-    /// node at its end.
+    /// Returns the hint that says how to break a dependency cycle. `path` lists the graph nodes of the cycle, and
+    /// repeats the first node at its end.
     pub(in crate::wiring) fn how_to_break_cycle(&self, path: &[usize]) -> String {
         if path.len() == 2 && self.nodes[path[0]].decoration.is_some() {
             return "a decorator gets the service that it wraps as its first parameter, and cannot also \
@@ -24,13 +24,16 @@ impl Wiring {
         }
     }
 
-    /// If a cycle consists only of wrappers of one service, returns one wrapper and its dependency
-    /// on that service. A wrapper that takes the default is preferred to one that takes a name.
+    /// Checks whether a dependency cycle consists only of wrappers: registrations that both provide and take the same
+    /// service. If so, returns one wrapper and the parameter through which it takes that service, so that a hint can
+    /// propose a decorator.
+    ///
+    /// A wrapper that asks for the default registration is preferred to a wrapper that asks for a name.
     fn wrapper_in_cycle(&self, path: &[usize]) -> Option<(&Descriptor, &DependencySpec)> {
         let mut links = Vec::new();
         for pair in path.windows(2) {
             let node = &self.nodes[pair[0]];
-            // A decorator's edge to the service inside it belongs to no constructor.
+            // The edge from a decorator to the service that it wraps is not a constructor parameter, so skip it.
             if node.decoration.is_some() && node.descriptor == pair[1] {
                 continue;
             }
@@ -49,8 +52,8 @@ impl Wiring {
         links.into_iter().min_by_key(|(_, dependency)| dependency.name.is_some())
     }
 
-    /// Returns the constructor parameter through which `node` takes `target` directly, unless that
-    /// parameter is a collection.
+    /// Returns the parameter of `node`'s constructor that receives the service `target`. Collections and deferred
+    /// parameters such as `Lazy` do not count.
     fn single_dependency_on(&self, node: usize, target: usize) -> Option<&DependencySpec> {
         for (dependency, bindings) in
             self.descriptor(node).dependencies.iter().zip(&self.nodes[node].targets)
@@ -65,8 +68,8 @@ impl Wiring {
         None
     }
 
-    /// Returns the hint that turns `wrapper` into a decorator. `dependency` is the parameter through
-    /// which `wrapper` takes a service that it also provides.
+    /// Returns a hint that tells the user to rewrite the registration `wrapper` as a decorator. `wrapper` provides a
+    /// service, and also takes that same service through the parameter `dependency`.
     pub(super) fn how_to_decorate(
         &self,
         wrapper: &Descriptor,
@@ -82,7 +85,7 @@ impl Wiring {
         let candidates = self.catalog.candidates(key);
         let has_others = candidates.is_some_and(|candidates| candidates.all.len() > 1);
 
-        // A replacement stands for one registration, so its decorator must wrap only that one.
+        // A replacement overrides only one registration, so the proposed decorator must wrap only that registration.
         let condition = match &dependency.name {
             _ if !is_replacement || !has_others => String::new(),
             Some(name) => format!(".when(|target| target.name() == Some({name:?}))"),

@@ -1,4 +1,5 @@
-//! The sentences that tell a user how to fix a near miss, or how to register a missing service.
+//! The sentences that tell a user how to register a missing service, or how to correct a registration that almost
+//! matches a dependency.
 
 use super::near_miss::{Mismatch, NearMiss, Origin, Wanted, could_implement};
 use super::parameters;
@@ -10,7 +11,8 @@ use crate::wiring::type_names::{
     Wrapper, in_lock, in_option, innermost, is_number, is_trait, stem, wrappers_around,
 };
 
-/// Returns a sentence that says why a registration which almost matches `wanted` does not match, and how to fix that.
+/// Returns the hint for `near_miss`, a registration that almost matches the `wanted` service. The hint says what
+/// differs and how to fix the difference.
 pub(super) fn how_to_fix(wiring: &Wiring, wanted: &Wanted<'_>, near_miss: &NearMiss<'_>) -> String {
     let NearMiss { descriptor, binding, mismatch, .. } = *near_miss;
     let key = &wanted.key;
@@ -85,7 +87,8 @@ pub(super) fn how_to_fix(wiring: &Wiring, wanted: &Wanted<'_>, near_miss: &NearM
     }
 }
 
-/// Returns the `.named` call that a registration needs in order to match `wanted`.
+/// Returns the text of the `.named(..)` call that a hint proposes, so that a registration gets the name that `wanted`
+/// asks for.
 pub(super) fn named_option(wanted: &Wanted<'_>) -> String {
     match wanted.name {
         Some(name) => format!(".named({name:?})"),
@@ -93,7 +96,7 @@ pub(super) fn named_option(wanted: &Wanted<'_>) -> String {
     }
 }
 
-/// Returns the hint that says which call registers the service of `key`.
+/// Returns the hint that tells the user how to register the missing service `key`.
 pub(super) fn how_to_register(wiring: &Wiring, key: &Key) -> String {
     let service = wiring.type_name(key.service);
     let implements = format!(".implements::<{service}>(|it| it)");
@@ -134,9 +137,11 @@ pub(super) fn how_to_register_derived(wiring: &Wiring, key: &Key) -> Option<Stri
     Some(format!("if {service} has {ATTRIBUTES}, call register_type::<{service}>()"))
 }
 
-/// Returns a hint that names the wrapper which a registration has around the type `inner`, and says how to remove
-/// the wrapper. The caller adds the subject of the sentence to a text such as "is a Result: register it with
-/// try_register".
+/// Returns a hint for a registration that provides the type `inner` inside an unwanted wrapper, such as a `Result` or a
+/// `Box`.
+///
+/// An example of the returned text is "is a Result: register it with try_register". The caller puts the registration's
+/// name in front of that text.
 pub(in crate::wiring) fn how_to_unwrap(descriptor: &Descriptor, inner: &str) -> String {
     let constructed = descriptor.constructed.service.name();
     let wrappers = wrappers_around(constructed, inner).unwrap_or_default();
@@ -168,7 +173,8 @@ pub(in crate::wiring) fn how_to_unwrap(descriptor: &Descriptor, inner: &str) -> 
     format!("{problem}: {fix}")
 }
 
-/// Returns the changes that remove futures, `Result`s and pointers from what a registration provides.
+/// Returns the instructions that tell a user how to register a bare `T` instead of a `T` inside `wrappers`. For
+/// example, the instruction for a `Result<T, E>` is "register it with try_register".
 fn unwrapping_steps(descriptor: &Descriptor, wrappers: &[Wrapper]) -> Vec<String> {
     let mut steps = Vec::new();
     if wrappers.contains(&Wrapper::Future) {
@@ -201,7 +207,9 @@ pub(in crate::wiring) fn how_to_await(descriptor: &Descriptor) -> &'static str {
     }
 }
 
-/// Returns the fix for a registration whose run-time argument is not the one that the dependency passes.
+/// Returns the hint for a registration that has the wanted type but a different run-time argument, which is the value
+/// that a caller passes to a factory. For example, the registration is a factory that takes a `UserId`, but the
+/// dependency is a plain `Arc<T>`.
 fn other_argument(wiring: &Wiring, wanted: &Wanted<'_>, near_miss: &NearMiss<'_>) -> String {
     let label = wiring.descriptor_label(near_miss.descriptor);
     let bound = &near_miss.binding.key;
@@ -243,7 +251,8 @@ fn other_argument(wiring: &Wiring, wanted: &Wanted<'_>, near_miss: &NearMiss<'_>
     }
 }
 
-/// Returns the fix for a registration that may implement the wanted trait, but lacks `.implements`.
+/// Returns a hint that proposes adding `.implements` to a registration whose type probably implements the missing
+/// trait.
 fn add_implements(wiring: &Wiring, key: &Key, descriptor: &Descriptor) -> String {
     let label = wiring.descriptor_label(descriptor);
     let mut options = format!(".implements::<{}>(|it| it)", wiring.type_name(key.service));

@@ -12,21 +12,24 @@ use crate::wiring::Wiring;
 use crate::wiring::catalog::{Candidates, Miss};
 use crate::wiring::type_names::{is_trait, module, stem};
 
-/// The number of problems in one report for which the hints search for registrations that almost match. A search
-/// reads every registration, so this limit keeps the time of `build` linear however many services are missing.
+/// The largest number of errors in one build report that get hints about almost matching registrations. Each such error
+/// searches all registrations, so without a limit, many missing services would make `build` take quadratic time.
 const SEARCHES: usize = 24;
 
-/// The largest number of almost matching registrations that an error shows for one kind of mismatch.
+/// The largest number of almost matching registrations that a "missing service" error suggests for each kind of
+/// mismatch, such as a misspelled type.
 const SHOWN_NEAR_MISSES: usize = 3;
 
-/// Writes the errors for the missing services of one report, and limits the work that their hints take.
+/// Creates the "missing service" errors of one build report, with their hints. A good hint needs a search of all
+/// registrations, so this type also counts the searches and stops searching at a limit.
 pub(in crate::wiring) struct Hints<'a> {
     wiring: &'a Wiring,
     searches_left: usize,
 }
 
 impl Wiring {
-    /// Returns the error for a lookup that failed at run time. `chain` describes the services that asked.
+    /// Returns the `Missing` or `Ambiguous` error, with hints, for a lookup that failed on a built container. `chain`
+    /// is an optional line for the message, which lists the services whose construction led to the lookup.
     pub fn explain(&self, key: &Key, name: Option<&str>, chain: Option<String>) -> Error {
         match self.catalog.find(key, name) {
             Err(Miss::Ambiguous) => {
@@ -83,7 +86,7 @@ impl<'a> Hints<'a> {
         error
     }
 
-    /// Returns the hints for a type that no registration provides.
+    /// Returns the hints for the "missing service" error of a type that no registration provides.
     fn for_missing_type(
         &self,
         wanted: &Wanted<'_>,
@@ -107,7 +110,8 @@ impl<'a> Hints<'a> {
         if let Some(certain) = best.filter(|&best| best <= Mismatch::OtherVariant) {
             return self.fixes(wanted, near_misses, certain);
         }
-        // The remaining near misses are guesses from names. How the service is asked for is better evidence.
+        // The remaining near misses are only guesses from names. A mistake in how the service is asked for is a
+        // likelier cause, so check for that first.
         let misuse = parameters::for_nested_form(wanted)
             .or_else(|| parameters::for_factory_argument(wiring, wanted, dependents));
         if let Some(help) = misuse {
@@ -116,8 +120,8 @@ impl<'a> Hints<'a> {
 
         let mut helps = Vec::new();
         if has_namesake(key, near_misses) {
-            // Modules such as `disk` and `editor` often each have an `Api` and an `Impl`. A namesake is then no sign
-            // of a wrong import, and the implementation is more likely to be beside the trait.
+            // Modules such as `disk` and `editor` often each have an `Api` and an `Impl`. A type with the same name
+            // then does not indicate a wrong import, and the right implementation is probably in the trait's module.
             for mismatch in [Mismatch::Namesake, Mismatch::Implementor, Mismatch::SameModule] {
                 helps.extend(self.fixes(wanted, near_misses, mismatch));
             }
@@ -136,8 +140,9 @@ impl<'a> Hints<'a> {
         helps
     }
 
-    /// Returns the text of the error for a name that no registration of the wanted type has. The first list has
-    /// complete lines. The second list has hints, to which the caller adds the prefix `help:`.
+    /// Returns the explanation for a failed lookup by name, when no registration of the wanted type is called `name`.
+    ///
+    /// The result has two lists: lines to add to the error as they are, and hints that still need the prefix `help:`.
     fn for_missing_name(
         &self,
         wanted: &Wanted<'_>,
@@ -169,7 +174,7 @@ impl<'a> Hints<'a> {
         (Vec::new(), helps)
     }
 
-    /// Returns hints for the first few of `near_misses` that differ from the wanted service by `mismatch`.
+    /// Returns a hint for each of the first few almost matching registrations whose kind of mismatch is `mismatch`.
     fn fixes(
         &self,
         wanted: &Wanted<'_>,
@@ -190,8 +195,11 @@ impl<'a> Hints<'a> {
         helps
     }
 
-    /// Returns the lines that explain why a replacement found nothing to replace. Such a replacement has been added
-    /// to the catalog as an ordinary registration.
+    /// Returns the lines of the error for a replacement, such as a mock, that matched no existing registration. The
+    /// lines give the likely cause, such as a wrong name or type.
+    ///
+    /// The replacement has already been indexed as an ordinary registration, so a lookup of its type also finds the
+    /// replacement itself.
     pub fn for_replacement(&mut self, descriptor: &Descriptor) -> Vec<String> {
         let binding = &descriptor.bindings[0];
         let catalog = &self.wiring.catalog;
@@ -205,7 +213,8 @@ impl<'a> Hints<'a> {
 
         if let Some(other) = with_other_argument {
             return match &binding.name {
-                // A ready mock fits any argument, so only its name can be wrong.
+                // A mock that is an existing value can replace a factory with any argument type, so only its name can
+                // be wrong.
                 Some(name) if descriptor.kind == Kind::Instance => {
                     let own_with_other_names =
                         own.filter(|own| own.all.len() > 1 && other.names.is_none());
@@ -230,7 +239,8 @@ impl<'a> Hints<'a> {
         }
     }
 
-    /// Returns the hint for a replacement whose target is registered with another run-time argument.
+    /// Returns the hint for a replacement that matched nothing because its run-time argument differs from that of the
+    /// registered service. For example, the user tried to replace a factory with a constructor that takes no argument.
     fn for_other_argument(&self, other: &Candidates) -> String {
         let wiring = self.wiring;
         let service = wiring.type_name(other.key.service);
@@ -249,7 +259,8 @@ impl<'a> Hints<'a> {
         )
     }
 
-    /// Counts one search of all registrations against the limit for a report. Returns `false` if the limit is reached.
+    /// Returns whether the current build report may run another search of all registrations, and counts the search if
+    /// so.
     fn take_search(&mut self) -> bool {
         if self.searches_left == 0 {
             return false;
@@ -258,7 +269,8 @@ impl<'a> Hints<'a> {
         true
     }
 
-    /// Returns the lines of the error for a replacement with a name that none of the registrations in `candidates` has.
+    /// Returns the lines of the error for a replacement whose `name` matches none of the registrations in `candidates`.
+    /// The lines list the known names and suggest a fix.
     fn for_replacement_name(
         &self,
         candidates: &Candidates,
@@ -271,7 +283,8 @@ impl<'a> Hints<'a> {
         Self::for_name(candidates, name, &near_misses)
     }
 
-    /// Returns the lines that list the names of `candidates`, and that propose the name closest to `name`.
+    /// Returns the lines of the error for an unknown registration name. The lines list the names that `candidates` do
+    /// have, and ask "did you mean" if one of them is close to `name`.
     fn for_name(candidates: &Candidates, name: &str, near_misses: &[NearMiss<'_>]) -> Vec<String> {
         let Some(known) = known_names(candidates, name) else {
             return vec![format!(
@@ -300,8 +313,8 @@ fn known_names(candidates: &Candidates, name: &str) -> Option<String> {
     Some(format!("known names: {}", listed(quoted)))
 }
 
-/// Returns whether a near miss provides a type or trait from another module, which has the same name as the wanted
-/// type.
+/// Returns whether any of the almost matching registrations provides a different type with the same short name as the
+/// wanted type, such as `disk::Api` when `editor::Api` is wanted.
 fn has_namesake(key: &Key, near_misses: &[NearMiss<'_>]) -> bool {
     let wanted = key.service.name();
     near_misses.iter().any(|near_miss| {

@@ -1,7 +1,7 @@
-//! The text that helps a user to fix a wiring: hints for its problems, and advice on likely mistakes.
+//! The text that helps a user to fix their registrations: hints inside error messages, and advice on likely mistakes.
 //!
-//! This code only writes text for mistakes that other code has found, and advice, which never fails a build. It may
-//! therefore rely on the names of types, which are not exact.
+//! Nothing in this module decides whether a build fails. The code can therefore make guesses from type names, which do
+//! not identify types exactly.
 
 pub(super) mod advice;
 mod choosing;

@@ -1,8 +1,9 @@
 //! The search for near misses. A near miss is a registration that almost matches a dependency, such as a
 //! constructor that returns `Result<Pool, _>` where a `Pool` is wanted.
 //!
-//! [`compare`] is the only code that recognizes a near miss. The hints call it for a required dependency that is
-//! missing. The advice calls it for an `Option`, a `Vec` or a `Named`, where the same mistake causes no error.
+//! [`compare`] is the only code that recognizes a near miss, and it serves two purposes. If a required dependency is
+//! missing, near misses become hints in the error. If the dependency is an `Option`, a `Vec` or a `Named`, there is no
+//! error, so near misses become advice.
 
 use crate::error::text::short_name;
 use crate::key::Key;
@@ -14,11 +15,12 @@ use crate::wiring::type_names::{
     same_but_for_auto_traits, stem, typo_distance, wrappers_around,
 };
 
-/// The service that a dependency, a requirement or a call such as `resolve` asks for.
+/// A description of the service that some code asks for, such as a constructor parameter or a call of `resolve`.
+/// Registrations are compared with this description to find those that almost match.
 #[derive(Clone, Copy)]
 pub(in crate::wiring) struct Wanted<'a> {
     pub key: Key,
-    /// The name that selects a registration, as `.using` or `resolve_named` gives it.
+    /// The registration name that was asked for with `.using` or `resolve_named`, if any.
     pub name: Option<&'a str>,
     pub cardinality: Cardinality,
     pub origin: Origin,
@@ -27,7 +29,8 @@ pub(in crate::wiring) struct Wanted<'a> {
 /// The kind of code that asks for a service, which determines the fixes that a hint can propose.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(in crate::wiring) enum Origin {
-    /// A parameter of a constructor or decorator, which takes the service in the given form.
+    /// A parameter of a constructor or decorator asks for the service. `Form` is the kind of parameter, such as
+    /// `Arc<T>` or `Lazy<T>`.
     Parameter(Form),
     /// A call on the builder that names a service, such as `require`, `handler` or `select`.
     Declaration,
@@ -36,7 +39,7 @@ pub(in crate::wiring) enum Origin {
 }
 
 impl<'a> Wanted<'a> {
-    /// Describes a lookup of exactly one service.
+    /// Creates a request for exactly one service, as opposed to an `Option` or a collection.
     pub fn one(key: Key, name: Option<&'a str>, origin: Origin) -> Self {
         Self { key, name, cardinality: Cardinality::One, origin }
     }
@@ -52,38 +55,47 @@ impl<'a> Wanted<'a> {
         }
     }
 
-    /// Returns whether only a registration that has a name can match.
+    /// Returns whether this request can match only named registrations. That is so if it asks for a specific name, or
+    /// if it is a `Named<T>`, which collects all named registrations.
     pub fn needs_a_name(&self) -> bool {
         self.name.is_some() || self.cardinality == Cardinality::AllNamed
     }
 }
 
-/// How a registration differs from the wanted service. The variants are ordered from the most certain to the least.
+/// The way in which a registration differs from the service that a dependency asks for. The earlier a variant is
+/// listed, the more certain it is that the user meant this registration.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Mismatch {
-    /// The registration provides the wanted type, but takes another run-time argument, or none.
+    /// The registration provides the wanted type, but the run-time arguments differ. For example, the registration is a
+    /// factory that takes a `UserId`, and the dependency passes no argument.
     OtherArgument,
-    /// The registration builds the wanted type, but provides it only as its traits.
+    /// The dependency asks for a concrete type, but the registration that builds this type can be resolved only as a
+    /// trait object.
     OnlyAsTraits,
     /// The registration provides the wanted type inside a wrapper, such as an `Arc` or a `Result`.
     Wrapped,
-    /// The dependency asks for a wrapper around the registered type, as `Arc<Arc<T>>` does.
+    /// The dependency has an extra wrapper around the registered type. For example, `T` is registered, and the
+    /// parameter is an `Arc<Arc<T>>`.
     WantedWrapped,
-    /// The two types differ only in their auto traits or wrappers, as `dyn Mailer` and `dyn Mailer + Send` do.
+    /// The registered type and the wanted type differ only in their auto traits or wrappers, as `dyn Mailer` and
+    /// `dyn Mailer + Send` do.
     OtherVariant,
-    /// The registration provides the wanted type under a similar name.
+    /// The registration provides the wanted type, but its name is spelled slightly differently from the requested name.
     SimilarName,
     /// The registration provides the wanted type without a name, and the dependency needs a name.
     Unnamed,
     /// The registration has the wanted name, but provides another type.
     SameName,
-    /// The registration has a name and provides no trait, and the dependency is a `Named` of a trait.
+    /// The dependency is a `Named<dyn Trait>`, which collects the named registrations of a trait. The registration has
+    /// a name but provides no trait, so the user may have forgotten `.implements`.
     NamedWithoutTrait,
     /// The registration provides a type with the same short name, from another module or crate version.
     Namesake,
-    /// The registration has the type of a literal, such as `i32` where a `u16` is wanted.
+    /// The registered value is probably a literal that got its default type, such as `8080` as an `i32` where a `u16`
+    /// is wanted.
     Literal,
-    /// The name of the registered type suggests that it implements the wanted trait.
+    /// The name of the registered type suggests that the type implements the wanted trait, as `SmtpMailer` does for
+    /// `dyn Mailer`.
     Implementor,
     /// The registration provides the wanted generic type with other type arguments.
     OtherTypeArguments,
@@ -91,7 +103,8 @@ pub(super) enum Mismatch {
     Future,
     /// The name of the registered type is spelled almost like the name of the wanted type.
     SimilarType,
-    /// The registered type provides no trait, and is defined in the module of the wanted trait.
+    /// The registered type is defined in the same module as the wanted trait, and is not registered as any trait. The
+    /// user may have forgotten `.implements`.
     SameModule,
 }
 
@@ -99,7 +112,7 @@ pub(super) enum Mismatch {
 #[derive(Clone, Copy)]
 pub(super) struct NearMiss<'a> {
     pub descriptor: &'a Descriptor,
-    /// The binding of the registration that comes closest to the dependency.
+    /// The closest match to the dependency among the types that the registration provides.
     pub binding: &'a Binding,
     pub mismatch: Mismatch,
     /// The edit distance between the registered and the wanted name, if the mismatch is
@@ -108,8 +121,8 @@ pub(super) struct NearMiss<'a> {
 }
 
 impl NearMiss<'_> {
-    /// Returns a number that orders almost matching registrations from the most to the least likely to be meant.
-    /// The kind of mismatch decides first, and then the edit distance of the names.
+    /// Returns a sort key for this almost matching registration. The lower the key, the more likely it is that the user
+    /// meant this registration. The kind of mismatch decides first, and then the edit distance of the names.
     pub fn rank(&self) -> u64 {
         ((self.mismatch as u64) << 32) + self.name_distance as u64
     }
@@ -140,7 +153,9 @@ pub(super) fn compare<'a>(wanted: &Wanted<'_>, descriptor: &'a Descriptor) -> Op
     near_misses.min_by_key(|near_miss| near_miss.mismatch)
 }
 
-/// Returns a near miss if a binding that has the wanted type lacks a name, or has almost the wanted name.
+/// Checks whether a registration that has the wanted type fails to match only because of its name. Returns a
+/// description of the difference if a name is needed and the registration has none, or if its name looks like a
+/// misspelling of the wanted name.
 fn compare_names<'a>(
     wanted: &Wanted<'_>,
     descriptor: &'a Descriptor,
@@ -158,8 +173,9 @@ fn compare_names<'a>(
     Some(NearMiss { descriptor, binding, mismatch: Mismatch::SimilarName, name_distance })
 }
 
-/// Returns the mismatch of a binding that provides the service of `key`, but in a form that the dependency cannot
-/// receive, such as inside a `Result`. Returns `None` for a binding of an unrelated type.
+/// Checks whether a registration has the right service in the wrong shape, and returns the kind of difference. For
+/// example, `key` asks for a `Pool`, and the registration provides a `Result<Pool, _>`. Returns `None` if the types are
+/// unrelated.
 fn compare_types(key: &Key, descriptor: &Descriptor, binding: &Binding) -> Option<Mismatch> {
     if binding.key.service == key.service {
         return Some(Mismatch::OtherArgument);
@@ -184,8 +200,8 @@ fn compare_types(key: &Key, descriptor: &Descriptor, binding: &Binding) -> Optio
     }
 }
 
-/// Returns the mismatch of a binding whose type is not the wanted type, if its name or the name of its type suggests
-/// that the user meant this binding.
+/// Guesses from names whether the user meant a registration that provides a different type than the wanted one. For
+/// example, `SmtpMailer` may be meant for `dyn Mailer`. Returns the kind of resemblance, or `None` if there is none.
 fn guess(wanted: &Wanted<'_>, descriptor: &Descriptor, binding: &Binding) -> Option<Mismatch> {
     let wanted_type = wanted.key.service.name();
     let bound = binding.key.service.name();
@@ -223,8 +239,9 @@ fn guess(wanted: &Wanted<'_>, descriptor: &Descriptor, binding: &Binding) -> Opt
     Some(mismatch)
 }
 
-/// Returns whether `.implements` could make the registration provide the trait of `key`. The container cannot see which
-/// traits a type implements, so this only rules out the registrations that clearly do not fit.
+/// Returns whether the registered type might implement the trait that `key` asks for, so that a hint can propose
+/// `.implements`. The container cannot see which traits a type implements, so this check only rules out registrations
+/// that clearly do not fit.
 pub(super) fn could_implement(key: &Key, descriptor: &Descriptor) -> bool {
     let wanted = key.service.name();
     let built = innermost(descriptor.constructed.service.name());
@@ -259,7 +276,8 @@ fn depends_on(descriptor: &Descriptor, key: &Key) -> bool {
     descriptor.dependencies.iter().any(|dependency| dependency.key == *key)
 }
 
-/// Returns whether `bound` is the type that a literal has by default, where `wanted` is another number or text type.
+/// Returns whether the registered type `bound` could come from a literal that was meant to have the type `wanted`.
+/// Examples are `i32` for `u16`, and `&str` for `String`.
 fn is_literal_for(bound: &str, wanted: &str) -> bool {
     match bound {
         "i32" | "f64" => is_number(wanted),

@@ -1,4 +1,5 @@
-//! Hints for a dependency that is missing because of how it is asked for, so that registering it is the wrong fix.
+//! Hints for a "missing service" error where the mistake is in the request, such as a constructor that takes the
+//! `Container` itself. Registering the missing type would be the wrong fix.
 
 use super::near_miss::{Origin, Wanted};
 use crate::error::text::short_name;
@@ -9,7 +10,8 @@ use crate::wiring::type_names::{
     in_arc, in_collection, in_option, is_handle, is_text, own_type, stem,
 };
 
-/// Returns the hint for a constructor that takes the container, a scope or a resolver. None of them is a service.
+/// Returns a hint if the missing type is `Container`, `Scope` or `Resolver`. These types are not services, so a
+/// constructor cannot take them as parameters.
 pub(super) fn for_container_itself(key: &Key) -> Option<&'static str> {
     match own_type(key.service.name())? {
         "Container" | "Resolver" => Some(
@@ -24,14 +26,15 @@ pub(super) fn for_container_itself(key: &Key) -> Option<&'static str> {
     }
 }
 
-/// Returns whether a type is a handle, or an `Option` or `Vec` of handles or of `Arc`s.
+/// Returns whether the type `name` is a way to take a dependency, rather than a service itself. Such types are `Lazy`,
+/// `Factory`, `Named` and `ScopeFactory`, and an `Option` or `Vec` of any of those or of an `Arc`.
 fn is_dependency_form(name: &str) -> bool {
     is_handle(name)
         || in_collection(name).is_some_and(|member| is_handle(member) || in_arc(member).is_some())
 }
 
-/// Returns the hint for a dependency form that is written where a service type belongs, as in
-/// `resolve::<Vec<Arc<T>>>()` or `Lazy<Vec<Arc<T>>>`. Returns `None` if the wanted type is not such a form.
+/// Returns a hint if the user wrote a parameter type, such as `Vec<Arc<T>>`, where a service type belongs. Examples are
+/// `resolve::<Vec<Arc<T>>>()` and `Lazy<Vec<Arc<T>>>`.
 pub(super) fn for_nested_form(wanted: &Wanted<'_>) -> Option<String> {
     let full_name = wanted.key.service.name();
     if !is_dependency_form(full_name) {
@@ -77,10 +80,11 @@ pub(super) fn for_nested_form(wanted: &Wanted<'_>) -> Option<String> {
     Some(format!("{form} is a way to take a dependency, not a service: {fix}"))
 }
 
-/// Returns the hint for a missing service that is the run-time argument of a factory above it.
+/// Returns a hint if the missing type is the run-time argument of a factory, and one of that factory's dependencies
+/// asks for the type. The user expects the argument to be passed on to dependencies, but only the factory receives it.
 ///
-/// `dependents` lists the nodes that depend on the missing service, directly or indirectly. If the user registered
-/// the missing type, the factory's dependencies would get that registration and never see the argument.
+/// The usual hint, to register the type, would mislead: the dependency would get the registered value and never the
+/// argument. `dependents` lists the graph nodes that depend on the missing type, directly or indirectly.
 pub(super) fn for_factory_argument(
     wiring: &Wiring,
     wanted: &Wanted<'_>,
@@ -107,8 +111,11 @@ pub(super) fn for_factory_argument(
     ))
 }
 
-/// Returns the hint for a `cloning` constructor that has a parameter which `cloning` cannot supply: a reference, a
-/// handle, or an `Option` or `Vec` of services. The hint spells out a closure to register in its place.
+/// Returns a hint if `key` is missing because a constructor that is wrapped in `cloning(..)` has an unsupported
+/// parameter. The hint spells out a closure to register instead.
+///
+/// `cloning` passes clones of services by value. It cannot supply a reference, a handle such as `Lazy`, or an `Option`
+/// or `Vec` of services.
 pub(super) fn for_cloning(wiring: &Wiring, key: &Key, descriptor: &Descriptor) -> Option<String> {
     if !descriptor
         .dependencies
@@ -141,7 +148,8 @@ pub(super) fn for_cloning(wiring: &Wiring, key: &Key, descriptor: &Descriptor) -
     ))
 }
 
-/// Returns whether a parameter of a `cloning` constructor has a form that only an ordinary constructor can take.
+/// Returns whether a constructor that is wrapped in `cloning(..)` cannot take this parameter. `cloning` passes clones
+/// of services by value, so it cannot supply a type such as `&T`, `Lazy<T>` or `Vec<Arc<T>>`.
 fn cannot_be_cloned(dependency: &DependencySpec) -> bool {
     let Some(value) = dependency.by_value else { return false };
     let name = value.own.name();

@@ -8,11 +8,13 @@ use crate::wiring::Wiring;
 /// The sets of services that the parameters of constructors and decorators ask for.
 #[derive(Default)]
 pub(in crate::wiring) struct RequestedKeys {
-    /// The services that any parameter asks for, in any form.
+    /// Every service that some parameter of a constructor or decorator asks for.
     pub(super) all: FxHashSet<Key>,
-    /// The services whose default registration is a parameter of a decorator.
+    /// The services that a decorator's parameter asks for without a name. A hint must not propose `.using` for these
+    /// services, because decorators do not have that option.
     pub(super) defaults_of_decorators: FxHashSet<Key>,
-    /// The services whose default registration is a parameter of a type that `register_auto` added.
+    /// The services that an automatically registered type asks for without a name. A hint must not propose `.using` for
+    /// these services, because the user cannot chain options on `register_auto`.
     pub(super) defaults_of_auto_types: FxHashSet<Key>,
 }
 
@@ -42,7 +44,7 @@ impl RequestedKeys {
 }
 
 impl Wiring {
-    /// Returns the sets of services that parameters ask for. The first call builds the sets.
+    /// Returns the index of the services that constructors and decorators ask for. The first call builds the index.
     pub(super) fn requested_keys(&self) -> &RequestedKeys {
         self.requested_keys.get_or_init(|| RequestedKeys::new(self))
     }

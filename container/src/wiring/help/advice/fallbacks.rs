@@ -4,18 +4,21 @@ use super::Advice;
 use crate::wiring::{Candidates, Wiring};
 
 impl Wiring {
-    /// Finds each named registration that nothing uses, while a fallback is the default of its type. A fallback
-    /// yields only to a registration with the same name, so an unnamed fallback stays beside a named service.
+    /// Returns advice for each named registration that is unused because an `.if_absent()` fallback is still the
+    /// default of its type. Only a registration with the same name overrides a fallback, so a named service does not
+    /// override an unnamed fallback.
     ///
-    /// Returns the node of each such registration with its advice. `is_used` is the result of
-    /// [`used_registrations`](Self::used_registrations).
+    /// Each piece of advice is paired with the index of the unused registration. `is_used` says for each registration
+    /// whether anything uses it.
     pub(super) fn hidden_by_fallbacks(&self, is_used: &[bool]) -> Vec<(usize, Advice)> {
         let lists = self.catalog.candidate_lists.iter();
         lists.filter_map(|candidates| self.hidden_by_fallback(candidates, is_used)).collect()
     }
 
-    /// Returns advice if the default among `candidates` is an unnamed `.if_absent()` fallback, and the only real
-    /// registration among them is unused. The advice is paired with the node of the real registration.
+    /// Checks whether a fallback hides the real implementation of one type, whose registrations are `candidates`.
+    ///
+    /// That is so if the default is an unnamed `.if_absent()` fallback, and the only registration that is not a
+    /// fallback is unused. Returns the index of the unused registration, and the advice.
     fn hidden_by_fallback(
         &self,
         candidates: &Candidates,

@@ -1,4 +1,5 @@
-//! Finds the advice: wirings that are often a mistake, but are sometimes intended.
+//! Produces advice, which is a list of reports on registrations that are often a mistake but are sometimes intended.
+//! Advice never makes a build fail.
 
 mod fallbacks;
 mod near_misses;
@@ -56,7 +57,7 @@ impl fmt::Display for Advice {
 }
 
 impl Wiring {
-    /// Returns all advice on the wiring.
+    /// Runs every check for likely mistakes in the registrations, and returns the resulting advice.
     pub fn advice(&self) -> Vec<Advice> {
         let is_used = self.used_registrations();
         let NearMisses { advice: near_misses, mut reported, suggestions } =
@@ -84,8 +85,8 @@ impl Wiring {
         advice
     }
 
-    /// Returns, for each registration, whether some dependency or requirement receives it. A decorator that wraps a
-    /// registration does not count as a use.
+    /// Returns a flag for each registration that says whether it is injected somewhere, or is declared as needed by a
+    /// call such as `require`. Being wrapped by a decorator does not count as a use.
     fn used_registrations(&self) -> Vec<bool> {
         let mut is_used = vec![false; self.registry.descriptors.len()];
         for node in &self.nodes {
@@ -106,10 +107,11 @@ impl Wiring {
         Advice { message, fix, location: descriptor.site }
     }
 
-    /// Returns advice for each server that is stopped later than a task which scoped services use. A server accepts
-    /// requests until it is stopped, so those requests would find the other task already gone.
+    /// Returns advice for each server that a shutdown would stop too late, after a background task that its requests
+    /// may need. The server would still accept requests when that task is already gone.
     ///
-    /// A service counts as a server if it has a task and takes a `ScopeFactory` without a type.
+    /// A service counts as a server if it has a task and takes a `ScopeFactory` with no type argument. Requests may
+    /// need a task if any scoped service depends on the task's service.
     fn servers_that_outlast_tasks(&self) -> Vec<Advice> {
         let descriptors = &self.registry.descriptors;
         let is_server = |node: usize| {
@@ -156,15 +158,16 @@ impl Wiring {
         let descriptors = &self.registry.descriptors;
         let tasks: Vec<_> =
             (0..descriptors.len()).filter(|&node| descriptors[node].hooks.tasks > 0).collect();
-        // A dependency may be registered after its dependent. Marking every edge as a handle tells
-        // `dependents_first` not to assume otherwise.
+        // A dependency may be registered after its dependent. `dependents_first` allows for that only on the edges of
+        // handles such as `Lazy`, so flag every edge as a handle.
         let mut edges =
             |node: usize| self.nodes[node].edges.iter().map(|edge| (edge.to, true)).collect();
         dependents_first(&tasks, &mut edges).iter().map(|&position| tasks[position]).collect()
     }
 
-    /// Returns advice for each limitation that an interceptor has for the trait that it wraps. The limitations were
-    /// recorded when the interceptor was registered.
+    /// Returns advice for each interceptor that cannot fully handle a method of the trait that it wraps. For example,
+    /// an interceptor cannot retry a call whose argument is not `Clone`. These limitations were recorded when the
+    /// interceptor was registered.
     fn interceptor_limitations(&self) -> Vec<Advice> {
         let mut advice = Vec::new();
         for decorator in &self.registry.decorators {

@@ -1,5 +1,5 @@
-//! Advice on a dependency that may be absent (an `Option`, a `Vec` or a `Named`) and has a near miss, which is a
-//! registration that almost matches. Such a mistake causes no error. It only leaves the dependency empty or short.
+//! Advice on registrations that almost match an `Option`, `Vec` or `Named` parameter. Such a parameter may be empty, so
+//! the mistake causes no error: the parameter silently lacks the service.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -17,19 +17,21 @@ use crate::wiring::type_names::{
 };
 use crate::wiring::{Miss, Wiring};
 
-/// The largest number of dependencies in one list of an [`Index`] that a registration is compared with.
-/// The limit keeps `graph()` linear in the size of the wiring.
+/// The limit on comparisons in the search for an optional dependency that an unused registration was meant for. Only
+/// this many dependencies from each list of the [`Index`] are tried, which keeps the time of `graph()` linear in the
+/// number of registrations.
 const MAX_COMPARISONS: usize = 64;
 
 /// The result of the search for registrations that almost match an `Option`, a `Vec` or a `Named` parameter.
 #[derive(Default)]
 pub(super) struct NearMisses {
-    /// One piece of advice for each near miss that is very likely a mistake.
+    /// The advice on the almost matching registrations that are very likely mistakes.
     pub advice: Vec<Advice>,
-    /// The nodes of the registrations that `advice` or a warning already reports.
+    /// The indexes of the unused registrations that already have advice or a warning. The check for unused services
+    /// skips them, so that they are not reported twice.
     pub reported: Vec<usize>,
-    /// The fixes for near misses that are too uncertain to be advice, by the node of the registration.
-    /// They are shown only as part of the advice on unused services.
+    /// Maps the index of an unused registration to a guess at how to fix it. A guess is too uncertain to be reported by
+    /// itself. It is shown only if the registration is reported as unused anyway.
     pub suggestions: FxHashMap<usize, String>,
 }
 
@@ -41,24 +43,24 @@ struct OptionalDependency<'a> {
     found: Found,
 }
 
-/// The function that has a dependency as a parameter.
+/// Identifies the constructor, decorator or web handler that asks for a dependency.
 #[derive(Clone, Copy)]
 enum Dependent {
-    /// The constructor or decorator of the node with this index.
+    /// A constructor or decorator, identified by its index in the dependency graph.
     Node(usize),
-    /// The web handler with this type name.
+    /// A web handler, identified by the type name of its function.
     Handler(&'static str),
 }
 
-/// What a dependency receives in the current wiring.
+/// What an `Option`, `Vec` or `Named` parameter receives from the current registrations.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Found {
     Nothing,
     /// An `Option` receives an `.if_absent()` fallback.
     Fallback,
-    /// An `Option` receives an ordinary registration.
+    /// An `Option` parameter receives a service that is not an `.if_absent()` fallback.
     Service,
-    /// A `Vec` or a `Named` has at least one member.
+    /// A `Vec` or `Named` parameter receives at least one service.
     Members,
 }
 
@@ -66,11 +68,13 @@ enum Found {
 /// meant for, without comparing the registration with every dependency.
 #[derive(Default)]
 struct Index<'a> {
-    /// The dependencies for each service type, ignoring wrappers and auto traits.
+    /// The optional dependencies, grouped by the name of the type that they ask for. The key omits wrappers such as
+    /// `Arc`, and auto traits such as `Send`.
     by_type: FxHashMap<String, Vec<&'a OptionalDependency<'a>>>,
-    /// The dependencies that ask for each name with `.using`.
+    /// The optional dependencies, grouped by the registration name that they ask for with `.using`.
     by_name: FxHashMap<&'a str, Vec<&'a OptionalDependency<'a>>>,
-    /// Every optional dependency, the likeliest mistakes first.
+    /// All the optional dependencies. Those that are most likely to involve a mistake come first, because a search
+    /// reads only the start of the list.
     all: Vec<&'a OptionalDependency<'a>>,
 }
 
@@ -95,12 +99,14 @@ impl<'a> Index<'a> {
         index
     }
 
-    /// Returns the name of a type without its wrappers and auto traits, which is its key in `by_type`.
+    /// Returns the key under which a type is indexed: its name without wrappers such as `Arc`, and without auto traits
+    /// such as `Send`.
     fn type_key(service: Type) -> String {
         without_auto_traits(innermost(service.name()))
     }
 
-    /// Returns the dependencies to compare a registration with. A dependency may appear more than once.
+    /// Returns the optional dependencies that the user may have meant this registration for. A dependency may appear
+    /// more than once.
     fn candidates(&self, descriptor: &Descriptor) -> Vec<&'a OptionalDependency<'a>> {
         let mut lists = Vec::new();
         for binding in &descriptor.bindings {
@@ -113,19 +119,22 @@ impl<'a> Index<'a> {
     }
 }
 
-/// How a near miss of an optional dependency is shown. The variants are ordered from the strongest.
+/// How to report a registration that almost matches an optional dependency. The stronger report sorts first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Verdict {
-    /// The near miss gets advice of its own.
+    /// The almost matching registration is very likely a mistake, so it gets its own piece of advice.
     Advise,
-    /// The fix is only added to the advice on unused services.
+    /// The almost matching registration is only possibly a mistake. Its fix is shown only if the registration is
+    /// reported as unused anyway.
     Suggest,
 }
 
 impl OptionalDependency<'_> {
-    /// Decides how to show a near miss of this dependency. Returns `None` if it is probably intended.
+    /// Decides how to report a registration that almost matches this dependency. Returns `None` if the difference is
+    /// probably intended.
     ///
-    /// Users assert that there is no advice, so a guess from the names of types is never more than a suggestion.
+    /// Users' tests assert that there is no advice, so a false alarm would break them. A guess that rests only on type
+    /// names therefore never gets its own advice.
     fn judge(&self, wiring: &Wiring, near_miss: &NearMiss<'_>) -> Option<Verdict> {
         if self.is_wrapped_by(near_miss) {
             return None;
@@ -165,15 +174,17 @@ impl OptionalDependency<'_> {
         }
     }
 
-    /// Returns the name of `T` if this dependency is empty and asks for the service `Arc<T>`, as the parameter
-    /// `Option<Inject<Arc<T>>>` does.
+    /// Detects an optional dependency that found nothing and has one `Arc` too many, such as `Option<Inject<Arc<T>>>`
+    /// in place of `Option<Inject<T>>`. Returns the name of `T` in that case.
     fn type_inside_extra_arc(&self) -> Option<&'static str> {
         in_arc(self.wanted.key.service.name()).filter(|_| self.found == Found::Nothing)
     }
 
-    /// Returns whether the near miss itself takes the wanted service, and so is an adapter or a composite. Examples
-    /// are a function that gathers all plug-ins into a `Vec`, and an unnamed command that dispatches to the named
-    /// commands.
+    /// Returns whether the almost matching registration itself depends on the wanted service. Such a registration is a
+    /// deliberate adapter or composite, and not a mistake.
+    ///
+    /// Examples are a function that gathers all plug-ins into a `Vec`, and an unnamed command that dispatches to the
+    /// named commands.
     fn is_wrapped_by(&self, near_miss: &NearMiss<'_>) -> bool {
         let mut dependencies = near_miss
             .descriptor
@@ -187,7 +198,9 @@ impl OptionalDependency<'_> {
         }
     }
 
-    /// Returns whether the name of a near miss would let this dependency receive it, once its type is corrected.
+    /// Returns whether this dependency could receive an almost matching registration if the user corrected the
+    /// registration's type. The result is `false` if the registration's name would still rule it out, as when the
+    /// dependency asks for "primary" and the registration is named "replica".
     fn could_select(&self, wiring: &Wiring, near_miss: &NearMiss<'_>) -> bool {
         if self.wanted.cardinality != Cardinality::OneIfAny {
             return true;
@@ -220,8 +233,8 @@ fn has_same_letters(first: &str, second: &str) -> bool {
 }
 
 impl Wiring {
-    /// Compares each registration that nothing uses with the dependencies that may be absent.
-    /// `is_used` is the result of [`used_registrations`](Self::used_registrations).
+    /// Finds the unused registrations that almost match an `Option`, `Vec` or `Named` parameter, and returns the advice
+    /// on them. `is_used` says for each registration whether anything uses it.
     pub(super) fn near_misses(&self, is_used: &[bool]) -> NearMisses {
         let dependencies = self.optional_dependencies();
         let advice = self.dependencies_with_an_extra_arc(&dependencies);
@@ -260,8 +273,9 @@ impl Wiring {
         result
     }
 
-    /// Returns advice for each empty dependency that asks for the service `Arc<T>`, where `T` is registered.
-    /// The mistake is in the dependency, so it does not matter whether other services use the `T`.
+    /// Returns advice for each optional dependency that finds nothing because it has one `Arc` too many: it asks for
+    /// the service `Arc<T>`, but `T` is registered. The mistake is in the parameter, so the advice is given even if
+    /// other services use `T`.
     fn dependencies_with_an_extra_arc(
         &self,
         dependencies: &[OptionalDependency<'_>],
@@ -290,7 +304,8 @@ impl Wiring {
         dependencies.iter().filter_map(advise).collect()
     }
 
-    /// Returns advice for each handler's `Option<Inject<T>>` that finds several `T`s and no default.
+    /// Returns advice for each web handler parameter `Option<Inject<T>>` where `T` has several registrations and none
+    /// of them is the default.
     pub(super) fn ambiguous_handler_parameters(&self) -> impl Iterator<Item = Advice> {
         let ambiguous = self
             .unmet_handler_parameters
@@ -368,7 +383,8 @@ impl Wiring {
         }
     }
 
-    /// Returns what a parameter `Option<_>` for the wanted service receives.
+    /// Returns what an `Option` parameter that asks for `wanted` receives: nothing, an `.if_absent()` fallback, or an
+    /// ordinary service.
     fn found_by_option(&self, wanted: &Wanted<'_>) -> Found {
         let binding_id = match self.catalog.find(&wanted.key, wanted.name) {
             Ok(binding_id) => binding_id,
@@ -405,7 +421,8 @@ impl Wiring {
         Advice { message, fix: self.fix_for(dependency, near_miss), location: dependency.site }
     }
 
-    /// Returns the fix for a near miss, followed by any further step that the dependency needs in order to get it.
+    /// Returns the instructions that would make `dependency` receive an almost matching registration. The text first
+    /// corrects the mismatch, and then lists any further step, such as giving the registration a name.
     fn fix_for(&self, dependency: &OptionalDependency<'_>, near_miss: &NearMiss<'_>) -> String {
         let wanted = &dependency.wanted;
         let mut fix = how_to_fix(self, wanted, near_miss);

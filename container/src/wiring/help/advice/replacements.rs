@@ -1,4 +1,5 @@
-//! Advice on replacements that change more, or less, than they seem to.
+//! Advice on replacements, such as mocks, that have a surprising effect: the real service still starts, or the
+//! replacement has a different lifetime.
 
 use super::Advice;
 use crate::error::text::at;
@@ -7,9 +8,10 @@ use crate::registrations::Kind;
 use crate::wiring::Wiring;
 
 impl Wiring {
-    /// Returns advice for each service that is replaced as only some of the types that it provides, and that still
-    /// runs a task or is still built at start-up. The user probably expects the mock to keep the real service from
-    /// starting.
+    /// Returns advice for each service that still starts although the user has replaced it with a mock.
+    ///
+    /// This happens if a service provides several traits and only some of them are replaced. The real service then
+    /// still runs its task, or is still built at start-up, which the user probably does not expect.
     pub(super) fn partly_replaced(&self) -> Vec<Advice> {
         let mut advice = Vec::new();
         for descriptor in &self.registry.descriptors {

@@ -10,12 +10,12 @@ use crate::lifetime::Lifetime;
 use crate::registrations::{Descriptor, Kind};
 use crate::wiring::Wiring;
 
-/// The fix for a registering call that runs more than once.
+/// The fix that is proposed when one line of the user's code registers the same thing twice.
 const CALL_ONCE: &str =
     "call the function that has this line once, as services.include(function) does";
 
-/// The data that determines what a constructor builds, for a constructor that captures no variables. Two
-/// registrations with equal values build equal services.
+/// A key for detecting duplicate registrations: a constructor that captures no variables, and the names that its
+/// parameters ask for. Two registrations with equal keys build equal services.
 #[derive(PartialEq, Eq, Hash)]
 struct Construction<'a> {
     /// The type of the constructor function.
@@ -25,8 +25,8 @@ struct Construction<'a> {
 }
 
 impl<'a> Construction<'a> {
-    /// Describes the constructor of a registration. Returns `None` if the constructor captures variables, because two
-    /// closures of the same type may then build different services, as the closures in a loop do.
+    /// Returns the key by which duplicates of this registration are detected. Returns `None` if the constructor
+    /// captures variables, because closures of one type can then build different services, as they do in a loop.
     fn of(descriptor: &'a Descriptor) -> Option<Self> {
         let constructor = descriptor.stateless?();
         let names = descriptor.dependencies.iter().map(|dependency| dependency.name.as_deref());
@@ -88,8 +88,9 @@ impl Wiring {
         advice
     }
 
-    /// Returns advice for each source line that registers several services with tasks. A shutdown stops tasks one at
-    /// a time, so a pool of workers that is registered in a loop would keep taking jobs after the shutdown has begun.
+    /// Returns advice for each source line that registers several services with background tasks, such as a loop that
+    /// registers a pool of workers. A shutdown stops tasks one at a time, so the other workers would keep taking jobs
+    /// while the first is stopping.
     pub(super) fn repeated_tasks(&self) -> Vec<Advice> {
         let mut counts = FxHashMap::default();
         let mut advice = Vec::new();

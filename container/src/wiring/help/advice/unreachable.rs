@@ -8,18 +8,20 @@ use crate::registrations::{Binding, Descriptor, Kind};
 use crate::wiring::Wiring;
 
 impl Wiring {
-    /// Returns advice for each registration that no requirement, task or eager service depends on.
+    /// Returns advice for each unused registration. A registration is unused if it cannot be reached from a service
+    /// that is declared with `require`, is eager, or has a task.
     ///
-    /// `reported` lists the nodes that are unused for a reason that other advice explains. Proposing `require` for
-    /// those nodes would hide the mistake, so they and their dependencies are skipped. `suggestions` maps a node to a
-    /// possible fix, which is shown first.
+    /// `reported` lists the registrations whose lack of use is already explained by other advice. They and their
+    /// dependencies are skipped, because proposing `require` would hide the real mistake. `suggestions` maps a
+    /// registration to a possible fix, which its advice shows first.
     pub(super) fn unreachable(
         &self,
         reported: &[usize],
         suggestions: &FxHashMap<usize, String>,
     ) -> Vec<Advice> {
         let descriptors = &self.registry.descriptors;
-        // Without requirements, application code may resolve anything. So may a delegate.
+        // If nothing is declared with `require`, application code may resolve any service. A delegate may also resolve
+        // any service. In both cases, a service that seems unused may be in use.
         let all_uses_are_known = !self.registry.requirements.is_empty()
             && descriptors.iter().all(|descriptor| descriptor.kind != Kind::Delegate);
         // If `select` chooses among the registrations of a type, another configuration would choose the others.
@@ -63,8 +65,8 @@ impl Wiring {
         advice
     }
 
-    /// Returns the `require_named` call that requires a registration. Returns `None` if the registration has no name,
-    /// or takes a run-time argument.
+    /// Returns the text of a `.require_named::<T>(name)` call for a hint. The call would declare that the application
+    /// uses this registration. Returns `None` if the registration has no name, or takes a run-time argument.
     fn require_named_call(&self, descriptor: &Descriptor) -> Option<String> {
         let binding = descriptor
             .bindings
@@ -74,8 +76,8 @@ impl Wiring {
         Some(format!(".require_named::<{service}>({:?})", binding.name.as_ref()?))
     }
 
-    /// Returns a type `T` for which `require::<T>()` selects the registration, or `None` if the registration is not
-    /// the default of any type without a run-time argument.
+    /// Returns a type `T` such that `require::<T>()` refers to this registration. Returns `None` if there is no such
+    /// type, because the registration takes a run-time argument or is not the default of any type.
     pub(in crate::wiring) fn requirable_as(&self, descriptor: &Descriptor) -> Option<Type> {
         let is_default = |binding: &&Binding| {
             let Ok(default) = self.catalog.find(&binding.key, None) else { return false };
@@ -85,7 +87,8 @@ impl Wiring {
         descriptor.bindings.iter().find(is_default).map(|binding| binding.key.service)
     }
 
-    /// Returns the hint that says how to declare that application code uses a registration.
+    /// Returns the hint for a registration that seems unused. The hint says how to declare that the application does
+    /// use the registration, for example with `require`.
     fn how_to_reach(&self, descriptor: &Descriptor) -> String {
         let require = self
             .requirable_as(descriptor)
@@ -107,8 +110,9 @@ impl Wiring {
         }
     }
 
-    /// Returns the hint that names the parameter type through which a service can receive a registration that
-    /// `require` cannot select.
+    /// Returns a hint for a registration that seems unused and that `require::<T>()` cannot refer to, such as a
+    /// factory. The hint proposes to inject the registration into a required service, and names the parameter type to
+    /// use.
     fn how_to_inject(&self, descriptor: &Descriptor) -> String {
         let Binding { key, name, .. } = &descriptor.bindings[0];
         let service = self.type_name(key.service);

@@ -1,4 +1,5 @@
-//! Advice on dependents that get separate instances and should share one, and on the reverse.
+//! Advice on two mistakes in the sharing of instances: several services each get their own instance but should share
+//! one, or two parameters get the same instance but should differ.
 
 use rustc_hash::FxHashMap;
 
@@ -7,19 +8,23 @@ use crate::lifetime::Lifetime;
 use crate::registrations::{DependencySpec, Descriptor, Form, Kind};
 use crate::wiring::{Wiring, WiringNode};
 
-/// How often the dependents of a service ask for it, when each service in the graph is resolved once.
+/// A summary of how much other services use one service. The summary is used to find transient services that should be
+/// shared, and to choose the lifetime to propose.
 #[derive(Clone, Copy, Default)]
 struct Demand {
-    /// The number of times that the service is asked for. The count saturates at 255.
+    /// The number of times that other services ask for this service, if the application resolves each top-level service
+    /// once. The count saturates at 255.
     count: u8,
     /// Whether a singleton, per-thread or pooled service asks for the service, directly or through transients.
     has_long_lived_dependent: bool,
 }
 
 impl Wiring {
-    /// Returns advice for each service that several dependents take and that is transient only because it has no
-    /// lifetime option. The advice is limited to a service with an async constructor, such as a connection, and to a
-    /// service with a dispose hook that reads the outcome, such as a transaction.
+    /// Returns advice for each service that should probably be shared: several services depend on it, but it has no
+    /// lifetime option and so is built again for each of them.
+    ///
+    /// Only two kinds of service are reported. One has an async constructor, as a connection does. The other has a
+    /// dispose hook that receives the `Outcome`, as a transaction does.
     pub(super) fn transients_that_should_be_shared(&self) -> Vec<Advice> {
         let demands = self.demands();
         let has_short_lived_dependency = self.depends_on_scoped_or_per_thread();
@@ -57,7 +62,8 @@ impl Wiring {
         advice
     }
 
-    /// Returns, for each node, how often its dependents ask for it, either directly or through a `Lazy`.
+    /// Returns, for each service in the dependency graph, how often other services ask for it. Direct parameters and
+    /// `Lazy` parameters count, but other handles such as `Factory` do not.
     fn demands(&self) -> Vec<Demand> {
         let mut demands = vec![Demand::default(); self.nodes.len()];
         // The reversed construction order visits each node before its direct dependencies.
@@ -103,14 +109,15 @@ impl Wiring {
         is_affected
     }
 
-    /// Returns advice for each constructor with two parameters that get the same registration by accident, as a host
-    /// and a user name do if both are `String`s.
+    /// Returns advice for each constructor in which two parameters accidentally receive the same registration. For
+    /// example, a host and a user name that are both `String`s receive the same string.
     pub(super) fn repeated_parameters(&self) -> impl Iterator<Item = Advice> {
         let descriptors = self.registry.descriptors.iter().zip(&self.nodes);
         descriptors.filter_map(|(descriptor, node)| self.repeated_parameter(descriptor, node))
     }
 
-    /// Returns the advice for the first two parameters of a constructor that get the same registration by accident.
+    /// Returns advice if two parameters of this constructor accidentally receive the same registration. Only the first
+    /// such pair is reported.
     fn repeated_parameter(&self, descriptor: &Descriptor, node: &WiringNode) -> Option<Advice> {
         // The parameters that get exactly one binding, each with its position and that binding.
         let mut singles = Vec::new();
@@ -170,15 +177,17 @@ impl Wiring {
         None
     }
 
-    /// Returns whether `.as_default()` or `select` made a binding the default. Otherwise a named binding is the
-    /// default only because its type has no other registration.
+    /// Returns whether the user chose this default registration explicitly, with `.as_default()` or `select`. A named
+    /// registration can also be the default without any choice, if its type has no other registration.
     fn is_chosen_default(&self, binding_id: usize) -> bool {
         let binding = self.binding(binding_id);
         let candidates = self.catalog.candidates(&binding.key);
         binding.is_default || candidates.is_some_and(|candidates| candidates.selected.is_some())
     }
 
-    /// Returns whether two parameters like `dependency` would get one instance from a binding, or clones of its value.
+    /// Returns whether a constructor that had the parameter `dependency` twice would receive the same value twice from
+    /// this registration. That is so if the instance is cached, or if the parameter takes a clone by value. The result
+    /// is `false` for a handle such as `Lazy`.
     fn yields_equal_values(&self, dependency: &DependencySpec, binding_id: usize) -> bool {
         let lifetime = self.nodes[self.catalog.indexed_bindings[binding_id].node].lifetime;
         let is_cloned = dependency.by_value.is_some() && !dependency.is_arc_by_value();
