@@ -48,7 +48,8 @@ fn scope_of(request: &HttpRequest) -> Result<Scope, Error> {
     Err(to_actix_error(InjectError { refusal, request: RequestKind::default() }))
 }
 
-/// Returns an injector that resolves services from a request's scope.
+/// Returns an `Injector`, which resolves a handler's parameters from the request's scope. Returns
+/// an error if the request has no scope.
 fn injector_for(request: &HttpRequest) -> Result<Injector, Error> {
     let scope = scope_of(request)?;
     Ok(Injector::new(scope, request.extensions().get::<OuterLayers<HttpRequest>>()))

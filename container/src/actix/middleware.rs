@@ -113,9 +113,10 @@ impl ScopeMiddleware {
     /// Use [`Error::downcast_ref`] to get the error that your own code returned. The function can
     /// only replace a response whose headers have not been sent yet.
     ///
-    /// The functions are tried from the last added to the first, starting with the innermost
-    /// middleware, until a function returns `Some`. The client gets a 500 without details if they
-    /// all return `None`, or if the returned response would mean success.
+    /// The functions are tried from the last added to the first, until a function returns `Some`.
+    /// If several `ScopeMiddleware`s are nested, the innermost middleware's functions are tried
+    /// first. The client gets a 500 without details if every function returns `None`, or if the
+    /// returned response has a status that means success.
     ///
     /// # Examples
     ///

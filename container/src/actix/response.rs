@@ -16,11 +16,12 @@ use crate::web::{
     ServerBody, parse_content_length,
 };
 
-/// Ties a request's scope to the response, so that the scope closes before the client has the
-/// complete response.
+/// Returns `response` with its body wrapped, so that the request's scope closes before the client
+/// has the complete response. If the whole body is already available, the scope closes during this
+/// call.
 ///
-/// Returns an error response instead if the client would reject the headers, or if the scope closes
-/// right away and a dispose hook fails.
+/// Returns an error response instead if the client would reject the headers, or if a dispose hook
+/// fails during this call.
 pub(super) async fn attach_scope(
     response: HttpResponse,
     request: RequestKind,
@@ -72,8 +73,9 @@ pub(super) async fn attach_scope(
 /// Returns the reason why a client would reject a response with these headers, or `None` if the
 /// headers are valid.
 ///
-/// actix-web's HTTP/1 encoder accepts any headers. For a stream with `no_chunking`, it also sends
-/// the handler's `Content-Length` and `Transfer-Encoding` without checking them.
+/// This check is needed because actix-web's HTTP/1 encoder accepts any headers. For a streamed body
+/// with `no_chunking`, the encoder even sends the handler's own `Content-Length` and
+/// `Transfer-Encoding` unchecked.
 fn find_head_error(
     headers: &HeaderMap,
     is_unchunked_stream: bool,
@@ -103,13 +105,14 @@ fn has_one_valid_length(headers: &HeaderMap) -> bool {
     lengths.all(|length| length == Some(first))
 }
 
-/// Returns the response for a refused request: the response of the application's `on_error`
-/// functions if they return one, and otherwise the generic error response.
+/// Returns the error response for a failed request. The application's `on_error` callbacks may
+/// supply a custom response. Otherwise the response is a generic error, such as a plain 500.
 pub(super) fn error_response(refusal: Refusal, request: RequestKind) -> HttpResponse {
     refusal.custom_response(request).unwrap_or_else(|| default_response(&refusal, request))
 }
 
-/// Builds the generic error response for a refused request, which reveals no details of the error.
+/// Builds the generic error response for a failed request, such as a plain 500. The response
+/// reveals no details of the error.
 pub(super) fn default_response(refusal: &Refusal, request: RequestKind) -> HttpResponse {
     let parts = refusal.default_response(request);
     let status = StatusCode::from_u16(parts.status).expect("it is a status");
@@ -167,7 +170,8 @@ impl ServerBody for HandlerBody {
 /// An adapter that makes a [`ScopedBody`] implement actix-web's `MessageBody`, so that the server
 /// can send it.
 struct OutgoingBody {
-    /// The size that the server declares to the client.
+    /// The size of the response's body, as reported to actix-web. The server uses the size to set
+    /// `Content-Length`.
     size: BodySize,
     /// The body to send, or `None` if HTTP allows no body in this response.
     body: Option<ScopedBody<HandlerBody>>,

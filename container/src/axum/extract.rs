@@ -123,7 +123,8 @@ fn scope_of(request: &Parts) -> Result<Scope, Rejection> {
     }
 }
 
-/// Returns an injector that resolves services from a request's scope.
+/// Returns an `Injector`, which resolves a handler's parameters from the request's scope. Rejects
+/// the request if it has no scope.
 fn injector_for(request: &Parts) -> Result<Injector, Rejection> {
     let scope = scope_of(request)?;
     Ok(Injector::new(scope, request.extensions.get::<OuterLayers<Parts>>()))

@@ -1,8 +1,10 @@
 //! Predicts whether hyper will refuse to send a response because of its head (the status line and
-//! the headers). The client then gets no response at all, so the request must not be committed.
+//! the headers). The client would then get no response at all, so the request's scope must roll
+//! back and not commit.
 //!
-//! The rules follow `Server::encode` in hyper's `proto/h1/role.rs`, and `proto/h2/server.rs`. No
-//! server can send a 1xx status as the final response, so `web::ResponseHead` handles that case.
+//! The rules follow hyper's `Server::encode` in `proto/h1/role.rs`, and its `proto/h2/server.rs`. A
+//! 1xx status cannot be the final response either. That is true of every server and not only of
+//! hyper, so `web::ResponseHead` handles that case.
 
 use http::Version;
 use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};
@@ -78,8 +80,9 @@ fn declared_length(head: &Parts, request: RequestKind) -> Result<Option<u64>, &'
     Ok(Some(length))
 }
 
-/// Returns whether hyper ignores the earlier of a response's `Content-Length` and
-/// `Transfer-Encoding` headers. hyper accepts a response with both headers only in that case.
+/// For a response that has both a `Content-Length` and a `Transfer-Encoding` header, returns
+/// whether hyper ignores the header that comes first. If hyper does not ignore that header, the two
+/// conflict and hyper refuses to send the response.
 fn ignores_first_framing_header(
     head: &Parts,
     body_size: Option<u64>,

@@ -68,8 +68,9 @@ impl ScopeLayer {
     /// The functions run in the order they were added. If a function fails, the handler is not
     /// called and the client gets a 500.
     ///
-    /// To await something or to refuse a request, as a sign-in check does, write a middleware inside
-    /// this layer instead. The middleware can extract the `Scope` and provide more values.
+    /// The function cannot await, and is not meant for rejecting requests. For a sign-in check or
+    /// similar work, write a middleware inside this layer instead. That middleware can extract the
+    /// `Scope` and provide more values.
     ///
     /// # Examples
     ///
@@ -114,9 +115,10 @@ impl ScopeLayer {
     /// Use [`Error::downcast_ref`] to get the error that your own code returned. The function can
     /// only replace a response whose headers have not been sent yet.
     ///
-    /// The functions are tried from the last added to the first, starting with the innermost layer,
-    /// until a function returns `Some`. The client gets a 500 without details if they all return
-    /// `None`, or if the returned response would mean success.
+    /// The functions are tried from the last added to the first, until a function returns `Some`.
+    /// If several `ScopeLayer`s are nested, the innermost layer's functions are tried first. The
+    /// client gets a 500 without details if every function returns `None`, or if the returned
+    /// response has a status that means success.
     ///
     /// For a gRPC call, return a response that has a `grpc-status` header. If the commit fails after
     /// the call's headers were sent, the headers of your response are sent as the trailers.

@@ -11,11 +11,12 @@ use crate::web::{
     CustomResponse, Refusal, RequestKind, RequestScope, ResponseHead, ScopedBody, ServerBody,
 };
 
-/// Ties a request's scope to the response, so that the scope closes before the client has the
-/// complete response.
+/// Returns `response` with its body wrapped, so that the request's scope closes before the client
+/// has the complete response. If the whole body is already available, the scope closes during this
+/// call.
 ///
-/// Returns an error response instead if hyper cannot send the headers, or if the scope closes right
-/// away and a dispose hook fails.
+/// Returns an error response instead if hyper cannot send the headers, or if a dispose hook fails
+/// during this call.
 pub(super) async fn attach_scope(
     response: Response,
     request: RequestKind,
@@ -39,13 +40,14 @@ pub(super) async fn attach_scope(
     }
 }
 
-/// Returns the response for a refused request: the response of the application's `on_error`
-/// functions if they return one, and otherwise the generic error response.
+/// Returns the error response for a failed request. The application's `on_error` callbacks may
+/// supply a custom response. Otherwise the response is a generic error, such as a plain 500.
 pub(super) fn error_response(refusal: Refusal, request: RequestKind) -> Response {
     refusal.custom_response(request).unwrap_or_else(|| default_response(&refusal, request))
 }
 
-/// Builds the generic error response for a refused request, which reveals no details of the error.
+/// Builds the generic error response for a failed request, such as a plain 500. The response
+/// reveals no details of the error.
 pub(super) fn default_response(refusal: &Refusal, request: RequestKind) -> Response {
     let parts = refusal.default_response(request);
     let mut response = Response::new(Body::from(parts.body));

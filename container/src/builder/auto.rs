@@ -6,7 +6,8 @@ use crate::builder::Builder;
 pub struct AutoRegistration {
     /// The type's module path and name.
     pub path: (&'static str, &'static str),
-    /// The file, line and column of the type. They order types of the same path that are local to functions.
+    /// The file, line and column of the type's definition. Types that are declared inside functions can share a module
+    /// path and a name, so this position breaks the tie when the registrations are sorted.
     pub position: (&'static str, u32, u32),
     /// The function that registers the type.
     pub register: fn(&mut Builder),

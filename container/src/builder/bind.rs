@@ -83,9 +83,11 @@ macro_rules! bind {
     };
 }
 
-/// Expands to the closure `|it| it`, which casts the constructed `Arc` to the service that `$target` stands for.
+/// Expands to the closure `|it| it` that `bind!` passes to `implements`. The closure casts an `Arc` of the
+/// constructor's result to the service type `$target`.
 ///
-/// A failed cast cannot carry a custom note, but the compiler prints the name of this macro, so the name is the hint.
+/// The macro's odd name is a hint for users. The cast fails to compile if the constructor already returns an `Arc`, and
+/// the fix is to call `flatten`. A cast error cannot carry a custom note, but the compiler does print the macro's name.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __cast_but_an_arc_needs_flatten {
@@ -102,13 +104,15 @@ macro_rules! __cast_but_an_arc_needs_flatten {
     };
 }
 
-/// A type that is written after `=>` in `bind!` or `decorate!`. Its method `service` strips an outer `Arc`, if any.
+/// A marker for the type that is written after `=>` in `bind!` or `decorate!`. The macros call its method `service` to
+/// strip an outer `Arc`, so that both `dyn Trait` and `Arc<dyn Trait>` mean the service `dyn Trait`.
 ///
-/// A macro cannot see through a type alias, so method lookup makes that choice. The compiler first tries the method
-/// of `Target<Arc<T>>`, and otherwise dereferences to `BareTarget`.
+/// A macro cannot strip the `Arc` itself, because a type alias may hide the `Arc`. Method lookup can: the compiler
+/// first tries the method of `Target<Arc<T>>`, and otherwise dereferences to `BareTarget`.
 pub struct Target<T: ?Sized>(BareTarget<T>);
 
-/// The fallback of [`Target`] for a type that is not an `Arc`, and so names the service directly.
+/// A marker for a type after `=>` in `bind!` or `decorate!` that is not an `Arc`, such as `dyn Trait`. [`Target`]
+/// dereferences to this marker, so method lookup falls back to it when there is no `Arc` to strip.
 pub struct BareTarget<T: ?Sized>(PhantomData<fn(&T)>);
 
 impl<T: ?Sized> Target<T> {
@@ -117,14 +121,15 @@ impl<T: ?Sized> Target<T> {
 }
 
 impl<T: ?Sized> Target<Arc<T>> {
-    /// Returns the marker for the service, which is the type inside the target's `Arc`.
+    /// Returns a marker for the service type `T`, when the type after `=>` in `bind!` or `decorate!` is `Arc<T>`.
     pub fn service(&self) -> ServiceType<T> {
         ServiceType(UnsizedService(PhantomData))
     }
 }
 
 impl<T: ?Sized> BareTarget<T> {
-    /// Returns the marker for the service, which is the target itself.
+    /// Returns a marker for the service type `T`, when the type after `=>` in `bind!` or `decorate!` is `T` itself and
+    /// not an `Arc<T>`.
     pub fn service(&self) -> ServiceType<T> {
         ServiceType(UnsizedService(PhantomData))
     }
@@ -138,25 +143,30 @@ impl<T: ?Sized> Deref for Target<T> {
     }
 }
 
-/// A marker for the service type `I` that a macro's target stands for. It only guides type inference.
+/// A marker that tells type inference which service type `I` was written after `=>` in `bind!` or `decorate!`.
 ///
-/// The compiler uses its method `infer_cast` if `I` is sized, and otherwise dereferences to `UnsizedService`.
+/// `bind!` calls `infer_cast` on this marker. If `I` is sized, the compiler picks this type's own method. Otherwise the
+/// compiler dereferences the marker, and picks the method of `UnsizedService`.
 pub struct ServiceType<I: ?Sized>(UnsizedService<I>);
 
-/// The fallback of [`ServiceType`] for a trait object or another unsized service type.
+/// A marker that guides type inference in `bind!` when the service type `I` is unsized, such as a trait object.
+/// [`ServiceType`] dereferences to this marker, so method lookup falls back to it if `I` is not sized.
 pub struct UnsizedService<I: ?Sized>(PhantomData<fn(&I)>);
 
 impl<I> ServiceType<I> {
-    /// Tells the compiler that the constructed type is `I`, because no other type can be cast to a sized `I`.
+    /// Makes the compiler infer that a constructor in `bind!` returns `I`, when the type `I` after `=>` is sized. Only
+    /// the signature matters, and the method is never called.
     ///
-    /// In `bind!(services, Default::default => Cache)`, nothing else says what the constructor returns.
+    /// For example, in `bind!(services, Default::default => Cache)`, nothing else says that the constructor returns
+    /// `Cache`. The inference is always right, because no other type can be cast to a sized `I`.
     pub fn infer_cast(&self, constructed: &Arc<I>) -> Arc<I> {
         Arc::clone(constructed)
     }
 }
 
 impl<I: ?Sized> UnsizedService<I> {
-    /// Tells the compiler that a cast returns `Arc<I>`, and leaves the constructed type open. It is never called.
+    /// Makes the compiler infer that the cast in `bind!` returns `Arc<I>`, where `I` is unsized, such as a trait
+    /// object. The constructor may return any type `T`. Only the signature matters, and the method is never called.
     pub fn infer_cast<T: ?Sized>(&self, _constructed: &Arc<T>) -> Arc<I> {
         unreachable!("`bind!` uses this method only for its types")
     }

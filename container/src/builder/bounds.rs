@@ -6,10 +6,11 @@ use crate::error::BoxedError;
 use crate::key::Service;
 use crate::typed::{Boxed, Constructor, Fallible, Finish};
 
-/// A bound which states that a constructor's return type `R` is a `Result` of the service `T`.
+/// The bound `(): Returns<R, T>` states that a constructor's return type `R` is `Result<T, _>`, where `T` is the
+/// service.
 ///
-/// The trait is implemented for `()` and not for `R`, so that the compiler can infer `R` from `T` as well as `T`
-/// from `R`.
+/// The trait is implemented for `()` and not for `R`, so that type inference works in both directions: from `R` to `T`,
+/// and from `T` to `R`.
 pub trait Returns<R, T> {}
 
 #[diagnostic::do_not_recommend]
@@ -28,8 +29,9 @@ impl<T, E> Returns<Result<T, E>, T> for () {}
     note = "for a `Box<dyn Error>` or a message, keep its text: `|| Type::new().map_err(|error| container::anyhow::Error::msg(error.to_string()))`"
 )]
 pub trait Made<T, E>: Sized {
-    /// The marker type that converts this `Result` for the engine. `E` cannot be that marker, because `E` need not be
-    /// `'static`.
+    /// The marker type whose `Finish` implementation converts this `Result` into a type-erased instance or an
+    /// `anyhow::Error`. The marker must be `'static`, so the error type `E`, which need not be `'static`, cannot serve
+    /// as the marker.
     #[doc(hidden)]
     type Conversion: Finish<Self>;
 }
@@ -44,8 +46,8 @@ impl<T: Service> Made<T, Boxed> for Result<T, BoxedError> {
     type Conversion = Boxed;
 }
 
-/// The marker type that converts a constructor's result `R`, with the service `T` and the error `E`, for the
-/// engine.
+/// The marker type whose `Finish` implementation converts a constructor's `Result` into a type-erased instance or an
+/// `anyhow::Error`. `R` is the `Result`, `T` is the service, and `E` identifies the error type.
 pub(super) type Conversion<R, T, E> = <R as Made<T, E>>::Conversion;
 
 /// A function that can decorate the service `T`. It takes an `Arc<T>` and then the dependencies `P`, and returns

@@ -44,15 +44,17 @@ impl Builder {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     ///
-    /// While the eager singletons are constructed, the [`locator`] returns the new container. The exception is a
-    /// locator that already has an unrelated container, from which this builder does not descend by
-    /// [`fork`](Container::fork) or [`child`](Container::child).
+    /// While the eager singletons are constructed, the global [`locator`] returns the new container, so their
+    /// constructors can use the locator. There is one exception. If the locator already has a container, and this
+    /// builder was not derived from that container by [`fork`](Container::fork) or [`child`](Container::child), the
+    /// locator keeps returning that container.
     ///
     /// # Errors
     /// Returns a report of all the mistakes in the registrations. If there are no such mistakes, the report lists every
     /// eager singleton that failed, and the singletons that were already built are disposed.
     ///
-    /// The report is returned even if dropping a registration panics, as a mock with an unmet expectation does.
+    /// A failed `build` drops the registrations. If such a drop panics, as a mock with an unmet expectation does,
+    /// `build` catches the panic and still returns the report.
     #[doc(alias("BuildServiceProvider", "ValidateOnBuild"))]
     pub fn build(self) -> Result<Container, BuildError> {
         let Self { registry, parent, ready_instances, ancestry } = self;
@@ -99,10 +101,11 @@ impl Builder {
     }
 }
 
-/// Builds the eager singletons of a new container, and closes the container if that fails or panics.
+/// Builds the eager singletons of a new container, and returns the container. If a singleton fails or panics, the
+/// container is closed.
 ///
-/// `dropped_replaced` is the result of dropping the replaced registrations. A panic in that drop is
-/// resumed only if there is no error to report.
+/// `dropped_replaced` holds any panic that the caller caught while it dropped the registrations that were replaced or
+/// removed. This function resumes that panic only if the singletons were built, so the panic cannot hide a build error.
 fn initialize(
     container: Container,
     ready_instances: &[ReadyInstanceRef],
@@ -140,9 +143,10 @@ fn initialize(
     Ok(container)
 }
 
-/// A guard that closes the container of a failed `build`, if dropping the `Container` has not closed it.
+/// A guard that makes sure that the new container is closed when `build` fails.
 ///
-/// The container stays open when an eager service has kept a clone from `locator::current()`, or a scope of the clone.
+/// Dropping the `Container` normally closes it. But an eager singleton's constructor may have stored a clone from
+/// `locator::current()`, or a scope of that clone. That reference would keep the container open without this guard.
 struct CloseIfKept(Option<Arc<Root>>);
 
 impl CloseIfKept {

@@ -61,14 +61,16 @@ impl Builder {
         self.add_named_requirement(const { Type::of::<T>() }, name.as_ref());
     }
 
-    /// Records that application code resolves the default registration of `service`.
+    /// Records that application code resolves the default registration of `service`, so that `build` checks that
+    /// dependency as it checks a constructor's parameter.
     #[track_caller]
     pub(crate) fn add_requirement(&mut self, service: Required) {
         let requirement = Requirement { site: Location::caller(), service, name: None };
         self.registry.requirements.push(requirement);
     }
 
-    /// Records that application code resolves the registration of `service` that is called `name`.
+    /// Records that application code resolves the registration of `service` that is called `name`, so that `build`
+    /// fails if there is no such registration.
     #[track_caller]
     fn add_named_requirement(&mut self, service: Type, name: &str) {
         self.registry.requirements.push(Requirement {
@@ -81,9 +83,9 @@ impl Builder {
     /// Makes [`start`](crate::Container::start) and [`run`](crate::Container::run) build the singletons that the
     /// application uses, whether they are sync or async.
     ///
-    /// Without this setting, those calls build every async singleton and the eager singletons. With it, they build
-    /// the singletons that are [required](Self::require), are eager or have a task, and the singletons that such
-    /// services depend on. This has two effects:
+    /// By default, `start` and `run` build every async singleton and every eager singleton. With this setting, they
+    /// begin from the services that are [required](Self::require), are eager or have a background task. They build the
+    /// singletons among those services and their dependencies. This has two effects:
     ///
     /// - A sync singleton that cannot be built makes the start fail, and not the first request.
     /// - An async singleton that nothing uses is not built. A test that mocks the only user of a connection pool
@@ -112,8 +114,8 @@ impl Builder {
     /// logged at `INFO`. Forks and children inherit the setting.
     ///
     /// A sync singleton that is used only through a `Lazy`, `Factory` or `Named` is still built on first use. If the
-    /// application uses a [delegate](Self::delegate), every async singleton is built, because the container cannot
-    /// tell which services the delegate will resolve.
+    /// application uses a closure registered with [`delegate`](Self::delegate), every async singleton is built, because
+    /// the container cannot tell which services that closure will resolve.
     pub fn start_required(&mut self) {
         self.registry.starts_required = true;
     }

@@ -22,9 +22,9 @@ impl Builder {
     /// object, a closure needs its return type written out. To use an existing constructor as a decorator, the macro
     /// [`decorate!`](crate::decorate) is shorter.
     ///
-    /// The decorator applies to the registrations made before and after this call. The decorator that is added last
-    /// is outermost, and each wrapper lives as long as the service that it wraps. If `T` has no registration, `build`
-    /// reports [`Missing`](crate::ErrorKind::Missing).
+    /// The decorator wraps the registrations of `T` whether they are made before or after this call. With several
+    /// decorators, the last one added is outermost. Each wrapper lives as long as the service that it wraps. If `T` has
+    /// no registration, `build` reports [`Missing`](crate::ErrorKind::Missing).
     ///
     /// ```
     /// # use container::{Container, bind};
@@ -215,7 +215,8 @@ impl DecoratorOptions<'_> {
     /// Restricts the decorator to the registrations for which `condition` returns `true`.
     ///
     /// If you call `when` several times, all the conditions must hold. The conditions are evaluated whenever the
-    /// wiring is checked, so they are evaluated again when a fork or child is built.
+    /// registrations are checked, as `build` does. They are therefore evaluated again when a fork or child of the
+    /// container is built.
     ///
     /// ```
     /// # use container::Container;
@@ -277,20 +278,23 @@ impl fmt::Debug for DecoratorOptions<'_> {
     }
 }
 
-/// The type information of a decorator. It is computed as a constant, so it adds no code to the user's crate.
+/// The facts about a decorator that follow from types alone, such as the service that it wraps and its dependencies.
+/// The value is computed at compile time, so it adds no code to the user's crate.
 pub(super) struct DecoratorTypes {
     /// The service that the decorator wraps.
     service: Type,
     /// The decorator's dependencies, which are its parameters after the first.
     parameters: &'static Shape,
-    /// The type of the decorator's function, if that function captures nothing.
+    /// Returns the `TypeId` of the decorator's function, which is used to detect that the same decorator was added
+    /// twice. `None` if the function captures values, because its type then does not identify it.
     stateless: Option<fn() -> TypeId>,
-    /// The cast from the decorator's untyped result to an `Arc` of the service.
+    /// The function that converts the decorator's type-erased result back into an `Arc` of the wrapped service's type.
     own_cast: OwnCast,
 }
 
 impl DecoratorTypes {
-    /// Describes a function `F` that wraps the service `T` and has the dependencies `P`.
+    /// Returns the type information for a decorator function `F` that wraps the service `T` and has the dependencies
+    /// `P`.
     pub const fn of<F: 'static, P: LentParameters, T: ?Sized + Service>() -> Self {
         Self {
             service: Type::of::<T>(),

@@ -1,4 +1,5 @@
-//! The code that all the registering calls share. It adds a [`Descriptor`], with its [`Recipe`], to the builder.
+//! The code that all the `register` methods share. It adds to the builder a [`Descriptor`], which describes one
+//! registered service as data. The descriptor contains a [`Recipe`], which has the service's constructor and hooks.
 
 use std::any::TypeId;
 use std::panic::Location;
@@ -15,15 +16,16 @@ use crate::resolve::Resolver;
 use crate::storage::Instance;
 use crate::typed::{Erasure, Given, LentParameters, Restore};
 
-/// The type information of a registration that builds a `T`. It is computed as a constant, so it adds no code to
-/// the user's crate.
+/// The facts about a registration of `T` that follow from types alone, such as the service's type and its constructor's
+/// dependencies. The value is computed at compile time, so it adds no code to the user's crate.
 pub(crate) struct TypedInfo<T: ?Sized> {
     info: ErasedInfo,
     restore: Restore<T>,
 }
 
-/// The part of a registration's type information that is not generic. The fields are copied into the
-/// registration's [`Descriptor`] and [`Recipe`], where they are documented.
+/// The facts about a registration that follow from its types, such as the service's type and dependencies, in a form
+/// that is not generic. The fields are copied into the registration's [`Descriptor`] and [`Recipe`], where they are
+/// documented.
 struct ErasedInfo {
     key: Key,
     kind: Kind,
@@ -35,20 +37,21 @@ struct ErasedInfo {
 }
 
 impl<T: Service> TypedInfo<T> {
-    /// Describes a sync constructor `F` with the dependencies `P`. `G` is `(A,)` if the constructor takes
-    /// a run-time argument `A`, and `()` otherwise.
+    /// Returns the type information for registering a sync constructor `F` with the dependencies `P`. `G` is `(A,)` if
+    /// the caller passes the constructor an argument `A` at run time, and `()` otherwise.
     pub const fn of<F: 'static, P: LentParameters, G: Given>() -> Self {
         let kind = if G::IS_ARGUMENT { Kind::Factory } else { Kind::Function };
         Self::new::<P, G>(kind, Erasure::SIZED).made_by::<F>()
     }
 
-    /// Describes an async constructor `F` with the dependencies `P`. `G` is `(A,)` if the constructor takes
-    /// a run-time argument `A`, and `()` otherwise.
+    /// Returns the type information for registering an async constructor `F` with the dependencies `P`. `G` is `(A,)`
+    /// if the caller passes the constructor an argument `A` at run time, and `()` otherwise.
     pub const fn awaited<F: 'static, P: LentParameters, G: Given>() -> Self {
         Self::new::<P, G>(Kind::Async, Erasure::SIZED).made_by::<F>()
     }
 
-    /// Records the constructor's type `F`, by which the advice recognizes a constructor that is registered twice.
+    /// Records the constructor's type `F`, if `F` captures nothing, and returns `self`. The wiring check compares these
+    /// types to tell the user when the same constructor is registered twice.
     const fn made_by<F: 'static>(mut self) -> Self {
         self.info.stateless = stateless::<F>();
         self
@@ -56,8 +59,11 @@ impl<T: Service> TypedInfo<T> {
 }
 
 impl<T: ?Sized + Service> TypedInfo<T> {
-    /// Describes a delegate, a ready instance or a scope input. These have no declared dependencies, and supply an
-    /// `Arc<T>`, which the engine stores inside a second `Arc`.
+    /// Returns the type information for a service that comes from `Builder::delegate`, `Builder::instance` or
+    /// `Builder::scope_input`. Such a service has no constructor parameters to check.
+    ///
+    /// The user supplies the service as an `Arc<T>`. `T` may be unsized, so the container nests that `Arc<T>` in a
+    /// second `Arc` to erase its type.
     pub const fn nested(kind: Kind) -> Self {
         Self::new::<(), ()>(kind, Erasure::NESTED)
     }
@@ -79,16 +85,20 @@ impl<T: ?Sized + Service> TypedInfo<T> {
     }
 }
 
-/// Returns a function that returns the `TypeId` of `F`, if `F` captures nothing. All the values of such a function
-/// type behave alike, so the type identifies the function.
+/// Returns `TypeId::of::<F>`, as a function pointer, if the function or closure `F` captures nothing. Returns `None`
+/// otherwise.
+///
+/// Two values of such a type always behave alike. The wiring check can therefore compare the ids to detect that the
+/// same function was registered twice.
 pub(super) const fn stateless<F: 'static>() -> Option<fn() -> TypeId> {
     if size_of::<F>() == 0 { Some(TypeId::of::<F>) } else { None }
 }
 
 impl Builder {
-    /// Adds a registration of `T`, and returns the value on which its options are chained.
+    /// Adds a registration of `T` to the builder, and returns the `Registration` on which the user chains options such
+    /// as `singleton`.
     ///
-    /// This function is always inlined, which saves a debug build one function for each registration.
+    /// This function is always inlined, so that a debug build does not compile a separate copy for each service type.
     #[inline(always)]
     #[track_caller]
     pub(crate) fn add<T: ?Sized + Service>(
@@ -140,7 +150,8 @@ impl Builder {
     }
 }
 
-/// Adapts the closure of `Builder::delegate` to the engine's [`SyncConstructor`] trait.
+/// A wrapper that lets the container call the closure passed to `Builder::delegate` like any other [`SyncConstructor`].
+/// That closure receives a `Resolver`, and looks up its own dependencies at run time.
 pub(super) struct Delegating<F>(pub F);
 
 impl<T: ?Sized + Service, F> SyncConstructor for Delegating<F>

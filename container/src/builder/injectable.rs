@@ -1,4 +1,4 @@
-//! The trait behind `register_type`.
+//! The `Injectable` trait, through which a type supplies its own constructor and options to `Builder::register_type`.
 
 use crate::builder::{Builder, Registration};
 use crate::key::Service;

@@ -1,4 +1,5 @@
-//! The [`Builder`], which records each registering call as plain data together with the code that the engine will run.
+//! The [`Builder`], which collects an application's registrations. It stores each registration as plain data that
+//! `build` can check, together with the constructor and hooks that the container will run.
 
 // rustdoc lists the methods of `Builder` in the order of these modules, so the everyday calls come first.
 // The blank lines keep rustfmt from sorting the modules.

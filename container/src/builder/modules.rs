@@ -32,9 +32,9 @@ impl Builder {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     ///
-    /// `include` identifies a module by its type. Pointers to different functions have the same type, and so do the
-    /// closures from one line that capture different values. `include` rejects both at compile time, so call such a
-    /// module directly:
+    /// `include` recognizes a module by its type, so the module must be a named function or a closure that captures
+    /// nothing. A function pointer or a capturing closure is a compile error, because different modules could then have
+    /// the same type. Call such a module directly, and do not pass it to `include` as these examples do:
     ///
     /// ```compile_fail,E0080
     /// # use container::{Builder, Container};

@@ -42,9 +42,10 @@ impl Builder {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     ///
-    /// If `T` is registered only through [factories](Self::register_factory), the value replaces the default factory
-    /// of each argument type, or the factory with the chained name. Each call of such a factory then ignores its
-    /// argument and returns the value.
+    /// `replace` also works if `T` is registered only through [factories](Self::register_factory), which are
+    /// constructors that take an argument at run time. Each replaced factory then ignores its argument and returns the
+    /// value. If you chain a name, the factory with that name is replaced. Otherwise the default factory for each
+    /// argument type is replaced.
     #[track_caller]
     #[doc(alias("with_component_override", "with_provider_override", "override", "mock"))]
     pub fn replace<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
@@ -53,8 +54,8 @@ impl Builder {
 
     /// Removes every earlier registration that builds `T` or can be resolved as `T`, whether or not it has a name.
     ///
-    /// A removed service is not built eagerly, and its background tasks do not run. Its decorators are allowed to
-    /// have nothing left to wrap. If no earlier registration matches, `build` reports
+    /// A removed service is not built eagerly, and its background tasks do not run. It is not an error if the removal
+    /// leaves a decorator with nothing to wrap. If no earlier registration matches, `build` reports
     /// [`Missing`](crate::ErrorKind::Missing).
     ///
     /// ```
@@ -75,7 +76,8 @@ impl Builder {
         self.add_removal(const { Type::of::<T>() });
     }
 
-    /// Records a call of `remove`, which applies to the registrations with lower serial numbers.
+    /// Records that `remove` was called for `service`. The record gets the next serial number, so the removal later
+    /// affects only the registrations that were made before this call.
     #[track_caller]
     fn add_removal(&mut self, service: Type) {
         let serial = self.registry.next_serial();

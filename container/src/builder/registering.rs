@@ -1,6 +1,7 @@
 //! The [`Builder`] type, and the everyday ways to register a service.
 //!
-//! The type is defined beside these methods so that compiler errors name them briefly, as in `Builder::register`.
+//! `Builder` is defined in the same module as these methods. That makes compiler errors print a method's short name,
+//! such as `Builder::register`.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -58,12 +59,16 @@ use crate::typed::{
 pub struct Builder {
     /// The registrations and settings that have been recorded so far.
     pub(crate) registry: Registry,
-    /// The container whose singletons the new container may share, if this builder came from `child`.
+    /// The parent container, if `Container::child` created this builder. The new container may share the parent's
+    /// singletons.
     pub(crate) parent: Option<Container>,
-    /// References to the disposable ready instances that this builder inherited from `fork`. They keep those
-    /// instances from being disposed if the original container is dropped.
+    /// References to the values that were registered with `instance`, have dispose hooks, and were inherited through
+    /// `Container::fork`. The references keep those values from being disposed if the original container is dropped
+    /// before this builder is built.
     pub(crate) ready_instances: Vec<ReadyInstanceRef>,
-    /// Identifies the containers that this builder descends from through `fork` or `child`.
+    /// The containers from which this builder was derived through `Container::fork` or `Container::child`. `build` uses
+    /// the list to decide whether the global locator may return the new container while eager singletons are
+    /// constructed.
     pub(crate) ancestry: Ancestry,
 }
 
@@ -222,9 +227,9 @@ impl Builder {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     ///
-    /// Forks and children of the container share the value, and its dispose hooks run only once. The hooks run when
-    /// the container from this builder is closed. If that container is dropped without being closed, the hooks run
-    /// when the last fork that still has the value ends.
+    /// The value is shared with every container that is derived from this one by `fork` or `child`, but its dispose
+    /// hooks run only once. The hooks normally run when the original container is closed. If that container is dropped
+    /// without being closed, the hooks wait until the last fork that uses the value is closed or dropped.
     #[track_caller]
     #[doc(alias("RegisterInstance", "with_component_parameters"))]
     pub fn instance<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {
@@ -271,8 +276,9 @@ impl Builder {
 
     /// Registers a closure that resolves its own dependencies at run time, and returns the service as an `Arc<T>`.
     ///
-    /// Prefer [`register`](Self::register) where you can, because `build` cannot check the dependencies of a
-    /// delegate. [`Container::verify`](crate::Container::verify) checks a delegate by running it.
+    /// Prefer [`register`](Self::register) where you can, because `build` cannot see which services the closure will
+    /// resolve, and so cannot check them. [`Container::verify`](crate::Container::verify) can check them, because it
+    /// runs the closure.
     ///
     /// ```
     /// # use container::Container;

@@ -1,11 +1,13 @@
-//! [`Container::builder`], and the hints that lead a user there. The module `forking` has the builders that start
-//! from an existing container.
+//! [`Container::builder`], and the compiler hints for users who try `Container::new()` instead. The module `forking`
+//! has the methods that create a builder from an existing container.
 
 use super::Builder;
 use crate::resolve::Container;
 
-/// Gives each type a private function `new`, because many users first try `Container::new()` or `Builder::new()`.
-/// The compiler's error then quotes the function's line, whose comment says what to call instead.
+/// Defines a private function `new` on each listed type, only to improve a compiler error.
+///
+/// Many users first try `Container::new()` or `Builder::new()`. The error about a private function quotes the line that
+/// defines the function, and a comment on that line says what to call instead.
 macro_rules! private_new_with_hint {
     ($($type:ty),*) => {$(
         #[expect(dead_code, clippy::new_ret_no_self, reason = "only the compiler's error shows it")]

@@ -1,5 +1,6 @@
-//! The response body that closes a request's scope after the response is complete, but before the
-//! client can tell that it is complete.
+//! A wrapper for a response body that closes the request's scope just before it sends the last
+//! frame. The client therefore never sees a complete response until the scope's dispose hooks, such
+//! as a database commit, have finished.
 //!
 //! A body goes through three states:
 //!
@@ -24,12 +25,16 @@ use super::refusal::Refusal;
 use super::request_scope::RequestScope;
 use crate::timer::sleep;
 
-/// The most bytes of a stream that are buffered before the response's headers are sent. Only a
-/// response that ends by closing the connection is buffered, because its client cannot tell a
-/// failure from the normal end.
+/// The limit on how many bytes of a streamed body are buffered before the response's headers are
+/// sent.
+///
+/// Buffering applies only if the server would mark the body's end by closing the connection, as in
+/// HTTP/1.0. Such a client cannot tell a failure from the normal end. Delaying the headers lets the
+/// server still report a failure with an error status.
 const MAX_BUFFERED_BYTES: usize = 1 << 20;
 
-/// The longest time that a response's headers are delayed while its stream is being buffered.
+/// The longest time that the server delays a response's headers while it buffers the streamed body.
+/// After this time, the headers are sent and the rest of the body is streamed.
 const MAX_BUFFERING_TIME: Duration = Duration::from_secs(1);
 
 /// The operations that [`ScopedBody`] needs from a web framework's type of response body.
@@ -40,8 +45,9 @@ pub(crate) trait ServerBody: Body<Data = Bytes> + Unpin {
     /// Creates a body that has no data.
     fn empty() -> Self;
 
-    /// Returns the gRPC trailers with which the application's `on_error` functions want to report
-    /// a failed commit, or `None` to send the default trailers.
+    /// Asks the application's `on_error` callbacks how to report a failed dispose hook, such as a
+    /// commit, to a gRPC client. Returns the trailers to send, or `None` to send the default
+    /// trailers.
     fn custom_trailers(_: &Refusal, _: RequestKind) -> Option<HeaderMap> {
         None
     }
@@ -52,13 +58,13 @@ pub(crate) trait ServerBody: Body<Data = Bytes> + Unpin {
 pub(crate) struct ScopedBody<B: Body> {
     /// The body that the handler returned.
     inner: B,
-    /// Whether the handler's body must not be polled again, because it has ended or has exceeded
-    /// the declared length.
+    /// Whether the handler's body has ended, or has yielded more bytes than the response's
+    /// `Content-Length`. In either case the body must not be polled again.
     has_inner_ended: bool,
     /// The frames that have been read from the handler's body but not yet yielded to the server.
     buffered: VecDeque<Result<Frame<Bytes>, B::Error>>,
-    /// The number of bytes of the declared length that are still to be read, or `None` if the
-    /// response declares no length.
+    /// The number of bytes that the handler's body must still yield to reach the response's
+    /// `Content-Length`. `None` if the response has no known length, or sends no body.
     unread_bytes: Option<u64>,
     request: RequestKind,
     end: ResponseEnd,
@@ -71,12 +77,15 @@ pub(crate) struct ScopedBody<B: Body> {
 }
 
 impl<B: ServerBody> ScopedBody<B> {
-    /// Wraps a handler's body. If the whole response is already available, this function closes
-    /// the scope before it returns. Otherwise the returned body closes the scope at its end.
+    /// Wraps a handler's response body so that the request's scope closes before the client has the
+    /// whole response.
+    ///
+    /// If the whole body is already available, this function closes the scope before it returns.
+    /// Otherwise the wrapper closes the scope when the body ends.
     ///
     /// # Errors
-    /// Returns a [`Refusal`] if the response's status means success, but the commit or the body has
-    /// already failed. The caller then sends an error response instead.
+    /// Returns a [`Refusal`] if the response's status means success, but the body or a dispose hook
+    /// (such as a commit) has already failed. The caller then sends an error response instead.
     pub async fn new(inner: B, head: ResponseHead, scope: RequestScope) -> Result<Self, Refusal> {
         let has_exact_size = inner.size_hint().exact().is_some();
         // The response to a `HEAD` request, for example, declares a length but sends no body.
@@ -186,8 +195,9 @@ impl<B: ServerBody> ScopedBody<B> {
         Poll::Ready(Some(Err(B::error("the response was cancelled"))))
     }
 
-    /// Records a failure if the handler's body ended without an error, but the client will still
-    /// treat the response as failed.
+    /// Checks a body that ended without an error for two failures that the client would still
+    /// notice. A body that is shorter than its `Content-Length` gets an error frame appended. A
+    /// gRPC response that lacks a successful `grpc-status` is marked as failed.
     fn check_ending(&mut self) {
         if self.unread_bytes.is_some_and(|unread| unread > 0) {
             self.buffered.push_back(Err(B::error("the body is shorter than its Content-Length")));
@@ -206,8 +216,8 @@ impl<B: ServerBody> ScopedBody<B> {
         last_frame.trailers_ref()?.get("grpc-status")
     }
 
-    /// Adds a frame to the buffer, without any data beyond the response's declared length. Returns
-    /// whether the client will consider the response complete once it has this frame.
+    /// Adds a frame to the buffer, and cuts off any data that exceeds the response's
+    /// `Content-Length`. Returns whether this is the last frame that the client expects.
     fn buffer_frame(&mut self, mut frame: Frame<Bytes>) -> bool {
         let mut is_last = frame.is_trailers();
         if let (Some(data), Some(unread)) = (frame.data_mut(), &mut self.unread_bytes) {
@@ -229,12 +239,15 @@ impl<B: ServerBody> ScopedBody<B> {
         matches!(self.buffered.back(), Some(Err(_)))
     }
 
-    /// Returns whether the client will see the request as failed, whatever the dispose hooks do.
+    /// Returns whether the response has already failed, because it has an error status or its body
+    /// ended with an error.
     fn has_failed(&self) -> bool {
         self.reports_failure || self.ends_with_error()
     }
 
-    /// Makes the scope's dispose hooks get `Outcome::Failed` if the client will see a failure.
+    /// Marks the request's scope as failed if the response has an error status or its body ended
+    /// with an error. The scope's dispose hooks then get `Outcome::Failed`, so a transaction rolls
+    /// back.
     fn mark_scope_if_failed(&self) {
         let Some(scope) = &self.scope else { return };
         if self.has_failed() {
@@ -321,7 +334,8 @@ impl<B: ServerBody<Error: Unpin>> Body for ScopedBody<B> {
     }
 }
 
-/// Returns the gRPC trailers that report a refusal when no `on_error` function supplies any.
+/// Returns the generic gRPC error trailers for a failed request. They are sent if none of the
+/// application's `on_error` callbacks supplies custom trailers.
 fn default_trailers(refusal: &Refusal) -> HeaderMap {
     let mut trailers = HeaderMap::new();
     for (name, value) in refusal.grpc_headers() {

@@ -1,6 +1,8 @@
-//! Works out how a client will detect the end of a response, and whether the response reports a
-//! failure. Both follow from the heads (the first line and the headers) of the request and of the
-//! response.
+//! Works out two facts about a response. How the client detects the response's end decides when the
+//! request's scope must close. Whether the response reports a failure decides whether the scope
+//! commits or rolls back.
+//!
+//! The inputs are the request's method and HTTP version, and the response's status and headers.
 
 const GRPC_CONTENT_TYPE: &str = "application/grpc";
 
@@ -51,8 +53,9 @@ impl RequestKind {
 pub(super) enum ResponseEnd {
     /// The response has no body, so it is complete after its headers.
     AfterHeaders,
-    /// The client counts the body's bytes against the `Content-Length`, or waits for an end marker
-    /// such as the final chunk.
+    /// The response is complete once the client has received the last byte of the body. The client
+    /// recognizes that byte from the `Content-Length`, or from an end marker such as the final
+    /// chunk.
     AfterBody,
     /// The body ends when the server closes the connection. The client cannot tell that end from a
     /// connection that was broken because of a failure.
@@ -69,7 +72,8 @@ pub(crate) struct ResponseHead {
     /// Whether the status or the headers tell the client that the request failed.
     pub(super) reports_failure: bool,
     pub(super) end: ResponseEnd,
-    /// The length of the body that the server will declare to the client, if any.
+    /// The length of the response's body in bytes, which the server will send as `Content-Length`.
+    /// `None` if the length is unknown.
     pub(super) length: Option<u64>,
 }
 
@@ -121,7 +125,8 @@ impl ResponseHead {
         Self { request, reports_failure, end, length }
     }
 
-    /// Returns whether the client expects no body, even if the handler has returned a body.
+    /// Returns whether the client considers the response complete after its headers, as for a
+    /// `HEAD` request or status 204. The client then ignores any body that the handler returned.
     #[cfg(feature = "actix")]
     pub fn expects_no_body(&self) -> bool {
         self.end == ResponseEnd::AfterHeaders

@@ -48,9 +48,9 @@ impl Builder {
     /// behind a type alias or inside a tuple. Without the check, a missing service is found only
     /// when a request needs it.
     ///
-    /// An `Option<Inject<T>>` parameter never makes `build()` fail. Like a constructor's
-    /// `Option<Arc<T>>`, it counts as a use of `T` for [`start_required`](Self::start_required) and
-    /// for the wiring's advice.
+    /// An `Option<Inject<T>>` parameter never makes `build()` fail, but still counts as a use of
+    /// `T`, as a constructor's `Option<Arc<T>>` does. [`start_required`](Self::start_required)
+    /// therefore treats `T` as needed, and `Graph::advice` does not list `T` as unused.
     ///
     /// Other extractors are not checked, and neither is an `Inject` inside a `Result`. If an
     /// extractor of your own uses an `Inject<T>`, call `require::<T>()` yourself.
@@ -81,10 +81,12 @@ impl Builder {
         handler
     }
 
-    /// Adds a requirement for each `Inject<T>` or `Option<Inject<T>>` in a tuple type, including
-    /// those in nested tuples. Does nothing if `tuple_name` is not the name of a tuple.
+    /// Makes `build()` check the services that a web handler injects. This function parses
+    /// `tuple_name`, the type name of the tuple of the handler's parameters. It records a
+    /// requirement for each `Inject<T>` or `Option<Inject<T>>` in that tuple or in a nested tuple.
     ///
-    /// `member_ids` has the `TypeId` of each member of the tuple, or is empty if the ids are unknown.
+    /// `member_ids` has the `TypeId` of each member of the tuple, or is empty if the ids are
+    /// unknown. If `tuple_name` does not name a tuple, this function does nothing.
     #[track_caller]
     fn require_injected(
         &mut self,

@@ -12,8 +12,9 @@ use crate::{Error, Scope, Service};
 /// Resolves a handler's `Inject` parameters from the scope of one request.
 pub(crate) struct Injector {
     scope: Scope,
-    /// The state that the request's layers keep for the scope, including their `on_error`
-    /// functions. `None` if the application, and not a layer, put the scope in the request.
+    /// The data that the scope middleware keeps for this request, including the `on_error`
+    /// callbacks that choose an error response. `None` if the application inserted the scope into
+    /// the request itself, without the middleware.
     shared: Option<Arc<SharedScope>>,
 }
 
@@ -24,7 +25,9 @@ pub(crate) struct InjectError {
 }
 
 impl Injector {
-    /// Creates an injector from the scope and the layers that a request's extensions contain.
+    /// Creates an `Injector`, which resolves a handler's parameters from `scope`. `layers` lists
+    /// the scope middleware that the request passed through, whose `on_error` callbacks choose the
+    /// response if a resolve fails.
     pub fn new<R>(scope: Scope, layers: Option<&OuterLayers<R>>) -> Self {
         let shared = layers.and_then(|layers| layers.find_shared(&scope));
         Self { scope, shared }
@@ -39,8 +42,9 @@ impl Injector {
         }
     }
 
-    /// Resolves the service for an `Option<Inject<T>>` parameter. Returns `Ok(None)` if no `T` is
-    /// registered or provided.
+    /// Resolves the service for a handler's `Option<Inject<T>>` parameter. Returns `Ok(None)` if
+    /// `T` is not registered, or is an optional scope input that this request's scope was not
+    /// given.
     #[cfg(feature = "axum")]
     pub async fn resolve_optional<T: ?Sized + Service>(
         &self,

@@ -3,10 +3,10 @@
 //!
 //! "Layer" here means either axum's `ScopeLayer` or actix-web's `ScopeMiddleware`.
 //!
-//! Everything follows from one rule. The scope's dispose hooks get `Outcome::Success` only if the
-//! client is about to receive a successful response, and the client receives a successful response
-//! only after those hooks have succeeded. A hook typically commits a database transaction, so the
-//! rule keeps the client and the database in agreement.
+//! The design follows from one rule: the client and the database must agree on whether a request
+//! succeeded. A scope's dispose hooks typically commit a database transaction. So the hooks get
+//! `Outcome::Success` only if the client is about to receive a successful response. In turn, the
+//! client receives the end of that response only after the hooks have succeeded.
 //!
 //! A request goes through the submodules in this order:
 //!

@@ -1,5 +1,5 @@
-//! Opens a request's scope. A request gets one scope for each container, however many layers the
-//! request passes through.
+//! Opens the scope for a web request. If a request passes through several scope middleware layers
+//! of the same container, those layers share one scope.
 
 use std::sync::Arc;
 
@@ -16,68 +16,82 @@ use crate::sync::unique_number;
 use crate::timer::TIME_TO_DROP_WORK;
 use crate::{Error, ErrorKind, Scope, ScopeFactory};
 
-/// A function that the application gave to `on_request`. `R` is the framework's request type.
+/// A callback that the application passed to `on_request`. It runs before each handler, to copy
+/// values from the request into the request's scope. `R` is the web framework's request type.
 type OnRequest<R> = Arc<dyn Fn(&R, &Scope) -> anyhow::Result<()> + Send + Sync>;
 
-/// The `on_request` functions of one layer, in the order they were added. The list is in an `Arc`
-/// because every request takes a clone.
+/// The callbacks that a middleware layer runs before each request's handler, in the order in which
+/// `on_request` added them. The list is in an `Arc` because it is cloned for every request.
 type OnRequestList<R> = Arc<[OnRequest<R>]>;
 
 /// The framework-independent part of `ScopeLayer` and `ScopeMiddleware`, which opens a scope for
 /// each request. `R` is the framework's request type.
 pub(crate) struct ScopeOpener<R> {
     scopes: ScopeFactoryInner,
-    /// The layer's settings. A server clones its layers for each request, so the settings share one
-    /// `Arc` and a clone updates only one reference count.
+    /// The middleware's callbacks and id. A server clones its middleware for each request. Keeping
+    /// all the settings in one `Arc` makes that clone cheap, because only one reference count
+    /// changes.
     settings: Arc<LayerSettings<R>>,
 }
 
-/// The callbacks and the identity of one scope layer.
+/// The settings of one `ScopeLayer` or `ScopeMiddleware`: the application's `on_request` and
+/// `on_error` callbacks, and an id that identifies the middleware.
 struct LayerSettings<R> {
     on_request: OnRequestList<R>,
     on_error: Arc<OnErrorList>,
-    /// The id that a layer shares with its clones. Each request's scope records the ids of the
-    /// layers that the request passed through, so that `drained` can find a layer's scopes.
+    /// The id of this middleware layer, which its clones share. Each request's scope records the
+    /// ids of the layers that the request passed through. The method `drained` uses those records
+    /// to wait only for this layer's requests.
     layer_id: u64,
 }
 
-/// The scope layers that a request has passed through so far, outermost first. The list is stored
-/// in the request's extensions, where inner layers and the `Inject` extractor read it.
+/// The `ScopeLayer`s or `ScopeMiddleware`s that a request has passed through so far, outermost
+/// first. The list is stored in the request's extensions. An inner layer reads the list to reuse an
+/// outer layer's scope, and the `Inject` extractor reads it to find the `on_error` callbacks.
 pub(crate) struct OuterLayers<R>(PerLayer<OuterLayer<R>>);
 
-/// The record that one scope layer leaves in a request that passes through the layer.
+/// A record that a request has passed through one `ScopeLayer` or `ScopeMiddleware`. Inner layers
+/// use the record to reuse that layer's scope, and to avoid calling the same `on_request` callback
+/// twice.
 struct OuterLayer<R> {
-    /// The scope that the layer opened or joined.
+    /// The request's scope, which this middleware layer either opened or reused from an outer
+    /// layer.
     shared: Arc<SharedScope>,
-    /// The `on_request` functions that the layer has called for the request.
+    /// The `on_request` callbacks that this middleware layer has run for the request. An inner
+    /// layer that shares the scope skips these callbacks, so that none runs twice.
     on_request: OnRequestList<R>,
 }
 
-/// The result of opening, or joining, the scope for a request.
+/// The result of opening a scope for a web request, or of reusing the scope that an outer
+/// middleware layer opened. It tells the middleware what to store in the request, and whether the
+/// middleware must close the scope.
 pub(crate) struct OpenedScope<R> {
-    /// The values to insert into the request's extensions, or the reason to refuse the request
-    /// without calling its handler.
+    /// The scope and the list of middleware layers, which the caller must insert into the request's
+    /// extensions. If this is an error, the caller must skip the handler and send an error
+    /// response.
     pub extensions: Result<(Scope, OuterLayers<R>), Refusal>,
-    /// The scope that this layer must close, even if the request is refused. `None` if the layer
-    /// joined the scope of an outer layer, or could not open a scope.
+    /// The guard with which this middleware layer must close the request's scope, even if the
+    /// handler is never called. `None` if an outer layer owns the scope, or if no scope could be
+    /// opened.
     pub to_close: Option<RequestScope>,
 }
 
 impl<R> ScopeOpener<R> {
-    /// Creates an opener that opens scopes from `scopes` and has no callbacks yet.
+    /// Creates a `ScopeOpener` that opens each request's scope with the factory `scopes`. It starts
+    /// with no `on_request` or `on_error` callbacks.
     pub fn new(scopes: ScopeFactory) -> Self {
         let settings = LayerSettings {
             on_request: Arc::default(),
             on_error: Arc::default(),
             layer_id: unique_number(),
         };
-        // Cloning a `ScopeFactoryInner` assigns the clone to the current task, here the server's. The
-        // shutdown then treats the requests as that task's work.
+        // A clone of a `ScopeFactoryInner` records which background task made the clone, which here
+        // is the server's task. A shutdown then counts the requests as that task's work.
         Self { scopes: scopes.inner.clone(), settings: Arc::new(settings) }
     }
 
-    /// Adds a function that is called with each request and its scope. Existing clones of this
-    /// opener do not get the function.
+    /// Adds a callback that runs before each handler, with the request and the request's scope.
+    /// Clones of `self` that were made earlier do not get the callback.
     pub fn on_request(&mut self, provide: OnRequest<R>) {
         let settings = Arc::make_mut(&mut self.settings);
         let mut functions = settings.on_request.to_vec();
@@ -85,8 +99,8 @@ impl<R> ScopeOpener<R> {
         settings.on_request = functions.into();
     }
 
-    /// Adds a function that can turn an error into a response. Existing clones of this opener do
-    /// not get the function.
+    /// Adds a callback that can turn an error into a custom HTTP response. Clones of `self` that
+    /// were made earlier do not get the callback.
     pub fn on_error<Response: 'static>(&mut self, respond: OnError<Response>) {
         let settings = Arc::make_mut(&mut self.settings);
         Arc::make_mut(&mut settings.on_error).push(Arc::new(respond));
@@ -119,8 +133,12 @@ impl<R> ScopeOpener<R> {
         }
     }
 
-    /// Opens a scope for a request and calls the layer's `on_request` functions. If an outer layer
-    /// has already opened a scope of the same container, that scope is joined instead.
+    /// Opens a scope for a web request, and runs the application's `on_request` callbacks. If an
+    /// outer middleware layer has already opened a scope of the same container, that scope is
+    /// reused.
+    ///
+    /// Returns the values to store in the request (or an error), and a guard if the caller must
+    /// close the scope.
     pub fn open(
         &self,
         request: &R,
@@ -166,8 +184,9 @@ impl<R> ScopeOpener<R> {
         OpenedScope { extensions: Ok((request_scope, layers)), to_close }
     }
 
-    /// Returns the scope of an outer layer, if that scope is still open and belongs to the same
-    /// container as this layer.
+    /// Looks for a scope that an outer middleware layer opened for this request, so that this layer
+    /// can reuse the scope. Returns the first scope that is still open and belongs to this layer's
+    /// container.
     fn find_joinable_scope(&self, layers: &OuterLayers<R>) -> Option<Arc<SharedScope>> {
         for layer in &layers.0 {
             let scope = &layer.shared.scope;
@@ -179,8 +198,9 @@ impl<R> ScopeOpener<R> {
     }
 }
 
-/// Converts the error of an `on_request` function to the container's error type. An error that came
-/// from the container in the first place, such as a failed resolve, keeps its kind.
+/// Converts the error that an application's `on_request` callback returned into this crate's
+/// `Error`. If the callback only passed on one of this crate's errors, such as a failed resolve,
+/// that error keeps its `ErrorKind`. Any other error gets the kind `Failed`.
 fn on_request_error(cause: anyhow::Error) -> Error {
     match Error::recover(cause) {
         Ok(error) => error,
@@ -189,7 +209,8 @@ fn on_request_error(cause: anyhow::Error) -> Error {
 }
 
 impl<R> OuterLayers<R> {
-    /// Returns the state that the layers keep for `scope`, or `None` if no layer opened `scope`.
+    /// Returns the data that the middleware keeps for `scope`, such as the `on_error` callbacks.
+    /// Returns `None` if none of the request's middleware layers opened `scope`.
     pub fn find_shared(&self, scope: &Scope) -> Option<Arc<SharedScope>> {
         let mut innermost_first = self.0.iter().rev();
         let layer =
@@ -197,8 +218,9 @@ impl<R> OuterLayers<R> {
         Some(layer.shared.clone())
     }
 
-    /// Returns whether an outer layer has already called an `on_request` function on this scope.
-    /// That happens when a request passes through two clones of one layer.
+    /// Returns whether an outer middleware layer has already run the `on_request` callback
+    /// `provide` on the scope `shared`. That happens when a request passes through two clones of
+    /// one layer, and the callback must not run twice.
     fn has_called(&self, provide: &OnRequest<R>, shared: &Arc<SharedScope>) -> bool {
         self.0.iter().any(|layer| {
             Arc::ptr_eq(&layer.shared, shared)

@@ -1,4 +1,5 @@
-//! The error responses that a scope layer sends instead of the handler's response.
+//! The error responses that the scope middleware sends in place of a handler's response, for
+//! example when a service cannot be resolved or a commit fails.
 
 use std::any::Any;
 use std::fmt::{self, Display};
@@ -8,41 +9,48 @@ use std::sync::Arc;
 use super::framing::{GRPC_OK, RequestKind};
 use crate::error::Error;
 
-/// The reason why a scope layer sends an error response instead of the handler's response.
+/// The reason why the scope middleware answers a web request with an error, in place of the
+/// handler's response.
 ///
 /// The error's details are only logged. The client gets a generic response, unless one of the
 /// application's `on_error` functions returns a custom response.
 #[derive(Debug)]
 pub(crate) enum Refusal {
-    /// The request failed, which by default is reported as 500 or gRPC's `INTERNAL`. The `Failure`
-    /// is present if the `on_error` functions may choose another response.
+    /// The request failed. By default the client gets HTTP 500, or the gRPC status `INTERNAL`. If
+    /// the field is `Some`, the application's `on_error` callbacks may choose another response.
     InternalError(Option<Failure>),
     /// The container has been dropped or is shutting down, which is reported as 503 or gRPC's
     /// `UNAVAILABLE`.
     Unavailable,
 }
 
-/// A container error, together with the `on_error` functions that may turn it into a response.
+/// An error that made a web request fail, together with the application's `on_error` callbacks,
+/// which may turn the error into a custom response.
 ///
-/// The contents are boxed to keep every `Result` with a `Refusal` small. `AssertUnwindSafe` keeps
-/// the public `Rejection`, which contains a `Failure`, unwind safe.
+/// The contents are boxed to keep the `Result`s that carry this error small. The public type
+/// `Rejection` contains a `Failure`, and `AssertUnwindSafe` is there so that `Rejection` stays
+/// unwind safe.
 pub(crate) struct Failure(AssertUnwindSafe<Box<FailureDetails>>);
 
-/// The boxed contents of a [`Failure`].
+/// The boxed contents of a [`Failure`]: the error that made a request fail, and the application's
+/// callbacks that may turn the error into a response.
 struct FailureDetails {
     error: Error,
     on_error: OnErrorList,
 }
 
-/// A function that the application gave to `on_error`. `R` is the framework's response type.
+/// A callback that the application passed to `on_error`. It returns a custom response for an error,
+/// or `None` to leave the error to the other callbacks. `R` is the web framework's response type.
 pub(crate) type OnError<R> = Box<dyn Fn(&Error) -> Option<R> + Send + Sync>;
 
-/// A list of `on_error` functions, which are tried from last to first. Each element is an
-/// [`OnError`] whose response type has been erased.
+/// A list of the application's `on_error` callbacks, which turn an error into a custom response.
+/// They are tried from last to first. Each element is an [`OnError`], stored as `dyn Any` so that
+/// the list does not depend on the web framework's response type.
 pub(crate) type OnErrorList = Vec<Arc<dyn Any + Send + Sync>>;
 
-/// A web framework's response type, as returned by an `on_error` function. The methods let the
-/// layer check that the response really reports a failure.
+/// A web framework's response type, as returned by an application's `on_error` callback. The
+/// middleware uses these methods to check that the custom response has an error status, so that a
+/// failed request never looks successful.
 pub(crate) trait CustomResponse: 'static {
     /// Returns the response's HTTP status code.
     fn status(&self) -> u16;
@@ -51,8 +59,8 @@ pub(crate) trait CustomResponse: 'static {
     fn grpc_status(&self) -> Option<&[u8]>;
 }
 
-/// The generic error response for a [`Refusal`], in parts that each web framework assembles into
-/// its own response type.
+/// The status, headers and body of the generic error response, such as a plain 500. The axum and
+/// actix-web integrations each convert this struct into their own response type.
 pub(crate) struct DefaultResponse {
     pub status: u16,
     pub headers: Vec<(&'static str, &'static str)>,
@@ -72,30 +80,35 @@ impl fmt::Debug for Failure {
 }
 
 impl Refusal {
-    /// Logs an error, and returns a refusal for which the `on_error` functions are not called.
+    /// Logs an error, and returns a `Refusal` that always produces the generic error response, such
+    /// as a plain 500. The application's `on_error` callbacks cannot customize that response.
     pub fn log(context: &str, error: impl Display) -> Self {
         tracing::error!("{context}: {error:#}");
         Self::InternalError(None)
     }
 
-    /// Logs an error, and returns a refusal that the given `on_error` functions may turn into a
-    /// custom response.
+    /// Logs the error that made a request fail, and returns a `Refusal` that stores the error and
+    /// the `on_error` callbacks. The callbacks run later, when the error response is built.
     pub(super) fn log_failure(context: &str, error: Error, on_error: OnErrorList) -> Self {
         Self::log(context, &error);
         let details = Box::new(FailureDetails { error, on_error });
         Self::InternalError(Some(Failure(AssertUnwindSafe(details))))
     }
 
-    /// Returns the container error that caused the refusal, such as a failed resolve or commit.
+    /// Returns the error that made the request fail, such as a failed resolve or commit. Returns
+    /// `None` if no error was stored, as when the request has no scope or the container is shutting
+    /// down.
     #[cfg(feature = "axum")]
     pub fn error(&self) -> Option<&Error> {
         let Self::InternalError(Some(failure)) = self else { return None };
         Some(&failure.details().error)
     }
 
-    /// Calls the application's `on_error` functions, last added first, until a function returns a
-    /// response. Returns `None` if no function does, or if the client would take that response for
-    /// a success.
+    /// Returns the application's custom response for this error. The `on_error` callbacks are
+    /// tried, last added first, until one of them returns a response.
+    ///
+    /// Returns `None` if no callback returns a response, or if the response has a status that means
+    /// success.
     pub fn custom_response<R: CustomResponse>(&self, request: RequestKind) -> Option<R> {
         let Self::InternalError(Some(failure)) = self else { return None };
         let FailureDetails { error, on_error } = failure.details();
@@ -131,8 +144,8 @@ impl Refusal {
         }
     }
 
-    /// Returns the `grpc-status` and `grpc-message` that report the refusal to a gRPC client, as
-    /// either headers or trailers.
+    /// Returns the `grpc-status` and `grpc-message` fields that report this error to a gRPC client.
+    /// The caller sends the fields as either headers or trailers.
     pub(super) fn grpc_headers(&self) -> [(&'static str, &'static str); 2] {
         match self {
             Self::InternalError(_) => {

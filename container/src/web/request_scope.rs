@@ -1,5 +1,6 @@
-//! A request's scope: the state that its layers share, and the guard that closes the scope however
-//! the request ends.
+//! The types that manage the scope of one web request. `SharedScope` is the data that the request's
+//! middleware layers share. `RequestScope` is a guard that closes the scope, no matter how the
+//! request ends.
 
 use std::future::poll_fn;
 use std::pin::Pin;
@@ -19,15 +20,17 @@ use crate::{Error, Scope};
 /// The text that is logged in front of the error when a scope is cancelled or a dispose hook fails.
 const CLOSE_FAILED: &str = "a request's scope did not close cleanly";
 
-/// A list with an element for each scope layer that a request passes through. Most requests pass
-/// through a single layer, so one element is stored without allocating.
+/// A list with one element for each `ScopeLayer` or `ScopeMiddleware` that a request passes
+/// through. Most requests pass through only one, so the first element is stored without allocating.
 pub(super) type PerLayer<T> = SmallVec<[T; 1]>;
 
-/// A request's scope, with the state that is shared by all the layers that use the scope.
+/// A web request's scope, together with the data needed to build an error response for the request.
+/// All the middleware layers that use the scope share this struct.
 pub(crate) struct SharedScope {
     pub scope: Scope,
     pub request: RequestKind,
-    /// The `on_error` functions of the request's layers, outermost layer first.
+    /// The application's callbacks that turn an error into a custom response. There is one list for
+    /// each middleware layer that has such callbacks, outermost layer first.
     pub(super) on_error: Mutex<PerLayer<Arc<OnErrorList>>>,
 }
 
@@ -36,8 +39,9 @@ impl SharedScope {
         Arc::new(Self { scope, request, on_error: Mutex::default() })
     }
 
-    /// Logs an error, and returns a refusal that the `on_error` functions of all the request's
-    /// layers may turn into a custom response.
+    /// Logs the error that made this request fail, and returns a `Refusal`, from which the error
+    /// response is built later. The `Refusal` carries the `on_error` callbacks of every middleware
+    /// layer that uses this scope.
     pub(super) fn log_failure(&self, context: &str, error: Error) -> Refusal {
         let mut on_error = OnErrorList::new();
         for layer_functions in self.on_error.lock().iter() {
@@ -47,14 +51,16 @@ impl SharedScope {
     }
 }
 
-/// A guard that is responsible for closing a request's scope. The layer that opened the scope owns
-/// the guard.
+/// A guard that is responsible for closing a web request's scope. The middleware layer that opened
+/// the scope owns the guard.
 ///
 /// If the guard is dropped before the scope is closed, for example because the client disconnected,
-/// the container rolls the scope back.
+/// the container closes the scope in the background. The dispose hooks are told that the request
+/// did not succeed, so a transaction rolls back.
 pub(crate) struct RequestScope {
     shared: Arc<SharedScope>,
-    /// The unit of work through which the request is polled, so that the request can be cancelled.
+    /// The helper that polls the request's handler and response body, stops polling them if the
+    /// scope is cancelled, and closes the scope.
     unit: AsyncUnit,
 }
 
@@ -69,8 +75,11 @@ impl RequestScope {
         self.shared.scope.mark_failed();
     }
 
-    /// Awaits a handler's future. Returns a [`Refusal`] if the scope is cancelled first, and the
-    /// caller must then drop the handler's future before it closes the scope.
+    /// Awaits a web handler's future and returns its output, or returns a [`Refusal`] if the
+    /// request's scope is cancelled first.
+    ///
+    /// After a cancellation, the caller must drop the handler's future before closing the scope,
+    /// because the handler may still be using the scope's services.
     pub fn run_handler<'a, F: Future>(
         &'a mut self,
         mut handler: Pin<&'a mut F>,
@@ -81,8 +90,9 @@ impl RequestScope {
         })
     }
 
-    /// Returns the refusal for a request whose scope was cancelled: `Unavailable` if a shutdown ran
-    /// out of time, and an internal error if the application cancelled the scope itself.
+    /// Returns the error to send to the client after the request's scope was cancelled. The error
+    /// is `Unavailable` (503) if a shutdown's grace period ran out, and an internal error (500) if
+    /// the application cancelled the scope itself.
     fn cancellation_refusal(&self) -> Refusal {
         // The shutdown of a parent container also cancels the requests of its children.
         if has_grace_period_ended(self.shared.scope.state.root()) {
@@ -92,8 +102,8 @@ impl RequestScope {
         }
     }
 
-    /// Polls a part of the request's work, which is either its handler or its response body.
-    /// Returns `Ready(None)` if the scope has been cancelled.
+    /// Calls `work`, which polls either the request's handler or its response body, and wraps a
+    /// ready result in `Some`. Returns `Ready(None)` if the request's scope has been cancelled.
     pub(super) fn poll_work<R>(
         &mut self,
         cx: &mut Context<'_>,
@@ -109,15 +119,17 @@ impl RequestScope {
         result.map_err(|error| self.shared.log_failure(CLOSE_FAILED, error))
     }
 
-    /// Closes the scope with `Outcome::Failed`, for a request that has no response to send.
+    /// Closes the request's scope and tells its dispose hooks `Outcome::Failed`, so that a
+    /// transaction rolls back. This is used when the handler produced no response that can be sent.
     pub async fn close_as_failed(self) {
         self.mark_failed();
         // `close` has logged any error of a hook, and the client gets an error anyway.
         _ = self.close().await;
     }
 
-    /// Closes the scope with `Outcome::Failed` because the response has headers that cannot be
-    /// sent. Logs `reason`, and returns the refusal to send instead of that response.
+    /// Closes the request's scope with `Outcome::Failed`, because the handler's response has
+    /// invalid headers. Logs `reason`, and returns a `Refusal`, which the caller turns into an
+    /// error response.
     pub async fn close_for_invalid_head(self, reason: &str) -> Refusal {
         self.close_as_failed().await;
         Refusal::log("a response could not be sent", reason)

@@ -1,4 +1,5 @@
-//! The options that choose the types and the name under which a service is found, and which dependencies it gets.
+//! The registration options that set the traits and the name by which a service is resolved, and that choose which
+//! named services its constructor receives.
 
 use std::marker::PhantomData;
 use std::sync::Arc;
@@ -289,10 +290,11 @@ impl<'a, I: ?Sized + Service> Registration<'a, Arc<I>> {
 
 #[cfg(feature = "proxy")]
 impl Registration<'_, ()> {
-    /// Turns this registration of `()` into a stub of `service`, which messages show as the type `constructed`.
+    /// Turns this placeholder registration of `()` into the registration of a stub, which is a stand-in for the trait
+    /// `service` whose methods panic. Error messages show the stub's type as `constructed`.
     ///
-    /// `cast` ignores the `()` and creates the stub itself, so a proxied trait needs no constructor to be compiled
-    /// for it.
+    /// `cast` ignores the `()` and creates the stub. All stubs can thus share the constructor `|| ()`, which avoids
+    /// compiling a constructor for each trait.
     pub(crate) fn disguise(self, constructed: Type, service: Type, cast: OwnCast) {
         self.descriptor.constructed.service = constructed;
         self.descriptor.set(Setting::Implements(service, Arc::new(Cast::Own(cast))));
@@ -301,14 +303,17 @@ impl Registration<'_, ()> {
 
 // These methods are not generic, so they are compiled once and not for each of the user's types.
 impl Descriptor {
-    /// Records that the registration can be resolved as `service`, through the user's cast `function`.
+    /// Records that the registration can be resolved as the type `service`, usually a trait object. `function` wraps
+    /// the closure that the user passed to `implements`, which converts an instance to that type.
     fn implement(&mut self, service: Type, function: Box<dyn CastFn>, new_out_param: NewOutParam) {
         let cast = Cast::ByUser { function: function.into(), new_out_param };
         self.set(Setting::Implements(service, Arc::new(cast)));
     }
 
-    /// Changes the registration's own type from `Arc<I>` to `service`, which is the `I`. Hooks and casts that were
-    /// added earlier still receive the `Arc<I>`.
+    /// Does the non-generic work of `Registration::flatten`: a registration whose constructor returns `Arc<I>` now
+    /// provides `I`, and not `Arc<I>`. `service` is the type `I`.
+    ///
+    /// The hooks and `implements` closures that were chained before `flatten` still receive the `Arc<I>`.
     fn flatten(
         &mut self,
         service: Type,

@@ -80,8 +80,10 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// Adds a hook that cleans up an instance when the scope or container that owns the instance is closed or
     /// dropped.
     ///
-    /// A service is disposed before its dependencies. A transient with a dispose hook needs an owner, so it must be
-    /// resolved in a scope or be the dependency of a long-lived service such as a singleton.
+    /// A service is disposed before its dependencies.
+    ///
+    /// A transient service (the default lifetime) with a dispose hook needs an owner that will run the hook. Either
+    /// resolve the transient in a scope, or make it a dependency of a long-lived service such as a singleton.
     ///
     /// ```
     /// # use container::Container;
@@ -153,8 +155,9 @@ impl<T: ?Sized + Service> Registration<'_, T> {
 
     /// Adds an async hook that cleans up an instance when the scope or container that owns the instance is closed.
     ///
-    /// End the owner with an async call, such as `close_async` or `run_async`. The sync `close` returns
-    /// [`AsyncRequired`](crate::ErrorKind::AsyncRequired), and dropping the owner skips the hook and logs a warning.
+    /// Close that scope or container with an async call, such as `close_async` or `run_async`. The sync `close` returns
+    /// [`AsyncRequired`](crate::ErrorKind::AsyncRequired). Dropping the scope or container skips the hook and logs a
+    /// warning.
     ///
     /// ```
     /// # use container::Container;
@@ -195,8 +198,8 @@ impl<T: ?Sized + Service> Registration<'_, T> {
     /// Adds an async hook that cleans up an instance when its scope or container is closed, and that is told whether
     /// the work succeeded.
     ///
-    /// The hook receives the [`Outcome`], so a transaction can use the hook to choose between a commit and a
-    /// rollback. End the owner with an async call, such as `close_async` or `run_async`.
+    /// The hook receives the [`Outcome`], so a transaction can use the hook to choose between a commit and a rollback.
+    /// Close the scope or container with an async call, such as `close_async` or `run_async`.
     ///
     /// ```
     /// # use container::{Container, Outcome};
@@ -365,7 +368,8 @@ impl<T: ?Sized + Service> Registration<'_, T> {
 
 // These methods are not generic, so they are compiled once and not for each of the user's types.
 impl Descriptor {
-    /// Adds a hook to the recipe, and updates the counts of hooks that the wiring checks read.
+    /// Adds a lifecycle hook to this registration, to run at the given `moment`. Also updates the registration's hook
+    /// counts, which `build` reads when it checks the registrations.
     fn add_hook(&mut self, moment: HookTiming, hook: Box<dyn Hook>) {
         self.recipe().hooks.add(moment, hook.into());
         self.hooks = self.recipe().hooks.counts();

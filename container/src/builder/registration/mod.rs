@@ -39,20 +39,24 @@ use crate::typed::Restore;
 /// ```
 pub struct Registration<'a, T: ?Sized> {
     pub(super) descriptor: &'a mut Descriptor,
-    /// The function that turns this registration's untyped instances back into an `Arc<T>`.
+    /// The function that converts this service's type-erased instances back into an `Arc<T>`, so that they can be
+    /// passed to the user's hooks and casts.
     pub(super) restore: Restore<T>,
     pub(super) constructed: PhantomData<Arc<T>>,
 }
 
 // These methods are not generic, so they are compiled once and not for each of the user's types.
 impl Descriptor {
-    /// Records a chained option. The options are validated and applied when the wiring is checked.
+    /// Records an option that the user chained on a registration, such as `singleton`. The option is validated and
+    /// applied later, when `build` checks the registrations.
     fn set(&mut self, setting: Setting) {
         self.options.get_or_insert_default().push(ChosenOption { setting, preset: false });
     }
 
-    /// Marks the options recorded so far as defaults from the type's attributes, which later options may override.
-    /// Also sets the registration's location to `site`, the call of `register_type`.
+    /// Marks the options recorded so far as presets, which the user may override by chaining other options.
+    /// `register_type` calls this method after it has applied the options from a type's `#[inject(..)]` attributes.
+    ///
+    /// This method also sets the source location that error messages show to `site`, the call of `register_type`.
     pub(super) fn make_options_presets(&mut self, site: Site) {
         self.site = site;
         for choice in self.options.iter_mut().flatten() {
@@ -60,7 +64,8 @@ impl Descriptor {
         }
     }
 
-    /// Returns the registration's constructor, casts and hooks for modification, while its options are being chained.
+    /// Returns a mutable reference to the registration's `Recipe`, which has its constructor and hooks. This works only
+    /// while options are still being chained. Later the recipe is shared, and the call would panic.
     fn recipe(&mut self) -> &mut Recipe {
         let recipe = Arc::get_mut(&mut self.recipe).and_then(|code| code.downcast_mut());
         recipe.expect("a new recipe is not shared")
