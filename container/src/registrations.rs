@@ -245,7 +245,7 @@ impl Shape {
     /// Returns a copy of this parameter description that asks for a different number of services. For example, the
     /// description of `Vec<Lazy<T>>` is that of `Lazy<T>` with `Cardinality::All`.
     pub(crate) const fn times(self, cardinality: Cardinality) -> Self {
-        let Some((key, form, _)) = self.one else { panic!("a tuple is in no collection") };
+        let Some((key, form, _)) = self.one else { panic!("a collection cannot contain a tuple") };
         Self { one: Some((key, form, cardinality)), ..self }
     }
 
@@ -253,7 +253,7 @@ impl Shape {
     /// parameters.
     #[inline]
     pub(crate) fn only(&self) -> DependencySpec {
-        let (key, form, cardinality) = self.one.expect("a dependency is no tuple");
+        let (key, form, cardinality) = self.one.expect("a single dependency is not a tuple");
         DependencySpec { key, form, cardinality, name: None, by_value: self.by_value }
     }
 

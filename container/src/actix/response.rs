@@ -115,7 +115,8 @@ pub(super) fn error_response(refusal: Refusal, request: RequestKind) -> HttpResp
 /// reveals no details of the error.
 pub(super) fn default_response(refusal: &Refusal, request: RequestKind) -> HttpResponse {
     let parts = refusal.default_response(request);
-    let status = StatusCode::from_u16(parts.status).expect("it is a status");
+    let status =
+        StatusCode::from_u16(parts.status).expect("the status code came from a valid status");
     let mut response = HttpResponse::build(status);
     for header in parts.headers {
         response.insert_header(header);

@@ -107,5 +107,5 @@ pub(super) async fn log_long_waits<F: Future>(
             }
         }
     };
-    run_until(work, monitor).await.expect("the watch never ends")
+    run_until(work, monitor).await.expect("the monitor never completes")
 }

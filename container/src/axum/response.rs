@@ -51,7 +51,8 @@ pub(super) fn error_response(refusal: Refusal, request: RequestKind) -> Response
 pub(super) fn default_response(refusal: &Refusal, request: RequestKind) -> Response {
     let parts = refusal.default_response(request);
     let mut response = Response::new(Body::from(parts.body));
-    *response.status_mut() = StatusCode::from_u16(parts.status).expect("it is a status");
+    *response.status_mut() =
+        StatusCode::from_u16(parts.status).expect("the status code came from a valid status");
     for (name, value) in parts.headers {
         response.headers_mut().insert(name, HeaderValue::from_static(value));
     }

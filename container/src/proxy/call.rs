@@ -171,7 +171,8 @@ pub trait Call: Sealed + Sized {
     ///
     /// The method receives clones of the arguments that it takes by value. Returns `None`, and does not
     /// call the method, if the arguments cannot be kept for another call. That happens if an argument
-    /// is neither a reference nor `Clone`, or if the return value borrows from a `&mut` argument.
+    /// is neither a reference nor `Clone`. It also happens if a `&mut` argument cannot be borrowed again,
+    /// because its lifetime is `'static` or also appears in the return value or in another argument.
     ///
     /// # Examples
     ///
@@ -482,7 +483,8 @@ pub trait AsyncCall: Sealed + Sized + Send {
     ///
     /// The method receives clones of the arguments that it takes by value. Returns `None`, and does not
     /// call the method, if the arguments cannot be kept for another call. That happens if an argument
-    /// is neither a reference nor `Clone`, or if the return value borrows from a `&mut` argument.
+    /// is neither a reference nor `Clone`. It also happens if a `&mut` argument cannot be borrowed again,
+    /// because its lifetime is `'static` or also appears in the return value or in another argument.
     ///
     /// # Examples
     ///

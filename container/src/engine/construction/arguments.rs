@@ -19,7 +19,8 @@ pub(crate) type Argument<'a> = Option<&'a mut (dyn Any + Send)>;
 
 /// The panic message for a constructor that returned `None` without storing an error, which would be a bug in this
 /// crate.
-pub(super) const FAILURE_STORES_ERROR: &str = "whoever returns `None` leaves an error";
+pub(super) const FAILURE_STORES_ERROR: &str =
+    "a constructor that returns `None` has stored an error";
 
 /// The object from which a constructor fetches its parameters, during one call of that constructor.
 ///

@@ -225,7 +225,7 @@ impl<'a> Lookup<'a> {
         let unused_out = OutParam { own: &mut (), new };
         let found = self.find(service.id(), None);
         let cached = self.resolve_found(found, service, None, unused_out)?;
-        Ok(cached.expect("its provider keeps a singleton"))
+        Ok(cached.expect("a provider caches its singleton"))
     }
 
     /// Returns whether the type `service` is registered. Factories that take a run-time argument do not count.

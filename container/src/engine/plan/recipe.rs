@@ -117,5 +117,5 @@ pub(crate) struct DecoratorRecipe {
 /// Downcasts type-erased code, such as a `Recipe` or a `Cast`, back to its concrete type. The builder stores such code
 /// in each registration and decorator. Panics if the code is not a `T`.
 pub(crate) fn downcast_code<T: 'static>(code: &Code) -> &T {
-    code.downcast_ref().expect("the builder put it there")
+    code.downcast_ref().expect("the builder stored code of this type")
 }
