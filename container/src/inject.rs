@@ -1,7 +1,7 @@
-//! The `Inject` extractor's type.
+//! Defines `Inject<T>`, the parameter type through which a web handler receives the service `T`.
 //!
-//! The type is not in `web` because the lower-level module `key` needs it: each service's key
-//! records the `TypeId` of that service's `Inject`.
+//! The type would belong in the module `web`, but the lower-level module `key` needs the `TypeId` of `Inject<T>`.
+//! Defining the type here avoids an import cycle.
 
 use std::fmt;
 use std::ops::Deref;

@@ -52,7 +52,8 @@ pub(crate) enum Type {
     /// The variant stores a function because `TypeId::of` cannot be called in a constant on the oldest supported Rust.
     /// One function that returns all the data makes a smaller program than a function for each item.
     Known(fn() -> TypeInfo),
-    /// A type that is not registered, and of which only the name is known. Such types are compared by name.
+    /// A type that no registration provides, and whose `TypeId` is not available. For example, the signature of a web
+    /// handler reveals only the name of the service that it asks for. Such types are compared by name.
     OnlyNamed(&'static str),
 }
 
@@ -61,8 +62,9 @@ pub(crate) enum Type {
 pub(crate) struct TypeInfo {
     id: TypeId,
     name: &'static str,
-    /// The `TypeId` of `Option<Arc<T>>`. A constructor that is wrapped in `cloning(..)` records the id of `Option<P>`
-    /// for each parameter type `P`. If the two ids are equal, that parameter is an `Arc<T>`.
+    /// The `TypeId` of `Option<Arc<T>>`, where `T` is the type that this struct describes. `build` uses the id to
+    /// recognize an `Arc<T>` parameter in a constructor that is wrapped in `cloning(..)`. Such a constructor records
+    /// the id of `Option<P>` for each parameter type `P`, for this comparison.
     optional_arc_id: TypeId,
     /// The `TypeId` of `Inject<T>`, which lets `build` recognize the web handler parameters that ask for `T`.
     #[cfg(any(feature = "actix", feature = "axum"))]
@@ -142,9 +144,8 @@ impl Hash for Type {
     }
 }
 
-/// The key by which a service is looked up. It consists of the service's type and the type of its run-time argument,
-/// which is the value that a caller passes to a factory. The argument type is `()` if the service takes no such
-/// argument.
+/// The key by which a service is looked up: the service's type and an argument type. For a factory, the argument type
+/// is that of the value which callers pass at run time. For any other service it is `()`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Key {
     pub service: Type,

@@ -43,11 +43,10 @@ impl Lifetime {
         matches!(self, Self::PerThread | Self::Pooled { .. } | Self::Singleton)
     }
 
-    /// Returns the lifetime for a decorator that wraps a service with this lifetime.
-    ///
-    /// A decorator has the lifetime of its service, except that the decorator of a pooled service is transient. A
-    /// cached decorator would keep its `Arc` to the pooled instance, which would then never become free for reuse.
+    /// Returns the lifetime for a decorator that wraps a service with this lifetime. The result is `Transient` for a
+    /// pooled service, and `self` for any other service.
     pub(crate) fn of_wrapper(self) -> Self {
+        // A cached decorator would keep its `Arc` to the pooled instance, which would then never become free for reuse.
         if matches!(self, Self::Pooled { .. }) { Self::Transient } else { self }
     }
 

@@ -13,8 +13,9 @@ use crate::lifetime::Lifetime;
 /// The location in the user's source code of a registering call.
 pub(crate) type Site = &'static Location<'static>;
 
-/// A type-erased piece of generic code, such as a constructor or a cast. The builder creates the value, and the code
-/// that builds instances downcasts it again. The checks in between never look inside.
+/// A function or value whose type depends on a user's service, such as a constructor or a cast, stored with its type
+/// erased. The builder erases the type so that the wiring checks need not be generic. The code that builds instances
+/// downcasts the value again.
 pub(crate) type Code = Arc<dyn Any + Send + Sync>;
 
 /// The list of dependencies of a constructor or decorator. Most lists are short, and storing short lists inline makes
@@ -33,8 +34,9 @@ pub(crate) struct Registry {
     pub selections: Vec<Selection>,
     pub removals: Vec<Removal>,
     pub requirements: Vec<Requirement>,
-    /// The types of the scope inputs (values that the user gives to each scope) that were later removed or replaced.
-    /// Giving a scope a value of such a type is ignored, instead of being an error.
+    /// The types of the scope inputs that were declared and later removed or replaced. A scope input is a value that
+    /// the user gives to each scope. If the user still gives a scope a value of one of these types, the scope ignores
+    /// the value and returns no error.
     pub replaced_inputs: Vec<Type>,
     /// The service type and location of each `remove_decorators` call that found no decorator to remove.
     pub idle_decorator_removals: Vec<(Type, Site)>,
@@ -57,12 +59,11 @@ pub(crate) struct Registry {
 }
 
 impl Registry {
-    /// Returns the serial number for a new registration or removal, which is higher than all the earlier numbers.
-    ///
-    /// A container that is derived with `fork` or `child` copies this counter, so it never reuses a number that it
-    /// inherited. A static counter would not work: a dynamic library has its own copy of each static, and would repeat
-    /// the host program's numbers.
+    /// Returns the serial number for a new registration or removal, which is higher than all the earlier numbers. A
+    /// fork or child container continues from the numbers that it inherited.
     pub fn next_serial(&mut self) -> u64 {
+        // The counter is a field, which a fork or child copies. A static counter would not work: a dynamic library has
+        // its own copy of each static, and would repeat the host program's numbers.
         self.last_serial += 1;
         self.last_serial
     }
@@ -76,8 +77,8 @@ pub(crate) struct Descriptor {
     /// registrations have higher numbers. Unrelated containers reuse the same numbers.
     pub serial: u64,
     pub site: Site,
-    /// The type that the constructor returns, and the type of the argument that a caller passes if the constructor is a
-    /// factory.
+    /// The type that the constructor returns. For a factory, the key also has the type of the argument that callers
+    /// pass.
     pub constructed: Key,
     pub kind: Kind,
     /// A function that returns the `TypeId` of the constructor, or `None` if the constructor captures variables. Equal
@@ -104,11 +105,13 @@ pub(crate) struct Descriptor {
     /// the other fields and then sets this field to `None`. A fork or child container therefore does not apply them
     /// again.
     pub options: Option<Vec<ChosenOption>>,
-    /// Whether this registration is an existing value that a fork or child inherited from another container. The
-    /// value's hooks belong to that other container, so they must not run a second time.
+    /// Whether this registration is a ready-made value that a fork or child container inherited. Such values come from
+    /// `Builder::instance`. The original container runs the value's hooks, so the fork or child must not run them
+    /// again.
     pub is_inherited: bool,
-    /// One of this registration's types that another registration has replaced, and the source location of the
-    /// replacement. The field is used to tell the user when a service is only partly replaced.
+    /// Records that this registration was replaced for one of the types that it provides: that type, and the source
+    /// location of the replacement. The registration may still be in use for its other types. Advice uses the field to
+    /// point out such a partly replaced service.
     pub replaced_as: Option<(Type, Site)>,
 }
 
@@ -141,8 +144,8 @@ pub(crate) enum Kind {
 #[derive(Clone)]
 pub(crate) struct ChosenOption {
     pub setting: Setting,
-    /// Whether the option came from an attribute on the type, and not from a method call on the registration. A method
-    /// call may override such an option without being reported as a conflict.
+    /// Whether the option came from an attribute on the service's type, such as `#[inject(singleton)]`. A method call
+    /// on the registration may override an option from an attribute, and `build` then reports no conflict.
     pub preset: bool,
 }
 
@@ -162,7 +165,8 @@ pub(crate) enum Setting {
     FlattenedTooOften,
 }
 
-/// A binding: one of the types that a registration can be resolved as.
+/// One of the types that a registration can be resolved as. For example, a registration of `Smtp` can have one binding
+/// for `Smtp` and another for `dyn Mailer`.
 #[derive(Clone)]
 pub(crate) struct Binding {
     pub key: Key,
@@ -172,8 +176,9 @@ pub(crate) struct Binding {
     /// The name under which the service can be resolved. A replacement takes over the name of the service that it
     /// replaced.
     pub name: Option<Name>,
-    /// The sort key that orders the services in an injected collection, such as a `Vec`. The key is normally the
-    /// registration's serial number. A replacement takes over the key of the service that it replaced.
+    /// The number by which this service is sorted in an injected collection, such as a `Vec`. The number is normally
+    /// the registration's serial number, so services appear in the order of registration. A replacement inherits the
+    /// number of the service that it replaced, and so keeps that position.
     pub rank: u64,
     /// Whether `.as_default()` was called on this registration, or on the registration that it replaced.
     pub is_default: bool,
@@ -195,12 +200,12 @@ pub(crate) struct DependencySpec {
     pub by_value: Option<&'static ValueType>,
 }
 
-/// Describes a parameter type `P` of a constructor that is wrapped in `cloning(..)`. Such a constructor takes clones of
-/// services by value, so `P` is either a service or the `Arc` of a service.
+/// The type of a parameter that a constructor takes by value, which the adapter `cloning(..)` makes possible. The
+/// parameter is either a service `T` or an `Arc<T>`, and `build` uses this struct to find out which.
 pub(crate) struct ValueType {
     pub own: Type,
-    /// Returns the `TypeId` of `Option<P>`, where `P` is the parameter's type. `build` compares the id with each
-    /// service's [`Type::optional_arc_id`], to find out whether `P` is the `Arc` of that service.
+    /// A function that returns the `TypeId` of `Option<P>`, where `P` is the parameter's type. Each service `T` records
+    /// the `TypeId` of `Option<Arc<T>>`. If the two ids are equal, `build` knows that the parameter is an `Arc<T>`.
     pub optional_id: fn() -> TypeId,
 }
 
@@ -216,8 +221,9 @@ pub(crate) enum Cardinality {
     Undeclared,
 }
 
-/// A compile-time description of the service that a parameter asks for, or of the services that a tuple of parameters
-/// asks for. The description is a constant, so it adds no code to the user's crate.
+/// A compile-time description of a constructor parameter: which service it asks for, and in which form, such as
+/// `Arc<T>` or `Vec<Lazy<T>>`. A `Shape` can also describe a whole tuple of parameters. The description is a constant,
+/// so it adds no code to the user's crate.
 pub struct Shape {
     one: Option<(Key, Form, Cardinality)>,
     by_value: Option<&'static ValueType>,
@@ -249,7 +255,7 @@ impl Shape {
         Self { one: Some((key, form, cardinality)), ..self }
     }
 
-    /// Returns the dependency of the single parameter that `self` describes. Panics if `self` describes a tuple of
+    /// Converts the description of a single parameter to a `DependencySpec`. Panics if `self` describes a tuple of
     /// parameters.
     #[inline]
     pub(crate) fn only(&self) -> DependencySpec {
@@ -266,9 +272,8 @@ impl Shape {
 }
 
 impl DependencySpec {
-    /// Returns whether this parameter is an `Arc<T>` in a constructor that is wrapped in `cloning(..)`. Such a
-    /// parameter receives the shared `Arc`, whereas the constructor's other parameters receive clones of their
-    /// services.
+    /// Returns whether this parameter is an `Arc<T>` and its constructor is wrapped in `cloning(..)`. That adapter
+    /// normally passes a clone of the service, but an `Arc<T>` parameter receives the shared instance.
     pub(crate) fn is_arc_by_value(&self) -> bool {
         self.by_value.is_some_and(|value| value.own != self.key.service)
     }
@@ -339,8 +344,8 @@ pub(crate) struct Decorator {
     pub caveats: Vec<Caveat>,
 }
 
-/// Something that an interceptor cannot do for a method of the trait that it wraps, and the fix to show the user. For
-/// example, an interceptor cannot retry a call whose argument is not `Clone`.
+/// A limitation of an interceptor for one trait method, together with the fix to show the user. For example, an
+/// interceptor cannot retry a call whose argument is not `Clone`.
 #[derive(Clone)]
 pub(crate) struct Caveat {
     pub subject: String,
@@ -418,7 +423,8 @@ pub(crate) struct Requirement {
     pub name: Option<Name>,
 }
 
-/// The type of a service that the application declared that it uses, with a call such as `require` or `handler`.
+/// Identifies the type of a service that `build` must check for. The application declares that it uses the service with
+/// a call such as `require` or `handler`.
 #[derive(Clone, Copy)]
 pub(crate) enum Required {
     Type(Type),
@@ -427,8 +433,8 @@ pub(crate) enum Required {
     #[cfg_attr(not(any(feature = "actix", feature = "axum")), expect(dead_code))]
     ByHandler {
         type_name: &'static str,
-        /// The `TypeId` of the handler's `Inject<T>` parameter, which distinguishes services whose types have the same
-        /// name. `None` if the `Inject<T>` is inside an `Option` or a tuple.
+        /// The `TypeId` of the handler's `Inject<T>` parameter. `build` uses the id to find the right `T` if several
+        /// service types have the same name. `None` if the `Inject<T>` is inside an `Option` or a tuple.
         parameter_id: Option<TypeId>,
         handler: &'static str,
         /// Whether the parameter is an `Option<Inject<T>>`, for which the service need not be registered.

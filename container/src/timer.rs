@@ -13,37 +13,39 @@ use futures_util::stream::{FuturesUnordered, TryStreamExt};
 use crate::error::Result;
 use crate::sync::{HAS_THREADS, catch_panic, delay};
 
-/// How long a close or shutdown waits for the future that is running in a cancelled scope to be dropped. After this
-/// time, the scope is rolled back anyway. The limit is needed because that future may never be polled again.
+/// How long a close or shutdown waits for the future in a cancelled scope to be dropped. After this time, the scope is
+/// rolled back anyway. Without a limit the wait could last forever, because that future may never be polled again.
 pub(crate) const TIME_TO_DROP_WORK: Duration = Duration::from_secs(1);
 
-/// How long closing a scope or container, or `Container::run`, may wait before it logs a warning that says what is
-/// blocking it.
+/// The waiting time after which a close or `Container::run` logs a warning. The warning says what the call is waiting
+/// for.
 pub(crate) const LONG_WAIT: Duration = Duration::from_secs(5);
 
-/// Completes after `duration`. The first poll starts the timer thread, unless that thread is running already.
+/// Completes after `duration`, without needing an async runtime. The function uses a timer thread if it can, and
+/// otherwise yields to the executor in a loop.
 ///
-/// If the system cannot start a thread, this future yields to the executor until the clock shows that the
-/// time has passed. WebAssembly has no clock either, so there each yield counts as one millisecond.
-///
-/// In a browser those yields are microtasks, so no timer or fetch can complete before the sleep ends. Code
-/// that runs in WebAssembly must therefore not use this function to limit a wait for the user's I/O.
+/// In WebAssembly, do not use this function as a timeout for the user's I/O. The loop keeps a browser from completing
+/// any I/O until the sleep ends.
 pub(crate) async fn sleep(duration: Duration) {
+    // This check starts the timer thread, unless that thread is running already.
     if has_timer_thread() {
         delay(duration).await;
     } else if let Some(start) = now() {
+        // The system cannot start a thread, so watch the clock.
         while start.elapsed() < duration {
             yield_now().await;
         }
     } else {
+        // WebAssembly has neither threads nor a clock, so each yield counts as one millisecond. In a browser these
+        // yields are microtasks, so no timer or fetch can complete before the loop ends.
         for _ in 0..duration.as_millis() {
             yield_now().await;
         }
     }
 }
 
-/// Completes after `duration`, or never if no timer thread is available. Without that thread, `sleep` polls in a busy
-/// loop. Use this function instead for an optional action, such as a warning, that is not worth that cost.
+/// Completes after `duration`, or never if no timer thread is available. `sleep` would fall back to a busy loop in that
+/// case. Use this function to delay an optional action, such as a warning, that does not justify a busy loop.
 pub(crate) async fn sleep_without_spinning(duration: Duration) {
     if has_timer_thread() { delay(duration).await } else { pending().await }
 }

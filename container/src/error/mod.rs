@@ -52,7 +52,8 @@ pub struct Error(Box<ErrorInner>);
 /// The contents of an [`Error`], which are boxed so that a `Result` stays small.
 struct ErrorInner {
     kind: ErrorKind,
-    /// The text that follows the kind on the first line of the message.
+    /// The headline of the error, such as the name of the missing service. The first line of the message is `{kind}:
+    /// {subject}`.
     subject: String,
     /// The last lines of the message, such as the chain of dependent services and the `help:` lines.
     lines: Vec<String>,
@@ -66,21 +67,23 @@ struct ErrorInner {
     /// Whether the call that failed can succeed later, without any change to the registrations.
     is_temporary: bool,
     /// Whether an async resolve should try again instead of returning this error. The flag is set if synchronous code
-    /// failed only because it could not wait for another task.
+    /// needed a service that another task was still building. Synchronous code cannot await that task, but the next try
+    /// can.
     is_worth_retrying: bool,
-    /// The signals to await before an async caller returns this error. The failed call may already have built some
-    /// instances, and each latch is set when the disposal of some of those instances has finished.
+    /// One latch for each cleanup that this failure started. A failed call may already have built some instances, and a
+    /// latch is set when their disposal has finished. An async caller awaits every latch before it returns this error.
     pending_cleanups: Vec<Latch>,
 }
 
-/// The way in which one problem appears in the text of a [`BuildError`]. That text groups problems that have the same
-/// cause.
+/// The way in which one problem appears in the text of a [`BuildError`]. If several problems have the same cause, the
+/// text shows one summary for all of them.
 enum ReportEntry {
     /// The report prints the problem's own message.
     Own,
-    /// The report prints this summary in place of the problem and of the other problems that have the same cause.
+    /// The report prints this summary instead of the problem's own message. The summary also covers the other problems
+    /// that have the same cause.
     Summary(Error),
-    /// The report omits the problem, because the summary of another problem covers it.
+    /// The report prints nothing for the problem, because it prints one summary for all the problems with this cause.
     Omitted,
 }
 
@@ -217,8 +220,8 @@ impl Error {
         self.0.failures
     }
 
-    /// Merges `errors` with the result of closing a scope or container afterwards. Returns the earliest error, with all
-    /// the later errors attached as its [`failures`](Self::failures). Returns `Ok` if nothing failed.
+    /// Combines the `errors` of some operation with the result of closing its scope or container. Returns the earliest
+    /// error, with all the later errors attached as its [`failures`](Self::failures). Returns `Ok` if nothing failed.
     pub(crate) fn first_of(mut errors: Vec<Self>, close_result: Result<()>) -> Result<()> {
         if errors.is_empty() {
             return close_result;
@@ -244,8 +247,9 @@ impl Error {
         }
     }
 
-    /// Returns the error that the text of a [`BuildError`] prints for this problem: the problem itself, or a summary of
-    /// several problems. Returns `None` if the summary of another problem covers this problem.
+    /// Returns the error to print for this problem in the text of a [`BuildError`], which is normally `self`. Problems
+    /// that have the same cause share one summary. The first of those problems returns the summary, and the others
+    /// return `None`.
     fn report_entry(&self) -> Option<&Self> {
         match &self.0.report_entry {
             ReportEntry::Own => Some(self),
@@ -289,8 +293,9 @@ impl Error {
         self
     }
 
-    /// Returns whether an async resolve should try again instead of returning this error. That is so if synchronous
-    /// code failed only because it could not wait for another task, which the next try can await.
+    /// Returns whether an async resolve should try again instead of returning this error. A retry helps if synchronous
+    /// code needed a service that another task was still building. Synchronous code cannot await that task, but the
+    /// next try can.
     pub(crate) fn is_worth_retrying(&self) -> bool {
         self.0.is_worth_retrying
     }

@@ -59,8 +59,8 @@ impl Wiring {
         self.unless_repeated(self.contenders(key), help)
     }
 
-    /// Returns the binding ids of the registrations that could be the default for `key`. The default is the
-    /// registration that a lookup without a name gets.
+    /// Returns the registrations that compete to be the default for `key`, as ids of their bindings. A binding is one
+    /// of the types that a registration provides. The default is the registration that a lookup without a name gets.
     pub(in crate::wiring) fn contenders(&self, key: &Key) -> &[usize] {
         self.catalog.candidates(key).map_or(&[], Candidates::contenders)
     }
@@ -71,11 +71,9 @@ impl Wiring {
         &self.registry.descriptors[self.catalog.indexed_bindings[binding].descriptor]
     }
 
-    /// Looks for a registration that could be the default for `key`, but that also takes that default as a parameter.
-    /// Returns the registration and the parameter.
-    ///
-    /// An example is a `Cached` that provides `dyn Store` and takes an `Arc<dyn Store>`. Such a registration was
-    /// probably meant to be a decorator.
+    /// Looks for a registration that was probably meant to be a decorator, among those that compete to be the default
+    /// for `key`. Such a registration provides the service and also takes it, like a `CachedStore` that provides `dyn
+    /// Store` and takes an `Arc<dyn Store>`. Returns the registration and that parameter.
     fn wrapper_among_contenders(&self, key: &Key) -> Option<(&Descriptor, &DependencySpec)> {
         for &binding in self.contenders(key) {
             let descriptor = self.descriptor_of_binding(binding);
@@ -163,8 +161,9 @@ impl Wiring {
         )
     }
 
-    /// Returns the `X` for the hint "take all as `Vec<X>`", which proposes to inject every registration of `key`. For
-    /// example, a parameter that is now a `Lazy<T>` gives `Lazy<T>`, and an ordinary parameter gives `Arc<T>`.
+    /// Returns the element type, as text, for a hint that proposes to take all registrations of `key` as a `Vec`. The
+    /// element type follows the parameter's current `form`. For example, the result is `Lazy<T>` for a `Lazy<T>`
+    /// parameter, and `Arc<T>` for an ordinary parameter.
     fn collection_element(&self, key: &Key, form: Option<Form>) -> String {
         let service = self.type_name(key.service);
         if key.takes_argument() {
@@ -211,17 +210,16 @@ impl Wiring {
         alternatives(ways)
     }
 
-    /// Returns text for a hint, such as `remove::<Csv>() or remove::<Json>()`. Each call in the text would drop exactly
-    /// one of the registrations that compete to be the default for `key`.
-    ///
-    /// Returns `None` if no such call exists. For example, `remove` cannot distinguish registrations that build the
-    /// same type.
+    /// Returns the `remove` calls that a hint can propose when several registrations compete to be the default for
+    /// `key`. An example is the text `remove::<Csv>() or remove::<Json>()`. Returns `None` if no call would remove
+    /// exactly one of the registrations.
     fn removals_of_single_members(&self, key: &Key) -> Option<String> {
         let all = &self.catalog.candidates(key)?.all;
         let built_type = |binding: usize| self.descriptor_of_binding(binding).constructed.service;
         let mut calls = Vec::new();
         for &binding in self.contenders(key).iter().take(SHOWN) {
             let member = built_type(binding);
+            // `remove` cannot distinguish registrations that build the same type.
             let is_unique =
                 all.iter().all(|&other| other == binding || built_type(other) != member);
             if is_unique && member != key.service {

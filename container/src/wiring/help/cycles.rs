@@ -1,9 +1,8 @@
 //! Hints for dependency cycles, and for wrappers that should have been decorators.
 //!
-//! A wrapper is a registration that takes the service that it provides, such as a `Cached` that
-//! implements `Store` and takes an `Arc<dyn Store>`. The usual fixes for a cycle or an ambiguity
-//! (`Lazy`, `as_default`) would make a wrapper call itself until the stack overflows, so these hints
-//! propose a decorator instead.
+//! A wrapper is a registration that provides a service and also takes that service as a parameter. An example is a
+//! `CachedStore` that provides `dyn Store` and takes an `Arc<dyn Store>`. The hints propose to make a wrapper a
+//! decorator. The usual fixes, `Lazy` and `as_default`, would make the wrapper call itself until the stack overflows.
 
 use crate::registrations::{DependencySpec, Descriptor};
 use crate::wiring::Wiring;
@@ -24,11 +23,9 @@ impl Wiring {
         }
     }
 
-    /// Checks whether a dependency cycle consists only of wrappers: registrations that both provide and take the same
-    /// service. If so, returns one wrapper and the parameter through which it takes that service, so that a hint can
-    /// propose a decorator.
-    ///
-    /// A wrapper that asks for the default registration is preferred to a wrapper that asks for a name.
+    /// Checks whether every registration in the dependency cycle `path` both provides and takes one and the same
+    /// service. Such registrations were probably meant to be decorators. Returns one of them for the hint, with the
+    /// parameter that takes the service, or `None` for any other cycle.
     fn wrapper_in_cycle(&self, path: &[usize]) -> Option<(&Descriptor, &DependencySpec)> {
         let mut links = Vec::new();
         for pair in path.windows(2) {
@@ -49,6 +46,7 @@ impl Wiring {
         if links.len() > 1 && !links.iter().all(wraps_trait) {
             return None;
         }
+        // Prefer a wrapper that asks for the default registration to a wrapper that asks for a name.
         links.into_iter().min_by_key(|(_, dependency)| dependency.name.is_some())
     }
 

@@ -197,12 +197,11 @@ impl<'a> Hints<'a> {
 
     /// Returns the lines of the error for a replacement, such as a mock, that matched no existing registration. The
     /// lines give the likely cause, such as a wrong name or type.
-    ///
-    /// The replacement has already been indexed as an ordinary registration, so a lookup of its type also finds the
-    /// replacement itself.
     pub fn for_replacement(&mut self, descriptor: &Descriptor) -> Vec<String> {
         let binding = &descriptor.bindings[0];
         let catalog = &self.wiring.catalog;
+        // The replacement has already been indexed as an ordinary registration, so this lookup of its type also finds
+        // the replacement itself.
         let own = catalog.candidates(&binding.key);
         let may_search = self.take_search();
         let has_other_argument = |other: &&Candidates| {
@@ -213,7 +212,7 @@ impl<'a> Hints<'a> {
 
         if let Some(other) = with_other_argument {
             return match &binding.name {
-                // A mock that is an existing value can replace a factory with any argument type, so only its name can
+                // A mock that is a ready-made value can replace a factory with any argument type, so only its name can
                 // be wrong.
                 Some(name) if descriptor.kind == Kind::Instance => {
                     let own_with_other_names =

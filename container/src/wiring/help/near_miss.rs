@@ -153,9 +153,8 @@ pub(super) fn compare<'a>(wanted: &Wanted<'_>, descriptor: &'a Descriptor) -> Op
     near_misses.min_by_key(|near_miss| near_miss.mismatch)
 }
 
-/// Checks whether a registration that has the wanted type fails to match only because of its name. Returns a
-/// description of the difference if a name is needed and the registration has none, or if its name looks like a
-/// misspelling of the wanted name.
+/// Compares the name of a registration with the wanted name, given that the types already match. Returns a `NearMiss`
+/// if the registration lacks a name that is needed, or if its name looks misspelled. Returns `None` otherwise.
 fn compare_names<'a>(
     wanted: &Wanted<'_>,
     descriptor: &'a Descriptor,

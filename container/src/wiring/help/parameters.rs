@@ -26,9 +26,11 @@ pub(super) fn for_container_itself(key: &Key) -> Option<&'static str> {
     }
 }
 
-/// Returns whether the type `name` is a way to take a dependency, rather than a service itself. Such types are `Lazy`,
-/// `Factory`, `Named` and `ScopeFactory`, and an `Option` or `Vec` of any of those or of an `Arc`.
+/// Returns whether `name` names a parameter type that injects services, such as `Lazy<T>` or `Vec<Arc<T>>`, and not a
+/// service itself.
 fn is_dependency_form(name: &str) -> bool {
+    // The types are `Lazy`, `Factory`, `Named` and `ScopeFactory`, and an `Option` or `Vec` of any of those or of an
+    // `Arc`.
     is_handle(name)
         || in_collection(name).is_some_and(|member| is_handle(member) || in_arc(member).is_some())
 }
@@ -80,11 +82,11 @@ pub(super) fn for_nested_form(wanted: &Wanted<'_>) -> Option<String> {
     Some(format!("{form} is a way to take a dependency, not a service: {fix}"))
 }
 
-/// Returns a hint if the missing type is the run-time argument of a factory, and one of that factory's dependencies
-/// asks for the type. The user expects the argument to be passed on to dependencies, but only the factory receives it.
+/// Returns a hint if the user seems to expect a factory's run-time argument to reach the factory's dependencies. For
+/// example, a factory takes a `UserId`, and one of its dependencies asks for `UserId` as a service. Only the factory
+/// receives the argument, so that service is missing.
 ///
-/// The usual hint, to register the type, would mislead: the dependency would get the registered value and never the
-/// argument. `dependents` lists the graph nodes that depend on the missing type, directly or indirectly.
+/// `dependents` lists the graph nodes that depend on the missing type, directly or indirectly.
 pub(super) fn for_factory_argument(
     wiring: &Wiring,
     wanted: &Wanted<'_>,
@@ -102,6 +104,8 @@ pub(super) fn for_factory_argument(
     };
     let factory =
         dependents.iter().map(|&node| wiring.descriptor(node)).find(takes_it_as_argument)?;
+    // The usual hint, to register the type, would mislead: the dependency would get the registered value and never the
+    // argument.
     let service = wiring.type_name(key.service);
     Some(format!(
         "{service} is the run-time argument of {}, and an argument is not passed on to dependencies. \
@@ -111,11 +115,9 @@ pub(super) fn for_factory_argument(
     ))
 }
 
-/// Returns a hint if `key` is missing because a constructor that is wrapped in `cloning(..)` has an unsupported
-/// parameter. The hint spells out a closure to register instead.
-///
-/// `cloning` passes clones of services by value. It cannot supply a reference, a handle such as `Lazy`, or an `Option`
-/// or `Vec` of services.
+/// Returns a hint if the missing service `key` is really a parameter that the adapter `cloning(..)` cannot supply.
+/// `cloning` passes clones of services by value, so it does not support types such as `&T`, `Lazy<T>` or `Vec<Arc<T>>`.
+/// The hint spells out a closure to register instead.
 pub(super) fn for_cloning(wiring: &Wiring, key: &Key, descriptor: &Descriptor) -> Option<String> {
     if !descriptor
         .dependencies

@@ -10,11 +10,12 @@ use crate::wiring::Wiring;
 pub(in crate::wiring) struct RequestedKeys {
     /// Every service that some parameter of a constructor or decorator asks for.
     pub(super) all: FxHashSet<Key>,
-    /// The services that a decorator's parameter asks for without a name. A hint must not propose `.using` for these
-    /// services, because decorators do not have that option.
+    /// The services whose default registration is injected into a decorator. If such a service is ambiguous, the hint
+    /// must not propose to choose by name with `.using`, because decorators lack that option.
     pub(super) defaults_of_decorators: FxHashSet<Key>,
-    /// The services that an automatically registered type asks for without a name. A hint must not propose `.using` for
-    /// these services, because the user cannot chain options on `register_auto`.
+    /// The services whose default registration is injected into a type that `register_auto` added. If such a service is
+    /// ambiguous, the hint must not propose to choose by name with `.using`, because options cannot be chained on
+    /// `register_auto`.
     pub(super) defaults_of_auto_types: FxHashSet<Key>,
 }
 

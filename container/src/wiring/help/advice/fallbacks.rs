@@ -4,9 +4,9 @@ use super::Advice;
 use crate::wiring::{Candidates, Wiring};
 
 impl Wiring {
-    /// Returns advice for each named registration that is unused because an `.if_absent()` fallback is still the
-    /// default of its type. Only a registration with the same name overrides a fallback, so a named service does not
-    /// override an unnamed fallback.
+    /// Returns advice for each named registration that the user probably expected to override an unnamed `.if_absent()`
+    /// fallback. Overriding requires equal names, so the fallback stays the default and the named registration is
+    /// unused.
     ///
     /// Each piece of advice is paired with the index of the unused registration. `is_used` says for each registration
     /// whether anything uses it.
@@ -15,10 +15,9 @@ impl Wiring {
         lists.filter_map(|candidates| self.hidden_by_fallback(candidates, is_used)).collect()
     }
 
-    /// Checks whether a fallback hides the real implementation of one type, whose registrations are `candidates`.
-    ///
-    /// That is so if the default is an unnamed `.if_absent()` fallback, and the only registration that is not a
-    /// fallback is unused. Returns the index of the unused registration, and the advice.
+    /// Checks whether a type's default is still an unnamed `.if_absent()` fallback, while its only real implementation
+    /// is unused. If so, returns the index of the unused registration and advice on it. `candidates` are all the
+    /// registrations of the type.
     fn hidden_by_fallback(
         &self,
         candidates: &Candidates,

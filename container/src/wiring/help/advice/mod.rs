@@ -1,5 +1,5 @@
-//! Produces advice, which is a list of reports on registrations that are often a mistake but are sometimes intended.
-//! Advice never makes a build fail.
+//! Produces advice: reports on registrations that look like a mistake, but may be intended. Advice never makes a build
+//! fail.
 
 mod fallbacks;
 mod near_misses;
@@ -107,17 +107,18 @@ impl Wiring {
         Advice { message, fix, location: descriptor.site }
     }
 
-    /// Returns advice for each server that a shutdown would stop too late, after a background task that its requests
-    /// may need. The server would still accept requests when that task is already gone.
-    ///
-    /// A service counts as a server if it has a task and takes a `ScopeFactory` with no type argument. Requests may
-    /// need a task if any scoped service depends on the task's service.
+    /// Returns advice for each server that would keep accepting requests during a shutdown, after a background task
+    /// that the requests may need has stopped. The advice proposes to register the server later, so that the server
+    /// stops first.
     fn servers_that_outlast_tasks(&self) -> Vec<Advice> {
         let descriptors = &self.registry.descriptors;
+        // A service counts as a server if it has a task and takes a `ScopeFactory` with no type argument. This closure
+        // is applied only to services that have a task.
         let is_server = |node: usize| {
             let mut dependencies = descriptors[node].dependencies.iter();
             dependencies.any(|dependency| dependency.cardinality == Cardinality::Undeclared)
         };
+        // Requests may need a task if any scoped service depends on the task's service.
         let scoped =
             (0..self.nodes.len()).filter(|&node| self.nodes[node].lifetime == Lifetime::Scoped);
         let is_used_by_scoped = self.reached_from(scoped);

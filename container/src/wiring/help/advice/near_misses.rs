@@ -17,9 +17,9 @@ use crate::wiring::type_names::{
 };
 use crate::wiring::{Miss, Wiring};
 
-/// The limit on comparisons in the search for an optional dependency that an unused registration was meant for. Only
-/// this many dependencies from each list of the [`Index`] are tried, which keeps the time of `graph()` linear in the
-/// number of registrations.
+/// The number of optional dependencies that a search reads from each list of the [`Index`]. The search compares an
+/// unused registration with these dependencies, to find one that the user meant it for. The limit keeps the time of
+/// `graph()` linear in the number of registrations.
 const MAX_COMPARISONS: usize = 64;
 
 /// The result of the search for registrations that almost match an `Option`, a `Vec` or a `Named` parameter.
@@ -56,7 +56,7 @@ enum Dependent {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Found {
     Nothing,
-    /// An `Option` receives an `.if_absent()` fallback.
+    /// An `Option` parameter receives a fallback, which is a registration that is marked `.if_absent()`.
     Fallback,
     /// An `Option` parameter receives a service that is not an `.if_absent()` fallback.
     Service,
@@ -73,8 +73,8 @@ struct Index<'a> {
     by_type: FxHashMap<String, Vec<&'a OptionalDependency<'a>>>,
     /// The optional dependencies, grouped by the registration name that they ask for with `.using`.
     by_name: FxHashMap<&'a str, Vec<&'a OptionalDependency<'a>>>,
-    /// All the optional dependencies. Those that are most likely to involve a mistake come first, because a search
-    /// reads only the start of the list.
+    /// All the optional dependencies, with the likeliest to involve a mistake first. The order matters because a search
+    /// reads only the first `MAX_COMPARISONS` entries.
     all: Vec<&'a OptionalDependency<'a>>,
 }
 
@@ -119,7 +119,8 @@ impl<'a> Index<'a> {
     }
 }
 
-/// How to report a registration that almost matches an optional dependency. The stronger report sorts first.
+/// The decision on how to report a registration that almost matches an optional dependency: as advice of its own, or
+/// only as a suggestion inside other advice. The variants are ordered from the most to the least certain.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Verdict {
     /// The almost matching registration is very likely a mistake, so it gets its own piece of advice.
@@ -130,12 +131,11 @@ enum Verdict {
 }
 
 impl OptionalDependency<'_> {
-    /// Decides how to report a registration that almost matches this dependency. Returns `None` if the difference is
-    /// probably intended.
-    ///
-    /// Users' tests assert that there is no advice, so a false alarm would break them. A guess that rests only on type
-    /// names therefore never gets its own advice.
+    /// Decides how to report a registration that almost matches this dependency: as advice of its own, or only as a
+    /// suggestion inside other advice. Returns `None` if the difference is probably intended.
     fn judge(&self, wiring: &Wiring, near_miss: &NearMiss<'_>) -> Option<Verdict> {
+        // Users' tests assert that there is no advice, so a false alarm would break them. A guess that rests only on
+        // type names therefore never gets its own advice.
         if self.is_wrapped_by(near_miss) {
             return None;
         }
@@ -180,11 +180,9 @@ impl OptionalDependency<'_> {
         in_arc(self.wanted.key.service.name()).filter(|_| self.found == Found::Nothing)
     }
 
-    /// Returns whether the almost matching registration itself depends on the wanted service. Such a registration is a
-    /// deliberate adapter or composite, and not a mistake.
-    ///
-    /// Examples are a function that gathers all plug-ins into a `Vec`, and an unnamed command that dispatches to the
-    /// named commands.
+    /// Returns whether the almost matching registration takes the wanted service as a parameter. Such a registration
+    /// deliberately wraps the service, so it must not be reported as a mistake. An example is a function that takes all
+    /// plug-ins and returns them as one `Vec`.
     fn is_wrapped_by(&self, near_miss: &NearMiss<'_>) -> bool {
         let mut dependencies = near_miss
             .descriptor
@@ -192,6 +190,8 @@ impl OptionalDependency<'_> {
             .iter()
             .filter(|dependency| dependency.key == self.wanted.key);
         if near_miss.binding.key == self.wanted.key {
+            // The registration provides the wanted type itself, so only a `Named` parameter counts. An example is an
+            // unnamed command that dispatches to the named commands.
             dependencies.any(|dependency| dependency.form == Form::Named)
         } else {
             dependencies.next().is_some()
@@ -401,7 +401,8 @@ impl Wiring {
         }
     }
 
-    /// Returns the advice that says that `dependency` does not receive a registration which almost matches it.
+    /// Creates the advice for a registration that almost matches `dependency`. The advice says that the parameter does
+    /// not receive the registration, and how to fix the mismatch.
     fn advise_on_near_miss(
         &self,
         dependency: &OptionalDependency<'_>,
@@ -439,7 +440,7 @@ impl Wiring {
         fix
     }
 
-    /// Returns the name and source location of the constructor, decorator or web handler that has a dependency.
+    /// Returns the name and source location of a constructor, decorator or web handler, for use in a message.
     fn dependent_label(&self, dependent: Dependent, site: Site) -> String {
         match dependent {
             Dependent::Node(node) => self.label_at(node, site),

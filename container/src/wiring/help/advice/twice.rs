@@ -111,8 +111,8 @@ impl Wiring {
         advice
     }
 
-    /// Returns advice for each type that is registered both by `register_auto` and by hand, with the same
-    /// constructor and name, and as the same service type.
+    /// Returns advice for each manual registration that duplicates a registration from `register_auto`. Two
+    /// registrations are duplicates if they have the same constructor and name, and provide the same service type.
     pub(super) fn registered_by_hand_and_auto(&self) -> Vec<Advice> {
         let descriptors = &self.registry.descriptors;
         let mut automatic = FxHashMap::default();

@@ -8,12 +8,11 @@ use crate::registrations::{Binding, Descriptor, Kind};
 use crate::wiring::Wiring;
 
 impl Wiring {
-    /// Returns advice for each unused registration. A registration is unused if it cannot be reached from a service
-    /// that is declared with `require`, is eager, or has a task.
+    /// Returns advice for each registration that the application never uses. A service counts as used if it is declared
+    /// with `require`, is eager or has a task, or if a used service depends on it.
     ///
-    /// `reported` lists the registrations whose lack of use is already explained by other advice. They and their
-    /// dependencies are skipped, because proposing `require` would hide the real mistake. `suggestions` maps a
-    /// registration to a possible fix, which its advice shows first.
+    /// `reported` lists the unused registrations that other advice already covers, which this function skips.
+    /// `suggestions` maps the index of a registration to a possible fix to include in its advice.
     pub(super) fn unreachable(
         &self,
         reported: &[usize],
@@ -35,6 +34,8 @@ impl Wiring {
         };
         let mut roots = self.entry_points();
         roots.extend((0..self.nodes.len()).filter(is_selectable));
+        // Skip the reported registrations and their dependencies, because proposing `require` for them would hide the
+        // real mistake.
         roots.extend_from_slice(reported);
         let is_reached = self.reached_from(roots);
         let is_left_out = self.left_out_at_start();

@@ -12,19 +12,17 @@ use crate::wiring::{Wiring, WiringNode};
 /// shared, and to choose the lifetime to propose.
 #[derive(Clone, Copy, Default)]
 struct Demand {
-    /// The number of times that other services ask for this service, if the application resolves each top-level service
-    /// once. The count saturates at 255.
+    /// The number of times that this service is injected into other services. For a transient, this is the number of
+    /// instances that those services cause to be built. The count saturates at 255.
     count: u8,
     /// Whether a singleton, per-thread or pooled service asks for the service, directly or through transients.
     has_long_lived_dependent: bool,
 }
 
 impl Wiring {
-    /// Returns advice for each service that should probably be shared: several services depend on it, but it has no
-    /// lifetime option and so is built again for each of them.
-    ///
-    /// Only two kinds of service are reported. One has an async constructor, as a connection does. The other has a
-    /// dispose hook that receives the `Outcome`, as a transaction does.
+    /// Returns advice for each service that is rebuilt for several dependents only because the user chose no lifetime.
+    /// The check is limited to services that are usually shared. Those have an async constructor, like a connection, or
+    /// a dispose hook that receives the `Outcome`, like a transaction.
     pub(super) fn transients_that_should_be_shared(&self) -> Vec<Advice> {
         let demands = self.demands();
         let has_short_lived_dependency = self.depends_on_scoped_or_per_thread();
@@ -65,6 +63,7 @@ impl Wiring {
     /// Returns, for each service in the dependency graph, how often other services ask for it. Direct parameters and
     /// `Lazy` parameters count, but other handles such as `Factory` do not.
     fn demands(&self) -> Vec<Demand> {
+        // The counts assume that the application resolves each top-level service once.
         let mut demands = vec![Demand::default(); self.nodes.len()];
         // The reversed construction order visits each node before its direct dependencies.
         for &node in self.order.iter().rev() {
@@ -86,8 +85,9 @@ impl Wiring {
         demands
     }
 
-    /// Returns a flag for each node that says whether the node is a scoped or per-thread service, or depends on such
-    /// a service at any depth. A dependency through a `ScopeFactory` does not count.
+    /// Returns a flag for each node of the dependency graph. The flag is set for scoped and per-thread services, and
+    /// for all their direct and indirect dependents. A dependency through a `ScopeFactory` does not count, because that
+    /// factory opens scopes of its own.
     fn depends_on_scoped_or_per_thread(&self) -> Vec<bool> {
         let dependents = self.dependents();
         let is_short_lived = |&node: &usize| {
@@ -185,9 +185,9 @@ impl Wiring {
         binding.is_default || candidates.is_some_and(|candidates| candidates.selected.is_some())
     }
 
-    /// Returns whether a constructor that had the parameter `dependency` twice would receive the same value twice from
-    /// this registration. That is so if the instance is cached, or if the parameter takes a clone by value. The result
-    /// is `false` for a handle such as `Lazy`.
+    /// Returns whether two parameters like `dependency` would receive equal values from the registration `binding_id`.
+    /// The values are equal if the service's instance is cached, or if the parameters take clones of the service.
+    /// Returns `false` for parameters that resolve the service later, such as `Lazy`.
     fn yields_equal_values(&self, dependency: &DependencySpec, binding_id: usize) -> bool {
         let lifetime = self.nodes[self.catalog.indexed_bindings[binding_id].node].lifetime;
         let is_cloned = dependency.by_value.is_some() && !dependency.is_arc_by_value();
