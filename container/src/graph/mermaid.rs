@@ -50,12 +50,11 @@ impl Graph {
 }
 
 /// Escapes `text` so that Mermaid shows it literally in a label.
-///
-/// A label is parsed as Mermaid, then as Markdown, and then as HTML, so this function writes special characters as
-/// entities. That is not always enough: Mermaid decodes the entities, and then searches the result for icons, formulas,
-/// line breaks and its own placeholders. To break up those sequences, this function adds an invisible `<wbr>` tag after
-/// each character that could begin one.
 fn escape(text: &str) -> String {
+    // A label is parsed as Mermaid, then as Markdown, and then as HTML, so special characters are written as entities.
+    // That is not always enough: Mermaid decodes the entities, and then searches the result for icons, formulas, line
+    // breaks and its own placeholders. To break up those sequences, an invisible `<wbr>` tag follows each character
+    // that could begin one.
     let mut escaped = String::new();
     for c in text.chars() {
         let code = u32::from(c);

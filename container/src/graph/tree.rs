@@ -42,14 +42,15 @@ struct TreeWriter<'a> {
     graph: &'a Graph,
     /// For each node, whether the node has been written together with its dependencies.
     is_listed: Vec<bool>,
-    /// The queue of nodes that may become the roots of further trees in the output. A node is skipped if an earlier
-    /// tree has already shown the node and its dependencies.
+    /// The queue of nodes that may each start a new tree in the text output. A node is skipped if an earlier tree has
+    /// already shown the node and its dependencies.
     pending: VecDeque<usize>,
 }
 
 impl<'a> TreeWriter<'a> {
-    /// Writes the node at `index`, and its dependencies below it. `indent` has one piece of the line prefix for each
-    /// ancestor of the node: either a vertical bar or blank space.
+    /// Writes the node at `index` as a line of the text tree, and writes the node's dependencies below that line.
+    /// `indent` is the prefix of the dependencies' lines. The prefix has one string for each ancestor of the node:
+    /// either a vertical bar or blank space.
     fn write(
         &mut self,
         f: &mut fmt::Formatter<'_>,

@@ -1,8 +1,8 @@
-//! Finds the service that each parameter of a `cloning` constructor asks for. Such a constructor may take a service by
-//! value, and then receives a clone of the service.
+//! Finds the service that each parameter of a `cloning` constructor asks for.
 //!
-//! A parameter can therefore be either a value `T` or an `Arc<T>`, and generic code cannot tell the two apart. This
-//! module tells them apart by comparing the parameter's type with the `Arc` of every known service.
+//! A constructor that is wrapped in `cloning` can take a service either as an `Arc<T>`, or as a `T` that is cloned for
+//! it. Generic code cannot tell those two kinds of parameter apart. So this module compares the parameter's type with
+//! the `Arc` of every known service at run time.
 
 use std::any::TypeId;
 
@@ -12,12 +12,11 @@ use super::type_names::in_arc;
 use crate::key::Type;
 use crate::registrations::{Descriptor, Setting};
 
-/// Sets the service type that each parameter asks for, in the constructors that take services by value (`cloning`
-/// constructors). A parameter `Arc<T>` asks for the service `T`. Any other parameter asks for its own type.
-///
-/// Registrations that were inherited from another container are processed again, because the new builder may register a
-/// `T` that was unknown before.
+/// Works out which service each parameter of a `cloning` constructor asks for, and stores the result in `descriptors`.
+/// Such a constructor can take a service `T` either as an `Arc<T>`, or by value as a clone.
 pub(super) fn find_services(descriptors: &mut [Descriptor]) {
+    // Registrations that were inherited from another container are processed again, because the new builder may
+    // register a `T` that was unknown before.
     let is_cloning = |descriptor: &Descriptor| {
         descriptor.dependencies.iter().any(|dependency| dependency.by_value.is_some())
     };
@@ -41,10 +40,11 @@ pub(super) fn find_services(descriptors: &mut [Descriptor]) {
     }
 }
 
-/// Returns every service type `T` that a registration builds, provides or names in a `.using` option.
+/// Returns a map for recognizing the parameters whose type is the `Arc` of a known service. The map leads from the
+/// `TypeId` of `Option<Arc<T>>` to the service type `T`. So to test a parameter of type `P`, look up the id of
+/// `Option<P>`.
 ///
-/// The key of the map is the `TypeId` of `Option<Arc<T>>`. To learn whether a parameter's type `P` is the `Arc` of a
-/// service, the caller looks up the id of `Option<P>`.
+/// A service is known if a registration builds it, provides it, or names it in a `.using` option.
 fn known_services(descriptors: &[Descriptor]) -> FxHashMap<TypeId, Type> {
     let mut services = FxHashMap::default();
     let mut add = |service: Type| {

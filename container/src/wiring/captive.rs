@@ -21,21 +21,22 @@ use crate::error::{Error, ErrorKind};
 use crate::lifetime::Lifetime;
 use crate::registrations::{Form, Kind};
 
-/// A record that a service is, or depends on, a short-lived service that long-lived services must not keep. Each record
-/// links to the next service in the chain of dependencies, so that an error message can show the chain.
+/// One link in a chain of dependencies that leads to a short-lived service, such as a scoped service. The links are
+/// followed to print the chain in the error for a singleton, or other long-lived service, that would keep the
+/// short-lived service alive.
 #[derive(Clone, Copy)]
 struct Route {
-    /// The next graph node in the chain of dependencies that leads to the short-lived service, or `None` if an error
-    /// message should end the chain at the current node.
+    /// The graph node of the next service in a chain of dependencies that an error message prints. `None` ends the
+    /// printed chain.
     next: Option<usize>,
     /// The graph node of the short-lived service at the end of the chain of dependencies. A long-lived service, such as
     /// a singleton, must not keep that service.
     captive: usize,
 }
 
-/// A table of the services that a long-lived service, such as a singleton, must not depend on. The table is indexed by
-/// graph node. An element is `Some` if the node is a short-lived service or would keep such a service alive, and then
-/// says which short-lived service that is.
+/// A table that maps each graph node to a short-lived service that the node would keep alive, or to `None`. A
+/// short-lived service, such as a scoped service, maps to itself. A long-lived service, such as a singleton, must not
+/// depend on a node whose element is `Some`.
 type Routes = Vec<Option<Route>>;
 
 /// A long-lived service together with a shorter-lived service that it would wrongly keep alive.
@@ -49,12 +50,11 @@ struct Capture {
     path: Vec<usize>,
 }
 
-/// Shortens the lifetime of the decorators around a mock, if they would otherwise keep a shorter-lived service alive.
-/// The decorators get the lifetime that they had around the real service.
+/// Keeps a mock from causing a lifetime error in the decorators around the mocked service.
 ///
-/// Decorators normally have the lifetime of the service that they wrap, and a mock value passed to `replace` is a
-/// singleton. So mocking a scoped service makes its decorator a singleton. Without this step, `build` would then fail
-/// if that decorator has a scoped dependency.
+/// A decorator normally has the lifetime of the service that it wraps, and a mock value is a singleton. So mocking a
+/// scoped service turns its decorator into a singleton, which must not have scoped dependencies. If that would fail the
+/// build, this function restores the decorator's original lifetime.
 pub(super) fn shorten_decorators_of_mocks(wiring: &mut Wiring, dependents: &Dependents) {
     let original_lifetime = |node: usize| {
         let decoration = wiring.nodes[node].decoration.as_ref()?;
@@ -93,9 +93,8 @@ pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
     check_disposable(wiring, dependents, findings);
 }
 
-/// Returns whether a dependency that is taken as `form`, such as `Arc<T>` or `Lazy<T>`, is resolved from the same scope
-/// or container as the service that takes it. That is false only for a `ScopeFactory`, which opens new scopes and
-/// resolves from those scopes.
+/// Returns whether a parameter of the kind `form` resolves its service from the same scope or container as the service
+/// that has the parameter. The result is false only for a `ScopeFactory` parameter, which opens new scopes.
 fn has_same_owner(form: Form) -> bool {
     form != Form::ScopeFactory
 }
@@ -186,27 +185,27 @@ fn check_disposable(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
     }
 }
 
-/// Returns the starting table for a search for short-lived services that a long-lived service would keep alive.
-///
-/// The table is indexed by graph node. The element is `Some` if `is_captive` says that the node must not be kept, as
-/// for a scoped service, and `None` otherwise. `extend_routes` later adds the services that depend on those nodes.
+/// Returns a table that marks the short-lived services, such as all scoped services, that a long-lived service must not
+/// keep alive. The table has one element for each graph node, which is `Some` if `is_captive` returns true for the
+/// node. This is the first step in finding, for example, a singleton that depends on a scoped service.
 fn mark_captives(wiring: &Wiring, is_captive: &dyn Fn(usize) -> bool) -> Routes {
     (0..wiring.nodes.len())
         .map(|node| is_captive(node).then_some(Route { next: None, captive: node }))
         .collect()
 }
 
-/// Adds to `routes` the services through which a long-lived service would keep a short-lived service indirectly.
+/// Marks in `routes` each transient or per-resolve service that depends on a short-lived service, at any depth. A
+/// singleton that took a marked service would keep the short-lived service alive too.
 ///
-/// `routes` marks the graph nodes that a long-lived service must not keep. This function also marks each transient or
-/// per-resolve service that depends on a marked node, at any depth. The search is breadth first, and skips the
-/// dependencies that `is_followed` rejects.
+/// On entry, `routes` marks only the graph nodes at which the search starts. The search ignores a dependency if
+/// `is_followed` returns false for it.
 fn extend_routes(
     wiring: &Wiring,
     dependents: &Dependents,
     routes: &mut Routes,
     is_followed: fn(Form) -> bool,
 ) {
+    // The search is breadth first, so each recorded chain is as short as possible.
     let mut queue = VecDeque::new();
     for (node, route) in routes.iter().enumerate() {
         if let Some(route) = route {
@@ -282,10 +281,11 @@ fn report(wiring: &Wiring, problem: Error, path: &[usize], help: &str, findings:
     findings.report_path(problem.line(chain).help(help), path);
 }
 
-/// Makes the error report print one summary when several long-lived services would keep the same short-lived service.
-/// The mistake is then probably the lifetime of the short-lived service, so the summary replaces the separate messages.
+/// Makes the error report print one summary in place of separate messages, if several long-lived services would keep
+/// the same short-lived service alive. The real mistake is then probably the lifetime of the short-lived service.
 ///
-/// - `captures` lists the mistakes. Their problems must be the last problems that were added to `findings`.
+/// - `captures` has one element for each of the long-lived services. The matching errors must be the last problems that
+///   were added to `findings`.
 /// - `dependencies_allow_singleton` says whether the short-lived service's own dependencies would let it become a
 ///   singleton.
 /// - `fix_for_captors` is the hint that says how to change the long-lived services instead.
@@ -325,8 +325,9 @@ fn summarize(
     Error::summarize(findings.problems[first..].iter_mut(), summary);
 }
 
-/// Returns the hint for a long-lived service that would wrongly keep a shorter-lived dependency. The hint lists the
-/// possible fixes, such as making the service `.scoped()`, and ends with the text `last_resort`.
+/// Returns the hint that says how to stop a long-lived service from keeping a shorter-lived dependency alive. The hint
+/// lists the possible fixes, such as making the service `.scoped()`. The caller supplies the final fix of the list as
+/// `last_resort`.
 ///
 /// `path[0]` is the graph node of the long-lived service, and `path[1]` is the node of its dependency.
 fn how_to_release(wiring: &Wiring, path: &[usize], last_resort: &str) -> String {

@@ -36,13 +36,13 @@ pub(crate) struct IndexedBinding {
     /// The position of the service type in the registration's list of bindings (the types that the registration
     /// provides).
     pub binding: usize,
-    /// The graph node that is resolved when a service depends on this type of this registration. If decorators wrap the
-    /// type, the node is the node of those decorators. Otherwise the node is the registration's own node.
+    /// The graph node that builds the service for a dependent. If the service has decorators, this is the node that
+    /// applies the decorators. Otherwise this is the node of the registration itself.
     pub node: usize,
 }
 
-/// The registrations that a lookup can choose from, for one service type and one type of run-time argument. Each
-/// candidate is stored as a binding id, which is an index into `Catalog::indexed_bindings`.
+/// The registrations among which a lookup chooses. All of them provide the same service type and take the same type of
+/// run-time argument. Each candidate is stored as an index into `Catalog::indexed_bindings`.
 pub(crate) struct Candidates {
     pub key: Key,
     /// The ids of the registered services that a `Vec` of this service type receives, in registration order. The
@@ -147,12 +147,12 @@ impl Catalog {
         catalog
     }
 
-    /// Makes the name that each call of `select` chose the default of its service type.
-    ///
-    /// A service type may have several lists of registrations, one for each type of run-time argument. The selection
-    /// applies only to the lists that contain the chosen name. If no list contains the name, the call is a mistake. The
-    /// selection then applies to all the lists, so that every lookup of the default fails.
+    /// Applies the calls of `select::<T>(name)`, each of which makes the registration with that name the default for
+    /// `T`.
     fn apply_selections(&mut self, selections: &[Selection]) {
+        // A service type may have several lists of registrations, one for each type of run-time argument. A selection
+        // applies only to the lists that contain the chosen name. If no list contains the name, the call is a mistake.
+        // The selection then applies to all the lists, so that every lookup of the default fails.
         let mut positions = FxHashMap::default();
         for (position, selection) in selections.iter().enumerate() {
             positions.insert(selection.service, position);

@@ -127,8 +127,8 @@ fn report_unknown_selections(wiring: &Wiring, hints: &mut Hints<'_>, findings: &
     }
 }
 
-/// Reports each decorator that finds no registration to wrap. A decorator is exempt if it is marked as optional, as by
-/// `.if_present()`, or if the decorator or its service was removed on purpose.
+/// Reports each decorator that finds no registration to wrap. A decorator is not reported if it is optional
+/// (`.if_present()`), if it was removed, or if its service was removed.
 fn report_unused_decorators(wiring: &Wiring, hints: &mut Hints<'_>, findings: &mut Findings) {
     let mut is_used = vec![false; wiring.registry.decorators.len()];
     for decoration in wiring.nodes.iter().filter_map(|node| node.decoration.as_ref()) {
@@ -220,8 +220,8 @@ fn report_repeated_names(wiring: &Wiring, candidates: &Candidates, findings: &mu
 /// Reports an `Ambiguous` problem if several registrations of one type are marked `as_default`, and no call of `select`
 /// chooses between them.
 ///
-/// `has_dependents` says whether anything asks for the type's default. If so, this function only marks the
-/// registrations as faulty, because the check of dependencies reports the same ambiguity together with the dependents.
+/// `has_dependents` says whether anything asks for the type's default. In that case another check reports the error, so
+/// this function only records in `findings` which registrations are at fault.
 fn report_several_defaults(
     wiring: &Wiring,
     candidates: &Candidates,

@@ -25,12 +25,14 @@ pub(crate) struct Unmet {
     pub key: Key,
     pub name: Option<Name>,
     pub miss: Miss,
-    /// The parameters that ask for the missing or ambiguous service. Each item has the graph node of the parameter's
-    /// function, the way in which the parameter takes the service (such as `Arc<T>` or `Lazy<T>`), and the source
-    /// location at which the function was registered.
+    /// The parameters of constructors and decorators that ask for the missing or ambiguous service. Each item has:
+    ///
+    /// - the graph node of the constructor or decorator;
+    /// - the kind of parameter, such as `Arc<T>` or `Lazy<T>`;
+    /// - the source location at which the constructor or decorator was registered.
     pub askers: Vec<(usize, Form, Site)>,
-    /// The lines of the error message, such as "required at src/main.rs:9", for the calls like `require` that ask for
-    /// the missing or ambiguous service.
+    /// The lines of an error message that say where the application declared that it needs the missing or ambiguous
+    /// service. For example, a call of `require` adds the line "required at src/main.rs:9".
     pub required_by: Vec<String>,
 }
 
@@ -261,9 +263,9 @@ fn all_dependents(unmet: &Unmet, dependents: &Dependents) -> Vec<usize> {
     found
 }
 
-/// A record of how the application's start-up or own code reaches a service, which an error shows as a "needed by"
-/// chain. The chain starts at an entry point: a service that is declared with `require`, is eager, or has a background
-/// task.
+/// One link in a chain of dependencies that shows why the application needs a service. An error prints the chain as
+/// "needed by A -> B -> C". The chain starts at an entry point, which is a service that is declared with `require`, is
+/// eager, or has a background task.
 #[derive(Clone, Copy)]
 struct Route {
     entry_point: usize,
@@ -272,12 +274,12 @@ struct Route {
     previous: Option<usize>,
 }
 
-/// Returns, for each graph node, the shortest chain of dependencies through which the application uses the node. Errors
-/// show these chains in their "needed by" lines.
+/// Finds the chains of dependencies that errors print as "needed by A -> B -> C". Returns, for each graph node, the
+/// last link of the shortest chain from an entry point to the node, or `None` if there is no such chain.
 ///
-/// A chain starts at a service that is declared with a call such as `require`, if possible. Otherwise the chain starts
-/// at a service that is eager or has a background task. The element is `None` if none of those services uses the node.
+/// An entry point is a service that is declared with a call such as `require`, is eager, or has a background task.
 fn routes_from_entry_points(wiring: &Wiring) -> Vec<Option<Route>> {
+    // The declared services are searched first, so a chain starts at a declared service whenever possible.
     let mut routes = vec![None; wiring.nodes.len()];
     let mut queue = VecDeque::new();
     for starts in [&wiring.required, &wiring.entry_points()] {
@@ -300,8 +302,7 @@ fn routes_from_entry_points(wiring: &Wiring) -> Vec<Option<Route>> {
 /// Returns a line such as "needed by A -> B -> C" for the error about a missing or ambiguous service. The chain ends at
 /// `asker`, the graph node that asks for that service.
 ///
-/// If possible, the chain starts at a service that the application uses directly: a service that is declared with
-/// `require`, is eager, or has a background task.
+/// If possible, the chain starts at a service that is declared with `require`, is eager, or has a background task.
 fn needed_by(
     wiring: &Wiring,
     dependents: &Dependents,

@@ -264,12 +264,12 @@ impl Wiring {
         is_reached
     }
 
-    /// Returns whether a node is built at start-up even if nothing resolves it.
-    ///
-    /// That is true of the services marked `.eager()`. It is also true of an existing value that was registered with
-    /// create or dispose hooks, because the value exists anyway and so its hooks must run. The decorators of such a
-    /// value are still built only when the value is resolved.
+    /// Returns whether a graph node is built at start-up even if nothing resolves it. That is true of a service marked
+    /// `.eager()`. It is also true of an existing value that was registered with create or dispose hooks, so that those
+    /// hooks always run.
     pub fn is_eager(&self, node: usize) -> bool {
+        // An existing value exists whether or not it is resolved, so its hooks must run. The decorators of such a value
+        // are still built only when the value is resolved.
         let descriptor = self.descriptor(node);
         let is_ready = descriptor.kind == Kind::Instance && self.nodes[node].decoration.is_none();
         let has_hooks = descriptor.hooks.create + descriptor.hooks.dispose > 0;

@@ -9,12 +9,12 @@ use super::{replacing, stubs};
 use crate::key::{Key, Name, Type};
 use crate::registrations::{Binding, Descriptor, Kind, Registry, Removal, Selection};
 
-/// Drops every registration that is removed or replaced, and every `if_absent` registration that is not needed. Returns
-/// the mistakes that were found, such as a `remove` that matches nothing.
-///
-/// A builder that is derived from the container, with `fork` or `child`, starts from the resulting list. So that
-/// builder's own calls cannot change the target of an earlier replacement.
+/// Reduces `registry` to its final list of registrations. Drops every registration that is removed or replaced, and
+/// every `if_absent` registration that is not needed. Returns the mistakes that were found, such as a `remove` that
+/// matches nothing.
 pub(super) fn normalize(registry: &mut Registry) -> Vec<Conflict> {
+    // The registry is changed in place, and a builder that `fork` or `child` returns starts from the result. The calls
+    // on that builder therefore cannot change the target of an earlier replacement.
     let mut conflicts = Vec::new();
     if !registry.removals.is_empty() {
         apply_removals(registry, &mut conflicts);
@@ -90,10 +90,11 @@ fn apply_removals(registry: &mut Registry, conflicts: &mut Vec<Conflict>) {
     });
 }
 
-/// Returns the call of `remove` that removes the registration `descriptor`, if any. That is the first call that was
-/// made after the registration and names a type that the registration builds or provides.
+/// Returns the call of `remove` that removes the registration `descriptor`, or `None` if the registration stays. A call
+/// matches if it was made after the registration, and names a type that the registration builds or provides. The
+/// earliest matching call is returned.
 ///
-/// `by_service` maps each type to the positions in `removals` of the calls that name the type, in ascending order.
+/// `by_service` is an index of `removals`: it maps each type to the ascending positions of the calls for that type.
 fn first_removal_of<'a>(
     descriptor: &Descriptor,
     removals: &'a [Removal],
@@ -152,14 +153,13 @@ fn merge_selections(selections: &mut Vec<Selection>, conflicts: &mut Vec<Conflic
     }
 }
 
-/// Stops each `if_absent` registration from providing a service that is already provided. A service is already provided
-/// if an ordinary registration, or an earlier `if_absent` registration, has the same type and name.
-///
-/// A `.replacing()` registration does not count as providing the service, because it may be meant to replace the
-/// `if_absent` registration.
+/// Disables each fallback (a registration marked `if_absent`) for the services that are already provided. A service is
+/// already provided if an ordinary registration, or an earlier fallback, has the same type and name.
 fn drop_unused_fallbacks(descriptors: &mut [Descriptor]) {
     let mut taken = FxHashSet::default();
     for (.., binding) in all_bindings(descriptors) {
+        // A `.replacing()` registration does not count as providing the service, because it may be meant to replace the
+        // fallback.
         if !binding.is_fallback && !binding.is_replacing {
             taken.insert((binding.key, binding.name.clone()));
         }

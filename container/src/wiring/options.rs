@@ -84,15 +84,15 @@ impl Display for NameOption<'_> {
 }
 
 /// Returns the value of an option that a registration can have only once, such as its name, or `None` if the option is
-/// not set. `read` recognizes the option and extracts its value.
-///
-/// An option is set either by a method call such as `.named(..)`, or by an attribute on the service's type. A method
-/// call overrides an attribute. If two calls, or two attributes, set different values, an error is added to `errors`.
+/// not set. The closure `read` recognizes the option and extracts its value. Conflicting values add an error to
+/// `errors`.
 fn single_value<'a, T: PartialEq + Display>(
     options: &'a [ChosenOption],
     errors: &mut Vec<OptionError>,
     read: impl Fn(&'a Setting) -> Option<T>,
 ) -> Option<T> {
+    // An option is set either by a method call such as `.named(..)`, or by an attribute on the service's type. A method
+    // call overrides an attribute, so only two calls, or two attributes, can conflict.
     for from_attribute in [false, true] {
         let same_source = options.iter().filter(|option| option.preset == from_attribute);
         let mut values = same_source.filter_map(|option| read(&option.setting));
@@ -119,10 +119,9 @@ fn takes_argument(descriptor: &Descriptor) -> bool {
     descriptor.kind == Kind::Factory || descriptor.constructed.takes_argument()
 }
 
-/// Sets a registration's lifetime from its options, such as `.singleton()`.
-///
-/// Two kinds of registration have a fixed lifetime, and choosing another lifetime for them adds an error to `errors`.
-/// An existing value is always a singleton. A constructor that takes a run-time argument is always transient.
+/// Sets a registration's lifetime from its options, such as `.singleton()`. Adds an error to `errors` if the
+/// registration cannot have the chosen lifetime. An existing value must be a singleton, and a constructor that takes a
+/// run-time argument must be transient.
 fn apply_lifetime(
     descriptor: &mut Descriptor,
     options: &[ChosenOption],

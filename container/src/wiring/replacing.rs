@@ -8,8 +8,9 @@ use super::conflicts::Conflict;
 use crate::key::{Key, Type};
 use crate::registrations::{Binding, Descriptor, Kind, Registry};
 
-/// Maps each service type to its factories, which are the registrations whose constructors take a run-time argument.
-/// The values are positions in [`Catalog::candidate_lists`], with one position for each type of argument.
+/// An index for finding the factories of a service type, so that a mock can replace them. A factory is a registration
+/// whose constructor takes a run-time argument. Each value lists positions in [`Catalog::candidate_lists`], one for
+/// each type of argument.
 type Factories = FxHashMap<Type, Vec<usize>>;
 
 /// Puts each replacement (a registration made with `replace` or `.replacing()`) in the place of the service that it
@@ -107,12 +108,12 @@ fn take_over(
     target.binding = index;
 }
 
-/// Returns the list of services that a mock value, such as the value passed to `replace`, will provide.
+/// Returns the bindings of a mock value, which are the entries by which lookups will find the mock. Each binding has a
+/// service type and a run-time argument type.
 ///
-/// Usually that is the mock's own list, unchanged. The exception is a type `T` that is registered only through
-/// factories, which are constructors that take a run-time argument. The mock then replaces those factories, so the list
-/// has an entry for each argument type. For example, after `replace::<Report>(mock)`, a `Factory<Report, Month>`
-/// ignores its argument and returns the mock.
+/// This function lets a mock replace constructors that take a run-time argument, by giving the mock a binding for each
+/// of their argument types. For example, after `replace::<Report>(mock)`, a `Factory<Report, Month>` ignores its
+/// argument and returns the mock.
 fn bindings_of_ready_mock(
     mock: &Descriptor,
     descriptors: &[Descriptor],
@@ -129,6 +130,8 @@ fn bindings_of_ready_mock(
     let mut bindings = SmallVec::new();
     for binding in &mock.bindings {
         let count_before = bindings.len();
+        // Factories are replaced only if the type has no matching registration without an argument. Every other binding
+        // of the mock is kept unchanged.
         if find_target(&binding.key, binding) == Err(Miss::Missing) {
             for &position in factories.get(&binding.key.service).into_iter().flatten() {
                 let key = catalog.candidate_lists[position].key;

@@ -24,11 +24,8 @@ type TypesByName = FxHashMap<&'static str, Vec<Type>>;
 
 impl Wiring {
     /// Looks up each service that the application declared with a call such as `require`, and records the service's
-    /// graph node in `self.required`.
-    ///
-    /// A service that is missing or ambiguous is added to `unmet`, which already lists the constructors' missing
-    /// dependencies. The exception is a web handler's optional parameter, which is recorded in
-    /// `self.unmet_handler_parameters`.
+    /// graph node in `self.required`. A required service that is missing or ambiguous is added to `unmet`, the list of
+    /// failed lookups that become errors.
     pub(super) fn find_required(&mut self, unmet: &mut Vec<Unmet>) {
         if self.registry.requirements.is_empty() {
             return;
@@ -45,6 +42,7 @@ impl Wiring {
             let lookup = self.catalog.find(&key, requirement.name.as_deref());
             let lookup = lookup.map(|binding_id| &self.catalog.indexed_bindings[binding_id]);
 
+            // A web handler's optional parameter is not required, so its failed lookup is recorded separately.
             if let Required::ByHandler { handler, is_optional: true, .. } = requirement.service {
                 let site = requirement.site;
                 match lookup {
@@ -112,16 +110,16 @@ impl Wiring {
         }
     }
 
-    /// Returns the `T` of a web handler's parameter `Inject<T>`, of which only the name is known. `namesakes` lists the
-    /// known types that have that name.
-    ///
-    /// `parameter_id` is the `TypeId` of `Inject<T>`, if available, and identifies `T` exactly. Without that id, this
-    /// function prefers a type that can be resolved, so that `build` does not reject correct registrations.
+    /// Returns the service type `T` of a web handler's parameter `Inject<T>`, or `None` if no known type matches.
+    /// `namesakes` lists the known types that have the same name as `T`. `parameter_id` is the `TypeId` of `Inject<T>`,
+    /// if available, and identifies the right type exactly.
     fn injected_type(&self, namesakes: &[Type], parameter_id: Option<TypeId>) -> Option<Type> {
         let mut namesakes = namesakes.iter().copied();
         if parameter_id.is_some() {
             namesakes.find(|service| service.injected_id() == parameter_id)
         } else {
+            // Without the id, prefer a type that can be resolved, so that `build` does not reject correct
+            // registrations.
             namesakes.max_by_key(|&service| self.catalog.find(&Key::plain(service), None).is_ok())
         }
     }

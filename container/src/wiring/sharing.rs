@@ -6,15 +6,15 @@ use super::Wiring;
 use crate::key::Type;
 use crate::lifetime::Lifetime;
 
-/// Identifies a graph node across a parent container and its child, in which the node's index may differ.
+/// A key for finding the same graph node in a parent container and in its child. The node's index cannot serve as that
+/// key, because the index may differ between the two graphs.
 #[derive(PartialEq, Eq, Hash)]
 struct NodeIdentity<'a> {
     /// The serial number of the node's registration. A registration has the same number in a parent container and its
     /// child.
     serial: u64,
-    /// The decorated type and the indexes of its decorators, or `None` if the node is a registration and not a stack of
-    /// decorators. A decorator has the same index in a parent container and its child, because removing a decorator
-    /// only marks it as removed.
+    /// The service type that a graph node decorates, and the indexes of the decorators that the node applies. `None` if
+    /// the node runs a constructor and not decorators.
     decoration: Option<(Type, &'a [usize])>,
 }
 
@@ -60,6 +60,8 @@ impl Wiring {
         let decoration = self.nodes[node].decoration.as_ref();
         NodeIdentity {
             serial: descriptor.serial,
+            // A decorator has the same index in a parent container and its child, because removing a decorator only
+            // marks it as removed.
             decoration: decoration.map(|decoration| {
                 (descriptor.bindings[decoration.binding].key.service, &decoration.layers[..])
             }),

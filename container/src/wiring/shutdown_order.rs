@@ -1,14 +1,13 @@
 //! Computes the order in which instances are disposed and background tasks are stopped.
 //!
 //! An instance should be disposed before its dependencies. Disposing the newest instance first usually achieves that,
-//! because a dependency is usually older than its dependent. But a handle such as `Lazy` can build a dependency later.
-//! So these rules apply, to tasks as well as to instances:
+//! because a dependency is usually older than its dependent. But a handle such as `Lazy` can build a dependency after
+//! its dependent. So these rules apply, to tasks as well as to instances:
 //!
 //! 1. An instance is disposed before every service that it can reach through a handle. The handle may belong to the
 //!    instance itself or to one of its dependencies.
-//! 2. Otherwise the newest instance is disposed first.
-//! 3. If services depend on each other in a cycle, only age decides among them. So each of them is still disposed
-//!    before the dependencies that it takes without a handle, because those dependencies are older.
+//! 2. Where rule 1 does not decide, the newest instance is disposed first.
+//! 3. Rule 1 cannot order services that depend on each other in a cycle, so the newest of them is disposed first.
 
 use std::collections::BinaryHeap;
 
@@ -30,6 +29,8 @@ pub(crate) fn dependents_first(
 ) -> Vec<usize> {
     let successors = precedence_graph(instances, edges);
     let count = successors.len();
+    // The services of a cycle form one component, within which only age decides. Each of them is then still disposed
+    // before the dependencies that it takes without a handle, because those dependencies are older.
     let components = components_of(&successors);
     let later_components = |vertex: usize| {
         let components = &components;
@@ -87,16 +88,17 @@ pub(crate) fn components_of(successors: &[Vec<usize>]) -> Vec<usize> {
     strongly_connected_components(&order, |vertex| predecessors[vertex].iter().copied())
 }
 
-/// Builds the graph of ordering constraints for a shutdown, and returns the successors of each vertex. A path from one
-/// instance to another means that the first instance must be disposed or stopped before the second.
+/// Returns a graph that says which instances must be disposed or stopped before which others, as the list of successors
+/// of each vertex. If a path leads from instance A to instance B, then A must go first.
 ///
-/// The first vertices are the `instances`. The remaining vertices are the services that those instances depend on, at
-/// any depth. A service can have two vertices: one for paths that pass through a handle such as `Lazy`, and one for
-/// paths that do not. `edges` returns the dependencies of a service.
+/// `instances` lists the service of each instance, and `edges` returns the dependencies of a service. Vertex `i` of the
+/// result stands for `instances[i]`.
 fn precedence_graph(
     instances: &[usize],
     edges: &mut dyn FnMut(usize) -> Vec<DependencyEdge>,
 ) -> Vec<Vec<usize>> {
+    // The vertices after the instances are the instances' services and their dependencies, at any depth. A service can
+    // have two vertices: one for paths that pass through a handle such as `Lazy`, and one for paths that do not.
     let mut instances_of_node = FxHashMap::<usize, Vec<usize>>::default();
     for (position, &node) in instances.iter().enumerate() {
         instances_of_node.entry(node).or_default().push(position);

@@ -60,9 +60,9 @@ impl Wiring {
         self.nodes[node].lifetime == Lifetime::Singleton
     }
 
-    /// Returns a flag for each graph node that says whether building the node has to await an async constructor. The
-    /// constructor is either the node's own, or the constructor of a dependency. Singleton dependencies do not count,
-    /// because they are assumed to be built already.
+    /// Returns a flag for each graph node that says whether building the node has to await an async constructor. That
+    /// constructor may belong to the node or to a dependency. Singleton dependencies are ignored, because they are
+    /// assumed to be built already.
     fn needs_await(&self) -> Vec<bool> {
         let mut needs_await = vec![false; self.nodes.len()];
         for &node in &self.order {
@@ -77,9 +77,9 @@ impl Wiring {
     /// Returns a flag for each graph node that says whether the application uses the node. With the builder option
     /// `start_required`, only the flagged singletons are built at start-up.
     ///
-    /// A service counts as used if the application is sure to build it. An async service also counts if the application
-    /// might resolve it later, for example through a `Lazy`. `needs_await` says which nodes are async, and is the
-    /// result of [`Self::needs_await`].
+    /// A sync service is flagged only if the application is sure to build it. An async service is flagged even if it
+    /// only might be resolved, because a later sync call such as `Lazy::get` could not build it. The parameter
+    /// `needs_await` says which nodes are async.
     fn required_at_start(&self, needs_await: &[bool]) -> Vec<bool> {
         let entry_points = self.entry_points();
         let is_surely_used = self.reached_through(entry_points.clone(), |form| {

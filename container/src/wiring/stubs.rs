@@ -7,17 +7,16 @@ use super::catalog::all_bindings;
 use super::{Findings, Miss, Wiring};
 use crate::registrations::{ChosenOption, Descriptor, Registry, Setting, Site, StubFactory};
 
-/// Builds and checks the dependency graph for a builder that called `stub_missing`. Each missing dependency gets a
-/// placeholder registration (a stub), if `make_stub` returns one. `site` is the source location of the call of
-/// `stub_missing`.
-///
-/// The check repeats until no more stubs are added. That is necessary because decorators may wrap a new stub, and the
-/// dependencies of those decorators may be missing too.
+/// Builds and checks the dependency graph for a builder that called `stub_missing`, and returns the graph and its
+/// problems. Each missing dependency gets a placeholder registration (a stub), if `make_stub` can create one. `site` is
+/// the source location of the call of `stub_missing`.
 pub(super) fn check_with(
     mut registry: Registry,
     make_stub: StubFactory,
     site: Site,
 ) -> (Wiring, Findings) {
+    // The check repeats until no more stubs are added. Decorators may wrap a new stub, and the dependencies of those
+    // decorators may be missing too.
     let mut tried = FxHashSet::default();
     loop {
         let (wiring, findings) = Wiring::check_as_declared(registry.clone());

@@ -1,7 +1,8 @@
 //! Parses the strings that [`std::any::type_name`] returns.
 //!
-//! The compiler does not guarantee the format of those strings, and two types can have the same name. So only the text
-//! of errors, hints, advice, warnings and the check of web handlers may rely on these functions.
+//! The compiler does not guarantee the format of those strings, and two types can have the same name. So these
+//! functions may be used only for diagnostics (errors, hints, advice and warnings), and for checking the parameters of
+//! web handlers.
 
 /// Returns the name of `T` if `name` is the name of a `Result<T, E>`.
 pub(crate) fn success(name: &str) -> Option<&str> {

@@ -11,7 +11,7 @@ use crate::registrations::{DependencySpecs, Descriptor, Setting, Site};
 /// A mistaken `.using` option that names a wrapper around a service, such as `Arc<dyn Mailer>`, where it should name
 /// the service `dyn Mailer`.
 pub(super) struct UsingWrapper {
-    /// The unique number of the registration that has the mistaken `.using` option.
+    /// The serial number that identifies the registration whose `.using` option names the wrong type.
     serial: u64,
     site: Site,
     constructed: Type,

@@ -53,8 +53,8 @@ impl Wiring {
         warnings
     }
 
-    /// Returns the graph nodes of the registrations that get a warning because nothing depends on them and they provide
-    /// a `Result`, an `Arc`, a `Box` or a future. Other checks use the set to avoid reporting the same mistake again.
+    /// Returns the graph nodes of the registrations that get a warning for providing an unused wrapper type, such as a
+    /// `Result` or an `Arc`. Other checks skip those registrations, so that one mistake is not reported twice.
     pub(super) fn registrations_with_warnings(&self) -> FxHashSet<usize> {
         let warnings = self.unused_wrapper_warnings(&self.dependents());
         warnings.into_iter().map(|(node, _)| node).collect()
@@ -93,11 +93,11 @@ impl Wiring {
         warnings
     }
 
-    /// Returns the warning for a parameter, such as an `Option` or a `Vec`, that stays empty because its service is
-    /// registered in a wrapper. For example, the parameter asks for `T`, but `descriptor` provides `Result<T, E>` or
-    /// `Arc<T>`.
+    /// Returns the warning for an optional parameter that stays empty because its service was registered inside a
+    /// wrapper type. For example, a `Vec<Arc<T>>` parameter is empty because the registration `descriptor` provides
+    /// `Result<T, E>` and not `T`.
     ///
-    /// Returns `None` if the parameter cannot be empty, because that case is reported as a `Missing` error.
+    /// Returns `None` for a required parameter, which gets a `Missing` error instead.
     fn leaves_empty(
         &self,
         descriptor: &Descriptor,
@@ -113,8 +113,9 @@ impl Wiring {
         Some(suspicious(subject).help(format!("{} {fix}", self.descriptor_label(descriptor))))
     }
 
-    /// Returns the warning for an unused registration that provides a `Result` whose error nothing checks, or a future
-    /// that nothing awaits. Returns `None` if the registration provides another type, or appears to be intentional.
+    /// Returns the warning for an unused registration whose constructor's result would be lost. Such a constructor
+    /// returns a `Result` that nothing checks, or a future that nothing awaits. Returns `None` if the constructor
+    /// returns any other type, or if the registration appears to be intentional.
     fn loses_its_result(&self, descriptor: &Descriptor) -> Option<Error> {
         let constructed = descriptor.constructed.service.name();
         let hooks = descriptor.hooks.create + descriptor.hooks.dispose + descriptor.hooks.tasks;
