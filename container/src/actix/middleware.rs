@@ -107,8 +107,9 @@ impl ScopeMiddleware {
         self
     }
 
-    /// Adds a function that chooses the response when an `Inject` parameter, an `on_request`
-    /// function or a dispose hook (such as a commit) fails.
+    /// Adds a function that turns an error into a custom response. The function is called when an
+    /// `Inject` parameter cannot be resolved, an `on_request` function fails, or a dispose hook
+    /// such as a commit fails.
     ///
     /// Use [`Error::downcast_ref`] to get the error that your own code returned. The function can
     /// only replace a response whose headers have not been sent yet.

@@ -2,9 +2,10 @@
 //! the headers). The client would then get no response at all, so the request's scope must roll
 //! back and not commit.
 //!
-//! The rules follow hyper's `Server::encode` in `proto/h1/role.rs`, and its `proto/h2/server.rs`. A
-//! 1xx status cannot be the final response either. That is true of every server and not only of
-//! hyper, so `web::ResponseHead` handles that case.
+//! The rules follow hyper's `Server::encode` in `proto/h1/role.rs`, and its `proto/h2/server.rs`.
+//!
+//! This module does not check for a 1xx status that cannot be a final response. That rule applies
+//! to every server, so `web::ResponseHead` checks it.
 
 use http::Version;
 use http::header::{CONTENT_LENGTH, TRANSFER_ENCODING};

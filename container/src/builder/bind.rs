@@ -104,15 +104,17 @@ macro_rules! __cast_but_an_arc_needs_flatten {
     };
 }
 
-/// A marker for the type that is written after `=>` in `bind!` or `decorate!`. The macros call its method `service` to
-/// strip an outer `Arc`, so that both `dyn Trait` and `Arc<dyn Trait>` mean the service `dyn Trait`.
+/// A marker that lets `bind!` and `decorate!` accept both `=> dyn Trait` and `=> Arc<dyn Trait>`. `T` is the type that
+/// the user wrote after `=>`. The marker's method `service` strips the outer `Arc` from that type, if there is an
+/// `Arc`.
 ///
-/// A macro cannot strip the `Arc` itself, because a type alias may hide the `Arc`. Method lookup can: the compiler
-/// first tries the method of `Target<Arc<T>>`, and otherwise dereferences to `BareTarget`.
+/// A macro cannot strip the `Arc` itself, because a type alias may hide the `Arc`.
 pub struct Target<T: ?Sized>(BareTarget<T>);
 
-/// A marker for a type after `=>` in `bind!` or `decorate!` that is not an `Arc`, such as `dyn Trait`. [`Target`]
-/// dereferences to this marker, so method lookup falls back to it when there is no `Arc` to strip.
+/// A marker that `bind!` and `decorate!` use when the type after `=>` is not an `Arc`, as in `=> dyn Trait`. The
+/// marker's method `service` leaves that type unchanged.
+///
+/// The compiler reaches this marker by dereferencing [`Target`], which has its own `service` method only for an `Arc`.
 pub struct BareTarget<T: ?Sized>(PhantomData<fn(&T)>);
 
 impl<T: ?Sized> Target<T> {
@@ -143,10 +145,11 @@ impl<T: ?Sized> Deref for Target<T> {
     }
 }
 
-/// A marker that tells type inference which service type `I` was written after `=>` in `bind!` or `decorate!`.
+/// A marker that helps the compiler infer the types of the cast that `bind!` and `decorate!` generate. The cast
+/// converts the constructor's result to the service type `I`, which the user wrote after `=>`.
 ///
-/// `bind!` calls `infer_cast` on this marker. If `I` is sized, the compiler picks this type's own method. Otherwise the
-/// compiler dereferences the marker, and picks the method of `UnsizedService`.
+/// The marker's method `infer_cast` handles a sized `I`. For an unsized `I`, the marker dereferences to
+/// `UnsizedService`, which has a method of the same name.
 pub struct ServiceType<I: ?Sized>(UnsizedService<I>);
 
 /// A marker that guides type inference in `bind!` when the service type `I` is unsized, such as a trait object.
@@ -154,12 +157,13 @@ pub struct ServiceType<I: ?Sized>(UnsizedService<I>);
 pub struct UnsizedService<I: ?Sized>(PhantomData<fn(&I)>);
 
 impl<I> ServiceType<I> {
-    /// Makes the compiler infer that a constructor in `bind!` returns `I`, when the type `I` after `=>` is sized. Only
-    /// the signature matters, and the method is never called.
+    /// Tells the compiler that the constructor in a `bind!` call returns `I`, the sized type after `=>`. Without this
+    /// method, the compiler could not infer the constructor's return type in
+    /// `bind!(services, Default::default => Cache)`.
     ///
-    /// For example, in `bind!(services, Default::default => Cache)`, nothing else says that the constructor returns
-    /// `Cache`. The inference is always right, because no other type can be cast to a sized `I`.
+    /// Only the signature matters, and the method is never called.
     pub fn infer_cast(&self, constructed: &Arc<I>) -> Arc<I> {
+        // The signature rejects no valid constructor, because no other type can be cast to a sized `I`.
         Arc::clone(constructed)
     }
 }

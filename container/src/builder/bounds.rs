@@ -6,11 +6,10 @@ use crate::error::BoxedError;
 use crate::key::Service;
 use crate::typed::{Boxed, Constructor, Fallible, Finish};
 
-/// The bound `(): Returns<R, T>` states that a constructor's return type `R` is `Result<T, _>`, where `T` is the
-/// service.
+/// A helper trait that lets methods such as `try_register` infer the service type `T` from the constructor's return
+/// type `R`. The bound `(): Returns<R, T>` means that `R` is `Result<T, _>`.
 ///
-/// The trait is implemented for `()` and not for `R`, so that type inference works in both directions: from `R` to `T`,
-/// and from `T` to `R`.
+/// Implementing the trait for `()`, and not for `R`, also lets the compiler infer `R` from a known `T`.
 pub trait Returns<R, T> {}
 
 #[diagnostic::do_not_recommend]
@@ -29,9 +28,10 @@ impl<T, E> Returns<Result<T, E>, T> for () {}
     note = "for a `Box<dyn Error>` or a message, keep its text: `|| Type::new().map_err(|error| container::anyhow::Error::msg(error.to_string()))`"
 )]
 pub trait Made<T, E>: Sized {
-    /// The marker type whose `Finish` implementation converts this `Result` into a type-erased instance or an
-    /// `anyhow::Error`. The marker must be `'static`, so the error type `E`, which need not be `'static`, cannot serve
-    /// as the marker.
+    /// A marker type that selects how the container converts this `Result`'s error into an `anyhow::Error`. The
+    /// marker's `Finish` implementation does that conversion, and erases the type of an `Ok` value.
+    ///
+    /// The error type `E` cannot serve as the marker, because a marker must be `'static` and `E` need not be.
     #[doc(hidden)]
     type Conversion: Finish<Self>;
 }
@@ -46,8 +46,8 @@ impl<T: Service> Made<T, Boxed> for Result<T, BoxedError> {
     type Conversion = Boxed;
 }
 
-/// The marker type whose `Finish` implementation converts a constructor's `Result` into a type-erased instance or an
-/// `anyhow::Error`. `R` is the `Result`, `T` is the service, and `E` identifies the error type.
+/// Shorthand for the marker type that selects how a constructor's error is converted into an `anyhow::Error`. `R` is
+/// the `Result` that the constructor returns, `T` is the service, and `E` identifies the error type.
 pub(super) type Conversion<R, T, E> = <R as Made<T, E>>::Conversion;
 
 /// A function that can decorate the service `T`. It takes an `Arc<T>` and then the dependencies `P`, and returns

@@ -44,10 +44,14 @@ impl Builder {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     ///
-    /// While the eager singletons are constructed, the global [`locator`] returns the new container, so their
-    /// constructors can use the locator. There is one exception. If the locator already has a container, and this
-    /// builder was not derived from that container by [`fork`](Container::fork) or [`child`](Container::child), the
-    /// locator keeps returning that container.
+    /// The constructors of eager singletons can use the global [`locator`]. While they run, the locator returns the new
+    /// container in two cases:
+    ///
+    /// - The locator has no container yet.
+    /// - This builder was derived from the locator's container by [`fork`](Container::fork) or
+    ///   [`child`](Container::child).
+    ///
+    /// Otherwise the locator keeps returning the container that it already has.
     ///
     /// # Errors
     /// Returns a report of all the mistakes in the registrations. If there are no such mistakes, the report lists every
@@ -104,8 +108,8 @@ impl Builder {
 /// Builds the eager singletons of a new container, and returns the container. If a singleton fails or panics, the
 /// container is closed.
 ///
-/// `dropped_replaced` holds any panic that the caller caught while it dropped the registrations that were replaced or
-/// removed. This function resumes that panic only if the singletons were built, so the panic cannot hide a build error.
+/// The parameter `dropped_replaced` is the caller's `catch_unwind` result from dropping the replaced and removed
+/// registrations. If that result is a panic, this function resumes the panic after a successful build.
 fn initialize(
     container: Container,
     ready_instances: &[ReadyInstanceRef],
@@ -136,6 +140,7 @@ fn initialize(
         catch_panic(|| drop(container));
         return Err(report);
     }
+    // Resume the panic only now that the build has succeeded, so that the panic cannot hide a build error.
     if let Err(panic) = dropped_replaced {
         resume_unwind(panic);
     }
@@ -143,10 +148,10 @@ fn initialize(
     Ok(container)
 }
 
-/// A guard that makes sure that the new container is closed when `build` fails.
+/// A guard that closes the new container if `build` fails, even if user code has kept a reference to the container.
 ///
-/// Dropping the `Container` normally closes it. But an eager singleton's constructor may have stored a clone from
-/// `locator::current()`, or a scope of that clone. That reference would keep the container open without this guard.
+/// For example, an eager singleton's constructor may store the `Container` that `locator::current()` returns, or open a
+/// scope and store that scope. Without this guard, the stored value would keep the failed container open.
 struct CloseIfKept(Option<Arc<Root>>);
 
 impl CloseIfKept {

@@ -84,8 +84,8 @@ impl Builder {
     /// application uses, whether they are sync or async.
     ///
     /// By default, `start` and `run` build every async singleton and every eager singleton. With this setting, they
-    /// begin from the services that are [required](Self::require), are eager or have a background task. They build the
-    /// singletons among those services and their dependencies. This has two effects:
+    /// build the singletons that are in use. A service is in use if it is [required](Self::require), is eager or has a
+    /// background task. The dependencies of such a service are in use too. The setting has two effects:
     ///
     /// - A sync singleton that cannot be built makes the start fail, and not the first request.
     /// - An async singleton that nothing uses is not built. A test that mocks the only user of a connection pool
@@ -122,8 +122,8 @@ impl Builder {
 
     /// Makes `build` fail on the likely mistakes that it would otherwise only log as [warnings](Graph::warnings).
     ///
-    /// Later releases will add no new kinds of warning, so an upgrade cannot make a strict wiring fail. Forks and
-    /// children inherit the setting.
+    /// Later releases will add no new kinds of warning, so an upgrade cannot make a strict `build` start to fail. Forks
+    /// and children of the container inherit the setting.
     ///
     /// ```
     /// # use container::{Container, ErrorKind};

@@ -278,15 +278,16 @@ impl fmt::Debug for DecoratorOptions<'_> {
     }
 }
 
-/// The facts about a decorator that follow from types alone, such as the service that it wraps and its dependencies.
-/// The value is computed at compile time, so it adds no code to the user's crate.
+/// The type information that the builder needs to record a decorator, such as the types of the wrapped service and of
+/// the decorator's dependencies. The value is computed at compile time, so it adds no code to the user's crate.
 pub(super) struct DecoratorTypes {
     /// The service that the decorator wraps.
     service: Type,
     /// The decorator's dependencies, which are its parameters after the first.
     parameters: &'static Shape,
-    /// Returns the `TypeId` of the decorator's function, which is used to detect that the same decorator was added
-    /// twice. `None` if the function captures values, because its type then does not identify it.
+    /// A function that returns the `TypeId` of the decorator's function or closure. The ids are compared to detect that
+    /// the same decorator was added twice. `None` for a closure that captures values, because two closures of that type
+    /// could behave differently.
     stateless: Option<fn() -> TypeId>,
     /// The function that converts the decorator's type-erased result back into an `Arc` of the wrapped service's type.
     own_cast: OwnCast,

@@ -16,16 +16,18 @@ use crate::resolve::Resolver;
 use crate::storage::Instance;
 use crate::typed::{Erasure, Given, LentParameters, Restore};
 
-/// The facts about a registration of `T` that follow from types alone, such as the service's type and its constructor's
-/// dependencies. The value is computed at compile time, so it adds no code to the user's crate.
+/// The type information that the builder needs to register the service `T`, such as the types of the constructor's
+/// dependencies. Each `register` method computes this value at compile time, so the value adds no code to the user's
+/// crate.
 pub(crate) struct TypedInfo<T: ?Sized> {
     info: ErasedInfo,
     restore: Restore<T>,
 }
 
-/// The facts about a registration that follow from its types, such as the service's type and dependencies, in a form
-/// that is not generic. The fields are copied into the registration's [`Descriptor`] and [`Recipe`], where they are
-/// documented.
+/// The type information of one registration, such as the types of the service and its dependencies. This struct is not
+/// generic, so the code that stores a registration is compiled only once.
+///
+/// The fields are documented on [`Descriptor`] and [`Recipe`], into which they are copied.
 struct ErasedInfo {
     key: Key,
     kind: Kind,
@@ -59,12 +61,13 @@ impl<T: Service> TypedInfo<T> {
 }
 
 impl<T: ?Sized + Service> TypedInfo<T> {
-    /// Returns the type information for a service that comes from `Builder::delegate`, `Builder::instance` or
-    /// `Builder::scope_input`. Such a service has no constructor parameters to check.
+    /// Returns the type information for a service that the user supplies as an `Arc<T>`, through `Builder::delegate`,
+    /// `Builder::instance` or `Builder::scope_input`.
     ///
-    /// The user supplies the service as an `Arc<T>`. `T` may be unsized, so the container nests that `Arc<T>` in a
-    /// second `Arc` to erase its type.
+    /// The container stores such a service nested, as an `Arc<Arc<T>>`. The outer `Arc` is needed because `T` may be
+    /// unsized, and only a sized type can be converted to `dyn Any`.
     pub const fn nested(kind: Kind) -> Self {
+        // Such a service has no constructor parameters to check.
         Self::new::<(), ()>(kind, Erasure::NESTED)
     }
 
@@ -85,11 +88,10 @@ impl<T: ?Sized + Service> TypedInfo<T> {
     }
 }
 
-/// Returns `TypeId::of::<F>`, as a function pointer, if the function or closure `F` captures nothing. Returns `None`
-/// otherwise.
+/// Returns a function that yields the `TypeId` of the function or closure `F`. The wiring check compares these ids to
+/// detect that the same function was registered twice.
 ///
-/// Two values of such a type always behave alike. The wiring check can therefore compare the ids to detect that the
-/// same function was registered twice.
+/// Returns `None` if `F` captures values, because two closures of that type could then behave differently.
 pub(super) const fn stateless<F: 'static>() -> Option<fn() -> TypeId> {
     if size_of::<F>() == 0 { Some(TypeId::of::<F>) } else { None }
 }

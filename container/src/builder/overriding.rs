@@ -42,10 +42,10 @@ impl Builder {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     ///
-    /// `replace` also works if `T` is registered only through [factories](Self::register_factory), which are
-    /// constructors that take an argument at run time. Each replaced factory then ignores its argument and returns the
-    /// value. If you chain a name, the factory with that name is replaced. Otherwise the default factory for each
-    /// argument type is replaced.
+    /// `replace` can also replace [factories](Self::register_factory), which are constructors that take an argument at
+    /// run time. This happens if `T` is registered only through factories. A replaced factory ignores its argument and
+    /// returns the value. Chain `named` to replace the factory with that name. Without a name, the call replaces the
+    /// default factory for each argument type.
     #[track_caller]
     #[doc(alias("with_component_override", "with_provider_override", "override", "mock"))]
     pub fn replace<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {

@@ -1,7 +1,7 @@
 //! The [`Builder`] type, and the everyday ways to register a service.
 //!
-//! `Builder` is defined in the same module as these methods. That makes compiler errors print a method's short name,
-//! such as `Builder::register`.
+//! Keep `Builder` and these methods in one module. Compiler errors then name a method as `Builder::register`, and not
+//! by a long module path.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -62,13 +62,15 @@ pub struct Builder {
     /// The parent container, if `Container::child` created this builder. The new container may share the parent's
     /// singletons.
     pub(crate) parent: Option<Container>,
-    /// References to the values that were registered with `instance`, have dispose hooks, and were inherited through
-    /// `Container::fork`. The references keep those values from being disposed if the original container is dropped
-    /// before this builder is built.
+    /// The values with dispose hooks that a fork inherits from the original container's `Builder::instance` calls.
+    /// These references keep the values from being disposed if the original container is dropped before the fork is
+    /// built. The list is empty unless `Container::fork` created this builder.
     pub(crate) ready_instances: Vec<ReadyInstanceRef>,
-    /// The containers from which this builder was derived through `Container::fork` or `Container::child`. `build` uses
-    /// the list to decide whether the global locator may return the new container while eager singletons are
-    /// constructed.
+    /// The ancestors of the new container: the container whose `fork` or `child` created this builder, and that
+    /// container's own ancestors.
+    ///
+    /// If the global service locator points to an ancestor, `build` points the locator to the new container while it
+    /// constructs the eager singletons.
     pub(crate) ancestry: Ancestry,
 }
 
@@ -227,9 +229,9 @@ impl Builder {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     ///
-    /// The value is shared with every container that is derived from this one by `fork` or `child`, but its dispose
-    /// hooks run only once. The hooks normally run when the original container is closed. If that container is dropped
-    /// without being closed, the hooks wait until the last fork that uses the value is closed or dropped.
+    /// Every fork and child of the container shares the value, but the value's dispose hooks run only once. The hooks
+    /// normally run when the original container is closed. If that container is dropped without being closed, the hooks
+    /// wait until the last fork that uses the value is closed or dropped.
     #[track_caller]
     #[doc(alias("RegisterInstance", "with_component_parameters"))]
     pub fn instance<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {

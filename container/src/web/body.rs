@@ -25,16 +25,17 @@ use super::refusal::Refusal;
 use super::request_scope::RequestScope;
 use crate::timer::sleep;
 
-/// The limit on how many bytes of a streamed body are buffered before the response's headers are
-/// sent.
+/// The maximum number of bytes of a streamed body that are buffered before the response's headers
+/// are sent. While the headers are delayed, the server can still report a failure with an error
+/// status.
 ///
-/// Buffering applies only if the server would mark the body's end by closing the connection, as in
-/// HTTP/1.0. Such a client cannot tell a failure from the normal end. Delaying the headers lets the
-/// server still report a failure with an error status.
+/// A body is buffered only if the server marks its end by closing the connection, as in HTTP/1.0.
+/// The client could not otherwise tell a failure from the normal end of that body.
 const MAX_BUFFERED_BYTES: usize = 1 << 20;
 
-/// The longest time that the server delays a response's headers while it buffers the streamed body.
-/// After this time, the headers are sent and the rest of the body is streamed.
+/// The longest time that the server buffers a streamed body before it sends the response's headers.
+/// Buffering lets the server report a late failure with an error status. After this time, the
+/// headers are sent and the rest of the body is streamed.
 const MAX_BUFFERING_TIME: Duration = Duration::from_secs(1);
 
 /// The operations that [`ScopedBody`] needs from a web framework's type of response body.
@@ -45,9 +46,9 @@ pub(crate) trait ServerBody: Body<Data = Bytes> + Unpin {
     /// Creates a body that has no data.
     fn empty() -> Self;
 
-    /// Asks the application's `on_error` callbacks how to report a failed dispose hook, such as a
-    /// commit, to a gRPC client. Returns the trailers to send, or `None` to send the default
-    /// trailers.
+    /// Returns the gRPC trailers that the application's `on_error` callbacks choose after a dispose
+    /// hook has failed, for example in a commit. If the result is `None`, the caller sends the
+    /// default error trailers.
     fn custom_trailers(_: &Refusal, _: RequestKind) -> Option<HeaderMap> {
         None
     }

@@ -1,6 +1,7 @@
-//! Works out two facts about a response. How the client detects the response's end decides when the
-//! request's scope must close. Whether the response reports a failure decides whether the scope
-//! commits or rolls back.
+//! Works out two facts about an HTTP response that the request's scope depends on:
+//!
+//! - How the client will detect the end of the response. The scope must close before that end.
+//! - Whether the response reports a failure. If so, the scope rolls back and does not commit.
 //!
 //! The inputs are the request's method and HTTP version, and the response's status and headers.
 

@@ -48,9 +48,10 @@ impl Builder {
     /// behind a type alias or inside a tuple. Without the check, a missing service is found only
     /// when a request needs it.
     ///
-    /// An `Option<Inject<T>>` parameter never makes `build()` fail, but still counts as a use of
-    /// `T`, as a constructor's `Option<Arc<T>>` does. [`start_required`](Self::start_required)
-    /// therefore treats `T` as needed, and `Graph::advice` does not list `T` as unused.
+    /// An `Option<Inject<T>>` parameter never makes `build()` fail. Like a constructor's
+    /// `Option<Arc<T>>`, the parameter still counts as a use of `T`. So
+    /// [`start_required`](Self::start_required) treats `T` as needed, and `Graph::advice` does not
+    /// list `T` as unused.
     ///
     /// Other extractors are not checked, and neither is an `Inject` inside a `Result`. If an
     /// extractor of your own uses an `Inject<T>`, call `require::<T>()` yourself.
@@ -81,12 +82,12 @@ impl Builder {
         handler
     }
 
-    /// Makes `build()` check the services that a web handler injects. This function parses
-    /// `tuple_name`, the type name of the tuple of the handler's parameters. It records a
-    /// requirement for each `Inject<T>` or `Option<Inject<T>>` in that tuple or in a nested tuple.
+    /// Records each `Inject<T>` and `Option<Inject<T>>` parameter of a web handler, so that
+    /// `build()` checks those services. The parameters are found by parsing a type name.
     ///
-    /// `member_ids` has the `TypeId` of each member of the tuple, or is empty if the ids are
-    /// unknown. If `tuple_name` does not name a tuple, this function does nothing.
+    /// - `tuple_name`: the type name of the tuple of the handler's parameters.
+    /// - `member_ids`: the `TypeId` of each member of that tuple, or empty if the ids are unknown.
+    /// - `handler`: the handler's type name.
     #[track_caller]
     fn require_injected(
         &mut self,
@@ -94,6 +95,7 @@ impl Builder {
         member_ids: &[TypeId],
         handler: &'static str,
     ) {
+        // The recursive call below searches nested tuples. It stops here for any other type.
         let Some(member_list) = strip_parentheses(tuple_name) else { return };
         for (position, member) in members(member_list).enumerate() {
             let inside_option = in_option(member);

@@ -66,9 +66,11 @@ struct OuterLayer<R> {
 /// middleware layer opened. It tells the middleware what to store in the request, and whether the
 /// middleware must close the scope.
 pub(crate) struct OpenedScope<R> {
-    /// The scope and the list of middleware layers, which the caller must insert into the request's
-    /// extensions. If this is an error, the caller must skip the handler and send an error
-    /// response.
+    /// The values that the middleware must insert into the request's extensions: the request's
+    /// scope, and the list of scope layers that the request has passed through.
+    ///
+    /// `Err` if no scope could be opened or an `on_request` callback failed. The middleware must
+    /// then skip the handler and send an error response.
     pub extensions: Result<(Scope, OuterLayers<R>), Refusal>,
     /// The guard with which this middleware layer must close the request's scope, even if the
     /// handler is never called. `None` if an outer layer owns the scope, or if no scope could be
@@ -137,8 +139,8 @@ impl<R> ScopeOpener<R> {
     /// outer middleware layer has already opened a scope of the same container, that scope is
     /// reused.
     ///
-    /// Returns the values to store in the request (or an error), and a guard if the caller must
-    /// close the scope.
+    /// The result tells the calling middleware what to store in the request, or which error to
+    /// send. The result also contains a guard if that middleware must close the scope.
     pub fn open(
         &self,
         request: &R,

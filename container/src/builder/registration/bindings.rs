@@ -153,10 +153,11 @@ impl<T: ?Sized + Service> Registration<'_, T> {
 
     /// Makes this registration replace an existing registration of the same type, typically with a fake in a test.
     ///
-    /// If this registration has a name, it replaces the registration with that name. Otherwise it replaces the
-    /// default. It takes over the name of the replaced registration and its position in collections, but keeps its
-    /// own lifetime. Decorators still apply. If there is nothing to replace, `build` reports
-    /// [`Missing`](crate::ErrorKind::Missing).
+    /// If this registration has a name, it replaces the registration with that name. Otherwise it replaces the type's
+    /// default registration. If there is nothing to replace, `build` reports [`Missing`](crate::ErrorKind::Missing).
+    ///
+    /// The new registration takes over the old registration's name, and its position in collections such as a `Vec`.
+    /// The new registration keeps its own lifetime, and the type's decorators still apply.
     ///
     /// ```
     /// # use container::Container;
@@ -290,11 +291,13 @@ impl<'a, I: ?Sized + Service> Registration<'a, Arc<I>> {
 
 #[cfg(feature = "proxy")]
 impl Registration<'_, ()> {
-    /// Turns this placeholder registration of `()` into the registration of a stub, which is a stand-in for the trait
-    /// `service` whose methods panic. Error messages show the stub's type as `constructed`.
+    /// Turns a registration of `()` into the registration of a stub, which implements a trait with methods that panic.
+    /// Starting from `()` lets all stubs share the constructor `|| ()`, which saves compiling a constructor for each
+    /// trait.
     ///
-    /// `cast` ignores the `()` and creates the stub. All stubs can thus share the constructor `|| ()`, which avoids
-    /// compiling a constructor for each trait.
+    /// - `constructed`: the stub's type, as error messages show it.
+    /// - `service`: the trait that the stub implements.
+    /// - `cast`: the function that ignores the `()` and creates the stub.
     pub(crate) fn disguise(self, constructed: Type, service: Type, cast: OwnCast) {
         self.descriptor.constructed.service = constructed;
         self.descriptor.set(Setting::Implements(service, Arc::new(Cast::Own(cast))));
@@ -310,10 +313,8 @@ impl Descriptor {
         self.set(Setting::Implements(service, Arc::new(cast)));
     }
 
-    /// Does the non-generic work of `Registration::flatten`: a registration whose constructor returns `Arc<I>` now
-    /// provides `I`, and not `Arc<I>`. `service` is the type `I`.
-    ///
-    /// The hooks and `implements` closures that were chained before `flatten` still receive the `Arc<I>`.
+    /// Changes a registration whose constructor returns `Arc<I>`, so that its service type is `I` instead of `Arc<I>`.
+    /// This is the part of `Registration::flatten` that is not generic. The parameter `service` identifies `I`.
     fn flatten(
         &mut self,
         service: Type,
@@ -327,6 +328,7 @@ impl Descriptor {
             self.set(Setting::FlattenedTooOften);
             return;
         }
+        // The hooks and `implements` closures that were chained before `flatten` still receive the `Arc<I>`.
         recipe.own_cast = own_cast;
         recipe.count_references = count_references;
         recipe.nesting = nesting;

@@ -54,9 +54,10 @@ impl Descriptor {
     }
 
     /// Marks the options recorded so far as presets, which the user may override by chaining other options.
-    /// `register_type` calls this method after it has applied the options from a type's `#[inject(..)]` attributes.
+    /// `register_type` uses this method for the options that come from a type's `#[inject(..)]` attributes.
     ///
-    /// This method also sets the source location that error messages show to `site`, the call of `register_type`.
+    /// The parameter `site` is the source location of the user's `register_type` call. Error messages about the
+    /// registration will point to that location.
     pub(super) fn make_options_presets(&mut self, site: Site) {
         self.site = site;
         for choice in self.options.iter_mut().flatten() {
