@@ -4,11 +4,9 @@ use super::tasks::RunningTask;
 use crate::engine::plan::linking::Plan;
 use crate::wiring::{components_of, dependents_first};
 
-/// A snapshot of a container's dependency graph and of the services that have background tasks. A shutdown computes
-/// the order in which tasks stop from this snapshot.
-///
-/// The live graph can change at any moment, because a closure registered with `delegate` adds a dependency whenever
-/// it resolves a new service. With one snapshot, the stop order and the [`Dependents`] cannot contradict each other.
+/// A snapshot of a container's dependency graph, together with the services that have background tasks. A shutdown
+/// uses the snapshot to compute the order in which the tasks stop. A snapshot is needed because the live graph can
+/// gain edges while the application runs.
 pub(super) struct TaskGraph {
     /// The edges of the dependency graph: for each service's node, the nodes of its direct dependencies. These
     /// include the dependencies that the service takes through a handle such as `Lazy`.
@@ -19,6 +17,8 @@ pub(super) struct TaskGraph {
 
 impl TaskGraph {
     pub fn new(plan: &Plan, tasks: &[RunningTask]) -> Self {
+        // Copy the edges, because a closure registered with `delegate` adds a dependency whenever it resolves a new
+        // service. The stop order and `Dependents` both come from this copy, so they cannot contradict each other.
         let mut dependencies = Vec::new();
         for node in 0..plan.wiring.nodes.len() {
             let edges = plan.dependencies(node);
@@ -27,8 +27,8 @@ impl TaskGraph {
         Self { dependencies, task_nodes: tasks.iter().map(|task| task.node).collect() }
     }
 
-    /// Returns the indexes of the tasks in the order in which they stop: a task comes before the tasks
-    /// that it depends on, and otherwise the task that was registered last comes first.
+    /// Returns the indexes of the background tasks in the order in which they should stop. A task stops before the
+    /// tasks that it depends on. Unrelated tasks stop in reverse order of registration.
     pub fn stop_order(&self) -> Vec<usize> {
         // `dependents_first` assumes that an entry of its list can depend on a later entry only through a handle.
         // That is not true here, because tasks are listed in order of registration. So mark every edge as a handle.
@@ -38,25 +38,19 @@ impl TaskGraph {
     }
 }
 
-/// Tells a shutdown when a background task may stop, by tracking whether all the tasks that depend on that task, at
-/// any depth, have stopped.
-///
-/// Listing the dependents of every task would take quadratic space for a long chain of services. This type keeps a
-/// graph of [`Stage`]s (sets of tasks that may stop together) instead. The whole shutdown visits each edge of that
-/// graph once.
+/// Tracks, for each background task, whether all the tasks that depend on that task have stopped. A shutdown uses
+/// this type to stop a task only after its direct and indirect dependents.
 pub(super) struct Dependents {
+    // A list of the dependents of every task would take quadratic space for a long chain of services. This graph is
+    // kept instead, and the whole shutdown visits each of its edges once.
     stages: Vec<Stage>,
     /// For each background task, the index of the entry of `stages` that contains the task.
     task_stages: Vec<usize>,
 }
 
-/// A node in the graph that orders the stopping of background tasks. A stage contains the tasks of one service, or no
-/// tasks. Those tasks may stop once all the stage's predecessors have finished. When the tasks have stopped too, the
-/// stage itself has finished.
-///
-/// Each strongly connected component of the dependency graph becomes a chain of stages. The chain begins with an
-/// empty stage, and continues with one stage for each service that has tasks. So services that form a cycle stop one
-/// after another.
+/// One step in the shutdown of the background tasks: the stopping of one service's tasks. Stages form a directed
+/// graph, and a stage may begin once all its predecessors have finished. A stage without tasks only links other
+/// stages, and finishes as soon as it may begin.
 #[derive(Default)]
 struct Stage {
     tasks: Vec<usize>,
@@ -76,6 +70,9 @@ impl Dependents {
     /// Creates the tracker for the background tasks in `graph`, none of which has stopped yet. If services depend on
     /// each other in a cycle, their tasks will stop in the order in which `stop_order` lists them.
     pub fn new(graph: &TaskGraph, stop_order: &[usize]) -> Self {
+        // Each strongly connected component of the dependency graph becomes a chain of stages. The chain begins with
+        // an empty stage, and continues with one stage for each service that has tasks. So services that form a cycle
+        // stop one after another.
         let components = components_of(&graph.dependencies);
         let node_count = components.len();
         // A component's first stage has the same index as the node that represents the component.
@@ -84,7 +81,7 @@ impl Dependents {
             task_stages: vec![0; stop_order.len()],
         };
 
-        // Append a stage for each service with tasks to the stages of its component.
+        // Append a stage for each service with tasks to the chain of its component.
         let mut last_stages: Vec<usize> = (0..node_count).collect();
         let mut service_stages = vec![None; node_count];
         for &task in stop_order {
@@ -141,11 +138,9 @@ impl Dependents {
         self.stages[successor].unfinished_predecessors += 1;
     }
 
-    /// Returns the background tasks that become free to stop now that the `finished` stages (sets of tasks) have
-    /// stopped.
-    ///
-    /// Each stage that was waiting for one of those stages gets one predecessor fewer to wait for. A stage with no
-    /// predecessor and no running task left has finished too, so the update continues from that stage.
+    /// Records that the stages listed in `finished` have finished, and returns the background tasks that may stop as
+    /// a result. A stage is the set of tasks of one service, and its successors are the stages that must stop after
+    /// it.
     fn release_successors(&mut self, mut finished: Vec<usize>) -> Vec<usize> {
         let mut released_tasks = Vec::new();
         while let Some(stage) = finished.pop() {
@@ -155,6 +150,8 @@ impl Dependents {
                 if successor.unfinished_predecessors == 0 {
                     released_tasks.extend_from_slice(&successor.tasks);
                 }
+                // A stage with no unfinished predecessor and no running task has finished too, so its own successors
+                // must be released in turn.
                 if successor.has_finished() {
                     finished.push(index);
                 }

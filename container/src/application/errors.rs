@@ -34,10 +34,9 @@ pub(super) fn needs_clock() -> Error {
     logged(Error::new(ErrorKind::Unsupported, subject).help(help))
 }
 
-/// Returns the phrase that identifies the scope of a job or request in a message, as in "an open scope of Job".
-///
-/// The phrase is the name of `service`, which the scope was opened to resolve. If `service` is `None`, the phrase
-/// lists the APIs that can have opened the scope.
+/// Returns the text that names a job or request in a message, such as "Job" in "an open scope of Job". The text is
+/// the name of `service`, the service that the job's scope was opened to resolve. If `service` is `None`, the text
+/// lists the APIs that could have opened the scope.
 pub(super) fn describe_unit(service: Option<ServiceId>) -> String {
     match service {
         Some(service) => label(service),
@@ -100,8 +99,8 @@ impl Cancelled {
     }
 }
 
-/// Returns the error for a close that took longer than the `limit` of `Run::close_within`. The error names
-/// the services whose dispose hooks are still `running`, and the services whose hooks were `not_run`.
+/// Returns the `TimedOut` error for a container that took longer to close than `Run::close_within` allows. The
+/// message lists the services whose dispose hooks are still in progress (`running`) or have not started (`not_run`).
 pub(super) fn close_timed_out(
     limit: Duration,
     running: &[ServiceId],

@@ -1,13 +1,10 @@
 //! Tracks which background tasks are still needed by unfinished work, so that a shutdown does not stop them too soon.
 //!
-//! A **work item** is a unit of work (a scope that the shutdown waits for, such as a web request), or the `run` of a
-//! child container. An item is **open** until it ends. An item **uses** a task if the item's service depends on the
-//! task's service, at any depth. The **opener** of an item is the service that started the item, usually from its
-//! background task.
+//! The work consists of jobs, web requests and the `run` calls of child containers. A job needs a task if the job's
+//! service depends on the task's service, directly or indirectly.
 //!
-//! Items of the same kind that have the same opener form a [`WorkGroup`]. An example is all the requests of one web
-//! server. Each task has a count of the groups that use it. Counting single items would cost the number of tasks
-//! times the number of items.
+//! Similar work is tracked together in a [`WorkGroup`], such as all the requests of one web server. This avoids
+//! updating a counter for every task each time a request starts or ends.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -25,11 +22,8 @@ use crate::engine::plan::linking::Plan;
 use crate::sorting::sort_by_number;
 use crate::stack::ServiceId;
 
-/// Tracks the jobs, web requests and child container runs that are in progress during a shutdown, and the background
-/// tasks that each of them needs. The shutdown consults this record so that it does not stop a task that is still
-/// needed.
-///
-/// Each job, request or run is called a work item.
+/// A record of the jobs, web requests and child container runs that are in progress during a shutdown. The shutdown
+/// consults the record so that it does not stop a background task that some of this work still needs.
 pub(super) struct OpenWork<'a> {
     root: &'a Arc<Root>,
     control: &'a Arc<RunControl>,
@@ -46,10 +40,10 @@ pub(super) struct OpenWork<'a> {
     /// An index for finding the entry of `groups` to which a new job or request belongs. The key is the kind of the
     /// work, and the service that started the work.
     group_indexes: FxHashMap<(WorkKind, Option<ServiceId>), usize>,
-    /// The indexes of the entries of `groups` that contain a running job or request which can resolve any service.
-    /// Such work may need any background task, so every task checks this set before it stops.
+    /// The running work that might need any background task, as indexes into `groups`. Web requests are an example,
+    /// because a handler can resolve any service. The shutdown checks this set before it stops each task.
     pub groups_that_may_use_any_task: BTreeSet<usize>,
-    /// For each background task, the number of entries of `groups` that contain running work which is known to need
+    /// For each background task, the number of `WorkGroup`s (sets of running jobs or requests) that are known to need
     /// the task. The shutdown keeps a task running while its count is above zero.
     use_counts: Vec<usize>,
     /// The background tasks that the shutdown should check again, because work that they were waiting for has changed
@@ -67,14 +61,12 @@ pub(super) struct OpenWork<'a> {
     unasked_runs: Vec<Arc<RunControl>>,
 }
 
-/// A classification of the work that a shutdown waits for: a job for a particular service, a job or request that may
-/// resolve anything, or a child container's `run`. All work of one kind needs the same background tasks.
+/// The kind of a job, request or child container run that a shutdown is waiting for. All work of one kind needs the
+/// same background tasks, so those tasks are computed once for each kind.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum WorkKind {
-    /// A scope that was opened to resolve one particular service, such as the `T` of a `ScopeFactory<T>`.
-    ///
-    /// The two fields identify that service. `plan_id` identifies the dependency graph of the scope's container, and
-    /// `binding` is the index of the service's type among the types that the graph provides.
+    /// A job whose scope was opened to resolve one known service, such as the `T` of a `ScopeFactory<T>`. `plan_id`
+    /// identifies the container's dependency graph, and `binding` identifies the service within that graph.
     TypedUnit { plan_id: u64, binding: usize },
     /// A scope that was not opened for one particular service, such as the scope of a web request. Its code can
     /// resolve any service, and so may need any background task.
@@ -84,8 +76,8 @@ enum WorkKind {
     ChildRun,
 }
 
-/// The background tasks that one kind of job or request needs, because its service depends on the tasks' services at
-/// any depth. A shutdown keeps those tasks running until the work has ended.
+/// The background tasks that one kind of job or request needs. A job needs a task if the job's service depends on the
+/// task's service, directly or indirectly. A shutdown keeps those tasks running until the work has ended.
 #[derive(Default)]
 pub(super) struct UsedTasks {
     /// The indexes of the background tasks that a job or request is known to need, in ascending order.
@@ -99,8 +91,9 @@ pub(super) struct UsedTasks {
 /// background tasks and were started by the same service. An example is all the requests of one web server.
 pub(super) struct WorkGroup {
     pub used_tasks: Arc<UsedTasks>,
-    /// The service that started the jobs or requests in this `WorkGroup`, such as a web server. `None` if that
-    /// service is not known. The background tasks of that service do not wait for this work before they stop.
+    /// The service that started the jobs or requests in this `WorkGroup`, such as a web server, or `None` if it is
+    /// unknown. A shutdown stops that service's background tasks without waiting for this work, because the work may
+    /// end only once those tasks are asked to stop.
     pub opener: Option<ServiceId>,
     /// The serial numbers of the jobs or requests in this `WorkGroup` that have not ended. Older work has a lower
     /// number.
@@ -178,16 +171,15 @@ impl<'a> OpenWork<'a> {
         self.next_sequence
     }
 
-    /// Returns whether a running job, request or child container is known to need the background task `task`.
-    ///
-    /// Work that was started by the task's own service does not count. Such work may not end until the task is asked
-    /// to stop, so waiting for that work could deadlock.
+    /// Returns whether a running job, request or child container is known to need the background task `task`. Work
+    /// that the task's own service started does not count, because waiting for that work could deadlock.
     pub fn is_using(&self, task: usize) -> bool {
         self.use_counts[task] > 0
     }
 
-    /// Asks each running child container to shut down, unless a background task of `service` called that child's
-    /// `run`.
+    /// Asks the running child containers to shut down, so that the background tasks of `service` can stop after them.
+    /// Skips any child that one of those tasks is running itself, because a task does not wait for work that its own
+    /// service started.
     pub fn stop_child_runs_not_opened_by(&mut self, service: ServiceId) {
         for run in std::mem::take(&mut self.unasked_runs) {
             if run.opener == Some(service) {
@@ -242,8 +234,9 @@ impl<'a> OpenWork<'a> {
         self.unasked_runs.push(run);
     }
 
-    /// Returns the index in `groups` of the entry that tracks the work of the given `kind` which the service `opener`
-    /// has started. Creates that entry if there is none yet.
+    /// Returns the index of the `WorkGroup` (a set of similar jobs or requests) in which to record new work. There is
+    /// one group for each combination of `kind` and `opener`, the service that started the work. Creates the group if
+    /// it does not exist yet.
     fn find_or_create_group(
         &mut self,
         kind: WorkKind,
@@ -289,8 +282,8 @@ impl<'a> OpenWork<'a> {
         used
     }
 
-    /// Records a running job, request or child container run in the entry of `groups` with the index `group`. The
-    /// work delays the stop of the background tasks that it needs until the future `ended` completes.
+    /// Adds a running job, request or child container run to `self.groups[group]`. Until the future `ended`
+    /// completes, the shutdown does not stop the background tasks that this work needs.
     fn add_item(&mut self, group: usize, ended: impl Future<Output = ()> + Send + 'static) {
         if self.groups[group].open_items.is_empty() {
             for task in self.tasks_delayed_by(group) {
@@ -312,9 +305,9 @@ impl<'a> OpenWork<'a> {
         let group = &mut self.groups[item.group];
         group.open_items.remove(&item.sequence);
         if let Some(&oldest) = group.open_items.first() {
-            // A task waits only for the items below some sequence number, and that number is at least
-            // `initial_items`. So the wait can be over only if the oldest item has just ended and no initial item is
-            // left.
+            // A waiting task waits only for the items below its `Drain::sequence_limit`, which is at least
+            // `initial_items`. So the wait can be over only if the oldest item has just ended, and no item from
+            // before the shutdown is left.
             if item.sequence < oldest && oldest >= self.initial_items {
                 self.tasks_to_check.append(&mut group.waiting_tasks);
             }
@@ -331,11 +324,13 @@ impl<'a> OpenWork<'a> {
         }
     }
 
-    /// Returns the background tasks that must keep running for the jobs or requests in `groups[group]`. Those are the
-    /// tasks that the work is known to need, except for the tasks of the service that started the work.
+    /// Returns the background tasks that must keep running until the jobs or requests in `self.groups[group]` have
+    /// ended.
     fn tasks_delayed_by(&self, group: usize) -> Vec<usize> {
         let group = &self.groups[group];
         let used = group.used_tasks.known.iter().copied();
+        // Leave out the tasks of the service that started the work. The work may not end until those tasks are asked
+        // to stop, so waiting for the work could deadlock.
         used.filter(|&task| Some(self.task_services[task]) != group.opener).collect()
     }
 }

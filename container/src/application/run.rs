@@ -26,8 +26,8 @@ use crate::timer::{TIME_TO_DROP_WORK, run_until, sleep};
 /// How long a shutdown waits for background tasks, jobs and requests to end, unless the user calls [`Run::grace`].
 const DEFAULT_GRACE: Duration = Duration::from_secs(30);
 
-/// How long `Container::run` waits at start-up for the scopes of an earlier `run` call to finish rolling back.
-/// Dropping the future of that earlier call cancels its jobs, whose scopes then roll back in the background.
+/// How long `Container::run` waits at start-up for the jobs of an earlier, dropped `run` call to roll back. Those
+/// rollbacks happen in the background, and should finish before the new run repeats the same jobs.
 const TIME_FOR_EARLIER_ROLLBACKS: Duration = Duration::from_secs(1);
 
 /// The upper bound for the time limits of a shutdown, which is ten years. A much longer limit, such as

@@ -22,16 +22,17 @@ use crate::storage::Purpose;
 /// The signals that pass between one call of `Container::run` and the rest of the program.
 #[derive(Default)]
 pub(super) struct RunControl {
-    /// The service whose background task called `run`, or `None` if `run` was not called from a task.
+    /// The service whose background task called this `Container::run`, or `None` if no task did. For example, a task
+    /// of a parent container may run a child container.
     pub opener: Option<ServiceId>,
     /// A one-shot flag that other code sets to begin the shutdown. The effect is the same as when the future that was
     /// passed to `Container::run` completes.
     pub stop: Latch,
     /// A one-shot flag that tells the shutdown to stop waiting and cancel the remaining work. The flag is set when
-    /// the grace period (the time limit for a graceful shutdown) ends, in this container or in an ancestor.
+    /// this container or an ancestor abandons a graceful shutdown, usually because the time limit has run out.
     pub hurry: Latch,
-    /// A one-shot flag that is set when the container has been closed. No job or request can commit after that, so
-    /// the shutdown stops waiting for them.
+    /// A one-shot flag that is set when the container has been closed. The shutdown then stops waiting for running
+    /// jobs and requests, because they can no longer commit their results.
     pub closed: Latch,
     /// A one-shot flag that is set when the future of `Container::run` has completed or has been dropped.
     pub ended: Latch,
@@ -63,9 +64,10 @@ impl RunControl {
         root.family().iter().skip(1).filter_map(|child| Self::of(child)).collect()
     }
 
-    /// Announces that the container `child` has begun to run. The notice goes to each ancestor whose shutdown is
-    /// watching for new work. Those ancestors then wait for the child's run to end before they stop more tasks.
+    /// Tells the ancestors of the container `child` that `child` has begun to run. An ancestor that is shutting down
+    /// then keeps its remaining background tasks running until the child's run has ended.
     pub fn announce_to_ancestors(self: &Arc<Self>, child: &Root) {
+        // `is_counting` is true while an ancestor's shutdown is watching for new work.
         let counting = child.lineage().skip(1).filter(|root| root.admission.is_counting());
         for run in counting.filter_map(Self::of) {
             run.add_arrival(Arrival::RunOfChild(self.clone()));
@@ -84,8 +86,9 @@ impl RunControl {
     }
 }
 
-/// Returns whether the container `root` or one of its ancestors is shutting down, and has exceeded the time limit for
-/// a graceful shutdown (its grace period).
+/// Returns whether the container `root` or one of its ancestors has abandoned a graceful shutdown, and is cancelling
+/// the remaining work. That happens when the shutdown's time limit (its grace period) runs out, or when other code
+/// closes the container while work is still running.
 #[cfg(any(feature = "actix", feature = "axum"))]
 pub(crate) fn has_grace_period_ended(root: &Root) -> bool {
     root.lineage().filter_map(RunControl::of).any(|run| run.hurry.is_set())
@@ -192,8 +195,8 @@ impl Drop for Running<'_> {
     }
 }
 
-/// A snapshot of an unfinished unit of work, which is a scope that a shutdown waits for, such as that of a job or a
-/// web request. The work may have ended since the snapshot was taken.
+/// A snapshot of a running job or web request (a unit of work), whose scope a shutdown must wait for. The work may
+/// have ended since the snapshot was taken.
 pub(super) struct OpenUnit {
     pub scope: WeakOwner,
     /// The container in which the scope of this job or request was opened.
@@ -227,7 +230,8 @@ impl OpenUnit {
     }
 }
 
-/// Returns the `T` of the `ScopeFactory<T>` that opened `scope`, or `None` if the scope was opened in another way.
+/// Returns the id of the service that the job in `scope` was started for. That service is the `T` of the
+/// `ScopeFactory<T>` that opened the scope. Returns `None` if the scope was opened in another way.
 pub(super) fn service_of_unit(scope: &ScopeState) -> Option<ServiceId> {
     let binding_id = scope.store.status().unit?.binding_id?;
     Some(scope.root().plan.provider(binding_id).producer.id)

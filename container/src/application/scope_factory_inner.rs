@@ -18,18 +18,16 @@ use crate::storage::Instance;
 /// of each request.
 pub(crate) struct ScopeFactoryInner {
     container: FactoryContainer,
-    /// Identifies the registration from which a `ScopeFactory<T>` resolves its `T`, as an index into the container's
-    /// bindings (the types that its registrations provide). `None` for a `ScopeFactory` without a `T`.
+    /// The id with which the container resolves the `T` of a `ScopeFactory<T>`, or `None` for a `ScopeFactory`
+    /// without a `T`. The id is an index into the container's list of provided types (its bindings).
     pub(super) binding_id: Option<usize>,
     /// The values that were passed to `ScopeFactory::with`. The factory provides them to every scope that it opens.
     inputs: Vec<PresetInput>,
-    /// The service that is recorded as having opened a scope, when the factory is called outside any background task.
+    /// The service to record as the creator of a new scope, when the factory is called outside any background task.
+    /// This is normally the service that received the factory as a dependency.
     ///
-    /// A shutdown needs that record to avoid a deadlock. A service's tasks do not wait for the scopes that the same
-    /// service opened, because those scopes may stay open until the tasks are asked to stop.
-    ///
-    /// If a background task cloned the factory, the value is the service of that task. Otherwise the value is
-    /// normally the service that received the factory as a dependency.
+    /// A shutdown needs the record to avoid a deadlock: it stops a service's tasks without waiting for the scopes
+    /// that the same service created.
     default_opener: Option<ServiceId>,
 }
 
@@ -86,11 +84,11 @@ impl ScopeFactoryInner {
         copy
     }
 
-    /// Returns the service to record as having opened a new scope. A shutdown uses that record so that a service's
-    /// background tasks do not wait for the service's own scopes.
-    ///
-    /// Inside a background task, the result is the service of that task. Elsewhere the result is `default_opener`.
+    /// Returns the service to record as the creator of a new scope. That is the service whose background task is
+    /// calling the factory, or `default_opener` outside a task.
     fn current_opener(&self) -> Option<ServiceId> {
+        // A shutdown uses the record to avoid a deadlock. A service's tasks do not wait for the scopes that the same
+        // service opened, because those scopes may stay open until the tasks are asked to stop.
         thread_context::current_task().or(self.default_opener)
     }
 
@@ -149,16 +147,16 @@ impl ScopeFactoryInner {
 }
 
 impl Clone for ScopeFactoryInner {
-    /// Returns a copy of the factory. If a background task makes the copy, the copy remembers that task's service.
-    ///
-    /// The task may move the copy into a spawned future, such as a request handler. A shutdown then still knows which
-    /// service opened the copy's scopes, and does not make that service's task wait for them before it is asked to
-    /// stop.
+    /// Returns a copy of the factory. If a background task makes the copy, that task's service is recorded as the
+    /// creator of the copy's scopes. The record lets a shutdown stop the task without first waiting for the task's
+    /// own scopes.
     fn clone(&self) -> Self {
         Self {
             container: self.container.clone(),
             binding_id: self.binding_id,
             inputs: self.inputs.clone(),
+            // The task may move the copy into a spawned future, such as a request handler. The current task is
+            // unknown there, so record its service now.
             default_opener: self.current_opener(),
         }
     }
@@ -182,8 +180,8 @@ pub(super) fn resolve_service<'a>(
     lookup.resolve_provider(provider, out)
 }
 
-/// Returns the state of a new async resolve of the `T` of a `ScopeFactory<T>`, in a scope that the factory has
-/// opened.
+/// Prepares to resolve the `T` of a `ScopeFactory<T>` asynchronously, in a scope that the factory has opened. Returns
+/// the state that the caller needs to carry out the resolve.
 pub(super) fn resolve_service_async(scope: &Scope, binding_id: Option<usize>) -> Resolving<'_> {
     Resolving::of_binding(scope.lookup(), binding_id.expect(HAS_A_SERVICE))
 }

@@ -21,18 +21,19 @@ use crate::stack::ServiceId;
 use crate::storage::Status;
 use crate::timer::{TIME_TO_DROP_WORK, all_succeed, run_until, sleep};
 
-/// The maximum extra time that background tasks get to stop after a shutdown's time limit (its grace period) has run
-/// out. Only the tasks that had not yet been asked to stop get this extra time.
+/// The maximum length of a shutdown's second grace period. Background tasks are asked to stop in order, so the
+/// shutdown's main time limit can run out before some have been asked. The second grace period gives those tasks a
+/// chance to stop before they are cancelled.
 const MAX_SECOND_GRACE: Duration = Duration::from_secs(5);
 
-/// The longest time that a background task which is due to stop waits for running jobs and requests before the
-/// shutdown suspects a deadlock. The shutdown then begins to stop the tasks that started that work, ahead of their
-/// turn.
+/// The longest time that a shutdown waits for the jobs and requests that need a background task, before it suspects a
+/// deadlock. After this time, the shutdown tries to end that work by stopping its source, such as a web server's
+/// task.
 const MAX_DRAIN_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// How long a shutdown waits for the `run` calls of child containers to end, before it closes the parent container
-/// anyway. A child may give its tasks up to `MAX_SECOND_GRACE` to stop, and then needs some time to roll back and
-/// close.
+/// How long a shutdown waits for child containers to finish their own shutdowns, before it closes the parent anyway.
+/// The value allows `MAX_SECOND_GRACE` for a child's background tasks to stop, plus two seconds for the child to roll
+/// back and close.
 const CHILD_RUN_TIMEOUT: Duration = MAX_SECOND_GRACE.saturating_add(Duration::from_secs(2));
 
 /// The options for a shutdown, which the user sets through the methods of `Run`.
@@ -139,8 +140,8 @@ impl Shutdown<'_> {
     /// Waits until all jobs, requests and child container runs have ended, and makes the container refuse new jobs
     /// and requests from then on.
     async fn wait_for_all_work(&self) {
-        // Have new units announced, so that a chain of follow-up jobs does not need a search of all the
-        // scopes for each job.
+        // Ask the container to report each new unit of work. Otherwise a chain of follow-up jobs would need a search
+        // of all the scopes for each job.
         self.root.admission.set_counting(true);
         // First wait while new units are still accepted, so that a job can open a follow-up job.
         self.root.admission.set_sealed(false);

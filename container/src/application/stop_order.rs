@@ -1,19 +1,18 @@
-//! Decides when a shutdown asks each background task to stop. A task is asked only after the other tasks, jobs and
-//! requests that need it have ended.
+//! Decides when a shutdown asks each background task to stop. The aim is to keep a task running while other tasks,
+//! jobs or web requests still need it.
 //!
-//! Each task goes through the states of [`TaskState`]:
+//! Each task goes through four states:
 //!
-//! 1. The task is **running** until the tasks that depend on it have stopped. Without `stop_concurrently`, all the
-//!    tasks before it in the stop order must have stopped.
-//! 2. The task is then **draining**: it keeps running until the work that is known to need it has ended. It also waits
-//!    for work that can resolve any service, such as web requests, but only if that work started before the draining
-//!    began. Otherwise a stream of new requests could delay the task for ever. A task never waits for work that its
-//!    own service has started.
-//! 3. The task is then **asked** to stop, and is **stopped** once its future has ended.
+//! 1. **Running**: the task waits for its turn to stop. Its turn comes when the tasks that depend on it have stopped.
+//!    By default, tasks also take their turns one at a time.
+//! 2. **Draining**: the task's turn has come, but it keeps running until the jobs and requests that may need it have
+//!    ended.
+//! 3. **Asked**: the task has been asked to stop.
+//! 4. **Stopped**: the task's future has ended.
 //!
-//! Draining can deadlock. For example, a task may wait for a request that streams events. The stream ends only when
-//! the web server's task is asked to stop, but that task comes later in the stop order. So when a task has been
-//! draining for too long, the tasks that started the awaited work begin to drain early, out of order.
+//! Draining can deadlock. For example, a task may wait for a streaming request that ends only when the web server
+//! stops, while the server waits for its own turn. After a timeout, the shutdown therefore lets the server stop ahead
+//! of its turn.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::future::poll_fn;
@@ -48,16 +47,18 @@ pub(super) struct TaskStopper<'a> {
     /// For each task, its position in `order`.
     positions: Vec<usize>,
     states: Vec<TaskState>,
-    /// The position in `order` of the first task that has not stopped.
+    /// The position in `order` of the first background task that has not stopped. When tasks stop one at a time, this
+    /// task is the next to stop.
     first_unstopped: usize,
-    /// The background tasks that may be ready for their next step towards stopping, as positions in `order`. A poll
-    /// looks only at these tasks, which keeps the cost of the whole shutdown linear in the number of tasks.
+    /// The background tasks that the shutdown must check again, because they may now be able to stop. Each entry is a
+    /// position in `order`. Checking only these tasks keeps the cost of the shutdown linear in the number of tasks.
     to_check: BTreeSet<usize>,
-    /// The number of background tasks that have so far begun to drain. A draining task is due to stop, and is only
-    /// waiting for the jobs and requests that need it to end.
+    /// The number of background tasks that have entered the `Draining` state so far. In that state, a task waits for
+    /// running jobs and requests to end before it stops.
     drains_begun: usize,
-    /// How long a background task that is due to stop waits for running jobs and requests before the shutdown
-    /// suspects a deadlock. The shutdown then begins to stop the tasks that started that work, ahead of their turn.
+    /// How long a shutdown waits for the jobs and requests that need a background task, before it suspects a
+    /// deadlock. After this time, the shutdown tries to end that work by stopping its source, such as a web server's
+    /// task.
     drain_timeout: Duration,
     /// The deadlines of the background tasks that are waiting for jobs and requests to end before they stop. Each
     /// entry is the time at which the wait times out, and the task's index. The earliest deadline is first.
@@ -85,23 +86,23 @@ enum TaskState {
 /// running jobs and requests that may need the task.
 #[derive(Clone, Copy)]
 struct Drain {
-    /// The number of background tasks that began to drain (to wait for running jobs and requests before stopping)
-    /// earlier than this task. The shutdown compares these numbers so that two tasks never wait for each other.
+    /// The position of this background task in the order in which tasks became due to stop, starting at 0. The
+    /// shutdown compares these numbers so that two tasks never wait for each other's jobs.
     number: usize,
-    /// Whether the shutdown began to stop this background task ahead of its turn. That happens when another task has
-    /// waited too long for a job or request that this task started.
+    /// Whether the shutdown is stopping this background task earlier than the normal order requires, to break a
+    /// possible deadlock. That happens when a job or request that this task started has delayed another task's stop
+    /// for too long.
     is_early: bool,
-    /// The serial number that separates older jobs and requests from those that started after this background task
-    /// became due to stop.
-    ///
-    /// Work that can resolve any service, such as a web request, delays the task only if its number is below this
-    /// limit. Otherwise a steady stream of new requests could keep the task running for ever.
+    /// The serial number of the first job or request to start after this background task became due to stop. The
+    /// number is a cut-off, so that a steady stream of new web requests cannot delay the stop for ever. Newer work
+    /// delays the task only if that work is known to need the task.
     sequence_limit: u64,
-    /// The index in `OpenWork::groups` at which to resume the search for jobs and requests that delay this background
-    /// task's stop. The entries before this index have already been found not to delay the task.
+    /// The index at which to resume searching `OpenWork::groups`, the list of running jobs and requests. The search
+    /// looks for work that must end before this background task stops. The earlier entries have been ruled out
+    /// already.
     next_group: usize,
-    /// Whether this background task has been due to stop for longer than `TaskStopper::drain_timeout`, while waiting
-    /// for jobs and requests to end.
+    /// Whether this background task has waited longer than `TaskStopper::drain_timeout` for jobs and requests to end.
+    /// If so, the shutdown suspects a deadlock.
     has_timed_out: bool,
 }
 
@@ -138,8 +139,8 @@ impl<'a> TaskStopper<'a> {
         }
     }
 
-    /// Stops the background tasks one at a time, and completes when all have stopped. If `is_concurrent` is true,
-    /// tasks that do not depend on each other stop at the same time.
+    /// Stops the background tasks, and completes when all have stopped. If `is_concurrent` is true, tasks that do not
+    /// depend on each other stop at the same time. Otherwise the tasks stop one at a time.
     ///
     /// This method is cancel-safe: if its future is dropped, the next call continues from the same point.
     pub async fn stop_all(&mut self, is_concurrent: bool) {
@@ -170,8 +171,8 @@ impl<'a> TaskStopper<'a> {
 
     fn poll(&mut self, cx: &mut Context<'_>, is_concurrent: bool) -> Poll<()> {
         loop {
-            // Collect what has changed. The open work is brought up to date before any task is checked, so
-            // that a task is not stopped just after another task has opened work that needs it.
+            // Collect what has changed. Update the record of running work before checking any task. Otherwise a task
+            // could be stopped just after another task has started a job that needs it.
             self.poll_closed(cx);
             self.open_work.poll(cx);
             for task in self.open_work.tasks_to_check.drain(..) {
@@ -215,10 +216,10 @@ impl<'a> TaskStopper<'a> {
         }
     }
 
-    /// Marks the running background task `task` as `Draining`: due to stop as soon as the jobs and requests that need
-    /// it have ended. Does nothing if a task that depends on `task` has not stopped yet.
+    /// Moves the background task `task` from `Running` to `Draining`, the state in which it waits for jobs and
+    /// requests to end before it stops. Does nothing until all the tasks that depend on `task` have stopped.
     ///
-    /// `is_early` says whether the task is being stopped ahead of its turn, to break a possible deadlock.
+    /// Pass `true` for `is_early` when stopping the task out of the normal order to break a possible deadlock.
     fn try_begin_drain(&mut self, task: usize, is_early: bool) {
         if !matches!(self.states[task], TaskState::Running) || !self.dependents.have_stopped(task) {
             return;
@@ -256,16 +257,17 @@ impl<'a> TaskStopper<'a> {
         self.ask_to_stop(task);
     }
 
-    /// Searches for running work that delays the stop of the background task `task`. Returns the index of the first
-    /// entry of `OpenWork::groups` that contains such work, or `None` if there is none.
+    /// Searches for running jobs or requests that must end before the background task `task` stops. Returns the index
+    /// of the first match in `OpenWork::groups`, or `None` if there is no match.
     ///
-    /// The search covers only work that can resolve any service, such as a web request, and so might need the task.
-    /// `drain` records where the previous search for this task ended, and which work is too new to count.
+    /// The search covers only work whose dependencies are not fully known, such as web requests.
     fn find_delaying_group(&self, task: usize, drain: Drain) -> Option<usize> {
+        // Resume where the previous search for this task ended. The earlier groups have been ruled out already.
         for &index in self.open_work.groups_that_may_use_any_task.range(drain.next_group..) {
             let group = &self.open_work.groups[index];
-            // The group is not known to use the task. So after the timeout, the task goes on waiting only if
-            // the group's opener is being stopped. Otherwise each of the two could wait for the other.
+            // The group only might need the task. So after the timeout, the task keeps waiting only if the service
+            // that started the group's work is being stopped. Otherwise that service and the task could wait for each
+            // other.
             let is_worth_waiting = !drain.has_timed_out || self.is_stopping(group.opener, drain);
             if is_worth_waiting && self.may_use_undeclared(group, task, drain) {
                 return Some(index);
@@ -274,27 +276,27 @@ impl<'a> TaskStopper<'a> {
         None
     }
 
-    /// Returns whether `group`, a set of running jobs or requests, might need the background task `task` even though
-    /// the dependency graph does not show that. This is the case if the work can resolve any service, as a web
-    /// request can.
-    ///
-    /// Work does not count if the task's own service started it, or if it started after the task became due to stop.
+    /// Returns whether the background task `task` should keep running as a precaution for the jobs or requests in
+    /// `group`. The precaution is for work that can resolve undeclared dependencies, which are services that the
+    /// dependency graph does not list for that work. For example, a web request can resolve any service.
     fn may_use_undeclared(&self, group: &WorkGroup, task: usize, drain: Drain) -> bool {
+        // Ignore work that the task's own service started, because that work may not end until the task is asked to
+        // stop. Also ignore work that started after the task began to drain. Otherwise a stream of new requests could
+        // delay the task for ever.
         group.used_tasks.may_use_any
             && group.opener != Some(self.tasks.all[task].service)
             && group.open_items.first().is_some_and(|&oldest| oldest < drain.sequence_limit)
     }
 
-    /// Returns whether the background tasks of the service `opener` are all on their way to stopping. If so, another
-    /// task can safely keep waiting for the jobs and requests that `opener` started. `waiter` is the state of that
-    /// other task.
-    ///
-    /// The result is `false` if a task of `opener` might itself be waiting for the other task, which would be a
-    /// deadlock. The result is `true` if `opener` is `None`.
+    /// Returns whether the shutdown is already stopping all the background tasks of the service `opener`. If so, a
+    /// task can wait for the jobs that this service started, without risk of a deadlock. The parameter `waiter` is
+    /// the state of the task that wants to wait.
     fn is_stopping(&self, opener: Option<ServiceId>, waiter: Drain) -> bool {
+        // If `opener` is `None`, there are no tasks to check, and the result is `true`.
         self.open_work.tasks_of(opener).iter().all(|&task| match self.states[task] {
             TaskState::Running => false,
-            // A task waits only for tasks that began to drain after it, so the waits cannot form a cycle.
+            // A draining task might itself be waiting for the waiter's work. A task therefore waits only for tasks
+            // that began to drain after it, so that the waits cannot form a cycle.
             TaskState::Draining(drain) => drain.is_early && drain.number > waiter.number,
             TaskState::Asked | TaskState::Stopped => true,
         })
@@ -312,8 +314,8 @@ impl<'a> TaskStopper<'a> {
         self.record_if_stopped(task);
     }
 
-    /// Moves `task` to the state `Stopped` if it has been asked to stop and has ended, and then schedules a check
-    /// of the tasks that were waiting for it.
+    /// Marks the background task `task` as `Stopped`, if it has been asked to stop and has ended. Also schedules a
+    /// check of the tasks that were waiting for `task` to stop.
     fn record_if_stopped(&mut self, task: usize) {
         // A task that ends before it is asked does not count as stopped yet. Futures that it spawned may still
         // be running until its `Stop` is requested.
@@ -337,9 +339,10 @@ impl<'a> TaskStopper<'a> {
         }
     }
 
-    /// Handles each background task that is due to stop but has waited too long for jobs and requests to end. The
-    /// wait may be a deadlock, so the tasks that started that work begin to stop ahead of their turn. Returns whether
-    /// any wait timed out.
+    /// Checks whether any background task has waited too long for jobs and requests to end before it stops. Returns
+    /// `true` if a wait has just timed out.
+    ///
+    /// Such a wait may be a deadlock, so this method also begins to stop the tasks that started the awaited work.
     fn poll_deadlines(&mut self, cx: &mut Context<'_>) -> bool {
         let mut has_any_timed_out = false;
         while let Some(&(deadline, task)) = self.deadlines.front() {
@@ -361,8 +364,9 @@ impl<'a> TaskStopper<'a> {
         has_any_timed_out
     }
 
-    /// Breaks a possible deadlock in which the background task `task` cannot stop because some jobs or requests do
-    /// not end. This method begins to stop the tasks that started that work, ahead of their turn.
+    /// Breaks a possible deadlock in which unfinished jobs or requests prevent the background task `task` from
+    /// stopping. This method finds the tasks that started that work (its openers), and begins to stop them earlier
+    /// than the normal order requires.
     ///
     /// For example, a request that streams events may end only when the web server's task is asked to stop.
     fn drain_openers_early(&mut self, task: usize, drain: Drain) {

@@ -32,9 +32,9 @@ pub(super) struct Tasks {
     woken: Arc<WokenTasks>,
     /// The errors that `run` will report, in the order in which they happened.
     pub failures: Vec<Error>,
-    /// The services whose background tasks returned a `Closed` error after the shutdown had cancelled the running
-    /// jobs and requests. The cancellation probably caused that error, so the tasks are reported as cancelled and not
-    /// as failed. `None` until the shutdown cancels anything.
+    /// The services whose background tasks failed with a `Closed` error after the shutdown began to cancel work. The
+    /// cancellation probably caused those errors, so `run` reports the tasks as cancelled instead of failed. This
+    /// field is `Some` only while the shutdown is cancelling work.
     pub interrupted: Option<Vec<ServiceId>>,
 }
 
@@ -43,8 +43,8 @@ pub(super) struct RunningTask {
     /// The index, in the container's dependency graph, of the singleton that owns this background task.
     pub node: usize,
     pub service: ServiceId,
-    /// A guard around the `Stop` signal that was passed to the task. Dropping the guard triggers the signal. So even
-    /// if the task is cancelled, any futures that the task has spawned are still told to stop.
+    /// A guard that triggers the task's `Stop` signal when dropped. Futures that the task has spawned may be waiting
+    /// for that signal, and must receive it even if the task itself is cancelled.
     stop: RequestOnDrop,
     /// The task's future, or `None` once the task has ended or has been cancelled.
     future: Option<BoxFuture<'static, anyhow::Result<()>>>,

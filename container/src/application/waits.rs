@@ -27,10 +27,8 @@ pub(super) enum Blocker {
     /// A job or request whose scope has not closed yet. The value is the service that the scope was opened to
     /// resolve, such as the `T` of a `ScopeFactory<T>`, if there is such a service.
     Unit(Option<ServiceId>),
-    /// A dispose hook of a service, which has not returned.
-    ///
-    /// The `Frame` identifies the close that called the hook. Without the `Frame`, many short calls of the same hook
-    /// in different scopes would look like one long call, and cause a false warning.
+    /// A dispose hook of a service, which has not returned. The `Frame` identifies the closing scope or container, so
+    /// that many short calls in different scopes are not mistaken for one long call.
     Hook(ServiceId, Frame),
 }
 
@@ -57,9 +55,8 @@ impl Blocker {
         owners.filter_map(Self::in_owner).collect()
     }
 
-    /// Returns what a shutdown is waiting for in the scope or container `owner`. That is the running dispose hook if
-    /// there is one, or else the unfinished job or request that the scope belongs to. Returns `None` if there is
-    /// neither.
+    /// Returns what a shutdown is waiting for in the scope or container `owner`, or `None` if there is nothing. A
+    /// running dispose hook is reported in preference to an unfinished job or request.
     fn in_owner(owner: Owner<'_>) -> Option<Self> {
         if let Some(service) = owner.store().disposing() {
             return Some(Self::Hook(service, owner.store().close_frame()));

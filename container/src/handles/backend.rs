@@ -47,12 +47,9 @@ impl HandleCall<'_> {
     }
 }
 
-/// Storage that keeps the result of a `Lazy`, `Factory` or `Named` call valid until the caller has cloned that
-/// result.
-///
-/// The non-generic code returns only a reference to a type-erased `Arc<T>`, so something must own the `Arc<T>`. The
-/// generic caller therefore creates an empty `KeepAlive` on its stack, and the non-generic code stores the owner
-/// there.
+/// Temporary storage that keeps the result of a `Lazy`, `Factory` or `Named` call alive. The non-generic code returns
+/// the service by reference, so something must own the service until the caller has cloned it. The caller creates an
+/// empty `KeepAlive` on its stack for that purpose.
 #[derive(Default)]
 pub(super) struct KeepAlive {
     /// A strong reference to the container or scope from which the service was resolved. A resolved singleton is
@@ -73,9 +70,10 @@ impl HandleBackend {
 
     /// Resolves the service that `binding_id` identifies, for a sync call on a `Lazy`, `Factory` or `Named`.
     ///
-    /// Returns a type-erased `Arc<T>` for the caller to clone, if the service is a singleton or comes from a test
-    /// closure such as that of `Named::from_fn`. Otherwise writes the `Arc<T>` to `call.out`, and returns `None`. For
-    /// a test closure, `binding_id` is the index of the chosen name.
+    /// The type-erased `Arc<T>` reaches the caller in one of two ways:
+    ///
+    /// - For a singleton, or a handle that has no container, the method returns `Some` with a value to clone.
+    /// - In all other cases, the method writes the value to the out-parameter `call.out`, and returns `None`.
     pub fn get<'a>(
         &self,
         binding_id: usize,
@@ -85,6 +83,7 @@ impl HandleBackend {
         let handle_owner = match self {
             Self::Linked(handle_owner) => handle_owner,
             Self::Standalone(function) => {
+                // A standalone `Named` has no bindings, so its `binding_id` is the index of the chosen name.
                 return get_standalone(function, binding_id, call, keep_alive);
             }
         };
@@ -98,10 +97,12 @@ impl HandleBackend {
     }
 
     /// Returns a future that resolves the service that `binding_id` identifies, for an async call on a `Lazy`,
-    /// `Factory` or `Named`. The future awaits any async constructors.
+    /// `Factory` or `Named`.
     ///
-    /// The output is a type-erased `Arc<T>`, if the service is a singleton or comes from a test closure such as that
-    /// of `Factory::from_fn`. Otherwise the future writes the `Arc<T>` to `call.out`, and the output is `None`.
+    /// The type-erased `Arc<T>` reaches the caller in one of two ways:
+    ///
+    /// - For a singleton, or a handle that has no container, the future returns the value in `Some`.
+    /// - In all other cases, the future writes the value to the out-parameter `call.out`, and returns `None`.
     pub fn get_async<'a>(
         &'a self,
         binding_id: usize,
@@ -121,13 +122,11 @@ impl HandleBackend {
         })
     }
 
-    /// Prepares an async call on a `Lazy`, `Factory` or `Named`. Returns the context for the resolve, and the
-    /// `Provider` that builds the service. Stores a strong reference to the container or scope in `guard`, to keep
-    /// both results valid.
+    /// Returns the context and the `Provider` that an async call on a `Lazy`, `Factory` or `Named` needs to build its
+    /// service. Both borrow from a container or scope, which this method keeps alive by storing a reference in
+    /// `guard`.
     ///
-    /// Returns `None` if the sync path can handle the call, because there is nothing to await. That is the case if
-    /// the handle has no container, if the service is a singleton that is already built, or if a close forbids
-    /// building the service.
+    /// Returns `None` if there is nothing to await, in which case the caller should use the sync path.
     // This is a separate function to keep the stack frame of `get_async` small. A chain of constructors that call
     // handles has one such frame for each service.
     fn prepare_to_await<'a>(
@@ -136,6 +135,8 @@ impl HandleBackend {
         guard: &'a mut Option<OwnerGuard>,
         per_resolve: &'a PerResolve,
     ) -> Option<(Context<'a>, &'a Provider)> {
+        // There is nothing to await if the handle has no container, if a close forbids building the service, or if
+        // the service is a singleton that is already built.
         let Self::Linked(handle_owner) = self else { return None };
         let owner = guard.insert(handle_owner.upgrade()?).owner();
         let provider = owner.root.plan.provider(binding_id);
@@ -194,8 +195,8 @@ fn get_from_producer<'a>(
 /// The closure that produces the services of a handle that has no container, such as one from `Factory::from_fn`.
 #[derive(Clone)]
 pub(super) struct StandaloneFn {
-    /// A unique id that lets the closure be treated like a service's constructor. The id is pushed on the thread's
-    /// stack of constructions while the closure runs, so that runaway recursion is reported as an error.
+    /// A unique id that represents the user's closure in the thread's list of running constructors. Listing the
+    /// closure there turns runaway recursion into an error instead of a stack overflow.
     pub id: ServiceId,
     closure: Arc<ErasedClosure>,
 }
@@ -208,8 +209,9 @@ pub(super) struct StandaloneFn {
 type ErasedClosure = dyn Fn(usize, Argument<'_>) -> anyhow::Result<Instance> + Send + Sync;
 
 impl StandaloneFn {
-    /// Wraps the closure `create` so that non-generic code can call it. `create` receives the index of the name that
-    /// the user of a `Named` chose, and the argument of a call such as `create_with`.
+    /// Wraps a closure from a function such as `Named::from_fn`, so that non-generic code can call it. The closure's
+    /// `usize` parameter is the index of the requested name, which only `Named` uses. Its `A` parameter is the
+    /// run-time argument of a call such as `create_with`.
     pub fn new<T: ?Sized + Service, A: 'static>(
         create: impl Fn(usize, A) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
     ) -> Self {

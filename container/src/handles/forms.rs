@@ -6,9 +6,9 @@ use crate::typed::dependency;
 
 /// A dependency that resolves one particular registration later: a `Lazy`, a `Factory` or a `ScopeFactory<T>`.
 ///
-/// Implementing this trait makes `Option<Self>` and `Vec<Self>` valid constructor parameters. Each handle type
-/// implements `Dependency` for itself separately, because a blanket impl would make the compiler mention `Handle` in
-/// its errors about unrelated parameter types.
+/// Implementing this trait makes `Option<Self>` and `Vec<Self>` valid constructor parameters.
+// There is no blanket impl of `Dependency` for every `Handle`, because the compiler would then mention `Handle` in
+// its errors about unrelated parameter types. Each handle type implements `Dependency` separately.
 pub trait Handle: Sized + 'static {
     /// The description of a constructor parameter of this handle type, such as `Lazy<T>`. `build()` uses the
     /// description to find the registration that the parameter refers to, and to report a missing registration.

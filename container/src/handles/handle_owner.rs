@@ -16,12 +16,11 @@ use crate::stack::{self, Frame, OriginFrame, errors};
 #[derive(Clone)]
 pub(super) struct HandleOwner {
     target: WeakTarget,
-    /// The constructors of singleton, scoped and per-thread services that were running when this `Lazy`, `Factory` or
-    /// `Named` was created, outermost first. The list is used to detect a deadlock between threads.
+    /// The constructors that were running when this `Lazy`, `Factory` or `Named` was created, outermost first. Only
+    /// singleton, scoped and per-thread services are listed.
     ///
-    /// For example, the constructor of `A` may pass the handle to another thread, and wait for that thread. If the
-    /// thread asks the handle for `A`, each side waits for the other. The thread finds `A` in this list, and so
-    /// limits its wait.
+    /// The list helps to detect a deadlock. A listed constructor may be waiting for the thread that uses the handle,
+    /// so that thread must not wait for the constructor indefinitely.
     origin: Option<Arc<[OriginFrame]>>,
 }
 
@@ -37,13 +36,14 @@ pub(super) enum OwnerGuard {
     /// A strong reference to a container, through one of the several reference counts (shards) that the container
     /// has. Threads are spread over the shards, so that they do not all contend for a single count.
     Shard(Arc<Shard>),
-    /// A strong reference to a container that only a scope or child container still keeps open. The user has dropped
-    /// every `Container` value, and with them the sharded reference counts that a call would normally use.
+    /// A strong reference to a container after the user has dropped every `Container` value. The container is still
+    /// open because one of its scopes or child containers keeps it open. The faster `Shard` variant is no longer
+    /// available then.
     Root(OpenRef<Root>),
     /// A reference that keeps a scope open.
     Scope(OpenRef<ScopeState>),
-    /// A reference to a container or scope that is closing because the user dropped it. This variant lets the dispose
-    /// hooks of that close still use a `Lazy`, `Factory` or `Named`.
+    /// A reference to a container or scope that is closing because the user dropped it. This variant lets its dispose
+    /// hooks still use a `Lazy`, `Factory` or `Named`.
     Dropped(OwnerArc),
 }
 
@@ -51,6 +51,9 @@ impl HandleOwner {
     /// Creates a weak reference to the scope of `context`, or to its container if there is no scope. Also records
     /// which singleton, scoped and per-thread services are under construction, for deadlock detection.
     pub fn new(context: &Context<'_>) -> Self {
+        // The constructor of `A` may pass this handle to another thread, and wait for that thread. If the thread asks
+        // the handle for `A`, each side waits for the other. The thread then finds `A` in `origin`, and limits its
+        // wait.
         let mut origin = stack::origin(Frame::is_cached);
 
         // This handle may be created during a call on another handle, perhaps on another thread. The constructors
@@ -86,14 +89,14 @@ impl HandleOwner {
         self.upgrade_without_shard()
     }
 
-    /// The slow path of `upgrade`, which returns a strong reference to the scope or container that created the
-    /// handle. Returns `None` if that scope or container is gone.
-    ///
-    /// This path is taken for every scope. For a container, it is taken only if the fast, sharded reference counts
-    /// are unavailable, as they are after the last `Container` value has been dropped.
+    /// Returns a strong reference to the scope or container that created the handle, or `None` if that scope or
+    /// container is gone. This is the slow path of `upgrade`, which does not use the container's sharded reference
+    /// counts.
     // This function stays out of line so that `upgrade` is short enough to be inlined into its callers.
     #[inline(never)]
     fn upgrade_without_shard(&self) -> Option<OwnerGuard> {
+        // Every scope takes this path. A container takes it only if the sharded reference counts are unavailable, as
+        // they are after the last `Container` value has been dropped.
         let dropped = match &self.target {
             WeakTarget::Container(shards) => match OpenRef::try_new(shards.root.upgrade()?) {
                 Ok(root) => return Some(OwnerGuard::Root(root)),

@@ -20,10 +20,9 @@ thread_local! {
 
     /// The services that are waiting to be dropped, because dropping them at once would have recursed too deeply
     /// through a chain of `Lazy` handles.
-    ///
-    /// `ManuallyDrop` leaves the list without a destructor, so the list remains usable while other thread-locals are
-    /// dropped at the thread's exit. To avoid a leak, `pop_postponed` frees the list's memory whenever the list
-    /// becomes empty.
+    // `ManuallyDrop` leaves the list without a destructor, so the list remains usable while other thread-locals are
+    // dropped at the thread's exit. To avoid a leak, `pop_postponed` frees the list's memory whenever the list
+    // becomes empty.
     static POSTPONED: RefCell<ManuallyDrop<Vec<Instance>>> =
         const { RefCell::new(ManuallyDrop::new(Vec::new())) };
 }

@@ -56,8 +56,11 @@ impl LazyInner {
 
     /// Resolves the `Lazy`'s service without awaiting, and builds the service if this is the first use.
     ///
-    /// Returns a type-erased `Arc<T>` for the caller to clone. The exception is a scoped or per-thread service: its
-    /// `Arc<T>` is written to `call.out`, and the result is `None`.
+    /// The type-erased `Arc<T>` reaches the caller in one of two ways:
+    ///
+    /// - For a scoped or per-thread service, the method writes the value to the out-parameter `call.out`, and returns
+    ///   `None`.
+    /// - For any other service, the method returns `Some` with a value to clone.
     #[inline]
     pub fn get<'a>(
         &self,
@@ -77,8 +80,11 @@ impl LazyInner {
     /// Returns a future that resolves the `Lazy`'s service, and awaits any async constructors if this is the first
     /// use.
     ///
-    /// The output is a type-erased `Arc<T>` for the caller to clone. The exception is a scoped or per-thread service:
-    /// its `Arc<T>` is written to `call.out`, and the output is `None`.
+    /// The type-erased `Arc<T>` reaches the caller in one of two ways:
+    ///
+    /// - For a scoped or per-thread service, the future writes the value to the out-parameter `call.out`, and returns
+    ///   `None`.
+    /// - For any other service, the future returns the value in `Some`.
     pub fn get_async<'a>(
         &'a self,
         call: HandleCall<'a>,
@@ -109,9 +115,9 @@ impl Drop for LazyInner {
 
 /// The state of a `Lazy` whose service is not otherwise cached, such as a transient.
 ///
-/// The `Lazy` does not own the instance that it builds, but stores the instance in a slot (a cache entry) of its
-/// container or scope. So two services that refer to each other through a `Lazy` form no reference cycle, and are
-/// freed when the container or scope closes.
+/// The instance is stored in a slot (a cache entry) of the container or scope, and not in the `Lazy` itself. This
+/// prevents a reference cycle between two services that refer to each other through a `Lazy`. Both are freed when the
+/// container or scope closes.
 pub(super) struct LazySlot {
     handle_owner: HandleOwner,
     binding_id: usize,
@@ -120,8 +126,8 @@ pub(super) struct LazySlot {
     /// The singleton, per-thread or pooled instance that contains this `Lazy`, if there is such an instance. The
     /// services that the `Lazy` builds are disposed together with that instance.
     dependent: Option<LongLived>,
-    /// A weak reference to the first value that the `Lazy` cached in its container or scope. Later calls use this
-    /// reference as a fast path, which avoids the lock that all threads share for that cache.
+    /// A weak reference to the instance that this `Lazy` built on its first use. Later calls upgrade this reference
+    /// as a fast path, instead of locking the cache of the container or scope.
     first_value: OnceCell<Weak<dyn Any + Send + Sync>>,
 }
 
@@ -209,8 +215,9 @@ impl LazySlot {
         })
     }
 
-    /// Returns the context in which the `Lazy` resolves, or `None` if its container or scope is closing or gone.
-    /// Stores a strong reference to that container or scope in `guard`.
+    /// Returns the context for resolving the `Lazy`'s service, or `None` if the `Lazy`'s container or scope is
+    /// closing or gone. The context borrows from that container or scope, which this method keeps alive by storing a
+    /// reference in `guard`.
     fn context_if_open<'a>(
         &'a self,
         guard: &'a mut Option<OwnerGuard>,
@@ -286,8 +293,8 @@ impl LazySlot {
 /// The state of a `Lazy` that was created by `from_value` or `from_fn`, and so has no container.
 pub(super) struct StandaloneLazy {
     function: StandaloneFn,
-    /// A private cache for the result of the closure that was passed to `Lazy::from_fn`. If the closure calls its own
-    /// `Lazy`, a `Store` reports a `Cycle` error, whereas a `OnceCell` would hang.
+    /// A private cache for the result of the closure that was passed to `Lazy::from_fn`. The cache is a `Store`
+    /// because that type reports a `Cycle` error if the closure calls its own `Lazy`. A `OnceCell` would hang.
     store: Box<Store>,
 }
 
