@@ -103,9 +103,9 @@ fn strip_from_list(attributes: &mut Vec<Attribute>) {
     }
 }
 
-/// Rewrites `attributes` as if `condition` had the value `is_true`. Each
-/// `#[cfg_attr(condition, inject(...))]` with that condition is replaced by its contents if `is_true`
-/// is set, and is removed otherwise.
+/// Evaluates each `#[cfg_attr(condition, inject(...))]` in `attributes` that has the given `condition`.
+/// If `is_true` is set, the `cfg_attr` is replaced by the attributes inside it. Otherwise the
+/// `cfg_attr` is removed.
 fn assume(attributes: &mut Vec<Attribute>, condition: &TokenStream, is_true: bool) {
     for attribute in std::mem::take(attributes) {
         match ConditionalInject::parse(&attribute) {

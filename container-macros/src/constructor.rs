@@ -11,8 +11,8 @@ use syn::spanned::Spanned;
 use crate::model::{Construction, Input, InputSource, Service};
 use crate::syntax::{error_span, hygienic_ident, relocate, strip_parens};
 
-/// The largest number of parameters that the container supports in a constructor closure, and of
-/// elements in a tuple of dependencies. A service with more dependencies receives them in nested
+/// The largest number of parameters that a constructor closure may have. The same limit applies to the
+/// elements of a tuple of dependencies. A service with more dependencies receives them in nested
 /// tuples.
 const MAX_ARITY: usize = 16;
 

@@ -3,11 +3,6 @@
 //! The trait is implemented for two types of the `container` crate. `Intercepted` is the proxy, which
 //! passes each call to an interceptor. `Stub` is a placeholder for tests, whose methods all panic.
 //! Further impls convert those two types to `dyn Trait`.
-//!
-//! If a supertrait lacks `#[proxy]`, the user should get one error, and not one for each impl. The
-//! impls therefore list the supertraits in their `where` clauses, so that they compile in any case. The
-//! one error comes from a generated call of `expect_proxy`, or from the user's call that needs the
-//! proxy.
 
 use proc_macro2::TokenStream;
 use quote::quote;
@@ -33,6 +28,10 @@ pub fn proxied(proxied: &ProxiedTrait<'_>, krate: &TokenStream) -> TokenStream {
     // If the trait does not require `Send + Sync`, users add those bounds to the trait object.
     let objects =
         [quote!(dyn #path), quote!(dyn #path + ::core::marker::Send + ::core::marker::Sync)];
+    // If a supertrait lacks `#[proxy]`, the user should get one error, and not one for each impl. Both
+    // impls therefore have the clause `where Self: Supertrait`. An impl whose clause is not met still
+    // compiles, but does not apply. The one error then comes from the check that `known_stubs`
+    // generates, or from the user's call that needs the proxy.
     let proxy_impl = expander.proxy_impl();
     let stub_impl = expander.stub_impl();
     let conversions = objects.iter().map(|object| expander.conversions(object));
@@ -240,9 +239,9 @@ impl Expander<'_> {
         })
     }
 
-    /// Generates the `inventory` entry that lets `Builder::stub_missing` find the trait's stub, which
-    /// is an implementation for tests whose methods all panic. Also generates a compile-time check that
-    /// each supertrait has `#[proxy]`.
+    /// Generates the `inventory` entry that lets `Builder::stub_missing` find the trait's test stub. A
+    /// stub is an implementation whose methods all panic. Also generates a compile-time check that each
+    /// supertrait has `#[proxy]`.
     ///
     /// Returns `None` for a generic trait, because the entry and the check both need a concrete type.
     fn known_stubs(&self, objects: &[TokenStream; 2]) -> Option<TokenStream> {

@@ -92,13 +92,11 @@ pub fn outlives(generics: &Generics, longer: &str, shorter: &str) -> bool {
     })
 }
 
-/// Parses a return type as a boxed future, or returns `None` if it is another type. Returns an error if
-/// the future lacks `Send` or requires `Sync`, because a proxy returns a future that is `Send` but not
-/// `Sync`.
+/// Parses a return type as a boxed future: either `Pin<Box<dyn Future>>` or an alias such as
+/// `BoxFuture`. Returns `None` for any other type.
 ///
-/// `Pin<Box<dyn Future>>` is recognised by its structure. A type alias such as `BoxFuture` can only be
-/// recognised by its name. The name must contain `Fut`. In addition, either the name must contain `Box`
-/// or the alias must have a lifetime argument.
+/// Returns an error if the future lacks `Send` or requires `Sync`, because a proxy returns a future
+/// that is `Send` but not `Sync`.
 pub fn boxed_future(ty: &Type) -> Result<Option<BoxedFuture<'_>>> {
     let Some(segment) = last_segment(ty) else { return Ok(None) };
     let type_name = segment.ident.to_string();
@@ -106,6 +104,8 @@ pub fn boxed_future(ty: &Type) -> Result<Option<BoxedFuture<'_>>> {
         GenericArgument::Lifetime(lifetime) => Some(name(Some(lifetime))),
         _ => None,
     });
+    // A macro cannot look through a type alias, so an alias is recognised by how it is written.
+    // `BoxFuture<T>` and `Fut<'a, T>` both count as boxed futures.
     let is_alias = type_name.contains("Fut") && (type_name.contains("Box") || lifetime.is_some());
     if is_alias {
         // By convention, a name such as `LocalBoxFuture` means that the future is not `Send`.

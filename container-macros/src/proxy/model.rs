@@ -79,9 +79,9 @@ pub enum Receiver {
 /// proxy may have to pass the same argument several times.
 #[derive(Clone, Copy)]
 pub enum Argument {
-    /// The argument is moved to the real service. If an interceptor calls the method several times, as
-    /// in a retry, only the last call gets the original. Earlier calls get a clone, so they are possible
-    /// only if the type is `Clone`.
+    /// The argument is passed to the real service by value. If an interceptor retries the method, the
+    /// last call gets the original and each earlier call gets a clone. A retry therefore requires the
+    /// type to be `Clone`.
     Moved,
     /// The argument is a `&mut` reference. The proxy reborrows it for each call of the real method, so
     /// that an interceptor can retry the method.

@@ -176,15 +176,16 @@ impl CallLifetime<'_> {
     }
 }
 
-/// Returns the names of the lifetimes that let a borrow last after a method has returned. A `&mut`
-/// argument with such a lifetime may still be borrowed after one call, so an interceptor cannot retry
-/// the method.
+/// Returns the names of the lifetimes with which a borrow can escape from a method, and so last after
+/// the method has returned. An interceptor cannot retry a method whose `&mut` argument has such a
+/// lifetime, because the first call may still be borrowing the argument.
 ///
 /// The result contains:
 ///
 /// - `'static`;
 /// - the named lifetimes in the return type `reply`, such as the `'a` in `-> &'a [u8]`;
-/// - the named lifetimes inside the arguments, such as the `'a` in `out: &mut Vec<&'a str>`.
+/// - the named lifetimes through which an argument can store a borrow, such as the `'a` in
+///   `out: &mut Vec<&'a str>`.
 fn escaping_lifetimes(argument_types: &[&Type], reply: Option<&Type>) -> Vec<String> {
     let mut escaping = vec![STATIC.to_owned()];
     for &ty in argument_types {
@@ -203,10 +204,11 @@ fn escaping_lifetimes(argument_types: &[&Type], reply: Option<&Type>) -> Vec<Str
 }
 
 /// Decides whether the proxy moves, reborrows or copies an argument of type `ty` when it calls the real
-/// service. Returns an error if the argument's borrow may end too early, and copying cannot solve that.
+/// service. Returns an error if the method's future may outlive a borrow in the argument, and the proxy
+/// cannot copy the borrowed value.
 ///
-/// `escaping` lists the lifetimes of borrows that may last after the method has returned, such as a
-/// lifetime in the return type.
+/// The list `escaping` names the lifetimes that may last after the method has returned. A `&mut`
+/// argument with such a lifetime is moved, because it cannot be reborrowed for a retry.
 fn read_argument(ty: &Type, call: &CallLifetime<'_>, escaping: &[String]) -> Result<Argument> {
     if call.may_outlive(ty) {
         // The proxy calls the service only when the future is polled, and the borrow may have ended by

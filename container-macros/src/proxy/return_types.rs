@@ -1,9 +1,9 @@
-//! Helps to decide whether a method's error type is `'static`, which an interceptor needs in order to
-//! downcast the error. Also finds the generic parameters that a type uses.
+//! Analyses the return types of a `#[proxy]` trait's methods. An interceptor can downcast a method's
+//! error only if the error type is `'static`.
 //!
-//! This module rules out the error types that may borrow through a named lifetime or a generic
-//! parameter. The generated code has the compiler check the remaining types, as the module
-//! `proxy::error_readers` of the `container` crate describes.
+//! This module finds the error types that may borrow through a named lifetime or a generic parameter.
+//! Elided lifetimes are left to the compiler, as the module `proxy::error_readers` of the `container`
+//! crate describes.
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::{ToTokens, quote};
@@ -16,21 +16,19 @@ use super::lifetimes::{ELIDED, STATIC, lifetimes_in};
 use super::model::ProxiedTrait;
 use crate::syntax::{is_named, strip_parens};
 
-/// Returns a simplified form of a method's return type `reply`. Generated code has the compiler test
-/// the simplified type for borrows, because an interceptor can downcast only an error that is
-/// `'static`.
+/// Returns the type that generated code tests to find out whether a method's error is `'static`. An
+/// interceptor can downcast only such an error.
 ///
-/// - A borrow in the `Ok` type does not matter, so that type is replaced by `()` where possible. For
-///   example, `Result<&'a str, Busy>` becomes `Result<(), Busy>`.
-/// - If the error may borrow through a named lifetime or a generic parameter, the whole type becomes
-///   `()`, which turns downcasting off.
-/// - An elided lifetime in the error stays, and the compiler's test detects it.
+/// The result is the method's return type `reply`, simplified so that only the error matters. For
+/// example, `Result<&'a str, Busy>` becomes `Result<(), Busy>`. The result is `()` if the error may
+/// borrow through a named lifetime or a generic parameter, which turns downcasting off.
 pub fn static_error_type(proxied: &ProxiedTrait<'_>, reply: Option<&Type>) -> TokenStream {
     let Some(reply) = reply else { return quote!(()) };
     let mut reply = strip_parens(reply).clone();
     let non_static = non_static_parameters(proxied);
     let may_borrow = |ty: &Type| has_named_lifetime(ty) || mentions(ty, &non_static);
 
+    // A borrow in the `Ok` type does not matter, so replace that type with `()` where possible.
     if let Some(ResultType { ok_type, has_explicit_error }) = as_result(&mut reply) {
         // An alias such as `Result<T>` may use `T` in its error type, or have bounds that `()` does not
         // meet. The `T` of an alias is therefore replaced only if it may borrow.
@@ -38,6 +36,7 @@ pub fn static_error_type(proxied: &ProxiedTrait<'_>, reply: Option<&Type>) -> To
             *ok_type = parse_quote!(());
         }
     }
+    // An elided lifetime in the error stays in the result, and the compiler's test detects it.
     if may_borrow(&reply) { quote!(()) } else { reply.into_token_stream() }
 }
 

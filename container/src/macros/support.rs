@@ -23,16 +23,18 @@ use crate::{
     ScopeFactory, Service,
 };
 
-/// An alias of `T` that makes a borrowed trait object default to `'static`, as a service must be.
-/// `&'a Static<dyn Trait>` means `&'a (dyn Trait + 'static)`, whereas `&'a dyn Trait` means
-/// `&'a (dyn Trait + 'a)`.
+/// An alias of `T` that generated code puts around the type of a borrowed service.
+///
+/// Services must be `'static`, but Rust reads `&'a dyn Trait` as `&'a (dyn Trait + 'a)`. The alias
+/// changes that default, so that `&'a Static<dyn Trait>` means `&'a (dyn Trait + 'static)`.
 pub type Static<T> = T;
 
 /// Registers the sync constructor that `#[derive(Inject)]` or `#[injectable]` generated for the service
 /// `T`.
 ///
-/// `G` is `(A,)` if the constructor takes an argument of type `A` from the caller of a `Factory`.
-/// Otherwise `G` is `()`.
+/// `P` describes the constructor's dependencies. `G` describes the argument that a caller passes at run
+/// time through a `Factory`: `G` is `(A,)` for an argument of type `A`, and `()` if there is no
+/// argument.
 #[track_caller]
 pub fn register<G: Given, F, P: LentParameters, T: Service>(
     services: &mut Builder,
@@ -47,8 +49,9 @@ where
 
 /// Registers the async constructor that `#[injectable]` generated for the service `T`.
 ///
-/// `G` is `(A,)` if the constructor takes an argument of type `A` from the caller of a `Factory`.
-/// Otherwise `G` is `()`.
+/// `P` describes the constructor's dependencies. `G` describes the argument that a caller passes at run
+/// time through a `Factory`: `G` is `(A,)` for an argument of type `A`, and `()` if there is no
+/// argument.
 #[track_caller]
 pub fn register_async<G: Given, F, P: Parameters, T: Service>(
     services: &mut Builder,
@@ -62,14 +65,10 @@ where
     services.add(const { &TypedInfo::awaited::<F, P, G>() }, Build::Async(Arc::new(constructor)))
 }
 
-/// A type that the container can inject into a field or parameter, such as `Arc<T>` or `Lazy<T>`. The
-/// trait exists so that any other type causes one clear compile error, at the user's field or
-/// parameter.
+/// A type that the container can inject into a field or parameter, such as `Arc<T>` or `Lazy<T>`.
 ///
-/// `P` is the type of the matching parameter in the constructor closure that the macro generates. Every
-/// impl has `P = Self`, so the compiler infers `P` for a supported type. For an unsupported type `P`
-/// stays unknown, which prevents a second error about the whole closure. A blanket impl would defeat
-/// that, because the compiler would infer `P` for an unsupported type too.
+/// The trait exists so that an unsupported type causes one clear compile error, at the user's field or
+/// parameter. The type parameter `P` equals `Self` in every impl.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a dependency that the container can supply",
     label = "not a dependency",
@@ -103,6 +102,10 @@ macro_rules! checked {
     )*};
 }
 
+// The macros generate a constructor closure, and leave its parameter types to be inferred as the `P` of
+// `Checked<P>`. An unsupported type has no impl, so its `P` stays unknown. That prevents a second error
+// about the whole closure. The types are listed one by one because a blanket impl would let the
+// compiler infer `P` for an unsupported type too.
 checked! {
     [T: ?Sized] Arc<T>,
     [T: ?Sized] Option<Arc<T>>,
@@ -119,12 +122,12 @@ checked! {
     [T: ?Sized, A] Named<T, A>,
 }
 
-/// A return type that an `#[injectable]` constructor of `T` may have: `T`, `Arc<T>`, or a `Result` of
-/// either.
+/// A valid return type for the `#[injectable]` constructor of a service `T`. The valid types are `T`,
+/// `Arc<T>`, and a `Result` of either.
 ///
-/// The trait converts all those types to `anyhow::Result<Arc<T>>`. The macro cannot choose the
-/// conversion itself, because a type alias may hide a `Result`. The parameter `Marker` only keeps the
-/// impls for `Box<dyn Error + Send + Sync>` errors from overlapping with the impls for other errors.
+/// The trait converts each of those types to `anyhow::Result<Arc<T>>`. The macro cannot choose the
+/// conversion itself, because a type alias may hide a `Result`. The type parameter `Marker` only keeps
+/// the trait's impls from overlapping.
 #[diagnostic::on_unimplemented(
     message = "a constructor of `{T}` cannot return `{Self}`",
     label = "expected `Self`, `Arc<Self>` or a `Result` of either",
@@ -159,6 +162,8 @@ macro_rules! constructed {
             }
         }
 
+        // The marker `Boxed` keeps this impl for `Box<dyn Error + Send + Sync>` from overlapping with
+        // the impl for other errors.
         #[diagnostic::do_not_recommend]
         impl<T> Constructed<T, Boxed> for Result<$returned, BoxedError> {
             #[inline]

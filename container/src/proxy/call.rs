@@ -167,12 +167,16 @@ pub trait Call: Sealed + Sized {
     /// ```
     fn proceed(self) -> Self::Reply;
 
-    /// Calls the real method without consuming the call, so that the method can be called again.
+    /// Calls the real method once, and keeps the arguments so that the interceptor can retry.
     ///
-    /// The method receives clones of the arguments that it takes by value. Returns `None`, and does not
-    /// call the method, if the arguments cannot be kept for another call. That happens if an argument
-    /// is neither a reference nor `Clone`. It also happens if a `&mut` argument cannot be borrowed again,
-    /// because its lifetime is `'static` or also appears in the return value or in another argument.
+    /// Returns the method's reply. The method receives clones of the arguments that it takes by value.
+    ///
+    /// Returns `None` without calling the method if an argument could not be passed a second time.
+    /// There are two such kinds of argument:
+    ///
+    /// - an argument that is neither a reference nor `Clone`;
+    /// - a `&mut` argument that may stay borrowed after the call, because its lifetime is `'static` or
+    ///   also appears in the return type or in another argument.
     ///
     /// # Examples
     ///
@@ -478,13 +482,17 @@ pub trait AsyncCall: Sealed + Sized + Send {
     /// ```
     fn proceed(self) -> impl Future<Output = Self::Reply> + Send;
 
-    /// Calls and awaits the real method without consuming the call, so that the method can be called
-    /// again.
+    /// Calls and awaits the real method once, and keeps the arguments so that the interceptor can
+    /// retry.
     ///
-    /// The method receives clones of the arguments that it takes by value. Returns `None`, and does not
-    /// call the method, if the arguments cannot be kept for another call. That happens if an argument
-    /// is neither a reference nor `Clone`. It also happens if a `&mut` argument cannot be borrowed again,
-    /// because its lifetime is `'static` or also appears in the return value or in another argument.
+    /// Returns the method's reply. The method receives clones of the arguments that it takes by value.
+    ///
+    /// Returns `None` without calling the method if an argument could not be passed a second time.
+    /// There are two such kinds of argument:
+    ///
+    /// - an argument that is neither a reference nor `Clone`;
+    /// - a `&mut` argument that may stay borrowed after the call, because its lifetime is `'static` or
+    ///   also appears in the return type or in another argument.
     ///
     /// # Examples
     ///

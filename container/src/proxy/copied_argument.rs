@@ -23,11 +23,11 @@ impl<'a, T: ?Sized + ToOwned<Owned: Send + Sync + 'a>> CopyArgument<'a> for T {
     }
 }
 
-/// An owned copy of the value that a `&T` argument refers to.
-///
-/// The copy is boxed as a trait object, so that this type is valid even if `T` is not `ToOwned`. For
-/// such a `T` the user gets one compile error where the copy is made, and not one for each use of the
-/// copy.
+/// An owned copy of the value behind a `&T` argument. A proxy stores the copy in the future of an async
+/// method, because the future may outlive the caller's reference.
+// The copy is boxed as a trait object, so that this type is valid even if `T` is not `ToOwned`. For
+// such a `T` the user gets one compile error where the copy is made, and not one for each use of the
+// copy.
 pub struct CopiedArgument<'a, T: ?Sized>(Box<dyn Borrow<T> + Send + Sync + 'a>);
 
 /// Returns an owned copy of a `&T` argument, for a future that may outlive the reference.

@@ -1,19 +1,23 @@
 //! Chooses how an interceptor can read the error of a method: by downcasting, with `Display`, with
 //! `Debug`, or only by the name of its type.
 //!
-//! The compiler makes the choice through method lookup on a `Probe<T>`, a zero-sized value that
-//! represents the type `T`. This is autoref specialization, which [`probes`](super::probes) explains.
+//! The `#[proxy]` macro cannot see which traits an error implements, so the generated code lets the
+//! compiler choose. The technique is autoref specialization, which [`probes`](super::probes) explains.
+//! The choice takes two method calls:
 //!
-//! Downcasting needs a `'static` error, but method lookup ignores lifetimes. A single lookup would
-//! choose downcasting even for an error that borrows, and the generated code would then fail to
-//! compile. The choice therefore takes two steps, where `R` is the method's return type:
-//!
-//! 1. `with_static_error` finds out whether the error is `'static`. It is called on a probe of
-//!    `fn(&()) -> R`. An elided lifetime in `R` ties `R` to the `&()` parameter, so the probe matches
-//!    the impl for `fn(&()) -> Result<T, E>` only if `R` has no such lifetime. The result is a
-//!    `Probe<(R, S)>`, where `S` is the error type if the impl matched, and [`MayBorrow`] otherwise.
-//! 2. `reader` is called on the new probe. The impls that require `'static` apply only if `S` is the
-//!    error type.
+//! 1. `with_static_error` finds out whether the error type is `'static`, as downcasting requires.
+//! 2. `reader` returns the most capable function for reading that error type.
+
+// One call would not be enough, because method lookup ignores lifetimes. It would choose downcasting
+// even for an error that borrows, and the generated code would then fail to compile.
+//
+// For a method that returns `R`, `with_static_error` is called on a `Probe<fn(&()) -> R>`. An elided
+// lifetime in `R` ties `R` to the `&()` parameter. The probe therefore matches the impl for
+// `fn(&()) -> Result<T, E>` only if `R` has no elided lifetime.
+//
+// The result is a `Probe<(R, S)>`, where `S` is the error type if that impl matched, and `MayBorrow`
+// otherwise. `reader` is called on this second probe. The impls that require `'static` apply only if
+// `S` is the error type.
 
 use std::any::type_name;
 use std::error::Error;
@@ -46,8 +50,8 @@ impl<T, E> HasStaticError<E> for &Probe<fn(&()) -> Result<T, E>> {}
 /// borrow, or if the method does not return a `Result`.
 pub trait HasNoStaticError {
     /// Returns a zero-sized marker that pairs a method's return type `R` with `MayBorrow`. The marker
-    /// tells generated code that `R` has no error type that is known to be `'static`, as downcasting
-    /// requires.
+    /// tells generated code not to rely on the method's error being `'static`. Either the error may
+    /// borrow, or `R` is not a `Result`.
     #[inline]
     fn with_static_error<R>(&self, _: Probe<R>) -> Probe<(R, MayBorrow)> {
         Probe::NEW
@@ -58,15 +62,15 @@ impl<F> HasNoStaticError for Probe<F> {}
 
 /// Defines how an interceptor reads one kind of error, such as any error that implements `Display`.
 ///
-/// The macro declares a trait with the method `reader`, and implements the trait for the `Probe` of a
-/// `Result` with such an error. If several such impls apply, the compiler picks the impl with the most
-/// `&`s (autoref specialization).
-///
-/// In the pair `(E, S)` after `for`, `E` is the error type. `S` equals `E` if the error is known to be
-/// `'static`, and is `MayBorrow` otherwise. Write `(E, E)` to accept only `'static` errors.
+/// Each use of the macro declares a trait with a method `reader`, and implements the trait for one kind
+/// of error. If an error matches several kinds, the compiler picks the impl that is written with the
+/// most `&`s (autoref specialization).
 macro_rules! reader_case {
     (
         $(#[$doc:meta])*
+        // `$static_error` is matched against the error type if the error is known to be `'static`, and
+        // against `MayBorrow` otherwise. Write `(E, E)` to accept only `'static` errors, and `(E, S)`
+        // with a free parameter `S` to accept both.
         impl[$($generics:tt)*] $case:ident for [$($references:tt)*] ($error:ty, $static_error:ty)
             => |$pattern:pat_param| $view:expr
     ) => {

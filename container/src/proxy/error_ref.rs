@@ -26,9 +26,11 @@ pub(super) enum ErrorView<'a> {
 impl<'a> ErrorRef<'a> {
     /// Returns the error if its type is `E`, or else the first of its causes whose type is `E`.
     ///
-    /// Downcasting works if the method's error type is `anyhow::Error`, or is a `'static` type that
-    /// implements `std::error::Error`, or is a `Box<dyn Error>`. For any other error type, the result
-    /// is always `None`.
+    /// The result is always `None` unless the intercepted method has one of these error types:
+    ///
+    /// - `anyhow::Error`;
+    /// - a `'static` type that implements `std::error::Error`;
+    /// - `Box<dyn Error>` or `Box<dyn Error + Send + Sync>`.
     ///
     /// # Examples
     ///

@@ -20,23 +20,24 @@ use crate::key::Service;
 )]
 pub trait Interceptable<I>: FromProxy<I> {}
 
+// The blanket impl exists to carry `#[diagnostic::do_not_recommend]`, which improves compiler errors.
+// The impls that `#[proxy]` generates cannot have the attribute themselves, because it does not resolve
+// under `#[no_implicit_prelude]`.
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized + FromProxy<I>, I> Interceptable<I> for T {}
 
-/// Converts a proxy, which passes a service's calls to the interceptor `I`, to the trait object type
-/// `Self`. `#[proxy]` implements this trait for `dyn Trait`.
+/// Converts a proxy to the trait object type `Self`. The proxy is a wrapper that passes a service's
+/// calls to the interceptor `I`.
 ///
-/// The public trait [`Interceptable`] has a blanket impl for every implementor of this trait. That impl has
-/// `#[diagnostic::do_not_recommend]`, which improves compiler errors. Generated impls cannot have the
-/// attribute themselves, because it does not resolve under `#[no_implicit_prelude]`.
+/// `#[proxy]` implements this trait for `dyn Trait`. Users see the public trait [`Interceptable`]
+/// instead, which every implementor of `FromProxy` gets automatically.
 pub trait FromProxy<I> {
     /// Coerces the proxy to the trait object that it wraps.
     fn from_proxy(proxy: Arc<Intercepted<Self, I>>) -> Arc<Self>;
 
-    /// A function that finds the methods of a generic trait that an interceptor cannot fully handle, so
-    /// that the container can advise the user. An example is a method that cannot be retried because a
-    /// generic argument lacks a `Clone` bound. The constant is `None` if the trait has no methods to
-    /// check.
+    /// A function that records advice for the user about the methods of a generic trait. The advice
+    /// names each method that an interceptor cannot retry, or whose errors an interceptor cannot see.
+    /// The constant is `None` if the trait has no methods to check.
     const FIND_LIMITATIONS: Option<fn(&mut Limitations)> = None;
 }
 
@@ -111,10 +112,11 @@ impl Builder {
     }
 }
 
-/// Adds advice for the user to an interceptor's registration `options`, and returns the options.
+/// Records advice about an interceptor's limitations in its registration, and returns the
+/// registration's `options`. The container shows the advice to the user later.
 ///
-/// `find` lists the methods of a generic trait that the interceptor cannot retry, or whose errors the
-/// interceptor cannot see. The container later includes that list in its advice about likely mistakes.
+/// The callback `find` produces the advice. It reports each method of a generic trait that the
+/// interceptor cannot retry, or whose errors the interceptor cannot see.
 fn with_limitations(
     options: DecoratorOptions<'_>,
     find: Option<fn(&mut Limitations)>,

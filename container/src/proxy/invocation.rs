@@ -31,14 +31,13 @@ pub struct MethodInfo<R> {
     pub read_error: ErrorReader<R>,
 }
 
-/// The result of forwarding an intercepted call to the real service. It is `Some` with the return
-/// value, or `None` if the call was skipped because its arguments could not be cloned for a possible
-/// retry.
-///
-/// The `Cell` is only there for speed. It stops the compiler from storing `None` as an unused bit
-/// pattern of `R` (the niche optimization). With a separate tag, the optimizer can see that a call
-/// which moves its arguments always returns `Some`. The check for `None` is then removed, and the proxy
-/// can jump straight to the service.
+/// The result of forwarding an intercepted call to the real service. `Some` contains the service's
+/// return value. `None` means that the service was not called, because the arguments could not be
+/// cloned for a possible retry. The `Cell` is only an optimization.
+// The `Cell` stops the compiler from storing `None` as an unused bit pattern of `R` (the niche
+// optimization). With a separate tag, the optimizer can see that a call which moves its arguments
+// always returns `Some`. The check for `None` is then removed, and the proxy can jump straight to the
+// service.
 type Forwarded<R> = Option<Cell<R>>;
 
 /// Wraps the value that the real service returned, to say that a call was forwarded successfully.
@@ -126,8 +125,9 @@ fn cannot_refuse(method: Method, error: anyhow::Error) -> ! {
     )
 }
 
-/// The `expect` message for the call of the real service in `proceed`. Such a call is skipped only if
-/// an argument cannot be cloned. `proceed` moves the arguments instead, so the `expect` never fails.
+/// The panic message for an impossible case: `proceed`, an interceptor's last call of a method, did not
+/// reach the real service. A call is skipped only if its arguments cannot be cloned, and `proceed`
+/// moves the arguments instead of cloning them.
 const LAST_CALL: &str = "the last call moves its arguments";
 
 /// Defines the items that are identical in the impls of [`Call`] and [`AsyncCall`].

@@ -14,18 +14,21 @@ use crate::wiring::type_names::success;
 /// handle. The interceptor either cannot retry such a method, or cannot see the method's errors. Each
 /// call of `Builder::intercept` collects its own advice.
 pub struct Limitations {
-    /// The advice that has been collected so far.
+    /// The advice collected so far about methods that the interceptor cannot retry, or whose errors it
+    /// cannot see.
     pub(super) found: Vec<Caveat>,
     /// Whether the interceptor might retry a call. It is `false` only for `Traced`, which never retries.
     pub(super) may_repeat: bool,
 }
 
 impl Limitations {
-    /// Records advice for the user if a method of a generic trait returns a type parameter `T`, and the
-    /// actual type of `T` is a `Result`. The generated proxy cannot see that `T` is a `Result`, so an
-    /// interceptor would treat an `Err` as a success.
+    /// Records advice for the user if a generic trait hides a method's errors from interceptors.
     ///
-    /// `parameter` is the name of the type parameter, and `actual` is the name of the concrete type.
+    /// That happens if the method returns a type parameter `T`, and `T` turns out to be a `Result`. The
+    /// proxy was compiled without knowing that, so an interceptor would treat an `Err` as a success.
+    ///
+    /// The string `parameter` is the name of `T`, and the string `actual` is the name of its concrete
+    /// type.
     pub fn check_return_type(
         &mut self,
         names: &'static MethodNames,

@@ -1,19 +1,21 @@
-//! Lets the code that `#[proxy]` generates depend on the traits that a type implements.
+//! Lets the code that `#[proxy]` generates behave differently according to the traits that a type
+//! implements.
 //!
 //! A macro sees only how a type is written. It cannot tell whether an argument is `Clone`, for example.
-//! The generated code leaves such decisions to the compiler, with a technique that is known as
-//! *autoref specialization*:
+//! The generated code leaves such decisions to the compiler, with a technique that is known as *autoref
+//! specialization*:
 //!
-//! - Each case has a trait of its own, and all those traits have a method of the same name. For example,
-//!   [`CloneArgument`] and [`MoveArgument`] both have `pass`.
-//! - The traits are implemented for [`Probe<T>`] behind different numbers of references. The preferred
-//!   case has the most: `CloneArgument` is for `&Probe<T>` where `T: Clone`, and `MoveArgument` is for
-//!   any `Probe<T>`.
+//! - A [`Probe<T>`] is a zero-sized value that represents the type `T`.
+//! - Each case has its own trait, and those traits share a method name. For example, [`CloneArgument`]
+//!   and [`MoveArgument`] both have a method `pass`.
+//! - The preferred case is implemented behind more references. `CloneArgument` is implemented for
+//!   `&Probe<T>` where `T: Clone`, and the fallback `MoveArgument` for every `Probe<T>`.
 //! - The generated code calls `(&&probe).pass(...)`. Method lookup removes one reference at a time, and
 //!   picks the first impl whose bounds are satisfied.
 //!
-//! The compiler makes this choice once, when it type-checks the generated code. For a generic trait, the
-//! choice therefore depends only on the bounds that the trait declares, and not on the actual types.
+//! The compiler makes this choice once, when it type-checks the generated code. For a generic trait,
+//! the choice therefore depends only on the bounds that the trait declares, and not on the actual
+//! types.
 
 use std::marker::PhantomData;
 
@@ -25,7 +27,8 @@ use crate::key::Service;
 pub struct Probe<T: ?Sized>(PhantomData<T>);
 
 impl<T: ?Sized> Probe<T> {
-    /// The probe for the type `T`, written as `Probe::<T>::NEW`.
+    /// The zero-sized value that represents the type `T` in generated code, written as
+    /// `Probe::<T>::NEW`.
     pub const NEW: Self = Self(PhantomData);
 }
 
@@ -128,9 +131,10 @@ impl<T: Clone> CloneArgument<T> for &Probe<T> {
 /// Passes an argument that is not known to be `Clone` to an intercepted method. The interceptor can
 /// call the method only once.
 pub trait MoveArgument<T> {
-    /// Moves the value out of `argument` and returns it, if `is_last` says that the interceptor will
-    /// not call the method again. Otherwise returns `None`, because the value cannot be cloned for a
-    /// later call.
+    /// Returns the argument to pass to the real method, for a type that cannot be cloned.
+    ///
+    /// If `is_last` is `true`, no retry can follow, so the value is moved out of `argument`. Otherwise
+    /// the value must be kept for a retry, so the result is `None` and the proxy skips this call.
     fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T>;
 
     /// Returns `false`, because the argument's type is not known to implement `Clone`.
@@ -146,8 +150,8 @@ impl<T> MoveArgument<T> for Probe<T> {
     }
 }
 
-/// Provides the stub of a `#[proxy]` trait object, which is an implementation for tests whose methods
-/// all panic. This trait applies only if the trait object is `Send + Sync`, as every service must be.
+/// Provides the test stub for a `#[proxy]` trait object. A stub is an implementation whose methods all
+/// panic. `HasStub` applies only if the trait object is `Send + Sync`, as every service must be.
 pub trait HasStub {
     /// Returns the data that `Builder::stub_missing` needs to register a stub for the trait object. The
     /// result is always `Some`.
@@ -160,8 +164,8 @@ impl<T: ?Sized + Service + Stubbable> HasStub for &Probe<T> {
     }
 }
 
-/// The fallback for a `#[proxy]` trait object that is not `Send + Sync`. Such a type cannot be a
-/// service, so the container has no test stub for the type.
+/// Reports that a `#[proxy]` trait object has no test stub. The compiler falls back to this trait if
+/// the trait object is not `Send + Sync`, and so cannot be a service.
 pub trait HasNoStub {
     /// Returns `None`, because the trait object has no stub.
     fn stub(&self) -> Option<KnownStub> {

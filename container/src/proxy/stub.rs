@@ -25,15 +25,15 @@ use crate::typed::write_out_param;
 )]
 pub trait Stubbable: FromStub {}
 
+// The blanket impl exists to carry `#[diagnostic::do_not_recommend]`, which improves compiler errors.
+// The impls that `#[proxy]` generates cannot have the attribute themselves, because it does not resolve
+// under `#[no_implicit_prelude]`.
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized + FromStub> Stubbable for T {}
 
-/// Converts a stub, whose methods all panic, to the trait object type `Self`. `#[proxy]` implements
-/// this trait for `dyn Trait`.
-///
-/// The public trait [`Stubbable`] has a blanket impl for every implementor of this trait. That impl has
-/// `#[diagnostic::do_not_recommend]`, which improves compiler errors. Generated impls cannot have the
-/// attribute themselves, because it does not resolve under `#[no_implicit_prelude]`.
+/// Converts a test stub, whose methods all panic, to the trait object type `Self`. `#[proxy]`
+/// implements this trait for `dyn Trait`. Users see the public trait [`Stubbable`] instead, which
+/// every implementor of `FromStub` gets automatically.
 pub trait FromStub {
     /// Coerces the stub to the trait object that it stands in for.
     fn from_stub(stub: Arc<Stub<Self>>) -> Arc<Self>;
@@ -45,10 +45,11 @@ pub trait FromStub {
 /// container, but never calls.
 pub struct Stub<T: ?Sized>(PhantomData<fn(&T)>);
 
-/// An `inventory` entry through which [`Builder::stub_missing`] finds the stubs of one trait.
+/// The link-time record (an `inventory` entry) through which [`Builder::stub_missing`] finds the test
+/// stubs of one trait. `#[proxy]` submits a record for each trait without generics.
 ///
-/// `#[proxy]` submits an entry for each trait without generics. The function returns the stubs of
-/// `dyn Trait` and of `dyn Trait + Send + Sync`, with `None` for a type that cannot be a service.
+/// The wrapped function returns two stubs: for `dyn Trait` and for `dyn Trait + Send + Sync`. An
+/// element is `None` if its type is not `Send + Sync`, and so cannot be a service.
 pub struct KnownStubs(pub fn() -> [Option<KnownStub>; 2]);
 
 inventory::collect!(KnownStubs);
@@ -61,8 +62,9 @@ inventory::collect!(KnownStubs);
 pub struct KnownStub {
     /// The trait object type that the stub implements.
     service: Type,
-    /// A function that returns the type name of `Stub<T>`. A stub is only ever resolved as its trait
-    /// object, so the name is enough. Full type information would take longer to compile.
+    /// A function that returns the type name of the stub, `Stub<T>`. Storing only the name compiles
+    /// faster than storing full type information. The name is enough, because users resolve the trait
+    /// object and never `Stub<T>` itself.
     stub_name: fn() -> &'static str,
     /// Creates the stub, and converts it to the trait object.
     cast: OwnCast,
@@ -76,9 +78,11 @@ impl KnownStub {
     }
 }
 
-/// Creates a stub of the trait object `T`, through the interface that normally casts a service to a
-/// trait object. The cast ignores its input and returns a new stub, so that stubs need no constructor
-/// for each trait.
+/// Creates a test stub for the trait object `T`.
+///
+/// `MakeStub` implements `CastFn`, whose usual job is to convert a constructed service to a trait
+/// object. This cast ignores its input and produces a new stub instead. The stubs of all traits can
+/// therefore share one dummy constructor.
 struct MakeStub<T: ?Sized>(PhantomData<fn(&T)>);
 
 impl<T: ?Sized + Service + Stubbable> CastFn for MakeStub<T> {
@@ -87,8 +91,9 @@ impl<T: ?Sized + Service + Stubbable> CastFn for MakeStub<T> {
     }
 }
 
-/// Fails to compile if a supertrait of `T` lacks `#[proxy]`. Generated code calls this function, so that
-/// the user sees the error where the trait is declared.
+/// Checks at compile time that every supertrait of the trait object `T` is marked `#[proxy]`, and does
+/// nothing at run time. `#[proxy]` generates a call of this function, so that a missing attribute is
+/// reported at the trait's declaration.
 pub const fn expect_proxy<T: ?Sized + Stubbable>() {}
 
 impl Builder {
@@ -168,10 +173,11 @@ impl Builder {
     }
 }
 
-/// Creates the registration of a stub, whose methods all panic, for the missing dependency `key`.
+/// Creates a registration that fills the missing dependency `key` with a test stub, whose methods all
+/// panic.
 ///
-/// Returns `None` if no stub is available. Stubs exist only for non-generic traits that are marked
-/// `#[proxy]`, and cannot satisfy a `Factory` that takes an argument.
+/// Returns `None` unless `key` names a non-generic trait that is marked `#[proxy]`. Also returns `None`
+/// if the dependency is a `Factory` that takes an argument.
 fn stub_for(key: Key) -> Option<Descriptor> {
     if key.takes_argument() {
         return None;
