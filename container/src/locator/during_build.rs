@@ -21,8 +21,8 @@ const MAX_NESTED_BUILDS: usize = 16;
 
 /// Calls `build_eager`, which constructs the eager singletons of the `new` container, and returns its errors.
 ///
-/// During that call, the locator uses the `new` container. The exception is a locator that already has a container from
-/// which `new` was not derived by `fork` or `child`. The locator then keeps that container.
+/// If the locator is empty, or if `new` is a fork or child of the locator's container, the locator uses `new` during
+/// the call. If the locator has an unrelated container, it keeps that container.
 pub(crate) fn around_eager_singletons(
     new: &Container,
     build_eager: &dyn Fn() -> Vec<Error>,
@@ -48,11 +48,10 @@ pub(crate) fn around_dispose_hooks(new: &Container, close: &dyn Fn() -> Vec<Erro
     }
 }
 
-/// Returns a record of the locator's current state, for use while the locator is switched to the `new` container during
-/// `build()`.
+/// Decides whether the locator should switch to the `new` container during `build()`. If so, returns a record of what
+/// the locator had before the switch.
 ///
-/// Returns `None` if the locator must not be switched. That is the case if the locator already has a container, and
-/// `new` was not derived from that container by `fork` or `child`.
+/// Returns `None` if the locator has an unrelated container, from which `new` was not derived by `fork` or `child`.
 fn begin_build(new: &Container) -> Option<Arc<BuildInProgress>> {
     match Current::find() {
         Some(previous) if !new.root.ancestry.contains(previous.root()) => None,
@@ -69,11 +68,11 @@ fn with_override(
     locator_override::with(Some(LocatorOverride { root: new.open_ref(), build: Some(build) }), work)
 }
 
-/// Resolves `service` from the container that is being built or, if that fails, from the container that the locator had
+/// Resolves `service` from the container that is being built. If that fails, tries the container that the locator had
 /// before the build.
 ///
-/// For a singleton, returns `Some` of the cached value, which is a type-erased `Option<Arc<T>>`. For any other service,
-/// writes the instance to `out` and returns `None`.
+/// A singleton is returned as `Some`, in type-erased form. Any other service is written to the `out` parameter, and the
+/// result is `None`.
 #[cold]
 pub(super) fn resolve_or_fall_back(
     current: &Current,

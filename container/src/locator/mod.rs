@@ -307,11 +307,11 @@ impl Current {
         Lookup { root: self.root(), scope: None, delegate: None }
     }
 
-    /// Resolves `service` from this container. If that fails during a `build()`, falls back to the container that the
-    /// locator had before the build.
+    /// Resolves `service` from this container. If that fails during a `build()`, tries the container that the locator
+    /// had before the build.
     ///
-    /// For a singleton, returns `Some` of the cached value, which is a type-erased `Option<Arc<T>>`. For any other
-    /// service, writes the instance to `out` and returns `None`.
+    /// A singleton is returned as `Some`, in type-erased form. Any other service is written to the `out` parameter, and
+    /// the result is `None`.
     fn resolve(&self, service: Type, out: OutParam<'_>) -> Result<Option<Instance>> {
         match self.build() {
             Some(build) if build.had_container => {
@@ -321,11 +321,10 @@ impl Current {
         }
     }
 
-    /// Resolves `service` from this container, and never falls back to the container that the locator had before a
-    /// `build()`.
+    /// Resolves `service` from this container only, without trying any other container on failure.
     ///
-    /// For a singleton, returns `Some` of the cached value, which is a type-erased `Option<Arc<T>>`. For any other
-    /// service, writes the instance to `out` and returns `None`.
+    /// A singleton is returned as `Some`, in type-erased form. Any other service is written to the `out` parameter, and
+    /// the result is `None`.
     fn resolve_without_fallback(
         &self,
         service: Type,
@@ -333,6 +332,7 @@ impl Current {
     ) -> Result<Option<Instance>> {
         let lookup = self.lookup();
         let provider = lookup.find(service.id(), None);
+        // A singleton's cached value is a type-erased `Option<Arc<T>>`.
         Ok(lookup.resolve_found(provider, service, None, out)?.cloned())
     }
 }

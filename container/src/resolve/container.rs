@@ -106,8 +106,8 @@ impl Container {
         Self { root: Arc::clone(root), shards: Shards::of(root) }
     }
 
-    /// Returns a new reference that keeps the container open. Unlike a clone of the `Container`, this reference does
-    /// not make [`Root::is_kept_by_user`] return `true`.
+    /// Returns a new reference that keeps the container open, for internal use. [`Root::is_kept_by_user`] counts only
+    /// `Container` values, so it ignores this reference.
     pub(crate) fn open_ref(&self) -> OpenRef<Root> {
         self.shards.root().clone()
     }

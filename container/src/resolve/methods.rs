@@ -47,9 +47,10 @@ pub(super) fn get<D: Dependency>(lookup: Lookup<'_>, prepared: Option<Prepared<'
 /// Defines `resolve`, `get` and the other public resolving methods on `Container`, `Scope` or `Resolver`. The type must
 /// have a private method `lookup`.
 ///
-/// This is a macro and not a trait, so that users need no import to call the methods. The methods use `match` in place
-/// of `?` and `map`, which would compile extra functions for each of the user's service types.
+/// This is a macro and not a trait, so that users need no import to call the methods.
 macro_rules! lookup_methods {
+    // The methods use `match` in place of `?` and `map`, which would compile extra functions for each of the user's
+    // service types.
     ($type:ident $(<$lifetime:lifetime>)?) => {
         /// # Resolving services
         impl $type $(<$lifetime>)? {

@@ -51,8 +51,8 @@ use crate::storage::Instance;
 pub struct Scope {
     /// The state that all clones of the scope share. This reference keeps the scope open.
     pub(crate) state: OpenRef<ScopeState>,
-    /// Keeps the container's unfinished background jobs (such as rollbacks of cancelled scopes) alive. The jobs are
-    /// dropped once nothing is left that could poll them, and this scope's async calls can still poll them.
+    /// A guard that keeps the container's unfinished background jobs from being dropped, because this scope's async
+    /// calls may still poll them. An example of such a job is the rollback of a cancelled scope.
     pub(crate) poller_guard: Arc<PollerGuard>,
     /// Whether a second `provide` call for the same type logs a warning instead of returning an error.
     ///

@@ -180,11 +180,11 @@ impl Container {
         self.build_singletons(&sync_singletons).await
     }
 
-    /// Builds the given singletons concurrently, and retries those that needed another async singleton too early.
+    /// Builds the given singletons concurrently, and retries the constructors that fail with `AsyncRequired`.
     ///
-    /// A constructor may resolve an async singleton at run time, for example through a `Lazy`. That call cannot await,
-    /// so it returns `AsyncRequired` if the async singleton is not built yet. The failed constructor is then retried in
-    /// a new round, after the other singletons have been built. If a round builds nothing, its first error is returned.
+    /// A constructor gets that error if it uses a `Lazy` or a similar sync call to resolve an async singleton that is
+    /// not built yet. A retry can succeed once that singleton has been built. If a whole round of attempts builds
+    /// nothing, returns the first error of that round.
     async fn build_async_singletons(&self, mut nodes: Vec<usize>) -> Result<()> {
         loop {
             let postponed = Mutex::new(Vec::new());

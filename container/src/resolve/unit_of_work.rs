@@ -166,16 +166,16 @@ impl Unit {
     }
 }
 
-/// Returns the future of a `run_async` call, which runs `work` in the scope of `unit` and then closes that scope. If
-/// `unit` is an error, the future returns that error without calling `work`.
-///
-/// This generic function is compiled again for each caller's `work`. To keep compile times low, most of the logic is in
-/// [`AsyncUnit`].
+/// Returns the future of a `run_async` call, which calls the `work` closure in a scope and then closes that scope. The
+/// `unit` parameter is either that scope, or the error with which the scope was refused. In the second case, the future
+/// just returns the error.
 #[allow(clippy::manual_async_fn, reason = "an `async fn` would store `work` in the future twice")]
 pub(crate) fn run_unit<R, E: From<Error>, F: Future<Output = Result<R, E>>>(
     unit: Result<Unit>,
     work: impl FnOnce(Scope) -> F,
 ) -> impl Future<Output = Result<R, E>> {
+    // This generic function is compiled again for each caller's `work`. To keep compile times low, most of the logic is
+    // in `AsyncUnit`.
     async move {
         let Unit { scope, mut driver } = match unit {
             Ok(unit) => unit,

@@ -57,15 +57,16 @@ impl Owner<'_> {
 impl ScopeState {
     /// Closes this scope without making the caller await the close. A dispose hook that fails is only logged.
     ///
-    /// If the dispose hooks have not begun, the scope is cancelled and the hooks receive `outcome`. Its nested units of
-    /// work (scopes that a shutdown waits for) are cancelled too. Hooks that have already begun keep their outcome.
+    /// If the dispose hooks have not begun, this call cancels the scope, and the hooks receive `outcome`. It also
+    /// cancels the nested scopes that a shutdown would wait for, such as those of `Scope::run`.
     ///
-    /// Returns `None` unless this call starts a background job. In that case, returns a latch (a one-time signal) that
-    /// is set when the job has ended.
+    /// If this call starts a background job, returns a latch (a one-time signal) that is set when the job has ended.
+    /// Otherwise returns `None`.
     #[cold]
     pub fn detach(self: &Arc<Self>, outcome: Outcome) -> Option<Latch> {
         self.store.cancel(outcome);
-        // The scope is not cancelled if its hooks had begun. It may also have been cancelled by an earlier call.
+        // The scope is not cancelled if its hooks had begun, and those hooks keep their outcome. The scope may also
+        // have been cancelled by an earlier call.
         if self.store.phase().is_cancelled() {
             self.owner().cancel_descendant_units();
         }
@@ -82,6 +83,7 @@ impl ScopeState {
         if !self.store.begin_background_close() {
             return None;
         }
+        // The guard owns an `OpenRef`, so that dropping the user's last `Scope` does not start a second close.
         let guard = BackgroundCloseGuard(scope);
         let mut close = Box::pin(async move {
             // As a local variable, the guard is dropped when the close finishes, and not later with the future.
@@ -105,8 +107,8 @@ impl ScopeState {
     }
 }
 
-/// A guard that keeps a scope open while the scope is being closed in the background. Dropping the guard records that
-/// the background close has finished or was abandoned, and wakes the callers that are waiting for the scope.
+/// A guard that lives for as long as the background close of a scope is in progress. Dropping the guard records that
+/// the close has finished or was abandoned, and wakes the callers that are waiting for the scope.
 struct BackgroundCloseGuard(OpenRef<ScopeState>);
 
 impl Drop for BackgroundCloseGuard {

@@ -61,9 +61,8 @@ impl Owner<'_> {
 
     /// Closes this container or scope for the public `close_async` methods.
     ///
-    /// If the caller drops the returned future, the dispose hook in progress is dropped too. The next close runs the
-    /// remaining hooks. The exception is a scope that has already committed and is running its `after_success` hooks:
-    /// those hooks continue in the background.
+    /// Dropping the returned future cancels the dispose hook in progress, and the next close runs the remaining hooks.
+    /// If a scope has already committed by then, its `after_success` hooks continue in the background.
     pub async fn close_for_caller(self) -> Result<()> {
         // The guard is dropped after the inner future, which has by then put its unfinished hook back in the store.
         let _if_interrupted = InterruptedCloseGuard(self);
@@ -155,8 +154,8 @@ impl Owner<'_> {
         Ok(())
     }
 
-    /// Waits until none of the nested scopes and child containers is closing, and then selects the first dispose hook.
-    /// The caller must already have frozen this container or scope, so that it builds no more instances.
+    /// Waits until no nested scope or child container is closing, and then prepares the dispose hooks to run. The
+    /// caller must already have called `freeze`, which stops this container or scope from building instances.
     ///
     /// Returns an error if the close cannot go ahead, for example because a blocking close would have to await. The
     /// caller must then undo the freeze.

@@ -25,10 +25,9 @@ use crate::sync::{Guard, catch_panic};
 pub(crate) struct CloseMode {
     /// Whether the close can await. A close that cannot await blocks its thread to wait, and cannot run async hooks.
     pub can_await: bool,
-    /// Whether the close began automatically, on a drop or in the background.
-    ///
-    /// No caller could retry such a close, so it always goes ahead where an explicit close would return an error. It
-    /// runs the dispose hooks even if the scope was cancelled, and it skips async hooks if it cannot await.
+    /// Whether the close began automatically, on a drop or in the background. Such a close is never refused, because no
+    /// caller could retry it. It runs the dispose hooks even if the scope was cancelled. If it cannot await, it skips
+    /// the async hooks.
     pub is_implicit: bool,
 }
 
@@ -62,8 +61,8 @@ pub(crate) struct CloseLock<'a> {
     current: Option<(Disposal, Outcome)>,
     /// The errors of the dispose hooks that have failed so far.
     failures: Vec<Error>,
-    /// Whether the scope's work succeeded, but the scope had to roll back anyway. That happens if its container has
-    /// closed or an enclosing scope was cancelled. The close then returns an error.
+    /// Whether the scope tried to commit too late, after its container had closed or an enclosing scope had been
+    /// cancelled. The scope then rolls back, and the close returns an error.
     is_too_late: bool,
     /// The first panic from an instance's destructor. The panic is resumed once the close is complete.
     panic: Option<Box<dyn Any + Send>>,
@@ -75,20 +74,20 @@ pub(crate) enum Acquisition {
     Busy(Watch),
     /// The container or scope is already closed, and all its dispose hooks have run.
     NothingLeft,
-    /// The caller now has the close lock. The caller must wait for any nested scopes and child containers that are
-    /// closing, and then call `begin_hooks`.
+    /// The caller now has the exclusive right to close the container or scope. The caller must wait for any nested
+    /// scopes and child containers that are closing, and then call `begin_hooks`.
     Taken,
-    /// The caller now has the close lock, and there are no nested scopes to wait for. The first dispose hook has been
-    /// selected, so the caller can run the hooks with `poll_hooks` at once.
+    /// The caller now has the exclusive right to close, and has no nested scopes to wait for. The dispose hooks have
+    /// been prepared, so the caller can run them with `poll_hooks` at once.
     HooksBegun,
 }
 
 impl Store {
-    /// Checks that a close may go ahead. On success, returns the `state` guard, and whether the close will await a
-    /// hook.
+    /// Checks that a close may go ahead. Returns the still locked `state`, and a flag that is `true` if the close will
+    /// have to await an async hook.
     ///
-    /// A close that the user asked for fails if the scope was cancelled, or if the close is blocking and a dispose hook
-    /// is async. A close that began on a drop or in the background always passes the check.
+    /// A close that the user asked for fails if the scope was cancelled. It also fails if it cannot await and a dispose
+    /// hook is async. A close on drop or in the background always passes the check.
     #[inline]
     fn check_close_allowed<'a>(
         &self,
@@ -230,8 +229,8 @@ impl<'a> CloseLock<'a> {
         Ok(Acquisition::HooksBegun)
     }
 
-    /// Gives `self` the exclusive right to close the container or scope, and returns `state` still locked. No other
-    /// close may have that right at the time of the call.
+    /// Marks this guard as having the exclusive right to close the container or scope. Returns the `state` mutex guard,
+    /// still locked. The caller must have checked that no other close has that right.
     ///
     /// Returns an error if the close may not go ahead, for example because the user is closing a cancelled scope.
     #[inline]
@@ -246,10 +245,10 @@ impl<'a> CloseLock<'a> {
         self.mode
     }
 
-    /// Records that this close is about to await, and wakes the threads that are blocked until the close ends.
+    /// Records that this close is about to await, and wakes any threads that are blocked waiting for this close.
     ///
-    /// Those threads must stop blocking. The executor may need one of them to poll this close, which would be a
-    /// deadlock.
+    /// Blocking on an async close can deadlock, because the executor may need the blocked thread to poll that close.
+    /// The woken threads see the record and stop waiting.
     pub fn mark_suspending(&self) {
         let mut state = self.store.lock();
         state.close_lock_holder.as_mut().expect("this close has the lock").suspends = true;
@@ -288,10 +287,10 @@ impl<'a> CloseLock<'a> {
         Ok(())
     }
 
-    /// Selects the first hook that this close will run.
+    /// Prepares the dispose hooks to run, and moves the first of them into `self.current`.
     ///
-    /// If no earlier close has begun the hooks, this function first decides their order, and whether they commit or
-    /// roll back. Otherwise this close continues where the interrupted close stopped.
+    /// The preparation sorts the hooks, and decides whether they commit or roll back. If an earlier close was
+    /// interrupted, this close keeps those decisions and continues with the remaining hooks.
     fn select_first_hook(&mut self, mut state: Guard<'_, StoreState>, hooks: &dyn DisposeHooks) {
         let mut waiters = None;
         if let Some(rare) = &mut state.rare {

@@ -25,15 +25,16 @@ use crate::storage::{BackgroundCloser, Status};
 use crate::sync::catch_panic;
 use crate::timer::{self, LONG_WAIT, TIME_TO_DROP_WORK, all_succeed, run_until, sleep};
 
-/// The limit on how often a blocking close tries to finish a nested scope's background close by polling it. The
-/// blocking close sleeps for a millisecond after each try on which the background close is not ready to be polled.
+/// The maximum number of times that a blocking `close` polls a background job that is closing a nested scope. After
+/// that, the blocking close stops trying to finish the job on its own thread.
 const MAX_JOB_POLL_ATTEMPTS: usize = 1000;
 
 /// A nested scope or child container that has been cancelled or is being closed, and has not finished closing. The
 /// close of an ancestor has to wait for such a descendant.
 pub(crate) struct ClosingDescendant {
-    /// A key that identifies the close of this nested scope or child container. A thread keeps the keys of the closes
-    /// that it is running on a stack, so that the thread can avoid waiting for itself.
+    /// The stack frame that identifies the close of this nested scope or child container. Each thread keeps a stack of
+    /// the closes that it is running. A thread that finds this frame on its own stack must not wait, because it would
+    /// be waiting for itself.
     close_frame: Frame,
     owner: WeakOwner,
 }
@@ -42,10 +43,8 @@ pub(crate) struct ClosingDescendant {
 pub(super) struct DescendantWaiter<'a> {
     /// The container or scope that is being closed.
     owner: Owner<'a>,
-    /// The nested scopes and child containers that this close does not wait for, although they are closing.
-    ///
-    /// A descendant is skipped if it is waiting for this close, because waiting in turn would deadlock. A close on
-    /// drop, which cannot await, also skips the descendants that it would have to await.
+    /// The closing nested scopes and child containers that this close has decided not to wait for. Waiting for them
+    /// would either deadlock, or need an `await` that a close on drop cannot perform.
     skipped: FxHashSet<Frame>,
     /// The time at which the close first had to wait for a nested scope or child container. The close logs a warning if
     /// the wait lasts too long.
@@ -122,11 +121,11 @@ impl<'a> DescendantWaiter<'a> {
         self.skipped.extend(deadlocked.lock().drain(..));
     }
 
-    /// Blocks the thread until all the given nested scopes and child containers have finished closing. `closing` must
-    /// list the outermost first.
+    /// Blocks the thread until all the given nested scopes and child containers have finished closing. The `closing`
+    /// list must be ordered from the outermost to the innermost.
     ///
-    /// Returns `AsyncRequired` if one of them would have to be awaited. A close on drop skips such a descendant
-    /// instead.
+    /// If one of them would have to be awaited, an explicit close returns `AsyncRequired`, and a close on drop skips
+    /// that descendant.
     fn block_on_all(&mut self, closing: Vec<ClosingDescendant>, mode: CloseMode) -> Result<()> {
         // Begin with the innermost descendants, because the others are waiting for them.
         for descendant in closing.into_iter().rev() {
@@ -143,9 +142,8 @@ impl<'a> DescendantWaiter<'a> {
 
     /// Blocks the thread until one nested scope or child container has finished closing.
     ///
-    /// If the descendant's close depends on a future, this function tries to finish that close on the current thread.
-    /// If that is impossible, returns `AsyncRequired`. Blocking on the future could deadlock, because the executor may
-    /// need this same thread to poll the future.
+    /// Returns `AsyncRequired` if the descendant is waiting on a future, and its close cannot be finished on this
+    /// thread. Blocking could then deadlock, because the executor may need this thread to poll that future.
     fn block_on(&mut self, descendant: &WeakOwner) -> Result<()> {
         let mut poll_attempts = 0;
         while let Some(alive) = descendant.upgrade() {
@@ -178,7 +176,8 @@ impl<'a> DescendantWaiter<'a> {
                     if was_polled {
                         continue;
                     }
-                    // Another thread may be polling the job, or may be about to wake it. Give that thread some time.
+                    // Another thread may be polling the job, or may be about to wake it. Sleep for a millisecond to
+                    // give that thread some time.
                     let has_paused = timer::pause_thread();
                     if has_paused {
                         continue;
@@ -270,11 +269,11 @@ impl Owner<'_> {
         closing
     }
 
-    /// Returns the child containers, at any depth, that are not closed although nobody can use them any more. The
+    /// Returns the child containers, at any depth, that are still open although nobody can use them any more. The
     /// innermost come first.
     ///
-    /// The user has dropped every `Container` value of such a child, and all its scopes have closed. The child is still
-    /// open only because one of those closed scopes has not been dropped yet.
+    /// This happens when the user has dropped a child container, but still has one of its closed scopes. A closed scope
+    /// keeps its container open until the scope is dropped.
     fn abandoned_children(self) -> Vec<OwnerArc> {
         let mut abandoned = Vec::new();
         // The owners that have a descendant in use, identified by their close frames. Visiting the innermost owners

@@ -1,13 +1,11 @@
-//! Disposes some instances of a container or scope (the "owner") while the owner stays open. This is needed for the
-//! instances that a failed construction leaves behind, for a pool's surplus instances, and for the per-thread instances
-//! of a thread that exits.
+//! Disposes some instances of a container or scope (the "owner") while the owner stays open. This is needed for:
+//!
+//! - the instances that a failed construction leaves behind;
+//! - a pool's surplus instances;
+//! - the per-thread instances of a thread that exits.
 //!
 //! The dispose hooks of those instances move to a temporary **cleanup scope**, which is nested in the owner. Closing
-//! the cleanup scope runs the hooks.
-//!
-//! The owner may close at the same time, and that close must not miss the hooks. So the cleanup scope is attached to
-//! the owner before the hooks move, and counts as closing from the start. The owner's close then either still has the
-//! hooks, or waits for the cleanup scope.
+//! the cleanup scope runs the hooks. If the owner closes at the same time, it waits for the cleanup scope.
 
 use std::sync::Arc;
 
@@ -51,7 +49,9 @@ impl Owner<'_> {
     /// ended.
     #[cold]
     pub fn discard(self, take_hooks: impl FnOnce() -> Vec<Disposal>) -> Option<Latch> {
-        // Open the scope before taking the hooks, so that a concurrent close of the owner cannot miss them.
+        // Open the scope before taking the hooks, so that a concurrent close of the owner cannot miss them. A cleanup
+        // scope counts as closing from the start. So the owner's close either still has the hooks, or waits for the
+        // cleanup scope.
         let cleanup = self.cleanup_scope()?;
         cleanup.store.take_over(take_hooks());
         cleanup.detach(Outcome::Failed)

@@ -1,10 +1,9 @@
 //! Decides which container disposes a **ready instance**, which is a value that was registered with
-//! `Builder::instance`. A container shares such a value with its forks, but the value's dispose hooks must run only
-//! once.
+//! `Builder::instance`. A container shares such a value with its forks, but the dispose hooks must run only once.
 //!
-//! The container that registered the instance runs the hooks if it is closed explicitly. If that container is only
-//! dropped, the forks can still use the instance, and its last user runs the hooks. A user is a fork, or the builder of
-//! a fork. Each user keeps one [`ReadyInstanceRef`], so the reference count identifies the last user.
+//! If the original container is closed explicitly, that container runs the hooks. If it is only dropped, its forks can
+//! keep using the value. Each fork, and each builder of a fork, has one [`ReadyInstanceRef`] to the value. The last of
+//! them to release its reference runs the hooks.
 
 use std::future::poll_fn;
 use std::sync::Arc;
@@ -96,10 +95,10 @@ impl Root {
         references
     }
 
-    /// Makes this new container a user of each of its `Builder::instance` values that has dispose hooks. Forks share
-    /// such values, and the count of users decides which container disposes each value.
+    /// Gives this new container a counted reference to each of its `Builder::instance` values that has dispose hooks. A
+    /// container shares such values with its forks, and the counts decide which of them disposes each value.
     ///
-    /// `inherited` has the references to the values that came from the original container, if this container is a fork.
+    /// For a fork, the parameter `inherited` lists the original container's references.
     pub fn acquire_ready_instances(&self, inherited: &[ReadyInstanceRef]) {
         let inherited_by_serial: FxHashMap<_, _> =
             inherited.iter().map(|ready| (ready.serial, ready)).collect();
@@ -123,8 +122,8 @@ impl Root {
         *self.ready_instances.lock() = references;
     }
 
-    /// Returns `AsyncRequired` if a blocking `close` call would have to run an async dispose hook of a value from
-    /// `Builder::instance`. Forks share such values, so a value counts only if this container is its last user.
+    /// Checks that a blocking `close` can dispose the `Builder::instance` values that this container shares with forks.
+    /// Returns `AsyncRequired` if no other container still uses such a value, and the value has an async dispose hook.
     pub(super) fn check_inherited_hooks(&self, mode: CloseMode) -> Result<()> {
         if !mode.may_be_refused() {
             return Ok(());
@@ -150,12 +149,12 @@ impl Root {
         descriptors.partition_point(|descriptor| descriptor.serial < ready.serial)
     }
 
-    /// Decides which values from `Builder::instance` this closing container will dispose, and updates its pending
-    /// dispose hooks to match. A container shares such values with its forks, so the rules are:
+    /// Decides which `Builder::instance` values this closing container will dispose, and updates its pending dispose
+    /// hooks to match.
     ///
-    /// - A value that this container inherited is disposed only if this container is its last user.
-    /// - A value that this container registered is always disposed by an explicit close. If the container was only
-    ///   dropped (`is_dropped`), the value is left to any forks that still use it.
+    /// A container shares such values with its forks, and normally the last container to use a value disposes it. An
+    /// explicit close (`is_dropped` is false) also disposes the values that this container registered itself, even if
+    /// forks still use them.
     pub(super) fn release_ready_instances(&self, is_dropped: bool) {
         let descriptors = &self.plan.wiring.registry.descriptors;
         let references = std::mem::take(&mut *self.ready_instances.lock());

@@ -18,11 +18,10 @@ impl Context<'_> {
         stack::contains(self.store().close_frame())
     }
 
-    /// Returns the context (the container or scope) in which `producer` may build its service, or `None` if a close
-    /// forbids building the service.
+    /// Returns the container or scope in which `producer` may build its service, or `None` if a close forbids building.
     ///
-    /// Normally the result is `self`, as long as its container or scope is open. There is one exception: the
-    /// `after_success` hooks of a closing scope may build a singleton. The result is then the container's context.
+    /// While the current container or scope is open, the result is `self`. If an `after_success` hook of a closing
+    /// scope asks for a singleton, the result is the container, which is still open.
     #[inline]
     pub(crate) fn open_for(&self, producer: &Producer) -> Option<Self> {
         if self.is_open() { Some(*self) } else { self.container_for_after_success(producer) }
@@ -40,11 +39,10 @@ impl Context<'_> {
         if may_build { Some(Self { scope: None, ..*self }) } else { None }
     }
 
-    /// Resolves a service from a container or scope that is no longer open, so that dispose hooks can use existing
-    /// services.
+    /// Resolves a service for a hook, while the container or scope is running the hooks of its close.
     ///
-    /// Returns the cached instance if the close is still running hooks and has not disposed that instance. Otherwise
-    /// returns `Closed`. Nothing is built, except that a scope's `after_success` hooks may build a singleton.
+    /// Returns the cached instance if that instance has not been disposed yet. For an `after_success` hook, also builds
+    /// a singleton if necessary. In every other case, returns `Closed`.
     #[cold]
     pub(crate) fn resolve_during_close(&self, producer: &Producer) -> Result<Instance> {
         if let Some(container) = self.container_for_after_success(producer) {
@@ -60,11 +58,10 @@ impl Context<'_> {
         location.store().peek(producer.id).ok_or_else(errors::closed)
     }
 
-    /// Returns the instance that a `Lazy` resolved earlier, when its container or scope is no longer open. `slot` is
-    /// the key under which the instance was cached.
+    /// Returns the instance that a `Lazy` has cached under the key `slot`, so that a dispose hook can still use the
+    /// `Lazy` during a close.
     ///
-    /// A dispose hook may use a `Lazy`, so this call succeeds while the close is running hooks and has not disposed
-    /// that instance. Otherwise the call returns `Closed`.
+    /// Returns `Closed` if the instance was never built or has been disposed, or if the close is not running hooks.
     #[cold]
     pub(crate) fn lazy_value_during_close(
         &self,

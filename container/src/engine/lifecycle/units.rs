@@ -24,8 +24,8 @@ pub(crate) struct Admission {
     /// Whether a shutdown wants to be notified of each new unit of work, which is a scope that the shutdown must wait
     /// for.
     is_counting: AtomicBool,
-    /// Whether a shutdown refuses new units of work (scopes that it would have to wait for). A scope is still accepted
-    /// if a dispose hook opens it, or if it is nested in an unfinished unit of work.
+    /// Whether a shutdown has stopped accepting new work, such as new calls of `Scope::run`. The flag does not affect
+    /// scopes that are opened by a dispose hook or inside unfinished work, because the shutdown needs those to finish.
     is_sealed: AtomicBool,
 }
 
@@ -81,10 +81,11 @@ impl ScopeState {
         Ok(())
     }
 
-    /// Returns whether a shutdown that refuses new work must still accept this scope.
+    /// Returns whether work that is already running may need this new scope in order to finish. If so, a shutdown
+    /// accepts the scope even though it refuses other new work.
     ///
-    /// That is the case if a dispose hook is opening the scope, or if the scope is nested in an unfinished scope that
-    /// the shutdown is waiting for. The hook or the enclosing scope may need this scope in order to finish.
+    /// The result is `true` if a dispose hook is opening the scope, or if the shutdown is still waiting for an
+    /// enclosing scope.
     #[cold]
     fn is_needed_by_other_work(&self) -> bool {
         if stack::is_in_hook() {

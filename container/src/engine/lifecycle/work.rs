@@ -22,9 +22,10 @@ use crate::stack::{self, Frame, errors};
 use crate::storage::Phase;
 
 impl ScopeState {
-    /// Marks this scope as work that a shutdown must wait for, at the start of `Scope::run` or `Scope::run_async`. If
-    /// the scope is refused, for example because a shutdown accepts no new work, rolls the scope back and returns the
-    /// error.
+    /// Makes a shutdown wait for this scope, at the start of `Scope::run` or `Scope::run_async`.
+    ///
+    /// This can fail, for example because a shutdown has stopped accepting new work. The function then rolls the scope
+    /// back and returns the error.
     #[inline]
     pub fn accept_or_roll_back(self: &Arc<Self>) -> Result<()> {
         let accepted = self.accept(None);
@@ -104,14 +105,16 @@ fn fail_run(scope: &ScopeState) {
     scope.store.mark(Outcome::Failed);
 }
 
-/// Returns the result of a `Scope::run` or `Scope::run_async` call whose work succeeded. `closed` is the result of
-/// closing the scope, and is normally returned unchanged.
+/// Returns the final result of a `Scope::run` or `Scope::run_async` call whose work succeeded. The parameter `closed`
+/// is the result of closing the scope.
 ///
-/// The exception arises when two `run` calls share a scope, and the other call failed. That failure rolled back the
-/// work of both calls, yet `closed` can be `Ok`, because closing a scope twice is no error. This function then returns
-/// an error, so that the caller does not believe that its work was committed.
+/// Returns an error if that close failed, or if another `run` call on the same scope failed and so rolled the work
+/// back.
 #[inline]
 fn report_commit(scope: &ScopeState, closed: Result<()>) -> Result<()> {
+    // When two `run` calls share a scope, the failure of either rolls back the work of both. `closed` can still be `Ok`
+    // then, because closing a scope twice is no error. Without the flag, this caller would believe that its work was
+    // committed.
     if closed.is_err() {
         scope.has_failed_run.store(true, Ordering::Release);
     } else if scope.has_failed_run.load(Ordering::Acquire) {
@@ -126,8 +129,8 @@ fn report_commit(scope: &ScopeState, closed: Result<()>) -> Result<()> {
 /// If this value is dropped before the scope has closed, the scope is closed in the background.
 pub(crate) struct AsyncUnit {
     scope: OpenRef<ScopeState>,
-    /// Keeps the container's background jobs (such as rollbacks of cancelled scopes) alive. The jobs are dropped once
-    /// nothing is left that could poll them, and this value can still poll them.
+    /// A guard that keeps the container's unfinished background jobs from being dropped, because this struct may still
+    /// poll them. An example of such a job is the rollback of a cancelled scope.
     _poller_guard: Arc<PollerGuard>,
     /// Polls the container's background jobs along with the scope's work. The work may be waiting for a resource that a
     /// job will release, such as the connection of a cancelled scope that is rolling back.
@@ -182,8 +185,8 @@ impl AsyncUnit {
         })
     }
 
-    /// Polls the work of a `run_async` call, catches a panic in that work, and returns how the work ended.
-    /// The output of `work` tells whether the user's future returned `Ok`.
+    /// Polls the `work` future of a `run_async` call, and returns whether it finished, panicked or was cancelled. The
+    /// `bool` output of that future is `true` if the user's code returned `Ok`.
     pub fn poll_work(
         &mut self,
         cx: &mut Context<'_>,

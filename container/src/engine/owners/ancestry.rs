@@ -24,8 +24,7 @@ pub(crate) struct Ancestry {
     length_after_pruning: usize,
 }
 
-/// One node in the linked list of a container's ancestors. An ancestor is a container from which that container was
-/// derived by `fork` or `child`.
+/// One node in the linked list that records which containers a fork or child container was derived from.
 struct Ancestor {
     root: Weak<Root>,
     next: Option<Arc<Ancestor>>,

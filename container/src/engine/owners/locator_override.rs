@@ -53,8 +53,10 @@ impl BuildInProgress {
         Arc::new(Self { previous, had_container, nesting, was_current_called })
     }
 
-    /// Records that a constructor has called `locator::current()` during this build. If an eager singleton then fails,
-    /// the build may retry it with the container that the locator had before.
+    /// Records that a constructor has called `locator::current()` during this build.
+    ///
+    /// That call returns the container that is being built, which may lack a service that the constructor expects. So
+    /// if an eager singleton fails, the build may retry it with the previous container in the locator.
     pub fn note_call_of_current(&self) {
         self.was_current_called.store(true, Ordering::Relaxed);
     }
@@ -78,13 +80,11 @@ pub(crate) fn with<R>(new: Option<LocatorOverride>, work: impl FnOnce() -> R) ->
     work()
 }
 
-/// Adjusts this thread's locator override before the container `owner` builds a singleton, per-thread or pooled
-/// instance.
+/// Adjusts which container the locator uses on this thread, before the container `owner` builds a singleton, per-thread
+/// or pooled instance. Returns a guard that undoes the change when dropped, or `None` if no change was needed.
 ///
-/// For example, a test may have pointed the locator at a child container with mocks. If the parent's singleton got a
-/// mock from the locator, the parent would keep that mock after the test. So the locator is pointed at the parent.
-///
-/// Returns a guard that restores the override when dropped, or `None` if the override did not have to change.
+/// The adjustment keeps mocks from outliving a test. If a test has pointed the locator at a child container, the
+/// parent's singletons must not get the child's mocks from the locator.
 #[cold]
 pub(crate) fn adjust_for_owner(owner: &Arc<Root>) -> Option<Box<Restore<Rc<LocatorOverride>>>> {
     let current = current()?;
@@ -95,11 +95,10 @@ pub(crate) fn adjust_for_owner(owner: &Arc<Root>) -> Option<Box<Restore<Rc<Locat
     Some(Box::new(Restore::new(&OVERRIDE, adjusted.map(Rc::new))))
 }
 
-/// Chooses the container that the locator should use while the container `owner` builds a singleton, per-thread or
-/// pooled instance. The choice keeps the mocks of a child or fork out of that instance.
+/// Returns the container that the constructors of `owner` should get from the locator, or `None` for the installed
+/// container. The search starts at `candidate`, which is the thread's current override of the locator.
 ///
-/// `candidate` is the thread's current override of the locator. Returns the override to use instead, or `None` if the
-/// locator should use the installed container.
+/// The choice keeps the mocks of a child or fork out of the singleton, per-thread and pooled instances of `owner`.
 fn seen_by(owner: &Arc<Root>, mut candidate: &LocatorOverride) -> Option<LocatorOverride> {
     let owner_itself = |replaced: &LocatorOverride| {
         let root = OpenRef::try_new(owner.clone()).ok()?;

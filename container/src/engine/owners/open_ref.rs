@@ -1,10 +1,10 @@
-//! [`OpenRef`], the counted reference that keeps a container or scope open.
+//! [`OpenRef`], the counted reference that keeps a container or scope open. Dropping the last `OpenRef` closes that
+//! container or scope.
 //!
-//! Dropping the last `OpenRef` closes the container or scope. This count is separate from the `Arc`'s count, so the
-//! close runs while the memory still exists. A dispose hook can therefore still use a `Lazy`, which has only a weak
-//! reference.
+//! A container or scope thus has two reference counts: the `OpenRef`s decide when it closes, and the `Arc`s decide when
+//! its memory is freed. The memory outlives the close, so a dispose hook can still upgrade the weak reference inside a
+//! `Lazy`.
 //!
-//! A plain `Arc` does not keep a container or scope open, but it does keep its ancestors open.
 //! [`lifecycle`](crate::engine::lifecycle) has a table of all the kinds of reference.
 
 use std::ops::Deref;

@@ -21,11 +21,10 @@ use crate::storage::{PerThread, Store};
 use crate::sync;
 
 /// The state of one container. All the clones of a `Container`, and all its scopes, share this state.
-///
-/// The order of the fields matters, because they are dropped in that order. Both `plan` and `store` refer to the
-/// singletons. `plan` must be dropped first, so that `store` has the last references and controls the order in which
-/// the singletons are dropped. `parent` must be dropped last.
 pub(crate) struct Root {
+    // The fields are dropped in this order, which matters. Both `plan` and `store` refer to the singletons. `plan` must
+    // be dropped first, so that `store` has the last references and controls the order in which the singletons are
+    // dropped. `parent` must be dropped last.
     pub plan: Plan,
     pub per_thread: PerThread,
     pub store: Store,
@@ -41,8 +40,8 @@ pub(crate) struct Root {
     pub(super) weak_shards: OnceCell<Arc<WeakShards>>,
     /// The observer that notifies `Container::run` of events such as a close, or `None` if `run` has never been called.
     pub run_observer: Mutex<Option<Arc<dyn RunObserver>>>,
-    /// The number of live `Shards` values for this container. Each `Container` value refers to a `Shards`, so zero
-    /// means that the user has dropped every `Container` value.
+    /// The number of `Shards` (sets of reference counts) that exist for this container. Every `Container` value refers
+    /// to such a set, so zero means that the user has dropped all the `Container` values.
     pub(super) shard_sets: AtomicUsize,
     /// The scopes that were opened directly from this container. They are spread over several lists, so that threads
     /// which open scopes rarely contend for the same lock.

@@ -35,8 +35,8 @@ pub(crate) enum Role {
 pub(crate) struct ScopeState {
     pub store: Store,
     pub role: Role,
-    /// The service that opened this scope or an enclosing scope, through its `ScopeFactory` or in its background task.
-    /// `None` if no such service is known.
+    /// The service that opened this scope or an enclosing scope, if known. A service opens scopes through its
+    /// `ScopeFactory`, or in its background task.
     ///
     /// A shutdown uses this field to decide which background tasks must keep running until this scope has closed.
     pub opener: Option<ServiceId>,

@@ -19,8 +19,8 @@ pub(super) const SHARDS: usize = 8;
 #[repr(align(128))]
 pub(crate) struct Shard {
     pub root: OpenRef<Root>,
-    /// The index of this shard, which is one part of the container's reference count. The container also has one list
-    /// of scopes for each shard, and a scope that uses this shard is recorded in the list with this index.
+    /// The position of this shard among the parts of the container's reference count. The same index selects which of
+    /// the container's lists of scopes records the scopes that use this shard.
     pub index: usize,
 }
 
@@ -90,8 +90,8 @@ impl WeakShardRef {
 }
 
 impl Shards {
-    /// Returns the set of reference counts (shards) through which a new `Container` value keeps the container `root`
-    /// open. Reuses the container's original set if that still exists, and otherwise creates a new set.
+    /// Returns the reference counts (shards) that a new `Container` value needs in order to keep its container open.
+    /// Reuses the first `Shards` that was created for `root` if that still exists, and otherwise creates new shards.
     pub fn of(root: &OpenRef<Root>) -> Arc<Self> {
         if let Some(shards) = root.weak_shards.get().and_then(|weak| weak.all.upgrade()) {
             return shards;

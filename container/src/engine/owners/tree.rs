@@ -24,10 +24,11 @@ pub(crate) struct Owner<'a> {
     pub scope: Option<&'a Arc<ScopeState>>,
 }
 
-/// A strong reference to the state of a container or scope.
+/// An `Arc` of the state of either a container or a scope. The `Arc` only keeps the state's memory allocated, so the
+/// container or scope can still close.
 ///
-/// The reference keeps the state's memory alive, but does not stop that container or scope from closing. The state
-/// refers to its parent, so the reference does keep the enclosing scopes and containers open.
+/// Do not keep this value for long. The state contains a reference that keeps its parent open, so the parent cannot
+/// close on drop until the state is freed.
 pub(crate) enum OwnerArc {
     Root(Arc<Root>),
     Scope(Arc<ScopeState>),
