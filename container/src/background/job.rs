@@ -14,9 +14,10 @@ use crate::latch::Latch;
 use crate::sync::{Event, catch_panic, serials};
 use crate::timer::{run_until, sleep, yield_now};
 
-/// How long a caller that is waiting for a background job gives the job's tokio task to poll the
-/// job. After that time, the caller assumes that the runtime is stalled, and polls the job itself.
-/// The delay applies only to callers on the same runtime as the job.
+/// How long a caller that is waiting for a background job leaves the polling to the job's own tokio
+/// task. If that task makes no attempt in this time, the caller assumes that the runtime is
+/// stalled, and polls the job itself.
+// The delay applies only to callers on the same runtime as the job.
 const DRIVER_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// A shared reference to a background job, which is a future that no caller awaits. Dropping the
@@ -106,8 +107,8 @@ impl Job {
         background.wake_waiter();
     }
 
-    /// Waits until the job needs polling, which means that it is in the queue of woken jobs that
-    /// have their own tokio task.
+    /// Waits until the job has been woken and needs polling. This method works only for a job that
+    /// has its own tokio task.
     async fn wait_until_due(&self, background: &Background) {
         loop {
             // Listen before checking the queue, so that a wake-up between the two steps is not missed.
@@ -119,8 +120,8 @@ impl Job {
         }
     }
 
-    /// Polls the job once, and then yields to the executor. The poll is skipped if the job is no
-    /// longer in the queue of woken jobs that have their own tokio task.
+    /// Polls the job once if it has been woken, and then yields to the executor. This method polls
+    /// only a job that has its own tokio task.
     async fn poll_once(&self, background: &Background) {
         // Another caller may have taken the job since it was woken. There is then nothing to poll.
         let runnable = background.update_queue(|state| state.driven.remove(&self.0.number));

@@ -1,17 +1,22 @@
 //! Runs background jobs: futures that no caller awaits, such as the rollback of a cancelled scope.
 //!
-//! A container shares one [`Background`] with its children. A job is **due** when it has been woken
-//! and is waiting to be polled. The `async-task` crate does the polling, and this module decides on
-//! which thread or task that happens:
+//! This module decides which thread or task polls each job:
 //!
-//! | If the job ... | then it is polled by ... |
-//! |---|---|
-//! | began inside a tokio runtime | its **driver**, a task spawned on that runtime for the job. Callers outside any runtime also poll the job, because that runtime may not be running |
-//! | began outside a runtime, or its runtime has dropped the driver | any caller of the container, after the caller's own work. One [`Waiter`] is woken at a time |
-//!
-//! A caller that waits for a job to end also [helps](Job::help) to poll it.
-//!
-//! No waker is called or dropped under the queue's lock, because a waker may call back into this module.
+//! - A job that begins inside a tokio runtime gets a **driver**, which is a tokio task that polls
+//!   only that job.
+//! - A job without a driver is polled by any thread or future that calls into the container, after
+//!   that caller's own work.
+
+// A container shares one `Background` queue with its children. A job is "due" when it has been woken
+// and is waiting to be polled. The `async-task` crate does the polling.
+//
+// A job loses its driver if the runtime drops that task. When a job without a driver is due, one
+// suspended caller (a `Waiter`) is woken at a time.
+//
+// A driver's runtime may not be running. So callers outside any runtime also poll the jobs that have
+// a driver, and a caller that waits for a job to end helps to poll it (see `Job::help`).
+//
+// No waker is called or dropped under the queue's lock, because a waker may call back into this module.
 
 mod job;
 mod runtime;
@@ -113,13 +118,12 @@ impl QueueState {
 }
 
 /// A guard that keeps the unfinished background jobs alive. Everything that could still poll a job
-/// has a guard: a `Container`, a `Scope`, or the tokio task that polls the job.
-///
-/// Dropping the last guard drops all the unfinished jobs. Those jobs keep their container alive, so
-/// the jobs and the container would otherwise leak.
-///
-/// To reduce contention between threads, a container has several guards, each shared through its
-/// own `Arc`. The alignment puts the reference counts of those `Arc`s on separate cache lines.
+/// has a guard: a `Container`, a `Scope`, or the tokio task that polls the job. Dropping the last
+/// guard drops the unfinished jobs, which would otherwise leak.
+// The jobs would leak because they keep their container alive, and the container owns the jobs.
+//
+// To reduce contention between threads, a container has several guards, each shared through its own
+// `Arc`. The alignment puts the reference counts of those `Arc`s on separate cache lines.
 #[repr(align(128))]
 pub(crate) struct PollerGuard(Arc<Background>);
 

@@ -41,14 +41,15 @@ mod with_tokio {
             Handle::try_current().is_ok_and(|current| current.id() == own.id())
         }
 
-        /// Enters the tokio runtime in which a background job was spawned, calls `poll`, and
-        /// returns the result. The job may need that runtime's timers even when another thread
-        /// polls the job.
+        /// Calls `poll` inside the tokio runtime in which a background job was spawned, and returns
+        /// the result. The job can then use that runtime's timers, whichever thread polls the job.
         ///
-        /// Pass `false` for `is_running` if the job's runtime has dropped the job's task, as it
-        /// does on shutdown. If the calling thread is inside another runtime, `poll` then runs in
-        /// that other runtime instead.
+        /// `is_running` says whether that runtime is still running. If it has shut down, the
+        /// calling thread's own runtime is preferred.
         pub fn in_context<R>(&self, is_running: bool, poll: impl FnOnce() -> R) -> R {
+            // `is_running` is false once the runtime has dropped the task that polls the job. A
+            // caller outside any runtime has no alternative, so it enters the job's runtime even
+            // then.
             let should_enter = match Handle::try_current() {
                 Ok(_) => is_running && !self.is_current(),
                 // Entering a runtime panics once the thread has begun to destroy its thread-locals.

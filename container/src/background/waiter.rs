@@ -17,9 +17,9 @@ use crate::sync::serials;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum PollPriority {
     /// The priority for a future that does not normally depend on background jobs, such as an async
-    /// resolve. Such a future is woken to poll a job only if no `High` future is available. It
-    /// still polls jobs because it may be waiting for a resource, such as a connection, that a job
-    /// will release.
+    /// resolve. Such a future is woken to poll a job only if no `High` future is available.
+    // The future still polls jobs because it may be waiting for a resource, such as a connection,
+    // that a job will release.
     Low,
     /// The priority for a future that waits for background jobs to finish, such as `Container::run`
     /// or a container's close. When a job needs polling, such a future is woken first to poll the

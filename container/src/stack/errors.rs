@@ -254,11 +254,12 @@ pub(crate) fn ownerless(id: ServiceId) -> Error {
 
 /// Creates the `AsyncRequired` error for a sync resolve of a service that has an async constructor.
 ///
-/// `how_to_start` is `Some` if the resolve is building a singleton that `start_required()` skipped
-/// at start-up. The value is a call, such as `.eager()`, that would make start-up build that
-/// singleton. The error's hint tells the user to add that call.
+/// `how_to_start` is an optional fix for the error's hint: a call, such as `.eager()`, that would
+/// get the service built at start-up.
 #[cold]
 pub(crate) fn needs_await(id: ServiceId, how_to_start: Option<String>) -> Error {
+    // `how_to_start` is `Some` if the resolve is building a singleton that `start_required()`
+    // skipped.
     let error =
         for_service(ErrorKind::AsyncRequired, id, " has an async constructor").lines(needed_by(id));
     let help = match how_to_start {
@@ -347,8 +348,9 @@ pub(crate) fn undeclared_input(service: &str, is_registered: bool) -> Error {
     logged(error.help(format!("add services.scope_input::<{service}>(){instead}")))
 }
 
-/// Creates the `Closed` error for a forked container that resolves an instance that it shares with
-/// the original container, after the original has closed and disposed that instance.
+/// Creates the `Closed` error for resolving an already disposed instance from a fork (a container
+/// copied from another). The fork shared the instance with the original container, which disposed
+/// the instance when it closed.
 #[cold]
 pub(crate) fn disposed_by_source(id: ServiceId) -> Error {
     let suffix = " was disposed when the container that this one was forked from was closed";

@@ -3,12 +3,12 @@
 
 use super::ServiceId;
 
-/// One entry in a thread's stack of work in progress (the resolution stack). A frame stands for a
-/// service that is being constructed, for a container or scope that is being closed, or for one of
-/// two special markers. A waiting caller also uses a frame to name the work that it is waiting for.
-///
-/// Every construction writes a frame, so the type is a two-word struct rather than a larger enum.
-/// Closes and markers have the service [`ServiceId::NONE`], and are told apart by their `address`.
+/// One entry in a thread's stack of work in progress (the resolution stack). Most frames stand for
+/// a service that is being constructed, or for a container or scope that is being closed. A waiting
+/// caller also uses a frame to name the work that it is waiting for.
+// There are also two marker frames, which are the constants below. Every construction writes a
+// frame, so the type is a two-word struct rather than a larger enum. Closes and markers have the
+// service `ServiceId::NONE`, and are told apart by their `address`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Frame {
     service: ServiceId,
@@ -28,11 +28,11 @@ impl Frame {
     /// rather than user code such as a dispose hook.
     pub const WAITING_FOR_DESCENDANTS: Self = Self { service: ServiceId::NONE, address: 2 };
 
-    /// A placeholder frame that is pushed while a constructor awaits work that runs in a scope.
-    ///
-    /// In a debug build, polling that work uses as much call stack as another nested constructor.
-    /// The placeholder makes the work count towards the depth limit that prevents stack overflows.
-    /// Release builds do not push it.
+    /// A placeholder frame for a "unit of work", such as a `Scope::run_async` call, that a
+    /// constructor is awaiting. The frame makes that call count towards the limit on nested
+    /// constructors, which prevents stack overflows.
+    // Only debug builds push this frame. In those builds, polling the unit uses as much call stack
+    // as another nested constructor.
     pub const AWAITED_UNIT: Self = Self { service: ServiceId::NONE, address: 1 };
 
     /// Returns the frame for constructing `service` in the scope at `scope_address`. The address is

@@ -23,8 +23,8 @@ pub(crate) struct ServiceId(u64);
 const FLAG_BITS: u32 = 3;
 /// The flag in a [`ServiceId`] that marks a singleton, scoped or per-thread service.
 const IS_CACHED: u64 = 1;
-/// The flag in a [`ServiceId`] that marks the step that wraps a service in its decorators. That
-/// step has an id of its own, separate from the id of the wrapped service.
+/// The flag in a [`ServiceId`] that marks the outer id of a decorated service. Such a service has two
+/// ids: the inner id builds the instance, and the outer id applies the decorators.
 const APPLIES_DECORATORS: u64 = 2;
 /// The flag in a [`ServiceId`] that marks a service whose instances are wrapped by decorators.
 const IS_DECORATED: u64 = 4;
@@ -51,10 +51,11 @@ impl ServiceId {
         self.0 & IS_CACHED != 0
     }
 
-    /// Returns whether `self` is the step that applies a service's decorators, and `inner` is a
-    /// service that has decorators. Building a decorated service pushes two such ids in a row on
-    /// the resolution stack, and the depth limit counts the pair as one service.
+    /// Returns whether `self` and `inner` look like the two ids of one decorated service: `self`
+    /// applies decorators, and `inner` builds an instance to be decorated. The limit on nested
+    /// services counts such a pair as one service.
     pub fn wraps(self, inner: Self) -> bool {
+        // Building a decorated service pushes the two ids in a row on the resolution stack.
         self.0 & APPLIES_DECORATORS != 0 && inner.0 & IS_DECORATED != 0
     }
 

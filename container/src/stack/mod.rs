@@ -29,10 +29,9 @@ const CAPACITY: usize = 2 * MAX_DEPTH;
 
 /// A fixed-size stack that records which services a thread is constructing, and which containers or
 /// scopes the thread is closing.
-///
-/// `repr(C)` keeps the `depth` field first, for speed. If `depth` came last, it would be a multiple
-/// of 4 KiB away from the first frame, and the processor would confuse accesses to the two (4K
-/// aliasing).
+// `repr(C)` keeps the `depth` field first, for speed. If `depth` came last, it would be a multiple
+// of 4 KiB away from the first frame, and the processor would confuse accesses to the two (4K
+// aliasing).
 #[repr(C)]
 struct ResolutionStack {
     /// The number of entries at the start of `frames` that are in use.
@@ -191,14 +190,15 @@ pub(crate) fn is_in_hook() -> bool {
     STACK.with(|stack| stack.iter().any(Frame::is_close))
 }
 
-/// Returns a `Cycle` error if this thread is already constructing the service `id`, and the service
-/// is not cached.
-///
-/// Only resolves made by user code need this check, because `build()` has ruled out cycles among
-/// constructor parameters. A cycle through a cached service (singleton, scoped or per-thread) is
-/// reported elsewhere, when the thread tries to wait for the instance that it is building itself.
+/// Returns a `Cycle` error if `id` is an uncached service, such as a transient, that this thread is
+/// already constructing. The check catches a constructor that resolves its own service, directly or
+/// through other services.
 #[cold]
 pub(crate) fn check_not_constructing(id: ServiceId) -> Result<()> {
+    // Only resolves made by user code need this check, because `build()` has ruled out cycles among
+    // constructor parameters. A cycle through a cached service (singleton, scoped or per-thread) is
+    // reported elsewhere, when the thread tries to wait for the instance that it is building
+    // itself.
     let chain = services();
     match chain.iter().position(|&service| service == id) {
         Some(start) if !id.is_cached() => Err(errors::cycle(&chain[start..])),

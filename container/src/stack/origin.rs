@@ -4,10 +4,9 @@
 //! A constructor may pass a handle to another thread, and then wait for that thread. If the thread
 //! asks the handle for the service under construction, neither can continue. The origin lets
 //! `storage/waiting.rs` notice that risk.
-//!
-//! The risk ends if the construction fails. But a new attempt to build the same service has an
-//! identical stack frame, so each record also has a timestamp, an [`Epoch`], to tell the attempts
-//! apart.
+
+// The risk ends if the construction fails. But a new attempt to build the same service has an
+// identical stack frame, so each record also has a timestamp, an `Epoch`, to tell the attempts apart.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 

@@ -83,12 +83,11 @@ pub(crate) struct Disposal {
     /// The index of the hook in the service's list of dispose hooks.
     pub hook: u32,
     pub kind: HookKind,
-    /// Whether the instance may contain a handle, such as a `Lazy`, that resolves a dependency
-    /// later.
-    ///
-    /// Instances are normally disposed newest first, because dependencies are built before their
-    /// dependents. A handle can build a dependency after its dependent, so this flag makes the
-    /// store sort the hooks by their dependencies.
+    /// Whether the instance may contain a handle, such as a `Lazy`, that builds a dependency later.
+    /// If so, the store must sort its dispose hooks by their dependencies, instead of simply
+    /// running the newest first.
+    // Newest first is normally right, because dependencies are built before their dependents. A
+    // handle can build a dependency after its dependent.
     pub(super) contains_handle: bool,
     /// The position of this hook in the order in which hooks were added to the store. A newer hook
     /// has a higher number.
@@ -99,13 +98,13 @@ pub(crate) struct Disposal {
     future: Option<BoxFuture<'static, anyhow::Result<()>>>,
 }
 
-/// Identifies a set of dispose hooks that may have to run together before their container or scope
-/// closes. There are two kinds of group:
-///
-/// - The hooks of a singleton, per-thread or pooled instance, and of the transients built for that
-///   instance. They run early if, for example, a pool discards the instance.
-/// - The hooks added during one attempt to construct a service. They run early if the attempt
-///   fails.
+/// The id of a set of dispose hooks that can be run together, before their container or scope
+/// closes. For example, if a construction fails, the store runs the hooks of the instances that
+/// were built for that construction.
+// There are two kinds of group:
+// - The hooks of a singleton, per-thread or pooled instance, and of the transients built for that
+//   instance. They run early if, for example, a pool discards the instance.
+// - The hooks added during one attempt to construct a service. They run early if the attempt fails.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct DisposalGroup(u64);
 
@@ -123,8 +122,9 @@ pub(crate) struct GroupMembers {
     /// The dispose hooks in the group that have yet to run. New hooks are pushed on the end, and
     /// hooks are popped from the end to run.
     pub disposals: Vec<Disposal>,
-    /// The keys of the cache entries to remove when the group's dispose hooks run. These entries
-    /// cache the values of `Lazy` handles, which could otherwise keep a disposed instance alive.
+    /// The keys of the cache entries to remove when the group's dispose hooks run. Each entry
+    /// caches the value of a `Lazy`. That value may refer back to the disposed instance, and would
+    /// keep the instance alive if the entry stayed.
     pub slots: Vec<ServiceId>,
 }
 
@@ -221,8 +221,9 @@ impl Store {
         self.state.lock().disposals.append(&mut disposals);
     }
 
-    /// Records the dispose hooks of an instance that was created before everything in this store.
-    /// The hooks are added as the oldest, so they normally run last.
+    /// Adds the dispose hooks of an instance that was created outside this store, such as a value
+    /// that the user registered. The store treats the instance as its oldest, so these hooks
+    /// normally run last.
     pub fn adopt_disposals(
         &self,
         service: ServiceId,
@@ -307,13 +308,14 @@ impl Store {
         members
     }
 
-    /// Removes and returns the dispose hooks in `group` that can run now without an `await`. The
-    /// caller must run them from the end of the list to the start.
+    /// Removes and returns the dispose hooks in `group` that a caller can run without an `await`.
+    /// These are the hooks that come before the group's first async hook. The caller must run them
+    /// from the end of the list to the start.
     ///
-    /// Hooks must run in order, so this method stops at the first async hook. That hook, the hooks
-    /// due after it, and the group's cache entries stay in the store until the store closes.
-    /// Returns an empty group if the store is no longer open.
+    /// Returns no hooks if the store is no longer open.
     pub fn take_sync_hooks(&self, hooks: &dyn DisposeHooks, group: DisposalGroup) -> GroupMembers {
+        // Hooks must run in order. So the first async hook, the hooks due after it, and the group's
+        // cache entries stay in the store until the store closes.
         let mut state = self.state.lock();
         if !self.is_open() {
             return GroupMembers::default();

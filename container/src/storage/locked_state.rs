@@ -46,9 +46,9 @@ pub(crate) struct StoreState {
     /// The number of dispose hooks added to the store so far. Each new hook takes its sequence
     /// number from this counter.
     pub hooks_added: u64,
-    /// The first failure recorded for the store's work, such as `Failed` or `Panicked`. The dispose
-    /// hooks receive this outcome, or `Success` if it is `None`. Later failures do not replace the
-    /// first.
+    /// The first failure of the work done in this container or scope, such as `Failed` or
+    /// `Panicked`. The dispose hooks receive this outcome, so that they can roll back. They receive
+    /// `Success` if no failure is recorded.
     pub first_failure: Option<Outcome>,
     /// Describes the close that is in progress, or `None` if there is none. Setting this field
     /// takes the close lock, which is the exclusive right to close the store.
@@ -80,9 +80,9 @@ pub(crate) struct RareState {
     /// The time at which the construction of each cached service last failed. Deadlock detection
     /// uses the time to tell a new attempt to build a service from an earlier, failed attempt.
     pub last_failures: FxHashMap<ServiceId, Epoch>,
-    /// The services whose dispose hooks have begun to run, as a set for fast lookup. A close only
-    /// appends to the cheaper list [`StoreState::disposed`], and each lookup first moves that
-    /// list's entries into this set.
+    /// The services whose dispose hooks have begun to run, as a set for fast lookup.
+    // The set is brought up to date on demand. A close only appends to the cheaper list
+    // `StoreState::disposed`, and each lookup first moves that list's entries into this set.
     pub disposed: FxHashSet<ServiceId>,
     /// The pending dispose hooks that may have to run before the store closes, grouped by what
     /// would trigger them. For example, the hooks of one pooled instance form a group, which runs
@@ -91,17 +91,16 @@ pub(crate) struct RareState {
     /// The errors of dispose hooks that failed when no caller could receive the error, for example
     /// while a thread was exiting. The next close of the store reports these errors.
     pub failures: Vec<Error>,
-    /// Whether the scope had to roll back because its container had closed, or an enclosing scope
-    /// had been cancelled. The flag is saved here when a close is interrupted, so that the close
-    /// that finishes the dispose hooks can report the error.
+    /// Whether the scope's work finished too late to commit, because its container had closed or an
+    /// enclosing scope had been cancelled. An interrupted close saves this flag, so that the next
+    /// close can report the error.
     pub is_too_late: bool,
 }
 
 /// The three heap-allocated collections of a store. When a store is dropped, they are emptied and
-/// kept for the next store that the same thread creates.
-///
-/// The manual promises that a scope costs one allocation, and `tests/memory.rs` checks that.
-/// Without reuse, these buffers would cost three more.
+/// kept for the next store that the same thread creates. Reusing them lets a scope cost one
+/// allocation instead of four.
+// The manual promises that single allocation, and `tests/memory.rs` checks it.
 #[derive(Default)]
 pub(crate) struct Buffers {
     pub slots: SlotTable,

@@ -49,16 +49,16 @@ pub(crate) struct Store {
     /// written only under the store's lock, but is atomic so that every resolve can read it without
     /// locking.
     phase: AtomicU8,
-    /// Whether the thread was already unwinding from a panic when the store was created, or when
-    /// its scope began to run work. This happens if a destructor opens a scope during a panic. That
-    /// earlier panic must not be reported to the scope's dispose hooks as `Outcome::Panicked`.
+    /// Whether the thread was already panicking when the store came into use, as when a destructor
+    /// opens a scope during a panic. The flag keeps that earlier panic from being reported to the
+    /// scope's dispose hooks.
+    // The flag is written when the store is created, and again when its scope begins to run work.
     began_in_panic: std::sync::atomic::AtomicBool,
-    /// Whether the store belongs to a container, rather than to a scope, thread or resolve call.
-    ///
-    /// A container's store keeps its singletons after a close, until the container is dropped. The
-    /// reason is that the container's dependency graph also has references to the singletons. Only
-    /// the store drops instances in the right order, so its references must be the last ones
-    /// released.
+    /// Whether the store belongs to a container, rather than to a scope, thread or resolve call. A
+    /// container's store keeps its singletons after a close, until the container is dropped.
+    // The singletons are kept because the container's dependency graph also has references to them.
+    // Only the store drops instances in the right order, so its references must be the last ones
+    // released.
     pub is_container: bool,
     state: BriefLock<StoreState>,
 }
@@ -88,9 +88,9 @@ impl Store {
         self.state.lock()
     }
 
-    /// Returns the stack frame that means "this store is being closed". A thread records the frame
-    /// while it runs the close, and callers that wait for the close use the same frame to detect
-    /// deadlocks.
+    /// Returns the marker that stands for the close of this store in deadlock detection. A thread
+    /// that runs the close pushes the marker on its stack of work in progress. Other callers use
+    /// the marker to say what they are waiting for.
     #[inline]
     pub fn close_frame(&self) -> Frame {
         Frame::closing(std::ptr::from_ref(self).addr())

@@ -66,11 +66,10 @@ thread_local! {
 }
 
 std::thread_local! {
-    /// Identifies the per-thread store whose dispose hooks this thread is running as it exits.
-    ///
-    /// A hook may resolve one of the thread's existing per-thread instances. The usual way to find
-    /// them, the `GUARDS` thread-local, is being destroyed at that point, so this value is used
-    /// instead.
+    /// Identifies the per-thread store whose dispose hooks this thread is running as it exits. The
+    /// value lets those hooks still resolve the thread's existing per-thread instances.
+    // The usual way to find the instances, the `GUARDS` thread-local, is being destroyed at that
+    // point.
     static EXITING: Cell<Option<ExitingStore>> = const { Cell::new(None) };
 }
 

@@ -1,38 +1,40 @@
-//! The phases that an owner (a container or a scope) goes through as it closes, and the changes
-//! between them.
+//! The phases that a container or scope goes through as it closes.
+//!
+//! A container or scope starts `Open`. A close first makes it `Frozen`, which means that it builds
+//! no new instances. The close then runs the dispose hooks and any `after_success` hooks, and ends
+//! in `Closed`. A scope whose work is interrupted becomes `Cancelled` instead, and its dispose
+//! hooks roll the work back.
 //!
 //! ```text
 //! Open ◄─► Frozen ──► Disposing ──► AfterSuccess ──► Closed
 //!   │        │
 //!   └────────┴──► Cancelled ──► RollingBack ──► RolledBack
 //! ```
-//!
-//! A close may skip phases of the upper row. If a close is refused while the owner is `Frozen`, the
-//! close makes the owner `Open` again.
-//!
-//! Most changes are made by the caller that has the
-//! [`CloseLock`](crate::engine::lifecycle::close_lock::CloseLock), which is the exclusive right to
-//! close the owner. These changes need no close lock:
-//!
-//! - A unit of work (a scope that a shutdown waits for) is cancelled when its future is dropped, or
-//!   when the grace period of a shutdown ends.
-//! - A shutdown that runs out of time freezes its container.
-//! - A thread that exits freezes its per-thread store.
-//! - A scope with no instances and no hooks goes directly from `Open` to `Closed`.
-//!
-//! # Invariants
-//!
-//! 1. The phase changes only under the store's lock, and only along the arrows.
-//! 2. At most one caller has the close lock. Only that caller runs hooks, or moves the phase past
-//!    `Frozen` or `Cancelled`, except for the empty scope above.
-//! 3. Cache entries are created and filled, and hooks are added, only while the phase is `Open`.
-//! 4. Only an [implicit](crate::engine::lifecycle::close_lock::CloseMode::is_implicit) close, begun by
-//!    a drop or in the background, runs the hooks of a cancelled owner. Those hooks never receive
-//!    `Success`.
-//! 5. In `Closed` and `RolledBack`, no hook is pending.
-//! 6. A caller that waits for the owner is woken by every change that could end its wait or change
-//!    what it must do: the close lock is released, the close begins to await, the owner is cancelled,
-//!    or the owner's background closer changes.
+
+// A normal close follows the upper row of the diagram, and may skip phases. If the close has to give
+// up before it runs any hook, it goes back from `Frozen` to `Open`.
+//
+// Most changes of phase are made by the caller that has the `CloseLock`, which is the exclusive right
+// to close the owner (the container or scope). The following changes need no close lock:
+//
+// - A unit of work (a scope that a shutdown waits for) is cancelled when its future is dropped, or
+//   when the grace period of a shutdown ends.
+// - A shutdown that runs out of time freezes its container.
+// - A thread that exits freezes its per-thread store.
+// - A scope with no instances and no hooks goes directly from `Open` to `Closed`.
+//
+// Invariants:
+//
+// 1. The phase changes only under the store's lock, and only along the arrows of the diagram.
+// 2. At most one caller has the close lock. Only that caller runs hooks, or moves the phase past
+//    `Frozen` or `Cancelled`. A scope with no instances and no hooks is exempt from this rule.
+// 3. Cache entries are created and filled, and hooks are added, only while the phase is `Open`.
+// 4. Only an implicit close, begun by a drop or in the background, runs the hooks of a cancelled
+//    owner (see `CloseMode::is_implicit`). Those hooks never receive `Success`.
+// 5. In `Closed` and `RolledBack`, no hook is pending.
+// 6. A caller that waits for the owner is woken by every change that could end its wait or change
+//    what it must do. Those changes are: the close lock is released, the close begins to await, the
+//    owner is cancelled, or another thread or job takes over its background close.
 
 use std::sync::atomic::Ordering;
 
@@ -56,8 +58,9 @@ pub(crate) enum Phase {
     /// close stays in this phase while it waits for nested scopes and child containers to finish
     /// their own closes.
     Frozen,
-    /// The container or scope is running its dispose hooks. The order of the hooks, and the outcome
-    /// that the first hook receives, were decided on entering this phase.
+    /// The container or scope is running its dispose hooks.
+    // The order of the hooks, and the outcome that the first hook receives, were decided on
+    // entering this phase.
     Disposing,
     /// All the dispose hooks have succeeded, and the `after_success` hooks are running.
     AfterSuccess,
@@ -111,24 +114,26 @@ pub(crate) enum BackgroundCloser {
     /// The scope is not being closed in the background.
     #[default]
     Nobody,
-    /// The thread that began the background close has not passed the close to a background job.
-    /// That thread is either running the scope's sync dispose hooks, or is about to create the job.
+    /// A thread is closing the scope, and has not created a background job for the close. That
+    /// thread is either running the scope's sync dispose hooks, or is about to create the job.
     Thread,
     /// A background job is closing the scope.
     Job(Job),
 }
 
-/// Records which service a scope was opened to resolve, and which service opened the scope. A
+/// Records why a scope was opened: which service it was to resolve, and which service opened it. A
 /// shutdown uses this record to decide which background tasks must keep running until the scope has
 /// closed.
 #[derive(Clone, Copy)]
 pub(crate) struct Purpose {
-    /// The id of the binding (a type provided by a registration) that the scope was opened to
-    /// resolve. `None` if the scope was not opened for one particular service.
+    /// Identifies the service that the scope was opened to resolve, such as the `T` of a
+    /// `ScopeFactory<T>`. The value is `None` if the scope was not opened for one particular
+    /// service.
+    // A binding is one of the types that a registration provides.
     pub binding_id: Option<usize>,
-    /// The service that opened the scope, directly or from its background task, if known. A
-    /// shutdown uses this field to avoid making that service's tasks wait for a scope that they
-    /// opened themselves.
+    /// The service that opened the scope, if known. A shutdown uses this field so that it can stop
+    /// that service's own background tasks without first waiting for the scope.
+    // The service may have opened the scope directly, or from one of its background tasks.
     pub opener: Option<ServiceId>,
 }
 
@@ -152,9 +157,9 @@ impl Status {
         self.phase.is_over() && !self.is_close_locked
     }
 
-    /// Returns whether the container or scope has permanently stopped building instances. Returns
-    /// `false` while a close is in progress and unfinished, because a close that fails early can
-    /// reopen the container or scope.
+    /// Returns whether the container or scope has permanently stopped building instances. A close
+    /// that is still in progress does not count, because a close that fails early can reopen the
+    /// container or scope.
     pub fn is_closed_for_good(&self) -> bool {
         self.phase.is_over() || (self.phase != Phase::Open && !self.is_close_locked)
     }
@@ -164,9 +169,8 @@ impl Status {
         !matches!(self.background_closer, BackgroundCloser::Nobody)
     }
 
-    /// Returns whether the scope was cancelled, and no caller or background job is closing it.
-    /// Unless the scope's dispose hooks have already run, somebody must then start a close to run
-    /// them.
+    /// Returns whether the scope was cancelled and nobody is closing it. The caller must then start
+    /// a close, if the scope still has dispose hooks to run.
     pub fn needs_closer(&self) -> bool {
         self.phase.is_cancelled() && !self.is_close_locked && !self.is_detached()
     }
@@ -260,12 +264,11 @@ impl Store {
         Some((status, watch))
     }
 
-    /// Marks the scope as a unit of work, which means that a shutdown waits for the scope to close.
-    /// Returns `Ok(true)` if this call marked the scope, and `Ok(false)` if the scope was already
-    /// marked.
+    /// Marks the scope as a "unit of work", which is a scope that a shutdown waits for. Returns
+    /// `Ok(true)` if this call marked the scope, and `Ok(false)` if the scope was already marked.
     ///
-    /// `admit` is called before a scope is first marked, and returns whether new work is still
-    /// accepted. Returns a `Closed` error if `admit` returns `false`, or if the scope is not open.
+    /// Returns a `Closed` error if the scope is not open. The callback `admit` can also cause that
+    /// error, by returning `false` to refuse a scope that is not marked yet.
     #[inline]
     pub fn begin_unit(&self, purpose: Purpose, admit: impl FnOnce() -> bool) -> Result<bool> {
         // `admit` runs under the lock. A shutdown stops admitting units, and then reads each scope's

@@ -12,11 +12,10 @@ use super::{DisposalGroup, Instance, Store};
 use crate::error::Result;
 use crate::lifetime::Outcome;
 
-/// The maximum number of surplus instances that one search for an idle instance checks. Surplus
-/// instances are those built beyond the pool's maximum size.
-///
-/// The limit keeps the cost of a resolve constant, however many instances are in use. The next
-/// search continues where the previous search stopped.
+/// The maximum number of surplus instances that a pool checks in one search for an idle instance. A
+/// surplus instance is an extra instance that was built while the pool was full. The limit keeps
+/// the cost of a resolve constant, however many instances are in use.
+// The next search continues where the previous search stopped.
 const SURPLUS_PROBES: usize = 16;
 
 /// The reusable instances of one pooled service.
@@ -49,11 +48,10 @@ struct Member {
     /// Identifies the dispose hooks to run when the pool discards this instance. They include the
     /// hooks of the transient services that were built as its dependencies.
     group: Option<DisposalGroup>,
-    /// Whether the instance or one of its transient dependencies has an async dispose hook.
-    ///
-    /// The pool cannot run an async hook, so such an instance lives until the container closes. The
-    /// pool reuses the instance even when the pool is over its maximum size, so that idle instances
-    /// do not pile up.
+    /// Whether the instance or one of its transient dependencies has an async dispose hook. The
+    /// pool cannot run an async hook, so such an instance lives until the container closes.
+    // The instance is reused even when the pool is over its maximum size, so that idle instances do
+    // not pile up.
     has_async_hooks: bool,
 }
 
@@ -79,9 +77,9 @@ impl Pool {
 
     /// Returns an idle instance for reuse, or `None` if the caller must build a new instance.
     ///
-    /// `recycle` is called to prepare an idle instance for its next user. If `recycle` fails, that
-    /// instance is disposed with `dispose`, and the search continues. Idle instances beyond the
-    /// pool's maximum size are also disposed along the way.
+    /// The callback `recycle` prepares an idle instance for its next user. The callback `dispose`
+    /// cleans up each instance that the search discards, either because `recycle` failed or because
+    /// the pool is full.
     pub fn check_out(
         &self,
         store: &Store,
@@ -122,8 +120,8 @@ impl Pool {
         self.put(Member { instance, group, has_async_hooks });
     }
 
-    /// Adds an instance to the pool. If the pool is already full, an instance with dispose hooks
-    /// goes on the surplus list to be disposed later, and any other instance is no longer tracked.
+    /// Adds an instance to the pool. If the pool is full, the instance is remembered only if it has
+    /// dispose hooks, so that the pool can run those hooks later.
     fn put(&self, member: Member) {
         let mut members = self.members.lock();
         if members.kept.len() < self.max {
@@ -133,10 +131,11 @@ impl Pool {
         }
     }
 
-    /// Removes and returns an instance that no user has, or returns `None` if the search finds
-    /// none. Instances beyond the pool's maximum size are checked first. Otherwise they would never
-    /// be disposed while the pool had other idle instances.
+    /// Removes an instance that is not in use from the pool. Returns the instance with the decision
+    /// to reuse or dispose it, or `None` if the search finds no such instance.
     fn take_idle(&self) -> Option<Idle> {
+        // The surplus instances, which were built while the pool was full, are checked first.
+        // Otherwise they would never be disposed while the pool had other idle instances.
         let mut members = self.members.lock();
         let Members { kept, surplus } = &mut *members;
         for _ in 0..surplus.len().min(SURPLUS_PROBES) {

@@ -1,10 +1,11 @@
 //! The hash table in which a store caches its instances. The table remembers the order of insertion,
 //! so that the instances can be dropped newest first.
 //!
-//! A scope must cost nothing for the services that it does not use, and only a few instructions for
-//! each service that it does use. The services of a container have consecutive numbers, so this table
-//! uses a service's number as its hash, with open addressing. With `indexmap` in its place, a request
-//! takes 40% longer.
+//! The table is hand-written for speed: with `indexmap` in its place, a request takes 40% longer.
+
+// A scope must cost nothing for the services that it does not use, and only a few instructions for
+// each service that it does use. The services of a container have consecutive numbers, so this table
+// uses a service's number as its hash, with open addressing.
 
 use std::mem::replace;
 
@@ -161,14 +162,13 @@ impl SlotTable {
         self.buckets.len() / 2
     }
 
-    /// Removes all the slots and drops their instances, newest first. Keeps the table's allocation.
-    ///
-    /// An instance's dependencies are older than the instance, so the table still keeps them alive
-    /// while the instance is dropped. Each drop therefore frees only one instance. In the opposite
-    /// order, a long chain of dependencies would be freed by recursion, which could overflow the
-    /// stack.
+    /// Removes all the slots and drops their instances, newest first. That order avoids a stack
+    /// overflow on a long chain of dependencies. The table keeps its allocation.
     #[inline]
     pub fn clear(&mut self) {
+        // An instance's dependencies are older than the instance, so the table still keeps them
+        // alive while the instance is dropped. Each drop therefore frees only one instance. In the
+        // opposite order, the whole chain would be freed by recursion.
         // `NO_POSITION` is out of bounds, so it ends the loop.
         while let Some(slot) = self.buckets.get_mut(self.newest as usize) {
             // Unlink the slot first. If the destructor panics, another call continues with the rest.

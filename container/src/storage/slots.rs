@@ -10,10 +10,10 @@
 //!
 //! A claim normally ends by filling its slot. After an error, a panic or a cancelled future, the claim
 //! is dropped instead, which makes the slot vacant again.
-//!
-//! Waiters are added under the store's lock, so no wake-up is lost. Filling a slot wakes all its
-//! waiters. When a future fails to build the instance, only one waiter is woken, and that waiter
-//! claims the slot next. Each retry therefore costs one poll, however many callers are waiting.
+
+// Waiters are added under the store's lock, so no wake-up is lost. Filling a slot wakes all its
+// waiters. When a future fails to build the instance, only one waiter is woken, and that waiter
+// claims the slot next. Each retry therefore costs one poll, however many callers are waiting.
 
 use futures_util::future::BoxFuture;
 

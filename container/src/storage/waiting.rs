@@ -25,12 +25,12 @@ use crate::stack::{self, Epoch, Frame, OriginFrame, errors};
 use crate::sync::{Event, EventListener, HAS_THREADS, block_on, serials};
 use crate::timer::{run_until, sleep};
 
-/// The time after which a wait that might be a deadlock fails with a `Cycle` error.
-///
-/// A constructor may pass a handle, such as a `Lazy`, to another thread or task. If that thread or
-/// task asks the handle for the service under construction, it has to wait. The wait is harmless if
-/// the constructor goes on to return, but is a deadlock if the constructor waits for that thread or
-/// task. The container cannot tell the two cases apart, so it uses a timeout.
+/// How long a handle, such as a `Lazy`, waits for a service under construction when the wait might
+/// be a deadlock. After this time, the wait fails with a `Cycle` error.
+// A constructor may pass a handle to another thread or task. If that thread or task asks the handle
+// for the service under construction, it has to wait. The wait is harmless if the constructor goes
+// on to return, but is a deadlock if the constructor waits for that thread or task. The container
+// cannot tell the two cases apart, so it uses a timeout.
 const HANDLE_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// The callers that are waiting for one construction or close.
@@ -66,12 +66,12 @@ pub(crate) struct Awaited {
     /// The stack frame that identifies the awaited construction or close. Deadlock detection looks
     /// for this frame on the stacks of other waiting callers.
     pub frame: Frame,
-    /// The time at which the previous attempt to construct the awaited service failed, or zero if
-    /// no attempt has failed.
-    ///
-    /// Deadlock detection suspects any wait that goes through a handle, such as a `Lazy`, that the
-    /// awaited constructor created. A handle that is older than this time came from an earlier
-    /// attempt, so it raises no suspicion.
+    /// A logical time after which the awaited construction is known to have begun. This is the time
+    /// at which the same service last failed to build, or zero if it never has. Deadlock detection
+    /// uses the time to avoid confusing the awaited construction with the failed one.
+    // Deadlock detection suspects any wait that goes through a handle, such as a `Lazy`, that the
+    // awaited constructor created. A handle that is older than this time came from an earlier
+    // attempt, so it raises no suspicion.
     pub began_after: Epoch,
 }
 
@@ -108,9 +108,9 @@ impl Watch {
     /// Blocks the thread until the close of a nested scope or child container signals a change, or
     /// until `timeout` has passed. Fails with `Cycle` if the wait would deadlock.
     ///
-    /// A thread must not block on an async close. If the watched close is async, pass a description
-    /// of the closing scope or container as `async_close`. This method then returns an
-    /// `AsyncRequired` error that contains the description, instead of blocking.
+    /// If the watched close is async, the caller must set `async_close` to a description of what is
+    /// closing. A thread must not block on such a close, so this method then returns an
+    /// `AsyncRequired` error with that description.
     #[cold]
     pub fn block_on_close(
         self,
@@ -161,12 +161,12 @@ impl Watch {
 /// possible deadlocks.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Search {
-    /// Finds only certain deadlocks. The search assumes that a waiting caller blocks just the
-    /// constructions and closes on its own stack, which cannot finish until the wait ends.
+    /// Finds only certain deadlocks. A waiting caller is taken to hold up only the constructions
+    /// and closes that the caller itself is running.
     Certain,
-    /// Also finds possible deadlocks. If a caller waits through a handle such as `Lazy`, the search
-    /// assumes that the constructor that created the handle is waiting for that caller. The
-    /// container cannot know whether that assumption is true.
+    /// Finds possible deadlocks as well as certain ones. For example, a constructor passes a `Lazy`
+    /// to another thread, which then waits for the service under construction. The search assumes
+    /// the worst: that the constructor is also waiting for that thread.
     Suspected,
 }
 
@@ -180,10 +180,11 @@ struct Wait {
     /// that were in progress when the handle was created. The rest of the list is the caller's own
     /// stack.
     frames: Vec<Frame>,
-    /// A timestamp for each leading entry of `frames` that came from the waiter's handle (such as a
-    /// `Lazy`) rather than from the waiter's own stack. The timestamp says when that construction
-    /// was in progress. Deadlock detection uses it to ignore a construction that has failed since
-    /// then.
+    /// The times at which the first entries of `frames` were recorded. Those entries are copied
+    /// from the handle (such as a `Lazy`) that the caller waits through, so they may be out of
+    /// date. Deadlock detection ignores an entry whose construction has failed since the entry was
+    /// recorded.
+    // The remaining entries of `frames` come from the waiter's own stack, and have no timestamp.
     origin_seen_at: Vec<Epoch>,
     awaited: Awaited,
 }
@@ -226,9 +227,9 @@ struct WaitTable {
     /// holding it up. The second part of the key is the wait's serial number, so that one frame can
     /// have several waits.
     by_frame: BTreeMap<(Frame, u64), Arc<Wait>>,
-    /// The number of waiting callers that are running as part of a close, such as dispose hooks.
-    /// While the number is zero, closes cannot deadlock with each other, so the search for such a
-    /// deadlock is skipped.
+    /// The number of waiting callers, such as dispose hooks, that run as part of a close. A
+    /// deadlock between closes needs at least one such caller, so the search for that deadlock is
+    /// skipped while the number is zero.
     within_closes: usize,
 }
 
@@ -278,12 +279,12 @@ struct PublishedWait {
     /// A unique number for this wait. The number is part of the wait's keys in the process-wide
     /// table of waits, and is needed to remove those entries.
     serial: u64,
-    /// The constructions involved in a possible deadlock, or `None` if no deadlock is suspected. A
-    /// wait with a suspected deadlock gets a timeout.
-    ///
-    /// A deadlock is suspected when, for example, a constructor passes a `Lazy` to another thread,
-    /// and that thread waits for the service under construction. The constructor might be waiting
-    /// for that thread.
+    /// The constructions that might be deadlocked with this wait, or `None` if no deadlock is
+    /// suspected. If this field is `Some`, the wait has a timeout, and the resulting error lists
+    /// these constructions.
+    // A deadlock is suspected when, for example, a constructor passes a `Lazy` to another thread,
+    // and that thread waits for the service under construction. The constructor might be waiting
+    // for that thread.
     suspected_cycle: Option<Vec<Frame>>,
 }
 
