@@ -46,10 +46,10 @@ pub fn cloning<F: Function<P> + TakesValues<P>, P>(
     constructor.with_clones()
 }
 
-/// Any function whose parameter types are the tuple `P`.
+/// A helper trait that tells the compiler that a function's parameter types are the tuple `P`.
 ///
-/// This bound of [`cloning`] lets the compiler infer the types even if a parameter is not `Clone`, so that one
-/// mistake does not cause a series of errors.
+/// The trait accepts parameters of any type. If a function passed to [`cloning`] has a parameter that is not `Clone`,
+/// type inference therefore still succeeds, and the user sees one error instead of a series.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be registered as a constructor",
     label = "expected a function or closure with up to 16 parameters, each with its type"
@@ -108,10 +108,7 @@ all_arities!(
 );
 
 /// A wrapper for a parameter that a [`cloning`] constructor takes by value. If `P` is an `Arc<T>`, the parameter
-/// receives the service `T`. Otherwise it receives a clone of the service `P`.
-///
-/// Generic code cannot tell these two cases apart. `build` therefore decides from the registered types, and the
-/// decision is read from `Arguments` when the parameter is fetched.
+/// receives the service `T`. Otherwise the parameter receives a clone of the service `P`.
 pub struct ByValue<P>(P);
 
 #[doc(hidden)]
@@ -130,6 +127,8 @@ impl<P: Clone + Service> LentParameters for ByValue<P> {
     #[inline(never)]
     fn lend<'a, 'b: 'a>((): &'a mut (), arguments: &mut Arguments<'b>) -> Option<Self::Lent<'a>> {
         let mut out = None::<P>;
+        // Generic code cannot tell whether `P` is an `Arc`. `build` has decided that from the registered types, and
+        // `arguments` has the decision.
         if !arguments.is_arc_by_value() {
             // The service is `P` itself, so the parameter is a clone of the service.
             match Arc::<P>::lend(&mut (), arguments) {

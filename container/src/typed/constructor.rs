@@ -10,10 +10,13 @@ use crate::registrations::Shape;
 /// The trait is implemented for every `Fn + Send + Sync + 'static` with up to 16 parameters that are
 /// [dependencies](crate::Dependency) or references to services. You cannot implement it yourself.
 ///
-/// `P` is the tuple of those [parameters](LentParameters). `G` is `(A,)` if the function also has a first
-/// parameter `A` that is not a dependency, such as the argument of a factory or the service that a decorator
-/// wraps. The compiler infers both. Use the trait as a bound to pass a constructor through a function of your
-/// own:
+/// The compiler infers both type parameters:
+///
+/// - `P` is the tuple of the [parameters](LentParameters) that the container supplies.
+/// - `G` is `()` for an ordinary constructor. For a factory or a decorator it is `(A,)`, where `A` is an extra first
+///   parameter: the factory's run-time argument, or the service that the decorator wraps.
+///
+/// Use the trait as a bound to pass a constructor through a function of your own:
 ///
 /// ```
 /// use container::{Builder, Constructor, Container, LentParameters, Service};
@@ -50,19 +53,19 @@ pub trait Constructor<P, G = ()>: Signature<P, G> + Send + Sync + 'static {
     fn construct(&self, given: G, arguments: &mut Arguments<'_>) -> Option<Self::Output>;
 }
 
-/// Any function whose parameters are the tuple `G` followed by the tuple `P`, whether or not they are
-/// dependencies.
+/// A helper trait that tells the compiler a function's parameter types, and seals [`Constructor`]. `G` is a tuple with
+/// the optional leading argument, and `P` is the tuple of the remaining parameters.
 ///
-/// This trait seals [`Constructor`]. As a separate bound, it lets the compiler infer `P` even if a parameter is
-/// not a dependency, so that the error names that parameter.
+/// The trait accepts parameters of any type. If a parameter is not a valid dependency, the compiler can therefore still
+/// infer `P` and name that parameter in its error.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be registered as a constructor",
     label = "expected a function or closure whose parameters are dependencies"
 )]
 pub trait Signature<P, G> {}
 
-/// A tuple of parameters that can be fetched and passed to the function `F`. Any reference among the parameters is
-/// valid only for that one call, so `F` must not keep it.
+/// A tuple of parameters that the container can fetch and pass to the constructor `F`, which returns `R`. A reference
+/// among the parameters is only lent for that one call, so `F` must not keep the reference.
 pub trait LendsTo<F, G, R>: LentParameters {
     /// Fetches the parameters from `arguments`, calls `function`, and returns its result. `given` is an optional first
     /// argument, such as a factory's run-time argument, and is passed before the fetched parameters.
@@ -71,12 +74,9 @@ pub trait LendsTo<F, G, R>: LentParameters {
     fn call(function: &F, given: G, arguments: &mut Arguments<'_>) -> Option<R>;
 }
 
-/// A bound that improves the compiler's error for a constructor that cannot accept a short-lived `&T` parameter. It
-/// requires the same as [`LendsTo`].
-///
-/// With `LendsTo` alone, the error is "implementation is not general enough". This trait has a second impl that never
-/// applies, which makes the compiler check lifetimes while it chooses an impl. A failure at that stage prints this
-/// trait's custom message.
+/// A bound that requires the same as [`LendsTo`], but has a clearer compile error. The error appears when a constructor
+/// needs a `&T` parameter to outlive the call. Without this bound, the compiler would only say "implementation is not
+/// general enough".
 #[diagnostic::on_unimplemented(
     message = "a reference cannot be lent to this constructor",
     label = "it must take `&T` for the length of one call, and keep nothing of it",
@@ -89,11 +89,13 @@ pub trait BorrowsBriefly<F, G, R> {}
 #[diagnostic::do_not_recommend]
 impl<P: LendsTo<F, G, R>, F, G, R> BorrowsBriefly<F, G, R> for (P,) {}
 
+// This second impl never applies. Having two impls makes the compiler check lifetimes while it chooses between them,
+// and a failure at that stage prints the trait's custom message.
 #[diagnostic::do_not_recommend]
 impl<P: Unimplemented, F, G, R> BorrowsBriefly<F, G, R> for P {}
 
-/// A trait that no type implements. It exists so that [`BorrowsBriefly`] can have a second impl that never applies,
-/// which makes the compiler print that trait's custom error message.
+/// A trait that no type implements, used to give [`BorrowsBriefly`] a second impl that never applies. The compiler
+/// prints the custom error message of `BorrowsBriefly` only if it has two impls to choose from.
 pub trait Unimplemented {}
 
 /// Fetches one parameter of a constructor. If the fetch fails, returns `None` from the enclosing function.

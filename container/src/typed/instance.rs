@@ -48,8 +48,8 @@ impl<T: ?Sized + Service> Erasure<T> {
         nesting: 1,
     };
 
-    /// The conversions for a service whose untyped instance is an `Arc<Arc<Arc<T>>>`. That form arises when `flatten`
-    /// is called on a registration whose instances already have an extra `Arc`.
+    /// The conversions for a service whose untyped instance is an `Arc<Arc<Arc<T>>>`. That form arises from `flatten`,
+    /// which registers a constructor's `Arc<T>` result as the service `T`, if the instance already had an extra `Arc`.
     pub const TWICE_NESTED: Self = Self {
         restore: restore_twice_nested,
         own_cast: &TwiceNestedCast::<T>(PhantomData),

@@ -92,8 +92,8 @@ pub trait LentParameters: Sized + 'static {
 )]
 pub trait Parameters: for<'a> LentParameters<Lent<'a> = Self> {}
 
-/// A single parameter of a sync constructor. This trait exists for its error message: an error about
-/// [`LentParameters`] itself would list all the tuples that implement that trait.
+/// A single parameter of a sync constructor. This trait exists only to shorten the compile error for an invalid
+/// parameter. With [`LentParameters`] as the bound, the compiler would list every tuple that implements that trait.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a dependency that the container can supply",
     label = "not a dependency",

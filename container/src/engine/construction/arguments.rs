@@ -28,10 +28,8 @@ pub(super) const FAILURE_STORES_ERROR: &str =
 /// has its own fetching method. If a fetch fails, the method stores the error in this struct and returns `None`.
 pub struct Arguments<'a> {
     pub(crate) context: &'a Context<'a>,
-    /// The value that the caller passed to a factory at run time, if any.
-    ///
-    /// A factory's constructor takes this value before its other parameters. If the factory is decorated, the
-    /// decorators do not take the value, so that the wrapped factory receives it.
+    /// The value that the caller passed to a factory at run time, if any. The factory's constructor receives the value
+    /// as its first parameter. Any decorators around the factory pass the value through to that constructor.
     pub(crate) argument: Argument<'a>,
     /// The remaining steps in fetching the constructor's parameters. Most steps name the service to resolve next.
     links: slice::Iter<'a, Link>,
@@ -61,8 +59,8 @@ impl<'a> Arguments<'a> {
     /// Resolves and returns the constructor's next dependency. On failure, stores the error in `self` and returns
     /// `None`.
     ///
-    /// If the result is [`NextService::Cached`], the caller must clone the `Arc` and then call
-    /// [`release_supplied`](Self::release_supplied) to move on to the following dependency.
+    /// A [`NextService::Cached`] result is borrowed from the engine. The caller must clone the `Arc` out of that
+    /// result, and then call [`release_supplied`](Self::release_supplied) to end the fetch.
     // Without forced inlining, a request takes about 10% longer.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn next(&mut self, new_out_param: NewOutParam) -> Option<NextService<'_>> {
@@ -106,10 +104,9 @@ impl<'a> Arguments<'a> {
         Some(provider.cache_singleton(instance, new_out_param))
     }
 
-    /// Finishes fetching a dependency, by dropping the first entry of `supplied` if that list is not empty.
-    ///
-    /// `supplied` lists the dependencies that were built before the constructor was called. Dropping the entry ensures
-    /// that the engine keeps no extra reference to the service that the constructor has received.
+    /// Ends the fetch of one dependency, by advancing the list of dependencies that were built before the constructor
+    /// was called. The list's entry for this dependency is dropped, so that the engine keeps no extra reference to the
+    /// service.
     #[inline]
     pub(crate) fn release_supplied(&mut self) {
         if !self.supplied.is_empty() {
@@ -136,8 +133,8 @@ impl<'a> Arguments<'a> {
         Some(singleton)
     }
 
-    /// Returns whether the next parameter is an `Arc<T>`, for a constructor that takes its parameters by value through
-    /// `cloning`. If not, the parameter is a plain `T`, which must be cloned from the service.
+    /// Returns whether the next parameter of a `cloning` constructor is an `Arc<T>`, which shares the service. Any
+    /// other parameter of such a constructor receives a clone of the service itself.
     ///
     /// Call this method once, just before fetching that parameter.
     pub(crate) fn is_arc_by_value(&mut self) -> bool {
@@ -167,12 +164,11 @@ impl<'a> Arguments<'a> {
         is_absent
     }
 
-    /// Returns the services that the next parameter can resolve later, and moves past that parameter. The services are
-    /// identified by their binding ids.
-    ///
-    /// The parameter must be a handle such as a `Lazy` or a `Factory`, or an `Option` or `Vec` of handles.
+    /// Fetches a handle parameter, such as a `Lazy`, a `Factory`, or an `Option` or `Vec` of those. Returns the ids of
+    /// the services that the handles will resolve later.
     #[inline]
     pub(crate) fn handles(&mut self) -> &'a [usize] {
+        // The ids are binding ids, which `Plan::provider` accepts.
         let Some(Link::Handles(bindings)) = self.links.next() else { undeclared() };
         bindings
     }

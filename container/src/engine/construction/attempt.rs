@@ -26,18 +26,13 @@ pub(crate) struct LongLived {
 
 /// One try at constructing an instance that a container, a scope or a `Lazy` will keep.
 ///
-/// Transient dependencies are built for that instance alone, so nothing uses them if the instance is never finished.
-/// The attempt tracks their dispose hooks, so that it can dispose those transients early.
-///
-/// - For a singleton, per-thread or pooled instance, the transients are disposed if the attempt fails or is cancelled.
-///   Such an attempt resolves from the container, so that the instance captures nothing from the caller's scope.
-/// - For an instance in a scope, the transients are disposed only if the attempt is dropped unfinished, as when its
-///   future is cancelled. After an error they stay until the scope closes.
+/// The attempt tracks the dispose hooks of the transient dependencies that are built for the instance. If the instance
+/// is never finished, nothing uses those transients, so the attempt can dispose them early.
 pub(crate) struct Attempt<'a> {
     root: &'a Arc<Root>,
     scope: Option<&'a Arc<ScopeState>>,
-    /// The singleton, per-thread or pooled instance that this attempt builds, if any. If the attempt builds the value
-    /// of a `Lazy`, this field is instead the instance that contains the `Lazy`.
+    /// The singleton, per-thread or pooled instance that will own what this attempt builds, if any. That is either the
+    /// instance under construction, or the instance that contains the `Lazy` whose value is under construction.
     pub long_lived: Option<LongLived>,
     /// The id that groups all the dispose hooks registered during this attempt. If the attempt is abandoned, the id
     /// identifies the hooks to run.
@@ -109,6 +104,7 @@ impl<'a> Attempt<'a> {
     /// Returns the context in which to build the instance and its dependencies. For a singleton, per-thread or pooled
     /// instance, that context leaves out the caller's scope and the caller's per-resolve services.
     pub fn context<'b>(&'b self, caller: &Context<'b>) -> Context<'b> {
+        // A long-lived instance resolves from the container, so that it captures nothing from the caller's scope.
         let base = match self.long_lived {
             Some(_) => Context::new(self.root, None, &self.per_resolve),
             None => *caller,
@@ -124,8 +120,8 @@ impl<'a> Attempt<'a> {
 
     /// Returns the singleton, per-thread or pooled instance whose dependencies this attempt is building, if any.
     ///
-    /// A new `Lazy` calls this method to learn which instance will contain it, so that the `Lazy`'s value can be
-    /// disposed together with that instance.
+    /// A `Lazy` that is created as one of those dependencies records the result as its holder. The value that the
+    /// `Lazy` builds later can then be disposed together with the holder.
     pub fn holder_of_lazy(&self) -> Option<LongLived> {
         let holder = self.long_lived?;
         // The `Lazy` may add hooks to the holder's group later, so the group matters even if it is empty now.
@@ -133,19 +129,21 @@ impl<'a> Attempt<'a> {
         Some(holder)
     }
 
-    /// Returns the id that groups this attempt's dispose hooks, so that the caller can register another hook under that
-    /// id. Also records that the attempt has hooks to run if it is abandoned.
+    /// Returns the id under which to register a dispose hook during this construction attempt. If the attempt is
+    /// abandoned, the hooks with that id run early. Calling this method records that such hooks may exist.
     pub fn use_group(&self) -> DisposalGroup {
         self.uses_group.store(true, Ordering::Relaxed);
         self.group
     }
 
-    /// Ends the attempt with `built`, the result of the construction. On success, caches the instance and returns it.
+    /// Ends the attempt. If `built` is `Ok`, caches the new instance and returns it. Otherwise returns the error.
     ///
-    /// The second returned value is the id that groups the dispose hooks of the instance and its transient
-    /// dependencies. The caller can use the id to dispose the instance before the container closes. The id is `Some`
-    /// only for a singleton, per-thread or pooled instance that may have such hooks.
+    /// A singleton, per-thread or pooled instance that may have dispose hooks is returned with a `DisposalGroup`. With
+    /// that id, the caller can dispose the instance and its transient dependencies before the container closes.
     pub fn finish(mut self, built: Result<Instance>) -> Result<(Instance, Option<DisposalGroup>)> {
+        // For a singleton, per-thread or pooled instance, both an error and a cancellation dispose the transients. For
+        // an instance in a scope, they are disposed early only if the attempt is dropped unfinished, as when its future
+        // is cancelled.
         let Some(LongLived { group, .. }) = self.long_lived else {
             // The scope's close disposes the transients, even after an error. Clearing the flag keeps `drop` from
             // disposing them now.

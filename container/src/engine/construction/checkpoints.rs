@@ -1,15 +1,11 @@
 //! Decides whether resolving a service would have to await.
 //!
 //! The result changes over time. For example, a service that depends on an async singleton needs no awaiting once that
-//! singleton has been built. Walking the whole graph on each resolve would be slow, so `build` gives each service a
-//! list of *checkpoints*: the few direct or indirect dependencies that have to be inspected. The list has the nearest
-//! dependencies of these two kinds:
+//! singleton has been built.
 //!
-//! - A service with an async constructor.
-//! - A cached service that keeps its cache entry reserved while it awaits a dependency, so that other callers have to
-//!   wait. Once such a service is built, its dependencies no longer matter.
-//!
-//! The lists are short, so the usual check costs the same however deep the graph is.
+//! Walking the whole dependency graph on each resolve would be slow. Each service therefore has a precomputed list of
+//! *checkpoints*, which are its nearest direct or indirect dependencies that can make a resolve await. A resolve checks
+//! whether those few services are built yet, so the usual check costs the same however deep the graph is.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -23,11 +19,10 @@ use crate::lifetime::Lifetime;
 use crate::registrations::Kind;
 use crate::storage::Progress;
 
-/// The maximum length of the list of checkpoints that a service's dependents copy from that service. Checkpoints are
-/// the dependencies that are inspected to decide whether a resolve has to await.
+/// The maximum number of checkpoints that a service passes on to the services that depend on it. A checkpoint is a
+/// dependency whose state is checked to decide whether a resolve has to await.
 ///
-/// If a service's list is longer, its dependents list the service itself instead. That keeps the time to compute all
-/// the lists linear in the size of the graph.
+/// The limit keeps the time to compute the checkpoints of all services linear in the size of the dependency graph.
 const MAX_CHECKPOINTS: usize = 8;
 
 /// The precomputed data for an async resolve of a service that has an async constructor, or depends on such a service.
@@ -35,18 +30,17 @@ pub(crate) struct AwaitPlan {
     /// The dependencies that an async resolve may have to build before it calls the constructor. They are in parameter
     /// order, and end with the last dependency that may need awaiting.
     dependencies: Vec<Arc<Provider>>,
-    /// The direct or indirect dependencies to inspect in order to decide whether resolving this service's dependencies
-    /// has to await. An example is an async singleton, which needs awaiting only until it is built.
+    /// The service's checkpoints, which are its nearest direct or indirect dependencies that can make a resolve await.
+    /// An example is an async singleton, which needs awaiting until it is built. A resolve checks the state of these
+    /// few services instead of walking the whole dependency graph.
     checkpoints: Vec<Arc<Producer>>,
-    /// Whether a dependent must inspect this service itself to decide whether a resolve has to await. That is the case
-    /// for a service with an async constructor, for example. If `false`, the dependent skips this service and inspects
-    /// the dependencies listed in `checkpoints`.
+    /// Whether this service is a checkpoint: a service whose state is checked to decide whether resolving its
+    /// dependents has to await. Every service with an async constructor is a checkpoint. The check skips a service that
+    /// is not a checkpoint, and looks at that service's dependencies instead.
     is_checkpoint: bool,
-    /// Whether an async resolve awaits the service's dependencies first, and only then reserves the service's cache
-    /// entry. Other callers then never have to wait for a suspended future to release the entry.
-    ///
-    /// This order is safe if the constructor is sync and the awaited dependencies are all scoped services or
-    /// singletons. Two racing callers then get the same cached dependencies, so nothing is built twice.
+    /// Whether an async resolve awaits the service's dependencies before it claims (locks) the service's cache entry.
+    /// Claiming late keeps the entry unlocked during the await, so other callers do not have to wait for a suspended
+    /// future.
     claims_late: bool,
     /// Whether building the service may build transients with dispose hooks, which need cleaning up if the
     /// construction is cancelled.
@@ -75,12 +69,20 @@ impl AwaitPlan {
             }
         }
 
+        // Claiming late lets two callers race to build the dependencies. That is harmless if they are all scoped
+        // services or singletons: both callers get the same cached instances, so nothing is built twice. The
+        // constructor must also be sync, because it runs while the slot is claimed.
         let claims_late = kind != Kind::Async
             && lifetime.is_cached_across_threads()
             && dependencies
                 .iter()
                 .all(|dependency| dependency.producer.lifetime.is_cached_across_threads());
         let has_slot = !matches!(lifetime, Lifetime::Transient | Lifetime::Pooled { .. });
+        // A service is a checkpoint in three cases:
+        // - Its constructor is async.
+        // - It keeps its slot claimed while it awaits a dependency, so that other callers have to wait. Once such a
+        //   service is built, its dependencies no longer matter.
+        // - Its own list of checkpoints is too long to copy, so its dependents list the service instead.
         let is_checkpoint = kind == Kind::Async
             || (has_slot && !claims_late)
             || checkpoints.len() > MAX_CHECKPOINTS;
@@ -88,8 +90,8 @@ impl AwaitPlan {
     }
 }
 
-/// Returns the services to inspect in order to decide whether resolving `producer` would have to await. The result is
-/// either `producer` itself or some of its dependencies. It is empty if the service never needs awaiting.
+/// Returns the services whose state decides whether resolving `producer` would have to await. For example, the result
+/// is `producer` alone if its constructor is async. The result is empty if the service never needs awaiting.
 #[inline]
 fn checkpoints_of(producer: &Arc<Producer>) -> &[Arc<Producer>] {
     match &producer.awaiting {
@@ -147,8 +149,8 @@ enum Awaits {
 }
 
 impl Producer {
-    /// Returns whether an async resolve awaits the service's dependencies first, and only then reserves the service's
-    /// cache entry. If `false`, the entry is reserved first, and other callers wait while the dependencies are awaited.
+    /// Returns whether an async resolve awaits the service's dependencies before it claims (locks) the service's cache
+    /// entry. If `false`, the entry is claimed first, and other callers wait while the dependencies are awaited.
     pub fn claims_late(&self) -> bool {
         self.awaiting.as_ref().is_none_or(|plan| plan.claims_late)
     }

@@ -22,13 +22,15 @@ pub(crate) struct Context<'a> {
     pub root: &'a Arc<Root>,
     pub scope: Option<&'a Arc<ScopeState>>,
     pub per_resolve: &'a PerResolve,
-    /// The construction in progress, such as that of a singleton, whose dependencies this context builds. If that
-    /// construction is abandoned, it disposes the transients that were built in this context.
+    /// The unfinished construction whose dependencies are being built, if any. For example, it is a singleton's
+    /// construction while that singleton's parameters are resolved. The `Attempt` tracks the transient dependencies, so
+    /// that they can be disposed if the construction is abandoned.
     pub attempt: Option<&'a Attempt<'a>>,
-    /// The constructions that this resolve must not wait for, because they may themselves be waiting for this resolve.
+    /// The constructions that this resolve must not wait for, because waiting could deadlock. For example, a
+    /// constructor may pass its `Lazy` to another thread and then join that thread.
     ///
-    /// For example, a constructor may pass its `Lazy` or its `Resolver` to another thread and then join that thread.
-    /// The list has the constructions that were in progress when that `Lazy`, other handle or `Resolver` was created.
+    /// A `Resolver` or a handle such as `Lazy` records the constructions in progress when it is created. A resolve
+    /// through that `Resolver` or handle uses the recorded list.
     pub origin: &'a [OriginFrame],
 }
 
@@ -72,30 +74,28 @@ impl<'a> Context<'a> {
         self.attempt?.long_lived
     }
 
-    /// Prevents a singleton, per-thread or pooled instance from capturing another container's mocks through the service
-    /// locator.
+    /// Adjusts this thread's service locator while a singleton, per-thread or pooled instance is built. A test may have
+    /// pointed the locator at another container with mocks, and the instance must not keep those mocks.
     ///
-    /// While such an instance is built, this function hides a thread's override that points the locator at another
-    /// container. Returns a guard that restores the override when dropped, or `None` if nothing had to change.
+    /// Returns a guard that undoes the adjustment when dropped, or `None` if nothing had to change.
     #[inline]
     pub fn guard_locator(&self) -> Option<impl Sized + use<>> {
         self.long_lived().and_then(|_| locator_override::adjust_for_owner(self.root))
     }
 
-    /// Returns a `Cycle` error if this thread is already constructing `target`. That can happen when a constructor
-    /// resolves services itself.
-    ///
-    /// A cached service always passes this check. Its cycle is detected later, when the thread tries to wait for the
-    /// cache entry that the same thread is filling.
+    /// Returns a `Cycle` error if `target` is an uncached service, such as a transient, that this thread is already
+    /// constructing. That can happen when a constructor resolves services itself.
     #[inline]
     pub fn check_reentry(target: &Producer) -> Result<()> {
+        // A cycle through a cached service is detected later, when the thread tries to wait for the cache entry that
+        // the same thread is filling.
         if stack::depth() > 0 { stack::check_not_constructing(target.id) } else { Ok(()) }
     }
 
     /// Returns an instance from `producer`, for a sync resolve that user code has started.
     ///
-    /// That user code may itself be a constructor, and `build` cannot see such calls when it checks for cycles. This
-    /// function therefore checks for a cycle first.
+    /// Returns a `Cycle` error if a constructor is resolving its own service, directly or indirectly. The start-up
+    /// check of the dependency graph cannot see such calls.
     #[inline]
     pub fn call(&self, producer: &Producer, mut argument: Argument<'_>) -> Result<Instance> {
         // A factory may call itself with another argument, which is not a cycle. The depth limit bounds that recursion.

@@ -37,8 +37,9 @@ impl<'a> CacheLocation<'a> {
         }
     }
 
-    /// Returns the frame that represents building `service` for this cache. Each thread keeps a stack of such frames.
-    /// Before a caller waits for the service to be built, it uses the frame to check that the wait is not a cycle.
+    /// Returns the stack frame that identifies the construction of `service` for this cache. Each thread keeps a stack
+    /// of the constructions that it has in progress. A caller compares this frame with that stack to detect a cycle
+    /// before it waits for the service.
     #[inline]
     pub fn frame(self, service: ServiceId, context: &Context<'_>) -> Frame {
         match self {
@@ -53,8 +54,8 @@ impl Producer {
     /// Returns the cache that keeps this service's instance. Returns an error if `context` may not use the service, as
     /// when a scoped service is resolved without a scope.
     ///
-    /// `thread` is storage that the result can borrow from. For a per-thread service, this function puts the calling
-    /// thread's cache there.
+    /// Pass an empty `Option` as `thread`. For a per-thread service, this function stores the calling thread's cache in
+    /// that `Option`, so that the result can borrow the cache.
     #[inline]
     pub fn cache_location<'a>(
         &self,
@@ -84,8 +85,9 @@ impl Producer {
         }
     }
 
-    /// Returns the error for resolving this service where its lifetime does not allow that. Either a longer-lived
-    /// service, such as a singleton, would keep the instance, or the service is scoped and there is no scope.
+    /// Returns the error for a resolve that breaks this service's lifetime rules. If a longer-lived service such as a
+    /// singleton is being built, the error says that it would capture this service. Otherwise the error says that this
+    /// scoped service was resolved outside any scope.
     #[cold]
     fn lifetime_mismatch(&self, context: &Context<'_>) -> Error {
         match context.long_lived() {
@@ -103,7 +105,8 @@ pub(super) enum Filling<'a> {
     /// A construction that needs no cleanup if it fails. Any dependencies that were already built remain with the
     /// enclosing scope or resolve.
     Plain(Claim<'a>),
-    /// A construction whose transient dependencies are disposed if the instance is not finished.
+    /// A construction that tracks the transient dependencies built for the instance. If the construction is abandoned,
+    /// those transients are disposed.
     InAttempt(Box<SlotAttempt<'a>>),
 }
 

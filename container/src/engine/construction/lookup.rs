@@ -22,8 +22,8 @@ use crate::registrations::{Cardinality, DependencySpec, Shape};
 use crate::stack::{self, errors};
 use crate::storage::Instance;
 
-/// The object that a resolve was called on, in untyped form: a container, a scope, or the `Resolver` that is passed to
-/// a constructor which resolves its own dependencies.
+/// An untyped reference to the container, scope or `Resolver` on which the user called a method such as `resolve`. All
+/// three types implement their resolving methods through this struct.
 #[derive(Clone, Copy)]
 pub(crate) struct Lookup<'a> {
     pub(crate) root: &'a Arc<Root>,
@@ -176,10 +176,11 @@ impl<'a> Lookup<'a> {
         Ok(provider.deliver(instance, out))
     }
 
-    /// Handles a resolve whose service is not registered, or whose container or scope is closing or closed.
+    /// Finishes a resolve whose fast lookup failed, because the service is not registered or because the container or
+    /// scope is no longer open.
     ///
-    /// The result is normally an error. The exception is a resolve from a hook that the close is running, such as a
-    /// dispose hook. Such a hook can still get a cached service that has not been disposed yet.
+    /// A hook that runs during the close, such as a dispose hook, gets the service if the service is still usable. Any
+    /// other caller gets an error.
     #[cold]
     pub(crate) fn resolve_closed_or_missing(
         &self,
@@ -196,6 +197,7 @@ impl<'a> Lookup<'a> {
         let Some(provider) = plan.find(service.id(), name) else {
             return Err(plan.not_found(&Key::plain(service), name));
         };
+        // A hook can get a cached service that is not disposed yet. An `after_success` hook may also build a singleton.
         let instance = context.resolve_during_close(&provider.producer)?;
         Ok(provider.deliver(instance, out))
     }
@@ -233,14 +235,13 @@ impl<'a> Lookup<'a> {
         self.root.plan.by_type.contains_key(&service.id())
     }
 
-    /// Returns the cached, type-erased `Arc` for the dependency that `shape` describes, if the service is a singleton
-    /// that has been resolved before. This is the fast path of `get`.
-    ///
-    /// Returns `None` for a placeholder that `stub_missing` added, because an `Option` dependency must treat such a
-    /// placeholder as unregistered.
+    /// Returns the cached, type-erased `Arc` of the service that the parameter type `shape` asks for. Returns `None`
+    /// unless that service is a singleton that has been resolved before. This is the fast path of `get`.
     #[inline]
     pub(crate) fn built_default(&self, shape: &Shape) -> Option<&'a Instance> {
         let provider = self.find(shape.only().key.service.id(), None)?;
+        // An `Option` dependency must treat a placeholder from `stub_missing` as unregistered, so such a placeholder
+        // takes the slow path.
         if provider.producer.is_stub { None } else { provider.cached_singleton() }
     }
 
@@ -266,9 +267,10 @@ impl<'a> Lookup<'a> {
         arguments.finish()
     }
 
-    /// Looks up the services that `get` must fetch for `dependency`, and returns them ready for fetching. Returns an
-    /// error if a required service is missing, if resolving would be a cycle, or if the container or scope no longer
-    /// accepts the resolve.
+    /// Returns the list of services that `get` must fetch for `dependency`.
+    ///
+    /// Returns an error if a required service is missing, if resolving would be a cycle, or if the container or scope
+    /// no longer accepts the resolve.
     fn prepare(&self, dependency: &DependencySpec, context: &Context<'_>) -> Result<Prepared<'a>> {
         let is_open = self.is_open();
         if !is_open && !context.is_in_hook() {

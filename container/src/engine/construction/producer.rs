@@ -28,11 +28,10 @@ use crate::storage::{Claim, Found, Instance, Pool};
 use crate::sync::AtomicBool;
 use crate::wiring::DependencyEdge;
 
-/// Tells whether an instance may be disposed when a scope closes, only when the container closes, or never. An async
-/// construction uses this value after an await, to check that its dependencies have not been disposed in the meantime.
+/// The earliest event that may dispose an instance: the close of a scope, the close of the container, or nothing. After
+/// an await, a construction uses this value to check that its dependencies are still usable.
 ///
-/// The variants are ordered so that each includes the earlier variants. `Scope` includes `Container`, because a scope
-/// counts as closed once its container has closed.
+/// The variants are ordered from the longest life to the shortest, so `max` picks the earlier event.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum DisposedBy {
     Nobody,
@@ -42,7 +41,8 @@ pub(crate) enum DisposedBy {
 
 /// Builds and caches the instances of one service, and applies the service's hooks.
 ///
-/// There is one producer for each registration. The decorators around a registration have a separate producer.
+/// Each registration has one producer. Each of its types that decorators wrap has an additional producer, which runs
+/// those decorators.
 pub(crate) struct Producer {
     pub id: ServiceId,
     /// The id of the service without its decorators, which is the id under which its hooks are registered. If this
@@ -71,28 +71,29 @@ pub(crate) struct Producer {
     /// The precomputed data for resolving this service asynchronously. It is `None` if building the service never runs
     /// an async constructor, either its own or a dependency's.
     pub awaiting: Option<Box<AwaitPlan>>,
-    /// Whether the service is a transient that may register dispose hooks, for itself or for its own transient
-    /// dependencies. If the construction of a dependent is cancelled, that construction must run those hooks.
+    /// Whether resolving this service may create transients with dispose hooks that belong to the caller. If the
+    /// caller's own construction is cancelled, the caller must run those hooks. The flag is `true` only for a transient
+    /// service.
     pub leaves_hooks_to_caller: bool,
-    /// Whether a direct or indirect dependency of this service may be disposed when a scope closes, only when the
-    /// container closes, or never. After an await, a construction uses this field to check that the scope or container
-    /// is still open.
+    /// The earliest event that may dispose a direct or indirect dependency of this service: the close of a scope, the
+    /// close of the container, or nothing. After an await, a construction fails if that event has happened.
     pub dependencies_disposed_by: DisposedBy,
-    /// Whether this service or any of its dependencies may be disposed when a scope closes, only when the container
-    /// closes, or never.
+    /// The earliest event that may dispose this service or any of its dependencies: the close of a scope, the close of
+    /// the container, or nothing.
     pub disposed_by: DisposedBy,
     /// Whether an instance may contain a handle such as `Lazy`, either directly or inside one of its dependencies.
-    /// Through a handle, an instance can depend on a newer instance, so a close cannot simply dispose the newest
-    /// instance first.
+    ///
+    /// Instances are normally disposed from the newest to the oldest, so that each is disposed before its dependencies.
+    /// A handle can build a dependency later than its holder, so that simple order may then be wrong.
     pub contains_handle: bool,
     /// The dependencies that this service's constructor has resolved through a `Resolver` so far. Such a constructor
     /// declares no dependencies, so the order of disposal is computed from this set.
     pub observed: Mutex<FxHashSet<DependencyEdge>>,
-    /// A flag that is set when another container begins to dispose this service's instance. Resolving the service then
-    /// fails.
+    /// A shared flag that is set when another container begins to dispose this service's instance. Resolving the
+    /// service then fails.
     ///
-    /// The field is `Some` only for a value that was passed to `Builder::instance`, has dispose hooks, and was
-    /// inherited from that other container.
+    /// Only a `Builder::instance` value with dispose hooks has the flag, and only in a container that inherited the
+    /// value.
     pub is_disposed_elsewhere: Option<Arc<std::sync::atomic::AtomicBool>>,
     /// Whether the service is a singleton that has been built and cached. Async callers read this flag to avoid
     /// locking the container's store.
@@ -118,8 +119,10 @@ impl Producer {
         }
     }
 
-    /// Returns an instance of a singleton, per-thread, pooled or per-resolve service, or the error for a scoped service
-    /// that has no scope. These cases are less frequent, so they are kept out of the inlined code.
+    /// Returns an instance of a singleton, per-thread, pooled or per-resolve service. Returns an error for a scoped
+    /// service that is resolved outside any scope.
+    ///
+    /// These are the less frequent cases of `get`, so they are kept out of that inlined function.
     #[inline(never)]
     fn get_outside_scope(&self, context: &Context<'_>) -> Result<Instance> {
         match self.lifetime {
@@ -243,11 +246,10 @@ impl Producer {
         Ok(instance)
     }
 
-    /// Returns the instance of a service that has no constructor to call: a value that was passed to
-    /// `Builder::instance` or to `Scope::provide`.
+    /// Returns the value that the user supplied for this service through `Builder::instance` or `Scope::provide`.
     ///
-    /// A sync resolve also calls this function for a service with an async constructor. The result is then an
-    /// `AsyncRequired` error.
+    /// Returns an error if the scope was not given the value. Returns `AsyncRequired` if the service has an async
+    /// constructor instead, because a sync resolve cannot call that constructor.
     fn instance_without_constructor(&self, context: &Context<'_>) -> Result<Instance> {
         match &self.build {
             Build::Ready(instance) => Ok(instance.clone()),
@@ -261,10 +263,11 @@ impl Producer {
         }
     }
 
-    /// Returns a hint for the `AsyncRequired` error that a sync resolve gets from an async singleton which is not built
-    /// yet. The hint names the call that would make start-up build that singleton.
+    /// Returns a hint that tells the user how to have an async singleton built at start-up. The hint is added to the
+    /// `AsyncRequired` error that a sync resolve gets if the singleton is not built yet.
     ///
-    /// Returns `None` unless the application uses `start_required`, and that option skipped the singleton.
+    /// There is a hint only if the option `start_required`, which limits what start-up builds, has skipped the
+    /// singleton.
     #[cold]
     fn how_to_start(&self, context: &Context<'_>) -> Option<String> {
         let plan = &context.root.plan;
@@ -290,6 +293,7 @@ impl Producer {
         let are_usable = match self.dependencies_disposed_by {
             DisposedBy::Nobody => true,
             DisposedBy::Container => context.root.is_open(),
+            // This check includes the container, because a scope counts as closed once its container has closed.
             DisposedBy::Scope => context.is_open(),
         };
         if are_usable { Ok(()) } else { Err(errors::closed()) }

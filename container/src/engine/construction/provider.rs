@@ -21,11 +21,9 @@ pub(crate) type CachedArc<'a> = Option<&'a Instance>;
 pub(crate) struct Provider {
     /// A singleton's `Arc<T>`, in a type-erased `Option`. Once this cell is set, a resolve only has to clone that `Arc`.
     cached_singleton: OnceCell<Instance>,
-    /// A singleton's cached `Arc<T>`, used instead of `cached_singleton` if the instance is shared with another
-    /// container that may dispose it.
-    ///
-    /// The fast path of a resolve does not read this cell. Every resolve therefore takes the slow path, which checks
-    /// whether the instance has been disposed.
+    /// The cached `Arc<T>` of a singleton that another container shares and may dispose. Each resolve of such a
+    /// singleton must check that the instance is not disposed. The `Arc<T>` is therefore kept apart from
+    /// `cached_singleton`, which resolves read without any such check.
     checked_singleton: OnceCell<Instance>,
     pub cast: Cast,
     pub producer: Arc<Producer>,
@@ -40,17 +38,16 @@ pub(crate) struct OutParam<'a> {
     pub new: NewOutParam,
 }
 
-/// A resolved dependency of a constructor, still in untyped form. The constructor's generic code converts it to an
-/// `Arc<T>`.
-///
-/// The engine does not make that conversion itself, for speed. The conversion is an indirect call, and one call site in
-/// the engine would have hundreds of targets. A call site in generic code has one target, which a processor predicts
-/// better.
+/// A resolved dependency of a constructor, still in untyped form. The constructor's generic code converts the
+/// dependency to an `Arc<T>`.
 pub(crate) enum NextService<'a> {
     /// The dependency is in a type-erased `Option<Arc<T>>` that the engine keeps. The caller clones the `Arc<T>` from
     /// there.
     Cached(&'a Instance),
     /// An untyped instance, with the cast that converts the instance to an `Arc<T>`.
+    // For speed, the caller runs the cast and the engine does not. The cast is an indirect call, and one call site in
+    // the engine would have hundreds of targets. A call site in generic code has one target, which a processor predicts
+    // better.
     Uncast(&'a dyn CastFn, Instance),
 }
 
@@ -106,13 +103,14 @@ impl Provider {
         }
     }
 
-    /// Returns the value to save for a dependency that was built in advance, until the constructor fetches that
-    /// dependency. The value is usually `instance` itself.
+    /// Prepares a dependency that was built in advance, and returns the value to store until the constructor fetches
+    /// the dependency.
     ///
-    /// If `casts_ahead` is true, the user's `implements` closure runs now, and the value is a type-erased
-    /// `Option<Arc<T>>` with the closure's result. A sync resolve runs that closure before it builds the next
-    /// dependency, so an async resolve must do the same.
+    /// The value is either `instance` unchanged, or the type-erased result of the user's `implements` closure, which
+    /// casts the instance to a trait object. `casts_ahead` decides which.
     pub fn supply(&self, instance: Instance) -> Instance {
+        // A sync resolve runs the user's closure before it builds the next dependency, so an async resolve must do the
+        // same. The closure's result is stored as a type-erased `Option<Arc<T>>`.
         match self.cast {
             Cast::ByUser { new_out_param, .. } if self.casts_ahead() => {
                 self.cast.to_cached_arc(instance, new_out_param)
@@ -121,13 +119,13 @@ impl Provider {
         }
     }
 
-    /// Returns whether the user's `implements` closure must run as soon as this dependency is built, and not later when
-    /// the constructor fetches the dependency.
+    /// Returns whether a dependency that is built in advance must also be cast to its trait object in advance.
+    /// Otherwise the cast runs when the constructor fetches the dependency.
     ///
-    /// The timing is observable because the closure may drop the instance. A scoped service or a singleton is kept
-    /// alive by its cache, so the result is `false` for those lifetimes.
+    /// The timing matters because the cast is the user's `implements` closure, which may drop the instance.
     #[inline]
     pub fn casts_ahead(&self) -> bool {
+        // The cache keeps a scoped service or a singleton alive, so the closure cannot drop those instances.
         matches!(self.cast, Cast::ByUser { .. })
             && !self.producer.lifetime.is_cached_across_threads()
     }

@@ -24,8 +24,8 @@ pub(crate) struct Resolving<'a> {
 enum Stage<'a> {
     /// The resolve has not been polled yet, and will look up the default service of this type.
     OfType(Type),
-    /// The resolve has not been polled yet. It will resolve the binding with this id, which is one registration as one
-    /// of the types that the registration provides.
+    /// The resolve has not been polled yet, and its service is already chosen. The number is a binding id, which
+    /// identifies a registration and the type to return.
     OfBinding(usize),
     /// The resolve is awaiting the future that builds the untyped instance. The `Provider` will then convert the
     /// instance to an `Arc<T>`.
@@ -39,8 +39,8 @@ impl<'a> Resolving<'a> {
         Self { lookup, stage: Stage::OfType(service) }
     }
 
-    /// Creates an async resolve of a service that is already chosen. `binding_id` identifies the registration, and the
-    /// type as which the registration is resolved.
+    /// Creates an async resolve of a service that is already chosen, so that no lookup by type is needed. `binding_id`
+    /// identifies the registration and the type to return.
     #[inline]
     pub fn of_binding(lookup: Lookup<'a>, binding_id: usize) -> Self {
         Self { lookup, stage: Stage::OfBinding(binding_id) }
@@ -99,11 +99,10 @@ impl<'a> Resolving<'a> {
         }
     }
 
-    /// Builds the service synchronously and returns the result, if nothing needs awaiting. That is the usual case once
-    /// the async singletons are built.
+    /// Tries to build the service without awaiting, and returns the result on success. This usually succeeds once the
+    /// async singletons are built.
     ///
-    /// If the service needs awaiting or the sync build fails, returns `None` and stores a future in `self.stage`. After
-    /// a failure, that future retries or waits for the cleanup.
+    /// Otherwise returns `None`, and stores in `self.stage` a future that will finish the resolve.
     #[inline(never)]
     fn try_sync_build(
         &mut self,
@@ -127,8 +126,8 @@ impl<'a> Resolving<'a> {
 
 /// Resolves a service and returns its untyped instance, awaiting any async constructors.
 ///
-/// `sync_failure` is the error from an earlier try to build the service synchronously, if there was such a try. That
-/// error is returned, unless it only means that another task was building one of the services.
+/// `sync_failure` is the error of an earlier try to build the service synchronously, if any. If that try failed only
+/// because it could not wait for another task, this function tries again. Any other earlier error is returned.
 async fn resolve_by_awaiting(
     lookup: Lookup<'_>,
     provider: &Provider,

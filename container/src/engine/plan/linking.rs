@@ -1,5 +1,5 @@
-//! Turns a checked dependency graph into the objects that build instances at run time: a `Producer` for each service,
-//! and a `Provider` for each type as which the service can be resolved.
+//! Turns a checked dependency graph into the objects that build instances at run time. Each service gets a `Producer`,
+//! which builds its instances. Each type that the service provides gets a `Provider`, which casts those instances.
 
 use std::any::TypeId;
 use std::sync::Arc;
@@ -228,10 +228,10 @@ impl Plan {
         self.left_out_at_start.get_or_init(|| self.wiring.left_out_at_start())[node]
     }
 
-    /// Returns what `Scope::provide` should return when it is given a type that is not declared as a scope input.
+    /// Handles a call of `Scope::provide` with a type that scopes do not accept as an input.
     ///
-    /// The result is normally an error. It is `Ok` if the type was declared as an input but was later removed or
-    /// replaced, for example by a mock. The provided value is then ignored.
+    /// Returns `Ok` if the type's input declaration was removed or replaced, for example by a mock. The provided value
+    /// is then ignored. Returns an error if the type was never declared as an input.
     #[cold]
     pub fn provide_to_no_input(&self, key: Key) -> Result<()> {
         if self.wiring.registry.replaced_inputs.contains(&key.service) {
@@ -248,9 +248,9 @@ impl Plan {
     }
 }
 
-/// Returns the conversion from an untyped instance to the `Arc<T>` of a binding, which is one type `T` that a
-/// registration provides. If `T` is decorated, the conversion takes the result of the decorators. Otherwise it takes
-/// the result of the constructor.
+/// Returns the cast that a resolve applies last, to turn an untyped instance into the requested `Arc<T>`. `binding_id`
+/// identifies the registration and the type `T`. The cast's input is the decorators' result if `T` is decorated, and
+/// otherwise the constructor's result.
 fn final_cast(wiring: &Wiring, binding_id: usize) -> Cast {
     let node = wiring.catalog.indexed_bindings[binding_id].node;
     match &wiring.nodes[node].decoration {

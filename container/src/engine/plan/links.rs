@@ -18,14 +18,11 @@ pub(crate) enum Link {
     Service(Arc<Provider>),
     /// The start of an `Option` or `Vec` parameter, with the number of `Service` links that follow as its members.
     Count(usize),
-    /// A marker that the next parameter is an `Arc<T>`, for a constructor that takes its parameters by value through
-    /// `cloning`. Without the marker, such a constructor receives a clone of the `T` itself.
+    /// A marker that the next parameter of a `cloning` constructor is an `Arc<T>`, which shares the service. A
+    /// parameter without the marker receives a clone of the service itself.
     ArcByValue,
-    /// A parameter that resolves its services later, such as a `Lazy` or a `Vec` of factories, with the binding ids of
-    /// those services.
-    ///
-    /// The link stores ids and not `Provider`s, because those services may not have a `Provider` yet when the link is
-    /// created.
+    /// A handle parameter, such as a `Lazy` or a `Vec` of factories. The link lists the ids of the services that the
+    /// handles will resolve later.
     Handles(Box<[usize]>),
 }
 
@@ -39,6 +36,7 @@ impl Link {
         targets: &Targets,
     ) {
         if dependency.form.is_deferred() {
+            // The link stores binding ids, because the targets of a handle may not have a `Provider` yet.
             links.push(Self::Handles(targets[..].into()));
             return;
         }

@@ -33,10 +33,11 @@ pub(crate) trait AsyncConstructor: Send + Sync {
 
 /// A user's decorator, with its types erased.
 pub(crate) trait DecoratorFn: Send + Sync {
-    /// Calls the decorator on `inner`, which is the result of the previous decorator. The innermost decorator receives
-    /// `None`, and fetches the undecorated service from `arguments`.
+    /// Calls the decorator, and returns the instance that wraps the service. On failure, stores the error in
+    /// `arguments` and returns `None`.
     ///
-    /// On failure, stores the error in `arguments` and returns `None`.
+    /// `inner` is the result of the previous decorator. For the first decorator `inner` is `None`, and the undecorated
+    /// service is fetched from `arguments`.
     fn wrap(&self, inner: Option<Instance>, arguments: &mut Arguments<'_>) -> Option<Instance>;
 }
 
@@ -85,10 +86,9 @@ pub(crate) enum Build {
     Async(Arc<dyn AsyncConstructor>),
     /// The ready value that was passed to `Builder::instance`.
     Ready(Instance),
-    /// A scope input, which is a value that the user passes to `Scope::provide`.
-    ///
-    /// `provide` stores the value directly in that scope's cache. This variant is therefore reached only if the
-    /// resolving scope was not given the value, and the value is then looked up in the enclosing scopes.
+    /// A scope input, which is a value that the user passes to `Scope::provide`. A scope that was not given the value
+    /// looks for the value in its enclosing scopes.
+    // `provide` stores the value directly in the scope's cache, so a resolve in that scope never reaches this variant.
     Input,
     /// The decorators that wrap a service, from the innermost to the outermost.
     Decorators(Arc<[Arc<dyn DecoratorFn>]>),
