@@ -91,7 +91,7 @@ impl RequestScope {
     }
 
     /// Returns the error to send to the client after the request's scope was cancelled. The error
-    /// is `Unavailable` (503) if a shutdown's grace period ran out, and an internal error (500) if
+    /// is `Unavailable` (503) if a shutdown cancelled the scope, and an internal error (500) if
     /// the application cancelled the scope itself.
     fn cancellation_refusal(&self) -> Refusal {
         // The shutdown of a parent container also cancels the requests of its children.
