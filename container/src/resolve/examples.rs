@@ -55,3 +55,16 @@ macro_rules! example {
 }
 
 pub(super) use example;
+
+/// Expands to the last lines of a doc example, followed by the fence that closes the code block. This macro takes the
+/// same arguments as `example!`, which writes those lines.
+macro_rules! finish_example {
+    ($($arguments:tt)*) => {
+        concat!(
+            $crate::resolve::examples::example!($($arguments)*),
+            "\n# Ok::<(), anyhow::Error>(())\n```",
+        )
+    };
+}
+
+pub(super) use finish_example;

@@ -53,34 +53,13 @@ macro_rules! lookup_methods {
     // service types.
     ($type:ident $(<$lifetime:lifetime>)?) => {
         /// # Resolving services
+        ///
+        /// These methods return services, and build them first if necessary.
         impl $type $(<$lifetime>)? {
             /// Returns the service `T`, and first builds that service and its dependencies if necessary.
             ///
             /// `T` is a struct or a trait object, as in `resolve::<dyn Mailer>()`. The service's
             /// [lifetime](crate::Lifetime) decides whether you get a new instance or a shared instance.
-            ///
-            /// ```
-            /// # use container::Container;
-            /// # use std::sync::Arc;
-            /// struct Config {
-            ///     sender: &'static str,
-            /// }
-            ///
-            /// struct Mailer {
-            ///     config: Arc<Config>,
-            /// }
-            ///
-            /// let mut services = Container::builder();
-            /// services.instance(Arc::new(Config { sender: "shop@example.com" }));
-            /// services.register(|config| Mailer { config });
-            ///
-            #[doc = $crate::resolve::examples::example!(
-                $type,
-                let mailer = "resolve::<Mailer>()?",
-                "assert_eq!(mailer.config.sender, \"shop@example.com\");"
-            )]
-            /// # Ok::<(), anyhow::Error>(())
-            /// ```
             ///
             /// If `T` has several registrations, this method uses the default registration. The default is the first
             /// of these that exists:
@@ -100,6 +79,28 @@ macro_rules! lookup_methods {
             ///   [`resolve_async`](Self::resolve_async).
             /// - `ScopeRequired` if the service needs a [`Scope`](crate::Scope), and is resolved outside any scope.
             /// - `Closed` if the container or scope has been closed.
+            ///
+            /// # Examples
+            /// ```
+            /// # use container::Container;
+            /// # use std::sync::Arc;
+            /// struct Config {
+            ///     sender: &'static str,
+            /// }
+            ///
+            /// struct Mailer {
+            ///     config: Arc<Config>,
+            /// }
+            ///
+            /// let mut services = Container::builder();
+            /// services.instance(Arc::new(Config { sender: "shop@example.com" }));
+            /// services.register(|config| Mailer { config });
+            ///
+            #[doc = $crate::resolve::examples::finish_example!(
+                $type,
+                let mailer = "resolve::<Mailer>()?",
+                "assert_eq!(mailer.config.sender, \"shop@example.com\");"
+            )]
             #[inline]
             #[doc(alias("GetRequiredService", "HasComponent"))]
             pub fn resolve<T: ?Sized + $crate::Service>(
@@ -111,6 +112,12 @@ macro_rules! lookup_methods {
             /// Returns the service `T` that was registered with the given [name](crate::Registration::named), and
             /// first builds that service if necessary.
             ///
+            /// # Errors
+            /// Returns `Missing` if no registration of `T` has that name. The call never falls back to another
+            /// registration. It also returns an [error](crate::ErrorKind) if a constructor fails, is async or needs a
+            /// scope that is not there, or if the container or scope has been closed.
+            ///
+            /// # Examples
             /// ```
             /// # use container::Container;
             /// # use std::sync::Arc;
@@ -122,18 +129,11 @@ macro_rules! lookup_methods {
             /// services.register(|| Database { host: "db-1" });
             /// services.register(|| Database { host: "db-2" }).named("replica");
             ///
-            #[doc = $crate::resolve::examples::example!(
+            #[doc = $crate::resolve::examples::finish_example!(
                 $type,
                 let replica = "resolve_named::<Database>(\"replica\")?",
                 "assert_eq!(replica.host, \"db-2\");"
             )]
-            /// # Ok::<(), anyhow::Error>(())
-            /// ```
-            ///
-            /// # Errors
-            /// Returns `Missing` if no registration of `T` has that name. The call never falls back to another
-            /// registration. It also returns an [error](crate::ErrorKind) if a constructor fails, is async or needs a
-            /// scope that is not there, or if the container or scope has been closed.
             #[inline]
             #[doc(alias("GetRequiredKeyedService", "GetKeyedService"))]
             pub fn resolve_named<T: ?Sized + $crate::Service>(
@@ -147,6 +147,11 @@ macro_rules! lookup_methods {
             ///
             /// The list is empty if `T` is not registered.
             ///
+            /// # Errors
+            /// Returns the [error](crate::ErrorKind) of the first service that cannot be built, or `Closed` if the
+            /// container or scope has been closed.
+            ///
+            /// # Examples
             /// ```
             /// # use container::Container;
             /// # use std::sync::Arc;
@@ -158,18 +163,12 @@ macro_rules! lookup_methods {
             /// services.register(|| Exporter { format: "csv" });
             /// services.register(|| Exporter { format: "pdf" }).named("print");
             ///
-            #[doc = $crate::resolve::examples::example!(
+            #[doc = $crate::resolve::examples::finish_example!(
                 $type,
                 let exporters = "resolve_all::<Exporter>()?",
                 "let formats: Vec<_> = exporters.iter().map(|exporter| exporter.format).collect();",
                 "assert_eq!(formats, [\"csv\", \"pdf\"]);"
             )]
-            /// # Ok::<(), anyhow::Error>(())
-            /// ```
-            ///
-            /// # Errors
-            /// Returns the [error](crate::ErrorKind) of the first service that cannot be built, or `Closed` if the
-            /// container or scope has been closed.
             #[inline]
             #[doc(alias("ResolveAll", "GetServices"))]
             pub fn resolve_all<T: ?Sized + $crate::Service>(
@@ -182,6 +181,12 @@ macro_rules! lookup_methods {
             ///
             /// No `Arc` is cloned, so threads that use the same singleton do not contend for its reference count.
             ///
+            /// # Errors
+            /// Returns `NotSingleton` if the default registration of `T` has another lifetime. It also returns an
+            /// [error](crate::ErrorKind) if `T` has no default registration, if a constructor fails or is async, or if
+            /// the container or scope has been closed.
+            ///
+            /// # Examples
             /// ```
             /// # use container::Container;
             /// # use std::sync::Arc;
@@ -192,18 +197,11 @@ macro_rules! lookup_methods {
             /// let mut services = Container::builder();
             /// services.register(|| Config { port: 8080 }).singleton();
             ///
-            #[doc = $crate::resolve::examples::example!(
+            #[doc = $crate::resolve::examples::finish_example!(
                 $type,
                 let config = "resolve_ref::<Config>()?",
                 "assert_eq!(config.port, 8080);"
             )]
-            /// # Ok::<(), anyhow::Error>(())
-            /// ```
-            ///
-            /// # Errors
-            /// Returns `NotSingleton` if the default registration of `T` has another lifetime. It also returns an
-            /// [error](crate::ErrorKind) if `T` has no default registration, if a constructor fails or is async, or if
-            /// the container or scope has been closed.
             #[inline]
             pub fn resolve_ref<T: ?Sized + $crate::Service>(&self) -> $crate::Result<&T> {
                 let service = const { $crate::key::Type::of::<T>() };
@@ -217,6 +215,11 @@ macro_rules! lookup_methods {
             ///
             /// The future can be cancelled at any point. The next resolve then tries the unfinished constructors again.
             ///
+            /// # Errors
+            /// Returns an [error](crate::ErrorKind) if `T` has no default registration, if a constructor fails or
+            /// needs a scope that is not there, or if the container or scope has been closed.
+            ///
+            /// # Examples
             /// ```
             /// # use container::Container;
             /// # use std::sync::Arc;
@@ -227,17 +230,11 @@ macro_rules! lookup_methods {
             /// let mut services = Container::builder();
             /// services.register_async(|| async { anyhow::Ok(Pool { connections: 4 }) }).singleton();
             ///
-            #[doc = $crate::resolve::examples::example!(
+            #[doc = $crate::resolve::examples::finish_example!(
                 $type,
                 let pool = await "resolve_async::<Pool>()",
                 "assert_eq!(pool.connections, 4);"
             )]
-            /// # Ok::<(), anyhow::Error>(())
-            /// ```
-            ///
-            /// # Errors
-            /// Returns an [error](crate::ErrorKind) if `T` has no default registration, if a constructor fails or
-            /// needs a scope that is not there, or if the container or scope has been closed.
             #[inline]
             pub fn resolve_async<T: ?Sized + $crate::Service>(
                 &self,
@@ -254,6 +251,12 @@ macro_rules! lookup_methods {
             ///
             /// `D` is any [`Dependency`](crate::Dependency), such as `Option<Arc<T>>`, `Lazy<T>` or `Factory<T, A>`.
             ///
+            /// # Errors
+            /// Returns an [error](crate::ErrorKind) if `D` requires a service that has no default registration, if a
+            /// constructor fails, is async or needs a scope that is not there, or if the container or scope has been
+            /// closed.
+            ///
+            /// # Examples
             /// ```
             /// # use container::Container;
             /// # use std::sync::Arc;
@@ -262,18 +265,11 @@ macro_rules! lookup_methods {
             /// // `Metrics` is not registered.
             /// let mut services = Container::builder();
             ///
-            #[doc = $crate::resolve::examples::example!(
+            #[doc = $crate::resolve::examples::finish_example!(
                 $type,
                 let metrics = "get::<Option<Arc<Metrics>>>()?",
                 "assert!(metrics.is_none());"
             )]
-            /// # Ok::<(), anyhow::Error>(())
-            /// ```
-            ///
-            /// # Errors
-            /// Returns an [error](crate::ErrorKind) if `D` requires a service that has no default registration, if a
-            /// constructor fails, is async or needs a scope that is not there, or if the container or scope has been
-            /// closed.
             #[inline]
             #[doc(alias("GetService"))]
             pub fn get<D: $crate::Dependency>(&self) -> $crate::Result<D> {
@@ -292,6 +288,11 @@ macro_rules! lookup_methods {
             ///
             /// `D` is any [`Dependency`](crate::Dependency), such as `Option<Arc<T>>` or `Vec<Arc<T>>`.
             ///
+            /// # Errors
+            /// Returns an [error](crate::ErrorKind) if `D` requires a service that has no default registration, if a
+            /// constructor fails or needs a scope that is not there, or if the container or scope has been closed.
+            ///
+            /// # Examples
             /// ```
             /// # use container::Container;
             /// # use std::sync::Arc;
@@ -301,17 +302,11 @@ macro_rules! lookup_methods {
             /// services.register_async(|| async { anyhow::Ok(Replica) }).named("east");
             /// services.register_async(|| async { anyhow::Ok(Replica) }).named("west");
             ///
-            #[doc = $crate::resolve::examples::example!(
+            #[doc = $crate::resolve::examples::finish_example!(
                 $type,
                 let replicas = await "get_async::<Vec<Arc<Replica>>>()",
                 "assert_eq!(replicas.len(), 2);"
             )]
-            /// # Ok::<(), anyhow::Error>(())
-            /// ```
-            ///
-            /// # Errors
-            /// Returns an [error](crate::ErrorKind) if `D` requires a service that has no default registration, if a
-            /// constructor fails or needs a scope that is not there, or if the container or scope has been closed.
             pub async fn get_async<D: $crate::Dependency>(&self) -> $crate::Result<D> {
                 let prepared = self.lookup().prepare_async(const { &D::SHAPE }).await;
                 match prepared {
@@ -324,6 +319,7 @@ macro_rules! lookup_methods {
             ///
             /// A factory that takes a run-time argument does not count as a registration of `T`.
             ///
+            /// # Examples
             /// ```
             /// # use container::Container;
             /// # use std::sync::Arc;
@@ -332,13 +328,11 @@ macro_rules! lookup_methods {
             /// let mut services = Container::builder();
             /// services.register(|| Cache);
             ///
-            #[doc = $crate::resolve::examples::example!(
+            #[doc = $crate::resolve::examples::finish_example!(
                 $type,
                 let has_cache = "contains::<Cache>()",
                 "assert!(has_cache);"
             )]
-            /// # Ok::<(), anyhow::Error>(())
-            /// ```
             pub fn contains<T: ?Sized + $crate::Service>(&self) -> bool {
                 self.lookup().has(const { $crate::key::Type::of::<T>() })
             }
