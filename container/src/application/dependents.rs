@@ -44,13 +44,14 @@ pub(super) struct Dependents {
     // A list of the dependents of every task would take quadratic space for a long chain of services. This graph is
     // kept instead, and the whole shutdown visits each of its edges once.
     stages: Vec<Stage>,
-    /// For each background task, the index of the entry of `stages` that contains the task.
+    /// For each background task, the index in `stages` of the task's stage. A stage is the set of one service's tasks,
+    /// which become ready to stop together.
     task_stages: Vec<usize>,
 }
 
-/// One step in the shutdown of the background tasks: the stopping of one service's tasks. Stages form a directed
-/// graph, and a stage may begin once all its predecessors have finished. A stage without tasks only links other
-/// stages, and finishes as soon as it may begin.
+/// The background tasks of one service, which become ready to stop together during a shutdown. Stages form a graph in
+/// which an edge from A to B means that A's tasks must stop before B's. A stage may have no tasks, and then only
+/// connects other stages.
 #[derive(Default)]
 struct Stage {
     tasks: Vec<usize>,
@@ -67,8 +68,8 @@ impl Stage {
 }
 
 impl Dependents {
-    /// Creates the tracker for the background tasks in `graph`, none of which has stopped yet. If services depend on
-    /// each other in a cycle, their tasks will stop in the order in which `stop_order` lists them.
+    /// Creates the record of which background tasks in `graph` must wait for which others to stop. No task has stopped
+    /// yet. The list `stop_order` decides the order among tasks whose services depend on each other in a cycle.
     pub fn new(graph: &TaskGraph, stop_order: &[usize]) -> Self {
         // Each strongly connected component of the dependency graph becomes a chain of stages. The chain begins with
         // an empty stage, and continues with one stage for each service that has tasks. So services that form a cycle

@@ -57,8 +57,8 @@ pub(super) enum CancelReason {
 pub(super) struct Cancelled {
     /// The service of each cancelled task.
     pub tasks: Vec<ServiceId>,
-    /// One entry for each cancelled job or request. The entry is the `T` of the `ScopeFactory<T>` that opened the
-    /// scope, or `None` if the scope was opened in another way.
+    /// The service that each cancelled job or request was started for, such as the `T` of a `ScopeFactory<T>`. An entry
+    /// is `None` if the work was not started for one particular service.
     pub units: Vec<Option<ServiceId>>,
 }
 

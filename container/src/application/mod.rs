@@ -1,10 +1,11 @@
-//! Runs a whole application: its background tasks, the scopes that its services open, and its shutdown.
+//! Runs a whole application: starts the background tasks of its services, lets those services open a scope for each
+//! job, and shuts everything down in order.
 //!
 //! | files | what they do |
 //! |---|---|
-//! | `run`, `run_control` | `Container::run`, and the state through which other code reaches a run in progress |
+//! | `run`, `run_control` | `Container::run`, and the signals that other code can send to a `run` call |
 //! | `tasks` | starts and polls the background tasks |
-//! | `shutdown` | stops the tasks, waits for the units of work, and closes the container |
+//! | `shutdown` | stops the tasks, waits for running jobs and requests, and closes the container |
 //! | `stop_order`, `dependents`, `open_work` | decide when each task may be asked to stop |
 //! | `scope_factory`, `scope_factory_inner` | `ScopeFactory`, through which a service opens scopes |
 //! | `signal` | `stop_signal`, a future that waits for the operating system's request to stop |

@@ -1,9 +1,8 @@
-//! Tracks which background tasks are still needed by unfinished work, so that a shutdown does not stop them too soon.
+//! Tracks the jobs, web requests and child containers that are still running during a shutdown. The shutdown uses this
+//! record to avoid stopping a background task too soon. For example, if a running job uses a `Mailer` service, directly
+//! or indirectly, the `Mailer`'s background task must keep running.
 //!
-//! The work consists of jobs, web requests and the `run` calls of child containers. A job needs a task if the job's
-//! service depends on the task's service, directly or indirectly.
-//!
-//! Similar work is tracked together in a [`WorkGroup`], such as all the requests of one web server. This avoids
+//! Similar work, such as all the requests of one web server, is tracked together in a [`WorkGroup`]. This avoids
 //! updating a counter for every task each time a request starts or ends.
 
 use std::collections::BTreeSet;
@@ -91,9 +90,9 @@ pub(super) struct UsedTasks {
 /// background tasks and were started by the same service. An example is all the requests of one web server.
 pub(super) struct WorkGroup {
     pub used_tasks: Arc<UsedTasks>,
-    /// The service that started the jobs or requests in this `WorkGroup`, such as a web server, or `None` if it is
-    /// unknown. A shutdown stops that service's background tasks without waiting for this work, because the work may
-    /// end only once those tasks are asked to stop.
+    /// The service that started these jobs or requests, such as a web server, or `None` if the service is unknown. A
+    /// shutdown does not make a service wait for its own work. For example, a streaming request may end only after its
+    /// server is asked to stop, so such a wait could deadlock.
     pub opener: Option<ServiceId>,
     /// The serial numbers of the jobs or requests in this `WorkGroup` that have not ended. Older work has a lower
     /// number.
@@ -171,16 +170,18 @@ impl<'a> OpenWork<'a> {
         self.next_sequence
     }
 
-    /// Returns whether a running job, request or child container is known to need the background task `task`. Work
-    /// that the task's own service started does not count, because waiting for that work could deadlock.
+    /// Returns whether the background task `task` must keep running because a job, request or child container is known
+    /// to need it. Work that was started by the task's own service is ignored, since such work may not end until the
+    /// task stops.
     pub fn is_using(&self, task: usize) -> bool {
         self.use_counts[task] > 0
     }
 
-    /// Asks the running child containers to shut down, so that the background tasks of `service` can stop after them.
-    /// Skips any child that one of those tasks is running itself, because a task does not wait for work that its own
-    /// service started.
+    /// Asks the running child containers to shut down, except those that a background task of `service` started. The
+    /// shutdown calls this method before it stops the tasks of `service`, because the children may still need those
+    /// tasks.
     pub fn stop_child_runs_not_opened_by(&mut self, service: ServiceId) {
+        // A task does not wait for work that its own service started, so such a child need not stop yet.
         for run in std::mem::take(&mut self.unasked_runs) {
             if run.opener == Some(service) {
                 self.unasked_runs.push(run);
@@ -190,9 +191,8 @@ impl<'a> OpenWork<'a> {
         }
     }
 
-    /// Updates the record with the jobs, requests and child container runs that have started or ended since the last
-    /// poll. Adds the affected background tasks to `tasks_to_check`, so that the shutdown checks whether they can
-    /// stop.
+    /// Records which jobs, requests and child containers have started or ended since the last poll. Any background task
+    /// that was waiting for the changed work is added to `tasks_to_check`, because the task may now be able to stop.
     pub fn poll(&mut self, cx: &mut Context<'_>) {
         self.control.waker.register(cx.waker());
         while let Poll::Ready(Some(item)) = self.completions.poll_next_unpin(cx) {

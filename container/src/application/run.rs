@@ -35,6 +35,8 @@ const TIME_FOR_EARLIER_ROLLBACKS: Duration = Duration::from_secs(1);
 const LONGEST_WAIT: Duration = Duration::from_secs(10 * 365 * 24 * 60 * 60);
 
 /// # Running an application
+///
+/// The method in this block runs the background tasks of the container's services, and then shuts the container down.
 impl Container {
     /// Runs the application's background tasks until the future `until` completes, and then shuts down gracefully.
     ///
@@ -45,13 +47,14 @@ impl Container {
     ///
     /// 1. The tasks are asked to stop, one at a time. A service's task stops before the tasks of the service's
     ///    dependencies, and otherwise the last task to be registered stops first. A task keeps running until the
-    ///    units of work that use its service have ended.
-    /// 2. The shutdown waits for the remaining units of work and web requests, including those of child containers.
+    ///    jobs and web requests that use its service have ended.
+    /// 2. The shutdown waits for the remaining jobs and web requests, including those of child containers.
     /// 3. The container is closed, which runs its dispose hooks.
     ///
-    /// A *unit of work* is a scope that is running [`Scope::run`](crate::Scope::run) or
-    /// [`Scope::run_async`](crate::Scope::run_async), or a scope that a [`ScopeFactory`](crate::ScopeFactory) or a
-    /// web layer has opened. The shutdown does not wait for any other open scope.
+    /// Each such job or request has its own scope, which is called a *unit of work*. A scope counts as a unit of work
+    /// if it is running [`Scope::run`](crate::Scope::run) or [`Scope::run_async`](crate::Scope::run_async), or if a
+    /// [`ScopeFactory`](crate::ScopeFactory) or the web middleware opened it. The shutdown does not wait for any other
+    /// open scope.
     ///
     /// The container stays open during the first two steps. Together those steps may take as long as the
     /// [grace period](Run::grace), which is 30 seconds by default.

@@ -1,8 +1,8 @@
 //! The shared state that lets other code signal a `Container::run` call that is in progress.
 //!
-//! Each call of `run` has a [`RunControl`], which contains the signals. The container stores that value in its
-//! [`RunSlot`] while it is running. There it can be found by code that closes the container, by a newly started job
-//! or request, and by the shutdown of a parent container.
+//! Each call of `run` creates a [`RunControl`], which contains the signals, and stores it in the container's
+//! [`RunSlot`]. Other code uses the signals to tell `run` that the container has closed, that a new job or request has
+//! started, or that a parent container is shutting down.
 
 use std::any::Any;
 use std::sync::{Arc, Weak};
@@ -22,8 +22,9 @@ use crate::storage::Purpose;
 /// The signals that pass between one call of `Container::run` and the rest of the program.
 #[derive(Default)]
 pub(super) struct RunControl {
-    /// The service whose background task called this `Container::run`, or `None` if no task did. For example, a task
-    /// of a parent container may run a child container.
+    /// The service whose background task called this `Container::run`, or `None` if no task did. For example, a task of
+    /// a parent container may run a child container. The parent's shutdown then asks that task to stop without first
+    /// waiting for the child.
     pub opener: Option<ServiceId>,
     /// A one-shot flag that other code sets to begin the shutdown. The effect is the same as when the future that was
     /// passed to `Container::run` completes.

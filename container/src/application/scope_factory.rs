@@ -82,6 +82,8 @@ pub trait UnitService: Service {}
 impl<T: ?Sized + Service> UnitService for T {}
 
 /// # Running work in a new scope
+///
+/// These methods open a new scope for a job, or provide values to the scopes that the factory opens.
 impl<T: ?Sized> ScopeFactory<T> {
     /// Opens a scope, resolves a `T` in that scope, passes the `T` to `work`, and closes the scope.
     ///
@@ -194,8 +196,9 @@ impl<T: ?Sized> ScopeFactory<T> {
         })
     }
 
-    /// Returns a copy of the factory that provides `input` as a [scope input](crate::Builder::scope_input) to every
-    /// scope that the copy opens. The input replaces any earlier input of the same type.
+    /// Returns a copy of the factory that provides `input` to every scope that the copy opens, so that the scope's
+    /// services can depend on the value. The type `I` must be declared as a [scope input](crate::Builder::scope_input).
+    /// The value replaces any earlier input of the same type.
     ///
     /// ```
     /// # use container::{Container, ScopeFactory};
@@ -250,6 +253,9 @@ impl<T: ?Sized> ScopeFactory<T> {
 }
 
 /// # Creating a `ScopeFactory` from a container
+///
+/// The function in this block creates a `ScopeFactory` for code that has a `Container`, and so does not receive the
+/// factory as a dependency.
 impl ScopeFactory {
     /// Creates a factory that opens scopes in `container`. Unlike a factory that is injected as a dependency, this
     /// factory keeps its container alive.
@@ -275,6 +281,9 @@ impl ScopeFactory {
 }
 
 /// # Creating a `ScopeFactory` for a unit test
+///
+/// These functions create a `ScopeFactory` from a value or a closure, so that a test does not have to build a
+/// container.
 impl<T: ?Sized + Service> ScopeFactory<T> {
     /// Creates a factory that passes the same `value` to every job. Use this function to test a service without a
     /// container.

@@ -23,11 +23,9 @@ pub(crate) struct ScopeFactoryInner {
     pub(super) binding_id: Option<usize>,
     /// The values that were passed to `ScopeFactory::with`. The factory provides them to every scope that it opens.
     inputs: Vec<PresetInput>,
-    /// The service to record as the creator of a new scope, when the factory is called outside any background task.
-    /// This is normally the service that received the factory as a dependency.
-    ///
-    /// A shutdown needs the record to avoid a deadlock: it stops a service's tasks without waiting for the scopes
-    /// that the same service created.
+    /// The service that counts as the creator of this factory's scopes when the caller is not a background task. This
+    /// is normally the service that received the factory as a dependency. A shutdown needs to know the creator, because
+    /// making a service wait for its own scopes could deadlock.
     default_opener: Option<ServiceId>,
 }
 
@@ -84,8 +82,9 @@ impl ScopeFactoryInner {
         copy
     }
 
-    /// Returns the service to record as the creator of a new scope. That is the service whose background task is
-    /// calling the factory, or `default_opener` outside a task.
+    /// Returns the service that is opening a scope through this factory, so that a shutdown can tell whose scope it is.
+    /// If a background task is calling the factory, the result is that task's service. Otherwise the result is
+    /// `default_opener`.
     fn current_opener(&self) -> Option<ServiceId> {
         // A shutdown uses the record to avoid a deadlock. A service's tasks do not wait for the scopes that the same
         // service opened, because those scopes may stay open until the tasks are asked to stop.
@@ -121,8 +120,9 @@ impl ScopeFactoryInner {
 
     /// Opens and returns the scope for a web request.
     ///
-    /// If the user passed a `Container` to the web middleware and that container is closed, this method still returns
-    /// a scope. Every resolve from that scope fails, but HTTP handlers that need no services keep working.
+    /// If the web middleware was given a `Container` that has since been closed, this method returns a scope in which
+    /// every resolve fails. Returning such a scope instead of an error lets HTTP handlers that need no services keep
+    /// working.
     #[cfg(any(feature = "actix", feature = "axum"))]
     pub fn open_for_request(&self) -> Result<Scope> {
         match &self.container {
@@ -147,9 +147,9 @@ impl ScopeFactoryInner {
 }
 
 impl Clone for ScopeFactoryInner {
-    /// Returns a copy of the factory. If a background task makes the copy, that task's service is recorded as the
-    /// creator of the copy's scopes. The record lets a shutdown stop the task without first waiting for the task's
-    /// own scopes.
+    /// Returns a copy of the factory. If a background task makes the copy, the scopes that the copy opens are
+    /// attributed to that task's service. A shutdown needs the attribution, because making a service wait for its own
+    /// scopes could deadlock.
     fn clone(&self) -> Self {
         Self {
             container: self.container.clone(),
@@ -180,8 +180,8 @@ pub(super) fn resolve_service<'a>(
     lookup.resolve_provider(provider, out)
 }
 
-/// Prepares to resolve the `T` of a `ScopeFactory<T>` asynchronously, in a scope that the factory has opened. Returns
-/// the state that the caller needs to carry out the resolve.
+/// Returns a `Resolving`, which the caller polls to resolve the `T` of a `ScopeFactory<T>` asynchronously in `scope`.
+/// Nothing is built until the first poll.
 pub(super) fn resolve_service_async(scope: &Scope, binding_id: Option<usize>) -> Resolving<'_> {
     Resolving::of_binding(scope.lookup(), binding_id.expect(HAS_A_SERVICE))
 }

@@ -26,9 +26,9 @@ use crate::timer::{TIME_TO_DROP_WORK, all_succeed, run_until, sleep};
 /// chance to stop before they are cancelled.
 const MAX_SECOND_GRACE: Duration = Duration::from_secs(5);
 
-/// The longest time that a shutdown waits for the jobs and requests that need a background task, before it suspects a
-/// deadlock. After this time, the shutdown tries to end that work by stopping its source, such as a web server's
-/// task.
+/// The longest time that a background task's stop may be delayed by running jobs and requests before the shutdown
+/// suspects a deadlock. The shutdown then tries to end that work by stopping the service that started it, such as a web
+/// server.
 const MAX_DRAIN_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// How long a shutdown waits for child containers to finish their own shutdowns, before it closes the parent anyway.

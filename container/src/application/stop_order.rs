@@ -53,12 +53,12 @@ pub(super) struct TaskStopper<'a> {
     /// The background tasks that the shutdown must check again, because they may now be able to stop. Each entry is a
     /// position in `order`. Checking only these tasks keeps the cost of the shutdown linear in the number of tasks.
     to_check: BTreeSet<usize>,
-    /// The number of background tasks that have entered the `Draining` state so far. In that state, a task waits for
-    /// running jobs and requests to end before it stops.
+    /// The number of background tasks whose turn to stop has come so far. Each such task takes the current count as its
+    /// serial number, so the shutdown can tell whose turn came first.
     drains_begun: usize,
-    /// How long a shutdown waits for the jobs and requests that need a background task, before it suspects a
-    /// deadlock. After this time, the shutdown tries to end that work by stopping its source, such as a web server's
-    /// task.
+    /// How long a background task's stop may be delayed by running jobs and requests before the shutdown suspects a
+    /// deadlock. The shutdown then tries to end that work by stopping the service that started it, such as a web
+    /// server.
     drain_timeout: Duration,
     /// The deadlines of the background tasks that are waiting for jobs and requests to end before they stop. Each
     /// entry is the time at which the wait times out, and the task's index. The earliest deadline is first.
@@ -86,16 +86,15 @@ enum TaskState {
 /// running jobs and requests that may need the task.
 #[derive(Clone, Copy)]
 struct Drain {
-    /// The position of this background task in the order in which tasks became due to stop, starting at 0. The
-    /// shutdown compares these numbers so that two tasks never wait for each other's jobs.
+    /// A serial number that records when this background task's turn to stop came: 0 for the first task, 1 for the
+    /// second, and so on. The shutdown uses the numbers as a tie-breaker, so that two tasks cannot wait for each other.
     number: usize,
-    /// Whether the shutdown is stopping this background task earlier than the normal order requires, to break a
-    /// possible deadlock. That happens when a job or request that this task started has delayed another task's stop
-    /// for too long.
+    /// Whether this background task is being stopped ahead of its turn, to break a suspected deadlock. For example, a
+    /// web server is stopped early if its open requests have delayed the shutdown for too long.
     is_early: bool,
-    /// The serial number of the first job or request to start after this background task became due to stop. The
-    /// number is a cut-off, so that a steady stream of new web requests cannot delay the stop for ever. Newer work
-    /// delays the task only if that work is known to need the task.
+    /// A cut-off that keeps a steady stream of new web requests from delaying this background task's stop for ever.
+    /// Jobs and requests are numbered as they start. Those with this number or a higher one are awaited only if they
+    /// are known to need the task.
     sequence_limit: u64,
     /// The index at which to resume searching `OpenWork::groups`, the list of running jobs and requests. The search
     /// looks for work that must end before this background task stops. The earlier entries have been ruled out
@@ -206,8 +205,9 @@ impl<'a> TaskStopper<'a> {
         }
     }
 
-    /// Checks whether other code has closed the container during the shutdown. If so, schedules a check of every
-    /// background task, because the tasks no longer have to wait for running jobs and requests before they stop.
+    /// Checks whether other code has closed the container during the shutdown. Running jobs and requests cannot commit
+    /// in a closed container, so waiting for them is pointless. A close therefore makes the shutdown check again
+    /// whether each background task can stop.
     fn poll_closed(&mut self, cx: &mut Context<'_>) {
         let Some(closed) = &mut self.closed else { return };
         if closed.poll_unpin(cx).is_ready() {
@@ -257,11 +257,12 @@ impl<'a> TaskStopper<'a> {
         self.ask_to_stop(task);
     }
 
-    /// Searches for running jobs or requests that must end before the background task `task` stops. Returns the index
-    /// of the first match in `OpenWork::groups`, or `None` if there is no match.
-    ///
-    /// The search covers only work whose dependencies are not fully known, such as web requests.
+    /// Searches for running work that might need the background task `task`, and so delays the task's stop. An example
+    /// is a web request, which can resolve any service. Returns the index of the first match in `OpenWork::groups`, or
+    /// `None` if there is no match.
     fn find_delaying_group(&self, task: usize, drain: Drain) -> Option<usize> {
+        // This search covers only work whose dependencies are not fully known. `OpenWork::is_using` covers the known
+        // dependencies.
         // Resume where the previous search for this task ended. The earlier groups have been ruled out already.
         for &index in self.open_work.groups_that_may_use_any_task.range(drain.next_group..) {
             let group = &self.open_work.groups[index];
@@ -276,9 +277,9 @@ impl<'a> TaskStopper<'a> {
         None
     }
 
-    /// Returns whether the background task `task` should keep running as a precaution for the jobs or requests in
-    /// `group`. The precaution is for work that can resolve undeclared dependencies, which are services that the
-    /// dependency graph does not list for that work. For example, a web request can resolve any service.
+    /// Returns whether the jobs or requests in `group` might use the background task `task` without having declared
+    /// that dependency. For example, a web request can resolve any service. If the result is `true`, the shutdown keeps
+    /// the task running as a precaution.
     fn may_use_undeclared(&self, group: &WorkGroup, task: usize, drain: Drain) -> bool {
         // Ignore work that the task's own service started, because that work may not end until the task is asked to
         // stop. Also ignore work that started after the task began to drain. Otherwise a stream of new requests could
@@ -288,9 +289,9 @@ impl<'a> TaskStopper<'a> {
             && group.open_items.first().is_some_and(|&oldest| oldest < drain.sequence_limit)
     }
 
-    /// Returns whether the shutdown is already stopping all the background tasks of the service `opener`. If so, a
-    /// task can wait for the jobs that this service started, without risk of a deadlock. The parameter `waiter` is
-    /// the state of the task that wants to wait.
+    /// Returns whether the shutdown is already stopping every background task of `opener`, a service that has started
+    /// jobs or requests. If so, that work should end soon, and another task can wait for the work without a deadlock.
+    /// `waiter` is the shutdown state of that other task.
     fn is_stopping(&self, opener: Option<ServiceId>, waiter: Drain) -> bool {
         // If `opener` is `None`, there are no tasks to check, and the result is `true`.
         self.open_work.tasks_of(opener).iter().all(|&task| match self.states[task] {
@@ -339,10 +340,9 @@ impl<'a> TaskStopper<'a> {
         }
     }
 
-    /// Checks whether any background task has waited too long for jobs and requests to end before it stops. Returns
-    /// `true` if a wait has just timed out.
-    ///
-    /// Such a wait may be a deadlock, so this method also begins to stop the tasks that started the awaited work.
+    /// Handles each background task whose stop has been delayed too long by running jobs or requests. The delay may be
+    /// a deadlock, so this method begins to stop the services that started that work, such as a web server. Returns
+    /// whether any task has just timed out.
     fn poll_deadlines(&mut self, cx: &mut Context<'_>) -> bool {
         let mut has_any_timed_out = false;
         while let Some(&(deadline, task)) = self.deadlines.front() {
@@ -364,11 +364,11 @@ impl<'a> TaskStopper<'a> {
         has_any_timed_out
     }
 
-    /// Breaks a possible deadlock in which unfinished jobs or requests prevent the background task `task` from
-    /// stopping. This method finds the tasks that started that work (its openers), and begins to stop them earlier
-    /// than the normal order requires.
+    /// Breaks a suspected deadlock by stopping some services ahead of their turn. The chosen services are the
+    /// "openers": those that started the jobs or requests for which the background task `task` is waiting.
     ///
-    /// For example, a request that streams events may end only when the web server's task is asked to stop.
+    /// For example, a mailer's task is waiting for a streaming request, which ends only when the web server stops. This
+    /// method begins to stop the web server.
     fn drain_openers_early(&mut self, task: usize, drain: Drain) {
         let mut openers = Vec::new();
         for group in &self.open_work.groups {

@@ -40,8 +40,8 @@ pub(super) struct HandleCall<'a> {
 }
 
 impl HandleCall<'_> {
-    /// Removes and returns the argument that the user passed to a method such as `Factory::create_with`. Returns
-    /// `None` if the constructor that `producer` calls takes no such argument.
+    /// Removes and returns the argument that the user passed to a method such as `Factory::create_with`. Returns `None`
+    /// if the service's constructor takes no such argument. `producer` is the object that calls that constructor.
     fn take_argument_for(&mut self, producer: &Producer) -> Argument<'_> {
         if producer.takes_argument { self.argument.take() } else { None }
     }
@@ -70,10 +70,9 @@ impl HandleBackend {
 
     /// Resolves the service that `binding_id` identifies, for a sync call on a `Lazy`, `Factory` or `Named`.
     ///
-    /// The type-erased `Arc<T>` reaches the caller in one of two ways:
-    ///
-    /// - For a singleton, or a handle that has no container, the method returns `Some` with a value to clone.
-    /// - In all other cases, the method writes the value to the out-parameter `call.out`, and returns `None`.
+    /// This method is not generic, so it cannot return an `Arc<T>` directly. It normally writes the `Arc<T>` to the
+    /// out-parameter `call.out`, and returns `None`. For a singleton, or a handle that has no container, it instead
+    /// returns a type-erased `Arc<T>` for the caller to clone.
     pub fn get<'a>(
         &self,
         binding_id: usize,
@@ -99,10 +98,9 @@ impl HandleBackend {
     /// Returns a future that resolves the service that `binding_id` identifies, for an async call on a `Lazy`,
     /// `Factory` or `Named`.
     ///
-    /// The type-erased `Arc<T>` reaches the caller in one of two ways:
-    ///
-    /// - For a singleton, or a handle that has no container, the future returns the value in `Some`.
-    /// - In all other cases, the future writes the value to the out-parameter `call.out`, and returns `None`.
+    /// The future is not generic, so it cannot return an `Arc<T>` directly. It normally writes the `Arc<T>` to the
+    /// out-parameter `call.out`, and returns `None`. For a singleton, or a handle that has no container, it instead
+    /// returns a type-erased `Arc<T>`.
     pub fn get_async<'a>(
         &'a self,
         binding_id: usize,
@@ -122,11 +120,12 @@ impl HandleBackend {
         })
     }
 
-    /// Returns the context and the `Provider` that an async call on a `Lazy`, `Factory` or `Named` needs to build its
-    /// service. Both borrow from a container or scope, which this method keeps alive by storing a reference in
-    /// `guard`.
+    /// Prepares an async call on a `Lazy`, `Factory` or `Named`. Returns the context of the resolve, and the object
+    /// that builds the service (its `Provider`). Returns `None` if there is nothing to await, so that the caller can
+    /// resolve synchronously.
     ///
-    /// Returns `None` if there is nothing to await, in which case the caller should use the sync path.
+    /// The results borrow from a container or scope. This method stores a strong reference to that container or scope
+    /// in `guard`.
     // This is a separate function to keep the stack frame of `get_async` small. A chain of constructors that call
     // handles has one such frame for each service.
     fn prepare_to_await<'a>(

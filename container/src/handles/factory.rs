@@ -58,6 +58,8 @@ pub struct Factory<T: ?Sized, A = ()> {
 }
 
 /// # Creating a service
+///
+/// These methods resolve a `T` whose constructor needs no argument from the caller.
 impl<T: ?Sized + Service> Factory<T> {
     /// Resolves a `T`. The result is a new instance if `T` is transient, and otherwise follows the lifetime of `T`.
     ///
@@ -113,6 +115,8 @@ impl<T: ?Sized + Service> Factory<T> {
 }
 
 /// # Creating a service from an argument
+///
+/// These methods build a `T` by passing the caller's argument of type `A` to the constructor of `T`.
 impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
     /// Builds a `T` by passing `argument` to its constructor. The container supplies the constructor's other parameters.
     ///
@@ -185,6 +189,8 @@ impl<T: ?Sized + Service, A: Send + 'static> Factory<T, A> {
 }
 
 /// # Creating a `Factory` for a unit test
+///
+/// A test can create a `Factory` from a closure or a value, and so does not have to build a container.
 impl<T: ?Sized + Service> Factory<T> {
     /// Creates a `Factory` that calls `create` each time it is used. Use this function to test a service without a
     /// container.

@@ -16,11 +16,11 @@ use crate::stack::{self, Frame, OriginFrame, errors};
 #[derive(Clone)]
 pub(super) struct HandleOwner {
     target: WeakTarget,
-    /// The constructors that were running when this `Lazy`, `Factory` or `Named` was created, outermost first. Only
-    /// singleton, scoped and per-thread services are listed.
+    /// The singleton, scoped and per-thread services whose constructors were running when this handle (such as a
+    /// `Lazy`) was created, outermost first.
     ///
-    /// The list helps to detect a deadlock. A listed constructor may be waiting for the thread that uses the handle,
-    /// so that thread must not wait for the constructor indefinitely.
+    /// The list is used to detect deadlocks. For example, the constructor of `A` may pass the handle to a thread and
+    /// join that thread, while the thread uses the handle to wait for `A`.
     origin: Option<Arc<[OriginFrame]>>,
 }
 
@@ -36,9 +36,8 @@ pub(super) enum OwnerGuard {
     /// A strong reference to a container, through one of the several reference counts (shards) that the container
     /// has. Threads are spread over the shards, so that they do not all contend for a single count.
     Shard(Arc<Shard>),
-    /// A strong reference to a container after the user has dropped every `Container` value. The container is still
-    /// open because one of its scopes or child containers keeps it open. The faster `Shard` variant is no longer
-    /// available then.
+    /// A strong reference to a container that only its scopes or child containers still keep open. This slower kind of
+    /// reference is used once the user has dropped every `Container` value.
     Root(OpenRef<Root>),
     /// A reference that keeps a scope open.
     Scope(OpenRef<ScopeState>),
@@ -90,8 +89,8 @@ impl HandleOwner {
     }
 
     /// Returns a strong reference to the scope or container that created the handle, or `None` if that scope or
-    /// container is gone. This is the slow path of `upgrade`, which does not use the container's sharded reference
-    /// counts.
+    /// container is gone. This is the slow path of `upgrade`. The fast path avoids contention by using one of a
+    /// container's several reference counts, which are called shards.
     // This function stays out of line so that `upgrade` is short enough to be inlined into its callers.
     #[inline(never)]
     fn upgrade_without_shard(&self) -> Option<OwnerGuard> {
@@ -122,8 +121,8 @@ impl HandleOwner {
         self.upgrade().ok_or_else(|| errors::owner_gone(handle_type.name()))
     }
 
-    /// Returns the context for one call on a `Lazy`, `Factory` or `Named`, which resolves from the container or scope
-    /// `owner`. `per_resolve` should be an empty cache, because separate calls do not share per-resolve services.
+    /// Returns the context in which one call on a `Lazy`, `Factory` or `Named` resolves services from the container or
+    /// scope `owner`. `per_resolve` caches the instances that are shared only within that call, and should start empty.
     #[inline]
     pub fn context<'a>(&'a self, owner: Owner<'a>, per_resolve: &'a PerResolve) -> Context<'a> {
         let origin = self.origin.as_deref().unwrap_or_default();

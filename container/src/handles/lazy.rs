@@ -51,6 +51,8 @@ pub struct Lazy<T: ?Sized> {
 }
 
 /// # Getting the service
+///
+/// These methods return the `Lazy`'s service, and build the service on first use.
 impl<T: ?Sized + Service> Lazy<T> {
     /// Returns the service, and builds it if this is the first use.
     ///
@@ -126,6 +128,8 @@ impl<T: ?Sized + Service> Lazy<T> {
 }
 
 /// # Creating a `Lazy` for a unit test
+///
+/// These functions create a `Lazy` from a value or a closure, so that a test does not have to build a container.
 impl<T: ?Sized + Service> Lazy<T> {
     /// Creates a `Lazy` that always returns `value`. Use this function to test a service without a container.
     ///

@@ -56,11 +56,9 @@ impl LazyInner {
 
     /// Resolves the `Lazy`'s service without awaiting, and builds the service if this is the first use.
     ///
-    /// The type-erased `Arc<T>` reaches the caller in one of two ways:
-    ///
-    /// - For a scoped or per-thread service, the method writes the value to the out-parameter `call.out`, and returns
-    ///   `None`.
-    /// - For any other service, the method returns `Some` with a value to clone.
+    /// This method is not generic, so it cannot return an `Arc<T>` directly. It normally returns a type-erased `Arc<T>`
+    /// for the caller to clone. For a scoped or per-thread service, it instead writes the `Arc<T>` to the out-parameter
+    /// `call.out`, and returns `None`.
     #[inline]
     pub fn get<'a>(
         &self,
@@ -77,14 +75,11 @@ impl LazyInner {
         Ok(Some(keep_alive.cached.insert(cached?)))
     }
 
-    /// Returns a future that resolves the `Lazy`'s service, and awaits any async constructors if this is the first
-    /// use.
+    /// Returns a future that resolves the `Lazy`'s service, and awaits any async constructors if this is the first use.
     ///
-    /// The type-erased `Arc<T>` reaches the caller in one of two ways:
-    ///
-    /// - For a scoped or per-thread service, the future writes the value to the out-parameter `call.out`, and returns
-    ///   `None`.
-    /// - For any other service, the future returns the value in `Some`.
+    /// The future is not generic, so it cannot return an `Arc<T>` directly. It normally returns a type-erased `Arc<T>`.
+    /// For a scoped or per-thread service, it instead writes the `Arc<T>` to the out-parameter `call.out`, and returns
+    /// `None`.
     pub fn get_async<'a>(
         &'a self,
         call: HandleCall<'a>,
@@ -254,10 +249,10 @@ impl LazySlot {
         }
     }
 
-    /// Returns a guard that tracks one attempt to build the `Lazy`'s service. The guard owns `claim`, the exclusive
-    /// right to fill the `Lazy`'s cache entry, and releases that right if the construction fails. The guard is boxed
-    /// to keep the caller's stack frame small.
+    /// Returns a guard for one attempt to build the `Lazy`'s service. `claim` is the exclusive right to build that
+    /// service. If the construction fails, the guard releases the claim so that another call can try.
     fn begin_attempt<'a>(&self, context: &Context<'a>, claim: Claim<'a>) -> Box<Attempt<'a>> {
+        // The guard is boxed to keep the caller's stack frame small.
         Box::new(Attempt::for_lazy(context, self.dependent, self.key, claim))
     }
 

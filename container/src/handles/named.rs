@@ -47,6 +47,8 @@ pub struct Named<T: ?Sized, A = ()> {
 }
 
 /// # Getting a service by name
+///
+/// These methods resolve the `T` that is registered under a given name.
 impl<T: ?Sized + Service> Named<T> {
     /// Resolves the `T` that is registered under `name`. The lifetime of that registration decides whether the instance
     /// is new or shared.
@@ -106,6 +108,8 @@ impl<T: ?Sized + Service> Named<T> {
 }
 
 /// # Listing the names, and passing an argument
+///
+/// These methods report which names are registered, or build a named `T` from the caller's argument of type `A`.
 impl<T: ?Sized + Service, A: Send + 'static> Named<T, A> {
     /// Returns the names that this handle can resolve, in registration order. No service is built.
     ///
@@ -225,6 +229,8 @@ impl<T: ?Sized + Service, A: Send + 'static> Named<T, A> {
 }
 
 /// # Creating a `Named` for a unit test
+///
+/// These functions create a `Named` from values or a closure, so that a test does not have to build a container.
 impl<T: ?Sized + Service> Named<T> {
     /// Creates a `Named` from pairs of a name and a ready value. Use this function to test a service without a container.
     ///
