@@ -6,6 +6,8 @@ use crate::registrations::{Kind, Registry};
 use crate::resolve::Container;
 
 /// # Forks and children
+///
+/// These methods return a builder for a new container that starts with this container's registrations.
 impl Container {
     /// Returns a builder that starts with a copy of this container's registrations.
     ///

@@ -62,9 +62,11 @@ pub(crate) enum Type {
 pub(crate) struct TypeInfo {
     id: TypeId,
     name: &'static str,
-    /// The `TypeId` of `Option<Arc<T>>`, where `T` is the type that this struct describes. `build` uses the id to
-    /// recognize an `Arc<T>` parameter in a constructor that is wrapped in `cloning(..)`. Such a constructor records
-    /// the id of `Option<P>` for each parameter type `P`, for this comparison.
+    /// The `TypeId` of `Option<Arc<T>>`, where `T` is the type that this struct describes.
+    ///
+    /// `build` uses the id to test whether a constructor's by-value parameter `P` is an `Arc<T>`, which generic code
+    /// cannot tell. The parameter is fetched into an `Option<P>` variable, so `build` compares that variable's `TypeId`
+    /// with this id.
     optional_arc_id: TypeId,
     /// The `TypeId` of `Inject<T>`, which lets `build` recognize the web handler parameters that ask for `T`.
     #[cfg(any(feature = "actix", feature = "axum"))]
@@ -96,12 +98,14 @@ impl Type {
         }
     }
 
-    /// Returns the type's name if nothing else is known about the type, and `None` otherwise.
+    /// Returns the type's name if its `TypeId` is not known, so that it must be compared by name. Returns `None` for an
+    /// ordinary type.
     fn only_name(self) -> Option<&'static str> {
         if let Self::OnlyNamed(name) = self { Some(name) } else { None }
     }
 
-    /// Returns whether this type is known only by its name, and that name is `name`.
+    /// Returns whether this type has the name `name` and no known `TypeId`. Such a type is not registered, and can be
+    /// recognized only by its name.
     #[cfg(feature = "proxy")]
     pub fn is_only_named(self, name: &str) -> bool {
         self.only_name() == Some(name)

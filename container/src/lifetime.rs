@@ -43,10 +43,11 @@ impl Lifetime {
         matches!(self, Self::PerThread | Self::Pooled { .. } | Self::Singleton)
     }
 
-    /// Returns the lifetime for a decorator that wraps a service with this lifetime. The result is `Transient` for a
-    /// pooled service, and `self` for any other service.
+    /// Returns the lifetime for a decorator that wraps a service with this lifetime.
+    ///
+    /// A decorator normally has the same lifetime as its service. The decorator of a pooled service is transient,
+    /// because a cached decorator would keep the pooled instance in use forever.
     pub(crate) fn of_wrapper(self) -> Self {
-        // A cached decorator would keep its `Arc` to the pooled instance, which would then never become free for reuse.
         if matches!(self, Self::Pooled { .. }) { Self::Transient } else { self }
     }
 

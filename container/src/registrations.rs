@@ -81,8 +81,8 @@ pub(crate) struct Descriptor {
     /// pass.
     pub constructed: Key,
     pub kind: Kind,
-    /// A function that returns the `TypeId` of the constructor, or `None` if the constructor captures variables. Equal
-    /// ids show that two registrations have the same constructor, which helps to detect duplicates.
+    /// A function that returns the `TypeId` of the constructor, which helps to detect a constructor that was registered
+    /// twice. The field is `None` unless the constructor is stateless, meaning that it captures no variables.
     pub stateless: Option<fn() -> TypeId>,
     pub lifetime: Lifetime,
     pub name: Option<Name>,
@@ -109,9 +109,10 @@ pub(crate) struct Descriptor {
     /// `Builder::instance`. The original container runs the value's hooks, so the fork or child must not run them
     /// again.
     pub is_inherited: bool,
-    /// Records that this registration was replaced for one of the types that it provides: that type, and the source
-    /// location of the replacement. The registration may still be in use for its other types. Advice uses the field to
-    /// point out such a partly replaced service.
+    /// The type for which this registration was replaced, if any, and the source location of the replacement.
+    ///
+    /// A registration that provides two traits may be replaced for only one of them, and so stay in use. The field lets
+    /// the container point that out to the user.
     pub replaced_as: Option<(Type, Site)>,
 }
 
@@ -200,12 +201,14 @@ pub(crate) struct DependencySpec {
     pub by_value: Option<&'static ValueType>,
 }
 
-/// The type of a parameter that a constructor takes by value, which the adapter `cloning(..)` makes possible. The
-/// parameter is either a service `T` or an `Arc<T>`, and `build` uses this struct to find out which.
+/// The type of a parameter that a constructor takes by value. Such parameters occur only in a constructor that the user
+/// has wrapped in `cloning(..)`. `build` uses this struct to find out whether the parameter is an `Arc<T>` or a clone
+/// of the service itself.
 pub(crate) struct ValueType {
     pub own: Type,
-    /// A function that returns the `TypeId` of `Option<P>`, where `P` is the parameter's type. Each service `T` records
-    /// the `TypeId` of `Option<Arc<T>>`. If the two ids are equal, `build` knows that the parameter is an `Arc<T>`.
+    /// A function that returns the `TypeId` of `Option<P>`, the type of the variable into which a by-value parameter
+    /// `P` is fetched. If the id equals that of `Option<Arc<T>>` for some service `T`, then `build` knows that the
+    /// parameter is an `Arc<T>`.
     pub optional_id: fn() -> TypeId,
 }
 
@@ -272,8 +275,9 @@ impl Shape {
 }
 
 impl DependencySpec {
-    /// Returns whether this parameter is an `Arc<T>` and its constructor is wrapped in `cloning(..)`. That adapter
-    /// normally passes a clone of the service, but an `Arc<T>` parameter receives the shared instance.
+    /// Returns whether this by-value parameter is an `Arc<T>`, as opposed to a clone of the service itself. By-value
+    /// parameters occur only in a constructor that the user has wrapped in `cloning(..)`. For any other constructor,
+    /// the result is `false`.
     pub(crate) fn is_arc_by_value(&self) -> bool {
         self.by_value.is_some_and(|value| value.own != self.key.service)
     }
@@ -338,8 +342,8 @@ pub(crate) struct Decorator {
     /// Whether `remove_decorators` removed this decorator. A removed decorator stays in the list, because a child
     /// container identifies its parent's decorators by their indexes.
     pub is_removed: bool,
-    /// A function that returns the `TypeId` of the decorator's function, or `None` if the decorator captures variables.
-    /// The id helps to detect a decorator that was added twice.
+    /// A function that returns the `TypeId` of the decorator's function, which helps to detect a decorator that was
+    /// added twice. The field is `None` unless the decorator is stateless, meaning that it captures no variables.
     pub stateless: Option<fn() -> TypeId>,
     pub caveats: Vec<Caveat>,
 }

@@ -46,10 +46,10 @@ pub fn cloning<F: Function<P> + TakesValues<P>, P>(
     constructor.with_clones()
 }
 
-/// A helper trait that tells the compiler that a function's parameter types are the tuple `P`.
+/// A helper trait from which the compiler infers `P`, the tuple of a function's parameter types.
 ///
-/// The trait accepts parameters of any type. If a function passed to [`cloning`] has a parameter that is not `Clone`,
-/// type inference therefore still succeeds, and the user sees one error instead of a series.
+/// The trait puts no bounds on the parameters, so inference succeeds even if a parameter is not `Clone`. A user who
+/// passes such a function to [`cloning`] then sees one compile error instead of several.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be registered as a constructor",
     label = "expected a function or closure with up to 16 parameters, each with its type"
@@ -156,7 +156,8 @@ impl<P: Clone + Service> LentParameters for ByValue<P> {
     }
 }
 
-/// Allocates an empty `Option<P>`, where `P` is the `Arc` of a service, in which the engine can cache that `Arc`.
+/// Allocates an empty, type-erased `Option<P>`. `P` is the `Arc<T>` of a service, and the engine uses the `Option` to
+/// cache that `Arc<T>`.
 fn new_out_param<P: Service>() -> Erased {
     Box::new(None::<P>)
 }

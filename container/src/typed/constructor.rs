@@ -53,11 +53,13 @@ pub trait Constructor<P, G = ()>: Signature<P, G> + Send + Sync + 'static {
     fn construct(&self, given: G, arguments: &mut Arguments<'_>) -> Option<Self::Output>;
 }
 
-/// A helper trait that tells the compiler a function's parameter types, and seals [`Constructor`]. `G` is a tuple with
-/// the optional leading argument, and `P` is the tuple of the remaining parameters.
+/// A helper trait from which the compiler infers a function's parameter types. It also seals [`Constructor`].
 ///
-/// The trait accepts parameters of any type. If a parameter is not a valid dependency, the compiler can therefore still
-/// infer `P` and name that parameter in its error.
+/// `P` is the tuple of the parameters that the container supplies. `G` is `()`, or `(A,)` for an extra first parameter
+/// such as a factory's run-time argument.
+///
+/// The trait puts no bounds on the parameters. The compiler can therefore infer `P` even if a parameter is invalid, and
+/// name that parameter in its error.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be registered as a constructor",
     label = "expected a function or closure whose parameters are dependencies"

@@ -48,8 +48,10 @@ impl<T: ?Sized + Service> Erasure<T> {
         nesting: 1,
     };
 
-    /// The conversions for a service whose untyped instance is an `Arc<Arc<Arc<T>>>`. That form arises from `flatten`,
-    /// which registers a constructor's `Arc<T>` result as the service `T`, if the instance already had an extra `Arc`.
+    /// The conversions for a service whose untyped instance is an `Arc<Arc<Arc<T>>>`.
+    ///
+    /// Only the option `flatten`, which registers a service `Arc<T>` as the service `T`, needs three layers. It needs
+    /// them if that `Arc<T>` service was already stored inside two `Arc`s.
     pub const TWICE_NESTED: Self = Self {
         restore: restore_twice_nested,
         own_cast: &TwiceNestedCast::<T>(PhantomData),

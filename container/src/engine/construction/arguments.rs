@@ -35,8 +35,8 @@ pub struct Arguments<'a> {
     links: slice::Iter<'a, Link>,
     /// The dependencies that were built before the constructor was called, usually because they had to be awaited.
     ///
-    /// The first element is for the next service that the constructor will fetch, and so on. If a service's element is
-    /// `None`, or the slice is too short to have one, the service is resolved when the constructor asks for it.
+    /// The slice is in parameter order, and starts at the next dependency to fetch. A dependency with a missing or
+    /// `None` entry is resolved when the constructor asks for it.
     supplied: &'a mut [Option<Instance>],
     /// The error that made a parameter or the constructor itself fail.
     ///
@@ -104,9 +104,9 @@ impl<'a> Arguments<'a> {
         Some(provider.cache_singleton(instance, new_out_param))
     }
 
-    /// Ends the fetch of one dependency, by advancing the list of dependencies that were built before the constructor
-    /// was called. The list's entry for this dependency is dropped, so that the engine keeps no extra reference to the
-    /// service.
+    /// Ends the fetch of one dependency. If the dependency was built ahead of the constructor call, this method drops
+    /// the stored reference, so that the engine does not keep the service alive. It then moves on to the next
+    /// dependency's entry.
     #[inline]
     pub(crate) fn release_supplied(&mut self) {
         if !self.supplied.is_empty() {
@@ -133,8 +133,8 @@ impl<'a> Arguments<'a> {
         Some(singleton)
     }
 
-    /// Returns whether the next parameter of a `cloning` constructor is an `Arc<T>`, which shares the service. Any
-    /// other parameter of such a constructor receives a clone of the service itself.
+    /// Returns whether the next by-value parameter is an `Arc<T>`, as opposed to a clone of the service itself.
+    /// By-value parameters occur only in a constructor that the user has wrapped in `cloning(..)`.
     ///
     /// Call this method once, just before fetching that parameter.
     pub(crate) fn is_arc_by_value(&mut self) -> bool {

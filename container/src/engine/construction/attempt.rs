@@ -31,8 +31,8 @@ pub(crate) struct LongLived {
 pub(crate) struct Attempt<'a> {
     root: &'a Arc<Root>,
     scope: Option<&'a Arc<ScopeState>>,
-    /// The singleton, per-thread or pooled instance that will own what this attempt builds, if any. That is either the
-    /// instance under construction, or the instance that contains the `Lazy` whose value is under construction.
+    /// The singleton, per-thread or pooled instance for which this construction runs, if any. Usually that is the
+    /// instance being built. If the value of a `Lazy` is being built, it is the instance that contains the `Lazy`.
     pub long_lived: Option<LongLived>,
     /// The id that groups all the dispose hooks registered during this attempt. If the attempt is abandoned, the id
     /// identifies the hooks to run.
@@ -118,10 +118,10 @@ impl<'a> Attempt<'a> {
         if self.lazy_slot.is_some() { None } else { self.long_lived }
     }
 
-    /// Returns the singleton, per-thread or pooled instance whose dependencies this attempt is building, if any.
+    /// Returns the singleton, per-thread or pooled instance that will contain a `Lazy` that is being created now.
+    /// Returns `None` if the `Lazy` is not for such an instance.
     ///
-    /// A `Lazy` that is created as one of those dependencies records the result as its holder. The value that the
-    /// `Lazy` builds later can then be disposed together with the holder.
+    /// The `Lazy` remembers the result, so that its value can later be disposed together with that instance.
     pub fn holder_of_lazy(&self) -> Option<LongLived> {
         let holder = self.long_lived?;
         // The `Lazy` may add hooks to the holder's group later, so the group matters even if it is empty now.
@@ -129,17 +129,20 @@ impl<'a> Attempt<'a> {
         Some(holder)
     }
 
-    /// Returns the id under which to register a dispose hook during this construction attempt. If the attempt is
-    /// abandoned, the hooks with that id run early. Calling this method records that such hooks may exist.
+    /// Returns the group id with which to tag a dispose hook that is registered during this construction. If the
+    /// construction is abandoned, the tagged hooks are run to clean up. This method also records that such a cleanup
+    /// may be needed.
     pub fn use_group(&self) -> DisposalGroup {
         self.uses_group.store(true, Ordering::Relaxed);
         self.group
     }
 
-    /// Ends the attempt. If `built` is `Ok`, caches the new instance and returns it. Otherwise returns the error.
+    /// Ends this construction attempt. If `built` is `Ok`, returns the new instance, and caches it unless it is pooled.
+    /// Otherwise returns the error.
     ///
-    /// A singleton, per-thread or pooled instance that may have dispose hooks is returned with a `DisposalGroup`. With
-    /// that id, the caller can dispose the instance and its transient dependencies before the container closes.
+    /// The `DisposalGroup` in the result is an id for disposing the instance and its transient dependencies early, as
+    /// when a pool discards the instance. The id is `None` for an instance in a scope, or if the
+    /// instance can have no dispose hooks to run.
     pub fn finish(mut self, built: Result<Instance>) -> Result<(Instance, Option<DisposalGroup>)> {
         // For a singleton, per-thread or pooled instance, both an error and a cancellation dispose the transients. For
         // an instance in a scope, they are disposed early only if the attempt is dropped unfinished, as when its future

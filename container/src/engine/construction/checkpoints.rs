@@ -27,16 +27,17 @@ const MAX_CHECKPOINTS: usize = 8;
 
 /// The precomputed data for an async resolve of a service that has an async constructor, or depends on such a service.
 pub(crate) struct AwaitPlan {
-    /// The dependencies that an async resolve may have to build before it calls the constructor. They are in parameter
-    /// order, and end with the last dependency that may need awaiting.
+    /// The dependencies that an async resolve may have to build in advance, because a constructor cannot await its own
+    /// parameters. The list is in parameter order, and stops at the last dependency that may need awaiting.
     dependencies: Vec<Arc<Provider>>,
     /// The service's checkpoints, which are its nearest direct or indirect dependencies that can make a resolve await.
     /// An example is an async singleton, which needs awaiting until it is built. A resolve checks the state of these
     /// few services instead of walking the whole dependency graph.
     checkpoints: Vec<Arc<Producer>>,
-    /// Whether this service is a checkpoint: a service whose state is checked to decide whether resolving its
-    /// dependents has to await. Every service with an async constructor is a checkpoint. The check skips a service that
-    /// is not a checkpoint, and looks at that service's dependencies instead.
+    /// Whether a resolve checks that this service is already built, in order to decide whether to await. Such a
+    /// service is called a checkpoint. For example, every service with an async constructor is a checkpoint.
+    ///
+    /// If the flag is `false`, the resolve skips this service and checks the service's dependencies instead.
     is_checkpoint: bool,
     /// Whether an async resolve awaits the service's dependencies before it claims (locks) the service's cache entry.
     /// Claiming late keeps the entry unlocked during the await, so other callers do not have to wait for a suspended
@@ -90,8 +91,9 @@ impl AwaitPlan {
     }
 }
 
-/// Returns the services whose state decides whether resolving `producer` would have to await. For example, the result
-/// is `producer` alone if its constructor is async. The result is empty if the service never needs awaiting.
+/// Returns the services to check in order to decide whether resolving the given service would have to await. For
+/// example, a service with an async constructor returns only itself. The result is empty for a service that never needs
+/// awaiting.
 #[inline]
 fn checkpoints_of(producer: &Arc<Producer>) -> &[Arc<Producer>] {
     match &producer.awaiting {
@@ -101,7 +103,7 @@ fn checkpoints_of(producer: &Arc<Producer>) -> &[Arc<Producer>] {
     }
 }
 
-/// Returns whether resolving any of the services in `checkpoints` would have to await.
+/// Returns whether resolving any of the given services would have to await.
 #[inline]
 fn any_awaits(checkpoints: &[Arc<Producer>], context: &Context<'_>) -> bool {
     // The services are built in order, so the last service is the most likely to be unbuilt and to end the search.
@@ -115,8 +117,8 @@ fn any_awaits(checkpoints: &[Arc<Producer>], context: &Context<'_>) -> bool {
     false
 }
 
-/// Returns whether resolving any of the services in `checkpoints` would have to await. This slow path also searches the
-/// dependencies of each service that is not built yet.
+/// Returns whether resolving any of the given services would have to await. This is the slow version of `any_awaits`,
+/// which also searches the dependencies of each service that is not built yet.
 #[cold]
 fn any_awaits_recursively(checkpoints: &[Arc<Producer>], context: &Context<'_>) -> bool {
     let mut expanded = FxHashSet::default();
@@ -155,8 +157,8 @@ impl Producer {
         self.awaiting.as_ref().is_none_or(|plan| plan.claims_late)
     }
 
-    /// Returns the dependencies that an async resolve may have to build before it calls the constructor. They are in
-    /// parameter order, and end with the last dependency that may need awaiting.
+    /// Returns the dependencies that an async resolve may have to build in advance, because a constructor cannot await
+    /// its own parameters. The list is in parameter order, and stops at the last dependency that may need awaiting.
     pub fn dependencies_to_prepare(&self) -> &[Arc<Provider>] {
         self.awaiting.as_ref().map_or(&[], |plan| &plan.dependencies)
     }

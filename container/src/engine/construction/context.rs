@@ -26,11 +26,11 @@ pub(crate) struct Context<'a> {
     /// construction while that singleton's parameters are resolved. The `Attempt` tracks the transient dependencies, so
     /// that they can be disposed if the construction is abandoned.
     pub attempt: Option<&'a Attempt<'a>>,
-    /// The constructions that this resolve must not wait for, because waiting could deadlock. For example, a
-    /// constructor may pass its `Lazy` to another thread and then join that thread.
+    /// The constructions that were in progress when the `Resolver` or handle (such as a `Lazy`) behind this resolve was
+    /// created.
     ///
-    /// A `Resolver` or a handle such as `Lazy` records the constructions in progress when it is created. A resolve
-    /// through that `Resolver` or handle uses the recorded list.
+    /// This resolve must not wait for those constructions, because they may be waiting for this resolve. For example, a
+    /// constructor may pass its `Lazy` to another thread and then join that thread.
     pub origin: &'a [OriginFrame],
 }
 
@@ -68,16 +68,18 @@ impl<'a> Context<'a> {
         Frame::building(service, self.scope.map_or(0, |scope| Arc::as_ptr(scope).addr()))
     }
 
-    /// Returns the singleton, per-thread or pooled instance whose dependencies this context builds, if any. Such
-    /// dependencies are built outside any scope.
+    /// Returns the singleton, per-thread or pooled instance for which dependencies are currently being built, or `None`
+    /// if there is no such instance.
     pub fn long_lived(&self) -> Option<LongLived> {
         self.attempt?.long_lived
     }
 
-    /// Adjusts this thread's service locator while a singleton, per-thread or pooled instance is built. A test may have
-    /// pointed the locator at another container with mocks, and the instance must not keep those mocks.
+    /// Keeps a test's mocks out of a singleton, per-thread or pooled instance that is about to be built. The
+    /// constructor could otherwise get such mocks from the global service locator, if a test has pointed the locator at
+    /// another container.
     ///
-    /// Returns a guard that undoes the adjustment when dropped, or `None` if nothing had to change.
+    /// Redirects the locator on this thread if necessary, and returns a guard that undoes the change when dropped.
+    /// Returns `None` if nothing had to change.
     #[inline]
     pub fn guard_locator(&self) -> Option<impl Sized + use<>> {
         self.long_lived().and_then(|_| locator_override::adjust_for_owner(self.root))

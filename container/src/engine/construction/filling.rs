@@ -37,9 +37,9 @@ impl<'a> CacheLocation<'a> {
         }
     }
 
-    /// Returns the stack frame that identifies the construction of `service` for this cache. Each thread keeps a stack
-    /// of the constructions that it has in progress. A caller compares this frame with that stack to detect a cycle
-    /// before it waits for the service.
+    /// Returns the record that stands for "`service` is being built for this cache". Each thread keeps a stack of such
+    /// records, called frames. Before a thread waits for `service`, it searches its stack for this frame, so that it
+    /// reports a cycle instead of waiting for itself.
     #[inline]
     pub fn frame(self, service: ServiceId, context: &Context<'_>) -> Frame {
         match self {

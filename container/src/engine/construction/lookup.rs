@@ -40,9 +40,8 @@ pub(crate) struct Delegate<'a> {
     /// The index in the dependency graph of the service that is being constructed. If the constructor resolves a `Vec`
     /// of its own service type, this index is used to leave the service itself out of that `Vec`.
     node: Option<usize>,
-    /// A copy of the stack of services that were under construction when a constructor that takes a `Resolver` was
-    /// called. If the constructor passes its `Resolver` to another thread, that thread continues from this stack, so
-    /// that cycles are still detected.
+    /// The services that were under construction when this constructor was called. If the constructor passes its
+    /// `Resolver` to another thread, that thread copies the list, so that it can still detect cycles.
     stack: stack::Origin,
 }
 
@@ -55,9 +54,10 @@ impl<'a> Delegate<'a> {
         Self { context, node, stack }
     }
 
-    /// Records that the running constructor has resolved `dependency` through its `Resolver`. The record is used to
-    /// dispose the service before that dependency. `is_handle` is true if the constructor asked for a handle such as
-    /// `Lazy`, and not for the instance.
+    /// Records that the running constructor has resolved `dependency` through its `Resolver`. The container uses the
+    /// record to dispose the constructor's service before that dependency.
+    ///
+    /// `is_handle` is true if the constructor asked only for a handle such as `Lazy`.
     #[cold]
     fn observe(&self, dependency: &Producer, is_handle: bool) {
         let plan = &self.context.root.plan;
@@ -99,11 +99,11 @@ impl<'a> Lookup<'a> {
         if self.is_open() { Ok(()) } else { Err(errors::closed()) }
     }
 
-    /// Returns the context for a new resolve from this container or scope. The resolve caches its per-resolve services
-    /// in `per_resolve`.
+    /// Returns the context for a new resolve from this container or scope. `per_resolve` is the cache for the services
+    /// that live for one resolve.
     ///
-    /// If `self` is the `Resolver` of a running constructor, the new resolve is part of the resolve that called that
-    /// constructor. The result is then the constructor's own context, and `per_resolve` is not used.
+    /// A resolve through a constructor's `Resolver` continues the resolve that called the constructor. It therefore
+    /// reuses that resolve's context and cache, and ignores `per_resolve`.
     #[inline]
     pub(crate) fn context<'b>(&self, per_resolve: &'b PerResolve) -> Context<'b>
     where
@@ -118,16 +118,18 @@ impl<'a> Lookup<'a> {
         Context { origin, ..**context }
     }
 
-    /// Keeps cycle detection working when a constructor uses its `Resolver` on another thread, by copying the
-    /// constructor's stack of services under construction to that thread.
+    /// Lets a constructor use its `Resolver` on another thread without losing cycle detection. This method copies the
+    /// list of services under construction from the constructor's thread to the current thread.
     ///
-    /// Returns a guard that removes the copied frames when dropped, or `None` if `self` is not a `Resolver`.
+    /// Returns a guard that removes the copy when dropped, or `None` if `self` is not a `Resolver`.
     #[inline]
     fn continue_stack(&self) -> Option<stack::FrameGuard> {
         self.delegate.map(|delegate| stack::continue_stack(&delegate.stack))
     }
 
-    /// Returns the provider of the service with this type and name, or of the default service if `name` is `None`.
+    /// Looks up the service with the type `id` and the given name, and returns the object that supplies its instances.
+    /// If `name` is `None`, looks up the type's default registration.
+    ///
     /// Returns `None` if there is no such service, or if the container or scope is not open.
     // Inlining makes the hash of the type a constant. The compiler does not inline by itself if there are many callers,
     // and resolving a built singleton then takes about a third more instructions.
@@ -143,7 +145,8 @@ impl<'a> Lookup<'a> {
         Some(provider)
     }
 
-    /// Completes a sync resolve of `service`. `found` is the result of [`find`](Self::find) for that type and name.
+    /// Completes a sync resolve, after [`find`](Self::find) has looked up the service by type and name. `found` is the
+    /// result of that lookup.
     ///
     /// For a singleton, returns `Some` with a cached value from which the caller clones the `Arc<T>`. For any other
     /// service, writes the `Arc<T>` to `out` and returns `Ok(None)`.
@@ -161,7 +164,7 @@ impl<'a> Lookup<'a> {
         }
     }
 
-    /// Resolves the service of `provider` without awaiting.
+    /// Resolves a service that has already been looked up, without awaiting. `provider` is the result of the lookup.
     ///
     /// For a singleton, returns `Some` with a cached value from which the caller clones the `Arc<T>`. For any other
     /// service, writes the `Arc<T>` to `out` and returns `Ok(None)`.
@@ -176,11 +179,11 @@ impl<'a> Lookup<'a> {
         Ok(provider.deliver(instance, out))
     }
 
-    /// Finishes a resolve whose fast lookup failed, because the service is not registered or because the container or
-    /// scope is no longer open.
+    /// The slow path of a resolve, used if the service is not registered or if the container or scope is no longer
+    /// open.
     ///
-    /// A hook that runs during the close, such as a dispose hook, gets the service if the service is still usable. Any
-    /// other caller gets an error.
+    /// The result is normally an error. However, a hook that runs during a close, such as a dispose hook, can still get
+    /// a service that has not been disposed.
     #[cold]
     pub(crate) fn resolve_closed_or_missing(
         &self,
@@ -294,8 +297,8 @@ impl<'a> Lookup<'a> {
         Ok(Prepared { links, supplied })
     }
 
-    /// Returns the steps for fetching `dependency`, which name the services to resolve. A constructor's parameter of
-    /// the same type would have the same steps. The result is cached where possible.
+    /// Returns the list of steps for fetching `dependency`, such as one step for each service in a `Vec`. The list is
+    /// cached where possible, so that later calls need not search the registrations.
     fn links(&self, dependency: &DependencySpec) -> Result<Cow<'a, [Link]>> {
         match self.root.plan.cached_links(dependency) {
             // A delegate cannot use the shared cache, because its collections leave out the delegate itself.

@@ -28,10 +28,10 @@ use crate::storage::{Claim, Found, Instance, Pool};
 use crate::sync::AtomicBool;
 use crate::wiring::DependencyEdge;
 
-/// The earliest event that may dispose an instance: the close of a scope, the close of the container, or nothing. After
-/// an await, a construction uses this value to check that its dependencies are still usable.
+/// The event that disposes an instance: the close of its scope, the close of the container, or none. After an await, a
+/// resolve checks for this event, so that it does not use a disposed dependency.
 ///
-/// The variants are ordered from the longest life to the shortest, so `max` picks the earlier event.
+/// The variants are ordered from the longest life to the shortest, so `max` picks the event that comes first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum DisposedBy {
     Nobody,
@@ -39,14 +39,14 @@ pub(crate) enum DisposedBy {
     Scope,
 }
 
-/// Builds and caches the instances of one service, and applies the service's hooks.
+/// The object that builds and caches the instances of one service, and applies the service's hooks.
 ///
-/// Each registration has one producer. Each of its types that decorators wrap has an additional producer, which runs
-/// those decorators.
+/// Each registration has one `Producer`. Each decorated type of that registration has an additional
+/// `Producer`, which calls the decorators.
 pub(crate) struct Producer {
     pub id: ServiceId,
-    /// The id of the service without its decorators, which is the id under which its hooks are registered. If this
-    /// producer runs decorators, this is the id of the wrapped service. Otherwise it equals `id`.
+    /// The id under which the service's hooks are registered. For a decorator, this is the id of the undecorated
+    /// service that it wraps. For any other service, it equals the field `id`.
     pub undecorated: ServiceId,
     pub lifetime: Lifetime,
     pub kind: Kind,
@@ -61,30 +61,33 @@ pub(crate) struct Producer {
     pub service: Type,
     pub name: Option<Name>,
     pub build: Build,
-    /// The steps for fetching the constructor's parameters, in order. Most steps point to a dependency. If this
-    /// producer runs decorators, the first step points to the wrapped service.
+    /// The steps for fetching the constructor's parameters, in order. Most steps point to a dependency. For a
+    /// decorator, the first step points to the wrapped service.
     pub links: Box<[Link]>,
-    /// The create, recycle and dispose hooks that this producer runs or registers, or `None` if there are no hooks.
+    /// The service's create, recycle and dispose hooks, or `None` if there are no hooks to run.
     pub hooks: Option<Box<Hooks>>,
     /// The pool of instances, if the lifetime is pooled.
     pub pool: Option<Box<Pool>>,
     /// The precomputed data for resolving this service asynchronously. It is `None` if building the service never runs
     /// an async constructor, either its own or a dependency's.
     pub awaiting: Option<Box<AwaitPlan>>,
-    /// Whether resolving this service may create transients with dispose hooks that belong to the caller. If the
-    /// caller's own construction is cancelled, the caller must run those hooks. The flag is `true` only for a transient
-    /// service.
+    /// Whether resolving this transient service may create instances with dispose hooks, either for the service itself
+    /// or for its transient dependencies. If the construction of a dependent service is cancelled, that construction
+    /// must run those hooks. The flag is always `false` for other lifetimes.
     pub leaves_hooks_to_caller: bool,
-    /// The earliest event that may dispose a direct or indirect dependency of this service: the close of a scope, the
-    /// close of the container, or nothing. After an await, a construction fails if that event has happened.
+    /// The first event that can dispose a direct or indirect dependency of this service: the close of the scope, the
+    /// close of the container, or none. If the event happens while an async resolve is awaiting, the resolve fails
+    /// instead of using a disposed dependency.
     pub dependencies_disposed_by: DisposedBy,
-    /// The earliest event that may dispose this service or any of its dependencies: the close of a scope, the close of
-    /// the container, or nothing.
+    /// The first event that can make this service unusable, by disposing the service or one of its dependencies. The
+    /// event is the close of the scope, the close of the container, or none. Services that depend on this service check
+    /// for that event after an await.
     pub disposed_by: DisposedBy,
     /// Whether an instance may contain a handle such as `Lazy`, either directly or inside one of its dependencies.
     ///
-    /// Instances are normally disposed from the newest to the oldest, so that each is disposed before its dependencies.
-    /// A handle can build a dependency later than its holder, so that simple order may then be wrong.
+    /// The flag affects the order of disposal. Disposing the newest instance first normally disposes each service
+    /// before its dependencies. That order can be wrong for a `Lazy`, whose value is newer than the service that uses
+    /// the value.
     pub contains_handle: bool,
     /// The dependencies that this service's constructor has resolved through a `Resolver` so far. Such a constructor
     /// declares no dependencies, so the order of disposal is computed from this set.
@@ -119,10 +122,10 @@ impl Producer {
         }
     }
 
-    /// Returns an instance of a singleton, per-thread, pooled or per-resolve service. Returns an error for a scoped
-    /// service that is resolved outside any scope.
+    /// Returns an instance of a service that no scope caches: a singleton, per-thread, pooled or per-resolve service. A
+    /// scoped service reaches this function only if there is no scope, which is an error.
     ///
-    /// These are the less frequent cases of `get`, so they are kept out of that inlined function.
+    /// These less frequent cases are split from `get` to keep that inlined function small.
     #[inline(never)]
     fn get_outside_scope(&self, context: &Context<'_>) -> Result<Instance> {
         match self.lifetime {
@@ -246,10 +249,12 @@ impl Producer {
         Ok(instance)
     }
 
-    /// Returns the value that the user supplied for this service through `Builder::instance` or `Scope::provide`.
+    /// Handles a sync resolve of a service that has no sync constructor to call. The result depends on how the service
+    /// was registered:
     ///
-    /// Returns an error if the scope was not given the value. Returns `AsyncRequired` if the service has an async
-    /// constructor instead, because a sync resolve cannot call that constructor.
+    /// - For `Builder::instance`, it is the registered value.
+    /// - For a value that each scope gets from `Scope::provide`, it is that value, or an error if none was provided.
+    /// - For an async constructor, it is an `AsyncRequired` error.
     fn instance_without_constructor(&self, context: &Context<'_>) -> Result<Instance> {
         match &self.build {
             Build::Ready(instance) => Ok(instance.clone()),
@@ -263,11 +268,10 @@ impl Producer {
         }
     }
 
-    /// Returns a hint that tells the user how to have an async singleton built at start-up. The hint is added to the
-    /// `AsyncRequired` error that a sync resolve gets if the singleton is not built yet.
+    /// Returns the code that the user should add, such as `.eager()`, so that `start` builds this async singleton. The
+    /// code is suggested in the error of a sync resolve that finds the singleton unbuilt.
     ///
-    /// There is a hint only if the option `start_required`, which limits what start-up builds, has skipped the
-    /// singleton.
+    /// Returns `None` unless the builder option `start_required` made `start` skip the singleton.
     #[cold]
     fn how_to_start(&self, context: &Context<'_>) -> Option<String> {
         let plan = &context.root.plan;

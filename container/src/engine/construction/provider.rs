@@ -16,14 +16,15 @@ use crate::storage::Instance;
 /// there. `None` means that the engine has written the `Arc<T>` to the variable that the caller passed in.
 pub(crate) type CachedArc<'a> = Option<&'a Instance>;
 
-/// Provides a registration's instances as one service type `T`. It combines the [`Producer`], which builds the
-/// instances, with the cast to `Arc<T>`.
+/// The object from which a resolve gets a registered service as an `Arc<T>`. It pairs the [`Producer`], which builds
+/// untyped instances, with the cast to `Arc<T>`. A registration has one `Provider` for each type `T` under which it can
+/// be resolved.
 pub(crate) struct Provider {
     /// A singleton's `Arc<T>`, in a type-erased `Option`. Once this cell is set, a resolve only has to clone that `Arc`.
     cached_singleton: OnceCell<Instance>,
-    /// The cached `Arc<T>` of a singleton that another container shares and may dispose. Each resolve of such a
-    /// singleton must check that the instance is not disposed. The `Arc<T>` is therefore kept apart from
-    /// `cached_singleton`, which resolves read without any such check.
+    /// The cached `Arc<T>` of a singleton that is shared with another container, which may dispose the singleton. A
+    /// resolve reads this cell only after checking that the singleton is not disposed. Other singletons use
+    /// `cached_singleton`, which is read without that check.
     checked_singleton: OnceCell<Instance>,
     pub cast: Cast,
     pub producer: Arc<Producer>,
@@ -61,7 +62,8 @@ impl Provider {
         })
     }
 
-    /// Returns the type-erased `Option<Arc<T>>` of a singleton, if this provider has resolved the singleton before.
+    /// Returns the singleton's cached `Arc<T>`, in a type-erased `Option`. Returns `None` if the service is not a
+    /// singleton, or if its `Arc<T>` is not cached yet.
     #[inline]
     pub fn cached_singleton(&self) -> Option<&Instance> {
         self.cached_singleton.get()
@@ -103,11 +105,10 @@ impl Provider {
         }
     }
 
-    /// Prepares a dependency that was built in advance, and returns the value to store until the constructor fetches
-    /// the dependency.
+    /// Converts a dependency that was built before its constructor call into the value to store until that call.
     ///
-    /// The value is either `instance` unchanged, or the type-erased result of the user's `implements` closure, which
-    /// casts the instance to a trait object. `casts_ahead` decides which.
+    /// Usually the result is `instance` unchanged. If the user's `implements` closure has to cast the instance to a
+    /// trait object now, the result is that trait object in type-erased form.
     pub fn supply(&self, instance: Instance) -> Instance {
         // A sync resolve runs the user's closure before it builds the next dependency, so an async resolve must do the
         // same. The closure's result is stored as a type-erased `Option<Arc<T>>`.
@@ -119,10 +120,11 @@ impl Provider {
         }
     }
 
-    /// Returns whether a dependency that is built in advance must also be cast to its trait object in advance.
-    /// Otherwise the cast runs when the constructor fetches the dependency.
+    /// Returns whether a dependency that is built before its constructor call must be cast to its trait object at once.
+    /// If not, the cast waits until the constructor fetches the dependency.
     ///
-    /// The timing matters because the cast is the user's `implements` closure, which may drop the instance.
+    /// The cast is the user's `implements` closure, which may drop the instance. Delaying the cast would then change
+    /// the order of drops.
     #[inline]
     pub fn casts_ahead(&self) -> bool {
         // The cache keeps a scoped service or a singleton alive, so the closure cannot drop those instances.

@@ -24,8 +24,8 @@ pub(crate) struct Resolving<'a> {
 enum Stage<'a> {
     /// The resolve has not been polled yet, and will look up the default service of this type.
     OfType(Type),
-    /// The resolve has not been polled yet, and its service is already chosen. The number is a binding id, which
-    /// identifies a registration and the type to return.
+    /// The resolve has not been polled yet, and needs no lookup because its service is already chosen. The number
+    /// identifies the registration and the type to return.
     OfBinding(usize),
     /// The resolve is awaiting the future that builds the untyped instance. The `Provider` will then convert the
     /// instance to an `Arc<T>`.
@@ -126,8 +126,8 @@ impl<'a> Resolving<'a> {
 
 /// Resolves a service and returns its untyped instance, awaiting any async constructors.
 ///
-/// `sync_failure` is the error of an earlier try to build the service synchronously, if any. If that try failed only
-/// because it could not wait for another task, this function tries again. Any other earlier error is returned.
+/// If the caller has already tried a sync resolve, `sync_failure` is the error of that resolve. This function retries
+/// only if the error arose because another task was still building a service. It returns any other error unchanged.
 async fn resolve_by_awaiting(
     lookup: Lookup<'_>,
     provider: &Provider,

@@ -38,7 +38,8 @@ impl ServicesOfType {
 }
 
 impl Plan {
-    /// Returns the provider of the service with this type and name, or of the default service if `name` is `None`.
+    /// Looks up a service by type and name, and returns the object that supplies its instances. If `name` is `None`,
+    /// looks up the type's default registration. Returns `None` if there is no such service.
     #[inline]
     pub fn find(&self, service: TypeId, name: Option<&str>) -> Option<&Provider> {
         let services = self.by_type.get(&service)?;
@@ -48,8 +49,9 @@ impl Plan {
         }
     }
 
-    /// Returns the cell in which `get` caches the list of services to fetch for `dependency`. Returns `None` if the
-    /// dependency's type is not registered, or if the dependency is a handle such as `Lazy`.
+    /// Returns the cell that caches which services match `dependency`, so that `Container::get` searches for them only
+    /// once. Returns `None` if the dependency's type is not registered, or if the dependency is a handle such as
+    /// `Lazy`.
     pub fn cached_links(&self, dependency: &DependencySpec) -> Option<&OnceBox<Vec<Link>>> {
         let [one, one_if_any, all] = &self.by_type.get(&dependency.key.service.id())?.links;
         if dependency.form.is_deferred() {

@@ -51,8 +51,8 @@ pub(crate) struct Hooks {
     pub tasks: Vec<Arc<dyn TaskFn>>,
     /// The dispose hooks and the `after_success` hooks, in the order in which they were added.
     pub dispose: Vec<(HookKind, Arc<dyn Hook>)>,
-    /// Whether any dispose hook takes the `Outcome` that tells whether the work succeeded, as a transaction's hook does
-    /// to choose between commit and rollback.
+    /// Whether any dispose hook receives the `Outcome`, which says whether the scope's work succeeded. For example, a
+    /// transaction's hook uses the outcome to choose between commit and rollback.
     pub reads_outcome: bool,
     /// Whether any container has begun to run these dispose hooks.
     ///

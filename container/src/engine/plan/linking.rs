@@ -28,8 +28,9 @@ pub(crate) struct Plan {
     /// The type and the cache key of each scope input, which is a value that the user passes to `Scope::provide`. There
     /// are few inputs, so a linear search is faster than hashing.
     pub inputs: Vec<(TypeId, ServiceId)>,
-    /// The provider for each binding (one type that one registration provides), indexed by the binding's id. An element
-    /// is `None` only while the plan is being created.
+    /// The objects that supply instances to resolves. There is one element for each pair of a registration and a type
+    /// that it provides, and a `binding_id` is an index into this list. An element is `None` only while the plan is
+    /// being created.
     providers: Vec<Option<Arc<Provider>>>,
     /// The object that builds the instances of each node of the dependency graph, indexed by node. An element is `None`
     /// only while the plan is being created.
@@ -38,8 +39,9 @@ pub(crate) struct Plan {
     /// unique across all the containers in the process.
     pub ids: IdRange,
     pub wiring: Arc<Wiring>,
-    /// For each node of the dependency graph, whether the node is an async singleton that `start_required` does not
-    /// build at start-up. The list is cached because every `AsyncRequired` error uses it to choose a hint.
+    /// A flag for each service that says whether the service is an async singleton that `start` skips. `start` skips
+    /// unused singletons if the builder option `start_required` is set. The list is cached because every
+    /// `AsyncRequired` error uses it to choose a hint.
     left_out_at_start: OnceCell<Vec<bool>>,
 }
 
@@ -91,7 +93,8 @@ impl Plan {
         plan
     }
 
-    /// Fills in the index of services by type and the list of scope inputs, once all the nodes are linked.
+    /// Fills in the table that finds a service by its type, and the list of the types that `Scope::provide` accepts.
+    /// Call this method after every service has been connected to its dependencies.
     fn index_by_type(&mut self) {
         let catalog = &self.wiring.catalog;
         for candidates in &catalog.candidate_lists {
@@ -113,8 +116,8 @@ impl Plan {
         }
     }
 
-    /// Creates the `Producer` that builds the instances of the graph node at `index`. The producers of the node's
-    /// dependencies must already exist. `is_decorated` is true if decorators wrap this node's service.
+    /// Creates the object that builds the instances of the service at `index` in the dependency graph. Call this method
+    /// for the service's dependencies first. `is_decorated` is true if decorators wrap the service.
     fn link_node(&self, index: usize, is_decorated: bool) -> Arc<Producer> {
         let wiring = &*self.wiring;
         let node = &wiring.nodes[index];
@@ -206,7 +209,8 @@ impl Plan {
         })
     }
 
-    /// Returns whether the node takes a handle such as `Lazy`, or takes a service that may contain a handle.
+    /// Returns whether the service `node` depends on a handle such as `Lazy`, either directly or through another
+    /// service.
     fn depends_on_handle(&self, node: &WiringNode) -> bool {
         // The target of a handle may not be linked yet, so the form must be tested first.
         node.edges
@@ -223,7 +227,8 @@ impl Plan {
         self.providers[binding_id].as_ref().expect("dependencies are linked first")
     }
 
-    /// Returns whether the node is an async singleton that `start_required` does not build.
+    /// Returns whether the service at index `node` is an async singleton that `start` skips. `start` skips unused
+    /// singletons if the builder option `start_required` is set.
     pub fn is_left_out_at_start(&self, node: usize) -> bool {
         self.left_out_at_start.get_or_init(|| self.wiring.left_out_at_start())[node]
     }
@@ -248,9 +253,10 @@ impl Plan {
     }
 }
 
-/// Returns the cast that a resolve applies last, to turn an untyped instance into the requested `Arc<T>`. `binding_id`
-/// identifies the registration and the type `T`. The cast's input is the decorators' result if `T` is decorated, and
-/// otherwise the constructor's result.
+/// Returns the cast that turns a resolved, untyped instance into the `Arc<T>` that the caller asked for. `binding_id`
+/// identifies the registration and the type `T`.
+///
+/// If `T` has decorators, the cast applies to their result. Otherwise it applies to the constructor's result.
 fn final_cast(wiring: &Wiring, binding_id: usize) -> Cast {
     let node = wiring.catalog.indexed_bindings[binding_id].node;
     match &wiring.nodes[node].decoration {
@@ -259,8 +265,8 @@ fn final_cast(wiring: &Wiring, binding_id: usize) -> Cast {
     }
 }
 
-/// Returns the conversion from the untyped instance that a registration's constructor built to the `Arc<T>` that
-/// `binding` provides. Decorators are not taken into account.
+/// Returns the cast from a constructor's untyped result to `Arc<T>`. `binding` names the type `T`, which is one of the
+/// types that the registration provides. This function ignores decorators.
 fn cast(binding: &Binding, recipe: &Recipe) -> Cast {
     match &binding.cast {
         Some(code) => downcast_code::<Cast>(code).clone(),

@@ -16,10 +16,11 @@ use crate::wiring::Targets;
 pub(crate) enum Link {
     /// A service to resolve and pass to the constructor, as a whole parameter or as a member of an `Option` or `Vec`.
     Service(Arc<Provider>),
-    /// The start of an `Option` or `Vec` parameter, with the number of `Service` links that follow as its members.
+    /// The start of an `Option` or `Vec` parameter. The number says how many services the parameter contains. One
+    /// `Link::Service` follows for each of them.
     Count(usize),
-    /// A marker that the next parameter of a `cloning` constructor is an `Arc<T>`, which shares the service. A
-    /// parameter without the marker receives a clone of the service itself.
+    /// A marker that the next by-value parameter is an `Arc<T>`, as opposed to a clone of the service itself. By-value
+    /// parameters occur only in a constructor that the user has wrapped in `cloning(..)`.
     ArcByValue,
     /// A handle parameter, such as a `Lazy` or a `Vec` of factories. The link lists the ids of the services that the
     /// handles will resolve later.
