@@ -1,8 +1,8 @@
-//! Finds the service that each parameter of a `cloning` constructor asks for.
+//! Finds the service that each parameter asks for, in a constructor that is wrapped in the `cloning(..)` adapter.
 //!
-//! A constructor that is wrapped in `cloning` can take a service either as an `Arc<T>`, or as a `T` that is cloned for
-//! it. Generic code cannot tell those two kinds of parameter apart. So this module compares the parameter's type with
-//! the `Arc` of every known service at run time.
+//! That adapter lets a constructor take a service `T` either as an `Arc<T>`, or by value as a clone. Generic code
+//! cannot tell those two kinds of parameter apart. This module therefore decides at run time: it checks whether the
+//! parameter's type is `Arc<T>` for any known service `T`.
 
 use std::any::TypeId;
 
@@ -12,8 +12,9 @@ use super::type_names::in_arc;
 use crate::key::Type;
 use crate::registrations::{Descriptor, Setting};
 
-/// Works out which service each parameter of a `cloning` constructor asks for, and stores the result in `descriptors`.
-/// Such a constructor can take a service `T` either as an `Arc<T>`, or by value as a clone.
+/// Works out which service each parameter asks for, in every constructor that is wrapped in the `cloning(..)` adapter.
+/// The adapter lets a parameter be either an `Arc<T>` or a cloned `T`, and both ask for the service `T`. The results
+/// are stored in `descriptors`.
 pub(super) fn find_services(descriptors: &mut [Descriptor]) {
     // Registrations that were inherited from another container are processed again, because the new builder may
     // register a `T` that was unknown before.
@@ -40,11 +41,11 @@ pub(super) fn find_services(descriptors: &mut [Descriptor]) {
     }
 }
 
-/// Returns a map for recognizing the parameters whose type is the `Arc` of a known service. The map leads from the
-/// `TypeId` of `Option<Arc<T>>` to the service type `T`. So to test a parameter of type `P`, look up the id of
-/// `Option<P>`.
+/// Returns a map for recognizing a parameter of type `Arc<T>` and finding its service type `T`. The map has an entry
+/// for each type that a registration builds, provides, or names in a `.using` option.
 ///
-/// A service is known if a registration builds it, provides it, or names it in a `.using` option.
+/// The key for `T` is the `TypeId` of `Option<Arc<T>>`. The key includes `Option` because each parameter of type `P` is
+/// recorded with the `TypeId` of `Option<P>`.
 fn known_services(descriptors: &[Descriptor]) -> FxHashMap<TypeId, Type> {
     let mut services = FxHashMap::default();
     let mut add = |service: Type| {

@@ -1,14 +1,15 @@
-//! Finds captive dependencies: short-lived services that a long-lived service would keep alive. An example is a
-//! singleton that takes a scoped service.
+//! Finds captive dependencies: short-lived services that a long-lived service would keep alive. For example, a
+//! singleton that takes a scoped service would still use that service after its scope has ended.
 //!
-//! A long-lived service is a singleton, per-thread or pooled service. This file calls the long-lived service the
-//! captor, and the short-lived service the captive. A captor can also keep a captive indirectly, through transient and
-//! per-resolve services, because those services live as long as the captor keeps them.
+//! The long-lived service is called the captor, and is a singleton, per-thread or pooled service. The short-lived
+//! service is called the captive. The dependency can be indirect, as when a singleton takes a transient that takes a
+//! scoped service.
 //!
 //! Each check has three steps:
 //!
 //! 1. Mark the services that must not be kept, such as all scoped services.
-//! 2. Mark the transient and per-resolve services that depend on a marked service, at any depth.
+//! 2. Mark the transient and per-resolve services that depend on a marked service, at any depth. They live as long as
+//!    whatever keeps them, so keeping them keeps the marked service too.
 //! 3. Report every long-lived service that depends directly on a marked service.
 
 use std::collections::VecDeque;
@@ -21,22 +22,21 @@ use crate::error::{Error, ErrorKind};
 use crate::lifetime::Lifetime;
 use crate::registrations::{Form, Kind};
 
-/// One link in a chain of dependencies that leads to a short-lived service, such as a scoped service. The links are
-/// followed to print the chain in the error for a singleton, or other long-lived service, that would keep the
-/// short-lived service alive.
+/// The route from one service, through its dependencies, to a short-lived service such as a scoped one. Only the first
+/// step and the destination are stored. If a singleton would keep the short-lived service alive, the error message
+/// follows these steps to print the whole route.
 #[derive(Clone, Copy)]
 struct Route {
-    /// The graph node of the next service in a chain of dependencies that an error message prints. `None` ends the
-    /// printed chain.
+    /// The graph node of the dependency that leads one step closer to the short-lived service. An error message follows
+    /// this field from node to node to print a path such as "A -> B -> C", and stops at `None`.
     next: Option<usize>,
-    /// The graph node of the short-lived service at the end of the chain of dependencies. A long-lived service, such as
-    /// a singleton, must not keep that service.
+    /// The graph node of the short-lived service, such as a scoped service, to which this route of dependencies leads.
     captive: usize,
 }
 
-/// A table that maps each graph node to a short-lived service that the node would keep alive, or to `None`. A
-/// short-lived service, such as a scoped service, maps to itself. A long-lived service, such as a singleton, must not
-/// depend on a node whose element is `Some`.
+/// A table that says, for each graph node, which short-lived service the node is or depends on. The element is `None`
+/// if there is no such service. A singleton that depended on a node with `Some` would wrongly keep the short-lived
+/// service alive.
 type Routes = Vec<Option<Route>>;
 
 /// A long-lived service together with a shorter-lived service that it would wrongly keep alive.
@@ -45,16 +45,16 @@ struct Capture {
     captor: usize,
     /// The graph node of the shorter-lived service that a long-lived service would wrongly keep alive.
     captive: usize,
-    /// The chain of dependencies from the long-lived service towards the shorter-lived service. A long chain is
-    /// cut off, but at least two nodes remain.
+    /// The graph nodes that an error prints to show how a long-lived service depends on a shorter-lived one. The list
+    /// starts with the long-lived service and its direct dependency. The end of a very long path is cut off.
     path: Vec<usize>,
 }
 
-/// Keeps a mock from causing a lifetime error in the decorators around the mocked service.
+/// Gives the decorators around a mock their original, shorter lifetime, if the build would otherwise fail.
 ///
-/// A decorator normally has the lifetime of the service that it wraps, and a mock value is a singleton. So mocking a
-/// scoped service turns its decorator into a singleton, which must not have scoped dependencies. If that would fail the
-/// build, this function restores the decorator's original lifetime.
+/// A decorator takes its lifetime from the service that it wraps, and a mock value is a singleton. Mocking a scoped
+/// service therefore turns its decorator into a singleton. That is an error if the decorator has scoped dependencies of
+/// its own.
 pub(super) fn shorten_decorators_of_mocks(wiring: &mut Wiring, dependents: &Dependents) {
     let original_lifetime = |node: usize| {
         let decoration = wiring.nodes[node].decoration.as_ref()?;
@@ -93,8 +93,8 @@ pub(super) fn check(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
     check_disposable(wiring, dependents, findings);
 }
 
-/// Returns whether a parameter of the kind `form` resolves its service from the same scope or container as the service
-/// that has the parameter. The result is false only for a `ScopeFactory` parameter, which opens new scopes.
+/// Returns whether a service and its dependency are resolved from the same scope or container, given the kind of
+/// parameter `form`. The result is false only for a `ScopeFactory` parameter, which opens new scopes.
 fn has_same_owner(form: Form) -> bool {
     form != Form::ScopeFactory
 }
@@ -138,9 +138,11 @@ fn check_per_thread(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
     }
 }
 
-/// Reports each long-lived service, such as a singleton, that can create any number of transients with dispose hooks
-/// through a `Factory` or a `Named`. That would leak memory, because the container must keep every such instance until
-/// it closes, in order to run the hooks. Taking a single such instance is allowed.
+/// Reports a memory leak: a long-lived service, such as a singleton, can keep creating transients that have dispose
+/// hooks. The container would have to store every such instance until it closes, in order to run the hooks.
+///
+/// Only `Factory` and `Named` parameters cause the leak, because they can create any number of instances. Taking a
+/// single instance is allowed.
 fn check_disposable(wiring: &Wiring, dependents: &Dependents, findings: &mut Findings) {
     let is_disposable = |node: usize| {
         wiring.nodes[node].lifetime.follows_caller()
@@ -185,20 +187,17 @@ fn check_disposable(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
     }
 }
 
-/// Returns a table that marks the short-lived services, such as all scoped services, that a long-lived service must not
-/// keep alive. The table has one element for each graph node, which is `Some` if `is_captive` returns true for the
-/// node. This is the first step in finding, for example, a singleton that depends on a scoped service.
+/// Returns a table with an element for each graph node, which is `Some` if `is_captive` returns true for the node. The
+/// caller uses the table to mark the services that a singleton must not keep alive, such as all scoped services.
 fn mark_captives(wiring: &Wiring, is_captive: &dyn Fn(usize) -> bool) -> Routes {
     (0..wiring.nodes.len())
         .map(|node| is_captive(node).then_some(Route { next: None, captive: node }))
         .collect()
 }
 
-/// Marks in `routes` each transient or per-resolve service that depends on a short-lived service, at any depth. A
-/// singleton that took a marked service would keep the short-lived service alive too.
-///
-/// On entry, `routes` marks only the graph nodes at which the search starts. The search ignores a dependency if
-/// `is_followed` returns false for it.
+/// Extends the table `routes`, which marks the services that a singleton must not keep alive, such as scoped services.
+/// This function also marks each transient or per-resolve service that depends on a marked service, at any depth.
+/// Dependencies for which `is_followed` returns false are ignored.
 fn extend_routes(
     wiring: &Wiring,
     dependents: &Dependents,
@@ -223,11 +222,11 @@ fn extend_routes(
     }
 }
 
-/// Returns each pair of a long-lived service and a short-lived service that it would wrongly keep alive. A pair is
-/// returned only once, even if several chains of dependencies connect the two services.
+/// Finds the long-lived services, such as singletons, that would wrongly keep a short-lived service alive. Returns each
+/// such pair of services once.
 ///
-/// `routes` marks the graph nodes that a long-lived service must not depend on. Dependencies that `is_followed` rejects
-/// are ignored.
+/// `routes` marks the graph nodes that a long-lived service must not depend on. Dependencies for which `is_followed`
+/// returns false are ignored.
 fn find_captures(wiring: &Wiring, routes: &Routes, is_followed: fn(Form) -> bool) -> Vec<Capture> {
     let mut seen = FxHashSet::default();
     let mut captures = Vec::new();
@@ -281,13 +280,12 @@ fn report(wiring: &Wiring, problem: Error, path: &[usize], help: &str, findings:
     findings.report_path(problem.line(chain).help(help), path);
 }
 
-/// Makes the error report print one summary in place of separate messages, if several long-lived services would keep
-/// the same short-lived service alive. The real mistake is then probably the lifetime of the short-lived service.
+/// Makes the build report print one summary in place of several errors about the same short-lived service. For example,
+/// if five singletons take one scoped `Session`, the real mistake is probably the lifetime of `Session`.
 ///
-/// - `captures` has one element for each of the long-lived services. The matching errors must be the last problems that
-///   were added to `findings`.
-/// - `dependencies_allow_singleton` says whether the short-lived service's own dependencies would let it become a
-///   singleton.
+/// - `captures` describes the errors, which must be the last problems that were added to `findings`.
+/// - `dependencies_allow_singleton` says whether the short-lived service could become a singleton, given its own
+///   dependencies.
 /// - `fix_for_captors` is the hint that says how to change the long-lived services instead.
 fn summarize(
     wiring: &Wiring,

@@ -13,31 +13,30 @@ use crate::key::{Key, Name};
 use crate::registrations::{Binding, Descriptor, Registry, Selection};
 use crate::sorting::sort_by_number;
 
-/// An index of all bindings (the types that registrations provide), grouped by service type and run-time
-/// argument type.
+/// The index that finds the registrations which provide a given service type. Factories of that type are listed
+/// separately, according to the type of the run-time argument that they take.
 #[derive(Default)]
 pub(crate) struct Catalog {
     /// The list of all bindings (the types that registrations provide). Each element says which registration has the
     /// binding. Other code identifies a binding by its index in this list, which is called the binding's id.
     pub indexed_bindings: Vec<IndexedBinding>,
-    /// The registrations that a lookup can choose from, with one list for each combination of service type and run-time
-    /// argument type. The lists are in the order in which each combination was first registered.
+    /// The lists of registrations that lookups choose from, in order of first registration. Each service type has its
+    /// own list. Factories of that type have a further list for each type of run-time argument.
     pub candidate_lists: Vec<Candidates>,
-    /// Maps a service type and run-time argument type to the position in `candidate_lists` that lists their
-    /// registrations.
+    /// Maps a requested service to the index of its list of registrations in `candidate_lists`.
     by_key: FxHashMap<Key, usize>,
 }
 
-/// The location of one binding (a type that a registration provides) among the registrations and in the
-/// dependency graph.
+/// An entry of the lookup index, which stands for one type that one registration provides. The entry says where to find
+/// the registration, and which graph node builds the service.
 pub(crate) struct IndexedBinding {
     /// The index of the registration that provides the service type.
     pub descriptor: usize,
     /// The position of the service type in the registration's list of bindings (the types that the registration
     /// provides).
     pub binding: usize,
-    /// The graph node that builds the service for a dependent. If the service has decorators, this is the node that
-    /// applies the decorators. Otherwise this is the node of the registration itself.
+    /// The graph node whose instances a dependent of this service receives. If the service has decorators, this is the
+    /// node that applies the decorators. Otherwise this is the node of the registration itself.
     pub node: usize,
 }
 
@@ -104,9 +103,12 @@ impl Candidates {
         self.all.len() > self.unnamed.len() + distinct_names
     }
 
-    /// Returns the ids of the registered services that compete to be the default of their type. The services marked
-    /// `as_default` compete if there are any. Otherwise the unnamed services compete. If there are no unnamed services
-    /// either, all services of the type compete.
+    /// Returns the ids of the registrations that could be the default. The default is the registration that a lookup
+    /// without a name gets. The result is the first of these lists that is not empty:
+    ///
+    /// 1. the registrations that are marked `as_default`;
+    /// 2. the registrations that have no name;
+    /// 3. all registrations of the type.
     pub fn contenders(&self) -> &[usize] {
         if !self.defaults.is_empty() {
             &self.defaults
@@ -132,8 +134,8 @@ impl Candidates {
 }
 
 impl Catalog {
-    /// Builds the index of all types that a builder's registrations provide. A registration marked `.replacing()` is
-    /// left out if it has not yet taken the place of its target.
+    /// Builds the index of all types that a builder's registrations provide. Replacements that have not been applied
+    /// yet are left out, so that a lookup finds the services that they are meant to replace.
     pub(super) fn new(registry: &Registry) -> Self {
         let mut bindings: Vec<_> = all_bindings(&registry.descriptors)
             .filter(|(.., binding)| !binding.is_replacing)

@@ -28,9 +28,10 @@ pub(super) enum Conflict {
 
 /// Adds a problem to `findings` for each of these mistakes:
 ///
-/// - an element of `conflicts`, which were found while applying `remove`, `select` and `replacing`;
-/// - a call of `select` or `remove_decorators`, or a decorator, that matches nothing;
-/// - several registrations of one type that have the same name, or that are all marked `as_default`.
+/// - Each element of `conflicts`. These mistakes were found earlier, while applying `remove`, `select` and `replacing`.
+/// - A decorator, or a call of `select` or `remove_decorators`, matches nothing.
+/// - Several registrations of one type have the same name.
+/// - Several registrations of one type are marked `as_default`.
 pub(super) fn report(
     wiring: &Wiring,
     conflicts: Vec<Conflict>,
@@ -220,8 +221,8 @@ fn report_repeated_names(wiring: &Wiring, candidates: &Candidates, findings: &mu
 /// Reports an `Ambiguous` problem if several registrations of one type are marked `as_default`, and no call of `select`
 /// chooses between them.
 ///
-/// `has_dependents` says whether anything asks for the type's default. In that case another check reports the error, so
-/// this function only records in `findings` which registrations are at fault.
+/// `has_dependents` is true if something asks for the type's default. That failed lookup already gets an `Ambiguous`
+/// error, so this function then only flags the registrations as faulty.
 fn report_several_defaults(
     wiring: &Wiring,
     candidates: &Candidates,

@@ -50,11 +50,10 @@ impl WiringNode {
 }
 
 impl Wiring {
-    /// Returns the services that a parameter receives, or the reason why the lookup failed.
+    /// Returns the services that the parameter `dependency` receives, or the reason why the lookup failed.
     ///
-    /// `asking` is the index of the registration that has the parameter, if there is such a registration. A `Vec`
-    /// parameter does not receive that registration's own service. So a service can implement a trait and also take a
-    /// `Vec` of all other implementations.
+    /// The argument `asking` is the index of the registration that has the parameter, if any. That registration is left
+    /// out of a `Vec` parameter, so that a service can implement a trait and also take all the other implementations.
     pub fn targets(
         &self,
         dependency: &DependencySpec,
@@ -264,8 +263,8 @@ fn all_dependents(unmet: &Unmet, dependents: &Dependents) -> Vec<usize> {
 }
 
 /// One link in a chain of dependencies that shows why the application needs a service. An error prints the chain as
-/// "needed by A -> B -> C". The chain starts at an entry point, which is a service that is declared with `require`, is
-/// eager, or has a background task.
+/// "needed by A -> B -> C". `A` is an entry point of the application, such as a service that is declared with
+/// `require`.
 #[derive(Clone, Copy)]
 struct Route {
     entry_point: usize,
@@ -274,10 +273,12 @@ struct Route {
     previous: Option<usize>,
 }
 
-/// Finds the chains of dependencies that errors print as "needed by A -> B -> C". Returns, for each graph node, the
-/// last link of the shortest chain from an entry point to the node, or `None` if there is no such chain.
+/// Finds out why the application needs each service, so that an error can print "needed by A -> B -> C". Such a chain
+/// starts at an entry point: a service that is declared with a call such as `require`, is eager, or has a background
+/// task.
 ///
-/// An entry point is a service that is declared with a call such as `require`, is eager, or has a background task.
+/// Returns an element for each graph node, which names the entry point and the previous node in the chain. The element
+/// is `None` if no entry point depends on the node.
 fn routes_from_entry_points(wiring: &Wiring) -> Vec<Option<Route>> {
     // The declared services are searched first, so a chain starts at a declared service whenever possible.
     let mut routes = vec![None; wiring.nodes.len()];

@@ -90,11 +90,10 @@ fn apply_removals(registry: &mut Registry, conflicts: &mut Vec<Conflict>) {
     });
 }
 
-/// Returns the call of `remove` that removes the registration `descriptor`, or `None` if the registration stays. A call
-/// matches if it was made after the registration, and names a type that the registration builds or provides. The
-/// earliest matching call is returned.
+/// Returns the first call of `remove` that removes the registration `descriptor`, or `None` if the registration stays.
+/// A call removes the earlier registrations that build or provide the type that the call names.
 ///
-/// `by_service` is an index of `removals`: it maps each type to the ascending positions of the calls for that type.
+/// `by_service` maps each type to the positions of its calls in `removals`, in ascending order.
 fn first_removal_of<'a>(
     descriptor: &Descriptor,
     removals: &'a [Removal],
@@ -131,10 +130,10 @@ fn merge_inputs(descriptors: &mut Vec<Descriptor>) {
     }
 }
 
-/// Reduces the calls of `select`, which chooses a type's default registration by name, to one call for each type.
+/// Keeps one call of `select` for each type. `select` chooses a type's default registration by name.
 ///
-/// A call overrides a call that the builder inherited from another container. Two calls on the same builder that choose
-/// different names are added to `conflicts`.
+/// A builder's own choice overrides a choice that it inherited from another container. If one builder chooses two
+/// different names, the mistake is added to `conflicts`.
 fn merge_selections(selections: &mut Vec<Selection>, conflicts: &mut Vec<Conflict>) {
     let mut positions = FxHashMap::default();
     for selection in std::mem::take(selections) {

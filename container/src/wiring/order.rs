@@ -66,11 +66,13 @@ fn shortest_cycle(wiring: &Wiring, components: &[usize], start: usize) -> Option
 /// dependency that is built later, such as a `Lazy`, does not extend the chain.
 #[derive(Clone, Copy, Default)]
 struct Chain {
-    /// The number of services in the chain of dependencies.
+    /// The number of services in the longest dependency chain that starts at a graph node.
     length: usize,
-    /// The second graph node in the chain of dependencies, or `None` if the chain has only one node.
+    /// The direct dependency through which a node's longest dependency chain continues, or `None` if the chain ends at
+    /// the node. The error for a chain that is too deep follows this field from node to node to list the services.
     next: Option<usize>,
-    /// The graph node at the end of the chain of dependencies.
+    /// The graph node at which a dependency chain ends. Overlong chains that end at the same node are reported only
+    /// once.
     last: usize,
 }
 

@@ -80,11 +80,11 @@ pub(super) fn apply(registry: &mut Registry, conflicts: &mut Vec<Conflict>) {
     }
 }
 
-/// Puts a replacement in the place of the registered service `target`, so that later lookups find the replacement. The
-/// replacement is `descriptors[descriptor].bindings[index]`.
+/// Puts a replacement, such as a mock, in the place of the registered service `target`, so that later lookups find the
+/// replacement. The replacement inherits the target's name, its position in a `Vec` of services, and its `as_default`
+/// mark.
 ///
-/// The replacement inherits three things from `target`: its name, its position in a `Vec` of services, and its
-/// `as_default` mark.
+/// `descriptor` is the index of the replacing registration, and `index` selects one of the types that it provides.
 fn take_over(
     descriptors: &mut [Descriptor],
     target: &mut IndexedBinding,
@@ -108,12 +108,10 @@ fn take_over(
     target.binding = index;
 }
 
-/// Returns the bindings of a mock value, which are the entries by which lookups will find the mock. Each binding has a
-/// service type and a run-time argument type.
+/// Returns the entries under which lookups will find a mock that was registered as an existing value.
 ///
-/// This function lets a mock replace constructors that take a run-time argument, by giving the mock a binding for each
-/// of their argument types. For example, after `replace::<Report>(mock)`, a `Factory<Report, Month>` ignores its
-/// argument and returns the mock.
+/// A mock of a factory needs an entry for each type of run-time argument that the replaced factories take. For example,
+/// after `replace::<Report>(mock)`, a `Factory<Report, Month>` ignores its argument and returns the mock.
 fn bindings_of_ready_mock(
     mock: &Descriptor,
     descriptors: &[Descriptor],
@@ -160,9 +158,9 @@ fn bindings_of_ready_mock(
     bindings
 }
 
-/// Returns whether `target` is an additional type of a mock value, as opposed to the service that the mock replaced.
-/// For example, a mock that replaces `dyn Mailer` may also be resolvable as its own type `FakeMailer`, through
-/// `.as_self()`. `FakeMailer` is then an additional type.
+/// Returns whether `target` is a type that a mock provides in addition to the service that the mock replaced. For
+/// example, a mock replaces `dyn Mailer`, and `.as_self()` also makes it resolvable as `FakeMailer`. The result is true
+/// for `FakeMailer` and false for `dyn Mailer`.
 fn is_extra_type_of_mock(target: &IndexedBinding, descriptors: &[Descriptor]) -> bool {
     let descriptor = &descriptors[target.descriptor];
     let binding = &descriptor.bindings[target.binding];

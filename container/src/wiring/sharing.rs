@@ -19,8 +19,9 @@ struct NodeIdentity<'a> {
 }
 
 impl Wiring {
-    /// Maps each node of a child's graph to the parent's singleton that the child can reuse. The element is
-    /// `None` if the node is not a singleton, or if the child changed the node or any of its dependencies.
+    /// Works out which singletons a child container can reuse from its parent. Returns an element for each node of the
+    /// child's graph, which is the index of the same singleton in the parent's graph. The element is `None` if the node
+    /// is not a singleton, or if the child may have changed the node or any of its dependencies.
     pub fn shared_with(&self, parent: &Self) -> Vec<Option<usize>> {
         let parent_nodes: FxHashMap<_, _> =
             (0..parent.nodes.len()).map(|node| (parent.identity(node), node)).collect();

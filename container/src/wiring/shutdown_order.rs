@@ -1,13 +1,12 @@
 //! Computes the order in which instances are disposed and background tasks are stopped.
 //!
 //! An instance should be disposed before its dependencies. Disposing the newest instance first usually achieves that,
-//! because a dependency is usually older than its dependent. But a handle such as `Lazy` can build a dependency after
-//! its dependent. So these rules apply, to tasks as well as to instances:
+//! because dependencies are built first. But a handle such as `Lazy` can build a dependency later. So these rules
+//! apply, to tasks as well as to instances:
 //!
-//! 1. An instance is disposed before every service that it can reach through a handle. The handle may belong to the
-//!    instance itself or to one of its dependencies.
-//! 2. Where rule 1 does not decide, the newest instance is disposed first.
-//! 3. Rule 1 cannot order services that depend on each other in a cycle, so the newest of them is disposed first.
+//! 1. If A uses B through a handle, directly or by way of other dependencies, then A is disposed before B.
+//! 2. Otherwise the newest instance is disposed first. That includes services that use each other in a cycle, which
+//!    rule 1 cannot order.
 
 use std::collections::BinaryHeap;
 
@@ -19,10 +18,10 @@ use super::passes::{strongly_connected_components, successors_first};
 /// handle such as `Lazy`, which may build the dependency later.
 pub(crate) type DependencyEdge = (usize, bool);
 
-/// Returns the order in which to dispose or stop instances, as positions in `instances`.
+/// Returns the order in which to dispose or stop instances, so that each instance goes before its dependencies. The
+/// result lists positions in `instances`, which has the graph node of each instance, oldest first.
 ///
-/// `instances` lists the graph node of each instance, oldest first. `edges` returns the dependencies of a node,
-/// each with a flag that says whether the node takes that dependency through a handle such as `Lazy`.
+/// The callback `edges` returns the dependencies of a graph node, and flags those that are built later, as with `Lazy`.
 pub(crate) fn dependents_first(
     instances: &[usize],
     edges: &mut dyn FnMut(usize) -> Vec<DependencyEdge>,
@@ -88,11 +87,10 @@ pub(crate) fn components_of(successors: &[Vec<usize>]) -> Vec<usize> {
     strongly_connected_components(&order, |vertex| predecessors[vertex].iter().copied())
 }
 
-/// Returns a graph that says which instances must be disposed or stopped before which others, as the list of successors
-/// of each vertex. If a path leads from instance A to instance B, then A must go first.
+/// Returns a graph of the constraints on the order of disposal, as an adjacency list. Vertex `i` stands for
+/// `instances[i]`. If a path leads from instance A to instance B, then A must be disposed or stopped before B.
 ///
-/// `instances` lists the service of each instance, and `edges` returns the dependencies of a service. Vertex `i` of the
-/// result stands for `instances[i]`.
+/// `instances` lists the service of each instance, and the callback `edges` returns the dependencies of a service.
 fn precedence_graph(
     instances: &[usize],
     edges: &mut dyn FnMut(usize) -> Vec<DependencyEdge>,

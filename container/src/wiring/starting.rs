@@ -5,8 +5,9 @@ use crate::lifetime::Lifetime;
 use crate::registrations::{Form, Kind};
 
 impl Wiring {
-    /// Returns the graph nodes of the singletons that `start` and `run` build, as two lists. Every singleton in the
-    /// first list must be built before the second list is begun. Within a list, each node follows its dependencies.
+    /// Returns the graph nodes of the singletons that `start` and `run` build, in two rounds. Async singletons go in
+    /// the first round, because a sync constructor in the second round may need one and cannot await it. Within a
+    /// round, each node follows its dependencies.
     pub fn singletons_to_start(&self) -> [Vec<usize>; 2] {
         let needs_await = self.needs_await();
         let mut first_round = Vec::new();
@@ -60,9 +61,9 @@ impl Wiring {
         self.nodes[node].lifetime == Lifetime::Singleton
     }
 
-    /// Returns a flag for each graph node that says whether building the node has to await an async constructor. That
-    /// constructor may belong to the node or to a dependency. Singleton dependencies are ignored, because they are
-    /// assumed to be built already.
+    /// Returns a flag for each graph node that says whether building the node has to await an async constructor, either
+    /// its own or a dependency's. A dependency that is a singleton does not count, because singletons are assumed to be
+    /// built beforehand.
     fn needs_await(&self) -> Vec<bool> {
         let mut needs_await = vec![false; self.nodes.len()];
         for &node in &self.order {
@@ -74,13 +75,11 @@ impl Wiring {
         needs_await
     }
 
-    /// Returns a flag for each graph node that says whether the application uses the node. With the builder option
-    /// `start_required`, only the flagged singletons are built at start-up.
-    ///
-    /// A sync service is flagged only if the application is sure to build it. An async service is flagged even if it
-    /// only might be resolved, because a later sync call such as `Lazy::get` could not build it. The parameter
-    /// `needs_await` says which nodes are async.
+    /// Returns a flag for each graph node that says whether the application needs the node. With the builder option
+    /// `start_required`, only the flagged singletons are built at start-up. `needs_await` says which nodes are async.
     fn required_at_start(&self, needs_await: &[bool]) -> Vec<bool> {
+        // A sync service is flagged only if the application is sure to build it. An async service is flagged even if it
+        // only might be resolved, because a later sync call such as `Lazy::get` could not build it.
         let entry_points = self.entry_points();
         let is_surely_used = self.reached_through(entry_points.clone(), |form| {
             !matches!(form, Form::Lazy | Form::Factory | Form::Named)

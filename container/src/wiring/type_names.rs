@@ -218,8 +218,9 @@ fn unpinned(name: &str) -> &str {
     pointer.and_then(pointee).unwrap_or(name)
 }
 
-/// Returns whether a type's name suggests a future. That is true of a closure or `async` block, which have the same
-/// kind of name, and of a type from a module named `future`. An enclosing `Pin<Box<_>>` or `Pin<Arc<_>>` is ignored.
+/// Returns whether a type might be a future, judging by its name. The result is true for `async` blocks and for types
+/// from a module named `future`. Closures count too, because their type names look like those of `async` blocks. An
+/// enclosing `Pin<Box<_>>` or `Pin<Arc<_>>` is ignored.
 pub(super) fn may_be_future(name: &str) -> bool {
     let name = unpinned(name);
     is_anonymous(name) || name.split('<').next().is_some_and(|path| path.contains("::future::"))

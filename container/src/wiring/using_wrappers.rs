@@ -49,11 +49,9 @@ pub(super) fn take(descriptors: &mut [Descriptor]) -> Vec<UsingWrapper> {
     found
 }
 
-/// Returns the service that the user probably meant by writing the type `written` in a `.using` option. For example,
-/// returns `dyn Mailer` for `Arc<dyn Mailer>`, if `dyn Mailer` is among the constructor's `dependencies`.
-///
-/// Returns `None` if `written` wraps none of the dependencies, or if `written` is itself a dependency and so is
-/// correct.
+/// Returns the service that the user probably meant, if a `.using` option names a wrapper around one of the
+/// constructor's `dependencies`. For example, returns `dyn Mailer` if the option's type, `written`, is
+/// `Arc<dyn Mailer>`. Returns `None` if the option is correct, or if its type wraps none of the dependencies.
 fn wrapped_service(written: Type, dependencies: &DependencySpecs) -> Option<Type> {
     let services = || {
         dependencies

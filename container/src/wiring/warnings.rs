@@ -94,9 +94,7 @@ impl Wiring {
     }
 
     /// Returns the warning for an optional parameter that stays empty because its service was registered inside a
-    /// wrapper type. For example, a `Vec<Arc<T>>` parameter is empty because the registration `descriptor` provides
-    /// `Result<T, E>` and not `T`.
-    ///
+    /// wrapper type. For example, a `Vec<Arc<T>>` is empty because the user registered a `Result<T, E>` by mistake.
     /// Returns `None` for a required parameter, which gets a `Missing` error instead.
     fn leaves_empty(
         &self,
@@ -144,8 +142,9 @@ impl Wiring {
     /// Returns a warning if a service would forward calls to itself until the stack overflows. For example, a service
     /// takes a `Lazy<dyn Mailer>`, but is itself the default implementation of `dyn Mailer`.
     ///
-    /// `index` is the service's graph node, `dependency` is the parameter to check, and `target` is the id of the
-    /// registered service that the parameter receives.
+    /// - `index` is the service's graph node.
+    /// - `dependency` is the parameter to check.
+    /// - `target` identifies the service that the parameter receives.
     fn forwards_to_itself(
         &self,
         index: usize,

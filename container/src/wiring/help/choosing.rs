@@ -20,10 +20,9 @@ impl Wiring {
             .line(format!("candidates: {}", listed(labels)))
     }
 
-    /// Returns the hint for an error about conflicting registrations, whose binding ids are `rivals`.
-    ///
-    /// The result is normally `help`, unchanged. But if one source line made two of the registrations, a setup function
-    /// was probably called twice. The hint then proposes `Builder::include`, which calls such a function only once.
+    /// Returns the hint for an error about the conflicting registrations `rivals`. The result is the argument `help`,
+    /// unless one source line made the same registration twice. In that case a setup function was probably called
+    /// twice, so the hint proposes `Builder::include`, which calls such a function only once.
     pub(in crate::wiring) fn unless_repeated(&self, rivals: &[usize], help: String) -> String {
         let mut seen = FxHashSet::default();
         for &binding in rivals {
@@ -59,8 +58,8 @@ impl Wiring {
         self.unless_repeated(self.contenders(key), help)
     }
 
-    /// Returns the registrations that compete to be the default for `key`, as ids of their bindings. A binding is one
-    /// of the types that a registration provides. The default is the registration that a lookup without a name gets.
+    /// Returns the registrations that compete to be the default for `key`. The default is the registration that a
+    /// lookup without a name gets. Each element is an index into `Catalog::indexed_bindings`.
     pub(in crate::wiring) fn contenders(&self, key: &Key) -> &[usize] {
         self.catalog.candidates(key).map_or(&[], Candidates::contenders)
     }

@@ -23,9 +23,11 @@ impl Wiring {
         }
     }
 
-    /// Checks whether every registration in the dependency cycle `path` both provides and takes one and the same
-    /// service. Such registrations were probably meant to be decorators. Returns one of them for the hint, with the
-    /// parameter that takes the service, or `None` for any other cycle.
+    /// Detects a dependency cycle that consists of registrations which were probably meant to be decorators. An example
+    /// is a `CachedStore` that provides `dyn Store` and also takes an `Arc<dyn Store>`.
+    ///
+    /// Returns one such registration from the cycle `path`, and its parameter that takes the wrapped service. Returns
+    /// `None` for any other kind of cycle.
     fn wrapper_in_cycle(&self, path: &[usize]) -> Option<(&Descriptor, &DependencySpec)> {
         let mut links = Vec::new();
         for pair in path.windows(2) {

@@ -258,8 +258,8 @@ impl<'a> Hints<'a> {
         )
     }
 
-    /// Returns whether the current build report may run another search of all registrations, and counts the search if
-    /// so.
+    /// Uses up one of the limited number of searches that a build report may run to find hints. Returns `false` if no
+    /// searches are left.
     fn take_search(&mut self) -> bool {
         if self.searches_left == 0 {
             return false;

@@ -26,8 +26,8 @@ pub(super) fn for_container_itself(key: &Key) -> Option<&'static str> {
     }
 }
 
-/// Returns whether `name` names a parameter type that injects services, such as `Lazy<T>` or `Vec<Arc<T>>`, and not a
-/// service itself.
+/// Returns whether `name` is the name of a type that only serves to inject other services, such as `Lazy<T>` or
+/// `Vec<Arc<T>>`.
 fn is_dependency_form(name: &str) -> bool {
     // The types are `Lazy`, `Factory`, `Named` and `ScopeFactory`, and an `Option` or `Vec` of any of those or of an
     // `Arc`.
@@ -82,9 +82,9 @@ pub(super) fn for_nested_form(wanted: &Wanted<'_>) -> Option<String> {
     Some(format!("{form} is a way to take a dependency, not a service: {fix}"))
 }
 
-/// Returns a hint if the user seems to expect a factory's run-time argument to reach the factory's dependencies. For
-/// example, a factory takes a `UserId`, and one of its dependencies asks for `UserId` as a service. Only the factory
-/// receives the argument, so that service is missing.
+/// Returns a hint if a missing service has the type of a factory's run-time argument. For example, a factory takes a
+/// `UserId` argument, and one of its dependencies asks for `UserId` as a service. That fails because an argument is not
+/// passed on to dependencies.
 ///
 /// `dependents` lists the graph nodes that depend on the missing type, directly or indirectly.
 pub(super) fn for_factory_argument(
@@ -115,9 +115,9 @@ pub(super) fn for_factory_argument(
     ))
 }
 
-/// Returns a hint if the missing service `key` is really a parameter that the adapter `cloning(..)` cannot supply.
-/// `cloning` passes clones of services by value, so it does not support types such as `&T`, `Lazy<T>` or `Vec<Arc<T>>`.
-/// The hint spells out a closure to register instead.
+/// Returns a hint if the service `key` is missing because a constructor has a parameter that `cloning(..)` does not
+/// support. `cloning` is an adapter that passes clones of services by value, so it mistakes a type such as `&T` or
+/// `Lazy<T>` for a service. The hint spells out a closure to register instead.
 pub(super) fn for_cloning(wiring: &Wiring, key: &Key, descriptor: &Descriptor) -> Option<String> {
     if !descriptor
         .dependencies
@@ -150,8 +150,8 @@ pub(super) fn for_cloning(wiring: &Wiring, key: &Key, descriptor: &Descriptor) -
     ))
 }
 
-/// Returns whether a constructor that is wrapped in `cloning(..)` cannot take this parameter. `cloning` passes clones
-/// of services by value, so it cannot supply a type such as `&T`, `Lazy<T>` or `Vec<Arc<T>>`.
+/// Returns whether the `cloning(..)` adapter is unable to supply this parameter. That adapter passes clones of services
+/// to a constructor by value, and does not support types such as `&T`, `Lazy<T>` or `Vec<Arc<T>>`.
 fn cannot_be_cloned(dependency: &DependencySpec) -> bool {
     let Some(value) = dependency.by_value else { return false };
     let name = value.own.name();

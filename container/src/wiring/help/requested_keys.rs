@@ -10,12 +10,11 @@ use crate::wiring::Wiring;
 pub(in crate::wiring) struct RequestedKeys {
     /// Every service that some parameter of a constructor or decorator asks for.
     pub(super) all: FxHashSet<Key>,
-    /// The services whose default registration is injected into a decorator. If such a service is ambiguous, the hint
-    /// must not propose to choose by name with `.using`, because decorators lack that option.
+    /// The services that some decorator asks for without a name. The hint for an ambiguous service must not propose
+    /// `.using(name)` for these services, because decorators do not have that option.
     pub(super) defaults_of_decorators: FxHashSet<Key>,
-    /// The services whose default registration is injected into a type that `register_auto` added. If such a service is
-    /// ambiguous, the hint must not propose to choose by name with `.using`, because options cannot be chained on
-    /// `register_auto`.
+    /// The services that automatically registered types ask for without a name. The hint for an ambiguous service must
+    /// not propose `.using(name)` for these services, because `register_auto` takes no options.
     pub(super) defaults_of_auto_types: FxHashSet<Key>,
 }
 

@@ -4,9 +4,9 @@ use super::Advice;
 use crate::wiring::{Candidates, Wiring};
 
 impl Wiring {
-    /// Returns advice for each named registration that the user probably expected to override an unnamed `.if_absent()`
-    /// fallback. Overriding requires equal names, so the fallback stays the default and the named registration is
-    /// unused.
+    /// Returns advice for each named registration that is unused because an unnamed `.if_absent()` fallback is still
+    /// the default. The user probably expected to override the fallback, but only a registration with the same name
+    /// does that.
     ///
     /// Each piece of advice is paired with the index of the unused registration. `is_used` says for each registration
     /// whether anything uses it.

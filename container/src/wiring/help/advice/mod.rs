@@ -107,9 +107,9 @@ impl Wiring {
         Advice { message, fix, location: descriptor.site }
     }
 
-    /// Returns advice for each server that would keep accepting requests during a shutdown, after a background task
-    /// that the requests may need has stopped. The advice proposes to register the server later, so that the server
-    /// stops first.
+    /// Returns advice for each server that a shutdown would stop too late. Such a server still accepts requests after
+    /// the shutdown has stopped a background task that the requests may need. Tasks normally stop in reverse order of
+    /// registration, so the advice proposes to register the server later.
     fn servers_that_outlast_tasks(&self) -> Vec<Advice> {
         let descriptors = &self.registry.descriptors;
         // A service counts as a server if it has a task and takes a `ScopeFactory` with no type argument. This closure

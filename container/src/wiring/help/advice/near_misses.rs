@@ -17,8 +17,8 @@ use crate::wiring::type_names::{
 };
 use crate::wiring::{Miss, Wiring};
 
-/// The number of optional dependencies that a search reads from each list of the [`Index`]. The search compares an
-/// unused registration with these dependencies, to find one that the user meant it for. The limit keeps the time of
+/// A limit on the search for an optional parameter that an unused registration was meant for. The search reads several
+/// lists of parameters from the [`Index`], and takes at most this many from each list. The limit keeps the time of
 /// `graph()` linear in the number of registrations.
 const MAX_COMPARISONS: usize = 64;
 
@@ -58,7 +58,7 @@ enum Found {
     Nothing,
     /// An `Option` parameter receives a fallback, which is a registration that is marked `.if_absent()`.
     Fallback,
-    /// An `Option` parameter receives a service that is not an `.if_absent()` fallback.
+    /// An `Option` parameter receives an ordinary service, as opposed to a fallback that is marked `.if_absent()`.
     Service,
     /// A `Vec` or `Named` parameter receives at least one service.
     Members,
@@ -198,9 +198,9 @@ impl OptionalDependency<'_> {
         }
     }
 
-    /// Returns whether this dependency could receive an almost matching registration if the user corrected the
-    /// registration's type. The result is `false` if the registration's name would still rule it out, as when the
-    /// dependency asks for "primary" and the registration is named "replica".
+    /// Returns whether correcting the type of an almost matching registration could make this dependency receive it.
+    /// The result is `false` if the names would still not match. For example, the dependency asks for "primary", but
+    /// the registration is named "replica".
     fn could_select(&self, wiring: &Wiring, near_miss: &NearMiss<'_>) -> bool {
         if self.wanted.cardinality != Cardinality::OneIfAny {
             return true;

@@ -14,8 +14,9 @@ use crate::wiring::Wiring;
 const CALL_ONCE: &str =
     "call the function that has this line once, as services.include(function) does";
 
-/// A key for detecting duplicate registrations: a constructor that captures no variables, and the names that its
-/// parameters ask for. Two registrations with equal keys build equal services.
+/// A key for detecting duplicate registrations. Two registrations build equal services if they have the same
+/// constructor, and its parameters ask for the same names. A constructor that captures variables has no key, because
+/// the captured values may differ.
 #[derive(PartialEq, Eq, Hash)]
 struct Construction<'a> {
     /// The type of the constructor function.
@@ -89,8 +90,8 @@ impl Wiring {
     }
 
     /// Returns advice for each source line that registers several services with background tasks, such as a loop that
-    /// registers a pool of workers. A shutdown stops tasks one at a time, so the other workers would keep taking jobs
-    /// while the first is stopping.
+    /// registers a pool of workers. Such a pool shuts down badly: tasks are stopped one at a time, so the other workers
+    /// keep taking new work while the first is stopping.
     pub(super) fn repeated_tasks(&self) -> Vec<Advice> {
         let mut counts = FxHashMap::default();
         let mut advice = Vec::new();

@@ -8,11 +8,11 @@ use crate::registrations::{Binding, Descriptor, Kind};
 use crate::wiring::Wiring;
 
 impl Wiring {
-    /// Returns advice for each registration that the application never uses. A service counts as used if it is declared
-    /// with `require`, is eager or has a task, or if a used service depends on it.
+    /// Returns advice for each registration that the application never uses. The used services are those that are
+    /// declared with `require`, are eager or have a background task, and all their dependencies.
     ///
-    /// `reported` lists the unused registrations that other advice already covers, which this function skips.
-    /// `suggestions` maps the index of a registration to a possible fix to include in its advice.
+    /// `reported` lists the registrations to skip, because other advice already covers them. `suggestions` maps the
+    /// index of a registration to a possible fix to include in its advice.
     pub(super) fn unreachable(
         &self,
         reported: &[usize],
@@ -111,9 +111,9 @@ impl Wiring {
         }
     }
 
-    /// Returns a hint for a registration that seems unused and that `require::<T>()` cannot refer to, such as a
-    /// factory. The hint proposes to inject the registration into a required service, and names the parameter type to
-    /// use.
+    /// Returns a hint on how to show that a seemingly unused registration is in use: inject it into a service that is
+    /// declared with `require`. The hint names the parameter type to write. It is meant for registrations that cannot
+    /// be declared with `require` themselves, such as factories.
     fn how_to_inject(&self, descriptor: &Descriptor) -> String {
         let Binding { key, name, .. } = &descriptor.bindings[0];
         let service = self.type_name(key.service);

@@ -20,9 +20,11 @@ struct Demand {
 }
 
 impl Wiring {
-    /// Returns advice for each service that is rebuilt for several dependents only because the user chose no lifetime.
-    /// The check is limited to services that are usually shared. Those have an async constructor, like a connection, or
-    /// a dispose hook that receives the `Outcome`, like a transaction.
+    /// Returns advice for each service that is probably meant to be shared, but is transient because the user chose no
+    /// lifetime. Each of the service's dependents then gets its own instance.
+    ///
+    /// Two kinds of service are checked. One has an async constructor, like a connection. The other commits or rolls
+    /// back in its dispose hook, like a transaction.
     pub(super) fn transients_that_should_be_shared(&self) -> Vec<Advice> {
         let demands = self.demands();
         let has_short_lived_dependency = self.depends_on_scoped_or_per_thread();
@@ -185,9 +187,9 @@ impl Wiring {
         binding.is_default || candidates.is_some_and(|candidates| candidates.selected.is_some())
     }
 
-    /// Returns whether two parameters like `dependency` would receive equal values from the registration `binding_id`.
-    /// The values are equal if the service's instance is cached, or if the parameters take clones of the service.
-    /// Returns `false` for parameters that resolve the service later, such as `Lazy`.
+    /// Returns whether a constructor would get the same value twice if it had two parameters like `dependency`. That is
+    /// so if the service is cached, or if the parameters take clones of the service. `binding_id` identifies the
+    /// service. Returns `false` for parameters that resolve the service later, such as `Lazy`.
     fn yields_equal_values(&self, dependency: &DependencySpec, binding_id: usize) -> bool {
         let lifetime = self.nodes[self.catalog.indexed_bindings[binding_id].node].lifetime;
         let is_cloned = dependency.by_value.is_some() && !dependency.is_arc_by_value();
