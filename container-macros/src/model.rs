@@ -41,7 +41,8 @@ pub struct Options {
 
 /// An option that sets the lifetime of a service, such as `singleton` or `pooled(8)`.
 pub struct LifetimeOption {
-    /// The option's keyword, which is also the name of the `Registration` method to call.
+    /// The keyword of the service lifetime that the user chose, such as `singleton`. The generated code
+    /// calls the `Registration` method with the same name, as in `.singleton()`.
     pub method: Ident,
     /// The size of the pool, such as the `8` in `pooled(8)`. It is `None` for every other service
     /// lifetime.
@@ -50,7 +51,8 @@ pub struct LifetimeOption {
 
 /// An option that adds a lifecycle hook or a background task, such as `on_dispose = Self::close`.
 pub struct HookOption {
-    /// The option's keyword, which is also the name of the `Registration` method to call.
+    /// The keyword that the user wrote, such as `on_dispose`. The generated code calls the
+    /// `Registration` method with the same name, as in `.on_dispose(...)`.
     pub method: Ident,
     /// The function to run as the hook or task, such as `Self::close` in `on_dispose = Self::close`.
     pub function: Expr,

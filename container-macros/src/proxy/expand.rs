@@ -176,14 +176,14 @@ impl Expander<'_> {
         }
     }
 
-    /// Generates the constant `FromProxy::FIND_LIMITATIONS`: a function that lets the container advise the user
-    /// about methods of a generic trait that an interceptor cannot fully handle.
+    /// Generates a function that advises the user about methods of a generic trait that an interceptor
+    /// cannot fully handle. The function is stored in the constant `FromProxy::FIND_LIMITATIONS`, and
+    /// checks two kinds of method:
     ///
-    /// The function checks two kinds of method:
-    ///
-    /// - A method that returns a type parameter. If that type is a `Result`, its errors go unnoticed.
-    /// - A method that takes a generic argument by value. Without a `Clone` bound, it cannot be
-    ///   retried.
+    /// - A method that returns a type parameter `T`. If `T` is a `Result`, the interceptor cannot see
+    ///   its errors.
+    /// - A method that takes a generic argument by value. Without a `Clone` bound, the interceptor
+    ///   cannot retry the method.
     ///
     /// Returns `None` if the trait has neither kind of method.
     fn find_limitations(&self) -> Option<TokenStream> {

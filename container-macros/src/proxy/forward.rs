@@ -1,11 +1,15 @@
 //! Generates the body of a proxy's method, which passes the call to the interceptor.
 //!
-//! The body calls `intercept` or `intercept_async` from the `container` crate with four arguments: the
-//! interceptor, a description of the method, a tuple of the service and the method's arguments, and a
-//! closure that calls the real service with the contents of that tuple.
+//! The generated body calls `intercept` or `intercept_async` from the `container` crate, and passes:
 //!
-//! Expressions such as `(&&Probe::<T>::NEW).method()` use autoref specialization, which the module
-//! `proxy::probes` of the `container` crate explains.
+//! - the interceptor;
+//! - a description of the method;
+//! - a tuple that contains the real service and the method's arguments;
+//! - a closure that calls the real service with those arguments.
+//!
+//! Generated expressions such as `(&&Probe::<T>::NEW).method()` make the compiler choose an impl
+//! according to the traits that `T` implements. The module `container::proxy::probes` explains this
+//! technique (autoref specialization).
 
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote, quote_spanned};

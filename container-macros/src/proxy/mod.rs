@@ -1,8 +1,12 @@
 //! The `#[proxy]` attribute.
 //!
-//! `read` validates the trait and describes it with the types of `model`. `expand` generates the impls
-//! from that description, and `forward` generates the body of each proxy method. `lifetimes` and
-//! `return_types` analyse the types in method signatures.
+//! The work is divided among these submodules:
+//!
+//! - `read` validates the user's trait.
+//! - `model` defines the types that describe the validated trait.
+//! - `expand` generates the impls from that description.
+//! - `forward` generates the body of each proxy method.
+//! - `lifetimes` and `return_types` analyse the types in method signatures.
 
 mod expand;
 mod forward;

@@ -176,17 +176,14 @@ impl CallLifetime<'_> {
     }
 }
 
-/// Returns the names of the lifetimes with which a borrow can escape from a method, and so last after
-/// the method has returned. An interceptor cannot retry a method whose `&mut` argument has such a
-/// lifetime, because the first call may still be borrowing the argument.
+/// Returns the names of the lifetimes that let a method keep a borrow after it has returned. For
+/// example, a method that returns `&'a [u8]` can keep an argument borrowed for `'a`.
 ///
-/// The result contains:
-///
-/// - `'static`;
-/// - the named lifetimes in the return type `reply`, such as the `'a` in `-> &'a [u8]`;
-/// - the named lifetimes through which an argument can store a borrow, such as the `'a` in
-///   `out: &mut Vec<&'a str>`.
+/// The macro uses the list to find the `&mut` arguments that prevent a retry. Such an argument cannot
+/// be passed to a second call while the first call's borrow may still exist.
 fn escaping_lifetimes(argument_types: &[&Type], reply: Option<&Type>) -> Vec<String> {
+    // A borrow can escape through `'static`, through a named lifetime in the return type `reply`, or by
+    // being stored in an argument, as with the `'a` in `out: &mut Vec<&'a str>`.
     let mut escaping = vec![STATIC.to_owned()];
     for &ty in argument_types {
         // The outer lifetime of `&'a T` does not count. The method can only store a borrow in the `T`.
@@ -203,12 +200,11 @@ fn escaping_lifetimes(argument_types: &[&Type], reply: Option<&Type>) -> Vec<Str
     escaping
 }
 
-/// Decides whether the proxy moves, reborrows or copies an argument of type `ty` when it calls the real
-/// service. Returns an error if the method's future may outlive a borrow in the argument, and the proxy
-/// cannot copy the borrowed value.
+/// Returns how the proxy passes an argument of type `ty` to the real service: by moving, reborrowing or
+/// copying it. Returns an error for a borrowed argument that the proxy cannot keep until the method's
+/// future is polled.
 ///
-/// The list `escaping` names the lifetimes that may last after the method has returned. A `&mut`
-/// argument with such a lifetime is moved, because it cannot be reborrowed for a retry.
+/// The parameter `escaping` lists the lifetimes for which the method may keep a borrow after returning.
 fn read_argument(ty: &Type, call: &CallLifetime<'_>, escaping: &[String]) -> Result<Argument> {
     if call.may_outlive(ty) {
         // The proxy calls the service only when the future is polled, and the borrow may have ended by
@@ -227,6 +223,7 @@ fn read_argument(ty: &Type, call: &CallLifetime<'_>, escaping: &[String]) -> Res
     }
     if let Type::Reference(reference) = strip_parens(ty) {
         // A `&mut` can be reborrowed for a second call only if the first call cannot keep its borrow.
+        // Any other `&mut` is moved, so the method cannot be retried.
         let lifetime = lifetimes::name(reference.lifetime.as_ref());
         if reference.mutability.is_some() && !escaping.contains(&lifetime) {
             return Ok(Argument::Reborrowed);

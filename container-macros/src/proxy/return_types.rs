@@ -16,12 +16,12 @@ use super::lifetimes::{ELIDED, STATIC, lifetimes_in};
 use super::model::ProxiedTrait;
 use crate::syntax::{is_named, strip_parens};
 
-/// Returns the type that generated code tests to find out whether a method's error is `'static`. An
-/// interceptor can downcast only such an error.
+/// Simplifies a method's return type `reply`, so that generated code can check whether the error type
+/// is `'static`. An interceptor can downcast only a `'static` error.
 ///
-/// The result is the method's return type `reply`, simplified so that only the error matters. For
-/// example, `Result<&'a str, Busy>` becomes `Result<(), Busy>`. The result is `()` if the error may
-/// borrow through a named lifetime or a generic parameter, which turns downcasting off.
+/// For example, this function returns `Result<(), Busy>` for `Result<&'a str, Busy>`, because a borrow
+/// in the `Ok` type is irrelevant. If the macro can already see that the error may borrow, the function
+/// returns `()`, which always fails the check.
 pub fn static_error_type(proxied: &ProxiedTrait<'_>, reply: Option<&Type>) -> TokenStream {
     let Some(reply) = reply else { return quote!(()) };
     let mut reply = strip_parens(reply).clone();
@@ -36,6 +36,7 @@ pub fn static_error_type(proxied: &ProxiedTrait<'_>, reply: Option<&Type>) -> To
             *ok_type = parse_quote!(());
         }
     }
+    // An error that may borrow through a named lifetime or a generic parameter must not be downcast.
     // An elided lifetime in the error stays in the result, and the compiler's test detects it.
     if may_borrow(&reply) { quote!(()) } else { reply.into_token_stream() }
 }

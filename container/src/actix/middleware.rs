@@ -31,8 +31,8 @@ pub struct ScopeMiddleware {
 impl ScopeMiddleware {
     /// Creates a middleware that opens a scope of `container` for each request.
     ///
-    /// If the server is itself a service in the container, inject a [`ScopeFactory`] into that
-    /// service and call `ScopeMiddleware::from` instead.
+    /// If the server is itself a service in the container, its constructor cannot take the `Container`
+    /// as a dependency. Take a [`ScopeFactory`] instead, and pass it to `ScopeMiddleware::from`.
     ///
     /// # Examples
     ///
@@ -307,7 +307,8 @@ where
     }
 }
 
-/// Reads from a request the properties that affect how its response is sent.
+/// Classifies a request by its method, HTTP version and content type. Those properties decide how the
+/// response is sent. For example, the response to a `HEAD` request has no body.
 fn request_kind(request: &ServiceRequest) -> RequestKind {
     let content_type = request.headers().get(CONTENT_TYPE).map(HeaderValue::as_bytes);
     let protocol = match request.version() {

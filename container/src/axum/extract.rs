@@ -13,8 +13,9 @@ use crate::{Scope, Service};
 const NO_SCOPE: &str = "this request has no scope";
 const ADD_LAYER: &str = "add .layer(ScopeLayer::new(container)) after the routes";
 
-/// The error of the [`Inject`] and [`Scope`] extractors: the service could not be resolved, or the
-/// request has no scope because the router lacks a [`ScopeLayer`](super::ScopeLayer).
+/// The error of the [`Inject`] and [`Scope`] extractors. Extraction fails if the service cannot be
+/// resolved. It also fails if the router lacks a [`ScopeLayer`](super::ScopeLayer), because the request
+/// then has no scope.
 ///
 /// The error has already been logged. As a response, a `Rejection` is a 500 without details, or the
 /// response that an [`on_error`](super::ScopeLayer::on_error) function returns.

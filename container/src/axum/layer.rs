@@ -29,8 +29,8 @@ pub struct ScopeLayer {
 impl ScopeLayer {
     /// Creates a layer that opens a scope of `container` for each request.
     ///
-    /// If the server is itself a service in the container, inject a [`ScopeFactory`] into that
-    /// service and call `ScopeLayer::from` instead.
+    /// If the server is itself a service in the container, its constructor cannot take the `Container`
+    /// as a dependency. Take a [`ScopeFactory`] instead, and pass it to `ScopeLayer::from`.
     ///
     /// # Examples
     ///
@@ -295,7 +295,8 @@ where
     }
 }
 
-/// Reads from a request's head the properties that affect how its response is sent.
+/// Classifies a request by its method, HTTP version and content type. Those properties decide how the
+/// response is sent. For example, the response to a `HEAD` request has no body.
 fn request_kind(head: &Parts) -> RequestKind {
     let content_type = head.headers.get(CONTENT_TYPE).map(HeaderValue::as_bytes);
     let protocol = match head.version {

@@ -40,8 +40,11 @@
 //!
 //! # The order of layers
 //!
-//! Put timeouts inside the scope layer, so that a timeout cannot send its response while a commit is
-//! in progress. Put layers that rewrite the body, such as compression, outside the scope layer.
+//! Put timeout layers inside the `ScopeLayer`. A timeout outside it could send an error response while
+//! the request's transaction is being committed.
+//!
+//! Put layers that rewrite the body, such as compression, outside the `ScopeLayer`. The `ScopeLayer`
+//! must see the body and its trailers as the handler sent them.
 
 #[allow(clippy::question_mark, reason = "`?` would be compiled again for each injected type")]
 mod extract;

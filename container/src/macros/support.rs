@@ -32,9 +32,9 @@ pub type Static<T> = T;
 /// Registers the sync constructor that `#[derive(Inject)]` or `#[injectable]` generated for the service
 /// `T`.
 ///
-/// `P` describes the constructor's dependencies. `G` describes the argument that a caller passes at run
-/// time through a `Factory`: `G` is `(A,)` for an argument of type `A`, and `()` if there is no
-/// argument.
+/// - `P` is the tuple of the dependencies that the container passes to the constructor.
+/// - `G` is `(A,)` if the constructor also takes a value of type `A` from its caller, through a
+///   `Factory`. Otherwise `G` is `()`.
 #[track_caller]
 pub fn register<G: Given, F, P: LentParameters, T: Service>(
     services: &mut Builder,
@@ -49,9 +49,9 @@ where
 
 /// Registers the async constructor that `#[injectable]` generated for the service `T`.
 ///
-/// `P` describes the constructor's dependencies. `G` describes the argument that a caller passes at run
-/// time through a `Factory`: `G` is `(A,)` for an argument of type `A`, and `()` if there is no
-/// argument.
+/// - `P` is the tuple of the dependencies that the container passes to the constructor.
+/// - `G` is `(A,)` if the constructor also takes a value of type `A` from its caller, through a
+///   `Factory`. Otherwise `G` is `()`.
 #[track_caller]
 pub fn register_async<G: Given, F, P: Parameters, T: Service>(
     services: &mut Builder,
@@ -68,7 +68,10 @@ where
 /// A type that the container can inject into a field or parameter, such as `Arc<T>` or `Lazy<T>`.
 ///
 /// The trait exists so that an unsupported type causes one clear compile error, at the user's field or
-/// parameter. The type parameter `P` equals `Self` in every impl.
+/// parameter.
+///
+/// `P` equals `Self` in every impl. Generated code lets the compiler infer `P`, so `P` stays unknown
+/// for an unsupported type. That stops the compiler from reporting further errors about the same type.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a dependency that the container can supply",
     label = "not a dependency",

@@ -33,11 +33,13 @@ pub type ErrorReader<R> = for<'a> fn(&'a R) -> Option<ErrorRef<'a>>;
 /// downcast.
 pub enum MayBorrow {}
 
-/// Detects that a method returns a `Result` whose error type `E` is `'static`.
+/// Lets the code that `#[proxy]` generates detect that a method's error type `E` is `'static`. An
+/// interceptor can downcast only a `'static` error. For any other method, the compiler selects the
+/// trait `HasNoStaticError` instead.
 pub trait HasStaticError<E> {
-    /// Returns a zero-sized marker that pairs a method's return type `R` with its `'static` error type
-    /// `E`. Generated code uses the marker to choose how to read the error, which may include
-    /// downcasting.
+    /// Returns a zero-sized value whose type records that an intercepted method's error `E` is
+    /// `'static`. `R` is the method's return type. Generated code calls `reader` on this value to get a
+    /// function that reads the error, with downcasting if `E` supports it.
     #[inline]
     fn with_static_error<R>(&self, _: Probe<R>) -> Probe<(R, E)> {
         Probe::NEW
@@ -46,12 +48,14 @@ pub trait HasStaticError<E> {
 
 impl<T, E> HasStaticError<E> for &Probe<fn(&()) -> Result<T, E>> {}
 
-/// The fallback of the check for a `'static` error type. This trait applies if a method's error may
-/// borrow, or if the method does not return a `Result`.
+/// Lets the code that `#[proxy]` generates handle a method whose error is not known to be `'static`. An
+/// interceptor cannot downcast such an error. The compiler also selects this trait for a method that
+/// does not return a `Result`.
 pub trait HasNoStaticError {
-    /// Returns a zero-sized marker that pairs a method's return type `R` with `MayBorrow`. The marker
-    /// tells generated code not to rely on the method's error being `'static`. Either the error may
-    /// borrow, or `R` is not a `Result`.
+    /// Returns a zero-sized value whose type records that an intercepted method has no error that is
+    /// known to be `'static`. Either the error may borrow, or the return type `R` is not a `Result`.
+    /// Generated code calls `reader` on this value to get a function that reads the error without
+    /// relying on `'static`.
     #[inline]
     fn with_static_error<R>(&self, _: Probe<R>) -> Probe<(R, MayBorrow)> {
         Probe::NEW
@@ -62,9 +66,10 @@ impl<F> HasNoStaticError for Probe<F> {}
 
 /// Defines how an interceptor reads one kind of error, such as any error that implements `Display`.
 ///
-/// Each use of the macro declares a trait with a method `reader`, and implements the trait for one kind
-/// of error. If an error matches several kinds, the compiler picks the impl that is written with the
-/// most `&`s (autoref specialization).
+/// Each use of the macro declares a trait with the method `reader`, and one impl of that trait.
+///
+/// An error type may match several uses of the macro. Each use therefore states its priority as a row
+/// of `&`s, such as `[&&&]`, and the longest row wins (autoref specialization).
 macro_rules! reader_case {
     (
         $(#[$doc:meta])*
@@ -139,7 +144,8 @@ reader_case! {
     impl[E, S] ReadName for [&] (E, S) => |_| ErrorView::TypeName(type_name::<E>())
 }
 
-/// The fallback for a method that does not return a `Result`, and so has no error to read.
+/// Tells an interceptor that a method has no error to read. The code that `#[proxy]` generates uses
+/// this trait when the method's return type `R` is not a `Result`.
 pub trait ReadNothing<R> {
     /// Returns an error-extracting function that always returns `None`, because the return type `R` is
     /// not a `Result`.

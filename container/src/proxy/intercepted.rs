@@ -29,10 +29,11 @@ impl<T: ?Sized + FromProxy<I>, I> Interceptable<I> for T {}
 /// Converts a proxy to the trait object type `Self`. The proxy is a wrapper that passes a service's
 /// calls to the interceptor `I`.
 ///
-/// `#[proxy]` implements this trait for `dyn Trait`. Users see the public trait [`Interceptable`]
-/// instead, which every implementor of `FromProxy` gets automatically.
+/// `#[proxy]` implements `FromProxy` for `dyn Trait`. Users do not name this trait. They write the
+/// public bound [`Interceptable`], which has a blanket impl for every `FromProxy` type.
 pub trait FromProxy<I> {
-    /// Coerces the proxy to the trait object that it wraps.
+    /// Converts a proxy to `Arc<dyn Trait>`, so that the container can return the proxy in place of the
+    /// real service.
     fn from_proxy(proxy: Arc<Intercepted<Self, I>>) -> Arc<Self>;
 
     /// A function that records advice for the user about the methods of a generic trait. The advice
@@ -112,11 +113,11 @@ impl Builder {
     }
 }
 
-/// Records advice about an interceptor's limitations in its registration, and returns the
-/// registration's `options`. The container shows the advice to the user later.
+/// Adds advice for the user to an interceptor's registration, and returns `options`, which refers to
+/// that registration.
 ///
-/// The callback `find` produces the advice. It reports each method of a generic trait that the
-/// interceptor cannot retry, or whose errors the interceptor cannot see.
+/// The advice names each method of a generic trait that the interceptor cannot retry, or whose errors
+/// it cannot see. `#[proxy]` generates the callback `find`, which lists those methods.
 fn with_limitations(
     options: DecoratorOptions<'_>,
     find: Option<fn(&mut Limitations)>,

@@ -1,12 +1,12 @@
 //! Implements [`Call`] and [`AsyncCall`], and connects generated proxy methods to an interceptor.
 //!
-//! A proxy method passes in its arguments as a tuple, together with a *forwarding function* that calls
-//! the real service with them. An interceptor may call the service several times, for example to retry.
-//! The forwarding function therefore has a `bool` parameter, which says whether this is the last call:
+//! A proxy method supplies the caller's arguments as a tuple. It also supplies a function that calls
+//! the real service with those arguments. An interceptor may call the service several times, for
+//! example to retry, so that function has two modes:
 //!
-//! - For the last call (`proceed`), the function moves the arguments, and always returns `Some`.
-//! - For an earlier call (`attempt`), the function clones the arguments. If it cannot, it returns
-//!   `None` without calling the service.
+//! - `Call::proceed` makes the last call. The function moves the arguments into the service's method.
+//! - `Call::attempt` makes a call that may be repeated. The function clones the arguments. If they
+//!   cannot be cloned, it returns `None` without calling the service.
 
 use std::cell::Cell;
 use std::ops::Deref;
@@ -33,7 +33,10 @@ pub struct MethodInfo<R> {
 
 /// The result of forwarding an intercepted call to the real service. `Some` contains the service's
 /// return value. `None` means that the service was not called, because the arguments could not be
-/// cloned for a possible retry. The `Cell` is only an optimization.
+/// cloned for a possible retry.
+///
+/// The `Cell` is never mutated. It only changes the memory layout, which lets the optimizer remove a
+/// check for `None`.
 // The `Cell` stops the compiler from storing `None` as an unused bit pattern of `R` (the niche
 // optimization). With a separate tag, the optimizer can see that a call which moves its arguments
 // always returns `Some`. The check for `None` is then removed, and the proxy can jump straight to the
@@ -125,9 +128,9 @@ fn cannot_refuse(method: Method, error: anyhow::Error) -> ! {
     )
 }
 
-/// The panic message for an impossible case: `proceed`, an interceptor's last call of a method, did not
-/// reach the real service. A call is skipped only if its arguments cannot be cloned, and `proceed`
-/// moves the arguments instead of cloning them.
+/// The `expect` message that `proceed` uses when it calls the real service. The panic cannot happen.
+/// Forwarding a call fails only when an argument cannot be cloned, and `proceed` never clones the
+/// arguments.
 const LAST_CALL: &str = "the last call moves its arguments";
 
 /// Defines the items that are identical in the impls of [`Call`] and [`AsyncCall`].

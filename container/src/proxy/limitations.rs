@@ -22,13 +22,15 @@ pub struct Limitations {
 }
 
 impl Limitations {
-    /// Records advice for the user if a generic trait hides a method's errors from interceptors.
+    /// Records advice for the user if an interceptor cannot see the errors of a method that returns a
+    /// type parameter.
     ///
-    /// That happens if the method returns a type parameter `T`, and `T` turns out to be a `Result`. The
-    /// proxy was compiled without knowing that, so an interceptor would treat an `Err` as a success.
+    /// For example, `Repo<T>` may have a method `fn get(&self) -> T`. The proxy is compiled without
+    /// knowing `T`. If `T` turns out to be a `Result`, an interceptor would treat an `Err` as a
+    /// success.
     ///
-    /// The string `parameter` is the name of `T`, and the string `actual` is the name of its concrete
-    /// type.
+    /// - `parameter`: the name of the type parameter, such as `"T"`.
+    /// - `actual`: the name of the type that the user substituted for it.
     pub fn check_return_type(
         &mut self,
         names: &'static MethodNames,

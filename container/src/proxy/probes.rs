@@ -50,10 +50,11 @@ pub struct ErrorFactory<R> {
 }
 
 /// Defines how an interceptor's error is converted to one kind of return type, such as `io::Result<T>`.
+/// The conversion lets an interceptor make a call fail. Each use of the macro declares a trait with the
+/// method `error_factory`, and one impl of that trait.
 ///
-/// The macro declares a trait with the method `error_factory`, and implements the trait for the `Probe`
-/// of that return type. If several such impls apply, the compiler picks the impl with the most `&`s
-/// (autoref specialization).
+/// A return type may match several uses of the macro. Each use therefore states its priority as a row
+/// of `&`s, such as `[&&]`, and the longest row wins (autoref specialization).
 macro_rules! error_factory_case {
     (
         $(#[$doc:meta])*
@@ -107,8 +108,8 @@ error_factory_case! {
     impl[T] NotAResult for [] Probe<T> => None
 }
 
-/// Passes an argument that is `Clone` to an intercepted method. The interceptor can call the method
-/// any number of times.
+/// Lets a proxy clone an argument of type `T`, so that an interceptor can call the real method several
+/// times. The code that `#[proxy]` generates uses this trait when `T` is `Clone`.
 pub trait CloneArgument<T> {
     /// Returns the argument to pass to the real method, which an interceptor may call several times.
     /// Moves the value out of `argument` if `is_last` says that no more calls follow, and clones the
@@ -128,13 +129,15 @@ impl<T: Clone> CloneArgument<T> for &Probe<T> {
     }
 }
 
-/// Passes an argument that is not known to be `Clone` to an intercepted method. The interceptor can
-/// call the method only once.
+/// Lets a proxy move an argument of type `T` into the real method. The code that `#[proxy]` generates
+/// uses this trait when `T` is not known to be `Clone`. The argument can be moved only once, so an
+/// interceptor cannot retry the method.
 pub trait MoveArgument<T> {
-    /// Returns the argument to pass to the real method, for a type that cannot be cloned.
+    /// Moves a value that cannot be cloned out of `argument`, so that the proxy can pass it to the real
+    /// method.
     ///
-    /// If `is_last` is `true`, no retry can follow, so the value is moved out of `argument`. Otherwise
-    /// the value must be kept for a retry, so the result is `None` and the proxy skips this call.
+    /// Returns `None` if `is_last` is `false`, which means that the interceptor wants to keep the value
+    /// for a retry. The proxy then does not call the real method.
     fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T>;
 
     /// Returns `false`, because the argument's type is not known to implement `Clone`.
@@ -150,11 +153,13 @@ impl<T> MoveArgument<T> for Probe<T> {
     }
 }
 
-/// Provides the test stub for a `#[proxy]` trait object. A stub is an implementation whose methods all
-/// panic. `HasStub` applies only if the trait object is `Send + Sync`, as every service must be.
+/// Gives generated code the test stub of a `#[proxy]` trait object. A stub is an implementation whose
+/// methods all panic. `HasStub` is implemented only for trait objects that are `Send + Sync`, because
+/// only those can be services.
 pub trait HasStub {
-    /// Returns the data that `Builder::stub_missing` needs to register a stub for the trait object. The
-    /// result is always `Some`.
+    /// Returns the data that `Builder::stub_missing` needs to register a test stub for the trait
+    /// object. The result is always `Some`. It is an `Option` to match `HasNoStub::stub`, which the
+    /// compiler calls instead for a type that has no stub.
     fn stub(&self) -> Option<KnownStub>;
 }
 

@@ -31,9 +31,10 @@ pub trait Stubbable: FromStub {}
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized + FromStub> Stubbable for T {}
 
-/// Converts a test stub, whose methods all panic, to the trait object type `Self`. `#[proxy]`
-/// implements this trait for `dyn Trait`. Users see the public trait [`Stubbable`] instead, which
-/// every implementor of `FromStub` gets automatically.
+/// Converts a test stub, whose methods all panic, to the trait object type `Self`.
+///
+/// `#[proxy]` implements `FromStub` for `dyn Trait`. Users do not name this trait. They write the
+/// public bound [`Stubbable`], which has a blanket impl for every `FromStub` type.
 pub trait FromStub {
     /// Coerces the stub to the trait object that it stands in for.
     fn from_stub(stub: Arc<Stub<Self>>) -> Arc<Self>;
@@ -45,11 +46,12 @@ pub trait FromStub {
 /// container, but never calls.
 pub struct Stub<T: ?Sized>(PhantomData<fn(&T)>);
 
-/// The link-time record (an `inventory` entry) through which [`Builder::stub_missing`] finds the test
-/// stubs of one trait. `#[proxy]` submits a record for each trait without generics.
+/// An entry in the program-wide list of traits that have a test stub (an implementation whose methods
+/// all panic). `#[proxy]` adds an entry for each non-generic trait, using the `inventory` crate.
+/// [`Builder::stub_missing`] searches the list.
 ///
-/// The wrapped function returns two stubs: for `dyn Trait` and for `dyn Trait + Send + Sync`. An
-/// element is `None` if its type is not `Send + Sync`, and so cannot be a service.
+/// The function in the entry returns the stubs for `dyn Trait` and for `dyn Trait + Send + Sync`. A
+/// type that is not `Send + Sync` cannot be a service, so its element is `None`.
 pub struct KnownStubs(pub fn() -> [Option<KnownStub>; 2]);
 
 inventory::collect!(KnownStubs);
@@ -78,11 +80,10 @@ impl KnownStub {
     }
 }
 
-/// Creates a test stub for the trait object `T`.
-///
-/// `MakeStub` implements `CastFn`, whose usual job is to convert a constructed service to a trait
-/// object. This cast ignores its input and produces a new stub instead. The stubs of all traits can
-/// therefore share one dummy constructor.
+/// Creates a test stub for the trait object `T`. A stub is an implementation whose methods all panic.
+// The stub is created in a `CastFn`, whose usual job is to convert a constructed service to a trait
+// object. This cast ignores its input and produces a new stub instead. The stubs of all traits can
+// therefore share one dummy constructor.
 struct MakeStub<T: ?Sized>(PhantomData<fn(&T)>);
 
 impl<T: ?Sized + Service + Stubbable> CastFn for MakeStub<T> {

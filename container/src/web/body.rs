@@ -25,12 +25,12 @@ use super::refusal::Refusal;
 use super::request_scope::RequestScope;
 use crate::timer::sleep;
 
-/// The maximum number of bytes of a streamed body that are buffered before the response's headers
-/// are sent. While the headers are delayed, the server can still report a failure with an error
-/// status.
+/// The maximum number of bytes of a streamed body that are buffered before the response's headers are
+/// sent.
 ///
-/// A body is buffered only if the server marks its end by closing the connection, as in HTTP/1.0.
-/// The client could not otherwise tell a failure from the normal end of that body.
+/// Buffering is needed when the server ends a body by closing the connection, as in HTTP/1.0. To the
+/// client, a failure in such a body looks like its normal end. Delaying the headers lets the server
+/// report the failure with an error status instead.
 const MAX_BUFFERED_BYTES: usize = 1 << 20;
 
 /// The longest time that the server buffers a streamed body before it sends the response's headers.
@@ -196,9 +196,10 @@ impl<B: ServerBody> ScopedBody<B> {
         Poll::Ready(Some(Err(B::error("the response was cancelled"))))
     }
 
-    /// Checks a body that ended without an error for two failures that the client would still
-    /// notice. A body that is shorter than its `Content-Length` gets an error frame appended. A
-    /// gRPC response that lacks a successful `grpc-status` is marked as failed.
+    /// Checks that a response is complete, after the handler's body has ended without an error.
+    ///
+    /// - If the body is shorter than its `Content-Length`, this method appends an error frame.
+    /// - If a gRPC response lacks a successful `grpc-status`, this method marks the response as failed.
     fn check_ending(&mut self) {
         if self.unread_bytes.is_some_and(|unread| unread > 0) {
             self.buffered.push_back(Err(B::error("the body is shorter than its Content-Length")));

@@ -82,11 +82,12 @@ impl Builder {
         handler
     }
 
-    /// Records each `Inject<T>` and `Option<Inject<T>>` parameter of a web handler, so that
-    /// `build()` checks those services. The parameters are found by parsing a type name.
+    /// Records each `Inject<T>` and `Option<Inject<T>>` parameter of a web handler, so that `build()`
+    /// checks those services. Generic code cannot ask whether an arbitrary type is an `Inject`, so this
+    /// function parses the names of the parameter types.
     ///
-    /// - `tuple_name`: the type name of the tuple of the handler's parameters.
-    /// - `member_ids`: the `TypeId` of each member of that tuple, or empty if the ids are unknown.
+    /// - `tuple_name`: the parameter types as text, in the form `(A, B)`.
+    /// - `member_ids`: the `TypeId` of each of those types, or empty if the ids are unknown.
     /// - `handler`: the handler's type name.
     #[track_caller]
     fn require_injected(

@@ -25,9 +25,10 @@ pub(crate) struct InjectError {
 }
 
 impl Injector {
-    /// Creates an `Injector`, which resolves a handler's parameters from `scope`. `layers` lists
-    /// the scope middleware that the request passed through, whose `on_error` callbacks choose the
-    /// response if a resolve fails.
+    /// Creates an `Injector`, which resolves a handler's parameters from `scope`.
+    ///
+    /// `layers` lists the middleware layers that the request passed through. If a resolve fails, the
+    /// `on_error` callbacks of those layers choose the error response.
     pub fn new<R>(scope: Scope, layers: Option<&OuterLayers<R>>) -> Self {
         let shared = layers.and_then(|layers| layers.find_shared(&scope));
         Self { scope, shared }
@@ -42,9 +43,10 @@ impl Injector {
         }
     }
 
-    /// Resolves the service for a handler's `Option<Inject<T>>` parameter. Returns `Ok(None)` if
-    /// `T` is not registered, or is an optional scope input that this request's scope was not
-    /// given.
+    /// Resolves the service for a handler's `Option<Inject<T>>` parameter.
+    ///
+    /// Returns `Ok(None)` if `T` is not registered. Also returns `Ok(None)` if `T` is an optional
+    /// per-request value (a scope input) that was not provided for this request.
     #[cfg(feature = "axum")]
     pub async fn resolve_optional<T: ?Sized + Service>(
         &self,

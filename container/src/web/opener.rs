@@ -66,11 +66,11 @@ struct OuterLayer<R> {
 /// middleware layer opened. It tells the middleware what to store in the request, and whether the
 /// middleware must close the scope.
 pub(crate) struct OpenedScope<R> {
-    /// The values that the middleware must insert into the request's extensions: the request's
-    /// scope, and the list of scope layers that the request has passed through.
+    /// The values that the middleware must insert into the request's extensions. The `Scope` is the
+    /// request's scope. `OuterLayers` lets any inner middleware find and reuse that scope.
     ///
-    /// `Err` if no scope could be opened or an `on_request` callback failed. The middleware must
-    /// then skip the handler and send an error response.
+    /// The field is `Err` if no scope could be opened or an `on_request` callback failed. The
+    /// middleware must then skip the handler and send an error response.
     pub extensions: Result<(Scope, OuterLayers<R>), Refusal>,
     /// The guard with which this middleware layer must close the request's scope, even if the
     /// handler is never called. `None` if an outer layer owns the scope, or if no scope could be
@@ -139,8 +139,8 @@ impl<R> ScopeOpener<R> {
     /// outer middleware layer has already opened a scope of the same container, that scope is
     /// reused.
     ///
-    /// The result tells the calling middleware what to store in the request, or which error to
-    /// send. The result also contains a guard if that middleware must close the scope.
+    /// Returns the scope for the middleware to store in the request, or else the error to send to the
+    /// client. If this call opened a new scope, the result also contains the guard that closes it.
     pub fn open(
         &self,
         request: &R,

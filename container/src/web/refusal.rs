@@ -27,9 +27,8 @@ pub(crate) enum Refusal {
 /// An error that made a web request fail, together with the application's `on_error` callbacks,
 /// which may turn the error into a custom response.
 ///
-/// The contents are boxed to keep the `Result`s that carry this error small. The public type
-/// `Rejection` contains a `Failure`, and `AssertUnwindSafe` is there so that `Rejection` stays
-/// unwind safe.
+/// The contents are boxed to keep the `Result`s that carry this error small. `AssertUnwindSafe` keeps
+/// the public error type `axum::Rejection` unwind safe, because that type contains a `Failure`.
 pub(crate) struct Failure(AssertUnwindSafe<Box<FailureDetails>>);
 
 /// The boxed contents of a [`Failure`]: the error that made a request fail, and the application's

@@ -59,8 +59,8 @@ impl SharedScope {
 /// did not succeed, so a transaction rolls back.
 pub(crate) struct RequestScope {
     shared: Arc<SharedScope>,
-    /// The helper that polls the request's handler and response body, stops polling them if the
-    /// scope is cancelled, and closes the scope.
+    /// Runs the request's async code, which is first the handler and then the response body. This
+    /// object stops polling that code if the scope is cancelled, and closes the scope at the end.
     unit: AsyncUnit,
 }
 
@@ -102,8 +102,11 @@ impl RequestScope {
         }
     }
 
-    /// Calls `work`, which polls either the request's handler or its response body, and wraps a
-    /// ready result in `Some`. Returns `Ready(None)` if the request's scope has been cancelled.
+    /// Polls a request's handler or response body through the closure `work`, unless the request's
+    /// scope has been cancelled.
+    ///
+    /// Returns `Ready(Some(output))` when `work` is ready, and `Ready(None)` if the scope has been
+    /// cancelled.
     pub(super) fn poll_work<R>(
         &mut self,
         cx: &mut Context<'_>,
