@@ -16,6 +16,9 @@ pub struct AutoRegistration {
 inventory::collect!(AutoRegistration);
 
 /// # Self-registration
+///
+/// A type that is marked `#[inject(auto)]` needs no registering call of its own. The method in this section registers
+/// all such types at once.
 impl Builder {
     /// Registers every type that is marked `#[inject(auto)]` or `#[injectable(auto)]`, in every crate of the program.
     /// This method needs the feature `auto`.

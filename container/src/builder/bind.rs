@@ -111,10 +111,11 @@ macro_rules! __cast_but_an_arc_needs_flatten {
 /// A macro cannot strip the `Arc` itself, because a type alias may hide the `Arc`.
 pub struct Target<T: ?Sized>(BareTarget<T>);
 
-/// A marker that `bind!` and `decorate!` use when the type after `=>` is not an `Arc`, as in `=> dyn Trait`. The
-/// marker's method `service` leaves that type unchanged.
+/// A zero-sized helper that lets `bind!` and `decorate!` accept a type that is written without an `Arc`, as in
+/// `=> dyn Trait`.
 ///
-/// The compiler reaches this marker by dereferencing [`Target`], which has its own `service` method only for an `Arc`.
+/// The macros call `service()` on a [`Target`] to find the service type. If the written type is not an `Arc`, that call
+/// dereferences to this helper, which keeps the type as written.
 pub struct BareTarget<T: ?Sized>(PhantomData<fn(&T)>);
 
 impl<T: ?Sized> Target<T> {
@@ -145,15 +146,16 @@ impl<T: ?Sized> Deref for Target<T> {
     }
 }
 
-/// A marker that helps the compiler infer the types of the cast that `bind!` and `decorate!` generate. The cast
-/// converts the constructor's result to the service type `I`, which the user wrote after `=>`.
+/// A zero-sized helper that stands for the service type `I`, which the user wrote after `=>` in `bind!` or `decorate!`.
+/// The macros call its method `infer_cast` to help the compiler infer the types of the cast to `I`.
 ///
-/// The marker's method `infer_cast` handles a sized `I`. For an unsized `I`, the marker dereferences to
-/// `UnsizedService`, which has a method of the same name.
+/// That method needs a sized `I`. For a trait object, the call dereferences to `UnsizedService` instead.
 pub struct ServiceType<I: ?Sized>(UnsizedService<I>);
 
-/// A marker that guides type inference in `bind!` when the service type `I` is unsized, such as a trait object.
-/// [`ServiceType`] dereferences to this marker, so method lookup falls back to it if `I` is not sized.
+/// A zero-sized helper that `bind!` uses to tell the compiler that a cast returns `Arc<I>`, where `I` is unsized, such
+/// as a trait object.
+///
+/// The macro calls `infer_cast` on a [`ServiceType`]. If `I` is unsized, that call dereferences to this type.
 pub struct UnsizedService<I: ?Sized>(PhantomData<fn(&I)>);
 
 impl<I> ServiceType<I> {

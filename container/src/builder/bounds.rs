@@ -17,8 +17,8 @@ impl<T, E> Returns<Result<T, E>, T> for () {}
 
 /// The return type of a constructor that can fail: a `Result` of the service `T` with a supported error type.
 ///
-/// The error must convert into [`anyhow::Error`], or be a `Box<dyn Error + Send + Sync>`. `E` is the error's
-/// type, or the marker [`Boxed`] for the box. The compiler infers `E`.
+/// The error must convert into [`anyhow::Error`], or be a `Box<dyn Error + Send + Sync>`. The compiler infers `E`,
+/// which tells the two cases apart. `E` is the error's own type in the first case, and [`Boxed`] in the second.
 #[diagnostic::on_unimplemented(
     message = "a constructor cannot return `{Self}`",
     label = "expected a `Result`, with an error that can be sent to another thread",
@@ -28,10 +28,10 @@ impl<T, E> Returns<Result<T, E>, T> for () {}
     note = "for a `Box<dyn Error>` or a message, keep its text: `|| Type::new().map_err(|error| container::anyhow::Error::msg(error.to_string()))`"
 )]
 pub trait Made<T, E>: Sized {
-    /// A marker type that selects how the container converts this `Result`'s error into an `anyhow::Error`. The
-    /// marker's `Finish` implementation does that conversion, and erases the type of an `Ok` value.
+    /// A helper type that implements the conversion of this `Result` into the form that the container stores. The
+    /// conversion turns an error into an `anyhow::Error`, and erases the type of an `Ok` value.
     ///
-    /// The error type `E` cannot serve as the marker, because a marker must be `'static` and `E` need not be.
+    /// The helper is separate from the error type `E` because the helper must be `'static`, and `E` need not be.
     #[doc(hidden)]
     type Conversion: Finish<Self>;
 }

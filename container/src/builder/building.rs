@@ -15,6 +15,8 @@ use crate::sync::catch_panic;
 use crate::wiring::Wiring;
 
 /// # Building the container
+///
+/// The method in this section checks the registered services for mistakes, and creates the container.
 impl Builder {
     /// Checks all the registrations, and returns the [`Container`].
     ///
@@ -108,8 +110,9 @@ impl Builder {
 /// Builds the eager singletons of a new container, and returns the container. If a singleton fails or panics, the
 /// container is closed.
 ///
-/// The parameter `dropped_replaced` is the caller's `catch_unwind` result from dropping the replaced and removed
-/// registrations. If that result is a panic, this function resumes the panic after a successful build.
+/// Before this call, `build` has dropped the registrations that the user replaced or removed. `dropped_replaced`
+/// contains the panic of that drop, if there was a panic. This function resumes the panic only if the build succeeds,
+/// so that the panic cannot hide a build error.
 fn initialize(
     container: Container,
     ready_instances: &[ReadyInstanceRef],

@@ -9,6 +9,9 @@ use crate::registrations::{Required, Requirement};
 use crate::wiring::Wiring;
 
 /// # Checking the wiring
+///
+/// These methods declare which services the application needs, make `build` stricter, and let you inspect the
+/// dependencies before you build the container.
 impl Builder {
     /// Declares that application code resolves the default `T`, so that `build` fails if there is no such service.
     ///

@@ -15,6 +15,9 @@ use crate::registrations::{Decorator, DecoratorTarget, Shape};
 use crate::typed::{Decorating, Erasure, LentParameters, Plain};
 
 /// # Decorators
+///
+/// These methods add and remove decorators. A decorator wraps a service in another implementation of the same trait,
+/// for example to add caching or logging.
 impl Builder {
     /// Wraps every registration of `T` with a function, for example to add caching or logging to a service.
     ///

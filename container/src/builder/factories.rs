@@ -13,6 +13,9 @@ use crate::typed::{
 };
 
 /// # Factories
+///
+/// These methods register a constructor that takes an argument from its caller at run time, in addition to the
+/// dependencies that the container supplies.
 impl Builder {
     /// Registers a constructor whose first parameter is an argument that the caller passes at run time.
     ///

@@ -5,6 +5,9 @@ use std::any::TypeId;
 use super::Builder;
 
 /// # Modules
+///
+/// A module is a function that registers a group of services. The method in this section calls each module only once,
+/// however often the module is included.
 impl Builder {
     /// Calls a module, which is a function that registers services, unless that module has already been included.
     ///

@@ -8,6 +8,9 @@ use crate::key::{Service, Type};
 use crate::registrations::{Removal, Selection};
 
 /// # Replacing, removing and selecting
+///
+/// These methods replace or remove a registered service, typically in a test, or choose which of several
+/// implementations is the default.
 impl Builder {
     /// Replaces the default registration of `T` with an existing value, which is typically a mock in a test.
     ///

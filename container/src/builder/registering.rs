@@ -75,6 +75,9 @@ pub struct Builder {
 }
 
 /// # Registering services
+///
+/// These methods add a service to the builder, either as a constructor that the container will call or as a value that
+/// already exists.
 impl Builder {
     /// Registers a function or closure as the constructor of the type that it returns.
     ///

@@ -7,6 +7,9 @@ use crate::key::Service;
 use crate::registrations::Kind;
 
 /// # Scope inputs
+///
+/// These methods declare the values that application code passes to each scope, such as the current user, so that
+/// services can depend on those values.
 impl Builder {
     /// Declares that application code gives each scope its own `T`, such as the ID of the current request.
     ///

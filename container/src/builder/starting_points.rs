@@ -20,6 +20,8 @@ macro_rules! private_new_with_hint {
 private_new_with_hint!(Container, Builder);
 
 /// # Creating a container
+///
+/// The method in this section returns the builder with which you create a container.
 impl Container {
     /// Returns an empty [`Builder`]. Register your services on the builder, and then call [`build`](Builder::build) to
     /// get the container.

@@ -19,10 +19,10 @@ use crate::storage::Instance;
 /// container. The limit turns an endless recursion into an error.
 const MAX_NESTED_BUILDS: usize = 16;
 
-/// Calls `build_eager`, which constructs the eager singletons of the `new` container, and returns its errors.
+/// Calls `build_eager`, which constructs the eager singletons of the `new` container, and returns their errors.
 ///
-/// If the locator is empty, or if `new` is a fork or child of the locator's container, the locator uses `new` during
-/// the call. If the locator has an unrelated container, it keeps that container.
+/// During the call, the global service locator is pointed at `new`, so that the constructors can resolve from that
+/// container. The locator is left unchanged if it already has a container that is not an ancestor of `new`.
 pub(crate) fn around_eager_singletons(
     new: &Container,
     build_eager: &dyn Fn() -> Vec<Error>,
@@ -39,8 +39,10 @@ pub(crate) fn around_eager_singletons(
     if !errors.is_empty() && may_fall_back { build_eager() } else { errors }
 }
 
-/// Calls `close`, which closes the `new` container after a failed build, and returns its errors. The
-/// dispose hooks get the same container from the locator as the constructors did.
+/// Calls `close`, which closes the `new` container after a failed build, and returns the errors of that call.
+///
+/// During the call, the global service locator uses the same container as it did for the eager singletons'
+/// constructors, because a dispose hook may call the locator too.
 pub(crate) fn around_dispose_hooks(new: &Container, close: &dyn Fn() -> Vec<Error>) -> Vec<Error> {
     match begin_build(new) {
         Some(build) => with_override(new, build, close),
@@ -71,8 +73,8 @@ fn with_override(
 /// Resolves `service` from the container that is being built. If that fails, tries the container that the locator had
 /// before the build.
 ///
-/// A singleton is returned as `Some`, in type-erased form. Any other service is written to the `out` parameter, and the
-/// result is `None`.
+/// The instance is delivered in one of two ways. A singleton's type-erased cache entry is returned as `Some`. Any other
+/// instance is written to `out`, and the function returns `None`.
 #[cold]
 pub(super) fn resolve_or_fall_back(
     current: &Current,

@@ -17,9 +17,9 @@ use crate::resolve::Container;
 static INSTALLED: Mutex<Option<Container>> = Mutex::new(None);
 
 thread_local! {
-    /// This thread's cached weak reference to the installed container, which lets the locator avoid a global lock. The
-    /// reference points to one of the container's several reference counts, so that threads rarely contend for the same
-    /// count.
+    /// This thread's weak reference to the process-wide container, which lets the locator find that container without a
+    /// global lock. A `Shard` is one of several separately counted references to the container, so threads rarely
+    /// contend for the same count.
     static CACHED: RefCell<Weak<Shard>> = const { RefCell::new(Weak::new()) };
 }
 

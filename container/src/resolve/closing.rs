@@ -7,6 +7,8 @@ use crate::engine::owners::open_ref::OwnerState;
 use crate::error::Result;
 
 /// # Closing
+///
+/// These methods close the container, and run the dispose hooks of the services that the container has built.
 impl Container {
     /// Closes the container, and runs the [dispose hooks](crate::Registration::on_dispose) of the services that the
     /// container built. A service is disposed before its dependencies.
@@ -89,6 +91,8 @@ impl Container {
 }
 
 /// # Closing
+///
+/// These methods close the scope, and run the dispose hooks of the services that the scope has built.
 impl Scope {
     /// Closes the scope: runs the [dispose hooks](crate::Registration::on_dispose) of the services that the scope
     /// built, and releases their instances. A service is disposed before its dependencies.

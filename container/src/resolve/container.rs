@@ -50,6 +50,8 @@ pub struct Container {
 lookup_methods!(Container);
 
 /// # Scopes and the dependency graph
+///
+/// These methods open a scope for one request or job, and describe how the container's services depend on each other.
 impl Container {
     /// Opens a new [`Scope`] for one request, job or transaction. Each scope has its own instance of every
     /// [scoped](crate::Registration::scoped) service, and shares the container's singletons.
@@ -106,8 +108,10 @@ impl Container {
         Self { root: Arc::clone(root), shards: Shards::of(root) }
     }
 
-    /// Returns a new reference that keeps the container open, for internal use. [`Root::is_kept_by_user`] counts only
-    /// `Container` values, so it ignores this reference.
+    /// Returns a new reference that keeps the container open, for the library's own use.
+    ///
+    /// Unlike a clone of the `Container`, this reference does not make [`Root::is_kept_by_user`] report that the user
+    /// still has the container.
     pub(crate) fn open_ref(&self) -> OpenRef<Root> {
         self.shards.root().clone()
     }

@@ -64,6 +64,9 @@ pub struct Scope {
 lookup_methods!(Scope);
 
 /// # Inputs, nested scopes and failure
+///
+/// These methods give a scope a value such as the current user, open another scope inside the scope, and record that
+/// the scope's work has failed.
 impl Scope {
     /// Gives this scope its value of a [scope input](crate::Builder::scope_input), such as the current user. Services
     /// in the scope can then depend on `T`.

@@ -22,6 +22,9 @@ use crate::timer::all_succeed;
 use crate::wiring::Wiring;
 
 /// # Starting and verifying
+///
+/// These methods build services before their first use, either to prepare the application at start-up or to check that
+/// the constructors succeed.
 impl Container {
     /// Builds the singletons that have async constructors, so that the sync [`resolve`](Self::resolve) can return them
     /// afterwards. Independent singletons are built concurrently.

@@ -11,6 +11,9 @@ use crate::engine::lifecycle::work::{AsyncUnit, DetachOnDrop};
 use crate::error::{Error, Result};
 
 /// # Units of work
+///
+/// These methods run a closure in the scope, and then close the scope. The scope's dispose hooks learn whether the
+/// closure succeeded, so they can commit or roll back a transaction.
 impl Scope {
     /// Runs `work` in this scope, and then closes the scope and tells its dispose hooks how the work ended.
     ///
@@ -137,8 +140,10 @@ impl Scope {
         run_unit(Unit::accept(self), work)
     }
 
-    /// Returns an [`AsyncUnit`], which polls work in this scope and makes sure that the scope gets closed. The caller
-    /// must already have called `ScopeState::accept`, so that a shutdown waits for the scope.
+    /// Returns an [`AsyncUnit`], the object that polls a future in this scope and makes sure that the scope is closed
+    /// afterwards.
+    ///
+    /// The caller must already have called `ScopeState::accept`, so that a shutdown waits for the scope.
     pub(crate) fn async_unit(&self) -> AsyncUnit {
         AsyncUnit::new(self.state.clone(), self.poller_guard.clone())
     }
@@ -166,9 +171,11 @@ impl Unit {
     }
 }
 
-/// Returns the future of a `run_async` call, which calls the `work` closure in a scope and then closes that scope. The
-/// `unit` parameter is either that scope, or the error with which the scope was refused. In the second case, the future
-/// just returns the error.
+/// Returns the future of a `run_async` call. The future runs the `work` closure in the scope that `unit` contains, and
+/// then closes that scope.
+///
+/// `unit` is an error if the work may not start, for example during a shutdown. The future then just returns that
+/// error.
 #[allow(clippy::manual_async_fn, reason = "an `async fn` would store `work` in the future twice")]
 pub(crate) fn run_unit<R, E: From<Error>, F: Future<Output = Result<R, E>>>(
     unit: Result<Unit>,

@@ -12,6 +12,9 @@ use crate::storage::Instance;
 use crate::typed::{Erasure, UserCast, new_out_param};
 
 /// # Traits, names and defaults
+///
+/// These options control how other code asks for a service: by a trait, by a name, or as the default among several
+/// services of one type. They also choose which named services the constructor receives.
 impl<T: ?Sized + Service> Registration<'_, T> {
     /// Registers the service as the trait object `I`, so that other services can depend on the trait.
     ///
@@ -291,9 +294,8 @@ impl<'a, I: ?Sized + Service> Registration<'a, Arc<I>> {
 
 #[cfg(feature = "proxy")]
 impl Registration<'_, ()> {
-    /// Turns a registration of `()` into the registration of a stub, which implements a trait with methods that panic.
-    /// Starting from `()` lets all stubs share the constructor `|| ()`, which saves compiling a constructor for each
-    /// trait.
+    /// Turns a placeholder registration of `()` into the registration of a stub, which is a test double whose methods
+    /// panic. All stubs share the placeholder's constructor `|| ()`, so no constructor is compiled for each trait.
     ///
     /// - `constructed`: the stub's type, as error messages show it.
     /// - `service`: the trait that the stub implements.

@@ -11,6 +11,9 @@ use crate::stop::Stop;
 use crate::typed::{AsyncHook, SyncHook, TaskFunction};
 
 /// # Hooks and tasks
+///
+/// These options add your own code to a service. A hook runs at a set moment, such as when an instance is created or
+/// cleaned up. A task runs in the background while the application runs.
 impl<T: ?Sized + Service> Registration<'_, T> {
     /// Adds a hook that runs on each new instance, right after its constructor.
     ///

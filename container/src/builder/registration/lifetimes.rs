@@ -6,6 +6,8 @@ use crate::lifetime::Lifetime;
 use crate::registrations::{Descriptor, Setting};
 
 /// # Lifetimes
+///
+/// These options choose when the container builds a new instance of a service, and when it reuses an existing instance.
 impl<T: ?Sized + Service> Registration<'_, T> {
     /// Makes the service a singleton: the container builds one instance on first use, and shares that instance.
     ///

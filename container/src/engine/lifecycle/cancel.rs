@@ -23,10 +23,11 @@ use crate::storage::BackgroundCloser;
 use crate::sync::catch_panic;
 
 impl Owner<'_> {
-    /// Cancels every unit of work (a scope that a shutdown waits for) that is nested in this container or scope, so
-    /// that those scopes roll back. Returns the scopes that this call cancelled.
+    /// Cancels the work in progress in the scopes that are nested in this container or scope, so that those scopes roll
+    /// back. Returns the scopes that this call cancelled.
     ///
-    /// A scope whose dispose hooks have already begun is not cancelled.
+    /// Only scopes that a shutdown would wait for are cancelled, such as those of `Scope::run`. A scope whose dispose
+    /// hooks have already begun is left to finish.
     pub fn cancel_descendant_units(self) -> Vec<Arc<ScopeState>> {
         // Cancel every unit before rolling any back, so that no unit can commit while another's hooks are running.
         let mut cancelled = Vec::new();
@@ -55,13 +56,13 @@ impl Owner<'_> {
 }
 
 impl ScopeState {
-    /// Closes this scope without making the caller await the close. A dispose hook that fails is only logged.
+    /// Cancels this scope and closes it, in the background if the close has to await. The dispose hooks receive
+    /// `outcome`, and their errors are only logged. Work in progress in nested scopes, such as a `Scope::run` call, is
+    /// cancelled too.
     ///
-    /// If the dispose hooks have not begun, this call cancels the scope, and the hooks receive `outcome`. It also
-    /// cancels the nested scopes that a shutdown would wait for, such as those of `Scope::run`.
+    /// If the hooks have already begun, nothing is cancelled and the close just continues.
     ///
-    /// If this call starts a background job, returns a latch (a one-time signal) that is set when the job has ended.
-    /// Otherwise returns `None`.
+    /// Returns a signal that is set when the background job has ended, or `None` if this call started no job.
     #[cold]
     pub fn detach(self: &Arc<Self>, outcome: Outcome) -> Option<Latch> {
         self.store.cancel(outcome);

@@ -83,11 +83,14 @@ pub(crate) enum Acquisition {
 }
 
 impl Store {
-    /// Checks that a close may go ahead. Returns the still locked `state`, and a flag that is `true` if the close will
-    /// have to await an async hook.
+    /// Checks that a close may go ahead. Returns the `state` guard, and whether the close will await an async hook.
     ///
-    /// A close that the user asked for fails if the scope was cancelled. It also fails if it cannot await and a dispose
-    /// hook is async. A close on drop or in the background always passes the check.
+    /// A close that the user asked for is refused in two cases:
+    ///
+    /// - The scope was cancelled.
+    /// - A dispose hook is async, and the close is blocking.
+    ///
+    /// A close on drop or in the background is never refused, because no caller could retry it.
     #[inline]
     fn check_close_allowed<'a>(
         &self,
@@ -460,8 +463,10 @@ impl<'a> CloseLock<'a> {
         }
     }
 
-    /// Returns the error of a close in which a dispose hook failed, or in which the scope was forced to roll back. If
-    /// an instance's destructor panicked during the close, resumes that panic instead.
+    /// Returns the final result of a close in which something went wrong. The result is an error if a dispose hook
+    /// failed, or if the scope was forced to roll back.
+    ///
+    /// If an instance's destructor panicked during the close, this function resumes that panic instead of returning.
     #[cold]
     fn report_failures(&mut self) -> Result<()> {
         self.resume_panic();

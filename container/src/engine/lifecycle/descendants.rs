@@ -32,9 +32,8 @@ const MAX_JOB_POLL_ATTEMPTS: usize = 1000;
 /// A nested scope or child container that has been cancelled or is being closed, and has not finished closing. The
 /// close of an ancestor has to wait for such a descendant.
 pub(crate) struct ClosingDescendant {
-    /// The stack frame that identifies the close of this nested scope or child container. Each thread keeps a stack of
-    /// the closes that it is running. A thread that finds this frame on its own stack must not wait, because it would
-    /// be waiting for itself.
+    /// An id for the close of this nested scope or child container. Each thread records the ids of the closes that it
+    /// is running, so that a thread never waits for its own close.
     close_frame: Frame,
     owner: WeakOwner,
 }
@@ -121,11 +120,11 @@ impl<'a> DescendantWaiter<'a> {
         self.skipped.extend(deadlocked.lock().drain(..));
     }
 
-    /// Blocks the thread until all the given nested scopes and child containers have finished closing. The `closing`
-    /// list must be ordered from the outermost to the innermost.
+    /// Blocks the thread until the given nested scopes and child containers have finished closing. The `closing` list
+    /// must be ordered from the outermost to the innermost.
     ///
-    /// If one of them would have to be awaited, an explicit close returns `AsyncRequired`, and a close on drop skips
-    /// that descendant.
+    /// A blocked thread cannot wait for a close that needs an `await`. In that case, this function returns
+    /// `AsyncRequired` if the user called `close`. During a drop, it moves on to the next entry instead.
     fn block_on_all(&mut self, closing: Vec<ClosingDescendant>, mode: CloseMode) -> Result<()> {
         // Begin with the innermost descendants, because the others are waiting for them.
         for descendant in closing.into_iter().rev() {
@@ -272,8 +271,8 @@ impl Owner<'_> {
     /// Returns the child containers, at any depth, that are still open although nobody can use them any more. The
     /// innermost come first.
     ///
-    /// This happens when the user has dropped a child container, but still has one of its closed scopes. A closed scope
-    /// keeps its container open until the scope is dropped.
+    /// For example, the user may drop a child container but keep one of its scopes after closing that scope. The scope
+    /// is unusable, but its reference to the child container stops that container from closing.
     fn abandoned_children(self) -> Vec<OwnerArc> {
         let mut abandoned = Vec::new();
         // The owners that have a descendant in use, identified by their close frames. Visiting the innermost owners

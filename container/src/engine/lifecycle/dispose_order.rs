@@ -63,8 +63,10 @@ impl DisposeHooks for Owner<'_> {
 }
 
 impl Plan {
-    /// Returns the hooks that were registered for the service at index `node` of the dependency graph. The result
-    /// includes hooks that another container is responsible for running, as for an instance that a fork has inherited.
+    /// Returns the hooks that were registered for the service at index `node` of the dependency graph.
+    ///
+    /// The hooks are returned even if this container will not run them. For example, the hooks of an instance that a
+    /// fork has inherited are normally run by the original container.
     pub fn declared_hooks(&self, node: usize) -> &Hooks {
         &downcast_code::<Recipe>(&self.wiring.descriptor(node).recipe).hooks
     }

@@ -17,7 +17,11 @@
 //!   and a background job if the close has to await anything.
 //! - An owner is **closing** if it has been cancelled or is being closed, and has not ended. It has **ended** once its
 //!   hooks have run and its close lock is released. An open owner that is not closing delays no other close.
-//! - A **unit of work** is a scope that a shutdown waits for, and that is cancelled with an enclosing scope.
+//! - A **unit of work** is a scope that a shutdown waits for, such as the scope of a `Scope::run` call. Cancelling a
+//!   scope also cancels the units of work that are nested in it.
+//! - A **shard** is one of several separately counted references that keep a container open.
+//! - A **handle** is a value that resolves services later, such as a `Lazy` or a `Factory`.
+//! - A **ready instance** is a value that was registered with `Builder::instance`.
 //!
 //! # The files
 //!

@@ -35,7 +35,8 @@ pub(crate) struct ReadyInstance {
     /// The serial number of the instance's registration. The number is the same in every fork, so a fork can use it to
     /// find the registration.
     serial: u64,
-    /// The type-erased `Recipe` (the user's code for the registration), which contains the instance's dispose hooks.
+    /// The constructor and hooks of the value's registration, stored as a type-erased `Recipe`. The dispose hooks are
+    /// taken from this field.
     recipe: Code,
     /// The value that was passed to `Builder::instance`. This is `None` once a closing container has taken over the job
     /// of running the value's dispose hooks.
@@ -95,10 +96,10 @@ impl Root {
         references
     }
 
-    /// Gives this new container a counted reference to each of its `Builder::instance` values that has dispose hooks. A
-    /// container shares such values with its forks, and the counts decide which of them disposes each value.
+    /// Makes this new container a co-owner of each value that was registered with `Builder::instance` and has dispose
+    /// hooks. Forks share such values, so a reference count tracks which container is the last user.
     ///
-    /// For a fork, the parameter `inherited` lists the original container's references.
+    /// For a fork, `inherited` contains the original container's references to the values.
     pub fn acquire_ready_instances(&self, inherited: &[ReadyInstanceRef]) {
         let inherited_by_serial: FxHashMap<_, _> =
             inherited.iter().map(|ready| (ready.serial, ready)).collect();
@@ -122,8 +123,10 @@ impl Root {
         *self.ready_instances.lock() = references;
     }
 
-    /// Checks that a blocking `close` can dispose the `Builder::instance` values that this container shares with forks.
-    /// Returns `AsyncRequired` if no other container still uses such a value, and the value has an async dispose hook.
+    /// Checks that a blocking `close` will not have to await a dispose hook of a `Builder::instance` value.
+    ///
+    /// A container shares such values with its forks, and the last user of a value must dispose it. Returns
+    /// `AsyncRequired` if this container is the last user of a value that has an async hook.
     pub(super) fn check_inherited_hooks(&self, mode: CloseMode) -> Result<()> {
         if !mode.may_be_refused() {
             return Ok(());
@@ -149,12 +152,11 @@ impl Root {
         descriptors.partition_point(|descriptor| descriptor.serial < ready.serial)
     }
 
-    /// Decides which `Builder::instance` values this closing container will dispose, and updates its pending dispose
-    /// hooks to match.
+    /// Gives up this closing container's share of the `Builder::instance` values, which its forks may also use. If the
+    /// container is the last user of a value, the close will run that value's dispose hooks.
     ///
-    /// A container shares such values with its forks, and normally the last container to use a value disposes it. An
-    /// explicit close (`is_dropped` is false) also disposes the values that this container registered itself, even if
-    /// forks still use them.
+    /// `is_dropped` is `false` for an explicit close. Such a close also disposes every value that was registered on
+    /// this container itself, even if a fork still uses the value.
     pub(super) fn release_ready_instances(&self, is_dropped: bool) {
         let descriptors = &self.plan.wiring.registry.descriptors;
         let references = std::mem::take(&mut *self.ready_instances.lock());

@@ -18,19 +18,21 @@ impl Context<'_> {
         stack::contains(self.store().close_frame())
     }
 
-    /// Returns the container or scope in which `producer` may build its service, or `None` if a close forbids building.
+    /// Returns the container or scope in which a service may be built now, or `None` if a close forbids building.
+    /// `producer` is the object that builds the service's instances.
     ///
-    /// While the current container or scope is open, the result is `self`. If an `after_success` hook of a closing
-    /// scope asks for a singleton, the result is the container, which is still open.
+    /// The result is normally `self`. A closing scope builds nothing, but its `after_success` hooks may still ask for a
+    /// singleton. The result is then the scope's container.
     #[inline]
     pub(crate) fn open_for(&self, producer: &Producer) -> Option<Self> {
         if self.is_open() { Some(*self) } else { self.container_for_after_success(producer) }
     }
 
-    /// Returns the container's context, so that an `after_success` hook of a closing scope can still build a singleton.
+    /// Returns this scope's container, if the requested service may be built there although the scope is closing.
+    /// Otherwise returns `None`.
     ///
-    /// Returns `None` unless `producer` builds a singleton, the scope is running its `after_success` hooks, and the
-    /// container is still open.
+    /// Building is allowed only for a singleton, while the scope is running its `after_success` hooks and the container
+    /// is still open.
     #[cold]
     fn container_for_after_success(&self, producer: &Producer) -> Option<Self> {
         let may_build = self.store().phase() == Phase::AfterSuccess
@@ -74,8 +76,10 @@ impl Context<'_> {
             .ok_or_else(errors::closed)
     }
 
-    /// Returns whether the service of `producer` can still be used during a close. That is the case while the container
-    /// or scope is running its hooks, and has not yet begun to dispose that service.
+    /// Returns whether a hook may still use a service while this container or scope is closing. `producer` is the
+    /// object that builds the service's instances.
+    ///
+    /// The result is `true` if the close is running its hooks, and has not yet begun to dispose that service.
     fn is_usable_during_close(&self, producer: &Producer) -> bool {
         // Dispose hooks belong to the original registration, and not to the decorators around it.
         let service = producer.undecorated;

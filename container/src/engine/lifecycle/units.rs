@@ -1,11 +1,13 @@
-//! Marks a scope as a **unit of work**, which is a scope that the shutdown of `Container::run` waits for.
+//! Registers a scope as a **unit of work**, so that the shutdown of `Container::run` waits for that scope to close.
 //!
-//! A shutdown must not miss a unit that another thread is opening. Two rules ensure that:
+//! A shutdown may begin while another thread is registering a scope. Both sides follow a fixed order, so that the
+//! shutdown cannot miss the scope:
 //!
-//! - The shutdown first sets the container's [`Admission`] flags. Then it searches the scopes, and locks each scope.
-//! - A new unit first takes the lock of its own scope. Only then does it read the flags.
+//! - The shutdown first sets flags on the container ([`Admission`]) to announce that it has begun. Then it locks and
+//!   inspects each scope.
+//! - The other thread first locks its scope. Then it reads those flags.
 //!
-//! So either the search finds the unit, or the unit sees that the shutdown has begun.
+//! So either the shutdown finds the registered scope, or the other thread sees that the shutdown has begun.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -17,12 +19,12 @@ use crate::stack::{self, errors};
 use crate::storage::Purpose;
 use crate::sync::AtomicBool;
 
-/// The flags through which a container's shutdown controls new units of work (the scopes that it waits for).
-/// The flags apply to the container and to all its child containers.
+/// The flags that a container's shutdown sets in order to track or refuse new work, such as a call of `Scope::run`. The
+/// flags also apply to the container's child containers.
 #[derive(Default)]
 pub(crate) struct Admission {
-    /// Whether a shutdown wants to be notified of each new unit of work, which is a scope that the shutdown must wait
-    /// for.
+    /// Whether a shutdown is counting the scopes that it must wait for. While this flag is set, a scope that begins
+    /// work, as in `Scope::run`, notifies the shutdown.
     is_counting: AtomicBool,
     /// Whether a shutdown has stopped accepting new work, such as new calls of `Scope::run`. The flag does not affect
     /// scopes that are opened by a dispose hook or inside unfinished work, because the shutdown needs those to finish.
@@ -30,8 +32,8 @@ pub(crate) struct Admission {
 }
 
 impl Admission {
-    /// Returns whether a shutdown wants to be notified of each new unit of work, which is a scope that the shutdown
-    /// must wait for.
+    /// Returns whether a shutdown is counting the scopes that it must wait for. If so, a scope that begins work, as in
+    /// `Scope::run`, must notify the shutdown.
     #[inline]
     pub fn is_counting(&self) -> bool {
         self.is_counting.load(Ordering::Acquire)
@@ -41,7 +43,8 @@ impl Admission {
         self.is_counting.store(is_counting, Ordering::Release);
     }
 
-    /// Returns whether a shutdown refuses new units of work, such as new calls of `Scope::run`.
+    /// Returns whether the container is sealed, which means that its shutdown refuses new work such as a call of
+    /// `Scope::run`.
     #[inline]
     pub fn is_sealed(&self) -> bool {
         self.is_sealed.load(Ordering::Acquire)
@@ -53,11 +56,11 @@ impl Admission {
 }
 
 impl ScopeState {
-    /// Marks this scope as a unit of work, which means that a shutdown waits until the scope has closed. Calling this
-    /// function again for the same scope is allowed.
+    /// Accepts this scope as work in progress, so that a shutdown waits until the scope has closed. A second call for
+    /// the same scope is allowed.
     ///
-    /// `binding_id` identifies the service that the work will resolve, if that is known, such as the `T` of a
-    /// `ScopeFactory<T>`.
+    /// `binding_id` identifies the service that the work will resolve, if that is known. The shutdown uses the id to
+    /// find the background tasks that the work depends on.
     ///
     /// Returns `Closed` if the scope is not open, an enclosing scope was cancelled, or a shutdown refuses new work.
     #[inline]

@@ -22,10 +22,11 @@ use crate::stack::{self, Frame, errors};
 use crate::storage::Phase;
 
 impl ScopeState {
-    /// Makes a shutdown wait for this scope, at the start of `Scope::run` or `Scope::run_async`.
+    /// Registers this scope as work in progress, so that any later shutdown waits for the scope. `Scope::run` and
+    /// `Scope::run_async` call this function before they start the user's work.
     ///
-    /// This can fail, for example because a shutdown has stopped accepting new work. The function then rolls the scope
-    /// back and returns the error.
+    /// If the scope is refused, for example because a shutdown accepts no more work, rolls the scope back and returns
+    /// the error.
     #[inline]
     pub fn accept_or_roll_back(self: &Arc<Self>) -> Result<()> {
         let accepted = self.accept(None);

@@ -21,7 +21,8 @@ thread_local! {
     static OVERRIDE: RefCell<Option<Rc<LocatorOverride>>> = const { RefCell::new(None) };
 }
 
-/// A container that the locator returns in place of the installed container.
+/// A container that temporarily replaces the process-wide container on one thread. While the override is set, functions
+/// such as `locator::resolve` use this container, for example to return a test's mocks.
 #[derive(Clone)]
 pub(crate) struct LocatorOverride {
     pub root: OpenRef<Root>,
@@ -33,18 +34,20 @@ pub(crate) struct LocatorOverride {
 pub(crate) struct BuildInProgress {
     /// The thread's locator override from before the `build()` call, if there was such an override.
     pub previous: Option<LocatorOverride>,
-    /// Whether the locator had a container, installed or overriding, before the build began.
+    /// Whether the global service locator already had a container when this `build()` call began. If so, the locator
+    /// can fall back to that container when the new container fails to resolve a service.
     pub had_container: bool,
     /// The number of other `build()` calls that enclose this call on the same thread. Calls nest when the constructor
     /// of an eager singleton builds another container.
     pub nesting: usize,
-    /// Whether a constructor has called `locator::current()` during the build.
+    /// Whether a constructor has called `locator::current()` during this `build()` call. If so, eager singletons that
+    /// fail may be retried with the container that the locator had before.
     was_current_called: AtomicBool,
 }
 
 impl BuildInProgress {
-    /// Records the state of the locator at the start of a `build()` call. `had_container` tells whether the locator
-    /// had a container to return at that moment.
+    /// Creates the record of a `build()` call that is starting on this thread. The record saves what the global service
+    /// locator was using until now. `had_container` is `false` if the locator had no container at all.
     pub fn new(had_container: bool) -> Arc<Self> {
         let previous = current().as_deref().cloned();
         let outer_build = previous.as_ref().and_then(|previous| previous.build.as_ref());
@@ -53,10 +56,10 @@ impl BuildInProgress {
         Arc::new(Self { previous, had_container, nesting, was_current_called })
     }
 
-    /// Records that a constructor has called `locator::current()` during this build.
+    /// Records that a constructor has called `locator::current()` during this `build()` call.
     ///
-    /// That call returns the container that is being built, which may lack a service that the constructor expects. So
-    /// if an eager singleton fails, the build may retry it with the previous container in the locator.
+    /// The constructor got the new container, but may have expected a service that only the locator's previous
+    /// container has. The record lets `build()` retry the failed eager singletons with that previous container.
     pub fn note_call_of_current(&self) {
         self.was_current_called.store(true, Ordering::Relaxed);
     }
@@ -80,11 +83,13 @@ pub(crate) fn with<R>(new: Option<LocatorOverride>, work: impl FnOnce() -> R) ->
     work()
 }
 
-/// Adjusts which container the locator uses on this thread, before the container `owner` builds a singleton, per-thread
-/// or pooled instance. Returns a guard that undoes the change when dropped, or `None` if no change was needed.
+/// Keeps a test's mocks out of a long-lived instance, such as a singleton, that the container `owner` is about to
+/// build.
 ///
-/// The adjustment keeps mocks from outliving a test. If a test has pointed the locator at a child container, the
-/// parent's singletons must not get the child's mocks from the locator.
+/// For example, a test may have pointed the global service locator at a child container that has mocks. This function
+/// then points the locator at the parent while the parent's constructor runs.
+///
+/// Returns a guard that undoes the change when dropped, or `None` if no change was needed.
 #[cold]
 pub(crate) fn adjust_for_owner(owner: &Arc<Root>) -> Option<Box<Restore<Rc<LocatorOverride>>>> {
     let current = current()?;
@@ -95,10 +100,11 @@ pub(crate) fn adjust_for_owner(owner: &Arc<Root>) -> Option<Box<Restore<Rc<Locat
     Some(Box::new(Restore::new(&OVERRIDE, adjusted.map(Rc::new))))
 }
 
-/// Returns the container that the constructors of `owner` should get from the locator, or `None` for the installed
-/// container. The search starts at `candidate`, which is the thread's current override of the locator.
+/// Chooses the container that the global service locator returns to the constructors of the container `owner`. The
+/// choice keeps the mocks of a test's child or fork out of the long-lived instances of `owner`.
 ///
-/// The choice keeps the mocks of a child or fork out of the singleton, per-thread and pooled instances of `owner`.
+/// `candidate` is the container that this thread's locator is currently redirected to. A result of `None` means that
+/// the locator should use the process-wide container.
 fn seen_by(owner: &Arc<Root>, mut candidate: &LocatorOverride) -> Option<LocatorOverride> {
     let owner_itself = |replaced: &LocatorOverride| {
         let root = OpenRef::try_new(owner.clone()).ok()?;

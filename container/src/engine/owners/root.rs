@@ -40,8 +40,8 @@ pub(crate) struct Root {
     pub(super) weak_shards: OnceCell<Arc<WeakShards>>,
     /// The observer that notifies `Container::run` of events such as a close, or `None` if `run` has never been called.
     pub run_observer: Mutex<Option<Arc<dyn RunObserver>>>,
-    /// The number of `Shards` (sets of reference counts) that exist for this container. Every `Container` value refers
-    /// to such a set, so zero means that the user has dropped all the `Container` values.
+    /// The number of `Shards` values that exist for this container. Every `Container` value holds a `Shards`, which its
+    /// clones share. So zero means that the user has dropped all the `Container` values.
     pub(super) shard_sets: AtomicUsize,
     /// The scopes that were opened directly from this container. They are spread over several lists, so that threads
     /// which open scopes rarely contend for the same lock.

@@ -35,10 +35,10 @@ pub(crate) enum Role {
 pub(crate) struct ScopeState {
     pub store: Store,
     pub role: Role,
-    /// The service that opened this scope or an enclosing scope, if known. A service opens scopes through its
-    /// `ScopeFactory`, or in its background task.
+    /// The service that opened this scope or an enclosing scope, if known. For example, a queue consumer may open a
+    /// scope for each message, through its `ScopeFactory` or in its background task.
     ///
-    /// A shutdown uses this field to decide which background tasks must keep running until this scope has closed.
+    /// A shutdown uses this field to choose the order in which it stops the background tasks.
     pub opener: Option<ServiceId>,
     /// Whether a future, such as that of `Scope::run_async`, has begun to do this scope's work. Such a future may be
     /// using the scope's instances, so a cancelled scope normally delays its rollback until the future is dropped.
@@ -64,8 +64,8 @@ pub(crate) struct ScopeState {
 }
 
 impl ScopeState {
-    /// Creates the state of a new, open scope. The scope is nested in `parent`, or belongs directly to the container
-    /// of `shard` if `parent` is `None`.
+    /// Creates the state of a new, open scope. The scope is nested in `parent`, if there is a parent. `shard` is the
+    /// reference through which the scope keeps its container open.
     #[inline]
     pub fn new(
         shard: Arc<Shard>,

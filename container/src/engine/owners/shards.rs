@@ -11,7 +11,8 @@ use super::open_ref::OpenRef;
 use super::root::Root;
 use crate::background::PollerGuard;
 
-/// The number of shards that a container's reference count is split into.
+/// The number of separate reference counts (shards) that keep one container open. Threads are spread over the counts,
+/// so that they rarely contend for the same count.
 pub(super) const SHARDS: usize = 8;
 
 /// One of the parts that a container's reference count is split into, to avoid contention between threads.
@@ -19,8 +20,11 @@ pub(super) const SHARDS: usize = 8;
 #[repr(align(128))]
 pub(crate) struct Shard {
     pub root: OpenRef<Root>,
-    /// The position of this shard among the parts of the container's reference count. The same index selects which of
-    /// the container's lists of scopes records the scopes that use this shard.
+    /// The position of this value among the container's `Shard`s, which are separately counted references to the
+    /// container.
+    ///
+    /// The container also has one list of scopes for each position. A scope that holds this `Shard` is recorded in the
+    /// list at this index.
     pub index: usize,
 }
 
@@ -36,24 +40,27 @@ pub(crate) struct ShardRef {
 /// clones of a `Container` share this value, and it keeps the container open.
 pub(crate) struct Shards([ShardRef; SHARDS]);
 
-/// Weak references to a container, and to the parts (shards) of its reference count. A `Lazy`, a `ScopeFactory` or a
-/// similar value uses these references to reach its container without keeping the container open.
+/// The weak references through which a `Lazy`, a `ScopeFactory` or a similar value reaches its container without
+/// keeping the container open. There are several references, so that threads do not contend for one count.
 pub(crate) struct WeakShards {
     pub root: Weak<Root>,
     all: Weak<Shards>,
-    /// A weak reference to each part (shard) of the container's reference count. The list is empty if this struct was
-    /// created before the first `Container` value, because the shards did not exist yet.
+    /// The weak references from which each thread picks one to reach the container. There are several, so that threads
+    /// do not contend for one reference count.
+    ///
+    /// The list is empty if this struct was created before the first `Container` value.
     shard_refs: Vec<WeakShardRef>,
 }
 
-/// The weak form of a [`ShardRef`], which keeps neither the container nor its background jobs alive.
+/// The weak form of a [`ShardRef`], which is the reference that a scope holds to its container. The weak form does not
+/// keep the container open, and does not keep its background jobs from being dropped.
 struct WeakShardRef {
     shard: Weak<Shard>,
     poller_guard: Weak<PollerGuard>,
 }
 
-/// Returns which part (shard) of a container's reference count the current thread uses. Threads are assigned to the
-/// shards in rotation, so that they rarely contend for the same count.
+/// Returns the index of the reference count that the current thread uses to keep a container open. A container has
+/// several counts (shards) to reduce contention, and threads are assigned to them in rotation.
 #[inline]
 fn shard_of_thread() -> usize {
     static NEXT: AtomicUsize = AtomicUsize::new(0);
@@ -68,7 +75,8 @@ impl Shard {
 }
 
 impl ShardRef {
-    /// Creates a new shard of the container's reference count, and returns the first reference to that shard.
+    /// Creates a reference that keeps the container `root` open. The reference has its own count, so cloning it does
+    /// not contend with threads that use the container's other references.
     fn new(root: &OpenRef<Root>, index: usize) -> Self {
         let poller_guard = Arc::new(PollerGuard::new(&root.background));
         Self { shard: Shard::new(root.clone(), index), poller_guard }
@@ -90,8 +98,10 @@ impl WeakShardRef {
 }
 
 impl Shards {
-    /// Returns the reference counts (shards) that a new `Container` value needs in order to keep its container open.
-    /// Reuses the first `Shards` that was created for `root` if that still exists, and otherwise creates new shards.
+    /// Returns the counted references that a new `Container` value holds in order to keep the container `root` open.
+    ///
+    /// The first set of references that was created for `root` is reused while it exists. Otherwise a new set is
+    /// created.
     pub fn of(root: &OpenRef<Root>) -> Arc<Self> {
         if let Some(shards) = root.weak_shards.get().and_then(|weak| weak.all.upgrade()) {
             return shards;
@@ -109,13 +119,15 @@ impl Shards {
         shards
     }
 
-    /// Returns the container whose reference count is split into these shards.
+    /// Returns the container that these references keep open.
     pub fn root(&self) -> &OpenRef<Root> {
         &self.0[0].shard.root
     }
 
-    /// Returns the references through which a new scope keeps this container open. They point to the current thread's
-    /// part (shard) of the container's reference count.
+    /// Returns a `ShardRef`, which a new scope holds in order to keep this container open.
+    ///
+    /// The container has several separately counted `ShardRef`s. This function clones the one that is assigned to the
+    /// current thread, so that threads rarely contend for a count.
     #[inline]
     pub fn shard_ref(&self) -> ShardRef {
         self.0[shard_of_thread()].clone()
@@ -141,15 +153,16 @@ impl WeakShards {
         }
     }
 
-    /// Returns a strong reference that keeps the container open, by upgrading the current thread's part (shard) of the
-    /// container's reference count. Returns `None` if that shard has been dropped.
+    /// Upgrades the current thread's weak reference to the container. The returned `Arc` keeps the container open.
+    ///
+    /// Returns `None` if the upgrade fails, which can happen once the user has dropped every `Container` value.
     #[inline]
     pub fn shard(&self) -> Option<Arc<Shard>> {
         self.shard_refs.get(shard_of_thread())?.shard.upgrade()
     }
 
-    /// Returns the strong references through which a new scope keeps this container open. Returns `None` if nothing
-    /// keeps the container open any more.
+    /// Returns a `ShardRef`, the strong reference that a new scope holds in order to keep this container open. Returns
+    /// `None` if the container's last strong reference has already been dropped.
     #[inline]
     pub fn shard_ref(&self) -> Option<ShardRef> {
         let index = shard_of_thread();

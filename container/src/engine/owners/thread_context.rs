@@ -16,8 +16,8 @@ const MAX_UNITS_PER_POLL: u32 = 128;
 struct CurrentTask {
     /// The service that the background task was registered for.
     service: ServiceId,
-    /// The number of `run_async` calls that the background task has started during the current poll. The task is made
-    /// to yield when the number reaches a limit.
+    /// The number of `run_async` calls that the background task has started during the current poll. At a limit, the
+    /// task is made to yield, so that it cannot starve other tasks.
     units_begun: Cell<u32>,
 }
 

@@ -24,11 +24,11 @@ pub(crate) struct Owner<'a> {
     pub scope: Option<&'a Arc<ScopeState>>,
 }
 
-/// An `Arc` of the state of either a container or a scope. The `Arc` only keeps the state's memory allocated, so the
-/// container or scope can still close.
+/// An `Arc` of the state of either a container or a scope. The `Arc` keeps the memory allocated, but does not stop that
+/// container or scope from closing.
 ///
-/// Do not keep this value for long. The state contains a reference that keeps its parent open, so the parent cannot
-/// close on drop until the state is freed.
+/// Do not keep this value for long, because it does affect the parent. The state contains a reference to its parent,
+/// and that reference stops the parent from closing when the user drops the parent.
 pub(crate) enum OwnerArc {
     Root(Arc<Root>),
     Scope(Arc<ScopeState>),
