@@ -107,8 +107,8 @@ impl Job {
         background.wake_waiter();
     }
 
-    /// Waits until the job has been woken and needs polling. This method works only for a job that
-    /// has its own tokio task.
+    /// Waits until the background job has been woken and needs polling. The job must have its own
+    /// tokio task, because this method checks only the queue of such jobs.
     async fn wait_until_due(&self, background: &Background) {
         loop {
             // Listen before checking the queue, so that a wake-up between the two steps is not missed.
@@ -120,8 +120,8 @@ impl Job {
         }
     }
 
-    /// Polls the job once if it has been woken, and then yields to the executor. This method polls
-    /// only a job that has its own tokio task.
+    /// Polls the background job once if it has been woken, and then yields to the executor. The job
+    /// must have its own tokio task, because this method checks only the queue of such jobs.
     async fn poll_once(&self, background: &Background) {
         // Another caller may have taken the job since it was woken. There is then nothing to poll.
         let runnable = background.update_queue(|state| state.driven.remove(&self.0.number));

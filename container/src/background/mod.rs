@@ -91,8 +91,9 @@ struct QueueState {
     /// The wakers of pending futures, such as async resolves, that can be woken to poll a
     /// background job.
     waiters: WaitingPollers,
-    /// The number of [`PollerGuard`]s for this queue. When the number reaches zero, nothing can
-    /// poll the jobs any more, so the unfinished jobs are dropped.
+    /// The number of containers, scopes and tokio tasks that could still poll this queue's jobs.
+    /// Each of them owns a [`PollerGuard`]. When the number reaches zero, the unfinished jobs are
+    /// dropped.
     pollers: usize,
 }
 
@@ -177,9 +178,9 @@ impl Background {
         self.summary.has_due.load(Ordering::Acquire) && self.may_poll_on_this_thread()
     }
 
-    /// Returns whether the calling thread may poll any of the woken background jobs. Code that is
-    /// itself running inside one of the jobs may poll none. Code inside a tokio runtime may poll
-    /// only the jobs that have no tokio task of their own.
+    /// Returns whether the calling thread may poll any of the background jobs that have been woken.
+    /// One job never polls another, so the result is `false` inside a job. Inside a tokio runtime,
+    /// the result is also `false` if every woken job has its own tokio task to poll it.
     #[cold]
     fn may_poll_on_this_thread(&self) -> bool {
         // A caller inside a runtime leaves the jobs that have a driver to their drivers.
@@ -234,8 +235,9 @@ impl Background {
         std::ptr::from_ref(self).addr()
     }
 
-    /// Wakes one of the pending futures that have offered to poll background jobs. Does nothing if
-    /// no job needs polling, or if no suitable future is waiting.
+    /// Wakes one suspended future, such as an async resolve, so that it polls the background jobs
+    /// that are ready to run. Does nothing if no job is ready, or if no suspended future may poll
+    /// those jobs.
     #[cold]
     fn wake_waiter(&self) {
         // If this thread is polling jobs, `poll_jobs` calls this method again when it has finished.

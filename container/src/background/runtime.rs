@@ -44,8 +44,8 @@ mod with_tokio {
         /// Calls `poll` inside the tokio runtime in which a background job was spawned, and returns
         /// the result. The job can then use that runtime's timers, whichever thread polls the job.
         ///
-        /// `is_running` says whether that runtime is still running. If it has shut down, the
-        /// calling thread's own runtime is preferred.
+        /// Pass `false` for `is_running` if that runtime has shut down. `poll` then runs in the
+        /// calling thread's current runtime, if there is one.
         pub fn in_context<R>(&self, is_running: bool, poll: impl FnOnce() -> R) -> R {
             // `is_running` is false once the runtime has dropped the task that polls the job. A
             // caller outside any runtime has no alternative, so it enters the job's runtime even

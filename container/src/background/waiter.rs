@@ -1,5 +1,6 @@
-//! Lets pending futures of the container, such as async resolves, poll background jobs while they
-//! wait. Also chooses which of those futures to wake when a job needs polling.
+//! Lets the container's own futures, such as async resolves, poll background jobs. The jobs then
+//! make progress even if they have no runtime task of their own. This module also chooses which
+//! suspended future to wake when a job needs polling.
 
 use std::collections::BTreeMap;
 use std::pin::pin;
@@ -12,12 +13,14 @@ use futures_util::future::poll_fn;
 use super::{Background, Runtime};
 use crate::sync::serials;
 
-/// The priority of a pending future that has offered to poll background jobs. When a job needs
-/// polling, one such future is woken, and `High` is chosen before `Low`.
+/// Decides which suspended future is woken when a background job needs polling. The container's own
+/// futures, such as async resolves, poll background jobs in addition to their own work. Only one
+/// future is woken at a time, and `High` is chosen before `Low`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum PollPriority {
-    /// The priority for a future that does not normally depend on background jobs, such as an async
-    /// resolve. Such a future is woken to poll a job only if no `High` future is available.
+    /// The priority of a future that does not normally wait for background jobs, such as an async
+    /// resolve. When a job needs polling, such a future is woken to poll the job only if no `High`
+    /// future is available.
     // The future still polls jobs because it may be waiting for a resource, such as a connection,
     // that a job will release.
     Low,

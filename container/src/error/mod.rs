@@ -70,8 +70,9 @@ struct ErrorInner {
     /// needed a service that another task was still building. Synchronous code cannot await that task, but the next try
     /// can.
     is_worth_retrying: bool,
-    /// One latch for each cleanup that this failure started. A failed call may already have built some instances, and a
-    /// latch is set when their disposal has finished. An async caller awaits every latch before it returns this error.
+    /// The one-time signals that announce the end of the cleanup after this failure. The failed
+    /// call may already have built some instances, which must be disposed. An async caller awaits
+    /// all the signals before it returns this error.
     pending_cleanups: Vec<Latch>,
 }
 

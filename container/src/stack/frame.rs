@@ -12,25 +12,24 @@ use super::ServiceId;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Frame {
     service: ServiceId,
-    /// An address that distinguishes frames with the same service id. Its meaning depends on the
-    /// kind of frame:
+    /// The address of the scope in which the service is being constructed, or zero outside a scope.
+    /// The address keeps two scopes that build the same service from having equal frames.
     ///
-    /// - For a construction, it is the address of the scope, or zero outside a scope. Two scopes
-    ///   that build the same service therefore have different frames.
-    /// - For a close, it is the address of the store that is being closed.
-    /// - For the two special marker frames, it is 1 or 2, which cannot be real addresses.
+    /// If the frame stands for closing a container or scope, this is the address of its `Store`
+    /// instead.
+    // The two marker frames use the values 1 and 2, which cannot be real addresses.
     address: usize,
 }
 
 impl Frame {
-    /// A marker that a close pushes on top of its own frame while it waits for nested scopes or
-    /// child containers. The marker tells deadlock detection that the close itself is waiting,
-    /// rather than user code such as a dispose hook.
+    /// A marker frame that is on the thread's stack while a close waits for its nested scopes or
+    /// child containers. That wait alone cannot deadlock, but a wait inside a dispose hook can. The
+    /// marker lets deadlock detection tell the two apart.
     pub const WAITING_FOR_DESCENDANTS: Self = Self { service: ServiceId::NONE, address: 2 };
 
-    /// A placeholder frame for a "unit of work", such as a `Scope::run_async` call, that a
-    /// constructor is awaiting. The frame makes that call count towards the limit on nested
-    /// constructors, which prevents stack overflows.
+    /// A placeholder that is pushed on the thread's stack of constructions while a constructor
+    /// awaits a call such as `Scope::run_async`. Polling that call uses stack space, so the
+    /// placeholder makes the call count towards the limit on nested constructors.
     // Only debug builds push this frame. In those builds, polling the unit uses as much call stack
     // as another nested constructor.
     pub const AWAITED_UNIT: Self = Self { service: ServiceId::NONE, address: 1 };

@@ -51,9 +51,9 @@ impl ServiceId {
         self.0 & IS_CACHED != 0
     }
 
-    /// Returns whether `self` and `inner` look like the two ids of one decorated service: `self`
-    /// applies decorators, and `inner` builds an instance to be decorated. The limit on nested
-    /// services counts such a pair as one service.
+    /// Returns whether `self` is flagged as applying decorators, and `inner` is flagged as being
+    /// decorated. A decorated service is built in two nested steps, each with its own id. The limit
+    /// on nesting depth uses this method to count the two steps as one service.
     pub fn wraps(self, inner: Self) -> bool {
         // Building a decorated service pushes the two ids in a row on the resolution stack.
         self.0 & APPLIES_DECORATORS != 0 && inner.0 & IS_DECORATED != 0

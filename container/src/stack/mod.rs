@@ -163,9 +163,10 @@ fn innermost_service() -> ServiceId {
     services().last().copied().unwrap_or(ServiceId::NONE)
 }
 
-/// Returns a timestamped copy of the frames on this thread's resolution stack for which `keep`
-/// returns true. A new handle (such as a `Lazy`) or `Resolver` saves the copy, so that cycles and
-/// deadlocks can be detected if another thread uses the handle or resolver.
+/// Returns a timestamped copy of this thread's stack of work in progress, filtered by `keep`. A
+/// `Lazy` or a similar handle saves the copy when it is created. If another thread later uses the
+/// handle, the copy helps to detect cycles and deadlocks.
+// A `Resolver` saves such a copy for the same reason.
 #[inline]
 pub(crate) fn origin(keep: impl Fn(Frame) -> bool) -> Origin {
     let mut origin = Origin::new();
@@ -190,9 +191,10 @@ pub(crate) fn is_in_hook() -> bool {
     STACK.with(|stack| stack.iter().any(Frame::is_close))
 }
 
-/// Returns a `Cycle` error if `id` is an uncached service, such as a transient, that this thread is
-/// already constructing. The check catches a constructor that resolves its own service, directly or
-/// through other services.
+/// Returns a `Cycle` error if this thread is already constructing the service `id`. The check
+/// catches a constructor that resolves its own service, directly or through other services.
+///
+/// Singleton, scoped and per-thread services always pass, because their cache detects such cycles.
 #[cold]
 pub(crate) fn check_not_constructing(id: ServiceId) -> Result<()> {
     // Only resolves made by user code need this check, because `build()` has ruled out cycles among

@@ -50,8 +50,8 @@ pub(crate) trait DisposeHooks: Sync {
     }
 }
 
-/// Describes which instances a store contains, for [`DisposeHooks::order`] to choose the order of
-/// the store's dispose hooks.
+/// Information about the instances in a store. [`DisposeHooks::order`] uses this information to
+/// decide which dispose hooks must run first.
 pub(crate) struct Contents<'a> {
     /// Whether the store belongs to a container rather than to a scope.
     pub is_container: bool,
@@ -115,16 +115,17 @@ impl DisposalGroup {
     }
 }
 
-/// The contents of one [`DisposalGroup`]: dispose hooks that may have to run together before their
-/// store closes, and the cache entries to remove when those hooks run.
+/// A set of dispose hooks that can be run before their container or scope closes, with the cache
+/// entries to remove at the same time. For example, a pool runs one such set when it discards an
+/// instance.
 #[derive(Default)]
 pub(crate) struct GroupMembers {
     /// The dispose hooks in the group that have yet to run. New hooks are pushed on the end, and
     /// hooks are popped from the end to run.
     pub disposals: Vec<Disposal>,
-    /// The keys of the cache entries to remove when the group's dispose hooks run. Each entry
-    /// caches the value of a `Lazy`. That value may refer back to the disposed instance, and would
-    /// keep the instance alive if the entry stayed.
+    /// The keys of the cached `Lazy` values to remove from the store when the group's dispose hooks
+    /// run. Such a value may contain an `Arc` of the instance that is being disposed. Leaving the
+    /// value in the cache would keep that instance alive.
     pub slots: Vec<ServiceId>,
 }
 
@@ -175,12 +176,12 @@ impl Disposal {
 }
 
 impl Store {
-    /// Records the dispose hooks of a new instance, so that they run when the store closes. `kinds`
-    /// describes the hooks in the order in which they must run. If `group` is given, the hooks can
-    /// also be run earlier, together with the rest of that group.
+    /// Records the dispose hooks of a new instance, so that they run when the store closes.
     ///
-    /// If the store is no longer open, nothing is recorded and the hooks are returned in `Err`. The
-    /// caller must then run the hooks itself, and must not give the instance to the user.
+    /// If the store is no longer open, returns the hooks in `Err` instead. The caller must then run
+    /// the hooks itself, and must not give the instance to the user.
+    // `kinds` describes the hooks in the order in which they must run. If `group` is given, the
+    // hooks can also be run before the close, together with the rest of that group.
     pub fn add_disposals(
         &self,
         service: ServiceId,
@@ -308,11 +309,11 @@ impl Store {
         members
     }
 
-    /// Removes and returns the dispose hooks in `group` that a caller can run without an `await`.
-    /// These are the hooks that come before the group's first async hook. The caller must run them
-    /// from the end of the list to the start.
+    /// Removes and returns the dispose hooks in `group` that can run without an `await`. Hooks must
+    /// run in order, so the first async hook and all later hooks stay in the store. Returns no
+    /// hooks if the store is no longer open.
     ///
-    /// Returns no hooks if the store is no longer open.
+    /// The returned list is a stack: the caller runs the hooks by popping them from the end.
     pub fn take_sync_hooks(&self, hooks: &dyn DisposeHooks, group: DisposalGroup) -> GroupMembers {
         // Hooks must run in order. So the first async hook, the hooks due after it, and the group's
         // cache entries stay in the store until the store closes.

@@ -18,13 +18,13 @@ use crate::sync::{Guard, thread_local};
 /// The maximum number of empty [`Buffers`] that a thread keeps for reuse by new stores.
 const MAX_SPARES: usize = 16;
 
-/// The greatest capacity, in slots or hooks, of [`Buffers`] that a thread keeps for reuse. Larger
-/// buffers are freed.
+/// The size limit for reusing a dropped store's collections. If they have room for more than this
+/// many instances or dispose hooks, they are freed instead of being kept for the next store.
 const MAX_SPARE_CAPACITY: usize = 512;
 
-/// The special key in a store's map of waiters for callers that wait for the store's closing status
-/// to change. The other keys are the ids of services under construction, and no service has this
-/// id.
+/// The key under which callers wait for a store to make progress in closing. A store's map of
+/// waiting callers is otherwise keyed by the id of the service that they need. No service has this
+/// id, so the keys cannot collide.
 pub(crate) const STATUS: ServiceId = ServiceId::NONE;
 
 thread_local! {
@@ -55,8 +55,8 @@ pub(crate) struct StoreState {
     pub close_lock_holder: Option<CloseLockHolder>,
     /// The thread or job that is closing the scope in the background, if there is one.
     pub background_closer: BackgroundCloser,
-    /// `Some` if the store belongs to a scope that a shutdown must wait for. The value records
-    /// which service the scope was opened to resolve, and which service opened the scope.
+    /// `Some` if the store belongs to a scope that counts as a "unit of work", meaning that a
+    /// shutdown waits for the scope to close. The value records why the scope was opened.
     pub unit: Option<Purpose>,
     /// The fields that few stores need. They are allocated on first use, to keep a scope small.
     pub rare: Option<Box<RareState>>,
@@ -91,9 +91,9 @@ pub(crate) struct RareState {
     /// The errors of dispose hooks that failed when no caller could receive the error, for example
     /// while a thread was exiting. The next close of the store reports these errors.
     pub failures: Vec<Error>,
-    /// Whether the scope's work finished too late to commit, because its container had closed or an
-    /// enclosing scope had been cancelled. An interrupted close saves this flag, so that the next
-    /// close can report the error.
+    /// Whether the next close must report that the scope could not commit, because its container
+    /// had closed or an enclosing scope had been cancelled. The flag is set by a close that found
+    /// this problem, but was interrupted before it could return the error.
     pub is_too_late: bool,
 }
 
@@ -146,12 +146,11 @@ impl StoreState {
         self.rare.get_or_insert_default()
     }
 
-    /// Adds the caller to the store's waiters, and returns a [`Watch`] to block on or await. `key`
-    /// is the id of a service under construction, or `STATUS` to wait for a change in the store's
-    /// closing status.
-    ///
-    /// `frame` identifies the awaited construction or close for deadlock detection. `suspends` must
-    /// be true if that work is async.
+    /// Subscribes to an event in this store, and returns a [`Watch`] that the caller can block on
+    /// or await. Pass a service's id as `key` to wait for the end of its construction. Pass
+    /// `STATUS` to wait for progress in closing the store.
+    // `frame` identifies the awaited construction or close for deadlock detection. `suspends` must
+    // be true if that work is async.
     pub fn watch(&mut self, key: ServiceId, frame: Frame, suspends: bool) -> Watch {
         let rare = self.rare();
         let began_after = rare.last_failures.get(&key).copied().unwrap_or_default();

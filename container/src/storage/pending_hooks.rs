@@ -22,8 +22,8 @@ impl Store {
         is_in_hook || state.awaited_service(self.phase()).is_some()
     }
 
-    /// Returns whether a close has begun to dispose an instance of `service`, or has already run
-    /// all of the store's hooks.
+    /// Returns whether a close has begun to run the dispose hooks of `service`. Once the store has
+    /// run all its hooks, every service counts as disposed.
     pub fn has_disposed(&self, service: ServiceId) -> bool {
         let mut state = self.state.lock();
         // A close only appends to a list, which is cheap. Moving the entries to a set here avoids a

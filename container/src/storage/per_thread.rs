@@ -27,9 +27,9 @@ pub(crate) struct PerThread {
 #[derive(Default)]
 pub(crate) struct ThreadStore {
     pub instances: Store,
-    /// For each per-thread service that this thread has built, the id of the group that contains
-    /// the service's dispose hooks. The thread runs those hooks when it exits. The hooks themselves
-    /// are kept in the container's store, so that they also run if the container closes first.
+    /// Identifies the dispose hooks that this thread must run when it exits. Each entry pairs a
+    /// per-thread service with the id of its group of hooks. The hooks themselves are kept in the
+    /// container's store, so that they also run if the container closes first.
     pub groups: BriefLock<Vec<(ServiceId, DisposalGroup)>>,
 }
 
@@ -80,9 +80,9 @@ impl Default for PerThread {
 }
 
 impl PerThread {
-    /// Returns the calling thread's per-thread instances in this container while the thread is
-    /// exiting and running their dispose hooks. Returns `None` if the thread is not disposing this
-    /// container's instances.
+    /// Returns the calling thread's store of per-thread instances, but only while the exiting
+    /// thread is disposing that store. This lets the dispose hooks still resolve those instances.
+    /// Returns `None` at any other time.
     fn exiting_store(&self) -> Option<Arc<ThreadStore>> {
         let exiting = EXITING.get()?;
         if exiting.container_id != self.id {

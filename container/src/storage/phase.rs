@@ -114,25 +114,25 @@ pub(crate) enum BackgroundCloser {
     /// The scope is not being closed in the background.
     #[default]
     Nobody,
-    /// A thread is closing the scope, and has not created a background job for the close. That
-    /// thread is either running the scope's sync dispose hooks, or is about to create the job.
+    /// A thread is responsible for closing the scope. The thread either runs the sync dispose hooks
+    /// itself, or is about to start a background job that takes over the close.
     Thread,
     /// A background job is closing the scope.
     Job(Job),
 }
 
-/// Records why a scope was opened: which service it was to resolve, and which service opened it. A
-/// shutdown uses this record to decide which background tasks must keep running until the scope has
-/// closed.
+/// Records why a scope was opened, and by whom. A shutdown uses this record to decide which
+/// background tasks must keep running until the scope has closed.
 #[derive(Clone, Copy)]
 pub(crate) struct Purpose {
     /// Identifies the service that the scope was opened to resolve, such as the `T` of a
-    /// `ScopeFactory<T>`. The value is `None` if the scope was not opened for one particular
-    /// service.
+    /// `ScopeFactory<T>`. A shutdown uses that service's dependencies to tell which background
+    /// tasks the scope needs. `None` if the scope was not opened for one particular service.
     // A binding is one of the types that a registration provides.
     pub binding_id: Option<usize>,
-    /// The service that opened the scope, if known. A shutdown uses this field so that it can stop
-    /// that service's own background tasks without first waiting for the scope.
+    /// The service that opened the scope, if known. The scope might not end until that service's
+    /// background tasks are asked to stop. So a shutdown uses this field to avoid waiting for the
+    /// scope before it stops those tasks.
     // The service may have opened the scope directly, or from one of its background tasks.
     pub opener: Option<ServiceId>,
 }
@@ -145,8 +145,8 @@ pub(crate) struct Status {
     /// to close the container or scope.
     pub is_close_locked: bool,
     pub background_closer: BackgroundCloser,
-    /// `Some` if a shutdown must wait for this scope to close. The value records which service the
-    /// scope was opened to resolve, and which service opened the scope.
+    /// `Some` if the scope counts as a "unit of work", meaning that a shutdown waits for the scope
+    /// to close. The value records why the scope was opened.
     pub unit: Option<Purpose>,
 }
 
@@ -157,9 +157,9 @@ impl Status {
         self.phase.is_over() && !self.is_close_locked
     }
 
-    /// Returns whether the container or scope has permanently stopped building instances. A close
-    /// that is still in progress does not count, because a close that fails early can reopen the
-    /// container or scope.
+    /// Returns whether the container or scope has stopped building instances and can never reopen.
+    /// A close that has not finished running its hooks does not count, because a close that fails
+    /// early can reopen the container or scope.
     pub fn is_closed_for_good(&self) -> bool {
         self.phase.is_over() || (self.phase != Phase::Open && !self.is_close_locked)
     }
@@ -264,11 +264,12 @@ impl Store {
         Some((status, watch))
     }
 
-    /// Marks the scope as a "unit of work", which is a scope that a shutdown waits for. Returns
-    /// `Ok(true)` if this call marked the scope, and `Ok(false)` if the scope was already marked.
+    /// Marks the scope as a "unit of work", so that a shutdown will wait for the scope to close.
+    /// Returns `Ok(true)` if this call marked the scope, and `Ok(false)` if the scope was already
+    /// marked.
     ///
-    /// Returns a `Closed` error if the scope is not open. The callback `admit` can also cause that
-    /// error, by returning `false` to refuse a scope that is not marked yet.
+    /// Before marking the scope, this method calls `admit` to ask whether new work is still
+    /// accepted. Returns a `Closed` error if `admit` returns `false`, or if the scope is not open.
     #[inline]
     pub fn begin_unit(&self, purpose: Purpose, admit: impl FnOnce() -> bool) -> Result<bool> {
         // `admit` runs under the lock. A shutdown stops admitting units, and then reads each scope's

@@ -53,11 +53,12 @@ pub(crate) enum Progress {
 
 impl Store {
     /// Returns the cached instance for `key`. If there is none, returns the exclusive right to
-    /// build the instance. Blocks while another thread is building the instance.
-    ///
-    /// `frame` and `origin` are used only to detect deadlocks. `frame` identifies the construction
-    /// that this call may have to wait for. If the call comes through a handle such as `Lazy`,
-    /// `origin` lists the constructions that were in progress when that handle was created.
+    /// build the instance. Blocks while another thread is building the instance, and returns a
+    /// `Cycle` error if that wait would deadlock.
+    // `frame` and `origin` are used only to detect deadlocks. `frame` identifies the construction
+    // that this call may have to wait for. If the call comes through a handle such as `Lazy`,
+    // `origin` lists the constructions that were in progress when that handle was created.
+    //
     // Inlining this, with the other steps of filling a slot, makes a request some 15% quicker.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn find(&self, key: ServiceId, frame: Frame, origin: &[OriginFrame]) -> Result<Found<'_>> {
@@ -87,12 +88,12 @@ impl Store {
         }
     }
 
-    /// Returns the cached instance for `key`. If there is none, returns the exclusive right to
-    /// build the instance. This method never waits.
+    /// Looks up `key` without waiting. Returns the cached instance, or else the exclusive right to
+    /// build that instance.
     ///
-    /// Returns `None` if another caller is building the instance, or if there is no instance and
-    /// the store is no longer open. `suspends` must be true if the caller may await while it builds
-    /// the instance.
+    /// Returns `None` if neither is available: another caller is building the instance, or the
+    /// store no longer accepts new instances. Set `suspends` if the caller may await while it
+    /// builds the instance.
     // Inlining this, with the other steps of filling a slot, makes a request some 15% quicker.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn try_find(&self, key: ServiceId, suspends: bool) -> Option<Found<'_>> {

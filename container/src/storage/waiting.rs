@@ -66,9 +66,9 @@ pub(crate) struct Awaited {
     /// The stack frame that identifies the awaited construction or close. Deadlock detection looks
     /// for this frame on the stacks of other waiting callers.
     pub frame: Frame,
-    /// A logical time after which the awaited construction is known to have begun. This is the time
-    /// at which the same service last failed to build, or zero if it never has. Deadlock detection
-    /// uses the time to avoid confusing the awaited construction with the failed one.
+    /// The logical time at which the awaited service last failed to build, or zero if it never has.
+    /// The current attempt began after this time. Deadlock detection therefore ignores older
+    /// records of the service's construction.
     // Deadlock detection suspects any wait that goes through a handle, such as a `Lazy`, that the
     // awaited constructor created. A handle that is older than this time came from an earlier
     // attempt, so it raises no suspicion.
@@ -90,9 +90,8 @@ impl Watch {
     ///
     /// Fails with `Cycle` if the wait would deadlock. Fails with `AsyncRequired` if the watched
     /// work is async, because its future may need this thread in order to be polled.
-    ///
-    /// If the call comes through a handle such as `Lazy`, `origin` lists the constructions that
-    /// were in progress when that handle was created. Deadlock detection uses the list.
+    // If the call comes through a handle such as `Lazy`, `origin` lists the constructions that were
+    // in progress when that handle was created. Deadlock detection uses the list.
     #[cold]
     pub fn block(self, origin: &[OriginFrame]) -> Result<()> {
         // Look for a cycle first. Advising the user to await would not help with a cycle.
@@ -105,12 +104,12 @@ impl Watch {
         published.block(self.listener, timeout)
     }
 
-    /// Blocks the thread until the close of a nested scope or child container signals a change, or
-    /// until `timeout` has passed. Fails with `Cycle` if the wait would deadlock.
+    /// Blocks the thread until a nested scope or child container makes progress in closing, or
+    /// until `timeout` has passed. Returns a `Cycle` error if the wait would deadlock.
     ///
-    /// If the watched close is async, the caller must set `async_close` to a description of what is
-    /// closing. A thread must not block on such a close, so this method then returns an
-    /// `AsyncRequired` error with that description.
+    /// Blocking on an async close is not allowed. For such a close, pass a description of the scope
+    /// or container as `async_close`. This method then returns an `AsyncRequired` error with that
+    /// description, instead of blocking.
     #[cold]
     pub fn block_on_close(
         self,
@@ -133,9 +132,8 @@ impl Watch {
 
     /// Waits asynchronously until the watched construction or close signals a change. Fails with
     /// `Cycle` if the wait would deadlock.
-    ///
-    /// If the call comes through a handle such as `Lazy`, `origin` lists the constructions that
-    /// were in progress when that handle was created. Deadlock detection uses the list.
+    // If the call comes through a handle such as `Lazy`, `origin` lists the constructions that were
+    // in progress when that handle was created. Deadlock detection uses the list.
     pub async fn wait(self, origin: &[OriginFrame]) -> Result<()> {
         let published = PublishedWait::publish(self.awaited, origin)?;
         // A wait that may be a deadlock gets a timeout, except on WebAssembly, which has no clock.
@@ -161,38 +159,37 @@ impl Watch {
 /// possible deadlocks.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Search {
-    /// Finds only certain deadlocks. A waiting caller is taken to hold up only the constructions
-    /// and closes that the caller itself is running.
+    /// The deadlock search reports only cycles that it can prove. It assumes that a waiting caller
+    /// delays only the constructions and closes on that caller's own stack.
     Certain,
-    /// Finds possible deadlocks as well as certain ones. For example, a constructor passes a `Lazy`
-    /// to another thread, which then waits for the service under construction. The search assumes
-    /// the worst: that the constructor is also waiting for that thread.
+    /// The deadlock search also reports cycles that it cannot prove. For example, a constructor
+    /// passes a `Lazy` to another thread, and that thread waits for the constructor to finish. This
+    /// is a deadlock only if the constructor also waits for the thread, so the search assumes that
+    /// it does.
     Suspected,
 }
 
 /// Describes one waiting caller for deadlock detection: the work that the caller waits for, and the
 /// work that cannot finish until the caller continues.
 struct Wait {
-    /// The constructions and closes that may be unable to finish until this wait ends, outermost
-    /// first.
-    ///
-    /// If the caller waits through a handle such as `Lazy`, the list begins with the constructions
-    /// that were in progress when the handle was created. The rest of the list is the caller's own
-    /// stack.
+    /// The constructions and closes that this waiting caller may be delaying, outermost first. The
+    /// list ends with the caller's own stack.
+    // If the caller is resolving a handle such as `Lazy`, the list begins with the constructions
+    // that were in progress when the handle was created.
     frames: Vec<Frame>,
-    /// The times at which the first entries of `frames` were recorded. Those entries are copied
-    /// from the handle (such as a `Lazy`) that the caller waits through, so they may be out of
-    /// date. Deadlock detection ignores an entry whose construction has failed since the entry was
-    /// recorded.
+    /// A timestamp for each of the leading entries of `frames` that were copied from a `Lazy` or a
+    /// similar handle. The handle recorded those entries when it was created, so they may be out of
+    /// date. The timestamps let deadlock detection ignore a construction that has failed since
+    /// then.
     // The remaining entries of `frames` come from the waiter's own stack, and have no timestamp.
     origin_seen_at: Vec<Epoch>,
     awaited: Awaited,
 }
 
 impl Wait {
-    /// Returns whether the waiting caller is user code that runs as part of a close, such as a
-    /// dispose hook. Returns `false` if the caller is only a close that is waiting for its nested
-    /// scopes or child containers.
+    /// Returns whether the waiting caller is user code that a close has called, such as a dispose
+    /// hook. Only such a caller can make closes deadlock.
+    // A close that is merely waiting for its nested scopes or child containers does not count.
     fn is_within_close(&self) -> bool {
         self.frames.iter().enumerate().any(|(position, frame)| {
             let next = self.frames.get(position + 1);
@@ -227,9 +224,9 @@ struct WaitTable {
     /// holding it up. The second part of the key is the wait's serial number, so that one frame can
     /// have several waits.
     by_frame: BTreeMap<(Frame, u64), Arc<Wait>>,
-    /// The number of waiting callers, such as dispose hooks, that run as part of a close. A
-    /// deadlock between closes needs at least one such caller, so the search for that deadlock is
-    /// skipped while the number is zero.
+    /// The number of waiting callers that are user code called by a close, such as dispose hooks.
+    /// Closes cannot deadlock without such a caller. So while the number is zero, a wait for a
+    /// close can skip the deadlock search.
     within_closes: usize,
 }
 
