@@ -171,8 +171,8 @@ impl<'a> OpenWork<'a> {
     }
 
     /// Returns whether the background task `task` must keep running because a job, request or child container is known
-    /// to need it. Work that was started by the task's own service is ignored, since such work may not end until the
-    /// task stops.
+    /// to need the task.
+    // A job that the task's own service started does not count, since that job may not end until the task stops.
     pub fn is_using(&self, task: usize) -> bool {
         self.use_counts[task] > 0
     }

@@ -1,5 +1,5 @@
-//! The data that a store's lock guards. Each thread also keeps the emptied buffers of dropped
-//! stores here, so that a new store can reuse those allocations.
+//! The data that a store's lock guards. This module also keeps a per-thread cache of the buffers of
+//! dropped stores, so that a new store can reuse those allocations.
 
 use std::cell::RefCell;
 use std::mem::take;

@@ -113,7 +113,7 @@ impl Store {
         if has_panicked { Outcome::Panicked } else { Outcome::Dropped }
     }
 
-    /// Records that the store's work did not succeed, so that its dispose hooks will receive
+    /// Marks the container or scope that owns this store as failed, so that its dispose hooks will receive
     /// `outcome` instead of `Success`. Only the first recorded outcome is kept.
     pub fn mark(&self, outcome: Outcome) {
         self.state.lock().first_failure.get_or_insert(outcome);

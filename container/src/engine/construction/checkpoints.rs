@@ -34,10 +34,10 @@ pub(crate) struct AwaitPlan {
     /// An example is an async singleton, which needs awaiting until it is built. A resolve checks the state of these
     /// few services instead of walking the whole dependency graph.
     checkpoints: Vec<Arc<Producer>>,
-    /// Whether a resolve checks that this service is already built, in order to decide whether to await. Such a
-    /// service is called a checkpoint. For example, every service with an async constructor is a checkpoint.
-    ///
-    /// If the flag is `false`, the resolve skips this service and checks the service's dependencies instead.
+    /// Whether this service is a checkpoint. Before an async resolve begins, it looks at which checkpoints are already
+    /// built, and so learns whether it will have to await anything. Every service with an async constructor is a
+    /// checkpoint.
+    // For a service that is not a checkpoint, the resolve looks at the checkpoints among the service's dependencies.
     is_checkpoint: bool,
     /// Whether an async resolve awaits the service's dependencies before it claims (locks) the service's cache entry.
     /// Claiming late keeps the entry unlocked during the await, so other callers do not have to wait for a suspended

@@ -114,7 +114,7 @@ impl Owner<'_> {
     /// Performs the steps of a close that come before the dispose hooks. Waits for the nested scopes and child
     /// containers that are closing, stops this container or scope from building instances, and selects the first hook.
     ///
-    /// Returns an error if the close cannot go ahead. A container or scope that was open then stays open.
+    /// Returns an error if the close cannot go ahead. In that case, an open container or scope stays open.
     async fn prepare_for_hooks(self, close_lock: &mut CloseLock<'_>) -> Result<()> {
         let mode = close_lock.mode();
         let is_container = self.scope.is_none();

@@ -1,5 +1,5 @@
-//! The index that finds a service by its type. A resolve searches this index once, because each service points directly
-//! to its own dependencies.
+//! The index that finds a service by its type. A resolve searches this index only once. The service's dependencies
+//! need no search, because `build()` has already linked the service to them.
 
 use std::any::TypeId;
 use std::sync::Arc;

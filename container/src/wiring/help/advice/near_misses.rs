@@ -56,11 +56,11 @@ enum Dependent {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Found {
     Nothing,
-    /// An `Option` parameter receives a fallback, which is a registration that is marked `.if_absent()`.
+    /// The case in which an `Option` parameter will be `Some`, but only thanks to an `.if_absent()` registration.
     Fallback,
-    /// An `Option` parameter receives an ordinary service, as opposed to a fallback that is marked `.if_absent()`.
+    /// The case in which an `Option` parameter will be `Some`, with a registration that is not marked `.if_absent()`.
     Service,
-    /// A `Vec` or `Named` parameter receives at least one service.
+    /// The case in which a `Vec` or `Named` parameter will contain at least one service.
     Members,
 }
 
