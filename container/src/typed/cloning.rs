@@ -1,4 +1,5 @@
-//! Constructors that take their services by value.
+//! Implements `cloning`, an adapter that lets a constructor take a dependency as a plain `T` instead of an `Arc<T>`.
+//! For example, given `fn new(pool: PgPool)`, the adapter resolves the registered `PgPool` and passes a clone of it.
 
 use std::any::Any;
 use std::sync::Arc;

@@ -1,4 +1,5 @@
-//! Adapters from users' constructors and decorators to the untyped traits that the engine calls.
+//! Wraps users' constructors and decorators so that the engine can call them without knowing their types. Each wrapper
+//! fetches the parameters, calls the user's function, and erases the type of the result.
 
 use std::marker::PhantomData;
 use std::sync::Arc;
@@ -177,7 +178,8 @@ where
 /// A decorator that was registered with `decorate!`. The user's constructor returns a concrete wrapper type `T`, and
 /// this adapter casts the wrapper to the decorated service type `I`, usually a trait object.
 pub(crate) struct CastingDecorator<D, T, I: ?Sized> {
-    /// The [`Decorating`] adapter that calls the user's constructor and returns the new wrapper as an untyped instance.
+    /// The user's constructor for a decorator, inside a [`Decorating`] adapter. Calling the adapter builds the object
+    /// that wraps the decorated service, and returns that object with its type erased.
     pub constructor: D,
     pub cast: fn(Arc<T>) -> Arc<I>,
 }

@@ -1,4 +1,5 @@
-//! Adapters from users' hooks and tasks to the untyped traits that the engine calls.
+//! Wraps users' hooks and background tasks so that the engine can call them without knowing the service's type. Each
+//! wrapper converts a type-erased instance back to the service's type, and then calls the user's function.
 
 use std::sync::Arc;
 

@@ -1,4 +1,5 @@
-//! Conversions from the engine's untyped [`Instance`] back to an `Arc<T>`.
+//! Converts a type-erased [`Instance`] back to an `Arc<T>`. The engine stores every service as an `Instance` so that it
+//! does not have to be generic, but users' code needs the real type.
 
 use std::any::Any;
 use std::marker::PhantomData;
@@ -48,10 +49,10 @@ impl<T: ?Sized + Service> Erasure<T> {
         nesting: 1,
     };
 
-    /// The conversions for a service whose untyped instance is an `Arc<Arc<Arc<T>>>`.
+    /// The functions that recover an `Arc<T>` from a type-erased instance that is an `Arc<Arc<Arc<T>>>`.
     ///
-    /// Only the option `flatten`, which registers a service `Arc<T>` as the service `T`, needs three layers. It needs
-    /// them if that `Arc<T>` service was already stored inside two `Arc`s.
+    /// Three layers arise only from the option `flatten`, which makes a service of type `Arc<T>` resolvable as `T`. The
+    /// service itself is one layer, and the container may have wrapped it in two more.
     pub const TWICE_NESTED: Self = Self {
         restore: restore_twice_nested,
         own_cast: &TwiceNestedCast::<T>(PhantomData),

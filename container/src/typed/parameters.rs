@@ -1,4 +1,5 @@
-//! The traits for a constructor's whole list of parameters, and the impl for a borrowed parameter `&T`.
+//! Defines the traits that describe a constructor's parameter list and fetch those parameters from the container. This
+//! module also lets a sync constructor borrow a service through a `&T` parameter.
 
 use std::sync::Arc;
 

@@ -1,4 +1,5 @@
-//! Supplies a constructor with its parameters, one after another.
+//! Defines `Arguments`, the object from which a constructor fetches its parameters. The constructor fetches the
+//! parameters one at a time, and `Arguments` resolves the dependencies for each parameter.
 
 use std::any::Any;
 use std::slice;

@@ -31,8 +31,8 @@ pub(crate) struct LongLived {
 pub(crate) struct Attempt<'a> {
     root: &'a Arc<Root>,
     scope: Option<&'a Arc<ScopeState>>,
-    /// The singleton, per-thread or pooled instance for which this construction runs, if any. Usually that is the
-    /// instance being built. If the value of a `Lazy` is being built, it is the instance that contains the `Lazy`.
+    /// The singleton, per-thread or pooled instance that this attempt is building, if any. When the attempt builds the
+    /// value of a `Lazy`, the field identifies the instance that contains the `Lazy`.
     pub long_lived: Option<LongLived>,
     /// The id that groups all the dispose hooks registered during this attempt. If the attempt is abandoned, the id
     /// identifies the hooks to run.
@@ -140,9 +140,9 @@ impl<'a> Attempt<'a> {
     /// Ends this construction attempt. If `built` is `Ok`, returns the new instance, and caches it unless it is pooled.
     /// Otherwise returns the error.
     ///
-    /// The `DisposalGroup` in the result is an id for disposing the instance and its transient dependencies early, as
-    /// when a pool discards the instance. The id is `None` for an instance in a scope, or if the
-    /// instance can have no dispose hooks to run.
+    /// The returned `DisposalGroup` identifies the dispose hooks of the instance and of its transient dependencies. For
+    /// example, a pool uses the group to run those hooks when it discards the instance. The group is `None` if the
+    /// instance belongs to a scope, or if there can be no hooks to run.
     pub fn finish(mut self, built: Result<Instance>) -> Result<(Instance, Option<DisposalGroup>)> {
         // For a singleton, per-thread or pooled instance, both an error and a cancellation dispose the transients. For
         // an instance in a scope, they are disposed early only if the attempt is dropped unfinished, as when its future

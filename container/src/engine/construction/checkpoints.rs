@@ -34,17 +34,17 @@ pub(crate) struct AwaitPlan {
     /// An example is an async singleton, which needs awaiting until it is built. A resolve checks the state of these
     /// few services instead of walking the whole dependency graph.
     checkpoints: Vec<Arc<Producer>>,
-    /// Whether this service is a checkpoint. Before an async resolve begins, it looks at which checkpoints are already
-    /// built, and so learns whether it will have to await anything. Every service with an async constructor is a
-    /// checkpoint.
+    /// Whether this service is a checkpoint: a service that an async resolve inspects first, to learn whether anything
+    /// has to be awaited. For example, an async singleton is a checkpoint, and needs awaiting only until it is built.
+    /// Every service with an async constructor is a checkpoint.
     // For a service that is not a checkpoint, the resolve looks at the checkpoints among the service's dependencies.
     is_checkpoint: bool,
     /// Whether an async resolve awaits the service's dependencies before it claims (locks) the service's cache entry.
     /// Claiming late keeps the entry unlocked during the await, so other callers do not have to wait for a suspended
     /// future.
     claims_late: bool,
-    /// Whether building the service may build transients with dispose hooks, which need cleaning up if the
-    /// construction is cancelled.
+    /// Whether building this service can create transient dependencies that have dispose hooks. If so, a cancelled
+    /// construction must dispose those dependencies.
     may_leave_disposables: bool,
 }
 
@@ -223,7 +223,8 @@ impl Producer {
         self.awaiting.as_ref().is_some_and(|plan| any_awaits(&plan.checkpoints, context))
     }
 
-    /// Returns whether cancelling an async construction of the service could leave transients with dispose hooks behind.
+    /// Returns whether an async construction of this service can create transient dependencies that have dispose hooks.
+    /// If that construction is cancelled, it must dispose those dependencies.
     pub fn may_leave_disposables(&self) -> bool {
         self.awaiting.as_ref().is_some_and(|plan| plan.may_leave_disposables)
     }

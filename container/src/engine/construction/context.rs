@@ -1,4 +1,5 @@
-//! The state that a resolve passes to each service that it builds, such as the container and scope to resolve from.
+//! Defines `Context`, the state that a resolve passes along as it builds a service and its dependencies. For example,
+//! the context says which container and scope to resolve from.
 
 use std::sync::Arc;
 
@@ -26,11 +27,11 @@ pub(crate) struct Context<'a> {
     /// construction while that singleton's parameters are resolved. The `Attempt` tracks the transient dependencies, so
     /// that they can be disposed if the construction is abandoned.
     pub attempt: Option<&'a Attempt<'a>>,
-    /// The constructions that were in progress when the `Resolver` or handle (such as a `Lazy`) behind this resolve was
-    /// created.
+    /// The constructions that this resolve must not wait for, because waiting could deadlock.
     ///
-    /// This resolve must not wait for those constructions, because they may be waiting for this resolve. For example, a
-    /// constructor may pass its `Lazy` to another thread and then join that thread.
+    /// A `Resolver` or a handle such as `Lazy` records which constructions were running when it was created, and passes
+    /// that list to each resolve that it starts. For example, a constructor might send its `Lazy` to another thread and
+    /// join that thread. The other thread must then not wait for the constructor.
     pub origin: &'a [OriginFrame],
 }
 
@@ -61,8 +62,8 @@ impl<'a> Context<'a> {
         self.owner().store()
     }
 
-    /// Returns the frame that represents constructing `service` in this context's scope. Each thread keeps a stack of
-    /// such frames to detect cycles.
+    /// Returns a `Frame`, the record which says that `service` is being built in this context's scope. Each thread
+    /// keeps a stack of these records to detect dependency cycles.
     #[inline]
     pub fn frame(&self, service: ServiceId) -> Frame {
         Frame::building(service, self.scope.map_or(0, |scope| Arc::as_ptr(scope).addr()))
@@ -74,12 +75,11 @@ impl<'a> Context<'a> {
         self.attempt?.long_lived
     }
 
-    /// Keeps a test's mocks out of a singleton, per-thread or pooled instance that is about to be built. The
-    /// constructor could otherwise get such mocks from the global service locator, if a test has pointed the locator at
-    /// another container.
+    /// Stops a test's mocks from leaking into a singleton, per-thread or pooled instance through the global service
+    /// locator. Call this method before building such an instance.
     ///
-    /// Redirects the locator on this thread if necessary, and returns a guard that undoes the change when dropped.
-    /// Returns `None` if nothing had to change.
+    /// If a test has pointed the locator at another container, this method redirects the locator on the current thread.
+    /// Returns a guard that undoes the change when dropped, or `None` if no change was needed.
     #[inline]
     pub fn guard_locator(&self) -> Option<impl Sized + use<>> {
         self.long_lived().and_then(|_| locator_override::adjust_for_owner(self.root))

@@ -37,9 +37,10 @@ impl<'a> CacheLocation<'a> {
         }
     }
 
-    /// Returns the record that stands for "`service` is being built for this cache". Each thread keeps a stack of such
-    /// records, called frames. Before a thread waits for `service`, it searches its stack for this frame, so that it
-    /// reports a cycle instead of waiting for itself.
+    /// Returns a `Frame`, the record which says that `service` is being built for this cache.
+    ///
+    /// Each thread keeps a stack of frames to detect cycles. A thread that finds this frame on its own stack reports a
+    /// cycle, instead of waiting for itself to build `service`.
     #[inline]
     pub fn frame(self, service: ServiceId, context: &Context<'_>) -> Frame {
         match self {

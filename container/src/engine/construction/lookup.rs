@@ -1,4 +1,5 @@
-//! The untyped implementation of the resolving methods that `Container`, `Scope` and `Resolver` share.
+//! Implements methods such as `resolve` and `get` for `Container`, `Scope` and `Resolver`. All three types call this
+//! module, which finds the requested service and returns it in type-erased form.
 
 use std::any::TypeId;
 use std::borrow::Cow;

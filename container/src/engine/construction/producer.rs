@@ -71,17 +71,19 @@ pub(crate) struct Producer {
     /// The precomputed data for resolving this service asynchronously. It is `None` if building the service never runs
     /// an async constructor, either its own or a dependency's.
     pub awaiting: Option<Box<AwaitPlan>>,
-    /// Whether resolving this transient service may create instances with dispose hooks, either for the service itself
-    /// or for its transient dependencies. If the construction of a dependent service is cancelled, that construction
-    /// must run those hooks. The flag is always `false` for other lifetimes.
+    /// Whether this service is a transient whose resolve can register dispose hooks, either its own or those of its
+    /// transient dependencies.
+    ///
+    /// The caller is the construction that needs this service as a parameter. If that construction is cancelled, it
+    /// must run those hooks, because nothing else uses the transients.
     pub leaves_hooks_to_caller: bool,
     /// The first event that can dispose a direct or indirect dependency of this service: the close of the scope, the
     /// close of the container, or none. If the event happens while an async resolve is awaiting, the resolve fails
     /// instead of using a disposed dependency.
     pub dependencies_disposed_by: DisposedBy,
-    /// The first event that can make this service unusable, by disposing the service or one of its dependencies. The
-    /// event is the close of the scope, the close of the container, or none. Services that depend on this service check
-    /// for that event after an await.
+    /// The earliest point at which this service or one of its dependencies is disposed: when the scope closes, when the
+    /// container closes, or never. After an await, a resolve that needs this service checks whether that point has
+    /// passed.
     pub disposed_by: DisposedBy,
     /// Whether an instance may contain a handle such as `Lazy`, either directly or inside one of its dependencies.
     ///
@@ -92,11 +94,11 @@ pub(crate) struct Producer {
     /// The dependencies that this service's constructor has resolved through a `Resolver` so far. Such a constructor
     /// declares no dependencies, so the order of disposal is computed from this set.
     pub observed: Mutex<FxHashSet<DependencyEdge>>,
-    /// A shared flag that is set when another container begins to dispose this service's instance. Resolving the
-    /// service then fails.
+    /// A shared flag that says whether another container has begun to dispose this service's instance. Once the flag is
+    /// set, resolving the service fails.
     ///
-    /// Only a `Builder::instance` value with dispose hooks has the flag, and only in a container that inherited the
-    /// value.
+    /// The field is `Some` only for a value that was passed to `Builder::instance`, has dispose hooks, and was
+    /// inherited from another container.
     pub is_disposed_elsewhere: Option<Arc<std::sync::atomic::AtomicBool>>,
     /// Whether the service is a singleton that has been built and cached. Async callers read this flag to avoid
     /// locking the container's store.
@@ -268,10 +270,10 @@ impl Producer {
         }
     }
 
-    /// Returns the code that the user should add, such as `.eager()`, so that `start` builds this async singleton. The
-    /// code is suggested in the error of a sync resolve that finds the singleton unbuilt.
+    /// Returns a hint that tells the user how to make `start` build this async singleton, for example by adding
+    /// `.eager()`. The hint appears in the error that a sync resolve returns when the singleton is not built yet.
     ///
-    /// Returns `None` unless the builder option `start_required` made `start` skip the singleton.
+    /// Returns `None` unless `start` skipped the singleton because of the builder option `start_required`.
     #[cold]
     fn how_to_start(&self, context: &Context<'_>) -> Option<String> {
         let plan = &context.root.plan;
@@ -303,8 +305,10 @@ impl Producer {
         if are_usable { Ok(()) } else { Err(errors::closed()) }
     }
 
-    /// Returns an error if the service has dispose hooks that nothing could run later. An example is a transient with a
-    /// dispose hook that is resolved directly from the container, outside any scope.
+    /// Checks that a new instance of the service would have an owner, such as a scope, to run its dispose hooks later.
+    /// Returns an error if the service has dispose hooks and no owner can run them.
+    ///
+    /// For example, a transient has no owner if the user resolves it directly from the container, outside any scope.
     #[inline]
     pub fn require_owner(&self, context: &Context<'_>) -> Result<()> {
         match &self.hooks {

@@ -1,4 +1,5 @@
-//! Converts untyped instances into the `Arc<T>` that a constructor or a resolve asked for.
+//! Defines `Provider`, the object from which a resolve or a constructor gets a service. The engine builds instances
+//! with their types erased, and a `Provider` converts each instance to the `Arc<T>` that the caller asked for.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -105,10 +106,11 @@ impl Provider {
         }
     }
 
-    /// Converts a dependency that was built before its constructor call into the value to store until that call.
+    /// Returns the value to store for a dependency that was built in advance, until the constructor fetches that
+    /// dependency.
     ///
-    /// Usually the result is `instance` unchanged. If the user's `implements` closure has to cast the instance to a
-    /// trait object now, the result is that trait object in type-erased form.
+    /// The value is usually `instance` unchanged. Sometimes the cast that the user passed to `implements` must run at
+    /// once, and the value is then the type-erased result of that cast.
     pub fn supply(&self, instance: Instance) -> Instance {
         // A sync resolve runs the user's closure before it builds the next dependency, so an async resolve must do the
         // same. The closure's result is stored as a type-erased `Option<Arc<T>>`.
@@ -120,11 +122,11 @@ impl Provider {
         }
     }
 
-    /// Returns whether a dependency that is built before its constructor call must be cast to its trait object at once.
-    /// If not, the cast waits until the constructor fetches the dependency.
+    /// Returns whether this service must be cast to its trait object as soon as it is built. Otherwise the cast can
+    /// wait until a constructor fetches the service as a parameter.
     ///
-    /// The cast is the user's `implements` closure, which may drop the instance. Delaying the cast would then change
-    /// the order of drops.
+    /// The timing matters because the cast is a user's closure, which can drop the instance. A delayed cast would
+    /// change the order of drops.
     #[inline]
     pub fn casts_ahead(&self) -> bool {
         // The cache keeps a scoped service or a singleton alive, so the closure cannot drop those instances.

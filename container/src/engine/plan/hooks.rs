@@ -1,4 +1,5 @@
-//! The hooks and background tasks of a registration, in a form that accepts untyped instances.
+//! Stores and calls the hooks and background tasks that a user adds to a registration, such as a dispose hook. The
+//! service's type is erased, so the engine can call them without being generic.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};

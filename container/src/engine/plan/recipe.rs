@@ -1,4 +1,5 @@
-//! The untyped traits through which the engine calls users' constructors, decorators and casts.
+//! Defines the traits through which the engine calls users' constructors, decorators and casts to trait objects. The
+//! traits erase the users' types, so the engine does not have to be generic.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -114,8 +115,10 @@ pub(crate) struct DecoratorRecipe {
     pub own_cast: OwnCast,
 }
 
-/// Downcasts type-erased code, such as a `Recipe` or a `Cast`, back to its concrete type. The builder stores such code
-/// in each registration and decorator. Panics if the code is not a `T`.
+/// Downcasts a `Code` to its concrete type `T`. Panics if the value has another type.
+///
+/// A `Code` is an `Arc<dyn Any>` in which the builder stores the functions of a registration or a decorator. For
+/// example, `T` is `Recipe` for the struct that contains a registration's constructor and hooks.
 pub(crate) fn downcast_code<T: 'static>(code: &Code) -> &T {
     code.downcast_ref().expect("the builder stored code of this type")
 }
