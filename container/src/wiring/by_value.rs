@@ -43,10 +43,9 @@ pub(super) fn find_services(descriptors: &mut [Descriptor]) {
 
 /// Returns a map for recognizing a parameter of type `Arc<T>` and finding its service type `T`. The map has an entry
 /// for each type that a registration builds, provides, or names in a `.using` option.
-///
-/// The key for `T` is the `TypeId` of `Option<Arc<T>>`. The key includes `Option` because each parameter of type `P` is
-/// recorded with the `TypeId` of `Option<P>`.
 fn known_services(descriptors: &[Descriptor]) -> FxHashMap<TypeId, Type> {
+    // The key for `T` is the `TypeId` of `Option<Arc<T>>`. The key includes `Option` because each parameter of type `P`
+    // is recorded with the `TypeId` of `Option<P>`.
     let mut services = FxHashMap::default();
     let mut add = |service: Type| {
         services.insert(service.optional_arc_id(), service);

@@ -34,9 +34,9 @@ struct Route {
     captive: usize,
 }
 
-/// A table that says, for each graph node, which short-lived service the node is or depends on. The element is `None`
-/// if there is no such service. A singleton that depended on a node with `Some` would wrongly keep the short-lived
-/// service alive.
+/// A table that marks the graph nodes on which a singleton must not depend. An element is `Some` if its node is a
+/// short-lived service, such as a scoped one, or would keep such a service alive. The `Route` in the element leads to
+/// the short-lived service.
 type Routes = Vec<Option<Route>>;
 
 /// A long-lived service together with a shorter-lived service that it would wrongly keep alive.
@@ -50,11 +50,11 @@ struct Capture {
     path: Vec<usize>,
 }
 
-/// Gives the decorators around a mock their original, shorter lifetime, if the build would otherwise fail.
+/// Shortens the lifetime of the decorators around a mock, if the build would otherwise fail.
 ///
 /// A decorator takes its lifetime from the service that it wraps, and a mock value is a singleton. Mocking a scoped
-/// service therefore turns its decorator into a singleton. That is an error if the decorator has scoped dependencies of
-/// its own.
+/// service therefore turns its decorator into a singleton, which must not have scoped dependencies. If the decorator
+/// has such dependencies, it gets back the lifetime that it had before the service was mocked.
 pub(super) fn shorten_decorators_of_mocks(wiring: &mut Wiring, dependents: &Dependents) {
     let original_lifetime = |node: usize| {
         let decoration = wiring.nodes[node].decoration.as_ref()?;

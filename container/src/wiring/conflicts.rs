@@ -221,8 +221,8 @@ fn report_repeated_names(wiring: &Wiring, candidates: &Candidates, findings: &mu
 /// Reports an `Ambiguous` problem if several registrations of one type are marked `as_default`, and no call of `select`
 /// chooses between them.
 ///
-/// `has_dependents` is true if something asks for the type's default. That failed lookup already gets an `Ambiguous`
-/// error, so this function then only flags the registrations as faulty.
+/// `has_dependents` says whether anything asks for the type's default. If so, the same error is already reported for
+/// that request. To avoid a duplicate, this function then only marks the registrations as faulty in `findings`.
 fn report_several_defaults(
     wiring: &Wiring,
     candidates: &Candidates,

@@ -108,10 +108,11 @@ fn take_over(
     target.binding = index;
 }
 
-/// Returns the entries under which lookups will find a mock that was registered as an existing value.
+/// Returns the lookup index entries for a mock that was registered as an existing value.
 ///
-/// A mock of a factory needs an entry for each type of run-time argument that the replaced factories take. For example,
-/// after `replace::<Report>(mock)`, a `Factory<Report, Month>` ignores its argument and returns the mock.
+/// Usually the mock has one entry for each type that it provides. If the mock replaces factories, it gets one entry for
+/// each factory's argument type. For example, after `replace::<Report>(mock)`, a `Factory<Report, Month>` ignores its
+/// argument and returns the mock.
 fn bindings_of_ready_mock(
     mock: &Descriptor,
     descriptors: &[Descriptor],

@@ -1,4 +1,6 @@
-//! Decides which of a parent's singletons a child container can share.
+//! Decides which singleton instances a child container can reuse from its parent container. The child cannot reuse a
+//! singleton if it may have changed that singleton's registration or dependencies, for example by replacing a
+//! dependency with a mock.
 
 use rustc_hash::FxHashMap;
 

@@ -18,10 +18,11 @@ use super::passes::{strongly_connected_components, successors_first};
 /// handle such as `Lazy`, which may build the dependency later.
 pub(crate) type DependencyEdge = (usize, bool);
 
-/// Returns the order in which to dispose or stop instances, so that each instance goes before its dependencies. The
-/// result lists positions in `instances`, which has the graph node of each instance, oldest first.
+/// Returns the order in which to dispose or stop instances, so that each instance goes before its dependencies.
 ///
-/// The callback `edges` returns the dependencies of a graph node, and flags those that are built later, as with `Lazy`.
+/// `instances` has the graph node of each instance, oldest first. The result is a list of indexes into `instances`. The
+/// callback `edges` returns the dependencies of a graph node. It flags each dependency that is taken through a handle
+/// such as `Lazy`.
 pub(crate) fn dependents_first(
     instances: &[usize],
     edges: &mut dyn FnMut(usize) -> Vec<DependencyEdge>,

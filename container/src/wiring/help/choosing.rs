@@ -20,9 +20,11 @@ impl Wiring {
             .line(format!("candidates: {}", listed(labels)))
     }
 
-    /// Returns the hint for an error about the conflicting registrations `rivals`. The result is the argument `help`,
-    /// unless one source line made the same registration twice. In that case a setup function was probably called
-    /// twice, so the hint proposes `Builder::include`, which calls such a function only once.
+    /// Returns the hint for an error about the conflicting registrations `rivals`. Normally the `help` text is returned
+    /// unchanged.
+    ///
+    /// If one source line made the same registration twice, a setup function was probably called twice. The hint then
+    /// proposes `Builder::include`, which calls such a function only once.
     pub(in crate::wiring) fn unless_repeated(&self, rivals: &[usize], help: String) -> String {
         let mut seen = FxHashSet::default();
         for &binding in rivals {

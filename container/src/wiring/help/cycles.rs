@@ -1,4 +1,4 @@
-//! Hints for dependency cycles, and for wrappers that should have been decorators.
+//! Writes the hints for dependency cycles, and for wrappers that should have been decorators.
 //!
 //! A wrapper is a registration that provides a service and also takes that service as a parameter. An example is a
 //! `CachedStore` that provides `dyn Store` and takes an `Arc<dyn Store>`. The hints propose to make a wrapper a

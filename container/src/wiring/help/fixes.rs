@@ -1,5 +1,5 @@
-//! The sentences that tell a user how to register a missing service, or how to correct a registration that almost
-//! matches a dependency.
+//! Writes the sentences in hints that tell a user what to change. They say how to register a missing service, or how to
+//! correct a registration that almost matches a dependency.
 
 use super::near_miss::{Mismatch, NearMiss, Origin, Wanted, could_implement};
 use super::parameters;

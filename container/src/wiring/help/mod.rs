@@ -1,7 +1,8 @@
-//! The text that helps a user to fix their registrations: hints inside error messages, and advice on likely mistakes.
+//! Writes the text that helps a user to fix their registrations: hints inside error messages, and advice on likely
+//! mistakes.
 //!
-//! Nothing in this module decides whether a build fails. The code can therefore make guesses from type names, which do
-//! not identify types exactly.
+//! Nothing in this module decides whether a build fails. The module can therefore make guesses from type names, which
+//! do not identify types exactly.
 
 pub(super) mod advice;
 mod choosing;

@@ -32,9 +32,9 @@ pub(in crate::wiring) enum Origin {
     /// A parameter of a constructor or decorator asks for the service. `Form` is the kind of parameter, such as
     /// `Arc<T>` or `Lazy<T>`.
     Parameter(Form),
-    /// A call on the builder that names a service, such as `require`, `handler` or `select`.
+    /// The service is asked for by a call on the builder, such as `require`, `handler` or `select`.
     Declaration,
-    /// A call on a built container, such as `resolve`.
+    /// The service is asked for at run time, by a call such as `resolve` on a built container.
     Call,
 }
 
@@ -99,7 +99,8 @@ pub(super) enum Mismatch {
     Implementor,
     /// The registration provides the wanted generic type with other type arguments.
     OtherTypeArguments,
-    /// The registration provides a future whose output may be the wanted type.
+    /// The registration provides a future. The user possibly meant to register the future's output, which might be the
+    /// wanted type.
     Future,
     /// The name of the registered type is spelled almost like the name of the wanted type.
     SimilarType,

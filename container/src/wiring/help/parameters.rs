@@ -1,5 +1,6 @@
-//! Hints for a "missing service" error where the mistake is in the request, such as a constructor that takes the
-//! `Container` itself. Registering the missing type would be the wrong fix.
+//! Writes the hints for a "missing service" error that is caused by asking for the wrong type. For example, a
+//! constructor takes the `Container` itself as a parameter. The user should then change the request, and not register
+//! the missing type.
 
 use super::near_miss::{Origin, Wanted};
 use crate::error::text::short_name;
@@ -115,9 +116,11 @@ pub(super) fn for_factory_argument(
     ))
 }
 
-/// Returns a hint if the service `key` is missing because a constructor has a parameter that `cloning(..)` does not
-/// support. `cloning` is an adapter that passes clones of services by value, so it mistakes a type such as `&T` or
-/// `Lazy<T>` for a service. The hint spells out a closure to register instead.
+/// Returns a hint if the service `key` is missing because `cloning(..)` does not support a constructor's parameter.
+///
+/// The `cloning` adapter lets a constructor take a clone of a service in place of an `Arc`. Given a parameter such as
+/// `&T` or `Lazy<T>`, the adapter wrongly looks for a service of that whole type. The hint shows a closure to register
+/// instead.
 pub(super) fn for_cloning(wiring: &Wiring, key: &Key, descriptor: &Descriptor) -> Option<String> {
     if !descriptor
         .dependencies

@@ -1,4 +1,5 @@
-//! An index of the services that parameters ask for, so that a hint need not read every registration.
+//! Builds an index of the services that constructors and decorators ask for. The functions that write error hints use
+//! the index, so that they do not have to scan every registration.
 
 use rustc_hash::FxHashSet;
 

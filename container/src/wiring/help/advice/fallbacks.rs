@@ -1,23 +1,28 @@
-//! Advice on an `.if_absent()` fallback that is still the default, although a real implementation is registered.
+//! Detects an `.if_absent()` fallback that is still the default although a real implementation is registered, and
+//! advises the user how to override the fallback.
 
 use super::Advice;
 use crate::wiring::{Candidates, Wiring};
 
 impl Wiring {
-    /// Returns advice for each named registration that is unused because an unnamed `.if_absent()` fallback is still
-    /// the default. The user probably expected to override the fallback, but only a registration with the same name
-    /// does that.
+    /// Returns advice for each named registration that is unused because it failed to override an `.if_absent()`
+    /// fallback.
     ///
-    /// Each piece of advice is paired with the index of the unused registration. `is_used` says for each registration
-    /// whether anything uses it.
+    /// Only a registration with the same name overrides a fallback. An unnamed fallback therefore stays the default if
+    /// the real implementation has a name, which the user probably did not expect.
+    ///
+    /// `is_used` says for each registration whether anything uses it. Each piece of advice is paired with the index of
+    /// the unused registration.
     pub(super) fn hidden_by_fallbacks(&self, is_used: &[bool]) -> Vec<(usize, Advice)> {
         let lists = self.catalog.candidate_lists.iter();
         lists.filter_map(|candidates| self.hidden_by_fallback(candidates, is_used)).collect()
     }
 
-    /// Checks whether a type's default is still an unnamed `.if_absent()` fallback, while its only real implementation
-    /// is unused. If so, returns the index of the unused registration and advice on it. `candidates` are all the
-    /// registrations of the type.
+    /// Checks one service type for a real implementation that failed to override an `.if_absent()` fallback. That
+    /// happens if the implementation has a name and the fallback has none, so the fallback stays the default.
+    ///
+    /// If the type has exactly one real implementation and nothing uses it, returns that registration's index and
+    /// advice for the user. `candidates` lists all registrations of the type.
     fn hidden_by_fallback(
         &self,
         candidates: &Candidates,

@@ -1,5 +1,6 @@
-//! Advice on registrations that almost match an `Option`, `Vec` or `Named` parameter. Such a parameter may be empty, so
-//! the mistake causes no error: the parameter silently lacks the service.
+//! Finds the registrations that almost match an `Option`, `Vec` or `Named` parameter, and advises the user how to fix
+//! them. Such a parameter is allowed to be empty, so the mistake causes no error: the parameter silently lacks the
+//! service.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -17,9 +18,9 @@ use crate::wiring::type_names::{
 };
 use crate::wiring::{Miss, Wiring};
 
-/// A limit on the search for an optional parameter that an unused registration was meant for. The search reads several
-/// lists of parameters from the [`Index`], and takes at most this many from each list. The limit keeps the time of
-/// `graph()` linear in the number of registrations.
+/// The largest number of optional parameters that an unused registration is compared with, in each list of the
+/// [`Index`]. The comparisons look for a parameter that the registration was meant for. The limit keeps the running
+/// time of `graph()` linear in the number of registrations.
 const MAX_COMPARISONS: usize = 64;
 
 /// The result of the search for registrations that almost match an `Option`, a `Vec` or a `Named` parameter.
@@ -56,11 +57,13 @@ enum Dependent {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Found {
     Nothing,
-    /// The case in which an `Option` parameter will be `Some`, but only thanks to an `.if_absent()` registration.
+    /// The parameter is an `Option` that will be `Some`, and its service is a fallback that was registered with
+    /// `.if_absent()`.
     Fallback,
-    /// The case in which an `Option` parameter will be `Some`, with a registration that is not marked `.if_absent()`.
+    /// The parameter is an `Option` that will be `Some`, and its service is an ordinary registration, not an
+    /// `.if_absent()` fallback.
     Service,
-    /// The case in which a `Vec` or `Named` parameter will contain at least one service.
+    /// The parameter is a collection (a `Vec` or a `Named`) that will contain at least one service.
     Members,
 }
 
@@ -73,8 +76,8 @@ struct Index<'a> {
     by_type: FxHashMap<String, Vec<&'a OptionalDependency<'a>>>,
     /// The optional dependencies, grouped by the registration name that they ask for with `.using`.
     by_name: FxHashMap<&'a str, Vec<&'a OptionalDependency<'a>>>,
-    /// All the optional dependencies, with the likeliest to involve a mistake first. The order matters because a search
-    /// reads only the first `MAX_COMPARISONS` entries.
+    /// All the `Option`, `Vec` and `Named` parameters, sorted so that the parameters most likely to be missing a
+    /// service come first. The order matters because a search reads only the first `MAX_COMPARISONS` entries.
     all: Vec<&'a OptionalDependency<'a>>,
 }
 

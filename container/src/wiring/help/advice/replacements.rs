@@ -1,5 +1,5 @@
-//! Advice on replacements, such as mocks, that have a surprising effect: the real service still starts, or the
-//! replacement has a different lifetime.
+//! Produces advice when replacing a service, for example with a mock, has a surprising effect. Either the real service
+//! still starts, or the replacement has a different lifetime from the original.
 
 use super::Advice;
 use crate::error::text::at;

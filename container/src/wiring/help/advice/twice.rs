@@ -1,4 +1,5 @@
-//! Advice on a service, task or decorator that is registered twice.
+//! Detects a service, background task or decorator that was probably registered twice by accident, and produces advice
+//! for the user.
 
 use std::any::TypeId;
 

@@ -1,4 +1,5 @@
-//! Advice on unused services: registrations that nothing is known to need.
+//! Finds the registrations that the application appears never to use, and produces advice (a report that never fails
+//! the build) for each of them.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -111,9 +112,9 @@ impl Wiring {
         }
     }
 
-    /// Returns a hint on how to show that a seemingly unused registration is in use: inject it into a service that is
-    /// declared with `require`. The hint names the parameter type to write. It is meant for registrations that cannot
-    /// be declared with `require` themselves, such as factories.
+    /// Returns the hint for a seemingly unused registration that `require` cannot refer to, such as a factory. The hint
+    /// proposes to inject the registration into a service that is declared with `require`, so that the registration
+    /// counts as used. The hint includes the parameter type to write.
     fn how_to_inject(&self, descriptor: &Descriptor) -> String {
         let Binding { key, name, .. } = &descriptor.bindings[0];
         let service = self.type_name(key.service);

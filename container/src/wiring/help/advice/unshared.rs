@@ -1,5 +1,6 @@
-//! Advice on two mistakes in the sharing of instances: several services each get their own instance but should share
-//! one, or two parameters get the same instance but should differ.
+//! Detects two mistakes in the sharing of instances, and produces advice on them. In the first, several services should
+//! share one instance of a dependency, but each gets its own. In the second, two parameters of a constructor should get
+//! different values, but receive the same registration.
 
 use rustc_hash::FxHashMap;
 
