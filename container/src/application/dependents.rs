@@ -44,8 +44,8 @@ pub(super) struct Dependents {
     // A list of the dependents of every task would take quadratic space for a long chain of services. This graph is
     // kept instead, and the whole shutdown visits each of its edges once.
     stages: Vec<Stage>,
-    /// For each background task, the index in `stages` of the task's stage. A stage is the set of one service's tasks,
-    /// which become ready to stop together.
+    /// Maps each background task to the entry of `stages` that contains the task. Each entry groups the tasks of one
+    /// service, because those tasks become ready to stop together.
     task_stages: Vec<usize>,
 }
 
@@ -57,7 +57,8 @@ struct Stage {
     tasks: Vec<usize>,
     unstopped_tasks: usize,
     unfinished_predecessors: usize,
-    /// The indexes of the stages (sets of background tasks) that may not stop until this stage has finished stopping.
+    /// The indexes of the stages that must wait for this stage to stop before they can stop. A stage is the set of one
+    /// service's background tasks.
     successors: Vec<usize>,
 }
 
@@ -139,9 +140,9 @@ impl Dependents {
         self.stages[successor].unfinished_predecessors += 1;
     }
 
-    /// Records that the stages listed in `finished` have finished, and returns the background tasks that may stop as
-    /// a result. A stage is the set of tasks of one service, and its successors are the stages that must stop after
-    /// it.
+    /// Returns the background tasks that become ready to stop because the stages in `finished` have stopped. A stage is
+    /// the set of one service's tasks. This method also updates each stage's successors, which are the stages that were
+    /// waiting for it to stop.
     fn release_successors(&mut self, mut finished: Vec<usize>) -> Vec<usize> {
         let mut released_tasks = Vec::new();
         while let Some(stage) = finished.pop() {

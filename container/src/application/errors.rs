@@ -1,4 +1,5 @@
-//! The errors that `Container::run` returns.
+//! Functions that build the errors of `Container::run`, such as the error for a failed background task or for a
+//! shutdown that timed out.
 
 use std::any::Any;
 use std::time::Duration;
@@ -34,9 +35,9 @@ pub(super) fn needs_clock() -> Error {
     logged(Error::new(ErrorKind::Unsupported, subject).help(help))
 }
 
-/// Returns the text that names a job or request in a message, such as "Job" in "an open scope of Job". The text is
-/// the name of `service`, the service that the job's scope was opened to resolve. If `service` is `None`, the text
-/// lists the APIs that could have opened the scope.
+/// Returns a name for a job or request, for use in a message. The name is that of `service`, the service that the job's
+/// scope was opened to resolve. If `service` is `None`, returns a phrase that lists the APIs that could have opened the
+/// scope.
 pub(super) fn describe_unit(service: Option<ServiceId>) -> String {
     match service {
         Some(service) => label(service),
@@ -57,8 +58,8 @@ pub(super) enum CancelReason {
 pub(super) struct Cancelled {
     /// The service of each cancelled task.
     pub tasks: Vec<ServiceId>,
-    /// The service that each cancelled job or request was started for, such as the `T` of a `ScopeFactory<T>`. An entry
-    /// is `None` if the work was not started for one particular service.
+    /// One entry for each job or request that the shutdown cancelled. The entry is the job's service, such as the `T`
+    /// of a `ScopeFactory<T>`, or `None` if the job has no particular service.
     pub units: Vec<Option<ServiceId>>,
 }
 

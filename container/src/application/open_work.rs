@@ -177,9 +177,8 @@ impl<'a> OpenWork<'a> {
         self.use_counts[task] > 0
     }
 
-    /// Asks the running child containers to shut down, except those that a background task of `service` started. The
-    /// shutdown calls this method before it stops the tasks of `service`, because the children may still need those
-    /// tasks.
+    /// Asks the running child containers to shut down, so that they stop using the background tasks of `service`. Skips
+    /// any child that a task of `service` started, because the shutdown does not make a service wait for its own work.
     pub fn stop_child_runs_not_opened_by(&mut self, service: ServiceId) {
         // A task does not wait for work that its own service started, so such a child need not stop yet.
         for run in std::mem::take(&mut self.unasked_runs) {

@@ -22,9 +22,10 @@ use crate::storage::Purpose;
 /// The signals that pass between one call of `Container::run` and the rest of the program.
 #[derive(Default)]
 pub(super) struct RunControl {
-    /// The service whose background task called this `Container::run`, or `None` if no task did. For example, a task of
-    /// a parent container may run a child container. The parent's shutdown then asks that task to stop without first
-    /// waiting for the child.
+    /// The service whose background task called `Container::run`, or `None` if the caller was not a background task.
+    ///
+    /// For example, a task of a parent container might run a child container. This field tells the parent's shutdown
+    /// not to make that task wait for the child, which might end only after the task is asked to stop.
     pub opener: Option<ServiceId>,
     /// A one-shot flag that other code sets to begin the shutdown. The effect is the same as when the future that was
     /// passed to `Container::run` completes.
@@ -100,7 +101,8 @@ pub(crate) fn has_grace_period_ended(root: &Root) -> bool {
 #[derive(Default)]
 struct RunSlot(Mutex<RunSlotState>);
 
-/// The data under the lock of a [`RunSlot`].
+/// A container's record of its `Container::run` calls: the call that is in progress, and whether there was an earlier
+/// call. A [`RunSlot`] keeps this record behind a mutex.
 #[derive(Default)]
 struct RunSlotState {
     /// The signals for stopping and observing the `Container::run` call that is in progress, or `None` between calls.

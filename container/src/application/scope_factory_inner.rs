@@ -23,9 +23,9 @@ pub(crate) struct ScopeFactoryInner {
     pub(super) binding_id: Option<usize>,
     /// The values that were passed to `ScopeFactory::with`. The factory provides them to every scope that it opens.
     inputs: Vec<PresetInput>,
-    /// The service that counts as the creator of this factory's scopes when the caller is not a background task. This
-    /// is normally the service that received the factory as a dependency. A shutdown needs to know the creator, because
-    /// making a service wait for its own scopes could deadlock.
+    /// The service to record as the creator of a new scope when the scope is opened outside any background task. This
+    /// is normally the service that received the factory as a dependency. A shutdown stops a service without waiting
+    /// for the scopes that the service created, because that wait could deadlock.
     default_opener: Option<ServiceId>,
 }
 
@@ -91,8 +91,9 @@ impl ScopeFactoryInner {
         thread_context::current_task().or(self.default_opener)
     }
 
-    /// Returns the strong reference to the factory's container that a new scope needs. Returns a `Closed` error if
-    /// that container is gone.
+    /// Returns a strong reference to the factory's container, for a new scope to keep. Returns a `Closed` error if the
+    /// container is gone. The reference uses one of the container's several reference counts (shards), which reduce
+    /// contention between threads.
     pub fn shard_ref(&self) -> Result<ShardRef> {
         match &self.container {
             FactoryContainer::Linked(weak_shards) => {
@@ -147,9 +148,9 @@ impl ScopeFactoryInner {
 }
 
 impl Clone for ScopeFactoryInner {
-    /// Returns a copy of the factory. If a background task makes the copy, the scopes that the copy opens are
-    /// attributed to that task's service. A shutdown needs the attribution, because making a service wait for its own
-    /// scopes could deadlock.
+    /// Returns a copy of the factory. If a background task makes the copy, the copy remembers that task's service as
+    /// the creator of its scopes. A shutdown then does not wait for those scopes before it stops the service, because
+    /// that wait could deadlock.
     fn clone(&self) -> Self {
         Self {
             container: self.container.clone(),

@@ -1,5 +1,5 @@
-//! The shutdown at the end of `Container::run`. It stops the background tasks, waits for the units of work (the
-//! scopes of running jobs and requests), and closes the container.
+//! Implements the graceful shutdown at the end of `Container::run`. The shutdown stops the background tasks, waits for
+//! the running jobs and requests to end, and closes the container.
 
 use std::sync::Arc;
 use std::time::Duration;

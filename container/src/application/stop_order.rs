@@ -31,8 +31,9 @@ use crate::engine::owners::root::Root;
 use crate::stack::ServiceId;
 use crate::timer::sleep;
 
-/// The services of the background tasks that have been asked to stop and have not ended. The key is the task's
-/// position in the stop order. The mutex lets the code that logs long waits read the map during the shutdown.
+/// A map of the background tasks that have been asked to stop and are still running. The key is a task's position in
+/// the order of stopping, and the value is the task's service. The map is behind a mutex so that the logger of long
+/// waits can read it during the shutdown.
 pub(super) type AskedTasks = Mutex<BTreeMap<usize, ServiceId>>;
 
 /// Polls the background tasks during a shutdown, and asks each task to stop once nothing needs it any more.
@@ -53,8 +54,8 @@ pub(super) struct TaskStopper<'a> {
     /// The background tasks that the shutdown must check again, because they may now be able to stop. Each entry is a
     /// position in `order`. Checking only these tasks keeps the cost of the shutdown linear in the number of tasks.
     to_check: BTreeSet<usize>,
-    /// The number of background tasks whose turn to stop has come so far. Each such task takes the current count as its
-    /// serial number, so the shutdown can tell whose turn came first.
+    /// The number of background tasks that have begun to drain, which means to wait for running jobs and requests
+    /// before stopping. This counter supplies a serial number for each task that begins to drain.
     drains_begun: usize,
     /// How long a background task's stop may be delayed by running jobs and requests before the shutdown suspects a
     /// deadlock. The shutdown then tries to end that work by stopping the service that started it, such as a web
@@ -86,15 +87,16 @@ enum TaskState {
 /// running jobs and requests that may need the task.
 #[derive(Clone, Copy)]
 struct Drain {
-    /// A serial number that records when this background task's turn to stop came: 0 for the first task, 1 for the
-    /// second, and so on. The shutdown uses the numbers as a tie-breaker, so that two tasks cannot wait for each other.
+    /// This background task's position in the order in which tasks began their final wait for jobs and requests,
+    /// counting from 0. The shutdown compares the numbers of two waiting tasks to decide which is allowed to wait for
+    /// the other's work. This prevents the two from waiting for each other.
     number: usize,
     /// Whether this background task is being stopped ahead of its turn, to break a suspected deadlock. For example, a
     /// web server is stopped early if its open requests have delayed the shutdown for too long.
     is_early: bool,
-    /// A cut-off that keeps a steady stream of new web requests from delaying this background task's stop for ever.
-    /// Jobs and requests are numbered as they start. Those with this number or a higher one are awaited only if they
-    /// are known to need the task.
+    /// The serial number of the first job or request to start after this background task became due to stop. Work from
+    /// that number on delays the stop only if the work is known to need the task. Without this limit, a steady stream
+    /// of new web requests could delay the stop for ever.
     sequence_limit: u64,
     /// The index at which to resume searching `OpenWork::groups`, the list of running jobs and requests. The search
     /// looks for work that must end before this background task stops. The earlier entries have been ruled out
@@ -205,9 +207,9 @@ impl<'a> TaskStopper<'a> {
         }
     }
 
-    /// Checks whether other code has closed the container during the shutdown. Running jobs and requests cannot commit
-    /// in a closed container, so waiting for them is pointless. A close therefore makes the shutdown check again
-    /// whether each background task can stop.
+    /// Checks whether other code has closed the container during the shutdown. If so, schedules every background task
+    /// to be checked again. The tasks no longer need to wait for running jobs and requests, because that work cannot
+    /// commit in a closed container.
     fn poll_closed(&mut self, cx: &mut Context<'_>) {
         let Some(closed) = &mut self.closed else { return };
         if closed.poll_unpin(cx).is_ready() {
@@ -216,10 +218,11 @@ impl<'a> TaskStopper<'a> {
         }
     }
 
-    /// Moves the background task `task` from `Running` to `Draining`, the state in which it waits for jobs and
-    /// requests to end before it stops. Does nothing until all the tasks that depend on `task` have stopped.
+    /// Begins the first step of stopping the background task `task`: waiting for the jobs and requests that might need
+    /// the task (draining). Does nothing if the task has already reached this step, or if a task that depends on it has
+    /// not stopped.
     ///
-    /// Pass `true` for `is_early` when stopping the task out of the normal order to break a possible deadlock.
+    /// `is_early` is `true` if the task is being stopped out of the normal order, to break a possible deadlock.
     fn try_begin_drain(&mut self, task: usize, is_early: bool) {
         if !matches!(self.states[task], TaskState::Running) || !self.dependents.have_stopped(task) {
             return;
@@ -289,9 +292,9 @@ impl<'a> TaskStopper<'a> {
             && group.open_items.first().is_some_and(|&oldest| oldest < drain.sequence_limit)
     }
 
-    /// Returns whether the shutdown is already stopping every background task of `opener`, a service that has started
-    /// jobs or requests. If so, that work should end soon, and another task can wait for the work without a deadlock.
-    /// `waiter` is the shutdown state of that other task.
+    /// Returns whether the shutdown is already stopping all the background tasks of the service `opener`, such as a web
+    /// server. If so, the requests that the service started should end soon, so waiting for them is safe. `waiter` is
+    /// the state of the task that wants to wait for those requests.
     fn is_stopping(&self, opener: Option<ServiceId>, waiter: Drain) -> bool {
         // If `opener` is `None`, there are no tasks to check, and the result is `true`.
         self.open_work.tasks_of(opener).iter().all(|&task| match self.states[task] {

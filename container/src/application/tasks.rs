@@ -1,4 +1,5 @@
-//! The background tasks of a running container. They are not spawned: the future of `run` polls them all.
+//! A small executor that starts and polls the background tasks of a container's services. The tasks are not spawned on
+//! an async runtime. Instead, the future that `Container::run` returns polls them all.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -32,9 +33,9 @@ pub(super) struct Tasks {
     woken: Arc<WokenTasks>,
     /// The errors that `run` will report, in the order in which they happened.
     pub failures: Vec<Error>,
-    /// The services whose background tasks failed with a `Closed` error after the shutdown began to cancel work. The
-    /// cancellation probably caused those errors, so `run` reports the tasks as cancelled instead of failed. This
-    /// field is `Some` only while the shutdown is cancelling work.
+    /// The services whose background tasks returned a `Closed` error while the shutdown was cancelling work. The
+    /// cancellation probably caused those errors, so `Container::run` reports the tasks as cancelled, not as failed.
+    /// This field is `None` whenever the shutdown is not cancelling work.
     pub interrupted: Option<Vec<ServiceId>>,
 }
 

@@ -120,12 +120,12 @@ impl HandleBackend {
         })
     }
 
-    /// Prepares an async call on a `Lazy`, `Factory` or `Named`. Returns the context of the resolve, and the object
-    /// that builds the service (its `Provider`). Returns `None` if there is nothing to await, so that the caller can
-    /// resolve synchronously.
+    /// Returns what an async call on a `Lazy`, `Factory` or `Named` needs in order to build its service: a `Context`,
+    /// and the `Provider` that does the building. Returns `None` if there is nothing to await, in which case the caller
+    /// resolves synchronously.
     ///
-    /// The results borrow from a container or scope. This method stores a strong reference to that container or scope
-    /// in `guard`.
+    /// The returned values borrow from the handle's container or scope. This method keeps that container or scope alive
+    /// by storing a strong reference in `guard`.
     // This is a separate function to keep the stack frame of `get_async` small. A chain of constructors that call
     // handles has one such frame for each service.
     fn prepare_to_await<'a>(

@@ -1,4 +1,4 @@
-//! The [`Factory`] handle, which resolves a dependency on each call.
+//! Defines [`Factory`], a constructor parameter that lets a service resolve a dependency as often as it needs to.
 
 use std::any::type_name;
 use std::fmt;

@@ -16,10 +16,10 @@ use crate::stack::{self, Frame, OriginFrame, errors};
 #[derive(Clone)]
 pub(super) struct HandleOwner {
     target: WeakTarget,
-    /// The singleton, scoped and per-thread services whose constructors were running when this handle (such as a
-    /// `Lazy`) was created, outermost first.
+    /// The constructors that were running when this handle (such as a `Lazy`) was created, outermost first. Only
+    /// constructors of singleton, scoped and per-thread services are listed.
     ///
-    /// The list is used to detect deadlocks. For example, the constructor of `A` may pass the handle to a thread and
+    /// The list is used to detect deadlocks. For example, the constructor of `A` might pass the handle to a thread and
     /// join that thread, while the thread uses the handle to wait for `A`.
     origin: Option<Arc<[OriginFrame]>>,
 }
@@ -36,8 +36,9 @@ pub(super) enum OwnerGuard {
     /// A strong reference to a container, through one of the several reference counts (shards) that the container
     /// has. Threads are spread over the shards, so that they do not all contend for a single count.
     Shard(Arc<Shard>),
-    /// A strong reference to a container that only its scopes or child containers still keep open. This slower kind of
-    /// reference is used once the user has dropped every `Container` value.
+    /// A strong reference to a container, for use after the user has dropped every `Container` value. The container is
+    /// then still open if it has open scopes or child containers. This variant is slower than the usual kind of
+    /// reference.
     Root(OpenRef<Root>),
     /// A reference that keeps a scope open.
     Scope(OpenRef<ScopeState>),
@@ -89,8 +90,8 @@ impl HandleOwner {
     }
 
     /// Returns a strong reference to the scope or container that created the handle, or `None` if that scope or
-    /// container is gone. This is the slow path of `upgrade`. The fast path avoids contention by using one of a
-    /// container's several reference counts, which are called shards.
+    /// container is gone. This is the slow path of `upgrade`, which does not use the shards (the separate reference
+    /// counts that a container has to reduce contention).
     // This function stays out of line so that `upgrade` is short enough to be inlined into its callers.
     #[inline(never)]
     fn upgrade_without_shard(&self) -> Option<OwnerGuard> {

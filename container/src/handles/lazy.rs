@@ -1,4 +1,4 @@
-//! The [`Lazy`] handle, which builds a dependency on first use.
+//! Defines [`Lazy`], a constructor parameter that delays building a dependency until the dependency is first used.
 
 use std::any::type_name;
 use std::fmt;

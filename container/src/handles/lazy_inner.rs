@@ -108,11 +108,11 @@ impl Drop for LazyInner {
     }
 }
 
-/// The state of a `Lazy` whose service is not otherwise cached, such as a transient.
+/// The state of a `Lazy` that needs a cache entry (a slot) of its own, because its service's lifetime does not keep the
+/// instance. A transient service is an example.
 ///
-/// The instance is stored in a slot (a cache entry) of the container or scope, and not in the `Lazy` itself. This
-/// prevents a reference cycle between two services that refer to each other through a `Lazy`. Both are freed when the
-/// container or scope closes.
+/// The entry is in the container or scope, and not in the `Lazy` itself. Two services that refer to each other through
+/// a `Lazy` therefore form no reference cycle, and are freed when the container or scope closes.
 pub(super) struct LazySlot {
     handle_owner: HandleOwner,
     binding_id: usize,
