@@ -22,7 +22,8 @@ const MAX_NESTED_BUILDS: usize = 16;
 /// Calls `build_eager`, which constructs the eager singletons of the `new` container, and returns their errors.
 ///
 /// During the call, the global service locator is pointed at `new`, so that the constructors can resolve from that
-/// container. The locator is left unchanged if it already has a container that is not an ancestor of `new`.
+/// container. If the locator already has a container, this switch happens only if `new` was derived from that container
+/// by `fork` or `child`.
 pub(crate) fn around_eager_singletons(
     new: &Container,
     build_eager: &dyn Fn() -> Vec<Error>,
@@ -73,8 +74,8 @@ fn with_override(
 /// Resolves `service` from the container that is being built. If that fails, tries the container that the locator had
 /// before the build.
 ///
-/// The instance is delivered in one of two ways. A singleton's type-erased cache entry is returned as `Some`. Any other
-/// instance is written to `out`, and the function returns `None`.
+/// For a singleton, returns `Some` with the type-erased cached instance. For any other service, writes the instance to
+/// `out` and returns `None`.
 #[cold]
 pub(super) fn resolve_or_fall_back(
     current: &Current,

@@ -1,8 +1,8 @@
-//! The container that is installed for the whole process.
+//! Stores the process-wide container that `locator::install` sets, and gives each thread fast access to it.
 //!
-//! The container can be replaced once it has been closed, so it sits behind a lock. Taking that lock
-//! on every call would make threads slow each other down. So each thread caches a weak reference to
-//! the container, and takes the lock again only after that container has closed.
+//! The container can be replaced once it has been closed, so it sits behind a lock. Taking that lock on every call
+//! would make threads slow each other down. So each thread caches a weak reference to the container, and takes the lock
+//! again only after that container has closed.
 
 use std::cell::RefCell;
 use std::sync::{Arc, Weak};

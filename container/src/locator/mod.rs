@@ -310,8 +310,8 @@ impl Current {
     /// Resolves `service` from this container. If that fails during a `build()`, tries the container that the locator
     /// had before the build.
     ///
-    /// The instance is delivered in one of two ways. A singleton's type-erased cache entry is returned as `Some`. Any
-    /// other instance is written to `out`, and the function returns `None`.
+    /// For a singleton, returns `Some` with the type-erased cached instance. For any other service, writes the instance
+    /// to `out` and returns `None`.
     fn resolve(&self, service: Type, out: OutParam<'_>) -> Result<Option<Instance>> {
         match self.build() {
             Some(build) if build.had_container => {
@@ -323,8 +323,8 @@ impl Current {
 
     /// Resolves `service` from this container only, without trying any other container on failure.
     ///
-    /// The instance is delivered in one of two ways. A singleton's type-erased cache entry is returned as `Some`. Any
-    /// other instance is written to `out`, and the function returns `None`.
+    /// For a singleton, returns `Some` with the type-erased cached instance. For any other service, writes the instance
+    /// to `out` and returns `None`.
     fn resolve_without_fallback(
         &self,
         service: Type,

@@ -1,4 +1,4 @@
-//! The [`Container`] type.
+//! Defines [`Container`], which builds an application's services on request and keeps the singletons.
 
 use std::fmt;
 use std::sync::Arc;

@@ -1,4 +1,7 @@
-//! The parts of the resolving methods' examples that differ between `Container`, `Scope` and `Resolver`.
+//! Macros that generate the last lines of the doc examples for methods such as `resolve`.
+//!
+//! `Container`, `Scope` and `Resolver` share the docs of those methods, but each example has to call the method on the
+//! right type.
 
 /// Expands to the last lines of a doc example: they build the container, call a resolving method on a value of the
 /// given type, and check the result.

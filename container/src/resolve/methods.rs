@@ -1,4 +1,5 @@
-//! The resolving methods, written once for `Container`, `Scope` and `Resolver`.
+//! Defines `resolve`, `get` and the other public methods that return services. A macro adds the same methods to
+//! `Container`, `Scope` and `Resolver`.
 
 use std::any::TypeId;
 use std::sync::Arc;

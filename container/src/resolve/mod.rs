@@ -1,4 +1,5 @@
-//! The three public types that resolve services: [`Container`], [`Scope`] and a delegate's [`Resolver`].
+//! Defines the three public types that resolve services: [`Container`], [`Scope`] and [`Resolver`]. A `Resolver` is
+//! passed to a `Builder::delegate` closure, which chooses its dependencies at run time.
 
 // rustdoc lists a type's methods in the order of these modules, so the everyday calls come first. The blank lines
 // keep rustfmt from sorting the modules.

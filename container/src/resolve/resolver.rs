@@ -1,4 +1,4 @@
-//! The [`Resolver`] type.
+//! Defines [`Resolver`], which a `Builder::delegate` closure uses to resolve its dependencies at run time.
 
 use std::fmt;
 

@@ -1,4 +1,4 @@
-//! The [`Scope`] type.
+//! Defines [`Scope`], which resolves and owns the services of one request, job or transaction.
 
 use std::fmt;
 use std::sync::Arc;

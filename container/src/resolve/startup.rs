@@ -1,4 +1,5 @@
-//! Building services ahead of their first use: eager singletons, `start` and `verify`.
+//! Builds services ahead of their first use. This module constructs the eager singletons during `build()`, and defines
+//! `Container::start` and `Container::verify`.
 
 use futures_util::{FutureExt, TryFutureExt};
 use parking_lot::Mutex;

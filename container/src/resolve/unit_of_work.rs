@@ -1,4 +1,4 @@
-//! [`Scope::run`] and [`Scope::run_async`], which run some work in a scope and then close the scope.
+//! Defines [`Scope::run`] and [`Scope::run_async`], which run some work in a scope and then close the scope.
 //!
 //! This file has only the code that is generic over the user's work. The closing and cancelling are in
 //! [`lifecycle::work`](crate::engine::lifecycle::work).

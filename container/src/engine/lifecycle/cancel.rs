@@ -56,13 +56,11 @@ impl Owner<'_> {
 }
 
 impl ScopeState {
-    /// Cancels this scope and closes it, in the background if the close has to await. The dispose hooks receive
-    /// `outcome`, and their errors are only logged. Work in progress in nested scopes, such as a `Scope::run` call, is
-    /// cancelled too.
+    /// Cancels this scope and closes it. The close runs on this thread, or in a background job if it has to await.
+    /// Returns a signal that is set when that job has ended, or `None` if this call started no job.
     ///
-    /// If the hooks have already begun, nothing is cancelled and the close just continues.
-    ///
-    /// Returns a signal that is set when the background job has ended, or `None` if this call started no job.
+    /// The dispose hooks receive `outcome`, and their errors are only logged. Work in nested scopes, such as a
+    /// `Scope::run` call, is cancelled too. A close whose hooks have already begun is continued, and is not cancelled.
     #[cold]
     pub fn detach(self: &Arc<Self>, outcome: Outcome) -> Option<Latch> {
         self.store.cancel(outcome);

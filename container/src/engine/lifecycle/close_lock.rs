@@ -258,10 +258,11 @@ impl<'a> CloseLock<'a> {
         unlock_and_wake(state, STATUS);
     }
 
-    /// Stops the container or scope from building new instances, and returns whether it was open until now.
+    /// Stops the container or scope from building new instances, in preparation for closing it. Returns `true` if it
+    /// was open before this call.
     ///
-    /// Returns an error, and changes nothing, if the close may not go ahead. An example is a blocking close that would
-    /// have to run an async dispose hook.
+    /// Returns an error, and changes nothing, if the close is refused. For example, a blocking close is refused if it
+    /// would have to run an async dispose hook.
     pub fn freeze(&self) -> Result<bool> {
         // While the close waited, the scope may have been cancelled, or may have built a service with an async hook.
         drop(self.store.check_close_allowed(self.store.lock(), self.mode)?);
@@ -277,11 +278,11 @@ impl<'a> CloseLock<'a> {
         }
     }
 
-    /// Prepares the dispose hooks for [`poll_hooks`](Self::poll_hooks): decides their order, and whether they are told
-    /// that the work succeeded.
+    /// Prepares the dispose hooks, so that [`poll_hooks`](Self::poll_hooks) can run them. Sorts the hooks, and decides
+    /// whether they should commit or roll back.
     ///
-    /// Returns an error if the close may not go ahead, for example because the user is closing a cancelled scope. Once
-    /// this function has succeeded, the close can no longer be refused.
+    /// Returns an error if the close is refused, for example because the user is closing a cancelled scope. Once this
+    /// function has succeeded, the close can no longer be refused.
     pub fn begin_hooks(&mut self, hooks: &dyn DisposeHooks) -> Result<()> {
         // This guard has the close lock already. Acquiring it again repeats the checks, in the same critical section
         // that begins the hooks, so that no cancellation can come between the two.

@@ -1,5 +1,5 @@
-//! Makes the close of a container or scope wait for its descendants (nested scopes and child containers) that are
-//! closing.
+//! Makes a closing container or scope wait until its descendants have finished their own closes. The descendants are
+//! its nested scopes and child containers.
 //!
 //! The dispose hooks of a descendant may use the instances of its ancestors. So those hooks must finish before the
 //! ancestors dispose anything. A close does not wait for a descendant that is open and has not begun to close.
@@ -25,8 +25,10 @@ use crate::storage::{BackgroundCloser, Status};
 use crate::sync::catch_panic;
 use crate::timer::{self, LONG_WAIT, TIME_TO_DROP_WORK, all_succeed, run_until, sleep};
 
-/// The maximum number of times that a blocking `close` polls a background job that is closing a nested scope. After
-/// that, the blocking close stops trying to finish the job on its own thread.
+/// The maximum number of times that a blocking `close` polls the background job that is closing a nested scope.
+///
+/// A blocking close cannot await such a job, so it tries to finish the job by polling it on its own thread. The limit
+/// stops those attempts from going on forever.
 const MAX_JOB_POLL_ATTEMPTS: usize = 1000;
 
 /// A nested scope or child container that has been cancelled or is being closed, and has not finished closing. The
@@ -38,12 +40,13 @@ pub(crate) struct ClosingDescendant {
     owner: WeakOwner,
 }
 
-/// The state that one close keeps while it waits for the nested scopes and child containers that are closing.
+/// Waits, on behalf of a container or scope that is being closed, until its nested scopes and child containers have
+/// finished their own closes. Also logs a warning if the wait takes long.
 pub(super) struct DescendantWaiter<'a> {
     /// The container or scope that is being closed.
     owner: Owner<'a>,
-    /// The closing nested scopes and child containers that this close has decided not to wait for. Waiting for them
-    /// would either deadlock, or need an `await` that a close on drop cannot perform.
+    /// The nested scopes and child containers that this close will not wait for, although they are still closing. An
+    /// entry is added if the wait would deadlock, or if a close on drop would have to await.
     skipped: FxHashSet<Frame>,
     /// The time at which the close first had to wait for a nested scope or child container. The close logs a warning if
     /// the wait lasts too long.
@@ -123,8 +126,8 @@ impl<'a> DescendantWaiter<'a> {
     /// Blocks the thread until the given nested scopes and child containers have finished closing. The `closing` list
     /// must be ordered from the outermost to the innermost.
     ///
-    /// A blocked thread cannot wait for a close that needs an `await`. In that case, this function returns
-    /// `AsyncRequired` if the user called `close`. During a drop, it moves on to the next entry instead.
+    /// Some of them may need an `await` to finish, and blocking on those could deadlock. An explicit `close` then
+    /// returns `AsyncRequired`. A close on drop cannot fail, so it does not wait for them.
     fn block_on_all(&mut self, closing: Vec<ClosingDescendant>, mode: CloseMode) -> Result<()> {
         // Begin with the innermost descendants, because the others are waiting for them.
         for descendant in closing.into_iter().rev() {

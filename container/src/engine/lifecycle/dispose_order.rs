@@ -1,7 +1,8 @@
-//! Finds the code of each dispose hook of a container or scope, and the order in which the hooks must run.
+//! Starts the dispose hooks of a closing container or scope, and sorts them so that each service is disposed before its
+//! dependencies.
 //!
-//! The `Store` that keeps the pending hooks knows services only by their ids. This module looks those ids up in the
-//! container's dependency graph.
+//! A pending hook is recorded with only the id of its service. This module uses that id to find the hook's function and
+//! the service's dependencies in the container's dependency graph.
 
 use rustc_hash::FxHashSet;
 

@@ -1,9 +1,9 @@
 //! Decides which container disposes a **ready instance**, which is a value that was registered with
 //! `Builder::instance`. A container shares such a value with its forks, but the dispose hooks must run only once.
 //!
-//! If the original container is closed explicitly, that container runs the hooks. If it is only dropped, its forks can
-//! keep using the value. Each fork, and each builder of a fork, has one [`ReadyInstanceRef`] to the value. The last of
-//! them to release its reference runs the hooks.
+//! Closing the original container explicitly runs the hooks. Dropping it leaves the value usable by its forks. Each
+//! fork, and each builder of a fork, has one [`ReadyInstanceRef`] to the value, and releasing the last reference runs
+//! the hooks.
 
 use std::future::poll_fn;
 use std::sync::Arc;
@@ -23,8 +23,9 @@ use crate::stack::{self, ServiceId, errors};
 use crate::storage::{Disposal, DisposeHooks, HookRun, Instance, Store};
 
 /// A counted reference to a value from `Builder::instance` that has dispose hooks. A container, its forks and their
-/// builders each keep one reference. If no explicit close has disposed the value, the last of them to release its
-/// reference runs the hooks.
+/// builders share the value, and each keeps one reference.
+///
+/// Releasing the last reference runs the hooks, unless an explicit close has already run them.
 pub(crate) type ReadyInstanceRef = Arc<ReadyInstance>;
 
 /// A value that was registered with `Builder::instance`, together with its dispose hooks. A container and its forks

@@ -186,8 +186,10 @@ impl AsyncUnit {
         })
     }
 
-    /// Polls the `work` future of a `run_async` call, and returns whether it finished, panicked or was cancelled. The
-    /// `bool` output of that future is `true` if the user's code returned `Ok`.
+    /// Polls `work`, the future that runs the user's code in a `run_async` call. When the work ends, returns a
+    /// `WorkEnd` that says how it ended, for example by finishing, panicking or being cancelled.
+    ///
+    /// `work` must output `true` if the user's code returned `Ok`, and `false` otherwise.
     pub fn poll_work(
         &mut self,
         cx: &mut Context<'_>,

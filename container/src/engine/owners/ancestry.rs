@@ -1,7 +1,7 @@
 //! Records the containers from which a container was derived, by `fork` or `child`.
 //!
-//! The locator (the process-wide container) needs this record during `build()`. It switches to the container that is
-//! being built only if that container was derived from the locator's current container.
+//! The global service locator needs this record. During `build()`, the locator switches from its current container to
+//! the new container only if the new container was derived from the current container.
 
 use std::sync::{Arc, Weak};
 

@@ -1,9 +1,8 @@
-//! The thread-local override of the locator. The locator normally resolves from one container that is installed for the
-//! whole process. While an override is set, the locator uses the override's container in place of the installed
-//! container.
+//! Lets one thread temporarily replace the container that the global service locator uses. The locator normally
+//! resolves from one container that is installed for the whole process.
 //!
-//! `locator::with` sets an override, and so does `build()` while it constructs the eager singletons. This code is not
-//! in the public `locator` module, because lower layers have to adjust the override when they run constructors and
+//! `locator::with` sets such an override, and so does `build()` while it constructs the eager singletons. This code is
+//! not in the public `locator` module, because lower layers have to adjust the override when they run constructors and
 //! background jobs.
 
 use std::cell::RefCell;
@@ -16,8 +15,10 @@ use crate::engine::owners::open_ref::OpenRef;
 use crate::engine::owners::root::Root;
 
 thread_local! {
-    /// The container that the locator returns on this thread in place of the installed container, if any.
-    /// Each call of the locator clones the `Rc`, which is cheap because no other thread shares its count.
+    /// This thread's override of the global service locator, if any. While it is set, `locator::resolve` uses the
+    /// override's container instead of the process-wide container.
+    ///
+    /// Each locator call clones the `Rc`, which is cheap because no other thread shares its count.
     static OVERRIDE: RefCell<Option<Rc<LocatorOverride>>> = const { RefCell::new(None) };
 }
 
@@ -30,7 +31,8 @@ pub(crate) struct LocatorOverride {
     pub build: Option<Arc<BuildInProgress>>,
 }
 
-/// What the locator needs to know about a `build()` call that is constructing eager singletons.
+/// The record of a `build()` call that is constructing eager singletons. During that call, the global service locator
+/// uses the new container. This record lets the locator fall back to the container that it had before.
 pub(crate) struct BuildInProgress {
     /// The thread's locator override from before the `build()` call, if there was such an override.
     pub previous: Option<LocatorOverride>,
@@ -83,13 +85,11 @@ pub(crate) fn with<R>(new: Option<LocatorOverride>, work: impl FnOnce() -> R) ->
     work()
 }
 
-/// Keeps a test's mocks out of a long-lived instance, such as a singleton, that the container `owner` is about to
-/// build.
-///
-/// For example, a test may have pointed the global service locator at a child container that has mocks. This function
-/// then points the locator at the parent while the parent's constructor runs.
-///
+/// Adjusts the global service locator before the container `owner` builds a long-lived instance, such as a singleton.
 /// Returns a guard that undoes the change when dropped, or `None` if no change was needed.
+///
+/// For example, a test may have pointed the locator at a child of `owner` that has mocks. This function then points the
+/// locator at `owner`, so that the singleton does not capture those mocks.
 #[cold]
 pub(crate) fn adjust_for_owner(owner: &Arc<Root>) -> Option<Box<Restore<Rc<LocatorOverride>>>> {
     let current = current()?;
@@ -100,11 +100,11 @@ pub(crate) fn adjust_for_owner(owner: &Arc<Root>) -> Option<Box<Restore<Rc<Locat
     Some(Box::new(Restore::new(&OVERRIDE, adjusted.map(Rc::new))))
 }
 
-/// Chooses the container that the global service locator returns to the constructors of the container `owner`. The
-/// choice keeps the mocks of a test's child or fork out of the long-lived instances of `owner`.
+/// Chooses which container the global service locator uses while the container `owner` runs a constructor. Returns the
+/// override to set, or `None` for the process-wide container.
 ///
-/// `candidate` is the container that this thread's locator is currently redirected to. A result of `None` means that
-/// the locator should use the process-wide container.
+/// `candidate` is the thread's current override. It is not always suitable: if it is a test's child container, its
+/// mocks could end up in a singleton of `owner`.
 fn seen_by(owner: &Arc<Root>, mut candidate: &LocatorOverride) -> Option<LocatorOverride> {
     let owner_itself = |replaced: &LocatorOverride| {
         let root = OpenRef::try_new(owner.clone()).ok()?;

@@ -1,4 +1,5 @@
-//! [`Root`], the state that all the clones of a `Container` share.
+//! Defines [`Root`], the internal state of one container, such as its singletons and its lists of scopes. All the
+//! clones of a `Container` share that state.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};

@@ -1,4 +1,5 @@
-//! [`ScopeState`], the state that all the clones of a `Scope` share.
+//! Defines [`ScopeState`], the internal state of one scope, such as its instances and its nested scopes. All the clones
+//! of a `Scope` share that state.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering, fence};
@@ -98,7 +99,8 @@ impl ScopeState {
         OpenRef::first(scope)
     }
 
-    /// Returns the list in which this scope's parent scope or container records this scope.
+    /// Returns the list of child scopes that this scope belongs in. The enclosing scope keeps that list, or the
+    /// container does if this scope is not nested.
     #[inline]
     fn siblings(&self) -> &ChildList<Self> {
         match &self.parent.0 {

@@ -20,11 +20,11 @@ pub(super) const SHARDS: usize = 8;
 #[repr(align(128))]
 pub(crate) struct Shard {
     pub root: OpenRef<Root>,
-    /// The position of this value among the container's `Shard`s, which are separately counted references to the
-    /// container.
+    /// The index of this shard. A container's reference count is split into several shards, to reduce contention
+    /// between threads.
     ///
-    /// The container also has one list of scopes for each position. A scope that holds this `Shard` is recorded in the
-    /// list at this index.
+    /// The container's list of scopes is split in the same way. A scope that holds this shard is recorded in the part
+    /// with this index.
     pub index: usize,
 }
 
@@ -45,8 +45,8 @@ pub(crate) struct Shards([ShardRef; SHARDS]);
 pub(crate) struct WeakShards {
     pub root: Weak<Root>,
     all: Weak<Shards>,
-    /// The weak references from which each thread picks one to reach the container. There are several, so that threads
-    /// do not contend for one reference count.
+    /// Weak references to the container, each with its own reference count. Each thread always upgrades the same entry,
+    /// so that threads rarely contend for a count.
     ///
     /// The list is empty if this struct was created before the first `Container` value.
     shard_refs: Vec<WeakShardRef>,
@@ -98,10 +98,9 @@ impl WeakShardRef {
 }
 
 impl Shards {
-    /// Returns the counted references that a new `Container` value holds in order to keep the container `root` open.
+    /// Returns the set of references through which a new `Container` value keeps the container `root` open.
     ///
-    /// The first set of references that was created for `root` is reused while it exists. Otherwise a new set is
-    /// created.
+    /// Shares the set of the first `Container` value, if that set still exists. Otherwise creates a new set.
     pub fn of(root: &OpenRef<Root>) -> Arc<Self> {
         if let Some(shards) = root.weak_shards.get().and_then(|weak| weak.all.upgrade()) {
             return shards;

@@ -27,8 +27,8 @@ pub(crate) struct Owner<'a> {
 /// An `Arc` of the state of either a container or a scope. The `Arc` keeps the memory allocated, but does not stop that
 /// container or scope from closing.
 ///
-/// Do not keep this value for long, because it does affect the parent. The state contains a reference to its parent,
-/// and that reference stops the parent from closing when the user drops the parent.
+/// Keep this value only briefly. The state contains a reference that keeps its parent open, so a parent that the user
+/// drops cannot close while this value exists.
 pub(crate) enum OwnerArc {
     Root(Arc<Root>),
     Scope(Arc<ScopeState>),
