@@ -1,4 +1,6 @@
-//! One background job: how it starts, how its runtime polls it, and how other callers help to poll it.
+//! Defines `Job`, which represents one background job: a future that no caller awaits. This module
+//! starts a job, and gives the job a tokio task to poll it if there is a runtime. It also lets a
+//! waiting caller poll the job when that runtime has stalled.
 
 use std::future::{pending, poll_fn};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};

@@ -171,16 +171,17 @@ impl Background {
         self.update_queue(|state| state.take_next_due(include_driven))
     }
 
-    /// Returns whether any background job has been woken and may be polled by the calling thread.
+    /// Returns whether there is a woken background job that the calling thread is allowed to poll.
     #[inline]
     fn has_job_for_this_thread(&self) -> bool {
         // Usually no job is due, and this one load is all that a caller pays.
         self.summary.has_due.load(Ordering::Acquire) && self.may_poll_on_this_thread()
     }
 
-    /// Returns whether the calling thread may poll any of the background jobs that have been woken.
-    /// One job never polls another, so the result is `false` inside a job. Inside a tokio runtime,
-    /// the result is also `false` if every woken job has its own tokio task to poll it.
+    /// Returns whether the calling thread is allowed to poll any of the background jobs that have
+    /// been woken. One job never polls another, so the result is `false` inside a job. Inside a
+    /// tokio runtime, the result is also `false` if every woken job has its own tokio task to poll
+    /// it.
     #[cold]
     fn may_poll_on_this_thread(&self) -> bool {
         // A caller inside a runtime leaves the jobs that have a driver to their drivers.
@@ -236,8 +237,8 @@ impl Background {
     }
 
     /// Wakes one suspended future, such as an async resolve, so that it polls the background jobs
-    /// that are ready to run. Does nothing if no job is ready, or if no suspended future may poll
-    /// those jobs.
+    /// that are ready to run. Does nothing if no job is ready, or if no suspended future is allowed
+    /// to poll those jobs.
     #[cold]
     fn wake_waiter(&self) {
         // If this thread is polling jobs, `poll_jobs` calls this method again when it has finished.

@@ -1,7 +1,8 @@
-//! Access to the async runtime in which a background job was spawned.
+//! Defines `Runtime`, which remembers the async runtime in which a background job was spawned. The
+//! job can then use that runtime, whichever thread polls the job.
 //!
-//! Only tokio is supported. Without the `tokio` feature, [`Runtime`] has the same methods, and behaves
-//! as if no code ever ran inside a runtime.
+//! Only tokio is supported. Without the `tokio` feature, [`Runtime`] has the same methods, and
+//! behaves as if no code ever ran inside a runtime.
 
 #[cfg(feature = "tokio")]
 pub(super) use with_tokio::Runtime;

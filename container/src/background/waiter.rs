@@ -47,7 +47,7 @@ pub(super) struct WaitingPollers {
     /// poll only the background jobs that have no tokio task of their own.
     in_runtime: BTreeMap<Rank, Waker>,
     /// The wakers of waiting futures that were last polled outside any tokio runtime. Those futures
-    /// may poll any background job, even a job that has its own tokio task.
+    /// are allowed to poll any background job, even a job that has its own tokio task.
     outside_runtime: BTreeMap<Rank, Waker>,
 }
 

@@ -1,5 +1,5 @@
-//! The entries of the resolution stack, which records the services that a thread is constructing
-//! and the containers or scopes that the thread is closing.
+//! Defines `Frame`, one entry in a thread's resolution stack. That stack records which services the
+//! thread is constructing, and which containers or scopes the thread is closing.
 
 use super::ServiceId;
 
@@ -54,8 +54,9 @@ impl Frame {
         if self.service == ServiceId::NONE { None } else { Some(self.service) }
     }
 
-    /// Returns whether the frame constructs a singleton, scoped or per-thread service. Other callers
-    /// may be waiting for such a construction.
+    /// Returns whether the frame stands for the construction of a cached service: a singleton,
+    /// scoped or per-thread service. Only one caller builds such an instance, so other callers
+    /// might be waiting for it.
     #[inline]
     pub fn is_cached(self) -> bool {
         self.service.is_cached()

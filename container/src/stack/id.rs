@@ -51,9 +51,10 @@ impl ServiceId {
         self.0 & IS_CACHED != 0
     }
 
-    /// Returns whether `self` is flagged as applying decorators, and `inner` is flagged as being
-    /// decorated. A decorated service is built in two nested steps, each with its own id. The limit
-    /// on nesting depth uses this method to count the two steps as one service.
+    /// Returns whether `self` is the id of a step that applies decorators, and `inner` is the id of
+    /// a step that builds an instance to be decorated. A decorated service is built in these two
+    /// nested steps. The limit on nesting depth uses this method to count the two steps as one
+    /// service.
     pub fn wraps(self, inner: Self) -> bool {
         // Building a decorated service pushes the two ids in a row on the resolution stack.
         self.0 & APPLIES_DECORATORS != 0 && inner.0 & IS_DECORATED != 0

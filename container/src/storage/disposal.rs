@@ -24,20 +24,23 @@ use crate::sync::unique_number;
 /// Runs and orders dispose hooks on behalf of a store.
 ///
 /// A store records only which hook is pending for which instance. The container or scope that owns
-/// the store implements this trait, because it has the hooks' code and the dependency graph.
+/// the store implements this trait, because that owner has the hook functions and the dependency
+/// graph.
 pub(crate) trait DisposeHooks: Sync {
     /// Calls the dispose hook that `disposal` identifies, and passes it `instance` and `outcome`.
     /// Returns the result of a sync hook, or the future of an async hook.
     fn start(&self, disposal: &Disposal, instance: Instance, outcome: Outcome) -> HookRun;
 
-    /// Returns whether the container or scope may have nested scopes or child containers. If so, a
-    /// close must wait for any of them that are closing before it runs its own dispose hooks.
+    /// Returns `false` if the container or scope is known to have no nested scopes or child
+    /// containers. Closing can then skip the step that waits for those descendants to finish
+    /// closing.
     fn may_have_descendants(&self) -> bool {
         false
     }
 
-    /// Returns whether the dispose hooks may still receive `Outcome::Success`, which tells them to
-    /// commit their work. For example, a scope may not commit after its container has closed.
+    /// Returns whether the dispose hooks are still allowed to commit their work, which they do when
+    /// they receive `Outcome::Success`. For example, a scope is not allowed to commit after its
+    /// container has closed.
     fn may_commit(&self) -> bool {
         true
     }

@@ -41,7 +41,7 @@ pub(crate) struct StoreState {
     /// The pending dispose hooks, as a stack: a close pops hooks from the end. Hooks that may have
     /// to run before the store closes are kept separately, in `RareState::groups`.
     pub disposals: Vec<Disposal>,
-    /// The services whose dispose hooks a close has begun to run.
+    /// The services whose dispose hooks have started or finished while the store was closing.
     pub disposed: Vec<ServiceId>,
     /// The number of dispose hooks added to the store so far. Each new hook takes its sequence
     /// number from this counter.
@@ -91,9 +91,9 @@ pub(crate) struct RareState {
     /// The errors of dispose hooks that failed when no caller could receive the error, for example
     /// while a thread was exiting. The next close of the store reports these errors.
     pub failures: Vec<Error>,
-    /// Whether the next close must report that the scope could not commit, because its container
-    /// had closed or an enclosing scope had been cancelled. The flag is set by a close that found
-    /// this problem, but was interrupted before it could return the error.
+    /// Whether an error is still to be reported because the scope ended too late to commit. A scope
+    /// is too late if its container has closed or an enclosing scope was cancelled. The flag saves
+    /// that error for the next attempt to close the scope, when the first attempt is interrupted.
     pub is_too_late: bool,
 }
 

@@ -1,4 +1,6 @@
-//! Queries about the dispose hooks that a store has yet to run.
+//! Methods that report which dispose hooks a store has yet to run, and whether any of those hooks
+//! is async. Callers use the answers to decide, for example, whether a scope can be closed without
+//! an `await`.
 
 use super::{Disposal, Phase, Store, StoreState};
 use crate::sorting::sort_by_number;
@@ -12,8 +14,9 @@ impl Store {
         state.close_lock_holder.is_none() && state.awaited_service(self.phase()).is_none()
     }
 
-    /// Returns whether finishing the store's close may require an `await`. That is the case if an
-    /// async hook has yet to run, or if an async close is currently running a hook.
+    /// Returns whether an `await` might be needed to finish closing the store. That is the case if
+    /// an async hook has yet to run, or if the store is being closed asynchronously and a hook is
+    /// running now.
     pub fn has_async_hook(&self) -> bool {
         let state = self.state.lock();
         // The hook in progress has been removed from the store, so only the close lock shows it.
@@ -34,7 +37,8 @@ impl Store {
         disposed.contains(&service) || self.phase().is_over()
     }
 
-    /// Returns the service whose hook a close of this store is running now, if there is one.
+    /// Returns the service that is being disposed right now. Returns `None` unless the store is
+    /// closing and is in the middle of running a hook.
     pub fn disposing(&self) -> Option<ServiceId> {
         self.state.lock().close_lock_holder.as_ref()?.disposing
     }
@@ -58,8 +62,8 @@ impl StoreState {
         self.disposals.iter().chain(groups.flat_map(|members| &members.disposals))
     }
 
-    /// Returns a service whose async hook a close of this store would have to await. Returns `None`
-    /// if the close would run only sync hooks.
+    /// Returns a service with an async hook that must be awaited in order to close this store.
+    /// Returns `None` if closing would run only sync hooks.
     #[inline]
     pub fn awaited_service(&self, phase: Phase) -> Option<ServiceId> {
         // A failure skips the `after_success` hooks, unless they have already begun.

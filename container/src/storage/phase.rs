@@ -130,9 +130,9 @@ pub(crate) struct Purpose {
     /// tasks the scope needs. `None` if the scope was not opened for one particular service.
     // A binding is one of the types that a registration provides.
     pub binding_id: Option<usize>,
-    /// The service that opened the scope, if known. The scope might not end until that service's
-    /// background tasks are asked to stop. So a shutdown uses this field to avoid waiting for the
-    /// scope before it stops those tasks.
+    /// The service that opened the scope, if known. One of that service's background tasks might
+    /// keep the scope open until the task is told to stop. A shutdown therefore stops that
+    /// service's tasks without first waiting for this scope.
     // The service may have opened the scope directly, or from one of its background tasks.
     pub opener: Option<ServiceId>,
 }
@@ -158,8 +158,8 @@ impl Status {
     }
 
     /// Returns whether the container or scope has stopped building instances and can never reopen.
-    /// A close that has not finished running its hooks does not count, because a close that fails
-    /// early can reopen the container or scope.
+    /// The result is `false` while a close still has hooks to run, because an early failure of that
+    /// close can reopen the container or scope.
     pub fn is_closed_for_good(&self) -> bool {
         self.phase.is_over() || (self.phase != Phase::Open && !self.is_close_locked)
     }

@@ -12,7 +12,7 @@ use std::mem::replace;
 use super::Instance;
 use crate::stack::ServiceId;
 
-/// The minimum number of buckets in a `SlotTable` that has allocated.
+/// The smallest number of buckets that a `SlotTable` allocates.
 const MIN_BUCKETS: usize = 16;
 
 /// The value that stands for "no bucket". The slots of a table form a linked list from newest to

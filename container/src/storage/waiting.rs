@@ -172,23 +172,22 @@ enum Search {
 /// Describes one waiting caller for deadlock detection: the work that the caller waits for, and the
 /// work that cannot finish until the caller continues.
 struct Wait {
-    /// The constructions and closes that this waiting caller may be delaying, outermost first. The
-    /// list ends with the caller's own stack.
+    /// The constructions and closes that might be unable to finish until this wait ends, outermost
+    /// first. The list ends with the work that the waiting caller itself has in progress.
     // If the caller is resolving a handle such as `Lazy`, the list begins with the constructions
     // that were in progress when the handle was created.
     frames: Vec<Frame>,
-    /// A timestamp for each of the leading entries of `frames` that were copied from a `Lazy` or a
-    /// similar handle. The handle recorded those entries when it was created, so they may be out of
-    /// date. The timestamps let deadlock detection ignore a construction that has failed since
-    /// then.
+    /// The times at which a handle, such as a `Lazy`, saw constructions in progress. There is one
+    /// time for each entry at the start of `frames` that was copied from the handle. Deadlock
+    /// detection uses the times to ignore a construction that has failed since then.
     // The remaining entries of `frames` come from the waiter's own stack, and have no timestamp.
     origin_seen_at: Vec<Epoch>,
     awaited: Awaited,
 }
 
 impl Wait {
-    /// Returns whether the waiting caller is user code that a close has called, such as a dispose
-    /// hook. Only such a caller can make closes deadlock.
+    /// Returns whether this wait began inside user code, such as a dispose hook, that runs while a
+    /// container or scope is closing. Closes can deadlock only through such a wait.
     // A close that is merely waiting for its nested scopes or child containers does not count.
     fn is_within_close(&self) -> bool {
         self.frames.iter().enumerate().any(|(position, frame)| {
@@ -224,14 +223,16 @@ struct WaitTable {
     /// holding it up. The second part of the key is the wait's serial number, so that one frame can
     /// have several waits.
     by_frame: BTreeMap<(Frame, u64), Arc<Wait>>,
-    /// The number of waiting callers that are user code called by a close, such as dispose hooks.
-    /// Closes cannot deadlock without such a caller. So while the number is zero, a wait for a
-    /// close can skip the deadlock search.
+    /// The number of waits in the table that began inside a dispose hook, or inside other user code
+    /// that runs during a close. Closes can deadlock only through such a wait. So while the number
+    /// is zero, a caller that waits for a close can skip the deadlock search.
     within_closes: usize,
 }
 
 impl WaitTable {
-    /// Returns the waits that may be keeping the construction or close `frame` from finishing.
+    /// Returns the waits that might be delaying `frame`, which identifies an unfinished
+    /// construction or close. For example, a constructor cannot finish while it waits for a
+    /// dependency.
     fn waits_blocking(&self, frame: Frame) -> impl Iterator<Item = &Arc<Wait>> {
         self.by_frame.range((frame, 0)..=(frame, u64::MAX)).map(|(_, wait)| wait)
     }
