@@ -1,9 +1,8 @@
-//! Analyses the return types of a `#[proxy]` trait's methods. An interceptor can downcast a method's
-//! error only if the error type is `'static`.
+//! This module finds the methods of a `#[proxy]` trait whose error type might contain a borrow. An
+//! interceptor cannot downcast such an error, because downcasting requires a `'static` type.
 //!
-//! This module finds the error types that may borrow through a named lifetime or a generic parameter.
-//! Elided lifetimes are left to the compiler, as the module `proxy::error_readers` of the `container`
-//! crate describes.
+//! Only named lifetimes and generic parameters are checked here. For elided lifetimes, the
+//! generated code lets the compiler decide (see `proxy::error_readers` in the `container` crate).
 
 use proc_macro2::{TokenStream, TokenTree};
 use quote::{ToTokens, quote};
@@ -41,7 +40,8 @@ pub fn static_error_type(proxied: &ProxiedTrait<'_>, reply: Option<&Type>) -> To
     if may_borrow(&reply) { quote!(()) } else { reply.into_token_stream() }
 }
 
-/// A view of a type that is written as `Result<T, E>` or `Result<T>`.
+/// A method's return type that is written as `Result<T, E>` or `Result<T>`. The struct borrows `T`
+/// mutably, so that the macro can replace `T` and check only the error type for borrows.
 struct ResultType<'a> {
     ok_type: &'a mut Type,
     /// Whether the error type is written out: `true` for `Result<T, E>`, and `false` for an alias such

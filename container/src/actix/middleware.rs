@@ -1,4 +1,6 @@
-//! The middleware that opens and closes a scope for each request, and the service that it creates.
+//! This module defines `ScopeMiddleware`, which gives each actix-web request its own scope. The
+//! middleware wraps an application's service in a `ScopeService`, which opens and closes those
+//! scopes.
 
 use std::fmt;
 use std::future::{Ready, ready};

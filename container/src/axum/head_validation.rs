@@ -81,9 +81,9 @@ fn declared_length(head: &Parts, request: RequestKind) -> Result<Option<u64>, &'
     Ok(Some(length))
 }
 
-/// For a response that has both a `Content-Length` and a `Transfer-Encoding` header, returns
-/// whether hyper ignores the header that comes first. If hyper does not ignore that header, the two
-/// conflict and hyper refuses to send the response.
+/// Returns whether hyper ignores the first of a response's `Content-Length` and `Transfer-Encoding`
+/// headers. The two headers conflict, so hyper sends a response that has both only if it ignores
+/// the first.
 fn ignores_first_framing_header(
     head: &Parts,
     body_size: Option<u64>,

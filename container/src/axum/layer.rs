@@ -1,4 +1,5 @@
-//! The tower layer that opens and closes a scope for each request, and the service that it creates.
+//! This module defines `ScopeLayer`, the tower layer that gives each request its own scope. The
+//! layer wraps an application's service in a `ScopeService`, which opens and closes those scopes.
 
 use std::fmt;
 use std::pin::{Pin, pin};

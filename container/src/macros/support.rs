@@ -67,11 +67,12 @@ where
 
 /// A type that the container can inject into a field or parameter, such as `Arc<T>` or `Lazy<T>`.
 ///
-/// The trait exists so that an unsupported type causes one clear compile error, at the user's field or
-/// parameter.
+/// The trait exists so that an unsupported type causes one clear compile error, at the user's field
+/// or parameter.
 ///
-/// `P` equals `Self` in every impl. Generated code lets the compiler infer `P`, so `P` stays unknown
-/// for an unsupported type. That stops the compiler from reporting further errors about the same type.
+/// The type parameter `P` prevents follow-up errors, and equals `Self` in every impl. For an
+/// unsupported type, the compiler finds no impl from which to infer `P`. The compiler then reports
+/// no further errors about values of that unknown type.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a dependency that the container can supply",
     label = "not a dependency",

@@ -34,8 +34,8 @@ pub type ErrorReader<R> = for<'a> fn(&'a R) -> Option<ErrorRef<'a>>;
 pub enum MayBorrow {}
 
 /// Lets the code that `#[proxy]` generates detect that a method's error type `E` is `'static`. An
-/// interceptor can downcast only a `'static` error. For any other method, the compiler selects the
-/// trait `HasNoStaticError` instead.
+/// interceptor can downcast only a `'static` error. If the method has no such error type, the
+/// compiler selects the trait `HasNoStaticError` instead.
 pub trait HasStaticError<E> {
     /// Returns a zero-sized value whose type records that an intercepted method's error `E` is
     /// `'static`. `R` is the method's return type. Generated code calls `reader` on this value to get a
@@ -52,10 +52,10 @@ impl<T, E> HasStaticError<E> for &Probe<fn(&()) -> Result<T, E>> {}
 /// interceptor cannot downcast such an error. The compiler also selects this trait for a method that
 /// does not return a `Result`.
 pub trait HasNoStaticError {
-    /// Returns a zero-sized value whose type records that an intercepted method has no error that is
-    /// known to be `'static`. Either the error may borrow, or the return type `R` is not a `Result`.
-    /// Generated code calls `reader` on this value to get a function that reads the error without
-    /// relying on `'static`.
+    /// Returns a zero-sized marker which says that an intercepted method's error is not known to be
+    /// `'static`. Generated code calls `reader` on the marker to get the function that reads the error.
+    /// This fallback applies if the error might contain a borrow, or if the return type `R` is not a
+    /// `Result`.
     #[inline]
     fn with_static_error<R>(&self, _: Probe<R>) -> Probe<(R, MayBorrow)> {
         Probe::NEW

@@ -1,4 +1,5 @@
-//! A type-erased reference to the error that an intercepted method returned.
+//! This module defines `ErrorRef`, which lets an interceptor print or downcast a method's error
+//! without knowing the error's type.
 
 use std::error::Error;
 use std::fmt;

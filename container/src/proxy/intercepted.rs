@@ -1,4 +1,5 @@
-//! `Builder::intercept`, which registers a decorator that wraps a service in a proxy.
+//! This module implements `Builder::intercept`. That method wraps a service in a proxy, which
+//! passes each method call to an interceptor.
 
 use std::any::TypeId;
 use std::error::Error;
@@ -113,8 +114,8 @@ impl Builder {
     }
 }
 
-/// Adds advice for the user to an interceptor's registration, and returns `options`, which refers to
-/// that registration.
+/// Stores advice for the user in the interceptor registration that `options` configures. Returns
+/// `options`, so that the caller can configure the registration further.
 ///
 /// The advice names each method of a generic trait that the interceptor cannot retry, or whose errors
 /// it cannot see. `#[proxy]` generates the callback `find`, which lists those methods.

@@ -43,7 +43,9 @@ pub struct MethodInfo<R> {
 // service.
 type Forwarded<R> = Option<Cell<R>>;
 
-/// Wraps the value that the real service returned, to say that a call was forwarded successfully.
+/// Wraps the real service's return value in the `Some` case of `Forwarded`. A generated proxy
+/// method uses this function to report that the service was called. `None` would mean that the call
+/// was skipped.
 #[inline]
 pub fn forwarded<R>(result: R) -> Forwarded<R> {
     Some(Cell::new(result))

@@ -1,4 +1,5 @@
-//! Advice for users about the methods of a generic trait that an interceptor cannot fully handle.
+//! This module detects the methods of a generic trait that an interceptor cannot fully handle, and
+//! records advice about those methods for the user.
 //!
 //! The proxy of a generic trait such as `Repo<T>` is type-checked once, with only the bounds that the
 //! trait declares. If `T` turns out to be a `Result`, the interceptor cannot see its errors. If `T` has

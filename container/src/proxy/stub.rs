@@ -1,4 +1,5 @@
-//! Stubs for tests: implementations of a `#[proxy]` trait in which every method panics.
+//! This module provides test stubs. A stub implements a `#[proxy]` trait with methods that all
+//! panic. A test uses a stub for a dependency that must be registered but is never called.
 
 use std::any::type_name;
 use std::fmt;

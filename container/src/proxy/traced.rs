@@ -1,4 +1,5 @@
-//! `Traced`, the built-in interceptor that records calls with the `tracing` crate.
+//! This module defines `Traced`, a built-in interceptor that records each method call of a service
+//! as a `tracing` span.
 
 use tracing::field::Empty;
 use tracing::{Instrument, Span};

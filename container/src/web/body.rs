@@ -1,6 +1,6 @@
-//! A wrapper for a response body that closes the request's scope just before it sends the last
-//! frame. The client therefore never sees a complete response until the scope's dispose hooks, such
-//! as a database commit, have finished.
+//! This module defines `ScopedBody`, a wrapper for a response body. The wrapper closes the
+//! request's scope just before it sends the last frame. The client therefore never sees a complete
+//! response until the scope's dispose hooks, such as a database commit, have finished.
 //!
 //! A body goes through three states:
 //!
@@ -136,8 +136,9 @@ impl<B: ServerBody> ScopedBody<B> {
         Ok(body)
     }
 
-    /// Buffers the handler's stream until the stream ends, [`MAX_BUFFERED_BYTES`] is exceeded or
-    /// [`MAX_BUFFERING_TIME`] has passed. Returns whether the whole stream was buffered.
+    /// Reads the handler's streamed body into the buffer, and returns whether the whole body was
+    /// read. Reading stops early once the buffer exceeds [`MAX_BUFFERED_BYTES`], or after
+    /// [`MAX_BUFFERING_TIME`].
     async fn buffer_stream(&mut self) -> bool {
         let mut buffered_bytes = 0;
         let mut deadline = pin!(sleep(MAX_BUFFERING_TIME));

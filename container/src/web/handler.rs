@@ -1,5 +1,5 @@
-//! `Builder::handler`, which finds the `Inject` parameters in a web handler's signature so that
-//! `build()` can check them.
+//! This module implements `Builder::handler`. That method finds the `Inject<T>` parameters of a web
+//! handler, so that `build()` can report a missing service at start-up.
 
 use std::any::{TypeId, type_name};
 

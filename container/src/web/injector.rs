@@ -1,4 +1,5 @@
-//! The part of the `Inject` extractor that does not depend on the web framework.
+//! This module resolves the services for a web handler's `Inject<T>` parameters from the request's
+//! scope. The axum and actix-web extractors both use this module.
 
 use std::sync::Arc;
 

@@ -221,8 +221,8 @@ impl<R> OuterLayers<R> {
     }
 
     /// Returns whether an outer middleware layer has already run the `on_request` callback
-    /// `provide` on the scope `shared`. That happens when a request passes through two clones of
-    /// one layer, and the callback must not run twice.
+    /// `provide` on the scope `shared`. A request can pass through two clones of one layer, which
+    /// have the same callbacks. This check prevents a callback from running twice.
     fn has_called(&self, provide: &OnRequest<R>, shared: &Arc<SharedScope>) -> bool {
         self.0.iter().any(|layer| {
             Arc::ptr_eq(&layer.shared, shared)

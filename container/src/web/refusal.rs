@@ -1,5 +1,6 @@
-//! The error responses that the scope middleware sends in place of a handler's response, for
-//! example when a service cannot be resolved or a commit fails.
+//! This module logs why a web request failed, and builds the error response that replaces the
+//! handler's response. For example, a request fails if a service cannot be resolved or a commit
+//! fails.
 
 use std::any::Any;
 use std::fmt::{self, Display};
@@ -106,8 +107,8 @@ impl Refusal {
     /// Returns the application's custom response for this error. The `on_error` callbacks are
     /// tried, last added first, until one of them returns a response.
     ///
-    /// Returns `None` if no callback returns a response, or if the response has a status that means
-    /// success.
+    /// Returns `None` if no callback returns a response. A response with a success status is
+    /// discarded too, because a failed request must not look successful to the client.
     pub fn custom_response<R: CustomResponse>(&self, request: RequestKind) -> Option<R> {
         let Self::InternalError(Some(failure)) = self else { return None };
         let FailureDetails { error, on_error } = failure.details();

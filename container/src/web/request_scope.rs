@@ -59,8 +59,8 @@ impl SharedScope {
 /// did not succeed, so a transaction rolls back.
 pub(crate) struct RequestScope {
     shared: Arc<SharedScope>,
-    /// Runs the request's async code, which is first the handler and then the response body. This
-    /// object stops polling that code if the scope is cancelled, and closes the scope at the end.
+    /// The object that polls the request's handler, and later the response body. It stops polling
+    /// them if the request's scope is cancelled. It also closes the scope when the request ends.
     unit: AsyncUnit,
 }
 
@@ -115,8 +115,11 @@ impl RequestScope {
         self.unit.poll(cx, work)
     }
 
-    /// Closes the scope and awaits its dispose hooks. If this future is dropped because the client
-    /// disconnects, the container finishes the hooks in the background, so a commit is not cut short.
+    /// Closes the request's scope and awaits its dispose hooks. If closing fails, logs the error
+    /// and returns a `Refusal`, from which the error response is built.
+    ///
+    /// The server can drop the returned future when the client disconnects. The container then
+    /// finishes the hooks in the background, so that a commit is not interrupted.
     pub(super) async fn close(mut self) -> Result<(), Refusal> {
         let result = self.unit.close().await;
         result.map_err(|error| self.shared.log_failure(CLOSE_FAILED, error))
