@@ -1,4 +1,5 @@
-//! Builders that start from the registrations of an existing container: forks and children.
+//! Defines `Container::fork` and `Container::child`. Both return a builder that starts with a copy of an existing
+//! container's registrations. A fork builds its own singletons, whereas a child can share those of its parent.
 
 use crate::builder::Builder;
 use crate::engine::owners::ancestry::Ancestry;

@@ -52,8 +52,8 @@ pub(crate) enum Type {
     /// The variant stores a function because `TypeId::of` cannot be called in a constant on the oldest supported Rust.
     /// One function that returns all the data makes a smaller program than a function for each item.
     Known(fn() -> TypeInfo),
-    /// A type that no registration provides, and whose `TypeId` is not available. For example, the signature of a web
-    /// handler reveals only the name of the service that it asks for. Such types are compared by name.
+    /// A type that is known only by its name, and so is compared by name. For example, a web handler asks for a
+    /// service that is not registered. The handler's signature reveals the service's name, but not its `TypeId`.
     OnlyNamed(&'static str),
 }
 
@@ -64,9 +64,9 @@ pub(crate) struct TypeInfo {
     name: &'static str,
     /// The `TypeId` of `Option<Arc<T>>`, where `T` is the type that this struct describes.
     ///
-    /// `build` uses the id to test whether a constructor's by-value parameter `P` is an `Arc<T>`, which generic code
-    /// cannot tell. The parameter is fetched into an `Option<P>` variable, so `build` compares that variable's `TypeId`
-    /// with this id.
+    /// `build` uses the id to find out whether a constructor's by-value parameter `P` is an `Arc<T>`, which generic
+    /// code cannot tell. It compares this id with the `TypeId` of `Option<P>`. Both types have an `Option` because the
+    /// container writes each argument into an `Option` variable.
     optional_arc_id: TypeId,
     /// The `TypeId` of `Inject<T>`, which lets `build` recognize the web handler parameters that ask for `T`.
     #[cfg(any(feature = "actix", feature = "axum"))]

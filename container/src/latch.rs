@@ -1,4 +1,5 @@
-//! A flag that is set once, and that futures can wait for.
+//! Defines `Latch`, a flag that is set once and then stays set. Async code awaits a latch to learn of a one-time event,
+//! such as a stop request or the end of a cleanup.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};

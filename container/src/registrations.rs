@@ -13,9 +13,10 @@ use crate::lifetime::Lifetime;
 /// The location in the user's source code of a registering call.
 pub(crate) type Site = &'static Location<'static>;
 
-/// A function or value whose type depends on a user's service, such as a constructor or a cast, stored with its type
-/// erased. The builder erases the type so that the wiring checks need not be generic. The code that builds instances
-/// downcasts the value again.
+/// A type-erased function or value, such as a service's constructor or its cast to a trait object.
+///
+/// The builder erases the type so that the checks in `build` need not be generic. The value is downcast to its real
+/// type when it is needed to build instances.
 pub(crate) type Code = Arc<dyn Any + Send + Sync>;
 
 /// The list of dependencies of a constructor or decorator. Most lists are short, and storing short lists inline makes
@@ -38,7 +39,8 @@ pub(crate) struct Registry {
     /// the user gives to each scope. If the user still gives a scope a value of one of these types, the scope ignores
     /// the value and returns no error.
     pub replaced_inputs: Vec<Type>,
-    /// The service type and location of each `remove_decorators` call that found no decorator to remove.
+    /// The `remove_decorators` calls that found no decorator to remove, which `build` reports as mistakes. Each entry
+    /// has the service type and the source location of the call.
     pub idle_decorator_removals: Vec<(Type, Site)>,
     /// The `TypeId`s of the setup functions that `Builder::include` has already called, so that each function runs only
     /// once.
@@ -109,10 +111,11 @@ pub(crate) struct Descriptor {
     /// `Builder::instance`. The original container runs the value's hooks, so the fork or child must not run them
     /// again.
     pub is_inherited: bool,
-    /// The type for which this registration was replaced, if any, and the source location of the replacement.
+    /// The service type for which this registration was replaced, and the source location of the replacement. `None` if
+    /// the registration was not replaced.
     ///
-    /// A registration that provides two traits may be replaced for only one of them, and so stay in use. The field lets
-    /// the container point that out to the user.
+    /// For example, a registration provides two traits, and a test replaces only one of them with a mock. The real
+    /// service then stays in use through the other trait. This field lets the container tell the user so.
     pub replaced_as: Option<(Type, Site)>,
 }
 
@@ -121,8 +124,8 @@ pub(crate) struct Descriptor {
 pub(crate) struct HookCounts {
     pub create: usize,
     pub recycle: usize,
-    /// The number of hooks that may run when the instance's scope or container closes, including the `after_success`
-    /// hooks.
+    /// The number of the registration's dispose hooks, plus the number of its `after_success` hooks. Both kinds run
+    /// when a scope or container closes.
     pub dispose: usize,
     pub after_success: usize,
     /// Whether any dispose hook receives the `Outcome`, as the hook of a transaction does.
@@ -141,7 +144,8 @@ pub(crate) enum Kind {
     Input,
 }
 
-/// An option that was set on a registration, together with where the option came from.
+/// An option that was set on a registration, such as `singleton`. The struct also records whether the option came from
+/// an attribute or from a method call.
 #[derive(Clone)]
 pub(crate) struct ChosenOption {
     pub setting: Setting,
@@ -183,7 +187,8 @@ pub(crate) struct Binding {
     pub rank: u64,
     /// Whether `.as_default()` was called on this registration, or on the registration that it replaced.
     pub is_default: bool,
-    /// The lifetime of the original registration if this is a replacement, and `None` otherwise.
+    /// The lifetime of the service that this registration replaced, or `None` if this registration replaced nothing.
+    /// After several replacements in a row, this is still the lifetime of the original service.
     pub replaced_lifetime: Option<Lifetime>,
     pub is_fallback: bool,
     pub is_replacing: bool,
@@ -201,14 +206,17 @@ pub(crate) struct DependencySpec {
     pub by_value: Option<&'static ValueType>,
 }
 
-/// The type of a parameter that a constructor takes by value. Such parameters occur only in a constructor that the user
-/// has wrapped in `cloning(..)`. `build` uses this struct to find out whether the parameter is an `Arc<T>` or a clone
-/// of the service itself.
+/// The type of a parameter that a constructor takes by value. Only a constructor that the user has wrapped in
+/// `cloning(..)` has such parameters.
+///
+/// A by-value parameter is either an `Arc<T>` or a clone of the service itself. `build` uses this struct to tell which.
 pub(crate) struct ValueType {
     pub own: Type,
-    /// A function that returns the `TypeId` of `Option<P>`, the type of the variable into which a by-value parameter
-    /// `P` is fetched. If the id equals that of `Option<Arc<T>>` for some service `T`, then `build` knows that the
-    /// parameter is an `Arc<T>`.
+    /// A function that returns the `TypeId` of `Option<P>`, where `P` is the type of a constructor's by-value
+    /// parameter.
+    ///
+    /// `build` compares the id with that of `Option<Arc<T>>`, to find out whether the parameter is an `Arc` of the
+    /// service `T`. Both types have an `Option` because the container writes each argument into an `Option` variable.
     pub optional_id: fn() -> TypeId,
 }
 

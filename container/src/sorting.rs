@@ -1,4 +1,5 @@
-//! A stable sort whose machine code all callers share.
+//! A stable sort function that keeps programs small. The standard sort is compiled again for each caller, whereas all
+//! callers of this function share one copy of the algorithm.
 
 /// Sorts `items` in ascending order of a `u64` key, which the closure `number` returns. The sort is stable.
 ///

@@ -40,9 +40,11 @@ pub(crate) fn unique_number() -> u64 {
     // fall in the same bucket.
     const BLOCK_SIZE: usize = 1021;
     std::thread_local! {
-        /// The next unused number in this thread's block of reserved numbers.
+        /// The next number that `unique_number` will return on this thread, unless the thread has used up the range of
+        /// numbers that it reserved.
         static NEXT: Cell<u64> = const { Cell::new(0) };
-        /// The number just past the end of this thread's block of reserved numbers.
+        /// The exclusive end of the range of numbers that this thread has reserved for `unique_number`. When the range
+        /// is used up, the thread reserves a new range.
         static END: Cell<u64> = const { Cell::new(0) };
     }
     let mut number = NEXT.get();

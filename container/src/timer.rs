@@ -13,12 +13,13 @@ use futures_util::stream::{FuturesUnordered, TryStreamExt};
 use crate::error::Result;
 use crate::sync::{HAS_THREADS, catch_panic, delay};
 
-/// How long a close or shutdown waits for the future in a cancelled scope to be dropped. After this time, the scope is
-/// rolled back anyway. Without a limit the wait could last forever, because that future may never be polled again.
+/// How long to wait, after cancelling a scope, until the future that was running in the scope has been dropped. After
+/// this time, the scope is rolled back anyway. Without a limit, closing or shutting down could wait forever, because
+/// that future might never be polled again.
 pub(crate) const TIME_TO_DROP_WORK: Duration = Duration::from_secs(1);
 
-/// The waiting time after which a close or `Container::run` logs a warning. The warning says what the call is waiting
-/// for.
+/// The time after which a waiting call logs a warning that says what the call is waiting for. The time applies to
+/// `Container::run`, and to closing a scope or container.
 pub(crate) const LONG_WAIT: Duration = Duration::from_secs(5);
 
 /// Completes after `duration`, without needing an async runtime. The function uses a timer thread if it can, and

@@ -2,7 +2,8 @@
 
 use crate::builder::Builder;
 
-/// The record that `#[inject(auto)]` submits to `inventory` for one type. This struct is not public API.
+/// Describes one type that is marked `#[inject(auto)]`, so that `Builder::register_auto` can register the type. The
+/// `inventory` crate collects these records from the whole program. This struct is not public API.
 pub struct AutoRegistration {
     /// The type's module path and name.
     pub path: (&'static str, &'static str),

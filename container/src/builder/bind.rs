@@ -147,15 +147,18 @@ impl<T: ?Sized> Deref for Target<T> {
 }
 
 /// A zero-sized helper that stands for the service type `I`, which the user wrote after `=>` in `bind!` or `decorate!`.
-/// The macros call its method `infer_cast` to help the compiler infer the types of the cast to `I`.
+/// The macros cast the constructor's result to `I`, and call `infer_cast` on this helper so that the compiler can infer
+/// the types in that cast.
 ///
-/// That method needs a sized `I`. For a trait object, the call dereferences to `UnsizedService` instead.
+/// This helper has an `infer_cast` method only if `I` is sized. For a trait object, auto-deref finds the method of the
+/// same name on `UnsizedService`.
 pub struct ServiceType<I: ?Sized>(UnsizedService<I>);
 
-/// A zero-sized helper that `bind!` uses to tell the compiler that a cast returns `Arc<I>`, where `I` is unsized, such
-/// as a trait object.
+/// A zero-sized helper for type inference in `bind!`, used when the service type `I` is unsized, such as a trait
+/// object. Its method `infer_cast` tells the compiler that the macro's cast returns `Arc<I>`.
 ///
-/// The macro calls `infer_cast` on a [`ServiceType`]. If `I` is unsized, that call dereferences to this type.
+/// The macro always calls `infer_cast` on a [`ServiceType`]. If `I` is unsized, auto-deref selects this type's method
+/// instead.
 pub struct UnsizedService<I: ?Sized>(PhantomData<fn(&I)>);
 
 impl<I> ServiceType<I> {

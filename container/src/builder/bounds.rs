@@ -28,8 +28,8 @@ impl<T, E> Returns<Result<T, E>, T> for () {}
     note = "for a `Box<dyn Error>` or a message, keep its text: `|| Type::new().map_err(|error| container::anyhow::Error::msg(error.to_string()))`"
 )]
 pub trait Made<T, E>: Sized {
-    /// A helper type that implements the conversion of this `Result` into the form that the container stores. The
-    /// conversion turns an error into an `anyhow::Error`, and erases the type of an `Ok` value.
+    /// A helper type that converts a constructor's `Result` into the form that the container stores. The helper turns
+    /// an error into an `anyhow::Error`, and erases the type of an `Ok` value.
     ///
     /// The helper is separate from the error type `E` because the helper must be `'static`, and `E` need not be.
     #[doc(hidden)]
@@ -46,8 +46,8 @@ impl<T: Service> Made<T, Boxed> for Result<T, BoxedError> {
     type Conversion = Boxed;
 }
 
-/// Shorthand for the marker type that selects how a constructor's error is converted into an `anyhow::Error`. `R` is
-/// the `Result` that the constructor returns, `T` is the service, and `E` identifies the error type.
+/// Shorthand for the helper type that converts a constructor's error into an `anyhow::Error`. `R` is the `Result` that
+/// the constructor returns, `T` is the service, and `E` identifies the error type.
 pub(super) type Conversion<R, T, E> = <R as Made<T, E>>::Conversion;
 
 /// A function that can decorate the service `T`. It takes an `Arc<T>` and then the dependencies `P`, and returns

@@ -110,9 +110,9 @@ impl Builder {
 /// Builds the eager singletons of a new container, and returns the container. If a singleton fails or panics, the
 /// container is closed.
 ///
-/// Before this call, `build` has dropped the registrations that the user replaced or removed. `dropped_replaced`
-/// contains the panic of that drop, if there was a panic. This function resumes the panic only if the build succeeds,
-/// so that the panic cannot hide a build error.
+/// `dropped_replaced` is the result of an earlier step of `build`, which dropped the replaced and removed
+/// registrations. If that step panicked, this function resumes the panic, but only after a successful build. The panic
+/// therefore cannot hide a build error.
 fn initialize(
     container: Container,
     ready_instances: &[ReadyInstanceRef],
@@ -151,10 +151,11 @@ fn initialize(
     Ok(container)
 }
 
-/// A guard that closes the new container if `build` fails, even if user code has kept a reference to the container.
+/// A guard that closes the new container if `build` fails.
 ///
-/// For example, an eager singleton's constructor may store the `Container` that `locator::current()` returns, or open a
-/// scope and store that scope. Without this guard, the stored value would keep the failed container open.
+/// Dropping the failed container is not always enough, because user code may have kept a reference that keeps it open.
+/// For example, an eager singleton's constructor may store the `Container` that `locator::current()` returns, or may
+/// open a scope and store that scope.
 struct CloseIfKept(Option<Arc<Root>>);
 
 impl CloseIfKept {

@@ -1,4 +1,6 @@
-//! The calls that make `build` check more, or that inspect the wiring without building it.
+//! The `Builder` methods for checking an application's registrations. `require` and `strict` make `build` report more
+//! mistakes, and `start_required` chooses which singletons are built at start-up. `graph` returns the dependency graph
+//! without building a container.
 
 use std::panic::Location;
 
@@ -90,7 +92,7 @@ impl Builder {
     /// build the singletons that are in use. A service is in use if it is [required](Self::require), is eager or has a
     /// background task. The dependencies of such a service are in use too. The setting has two effects:
     ///
-    /// - A sync singleton that cannot be built makes the start fail, and not the first request.
+    /// - If a sync singleton cannot be built, the error appears at start-up instead of on the first request.
     /// - An async singleton that nothing uses is not built. A test that mocks the only user of a connection pool
     ///   therefore needs no database.
     ///

@@ -1,4 +1,5 @@
-//! Registering decorators, and their options.
+//! The `Builder` methods that add and remove decorators, and the options that limit which registrations a decorator
+//! wraps. A decorator wraps a service to add behaviour, such as caching or logging.
 
 use std::any::TypeId;
 use std::fmt;
@@ -208,7 +209,7 @@ impl Builder {
     }
 }
 
-/// The options of a decorator that has just been added, which control the registrations that it wraps.
+/// The options of a newly added decorator. They control which registrations the decorator wraps.
 ///
 /// [`decorate!`](crate::decorate), [`Builder::decorator`] and [`Builder::try_decorator`] return this value. Chain
 /// its methods in any order. The decorator is already registered, so no final call is needed.
@@ -248,7 +249,8 @@ impl DecoratorOptions<'_> {
         self
     }
 
-    /// Allows the decorator to have no registration to wrap, as with plug-ins of which there may be none.
+    /// Makes the decorator optional, so that `build` succeeds even if there is no registration to wrap. For example,
+    /// use this option to decorate plug-ins when the application might have no plug-ins.
     ///
     /// Without this option, `build` reports such a decorator as [`Missing`](crate::ErrorKind::Missing). A decorator
     /// that wraps nothing does not need its dependencies to be registered.

@@ -1,5 +1,6 @@
-//! The code that all the `register` methods share. It adds to the builder a [`Descriptor`], which describes one
-//! registered service as data. The descriptor contains a [`Recipe`], which has the service's constructor and hooks.
+//! The shared implementation of the `register` methods. Each of those methods adds a [`Descriptor`] to the builder,
+//! which describes one registered service as data. The descriptor contains a [`Recipe`], which has the service's
+//! constructor and hooks.
 
 use std::any::TypeId;
 use std::panic::Location;

@@ -1,4 +1,5 @@
-//! Registering factories, which are constructors that take an argument at run time.
+//! The `Builder` methods that register factories. A factory is a constructor that takes an argument from its caller at
+//! run time, in addition to its dependencies.
 
 use std::marker::PhantomData;
 use std::sync::Arc;

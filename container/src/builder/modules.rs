@@ -1,4 +1,5 @@
-//! Modules, which are functions that register a group of services.
+//! Defines `Builder::include`, which calls a module once, however often the module is included. In this sense, a module
+//! is a function that registers a group of services.
 
 use std::any::TypeId;
 

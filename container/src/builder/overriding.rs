@@ -1,4 +1,5 @@
-//! Changing what earlier calls registered: replacing or removing a service, and selecting the default.
+//! The `Builder` methods that change earlier registrations. `replace` and `remove` are mostly used in tests, for
+//! example to swap a service for a mock. `select` chooses the default among several registrations of one type.
 
 use std::panic::Location;
 use std::sync::Arc;
@@ -87,8 +88,8 @@ impl Builder {
         self.registry.removals.push(Removal { serial, site: Location::caller(), service });
     }
 
-    /// Chooses by name which registration of `T` is the default, which is what `resolve` and an `Arc<T>` parameter
-    /// get.
+    /// Makes the registration of `T` with this name the default. The default is the registration that `resolve` returns
+    /// and that an `Arc<T>` parameter receives.
     ///
     /// Use this call to choose an implementation from the configuration. If no registration has the name, `build`
     /// reports that and lists the known names. A fork or child may select a different name.

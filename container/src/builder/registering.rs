@@ -59,18 +59,19 @@ use crate::typed::{
 pub struct Builder {
     /// The registrations and settings that have been recorded so far.
     pub(crate) registry: Registry,
-    /// The parent container, if `Container::child` created this builder. The new container may share the parent's
-    /// singletons.
+    /// The parent container, if `Container::child` created this builder. The builder keeps the parent so that the new
+    /// container can reuse the parent's singletons.
     pub(crate) parent: Option<Container>,
-    /// The values with dispose hooks that a fork inherits from the original container's `Builder::instance` calls.
-    /// These references keep the values from being disposed if the original container is dropped before the fork is
+    /// References to the values that a fork shares with its original container, and that have dispose hooks. Such
+    /// values were registered with `Builder::instance`.
+    ///
+    /// The references keep the values from being disposed if the original container is dropped before the fork is
     /// built. The list is empty unless `Container::fork` created this builder.
     pub(crate) ready_instances: Vec<ReadyInstanceRef>,
-    /// The ancestors of the new container: the container whose `fork` or `child` created this builder, and that
-    /// container's own ancestors.
+    /// The containers from which this builder descends, through one or more calls of `fork` or `child`.
     ///
-    /// If the global service locator points to an ancestor, `build` points the locator to the new container while it
-    /// constructs the eager singletons.
+    /// `build` checks whether the global service locator points to one of these containers. If so, `build` redirects
+    /// the locator to the new container while it constructs the eager singletons.
     pub(crate) ancestry: Ancestry,
 }
 

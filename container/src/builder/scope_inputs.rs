@@ -1,4 +1,5 @@
-//! Declaring scope inputs, which are the values that application code gives to each scope.
+//! The `Builder` methods that declare scope inputs. A scope input is a value that the application passes to each scope,
+//! such as the current user, so that services can depend on that value.
 
 use super::Builder;
 use super::descriptors::TypedInfo;

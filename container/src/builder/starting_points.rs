@@ -1,5 +1,7 @@
-//! [`Container::builder`], and the compiler hints for users who try `Container::new()` instead. The module `forking`
-//! has the methods that create a builder from an existing container.
+//! Defines [`Container::builder`], the starting point for creating a container. The module also makes the compiler
+//! suggest that method to users who try `Container::new()`.
+//!
+//! To create a builder from an existing container, see the module `forking`.
 
 use super::Builder;
 use crate::resolve::Container;

@@ -70,9 +70,8 @@ struct ErrorInner {
     /// needed a service that another task was still building. Synchronous code cannot await that task, but the next try
     /// can.
     is_worth_retrying: bool,
-    /// The one-time signals that announce the end of the cleanup after this failure. The failed
-    /// call may already have built some instances, which must be disposed. An async caller awaits
-    /// all the signals before it returns this error.
+    /// The signals that tell when the cleanup after this failure has finished. The failed call may already have built
+    /// some instances, which must be disposed. An async caller awaits all the signals before it returns this error.
     pending_cleanups: Vec<Latch>,
 }
 
@@ -84,7 +83,8 @@ enum ReportEntry {
     /// The report prints this summary instead of the problem's own message. The summary also covers the other problems
     /// that have the same cause.
     Summary(Error),
-    /// The report prints nothing for the problem, because it prints one summary for all the problems with this cause.
+    /// The problem is left out of the report's text. Another problem has the same cause, and the summary printed for
+    /// that problem covers both.
     Omitted,
 }
 
@@ -92,9 +92,11 @@ enum ReportEntry {
 /// reached that mistake through different chains of dependencies.
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) enum MistakeKey {
-    /// The key of an error that names the service at fault: the error's kind, and the numeric id of that service.
+    /// Identifies a mistake by the error's kind and the numeric id of the service at fault. This key is used to remove
+    /// duplicate errors when the service at fault is known.
     Service(ErrorKind, u64),
-    /// The key of an error that names no service at fault: the error's kind, and the first line of its message.
+    /// Identifies a mistake by the error's kind and the first line of its message. This key is used to remove duplicate
+    /// errors when the service at fault is unknown.
     Subject(ErrorKind, String),
 }
 
@@ -274,8 +276,8 @@ impl Error {
         }
     }
 
-    /// Sets whether the error is temporary, which means that the same call can succeed later. For example, a scope may
-    /// not have been given one of its input values yet. Such an error is not a wiring mistake, so `verify` does not
+    /// Sets whether the error is temporary, which means that the same call can succeed later. For example, a scope is
+    /// still waiting for a value from `Scope::provide`. Such an error is not a wiring mistake, so `verify` does not
     /// report it.
     pub(crate) fn temporary(mut self, is_temporary: bool) -> Self {
         self.0.is_temporary = is_temporary;

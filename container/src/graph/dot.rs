@@ -1,4 +1,4 @@
-//! Draws the graph in the DOT language of Graphviz.
+//! Implements `Graph::to_dot`, which draws the dependency graph in the DOT language of Graphviz.
 
 use super::{Graph, NodeKind};
 

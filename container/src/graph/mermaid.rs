@@ -1,4 +1,4 @@
-//! Draws the graph as a Mermaid flowchart.
+//! Implements `Graph::to_mermaid`, which draws the dependency graph as a Mermaid flowchart.
 
 use super::{Graph, NodeKind};
 

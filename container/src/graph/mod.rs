@@ -205,10 +205,11 @@ impl Graph {
         &self.warnings
     }
 
-    /// Returns the advice: the registrations and dependencies that are often a mistake, but are sometimes intended.
+    /// Returns advice about registrations and dependencies that look like mistakes, but may be intended.
     ///
-    /// An example is a `Vec` of plug-ins that lacks a member, because that member's constructor returns an `Arc`.
-    /// Advice is never logged and never fails a build. Later releases may add more kinds of advice.
+    /// For example, a plug-in's constructor returns an `Arc`. The plug-in is then registered under the wrong type, and
+    /// is silently left out of a `Vec` of plug-ins. Advice is never logged and never fails a build. Later releases may
+    /// add more kinds of advice.
     ///
     /// ```
     /// # use container::Container;

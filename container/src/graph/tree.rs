@@ -1,4 +1,4 @@
-//! Draws the graph as a text tree.
+//! Implements `Display` for `Graph`, which prints the dependency graph as a text tree.
 
 use std::collections::VecDeque;
 use std::fmt;
@@ -42,8 +42,8 @@ struct TreeWriter<'a> {
     graph: &'a Graph,
     /// For each node, whether the node has been written together with its dependencies.
     is_listed: Vec<bool>,
-    /// The queue of nodes that may each start a new tree in the text output. A node is skipped if an earlier tree has
-    /// already shown the node and its dependencies.
+    /// The queue of nodes that are waiting to be written as the root of a text tree. A queued node is skipped if an
+    /// earlier tree has already shown that node and its dependencies.
     pending: VecDeque<usize>,
 }
 

@@ -1,5 +1,5 @@
-//! The registration options that set the traits and the name by which a service is resolved, and that choose which
-//! named services its constructor receives.
+//! The `Registration` methods that control how a service is looked up, such as `implements` and `named`. The module
+//! also has `using`, which chooses a named service to pass to the constructor.
 
 use std::marker::PhantomData;
 use std::sync::Arc;
@@ -294,8 +294,10 @@ impl<'a, I: ?Sized + Service> Registration<'a, Arc<I>> {
 
 #[cfg(feature = "proxy")]
 impl Registration<'_, ()> {
-    /// Turns a placeholder registration of `()` into the registration of a stub, which is a test double whose methods
-    /// panic. All stubs share the placeholder's constructor `|| ()`, so no constructor is compiled for each trait.
+    /// Disguises this registration of `()` as the registration of a stub. A stub is a test double whose methods panic.
+    ///
+    /// Every stub is first registered with the same constructor, `|| ()`. This avoids compiling a separate constructor
+    /// for each trait.
     ///
     /// - `constructed`: the stub's type, as error messages show it.
     /// - `service`: the trait that the stub implements.

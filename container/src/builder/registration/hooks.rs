@@ -1,4 +1,5 @@
-//! The options that attach hooks and background tasks to a service.
+//! The `Registration` methods that attach hooks and background tasks to a service. A hook is a user's function that
+//! runs at a set moment, such as when an instance is created or cleaned up.
 
 use std::sync::Arc;
 

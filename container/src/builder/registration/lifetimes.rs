@@ -1,4 +1,5 @@
-//! The options that choose how long a service's instances are reused.
+//! The `Registration` methods that set a service's lifetime, such as `singleton` and `scoped`. The lifetime decides
+//! when the container builds a new instance, and when it reuses an existing instance.
 
 use super::Registration;
 use crate::key::Service;

@@ -1,4 +1,5 @@
-//! [`Registration`], on which the options of a newly registered service are chained.
+//! Defines [`Registration`], the value that `Builder::register` and similar methods return. The user chains options
+//! such as `singleton` on that value to configure the new service.
 
 // rustdoc lists the methods in the order of these modules. The blank line keeps rustfmt from sorting them.
 mod lifetimes;
@@ -53,8 +54,9 @@ impl Descriptor {
         self.options.get_or_insert_default().push(ChosenOption { setting, preset: false });
     }
 
-    /// Marks the options recorded so far as presets, which the user may override by chaining other options.
-    /// `register_type` uses this method for the options that come from a type's `#[inject(..)]` attributes.
+    /// Marks the options recorded so far as presets. A preset is a default that the user can override by chaining
+    /// another option. `register_type` calls this method for the options that come from a type's `#[inject(..)]`
+    /// attributes.
     ///
     /// The parameter `site` is the source location of the user's `register_type` call. Error messages about the
     /// registration will point to that location.
