@@ -164,9 +164,10 @@ fn cycle_without_help(members: &[ServiceId]) -> Error {
     text::cycle(&named).blaming(culprit)
 }
 
-/// Converts the stack frames of a cycle to service ids for an error message. A frame that closes a
-/// container or scope becomes `ServiceId::NONE`. Frames that are neither constructions nor closes
-/// are left out.
+/// Returns the service ids to list in the error message for a dependency cycle or deadlock. Each of
+/// `members` describes one operation in the cycle. Building a service yields that service's id, and
+/// closing a container or scope yields `ServiceId::NONE`. Any other member is only a bookkeeping
+/// marker, and is skipped.
 fn services_in_cycle(members: &[Frame]) -> Vec<ServiceId> {
     let without_markers =
         members.iter().filter(|frame| frame.is_close() || frame.service().is_some());

@@ -3,12 +3,12 @@
 
 use super::ServiceId;
 
+// Two special frames, the constants below, are only markers. Every construction writes a
+// frame, so the type is a two-word struct rather than a larger enum. Closes and markers have the
+// service `ServiceId::NONE`, and are told apart by their `address`.
 /// One entry in a thread's stack of work in progress (the resolution stack). Most frames stand for
 /// a service that is being constructed, or for a container or scope that is being closed. A waiting
 /// caller also uses a frame to name the work that it is waiting for.
-// There are also two marker frames, which are the constants below. Every construction writes a
-// frame, so the type is a two-word struct rather than a larger enum. Closes and markers have the
-// service `ServiceId::NONE`, and are told apart by their `address`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Frame {
     service: ServiceId,
@@ -22,14 +22,17 @@ pub(crate) struct Frame {
 }
 
 impl Frame {
-    /// A marker frame that is on the thread's stack while a close waits for its nested scopes or
-    /// child containers. That wait alone cannot deadlock, but a wait inside a dispose hook can. The
-    /// marker lets deadlock detection tell the two apart.
+    /// A marker that a thread adds to its list of work in progress while a closing container or
+    /// scope waits for its nested scopes or child containers to close. Such waits only go from
+    /// parent to child, so they cannot form a cycle by themselves. A dispose hook, in contrast, can
+    /// wait for anything. Deadlock detection looks for this marker to learn that the container or
+    /// scope itself is waiting, and not one of its hooks.
     pub const WAITING_FOR_DESCENDANTS: Self = Self { service: ServiceId::NONE, address: 2 };
 
-    /// A placeholder that is pushed on the thread's stack of constructions while a constructor
-    /// awaits a call such as `Scope::run_async`. Polling that call uses stack space, so the
-    /// placeholder makes the call count towards the limit on nested constructors.
+    /// A placeholder that counts as one extra level towards the limit on nested constructors, which
+    /// prevents stack overflows. A thread adds the placeholder to its list of work in progress
+    /// while polling a call, such as `Scope::run_async`, that a constructor awaits. Polling that
+    /// call can use as much of the call stack as another constructor would.
     // Only debug builds push this frame. In those builds, polling the unit uses as much call stack
     // as another nested constructor.
     pub const AWAITED_UNIT: Self = Self { service: ServiceId::NONE, address: 1 };

@@ -11,11 +11,13 @@ use parking_lot::Mutex;
 
 use crate::sync::{serials, unique_number};
 
-/// A process-wide unique identifier for a service in one container's dependency graph. A handle
-/// that builds or caches a value of its own, such as a `Lazy`, can also have an id.
+/// A process-wide unique identifier for a service in one container's dependency graph. A value that
+/// is built on demand, such as the content of a `Lazy`, can also have an id.
 ///
-/// The high bits are a unique number. The three low bits are flags that say whether the service is
-/// cached, applies decorators, or is wrapped by decorators.
+/// The high bits are a unique number, and the three low bits are flags. One flag says that the
+/// service's instance is cached. A service with decorators has two ids, which the other two flags
+/// mark: one id for building the plain instance, and one for wrapping that instance in the
+/// decorators.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct ServiceId(u64);
 
@@ -51,10 +53,10 @@ impl ServiceId {
         self.0 & IS_CACHED != 0
     }
 
-    /// Returns whether `self` is the id of a step that applies decorators, and `inner` is the id of
-    /// a step that builds an instance to be decorated. A decorated service is built in these two
-    /// nested steps. The limit on nesting depth uses this method to count the two steps as one
-    /// service.
+    /// Returns whether `self` and `inner` look like the two ids of a service with decorators. Such
+    /// a service has an outer id for applying the decorators, and an inner id for building the
+    /// plain instance. Only the kind of each id is checked, and not that both belong to the same
+    /// service. The limit on nesting depth uses this method to count such a pair as one service.
     pub fn wraps(self, inner: Self) -> bool {
         // Building a decorated service pushes the two ids in a row on the resolution stack.
         self.0 & APPLIES_DECORATORS != 0 && inner.0 & IS_DECORATED != 0
@@ -123,8 +125,9 @@ impl IdRange {
         Self(first..end)
     }
 
-    /// Returns the first number in this range of service ids. Ranges never overlap, so the number
-    /// also identifies the range's dependency graph within the process.
+    /// Returns the first number in this range of service ids. Each dependency graph reserves one
+    /// range, and no two ranges overlap. The number can therefore also serve as a process-wide id
+    /// for the graph.
     pub fn first(&self) -> u64 {
         self.0.start
     }

@@ -23,15 +23,16 @@ use crate::error::Result;
 use crate::error::text::MAX_DEPTH;
 use crate::sync::thread_local;
 
-/// The number of frames that fit on a thread's resolution stack. This is twice the limit on nested
-/// services, because a decorated service takes two frames but counts as one service.
+/// The maximum number of entries in a thread's stack of work in progress. Services may be nested
+/// `MAX_DEPTH` deep, and each needs up to two entries: one for building the instance, and one for
+/// applying its decorators, if it has any.
 const CAPACITY: usize = 2 * MAX_DEPTH;
 
-/// A fixed-size stack that records which services a thread is constructing, and which containers or
-/// scopes the thread is closing.
 // `repr(C)` keeps the `depth` field first, for speed. If `depth` came last, it would be a multiple
 // of 4 KiB away from the first frame, and the processor would confuse accesses to the two (4K
 // aliasing).
+/// A fixed-size stack that records which services a thread is constructing, and which containers or
+/// scopes the thread is closing.
 #[repr(C)]
 struct ResolutionStack {
     /// The number of entries at the start of `frames` that are in use.
@@ -103,9 +104,10 @@ pub(crate) fn push(frame: Frame) -> Result<FrameGuard> {
     if depth < MAX_DEPTH { Ok(push_at(depth, frame)) } else { push_near_limit(frame) }
 }
 
-/// Pushes `frame` on this thread's resolution stack, and returns a guard that pops the frame. This
-/// function ignores the limit on nested services, so it suits work that must not fail, such as a
-/// close. If the stack's array is full, nothing is pushed.
+/// Records `frame` on this thread's stack of work in progress, and returns a guard that removes the
+/// record. The stack has a fixed capacity, and nothing is recorded if it is full. This function
+/// never reports that services are nested too deeply, so it suits work that must not fail, such as
+/// closing a scope.
 #[inline]
 pub(crate) fn push_if_room(frame: Frame) -> FrameGuard {
     let depth = depth();
@@ -163,9 +165,13 @@ fn innermost_service() -> ServiceId {
     services().last().copied().unwrap_or(ServiceId::NONE)
 }
 
-/// Returns a timestamped copy of this thread's stack of work in progress, filtered by `keep`. A
-/// `Lazy` or a similar handle saves the copy when it is created. If another thread later uses the
-/// handle, the copy helps to detect cycles and deadlocks.
+/// Returns a timestamped list of the operations that this thread has in progress, such as running
+/// constructors. Only those that `keep` accepts are listed.
+///
+/// A `Lazy`, for example, saves this list when it is created. If another thread then asks the
+/// `Lazy` for a listed service, that service's constructor may be waiting for that very thread, so
+/// a deadlock is suspected. The timestamps allow an entry to be ignored once its constructor has
+/// failed.
 // A `Resolver` saves such a copy for the same reason.
 #[inline]
 pub(crate) fn origin(keep: impl Fn(Frame) -> bool) -> Origin {

@@ -17,9 +17,12 @@ use super::Frame;
 /// The number of constructions of cached services that have failed in this process.
 static FAILED_CONSTRUCTIONS: AtomicU64 = AtomicU64::new(0);
 
-/// A logical timestamp: the number of constructions of cached services that had failed in the
-/// process at some moment. Deadlock detection compares epochs to tell a failed attempt to build a
-/// service from a later attempt.
+/// A logical timestamp, read from a process-wide counter. The counter goes up each time an attempt
+/// to build a singleton, scoped or per-thread service fails.
+///
+/// Each failure is stamped with the new count. So if a constructor was seen running at a lower
+/// count than its service's last failure, that attempt is over, and deadlock detection does not
+/// mistake it for a retry.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Epoch(u64);
 
@@ -30,8 +33,10 @@ impl Epoch {
         Self(FAILED_CONSTRUCTIONS.load(Ordering::Relaxed))
     }
 
-    /// Advances the global count of failed constructions by one. Returns the new count as an epoch,
-    /// which is later than every epoch read before this call.
+    /// Returns the timestamp for an attempt to build a service that has just failed. The call
+    /// advances a process-wide counter, so the result is later than every timestamp taken before.
+    /// Deadlock detection can then recognize anything recorded during the failed attempt as out of
+    /// date.
     pub fn after_failure() -> Self {
         Self(FAILED_CONSTRUCTIONS.fetch_add(1, Ordering::Relaxed) + 1)
     }
@@ -43,9 +48,9 @@ impl Epoch {
 #[derive(Clone, Copy)]
 pub(crate) struct OriginFrame {
     pub frame: Frame,
-    /// The time at which the construction was recorded as being in progress. If the service has
-    /// failed to build since that time, the record is out of date and deadlock detection ignores
-    /// it.
+    /// The logical time at which the service's constructor was seen running. A failure of that
+    /// service at a later time means that this run of the constructor is over. The run can then no
+    /// longer be part of a deadlock, so deadlock detection ignores this record.
     pub seen_at: Epoch,
 }
 

@@ -38,9 +38,10 @@ pub(crate) trait DisposeHooks: Sync {
         false
     }
 
-    /// Returns whether the dispose hooks are still allowed to commit their work, which they do when
-    /// they receive `Outcome::Success`. For example, a scope is not allowed to commit after its
-    /// container has closed.
+    /// Returns whether the dispose hooks may be passed `Outcome::Success`, which tells them to
+    /// commit their work. For example, the result is `false` for a scope whose container has
+    /// already closed, because the singletons that the scope's work relies on may have been
+    /// disposed.
     fn may_commit(&self) -> bool {
         true
     }
@@ -101,13 +102,13 @@ pub(crate) struct Disposal {
     future: Option<BoxFuture<'static, anyhow::Result<()>>>,
 }
 
-/// The id of a set of dispose hooks that can be run together, before their container or scope
-/// closes. For example, if a construction fails, the store runs the hooks of the instances that
-/// were built for that construction.
-// There are two kinds of group:
+// There are two kinds of `DisposalGroup`:
 // - The hooks of a singleton, per-thread or pooled instance, and of the transients built for that
 //   instance. They run early if, for example, a pool discards the instance.
 // - The hooks added during one attempt to construct a service. They run early if the attempt fails.
+/// The id of a set of dispose hooks that can be run together, before their container or scope
+/// closes. For example, if a construction fails, the store runs the hooks of the instances that
+/// were built for that construction.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct DisposalGroup(u64);
 
@@ -126,9 +127,9 @@ pub(crate) struct GroupMembers {
     /// The dispose hooks in the group that have yet to run. New hooks are pushed on the end, and
     /// hooks are popped from the end to run.
     pub disposals: Vec<Disposal>,
-    /// The keys of the cached `Lazy` values to remove from the store when the group's dispose hooks
-    /// run. Such a value may contain an `Arc` of the instance that is being disposed. Leaving the
-    /// value in the cache would keep that instance alive.
+    /// The cache keys of the `Lazy` values to evict when an instance is disposed early, for example
+    /// because a pool discards it. A cached `Lazy` value may contain an `Arc` of that instance, and
+    /// would otherwise keep the instance alive.
     pub slots: Vec<ServiceId>,
 }
 
@@ -312,11 +313,13 @@ impl Store {
         members
     }
 
-    /// Removes and returns the dispose hooks in `group` that can run without an `await`. Hooks must
-    /// run in order, so the first async hook and all later hooks stay in the store. Returns no
-    /// hooks if the store is no longer open.
+    /// Removes and returns the dispose hooks that a sync caller can run now, out of the set of
+    /// pending hooks that `group` identifies. Hooks must run in order, so the first async hook and
+    /// all hooks due after it are left pending. The caller runs the returned hooks from the end of
+    /// the list to the start.
     ///
-    /// The returned list is a stack: the caller runs the hooks by popping them from the end.
+    /// Returns no hooks once the container or scope has begun to close, because closing runs all
+    /// the pending hooks itself.
     pub fn take_sync_hooks(&self, hooks: &dyn DisposeHooks, group: DisposalGroup) -> GroupMembers {
         // Hooks must run in order. So the first async hook, the hooks due after it, and the group's
         // cache entries stay in the store until the store closes.

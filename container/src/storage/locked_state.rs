@@ -77,8 +77,9 @@ pub(crate) struct RareState {
     /// The callers that are waiting on this store. The key is the id of the service that they wait
     /// for, or [`STATUS`] if they wait for the store's status to change.
     pub waiters: FxHashMap<ServiceId, Waiters>,
-    /// The time at which the construction of each cached service last failed. Deadlock detection
-    /// uses the time to tell a new attempt to build a service from an earlier, failed attempt.
+    /// The logical time of each cached service's most recent construction failure. Anything
+    /// recorded about the service's constructor before that time concerns an attempt that is over,
+    /// so deadlock detection ignores it.
     pub last_failures: FxHashMap<ServiceId, Epoch>,
     /// The services whose dispose hooks have begun to run, as a set for fast lookup.
     // The set is brought up to date on demand. A close only appends to the cheaper list
@@ -91,16 +92,17 @@ pub(crate) struct RareState {
     /// The errors of dispose hooks that failed when no caller could receive the error, for example
     /// while a thread was exiting. The next close of the store reports these errors.
     pub failures: Vec<Error>,
-    /// Whether an error is still to be reported because the scope ended too late to commit. A scope
-    /// is too late if its container has closed or an enclosing scope was cancelled. The flag saves
-    /// that error for the next attempt to close the scope, when the first attempt is interrupted.
+    /// Whether the next attempt to close the scope must return an error saying that the scope's
+    /// work was rolled back. A scope is forced to roll back if its container has already closed, or
+    /// if an enclosing scope was cancelled. This flag is set if the attempt that began the rollback
+    /// was interrupted before it could return the error.
     pub is_too_late: bool,
 }
 
+// The manual promises that single allocation, and `tests/memory.rs` checks it.
 /// The three heap-allocated collections of a store. When a store is dropped, they are emptied and
 /// kept for the next store that the same thread creates. Reusing them lets a scope cost one
 /// allocation instead of four.
-// The manual promises that single allocation, and `tests/memory.rs` checks it.
 #[derive(Default)]
 pub(crate) struct Buffers {
     pub slots: SlotTable,
@@ -146,11 +148,12 @@ impl StoreState {
         self.rare.get_or_insert_default()
     }
 
-    /// Subscribes to an event in this store, and returns a [`Watch`] that the caller can block on
-    /// or await. Pass a service's id as `key` to wait for the end of its construction. Pass
-    /// `STATUS` to wait for progress in closing the store.
-    // `frame` identifies the awaited construction or close for deadlock detection. `suspends` must
-    // be true if that work is async.
+    /// Returns a [`Watch`] that the caller can block on or await until some work in this container
+    /// or scope makes progress. To wait for a service to be built, pass the service's id as `key`.
+    /// To wait for progress in closing, pass the reserved key `STATUS`.
+    ///
+    /// `frame` identifies the awaited work for deadlock detection. `suspends` must be true if that
+    /// work is async, so that no thread blocks on it.
     pub fn watch(&mut self, key: ServiceId, frame: Frame, suspends: bool) -> Watch {
         let rare = self.rare();
         let began_after = rare.last_failures.get(&key).copied().unwrap_or_default();

@@ -81,8 +81,12 @@ impl Store {
         Self { is_container: true, ..Self::default() }
     }
 
-    /// Locks the store and returns the guard for its state. Outside the `storage` module, only the
-    /// code that closes containers and scopes (`engine/lifecycle`) may call this method.
+    /// Locks the cached instances and pending dispose hooks, and returns the guard.
+    ///
+    /// Direct access makes it possible to break the rules that the other methods enforce, such as
+    /// running each hook only once. So outside the `storage` module, this method is reserved for
+    /// the code that closes containers and scopes (`engine/lifecycle`), which must make several
+    /// changes under one lock.
     #[inline]
     pub fn lock(&self) -> Guard<'_, StoreState> {
         self.state.lock()

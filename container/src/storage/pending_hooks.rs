@@ -75,9 +75,10 @@ impl StoreState {
         awaited.map(|disposal| disposal.service)
     }
 
-    /// Merges all the store's pending dispose hooks into its main list, oldest first, so that a
-    /// close can run them together. Until then, hooks that might have to run early are kept in
-    /// separate groups.
+    /// Gathers all pending dispose hooks into `self.disposals`, oldest first, so that closing the
+    /// container or scope can run them together. Some hooks are kept in separate groups until this
+    /// call, because they may have to run before closing. For example, a pooled instance's hooks
+    /// run as soon as the pool discards that instance.
     #[cold]
     pub(crate) fn ungroup(&mut self) {
         let Some(rare) = &mut self.rare else { return };

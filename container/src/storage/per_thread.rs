@@ -80,9 +80,10 @@ impl Default for PerThread {
 }
 
 impl PerThread {
-    /// Returns the calling thread's store of per-thread instances, but only while the exiting
-    /// thread is disposing that store. This lets the dispose hooks still resolve those instances.
-    /// Returns `None` at any other time.
+    /// Returns the calling thread's per-thread instances if the thread is exiting and is now
+    /// running their dispose hooks. Returns `None` at any other time. The hooks need this method to
+    /// resolve those instances, because the thread-local that normally leads to them is being
+    /// destroyed.
     fn exiting_store(&self) -> Option<Arc<ThreadStore>> {
         let exiting = EXITING.get()?;
         if exiting.container_id != self.id {

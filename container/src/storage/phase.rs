@@ -130,9 +130,10 @@ pub(crate) struct Purpose {
     /// tasks the scope needs. `None` if the scope was not opened for one particular service.
     // A binding is one of the types that a registration provides.
     pub binding_id: Option<usize>,
-    /// The service that opened the scope, if known. One of that service's background tasks might
-    /// keep the scope open until the task is told to stop. A shutdown therefore stops that
-    /// service's tasks without first waiting for this scope.
+    /// The service that opened the scope, if known. A shutdown normally waits for a scope to close
+    /// before stopping the background tasks that the scope needs. But a task of this service might
+    /// keep the scope open until told to stop, so that wait could last forever. This service's
+    /// tasks are therefore stopped without waiting for the scope.
     // The service may have opened the scope directly, or from one of its background tasks.
     pub opener: Option<ServiceId>,
 }
@@ -158,13 +159,16 @@ impl Status {
     }
 
     /// Returns whether the container or scope has stopped building instances and can never reopen.
-    /// The result is `false` while a close still has hooks to run, because an early failure of that
-    /// close can reopen the container or scope.
+    ///
+    /// An attempt to close may give up before running any dispose hook, for example if a sync call
+    /// finds an async hook. The container or scope then reopens, since nothing was disposed. To be
+    /// safe, the result is `false` while an attempt is in progress, until all the hooks have run.
     pub fn is_closed_for_good(&self) -> bool {
         self.phase.is_over() || (self.phase != Phase::Open && !self.is_close_locked)
     }
 
-    /// Returns whether a thread or job is responsible for closing the scope in the background.
+    /// Returns whether the scope is being closed in the background, meaning that no caller awaits
+    /// the result. This happens, for example, after the future that was using the scope is dropped.
     pub fn is_detached(&self) -> bool {
         !matches!(self.background_closer, BackgroundCloser::Nobody)
     }
@@ -236,9 +240,10 @@ impl Store {
         }
     }
 
-    /// Subscribes to changes in the store's closing status, unless that status already satisfies
-    /// the predicate `is_reached`. Returns the current status and a [`Watch`] to block on or await,
-    /// or `None` if there is no need to wait.
+    /// Prepares to wait until the container or scope has got far enough in closing, as judged by
+    /// the predicate `is_reached`. Returns `None` if the current status already satisfies the
+    /// predicate. Otherwise returns `Some` with that status and a [`Watch`], which the caller can
+    /// block on or await until the status changes.
     pub fn watch_status(
         &self,
         is_reached: impl FnOnce(&Status) -> bool,
@@ -324,9 +329,10 @@ impl Store {
         drop(waiters);
     }
 
-    /// Tries to make the calling thread responsible for closing the scope in the background, and
-    /// returns whether that succeeded. Fails if another thread or job is already responsible, or if
-    /// all the scope's dispose hooks have run.
+    /// Claims the duty of closing a scope that no caller is waiting to close, for example because
+    /// the future that used it was dropped. Returns `true` on success, and the calling thread must
+    /// then either close the scope itself or spawn a task to do so. Returns `false` if the duty is
+    /// already claimed, or if all the scope's dispose hooks have run.
     pub fn begin_background_close(&self) -> bool {
         // Checking and setting under one lock means that only one of several racing callers succeeds.
         let mut state = self.state.lock();
@@ -341,8 +347,10 @@ impl Store {
         true
     }
 
-    /// Transfers the responsibility for the scope's background close to `next`. Does nothing if the
-    /// background close has already finished.
+    /// Updates the record of which thread or task is closing this scope in the background, with no
+    /// caller awaiting the result. For example, a thread that began the closing passes the task
+    /// that it has spawned to finish it. Does nothing if the record says that nobody is closing the
+    /// scope, because the closing has then already ended.
     pub fn replace_background_closer(&self, next: BackgroundCloser) {
         let mut state = self.state.lock();
         // A job can finish on another thread before the thread that spawned it records it here.

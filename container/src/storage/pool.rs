@@ -77,9 +77,10 @@ impl Pool {
 
     /// Returns an idle instance for reuse, or `None` if the caller must build a new instance.
     ///
-    /// The callback `recycle` prepares an idle instance for its next user. The callback `dispose`
-    /// cleans up each instance that the search discards, either because `recycle` failed or because
-    /// the pool is full.
+    /// The callback `recycle` prepares an idle instance for its next user. If that fails, the
+    /// instance is discarded and another is tried. This method also discards idle instances that
+    /// exceed the pool's maximum size, which were built when demand was high. The callback
+    /// `dispose` runs the dispose hooks of each discarded instance.
     pub fn check_out(
         &self,
         store: &Store,
@@ -120,8 +121,9 @@ impl Pool {
         self.put(Member { instance, group, has_async_hooks });
     }
 
-    /// Adds an instance to the pool. If the pool is full, the instance is remembered only if it has
-    /// dispose hooks, so that the pool can run those hooks later.
+    /// Adds an instance to the pool for reuse. If the pool is full, an instance with dispose hooks
+    /// goes on an overflow list instead. Once idle, that instance can be disposed, or reused if
+    /// there is room by then. An instance without dispose hooks is not added to a full pool at all.
     fn put(&self, member: Member) {
         let mut members = self.members.lock();
         if members.kept.len() < self.max {

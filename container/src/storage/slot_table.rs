@@ -162,8 +162,11 @@ impl SlotTable {
         self.buckets.len() / 2
     }
 
-    /// Removes all the slots and drops their instances, newest first. That order avoids a stack
-    /// overflow on a long chain of dependencies. The table keeps its allocation.
+    /// Empties the table and drops its instances, newest first. The table keeps its allocation.
+    ///
+    /// An instance's dependencies are older than the instance, so the table still keeps them alive
+    /// while it is dropped. In the opposite order, the last drop would free a whole chain of
+    /// dependencies recursively, which could overflow the stack.
     #[inline]
     pub fn clear(&mut self) {
         // An instance's dependencies are older than the instance, so the table still keeps them

@@ -66,12 +66,11 @@ pub(crate) struct Awaited {
     /// The stack frame that identifies the awaited construction or close. Deadlock detection looks
     /// for this frame on the stacks of other waiting callers.
     pub frame: Frame,
-    /// The logical time at which the awaited service last failed to build, or zero if it never has.
-    /// The current attempt began after this time. Deadlock detection therefore ignores older
-    /// records of the service's construction.
-    // Deadlock detection suspects any wait that goes through a handle, such as a `Lazy`, that the
-    // awaited constructor created. A handle that is older than this time came from an earlier
-    // attempt, so it raises no suspicion.
+    /// The logical time at which the last failed attempt to build the awaited service ended, or
+    /// zero if no attempt has failed. A `Lazy` remembers which constructors were running when it
+    /// was created, since they might be waiting for whoever uses it. A `Lazy` from before this time
+    /// saw only an attempt that is over, so deadlock detection does not link it to the current
+    /// attempt.
     pub began_after: Epoch,
 }
 
@@ -105,11 +104,12 @@ impl Watch {
     }
 
     /// Blocks the thread until a nested scope or child container makes progress in closing, or
-    /// until `timeout` has passed. Returns a `Cycle` error if the wait would deadlock.
+    /// until `timeout` has passed. Returns a `Cycle` error if waiting would deadlock.
     ///
-    /// Blocking on an async close is not allowed. For such a close, pass a description of the scope
-    /// or container as `async_close`. This method then returns an `AsyncRequired` error with that
-    /// description, instead of blocking.
+    /// If a future is doing the closing, blocking could hang, because that future may need this
+    /// thread in order to be polled. The caller reports that case by setting `async_close`, and
+    /// gets an `AsyncRequired` error at once. The string names the scope or container in the error
+    /// message.
     #[cold]
     pub fn block_on_close(
         self,
@@ -159,35 +159,40 @@ impl Watch {
 /// possible deadlocks.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Search {
-    /// The deadlock search reports only cycles that it can prove. It assumes that a waiting caller
-    /// delays only the constructions and closes on that caller's own stack.
+    /// The search reports only deadlocks that it can prove. It relies on one fact: a constructor or
+    /// dispose hook cannot finish while a call that it made is still waiting. It makes no guess
+    /// about whether user code is waiting for another thread.
     Certain,
-    /// The deadlock search also reports cycles that it cannot prove. For example, a constructor
-    /// passes a `Lazy` to another thread, and that thread waits for the constructor to finish. This
-    /// is a deadlock only if the constructor also waits for the thread, so the search assumes that
-    /// it does.
+    /// The search reports possible deadlocks as well as proven ones. For example, a constructor
+    /// passes a `Lazy` to another thread, which uses it to wait for the service under construction.
+    /// That is a deadlock if the constructor is in turn waiting for the thread. The container
+    /// cannot see whether that is so, and assumes the worst.
     Suspected,
 }
 
 /// Describes one waiting caller for deadlock detection: the work that the caller waits for, and the
 /// work that cannot finish until the caller continues.
 struct Wait {
-    /// The constructions and closes that might be unable to finish until this wait ends, outermost
-    /// first. The list ends with the work that the waiting caller itself has in progress.
+    /// The operations that this waiting caller may be holding up. Each operation is either building
+    /// a service, or closing a container or scope. They are listed in the order in which they
+    /// called one another, so the list ends with those that the caller itself is running.
     // If the caller is resolving a handle such as `Lazy`, the list begins with the constructions
     // that were in progress when the handle was created.
     frames: Vec<Frame>,
-    /// The times at which a handle, such as a `Lazy`, saw constructions in progress. There is one
-    /// time for each entry at the start of `frames` that was copied from the handle. Deadlock
-    /// detection uses the times to ignore a construction that has failed since then.
+    /// Timestamps for the first entries of `frames`, with matching indices. If the caller is
+    /// waiting through a `Lazy` or a similar type, those entries are the constructors that were
+    /// running when the `Lazy` was created. Each timestamp says when its entry was recorded, so
+    /// that deadlock detection can ignore a constructor that has failed since.
     // The remaining entries of `frames` come from the waiter's own stack, and have no timestamp.
     origin_seen_at: Vec<Epoch>,
     awaited: Awaited,
 }
 
 impl Wait {
-    /// Returns whether this wait began inside user code, such as a dispose hook, that runs while a
-    /// container or scope is closing. Closes can deadlock only through such a wait.
+    /// Returns whether the caller is waiting inside user code, such as a dispose hook, that a
+    /// closing container or scope has called. Apart from such code, a closing container or scope
+    /// waits only for its descendants, which cannot form a cycle. So any deadlock during closing
+    /// involves a caller for which this method returns `true`.
     // A close that is merely waiting for its nested scopes or child containers does not count.
     fn is_within_close(&self) -> bool {
         self.frames.iter().enumerate().any(|(position, frame)| {
@@ -196,9 +201,9 @@ impl Wait {
         })
     }
 
-    /// Checks whether the construction or close `work` is unable to finish until this wait ends. If
-    /// so, returns the chain of nested frames that leads from `work` to the waiting caller.
-    /// Otherwise returns `None`.
+    /// Checks whether this waiting caller is holding up `work`, which is the building of a service
+    /// or the closing of a container or scope. If so, returns the chain of nested operations that
+    /// begins with `work` and leads to the caller. Otherwise returns `None`.
     fn blocked_chain(&self, work: Awaited, search: Search) -> Option<&[Frame]> {
         let position = self.frames.iter().rposition(|&frame| frame == work.frame)?;
         let is_blocked = match self.origin_seen_at.get(position) {
@@ -219,13 +224,15 @@ static WAITS: Mutex<WaitTable> =
 /// A table of the callers that are waiting for a construction or close, used to detect deadlocks.
 /// Given an unfinished construction or close, the table finds the waits that are holding it up.
 struct WaitTable {
-    /// An index from each unfinished construction or close (a `Frame`) to the waits that may be
-    /// holding it up. The second part of the key is the wait's serial number, so that one frame can
-    /// have several waits.
+    /// The waiting callers, indexed by each operation that they may be holding up. An operation (a
+    /// `Frame`) is the building of a service, or the closing of a container or scope. The key also
+    /// has a number that is unique to the waiting caller, so that several callers can be listed
+    /// under one operation.
     by_frame: BTreeMap<(Frame, u64), Arc<Wait>>,
-    /// The number of waits in the table that began inside a dispose hook, or inside other user code
-    /// that runs during a close. Closes can deadlock only through such a wait. So while the number
-    /// is zero, a caller that waits for a close can skip the deadlock search.
+    /// The number of callers that are waiting inside user code, such as a dispose hook, that a
+    /// closing container or scope has called. Apart from such code, a closing container or scope
+    /// waits only for its descendants, which cannot form a cycle. So while no such caller exists,
+    /// waiting for a container or scope to close needs no deadlock check.
     within_closes: usize,
 }
 
