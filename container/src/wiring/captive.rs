@@ -187,17 +187,22 @@ fn check_disposable(wiring: &Wiring, dependents: &Dependents, findings: &mut Fin
     }
 }
 
-/// Returns a table with an element for each graph node, which is `Some` if `is_captive` returns true for the node. The
-/// caller uses the table to mark the services that a singleton must not keep alive, such as all scoped services.
+/// Returns a table that marks the services which a singleton must not keep alive, such as all scoped services. The
+/// table has one element for each graph node, and `is_captive` chooses the nodes to mark. A marked element is `Some`,
+/// and contains a dependency path that starts and ends at the node itself.
 fn mark_captives(wiring: &Wiring, is_captive: &dyn Fn(usize) -> bool) -> Routes {
     (0..wiring.nodes.len())
         .map(|node| is_captive(node).then_some(Route { next: None, captive: node }))
         .collect()
 }
 
-/// Extends the table `routes`, which marks the services that a singleton must not keep alive, such as scoped services.
-/// This function also marks each transient or per-resolve service that depends on a marked service, at any depth.
-/// Dependencies for which `is_followed` returns false are ignored.
+/// Finds the services through which a singleton would indirectly keep a short-lived service, such as a scoped one,
+/// alive.
+///
+/// `routes` has one element for each graph node. On entry, only the elements of the short-lived services are `Some`.
+/// This function fills in the element of each transient or per-resolve service that depends on a short-lived service,
+/// directly or through other transient or per-resolve services. It ignores the dependencies for which `is_followed`
+/// returns false.
 fn extend_routes(
     wiring: &Wiring,
     dependents: &Dependents,
@@ -280,13 +285,14 @@ fn report(wiring: &Wiring, problem: Error, path: &[usize], help: &str, findings:
     findings.report_path(problem.line(chain).help(help), path);
 }
 
-/// Makes the build report print one summary in place of several errors about the same short-lived service. For example,
-/// if five singletons take one scoped `Session`, the real mistake is probably the lifetime of `Session`.
+/// Makes the build report print one summary in place of several errors that have the same cause. Each error says that a
+/// long-lived service would keep a short-lived dependency beyond that dependency's lifetime. For example, if five
+/// singletons take one scoped `Session`, the real mistake is probably the lifetime of `Session`.
 ///
-/// - `captures` describes the errors, which must be the last problems that were added to `findings`.
-/// - `dependencies_allow_singleton` says whether the short-lived service could become a singleton, given its own
-///   dependencies.
-/// - `fix_for_captors` is the hint that says how to change the long-lived services instead.
+/// `captures` describes the errors. They must be the last problems in `findings`, because this function finds them by
+/// counting back from the end. `dependencies_allow_singleton` says whether the short-lived service could become a
+/// singleton, given its own dependencies. `fix_for_captors` is the hint that says how to change the long-lived services
+/// instead.
 fn summarize(
     wiring: &Wiring,
     captures: &[Capture],

@@ -13,15 +13,16 @@ use crate::key::{Key, Name};
 use crate::registrations::{Binding, Descriptor, Registry, Selection};
 use crate::sorting::sort_by_number;
 
-/// The index that finds the registrations which provide a given service type. Factories of that type are listed
-/// separately, according to the type of the run-time argument that they take.
+/// The index that finds the registrations which provide a given service type. Some constructors take an argument that
+/// the caller passes at run time, so a lookup gives the type of that argument as well as the service type.
 #[derive(Default)]
 pub(crate) struct Catalog {
     /// The list of all bindings (the types that registrations provide). Each element says which registration has the
     /// binding. Other code identifies a binding by its index in this list, which is called the binding's id.
     pub indexed_bindings: Vec<IndexedBinding>,
-    /// The lists of registrations that lookups choose from, in order of first registration. Each service type has its
-    /// own list. Factories of that type have a further list for each type of run-time argument.
+    /// The registrations, grouped into the lists that lookups choose from. Two registrations share a list if they
+    /// provide the same service type, and their constructors take the same type of run-time argument, or none. A new
+    /// list is appended when its first registration is indexed.
     pub candidate_lists: Vec<Candidates>,
     /// Maps a requested service to the index of its list of registrations in `candidate_lists`.
     by_key: FxHashMap<Key, usize>,
@@ -75,7 +76,8 @@ pub(crate) enum Miss {
     Missing,
     /// Several registrations have the type, and none is the default.
     Ambiguous,
-    /// The lookup asked for a type's default, but `select` chose a name that no registration has. The mistake is
+    /// The lookup gave no name, and the registration that the user chose for such lookups does not exist. The user
+    /// makes that choice by passing a registration's name to the builder's `select` method. The unknown name is
     /// reported once for the call of `select`, and not for each failed lookup.
     Misselected,
 }

@@ -26,12 +26,12 @@ pub(super) enum Conflict {
     SelectedTwice(Selection, Selection),
 }
 
-/// Adds a problem to `findings` for each of these mistakes:
+/// Adds problems to `findings` for registrations and builder calls that contradict each other or have no target.
 ///
-/// - Each element of `conflicts`. These mistakes were found earlier, while applying `remove`, `select` and `replacing`.
-/// - A decorator, or a call of `select` or `remove_decorators`, matches nothing.
-/// - Several registrations of one type have the same name.
-/// - Several registrations of one type are marked `as_default`.
+/// `conflicts` lists the mistakes that were found earlier, while applying `remove`, `select` and `replacing`, and each
+/// becomes a problem. This function also reports each decorator that wraps nothing, and each call of `select` or
+/// `remove_decorators` that matches nothing. Finally, it reports registrations of one type that share a name, and types
+/// that have several registrations marked `as_default`.
 pub(super) fn report(
     wiring: &Wiring,
     conflicts: Vec<Conflict>,
@@ -219,10 +219,11 @@ fn report_repeated_names(wiring: &Wiring, candidates: &Candidates, findings: &mu
 }
 
 /// Reports an `Ambiguous` problem if several registrations of one type are marked `as_default`, and no call of `select`
-/// chooses between them.
+/// chooses between them. Also records those registrations in `findings`, so that the dependency graph shows them as
+/// faulty.
 ///
-/// `has_dependents` says whether anything asks for the type's default. If so, the same error is already reported for
-/// that request. To avoid a duplicate, this function then only marks the registrations as faulty in `findings`.
+/// `has_dependents` says whether anything asks for the type without giving a name. Such a lookup fails with its own
+/// `Ambiguous` problem, so this function then records the registrations but does not add a second problem.
 fn report_several_defaults(
     wiring: &Wiring,
     candidates: &Candidates,

@@ -17,7 +17,9 @@ use crate::registrations::{Cardinality, DecoratorTarget, DependencySpec, Form, S
 /// declarations, such as calls of `require`, that ask for the service.
 const SHOWN_CHAINS: usize = 4;
 
-/// The largest number of consecutive services that an error shows in a line such as "needed by A -> B -> C".
+/// The length at which an error cuts off a chain of dependents, such as "needed by A -> B -> C". The length is counted
+/// in services. A chain that was cut off also shows, in addition to this number, the top-level service at which it
+/// starts.
 const SHOWN_LINKS: usize = 8;
 
 /// A service that is asked for but is missing or ambiguous, together with everything that asks for the service.

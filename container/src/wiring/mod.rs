@@ -1,12 +1,12 @@
 //! Turns a builder's registrations into a dependency graph, called the wiring, and finds every problem in that graph.
 //!
-//! [`Wiring::check`] runs these submodules in order:
+//! [`Wiring::check`] runs the submodules in order. First, `by_value` and `options` work out each registration's
+//! dependencies, name, lifetime and provided types. Then `normalize` applies `remove`, `select`, `if_absent` and
+//! `replace`, and `catalog` indexes the remaining registrations by type and name.
 //!
-//! 1. `by_value` and `options` work out each registration's dependencies, name, lifetime and provided types.
-//! 2. `normalize` applies `remove`, `select`, `if_absent` and `replace`.
-//! 3. `catalog` indexes the remaining registrations by type and name.
-//! 4. `edges` looks up the service for each parameter, and `requirements` for each call such as `require`.
-//! 5. `conflicts`, `edges`, `order`, `captive` and `warnings` report mistakes. `help` writes their hints.
+//! Next, `edges` looks up the service for each parameter. `requirements` looks up the services that the application
+//! declared with a call such as `require`. Finally, `conflicts`, `edges`, `order`, `captive` and `warnings` report
+//! mistakes, and `help` writes the hints for those reports.
 //!
 //! No code in this module is generic over a service type or constructs a service. Every pass takes time that is linear
 //! in the number of registrations and edges.
@@ -59,8 +59,9 @@ pub(crate) struct Wiring {
     /// derived from the container, with `fork` or `child`, starts from a copy of this registry.
     pub registry: Registry,
     pub catalog: Catalog,
-    /// The nodes of the graph. The first nodes are the registrations, so a registration and its node have the
-    /// same index. Each further node is the stack of decorators around one type that a registration provides.
+    /// The nodes of the graph. The first nodes are the registrations, so a registration and its node have the same
+    /// index. The remaining nodes apply decorators. A registration can provide several types, and gets one such node
+    /// for each type that is decorated.
     pub nodes: Vec<WiringNode>,
     /// The indexes of all nodes, ordered so that each node follows the dependencies that must be built before it.
     pub order: Vec<usize>,

@@ -91,9 +91,10 @@ fn apply_removals(registry: &mut Registry, conflicts: &mut Vec<Conflict>) {
 }
 
 /// Returns the first call of `remove` that removes the registration `descriptor`, or `None` if the registration stays.
-/// A call removes the earlier registrations that build or provide the type that the call names.
+/// `remove::<T>()` removes each earlier registration that constructs a `T` or can be resolved as a `T`.
 ///
-/// `by_service` maps each type to the positions of its calls in `removals`, in ascending order.
+/// `removals` lists all the calls of `remove`. `by_service` maps each type `T` to the positions of the `remove::<T>()`
+/// calls in that list, in ascending order.
 fn first_removal_of<'a>(
     descriptor: &Descriptor,
     removals: &'a [Removal],
@@ -130,10 +131,11 @@ fn merge_inputs(descriptors: &mut Vec<Descriptor>) {
     }
 }
 
-/// Keeps one call of `select` for each type. `select` chooses a type's default registration by name.
+/// Reduces `selections` to one entry for each service type. Each entry records a call of the builder's `select` method,
+/// which names the registration to use when a lookup gives no name.
 ///
 /// A builder's own choice overrides a choice that it inherited from another container. If one builder chooses two
-/// different names, the mistake is added to `conflicts`.
+/// different names for a type, the mistake is added to `conflicts`.
 fn merge_selections(selections: &mut Vec<Selection>, conflicts: &mut Vec<Conflict>) {
     let mut positions = FxHashMap::default();
     for selection in std::mem::take(selections) {
@@ -152,8 +154,9 @@ fn merge_selections(selections: &mut Vec<Selection>, conflicts: &mut Vec<Conflic
     }
 }
 
-/// Disables each fallback (a registration marked `if_absent`) for the services that are already provided. A service is
-/// already provided if an ordinary registration, or an earlier fallback, has the same type and name.
+/// Stops fallbacks (registrations marked `if_absent`) from providing services that are already provided. A service is
+/// already provided if an ordinary registration, or an earlier fallback, has the same type and name. A fallback that
+/// provides several types loses only the types that are already provided, and keeps the rest.
 fn drop_unused_fallbacks(descriptors: &mut [Descriptor]) {
     let mut taken = FxHashSet::default();
     for (.., binding) in all_bindings(descriptors) {

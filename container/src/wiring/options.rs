@@ -119,9 +119,12 @@ fn takes_argument(descriptor: &Descriptor) -> bool {
     descriptor.kind == Kind::Factory || descriptor.constructed.takes_argument()
 }
 
-/// Sets a registration's lifetime from its options, such as `.singleton()`. Adds an error to `errors` if the
-/// registration cannot have the chosen lifetime. An existing value must be a singleton, and a constructor that takes a
-/// run-time argument must be transient.
+/// Sets a registration's lifetime from its options, such as `.singleton()`, or adds an error to `errors` if the
+/// registration cannot have that lifetime.
+///
+/// If the user registered an instance instead of a constructor, it must be a singleton, because the container cannot
+/// build a second one. A constructor that takes a run-time argument must be transient, because a cached instance would
+/// ignore every argument after the first.
 fn apply_lifetime(
     descriptor: &mut Descriptor,
     options: &[ChosenOption],

@@ -9,8 +9,10 @@ use crate::key::{Key, Type};
 use crate::registrations::{Binding, Descriptor, Kind, Registry};
 
 /// An index for finding the factories of a service type, so that a mock can replace them. A factory is a registration
-/// whose constructor takes a run-time argument. Each value lists positions in [`Catalog::candidate_lists`], one for
-/// each type of argument.
+/// whose constructor takes a run-time argument.
+///
+/// [`Catalog::candidate_lists`] groups the registrations by service type and argument type. This index maps a service
+/// type to the positions of the groups that contain its factories.
 type Factories = FxHashMap<Type, Vec<usize>>;
 
 /// Puts each replacement (a registration made with `replace` or `.replacing()`) in the place of the service that it
@@ -84,7 +86,8 @@ pub(super) fn apply(registry: &mut Registry, conflicts: &mut Vec<Conflict>) {
 /// replacement. The replacement inherits the target's name, its position in a `Vec` of services, and its `as_default`
 /// mark.
 ///
-/// `descriptor` is the index of the replacing registration, and `index` selects one of the types that it provides.
+/// The replacement is `descriptors[descriptor]`. It may provide several service types, and `index` is the position of
+/// the type that takes the place of `target`.
 fn take_over(
     descriptors: &mut [Descriptor],
     target: &mut IndexedBinding,
@@ -108,11 +111,13 @@ fn take_over(
     target.binding = index;
 }
 
-/// Returns the lookup index entries for a mock that was registered as an existing value.
+/// Returns the bindings of a mock that was registered as an instance instead of a constructor. A binding says which
+/// lookups find a registration: it has a service type, and the type of the run-time argument that the caller passes.
 ///
-/// Usually the mock has one entry for each type that it provides. If the mock replaces factories, it gets one entry for
-/// each factory's argument type. For example, after `replace::<Report>(mock)`, a `Factory<Report, Month>` ignores its
-/// argument and returns the mock.
+/// Usually the mock's bindings are unchanged. But if the mock replaces constructors that take a run-time argument, it
+/// gets a binding for each of their argument types, so that the same lookups find the mock. For example, after
+/// `replace::<Report>(mock)`, a `Factory<Report, Month>` finds the mock. The mock is already built, so the `Month` is
+/// ignored.
 fn bindings_of_ready_mock(
     mock: &Descriptor,
     descriptors: &[Descriptor],

@@ -1,5 +1,5 @@
-//! Checks that the services which the application resolves itself are registered. The application declares those
-//! services, called requirements, with `require`, `require_named` or `handler`.
+//! Checks that every requirement has a registration. A requirement is a service that application code gets directly
+//! from the container. The application declares its requirements with `require`, `require_named` or `handler`.
 
 use std::any::TypeId;
 
@@ -110,9 +110,10 @@ impl Wiring {
         }
     }
 
-    /// Returns the service type `T` of a web handler's parameter `Inject<T>`, or `None` if no known type matches.
-    /// `namesakes` lists the known types that have the same name as `T`. `parameter_id` is the `TypeId` of `Inject<T>`,
-    /// if available, and identifies the right type exactly.
+    /// Works out which service type a web handler's parameter `Inject<T>` asks for, or returns `None` if no known type
+    /// matches. The handler reveals only the name of `T`, and several types can share a name. `namesakes` lists the
+    /// known types with that name. `parameter_id` is the `TypeId` of `Inject<T>`, if available, and identifies the
+    /// right type exactly.
     fn injected_type(&self, namesakes: &[Type], parameter_id: Option<TypeId>) -> Option<Type> {
         let mut namesakes = namesakes.iter().copied();
         if parameter_id.is_some() {

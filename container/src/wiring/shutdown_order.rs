@@ -18,11 +18,15 @@ use super::passes::{strongly_connected_components, successors_first};
 /// handle such as `Lazy`, which may build the dependency later.
 pub(crate) type DependencyEdge = (usize, bool);
 
-/// Returns the order in which to dispose or stop instances, so that each instance goes before its dependencies.
+/// Returns the order in which to dispose instances or stop their background tasks, so that each instance goes before
+/// its dependencies.
 ///
-/// `instances` has the graph node of each instance, oldest first. The result is a list of indexes into `instances`. The
-/// callback `edges` returns the dependencies of a graph node. It flags each dependency that is taken through a handle
-/// such as `Lazy`.
+/// `instances` lists the instances, oldest first, and represents each by the graph node of its service. The result is a
+/// list of indexes into `instances`.
+///
+/// The callback `edges` returns the dependencies of a graph node. Each comes with a `bool` that is true if the
+/// dependency is taken through a handle such as `Lazy`. Such a dependency may be newer than its dependent, so it is
+/// explicitly ordered after the dependent. Otherwise the newest instance goes first.
 pub(crate) fn dependents_first(
     instances: &[usize],
     edges: &mut dyn FnMut(usize) -> Vec<DependencyEdge>,
@@ -88,10 +92,11 @@ pub(crate) fn components_of(successors: &[Vec<usize>]) -> Vec<usize> {
     strongly_connected_components(&order, |vertex| predecessors[vertex].iter().copied())
 }
 
-/// Returns a graph of the constraints on the order of disposal, as an adjacency list. Vertex `i` stands for
-/// `instances[i]`. If a path leads from instance A to instance B, then A must be disposed or stopped before B.
+/// Returns a graph, as an adjacency list, that says which instances must be shut down before which others. If a path
+/// leads from instance A to instance B, then A must be shut down first.
 ///
-/// `instances` lists the service of each instance, and the callback `edges` returns the dependencies of a service.
+/// The parameter `instances` has one element for each instance, which is the id of that instance's service. Vertex `i`
+/// of the result stands for the instance at position `i`. The callback `edges` returns the dependencies of a service.
 fn precedence_graph(
     instances: &[usize],
     edges: &mut dyn FnMut(usize) -> Vec<DependencyEdge>,

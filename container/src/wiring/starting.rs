@@ -75,8 +75,13 @@ impl Wiring {
         needs_await
     }
 
-    /// Returns a flag for each graph node that says whether the application needs the node. With the builder option
-    /// `start_required`, only the flagged singletons are built at start-up. `needs_await` says which nodes are async.
+    /// Returns one `bool` for each graph node. With the builder option `start_required`, a singleton is built at
+    /// start-up only if its `bool` is true.
+    ///
+    /// The `bool` is true for services that are eager, have a background task or are declared with `require`, and for
+    /// the dependencies that are sure to be built with them. It is also true for an async service that they only might
+    /// resolve later, because a sync call such as `Lazy::get` could not build that service. `needs_await` says which
+    /// nodes are async.
     fn required_at_start(&self, needs_await: &[bool]) -> Vec<bool> {
         // A sync service is flagged only if the application is sure to build it. An async service is flagged even if it
         // only might be resolved, because a later sync call such as `Lazy::get` could not build it.

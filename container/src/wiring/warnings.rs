@@ -53,16 +53,17 @@ impl Wiring {
         warnings
     }
 
-    /// Returns the graph nodes of the registrations that get a warning for providing an unused wrapper type, such as a
-    /// `Result` or an `Arc`. Other checks skip those registrations, so that one mistake is not reported twice.
+    /// Returns the graph nodes of the registrations that get a warning because they provide a wrapper, such as
+    /// `Result<T, E>` or `Arc<T>`, where the user probably meant `T`. The warning is given only if no service depends
+    /// on the wrapper. Other checks skip those registrations, so that one mistake is not reported twice.
     pub(super) fn registrations_with_warnings(&self) -> FxHashSet<usize> {
         let warnings = self.unused_wrapper_warnings(&self.dependents());
         warnings.into_iter().map(|(node, _)| node).collect()
     }
 
-    /// Returns the warnings for registrations that provide a `Result`, an `Arc`, a `Box` or a future that nothing
-    /// depends on. The user probably meant to register the value inside. Each warning is paired with the registration's
-    /// graph node.
+    /// Returns warnings for registrations that provide a wrapper where the user probably meant to register the value
+    /// inside. A wrapper is a `Result`, an `Arc`, a `Box` or a future. A registration gets the warning only if no
+    /// service depends on it. Each warning is paired with the registration's graph node.
     fn unused_wrapper_warnings(&self, dependents: &Dependents) -> Vec<(usize, Error)> {
         // Maps the name of a service type to the first parameter that asks for that type and receives nothing.
         let mut empty_parameters = FxHashMap::default();
@@ -139,12 +140,12 @@ impl Wiring {
         None
     }
 
-    /// Returns a warning if a service would forward calls to itself until the stack overflows. For example, a service
-    /// takes a `Lazy<dyn Mailer>`, but is itself the default implementation of `dyn Mailer`.
+    /// Returns a warning if a service takes a handle, such as `Lazy`, that unintentionally resolves to the service
+    /// itself. For example, a `dyn Mailer` takes a `Lazy<dyn Mailer>` in order to pass its calls on to another mailer.
+    /// If the `Lazy` resolves to the same mailer, each call recurses until the stack overflows.
     ///
-    /// - `index` is the service's graph node.
-    /// - `dependency` is the parameter to check.
-    /// - `target` identifies the service that the parameter receives.
+    /// `index` is the service's graph node, and `dependency` is the parameter to check. `target` identifies the service
+    /// that the parameter receives.
     fn forwards_to_itself(
         &self,
         index: usize,

@@ -268,8 +268,9 @@ impl<'a> Hints<'a> {
         true
     }
 
-    /// Returns the lines of the error for a replacement whose `name` matches none of the registrations in `candidates`.
-    /// The lines list the known names and suggest a fix.
+    /// Returns the lines of the error for a registration, such as a mock, that is meant to replace the service called
+    /// `name`, when no service has that name. `candidates` are the registrations of the wanted type. The lines list
+    /// their names and suggest a fix.
     fn for_replacement_name(
         &self,
         candidates: &Candidates,

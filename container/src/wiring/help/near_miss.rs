@@ -154,8 +154,10 @@ pub(super) fn compare<'a>(wanted: &Wanted<'_>, descriptor: &'a Descriptor) -> Op
     near_misses.min_by_key(|near_miss| near_miss.mismatch)
 }
 
-/// Compares the name of a registration with the wanted name, given that the types already match. Returns a `NearMiss`
-/// if the registration lacks a name that is needed, or if its name looks misspelled. Returns `None` otherwise.
+/// Checks whether a registration of the wanted type fails to match a lookup only because of a likely mistake in its
+/// name. Returns a `NearMiss` if the lookup accepts only named registrations and this registration has no name. Also
+/// returns a `NearMiss` if the registration's name looks like a misspelling of the wanted name. Returns `None`
+/// otherwise.
 fn compare_names<'a>(
     wanted: &Wanted<'_>,
     descriptor: &'a Descriptor,

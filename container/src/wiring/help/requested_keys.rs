@@ -14,8 +14,9 @@ pub(in crate::wiring) struct RequestedKeys {
     /// The services that some decorator asks for without a name. The hint for an ambiguous service must not propose
     /// `.using(name)` for these services, because decorators do not have that option.
     pub(super) defaults_of_decorators: FxHashSet<Key>,
-    /// The services that automatically registered types ask for without a name. The hint for an ambiguous service must
-    /// not propose `.using(name)` for these services, because `register_auto` takes no options.
+    /// The services that are requested without a name by a constructor that `register_auto` registered. If such a
+    /// service is ambiguous, the error's hint must not propose choosing one with `.using(name)`, because
+    /// `register_auto` takes no options.
     pub(super) defaults_of_auto_types: FxHashSet<Key>,
 }
 

@@ -85,8 +85,9 @@ impl Wiring {
         advice
     }
 
-    /// Returns a flag for each registration that says whether it is injected somewhere, or is declared as needed by a
-    /// call such as `require`. Being wrapped by a decorator does not count as a use.
+    /// Returns one `bool` for each registration, which is true if the registration is used. A registration is used if
+    /// some parameter receives it, or if the application declares that it needs it, with a call such as `require`.
+    /// Being wrapped by a decorator does not count as a use.
     fn used_registrations(&self) -> Vec<bool> {
         let mut is_used = vec![false; self.registry.descriptors.len()];
         for node in &self.nodes {

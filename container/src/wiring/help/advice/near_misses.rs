@@ -18,9 +18,9 @@ use crate::wiring::type_names::{
 };
 use crate::wiring::{Miss, Wiring};
 
-/// The largest number of optional parameters that an unused registration is compared with, in each list of the
-/// [`Index`]. The comparisons look for a parameter that the registration was meant for. The limit keeps the running
-/// time of `graph()` linear in the number of registrations.
+/// Limits the search for the optional parameter that an unused registration was meant for. The search reads a few lists
+/// of parameters, such as those that ask for a similar type, and checks at most this many parameters in each list. The
+/// limit keeps the running time of `graph()` linear in the number of registrations.
 const MAX_COMPARISONS: usize = 64;
 
 /// The result of the search for registrations that almost match an `Option`, a `Vec` or a `Named` parameter.
@@ -63,7 +63,8 @@ enum Found {
     /// The parameter is an `Option` that will be `Some`, and its service is an ordinary registration, not an
     /// `.if_absent()` fallback.
     Service,
-    /// The parameter is a collection (a `Vec` or a `Named`) that will contain at least one service.
+    /// The lookup for a collection parameter (a `Vec` or a `Named`) found at least one service, so the collection is
+    /// not empty.
     Members,
 }
 
@@ -122,20 +123,23 @@ impl<'a> Index<'a> {
     }
 }
 
-/// The decision on how to report a registration that almost matches an optional dependency: as advice of its own, or
-/// only as a suggestion inside other advice. The variants are ordered from the most to the least certain.
+/// Says how to tell the user about a registration that almost matches an optional parameter, for example because its
+/// name is misspelled. The choice depends on how likely the mismatch is to be a mistake. The variant for the likelier
+/// mistake sorts first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Verdict {
-    /// The almost matching registration is very likely a mistake, so it gets its own piece of advice.
+    /// Always tell the user that a registration narrowly fails to match an optional parameter, because the mismatch is
+    /// very likely a mistake.
     Advise,
-    /// The almost matching registration is only possibly a mistake. Its fix is shown only if the registration is
-    /// reported as unused anyway.
+    /// Print no separate message about a registration that narrowly fails to match an optional parameter, because the
+    /// mismatch may be intended. Another check reports unused registrations. If that check reports this registration,
+    /// its message also suggests how to fix the mismatch.
     Suggest,
 }
 
 impl OptionalDependency<'_> {
-    /// Decides how to report a registration that almost matches this dependency: as advice of its own, or only as a
-    /// suggestion inside other advice. Returns `None` if the difference is probably intended.
+    /// Decides how to tell the user about a registration that almost matches this dependency. Returns `Advise` if the
+    /// mismatch is very likely a mistake, `Suggest` if it might be a mistake, and `None` if it is probably intended.
     fn judge(&self, wiring: &Wiring, near_miss: &NearMiss<'_>) -> Option<Verdict> {
         // Users' tests assert that there is no advice, so a false alarm would break them. A guess that rests only on
         // type names therefore never gets its own advice.
@@ -201,9 +205,10 @@ impl OptionalDependency<'_> {
         }
     }
 
-    /// Returns whether correcting the type of an almost matching registration could make this dependency receive it.
-    /// The result is `false` if the names would still not match. For example, the dependency asks for "primary", but
-    /// the registration is named "replica".
+    /// Returns whether this dependency could receive the registration in `near_miss` once the user has corrected the
+    /// registration's type. A lookup can also depend on a registration's name, so the right type is not always enough.
+    /// For example, the result is `false` if the dependency asks for the name "primary" and the registration is named
+    /// "replica".
     fn could_select(&self, wiring: &Wiring, near_miss: &NearMiss<'_>) -> bool {
         if self.wanted.cardinality != Cardinality::OneIfAny {
             return true;

@@ -15,9 +15,9 @@ use crate::wiring::Wiring;
 const CALL_ONCE: &str =
     "call the function that has this line once, as services.include(function) does";
 
-/// A key for detecting duplicate registrations. Two registrations build equal services if they have the same
-/// constructor, and its parameters ask for the same names. A constructor that captures variables has no key, because
-/// the captured values may differ.
+/// A key for detecting duplicate registrations, which describes how a registration builds its service. The key consists
+/// of the constructor and, for each parameter, the name of the registration that the parameter asks for, if any. A
+/// constructor that captures variables has no key, because the captured values may differ.
 #[derive(PartialEq, Eq, Hash)]
 struct Construction<'a> {
     /// The type of the constructor function.
@@ -27,8 +27,9 @@ struct Construction<'a> {
 }
 
 impl<'a> Construction<'a> {
-    /// Returns the key by which duplicates of this registration are detected. Returns `None` if the constructor
-    /// captures variables, because closures of one type can then build different services, as they do in a loop.
+    /// Returns the key by which duplicates of this registration are detected, or `None` if the constructor captures
+    /// variables. The key identifies a constructor by its type, which says nothing about captured values. For example,
+    /// a loop that registers `move || Worker::new(id)` uses one closure type, but each `id` gives a different service.
     fn of(descriptor: &'a Descriptor) -> Option<Self> {
         let constructor = descriptor.stateless?();
         let names = descriptor.dependencies.iter().map(|dependency| dependency.name.as_deref());
@@ -67,8 +68,9 @@ impl Wiring {
         advice
     }
 
-    /// Returns advice for each source line that registers an identical service more than once. Services with tasks
-    /// are left to [`Self::repeated_tasks`].
+    /// Returns advice for each source line that runs more than once and registers an identical service each time. That
+    /// happens, for example, when a setup function is called twice. Services that run a background task are skipped,
+    /// because [`Self::repeated_tasks`] checks those.
     pub(super) fn repeated_registrations(&self) -> Vec<Advice> {
         let mut counts = FxHashMap::default();
         let mut advice = Vec::new();

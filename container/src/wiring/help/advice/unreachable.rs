@@ -78,8 +78,9 @@ impl Wiring {
         Some(format!(".require_named::<{service}>({:?})", binding.name.as_ref()?))
     }
 
-    /// Returns a type `T` such that `require::<T>()` refers to this registration. Returns `None` if there is no such
-    /// type, because the registration takes a run-time argument or is not the default of any type.
+    /// Returns a type `T` such that `require::<T>()` refers to this registration, or `None` if there is no such type.
+    /// That call looks up `T` without a name and without a run-time argument. So the result is `None` if the
+    /// constructor takes such an argument, or if no lookup without a name chooses this registration.
     pub(in crate::wiring) fn requirable_as(&self, descriptor: &Descriptor) -> Option<Type> {
         let is_default = |binding: &&Binding| {
             let Ok(default) = self.catalog.find(&binding.key, None) else { return false };
@@ -112,9 +113,12 @@ impl Wiring {
         }
     }
 
-    /// Returns the hint for a seemingly unused registration that `require` cannot refer to, such as a factory. The hint
-    /// proposes to inject the registration into a service that is declared with `require`, so that the registration
-    /// counts as used. The hint includes the parameter type to write.
+    /// Returns a hint that says how to make a seemingly unused registration count as used, by injecting it into another
+    /// service. The hint includes the parameter type to write.
+    ///
+    /// The usual fix is simpler: the application calls `require::<T>()` to declare that it resolves `T` itself. This
+    /// hint is for registrations which that call cannot identify. For example, the call cannot specify a constructor's
+    /// run-time argument.
     fn how_to_inject(&self, descriptor: &Descriptor) -> String {
         let Binding { key, name, .. } = &descriptor.bindings[0];
         let service = self.type_name(key.service);

@@ -13,8 +13,9 @@ use crate::wiring::{Wiring, WiringNode};
 /// shared, and to choose the lifetime to propose.
 #[derive(Clone, Copy, Default)]
 struct Demand {
-    /// The number of times that this service is injected into other services. For a transient, this is the number of
-    /// instances that those services cause to be built. The count saturates at 255.
+    /// The number of times that this service is injected into other services, saturating at 255. A transient dependent
+    /// counts once for each time that it is itself built. So if this service is transient, the count is the total
+    /// number of its instances that direct and indirect dependents need.
     count: u8,
     /// Whether a singleton, per-thread or pooled service asks for the service, directly or through transients.
     has_long_lived_dependent: bool,
@@ -188,9 +189,10 @@ impl Wiring {
         binding.is_default || candidates.is_some_and(|candidates| candidates.selected.is_some())
     }
 
-    /// Returns whether a constructor would get the same value twice if it had two parameters like `dependency`. That is
-    /// so if the service is cached, or if the parameters take clones of the service. `binding_id` identifies the
-    /// service. Returns `false` for parameters that resolve the service later, such as `Lazy`.
+    /// Returns whether injecting the service `binding_id` repeatedly through the parameter `dependency` gives the same
+    /// value each time. That is the case if the container caches the service. It is also assumed if the parameter takes
+    /// the service by value, as a `String` parameter does, because the parameter then receives a clone. Returns `false`
+    /// for a parameter that resolves the service later, such as `Lazy`.
     fn yields_equal_values(&self, dependency: &DependencySpec, binding_id: usize) -> bool {
         let lifetime = self.nodes[self.catalog.indexed_bindings[binding_id].node].lifetime;
         let is_cloned = dependency.by_value.is_some() && !dependency.is_arc_by_value();
