@@ -21,9 +21,10 @@ const MAX_NESTED_BUILDS: usize = 16;
 
 /// Calls `build_eager`, which constructs the eager singletons of the `new` container, and returns their errors.
 ///
-/// During the call, the global service locator is pointed at `new`, so that the constructors can resolve from that
-/// container. If the locator already has a container, this switch happens only if `new` was derived from that container
-/// by `fork` or `child`.
+/// The constructors may call `locator::resolve`, which normally uses a process-wide container. If `new` is a fork or
+/// child of that container, this function redirects those calls to `new`, so that the constructors get any mocks in
+/// `new`. It also redirects them if the locator has no container. An unrelated container stays in use, because `new` is
+/// not a substitute for it.
 pub(crate) fn around_eager_singletons(
     new: &Container,
     build_eager: &dyn Fn() -> Vec<Error>,
@@ -42,8 +43,9 @@ pub(crate) fn around_eager_singletons(
 
 /// Calls `close`, which closes the `new` container after a failed build, and returns the errors of that call.
 ///
-/// During the call, the global service locator uses the same container as it did for the eager singletons'
-/// constructors, because a dispose hook may call the locator too.
+/// Closing runs dispose hooks, which may call `locator::resolve` and should find the same services as the constructors
+/// did. So those calls are redirected to `new`, unless the locator is using a container of which `new` is not a fork or
+/// child.
 pub(crate) fn around_dispose_hooks(new: &Container, close: &dyn Fn() -> Vec<Error>) -> Vec<Error> {
     match begin_build(new) {
         Some(build) => with_override(new, build, close),
@@ -51,10 +53,12 @@ pub(crate) fn around_dispose_hooks(new: &Container, close: &dyn Fn() -> Vec<Erro
     }
 }
 
-/// Decides whether the locator should switch to the `new` container during `build()`. If so, returns a record of what
-/// the locator had before the switch.
+/// Decides whether `locator::resolve`, which normally uses a process-wide container, should use `new` while `new` is
+/// being built. If so, returns the state that is needed to fall back to the earlier container. Otherwise returns
+/// `None`.
 ///
-/// Returns `None` if the locator has an unrelated container, from which `new` was not derived by `fork` or `child`.
+/// `new` is used if there is no earlier container, or if `new` is a fork or child of that container and so may have
+/// mocks for its services. An unrelated container stays in use, because `new` is not a substitute for it.
 fn begin_build(new: &Container) -> Option<Arc<BuildInProgress>> {
     match Current::find() {
         Some(previous) if !new.root.ancestry.contains(previous.root()) => None,
@@ -71,11 +75,12 @@ fn with_override(
     locator_override::with(Some(LocatorOverride { root: new.open_ref(), build: Some(build) }), work)
 }
 
-/// Resolves `service` from the container that is being built. If that fails, tries the container that the locator had
-/// before the build.
+/// Resolves `service` for a call of `locator::resolve` that `build()` has redirected to the container being built. If
+/// that container fails, tries the container that the call would have used without the redirection.
 ///
-/// For a singleton, returns `Some` with the type-erased cached instance. For any other service, writes the instance to
-/// `out` and returns `None`.
+/// The result is delivered in one of two ways. A singleton's `Arc<T>` is already cached, so the function returns that
+/// type-erased cache entry in `Some`. Any other service's `Arc<T>` is written to `out`, and the function returns
+/// `Ok(None)`.
 #[cold]
 pub(super) fn resolve_or_fall_back(
     current: &Current,

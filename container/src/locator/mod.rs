@@ -1,4 +1,5 @@
-//! An optional process-wide container, for code that cannot receive its dependencies as parameters.
+//! An optional global service locator: a set of functions that resolve services from one process-wide container. The
+//! locator is for code that cannot receive its dependencies as parameters.
 //!
 //! Call [`install`] once at start-up, and then [`resolve`] from anywhere. A test can override the installed container
 //! with [`with`] or [`with_async`], without affecting the tests that run in parallel.
@@ -45,13 +46,15 @@
 //! | a container from which the builder descends, by `fork` or `child` | the new container, with the previous container as a fallback |
 //! | an unrelated container | that unrelated container |
 //!
-//! The fallback works in two ways:
+//! The fallback applies to [`resolve`]. If that call fails in the new container, and the previous container has the
+//! service, the call resolves from the previous container. So a replacement's constructor can ask for the very service
+//! that it replaces, and wrap it.
 //!
-//! - If [`resolve`] fails in the new container, and the previous container has the service, the call resolves from the
-//!   previous container. So a replacement's constructor can ask for the very service that it replaces, and wrap it.
-//! - [`current`] returns the new container, whose own methods have no fallback. If a constructor has called `current`
-//!   and any eager singleton fails, the failed singletons are tried once more with the previous container in the
-//!   locator. That second try is not made in a `build()` that a constructor of another `build()` has called.
+//! A constructor can also get the new container from [`current`] and resolve from it directly. Such a resolve bypasses
+//! the locator, so it fails if only the previous container has the service. For that reason, if a constructor has
+//! called `current` and any eager singleton fails, `build()` tries the failed singletons once more with the previous
+//! container in the locator. When a constructor starts another `build()`, only the outermost `build()` retries, so that
+//! the attempts do not multiply at each level.
 //!
 //! During `build()`, the previous container may have to build one of its own singletons. While that singleton's
 //! constructor runs, the locator uses the previous container. So the new container's mocks never end up in the previous
@@ -292,8 +295,9 @@ impl Current {
         }
     }
 
-    /// Returns the `build()` call in progress that has made the locator use this container. Returns `None` if the
-    /// container was installed, or was set by `locator::with`.
+    /// Returns the state of the running `build()` call, if that call has redirected `locator::resolve` to the container
+    /// that it is building. Returns `None` if the container in use was chosen with `locator::install` or
+    /// `locator::with`.
     #[inline]
     fn build(&self) -> Option<&BuildInProgress> {
         match self {
@@ -307,11 +311,15 @@ impl Current {
         Lookup { root: self.root(), scope: None, delegate: None }
     }
 
-    /// Resolves `service` from this container. If that fails during a `build()`, tries the container that the locator
-    /// had before the build.
+    /// Resolves `service` for a call of `locator::resolve`.
     ///
-    /// For a singleton, returns `Some` with the type-erased cached instance. For any other service, writes the instance
-    /// to `out` and returns `None`.
+    /// A running `build()` can redirect such calls to the container being built. If the resolve fails there, this
+    /// method tries the container that was in use before the redirection. That lets a replacement service fetch and
+    /// wrap the original.
+    ///
+    /// The result is delivered in one of two ways. A singleton's `Arc<T>` is already cached, so the function returns
+    /// that type-erased cache entry in `Some`. Any other service's `Arc<T>` is written to `out`, and the function
+    /// returns `Ok(None)`.
     fn resolve(&self, service: Type, out: OutParam<'_>) -> Result<Option<Instance>> {
         match self.build() {
             Some(build) if build.had_container => {
@@ -321,10 +329,12 @@ impl Current {
         }
     }
 
-    /// Resolves `service` from this container only, without trying any other container on failure.
+    /// Resolves `service` from the container that `self` refers to, and returns any error to the caller. Unlike the
+    /// `resolve` method, this method never retries a failure in a second container.
     ///
-    /// For a singleton, returns `Some` with the type-erased cached instance. For any other service, writes the instance
-    /// to `out` and returns `None`.
+    /// The result is delivered in one of two ways. A singleton's `Arc<T>` is already cached, so the function returns
+    /// that type-erased cache entry in `Some`. Any other service's `Arc<T>` is written to `out`, and the function
+    /// returns `Ok(None)`.
     fn resolve_without_fallback(
         &self,
         service: Type,

@@ -1,7 +1,8 @@
-//! Records the containers from which a container was derived, by `fork` or `child`.
+//! Records which containers a container was derived from, through `fork` or `child`.
 //!
-//! The global service locator needs this record. During `build()`, the locator switches from its current container to
-//! the new container only if the new container was derived from the current container.
+//! The `locator` module, which lets any code resolve services from a process-wide container, uses this record. While a
+//! fork or child of that container is being built, the locator resolves from the fork or child instead, so that the
+//! constructors get its mocks. The record tells such a build apart from the build of an unrelated container.
 
 use std::sync::{Arc, Weak};
 

@@ -36,20 +36,27 @@ pub(crate) struct LocatorOverride {
 pub(crate) struct BuildInProgress {
     /// The thread's locator override from before the `build()` call, if there was such an override.
     pub previous: Option<LocatorOverride>,
-    /// Whether the global service locator already had a container when this `build()` call began. If so, the locator
-    /// can fall back to that container when the new container fails to resolve a service.
+    /// Whether `locator::resolve` already had a container to resolve from before `build()` redirected it to the
+    /// container being built. If so, a resolve that fails in the container being built can be retried in the earlier
+    /// container.
     pub had_container: bool,
     /// The number of other `build()` calls that enclose this call on the same thread. Calls nest when the constructor
     /// of an eager singleton builds another container.
     pub nesting: usize,
-    /// Whether a constructor has called `locator::current()` during this `build()` call. If so, eager singletons that
-    /// fail may be retried with the container that the locator had before.
+    /// Whether a constructor has called `locator::current()`, which returns the process-wide container, while `build()`
+    /// was making that function return the container being built instead.
+    ///
+    /// The constructor may have expected a service that only the earlier container has. So if an eager singleton fails
+    /// and this flag is set, `build()` may undo the redirection and try that singleton again.
     was_current_called: AtomicBool,
 }
 
 impl BuildInProgress {
-    /// Creates the record of a `build()` call that is starting on this thread. The record saves what the global service
-    /// locator was using until now. `had_container` is `false` if the locator had no container at all.
+    /// Creates the state that `build()` keeps while it redirects this thread's `locator::resolve` calls to the
+    /// container being built. Call this function before the redirection, because it saves the thread's current setting
+    /// as a fallback.
+    ///
+    /// `had_container` says whether `locator::resolve` has any container to resolve from before the redirection.
     pub fn new(had_container: bool) -> Arc<Self> {
         let previous = current().as_deref().cloned();
         let outer_build = previous.as_ref().and_then(|previous| previous.build.as_ref());
@@ -100,11 +107,13 @@ pub(crate) fn adjust_for_owner(owner: &Arc<Root>) -> Option<Box<Restore<Rc<Locat
     Some(Box::new(Restore::new(&OVERRIDE, adjusted.map(Rc::new))))
 }
 
-/// Chooses which container the global service locator uses while the container `owner` runs a constructor. Returns the
-/// override to set, or `None` for the process-wide container.
+/// Chooses the container that `locator::resolve` uses while the container `owner` runs a constructor. A thread can
+/// override the process-wide container with another container, and `candidate` is this thread's current override.
+/// Returns the override to use during the constructor, or `None` to use the process-wide container.
 ///
-/// `candidate` is the thread's current override. It is not always suitable: if it is a test's child container, its
-/// mocks could end up in a singleton of `owner`.
+/// For example, `candidate` may be a test's child of `owner` that has mocks. A constructor that called
+/// `locator::resolve` would get a mock, and could store the mock in a singleton of `owner`. So in that case the
+/// function chooses `owner`.
 fn seen_by(owner: &Arc<Root>, mut candidate: &LocatorOverride) -> Option<LocatorOverride> {
     let owner_itself = |replaced: &LocatorOverride| {
         let root = OpenRef::try_new(owner.clone()).ok()?;

@@ -29,15 +29,17 @@ pub(crate) struct Root {
     pub plan: Plan,
     pub per_thread: PerThread,
     pub store: Store,
-    /// The container's references to the values from `Builder::instance` that have dispose hooks. Forks share those
-    /// values, and the reference counts decide which container disposes each value.
+    /// Counted references to the values that were registered with `Builder::instance` and have dispose hooks.
+    ///
+    /// A copy of this container made with `Container::fork` shares these values. Releasing the last reference to a
+    /// value runs its hooks, unless an explicit close has already run them.
     pub ready_instances: Mutex<Vec<ReadyInstanceRef>>,
     /// The queue of background jobs, such as the rollbacks of cancelled scopes. A child container shares its parent's
     /// queue.
     pub background: Arc<Background>,
     pub admission: Admission,
-    /// The weak references that a `Lazy`, `Factory` or similar value uses to reach this container without keeping it
-    /// open. The cell is filled when the first `Container` value is created.
+    /// Weak references to this state, through which a `Lazy` or `Factory` resolves services without keeping the
+    /// container open. The cell is empty until this state is first wrapped in the public `Container` type.
     pub(super) weak_shards: OnceCell<Arc<WeakShards>>,
     /// The observer that notifies `Container::run` of events such as a close, or `None` if `run` has never been called.
     pub run_observer: Mutex<Option<Arc<dyn RunObserver>>>,

@@ -21,8 +21,9 @@ use crate::sync::{self, AtomicBool};
 pub(crate) enum Role {
     /// An ordinary scope, such as a scope from `Container::scope` or the scope of a web request.
     Plain,
-    /// A scope that a `ScopeFactory` has opened, or a scope that is nested in such a scope. The role only affects the
-    /// text of the error for a scope input that was not provided.
+    /// A scope that was opened by a `ScopeFactory`, or is nested in such a scope. It behaves like an ordinary scope,
+    /// except for the wording of one error: the error for resolving a value that the user should have passed to the
+    /// scope but did not.
     OfFactory,
     /// The temporary scope of `Container::verify`. The scope is closed without awaiting, so it refuses to build a
     /// service that has an async dispose hook.
@@ -49,8 +50,10 @@ pub(crate) struct ScopeState {
     /// Whether a call of `run` or `run_async` on this scope has failed. The failure rolls the scope back, so any other
     /// such call on the same scope must return an error too.
     pub has_failed_run: std::sync::atomic::AtomicBool,
-    /// The ids of the axum or actix middleware layers that this scope's request has passed through. A layer uses the
-    /// ids to find the scopes of its own requests, when it waits for them to close.
+    /// The ids of the axum or actix middleware layers that handled the web request for which this scope was opened.
+    ///
+    /// A layer's `drained` method waits until the scopes of all that layer's requests have closed. The method finds
+    /// those scopes by looking for the layer's id in this list.
     #[cfg(any(feature = "actix", feature = "axum"))]
     pub layers: parking_lot::Mutex<smallvec::SmallVec<[u64; 1]>>,
     /// The scopes that are nested directly in this scope. The list is allocated when the first of them is opened.
@@ -60,7 +63,9 @@ pub(crate) struct ScopeState {
     /// The key of this scope in the list of scopes that its parent scope or its container keeps.
     key: AtomicUsize,
     parent: ParentRef<Self>,
-    /// The reference that keeps this scope's container open.
+    /// A strong reference to this scope's container, which keeps the container open. The container's reference count is
+    /// split into several counters, called shards, so that threads rarely contend. This reference is counted in one
+    /// shard.
     pub shard: Arc<Shard>,
 }
 

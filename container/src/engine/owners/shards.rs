@@ -28,8 +28,11 @@ pub(crate) struct Shard {
     pub index: usize,
 }
 
-/// The two references that a scope keeps to its container. `shard` keeps the container open. `poller_guard` keeps the
-/// container's unfinished background jobs from being dropped.
+/// A strong reference to a container, as held by a scope. The `shard` field keeps the container open, and the
+/// `poller_guard` field records that the holder can still run the container's background jobs.
+///
+/// The two are counted separately because a background job itself keeps the container alive. When the last
+/// `poller_guard` is gone, nobody can finish the jobs, so they are dropped to prevent a leak.
 #[derive(Clone)]
 pub(crate) struct ShardRef {
     pub shard: Arc<Shard>,
@@ -45,15 +48,16 @@ pub(crate) struct Shards([ShardRef; SHARDS]);
 pub(crate) struct WeakShards {
     pub root: Weak<Root>,
     all: Weak<Shards>,
-    /// Weak references to the container, each with its own reference count. Each thread always upgrades the same entry,
-    /// so that threads rarely contend for a count.
+    /// Weak references to several separate `Arc`s, each of which keeps the container open. A thread always upgrades the
+    /// same element, so threads rarely contend for the count of one `Arc`.
     ///
-    /// The list is empty if this struct was created before the first `Container` value.
+    /// Those `Arc`s are created when the container's internal state is first wrapped in the public `Container` type. If
+    /// this struct was created earlier than that, the list is empty.
     shard_refs: Vec<WeakShardRef>,
 }
 
-/// The weak form of a [`ShardRef`], which is the reference that a scope holds to its container. The weak form does not
-/// keep the container open, and does not keep its background jobs from being dropped.
+/// A weak reference to a container, which can be upgraded to a [`ShardRef`]. A scope holds a `ShardRef` to keep the
+/// container open and to keep the container's background jobs alive. The weak reference does neither.
 struct WeakShardRef {
     shard: Weak<Shard>,
     poller_guard: Weak<PollerGuard>,
@@ -98,9 +102,11 @@ impl WeakShardRef {
 }
 
 impl Shards {
-    /// Returns the set of references through which a new `Container` value keeps the container `root` open.
+    /// Returns the value that a `Container` stores to keep its internal state, `root`, open. The value contains several
+    /// separately counted references to `root`, so that threads rarely contend for one count.
     ///
-    /// Shares the set of the first `Container` value, if that set still exists. Otherwise creates a new set.
+    /// The first call for `root` creates the value, and later calls share it. Once that value has been dropped, each
+    /// call creates a new value.
     pub fn of(root: &OpenRef<Root>) -> Arc<Self> {
         if let Some(shards) = root.weak_shards.get().and_then(|weak| weak.all.upgrade()) {
             return shards;
@@ -140,7 +146,9 @@ impl Drop for Shards {
 }
 
 impl WeakShards {
-    /// Returns the weak references that a new `Lazy`, `Factory` or similar value uses to reach the container `root`.
+    /// Returns the value through which a `Lazy` or `Factory` reaches the container `root` without keeping the container
+    /// open. The value normally contains several weak references, so that different threads can upgrade different
+    /// references and avoid contention.
     pub fn of(root: &Arc<Root>) -> Arc<Self> {
         match root.weak_shards.get() {
             Some(weak_shards) => weak_shards.clone(),

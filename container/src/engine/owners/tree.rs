@@ -24,11 +24,11 @@ pub(crate) struct Owner<'a> {
     pub scope: Option<&'a Arc<ScopeState>>,
 }
 
-/// An `Arc` of the state of either a container or a scope. The `Arc` keeps the memory allocated, but does not stop that
-/// container or scope from closing.
+/// An `Arc` that points to the internal state of either a container or a scope.
 ///
-/// Keep this value only briefly. The state contains a reference that keeps its parent open, so a parent that the user
-/// drops cannot close while this value exists.
+/// Keep this value only briefly. For example, a scope can still close while this `Arc` points to its state. But that
+/// state keeps the scope's container open until the state is freed, so dropping the container would not close the
+/// container yet. The same applies to an enclosing scope, and to the parent of a child container.
 pub(crate) enum OwnerArc {
     Root(Arc<Root>),
     Scope(Arc<ScopeState>),

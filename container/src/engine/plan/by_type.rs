@@ -22,8 +22,9 @@ pub(crate) struct ServicesOfType {
     default: Option<Arc<Provider>>,
     /// The index of the named registrations, or `None` if no registration has a name.
     names: Option<Arc<NameIndex>>,
-    /// The cached results of looking up this type for `get`. The three cells are for `Arc<T>`, `Option<Arc<T>>` and
-    /// `Vec<Arc<T>>`. Each cell lists the services to fetch, and is filled on first use.
+    /// Caches which registrations `Container::get` fetches for one service type `T`, so that it searches for them only
+    /// once. The three cells are for requests for `Arc<T>`, `Option<Arc<T>>` and `Vec<Arc<T>>`, in that order. Each
+    /// cell is filled by the first such request.
     links: [OnceBox<Vec<Link>>; 3],
 }
 

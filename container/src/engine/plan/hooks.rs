@@ -55,10 +55,11 @@ pub(crate) struct Hooks {
     /// Whether any dispose hook receives the `Outcome`, which says whether the scope's work succeeded. For example, a
     /// transaction's hook uses the outcome to choose between commit and rollback.
     pub reads_outcome: bool,
-    /// Whether any container has begun to run these dispose hooks.
+    /// Whether any container has begun to dispose a value that was registered with `Builder::instance`. The flag stays
+    /// `false` for every other kind of registration.
     ///
-    /// The flag is set only for a value that was passed to `Builder::instance`. Several containers may share such a
-    /// value, and the flag tells the other containers to stop returning it.
+    /// Several containers can share such a value. Once the flag is set, resolving the value from the other containers
+    /// returns an error, so that nobody receives a disposed value.
     pub has_disposed: Arc<AtomicBool>,
 }
 

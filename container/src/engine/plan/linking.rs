@@ -39,9 +39,11 @@ pub(crate) struct Plan {
     /// unique across all the containers in the process.
     pub ids: IdRange,
     pub wiring: Arc<Wiring>,
-    /// A flag for each service that says whether the service is an async singleton that `start` skips. `start` skips
-    /// unused singletons if the builder option `start_required` is set. The list is cached because every
-    /// `AsyncRequired` error uses it to choose a hint.
+    /// A flag for each service, which is `true` for an async singleton that `Container::start` does not build. That
+    /// method normally builds every async singleton, but the option `Builder::start_required` makes it skip those that
+    /// the application does not need.
+    ///
+    /// The flags are cached because every `AsyncRequired` error reads them to choose its hint.
     left_out_at_start: OnceCell<Vec<bool>>,
 }
 
@@ -227,16 +229,21 @@ impl Plan {
         self.providers[binding_id].as_ref().expect("dependencies are linked first")
     }
 
-    /// Returns whether the service at index `node` is an async singleton that `start` skips. `start` skips unused
-    /// singletons if the builder option `start_required` is set.
+    /// Returns whether the service at index `node` is an async singleton that `Container::start` does not build.
+    ///
+    /// An async singleton cannot be built by a sync resolve, so `Container::start` normally builds all of them in
+    /// advance. With the option `Builder::start_required`, it builds only those that are required, are eager or have a
+    /// background task, and their dependencies.
     pub fn is_left_out_at_start(&self, node: usize) -> bool {
         self.left_out_at_start.get_or_init(|| self.wiring.left_out_at_start())[node]
     }
 
-    /// Handles a call of `Scope::provide` with a type that scopes do not accept as an input.
+    /// Returns the result of `Scope::provide` when the container has no use for the provided type, `key`. A scope only
+    /// stores values whose types are declared with `Builder::scope_input`.
     ///
-    /// Returns `Ok` if the type's input declaration was removed or replaced, for example by a mock. The provided value
-    /// is then ignored. Returns an error if the type was never declared as an input.
+    /// If the type was never declared, returns an error. If the declaration was later removed or replaced, for example
+    /// by a mock, returns `Ok` and the value is ignored. That lets code which provides the value run unchanged in a
+    /// test.
     #[cold]
     pub fn provide_to_no_input(&self, key: Key) -> Result<()> {
         if self.wiring.registry.replaced_inputs.contains(&key.service) {

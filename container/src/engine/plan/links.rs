@@ -19,8 +19,11 @@ pub(crate) enum Link {
     /// The start of an `Option` or `Vec` parameter. The number says how many services the parameter contains. One
     /// `Link::Service` follows for each of them.
     Count(usize),
-    /// A marker that the next by-value parameter is an `Arc<T>`, as opposed to a clone of the service itself. By-value
-    /// parameters occur only in a constructor that the user has wrapped in `cloning(..)`.
+    /// A marker that tells a constructor to take a parameter as an `Arc<T>`, without cloning the service inside.
+    ///
+    /// The marker is needed only for a constructor wrapped in `cloning(..)`, whose parameters can be either an `Arc<T>`
+    /// or a clone of the service. In the constructor's list of links, the marker comes just before that parameter's
+    /// services.
     ArcByValue,
     /// A handle parameter, such as a `Lazy` or a `Vec` of factories. The link lists the ids of the services that the
     /// handles will resolve later.

@@ -24,8 +24,10 @@ pub(crate) trait SyncConstructor: Send + Sync {
 
 /// A user's async constructor, with its types erased.
 pub(crate) trait AsyncConstructor: Send + Sync {
-    /// Fetches the parameters from `arguments`, calls the constructor, and returns the constructor's future. If a
-    /// parameter fails, stores the error in `arguments` and returns `None`.
+    /// Calls the async constructor and returns its future. `arguments` resolves the dependencies that are passed to the
+    /// constructor.
+    ///
+    /// Returns `None` if a dependency cannot be resolved. `arguments` then keeps the error, for the caller to retrieve.
     fn start(
         &self,
         arguments: &mut Arguments<'_>,
@@ -48,7 +50,8 @@ pub(crate) trait CastFn: Send + Sync {
     fn cast_into(&self, instance: Instance, out: &mut dyn Any);
 }
 
-/// A function that allocates an empty, type-erased `Option<Arc<T>>`, to which a cast can write its result.
+/// A function that allocates a `None` of type `Option<Arc<T>>` for one service type `T`, and returns it in a
+/// type-erased box. Code that does not know `T` uses the box as an out-parameter, to receive the service's `Arc<T>`.
 pub(crate) type NewOutParam = fn() -> Erased;
 
 /// The conversion from a registration's untyped instance to the `Arc<T>` of a type that the registration provides.
@@ -72,7 +75,10 @@ impl Cast {
         }
     }
 
-    /// Casts `instance`, and returns the `Arc<T>` inside a new, type-erased `Option<Arc<T>>` that the engine can cache.
+    /// Converts the type-erased `instance` to an `Arc<T>`, where `T` is the service type that this cast produces.
+    /// Returns a type-erased `Some(Arc<T>)`, which can be cached so that later resolves skip the conversion.
+    ///
+    /// `new_out_param` allocates the `Option<Arc<T>>` that receives the result.
     pub fn to_cached_arc(&self, instance: Instance, new_out_param: NewOutParam) -> Instance {
         let mut out = new_out_param();
         self.code().cast_into(instance, &mut *out);
@@ -87,24 +93,30 @@ pub(crate) enum Build {
     Async(Arc<dyn AsyncConstructor>),
     /// The ready value that was passed to `Builder::instance`.
     Ready(Instance),
+    // `provide` stores the value directly in the scope's cache, so a resolve in that scope never reaches this variant.
     /// A scope input, which is a value that the user passes to `Scope::provide`. A scope that was not given the value
     /// looks for the value in its enclosing scopes.
-    // `provide` stores the value directly in the scope's cache, so a resolve in that scope never reaches this variant.
     Input,
     /// The decorators that wrap a service, from the innermost to the outermost.
     Decorators(Arc<[Arc<dyn DecoratorFn>]>),
 }
 
-/// The executable parts of a registration: its constructor, its hooks, and the functions that downcast its untyped
-/// instances and count their references.
+/// The functions that the container calls to create and manage the instances of one registered service.
+///
+/// They include the user's constructor and hooks. There is also a function that restores the type of a type-erased
+/// instance, and a function that counts the references to an instance, so that a pool can tell when the instance is
+/// idle.
 pub(crate) struct Recipe {
     pub build: Build,
     pub own_cast: OwnCast,
     /// The number of extra `Arc`s that an untyped instance has around the service's own `Arc<T>`. For example, the
     /// number is 1 if the instance is an `Arc<Arc<dyn Trait>>`.
     pub nesting: u8,
-    /// Counts the strong references to an instance's service, through all the nested `Arc`s. A pool uses the count to
-    /// tell whether the instance is idle.
+    /// A function that counts the strong references to a type-erased service instance. A pool uses the count to tell
+    /// whether anyone is still using the instance.
+    ///
+    /// An instance may be stored in more than one `Arc`, as in `Arc<Arc<dyn Trait>>`. The count then covers the
+    /// references to the inner `Arc`s too.
     pub count_references: fn(&Instance) -> usize,
     pub hooks: Hooks,
 }
