@@ -56,11 +56,13 @@ impl Owner<'_> {
 }
 
 impl ScopeState {
-    /// Cancels this scope and closes it. The close runs on this thread, or in a background job if it has to await.
-    /// Returns a signal that is set when that job has ended, or `None` if this call started no job.
+    /// Closes this scope without making the caller await the close. Whatever cannot finish at once on this thread
+    /// continues in a background job. Returns a signal that is set when the job ends, or `None` if this call started no
+    /// job.
     ///
-    /// The dispose hooks receive `outcome`, and their errors are only logged. Work in nested scopes, such as a
-    /// `Scope::run` call, is cancelled too. A close whose hooks have already begun is continued, and is not cancelled.
+    /// If the scope's dispose hooks have not begun, first marks the scope as cancelled, which stops its work and any
+    /// work in nested scopes. The hooks then receive `outcome`. If the hooks had already begun, they continue with the
+    /// outcome that they had. Errors from the hooks are only logged.
     #[cold]
     pub fn detach(self: &Arc<Self>, outcome: Outcome) -> Option<Latch> {
         self.store.cancel(outcome);

@@ -1,15 +1,20 @@
-//! The steps that close a container or scope (the "owner"). The steps are the same for an explicit close, a close on
-//! drop, and a close in the background.
+//! The steps that close a container or scope (the "owner"). The steps are the same whether the user calls `close`, the
+//! owner is dropped, or the owner is closed in the background.
 //!
-//! 1. Take the close lock, which is the exclusive right to close the owner. If another close has the lock, wait.
-//! 2. Wait for the nested scopes and child containers (the "descendants") that are closing. The owner is still open, so
-//!    their dispose hooks can use its services.
-//! 3. Freeze the owner, which means that it builds nothing more and no descendant can begin to commit. Then wait for
-//!    the descendants that began to close during step 2. If a blocking close would have to await such a descendant, the
-//!    close fails and reopens the owner.
-//! 4. Run the owner's dispose hooks.
+//! First, the close takes a lock that gives it the exclusive right to close the owner. If another close has the lock,
+//! this close waits.
 //!
-//! A scope that has never had a nested scope skips steps 2 and 3.
+//! Second, the close waits for the nested scopes and child containers (the "descendants") that are already closing. The
+//! owner is still open, so their dispose hooks can use its services.
+//!
+//! Third, the close freezes the owner, so that the owner builds no more instances. If the owner is a container, a scope
+//! that starts its dispose hooks after this point tells them that its work has failed. The close then waits again, for
+//! the descendants that began to close during the second step. Such a descendant may be closing asynchronously, which
+//! the blocking `close` method cannot wait for. That method then reopens the owner and returns an error.
+//!
+//! Fourth, the close runs the owner's dispose hooks.
+//!
+//! A scope that has never had a nested scope skips the second and third steps.
 
 use std::future::poll_fn;
 
@@ -59,10 +64,11 @@ impl Owner<'_> {
         scope.store.close_if_simple(|| scope.children.get().is_some())
     }
 
-    /// Closes this container or scope for the public `close_async` methods.
+    /// Closes this container or scope. This function implements the public `close_async` methods.
     ///
-    /// Dropping the returned future cancels the dispose hook in progress, and the next close runs the remaining hooks.
-    /// If a scope has already committed by then, its `after_success` hooks continue in the background.
+    /// If the returned future is dropped during a dispose hook, that hook is cancelled, and the next close runs the
+    /// remaining hooks. A scope may also have `after_success` hooks, which run once all its dispose hooks have
+    /// succeeded. If the future is dropped during one of those hooks, they continue in the background.
     pub async fn close_for_caller(self) -> Result<()> {
         // The guard is dropped after the inner future, which has by then put its unfinished hook back in the store.
         let _if_interrupted = InterruptedCloseGuard(self);
@@ -111,10 +117,11 @@ impl Owner<'_> {
         work()
     }
 
-    /// Performs the steps of a close that come before the dispose hooks. Waits for the nested scopes and child
-    /// containers that are closing, stops this container or scope from building instances, and selects the first hook.
+    /// Gets this container or scope ready to run its dispose hooks. Waits for the nested scopes and child containers
+    /// that are closing, forbids building new instances, and puts the hooks in the order in which they will run.
     ///
-    /// Returns an error if the close cannot go ahead. In that case, an open container or scope stays open.
+    /// Returns an error if the close cannot go ahead, for example because a blocking `close` finds an async hook. This
+    /// call then leaves building allowed, unless other code has forbidden it too.
     async fn prepare_for_hooks(self, close_lock: &mut CloseLock<'_>) -> Result<()> {
         let mode = close_lock.mode();
         let is_container = self.scope.is_none();

@@ -41,7 +41,10 @@ impl CloseMode {
     /// The mode of a close that runs in the background, because the scope's work was cancelled or dropped.
     pub const BACKGROUND: Self = Self { can_await: true, is_implicit: true };
 
-    /// Returns whether a close in this mode fails with `AsyncRequired` when it would have to await something.
+    /// Returns `true` if `self` describes a blocking close that the user asked for, such as a call of `close`.
+    ///
+    /// Only that kind of close fails with `AsyncRequired` when it meets async work, such as an async dispose hook. An
+    /// async close awaits the work, and a close on drop skips the work.
     pub fn may_be_refused(self) -> bool {
         !self.can_await && !self.is_implicit
     }
@@ -83,14 +86,12 @@ pub(crate) enum Acquisition {
 }
 
 impl Store {
-    /// Checks that a close may go ahead. Returns the `state` guard, and whether the close will await an async hook.
+    /// Checks that this container or scope may be closed in the given `mode`. On success, hands back the locked
+    /// `state`, together with a flag that says whether the close will await an async dispose hook.
     ///
-    /// A close that the user asked for is refused in two cases:
-    ///
-    /// - The scope was cancelled.
-    /// - A dispose hook is async, and the close is blocking.
-    ///
-    /// A close on drop or in the background is never refused, because no caller could retry it.
+    /// If the user asked for the close, two cases are errors. One is a cancelled scope, because `Ok` would suggest that
+    /// the scope's work had succeeded. The other is a blocking close that would have to run an async hook. A close on
+    /// drop or in the background always passes the check, because no caller could retry it.
     #[inline]
     fn check_close_allowed<'a>(
         &self,
@@ -205,8 +206,9 @@ impl<'a> CloseLock<'a> {
     /// Tries to take the exclusive right to close the container or scope, without waiting. The returned `Acquisition`
     /// tells the caller what to do next.
     ///
-    /// An explicit close returns an error if the scope was cancelled, or if the close is blocking and would have to run
-    /// an async dispose hook.
+    /// This function can fail only if the user asked for the close, as with `close` or `close_async`. It fails if the
+    /// scope was cancelled, so that the user does not believe that the scope's work succeeded. It also fails if the
+    /// close is blocking and a dispose hook is async.
     pub fn try_take(&mut self, hooks: &dyn DisposeHooks) -> Result<Acquisition> {
         let store = self.store;
         let mut state = store.lock();
@@ -232,10 +234,11 @@ impl<'a> CloseLock<'a> {
         Ok(Acquisition::HooksBegun)
     }
 
-    /// Marks this guard as having the exclusive right to close the container or scope. Returns the `state` mutex guard,
-    /// still locked. The caller must have checked that no other close has that right.
+    /// Gives `self` the exclusive right to close the container or scope, and hands back `state` still locked. The
+    /// caller must have checked that no other close has that right.
     ///
-    /// Returns an error if the close may not go ahead, for example because the user is closing a cancelled scope.
+    /// Returns an error if the close may not go ahead. For example, the user's `close` call must fail on a cancelled
+    /// scope, because `Ok` would suggest that the scope's work had succeeded.
     #[inline]
     fn acquire(&mut self, state: Guard<'a, StoreState>) -> Result<Guard<'a, StoreState>> {
         let (mut state, suspends) = self.store.check_close_allowed(state, self.mode)?;
@@ -420,10 +423,12 @@ impl<'a> CloseLock<'a> {
         true
     }
 
-    /// Runs the pending hooks of the container or scope one at a time, and returns the result of the close once all
-    /// have run. A hook that fails does not stop the other dispose hooks.
+    /// Runs the dispose hooks of the container or scope one at a time, followed by its `after_success` hooks, and then
+    /// returns the result of the close. If a dispose hook fails, the remaining dispose hooks still run, but the
+    /// `after_success` hooks are skipped.
     ///
-    /// The caller must first have prepared the hooks, through `try_take` or `begin_hooks`.
+    /// The hooks must already have been put in order. Call this function only after `begin_hooks` has succeeded, or
+    /// after `try_take` has returned `HooksBegun`.
     pub fn poll_hooks(
         &mut self,
         hooks: &dyn DisposeHooks,

@@ -34,8 +34,10 @@ const MAX_JOB_POLL_ATTEMPTS: usize = 1000;
 /// A nested scope or child container that has been cancelled or is being closed, and has not finished closing. The
 /// close of an ancestor has to wait for such a descendant.
 pub(crate) struct ClosingDescendant {
-    /// An id for the close of this nested scope or child container. Each thread records the ids of the closes that it
-    /// is running, so that a thread never waits for its own close.
+    /// The id that a thread records while it is closing this nested scope or child container.
+    ///
+    /// One of the scope's or child's dispose hooks may close the parent, which normally waits for its children to
+    /// finish closing. The parent finds this id on the current thread and skips the wait, which would deadlock.
     close_frame: Frame,
     owner: WeakOwner,
 }
@@ -62,9 +64,10 @@ impl<'a> DescendantWaiter<'a> {
     }
 
     /// Waits for the nested scopes and child containers that are closing at this moment, and returns whether there were
-    /// any. After the wait, closes each child container that the user has dropped and whose scopes have all closed.
+    /// any. Returns `AsyncRequired` if the user called the blocking `close`, and the wait would need an `await`.
     ///
-    /// Returns `AsyncRequired` if the user called a blocking `close`, and that call would have to wait for a future.
+    /// Afterwards, also closes the child containers that nobody can use any more. A child that the user has dropped can
+    /// still be open, because even a closed scope keeps its container open until that scope is dropped.
     pub async fn wait(&mut self, close_lock: &mut CloseLock<'_>) -> Result<bool> {
         let mode = close_lock.mode();
         // A close that is on this thread's stack has led to this call, so it cannot finish until this call returns.
@@ -142,10 +145,12 @@ impl<'a> DescendantWaiter<'a> {
         Ok(())
     }
 
-    /// Blocks the thread until one nested scope or child container has finished closing.
+    /// Blocks the thread until `descendant`, a nested scope or child container, has finished closing.
     ///
-    /// Returns `AsyncRequired` if the descendant is waiting on a future, and its close cannot be finished on this
-    /// thread. Blocking could then deadlock, because the executor may need this thread to poll that future.
+    /// If a future is closing the descendant, this function returns `AsyncRequired` instead, because blocking the
+    /// thread might stop the executor from polling that future. The exception is a background job that has no async
+    /// hooks to run and no nested scopes to wait for. This function tries to finish such a job by polling the job
+    /// itself.
     fn block_on(&mut self, descendant: &WeakOwner) -> Result<()> {
         let mut poll_attempts = 0;
         while let Some(alive) = descendant.upgrade() {
@@ -274,8 +279,9 @@ impl Owner<'_> {
     /// Returns the child containers, at any depth, that are still open although nobody can use them any more. The
     /// innermost come first.
     ///
-    /// For example, the user may drop a child container but keep one of its scopes after closing that scope. The scope
-    /// is unusable, but its reference to the child container stops that container from closing.
+    /// For example, the user opens a scope in a child container, closes the scope, and then drops the container. The
+    /// closed scope still has a reference to the container, which keeps the container open until the scope is dropped
+    /// too.
     fn abandoned_children(self) -> Vec<OwnerArc> {
         let mut abandoned = Vec::new();
         // The owners that have a descendant in use, identified by their close frames. Visiting the innermost owners
@@ -334,11 +340,10 @@ impl WeakOwner {
     /// Waits until `is_reached` returns `true` for the status of this container or scope, or until its memory is freed.
     /// Returns a `Cycle` error if the wait would deadlock.
     ///
-    /// While it waits, this function keeps a scope's close from stalling:
-    ///
-    /// - If a background job is closing the scope, this function helps to poll the job.
-    /// - If the scope was cancelled, but the future that uses the scope is not dropped within `timeout`, this function
-    ///   rolls the scope back anyway.
+    /// The wait also keeps a scope's close from stalling. If a background job is closing the scope, this function helps
+    /// to poll the job. If the scope was cancelled during async work, its dispose hooks normally run only after the
+    /// future of that work has been dropped. This function allows `timeout` for that drop, and then starts the hooks
+    /// itself.
     pub async fn wait_until(
         self,
         is_reached: fn(Owner<'_>, &Status) -> bool,

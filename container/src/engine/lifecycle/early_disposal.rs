@@ -27,11 +27,12 @@ use crate::storage::{
 use crate::sync::catch_panic;
 
 impl Owner<'_> {
-    /// Opens a temporary nested scope, for running some dispose hooks before this container or scope closes. A close of
-    /// this container or scope waits until the temporary scope has closed.
+    /// Opens a temporary scope inside `self`, for disposing some instances while `self` stays open. Dispose hooks run
+    /// only as part of a close, so the caller moves the instances' hooks to the temporary scope and closes that scope.
+    /// If `self` is closed in the meantime, it waits for the temporary scope.
     ///
-    /// Returns `None` if the last reference that kept this container or scope open has been dropped. That drop disposes
-    /// everything anyway.
+    /// Returns `None` if the last reference that kept `self` open has been dropped, because that drop disposes all the
+    /// instances anyway.
     fn cleanup_scope(self) -> Option<OpenRef<ScopeState>> {
         if let Some(scope) = self.scope {
             let parent = OpenRef::try_new(scope.clone()).ok()?;

@@ -10,6 +10,15 @@
 //!
 //! # Terms
 //!
+//! A scope **commits** when its dispose hooks are told that its work succeeded, and **rolls back** when they are told
+//! otherwise. Its `after_success` hooks run only after a commit. To **cancel** a scope is to interrupt its work, so
+//! that the scope rolls back. An owner is **frozen** (the phase `Frozen`) when it builds no more instances but has run
+//! no hook yet.
+//!
+//! A **fork** is a new container that is built from a copy of another container's registrations. A **background job**
+//! is a future that the container keeps and has polled, because no caller is left to await it. A **run** is a call of
+//! `Container::run`, which runs the application until it shuts down.
+//!
 //! - The **close lock** is the exclusive right to close an owner and run its hooks. It is a field of the store, and
 //!   not a mutex, so a future can keep it across an `await`.
 //! - An **implicit close** is begun by a drop or in the background. No caller could retry it, so it is never refused.
@@ -53,12 +62,12 @@
 //!
 //! | reference | who has such a reference | keeps the owner | keeps the owner's ancestors |
 //! |---|---|---|---|
-//! | `OpenRef<Root>` | each shard; a child container, to its parent; an override of the locator | open | open |
+//! | `OpenRef<Root>` | each shard; a child container, to its parent; code that has made the container the current one, as with `locator::with` | open | open |
 //! | `Arc<Shard>` | a `Container`, which has all the shards; each scope; a handle, during a call | open, through the shard's `OpenRef` | open |
 //! | `OpenRef<ScopeState>` | a `Scope`; an async unit of work; a nested scope; a background closer; a handle, during a call | open | open |
 //! | `Arc` of the state, as in an `OwnerArc` | code that walks the tree; a call from a hook that the last drop is running | alive | **open**, because the state has an `OpenRef` to its parent |
-//! | `Weak` of the state or of the shards | handles; the parent's list of children; waits; forks | neither | neither |
-//! | `PollerGuard` | a `Container`; a `Scope`; an async unit of work; a job's driver | neither. Dropping the last guard drops the unfinished jobs | neither |
+//! | `Weak` of the state or of the shards | handles; the parent's list of children; code that waits for a close; a fork, to the container that it was copied from | neither | neither |
+//! | `PollerGuard` | a `Container`; a `Scope`; an async unit of work; the runtime task that polls a background job | neither. Dropping the last guard drops the unfinished background jobs | neither |
 //!
 //! An `Arc` of a state must therefore not be kept across a wait, because it would keep the ancestors from closing when
 //! the user drops them. Code that waits keeps a `WeakOwner`.
@@ -70,13 +79,13 @@
 //! | `phase` | the holder of the close lock. Any code may set `Frozen` or `Cancelled`, and `close_if_simple` sets an empty scope to `Closed` | the store's lock. Resolves read the phase without the lock |
 //! | `close_lock_holder` | the close that takes the close lock, until it releases that lock | the store's lock |
 //! | `background_closer` | the thread that detaches a scope, and then the scope's job | the store's lock |
-//! | `first_failure` | any code, but only once: `mark_failed`, a cancellation, a failed hook or the last drop | the store's lock |
-//! | `unit` | the call that accepts the scope as a unit of work, once | the store's lock |
-//! | `slots`, `disposals` | resolves while the phase is `Open`, and afterwards the holder of the close lock | the store's lock |
-//! | `is_polled`, `waker` | the future that does a scope's work. `is_polled` is never cleared | atomics |
-//! | `open_count` | `OpenRef`. The count never rises from zero | an atomic |
-//! | `admission` | the container's current `run` | atomics |
-//! | `run_observer` | the container's first `run` | its own lock |
+//! | `first_failure`, the reason to roll back | any code, but only once: `mark_failed`, a cancellation, a failed hook or the last drop | the store's lock |
+//! | `unit`, which marks a unit of work | the call that accepts the scope as a unit of work, once | the store's lock |
+//! | `slots` (the cached instances), `disposals` (the pending hooks) | resolves while the phase is `Open`, and afterwards the holder of the close lock | the store's lock |
+//! | `is_polled` (whether async work has begun), `waker` | the future that does a scope's work. `is_polled` is never cleared | atomics |
+//! | `open_count`, the number of `OpenRef`s | `OpenRef`. The count never rises from zero | an atomic |
+//! | `admission`, the flags with which a shutdown tracks or refuses new units of work | the container's current `run` | atomics |
+//! | `run_observer`, the callbacks that notify a run | the container's first `run` | its own lock |
 //! | the lists of children | a child, when it is created and when its memory is freed | each list's lock |
 //!
 //! # The states that an owner can be in
@@ -89,7 +98,7 @@
 //! | `Disposing` | taken | any | any | The hooks are running. They get `first_failure`, or `Success` if there is none |
 //! | `AfterSuccess` | taken | any | ignored | All the dispose hooks have succeeded, and the `after_success` hooks are running |
 //! | `Disposing`, `AfterSuccess` | free | any | any | The close was dropped. The background closer or the next close continues it |
-//! | `Cancelled` | any | none | set | See `is_polled`, below. An explicit close that began earlier is about to be refused |
+//! | `Cancelled` | any | none | set | See `is_polled`, below. If the user had already begun a close, that close will fail, so that the user does not believe that the scope committed |
 //! | `Cancelled`, `RollingBack` | any | some | set | The scope is detached. The background closer is closing it, or is about to |
 //! | `RollingBack` | any | none | set | The last drop is closing the scope, or will do so because the scope's job was dropped |
 //! | `Closed`, `RolledBack` | taken | any | any | The instances are being dropped |
@@ -109,14 +118,16 @@
 //!    exception is an `Event`, which calls wakers under its own lock. Those wakers only put a task in a queue.
 //! 2. A store's lock may be held while the lock of an **ancestor's** store is taken, but never the reverse. Only
 //!    `ScopeState::accept` does this, and it locks one ancestor at a time.
-//! 3. A store's lock may be held while a producer's `observed` is locked, to put the hooks in order.
-//! 4. Every other lock is taken last, and is released before any further lock is taken. These are the locks of the
-//!    lists of children, `ready_instances`, `run_observer`, a run's slot and its `arrivals`, a pool's members, the
-//!    per-thread stores, the queue of background jobs, and the process-wide tables of waits and of graphs.
+//! 3. A store's lock may be held while `Producer::observed` is locked. That field records the dependencies that a
+//!    constructor has resolved at run time, and a close reads it to put the hooks in order.
+//! 4. Every other lock is taken last, and is released before any further lock is taken. These locks protect the lists
+//!    of children, `ready_instances`, `run_observer`, the record of a container's current run, the queue of work that
+//!    began during a shutdown, a pool's members, the per-thread stores, the queue of background jobs, and the
+//!    process-wide tables of waiting callers and of dependency graphs.
 //!
 //! By rule 2, a chain of locks leads only upwards in the tree, and by rules 3 and 4 the chain then ends. So the locks
-//! cannot deadlock. Longer waits, for a slot or for a close, hold no mutex, and `storage/waiting.rs` keeps those waits
-//! from forming a cycle.
+//! cannot deadlock. A caller that waits for an instance to be built, or for a close to finish, holds no mutex.
+//! `storage/waiting.rs` keeps such callers from waiting for each other in a cycle.
 //!
 //! [`OpenRef`]: super::owners::open_ref::OpenRef
 //! [`Phase`]: crate::storage::Phase

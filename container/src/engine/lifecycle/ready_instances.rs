@@ -36,8 +36,8 @@ pub(crate) struct ReadyInstance {
     /// The serial number of the instance's registration. The number is the same in every fork, so a fork can use it to
     /// find the registration.
     serial: u64,
-    /// The constructor and hooks of the value's registration, stored as a type-erased `Recipe`. The dispose hooks are
-    /// taken from this field.
+    /// The type-erased `Recipe` (a constructor and its hooks) that was created when the user passed a value to
+    /// `Builder::instance`. It supplies the dispose hooks to run on that value.
     recipe: Code,
     /// The value that was passed to `Builder::instance`. This is `None` once a closing container has taken over the job
     /// of running the value's dispose hooks.
@@ -54,8 +54,11 @@ impl ReadyInstance {
         self.hooks().has_disposed.load(Ordering::Acquire)
     }
 
-    /// Removes the registered value from `self`, so that dropping `self` runs no dispose hooks. Returns the value if it
-    /// still has to be disposed, and otherwise `None`.
+    /// Takes out the value that the user passed to `Builder::instance`. Returns `None` if the value has already been
+    /// taken or disposed.
+    ///
+    /// The destructor of `self` normally runs the value's dispose hooks. After this call it does not, so the caller
+    /// must dispose the returned value.
     fn take_undisposed(&mut self) -> Option<Instance> {
         let instance = self.instance.take();
         if self.has_disposed() { None } else { instance }
@@ -124,10 +127,11 @@ impl Root {
         *self.ready_instances.lock() = references;
     }
 
-    /// Checks that a blocking `close` will not have to await a dispose hook of a `Builder::instance` value.
+    /// Returns `AsyncRequired` if `mode` is the user's blocking `close`, and that close would have to run an async
+    /// dispose hook of a value that was passed to `Builder::instance`.
     ///
-    /// A container shares such values with its forks, and the last user of a value must dispose it. Returns
-    /// `AsyncRequired` if this container is the last user of a value that has an async hook.
+    /// Several containers can share such a value, because a fork (a copy of a container) inherits it. This check covers
+    /// only the values that no other container or builder shares any more, since this container must then dispose them.
     pub(super) fn check_inherited_hooks(&self, mode: CloseMode) -> Result<()> {
         if !mode.may_be_refused() {
             return Ok(());
@@ -153,11 +157,13 @@ impl Root {
         descriptors.partition_point(|descriptor| descriptor.serial < ready.serial)
     }
 
-    /// Gives up this closing container's share of the `Builder::instance` values, which its forks may also use. If the
-    /// container is the last user of a value, the close will run that value's dispose hooks.
+    /// Releases this closing container's references to the values that were passed to `Builder::instance`, and decides
+    /// which of those values the close will dispose. Forks (copies of a container) share the values, and normally the
+    /// last container to release a value disposes it.
     ///
-    /// `is_dropped` is `false` for an explicit close. Such a close also disposes every value that was registered on
-    /// this container itself, even if a fork still uses the value.
+    /// `is_dropped` is `true` if the container is closing because it was dropped, and `false` if the user called
+    /// `close` or `close_async`. Such a call asks for cleanup now, so it also disposes the values that were registered
+    /// on this container itself, even if a fork still shares them.
     pub(super) fn release_ready_instances(&self, is_dropped: bool) {
         let descriptors = &self.plan.wiring.registry.descriptors;
         let references = std::mem::take(&mut *self.ready_instances.lock());

@@ -1,7 +1,10 @@
 //! Decides which services a hook can resolve while its container or scope is closing.
 //!
-//! A hook can resolve any cached instance that has been built and has not been disposed yet. A dispose hook cannot
-//! build anything. An `after_success` hook can build singletons, but nothing else.
+//! Any hook can resolve a cached instance that has not been disposed yet. A dispose hook cannot build a new instance,
+//! because the close has already fixed which instances it will dispose, and in which order.
+//!
+//! A scope's `after_success` hooks run once all its dispose hooks have succeeded. They may also build singletons while
+//! the container is open, because a singleton belongs to the container, which will dispose it later.
 
 use crate::engine::construction::context::Context;
 use crate::engine::construction::producer::Producer;
@@ -18,21 +21,23 @@ impl Context<'_> {
         stack::contains(self.store().close_frame())
     }
 
-    /// Returns the container or scope in which a service may be built now, or `None` if a close forbids building.
-    /// `producer` is the object that builds the service's instances.
+    /// Returns the container or scope that may build a new instance of `producer`'s service. The result is `self` while
+    /// `self` is open, and normally `None` once `self` is closing.
     ///
-    /// The result is normally `self`. A closing scope builds nothing, but its `after_success` hooks may still ask for a
-    /// singleton. The result is then the scope's container.
+    /// The exception is a singleton that is requested while a scope runs its `after_success` hooks, the last step of a
+    /// successful close. Singletons are built by the container and not by the scope, so the result is the scope's
+    /// container if that is still open.
     #[inline]
     pub(crate) fn open_for(&self, producer: &Producer) -> Option<Self> {
         if self.is_open() { Some(*self) } else { self.container_for_after_success(producer) }
     }
 
-    /// Returns this scope's container, if the requested service may be built there although the scope is closing.
-    /// Otherwise returns `None`.
+    /// Returns this scope's container, so that the container can build a singleton for one of the scope's
+    /// `after_success` hooks. Those hooks run as the last step of a successful close.
     ///
-    /// Building is allowed only for a singleton, while the scope is running its `after_success` hooks and the container
-    /// is still open.
+    /// Returns `None` if the scope is not running those hooks, or if the container is no longer open. Also returns
+    /// `None` if `producer`'s service is not a singleton, because the closing scope could no longer dispose a new
+    /// instance of its own.
     #[cold]
     fn container_for_after_success(&self, producer: &Producer) -> Option<Self> {
         let may_build = self.store().phase() == Phase::AfterSuccess
@@ -41,10 +46,12 @@ impl Context<'_> {
         if may_build { Some(Self { scope: None, ..*self }) } else { None }
     }
 
-    /// Resolves a service for a hook, while the container or scope is running the hooks of its close.
+    /// Resolves a service for a hook that runs while this container or scope is closing. Returns the service's cached
+    /// instance, or the `Closed` error if there is no such instance or it has been disposed.
     ///
-    /// Returns the cached instance if that instance has not been disposed yet. For an `after_success` hook, also builds
-    /// a singleton if necessary. In every other case, returns `Closed`.
+    /// Nothing new is built, with one exception. A scope's `after_success` hooks, which run after its dispose hooks,
+    /// may build a singleton while the container is open. That is safe because the container, and not the closing
+    /// scope, will dispose the singleton.
     #[cold]
     pub(crate) fn resolve_during_close(&self, producer: &Producer) -> Result<Instance> {
         if let Some(container) = self.container_for_after_success(producer) {

@@ -27,8 +27,9 @@ pub(crate) trait RunObserver: Send + Sync {
     /// that call has ended, or `None` if the container is not running.
     fn request_stop(&self) -> Option<Latch>;
 
-    /// Notifies the `Container::run` call that its container, or an ancestor of that container, has been closed. No
-    /// scope can commit its work from then on.
+    /// Notifies the `Container::run` call that its container, or an ancestor of that container, has been closed. The
+    /// call then shuts down without waiting for running jobs and requests, because a scope cannot close successfully
+    /// once its container has closed.
     fn container_closed(&self);
 
     /// Notifies a `Container::run` call that is shutting down that new work has begun in `scope`. The shutdown must

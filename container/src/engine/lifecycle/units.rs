@@ -26,8 +26,10 @@ pub(crate) struct Admission {
     /// Whether a shutdown is counting the scopes that it must wait for. While this flag is set, a scope that begins
     /// work, as in `Scope::run`, notifies the shutdown.
     is_counting: AtomicBool,
-    /// Whether a shutdown has stopped accepting new work, such as new calls of `Scope::run`. The flag does not affect
-    /// scopes that are opened by a dispose hook or inside unfinished work, because the shutdown needs those to finish.
+    /// Whether a shutdown has stopped accepting new work, such as new calls of `Scope::run`.
+    ///
+    /// A new scope is still accepted if a dispose hook opens it, or if it is nested in a scope that the shutdown is
+    /// waiting for. Refusing the new scope could keep that hook or that outer scope from completing its work.
     is_sealed: AtomicBool,
 }
 

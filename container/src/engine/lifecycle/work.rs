@@ -36,8 +36,11 @@ impl ScopeState {
         accepted
     }
 
-    /// Rolls back a scope in which `Scope::run` or `Scope::run_async` was not allowed to start, for example because of
-    /// a shutdown.
+    /// Closes this scope as failed, after `Scope::run` or `Scope::run_async` was refused permission to start, for
+    /// example during a shutdown.
+    ///
+    /// The user may have resolved services in the scope before that call, such as a database transaction. Their dispose
+    /// hooks receive `Outcome::Failed`, because the work that they were built for will never run.
     #[cold]
     fn roll_back_refused(self: &Arc<Self>) {
         // A scope that is already closing belongs to whoever began that close.
@@ -224,10 +227,11 @@ impl AsyncUnit {
         poll.map(|work_end| work_end.unwrap_or(WorkEnd::Cancelled))
     }
 
-    /// Commits or rolls back the scope, according to how its work ended, and returns the result of that close.
+    /// Closes the scope after its async work has ended, and returns the result of closing it. `work_end` decides
+    /// whether the dispose hooks are told that the work succeeded or failed. If the work panicked, the panic is resumed
+    /// after the hooks have run.
     ///
-    /// If the work panicked, resumes the panic once the dispose hooks have run. If the work was cancelled or never
-    /// started, returns `Closed` at once.
+    /// If the work was cancelled or never started, this function closes nothing and returns the `Closed` error at once.
     pub async fn end(&mut self, work_end: WorkEnd) -> Result<()> {
         match work_end {
             WorkEnd::Returned { is_ok: true } => {}
