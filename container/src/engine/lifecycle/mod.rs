@@ -53,7 +53,8 @@
 //! - A blocking close or a drop first tries [`Store::close_if_simple`]. That closes a scope directly if the scope has
 //!   no hooks, has never had a nested scope, and has nobody waiting for it.
 //! - The last reference to a shared ready instance may be dropped outside any close, for example with a builder.
-//!   [`ready_instances`] then puts the instance's hooks in a temporary store, and runs them with that store's close lock.
+//!   [`ready_instances`] then puts the instance's hooks in a temporary store, and runs them with that store's
+//!   close lock.
 //!
 //! # What keeps an owner open or alive
 //!
