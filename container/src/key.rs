@@ -57,16 +57,19 @@ pub(crate) enum Type {
     OnlyNamed(&'static str),
 }
 
-/// The name and the `TypeId` of a type `T`, and the `TypeId`s of some wrappers of `T`. The wrappers' ids let `build`
-/// recognize that a parameter such as `Inject<T>` refers to `T`.
+/// The name and the `TypeId` of a type `T`, together with the `TypeId`s of `Option<Arc<T>>` and `Inject<T>`.
+///
+/// Generic code cannot extract `T` from a parameter type such as `Inject<T>`. It can only get the `TypeId` of the whole
+/// type. `build` therefore finds `T` by comparing that id with the ids that are stored here for each service.
 pub(crate) struct TypeInfo {
     id: TypeId,
     name: &'static str,
-    /// The `TypeId` of `Option<Arc<T>>`, where `T` is the type that this struct describes.
+    // The id includes `Option` because the container writes each constructor argument into an `Option` variable.
+    /// The `TypeId` of `Option<Arc<T>>`, which lets `build` recognize the constructor parameters of type `Arc<T>`. `T`
+    /// is the type that this struct describes.
     ///
-    /// `build` uses the id to find out whether a constructor's by-value parameter `P` is an `Arc<T>`, which generic
-    /// code cannot tell. It compares this id with the `TypeId` of `Option<P>`. Both types have an `Option` because the
-    /// container writes each argument into an `Option` variable.
+    /// A constructor that is wrapped in `cloning(..)` may take a parameter of any type `P`. `build` knows the `TypeId`
+    /// of `Option<P>`, and that id equals this one exactly when `P` is `Arc<T>`.
     optional_arc_id: TypeId,
     /// The `TypeId` of `Inject<T>`, which lets `build` recognize the web handler parameters that ask for `T`.
     #[cfg(any(feature = "actix", feature = "axum"))]
@@ -104,8 +107,10 @@ impl Type {
         if let Self::OnlyNamed(name) = self { Some(name) } else { None }
     }
 
-    /// Returns whether this type has the name `name` and no known `TypeId`. Such a type is not registered, and can be
-    /// recognized only by its name.
+    /// Returns whether this value identifies a type by name alone, and that name is `name`.
+    ///
+    /// A `Type` normally stores a `TypeId`. It stores only a name if, for example, a web handler takes an `Inject<T>`
+    /// and `T` is not registered. The name of `T` can be read from the parameter's type name, but its `TypeId` cannot.
     #[cfg(feature = "proxy")]
     pub fn is_only_named(self, name: &str) -> bool {
         self.only_name() == Some(name)

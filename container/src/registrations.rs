@@ -111,11 +111,12 @@ pub(crate) struct Descriptor {
     /// `Builder::instance`. The original container runs the value's hooks, so the fork or child must not run them
     /// again.
     pub is_inherited: bool,
-    /// The service type for which this registration was replaced, and the source location of the replacement. `None` if
-    /// the registration was not replaced.
+    /// The service type, such as a trait, that another registration has taken over from this one, and the source
+    /// location of that other registration. `None` if nothing has replaced this registration.
     ///
-    /// For example, a registration provides two traits, and a test replaces only one of them with a mock. The real
-    /// service then stays in use through the other trait. This field lets the container tell the user so.
+    /// For example, a service provides two traits, and a test replaces only one of them with a mock. The real service
+    /// stays registered for the other trait. The container uses this field to advise the user that the real service may
+    /// still start.
     pub replaced_as: Option<(Type, Site)>,
 }
 
@@ -206,17 +207,18 @@ pub(crate) struct DependencySpec {
     pub by_value: Option<&'static ValueType>,
 }
 
-/// The type of a parameter that a constructor takes by value. Only a constructor that the user has wrapped in
-/// `cloning(..)` has such parameters.
+/// The type of a parameter of a constructor that the user has wrapped in `cloning(..)`. Such a constructor can take its
+/// dependencies by value.
 ///
-/// A by-value parameter is either an `Arc<T>` or a clone of the service itself. `build` uses this struct to tell which.
+/// For example, a parameter of type `Config` receives a clone of the `Config` service, whereas an `Arc<Config>` shares
+/// that service. `build` uses this struct to tell the two cases apart.
 pub(crate) struct ValueType {
     pub own: Type,
-    /// A function that returns the `TypeId` of `Option<P>`, where `P` is the type of a constructor's by-value
-    /// parameter.
+    // The id includes `Option` because the container writes each constructor argument into an `Option` variable.
+    /// A function that returns the `TypeId` of `Option<P>`, where `P` is the type of a constructor's parameter.
     ///
-    /// `build` compares the id with that of `Option<Arc<T>>`, to find out whether the parameter is an `Arc` of the
-    /// service `T`. Both types have an `Option` because the container writes each argument into an `Option` variable.
+    /// `build` uses the id to find out whether the parameter is an `Arc` of a service. Each known service type `T`
+    /// records the `TypeId` of `Option<Arc<T>>`, and the two ids are equal exactly when `P` is `Arc<T>`.
     pub optional_id: fn() -> TypeId,
 }
 
@@ -445,8 +447,11 @@ pub(crate) enum Required {
     #[cfg_attr(not(any(feature = "actix", feature = "axum")), expect(dead_code))]
     ByHandler {
         type_name: &'static str,
-        /// The `TypeId` of the handler's `Inject<T>` parameter. `build` uses the id to find the right `T` if several
-        /// service types have the same name. `None` if the `Inject<T>` is inside an `Option` or a tuple.
+        /// The `TypeId` of a web handler's parameter `Inject<T>`, or `None` if the `Inject<T>` is inside an `Option` or
+        /// a tuple.
+        ///
+        /// `build` looks up the service `T` by its `std::any::type_name`. Different types can have the same type name,
+        /// and this id tells which of them the handler asks for.
         parameter_id: Option<TypeId>,
         handler: &'static str,
         /// Whether the parameter is an `Option<Inject<T>>`, for which the service need not be registered.

@@ -13,9 +13,11 @@ use futures_util::stream::{FuturesUnordered, TryStreamExt};
 use crate::error::Result;
 use crate::sync::{HAS_THREADS, catch_panic, delay};
 
-/// How long to wait, after cancelling a scope, until the future that was running in the scope has been dropped. After
-/// this time, the scope is rolled back anyway. Without a limit, closing or shutting down could wait forever, because
-/// that future might never be polled again.
+/// The longest time that a close or shutdown waits for the future of a cancelled scope to be dropped. After this time,
+/// the scope is rolled back anyway.
+///
+/// The future that runs in a cancelled scope is dropped when its task is next polled. That poll may never happen, so a
+/// wait without a limit could last forever.
 pub(crate) const TIME_TO_DROP_WORK: Duration = Duration::from_secs(1);
 
 /// The time after which a waiting call logs a warning that says what the call is waiting for. The time applies to

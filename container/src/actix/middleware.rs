@@ -162,11 +162,12 @@ impl ScopeMiddleware {
         self
     }
 
-    /// Waits until every scope that this middleware or its clones opened has closed, including the
-    /// scope's async dispose hooks.
+    /// Waits until every scope that this middleware or its clones opened has closed, and its async
+    /// dispose hooks have finished.
     ///
-    /// Pause the server and await this method before you stop the server. A worker that stops shuts
-    /// down its async runtime, which the dispose hooks may still need.
+    /// To shut down, pause the server, await this method, and only then stop the server. Stopping
+    /// the server shuts down the async runtimes of its worker threads, and an unfinished dispose
+    /// hook may still need its runtime.
     ///
     /// # Examples
     ///

@@ -81,9 +81,12 @@ fn declared_length(head: &Parts, request: RequestKind) -> Result<Option<u64>, &'
     Ok(Some(length))
 }
 
-/// Returns whether hyper ignores the first of a response's `Content-Length` and `Transfer-Encoding`
-/// headers. The two headers conflict, so hyper sends a response that has both only if it ignores
-/// the first.
+/// Returns whether hyper can send a response that has both `Content-Length` and
+/// `Transfer-Encoding`. These headers conflict, so hyper sends the response only if it ignores
+/// whichever header comes first in the response.
+///
+/// hyper ignores `Transfer-Encoding` for HTTP/1.0, for a `HEAD` request, and for a status that
+/// allows no body. It ignores `Content-Length` if the body is empty and the request is not `HEAD`.
 fn ignores_first_framing_header(
     head: &Parts,
     body_size: Option<u64>,

@@ -112,18 +112,17 @@ impl ScopeLayer {
 
     /// Adds a function that turns an error into a custom response. The function is called when an
     /// `Inject` parameter cannot be resolved, an `on_request` function fails, or a dispose hook
-    /// such as a commit fails.
-    ///
-    /// Use [`Error::downcast_ref`] to get the error that your own code returned. The function can
-    /// only replace a response whose headers have not been sent yet.
+    /// fails. Use [`Error::downcast_ref`] to get the error that your own code returned.
     ///
     /// The functions are tried from the last added to the first, until a function returns `Some`.
     /// If several `ScopeLayer`s are nested, the innermost layer's functions are tried first. The
     /// client gets a 500 without details if every function returns `None`, or if the returned
     /// response has a status that means success.
     ///
-    /// For a gRPC call, return a response that has a `grpc-status` header. If the commit fails after
-    /// the call's headers were sent, the headers of your response are sent as the trailers.
+    /// A dispose hook, such as one that commits a transaction, may fail after the handler's
+    /// response headers have been sent. It is then too late to replace the response. A gRPC call
+    /// can still report the error, because the headers of your custom response are sent as the
+    /// call's trailers. For any gRPC call, give your response a `grpc-status` header.
     ///
     /// # Examples
     ///

@@ -111,11 +111,12 @@ macro_rules! __cast_but_an_arc_needs_flatten {
 /// A macro cannot strip the `Arc` itself, because a type alias may hide the `Arc`.
 pub struct Target<T: ?Sized>(BareTarget<T>);
 
-/// A zero-sized helper that lets `bind!` and `decorate!` accept a type that is written without an `Arc`, as in
-/// `=> dyn Trait`.
+/// A zero-sized helper that lets `bind!` and `decorate!` accept `=> dyn Trait` as well as `=> Arc<dyn Trait>`. `T` is
+/// the type after `=>`.
 ///
-/// The macros call `service()` on a [`Target`] to find the service type. If the written type is not an `Arc`, that call
-/// dereferences to this helper, which keeps the type as written.
+/// The macros find the service type by calling `service()` on a `Target<T>`, which has that method only if `T` is an
+/// `Arc`. [`Target`] implements `Deref` to this helper, so for any other `T` the compiler falls back to this helper's
+/// `service` method. That method takes `T` itself as the service type.
 pub struct BareTarget<T: ?Sized>(PhantomData<fn(&T)>);
 
 impl<T: ?Sized> Target<T> {
@@ -124,15 +125,19 @@ impl<T: ?Sized> Target<T> {
 }
 
 impl<T: ?Sized> Target<Arc<T>> {
-    /// Returns a marker for the service type `T`, when the type after `=>` in `bind!` or `decorate!` is `Arc<T>`.
+    /// Returns a zero-sized value that tells the compiler which service type a `bind!` or `decorate!` call refers to.
+    ///
+    /// This method handles a call that ends in `=> Arc<T>`. It strips the `Arc`, so the service type is `T`.
     pub fn service(&self) -> ServiceType<T> {
         ServiceType(UnsizedService(PhantomData))
     }
 }
 
 impl<T: ?Sized> BareTarget<T> {
-    /// Returns a marker for the service type `T`, when the type after `=>` in `bind!` or `decorate!` is `T` itself and
-    /// not an `Arc<T>`.
+    /// Returns a zero-sized value that tells the compiler which service type a `bind!` or `decorate!` call refers to.
+    ///
+    /// This method handles a call that names the service without an `Arc`, as in `=> dyn Trait`. The service type `T`
+    /// is then exactly the type that the user wrote.
     pub fn service(&self) -> ServiceType<T> {
         ServiceType(UnsizedService(PhantomData))
     }
@@ -146,19 +151,21 @@ impl<T: ?Sized> Deref for Target<T> {
     }
 }
 
-/// A zero-sized helper that stands for the service type `I`, which the user wrote after `=>` in `bind!` or `decorate!`.
-/// The macros cast the constructor's result to `I`, and call `infer_cast` on this helper so that the compiler can infer
-/// the types in that cast.
+/// A zero-sized value that tells the compiler the service type `I` of a `bind!` or `decorate!` call, such as
+/// `dyn Trait` in `=> dyn Trait`. The macros cast an `Arc` of the constructor's result to `Arc<I>`, and use this value
+/// to infer the types in that cast.
 ///
-/// This helper has an `infer_cast` method only if `I` is sized. For a trait object, auto-deref finds the method of the
-/// same name on `UnsizedService`.
+/// If `I` is sized, the constructor must return `I` itself, and this type's `infer_cast` method states that for
+/// `bind!`. If `I` is a trait object, the constructor may return any implementation. The call then falls back, through
+/// `Deref`, to an `infer_cast` method that accepts any type.
 pub struct ServiceType<I: ?Sized>(UnsizedService<I>);
 
 /// A zero-sized helper for type inference in `bind!`, used when the service type `I` is unsized, such as a trait
-/// object. Its method `infer_cast` tells the compiler that the macro's cast returns `Arc<I>`.
+/// object.
 ///
-/// The macro always calls `infer_cast` on a [`ServiceType`]. If `I` is unsized, auto-deref selects this type's method
-/// instead.
+/// `bind!` casts an `Arc` of the constructor's result to `Arc<I>`. It tells the compiler the types in that cast by
+/// calling `infer_cast` on a [`ServiceType`], which has that method only for a sized `I`. `ServiceType` implements
+/// `Deref` to this helper, so for an unsized `I` the compiler uses this helper's `infer_cast` instead.
 pub struct UnsizedService<I: ?Sized>(PhantomData<fn(&I)>);
 
 impl<I> ServiceType<I> {

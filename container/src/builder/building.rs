@@ -110,9 +110,9 @@ impl Builder {
 /// Builds the eager singletons of a new container, and returns the container. If a singleton fails or panics, the
 /// container is closed.
 ///
-/// `dropped_replaced` is the result of an earlier step of `build`, which dropped the replaced and removed
-/// registrations. If that step panicked, this function resumes the panic, but only after a successful build. The panic
-/// therefore cannot hide a build error.
+/// Before this call, `build` drops any registration that the user has replaced or removed. It catches a panic from
+/// those drops, and passes the result as `dropped_replaced`. This function resumes the caught panic only if the build
+/// succeeds, so that the panic cannot hide a build error.
 fn initialize(
     container: Container,
     ready_instances: &[ReadyInstanceRef],

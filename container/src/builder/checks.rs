@@ -89,8 +89,9 @@ impl Builder {
     /// application uses, whether they are sync or async.
     ///
     /// By default, `start` and `run` build every async singleton and every eager singleton. With this setting, they
-    /// build the singletons that are in use. A service is in use if it is [required](Self::require), is eager or has a
-    /// background task. The dependencies of such a service are in use too. The setting has two effects:
+    /// begin with the services that are eager, have a background task, or were passed to [`require`](Self::require).
+    /// They build the singletons among those services and their dependencies, except for sync dependencies that are
+    /// resolved on demand (see below). The setting has two effects:
     ///
     /// - If a sync singleton cannot be built, the error appears at start-up instead of on the first request.
     /// - An async singleton that nothing uses is not built. A test that mocks the only user of a connection pool
@@ -118,9 +119,11 @@ impl Builder {
     /// The async singletons are built first, and then the sync singletons. The async singletons that are skipped are
     /// logged at `INFO`. Forks and children inherit the setting.
     ///
-    /// A sync singleton that is used only through a `Lazy`, `Factory` or `Named` is still built on first use. If the
-    /// application uses a closure registered with [`delegate`](Self::delegate), every async singleton is built, because
-    /// the container cannot tell which services that closure will resolve.
+    /// A `Lazy`, `Factory` or `Named` parameter resolves its service on demand. A sync singleton that is reached only
+    /// through such parameters is built on first use, and not at start-up.
+    ///
+    /// If the application uses a closure registered with [`delegate`](Self::delegate), every async singleton is built,
+    /// because the container cannot tell which services that closure will resolve.
     pub fn start_required(&mut self) {
         self.registry.starts_required = true;
     }

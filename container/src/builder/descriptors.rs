@@ -18,8 +18,10 @@ use crate::storage::Instance;
 use crate::typed::{Erasure, Given, LentParameters, Restore};
 
 /// The type information that the builder needs to register the service `T`, such as the types of the constructor's
-/// dependencies. Each `register` method computes this value at compile time, so the value adds no code to the user's
-/// crate.
+/// dependencies.
+///
+/// Each `register` method creates this value in a `const` block. Creating it at run time would need a copy of the
+/// generic code for each service type, which would slow the compilation of the user's crate.
 pub(crate) struct TypedInfo<T: ?Sized> {
     info: ErasedInfo,
     restore: Restore<T>,
@@ -47,8 +49,10 @@ impl<T: Service> TypedInfo<T> {
         Self::new::<P, G>(kind, Erasure::SIZED).made_by::<F>()
     }
 
-    /// Returns the type information for registering an async constructor `F` with the dependencies `P`. `G` is `(A,)`
-    /// if the caller passes the constructor an argument `A` at run time, and `()` otherwise.
+    /// Returns the type information for registering an async constructor `F` with the dependencies `P`.
+    ///
+    /// `G` is `()` for an ordinary constructor. It is `(A,)` for a factory, which is a constructor that also takes an
+    /// argument of type `A` from the application at run time.
     pub const fn awaited<F: 'static, P: LentParameters, G: Given>() -> Self {
         Self::new::<P, G>(Kind::Async, Erasure::SIZED).made_by::<F>()
     }

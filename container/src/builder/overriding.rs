@@ -46,10 +46,12 @@ impl Builder {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     ///
-    /// `replace` can also replace [factories](Self::register_factory), which are constructors that take an argument at
-    /// run time. This happens if `T` is registered only through factories. A replaced factory ignores its argument and
-    /// returns the value. Chain `named` to replace the factory with that name. Without a name, the call replaces the
-    /// default factory for each argument type.
+    /// If every registration of `T` is a [factory](Self::register_factory), which is a constructor that takes an
+    /// argument at run time, then `replace` replaces factories. The replacement ignores the argument and returns your
+    /// value. Chain `named` to replace the factory with that name.
+    ///
+    /// `T` may have factories for several argument types. For each argument type, a `replace` without `named` replaces
+    /// the factory that is used when no name is requested.
     #[track_caller]
     #[doc(alias("with_component_override", "with_provider_override", "override", "mock"))]
     pub fn replace<T: ?Sized + Service>(&mut self, instance: Arc<T>) -> Registration<'_, T> {

@@ -62,16 +62,18 @@ pub struct Builder {
     /// The parent container, if `Container::child` created this builder. The builder keeps the parent so that the new
     /// container can reuse the parent's singletons.
     pub(crate) parent: Option<Container>,
-    /// References to the values that a fork shares with its original container, and that have dispose hooks. Such
-    /// values were registered with `Builder::instance`.
+    /// References that delay the dispose hooks of values that were registered with `Builder::instance`. The list is
+    /// empty unless this builder came from `Container::fork`, which copies an existing container's registrations.
     ///
-    /// The references keep the values from being disposed if the original container is dropped before the fork is
-    /// built. The list is empty unless `Container::fork` created this builder.
+    /// The new container will share those values with the existing container. Without the references, dropping the
+    /// existing container before `build` is called would dispose the values. Only values that have dispose hooks are
+    /// listed.
     pub(crate) ready_instances: Vec<ReadyInstanceRef>,
     /// The containers from which this builder descends, through one or more calls of `fork` or `child`.
     ///
-    /// `build` checks whether the global service locator points to one of these containers. If so, `build` redirects
-    /// the locator to the new container while it constructs the eager singletons.
+    /// The global service locator may point to one of these containers. If so, `build` points the locator to the new
+    /// container while it constructs the eager singletons. Otherwise a constructor that calls the locator would get the
+    /// old container's services, and miss replacements such as a test's mocks.
     pub(crate) ancestry: Ancestry,
 }
 

@@ -78,7 +78,8 @@ struct ErrorInner {
 /// The way in which one problem appears in the text of a [`BuildError`]. If several problems have the same cause, the
 /// text shows one summary for all of them.
 enum ReportEntry {
-    /// The report prints the problem's own message.
+    /// The error is printed in full in the text of a `BuildError`. This is the normal case, in which no summary of
+    /// several related errors takes its place.
     Own,
     /// The report prints this summary instead of the problem's own message. The summary also covers the other problems
     /// that have the same cause.
@@ -95,8 +96,8 @@ pub(crate) enum MistakeKey {
     /// Identifies a mistake by the error's kind and the numeric id of the service at fault. This key is used to remove
     /// duplicate errors when the service at fault is known.
     Service(ErrorKind, u64),
-    /// Identifies a mistake by the error's kind and the first line of its message. This key is used to remove duplicate
-    /// errors when the service at fault is unknown.
+    /// Identifies an error by its kind and the first line of its message, so that duplicate errors can be removed. This
+    /// variant is the fallback for an error that does not record which service caused it.
     Subject(ErrorKind, String),
 }
 
@@ -250,9 +251,10 @@ impl Error {
         }
     }
 
-    /// Returns the error to print for this problem in the text of a [`BuildError`], which is normally `self`. Problems
-    /// that have the same cause share one summary. The first of those problems returns the summary, and the others
-    /// return `None`.
+    /// Returns what to print for this error in the text of a [`BuildError`]. The result is normally `Some(self)`.
+    ///
+    /// Errors that have the same cause are printed as a single summary. This method returns that summary for the first
+    /// error of such a group, and `None` for the others.
     fn report_entry(&self) -> Option<&Self> {
         match &self.0.report_entry {
             ReportEntry::Own => Some(self),

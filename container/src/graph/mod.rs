@@ -207,9 +207,11 @@ impl Graph {
 
     /// Returns advice about registrations and dependencies that look like mistakes, but may be intended.
     ///
-    /// For example, a plug-in's constructor returns an `Arc`. The plug-in is then registered under the wrong type, and
-    /// is silently left out of a `Vec` of plug-ins. Advice is never logged and never fails a build. Later releases may
-    /// add more kinds of advice.
+    /// For example, the constructor of a plug-in returns `Arc<Plugin>` instead of `Plugin`. A service is registered
+    /// under its constructor's return type, so this plug-in is silently left out when another service asks for all the
+    /// `Plugin`s.
+    ///
+    /// Advice is never logged and never fails a build. Later releases may add more kinds of advice.
     ///
     /// ```
     /// # use container::Container;

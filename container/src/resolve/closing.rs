@@ -75,12 +75,13 @@ impl Container {
     /// # anyhow::Ok(()) }).unwrap();
     /// ```
     ///
-    /// Before the hooks run, a call of [`run`](Self::run) that is in progress gets one second to end. The close then
-    /// waits for the scopes and child containers that were cancelled or have begun to close. Afterwards, resolving
-    /// returns [`Closed`](crate::ErrorKind::Closed).
+    /// If [`run`](Self::run) is in progress, this method first asks it to stop and waits for it to end. After one
+    /// second, the close continues even if `run` has not ended. Next, the close waits for the scopes and child
+    /// containers that were cancelled or have begun to close, and then runs the hooks. Afterwards, resolving returns
+    /// [`Closed`](crate::ErrorKind::Closed).
     ///
-    /// If you drop the future, the container's hook that is in progress is dropped too. The next close runs the
-    /// remaining hooks.
+    /// If you drop the returned future while it is awaiting one of the container's dispose hooks, that hook is
+    /// cancelled. The next close runs the remaining hooks.
     ///
     /// # Errors
     /// Returns `Failed` if any hook returned an error or panicked. [`failures`](crate::Error::failures) lists those

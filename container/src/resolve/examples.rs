@@ -59,8 +59,8 @@ macro_rules! example {
 
 pub(super) use example;
 
-/// Expands to the last lines of a doc example, followed by the fence that closes the code block. This macro takes the
-/// same arguments as `example!`, which writes those lines.
+/// Expands to the end of a doc example. This macro passes its arguments to `example!`, which generates the example's
+/// last statements. It then appends a hidden `Ok(())` line and the fence that closes the code block.
 macro_rules! finish_example {
     ($($arguments:tt)*) => {
         concat!(

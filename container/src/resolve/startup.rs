@@ -80,9 +80,12 @@ impl Container {
     /// # Ok::<(), anyhow::Error>(())
     /// ```
     ///
-    /// The check skips each service that needs a run-time argument or a scope input. It also skips each service that
-    /// needs an async constructor, or an async dispose hook in the temporary scope. To check those services too, use
-    /// [`verify_async`](Self::verify_async).
+    /// The check skips each service that needs a value that only the application can supply: a factory's argument, or a
+    /// value passed to `Scope::provide`.
+    ///
+    /// This method cannot await, so it also skips each service that needs an async constructor. For the same reason, it
+    /// skips a service if building it would leave the temporary scope with an async dispose hook to run. Use
+    /// [`verify_async`](Self::verify_async) to check these two kinds of service too.
     ///
     /// # Errors
     /// Returns a report that lists each failure once, however many services the failure affects.

@@ -158,8 +158,11 @@ pub(crate) struct Unit {
 }
 
 impl Unit {
-    /// Wraps `scope` for a `run_async` call, and makes sure that the scope gets closed even if the work never starts.
-    /// The caller must already have called `ScopeState::accept`, so that a shutdown waits for the scope.
+    /// Wraps the scope in which a `run_async` call will run the user's closure. The wrapper makes sure that the scope
+    /// gets closed, even if the closure is never called.
+    ///
+    /// Call `ScopeState::accept` first. `accept` is what makes a shutdown wait for the scope, and this function does
+    /// not call it.
     pub fn new(scope: Scope) -> Self {
         let driver = scope.async_unit();
         Self { scope, driver }

@@ -81,10 +81,12 @@ pub(crate) struct ResponseHead {
 impl ResponseHead {
     /// Summarizes the status and headers of the response to `request`.
     ///
-    /// - `body_size` is the exact size of the handler's body, if the size is known.
-    /// - `forbids_chunking` is whether the response stops an HTTP/1 server from using chunked
-    ///   transfer encoding.
-    /// - `header` looks up, by name, a header that the server will send.
+    /// `body_size` is the exact size of the handler's body, if the size is known. `header` looks
+    /// up, by name, a header that the server will send.
+    ///
+    /// `forbids_chunking` is true if the handler has ruled out chunked transfer encoding. An axum
+    /// handler does that by setting the response's version to HTTP/1.0, and an actix-web handler by
+    /// turning off chunking for a streamed body.
     pub fn new<'a>(
         request: RequestKind,
         status: u16,

@@ -209,12 +209,12 @@ impl<T: ?Sized + Service> Registration<'_, T> {
         self
     }
 
-    /// Passes the service with this name to the constructor's dependency at `position`, instead of the default
-    /// service.
+    /// Makes the constructor's parameter at `position` receive the service that is registered under `name`, instead of
+    /// the default service of its type.
     ///
     /// Use this option when a constructor takes the same type twice. It takes precedence over [`using`](Self::using).
-    /// Positions start at 0. The run-time argument of a factory is not counted, and each member of a tuple is counted
-    /// separately.
+    /// Positions start at 0, and each member of a tuple parameter has its own position. The argument that a factory
+    /// takes at run time is not counted.
     ///
     /// ```
     /// # use container::Container;
@@ -294,14 +294,11 @@ impl<'a, I: ?Sized + Service> Registration<'a, Arc<I>> {
 
 #[cfg(feature = "proxy")]
 impl Registration<'_, ()> {
-    /// Disguises this registration of `()` as the registration of a stub. A stub is a test double whose methods panic.
+    /// Turns a placeholder registration into the registration of a stub, which is a test double whose methods panic.
     ///
-    /// Every stub is first registered with the same constructor, `|| ()`. This avoids compiling a separate constructor
-    /// for each trait.
-    ///
-    /// - `constructed`: the stub's type, as error messages show it.
-    /// - `service`: the trait that the stub implements.
-    /// - `cast`: the function that ignores the `()` and creates the stub.
+    /// Every stub starts as a placeholder with the constructor `|| ()`, so that no separate constructor is compiled for
+    /// each trait. `cast` is the function that ignores the `()` and creates the real stub. `service` is the trait that
+    /// the stub implements, and `constructed` is the stub's type as error messages show it.
     pub(crate) fn disguise(self, constructed: Type, service: Type, cast: OwnCast) {
         self.descriptor.constructed.service = constructed;
         self.descriptor.set(Setting::Implements(service, Arc::new(Cast::Own(cast))));
