@@ -32,12 +32,15 @@ pub struct Arguments<'a> {
     /// The value that the caller passed to a factory at run time, if any. The factory's constructor receives the value
     /// as its first parameter. Any decorators around the factory pass the value through to that constructor.
     pub(crate) argument: Argument<'a>,
-    /// The remaining steps in fetching the constructor's parameters. Most steps name the service to resolve next.
+    /// An iterator over the precomputed instructions for fetching the constructor's remaining parameters. A `Link`
+    /// usually names one service to resolve. The other links give the length of an `Option` or `Vec`, mark a parameter
+    /// as an `Arc`, or list the services for a parameter such as `Lazy`.
     links: slice::Iter<'a, Link>,
     /// The dependencies that were built before the constructor was called, usually because they had to be awaited.
     ///
-    /// The slice is in parameter order, and starts at the next dependency to fetch. A dependency with a missing or
-    /// `None` entry is resolved when the constructor asks for it.
+    /// The entries are in parameter order. Each fetch removes the first entry, so the slice always begins with the next
+    /// dependency. If that entry is `None` or the slice is empty, the dependency is resolved when the constructor asks
+    /// for it.
     supplied: &'a mut [Option<Instance>],
     /// The error that made a parameter or the constructor itself fail.
     ///
@@ -60,8 +63,9 @@ impl<'a> Arguments<'a> {
     /// Resolves and returns the constructor's next dependency. On failure, stores the error in `self` and returns
     /// `None`.
     ///
-    /// A [`NextService::Cached`] result is borrowed from the engine. The caller must clone the `Arc` out of that
-    /// result, and then call [`release_supplied`](Self::release_supplied) to end the fetch.
+    /// If the result is [`NextService::Cached`], the caller must clone the borrowed `Arc`, and then call
+    /// [`release_supplied`](Self::release_supplied). `self` keeps a list of dependencies that were built in advance,
+    /// and that call removes this dependency from the list, so that the next fetch reads the right entry.
     // Without forced inlining, a request takes about 10% longer.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn next(&mut self, new_out_param: NewOutParam) -> Option<NextService<'_>> {
@@ -105,9 +109,11 @@ impl<'a> Arguments<'a> {
         Some(provider.cache_singleton(instance, new_out_param))
     }
 
-    /// Ends the fetch of one dependency. If the dependency was built ahead of the constructor call, this method drops
-    /// the stored reference, so that the engine does not keep the service alive. It then moves on to the next
-    /// dependency's entry.
+    /// Removes the first entry, if any, from the list of dependencies that were built before the constructor was
+    /// called.
+    ///
+    /// Call this method after fetching each dependency, so that the list always begins with the next dependency. The
+    /// removed entry is dropped at once, so that the list does not keep the service alive.
     #[inline]
     pub(crate) fn release_supplied(&mut self) {
         if !self.supplied.is_empty() {
@@ -134,10 +140,11 @@ impl<'a> Arguments<'a> {
         Some(singleton)
     }
 
-    /// Returns whether the next by-value parameter is an `Arc<T>`, as opposed to a clone of the service itself.
-    /// By-value parameters occur only in a constructor that the user has wrapped in `cloning(..)`.
+    /// Returns `true` if the constructor's next parameter is an `Arc<T>`, and `false` if the parameter is a clone of
+    /// the service itself. Only a constructor that the user has wrapped in `cloning(..)` can take both forms.
     ///
-    /// Call this method once, just before fetching that parameter.
+    /// Call this method exactly once, just before fetching the parameter, because it consumes the marker that
+    /// identifies an `Arc<T>` parameter.
     pub(crate) fn is_arc_by_value(&mut self) -> bool {
         let is_arc = matches!(self.links.as_slice(), [Link::ArcByValue, ..]);
         if is_arc {
@@ -165,8 +172,9 @@ impl<'a> Arguments<'a> {
         is_absent
     }
 
-    /// Fetches a handle parameter, such as a `Lazy`, a `Factory`, or an `Option` or `Vec` of those. Returns the ids of
-    /// the services that the handles will resolve later.
+    /// Returns the ids of the services that the constructor's next parameter can resolve later, and advances past that
+    /// parameter. The parameter must be a handle such as `Lazy` or `Factory`, or an `Option` or `Vec` of handles. The
+    /// caller creates the handles from the ids.
     #[inline]
     pub(crate) fn handles(&mut self) -> &'a [usize] {
         // The ids are binding ids, which `Plan::provider` accepts.

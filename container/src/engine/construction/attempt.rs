@@ -31,8 +31,10 @@ pub(crate) struct LongLived {
 pub(crate) struct Attempt<'a> {
     root: &'a Arc<Root>,
     scope: Option<&'a Arc<ScopeState>>,
-    /// The singleton, per-thread or pooled instance that this attempt is building, if any. When the attempt builds the
-    /// value of a `Lazy`, the field identifies the instance that contains the `Lazy`.
+    /// The singleton, per-thread or pooled instance on whose behalf services are being built, if any. That is either
+    /// the instance under construction, or the instance whose `Lazy` field is being filled.
+    ///
+    /// Instances with these three lifetimes outlive any scope, so their dependencies must not come from a scope.
     pub long_lived: Option<LongLived>,
     /// The id that groups all the dispose hooks registered during this attempt. If the attempt is abandoned, the id
     /// identifies the hooks to run.
@@ -52,7 +54,8 @@ pub(crate) struct Attempt<'a> {
 }
 
 impl<'a> Attempt<'a> {
-    /// Begins constructing a singleton, per-thread or pooled instance, outside the caller's scope.
+    /// Begins constructing a singleton, per-thread or pooled instance. Such an instance outlives the caller's scope, so
+    /// its dependencies will be resolved from the container `root` and not from that scope.
     pub fn for_long_lived(
         root: &'a Arc<Root>,
         service: ServiceId,
@@ -101,8 +104,11 @@ impl<'a> Attempt<'a> {
         }
     }
 
-    /// Returns the context in which to build the instance and its dependencies. For a singleton, per-thread or pooled
-    /// instance, that context leaves out the caller's scope and the caller's per-resolve services.
+    /// Returns the `Context` for building the instance, which says where the instance's dependencies come from.
+    ///
+    /// Normally they come from the same scope and caches as for `caller`. A singleton, per-thread or pooled instance
+    /// outlives the caller, and so must not capture the caller's short-lived services. Its context has no scope, and
+    /// has a separate cache for the services that are shared within one `resolve` call.
     pub fn context<'b>(&'b self, caller: &Context<'b>) -> Context<'b> {
         // A long-lived instance resolves from the container, so that it captures nothing from the caller's scope.
         let base = match self.long_lived {
@@ -112,16 +118,17 @@ impl<'a> Attempt<'a> {
         Context { attempt: Some(self), origin: caller.origin, ..base }
     }
 
-    /// Returns the singleton, per-thread or pooled instance that this attempt constructs. Returns `None` if the
-    /// attempt constructs a scoped instance or the value of a `Lazy`.
+    /// Returns a description of the service under construction, if that service is a singleton, per-thread or pooled.
+    /// Returns `None` if `self` tracks the construction of a scoped service or of the value inside a `Lazy`.
     pub fn constructing(&self) -> Option<LongLived> {
         if self.lazy_slot.is_some() { None } else { self.long_lived }
     }
 
-    /// Returns the singleton, per-thread or pooled instance that will contain a `Lazy` that is being created now.
-    /// Returns `None` if the `Lazy` is not for such an instance.
+    /// Identifies the singleton, per-thread or pooled instance whose dependencies are being built, or returns `None` if
+    /// there is no such instance.
     ///
-    /// The `Lazy` remembers the result, so that its value can later be disposed together with that instance.
+    /// Call this method when creating a `Lazy` as one of those dependencies. The `Lazy` keeps the returned `LongLived`,
+    /// so that the service it builds later can be disposed together with that instance.
     pub fn holder_of_lazy(&self) -> Option<LongLived> {
         let holder = self.long_lived?;
         // The `Lazy` may add hooks to the holder's group later, so the group matters even if it is empty now.
@@ -129,20 +136,22 @@ impl<'a> Attempt<'a> {
         Some(holder)
     }
 
-    /// Returns the group id with which to tag a dispose hook that is registered during this construction. If the
-    /// construction is abandoned, the tagged hooks are run to clean up. This method also records that such a cleanup
-    /// may be needed.
+    /// Returns the id shared by all the dispose hooks that are registered while this instance and its dependencies are
+    /// built. The call also records that the id is in use.
+    ///
+    /// If the construction is cancelled or panics, the id is used to find and run those hooks. That search is skipped
+    /// if the id was never used.
     pub fn use_group(&self) -> DisposalGroup {
         self.uses_group.store(true, Ordering::Relaxed);
         self.group
     }
 
-    /// Ends this construction attempt. If `built` is `Ok`, returns the new instance, and caches it unless it is pooled.
-    /// Otherwise returns the error.
+    /// Ends the construction of an instance. If `built` is `Ok`, returns the new instance, and caches it unless it is
+    /// pooled. Otherwise returns the error.
     ///
-    /// The returned `DisposalGroup` identifies the dispose hooks of the instance and of its transient dependencies. For
-    /// example, a pool uses the group to run those hooks when it discards the instance. The group is `None` if the
-    /// instance belongs to a scope, or if there can be no hooks to run.
+    /// The returned `DisposalGroup` is an id for running the dispose hooks of the instance and its transient
+    /// dependencies early, for example when a pool discards the instance. The id is `None` if there can be no such
+    /// hooks. It is also `None` for an instance in a scope, because the scope runs all its hooks when it closes.
     pub fn finish(mut self, built: Result<Instance>) -> Result<(Instance, Option<DisposalGroup>)> {
         // For a singleton, per-thread or pooled instance, both an error and a cancellation dispose the transients. For
         // an instance in a scope, they are disposed early only if the attempt is dropped unfinished, as when its future

@@ -212,8 +212,11 @@ impl Future for Creation<'_> {
     }
 }
 
-/// Builds a constructor's dependencies before the constructor is called, because the constructor cannot await its own
-/// parameters. The dependencies are built in order, until none of the remaining dependencies needs awaiting.
+/// The state of an async resolve while it builds a constructor's dependencies in advance, which is necessary because a
+/// constructor cannot await its own parameters.
+///
+/// The dependencies are built in parameter order, up to the last dependency that needs awaiting. The constructor then
+/// resolves the rest synchronously.
 struct Preparation<'a> {
     producer: &'a Producer,
     /// The index of the dependency that is being awaited, or else of the next dependency to build.
@@ -223,10 +226,12 @@ struct Preparation<'a> {
     /// The value that the caller passed to a factory at run time. It is stored here until it is passed to the factory's
     /// constructor.
     argument: Argument<'a>,
-    /// The dependencies that have been built for the constructor so far, in parameter order.
+    /// The dependencies that have been built for the constructor so far, each at its position among the constructor's
+    /// dependencies.
     ///
-    /// A dependency that the constructor can fetch from a cache is not stored. Its entry is `None`, or is past the end
-    /// of the list.
+    /// Singletons and scoped services are left out, because the constructor can fetch them from their caches. To avoid
+    /// allocating, the list grows only when an instance is stored, and any skipped positions are then filled with
+    /// `None`.
     supplied: Vec<Option<Instance>>,
 }
 
@@ -260,8 +265,9 @@ impl<'a> Preparation<'a> {
         }
     }
 
-    /// Builds dependencies synchronously until it reaches a dependency that needs awaiting, and returns the future of
-    /// that dependency. Returns `None` if no dependency is left to prepare.
+    /// Returns a future for the constructor's next dependency that needs awaiting, or `None` if there is no such
+    /// dependency left. To keep the order of construction, this method first builds any synchronous dependencies that
+    /// come earlier in the constructor's parameters.
     fn next_to_await(
         &mut self,
         context: &'a Context<'a>,

@@ -19,10 +19,12 @@ use crate::lifetime::Lifetime;
 use crate::registrations::Kind;
 use crate::storage::Progress;
 
-/// The maximum number of checkpoints that a service passes on to the services that depend on it. A checkpoint is a
-/// dependency whose state is checked to decide whether a resolve has to await.
+/// The maximum length of a list of checkpoints that is copied from one service to another. A service's checkpoints are
+/// the dependencies that are inspected to decide whether resolving the service has to await.
 ///
-/// The limit keeps the time to compute the checkpoints of all services linear in the size of the dependency graph.
+/// A service normally copies the lists of its dependencies into its own list. If a dependency's list is longer than
+/// this limit, the service lists that dependency instead. The time to compute all the lists therefore stays linear in
+/// the size of the dependency graph.
 const MAX_CHECKPOINTS: usize = 8;
 
 /// The precomputed data for an async resolve of a service that has an async constructor, or depends on such a service.
@@ -30,18 +32,25 @@ pub(crate) struct AwaitPlan {
     /// The dependencies that an async resolve may have to build in advance, because a constructor cannot await its own
     /// parameters. The list is in parameter order, and stops at the last dependency that may need awaiting.
     dependencies: Vec<Arc<Provider>>,
-    /// The service's checkpoints, which are its nearest direct or indirect dependencies that can make a resolve await.
-    /// An example is an async singleton, which needs awaiting until it is built. A resolve checks the state of these
-    /// few services instead of walking the whole dependency graph.
+    /// The dependencies to inspect in order to decide whether resolving this service has to await. An example is an
+    /// async singleton, which needs awaiting only until it is built.
+    ///
+    /// The list has the first such service on each chain of dependencies. Inspecting these few services is faster than
+    /// walking the whole dependency graph.
     checkpoints: Vec<Arc<Producer>>,
-    /// Whether this service is a checkpoint: a service that an async resolve inspects first, to learn whether anything
-    /// has to be awaited. For example, an async singleton is a checkpoint, and needs awaiting only until it is built.
-    /// Every service with an async constructor is a checkpoint.
-    // For a service that is not a checkpoint, the resolve looks at the checkpoints among the service's dependencies.
+    /// Whether this service's own state must be inspected to decide whether resolving it has to await. If `false`,
+    /// inspecting its dependencies is enough.
+    ///
+    /// The flag is `true` if the constructor is async, or if the service's cache entry stays locked while a dependency
+    /// is awaited. It is also `true` if the service has too many dependencies to inspect, so that its dependents need
+    /// not list them all.
     is_checkpoint: bool,
-    /// Whether an async resolve awaits the service's dependencies before it claims (locks) the service's cache entry.
-    /// Claiming late keeps the entry unlocked during the await, so other callers do not have to wait for a suspended
-    /// future.
+    /// Whether an async resolve awaits the service's dependencies before it locks the service's cache entry, so that
+    /// other callers never wait for a suspended future.
+    ///
+    /// Two callers may then race to build the dependencies. The flag is therefore `true` only if the service and the
+    /// dependencies built in advance are all singletons or scoped, whose caches prevent duplicates. The constructor
+    /// must also be sync, because it runs while the entry is locked.
     claims_late: bool,
     /// Whether building this service can create transient dependencies that have dispose hooks. If so, a cancelled
     /// construction must dispose those dependencies.
@@ -49,8 +58,11 @@ pub(crate) struct AwaitPlan {
 }
 
 impl AwaitPlan {
-    /// Computes the data that an async resolve of a service needs. `dependencies` lists, in parameter order, all the
-    /// services that are built before the service's constructor is called.
+    /// Computes how to resolve a service asynchronously: which dependencies to build in advance, which to inspect to
+    /// learn whether awaiting is needed, and when to lock the service's cache entry.
+    ///
+    /// `dependencies` lists, in parameter order, all the services that must be built before the service's constructor
+    /// can run.
     pub fn new(kind: Kind, lifetime: Lifetime, mut dependencies: Vec<Arc<Provider>>) -> Self {
         let may_leave_disposables =
             dependencies.iter().any(|dependency| dependency.producer.leaves_hooks_to_caller);
@@ -91,9 +103,9 @@ impl AwaitPlan {
     }
 }
 
-/// Returns the services to check in order to decide whether resolving the given service would have to await. For
-/// example, a service with an async constructor returns only itself. The result is empty for a service that never needs
-/// awaiting.
+/// Returns the services whose cache entries show whether resolving the service of `producer` would have to await. For
+/// example, the list for an async singleton contains just that singleton, which needs awaiting only until it is cached.
+/// The list is empty if the service never needs awaiting.
 #[inline]
 fn checkpoints_of(producer: &Arc<Producer>) -> &[Arc<Producer>] {
     match &producer.awaiting {
@@ -151,8 +163,11 @@ enum Awaits {
 }
 
 impl Producer {
-    /// Returns whether an async resolve awaits the service's dependencies before it claims (locks) the service's cache
-    /// entry. If `false`, the entry is claimed first, and other callers wait while the dependencies are awaited.
+    /// Returns whether an async resolve should await the service's dependencies before it locks the service's cache
+    /// entry. That order saves other callers from waiting for a suspended future.
+    ///
+    /// Returns `false` if the entry must be locked first. For example, two callers could otherwise each build the same
+    /// transient dependency. An async constructor also needs the lock first.
     pub fn claims_late(&self) -> bool {
         self.awaiting.as_ref().is_none_or(|plan| plan.claims_late)
     }

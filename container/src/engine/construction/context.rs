@@ -16,22 +16,26 @@ use crate::error::Result;
 use crate::stack::{self, Frame, OriginFrame, ServiceId};
 use crate::storage::{Instance, Store};
 
-/// The state that a resolve passes to each service that it builds. It identifies the container and scope to resolve
-/// from, and the cached or pooled instance, if any, whose dependencies are being built.
+/// The state that is passed down while a service and its dependencies are built. It says which container and scope to
+/// resolve from. If the dependencies are for a new instance that will be cached or pooled, it can also track that
+/// instance's construction.
 #[derive(Clone, Copy)]
 pub(crate) struct Context<'a> {
     pub root: &'a Arc<Root>,
     pub scope: Option<&'a Arc<ScopeState>>,
     pub per_resolve: &'a PerResolve,
-    /// The unfinished construction whose dependencies are being built, if any. For example, it is a singleton's
-    /// construction while that singleton's parameters are resolved. The `Attempt` tracks the transient dependencies, so
-    /// that they can be disposed if the construction is abandoned.
-    pub attempt: Option<&'a Attempt<'a>>,
-    /// The constructions that this resolve must not wait for, because waiting could deadlock.
+    /// The record of the unfinished instance whose dependencies are being built, if that instance is tracked. For
+    /// example, while a singleton's parameters are resolved, this field points to the singleton's record.
     ///
-    /// A `Resolver` or a handle such as `Lazy` records which constructions were running when it was created, and passes
-    /// that list to each resolve that it starts. For example, a constructor might send its `Lazy` to another thread and
-    /// join that thread. The other thread must then not wait for the constructor.
+    /// The record tracks the transient dependencies built so far, so that they can be disposed if the instance is never
+    /// finished.
+    pub attempt: Option<&'a Attempt<'a>>,
+    /// The services whose constructors were running when the `Resolver` or handle (such as `Lazy`) that started this
+    /// resolve was created.
+    ///
+    /// A resolve normally waits if another thread is building a service that it needs. Waiting for one of these
+    /// services could deadlock, so the resolve must not do so. For example, a constructor might send its `Lazy` to
+    /// another thread and then join that thread.
     pub origin: &'a [OriginFrame],
 }
 

@@ -16,7 +16,8 @@ use crate::storage::{Claim, Instance, Store, ThreadStore};
 /// The store in which a service's instance is cached, which depends on the service's lifetime.
 #[derive(Clone, Copy)]
 pub(crate) enum CacheLocation<'a> {
-    /// The cache for per-resolve services, which lasts for one top-level resolve.
+    /// The cache for services with the per-resolve lifetime. Each such service is built once during a user's call of
+    /// `resolve`, and is shared by everything that the call builds.
     Resolve(&'a Store),
     /// A scope's cache, which keeps the instances of scoped services.
     Scope(&'a Store),
@@ -103,8 +104,8 @@ impl Producer {
 /// A reserved cache entry whose instance is being built. Dropping this value releases the reservation, so that another
 /// caller can build the instance.
 pub(super) enum Filling<'a> {
-    /// A construction that needs no cleanup if it fails. Any dependencies that were already built remain with the
-    /// enclosing scope or resolve.
+    /// A construction that only has to release its cache entry if it fails. Any dependencies that were already built
+    /// are disposed later by their owner, for example when the scope closes.
     Plain(Claim<'a>),
     /// A construction that tracks the transient dependencies built for the instance. If the construction is abandoned,
     /// those transients are disposed.

@@ -55,10 +55,11 @@ impl<'a> Delegate<'a> {
         Self { context, node, stack }
     }
 
-    /// Records that the running constructor has resolved `dependency` through its `Resolver`. The container uses the
-    /// record to dispose the constructor's service before that dependency.
+    /// Records that the running constructor has requested `dependency` through its `Resolver`, so that the
+    /// constructor's service will be disposed before that dependency.
     ///
-    /// `is_handle` is true if the constructor asked only for a handle such as `Lazy`.
+    /// `is_handle` is true if the constructor asked for a handle such as `Lazy`, which may build the dependency later.
+    /// The record then overrides the default order of disposal, which is newest first.
     #[cold]
     fn observe(&self, dependency: &Producer, is_handle: bool) {
         let plan = &self.context.root.plan;
@@ -79,14 +80,16 @@ pub(crate) trait Extract {
     fn extract_from(&mut self, arguments: &mut Arguments<'_>);
 }
 
-/// A dependency that `get` or `get_async` has looked up but not fetched yet. It lists the services to fetch, and keeps
-/// any instances that had to be resolved in advance.
+/// The input from which `get` or `get_async` assembles the value that the user asked for, such as a `Vec<Arc<T>>`. It
+/// lists the registered services that make up the value. It also keeps any of their instances that had to be obtained
+/// beforehand, for example by awaiting an async constructor.
 pub(crate) struct Prepared<'a> {
     links: Cow<'a, [Link]>,
     supplied: Vec<Option<Instance>>,
 }
 
-/// The fetching steps for an `Option` or `Vec` of a type that is not registered. They yield `None` or an empty `Vec`.
+/// A list of services that has only a length marker of zero. It is used when the user asks for an `Option` or `Vec` of
+/// an unregistered type, and produces `None` or an empty `Vec`.
 static NO_MEMBERS: [Link; 1] = [Link::Count(0)];
 
 impl<'a> Lookup<'a> {
@@ -100,11 +103,11 @@ impl<'a> Lookup<'a> {
         if self.is_open() { Ok(()) } else { Err(errors::closed()) }
     }
 
-    /// Returns the context for a new resolve from this container or scope. `per_resolve` is the cache for the services
-    /// that live for one resolve.
+    /// Returns the `Context` in which to build a requested service. The context names the container, the scope, and the
+    /// cache for services that are shared within one `resolve` call. That cache is normally `per_resolve`.
     ///
-    /// A resolve through a constructor's `Resolver` continues the resolve that called the constructor. It therefore
-    /// reuses that resolve's context and cache, and ignores `per_resolve`.
+    /// A running constructor can also request services, through a `Resolver` parameter. If `self` stands for such a
+    /// parameter, the result reuses the constructor's own context and cache, and `per_resolve` is ignored.
     #[inline]
     pub(crate) fn context<'b>(&self, per_resolve: &'b PerResolve) -> Context<'b>
     where
@@ -146,11 +149,12 @@ impl<'a> Lookup<'a> {
         Some(provider)
     }
 
-    /// Completes a sync resolve, after [`find`](Self::find) has looked up the service by type and name. `found` is the
-    /// result of that lookup.
+    /// Synchronously resolves the service that [`find`](Self::find) returned as `found`. If `found` is `None`, the
+    /// result is normally an error that says the service is missing or the container or scope is closed.
     ///
-    /// For a singleton, returns `Some` with a cached value from which the caller clones the `Arc<T>`. For any other
-    /// service, writes the `Arc<T>` to `out` and returns `Ok(None)`.
+    /// A singleton's `Arc<T>` is already stored in a cache, so the function returns `Ok(Some(..))` with a type-erased
+    /// reference to it, for the caller to clone. Any other service has no stored `Arc<T>` to borrow, so the function
+    /// writes the `Arc<T>` to `out` and returns `Ok(None)`.
     #[inline]
     pub(crate) fn resolve_found(
         &self,
@@ -165,10 +169,11 @@ impl<'a> Lookup<'a> {
         }
     }
 
-    /// Resolves a service that has already been looked up, without awaiting. `provider` is the result of the lookup.
+    /// Synchronously resolves the service that `provider` supplies.
     ///
-    /// For a singleton, returns `Some` with a cached value from which the caller clones the `Arc<T>`. For any other
-    /// service, writes the `Arc<T>` to `out` and returns `Ok(None)`.
+    /// A singleton's `Arc<T>` is stored in `provider`, so the function returns `Ok(Some(..))` with a type-erased
+    /// reference to it, for the caller to clone. Any other service has no stored `Arc<T>` to borrow, so the function
+    /// writes the `Arc<T>` to `out` and returns `Ok(None)`.
     pub(crate) fn resolve_provider(
         &self,
         provider: &'a Provider,
@@ -206,10 +211,11 @@ impl<'a> Lookup<'a> {
         Ok(provider.deliver(instance, out))
     }
 
-    /// Returns the singleton of type `service`, and builds the singleton first if necessary. The result is a cached,
-    /// type-erased `Option<Arc<T>>`.
+    /// Returns the singleton of type `service`, and builds it first if necessary. Returns a `NotSingleton` error if the
+    /// default registration of that type has another lifetime.
     ///
-    /// Returns a `NotSingleton` error if the default registration of that type has another lifetime.
+    /// The caller downcasts the result to an `Option<Arc<T>>`, which is always `Some`. This function cannot name `T`,
+    /// so on first use it calls `new` to allocate that `Option` empty, and then fills and caches it.
     #[inline]
     pub(crate) fn singleton(&self, service: Type, new: NewOutParam) -> Result<&'a Instance> {
         match self.find(service.id(), None).and_then(Provider::cached_singleton) {

@@ -28,10 +28,10 @@ use crate::storage::{Claim, Found, Instance, Pool};
 use crate::sync::AtomicBool;
 use crate::wiring::DependencyEdge;
 
-/// The event that disposes an instance: the close of its scope, the close of the container, or none. After an await, a
-/// resolve checks for this event, so that it does not use a disposed dependency.
+/// Says what disposes an instance: nothing, the container when it closes, or a scope when it closes. After an await, a
+/// resolve uses this value to check that its dependencies have not been disposed in the meantime.
 ///
-/// The variants are ordered from the longest life to the shortest, so `max` picks the event that comes first.
+/// A greater variant means a shorter life, so the `max` over several instances describes the shortest-lived instance.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum DisposedBy {
     Nobody,
@@ -39,14 +39,16 @@ pub(crate) enum DisposedBy {
     Scope,
 }
 
-/// The object that builds and caches the instances of one service, and applies the service's hooks.
+/// The object that builds and caches the instances of one service, and runs the service's hooks.
 ///
-/// Each registration has one `Producer`. Each decorated type of that registration has an additional
-/// `Producer`, which calls the decorators.
+/// Each registration has one `Producer`. A registration can be resolved under several types, such as a struct and a
+/// trait object. Each of those types that has decorators gets an additional `Producer`, which calls the decorators.
 pub(crate) struct Producer {
     pub id: ServiceId,
-    /// The id under which the service's hooks are registered. For a decorator, this is the id of the undecorated
-    /// service that it wraps. For any other service, it equals the field `id`.
+    /// The id of the service without its decorators, which is the id under which its hooks are registered.
+    ///
+    /// A decorated service has two `Producer`s: an inner producer calls the constructor, and an outer producer calls
+    /// the decorators. In both, this field is the inner producer's id. Without decorators, it equals the field `id`.
     pub undecorated: ServiceId,
     pub lifetime: Lifetime,
     pub kind: Kind,
@@ -71,19 +73,19 @@ pub(crate) struct Producer {
     /// The precomputed data for resolving this service asynchronously. It is `None` if building the service never runs
     /// an async constructor, either its own or a dependency's.
     pub awaiting: Option<Box<AwaitPlan>>,
-    /// Whether this service is a transient whose resolve can register dispose hooks, either its own or those of its
-    /// transient dependencies.
+    /// Whether this service is transient, and building it can register dispose hooks for itself or for its transient
+    /// dependencies.
     ///
-    /// The caller is the construction that needs this service as a parameter. If that construction is cancelled, it
-    /// must run those hooks, because nothing else uses the transients.
+    /// A transient is used only by the service that it was built for. If the construction of that service is cancelled,
+    /// the cancelled construction must therefore run these hooks.
     pub leaves_hooks_to_caller: bool,
-    /// The first event that can dispose a direct or indirect dependency of this service: the close of the scope, the
-    /// close of the container, or none. If the event happens while an async resolve is awaiting, the resolve fails
+    /// Says what disposes the shortest-lived of this service's direct and indirect dependencies: the scope, the
+    /// container, or nothing. If that scope or container closes while an async resolve is awaiting, the resolve fails
     /// instead of using a disposed dependency.
     pub dependencies_disposed_by: DisposedBy,
-    /// The earliest point at which this service or one of its dependencies is disposed: when the scope closes, when the
-    /// container closes, or never. After an await, a resolve that needs this service checks whether that point has
-    /// passed.
+    /// Says whose close makes an instance of this service unusable, by disposing the instance or one of its
+    /// dependencies: the scope's, the container's, or nobody's. If that close happens while a dependent service is
+    /// being built asynchronously, the dependent fails instead of using a disposed instance.
     pub disposed_by: DisposedBy,
     /// Whether an instance may contain a handle such as `Lazy`, either directly or inside one of its dependencies.
     ///
@@ -112,7 +114,8 @@ impl Producer {
     /// Returns an instance of the service without awaiting. The service's lifetime decides whether the instance is new
     /// or reused.
     ///
-    /// A transient factory moves its run-time argument out of `argument`. The other lifetimes have no argument.
+    /// `argument` contains the value, if any, that the user passed to a `Factory` call. That value is moved to the
+    /// constructor. Only a transient service can take such a value, so `argument` is ignored for other lifetimes.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn get(&self, context: &Context<'_>, argument: &mut Argument<'_>) -> Result<Instance> {
         match (self.lifetime, context.scope) {
@@ -390,8 +393,10 @@ impl Producer {
         }
     }
 
-    /// Creates the tracing span for building a cached or pooled instance. Returns `None` if debug tracing is off, or if
-    /// the service has no constructor.
+    // Callers open a span only for a cached or pooled instance. A transient gets no span of its own.
+    /// Creates the debug-level tracing span that covers building an instance of this service. Returns `None` if debug
+    /// tracing is off. Also returns `None` if there is nothing to build, because the user supplies the value through
+    /// `Builder::instance` or `Scope::provide`.
     #[inline]
     pub fn span(&self) -> Option<Box<Span>> {
         let is_traced = tracing::Level::DEBUG <= tracing::level_filters::LevelFilter::current();

@@ -11,21 +11,27 @@ use crate::engine::plan::recipe::{Cast, CastFn, NewOutParam};
 use crate::lifetime::Lifetime;
 use crate::storage::Instance;
 
-/// Tells the caller of a successful resolve where to find the `Arc<T>`.
+// The cached value's concrete type is `Option<Arc<T>>`, because a cast writes its result to an empty `Option`.
+/// The result of a successful resolve, which says where the service's `Arc<T>` is. Resolving functions cannot name `T`,
+/// so they take an out-parameter for the `Arc<T>`, and `None` means that they have written to that parameter.
 ///
-/// `Some` contains a type-erased `Option<Arc<T>>` that the engine has cached, and the caller clones the `Arc<T>` from
-/// there. `None` means that the engine has written the `Arc<T>` to the variable that the caller passed in.
+/// For a singleton the result is instead `Some`, with a type-erased reference to the cache that contains the `Arc<T>`.
+/// The caller downcasts the reference and clones the `Arc<T>`.
 pub(crate) type CachedArc<'a> = Option<&'a Instance>;
 
 /// The object from which a resolve gets a registered service as an `Arc<T>`. It pairs the [`Producer`], which builds
 /// untyped instances, with the cast to `Arc<T>`. A registration has one `Provider` for each type `T` under which it can
 /// be resolved.
 pub(crate) struct Provider {
-    /// A singleton's `Arc<T>`, in a type-erased `Option`. Once this cell is set, a resolve only has to clone that `Arc`.
+    // The value's concrete type is `Option<Arc<T>>`, because a cast writes its result to an empty `Option`.
+    /// The cache for a singleton's `Arc<T>`, stored with its type erased. Once this cell is set, a resolve only has to
+    /// clone that `Arc`.
     cached_singleton: OnceCell<Instance>,
-    /// The cached `Arc<T>` of a singleton that is shared with another container, which may dispose the singleton. A
-    /// resolve reads this cell only after checking that the singleton is not disposed. Other singletons use
-    /// `cached_singleton`, which is read without that check.
+    /// The cache for the `Arc<T>` of a singleton that this container inherited from another container.
+    ///
+    /// The cell is used only if that other container can dispose the singleton, so a resolve must check for disposal
+    /// before reading it. All other singletons are cached in the field `cached_singleton`, which is read without a
+    /// check.
     checked_singleton: OnceCell<Instance>,
     pub cast: Cast,
     pub producer: Arc<Producer>,
@@ -43,13 +49,14 @@ pub(crate) struct OutParam<'a> {
 /// A resolved dependency of a constructor, still in untyped form. The constructor's generic code converts the
 /// dependency to an `Arc<T>`.
 pub(crate) enum NextService<'a> {
-    /// The dependency is in a type-erased `Option<Arc<T>>` that the engine keeps. The caller clones the `Arc<T>` from
-    /// there.
+    // The value's concrete type is `Option<Arc<T>>`, because a cast writes its result to an empty `Option`.
+    /// A reference to a constructor's dependency that is already stored as an `Arc<T>`, such as a cached singleton. The
+    /// caller downcasts the reference and clones the `Arc<T>`.
     Cached(&'a Instance),
-    /// An untyped instance, with the cast that converts the instance to an `Arc<T>`.
     // For speed, the caller runs the cast and the engine does not. The cast is an indirect call, and one call site in
     // the engine would have hundreds of targets. A call site in generic code has one target, which a processor predicts
     // better.
+    /// An untyped instance, with the cast that converts the instance to an `Arc<T>`.
     Uncast(&'a dyn CastFn, Instance),
 }
 
@@ -63,10 +70,12 @@ impl Provider {
         })
     }
 
-    /// Returns the singleton's cached `Arc<T>`, in a type-erased `Option`. Returns `None` if the service is not a
-    /// singleton, or if its `Arc<T>` is not cached yet.
+    /// Returns a type-erased reference to the singleton's cached `Arc<T>`. Returns `None` if the service is not a
+    /// singleton, or has not been resolved yet. Also returns `None` if another container can dispose the singleton,
+    /// because such a singleton must be checked before each use.
     #[inline]
     pub fn cached_singleton(&self) -> Option<&Instance> {
+        // The value's concrete type is `Option<Arc<T>>`, and it is always `Some`.
         self.cached_singleton.get()
     }
 
@@ -106,11 +115,11 @@ impl Provider {
         }
     }
 
-    /// Returns the value to store for a dependency that was built in advance, until the constructor fetches that
-    /// dependency.
+    /// Prepares a dependency that was built ahead of its constructor call, and returns the value to keep for that call.
     ///
-    /// The value is usually `instance` unchanged. Sometimes the cast that the user passed to `implements` must run at
-    /// once, and the value is then the type-erased result of that cast.
+    /// The value is usually `instance` unchanged. If the user gave `implements` a conversion closure, and the service
+    /// is neither a singleton nor scoped, the closure runs now and the value is its type-erased result. The closure may
+    /// drop `instance`, so running it later would change the order of drops.
     pub fn supply(&self, instance: Instance) -> Instance {
         // A sync resolve runs the user's closure before it builds the next dependency, so an async resolve must do the
         // same. The closure's result is stored as a type-erased `Option<Arc<T>>`.
@@ -122,11 +131,11 @@ impl Provider {
         }
     }
 
-    /// Returns whether this service must be cast to its trait object as soon as it is built. Otherwise the cast can
-    /// wait until a constructor fetches the service as a parameter.
+    /// Returns whether the conversion closure that the user passed to `implements` must run as soon as an instance is
+    /// built. Otherwise the conversion can wait until a constructor fetches the instance as a parameter.
     ///
-    /// The timing matters because the cast is a user's closure, which can drop the instance. A delayed cast would
-    /// change the order of drops.
+    /// The closure takes the instance's `Arc` by value and may return a different object, which can drop the instance.
+    /// An async resolve must run that drop at the same point as a sync resolve, before it builds the next dependency.
     #[inline]
     pub fn casts_ahead(&self) -> bool {
         // The cache keeps a scoped service or a singleton alive, so the closure cannot drop those instances.

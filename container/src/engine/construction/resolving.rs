@@ -24,8 +24,8 @@ pub(crate) struct Resolving<'a> {
 enum Stage<'a> {
     /// The resolve has not been polled yet, and will look up the default service of this type.
     OfType(Type),
-    /// The resolve has not been polled yet, and needs no lookup because its service is already chosen. The number
-    /// identifies the registration and the type to return.
+    /// The state before the first poll, if the service was chosen in advance and needs no lookup by type. The number is
+    /// the id of a binding, which is a registration paired with one of the types that it can be resolved as.
     OfBinding(usize),
     /// The resolve is awaiting the future that builds the untyped instance. The `Provider` will then convert the
     /// instance to an `Arc<T>`.
@@ -46,8 +46,11 @@ impl<'a> Resolving<'a> {
         Self { lookup, stage: Stage::OfBinding(binding_id) }
     }
 
-    /// Advances the resolve. When a singleton is ready, returns `Some` with a cached value from which the caller clones
-    /// the `Arc<T>`. When any other service is ready, writes the `Arc<T>` to `out` and returns `Ok(None)`.
+    /// Polls the async resolve, and returns `Poll::Pending` until it has finished.
+    ///
+    /// For a singleton, the successful result is `Ok(Some(..))` with a type-erased reference to the cached `Arc<T>`,
+    /// for the caller to clone. Any other service has no cached `Arc<T>` to borrow, so its `Arc<T>` is written to `out`
+    /// and the result is `Ok(None)`.
     pub fn poll(
         &mut self,
         cx: &mut task::Context<'_>,
@@ -64,8 +67,10 @@ impl<'a> Resolving<'a> {
         Poll::Ready(result)
     }
 
-    /// Polls the future that builds the untyped instance. Once the instance is ready, converts it to an `Arc<T>`. A
-    /// singleton is returned as a cached value, and any other service is written to `out`.
+    /// Polls the future that builds the service, and converts the future's type-erased output to an `Arc<T>`.
+    ///
+    /// A singleton's `Arc<T>` is cached, and the result is `Ok(Some(..))` with a reference to the cache. Any other
+    /// service has no cached `Arc<T>` to borrow, so its `Arc<T>` is written to `out` and the result is `Ok(None)`.
     fn poll_awaited(
         &mut self,
         cx: &mut task::Context<'_>,
@@ -99,10 +104,10 @@ impl<'a> Resolving<'a> {
         }
     }
 
-    /// Tries to build the service without awaiting, and returns the result on success. This usually succeeds once the
-    /// async singletons are built.
+    /// Tries to build the service without awaiting, which usually works once the async singletons have been built.
     ///
-    /// Otherwise returns `None`, and stores in `self.stage` a future that will finish the resolve.
+    /// Returns `Some` with the result if the service was built. If the service needs awaiting or the build fails,
+    /// returns `None`, and stores in `self.stage` a future that will finish the resolve.
     #[inline(never)]
     fn try_sync_build(
         &mut self,
@@ -124,10 +129,11 @@ impl<'a> Resolving<'a> {
     }
 }
 
-/// Resolves a service and returns its untyped instance, awaiting any async constructors.
+/// Resolves a service and returns its type-erased instance, awaiting any async constructors.
 ///
-/// If the caller has already tried a sync resolve, `sync_failure` is the error of that resolve. This function retries
-/// only if the error arose because another task was still building a service. It returns any other error unchanged.
+/// `sync_failure` is the error from an earlier synchronous try, if there was such a try. If that try failed because
+/// another task was still building a service, the error is ignored. Any other `sync_failure` is final, so this function
+/// resolves nothing, waits for the failed try's cleanup, and returns that error.
 async fn resolve_by_awaiting(
     lookup: Lookup<'_>,
     provider: &Provider,
