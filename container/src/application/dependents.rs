@@ -44,8 +44,8 @@ pub(super) struct Dependents {
     // A list of the dependents of every task would take quadratic space for a long chain of services. This graph is
     // kept instead, and the whole shutdown visits each of its edges once.
     stages: Vec<Stage>,
-    /// Maps each background task to the entry of `stages` that contains the task. Each entry groups the tasks of one
-    /// service, because those tasks become ready to stop together.
+    /// For each background task, the index of its entry in `stages`. One entry lists all the background tasks of one
+    /// service. A shutdown treats those tasks as a group, because they all wait for the same other tasks to stop first.
     task_stages: Vec<usize>,
 }
 

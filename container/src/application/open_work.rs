@@ -45,8 +45,9 @@ pub(super) struct OpenWork<'a> {
     /// For each background task, the number of `WorkGroup`s (sets of running jobs or requests) that are known to need
     /// the task. The shutdown keeps a task running while its count is above zero.
     use_counts: Vec<usize>,
-    /// The background tasks that the shutdown should check again, because work that they were waiting for has changed
-    /// and they may now be able to stop. The shutdown empties this list after each poll.
+    /// The indexes of the background tasks that may have become ready to stop. A shutdown keeps a task running while a
+    /// job, web request or child container needs the task. A task is added here when such work ends, or when a child
+    /// container starts. The shutdown takes the entries after each poll, and checks those tasks again.
     pub tasks_to_check: Vec<usize>,
     /// The number that the next recorded job, request or child container run will get. The numbers increase, so they
     /// tell which work is older.
@@ -64,8 +65,9 @@ pub(super) struct OpenWork<'a> {
 /// same background tasks, so those tasks are computed once for each kind.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum WorkKind {
-    /// A job whose scope was opened to resolve one known service, such as the `T` of a `ScopeFactory<T>`. `plan_id`
-    /// identifies the container's dependency graph, and `binding` identifies the service within that graph.
+    /// A job that runs in a scope of its own and uses one particular service. For example, `ScopeFactory<T>::run` opens
+    /// a scope, resolves a `T`, and passes the `T` to a closure. `plan_id` identifies the container's dependency graph,
+    /// and `binding` is the index of `T` among the types that the container provides.
     TypedUnit { plan_id: u64, binding: usize },
     /// A scope that was not opened for one particular service, such as the scope of a web request. Its code can
     /// resolve any service, and so may need any background task.
@@ -79,15 +81,19 @@ enum WorkKind {
 /// task's service, directly or indirectly. A shutdown keeps those tasks running until the work has ended.
 #[derive(Default)]
 pub(super) struct UsedTasks {
-    /// The indexes of the background tasks that a job or request is known to need, in ascending order.
+    /// The background tasks that a shutdown must keep running for a job, as ascending indexes into the list of all
+    /// tasks. These tasks belong to the service that the job uses, or to that service's direct and indirect
+    /// dependencies.
     pub known: Vec<usize>,
-    /// Whether a job or request can resolve services that the dependency graph does not show, as a web request can.
-    /// Such work may need any background task, and not only those in `known`.
+    /// Whether a shutdown must assume that a job or web request relies on every background task. This is the case if
+    /// the work can resolve services that it has not declared as dependencies, as a web handler can. Any of those
+    /// services might work only while its background task is running.
     pub may_use_any: bool,
 }
 
-/// A set of running jobs, requests or child container runs that a shutdown tracks together. The members need the same
-/// background tasks and were started by the same service. An example is all the requests of one web server.
+/// A group of similar work in progress, such as all the open requests of one web server. The members can be jobs, web
+/// requests or running child containers, and one service started them all. They rely on the same background tasks, so a
+/// shutdown tracks them together when it decides which tasks must keep running.
 pub(super) struct WorkGroup {
     pub used_tasks: Arc<UsedTasks>,
     /// The service that started these jobs or requests, such as a web server, or `None` if the service is unknown. A
@@ -97,8 +103,9 @@ pub(super) struct WorkGroup {
     /// The serial numbers of the jobs or requests in this `WorkGroup` that have not ended. Older work has a lower
     /// number.
     pub open_items: BTreeSet<u64>,
-    /// The background tasks whose stop is delayed by jobs or requests in this `WorkGroup`. The shutdown checks those
-    /// tasks again when the oldest job or request ends.
+    /// The background tasks that a shutdown keeps running until the jobs or requests in this `WorkGroup` end. Each task
+    /// waits only for the work that started before a certain moment. Its wait can therefore finish only when the
+    /// group's oldest job or request ends, and the shutdown checks these tasks again at that point.
     pub waiting_tasks: Vec<usize>,
 }
 
@@ -164,8 +171,9 @@ impl<'a> OpenWork<'a> {
         service.and_then(|service| self.tasks_by_service.get(&service)).map_or(&[], Vec::as_slice)
     }
 
-    /// Returns the serial number that the next recorded job, request or child container run will get. All the work
-    /// recorded so far has lower numbers, so a caller can use the result to tell that work from later work.
+    /// Returns the next unused serial number. A shutdown numbers each job, web request and running child container in
+    /// the order in which it learns of them. A caller can save the result to tell the work that is known now (lower
+    /// numbers) from work that starts later.
     pub fn next_sequence(&self) -> u64 {
         self.next_sequence
     }
@@ -177,8 +185,11 @@ impl<'a> OpenWork<'a> {
         self.use_counts[task] > 0
     }
 
-    /// Asks the running child containers to shut down, so that they stop using the background tasks of `service`. Skips
-    /// any child that a task of `service` started, because the shutdown does not make a service wait for its own work.
+    /// Asks the running child containers to shut down, except those that a background task of `service` started.
+    ///
+    /// The parent container stops the background tasks of `service` only after its children have ended, because the
+    /// children may rely on those tasks. The parent does not wait for a child that `service` itself started, so such a
+    /// child can keep running for now.
     pub fn stop_child_runs_not_opened_by(&mut self, service: ServiceId) {
         // A task does not wait for work that its own service started, so such a child need not stop yet.
         for run in std::mem::take(&mut self.unasked_runs) {
@@ -190,8 +201,9 @@ impl<'a> OpenWork<'a> {
         }
     }
 
-    /// Records which jobs, requests and child containers have started or ended since the last poll. Any background task
-    /// that was waiting for the changed work is added to `tasks_to_check`, because the task may now be able to stop.
+    /// Updates this record with the jobs, web requests and child containers that have started or ended since the last
+    /// poll. A shutdown keeps a background task running while such work needs the task. If an update may allow a task
+    /// to stop, this method adds the task to `self.tasks_to_check`, for the shutdown to examine again.
     pub fn poll(&mut self, cx: &mut Context<'_>) {
         self.control.waker.register(cx.waker());
         while let Poll::Ready(Some(item)) = self.completions.poll_next_unpin(cx) {
@@ -281,8 +293,9 @@ impl<'a> OpenWork<'a> {
         used
     }
 
-    /// Adds a running job, request or child container run to `self.groups[group]`. Until the future `ended`
-    /// completes, the shutdown does not stop the background tasks that this work needs.
+    /// Records that a job, web request or child container is running, until the future `ended` completes. In the
+    /// meantime, the shutdown keeps alive the background tasks that this work needs. Work that needs the same tasks is
+    /// tracked together, and `group` is the index in `self.groups` of the set to join.
     fn add_item(&mut self, group: usize, ended: impl Future<Output = ()> + Send + 'static) {
         if self.groups[group].open_items.is_empty() {
             for task in self.tasks_delayed_by(group) {
@@ -298,8 +311,9 @@ impl<'a> OpenWork<'a> {
         self.completions.push(ended.map(move |()| ItemId { group, sequence }).boxed());
     }
 
-    /// Stops tracking a job, request or child container run, because it has ended. Adds the background tasks that
-    /// may now be able to stop to `tasks_to_check`.
+    /// Removes a finished job, web request or child container from the record of running work. The shutdown may have
+    /// kept some background tasks running for that work. This method adds those tasks to `self.tasks_to_check`, so that
+    /// the shutdown checks whether they can stop now.
     fn remove_item(&mut self, item: ItemId) {
         let group = &mut self.groups[item.group];
         group.open_items.remove(&item.sequence);

@@ -24,8 +24,9 @@ use crate::storage::Purpose;
 pub(super) struct RunControl {
     /// The service whose background task called `Container::run`, or `None` if the caller was not a background task.
     ///
-    /// For example, a task of a parent container might run a child container. This field tells the parent's shutdown
-    /// not to make that task wait for the child, which might end only after the task is asked to stop.
+    /// This field prevents a deadlock when a task of a parent container runs a child container. The parent's shutdown
+    /// normally waits for its children to end before it asks a task to stop. But this child might end only once the
+    /// task that runs it is asked to stop, so the shutdown skips that wait for this service's tasks.
     pub opener: Option<ServiceId>,
     /// A one-shot flag that other code sets to begin the shutdown. The effect is the same as when the future that was
     /// passed to `Container::run` completes.

@@ -66,10 +66,10 @@ pub struct ScopeFactory<T: ?Sized = dyn NoService> {
 /// `dyn NoService` is not `Send`, so it is not a [`Service`], and the compiler rejects `run` on such a factory.
 pub trait NoService {}
 
-/// A type that a [`ScopeFactory`] can resolve for each job. Every [`Service`] implements this trait.
+/// The bound on the `T` of a [`ScopeFactory`] whose `run` method you call. Every [`Service`] implements this trait.
 ///
-/// The trait exists to produce a helpful compiler error if you call `run` on a `ScopeFactory` that has no type
-/// parameter.
+/// The trait exists only to improve a compiler error. If you write `ScopeFactory` without a `T`, then `T` defaults to a
+/// placeholder that is not a service. A call of `run` then fails this bound, and the error says what to write instead.
 #[diagnostic::on_unimplemented(
     message = "this `ScopeFactory` has no service to give to the work",
     label = "only a `ScopeFactory<T>` can run work on a `T`",
@@ -303,8 +303,9 @@ impl<T: ?Sized + Service> ScopeFactory<T> {
         Self::from_fn(move || Ok(value.clone()))
     }
 
-    /// Creates a factory that calls `create` to get the service for each job. Use this function to test a service
-    /// without a container. The factory ignores any input that is passed to [`with`](Self::with).
+    /// Creates a factory that needs no container, for testing code that takes a `ScopeFactory<T>`. Each call of `run`
+    /// or `run_async` gets its `T` by calling `create`. The factory ignores any value that is passed to
+    /// [`with`](Self::with).
     ///
     /// ```
     /// # use container::ScopeFactory;

@@ -23,9 +23,12 @@ pub(crate) struct ScopeFactoryInner {
     pub(super) binding_id: Option<usize>,
     /// The values that were passed to `ScopeFactory::with`. The factory provides them to every scope that it opens.
     inputs: Vec<PresetInput>,
-    /// The service to record as the creator of a new scope when the scope is opened outside any background task. This
-    /// is normally the service that received the factory as a dependency. A shutdown stops a service without waiting
-    /// for the scopes that the service created, because that wait could deadlock.
+    /// The service that counts as having opened a scope when this factory is called from outside any background task.
+    /// (Inside a background task, the task's own service counts.) This is normally the service into which the factory
+    /// was injected.
+    ///
+    /// A scope may stay open until the service that opened it is asked to stop, as with a web server's streaming
+    /// request. To avoid a deadlock, a shutdown therefore asks that service to stop without waiting for the scope.
     default_opener: Option<ServiceId>,
 }
 
@@ -82,9 +85,9 @@ impl ScopeFactoryInner {
         copy
     }
 
-    /// Returns the service that is opening a scope through this factory, so that a shutdown can tell whose scope it is.
-    /// If a background task is calling the factory, the result is that task's service. Otherwise the result is
-    /// `default_opener`.
+    /// Returns the service on whose behalf this factory is opening a scope, so that a shutdown can tell whose scope it
+    /// is. If the caller is a background task, the result is the service that owns the task. Otherwise the result is
+    /// the service that was recorded when the factory was created or cloned, if there is one.
     fn current_opener(&self) -> Option<ServiceId> {
         // A shutdown uses the record to avoid a deadlock. A service's tasks do not wait for the scopes that the same
         // service opened, because those scopes may stay open until the tasks are asked to stop.
@@ -148,9 +151,11 @@ impl ScopeFactoryInner {
 }
 
 impl Clone for ScopeFactoryInner {
-    /// Returns a copy of the factory. If a background task makes the copy, the copy remembers that task's service as
-    /// the creator of its scopes. A shutdown then does not wait for those scopes before it stops the service, because
-    /// that wait could deadlock.
+    /// Returns a copy of the factory. If a background task makes the copy, the scopes that the copy opens are
+    /// attributed to the service that owns the task, even from a spawned future.
+    ///
+    /// Such a scope may stay open until the task is asked to stop. The attribution tells a shutdown to ask the task
+    /// without first waiting for the scope, since the two would otherwise wait for each other.
     fn clone(&self) -> Self {
         Self {
             container: self.container.clone(),

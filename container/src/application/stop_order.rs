@@ -10,9 +10,10 @@
 //! 3. **Asked**: the task has been asked to stop.
 //! 4. **Stopped**: the task's future has ended.
 //!
-//! Draining can deadlock. For example, a task may wait for a streaming request that ends only when the web server
-//! stops, while the server waits for its own turn. After a timeout, the shutdown therefore lets the server stop ahead
-//! of its turn.
+//! Draining can deadlock. For example, suppose that a mailer and a web server each have a background task, and that the
+//! mailer's turn comes first. The mailer waits for a streaming request, which ends only when the server stops. But the
+//! server's turn comes only after the mailer has stopped. After a timeout, the shutdown therefore lets the server stop
+//! ahead of its turn.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::future::poll_fn;
@@ -57,9 +58,9 @@ pub(super) struct TaskStopper<'a> {
     /// The number of background tasks that have begun to drain, which means to wait for running jobs and requests
     /// before stopping. This counter supplies a serial number for each task that begins to drain.
     drains_begun: usize,
-    /// How long a background task's stop may be delayed by running jobs and requests before the shutdown suspects a
-    /// deadlock. The shutdown then tries to end that work by stopping the service that started it, such as a web
-    /// server.
+    /// How long a shutdown waits for the jobs and requests that need a background task, before it suspects a deadlock.
+    /// For example, a streaming request may end only when its web server stops, while the server is scheduled to stop
+    /// after the task. Once this time has passed, the shutdown stops the server early, so that the request can end.
     drain_timeout: Duration,
     /// The deadlines of the background tasks that are waiting for jobs and requests to end before they stop. Each
     /// entry is the time at which the wait times out, and the task's index. The earliest deadline is first.
@@ -87,16 +88,21 @@ enum TaskState {
 /// running jobs and requests that may need the task.
 #[derive(Clone, Copy)]
 struct Drain {
-    /// This background task's position in the order in which tasks began their final wait for jobs and requests,
-    /// counting from 0. The shutdown compares the numbers of two waiting tasks to decide which is allowed to wait for
-    /// the other's work. This prevents the two from waiting for each other.
+    /// A serial number, counting from 0, that tells when this background task began to wait for running jobs and
+    /// requests during a shutdown. Two tasks could deadlock if each waited for requests that the other had started. So
+    /// once its wait has timed out, a task with a higher number no longer waits for the requests of a waiting task with
+    /// a lower number, unless those requests are known to need it.
     number: usize,
     /// Whether this background task is being stopped ahead of its turn, to break a suspected deadlock. For example, a
     /// web server is stopped early if its open requests have delayed the shutdown for too long.
     is_early: bool,
-    /// The serial number of the first job or request to start after this background task became due to stop. Work from
-    /// that number on delays the stop only if the work is known to need the task. Without this limit, a steady stream
-    /// of new web requests could delay the stop for ever.
+    /// The cut-off between the jobs and requests that started before this background task's turn to stop, and those
+    /// that started afterwards. Work is numbered in order of starting, and the earlier work has numbers below this
+    /// limit.
+    ///
+    /// The shutdown keeps the task running for earlier work that merely might use the task, but for later work only if
+    /// a dependency on the task is known. Otherwise a steady stream of new web requests could keep the task running for
+    /// ever.
     sequence_limit: u64,
     /// The index at which to resume searching `OpenWork::groups`, the list of running jobs and requests. The search
     /// looks for work that must end before this background task stops. The earlier entries have been ruled out
@@ -218,11 +224,11 @@ impl<'a> TaskStopper<'a> {
         }
     }
 
-    /// Begins the first step of stopping the background task `task`: waiting for the jobs and requests that might need
-    /// the task (draining). Does nothing if the task has already reached this step, or if a task that depends on it has
-    /// not stopped.
+    /// Moves the background task `task` to the `Draining` state, in which the shutdown waits for the jobs and requests
+    /// that might need the task. Does nothing unless the task is in the `Running` state and all the tasks that depend
+    /// on it have stopped.
     ///
-    /// `is_early` is `true` if the task is being stopped out of the normal order, to break a possible deadlock.
+    /// `is_early` records that the caller is moving the task ahead of unrelated tasks, to break a suspected deadlock.
     fn try_begin_drain(&mut self, task: usize, is_early: bool) {
         if !matches!(self.states[task], TaskState::Running) || !self.dependents.have_stopped(task) {
             return;
@@ -238,8 +244,9 @@ impl<'a> TaskStopper<'a> {
         self.deadlines.push_back((Instant::now() + self.drain_timeout, task));
     }
 
-    /// Asks the background task `task` to stop, if the task is due to stop (`Draining`) and no longer has to wait for
-    /// any job or request. Otherwise the task keeps running, and is checked again later.
+    /// Asks the background task `task` to stop, if its turn has come (the `Draining` state) and no running job or
+    /// request still needs the task. If some work does need the task, the task keeps running and is checked again
+    /// later.
     fn try_finish_drain(&mut self, task: usize) {
         let TaskState::Draining(drain) = self.states[task] else { return };
         // The task waits for the runs of child containers, and those do not end until they are asked to.
@@ -292,9 +299,12 @@ impl<'a> TaskStopper<'a> {
             && group.open_items.first().is_some_and(|&oldest| oldest < drain.sequence_limit)
     }
 
-    /// Returns whether the shutdown is already stopping all the background tasks of the service `opener`, such as a web
-    /// server. If so, the requests that the service started should end soon, so waiting for them is safe. `waiter` is
-    /// the state of the task that wants to wait for those requests.
+    /// Returns whether a background task can safely keep waiting for the requests that another service, `opener`, has
+    /// started. For example, `opener` may be a web server. The wait is safe if all the tasks of `opener` are already
+    /// being stopped, because its requests should then end soon.
+    ///
+    /// `waiter` is the state of the waiting task. A task of `opener` that is itself still waiting for requests counts
+    /// as being stopped only if it was moved ahead of its turn, and began its wait after `waiter` did.
     fn is_stopping(&self, opener: Option<ServiceId>, waiter: Drain) -> bool {
         // If `opener` is `None`, there are no tasks to check, and the result is `true`.
         self.open_work.tasks_of(opener).iter().all(|&task| match self.states[task] {
@@ -343,9 +353,11 @@ impl<'a> TaskStopper<'a> {
         }
     }
 
-    /// Handles each background task whose stop has been delayed too long by running jobs or requests. The delay may be
-    /// a deadlock, so this method begins to stop the services that started that work, such as a web server. Returns
+    /// Handles the background tasks that have waited too long for jobs or requests to end during a shutdown. Returns
     /// whether any task has just timed out.
+    ///
+    /// Such work may never end by itself. For example, a streaming request may last until its web server stops. This
+    /// method therefore begins to stop the services that started the work, which should make the work end.
     fn poll_deadlines(&mut self, cx: &mut Context<'_>) -> bool {
         let mut has_any_timed_out = false;
         while let Some(&(deadline, task)) = self.deadlines.front() {

@@ -55,7 +55,7 @@ pub(super) struct RunningTask {
 /// The set of background tasks that have been woken and need to be polled.
 #[derive(Default)]
 struct WokenTasks {
-    /// The positions of the woken tasks in `Tasks::poll_order`.
+    /// The background tasks that have been woken. Each entry is an index into the list `Tasks::poll_order`.
     positions: Mutex<BTreeSet<usize>>,
     /// The waker of the `run` future, which polls the tasks.
     run_waker: AtomicWaker,

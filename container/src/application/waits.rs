@@ -27,8 +27,10 @@ pub(super) enum Blocker {
     /// A job or request whose scope has not closed yet. The value is the service that the scope was opened to
     /// resolve, such as the `T` of a `ScopeFactory<T>`, if there is such a service.
     Unit(Option<ServiceId>),
-    /// A dispose hook of a service, which has not returned. The `Frame` identifies the closing scope or container, so
-    /// that many short calls in different scopes are not mistaken for one long call.
+    /// A service's dispose hook that is still running. The `Frame` identifies the scope or container that is closing.
+    ///
+    /// `Container::run` samples the running hooks at intervals, and logs a warning if it keeps seeing the same value.
+    /// Without the `Frame`, short calls of one hook in many scopes would look like a single call that is stuck.
     Hook(ServiceId, Frame),
 }
 

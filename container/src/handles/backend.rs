@@ -30,9 +30,9 @@ pub(super) enum HandleBackend {
 pub(super) struct HandleCall<'a> {
     /// The type of the handle, such as `Lazy<Mailer>`, for use in error messages.
     pub handle_type: Type,
-    /// The argument that the user passed to a method such as `Factory::create_with`, as a type-erased
-    /// `&mut Option<A>`. `A` is `()` for a `Factory` or `Named` that takes no argument. A `Lazy` sets this field to
-    /// `None`.
+    /// The value that the user passed to a method such as `Factory::create_with`, or `()` if a `Factory` or `Named`
+    /// takes no argument. The field is a type-erased reference to the caller's variable, from which the value is later
+    /// moved. A `Lazy` never has an argument, and supplies no reference at all.
     pub argument: Argument<'a>,
     /// An out-parameter for the resolved service: a type-erased reference to the caller's empty `Option<Arc<T>>`. It
     /// stays empty if the call returns a cached `Arc<T>` instead.
@@ -56,8 +56,10 @@ pub(super) struct KeepAlive {
     /// borrowed from the container's cache, so the container must stay alive until the caller has cloned the
     /// singleton.
     pub owner: Option<OwnerGuard>,
-    /// The resolved, type-erased `Arc<T>`, stored so that the call can return a reference to it. This field is used
-    /// if the value came from a `Lazy`'s own cache, or from a closure such as that of `Factory::from_fn`.
+    /// The service that a `Lazy`, `Factory` or `Named` has just resolved, as a type-erased `Arc<T>`. Non-generic code
+    /// stores the service here in order to return a reference to it. The field is set if the service came from a
+    /// `Lazy`'s own cache, or from a closure such as that of `Factory::from_fn`. Otherwise the field stays `None`,
+    /// because the container or the caller already owns the service.
     pub cached: Option<Instance>,
 }
 
@@ -95,12 +97,12 @@ impl HandleBackend {
         }
     }
 
-    /// Returns a future that resolves the service that `binding_id` identifies, for an async call on a `Lazy`,
+    /// Returns a future that resolves the service that `binding_id` identifies, for an async method of a `Lazy`,
     /// `Factory` or `Named`.
     ///
-    /// The future is not generic, so it cannot return an `Arc<T>` directly. It normally writes the `Arc<T>` to the
-    /// out-parameter `call.out`, and returns `None`. For a singleton, or a handle that has no container, it instead
-    /// returns a type-erased `Arc<T>`.
+    /// The future returns `Some` with the type-erased service if the service is a singleton, or comes from a test
+    /// closure such as that of `Factory::from_fn`. Any other service is written to the caller's variable, which
+    /// `call.out` refers to, and the future returns `None`.
     pub fn get_async<'a>(
         &'a self,
         binding_id: usize,
@@ -146,16 +148,20 @@ impl HandleBackend {
         Some((context, provider))
     }
 
-    /// Resolves a service synchronously, for an async call that has nothing to await. Returns an owned, type-erased
-    /// `Arc<T>` that a future can return, or `None` if the service was written to `call.out` instead.
+    /// Resolves a service without awaiting. The async methods of `Lazy`, `Factory` and `Named` use this shortcut when
+    /// no constructor has to be awaited, as for a singleton that is already built.
+    ///
+    /// Returns `Some` with an owned, type-erased service if the service is a singleton or comes from a test closure.
+    /// Otherwise writes the service to the caller's variable, which `call.out` refers to, and returns `None`.
     fn get_owned(&self, binding_id: usize, call: &mut HandleCall<'_>) -> Result<Option<Instance>> {
         let mut keep_alive = KeepAlive::default();
         Ok(self.get(binding_id, call, &mut keep_alive)?.cloned())
     }
 }
 
-/// Calls the closure of a handle that has no container, such as one from `Factory::from_fn`. Stores the resulting
-/// type-erased `Arc<T>` in `keep_alive`, and returns a reference to that value.
+/// Gets a service by calling `function`, the closure that a test supplied in place of a container (for example, to
+/// `Factory::from_fn`). Returns a reference to the type-erased service. The service needs an owner that outlives this
+/// function, so it is stored in the caller's `keep_alive`.
 #[cold]
 fn get_standalone<'a>(
     function: &StandaloneFn,
@@ -208,9 +214,12 @@ pub(super) struct StandaloneFn {
 type ErasedClosure = dyn Fn(usize, Argument<'_>) -> anyhow::Result<Instance> + Send + Sync;
 
 impl StandaloneFn {
-    /// Wraps a closure from a function such as `Named::from_fn`, so that non-generic code can call it. The closure's
-    /// `usize` parameter is the index of the requested name, which only `Named` uses. Its `A` parameter is the
-    /// run-time argument of a call such as `create_with`.
+    /// Wraps the closure `create` so that non-generic code can call it. Test helpers such as `Named::from_fn` use the
+    /// wrapper to produce services without a container.
+    ///
+    /// `create` takes two arguments. A `Named` chooses a service from a list of names, and passes the index of the
+    /// chosen name as the first argument, which is otherwise unused. The second argument is the value that the user
+    /// passed to a method such as `create_with`.
     pub fn new<T: ?Sized + Service, A: 'static>(
         create: impl Fn(usize, A) -> anyhow::Result<Arc<T>> + Send + Sync + 'static,
     ) -> Self {

@@ -1,14 +1,15 @@
-//! The [`Handle`] trait, which lets a constructor take an `Option` or a `Vec` of handles as a parameter.
+//! Lets a constructor take an `Option` or a `Vec` of `Lazy`, `Factory` or `ScopeFactory<T>` as a parameter. These three
+//! types resolve a service on demand, and share the [`Handle`] trait.
 
 use crate::engine::construction::arguments::Arguments;
 use crate::registrations::{Cardinality, Shape};
 use crate::typed::dependency;
 
+// There is no blanket impl of `Dependency` for every `Handle`, because the compiler would then mention `Handle` in
+// its errors about unrelated parameter types. Each handle type implements `Dependency` separately.
 /// A dependency that resolves one particular registration later: a `Lazy`, a `Factory` or a `ScopeFactory<T>`.
 ///
 /// Implementing this trait makes `Option<Self>` and `Vec<Self>` valid constructor parameters.
-// There is no blanket impl of `Dependency` for every `Handle`, because the compiler would then mention `Handle` in
-// its errors about unrelated parameter types. Each handle type implements `Dependency` separately.
 pub trait Handle: Sized + 'static {
     /// The description of a constructor parameter of this handle type, such as `Lazy<T>`. `build()` uses the
     /// description to find the registration that the parameter refers to, and to report a missing registration.

@@ -37,8 +37,8 @@ pub(super) enum OwnerGuard {
     /// has. Threads are spread over the shards, so that they do not all contend for a single count.
     Shard(Arc<Shard>),
     /// A strong reference to a container, for use after the user has dropped every `Container` value. The container is
-    /// then still open if it has open scopes or child containers. This variant is slower than the usual kind of
-    /// reference.
+    /// then still open if it has open scopes or child containers. This variant is slower than the `Shard` variant,
+    /// which spreads threads over several reference counts but is no longer available at that point.
     Root(OpenRef<Root>),
     /// A reference that keeps a scope open.
     Scope(OpenRef<ScopeState>),

@@ -49,16 +49,17 @@ impl LazyInner {
         Arc::new(inner)
     }
 
-    /// Creates the state of a `Lazy` that has no container, and gets its instance from `function`.
+    /// Creates the state of a `Lazy` that has no container. On first use, the `Lazy` calls `function` to get its
+    /// instance.
     pub fn standalone(function: StandaloneFn) -> Arc<Self> {
         Arc::new(Self::Standalone(StandaloneLazy { function, store: Box::default() }))
     }
 
     /// Resolves the `Lazy`'s service without awaiting, and builds the service if this is the first use.
     ///
-    /// This method is not generic, so it cannot return an `Arc<T>` directly. It normally returns a type-erased `Arc<T>`
-    /// for the caller to clone. For a scoped or per-thread service, it instead writes the `Arc<T>` to the out-parameter
-    /// `call.out`, and returns `None`.
+    /// Normally returns `Some` with a cached, type-erased `Arc<T>` for the caller to clone. A scoped or per-thread
+    /// service is not cached in that form, so its `Arc<T>` is created on each call. This method then writes the
+    /// `Arc<T>` to the caller's variable, which `call.out` refers to, and returns `None`.
     #[inline]
     pub fn get<'a>(
         &self,
@@ -77,9 +78,9 @@ impl LazyInner {
 
     /// Returns a future that resolves the `Lazy`'s service, and awaits any async constructors if this is the first use.
     ///
-    /// The future is not generic, so it cannot return an `Arc<T>` directly. It normally returns a type-erased `Arc<T>`.
-    /// For a scoped or per-thread service, it instead writes the `Arc<T>` to the out-parameter `call.out`, and returns
-    /// `None`.
+    /// The future normally returns `Some` with a cached, type-erased `Arc<T>`. A scoped or per-thread service is not
+    /// cached in that form, so its `Arc<T>` is created on each call. The future then writes the `Arc<T>` to the
+    /// caller's variable, which `call.out` refers to, and returns `None`.
     pub fn get_async<'a>(
         &'a self,
         call: HandleCall<'a>,

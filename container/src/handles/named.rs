@@ -352,8 +352,9 @@ struct NamedInner {
 }
 
 impl NamedInner {
-    /// Creates the state of a `Named<T, A>` that is being injected into a constructor, and advances `arguments` past
-    /// that parameter. `key` identifies `T` and `A`, and is used to look up the registered names.
+    /// Creates the state of a `Named` that is being injected into a constructor, and advances `arguments` past that
+    /// parameter. A `Named` chooses by name among several registrations of one service type. `key` selects those
+    /// registrations, by the service type and the type of the argument that the user passes at run time.
     fn linked(arguments: &mut Arguments<'_>, key: Key) -> Self {
         // This call advances `arguments` past the parameter. The returned binding ids are not needed, because the
         // catalog already has an index of them by name.
