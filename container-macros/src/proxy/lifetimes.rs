@@ -22,7 +22,8 @@ const NOT_SEND: &str = "an interceptor's future is `Send`, so this one must be t
 
 /// The parts of a return type such as `BoxFuture<'a, T>` or `Pin<Box<dyn Future<Output = T> + Send>>`.
 pub struct BoxedFuture<'a> {
-    /// The name of the future's lifetime. It is `static` if the type has no lifetime.
+    /// The name of the lifetime in a method's boxed-future return type, without the apostrophe. For
+    /// example, the name is `a` for `BoxFuture<'a, T>`. If no lifetime is written, the name is `static`.
     pub lifetime: String,
     /// The future's output type, or `None` if a type alias hides the output type.
     pub output: Option<&'a Type>,

@@ -40,8 +40,9 @@ pub fn static_error_type(proxied: &ProxiedTrait<'_>, reply: Option<&Type>) -> To
     if may_borrow(&reply) { quote!(()) } else { reply.into_token_stream() }
 }
 
-/// A method's return type that is written as `Result<T, E>` or `Result<T>`. The struct borrows `T`
-/// mutably, so that the macro can replace `T` and check only the error type for borrows.
+/// A mutable view of a method's return type that is written as `Result<T, E>` or `Result<T>`. The
+/// `#[proxy]` macro uses the view to replace `T` with `()` before it checks whether the return type is
+/// `'static`. Only the error needs to be `'static`, so a lifetime in `T` must not affect that check.
 struct ResultType<'a> {
     ok_type: &'a mut Type,
     /// Whether the error type is written out: `true` for `Result<T, E>`, and `false` for an alias such

@@ -109,8 +109,11 @@ impl Job {
         background.wake_waiter();
     }
 
-    /// Waits until the background job has been woken and needs polling. The job must have its own
-    /// tokio task, because this method checks only the queue of such jobs.
+    /// Waits until this background job has been woken and needs polling.
+    ///
+    /// Call this method only for a job that has its own tokio task. Woken jobs with such a task and
+    /// woken jobs without one are kept in two separate queues, and this method watches only the first
+    /// queue.
     async fn wait_until_due(&self, background: &Background) {
         loop {
             // Listen before checking the queue, so that a wake-up between the two steps is not missed.

@@ -74,8 +74,9 @@ struct QueueSummary {
     wake_epoch: AtomicU64,
 }
 
-/// The state behind the lock of a [`Background`] job queue: the jobs, and the futures that are
-/// available to poll them.
+/// The state behind the lock of a [`Background`] job queue. The queue has no thread of its own, so
+/// pending futures, such as async resolves, help to poll its jobs. The state contains the unfinished
+/// jobs and the wakers of those futures.
 #[derive(Default)]
 struct QueueState {
     /// All the unfinished jobs, by job number. Dropping a `Task` cancels its job.
@@ -85,8 +86,8 @@ struct QueueState {
     /// The woken jobs that have no tokio task to poll them, keyed by job number. Code that calls
     /// into the container polls these jobs.
     driverless: BTreeMap<u64, Runnable>,
-    /// The number of the job that a caller polled most recently. The next caller continues with the
-    /// following job, so that no job starves.
+    /// The ID of the background job that was most recently taken from the queue in round-robin order.
+    /// The search for the next job to poll starts after this ID, so that no job starves.
     last_polled: u64,
     /// The wakers of pending futures, such as async resolves, that can be woken to poll a
     /// background job.
@@ -118,13 +119,13 @@ impl QueueState {
     }
 }
 
-/// A guard that keeps the unfinished background jobs alive. Everything that could still poll a job
-/// has a guard: a `Container`, a `Scope`, or the tokio task that polls the job. Dropping the last
-/// guard drops the unfinished jobs, which would otherwise leak.
 // The jobs would leak because they keep their container alive, and the container owns the jobs.
 //
 // To reduce contention between threads, a container has several guards, each shared through its own
 // `Arc`. The alignment puts the reference counts of those `Arc`s on separate cache lines.
+/// A guard that keeps the unfinished background jobs alive. Everything that could still poll a job
+/// has a guard: a `Container`, a `Scope`, or the tokio task that polls the job. Dropping the last
+/// guard drops the unfinished jobs, which would otherwise leak.
 #[repr(align(128))]
 pub(crate) struct PollerGuard(Arc<Background>);
 
@@ -178,10 +179,12 @@ impl Background {
         self.summary.has_due.load(Ordering::Acquire) && self.may_poll_on_this_thread()
     }
 
-    /// Returns whether the calling thread is allowed to poll any of the background jobs that have
-    /// been woken. One job never polls another, so the result is `false` inside a job. Inside a
-    /// tokio runtime, the result is also `false` if every woken job has its own tokio task to poll
-    /// it.
+    /// Returns whether the calling thread should poll woken background jobs. The job queue has no thread
+    /// of its own, so threads that call into the container help to poll the jobs.
+    ///
+    /// Returns `false` if the thread is already inside one of the jobs, because the code that is polling
+    /// that job takes care of the others. Inside a tokio runtime, also returns `false` if every woken
+    /// job has its own tokio task to poll it.
     #[cold]
     fn may_poll_on_this_thread(&self) -> bool {
         // A caller inside a runtime leaves the jobs that have a driver to their drivers.
@@ -236,9 +239,11 @@ impl Background {
         std::ptr::from_ref(self).addr()
     }
 
-    /// Wakes one suspended future, such as an async resolve, so that it polls the background jobs
-    /// that are ready to run. Does nothing if no job is ready, or if no suspended future is allowed
-    /// to poll those jobs.
+    /// Wakes one pending future, such as an async resolve, so that it polls the background jobs that are
+    /// ready to run. The job queue has no thread of its own, and relies on such futures for help.
+    ///
+    /// Does nothing if no job is ready. Futures inside a tokio runtime are skipped if every ready job
+    /// has its own tokio task, because those futures would leave the jobs to their tasks.
     #[cold]
     fn wake_waiter(&self) {
         // If this thread is polling jobs, `poll_jobs` calls this method again when it has finished.

@@ -1,6 +1,8 @@
-//! Lets the container's own futures, such as async resolves, poll background jobs. The jobs then
-//! make progress even if they have no runtime task of their own. This module also chooses which
-//! suspended future to wake when a job needs polling.
+//! Lets the container's futures, such as async resolves, poll background jobs as well as their own work.
+//!
+//! A background job is a future that no caller awaits, so without a tokio runtime nothing else may be
+//! polling it. When a job is ready to run, this module chooses one of the container's pending futures to
+//! wake. That future then polls the job.
 
 use std::collections::BTreeMap;
 use std::pin::pin;
@@ -18,20 +20,22 @@ use crate::sync::serials;
 /// future is woken at a time, and `High` is chosen before `Low`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum PollPriority {
-    /// The priority of a future that does not normally wait for background jobs, such as an async
-    /// resolve. When a job needs polling, such a future is woken to poll the job only if no `High`
-    /// future is available.
+    /// The priority of an async resolve, or of any other future that does not normally wait for
+    /// background jobs to finish. Pending futures help to poll those jobs, and one future is woken when
+    /// a job is ready to run. A `Low` future is chosen only if no `High` future can poll the job.
     // The future still polls jobs because it may be waiting for a resource, such as a connection,
     // that a job will release.
     Low,
-    /// The priority for a future that waits for background jobs to finish, such as `Container::run`
-    /// or a container's close. When a job needs polling, such a future is woken first to poll the
-    /// job.
+    /// The priority of a future that waits for background jobs to finish, such as the future that runs
+    /// or closes a container. Pending futures help to poll those jobs, and one future is woken when a
+    /// job is ready to run. A `High` future is chosen in preference to a `Low` future.
     High,
 }
 
-/// The sort key of a future that is waiting to poll background jobs. The future with the greatest key
-/// is woken first: the highest priority, and among equal priorities the newest.
+/// A sort key that decides which pending future is woken to help with background work. Futures such as
+/// async resolves poll background jobs as well as their own work. When a job is ready to run, the future
+/// with the greatest key is woken. Keys are compared by priority, and then by a serial number that makes
+/// each key unique.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Rank {
     priority: PollPriority,
@@ -43,11 +47,15 @@ struct Rank {
 /// woken, and its future adds it again on the next poll.
 #[derive(Default)]
 pub(super) struct WaitingPollers {
-    /// The wakers of waiting futures that were last polled inside a tokio runtime. Those futures
-    /// poll only the background jobs that have no tokio task of their own.
+    /// The wakers of the pending futures, such as async resolves, that were last polled inside a tokio
+    /// runtime. One of these futures can be woken to poll a background job that has no tokio task of its
+    /// own. A job that has a task does not need their help, because that task polls the job. The keys
+    /// determine which future is woken first.
     in_runtime: BTreeMap<Rank, Waker>,
-    /// The wakers of waiting futures that were last polled outside any tokio runtime. Those futures
-    /// are allowed to poll any background job, even a job that has its own tokio task.
+    /// The wakers of the pending futures, such as async resolves, that were last polled outside any
+    /// tokio runtime. When a background job is ready to run, one of these futures can be woken to poll
+    /// the job. They do so even for a job that has its own tokio task, because that task's runtime may
+    /// not be running. The keys determine which future is woken first.
     outside_runtime: BTreeMap<Rank, Waker>,
 }
 

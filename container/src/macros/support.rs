@@ -67,12 +67,12 @@ where
 
 /// A type that the container can inject into a field or parameter, such as `Arc<T>` or `Lazy<T>`.
 ///
-/// The trait exists so that an unsupported type causes one clear compile error, at the user's field
-/// or parameter.
+/// The trait exists so that an unsupported type causes one clear compile error, at the user's field or
+/// parameter.
 ///
-/// The type parameter `P` prevents follow-up errors, and equals `Self` in every impl. For an
-/// unsupported type, the compiler finds no impl from which to infer `P`. The compiler then reports
-/// no further errors about values of that unknown type.
+/// Every impl sets `P` to `Self`, and generated code lets the compiler infer `P`. An unsupported type
+/// has no impl, so `P` stays unknown. The compiler skips its checks on values of an unknown type, which
+/// prevents follow-up errors.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a dependency that the container can supply",
     label = "not a dependency",

@@ -37,9 +37,12 @@ pub enum MayBorrow {}
 /// interceptor can downcast only a `'static` error. If the method has no such error type, the
 /// compiler selects the trait `HasNoStaticError` instead.
 pub trait HasStaticError<E> {
-    /// Returns a zero-sized value whose type records that an intercepted method's error `E` is
-    /// `'static`. `R` is the method's return type. Generated code calls `reader` on this value to get a
-    /// function that reads the error, with downcasting if `E` supports it.
+    /// Returns a zero-sized marker which says that a method with the return type `R` has a `'static`
+    /// error type `E`. The argument serves only to specify `R`.
+    ///
+    /// The code that `#[proxy]` generates uses the marker's type to choose how an interceptor inspects
+    /// the method's errors. Downcasting can be chosen only with this marker, because downcasting
+    /// requires a `'static` type.
     #[inline]
     fn with_static_error<R>(&self, _: Probe<R>) -> Probe<(R, E)> {
         Probe::NEW
@@ -52,10 +55,11 @@ impl<T, E> HasStaticError<E> for &Probe<fn(&()) -> Result<T, E>> {}
 /// interceptor cannot downcast such an error. The compiler also selects this trait for a method that
 /// does not return a `Result`.
 pub trait HasNoStaticError {
-    /// Returns a zero-sized marker which says that an intercepted method's error is not known to be
-    /// `'static`. Generated code calls `reader` on the marker to get the function that reads the error.
-    /// This fallback applies if the error might contain a borrow, or if the return type `R` is not a
-    /// `Result`.
+    /// Returns a zero-sized marker which says that a method with the return type `R` has no error type
+    /// that is known to be `'static`. Either the error might contain a borrow, or `R` is not a `Result`.
+    ///
+    /// The code that `#[proxy]` generates uses the marker's type to choose how an interceptor inspects
+    /// the method's errors, if there are any.
     #[inline]
     fn with_static_error<R>(&self, _: Probe<R>) -> Probe<(R, MayBorrow)> {
         Probe::NEW

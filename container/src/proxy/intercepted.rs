@@ -37,9 +37,12 @@ pub trait FromProxy<I> {
     /// real service.
     fn from_proxy(proxy: Arc<Intercepted<Self, I>>) -> Arc<Self>;
 
-    /// A function that records advice for the user about the methods of a generic trait. The advice
-    /// names each method that an interceptor cannot retry, or whose errors an interceptor cannot see.
-    /// The constant is `None` if the trait has no methods to check.
+    /// A function that adds a warning to its argument for each trait method that an interceptor cannot
+    /// retry, or whose errors the interceptor cannot see. The constant is `None` if the trait has no
+    /// methods to check.
+    ///
+    /// Only generic traits are checked. Their proxies are compiled without knowing the type arguments,
+    /// and so cannot tell that a type argument is `Clone` or is a `Result`.
     const FIND_LIMITATIONS: Option<fn(&mut Limitations)> = None;
 }
 
@@ -114,11 +117,12 @@ impl Builder {
     }
 }
 
-/// Stores advice for the user in the interceptor registration that `options` configures. Returns
-/// `options`, so that the caller can configure the registration further.
+/// Adds warnings for the user to the interceptor registration that `options` configures, and returns
+/// `options`. Each warning names a method that the interceptor cannot retry, or whose errors the
+/// interceptor cannot see.
 ///
-/// The advice names each method of a generic trait that the interceptor cannot retry, or whose errors
-/// it cannot see. `#[proxy]` generates the callback `find`, which lists those methods.
+/// The parameter `find` is the function that produces the warnings. `#[proxy]` generates it from the
+/// intercepted trait. If `find` is `None`, nothing is added.
 fn with_limitations(
     options: DecoratorOptions<'_>,
     find: Option<fn(&mut Limitations)>,

@@ -31,21 +31,21 @@ pub struct MethodInfo<R> {
     pub read_error: ErrorReader<R>,
 }
 
+// The `Cell` stops the compiler from storing `None` as an unused bit pattern of `R` (the niche
+// optimization). With a separate tag, the optimizer can see that a call which moves its arguments
+// always returns `Some`. The check for `None` is then removed, and the proxy can jump straight to the
+// service.
 /// The result of forwarding an intercepted call to the real service. `Some` contains the service's
 /// return value. `None` means that the service was not called, because the arguments could not be
 /// cloned for a possible retry.
 ///
 /// The `Cell` is never mutated. It only changes the memory layout, which lets the optimizer remove a
 /// check for `None`.
-// The `Cell` stops the compiler from storing `None` as an unused bit pattern of `R` (the niche
-// optimization). With a separate tag, the optimizer can see that a call which moves its arguments
-// always returns `Some`. The check for `None` is then removed, and the proxy can jump straight to the
-// service.
 type Forwarded<R> = Option<Cell<R>>;
 
-/// Wraps the real service's return value in the `Some` case of `Forwarded`. A generated proxy
-/// method uses this function to report that the service was called. `None` would mean that the call
-/// was skipped.
+/// Returns `Some(Cell::new(result))`, where `result` is the return value of an intercepted method. The
+/// code that `#[proxy]` generates uses this function to report that the method was called. That code
+/// returns `None` instead if it had to skip the call.
 #[inline]
 pub fn forwarded<R>(result: R) -> Forwarded<R> {
     Some(Cell::new(result))
@@ -92,7 +92,8 @@ pub fn intercept_async<'a, A: Send + 'a, R: Send + 'a>(
 /// [`Call`] and [`AsyncCall`].
 struct Invocation<A, R, F> {
     info: MethodInfo<R>,
-    /// A tuple of the real service and the caller's arguments.
+    /// The values needed to make the intercepted method call, as a tuple. The first element is the
+    /// service to call, and the others are the method's arguments.
     arguments: A,
     /// The function that calls the real service with `arguments`.
     forward: F,

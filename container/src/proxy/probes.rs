@@ -133,11 +133,12 @@ impl<T: Clone> CloneArgument<T> for &Probe<T> {
 /// uses this trait when `T` is not known to be `Clone`. The argument can be moved only once, so an
 /// interceptor cannot retry the method.
 pub trait MoveArgument<T> {
-    /// Moves a value that cannot be cloned out of `argument`, so that the proxy can pass it to the real
+    /// Takes a value that cannot be cloned out of `argument`, so that it can be passed to an intercepted
     /// method.
     ///
-    /// Returns `None` if `is_last` is `false`, which means that the interceptor wants to keep the value
-    /// for a retry. The proxy then does not call the real method.
+    /// An interceptor may call the method several times, and `is_last` says whether this call is the
+    /// final one. The value can be passed only once, so it is saved for the final call. For any earlier
+    /// call, this function returns `None`, and that call is skipped.
     fn pass(&self, argument: &mut Option<T>, is_last: bool) -> Option<T>;
 
     /// Returns `false`, because the argument's type is not known to implement `Clone`.
@@ -172,7 +173,9 @@ impl<T: ?Sized + Service + Stubbable> HasStub for &Probe<T> {
 /// Reports that a `#[proxy]` trait object has no test stub. The compiler falls back to this trait if
 /// the trait object is not `Send + Sync`, and so cannot be a service.
 pub trait HasNoStub {
-    /// Returns `None`, because the trait object has no stub.
+    /// Returns `None`, to report that the container cannot create a test stub (an implementation whose
+    /// methods all panic) for a `dyn Trait` type. The compiler selects this method if the type is not
+    /// `Send + Sync`, and so cannot be a service.
     fn stub(&self) -> Option<KnownStub> {
         None
     }

@@ -65,9 +65,10 @@ inventory::collect!(KnownStubs);
 pub struct KnownStub {
     /// The trait object type that the stub implements.
     service: Type,
-    /// A function that returns the type name of the stub, `Stub<T>`. Storing only the name compiles
-    /// faster than storing full type information. The name is enough, because users resolve the trait
-    /// object and never `Stub<T>` itself.
+    /// A function that returns the name of the type `Stub<dyn Trait>`, which is a placeholder
+    /// implementation of a trait for tests. Users resolve the placeholder as `dyn Trait`, so the
+    /// container needs no `TypeId` to look it up by its own type. Storing only the name compiles faster
+    /// than storing full type information.
     stub_name: fn() -> &'static str,
     /// Creates the stub, and converts it to the trait object.
     cast: OwnCast,
@@ -81,10 +82,10 @@ impl KnownStub {
     }
 }
 
-/// Creates a test stub for the trait object `T`. A stub is an implementation whose methods all panic.
 // The stub is created in a `CastFn`, whose usual job is to convert a constructed service to a trait
 // object. This cast ignores its input and produces a new stub instead. The stubs of all traits can
 // therefore share one dummy constructor.
+/// Creates a test stub for the trait object `T`. A stub is an implementation whose methods all panic.
 struct MakeStub<T: ?Sized>(PhantomData<fn(&T)>);
 
 impl<T: ?Sized + Service + Stubbable> CastFn for MakeStub<T> {

@@ -157,8 +157,9 @@ impl<P: Clone + Service> LentParameters for ByValue<P> {
     }
 }
 
-/// Allocates an empty, type-erased `Option<P>`. `P` is the `Arc<T>` of a service, and the engine uses the `Option` to
-/// cache that `Arc<T>`.
+/// Returns `None::<P>` in a type-erased box, where `P` is an `Arc` that points to a service. The container's
+/// non-generic code cannot name `P`, so it calls this function to get a slot of the right type. The slot is then filled
+/// with the service's `Arc`, and kept as a cache for later resolves.
 fn new_out_param<P: Service>() -> Erased {
     Box::new(None::<P>)
 }

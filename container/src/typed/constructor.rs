@@ -100,9 +100,11 @@ impl<P: Unimplemented, F, G, R> BorrowsBriefly<F, G, R> for P {}
 /// prints the custom error message of `BorrowsBriefly` only if it has two impls to choose from.
 pub trait Unimplemented {}
 
+// On average, `?` would add almost two functions for each service to a debug build.
 /// Fetches one parameter of a constructor. If the fetch fails, returns `None` from the enclosing function.
 ///
-/// The `?` operator would do the same, but would add almost two functions for each service to a debug build.
+/// The macro uses `match` instead of `?` to keep debug builds small. The `?` operator calls generic functions, which
+/// would be compiled again for each parameter type.
 macro_rules! lent {
     ($D:ident, $owned:expr, $arguments:ident) => {
         match $D::lend($owned, $arguments) {

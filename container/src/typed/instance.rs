@@ -49,10 +49,12 @@ impl<T: ?Sized + Service> Erasure<T> {
         nesting: 1,
     };
 
-    /// The functions that recover an `Arc<T>` from a type-erased instance that is an `Arc<Arc<Arc<T>>>`.
+    /// The functions that recover an `Arc<T>` from a type-erased `Arc<dyn Any>` whose real type is `Arc<Arc<Arc<T>>>`.
     ///
-    /// Three layers arise only from the option `flatten`, which makes a service of type `Arc<T>` resolvable as `T`. The
-    /// service itself is one layer, and the container may have wrapped it in two more.
+    /// This layout arises only from the option `flatten`, which makes a service of type `Arc<T>` resolvable as `T`. The
+    /// innermost `Arc` is that service. The middle `Arc` shares the service, as for any other service. The outermost
+    /// `Arc` is added by kinds of registration that accept unsized types, which cannot be coerced to `dyn Any`
+    /// directly.
     pub const TWICE_NESTED: Self = Self {
         restore: restore_twice_nested,
         own_cast: &TwiceNestedCast::<T>(PhantomData),
@@ -93,7 +95,9 @@ pub(super) fn restore_nested<T: ?Sized + Service>(instance: Instance) -> Arc<T> 
     }
 }
 
-/// Clones the `Arc<T>` out of an instance that is an `Arc<Arc<Arc<T>>>`.
+/// Downcasts the type-erased `instance` to `Arc<Arc<Arc<T>>>`, and returns a clone of the innermost `Arc`. There are
+/// three layers when the registered service is itself an `Arc<T>`, and the container has added one `Arc` to share the
+/// service and another to erase its type.
 fn restore_twice_nested<T: ?Sized + Service>(instance: Instance) -> Arc<T> {
     Arc::clone(inner::<Arc<T>>(&instance))
 }
@@ -106,7 +110,9 @@ fn inner<T: ?Sized + Service>(nested: &Instance) -> &Arc<T> {
     }
 }
 
-/// Counts the strong references to a service whose instance is an `Arc<Arc<T>>`, through either of the two `Arc`s.
+/// Counts the strong references to a service `T` that is stored in `instance` as a type-erased `Arc<Arc<T>>`. The outer
+/// `Arc` exists because `T` may be unsized, and then cannot be coerced to `dyn Any`. A clone of either `Arc` keeps the
+/// service in use, so both are counted.
 fn nested_references<T: ?Sized + Service>(instance: &Instance) -> usize {
     add_inner_references(Arc::strong_count(instance), inner::<T>(instance))
 }
@@ -120,7 +126,7 @@ fn add_inner_references<T: ?Sized>(outer: usize, inner: &Arc<T>) -> usize {
     outer + Arc::strong_count(inner) - 1
 }
 
-/// The cast to `Arc<T>` from an instance that is the `Arc<T>` itself.
+/// A conversion that downcasts a type-erased service, an `Arc<dyn Any>`, to `Arc<T>` for a sized `T`.
 struct SizedCast<T>(PhantomData<fn() -> T>);
 /// The cast to `Arc<T>` from an instance that is an `Arc<Arc<T>>`.
 struct NestedCast<T: ?Sized>(PhantomData<fn(&T)>);

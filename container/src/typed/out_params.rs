@@ -21,7 +21,9 @@ use crate::error::Result;
 use crate::key::Service;
 use crate::storage::Instance;
 
-/// Allocates an empty `Option<Arc<T>>` in which the engine can cache the result of a cast.
+/// Returns an empty `Option<Arc<T>>` in a type-erased box. The container's non-generic code cannot name the service
+/// type `T`, so it calls this function to get a slot of the right type. The slot is then filled with the service, and
+/// kept as a cache for later resolves.
 pub(crate) fn new_out_param<T: ?Sized + Service>() -> Erased {
     Box::new(None::<Arc<T>>)
 }
@@ -45,8 +47,11 @@ pub(crate) fn cached_arc<T: ?Sized + Service>(cached: &Instance) -> &Arc<T> {
     }
 }
 
-/// Returns the `Arc<T>` from the engine's untyped result of a resolve. If `resolved` contains a cached value, the
-/// `Arc<T>` is cloned from that value. If `resolved` is `Ok(None)`, the engine has written the `Arc<T>` to `out`.
+/// Converts the type-erased result of resolving the service `T` to an `Arc<T>`, or passes on the error.
+///
+/// The code that resolves services is not generic, so it delivers the `Arc<T>` in one of two ways. It may return a
+/// type-erased cache entry, from which this function clones the `Arc<T>`. Or it may write the `Arc<T>` to the caller's
+/// variable, which is passed here as `out`, and return `Ok(None)`.
 // Without inlining here and in `Arguments::next`, resolving a transient takes a third longer.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn into_service<T: ?Sized + Service>(

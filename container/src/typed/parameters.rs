@@ -58,8 +58,10 @@ pub trait LentParameters: Sized + 'static {
     /// The initial, empty value of the storage that keeps the services behind `&T` parameters alive during a call.
     #[doc(hidden)]
     const NOTHING_OWNED: Self::Owned;
-    /// The description of these parameters, which `build` uses to check the dependency graph. The same impl also
-    /// fetches the parameters, so the checked dependencies cannot differ from the dependencies that are resolved.
+    // `SHAPE` and `lend` belong to one trait, so that the dependencies that are checked cannot differ from the
+    // dependencies that are resolved.
+    /// A description of the dependencies that a constructor's parameter list asks for. `Builder::build` uses the
+    /// description to check the dependency graph.
     #[doc(hidden)]
     const SHAPE: Shape;
     /// A function that creates this parameter directly from a cached singleton, which `get` uses as a fast path. It is
@@ -67,8 +69,9 @@ pub trait LentParameters: Sized + 'static {
     #[doc(hidden)]
     const FROM_SINGLETON: Option<fn(&Instance) -> Self> = None;
 
-    /// Fetches the parameters from the engine. Returns `None` on failure, and the error is then stored in
-    /// `arguments`.
+    /// Resolves the values to pass to a constructor, taking each dependency from `arguments`. `owned` keeps the
+    /// services behind `&T` parameters alive during the constructor's call. If a dependency cannot be resolved, returns
+    /// `None` and leaves the error in `arguments`.
     #[doc(hidden)]
     fn lend<'a, 'b: 'a>(
         owned: &'a mut Self::Owned,
@@ -93,8 +96,11 @@ pub trait LentParameters: Sized + 'static {
 )]
 pub trait Parameters: for<'a> LentParameters<Lent<'a> = Self> {}
 
-/// A single parameter of a sync constructor. This trait exists only to shorten the compile error for an invalid
-/// parameter. With [`LentParameters`] as the bound, the compiler would list every tuple that implements that trait.
+/// A type that can be one parameter of a sync constructor.
+///
+/// The trait exists only to shorten the compile error for an invalid parameter. Its supertrait [`LentParameters`] is
+/// also implemented for tuples of many lengths. If each parameter were checked against the supertrait directly, the
+/// error would list all those tuples.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a dependency that the container can supply",
     label = "not a dependency",
