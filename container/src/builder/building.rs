@@ -110,9 +110,8 @@ impl Builder {
 /// Builds the eager singletons of a new container, and returns the container. If a singleton fails or panics, the
 /// container is closed.
 ///
-/// Before this call, `build` drops any registration that the user has replaced or removed. It catches a panic from
-/// those drops, and passes the result as `dropped_replaced`. This function resumes the caught panic only if the build
-/// succeeds, so that the panic cannot hide a build error.
+/// The parameter `dropped_replaced` is an `Err` if dropping a replaced or removed registration has panicked. That panic
+/// is resumed only if all the singletons are built, so that the panic cannot hide a `BuildError`.
 fn initialize(
     container: Container,
     ready_instances: &[ReadyInstanceRef],

@@ -72,8 +72,8 @@ pub struct Builder {
     /// The containers from which this builder descends, through one or more calls of `fork` or `child`.
     ///
     /// The global service locator may point to one of these containers. If so, `build` points the locator to the new
-    /// container while it constructs the eager singletons. Otherwise a constructor that calls the locator would get the
-    /// old container's services, and miss replacements such as a test's mocks.
+    /// container while it constructs the eager singletons. Without that switch, a constructor that calls the locator
+    /// would get the old container's services, and miss replacements such as a test's mocks.
     pub(crate) ancestry: Ancestry,
 }
 

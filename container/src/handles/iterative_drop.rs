@@ -41,8 +41,9 @@ pub(super) fn drop_with_bounded_stack(instance: Instance) {
     drop(instance);
 }
 
-/// A guard that restores the thread's count of nested `Lazy` drops, even after a panic. The outermost guard first
-/// drops all the instances that were postponed for being nested too deeply.
+/// A guard that restores the thread's count of nested `Lazy` drops, even after a panic.
+///
+/// A drop that is nested too deeply is put in a queue, to avoid a stack overflow. The outermost guard empties that queue.
 struct DropDepthGuard {
     previous_depth: usize,
 }

@@ -33,10 +33,8 @@ impl Epoch {
         Self(FAILED_CONSTRUCTIONS.load(Ordering::Relaxed))
     }
 
-    /// Returns the timestamp for an attempt to build a service that has just failed. The call
-    /// advances a process-wide counter, so the result is later than every timestamp taken before.
-    /// Deadlock detection can then recognize anything recorded during the failed attempt as out of
-    /// date.
+    /// Returns a timestamp that marks the failure of a constructor. The call advances a process-wide
+    /// counter, so the result is later than every timestamp that was taken before the failure.
     pub fn after_failure() -> Self {
         Self(FAILED_CONSTRUCTIONS.fetch_add(1, Ordering::Relaxed) + 1)
     }

@@ -40,9 +40,9 @@ const HANDLE_TIMEOUT: Duration = Duration::from_secs(2);
 pub(crate) struct Waiters(Arc<Event>);
 
 impl Waiters {
-    /// Subscribes to the end of the construction or close `awaited`, and returns a [`Watch`] that
-    /// the caller can block on or await. `suspends` must be true if that construction or close is
-    /// async.
+    /// Returns a [`Watch`], which lets the caller wait until another thread or task has finished
+    /// building a service or closing a scope. The parameter `awaited` says which of those operations
+    /// it is, and `suspends` must be true if the operation is async.
     pub fn watch(&self, awaited: Awaited, suspends: bool) -> Watch {
         Watch { awaited, suspends, listener: self.0.listen() }
     }
@@ -66,11 +66,10 @@ pub(crate) struct Awaited {
     /// The stack frame that identifies the awaited construction or close. Deadlock detection looks
     /// for this frame on the stacks of other waiting callers.
     pub frame: Frame,
-    /// The logical time at which the last failed attempt to build the awaited service ended, or
-    /// zero if no attempt has failed. A `Lazy` remembers which constructors were running when it
-    /// was created, since they might be waiting for whoever uses it. A `Lazy` from before this time
-    /// saw only an attempt that is over, so deadlock detection does not link it to the current
-    /// attempt.
+    /// A lower bound on when the awaited constructor began, as a logical time. The bound is the time
+    /// of that constructor's previous failure, or zero if the constructor has never failed.
+    // A `Lazy` records the constructors that were running when it was created. If it was created
+    // before this time, its record is of a failed attempt, and must not count towards a deadlock.
     pub began_after: Epoch,
 }
 

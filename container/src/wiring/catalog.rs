@@ -1,8 +1,7 @@
 //! The index that finds a registration by type and name, and decides which registration is the default of a type.
 //!
-//! The index lists bindings. A binding is one type that a registration provides, so a registration that implements two
-//! traits has two bindings. Bindings are looked up by key. A key is a service type together with the type of the
-//! constructor's run-time argument, which is `()` if there is no argument.
+//! The index has one entry, called a binding, for each type that a registration provides. A registration that
+//! implements two traits therefore has two bindings.
 
 use std::sync::Arc;
 

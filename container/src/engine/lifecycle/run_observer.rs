@@ -32,8 +32,8 @@ pub(crate) trait RunObserver: Send + Sync {
     /// once its container has closed.
     fn container_closed(&self);
 
-    /// Notifies a `Container::run` call that is shutting down that new work has begun in `scope`. The shutdown must
-    /// wait for that scope to close.
+    /// Reports that a job or request has begun in `scope` during a shutdown. The shutdown must wait for that scope to
+    /// close.
     fn unit_accepted(&self, scope: &Arc<ScopeState>);
 
     /// Converts the observer to `Any`, so that the code of `Container::run` can downcast it to its concrete type.
